@@ -1,0 +1,59 @@
+/** The effective settings: validated, with defaults filled in. Durations are milliseconds and sizes are bytes. */
+export interface Settings {
+  /** The file these came from. Only a config file may change what a dataset keeps. */
+  file: string | null;
+  data: string;
+  http: { host: string; port: number };
+  redis: string | null;
+  datasets: Record<string, DatasetSettings>;
+}
+
+export interface DatasetSettings {
+  policy: Policy;
+  batch: BatchSettings;
+  kafka: KafkaSettings | null;
+}
+
+/** How a dataset reads records and what it keeps. It is recorded in the dataset's log, so it is plain JSON. */
+export interface Policy {
+  input: InputSettings;
+  retention: { raw: Age; grace: number; maxDisk: number | null };
+  metrics: string[];
+  views: View[];
+}
+
+export interface InputSettings {
+  format: 'pmacct';
+  /** The IANA zone of times that are written without one. */
+  timezone: string;
+}
+
+/** How long rows are kept; null is forever. */
+export type Age = number | null;
+
+export const ROLLUP_TIERS = ['5m', '1h', '1d'] as const;
+export type RollupTier = (typeof ROLLUP_TIERS)[number];
+
+export interface View {
+  name: string;
+  by: string[];
+  /** Finest first. */
+  tiers: { tier: RollupTier; retention: Age }[];
+}
+
+export interface BatchSettings {
+  maxRecords: number;
+  maxBytes: number;
+  maxWait: number;
+  concurrency: number;
+}
+
+export interface KafkaSettings {
+  brokers: string[];
+  topics: string[];
+  group: string;
+  sessionTimeout: number;
+  /** Paths of PEM files. */
+  tls: { ca: string | null; cert: string | null; key: string | null; verify: boolean } | null;
+  sasl: { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string } | null;
+}

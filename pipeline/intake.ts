@@ -1,0 +1,51 @@
+import type { Advance } from '../storage/log/position.ts';
+
+/** Undecoded bytes from one source. Its buffer is handed to a worker thread, so nothing else may share it. */
+export type Chunk = LinesChunk | KafkaChunk;
+
+interface ChunkBase {
+  /** What the records are counted under, such as `kafka:pmacct.acct`. */
+  source: string;
+  /** What their ids start with, such as `kafka:pmacct.acct:0:3` for generation 0, partition 3. */
+  stream: string;
+  bytes: Uint8Array<ArrayBuffer>;
+  /** Estimates of the records and expanded bytes inside, for sizing batches. */
+  records: number;
+  size: number;
+  advance?: Advance;
+  /** Something operators must hear of, recorded in the log together with the advance. */
+  notice?: string;
+}
+
+/** Whole lines of a file or a request. */
+export interface LinesChunk extends ChunkBase {
+  framing: 'lines';
+  /** Tells apart the requests of one stream; 0 for a file. */
+  offset: number;
+  /** The number of the first line, counted from 1. */
+  line: number;
+}
+
+/** Whole Kafka record batches, as the broker sent them. */
+export interface KafkaChunk extends ChunkBase {
+  framing: 'kafka';
+  /** Messages before this offset are stored already: a fetch may start inside a record batch. */
+  firstOffset: number;
+}
+
+/** Where a source puts its chunks. They are committed in the order in which they were added. */
+export interface Intake {
+  /** Takes the chunk at once, and resolves when there is room for another. Never rejects. */
+  add(chunk: Chunk): Promise<void>;
+  /** Resolves once every chunk added so far has been committed or has failed. */
+  flush(): Promise<void>;
+  /** Drops what is not committed and resolves when no write is in flight. The intake takes nothing more. */
+  abort(): Promise<void>;
+}
+
+/** `bytes` of the chunks handed back here is no longer readable. */
+export interface IntakeListeners {
+  committed(chunks: readonly Chunk[]): void;
+  /** The batch will not be tried again: its position was taken, or the store kept failing. */
+  failed(chunks: readonly Chunk[], error: unknown): void;
+}

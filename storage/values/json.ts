@@ -1,0 +1,44 @@
+import { randomUUID } from 'node:crypto';
+
+export type Json = null | boolean | number | bigint | string | Json[] | JsonObject;
+export interface JsonObject {
+  [key: string]: Json;
+}
+
+/** Carries a 64-bit integer through the built-in parser and printer as a string that no input can forge. */
+const INTEGER_MARK = randomUUID();
+const MARKED_INTEGER = new RegExp(`"${INTEGER_MARK}(-?\\d+)"`, 'g');
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const LONG_INTEGER = /^-?\d{16,400}$/;
+
+/** `JSON.parse`, except that integers beyond 2^53 become bigints instead of being rounded. */
+export function parseJson(text: string): Json {
+  const rounded: Json = JSON.parse(text);
+  if (!/(?:^|[\s:,[-])\d{16}/.test(text)) return rounded;
+  const marked = text.replace(STRING_OR_NUMBER, (token) =>
+    LONG_INTEGER.test(token) && !Number.isSafeInteger(Number(token)) ? `"${INTEGER_MARK}${token}"` : token,
+  );
+  return JSON.parse(marked, (_key, value: Json) =>
+    typeof value === 'string' && value.startsWith(INTEGER_MARK) ? BigInt(value.slice(INTEGER_MARK.length)) : value,
+  );
+}
+
+/** `JSON.stringify`, except that bigints are written digit for digit. */
+export function printJson(value: unknown, indent?: number): string {
+  try {
+    return JSON.stringify(value, null, indent);
+  } catch {
+    // A replacer makes printing several times slower, so only a value that holds a bigint pays for one.
+    const mark = (_key: string, item: unknown) => (typeof item === 'bigint' ? `${INTEGER_MARK}${item}` : item);
+    return JSON.stringify(value, mark, indent).replace(MARKED_INTEGER, '$1');
+  }
+}
+
+export function isJsonObject(value: Json | undefined): value is JsonObject {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** An object on which `__proto__` is a key like any other. */
+export function emptyObject(): JsonObject {
+  return Object.create(null);
+}

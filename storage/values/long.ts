@@ -1,0 +1,12 @@
+export const LONG_MIN = -(2n ** 63n);
+export const LONG_MAX = 2n ** 63n - 1n;
+
+/** An integer as a number where that is exact, so that equal integers are always `===`. */
+export function narrowInteger(value: bigint): number | bigint {
+  const rounded = Number(value);
+  return Number.isSafeInteger(rounded) ? rounded : value;
+}
+
+export function fitsLong(value: number | bigint): boolean {
+  return typeof value === 'number' ? Number.isSafeInteger(value) : value >= LONG_MIN && value <= LONG_MAX;
+}

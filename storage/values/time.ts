@@ -1,0 +1,16 @@
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+export function floorTo(time: number, width: number): number {
+  return Math.floor(time / width) * width;
+}
+
+export function ceilTo(time: number, width: number): number {
+  return Math.ceil(time / width) * width;
+}
+
+export function formatTime(time: number): string {
+  return new Date(time).toISOString();
+}
