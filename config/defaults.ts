@@ -1,0 +1,72 @@
+import { resolve } from 'node:path';
+import {
+  type Age,
+  type DatasetSettings,
+  type KafkaSettings,
+  ROLLUP_TIERS,
+  type RollupTier,
+  type Settings,
+  type View,
+} from './settings.ts';
+
+const SECOND = 1000;
+const DAY = 86_400 * SECOND;
+
+export const DEFAULT_DATASET = 'flows';
+export const DEFAULT_GROUP = 'weir';
+
+export type TierRetention = Record<RollupTier, Age>;
+
+export const DEFAULT_TIER_RETENTION: Readonly<TierRetention> = { '5m': DAY, '1h': 7 * DAY, '1d': 1827 * DAY };
+
+/** A view before the dataset's retention is applied to it. */
+export interface ViewOutline {
+  by: readonly string[];
+  tiers?: readonly RollupTier[];
+  retention?: Partial<TierRetention>;
+}
+
+export const DEFAULT_VIEWS: Readonly<Record<string, ViewOutline>> = {
+  links: { by: ['peer_ip_src', 'iface_in', 'iface_out', 'ip_proto'] },
+  networks: { by: ['as_src', 'as_dst', 'country_ip_src', 'country_ip_dst'] },
+  services: { by: ['service_port', 'ip_proto'] },
+  // There are so many addresses that five-minute totals of them would outweigh the raw data.
+  sources: { by: ['ip_src'], tiers: ['1h', '1d'] },
+  destinations: { by: ['ip_dst'], tiers: ['1h', '1d'] },
+};
+
+/** The settings without a config file. The data folder lies in `folder`. */
+export function defaultSettings(folder = process.cwd()): Settings {
+  return {
+    file: null,
+    data: resolve(folder, 'weir-data'),
+    http: { host: '127.0.0.1', port: 9200 },
+    redis: null,
+    datasets: { [DEFAULT_DATASET]: defaultDataset() },
+  };
+}
+
+export function defaultDataset(): DatasetSettings {
+  return {
+    policy: {
+      input: { format: 'pmacct', timezone: 'UTC' },
+      retention: { raw: DAY, grace: DAY, maxDisk: null },
+      metrics: ['bytes', 'packets', 'flows'],
+      views: completeViews(DEFAULT_VIEWS, DEFAULT_TIER_RETENTION),
+    },
+    batch: { maxRecords: 500_000, maxBytes: 64_000_000, maxWait: SECOND, concurrency: 2 },
+    kafka: null,
+  };
+}
+
+export function defaultKafka(brokers: string[], topics: string[]): KafkaSettings {
+  return { brokers, topics, group: DEFAULT_GROUP, sessionTimeout: 30 * SECOND, tls: null, sasl: null };
+}
+
+export function completeViews(outlines: Record<string, ViewOutline>, datasetRetention: TierRetention): View[] {
+  return Object.entries(outlines).map(([name, { by, tiers = ROLLUP_TIERS, retention }]) => {
+    const ages = { ...datasetRetention, ...retention };
+    const finestFirst = ROLLUP_TIERS.filter((tier) => tiers.includes(tier));
+    return { name, by: [...by], tiers: finestFirst.map((tier) => ({ tier, retention: ages[tier] })) };
+  });
+}

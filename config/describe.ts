@@ -1,0 +1,93 @@
+import { Document, isScalar, visit } from 'yaml';
+import { escapeVariables } from './file/variables.ts';
+import type { Age, DatasetSettings, KafkaSettings, RollupTier, Settings, View } from './settings.ts';
+import { ROLLUP_TIERS } from './settings.ts';
+import { formatDuration, formatExactSize } from './units.ts';
+
+const MASK = '********';
+
+/** The effective settings as a config file. It loads back to the same settings, except that secrets are masked. */
+export function describeSettings({ data, http, redis, datasets }: Settings): string {
+  const document = new Document(
+    {
+      data,
+      http,
+      redis: redis ? maskUrl(redis) : undefined,
+      datasets: Object.fromEntries(Object.entries(datasets).map(([name, dataset]) => [name, describeDataset(dataset)])),
+    },
+    { aliasDuplicateObjects: false },
+  );
+  visit(document, {
+    Seq(_, list) {
+      list.flow = list.items.every(isScalar);
+    },
+    Scalar(role, scalar) {
+      if (role !== 'key' && typeof scalar.value === 'string') scalar.value = escapeVariables(scalar.value);
+    },
+  });
+  return document.toString({ lineWidth: 0, flowCollectionPadding: false });
+}
+
+function describeDataset({ policy, batch, kafka }: DatasetSettings) {
+  const { input, retention, metrics, views } = policy;
+  const tierAges = new Map(ROLLUP_TIERS.map((tier) => [tier, commonestAge(views, tier)]));
+  return {
+    format: input.format,
+    timezone: input.timezone,
+    kafka: kafka ? describeKafka(kafka) : undefined,
+    batch: {
+      max_records: batch.maxRecords,
+      max_bytes: formatExactSize(batch.maxBytes),
+      max_wait: formatDuration(batch.maxWait),
+      concurrency: batch.concurrency,
+    },
+    retention: {
+      raw: formatAge(retention.raw),
+      ...Object.fromEntries(tierAges),
+      grace: formatDuration(retention.grace),
+      max_disk: retention.maxDisk === null ? undefined : formatExactSize(retention.maxDisk),
+    },
+    rollups: { metrics, views: Object.fromEntries(views.map((view) => [view.name, describeView(view, tierAges)])) },
+  };
+}
+
+function describeView({ by, tiers }: View, tierAges: Map<RollupTier, string | undefined>) {
+  const ownAges = tiers
+    .map(({ tier, retention }) => [tier, formatAge(retention)] as const)
+    .filter(([tier, age]) => age !== tierAges.get(tier));
+  return {
+    by,
+    tiers: tiers.map(({ tier }) => tier),
+    retention: ownAges.length > 0 ? Object.fromEntries(ownAges) : undefined,
+  };
+}
+
+function describeKafka({ brokers, topics, group, sessionTimeout, tls, sasl }: KafkaSettings) {
+  return {
+    brokers,
+    topics,
+    group,
+    session_timeout: formatDuration(sessionTimeout),
+    tls: tls ? Object.fromEntries(Object.entries(tls).filter(([, value]) => value !== null)) : false,
+    sasl: sasl ? { ...sasl, password: MASK } : undefined,
+  };
+}
+
+/** Settings hold a tier's retention only per view; what most views have is shown as the dataset's. */
+function commonestAge(views: View[], tier: RollupTier): string | undefined {
+  const ages = views.flatMap((view) => view.tiers.filter((kept) => kept.tier === tier));
+  const spelled = ages.map(({ retention }) => formatAge(retention));
+  const count = (age: string) => spelled.filter((other) => other === age).length;
+  return spelled.toSorted((a, b) => count(b) - count(a))[0];
+}
+
+function formatAge(age: Age): string {
+  return age === null ? 'forever' : formatDuration(age);
+}
+
+function maskUrl(text: string): string {
+  const url = new URL(text);
+  if (url.password) url.password = MASK;
+  if (url.searchParams.has('password')) url.searchParams.set('password', MASK);
+  return url.href;
+}

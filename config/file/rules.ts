@@ -1,0 +1,67 @@
+// Rules about names and about several keys together. They read the unchecked tree and pass over what is malformed,
+// so that they are reported in the same run as the schema's mistakes.
+import { DEFAULT_GROUP } from '../defaults.ts';
+import { datasetNameProblem } from '../names.ts';
+import { ROLLUP_TIERS } from '../settings.ts';
+import { entriesOf, type Finding, type Path, valueAt } from './tree.ts';
+import { asList } from './values.ts';
+
+export function* checkRules(tree: unknown): Generator<Finding> {
+  const datasets = entriesOf(valueAt(tree, 'datasets'));
+  for (const [name, dataset] of datasets) {
+    const path = ['datasets', name];
+    const problem = datasetNameProblem(name);
+    if (problem) yield { path, atKey: true, problem: `a dataset's name ${problem}` };
+    yield* checkClientCertificate(valueAt(dataset, 'kafka', 'tls'), [...path, 'kafka', 'tls']);
+    for (const [viewName, view] of entriesOf(valueAt(dataset, 'rollups', 'views'))) {
+      yield* checkView(viewName, view, [...path, 'rollups', 'views', viewName]);
+    }
+  }
+  yield* checkConsumerGroups(datasets);
+}
+
+function* checkClientCertificate(tls: unknown, path: Path): Generator<Finding> {
+  const hasCert = valueAt(tls, 'cert') !== undefined;
+  const hasKey = valueAt(tls, 'key') !== undefined;
+  if (hasCert === hasKey) return;
+  const problem = 'missing; a client certificate needs both "cert" and "key"';
+  yield { path: [...path, hasCert ? 'key' : 'cert'], problem, structural: true };
+}
+
+function* checkView(name: string, view: unknown, path: Path): Generator<Finding> {
+  if (!/^[a-z][\w-]{0,63}$/i.test(name)) {
+    yield { path, atKey: true, problem: 'a view\'s name is a letter, then up to 63 letters, digits, "_" or "-"' };
+  }
+  const kept = textsOf(valueAt(view, 'tiers'));
+  if (kept.length === 0) return;
+  for (const tier of ROLLUP_TIERS) {
+    if (kept.includes(tier) || valueAt(view, 'retention', tier) === undefined) continue;
+    const problem = `this view is not kept at ${tier}; add ${tier} to its "tiers" or remove this key`;
+    yield { path: [...path, 'retention', tier], atKey: true, problem };
+  }
+}
+
+/** Members of one group share its partitions and its rebalances, whichever dataset they feed. */
+function* checkConsumerGroups(datasets: [string, unknown][]): Generator<Finding> {
+  const consumers = datasets.map(([name, dataset]) => ({
+    name,
+    group: valueAt(dataset, 'kafka', 'group') ?? DEFAULT_GROUP,
+    brokers: textsOf(valueAt(dataset, 'kafka', 'brokers')).map((broker) => broker.replace(/^localhost:/, '127.0.0.1:')),
+  }));
+  for (const [index, { name, group, brokers }] of consumers.entries()) {
+    const rival = consumers
+      .slice(0, index)
+      .find((other) => other.group === group && other.brokers.some((broker) => brokers.includes(broker)));
+    if (!rival) continue;
+    const problem =
+      `the dataset "${rival.name}" is in the group "${group}" on the same brokers, and the two would disturb each ` +
+      `other; give this one its own, such as "group: ${group}-${name}"`;
+    yield { path: ['datasets', name, 'kafka', 'group'], problem, structural: true };
+  }
+}
+
+/** The items of what should be a list of texts, in lower case. */
+function textsOf(value: unknown): string[] {
+  const items = asList(value);
+  return Array.isArray(items) ? items.filter((item) => typeof item === 'string').map((item) => item.toLowerCase()) : [];
+}

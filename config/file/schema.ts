@@ -1,0 +1,124 @@
+// Every key of a config file, in the file's own spelling. A new key is added here, in assemble.ts and in describe.ts.
+import { z } from 'zod';
+import { ROLLUP_TIERS } from '../settings.ts';
+import {
+  age,
+  duration,
+  flag,
+  integer,
+  list,
+  named,
+  oneOf,
+  parseFlag,
+  scalar,
+  section,
+  size,
+  text,
+  timeout,
+} from './values.ts';
+
+const MAX_PORT = 65_535;
+
+const timezone = scalar('an IANA time zone such as UTC or Europe/Berlin', (name) => {
+  try {
+    new Intl.DateTimeFormat('en', { timeZone: name });
+    // Newer versions of Node also take an offset, which older ones sharing the file would refuse.
+    return /^[a-z]/i.test(name) ? name : undefined;
+  } catch {
+    return undefined;
+  }
+});
+
+const broker = scalar('host:port, such as 127.0.0.1:9092', (address) => {
+  const port = Number(/^[\w.-]+:(\d+)$/.exec(address)?.[1]);
+  return port >= 1 && port <= MAX_PORT ? address : undefined;
+});
+
+const pemFile = text('the path of a PEM file');
+
+const tls = z.preprocess((value) => {
+  const isOn = typeof value === 'string' ? parseFlag(value) : undefined;
+  if (isOn === undefined) return value;
+  return isOn ? {} : undefined;
+}, section(
+  { ca: pemFile.optional(), cert: pemFile.optional(), key: pemFile.optional(), verify: flag.optional() },
+  'true, false or ',
+).optional());
+
+const sasl = section({
+  mechanism: oneOf(['plain', 'scram-sha-256', 'scram-sha-512']),
+  username: text('a user name'),
+  password: scalar('a password', (password) => password, { secret: true }),
+});
+
+const kafka = section({
+  brokers: list(broker, 'brokers as host:port'),
+  topics: list(text('a topic name of letters, digits, ".", "_" and "-"', /^[\w.-]{1,249}$/), 'topics'),
+  group: text('the name of a consumer group').optional(),
+  session_timeout: timeout.optional(),
+  tls: tls.optional(),
+  sasl: sasl.optional(),
+});
+
+const batch = section({
+  max_records: integer(1).optional(),
+  max_bytes: size.optional(),
+  max_wait: timeout.optional(),
+  concurrency: integer(1).optional(),
+});
+
+const tierAges = { '5m': age.optional(), '1h': age.optional(), '1d': age.optional() };
+
+const retention = section({ raw: age.optional(), ...tierAges, grace: duration.optional(), max_disk: size.optional() });
+
+const field = text('a field name').refine(
+  (name) => name !== '@timestamp',
+  'every rollup is grouped by time already; leave out "@timestamp"',
+);
+
+const viewRetention = z.preprocess(
+  (value) => (typeof value === 'string' ? Object.fromEntries(ROLLUP_TIERS.map((tier) => [tier, value])) : value),
+  section(tierAges, 'a duration, "forever" or '),
+);
+
+const view = section({
+  by: list(field, 'fields ([] gives plain totals)', { mayBeEmpty: true }),
+  tiers: list(oneOf(ROLLUP_TIERS), 'tiers').optional(),
+  retention: viewRetention.optional(),
+});
+
+const rollups = section({
+  metrics: list(field, 'fields', { mayBeEmpty: true }).optional(),
+  views: named(view, 'views').optional(),
+});
+
+const dataset = section({
+  format: oneOf(['pmacct']).optional(),
+  timezone: timezone.optional(),
+  kafka: kafka.optional(),
+  batch: batch.optional(),
+  retention: retention.optional(),
+  rollups: rollups.optional(),
+});
+
+const http = section({
+  host: text('a host name or address without a port', /^([\w.-]+|[\da-f]*:[\da-f]*:[\w:.%]*)$/i).optional(),
+  port: integer(0, MAX_PORT).optional(),
+});
+
+const redis = scalar(
+  'a URL such as redis://127.0.0.1:6379 or rediss://user:password@host:6380/0',
+  (url) => (/^rediss?:\/\/[^/]/.test(url) && URL.canParse(url) ? url : undefined),
+  { secret: true },
+);
+
+export const fileSchema = section({
+  data: text('a folder or s3://bucket/prefix', /^(s3:\/\/[^/]|(?![a-z\d]+:\/\/)\S)/).optional(),
+  http: http.optional(),
+  redis: redis.optional(),
+  datasets: named(dataset, 'datasets').optional(),
+});
+
+export type FileKeys = z.output<typeof fileSchema>;
+export type DatasetKeys = z.output<typeof dataset>;
+export type KafkaKeys = z.output<typeof kafka>;

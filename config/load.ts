@@ -1,0 +1,12 @@
+import { defaultSettings } from './defaults.ts';
+import type { Settings } from './settings.ts';
+
+export { ConfigError } from './errors.ts';
+
+/** The effective settings. Throws a `ConfigError` that lists every mistake in the file. */
+export async function loadSettings(options: { file?: string; env?: NodeJS.ProcessEnv } = {}): Promise<Settings> {
+  if (options.file === undefined) return defaultSettings();
+  // Imported late, so that a command without a config file does not wait for zod and yaml to load.
+  const { readSettings } = await import('./file/read.ts');
+  return readSettings(options.file, options.env ?? process.env);
+}

@@ -1,0 +1,64 @@
+const DAY = 86_400_000;
+
+const DURATION_UNITS = { d: DAY, h: 3_600_000, m: 60_000, s: 1000, ms: 1 };
+/** Largest first, the order in which `formatSize` tries them. */
+const DECIMAL_UNITS = { TB: 1e12, GB: 1e9, MB: 1e6, KB: 1e3, B: 1 };
+const BINARY_UNITS = { TiB: 2 ** 40, GiB: 2 ** 30, MiB: 2 ** 20, KiB: 2 ** 10 };
+const SIZE_UNITS = { ...BINARY_UNITS, ...DECIMAL_UNITS };
+
+const MILLISECONDS = new Map(Object.entries({ w: 7 * DAY, ...DURATION_UNITS }));
+const BYTES = new Map(Object.entries(SIZE_UNITS).map(([unit, bytes]) => [unit.toLowerCase(), bytes]));
+
+/** Milliseconds in `90s`, `1.5h` or `5y`. Units are lower case only, since `1M` may mean a month or a minute. */
+export function parseDuration(text: string): number | undefined {
+  if (text.trim() === '0') return 0;
+  const { amount, unit } = splitQuantity(text);
+  return asWhole(unit === 'y' ? spanOfYears(amount) : amount * (MILLISECONDS.get(unit) ?? Number.NaN));
+}
+
+/** The exact spelling in the largest unit that fits, such as `36h`. */
+export function formatDuration(milliseconds: number): string {
+  if (milliseconds === 0) return '0s';
+  const years = Math.floor(milliseconds / (365.25 * DAY));
+  return spanOfYears(years) === milliseconds ? `${years}y` : inLargestWholeUnit(milliseconds, DURATION_UNITS);
+}
+
+/** Bytes in `64MB` (powers of 1000) or `1.5GiB` (powers of 1024). */
+export function parseSize(text: string): number | undefined {
+  const { amount, unit } = splitQuantity(text);
+  return asWhole(amount * (BYTES.get(unit.toLowerCase()) ?? Number.NaN));
+}
+
+/** A size to three digits, for people: `1.23GB`. */
+export function formatSize(bytes: number): string {
+  const rounded = Number(bytes.toPrecision(3));
+  const [unit, factor] = Object.entries(DECIMAL_UNITS).find(([, factor]) => rounded >= factor) ?? ['B', 1];
+  return `${rounded / factor}${unit}`;
+}
+
+/** A spelling that `parseSize` turns back into the same number. */
+export function formatExactSize(bytes: number): string {
+  return inLargestWholeUnit(bytes, SIZE_UNITS);
+}
+
+/** Counts the most leap days that so many years can hold, so that `5y` never falls short of five calendar years. */
+function spanOfYears(years: number): number {
+  return (365 * years + Math.ceil(years / 4)) * DAY;
+}
+
+function splitQuantity(text: string): { amount: number; unit: string } {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)\s*([a-z]+)$/i.exec(text.trim()) ?? [];
+  return { amount: Number(amount), unit };
+}
+
+function asWhole(value: number): number | undefined {
+  const rounded = Math.round(value);
+  return Number.isSafeInteger(rounded) ? rounded : undefined;
+}
+
+function inLargestWholeUnit(value: number, units: Record<string, number>): string {
+  const whole = Math.round(value);
+  const fitting = Object.entries(units).filter(([, factor]) => whole % factor === 0);
+  const [unit, factor] = fitting.reduce((largest, next) => (next[1] > largest[1] ? next : largest));
+  return `${whole / factor}${unit}`;
+}

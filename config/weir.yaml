@@ -1,0 +1,56 @@
+# Every default, spelled out: this file behaves like no file at all, so keep only the keys you change.
+# The commented keys are off. docs/configuration.md explains each one.
+#
+#   weir config check --config weir.yaml
+
+data: ./weir-data # relative to this file
+
+http:
+  host: 127.0.0.1
+  port: 9200
+
+# Without Redis, rollups, compaction and expiry run inside the server.
+# redis: redis://127.0.0.1:6379
+
+datasets:
+  flows:
+    format: pmacct
+    timezone: UTC # of record times written without a zone
+
+    # kafka:
+    #   brokers: [127.0.0.1:9092]
+    #   topics: [pmacct.acct]
+    #   group: weir
+    #   session_timeout: 30s
+
+    # A batch is written as soon as it reaches any of the three limits.
+    batch:
+      max_records: 500000
+      max_bytes: 64MB
+      max_wait: 1s
+      concurrency: 2
+
+    # Each tier takes a duration or "forever".
+    retention:
+      raw: 1d # single records
+      5m: 1d # five-minute totals for one day
+      1h: 7d # hourly totals for seven days
+      1d: 5y # daily totals for five years
+      grace: 24h # nothing leaves sooner than this after it arrived
+      # max_disk: 200GB
+    # After raw data has gone, a query can filter and group by the fields of any one view.
+    rollups:
+      metrics: [bytes, packets, flows]
+      views:
+        links:
+          by: [peer_ip_src, iface_in, iface_out, ip_proto]
+        networks:
+          by: [as_src, as_dst, country_ip_src, country_ip_dst]
+        services:
+          by: [service_port, ip_proto]
+        sources:
+          by: [ip_src]
+          tiers: [1h, 1d] # five-minute totals per address would outweigh the raw data
+        destinations:
+          by: [ip_dst]
+          tiers: [1h, 1d]
