@@ -1,0 +1,109 @@
+import { type BatchHeader, batchHeaders, CURRENT_FORMAT, HEADER_SIZE, isIntact } from './batch-header.ts';
+import { loadCodec } from './codecs.ts';
+
+export interface RecordVisitor {
+  /** The value is `buffer` from `start` to `end`; a null value is an empty range. */
+  message(offset: number, timestamp: number, buffer: Uint8Array, start: number, end: number): void;
+  /** A whole batch, of which no message was or will be passed on. */
+  damaged(offset: number, bytes: Uint8Array, detail: string): void;
+}
+
+/** Producers stop at about 1 MB unless told otherwise, so a batch this large is broken or hostile. */
+export const MAX_EXPANDED_BATCH = 256 << 20;
+
+/** Checks and expands record batches, and passes on each message from `firstOffset` on. */
+export function readRecordBatches(bytes: Uint8Array, firstOffset: number, visitor: RecordVisitor): void {
+  let read = 0;
+  let nextOffset = firstOffset;
+  for (const batch of batchHeaders(bytes)) {
+    const damage = readBatch(batch, firstOffset, visitor);
+    if (damage !== null) visitor.damaged(Math.max(batch.baseOffset, firstOffset), batch.bytes, damage);
+    read += batch.bytes.length;
+    nextOffset = Math.max(batch.nextOffset, firstOffset);
+  }
+  if (read < bytes.length) visitor.damaged(nextOffset, bytes.subarray(read), 'the record batch is cut off');
+}
+
+/** Returns what is wrong with the batch, or null once its messages are passed on. */
+function readBatch(batch: BatchHeader, firstOffset: number, visitor: RecordVisitor): string | null {
+  if (!isIntact(batch)) {
+    return batch.format < CURRENT_FORMAT
+      ? `message format ${batch.format}, from before Kafka 0.11, is not supported`
+      : 'the record batch fails its checksum';
+  }
+  if (batch.control || batch.records === 0 || batch.nextOffset <= firstOffset) return null;
+
+  const expand = loadCodec(batch.codec);
+  if (!expand) return `the record batch uses the unknown compression codec ${batch.codec}`;
+  let body: Uint8Array;
+  try {
+    const expanded = expand(batch.bytes.subarray(HEADER_SIZE), MAX_EXPANDED_BATCH);
+    // Always a plain array and never a Buffer, so that the loops which read it meet a single type.
+    body = new Uint8Array(expanded.buffer, expanded.byteOffset, expanded.length);
+  } catch (error) {
+    return `the record batch cannot be expanded: ${(error as Error).message}`;
+  }
+
+  const records = new RecordCursor(body);
+  if (!records.holdsExactly(batch.records)) return 'the records of the batch are malformed';
+  const { baseOffset, baseTimestamp, appendTime } = batch;
+  while (records.next()) {
+    const offset = baseOffset + records.offsetDelta;
+    if (offset < firstOffset) continue;
+    const timestamp = appendTime ?? baseTimestamp + records.timestampDelta;
+    visitor.message(offset, timestamp, body, records.valueStart, records.valueEnd);
+  }
+  return null;
+}
+
+/** Steps through the records of one batch: https://kafka.apache.org/documentation/#record */
+class RecordCursor {
+  offsetDelta = 0;
+  timestampDelta = 0;
+  valueStart = 0;
+  valueEnd = 0;
+  readonly #body: Uint8Array;
+  #at = 0;
+
+  constructor(body: Uint8Array) {
+    this.#body = body;
+  }
+
+  /** A dry run, so that a batch is passed on whole or not at all. */
+  holdsExactly(count: number): boolean {
+    let found = 0;
+    while (found < count && this.next()) found++;
+    const exact = found === count && this.#at === this.#body.length;
+    this.#at = 0;
+    return exact;
+  }
+
+  /** False at the end, and at a record that does not fit its length. */
+  next(): boolean {
+    if (this.#at >= this.#body.length) return false;
+    const length = this.#varint();
+    const end = this.#at + length;
+    this.#at++; // attributes, of which none is defined
+    this.timestampDelta = this.#varint();
+    this.offsetDelta = this.#varint();
+    const keyLength = this.#varint();
+    if (keyLength > 0) this.#at += keyLength;
+    const valueLength = this.#varint();
+    this.valueStart = this.#at;
+    this.valueEnd = valueLength > 0 ? this.#at + valueLength : this.#at;
+    this.#at = end; // past the headers
+    return this.valueEnd < end && end <= this.#body.length;
+  }
+
+  /** Zigzag, in arithmetic rather than shifts, because a timestamp delta may exceed 32 bits. */
+  #varint(): number {
+    const first = this.#body[this.#at++];
+    if (first < 0x80) return (first >>> 1) ^ -(first & 1);
+    let magnitude = (first & 0x7f) >>> 1;
+    for (let weight = 64, byte = first; byte >= 0x80; weight *= 128) {
+      byte = this.#body[this.#at++];
+      magnitude += (byte & 0x7f) * weight;
+    }
+    return first & 1 ? -magnitude - 1 : magnitude;
+  }
+}
