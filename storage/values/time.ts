@@ -14,3 +14,7 @@ export function ceilTo(time: number, width: number): number {
 export function formatTime(time: number): string {
   return new Date(time).toISOString();
 }
+
+/** The ends of what a `Date` can hold. They stand in for "always", which JSON has no number for. */
+export const DAWN = -8.64e15;
+export const DUSK = 8.64e15;

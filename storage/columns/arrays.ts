@@ -1,0 +1,63 @@
+export type Codes = Uint8Array | Uint16Array | Uint32Array;
+
+/** Exactly four kinds: V8 keeps a loop fast for up to four array types, and slows it tenfold at the fifth. */
+export type Numbers = Codes | Float64Array;
+
+export const UINT32_MAX = 0xffff_ffff;
+
+/** The narrowest array that holds integers from 0 to `max`. */
+export function allocateCodes(max: number, length: number): Codes {
+  if (max <= 0xff) return new Uint8Array(length);
+  return max <= 0xffff ? new Uint16Array(length) : new Uint32Array(length);
+}
+
+export function allocateLike<T extends Numbers | Int32Array>(model: T, length: number): T {
+  return new (model.constructor as new (length: number) => T)(length);
+}
+
+/** The same array if it is long enough, otherwise a copy with room to spare. */
+export function withRoom<T extends Numbers | Int32Array>(array: T, length: number, blank = 0): T {
+  if (length <= array.length) return array;
+  const grown = allocateLike(array, Math.max(length, 2 * array.length));
+  grown.set(array);
+  if (blank !== 0) grown.fill(blank, array.length);
+  return grown;
+}
+
+export function gather<T extends Numbers>(source: T, indexes: Codes): T {
+  const gathered = allocateLike(source, indexes.length);
+  for (let at = 0; at < indexes.length; at++) gathered[at] = source[indexes[at]];
+  return gathered;
+}
+
+/** `first`, `first + 1` and so on. */
+export function sequence(length: number, first = 0): Uint32Array {
+  const numbers = new Uint32Array(length);
+  for (let at = 0; at < length; at++) numbers[at] = first + at;
+  return numbers;
+}
+
+export function extent(numbers: Numbers): { min: number; max: number } {
+  let min = Infinity;
+  let max = -Infinity;
+  for (let at = 0; at < numbers.length; at++) {
+    if (numbers[at] < min) min = numbers[at];
+    if (numbers[at] > max) max = numbers[at];
+  }
+  return { min, max };
+}
+
+/** Returns a look-up of the positions, in order, at which `groups` holds a given group. */
+export function partition(groups: Codes, groupCount: number): (group: number) => Uint32Array {
+  const starts = new Uint32Array(groupCount + 1);
+  for (let at = 0; at < groups.length; at++) starts[groups[at] + 1]++;
+  for (let group = 0; group < groupCount; group++) starts[group + 1] += starts[group];
+  const members = new Uint32Array(groups.length);
+  const next = starts.slice();
+  for (let at = 0; at < groups.length; at++) members[next[groups[at]]++] = at;
+  return (group) => members.subarray(starts[group], starts[group + 1]);
+}
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}

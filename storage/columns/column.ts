@@ -1,0 +1,122 @@
+import type { Field, FieldType, Scalar } from '../fields.ts';
+import { formatAddress, parseAddress } from '../values/address.ts';
+import { narrowInteger } from '../values/long.ts';
+import { type Codes, gather, type Numbers } from './arrays.ts';
+
+/** Strings, addresses or binary values, back to back. */
+export interface ByteStrings {
+  readonly length: number;
+  readonly bytes: Uint8Array;
+  readonly offsets: Uint32Array;
+}
+
+/** Integers are bigints only in a column that holds one beyond 2^53. */
+export type Values = Numbers | bigint[] | ByteStrings;
+
+/**
+ * The values of one field, as a sequence of slots in row order. It is plain data, never changed once built.
+ * Strings and addresses always have codes; numbers have them when few are distinct.
+ */
+export interface Column extends Field {
+  /** The dictionary when there are codes, otherwise the value of each slot. */
+  readonly values: Values;
+  readonly codes: Codes | null;
+  /** The row of each slot, or null when every row has exactly one. Rows without a value and arrays need it. */
+  readonly owners: Uint32Array | null;
+}
+
+export function isByteStrings(values: Values): values is ByteStrings {
+  return 'offsets' in values;
+}
+
+export function isNumbers(values: Values): values is Numbers {
+  return ArrayBuffer.isView(values);
+}
+
+export function numberColumn(field: Field, values: Numbers | bigint[], owners: Uint32Array | null = null): Column {
+  return { name: field.name, type: field.type, values, codes: null, owners };
+}
+
+export function slotCount(column: Column): number {
+  return (column.codes ?? column.values).length;
+}
+
+/** Row `r` has the slots from `offsets[r]` up to `offsets[r + 1]`. */
+export function slotOffsets({ owners }: Column, rows: number): Uint32Array {
+  const offsets = new Uint32Array(rows + 1);
+  if (owners) for (let slot = 0; slot < owners.length; slot++) offsets[owners[slot] + 1]++;
+  else offsets.fill(1, 1);
+  for (let row = 0; row < rows; row++) offsets[row + 1] += offsets[row];
+  return offsets;
+}
+
+/** The first slot of this row or of a later one. */
+export function firstSlot({ owners }: Column, row: number): number {
+  if (!owners) return row;
+  let [low, high] = [0, owners.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (owners[middle] < row) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** The value of each slot of a numeric column, without the dictionary. */
+export function plainNumbers({ name, values, codes }: Column): Numbers | bigint[] {
+  if (isByteStrings(values)) throw new Error(`bug: column ${name} does not hold numbers`);
+  if (!codes) return values;
+  return isNumbers(values) ? gather(values, codes) : Array.from(codes, (code) => values[code]);
+}
+
+export function bytesAt({ bytes, offsets }: ByteStrings, index: number): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset + offsets[index], offsets[index + 1] - offsets[index]);
+}
+
+export function scalarAt(type: FieldType, values: Values, index: number): Scalar {
+  if (isNumbers(values)) return values[index];
+  if (!isByteStrings(values)) return narrowInteger(values[index]);
+  const bytes = bytesAt(values, index);
+  return type === 'ip' ? formatAddress(bytes) : bytes.toString(type === 'binary' ? 'base64' : 'utf8');
+}
+
+/** How a string, address or binary value is stored: the inverse of `scalarAt`. */
+export function scalarBytes(type: FieldType, value: Scalar): Uint8Array {
+  if (type !== 'ip') return Buffer.from(String(value), type === 'binary' ? 'base64' : 'utf8');
+  const address = parseAddress(String(value));
+  if (!address) throw new Error(`bug: ${value} is not an address`);
+  return address;
+}
+
+/** The values of one row. This is for fetching documents; scans work on the arrays. */
+export function rowScalars(column: Column, row: number): Scalar[] {
+  const scalars: Scalar[] = [];
+  for (let slot = firstSlot(column, row), end = firstSlot(column, row + 1); slot < end; slot++) {
+    scalars.push(scalarAt(column.type, column.values, column.codes ? column.codes[slot] : slot));
+  }
+  return scalars;
+}
+
+/** Orders two byte strings as `memcmp` does. */
+export function compareBytes(a: ByteStrings, aIndex: number, b: ByteStrings, bIndex: number): number {
+  const aEnd = a.offsets[aIndex + 1];
+  const bEnd = b.offsets[bIndex + 1];
+  let aAt = a.offsets[aIndex];
+  let bAt = b.offsets[bIndex];
+  for (; aAt < aEnd && bAt < bEnd; aAt++, bAt++) {
+    if (a.bytes[aAt] !== b.bytes[bAt]) return a.bytes[aAt] - b.bytes[bAt];
+  }
+  return aEnd - aAt - (bEnd - bAt);
+}
+
+export function compareValues(values: Values, a: number, b: number): number {
+  if (isByteStrings(values)) return compareBytes(values, a, values, b);
+  return values[a] < values[b] ? -1 : Number(values[a] > values[b]);
+}
+
+export function columnBytes({ values, codes, owners }: Column): number {
+  const indexBytes = (codes?.byteLength ?? 0) + (owners?.byteLength ?? 0);
+  if (isByteStrings(values)) return indexBytes + values.bytes.byteLength + values.offsets.byteLength;
+  const boxedBigintBytes = 32;
+  return indexBytes + (isNumbers(values) ? values.byteLength : values.length * boxedBigintBytes);
+}

@@ -1,0 +1,56 @@
+import { type Field, TIME } from '../fields.ts';
+import type { Numbers } from './arrays.ts';
+import { type Column, isNumbers, plainNumbers } from './column.ts';
+import { ColumnBuilder } from './column-builder.ts';
+
+/** Rows as columns. A name has several columns where its values have several types. */
+export interface Table {
+  readonly rows: number;
+  readonly columns: readonly Column[];
+}
+
+export function findColumn(table: Table, { name, type }: Field): Column | undefined {
+  return table.columns.find((column) => column.name === name && column.type === type);
+}
+
+export function columnsNamed(table: Table, name: string): Column[] {
+  return table.columns.filter((column) => column.name === name);
+}
+
+/** The table with these columns in place of any that have their names. */
+export function withColumns(table: Table, ...columns: Column[]): Table {
+  const kept = table.columns.filter(({ name }) => !columns.some((column) => column.name === name));
+  return { rows: table.rows, columns: [...kept, ...columns] };
+}
+
+/** The numbers of a field that every row has exactly once. */
+export function rowNumbers(table: Table, field: Field): Numbers {
+  const column = findColumn(table, field);
+  const numbers = column && !column.owners ? plainNumbers(column) : undefined;
+  if (!numbers || !isNumbers(numbers)) throw new Error(`bug: not every row has one number in ${field.name}`);
+  return numbers;
+}
+
+export function rowTimes(table: Table): Numbers {
+  return rowNumbers(table, TIME);
+}
+
+/** Builds a table whose columns appear as their first values do. */
+export class TableBuilder {
+  /** The rows completed so far, which is also the number of the row being written. */
+  rows = 0;
+  readonly #builders = new Map<string, ColumnBuilder[]>();
+
+  column(field: Field): ColumnBuilder {
+    const builders = this.#builders.get(field.name) ?? [];
+    for (const builder of builders) if (builder.field.type === field.type) return builder;
+    const builder = new ColumnBuilder({ name: field.name, type: field.type });
+    this.#builders.set(field.name, [...builders, builder]);
+    return builder;
+  }
+
+  finish(): Table {
+    const builders = [...this.#builders.values()].flat();
+    return { rows: this.rows, columns: builders.flatMap((builder) => builder.finish(this.rows) ?? []) };
+  }
+}

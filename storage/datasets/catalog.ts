@@ -1,0 +1,67 @@
+import { randomBytes } from 'node:crypto';
+import { datasetNameProblem } from '../../config/names.ts';
+import type { DamagedFile } from '../errors.ts';
+import { CommitLog, type LogContext, type Machine } from '../log/commit-log.ts';
+import { Dataset } from './dataset.ts';
+import type { Policy } from './state.ts';
+
+interface Listing {
+  name: string;
+  folder: string;
+}
+
+interface CatalogState {
+  datasets: Listing[];
+}
+
+const CATALOG_MACHINE: Machine<CatalogState, { create: Listing }> = {
+  initial: { datasets: [] },
+  apply: ({ datasets }, { create }) => ({ datasets: [...datasets, create] }),
+  save: (state) => state,
+  restore: (saved) => saved as CatalogState,
+};
+
+/** The datasets of a store. */
+export class Catalog {
+  readonly #context: LogContext;
+  readonly #log: CommitLog<CatalogState, { create: Listing }>;
+  readonly #opened = new Map<string, Dataset>();
+
+  constructor(context: LogContext) {
+    this.#context = context;
+    this.#log = new CommitLog('catalog', CATALOG_MACHINE, context);
+  }
+
+  async datasets(): Promise<Dataset[]> {
+    return (await this.#log.read()).datasets.map((listing) => this.#open(listing));
+  }
+
+  async find(name: string): Promise<Dataset | undefined> {
+    return (await this.datasets()).find((dataset) => dataset.name === name);
+  }
+
+  /** The dataset of this name. `policy` is used only if it has to be created. */
+  async findOrCreate(name: string, policy: Policy): Promise<Dataset> {
+    const existing = await this.find(name);
+    if (existing) return existing;
+    const problem = datasetNameProblem(name);
+    if (problem) throw new Error(`cannot create dataset "${name}": ${problem}`);
+    // The suffix keeps a dataset apart from an earlier one of its name, and from a rival being created just now.
+    const folder = `datasets/${name.replace(/[^\w-]/g, '_').slice(0, 64)}-${randomBytes(4).toString('hex')}`;
+    await this.#open({ name, folder }).configure(policy);
+    await this.#log.commit(({ datasets }) =>
+      datasets.some((listing) => listing.name === name) ? null : { create: { name, folder } },
+    );
+    return this.findOrCreate(name, policy);
+  }
+
+  verifyLog(): Promise<DamagedFile[]> {
+    return this.#log.verify();
+  }
+
+  #open({ name, folder }: Listing): Dataset {
+    const dataset = this.#opened.get(folder) ?? new Dataset(name, folder, this.#context);
+    this.#opened.set(folder, dataset);
+    return dataset;
+  }
+}

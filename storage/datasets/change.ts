@@ -1,0 +1,120 @@
+import type { Field } from '../fields.ts';
+import type { Machine } from '../log/commit-log.ts';
+import type { Position } from '../log/position.ts';
+import type { Collection, Segment } from '../segments/segment.ts';
+import { DAWN } from '../values/time.ts';
+import type { DatasetState } from './state.ts';
+import { emptyTally, sumTallies, type Tally } from './tally.ts';
+
+/** One entry of a dataset's log. All of it takes effect, or none. */
+export interface Change {
+  configure?: Pick<DatasetState, 'policy' | 'rollups' | 'lastRollupId'>;
+  add?: Segment[];
+  retire?: string[];
+  /** These raw segments are now in every rollup with an id up to `through`. */
+  fold?: { files: string[]; through: number };
+  /** Rows before these times were dropped. */
+  dropped?: [Collection, number][];
+  fields?: Field[];
+  positions?: [string, Position][];
+  tallies?: [string, Tally][];
+  notices?: string[];
+  /** Retired files that have been deleted. */
+  deleted?: string[];
+  fence?: DatasetState['fence'];
+}
+
+const NOTICES_KEPT = 20;
+const MAPS = ['retired', 'positions', 'tallies'] as const;
+
+type SavedState = Omit<DatasetState, 'segments' | (typeof MAPS)[number]> & {
+  segments: Segment[];
+  retired: [string, number][];
+  positions: [string, Position][];
+  tallies: [string, Tally][];
+};
+
+export const DATASET_MACHINE: Machine<DatasetState, Change> = {
+  initial: {
+    policy: {
+      input: { format: 'pmacct', timezone: 'UTC' },
+      retention: { raw: null, grace: 0, maxDisk: null },
+      metrics: [],
+      views: [],
+    },
+    rollups: [],
+    lastRollupId: 0,
+    rawCompleteFrom: DAWN,
+    segments: new Map(),
+    retired: new Map(),
+    fields: [],
+    positions: new Map(),
+    tallies: new Map(),
+    nextSeqNo: 0,
+    notices: [],
+    fence: { version: 0, next: 0, movedAt: 0 },
+  },
+
+  apply(before, change, at) {
+    const state = { ...before, ...change.configure };
+    const completeFrom = (collection: Collection, current: number) =>
+      Math.max(current, ...(change.dropped ?? []).flatMap(([dropped, time]) => (dropped === collection ? time : [])));
+    const numbered = change.add?.filter(({ firstSeqNo }) => firstSeqNo !== undefined) ?? [];
+    return {
+      ...state,
+      rollups: state.rollups.map((each) => ({ ...each, completeFrom: completeFrom(each.id, each.completeFrom) })),
+      rawCompleteFrom: completeFrom('raw', state.rawCompleteFrom),
+      segments: applyToSegments(state.segments, change),
+      retired: updated(
+        state.retired,
+        change.retire?.map((file) => [file, at]),
+        change.deleted,
+      ),
+      fields: change.fields ? [...state.fields, ...change.fields] : state.fields,
+      positions: updated(state.positions, change.positions),
+      tallies: updated(
+        state.tallies,
+        change.tallies?.map(([source, tally]) => [
+          source,
+          sumTallies([state.tallies.get(source) ?? emptyTally(), tally]),
+        ]),
+      ),
+      nextSeqNo: numbered.reduce((next, { rows }) => next + rows, state.nextSeqNo),
+      notices: [...state.notices, ...(change.notices ?? []).map((message) => ({ at, message }))].slice(-NOTICES_KEPT),
+      fence: change.fence ?? state.fence,
+    };
+  },
+
+  save(state) {
+    const maps = Object.fromEntries(MAPS.map((name) => [name, [...state[name]]]));
+    return { ...state, ...maps, segments: [...state.segments.values()] };
+  },
+
+  restore(saved) {
+    const { segments, retired, positions, tallies, ...rest } = saved as SavedState;
+    return {
+      ...rest,
+      segments: new Map(segments.map((segment) => [segment.file, segment])),
+      retired: new Map(retired),
+      positions: new Map(positions),
+      tallies: new Map(tallies),
+    };
+  },
+};
+
+function applyToSegments(segments: DatasetState['segments'], { add = [], retire, fold }: Change) {
+  const folded = fold?.files.map((file) => ({ ...(segments.get(file) as Segment), foldedThrough: fold.through })) ?? [];
+  return updated(
+    segments,
+    [...add, ...folded].map((segment) => [segment.file, segment]),
+    retire,
+  );
+}
+
+function updated<Value>(map: ReadonlyMap<string, Value>, set: [string, Value][] = [], remove: string[] = []) {
+  if (set.length === 0 && remove.length === 0) return map;
+  const copy = new Map(map);
+  for (const [key, value] of set) copy.set(key, value);
+  for (const key of remove) copy.delete(key);
+  return copy;
+}

@@ -1,0 +1,100 @@
+import { randomBytes } from 'node:crypto';
+import type { DamagedFile } from '../errors.ts';
+import { CommitLog, type LogContext, type Ticket } from '../log/commit-log.ts';
+import type { Segment, SegmentDraft } from '../segments/segment.ts';
+import { type Change, DATASET_MACHINE } from './change.ts';
+import { configure } from './configure.ts';
+import type { DatasetState, Policy } from './state.ts';
+
+/** A segment's file is in the store, and the log does not know of it yet. */
+export type Upload = Pick<Segment, 'file' | 'collection' | keyof SegmentDraft['contents']>;
+
+const SEGMENT_NAME = /^(\d+)-[0-9a-f]+\.arrow$/;
+
+/** A commit log and the segment files that it speaks of. */
+export class Dataset {
+  readonly name: string;
+  readonly #segmentFolder: string;
+  readonly #context: LogContext;
+  readonly #log: CommitLog<DatasetState, Change>;
+
+  constructor(name: string, folder: string, context: LogContext) {
+    this.name = name;
+    this.#segmentFolder = `${folder}/segments`;
+    this.#context = context;
+    this.#log = new CommitLog(folder, DATASET_MACHINE, context);
+  }
+
+  /** Includes everything that any process has acknowledged so far. */
+  snapshot(): Promise<DatasetState> {
+    return this.#log.read();
+  }
+
+  commit(propose: (state: DatasetState) => Change | null): Promise<DatasetState> {
+    return this.#log.commit(propose);
+  }
+
+  configure(policy: Policy): Promise<DatasetState> {
+    return this.commit((state) => configure(state, policy, this.#context.now()));
+  }
+
+  /**
+   * Stores segments and commits the change that `propose` makes with them. Resolves to false if it returned null.
+   * The files are removed only when the commit is known to be off: after any other failure it may yet land.
+   */
+  async publish(
+    drafts: readonly SegmentDraft[],
+    propose: (state: DatasetState, uploads: Upload[]) => Change | null,
+    ticket?: Ticket,
+  ): Promise<boolean> {
+    const version = await this.#log.version();
+    const uploads = await Promise.all(drafts.map((draft) => this.#upload(draft, version)));
+    let refused = false;
+    try {
+      await this.#log.commit((state) => {
+        refused = true;
+        if (version < state.fence.version) throw new Error('the upload took so long that its files may be gone');
+        const change = propose(state, uploads);
+        refused = change === null;
+        return change;
+      }, ticket);
+      return !refused;
+    } finally {
+      if (refused) await Promise.allSettled(uploads.map(({ file }) => this.#context.store.delete(file)));
+    }
+  }
+
+  /** Deletes the files that were retired up to this time. A reader that still wanted one starts again. */
+  async deleteRetired(until: number): Promise<number> {
+    const { retired } = await this.snapshot();
+    const deleted = [...retired].filter(([, at]) => at <= until).map(([file]) => file);
+    for (const file of deleted) await this.#context.store.delete(file);
+    if (deleted.length > 0) await this.commit(() => ({ deleted }));
+    return deleted.length;
+  }
+
+  /** Moves the fence, unless it was moved after `notSince`, and deletes the uncommitted files behind it. */
+  async deleteOrphans(notSince: number): Promise<number> {
+    const next = (await this.#log.version()) + 1;
+    const movedAt = this.#context.now();
+    const { fence, segments, retired } = await this.commit(({ fence }) =>
+      fence.movedAt > notSince ? null : { fence: { version: fence.next, next, movedAt } },
+    );
+    const orphans = (await this.#context.store.list(this.#segmentFolder))
+      .filter((name) => Number(SEGMENT_NAME.exec(name)?.[1]) < fence.version)
+      .map((name) => `${this.#segmentFolder}/${name}`)
+      .filter((file) => !segments.has(file) && !retired.has(file));
+    for (const file of orphans) await this.#context.store.delete(file);
+    return orphans.length;
+  }
+
+  verifyLog(): Promise<DamagedFile[]> {
+    return this.#log.verify();
+  }
+
+  async #upload({ data, contents, collection }: SegmentDraft, version: number): Promise<Upload> {
+    const file = `${this.#segmentFolder}/${version}-${randomBytes(8).toString('hex')}.arrow`;
+    await this.#context.store.create(file, data);
+    return { file, collection, ...contents };
+  }
+}

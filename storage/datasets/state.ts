@@ -1,0 +1,63 @@
+import type { Policy } from '../../config/settings.ts';
+import type { Field } from '../fields.ts';
+import type { Position } from '../log/position.ts';
+import type { Collection, Segment } from '../segments/segment.ts';
+import type { Rollup } from './rollup.ts';
+import type { Tally } from './tally.ts';
+
+export type { Policy };
+
+/** A dataset at one version of its log. */
+export interface DatasetState {
+  readonly policy: Policy;
+  readonly rollups: readonly Rollup[];
+  readonly lastRollupId: number;
+  /** No raw record from this time on has been dropped. */
+  readonly rawCompleteFrom: number;
+  /** By file. */
+  readonly segments: ReadonlyMap<string, Segment>;
+  /** Files that are no longer segments but not deleted yet, with the time at which they were retired. */
+  readonly retired: ReadonlyMap<string, number>;
+  readonly fields: readonly Field[];
+  readonly positions: ReadonlyMap<string, Position>;
+  readonly tallies: ReadonlyMap<string, Tally>;
+  readonly nextSeqNo: number;
+  /** The latest events that operators must hear of, oldest first. */
+  readonly notices: readonly Notice[];
+  readonly fence: Fence;
+}
+
+export interface Notice {
+  at: number;
+  message: string;
+}
+
+/**
+ * Makes it safe to delete files that were uploaded and never committed. A file's name holds the log's version at its
+ * upload. Below `version` it can no longer be committed, however long its writer slept.
+ */
+export interface Fence {
+  version: number;
+  /** Where the fence moves next: the log's version at the time `movedAt`. */
+  next: number;
+  movedAt: number;
+}
+
+export function segmentsOf(state: DatasetState, collection: Collection): Segment[] {
+  return [...state.segments.values()].filter((segment) => segment.collection === collection);
+}
+
+export function rollupById(state: DatasetState, id: number): Rollup {
+  const rollup = state.rollups.find((each) => each.id === id);
+  if (!rollup) throw new Error(`bug: there is no rollup ${id}`);
+  return rollup;
+}
+
+export function isFoldedInto(segment: Segment, rollup: Rollup): boolean {
+  return rollup.id <= (segment.foldedThrough ?? 0);
+}
+
+/** Whether a raw segment is still missing from any rollup. */
+export function awaitsFolding(state: DatasetState, segment: Segment): boolean {
+  return segment.collection === 'raw' && !state.rollups.every((rollup) => isFoldedInto(segment, rollup));
+}

@@ -1,0 +1,27 @@
+const REMEDY = 'Run "weir verify" to see what else is affected, and restore the file from a backup.';
+
+export class DamagedFile extends Error {
+  override readonly name = 'DamagedFile';
+
+  constructor(path: string, problem: string) {
+    super(`${path} is damaged: ${problem}. ${REMEDY}`);
+  }
+}
+
+/** Harmless if the log has retired the file meanwhile: the reader then starts again from a newer snapshot. */
+export class MissingFile extends Error {
+  override readonly name = 'MissingFile';
+
+  constructor(path: string) {
+    super(`${path} is missing. ${REMEDY}`);
+  }
+}
+
+/** By name, because an error from a worker thread arrives without its class. */
+export function isMissingFile(error: unknown): boolean {
+  return error instanceof Error && error.name === 'MissingFile';
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,29 @@
+import { crc32 } from 'node:zlib';
+import { DamagedFile } from '../errors.ts';
+
+/** The version of everything in a store: log entries, checkpoints and segments. */
+export const FORMAT_VERSION = 1;
+
+export class NewerFormat extends Error {
+  constructor(path: string, format: number) {
+    super(`${path} has storage format ${format}, and this Weir reads up to ${FORMAT_VERSION}. Upgrade Weir.`);
+  }
+}
+
+/** A line of JSON with the checksum, then a line of JSON with the format version and the contents. */
+export function seal(contents: object): Uint8Array {
+  const body = `${JSON.stringify({ format: FORMAT_VERSION, ...contents })}\n`;
+  return Buffer.from(`{"crc32":${crc32(body)}}\n${body}`);
+}
+
+export function unseal<Contents>(bytes: Uint8Array, path: string): Contents {
+  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const bodyStart = buffer.indexOf('\n') + 1;
+  const body = buffer.subarray(bodyStart);
+  if (buffer.toString('latin1', 0, bodyStart) !== `{"crc32":${crc32(body)}}\n`) {
+    throw new DamagedFile(path, 'its checksum does not match');
+  }
+  const contents: Contents & { format: number } = JSON.parse(body.toString());
+  if (contents.format > FORMAT_VERSION) throw new NewerFormat(path, contents.format);
+  return contents;
+}

@@ -1,0 +1,48 @@
+import { rowScalars } from '../columns/column.ts';
+import { findColumn, type Table } from '../columns/table.ts';
+import type { Field, Scalar } from '../fields.ts';
+import { isSystemName, LINE, LITERALS, OFFSET, SHAPE, STREAM } from '../system-fields.ts';
+import { emptyObject, type JsonObject, parseJson } from '../values/json.ts';
+import { fillShape, toJson } from './shape.ts';
+
+/** Where a record came from: a partition's offset, a request or a file, and the line within it. */
+export interface Origin {
+  stream: string;
+  offset: number;
+  line: number;
+}
+
+export function formatOrigin({ stream, offset, line }: Origin): string {
+  return `${stream}:${offset}:${line}`;
+}
+
+export function valuesOf(table: Table, field: Field, row: number): Scalar[] {
+  const column = findColumn(table, field);
+  return column ? rowScalars(column, row) : [];
+}
+
+export function recordId(table: Table, row: number): string {
+  const [stream, offset, line] = [STREAM, OFFSET, LINE].map((field) => valuesOf(table, field, row)[0]);
+  return formatOrigin({ stream: String(stream), offset: Number(offset), line: Number(line) });
+}
+
+/** Rebuilds a record from a table that has all its columns. Values that Weir added follow those in its shape. */
+export function recordSource(table: Table, row: number): JsonObject {
+  const unused = table.columns
+    .filter(({ name }) => !isSystemName(name))
+    .map((column) => ({ column, values: rowScalars(column, row).map((value) => toJson(column.type, value)) }))
+    .filter(({ values }) => values.length > 0);
+  const literals = valuesOf(table, LITERALS, row);
+  const [shape] = valuesOf(table, SHAPE, row);
+  const source = shape
+    ? fillShape(JSON.parse(String(shape)), {
+        next: (path, type) =>
+          unused.find(({ column }) => column.name === path && column.type === type)?.values.shift() ?? null,
+        nextLiteral: () => parseJson(String(literals.shift())),
+      })
+    : emptyObject();
+  for (const { column, values } of unused) {
+    if (values.length > 0) source[column.name] = values.length === 1 ? values[0] : values;
+  }
+  return source;
+}

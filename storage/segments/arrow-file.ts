@@ -1,0 +1,137 @@
+import { crc32 } from 'node:zlib';
+import { MetadataVersion } from 'apache-arrow/enum';
+import { CompressionType } from 'apache-arrow/fb/compression-type';
+import { Footer } from 'apache-arrow/fb/footer';
+import { KeyValue } from 'apache-arrow/fb/key-value';
+import { FileBlock } from 'apache-arrow/ipc/metadata/file';
+import {
+  BodyCompression,
+  BufferRegion,
+  DictionaryBatch,
+  FieldNode,
+  Message,
+  RecordBatch,
+} from 'apache-arrow/ipc/metadata/message';
+import { Schema } from 'apache-arrow/schema';
+import { Builder } from 'flatbuffers';
+import { arrowSchema } from './arrow-schema.ts';
+import { type ByteRange, DIRECTORY_KEY, mapBuffers, type StoredColumn } from './directory.ts';
+import { bytesOf } from './value-codec.ts';
+
+const MAGIC = Buffer.from('ARROW1');
+const CONTINUATION = -1;
+const NO_BUFFER = new Uint8Array(0);
+
+/** One array of a record batch: Arrow's field node and its buffers. */
+interface ArrayData {
+  length: number;
+  nulls: number;
+  buffers: Uint8Array[];
+}
+
+export interface ArrowFile {
+  bytes: Uint8Array<ArrayBuffer>;
+  directory: ByteRange;
+}
+
+/**
+ * Frames compressed buffers as an Arrow IPC file with one record batch. apache-arrow encodes the metadata; its own
+ * writer is not used, because it gives compressed buffers the wrong length and does not say where it put them.
+ */
+export function writeArrowFile(columns: StoredColumn<Uint8Array>[], rows: number, nulls: number[]): ArrowFile {
+  const schema = arrowSchema(columns);
+  const file = new FileWriter();
+  file.append(MAGIC);
+  file.message(schema, 0);
+  const dictionaries = columns.flatMap(({ values, codes }, id) =>
+    codes ? file.batch([{ length: values.length, nulls: 0, buffers: [NO_BUFFER, ...values.buffers] }], id) : [],
+  );
+  const records = file.batch(columns.flatMap((column, index) => arraysOf(column, rows, nulls[index])));
+  file.append(bytesOf(Int32Array.of(CONTINUATION, 0)));
+
+  const directory = JSON.stringify(columns.map((column) => mapBuffers(column, (buffer) => file.rangeOf(buffer))));
+  const footer = Buffer.from(encodeFooter(schema, dictionaries, records, directory));
+  const directoryOffset = file.length + footer.indexOf(directory);
+  return {
+    bytes: file.finish(Buffer.concat([footer, bytesOf(Int32Array.of(footer.length)), MAGIC])),
+    directory: [directoryOffset, Buffer.byteLength(directory), crc32(directory)],
+  };
+}
+
+function arraysOf(column: StoredColumn<Uint8Array>, rows: number, nulls: number): ArrayData[] {
+  const { length, buffers } = column.codes ?? column.values;
+  const slots = { length, nulls, buffers: [column.validity ?? NO_BUFFER, ...buffers] };
+  return column.listOffsets ? [{ length: rows, nulls: 0, buffers: [NO_BUFFER, column.listOffsets] }, slots] : [slots];
+}
+
+const padded = (length: number) => Math.ceil(length / 8) * 8;
+
+class FileWriter {
+  length = 0;
+  readonly #parts: { bytes: Uint8Array; offset: number }[] = [];
+  readonly #offsets = new Map<Uint8Array, number>();
+
+  append(bytes: Uint8Array): void {
+    this.#parts.push({ bytes, offset: this.length });
+    this.#offsets.set(bytes, this.length);
+    this.length += padded(bytes.length);
+  }
+
+  message(header: Schema | RecordBatch | DictionaryBatch, bodyLength: number): FileBlock {
+    const start = this.length;
+    const metadata = Message.encode(Message.from(header, bodyLength));
+    this.append(bytesOf(Int32Array.of(CONTINUATION, padded(metadata.length))));
+    this.append(metadata);
+    return new FileBlock(this.length - start, bodyLength, start);
+  }
+
+  batch(arrays: ArrayData[], dictionaryId?: number): FileBlock {
+    const buffers = arrays.flatMap((array) => array.buffers);
+    let bodyLength = 0;
+    const regions = buffers.map(({ length }) => {
+      const region = new BufferRegion(bodyLength, length);
+      bodyLength += padded(length);
+      return region;
+    });
+    const nodes = arrays.map(({ length, nulls }) => new FieldNode(length, nulls));
+    const batch = new RecordBatch(arrays[0].length, nodes, regions, new BodyCompression(CompressionType.ZSTD));
+    const block = this.message(
+      dictionaryId === undefined ? batch : new DictionaryBatch(batch, dictionaryId),
+      bodyLength,
+    );
+    for (const buffer of buffers) this.append(buffer);
+    return block;
+  }
+
+  rangeOf(buffer: Uint8Array): ByteRange {
+    return [this.#offsets.get(buffer) as number, buffer.length, crc32(buffer)];
+  }
+
+  finish(trailer: Uint8Array): Uint8Array<ArrayBuffer> {
+    const file = new Uint8Array(this.length + trailer.length);
+    for (const { bytes, offset } of this.#parts) file.set(bytes, offset);
+    file.set(trailer, this.length);
+    return file;
+  }
+}
+
+/** apache-arrow's `Footer.encode` has no way to attach metadata. */
+function encodeFooter(schema: Schema, dictionaries: FileBlock[], records: FileBlock, directory: string): Uint8Array {
+  const builder = new Builder();
+  const blockVector = (blocks: FileBlock[]) => {
+    Footer.startDictionariesVector(builder, blocks.length);
+    for (const block of blocks.toReversed()) FileBlock.encode(builder, block);
+    return builder.endVector();
+  };
+  const entry = KeyValue.createKeyValue(builder, builder.createString(DIRECTORY_KEY), builder.createString(directory));
+  const metadata = Footer.createCustomMetadataVector(builder, [entry]);
+  const parts = [Schema.encode(builder, schema), blockVector(dictionaries), blockVector([records])];
+  Footer.startFooter(builder);
+  Footer.addVersion(builder, MetadataVersion.V5);
+  Footer.addSchema(builder, parts[0]);
+  Footer.addDictionaries(builder, parts[1]);
+  Footer.addRecordBatches(builder, parts[2]);
+  Footer.addCustomMetadata(builder, metadata);
+  Footer.finishFooterBuffer(builder, Footer.endFooter(builder));
+  return builder.asUint8Array();
+}

@@ -1,0 +1,61 @@
+import { type Codes, type Numbers, sequence } from '../columns/arrays.ts';
+import { type Column, numberColumn, plainNumbers, slotOffsets } from '../columns/column.ts';
+import { packColumn } from '../columns/pack.ts';
+import { takeSlots } from '../columns/take.ts';
+import { DELTA_CODED } from '../system-fields.ts';
+import type { StoredColumn } from './directory.ts';
+import { bytesOf, decodeValues, encodeValues, packBits, unpackBits } from './value-codec.ts';
+
+/** Turns a column into uncompressed Arrow buffers: a plain array, a nullable one or a list, as its rows need. */
+export function encodeColumn(original: Column, rows: number): StoredColumn<Uint8Array> {
+  const delta = DELTA_CODED.has(original.name) || undefined;
+  const column = packColumn(delta ? toDifferences(original) : original, rows);
+  const { owners } = column;
+  if (!owners) return { ...encodeSlots(column), delta };
+  if (owners.some((row, slot) => row === owners[slot + 1])) {
+    return { ...encodeSlots(column), delta, listOffsets: bytesOf(slotOffsets(column, rows)) };
+  }
+  // Arrow keeps a slot for each null too. They repeat the first value.
+  const slots = new Uint32Array(rows);
+  const present = new Uint8Array(rows);
+  for (let slot = 0; slot < owners.length; slot++) {
+    slots[owners[slot]] = slot;
+    present[owners[slot]] = 1;
+  }
+  return { ...encodeSlots(takeSlots(column, slots, null)), delta, validity: packBits(present) };
+}
+
+function encodeSlots({ name, type, values, codes }: Column): StoredColumn<Uint8Array> {
+  return { name, type, values: encodeValues(type, values), codes: codes ? encodeValues('long', codes) : undefined };
+}
+
+export function decodeColumn(stored: StoredColumn<Uint8Array>, rows: number): Column {
+  const { name, type, validity, listOffsets } = stored;
+  const codes = stored.codes ? (decodeValues(stored.codes) as Codes) : null;
+  let column: Column = { name, type, values: decodeValues(stored.values), codes, owners: null };
+  if (listOffsets) column = { ...column, owners: listOwners(new Uint32Array(listOffsets.buffer)) };
+  if (validity) {
+    const present = unpackBits(validity, rows);
+    const owners = sequence(rows).filter((row) => present[row]);
+    column = takeSlots(column, owners, owners);
+  }
+  return stored.delta ? fromDifferences(column) : column;
+}
+
+function listOwners(offsets: Uint32Array): Uint32Array {
+  const owners = new Uint32Array(offsets[offsets.length - 1]);
+  for (let row = 0, slot = 0; slot < owners.length; row++) while (slot < offsets[row + 1]) owners[slot++] = row;
+  return owners;
+}
+
+function toDifferences(column: Column): Column {
+  const numbers = new Float64Array(plainNumbers(column) as Numbers);
+  for (let slot = numbers.length - 1; slot > 0; slot--) numbers[slot] -= numbers[slot - 1];
+  return numberColumn(column, numbers, column.owners);
+}
+
+function fromDifferences(column: Column): Column {
+  const numbers = new Float64Array(plainNumbers(column) as Numbers);
+  for (let slot = 1; slot < numbers.length; slot++) numbers[slot] += numbers[slot - 1];
+  return numberColumn(column, numbers, column.owners);
+}

@@ -1,0 +1,97 @@
+import { crc32 } from 'node:zlib';
+import { LRUCache } from 'lru-cache';
+import { type Column, columnBytes, numberColumn } from '../columns/column.ts';
+import { type Table, withColumns } from '../columns/table.ts';
+import { DamagedFile, MissingFile } from '../errors.ts';
+import type { Store } from '../stores/store.ts';
+import { SEQ_NO } from '../system-fields.ts';
+import { expandBuffer } from './buffer-codec.ts';
+import { decodeColumn } from './column-codec.ts';
+import { type ByteRange, buffersOf, type Directory, mapBuffers, type StoredColumn } from './directory.ts';
+import type { Segment } from './segment.ts';
+
+/** Up to this size one read of the whole file is cheaper than one for each buffer. */
+const SMALL_FILE_BYTES = 256 * 1024;
+const CACHED_DIRECTORIES = 1024;
+
+/** Reads the columns asked for, and no byte without checking it. */
+export class SegmentReader {
+  readonly #store: Store;
+  readonly #directories = new LRUCache<string, Directory>({ max: CACHED_DIRECTORIES });
+  readonly #columns: LRUCache<string, Column> | null;
+
+  constructor(store: Store, cacheBytes = 0) {
+    this.#store = store;
+    const sizeCalculation = (column: Column) => columnBytes(column) + 512;
+    this.#columns = cacheBytes > 0 ? new LRUCache({ maxSize: cacheBytes, sizeCalculation }) : null;
+  }
+
+  /** The columns with these names, or all. */
+  async read(segment: Segment, names?: ReadonlySet<string>): Promise<Table> {
+    const file = new SegmentFile(this.#store, segment, !names || segment.bytes <= SMALL_FILE_BYTES);
+    let directory = this.#directories.get(segment.file);
+    if (!directory) {
+      directory = JSON.parse(Buffer.from(await file.read(segment.directory)).toString()) as Directory;
+      this.#directories.set(segment.file, directory);
+    }
+    const wanted = directory.filter(({ name }) => names?.has(name) ?? true);
+    const columns = await Promise.all(wanted.map((stored) => this.#readColumn(file, segment, stored)));
+    const table = { rows: segment.rows, columns };
+    const { firstSeqNo } = segment;
+    if (firstSeqNo === undefined || (names && !names.has(SEQ_NO.name))) return table;
+    const seqNos = new Float64Array(segment.rows);
+    for (let row = 0; row < seqNos.length; row++) seqNos[row] = firstSeqNo + row;
+    return withColumns(table, numberColumn(SEQ_NO, seqNos));
+  }
+
+  /** Checks every byte of the file against the log. */
+  async verify(segment: Segment): Promise<void> {
+    const whole = await this.#store.get(segment.file);
+    if (whole && whole.length !== segment.bytes) {
+      throw new DamagedFile(this.#store.locate(segment.file), `it has ${whole.length} bytes, not ${segment.bytes}`);
+    }
+    check(this.#store, segment, whole, segment.checksum);
+  }
+
+  async #readColumn(file: SegmentFile, segment: Segment, stored: StoredColumn<ByteRange>): Promise<Column> {
+    const key = `${segment.file} ${stored.type} ${stored.name}`;
+    const cached = this.#columns?.get(key);
+    if (cached) return cached;
+    const buffers = new Map<ByteRange, Uint8Array>();
+    for (const range of buffersOf(stored)) buffers.set(range, await file.read(range));
+    const expanded = mapBuffers(stored, (range) => expandBuffer(buffers.get(range) as Uint8Array));
+    const column = decodeColumn(expanded, segment.rows);
+    this.#columns?.set(key, column);
+    return column;
+  }
+}
+
+/** Serves ranges of one file, from a single read of all of it if that is cheaper. */
+class SegmentFile {
+  readonly #store: Store;
+  readonly #segment: Segment;
+  readonly #atOnce: boolean;
+  #whole: Promise<Uint8Array | null> | undefined;
+
+  constructor(store: Store, segment: Segment, atOnce: boolean) {
+    this.#store = store;
+    this.#segment = segment;
+    this.#atOnce = atOnce;
+  }
+
+  async read([offset, length, checksum]: ByteRange): Promise<Uint8Array> {
+    if (length === 0) return new Uint8Array(0);
+    const { file } = this.#segment;
+    if (this.#atOnce) this.#whole ??= this.#store.get(file);
+    const bytes = this.#whole
+      ? (await this.#whole)?.subarray(offset, offset + length)
+      : await this.#store.get(file, { offset, length });
+    return check(this.#store, this.#segment, bytes, checksum);
+  }
+}
+
+function check(store: Store, { file }: Segment, bytes: Uint8Array | null | undefined, checksum: number): Uint8Array {
+  if (!bytes) throw new MissingFile(store.locate(file));
+  if (crc32(bytes) !== checksum) throw new DamagedFile(store.locate(file), 'its checksum does not match');
+  return bytes;
+}

@@ -1,0 +1,52 @@
+import { crc32 } from 'node:zlib';
+import { extent, partition } from '../columns/arrays.ts';
+import { slotCount } from '../columns/column.ts';
+import { NumberDictionary } from '../columns/number-dictionary.ts';
+import { rowTimes, type Table } from '../columns/table.ts';
+import { takeRows } from '../columns/take.ts';
+import type { Layout } from '../datasets/layout.ts';
+import { writeArrowFile } from './arrow-file.ts';
+import { compressBuffer } from './buffer-codec.ts';
+import { encodeColumn } from './column-codec.ts';
+import { mapBuffers } from './directory.ts';
+import type { SegmentDraft } from './segment.ts';
+
+/** However many windows a table touches, this many get a file of their own, and the rest share one. */
+const MAX_WINDOWS = 32;
+
+/** Encodes a table as one segment for each time window, so that expiry can drop whole files. */
+export function draftSegments(table: Table, layout: Layout): SegmentDraft[] {
+  return splitByWindow(table, layout.window).map((part) => draftSegment(part, layout));
+}
+
+function splitByWindow(table: Table, width: number): Table[] {
+  if (table.rows === 0) return [];
+  const times = rowTimes(table);
+  const { min, max } = extent(times);
+  if (Math.floor(min / width) === Math.floor(max / width)) return [table];
+
+  const windows = new NumberDictionary();
+  const windowOfRow = new Uint32Array(table.rows);
+  for (let row = 0; row < table.rows; row++) {
+    const repeats = row > 0 && times[row] === times[row - 1];
+    windowOfRow[row] = repeats ? windowOfRow[row - 1] : windows.codeOf(Math.floor(times[row] / width));
+  }
+  const rowsOf = partition(windowOfRow, windows.size);
+  const groups = Array.from({ length: windows.size }, (_, window) => rowsOf(window));
+  if (groups.length > MAX_WINDOWS + 1) {
+    const strays = groups.sort((a, b) => b.length - a.length).splice(MAX_WINDOWS);
+    groups.push(Uint32Array.from(strays.flatMap((rows) => [...rows])).sort());
+  }
+  return groups.map((rows) => takeRows(table, rows));
+}
+
+function draftSegment(table: Table, { collection, resolution }: Layout): SegmentDraft {
+  const { rows } = table;
+  const columns = table.columns.filter((column) => slotCount(column) > 0);
+  const stored = columns.map((column) => mapBuffers(encodeColumn(column, rows), compressBuffer));
+  const nulls = columns.map((column, index) => (stored[index].validity ? rows - slotCount(column) : 0));
+  const { bytes: data, directory } = writeArrowFile(stored, rows, nulls);
+  const { min, max } = extent(rowTimes(table));
+  const contents = { bytes: data.length, checksum: crc32(data), directory, rows, start: min, end: max + resolution };
+  return { data, contents, collection };
+}

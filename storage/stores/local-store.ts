@@ -1,0 +1,115 @@
+import { randomUUID } from 'node:crypto';
+import { type FileHandle, link, mkdir, open, readdir, readFile, rm, stat } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { HOUR } from '../values/time.ts';
+import type { Store } from './store.ts';
+
+const STAGING = 'staging';
+/** A staged file this old was left by a crash. If its writer does wake up, its `link` fails and nothing is harmed. */
+const ABANDONED_AFTER = HOUR;
+
+export class LocalStore implements Store {
+  readonly #root: string;
+  readonly #folders = new Map<string, Promise<void>>();
+  #cleanedAt = 0;
+
+  constructor(root: string) {
+    this.#root = resolve(root);
+  }
+
+  locate(key: string): string {
+    return join(this.#root, key);
+  }
+
+  get(key: string, range?: { offset: number; length: number }): Promise<Uint8Array | null> {
+    const path = this.locate(key);
+    if (!range) return unlessAbsent(readFile(path), null);
+    const readRange = async (file: FileHandle) => {
+      const buffer = Buffer.allocUnsafeSlow(range.length);
+      const { bytesRead } = await file.read(buffer, 0, range.length, range.offset);
+      return buffer.subarray(0, bytesRead);
+    };
+    return unlessAbsent(withFile(path, 'r', readRange), null);
+  }
+
+  /** `rename` would overwrite, and an exclusive `open` would show an empty file first; `link` does neither. */
+  async create(key: string, bytes: Uint8Array): Promise<boolean> {
+    const path = this.locate(key);
+    const staged = this.locate(`${STAGING}/${randomUUID()}`);
+    await this.#prepareFolder(dirname(staged));
+    await this.#prepareFolder(dirname(path));
+    await this.#removeAbandoned();
+    try {
+      await withFile(staged, 'wx', async (file) => {
+        await file.writeFile(bytes);
+        await file.sync();
+      });
+      await link(staged, path);
+      await syncFolder(dirname(path));
+      return true;
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST') return false;
+      throw error;
+    } finally {
+      await rm(staged, { force: true });
+    }
+  }
+
+  async list(folder: string): Promise<string[]> {
+    return (await unlessAbsent(readdir(this.locate(folder)), [])).sort();
+  }
+
+  delete(key: string): Promise<void> {
+    return rm(this.locate(key), { force: true });
+  }
+
+  /** A new folder survives a power cut only once its parent has been synced. */
+  #prepareFolder(path: string): Promise<void> {
+    const prepare = async () => {
+      if (path !== this.#root) await this.#prepareFolder(dirname(path));
+      const created = await mkdir(path, { recursive: true });
+      if (created || path !== this.#root) await syncFolder(dirname(path));
+    };
+    const prepared = this.#folders.get(path) ?? prepare();
+    this.#folders.set(path, prepared);
+    prepared.catch(() => this.#folders.delete(path));
+    return prepared;
+  }
+
+  async #removeAbandoned(): Promise<void> {
+    const now = Date.now();
+    if (now - this.#cleanedAt < ABANDONED_AFTER) return;
+    this.#cleanedAt = now;
+    for (const name of await this.list(STAGING)) {
+      const status = await unlessAbsent(stat(this.locate(`${STAGING}/${name}`)), null);
+      if (status && now - status.mtimeMs > ABANDONED_AFTER) await this.delete(`${STAGING}/${name}`);
+    }
+  }
+}
+
+async function withFile<T>(path: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T> {
+  const file = await open(path, flags);
+  try {
+    return await use(file);
+  } finally {
+    await file.close();
+  }
+}
+
+async function syncFolder(path: string): Promise<void> {
+  // Windows cannot open a folder, and its file systems journal names by themselves.
+  if (process.platform !== 'win32') await withFile(path, 'r', (folder) => folder.sync());
+}
+
+async function unlessAbsent<T, Fallback>(operation: Promise<T>, fallback: Fallback): Promise<T | Fallback> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return fallback;
+    throw error;
+  }
+}
+
+function codeOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException).code;
+}

@@ -1,0 +1,20 @@
+/** Moves bytes and nothing more: what exists is for the commit log to say. Keys are paths with `/`. */
+export interface Store {
+  /** The object or a range of it, which is cut short where the object ends. Null if there is none. */
+  get(key: string, range?: { offset: number; length: number }): Promise<Uint8Array | null>;
+
+  /**
+   * Creates the object unless the key is taken, and says whether it did. It appears whole or not at all, and is
+   * durable once this resolves. After a rejection it may or may not exist.
+   */
+  create(key: string, bytes: Uint8Array): Promise<boolean>;
+
+  /** The names of the objects directly in a folder, sorted. */
+  list(folder: string): Promise<string[]>;
+
+  /** Succeeds if there is no such object. */
+  delete(key: string): Promise<void>;
+
+  /** Where a person would find the object. */
+  locate(key: string): string;
+}

@@ -1,0 +1,35 @@
+import type { Field } from './fields.ts';
+
+/** Weir's own columns start with this, and no field of a record may. */
+export const SYSTEM_PREFIX = '_weir_';
+
+const system = (name: string, type: Field['type']): Field => ({ name: SYSTEM_PREFIX + name, type });
+
+/** Where a record came from. Together they are its `_id`. */
+export const STREAM = system('stream', 'keyword');
+export const OFFSET = system('offset', 'long');
+export const LINE = system('line', 'long');
+
+/** The record's number in its dataset. It is stored only once rows have been moved; until then the log implies it. */
+export const SEQ_NO = system('seq_no', 'long');
+
+/** What columns cannot say about a record: see `records/shape.ts`. */
+export const SHAPE = system('shape', 'keyword');
+export const LITERALS = system('literals', 'keyword');
+
+/** In a rollup, how many records a row stands for. */
+export const RECORDS = system('records', 'long');
+
+export type StoredStatistic = 'count' | 'sum' | 'min' | 'max';
+
+/** In a rollup, the column with one statistic of a metric. */
+export function statisticName(statistic: StoredStatistic, metric: string): string {
+  return `${SYSTEM_PREFIX}${statistic}_${metric}`;
+}
+
+export function isSystemName(name: string): boolean {
+  return name.startsWith(SYSTEM_PREFIX);
+}
+
+/** These rise by one or stand still from row to row, so their differences compress to almost nothing. */
+export const DELTA_CODED: ReadonlySet<string> = new Set([OFFSET.name, LINE.name, SEQ_NO.name]);
