@@ -1,0 +1,26 @@
+import { QUERIES, TOTALS } from '../workload/queries.ts';
+import type { Ask, Rows } from './engine.ts';
+
+const WARM_UP_RUNS = 3;
+const TIMED_RUNS = 5;
+
+export async function answerQueries(ask: Ask): Promise<Record<string, Rows>> {
+  const answers: Record<string, Rows> = {};
+  for (const query of [TOTALS, ...QUERIES]) answers[query.name] = await ask(query);
+  return answers;
+}
+
+/** The median milliseconds of each query, warm. */
+export async function timeQueries(ask: Ask): Promise<Record<string, number>> {
+  const medians: Record<string, number> = {};
+  for (const query of QUERIES) {
+    const times: number[] = [];
+    for (let run = 0; run < WARM_UP_RUNS + TIMED_RUNS; run++) {
+      const start = performance.now();
+      await ask(query);
+      times.push(performance.now() - start);
+    }
+    medians[query.name] = times.slice(WARM_UP_RUNS).sort((a, b) => a - b)[Math.floor(TIMED_RUNS / 2)];
+  }
+  return medians;
+}

@@ -1,0 +1,51 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Answers, checkAgreement } from './agreement.ts';
+import type { Load } from './engines/engine.ts';
+import { peerEngine } from './engines/peer.ts';
+import { loadWithViews, weirEngine } from './engines/weir.ts';
+import type { Figures, Results } from './report.ts';
+import { type Workload, writeFlows } from './workload/flows.ts';
+
+/** Runs the workload on every engine, one at a time, with all files under `scratch`. */
+export async function runBenchmark(
+  workload: Workload,
+  scratch: string,
+  announce: (step: string) => void,
+): Promise<Results> {
+  function newFolder(name: string): string {
+    mkdirSync(join(scratch, name));
+    return join(scratch, name);
+  }
+
+  announce(`generating ${workload.rows.toLocaleString('en')} rows in ${scratch}`);
+  const file = join(scratch, 'flows.jsonl');
+  const totals = await writeFlows(file, workload);
+
+  const engines = [
+    peerEngine('ClickHouse', newFolder('clickhouse')),
+    peerEngine('DuckDB', newFolder('duckdb')),
+    peerEngine('ClickHouse ZSTD', newFolder('clickhouse-zstd')),
+    weirEngine(newFolder('weir')),
+  ];
+
+  const loads: Load[] = [];
+  const answers: Answers[] = [];
+  for (const engine of engines) {
+    announce(`loading ${engine.name}`);
+    loads.push(await engine.load(file));
+    answers.push({ engine: engine.name, rows: await engine.answer() });
+  }
+  checkAgreement(totals, answers);
+
+  announce('loading Weir with the default views');
+  const withViews = await loadWithViews(newFolder('weir-views'), file);
+
+  const figures: Figures[] = [];
+  for (const [index, engine] of engines.entries()) {
+    announce(`timing queries on ${engine.name}`);
+    figures.push({ name: engine.name, load: loads[index], milliseconds: await engine.time() });
+  }
+  const [clickHouse, duckDb, clickHouseZstd, weir] = figures;
+  return { workload, weir, withViews, peers: [clickHouse, duckDb], others: [clickHouseZstd] };
+}
