@@ -1,0 +1,60 @@
+import type { Json } from '../../storage/values/json.ts';
+import { QueryError } from '../errors.ts';
+import type { Filter } from '../plan.ts';
+import { type CompileInner, compileBool, compileConstantScore } from './compound-queries.ts';
+import type { FilterContext } from './context.ts';
+import {
+  compileExists,
+  compilePrefix,
+  compileRange,
+  compileTerm,
+  compileTerms,
+  compileWildcard,
+} from './field-queries.ts';
+import { ALL, NONE } from './logic.ts';
+import { Options, soleEntry } from './options.ts';
+import { compileQueryString } from './query-string.ts';
+
+export type { FilterContext };
+
+type QueryCompiler = (body: Json, context: FilterContext, compileInner: CompileInner) => Filter;
+
+const QUERIES = new Map<string, QueryCompiler>([
+  ['bool', compileBool],
+  ['constant_score', compileConstantScore],
+  ['exists', compileExists],
+  ['match_all', constant('match_all', ALL)],
+  ['match_none', constant('match_none', NONE)],
+  ['prefix', compilePrefix],
+  ['query_string', compileQueryString],
+  ['range', compileRange],
+  ['term', compileTerm],
+  ['terms', compileTerms],
+  ['wildcard', compileWildcard],
+]);
+
+/** Filters are walked recursively, here and in the kernels. */
+const MAX_DEPTH = 100;
+
+/** Compiles Elasticsearch's query DSL. No query at all matches everything. */
+export function compileFilter(query: Json | undefined, context: FilterContext): Filter {
+  return query === undefined ? ALL : compileQuery(query, context, 1);
+}
+
+function compileQuery(query: Json, context: FilterContext, depth: number): Filter {
+  if (depth > MAX_DEPTH) throw new QueryError('illegal_argument_exception', `queries may nest ${MAX_DEPTH} deep`);
+  const [type, body] = soleEntry('query', query, 'type of query');
+  const compile = QUERIES.get(type);
+  if (!compile) {
+    const supported = [...QUERIES.keys()].join(', ');
+    throw new QueryError('parsing_exception', `the query [${type}] is not supported; these are: ${supported}`);
+  }
+  return compile(body, context, (inner) => compileQuery(inner, context, depth + 1));
+}
+
+function constant(type: string, filter: Filter): QueryCompiler {
+  return (body) => {
+    new Options(type, body, ['boost']);
+    return filter;
+  };
+}

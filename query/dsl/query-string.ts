@@ -1,0 +1,55 @@
+import type { Json } from '../../storage/values/json.ts';
+import { QueryError } from '../errors.ts';
+import { compileLucene } from '../lucene/compile.ts';
+import type { Filter } from '../plan.ts';
+import type { FilterContext } from './context.ts';
+import { expectLiteral, Options } from './options.ts';
+
+/** These tune scores, analysis or fuzzy terms, none of which a keyword search has. */
+const WITHOUT_EFFECT = [
+  'analyze_wildcard',
+  'auto_generate_synonyms_phrase_query',
+  'boost',
+  'enable_position_increments',
+  'fuzziness',
+  'fuzzy_max_expansions',
+  'fuzzy_prefix_length',
+  'fuzzy_rewrite',
+  'fuzzy_transpositions',
+  'max_determinized_states',
+  'phrase_slop',
+  'rewrite',
+  'tie_breaker',
+] as const;
+
+const KEYS = [
+  'query',
+  'default_field',
+  'fields',
+  'default_operator',
+  'lenient',
+  'time_zone',
+  'allow_leading_wildcard',
+  ...WITHOUT_EFFECT,
+] as const;
+
+/** `{"query_string": {"query": "ip_proto:tcp AND -port_dst:22"}}` */
+export function compileQueryString(body: Json, context: FilterContext): Filter {
+  const options = new Options('query_string', body, KEYS);
+  const defaultField = options.text('default_field');
+  const fields = options.list('fields').map((field) => withoutBoost(String(expectLiteral('fields', field))));
+  if (defaultField !== undefined && fields.length > 0) {
+    throw new QueryError('parsing_exception', '[query_string] takes [default_field] or [fields], not both');
+  }
+  return compileLucene(options.text('query') ?? options.missing('query'), context, {
+    defaultFields: defaultField === undefined ? fields : [defaultField],
+    defaultOperator: options.choice('default_operator', ['and', 'or']),
+    lenient: options.flag('lenient'),
+    zone: options.text('time_zone'),
+    allowLeadingWildcard: options.flag('allow_leading_wildcard'),
+  });
+}
+
+function withoutBoost(field: string): string {
+  return field.split('^')[0];
+}

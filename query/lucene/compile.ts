@@ -1,0 +1,136 @@
+import type { Field } from '../../storage/fields.ts';
+import { equalTo, exists, type Limits, type ValueContext, within } from '../dsl/conditions.ts';
+import { type FilterContext, findFields } from '../dsl/context.ts';
+import { ALL, anyOf, type Clauses, combineClauses, NONE } from '../dsl/logic.ts';
+import { matching, parseWildcard } from '../dsl/patterns.ts';
+import { QueryError } from '../errors.ts';
+import type { Filter } from '../plan.ts';
+import { requestedZone } from '../time/zone.ts';
+import { type Clause, type Group, type Leaf, parseLucene } from './parser.ts';
+import { translateRegex } from './regex.ts';
+
+export interface LuceneOptions {
+  /** Names or patterns of the fields in which a bare word is looked for; all fields by default. */
+  defaultFields?: string[];
+  defaultOperator?: 'and' | 'or';
+  /**
+   * Whether a value that does not suit its field matches nothing instead of being an error. As in Elasticsearch
+   * this is the default unless default fields are named. A word looked for in all fields is always lenient.
+   */
+  lenient?: boolean;
+  /** Of dates written without a zone. */
+  zone?: string;
+  allowLeadingWildcard?: boolean;
+}
+
+/** A bare word counts once for each field that it is looked for in. */
+const MAX_TESTS = 16_384;
+const EVERY_FIELD = '*';
+
+/** Compiles a query string such as `ip_proto:tcp AND -port_dst:(22 OR 23)`. An empty one matches nothing. */
+export function compileLucene(text: string, context: FilterContext, options: LuceneOptions = {}): Filter {
+  requestedZone(options.zone);
+  return new LuceneCompiler(context, options).group(parseLucene(text), null);
+}
+
+class LuceneCompiler {
+  readonly #context: ValueContext;
+  readonly #options: LuceneOptions;
+  readonly #defaultFields: string[];
+  #tests = 0;
+
+  constructor(context: FilterContext, options: LuceneOptions) {
+    this.#context = { ...context, zone: options.zone };
+    this.#options = options;
+    this.#defaultFields = options.defaultFields?.length ? options.defaultFields : [EVERY_FIELD];
+  }
+
+  group({ clauses }: Group, outerField: string | null): Filter {
+    if (clauses.length === 0) return NONE;
+    const sorted: Clauses = { must: [], should: [], mustNot: [] };
+    for (const [index, clause] of clauses.entries()) {
+      const { query } = clause;
+      const field = clause.field ?? outerField;
+      const filter = query.kind === 'group' ? this.group(query, field) : this.#leaf(query, field);
+      sorted[roleOf(clause, clauses[index + 1], this.#options.defaultOperator ?? 'or')].push(filter);
+    }
+    return combineClauses(sorted);
+  }
+
+  #leaf(leaf: Leaf, fieldName: string | null): Filter {
+    if (fieldName === '_exists_') {
+      if (leaf.kind !== 'word' && leaf.kind !== 'phrase') {
+        throw new QueryError('query_shard_exception', '[_exists_] takes the name of a field; write \\* for a pattern');
+      }
+      this.#count(1);
+      return exists(leaf.text, this.#context);
+    }
+    const names = fieldName === null ? this.#defaultFields : [fieldName];
+    const searchesAll = names.includes(EVERY_FIELD);
+    if (leaf.kind === 'wildcard' && leaf.source === '*') {
+      this.#count(names.length);
+      return searchesAll ? ALL : anyOf(names.map((name) => exists(name, this.#context)));
+    }
+    const fields = names.flatMap((name) => findFields(name, this.#context));
+    this.#count(fields.length);
+    const test = this.#testFor(leaf);
+    const lenient = searchesAll || (this.#options.lenient ?? this.#defaultFields.includes(EVERY_FIELD));
+    return anyOf(fields.map((field) => (lenient ? leniently(test, field) : test(field))));
+  }
+
+  /** Mistakes that no field could make right are thrown here, where leniency does not hide them. */
+  #testFor(leaf: Leaf): (field: Field) => Filter {
+    switch (leaf.kind) {
+      case 'word':
+      case 'phrase': {
+        const limits = leaf.kind === 'word' ? parseComparison(leaf.text) : undefined;
+        return (field) => (limits ? within(field, limits, this.#context) : equalTo(field, leaf.text, this.#context));
+      }
+      case 'range':
+        return (field) => within(field, leaf, this.#context);
+      case 'wildcard': {
+        if (this.#options.allowLeadingWildcard === false && /^[*?]/.test(leaf.source)) {
+          const reason = `[${leaf.source}] begins with a wildcard, but [allow_leading_wildcard] is false`;
+          throw new QueryError('query_shard_exception', reason);
+        }
+        const shape = parseWildcard(leaf.source);
+        return (field) => matching(field, shape);
+      }
+      case 'regex': {
+        const regex = translateRegex(leaf.source);
+        return (field) => matching(field, { regex });
+      }
+    }
+  }
+
+  #count(tests: number): void {
+    this.#tests += Math.max(1, tests);
+    if (this.#tests <= MAX_TESTS) return;
+    throw new QueryError('too_many_clauses', `a query string may expand to ${MAX_TESTS} tests on fields`);
+  }
+}
+
+/** Lucene has no precedence: an operator only marks the clauses on its two sides, so `a AND b OR c` is `+a +b c`. */
+function roleOf(clause: Clause, next: Clause | undefined, defaultOperator: 'and' | 'or'): keyof Clauses {
+  if (clause.modifier === 'prohibited') return 'mustNot';
+  if (next?.conjunction === 'and') return 'must';
+  if (defaultOperator === 'and') return clause.conjunction === 'or' || next?.conjunction === 'or' ? 'should' : 'must';
+  return clause.modifier === 'required' || clause.conjunction === 'and' ? 'must' : 'should';
+}
+
+/** `>=5` and the like. The sign may have been escaped: Elasticsearch looks for it only afterwards. */
+function parseComparison(word: string): Limits | undefined {
+  const match = /^([<>])(=?)(.+)$/s.exec(word);
+  if (!match) return undefined;
+  const limit = { value: match[3], inclusive: match[2] === '=' };
+  return match[1] === '>' ? { lower: limit, upper: null } : { lower: null, upper: limit };
+}
+
+function leniently(test: (field: Field) => Filter, field: Field): Filter {
+  try {
+    return test(field);
+  } catch (error) {
+    if (error instanceof QueryError) return NONE;
+    throw error;
+  }
+}
