@@ -26,7 +26,7 @@ export function toIntegers(field: Field, value: Literal): { floor: bigint; ceili
 
 export function toBoolean(field: Field, value: Literal): number {
   const text = String(value);
-  if (text !== 'true' && text !== 'false' && text !== '') throw mismatch(field, value, 'true or false');
+  if (text !== 'true' && text !== 'false') throw mismatch(field, value, 'true or false');
   return text === 'true' ? 1 : 0;
 }
 

@@ -12,6 +12,7 @@ test.each([
   ['port:\\-1', 'port=-1'],
   ['port:__empty__', 'none'],
   ['nothing:1', 'none'],
+  ['sampled:""', 'none'],
   ['host:a-b+c', 'host=a-b+c'],
   ['host:ANDROID', 'host=ANDROID'],
   ['host:a\\ b\\u0021', 'host=a b!'],
