@@ -87,7 +87,7 @@ export interface Metric {
 export interface HitsRequest {
   from: number;
   size: number;
-  /** Ties, and an empty list, go by the order of arrival. */
+  /** Ties go by the order of arrival. An empty list is oldest first. */
   sort: SortKey[];
 }
 

@@ -1,6 +1,6 @@
 import { viewOf, withRoom } from './arrays.ts';
 import type { ByteStrings } from './column.ts';
-import { finishHash, HASH_SEED, mixHash } from './hash.ts';
+import { hashBytes } from './hash.ts';
 
 /** Numbers distinct byte strings in the order in which they are first seen, without making a string of any. */
 export class BytesDictionary {
@@ -12,19 +12,14 @@ export class BytesDictionary {
   #slots = new Int32Array(2 * 16);
 
   codeOf(view: DataView, start: number, end: number): number {
-    let hash = HASH_SEED + end - start;
-    let at = start;
-    for (; at + 4 <= end; at += 4) hash = mixHash(hash, view.getInt32(at, true));
-    for (; at < end; at++) hash = mixHash(hash, view.getUint8(at));
-    hash = finishHash(hash);
+    const hash = hashBytes(view, start, end);
+    const slot = this.#find(hash, view, start, end);
+    const code = this.#slots[slot + 1] - 1;
+    return code < 0 ? this.#insert(slot, hash, view, start, end) : code;
+  }
 
-    const slots = this.#slots;
-    const mask = slots.length - 2;
-    for (let slot = hash & mask; ; slot = (slot + 2) & mask) {
-      const code = slots[slot + 1] - 1;
-      if (code < 0) return this.#insert(slot, hash, view, start, end);
-      if (slots[slot] === hash && this.#holds(code, view, start, end)) return code;
-    }
+  has(view: DataView, start: number, end: number): boolean {
+    return this.#slots[this.#find(hashBytes(view, start, end), view, start, end) + 1] > 0;
   }
 
   codeOfBytes(bytes: Uint8Array): number {
@@ -42,6 +37,16 @@ export class BytesDictionary {
   values(): ByteStrings {
     const offsets = this.#offsets.subarray(0, this.size + 1);
     return { length: this.size, bytes: this.#bytes.subarray(0, offsets[this.size]), offsets };
+  }
+
+  /** The slot that holds these bytes, or the empty one where they belong. */
+  #find(hash: number, view: DataView, start: number, end: number): number {
+    const slots = this.#slots;
+    const mask = slots.length - 2;
+    for (let slot = hash & mask; ; slot = (slot + 2) & mask) {
+      const code = slots[slot + 1] - 1;
+      if (code < 0 || (slots[slot] === hash && this.#holds(code, view, start, end))) return slot;
+    }
   }
 
   #holds(code: number, view: DataView, start: number, end: number): boolean {

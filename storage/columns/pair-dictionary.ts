@@ -1,5 +1,5 @@
 import { withRoom } from './arrays.ts';
-import { finishHash, HASH_SEED, mixHash } from './hash.ts';
+import { hashPair } from './hash.ts';
 
 /** Numbers distinct pairs of 32-bit integers in the order in which they are first seen. Grouping is built on it. */
 export class PairDictionary {
@@ -49,8 +49,4 @@ export class PairDictionary {
     }
     this.#slots = slots;
   }
-}
-
-function hashPair(first: number, second: number): number {
-  return finishHash(mixHash(mixHash(HASH_SEED, first), second));
 }

@@ -1,0 +1,42 @@
+import type { Change } from '../storage/datasets/change.ts';
+import type { Upload } from '../storage/datasets/dataset.ts';
+import type { DatasetState } from '../storage/datasets/state.ts';
+import { sumTallies, type Tally } from '../storage/datasets/tally.ts';
+import { type Position, PositionConflict, samePosition } from '../storage/log/position.ts';
+import type { Segment } from '../storage/segments/segment.ts';
+import type { DecodedBatch } from './decode/decode-task.ts';
+import type { Chunk } from './intake.ts';
+
+export interface Append {
+  chunks: readonly Chunk[];
+  decoded: DecodedBatch;
+  uploads: readonly Upload[];
+  arrivedAt: number;
+}
+
+/** The one log entry that holds a batch's rows, its dead letters, its counts and how far its sources have got. */
+export function appendChange(state: DatasetState, { chunks, decoded, uploads, arrivedAt }: Append): Change {
+  const positions = new Map<string, Position>();
+  const tallies = new Map<string, Tally>();
+  chunks.forEach(({ advance, source }, index) => {
+    tallies.set(source, sumTallies([decoded.outcomes[index].tally, tallies.get(source) ?? []].flat()));
+    if (!advance) return;
+    const stored = positions.get(advance.key) ?? state.positions.get(advance.key) ?? null;
+    if (!samePosition(stored, advance.from)) throw new PositionConflict(advance, stored);
+    positions.set(advance.key, advance.to);
+  });
+
+  let nextSeqNo = state.nextSeqNo;
+  const add = uploads.map((upload): Segment => {
+    if (upload.collection !== 'raw') return { ...upload, arrivedAt };
+    nextSeqNo += upload.rows;
+    return { ...upload, arrivedAt, firstSeqNo: nextSeqNo - upload.rows };
+  });
+  return {
+    add,
+    fields: decoded.fields.filter((a) => !state.fields.some((b) => a.name === b.name && a.type === b.type)),
+    positions: [...positions],
+    tallies: [...tallies],
+    notices: chunks.flatMap(({ notice }) => notice ?? []),
+  };
+}

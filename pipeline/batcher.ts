@@ -1,0 +1,169 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+export interface BatchLimits {
+  maxRecords: number;
+  maxBytes: number;
+  /** Milliseconds that the first item of a batch waits for company. */
+  maxWait: number;
+  /** Batches under way at once. With the limits above, this bounds memory. */
+  concurrency: number;
+}
+
+export interface Backoff {
+  attempts: number;
+  firstDelay: number;
+  maxDelay: number;
+}
+
+/** Batches are prepared side by side and committed one at a time, in order. Only committing is tried again. */
+export interface BatchWork<Item, Prepared> {
+  prepare(items: Item[]): Promise<Prepared>;
+  commit(prepared: Prepared, items: Item[]): Promise<void>;
+  isTransient(error: unknown): boolean;
+}
+
+export interface BatchListeners<Item, Prepared> {
+  before?(items: Item[]): void;
+  after?(items: Item[], prepared: Prepared): void;
+  retrying?(error: unknown, delay: number): void;
+  failed?(items: Item[], error: unknown): void;
+}
+
+interface Weighed {
+  records: number;
+  size: number;
+}
+
+/** Gathers items into batches by count, size or time. When the work falls behind, `add` makes the source wait. */
+export class Batcher<Item extends Weighed, Prepared> {
+  readonly #limits: BatchLimits;
+  readonly #backoff: Backoff;
+  readonly #work: BatchWork<Item, Prepared>;
+  readonly #listeners: BatchListeners<Item, Prepared>;
+  readonly #aborted = new AbortController();
+  readonly #waiting: Item[] = [];
+  readonly #weight: Weighed = { records: 0, size: 0 };
+  /** How many of the waiting items go as soon as there is a free slot, whether or not they fill a batch. */
+  #due = 0;
+  #timer: NodeJS.Timeout | undefined;
+  readonly #running = new Set<Promise<void>>();
+  #lastBatch: Promise<void> = Promise.resolve();
+
+  constructor(
+    limits: BatchLimits,
+    backoff: Backoff,
+    work: BatchWork<Item, Prepared>,
+    listeners: BatchListeners<Item, Prepared> = {},
+  ) {
+    this.#limits = limits;
+    this.#backoff = backoff;
+    this.#work = work;
+    this.#listeners = listeners;
+  }
+
+  /** Takes the item at once, and resolves when there is room for another. */
+  async add(item: Item): Promise<void> {
+    if (this.#aborted.signal.aborted) return;
+    this.#waiting.push(item);
+    this.#weigh(item, 1);
+    if (this.#limits.maxWait === 0) this.#due = this.#waiting.length;
+    else this.#timer ??= setTimeout(() => this.#hurry(), this.#limits.maxWait);
+    this.#dispatch();
+    while (this.#fills(this.#weight)) await Promise.race(this.#running);
+  }
+
+  /** Resolves once everything added so far has been committed or has failed. */
+  async flush(): Promise<void> {
+    const last = this.#waiting.at(-1);
+    this.#hurry();
+    while (last && this.#waiting.includes(last)) await Promise.race(this.#running);
+    await this.#lastBatch;
+  }
+
+  /** Drops all that is not being committed right now, without telling the listeners, and takes nothing more. */
+  async abort(): Promise<void> {
+    this.#aborted.abort();
+    this.#take(this.#waiting.length);
+    await this.#lastBatch;
+  }
+
+  #hurry(): void {
+    this.#stopTimer();
+    this.#due = this.#waiting.length;
+    this.#dispatch();
+  }
+
+  #dispatch(): void {
+    while (this.#running.size < this.#limits.concurrency && (this.#due > 0 || this.#fills(this.#weight))) {
+      const batch = this.#run(this.#take(this.#nextBatchLength()), this.#lastBatch).then(() => {
+        this.#running.delete(batch);
+        this.#dispatch();
+      });
+      this.#running.add(batch);
+      this.#lastBatch = batch;
+    }
+  }
+
+  #nextBatchLength(): number {
+    const weight = { records: 0, size: 0 };
+    let length = 0;
+    for (const { records, size } of this.#waiting) {
+      weight.records += records;
+      weight.size += size;
+      if (length > 0 && (weight.records > this.#limits.maxRecords || weight.size > this.#limits.maxBytes)) break;
+      length++;
+    }
+    return length;
+  }
+
+  #take(length: number): Item[] {
+    const items = this.#waiting.splice(0, length);
+    for (const item of items) this.#weigh(item, -1);
+    this.#due = Math.max(0, this.#due - length);
+    if (this.#waiting.length === 0) this.#stopTimer();
+    return items;
+  }
+
+  async #run(items: Item[], previous: Promise<void>): Promise<void> {
+    let prepared: Prepared;
+    try {
+      this.#listeners.before?.(items);
+      prepared = await this.#work.prepare(items).finally(() => previous);
+      await this.#commit(prepared, items);
+    } catch (error) {
+      if (!this.#aborted.signal.aborted) this.#listeners.failed?.(items, error);
+      return;
+    }
+    this.#listeners.after?.(items, prepared);
+  }
+
+  async #commit(prepared: Prepared, items: Item[]): Promise<void> {
+    const { signal } = this.#aborted;
+    const { attempts, firstDelay, maxDelay } = this.#backoff;
+    for (let attempt = 1; ; attempt++) {
+      signal.throwIfAborted();
+      try {
+        return await this.#work.commit(prepared, items);
+      } catch (error) {
+        if (attempt >= attempts || !this.#work.isTransient(error)) throw error;
+        const delay = Math.min(firstDelay * 2 ** (attempt - 1), maxDelay);
+        this.#listeners.retrying?.(error, delay);
+        await sleep(delay, undefined, { signal });
+      }
+    }
+  }
+
+  #fills({ records, size }: Weighed): boolean {
+    return records >= this.#limits.maxRecords || size >= this.#limits.maxBytes;
+  }
+
+  #weigh({ records, size }: Weighed, sign: 1 | -1): void {
+    this.#weight.records += sign * records;
+    this.#weight.size += sign * size;
+  }
+
+  #stopTimer(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+}

@@ -1,0 +1,72 @@
+import { randomUUID } from 'node:crypto';
+import type { Dataset } from '../storage/datasets/dataset.ts';
+import { layoutOf } from '../storage/datasets/layout.ts';
+import { PositionConflict } from '../storage/log/position.ts';
+import { appendChange } from './append.ts';
+import { type Backoff, Batcher, type BatchLimits } from './batcher.ts';
+import type { DecodedBatch, DecodeTask } from './decode/decode-task.ts';
+import type { InputSettings } from './formats/open-format.ts';
+import type { Chunk, Intake } from './intake.ts';
+
+export interface IntakeOptions {
+  dataset: Dataset;
+  limits: BatchLimits;
+  backoff: Backoff;
+  /** Takes the place of settings that the dataset has recorded. */
+  input?: Partial<InputSettings>;
+  decode(task: DecodeTask): Promise<DecodedBatch>;
+  now(): number;
+}
+
+export interface DatasetIntakeListeners {
+  committed(chunks: readonly Chunk[], batch: DecodedBatch): void;
+  failed(chunks: readonly Chunk[], error: unknown): void;
+  retrying?(error: unknown, delay: number): void;
+}
+
+/** For a source that can wait as long as the store is away. */
+export const PATIENT: Backoff = { attempts: Infinity, firstDelay: 100, maxDelay: 10_000 };
+/** For a source with someone waiting for the answer. */
+export const BRIEF: Backoff = { attempts: 5, firstDelay: 100, maxDelay: 1000 };
+
+/** The way into a dataset for every source: batch, decode on a worker, store, commit. */
+export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListeners): Intake {
+  const { dataset, now } = options;
+  const writer = randomUUID();
+  let batches = 0;
+
+  async function prepare(chunks: Chunk[]) {
+    const ticket = { writer, sequence: ++batches };
+    const state = await dataset.snapshot();
+    const decoded = await options.decode({
+      chunks,
+      input: { ...state.policy.input, ...options.input },
+      now: now(),
+      fieldNames: state.fields.map(({ name }) => name),
+      layouts: { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') },
+    });
+    return { decoded, ticket };
+  }
+
+  return new Batcher<Chunk, Awaited<ReturnType<typeof prepare>>>(
+    options.limits,
+    options.backoff,
+    {
+      prepare,
+      async commit({ decoded, ticket }, chunks) {
+        const arrivedAt = now();
+        await dataset.publish(
+          decoded.drafts,
+          (state, uploads) => appendChange(state, { chunks, decoded, uploads, arrivedAt }),
+          ticket,
+        );
+      },
+      isTransient: (error) => !(error instanceof PositionConflict),
+    },
+    {
+      after: (chunks, { decoded }) => listeners.committed(chunks, decoded),
+      failed: listeners.failed,
+      retrying: listeners.retrying,
+    },
+  );
+}

@@ -1,0 +1,75 @@
+import { TIME } from '../../../storage/fields.ts';
+import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import type { FieldRule, RecordFormat } from '../format.ts';
+import { PROTOCOL } from '../protocols.ts';
+import { ADDRESS, COUNTER, DECIMAL, INTEGER, reject } from '../rules.ts';
+import { withServicePort } from '../service-port.ts';
+import { timeRule } from './time.ts';
+
+/** The bin comes first: it alone reflects pro-rating and the clock that the operator chose. */
+const RECORD_TIMES = [
+  TIME.name,
+  'stamp_inserted',
+  'timestamp_start',
+  'timestamp_min',
+  'timestamp_end',
+  'timestamp_export',
+  'timestamp_arrival',
+];
+
+const FLAG_BITS = ['FIN', 'SYN', 'RST', 'PSH', 'ACK', 'URG', 'ECE', 'CWR'];
+
+/** A number, a number in a string, or a list of names, depending on version and settings. */
+const TCP_FLAGS: FieldRule = {
+  type: 'long',
+  read(value) {
+    if (!Array.isArray(value)) return INTEGER.read(value);
+    const bits = value.map((name) => FLAG_BITS.indexOf(String(name).toUpperCase()));
+    if (bits.includes(-1)) return reject('bad-value', value, 'is not a list of TCP flags');
+    return bits.reduce((flags, bit) => flags | (1 << bit), 0);
+  },
+};
+
+/** Markers around a purge, and the BGP, BMP, telemetry and counter logs that can share a topic with flows. */
+const NOT_A_FLOW = /^(purge_init|purge_close|(log|dump)(_init|_close)?)$/;
+
+const EVENT_TYPE: FieldRule = {
+  type: 'keyword',
+  read: (value) => (value === 'purge' ? value : reject('not-a-record', value, 'is not an event type of pmacct')),
+};
+
+const KEYS_BY_RULE: [FieldRule, string][] = [
+  [EVENT_TYPE, 'event_type'],
+  [COUNTER, 'packets bytes flows'],
+  [PROTOCOL, 'ip_proto tunnel_ip_proto'],
+  [TCP_FLAGS, 'tcp_flags tunnel_tcp_flags'],
+  [DECIMAL, 'lat_ip_src lon_ip_src lat_ip_dst lon_ip_dst'],
+  [
+    ADDRESS,
+    `ip_src ip_dst net_src net_dst peer_ip_src peer_ip_dst post_nat_ip_src post_nat_ip_dst tunnel_ip_src
+     tunnel_ip_dst`,
+  ],
+  [
+    INTEGER,
+    `tag tag2 vlan vlan_in vlan_out cvlan_in cvlan_out cos mask_src mask_dst port_src port_dst service_port tos
+     flow_label iface_in iface_out sampling_rate export_proto_seqno export_proto_version export_proto_sysid as_src
+     as_dst peer_as_src peer_as_dst local_pref med local_pref_src med_src mpls_label_top mpls_label_bottom mpls_pw_id
+     mpls_stack_depth post_nat_port_src post_nat_port_dst nat_event fw_event tunnel_port_src tunnel_port_dst
+     tunnel_tos tunnel_flow_label vxlan nvgre path_delay_avg_usec path_delay_min_usec path_delay_max_usec`,
+  ],
+];
+
+export function pmacctFormat(zone: TimeZone): RecordFormat {
+  const time = timeRule(zone);
+  const rules = new Map<string, FieldRule>([
+    ...KEYS_BY_RULE.flatMap(([rule, keys]) => keys.split(/\s+/).map((key) => [key, rule] as const)),
+    ...[...RECORD_TIMES, 'stamp_updated', 'timestamp_max'].map((key) => [key, time] as const),
+  ]);
+  return {
+    timeFields: RECORD_TIMES,
+    skips: (key, value) =>
+      key === 'sf_cnt_type' || (key === 'event_type' && typeof value === 'string' && NOT_A_FLOW.test(value)),
+    ruleFor: (key) => rules.get(key),
+    derive: withServicePort,
+  };
+}

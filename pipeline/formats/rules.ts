@@ -1,0 +1,55 @@
+import { parseAddress } from '../../storage/values/address.ts';
+import { type Json, printJson } from '../../storage/values/json.ts';
+import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
+import { type FieldRule, Rejection, type RejectReason } from './format.ts';
+
+const MAX_QUOTED_LENGTH = 60;
+
+export function reject(reason: RejectReason, value: Json, problem: string): Rejection {
+  const text = printJson(value);
+  return new Rejection(
+    reason,
+    `${text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}…` : text} ${problem}`,
+  );
+}
+
+/** A 64-bit integer, written as a number or in a string. */
+export const INTEGER: FieldRule = {
+  type: 'long',
+  read(value) {
+    if (value === '') return null;
+    const integer = typeof value === 'string' && /^-?\d{1,40}$/.test(value) ? narrowInteger(BigInt(value)) : value;
+    if (typeof integer !== 'bigint' && !(typeof integer === 'number' && Number.isInteger(integer))) {
+      return reject('bad-number', value, 'is not a whole number');
+    }
+    return fitsLong(integer) ? integer : reject('bad-number', value, 'is not an exact integer of at most 63 bits');
+  },
+};
+
+export const COUNTER: FieldRule = {
+  type: 'long',
+  read(value) {
+    const count = INTEGER.read(value);
+    const negative = (typeof count === 'number' || typeof count === 'bigint') && count < 0;
+    return negative ? reject('bad-number', value, 'is negative, as a counter is after it overflows') : count;
+  },
+};
+
+export const DECIMAL: FieldRule = {
+  type: 'double',
+  read(value) {
+    if (value === '') return null;
+    const numeric = typeof value === 'string' ? /^-?\d+(\.\d+)?$/.test(value) : typeof value === 'number';
+    return numeric && Number.isFinite(Number(value)) ? Number(value) : reject('bad-number', value, 'is not a number');
+  },
+};
+
+export const ADDRESS: FieldRule = {
+  type: 'ip',
+  read(value) {
+    if (value === '') return null;
+    return typeof value === 'string' && parseAddress(value)
+      ? value
+      : reject('bad-address', value, 'is not an IP address');
+  },
+};

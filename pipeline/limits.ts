@@ -1,0 +1,9 @@
+import { DAY } from '../storage/values/time.ts';
+
+/** Far above real records, and low enough that a wrong file is refused before it costs memory or time. */
+export const MAX_RECORD_BYTES = 1024 * 1024;
+export const MAX_DEPTH = 32;
+export const MAX_FIELDS = 1000;
+
+/** Allows for a collector whose time zone is set wrong. A record from further ahead would never expire. */
+export const MAX_TIME_AHEAD = DAY;

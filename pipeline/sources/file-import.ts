@@ -1,0 +1,89 @@
+import { randomBytes } from 'node:crypto';
+import { open, readdir, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { emptyTally, sumTallies, type Tally } from '../../storage/datasets/tally.ts';
+import { DUSK } from '../../storage/values/time.ts';
+import { type IntakeOptions, openIntake } from '../dataset-intake.ts';
+import type { RejectExample } from '../decode/batch-decoder.ts';
+import { type ReadBytes, readerOf, readLinePieces } from './line-pieces.ts';
+
+export const STANDARD_INPUT = '-';
+const EXAMPLES_KEPT = 10;
+
+export interface ImportProgress {
+  /** Of what has been committed. */
+  tally: Tally;
+  bytes: number;
+  /** Null with standard input. */
+  totalBytes: number | null;
+  oldestTime: number;
+  examples: (RejectExample & { path: string })[];
+}
+
+/** Stores files, the files in folders, and standard input. `report` hears of each commit. */
+export async function importFiles(
+  paths: readonly string[],
+  options: IntakeOptions,
+  report: (progress: ImportProgress) => void,
+): Promise<ImportProgress> {
+  const files = (await Promise.all(paths.map(listFiles))).flat();
+  const totalBytes = paths.includes(STANDARD_INPUT) ? null : files.reduce((sum, { size }) => sum + size, 0);
+  const progress: ImportProgress = { tally: emptyTally(), bytes: 0, totalBytes, oldestTime: DUSK, examples: [] };
+  const pathOfStream = new Map<string, string>();
+  const failure = new AbortController();
+  const intake = openIntake(options, {
+    committed(chunks, { outcomes, drafts }) {
+      progress.tally = sumTallies([progress.tally, ...outcomes.map(({ tally }) => tally)]);
+      for (const { size } of chunks) progress.bytes += size;
+      for (const { collection, contents } of drafts) {
+        if (collection === 'raw') progress.oldestTime = Math.min(progress.oldestTime, contents.start);
+      }
+      for (const example of outcomes.flatMap(({ examples }) => examples)) {
+        if (progress.examples.length === EXAMPLES_KEPT) break;
+        progress.examples.push({ ...example, path: pathOfStream.get(example.stream) as string });
+      }
+      report(progress);
+    },
+    failed(_chunks, error) {
+      failure.abort(error);
+      void intake.abort();
+    },
+  });
+
+  try {
+    for (const { path } of files) {
+      const stream = `file:${randomBytes(6).toString('hex')}`;
+      pathOfStream.set(stream, path);
+      await withReader(path, async (read) => {
+        for await (const piece of readLinePieces(read, options.limits)) {
+          await intake.add({ ...piece, framing: 'lines', source: 'import', stream, offset: 0 });
+          failure.signal.throwIfAborted();
+        }
+      });
+    }
+  } finally {
+    await intake.flush();
+  }
+  failure.signal.throwIfAborted();
+  return progress;
+}
+
+async function listFiles(path: string): Promise<{ path: string; size: number }[]> {
+  if (path === STANDARD_INPUT) return [{ path, size: 0 }];
+  const status = await stat(path).catch((error: NodeJS.ErrnoException) => {
+    throw error.code === 'ENOENT' ? new Error(`cannot import ${path}: there is no such file or folder`) : error;
+  });
+  if (!status.isDirectory()) return [{ path, size: status.size }];
+  const names = (await readdir(path)).filter((name) => !name.startsWith('.')).sort();
+  return (await Promise.all(names.map((name) => listFiles(join(path, name))))).flat();
+}
+
+async function withReader(path: string, use: (read: ReadBytes) => Promise<void>): Promise<void> {
+  if (path === STANDARD_INPUT) return use(readerOf(process.stdin));
+  const file = await open(path);
+  try {
+    await use(async (into) => (await file.read(into, 0, into.length, null)).bytesRead);
+  } finally {
+    await file.close();
+  }
+}

@@ -1,0 +1,50 @@
+import type { Table } from '../../storage/columns/table.ts';
+import type { Selection } from '../filter/selection.ts';
+import type { AggregationResult, Statistic } from '../plan.ts';
+import type { BucketBudget, Collect, Collector } from './collector.ts';
+import { counting } from './metric-collector.ts';
+import { type SavedSums, Sums } from './sums.ts';
+
+export interface SavedContents {
+  counts: SavedSums;
+  children: unknown[];
+}
+
+/** What is inside buckets of any kind: a count of records and the aggregations below. */
+export class BucketContents {
+  readonly #counts = new Sums();
+  readonly #children: readonly Collector[];
+
+  constructor(children: readonly Collector[]) {
+    this.#children = children;
+  }
+
+  bind(table: Table): Collect {
+    const steps = [counting(this.#counts, table), ...this.#children.map((child) => child.bind(table))];
+    return (selection) => {
+      for (const step of steps) step(selection);
+    };
+  }
+
+  /** Has a fraction where records were spread pro rata. */
+  count(group: number): number {
+    return Number(this.#counts.get(group));
+  }
+
+  measure(group: number, path: readonly number[], statistic: Statistic | 'records'): number | bigint | null {
+    return path.length === 0 ? this.count(group) : this.#children[path[0]].measure(group, path.slice(1), statistic);
+  }
+
+  results(group: number, budget: BucketBudget): AggregationResult[] {
+    return this.#children.map((child) => child.result(group, budget));
+  }
+
+  save(): SavedContents {
+    return { counts: this.#counts.save(), children: this.#children.map((child) => child.save()) };
+  }
+
+  merge({ counts, children }: SavedContents, into: Selection): void {
+    this.#counts.merge(counts, into);
+    for (const [index, child] of this.#children.entries()) child.merge(children[index], into);
+  }
+}

@@ -1,0 +1,65 @@
+import { withRoom } from '../../storage/columns/arrays.ts';
+import { isNumbers, type Values } from '../../storage/columns/column.ts';
+import type { Selection } from '../filter/selection.ts';
+
+export interface SavedExtremes {
+  greatest: Float64Array;
+  exact: Map<number, bigint>;
+}
+
+/** The least or the greatest value of each group. */
+export class Extremes {
+  /** -1 turns a minimum into a maximum, so that there is one loop for both. */
+  readonly #sign: 1 | -1;
+  #greatest = new Float64Array(0);
+  /** The extreme of the values beyond 2^53, which `#greatest` holds only rounded. */
+  readonly #exact = new Map<number, bigint>();
+
+  constructor(statistic: 'min' | 'max') {
+    this.#sign = statistic === 'max' ? 1 : -1;
+  }
+
+  /** The selection's rows are indexes into `values`. */
+  add(values: Values, selection: Selection): void {
+    this.#raise(values, selection, this.#sign);
+  }
+
+  get(group: number): number | bigint | null {
+    if (group >= this.#greatest.length || this.#greatest[group] === -Infinity) return null;
+    const rounded = this.#greatest[group] * this.#sign;
+    const exact = this.#exact.size > 0 ? this.#exact.get(group) : undefined;
+    return exact !== undefined && Number(exact) === rounded ? exact : rounded;
+  }
+
+  save(): SavedExtremes {
+    return { greatest: this.#greatest, exact: this.#exact };
+  }
+
+  /** `into` selects each saved group, as a row, with the group that it is here. */
+  merge({ greatest, exact }: SavedExtremes, into: Selection): void {
+    this.#raise(withRoom(greatest, into.length, -Infinity), into, 1);
+    for (const [group, value] of exact) this.#keepExact(into.groups[group], value);
+  }
+
+  #raise(values: Values, { rows, groups, length, groupCount }: Selection, sign: number): void {
+    this.#greatest = withRoom(this.#greatest, groupCount, -Infinity);
+    const greatest = this.#greatest;
+    if (isNumbers(values)) {
+      for (let at = 0; at < length; at++) {
+        const value = values[rows[at]] * sign;
+        if (value > greatest[groups[at]]) greatest[groups[at]] = value;
+      }
+      return;
+    }
+    for (let at = 0; at < length; at++) {
+      const value = (values as bigint[])[rows[at]];
+      greatest[groups[at]] = Math.max(greatest[groups[at]], Number(value) * sign);
+      if (!Number.isSafeInteger(Number(value))) this.#keepExact(groups[at], value);
+    }
+  }
+
+  #keepExact(group: number, value: bigint): void {
+    const kept = this.#exact.get(group);
+    if (kept === undefined || (this.#sign === 1 ? value > kept : value < kept)) this.#exact.set(group, value);
+  }
+}

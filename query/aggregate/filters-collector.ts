@@ -1,0 +1,68 @@
+import { sequence, withRoom } from '../../storage/columns/arrays.ts';
+import type { Table } from '../../storage/columns/table.ts';
+import { bindFilter } from '../filter/matcher.ts';
+import type { Selection } from '../filter/selection.ts';
+import type { BucketsResult, Filter, Statistic } from '../plan.ts';
+import type { BucketContents, SavedContents } from './bucket-contents.ts';
+import type { BucketBudget, Collect, Collector } from './collector.ts';
+
+/** Each parent group has a bucket for each filter, so a bucket's group is found by arithmetic. */
+export class FiltersCollector implements Collector<SavedContents> {
+  readonly #filters: readonly Filter[];
+  readonly #contents: BucketContents;
+
+  constructor(filters: readonly Filter[], contents: BucketContents) {
+    this.#filters = filters;
+    this.#contents = contents;
+  }
+
+  bind(table: Table): Collect {
+    const matchers = this.#filters.map((filter) => bindFilter(filter, table));
+    const collect = this.#contents.bind(table);
+    let rows = new Uint32Array(0);
+    let groups = new Uint32Array(0);
+    return (selection) => {
+      const { start, end } = selection;
+      [rows, groups] = [withRoom(rows, selection.length), withRoom(groups, selection.length)];
+      for (const [index, matcher] of matchers.entries()) {
+        if (matcher === false) continue;
+        const mask = matcher === true ? null : matcher(start, end);
+        let length = 0;
+        for (let at = 0; at < selection.length; at++) {
+          rows[length] = selection.rows[at];
+          groups[length] = selection.groups[at] * matchers.length + index;
+          length += mask ? mask[selection.rows[at] - start] : 1;
+        }
+        collect({ start, end, length, rows, groups, groupCount: selection.groupCount * matchers.length });
+      }
+    };
+  }
+
+  save(): SavedContents {
+    return this.#contents.save();
+  }
+
+  merge(saved: SavedContents, into: Selection): void {
+    const width = this.#filters.length;
+    const rows = sequence(into.length * width);
+    const groups = rows.map((row) => into.groups[Math.floor(row / width)] * width + (row % width));
+    this.#contents.merge(saved, { ...into, length: rows.length, rows, groups, groupCount: into.groupCount * width });
+  }
+
+  result(parent: number, budget: BucketBudget): BucketsResult {
+    budget.spend(this.#filters.length);
+    const buckets = this.#filters.map((_, index) => {
+      const group = parent * this.#filters.length + index;
+      return {
+        key: [index],
+        count: Math.round(this.#contents.count(group)),
+        children: this.#contents.results(group, budget),
+      };
+    });
+    return { kind: 'buckets', buckets, otherCount: 0 };
+  }
+
+  measure(parent: number, path: readonly number[], statistic: Statistic | 'records'): number | bigint | null {
+    return this.#contents.measure(parent * this.#filters.length, path, statistic);
+  }
+}

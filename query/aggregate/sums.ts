@@ -1,0 +1,93 @@
+import { withRoom } from '../../storage/columns/arrays.ts';
+import { isNumbers, type Values } from '../../storage/columns/column.ts';
+import { narrowInteger } from '../../storage/values/long.ts';
+import type { Selection } from '../filter/selection.ts';
+
+export interface SavedSums {
+  integers: Float64Array;
+  overflow: Map<number, bigint>;
+  doubles: Float64Array;
+}
+
+/** A sum for each group. Integers add up exactly at any size; doubles add up with their rounding errors kept aside. */
+export class Sums {
+  /** What a double holds exactly stays here, and the rare rest goes to `#overflow`. */
+  #integers = new Float64Array(0);
+  readonly #overflow = new Map<number, bigint>();
+  /** Empty until a double is added. */
+  #doubles = new Float64Array(0);
+  #errors = new Float64Array(0);
+
+  get hasDoubles(): boolean {
+    return this.#doubles.length > 0;
+  }
+
+  addOnes({ groups, length, groupCount }: Selection): void {
+    const counts = this.#reserve(groupCount);
+    if (groupCount === 1) counts[0] += length;
+    else for (let at = 0; at < length; at++) counts[groups[at]]++;
+  }
+
+  /** The selection's rows are indexes into `values`. */
+  addIntegers(values: Values, { rows, groups, length, groupCount }: Selection): void {
+    const sums = this.#reserve(groupCount);
+    if (!isNumbers(values)) {
+      for (let at = 0; at < length; at++) this.#addWide(groups[at], (values as bigint[])[rows[at]]);
+      return;
+    }
+    for (let at = 0; at < length; at++) {
+      const sum = sums[groups[at]] + values[rows[at]];
+      if (Math.abs(sum) <= Number.MAX_SAFE_INTEGER) sums[groups[at]] = sum;
+      else this.#addWide(groups[at], BigInt(values[rows[at]]));
+    }
+  }
+
+  addDoubles(values: Float64Array, { rows, groups, length, groupCount }: Selection): void {
+    this.#doubles = withRoom(this.#doubles, groupCount);
+    this.#errors = withRoom(this.#errors, groupCount);
+    const [sums, errors] = [this.#doubles, this.#errors];
+    for (let at = 0; at < length; at++) {
+      const before = sums[groups[at]];
+      const value = values[rows[at]];
+      const sum = before + value;
+      errors[groups[at]] += Math.abs(before) >= Math.abs(value) ? before - sum + value : value - sum + before;
+      sums[groups[at]] = sum;
+    }
+  }
+
+  integerPart(group: number): number | bigint {
+    const integer = group < this.#integers.length ? this.#integers[group] : 0;
+    const overflow = this.#overflow.size > 0 ? this.#overflow.get(group) : undefined;
+    return overflow === undefined ? integer : narrowInteger(overflow + BigInt(integer));
+  }
+
+  doublePart(group: number): number {
+    return group < this.#doubles.length ? this.#doubles[group] + (this.#errors[group] || 0) : 0;
+  }
+
+  get(group: number): number | bigint {
+    const double = this.doublePart(group);
+    return double === 0 ? this.integerPart(group) : Number(this.integerPart(group)) + double;
+  }
+
+  save(): SavedSums {
+    const doubles = this.#doubles.map((_, group) => this.doublePart(group));
+    return { integers: this.#integers, overflow: this.#overflow, doubles };
+  }
+
+  /** `into` selects each saved group, as a row, with the group that it is here. */
+  merge({ integers, overflow, doubles }: SavedSums, into: Selection): void {
+    this.addIntegers(withRoom(integers, into.length), into);
+    for (const [group, value] of overflow) this.#addWide(into.groups[group], value);
+    if (doubles.length > 0) this.addDoubles(withRoom(doubles, into.length), into);
+  }
+
+  #reserve(groupCount: number): Float64Array {
+    this.#integers = withRoom(this.#integers, groupCount);
+    return this.#integers;
+  }
+
+  #addWide(group: number, value: bigint): void {
+    this.#overflow.set(group, (this.#overflow.get(group) ?? 0n) + value);
+  }
+}

@@ -1,0 +1,123 @@
+import { withRoom } from '../../storage/columns/arrays.ts';
+import { readField } from '../../storage/columns/cast.ts';
+import { type Column, firstSlot } from '../../storage/columns/column.ts';
+import { columnsNamed, type Table } from '../../storage/columns/table.ts';
+import type { Filter, ValueFilter } from '../plan.ts';
+import { valueTest } from './value-test.ts';
+
+/** Rows are scanned in blocks of this many, so that what one step writes is still in the cache for the next. */
+export const BLOCK_ROWS = 8192;
+
+/** A byte of 1 or 0 for each row of a block. The caller may change it; the next call overwrites it. */
+type Mask = (start: number, end: number) => Uint8Array;
+
+/** A filter bound to one table. It is a boolean where the dictionaries alone give the answer for all rows. */
+export type Matcher = Mask | boolean;
+
+/** Fills `passed`, from its start, for a range of slots. */
+type SlotTest = (start: number, end: number, passed: Uint8Array) => void;
+
+export function bindFilter(filter: Filter, table: Table): Matcher {
+  const bindAll = (filters: Filter[]) => filters.map((each) => bindFilter(each, table));
+  switch (filter.kind) {
+    case 'all':
+    case 'none':
+      return filter.kind === 'all';
+    case 'and':
+      return atLeast(filter.filters.length, bindAll(filter.filters));
+    case 'or':
+      return atLeast(filter.atLeast, bindAll(filter.filters));
+    case 'not':
+      return negate(bindFilter(filter.filter, table));
+    case 'exists':
+      return atLeast(1, columnsNamed(table, filter.name).map(hasValue));
+    default:
+      return bindValueFilter(filter, table);
+  }
+}
+
+function bindValueFilter(filter: ValueFilter, table: Table): Matcher {
+  const column = readField(table, filter.field);
+  if (!column) return false;
+  const test = valueTest(filter);
+  const { values, codes } = column;
+  if (!codes) return anySlot(column, (start, end, passed) => test(values, start, end, passed));
+  const verdicts = new Uint8Array(values.length);
+  test(values, 0, values.length, verdicts);
+  if (!verdicts.includes(1)) return false;
+  if (!verdicts.includes(0)) return hasValue(column);
+  return anySlot(column, (start, end, passed) => {
+    for (let slot = start; slot < end; slot++) passed[slot - start] = verdicts[codes[slot]];
+  });
+}
+
+function hasValue(column: Column): Matcher {
+  return !column.owners || anySlot(column, (start, end, passed) => passed.fill(1, 0, end - start));
+}
+
+function anySlot(column: Column, test: SlotTest): Mask {
+  const mask = new Uint8Array(BLOCK_ROWS);
+  const { owners } = column;
+  let passed = new Uint8Array(0);
+  return (start, end) => {
+    if (!owners) {
+      test(start, end, mask);
+      return mask;
+    }
+    const [first, last] = [firstSlot(column, start), firstSlot(column, end)];
+    passed = withRoom(passed, last - first);
+    test(first, last, passed);
+    mask.fill(0);
+    for (let slot = first; slot < last; slot++) mask[owners[slot] - start] |= passed[slot - first];
+    return mask;
+  };
+}
+
+function atLeast(wanted: number, matchers: Matcher[]): Matcher {
+  const masks = matchers.filter((matcher) => typeof matcher !== 'boolean');
+  const needed = wanted - matchers.filter((matcher) => matcher === true).length;
+  if (needed <= 0 || needed > masks.length) return needed <= 0;
+  if (needed > 1 && needed < masks.length) return counting(needed, masks);
+  const combine = needed === 1 ? unite : intersect;
+  return (start, end) => {
+    const mask = masks[0](start, end);
+    for (let index = 1; index < masks.length; index++) combine(wordsOf(mask), wordsOf(masks[index](start, end)));
+    return mask;
+  };
+}
+
+function counting(needed: number, masks: Mask[]): Mask {
+  const result = new Uint8Array(BLOCK_ROWS);
+  const counts = new Uint32Array(BLOCK_ROWS);
+  return (start, end) => {
+    counts.fill(0);
+    for (const each of masks) {
+      const mask = each(start, end);
+      for (let at = 0; at < end - start; at++) counts[at] += mask[at];
+    }
+    for (let at = 0; at < end - start; at++) result[at] = +(counts[at] >= needed);
+    return result;
+  };
+}
+
+function negate(matcher: Matcher): Matcher {
+  if (typeof matcher === 'boolean') return !matcher;
+  return (start, end) => {
+    const mask = matcher(start, end);
+    const words = wordsOf(mask);
+    for (let at = 0; at < words.length; at++) words[at] ^= 0x01010101;
+    return mask;
+  };
+}
+
+function wordsOf(mask: Uint8Array): Int32Array {
+  return new Int32Array(mask.buffer);
+}
+
+function unite(into: Int32Array, other: Int32Array): void {
+  for (let at = 0; at < into.length; at++) into[at] |= other[at];
+}
+
+function intersect(into: Int32Array, other: Int32Array): void {
+  for (let at = 0; at < into.length; at++) into[at] &= other[at];
+}

@@ -1,0 +1,79 @@
+import { withRoom } from '../../storage/columns/arrays.ts';
+import { type Column, slotOffsets } from '../../storage/columns/column.ts';
+import type { Table } from '../../storage/columns/table.ts';
+import type { Filter } from '../plan.ts';
+import { BLOCK_ROWS, bindFilter } from './matcher.ts';
+
+/**
+ * The rows of one block that are still in play, each with its group. A row appears once for each group that it is in.
+ * Whoever makes a selection reuses its arrays for the next block.
+ */
+export interface Selection {
+  /** The block's bounds. */
+  start: number;
+  end: number;
+  length: number;
+  rows: Uint32Array;
+  groups: Uint32Array;
+  /** All groups are below this. */
+  groupCount: number;
+}
+
+/** Calls `visit` with the rows of each block that match, all in group 0. */
+export function forEachBlock(table: Table, filter: Filter, visit: (selection: Selection) => void): void {
+  const matcher = bindFilter(filter, table);
+  if (matcher === false) return;
+  const rows = new Uint32Array(BLOCK_ROWS);
+  const groups = new Uint32Array(BLOCK_ROWS);
+  for (let start = 0; start < table.rows; start += BLOCK_ROWS) {
+    const end = Math.min(start + BLOCK_ROWS, table.rows);
+    const length = matcher === true ? selectAll(start, end, rows) : select(matcher(start, end), start, end, rows);
+    if (length > 0) visit({ start, end, length, rows, groups, groupCount: 1 });
+  }
+}
+
+function selectAll(start: number, end: number, rows: Uint32Array): number {
+  for (let row = start; row < end; row++) rows[row - start] = row;
+  return end - start;
+}
+
+/** Without a branch, which the processor would guess wrong half the time. */
+function select(mask: Uint8Array, start: number, end: number, rows: Uint32Array): number {
+  let length = 0;
+  for (let row = start; row < end; row++) {
+    rows[length] = row;
+    length += mask[row - start];
+  }
+  return length;
+}
+
+export function matchingRows(table: Table, filter: Filter): Uint32Array {
+  let matching = new Uint32Array(0);
+  let count = 0;
+  forEachBlock(table, filter, ({ rows, length }) => {
+    matching = withRoom(matching, count + length);
+    matching.set(rows.subarray(0, length), count);
+    count += length;
+  });
+  return matching.subarray(0, count);
+}
+
+/** Turns selections of rows into selections of a column's slots, so that a kernel needs no case for arrays or gaps. */
+export function slotSelector(column: Column, rowCount: number): (selection: Selection) => Selection {
+  if (!column.owners) return (selection) => selection;
+  const offsets = slotOffsets(column, rowCount);
+  let slots = new Uint32Array(BLOCK_ROWS);
+  let groups = new Uint32Array(BLOCK_ROWS);
+  return (selection) => {
+    let length = 0;
+    for (let at = 0; at < selection.length; at++) {
+      const row = selection.rows[at];
+      for (let slot = offsets[row]; slot < offsets[row + 1]; slot++, length++) {
+        if (length === slots.length) [slots, groups] = [withRoom(slots, length + 1), withRoom(groups, length + 1)];
+        slots[length] = slot;
+        groups[length] = selection.groups[at];
+      }
+    }
+    return { ...selection, length, rows: slots, groups };
+  };
+}

@@ -1,0 +1,133 @@
+import { RE2JS } from 're2js';
+import { type Numbers, viewOf } from '../../storage/columns/arrays.ts';
+import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
+import {
+  type ByteStrings,
+  bytesAt,
+  compareBytes,
+  isNumbers,
+  scalarBytes,
+  type Values,
+} from '../../storage/columns/column.ts';
+import { holdsBytes, type Scalar } from '../../storage/fields.ts';
+import { narrowInteger } from '../../storage/values/long.ts';
+import type { Bound, ValueFilter } from '../plan.ts';
+
+/** Writes 1 or 0 to `passed`, from its start, for each of the values from `start` up to `end`. */
+export type ValueTest = (values: Values, start: number, end: number, passed: Uint8Array) => void;
+
+/** Up to this many wanted values, comparing with each beats hashing. */
+const FEW = 4;
+
+const tests = new WeakMap<ValueFilter, ValueTest>();
+
+/** Built once for a filter, however many segments it meets. */
+export function valueTest(filter: ValueFilter): ValueTest {
+  const test =
+    tests.get(filter) ?? (holdsBytes(filter.field.type) ? eachByteString(bytesTest(filter)) : numberTest(filter));
+  tests.set(filter, test);
+  return test;
+}
+
+type BytesTest = (values: ByteStrings) => (index: number) => boolean;
+
+function eachByteString(test: BytesTest): ValueTest {
+  return (values, start, end, passed) => {
+    const passes = test(values as ByteStrings);
+    for (let index = start; index < end; index++) passed[index - start] = passes(index) ? 1 : 0;
+  };
+}
+
+function bytesTest(filter: ValueFilter): BytesTest {
+  const encode = (value: Scalar) => scalarBytes(filter.field.type, value);
+  switch (filter.kind) {
+    case 'in':
+      return filter.values.length === 1 ? startsWith(encode(filter.values[0]), true) : oneOf(filter.values.map(encode));
+    case 'prefix':
+      return startsWith(encode(filter.prefix), false);
+    case 'pattern': {
+      const pattern = RE2JS.compile(filter.pattern, RE2JS.DOTALL | (filter.ignoreCase ? RE2JS.CASE_INSENSITIVE : 0));
+      return (values) => (index) => pattern.matches(bytesAt(values, index).toString());
+    }
+    case 'range': {
+      const [lower, upper] = [filter.lower, filter.upper].map((bound) => {
+        const bytes = bound && encode(bound.value);
+        return bytes && { length: 1, bytes, offsets: Uint32Array.of(0, bytes.length), margin: bound.inclusive ? 0 : 1 };
+      });
+      return (values) => (index) =>
+        (!lower || compareBytes(values, index, lower, 0) >= lower.margin) &&
+        (!upper || compareBytes(upper, 0, values, index) >= upper.margin);
+    }
+  }
+}
+
+/** Compares from the back, where addresses differ. */
+function startsWith(prefix: Uint8Array, whole: boolean): BytesTest {
+  return ({ bytes, offsets }) =>
+    (index) => {
+      const start = offsets[index];
+      const length = offsets[index + 1] - start;
+      if (whole ? length !== prefix.length : length < prefix.length) return false;
+      for (let at = prefix.length - 1; at >= 0; at--) if (bytes[start + at] !== prefix[at]) return false;
+      return true;
+    };
+}
+
+function oneOf(wanted: Uint8Array[]): BytesTest {
+  const dictionary = new BytesDictionary();
+  for (const bytes of wanted) dictionary.codeOfBytes(bytes);
+  return ({ bytes, offsets }) => {
+    const view = viewOf(bytes);
+    return (index) => dictionary.has(view, offsets[index], offsets[index + 1]);
+  };
+}
+
+function numberTest(filter: ValueFilter): ValueTest {
+  if (filter.kind === 'in') {
+    const wanted = new Set(filter.values.map((value) => (typeof value === 'bigint' ? narrowInteger(value) : value)));
+    const few = [...wanted].map(Number);
+    return (values, start, end, passed) => {
+      if (!isNumbers(values) || few.length > FEW) {
+        testEach(values, start, end, passed, (value) => wanted.has(value));
+        return;
+      }
+      passed.fill(0, 0, end - start);
+      for (const value of few) markBetween(values, start, end, passed, value, value);
+    };
+  }
+  if (filter.kind !== 'range') throw new Error(`bug: a ${filter.kind} filter on numbers`);
+  const { lower, upper } = filter;
+  const [least, greatest] = [inclusive(lower, 1) ?? -Infinity, inclusive(upper, -1) ?? Infinity];
+  return (values, start, end, passed) => {
+    if (isNumbers(values)) markBetween(values, start, end, passed.fill(0, 0, end - start), least, greatest);
+    else testEach(values, start, end, passed, (value) => isWithin(value, lower, 1) && isWithin(value, upper, -1));
+  };
+}
+
+function markBetween(values: Numbers, start: number, end: number, passed: Uint8Array, least: number, greatest: number) {
+  for (let at = start; at < end; at++) passed[at - start] |= +(values[at] >= least) & +(values[at] <= greatest);
+}
+
+function testEach(values: Values, start: number, end: number, passed: Uint8Array, test: (value: Scalar) => boolean) {
+  for (let at = start; at < end; at++) {
+    const value = (values as Numbers | bigint[])[at];
+    passed[at - start] = test(typeof value === 'bigint' ? narrowInteger(value) : value) ? 1 : 0;
+  }
+}
+
+function isWithin(value: Scalar, bound: Bound | null, inward: 1 | -1): boolean {
+  if (!bound) return true;
+  const order = value > bound.value ? 1 : -Number(value < bound.value);
+  return order === inward || (order === 0 && bound.inclusive);
+}
+
+/** An exclusive bound becomes the next double inward, so that one loop serves all ranges. */
+function inclusive(bound: Bound | null, inward: 1 | -1): number | undefined {
+  if (!bound) return undefined;
+  const value = Number(bound.value);
+  if (bound.inclusive) return value;
+  if (value === 0) return inward * Number.MIN_VALUE;
+  const double = Float64Array.of(value);
+  new BigInt64Array(double.buffer)[0] += BigInt(Math.sign(value) * inward);
+  return double[0];
+}

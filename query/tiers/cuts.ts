@@ -1,0 +1,28 @@
+import { ceilTo, DUSK, floorTo } from '../../storage/values/time.ts';
+import { nextEdge, type TimeGrid } from '../time/grid.ts';
+import { type Span, unite } from './spans.ts';
+
+/** The moments at which a search starts to treat records differently: the bounds of ranges, the edges of histograms. */
+export interface TimeCuts {
+  /** Sorted. */
+  points: number[];
+  grids: TimeGrid[];
+}
+
+export function nextCut({ points, grids }: TimeCuts, after: number): number {
+  return Math.min(points.find((point) => point > after) ?? DUSK, ...grids.map((grid) => nextEdge(grid, after)));
+}
+
+/** The buckets that lie wholly in the spans and that no cut divides. A search cannot tell these from raw data. */
+export function uncutBuckets(spans: readonly Span[], width: number, cuts: TimeCuts): Span[] {
+  if (cuts.grids.some(({ interval }) => typeof interval === 'number' && interval < width)) return [];
+  const uncut: Span[] = [];
+  for (const span of spans) {
+    for (let start = ceilTo(span.start, width); start + width <= span.end; ) {
+      const cut = Math.min(nextCut(cuts, start), span.end);
+      uncut.push({ start, end: floorTo(cut, width) });
+      start = ceilTo(cut, width);
+    }
+  }
+  return unite(uncut);
+}

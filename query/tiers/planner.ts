@@ -1,0 +1,95 @@
+import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
+import type { Segment } from '../../storage/segments/segment.ts';
+import { DAWN, DUSK, formatTime } from '../../storage/values/time.ts';
+import { QueryError } from '../errors.ts';
+import type { Search, Tier } from '../plan.ts';
+import { completeSpan, cover, type Piece } from './cover.ts';
+import { lackedBy, type Needs } from './needs.ts';
+import { clip, hull, overlaps, type Span } from './spans.ts';
+
+/** The rows of one segment that a search reads. */
+export interface Scan {
+  segment: Segment;
+  tier: Tier;
+  spans: Span[];
+  /** The width of the segment's buckets, if they are to be shared out. */
+  proRata: number | null;
+}
+
+export interface TierPlan {
+  scans: Scan[];
+  /** Each is a reason why the answer is not exact. */
+  warnings: string[];
+}
+
+/** Chooses the segments that answer a search, all from one snapshot, so that each record is counted once. */
+export function planTiers(
+  state: DatasetState,
+  needs: Needs,
+  { tier, allowPartial }: Pick<Search, 'tier' | 'allowPartial'>,
+): TierPlan {
+  const offered = state.rollups.filter((rollup) => tier === null || rollup.tier === tier);
+  const rollups = offered.filter((rollup) => lackedBy(rollup, needs).length === 0);
+  const readsRaw = tier === null || tier === 'raw';
+  if (!readsRaw && rollups.length === 0) {
+    const problem = offered.length === 0 ? 'is kept' : `has ${blamedFields(state, needs) ?? 'these fields'}`;
+    throw new QueryError('illegal_argument_exception', `No view at tier ${tier} ${problem}.`);
+  }
+
+  const { pieces, expired } = cover(state, readsRaw ? ['raw', ...rollups] : rollups, needs);
+  const warnings = expired.length > 0 ? [explainExpiry(state, needs, expired, tier, allowPartial)] : [];
+  const unfolded = pieces.flatMap((piece) => unfoldedScans(state, piece));
+  if (!readsRaw && unfolded.length > 0) warnings.push(`Some records have not been rolled up into tier ${tier} yet.`);
+  return { scans: [...pieces.flatMap((piece) => ownScans(state, piece)), ...(readsRaw ? unfolded : [])], warnings };
+}
+
+export function ownScans(state: DatasetState, { source, spans, proRata }: Piece): Scan[] {
+  if (source === 'raw') return scansOf(segmentsOf(state, 'raw'), spans, 'raw', null);
+  return scansOf(segmentsOf(state, source.id), spans, source.tier, proRata ? TIER_WIDTH[source.tier] : null);
+}
+
+export function unfoldedScans(state: DatasetState, { source, spans }: Piece): Scan[] {
+  if (source === 'raw') return [];
+  const unfolded = segmentsOf(state, 'raw').filter((segment) => !isFoldedInto(segment, source));
+  return scansOf(unfolded, spans, 'raw', null);
+}
+
+function scansOf(segments: Segment[], spans: Span[], tier: Tier, proRata: number | null): Scan[] {
+  return segments
+    .map((segment) => ({ segment, tier, spans: clip(spans, segment), proRata }))
+    .filter((scan) => scan.spans.length > 0);
+}
+
+/**
+ * A chart that shows nothing for a period looks like a period without traffic, and Grafana shows no warnings. So
+ * where a field has expired from a range that was asked for by name, the answer is an error.
+ */
+function explainExpiry(state: DatasetState, needs: Needs, expired: Span[], tier: Tier | null, allowPartial: boolean) {
+  const { end } = hull(expired);
+  if (end === DUSK) return `Tier ${tier} holds these fields only in a view that is no longer kept up.`;
+  const since = formatTime(end);
+  if (tier !== null) return `Tier ${tier} is complete only from ${since}.`;
+  const fields = blamedFields(state, needs);
+  const inNoView = state.rollups.every((rollup) => lackedBy(rollup, needs).length > 0);
+  const othersRemain = state.rollups.some((rollup) =>
+    clip(expired, needs.range).some((span) => overlaps(span, completeSpan(state, rollup))),
+  );
+  if (!fields || !(inNoView || othersRemain)) return `Data before ${since} has expired.`;
+
+  const problem = inNoView
+    ? `No view has ${fields}, and raw data is complete only from ${since}.`
+    : `Data with ${fields} is complete only from ${since}.`;
+  if (allowPartial || needs.range.start === DAWN) return problem;
+  const remedy = 'Start the range there or later, or pass allow_partial_search_results=true.';
+  throw new QueryError('illegal_argument_exception', `${problem} ${remedy}`);
+}
+
+/** The fields that no view has, or else all that were asked for, because no view has them together. */
+function blamedFields(state: DatasetState, needs: Needs): string | undefined {
+  const asked = lackedBy({ by: [], metrics: state.policy.metrics }, needs);
+  const nowhere = asked.filter((name) => state.rollups.every(({ by }) => !by.includes(name)));
+  const names = (nowhere.length > 0 ? nowhere : asked).map((name) => `[${name}]`);
+  if (names.length <= 1) return names[0] && `the field ${names[0]}`;
+  return `the fields ${names.join(', ')}${nowhere.length > 0 ? '' : ' together'}`;
+}

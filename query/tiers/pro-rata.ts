@@ -1,0 +1,56 @@
+import { partition } from '../../storage/columns/arrays.ts';
+import { type Column, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
+import { NumberDictionary } from '../../storage/columns/number-dictionary.ts';
+import { rowTimes, type Table, withColumns } from '../../storage/columns/table.ts';
+import { takeRows } from '../../storage/columns/take.ts';
+import { TIME } from '../../storage/fields.ts';
+import { RECORDS, statisticName } from '../../storage/system-fields.ts';
+import { nextCut, type TimeCuts } from './cuts.ts';
+import { clip, type Span } from './spans.ts';
+
+export interface Share {
+  table: Table;
+  /** False if it is a whole bucket after all. */
+  estimated: boolean;
+}
+
+/**
+ * Divides a rollup's buckets at a search's cuts. Each part gets the bucket's rows again, with the part's own time and
+ * its share of the counts and sums, so that nothing downstream has to know.
+ */
+export function* shareOut(table: Table, width: number, spans: readonly Span[], cuts: TimeCuts): Generator<Share> {
+  const starts = new NumberDictionary();
+  const bucketOfRow = Uint32Array.from(rowTimes(table), (time) => starts.codeOf(time));
+  const rowsOf = partition(bucketOfRow, starts.size);
+  for (const [index, start] of (starts.values() as Float64Array).entries()) {
+    const wanted = clip(spans, { start, end: start + width });
+    if (wanted.length === 0) continue;
+    const bucket = takeRows(table, rowsOf(index));
+    for (const span of wanted) {
+      for (let from = span.start, to = 0; from < span.end; from = to) {
+        to = Math.min(nextCut(cuts, from), span.end);
+        yield to - from === width
+          ? { table: bucket, estimated: false }
+          : { table: part(bucket, from, (to - from) / width), estimated: true };
+      }
+    }
+  }
+}
+
+function part(bucket: Table, time: number, fraction: number): Table {
+  const scale = (column: Column) => {
+    const values = plainNumbers(column);
+    const shares = new Float64Array(values.length);
+    for (let slot = 0; slot < shares.length; slot++) shares[slot] = Number(values[slot]) * fraction;
+    return numberColumn({ name: column.name, type: 'double' }, shares, column.owners);
+  };
+  const columns = bucket.columns.map((column) => (isAdditive(column) ? scale(column) : column));
+  const times = { ...TIME, values: Float64Array.of(time), codes: new Uint8Array(bucket.rows), owners: null };
+  return withColumns({ rows: bucket.rows, columns }, times);
+}
+
+function isAdditive({ name }: Column): boolean {
+  return (
+    name === RECORDS.name || name.startsWith(statisticName('count', '')) || name.startsWith(statisticName('sum', ''))
+  );
+}

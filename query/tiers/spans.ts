@@ -1,0 +1,69 @@
+import { TIME } from '../../storage/fields.ts';
+import { ceilTo, DAWN, DUSK, floorTo } from '../../storage/values/time.ts';
+import type { Filter } from '../plan.ts';
+
+/** The times from `start` up to, but not including, `end`. Lists of spans are sorted, and no two of them touch. */
+export interface Span {
+  start: number;
+  end: number;
+}
+
+export const ALL_TIME: Span = { start: DAWN, end: DUSK };
+
+export function overlaps(a: Span, b: Span): boolean {
+  return a.start < b.end && b.start < a.end;
+}
+
+export function clip(spans: readonly Span[], bounds: Span): Span[] {
+  return spans
+    .map(({ start, end }) => ({ start: Math.max(start, bounds.start), end: Math.min(end, bounds.end) }))
+    .filter(({ start, end }) => start < end);
+}
+
+/** Sorts any spans and joins those that touch. */
+export function unite(spans: readonly Span[]): Span[] {
+  const united: Span[] = [];
+  for (const { start, end } of spans.toSorted((a, b) => a.start - b.start)) {
+    const last = united.at(-1);
+    if (last && start <= last.end) last.end = Math.max(last.end, end);
+    else if (start < end) united.push({ start, end });
+  }
+  return united;
+}
+
+export function subtract(spans: readonly Span[], holes: readonly Span[]): Span[] {
+  const left: Span[] = [];
+  let next = 0;
+  for (let { start, end } of spans) {
+    for (; next < holes.length && holes[next].start < end; next++) {
+      if (holes[next].start > start) left.push({ start, end: holes[next].start });
+      start = Math.max(start, holes[next].end);
+      if (start > end) break;
+    }
+    if (start < end) left.push({ start, end });
+  }
+  return left;
+}
+
+/** The whole buckets that the spans touch. */
+export function widen(spans: readonly Span[], width: number): Span[] {
+  return unite(spans.map(({ start, end }) => ({ start: floorTo(start, width), end: ceilTo(end, width) })));
+}
+
+export function within(spans: readonly Span[]): Filter {
+  const filters = spans.map(
+    ({ start, end }): Filter => ({
+      kind: 'range',
+      field: TIME,
+      lower: { value: start, inclusive: true },
+      upper: { value: end, inclusive: false },
+    }),
+  );
+  return { kind: 'or', filters, atLeast: 1 };
+}
+
+/** The least span that holds them all. */
+export function hull(spans: readonly Span[]): Span {
+  const empty = { start: DUSK, end: DAWN };
+  return spans.reduce((a, b) => ({ start: Math.min(a.start, b.start), end: Math.max(a.end, b.end) }), empty);
+}
