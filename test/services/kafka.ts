@@ -39,7 +39,10 @@ export interface KafkaService extends Service {
   createTopic(topic: string, partitions?: number, config?: Record<string, string>): Promise<void>;
 }
 
-/** One Apache Kafka node that is its own controller. A topic that a producer creates gets four partitions. */
+/**
+ * One Apache Kafka node that is its own controller. A topic that a producer creates gets four partitions.
+ * After `restart` it takes connections, but may need a few seconds more to lead its partitions.
+ */
 export async function startKafka({ secure = false, properties }: KafkaOptions = {}): Promise<KafkaService> {
   const jars = await fetchJars('kafka', ARTIFACTS);
   const folder = await scratchFolder('kafka');

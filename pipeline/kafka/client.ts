@@ -1,0 +1,105 @@
+export interface KafkaSettings {
+  brokers: string[];
+  topics: string[];
+  group: string;
+  sessionTimeout: number;
+  /** Paths of PEM files. */
+  tls: { ca: string | null; cert: string | null; key: string | null; verify: boolean } | null;
+  sasl: { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string } | null;
+}
+
+/** All that Weir asks of Kafka. Each call is a single attempt that fails with a KafkaError: callers decide on retries. */
+export interface KafkaClient {
+  /** Never creates a topic. */
+  describeTopics(names: readonly string[]): Promise<Topic[]>;
+  /** Reads committed data, and waits a moment if there is little. Replies in the order of `requests`. */
+  fetch(leader: string, requests: readonly FetchRequest[]): Promise<(Fetched | KafkaError)[]>;
+  watermark(leader: string, partition: TopicPartition, which: 'earliest' | 'end'): Promise<number>;
+  /** The first offset that the leader wrote since it was elected, if it knows. */
+  electedAt(leader: Leader, partition: TopicPartition): Promise<number | null>;
+
+  /** `memberId` is empty the first time. Only the group's leader is told the subscriptions. */
+  joinGroup(memberId: string): Promise<{ member: Member; subscriptions: Subscription[] }>;
+  /** The leader hands in every member's partitions, the others hand in nothing, and each gets its own. */
+  syncGroup(member: Member, plan: ReadonlyMap<string, TopicPartition[]>): Promise<TopicPartition[]>;
+  heartbeat(member: Member): Promise<void>;
+  commitOffsets(member: Member, offsets: readonly PartitionOffset[]): Promise<void>;
+  leaveGroup(member: Member): Promise<void>;
+
+  /** Fails at once every call in flight, and all later ones. */
+  close(): void;
+}
+
+export interface TopicPartition {
+  topic: string;
+  partition: number;
+}
+
+export interface PartitionOffset extends TopicPartition {
+  offset: number;
+}
+
+export interface Topic {
+  name: string;
+  /** Empty before Kafka 2.8. */
+  id: string;
+  /** By partition; null while one has no leader. */
+  leaders: (Leader | null)[];
+  error: KafkaError | null;
+}
+
+export interface Leader {
+  address: string;
+  /** Rises with every election. */
+  epoch: number;
+}
+
+export interface FetchRequest extends PartitionOffset {
+  topicId: string;
+  leaderEpoch: number;
+}
+
+export interface Fetched {
+  /** Record batches as they lie on the broker's disk. */
+  batches: Uint8Array;
+  /** The high watermark. */
+  end: number;
+  aborted: { producerId: bigint; firstOffset: number }[];
+}
+
+export interface Member {
+  id: string;
+  generation: number;
+}
+
+export interface Subscription {
+  memberId: string;
+  topics: string[];
+}
+
+export type KafkaErrorKind =
+  /** The broker cannot be reached, or stopped answering. */
+  | 'unreachable'
+  /** A password, certificate or permission is wrong, which only a person can mend. */
+  | 'refused'
+  /** A leader or coordinator is changing, which normally takes a moment. */
+  | 'moving'
+  | 'rebalancing'
+  /** The group has given up on this member. */
+  | 'evicted'
+  | 'no-such-topic'
+  | 'out-of-range'
+  | 'other';
+
+export class KafkaError extends Error {
+  readonly kind: KafkaErrorKind;
+
+  constructor(kind: KafkaErrorKind, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.kind = kind;
+  }
+}
+
+export function kindOf(error: unknown): KafkaErrorKind {
+  return error instanceof KafkaError ? error.kind : 'other';
+}

@@ -1,0 +1,83 @@
+import { type BatchHeader, batchHeaders, CURRENT_FORMAT, isIntact, UNCOMPRESSED } from './batch-header.ts';
+import type { Fetched } from './client.ts';
+
+export interface Selection {
+  /** The batches to store, in a buffer of their own. */
+  bytes: Uint8Array<ArrayBuffer>;
+  records: number;
+  /** An estimate of the expanded bytes. */
+  size: number;
+  /** The offset to fetch next, which is past the dropped batches too. */
+  next: number;
+}
+
+/** Flow records in JSON shrink five times under snappy and ten times under zstd. */
+const USUAL_COMPRESSION = 8;
+
+/** Keeps the whole batches that hold committed messages at or after `offset`, judging by their headers. */
+export function selectBatches({ batches, aborted, end }: Fetched, offset: number): Selection {
+  const transactions = new AbortedTransactions(aborted);
+  const kept: Uint8Array[] = [];
+  let records = 0;
+  let size = 0;
+  let next = offset;
+
+  for (const batch of batchHeaders(batches)) {
+    const dropped = transactions.drops(batch);
+    // The workers check every batch. Here it is needed only where a flipped bit in a header would lose messages.
+    const usual = batch.format === CURRENT_FORMAT && batch.nextOffset === batch.baseOffset + batch.records;
+    const damaged = (dropped || !usual) && !isIntact(batch);
+    const after = damaged ? offsetAfterDamaged(batch, next) : batch.nextOffset;
+
+    // No checksum covers the base offset, so one that cannot be true ends the selection.
+    const overlaps = next > offset && batch.baseOffset < next;
+    if (overlaps || after > end) break;
+    if (after <= next) continue;
+
+    if (damaged || !dropped) {
+      kept.push(batch.bytes);
+      records += damaged ? 1 : batch.records;
+      size += batch.bytes.length * (batch.codec === UNCOMPRESSED ? 1 : USUAL_COMPRESSION);
+    }
+    next = after;
+  }
+  return { bytes: concatenate(kept), records, size, next };
+}
+
+/** A header gives its extent twice, and one of the two may be the damage. The nearer one skips nothing. */
+function offsetAfterDamaged({ format, baseOffset, records, nextOffset }: BatchHeader, from: number): number {
+  const claims = format < CURRENT_FORMAT ? [baseOffset + 1] : [nextOffset, baseOffset + records];
+  const ahead = claims.filter((claim) => claim > Math.max(from, baseOffset));
+  return ahead.length > 0 ? Math.min(...ahead) : from + 1;
+}
+
+/** Follows the batches of one fetch in order. The broker lists where each aborted transaction began. */
+class AbortedTransactions {
+  readonly #upcoming: Fetched['aborted'];
+  readonly #producers = new Set<bigint>();
+
+  constructor(aborted: Fetched['aborted']) {
+    this.#upcoming = aborted.toSorted((a, b) => a.firstOffset - b.firstOffset);
+  }
+
+  /** True for the messages of an aborted transaction, and for the marker that ends any transaction. */
+  drops({ baseOffset, control, transactional, producerId }: BatchHeader): boolean {
+    while (this.#upcoming.length > 0 && this.#upcoming[0].firstOffset <= baseOffset) {
+      this.#producers.add(this.#upcoming[0].producerId);
+      this.#upcoming.shift();
+    }
+    if (control) this.#producers.delete(producerId);
+    return control || (transactional && this.#producers.has(producerId));
+  }
+}
+
+/** Unlike `Buffer.concat`, never out of Node's shared pool, so the result can be moved to a worker. */
+function concatenate(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const bytes = new Uint8Array(Buffer.allocUnsafeSlow(parts.reduce((sum, part) => sum + part.length, 0)).buffer);
+  let at = 0;
+  for (const part of parts) {
+    bytes.set(part, at);
+    at += part.length;
+  }
+  return bytes;
+}
