@@ -39,6 +39,7 @@ export const DEFAULT_VIEWS: Readonly<Record<string, ViewOutline>> = {
 export function defaultSettings(folder = process.cwd()): Settings {
   return {
     file: null,
+    listsDatasets: false,
     data: resolve(folder, 'weir-data'),
     http: { host: '127.0.0.1', port: 9200 },
     redis: null,
@@ -60,7 +61,7 @@ export function defaultDataset(): DatasetSettings {
 }
 
 export function defaultKafka(brokers: string[], topics: string[]): KafkaSettings {
-  return { brokers, topics, group: DEFAULT_GROUP, sessionTimeout: 30 * SECOND, tls: null, sasl: null };
+  return { brokers, topics, group: DEFAULT_GROUP, sessionTimeout: 10 * SECOND, tls: null, sasl: null };
 }
 
 export function completeViews(outlines: Record<string, ViewOutline>, datasetRetention: TierRetention): View[] {

@@ -1,7 +1,8 @@
 /** The effective settings: validated, with defaults filled in. Durations are milliseconds and sizes are bytes. */
 export interface Settings {
-  /** The file these came from. Only a config file may change what a dataset keeps. */
   file: string | null;
+  /** Whether the file names the datasets. Defaults that nobody wrote down never change what a dataset keeps. */
+  listsDatasets: boolean;
   data: string;
   http: { host: string; port: number };
   redis: string | null;

@@ -21,7 +21,7 @@ datasets:
     #   brokers: [127.0.0.1:9092]
     #   topics: [pmacct.acct]
     #   group: weir
-    #   session_timeout: 30s
+    #   session_timeout: 10s
 
     # A batch is written as soon as it reaches any of the three limits.
     batch:

@@ -16,12 +16,12 @@ export interface IntakeOptions {
   input?: Partial<InputSettings>;
   decode(task: DecodeTask): Promise<DecodedBatch>;
   now(): number;
+  onRetry?(error: unknown, delay: number): void;
 }
 
 export interface DatasetIntakeListeners {
   committed(chunks: readonly Chunk[], batch: DecodedBatch): void;
   failed(chunks: readonly Chunk[], error: unknown): void;
-  retrying?(error: unknown, delay: number): void;
 }
 
 /** For a source that can wait as long as the store is away. */
@@ -66,7 +66,7 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
     {
       after: (chunks, { decoded }) => listeners.committed(chunks, decoded),
       failed: listeners.failed,
-      retrying: listeners.retrying,
+      retrying: options.onRetry,
     },
   );
 }

@@ -18,6 +18,7 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
   const { data = defaults.data, datasets } = keys;
   return {
     file,
+    listsDatasets: datasets !== undefined,
     data: data.startsWith('s3://') ? data : resolvePath(folder, data),
     http: { ...defaults.http, ...keys.http },
     redis: keys.redis ?? defaults.redis,

@@ -7,27 +7,33 @@ import { type IntakeOptions, openIntake } from '../dataset-intake.ts';
 import type { RejectExample } from '../decode/batch-decoder.ts';
 import { type ReadBytes, readerOf, readLinePieces } from './line-pieces.ts';
 
-export const STANDARD_INPUT = '-';
+const STANDARD_INPUT = '-';
 const EXAMPLES_KEPT = 10;
 
 export interface ImportProgress {
   /** Of what has been committed. */
   tally: Tally;
   bytes: number;
-  /** Null with standard input. */
   totalBytes: number | null;
   oldestTime: number;
   examples: (RejectExample & { path: string })[];
 }
 
-/** Stores files, the files in folders, and standard input. `report` hears of each commit. */
+export interface Input {
+  path: string;
+  /** Null for standard input and pipes. */
+  size: number | null;
+}
+
+/** `report` hears of each commit. */
 export async function importFiles(
-  paths: readonly string[],
+  files: readonly Input[],
   options: IntakeOptions,
   report: (progress: ImportProgress) => void,
 ): Promise<ImportProgress> {
-  const files = (await Promise.all(paths.map(listFiles))).flat();
-  const totalBytes = paths.includes(STANDARD_INPUT) ? null : files.reduce((sum, { size }) => sum + size, 0);
+  const totalBytes = files.some(({ size }) => size === null)
+    ? null
+    : files.reduce((sum, { size }) => sum + (size ?? 0), 0);
   const progress: ImportProgress = { tally: emptyTally(), bytes: 0, totalBytes, oldestTime: DUSK, examples: [] };
   const pathOfStream = new Map<string, string>();
   const failure = new AbortController();
@@ -68,14 +74,19 @@ export async function importFiles(
   return progress;
 }
 
-async function listFiles(path: string): Promise<{ path: string; size: number }[]> {
-  if (path === STANDARD_INPUT) return [{ path, size: 0 }];
+/** Takes files, folders and `-`. A path that is not there fails before anything is stored. */
+export async function listInputs(paths: readonly string[]): Promise<Input[]> {
+  return (await Promise.all(paths.map(listPath))).flat();
+}
+
+async function listPath(path: string): Promise<Input[]> {
+  if (path === STANDARD_INPUT) return [{ path, size: null }];
   const status = await stat(path).catch((error: NodeJS.ErrnoException) => {
     throw error.code === 'ENOENT' ? new Error(`cannot import ${path}: there is no such file or folder`) : error;
   });
-  if (!status.isDirectory()) return [{ path, size: status.size }];
+  if (!status.isDirectory()) return [{ path, size: status.isFile() ? status.size : null }];
   const names = (await readdir(path)).filter((name) => !name.startsWith('.')).sort();
-  return (await Promise.all(names.map((name) => listFiles(join(path, name))))).flat();
+  return listInputs(names.map((name) => join(path, name)));
 }
 
 async function withReader(path: string, use: (read: ReadBytes) => Promise<void>): Promise<void> {

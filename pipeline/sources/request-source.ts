@@ -8,15 +8,28 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
+const MIN_WAITING_BYTES = 16_000_000;
+
+/** Senders cannot be slowed down as a consumer can, so they are asked to come back. */
+export class Overloaded extends Error {
+  constructor() {
+    super('Too many records are waiting to be stored. Nothing of this request was stored; send it again shortly.');
+  }
+}
+
 /** Records sent over HTTP. A request is stored whole or not at all, at once, and concurrent ones share a commit. */
 export class RequestSource {
   readonly #intake: Intake;
   readonly #stream = `http:${randomBytes(6).toString('hex')}`;
   readonly #waiters = new Map<Chunk, Waiter>();
+  readonly #maxWaitingBytes: number;
+  #waitingBytes = 0;
   #requests = 0;
 
   constructor(options: IntakeOptions) {
+    this.#maxWaitingBytes = Math.max(MIN_WAITING_BYTES, options.limits.maxBytes * options.limits.concurrency);
     const settle = (chunk: Chunk) => {
+      this.#waitingBytes -= chunk.size;
       const waiter = this.#waiters.get(chunk);
       this.#waiters.delete(chunk);
       return waiter;
@@ -36,6 +49,8 @@ export class RequestSource {
 
   /** Resolves once the records are durable. */
   ingest(body: Uint8Array): Promise<ChunkOutcome> {
+    if (this.#waitingBytes > this.#maxWaitingBytes) return Promise.reject(new Overloaded());
+    this.#waitingBytes += body.length;
     const chunk: Chunk = {
       framing: 'lines',
       source: 'http',

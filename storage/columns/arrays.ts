@@ -37,6 +37,13 @@ export function sequence(length: number, first = 0): Uint32Array {
   return numbers;
 }
 
+export function positionsOf(flags: Uint8Array, wanted: number): Uint32Array {
+  const positions = new Uint32Array(flags.length);
+  let count = 0;
+  for (let at = 0; at < flags.length; at++) if (flags[at] === wanted) positions[count++] = at;
+  return positions.slice(0, count);
+}
+
 export function extent(numbers: Numbers): { min: number; max: number } {
   let min = Infinity;
   let max = -Infinity;

@@ -10,13 +10,22 @@ interface Listing {
   folder: string;
 }
 
+interface CatalogChange {
+  id?: string;
+  create?: Listing;
+}
+
 interface CatalogState {
+  id: string | null;
   datasets: Listing[];
 }
 
-const CATALOG_MACHINE: Machine<CatalogState, { create: Listing }> = {
-  initial: { datasets: [] },
-  apply: ({ datasets }, { create }) => ({ datasets: [...datasets, create] }),
+const CATALOG_MACHINE: Machine<CatalogState, CatalogChange> = {
+  initial: { id: null, datasets: [] },
+  apply: (state, { id, create }) => ({
+    id: id ?? state.id,
+    datasets: [...state.datasets, ...(create ? [create] : [])],
+  }),
   save: (state) => state,
   restore: (saved) => saved as CatalogState,
 };
@@ -24,12 +33,18 @@ const CATALOG_MACHINE: Machine<CatalogState, { create: Listing }> = {
 /** The datasets of a store. */
 export class Catalog {
   readonly #context: LogContext;
-  readonly #log: CommitLog<CatalogState, { create: Listing }>;
+  readonly #log: CommitLog<CatalogState, CatalogChange>;
   readonly #opened = new Map<string, Dataset>();
 
   constructor(context: LogContext) {
     this.#context = context;
     this.#log = new CommitLog('catalog', CATALOG_MACHINE, context);
+  }
+
+  /** The same for every process that uses this store, under whatever path. */
+  async storeId(): Promise<string> {
+    const { id } = await this.#log.commit((state) => (state.id ? null : { id: randomBytes(8).toString('hex') }));
+    return id as string;
   }
 
   async datasets(): Promise<Dataset[]> {

@@ -2,7 +2,7 @@ import type { Policy } from '../../config/settings.ts';
 import type { Field } from '../fields.ts';
 import type { Position } from '../log/position.ts';
 import type { Collection, Segment } from '../segments/segment.ts';
-import type { Rollup } from './rollup.ts';
+import { describeRollup, type Rollup } from './rollup.ts';
 import type { Tally } from './tally.ts';
 
 export type { Policy };
@@ -51,6 +51,11 @@ export function rollupById(state: DatasetState, id: number): Rollup {
   const rollup = state.rollups.find((each) => each.id === id);
   if (!rollup) throw new Error(`bug: there is no rollup ${id}`);
   return rollup;
+}
+
+export function describeCollection(state: DatasetState, collection: Collection): string {
+  if (typeof collection === 'number') return describeRollup(rollupById(state, collection));
+  return collection === 'raw' ? 'raw data' : 'dead letters';
 }
 
 export function isFoldedInto(segment: Segment, rollup: Rollup): boolean {

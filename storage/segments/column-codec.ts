@@ -1,4 +1,4 @@
-import { type Codes, type Numbers, sequence } from '../columns/arrays.ts';
+import { type Codes, type Numbers, positionsOf } from '../columns/arrays.ts';
 import { type Column, numberColumn, plainNumbers, slotOffsets } from '../columns/column.ts';
 import { packColumn } from '../columns/pack.ts';
 import { takeSlots } from '../columns/take.ts';
@@ -35,8 +35,7 @@ export function decodeColumn(stored: StoredColumn<Uint8Array>, rows: number): Co
   let column: Column = { name, type, values: decodeValues(stored.values), codes, owners: null };
   if (listOffsets) column = { ...column, owners: listOwners(new Uint32Array(listOffsets.buffer)) };
   if (validity) {
-    const present = unpackBits(validity, rows);
-    const owners = sequence(rows).filter((row) => present[row]);
+    const owners = positionsOf(unpackBits(validity, rows), 1);
     column = takeSlots(column, owners, owners);
   }
   return stored.delta ? fromDifferences(column) : column;

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { extent, partition } from '../columns/arrays.ts';
+import { extent, partition, positionsOf } from '../columns/arrays.ts';
 import { slotCount } from '../columns/column.ts';
 import { NumberDictionary } from '../columns/number-dictionary.ts';
 import { rowTimes, type Table } from '../columns/table.ts';
@@ -11,10 +11,10 @@ import { encodeColumn } from './column-codec.ts';
 import { mapBuffers } from './directory.ts';
 import type { SegmentDraft } from './segment.ts';
 
-/** However many windows a table touches, this many get a file of their own, and the rest share one. */
-const MAX_WINDOWS = 32;
+/** Windows with fewer rows share one segment, so that stray times cannot scatter a batch over many files. */
+export const MIN_WINDOW_ROWS = 4096;
 
-/** Encodes a table as one segment for each time window, so that expiry can drop whole files. */
+/** Encodes a table as a segment for each time window, so that expiry can drop whole files. */
 export function draftSegments(table: Table, layout: Layout): SegmentDraft[] {
   return splitByWindow(table, layout.window).map((part) => draftSegment(part, layout));
 }
@@ -32,12 +32,16 @@ function splitByWindow(table: Table, width: number): Table[] {
     windowOfRow[row] = repeats ? windowOfRow[row - 1] : windows.codeOf(Math.floor(times[row] / width));
   }
   const rowsOf = partition(windowOfRow, windows.size);
-  const groups = Array.from({ length: windows.size }, (_, window) => rowsOf(window));
-  if (groups.length > MAX_WINDOWS + 1) {
-    const strays = groups.sort((a, b) => b.length - a.length).splice(MAX_WINDOWS);
-    groups.push(Uint32Array.from(strays.flatMap((rows) => [...rows])).sort());
-  }
-  return groups.map((rows) => takeRows(table, rows));
+  const large = Array.from({ length: windows.size }, (_, window) => rowsOf(window)).filter(isLarge);
+  if (large.length === 0) return [table];
+  const inLarge = new Uint8Array(table.rows);
+  for (const rows of large) for (let at = 0; at < rows.length; at++) inLarge[rows[at]] = 1;
+  const strays = positionsOf(inLarge, 0);
+  return [...large, strays].filter((rows) => rows.length > 0).map((rows) => takeRows(table, rows));
+}
+
+function isLarge(rows: Uint32Array): boolean {
+  return rows.length >= MIN_WINDOW_ROWS;
 }
 
 function draftSegment(table: Table, { collection, resolution }: Layout): SegmentDraft {

@@ -91,7 +91,7 @@ rollups:
 
 describe('kafka', () => {
   test('brokers and topics are enough', async () => {
-    const expected = { brokers: ['a:1'], topics: ['t'], group: 'weir', sessionTimeout: 30_000, tls: null, sasl: null };
+    const expected = { brokers: ['a:1'], topics: ['t'], group: 'weir', sessionTimeout: 10_000, tls: null, sasl: null };
     expect(await kafka('')).toEqual(expected);
   });
 

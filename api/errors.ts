@@ -1,0 +1,36 @@
+import { Overloaded } from '../pipeline/sources/request-source.ts';
+import { QueryError } from '../query/errors.ts';
+import { messageOf } from '../storage/errors.ts';
+import type { JsonObject } from '../storage/values/json.ts';
+
+/** A failure with the status and the `type` that Elasticsearch's clients expect. */
+export class ApiError extends Error {
+  readonly status: number;
+  readonly type: string;
+  readonly details: JsonObject;
+
+  constructor(status: number, type: string, reason: string, details: JsonObject = {}) {
+    super(reason);
+    this.status = status;
+    this.type = type;
+    this.details = details;
+  }
+
+  toBody(): JsonObject {
+    const cause = { type: this.type, reason: this.message, ...this.details };
+    return { error: { root_cause: [cause], ...cause }, status: this.status };
+  }
+}
+
+export function noSuchDataset(name: string): ApiError {
+  return new ApiError(404, 'index_not_found_exception', `no such index [${name}]`, { index: name });
+}
+
+export function toApiError(error: unknown): ApiError {
+  if (error instanceof ApiError) return error;
+  if (error instanceof QueryError) return new ApiError(400, error.type, error.message);
+  if (error instanceof Overloaded) return new ApiError(429, 'es_rejected_execution_exception', error.message);
+  // Fastify's own complaints about a request carry their status.
+  const status = (error as { statusCode?: number } | null)?.statusCode ?? 500;
+  return new ApiError(status, status < 500 ? 'illegal_argument_exception' : 'exception', messageOf(error));
+}

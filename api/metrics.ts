@@ -1,0 +1,56 @@
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
+import type { DatasetStatus } from './status.ts';
+
+const OUTCOMES = ['read', 'stored', 'skipped', 'rejected', 'untimed'] as const;
+
+/** Prometheus metrics. Those about the data are read from the log at each scrape, so they survive restarts. */
+export class Metrics {
+  readonly #registry = new Registry();
+  readonly contentType = this.#registry.contentType;
+
+  readonly jobs = new Counter(this.#named('jobs_total', 'Maintenance jobs run by this process', 'kind', 'result'));
+  readonly storeRetries = new Counter(this.#named('store_retries_total', 'Commits tried again', 'dataset'));
+  readonly requests = new Histogram(this.#named('http_request_seconds', 'Time to answer', 'route', 'status'));
+
+  readonly #records = OUTCOMES.map(
+    (outcome) => new Counter(this.#named(`records_${outcome}_total`, `Records ${outcome}`, 'dataset', 'source')),
+  );
+  readonly #rows = new Gauge(this.#named('tier_rows', 'Rows in a tier', 'dataset', 'tier', 'view'));
+  readonly #bytes = new Gauge(this.#named('tier_bytes', 'Bytes in a tier', 'dataset', 'tier', 'view'));
+  readonly #files = new Gauge(this.#named('tier_files', 'Segments in a tier', 'dataset', 'tier', 'view'));
+  readonly #backlog = new Gauge(this.#named('rows_awaiting_rollup', 'Raw rows not rolled up yet', 'dataset'));
+  readonly #deadLetters = new Gauge(this.#named('dead_letters', 'Rejected records that are kept', 'dataset'));
+  readonly #connected = new Gauge(this.#named('kafka_connected', '1 while in the consumer group', 'dataset'));
+  readonly #lag = new Gauge(this.#named('kafka_lag', 'Messages not stored yet', 'dataset', 'topic', 'partition'));
+
+  constructor() {
+    collectDefaultMetrics({ register: this.#registry });
+  }
+
+  render(datasets: readonly DatasetStatus[]): Promise<string> {
+    const gauges = [this.#rows, this.#bytes, this.#files, this.#backlog, this.#deadLetters, this.#connected, this.#lag];
+    for (const metric of [...this.#records, ...gauges]) metric.reset();
+    for (const status of datasets) this.#record(status);
+    return this.#registry.metrics();
+  }
+
+  #record({ name: dataset, sources, tiers, kafka, ...status }: DatasetStatus): void {
+    for (const { source, ...tally } of sources) {
+      for (const [index, outcome] of OUTCOMES.entries()) this.#records[index].inc({ dataset, source }, tally[outcome]);
+    }
+    for (const { tier, view, rows, bytes, files } of tiers) {
+      const labels = { dataset, tier, view: view ?? '' };
+      this.#rows.inc(labels, rows);
+      this.#bytes.inc(labels, bytes);
+      this.#files.inc(labels, files);
+    }
+    this.#backlog.set({ dataset }, status.rows_awaiting_rollup);
+    this.#deadLetters.set({ dataset }, status.dead_letters);
+    if (kafka) this.#connected.set({ dataset }, Number(kafka.connected));
+    for (const { topic, partition, lag } of kafka?.partitions ?? []) this.#lag.set({ dataset, topic, partition }, lag);
+  }
+
+  #named(name: string, help: string, ...labelNames: string[]) {
+    return { name: `weir_${name}`, help, labelNames, registers: [this.#registry] };
+  }
+}

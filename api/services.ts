@@ -1,0 +1,20 @@
+import type { Logger } from 'pino';
+import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
+import type { QueryEngine } from '../query/engine.ts';
+import type { Catalog } from '../storage/datasets/catalog.ts';
+import type { Dataset } from '../storage/datasets/dataset.ts';
+import type { Metrics } from './metrics.ts';
+import type { DatasetStatus } from './status.ts';
+
+/** What the routes are given to work with. */
+export interface Services {
+  catalog: Catalog;
+  engine: QueryEngine;
+  metrics: Metrics;
+  logger: Logger;
+  version: string;
+  roles: readonly string[];
+  now(): number;
+  ingest(dataset: Dataset, body: Uint8Array): Promise<ChunkOutcome>;
+  status(): Promise<DatasetStatus[]>;
+}

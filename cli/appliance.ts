@@ -1,0 +1,132 @@
+import type { AddressInfo } from 'node:net';
+import type { Logger } from 'pino';
+import { Metrics } from '../api/metrics.ts';
+import { createServer } from '../api/server.ts';
+import { datasetStatus } from '../api/status.ts';
+import type { Backoff } from '../pipeline/batcher.ts';
+import { BRIEF, type IntakeOptions, openIntake, PATIENT } from '../pipeline/dataset-intake.ts';
+import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
+import type { KafkaSource } from '../pipeline/kafka/source.ts';
+import { RequestSource } from '../pipeline/sources/request-source.ts';
+import { QueryEngine } from '../query/engine.ts';
+import { Scheduler } from '../rollups/scheduler.ts';
+import type { Dataset } from '../storage/datasets/dataset.ts';
+import { messageOf } from '../storage/errors.ts';
+import type { Role } from './flags.ts';
+import type { Site } from './site.ts';
+import { VERSION } from './version.ts';
+import type { Tasks } from './workers/protocol.ts';
+import { Threads } from './workers/threads.ts';
+
+/** The running server: this is where its parts are wired together. */
+export class Appliance {
+  readonly #site: Site;
+  readonly #roles: readonly Role[];
+  readonly #logger: Logger;
+  readonly #threads: Threads;
+  readonly #decoder: Tasks;
+  readonly #metrics = new Metrics();
+  readonly #server: ReturnType<typeof createServer>;
+  readonly #scheduler: Scheduler;
+  readonly #kafkaSources = new Map<string, KafkaSource>();
+  readonly #requestSources = new Map<Dataset, RequestSource>();
+
+  constructor(site: Site, roles: readonly Role[], logger: Logger) {
+    this.#site = site;
+    this.#roles = roles;
+    this.#logger = logger;
+    const { catalog, settings } = site;
+    this.#threads = new Threads(settings.data);
+    this.#decoder = this.#threads.pool(Infinity);
+    this.#server = createServer({
+      catalog,
+      logger,
+      roles,
+      version: VERSION,
+      now: Date.now,
+      metrics: this.#metrics,
+      engine: new QueryEngine(this.#threads.queryWorkers()),
+      ingest: (dataset, body) => this.ingest(dataset, body),
+      status: async () => Promise.all((await catalog.datasets()).map((dataset) => this.#statusOf(dataset))),
+    });
+    this.#scheduler = new Scheduler({
+      catalog,
+      logger,
+      redis: settings.redis,
+      now: Date.now,
+      worker: this.#threads.pool(1),
+      onJob: (kind, result) => this.#metrics.jobs.inc({ kind, result }),
+    });
+  }
+
+  /** Resolves to the URL that it answers on. It does not wait for Kafka or Redis. */
+  async start(): Promise<string> {
+    const datasets: Dataset[] = [];
+    for (const name of Object.keys(this.#site.settings.datasets)) datasets.push(await this.#site.prepare(name));
+    const url = await this.#listen();
+    if (this.#roles.includes('ingest')) for (const dataset of datasets) await this.#consume(dataset);
+    if (this.#roles.includes('worker')) await this.#scheduler.start();
+    return url;
+  }
+
+  /** Answers the requests that it has, commits the records that it has read, and finishes the job that it runs. */
+  async stop(): Promise<void> {
+    const sources = [...this.#kafkaSources.values()];
+    await Promise.all([this.#server.close(), this.#scheduler.stop(), ...sources.map((source) => source.stop())]);
+    await this.#threads.stop();
+  }
+
+  ingest(dataset: Dataset, body: Uint8Array): Promise<ChunkOutcome> {
+    const source = this.#requestSources.get(dataset) ?? new RequestSource(this.#intakeOptions(dataset, BRIEF));
+    this.#requestSources.set(dataset, source);
+    return source.ingest(body);
+  }
+
+  async #listen(): Promise<string> {
+    const { host, port } = this.#site.settings.http;
+    await this.#server.listen({ host, port }).catch((error: NodeJS.ErrnoException) => {
+      const problem = error.code === 'EADDRINUSE' ? 'it is in use; choose another with --port' : error.message;
+      throw new Error(`cannot listen on ${host} port ${port}: ${problem}`, { cause: error });
+    });
+    const address = this.#server.server.address() as AddressInfo;
+    return `http://${host.includes(':') ? `[${host}]` : host}:${address.port}`;
+  }
+
+  async #consume(dataset: Dataset): Promise<void> {
+    const { kafka } = this.#site.settingsOf(dataset.name);
+    if (!kafka) return;
+    const { KafkaSource } = await import('../pipeline/kafka/source.ts');
+    const source = new KafkaSource(kafka, {
+      logger: this.#logger.child({ dataset: dataset.name }),
+      readPositions: async () => (await dataset.snapshot()).positions,
+      openIntake: (listeners) => openIntake(this.#intakeOptions(dataset, PATIENT), listeners),
+    });
+    this.#kafkaSources.set(dataset.name, source);
+    source.start();
+  }
+
+  #intakeOptions(dataset: Dataset, backoff: Backoff): IntakeOptions {
+    return {
+      dataset,
+      backoff,
+      limits: this.#site.settingsOf(dataset.name).batch,
+      decode: this.#decoder.decode,
+      now: Date.now,
+      onRetry: (error, delay) => {
+        this.#metrics.storeRetries.inc({ dataset: dataset.name });
+        this.#logger.warn(
+          { dataset: dataset.name, error: messageOf(error), delay },
+          'storing failed and will be tried again',
+        );
+      },
+    };
+  }
+
+  async #statusOf(dataset: Dataset) {
+    return datasetStatus(
+      dataset.name,
+      await dataset.snapshot(),
+      this.#kafkaSources.get(dataset.name)?.status() ?? null,
+    );
+  }
+}

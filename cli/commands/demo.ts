@@ -1,0 +1,79 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { DEFAULT_DATASET, defaultSettings } from '../../config/defaults.ts';
+import { messageOf } from '../../storage/errors.ts';
+import { DAY, SECOND } from '../../storage/values/time.ts';
+import { Appliance } from '../appliance.ts';
+import { generateFlows } from '../demo/traffic.ts';
+import { ROLES } from '../flags.ts';
+import { createLogger } from '../logger.ts';
+import { Site, type SiteFlags } from '../site.ts';
+import { print, warn } from '../terminal.ts';
+import { runUntilSignal } from '../until-signal.ts';
+
+interface DemoFlags extends SiteFlags {
+  port?: number;
+}
+
+export async function demo(flags: DemoFlags): Promise<void> {
+  // Made-up flows must never end up among real ones.
+  if (flags.data || flags.config) warn('the demo keeps to a throwaway store, whatever --data and --config say');
+  const defaults = defaultSettings();
+  const { host } = defaults.http;
+  const port = flags.port ?? ((await isFree(host, defaults.http.port)) ? defaults.http.port : 0);
+  const data = await mkdtemp(join(tmpdir(), 'weir-demo-'));
+  const site = new Site({ ...defaults, data, http: { host, port } });
+  const logger = createLogger();
+  const appliance = new Appliance(site, ROLES, logger);
+  let timer: NodeJS.Timeout | undefined;
+  let feeding: Promise<unknown> = Promise.resolve();
+
+  async function start(): Promise<void> {
+    const dataset = await site.prepare(DEFAULT_DATASET);
+    let fedUntil = Date.now() - DAY;
+    const feed = () => {
+      const from = Math.max(fedUntil, Date.now() - DAY);
+      fedUntil = Date.now();
+      return appliance.ingest(dataset, generateFlows(from, fedUntil));
+    };
+    await feed();
+    const url = await appliance.start();
+    timer = setInterval(() => {
+      feeding = feeding.then(feed).catch((error) => logger.error(messageOf(error)));
+    }, SECOND);
+    print(welcome(url, data));
+  }
+
+  async function stop(): Promise<void> {
+    clearInterval(timer);
+    await feeding;
+    await appliance.stop();
+    await rm(data, { recursive: true, force: true });
+  }
+
+  await runUntilSignal({ start, stop }, logger);
+}
+
+function isFree(host: string, port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const probe = createServer().once('error', () => resolve(false));
+    probe.listen(port, host, () => probe.close(() => resolve(true)));
+  });
+}
+
+function welcome(url: string, data: string): string {
+  return `listening on ${url}
+
+Weir holds a day of generated flows, and more arrive every second. Ask it for the top talkers of the last hour:
+
+  curl -s '${url}/flows/_search?pretty' -H 'content-type: application/json' -d '{
+    "size": 0,
+    "query": {"range": {"@timestamp": {"gte": "now-1h"}}},
+    "aggs": {"talkers": {
+      "terms": {"field": "ip_src", "size": 5, "order": {"bytes": "desc"}},
+      "aggs": {"bytes": {"sum": {"field": "bytes"}}}}}}'
+
+The store is in ${data}. Ctrl-C stops the demo and removes it.`;
+}

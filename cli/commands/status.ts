@@ -1,0 +1,92 @@
+import { type DatasetStatus, datasetStatus } from '../../api/status.ts';
+import { formatSize } from '../../config/units.ts';
+import type { KafkaStatus } from '../../pipeline/kafka/source.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { type KafkaFlags, withKafkaFlags } from '../flags.ts';
+import { createLogger } from '../logger.ts';
+import { Site, type SiteFlags, settingsFrom } from '../site.ts';
+import { counted, formatCount, formatTable, print, printable } from '../terminal.ts';
+
+interface StatusFlags extends SiteFlags, KafkaFlags {
+  json?: boolean;
+}
+
+export async function status(flags: StatusFlags): Promise<void> {
+  const site = new Site(withKafkaFlags(await settingsFrom(flags), flags));
+  const chosen = (await site.existingDatasets()).filter(({ name }) => name === (flags.dataset ?? name));
+  if (chosen.length === 0) throw new Error(`there is no dataset "${flags.dataset}"`);
+  const datasets = await Promise.all(chosen.map((dataset) => statusOf(site, dataset)));
+  print(flags.json ? JSON.stringify({ datasets }) : datasets.map(describe).join('\n\n'));
+}
+
+async function statusOf(site: Site, dataset: Dataset): Promise<DatasetStatus> {
+  const state = await dataset.snapshot();
+  const { kafka } = site.settingsOf(dataset.name);
+  let lag: KafkaStatus | null = null;
+  if (kafka) {
+    const { measureLag } = await import('../../pipeline/kafka/lag.ts');
+    lag = await measureLag(kafka, state.positions, createLogger('silent'));
+  }
+  return datasetStatus(dataset.name, state, lag);
+}
+
+function describe(dataset: DatasetStatus): string {
+  const { name, bytes, rows_awaiting_rollup: backlog, dead_letters: deadLetters } = dataset;
+  const summary = `${name}: ${formatSize(bytes)}, ${counted(backlog, 'row')} awaiting rollup, ${counted(deadLetters, 'dead letter')}`;
+  const remarks = [
+    ...dataset.notices.map(({ at, message }) => `${at} ${message}`),
+    ...dataset.warnings.map((warning) => `warning: ${warning}`),
+  ];
+  const parts = [
+    summary,
+    tierTable(dataset),
+    sourceTable(dataset),
+    lagTable(dataset),
+    remarks.map(printable).join('\n'),
+  ];
+  return parts.filter((part) => part !== '').join('\n\n');
+}
+
+function tierTable({ tiers }: DatasetStatus): string {
+  const minute = (time: string | null) => time?.slice(0, 16).replace('T', ' ') ?? '-';
+  return formatTable(
+    ['tier', 'view', '>rows', '>size', '>files', 'from (UTC)', 'until', 'kept for', 'complete from'],
+    tiers.map((each) => [
+      each.tier,
+      `${each.view ?? '-'}${each.closed_at ? ' (closed)' : ''}`,
+      formatCount(each.rows),
+      formatSize(each.bytes),
+      formatCount(each.files),
+      minute(each.from),
+      minute(each.until),
+      each.retention,
+      minute(each.complete_from),
+    ]),
+  );
+}
+
+function sourceTable({ sources }: DatasetStatus): string {
+  if (sources.length === 0) return '';
+  return formatTable(
+    ['source', '>read', '>stored', '>skipped', '>rejected', '>without a time'],
+    sources.map(({ source, read, stored, skipped, rejected, untimed }) => [
+      source,
+      ...[read, stored, skipped, rejected, untimed].map(formatCount),
+    ]),
+  );
+}
+
+function lagTable({ kafka, sources }: DatasetStatus): string {
+  if (!kafka) {
+    const fromKafka = sources.some(({ source }) => source.startsWith('kafka:'));
+    return fromKafka ? 'To see the lag, give the config file, or --kafka and --topic.' : '';
+  }
+  if (kafka.partitions.length === 0) return '';
+  return formatTable(
+    ['topic', '>partition', '>stored offset', '>end offset', '>lag'],
+    kafka.partitions.map(({ topic, partition, stored, end, lag }) => [
+      topic,
+      ...[partition, stored, end, lag].map(formatCount),
+    ]),
+  );
+}

@@ -1,0 +1,58 @@
+import { InvalidArgumentError } from 'commander';
+import { defaultKafka } from '../config/defaults.ts';
+import type { Settings } from '../config/settings.ts';
+import { parseDuration } from '../config/units.ts';
+import { Site } from './site.ts';
+
+export const ROLES = ['api', 'ingest', 'worker'] as const;
+export type Role = (typeof ROLES)[number];
+
+export interface KafkaFlags {
+  kafka?: string[];
+  topic?: string[];
+  dataset?: string;
+}
+
+/** The settings with `--kafka` and `--topic` laid over one dataset's. */
+export function withKafkaFlags(settings: Settings, flags: KafkaFlags): Settings {
+  if (!flags.kafka && !flags.topic) return settings;
+  const name = Site.choose(flags.dataset, Object.keys(settings.datasets));
+  if (!Object.hasOwn(settings.datasets, name)) throw new Error(`the config has no dataset "${name}"`);
+  const dataset = settings.datasets[name];
+  const brokers = flags.kafka ?? dataset.kafka?.brokers;
+  const topics = flags.topic ?? dataset.kafka?.topics;
+  if (!brokers || !topics) throw new Error('--kafka and --topic go together');
+  const kafka = { ...(dataset.kafka ?? defaultKafka(brokers, topics)), brokers, topics };
+  return { ...settings, datasets: { ...settings.datasets, [name]: { ...dataset, kafka } } };
+}
+
+export function parseList(text: string, earlier: string[] = []): string[] {
+  const items = text.split(',').map((item) => item.trim());
+  if (items.includes('')) throw new InvalidArgumentError('It has an empty item.');
+  return [...earlier, ...items];
+}
+
+export function parseBrokers(text: string, earlier?: string[]): string[] {
+  const brokers = parseList(text, earlier);
+  if (brokers.every((broker) => /^[\w.-]+:\d{1,5}$/.test(broker))) return brokers;
+  throw new InvalidArgumentError('It must be HOST:PORT, such as 127.0.0.1:9092.');
+}
+
+export function parseRoles(text: string): Role[] {
+  const roles = parseList(text);
+  if (roles.every((role): role is Role => ROLES.includes(role as Role))) return roles;
+  throw new InvalidArgumentError(`The roles are ${ROLES.join(', ')}.`);
+}
+
+export function integerBetween(least: number, greatest: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= greatest) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${greatest}.`);
+  };
+}
+
+export function parsePeriod(text: string): number {
+  const duration = parseDuration(text);
+  if (!duration) throw new InvalidArgumentError('It must be a duration, such as 15m, 1h or 7d.');
+  return duration;
+}

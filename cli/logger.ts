@@ -1,0 +1,22 @@
+import { type Logger, pino } from 'pino';
+import { printable } from './terminal.ts';
+
+/** Logs to standard error: JSON lines for a collector, plain ones for a person. `WEIR_LOG_LEVEL` sets the level. */
+export function createLogger(defaultLevel = 'info'): Logger {
+  const write = (line: string) => process.stderr.write(process.stderr.isTTY ? forPeople(line) : line);
+  return pino(
+    {
+      level: process.env.WEIR_LOG_LEVEL ?? defaultLevel,
+      base: null,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    { write },
+  );
+}
+
+function forPeople(line: string): string {
+  const { time, level, msg, ...fields } = JSON.parse(line) as Record<string, string>;
+  const details = Object.entries(fields).map(([key, value]) => `${key}=${JSON.stringify(value)}`);
+  return `${printable([time, level.padEnd(5), msg, ...details].join(' '))}\n`;
+}

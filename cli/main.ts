@@ -1,0 +1,101 @@
+#!/usr/bin/env node
+import { Command, Option } from 'commander';
+import { messageOf } from '../storage/errors.ts';
+import { integerBetween, parseBrokers, parseList, parsePeriod, parseRoles, ROLES } from './flags.ts';
+import { VERSION } from './version.ts';
+
+// Each command loads its own code, so that a short one does not wait for the server's.
+const program = new Command('weir')
+  .description('Stores network flows exactly once, rolls them up, and answers queries about them.')
+  .version(VERSION)
+  .option('--config <file>', 'the config file')
+  .option('--data <dir>', 'the folder that holds the data (default: ./weir-data)')
+  .configureHelp({ showGlobalOptions: true });
+
+const port = () =>
+  new Option('--port <n>', 'the port to listen on (default: 9200; 0 picks a free one)').argParser(
+    integerBetween(0, 65_535),
+  );
+const dataset = () => new Option('--dataset <name>', 'the dataset (default: the only one, or flows)');
+const json = () => new Option('--json', 'print the result as JSON');
+const withKafka = (command: Command) =>
+  command
+    .option('--kafka <host:port>', 'Kafka brokers, separated by commas', parseBrokers)
+    .option('--topic <name>', 'topics, separated by commas', parseList)
+    .addOption(dataset());
+
+program
+  .command('demo')
+  .description('serve a throwaway store with a day of generated flows, and more arriving')
+  .addOption(port())
+  .action(async (_flags, command) => (await import('./commands/demo.ts')).demo(command.optsWithGlobals()));
+
+withKafka(program.command('serve'))
+  .description('consume Kafka, roll up, expire, and answer queries over HTTP')
+  .addOption(port())
+  .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')
+  .option('--roles <roles>', 'the work that this process does', parseRoles, [...ROLES])
+  .action(async (_flags, command) => (await import('./commands/serve.ts')).serve(command.optsWithGlobals()));
+
+program
+  .command('import')
+  .description('store records from files; exits with 2 if any was rejected')
+  .argument('<file...>', 'files, folders, or - for standard input')
+  .addOption(dataset())
+  .addOption(new Option('--format <format>', "the records' format (default: the dataset's)").choices(['pmacct']))
+  .option('--timezone <zone>', "the zone of times written without one (default: the dataset's)")
+  .addOption(json())
+  .action(async (files, _flags, command) =>
+    (await import('./commands/import.ts')).runImport(files, command.optsWithGlobals()),
+  );
+
+program
+  .command('top')
+  .description('show the values of one or more fields that have the most traffic')
+  .argument('<fields>', 'separated by commas, such as ip_src,ip_dst', (text) => parseList(text))
+  .option('--by <metric>', 'the field to add up, or records (default: bytes, where there is such a field)')
+  .option('--last <period>', 'only this much time up to now, such as 1h (default: all)', parsePeriod)
+  .option('--where <query>', 'a Lucene filter, such as "ip_proto:tcp AND port_dst:443"')
+  .option('--limit <n>', 'how many rows', integerBetween(1, 10_000), 10)
+  .addOption(dataset())
+  .addOption(json())
+  .action(async (fields, _flags, command) =>
+    (await import('./commands/top.ts')).top(fields, command.optsWithGlobals()),
+  );
+
+program
+  .command('maintain')
+  .description('roll up, compact and expire all that is due, then exit')
+  .option('--dry-run', 'only say what is due')
+  .option('--drop-view <name>', 'delete the history of a view that is no longer in the config')
+  .action(async (_flags, command) => (await import('./commands/maintain.ts')).runMaintain(command.optsWithGlobals()));
+
+withKafka(program.command('status'))
+  .description('show tiers, sizes, sources and lag')
+  .addOption(json())
+  .action(async (_flags, command) => (await import('./commands/status.ts')).status(command.optsWithGlobals()));
+
+program
+  .command('verify')
+  .description('check every checksum, and that the tiers add up')
+  .action(async (_flags, command) => (await import('./commands/verify.ts')).runVerify(command.optsWithGlobals()));
+
+program
+  .command('config')
+  .description('work with the config file')
+  .command('check')
+  .description('report every mistake in the config, or print the effective settings')
+  .argument('[file]', 'the same as --config')
+  .action(async (file, _flags, command) =>
+    (await import('./commands/config-check.ts')).configCheck(file, command.optsWithGlobals()),
+  );
+
+// A reader such as `head` may leave before the output ends.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error;
+});
+
+await program.parseAsync().catch((error) => {
+  process.stderr.write(`weir: ${process.env.WEIR_LOG_LEVEL === 'debug' ? error.stack : messageOf(error)}\n`);
+  process.exitCode = 1;
+});

@@ -1,0 +1,67 @@
+import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
+import { loadSettings } from '../config/load.ts';
+import type { DatasetSettings, Settings } from '../config/settings.ts';
+import { Catalog } from '../storage/datasets/catalog.ts';
+import type { Dataset } from '../storage/datasets/dataset.ts';
+import { openStore } from '../storage/stores/open-store.ts';
+import type { Store } from '../storage/stores/store.ts';
+
+/** The flags that every command takes. */
+export interface SiteFlags {
+  config?: string;
+  data?: string;
+}
+
+export async function settingsFrom({ config, data }: SiteFlags): Promise<Settings> {
+  const settings = await loadSettings({ file: config });
+  return { ...settings, data: data ?? settings.data };
+}
+
+/** A store, and the settings that a command was given for it. */
+export class Site {
+  readonly settings: Settings;
+  readonly store: Store;
+  readonly catalog: Catalog;
+
+  constructor(settings: Settings) {
+    this.settings = settings;
+    this.store = openStore(settings.data);
+    this.catalog = new Catalog({ store: this.store, now: Date.now });
+  }
+
+  settingsOf(name: string): DatasetSettings {
+    return this.#isNamed(name) ? this.settings.datasets[name] : defaultDataset();
+  }
+
+  /** The settings that a config file gives this dataset, if one does. */
+  listedPolicy(name: string): DatasetSettings['policy'] | undefined {
+    return this.settings.listsDatasets && this.#isNamed(name) ? this.settingsOf(name).policy : undefined;
+  }
+
+  /** Creates the dataset if need be, and puts the config file's settings for it in force. */
+  async prepare(name: string): Promise<Dataset> {
+    const dataset = await this.catalog.findOrCreate(name, this.settingsOf(name).policy);
+    const policy = this.listedPolicy(name);
+    if (policy) await dataset.configure(policy);
+    return dataset;
+  }
+
+  /** For commands that must not take a mistyped folder for an empty store. */
+  async existingDatasets(): Promise<Dataset[]> {
+    const datasets = await this.catalog.datasets();
+    if (datasets.length > 0) return datasets;
+    throw new Error(`there is no Weir store in ${this.store.locate('')}; name one with --data or --config`);
+  }
+
+  /** The one that was asked for; else the only one, or else `flows`. */
+  static choose(asked: string | undefined, names: readonly string[]): string {
+    if (asked !== undefined) return asked;
+    if (names.length === 1) return names[0];
+    if (names.includes(DEFAULT_DATASET)) return DEFAULT_DATASET;
+    throw new Error(`choose a dataset with --dataset: ${names.join(', ')}`);
+  }
+
+  #isNamed(name: string): boolean {
+    return Object.hasOwn(this.settings.datasets, name);
+  }
+}

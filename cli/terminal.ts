@@ -1,0 +1,29 @@
+/** Text from records must not be able to move the cursor, or to pass for another line. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cf}]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
+}
+
+export function formatCount(count: number | bigint): string {
+  return count.toLocaleString('en-US');
+}
+
+export function counted(count: number, noun: string): string {
+  return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** A heading that starts with `>` makes its column right-aligned. */
+export function formatTable(headings: readonly string[], rows: readonly (readonly string[])[]): string {
+  const lines = [headings.map((heading) => heading.replace(/^>/, '')), ...rows].map((cells) => cells.map(printable));
+  const widths = headings.map((_, column) => lines.reduce((width, cells) => Math.max(width, cells[column].length), 0));
+  const pad = (cell: string, column: number) =>
+    headings[column].startsWith('>') ? cell.padStart(widths[column]) : cell.padEnd(widths[column]);
+  return lines.map((cells) => cells.map(pad).join('  ').trimEnd()).join('\n');
+}
+
+export function print(text: string): void {
+  process.stdout.write(`${text}\n`);
+}
+
+export function warn(text: string): void {
+  process.stderr.write(`warning: ${printable(text)}\n`);
+}

@@ -1,0 +1,33 @@
+import type { DecodedBatch, DecodeTask } from '../../pipeline/decode/decode-task.ts';
+import type { QueryWorker } from '../../query/engine.ts';
+import { QueryError } from '../../query/errors.ts';
+import type { JobWorker } from '../../rollups/work/tasks.ts';
+
+/** Everything that runs off the main thread. */
+export interface Tasks extends QueryWorker, JobWorker {
+  decode(task: DecodeTask): Promise<DecodedBatch>;
+}
+
+export interface ThreadSettings {
+  data: string;
+  cacheBytes: number;
+}
+
+export interface Call {
+  name: keyof Tasks;
+  task: unknown;
+}
+
+/** An error loses its class and its own properties between threads, so it travels as a value. */
+export type Answer = { value: unknown } | { error: { name: string; message: string; stack?: string; type?: string } };
+
+export function toAnswer(thrown: unknown): Answer {
+  const { name, message, stack } = thrown instanceof Error ? thrown : new Error(String(thrown));
+  return { error: { name, message, stack, type: thrown instanceof QueryError ? thrown.type : undefined } };
+}
+
+export function fromAnswer(answer: Answer): unknown {
+  if ('value' in answer) return answer.value;
+  const { type, ...error } = answer.error;
+  throw type ? new QueryError(type, error.message) : Object.assign(new Error(), error);
+}

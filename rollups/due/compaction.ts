@@ -1,0 +1,65 @@
+import { layoutOf } from '../../storage/datasets/layout.ts';
+import { awaitsFolding, type DatasetState } from '../../storage/datasets/state.ts';
+import type { Segment } from '../../storage/segments/segment.ts';
+import { MIN_WINDOW_ROWS } from '../../storage/segments/writer.ts';
+import { MINUTE, SECOND } from '../../storage/values/time.ts';
+import type { Job, Occasion } from '../job.ts';
+import { groupBy } from './segment-lists.ts';
+
+/** These bound a job's memory. A rollup's rows are narrower than raw ones, and get fewer by merging. */
+const MAX_RAW_ROWS = 500_000;
+const MAX_ROLLUP_ROWS = 1_000_000;
+const MAX_BYTES = 24_000_000;
+const MAX_SEGMENTS = 500;
+
+/**
+ * A segment joins a merge only if it is at most `ratio` times the smaller ones together, so that a row is rewritten
+ * a few times and not with every flush. Once nothing more arrives, it is worth tidying up further.
+ */
+const WHILE_ARRIVING = { minSegments: 8, ratio: 1 };
+const ONCE_SETTLED = { minSegments: 2, ratio: 4 };
+const SETTLED_AFTER = 10 * MINUTE;
+
+/** Raw segments wait until they are in every rollup, so all that are merged have the same coverage. */
+export function dueCompactions(state: DatasetState, { now, hurryUntil }: Occasion, leaving: Set<string>): Job[] {
+  const small = [...state.segments.values()].filter(
+    (segment) => fullness(segment) < 0.5 && !awaitsFolding(state, segment) && !leaving.has(segment.file),
+  );
+  return groupBy(small, (segment) => kinOf(state, segment)).flatMap((kin) => {
+    const settled = kin.every(({ arrivedAt }) => arrivedAt <= Math.max(hurryUntil, now - SETTLED_AFTER));
+    return chooseMerges(kin, settled ? ONCE_SETTLED : WHILE_ARRIVING).map(
+      (segments): Job => ({ kind: 'compact', files: segments.map(({ file }) => file) }),
+    );
+  });
+}
+
+function fullness({ collection, rows, bytes }: Segment): number {
+  return Math.max(rows / (typeof collection === 'number' ? MAX_ROLLUP_ROWS : MAX_RAW_ROWS), bytes / MAX_BYTES);
+}
+
+/** Segments may merge if they will expire together. */
+function kinOf(state: DatasetState, { collection, rows, start, end, arrivedAt }: Segment): string {
+  const { window, retention } = layoutOf(state, collection);
+  const { grace } = state.policy.retention;
+  const first = Math.floor(start / window);
+  const place = rows >= MIN_WINDOW_ROWS && first === Math.floor((end - 1) / window) ? first : 'mixed';
+  // A merged segment arrived when its latest part did, so rows that only their grace keeps must not merge on and on.
+  const keptByGrace = retention !== null && arrivedAt + grace > start + retention;
+  return `${collection} ${place} ${keptByGrace ? Math.floor(arrivedAt / Math.max(grace / 4, SECOND)) : ''}`;
+}
+
+function chooseMerges(kin: Segment[], { minSegments, ratio }: typeof ONCE_SETTLED): Segment[][] {
+  const merges: Segment[][] = [];
+  let run: Segment[] = [];
+  let [rows, full] = [0, 0];
+  for (const segment of kin.toSorted((a, b) => a.rows - b.rows)) {
+    const overflows = full + fullness(segment) > 1 || run.length === MAX_SEGMENTS;
+    if (overflows || segment.rows > Math.max(ratio * rows, MIN_WINDOW_ROWS)) {
+      if (overflows || run.length >= minSegments) merges.push(run);
+      [run, rows, full] = [[], 0, 0];
+    }
+    run.push(segment);
+    [rows, full] = [rows + segment.rows, full + fullness(segment)];
+  }
+  return run.length >= minSegments ? [...merges, run] : merges;
+}

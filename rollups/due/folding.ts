@@ -1,0 +1,35 @@
+import { awaitsFolding, type DatasetState } from '../../storage/datasets/state.ts';
+import type { Segment } from '../../storage/segments/segment.ts';
+import { MINUTE, SECOND } from '../../storage/values/time.ts';
+import type { Job, Occasion } from '../job.ts';
+import { groupBy, totalRows } from './segment-lists.ts';
+
+/** Each fold writes a file for every rollup, so it waits for a minute's segments, or for the end of a burst. */
+const FOLD_EVERY = MINUTE;
+const QUIET_AFTER = 5 * SECOND;
+/** These bound a job's memory. */
+const MAX_ROWS = 1_000_000;
+const MAX_SEGMENTS = 500;
+
+export function dueFolds(state: DatasetState, { now, hurryUntil }: Occasion): Job[] {
+  const waiting = [...state.segments.values()].filter((segment) => awaitsFolding(state, segment));
+  const due =
+    waiting.some(({ arrivedAt }) => arrivedAt <= Math.max(hurryUntil, now - FOLD_EVERY)) ||
+    waiting.every(({ arrivedAt }) => arrivedAt <= now - QUIET_AFTER) ||
+    totalRows(waiting) >= MAX_ROWS;
+  if (!due) return [];
+  return groupBy(waiting, ({ foldedThrough }) => foldedThrough)
+    .flatMap(intoJobs)
+    .map((segments) => ({ kind: 'fold', files: segments.map(({ file }) => file) }));
+}
+
+/** Neighbours in time go together, because they add up to the fewest rows. */
+function intoJobs(segments: Segment[]): Segment[][] {
+  const jobs: Segment[][] = [];
+  for (const segment of segments.toSorted((a, b) => a.start - b.start)) {
+    const last = jobs.at(-1);
+    if (last && last.length < MAX_SEGMENTS && totalRows(last) + segment.rows <= MAX_ROWS) last.push(segment);
+    else jobs.push([segment]);
+  }
+  return jobs;
+}
