@@ -1,5 +1,4 @@
-import { numberColumn } from '../storage/columns/column.ts';
-import { type Table, TableBuilder, withColumns } from '../storage/columns/table.ts';
+import { type Table, TableBuilder } from '../storage/columns/table.ts';
 import { type Field, TIME } from '../storage/fields.ts';
 import { type Cursor, RowOrigins } from './decode/row-origins.ts';
 import type { Rejection } from './formats/format.ts';
@@ -16,7 +15,7 @@ export const DEAD_LETTER = {
 /** Gathers rejected records as a table, which is stored like any other and in the same commit as their batch. */
 export class DeadLetters {
   readonly #table = new TableBuilder();
-  readonly #origins = new RowOrigins(0);
+  readonly #origins = new RowOrigins(this.#table, DEAD_LETTER.sentAt);
 
   add(cursor: Cursor, bytes: Uint8Array, { reason, detail }: Rejection): void {
     const row = this.#table.rows++;
@@ -29,11 +28,7 @@ export class DeadLetters {
   }
 
   finish(now: number): Table {
-    return withColumns(
-      this.#table.finish(),
-      ...this.#origins.columns(),
-      numberColumn(DEAD_LETTER.sentAt, this.#origins.sentAt()),
-      numberColumn(TIME, new Float64Array(this.#table.rows).fill(now)),
-    );
+    this.#table.column(TIME).addRun(0, this.#table.rows, now);
+    return this.#table.finish();
   }
 }

@@ -1,6 +1,6 @@
 import type { Advance } from '../storage/log/position.ts';
 
-/** Undecoded bytes from one source. Its buffer is handed to a worker thread, so nothing else may share it. */
+/** Undecoded bytes from one source. A worker thread takes their buffer away, unless it is shared memory. */
 export type Chunk = LinesChunk | KafkaChunk;
 
 interface ChunkBase {
@@ -8,7 +8,7 @@ interface ChunkBase {
   source: string;
   /** What their ids start with, such as `kafka:pmacct.acct:0:3` for generation 0, partition 3. */
   stream: string;
-  bytes: Uint8Array<ArrayBuffer>;
+  bytes: Uint8Array;
   /** Estimates of the records and expanded bytes inside, for sizing batches. */
   records: number;
   size: number;
@@ -43,7 +43,6 @@ export interface Intake {
   abort(): Promise<void>;
 }
 
-/** `bytes` of the chunks handed back here is no longer readable. */
 export interface IntakeListeners {
   committed(chunks: readonly Chunk[]): void;
   /** The batch will not be tried again: its position was taken, or the store kept failing. */

@@ -37,7 +37,9 @@ export class Threads {
         call(
           'decode',
           task,
-          task.chunks.map(({ bytes }) => bytes.buffer).filter(({ byteLength }) => byteLength > 0),
+          task.chunks.flatMap(({ bytes: { buffer } }) =>
+            buffer instanceof ArrayBuffer && buffer.byteLength > 0 ? buffer : [],
+          ),
         ),
       aggregate: (task) => call('aggregate', task),
       aggregatePart: (task) => call('aggregatePart', task),

@@ -1,24 +1,25 @@
 import { isUtf8 } from 'node:buffer';
-import { viewOf } from '../../storage/columns/arrays.ts';
-import { numberColumn } from '../../storage/columns/column.ts';
+import { type Column, numberColumn } from '../../storage/columns/column.ts';
 import { numbersByRow } from '../../storage/columns/row-numbers.ts';
 import { findColumn, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import { emptyTally, type Tally } from '../../storage/datasets/tally.ts';
-import { TIME } from '../../storage/fields.ts';
+import { type Field, TIME } from '../../storage/fields.ts';
 import type { Origin } from '../../storage/records/record.ts';
-import { isSystemName } from '../../storage/system-fields.ts';
+import { isSystemName, SYSTEM_PREFIX } from '../../storage/system-fields.ts';
 import { DeadLetters } from '../dead-letters.ts';
 import { type RecordFormat, Rejection, type RejectReason } from '../formats/format.ts';
 import type { Chunk } from '../intake.ts';
 import { readRecordBatches } from '../kafka/record-batch.ts';
 import { MAX_FIELDS } from '../limits.ts';
 import type { Cell } from './flatten.ts';
-import { LineScanner } from './line-scanner.ts';
 import { RecordParser } from './record-parser.ts';
 import { type Cursor, RowOrigins } from './row-origins.ts';
+import { LineScanner } from './tuned/line-scanner.ts';
 
 const LINE_FEED = 0x0a;
 const EXAMPLES_KEPT = 10;
+/** Lives only until the records' times are settled. */
+const SENT_AT: Field = { name: `${SYSTEM_PREFIX}sent_at`, type: 'date' };
 
 export interface RejectExample extends Origin {
   reason: RejectReason;
@@ -60,7 +61,7 @@ export function decodeChunks(chunks: readonly Chunk[], options: DecodeOptions): 
 /** Sends each line to the tuned scanner, and those that it does not know to the general parser. */
 class BatchDecoder {
   readonly #options: DecodeOptions;
-  readonly #table = new TableBuilder();
+  readonly #table: TableBuilder;
   readonly #origins: RowOrigins;
   readonly #deadLetters = new DeadLetters();
   readonly #parser: RecordParser;
@@ -69,12 +70,11 @@ class BatchDecoder {
   readonly #cursor: Cursor = { source: '', stream: '', offset: 0, line: 0, sentAt: 0 };
   readonly #outcomes: ChunkOutcome[] = [];
   #outcome: ChunkOutcome = { tally: emptyTally(), examples: [] };
-  #bytes: Uint8Array = new Uint8Array(0);
-  #view = viewOf(this.#bytes);
 
   constructor(options: DecodeOptions, expectedRows: number) {
     this.#options = options;
-    this.#origins = new RowOrigins(expectedRows);
+    this.#table = new TableBuilder(expectedRows);
+    this.#origins = new RowOrigins(this.#table, SENT_AT);
     this.#parser = new RecordParser(options.format, options.now);
     this.#scanner = new LineScanner(this.#table, this.#parser);
     this.#fieldNames = new Set(options.fieldNames);
@@ -107,7 +107,8 @@ class BatchDecoder {
   finish(): DecodedTables {
     this.#scanner.flush();
     const table = this.#table.finish();
-    const timed = withColumns(table, numberColumn(TIME, this.#recordTimes(table)), ...this.#origins.columns());
+    const columns = table.columns.filter(({ name }) => name !== SENT_AT.name);
+    const timed = withColumns({ ...table, columns }, this.#recordTimes(table));
     return {
       records: this.#options.format.derive(timed),
       deadLetters: this.#deadLetters.finish(this.#options.now),
@@ -139,17 +140,14 @@ class BatchDecoder {
   }
 
   #readLines(bytes: Uint8Array, start: number, end: number): void {
-    if (bytes !== this.#bytes) {
-      this.#bytes = bytes;
-      this.#view = viewOf(bytes);
-    }
     const { tally } = this.#outcome;
-    for (let at = start; at < end; this.#cursor.line++) {
-      const next = this.#scanner.scan(bytes, this.#view, at, end);
-      if (next >= 0) {
-        tally.read++;
-        this.#stored();
-        at = next;
+    for (let at = start; at < end; ) {
+      const scanned = this.#scanner.scan(bytes, at, end);
+      if (scanned > 0) {
+        tally.read += scanned;
+        this.#stored(scanned);
+        this.#cursor.line += scanned;
+        at = this.#scanner.stoppedAt;
         continue;
       }
       const rest = Buffer.from(bytes.buffer, bytes.byteOffset + at, end - at);
@@ -159,6 +157,7 @@ class BatchDecoder {
         tally.read++;
         this.#parseLine(line);
       }
+      this.#cursor.line++;
       at += line.length + 1;
     }
   }
@@ -174,7 +173,7 @@ class BatchDecoder {
       this.#scanner.flush();
       const row = this.#table.rows++;
       for (const cell of cells) this.#table.column(cell).add(row, cell.value);
-      this.#stored();
+      this.#stored(1);
       if (this.#options.tuned ?? true) this.#scanner.learn(line, cells);
     }
   }
@@ -189,9 +188,9 @@ class BatchDecoder {
     return undefined;
   }
 
-  #stored(): void {
-    this.#origins.add(this.#cursor);
-    this.#outcome.tally.stored++;
+  #stored(lines: number): void {
+    this.#origins.add(this.#cursor, lines);
+    this.#outcome.tally.stored += lines;
   }
 
   #reject(bytes: Uint8Array, rejection: Rejection): void {
@@ -202,12 +201,11 @@ class BatchDecoder {
   }
 
   /** Each row's first time field that has a value, or else the time at which it was sent. */
-  #recordTimes(table: Table): Float64Array {
-    const candidates = this.#options.format.timeFields
-      .map((name) => ({ name, type: TIME.type }))
-      .filter((field) => findColumn(table, field))
-      .map((field) => numbersByRow(table, field));
-    const times = this.#origins.sentAt();
+  #recordTimes(table: Table): Column {
+    const present = this.#options.format.timeFields.flatMap((name) => findColumn(table, { name, type: 'date' }) ?? []);
+    if (present[0]?.owners === null) return { ...present[0], ...TIME };
+    const candidates = present.map((column) => numbersByRow(table, column));
+    const times = numbersByRow(table, SENT_AT);
     let row = 0;
     for (const { tally } of this.#outcomes) {
       for (const end = row + tally.stored; row < end; row++) {
@@ -217,7 +215,7 @@ class BatchDecoder {
         else tally.untimed++;
       }
     }
-    return times;
+    return numberColumn(TIME, times);
   }
 }
 

@@ -1,6 +1,6 @@
-import { withRoom } from '../../storage/columns/arrays.ts';
-import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
-import { type Column, numberColumn } from '../../storage/columns/column.ts';
+import type { ColumnBuilder } from '../../storage/columns/column-builder.ts';
+import type { TableBuilder } from '../../storage/columns/table.ts';
+import type { Field } from '../../storage/fields.ts';
 import type { Origin } from '../../storage/records/record.ts';
 import { LINE, OFFSET, STREAM } from '../../storage/system-fields.ts';
 
@@ -11,51 +11,26 @@ export interface Cursor extends Origin {
   sentAt: number;
 }
 
-/** Notes where each row came from. */
+/** Notes in a table where each of its rows came from, and when it was sent. */
 export class RowOrigins {
-  length = 0;
-  readonly #streams = new BytesDictionary();
-  #stream = '';
-  #streamCode = 0;
-  #streamCodes: Uint32Array;
-  #offsets: Float64Array;
-  #lines: Float64Array;
-  #sentAt: Float64Array;
+  readonly #stream: ColumnBuilder;
+  readonly #offset: ColumnBuilder;
+  readonly #line: ColumnBuilder;
+  readonly #sentAt: ColumnBuilder;
+  #rows = 0;
 
-  constructor(expectedRows: number) {
-    this.#streamCodes = new Uint32Array(expectedRows);
-    this.#offsets = new Float64Array(expectedRows);
-    this.#lines = new Float64Array(expectedRows);
-    this.#sentAt = new Float64Array(expectedRows);
+  constructor(table: TableBuilder, sentAt: Field) {
+    [this.#stream, this.#offset, this.#line, this.#sentAt] = [STREAM, OFFSET, LINE, sentAt].map((field) =>
+      table.column(field),
+    );
   }
 
-  add({ stream, offset, line, sentAt }: Cursor): void {
-    const row = this.length++;
-    if (row === this.#offsets.length) {
-      this.#streamCodes = withRoom(this.#streamCodes, this.length);
-      this.#offsets = withRoom(this.#offsets, this.length);
-      this.#lines = withRoom(this.#lines, this.length);
-      this.#sentAt = withRoom(this.#sentAt, this.length);
-    }
-    if (stream !== this.#stream) {
-      this.#stream = stream;
-      this.#streamCode = this.#streams.codeOfBytes(Buffer.from(stream));
-    }
-    this.#streamCodes[row] = this.#streamCode;
-    this.#offsets[row] = offset;
-    this.#lines[row] = line;
-    this.#sentAt[row] = sentAt;
-  }
-
-  sentAt(): Float64Array {
-    return this.#sentAt.subarray(0, this.length);
-  }
-
-  columns(): Column[] {
-    return [
-      { ...STREAM, values: this.#streams.values(), codes: this.#streamCodes.subarray(0, this.length), owners: null },
-      numberColumn(OFFSET, this.#offsets.subarray(0, this.length)),
-      numberColumn(LINE, this.#lines.subarray(0, this.length)),
-    ];
+  /** The next rows are the lines from the cursor on. */
+  add({ stream, offset, line, sentAt }: Cursor, lines = 1): void {
+    this.#stream.addRun(this.#rows, lines, this.#stream.slotValue(stream));
+    this.#offset.addRun(this.#rows, lines, offset);
+    this.#line.addRun(this.#rows, lines, line, 1);
+    this.#sentAt.addRun(this.#rows, lines, sentAt);
+    this.#rows += lines;
   }
 }

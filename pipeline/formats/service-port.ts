@@ -1,17 +1,30 @@
+import { type Column, numberColumn } from '../../storage/columns/column.ts';
 import { columnFromRows, numbersByRow } from '../../storage/columns/row-numbers.ts';
-import { type Table, withColumns } from '../../storage/columns/table.ts';
+import { findColumn, type Table, withColumns } from '../../storage/columns/table.ts';
 import type { Field } from '../../storage/fields.ts';
 
+const PORTS: Field[] = [
+  { name: 'port_src', type: 'long' },
+  { name: 'port_dst', type: 'long' },
+];
 const SERVICE_PORT: Field = { name: 'service_port', type: 'long' };
 
 /** The lower of a flow's two ports is nearly always the server's. With only one port, it is that one. */
 export function withServicePort(table: Table): Table {
-  const [source, destination, service] = ['port_src', 'port_dst', SERVICE_PORT.name].map((name) =>
-    numbersByRow(table, { name, type: 'long' }),
-  );
+  const [from, to] = PORTS.map((field) => findColumn(table, field));
+  if (isEveryPort(from) && isEveryPort(to) && !findColumn(table, SERVICE_PORT)) {
+    const lower = new Uint16Array(from.values);
+    for (let row = 0; row < lower.length; row++) lower[row] = Math.min(lower[row], to.values[row]);
+    return withColumns(table, numberColumn(SERVICE_PORT, lower));
+  }
+  const [source, destination, service] = [...PORTS, SERVICE_PORT].map((field) => numbersByRow(table, field));
   for (let row = 0; row < table.rows; row++) {
     if (!Number.isNaN(service[row])) continue;
     service[row] = Number.isNaN(destination[row]) || source[row] < destination[row] ? source[row] : destination[row];
   }
   return withColumns(table, ...columnFromRows(SERVICE_PORT, service));
+}
+
+function isEveryPort(column: Column | undefined): column is Column & { values: Uint16Array } {
+  return column?.owners === null && column.codes === null && column.values instanceof Uint16Array;
 }

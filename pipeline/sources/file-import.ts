@@ -5,7 +5,7 @@ import { emptyTally, sumTallies, type Tally } from '../../storage/datasets/tally
 import { DUSK } from '../../storage/values/time.ts';
 import { type IntakeOptions, openIntake } from '../dataset-intake.ts';
 import type { RejectExample } from '../decode/batch-decoder.ts';
-import { type ReadBytes, readerOf, readLinePieces } from './line-pieces.ts';
+import { BufferPool, type ReadBytes, readerOf, readLinePieces } from './line-pieces.ts';
 
 const STANDARD_INPUT = '-';
 const EXAMPLES_KEPT = 10;
@@ -36,11 +36,15 @@ export async function importFiles(
     : files.reduce((sum, { size }) => sum + (size ?? 0), 0);
   const progress: ImportProgress = { tally: emptyTally(), bytes: 0, totalBytes, oldestTime: DUSK, examples: [] };
   const pathOfStream = new Map<string, string>();
+  const buffers = new BufferPool();
   const failure = new AbortController();
   const intake = openIntake(options, {
     committed(chunks, { outcomes, drafts }) {
       progress.tally = sumTallies([progress.tally, ...outcomes.map(({ tally }) => tally)]);
-      for (const { size } of chunks) progress.bytes += size;
+      for (const { size, bytes } of chunks) {
+        progress.bytes += size;
+        buffers.giveBack(bytes);
+      }
       for (const { collection, contents } of drafts) {
         if (collection === 'raw') progress.oldestTime = Math.min(progress.oldestTime, contents.start);
       }
@@ -61,7 +65,7 @@ export async function importFiles(
       const stream = `file:${randomBytes(6).toString('hex')}`;
       pathOfStream.set(stream, path);
       await withReader(path, async (read) => {
-        for await (const piece of readLinePieces(read, options.limits)) {
+        for await (const piece of readLinePieces(read, options.limits, buffers)) {
           await intake.add({ ...piece, framing: 'lines', source: 'import', stream, offset: 0 });
           failure.signal.throwIfAborted();
         }

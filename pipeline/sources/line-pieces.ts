@@ -10,19 +10,36 @@ export type ReadBytes = (into: Uint8Array) => Promise<number>;
 
 /** Whole lines in a buffer of their own. */
 export interface LinePiece {
-  bytes: Uint8Array<ArrayBuffer>;
+  bytes: Uint8Array;
   /** The number of the first line, counted from 1. */
   line: number;
   records: number;
   size: number;
 }
 
+/** Buffers that are used again once their batch is committed: fresh pages cost more than reading a file into them. */
+export class BufferPool {
+  readonly #free: SharedArrayBuffer[] = [];
+
+  take(): Buffer {
+    return Buffer.from(this.#free.pop() ?? new SharedArrayBuffer(BUFFER_BYTES));
+  }
+
+  giveBack({ buffer }: Uint8Array): void {
+    if (buffer instanceof SharedArrayBuffer) this.#free.push(buffer);
+  }
+}
+
 /**
  * Cuts a stream into pieces that end with a line and fit a batch. Of a line too long to be a record, only the
  * beginning is passed on, to be rejected.
  */
-export async function* readLinePieces(read: ReadBytes, limits: BatchLimits): AsyncGenerator<LinePiece> {
-  let buffer = Buffer.allocUnsafeSlow(BUFFER_BYTES);
+export async function* readLinePieces(
+  read: ReadBytes,
+  limits: BatchLimits,
+  buffers: BufferPool,
+): AsyncGenerator<LinePiece> {
+  let buffer = buffers.take();
   let filled = 0;
   let line = 1;
   let discarding = false;
@@ -43,13 +60,14 @@ export async function* readLinePieces(read: ReadBytes, limits: BatchLimits): Asy
     const pieces = cut(data.subarray(start, end), line, limits);
     line += pieces.reduce((lines, { records }) => lines + records, 0);
     const handedOver = pieces.some(({ bytes }) => bytes.buffer === buffer.buffer);
-    if (handedOver) buffer = Buffer.allocUnsafeSlow(BUFFER_BYTES);
+    if (handedOver) buffer = buffers.take();
     filled = data.copy(buffer, 0, end);
     yield* pieces;
   }
+  buffers.giveBack(buffer);
 }
 
-function cut(lines: Buffer<ArrayBuffer>, firstLine: number, { maxRecords, maxBytes }: BatchLimits): LinePiece[] {
+function cut(lines: Buffer, firstLine: number, { maxRecords, maxBytes }: BatchLimits): LinePiece[] {
   const pieces: LinePiece[] = [];
   for (let start = 0, line = firstLine; start < lines.length; ) {
     let end = start;

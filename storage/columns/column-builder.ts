@@ -1,5 +1,5 @@
 import { type Field, holdsBytes, type Scalar } from '../fields.ts';
-import { sequence, withRoom } from './arrays.ts';
+import { allocateCodes, type Codes, type Numbers, sequence, withRoom } from './arrays.ts';
 import { BytesDictionary } from './bytes-dictionary.ts';
 import { type Column, numberColumn, scalarBytes } from './column.ts';
 import { widen } from './number-dictionary.ts';
@@ -8,27 +8,27 @@ import { widen } from './number-dictionary.ts';
 export class ColumnBuilder {
   readonly field: Field;
   readonly dictionary = new BytesDictionary();
-  /** Codes or numbers. Most fit 32 bits, so the array doubles in width only when one does not. */
-  #slots: Uint32Array | Float64Array = new Uint32Array(0);
+  readonly #expectedRows: number;
+  /** Codes or numbers, in an array that widens as they need it to. */
+  #slots: Numbers = new Uint8Array(0);
+  #greatestFitting = 0xff;
   #length = 0;
   /** Null as long as slot and row numbers agree. */
   #owners: Uint32Array | null = null;
   readonly #wide: [number, bigint][] = [];
-  readonly #codeOfString = new Map<Scalar, number>();
+  readonly #codeOfString = new Map<string, number>();
 
-  constructor(field: Field) {
+  constructor(field: Field, expectedRows = 0) {
     this.field = field;
+    this.#expectedRows = expectedRows;
   }
 
   add(row: number, value: Scalar): void {
     if (typeof value === 'bigint') this.#wide.push([this.#length, value]);
-    const slot = typeof value === 'bigint' ? 0 : this.slotValue(value);
-    this.#reserve(row, 1);
-    if (slot >>> 0 !== slot) this.#widen();
-    this.#slots[this.#length++] = slot;
+    this.addRun(row, 1, typeof value === 'bigint' ? 0 : this.slotValue(value));
   }
 
-  /** What `addRun` takes for this value: its code, or the number itself. */
+  /** What the methods below take for this value: its code, or the number itself. */
   slotValue(value: string | number): number {
     if (typeof value === 'number') return value;
     let code = this.#codeOfString.get(value);
@@ -39,25 +39,29 @@ export class ColumnBuilder {
     return code;
   }
 
-  /** Gives one value each to `count` rows in a row. NaN leaves its row without a value. */
-  addRun(firstRow: number, source: Float64Array, start: number, count: number): void {
-    let at = 0;
-    while (at < count) {
-      let end = at;
-      let fits = true;
-      for (; end < count && !Number.isNaN(source[start + end]); end++) {
-        if (source[start + end] >>> 0 !== source[start + end]) fits = false;
-      }
-      if (end > at) {
-        this.#reserve(firstRow + at, end - at);
-        if (!fits) this.#widen();
-        const slots = this.#slots;
-        let slot = this.#length;
-        for (let from = start + at; from < start + end; from++) slots[slot++] = source[from];
-        this.#length = slot;
-      }
-      at = end + 1;
+  /** Gives `count` rows the values `first`, `first + step` and so on. The step is not negative. */
+  addRun(firstRow: number, count: number, first: number, step = 0): void {
+    const at = this.#reserve(firstRow, count, first >>> 0 === first ? first + step * (count - 1) : Infinity);
+    const slots = this.#slots;
+    if (step === 0 && count > 1) slots.fill(first, at, at + count);
+    else for (let index = 0; index < count; index++) slots[at + index] = first + step * index;
+  }
+
+  /** Gives one value each to consecutive rows. */
+  addIntegers(firstRow: number, integers: Uint32Array, greatest: number): void {
+    const at = this.#reserve(firstRow, integers.length, greatest);
+    this.#slots.set(integers, at);
+  }
+
+  /** The same for any numbers. NaN leaves its row without a value. */
+  addNumbers(firstRow: number, numbers: Float64Array): void {
+    if (numbers.includes(Number.NaN)) {
+      for (let at = 0; at < numbers.length; at++)
+        if (!Number.isNaN(numbers[at])) this.addRun(firstRow + at, 1, numbers[at]);
+      return;
     }
+    const at = this.#reserve(firstRow, numbers.length, Infinity);
+    this.#slots.set(numbers, at);
   }
 
   /** Null if no row got a value. */
@@ -66,20 +70,31 @@ export class ColumnBuilder {
     const slots = this.#slots.subarray(0, this.#length);
     const owners = this.#owners?.subarray(0, this.#length) ?? (this.#length === rows ? null : sequence(this.#length));
     if (!holdsBytes(this.field.type)) return numberColumn(this.field, widen(slots, this.#wide), owners);
-    const { name, type } = this.field;
-    return { name, type, values: this.dictionary.values(), codes: slots as Uint32Array, owners };
+    return { ...this.field, values: this.dictionary.values(), codes: slots as Codes, owners };
   }
 
-  #reserve(firstRow: number, count: number): void {
-    const length = this.#length;
-    if (length + count > this.#slots.length) this.#slots = withRoom(this.#slots, length + count);
-    if (!this.#owners && firstRow === length) return;
-    const owners = withRoom(this.#owners ?? sequence(length), length + count);
-    for (let at = 0; at < count; at++) owners[length + at] = firstRow + at;
-    this.#owners = owners;
+  /** Makes room for values up to `greatest`, which is Infinity for any that is not an unsigned integer. */
+  #reserve(firstRow: number, count: number, greatest: number): number {
+    const at = this.#length;
+    this.#length += count;
+    if (this.#length > this.#slots.length || greatest > this.#greatestFitting) this.#grow(at, greatest);
+    if (this.#owners || firstRow !== at) {
+      const owners = withRoom(this.#owners ?? sequence(at), this.#length);
+      for (let index = 0; index < count; index++) owners[at + index] = firstRow + index;
+      this.#owners = owners;
+    }
+    return at;
   }
 
-  #widen(): void {
-    if (this.#slots instanceof Uint32Array) this.#slots = new Float64Array(this.#slots);
+  #grow(filled: number, greatest: number): void {
+    // A column that every row has had so far is likely to go on like that.
+    const likely = this.#owners || filled < 256 ? 0 : this.#expectedRows;
+    const length = this.#length <= this.#slots.length ? this.#slots.length : Math.max(2 * this.#length, likely);
+    this.#greatestFitting =
+      [0xff, 0xffff, 0xffff_ffff].find((max) => max >= Math.max(greatest, this.#greatestFitting)) ?? Infinity;
+    const grown =
+      this.#greatestFitting === Infinity ? new Float64Array(length) : allocateCodes(this.#greatestFitting, length);
+    grown.set(this.#slots.subarray(0, filled));
+    this.#slots = grown;
   }
 }

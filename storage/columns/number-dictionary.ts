@@ -1,5 +1,5 @@
 import { narrowInteger } from '../values/long.ts';
-import { withRoom } from './arrays.ts';
+import { type Numbers, withRoom } from './arrays.ts';
 import { PairDictionary } from './pair-dictionary.ts';
 
 const double = new Float64Array(1);
@@ -44,7 +44,7 @@ export class NumberDictionary {
 }
 
 /** Puts bigints in among integers. Without any, the numbers stay as they are. */
-export function widen<T extends Uint32Array | Float64Array>(numbers: T, wide: [number, bigint][]): T | bigint[] {
+export function widen<T extends Numbers>(numbers: T, wide: [number, bigint][]): T | bigint[] {
   if (wide.length === 0) return numbers;
   const integers = Array.from(numbers, BigInt);
   for (const [index, value] of wide) integers[index] = value;

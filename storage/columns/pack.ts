@@ -1,4 +1,4 @@
-import { allocateCodes, type Codes, extent, type Numbers, UINT32_MAX } from './arrays.ts';
+import { allocateCodes, type Codes, extent, gather, type Numbers, positionsOf, UINT32_MAX } from './arrays.ts';
 import { type Column, isByteStrings, isNumbers, numberColumn, plainNumbers } from './column.ts';
 import { NumberDictionary } from './number-dictionary.ts';
 import { takeValues } from './take.ts';
@@ -23,29 +23,37 @@ export function packColumn(column: Column, rows: number): Column {
 }
 
 function trim({ values }: Column, codes: Codes): Pick<Column, 'values' | 'codes'> {
-  const translation = new Uint32Array(values.length);
-  for (let slot = 0; slot < codes.length; slot++) translation[codes[slot]] = 1;
-  const used = new Uint32Array(values.length);
-  let size = 0;
-  for (let code = 0; code < values.length; code++) {
-    if (translation[code] === 0) continue;
-    translation[code] = size;
-    used[size++] = code;
+  const isUsed = new Uint8Array(values.length);
+  for (let slot = 0, seen = 0; slot < codes.length && seen < values.length; slot++) {
+    seen += 1 - isUsed[codes[slot]];
+    isUsed[codes[slot]] = 1;
   }
-  const trimmed = allocateCodes(size - 1, codes.length);
-  for (let slot = 0; slot < codes.length; slot++) trimmed[slot] = translation[codes[slot]];
-  return { values: size === values.length ? values : takeValues(values, used.subarray(0, size)), codes: trimmed };
+  const used = positionsOf(isUsed, 1);
+  if (used.length === values.length) return { values, codes: narrowCodes(codes, used.length - 1) };
+  const translation = allocateCodes(used.length - 1, values.length);
+  for (let code = 0; code < used.length; code++) translation[used[code]] = code;
+  return { values: takeValues(values, used), codes: gather(translation, codes) };
+}
+
+function narrowCodes(numbers: Numbers, greatest: number): Codes {
+  if (allocateCodes(greatest, 0).BYTES_PER_ELEMENT === numbers.BYTES_PER_ELEMENT) return numbers as Codes;
+  const narrowed = allocateCodes(greatest, numbers.length);
+  narrowed.set(numbers);
+  return narrowed;
 }
 
 function narrow({ type }: Column, numbers: Numbers): Numbers {
   if (type === 'double' || type === 'date')
     return numbers instanceof Float64Array ? numbers : new Float64Array(numbers);
-  const { min, max } = extent(numbers);
-  if (min < 0 || max > UINT32_MAX) return numbers;
-  if (allocateCodes(max, 0).BYTES_PER_ELEMENT === numbers.BYTES_PER_ELEMENT) return numbers;
-  const narrowed = allocateCodes(max, numbers.length);
-  narrowed.set(numbers);
-  return narrowed;
+  if (numbers instanceof Float64Array) {
+    const { min, max } = extent(numbers);
+    return min < 0 || max > UINT32_MAX ? numbers : narrowCodes(numbers, max);
+  }
+  // The first value that needs the full width settles it, and that is usually one of the first.
+  const narrowerMax = 2 ** (4 * numbers.BYTES_PER_ELEMENT) - 1;
+  let max = 0;
+  for (let at = 0; at < numbers.length && max <= narrowerMax; at++) max = Math.max(max, numbers[at]);
+  return narrowCodes(numbers, max);
 }
 
 function encode(numbers: Numbers): { values: Float64Array; codes: Codes } | undefined {
@@ -60,5 +68,5 @@ function encode(numbers: Numbers): { values: Float64Array; codes: Codes } | unde
     }
     codes[slot] = code;
   }
-  return { values: dictionary.values() as Float64Array, codes: dictionary.size <= 256 ? new Uint8Array(codes) : codes };
+  return { values: dictionary.values() as Float64Array, codes: narrowCodes(codes, dictionary.size - 1) };
 }

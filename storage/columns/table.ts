@@ -40,11 +40,16 @@ export class TableBuilder {
   /** The rows completed so far, which is also the number of the row being written. */
   rows = 0;
   readonly #builders = new Map<string, ColumnBuilder[]>();
+  readonly #expectedRows: number;
+
+  constructor(expectedRows = 0) {
+    this.#expectedRows = expectedRows;
+  }
 
   column(field: Field): ColumnBuilder {
     const builders = this.#builders.get(field.name) ?? [];
     for (const builder of builders) if (builder.field.type === field.type) return builder;
-    const builder = new ColumnBuilder({ name: field.name, type: field.type });
+    const builder = new ColumnBuilder({ name: field.name, type: field.type }, this.#expectedRows);
     this.#builders.set(field.name, [...builders, builder]);
     return builder;
   }

@@ -1,0 +1,151 @@
+import { randomInt } from 'node:crypto';
+import type { TableBuilder } from '../../../storage/columns/table.ts';
+import type { FieldType } from '../../../storage/fields.ts';
+import { MAX_RECORD_BYTES } from '../../limits.ts';
+import type { Cell } from '../flatten.ts';
+import type { RecordParser } from '../record-parser.ts';
+import { claimKernel, type Kernel } from './kernel.ts';
+import { shapeOf } from './line-shape.ts';
+import { Slot } from './slot.ts';
+
+/** A few collectors with different settings may share a topic. With many more, trying each costs more than it saves. */
+const MAX_LAYOUTS = 16;
+/** Input is copied to the kernel in parts that stay in the cache. A longer line is left to the general parser. */
+const WINDOW_BYTES = Math.min(256 * 1024, MAX_RECORD_BYTES);
+
+/** A slot with its places in the kernel's memory. */
+interface PlacedSlot {
+  slot: Slot;
+  tokens: number;
+  staged: number;
+}
+
+interface Layout {
+  address: number;
+  slots: PlacedSlot[];
+}
+
+/** The tuned path: reads lines that look like one it has been shown, from bytes to columns, with no object made. */
+export class LineScanner {
+  /** Where the line after the last one taken begins. */
+  stoppedAt = 0;
+  readonly #table: TableBuilder;
+  readonly #parser: RecordParser;
+  readonly #kernel: Kernel;
+  readonly #stagedRows: number;
+  readonly #integers: number;
+  readonly #window: { address: number; of: Uint8Array; start: number; end: number };
+  /** The one that matched last comes first. All staged rows are in it. */
+  readonly #layouts: Layout[] = [];
+  readonly #signatures = new Set<string>();
+  readonly #slots: PlacedSlot[] = [];
+  readonly #slotOfKey = new Map<string, PlacedSlot>();
+  #staged = 0;
+
+  constructor(table: TableBuilder, parser: RecordParser) {
+    this.#table = table;
+    this.#parser = parser;
+    this.#kernel = claimKernel((slot, start, end) => {
+      const shift = this.#window.start - this.#window.address;
+      return this.#slots[slot].slot.meaningOf(this.#window.of, start + shift, end + shift);
+    });
+    this.#stagedRows = this.#kernel.STAGED_ROWS.value;
+    this.#integers = this.#kernel.allocate(4 * this.#stagedRows);
+    this.#window = { address: this.#kernel.allocate(WINDOW_BYTES), of: new Uint8Array(0), start: 0, end: 0 };
+  }
+
+  /** Takes lines from `start` on as the next rows, and returns how many. It may stop early; 0 means that it cannot. */
+  scan(bytes: Uint8Array, start: number, end: number): number {
+    const layouts = this.#layouts;
+    if (layouts.length === 0) return 0;
+    const window = this.#moveWindow(bytes, start, end);
+    const shift = window.address - window.start;
+    const limit = Math.min(end, window.end);
+    if (this.#staged === this.#stagedRows) this.flush();
+    for (let index = 0; index < layouts.length; index++) {
+      if (index === 1) this.flush();
+      const lines = this.#kernel.scanLines(
+        layouts[index].address,
+        start + shift,
+        limit + shift,
+        limit === end,
+        this.#staged,
+      );
+      if (lines === 0) continue;
+      if (index > 0) layouts.unshift(...layouts.splice(index, 1));
+      this.#staged += lines;
+      this.stoppedAt = this.#kernel.stoppedAt.value - shift;
+      return lines;
+    }
+    return 0;
+  }
+
+  /** Moves the staged rows to the table. It must be called before anyone else adds a row. */
+  flush(): void {
+    const count = this.#staged;
+    if (count === 0) return;
+    const { buffer } = this.#kernel.memory;
+    const integers = new Uint32Array(buffer, this.#integers, count);
+    for (const { slot, staged } of this.#layouts[0].slots) {
+      const greatest = this.#kernel.toIntegers(staged, count, this.#integers);
+      if (greatest >= 0) slot.column?.addIntegers(this.#table.rows, integers, greatest);
+      else slot.column?.addNumbers(this.#table.rows, new Float64Array(buffer, staged, count));
+    }
+    this.#table.rows += count;
+    this.#staged = 0;
+  }
+
+  /** Learns the layout of a line that the general parser made these cells of, if it is flat. */
+  learn(line: Uint8Array, cells: readonly Cell[]): void {
+    const shape = this.#layouts.length < MAX_LAYOUTS && shapeOf(line);
+    if (!shape) return;
+    const { keys, between } = shape;
+    const types = keys.map(
+      (key) => this.#parser.format.ruleFor(key)?.type ?? cells.find(({ name }) => name === key)?.type,
+    );
+    const signature = JSON.stringify([between, types]);
+    if (this.#signatures.has(signature)) return;
+    this.#signatures.add(signature);
+
+    const slots = keys.map((key, index) => this.#slotFor(key, types[index]));
+    const address = between.reduceRight((next, text, index) => {
+      const { tokens = 0, staged = 0 } = slots[index] ?? {};
+      const bytes = Buffer.from(text);
+      const place = this.#kernel.allocate(bytes.length);
+      this.#copyIn(bytes, place);
+      return this.#kernel.createStep(place, bytes.length, tokens, staged, next);
+    }, 0);
+    this.#layouts.unshift({ address, slots });
+  }
+
+  #slotFor(name: string, type: FieldType | undefined): PlacedSlot {
+    let placed = this.#slotOfKey.get(`${type} ${name}`);
+    if (!placed) {
+      placed = {
+        slot: new Slot(name, type ? this.#table.column({ name, type }) : null, this.#parser),
+        tokens: this.#kernel.createTokenMemory(this.#slots.length, type === 'long', randomInt(2 ** 31)),
+        staged: this.#kernel.allocate(8 * this.#stagedRows),
+      };
+      this.#slots.push(placed);
+      this.#slotOfKey.set(`${type} ${name}`, placed);
+    }
+    return placed;
+  }
+
+  /** Makes the kernel see the bytes from `start` on: up to `end`, or at least a sixteenth of a window. */
+  #moveWindow(bytes: Uint8Array, start: number, end: number) {
+    const window = this.#window;
+    if (window.of !== bytes || start < window.start || Math.min(end, start + WINDOW_BYTES / 16) > window.end) {
+      window.of = bytes;
+      window.start = start;
+      window.end = Math.min(bytes.length, start + WINDOW_BYTES);
+      this.#copyIn(bytes.subarray(start, window.end), window.address);
+    }
+    return window;
+  }
+
+  #copyIn(bytes: Uint8Array, address: number): void {
+    // `fill` is a plain memcpy, where `set` and `copy` take shared memory a word or even a byte at a time.
+    Buffer.from(this.#kernel.memory.buffer, address, bytes.length).fill(bytes);
+  }
+}
