@@ -1,4 +1,4 @@
-// The hottest loop in Weir, in AssemblyScript: with SIMD it reads a flow four times as fast as the same in JavaScript.
+// The hottest loop in Weir, in AssemblyScript: with SIMD it reads a flow twice as fast as the same in JavaScript.
 // Lines from one collector differ only in their values, so reading one is comparing the bytes between the values.
 import { allocate, countDigits, findQuote, freeAll, readDigits, sameBytes } from './bytes';
 import { TokenMemory } from './token-memory';
