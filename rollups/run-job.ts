@@ -1,12 +1,13 @@
+import { hull } from '../query/tiers/spans.ts';
 import type { Change } from '../storage/datasets/change.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { layoutOf } from '../storage/datasets/layout.ts';
 import { type DatasetState, describeCollection, isFoldedInto, rollupById } from '../storage/datasets/state.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
-import type { Segment, SegmentDraft } from '../storage/segments/segment.ts';
+import type { Collection, Segment, SegmentDraft } from '../storage/segments/segment.ts';
 import { formatTime } from '../storage/values/time.ts';
 import { FENCE_EVERY, KEEP_RETIRED } from './due/due.ts';
-import { dueDrops, trimPoint } from './due/expiry.ts';
+import { dueExpiries, takesWholeFile } from './due/expiry.ts';
 import { groupBy, totalRows } from './due/segment-lists.ts';
 import type { Job } from './job.ts';
 import type { JobWorker } from './work/tasks.ts';
@@ -26,7 +27,7 @@ interface Outcome {
 
 /** Resolves to whether the job changed anything. One that someone else has done already does nothing. */
 export async function runJob(dataset: Dataset, job: Job, context: JobContext): Promise<boolean> {
-  if (job.kind === 'drop') return drop(dataset, context);
+  if (job.kind === 'drop') return commit(dataset, context, [], (state) => drop(state, context.now()));
   if (job.kind === 'sweep') return sweep(dataset, context);
   const work = { fold, compact, trim }[job.kind];
   return withSnapshots([dataset], async ([before]) => {
@@ -35,7 +36,7 @@ export async function runJob(dataset: Dataset, job: Job, context: JobContext): P
     if (!outcome) return false;
     const arrivedAt = Math.max(...inputs.map((input) => input.arrivedAt));
     const foldedThrough = Math.min(...inputs.map((input) => input.foldedThrough ?? 0));
-    return dataset.publish(outcome.drafts, (state, uploads) => {
+    return commit(dataset, context, outcome.drafts, (state, uploads) => {
       if (!isUnchanged(before, state, inputs)) return null;
       const add = uploads.map((upload) => ({
         ...upload,
@@ -45,6 +46,22 @@ export async function runJob(dataset: Dataset, job: Job, context: JobContext): P
       return { ...outcome.change, add };
     });
   });
+}
+
+async function commit(
+  dataset: Dataset,
+  { notify }: JobContext,
+  drafts: SegmentDraft[],
+  propose: Parameters<Dataset['publish']>[1],
+) {
+  let notices: string[] = [];
+  const changed = await dataset.publish(drafts, (state, uploads) => {
+    const change = propose(state, uploads);
+    notices = change?.notices ?? [];
+    return change;
+  });
+  for (const notice of notices) notify(dataset.name, notice);
+  return changed;
 }
 
 function isUnchanged(before: DatasetState, now: DatasetState, inputs: Segment[]): boolean {
@@ -79,41 +96,36 @@ async function compact(state: DatasetState, segments: Segment[], { worker }: Job
 }
 
 async function trim(state: DatasetState, [segment]: Segment[], { worker, now }: JobContext): Promise<Outcome | null> {
-  const keepFrom = trimPoint(state, segment, now());
-  if (keepFrom === undefined) return null;
+  const expiry = dueExpiries(state, now()).find((each) => each.segment === segment);
+  if (!expiry) return null;
+  const { collection, file, rows } = segment;
   const { drafts, droppedUntil } = await worker.trim({
     segment,
-    layout: layoutOf(state, segment.collection),
-    keepFrom,
+    layout: layoutOf(state, collection),
+    keepFrom: expiry.keepFrom,
   });
-  return { drafts, change: { retire: [segment.file], dropped: [[segment.collection, droppedUntil]] } };
+  const lost = rows - drafts.reduce((kept, { contents }) => kept + contents.rows, 0);
+  const notices = expiry.cause === 'max_disk' ? [givenUp(state, collection, lost, droppedUntil)] : [];
+  return { drafts, change: { retire: [file], dropped: [[collection, droppedUntil]], notices } };
 }
 
-async function drop(dataset: Dataset, { now, notify }: JobContext): Promise<boolean> {
-  let notices: string[] = [];
-  const changed = await dataset.publish([], (state) => {
-    const change = dropChange(state, now());
-    notices = change?.notices ?? [];
-    return change;
-  });
-  for (const notice of notices) notify(dataset.name, notice);
-  return changed;
-}
-
-function dropChange(state: DatasetState, now: number): Change | null {
-  const { aged, crowdedOut } = dueDrops(state, now);
-  const leaving = [...aged, ...crowdedOut];
-  if (leaving.length === 0) return null;
+function drop(state: DatasetState, now: number): Change | null {
+  const expiries = dueExpiries(state, now).filter(takesWholeFile);
+  if (expiries.length === 0) return null;
+  const leaving = expiries.map(({ segment }) => segment);
+  const crowdedOut = expiries.flatMap(({ segment, cause }) => (cause === 'max_disk' ? segment : []));
   const byCollection = (segments: Segment[]) => groupBy(segments, ({ collection }) => collection);
-  const endOf = (segments: Segment[]) => segments.reduce((end, segment) => Math.max(end, segment.end), -Infinity);
   return {
     retire: filesOf(leaving),
-    dropped: byCollection(leaving).map((segments) => [segments[0].collection, endOf(segments)]),
-    notices: byCollection(crowdedOut).map((segments) => {
-      const rows = `${totalRows(segments)} rows of ${describeCollection(state, segments[0].collection)}`;
-      return `over max_disk: gave up ${rows} from before ${formatTime(endOf(segments))}`;
-    }),
+    dropped: byCollection(leaving).map((segments) => [segments[0].collection, hull(segments).end]),
+    notices: byCollection(crowdedOut).map((segments) =>
+      givenUp(state, segments[0].collection, totalRows(segments), hull(segments).end),
+    ),
   };
+}
+
+function givenUp(state: DatasetState, collection: Collection, rows: number, until: number): string {
+  return `over max_disk: gave up ${rows} rows of ${describeCollection(state, collection)} from before ${formatTime(until)}`;
 }
 
 async function sweep(dataset: Dataset, { now }: JobContext): Promise<boolean> {

@@ -2,7 +2,7 @@ import type { DatasetState } from '../../storage/datasets/state.ts';
 import { HOUR, MINUTE } from '../../storage/values/time.ts';
 import type { Job, Occasion } from '../job.ts';
 import { dueCompactions } from './compaction.ts';
-import { dueDrops, trimPoint } from './expiry.ts';
+import { dueExpiries, type Expiry, takesWholeFile } from './expiry.ts';
 import { dueFolds } from './folding.ts';
 
 /** A query that loses a file starts again, so this only has to be longer than most queries. */
@@ -13,17 +13,17 @@ export const FENCE_EVERY = HOUR;
 /** All work follows from the log and the clock. No two of the jobs share a segment, so they can run side by side. */
 export function dueJobs(state: DatasetState, occasion: Occasion): Job[] {
   const { now } = occasion;
-  const { aged, crowdedOut } = dueDrops(state, now);
-  const dropped = new Set([...aged, ...crowdedOut].map(({ file }) => file));
-  const trimmed = [...state.segments.values()]
-    .filter((segment) => !dropped.has(segment.file) && trimPoint(state, segment, now) !== undefined)
-    .map(({ file }) => file);
+  const expiries = dueExpiries(state, now);
+  const filesOf = (some: Expiry[]) => some.map(({ segment }) => segment.file);
+  const dropped = filesOf(expiries.filter(takesWholeFile));
   const jobs: Job[] = [
     ...dueFolds(state, occasion),
-    ...trimmed.map((file): Job => ({ kind: 'trim', files: [file] })),
-    ...dueCompactions(state, occasion, new Set([...dropped, ...trimmed])),
+    ...filesOf(expiries.filter((expiry) => !takesWholeFile(expiry))).map(
+      (file): Job => ({ kind: 'trim', files: [file] }),
+    ),
+    ...dueCompactions(state, occasion, new Set(filesOf(expiries))),
   ];
-  if (dropped.size > 0) jobs.unshift({ kind: 'drop', files: [...dropped] });
+  if (dropped.length > 0) jobs.unshift({ kind: 'drop', files: dropped });
   // Twice the time, so that one sweep takes many files.
   const stale = [...state.retired.values()].some((at) => at <= now - 2 * KEEP_RETIRED);
   if (stale || state.fence.movedAt <= now - FENCE_EVERY) jobs.push({ kind: 'sweep', files: [] });

@@ -2,27 +2,33 @@ import { layoutOf } from '../../storage/datasets/layout.ts';
 import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { DAWN, DUSK, floorTo } from '../../storage/values/time.ts';
+import { ceilTo, DAWN, DUSK, floorTo } from '../../storage/values/time.ts';
 import { totalBytes } from './segment-lists.ts';
 
-export interface Drops {
-  /** Past their retention. */
-  aged: Segment[];
-  /** Given up to stay under `max_disk`. */
-  crowdedOut: Segment[];
+export interface Expiry {
+  segment: Segment;
+  /** Its rows from this time on stay. At or past its end, the whole file goes. */
+  keepFrom: number;
+  cause: 'age' | 'max_disk';
 }
+
+/** A segment that is more than this share of `max_disk` is shortened, by at least a quarter, instead of dropped. */
+const LARGE_SHARE = 0.05;
 
 /** Only the wall clock counts here, so no record's time can move retention. */
-export function dueDrops(state: DatasetState, now: number): Drops {
-  const aged = [...state.segments.values()].filter((segment) => segment.end <= horizon(state, segment, now));
-  return { aged, crowdedOut: crowdedOut(state, new Set(aged)) };
+export function dueExpiries(state: DatasetState, now: number): Expiry[] {
+  const aged = [...state.segments.values()].flatMap((segment): Expiry[] => {
+    const expiredUntil = horizon(state, segment, now);
+    // Cutting only at the edges of windows rewrites a segment that spans many of them once for each.
+    const keepFrom =
+      segment.end <= expiredUntil ? segment.end : floorTo(expiredUntil, layoutOf(state, segment.collection).window);
+    return segment.start < keepFrom ? [{ segment, keepFrom, cause: 'age' }] : [];
+  });
+  return [...aged, ...crowdedOut(state, new Set(aged.map(({ segment }) => segment)))];
 }
 
-/** For a segment that reaches into windows that have expired whole, the time from which its rows stay. */
-export function trimPoint(state: DatasetState, segment: Segment, now: number): number | undefined {
-  const expiredUntil = horizon(state, segment, now);
-  const keepFrom = floorTo(expiredUntil, layoutOf(state, segment.collection).window);
-  return segment.start < keepFrom && segment.end > expiredUntil ? keepFrom : undefined;
+export function takesWholeFile({ segment, keepFrom }: Expiry): boolean {
+  return keepFrom >= segment.end;
 }
 
 /** The time before which this segment's rows may go. */
@@ -33,17 +39,20 @@ function horizon(state: DatasetState, segment: Segment, now: number): number {
 }
 
 /** The oldest raw data goes first, then the oldest rows of finer tiers. A view's coarsest tier is never given up. */
-function crowdedOut(state: DatasetState, aged: Set<Segment>): Segment[] {
+function crowdedOut(state: DatasetState, aged: Set<Segment>): Expiry[] {
   const { maxDisk } = state.policy.retention;
   if (maxDisk === null) return [];
   let excess = totalBytes([...state.segments.values()]) - totalBytes([...aged]) - maxDisk;
-  const given: Segment[] = [];
+  const given: Expiry[] = [];
   for (const segment of [segmentsOf(state, 'raw'), ...finerTiers(state)].flatMap(oldestFirst)) {
     if (excess <= 0) break;
     if (aged.has(segment)) continue;
+    const { start, end, bytes, collection } = segment;
+    const share = bytes > LARGE_SHARE * maxDisk ? Math.max(0.25, excess / bytes) : 1;
+    const keepFrom = Math.min(end, ceilTo(start + share * (end - start), layoutOf(state, collection).resolution));
     // One that is not rolled up yet goes when it is, so nothing newer has to go in its place.
-    if (!awaitsFolding(state, segment)) given.push(segment);
-    excess -= segment.bytes;
+    if (!awaitsFolding(state, segment)) given.push({ segment, keepFrom, cause: 'max_disk' });
+    excess -= bytes;
   }
   return given;
 }
