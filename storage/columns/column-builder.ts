@@ -30,7 +30,8 @@ export class ColumnBuilder {
 
   /** What the methods below take for this value: its code, or the number itself. */
   slotValue(value: string | number): number {
-    if (typeof value === 'number') return value;
+    // Adding zero turns -0 into 0.
+    if (typeof value === 'number') return value + 0;
     let code = this.#codeOfString.get(value);
     if (code === undefined) {
       code = this.dictionary.codeOfBytes(scalarBytes(this.field.type, value));

@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
 import { datasetNameProblem } from '../../config/names.ts';
-import type { DamagedFile } from '../errors.ts';
 import { CommitLog, type LogContext, type Machine } from '../log/commit-log.ts';
 import { Dataset } from './dataset.ts';
 import type { Policy } from './state.ts';
@@ -70,7 +69,7 @@ export class Catalog {
     return this.findOrCreate(name, policy);
   }
 
-  verifyLog(): Promise<DamagedFile[]> {
+  verifyLog(): Promise<Error[]> {
     return this.#log.verify();
   }
 

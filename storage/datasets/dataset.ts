@@ -1,5 +1,4 @@
 import { randomBytes } from 'node:crypto';
-import type { DamagedFile } from '../errors.ts';
 import { CommitLog, type LogContext, type Ticket } from '../log/commit-log.ts';
 import type { Segment, SegmentDraft } from '../segments/segment.ts';
 import { type Change, DATASET_MACHINE } from './change.ts';
@@ -40,7 +39,7 @@ export class Dataset {
 
   /**
    * Stores segments and commits the change that `propose` makes with them. Resolves to false if it returned null.
-   * The files are removed only when the commit is known to be off: after any other failure it may yet land.
+   * The files are removed unless an entry that names them was sent: even after a failure, that one may yet land.
    */
   async publish(
     drafts: readonly SegmentDraft[],
@@ -48,19 +47,25 @@ export class Dataset {
     ticket?: Ticket,
   ): Promise<boolean> {
     const version = await this.#log.version();
-    const uploads = await Promise.all(drafts.map((draft) => this.#upload(draft, version)));
+    const uploads = drafts.map(({ contents, collection }): Upload => {
+      const file = `${this.#segmentFolder}/${version}-${randomBytes(8).toString('hex')}.arrow`;
+      return { file, collection, ...contents };
+    });
     let refused = false;
+    let mayBeInLog = false;
     try {
+      await allOrFirstError(uploads.map(({ file }, index) => this.#context.store.create(file, drafts[index].data)));
       await this.#log.commit((state) => {
-        refused = true;
+        mayBeInLog = false;
         if (version < state.fence.version) throw new Error('the upload took so long that its files may be gone');
         const change = propose(state, uploads);
         refused = change === null;
+        mayBeInLog = !refused;
         return change;
       }, ticket);
       return !refused;
     } finally {
-      if (refused) await Promise.allSettled(uploads.map(({ file }) => this.#context.store.delete(file)));
+      if (!mayBeInLog) await Promise.allSettled(uploads.map(({ file }) => this.#context.store.delete(file)));
     }
   }
 
@@ -78,7 +83,7 @@ export class Dataset {
     const next = (await this.#log.version()) + 1;
     const movedAt = this.#context.now();
     const { fence, segments, retired } = await this.commit(({ fence }) =>
-      fence.movedAt > notSince ? null : { fence: { version: fence.next, next, movedAt } },
+      fence.movedAt > notSince ? null : { fence: { version: fence.next, next: Math.max(next, fence.next), movedAt } },
     );
     const orphans = (await this.#context.store.list(this.#segmentFolder))
       .filter((name) => Number(SEGMENT_NAME.exec(name)?.[1]) < fence.version)
@@ -88,13 +93,13 @@ export class Dataset {
     return orphans.length;
   }
 
-  verifyLog(): Promise<DamagedFile[]> {
+  verifyLog(): Promise<Error[]> {
     return this.#log.verify();
   }
+}
 
-  async #upload({ data, contents, collection }: SegmentDraft, version: number): Promise<Upload> {
-    const file = `${this.#segmentFolder}/${version}-${randomBytes(8).toString('hex')}.arrow`;
-    await this.#context.store.create(file, data);
-    return { file, collection, ...contents };
-  }
+/** Unlike `Promise.all` it waits for every one, so that nothing is still being written during the clean-up. */
+async function allOrFirstError(operations: Promise<unknown>[]): Promise<void> {
+  await Promise.allSettled(operations);
+  await Promise.all(operations);
 }

@@ -33,7 +33,7 @@ interface Entry<Change> extends Ticket {
   change: Change;
 }
 
-/** Each recent writer's last commit. */
+/** Each recent writer's last commit, oldest first. */
 type Receipts = Record<string, { sequence: number; at: number }>;
 
 interface Head<State> {
@@ -44,6 +44,8 @@ interface Head<State> {
 
 const CHECKPOINT_EVERY = 256;
 const RECEIPT_LIFETIME = DAY;
+/** Kept whatever their age, so that neither a long sleep nor another writer's wrong clock makes a commit land twice. */
+const MIN_RECEIPTS = 256;
 const MAX_RACE_DELAY = 100;
 
 /**
@@ -80,7 +82,7 @@ export class CommitLog<State, Change> {
   }
 
   async version(): Promise<number> {
-    return (this.#head ?? (await this.#refresh())).version;
+    return (await this.#refresh()).version;
   }
 
   /**
@@ -96,8 +98,8 @@ export class CommitLog<State, Change> {
   }
 
   /** Reads every entry and checkpoint that is kept, and returns what is wrong with them. */
-  async verify(): Promise<DamagedFile[]> {
-    const damage: DamagedFile[] = [];
+  async verify(): Promise<Error[]> {
+    const damage: Error[] = await this.#findGaps();
     for (const files of [this.#entries, this.#checkpoints]) {
       for (const version of await files.versions()) {
         await files.read(version).catch((error) => damage.push(onlyDamage(error)));
@@ -106,9 +108,20 @@ export class CommitLog<State, Change> {
     return damage;
   }
 
+  async #findGaps(): Promise<MissingFile[]> {
+    // A listing may miss a file that is created while it runs, so the end comes from an earlier one.
+    const newest = await this.#entries.latest();
+    const present = new Set(await this.#entries.versions());
+    const gaps: MissingFile[] = [];
+    for (let version = (await this.#boundaries.latest()) + 1; version < newest; version++) {
+      if (!present.has(version)) gaps.push(new MissingFile(this.#entries.locate(version)));
+    }
+    return gaps;
+  }
+
   async #append(propose: (state: State) => Change | null, ticket: Ticket): Promise<State> {
     const landed = ({ receipts }: Head<State>) => receipts[ticket.writer]?.sequence === ticket.sequence;
-    let head = await this.#refresh();
+    let head = await this.#reachNewest(() => this.#refresh());
     for (let races = 0; !landed(head); races++) {
       const change = propose(head.state);
       if (change === null) break;
@@ -138,9 +151,14 @@ export class CommitLog<State, Change> {
     return this.#nextRead;
   }
 
-  async #open(): Promise<Head<State>> {
+  #open(): Promise<Head<State>> {
+    return this.#reachNewest(async () => this.#catchUp(await this.#loadCheckpoint()));
+  }
+
+  /** A lost entry looks like the end of the log, and a commit in its place would change the past of those after it. */
+  async #reachNewest(read: () => Promise<Head<State>>): Promise<Head<State>> {
     const newest = await this.#entries.latest();
-    const head = await this.#catchUp(await this.#loadCheckpoint());
+    const head = await read();
     if (head.version < newest) throw new MissingFile(this.#entries.locate(head.version + 1));
     return head;
   }
@@ -154,10 +172,10 @@ export class CommitLog<State, Change> {
     }
     if ((await this.#boundaries.latest()) > from.version) return this.#catchUp(await this.#loadCheckpoint());
     return entries.reduce(
-      ({ version, receipts, state }, { writer, sequence, at, change }) => ({
+      ({ version, receipts, state }, entry) => ({
         version: version + 1,
-        receipts: { ...withoutOld(receipts, at), [writer]: { sequence, at } },
-        state: this.#machine.apply(state, change, at),
+        receipts: withReceipt(receipts, entry),
+        state: this.#machine.apply(state, entry.change, entry.at),
       }),
       from,
     );
@@ -190,8 +208,12 @@ export class CommitLog<State, Change> {
   }
 }
 
-function withoutOld(receipts: Receipts, now: number): Receipts {
-  return Object.fromEntries(Object.entries(receipts).filter(([, { at }]) => now - at < RECEIPT_LIFETIME));
+function withReceipt(receipts: Receipts, { writer, sequence, at }: Entry<unknown>): Receipts {
+  const others = Object.entries(receipts).filter(([other]) => other !== writer);
+  const kept = others.filter(
+    ([, receipt], index) => others.length - index < MIN_RECEIPTS || at - receipt.at < RECEIPT_LIFETIME,
+  );
+  return Object.fromEntries([...kept, [writer, { sequence, at }]]);
 }
 
 function onlyDamage(error: unknown): DamagedFile {

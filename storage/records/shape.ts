@@ -7,8 +7,8 @@ import { formatTime } from '../values/time.ts';
  * Any other also has a shape: its JSON with each value replaced by where to find it. Records repeat their shapes,
  * so a dictionary makes them nearly free.
  *
- *     {"ports": [{"port": 22}, {"port": 80}], "note": null}    the record
- *     {"ports": [{"port": "long"}, {"port": "long"}], "note": null}    its shape
+ *     {"ports": [{"port": 22}, {"port": 80, "note": null}]}            the record
+ *     {"ports": [{"port": "long"}, {"port": "long", "note": null}]}    its shape
  *
  * `"long"` takes the next value from the `long` column of that path. `"=long"` passes over that value and takes the
  * next of the record's literals, which is JSON text, for a value that its column cannot give back as it was written.

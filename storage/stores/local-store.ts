@@ -56,7 +56,8 @@ export class LocalStore implements Store {
   }
 
   async list(folder: string): Promise<string[]> {
-    return (await unlessAbsent(readdir(this.locate(folder)), [])).sort();
+    const entries = await unlessAbsent(readdir(this.locate(folder), { withFileTypes: true }), []);
+    return entries.flatMap((entry) => (entry.isDirectory() ? [] : entry.name)).sort();
   }
 
   delete(key: string): Promise<void> {
