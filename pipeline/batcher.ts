@@ -15,9 +15,15 @@ export interface Backoff {
   maxDelay: number;
 }
 
-/** Batches are prepared side by side and committed one at a time, in order. Only committing is tried again. */
+/** Runs a step, and again with backoff for as long as it fails in a transient way. */
+export type Retry = <Result>(step: () => Promise<Result>) => Promise<Result>;
+
+/**
+ * Batches are prepared side by side and committed one at a time, in order. Committing is tried again. Preparing may
+ * use up its items, so it says itself which of its steps can be.
+ */
 export interface BatchWork<Item, Prepared> {
-  prepare(items: Item[]): Promise<Prepared>;
+  prepare(items: Item[], retry: Retry): Promise<Prepared>;
   commit(prepared: Prepared, items: Item[]): Promise<void>;
   isTransient(error: unknown): boolean;
 }
@@ -127,9 +133,8 @@ export class Batcher<Item extends Weighed, Prepared> {
   async #run(items: Item[], previous: Promise<void>): Promise<void> {
     let prepared: Prepared;
     try {
-      this.#listeners.before?.(items);
-      prepared = await this.#work.prepare(items).finally(() => previous);
-      await this.#commit(prepared, items);
+      prepared = await this.#prepare(items).finally(() => previous);
+      await this.#retry(() => this.#work.commit(prepared, items));
     } catch (error) {
       if (!this.#aborted.signal.aborted) this.#listeners.failed?.(items, error);
       return;
@@ -137,13 +142,18 @@ export class Batcher<Item extends Weighed, Prepared> {
     this.#listeners.after?.(items, prepared);
   }
 
-  async #commit(prepared: Prepared, items: Item[]): Promise<void> {
+  async #prepare(items: Item[]): Promise<Prepared> {
+    this.#listeners.before?.(items);
+    return this.#work.prepare(items, (step) => this.#retry(step));
+  }
+
+  async #retry<Result>(step: () => Promise<Result>): Promise<Result> {
     const { signal } = this.#aborted;
     const { attempts, firstDelay, maxDelay } = this.#backoff;
     for (let attempt = 1; ; attempt++) {
       signal.throwIfAborted();
       try {
-        return await this.#work.commit(prepared, items);
+        return await step();
       } catch (error) {
         if (attempt >= attempts || !this.#work.isTransient(error)) throw error;
         const delay = Math.min(firstDelay * 2 ** (attempt - 1), maxDelay);

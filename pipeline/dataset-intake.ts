@@ -3,7 +3,7 @@ import type { Dataset } from '../storage/datasets/dataset.ts';
 import { layoutOf } from '../storage/datasets/layout.ts';
 import { PositionConflict } from '../storage/log/position.ts';
 import { appendChange } from './append.ts';
-import { type Backoff, Batcher, type BatchLimits } from './batcher.ts';
+import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.ts';
 import type { DecodedBatch, DecodeTask } from './decode/decode-task.ts';
 import type { InputSettings } from './formats/open-format.ts';
 import type { Chunk, Intake } from './intake.ts';
@@ -35,9 +35,9 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
   const writer = randomUUID();
   let batches = 0;
 
-  async function prepare(chunks: Chunk[]) {
+  async function prepare(chunks: Chunk[], retry: Retry) {
     const ticket = { writer, sequence: ++batches };
-    const state = await dataset.snapshot();
+    const state = await retry(() => dataset.snapshot());
     const decoded = await options.decode({
       chunks,
       input: { ...state.policy.input, ...options.input },

@@ -4,6 +4,8 @@ import { DAY } from '../storage/values/time.ts';
 export const MAX_RECORD_BYTES = 1024 * 1024;
 export const MAX_DEPTH = 32;
 export const MAX_FIELDS = 1000;
+/** Names are kept in the log, and a nested one repeats those of all its parents. */
+export const MAX_NAME_LENGTH = 1000;
 
 /** Allows for a collector whose time zone is set wrong. A record from further ahead would never expire. */
 export const MAX_TIME_AHEAD = DAY;

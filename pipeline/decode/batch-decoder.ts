@@ -10,7 +10,7 @@ import { DeadLetters } from '../dead-letters.ts';
 import { type RecordFormat, Rejection, type RejectReason } from '../formats/format.ts';
 import type { Chunk } from '../intake.ts';
 import { readRecordBatches } from '../kafka/record-batch.ts';
-import { MAX_FIELDS } from '../limits.ts';
+import { MAX_FIELDS, MAX_RECORD_BYTES } from '../limits.ts';
 import type { Cell } from './flatten.ts';
 import { RecordParser } from './record-parser.ts';
 import { type Cursor, RowOrigins } from './row-origins.ts';
@@ -77,7 +77,7 @@ class BatchDecoder {
     this.#origins = new RowOrigins(this.#table, SENT_AT);
     this.#parser = new RecordParser(options.format, options.now);
     this.#scanner = new LineScanner(this.#table, this.#parser);
-    this.#fieldNames = new Set(options.fieldNames);
+    this.#fieldNames = new Set(options.fieldNames.filter((name) => this.#countsTowardsLimit(name)));
   }
 
   read(chunk: Chunk): void {
@@ -153,7 +153,8 @@ class BatchDecoder {
       const rest = Buffer.from(bytes.buffer, bytes.byteOffset + at, end - at);
       const lineFeed = rest.indexOf(LINE_FEED);
       const line = lineFeed < 0 ? rest : rest.subarray(0, lineFeed);
-      if (!line.every(isWhitespace)) {
+      // A line that is too long may have been cut short, so a blank start says nothing about the rest.
+      if (line.length > MAX_RECORD_BYTES || !line.every(isWhitespace)) {
         tally.read++;
         this.#parseLine(line);
       }
@@ -180,12 +181,17 @@ class BatchDecoder {
 
   #admitFields(cells: readonly Cell[]): Rejection | undefined {
     const added = new Set<string>();
-    for (const { name } of cells) if (!this.#fieldNames.has(name) && !isSystemName(name)) added.add(name);
+    for (const { name } of cells) if (!this.#fieldNames.has(name) && this.#countsTowardsLimit(name)) added.add(name);
     if (added.size > 0 && this.#fieldNames.size + added.size > MAX_FIELDS) {
       return new Rejection('too-many-fields', `${[...added].at(-1)}: a dataset can have ${MAX_FIELDS} fields`);
     }
     for (const name of added) this.#fieldNames.add(name);
     return undefined;
+  }
+
+  /** The format's own fields are always let in, so that junk which uses up the limit cannot shut real records out. */
+  #countsTowardsLimit(name: string): boolean {
+    return !this.#options.format.ruleFor(name) && !isSystemName(name);
   }
 
   #stored(lines: number): void {

@@ -4,7 +4,7 @@ import { isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/syst
 import { emptyObject, isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
 import { fitsLong } from '../../storage/values/long.ts';
 import { type RecordFormat, Rejection } from '../formats/format.ts';
-import { MAX_DEPTH } from '../limits.ts';
+import { MAX_DEPTH, MAX_NAME_LENGTH } from '../limits.ts';
 
 /** One value bound for one column. */
 export interface Cell extends Field {
@@ -23,6 +23,8 @@ export function flatten(record: JsonObject, format: RecordFormat): Cell[] | Reje
     if (value === null) continue;
     const rule = format.ruleFor(key);
     if (rule) {
+      // Rules print what they refuse, and printing recurses.
+      if (nestsDeeperThan(MAX_DEPTH, value)) return tooDeep(key);
       const read = rule.read(value);
       if (read instanceof Rejection) return new Rejection(read.reason, `${key}: ${read.detail}`);
       if (read === null) continue;
@@ -43,8 +45,11 @@ export function flatten(record: JsonObject, format: RecordFormat): Cell[] | Reje
 /** Adds the cells of a value that has no rule, and returns its shape. */
 function collect(path: string, value: Json, depth: number, cells: Cell[]): Json | Rejection {
   if (value === null) return null;
+  if (path.length > MAX_NAME_LENGTH) {
+    return new Rejection('too-long', `${path.slice(0, 60)}…: a field's name can have ${MAX_NAME_LENGTH} characters`);
+  }
   if (typeof value !== 'object') return collectScalar(path, value, cells);
-  if (depth >= MAX_DEPTH) return new Rejection('too-deep', `${path} is nested more than ${MAX_DEPTH} levels deep`);
+  if (depth >= MAX_DEPTH) return tooDeep(path);
   const shape = (isJsonObject(value) ? emptyObject() : []) as JsonObject;
   for (const [key, item] of Object.entries(value)) {
     const part = collect(isJsonObject(value) ? `${path}.${key}` : path, item, depth + 1, cells);
@@ -52,6 +57,15 @@ function collect(path: string, value: Json, depth: number, cells: Cell[]): Json 
     shape[key] = part;
   }
   return shape;
+}
+
+function nestsDeeperThan(levels: number, value: Json): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((item) => nestsDeeperThan(levels - 1, item));
+}
+
+function tooDeep(path: string): Rejection {
+  return new Rejection('too-deep', `${path} is nested more than ${MAX_DEPTH} levels deep`);
 }
 
 function collectScalar(name: string, value: string | number | bigint | boolean, cells: Cell[]): string | Rejection {

@@ -2,12 +2,23 @@ import { type Column, numberColumn } from '../../storage/columns/column.ts';
 import { columnFromRows, numbersByRow } from '../../storage/columns/row-numbers.ts';
 import { findColumn, type Table, withColumns } from '../../storage/columns/table.ts';
 import type { Field } from '../../storage/fields.ts';
+import type { FieldRule } from './format.ts';
+import { INTEGER, reject } from './rules.ts';
 
 const PORTS: Field[] = [
   { name: 'port_src', type: 'long' },
   { name: 'port_dst', type: 'long' },
 ];
 const SERVICE_PORT: Field = { name: 'service_port', type: 'long' };
+
+/** Ports are compared as doubles, which would round one beyond 2^53. */
+export const PORT: FieldRule = {
+  type: 'long',
+  read(value) {
+    const port = INTEGER.read(value);
+    return typeof port === 'bigint' ? reject('bad-number', value, 'is not a port') : port;
+  },
+};
 
 /** The lower of a flow's two ports is nearly always the server's. With only one port, it is that one. */
 export function withServicePort(table: Table): Table {

@@ -10,6 +10,8 @@ import { Slot } from './slot.ts';
 
 /** A few collectors with different settings may share a topic. With many more, trying each costs more than it saves. */
 const MAX_LAYOUTS = 16;
+/** Each key takes about 10 kB of the kernel's memory, which never shrinks. */
+const MAX_KEYS = 256;
 /** Input is copied to the kernel in parts that stay in the cache. A longer line is left to the general parser. */
 const WINDOW_BYTES = Math.min(256 * 1024, MAX_RECORD_BYTES);
 
@@ -98,7 +100,7 @@ export class LineScanner {
   /** Learns the layout of a line that the general parser made these cells of, if it is flat. */
   learn(line: Uint8Array, cells: readonly Cell[]): void {
     const shape = this.#layouts.length < MAX_LAYOUTS && shapeOf(line);
-    if (!shape) return;
+    if (!shape || shape.keys.length > MAX_KEYS) return;
     const { keys, between } = shape;
     const types = keys.map(
       (key) => this.#parser.format.ruleFor(key)?.type ?? cells.find(({ name }) => name === key)?.type,

@@ -3,7 +3,7 @@ import type { TimeZone } from '../../../storage/values/time-zone.ts';
 import type { FieldRule, RecordFormat } from '../format.ts';
 import { PROTOCOL } from '../protocols.ts';
 import { ADDRESS, COUNTER, DECIMAL, INTEGER, reject } from '../rules.ts';
-import { withServicePort } from '../service-port.ts';
+import { PORT, withServicePort } from '../service-port.ts';
 import { timeRule } from './time.ts';
 
 /** The bin comes first: it alone reflects pro-rating and the clock that the operator chose. */
@@ -24,7 +24,7 @@ const TCP_FLAGS: FieldRule = {
   type: 'long',
   read(value) {
     if (!Array.isArray(value)) return INTEGER.read(value);
-    const bits = value.map((name) => FLAG_BITS.indexOf(String(name).toUpperCase()));
+    const bits = value.map((name) => (typeof name === 'string' ? FLAG_BITS.indexOf(name.toUpperCase()) : -1));
     if (bits.includes(-1)) return reject('bad-value', value, 'is not a list of TCP flags');
     return bits.reduce((flags, bit) => flags | (1 << bit), 0);
   },
@@ -41,6 +41,7 @@ const EVENT_TYPE: FieldRule = {
 const KEYS_BY_RULE: [FieldRule, string][] = [
   [EVENT_TYPE, 'event_type'],
   [COUNTER, 'packets bytes flows'],
+  [PORT, 'port_src port_dst service_port'],
   [PROTOCOL, 'ip_proto tunnel_ip_proto'],
   [TCP_FLAGS, 'tcp_flags tunnel_tcp_flags'],
   [DECIMAL, 'lat_ip_src lon_ip_src lat_ip_dst lon_ip_dst'],
@@ -51,7 +52,7 @@ const KEYS_BY_RULE: [FieldRule, string][] = [
   ],
   [
     INTEGER,
-    `tag tag2 vlan vlan_in vlan_out cvlan_in cvlan_out cos mask_src mask_dst port_src port_dst service_port tos
+    `tag tag2 vlan vlan_in vlan_out cvlan_in cvlan_out cos mask_src mask_dst tos
      flow_label iface_in iface_out sampling_rate export_proto_seqno export_proto_version export_proto_sysid as_src
      as_dst peer_as_src peer_as_dst local_pref med local_pref_src med_src mpls_label_top mpls_label_bottom mpls_pw_id
      mpls_stack_depth post_nat_port_src post_nat_port_dst nat_event fw_event tunnel_port_src tunnel_port_dst

@@ -3,7 +3,7 @@ import type { TimeZone } from '../../../storage/values/time-zone.ts';
 import type { FieldRule } from '../format.ts';
 import { reject } from '../rules.ts';
 
-const CALENDAR = /^(\d{4})-(\d\d)-(\d\d)[ T](\d\d):(\d\d):(\d\d)(?:\.(\d{1,9}))? ?(Z|([+-])(\d\d):?(\d\d))?$/;
+const CALENDAR = /^(\d{4})-(\d\d)-(\d\d)[ T](\d\d):(\d\d):(\d\d)(?:\.(\d{1,9}))? ?(Z|([+-])([01]\d):?([0-5]\d))?$/;
 const EPOCH = /^(\d{1,10})(?:\.(\d{1,9}))?$/;
 
 /** Reads every spelling that pmacct has for a time, to the millisecond. */
