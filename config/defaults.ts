@@ -52,11 +52,14 @@ export function defaultDataset(): DatasetSettings {
     policy: {
       input: { format: 'pmacct', timezone: 'UTC' },
       retention: { raw: DAY, grace: DAY, maxDisk: null },
+      rejects: { retention: 30 * DAY, maxDisk: 1_000_000_000 },
       metrics: ['bytes', 'packets', 'flows'],
       views: completeViews(DEFAULT_VIEWS, DEFAULT_TIER_RETENTION),
     },
     batch: { maxRecords: 500_000, maxBytes: 64_000_000, maxWait: SECOND, concurrency: 2 },
     kafka: null,
+    watch: null,
+    avro: { schemaFile: null, registry: null },
   };
 }
 

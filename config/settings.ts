@@ -13,12 +13,32 @@ export interface DatasetSettings {
   policy: Policy;
   batch: BatchSettings;
   kafka: KafkaSettings | null;
+  watch: WatchSettings | null;
+  avro: AvroSettings;
+}
+
+export interface WatchSettings {
+  folder: string;
+  /** Which names to read; `*` stands for any text. */
+  pattern: string;
+  /** A file is finished once it is stored whole and has not changed for this long. */
+  finishedAfter: number;
+  whenFinished: { action: 'keep' | 'remove' } | { action: 'move'; to: string };
+}
+
+/** Where to find the schema of Avro records that come without one. */
+export interface AvroSettings {
+  schemaFile: string | null;
+  /** The URL of a Confluent schema registry, which may hold a user and a password. */
+  registry: string | null;
 }
 
 /** How a dataset reads records and what it keeps. It is recorded in the dataset's log, so it is plain JSON. */
 export interface Policy {
   input: InputSettings;
   retention: { raw: Age; grace: number; maxDisk: number | null };
+  /** How long dead letters are kept, and how much space they may take. */
+  rejects: { retention: Age; maxDisk: number };
   metrics: string[];
   views: View[];
 }

@@ -10,6 +10,9 @@ export const STREAM = system('stream', 'keyword');
 export const OFFSET = system('offset', 'long');
 export const LINE = system('line', 'long');
 
+/** The `_id` of a record that was given one, or that was changed after it arrived. */
+export const ID = system('id', 'keyword');
+
 /** The record's number in its dataset. It is stored only once rows have been moved; until then the log implies it. */
 export const SEQ_NO = system('seq_no', 'long');
 

@@ -29,7 +29,7 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
 }
 
 function assembleDataset(keys: DatasetKeys, folder: string): DatasetSettings {
-  const { policy, batch } = defaultDataset();
+  const { policy, batch, watch, avro } = defaultDataset();
   return {
     policy: assemblePolicy(keys, policy),
     batch: {
@@ -39,6 +39,8 @@ function assembleDataset(keys: DatasetKeys, folder: string): DatasetSettings {
       concurrency: keys.batch?.concurrency ?? batch.concurrency,
     },
     kafka: keys.kafka ? assembleKafka(keys.kafka, folder) : null,
+    watch,
+    avro,
   };
 }
 
@@ -48,6 +50,7 @@ function assemblePolicy({ format, timezone, retention = {}, rollups }: DatasetKe
   return {
     input: { format: format ?? defaults.input.format, timezone: timezone ?? defaults.input.timezone },
     retention: { raw, grace, maxDisk: max_disk ?? defaults.retention.maxDisk },
+    rejects: defaults.rejects,
     metrics: rollups?.metrics ?? defaults.metrics,
     views: completeViews(rollups?.views ?? DEFAULT_VIEWS, { ...DEFAULT_TIER_RETENTION, ...tierAges }),
   };

@@ -24,7 +24,27 @@ export function dueExpiries(state: DatasetState, now: number): Expiry[] {
       segment.end <= expiredUntil ? segment.end : floorTo(expiredUntil, layoutOf(state, segment.collection).window);
     return segment.start < keepFrom ? [{ segment, keepFrom, cause: 'age' }] : [];
   });
-  return [...aged, ...crowdedOut(state, new Set(aged.map(({ segment }) => segment)))];
+  const leaving = new Set(aged.map(({ segment }) => segment));
+  const rejects = segmentsOf(state, 'rejects');
+  const records = [...state.segments.values()].filter(({ collection }) => collection !== 'rejects');
+  const excess = (segments: Segment[], limit: number) =>
+    totalBytes(segments.filter((each) => !leaving.has(each))) - limit;
+  const shed = (from: Segment[][], all: Segment[], limit: number | null) =>
+    limit === null
+      ? []
+      : crowdedOut(
+          state,
+          from.flatMap(oldestFirst).filter((each) => !leaving.has(each)),
+          excess(all, limit),
+          limit,
+        );
+  return [
+    ...aged,
+    // The oldest raw data goes first, then the oldest rows of finer tiers. A view's coarsest tier is never given up.
+    ...shed([segmentsOf(state, 'raw'), ...finerTiers(state)], records, state.policy.retention.maxDisk),
+    // Dead letters have a limit of their own, so that a flood of junk cannot push records out.
+    ...shed([rejects], rejects, state.policy.rejects.maxDisk),
+  ];
 }
 
 export function takesWholeFile({ segment, keepFrom }: Expiry): boolean {
@@ -34,19 +54,16 @@ export function takesWholeFile({ segment, keepFrom }: Expiry): boolean {
 /** The time before which this segment's rows may go. */
 function horizon(state: DatasetState, segment: Segment, now: number): number {
   const { retention } = layoutOf(state, segment.collection);
-  const held = segment.arrivedAt > now - state.policy.retention.grace || awaitsFolding(state, segment);
+  const grace = segment.collection === 'rejects' ? 0 : state.policy.retention.grace;
+  const held = segment.arrivedAt > now - grace || awaitsFolding(state, segment);
   return retention === null || held ? DAWN : now - retention;
 }
 
-/** The oldest raw data goes first, then the oldest rows of finer tiers. A view's coarsest tier is never given up. */
-function crowdedOut(state: DatasetState, aged: Set<Segment>): Expiry[] {
-  const { maxDisk } = state.policy.retention;
-  if (maxDisk === null) return [];
-  let excess = totalBytes([...state.segments.values()]) - totalBytes([...aged]) - maxDisk;
+function crowdedOut(state: DatasetState, candidates: Segment[], bytesOver: number, maxDisk: number): Expiry[] {
   const given: Expiry[] = [];
-  for (const segment of [segmentsOf(state, 'raw'), ...finerTiers(state)].flatMap(oldestFirst)) {
+  let excess = bytesOver;
+  for (const segment of candidates) {
     if (excess <= 0) break;
-    if (aged.has(segment)) continue;
     const { start, end, bytes, collection } = segment;
     const share = bytes > LARGE_SHARE * maxDisk ? Math.max(0.25, excess / bytes) : 1;
     const keepFrom = Math.min(end, ceilTo(start + share * (end - start), layoutOf(state, collection).resolution));

@@ -1,3 +1,4 @@
+import { defaultDataset } from '../../config/defaults.ts';
 import type { Field } from '../fields.ts';
 import type { Machine } from '../log/commit-log.ts';
 import type { Position } from '../log/position.ts';
@@ -17,7 +18,10 @@ export interface Change {
   dropped?: [Collection, number][];
   fields?: Field[];
   positions?: [string, Position][];
+  /** Positions that are no longer needed. */
+  forget?: string[];
   tallies?: [string, Tally][];
+  drifts?: [string, number][];
   notices?: string[];
   /** Retired files that have been deleted. */
   deleted?: string[];
@@ -25,23 +29,14 @@ export interface Change {
 }
 
 const NOTICES_KEPT = 20;
-const MAPS = ['retired', 'positions', 'tallies'] as const;
+const MAPS = ['retired', 'positions', 'tallies', 'drifts'] as const;
 
-type SavedState = Omit<DatasetState, 'segments' | (typeof MAPS)[number]> & {
-  segments: Segment[];
-  retired: [string, number][];
-  positions: [string, Position][];
-  tallies: [string, Tally][];
-};
+type SavedState = Omit<DatasetState, 'segments'> & { segments: Segment[] };
 
 export const DATASET_MACHINE: Machine<DatasetState, Change> = {
   initial: {
-    policy: {
-      input: { format: 'pmacct', timezone: 'UTC' },
-      retention: { raw: null, grace: 0, maxDisk: null },
-      metrics: [],
-      views: [],
-    },
+    // A dataset's first entry replaces this, before the catalog lists it.
+    policy: { ...defaultDataset().policy, views: [], metrics: [] },
     rollups: [],
     lastRollupId: 0,
     rawCompleteFrom: DAWN,
@@ -50,6 +45,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
     fields: [],
     positions: new Map(),
     tallies: new Map(),
+    drifts: new Map(),
     nextSeqNo: 0,
     notices: [],
     fence: { version: 0, next: 0, movedAt: 0 },
@@ -71,7 +67,8 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
         change.deleted,
       ),
       fields: change.fields ? [...state.fields, ...change.fields] : state.fields,
-      positions: updated(state.positions, change.positions),
+      positions: updated(state.positions, change.positions, change.forget),
+      drifts: updated(state.drifts, change.drifts),
       tallies: updated(
         state.tallies,
         change.tallies?.map(([source, tally]) => [
@@ -91,14 +88,9 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
   },
 
   restore(saved) {
-    const { segments, retired, positions, tallies, ...rest } = saved as SavedState;
-    return {
-      ...rest,
-      segments: new Map(segments.map((segment) => [segment.file, segment])),
-      retired: new Map(retired),
-      positions: new Map(positions),
-      tallies: new Map(tallies),
-    };
+    const state = saved as SavedState;
+    const maps = Object.fromEntries(MAPS.map((name) => [name, new Map<string, unknown>(state[name])]));
+    return { ...state, ...maps, segments: new Map(state.segments.map((segment) => [segment.file, segment])) };
   },
 };
 

@@ -20,7 +20,8 @@ const MIN_WINDOWS_KEPT = 7;
 
 export function layoutOf(state: DatasetState, collection: Collection): Layout {
   const rollup = typeof collection === 'number' ? rollupById(state, collection) : undefined;
-  const retention = collection === 'raw' ? state.policy.retention.raw : (rollup?.retention ?? null);
+  const { policy } = state;
+  const retention = (rollup ?? (collection === 'raw' ? { retention: policy.retention.raw } : policy.rejects)).retention;
   const resolution = rollup ? TIER_WIDTH[rollup.tier] : 1;
   const fitting = WINDOWS.findLast((width) => width * MIN_WINDOWS_KEPT <= (retention ?? Infinity));
   return { collection, retention, resolution, window: Math.max(fitting ?? WINDOWS[0], resolution) };

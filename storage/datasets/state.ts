@@ -21,6 +21,8 @@ export interface DatasetState {
   readonly fields: readonly Field[];
   readonly positions: ReadonlyMap<string, Position>;
   readonly tallies: ReadonlyMap<string, Tally>;
+  /** By source: how far its latest records' times were behind the times of their messages, in milliseconds. */
+  readonly drifts: ReadonlyMap<string, number>;
   readonly nextSeqNo: number;
   /** The latest events that operators must hear of, oldest first. */
   readonly notices: readonly Notice[];
