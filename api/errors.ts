@@ -2,6 +2,7 @@ import { Overloaded } from '../pipeline/sources/request-source.ts';
 import { QueryError } from '../query/errors.ts';
 import { messageOf } from '../storage/errors.ts';
 import type { JsonObject } from '../storage/values/json.ts';
+import { MAX_BODY_MIB } from './limits.ts';
 
 /** A failure with the status and the `type` that Elasticsearch's clients expect. */
 export class ApiError extends Error {
@@ -32,5 +33,6 @@ export function toApiError(error: unknown): ApiError {
   if (error instanceof Overloaded) return new ApiError(429, 'es_rejected_execution_exception', error.message);
   // Fastify's own complaints about a request carry their status.
   const status = (error as { statusCode?: number } | null)?.statusCode ?? 500;
-  return new ApiError(status, status < 500 ? 'illegal_argument_exception' : 'exception', messageOf(error));
+  const reason = status === 413 ? `The body is over ${MAX_BODY_MIB} MiB; send it in parts.` : messageOf(error);
+  return new ApiError(status, status < 500 ? 'illegal_argument_exception' : 'exception', reason);
 }

@@ -3,8 +3,19 @@ import { messageOf } from '../storage/errors.ts';
 import { type Json, parseJson } from '../storage/values/json.ts';
 import { ApiError } from './errors.ts';
 
+const GZIP_MAGIC = Buffer.of(0x1f, 0x8b);
+
+/** A compressed body is refused, or its bytes would be acknowledged as so many bad records. */
 export function rawBody(request: FastifyRequest): Buffer {
-  return (request.body as Buffer | undefined) ?? Buffer.alloc(0);
+  const body = (request.body as Buffer | undefined) ?? Buffer.alloc(0);
+  const isGzip = body.subarray(0, GZIP_MAGIC.length).equals(GZIP_MAGIC);
+  const encoding = isGzip ? 'gzip' : request.headers['content-encoding']?.toLowerCase() || 'identity';
+  if (body.length === 0 || encoding === 'identity') return body;
+  throw new ApiError(
+    415,
+    'illegal_argument_exception',
+    `A body in ${encoding} is not supported; send it uncompressed.`,
+  );
 }
 
 /** Whatever its content type says, because curl's default is a form. Undefined without a body. */

@@ -1,17 +1,16 @@
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import { printJson } from '../storage/values/json.ts';
 import { SECOND } from '../storage/values/time.ts';
+import { drainOnClose } from './draining.ts';
 import { ApiError, toApiError } from './errors.ts';
+import { MAX_BODY_MIB } from './limits.ts';
+import { refuseUnknownRoute, refuseUnreadableRequest } from './refusals.ts';
 import { urlParameters } from './request.ts';
 import { ingestRoutes } from './routes/ingest.ts';
 import { operationRoutes } from './routes/operations.ts';
 import { searchRoutes } from './routes/search.ts';
 import type { Services } from './services.ts';
 
-/** Elasticsearch's own limit, which shippers are tuned to. */
-const MAX_BODY_BYTES = 100 * 1024 * 1024;
-
-/** A node without the `api` role still reports on itself. */
 export function createServer(services: Services): FastifyInstance {
   const { logger, metrics, roles } = services;
 
@@ -23,9 +22,11 @@ export function createServer(services: Services): FastifyInstance {
   }
 
   const app = fastify({
-    bodyLimit: MAX_BODY_BYTES,
+    bodyLimit: MAX_BODY_MIB * 2 ** 20,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 8192 },
     frameworkErrors: sendError,
+    clientErrorHandler: refuseUnreadableRequest,
+    return503OnClosing: false,
   });
   app.addHttpMethod('GET', { hasBody: true, overrideExisting: true });
   app.removeAllContentTypeParsers();
@@ -46,14 +47,22 @@ export function createServer(services: Services): FastifyInstance {
     metrics.requests.observe(labels, reply.elapsedTime / SECOND);
   });
   app.setErrorHandler(sendError);
-  app.setNotFoundHandler(({ method, url }) => {
-    throw new ApiError(404, 'resource_not_found_exception', `There is no route ${method} ${url.split('?')[0]}.`);
-  });
+  app.setNotFoundHandler(refuseUnknownRoute);
+  drainOnClose(app);
+
+  /** Adds routes that answer if this process has any of the `needed` roles, and otherwise say why not. */
+  function addRoutes(routes: typeof searchRoutes, ...needed: string[]): void {
+    app.register(async (scope) => {
+      if (!needed.some((role) => roles.includes(role))) {
+        const reason = `This needs the role ${needed.join(' or ')}, and this process runs with --roles ${roles}.`;
+        scope.addHook('onRequest', () => Promise.reject(new ApiError(404, 'resource_not_found_exception', reason)));
+      }
+      routes(scope, services);
+    });
+  }
 
   operationRoutes(app, services);
-  if (roles.includes('api')) {
-    searchRoutes(app, services);
-    ingestRoutes(app, services);
-  }
+  addRoutes(searchRoutes, 'api');
+  addRoutes(ingestRoutes, 'api', 'ingest');
   return app;
 }
