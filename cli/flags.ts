@@ -26,16 +26,29 @@ export function withKafkaFlags(settings: Settings, flags: KafkaFlags): Settings 
   return { ...settings, datasets: { ...settings.datasets, [name]: { ...dataset, kafka } } };
 }
 
+/** An unset shell variable must not come to mean the working folder, or every network interface. */
+export function parseNonEmpty(text: string): string {
+  if (text.trim() === '') throw new InvalidArgumentError('It must not be empty.');
+  return text;
+}
+
 export function parseList(text: string, earlier: string[] = []): string[] {
   const items = text.split(',').map((item) => item.trim());
   if (items.includes('')) throw new InvalidArgumentError('It has an empty item.');
-  return [...earlier, ...items];
+  return [...new Set([...earlier, ...items])];
 }
 
 export function parseBrokers(text: string, earlier?: string[]): string[] {
   const brokers = parseList(text, earlier);
-  if (brokers.every((broker) => /^[\w.-]+:\d{1,5}$/.test(broker))) return brokers;
+  const ports = brokers.map((broker) => Number(/^[\w.-]+:(\d+)$/.exec(broker)?.[1]));
+  if (ports.every((port) => port >= 1 && port <= 65_535)) return brokers;
   throw new InvalidArgumentError('It must be HOST:PORT, such as 127.0.0.1:9092.');
+}
+
+export function parseTopics(text: string, earlier?: string[]): string[] {
+  const topics = parseList(text, earlier);
+  if (topics.every((topic) => /^[\w.-]{1,249}$/.test(topic))) return topics;
+  throw new InvalidArgumentError('A topic name has only letters, digits, ".", "_" and "-".');
 }
 
 export function parseRoles(text: string): Role[] {

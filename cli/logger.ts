@@ -1,15 +1,19 @@
 import { type Logger, pino } from 'pino';
 import { printable } from './terminal.ts';
 
+const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'];
+
 /** Logs to standard error: JSON lines for a collector, plain ones for a person. `WEIR_LOG_LEVEL` sets the level. */
 export function createLogger(defaultLevel = 'info'): Logger {
+  const level = process.env.WEIR_LOG_LEVEL?.toLowerCase() || defaultLevel;
+  if (!LEVELS.includes(level)) throw new Error(`WEIR_LOG_LEVEL must be one of ${LEVELS.join(', ')}, not "${level}"`);
   const write = (line: string) => process.stderr.write(process.stderr.isTTY ? forPeople(line) : line);
   return pino(
     {
-      level: process.env.WEIR_LOG_LEVEL ?? defaultLevel,
+      level,
       base: null,
       timestamp: pino.stdTimeFunctions.isoTime,
-      formatters: { level: (level) => ({ level }) },
+      formatters: { level: (label) => ({ level: label }) },
     },
     { write },
   );

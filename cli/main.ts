@@ -1,15 +1,24 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
 import { messageOf } from '../storage/errors.ts';
-import { integerBetween, parseBrokers, parseList, parsePeriod, parseRoles, ROLES } from './flags.ts';
+import {
+  integerBetween,
+  parseBrokers,
+  parseList,
+  parseNonEmpty,
+  parsePeriod,
+  parseRoles,
+  parseTopics,
+  ROLES,
+} from './flags.ts';
 import { VERSION } from './version.ts';
 
 // Each command loads its own code, so that a short one does not wait for the server's.
 const program = new Command('weir')
   .description('Stores network flows exactly once, rolls them up, and answers queries about them.')
   .version(VERSION)
-  .option('--config <file>', 'the config file')
-  .option('--data <dir>', 'the folder that holds the data (default: ./weir-data)')
+  .option('--config <file>', 'the config file', parseNonEmpty)
+  .option('--data <dir>', 'the folder that holds the data (default: ./weir-data)', parseNonEmpty)
   .configureHelp({ showGlobalOptions: true });
 
 const port = () =>
@@ -21,7 +30,7 @@ const json = () => new Option('--json', 'print the result as JSON');
 const withKafka = (command: Command) =>
   command
     .option('--kafka <host:port>', 'Kafka brokers, separated by commas', parseBrokers)
-    .option('--topic <name>', 'topics, separated by commas', parseList)
+    .option('--topic <name>', 'topics, separated by commas', parseTopics)
     .addOption(dataset());
 
 program
@@ -33,7 +42,7 @@ program
 withKafka(program.command('serve'))
   .description('consume Kafka, roll up, expire, and answer queries over HTTP')
   .addOption(port())
-  .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')
+  .option('--host <host>', 'the address to listen on (default: 127.0.0.1)', parseNonEmpty)
   .option('--roles <roles>', 'the work that this process does', parseRoles, [...ROLES])
   .action(async (_flags, command) => (await import('./commands/serve.ts')).serve(command.optsWithGlobals()));
 
@@ -94,6 +103,8 @@ program
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error;
 });
+// A log that cannot be written is no reason to stop storing, and there is nowhere left to say so.
+process.stderr.on('error', () => {});
 
 await program.parseAsync().catch((error) => {
   process.stderr.write(`weir: ${process.env.WEIR_LOG_LEVEL === 'debug' ? error.stack : messageOf(error)}\n`);

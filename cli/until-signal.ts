@@ -29,4 +29,6 @@ export async function runUntilSignal(service: { start(): Promise<void>; stop(): 
     }, STOP_TIMEOUT).unref();
     await service.stop();
   }
+  // All is stored by now, so a library's socket that still waits for a dead peer need not be waited for.
+  setTimeout(() => process.exit(), SECOND).unref();
 }

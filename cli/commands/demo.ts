@@ -1,4 +1,5 @@
-import { mkdtemp, rm } from 'node:fs/promises';
+import { rmSync } from 'node:fs';
+import { mkdtemp } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -24,6 +25,9 @@ export async function demo(flags: DemoFlags): Promise<void> {
   const { host } = defaults.http;
   const port = flags.port ?? ((await isFree(host, defaults.http.port)) ? defaults.http.port : 0);
   const data = await mkdtemp(join(tmpdir(), 'weir-demo-'));
+  // However it ends: after a second Ctrl-C, a crash, or when its terminal is closed.
+  process.once('exit', () => rmSync(data, { recursive: true, force: true, maxRetries: 3 }));
+  process.once('SIGHUP', () => process.exit(1));
   const site = new Site({ ...defaults, data, http: { host, port } });
   const logger = createLogger();
   const appliance = new Appliance(site, ROLES, logger);
@@ -50,7 +54,6 @@ export async function demo(flags: DemoFlags): Promise<void> {
     clearInterval(timer);
     await feeding;
     await appliance.stop();
-    await rm(data, { recursive: true, force: true });
   }
 
   await runUntilSignal({ start, stop }, logger);

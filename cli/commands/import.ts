@@ -31,6 +31,15 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
     stored = progress.tally.stored;
     if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE + describeProgress(progress));
   };
+  // Importing a file again stores it again, so whoever interrupts must learn that a part of it is there.
+  for (const signal of ['SIGINT', 'SIGTERM']) {
+    process.once(signal, () => {
+      const message = `weir: interrupted (at least ${counted(stored, 'record')} had been stored)\n`;
+      process.stderr.write(process.stderr.isTTY ? CLEAR_LINE + message : message);
+      // Not `exit`, which would wait for a read from a pipe that has nothing to say.
+      process.kill(process.pid, signal);
+    });
+  }
   try {
     const result = await importFiles(
       inputs,

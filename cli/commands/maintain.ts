@@ -1,9 +1,11 @@
+import { datasetStatus } from '../../api/status.ts';
 import { dueJobs } from '../../rollups/due/due.ts';
 import type { Job } from '../../rollups/job.ts';
 import { maintain } from '../../rollups/maintain.ts';
 import { DATASET_MACHINE } from '../../storage/datasets/change.ts';
 import { configure, dropClosedView } from '../../storage/datasets/configure.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
+import type { DatasetState } from '../../storage/datasets/state.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, print, warn } from '../terminal.ts';
 import { Threads } from '../workers/threads.ts';
@@ -26,12 +28,16 @@ const VERBS: [Job['kind'], toDo: string, done: string][] = [
 export async function runMaintain(flags: MaintainFlags): Promise<void> {
   const site = new Site(await settingsFrom(flags));
   const datasets = await site.existingDatasets();
+  if (flags.dropView !== undefined) await dropView(site, datasets, flags.dropView, flags.dryRun ?? false);
   if (flags.dryRun) {
-    for (const dataset of datasets) print(`${dataset.name}: ${describe(await preview(site, dataset), false)}`);
+    for (const dataset of datasets) {
+      const now = Date.now();
+      const jobs = dueJobs(underConfig(site, dataset, await dataset.snapshot()), { now, hurryUntil: now });
+      print(`${dataset.name}: ${describe(jobs, false)}`);
+    }
     return;
   }
   for (const { name } of datasets) await site.prepare(name);
-  if (flags.dropView !== undefined) await dropView(datasets, flags.dropView);
 
   const threads = new Threads(site.settings.data);
   const context = {
@@ -40,26 +46,37 @@ export async function runMaintain(flags: MaintainFlags): Promise<void> {
     notify: (dataset: string, message: string) => warn(`${dataset}: ${message}`),
   };
   try {
-    for (const dataset of datasets)
+    for (const dataset of datasets) {
       print(`${dataset.name}: ${describe(await maintain(dataset, context, JOBS_AT_ONCE), true)}`);
+      const { warnings } = datasetStatus(dataset.name, await dataset.snapshot(), null);
+      for (const warning of warnings) context.notify(dataset.name, warning);
+    }
   } finally {
     await threads.stop();
   }
 }
 
-/** What would be due first, under the config if it lists the dataset. Nothing is written. */
-async function preview(site: Site, dataset: Dataset): Promise<Job[]> {
+/** The state once the config is in force, if it lists the dataset. Nothing is written. */
+function underConfig(site: Site, { name }: Dataset, recorded: DatasetState): DatasetState {
   const now = Date.now();
-  const recorded = await dataset.snapshot();
-  const change = configure(recorded, site.listedPolicy(dataset.name) ?? recorded.policy, now);
-  return dueJobs(change ? DATASET_MACHINE.apply(recorded, change, now) : recorded, { now, hurryUntil: now });
+  const change = configure(recorded, site.listedPolicy(name) ?? recorded.policy, now);
+  return change ? DATASET_MACHINE.apply(recorded, change, now) : recorded;
 }
 
-async function dropView(datasets: Dataset[], view: string): Promise<void> {
-  const dropped = await Promise.all(
-    datasets.map((dataset) => dataset.publish([], (state) => dropClosedView(state, view))),
-  );
-  if (!dropped.includes(true)) throw new Error(`no view "${view}" has left the config; remove it there first`);
+async function dropView(site: Site, datasets: Dataset[], view: string, dryRun: boolean): Promise<void> {
+  const holders: Dataset[] = [];
+  for (const dataset of datasets) {
+    const recorded = await dataset.snapshot();
+    const configured = underConfig(site, dataset, recorded);
+    const has = ({ rollups }: DatasetState) => rollups.some((rollup) => rollup.view === view);
+    // While raw data is whole, a view goes with the config that leaves it out, and is never closed.
+    if (dropClosedView(configured, view) || (has(recorded) && !has(configured))) holders.push(dataset);
+  }
+  if (holders.length === 0) throw new Error(`no view "${view}" has left the config; remove it there first`);
+  for (const dataset of holders) {
+    if (!dryRun) await (await site.prepare(dataset.name)).publish([], (state) => dropClosedView(state, view));
+    print(`${dataset.name}: ${dryRun ? 'would delete' : 'deleted'} the history of view ${view}`);
+  }
 }
 
 function describe(jobs: Job[], done: boolean): string {

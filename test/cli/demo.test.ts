@@ -1,0 +1,31 @@
+import { readdir } from 'node:fs/promises';
+import { basename } from 'node:path';
+import { expect, test } from 'vitest';
+import { eventually, openWorkspace, untilListening } from '../support/weir.ts';
+
+test('prints a query that works, keeps receiving flows, and removes its store', async () => {
+  const weir = await openWorkspace();
+  const demo = await untilListening(weir.start(['demo', '--port', '0']));
+  await eventually(() => expect(demo.output.stdout).toContain('Ctrl-C'));
+  const [, path, body, store] = /curl -s 'http:\/\/[^/]+([^']+)'.* -d '([^']+)'.*is in (\S+)\./s.exec(
+    demo.output.stdout,
+  );
+  expect(await readdir(weir.folder)).toEqual([basename(store)]);
+
+  const { buckets } = (await demo.ask(path, { body })).body.aggregations.talkers;
+  expect(buckets).toHaveLength(5);
+  expect(buckets[0].bytes.value).toBeGreaterThan(buckets[4].bytes.value);
+  const { records } = await demo.totals();
+  await eventually(async () => expect((await demo.totals()).records).toBeGreaterThan(records));
+
+  expect(await demo.stop('SIGINT')).toMatchObject({ code: 0 });
+  expect(await readdir(weir.folder)).toEqual([]);
+});
+
+test('removes its store when its terminal is closed', async () => {
+  const weir = await openWorkspace();
+  const demo = await untilListening(weir.start(['demo', '--port', '0']));
+  expect(await readdir(weir.folder)).toHaveLength(1);
+  await demo.stop('SIGHUP');
+  expect(await readdir(weir.folder)).toEqual([]);
+});
