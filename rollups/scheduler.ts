@@ -64,8 +64,8 @@ export class Scheduler {
     const { catalog, now } = this.#options;
     const due: Assignment[] = [];
     for (const dataset of (await this.#guard('catalog', () => catalog.datasets())) ?? []) {
-      const state = await this.#guard(`dataset ${dataset.name}`, () => dataset.snapshot());
-      const jobs = state ? dueJobs(state, { now: now(), hurryUntil: DAWN }) : [];
+      const look = async () => dueJobs(await dataset.snapshot(), { now: now(), hurryUntil: DAWN });
+      const jobs = (await this.#guard(`dataset ${dataset.name}`, look)) ?? [];
       due.push(...jobs.map((job) => ({ dataset: dataset.name, job })));
     }
     return due.filter((assignment) => !this.#failed.has(assignmentId(assignment)));

@@ -10,6 +10,8 @@ import { type Assignment, assignmentId, type Runner } from './runner.ts';
 const COMMAND_TIMEOUT = 5 * SECOND;
 /** What is due changes as jobs finish, so a long queue would be full of stale ones. */
 const MAX_WAITING = 16;
+/** A killed process's job blocks its own id until the lock lapses. Jobs run on a thread, so renewals are not late. */
+const LOCK = { lockDuration: 10 * SECOND, stalledInterval: 5 * SECOND };
 
 export interface BullMqOptions {
   url: string;
@@ -48,8 +50,9 @@ export class BullMqRunner implements Runner {
       this.#running = run(data);
       return this.#running;
     };
-    this.#worker = new Worker(queueName, work, { connection: this.#workerConnection });
+    this.#worker = new Worker(queueName, work, { connection: this.#workerConnection, ...LOCK });
     this.#queueConnection.on('error', (error) => this.#reportAway(error));
+    this.#queueConnection.on('ready', () => this.#reportBack());
     for (const emitter of [this.#workerConnection, this.#queue, this.#worker] as NodeJS.EventEmitter[]) {
       emitter.on('error', (error) => logger.debug({ error: messageOf(error) }, 'job queue error'));
     }
@@ -65,8 +68,7 @@ export class BullMqRunner implements Runner {
         .slice(0, room)
         .map((data) => ({ name: data.job.kind, data, opts: { jobId: assignmentId(data) } }));
       await this.#queue.addBulk(jobs);
-      if (this.#away) this.#logger.info('redis is back; jobs are shared again');
-      this.#away = false;
+      this.#reportBack();
     } catch (error) {
       this.#reportAway(error);
       await this.#withoutRedis.offer(assignments);
@@ -88,6 +90,11 @@ export class BullMqRunner implements Runner {
 
   get #isConnected(): boolean {
     return this.#workerConnection.status === 'ready';
+  }
+
+  #reportBack(): void {
+    if (this.#away) this.#logger.info('redis is back; jobs are shared again');
+    this.#away = false;
   }
 
   #reportAway(error: unknown): void {
