@@ -15,26 +15,40 @@ export async function measureLag(
   logger: Logger,
 ): Promise<KafkaStatus> {
   const client = new KafkajsClient(settings, logger);
-  const timer = setTimeout(() => client.close(), TIMEOUT);
-  const measure = async ({ name: topic, id, leaders, error }: Topic): Promise<PartitionStatus[]> => {
-    if (error) throw new Error(`topic ${topic}: ${error.message}`);
-    const partitions = leaders.map(async (leader, partition) => {
-      if (!leader) throw new Error(`partition ${partition} of topic ${topic} has no leader`);
-      const watermark = (which: 'earliest' | 'end') => client.watermark(leader.address, { topic, partition }, which);
-      const position = positions.get(positionKey({ topic, partition }));
-      const stored = position?.identity === id ? position.next : await watermark('earliest');
-      const end = await watermark('end');
-      return { topic, partition, stored, end, lag: Math.max(0, end - stored) };
-    });
-    return Promise.all(partitions);
-  };
-  try {
-    const partitions = await Promise.all((await client.describeTopics(settings.topics)).map(measure));
-    return { connected: true, error: null, partitions: partitions.flat() };
-  } catch (error) {
-    return { connected: false, error: messageOf(error), partitions: [] };
-  } finally {
-    clearTimeout(timer);
+  const problems = new Set<string>();
+  let timedOut = false;
+  const timer = setTimeout(() => {
+    timedOut = true;
     client.close();
+  }, TIMEOUT);
+  /** What cannot be measured is named, and hides nothing else. */
+  const note = (error: unknown): [] => {
+    problems.add(timedOut ? `Kafka did not answer within ${TIMEOUT / 1000} seconds` : messageOf(error));
+    return [];
+  };
+
+  async function measure({ name: topic, id, leaders }: Topic, partition: number): Promise<PartitionStatus> {
+    const leader = leaders[partition];
+    if (!leader) throw new Error(`partition ${partition} of topic ${topic} has no leader`);
+    const earliest = await client.watermark(leader.address, { topic, partition }, 'earliest');
+    const end = await client.watermark(leader.address, { topic, partition }, 'end');
+    const position = positions.get(positionKey({ topic, partition }));
+    const stored = position?.identity === id ? position.next : earliest;
+    if (stored < earliest) note(`partition ${partition} of topic ${topic} has expired offsets that were not stored`);
+    return { topic, partition, stored, end, lag: Math.max(0, end - Math.max(stored, earliest)) };
   }
+
+  const topics = await client.describeTopics(settings.topics).catch(note);
+  const partitions = await Promise.all(
+    topics.flatMap((topic) =>
+      topic.error
+        ? note(
+            `topic ${topic.name}: ${topic.error.kind === 'no-such-topic' ? 'it does not exist' : topic.error.message}`,
+          )
+        : topic.leaders.map((_, partition) => measure(topic, partition).catch(note)),
+    ),
+  );
+  clearTimeout(timer);
+  client.close();
+  return { connected: topics.length > 0, error: [...problems].join('; ') || null, partitions: partitions.flat() };
 }
