@@ -2,11 +2,14 @@ import { resolve } from 'node:path';
 import {
   type Age,
   type DatasetSettings,
+  type Format,
   type KafkaSettings,
+  type MaskSettings,
   ROLLUP_TIERS,
   type RollupTier,
   type Settings,
   type View,
+  type WatchSettings,
 } from './settings.ts';
 
 const SECOND = 1000;
@@ -47,20 +50,37 @@ export function defaultSettings(folder = process.cwd()): Settings {
   };
 }
 
-export function defaultDataset(): DatasetSettings {
+/** The ends of a flow, and what would give them away. Exporters and next hops are the operator's own routers. */
+export const DEFAULT_MASK: Readonly<MaskSettings> = {
+  fields: ['ip', 'net', 'post_nat_ip', 'tunnel_ip'].flatMap((name) => [`${name}_src`, `${name}_dst`]),
+  ipv4: 24,
+  ipv6: 48,
+};
+
+export function defaultTierRetention(format: Format): TierRetention {
+  return format === 'json' ? { '5m': null, '1h': null, '1d': null } : DEFAULT_TIER_RETENTION;
+}
+
+/** Nothing is known about `json` documents, so none is summed up and none expires. */
+export function defaultDataset(format: Format = 'pmacct'): DatasetSettings {
+  const holdsFlows = format !== 'json';
   return {
     policy: {
-      input: { format: 'pmacct', timezone: 'UTC' },
-      retention: { raw: DAY, grace: DAY, maxDisk: null },
+      input: { format, timezone: 'UTC' },
+      retention: { raw: holdsFlows ? DAY : null, grace: DAY, maxDisk: null },
       rejects: { retention: 30 * DAY, maxDisk: 1_000_000_000 },
-      metrics: ['bytes', 'packets', 'flows'],
-      views: completeViews(DEFAULT_VIEWS, DEFAULT_TIER_RETENTION),
+      metrics: holdsFlows ? ['bytes', 'packets', 'flows'] : [],
+      views: holdsFlows ? completeViews(DEFAULT_VIEWS, DEFAULT_TIER_RETENTION) : [],
     },
     batch: { maxRecords: 500_000, maxBytes: 64_000_000, maxWait: SECOND, concurrency: 2 },
     kafka: null,
     watch: null,
     avro: { schemaFile: null, registry: null },
   };
+}
+
+export function defaultWatch(folder: string): WatchSettings {
+  return { folder, pattern: '*', finishedAfter: 3600 * SECOND, whenFinished: { action: 'keep' } };
 }
 
 export function defaultKafka(brokers: string[], topics: string[]): KafkaSettings {

@@ -1,6 +1,15 @@
 import { Document, isScalar, visit } from 'yaml';
 import { escapeVariables } from './file/variables.ts';
-import type { Age, DatasetSettings, KafkaSettings, RollupTier, Settings, View } from './settings.ts';
+import type {
+  Age,
+  DatasetSettings,
+  InputSettings,
+  KafkaSettings,
+  RollupTier,
+  Settings,
+  View,
+  WatchSettings,
+} from './settings.ts';
 import { ROLLUP_TIERS } from './settings.ts';
 import { formatDuration, formatExactSize } from './units.ts';
 
@@ -28,13 +37,17 @@ export function describeSettings({ data, http, redis, datasets }: Settings): str
   return document.toString({ lineWidth: 0, flowCollectionPadding: false });
 }
 
-function describeDataset({ policy, batch, kafka }: DatasetSettings) {
-  const { input, retention, metrics, views } = policy;
+function describeDataset({ policy, batch, kafka, watch, avro }: DatasetSettings) {
+  const { input, retention, rejects, metrics, views } = policy;
   const tierAges = new Map(ROLLUP_TIERS.map((tier) => [tier, commonestAge(views, tier)]));
   return {
-    format: input.format,
-    timezone: input.timezone,
+    ...describeInput(input),
     kafka: kafka ? describeKafka(kafka) : undefined,
+    watch: watch ? describeWatch(watch) : undefined,
+    avro:
+      avro.schemaFile || avro.registry
+        ? { schema_file: avro.schemaFile ?? undefined, registry: avro.registry ? maskUrl(avro.registry) : undefined }
+        : undefined,
     batch: {
       max_records: batch.maxRecords,
       max_bytes: formatExactSize(batch.maxBytes),
@@ -47,8 +60,32 @@ function describeDataset({ policy, batch, kafka }: DatasetSettings) {
       grace: formatDuration(retention.grace),
       max_disk: retention.maxDisk === null ? undefined : formatExactSize(retention.maxDisk),
     },
+    rejects: { retention: formatAge(rejects.retention), max_disk: formatExactSize(rejects.maxDisk) },
     rollups: { metrics, views: Object.fromEntries(views.map((view) => [view.name, describeView(view, tierAges)])) },
   };
+}
+
+function describeInput({ format, timezone, timeField, timeFormat, idField, enrich, ...sameInFile }: InputSettings) {
+  return {
+    format,
+    timezone,
+    time_field: timeField,
+    time_format: timeFormat,
+    id_field: idField,
+    enrich: enrich && {
+      geoip: enrich.geoip,
+      networks: enrich.networks,
+      networks_file: enrich.networksFile ?? undefined,
+      interfaces: enrich.interfaces,
+      interfaces_file: enrich.interfacesFile ?? undefined,
+    },
+    ...sameInFile,
+  };
+}
+
+function describeWatch({ folder, pattern, finishedAfter, whenFinished }: WatchSettings) {
+  const ending = whenFinished.action === 'move' ? { move_to: whenFinished.to } : { when_finished: whenFinished.action };
+  return { folder, pattern, finished_after: formatDuration(finishedAfter), ...ending };
 }
 
 function describeView({ by, tiers }: View, tierAges: Map<RollupTier, string | undefined>) {

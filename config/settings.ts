@@ -43,10 +43,54 @@ export interface Policy {
   views: View[];
 }
 
+export const FORMATS = ['pmacct', 'goflow2', 'json'] as const;
+export type Format = (typeof FORMATS)[number];
+
+export const EPOCH_FORMATS = ['epoch_second', 'epoch_millis', 'epoch_micros', 'epoch_nanos'] as const;
+
+/** What is off is left out, never undefined, so that settings compare equal after a trip through JSON. */
 export interface InputSettings {
-  format: 'pmacct';
+  /** The two flow formats differ only in name: either takes the records of both collectors. */
+  format: Format;
   /** The IANA zone of times that are written without one. */
   timezone: string;
+  /** For `json`: the dotted path of a document's time, `@timestamp` by default. */
+  timeField?: string;
+  /** For `json`: `iso`, one of `EPOCH_FORMATS` or a pattern. Without it, ISO and epoch times are told apart. */
+  timeFormat?: string;
+  /** For `json`: the dotted path of a document's id. */
+  idField?: string;
+  sampling?: SamplingSettings;
+  enrich?: EnrichSettings;
+  /** Fields that are not stored, with all that lies below them. */
+  drop?: string[];
+  mask?: MaskSettings;
+}
+
+export interface SamplingSettings {
+  scale: boolean;
+  /** The rate of a record that states none. */
+  default: number;
+  /** By exporter's address: rates that take the place of what its records state. */
+  exporters: Record<string, number>;
+}
+
+export interface EnrichSettings {
+  /** Paths of MMDB files. The first that knows a value gives it. */
+  geoip: string[];
+  /** Names by CIDR network. */
+  networks: Record<string, string>;
+  networksFile: string | null;
+  /** Names by exporter's address, then by ifIndex. */
+  interfaces: Record<string, Record<string, string>>;
+  interfacesFile: string | null;
+}
+
+/** The addresses in these fields keep only so many leading bits. */
+export interface MaskSettings {
+  fields: string[];
+  ipv4: number;
+  ipv6: number;
 }
 
 /** How long rows are kept; null is forever. */

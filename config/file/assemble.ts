@@ -2,14 +2,16 @@ import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import {
   completeViews,
-  DEFAULT_TIER_RETENTION,
+  DEFAULT_MASK,
   DEFAULT_VIEWS,
   defaultDataset,
   defaultKafka,
   defaultSettings,
+  defaultTierRetention,
+  defaultWatch,
 } from '../defaults.ts';
-import type { DatasetSettings, KafkaSettings, Policy, Settings } from '../settings.ts';
-import type { DatasetKeys, FileKeys, KafkaKeys } from './schema.ts';
+import type { DatasetSettings, InputSettings, KafkaSettings, Policy, Settings, WatchSettings } from '../settings.ts';
+import type { DatasetKeys, FileKeys, KafkaKeys, WatchKeys } from './schema.ts';
 
 /** Lays the valid keys of a file over the defaults. */
 export function assembleSettings(keys: FileKeys, file: string): Settings {
@@ -29,9 +31,9 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
 }
 
 function assembleDataset(keys: DatasetKeys, folder: string): DatasetSettings {
-  const { policy, batch, watch, avro } = defaultDataset();
+  const { policy, batch } = defaultDataset(keys.format);
   return {
-    policy: assemblePolicy(keys, policy),
+    policy: assemblePolicy(keys, policy, folder),
     batch: {
       maxRecords: keys.batch?.max_records ?? batch.maxRecords,
       maxBytes: keys.batch?.max_bytes ?? batch.maxBytes,
@@ -39,20 +41,58 @@ function assembleDataset(keys: DatasetKeys, folder: string): DatasetSettings {
       concurrency: keys.batch?.concurrency ?? batch.concurrency,
     },
     kafka: keys.kafka ? assembleKafka(keys.kafka, folder) : null,
-    watch,
-    avro,
+    watch: keys.watch ? assembleWatch(keys.watch, folder) : null,
+    avro: { schemaFile: optionalPath(folder, keys.avro?.schema_file), registry: keys.avro?.registry ?? null },
   };
 }
 
-function assemblePolicy({ format, timezone, retention = {}, rollups }: DatasetKeys, defaults: Policy): Policy {
+function assemblePolicy(keys: DatasetKeys, defaults: Policy, folder: string): Policy {
+  const { retention = {}, rejects = {}, rollups } = keys;
+  const { format } = defaults.input;
   // Not `??`, which would replace the null that means forever.
   const { raw = defaults.retention.raw, grace = defaults.retention.grace, max_disk, ...tierAges } = retention;
+  const { retention: rejectsAge = defaults.rejects.retention } = rejects;
+  const views = rollups?.views ?? (format === 'json' ? {} : DEFAULT_VIEWS);
   return {
-    input: { format: format ?? defaults.input.format, timezone: timezone ?? defaults.input.timezone },
+    input: assembleInput(keys, defaults.input, folder),
     retention: { raw, grace, maxDisk: max_disk ?? defaults.retention.maxDisk },
-    rejects: defaults.rejects,
+    rejects: { retention: rejectsAge, maxDisk: rejects.max_disk ?? defaults.rejects.maxDisk },
     metrics: rollups?.metrics ?? defaults.metrics,
-    views: completeViews(rollups?.views ?? DEFAULT_VIEWS, { ...DEFAULT_TIER_RETENTION, ...tierAges }),
+    views: completeViews(views, { ...defaultTierRetention(format), ...tierAges }),
+  };
+}
+
+function assembleInput(keys: DatasetKeys, defaults: InputSettings, folder: string): InputSettings {
+  const { time_field, time_format, id_field, sampling, enrich, drop, mask } = keys;
+  return {
+    format: defaults.format,
+    timezone: keys.timezone ?? defaults.timezone,
+    ...(time_field && { timeField: time_field }),
+    ...(time_format && { timeFormat: time_format }),
+    ...(id_field && { idField: id_field }),
+    ...(sampling && { sampling: { scale: false, default: 1, exporters: {}, ...sampling } }),
+    ...(enrich && {
+      enrich: {
+        geoip: (enrich.geoip ?? []).map((path) => resolvePath(folder, path)),
+        networks: enrich.networks ?? {},
+        networksFile: optionalPath(folder, enrich.networks_file),
+        interfaces: enrich.interfaces ?? {},
+        interfacesFile: optionalPath(folder, enrich.interfaces_file),
+      },
+    }),
+    ...(drop && { drop }),
+    ...(mask && { mask: { ...DEFAULT_MASK, ...mask } }),
+  };
+}
+
+function assembleWatch(keys: WatchKeys, folder: string): WatchSettings {
+  const defaults = defaultWatch(resolvePath(folder, keys.folder));
+  const to = optionalPath(folder, keys.move_to);
+  return {
+    folder: defaults.folder,
+    pattern: keys.pattern ?? defaults.pattern,
+    finishedAfter: keys.finished_after ?? defaults.finishedAfter,
+    whenFinished: to ? { action: 'move', to } : { action: keys.when_finished ?? 'keep' },
   };
 }
 
@@ -61,7 +101,7 @@ function assembleKafka(
   folder: string,
 ): KafkaSettings {
   const defaults = defaultKafka(brokers, topics);
-  const pem = (path: string | undefined) => (path === undefined ? null : resolvePath(folder, path));
+  const pem = (path: string | undefined) => optionalPath(folder, path);
   return {
     brokers,
     topics,
@@ -70,6 +110,10 @@ function assembleKafka(
     tls: tls ? { ca: pem(tls.ca), cert: pem(tls.cert), key: pem(tls.key), verify: tls.verify ?? true } : null,
     sasl: sasl ?? null,
   };
+}
+
+function optionalPath(folder: string, path: string | undefined): string | null {
+  return path === undefined ? null : resolvePath(folder, path);
 }
 
 function resolvePath(folder: string, path: string): string {

@@ -12,12 +12,40 @@ export function* checkRules(tree: unknown): Generator<Finding> {
     const path = ['datasets', name];
     const problem = datasetNameProblem(name);
     if (problem) yield { path, atKey: true, problem: `a dataset's name ${problem}` };
+    yield* checkInput(dataset, path);
+    yield* checkWatch(valueAt(dataset, 'watch'), [...path, 'watch']);
     yield* checkClientCertificate(valueAt(dataset, 'kafka', 'tls'), [...path, 'kafka', 'tls']);
     for (const [viewName, view] of entriesOf(valueAt(dataset, 'rollups', 'views'))) {
       yield* checkView(viewName, view, [...path, 'rollups', 'views', viewName]);
     }
   }
   yield* checkConsumerGroups(datasets);
+}
+
+function* checkInput(dataset: unknown, path: Path): Generator<Finding> {
+  const has = (...keys: string[]) => valueAt(dataset, ...keys) !== undefined;
+  const isJson = textsOf(valueAt(dataset, 'format')).includes('json');
+  const [misplaced, problem] = isJson
+    ? [['sampling'], 'only flows are sampled, and this dataset has "format: json"']
+    : [['time_field', 'time_format', 'id_field'], 'this key is for documents; add "format: json" or remove it'];
+  for (const key of misplaced) if (has(key)) yield { path: [...path, key], atKey: true, problem };
+  if (isJson && has('mask') && !has('mask', 'fields')) {
+    const unnamed = 'missing; name the fields of a document that hold addresses';
+    yield { path: [...path, 'mask', 'fields'], problem: unnamed, structural: true };
+  }
+  const hidden = [...textsOf(valueAt(dataset, 'drop')), ...textsOf(valueAt(dataset, 'mask', 'fields'))];
+  for (const key of ['time_field', 'id_field']) {
+    const [name = key === 'time_field' ? '@timestamp' : ''] = textsOf(valueAt(dataset, key));
+    if (!hidden.some((other) => name === other || name.startsWith(`${other}.`))) continue;
+    const kept = `"${name}" is the record's ${key.replace('_field', '')}, so it cannot be dropped or masked`;
+    yield { path: [...path, has('drop') ? 'drop' : 'mask'], atKey: true, problem: kept };
+  }
+}
+
+function* checkWatch(watch: unknown, path: Path): Generator<Finding> {
+  if (valueAt(watch, 'move_to') === undefined || valueAt(watch, 'when_finished') === undefined) return;
+  const problem = '"move_to" says already what becomes of a finished file; give only one of the two';
+  yield { path: [...path, 'when_finished'], atKey: true, problem };
 }
 
 function* checkClientCertificate(tls: unknown, path: Path): Generator<Finding> {

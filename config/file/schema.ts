@@ -1,6 +1,7 @@
 // Every key of a config file, in the file's own spelling. A new key is added here, in assemble.ts and in describe.ts.
 import { z } from 'zod';
 import { ROLLUP_TIERS } from '../settings.ts';
+import { inputKeys } from './input-schema.ts';
 import {
   age,
   duration,
@@ -18,16 +19,6 @@ import {
 } from './values.ts';
 
 const MAX_PORT = 65_535;
-
-const timezone = scalar('an IANA time zone such as UTC or Europe/Berlin', (name) => {
-  try {
-    new Intl.DateTimeFormat('en', { timeZone: name });
-    // Newer versions of Node also take an offset, which older ones sharing the file would refuse.
-    return /^[a-z]/i.test(name) ? name : undefined;
-  } catch {
-    return undefined;
-  }
-});
 
 const broker = scalar('host:port, such as 127.0.0.1:9092', (address) => {
   const port = Number(/^[\w.-]+:(\d+)$/.exec(address)?.[1]);
@@ -59,6 +50,30 @@ const kafka = section({
   tls: tls.optional(),
   sasl: sasl.optional(),
 });
+
+const watch = z.preprocess(
+  (value) => (typeof value === 'string' ? { folder: value } : value),
+  section(
+    {
+      folder: text('the path of a folder'),
+      pattern: text('a file name without a folder, in which * stands for any text', /^[^/]+$/).optional(),
+      finished_after: duration.optional(),
+      when_finished: oneOf(['keep', 'remove']).optional(),
+      move_to: text('the path of a folder').optional(),
+    },
+    'a folder or ',
+  ),
+);
+
+const registry = scalar(
+  'a URL such as http://127.0.0.1:8081 or https://user:password@host',
+  (url) => (/^https?:\/\/[^/]/.test(url) && URL.canParse(url) ? url : undefined),
+  { secret: true },
+);
+
+const avro = section({ schema_file: text('the path of an Avro schema').optional(), registry: registry.optional() });
+
+const rejects = section({ retention: age.optional(), max_disk: size.optional() });
 
 const batch = section({
   max_records: integer(1).optional(),
@@ -93,11 +108,13 @@ const rollups = section({
 });
 
 const dataset = section({
-  format: oneOf(['pmacct']).optional(),
-  timezone: timezone.optional(),
+  ...inputKeys,
   kafka: kafka.optional(),
+  watch: watch.optional(),
+  avro: avro.optional(),
   batch: batch.optional(),
   retention: retention.optional(),
+  rejects: rejects.optional(),
   rollups: rollups.optional(),
 });
 
@@ -121,4 +138,5 @@ export const fileSchema = section({
 
 export type FileKeys = z.output<typeof fileSchema>;
 export type DatasetKeys = z.output<typeof dataset>;
+export type WatchKeys = z.output<typeof watch>;
 export type KafkaKeys = z.output<typeof kafka>;

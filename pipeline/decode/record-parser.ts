@@ -24,8 +24,13 @@ export class RecordParser {
     const json = decodeJson(bytes);
     if (json instanceof Rejection) return json;
     if (!isJsonObject(json)) return new Rejection('not-a-record', 'a record must be a JSON object');
-    if (Object.keys(json).length === 0) return new Rejection('not-a-record', 'the object is empty');
-    const cells = this.interpret(json);
+    return this.parseObject(json);
+  }
+
+  /** For a record that some other syntax than JSON text has given. */
+  parseObject(record: JsonObject): Parsed {
+    if (Object.keys(record).length === 0) return new Rejection('not-a-record', 'the object is empty');
+    const cells = this.interpret(record);
     return Array.isArray(cells) ? (this.#checkTime(cells) ?? cells) : cells;
   }
 

@@ -26,6 +26,8 @@ export interface FieldRule {
 export type RejectReason =
   | 'not-json'
   | 'not-a-record'
+  | 'bad-row'
+  | 'bad-avro'
   | 'bad-encoding'
   | 'bad-number'
   | 'bad-address'
