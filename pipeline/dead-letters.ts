@@ -1,7 +1,11 @@
 import { type Table, TableBuilder } from '../storage/columns/table.ts';
 import { type Field, TIME } from '../storage/fields.ts';
+import { valuesOf } from '../storage/records/record.ts';
+import { LINE, OFFSET, STREAM } from '../storage/system-fields.ts';
 import { type Cursor, RowOrigins } from './decode/row-origins.ts';
 import type { Rejection } from './formats/format.ts';
+import type { Chunk } from './intake.ts';
+import { MESSAGE, type Syntax } from './syntax/syntax.ts';
 
 /** The columns of a dead letter, beside its position and the time at which it was rejected. */
 export const DEAD_LETTER = {
@@ -9,6 +13,7 @@ export const DEAD_LETTER = {
   reason: { name: 'reason', type: 'keyword' },
   detail: { name: 'detail', type: 'keyword' },
   bytes: { name: 'bytes', type: 'binary' },
+  syntax: { name: 'syntax', type: 'keyword' },
   sentAt: { name: 'sent_at', type: 'date' },
 } as const satisfies Record<string, Field>;
 
@@ -17,12 +22,13 @@ export class DeadLetters {
   readonly #table = new TableBuilder();
   readonly #origins = new RowOrigins(this.#table, DEAD_LETTER.sentAt);
 
-  add(cursor: Cursor, bytes: Uint8Array, { reason, detail }: Rejection): void {
+  add(cursor: Cursor, bytes: Uint8Array, syntax: Syntax, { reason, detail }: Rejection): void {
     const row = this.#table.rows++;
     this.#origins.add(cursor);
     this.#table.column(DEAD_LETTER.source).add(row, cursor.source);
     this.#table.column(DEAD_LETTER.reason).add(row, reason);
     this.#table.column(DEAD_LETTER.detail).add(row, detail);
+    this.#table.column(DEAD_LETTER.syntax).add(row, JSON.stringify({ ...syntax, earlier: undefined }));
     const column = this.#table.column(DEAD_LETTER.bytes);
     column.add(row, column.dictionary.codeOfBytes(bytes));
   }
@@ -31,4 +37,23 @@ export class DeadLetters {
     this.#table.column(TIME).addRun(0, this.#table.rows, now);
     return this.#table.finish();
   }
+}
+
+/** A dead letter as a chunk to decode again, with the source, the position and the time that it first had. */
+export function chunkOfLetter(table: Table, row: number): Chunk {
+  const cell = (field: Field) => valuesOf(table, field, row)[0];
+  const bytes = new Uint8Array(Buffer.from(String(cell(DEAD_LETTER.bytes)), 'base64'));
+  const syntax = cell(DEAD_LETTER.syntax);
+  return {
+    framing: 'lines',
+    source: String(cell(DEAD_LETTER.source)),
+    stream: String(cell(STREAM)),
+    offset: Number(cell(OFFSET)),
+    line: Number(cell(LINE)),
+    sentAt: Number(cell(DEAD_LETTER.sentAt)),
+    syntax: syntax ? JSON.parse(String(syntax)) : MESSAGE,
+    bytes,
+    records: 1,
+    size: bytes.length,
+  };
 }

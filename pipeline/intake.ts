@@ -1,4 +1,5 @@
 import type { Advance } from '../storage/log/position.ts';
+import type { Syntax } from './syntax/syntax.ts';
 
 /** Undecoded bytes from one source. A worker thread takes their buffer away, unless it is shared memory. */
 export type Chunk = LinesChunk | KafkaChunk;
@@ -15,15 +16,28 @@ interface ChunkBase {
   advance?: Advance;
   /** Something operators must hear of, recorded in the log together with the advance. */
   notice?: string;
+  /** For messages in Avro that come without their schema. */
+  schemas?: AvroSchemas;
 }
 
-/** Whole lines of a file or a request. */
+export interface AvroSchemas {
+  /** Of records without any framing. */
+  bare: string | null;
+  /** What a registry has under each id that the chunk names; null without a registry. */
+  registered: Record<number, string | undefined> | null;
+}
+
+/** Whole records of a file, a request or a dead letter. */
 export interface LinesChunk extends ChunkBase {
   framing: 'lines';
-  /** Tells apart the requests of one stream; 0 for a file. */
+  /** Tells apart the requests of one stream. For a file it is 0, and the records that share a line count up from it. */
   offset: number;
   /** The number of the first line, counted from 1. */
   line: number;
+  /** JSON lines, unless it says otherwise. */
+  syntax?: Syntax;
+  /** The time of records that have none, such as that in their file's name. */
+  sentAt?: number;
 }
 
 /** Whole Kafka record batches, as the broker sent them. */

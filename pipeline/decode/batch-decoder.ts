@@ -1,4 +1,3 @@
-import { isUtf8 } from 'node:buffer';
 import { type Column, numberColumn } from '../../storage/columns/column.ts';
 import { numbersByRow } from '../../storage/columns/row-numbers.ts';
 import { findColumn, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
@@ -6,17 +5,21 @@ import { emptyTally, type Tally } from '../../storage/datasets/tally.ts';
 import { type Field, TIME } from '../../storage/fields.ts';
 import type { Origin } from '../../storage/records/record.ts';
 import { isSystemName, SYSTEM_PREFIX } from '../../storage/system-fields.ts';
+import type { JsonObject } from '../../storage/values/json.ts';
 import { DeadLetters } from '../dead-letters.ts';
 import { type RecordFormat, Rejection, type RejectReason } from '../formats/format.ts';
 import type { Chunk } from '../intake.ts';
-import { readRecordBatches } from '../kafka/record-batch.ts';
-import { MAX_FIELDS, MAX_RECORD_BYTES } from '../limits.ts';
+import { MAX_FIELDS } from '../limits.ts';
+import { JSON_LINES, type Syntax } from '../syntax/syntax.ts';
+import { NOT_UTF8 } from '../syntax/text.ts';
+import { ChunkReader, type RecordSink } from './chunk-reader.ts';
 import type { Cell } from './flatten.ts';
-import { RecordParser } from './record-parser.ts';
-import { type Cursor, RowOrigins } from './row-origins.ts';
+import { type Parsed, RecordParser } from './record-parser.ts';
+import { Place, RowOrigins } from './row-origins.ts';
 import { LineScanner } from './tuned/line-scanner.ts';
 
-const LINE_FEED = 0x0a;
+/** A guess beyond this may be a flood of bad lines, for which no room is needed. */
+const MAX_EXPECTED_ROWS = 1_000_000;
 const EXAMPLES_KEPT = 10;
 /** Lives only until the records' times are settled. */
 const SENT_AT: Field = { name: `${SYSTEM_PREFIX}sent_at`, type: 'date' };
@@ -50,16 +53,15 @@ export interface DecodedTables {
 }
 
 export function decodeChunks(chunks: readonly Chunk[], options: DecodeOptions): DecodedTables {
-  const decoder = new BatchDecoder(
-    options,
-    chunks.reduce((sum, { records }) => sum + records, 0),
-  );
+  const expectedRows = chunks.reduce((sum, { records }) => sum + records, 0);
+  const decoder = new BatchDecoder(options, Math.min(expectedRows, MAX_EXPECTED_ROWS));
   for (const chunk of chunks) decoder.read(chunk);
   return decoder.finish();
 }
 
-/** Sends each line to the tuned scanner, and those that it does not know to the general parser. */
-class BatchDecoder {
+/** Makes rows or dead letters of records, by the tuned scanner where it can and otherwise by the general parser. */
+class BatchDecoder implements RecordSink {
+  readonly place: Place;
   readonly #options: DecodeOptions;
   readonly #table: TableBuilder;
   readonly #origins: RowOrigins;
@@ -67,7 +69,6 @@ class BatchDecoder {
   readonly #parser: RecordParser;
   readonly #scanner: LineScanner;
   readonly #fieldNames: Set<string>;
-  readonly #cursor: Cursor = { source: '', stream: '', offset: 0, line: 0, sentAt: 0 };
   readonly #outcomes: ChunkOutcome[] = [];
   #outcome: ChunkOutcome = { tally: emptyTally(), examples: [] };
 
@@ -76,32 +77,21 @@ class BatchDecoder {
     this.#table = new TableBuilder(expectedRows);
     this.#origins = new RowOrigins(this.#table, SENT_AT);
     this.#parser = new RecordParser(options.format, options.now);
+    this.place = new Place(options.now, this.#parser.latestTime);
     this.#scanner = new LineScanner(this.#table, this.#parser);
     this.#fieldNames = new Set(options.fieldNames.filter((name) => this.#countsTowardsLimit(name)));
+  }
+
+  get rejected(): number {
+    return this.#outcome.tally.rejected;
   }
 
   read(chunk: Chunk): void {
     this.#outcome = { tally: emptyTally(), examples: [] };
     this.#outcomes.push(this.#outcome);
-    const cursor = this.#cursor;
-    cursor.source = chunk.source;
-    cursor.stream = chunk.stream;
-    if (chunk.framing === 'lines') {
-      this.#moveTo(chunk.offset, chunk.line, this.#options.now);
-      this.#readLines(chunk.bytes, 0, chunk.bytes.length);
-      return;
-    }
-    readRecordBatches(chunk.bytes, chunk.firstOffset, {
-      message: (offset, timestamp, bytes, start, end) => {
-        this.#moveTo(offset, 1, timestamp);
-        this.#readMessage(bytes, start, end);
-      },
-      damaged: (offset, bytes, detail) => {
-        this.#moveTo(offset, 1, this.#options.now);
-        this.#outcome.tally.read++;
-        this.#reject(bytes, new Rejection('damaged-batch', detail));
-      },
-    });
+    new ChunkReader(chunk, this, this.#options.format).read();
+    const { tally } = this.#outcome;
+    tally.read = tally.stored + tally.skipped + tally.rejected;
   }
 
   finish(): DecodedTables {
@@ -116,67 +106,44 @@ class BatchDecoder {
     };
   }
 
-  #moveTo(offset: number, line: number, sentAt: number): void {
-    this.#cursor.offset = offset;
-    this.#cursor.line = line;
-    // A producer may leave a message's time out, or have a clock that is far ahead.
-    this.#cursor.sentAt = sentAt > 0 && sentAt <= this.#parser.latestTime ? sentAt : this.#options.now;
+  scanLines(bytes: Uint8Array, start: number, end: number): number {
+    const lines = this.#scanner.scan(bytes, start, end);
+    if (lines === 0) return start;
+    this.#stored(lines);
+    this.place.line += lines;
+    return this.#scanner.stoppedAt;
   }
 
-  #readMessage(bytes: Uint8Array, start: number, end: number): void {
-    const { tally } = this.#outcome;
-    // A datagram is one bad message, not a bad record for each byte in it that looks like a line feed.
-    if (bytes[start] !== 0x7b && isBinary(bytes.subarray(start, end))) {
-      tally.read++;
-      this.#reject(bytes.subarray(start, end), new Rejection('bad-encoding', 'the message is binary, not JSON text'));
-      return;
-    }
-    const before = tally.read;
-    this.#readLines(bytes, start, end);
-    if (tally.read === before) {
-      tally.read++;
-      tally.skipped++;
-    }
+  json(bytes: Uint8Array, syntax: Syntax, readAnotherWay?: () => boolean): void {
+    const parsed = this.#parser.parse(bytes);
+    if (parsed instanceof Rejection && readAnotherWay?.()) return;
+    const notUtf8 = parsed instanceof Rejection && parsed.reason === 'bad-encoding';
+    const cells = this.#settle(notUtf8 ? NOT_UTF8 : parsed, bytes, syntax);
+    if (cells && syntax === JSON_LINES && (this.#options.tuned ?? true)) this.#scanner.learn(bytes, cells);
   }
 
-  #readLines(bytes: Uint8Array, start: number, end: number): void {
-    const { tally } = this.#outcome;
-    for (let at = start; at < end; ) {
-      const scanned = this.#scanner.scan(bytes, at, end);
-      if (scanned > 0) {
-        tally.read += scanned;
-        this.#stored(scanned);
-        this.#cursor.line += scanned;
-        at = this.#scanner.stoppedAt;
-        continue;
-      }
-      const rest = Buffer.from(bytes.buffer, bytes.byteOffset + at, end - at);
-      const lineFeed = rest.indexOf(LINE_FEED);
-      const line = lineFeed < 0 ? rest : rest.subarray(0, lineFeed);
-      // A line that is too long may have been cut short, so a blank start says nothing about the rest.
-      if (line.length > MAX_RECORD_BYTES || !line.every(isWhitespace)) {
-        tally.read++;
-        this.#parseLine(line);
-      }
-      this.#cursor.line++;
-      at += line.length + 1;
-    }
+  record(record: JsonObject | Rejection | 'skipped', bytes: Uint8Array, syntax: Syntax): void {
+    const settled = record === 'skipped' || record instanceof Rejection;
+    this.#settle(settled ? record : this.#parser.parseObject(record), bytes, syntax);
   }
 
-  #parseLine(line: Uint8Array): void {
-    const parsed = this.#parser.parse(line);
+  /** Returns the cells if they were stored. */
+  #settle(parsed: Parsed, bytes: Uint8Array, syntax: Syntax): Cell[] | undefined {
     const cells = Array.isArray(parsed) ? (this.#admitFields(parsed) ?? parsed) : parsed;
     if (cells === 'skipped') {
+      this.place.claim(1);
       this.#outcome.tally.skipped++;
-    } else if (cells instanceof Rejection) {
-      this.#reject(line, cells);
-    } else {
-      this.#scanner.flush();
-      const row = this.#table.rows++;
-      for (const cell of cells) this.#table.column(cell).add(row, cell.value);
-      this.#stored(1);
-      if (this.#options.tuned ?? true) this.#scanner.learn(line, cells);
+      return undefined;
     }
+    if (cells instanceof Rejection) {
+      this.#reject(bytes, syntax, cells);
+      return undefined;
+    }
+    this.#scanner.flush();
+    const row = this.#table.rows++;
+    for (const cell of cells) this.#table.column(cell).add(row, cell.value);
+    this.#stored(1);
+    return cells;
   }
 
   #admitFields(cells: readonly Cell[]): Rejection | undefined {
@@ -195,15 +162,16 @@ class BatchDecoder {
   }
 
   #stored(lines: number): void {
-    this.#origins.add(this.#cursor, lines);
+    this.#origins.add(this.place.claim(lines), lines);
     this.#outcome.tally.stored += lines;
   }
 
-  #reject(bytes: Uint8Array, rejection: Rejection): void {
-    this.#deadLetters.add(this.#cursor, bytes, rejection);
+  #reject(bytes: Uint8Array, syntax: Syntax, rejection: Rejection): void {
+    const cursor = this.place.claim(1);
+    this.#deadLetters.add(cursor, bytes, syntax, rejection);
     const { tally, examples } = this.#outcome;
-    const { stream, offset, line } = this.#cursor;
-    if (tally.rejected++ < EXAMPLES_KEPT) examples.push({ stream, offset, line, ...rejection });
+    const origin = { stream: cursor.stream, offset: cursor.offset, line: this.place.line };
+    if (tally.rejected++ < EXAMPLES_KEPT) examples.push({ ...origin, ...rejection });
   }
 
   /** Each row's first time field that has a value, or else the time at which it was sent. */
@@ -223,12 +191,4 @@ class BatchDecoder {
     }
     return numberColumn(TIME, times);
   }
-}
-
-function isWhitespace(byte: number): boolean {
-  return byte === 0x20 || byte === 0x09 || byte === 0x0d;
-}
-
-function isBinary(bytes: Uint8Array): boolean {
-  return bytes.includes(0) || !isUtf8(bytes);
 }

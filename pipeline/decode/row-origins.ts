@@ -11,6 +11,54 @@ export interface Cursor extends Origin {
   sentAt: number;
 }
 
+/** Follows the reading of a chunk, and gives each record a position of its own although several may share a line. */
+export class Place {
+  /** The line that is being read. */
+  line = 0;
+  readonly #cursor: Cursor = { source: '', stream: '', offset: 0, line: 0, sentAt: 0 };
+  readonly #now: number;
+  readonly #latestTime: number;
+  #offset = 0;
+  #inMessage = false;
+  #lastClaimed = 0;
+  #claimedOnLine = 0;
+
+  constructor(now: number, latestTime: number) {
+    this.#now = now;
+    this.#latestTime = latestTime;
+  }
+
+  /** In a file the offset is free to count the records of a line, of which `earlier` chunks may have had some. */
+  enterFile(from: { source: string; stream: string }, offset: number, line: number, sentAt: number, earlier = 0): void {
+    this.enterMessage(from, offset, line, sentAt);
+    this.#inMessage = false;
+    this.#lastClaimed = line;
+    this.#claimedOnLine = earlier;
+  }
+
+  /** The offset stands for the message, so a record whose line is taken gets the next free number. */
+  enterMessage(from: { source: string; stream: string }, offset: number, line: number, sentAt: number): void {
+    this.#cursor.source = from.source;
+    this.#cursor.stream = from.stream;
+    // A producer may leave a message's time out, or have a clock that is far ahead.
+    this.#cursor.sentAt = sentAt > 0 && sentAt <= this.#latestTime ? sentAt : this.#now;
+    this.#offset = offset;
+    this.line = line;
+    this.#inMessage = true;
+    this.#lastClaimed = 0;
+  }
+
+  /** The position of the next record, or of the first of several that have a line each. */
+  claim(records: number): Cursor {
+    const cursor = this.#cursor;
+    if (this.#inMessage || this.line !== this.#lastClaimed) this.#claimedOnLine = 0;
+    cursor.offset = this.#offset + this.#claimedOnLine++;
+    cursor.line = this.#inMessage ? Math.max(this.line, this.#lastClaimed + 1) : this.line;
+    this.#lastClaimed = cursor.line + records - 1;
+    return cursor;
+  }
+}
+
 /** Notes in a table where each of its rows came from, and when it was sent. */
 export class RowOrigins {
   readonly #stream: ColumnBuilder;

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { type IntakeOptions, openIntake } from '../dataset-intake.ts';
 import type { ChunkOutcome } from '../decode/batch-decoder.ts';
 import type { Chunk, Intake } from '../intake.ts';
+import { MESSAGE } from '../syntax/syntax.ts';
 
 interface Waiter {
   resolve(outcome: ChunkOutcome): void;
@@ -57,6 +58,7 @@ export class RequestSource {
       stream: this.#stream,
       offset: this.#requests++,
       line: 1,
+      syntax: MESSAGE,
       bytes: new Uint8Array(body),
       records: countLines(body),
       size: body.length,

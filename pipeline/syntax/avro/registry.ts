@@ -1,0 +1,45 @@
+import { LRUCache } from 'lru-cache';
+import { messageOf } from '../../../storage/errors.ts';
+import { MINUTE, SECOND } from '../../../storage/values/time.ts';
+
+const TIMEOUT = 5 * SECOND;
+const SCHEMA_NOT_FOUND = 40403;
+const MAX_ID = 2 ** 31 - 1;
+
+/** A Confluent schema registry. An id never changes its schema, but one that is unknown may yet be given out. */
+export class SchemaRegistry {
+  readonly #base: string;
+  readonly #headers: Record<string, string> = {};
+  readonly #known = new LRUCache<number, string>({ max: 1000 });
+  readonly #unknown = new LRUCache<number, true>({ max: 10_000, ttl: MINUTE });
+
+  constructor(address: string) {
+    const { origin, pathname, username, password } = new URL(address);
+    this.#base = origin + pathname.replace(/\/$/, '');
+    const credentials = Buffer.from(`${decodeURIComponent(username)}:${decodeURIComponent(password)}`);
+    if (username) this.#headers.authorization = `Basic ${credentials.toString('base64')}`;
+  }
+
+  /** Undefined only if the registry itself says that it has no such schema. Any other failure throws. */
+  async schemaOf(id: number): Promise<string | undefined> {
+    if (id > MAX_ID || this.#unknown.has(id)) return undefined;
+    const schema = this.#known.get(id) ?? (await this.#ask(id));
+    if (schema === undefined) this.#unknown.set(id, true);
+    else this.#known.set(id, schema);
+    return schema;
+  }
+
+  async #ask(id: number): Promise<string | undefined> {
+    try {
+      const options = { headers: this.#headers, signal: AbortSignal.timeout(TIMEOUT) };
+      const response = await fetch(`${this.#base}/schemas/ids/${id}`, options);
+      const reply = (await response.json().catch(() => null)) as { schema?: unknown; error_code?: unknown } | null;
+      if (response.ok && typeof reply?.schema === 'string') return reply.schema;
+      if (reply?.error_code === SCHEMA_NOT_FOUND) return undefined;
+      throw new Error(`it answers ${response.status} without a schema`);
+    } catch (error) {
+      const cause = messageOf((error as Error).cause ?? error);
+      throw new Error(`cannot get schema ${id} from the registry at ${this.#base}: ${cause}`, { cause: error });
+    }
+  }
+}

@@ -1,0 +1,69 @@
+import { UnreadableInput } from '../syntax.ts';
+import { expandGzip } from './gzip.ts';
+import { type ReadBytes, readerOf, readerOfParts, readPart, readUpTo, withHead } from './read-bytes.ts';
+
+const HEAD_BYTES = 16;
+const PART_BYTES = 1 << 18;
+/** A file that logrotate compressed again, or a compressed file in a compressed request. */
+const MAX_COMPRESSIONS = 3;
+
+const GZIP = /^1f8b/;
+/** A frame, or one of the skippable ones that pzstd puts first. */
+const ZSTD = /^(28b52ffd|5.2a4d18)/;
+const UTF16_LE = /^(fffe(?!0000)|((0[9ad]|[2-7].)00)+(..)?$)/;
+const UTF16_BE = /^(feff|(00(0[9ad]|[2-7].))+(..)?$)/;
+const UTF8_MARK = /^efbbbf/;
+/** Too little to go by, as when a file has only just been created. */
+const UNDECIDED = /^(|ef|efbb|ff|fe|1f)$/;
+
+/** The content of an input: expanded, and as UTF-8 without a byte-order mark. Binary content passes through. */
+export async function openContent(read: ReadBytes): Promise<ReadBytes> {
+  let content: ReadBytes | undefined;
+  let head = Buffer.alloc(0);
+  return async (into) => {
+    if (!content) {
+      head = Buffer.concat([head, await readUpTo(read, HEAD_BYTES - head.length)]);
+      if (UNDECIDED.test(head.toString('hex'))) return 0;
+      content = await unwrap(head, read, MAX_COMPRESSIONS);
+    }
+    return content(into);
+  };
+}
+
+/** The content of a body that is all at hand, or null if it has more than `limit` bytes. */
+export async function readContent(body: Buffer, limit: number): Promise<Buffer | null> {
+  const hex = body.toString('hex', 0, HEAD_BYTES);
+  if (![GZIP, ZSTD, UTF16_LE, UTF16_BE, UTF8_MARK].some((pattern) => pattern.test(hex))) return body;
+  const content = await openContent(readerOf([body]));
+  const parts: Buffer[] = [];
+  for (let size = 0; size <= limit; size += PART_BYTES) {
+    const part = await readUpTo(content, PART_BYTES);
+    parts.push(part);
+    if (part.length < PART_BYTES) return size + part.length > limit ? null : Buffer.concat(parts);
+  }
+  return null;
+}
+
+async function unwrap(head: Buffer, rest: ReadBytes, compressionsLeft: number): Promise<ReadBytes> {
+  const hex = head.toString('hex');
+  const all = withHead(head, rest);
+  if (compressionsLeft > 0 && (GZIP.test(hex) || ZSTD.test(hex))) {
+    const expanded = readerOf(GZIP.test(hex) ? expandGzip(all) : (await import('./zstd.ts')).expandZstd(all));
+    return unwrap(await readUpTo(expanded, HEAD_BYTES), expanded, compressionsLeft - 1);
+  }
+  if (UTF16_LE.test(hex)) return fromUtf16(all, 'utf-16le');
+  if (UTF16_BE.test(hex)) return fromUtf16(all, 'utf-16be');
+  return UTF8_MARK.test(hex) ? withHead(head.subarray(3), rest) : all;
+}
+
+function fromUtf16(read: ReadBytes, encoding: string): ReadBytes {
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  return readerOfParts(async () => {
+    const part = await readPart(read);
+    try {
+      return part && Buffer.from(decoder.decode(part, { stream: true }));
+    } catch {
+      throw new UnreadableInput('it starts as UTF-16 but does not go on so; save it again as UTF-8');
+    }
+  });
+}

@@ -1,0 +1,73 @@
+import { Decompress } from 'fzstd';
+import loadXxhash from 'xxhash-wasm';
+import { messageOf } from '../../../storage/errors.ts';
+import { UnreadableInput } from '../syntax.ts';
+import { cutOff, damaged } from './gzip.ts';
+import { type ReadBytes, readerOfParts, readPart, readUpTo } from './read-bytes.ts';
+
+const MAGIC = 0xfd2fb528;
+const SKIPPABLE_MAGIC = 0x184d2a5;
+const FLAG = { dictionary: 0x03, checksum: 0x04, singleSegment: 0x20 };
+const REPEATED_BYTE_BLOCK = 1;
+const LARGEST_BLOCK = 1 << 17;
+/** The limit of the zstd program too. */
+const MAX_WINDOW = 1 << 27;
+
+type Take = (length: number) => Promise<Buffer>;
+
+const { create64 } = await loadXxhash();
+
+/** Walks the frames (RFC 8878) and hands the library one block at a time, which is what bounds memory. */
+export async function* expandZstd(source: ReadBytes): AsyncGenerator<Uint8Array> {
+  const read = readerOfParts(() => readPart(source));
+  const take: Take = async (length) => {
+    const bytes = await readUpTo(read, length);
+    if (bytes.length < length) throw cutOff('zstd');
+    return bytes;
+  };
+  for (let magic = await readUpTo(read, 4); magic.length > 0; magic = await readUpTo(read, 4)) {
+    if (magic.length < 4) throw cutOff('zstd');
+    if (magic.readUInt32LE() === MAGIC) yield* expandFrame(magic, take);
+    else if (magic.readUInt32LE() >>> 4 === SKIPPABLE_MAGIC) await skipFrame(take);
+    else throw damaged('zstd', 'something else follows a frame');
+  }
+}
+
+async function skipFrame(take: Take): Promise<void> {
+  for (let left = (await take(4)).readUInt32LE(); left > 0; left -= LARGEST_BLOCK) {
+    await take(Math.min(left, LARGEST_BLOCK));
+  }
+}
+
+async function* expandFrame(magic: Buffer, take: Take): AsyncGenerator<Uint8Array> {
+  const [flags] = await take(1);
+  const singleSegment = (flags & FLAG.singleSegment) !== 0;
+  if (flags & FLAG.dictionary) throw new UnreadableInput('it needs a zstd dictionary; expand it with zstd -d -D first');
+  const sizes = await take(Number(!singleSegment) + [Number(singleSegment), 2, 4, 8][flags >> 6]);
+  const window = singleSegment ? sizes.reduceRight((size, byte) => size * 256 + byte, 0) : 2 ** (10 + (sizes[0] >> 3));
+  if (window > MAX_WINDOW)
+    throw new UnreadableInput('its zstd window is over 128 MiB; expand it with zstd -d --long=31');
+
+  const blocks: Uint8Array[] = [];
+  const decompressor = new Decompress((block) => blocks.push(block));
+  // The library does not look at the checksum.
+  const hash = create64();
+  let unsent = [magic, Buffer.of(flags), sizes];
+  for (let last = false; !last; unsent = []) {
+    const header = await take(3);
+    const bits = header.readUIntLE(0, 3);
+    last = (bits & 1) === 1;
+    const body = await take(((bits >> 1) & 3) === REPEATED_BYTE_BLOCK ? 1 : bits >> 3);
+    const checksum = await take(last && flags & FLAG.checksum ? 4 : 0);
+    try {
+      decompressor.push(Buffer.concat([...unsent, header, body, checksum]), last);
+    } catch (error) {
+      throw damaged('zstd', messageOf(error));
+    }
+    for (const block of blocks) hash.update(block);
+    if (checksum.length > 0 && checksum.readUInt32LE() !== Number(BigInt.asUintN(32, hash.digest()))) {
+      throw damaged('zstd', 'its checksum does not match');
+    }
+    yield* blocks.splice(0);
+  }
+}

@@ -1,0 +1,82 @@
+import { isUtf8 } from 'node:buffer';
+import { MAX_RECORD_BYTES } from '../limits.ts';
+import { BareAvroSplitter, CONTAINER_MAGIC, ContainerSplitter } from './avro/splitters.ts';
+import { JsonLinesSplitter } from './json/lines-splitter.ts';
+import { BROKEN, INCOMPLETE, objectEnd } from './json/scan.ts';
+import { JsonValuesSplitter } from './json/values-splitter.ts';
+import type { Splitter } from './splitter.ts';
+import { UnreadableInput } from './syntax.ts';
+import { isMarker, readHeader } from './table/header.ts';
+import { TableSplitter } from './table/table-splitter.ts';
+import { CARRIAGE_RETURN, hasControlBytes, LINE_FEED, type Line, lineAt, NOT_UTF8 } from './text.ts';
+
+/** How far in the first record or header may begin. */
+const MAX_PREAMBLE_BYTES = 8 * MAX_RECORD_BYTES;
+const MAX_PREAMBLE_LINES = 1000;
+
+const OTHER_FORMATS: [magic: RegExp, what: string, remedy: string][] = [
+  [/^504b0304/, 'a zip archive or a spreadsheet', 'unpack it, or save the sheet as CSV'],
+  [/^d0cf11e0/, 'a spreadsheet', 'save the sheet as CSV'],
+  [/^(d4c3b2a1|a1b2c3d4|4d3cb2a1|a1b23c4d)/, 'a packet capture', 'have pmacctd or nfacctd read it'],
+  [/^(425a683|fd377a58|04224d18)/, 'compressed with bzip2, xz or lz4', 'expand it first, or use gzip or zstd'],
+  [/^(50415231|4152524f5731)/, 'Parquet or Arrow', 'convert it to JSON lines'],
+  [/^(fffe0000|0000feff)/, 'UTF-32 text', 'save it as UTF-8'],
+  [/^.{514}7573746172/, 'a tar archive', 'unpack it first'],
+];
+
+export interface Circumstances {
+  ended: boolean;
+  /** It came with its length, as a request or a message does, so its last line cannot be cut off. */
+  whole?: boolean;
+  /** For Avro records that come without one. */
+  bareSchema: string | null;
+}
+
+/** Goes by the first line that is a record or a header, however much follows. Null if it takes more bytes to tell. */
+export function detect(data: Buffer, { ended, whole, bareSchema }: Circumstances): Splitter | UnreadableInput | null {
+  if (data.subarray(0, CONTAINER_MAGIC.length).equals(CONTAINER_MAGIC)) return new ContainerSplitter();
+  const start = data.toString('hex', 0, 262);
+  const other = OTHER_FORMATS.find(([magic]) => magic.test(start));
+  if (other) return new UnreadableInput(`it is ${other[1]}; ${other[2]}`);
+
+  let at = 0;
+  let firstStranger: Buffer | undefined;
+  for (let lines = 0; lines < MAX_PREAMBLE_LINES && at < MAX_PREAMBLE_BYTES; ) {
+    if (at === data.length && ended) break;
+    const line = lineAt(data, at, ended);
+    if (bareSchema && hasControlBytes(data.subarray(at, line?.textEnd))) return new BareAvroSplitter(bareSchema);
+    if (!line) return null;
+    const bytes = data.subarray(at, line.textEnd);
+    const text = bytes.toString().trim();
+    if (/^\[\s*([{\]]|$)/.test(text) || text === '{') return new JsonValuesSplitter();
+    if (/^\{\s*["}]/.test(text)) return detectJson(data, data.indexOf('{', at), line, ended);
+    if (readHeader(text)) return new TableSplitter({ whole });
+    if (text !== '' && !isMarker(text)) {
+      firstStranger ??= bytes;
+      lines++;
+    }
+    at = line.end;
+  }
+  if (!firstStranger) return new TableSplitter({ whole });
+  return new UnreadableInput(describeStranger(firstStranger, data.subarray(0, at)));
+}
+
+function detectJson(data: Buffer, start: number, { textEnd, end }: Line, ended: boolean): Splitter | null {
+  const firstEnd = objectEnd(data, start);
+  if (firstEnd === INCOMPLETE && !ended) return null;
+  if (firstEnd === INCOMPLETE || firstEnd === BROKEN) return new JsonLinesSplitter();
+  const endsWithBareReturn = data[textEnd] === CARRIAGE_RETURN && data[end - 1] !== LINE_FEED;
+  const aloneOnLine = firstEnd <= textEnd && !/^\s*[,{]/.test(data.toString('latin1', firstEnd, textEnd));
+  return aloneOnLine && !endsWithBareReturn ? new JsonLinesSplitter() : new JsonValuesSplitter();
+}
+
+function describeStranger(firstLine: Buffer, seen: Buffer): string {
+  if (hasControlBytes(seen)) {
+    return "it is binary, not JSON or CSV text. If it is Avro without a header, set avro.schema_file to pmacct's schema";
+  }
+  if (!isUtf8(firstLine)) return NOT_UTF8.detail;
+  return (
+    `it begins ${JSON.stringify(firstLine.toString('utf8', 0, 60))}, which is neither a JSON object nor a header ` +
+    'with column names of pmacct. CSV needs a first row such as SRC_IP,DST_IP,PACKETS,BYTES'
+  );
+}

@@ -1,0 +1,148 @@
+import { crc32 } from 'node:zlib';
+import type { BatchLimits } from '../batcher.ts';
+import { MAX_RECORD_BYTES } from '../limits.ts';
+import { readSchemaFile } from './avro/schema.ts';
+import type { ReadBytes } from './content/read-bytes.ts';
+import { detect } from './detect.ts';
+import { type Span, type Splitter, spansOf } from './splitter.ts';
+import { type Syntax, UnreadableInput } from './syntax.ts';
+
+/** Room for the longest record after the start of one that is carried over. */
+const BUFFER_BYTES = 2 * MAX_RECORD_BYTES;
+
+/** Whole records of one syntax, in a buffer of their own. */
+export interface Piece {
+  bytes: Uint8Array;
+  /** The number of the first line, counted from 1. */
+  line: number;
+  records: number;
+  size: number;
+  syntax: Syntax;
+  /** All of the content before this offset is in this piece or an earlier one. */
+  end: number;
+  /** The CRC-32 of the content up to `end`. */
+  checksum: number;
+}
+
+export interface PieceReaderOptions {
+  limits: Pick<BatchLimits, 'maxRecords' | 'maxBytes'>;
+  buffers: BufferPool;
+  avro?: { schemaFile: string | null };
+  /** The `end` of the last piece that an earlier reader gave. A record that was cut off there is given again, whole. */
+  resumeAt?: number;
+  /** The content may get longer, so half a last record is held back. */
+  growing?: boolean;
+}
+
+/** Buffers that are used again once their batch is committed: fresh pages cost more than reading a file into them. */
+export class BufferPool {
+  readonly #free: SharedArrayBuffer[] = [];
+
+  take(): Buffer {
+    return Buffer.from(this.#free.pop() ?? new SharedArrayBuffer(BUFFER_BYTES));
+  }
+
+  giveBack({ buffer }: Uint8Array): void {
+    if (buffer instanceof SharedArrayBuffer) this.#free.push(buffer);
+  }
+}
+
+/** Detects the syntax of some content, and cuts it into pieces that fit a batch. */
+export class PieceReader {
+  readonly #content: ReadBytes;
+  readonly #options: PieceReaderOptions;
+  #ready: Piece[] = [];
+  #splitter: Splitter | null = null;
+  /** The start of a record whose end has not been read. */
+  #rest: Uint8Array = new Uint8Array(0);
+  #ended = false;
+  #offset = 0;
+  #checksum = 0;
+  #line = 1;
+  #recordsOnLine = 0;
+
+  constructor(content: ReadBytes, options: PieceReaderOptions) {
+    this.#content = content;
+    this.#options = options;
+  }
+
+  /** Null at the end or, if the content is growing, when there is nothing more for now. Throws `UnreadableInput`. */
+  async next(): Promise<Piece | null> {
+    while (this.#ready.length === 0) if (this.#ended || !(await this.#readMore())) return null;
+    return this.#ready.pop() as Piece;
+  }
+
+  async #readMore(): Promise<boolean> {
+    const { buffers, growing } = this.#options;
+    const carried = this.#rest.length;
+    const buffer = carried > 0.75 * BUFFER_BYTES ? Buffer.allocUnsafeSlow(2 * carried) : buffers.take();
+    buffer.set(this.#rest);
+    const count = await this.#content(buffer.subarray(carried));
+    this.#ended = count === 0 && !growing;
+    const data = buffer.subarray(0, carried + count);
+
+    this.#splitter ??= await this.#detect(data);
+    const before = this.#offset;
+    if (this.#splitter) this.#ready = this.#cut(this.#splitter, data).reverse();
+    this.#rest = new Uint8Array(data.subarray(this.#offset - before));
+    if (!this.#ready.some(({ bytes }) => bytes.buffer === buffer.buffer)) buffers.giveBack(buffer);
+    return count > 0 || this.#ready.length > 0;
+  }
+
+  async #detect(data: Buffer): Promise<Splitter | null> {
+    const file = this.#options.avro?.schemaFile;
+    const found = detect(data, { ended: this.#ended, bareSchema: file ? await readSchemaFile(file) : null });
+    if (found instanceof UnreadableInput) throw found;
+    return found;
+  }
+
+  #cut(splitter: Splitter, data: Buffer): Piece[] {
+    const { limits, resumeAt = 0 } = this.#options;
+    const base = this.#offset;
+    const pieces: Piece[] = [];
+    const resume = resumeAt - base;
+    while (this.#offset < resumeAt && this.#offset - base < data.length) {
+      const start = this.#offset - base;
+      const step = splitter.step(data, start, this.#ended);
+      if (!step) return pieces;
+      if (step.end <= resume) {
+        this.#pass(data, { start, ...step });
+        continue;
+      }
+      const stored = splitter.isWhole?.(data.subarray(start, resume)) ?? step.syntax.kind === 'ignored';
+      if (stored) this.#pass(data, { ...step, start, end: resume, lines: 0 });
+      pieces.push(this.#pieceOf(data, { ...step, start: stored ? resume : start }));
+    }
+    for (const span of spansOf(splitter, data, this.#offset - base, this.#ended, limits)) {
+      pieces.push(this.#pieceOf(data, span));
+    }
+    return pieces;
+  }
+
+  #pieceOf(data: Buffer, span: Span): Piece {
+    const part = data.subarray(span.start, span.end);
+    const earlier = this.#recordsOnLine;
+    const syntax = earlier > 0 ? { ...span.syntax, earlier } : span.syntax;
+    const line = this.#line;
+    this.#pass(data, span);
+    // A piece takes the buffer with it if it fills most of it; otherwise a copy is cheaper.
+    const takesBuffer = data.buffer instanceof SharedArrayBuffer && 2 * part.length > BUFFER_BYTES;
+    const bytes = syntax.kind === 'ignored' ? new Uint8Array(0) : takesBuffer ? part : new Uint8Array(part);
+    return {
+      bytes,
+      line,
+      records: span.records,
+      size: part.length,
+      syntax,
+      end: this.#offset,
+      checksum: this.#checksum,
+    };
+  }
+
+  #pass(data: Buffer, { start, end, lines, records, recordsOnLastLine }: Span): void {
+    this.#checksum = crc32(data.subarray(start, end), this.#checksum);
+    this.#offset += end - start;
+    this.#line += lines;
+    this.#recordsOnLine = lines > 0 ? (recordsOnLastLine ?? 0) : this.#recordsOnLine + records;
+  }
+}

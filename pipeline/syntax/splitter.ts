@@ -1,0 +1,56 @@
+import type { BatchLimits } from '../batcher.ts';
+import type { Syntax } from './syntax.ts';
+
+/** The least that can be cut from an input: a line, a JSON value or an Avro block. */
+export interface Step {
+  end: number;
+  /** How far the line number moves on. In Avro, each record counts as a line. */
+  lines: number;
+  records: number;
+  /** Of those, how many begin on the line on which it ends. */
+  recordsOnLastLine?: number;
+  syntax: Syntax;
+}
+
+/** Finds where records end without reading them. Its steps never depend on how much of the input is at hand. */
+export interface Splitter {
+  /** Null if it takes more bytes to tell. If the input has `ended`, there is always a step. */
+  step(data: Buffer, at: number, ended: boolean): Step | null;
+  /** Whether these bytes would have been read as a record, had the input ended after them. */
+  isWhole?(lastLine: Buffer): boolean;
+}
+
+/** Steps in a row that have one syntax. */
+export interface Span extends Step {
+  start: number;
+}
+
+/** Joins steps from `from` on into spans that fit a batch, until the splitter needs more bytes. */
+export function* spansOf(
+  splitter: Splitter,
+  data: Buffer,
+  from: number,
+  ended: boolean,
+  { maxRecords, maxBytes }: Pick<BatchLimits, 'maxRecords' | 'maxBytes'>,
+): Generator<Span> {
+  let span: Span | undefined;
+  for (let at = from; at < data.length; ) {
+    const step = splitter.step(data, at, ended);
+    if (!step) break;
+    if (span && continues(span.syntax, step.syntax) && span.records < maxRecords && at - span.start < maxBytes) {
+      span.end = step.end;
+      span.lines += step.lines;
+      span.records += step.records;
+      span.recordsOnLastLine = (step.recordsOnLastLine ?? 0) + (step.lines > 0 ? 0 : (span.recordsOnLastLine ?? 0));
+    } else {
+      if (span) yield span;
+      span = { start: at, ...step };
+    }
+    at = step.end;
+  }
+  if (span) yield span;
+}
+
+function continues(syntax: Syntax, next: Syntax): boolean {
+  return syntax === next && next.kind !== 'refused';
+}

@@ -1,0 +1,48 @@
+import type { RejectReason } from '../formats/format.ts';
+
+/** How some bytes spell records. It travels to worker threads and is kept with dead letters, so it is plain JSON. */
+export type Syntax = (
+  | { kind: 'json-lines' }
+  /** Whole values in any layout, perhaps as part of an array. */
+  | { kind: 'json' }
+  | TableSyntax
+  | AvroSyntax
+  /** A whole request or Kafka message, still to be detected, or the rest of one. */
+  | { kind: 'message'; continues?: Syntax }
+  /** One record that is known to be bad from what surrounded it. */
+  | { kind: 'refused'; reason: RejectReason; detail: string }
+  /** No records: a header, a title, or the rest of an overlong line. */
+  | { kind: 'ignored' }
+) & {
+  /** How many records began on the first line before these bytes. */
+  earlier?: number;
+};
+
+export type TableSyntax = { kind: 'csv'; header: string; separator: string } | { kind: 'formatted'; header: string };
+
+export interface AvroSyntax {
+  kind: 'avro';
+  schema: string;
+  /** With a codec the bytes are blocks of a container file. Without, they are bare records. */
+  codec?: string;
+}
+
+export const JSON_LINES: Syntax = { kind: 'json-lines' };
+export const JSON_VALUES: Syntax = { kind: 'json' };
+export const MESSAGE: Syntax = { kind: 'message' };
+export const IGNORED: Syntax = { kind: 'ignored' };
+
+export function refused(reason: RejectReason, detail: string): Syntax {
+  return { kind: 'refused', reason, detail };
+}
+
+/** The input cannot be read at all, or no further. The message names the cause and the remedy. */
+export class UnreadableInput extends Error {
+  /** Whether it may only be that its writer has not finished. */
+  readonly incomplete: boolean;
+
+  constructor(message: string, incomplete = false) {
+    super(message);
+    this.incomplete = incomplete;
+  }
+}

@@ -1,0 +1,80 @@
+import { isUtf8 } from 'node:buffer';
+import type { FieldType } from '../../../storage/fields.ts';
+import { emptyObject, type JsonObject } from '../../../storage/values/json.ts';
+import { type RecordFormat, Rejection } from '../../formats/format.ts';
+import type { TableSyntax } from '../syntax.ts';
+import { NOT_UTF8 } from '../text.ts';
+import { pmacctKey } from './column-names.ts';
+import { csvCells } from './csv-row.ts';
+import { columnWidths, formattedCells, withoutPlaceholder } from './formatted-row.ts';
+import { headingsOf, isBlankRow, isMarker } from './header.ts';
+import { restoreValue } from './spreadsheet-values.ts';
+
+const CHANGED_COLUMNS =
+  'If the columns changed while pmacct appended to this file, put the new header above the first such row';
+const TOTAL = /^(grand |sub)?(total|sum)s?:?$/i;
+
+/** Turns the rows below one header into the objects that pmacct would have written as JSON. */
+export class RowReader {
+  readonly #syntax: TableSyntax;
+  readonly #headings: string[];
+  readonly #keys: string[];
+  readonly #types: (FieldType | undefined)[];
+  readonly #widths: number[];
+  readonly #repeatedKey: string | undefined;
+
+  constructor(syntax: TableSyntax, format: RecordFormat) {
+    this.#syntax = syntax;
+    this.#headings = headingsOf(syntax);
+    this.#keys = this.#headings.map((heading) => pmacctKey(heading) ?? heading);
+    this.#types = this.#keys.map((key) => format.ruleFor(key)?.type);
+    this.#widths = syntax.kind === 'formatted' ? columnWidths(syntax.header) : [];
+    this.#repeatedKey = this.#keys.find((key, index) => key !== '' && this.#keys.lastIndexOf(key) !== index);
+  }
+
+  /** Null for a blank row. */
+  read(bytes: Buffer): JsonObject | Rejection | 'skipped' | null {
+    const row = bytes.toString();
+    if (isBlankRow(row)) return null;
+    if (isMarker(row)) return 'skipped';
+    if (!isUtf8(bytes)) return NOT_UTF8;
+    if (this.#repeatedKey) return badRow(`the header has two columns for ${this.#repeatedKey}; remove or rename one`);
+    const syntax = this.#syntax;
+    const cells =
+      syntax.kind === 'csv' ? csvCells(row, syntax.separator, this.#keys) : formattedCells(row, this.#widths);
+    return this.#checkShape(cells) ?? this.#recordOf(cells);
+  }
+
+  #checkShape(cells: string[]): Rejection | undefined {
+    const columns = this.#keys.length;
+    if (cells.length !== columns) {
+      const remedy =
+        cells.length > columns ? '; if a value holds the separator, set another print_output_separator' : '';
+      return badRow(`the row has ${cells.length} values and the header ${columns}. ${CHANGED_COLUMNS}${remedy}`);
+    }
+    if (TOTAL.test(cells[0]) && cells.includes('')) return badRow('it is a row of totals, not a record; remove it');
+    // pmacct never leaves this empty, but a spreadsheet pads a short row.
+    if (this.#headings[columns - 1] === 'BYTES' && cells[columns - 1] === '') {
+      return badRow(`the row ends before BYTES. ${CHANGED_COLUMNS}`);
+    }
+    return undefined;
+  }
+
+  #recordOf(cells: string[]): JsonObject | Rejection {
+    const syntax = this.#syntax;
+    const record = emptyObject();
+    for (const [index, key] of this.#keys.entries()) {
+      const [cell, type] = [cells[index], this.#types[index]];
+      // A column without a heading is a spreadsheet's margin, or the row numbers of a data frame.
+      if (key === '') continue;
+      const value = syntax.kind === 'csv' ? restoreValue(cell, type, syntax.separator) : withoutPlaceholder(key, cell);
+      if (value instanceof Rejection) return new Rejection(value.reason, `${key}: ${value.detail}`);
+      record[key] = value;
+    }
+    return record;
+  }
+}
+
+function badRow(detail: string): Rejection {
+  return new Rejection('bad-row', detail);
+}
