@@ -2,7 +2,7 @@ import type { QueryEngine } from '../query/engine.ts';
 import type { Aggregation, BucketsResult } from '../query/plan.ts';
 import { completeSpan } from '../query/tiers/cover.ts';
 import { ownScans, unfoldedScans } from '../query/tiers/planner.ts';
-import { clip, type Span } from '../query/tiers/spans.ts';
+import { clip, type Span, subtract, widen } from '../query/tiers/spans.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
@@ -56,7 +56,7 @@ function countProblems(state: DatasetState): string[] {
     .map(([source, tally]) => `the counts of source ${source} do not add up: ${JSON.stringify(tally)}`);
   const { stored } = sumTallies(state.tallies.values());
   const rows = totalRows(segmentsOf(state, 'raw'));
-  if (state.rawCompleteFrom === DAWN && rows !== stored)
+  if (state.rawCompleteFrom === DAWN && state.revision === 0 && rows !== stored)
     problems.push(`${stored} records were stored, but ${rows} are there`);
   return problems;
 }
@@ -69,7 +69,14 @@ function finerSources({ rollups }: DatasetState, { view, tier }: Rollup): Source
 async function compare(state: DatasetState, rollup: Rollup, finer: Source, engine: QueryEngine): Promise<string[]> {
   const width = TIER_WIDTH[rollup.tier];
   const { start, end } = completeSpan(state, finer);
-  const spans = clip([completeSpan(state, rollup)], { start: ceilTo(start, width), end: floorTo(end, width) });
+  const uncorrected = widen(
+    [rollup, finer].flatMap((source) => (source === 'raw' ? [] : (source.uncorrected ?? []))),
+    width,
+  );
+  const spans = subtract(
+    clip([completeSpan(state, rollup)], { start: ceilTo(start, width), end: floorTo(end, width) }),
+    uncorrected,
+  );
   const metrics = rollup.metrics.filter((name) => finer === 'raw' || finer.metrics.includes(name));
   const [ours, theirs] = await Promise.all(
     [rollup, finer].map((source) => dailyTotals(state, source, spans, metrics, engine)),

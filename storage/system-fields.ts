@@ -13,7 +13,11 @@ export const LINE = system('line', 'long');
 /** The `_id` of a record that was given one, or that was changed after it arrived. */
 export const ID = system('id', 'keyword');
 
-/** The record's number in its dataset. It is stored only once rows have been moved; until then the log implies it. */
+/** Absent for a record that is in its first version, or that has no routing. */
+export const VERSION = system('version', 'long');
+export const ROUTING = system('routing', 'keyword');
+
+/** The number of the write that made this version of the record. It counts from the segment's `firstSeqNo`, if any. */
 export const SEQ_NO = system('seq_no', 'long');
 
 /** What columns cannot say about a record: see `records/shape.ts`. */
@@ -28,6 +32,13 @@ export type StoredStatistic = 'count' | 'sum' | 'min' | 'max';
 /** In a rollup, the column with one statistic of a metric. */
 export function statisticName(statistic: StoredStatistic, metric: string): string {
   return `${SYSTEM_PREFIX}${statistic}_${metric}`;
+}
+
+/** In a rollup, whether this column's values add up, as opposed to being keys or extremes. */
+export function isAdditiveName(name: string): boolean {
+  return (
+    name === RECORDS.name || name.startsWith(statisticName('count', '')) || name.startsWith(statisticName('sum', ''))
+  );
 }
 
 export function isSystemName(name: string): boolean {

@@ -1,17 +1,38 @@
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Tasks } from './protocol.ts';
 
-/** The tasks, run on the calling thread. Each is loaded when first needed, since most threads do only one kind. */
+type Implementation<Name extends keyof Tasks> = (
+  task: Parameters<Tasks[Name]>[0],
+  reader: SegmentReader,
+) => ReturnType<Tasks[Name]> | Awaited<ReturnType<Tasks[Name]>>;
+
+/** The module that exports each task under its name. It is loaded when first needed: most threads do only one kind. */
+const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementation<Name>>> } = {
+  decode: async () => ({ decode: (await import('../../pipeline/decode/decode-task.ts')).decodeBatch }),
+  aggregate: () => import('../../query/aggregate/aggregate-task.ts'),
+  aggregatePart: () => import('../../query/aggregate/aggregate-task.ts'),
+  findHits: () => import('../../query/hits/hits-task.ts'),
+  fold: () => import('../../rollups/work/tasks.ts'),
+  merge: () => import('../../rollups/work/tasks.ts'),
+  trim: () => import('../../rollups/work/tasks.ts'),
+  repair: () => import('../../rollups/work/repair.ts'),
+  findRecords: () => import('../../documents/store/find-task.ts'),
+  revise: () => import('../../documents/store/revise-task.ts'),
+};
+
+/** Tasks that all go through one function. */
+export function tasksVia(call: (name: keyof Tasks, task: unknown) => Promise<unknown>): Tasks {
+  const names = Object.keys(MODULES) as (keyof Tasks)[];
+  return Object.fromEntries(names.map((name) => [name, (task: unknown) => call(name, task)])) as unknown as Tasks;
+}
+
+/** The tasks, run on the calling thread. */
 export function localTasks(reader: SegmentReader): Tasks {
-  const aggregating = () => import('../../query/aggregate/aggregate-task.ts');
-  const jobs = () => import('../../rollups/work/tasks.ts');
-  return {
-    decode: async (task) => (await import('../../pipeline/decode/decode-task.ts')).decodeBatch(task),
-    aggregate: async (task) => (await aggregating()).aggregate(task, reader),
-    aggregatePart: async (task) => (await aggregating()).aggregatePart(task, reader),
-    findHits: async (task) => (await import('../../query/hits/hits-task.ts')).findHits(task, reader),
-    fold: async (task) => (await jobs()).fold(task, reader),
-    merge: async (task) => (await jobs()).merge(task, reader),
-    trim: async (task) => (await jobs()).trim(task, reader),
-  };
+  type Module = Record<string, (task: unknown, reader: SegmentReader) => unknown>;
+  const loaded = new Map<keyof Tasks, Module>();
+  return tasksVia(async (name, task) => {
+    const module = loaded.get(name) ?? ((await MODULES[name]()) as Module);
+    loaded.set(name, module);
+    return module[name](task, reader);
+  });
 }

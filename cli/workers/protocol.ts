@@ -1,10 +1,11 @@
+import type { RecordWorker } from '../../documents/store/revision.ts';
 import type { DecodedBatch, DecodeTask } from '../../pipeline/decode/decode-task.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import { QueryError } from '../../query/errors.ts';
 import type { JobWorker } from '../../rollups/work/tasks.ts';
 
 /** Everything that runs off the main thread. */
-export interface Tasks extends QueryWorker, JobWorker {
+export interface Tasks extends QueryWorker, JobWorker, RecordWorker {
   decode(task: DecodeTask): Promise<DecodedBatch>;
 }
 

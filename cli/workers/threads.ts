@@ -1,6 +1,8 @@
 import { availableParallelism } from 'node:os';
 import { Piscina } from 'piscina';
+import type { DecodeTask } from '../../pipeline/decode/decode-task.ts';
 import { MINUTE } from '../../storage/values/time.ts';
+import { tasksVia } from './local-tasks.ts';
 import { fromAnswer, type Tasks } from './protocol.ts';
 
 /** Decoded columns kept for queries, over all threads. */
@@ -30,24 +32,10 @@ export class Threads {
       atomics: 'disabled',
     });
     this.#pools.push(pool);
-    const call = async <Result>(name: keyof Tasks, task: unknown, transferList: ArrayBuffer[] = []) =>
-      fromAnswer(await pool.run({ name, task }, { transferList })) as Result;
-    return {
-      decode: (task) =>
-        call(
-          'decode',
-          task,
-          task.chunks.flatMap(({ bytes: { buffer } }) =>
-            buffer instanceof ArrayBuffer && buffer.byteLength > 0 ? buffer : [],
-          ),
-        ),
-      aggregate: (task) => call('aggregate', task),
-      aggregatePart: (task) => call('aggregatePart', task),
-      findHits: (task) => call('findHits', task),
-      fold: (task) => call('fold', task),
-      merge: (task) => call('merge', task),
-      trim: (task) => call('trim', task),
-    };
+    return tasksVia(async (name, task) => {
+      const transferList = name === 'decode' ? ownBuffers(task as DecodeTask) : [];
+      return fromAnswer(await pool.run({ name, task }, { transferList }));
+    });
   }
 
   /** One for each core, each with its share of the cache. */
@@ -59,4 +47,11 @@ export class Threads {
   async stop(): Promise<void> {
     await Promise.all(this.#pools.map((pool) => pool.destroy()));
   }
+}
+
+/** Handing a buffer over saves copying it. Shared memory needs neither. */
+function ownBuffers({ chunks }: DecodeTask): ArrayBuffer[] {
+  return chunks.flatMap(({ bytes: { buffer } }) =>
+    buffer instanceof ArrayBuffer && buffer.byteLength > 0 ? buffer : [],
+  );
 }

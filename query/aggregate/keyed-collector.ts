@@ -19,6 +19,9 @@ interface SavedKeyed {
   contents: SavedContents;
 }
 
+/** Less than any share of one record, and more than the rounding error of shares that cancel. */
+const NEXT_TO_NOTHING = 1e-9;
+
 /** Buckets that are made of the values found in one or more fields. Subclasses choose which to show. */
 export abstract class KeyedCollector implements Collector<SavedKeyed> {
   protected readonly contents: BucketContents;
@@ -87,14 +90,15 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
   #finish() {
     if (!this.#finished) {
       const parents = sequence(this.#levels[this.#levels.length - 1].grouping.size);
-      let parentCount = 0;
+      // Bin 0 takes the groups whose records have all been removed by corrections.
+      let bins = 1;
       for (let group = 0; group < parents.length; group++) {
-        parents[group] = this.#ancestorAt(-1, group);
-        parentCount = Math.max(parentCount, parents[group] + 1);
+        parents[group] = this.contents.count(group) > NEXT_TO_NOTHING ? this.#ancestorAt(-1, group) + 1 : 0;
+        bins = Math.max(bins, parents[group] + 1);
       }
-      const members = partition(parents, parentCount);
+      const members = partition(parents, bins);
       this.#finished = {
-        groupsOf: (parent) => (parent < parentCount ? members(parent) : new Uint32Array(0)),
+        groupsOf: (parent) => (parent + 1 < bins ? members(parent + 1) : new Uint32Array(0)),
         values: this.#levels.map(({ grouping }) => grouping.keys.values()),
       };
     }

@@ -24,11 +24,18 @@ export function completeSpan(state: DatasetState, source: Rollup | 'raw'): Span 
   return { start: ceilTo(source.completeFrom, TIER_WIDTH[source.tier]), end: source.until };
 }
 
+/** Where deletions have left a rollup unable to vouch for what this search asks. */
+export function doubtfulSpans({ corrected, roughExtremes = [], uncorrected = [] }: Rollup, { metrics }: Needs): Span[] {
+  const usesExtremes = metrics.some(({ statistics }) => statistics.includes('min') || statistics.includes('max'));
+  return unite([...uncorrected, ...(usesExtremes ? [...(corrected?.spans ?? []), ...roughExtremes] : [])]);
+}
+
 /**
  * Shares a search's time range out among sources that all have its fields. Each moment goes to the first of these:
  * the coarsest rollup that gives what raw data would, raw data, the finest rollup pro rata, whatever is left.
  */
-export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[], { range, cuts }: Needs): Cover {
+export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[], needs: Needs): Cover {
+  const { range, cuts } = needs;
   const rollups = coarsestFirst(
     state,
     sources.filter((source) => source !== 'raw'),
@@ -43,7 +50,10 @@ export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[],
     uncovered = subtract(uncovered, spans);
   };
 
-  for (const rollup of rollups) assign(rollup, uncutBuckets(completeIn(rollup), TIER_WIDTH[rollup.tier], cuts));
+  for (const rollup of rollups) {
+    const trusted = subtract(completeIn(rollup), doubtfulSpans(rollup, needs));
+    assign(rollup, uncutBuckets(trusted, TIER_WIDTH[rollup.tier], cuts));
+  }
   if (sources.includes('raw')) assign('raw', completeIn('raw'));
   for (const rollup of rollups.toReversed()) {
     // It takes whole buckets, even from finer pieces: only shares of a whole add up to its total.

@@ -1,10 +1,10 @@
-import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import { describeRollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { DAWN, DUSK, formatTime } from '../../storage/values/time.ts';
 import { QueryError } from '../errors.ts';
 import type { Search, Tier } from '../plan.ts';
-import { completeSpan, cover, type Piece } from './cover.ts';
+import { completeSpan, cover, doubtfulSpans, type Piece } from './cover.ts';
 import { lackedBy, type Needs } from './needs.ts';
 import { clip, hull, overlaps, type Span } from './spans.ts';
 
@@ -39,6 +39,12 @@ export function planTiers(
 
   const { pieces, expired } = cover(state, readsRaw ? ['raw', ...rollups] : rollups, needs);
   const warnings = expired.length > 0 ? [explainExpiry(state, needs, expired, tier, allowPartial)] : [];
+  for (const { source, spans } of pieces) {
+    if (source === 'raw' || !doubtfulSpans(source, needs).some((span) => clip(spans, span).length > 0)) continue;
+    warnings.push(
+      `View ${describeRollup(source)} may still reflect records that were deleted or changed in this range.`,
+    );
+  }
   const unfolded = pieces.flatMap((piece) => unfoldedScans(state, piece));
   if (!readsRaw && unfolded.length > 0) warnings.push(`Some records have not been rolled up into tier ${tier} yet.`);
   return { scans: [...pieces.flatMap((piece) => ownScans(state, piece)), ...(readsRaw ? unfolded : [])], warnings };

@@ -4,7 +4,7 @@ import { NumberDictionary } from '../../storage/columns/number-dictionary.ts';
 import { rowTimes, type Table, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import { TIME } from '../../storage/fields.ts';
-import { RECORDS, statisticName } from '../../storage/system-fields.ts';
+import { isAdditiveName } from '../../storage/system-fields.ts';
 import { nextCut, type TimeCuts } from './cuts.ts';
 import { clip, type Span } from './spans.ts';
 
@@ -44,13 +44,7 @@ function part(bucket: Table, time: number, fraction: number): Table {
     for (let slot = 0; slot < shares.length; slot++) shares[slot] = Number(values[slot]) * fraction;
     return numberColumn({ name: column.name, type: 'double' }, shares, column.owners);
   };
-  const columns = bucket.columns.map((column) => (isAdditive(column) ? scale(column) : column));
+  const columns = bucket.columns.map((column) => (isAdditiveName(column.name) ? scale(column) : column));
   const times = { ...TIME, values: Float64Array.of(time), codes: new Uint8Array(bucket.rows), owners: null };
   return withColumns({ rows: bucket.rows, columns }, times);
-}
-
-function isAdditive({ name }: Column): boolean {
-  return (
-    name === RECORDS.name || name.startsWith(statisticName('count', '')) || name.startsWith(statisticName('sum', ''))
-  );
 }

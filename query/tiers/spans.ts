@@ -1,12 +1,8 @@
 import { TIME } from '../../storage/fields.ts';
-import { ceilTo, DAWN, DUSK, floorTo } from '../../storage/values/time.ts';
+import { ceilTo, DAWN, DUSK, floorTo, type Span } from '../../storage/values/time.ts';
 import type { Filter } from '../plan.ts';
 
-/** The times from `start` up to, but not including, `end`. Lists of spans are sorted, and no two of them touch. */
-export interface Span {
-  start: number;
-  end: number;
-}
+export type { Span };
 
 export const ALL_TIME: Span = { start: DAWN, end: DUSK };
 

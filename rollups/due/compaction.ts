@@ -1,6 +1,6 @@
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { awaitsFolding, type DatasetState } from '../../storage/datasets/state.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
+import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 import { MIN_WINDOW_ROWS } from '../../storage/segments/writer.ts';
 import { MINUTE, SECOND } from '../../storage/values/time.ts';
 import type { Job, Occasion } from '../job.ts';
@@ -21,16 +21,27 @@ const ONCE_SETTLED = { minSegments: 2, ratio: 4 };
 const SETTLED_AFTER = 10 * MINUTE;
 
 /** Raw segments wait until they are in every rollup, so all that are merged have the same coverage. */
-export function dueCompactions(state: DatasetState, { now, hurryUntil }: Occasion, leaving: Set<string>): Job[] {
-  const small = [...state.segments.values()].filter(
-    (segment) => fullness(segment) < 0.5 && !awaitsFolding(state, segment) && !leaving.has(segment.file),
+export function dueCompactions(state: DatasetState, { now, hurryUntil }: Occasion, taken: Set<string>): Job[] {
+  const settledUntil = Math.max(hurryUntil, now - SETTLED_AFTER);
+  const free = [...state.segments.values()].filter(
+    (segment) => !awaitsFolding(state, segment) && !taken.has(segment.file),
   );
-  return groupBy(small, (segment) => kinOf(state, segment)).flatMap((kin) => {
-    const settled = kin.every(({ arrivedAt }) => arrivedAt <= Math.max(hurryUntil, now - SETTLED_AFTER));
-    return chooseMerges(kin, settled ? ONCE_SETTLED : WHILE_ARRIVING).map(
-      (segments): Job => ({ kind: 'compact', files: segments.map(({ file }) => file) }),
-    );
-  });
+  const small = free.filter((segment) => fullness(segment) < 0.5);
+  const merges = groupBy(small, (segment) => kinOf(state, segment)).flatMap((kin) =>
+    chooseMerges(kin, kin.every(({ arrivedAt }) => arrivedAt <= settledUntil) ? ONCE_SETTLED : WHILE_ARRIVING),
+  );
+  // Deleted rows leave the disk with the next merge, and otherwise by a rewrite of their own.
+  const merging = new Set(merges.flat());
+  const purges = free.filter(
+    (segment) =>
+      segment.deleted &&
+      !merging.has(segment) &&
+      (segment.deleted.since <= settledUntil || liveRows(segment) < segment.rows / 2),
+  );
+  return [...merges, ...purges.map((segment) => [segment])].map((segments) => ({
+    kind: 'compact',
+    files: segments.map(({ file }) => file),
+  }));
 }
 
 function fullness({ collection, rows, bytes }: Segment): number {

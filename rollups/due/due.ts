@@ -4,6 +4,7 @@ import type { Job, Occasion } from '../job.ts';
 import { dueCompactions } from './compaction.ts';
 import { dueExpiries, type Expiry, takesWholeFile } from './expiry.ts';
 import { dueFolds } from './folding.ts';
+import { dueRepairs } from './repairs.ts';
 
 /** A query that loses a file starts again, so this only has to be longer than most queries. */
 export const KEEP_RETIRED = MINUTE;
@@ -16,12 +17,15 @@ export function dueJobs(state: DatasetState, occasion: Occasion): Job[] {
   const expiries = dueExpiries(state, now);
   const filesOf = (some: Expiry[]) => some.map(({ segment }) => segment.file);
   const dropped = filesOf(expiries.filter(takesWholeFile));
+  const leaving = new Set(filesOf(expiries));
+  const repairs = dueRepairs(state, occasion).filter(({ files }) => !files.some((file) => leaving.has(file)));
   const jobs: Job[] = [
+    ...repairs,
     ...dueFolds(state, occasion),
     ...filesOf(expiries.filter((expiry) => !takesWholeFile(expiry))).map(
       (file): Job => ({ kind: 'trim', files: [file] }),
     ),
-    ...dueCompactions(state, occasion, new Set(filesOf(expiries))),
+    ...dueCompactions(state, occasion, new Set([...leaving, ...repairs.flatMap(({ files }) => files)])),
   ];
   if (dropped.length > 0) jobs.unshift({ kind: 'drop', files: dropped });
   // Twice the time, so that one sweep takes many files.

@@ -1,7 +1,7 @@
-import type { Segment } from '../../storage/segments/segment.ts';
+import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 
 export function totalRows(segments: readonly Segment[]): number {
-  return segments.reduce((sum, { rows }) => sum + rows, 0);
+  return segments.reduce((sum, segment) => sum + liveRows(segment), 0);
 }
 
 export function totalBytes(segments: readonly Segment[]): number {

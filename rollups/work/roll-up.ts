@@ -19,6 +19,7 @@ const STATISTICS: StoredStatistic[] = ['count', 'sum', 'min', 'max'];
 
 /** Groups raw rows, or rows of the same view at this or a finer tier, into the rows of a rollup. */
 export function rollUp(table: Table, { by, metrics, tier, until }: Rollup): Table {
+  if (table.rows === 0) return { rows: 0, columns: [] };
   const width = TIER_WIDTH[tier];
   const keyColumns = [TIME.name, ...by].flatMap((name) => columnsNamed(table, name));
   const splits = keyColumns.map((column, index) =>
@@ -68,29 +69,24 @@ function oneKeyPerRow(column: Column, rows: number): Column {
 }
 
 function metricColumns({ count, sum, min, max }: MetricCollector, metric: string, size: number): Column[] {
-  const groups = sequence(size).filter((group) => count.integerPart(group) !== 0);
-  if (groups.length === 0) return [];
-  const column = (
-    statistic: StoredStatistic,
-    type: 'long' | 'double',
-    value: (group: number) => number | bigint | null,
-  ) => tabulate({ name: statisticName(statistic, metric), type }, groups, size, value);
+  const column = (statistic: StoredStatistic, type: 'long' | 'double', groups: Uint32Array, value: ValueOfGroup) =>
+    groups.length === 0 ? [] : tabulate({ name: statisticName(statistic, metric), type }, groups, size, value);
+  // The two differ only in corrections, where a count may cancel out and leave a sum.
+  const summed = sequence(size).filter((group) => count.integerPart(group) !== 0 || sum.get(group) !== 0);
+  const measured = summed.length === 0 ? summed : sequence(size).filter((group) => max.get(group) !== null);
   const type = sum.hasDoubles ? 'double' : 'long';
   return [
-    column('count', 'long', (group) => count.integerPart(group)),
-    column('sum', 'long', (group) => sum.integerPart(group)),
-    ...(sum.hasDoubles ? [column('sum', 'double', (group) => sum.doublePart(group))] : []),
-    column('min', type, (group) => min.get(group)),
-    column('max', type, (group) => max.get(group)),
-  ];
+    column('count', 'long', summed, (group) => count.integerPart(group)),
+    column('sum', 'long', summed, (group) => sum.integerPart(group)),
+    sum.hasDoubles ? column('sum', 'double', summed, (group) => sum.doublePart(group)) : [],
+    column('min', type, measured, (group) => min.get(group)),
+    column('max', type, measured, (group) => max.get(group)),
+  ].flat();
 }
 
-function tabulate(
-  field: Field,
-  groups: Uint32Array,
-  size: number,
-  valueOfGroup: (group: number) => number | bigint | null,
-) {
+type ValueOfGroup = (group: number) => number | bigint | null;
+
+function tabulate(field: Field, groups: Uint32Array, size: number, valueOfGroup: ValueOfGroup) {
   const numbers = new Float64Array(groups.length);
   const wide: [number, bigint][] = [];
   for (let at = 0; at < groups.length; at++) {

@@ -11,6 +11,8 @@ import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { DAWN, DUSK } from '../../storage/values/time.ts';
+import { withoutCancelled } from './correct.ts';
+import type { RepairTask } from './repair.ts';
 import { rollUp } from './roll-up.ts';
 
 /** The processor's share of each job. These run on a worker thread, read segments and write nothing. */
@@ -18,6 +20,7 @@ export interface JobWorker {
   fold(task: FoldTask): Promise<SegmentDraft[]>;
   merge(task: MergeTask): Promise<SegmentDraft[]>;
   trim(task: TrimTask): Promise<Trimmed>;
+  repair(task: RepairTask): Promise<SegmentDraft[]>;
 }
 
 export interface FoldTask {
@@ -61,7 +64,7 @@ export async function fold({ segments, targets }: FoldTask, reader: SegmentReade
 
 export async function merge({ segments, layout, rollup }: MergeTask, reader: SegmentReader): Promise<SegmentDraft[]> {
   const table = await readAll(segments, reader);
-  return draftSegments(rollup ? rollUp(table, rollup) : table, layout);
+  return draftSegments(rollup ? withoutCancelled(rollUp(table, rollup)) : table, layout);
 }
 
 /** Rewrites a segment that spans several windows without its expired rows. */
@@ -71,7 +74,7 @@ export async function trim({ segment, layout, keepFrom }: TrimTask, reader: Segm
   const dropped = matchingRows(table, within([{ start: DAWN, end: keepFrom }]));
   return {
     drafts: draftSegments(takeRows(table, kept), layout),
-    droppedUntil: extent(gather(rowTimes(table), dropped)).max + layout.resolution,
+    droppedUntil: Math.max(DAWN, extent(gather(rowTimes(table), dropped)).max + layout.resolution),
   };
 }
 

@@ -11,7 +11,8 @@ interface Part {
 }
 
 /** One table with the rows of all, in order. A table that lacks a column has no values in it. */
-export function concatTables(tables: readonly Table[]): Table {
+export function concatTables(all: readonly Table[]): Table {
+  const tables = all.filter(({ rows }) => rows > 0);
   if (tables.length === 1) return tables[0];
   const partsByField = new Map<string, Part[]>();
   let rows = 0;

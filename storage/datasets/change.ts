@@ -2,8 +2,9 @@ import { defaultDataset } from '../../config/defaults.ts';
 import type { Field } from '../fields.ts';
 import type { Machine } from '../log/commit-log.ts';
 import type { Position } from '../log/position.ts';
-import type { Collection, Segment } from '../segments/segment.ts';
+import { type Collection, type Segment, withDeleted } from '../segments/segment.ts';
 import { DAWN } from '../values/time.ts';
+import type { Rollup } from './rollup.ts';
 import type { DatasetState } from './state.ts';
 import { emptyTally, sumTallies, type Tally } from './tally.ts';
 
@@ -14,6 +15,9 @@ export interface Change {
   retire?: string[];
   /** These raw segments are now in every rollup with an id up to `through`. */
   fold?: { files: string[]; through: number };
+  /** Records were written or deleted by id. `delete` lists sequence numbers by file. */
+  revise?: { nextSeqNo: number; delete: [string, number[]][] };
+  amend?: [rollup: number, Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected'>][];
   /** Rows before these times were dropped. */
   dropped?: [Collection, number][];
   fields?: Field[];
@@ -47,6 +51,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
     tallies: new Map(),
     drifts: new Map(),
     nextSeqNo: 0,
+    revision: 0,
     notices: [],
     fence: { version: 0, next: 0, movedAt: 0 },
   },
@@ -58,9 +63,13 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
     const numbered = change.add?.filter(({ firstSeqNo }) => firstSeqNo !== undefined) ?? [];
     return {
       ...state,
-      rollups: state.rollups.map((each) => ({ ...each, completeFrom: completeFrom(each.id, each.completeFrom) })),
+      rollups: state.rollups.map((each) => ({
+        ...each,
+        ...change.amend?.find(([id]) => id === each.id)?.[1],
+        completeFrom: completeFrom(each.id, each.completeFrom),
+      })),
       rawCompleteFrom: completeFrom('raw', state.rawCompleteFrom),
-      segments: applyToSegments(state.segments, change),
+      segments: applyToSegments(state.segments, change, at),
       retired: updated(
         state.retired,
         change.retire?.map((file) => [file, at]),
@@ -76,7 +85,8 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
           sumTallies([state.tallies.get(source) ?? emptyTally(), tally]),
         ]),
       ),
-      nextSeqNo: numbered.reduce((next, { rows }) => next + rows, state.nextSeqNo),
+      nextSeqNo: change.revise?.nextSeqNo ?? numbered.reduce((next, { rows }) => next + rows, state.nextSeqNo),
+      revision: state.revision + (change.revise ? 1 : 0),
       notices: [...state.notices, ...(change.notices ?? []).map((message) => ({ at, message }))].slice(-NOTICES_KEPT),
       fence: change.fence ?? state.fence,
     };
@@ -94,11 +104,12 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
   },
 };
 
-function applyToSegments(segments: DatasetState['segments'], { add = [], retire, fold }: Change) {
+function applyToSegments(segments: DatasetState['segments'], { add = [], retire, fold, revise }: Change, at: number) {
+  const marked = revise?.delete.map(([file, seqNos]) => withDeleted(segments.get(file) as Segment, seqNos, at)) ?? [];
   const folded = fold?.files.map((file) => ({ ...(segments.get(file) as Segment), foldedThrough: fold.through })) ?? [];
   return updated(
     segments,
-    [...add, ...folded].map((segment) => [segment.file, segment]),
+    [...add, ...folded, ...marked].map((segment) => [segment.file, segment]),
     retire,
   );
 }

@@ -1,5 +1,5 @@
 import type { Age, RollupTier } from '../../config/settings.ts';
-import { DAY, HOUR, MINUTE } from '../values/time.ts';
+import { DAY, HOUR, MINUTE, type Span } from '../values/time.ts';
 
 export type { RollupTier };
 
@@ -18,6 +18,15 @@ export interface Rollup {
   completeFrom: number;
   /** Once its view has left the config, it takes no rows from this time on, but keeps its history. */
   until: number;
+  /**
+   * Buckets that hold negative rows for removed records, until a repair settles them. Their counts and sums are
+   * right, their minimums and maximums may not be. `revision` is the dataset's at the latest correction.
+   */
+  corrected?: { spans: Span[]; since: number; revision: number } | null;
+  /** Buckets that lost records after their raw data had expired, so that their extremes stay in doubt for good. */
+  roughExtremes?: Span[];
+  /** Buckets that may still count deleted records, because the view lacks the fields to find them by. */
+  uncorrected?: Span[];
 }
 
 export function describeRollup({ view, tier }: Rollup): string {

@@ -24,6 +24,8 @@ export interface DatasetState {
   /** By source: how far its latest records' times were behind the times of their messages, in milliseconds. */
   readonly drifts: ReadonlyMap<string, number>;
   readonly nextSeqNo: number;
+  /** Counts the entries that changed records by id. */
+  readonly revision: number;
   /** The latest events that operators must hear of, oldest first. */
   readonly notices: readonly Notice[];
   readonly fence: Fence;
@@ -67,4 +69,10 @@ export function isFoldedInto(segment: Segment, rollup: Rollup): boolean {
 /** Whether a raw segment is still missing from any rollup. */
 export function awaitsFolding(state: DatasetState, segment: Segment): boolean {
   return segment.collection === 'raw' && !state.rollups.every((rollup) => isFoldedInto(segment, rollup));
+}
+
+/** Whether work that was planned on one state still suits the policy and the rollups of another. */
+export function haveSameSettings(a: DatasetState, b: DatasetState): boolean {
+  const settings = ({ policy, rollups }: DatasetState) => JSON.stringify([policy, rollups.map(({ id }) => id)]);
+  return settings(a) === settings(b);
 }

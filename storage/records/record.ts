@@ -1,7 +1,7 @@
 import { rowScalars } from '../columns/column.ts';
 import { findColumn, type Table } from '../columns/table.ts';
 import type { Field, Scalar } from '../fields.ts';
-import { isSystemName, LINE, LITERALS, OFFSET, SHAPE, STREAM } from '../system-fields.ts';
+import { ID, isSystemName, LINE, LITERALS, OFFSET, SHAPE, STREAM } from '../system-fields.ts';
 import { emptyObject, type JsonObject, parseJson } from '../values/json.ts';
 import { fillShape, toJson } from './shape.ts';
 
@@ -16,12 +16,20 @@ export function formatOrigin({ stream, offset, line }: Origin): string {
   return `${stream}:${offset}:${line}`;
 }
 
+/** The inverse of `formatOrigin`; undefined for an id that was not made by it. */
+export function parseOrigin(id: string): Origin | undefined {
+  const match = /:(\d{1,15}):(\d{1,15})$/.exec(id);
+  return match ? { stream: id.slice(0, match.index), offset: Number(match[1]), line: Number(match[2]) } : undefined;
+}
+
 export function valuesOf(table: Table, field: Field, row: number): Scalar[] {
   const column = findColumn(table, field);
   return column ? rowScalars(column, row) : [];
 }
 
 export function recordId(table: Table, row: number): string {
+  const [id] = valuesOf(table, ID, row);
+  if (id !== undefined) return String(id);
   const [stream, offset, line] = [STREAM, OFFSET, LINE].map((field) => valuesOf(table, field, row)[0]);
   return formatOrigin({ stream: String(stream), offset: Number(offset), line: Number(line) });
 }

@@ -15,7 +15,7 @@ import {
 import { Schema } from 'apache-arrow/schema';
 import { Builder } from 'flatbuffers';
 import { arrowSchema } from './arrow-schema.ts';
-import { type ByteRange, DIRECTORY_KEY, mapBuffers, type StoredColumn } from './directory.ts';
+import { type ByteRange, DIRECTORY_KEY, IDS_KEY, mapBuffers, type StoredColumn } from './directory.ts';
 import { bytesOf } from './value-codec.ts';
 
 const MAGIC = Buffer.from('ARROW1');
@@ -32,13 +32,19 @@ interface ArrayData {
 export interface ArrowFile {
   bytes: Uint8Array<ArrayBuffer>;
   directory: ByteRange;
+  ids?: ByteRange;
 }
 
 /**
  * Frames compressed buffers as an Arrow IPC file with one record batch. apache-arrow encodes the metadata; its own
  * writer is not used, because it gives compressed buffers the wrong length and does not say where it put them.
  */
-export function writeArrowFile(columns: StoredColumn<Uint8Array>[], rows: number, nulls: number[]): ArrowFile {
+export function writeArrowFile(
+  columns: StoredColumn<Uint8Array>[],
+  rows: number,
+  nulls: number[],
+  ids?: string,
+): ArrowFile {
   const schema = arrowSchema(columns);
   const file = new FileWriter();
   file.append(MAGIC);
@@ -50,11 +56,17 @@ export function writeArrowFile(columns: StoredColumn<Uint8Array>[], rows: number
   file.append(bytesOf(Int32Array.of(CONTINUATION, 0)));
 
   const directory = JSON.stringify(columns.map((column) => mapBuffers(column, (buffer) => file.rangeOf(buffer))));
-  const footer = Buffer.from(encodeFooter(schema, dictionaries, records, directory));
-  const directoryOffset = file.length + footer.indexOf(directory);
+  const metadata = { [DIRECTORY_KEY]: directory, ...(ids && { [IDS_KEY]: ids }) };
+  const footer = Buffer.from(encodeFooter(schema, dictionaries, records, metadata));
+  const rangeOf = (text: string): ByteRange => [
+    file.length + footer.indexOf(text),
+    Buffer.byteLength(text),
+    crc32(text),
+  ];
   return {
     bytes: file.finish(Buffer.concat([footer, bytesOf(Int32Array.of(footer.length)), MAGIC])),
-    directory: [directoryOffset, Buffer.byteLength(directory), crc32(directory)],
+    directory: rangeOf(directory),
+    ...(ids && { ids: rangeOf(ids) }),
   };
 }
 
@@ -116,15 +128,22 @@ class FileWriter {
 }
 
 /** apache-arrow's `Footer.encode` has no way to attach metadata. */
-function encodeFooter(schema: Schema, dictionaries: FileBlock[], records: FileBlock, directory: string): Uint8Array {
+function encodeFooter(
+  schema: Schema,
+  dictionaries: FileBlock[],
+  records: FileBlock,
+  texts: Record<string, string>,
+): Uint8Array {
   const builder = new Builder();
   const blockVector = (blocks: FileBlock[]) => {
     Footer.startDictionariesVector(builder, blocks.length);
     for (const block of blocks.toReversed()) FileBlock.encode(builder, block);
     return builder.endVector();
   };
-  const entry = KeyValue.createKeyValue(builder, builder.createString(DIRECTORY_KEY), builder.createString(directory));
-  const metadata = Footer.createCustomMetadataVector(builder, [entry]);
+  const entries = Object.entries(texts).map(([key, text]) =>
+    KeyValue.createKeyValue(builder, builder.createString(key), builder.createString(text)),
+  );
+  const metadata = Footer.createCustomMetadataVector(builder, entries);
   const parts = [Schema.encode(builder, schema), blockVector(dictionaries), blockVector([records])];
   Footer.startFooter(builder);
   Footer.addVersion(builder, MetadataVersion.V5);

@@ -2,6 +2,8 @@ import type { FieldType } from '../fields.ts';
 
 /** The key in the Arrow footer's metadata under which a segment lists where its columns are. */
 export const DIRECTORY_KEY = 'weir.directory';
+/** The same for the summary of its ids. */
+export const IDS_KEY = 'weir.ids';
 
 /** A run of bytes in a segment, with their CRC-32. */
 export type ByteRange = [offset: number, length: number, checksum: number];

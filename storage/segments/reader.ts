@@ -1,23 +1,32 @@
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
+import { sequence } from '../columns/arrays.ts';
 import { type Column, columnBytes, numberColumn } from '../columns/column.ts';
-import { type Table, withColumns } from '../columns/table.ts';
+import { findColumn, rowNumbers, type Table, withColumns } from '../columns/table.ts';
+import { takeRows } from '../columns/take.ts';
 import { DamagedFile, MissingFile } from '../errors.ts';
+import { IdFilter } from '../records/id-summary.ts';
 import type { Store } from '../stores/store.ts';
 import { SEQ_NO } from '../system-fields.ts';
 import { expandBuffer } from './buffer-codec.ts';
 import { decodeColumn } from './column-codec.ts';
 import { type ByteRange, buffersOf, type Directory, mapBuffers, type StoredColumn } from './directory.ts';
-import type { Segment } from './segment.ts';
+import { isDeleted, type Segment } from './segment.ts';
 
 /** Up to this size one read of the whole file is cheaper than one for each buffer. */
 const SMALL_FILE_BYTES = 256 * 1024;
 const CACHED_DIRECTORIES = 1024;
+/** Enough for 25 million ids that clients chose. */
+const ID_FILTER_BYTES = 64_000_000;
 
 /** Reads the columns asked for, and no byte without checking it. */
 export class SegmentReader {
   readonly #store: Store;
   readonly #directories = new LRUCache<string, Directory>({ max: CACHED_DIRECTORIES });
+  readonly #idFilters = new LRUCache<string, IdFilter>({
+    maxSize: ID_FILTER_BYTES,
+    sizeCalculation: ({ bytes }) => bytes,
+  });
   readonly #columns: LRUCache<string, Column> | null;
 
   constructor(store: Store, cacheBytes = 0) {
@@ -26,8 +35,18 @@ export class SegmentReader {
     this.#columns = cacheBytes > 0 ? new LRUCache({ maxSize: cacheBytes, sizeCalculation }) : null;
   }
 
-  /** The columns with these names, or all. */
+  /** The rows that are not deleted, in the columns with these names, or in all. */
   async read(segment: Segment, names?: ReadonlySet<string>): Promise<Table> {
+    if (!segment.deleted) return this.readWithDeleted(segment, names);
+    const table = await this.readWithDeleted(segment, names && new Set([...names, SEQ_NO.name]));
+    const seqNos = rowNumbers(table, SEQ_NO);
+    return takeRows(
+      table,
+      sequence(table.rows).filter((row) => !isDeleted(segment, seqNos[row])),
+    );
+  }
+
+  async readWithDeleted(segment: Segment, names?: ReadonlySet<string>): Promise<Table> {
     const file = new SegmentFile(this.#store, segment, !names || segment.bytes <= SMALL_FILE_BYTES);
     let directory = this.#directories.get(segment.file);
     if (!directory) {
@@ -39,9 +58,21 @@ export class SegmentReader {
     const table = { rows: segment.rows, columns };
     const { firstSeqNo } = segment;
     if (firstSeqNo === undefined || (names && !names.has(SEQ_NO.name))) return table;
-    const seqNos = new Float64Array(segment.rows);
-    for (let row = 0; row < seqNos.length; row++) seqNos[row] = firstSeqNo + row;
-    return withColumns(table, numberColumn(SEQ_NO, seqNos));
+    const key = `${segment.file} ${SEQ_NO.name}`;
+    const column = this.#columns?.get(key) ?? countFrom(firstSeqNo, table);
+    this.#columns?.set(key, column);
+    return withColumns(table, column);
+  }
+
+  async idFilter(segment: Segment): Promise<IdFilter | undefined> {
+    if (!segment.ids) return undefined;
+    let filter = this.#idFilters.get(segment.file);
+    if (!filter) {
+      const bytes = await new SegmentFile(this.#store, segment, false).read(segment.ids);
+      filter = new IdFilter(JSON.parse(Buffer.from(bytes).toString()));
+      this.#idFilters.set(segment.file, filter);
+    }
+    return filter;
   }
 
   /** Checks every byte of the file against the log. */
@@ -64,6 +95,12 @@ export class SegmentReader {
     this.#columns?.set(key, column);
     return column;
   }
+}
+
+function countFrom(firstSeqNo: number, table: Table): Column {
+  const seqNos = new Float64Array(findColumn(table, SEQ_NO) ? rowNumbers(table, SEQ_NO) : sequence(table.rows));
+  for (let row = 0; row < seqNos.length; row++) seqNos[row] += firstSeqNo;
+  return numberColumn(SEQ_NO, seqNos);
 }
 
 /** Serves ranges of one file, from a single read of all of it if that is cheaper. */

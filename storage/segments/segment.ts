@@ -8,6 +8,10 @@ export interface SegmentContents {
   bytes: number;
   checksum: number;
   directory: ByteRange;
+  /** Where the summary of its ids is. A rollup has none. */
+  ids?: ByteRange;
+  hasGivenIds?: true;
+  /** Deleted ones included. */
   rows: number;
   /** The rows cover the times from `start` up to, but not including, `end`. */
   start: number;
@@ -23,8 +27,10 @@ export interface Segment extends SegmentContents {
   arrivedAt: number;
   /** Raw only: its rows are in every rollup with an id up to this one. */
   foldedThrough?: number;
-  /** Raw only, until it is rewritten: the sequence number of its first row. */
+  /** Raw only, until it is rewritten: what its sequence numbers count from. Without a column of them, rows count up. */
   firstSeqNo?: number;
+  /** Raw only: the sequence numbers of the rows that are deleted, ascending, and when the first of them was. */
+  deleted?: { seqNos: number[]; since: number };
 }
 
 /** A segment that is encoded but not stored yet. */
@@ -32,4 +38,25 @@ export interface SegmentDraft {
   data: Uint8Array<ArrayBuffer>;
   contents: SegmentContents;
   collection: Collection;
+}
+
+export function liveRows({ rows, deleted }: Segment): number {
+  return rows - (deleted?.seqNos.length ?? 0);
+}
+
+export function isDeleted({ deleted }: Segment, seqNo: number): boolean {
+  const seqNos = deleted?.seqNos ?? [];
+  let [low, high] = [0, seqNos.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (seqNos[middle] < seqNo) low = middle + 1;
+    else high = middle;
+  }
+  return seqNos[low] === seqNo;
+}
+
+export function withDeleted(segment: Segment, seqNos: readonly number[], at: number): Segment {
+  if (seqNos.length === 0) return segment;
+  const all = [...(segment.deleted?.seqNos ?? []), ...seqNos].sort((a, b) => a - b);
+  return { ...segment, deleted: { seqNos: all, since: segment.deleted?.since ?? at } };
 }

@@ -5,6 +5,7 @@ import { NumberDictionary } from '../columns/number-dictionary.ts';
 import { rowTimes, type Table } from '../columns/table.ts';
 import { takeRows } from '../columns/take.ts';
 import type { Layout } from '../datasets/layout.ts';
+import { summariseIds } from '../records/id-summary.ts';
 import { writeArrowFile } from './arrow-file.ts';
 import { compressBuffer } from './buffer-codec.ts';
 import { encodeColumn } from './column-codec.ts';
@@ -49,8 +50,9 @@ function draftSegment(table: Table, { collection, resolution }: Layout): Segment
   const columns = table.columns.filter((column) => slotCount(column) > 0);
   const stored = columns.map((column) => mapBuffers(encodeColumn(column, rows), compressBuffer));
   const nulls = columns.map((column, index) => (stored[index].validity ? rows - slotCount(column) : 0));
-  const { bytes: data, directory } = writeArrowFile(stored, rows, nulls);
+  const ids = collection === 'raw' ? summariseIds(table) : undefined;
+  const { bytes: data, ...ranges } = writeArrowFile(stored, rows, nulls, ids && JSON.stringify(ids));
   const { min, max } = extent(rowTimes(table));
-  const contents = { bytes: data.length, checksum: crc32(data), directory, rows, start: min, end: max + resolution };
-  return { data, contents, collection };
+  const contents = { bytes: data.length, checksum: crc32(data), ...ranges, rows, start: min, end: max + resolution };
+  return { data, contents: ids?.filter ? { ...contents, hasGivenIds: true } : contents, collection };
 }

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { QueryError } from '../../../query/errors.ts';
 import { printJson } from '../../../storage/values/json.ts';
+import { deleteRecords, replaceRecords } from '../../documents/revisions.ts';
 import { flow, openWorld, policyWith } from '../../support/world.ts';
 import { diceFor } from './dice.ts';
 import { DAY, HOUR, MINUTE, randomRecord, randomRequest, VALUES } from './naive.ts';
@@ -37,12 +38,41 @@ async function live(seed) {
   const records = [];
   const answers = [];
   let postponed = [];
+  let serials = 0;
 
   async function ingest() {
     const lateness = () => dice.below(dice.pick([MINUTE, HOUR, HOUR, 3 * DAY]));
-    const batch = dice.times(1 + dice.below(25), () => randomRecord(dice, world.clock.now - lateness()));
+    const batch = dice.times(1 + dice.below(25), () => ({
+      ...randomRecord(dice, world.clock.now - lateness()),
+      serial: serials++,
+    }));
     await world.ingest(batch.map(({ time, ...fields }) => flow(time, fields)));
     records.push(...batch);
+  }
+
+  /** Takes a few of the records that are still raw out of the input, and returns them with their ids. */
+  async function withdraw() {
+    const body = { size: 1 + dice.below(4), query: { range: { serial: { gte: dice.below(serials) } } } };
+    const { hits } = (await world.search(body, { tier: 'raw' })).hits;
+    const placeOf = ({ _source }) => records.findIndex(({ serial }) => serial === _source.serial);
+    return hits.map((hit) => ({ id: hit._id, record: records.splice(placeOf(hit), 1)[0] }));
+  }
+
+  async function erase() {
+    const ids = (await withdraw()).map(({ id }) => id);
+    await deleteRecords(world, ids);
+  }
+
+  async function correct() {
+    const changed = (await withdraw()).map(({ id, record }) => {
+      const changes = dice.pick([{ bytes: dice.below(1000) }, randomRecord(dice, record.time - dice.below(HOUR))]);
+      return { id, ...record, ...changes };
+    });
+    records.push(...changed);
+    await replaceRecords(
+      world,
+      changed.map(({ id, time, ...fields }) => [id, flow(time, fields)]),
+    );
   }
 
   /** Jobs run in any order, late, and twice. */
@@ -74,7 +104,19 @@ async function live(seed) {
   const reconfigure = () => dice.chance(0.4) && world.dataset.configure(randomPolicy(dice));
   await ingest();
   for (let step = 0; step < STEPS; step++) {
-    await dice.pick([ingest, ingest, ingest, wait, wait, runSomeJobs, runSomeJobs, world.maintain, reconfigure])();
+    await dice.pick([
+      ingest,
+      ingest,
+      ingest,
+      wait,
+      wait,
+      runSomeJobs,
+      runSomeJobs,
+      world.maintain,
+      reconfigure,
+      erase,
+      correct,
+    ])();
     await ask();
   }
   expect((await world.verify()).problems, `seed ${seed}`).toEqual([]);

@@ -1,0 +1,40 @@
+import { clip, overlaps } from '../../query/tiers/spans.ts';
+import { layoutOf } from '../../storage/datasets/layout.ts';
+import type { Rollup } from '../../storage/datasets/rollup.ts';
+import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
+import type { Segment } from '../../storage/segments/segment.ts';
+import { ceilTo, floorTo, MINUTE, type Span } from '../../storage/values/time.ts';
+import type { Job, Occasion } from '../job.ts';
+import { totalRows } from './segment-lists.ts';
+
+/** Removals come in runs, and each repair reads a bucket's raw data again. */
+const REPAIR_AFTER = MINUTE;
+/** This bounds a job's memory, as far as a single bucket allows. */
+const MAX_ROWS = 2_000_000;
+
+export function dueRepairs(state: DatasetState, { now, hurryUntil }: Occasion): Job[] {
+  return state.rollups
+    .filter(({ corrected }) => corrected && corrected.since <= Math.max(hurryUntil, now - REPAIR_AFTER))
+    .map((rollup) => ({
+      kind: 'repair',
+      rollup: rollup.id,
+      files: nextRepair(state, rollup).segments.map(({ file }) => file),
+    }));
+}
+
+/** The corrected buckets of the first window that has any, and the segments that hold rows of them. */
+export function nextRepair(state: DatasetState, rollup: Rollup): { spans: Span[]; segments: Segment[] } {
+  const corrected = rollup.corrected?.spans ?? [];
+  const { window, resolution } = layoutOf(state, rollup.id);
+  const start = corrected[0]?.start ?? 0;
+  const upTo = (end: number) => {
+    const spans = clip(corrected, { start, end });
+    return {
+      spans,
+      segments: segmentsOf(state, rollup.id).filter((segment) => spans.some((span) => overlaps(span, segment))),
+    };
+  };
+  const windowEnd = floorTo(start, window) + window;
+  const share = Math.min(1, MAX_ROWS / totalRows(upTo(windowEnd).segments));
+  return upTo(ceilTo(start + share * (windowEnd - start), resolution));
+}

@@ -1,0 +1,44 @@
+import { clip, overlaps, subtract, unite } from '../../query/tiers/spans.ts';
+import type { Change } from '../../storage/datasets/change.ts';
+import { layoutOf } from '../../storage/datasets/layout.ts';
+import { type DatasetState, isFoldedInto, rollupById, segmentsOf } from '../../storage/datasets/state.ts';
+import type { Segment } from '../../storage/segments/segment.ts';
+import { ceilTo, DUSK } from '../../storage/values/time.ts';
+import { nextRepair } from '../due/repairs.ts';
+import { filesOf, type Job, type JobContext, type Outcome } from '../job.ts';
+
+/** Rows that reach the rollup while this runs are added to its result like any others, so they do not disturb it. */
+export async function repair(
+  state: DatasetState,
+  inputs: Segment[],
+  { worker, now }: JobContext,
+  job: Job,
+): Promise<Outcome | null> {
+  const rollup = state.rollups.find(({ id }) => id === job.rollup);
+  if (!rollup?.corrected) return null;
+  const { spans, segments } = nextRepair(state, rollup);
+  if (segments.length !== inputs.length || !segments.every((segment) => inputs.includes(segment))) return null;
+
+  const layout = layoutOf(state, rollup.id);
+  const wholeFrom = ceilTo(Math.max(state.rawCompleteFrom, rollup.completeFrom), layout.resolution);
+  const rebuild = rollup.metrics.length === 0 ? [] : clip(spans, { start: wholeFrom, end: DUSK });
+  const settle = subtract(spans, rebuild);
+  const raw = segmentsOf(state, 'raw').filter(
+    (segment) => isFoldedInto(segment, rollup) && rebuild.some((span) => overlaps(span, segment)),
+  );
+  const drafts = await worker.repair({ rollup, layout, segments, settle, rebuild, raw });
+
+  const change = (latest: DatasetState): Change => {
+    const { corrected, roughExtremes = [] } = rollupById(latest, rollup.id);
+    // Newer corrections may lie in the same buckets, which then wait for another repair.
+    const undisturbed = corrected?.revision === rollup.corrected?.revision;
+    const left = subtract(corrected?.spans ?? [], undisturbed ? spans : []);
+    const amendment = {
+      corrected:
+        corrected && left.length > 0 ? { ...corrected, spans: left, ...(!undisturbed && { since: now() + 1 }) } : null,
+      roughExtremes: unite([...roughExtremes, ...(rollup.metrics.length === 0 ? [] : settle)]),
+    };
+    return { retire: filesOf(segments), amend: [[rollup.id, amendment]] };
+  };
+  return { drafts, change };
+}
