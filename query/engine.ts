@@ -1,15 +1,14 @@
 import { LRUCache } from 'lru-cache';
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
+import type { DatasetState } from '../storage/datasets/state.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
-import { Fields, TIME } from '../storage/fields.ts';
-import { formatTime } from '../storage/values/time.ts';
+import { Fields } from '../storage/fields.ts';
 import type { AggregateTask, Finished, PartialAnswer } from './aggregate/aggregate-task.ts';
 import type { HitsTask } from './hits/hits-task.ts';
-import { type Hit, type Search, type SearchResult, TIERS } from './plan.ts';
-import { type Needs, needsOf } from './tiers/needs.ts';
-import { planTiers, type Scan } from './tiers/planner.ts';
-import { overlaps } from './tiers/spans.ts';
+import type { Hit, Search, SearchLimits, SearchResult } from './plan.ts';
+import { SearchRun } from './search-run.ts';
+import type { Scan } from './tiers/planner.ts';
+import { startWatch } from './watch.ts';
 
 /** A thread that scans, with its own cache of columns. */
 export interface QueryWorker {
@@ -18,16 +17,19 @@ export interface QueryWorker {
   findHits(task: HitsTask): Promise<Hit[]>;
 }
 
-interface Target {
-  name: string;
-  state: DatasetState;
+export interface SearchOptions {
+  limits?: SearchLimits;
+  /** Stops the search. */
+  signal?: AbortSignal;
+  /** A pinned state for each dataset, to search instead of the latest. */
+  pinned?: readonly DatasetState[];
 }
 
 /** Below this, sharing a scan among threads costs more than it saves. */
 const MIN_PARALLEL_ROWS = 100_000;
 const REMEMBERED_SEGMENTS = 20_000;
 
-/** Runs searches: plans them on a snapshot of the log, and has the workers scan. */
+/** Runs searches on snapshots of the log, and shares their scans among the workers. */
 export class QueryEngine {
   readonly #workers: readonly QueryWorker[];
   /** A segment goes back to the worker that has its columns cached. */
@@ -40,13 +42,16 @@ export class QueryEngine {
   /** `compile` sees the fields of the very snapshot that is searched. */
   search<Compiled extends { search: Search }>(
     datasets: readonly Dataset[],
-    compile: (fields: Fields) => Compiled,
+    compile: (fields: Fields, states: readonly DatasetState[]) => Compiled,
+    { limits, signal, pinned }: SearchOptions = {},
   ): Promise<Compiled & { result: SearchResult }> {
-    return withSnapshots(datasets, async (states) => {
-      const compiled = compile(new Fields(states.flatMap(({ fields }) => fields)));
+    const watch = startWatch(limits, signal);
+    const run = async (states: readonly DatasetState[]) => {
+      const compiled = compile(new Fields(states.flatMap(({ fields }) => fields)), states);
       const targets = datasets.map(({ name }, index) => ({ name, state: states[index] }));
-      return { ...compiled, result: await this.#run(targets, compiled.search) };
-    });
+      return { ...compiled, result: await new SearchRun(targets, compiled.search, this, watch).result() };
+    };
+    return pinned ? run(pinned) : withSnapshots(datasets, run);
   }
 
   async aggregate(task: AggregateTask): Promise<Finished> {
@@ -55,57 +60,17 @@ export class QueryEngine {
     if (busy.length <= 1 || task.scans.reduce((rows, { segment }) => rows + segment.rows, 0) < MIN_PARALLEL_ROWS) {
       return (busy[0] ?? this.#workers[0]).aggregate({ ...task, partials: [] });
     }
+    const watch = { ...task.watch, maxMemory: task.watch.maxMemory / busy.length };
     const partials = await Promise.all(
       shares.flatMap((scans, index) =>
-        scans.length > 0 ? this.#workers[index].aggregatePart({ ...task, scans }) : [],
+        scans.length > 0 ? this.#workers[index].aggregatePart({ ...task, scans, watch }) : [],
       ),
     );
     return busy[0].aggregate({ ...task, scans: [], partials });
   }
 
-  async #run(targets: Target[], search: Search): Promise<SearchResult> {
-    const { filter, aggregations, tier } = search;
-    const needs = needsOf(filter, aggregations);
-    // A list of documents is plainly a list of those that are left, so it is never refused.
-    const allowPartial = search.allowPartial || (search.hits !== null && aggregations.length === 0);
-    const plans = targets.map(({ state }) => planTiers(state, needs, { tier, allowPartial }));
-    const scans = plans.flatMap((plan) => plan.scans);
-    const [{ estimated, ...aggregated }, hits] = await Promise.all([
-      this.aggregate({ filter, aggregations, scans }),
-      this.#findHits(targets, search, needs),
-    ]);
-
-    const warnings = [
-      ...plans.flatMap((plan) => plan.warnings),
-      ...estimated.map((each) => `Only tier ${each} is left for some of this range; its totals were spread pro rata.`),
-      ...(await this.#expiredDocuments(targets, search, needs, hits, aggregated.total)),
-    ];
-    const read = TIERS.filter(
-      (each) => scans.some((scan) => scan.tier === each) || (each === 'raw' && hits.length > 0),
-    );
-    const tiers = read.length > 0 ? read.reverse() : [tier ?? 'raw'];
-    return { ...aggregated, hits, tiers, exact: warnings.length === 0, warnings: [...new Set(warnings)] };
-  }
-
-  async #findHits(targets: Target[], { filter, hits: request, tier }: Search, { range }: Needs): Promise<Hit[]> {
-    if (!request || (tier ?? 'raw') !== 'raw') return [];
-    const segments = targets.flatMap(({ name, state }) =>
-      segmentsOf(state, 'raw').flatMap((segment) => (overlaps(segment, range) ? { dataset: name, segment } : [])),
-    );
-    return this.#workers[this.#workers.length - 1].findHits({ filter, request, segments });
-  }
-
-  /** Warns if records that the total counts might have been on the page, had they not expired. */
-  async #expiredDocuments(targets: Target[], search: Search, needs: Needs, hits: Hit[], total: number) {
-    const completeFrom = Math.max(...targets.map(({ state }) => state.rawCompleteFrom));
-    if (!search.hits || search.tier !== null || needs.range.start >= completeFrom) return [];
-    const [first] = search.hits.sort;
-    const newestFirst = first?.descending && first.by !== 'arrival' && first.by.name === TIME.name;
-    if (newestFirst && hits.length === search.hits.size && Number(hits.at(-1)?.sort[0]) >= completeFrom) return [];
-    const scans = targets.flatMap(({ state }) => planTiers(state, needs, { tier: 'raw', allowPartial: true }).scans);
-    const left = await this.aggregate({ filter: search.filter, aggregations: [], scans });
-    if (left.total === total) return [];
-    return [`Records before ${formatTime(completeFrom)} have expired: they are counted, but cannot be listed.`];
+  findHits(task: HitsTask): Promise<Hit[]> {
+    return this.#workers[this.#workers.length - 1].findHits(task);
   }
 
   #share(scans: readonly Scan[]): Scan[][] {

@@ -12,6 +12,8 @@ export interface Search {
   tier: Tier | null;
   /** Answers with a warning instead of an error where a field has expired. */
   allowPartial: boolean;
+  /** Leaves `total` at 0, so that a page of hits costs only its own segments. */
+  skipTotal?: boolean;
 }
 
 export const TIERS = ['raw', '5m', '1h', '1d'] as const;
@@ -25,45 +27,76 @@ export type Filter =
   | { kind: 'or'; filters: Filter[]; atLeast: number }
   | { kind: 'not'; filter: Filter }
   | { kind: 'exists'; name: string }
+  /** One of `count` parts of about equal size, which together hold each record once. */
+  | { kind: 'slice'; index: number; count: number }
+  /** A share of the records, from 0 to 1, that is the same for the same seed. */
+  | { kind: 'sample'; share: number; seed: number }
   | ValueFilter;
 
+/** These can be filtered, grouped and sorted by like any keyword, although no segment has such a column. */
+export const ID_FIELD: Field = { name: '_id', type: 'keyword' };
+export const DATASET_FIELD: Field = { name: '_index', type: 'keyword' };
+
 /** Values have the field's own type: a `long` or `date` is given integers, an `ip` valid addresses. */
-export type ValueFilter =
-  | { kind: 'in'; field: Field; values: Scalar[] }
-  | { kind: 'range'; field: Field; lower: Bound | null; upper: Bound | null }
-  | { kind: 'prefix'; field: Field; prefix: string }
+export type ValueFilter = {
+  field: Field;
+  /** Tests each word of a keyword, as `splitWords` finds them, instead of the whole. */
+  byWord?: true;
+} & (
+  | { kind: 'in'; values: Scalar[] }
+  | { kind: 'range'; lower: Bound | null; upper: Bound | null }
+  | { kind: 'prefix'; prefix: string }
   /** RE2 syntax, matched against the whole of a keyword. */
-  | { kind: 'pattern'; field: Field; pattern: string; ignoreCase: boolean };
+  | { kind: 'pattern'; pattern: string; ignoreCase: boolean }
+  /** These words, one after the other. */
+  | { kind: 'phrase'; words: string[] }
+);
 
 export interface Bound {
   value: Scalar;
   inclusive: boolean;
 }
 
-export type Aggregation = BucketAggregation | Metric;
+export type Aggregation = BucketAggregation | Metric | Cardinality | Percentiles | TopHits;
 export type BucketAggregation = Terms | DateHistogram | Filters;
+
+/** A field to group by. */
+export interface Key extends Field {
+  /** The value of records that have none. Null gives them a bucket of their own, with a null key that sorts first. */
+  missing?: Scalar | null;
+  /** Groups values by the start of their cell, their interval or their network. */
+  round?: { grid: TimeGrid } | { width: number; offset: number } | { prefixBits: number };
+  /** Turns this key's part in the order of keys around. */
+  reversed?: boolean;
+}
 
 /** A bucket for each combination of the fields' values. Ties in the order go to the lower key. */
 export interface Terms {
   kind: 'terms';
-  fields: Field[];
+  fields: Key[];
   size: number;
-  /** At least 1. */
+  /** 0, with a single field, adds empty buckets for values that only other records have. */
   minCount: number;
   order: TermsOrder[];
+  /** With a single field: only values that pass this filter on that field get a bucket. */
+  keep?: Filter;
+  /** Only buckets whose key sorts after this one. */
+  after?: (Scalar | null)[];
+  /** The engine fills these in where `minCount` is 0. */
+  otherValues?: Scalar[];
   children: Aggregation[];
 }
 
 export interface TermsOrder {
   /** `path` holds indexes into `children`, through one-bucket `filters` down to a metric or to such a bucket. */
-  by: 'key' | 'count' | { path: number[]; statistic: Statistic | 'records' };
+  by: 'key' | 'count' | { path: number[]; statistic: Measure };
   descending: boolean;
 }
 
 /** A bucket for each cell of the grid that holds records, in time order; the key is the cell's start. */
 export interface DateHistogram {
   kind: 'date_histogram';
-  field: Field;
+  field: Field & { missing?: Scalar };
   grid: TimeGrid;
   children: Aggregation[];
 }
@@ -75,13 +108,45 @@ export interface Filters {
   children: Aggregation[];
 }
 
-export type Statistic = 'count' | 'sum' | 'min' | 'max' | 'avg';
+export type Statistic = 'count' | 'sum' | 'min' | 'max' | 'avg' | 'sumOfSquares';
+
+/**
+ * What buckets can be ordered by: a bucket's records, a statistic of a metric, the `count` of a cardinality, a
+ * percentile, or a measure of spread. `mean` times the average plus `deviation` times the standard deviation gives
+ * the deviation itself and both of its bounds, and it orders as the variance does.
+ */
+export type Measure = Statistic | 'records' | { percent: number } | { mean: number; deviation: number };
+
+/** The values that a metric is taken of. With `missing` or `script`, a view must have the field among its keys. */
+export interface Measured {
+  field: Field;
+  /** The value of records that have none. */
+  missing?: Scalar;
+  /** Turns each value, as `_value`, into a double. A linear one is better applied to the result. */
+  script?: { source: string; params: JsonObject };
+}
 
 /** Any field can be counted; the other statistics need numbers, dates or booleans. */
-export interface Metric {
+export interface Metric extends Measured {
   kind: 'metric';
-  field: Field;
   statistics: Statistic[];
+}
+
+/** The exact number of distinct values. It comes back as a metric's `count`. */
+export interface Cardinality extends Measured {
+  kind: 'cardinality';
+}
+
+/** Exact, and linear between the two nearest values. */
+export interface Percentiles extends Measured {
+  kind: 'percentiles';
+  percents: number[];
+}
+
+/** The first records of each bucket. Only raw data has them. */
+export interface TopHits {
+  kind: 'top_hits';
+  request: HitsRequest;
 }
 
 export interface HitsRequest {
@@ -89,6 +154,10 @@ export interface HitsRequest {
   size: number;
   /** Ties go by the order of arrival. An empty list is oldest first. */
   sort: SortKey[];
+  /** Only records that sort after this, which is a hit's `cursor` or the start of one, such as its `sort`. */
+  after?: (Scalar | null)[];
+  /** Fields whose values each hit lists. */
+  fields?: Field[];
 }
 
 export interface SortKey {
@@ -109,17 +178,17 @@ export interface SearchResult {
   warnings: string[];
 }
 
-export type AggregationResult = BucketsResult | MetricResult;
+export type AggregationResult = BucketsResult | MetricResult | PercentilesResult | TopHitsResult;
 
 export interface BucketsResult {
   kind: 'buckets';
   buckets: Bucket[];
-  /** The records in buckets that `size` or `minCount` left out. */
+  /** The records in buckets that `size` left out. */
   otherCount: number;
 }
 
 export interface Bucket {
-  key: Scalar[];
+  key: (Scalar | null)[];
   count: number;
   children: AggregationResult[];
 }
@@ -130,11 +199,38 @@ export interface MetricResult {
   values: Partial<Record<Statistic, number | bigint | null>>;
 }
 
+export interface PercentilesResult {
+  kind: 'percentiles';
+  /** One for each percent; null without values. */
+  values: (number | null)[];
+}
+
+export interface TopHitsResult {
+  kind: 'hits';
+  total: number;
+  hits: Hit[];
+}
+
+/** What one search may cost. An error names the setting that it ran into. */
+export interface SearchLimits {
+  maxBuckets: number;
+  /** Milliseconds. */
+  timeout: number;
+  /** Bytes for the groups of its aggregations. */
+  maxMemory: number;
+}
+
 export interface Hit {
   dataset: string;
   id: string;
   seqNo: number;
+  version: number;
+  routing: string | null;
   source: JsonObject;
   /** One for each sort key; null where the record has no value. */
   sort: (Scalar | null)[];
+  /** The same with the keys that break ties, so that no other hit has it. */
+  cursor: (Scalar | null)[];
+  /** The values of each of the request's `fields`. */
+  values: Scalar[][];
 }

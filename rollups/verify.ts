@@ -3,6 +3,7 @@ import type { Aggregation, BucketsResult } from '../query/plan.ts';
 import { completeSpan } from '../query/tiers/cover.ts';
 import { ownScans, unfoldedScans } from '../query/tiers/planner.ts';
 import { clip, type Span, subtract, widen } from '../query/tiers/spans.ts';
+import { DEFAULT_LIMITS, startWatch } from '../query/watch.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
@@ -99,6 +100,7 @@ async function dailyTotals(state: DatasetState, source: Source, spans: Span[], m
   const piece = { source, spans, proRata: false };
   const { aggregations } = await engine.aggregate({
     filter: { kind: 'all' },
+    watch: startWatch({ ...DEFAULT_LIMITS, timeout: Infinity }),
     aggregations: [{ kind: 'date_histogram', field: TIME, grid: { interval: DAY, zone: 'UTC', offset: 0 }, children }],
     scans: [...ownScans(state, piece), ...unfoldedScans(state, piece)],
   });

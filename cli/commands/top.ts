@@ -34,7 +34,7 @@ export async function top(names: string[], flags: TopFlags): Promise<void> {
   const { keys, metric, result } = await engine.search([dataset], (fields) => compileTop(names, flags, fields));
   const [terms, ...total] = result.aggregations;
   const rows = (terms as BucketsResult).buckets.map(({ key, count, children }) => ({
-    key: key.map((value, index) => toJson(keys[index].type, value)),
+    key: key.map((value, index) => (value === null ? null : toJson(keys[index].type, value))),
     count,
     amount: sumOf(children) ?? count,
   }));

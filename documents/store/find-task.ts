@@ -4,7 +4,14 @@ import { type ByteStrings, type Column, plainNumbers } from '../../storage/colum
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { TIME } from '../../storage/fields.ts';
 import { hashId } from '../../storage/records/id-summary.ts';
-import { type Origin, parseOrigin, recordId, recordSource, valuesOf } from '../../storage/records/record.ts';
+import {
+  type Identity,
+  type Origin,
+  parseOrigin,
+  recordIdentity,
+  recordSource,
+  valuesOf,
+} from '../../storage/records/record.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/system-fields.ts';
@@ -18,12 +25,8 @@ export interface FindTask {
 }
 
 /** A record as it stands in one snapshot. */
-export interface StoredRecord {
-  id: string;
+export interface StoredRecord extends Identity {
   file: string;
-  seqNo: number;
-  version: number;
-  routing: string | null;
   time: number;
   source: JsonObject | null;
 }
@@ -53,29 +56,18 @@ export async function findRecords(
     const table = await reader.readWithDeleted(segment, IDENTITY);
     let whole: Table | undefined;
     for (const row of [...rowsWithIds(table, given), ...rowsFrom(table, origins)]) {
-      const record = describeRecord(table, row, segment.file);
+      const record = {
+        ...recordIdentity(table, row),
+        file: segment.file,
+        time: Number(valuesOf(table, TIME, row)[0]),
+        source: null,
+      };
       if (isDeleted(segment, record.seqNo) || !wanted.delete(record.id)) continue;
       if (withSource) whole ??= await reader.readWithDeleted(segment);
       found.push(whole ? { ...record, source: recordSource(whole, row) } : record);
     }
   }
   return found;
-}
-
-/** All but the source. */
-export function describeRecord(table: Table, row: number, file: string): StoredRecord {
-  const [seqNo, version = 1, routing = null, time] = [SEQ_NO, VERSION, ROUTING, TIME].map(
-    (field) => valuesOf(table, field, row)[0],
-  );
-  return {
-    id: recordId(table, row),
-    file,
-    seqNo: Number(seqNo),
-    version: Number(version),
-    routing: routing === null ? null : String(routing),
-    time: Number(time),
-    source: null,
-  };
 }
 
 /** An index lives as long as the cache keeps its column. */

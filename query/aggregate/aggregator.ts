@@ -1,12 +1,15 @@
-import type { Table } from '../../storage/columns/table.ts';
 import { forEachBlock } from '../filter/selection.ts';
 import type { Aggregation, AggregationResult, Filter } from '../plan.ts';
+import type { Scanned } from '../scanned.ts';
+import { checkWatch, type Watch } from '../watch.ts';
 import { BucketContents, type SavedContents } from './bucket-contents.ts';
 import { BucketBudget, type Collect, type Collector } from './collector.ts';
 import { DateHistogramCollector } from './date-histogram-collector.ts';
+import { DistinctCollector } from './distinct-collector.ts';
 import { FiltersCollector } from './filters-collector.ts';
 import { MetricCollector } from './metric-collector.ts';
 import { TermsCollector } from './terms-collector.ts';
+import { type PendingHits, TopHitsCollector } from './top-hits-collector.ts';
 
 export interface Aggregated {
   total: number;
@@ -15,18 +18,24 @@ export interface Aggregated {
 
 /** The one bucket that holds everything that a search matches. */
 export class Aggregator {
+  /** `result` leaves these for its caller to fetch. */
+  readonly pendingHits: PendingHits[] = [];
   readonly #contents: BucketContents;
+  readonly #watch: Watch;
 
-  constructor(aggregations: readonly Aggregation[]) {
-    this.#contents = contentsFor(aggregations, false);
+  constructor(aggregations: readonly Aggregation[], watch: Watch) {
+    this.#contents = this.#contentsFor(aggregations, false);
+    this.#watch = watch;
   }
 
   /** Returns whether any row matched. */
-  scan(table: Table, filter: Filter): boolean {
+  scan(table: Scanned, filter: Filter): boolean {
     let collect: Collect | undefined;
+    checkWatch(this.#watch);
     forEachBlock(table, filter, (selection) => {
       collect ??= this.#contents.bind(table);
       collect(selection);
+      checkWatch(this.#watch, this.#contents.bytes(1));
     });
     return collect !== undefined;
   }
@@ -38,26 +47,33 @@ export class Aggregator {
   merge(saved: SavedContents): void {
     const zero = Uint32Array.of(0);
     this.#contents.merge(saved, { start: 0, end: 1, length: 1, rows: zero, groups: zero, groupCount: 1 });
+    checkWatch(this.#watch);
   }
 
   result(): Aggregated {
-    return { total: Math.round(this.#contents.count(0)), aggregations: this.#contents.results(0, new BucketBudget()) };
+    const aggregations = this.#contents.results(0, new BucketBudget(this.#watch.maxBuckets));
+    return { total: Math.round(this.#contents.count(0)), aggregations };
   }
-}
 
-function contentsFor(aggregations: readonly Aggregation[], nested: boolean): BucketContents {
-  return new BucketContents(aggregations.map((aggregation) => collectorFor(aggregation, nested)));
-}
+  #contentsFor(aggregations: readonly Aggregation[], nested: boolean): BucketContents {
+    return new BucketContents(aggregations.map((aggregation) => this.#collectorFor(aggregation, nested)));
+  }
 
-function collectorFor(aggregation: Aggregation, nested: boolean): Collector {
-  if (aggregation.kind === 'metric') return new MetricCollector(aggregation);
-  const contents = contentsFor(aggregation.children, true);
-  switch (aggregation.kind) {
-    case 'terms':
-      return new TermsCollector(aggregation, contents, nested);
-    case 'date_histogram':
-      return new DateHistogramCollector(aggregation, contents, nested);
-    case 'filters':
-      return new FiltersCollector(aggregation.filters, contents);
+  #collectorFor(aggregation: Aggregation, nested: boolean): Collector {
+    switch (aggregation.kind) {
+      case 'metric':
+        return new MetricCollector(aggregation);
+      case 'cardinality':
+      case 'percentiles':
+        return new DistinctCollector(aggregation, nested);
+      case 'top_hits':
+        return new TopHitsCollector(aggregation.request, this.pendingHits);
+      case 'terms':
+        return new TermsCollector(aggregation, this.#contentsFor(aggregation.children, true), nested);
+      case 'date_histogram':
+        return new DateHistogramCollector(aggregation, this.#contentsFor(aggregation.children, true), nested);
+      case 'filters':
+        return new FiltersCollector(aggregation.filters, this.#contentsFor(aggregation.children, true));
+    }
   }
 }

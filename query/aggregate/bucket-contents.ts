@@ -1,9 +1,9 @@
-import type { Table } from '../../storage/columns/table.ts';
 import type { Selection } from '../filter/selection.ts';
-import type { AggregationResult, Statistic } from '../plan.ts';
+import type { AggregationResult, Measure } from '../plan.ts';
+import type { Scanned } from '../scanned.ts';
 import type { BucketBudget, Collect, Collector } from './collector.ts';
 import { counting } from './metric-collector.ts';
-import { type SavedSums, Sums } from './sums.ts';
+import { BYTES_PER_SUM, type SavedSums, Sums } from './sums.ts';
 
 export interface SavedContents {
   counts: SavedSums;
@@ -19,11 +19,15 @@ export class BucketContents {
     this.#children = children;
   }
 
-  bind(table: Table): Collect {
+  bind(table: Scanned): Collect {
     const steps = [counting(this.#counts, table), ...this.#children.map((child) => child.bind(table))];
     return (selection) => {
       for (const step of steps) step(selection);
     };
+  }
+
+  bytes(groups: number): number {
+    return this.#children.reduce((sum, child) => sum + child.bytes(groups), BYTES_PER_SUM * groups);
   }
 
   /** Has a fraction where records were spread pro rata. */
@@ -31,7 +35,7 @@ export class BucketContents {
     return Number(this.#counts.get(group));
   }
 
-  measure(group: number, path: readonly number[], statistic: Statistic | 'records'): number | bigint | null {
+  measure(group: number, path: readonly number[], statistic: Measure): number | bigint | null {
     return path.length === 0 ? this.count(group) : this.#children[path[0]].measure(group, path.slice(1), statistic);
   }
 

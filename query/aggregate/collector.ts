@@ -1,7 +1,7 @@
-import type { Table } from '../../storage/columns/table.ts';
 import { QueryError } from '../errors.ts';
 import type { Selection } from '../filter/selection.ts';
-import type { AggregationResult, Statistic } from '../plan.ts';
+import type { AggregationResult, Measure } from '../plan.ts';
+import type { Scanned } from '../scanned.ts';
 
 export type Collect = (selection: Selection) => void;
 
@@ -10,24 +10,29 @@ export type Collect = (selection: Selection) => void;
  * Each thread fills its own from a share of the segments, and one of them merges the others.
  */
 export interface Collector<Saved = unknown> {
-  bind(table: Table): Collect;
+  bind(table: Scanned): Collect;
+  /** About how many bytes it holds, when its parent has this many groups. */
+  bytes(parents: number): number;
   save(): Saved;
   /** `into` selects each of the saved parent's groups, as a row, with the group that it is here. */
   merge(saved: Saved, into: Selection): void;
   result(group: number, budget: BucketBudget): AggregationResult;
   /** The number to order buckets by, which is this aggregation's own or, down `path`, a child's. */
-  measure(group: number, path: readonly number[], statistic: Statistic | 'records'): number | bigint | null;
+  measure(group: number, path: readonly number[], statistic: Measure): number | bigint | null;
 }
 
-const MAX_BUCKETS = 65_535;
-
 export class BucketBudget {
-  #left = MAX_BUCKETS;
+  readonly #limit: number;
+  #spent = 0;
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
 
   spend(buckets: number): void {
-    this.#left -= buckets;
-    if (this.#left >= 0) return;
-    const remedy = 'Ask for fewer terms or a wider interval.';
-    throw new QueryError('too_many_buckets_exception', `The answer has more than ${MAX_BUCKETS} buckets. ${remedy}`);
+    this.#spent += buckets;
+    if (this.#spent <= this.#limit) return;
+    const remedy = 'Ask for fewer terms or a wider interval, or raise search.max_buckets.';
+    throw new QueryError('too_many_buckets_exception', `The answer has more than ${this.#limit} buckets. ${remedy}`);
   }
 }

@@ -1,13 +1,11 @@
 import type { BucketsResult, DateHistogram } from '../plan.ts';
 import type { BucketContents } from './bucket-contents.ts';
 import type { BucketBudget } from './collector.ts';
-import { Grouping } from './grouping.ts';
 import { KeyedCollector } from './keyed-collector.ts';
-import { CellKeys } from './keys.ts';
 
 export class DateHistogramCollector extends KeyedCollector {
   constructor({ field, grid }: DateHistogram, contents: BucketContents, nested: boolean) {
-    super([{ field, grouping: new Grouping(new CellKeys(grid), nested) }], contents);
+    super([{ ...field, round: { grid } }], contents, nested);
   }
 
   result(parent: number, budget: BucketBudget): BucketsResult {

@@ -1,8 +1,8 @@
 import { sequence, withRoom } from '../../storage/columns/arrays.ts';
-import type { Table } from '../../storage/columns/table.ts';
 import { bindFilter } from '../filter/matcher.ts';
 import type { Selection } from '../filter/selection.ts';
-import type { BucketsResult, Filter, Statistic } from '../plan.ts';
+import type { BucketsResult, Filter, Measure } from '../plan.ts';
+import type { Scanned } from '../scanned.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
 import type { BucketBudget, Collect, Collector } from './collector.ts';
 
@@ -16,7 +16,7 @@ export class FiltersCollector implements Collector<SavedContents> {
     this.#contents = contents;
   }
 
-  bind(table: Table): Collect {
+  bind(table: Scanned): Collect {
     const matchers = this.#filters.map((filter) => bindFilter(filter, table));
     const collect = this.#contents.bind(table);
     let rows = new Uint32Array(0);
@@ -36,6 +36,10 @@ export class FiltersCollector implements Collector<SavedContents> {
         collect({ start, end, length, rows, groups, groupCount: selection.groupCount * matchers.length });
       }
     };
+  }
+
+  bytes(parents: number): number {
+    return this.#contents.bytes(parents * this.#filters.length);
   }
 
   save(): SavedContents {
@@ -62,7 +66,7 @@ export class FiltersCollector implements Collector<SavedContents> {
     return { kind: 'buckets', buckets, otherCount: 0 };
   }
 
-  measure(parent: number, path: readonly number[], statistic: Statistic | 'records'): number | bigint | null {
+  measure(parent: number, path: readonly number[], statistic: Measure): number | bigint | null {
     return this.#contents.measure(parent * this.#filters.length, path, statistic);
   }
 }

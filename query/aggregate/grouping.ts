@@ -30,6 +30,10 @@ export class Grouping {
     return (this.#pairs ?? this.keys).size;
   }
 
+  get bytes(): number {
+    return this.keys.bytes + (this.#pairs?.bytes ?? 0);
+  }
+
   parentOf(group: number): number {
     return this.#pairs?.first(group) ?? 0;
   }
@@ -63,7 +67,7 @@ export class Grouping {
 
   /** Takes and returns selections of saved groups, as rows, with the groups that they are here. */
   merge({ values, parents, keys }: SavedGrouping, into: Selection): Selection {
-    const keyHere = sequence(values.length).map(this.keys.bind(values));
+    const keyHere = sequence(values.length).map(this.keys.bindKeys?.(values) ?? this.keys.bind(values));
     const groups = keys.map((key, saved) => this.#groupOf(into.groups[parents[saved]], keyHere[key]));
     return { ...into, length: groups.length, rows: sequence(groups.length), groups, groupCount: this.size };
   }

@@ -1,16 +1,29 @@
 import { partition, sequence } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
-import { compareValues, scalarAt, type Values } from '../../storage/columns/column.ts';
+import {
+  type Column,
+  compareValues,
+  comparisonWith,
+  numberColumn,
+  scalarAt,
+  scalarBytes,
+  type Values,
+} from '../../storage/columns/column.ts';
+import { fillMissing } from '../../storage/columns/fill.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import type { Field, Scalar } from '../../storage/fields.ts';
+import { type FieldType, holdsBytes, type Scalar } from '../../storage/fields.ts';
 import type { Selection } from '../filter/selection.ts';
-import type { BucketsResult } from '../plan.ts';
+import type { AggregationResult, Key, Measure } from '../plan.ts';
+import type { Scanned } from '../scanned.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
 import type { BucketBudget, Collect, Collector } from './collector.ts';
-import type { Grouping, SavedGrouping } from './grouping.ts';
+import { Grouping, type SavedGrouping } from './grouping.ts';
+import { keysFor } from './keys.ts';
 
-export interface Level {
-  field: Field;
+/** One split of the groups. A key with a bucket for missing values takes two: by having a value, then by the value. */
+interface Level {
+  key: Key;
+  byPresence: boolean;
   grouping: Grouping;
 }
 
@@ -21,28 +34,38 @@ interface SavedKeyed {
 
 /** Less than any share of one record, and more than the rounding error of shares that cancel. */
 const NEXT_TO_NOTHING = 1e-9;
+const PLACEHOLDERS: Partial<Record<FieldType, Scalar>> = { keyword: '', binary: '', ip: '::' };
 
-/** Buckets that are made of the values found in one or more fields. Subclasses choose which to show. */
+/** Groups that are made of the values found in one or more fields. Subclasses say what to show of them. */
 export abstract class KeyedCollector implements Collector<SavedKeyed> {
   protected readonly contents: BucketContents;
   readonly #levels: readonly Level[];
   #finished: { groupsOf: (parent: number) => Uint32Array; values: Values[] } | undefined;
 
-  constructor(levels: readonly Level[], contents: BucketContents) {
-    this.#levels = levels;
+  constructor(keys: readonly Key[], contents: BucketContents, nested: boolean) {
+    this.#levels = keys
+      .flatMap((key) => (key.missing === null ? [true, false] : [false]).map((byPresence) => ({ key, byPresence })))
+      .map(({ key, byPresence }, index) => {
+        const grouping = new Grouping(byPresence ? keysFor('long') : keysFor(key.type, key.round), nested || index > 0);
+        return { key, byPresence, grouping };
+      });
     this.contents = contents;
   }
 
-  abstract result(parent: number, budget: BucketBudget): BucketsResult;
+  abstract result(parent: number, budget: BucketBudget): AggregationResult;
 
-  bind(table: Table): Collect {
-    const splits = this.#levels.flatMap(({ field, grouping }) => {
-      const column = readField(table, field);
+  bind(table: Scanned): Collect {
+    const splits = this.#levels.flatMap(({ key, byPresence, grouping }) => {
+      const column = byPresence ? presence(table, key) : this.readKey(table, key);
       return column ? grouping.bind(column, table.rows) : [];
     });
     if (splits.length < this.#levels.length) return () => {};
     const collect = this.contents.bind(table);
     return (selection) => collect(splits.reduce((grouped, split) => split(grouped), selection));
+  }
+
+  bytes(): number {
+    return this.#levels.reduce((sum, { grouping }) => sum + grouping.bytes, this.contents.bytes(this.groupCount));
   }
 
   save(): SavedKeyed {
@@ -54,26 +77,61 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
     this.contents.merge(contents, groups);
   }
 
-  measure(): never {
+  measure(_parent: number, _path: readonly number[], _statistic: Measure): number | bigint | null {
     throw new Error('bug: buckets cannot be ordered by an aggregation that has many buckets');
+  }
+
+  protected readKey(table: Table, key: Key): Column | undefined {
+    const column = readField(table, key);
+    if (key.missing === undefined) return column;
+    return fillMissing(column ?? key, table.rows, key.missing ?? PLACEHOLDERS[key.type] ?? 0);
+  }
+
+  protected get groupCount(): number {
+    return this.#levels[this.#levels.length - 1].grouping.size;
   }
 
   protected groupsOf(parent: number): Uint32Array {
     return this.#finish().groupsOf(parent);
   }
 
-  protected keyOf(group: number): Scalar[] {
+  protected keyOf(group: number): (Scalar | null)[] {
     const { values } = this.#finish();
-    return this.#levels.map(({ field }, level) => scalarAt(field.type, values[level], this.#keyAt(level, group)));
+    const parts = this.#levels.map(({ key, byPresence }, level) =>
+      scalarAt(byPresence ? 'long' : key.type, values[level], this.#keyAt(level, group)),
+    );
+    return this.#levels.flatMap(({ key, byPresence }, level) => {
+      if (byPresence) return [];
+      return key.missing === null && parts[level - 1] === 0 ? null : parts[level];
+    });
   }
 
   protected compareKeys(a: number, b: number): number {
     const { values } = this.#finish();
-    let order = 0;
-    for (let level = 0; level < values.length && order === 0; level++) {
-      order = compareValues(values[level], this.#keyAt(level, a), this.#keyAt(level, b));
+    for (let level = 0; level < values.length; level++) {
+      const order = compareValues(values[level], this.#keyAt(level, a), this.#keyAt(level, b));
+      if (order !== 0) return this.#levels[level].key.reversed ? -order : order;
     }
-    return order;
+    return 0;
+  }
+
+  /** Orders groups against a key that comes from elsewhere. */
+  protected against(other: readonly (Scalar | null)[]): (group: number) => number {
+    const { values } = this.#finish();
+    let part = 0;
+    const comparisons = this.#levels.map(({ key, byPresence }, level) => {
+      const value = other[byPresence ? part : part++];
+      if (byPresence) return comparisonWith(values[level], Number(value !== null));
+      if (value === null) return () => Number(key.missing !== null);
+      return comparisonWith(values[level], holdsBytes(key.type) ? scalarBytes(key.type, value) : value);
+    });
+    return (group) => {
+      for (let level = 0; level < comparisons.length; level++) {
+        const order = comparisons[level](this.#keyAt(level, group));
+        if (order !== 0) return this.#levels[level].key.reversed ? -order : order;
+      }
+      return 0;
+    };
   }
 
   #keyAt(level: number, group: number): number {
@@ -89,7 +147,7 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
 
   #finish() {
     if (!this.#finished) {
-      const parents = sequence(this.#levels[this.#levels.length - 1].grouping.size);
+      const parents = sequence(this.groupCount);
       // Bin 0 takes the groups whose records have all been removed by corrections.
       let bins = 1;
       for (let group = 0; group < parents.length; group++) {
@@ -104,4 +162,11 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
     }
     return this.#finished;
   }
+}
+
+function presence(table: Table, key: Key): Column {
+  const column = readField(table, key);
+  const present = new Uint8Array(table.rows).fill(column?.owners === null ? 1 : 0);
+  for (const row of column?.owners ?? []) present[row] = 1;
+  return numberColumn({ name: key.name, type: 'long' }, present);
 }

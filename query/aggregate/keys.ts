@@ -3,6 +3,8 @@ import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
 import { type ByteStrings, isNumbers, type Values } from '../../storage/columns/column.ts';
 import { NumberDictionary } from '../../storage/columns/number-dictionary.ts';
 import { type FieldType, holdsBytes } from '../../storage/fields.ts';
+import { ADDRESS_BYTES } from '../../storage/values/address.ts';
+import type { Key } from '../plan.ts';
 import { cellStart, nextEdge, type TimeGrid } from '../time/grid.ts';
 
 /** Numbers the distinct values of a field across segments, each of which has its own dictionary. */
@@ -10,11 +12,16 @@ export interface Keys {
   readonly size: number;
   /** Returns the look-up from an index into `values` to its key. */
   bind(values: Values): (index: number) => number;
+  /** The same for values that are keys already, where rounding them again might not give them back. */
+  bindKeys?(values: Values): (index: number) => number;
   values(): Values;
+  readonly bytes: number;
 }
 
-export function keysFor(type: FieldType): Keys {
-  return holdsBytes(type) ? new ByteKeys() : new NumberKeys();
+export function keysFor(type: FieldType, round?: Key['round']): Keys {
+  if (!round) return holdsBytes(type) ? new ByteKeys() : new NumberKeys();
+  if ('grid' in round) return new CellKeys(round.grid);
+  return 'width' in round ? new IntervalKeys(round) : new NetworkKeys(round.prefixBits);
 }
 
 class ByteKeys extends BytesDictionary implements Keys {
@@ -33,7 +40,7 @@ class NumberKeys extends NumberDictionary implements Keys {
 }
 
 /** The key of a time is the start of its cell. */
-export class CellKeys extends NumberDictionary implements Keys {
+class CellKeys extends NumberDictionary implements Keys {
   readonly #grid: TimeGrid;
 
   constructor(grid: TimeGrid) {
@@ -50,6 +57,44 @@ export class CellKeys extends NumberDictionary implements Keys {
         [from, until, key] = [time, nextEdge(this.#grid, time), this.codeOf(cellStart(this.#grid, time))];
       }
       return key;
+    };
+  }
+}
+
+class IntervalKeys extends NumberDictionary implements Keys {
+  readonly #interval: { width: number; offset: number };
+
+  constructor(interval: { width: number; offset: number }) {
+    super();
+    this.#interval = interval;
+  }
+
+  bindKeys(values: Values): (index: number) => number {
+    return (index) => this.codeOf((values as Float64Array)[index]);
+  }
+
+  bind(values: Values): (index: number) => number {
+    const { width, offset } = this.#interval;
+    return (index) =>
+      this.codeOf(Math.floor((Number((values as Float64Array)[index]) - offset) / width) * width + offset);
+  }
+}
+
+class NetworkKeys extends BytesDictionary implements Keys {
+  readonly #mask: Uint8Array;
+
+  constructor(prefixBits: number) {
+    super();
+    this.#mask = new Uint8Array(ADDRESS_BYTES).map((_, at) => 0xff00 >> Math.min(8, Math.max(0, prefixBits - 8 * at)));
+  }
+
+  bind(values: Values): (index: number) => number {
+    const { bytes, offsets } = values as ByteStrings;
+    const network = new Uint8Array(ADDRESS_BYTES);
+    const view = viewOf(network);
+    return (index) => {
+      for (let at = 0; at < ADDRESS_BYTES; at++) network[at] = bytes[offsets[index] + at] & this.#mask[at];
+      return this.codeOf(view, 0, ADDRESS_BYTES);
     };
   }
 }

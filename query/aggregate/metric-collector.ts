@@ -1,24 +1,20 @@
 import { withRoom } from '../../storage/columns/arrays.ts';
 import type { Column } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import type { StoredStatistic } from '../../storage/system-fields.ts';
 import { type Selection, slotSelector } from '../filter/selection.ts';
-import type { Metric, MetricResult, Statistic } from '../plan.ts';
+import type { Measure, Metric, MetricResult } from '../plan.ts';
 import type { Collect, Collector } from './collector.ts';
 import { Extremes, type SavedExtremes } from './extremes.ts';
-import { rollupColumns, valueColumns, weightsOf } from './statistic-columns.ts';
-import { type SavedSums, Sums } from './sums.ts';
+import { rollupColumns, squared, storedStatistics, valueColumns, weigh, weightsOf } from './measured-columns.ts';
+import { BYTES_PER_SUM, type SavedSums, Sums } from './sums.ts';
 
-type SavedMetric = Record<'count' | 'sum', SavedSums> & Record<'min' | 'max', SavedExtremes>;
-
-export function storedStatistics({ statistics }: Metric): StoredStatistic[] {
-  return [...new Set(statistics.flatMap((each): StoredStatistic[] => (each === 'avg' ? ['sum', 'count'] : [each])))];
-}
+type SavedMetric = Record<'count' | 'sum' | 'squares', SavedSums> & Record<'min' | 'max', SavedExtremes>;
 
 /** Gives the same numbers from raw rows and from the rollup rows made of them. */
 export class MetricCollector implements Collector<SavedMetric> {
   readonly count = new Sums();
   readonly sum = new Sums();
+  readonly #squares = new Sums();
   readonly min = new Extremes('min');
   readonly max = new Extremes('max');
   readonly #metric: Metric;
@@ -28,10 +24,11 @@ export class MetricCollector implements Collector<SavedMetric> {
   }
 
   bind(table: Table): Collect {
-    const { field } = this.#metric;
+    const metric = this.#metric;
     const weights = weightsOf(table);
-    const steps = storedStatistics(this.#metric).flatMap((statistic) => {
-      const columns = weights ? rollupColumns(table, weights, field, statistic) : valueColumns(table, field);
+    const values = valueColumns(table, metric);
+    const steps = storedStatistics(metric).flatMap((statistic) => {
+      const columns = weights ? rollupColumns(table, weights, metric, values, statistic) : values;
       return columns.map((column): Collect => {
         if (statistic === 'sum' || (statistic === 'count' && weights))
           return summing(this[statistic], column, table.rows);
@@ -40,16 +37,30 @@ export class MetricCollector implements Collector<SavedMetric> {
         return (selection) => this[statistic].add(column.values, select(selection));
       });
     });
+    for (const column of metric.statistics.includes('sumOfSquares') ? values.map(squared) : []) {
+      steps.push(summing(this.#squares, weights ? weigh(column, weights, 'sum') : column, table.rows));
+    }
     return (selection) => {
       for (const step of steps) step(selection);
     };
   }
 
+  bytes(parents: number): number {
+    return BYTES_PER_SUM * storedStatistics(this.#metric).length * parents;
+  }
+
   save(): SavedMetric {
-    return { count: this.count.save(), sum: this.sum.save(), min: this.min.save(), max: this.max.save() };
+    return {
+      count: this.count.save(),
+      sum: this.sum.save(),
+      squares: this.#squares.save(),
+      min: this.min.save(),
+      max: this.max.save(),
+    };
   }
 
   merge(saved: SavedMetric, into: Selection): void {
+    if (this.#metric.statistics.includes('sumOfSquares')) this.#squares.merge(saved.squares, into);
     for (const statistic of storedStatistics(this.#metric)) {
       if (statistic === 'min' || statistic === 'max') this[statistic].merge(saved[statistic], into);
       else this[statistic].merge(saved[statistic], into);
@@ -61,12 +72,17 @@ export class MetricCollector implements Collector<SavedMetric> {
     return { kind: 'metric', values: Object.fromEntries(values) };
   }
 
-  measure(group: number, _path: readonly number[], statistic: Statistic | 'records'): number | bigint | null {
+  measure(group: number, _path: readonly number[], statistic: Measure): number | bigint | null {
     if (statistic === 'sum') return this.sum.get(group);
     if (statistic === 'min' || statistic === 'max') return this[statistic].get(group);
+    if (statistic === 'sumOfSquares') return this.#squares.get(group);
     const count = Number(this.count.get(group));
-    if (statistic !== 'avg') return Math.round(count);
-    return count === 0 ? null : Number(this.sum.get(group)) / count;
+    if (statistic === 'count') return Math.round(count);
+    if (count === 0) return null;
+    const mean = Number(this.sum.get(group)) / count;
+    if (typeof statistic !== 'object' || !('mean' in statistic)) return mean;
+    const variance = Math.max(0, Number(this.#squares.get(group)) / count - mean * mean);
+    return statistic.mean * mean + statistic.deviation * Math.sqrt(variance);
   }
 }
 

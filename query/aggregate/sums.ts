@@ -3,6 +3,9 @@ import { isNumbers, type Values } from '../../storage/columns/column.ts';
 import { narrowInteger } from '../../storage/values/long.ts';
 import type { Selection } from '../filter/selection.ts';
 
+/** A double, in an array that has room to grow. */
+export const BYTES_PER_SUM = 12;
+
 export interface SavedSums {
   integers: Float64Array;
   overflow: Map<number, bigint>;

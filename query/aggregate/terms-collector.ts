@@ -1,28 +1,29 @@
-import type { BucketsResult, Terms, TermsOrder } from '../plan.ts';
+import { gather } from '../../storage/columns/arrays.ts';
+import { type Column, slotCount } from '../../storage/columns/column.ts';
+import type { Table } from '../../storage/columns/table.ts';
+import { takeSlots } from '../../storage/columns/take.ts';
+import type { Scalar } from '../../storage/fields.ts';
+import { matchingRows } from '../filter/selection.ts';
+import { compareInOrder, toSortValue } from '../hits/sort-values.ts';
+import type { BucketsResult, Filter, Key, Terms, TermsOrder } from '../plan.ts';
 import { topOf } from '../top.ts';
 import type { BucketContents } from './bucket-contents.ts';
 import type { BucketBudget } from './collector.ts';
-import { Grouping } from './grouping.ts';
 import { KeyedCollector } from './keyed-collector.ts';
-import { keysFor } from './keys.ts';
 
 /** Keeps every group until the end, so its top N is exact. */
 export class TermsCollector extends KeyedCollector {
   readonly #terms: Terms;
 
   constructor(terms: Terms, contents: BucketContents, nested: boolean) {
-    super(
-      terms.fields.map((field, index) => ({ field, grouping: new Grouping(keysFor(field.type), nested || index > 0) })),
-      contents,
-    );
+    super(terms.fields, contents, nested);
     this.#terms = terms;
   }
 
   result(parent: number, budget: BucketBudget): BucketsResult {
-    const { size, minCount, order } = this.#terms;
+    const { size, order } = this.#terms;
     const { contents } = this;
-    const all = this.groupsOf(parent);
-    const candidates = minCount > 1 ? all.filter((group) => Math.round(contents.count(group)) >= minCount) : all;
+    const candidates = this.#candidates(parent);
     budget.spend(Math.min(size, candidates.length));
     const shown = topOf(candidates, size, (a, b) => {
       for (const criterion of order) {
@@ -39,8 +40,38 @@ export class TermsCollector extends KeyedCollector {
         count: Math.round(contents.count(group)),
         children: contents.results(group, budget),
       })),
-      otherCount: Math.abs(Math.round(all.reduce(add, 0) - shown.reduce(add, 0))),
+      otherCount: Math.abs(Math.round(candidates.reduce(add, 0) - shown.reduce(add, 0))),
     };
+  }
+
+  protected override readKey(table: Table, key: Key): Column | undefined {
+    const column = super.readKey(table, key);
+    return column && this.#terms.keep ? keepValues(column, this.#terms.keep) : column;
+  }
+
+  /** Past the last real group come empty ones, one for each of `otherValues`. */
+  protected override keyOf(group: number): (Scalar | null)[] {
+    return group < this.groupCount ? super.keyOf(group) : [this.#terms.otherValues?.[group - this.groupCount] ?? null];
+  }
+
+  protected override compareKeys(a: number, b: number): number {
+    if (Math.max(a, b) < this.groupCount) return super.compareKeys(a, b);
+    const key = { by: this.#terms.fields[0], descending: false, missingFirst: true };
+    return compareInOrder([key], [toSortValue(key, this.keyOf(a)[0])], [toSortValue(key, this.keyOf(b)[0])]);
+  }
+
+  #candidates(parent: number): Uint32Array {
+    const { minCount, after, otherValues } = this.#terms;
+    let groups = this.groupsOf(parent);
+    if (minCount > 1) groups = groups.filter((group) => Math.round(this.contents.count(group)) >= minCount);
+    if (after) {
+      const compare = this.against(after);
+      groups = groups.filter((group) => compare(group) > 0);
+    }
+    if (!otherValues) return groups;
+    const present = new Set(Array.from(groups, (group) => this.keyOf(group)[0]));
+    const empty = otherValues.flatMap((value, index) => (present.has(value) ? [] : this.groupCount + index));
+    return Uint32Array.from([...groups, ...empty]);
   }
 
   #compare({ by, descending }: TermsOrder, a: number, b: number): number {
@@ -53,4 +84,10 @@ export class TermsCollector extends KeyedCollector {
     if (first === null || second === null) return Number(first === null) - Number(second === null);
     return sign * (first < second ? -1 : Number(first > second));
   }
+}
+
+/** Filters values, not rows: of an array, only those that pass are left. */
+function keepValues(column: Column, filter: Filter): Column {
+  const slots = matchingRows({ rows: slotCount(column), columns: [{ ...column, owners: null }] }, filter);
+  return takeSlots(column, slots, column.owners ? gather(column.owners, slots) : slots);
 }

@@ -1,7 +1,8 @@
 import { withRoom } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
 import { type Column, firstSlot } from '../../storage/columns/column.ts';
-import { columnsNamed, type Table } from '../../storage/columns/table.ts';
+import { columnsNamed, rowNumbers, type Table } from '../../storage/columns/table.ts';
+import { SEQ_NO } from '../../storage/system-fields.ts';
 import type { Filter, ValueFilter } from '../plan.ts';
 import { valueTest } from './value-test.ts';
 
@@ -31,6 +32,10 @@ export function bindFilter(filter: Filter, table: Table): Matcher {
       return negate(bindFilter(filter.filter, table));
     case 'exists':
       return atLeast(1, columnsNamed(table, filter.name).map(hasValue));
+    case 'slice':
+      return bySeqNo(table, (seqNo) => seqNo % filter.count === filter.index);
+    case 'sample':
+      return bySeqNo(table, (seqNo) => scatter(seqNo, filter.seed) < filter.share);
     default:
       return bindValueFilter(filter, table);
   }
@@ -49,6 +54,22 @@ function bindValueFilter(filter: ValueFilter, table: Table): Matcher {
   return anySlot(column, (start, end, passed) => {
     for (let slot = start; slot < end; slot++) passed[slot - start] = verdicts[codes[slot]];
   });
+}
+
+function bySeqNo(table: Table, passes: (seqNo: number) => boolean): Mask {
+  const seqNos = rowNumbers(table, SEQ_NO);
+  const mask = new Uint8Array(BLOCK_ROWS);
+  return (start, end) => {
+    for (let row = start; row < end; row++) mask[row - start] = +passes(seqNos[row]);
+    return mask;
+  };
+}
+
+/** From 0 up to 1, and the same in every process. */
+function scatter(seqNo: number, seed: number): number {
+  let mixed = Math.imul(seqNo ^ Math.imul(seed, 0x9e3779b9), 0x85ebca6b);
+  mixed = Math.imul(mixed ^ (mixed >>> 15), 0xc2b2ae35);
+  return (Math.imul(mixed ^ (mixed >>> 13), 0x27d4eb2f) >>> 0) / 2 ** 32;
 }
 
 function hasValue(column: Column): Matcher {

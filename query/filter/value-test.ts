@@ -3,6 +3,7 @@ import { type Numbers, viewOf } from '../../storage/columns/arrays.ts';
 import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
 import {
   type ByteStrings,
+  byteStringOf,
   bytesAt,
   compareBytes,
   isNumbers,
@@ -12,6 +13,7 @@ import {
 import { holdsBytes, type Scalar } from '../../storage/fields.ts';
 import { narrowInteger } from '../../storage/values/long.ts';
 import type { Bound, ValueFilter } from '../plan.ts';
+import { splitWords } from './words.ts';
 
 /** Writes 1 or 0 to `passed`, from its start, for each of the values from `start` up to `end`. */
 export type ValueTest = (values: Values, start: number, end: number, passed: Uint8Array) => void;
@@ -24,7 +26,10 @@ const tests = new WeakMap<ValueFilter, ValueTest>();
 /** Built once for a filter, however many segments it meets. */
 export function valueTest(filter: ValueFilter): ValueTest {
   const test =
-    tests.get(filter) ?? (holdsBytes(filter.field.type) ? eachByteString(bytesTest(filter)) : numberTest(filter));
+    tests.get(filter) ??
+    (holdsBytes(filter.field.type)
+      ? eachByteString(filter.byWord ? anyWord(bytesTest(filter)) : bytesTest(filter))
+      : numberTest(filter));
   tests.set(filter, test);
   return test;
 }
@@ -35,6 +40,19 @@ function eachByteString(test: BytesTest): ValueTest {
   return (values, start, end, passed) => {
     const passes = test(values as ByteStrings);
     for (let index = start; index < end; index++) passed[index - start] = passes(index) ? 1 : 0;
+  };
+}
+
+/** Words repeat far more than texts do, so each is tested once. */
+function anyWord(test: BytesTest): BytesTest {
+  return (values) => {
+    const verdicts = new Map<string, boolean>();
+    const passes = (word: string) => {
+      const verdict = verdicts.get(word) ?? test(byteStringOf(Buffer.from(word)))(0);
+      verdicts.set(word, verdict);
+      return verdict;
+    };
+    return (index) => splitWords(bytesAt(values, index).toString()).some(passes);
   };
 }
 
@@ -49,10 +67,14 @@ function bytesTest(filter: ValueFilter): BytesTest {
       const pattern = RE2JS.compile(filter.pattern, RE2JS.DOTALL | (filter.ignoreCase ? RE2JS.CASE_INSENSITIVE : 0));
       return (values) => (index) => pattern.matches(bytesAt(values, index).toString());
     }
+    case 'phrase': {
+      const phrase = ` ${filter.words.join(' ')} `;
+      return (values) => (index) => ` ${splitWords(bytesAt(values, index).toString()).join(' ')} `.includes(phrase);
+    }
     case 'range': {
       const [lower, upper] = [filter.lower, filter.upper].map((bound) => {
         const bytes = bound && encode(bound.value);
-        return bytes && { length: 1, bytes, offsets: Uint32Array.of(0, bytes.length), margin: bound.inclusive ? 0 : 1 };
+        return bytes && { ...byteStringOf(bytes), margin: bound.inclusive ? 0 : 1 };
       });
       return (values) => (index) =>
         (!lower || compareBytes(values, index, lower, 0) >= lower.margin) &&

@@ -1,80 +1,53 @@
 import { TIME } from '../../storage/fields.ts';
-import { recordId, recordSource } from '../../storage/records/record.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { matchingRows } from '../filter/selection.ts';
-import type { Filter, Hit, HitsRequest, SortKey } from '../plan.ts';
+import type { Filter, Hit, HitsRequest } from '../plan.ts';
+import { type Home, mayMatch, readScanned } from '../scanned.ts';
 import { columnNames, needsOf } from '../tiers/needs.ts';
 import { topOf } from '../top.ts';
-import { bindSortKey, compareSortValues, type SortValue, sortField } from './sort-values.ts';
+import { checkWatch, type Watch } from '../watch.ts';
+import { type Candidate, fetchHits } from './fetch.ts';
+import { bindOrder, compareInOrder, orderOf, sortField, toSortValue } from './sort-values.ts';
 
 export interface HitsTask {
   filter: Filter;
   request: HitsRequest;
-  segments: { dataset: string; segment: Segment }[];
+  homes: Home[];
+  watch: Watch;
 }
-
-interface Candidate {
-  dataset: string;
-  segment: Segment;
-  row: number;
-  values: SortValue[];
-}
-
-const OLDEST_FIRST: SortKey = { by: TIME, descending: false, missingFirst: false };
-const ARRIVAL: SortKey = { by: 'arrival', descending: false, missingFirst: false };
 
 /** Finds a page of records by reading only the filter's and the sort's columns, and then rebuilds just those. */
 export async function findHits(task: HitsTask, reader: SegmentReader): Promise<Hit[]> {
   const { request } = task;
-  const keys = [...(request.sort.length > 0 ? request.sort : [OLDEST_FIRST]), ARRIVAL];
-  const page = (await findBest(task, keys, reader)).slice(request.from);
-  const hits: Hit[] = [];
-  for (const segment of new Set(page.map((candidate) => candidate.segment))) {
-    const table = await reader.read(segment);
-    page.forEach(({ dataset, row, values, segment: home }, place) => {
-      if (home !== segment) return;
-      const sort = values.map((value) => value?.shown ?? null);
-      const seqNo = Number(sort.at(-1));
-      hits[place] = {
-        dataset,
-        id: recordId(table, row),
-        seqNo,
-        source: recordSource(table, row),
-        sort: sort.slice(0, request.sort.length),
-      };
-    });
-  }
+  const [hits] = await fetchHits([{ request, candidates: (await findBest(task, reader)).slice(request.from) }], reader);
   return hits;
 }
 
-async function findBest({ filter, request, segments }: HitsTask, keys: SortKey[], reader: SegmentReader) {
+async function findBest({ filter, request, homes, watch }: HitsTask, reader: SegmentReader): Promise<Candidate[]> {
+  const keys = orderOf(request);
   const wanted = request.from + request.size;
+  const after = request.after?.map((value, index) => toSortValue(keys[index], value));
   const names = new Set([...columnNames(needsOf(filter, [])), ...keys.map((key) => sortField(key).name)]);
-  // In time order, the scan can stop at the first segment that holds nothing good enough.
+  // In time order, only the segments around the page need reading, however late the page is.
   const byTime = sortField(keys[0]).name === TIME.name;
-  const rank = (time: number) => (keys[0].descending ? -time : time);
-  const bestRank = ({ start, end }: Segment) => Math.min(rank(start), rank(end - 1));
+  const rank = (time: unknown) => (keys[0].descending ? -Number(time) : Number(time));
+  const ranks = ({ start, end }: Segment) => [rank(start), rank(end - 1)];
 
   let best: Candidate[] = [];
-  for (const { dataset, segment } of segments.toSorted((a, b) => bestRank(a.segment) - bestRank(b.segment))) {
-    if (byTime && best.length === wanted && bestRank(segment) > rank(Number(best.at(-1)?.values[0]?.shown))) break;
-    const table = await reader.read(segment, names);
-    const rows = matchingRows(table, filter);
-    if (rows.length === 0) continue;
-    const bound = keys.map((key) => bindSortKey(key, table));
-    const top = topOf(rows, wanted, (a, b) => firstDifference(keys, (index) => bound[index].compare(a, b)));
-    best = [...best, ...top.map((row) => ({ dataset, segment, row, values: bound.map((key) => key.valueAt(row)) }))]
-      .sort((a, b) =>
-        firstDifference(keys, (index) => compareSortValues(keys[index], a.values[index], b.values[index])),
-      )
+  for (const home of homes.toSorted((a, b) => Math.min(...ranks(a.segment)) - Math.min(...ranks(b.segment)))) {
+    const bar = best[wanted - 1]?.place;
+    if (byTime && bar && Math.min(...ranks(home.segment)) > rank(bar[0]?.shown)) break;
+    if (byTime && Math.max(...ranks(home.segment)) < rank(after?.[0]?.shown)) continue;
+    checkWatch(watch);
+    if (!(await mayMatch(reader, home.segment, filter))) continue;
+    const table = await readScanned(reader, home, names);
+    const order = bindOrder(keys, table);
+    const [sinceStart, toBar] = [after && order.against(after), bar && order.against(bar)];
+    const rows = matchingRows(table, filter).filter((row) => (sinceStart?.(row) ?? 1) > 0 && (toBar?.(row) ?? -1) < 0);
+    best = [...best, ...topOf(rows, wanted, order.compare).map((row) => ({ home, row, place: order.placeOf(row) }))]
+      .sort((a, b) => compareInOrder(keys, a.place, b.place))
       .slice(0, wanted);
   }
   return best;
-}
-
-function firstDifference(keys: readonly SortKey[], compare: (index: number) => number): number {
-  let order = 0;
-  for (let index = 0; index < keys.length && order === 0; index++) order = compare(index);
-  return order;
 }

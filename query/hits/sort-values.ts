@@ -1,47 +1,95 @@
 import { readField } from '../../storage/columns/cast.ts';
-import { bytesAt, compareValues, isByteStrings, scalarAt, slotCount } from '../../storage/columns/column.ts';
+import { compareValues, comparisonWith, scalarAt, scalarBytes } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import type { Field, Scalar } from '../../storage/fields.ts';
+import { type Field, holdsBytes, type Scalar, TIME } from '../../storage/fields.ts';
 import { SEQ_NO } from '../../storage/system-fields.ts';
-import type { SortKey } from '../plan.ts';
+import { DATASET_FIELD, type HitsRequest, type SortKey } from '../plan.ts';
 
 /** A row's place under one sort key, in a form that compares across segments. */
-export type SortValue = { shown: Scalar; bytes: Buffer | null } | null;
+export type SortValue = { shown: Scalar; bytes: Uint8Array | null } | null;
+
+const OLDEST_FIRST: SortKey = { by: TIME, descending: false, missingFirst: false };
+const ARRIVAL: SortKey = { by: 'arrival', descending: false, missingFirst: false };
+const DATASET: SortKey = { by: DATASET_FIELD, descending: false, missingFirst: false };
+
+/** The request's sort keys and those that break their ties. */
+export function orderOf({ sort }: HitsRequest): SortKey[] {
+  return [...(sort.length > 0 ? sort : [OLDEST_FIRST]), ARRIVAL, DATASET];
+}
+
+export function toSortValue(key: SortKey, shown: Scalar | null): SortValue {
+  const { type } = sortField(key);
+  return shown === null ? null : { shown, bytes: holdsBytes(type) ? scalarBytes(type, shown) : null };
+}
+
+/** By as many keys as `b` has values for. */
+export function compareInOrder(keys: readonly SortKey[], a: readonly SortValue[], b: readonly SortValue[]): number {
+  let order = 0;
+  for (let at = 0; at < b.length && order === 0; at++) order = compareSortValues(keys[at], a[at], b[at]);
+  return order;
+}
 
 export function sortField({ by }: SortKey): Field {
   return by === 'arrival' ? SEQ_NO : by;
 }
 
-export function compareSortValues(key: SortKey, a: SortValue, b: SortValue): number {
+function compareSortValues(key: SortKey, a: SortValue, b: SortValue): number {
   if (!a || !b) return compareMissing(key, !a, !b);
-  const order = a.bytes && b.bytes ? a.bytes.compare(b.bytes) : Number(a.shown > b.shown) - Number(a.shown < b.shown);
+  const order =
+    a.bytes && b.bytes ? Buffer.compare(a.bytes, b.bytes) : Number(a.shown > b.shown) - Number(a.shown < b.shown);
   return key.descending ? -order : order;
 }
 
-/** One sort key over the rows of one table. */
-export function bindSortKey(key: SortKey, table: Table) {
-  const column = readField(table, sortField(key));
-  if (!column) return { compare: () => 0, valueAt: (): SortValue => null };
-  const { type, values, codes, owners } = column;
-  const sign = key.descending ? -1 : 1;
-  const indexOfRow = new Int32Array(table.rows).fill(-1);
-  for (let slot = 0, slots = slotCount(column); slot < slots; slot++) {
-    const row = owners ? owners[slot] : slot;
-    const index = codes ? codes[slot] : slot;
-    if (indexOfRow[row] < 0 || sign * compareValues(values, index, indexOfRow[row]) < 0) indexOfRow[row] = index;
-  }
+/** Sort keys over the rows of one table. */
+export function bindOrder(keys: readonly SortKey[], table: Table) {
+  const bound = keys.map((key) => bindSortKey(key, table));
   return {
     compare(a: number, b: number): number {
-      if (indexOfRow[a] < 0 || indexOfRow[b] < 0) return compareMissing(key, indexOfRow[a] < 0, indexOfRow[b] < 0);
-      return sign * compareValues(values, indexOfRow[a], indexOfRow[b]);
+      let order = 0;
+      for (let at = 0; at < bound.length && order === 0; at++) order = bound[at].compare(a, b);
+      return order;
+    },
+    /** Compares rows with a place in the order that another table gave, by as many keys as that has values for. */
+    against(place: readonly SortValue[]): (row: number) => number {
+      const comparisons = place.map((value, at) => bound[at].against(value));
+      return (row) => {
+        let order = 0;
+        for (let at = 0; at < comparisons.length && order === 0; at++) order = comparisons[at](row);
+        return order;
+      };
+    },
+    placeOf: (row: number) => bound.map((key) => key.valueAt(row)),
+  };
+}
+
+function bindSortKey(key: SortKey, table: Table) {
+  const field = sortField(key);
+  const { values, codes, owners } = readField(table, field) ?? { values: [], codes: null, owners: new Uint32Array(0) };
+  const sign = key.descending ? -1 : 1;
+  const chosen = owners && new Int32Array(table.rows).fill(-1);
+  for (let slot = 0; owners && chosen && slot < owners.length; slot++) {
+    const index = codes ? codes[slot] : slot;
+    if (chosen[owners[slot]] < 0 || sign * compareValues(values, index, chosen[owners[slot]]) < 0)
+      chosen[owners[slot]] = index;
+  }
+  /** The row's value, as an index into `values`; -1 without one. */
+  const indexOf = (row: number) => (chosen ?? codes)?.[row] ?? row;
+  return {
+    compare(a: number, b: number): number {
+      const [first, second] = [indexOf(a), indexOf(b)];
+      return first < 0 || second < 0
+        ? compareMissing(key, first < 0, second < 0)
+        : sign * compareValues(values, first, second);
+    },
+    against(value: SortValue): (row: number) => number {
+      const compareWith = value && comparisonWith(values, value.bytes ?? value.shown);
+      return (row) => {
+        const index = indexOf(row);
+        return index < 0 || !compareWith ? compareMissing(key, index < 0, !compareWith) : sign * compareWith(index);
+      };
     },
     valueAt(row: number): SortValue {
-      const index = indexOfRow[row];
-      if (index < 0) return null;
-      return {
-        shown: scalarAt(type, values, index),
-        bytes: isByteStrings(values) ? Buffer.from(bytesAt(values, index)) : null,
-      };
+      return toSortValue(key, indexOf(row) < 0 ? null : scalarAt(field.type, values, indexOf(row)));
     },
   };
 }

@@ -1,9 +1,11 @@
 import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { isNumeric, TIME } from '../../storage/fields.ts';
-import { RECORDS, statisticName } from '../../storage/system-fields.ts';
+import { RECORDS, SEQ_NO, statisticName } from '../../storage/system-fields.ts';
 import { DAWN, DUSK } from '../../storage/values/time.ts';
-import { storedStatistics } from '../aggregate/metric-collector.ts';
-import type { Aggregation, Filter, Metric, ValueFilter } from '../plan.ts';
+import { isStorable, storedStatistics } from '../aggregate/measured-columns.ts';
+import { orderOf, sortField } from '../hits/sort-values.ts';
+import { type Aggregation, DATASET_FIELD, type Filter, type Metric, type ValueFilter } from '../plan.ts';
+import type { TimeGrid } from '../time/grid.ts';
 import type { TimeCuts } from './cuts.ts';
 import { ALL_TIME, hull, type Span } from './spans.ts';
 
@@ -29,7 +31,7 @@ export function needsOf(filter: Filter, aggregations: readonly Aggregation[]): N
 export function lackedBy(rollup: Pick<Rollup, 'by' | 'metrics'>, { keys, metrics }: Needs): string[] {
   const summed = metrics.filter(({ field }) => !(isNumeric(field.type) && rollup.metrics.includes(field.name)));
   const names = new Set([...keys, ...summed.map(({ field }) => field.name).filter((name) => name !== TIME.name)]);
-  return [...names].filter((name) => !rollup.by.includes(name));
+  return [...names].filter((name) => !rollup.by.includes(name) && name !== DATASET_FIELD.name);
 }
 
 /** The columns to read, from raw segments and from rollups alike. */
@@ -46,6 +48,7 @@ function noteFilter(filter: Filter, needs: Needs): void {
   if ('filters' in filter) for (const each of filter.filters) noteFilter(each, needs);
   else if (filter.kind === 'not') noteFilter(filter.filter, needs);
   else if (filter.kind === 'exists') needs.keys.add(filter.name);
+  else if (filter.kind === 'slice' || filter.kind === 'sample') needs.keys.add(SEQ_NO.name);
   else if ('field' in filter) {
     const spans = timeSpans(filter);
     for (const { start, end } of spans ?? []) needs.cuts.points.push(start, end);
@@ -56,22 +59,32 @@ function noteFilter(filter: Filter, needs: Needs): void {
 function noteAggregation(aggregation: Aggregation, needs: Needs): void {
   switch (aggregation.kind) {
     case 'metric':
-      needs.metrics.push(aggregation);
-      if (aggregation.field.name === TIME.name && aggregation.statistics.some((each) => each !== 'count')) {
-        needs.keys.add(TIME.name);
-      }
+      if (isStorable(aggregation)) needs.metrics.push(aggregation);
+      else needs.keys.add(aggregation.field.name);
+      return;
+    case 'cardinality':
+    case 'percentiles':
+      needs.keys.add(aggregation.field.name);
+      return;
+    case 'top_hits':
+      for (const key of orderOf(aggregation.request)) needs.keys.add(sortField(key).name);
       return;
     case 'terms':
-      for (const { name } of aggregation.fields) needs.keys.add(name);
+      for (const { name, round } of aggregation.fields)
+        noteKey(name, round && 'grid' in round ? round.grid : null, needs);
       break;
     case 'date_histogram':
-      if (aggregation.field.name === TIME.name) needs.cuts.grids.push(aggregation.grid);
-      else needs.keys.add(aggregation.field.name);
+      noteKey(aggregation.field.name, aggregation.grid, needs);
       break;
     case 'filters':
       for (const filter of aggregation.filters) noteFilter(filter, needs);
   }
   for (const child of aggregation.children) noteAggregation(child, needs);
+}
+
+function noteKey(name: string, grid: TimeGrid | null, needs: Needs): void {
+  if (name === TIME.name && grid) needs.cuts.grids.push(grid);
+  else needs.keys.add(name);
 }
 
 /** The times that a filter on the record's time accepts; undefined for any other filter. */

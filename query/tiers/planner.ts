@@ -1,6 +1,7 @@
 import { describeRollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
+import { SYSTEM_PREFIX } from '../../storage/system-fields.ts';
 import { DAWN, DUSK, formatTime } from '../../storage/values/time.ts';
 import { QueryError } from '../errors.ts';
 import type { Search, Tier } from '../plan.ts';
@@ -10,6 +11,8 @@ import { clip, hull, overlaps, type Span } from './spans.ts';
 
 /** The rows of one segment that a search reads. */
 export interface Scan {
+  /** The name of the segment's dataset, if the search may ask for it. */
+  dataset?: string;
   segment: Segment;
   tier: Tier;
   spans: Span[];
@@ -95,7 +98,7 @@ function explainExpiry(state: DatasetState, needs: Needs, expired: Span[], tier:
 function blamedFields(state: DatasetState, needs: Needs): string | undefined {
   const asked = lackedBy({ by: [], metrics: state.policy.metrics }, needs);
   const nowhere = asked.filter((name) => state.rollups.every(({ by }) => !by.includes(name)));
-  const names = (nowhere.length > 0 ? nowhere : asked).map((name) => `[${name}]`);
+  const names = (nowhere.length > 0 ? nowhere : asked).map((name) => `[${name.replace(SYSTEM_PREFIX, '_')}]`);
   if (names.length <= 1) return names[0] && `the field ${names[0]}`;
   return `the fields ${names.join(', ')}${nowhere.length > 0 ? '' : ' together'}`;
 }

@@ -1,4 +1,4 @@
-import type { DatasetState } from '../../storage/datasets/state.ts';
+import { type DatasetState, deletableFiles } from '../../storage/datasets/state.ts';
 import { HOUR, MINUTE } from '../../storage/values/time.ts';
 import type { Job, Occasion } from '../job.ts';
 import { dueCompactions } from './compaction.ts';
@@ -29,7 +29,9 @@ export function dueJobs(state: DatasetState, occasion: Occasion): Job[] {
   ];
   if (dropped.length > 0) jobs.unshift({ kind: 'drop', files: dropped });
   // Twice the time, so that one sweep takes many files.
-  const stale = [...state.retired.values()].some((at) => at <= now - 2 * KEEP_RETIRED);
+  const stale =
+    deletableFiles(state, now - 2 * KEEP_RETIRED, now).length > 0 ||
+    [...state.pins.values()].some(({ expiresAt }) => expiresAt <= now);
   if (stale || state.fence.movedAt <= now - FENCE_EVERY) jobs.push({ kind: 'sweep', files: [] });
   return jobs;
 }

@@ -1,5 +1,5 @@
 import { Grouping } from '../../query/aggregate/grouping.ts';
-import { CellKeys, keysFor } from '../../query/aggregate/keys.ts';
+import { keysFor } from '../../query/aggregate/keys.ts';
 import { counting, MetricCollector } from '../../query/aggregate/metric-collector.ts';
 import { Sums } from '../../query/aggregate/sums.ts';
 import { forEachBlock } from '../../query/filter/selection.ts';
@@ -24,7 +24,10 @@ export function rollUp(table: Table, { by, metrics, tier, until }: Rollup): Tabl
   const keyColumns = [TIME.name, ...by].flatMap((name) => columnsNamed(table, name));
   const splits = keyColumns.map((column, index) =>
     index === 0
-      ? new Grouping(new CellKeys({ interval: width, zone: 'UTC', offset: 0 }), false).bind(column, table.rows)
+      ? new Grouping(keysFor('date', { grid: { interval: width, zone: 'UTC', offset: 0 } }), false).bind(
+          column,
+          table.rows,
+        )
       : new Grouping(keysFor('long'), true).bind(oneKeyPerRow(column, table.rows), table.rows),
   );
   const records = new Sums();

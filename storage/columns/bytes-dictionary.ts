@@ -11,6 +11,10 @@ export class BytesDictionary {
   /** Open addressing; a slot is a hash and then its entry's code plus one. */
   #slots = new Int32Array(2 * 16);
 
+  get bytes(): number {
+    return this.#bytes.byteLength + this.#offsets.byteLength + this.#slots.byteLength;
+  }
+
   codeOf(view: DataView, start: number, end: number): number {
     const hash = hashBytes(view, start, end);
     const slot = this.#find(hash, view, start, end);

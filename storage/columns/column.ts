@@ -1,4 +1,4 @@
-import type { Field, FieldType, Scalar } from '../fields.ts';
+import { type Field, type FieldType, holdsBytes, type Scalar } from '../fields.ts';
 import { formatAddress, parseAddress } from '../values/address.ts';
 import { narrowInteger } from '../values/long.ts';
 import { type Codes, gather, type Numbers } from './arrays.ts';
@@ -73,6 +73,17 @@ export function bytesAt({ bytes, offsets }: ByteStrings, index: number): Buffer 
   return Buffer.from(bytes.buffer, bytes.byteOffset + offsets[index], offsets[index + 1] - offsets[index]);
 }
 
+export function byteStringOf(bytes: Uint8Array): ByteStrings {
+  return { length: 1, bytes, offsets: Uint32Array.of(0, bytes.length) };
+}
+
+/** One value as a column of one slot. */
+export function scalarColumn({ name, type }: Field, value: Scalar): Column {
+  if (holdsBytes(type))
+    return { name, type, values: byteStringOf(scalarBytes(type, value)), codes: Uint8Array.of(0), owners: null };
+  return numberColumn({ name, type }, typeof value === 'bigint' ? [value] : Float64Array.of(Number(value)));
+}
+
 export function scalarAt(type: FieldType, values: Values, index: number): Scalar {
   if (isNumbers(values)) return values[index];
   if (!isByteStrings(values)) return narrowInteger(values[index]);
@@ -112,6 +123,14 @@ export function compareBytes(a: ByteStrings, aIndex: number, b: ByteStrings, bIn
 export function compareValues(values: Values, a: number, b: number): number {
   if (isByteStrings(values)) return compareBytes(values, a, values, b);
   return values[a] < values[b] ? -1 : Number(values[a] > values[b]);
+}
+
+/** Orders each of the values against one from elsewhere, which for byte strings is given as its bytes. */
+export function comparisonWith(values: Values, other: Uint8Array | Scalar): (index: number) => number {
+  if (!isByteStrings(values))
+    return (index) => Number(values[index] > (other as number)) - Number(values[index] < (other as number));
+  const string = byteStringOf(other as Uint8Array);
+  return (index) => compareBytes(values, index, string, 0);
 }
 
 export function columnBytes({ values, codes, owners }: Column): number {

@@ -17,6 +17,10 @@ export class NumberDictionary {
     return this.#pairs.size;
   }
 
+  get bytes(): number {
+    return this.#pairs.bytes + this.#numbers.byteLength;
+  }
+
   codeOf(value: number): number {
     // Adding zero turns -0 into 0.
     double[0] = value + 0;

@@ -9,6 +9,10 @@ export class PairDictionary {
   /** Open addressing; a slot holds a code plus one. */
   #slots = new Int32Array(16);
 
+  get bytes(): number {
+    return this.#pairs.byteLength + this.#slots.byteLength;
+  }
+
   codeOf(first: number, second: number): number {
     const pairs = this.#pairs;
     const slots = this.#slots;

@@ -5,7 +5,7 @@ import type { Position } from '../log/position.ts';
 import { type Collection, type Segment, withDeleted } from '../segments/segment.ts';
 import { DAWN } from '../values/time.ts';
 import type { Rollup } from './rollup.ts';
-import type { DatasetState } from './state.ts';
+import type { DatasetState, Pin } from './state.ts';
 import { emptyTally, sumTallies, type Tally } from './tally.ts';
 
 /** One entry of a dataset's log. All of it takes effect, or none. */
@@ -29,11 +29,13 @@ export interface Change {
   notices?: string[];
   /** Retired files that have been deleted. */
   deleted?: string[];
+  pin?: [string, Pin][];
+  unpin?: string[];
   fence?: DatasetState['fence'];
 }
 
 const NOTICES_KEPT = 20;
-const MAPS = ['retired', 'positions', 'tallies', 'drifts'] as const;
+const MAPS = ['retired', 'positions', 'tallies', 'drifts', 'pins'] as const;
 
 type SavedState = Omit<DatasetState, 'segments'> & { segments: Segment[] };
 
@@ -50,6 +52,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
     positions: new Map(),
     tallies: new Map(),
     drifts: new Map(),
+    pins: new Map(),
     nextSeqNo: 0,
     revision: 0,
     notices: [],
@@ -88,6 +91,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
       nextSeqNo: change.revise?.nextSeqNo ?? numbered.reduce((next, { rows }) => next + rows, state.nextSeqNo),
       revision: state.revision + (change.revise ? 1 : 0),
       notices: [...state.notices, ...(change.notices ?? []).map((message) => ({ at, message }))].slice(-NOTICES_KEPT),
+      pins: updated(state.pins, change.pin, change.unpin),
       fence: change.fence ?? state.fence,
     };
   },

@@ -3,16 +3,16 @@ import { CommitLog, type LogContext, type Ticket } from '../log/commit-log.ts';
 import type { Segment, SegmentDraft } from '../segments/segment.ts';
 import { type Change, DATASET_MACHINE } from './change.ts';
 import { configure } from './configure.ts';
-import type { DatasetState, Policy } from './state.ts';
+import { Pins } from './pins.ts';
+import { type DatasetState, deletableFiles, type Policy, uploadVersion } from './state.ts';
 
 /** A segment's file is in the store, and the log does not know of it yet. */
 export type Upload = Pick<Segment, 'file' | 'collection' | keyof SegmentDraft['contents']>;
 
-const SEGMENT_NAME = /^(\d+)-[0-9a-f]+\.arrow$/;
-
 /** A commit log and the segment files that it speaks of. */
 export class Dataset {
   readonly name: string;
+  readonly pins: Pins;
   readonly #segmentFolder: string;
   readonly #context: LogContext;
   readonly #log: CommitLog<DatasetState, Change>;
@@ -22,6 +22,7 @@ export class Dataset {
     this.#segmentFolder = `${folder}/segments`;
     this.#context = context;
     this.#log = new CommitLog(folder, DATASET_MACHINE, context);
+    this.pins = new Pins(`${folder}/pins`, this.#log, context);
   }
 
   /** Includes everything that any process has acknowledged so far. */
@@ -71,8 +72,7 @@ export class Dataset {
 
   /** Deletes the files that were retired up to this time. A reader that still wanted one starts again. */
   async deleteRetired(until: number): Promise<number> {
-    const { retired } = await this.snapshot();
-    const deleted = [...retired].filter(([, at]) => at <= until).map(([file]) => file);
+    const deleted = deletableFiles(await this.pins.releaseExpired(), until, this.#context.now());
     for (const file of deleted) await this.#context.store.delete(file);
     if (deleted.length > 0) await this.commit(() => ({ deleted }));
     return deleted.length;
@@ -86,7 +86,7 @@ export class Dataset {
       fence.movedAt > notSince ? null : { fence: { version: fence.next, next: Math.max(next, fence.next), movedAt } },
     );
     const orphans = (await this.#context.store.list(this.#segmentFolder))
-      .filter((name) => Number(SEGMENT_NAME.exec(name)?.[1]) < fence.version)
+      .filter((name) => uploadVersion(name) < fence.version)
       .map((name) => `${this.#segmentFolder}/${name}`)
       .filter((file) => !segments.has(file) && !retired.has(file));
     for (const file of orphans) await this.#context.store.delete(file);

@@ -29,6 +29,14 @@ export interface DatasetState {
   /** The latest events that operators must hear of, oldest first. */
   readonly notices: readonly Notice[];
   readonly fence: Fence;
+  /** By id: snapshots that outlive a request. */
+  readonly pins: ReadonlyMap<string, Pin>;
+}
+
+/** Until it expires, no file that was uploaded before the log's `version` is deleted. */
+export interface Pin {
+  version: number;
+  expiresAt: number;
 }
 
 export interface Notice {
@@ -75,4 +83,18 @@ export function awaitsFolding(state: DatasetState, segment: Segment): boolean {
 export function haveSameSettings(a: DatasetState, b: DatasetState): boolean {
   const settings = ({ policy, rollups }: DatasetState) => JSON.stringify([policy, rollups.map(({ id }) => id)]);
   return settings(a) === settings(b);
+}
+
+/** The version of the log at which a segment's file was uploaded; NaN for any other file. */
+export function uploadVersion(file: string): number {
+  return Number(/(?:^|\/)(\d+)-[0-9a-f]+\.arrow$/.exec(file)?.[1]);
+}
+
+/** The files that were retired up to a time and that no pin holds. */
+export function deletableFiles({ retired, pins }: DatasetState, retiredUntil: number, now: number): string[] {
+  const heldBelow = [...pins.values()].reduce(
+    (below, pin) => (pin.expiresAt > now ? Math.max(below, pin.version) : below),
+    0,
+  );
+  return [...retired].flatMap(([file, at]) => (at <= retiredUntil && !(uploadVersion(file) < heldBelow) ? file : []));
 }

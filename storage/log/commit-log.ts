@@ -89,7 +89,7 @@ export class CommitLog<State, Change> {
    * Appends the change that `propose` makes of the latest state, and asks it again after each lost race.
    * It may return null to change nothing; if it does, or throws, this commit is certain never to land.
    */
-  commit(propose: (state: State) => Change | null, ticket?: Ticket): Promise<State> {
+  commit(propose: (state: State, version: number) => Change | null, ticket?: Ticket): Promise<State> {
     const commit = this.#lastCommit.then(() =>
       this.#append(propose, ticket ?? { writer: this.#writer, sequence: ++this.#commits }),
     );
@@ -119,11 +119,11 @@ export class CommitLog<State, Change> {
     return gaps;
   }
 
-  async #append(propose: (state: State) => Change | null, ticket: Ticket): Promise<State> {
+  async #append(propose: (state: State, version: number) => Change | null, ticket: Ticket): Promise<State> {
     const landed = ({ receipts }: Head<State>) => receipts[ticket.writer]?.sequence === ticket.sequence;
     let head = await this.#reachNewest(() => this.#refresh());
     for (let races = 0; !landed(head); races++) {
-      const change = propose(head.state);
+      const change = propose(head.state, head.version + 1);
       if (change === null) break;
       const version = head.version + 1;
       const created = await this.#entries.create(version, { ...ticket, at: this.#context.now(), change });

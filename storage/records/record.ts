@@ -1,7 +1,7 @@
 import { rowScalars } from '../columns/column.ts';
 import { findColumn, type Table } from '../columns/table.ts';
 import type { Field, Scalar } from '../fields.ts';
-import { ID, isSystemName, LINE, LITERALS, OFFSET, SHAPE, STREAM } from '../system-fields.ts';
+import { ID, isSystemName, LINE, LITERALS, OFFSET, ROUTING, SEQ_NO, SHAPE, STREAM, VERSION } from '../system-fields.ts';
 import { emptyObject, type JsonObject, parseJson } from '../values/json.ts';
 import { fillShape, toJson } from './shape.ts';
 
@@ -32,6 +32,23 @@ export function recordId(table: Table, row: number): string {
   if (id !== undefined) return String(id);
   const [stream, offset, line] = [STREAM, OFFSET, LINE].map((field) => valuesOf(table, field, row)[0]);
   return formatOrigin({ stream: String(stream), offset: Number(offset), line: Number(line) });
+}
+
+export interface Identity {
+  id: string;
+  seqNo: number;
+  version: number;
+  routing: string | null;
+}
+
+export function recordIdentity(table: Table, row: number): Identity {
+  const [seqNo, version = 1, routing] = [SEQ_NO, VERSION, ROUTING].map((field) => valuesOf(table, field, row)[0]);
+  return {
+    id: recordId(table, row),
+    seqNo: Number(seqNo),
+    version: Number(version),
+    routing: routing?.toString() ?? null,
+  };
 }
 
 /** Rebuilds a record from a table that has all its columns. Values that Weir added follow those in its shape. */

@@ -76,7 +76,7 @@ function compileGrouping(
         doc_count_error_upper_bound: 0,
         sum_other_doc_count: result?.kind === 'buckets' ? result.otherCount : 0,
         buckets: buckets.map((bucket) => ({
-          ...renderKey(bucket.key),
+          ...renderKey(bucket.key as Scalar[]),
           ...errorBound,
           ...renderContents(bucket, children, budget),
         })),

@@ -1,0 +1,77 @@
+import { type Numbers, sequence } from '../../storage/columns/arrays.ts';
+import { readField } from '../../storage/columns/cast.ts';
+import { type Column, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
+import { fillMissing } from '../../storage/columns/fill.ts';
+import { columnsNamed, type Table } from '../../storage/columns/table.ts';
+import { isNumeric, TIME } from '../../storage/fields.ts';
+import { RECORDS, type StoredStatistic, statisticName } from '../../storage/system-fields.ts';
+import type { Measured, Metric } from '../plan.ts';
+import { compileValueScript } from '../script/value-script.ts';
+
+/** In a rollup, the column that says how many records each row stands for. */
+export function weightsOf(table: Table): Column | undefined {
+  return columnsNamed(table, RECORDS.name)[0];
+}
+
+export function storedStatistics({ statistics }: Metric): StoredStatistic[] {
+  const parts = { avg: ['sum', 'count'], sumOfSquares: [] } as const;
+  return [...new Set(statistics.flatMap((each) => (each === 'avg' || each === 'sumOfSquares' ? parts[each] : each)))];
+}
+
+/** Whether a rollup that has the field among its metrics can give this one. */
+export function isStorable({ field, statistics, missing, script }: Metric): boolean {
+  const needsValues =
+    field.name === TIME.name ? statistics.some((each) => each !== 'count') : statistics.includes('sumOfSquares');
+  return !needsValues && missing === undefined && !script;
+}
+
+/** The values to measure. Integers stay apart from doubles where they can, so that they keep adding up exactly. */
+export function valueColumns(table: Table, measured: Measured): Column[] {
+  const { field, missing, script } = measured;
+  if (isNumeric(field.type) && missing === undefined && !script) {
+    return columnsNamed(table, field.name).filter(({ type }) => isNumeric(type));
+  }
+  const column = measuredColumn(table, measured);
+  return column ? [column] : [];
+}
+
+export function measuredColumn(table: Table, { field, missing, script }: Measured): Column | undefined {
+  const present = readField(table, field);
+  const column = missing === undefined ? present : fillMissing(present ?? field, table.rows, missing);
+  return column && script ? mapValues(column, compileValueScript(script)) : column;
+}
+
+export function squared(column: Column): Column {
+  return mapValues(column, (value) => value * value);
+}
+
+function mapValues(column: Column, map: (value: number) => number): Column {
+  const values = Float64Array.from(column.values as ArrayLike<number | bigint>, (value) => map(Number(value)));
+  return { ...column, type: 'double', values };
+}
+
+/** The columns of a rollup that add up to a statistic of a field, which is one of its metrics or one of its `keys`. */
+export function rollupColumns(
+  table: Table,
+  weights: Column,
+  metric: Metric,
+  keys: Column[],
+  statistic: StoredStatistic,
+): Column[] {
+  const stored = columnsNamed(table, statisticName(statistic, metric.field.name));
+  if (stored.length > 0 && isNumeric(metric.field.type) && isStorable(metric)) return stored;
+  return statistic === 'min' || statistic === 'max' ? keys : keys.map((key) => weigh(key, weights, statistic));
+}
+
+export function weigh(key: Column, weights: Column, statistic: 'count' | 'sum'): Column {
+  const byRow = plainNumbers(weights) as Numbers;
+  const counts = Float64Array.from(key.owners ?? sequence(slotCount(key)), (row) => byRow[row]);
+  if (statistic === 'count') return numberColumn(weights, counts, key.owners);
+  const values = plainNumbers(key);
+  const products = counts.map((count, slot) => count * Number(values[slot]));
+  if (key.type === 'double' || weights.type === 'double') {
+    return numberColumn({ name: key.name, type: 'double' }, products, key.owners);
+  }
+  const exact = () => Array.from(counts, (count, slot) => BigInt(count) * BigInt(values[slot]));
+  return numberColumn(weights, products.every(Number.isSafeInteger) ? products : exact(), key.owners);
+}

@@ -1,0 +1,90 @@
+import type { Selection } from '../filter/selection.ts';
+import type { Candidate } from '../hits/fetch.ts';
+import { bindOrder, compareInOrder, orderOf } from '../hits/sort-values.ts';
+import type { HitsRequest, SortKey, TopHitsResult } from '../plan.ts';
+import type { Home, Scanned } from '../scanned.ts';
+import type { BucketBudget, Collect, Collector } from './collector.ts';
+import { type SavedSums, Sums } from './sums.ts';
+
+interface SavedTopHits {
+  totals: SavedSums;
+  best: Map<number, Candidate[]>;
+}
+
+/** A page of hits that has been chosen, and whose records are read once all buckets are. */
+export interface PendingHits {
+  request: HitsRequest;
+  candidates: Candidate[];
+  result: TopHitsResult;
+}
+
+const BYTES_PER_CANDIDATE = 300;
+
+export class TopHitsCollector implements Collector<SavedTopHits> {
+  readonly #request: HitsRequest;
+  readonly #keys: SortKey[];
+  readonly #pending: PendingHits[];
+  readonly #totals = new Sums();
+  /** For each group, in order. */
+  readonly #best = new Map<number, Candidate[]>();
+
+  constructor(request: HitsRequest, pending: PendingHits[]) {
+    this.#request = request;
+    this.#keys = orderOf(request);
+    this.#pending = pending;
+  }
+
+  get #wanted(): number {
+    return this.#request.from + this.#request.size;
+  }
+
+  bind(table: Scanned): Collect {
+    const order = bindOrder(this.#keys, table);
+    /** For each group that has enough: the comparison with the last of them. */
+    const bars = new Map<number, (row: number) => number>();
+    return (selection) => {
+      this.#totals.addOnes(selection);
+      for (let at = 0; at < selection.length; at++) {
+        const [row, group] = [selection.rows[at], selection.groups[at]];
+        if ((bars.get(group)?.(row) ?? -1) >= 0) continue;
+        const last = this.#offer(group, { home: table.home as Home, row, place: order.placeOf(row) });
+        if (last) bars.set(group, order.against(last.place));
+      }
+    };
+  }
+
+  bytes(): number {
+    return this.#best.size * this.#wanted * BYTES_PER_CANDIDATE;
+  }
+
+  save(): SavedTopHits {
+    return { totals: this.#totals.save(), best: this.#best };
+  }
+
+  merge({ totals, best }: SavedTopHits, into: Selection): void {
+    this.#totals.merge(totals, into);
+    for (const [group, candidates] of best) for (const each of candidates) this.#offer(into.groups[group], each);
+  }
+
+  result(group: number, budget: BucketBudget): TopHitsResult {
+    const candidates = this.#best.get(group)?.slice(this.#request.from) ?? [];
+    budget.spend(candidates.length);
+    const result: TopHitsResult = { kind: 'hits', total: Number(this.#totals.get(group)), hits: [] };
+    this.#pending.push({ request: this.#request, candidates, result });
+    return result;
+  }
+
+  measure(): never {
+    throw new Error('bug: buckets cannot be ordered by their hits');
+  }
+
+  /** Returns the last of the group's best, once it has enough. */
+  #offer(group: number, candidate: Candidate): Candidate | undefined {
+    const best = this.#best.get(group) ?? [];
+    this.#best.set(group, best);
+    const place = best.findLastIndex((other) => compareInOrder(this.#keys, other.place, candidate.place) <= 0) + 1;
+    best.splice(place, 0, candidate);
+    best.length = Math.min(best.length, this.#wanted);
+    return best[this.#wanted - 1];
+  }
+}

@@ -1,0 +1,55 @@
+import { sequence } from '../storage/columns/arrays.ts';
+import { BytesDictionary } from '../storage/columns/bytes-dictionary.ts';
+import type { Column } from '../storage/columns/column.ts';
+import { constantColumn } from '../storage/columns/fill.ts';
+import { type Table, withColumns } from '../storage/columns/table.ts';
+import { hashId } from '../storage/records/id-summary.ts';
+import { parseOrigin, recordId } from '../storage/records/record.ts';
+import type { SegmentReader } from '../storage/segments/reader.ts';
+import type { Segment } from '../storage/segments/segment.ts';
+import { ID, LINE, OFFSET, STREAM } from '../storage/system-fields.ts';
+import { DATASET_FIELD, type Filter, ID_FIELD } from './plan.ts';
+
+/** A segment and the dataset that it is part of. */
+export interface Home {
+  dataset?: string;
+  segment: Segment;
+}
+
+/** Rows as a search sees them. With a `home`, they are that segment's rows that are not deleted, in its order. */
+export interface Scanned extends Table {
+  readonly home?: Home;
+}
+
+/** Reads these fields, and makes up those that no segment stores. */
+export async function readScanned(reader: SegmentReader, home: Home, names: ReadonlySet<string>): Promise<Scanned> {
+  const { dataset = '', segment } = home;
+  const wantsIds = names.has(ID_FIELD.name);
+  const stored = wantsIds ? new Set([...names, ...[ID, STREAM, OFFSET, LINE].map(({ name }) => name)]) : names;
+  const table = await reader.read(segment, stored);
+  const madeUp = [
+    ...(wantsIds ? [idColumn(table)] : []),
+    ...(names.has(DATASET_FIELD.name) ? [constantColumn(DATASET_FIELD, table.rows, dataset)] : []),
+  ];
+  return { ...withColumns(table, ...madeUp), home: { dataset, segment } };
+}
+
+function idColumn(table: Table): Column {
+  const given = table.columns.find(({ name }) => name === ID.name);
+  if (given?.owners === null) return { ...given, ...ID_FIELD };
+  const ids = new BytesDictionary();
+  const codes = sequence(table.rows).map((row) => ids.codeOfBytes(Buffer.from(recordId(table, row))));
+  return { ...ID_FIELD, values: ids.values(), codes, owners: null };
+}
+
+/** False if the filter asks for ids of which the segment has none, which saves spelling out the ids of its rows. */
+export async function mayMatch(reader: SegmentReader, segment: Segment, filter: Filter): Promise<boolean> {
+  const required = filter.kind === 'and' ? filter.filters : [filter];
+  const ids = required.find((each) => each.kind === 'in' && each.field.name === ID_FIELD.name);
+  if (ids?.kind !== 'in') return true;
+  const held = await reader.idFilter(segment);
+  return ids.values.map(String).some((id) => {
+    const origin = parseOrigin(id);
+    return held?.mayHoldGiven(hashId(id)) || (origin && held?.mayHoldOrigin(origin));
+  });
+}

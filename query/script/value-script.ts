@@ -1,0 +1,7 @@
+import { QueryError } from '../errors.ts';
+import type { Measured } from '../plan.ts';
+
+/** Compiles a script that turns one value of a field, `_value`, into a number. */
+export function compileValueScript(script: NonNullable<Measured['script']>): (value: number) => number {
+  throw new QueryError('illegal_argument_exception', `scripts are not supported: ${script.source}`);
+}

@@ -1,0 +1,136 @@
+import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
+import { type Scalar, TIME } from '../storage/fields.ts';
+import { formatTime } from '../storage/values/time.ts';
+import type { AggregateTask, Finished } from './aggregate/aggregate-task.ts';
+import type { HitsTask } from './hits/hits-task.ts';
+import {
+  type Aggregation,
+  type BucketsResult,
+  type Filter,
+  type Hit,
+  type Search,
+  type SearchResult,
+  type Terms,
+  TIERS,
+} from './plan.ts';
+import { needsOf } from './tiers/needs.ts';
+import { planTiers } from './tiers/planner.ts';
+import { overlaps, type Span } from './tiers/spans.ts';
+import type { Watch } from './watch.ts';
+
+export interface Target {
+  name: string;
+  state: DatasetState;
+}
+
+interface Scanner {
+  aggregate(task: AggregateTask): Promise<Finished>;
+  findHits(task: HitsTask): Promise<Hit[]>;
+}
+
+const NOTHING: Filter = { kind: 'none' };
+
+/** One search on one snapshot of each of its datasets: what to scan, and what to say about the answer. */
+export class SearchRun {
+  readonly #targets: readonly Target[];
+  readonly #search: Search;
+  readonly #scanner: Scanner;
+  readonly #watch: Watch;
+  readonly #range: Span;
+
+  constructor(targets: readonly Target[], search: Search, scanner: Scanner, watch: Watch) {
+    this.#targets = targets;
+    this.#search = search;
+    this.#scanner = scanner;
+    this.#watch = watch;
+    this.#range = needsOf(search.filter, []).range;
+  }
+
+  async result(): Promise<SearchResult> {
+    const { filter, tier, skipTotal } = this.#search;
+    const aggregations = await this.#withOtherValues(this.#search.aggregations);
+    // A list of documents is plainly a list of those that are left, so it is never refused.
+    const allowPartial = this.#search.allowPartial || (this.#search.hits !== null && aggregations.length === 0);
+    const counted = skipTotal && aggregations.length === 0 ? NOTHING : filter;
+    const [{ tiers, warnings, ...aggregated }, hits] = await Promise.all([
+      this.#aggregate(counted, aggregations, { tier, allowPartial }),
+      this.#findHits(),
+    ]);
+    warnings.push(...(await this.#expiredDocuments(hits, counted === NOTHING ? null : aggregated.total)));
+    const read = TIERS.filter((each) => tiers.has(each) || (each === 'raw' && hits.length > 0)).reverse();
+    return {
+      ...aggregated,
+      hits,
+      tiers: read.length > 0 ? read : [tier ?? 'raw'],
+      exact: warnings.length === 0,
+      warnings,
+    };
+  }
+
+  async #aggregate(filter: Filter, aggregations: Aggregation[], choice: Pick<Search, 'tier' | 'allowPartial'>) {
+    const needs = needsOf(filter, aggregations);
+    const plans = this.#targets.map(({ state }) => planTiers(state, needs, choice));
+    const scans = plans.flatMap((plan, index) =>
+      plan.scans.map((scan) => ({ ...scan, dataset: this.#targets[index].name })),
+    );
+    const { estimated, ...aggregated } = await this.#scanner.aggregate({
+      filter,
+      aggregations,
+      scans,
+      watch: this.#watch,
+    });
+    const warnings = new Set([
+      ...plans.flatMap((plan) => plan.warnings),
+      ...estimated.map((tier) => `Only tier ${tier} is left for some of this range; its totals were spread pro rata.`),
+    ]);
+    return { ...aggregated, tiers: new Set(scans.map(({ tier }) => tier)), warnings: [...warnings] };
+  }
+
+  async #findHits(): Promise<Hit[]> {
+    const { filter, hits: request, tier } = this.#search;
+    if (!request || (tier ?? 'raw') !== 'raw') return [];
+    const homes = this.#targets.flatMap(({ name, state }) =>
+      segmentsOf(state, 'raw').flatMap((segment) => (overlaps(segment, this.#range) ? { dataset: name, segment } : [])),
+    );
+    return this.#scanner.findHits({ filter, request, homes, watch: this.#watch });
+  }
+
+  /** Warns if records that have expired might have been on the page. Without a total, any might. */
+  async #expiredDocuments(hits: Hit[], total: number | null): Promise<string[]> {
+    const { filter, hits: request, tier } = this.#search;
+    const completeFrom = Math.max(...this.#targets.map(({ state }) => state.rawCompleteFrom));
+    if (!request || this.#range.start >= completeFrom || (tier !== null && (tier !== 'raw' || total !== null)))
+      return [];
+    const [first] = request.sort;
+    const newestFirst = first?.descending && first.by !== 'arrival' && first.by.name === TIME.name;
+    if (newestFirst && hits.length === request.size && Number(hits.at(-1)?.sort[0]) >= completeFrom) return [];
+    if (total !== null && total === (await this.#aggregate(filter, [], { tier: 'raw', allowPartial: true })).total)
+      return [];
+    return [`Records before ${formatTime(completeFrom)} have expired: they are counted, but cannot be listed.`];
+  }
+
+  #withOtherValues(aggregations: Aggregation[]): Promise<Aggregation[]> {
+    const complete = async (aggregation: Aggregation): Promise<Aggregation> => {
+      if (!('children' in aggregation)) return aggregation;
+      const children = await this.#withOtherValues(aggregation.children);
+      if (aggregation.kind !== 'terms' || aggregation.minCount > 0) return { ...aggregation, children };
+      return { ...aggregation, children, otherValues: await this.#firstValues(aggregation) };
+    };
+    return Promise.all(aggregations.map(complete));
+  }
+
+  /** Empty buckets tie on everything but their key, so only the first values of the whole dataset can be shown. */
+  async #firstValues(terms: Terms): Promise<Scalar[]> {
+    const [{ by, descending } = { by: 'key', descending: false }] = terms.order;
+    const emptyComeLast = by === 'count' && descending;
+    const size =
+      by === 'key' || emptyComeLast ? Math.min(2 * terms.size, this.#watch.maxBuckets) : this.#watch.maxBuckets;
+    const order = terms.order.filter((criterion) => criterion.by === 'key');
+    const listing = { ...terms, size, order, minCount: 1, children: [] };
+    const { aggregations } = await this.#aggregate({ kind: 'all' }, [listing], {
+      tier: this.#search.tier,
+      allowPartial: true,
+    });
+    return (aggregations[0] as BucketsResult).buckets.flatMap(({ key }) => key[0] ?? []);
+  }
+}

@@ -1,0 +1,86 @@
+import { randomBytes } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import type { CommitLog, LogContext } from '../log/commit-log.ts';
+import { seal, unseal } from '../log/envelope.ts';
+import { type Change, DATASET_MACHINE } from './change.ts';
+import type { DatasetState } from './state.ts';
+
+const CACHED_SNAPSHOTS = 16;
+
+/**
+ * Snapshots that outlive a request, for scrolls, tasks and backups. The log holds the pin, so that no process deletes
+ * its files, and the store holds the state, so that any process can read it.
+ */
+export class Pins {
+  readonly #folder: string;
+  readonly #log: CommitLog<DatasetState, Change>;
+  readonly #context: LogContext;
+  readonly #snapshots = new LRUCache<string, DatasetState>({ max: CACHED_SNAPSHOTS });
+
+  constructor(folder: string, log: CommitLog<DatasetState, Change>, context: LogContext) {
+    this.#folder = folder;
+    this.#log = log;
+    this.#context = context;
+  }
+
+  /** Pins the dataset as it is now, for this many milliseconds, and returns the pin's id. */
+  async create(lifetime: number): Promise<string> {
+    const id = randomBytes(12).toString('hex');
+    let pinned = DATASET_MACHINE.initial;
+    await this.#log.commit((state, version) => {
+      pinned = state;
+      return { pin: [[id, { version, expiresAt: this.#context.now() + lifetime }]] };
+    });
+    await this.#context.store.create(this.#key(id), seal({ state: DATASET_MACHINE.save(pinned) }));
+    this.#snapshots.set(id, pinned);
+    return id;
+  }
+
+  /** The pinned state, kept for at least `lifetime` from now. Undefined once the pin has expired or was released. */
+  async open(id: string, lifetime = 0): Promise<DatasetState | undefined> {
+    const now = this.#context.now();
+    const { pins } = await this.#log.commit(({ pins }) => {
+      const pin = pins.get(id);
+      if (!pin || pin.expiresAt <= now || pin.expiresAt >= now + lifetime) return null;
+      // Half as much again, so that a reader that pages quickly does not commit for each page.
+      return { pin: [[id, { ...pin, expiresAt: now + 1.5 * lifetime }]] };
+    });
+    if ((pins.get(id)?.expiresAt ?? now) <= now) return undefined;
+    return this.#snapshots.get(id) ?? this.#load(id);
+  }
+
+  /** Says whether there was such a pin. */
+  async release(id: string): Promise<boolean> {
+    const held = (await this.#log.read()).pins.has(id);
+    if (held) await this.#unpin((candidate) => candidate === id);
+    return held;
+  }
+
+  /** Returns the latest state, in which a pin that has expired is gone and so cannot be renewed. */
+  releaseExpired(): Promise<DatasetState> {
+    return this.#unpin((_id, expiresAt) => expiresAt <= this.#context.now());
+  }
+
+  async #unpin(chosen: (id: string, expiresAt: number) => boolean): Promise<DatasetState> {
+    let unpin: string[] = [];
+    const state = await this.#log.commit(({ pins }) => {
+      unpin = [...pins].flatMap(([id, { expiresAt }]) => (chosen(id, expiresAt) ? id : []));
+      return unpin.length > 0 ? { unpin } : null;
+    });
+    for (const id of unpin) await this.#context.store.delete(this.#key(id));
+    return state;
+  }
+
+  async #load(id: string): Promise<DatasetState | undefined> {
+    const { store } = this.#context;
+    const bytes = await store.get(this.#key(id));
+    if (!bytes) return undefined;
+    const state = DATASET_MACHINE.restore(unseal<{ state: unknown }>(bytes, store.locate(this.#key(id))).state);
+    this.#snapshots.set(id, state);
+    return state;
+  }
+
+  #key(id: string): string {
+    return `${this.#folder}/${id}.json`;
+  }
+}
