@@ -5,6 +5,21 @@ export interface FilterContext {
   fields: Fields;
   /** What `now` means in date math: one time for the whole request. */
   now: number;
+  limits?: RequestLimits;
+}
+
+/** What one request may ask for. An error names the setting that it ran into. */
+export interface RequestLimits {
+  maxBuckets: number;
+  maxHits: number;
+  /** Of queries and of aggregations, which are both walked recursively. Real dashboards reach 14. */
+  maxDepth: number;
+}
+
+export const DEFAULT_REQUEST_LIMITS: RequestLimits = { maxBuckets: 65_535, maxHits: 10_000, maxDepth: 50 };
+
+export function limitsOf({ limits }: FilterContext): RequestLimits {
+  return limits ?? DEFAULT_REQUEST_LIMITS;
 }
 
 /** Elasticsearch can search these, so treating them as unmapped would give a wrong answer in silence. */
