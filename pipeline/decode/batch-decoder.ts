@@ -47,6 +47,8 @@ export interface DecodeOptions {
 
 export interface DecodedTables {
   records: Table;
+  /** For each record, the time of its message. */
+  sentAt: Column | undefined;
   deadLetters: Table;
   /** One for each chunk. */
   outcomes: ChunkOutcome[];
@@ -101,6 +103,7 @@ class BatchDecoder implements RecordSink {
     const timed = withColumns({ ...table, columns }, this.#recordTimes(table));
     return {
       records: this.#options.format.derive(timed),
+      sentAt: findColumn(table, SENT_AT),
       deadLetters: this.#deadLetters.finish(this.#options.now),
       outcomes: this.#outcomes,
     };
