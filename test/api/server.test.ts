@@ -88,9 +88,19 @@ describe('ingesting', () => {
     );
   });
 
-  test('says what is wrong with a file that curl -d has joined into one line', async () => {
+  test('reads a file that curl -d has joined into one line', async () => {
     const { body } = await server.ask('/scratch/_ingest', { body: recentFlows(3).lines.join(''), headers: FORM });
-    expect(body).toMatchObject({ stored: 0, rejected: 1, hint: expect.stringContaining('--data-binary') });
+    expect(body).toMatchObject({ stored: 3, rejected: 0 });
+  });
+
+  test('reads compressed CSV, announced or not', async () => {
+    const body = gzipSync(await readFile(sample('semicolon.csv')));
+    for (const headers of [{ 'content-encoding': 'gzip' }, {}]) {
+      expect((await server.ask('/scratch/_ingest', { body, headers })).body).toMatchObject({
+        stored: 200,
+        rejected: 0,
+      });
+    }
   });
 
   test('keeps big counters digit for digit', async () => {
@@ -125,8 +135,16 @@ describe('errors', () => {
     ['a wrong tier', '/flows/_search?tier=2h', {}, 400, ILLEGAL, 'tier'],
     ['an unknown parameter', '/flows/_ingest?timezone=CET', { body: text }, 400, ILLEGAL, '[timezone]'],
     ['a huge body', '/flows/_ingest', { body: '', headers: { 'content-length': 2e8 } }, 413, ILLEGAL, '100 MiB'],
-    ['a gzip body', '/flows/_ingest', encoded('gzip', gzipSync(text)), 415, ILLEGAL, 'gzip'],
-    ['an unannounced one', '/flows/_ingest', { body: gzipSync(text) }, 415, ILLEGAL, 'gzip'],
+    ['half a gzip body', '/flows/_ingest', encoded('gzip', gzipSync(text).subarray(0, -9)), 400, ILLEGAL, 'cut off'],
+    [
+      'one that expands too far',
+      '/flows/_ingest',
+      { body: gzipSync(Buffer.alloc(101 << 20)) },
+      413,
+      ILLEGAL,
+      'expands',
+    ],
+    ['a deflated body', '/flows/_ingest', encoded('deflate', deflateSync(text)), 415, ILLEGAL, 'deflate'],
     ['a deflated search', '/flows/_search', encoded('deflate', deflateSync('{}')), 415, ILLEGAL, 'deflate'],
   ])('%s is refused as Elasticsearch would, and stores nothing', async (_, path, options, status, type, words) => {
     const cause = { type, reason: expect.stringContaining(words) };

@@ -60,16 +60,14 @@ export class RowReader {
     return undefined;
   }
 
-  #recordOf(cells: string[]): JsonObject | Rejection {
+  #recordOf(cells: string[]): JsonObject {
     const syntax = this.#syntax;
     const record = emptyObject();
     for (const [index, key] of this.#keys.entries()) {
       const [cell, type] = [cells[index], this.#types[index]];
       // A column without a heading is a spreadsheet's margin, or the row numbers of a data frame.
       if (key === '') continue;
-      const value = syntax.kind === 'csv' ? restoreValue(cell, type, syntax.separator) : withoutPlaceholder(key, cell);
-      if (value instanceof Rejection) return new Rejection(value.reason, `${key}: ${value.detail}`);
-      record[key] = value;
+      record[key] = syntax.kind === 'csv' ? restoreValue(cell, type, syntax.separator) : withoutPlaceholder(key, cell);
     }
     return record;
   }

@@ -46,7 +46,7 @@ test('a request that fails does not spoil the next', async () => {
 test('senders are turned away while too much waits for a slow store', async () => {
   const { store, segments, send } = await setUp({ maxBytes: 1000 });
   const held = store.hold('create', /\/log\//);
-  const large = send(`{"note": "${'x'.repeat(200_000)}"}\n`.repeat(90));
+  const large = send(`{"bytes": 1, "note": "${'x'.repeat(200_000)}"}\n`.repeat(90));
   const release = await held;
   await expect(send(RECORD)).rejects.toThrow(Overloaded);
   release();
