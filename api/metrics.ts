@@ -1,7 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
+import { COUNTS } from '../storage/datasets/tally.ts';
 import type { DatasetStatus } from './status.ts';
-
-const OUTCOMES = ['read', 'stored', 'skipped', 'rejected', 'untimed'] as const;
 
 /** Prometheus metrics. Those about the data are read from the log at each scrape, so they survive restarts. */
 export class Metrics {
@@ -12,7 +11,7 @@ export class Metrics {
   readonly storeRetries = new Counter(this.#named('store_retries_total', 'Commits tried again', 'dataset'));
   readonly requests = new Histogram(this.#named('http_request_seconds', 'Time to answer', 'route', 'status'));
 
-  readonly #records = OUTCOMES.map(
+  readonly #records = COUNTS.map(
     (outcome) => new Counter(this.#named(`records_${outcome}_total`, `Records ${outcome}`, 'dataset', 'source')),
   );
   readonly #rows = new Gauge(this.#named('tier_rows', 'Rows in a tier', 'dataset', 'tier', 'view'));
@@ -22,6 +21,14 @@ export class Metrics {
   readonly #deadLetters = new Gauge(this.#named('dead_letters', 'Rejected records that are kept', 'dataset'));
   readonly #connected = new Gauge(this.#named('kafka_connected', '1 while in the consumer group', 'dataset'));
   readonly #lag = new Gauge(this.#named('kafka_lag', 'Messages not stored yet', 'dataset', 'topic', 'partition'));
+  readonly #drift = new Gauge(
+    this.#named(
+      'record_drift_seconds',
+      'How far record times are behind the times of their messages',
+      'dataset',
+      'source',
+    ),
+  );
 
   constructor() {
     collectDefaultMetrics({ register: this.#registry });
@@ -29,15 +36,17 @@ export class Metrics {
 
   render(datasets: readonly DatasetStatus[]): Promise<string> {
     const gauges = [this.#rows, this.#bytes, this.#files, this.#backlog, this.#deadLetters, this.#connected, this.#lag];
-    for (const metric of [...this.#records, ...gauges]) metric.reset();
+    for (const metric of [...this.#records, ...gauges, this.#drift]) metric.reset();
     for (const status of datasets) this.#record(status);
     return this.#registry.metrics();
   }
 
   #record({ name: dataset, sources, tiers, kafka, ...status }: DatasetStatus): void {
     for (const { source, ...tally } of sources) {
-      for (const [index, outcome] of OUTCOMES.entries()) this.#records[index].inc({ dataset, source }, tally[outcome]);
+      for (const [index, outcome] of COUNTS.entries())
+        this.#records[index].inc({ dataset, source }, tally[outcome] ?? 0);
     }
+    for (const { source, seconds } of status.drifts) this.#drift.set({ dataset, source }, seconds);
     for (const { tier, view, rows, bytes, files } of tiers) {
       const labels = { dataset, tier, view: view ?? '' };
       this.#rows.inc(labels, rows);

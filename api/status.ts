@@ -5,7 +5,11 @@ import { totalBytes, totalRows } from '../rollups/due/segment-lists.ts';
 import { layoutOf } from '../storage/datasets/layout.ts';
 import type { Rollup } from '../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
-import { DAWN, DUSK, formatTime } from '../storage/values/time.ts';
+import { sumTallies } from '../storage/datasets/tally.ts';
+import { DAWN, DUSK, formatTime, HOUR, MINUTE, SECOND } from '../storage/values/time.ts';
+
+/** Records are rightly behind by their bin's width and the wait for a purge. Nothing makes them rightly ahead. */
+const USUAL_DRIFT = { behind: 2 * HOUR, ahead: 10 * MINUTE };
 
 export type DatasetStatus = ReturnType<typeof datasetStatus>;
 
@@ -22,14 +26,33 @@ export function datasetStatus(name: string, state: DatasetState, kafka: KafkaSta
     tiers: [tierStatus(state, null), ...state.rollups.map((rollup) => tierStatus(state, rollup))],
     rows_awaiting_rollup: totalRows(segments.filter((segment) => awaitsFolding(state, segment))),
     sources: [...state.tallies].map(([source, tally]) => ({ source, ...tally })),
+    drifts: [...state.drifts].map(([source, drift]) => ({ source, seconds: drift / SECOND })),
     dead_letters: totalRows(segmentsOf(state, 'rejects')),
     kafka,
     warnings: [
       ...(overfull ? [`it takes ${formatSize(bytes)}, more than its max_disk of ${formatSize(maxDisk)}`] : []),
+      ...samplingWarnings(state),
+      ...driftWarnings(state),
       ...(kafka?.error ? [kafka.error] : []),
     ],
     notices: state.notices.map(({ at, message }) => ({ at: formatTime(at), message })),
   };
+}
+
+function samplingWarnings({ policy, tallies }: DatasetState): string[] {
+  const { unscaled } = sumTallies(tallies.values());
+  if (!unscaled || policy.input.sampling?.scale) return [];
+  const stored = `sampled records are stored unscaled (${unscaled} so far), so totals are too low`;
+  return [`${stored}; set "sampling: { scale: true }" to scale new ones`];
+}
+
+function driftWarnings({ drifts }: DatasetState): string[] {
+  return [...drifts]
+    .filter(([, drift]) => drift > USUAL_DRIFT.behind || -drift > USUAL_DRIFT.ahead)
+    .map(([source, drift]) => {
+      const gap = `${formatDuration(Math.round(Math.abs(drift) / MINUTE) * MINUTE)} ${drift > 0 ? 'behind' : 'ahead of'}`;
+      return `record times from ${source} are ${gap} their messages' times; check "timezone" and the exporters' clocks`;
+    });
 }
 
 function tierStatus(state: DatasetState, rollup: Rollup | null) {

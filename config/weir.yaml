@@ -14,7 +14,7 @@ http:
 
 datasets:
   flows:
-    format: pmacct
+    format: pmacct # takes goflow2 too; "json" is for other documents, as in web-logs.yaml
     timezone: UTC # of record times written without a zone
 
     # kafka:
@@ -22,6 +22,17 @@ datasets:
     #   topics: [pmacct.acct]
     #   group: weir
     #   session_timeout: 10s
+
+    # watch: /var/spool/pmacct
+    # avro: { schema_file: acct_data.avsc, registry: "http://127.0.0.1:8081" }
+
+    # sampling: { scale: true, default: 1, exporters: { 192.0.2.1: 1000 } }
+    # enrich:
+    #   geoip: [country.mmdb, asn.mmdb]
+    #   networks: { 100.64.0.0/16: customers }
+    #   interfaces: { 192.0.2.1: { 10: transit-a } }
+    # drop: [mac_src, mac_dst]
+    # mask: { ipv4: 24, ipv6: 48 }
 
     # A batch is written as soon as it reaches any of the three limits.
     batch:
@@ -38,6 +49,11 @@ datasets:
       1d: 5y # daily totals for five years
       grace: 24h # nothing leaves sooner than this after it arrived
       # max_disk: 200GB
+    # Records that were refused, kept for `weir rejects`.
+    rejects:
+      retention: 30d
+      max_disk: 1GB
+
     # After raw data has gone, a query can filter and group by the fields of any one view.
     rollups:
       metrics: [bytes, packets, flows]

@@ -12,10 +12,12 @@ export interface Append {
   decoded: DecodedBatch;
   uploads: readonly Upload[];
   arrivedAt: number;
+  warnings: readonly string[];
 }
 
 /** The one log entry that holds a batch's rows, its dead letters, its counts and how far its sources have got. */
-export function appendChange(state: DatasetState, { chunks, decoded, uploads, arrivedAt }: Append): Change {
+export function appendChange(state: DatasetState, append: Append): Change {
+  const { chunks, decoded, uploads, arrivedAt, warnings } = append;
   const positions = new Map<string, Position>();
   const tallies = new Map<string, Tally>();
   chunks.forEach(({ advance, source }, index) => {
@@ -37,6 +39,7 @@ export function appendChange(state: DatasetState, { chunks, decoded, uploads, ar
     fields: decoded.fields.filter((a) => !state.fields.some((b) => a.name === b.name && a.type === b.type)),
     positions: [...positions],
     tallies: [...tallies],
-    notices: chunks.flatMap(({ notice }) => notice ?? []),
+    drifts: decoded.drifts,
+    notices: [...chunks.flatMap(({ notice }) => notice ?? []), ...warnings],
   };
 }

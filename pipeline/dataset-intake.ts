@@ -5,7 +5,8 @@ import { PositionConflict } from '../storage/log/position.ts';
 import { appendChange } from './append.ts';
 import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.ts';
 import type { DecodedBatch, DecodeTask } from './decode/decode-task.ts';
-import type { InputSettings } from './formats/open-format.ts';
+import { lookupFiles } from './enrich/lookup-files.ts';
+import { type InputSettings, purposeOf } from './formats/open-format.ts';
 import type { Chunk, Intake } from './intake.ts';
 
 export interface IntakeOptions {
@@ -38,14 +39,18 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
   async function prepare(chunks: Chunk[], retry: Retry) {
     const ticket = { writer, sequence: ++batches };
     const state = await retry(() => dataset.snapshot());
+    const input = { ...state.policy.input, ...options.input };
+    const { files, warnings } = await lookupFiles.current(input);
     const decoded = await options.decode({
       chunks,
-      input: { ...state.policy.input, ...options.input },
+      input,
+      purpose: purposeOf(state.policy),
+      lookupFiles: files,
       now: now(),
       fieldNames: state.fields.map(({ name }) => name),
       layouts: { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') },
     });
-    return { decoded, ticket };
+    return { decoded, ticket, warnings };
   }
 
   return new Batcher<Chunk, Awaited<ReturnType<typeof prepare>>>(
@@ -53,11 +58,11 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
     options.backoff,
     {
       prepare,
-      async commit({ decoded, ticket }, chunks) {
+      async commit({ decoded, ticket, warnings }, chunks) {
         const arrivedAt = now();
         await dataset.publish(
           decoded.drafts,
-          (state, uploads) => appendChange(state, { chunks, decoded, uploads, arrivedAt }),
+          (state, uploads) => appendChange(state, { chunks, decoded, uploads, arrivedAt, warnings }),
           ticket,
         );
       },

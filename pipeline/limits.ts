@@ -6,6 +6,8 @@ export const MAX_DEPTH = 32;
 export const MAX_FIELDS = 1000;
 /** Names are kept in the log, and a nested one repeats those of all its parents. */
 export const MAX_NAME_LENGTH = 1000;
+/** As in Elasticsearch. */
+export const MAX_ID_BYTES = 512;
 
 /** Allows for a collector whose time zone is set wrong. A record from further ahead would never expire. */
 export const MAX_TIME_AHEAD = DAY;

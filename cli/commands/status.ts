@@ -1,7 +1,9 @@
 import { type DatasetStatus, datasetStatus } from '../../api/status.ts';
 import { formatSize } from '../../config/units.ts';
+import { lookupFiles } from '../../pipeline/enrich/lookup-files.ts';
 import type { KafkaStatus } from '../../pipeline/kafka/source.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { messageOf } from '../../storage/errors.ts';
 import { type KafkaFlags, withKafkaFlags } from '../flags.ts';
 import { createLogger } from '../logger.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
@@ -27,7 +29,12 @@ async function statusOf(site: Site, dataset: Dataset): Promise<DatasetStatus> {
     const { measureLag } = await import('../../pipeline/kafka/lag.ts');
     lag = await measureLag(kafka, state.positions, createLogger('silent'));
   }
-  return datasetStatus(dataset.name, state, lag);
+  const report = datasetStatus(dataset.name, state, lag);
+  const lookupProblems = await lookupFiles.current(state.policy.input).then(
+    () => [],
+    (error) => [messageOf(error)],
+  );
+  return { ...report, warnings: [...report.warnings, ...lookupProblems] };
 }
 
 function describe(dataset: DatasetStatus): string {
@@ -65,13 +72,15 @@ function tierTable({ tiers }: DatasetStatus): string {
   );
 }
 
-function sourceTable({ sources }: DatasetStatus): string {
+function sourceTable({ sources, drifts }: DatasetStatus): string {
   if (sources.length === 0) return '';
+  const behind = new Map(drifts.map(({ source, seconds }) => [source, `${formatCount(Math.round(seconds))} s`]));
   return formatTable(
-    ['source', '>read', '>stored', '>skipped', '>rejected', '>without a time'],
+    ['source', '>read', '>stored', '>skipped', '>rejected', '>without a time', '>behind messages'],
     sources.map(({ source, read, stored, skipped, rejected, untimed }) => [
       source,
       ...[read, stored, skipped, rejected, untimed].map(formatCount),
+      behind.get(source) ?? '-',
     ]),
   );
 }

@@ -1,15 +1,23 @@
+import type { Numbers } from '../../storage/columns/arrays.ts';
+import { rowTimes } from '../../storage/columns/table.ts';
 import type { Layout } from '../../storage/datasets/layout.ts';
+import type { Tally } from '../../storage/datasets/tally.ts';
 import type { Field } from '../../storage/fields.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
-import { type InputSettings, openFormat } from '../formats/open-format.ts';
+import { enrich } from '../enrich/enrich.ts';
+import type { LookupFile } from '../enrich/lookups.ts';
+import { type InputSettings, openFormat, type Purpose } from '../formats/open-format.ts';
 import type { Chunk } from '../intake.ts';
 import { type ChunkOutcome, decodeChunks } from './batch-decoder.ts';
+import { measureDrifts } from './drift.ts';
 
 export interface DecodeTask {
   chunks: Chunk[];
   input: InputSettings;
+  purpose: Purpose;
+  lookupFiles: LookupFile[];
   now: number;
   fieldNames: string[];
   layouts: { raw: Layout; rejects: Layout };
@@ -19,15 +27,32 @@ export interface DecodedBatch {
   drafts: SegmentDraft[];
   fields: Field[];
   outcomes: ChunkOutcome[];
+  drifts: [string, number][];
 }
 
 /** All the processor's share of ingest, from a source's bytes to a segment's. It runs on a worker thread. */
-export function decodeBatch({ chunks, input, now, fieldNames, layouts }: DecodeTask): DecodedBatch {
-  const { records, deadLetters, outcomes } = decodeChunks(chunks, { format: openFormat(input), now, fieldNames });
+export function decodeBatch(task: DecodeTask): DecodedBatch {
+  const { chunks, input, now, fieldNames, layouts } = task;
+  const format = openFormat(input, task.purpose);
+  const decoded = decodeChunks(chunks, { format, now, fieldNames });
+  const { deadLetters, outcomes, sentAt } = decoded;
+  const tallies = outcomes.map(({ tally }) => tally);
+  const { table: records, owedRates } = enrich(decoded.records, format, input, task.lookupFiles);
+  if (owedRates) countUnscaled(tallies, owedRates);
   const columns = records.rows === 0 ? [] : records.columns;
   return {
     drafts: [...draftSegments(records, layouts.raw), ...draftSegments(deadLetters, layouts.rejects)],
     fields: columns.filter(({ name }) => !isSystemName(name)).map(({ name, type }) => ({ name, type })),
     outcomes,
+    drifts: sentAt ? measureDrifts(chunks, tallies, rowTimes(records), sentAt.values as Numbers) : [],
   };
+}
+
+function countUnscaled(tallies: readonly Tally[], owedRates: Float64Array): void {
+  let row = 0;
+  for (const tally of tallies) {
+    let unscaled = 0;
+    for (const end = row + tally.stored; row < end; row++) if (owedRates[row] > 1) unscaled++;
+    if (unscaled > 0) tally.unscaled = unscaled;
+  }
 }

@@ -1,62 +1,173 @@
-import type { Field, Scalar } from '../../storage/fields.ts';
-import { placeholder } from '../../storage/records/shape.ts';
-import { isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/system-fields.ts';
-import { emptyObject, isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
-import { fitsLong } from '../../storage/values/long.ts';
-import { type RecordFormat, Rejection } from '../formats/format.ts';
-import { MAX_DEPTH, MAX_NAME_LENGTH } from '../limits.ts';
+import { type Field, type FieldType, type Scalar, TIME } from '../../storage/fields.ts';
+import { placeholder, toJson } from '../../storage/records/shape.ts';
+import { spell, TEXT_SPELLING } from '../../storage/records/spelling.ts';
+import { ID, isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/system-fields.ts';
+import { emptyObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
+import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
+import { type FieldRule, type RecordFormat, Rejection } from '../formats/format.ts';
+import { MAX_DEPTH, MAX_ID_BYTES, MAX_NAME_LENGTH } from '../limits.ts';
 
 /** One value bound for one column. */
 export interface Cell extends Field {
   value: Scalar;
 }
 
+/** A value's place in the record's shape; undefined if it has none. */
+type Part = Json | undefined;
+type Leaf = string | number | bigint | boolean;
+
+/** Half of a surrogate pair is valid JSON, but UTF-8 has no way to write it. */
+const LONE_SURROGATE = /\p{Surrogate}/u;
+
 /** Takes a record apart into the cells from which it can be put together again. */
 export function flatten(record: JsonObject, format: RecordFormat): Cell[] | Rejection {
-  const cells: Cell[] = [];
-  const shape = emptyObject();
-  let flat = true;
-  for (const key in record) {
-    const value = record[key];
-    if (isSystemName(key))
-      return new Rejection('reserved-field', `${key}: names starting ${SYSTEM_PREFIX} are Weir's own`);
-    if (value === null) continue;
-    const rule = format.ruleFor(key);
-    if (rule) {
-      // Rules print what they refuse, and printing recurses.
-      if (nestsDeeperThan(MAX_DEPTH, value)) return tooDeep(key);
-      const read = rule.read(value);
-      if (read instanceof Rejection) return new Rejection(read.reason, `${key}: ${read.detail}`);
-      if (read === null) continue;
-      cells.push({ name: key, type: rule.type, value: read });
-      shape[key] = placeholder(rule.type, false);
-    } else {
-      const before = cells.length;
-      const part = collect(key, value, 1, cells);
-      if (part instanceof Rejection) return part;
-      shape[key] = part;
-      flat &&= typeof part === 'string' && cells.length === before + 1;
-    }
-  }
-  if (!flat) cells.push({ ...SHAPE, value: JSON.stringify(shape) });
-  return cells;
+  return new Flattener(format).flatten(record);
 }
 
-/** Adds the cells of a value that has no rule, and returns its shape. */
-function collect(path: string, value: Json, depth: number, cells: Cell[]): Json | Rejection {
-  if (value === null) return null;
-  if (path.length > MAX_NAME_LENGTH) {
-    return new Rejection('too-long', `${path.slice(0, 60)}…: a field's name can have ${MAX_NAME_LENGTH} characters`);
+class Flattener {
+  readonly #format: RecordFormat;
+  readonly #cells: Cell[] = [];
+  #needsShape: boolean;
+
+  constructor(format: RecordFormat) {
+    this.#format = format;
+    this.#needsShape = format.verbatim;
   }
-  if (typeof value !== 'object') return collectScalar(path, value, cells);
-  if (depth >= MAX_DEPTH) return tooDeep(path);
-  const shape = (isJsonObject(value) ? emptyObject() : []) as JsonObject;
-  for (const [key, item] of Object.entries(value)) {
-    const part = collect(isJsonObject(value) ? `${path}.${key}` : path, item, depth + 1, cells);
-    if (part instanceof Rejection) return part;
-    shape[key] = part;
+
+  flatten(record: JsonObject): Cell[] | Rejection {
+    const { verbatim } = this.#format;
+    const shape = emptyObject();
+    for (const key in record) {
+      if (isSystemName(key)) {
+        return new Rejection('reserved-field', `${key}: names starting ${SYSTEM_PREFIX} are Weir's own`);
+      }
+      if (record[key] === null && !verbatim) continue;
+      const part = this.#member(key, record[key], 1);
+      if (part instanceof Rejection) return part;
+      if (part !== undefined) shape[key] = part;
+    }
+    if (verbatim) shape[TIME.name] ??= placeholder.hidden(TIME.type);
+    if (this.#needsShape) this.#cells.push({ ...SHAPE, value: JSON.stringify(shape) });
+    return this.#cells;
   }
-  return shape;
+
+  #member(path: string, value: Json, depth: number): Part | Rejection {
+    const format = this.#format;
+    const rule = format.ruleFor(path);
+    if (format.drops?.(path)) return rule && this.#passing(path, value, rule);
+    if (path.length > MAX_NAME_LENGTH) {
+      return new Rejection('too-long', `${path.slice(0, 60)}…: a field's name can have ${MAX_NAME_LENGTH} characters`);
+    }
+    const refused = path === format.idField ? this.#id(path, value) : undefined;
+    if (refused) return refused;
+    if (path === TIME.name && (!rule || value === null)) return this.#displacedTime(value);
+    return this.#value(path, value, depth, rule);
+  }
+
+  #value(path: string, value: Json, depth: number, rule: FieldRule | undefined): Part | Rejection {
+    if (value === null) return null;
+    if (rule && !(rule.repeats && Array.isArray(value))) return this.#ruled(path, value, rule);
+    if (typeof value !== 'object') return this.#unruled(path, value);
+    if (depth >= MAX_DEPTH) return tooDeep(path);
+    this.#needsShape = true;
+    return Array.isArray(value) ? this.#array(path, value, depth + 1, rule) : this.#object(path, value, depth + 1);
+  }
+
+  #array(path: string, items: Json[], depth: number, rule: FieldRule | undefined): Part | Rejection {
+    const shape: Json[] = [];
+    for (const item of items) {
+      const part = this.#value(path, item, depth, rule);
+      if (part instanceof Rejection) return part;
+      if (part !== undefined) shape.push(part);
+    }
+    return shape;
+  }
+
+  #object(path: string, object: JsonObject, depth: number): Part | Rejection {
+    const shape = emptyObject();
+    for (const key in object) {
+      const part = this.#member(`${path}.${key}`, object[key], depth);
+      if (part instanceof Rejection) return part;
+      if (part !== undefined) shape[key] = part;
+    }
+    return shape;
+  }
+
+  #ruled(path: string, value: Json, rule: FieldRule): Part | Rejection {
+    const stored = readBy(rule, path, value);
+    if (stored instanceof Rejection) return stored;
+    const { verbatim } = this.#format;
+    if (stored === null) return verbatim ? this.#literal(value, path === TIME.name ? TIME.type : undefined) : undefined;
+    this.#cells.push({ name: path, type: rule.type, value: stored });
+    if (!verbatim || rule.secret) return rule.type;
+    // An address is stored in its canonical spelling, which only the column knows. IPv4 has no other.
+    const isCanonical = toJson(rule.type, stored) === value && !(rule.type === 'ip' && String(value).includes(':'));
+    return isCanonical ? rule.type : this.#spelt(value, rule.type, stored, rule.spellingOf?.(value, stored));
+  }
+
+  #unruled(path: string, value: Leaf): Part | Rejection {
+    const number = typeof value === 'string' && this.#format.isMetric?.(path) ? numberIn(value) : undefined;
+    const leaf = number ?? value;
+    const [type, stored] = typed(leaf);
+    if (type === 'double' && !Number.isFinite(stored))
+      return new Rejection('bad-number', `${path}: the number is too large`);
+    this.#cells.push({ name: path, type, value: stored });
+    if (number !== undefined && this.#format.verbatim) return this.#spelt(value, type, stored, TEXT_SPELLING);
+    const isExact = typeof leaf === 'string' ? !LONE_SURROGATE.test(leaf) : typeof leaf !== 'bigint' || type === 'long';
+    return isExact ? type : this.#literal(value, type);
+  }
+
+  /** A dropped field that look-ups or derived fields may need. Its column goes once they are done. */
+  #passing(path: string, value: Json, rule: FieldRule): undefined {
+    const stored = readBy(rule, path, value);
+    if (stored !== null && !(stored instanceof Rejection))
+      this.#cells.push({ name: path, type: rule.type, value: stored });
+  }
+
+  /** The column of this name holds the record's time, which is not what the document has here. */
+  #displacedTime(value: Json): Part | Rejection {
+    if (typeof value !== 'object' || value === null) return this.#literal(value, TIME.type);
+    return new Rejection('bad-time', `${TIME.name}: an object or an array is not a time`);
+  }
+
+  #id(path: string, value: Json): Rejection | undefined {
+    const id = typeof value === 'object' || typeof value === 'boolean' ? '' : String(value);
+    if (id === '' || LONE_SURROGATE.test(id) || Buffer.byteLength(id) > MAX_ID_BYTES) {
+      return new Rejection('bad-id', `${path}: an id is a number or a string of 1 to ${MAX_ID_BYTES} bytes`);
+    }
+    this.#cells.push({ ...ID, value: id });
+    return undefined;
+  }
+
+  #spelt(value: Json, type: FieldType, stored: Scalar, spelling: string | undefined): string {
+    return spelling && spell(spelling, stored) === value
+      ? placeholder.spelt(type, spelling)
+      : this.#literal(value, type);
+  }
+
+  #literal(value: Json, type: FieldType | undefined): string {
+    this.#needsShape = true;
+    this.#cells.push({ ...LITERALS, value: printJson(value) });
+    return placeholder.literal(type);
+  }
+}
+
+function readBy(rule: FieldRule, path: string, value: Json): Scalar | null | Rejection {
+  // Rules print what they refuse, and printing recurses.
+  if (nestsDeeperThan(MAX_DEPTH, value)) return tooDeep(path);
+  const stored = rule.read(value);
+  return stored instanceof Rejection ? new Rejection(stored.reason, `${path}: ${stored.detail}`) : stored;
+}
+
+function typed(value: Leaf): [FieldType, Scalar] {
+  if (typeof value === 'string') return ['keyword', value];
+  if (typeof value === 'boolean') return ['boolean', Number(value)];
+  return fitsLong(value) ? ['long', value] : ['double', Number(value)];
+}
+
+function numberIn(text: string): number | bigint | undefined {
+  if (/^-?\d{1,40}$/.test(text)) return narrowInteger(BigInt(text));
+  return /^-?\d{1,40}\.\d+$/.test(text) ? Number(text) : undefined;
 }
 
 function nestsDeeperThan(levels: number, value: Json): boolean {
@@ -66,18 +177,4 @@ function nestsDeeperThan(levels: number, value: Json): boolean {
 
 function tooDeep(path: string): Rejection {
   return new Rejection('too-deep', `${path} is nested more than ${MAX_DEPTH} levels deep`);
-}
-
-function collectScalar(name: string, value: string | number | bigint | boolean, cells: Cell[]): string | Rejection {
-  const add = (type: Field['type'], stored: Scalar, exact = true) => {
-    cells.push({ name, type, value: stored });
-    if (!exact) cells.push({ ...LITERALS, value: printJson(value) });
-    return placeholder(type, !exact);
-  };
-  // Half of a surrogate pair is valid JSON, but UTF-8 has no way to write it.
-  if (typeof value === 'string') return add('keyword', value, !/\p{Surrogate}/u.test(value));
-  if (typeof value === 'boolean') return add('boolean', Number(value));
-  if (fitsLong(value)) return add('long', value);
-  if (!Number.isFinite(Number(value))) return new Rejection('bad-number', `${name}: the number is too large`);
-  return add('double', Number(value), typeof value === 'number');
 }

@@ -1,7 +1,8 @@
 import { messageOf } from '../../storage/errors.ts';
+import { ID } from '../../storage/system-fields.ts';
 import { isJsonObject, type Json, type JsonObject, parseJson } from '../../storage/values/json.ts';
 import { formatTime, HOUR } from '../../storage/values/time.ts';
-import { type RecordFormat, Rejection } from '../formats/format.ts';
+import { type Dialect, type RecordFormat, Rejection } from '../formats/format.ts';
 import { MAX_RECORD_BYTES, MAX_TIME_AHEAD } from '../limits.ts';
 import { type Cell, flatten } from './flatten.ts';
 
@@ -12,11 +13,14 @@ const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 /** The general parser. It takes any record, and what it says of one is the definition. */
 export class RecordParser {
   readonly format: RecordFormat;
+  /** The latest time that a clock can be believed to show. */
   readonly latestTime: number;
+  readonly latestRecordTime: number;
 
   constructor(format: RecordFormat, now: number) {
     this.format = format;
     this.latestTime = now + MAX_TIME_AHEAD;
+    this.latestRecordTime = format.allowsFuture ? Infinity : this.latestTime;
   }
 
   parse(bytes: Uint8Array): Parsed {
@@ -29,28 +33,39 @@ export class RecordParser {
 
   /** For a record that some other syntax than JSON text has given. */
   parseObject(record: JsonObject): Parsed {
-    if (Object.keys(record).length === 0) return new Rejection('not-a-record', 'the object is empty');
-    const cells = this.interpret(record);
-    return Array.isArray(cells) ? (this.#checkTime(cells) ?? cells) : cells;
+    const dialect = this.format.dialectOf(Object.keys(record));
+    if (dialect === 'skipped' || dialect instanceof Rejection) return dialect;
+    const cells = this.interpret(record, dialect);
+    return Array.isArray(cells) ? (this.#checkTime(cells) ?? this.#checkId(cells) ?? cells) : cells;
   }
 
   /** What the keys and values of a record mean, leaving aside the checks on it as a whole. */
-  interpret(record: JsonObject): Parsed {
-    for (const key in record) if (this.format.skips(key, record[key])) return 'skipped';
-    return flatten(record, this.format);
+  interpret(record: JsonObject, dialect: Dialect): Parsed {
+    const translated = dialect.translate(record);
+    return translated === 'skipped' ? translated : flatten(translated, this.format);
   }
 
   #checkTime(cells: Cell[]): Rejection | undefined {
     for (const name of this.format.timeFields) {
-      const time = cells.find((cell) => cell.name === name && cell.type === 'date')?.value as number | undefined;
-      if (time === undefined) continue;
-      if (time <= this.latestTime) return undefined;
+      const times = cells.filter((cell) => cell.name === name && cell.type === 'date');
+      if (times.length === 0) continue;
+      if (times.length > 1) return new Rejection('bad-time', `${name}: a record has one time, not ${times.length}`);
+      const time = Number(times[0].value);
+      if (time <= this.latestRecordTime) return undefined;
       return new Rejection(
         'future-time',
         `${name}: ${formatTime(time)} is more than ${MAX_TIME_AHEAD / HOUR} hours ahead`,
       );
     }
     return undefined;
+  }
+
+  #checkId(cells: Cell[]): Rejection | undefined {
+    const { idField } = this.format;
+    if (idField === undefined) return undefined;
+    const ids = cells.filter(({ name }) => name === ID.name).length;
+    if (ids === 1) return undefined;
+    return new Rejection('bad-id', `${idField}: id_field names this field, and the document has ${ids || 'none'}`);
   }
 }
 

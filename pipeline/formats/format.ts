@@ -1,26 +1,50 @@
 import type { Table } from '../../storage/columns/table.ts';
 import type { FieldType, Scalar } from '../../storage/fields.ts';
-import type { Json } from '../../storage/values/json.ts';
+import type { Json, JsonObject } from '../../storage/values/json.ts';
 
 /** What the keys and values of one kind of record mean. Both decoders ask it, which is why they agree. */
 export interface RecordFormat {
   /** The record's time is the first of these fields that has a value. */
   timeFields: readonly string[];
+  idField?: string;
+  /** Whether a record must come back as it was written. Otherwise it comes back in its canonical spelling. */
+  verbatim: boolean;
+  /** Without expiry, a time far ahead does no harm. */
+  allowsFuture?: boolean;
 
-  /** Whether this key and value mark a message that is not a record. */
-  skips(key: string, value: Json): boolean;
+  /** Only the keys decide, so that lines of one layout have one dialect. */
+  dialectOf(keys: readonly string[]): Dialect | 'skipped' | Rejection;
 
-  /** How a top-level key is read. Without a rule, its values keep their JSON types. */
-  ruleFor(key: string): FieldRule | undefined;
+  /** How the values at a dotted path are read. Without a rule, they keep their JSON types. */
+  ruleFor(path: string): FieldRule | undefined;
+
+  /** Whether a number in a string counts as a number here. */
+  isMetric?(path: string): boolean;
+  drops?(path: string): boolean;
 
   /** Adds the fields that follow from others. It sees whole columns, so it costs little for each row. */
   derive(table: Table): Table;
 }
 
+/** One producer's names and spellings. */
+export interface Dialect {
+  name: string;
+  /** The top-level fields that a key can become. */
+  namesOf(key: string): readonly string[];
+  /** The record in the format's own terms. Each member is translated by itself, unless two claim one name. */
+  translate(record: JsonObject): JsonObject | 'skipped';
+}
+
 export interface FieldRule {
   type: FieldType;
-  /** Null is a value that stands for "not set". A `long` rule must pass an integer from 0 to 2^53 through as it is. */
+  /** Null is a value that stands for "not set". A `long` rule that passes one plain integer as it is must pass all. */
   read(value: Json): Scalar | null | Rejection;
+  /** An array is several values, each read by itself. Otherwise `read` is given the array. */
+  repeats?: boolean;
+  /** What was written must not be kept, even where records are verbatim. */
+  secret?: boolean;
+  /** A spelling from `storage/records/spelling.ts` that is likely to turn the stored value back into this one. */
+  spellingOf?(value: Json, stored: Scalar): string | undefined;
 }
 
 export type RejectReason =
@@ -33,6 +57,7 @@ export type RejectReason =
   | 'bad-address'
   | 'bad-time'
   | 'bad-value'
+  | 'bad-id'
   | 'future-time'
   | 'reserved-field'
   | 'too-long'

@@ -1,18 +1,56 @@
 import type { Policy } from '../../storage/datasets/state.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import { TimeZone } from '../../storage/values/time-zone.ts';
-import type { RecordFormat } from './format.ts';
-import { pmacctFormat } from './pmacct/pmacct.ts';
+import { flowDialectOf, flowFormat } from './flows.ts';
+import { type FieldRule, type RecordFormat, Rejection } from './format.ts';
+import { GOFLOW2 } from './goflow2/dialect.ts';
+import { documentFormat } from './json/documents.ts';
+import { ADDRESS, ADDRESSES } from './rules.ts';
 
 export type InputSettings = Policy['input'];
 
-/** The format that one record looks like. */
-export function detectFormat(record: JsonObject): InputSettings['format'] {
-  const has = (keys: string[]) => keys.some((key) => key in record);
-  if (has(['sampler_address', 'time_received_ns', 'SamplerAddress', 'TimeReceived'])) return 'goflow2';
-  return has(['event_type', 'ip_src', 'ip_dst', 'packets', 'stamp_inserted', 'peer_ip_src']) ? 'pmacct' : 'json';
+/** What else in a dataset's policy bears on reading its records. */
+export interface Purpose {
+  metrics: readonly string[];
+  expires: boolean;
 }
 
-export function openFormat({ timezone }: InputSettings): RecordFormat {
-  return pmacctFormat(TimeZone.named(timezone));
+const MASKED: FieldRule = { ...ADDRESSES, secret: true };
+/** Enrichment reads these, in documents as in flows. */
+const LOOKED_UP = ['ip_src', 'ip_dst', 'peer_ip_src'];
+
+export function purposeOf({ metrics, retention, views }: Policy): Purpose {
+  const ages = [retention.raw, ...views.flatMap(({ tiers }) => tiers.map((tier) => tier.retention))];
+  return { metrics, expires: ages.some((age) => age !== null) };
+}
+
+/** The format that one record looks like. */
+export function detectFormat(record: JsonObject): InputSettings['format'] {
+  const keys = Object.keys(record);
+  // A web server's log has bytes too, and many a log has an event type.
+  const isPmacctEvent = /^purge(_init|_close)?$/.test(typeof record.event_type === 'string' ? record.event_type : '');
+  const dialect = flowDialectOf(keys.filter((key) => key !== 'bytes' && key !== 'event_type'));
+  if (dialect === GOFLOW2) return 'goflow2';
+  return isPmacctEvent || !(dialect instanceof Rejection) ? 'pmacct' : 'json';
+}
+
+export function openFormat(input: InputSettings, purpose: Purpose = { metrics: [], expires: true }): RecordFormat {
+  const zone = TimeZone.named(input.timezone);
+  const format = input.format === 'json' ? documentFormat(input, zone) : flowFormat(zone);
+  const metrics = new Set(purpose.metrics);
+  // Privacy must not depend on whether the settings or the record use goflow2's name for a field or pmacct's.
+  const canonical = (path: string) => (input.format === 'json' ? path : GOFLOW2.namesOf(path)[0]);
+  const masked = new Set(input.mask?.fields.map(canonical));
+  const dropped = (input.drop ?? []).map(canonical);
+  const isDropped = (path: string) => dropped.some((name) => canonical(path) === name || path.startsWith(`${name}.`));
+  return {
+    ...format,
+    allowsFuture: !purpose.expires,
+    ruleFor(path) {
+      if (masked.size > 0 && masked.has(canonical(path))) return MASKED;
+      return format.ruleFor(path) ?? (input.enrich && LOOKED_UP.includes(path) ? ADDRESS : undefined);
+    },
+    isMetric: (path) => metrics.has(path),
+    drops: dropped.length > 0 ? isDropped : undefined,
+  };
 }

@@ -20,11 +20,18 @@ export const INTEGER: FieldRule = {
     if (value === '') return null;
     const integer = typeof value === 'string' && /^-?\d{1,40}$/.test(value) ? narrowInteger(BigInt(value)) : value;
     if (typeof integer !== 'bigint' && !(typeof integer === 'number' && Number.isInteger(integer))) {
-      return reject('bad-number', value, 'is not a whole number');
+      return reject('bad-number', value, `is not a whole number${spreadsheetHint(value)}`);
     }
     return fitsLong(integer) ? integer : reject('bad-number', value, 'is not an exact integer of at most 63 bits');
   },
 };
+
+function spreadsheetHint(value: Json): string {
+  if (typeof value !== 'string') return '';
+  const remedy = 'use the original file, or open it with this column as text';
+  if (/^\d([.,]\d+)?E\+\d+$/i.test(value)) return `: a spreadsheet has rounded it; ${remedy}`;
+  return /^\d{1,3}([.,'\s]\d{3})+$/.test(value) ? `: its separators could be decimal marks; ${remedy}` : '';
+}
 
 export const COUNTER: FieldRule = {
   type: 'long',
@@ -53,3 +60,5 @@ export const ADDRESS: FieldRule = {
       : reject('bad-address', value, 'is not an IP address');
   },
 };
+
+export const ADDRESSES: FieldRule = { ...ADDRESS, repeats: true };

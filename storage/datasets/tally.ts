@@ -7,7 +7,11 @@ export interface Tally {
   rejected: number;
   /** Stored records that had no time of their own. */
   untimed: number;
+  /** Stored records that were sampled and not scaled up. Left out while there are none. */
+  unscaled?: number;
 }
+
+export const COUNTS = ['read', 'stored', 'skipped', 'rejected', 'untimed', 'unscaled'] as const;
 
 export function emptyTally(): Tally {
   return { read: 0, stored: 0, skipped: 0, rejected: 0, untimed: 0 };
@@ -15,6 +19,8 @@ export function emptyTally(): Tally {
 
 export function sumTallies(tallies: Iterable<Tally>): Tally {
   const sum = emptyTally();
-  for (const tally of tallies) for (const key of Object.keys(sum) as (keyof Tally)[]) sum[key] += tally[key];
+  for (const tally of tallies) {
+    for (const key of COUNTS) if (tally[key]) sum[key] = (sum[key] ?? 0) + tally[key];
+  }
   return sum;
 }

@@ -1,6 +1,7 @@
 import type { FieldType, Scalar } from '../fields.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject } from '../values/json.ts';
 import { formatTime } from '../values/time.ts';
+import { spell } from './spelling.ts';
 
 /**
  * A record is stored as columns named by path, and no second copy is kept. For a flat record that is all there is.
@@ -10,14 +11,23 @@ import { formatTime } from '../values/time.ts';
  *     {"ports": [{"port": 22}, {"port": 80, "note": null}]}            the record
  *     {"ports": [{"port": "long"}, {"port": "long", "note": null}]}    its shape
  *
- * `"long"` takes the next value from the `long` column of that path. `"=long"` passes over that value and takes the
- * next of the record's literals, which is JSON text, for a value that its column cannot give back as it was written.
+ * | Placeholder   | Takes the next value of that path and type, and shows                           |
+ * | ------------- | ------------------------------------------------------------------------------- |
+ * | `"long"`      | that value                                                                      |
+ * | `"long text"` | that value in a spelling from `spelling.ts`                                     |
+ * | `"=long"`     | the next of the record's literals, which are JSON text; `"="` takes no value    |
+ * | `"-date"`     | nothing, not even the key: the value is one that Weir gave the record           |
  */
-export function placeholder(type: FieldType, hasLiteral: boolean): string {
-  return hasLiteral ? `=${type}` : type;
-}
+export const placeholder = {
+  spelt: (type: FieldType, spelling: string) => `${type} ${spelling}`,
+  literal: (type?: FieldType) => `=${type ?? ''}`,
+  hidden: (type: FieldType) => `-${type}`,
+};
+
+const PLACEHOLDER = /^([=-]?)(\w*) ?(.*)$/s;
 
 export interface ShapeValues {
+  /** As `toJson` gives it. */
   next(path: string, type: FieldType): Json;
   nextLiteral(): Json;
 }
@@ -27,11 +37,17 @@ export function fillShape(shape: JsonObject, values: ShapeValues, prefix = ''): 
     if (Array.isArray(part)) return part.map((item) => fill(item, path));
     if (isJsonObject(part)) return fillShape(part, values, `${path}.`);
     if (typeof part !== 'string') return part;
-    const value = values.next(path, part.replace('=', '') as FieldType);
-    return part.startsWith('=') ? values.nextLiteral() : value;
+    const [, mark, type, spelling] = PLACEHOLDER.exec(part) as RegExpExecArray;
+    const value = type ? values.next(path, type as FieldType) : null;
+    if (mark === '=') return values.nextLiteral();
+    if (!spelling || value === null) return value;
+    return spell(spelling, type === 'date' ? Date.parse(String(value)) : (value as Scalar));
   };
   const record = emptyObject();
-  for (const [key, part] of Object.entries(shape)) record[key] = fill(part, prefix + key);
+  for (const [key, part] of Object.entries(shape)) {
+    const value = fill(part, prefix + key);
+    if (typeof part !== 'string' || !part.startsWith('-')) record[key] = value;
+  }
   return record;
 }
 

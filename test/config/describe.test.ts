@@ -18,7 +18,11 @@ rollups:
     c: { by: z }`),
 ])('the description of %j loads back to the same settings', async (text) => {
   const settings = await load(text);
-  expect(await load(describeSettings(settings))).toEqual({ ...settings, file: expect.any(String) });
+  expect(await load(describeSettings(settings))).toEqual({
+    ...settings,
+    listsDatasets: true,
+    file: expect.any(String),
+  });
 });
 
 test("a retention that views share is shown once, as the dataset's", async () => {

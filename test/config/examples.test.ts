@@ -12,7 +12,7 @@ const manual = readFileSync('docs/configuration.md', 'utf8');
 
 test('weir.yaml spells out the defaults', async () => {
   const file = resolve('config/weir.yaml');
-  expect(await loadSettings({ file })).toEqual({ ...defaultSettings(resolve('config')), file });
+  expect(await loadSettings({ file })).toEqual({ ...defaultSettings(resolve('config')), file, listsDatasets: true });
 });
 
 test('kafka-tls.yaml logs in over TLS', async () => {

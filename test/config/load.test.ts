@@ -15,6 +15,7 @@ describe('defaults', () => {
   test('without a file there is one dataset, in the working folder', async () => {
     expect(await loadSettings({})).toEqual({
       file: null,
+      listsDatasets: false,
       data: resolve('weir-data'),
       http: { host: '127.0.0.1', port: 9200 },
       redis: null,
@@ -42,9 +43,9 @@ describe('defaults', () => {
   });
 
   test('one key changes nothing beside it', async () => {
-    const { batch, policy } = defaultDataset();
+    const { batch, ...rest } = defaultDataset();
     expect(await dataset('batch: { max_wait: 5s }')).toEqual({
-      policy,
+      ...rest,
       batch: { ...batch, maxWait: 5000 },
       kafka: null,
     });

@@ -58,7 +58,7 @@ describe('an unknown key', () => {
     [flows('view: {}'), 'did you mean "datasets.flows.rollups.views"?'],
     [flows('batch: { timezone: UTC }'), 'did you mean "datasets.flows.timezone"?'],
     ['retention: { raw: 3d }', 'did you mean "datasets.<name>.retention"?'],
-    [flows('watch: /spool'), 'the keys here are format, timezone, kafka, batch, retention, rollups'],
+    [flows('colour: blue'), 'the keys here are format, timezone, time_field'],
     [flows('retention: { 1w: 1y }'), 'the keys here are raw, 5m, 1h, 1d, grace, max_disk'],
     ['http: { port:9300 }', 'write "port: value"'],
   ])('%j: %s', expectOnly);
@@ -73,7 +73,7 @@ describe('a bad value', () => {
     ['data: “/srv/weir”', 'typographic quotes'],
     [Buffer.from('data: /srv/données', 'latin1'), 'save the file as UTF-8'],
     [`data: ${variable('DATA:-x')}`, 'for an environment variable'],
-    [flows('format: csv'), 'expected pmacct, not "csv"'],
+    [flows('format: csv'), 'expected pmacct, goflow2 or json, not "csv"'],
     [flows('retention: { raw: 0 }'), '"forever" or a duration above zero'],
     [flows('retention: { raw: }'), 'has no value'],
     [flows('retention: { max_disk: 200 }'), 'units: B KB MB'],

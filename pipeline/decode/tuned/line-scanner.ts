@@ -1,11 +1,12 @@
 import { randomInt } from 'node:crypto';
 import type { TableBuilder } from '../../../storage/columns/table.ts';
-import type { FieldType } from '../../../storage/fields.ts';
+import { LITERALS, SHAPE } from '../../../storage/system-fields.ts';
 import { MAX_RECORD_BYTES } from '../../limits.ts';
 import type { Cell } from '../flatten.ts';
 import type { RecordParser } from '../record-parser.ts';
 import { claimKernel, type Kernel } from './kernel.ts';
 import { shapeOf } from './line-shape.ts';
+import { type Member, membersOf } from './member.ts';
 import { Slot } from './slot.ts';
 
 /** A few collectors with different settings may share a topic. With many more, trying each costs more than it saves. */
@@ -25,6 +26,8 @@ interface PlacedSlot {
 interface Layout {
   address: number;
   slots: PlacedSlot[];
+  /** The code of the shape that all its documents have. Flat flows have none. */
+  shape: number | undefined;
 }
 
 /** The tuned path: reads lines that look like one it has been shown, from bytes to columns, with no object made. */
@@ -41,7 +44,7 @@ export class LineScanner {
   readonly #layouts: Layout[] = [];
   readonly #signatures = new Set<string>();
   readonly #slots: PlacedSlot[] = [];
-  readonly #slotOfKey = new Map<string, PlacedSlot>();
+  readonly #slotOfMember = new Map<string, PlacedSlot>();
   #staged = 0;
 
   constructor(table: TableBuilder, parser: RecordParser) {
@@ -88,28 +91,33 @@ export class LineScanner {
     if (count === 0) return;
     const { buffer } = this.#kernel.memory;
     const integers = new Uint32Array(buffer, this.#integers, count);
-    for (const { slot, staged } of this.#layouts[0].slots) {
-      const greatest = this.#kernel.toIntegers(staged, count, this.#integers);
-      if (greatest >= 0) slot.column?.addIntegers(this.#table.rows, integers, greatest);
-      else slot.column?.addNumbers(this.#table.rows, new Float64Array(buffer, staged, count));
+    const { slots, shape } = this.#layouts[0];
+    const firstRow = this.#table.rows;
+    for (const { slot, staged } of slots) {
+      const greatest = slot.columns.length === 1 ? this.#kernel.toIntegers(staged, count, this.#integers) : -1;
+      if (greatest >= 0) slot.columns[0].addIntegers(firstRow, integers, greatest);
+      else slot.store(firstRow, new Float64Array(buffer, staged, count));
     }
+    if (shape !== undefined) this.#table.column(SHAPE).addRun(firstRow, count, shape);
     this.#table.rows += count;
     this.#staged = 0;
   }
 
   /** Learns the layout of a line that the general parser made these cells of, if it is flat. */
   learn(line: Uint8Array, cells: readonly Cell[]): void {
-    const shape = this.#layouts.length < MAX_LAYOUTS && shapeOf(line);
-    if (!shape || shape.keys.length > MAX_KEYS) return;
-    const { keys, between } = shape;
-    const types = keys.map(
-      (key) => this.#parser.format.ruleFor(key)?.type ?? cells.find(({ name }) => name === key)?.type,
-    );
-    const signature = JSON.stringify([between, types]);
+    const { format } = this.#parser;
+    const shape = cells.find(({ name }) => name === SHAPE.name)?.value;
+    if (this.#layouts.length >= MAX_LAYOUTS || (shape !== undefined && !format.verbatim)) return;
+    const text = !cells.some(({ name }) => name === LITERALS.name) && shapeOf(line);
+    if (!text || text.keys.length > MAX_KEYS) return;
+    const { between } = text;
+    const unruled = cells.filter(({ name }) => !format.ruleFor(name)).map(({ name, type }) => [name, type]);
+    const signature = JSON.stringify([between, unruled, shape]);
     if (this.#signatures.has(signature)) return;
     this.#signatures.add(signature);
 
-    const slots = keys.map((key, index) => this.#slotFor(key, types[index]));
+    const slots = membersOf(text, this.#parser)?.map((member) => this.#slotFor(member));
+    if (!slots) return;
     const address = between.reduceRight((next, text, index) => {
       const { tokens = 0, staged = 0 } = slots[index] ?? {};
       const bytes = Buffer.from(text);
@@ -117,19 +125,23 @@ export class LineScanner {
       this.#copyIn(bytes, place);
       return this.#kernel.createStep(place, bytes.length, tokens, staged, next);
     }, 0);
-    this.#layouts.unshift({ address, slots });
+    const shapeCode = shape === undefined ? undefined : this.#table.column(SHAPE).slotValue(String(shape));
+    this.#layouts.unshift({ address, slots, shape: shapeCode });
   }
 
-  #slotFor(name: string, type: FieldType | undefined): PlacedSlot {
-    let placed = this.#slotOfKey.get(`${type} ${name}`);
+  #slotFor(member: Member): PlacedSlot {
+    const identity = JSON.stringify(member);
+    let placed = this.#slotOfMember.get(identity);
     if (!placed) {
+      const columns = member.fields.map((field) => this.#table.column(field));
+      const slot = new Slot(member, columns, this.#parser);
       placed = {
-        slot: new Slot(name, type ? this.#table.column({ name, type }) : null, this.#parser),
-        tokens: this.#kernel.createTokenMemory(this.#slots.length, type === 'long', randomInt(2 ** 31)),
+        slot,
+        tokens: this.#kernel.createTokenMemory(this.#slots.length, slot.takesIntegers, randomInt(2 ** 31)),
         staged: this.#kernel.allocate(8 * this.#stagedRows),
       };
       this.#slots.push(placed);
-      this.#slotOfKey.set(`${type} ${name}`, placed);
+      this.#slotOfMember.set(identity, placed);
     }
     return placed;
   }

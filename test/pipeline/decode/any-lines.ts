@@ -24,6 +24,32 @@ const USUAL = {
   ['__proto__']: fc.constantFrom('true', 'false', 'null'),
 };
 
+const GOFLOW2 = {
+  src_addr: USUAL.ip_src,
+  SrcAddr: USUAL.ip_src,
+  src_net: fc.constantFrom('"10.0.0.0/8"', '"2001:db8::/32"', '"invalid Prefix"', '24'),
+  mask_src: integers,
+  time_flow_start_ns: fc.oneof(fc.stringMatching(/^17[0-6][0-9]{16}$/), fc.constant('0')),
+  TimeReceived: fc.constantFrom('1774612800', '0'),
+  etype: fc.constantFrom('"IPv4"', '2048'),
+  proto: fc.constantFrom('"TCP"', '58'),
+  as_path: fc.constantFrom('[]', '[64496,64500]'),
+  layer_stack: fc.constantFrom('["Ethernet","IPv4"]', '["]"]'),
+  Bytes: integers,
+  bytes: integers,
+};
+
+const DOCUMENTS = {
+  id: fc.oneof(integers, quoted(fc.constantFrom('a', 'b'))),
+  at: fc.constantFrom('1774612800', '1774612801', '"2026-03-27T11:00:00+05:30"'),
+  '@timestamp': quoted(fc.constantFrom('2026-03-27T11:00:00Z', '2026-03-27T11:00:01Z', '2026-03-27T11:00:00.000Z')),
+  client: USUAL.ip_src,
+  size: fc.constantFrom('"5120"', '"12"', '7', '"007"'),
+  note: USUAL.label,
+  status: integers,
+  tags: fc.constantFrom('[]', '["a"]', 'null'),
+};
+
 const ODD = fc.constantFrom(
   ...String.raw`null true -0 -1 007 1.0 1. 1e3 1E400 +1 0x10 NaN 4294967296 1234567890123456 9007199254740993
     9223372036854775807 9223372036854775808 "" "12" "1.2.3" "\u0031.2.3.4" "a\"b" "a\\" "\n" "\ud800" "\x" "open
@@ -38,14 +64,20 @@ const SPACINGS = [
   { open: ' { ', colon: ' :\t', comma: ' , ', close: ' } ' },
 ];
 
-/** Lines from one collector. */
-const anyLayout = fc
-  .tuple(fc.shuffledSubarray(Object.keys(USUAL), { minLength: 1, maxLength: 7 }), fc.constantFrom(...SPACINGS))
-  .map(([keys, { open, colon, comma, close }]) =>
-    fc
-      .tuple(...keys.map((key) => mostly(USUAL[key], ODD, 20).map((value) => `"${key}"${colon}${value}`)))
-      .map((members) => open + members.join(comma) + close),
-  );
+/** Lines from one collector. They all have the first key. */
+const anyLayout = (usual) =>
+  fc
+    .tuple(
+      fc
+        .shuffledSubarray(Object.keys(usual).slice(1), { maxLength: 6 })
+        .map((keys) => [Object.keys(usual)[0], ...keys]),
+      fc.constantFrom(...SPACINGS),
+    )
+    .map(([keys, { open, colon, comma, close }]) =>
+      fc
+        .tuple(...keys.map((key) => mostly(usual[key], ODD, 20).map((value) => `"${key}"${colon}${value}`)))
+        .map((members) => open + members.join(comma) + close),
+    );
 
 /** Replaces, inserts or removes a byte. */
 const anyMutation = fc
@@ -57,10 +89,15 @@ const anyMutation = fc
 const unchanged = fc.constant((line) => line);
 
 /** The bytes of lines from a few collectors in turn, each with its line feed. Most are good. */
-export const anyLines = fc.array(anyLayout, { minLength: 1, maxLength: 3 }).chain((layouts) => {
-  const text = mostly(fc.oneof(...layouts), fc.constantFrom('', ' ', '{}', '{"event_type": "purge_init"}'), 30);
-  const line = fc
-    .tuple(text, mostly(unchanged, anyMutation, 10), fc.constantFrom('\n', '\n', '\r\n'))
-    .map(([record, mutate, ending]) => Buffer.concat([mutate(Buffer.from(record)), Buffer.from(ending)]));
-  return fc.array(line, { maxLength: 80, size: 'max' });
-});
+const linesOf = (usual) =>
+  fc.array(anyLayout(usual), { minLength: 1, maxLength: 3 }).chain((layouts) => {
+    const text = mostly(fc.oneof(...layouts), fc.constantFrom('', ' ', '{}', '{"event_type": "purge_init"}'), 30);
+    const line = fc
+      .tuple(text, mostly(unchanged, anyMutation, 10), fc.constantFrom('\n', '\n', '\r\n'))
+      .map(([record, mutate, ending]) => Buffer.concat([mutate(Buffer.from(record)), Buffer.from(ending)]));
+    return fc.array(line, { maxLength: 80, size: 'max' });
+  });
+
+export const anyLines = linesOf(USUAL);
+export const anyGoflow2Lines = linesOf(GOFLOW2);
+export const anyDocumentLines = linesOf(DOCUMENTS);

@@ -18,9 +18,9 @@ export function kafkaChunk(messages, fields = {}) {
   return { framing: 'kafka', ...position, bytes, records: messages.length, size: bytes.length, ...fields };
 }
 
-export function decode(chunks, { timezone = 'UTC', ...options } = {}) {
+export function decode(chunks, { timezone = 'UTC', input = {}, purpose = undefined, ...options } = {}) {
   return decodeChunks(chunks, {
-    format: openFormat({ format: 'pmacct', timezone }),
+    format: openFormat({ format: 'pmacct', timezone, ...input }, purpose),
     now: NOW,
     fieldNames: [],
     ...options,

@@ -11,9 +11,9 @@ import { BASE_TIME } from '../kafka/batches.ts';
 import { decode, kafkaChunk, linesChunk, NOW, sourcesOf } from './decoding.ts';
 
 /** Stores the lines in a segment, and returns the records that come back without the time that they were given. */
-async function roundTrip(lines) {
+async function roundTrip(lines, format = 'json') {
   const store = new MemoryStore();
-  const [segment] = storeTable(store, decode([linesChunk(lines.join('\n'))]).records);
+  const [segment] = storeTable(store, decode([linesChunk(lines.join('\n'))], { input: { format } }).records);
   return sourcesOf(await new SegmentReader(store).read(segment)).map(({ '@timestamp': _time, ...record }) => record);
 }
 
@@ -26,6 +26,8 @@ test.each([
   '{"ports":[{"port":22},{"port":80,"note":null}],"bytes":40}',
   '{"__proto__":{"polluted":true},"constructor":"long"}',
   '{"__proto__":1}',
+  '{}',
+  '{"nothing":null}',
   String.raw`{"half":"\ud800","nul":"\u0000","\udc00":["\udc00","whole"]}`,
 ])('%s comes back as it was', async (line) => {
   expect((await roundTrip([line])).map((record) => printJson(record))).toEqual([line]);
@@ -41,21 +43,20 @@ test('any records come back equal, whatever they are stored beside', () => {
       fc.dictionary(key, tie('value'), { maxKeys: 3 }),
     ),
   }));
-  const notNull = value.filter((each) => each !== null);
-  const line = fc.dictionary(key, notNull, { minKeys: 1 }).map((record) => printJson(record));
+  const line = fc.dictionary(key, value).map((record) => printJson(record));
   return forAll(fc.array(line, { minLength: 1 }), async (lines) => {
     expect(await roundTrip(lines)).toEqual(lines.map(parseJson));
   });
 });
 
-test('a top-level null is the same as no key', async () => {
-  expect(await roundTrip(['{"a": null, "bytes": null, "b": 1}'])).toEqual([{ b: 1 }]);
+test('in a flow, a top-level null is the same as no key', async () => {
+  expect(await roundTrip(['{"a": null, "bytes": null, "b": 1}'], 'pmacct')).toEqual([{ b: 1 }]);
 });
 
 test('an id leads back to the line or message', () => {
   const { records } = decode([
-    linesChunk('{"a":1}\n\nbad\n{"a":1}\n{"a":1}', { line: 7 }),
-    kafkaChunk(['{"a":1}', '{"a":1}\n{"a":1}\n', '{"a":1}'], { firstOffset: 101 }),
+    linesChunk('{"bytes":1}\n\nbad\n{"bytes":1}\n{"bytes":1}', { line: 7 }),
+    kafkaChunk(['{"bytes":1}', '{"bytes":1}\n{"bytes":1}\n', '{"bytes":1}'], { firstOffset: 101 }),
   ]);
   expect(Array.from({ length: records.rows }, (_, row) => recordId(records, row))).toEqual([
     ...['file:a:0:7', 'file:a:0:10', 'file:a:0:11'],
@@ -68,7 +69,9 @@ test.each([
   { name: 'that of ingest if the message has none', time: -BASE_TIME - 1, expected: NOW },
   { name: 'that of ingest if the message is from the future', time: BASE_TIME, expected: NOW },
 ])('a record without a time gets $name', ({ time, expected }) => {
-  const { records, outcomes } = decode([kafkaChunk(['{"timestamp_end": "1741995900"}', { value: '{"a": 1}', time }])]);
+  const { records, outcomes } = decode([
+    kafkaChunk(['{"timestamp_end": "1741995900"}', { value: '{"bytes": 1}', time }]),
+  ]);
   expect(sourcesOf(records).map((record) => record['@timestamp'])).toEqual([1741995900_000, expected].map(formatTime));
   expect(outcomes[0].tally.untimed).toBe(1);
 });

@@ -4,7 +4,7 @@ import { RecordParser } from '../../../pipeline/decode/record-parser.ts';
 import { MAX_FIELDS } from '../../../pipeline/limits.ts';
 import { forAll } from '../../storage/property.ts';
 import { rowsOf } from '../../storage/tables.ts';
-import { anyLines } from './any-lines.ts';
+import { anyDocumentLines, anyGoflow2Lines, anyLines } from './any-lines.ts';
 import { decode, kafkaChunk, linesChunk } from './decoding.ts';
 
 afterEach(() => void vi.restoreAllMocks());
@@ -44,17 +44,31 @@ const FRAMINGS = [
 ];
 
 describe.each(FRAMINGS)('in $framing, the tuned path and the general parser agree', ({ frame }) => {
-  test('on any lines', async () => {
+  test.each([
+    { name: 'pmacct', any: anyLines, runs: 200, input: {} },
+    { name: 'goflow2', any: anyGoflow2Lines, runs: 80, input: {} },
+    { name: 'json', any: anyDocumentLines, runs: 80, input: { format: 'json' } },
+    {
+      name: 'private json',
+      any: anyDocumentLines,
+      runs: 80,
+      input: { format: 'json', timeField: 'at', idField: 'id', drop: ['note'], mask: { fields: ['client'] } },
+    },
+  ])('on any lines of $name', async ({ any, runs, input }) => {
     const seen = { stored: 0, rejected: 0, scanned: 0 };
     await forAll(
-      fc.tuple(anyLines, fc.constantFrom(1, 3, 1000)),
+      fc.tuple(any, fc.constantFrom(1, 3, 1000)),
       ([lines, size]) => {
-        const counts = compare(frame(inGroupsOf(size, lines)), { timezone: 'Europe/Berlin' });
+        const counts = compare(frame(inGroupsOf(size, lines)), {
+          timezone: 'Europe/Berlin',
+          input,
+          purpose: { metrics: ['size'], expires: true },
+        });
         for (const key of Object.keys(seen)) seen[key] += counts[key];
       },
-      250,
+      runs,
     );
-    expect(seen.scanned).toBeGreaterThan(seen.stored / 2);
+    expect(seen.scanned).toBeGreaterThan(seen.stored / (input.format ? 4 : 2));
     expect(seen.rejected).toBeGreaterThan(seen.stored / 20);
   });
 
@@ -87,7 +101,7 @@ test('they agree wherever in a line the window ends', () => {
 });
 
 test('they agree when there are more layouts than the scanner keeps', () => {
-  const lines = Array.from({ length: 120 }, (_, index) => `{"key${index % 40}": ${index}}`);
+  const lines = Array.from({ length: 120 }, (_, index) => `{"bytes": 1, "key${index % 40}": ${index}}`);
   expect(compare([linesChunk(lines.join('\n'))])).toEqual({ stored: 120, rejected: 0, scanned: 2 * 16 });
 });
 
@@ -98,6 +112,9 @@ test('they agree at the limit on fields', () => {
 });
 
 test('a line with a great many keys is not worth the memory of a layout', () => {
-  const line = JSON.stringify(Object.fromEntries(Array.from({ length: 5000 }, (_, index) => [`key${index}`, null])));
+  const line = JSON.stringify({
+    bytes: 1,
+    ...Object.fromEntries(Array.from({ length: 5000 }, (_, index) => [`key${index}`, null])),
+  });
   expect(compare([linesChunk(`${line}\n${line}`)])).toEqual({ stored: 2, rejected: 0, scanned: 0 });
 });

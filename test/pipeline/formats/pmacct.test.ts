@@ -17,6 +17,15 @@ test.each([
   ['2025-03-14T15:45:00-0800', '2025-03-14T23:45:00.000Z'],
   ['2025-03-14T23:47:07.928647Z', '2025-03-14T23:47:07.928Z'],
   ['1741996027.928647', '2025-03-14T23:47:07.928Z'],
+  ['2025-03-14 19:47:07.5', '2025-03-14T23:47:07.000Z'],
+  ['1741996027.92864', '2025-03-14T23:47:07.092Z'],
+  ['2025-03-14T23:47:07.5Z', '2025-03-14T23:47:07.500Z'],
+  ['3/14/2025 19:45', '2025-03-14T23:45:00.000Z'],
+  ['3/14/25 7:45:00 PM', '2025-03-14T23:45:00.000Z'],
+  ['14/03/2025 19:45:00', '2025-03-14T23:45:00.000Z'],
+  ['04.03.2025 12:00', '2025-03-04T17:00:00.000Z'],
+  ['2025/3/14 19:45', '2025-03-14T23:45:00.000Z'],
+  ['1/1/1970 8:00', undefined],
   [1741995900, '2025-03-14T23:45:00.000Z'],
   ['0000-00-00 00:00:00.000000', undefined],
   ['1969-12-31 16:00:00.0', undefined],
@@ -32,6 +41,40 @@ test.each(['2025-02-29 00:00:00', '2025-03-14 24:00:00', '2025-03-14T19:45:00+99
 );
 
 test.each([
+  ['03/04/2025 19:45', 'which number is the day'],
+  ['14/03/25 19:45', 'which number is the day'],
+  ['47:07.9', 'lost its date'],
+  ['3/14/2025', 'lost its time of day'],
+  ['1.742E+09', 'rounded'],
+  ['45730.82', 'count of days'],
+])('%j from a spreadsheet is refused with cause and remedy', (text, cause) => {
+  const [{ examples }] = decode([linesChunk(JSON.stringify({ timestamp_start: text }))]).outcomes;
+  expect(examples[0].detail).toMatch(new RegExp(`${cause}.*use the original file`));
+});
+
+test.each([
+  [
+    { as_apth: ['1', '2'], src_comms: '1:2' },
+    { as_path: ['1', '2'], comms_src: '1:2' },
+  ],
+  [
+    { bytes: { long: 220 }, flows: null, class_legacy: 'dns' },
+    { bytes: 220, class: 'dns' },
+  ],
+  [
+    { bytes: 1, class: 'a', class_legacy: 'b' },
+    { bytes: 1, class: 'a', class_legacy: 'b' },
+  ],
+  [
+    { bytes: 1, custom_primitives: { vrf: '7', bytes: '2' } },
+    { bytes: 1, vrf: '7', 'custom_primitives.bytes': '2' },
+  ],
+  [
+    { bytes: 1, label: { site: 'a' } },
+    { bytes: 1, label: { site: 'a' } },
+  ],
+  [{ srv6_seg_ipv6_list: ['2001:DB8::1', '::1'] }, { srv6_seg_ipv6_list: ['2001:db8::1', '::1'] }],
+  [{ vlan_in: 7 }, { vlan_in: 7, vlan: 7 }],
   [{ ip_proto: '6' }, { ip_proto: 'tcp' }],
   [{ ip_proto: 253 }, { ip_proto: '253' }],
   [{ tcp_flags: '24' }, { tcp_flags: 24 }],

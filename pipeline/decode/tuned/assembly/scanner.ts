@@ -13,6 +13,8 @@ const MAX_DIGITS = 15;
 const QUOTE = 0x22;
 const COMMA = 0x2c;
 const CLOSING_BRACE = 0x7d;
+const OPENING_BRACKET = 0x5b;
+const CLOSING_BRACKET = 0x5d;
 const ZERO = 0x30;
 const SPACE = 0x20;
 const CARRIAGE_RETURN = 0x0d;
@@ -74,7 +76,7 @@ function scanRecord(layout: Step, start: usize, limit: usize, row: i32): usize {
       value = readInteger(at, digits);
       at += digits;
     } else {
-      // An escaped quote cuts a token short, which then fails to parse.
+      // An escaped quote, or a bracket inside a list, cuts a token short, which then fails to parse.
       at = load<u8>(at) === QUOTE ? findQuote(at + 1, limit) + 1 : bareTokenEnd(at, limit);
       if (at >= limit || at === token) return 0;
       value = step.tokens.meaningOf(token, i32(at - token));
@@ -97,6 +99,10 @@ function readInteger(start: usize, digits: i32): f64 {
 
 function bareTokenEnd(start: usize, limit: usize): usize {
   let at = start;
+  if (load<u8>(at) === OPENING_BRACKET) {
+    while (at < limit && load<u8>(at) !== CLOSING_BRACKET && load<u8>(at) !== LINE_FEED) at++;
+    return at + 1;
+  }
   while (at < limit && !endsToken(load<u8>(at))) at++;
   return at;
 }

@@ -1,13 +1,13 @@
 import { TIME } from '../../../storage/fields.ts';
 import type { TimeZone } from '../../../storage/values/time-zone.ts';
-import type { FieldRule, RecordFormat } from '../format.ts';
+import type { FieldRule } from '../format.ts';
 import { PROTOCOL } from '../protocols.ts';
-import { ADDRESS, COUNTER, DECIMAL, INTEGER, reject } from '../rules.ts';
-import { PORT, withServicePort } from '../service-port.ts';
+import { ADDRESS, ADDRESSES, COUNTER, DECIMAL, INTEGER, reject } from '../rules.ts';
+import { PORT } from '../service-port.ts';
 import { timeRule } from './time.ts';
 
 /** The bin comes first: it alone reflects pro-rating and the clock that the operator chose. */
-const RECORD_TIMES = [
+export const RECORD_TIMES = [
   TIME.name,
   'stamp_inserted',
   'timestamp_start',
@@ -30,9 +30,6 @@ const TCP_FLAGS: FieldRule = {
   },
 };
 
-/** Markers around a purge, and the BGP, BMP, telemetry and counter logs that can share a topic with flows. */
-const NOT_A_FLOW = /^(purge_init|purge_close|(log|dump)(_init|_close)?)$/;
-
 const EVENT_TYPE: FieldRule = {
   type: 'keyword',
   read: (value) => (value === 'purge' ? value : reject('not-a-record', value, 'is not an event type of pmacct')),
@@ -45,10 +42,11 @@ const KEYS_BY_RULE: [FieldRule, string][] = [
   [PROTOCOL, 'ip_proto tunnel_ip_proto'],
   [TCP_FLAGS, 'tcp_flags tunnel_tcp_flags'],
   [DECIMAL, 'lat_ip_src lon_ip_src lat_ip_dst lon_ip_dst'],
+  [ADDRESSES, 'srv6_seg_ipv6_list'],
   [
     ADDRESS,
     `ip_src ip_dst net_src net_dst peer_ip_src peer_ip_dst post_nat_ip_src post_nat_ip_dst tunnel_ip_src
-     tunnel_ip_dst`,
+     tunnel_ip_dst bgp_next_hop`,
   ],
   [
     INTEGER,
@@ -56,21 +54,30 @@ const KEYS_BY_RULE: [FieldRule, string][] = [
      flow_label iface_in iface_out sampling_rate export_proto_seqno export_proto_version export_proto_sysid as_src
      as_dst peer_as_src peer_as_dst local_pref med local_pref_src med_src mpls_label_top mpls_label_bottom mpls_pw_id
      mpls_stack_depth post_nat_port_src post_nat_port_dst nat_event fw_event tunnel_port_src tunnel_port_dst
-     tunnel_tos tunnel_flow_label vxlan nvgre path_delay_avg_usec path_delay_min_usec path_delay_max_usec`,
+     tunnel_tos tunnel_flow_label vxlan nvgre path_delay_avg_usec path_delay_min_usec path_delay_max_usec scaled_by`,
   ],
 ];
 
-export function pmacctFormat(zone: TimeZone): RecordFormat {
+const TIMES = [...RECORD_TIMES, 'stamp_updated', 'timestamp_max'];
+
+/** Text and lists, which need no rule. */
+const OTHER_KEYS = `mac_src mac_dst etype as_path comms ecomms lcomms as_path_src comms_src ecomms_src lcomms_src roa_src
+  roa_dst fwd_status mpls_label_stack mpls_vpn_rd vrf_name country_ip_src country_ip_dst pocode_ip_src pocode_ip_dst
+  iface_name_in iface_name_out sampling_direction tunnel_mac_src tunnel_mac_dst custom_primitives`;
+
+const words = (text: string) => text.split(/\s+/);
+
+/** Keys that mark a record as a flow. Those that any log might have do not. */
+export const FLOW_KEYS: ReadonlySet<string> = new Set(
+  [...KEYS_BY_RULE.flatMap(([, keys]) => words(keys)), ...TIMES, ...words(OTHER_KEYS)].filter(
+    (key) => key !== TIME.name && key !== 'tag',
+  ),
+);
+
+export function flowRules(zone: TimeZone): ReadonlyMap<string, FieldRule> {
   const time = timeRule(zone);
-  const rules = new Map<string, FieldRule>([
-    ...KEYS_BY_RULE.flatMap(([rule, keys]) => keys.split(/\s+/).map((key) => [key, rule] as const)),
-    ...[...RECORD_TIMES, 'stamp_updated', 'timestamp_max'].map((key) => [key, time] as const),
+  return new Map([
+    ...KEYS_BY_RULE.flatMap(([rule, keys]) => words(keys).map((key) => [key, rule] as const)),
+    ...TIMES.map((key) => [key, time] as const),
   ]);
-  return {
-    timeFields: RECORD_TIMES,
-    skips: (key, value) =>
-      key === 'sf_cnt_type' || (key === 'event_type' && typeof value === 'string' && NOT_A_FLOW.test(value)),
-    ruleFor: (key) => rules.get(key),
-    derive: withServicePort,
-  };
 }

@@ -1,0 +1,76 @@
+import { randomUUID } from 'node:crypto';
+import { readFile, stat } from 'node:fs/promises';
+import { messageOf } from '../../storage/errors.ts';
+import type { InputSettings } from '../formats/open-format.ts';
+import { type LookupFile, type LookupKind, parseLookupFile } from './lookups.ts';
+
+interface Watched {
+  /** Tells this state of the file from the next, whether or not it could be used. */
+  stamp: string;
+  lastGood: LookupFile | undefined;
+  problem: string | undefined;
+}
+
+export interface CurrentLookups {
+  files: LookupFile[];
+  /** About files that have just gone bad. Each is given once. */
+  warnings: string[];
+}
+
+/**
+ * Keeps the last good contents of lookup files. It lives on the main thread and shares its bytes with the workers,
+ * so they hold one copy between them and a worker that starts late still gets a good one.
+ */
+export class LookupFiles {
+  readonly #watched = new Map<string, Watched>();
+  #lastCheck: Promise<unknown> = Promise.resolve();
+
+  /** Reads again what has changed. Throws for a file that has never been good. */
+  current(input: InputSettings): Promise<CurrentLookups> {
+    const check = this.#lastCheck.then(() => this.#check(input));
+    this.#lastCheck = check.catch(() => {});
+    return check;
+  }
+
+  async #check({ enrich }: InputSettings): Promise<CurrentLookups> {
+    const current: CurrentLookups = { files: [], warnings: [] };
+    const wanted: [LookupKind, string | null | undefined][] = [
+      ...(enrich?.geoip ?? []).map((path): [LookupKind, string] => ['geoip', path]),
+      ['networks', enrich?.networksFile],
+      ['interfaces', enrich?.interfacesFile],
+    ];
+    for (const [kind, path] of wanted) {
+      if (!path) continue;
+      const before = this.#watched.get(`${kind} ${path}`);
+      const watched = await refresh(kind, path, before);
+      if (!watched.lastGood) throw new Error(`${watched.problem}; mend the file or take it out of "enrich"`);
+      this.#watched.set(`${kind} ${path}`, watched);
+      current.files.push(watched.lastGood);
+      if (watched.problem && watched !== before)
+        current.warnings.push(`${watched.problem}; its last good version stays in use`);
+    }
+    return current;
+  }
+}
+
+/** This process's. Intakes come and go with Kafka's rebalances, and the last good version must outlive them. */
+export const lookupFiles = new LookupFiles();
+
+async function refresh(kind: LookupKind, path: string, before: Watched | undefined): Promise<Watched> {
+  const stamp = await stat(path).then(
+    ({ ino, size, mtimeMs, ctimeMs }) => [ino, size, mtimeMs, ctimeMs].join(),
+    messageOf,
+  );
+  if (stamp === before?.stamp) return before;
+  try {
+    const contents = await readFile(path);
+    const bytes = new Uint8Array(new SharedArrayBuffer(contents.length));
+    bytes.set(contents);
+    const file = { kind, path, version: randomUUID(), bytes };
+    parseLookupFile(file);
+    return { stamp, lastGood: file, problem: undefined };
+  } catch (error) {
+    const cause = (error as NodeJS.ErrnoException).code === 'ENOENT' ? 'it does not exist' : messageOf(error);
+    return { stamp, lastGood: before?.lastGood, problem: `cannot use the ${kind} file ${path}: ${cause}` };
+  }
+}

@@ -1,0 +1,99 @@
+import { extent } from '../../storage/columns/arrays.ts';
+import { type Column, isNumbers, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
+import { widen } from '../../storage/columns/number-dictionary.ts';
+import { columnFromRows, numbersByRow } from '../../storage/columns/row-numbers.ts';
+import { findColumn, type Table, withColumns } from '../../storage/columns/table.ts';
+import type { Field } from '../../storage/fields.ts';
+import { formatAddress } from '../../storage/values/address.ts';
+import { fitsLong } from '../../storage/values/long.ts';
+import type { InputSettings } from '../formats/open-format.ts';
+import { byExporter } from './addresses.ts';
+import { addressKeys, NO_KEY } from './fill.ts';
+
+type SamplingSettings = NonNullable<InputSettings['sampling']>;
+
+const RATE: Field = { name: 'sampling_rate', type: 'long' };
+const SCALED_BY: Field = { name: 'scaled_by', type: 'long' };
+/** Not `flows`: sampling misses whole flows, but not in proportion. */
+const COUNTERS: Field[] = ['bytes', 'packets'].map((name) => ({ name, type: 'long' }));
+
+const AS_STATED: SamplingSettings = { scale: false, default: 1, exporters: {} };
+
+export interface Sampled {
+  table: Table;
+  /** For each row the rate that its counters still need, if any row's is above 1. */
+  owedRates: Float64Array | undefined;
+}
+
+/** A scaled record has `scaled_by` and a `sampling_rate` of 1, so `bytes * max(sampling_rate, 1)` is always right. */
+export function applySampling(table: Table, settings: SamplingSettings = AS_STATED): Sampled {
+  if (settings === AS_STATED && !statesSampling(table)) return { table, owedRates: undefined };
+  const counters = COUNTERS.flatMap((field) => findColumn(table, field) ?? []);
+  const rates = owedRates(table, counters, settings);
+  if (!settings.scale) return { table, owedRates: rates };
+
+  const factors = rates.slice();
+  for (const counter of counters) spareOverflows(counter, factors);
+  const [stated, scaledBy] = [RATE, SCALED_BY].map((field) => numbersByRow(table, field));
+  for (let row = 0; row < table.rows; row++) {
+    if (factors[row] === 1) continue;
+    scaledBy[row] = factors[row];
+    stated[row] = rates[row] = 1;
+  }
+  const notes = [...columnFromRows(RATE, stated), ...columnFromRows(SCALED_BY, scaledBy)];
+  const scaled = counters.map((counter) => multiply(counter, factors));
+  return { table: withColumns(table, ...scaled, ...notes), owedRates: rates };
+}
+
+function statesSampling(table: Table): boolean {
+  const values = findColumn(table, RATE)?.values;
+  return values !== undefined && (!isNumbers(values) || extent(values).max > 1);
+}
+
+/** A rate of 0 means unknown, and one of 1 that the collector has scaled the record or had no need to. */
+function owedRates(table: Table, counters: Column[], settings: SamplingSettings): Float64Array {
+  const [rates, scaledBy] = [RATE, SCALED_BY].map((field) => numbersByRow(table, field));
+  const overrideOf = overrides(table, settings);
+  const isCounted = new Uint8Array(table.rows);
+  for (const { owners } of counters) {
+    if (owners) for (let slot = 0; slot < owners.length; slot++) isCounted[owners[slot]] = 1;
+    else isCounted.fill(1);
+  }
+  for (let row = 0; row < table.rows; row++) {
+    const stated = Math.max(0, rates[row] || 0);
+    const isSettled = stated === 1 || scaledBy[row] > 1 || !isCounted[row];
+    rates[row] = isSettled ? 1 : overrideOf(row) || stated || settings.default || 1;
+  }
+  return rates;
+}
+
+/** The rate that the settings give a row's exporter, or 0. */
+function overrides(table: Table, { exporters }: SamplingSettings): (row: number) => number {
+  const rates = byExporter(exporters);
+  const keys = rates.size > 0 ? addressKeys(table, 'peer_ip_src') : undefined;
+  if (!keys) return () => 0;
+  const byKey = Array.from({ length: keys.count }, (_, key) => rates.get(formatAddress(keys.addressOf(key))) ?? 0);
+  return (row) => (keys.byRow[row] === NO_KEY ? 0 : byKey[keys.byRow[row]]);
+}
+
+/** A record with a product that would not fit 63 bits stays as it came, and says so by keeping its rate. */
+function spareOverflows(counter: Column, factors: Float64Array): void {
+  const counts = plainNumbers(counter);
+  for (let slot = 0; slot < counts.length; slot++) {
+    const row = counter.owners ? counter.owners[slot] : slot;
+    if (Number(counts[slot]) * factors[row] <= Number.MAX_SAFE_INTEGER) continue;
+    if (!Number.isSafeInteger(factors[row]) || !fitsLong(BigInt(counts[slot]) * BigInt(factors[row]))) factors[row] = 1;
+  }
+}
+
+function multiply(counter: Column, factors: Float64Array): Column {
+  const counts = plainNumbers(counter);
+  const products = new Float64Array(counts.length);
+  const wide: [number, bigint][] = [];
+  for (let slot = 0; slot < counts.length; slot++) {
+    const factor = factors[counter.owners ? counter.owners[slot] : slot];
+    products[slot] = Number(counts[slot]) * factor;
+    if (products[slot] > Number.MAX_SAFE_INTEGER) wide.push([slot, BigInt(counts[slot]) * BigInt(factor)]);
+  }
+  return numberColumn(counter, widen(products, wide), counter.owners);
+}

@@ -1,0 +1,115 @@
+import { DateTime } from 'luxon';
+import { epochSpelling, isoSpelling, patternSpelling } from '../../../storage/records/spelling.ts';
+import type { Json } from '../../../storage/values/json.ts';
+import { DUSK, MINUTE } from '../../../storage/values/time.ts';
+import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import { isoToUtc, parseIso } from '../calendar.ts';
+import type { FieldRule } from '../format.ts';
+import { reject } from '../rules.ts';
+
+/** A time, and how it was written if that is known. */
+interface Reading {
+  time: number;
+  spelling?: string;
+}
+
+type Reader = (value: Json) => Reading | undefined;
+
+/** How many digits a unit has beyond milliseconds. */
+const EPOCH_UNITS = new Map([
+  ['epoch_second', -3],
+  ['epoch_millis', 0],
+  ['epoch_micros', 3],
+  ['epoch_nanos', 6],
+]);
+
+/** Without a format, ISO and epoch times are told apart. */
+export function documentTimeRule(format: string | undefined, zone: TimeZone): FieldRule {
+  const readTime = rememberingLast(readerFor(format, zone));
+  const problem = format
+    ? `does not have the time_format "${format}"`
+    : 'is neither an ISO 8601 time nor an epoch time from 1973 on; say how it is written in time_format';
+  return {
+    type: 'date',
+    read(value) {
+      if (value === '') return null;
+      const time = readTime(value)?.time;
+      return time !== undefined && Math.abs(time) < DUSK / 2 ? time : reject('bad-time', value, problem);
+    },
+    spellingOf: (value) => readTime(value)?.spelling,
+  };
+}
+
+function readerFor(format: string | undefined, zone: TimeZone): Reader {
+  if (format === undefined) return (value) => readEpoch(value) ?? readIso(value, zone);
+  if (format === 'iso') return (value) => readIso(value, zone);
+  return EPOCH_UNITS.has(format) ? (value) => readEpoch(value, EPOCH_UNITS.get(format)) : patternReader(format, zone);
+}
+
+/** Each value is asked about twice, and in a log the next one is often the same. */
+function rememberingLast(read: Reader): Reader {
+  let last: { value: Json; reading: Reading | undefined } | undefined;
+  return (value) => {
+    if (last?.value !== value) last = { value, reading: read(value) };
+    return last.reading;
+  };
+}
+
+/** Works on the digits, because a double cannot hold nanoseconds and would round a fraction. */
+function readEpoch(value: Json, givenUnit?: number): Reading | undefined {
+  const match = typeof value === 'object' ? null : /^(-?)(\d{1,20})(?:\.(\d+))?$/.exec(String(value));
+  if (!match) return undefined;
+  const [, sign, whole, fraction = ''] = match;
+  const unit = givenUnit ?? (sign ? undefined : unitByMagnitude(whole));
+  if (unit === undefined) return undefined;
+  const length = Math.max(0, whole.length - unit);
+  const time = Number(`${sign}0${(whole + fraction).padEnd(length, '0').slice(0, length)}`);
+  return { time, spelling: epochSpelling(unit, typeof value === 'string') };
+}
+
+/** From 1973 to 2286 no two units have the same number of digits. Outside, a number is more likely no epoch time. */
+function unitByMagnitude(digits: string): number | undefined {
+  if (digits === '0') return 0;
+  return [...EPOCH_UNITS.values()].find((unit) => digits.length - unit === 12 || digits.length - unit === 13);
+}
+
+function readIso(value: Json, zone: TimeZone): Reading | undefined {
+  if (typeof value !== 'string') return undefined;
+  const usual = parseIso(value);
+  if (usual) {
+    const time = isoToUtc(usual, zone);
+    return { time, spelling: isoSpelling(value, (usual.offset ?? zone.offsetAt(time)) / MINUTE) };
+  }
+  // Left to itself, luxon would take "1355" for a time of day, today.
+  if (!/^\d{4}(-|\d{4}T)/.test(value)) return undefined;
+  const rare = DateTime.fromISO(value, { zone: zone.zone });
+  return rare.isValid ? { time: rare.toMillis() } : undefined;
+}
+
+function patternReader(format: string, zone: TimeZone): Reader {
+  const locale = 'en-US';
+  const variants = luxonPatterns(format).map(({ pattern, isUtc }) => ({
+    pattern,
+    parser: DateTime.buildFormatParser(pattern, { locale }),
+    options: { locale, setZone: true, zone: isUtc ? 'utc' : zone.zone },
+  }));
+  return (value) => {
+    if (typeof value === 'object') return undefined;
+    for (const { pattern, parser, options } of variants) {
+      const time = DateTime.fromFormatParser(String(value), parser, options);
+      if (time.isValid) return { time: time.toMillis(), spelling: patternSpelling(pattern, time.offset) };
+    }
+    return undefined;
+  };
+}
+
+/** Patterns are written as for Elasticsearch, but an offset may be `-0700`, `-07:00` or `Z` whatever its letters. */
+function luxonPatterns(format: string): { pattern: string; isUtc: boolean }[] {
+  const withOffset = (offset: string) =>
+    format.replace(/'[^']*'|[ZXx]+|S{4,}/g, (token) => {
+      if (token.startsWith("'")) return token;
+      return token.startsWith('S') ? 'u' : offset;
+    });
+  const patterns = [...new Set(['ZZZ', 'ZZ', "'Z'"].map(withOffset))];
+  return patterns.map((pattern, index) => ({ pattern, isUtc: index > 0 }));
+}
