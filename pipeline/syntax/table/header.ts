@@ -3,7 +3,7 @@ import { dropEmptyTail, splitCells } from './cells.ts';
 import { pmacctKey } from './column-names.ts';
 
 const MAX_HEADER_LENGTH = 64 * 1024;
-const NAME = /^[\p{L}_@#][\p{L}\p{N}_@#.:/() -]*$/u;
+const NAME = /^[\p{L}_@#][\p{L}\p{M}\p{N}_@#.:/() -]*$/u;
 const USUAL_SEPARATORS = [',', ';', '\t', '|'];
 
 /** `--START (pid)--` and `--END (pid)--`, perhaps quoted and padded by a spreadsheet. */
@@ -19,12 +19,12 @@ export function isBlankRow(line: string): boolean {
 /** The syntax of the rows below this line, if it is a header. */
 export function readHeader(line: string): TableSyntax | null {
   if (line.length > MAX_HEADER_LENGTH) return null;
-  const unusual = /[^\w@" ]/.exec(line)?.[0] ?? [];
+  const unusual = /[^\w@"\s]/.exec(line)?.[0] ?? [];
   for (const separator of [USUAL_SEPARATORS, unusual].flat()) {
     const syntax: TableSyntax = { kind: 'csv', header: line, separator };
     if (line.includes(separator) && namesColumns(headingsOf(syntax), 0)) return syntax;
   }
-  const padded = line.trim().includes('  ');
+  const padded = /\s\s/.test(line.trim());
   const syntax: TableSyntax = padded
     ? { kind: 'formatted', header: line }
     : { kind: 'csv', header: line, separator: ' ' };

@@ -12,6 +12,7 @@ const CUT_OFF = refused(
 const NO_HEADER: TableSyntax = { kind: 'formatted', header: '' };
 /** Every row has a cell that starts with a digit, and no header has. It spares rows the closer look. */
 const HAS_NUMBER = /[,;|\t ]\d+(?:[,;|\t ]|$)/;
+const ENDS_QUOTED = /"[^",;]+"$/;
 
 /** Splits CSV and formatted text into rows, and follows its headers. */
 export class TableSplitter implements Splitter {
@@ -43,7 +44,9 @@ export class TableSplitter implements Splitter {
     const header = this.#syntax && HAS_NUMBER.test(text) ? null : readHeader(text);
     if (header) {
       this.#syntax = header;
-      this.#savedAgain = data[textEnd] === CARRIAGE_RETURN || !isAsPmacctWrites(text);
+      this.#savedAgain ||= data[textEnd] === CARRIAGE_RETURN || !isAsPmacctWrites(text);
+    } else if (!this.#syntax) {
+      this.#savedAgain ||= text.startsWith('sep=') || /[,;]$/.test(text);
     }
     const syntax = header ? IGNORED : this.#syntaxOfRow(text, lines > 0);
     return { end, lines, records: syntax === IGNORED ? 0 : 1, syntax };
@@ -55,8 +58,8 @@ export class TableSplitter implements Splitter {
 
   #syntaxOfRow(text: string, hasLineEnd: boolean): Syntax {
     if (!this.#syntax) return isMarker(text) ? NO_HEADER : IGNORED;
-    const trusted = hasLineEnd || this.#whole || this.#savedAgain || isMarker(text) || isBlankRow(text);
-    return trusted ? this.#syntax : CUT_OFF;
+    if (hasLineEnd || this.#whole || this.#savedAgain) return this.#syntax;
+    return ENDS_QUOTED.test(text) || isMarker(text) || isBlankRow(text) ? this.#syntax : CUT_OFF;
   }
 }
 

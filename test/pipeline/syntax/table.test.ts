@@ -31,6 +31,8 @@ test.each([
   ...[';', '\t', '|', ' ', '^'].map((separator) => [JSON.stringify(separator), CSV.replaceAll(',', separator)]),
   ['CR', CSV.replaceAll('\n', '\r')],
   ['CRLF and no last line end', `${HEADER}\r\n${ROW}`],
+  ['sep= and no last line end', `sep=,\n${HEADER}\n${ROW}`],
+  ['a quoted last value and no line end', CSV.replace('1234\n', '"1234"')],
   ['quotes', CSV.replace(/[^,\n]+/g, '"$&"')],
   ['a title, sep= and blank rows', `sep=,\nBytes and packets in March,,\n,,\n${HEADER}\n,,,,,\n\n${ROW}\n`],
   ['empty last columns', CSV.replaceAll('\n', ',,\n')],
