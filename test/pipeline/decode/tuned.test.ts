@@ -31,6 +31,8 @@ const inGroupsOf = (size, lines) =>
   Array.from({ length: Math.ceil(lines.length / size) }, (_, at) => lines.slice(at * size, (at + 1) * size));
 /** The last line feed is left out of every other group. */
 const joined = (lines, index) => Buffer.concat(lines).subarray(0, index % 2 ? -1 : undefined);
+/** A message that does not start with a brace is judged as a whole, before either path sees its lines. */
+const unindented = (message) => message.subarray(message[0] === 0x20 ? 1 : 0);
 
 const FRAMINGS = [
   {
@@ -39,7 +41,9 @@ const FRAMINGS = [
   },
   {
     framing: 'Kafka messages',
-    frame: (groups) => [kafkaChunk(groups.map((lines, index) => ({ value: joined(lines, index), time: index })))],
+    frame: (groups) => [
+      kafkaChunk(groups.map((lines, index) => ({ value: unindented(joined(lines, index)), time: index }))),
+    ],
   },
 ];
 
