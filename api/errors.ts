@@ -23,13 +23,31 @@ export class ApiError extends Error {
   }
 }
 
+/** Any other mistake in a query is a 400. */
+const STATUS_OF_QUERY_ERROR = new Map([
+  ['circuit_breaking_exception', 429],
+  ['search_timeout_exception', 504],
+]);
+
 export function noSuchDataset(name: string): ApiError {
-  return new ApiError(404, 'index_not_found_exception', `no such index [${name}]`, { index: name });
+  const details = { 'resource.type': 'index_or_alias', 'resource.id': name, index_uuid: '_na_', index: name };
+  return new ApiError(404, 'index_not_found_exception', `no such index [${name}]`, details);
+}
+
+export function illegalArgument(reason: string, status = 400): ApiError {
+  return new ApiError(status, 'illegal_argument_exception', reason);
+}
+
+/** For parts of a request that are missing, or that do not go together. */
+export function invalidRequest(reason: string): ApiError {
+  return new ApiError(400, 'action_request_validation_exception', reason);
 }
 
 export function toApiError(error: unknown): ApiError {
   if (error instanceof ApiError) return error;
-  if (error instanceof QueryError) return new ApiError(400, error.type, error.message);
+  if (error instanceof QueryError) {
+    return new ApiError(STATUS_OF_QUERY_ERROR.get(error.type) ?? 400, error.type, error.message);
+  }
   if (error instanceof Overloaded) return new ApiError(429, 'es_rejected_execution_exception', error.message);
   // Fastify's own complaints about a request carry their status.
   const status = (error as { statusCode?: number } | null)?.statusCode ?? 500;

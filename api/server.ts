@@ -1,18 +1,20 @@
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
-import { printJson } from '../storage/values/json.ts';
 import { SECOND } from '../storage/values/time.ts';
-import { drainOnClose } from './draining.ts';
+import { Call } from './call.ts';
 import { ApiError, toApiError } from './errors.ts';
-import { MAX_BODY_MIB } from './limits.ts';
-import { refuseUnknownRoute, refuseUnreadableRequest } from './refusals.ts';
-import { urlParameters } from './request.ts';
+import { drainOnClose } from './http/draining.ts';
+import { refuseUnknownRoute, refuseUnreadableRequest } from './http/refusals.ts';
+import { formatReplies } from './http/replies.ts';
+import { withoutBasePath } from './http/request.ts';
+import { DEFAULT_SEARCH, MAX_BODY_MIB } from './limits.ts';
+import { pathsOf, type Route } from './route.ts';
+import { ROUTES } from './routes/all.ts';
 import { ingestRoutes } from './routes/ingest.ts';
-import { operationRoutes } from './routes/operations.ts';
-import { searchRoutes } from './routes/search.ts';
 import type { Services } from './services.ts';
 
-export function createServer(services: Services): FastifyInstance {
-  const { logger, metrics, roles } = services;
+export function createServer(given: Omit<Services, 'search' | 'basePath'>): FastifyInstance {
+  const services = { search: DEFAULT_SEARCH, basePath: '', ...given };
+  const { logger, metrics, basePath } = services;
 
   function sendError(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
     const failure = toApiError(error);
@@ -24,6 +26,8 @@ export function createServer(services: Services): FastifyInstance {
   const app = fastify({
     bodyLimit: MAX_BODY_MIB * 2 ** 20,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 8192 },
+    rewriteUrl: ({ url = '/' }) => withoutBasePath(url, basePath),
+    exposeHeadRoutes: false,
     frameworkErrors: sendError,
     clientErrorHandler: refuseUnreadableRequest,
     return503OnClosing: false,
@@ -32,16 +36,7 @@ export function createServer(services: Services): FastifyInstance {
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
 
-  app.addHook('onRequest', async (_request, reply) => {
-    reply.header('x-elastic-product', 'Elasticsearch');
-  });
-  app.addHook('preSerialization', async (request, reply, payload) => {
-    const pretty = (urlParameters(request).pretty ?? 'false') !== 'false';
-    reply
-      .type('application/json; charset=utf-8')
-      .serializer((body) => (pretty ? `${printJson(body, 2)}\n` : printJson(body)));
-    return payload;
-  });
+  formatReplies(app);
   app.addHook('onResponse', async (request, reply) => {
     const labels = { route: request.routeOptions.url ?? 'unknown', status: reply.statusCode };
     metrics.requests.observe(labels, reply.elapsedTime / SECOND);
@@ -50,19 +45,26 @@ export function createServer(services: Services): FastifyInstance {
   app.setNotFoundHandler(refuseUnknownRoute);
   drainOnClose(app);
 
-  /** Adds routes that answer if this process has any of the `needed` roles, and otherwise say why not. */
-  function addRoutes(routes: typeof searchRoutes, ...needed: string[]): void {
-    app.register(async (scope) => {
-      if (!needed.some((role) => roles.includes(role))) {
-        const reason = `This needs the role ${needed.join(' or ')}, and this process runs with --roles ${roles}.`;
-        scope.addHook('onRequest', () => Promise.reject(new ApiError(404, 'resource_not_found_exception', reason)));
-      }
-      routes(scope, services);
-    });
+  for (const route of ROUTES) {
+    for (const path of pathsOf(route)) {
+      app.route({
+        method: [...route.methods],
+        url: path.replace(/\{(\w+)\}/g, ':$1'),
+        onRequest: async () => admit(route, services),
+        handler: async (request, reply) => route.handle(new Call(route, services, request, reply)),
+      });
+    }
   }
-
-  operationRoutes(app, services);
-  addRoutes(searchRoutes, 'api');
-  addRoutes(ingestRoutes, 'api', 'ingest');
+  app.register(async (scope) => {
+    scope.addHook('onRequest', async () => admit({ roles: ['api', 'ingest'] }, services));
+    ingestRoutes(scope, services);
+  });
   return app;
+}
+
+/** Runs before the body is read. */
+function admit({ roles: needed = ['api'] }: Pick<Route, 'roles'>, { roles }: Services): void {
+  if (needed.some((role) => roles.includes(role))) return;
+  const reason = `This needs the role ${needed.join(' or ')}, and this process runs with --roles ${roles}.`;
+  throw new ApiError(404, 'resource_not_found_exception', reason);
 }

@@ -3,6 +3,7 @@ import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
 import type { QueryEngine } from '../query/engine.ts';
 import type { Catalog } from '../storage/datasets/catalog.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
+import type { SearchSettings } from './limits.ts';
 import type { Metrics } from './metrics.ts';
 import type { DatasetStatus } from './status.ts';
 
@@ -13,6 +14,9 @@ export interface Services {
   metrics: Metrics;
   logger: Logger;
   version: string;
+  /** Such as `/weir`, or empty. */
+  basePath: string;
+  search: SearchSettings;
   roles: readonly string[];
   now(): number;
   ingest(dataset: Dataset, body: Uint8Array): Promise<ChunkOutcome>;

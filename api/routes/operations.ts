@@ -1,24 +1,53 @@
-import type { FastifyInstance } from 'fastify';
 import { messageOf } from '../../storage/errors.ts';
-import type { Services } from '../services.ts';
+import type { Call } from '../call.ts';
+import { EVERY_ROLE, type Route } from '../route.ts';
 
-export function operationRoutes(app: FastifyInstance, { catalog, metrics, status, version, roles }: Services): void {
-  app.get('/healthz', async () => ({ status: 'ok' }));
+export const OPERATION_ROUTES: Route[] = [
+  {
+    methods: ['GET', 'HEAD'],
+    path: '/healthz',
+    right: 'none',
+    summary: 'Whether the process is alive',
+    roles: EVERY_ROLE,
+    handle: () => ({ status: 'ok' }),
+  },
+  {
+    methods: ['GET', 'HEAD'],
+    path: '/readyz',
+    right: 'none',
+    summary: 'Whether the store can be read',
+    roles: EVERY_ROLE,
+    handle: readiness,
+  },
+  {
+    methods: ['GET'],
+    path: '/metrics',
+    right: 'read',
+    summary: 'Prometheus metrics',
+    roles: EVERY_ROLE,
+    async handle({ services: { metrics, status }, reply }) {
+      const text = await metrics.render(await status());
+      reply.type(metrics.contentType);
+      return text;
+    },
+  },
+  {
+    methods: ['GET'],
+    path: '/_weir/status',
+    right: 'read',
+    summary: 'Tiers, sources, lag and warnings of each dataset',
+    roles: EVERY_ROLE,
+    handle: async ({ services: { version, roles, status } }) => ({ version, roles, datasets: await status() }),
+  },
+];
 
-  // Kafka has no say in this: while it is away, queries are still answered.
-  app.get('/readyz', async (_request, reply) => {
-    try {
-      await Promise.all((await catalog.datasets()).map((dataset) => dataset.snapshot()));
-      return { status: 'ready' };
-    } catch (error) {
-      return reply.code(503).send({ status: 'not ready', reason: messageOf(error) });
-    }
-  });
-
-  app.get('/metrics', async (_request, reply) => {
-    const text = await metrics.render(await status());
-    return reply.type(metrics.contentType).send(text);
-  });
-
-  app.get('/_weir/status', async () => ({ version, roles, datasets: await status() }));
+/** Kafka has no say in this: while it is away, queries are still answered. */
+async function readiness({ services: { catalog }, reply }: Call) {
+  try {
+    await Promise.all((await catalog.datasets()).map((dataset) => dataset.snapshot()));
+    return { status: 'ready' };
+  } catch (error) {
+    reply.code(503);
+    return { status: 'not ready', reason: messageOf(error) };
+  }
 }

@@ -1,34 +1,85 @@
-import type { FastifyInstance, FastifyRequest } from 'fastify';
-import { jsonBody, pathParameter, urlParameters } from '../request.ts';
-import { resolveDatasets } from '../resolve-datasets.ts';
+import { expectObject } from '../../query/dsl/options.ts';
+import type { Call } from '../call.ts';
+import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
+import type { Route } from '../route.ts';
 import { compileCount } from '../search/count.ts';
-import { compileSearch } from '../search/request.ts';
-import type { Services } from '../services.ts';
+import { MULTI_SEARCH_PARAMETERS, multiSearch } from '../searching/multi-search.ts';
+import { closePointInTime, openPointInTime } from '../searching/point-in-time.ts';
+import { runSearch } from '../searching/run-search.ts';
+import { clearScrolls, continueScroll, startScroll } from '../searching/scroll.ts';
+import { searchOnce } from '../searching/search-once.ts';
+import { withDefaults } from '../searching/search-request.ts';
 
-export function searchRoutes(app: FastifyInstance, { catalog, engine, now }: Services): void {
-  async function answer(request: FastifyRequest, compile: typeof compileSearch) {
-    const parameters = urlParameters(request);
-    const body = jsonBody(request);
-    const datasets = await resolveDatasets(catalog, pathParameter(request, 'index'), parameters);
-    const { reply, result } = await engine.search(datasets, (fields) =>
-      compile(body, parameters, { fields, now: now() }),
-    );
-    return reply(result);
-  }
+export const SEARCH_ROUTES: Route[] = [
+  {
+    methods: ['GET', 'POST'],
+    path: '/{index?}/_search',
+    right: 'read',
+    summary: 'Finds and aggregates records; with ?scroll, starts a scroll',
+    handle: search,
+  },
+  {
+    methods: ['GET', 'POST'],
+    path: '/{index?}/_count',
+    right: 'read',
+    summary: 'Counts records',
+    handle: count,
+  },
+  {
+    methods: ['GET', 'POST'],
+    path: '/{index?}/_msearch',
+    right: 'read',
+    summary: 'Several searches, each as a header line and a body line',
+    parameters: MULTI_SEARCH_PARAMETERS,
+    handle: multiSearch,
+  },
+  {
+    methods: ['GET', 'POST'],
+    path: '/_search/scroll/{scroll_id?}',
+    right: 'read',
+    summary: 'The next page of a scroll',
+    parameters: ['scroll', 'scroll_id', 'rest_total_hits_as_int'],
+    handle: continueScroll,
+  },
+  {
+    methods: ['DELETE'],
+    path: '/_search/scroll/{scroll_id?}',
+    right: 'read',
+    summary: 'Ends the scrolls that are named, or _all',
+    parameters: ['scroll_id'],
+    handle: clearScrolls,
+  },
+  {
+    methods: ['POST'],
+    path: '/{index}/_pit',
+    right: 'read',
+    summary: 'Opens a point in time',
+    parameters: ['keep_alive', 'preference', 'routing', 'allow_partial_search_results', ...RESOLVE_PARAMETERS],
+    handle: openPointInTime,
+  },
+  {
+    methods: ['DELETE'],
+    path: '/_pit',
+    right: 'read',
+    summary: 'Closes a point in time',
+    parameters: [],
+    handle: closePointInTime,
+  },
+];
 
-  for (const prefix of ['', '/:index']) {
-    app.route({
-      method: ['GET', 'POST'],
-      url: `${prefix}/_search`,
-      async handler(request, reply) {
-        const body = await answer(request, compileSearch);
-        return { took: Math.round(reply.elapsedTime), ...body };
-      },
-    });
-    app.route({
-      method: ['GET', 'POST'],
-      url: `${prefix}/_count`,
-      handler: (request) => answer(request, compileCount),
-    });
-  }
+async function search(call: Call) {
+  const { scroll, ...parameters } = call.parameters;
+  const request = { body: expectObject('_search', (await call.json()) ?? {}), parameters };
+  const answer = await (scroll === undefined
+    ? searchOnce(call, call.path.index, request)
+    : startScroll(call, request, scroll));
+  return { took: call.took, ...answer };
+}
+
+async function count(call: Call) {
+  const body = await call.json();
+  const scope = { datasets: await call.datasets(), timeout: call.parameters.timeout };
+  const parameters = withDefaults(call, call.parameters);
+  const { reply, result } = await runSearch(call, scope, (context) => compileCount(body, parameters, context));
+  return reply(result);
 }

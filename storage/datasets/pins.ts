@@ -3,9 +3,16 @@ import { LRUCache } from 'lru-cache';
 import type { CommitLog, LogContext } from '../log/commit-log.ts';
 import { seal, unseal } from '../log/envelope.ts';
 import { type Change, DATASET_MACHINE } from './change.ts';
+import { PinNotes } from './pin-notes.ts';
 import type { DatasetState } from './state.ts';
 
 const CACHED_SNAPSHOTS = 16;
+
+export interface PinOptions {
+  /** A word in lower case, such as `scroll`. */
+  purpose: string;
+  atMost?: number;
+}
 
 /**
  * Snapshots that outlive a request, for scrolls, tasks and backups. The log holds the pin, so that no process deletes
@@ -23,14 +30,20 @@ export class Pins {
     this.#context = context;
   }
 
-  /** Pins the dataset as it is now, for this many milliseconds, and returns the pin's id. */
-  async create(lifetime: number): Promise<string> {
-    const id = randomBytes(12).toString('hex');
+  /**
+   * Pins the dataset as it is now, for this many milliseconds, and returns the pin's id, which starts with its purpose.
+   * Undefined if `atMost` pins are held for that purpose already.
+   */
+  async create(lifetime: number, { purpose, atMost = Infinity }: PinOptions): Promise<string | undefined> {
+    const id = `${purpose}-${randomBytes(12).toString('hex')}`;
     let pinned = DATASET_MACHINE.initial;
-    await this.#log.commit((state, version) => {
+    const { pins } = await this.#log.commit((state, version) => {
+      const now = this.#context.now();
+      const held = [...state.pins].filter(([other, { expiresAt }]) => isFor(purpose, other) && expiresAt > now);
       pinned = state;
-      return { pin: [[id, { version, expiresAt: this.#context.now() + lifetime }]] };
+      return held.length < atMost ? { pin: [[id, { version, expiresAt: now + lifetime }]] } : null;
     });
+    if (!pins.has(id)) return undefined;
     await this.#context.store.create(this.#key(id), seal({ state: DATASET_MACHINE.save(pinned) }));
     this.#snapshots.set(id, pinned);
     return id;
@@ -49,26 +62,43 @@ export class Pins {
     return this.#snapshots.get(id) ?? this.#load(id);
   }
 
+  notes(id: string): PinNotes {
+    return new PinNotes(this.#context.store, this.#folder, id);
+  }
+
   /** Says whether there was such a pin. */
   async release(id: string): Promise<boolean> {
-    const held = (await this.#log.read()).pins.has(id);
-    if (held) await this.#unpin((candidate) => candidate === id);
-    return held;
+    return (await this.#unpin((candidate) => candidate === id)).released > 0;
+  }
+
+  /** Says how many there were. */
+  async releaseAll(purpose: string): Promise<number> {
+    return (await this.#unpin((id) => isFor(purpose, id))).released;
   }
 
   /** Returns the latest state, in which a pin that has expired is gone and so cannot be renewed. */
-  releaseExpired(): Promise<DatasetState> {
-    return this.#unpin((_id, expiresAt) => expiresAt <= this.#context.now());
+  async releaseExpired(): Promise<DatasetState> {
+    return (await this.#unpin((_id, expiresAt) => expiresAt <= this.#context.now())).state;
   }
 
-  async #unpin(chosen: (id: string, expiresAt: number) => boolean): Promise<DatasetState> {
+  async #unpin(chosen: (id: string, expiresAt: number) => boolean) {
     let unpin: string[] = [];
     const state = await this.#log.commit(({ pins }) => {
       unpin = [...pins].flatMap(([id, { expiresAt }]) => (chosen(id, expiresAt) ? id : []));
       return unpin.length > 0 ? { unpin } : null;
     });
-    for (const id of unpin) await this.#context.store.delete(this.#key(id));
-    return state;
+    for (const id of unpin) this.#snapshots.delete(id);
+    if (unpin.length > 0) await this.#sweep();
+    return { state, released: unpin.length };
+  }
+
+  /** Deletes the files of every pin that is gone, those that a crash left behind included. */
+  async #sweep(): Promise<void> {
+    const { store } = this.#context;
+    // Listed first: a pin is in the log before any of its files is in the store.
+    const names = await store.list(this.#folder);
+    const { pins } = await this.#log.read();
+    for (const name of names) if (!pins.has(name.split('.')[0])) await store.delete(`${this.#folder}/${name}`);
   }
 
   async #load(id: string): Promise<DatasetState | undefined> {
@@ -83,4 +113,8 @@ export class Pins {
   #key(id: string): string {
     return `${this.#folder}/${id}.json`;
   }
+}
+
+function isFor(purpose: string, id: string): boolean {
+  return id.startsWith(`${purpose}-`);
 }

@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
-import { SECOND } from '../storage/values/time.ts';
-import { ApiError } from './errors.ts';
+import { SECOND } from '../../storage/values/time.ts';
+import { ApiError } from '../errors.ts';
 
 /** After this, a client that is still sending or receiving is cut off. */
 const DRAIN_TIMEOUT = 15 * SECOND;

@@ -1,8 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { printJson } from '../storage/values/json.ts';
-import { ApiError } from './errors.ts';
+import { printJson } from '../../storage/values/json.ts';
+import { ApiError } from '../errors.ts';
 
 const METHODS = ['GET', 'POST', 'PUT', 'DELETE'] as const;
 

@@ -1,0 +1,50 @@
+import { isJsonObject, type Json } from '../../storage/values/json.ts';
+import { matchesPattern } from '../resolve-datasets.ts';
+
+/** What is left of a path to match. Null is its end. */
+type Step = { pattern: string; next: Step } | null;
+
+const ANY_DEPTH = '**';
+
+/** Applies a list such as `took,hits.hits._*,-**._index`. Objects and arrays that it empties are left out. */
+export function filterPaths(body: Json, list: string): Json {
+  const paths = list.split(',').flatMap((path) => path.trim() || []);
+  const excluded = paths.filter((path) => path.startsWith('-')).map((path) => parsePath(path.slice(1)));
+  const included = paths.filter((path) => !path.startsWith('-')).map(parsePath);
+  const nothing = Array.isArray(body) ? [] : {};
+  const rest = prune(body, excluded, false) ?? nothing;
+  return included.length === 0 ? rest : (prune(rest, included, true) ?? nothing);
+}
+
+function parsePath(path: string): Step {
+  const patterns = path.replaceAll('\\.', '.').split('.');
+  return patterns.reduceRight<Step>((next, pattern) => ({ pattern, next }), null);
+}
+
+function prune(value: Json, steps: Step[], keepMatches: boolean): Json | undefined {
+  if (steps.includes(null)) return keepMatches ? value : undefined;
+  if (steps.length > 0 && Array.isArray(value)) {
+    const items = value.map((item) => prune(item, steps, keepMatches)).filter((item) => item !== undefined);
+    return items.length > 0 || (!keepMatches && value.length === 0) ? items : undefined;
+  }
+  if (steps.length > 0 && isJsonObject(value)) {
+    const entries = Object.entries(value).flatMap(([key, item]) => {
+      const kept = prune(item, key.split('.').reduce(advance, steps), keepMatches);
+      return kept === undefined ? [] : [[key, kept] as const];
+    });
+    const wasEmpty = !keepMatches && Object.keys(value).length === 0;
+    return entries.length > 0 || wasEmpty ? Object.fromEntries(entries) : undefined;
+  }
+  return keepMatches ? undefined : value;
+}
+
+/** Follows all paths at once, so that no number of wildcards makes it backtrack. */
+function advance(steps: Step[], key: string): Step[] {
+  const reached = new Set<Step>();
+  for (let step of steps) {
+    for (; step?.pattern === ANY_DEPTH; step = step.next) reached.add(step);
+    if (step === null) reached.add(null);
+    else if (matchesPattern(step.pattern, key)) reached.add(step.next);
+  }
+  return [...reached];
+}

@@ -1,0 +1,40 @@
+import { promisify } from 'node:util';
+import { gzip } from 'node:zlib';
+import type { FastifyInstance } from 'fastify';
+import { type Json, printJson } from '../../storage/values/json.ts';
+import { filterPaths } from './filter-path.ts';
+import { urlParameters } from './request.ts';
+
+const VENDOR_TYPE = /application\/vnd\.elasticsearch\+(?:json|x-ndjson)\s*;\s*compatible-with=(\d+)/;
+const GZIP = /(?:^|,)\s*gzip\s*(?:$|,|;\s*q=(?!0(?:\.0*)?\s*(?:$|,)))/i;
+/** A shorter reply fits one packet anyway. */
+const MIN_COMPRESSED_LENGTH = 1024;
+const GZIP_LEVEL = 3;
+
+const compress = promisify(gzip);
+
+/** Prints replies as the request asks: `filter_path`, `pretty`, a vendor content type, gzip. */
+export function formatReplies(app: FastifyInstance): void {
+  app.addHook('onRequest', async (_request, reply) => {
+    reply.header('x-elastic-product', 'Elasticsearch');
+  });
+
+  app.addHook('preSerialization', async (request, reply, payload: Json) => {
+    const { pretty = 'false', filter_path: paths } = urlParameters(request);
+    const version = VENDOR_TYPE.exec(request.headers.accept ?? '')?.[1];
+    reply
+      .type(
+        version ? `application/vnd.elasticsearch+json;compatible-with=${version}` : 'application/json; charset=utf-8',
+      )
+      .serializer((body) => (pretty === 'false' ? printJson(body) : `${printJson(body, 2)}\n`));
+    return paths && reply.statusCode < 400 ? filterPaths(payload, paths) : payload;
+  });
+
+  app.addHook('onSend', async (request, reply, payload) => {
+    if (typeof payload !== 'string' || payload.length < MIN_COMPRESSED_LENGTH) return payload;
+    reply.header('vary', 'accept-encoding');
+    if (!GZIP.test(request.headers['accept-encoding'] ?? '')) return payload;
+    reply.header('content-encoding', 'gzip');
+    return compress(payload, { level: GZIP_LEVEL });
+  });
+}

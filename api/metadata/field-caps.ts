@@ -1,0 +1,61 @@
+import { Options } from '../../query/dsl/options.ts';
+import type { DatasetState } from '../../storage/datasets/state.ts';
+import type { JsonObject } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { invalidRequest } from '../errors.ts';
+import { matchesPattern } from '../resolve-datasets.ts';
+import { mappedTypes, parentsOf } from './mapping.ts';
+
+const METADATA_FIELDS = ['_id', '_index'];
+const INERT_TYPES = ['object', 'binary', 'unmapped'];
+
+export async function fieldCapabilities(call: Call): Promise<JsonObject> {
+  // `index_filter` is only a hint that some datasets may be skipped.
+  const body = new Options('_field_caps', (await call.json()) ?? {}, ['fields', 'index_filter']);
+  const patterns = [call.url.text('fields') ?? [], body.list('fields')].flat().flatMap((list) => `${list}`.split(','));
+  if (patterns.length === 0) throw invalidRequest('[_field_caps] needs [fields]');
+  const wantedTypes = call.url.text('types')?.split(',');
+  const withUnmapped = call.url.flag('include_unmapped') ?? false;
+
+  const datasets = (await call.datasets()).toSorted((a, b) => (a.name < b.name ? -1 : 1));
+  const listings = await Promise.all(datasets.map(async (dataset) => listFields(await dataset.snapshot(), patterns)));
+  const names = new Set(listings.flatMap((listing) => [...listing.keys()]));
+  const fields = [...names].sort().flatMap((name) => {
+    const holders = new Map<string, string[]>();
+    for (const [index, dataset] of datasets.entries()) {
+      const type = listings[index].get(name) ?? (withUnmapped ? 'unmapped' : undefined);
+      if (type && (wantedTypes?.includes(type) ?? true))
+        holders.set(type, [...(holders.get(type) ?? []), dataset.name]);
+    }
+    return holders.size > 0 ? [[name, describeField(name, holders)] as const] : [];
+  });
+  return { indices: datasets.map(({ name }) => name), fields: Object.fromEntries(fields) };
+}
+
+/** The types of the fields that match, and of the objects that they lie in. */
+function listFields(state: DatasetState, patterns: string[]): Map<string, string> {
+  const types = mappedTypes(state);
+  const listing = new Map<string, string>();
+  const offer = (name: string, type: string) => {
+    if (!patterns.some((pattern) => matchesPattern(pattern, name))) return;
+    listing.set(name, type);
+    for (const parent of parentsOf(name, types)) listing.set(parent, 'object');
+  };
+  for (const name of METADATA_FIELDS) offer(name, name);
+  for (const [name, type] of types) {
+    offer(name, type);
+    if (type === 'text') offer(`${name}.keyword`, 'keyword');
+    for (const parent of parentsOf(name, types)) offer(parent, 'object');
+  }
+  return listing;
+}
+
+/** Datasets are named only where they disagree. */
+function describeField(name: string, holders: Map<string, string[]>): JsonObject {
+  const described = [...holders].map(([type, indices]) => {
+    const usable = !INERT_TYPES.includes(type);
+    const common = { type, metadata_field: METADATA_FIELDS.includes(name), searchable: usable, aggregatable: usable };
+    return [type, holders.size > 1 ? { ...common, indices } : common];
+  });
+  return Object.fromEntries(described);
+}

@@ -1,0 +1,19 @@
+import { describeRoutes } from '../openapi.ts';
+import type { Route } from '../route.ts';
+import { METADATA_ROUTES } from './metadata.ts';
+import { OPERATION_ROUTES } from './operations.ts';
+import { SEARCH_ROUTES } from './search.ts';
+
+export const ROUTES: readonly Route[] = [
+  ...METADATA_ROUTES,
+  ...SEARCH_ROUTES,
+  ...OPERATION_ROUTES,
+  {
+    methods: ['GET'],
+    path: '/_weir/openapi.json',
+    right: 'read',
+    summary: 'This document',
+    parameters: [],
+    handle: ({ services }) => describeRoutes(ROUTES, services),
+  },
+];

@@ -1,0 +1,71 @@
+import { expectLiteral, expectObject, Options } from '../../query/dsl/options.ts';
+import type { Json, JsonObject } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { illegalArgument, invalidRequest, toApiError } from '../errors.ts';
+import { parseBody } from '../http/request.ts';
+import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
+import { searchOnce } from './search-once.ts';
+
+/** A header line may give these for its search, and the URL for all. */
+const PER_SEARCH = [
+  ...RESOLVE_PARAMETERS,
+  'allow_partial_search_results',
+  'ccs_minimize_roundtrips',
+  'preference',
+  'request_cache',
+  'routing',
+  'search_type',
+  'tier',
+];
+const PASSED_ON = [...PER_SEARCH, 'rest_total_hits_as_int', 'typed_keys'];
+const WITHOUT_EFFECT = ['max_concurrent_searches', 'max_concurrent_shard_requests', 'pre_filter_shard_size'];
+
+export const MULTI_SEARCH_PARAMETERS = [...PASSED_ON, ...WITHOUT_EFFECT];
+
+/** One search at a time: each already uses every query thread, and the limit on memory is for one. */
+export async function multiSearch(call: Call): Promise<JsonObject> {
+  const responses: JsonObject[] = [];
+  for (const [header, body] of readPairs((await call.body()).toString())) {
+    if (call.signal.aborted) break;
+    const before = call.took;
+    try {
+      const answer = await searchPair(call, header, body);
+      responses.push({ took: call.took - before, ...answer, status: 200 });
+    } catch (error) {
+      // In its own slot, because Grafana shows the reason of an error only there.
+      const failure = toApiError(error);
+      if (failure.status >= 500) call.services.logger.error({ err: error, route: call.route.path }, 'search failed');
+      responses.push(failure.toBody());
+    }
+  }
+  return { took: call.took, responses };
+}
+
+/** A blank header line is an empty one. */
+function readPairs(text: string): [Json, Json][] {
+  if (text.trim() === '') throw invalidRequest('[_msearch] needs at least one search');
+  const lines = text.trimEnd().split('\n');
+  if (lines.length % 2 === 1 && lines[0].trim() === '') lines.shift();
+  if (lines.length % 2 === 1) throw illegalArgument('Each search takes two lines, a header and a body.');
+  const values = lines.map((line, index) => parseBody(line, `Line ${index + 1}`) ?? {});
+  return Array.from({ length: values.length / 2 }, (_, pair) => [values[2 * pair], values[2 * pair + 1]]);
+}
+
+function searchPair(call: Call, json: Json, body: Json): Promise<JsonObject> {
+  const header = new Options(
+    '_msearch header',
+    json,
+    ['index', 'indices', ...PER_SEARCH],
+    'illegal_argument_exception',
+  );
+  const read = (key: string) => {
+    const items = header.list(key).map((item) => expectLiteral(key, item));
+    return items.length > 0 ? items.join(',') : undefined;
+  };
+  const given = PASSED_ON.flatMap((key) => {
+    const value = read(key) ?? call.url.text(key);
+    return value === undefined ? [] : [[key, value]];
+  });
+  const index = read('index') ?? read('indices') ?? call.path.index;
+  return searchOnce(call, index, { body: expectObject('_search', body), parameters: Object.fromEntries(given) });
+}

@@ -1,0 +1,35 @@
+import type { FilterContext } from '../../query/dsl/context.ts';
+import type { Search } from '../../query/plan.ts';
+import { parseDuration } from '../../query/time/interval.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import type { DatasetState } from '../../storage/datasets/state.ts';
+import type { Fields } from '../../storage/fields.ts';
+import type { Call } from '../call.ts';
+
+export interface Scope {
+  datasets: readonly Dataset[];
+  /** A snapshot of each dataset, to search instead of the latest. */
+  pinned?: readonly DatasetState[];
+  /** What `now` means in date math, if not the present. */
+  now?: number;
+  /** The request's own, such as `10s`. It can only shorten the one in the settings. */
+  timeout?: string;
+}
+
+/** Runs a plan within the limits of the settings, for as long as the client waits. */
+export function runSearch<Compiled extends { search: Search }>(
+  { services, signal }: Call,
+  { datasets, pinned, now = services.now(), timeout }: Scope,
+  compile: (context: FilterContext) => Compiled,
+) {
+  const { maxBuckets, maxHits, maxDepth, maxMemory } = services.search;
+  const contextOf = (fields: Fields) => ({ fields, now, limits: { maxBuckets, maxHits, maxDepth } });
+  const limits = { maxBuckets, maxMemory, timeout: Math.min(services.search.timeout, patience(timeout)) };
+  return services.engine.search(datasets, (fields) => compile(contextOf(fields)), { limits, signal, pinned });
+}
+
+/** To Elasticsearch, `-1` and zero mean no limit. */
+function patience(timeout = '-1'): number {
+  const duration = timeout === '-1' || timeout === '0' ? 0 : parseDuration(timeout);
+  return duration > 0 ? duration : Infinity;
+}
