@@ -1,8 +1,45 @@
-import type { Parent, PipelineDefinition, Pipelines, Sibling } from './pipeline.ts';
+import { QueryError } from '../../../query/errors.ts';
+import { compileBucketSort } from './bucket-sort.ts';
+import { type BucketsPath, firstAggregation } from './path.ts';
+import {
+  invalid,
+  type Parent,
+  type Pipeline,
+  type PipelineCompiler,
+  type PipelineDefinition,
+  type Pipelines,
+  type Sibling,
+} from './pipeline.ts';
+import { compileBucketScript, compileBucketSelector } from './scripted.ts';
+import { compileCumulativeSum, compileDerivative, compileMovingFunction, compileSerialDiff } from './series.ts';
+import { compileExtreme, compilePercentiles, compileStats, compileTotal } from './summaries.ts';
 
 export type { Parent, PipelineDefinition, Pipelines, Sibling };
 
-const PIPELINES = new Map<string, string>();
+const PIPELINES = new Map<string, PipelineCompiler>([
+  ['avg_bucket', compileTotal('avg')],
+  ['bucket_script', compileBucketScript],
+  ['bucket_selector', compileBucketSelector],
+  ['bucket_sort', compileBucketSort],
+  ['cumulative_sum', compileCumulativeSum],
+  ['derivative', compileDerivative],
+  ['max_bucket', compileExtreme('max')],
+  ['min_bucket', compileExtreme('min')],
+  ['moving_fn', compileMovingFunction],
+  ['percentiles_bucket', compilePercentiles],
+  ['serial_diff', compileSerialDiff],
+  ['stats_bucket', compileStats],
+  ['sum_bucket', compileTotal('sum')],
+]);
+
+const HISTOGRAMS = ['date_histogram', 'histogram', 'auto_date_histogram'];
+const MULTI_BUCKET = [
+  ...HISTOGRAMS,
+  ...['terms', 'multi_terms', 'rare_terms', 'filters', 'range', 'date_range', 'ip_range', 'ip_prefix', 'composite'],
+];
+
+/** Each one walks every bucket, on the thread that serves requests. */
+const MAX_PIPELINES = 100;
 
 export function isPipeline(type: string): boolean {
   return PIPELINES.has(type);
@@ -18,9 +55,66 @@ export function isPipeline(type: string): boolean {
  * 3. Add the prefixes of `typed_keys` last, when every level is done: paths look for plain names.
  */
 export function compilePipelines(
-  _definitions: PipelineDefinition[],
-  _siblings: Sibling[],
-  _parent: Parent | undefined,
+  definitions: PipelineDefinition[],
+  siblings: Sibling[],
+  parent: Parent | undefined,
 ): Pipelines {
-  return { typePrefixes: new Map(), applyToSiblings() {}, applyToBuckets: (buckets) => buckets };
+  if (definitions.length > MAX_PIPELINES) {
+    throw new QueryError('illegal_argument_exception', `one [aggs] may hold ${MAX_PIPELINES} pipelines`);
+  }
+  const pipelines = new Map(
+    definitions.map((definition) => [definition.name, compilePipeline(definition, siblings, parent)]),
+  );
+  const ordered = inputsFirst(pipelines, siblings);
+  const ofSiblings = ordered.filter((pipeline) => pipeline.needs === 'sibling');
+  const ofParent = ordered.filter((pipeline) => pipeline.needs !== 'sibling');
+  return {
+    typePrefixes: new Map([...pipelines].flatMap(([name, { typePrefix }]) => (typePrefix ? [[name, typePrefix]] : []))),
+    applyToSiblings(rendered) {
+      for (const pipeline of ofSiblings) pipeline.apply(rendered);
+    },
+    applyToBuckets: (buckets) => ofParent.reduce((kept, pipeline) => pipeline.apply(kept), buckets),
+  };
+}
+
+function compilePipeline(definition: PipelineDefinition, siblings: Sibling[], parent: Parent | undefined): Pipeline {
+  const { name, type } = definition;
+  const compile = PIPELINES.get(type);
+  if (!compile) throw new QueryError('parsing_exception', `[${type}] is not a pipeline aggregation`);
+  const pipeline = compile(definition, siblings);
+  const subject = `the ${type} [${name}]`;
+  if (pipeline.needs === 'sibling') {
+    const first = firstAggregation(pipeline.paths[0], (candidate) => siblings.some(({ name }) => name === candidate));
+    if (siblings.some((sibling) => sibling.name === first && MULTI_BUCKET.includes(sibling.type))) return pipeline;
+    throw invalid(`the [buckets_path] of ${subject} must start at an aggregation beside it that has many buckets`);
+  }
+  if (!parent || !MULTI_BUCKET.includes(parent.type)) {
+    throw invalid(`${subject} must be inside an aggregation that has many buckets`);
+  }
+  if (pipeline.needs === 'histogram' && (!HISTOGRAMS.includes(parent.type) || parent.minDocCount)) {
+    throw invalid(`${subject} must be inside a histogram or date_histogram whose [min_doc_count] is 0`);
+  }
+  return pipeline;
+}
+
+/** The order of definition, except that each pipeline runs after those that it reads. */
+function inputsFirst(pipelines: Map<string, Pipeline>, siblings: Sibling[]): Pipeline[] {
+  const names = new Set([...pipelines.keys(), ...siblings.map(({ name }) => name), '_count', '_key']);
+  const started = new Set<Pipeline>();
+  const ordered = new Set<Pipeline>();
+  const inputOf = (path: BucketsPath): string => {
+    const name = firstAggregation(path, (candidate) => names.has(candidate));
+    if (name === undefined) throw invalid(`no aggregation was found for the path [${path.text}]`);
+    return name;
+  };
+  const visit = (name: string): void => {
+    const pipeline = pipelines.get(name);
+    if (!pipeline || ordered.has(pipeline)) return;
+    if (started.has(pipeline)) throw invalid(`the pipeline [${name}] depends on itself`);
+    started.add(pipeline);
+    for (const path of pipeline.paths) visit(inputOf(path));
+    ordered.add(pipeline);
+  };
+  for (const name of pipelines.keys()) visit(name);
+  return [...ordered];
 }

@@ -1,4 +1,7 @@
+import { Options } from '../../../query/dsl/options.ts';
+import { QueryError } from '../../../query/errors.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import type { BucketsPath } from './path.ts';
 
 export interface PipelineDefinition {
   name: string;
@@ -26,4 +29,42 @@ export interface Pipelines {
   applyToSiblings(rendered: JsonObject): void;
   /** Runs `derivative`, `bucket_sort` and their kin. Changes the buckets in place; returns those to send, in order. */
   applyToBuckets(buckets: JsonObject[]): JsonObject[];
+}
+
+/** One compiled pipeline. `paths` are all that it reads, which decides when it runs. */
+export type Pipeline = ParentPipeline | SiblingPipeline;
+
+/** Works on the buckets of the aggregation that holds it. */
+export interface ParentPipeline {
+  needs: 'buckets' | 'histogram';
+  paths: BucketsPath[];
+  typePrefix?: string;
+  apply(buckets: JsonObject[]): JsonObject[];
+}
+
+/** Sums up the buckets of an aggregation beside it. */
+export interface SiblingPipeline {
+  needs: 'sibling';
+  paths: BucketsPath[];
+  typePrefix: string;
+  apply(rendered: JsonObject): void;
+}
+
+export type PipelineCompiler = (definition: PipelineDefinition, siblings: Sibling[]) => Pipeline;
+
+export function readOptions<Key extends string>(
+  { type, body }: PipelineDefinition,
+  keys: readonly Key[],
+): Options<Key> {
+  return new Options(type, body, keys);
+}
+
+/** Puts a pipeline's result where it belongs. It is defined, not assigned, because its name may be `__proto__`. */
+export function attach(holder: JsonObject, { name, meta }: PipelineDefinition, result: JsonObject): void {
+  const value = meta === undefined || meta === null ? result : { meta, ...result };
+  Object.defineProperty(holder, name, { value, enumerable: true, writable: true, configurable: true });
+}
+
+export function invalid(reason: string): QueryError {
+  return new QueryError('action_request_validation_exception', reason);
 }

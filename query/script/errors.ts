@@ -1,0 +1,39 @@
+import { QueryError } from '../errors.ts';
+
+const EXCERPT_LENGTH = 30;
+
+/** What is wrong with a script. It never leaves this folder: `explain` makes a QueryError of it. */
+export class Fault extends Error {
+  /** An offset into the source. Without one, the place that was running is to blame. */
+  readonly at: number | undefined;
+
+  constructor(reason: string, at?: number) {
+    super(reason);
+    this.at = at;
+  }
+}
+
+export function fail(reason: string, at?: number): never {
+  throw new Fault(reason, at);
+}
+
+/** Adds the position to a fault. Any other error passes through. */
+export function explain(error: unknown, stage: 'compile' | 'runtime', source: string, running = 0): unknown {
+  if (!(error instanceof Fault)) return error;
+  const at = error.at ?? running;
+  const lines = source.slice(0, at).split('\n');
+  const place = `line ${lines.length}, column ${lines[lines.length - 1].length + 1}`;
+  const [excerpt] = source.slice(at, at + EXCERPT_LENGTH).split('\n');
+  const near = excerpt === '' ? '' : `, near [${excerpt}]`;
+  return new QueryError('script_exception', `${stage} error at ${place}: ${error.message}${near}`);
+}
+
+/** For data on its way into or out of a script, where no place in the source is to blame. */
+export function asArgumentError<Result>(convert: () => Result): Result {
+  try {
+    return convert();
+  } catch (error) {
+    if (!(error instanceof Fault)) throw error;
+    throw new QueryError('illegal_argument_exception', `the data of the script cannot be used: ${error.message}`);
+  }
+}
