@@ -1,6 +1,6 @@
 import type { Change } from '../storage/datasets/change.ts';
 import type { Upload } from '../storage/datasets/dataset.ts';
-import type { DatasetState } from '../storage/datasets/state.ts';
+import { type DatasetState, newFields } from '../storage/datasets/state.ts';
 import { sumTallies, type Tally } from '../storage/datasets/tally.ts';
 import { type Position, PositionConflict, samePosition } from '../storage/log/position.ts';
 import type { Segment } from '../storage/segments/segment.ts';
@@ -36,7 +36,7 @@ export function appendChange(state: DatasetState, append: Append): Change {
   });
   return {
     add,
-    fields: decoded.fields.filter((a) => !state.fields.some((b) => a.name === b.name && a.type === b.type)),
+    fields: newFields(state, decoded.fields),
     positions: [...positions],
     tallies: [...tallies],
     drifts: decoded.drifts,

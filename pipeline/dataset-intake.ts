@@ -5,9 +5,10 @@ import { PositionConflict } from '../storage/log/position.ts';
 import { appendChange } from './append.ts';
 import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.ts';
 import type { DecodedBatch, DecodeTask } from './decode/decode-task.ts';
-import { lookupFiles } from './enrich/lookup-files.ts';
-import { type InputSettings, purposeOf } from './formats/open-format.ts';
+import { readingOf } from './decode/reading.ts';
+import type { InputSettings } from './formats/open-format.ts';
 import type { Chunk, Intake } from './intake.ts';
+import { type StoreById, storeBatch } from './store-batch.ts';
 
 export interface IntakeOptions {
   dataset: Dataset;
@@ -16,6 +17,7 @@ export interface IntakeOptions {
   /** Takes the place of settings that the dataset has recorded. */
   input?: Partial<InputSettings>;
   decode(task: DecodeTask): Promise<DecodedBatch>;
+  storeById?: StoreById;
   now(): number;
   onRetry?(error: unknown, delay: number): void;
 }
@@ -39,15 +41,10 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
   async function prepare(chunks: Chunk[], retry: Retry) {
     const ticket = { writer, sequence: ++batches };
     const state = await retry(() => dataset.snapshot());
-    const input = { ...state.policy.input, ...options.input };
-    const { files, warnings } = await lookupFiles.current(input);
+    const { reading, warnings } = await readingOf(state, now(), options.input);
     const decoded = await options.decode({
+      ...reading,
       chunks,
-      input,
-      purpose: purposeOf(state.policy),
-      lookupFiles: files,
-      now: now(),
-      fieldNames: state.fields.map(({ name }) => name),
       layouts: { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') },
     });
     return { decoded, ticket, warnings };
@@ -60,8 +57,9 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
       prepare,
       async commit({ decoded, ticket, warnings }, chunks) {
         const arrivedAt = now();
-        await dataset.publish(
-          decoded.drafts,
+        await storeBatch(
+          options,
+          decoded,
           (state, uploads) => appendChange(state, { chunks, decoded, uploads, arrivedAt, warnings }),
           ticket,
         );

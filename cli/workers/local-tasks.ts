@@ -17,7 +17,8 @@ const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementatio
   trim: () => import('../../rollups/work/tasks.ts'),
   repair: () => import('../../rollups/work/repair.ts'),
   findRecords: () => import('../../documents/store/find-task.ts'),
-  revise: () => import('../../documents/store/revise-task.ts'),
+  writeRecords: () => import('../../documents/write/write-task.ts'),
+  replaceRecords: () => import('../../documents/write/replace-task.ts'),
 };
 
 /** Tasks that all go through one function. */

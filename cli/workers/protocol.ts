@@ -1,4 +1,4 @@
-import type { RecordWorker } from '../../documents/store/revision.ts';
+import type { RecordWorker } from '../../documents/store/worker.ts';
 import type { DecodedBatch, DecodeTask } from '../../pipeline/decode/decode-task.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import { QueryError } from '../../query/errors.ts';

@@ -1,35 +1,43 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unite } from '../../query/tiers/spans.ts';
-import type { Table } from '../../storage/columns/table.ts';
 import type { Change } from '../../storage/datasets/change.ts';
 import type { Dataset, Upload } from '../../storage/datasets/dataset.ts';
-import { layoutOf } from '../../storage/datasets/layout.ts';
-import { type DatasetState, haveSameSettings, isFoldedInto, rollupById } from '../../storage/datasets/state.ts';
+import { type Layout, layoutOf } from '../../storage/datasets/layout.ts';
+import type { Rollup } from '../../storage/datasets/rollup.ts';
+import {
+  type DatasetState,
+  haveSameSettings,
+  newFields,
+  rollupById,
+  segmentsOf,
+} from '../../storage/datasets/state.ts';
 import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
+import type { Field } from '../../storage/fields.ts';
 import type { Ticket } from '../../storage/log/commit-log.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
-import { isSystemName } from '../../storage/system-fields.ts';
-import type { FindTask, StoredRecord } from './find-task.ts';
-import type { Revised, ReviseTask } from './revise-task.ts';
+import type { Span } from '../../storage/values/time.ts';
 
-/** The processor's share of changing records by id. It runs on a worker thread that caches columns. */
-export interface RecordWorker {
-  findRecords(task: FindTask): Promise<StoredRecord[]>;
-  revise(task: ReviseTask): Promise<Revised>;
+/** What a worker thread must know of a snapshot to prepare a revision of it. */
+export interface Scene {
+  segments: Segment[];
+  layout: Layout;
+  rollups: { rollup: Rollup; layout: Layout }[];
 }
 
-export interface RevisionContext {
-  worker: RecordWorker;
-  now(): number;
-}
-
-/** A change to records, worked out from one snapshot. */
+/** A change to records by id, ready to be committed on the snapshot that it was worked out from. */
 export interface Revision {
-  /** Each row has an `ID`, and a `SEQ_NO` that counts from 0 within the revision. */
-  added: Table;
-  removed: readonly Pick<StoredRecord, 'file' | 'seqNo'>[];
+  drafts: SegmentDraft[];
+  fields: Field[];
+  /** Sequence numbers by file. */
+  removals: [string, number[]][];
   /** How many sequence numbers it uses up. */
   operations: number;
+  /** Unless null, the drafts put the new rows in the rollups, and take the old ones out of these buckets. */
+  corrected: { rollup: number; spans: Span[] }[] | null;
+}
+
+export interface Planned {
+  revision: Revision;
   /** Other segments to store in the same entry, such as dead letters. */
   drafts?: SegmentDraft[];
   /** The rest of the entry, given the uploads of `drafts`. It may throw to refuse the commit. */
@@ -38,98 +46,64 @@ export interface Revision {
 
 const MAX_RACE_DELAY = 200;
 
+export function sceneOf(state: DatasetState): Scene {
+  const rollups = state.rollups.map((rollup) => ({ rollup, layout: layoutOf(state, rollup.id) }));
+  return { segments: segmentsOf(state, 'raw'), layout: layoutOf(state, 'raw'), rollups };
+}
+
 /**
- * Commits the revision that `plan` makes of a snapshot: marks on the old rows, the new rows and the rollups'
- * corrections, all in one entry. If any record was changed by id meanwhile, or a row that it removes has moved, it
- * plans again, so of two writers racing for an id the second sees what the first did. Appends never disturb it.
+ * Commits what `plan` makes of a snapshot: marks on the old rows, the new rows and the rollups' corrections, all in
+ * one entry. If any record was changed by id meanwhile, or a row that it removes has moved, it plans again, so of two
+ * writers racing for an id the second sees what the first did. Appends never disturb it: they only push its sequence
+ * numbers up, by `shift`.
  */
-export async function commitRevision<Planned extends Revision>(
+export async function commitRevision<Plan extends Planned>(
   dataset: Dataset,
-  context: RevisionContext,
-  plan: (state: DatasetState) => Promise<Planned>,
+  now: () => number,
+  plan: (state: DatasetState) => Promise<Plan>,
   ticket?: Ticket,
-): Promise<Planned & { firstSeqNo: number }> {
+): Promise<Plan & { shift: number }> {
   for (let races = 0; ; races++) {
     const committed = await withSnapshots([dataset], async ([before]) => {
-      const revision = await plan(before);
-      const firstSeqNo = await attempt(dataset, context, before, revision, ticket);
-      return firstSeqNo === undefined ? undefined : { ...revision, firstSeqNo };
+      const planned = await plan(before);
+      const { revision, drafts = [], alongside } = planned;
+      let shift = 0;
+      const propose = (state: DatasetState, uploads: Upload[]) => {
+        if (!stillHolds(revision, before, state)) return null;
+        shift = state.nextSeqNo - before.nextSeqNo;
+        const own =
+          revision.operations === 0
+            ? {}
+            : revisionChange(state, revision, uploads.slice(0, revision.drafts.length), now());
+        const rest = alongside?.(state, uploads.slice(revision.drafts.length)) ?? {};
+        return { ...rest, ...own, add: [...(own.add ?? []), ...(rest.add ?? [])] };
+      };
+      const hasEffect = revision.operations > 0 || alongside !== undefined;
+      const landed = !hasEffect || (await dataset.publish([...revision.drafts, ...drafts], propose, ticket));
+      return landed ? { ...planned, shift } : undefined;
     });
     if (committed) return committed;
     await sleep(Math.random() * Math.min(2 ** races, MAX_RACE_DELAY));
   }
 }
 
-async function attempt(
-  dataset: Dataset,
-  { worker, now }: RevisionContext,
-  before: DatasetState,
-  revision: Revision,
-  ticket?: Ticket,
-) {
-  let firstSeqNo = before.nextSeqNo;
-  if (revision.operations === 0 && !revision.alongside) return firstSeqNo;
-  const removals = groupByFile(before, revision.removed);
-  // If no rollup holds the old rows yet, the next fold puts everything right.
-  const corrects = removals.some(({ segment }) => before.rollups.some((rollup) => isFoldedInto(segment, rollup)));
-  const targets = corrects ? before.rollups.map((rollup) => ({ rollup, layout: layoutOf(before, rollup.id) })) : [];
-  const { drafts, corrected } = await worker.revise({
-    added: revision.added,
-    layout: layoutOf(before, 'raw'),
-    removals,
-    targets,
-  });
+function stillHolds({ removals }: Revision, before: DatasetState, now: DatasetState): boolean {
+  const inPlace = ([file]: Revision['removals'][number]) =>
+    now.segments.has(file) && now.segments.get(file)?.foldedThrough === before.segments.get(file)?.foldedThrough;
+  return before.revision === now.revision && haveSameSettings(before, now) && removals.every(inPlace);
+}
 
-  const propose = (state: DatasetState, uploads: Upload[]): Change | null => {
-    if (!stillHolds(before, state, removals)) return null;
-    firstSeqNo = state.nextSeqNo;
-    const rest = revision.alongside?.(state, uploads.slice(drafts.length)) ?? {};
-    const raw = { firstSeqNo, ...(corrects && { foldedThrough: state.lastRollupId }) };
-    const add = uploads
-      .slice(0, drafts.length)
-      .map((upload) => ({ ...upload, arrivedAt: now(), ...(upload.collection === 'raw' && raw) }));
-    return {
-      ...rest,
-      add: [...add, ...(rest.add ?? [])],
-      fields: newFields(state, revision.added),
-      revise: {
-        nextSeqNo: firstSeqNo + revision.operations,
-        delete: removals.map(({ segment, seqNos }) => [segment.file, seqNos]),
-      },
-      amend: corrected.map(({ rollup, spans }) => {
-        const earlier = rollupById(state, rollup).corrected;
-        const all = unite([...(earlier?.spans ?? []), ...spans]);
-        return [rollup, { corrected: { spans: all, since: earlier?.since ?? now(), revision: state.revision + 1 } }];
-      }),
-    };
+function revisionChange(state: DatasetState, revision: Revision, uploads: Upload[], now: number): Change {
+  const { corrected, removals, operations } = revision;
+  const raw = { firstSeqNo: state.nextSeqNo, ...(corrected && { foldedThrough: state.lastRollupId }) };
+  return {
+    add: uploads.map((upload) => ({ ...upload, arrivedAt: now, ...(upload.collection === 'raw' && raw) })),
+    fields: newFields(state, revision.fields),
+    revise: { nextSeqNo: state.nextSeqNo + operations, delete: removals },
+    amend: corrected?.map(({ rollup, spans }) => {
+      const earlier = rollupById(state, rollup).corrected;
+      const all = unite([...(earlier?.spans ?? []), ...spans]);
+      return [rollup, { corrected: { spans: all, since: earlier?.since ?? now, revision: state.revision + 1 } }];
+    }),
   };
-  return (await dataset.publish([...drafts, ...(revision.drafts ?? [])], propose, ticket)) ? firstSeqNo : undefined;
-}
-
-function groupByFile(state: DatasetState, removed: Revision['removed']): ReviseTask['removals'] {
-  const removals = new Map<string, ReviseTask['removals'][number]>();
-  for (const { file, seqNo } of removed) {
-    const removal = removals.get(file) ?? { segment: state.segments.get(file) as Segment, seqNos: [] };
-    removals.set(file, removal);
-    removal.seqNos.push(seqNo);
-  }
-  return [...removals.values()];
-}
-
-function stillHolds(before: DatasetState, now: DatasetState, removals: ReviseTask['removals']): boolean {
-  const inPlace = ({ file, foldedThrough }: Segment) =>
-    now.segments.has(file) && now.segments.get(file)?.foldedThrough === foldedThrough;
-  return (
-    before.revision === now.revision &&
-    haveSameSettings(before, now) &&
-    removals.every(({ segment }) => inPlace(segment))
-  );
-}
-
-function newFields({ fields }: DatasetState, { columns }: Table) {
-  return columns
-    .filter(
-      ({ name, type }) => !isSystemName(name) && !fields.some((field) => field.name === name && field.type === type),
-    )
-    .map(({ name, type }) => ({ name, type }));
 }

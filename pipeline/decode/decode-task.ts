@@ -1,4 +1,5 @@
 import type { Numbers } from '../../storage/columns/arrays.ts';
+import type { Table } from '../../storage/columns/table.ts';
 import { rowTimes } from '../../storage/columns/table.ts';
 import type { Layout } from '../../storage/datasets/layout.ts';
 import type { Tally } from '../../storage/datasets/tally.ts';
@@ -7,24 +8,21 @@ import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
 import { enrich } from '../enrich/enrich.ts';
-import type { LookupFile } from '../enrich/lookups.ts';
-import { type InputSettings, openFormat, type Purpose } from '../formats/open-format.ts';
+import { openFormat } from '../formats/open-format.ts';
 import type { Chunk } from '../intake.ts';
 import { type ChunkOutcome, decodeChunks } from './batch-decoder.ts';
 import { measureDrifts } from './drift.ts';
+import type { Reading } from './reading.ts';
 
-export interface DecodeTask {
+export interface DecodeTask extends Reading {
   chunks: Chunk[];
-  input: InputSettings;
-  purpose: Purpose;
-  lookupFiles: LookupFile[];
-  now: number;
-  fieldNames: string[];
   layouts: { raw: Layout; rejects: Layout };
 }
 
 export interface DecodedBatch {
   drafts: SegmentDraft[];
+  /** Records that bring their own ids are not among the drafts: what they replace must be looked up first. */
+  withIds?: Table;
   fields: Field[];
   outcomes: ChunkOutcome[];
   drifts: [string, number][];
@@ -40,8 +38,10 @@ export function decodeBatch(task: DecodeTask): DecodedBatch {
   const { table: records, owedRates } = enrich(decoded.records, format, input, task.lookupFiles);
   if (owedRates) countUnscaled(tallies, owedRates);
   const columns = records.rows === 0 ? [] : records.columns;
+  const hasIds = format.idField !== undefined && records.rows > 0;
   return {
-    drafts: [...draftSegments(records, layouts.raw), ...draftSegments(deadLetters, layouts.rejects)],
+    drafts: [...(hasIds ? [] : draftSegments(records, layouts.raw)), ...draftSegments(deadLetters, layouts.rejects)],
+    ...(hasIds && { withIds: records }),
     fields: columns.filter(({ name }) => !isSystemName(name)).map(({ name, type }) => ({ name, type })),
     outcomes,
     drifts: sentAt ? measureDrifts(chunks, tallies, rowTimes(records), sentAt.values as Numbers) : [],

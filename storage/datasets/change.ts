@@ -17,6 +17,7 @@ export interface Change {
   fold?: { files: string[]; through: number };
   /** Records were written or deleted by id. `delete` lists sequence numbers by file. */
   revise?: { nextSeqNo: number; delete: [string, number[]][] };
+  tombstones?: [string, { version: string; until: number }][];
   amend?: [rollup: number, Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected'>][];
   /** Rows before these times were dropped. */
   dropped?: [Collection, number][];
@@ -35,7 +36,7 @@ export interface Change {
 }
 
 const NOTICES_KEPT = 20;
-const MAPS = ['retired', 'positions', 'tallies', 'drifts', 'pins'] as const;
+const MAPS = ['retired', 'positions', 'tallies', 'drifts', 'pins', 'tombstones'] as const;
 
 type SavedState = Omit<DatasetState, 'segments'> & { segments: Segment[] };
 
@@ -53,6 +54,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
     tallies: new Map(),
     drifts: new Map(),
     pins: new Map(),
+    tombstones: new Map(),
     nextSeqNo: 0,
     revision: 0,
     notices: [],
@@ -63,6 +65,8 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
     const state = { ...before, ...change.configure };
     const completeFrom = (collection: Collection, current: number) =>
       Math.max(current, ...(change.dropped ?? []).flatMap(([dropped, time]) => (dropped === collection ? time : [])));
+    const renewed = new Set(change.tombstones?.map(([id]) => id));
+    const lapsed = [...state.tombstones].flatMap(([id, { until }]) => (until <= at && !renewed.has(id) ? id : []));
     const numbered = change.add?.filter(({ firstSeqNo }) => firstSeqNo !== undefined) ?? [];
     return {
       ...state,
@@ -91,6 +95,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
       nextSeqNo: change.revise?.nextSeqNo ?? numbered.reduce((next, { rows }) => next + rows, state.nextSeqNo),
       revision: state.revision + (change.revise ? 1 : 0),
       notices: [...state.notices, ...(change.notices ?? []).map((message) => ({ at, message }))].slice(-NOTICES_KEPT),
+      tombstones: updated(state.tombstones, change.tombstones, lapsed),
       pins: updated(state.pins, change.pin, change.unpin),
       fence: change.fence ?? state.fence,
     };

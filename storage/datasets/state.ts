@@ -26,6 +26,8 @@ export interface DatasetState {
   readonly nextSeqNo: number;
   /** Counts the entries that changed records by id. */
   readonly revision: number;
+  /** By id: the versions of records that were deleted lately, as decimal strings. */
+  readonly tombstones: ReadonlyMap<string, { version: string; until: number }>;
   /** The latest events that operators must hear of, oldest first. */
   readonly notices: readonly Notice[];
   readonly fence: Fence;
@@ -97,4 +99,8 @@ export function deletableFiles({ retired, pins }: DatasetState, retiredUntil: nu
     0,
   );
   return [...retired].flatMap(([file, at]) => (at <= retiredUntil && !(uploadVersion(file) < heldBelow) ? file : []));
+}
+
+export function newFields(state: DatasetState, fields: readonly Field[]): Field[] {
+  return fields.filter(({ name, type }) => !state.fields.some((known) => known.name === name && known.type === type));
 }

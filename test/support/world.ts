@@ -1,6 +1,8 @@
 import { compileSearch } from '../../api/search/request.ts';
 import { localTasks } from '../../cli/workers/local-tasks.ts';
 import { completeViews, DEFAULT_TIER_RETENTION, defaultDataset } from '../../config/defaults.ts';
+import { Records } from '../../documents/records.ts';
+import { replaceById } from '../../documents/write/replace-by-id.ts';
 import { RequestSource } from '../../pipeline/sources/request-source.ts';
 import { QueryEngine } from '../../query/engine.ts';
 import { dueJobs } from '../../rollups/due/due.ts';
@@ -38,11 +40,19 @@ export async function openWorld({ policy = policyWith(), store = new MemoryStore
   const notices = [];
   const jobContext = { worker: tasks, now, notify: (_dataset, message) => notices.push(message) };
   const backoff = { attempts: 5, firstDelay: 0, maxDelay: 0 };
-  const intakeOptions = { dataset, limits: defaultDataset().batch, backoff, decode: tasks.decode, now };
+  const intakeOptions = {
+    dataset,
+    limits: defaultDataset().batch,
+    backoff,
+    decode: tasks.decode,
+    storeById: replaceById(jobContext),
+    now,
+  };
   const requests = new RequestSource(intakeOptions);
 
   return {
     ...{ store, clock, catalog, dataset, reader, tasks, engine, notices, jobContext, intakeOptions },
+    records: new Records(jobContext),
     /** Takes records, or their text. */
     ingest(records) {
       const text = typeof records === 'string' ? records : records.map((record) => printJson(record)).join('\n');

@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { QueryError } from '../../../query/errors.ts';
 import { printJson } from '../../../storage/values/json.ts';
-import { deleteRecords, replaceRecords } from '../../documents/revisions.ts';
 import { flow, openWorld, policyWith } from '../../support/world.ts';
 import { diceFor } from './dice.ts';
 import { DAY, HOUR, MINUTE, randomRecord, randomRequest, VALUES } from './naive.ts';
@@ -60,7 +59,10 @@ async function live(seed) {
 
   async function erase() {
     const ids = (await withdraw()).map(({ id }) => id);
-    await deleteRecords(world, ids);
+    await world.records.write(
+      world.dataset,
+      ids.map((id) => ({ action: 'delete', id })),
+    );
   }
 
   async function correct() {
@@ -69,9 +71,9 @@ async function live(seed) {
       return { id, ...record, ...changes };
     });
     records.push(...changed);
-    await replaceRecords(
-      world,
-      changed.map(({ id, time, ...fields }) => [id, flow(time, fields)]),
+    await world.records.write(
+      world.dataset,
+      changed.map(({ id, time, ...fields }) => ({ action: 'index', id, source: flow(time, fields) })),
     );
   }
 

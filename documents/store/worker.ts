@@ -1,0 +1,16 @@
+import type { ReplaceTask } from '../write/replace-task.ts';
+import type { WriteTask, Written } from '../write/write-task.ts';
+import type { FindTask, StoredRecord } from './find-task.ts';
+import type { Revision } from './revision.ts';
+
+/** The processor's share of reading and changing records by id. It runs on a worker thread that caches columns. */
+export interface RecordWorker {
+  findRecords(task: FindTask): Promise<StoredRecord[]>;
+  writeRecords(task: WriteTask): Promise<Written>;
+  replaceRecords(task: ReplaceTask): Promise<Revision>;
+}
+
+export interface RecordContext {
+  worker: RecordWorker;
+  now(): number;
+}

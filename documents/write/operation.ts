@@ -1,0 +1,65 @@
+import type { JsonObject } from '../../storage/values/json.ts';
+
+/** One write by id. It is plain data, so that it can be sent to a worker thread. */
+export type Operation = (Put | Update | Delete) & {
+  routing?: string;
+  expect?: Expectation;
+};
+
+interface Put {
+  action: 'index' | 'create';
+  /** Null has one made up, or taken from the dataset's `id_field`. */
+  id: string | null;
+  /** JSON text is parsed on the worker. */
+  source: JsonObject | string;
+  /** The record's time if the source has none; the time of the write by default. */
+  time?: number;
+}
+
+export interface Update {
+  action: 'update';
+  id: string;
+  doc?: JsonObject;
+  script?: { source: string; params: JsonObject };
+  /** What is stored if there is no such record. */
+  upsert?: JsonObject;
+  scriptedUpsert?: boolean;
+  /** On unless false. */
+  detectNoop?: boolean;
+  returnSource?: boolean;
+}
+
+interface Delete {
+  action: 'delete';
+  id: string;
+}
+
+export type Expectation =
+  { seqNo: number; primaryTerm: number } | { version: Version; type: 'external' | 'external_gte' };
+
+/** An external version can be any 63-bit number. */
+export type Version = number | bigint;
+
+/** Weir has no primaries that could change. */
+export const PRIMARY_TERM = 1;
+
+export type WriteResult = Done | Failed;
+
+export interface Done {
+  id: string;
+  result: 'created' | 'updated' | 'deleted' | 'not_found' | 'noop';
+  version: Version;
+  seqNo: number;
+  /** Of an update that asked for it. */
+  source?: JsonObject;
+}
+
+export interface Failed {
+  id: string | null;
+  /** With the `type` and status that Elasticsearch gives it. */
+  error: { type: string; reason: string; status: number };
+}
+
+export function failed(id: string | null, status: number, type: string, reason: string): Failed {
+  return { id, error: { type, reason, status } };
+}

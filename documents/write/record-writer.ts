@@ -1,0 +1,109 @@
+import { readingOf } from '../../pipeline/decode/reading.ts';
+import type { Change } from '../../storage/datasets/change.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import type { DatasetState } from '../../storage/datasets/state.ts';
+import { narrowInteger } from '../../storage/values/long.ts';
+import { MINUTE } from '../../storage/values/time.ts';
+import { commitRevision, sceneOf } from '../store/revision.ts';
+import type { RecordContext } from '../store/worker.ts';
+import type { Operation, Version, WriteResult } from './operation.ts';
+
+export interface WriteOptions {
+  /**
+   * More to commit in the same entry, such as a task's progress. It is asked again after each lost race, and may
+   * throw to refuse the whole write. A write that has one shares its commit with no other.
+   */
+  alongside?(state: DatasetState, results: readonly WriteResult[]): Change;
+  /** False forgets the versions of deleted records at once, which a delete of millions must. */
+  tombstones?: boolean;
+}
+
+interface Request {
+  operations: Operation[];
+  options: WriteOptions | undefined;
+  resolve(results: WriteResult[]): void;
+  reject(error: unknown): void;
+}
+
+/** Elasticsearch's default for `gc_deletes`. */
+const KEEP_TOMBSTONES = MINUTE;
+const MAX_SHARED_OPERATIONS = 20_000;
+
+/** Writes records of one dataset by id. Calls take turns, and those that wait together share a commit. */
+export class RecordWriter {
+  readonly #dataset: Dataset;
+  readonly #context: RecordContext;
+  readonly #waiting: Request[] = [];
+  #busy = false;
+
+  constructor(dataset: Dataset, context: RecordContext) {
+    this.#dataset = dataset;
+    this.#context = context;
+  }
+
+  /** Resolves, with a result for each operation, once all that succeeded are durable. */
+  write(operations: Operation[], options?: WriteOptions): Promise<WriteResult[]> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ operations, options, resolve, reject });
+      if (!this.#busy) void this.#work();
+    });
+  }
+
+  async #work(): Promise<void> {
+    this.#busy = true;
+    while (this.#waiting.length > 0) {
+      const requests = this.#waiting.splice(0, this.#sharers());
+      try {
+        const results = await this.#commit(
+          requests.flatMap(({ operations }) => operations),
+          requests[0].options,
+        );
+        for (const { operations, resolve } of requests) resolve(results.splice(0, operations.length));
+      } catch (error) {
+        for (const { reject } of requests) reject(error);
+      }
+    }
+    this.#busy = false;
+  }
+
+  #sharers(): number {
+    let total = 0;
+    const firstApart = this.#waiting.findIndex(({ operations, options }) => {
+      total += operations.length;
+      return options !== undefined || total > MAX_SHARED_OPERATIONS;
+    });
+    return firstApart < 0 ? this.#waiting.length : Math.max(1, firstApart);
+  }
+
+  async #commit(operations: Operation[], { alongside, tombstones: remember = true }: WriteOptions = {}) {
+    const { worker, now } = this.#context;
+    const { results, nextSeqNo, shift } = await commitRevision(this.#dataset, now, async (state) => {
+      const { nextSeqNo } = state;
+      const { reading, warnings } = await readingOf(state, now());
+      const tombstones = tombstonesOf(state, operations, now());
+      const task = { dataset: this.#dataset.name, scene: sceneOf(state), reading, nextSeqNo, tombstones, operations };
+      const { revision, results, tombstones: deleted } = await worker.writeRecords(task);
+      const rest = (latest: DatasetState): Change => ({
+        notices: warnings,
+        tombstones: (remember ? deleted : []).map(([id, version]) => [
+          id,
+          { version: String(version), until: now() + KEEP_TOMBSTONES },
+        ]),
+        ...alongside?.(latest, results),
+      });
+      return { revision, results, nextSeqNo, alongside: alongside || revision.operations > 0 ? rest : undefined };
+    });
+    return results.map((result) =>
+      'seqNo' in result && result.seqNo >= nextSeqNo ? { ...result, seqNo: result.seqNo + shift } : result,
+    );
+  }
+}
+
+function tombstonesOf({ tombstones }: DatasetState, operations: Operation[], now: number): Map<string, Version> {
+  const versions = new Map<string, Version>();
+  for (const { id } of tombstones.size === 0 ? [] : operations) {
+    const tombstone = id !== null && tombstones.get(id);
+    if (tombstone && tombstone.until > now) versions.set(id, narrowInteger(BigInt(tombstone.version)));
+  }
+  return versions;
+}

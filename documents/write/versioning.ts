@@ -1,0 +1,37 @@
+import { narrowInteger } from '../../storage/values/long.ts';
+import { type Failed, failed, type Operation, PRIMARY_TERM, type Version } from './operation.ts';
+
+/** What an id stands at. A record that was deleted lately still has its version, but no sequence number. */
+export interface Standing {
+  version: Version;
+  seqNo: number | null;
+}
+
+/** The version that a write gives its record, or why it may not happen. */
+export function nextVersion(
+  id: string,
+  { action, expect }: Operation,
+  current: Standing | undefined,
+): Version | Failed {
+  const conflict = (problem: string) =>
+    failed(id, 409, 'version_conflict_engine_exception', `[${id}]: version conflict, ${problem}`);
+  const seqNo = current?.seqNo ?? null;
+  if (action === 'create' && seqNo !== null)
+    return conflict(`document already exists (current version [${current?.version}])`);
+  if (expect && 'version' in expect) {
+    const orEqual = expect.type === 'external' ? ' or equal to' : ' than';
+    const isNewer =
+      !current || (expect.type === 'external' ? expect.version > current.version : expect.version >= current.version);
+    return isNewer
+      ? expect.version
+      : conflict(`current version [${current.version}] is higher${orEqual} the one provided [${expect.version}]`);
+  }
+  if (expect && (expect.seqNo !== seqNo || expect.primaryTerm !== PRIMARY_TERM)) {
+    const found =
+      seqNo === null
+        ? 'but no document was found'
+        : `current document has seqNo [${seqNo}] and primary term [${PRIMARY_TERM}]`;
+    return conflict(`required seqNo [${expect.seqNo}], primary term [${expect.primaryTerm}]. ${found}`);
+  }
+  return current ? narrowInteger(BigInt(current.version) + 1n) : 1;
+}

@@ -1,0 +1,22 @@
+import type { DatasetState } from '../../storage/datasets/state.ts';
+import { lookupFiles } from '../enrich/lookup-files.ts';
+import type { LookupFile } from '../enrich/lookups.ts';
+import { type InputSettings, type Purpose, purposeOf } from '../formats/open-format.ts';
+
+/** All that a worker thread needs to read records as a dataset does at one moment. */
+export interface Reading {
+  input: InputSettings;
+  purpose: Purpose;
+  lookupFiles: LookupFile[];
+  now: number;
+  fieldNames: string[];
+}
+
+/** The warnings are about lookup files that have just gone bad, and belong in the log. */
+export async function readingOf(state: DatasetState, now: number, overrides?: Partial<InputSettings>) {
+  const input = { ...state.policy.input, ...overrides };
+  const { files, warnings } = await lookupFiles.current(input);
+  const fieldNames = state.fields.map(({ name }) => name);
+  const reading: Reading = { input, purpose: purposeOf(state.policy), lookupFiles: files, now, fieldNames };
+  return { reading, warnings };
+}

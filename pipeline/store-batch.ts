@@ -1,0 +1,27 @@
+import type { Table } from '../storage/columns/table.ts';
+import type { Change } from '../storage/datasets/change.ts';
+import type { Dataset, Upload } from '../storage/datasets/dataset.ts';
+import type { DatasetState } from '../storage/datasets/state.ts';
+import type { Ticket } from '../storage/log/commit-log.ts';
+import type { SegmentDraft } from '../storage/segments/segment.ts';
+import type { DecodedBatch } from './decode/decode-task.ts';
+
+interface Entry {
+  drafts: SegmentDraft[];
+  alongside(state: DatasetState, uploads: Upload[]): Change;
+  ticket?: Ticket;
+}
+
+/** Commits records that bring their own ids in place of any earlier ones, together with the rest of an entry. */
+export type StoreById = (dataset: Dataset, records: Table, rest: Entry) => Promise<void>;
+
+/** Commits a decoded batch with the change that `propose` makes of its uploads. */
+export async function storeBatch(
+  { dataset, storeById }: { dataset: Dataset; storeById?: StoreById },
+  { drafts, withIds }: DecodedBatch,
+  propose: Entry['alongside'],
+  ticket?: Ticket,
+): Promise<void> {
+  if (withIds) await (storeById as StoreById)(dataset, withIds, { drafts, alongside: propose, ticket });
+  else await dataset.publish(drafts, propose, ticket);
+}
