@@ -4,15 +4,15 @@ import { findColumn, type Table, TableBuilder, withColumns } from '../../storage
 import { emptyTally, type Tally } from '../../storage/datasets/tally.ts';
 import { type Field, TIME } from '../../storage/fields.ts';
 import type { Origin } from '../../storage/records/record.ts';
-import { isSystemName, SYSTEM_PREFIX } from '../../storage/system-fields.ts';
+import { SYSTEM_PREFIX } from '../../storage/system-fields.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import { DeadLetters } from '../dead-letters.ts';
 import { type RecordFormat, Rejection, type RejectReason } from '../formats/format.ts';
 import type { Chunk } from '../intake.ts';
-import { MAX_FIELDS } from '../limits.ts';
 import { JSON_LINES, type Syntax } from '../syntax/syntax.ts';
 import { NOT_UTF8 } from '../syntax/text.ts';
 import { ChunkReader, type RecordSink } from './chunk-reader.ts';
+import { FieldLimit } from './field-limit.ts';
 import type { Cell } from './flatten.ts';
 import { type Parsed, RecordParser } from './record-parser.ts';
 import { Place, RowOrigins } from './row-origins.ts';
@@ -70,7 +70,7 @@ class BatchDecoder implements RecordSink {
   readonly #deadLetters = new DeadLetters();
   readonly #parser: RecordParser;
   readonly #scanner: LineScanner;
-  readonly #fieldNames: Set<string>;
+  readonly #fieldLimit: FieldLimit;
   readonly #outcomes: ChunkOutcome[] = [];
   #outcome: ChunkOutcome = { tally: emptyTally(), examples: [] };
 
@@ -81,7 +81,7 @@ class BatchDecoder implements RecordSink {
     this.#parser = new RecordParser(options.format, options.now);
     this.place = new Place(options.now, this.#parser.latestTime);
     this.#scanner = new LineScanner(this.#table, this.#parser);
-    this.#fieldNames = new Set(options.fieldNames.filter((name) => this.#countsTowardsLimit(name)));
+    this.#fieldLimit = new FieldLimit(options.format, options.fieldNames);
   }
 
   get rejected(): number {
@@ -132,7 +132,7 @@ class BatchDecoder implements RecordSink {
 
   /** Returns the cells if they were stored. */
   #settle(parsed: Parsed, bytes: Uint8Array, syntax: Syntax): Cell[] | undefined {
-    const cells = Array.isArray(parsed) ? (this.#admitFields(parsed) ?? parsed) : parsed;
+    const cells = Array.isArray(parsed) ? (this.#fieldLimit.admit(parsed) ?? parsed) : parsed;
     if (cells === 'skipped') {
       this.place.claim(1);
       this.#outcome.tally.skipped++;
@@ -147,21 +147,6 @@ class BatchDecoder implements RecordSink {
     for (const cell of cells) this.#table.column(cell).add(row, cell.value);
     this.#stored(1);
     return cells;
-  }
-
-  #admitFields(cells: readonly Cell[]): Rejection | undefined {
-    const added = new Set<string>();
-    for (const { name } of cells) if (!this.#fieldNames.has(name) && this.#countsTowardsLimit(name)) added.add(name);
-    if (added.size > 0 && this.#fieldNames.size + added.size > MAX_FIELDS) {
-      return new Rejection('too-many-fields', `${[...added].at(-1)}: a dataset can have ${MAX_FIELDS} fields`);
-    }
-    for (const name of added) this.#fieldNames.add(name);
-    return undefined;
-  }
-
-  /** The format's own fields are always let in, so that junk which uses up the limit cannot shut real records out. */
-  #countsTowardsLimit(name: string): boolean {
-    return !this.#options.format.ruleFor(name) && !isSystemName(name);
   }
 
   #stored(lines: number): void {

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { datasetNameProblem } from '../../config/names.ts';
 import { CommitLog, type LogContext, type Machine } from '../log/commit-log.ts';
+import { type Json, parseJson, printJson } from '../values/json.ts';
 import { Dataset } from './dataset.ts';
 import type { Policy } from './state.ts';
 
@@ -9,19 +10,31 @@ interface Listing {
   folder: string;
 }
 
+/** Named things that belong to no one dataset. Each kind's owner knows what its JSON means. */
+export type DefinitionKind = 'pipeline' | 'template' | 'task';
+
 interface CatalogChange {
   id?: string;
   create?: Listing;
+  /** Null removes the definition. */
+  define?: [kind: DefinitionKind, name: string, json: string | null][];
 }
 
 interface CatalogState {
   id: string | null;
   datasets: Listing[];
+  definitions: [kind: DefinitionKind, name: string, json: string][];
 }
 
 const CATALOG_MACHINE: Machine<CatalogState, CatalogChange> = {
-  initial: { id: null, datasets: [] },
-  apply: (state, { id, create }) => ({
+  initial: { id: null, datasets: [], definitions: [] },
+  apply: (state, { id, create, define = [] }) => ({
+    definitions: [
+      ...state.definitions.filter(([kind, name]) => !define.some((each) => each[0] === kind && each[1] === name)),
+      ...define.flatMap(([kind, name, json]): CatalogState['definitions'] =>
+        json === null ? [] : [[kind, name, json]],
+      ),
+    ],
     id: id ?? state.id,
     datasets: [...state.datasets, ...(create ? [create] : [])],
   }),
@@ -69,6 +82,22 @@ export class Catalog {
     return this.findOrCreate(name, policy);
   }
 
+  async definitions(kind: DefinitionKind): Promise<Map<string, Json>> {
+    return definitionsOf(await this.#log.read(), kind);
+  }
+
+  /** Sets definitions, or with null removes them. `decide` is asked again after each lost race, and may throw. */
+  async define(
+    kind: DefinitionKind,
+    decide: (current: Map<string, Json>) => [name: string, value: Json][],
+  ): Promise<void> {
+    await this.#log.commit((state) => {
+      const changes = decide(definitionsOf(state, kind));
+      if (changes.length === 0) return null;
+      return { define: changes.map(([name, value]) => [kind, name, value === null ? null : printJson(value)]) };
+    });
+  }
+
   verifyLog(): Promise<Error[]> {
     return this.#log.verify();
   }
@@ -78,4 +107,10 @@ export class Catalog {
     this.#opened.set(folder, dataset);
     return dataset;
   }
+}
+
+function definitionsOf({ definitions }: CatalogState, wanted: DefinitionKind): Map<string, Json> {
+  return new Map(
+    definitions.flatMap(([kind, name, json]) => (kind === wanted ? [[name, parseJson(json)] as const] : [])),
+  );
 }
