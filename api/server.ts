@@ -6,14 +6,12 @@ import { drainOnClose } from './http/draining.ts';
 import { refuseUnknownRoute, refuseUnreadableRequest } from './http/refusals.ts';
 import { formatReplies } from './http/replies.ts';
 import { withoutBasePath } from './http/request.ts';
-import { DEFAULT_SEARCH, MAX_BODY_MIB } from './limits.ts';
+import { MAX_BODY_MIB } from './limits.ts';
 import { pathsOf, type Route } from './route.ts';
 import { ROUTES } from './routes/all.ts';
-import { ingestRoutes } from './routes/ingest.ts';
 import type { Services } from './services.ts';
 
-export function createServer(given: Omit<Services, 'search' | 'basePath'>): FastifyInstance {
-  const services = { search: DEFAULT_SEARCH, basePath: '', ...given };
+export function createServer(services: Services): FastifyInstance {
   const { logger, metrics, basePath } = services;
 
   function sendError(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
@@ -55,15 +53,11 @@ export function createServer(given: Omit<Services, 'search' | 'basePath'>): Fast
       });
     }
   }
-  app.register(async (scope) => {
-    scope.addHook('onRequest', async () => admit({ roles: ['api', 'ingest'] }, services));
-    ingestRoutes(scope, services);
-  });
   return app;
 }
 
 /** Runs before the body is read. */
-function admit({ roles: needed = ['api'] }: Pick<Route, 'roles'>, { roles }: Services): void {
+function admit({ roles: needed = ['api'] }: Route, { roles }: Services): void {
   if (needed.some((role) => roles.includes(role))) return;
   const reason = `This needs the role ${needed.join(' or ')}, and this process runs with --roles ${roles}.`;
   throw new ApiError(404, 'resource_not_found_exception', reason);

@@ -1,9 +1,9 @@
 import type { Logger } from 'pino';
+import type { SearchSettings } from '../config/settings.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
 import type { QueryEngine } from '../query/engine.ts';
 import type { Catalog } from '../storage/datasets/catalog.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import type { SearchSettings } from './limits.ts';
 import type { Metrics } from './metrics.ts';
 import type { DatasetStatus } from './status.ts';
 

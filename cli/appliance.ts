@@ -43,6 +43,8 @@ export class Appliance {
       logger,
       roles,
       version: VERSION,
+      basePath: settings.http.basePath ?? '',
+      search: settings.search,
       now: Date.now,
       metrics: this.#metrics,
       engine: new QueryEngine(this.#threads.queryWorkers()),

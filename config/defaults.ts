@@ -45,6 +45,14 @@ export function defaultSettings(folder = process.cwd()): Settings {
     listsDatasets: false,
     data: resolve(folder, 'weir-data'),
     http: { host: '127.0.0.1', port: 9200 },
+    search: {
+      maxBuckets: 65_535,
+      maxHits: 10_000,
+      maxDepth: 50,
+      timeout: 60 * SECOND,
+      maxMemory: 512_000_000,
+      allowPartialResults: false,
+    },
     redis: null,
     datasets: { [DEFAULT_DATASET]: defaultDataset() },
   };

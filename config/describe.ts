@@ -16,11 +16,19 @@ import { formatDuration, formatExactSize } from './units.ts';
 const MASK = '********';
 
 /** The effective settings as a config file. It loads back to the same settings, except that secrets are masked. */
-export function describeSettings({ data, http, redis, datasets }: Settings): string {
+export function describeSettings({ data, http, search, redis, datasets }: Settings): string {
   const document = new Document(
     {
       data,
-      http,
+      http: { host: http.host, port: http.port, base_path: http.basePath },
+      search: {
+        max_buckets: search.maxBuckets,
+        max_hits: search.maxHits,
+        max_depth: search.maxDepth,
+        timeout: formatDuration(search.timeout),
+        max_memory: formatExactSize(search.maxMemory),
+        allow_partial_results: search.allowPartialResults,
+      },
       redis: redis ? maskUrl(redis) : undefined,
       datasets: Object.fromEntries(Object.entries(datasets).map(([name, dataset]) => [name, describeDataset(dataset)])),
     },

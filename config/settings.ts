@@ -4,9 +4,22 @@ export interface Settings {
   /** Whether the file names the datasets. Defaults that nobody wrote down never change what a dataset keeps. */
   listsDatasets: boolean;
   data: string;
-  http: { host: string; port: number };
+  /** `basePath` is a proxy's prefix, such as `/weir`. */
+  http: { host: string; port: number; basePath?: string };
+  search: SearchSettings;
   redis: string | null;
   datasets: Record<string, DatasetSettings>;
+}
+
+/** What one search may cost. */
+export interface SearchSettings {
+  maxBuckets: number;
+  maxHits: number;
+  maxDepth: number;
+  timeout: number;
+  maxMemory: number;
+  /** Whether a field that has expired from the range is a warning instead of an error. */
+  allowPartialResults: boolean;
 }
 
 export interface DatasetSettings {

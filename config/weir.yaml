@@ -8,6 +8,15 @@ data: ./weir-data # relative to this file
 http:
   host: 127.0.0.1
   port: 9200
+  # base_path: /weir # behind a proxy
+# What one search may cost.
+search:
+  max_buckets: 65535
+  max_hits: 10000
+  max_depth: 50
+  timeout: 1m
+  max_memory: 512MB
+  allow_partial_results: false
 
 # Without Redis, rollups, compaction and expiry run inside the server.
 # redis: redis://127.0.0.1:6379

@@ -1,5 +1,7 @@
 import { describeRoutes } from '../openapi.ts';
 import type { Route } from '../route.ts';
+import { GRAFANA_ROUTES } from './grafana.ts';
+import { INGEST_ROUTES } from './ingest.ts';
 import { METADATA_ROUTES } from './metadata.ts';
 import { OPERATION_ROUTES } from './operations.ts';
 import { SEARCH_ROUTES } from './search.ts';
@@ -7,6 +9,8 @@ import { SEARCH_ROUTES } from './search.ts';
 export const ROUTES: readonly Route[] = [
   ...METADATA_ROUTES,
   ...SEARCH_ROUTES,
+  ...INGEST_ROUTES,
+  ...GRAFANA_ROUTES,
   ...OPERATION_ROUTES,
   {
     methods: ['GET'],

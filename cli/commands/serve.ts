@@ -13,7 +13,7 @@ interface ServeFlags extends SiteFlags, KafkaFlags {
 
 export async function serve(flags: ServeFlags): Promise<void> {
   const settings = withKafkaFlags(await settingsFrom(flags), flags);
-  const http = { host: flags.host ?? settings.http.host, port: flags.port ?? settings.http.port };
+  const http = { ...settings.http, host: flags.host ?? settings.http.host, port: flags.port ?? settings.http.port };
   const logger = createLogger();
   const appliance = new Appliance(new Site({ ...settings, http }), flags.roles, logger);
   await runUntilSignal(

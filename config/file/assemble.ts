@@ -10,7 +10,15 @@ import {
   defaultTierRetention,
   defaultWatch,
 } from '../defaults.ts';
-import type { DatasetSettings, InputSettings, KafkaSettings, Policy, Settings, WatchSettings } from '../settings.ts';
+import type {
+  DatasetSettings,
+  InputSettings,
+  KafkaSettings,
+  Policy,
+  SearchSettings,
+  Settings,
+  WatchSettings,
+} from '../settings.ts';
 import type { DatasetKeys, FileKeys, KafkaKeys, WatchKeys } from './schema.ts';
 
 /** Lays the valid keys of a file over the defaults. */
@@ -18,15 +26,29 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
   const folder = dirname(file);
   const defaults = defaultSettings(folder);
   const { data = defaults.data, datasets } = keys;
+  const { base_path, ...address } = keys.http ?? {};
+  const basePath = base_path?.replace(/\/$/, '');
   return {
     file,
     listsDatasets: datasets !== undefined,
     data: data.startsWith('s3://') ? data : resolvePath(folder, data),
-    http: { ...defaults.http, ...keys.http },
+    http: { ...defaults.http, ...address, ...(basePath && { basePath }) },
+    search: assembleSearch(keys.search ?? {}, defaults.search),
     redis: keys.redis ?? defaults.redis,
     datasets: datasets
       ? Object.fromEntries(Object.entries(datasets).map(([name, dataset]) => [name, assembleDataset(dataset, folder)]))
       : defaults.datasets,
+  };
+}
+
+function assembleSearch(keys: NonNullable<FileKeys['search']>, defaults: SearchSettings): SearchSettings {
+  return {
+    maxBuckets: keys.max_buckets ?? defaults.maxBuckets,
+    maxHits: keys.max_hits ?? defaults.maxHits,
+    maxDepth: keys.max_depth ?? defaults.maxDepth,
+    timeout: keys.timeout ?? defaults.timeout,
+    maxMemory: keys.max_memory ?? defaults.maxMemory,
+    allowPartialResults: keys.allow_partial_results ?? defaults.allowPartialResults,
   };
 }
 

@@ -19,6 +19,8 @@ import {
 } from './values.ts';
 
 const MAX_PORT = 65_535;
+/** Queries are compiled by recursion, which must not run out of stack. */
+const MAX_DEPTH = 500;
 
 const broker = scalar('host:port, such as 127.0.0.1:9092', (address) => {
   const port = Number(/^[\w.-]+:(\d+)$/.exec(address)?.[1]);
@@ -121,6 +123,16 @@ const dataset = section({
 const http = section({
   host: text('a host name or address without a port', /^([\w.-]+|[\da-f]*:[\da-f]*:[\w:.%]*)$/i).optional(),
   port: integer(0, MAX_PORT).optional(),
+  base_path: text('a path such as /weir', /^(?=\/)(\/[\w.~-]+)*\/?$/).optional(),
+});
+
+const search = section({
+  max_buckets: integer(1).optional(),
+  max_hits: integer(1).optional(),
+  max_depth: integer(1, MAX_DEPTH).optional(),
+  timeout: timeout.optional(),
+  max_memory: size.optional(),
+  allow_partial_results: flag.optional(),
 });
 
 const redis = scalar(
@@ -132,6 +144,7 @@ const redis = scalar(
 export const fileSchema = section({
   data: text('a folder or s3://bucket/prefix', /^(s3:\/\/[^/]|(?![a-z\d]+:\/\/)\S)/).optional(),
   http: http.optional(),
+  search: search.optional(),
   redis: redis.optional(),
   datasets: named(dataset, 'datasets').optional(),
 });

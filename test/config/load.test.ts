@@ -18,6 +18,7 @@ describe('defaults', () => {
       listsDatasets: false,
       data: resolve('weir-data'),
       http: { host: '127.0.0.1', port: 9200 },
+      search: expect.objectContaining({ maxBuckets: 65_535, allowPartialResults: false }),
       redis: null,
       datasets: { flows: defaultDataset() },
     });

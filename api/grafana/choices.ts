@@ -1,0 +1,109 @@
+// What Grafana's pickers offer: metrics, fields and the values of a field.
+import { findField } from '../../query/dsl/context.ts';
+import { ALL, allOf } from '../../query/dsl/logic.ts';
+import type { Aggregation, BucketsResult } from '../../query/plan.ts';
+import { within } from '../../query/tiers/spans.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { type Field, Fields, isNumeric, TIME } from '../../storage/fields.ts';
+import { toJson } from '../../storage/records/shape.ts';
+import { isSystemName } from '../../storage/system-fields.ts';
+import type { Call } from '../call.ts';
+import { runSearch } from '../searching/run-search.ts';
+import { RECORDS } from './groups.ts';
+import { HEALTH_TARGETS } from './health.ts';
+import { FORMATS, PAYLOAD_OPTIONS, type Range, readAs, TAG_VALUES, UNITS, VARIABLE } from './schemas.ts';
+import { compileText, parseTarget } from './selection.ts';
+
+const MAX_TAG_VALUES = 1000;
+
+const optionsOf = (values: readonly string[]) => values.map((value) => ({ value, label: value }));
+
+/** `by` has no options here, which makes Grafana ask for them. */
+const PAYLOADS = [
+  { name: 'by', label: 'Group by', type: 'multi-select' },
+  { name: 'filter', label: 'Filter', type: 'input', placeholder: 'ip_proto:tcp AND ip_src:"10.0.0.0/8"', width: 60 },
+  { name: 'top', label: 'Top', type: 'input', placeholder: '10' },
+  { name: 'other', label: 'Show the rest', type: 'select', options: optionsOf(['true', 'false']) },
+  { name: 'unit', label: 'Unit', type: 'select', options: optionsOf(UNITS) },
+  { name: 'format', label: 'Format', type: 'select', options: optionsOf(FORMATS) },
+  { name: 'interval', label: 'Least interval', type: 'input', placeholder: '5m' },
+];
+
+export async function listMetrics(call: Call) {
+  const targets: string[] = [];
+  for (const dataset of await call.datasets('_all')) {
+    const { metrics } = (await dataset.snapshot()).policy;
+    const numeric = (await fieldsOf([dataset])).flatMap(({ name, type }) => (isNumeric(type) ? name : []));
+    // Ports and AS numbers are numbers too, but nobody adds them up.
+    const offered = metrics.length > 0 ? metrics.filter((name) => numeric.includes(name)) : numeric;
+    targets.push(...[...offered, RECORDS].map((name) => `${dataset.name}:${name}`));
+  }
+  return [
+    ...optionsOf(targets).map((option) => ({ ...option, payloads: PAYLOADS })),
+    ...optionsOf(HEALTH_TARGETS).map((option) => ({ ...option, payloads: [] })),
+  ];
+}
+
+export async function listPayloadOptions(call: Call) {
+  const { metric, name } = readAs(PAYLOAD_OPTIONS, await call.json());
+  if (name !== 'by') return PAYLOADS.find((payload) => payload.name === name)?.options ?? [];
+  const datasets = await call.datasets(metric === '' ? '_all' : parseTarget(metric).index);
+  return optionsOf((await fieldsOf(datasets)).map((field) => field.name));
+}
+
+export async function listTagKeys(call: Call) {
+  const fields = await fieldsOf(await call.datasets('_all'));
+  return fields.map(({ name, type }) => ({ type: isNumeric(type) ? 'number' : 'string', text: name }));
+}
+
+export async function listTagValues(call: Call) {
+  const { key, timeRange: range } = readAs(TAG_VALUES, await call.json());
+  const values = await valuesOf(call, '_all', key, { top: MAX_TAG_VALUES, range });
+  return values.map((text) => ({ text }));
+}
+
+export async function listVariableValues(call: Call) {
+  const { payload, range } = readAs(VARIABLE, await call.json());
+  const { index, names } = parseTarget(payload.target);
+  const values = new Set<string>();
+  for (const name of names)
+    for (const value of await valuesOf(call, index, name, { ...payload, range })) values.add(value);
+  return [...values].map((value) => ({ __text: value, __value: value }));
+}
+
+async function fieldsOf(datasets: Dataset[]): Promise<Field[]> {
+  const fields = Fields.of(await Promise.all(datasets.map((dataset) => dataset.snapshot())));
+  const names = fields.names().filter((name) => name !== TIME.name && !isSystemName(name));
+  return names.sort().flatMap((name) => fields.find(name) ?? []);
+}
+
+/** The commonest first. A picker is better short than broken, so it lists what is left of a field that has expired. */
+async function valuesOf(
+  call: Call,
+  index: string,
+  name: string,
+  scope: { top: number; filter?: string; range?: Range },
+) {
+  const { top: size, range } = scope;
+  const { field, result } = await runSearch(call, { datasets: await call.datasets(index) }, (context) => {
+    const field = findField(name, context);
+    const during = range ? within([{ start: range.from, end: range.to + 1 }]) : ALL;
+    const filter = allOf([during, compileText(scope.filter, context)]);
+    const aggregations: Aggregation[] = field
+      ? [
+          {
+            kind: 'terms',
+            fields: [field],
+            size,
+            minCount: 1,
+            order: [{ by: 'count', descending: true }],
+            children: [],
+          },
+        ]
+      : [];
+    return { field, search: { filter, aggregations, hits: null, tier: null, allowPartial: true } };
+  });
+  if (!field) return [];
+  const { buckets } = result.aggregations[0] as BucketsResult;
+  return buckets.flatMap(({ key: [value] }) => (value === null ? [] : `${toJson(field.type, value)}`));
+}
