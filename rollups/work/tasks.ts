@@ -10,8 +10,9 @@ import { TIME } from '../../storage/fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import { DAWN, DUSK } from '../../storage/values/time.ts';
+import { DAWN, DUSK, type Span } from '../../storage/values/time.ts';
 import { withoutCancelled } from './correct.ts';
+import type { EraseTask } from './erase.ts';
 import type { RepairTask } from './repair.ts';
 import { rollUp } from './roll-up.ts';
 
@@ -21,6 +22,8 @@ export interface JobWorker {
   merge(task: MergeTask): Promise<SegmentDraft[]>;
   trim(task: TrimTask): Promise<Trimmed>;
   repair(task: RepairTask): Promise<SegmentDraft[]>;
+  findBuckets(task: EraseTask): Promise<Span[]>;
+  eraseRows(task: EraseTask): Promise<SegmentDraft[] | null>;
 }
 
 export interface FoldTask {

@@ -1,0 +1,101 @@
+import { QueryError } from '../../query/errors.ts';
+import {
+  emptyObject,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  parseJson,
+  printJson,
+} from '../../storage/values/json.ts';
+
+/** A document on its way to being written. A pipeline may change any part of it. */
+export interface IngestDocument {
+  index: string;
+  id: string | null;
+  routing?: string | null;
+  source: JsonObject;
+}
+
+export function refuse(reason: string): never {
+  throw new QueryError('illegal_argument_exception', reason);
+}
+
+/** A document as processors see it: its source with `_index`, `_id` and `_routing` beside its own fields. */
+export class Draft {
+  readonly ctx: JsonObject;
+  /** Under `_ingest`, which is not stored. */
+  readonly metadata: JsonObject;
+
+  constructor({ index, id, routing, source }: IngestDocument, timestamp: string) {
+    this.ctx = Object.assign(
+      emptyObject(),
+      copyOf(source),
+      { _index: index, _id: id },
+      routing && { _routing: routing },
+    );
+    this.metadata = { timestamp };
+  }
+
+  /** Undefined if there is no such field. A part of the path may be a place in a list. */
+  get(path: string): Json | undefined {
+    const { root, parts } = this.#locate(path);
+    return parts.reduce<Json | undefined>(childOf, root);
+  }
+
+  set(path: string, value: Json): void {
+    const { root, parts } = this.#locate(path);
+    let parent: Json = root;
+    for (const [depth, part] of parts.entries()) {
+      const isLast = depth === parts.length - 1;
+      const child: Json = isLast ? value : (childOf(parent, part) ?? emptyObject());
+      if (isJsonObject(parent))
+        Object.defineProperty(parent, part, { value: child, enumerable: true, writable: true, configurable: true });
+      else if (Array.isArray(parent) && childOf(parent, part) !== undefined) parent[Number(part)] = child;
+      else refuse(`cannot set [${path}]: [${parts.slice(0, depth).join('.')}] has no place [${part}]`);
+      parent = child;
+    }
+  }
+
+  remove(path: string): void {
+    const { root, parts } = this.#locate(path);
+    const last = parts.pop() as string;
+    const parent = parts.reduce<Json | undefined>(childOf, root);
+    if (Array.isArray(parent)) parent.splice(Number(last), 1);
+    else if (isJsonObject(parent)) delete parent[last];
+  }
+
+  /** Fills in `{{field}}` in each string. What is filled in is never read as a template itself. */
+  render(template: Json): Json {
+    if (Array.isArray(template)) return template.map((item) => this.render(item));
+    if (isJsonObject(template))
+      return Object.fromEntries(Object.entries(template).map(([key, item]) => [key, this.render(item)]));
+    if (typeof template !== 'string') return template;
+    return template.replace(/{{{?([^{}]*)}}}?/g, (_, path: string) => {
+      const value = this.get(path.trim()) ?? '';
+      return typeof value === 'object' ? printJson(value) : String(value);
+    });
+  }
+
+  finish(): IngestDocument {
+    const { _index: index, _id: id, _routing: routing, ...source } = this.ctx;
+    if (typeof index !== 'string') refuse('a pipeline must leave [_index] a string');
+    const text = (value: Json | undefined) => (value === undefined || value === null ? null : String(value));
+    return { index, id: text(id), routing: text(routing), source };
+  }
+
+  #locate(path: string): { root: JsonObject; parts: string[] } {
+    const parts = path.split('.');
+    if (parts.includes('')) refuse(`path [${path}] is not valid`);
+    const hasRoot = parts.length > 1 && (parts[0] === '_ingest' || parts[0] === '_source');
+    return { root: hasRoot && parts[0] === '_ingest' ? this.metadata : this.ctx, parts: parts.slice(Number(hasRoot)) };
+  }
+}
+
+function childOf(parent: Json | undefined, key: string): Json | undefined {
+  if (Array.isArray(parent)) return /^\d+$/.test(key) ? parent[Number(key)] : undefined;
+  return isJsonObject(parent) && Object.hasOwn(parent, key) ? parent[key] : undefined;
+}
+
+export function copyOf<Value extends Json>(value: Value): Value {
+  return typeof value === 'object' ? (parseJson(printJson(value)) as Value) : value;
+}
