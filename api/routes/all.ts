@@ -4,12 +4,14 @@ import { GRAFANA_ROUTES } from './grafana.ts';
 import { INGEST_ROUTES } from './ingest.ts';
 import { METADATA_ROUTES } from './metadata.ts';
 import { OPERATION_ROUTES } from './operations.ts';
+import { PIPELINE_ROUTES } from './pipelines.ts';
 import { SEARCH_ROUTES } from './search.ts';
 
 export const ROUTES: readonly Route[] = [
   ...METADATA_ROUTES,
   ...SEARCH_ROUTES,
   ...INGEST_ROUTES,
+  ...PIPELINE_ROUTES,
   ...GRAFANA_ROUTES,
   ...OPERATION_ROUTES,
   {
