@@ -47,7 +47,7 @@ export class QueryEngine {
   ): Promise<Compiled & { result: SearchResult }> {
     const watch = startWatch(limits, signal);
     const run = async (states: readonly DatasetState[]) => {
-      const compiled = compile(new Fields(states.flatMap(({ fields }) => fields)), states);
+      const compiled = compile(Fields.of(states), states);
       const targets = datasets.map(({ name }, index) => ({ name, state: states[index] }));
       return { ...compiled, result: await new SearchRun(targets, compiled.search, this, watch).result() };
     };

@@ -14,6 +14,8 @@ export interface Search {
   allowPartial: boolean;
   /** Leaves `total` at 0, so that a page of hits costs only its own segments. */
   skipTotal?: boolean;
+  /** Narrows the hits, but neither the aggregations nor `total`. */
+  hitsFilter?: Filter;
 }
 
 export const TIERS = ['raw', '5m', '1h', '1d'] as const;
@@ -68,6 +70,8 @@ export interface Key extends Field {
   round?: { grid: TimeGrid } | { width: number; offset: number } | { prefixBits: number };
   /** Turns this key's part in the order of keys around. */
   reversed?: boolean;
+  /** Puts the null key last or first, whichever way the values are ordered. */
+  missingLast?: boolean;
 }
 
 /** A bucket for each combination of the fields' values. Ties in the order go to the lower key. */
@@ -122,7 +126,7 @@ export interface Measured {
   field: Field;
   /** The value of records that have none. */
   missing?: Scalar;
-  /** Turns each value, as `_value`, into a double. A linear one is better applied to the result. */
+  /** Turns each value, as `_value`, into a double. A linear one is better given as a metric's `linear`. */
   script?: { source: string; params: JsonObject };
 }
 
@@ -130,6 +134,8 @@ export interface Measured {
 export interface Metric extends Measured {
   kind: 'metric';
   statistics: Statistic[];
+  /** Gives the statistics that `scale * value + shift` would have, which rollups can. Not for `sumOfSquares`. */
+  linear?: { scale: number; shift: number };
 }
 
 /** The exact number of distinct values. It comes back as a metric's `count`. */
@@ -165,6 +171,10 @@ export interface SortKey {
   by: Field | 'arrival';
   descending: boolean;
   missingFirst: boolean;
+  /** The value of records that have none. */
+  missing?: Scalar;
+  /** Which of several values counts, whatever the direction. */
+  mode?: 'min' | 'max';
 }
 
 export interface SearchResult {

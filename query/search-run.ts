@@ -2,6 +2,7 @@ import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
 import { type Scalar, TIME } from '../storage/fields.ts';
 import { formatTime } from '../storage/values/time.ts';
 import type { AggregateTask, Finished } from './aggregate/aggregate-task.ts';
+import { ALL, allOf } from './dsl/logic.ts';
 import type { HitsTask } from './hits/hits-task.ts';
 import {
   type Aggregation,
@@ -87,7 +88,8 @@ export class SearchRun {
   }
 
   async #findHits(): Promise<Hit[]> {
-    const { filter, hits: request, tier } = this.#search;
+    const { hitsFilter = ALL, hits: request, tier } = this.#search;
+    const filter = allOf([this.#search.filter, hitsFilter]);
     if (!request || (tier ?? 'raw') !== 'raw') return [];
     const homes = this.#targets.flatMap(({ name, state }) =>
       segmentsOf(state, 'raw').flatMap((segment) => (overlaps(segment, this.#range) ? { dataset: name, segment } : [])),

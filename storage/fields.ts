@@ -14,11 +14,28 @@ export type Scalar = string | number | bigint;
 /** Every record has exactly one time. */
 export const TIME: Field = { name: '@timestamp', type: 'date' };
 
+/** As much of a dataset's state as says what its fields are. */
+export interface Schema {
+  readonly fields: readonly Field[];
+  readonly policy: { readonly input: { readonly format: string } };
+}
+
 /** The fields that one or more datasets have seen. A field whose type changed midway has several types. */
 export class Fields {
   readonly #types = new Map<string, FieldType[]>();
+  readonly #withWords: ReadonlySet<string>;
 
-  constructor(fields: Iterable<Field>) {
+  /** Strings in documents may be prose, as a dynamically mapped `text` field is; those in flows are only ever names. */
+  static of(schemas: readonly Schema[]): Fields {
+    const inDocuments = schemas.flatMap(({ fields, policy }) => (policy.input.format === 'json' ? fields : []));
+    return new Fields(
+      schemas.flatMap(({ fields }) => fields),
+      inDocuments.flatMap(({ name, type }) => (type === 'keyword' ? name : [])),
+    );
+  }
+
+  constructor(fields: Iterable<Field>, withWords: Iterable<string> = []) {
+    this.#withWords = new Set(withWords);
     for (const { name, type } of [TIME, ...fields]) {
       const types = this.typesOf(name);
       if (!types.includes(type)) this.#types.set(name, [...types, type]);
@@ -33,6 +50,11 @@ export class Fields {
     return this.#types.get(name) ?? [];
   }
 
+  /** Whether the field can be searched by its words, and not only by its whole value. */
+  hasWords(name: string): boolean {
+    return this.#withWords.has(name);
+  }
+
   /** The field under the one type that can show all its values. */
   find(name: string): Field | undefined {
     const types = this.typesOf(name);
@@ -45,6 +67,21 @@ export class Fields {
     const types = this.typesOf(name).filter(isNumeric);
     return types[0] && { name, type: types.length === 1 ? types[0] : 'double' };
   }
+}
+
+/** Whether a name fits a pattern in which `*` stands for any text. */
+export function matchesName(pattern: string, name: string): boolean {
+  const [first, ...pieces] = pattern.split('*');
+  const last = pieces.pop();
+  if (last === undefined) return name === first;
+  if (!name.startsWith(first)) return false;
+  let end = first.length;
+  for (const piece of pieces) {
+    const start = name.indexOf(piece, end);
+    if (start < 0) return false;
+    end = start + piece.length;
+  }
+  return name.slice(end).endsWith(last);
 }
 
 export function isNumeric(type: FieldType): boolean {

@@ -10,10 +10,16 @@ export function compileCount(
   parameters: UrlParameters,
   context: FilterContext,
 ): CompiledSearch {
-  const url = readParameters(parameters, []);
+  const url = readParameters(parameters, ['terminate_after']);
+  const limit = url.integer('terminate_after', 0);
   const body = new Options('_count', json ?? {}, ['query']);
   return {
     search: { ...compileScope(body.json('query'), url, context), aggregations: [], hits: null },
-    reply: (result) => ({ count: result.total, _shards: renderShards(), weir: renderProvenance(result) }),
+    reply: (result) => ({
+      ...(limit && { terminated_early: result.total > limit }),
+      count: Math.min(result.total, limit || Infinity),
+      _shards: renderShards(),
+      weir: renderProvenance(result),
+    }),
   };
 }

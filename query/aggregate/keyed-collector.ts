@@ -24,6 +24,7 @@ import { keysFor } from './keys.ts';
 interface Level {
   key: Key;
   byPresence: boolean;
+  reversed: boolean;
   grouping: Grouping;
 }
 
@@ -47,7 +48,8 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
       .flatMap((key) => (key.missing === null ? [true, false] : [false]).map((byPresence) => ({ key, byPresence })))
       .map(({ key, byPresence }, index) => {
         const grouping = new Grouping(byPresence ? keysFor('long') : keysFor(key.type, key.round), nested || index > 0);
-        return { key, byPresence, grouping };
+        const reversed = (byPresence ? key.missingLast : undefined) ?? key.reversed ?? false;
+        return { key, byPresence, reversed, grouping };
       });
     this.contents = contents;
   }
@@ -110,7 +112,7 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
     const { values } = this.#finish();
     for (let level = 0; level < values.length; level++) {
       const order = compareValues(values[level], this.#keyAt(level, a), this.#keyAt(level, b));
-      if (order !== 0) return this.#levels[level].key.reversed ? -order : order;
+      if (order !== 0) return this.#levels[level].reversed ? -order : order;
     }
     return 0;
   }
@@ -128,7 +130,7 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
     return (group) => {
       for (let level = 0; level < comparisons.length; level++) {
         const order = comparisons[level](this.#keyAt(level, group));
-        if (order !== 0) return this.#levels[level].key.reversed ? -order : order;
+        if (order !== 0) return this.#levels[level].reversed ? -order : order;
       }
       return 0;
     };

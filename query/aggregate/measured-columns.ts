@@ -5,7 +5,7 @@ import { fillMissing } from '../../storage/columns/fill.ts';
 import { columnsNamed, type Table } from '../../storage/columns/table.ts';
 import { isNumeric, TIME } from '../../storage/fields.ts';
 import { RECORDS, type StoredStatistic, statisticName } from '../../storage/system-fields.ts';
-import type { Measured, Metric } from '../plan.ts';
+import type { Measured, Metric, Statistic } from '../plan.ts';
 import { compileValueScript } from '../script/value-script.ts';
 
 /** In a rollup, the column that says how many records each row stands for. */
@@ -13,16 +13,29 @@ export function weightsOf(table: Table): Column | undefined {
   return columnsNamed(table, RECORDS.name)[0];
 }
 
-export function storedStatistics({ statistics }: Metric): StoredStatistic[] {
-  const parts = { avg: ['sum', 'count'], sumOfSquares: [] } as const;
-  return [...new Set(statistics.flatMap((each) => (each === 'avg' || each === 'sumOfSquares' ? parts[each] : each)))];
+export function storedStatistics({ statistics, linear }: Metric): StoredStatistic[] {
+  const parts: Record<Statistic, StoredStatistic[]> = {
+    count: ['count'],
+    sum: linear?.scale === 0 ? ['count'] : linear?.shift ? ['sum', 'count'] : ['sum'],
+    avg: ['sum', 'count'],
+    min: [storedExtreme('min', linear)],
+    max: [storedExtreme('max', linear)],
+    sumOfSquares: [],
+  };
+  return [...new Set(statistics.flatMap((statistic) => parts[statistic]))];
+}
+
+/** A negative scale makes the greatest value the least. */
+export function storedExtreme(extreme: 'min' | 'max', linear: Metric['linear']): 'min' | 'max' {
+  if (!linear || linear.scale >= 0) return extreme;
+  return extreme === 'min' ? 'max' : 'min';
 }
 
 /** Whether a rollup that has the field among its metrics can give this one. */
-export function isStorable({ field, statistics, missing, script }: Metric): boolean {
-  const needsValues =
-    field.name === TIME.name ? statistics.some((each) => each !== 'count') : statistics.includes('sumOfSquares');
-  return !needsValues && missing === undefined && !script;
+export function isStorable(metric: Metric): boolean {
+  const { field, statistics, missing, script } = metric;
+  const needsTimes = field.name === TIME.name && storedStatistics(metric).some((each) => each !== 'count');
+  return !needsTimes && !statistics.includes('sumOfSquares') && missing === undefined && !script;
 }
 
 /** The values to measure. Integers stay apart from doubles where they can, so that they keep adding up exactly. */

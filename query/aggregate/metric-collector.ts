@@ -5,7 +5,15 @@ import { type Selection, slotSelector } from '../filter/selection.ts';
 import type { Measure, Metric, MetricResult } from '../plan.ts';
 import type { Collect, Collector } from './collector.ts';
 import { Extremes, type SavedExtremes } from './extremes.ts';
-import { rollupColumns, squared, storedStatistics, valueColumns, weigh, weightsOf } from './measured-columns.ts';
+import {
+  rollupColumns,
+  squared,
+  storedExtreme,
+  storedStatistics,
+  valueColumns,
+  weigh,
+  weightsOf,
+} from './measured-columns.ts';
 import { BYTES_PER_SUM, type SavedSums, Sums } from './sums.ts';
 
 type SavedMetric = Record<'count' | 'sum' | 'squares', SavedSums> & Record<'min' | 'max', SavedExtremes>;
@@ -73,8 +81,17 @@ export class MetricCollector implements Collector<SavedMetric> {
   }
 
   measure(group: number, _path: readonly number[], statistic: Measure): number | bigint | null {
+    const { linear } = this.#metric;
+    const value = this.#measureStored(group, statistic);
+    if (!linear || value === null || statistic === 'count') return value;
+    const shifts = statistic === 'sum' ? Number(this.count.get(group)) : 1;
+    return linear.scale * Number(value) + linear.shift * shifts;
+  }
+
+  #measureStored(group: number, statistic: Measure): number | bigint | null {
     if (statistic === 'sum') return this.sum.get(group);
-    if (statistic === 'min' || statistic === 'max') return this[statistic].get(group);
+    if (statistic === 'min' || statistic === 'max')
+      return this[storedExtreme(statistic, this.#metric.linear)].get(group);
     if (statistic === 'sumOfSquares') return this.#squares.get(group);
     const count = Number(this.count.get(group));
     if (statistic === 'count') return Math.round(count);

@@ -2,16 +2,19 @@ import type { Json } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
 import type { Filter } from '../plan.ts';
 import { type CompileInner, compileBool, compileConstantScore } from './compound-queries.ts';
-import type { FilterContext } from './context.ts';
+import { checkDepth, type FilterContext } from './context.ts';
 import {
   compileExists,
+  compileIds,
   compilePrefix,
   compileRange,
+  compileRegexp,
   compileTerm,
   compileTerms,
   compileWildcard,
 } from './field-queries.ts';
 import { ALL, NONE } from './logic.ts';
+import { compileMultiMatch, matchCompiler } from './match-queries.ts';
 import { Options, soleEntry } from './options.ts';
 import { compileQueryString } from './query-string.ts';
 
@@ -23,18 +26,20 @@ const QUERIES = new Map<string, QueryCompiler>([
   ['bool', compileBool],
   ['constant_score', compileConstantScore],
   ['exists', compileExists],
+  ['ids', compileIds],
+  ['match', matchCompiler('match')],
   ['match_all', constant('match_all', ALL)],
   ['match_none', constant('match_none', NONE)],
+  ['match_phrase', matchCompiler('match_phrase')],
+  ['multi_match', compileMultiMatch],
   ['prefix', compilePrefix],
   ['query_string', compileQueryString],
   ['range', compileRange],
+  ['regexp', compileRegexp],
   ['term', compileTerm],
   ['terms', compileTerms],
   ['wildcard', compileWildcard],
 ]);
-
-/** Filters are walked recursively, here and in the kernels. */
-const MAX_DEPTH = 100;
 
 /** Compiles Elasticsearch's query DSL. No query at all matches everything. */
 export function compileFilter(query: Json | undefined, context: FilterContext): Filter {
@@ -42,7 +47,7 @@ export function compileFilter(query: Json | undefined, context: FilterContext): 
 }
 
 function compileQuery(query: Json, context: FilterContext, depth: number): Filter {
-  if (depth > MAX_DEPTH) throw new QueryError('illegal_argument_exception', `queries may nest ${MAX_DEPTH} deep`);
+  checkDepth('queries', depth, context);
   const [type, body] = soleEntry('query', query, 'type of query');
   const compile = QUERIES.get(type);
   if (!compile) {

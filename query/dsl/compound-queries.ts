@@ -37,7 +37,7 @@ export function compileConstantScore(body: Json, _context: FilterContext, compil
 }
 
 /** `2`, `75%`, `-1` (all but one), or conditions such as `2<-25% 9<-3`, each for more clauses than its number. */
-function minimumShouldMatch(specification: string, clauses: number): number {
+export function minimumShouldMatch(specification: string, clauses: number): number {
   const rules = specification
     .split('<')
     .map((side) => side.trim())

@@ -1,7 +1,8 @@
 import { type Field, type Scalar, TIME } from '../../storage/fields.ts';
+import { SEQ_NO } from '../../storage/system-fields.ts';
 import { LONG_MAX, LONG_MIN, narrowInteger } from '../../storage/values/long.ts';
 import { QueryError } from '../errors.ts';
-import type { Bound, Filter } from '../plan.ts';
+import { type Bound, DATASET_FIELD, type Filter, ID_FIELD } from '../plan.ts';
 import { type DateOptions, resolveDate } from '../time/date-math.ts';
 import { type FilterContext, findFields } from './context.ts';
 import { ALL, anyOf, NONE } from './logic.ts';
@@ -23,8 +24,10 @@ export interface Limits {
 
 export type ValueContext = FilterContext & Pick<DateOptions, 'format' | 'zone'>;
 
+const ALWAYS_PRESENT = [TIME, ID_FIELD, DATASET_FIELD, SEQ_NO];
+
 export function hasValue(field: Field): Filter {
-  return field.name === TIME.name ? ALL : { kind: 'exists', name: field.name };
+  return ALWAYS_PRESENT.some(({ name }) => name === field.name) ? ALL : { kind: 'exists', name: field.name };
 }
 
 /** `name` may be a field, a pattern, or an object, which exists if any field inside it does. */
@@ -47,7 +50,7 @@ export function equalTo(field: Field, value: Literal, context: ValueContext): Fi
     const possible = floor === ceiling && floor >= LONG_MIN && floor <= LONG_MAX;
     return possible ? { kind: 'in', field, values: [narrowInteger(floor)] } : NONE;
   }
-  return { kind: 'in', field, values: [toScalar(field, value)] };
+  return { kind: 'in', field, values: [toScalar(field, value, context)] };
 }
 
 export function within(named: Field, { lower, upper }: Limits, context: ValueContext): Filter {
@@ -56,8 +59,19 @@ export function within(named: Field, { lower, upper }: Limits, context: ValueCon
   const field = (numeric && context.fields.findNumeric(named.name)) || named;
   if (field.type === 'date') return withinDates(field, { lower, upper }, context);
   if (field.type === 'long') return withinLongs(field, { lower, upper });
-  const bound = (limit: Limit | null) => limit && { value: toScalar(field, limit.value), inclusive: limit.inclusive };
+  const bound = (limit: Limit | null) =>
+    limit && { value: toScalar(field, limit.value, context), inclusive: limit.inclusive };
   return { kind: 'range', field, lower: bound(lower), upper: bound(upper) };
+}
+
+/** A value that does not suit its field matches nothing, instead of being an error. */
+export function leniently(compile: () => Filter): Filter {
+  try {
+    return compile();
+  } catch (error) {
+    if (error instanceof QueryError) return NONE;
+    throw error;
+  }
 }
 
 function withinDates(field: Field, { lower, upper }: Limits, context: ValueContext): Filter {
@@ -91,8 +105,15 @@ function including(value: Scalar | null): Bound | null {
   return value === null ? null : { value, inclusive: true };
 }
 
-function toScalar(field: Field, value: Literal): Scalar {
+/** A value of a request in the field's own type. A fraction stays one even for a `long`, so that it sorts rightly. */
+export function toScalar(field: Field, value: Literal, context: ValueContext): Scalar {
   switch (field.type) {
+    case 'date':
+      return resolveDate(typeof value === 'boolean' ? String(value) : value, context);
+    case 'long': {
+      const { floor, ceiling } = toIntegers(field, value);
+      return floor === ceiling ? narrowInteger(floor) : Number(value);
+    }
     case 'keyword':
       return String(value);
     case 'ip':

@@ -1,5 +1,9 @@
-import type { Field, Fields } from '../../storage/fields.ts';
+import { type Field, type Fields, matchesName } from '../../storage/fields.ts';
+import { ROUTING, SEQ_NO } from '../../storage/system-fields.ts';
+import type { Json } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
+import { DATASET_FIELD, ID_FIELD } from '../plan.ts';
+import { expectLiteral } from './options.ts';
 
 export interface FilterContext {
   fields: Fields;
@@ -22,15 +26,29 @@ export function limitsOf({ limits }: FilterContext): RequestLimits {
   return limits ?? DEFAULT_REQUEST_LIMITS;
 }
 
+export function checkDepth(what: string, depth: number, context: FilterContext): void {
+  const { maxDepth } = limitsOf(context);
+  if (depth <= maxDepth) return;
+  throw new QueryError('illegal_argument_exception', `${what} may nest ${maxDepth} deep; see search.max_depth`);
+}
+
+const METADATA_FIELDS = new Map([
+  ['_id', ID_FIELD],
+  ['_index', DATASET_FIELD],
+  ['_routing', ROUTING],
+  ['_seq_no', SEQ_NO],
+]);
+
 /** Elasticsearch can search these, so treating them as unmapped would give a wrong answer in silence. */
-const METADATA_FIELDS = ['_id', '_index', '_routing', '_seq_no', '_version', '_tier', '_doc_count', '_field_names'];
-const KEYWORD_SUFFIX = '.keyword';
+const UNSUPPORTED_FIELDS = ['_version', '_tier', '_doc_count', '_field_names', '_source'];
+
+export const KEYWORD_SUFFIX = '.keyword';
 
 /** The field that a request means by `name`; undefined if it is unmapped. */
 export function findField(name: string, { fields }: FilterContext): Field | undefined {
-  const field = fields.find(name);
+  const field = METADATA_FIELDS.get(name) ?? fields.find(name);
   if (field) return field;
-  if (METADATA_FIELDS.includes(name)) {
+  if (UNSUPPORTED_FIELDS.includes(name)) {
     throw new QueryError('illegal_argument_exception', `the metadata field [${name}] is not supported here`);
   }
   const parent = name.endsWith(KEYWORD_SUFFIX) ? fields.find(name.slice(0, -KEYWORD_SUFFIX.length)) : undefined;
@@ -40,25 +58,20 @@ export function findField(name: string, { fields }: FilterContext): Field | unde
 /** The fields that a name with `*` in it stands for. */
 export function findFields(pattern: string, context: FilterContext): Field[] {
   if (!pattern.includes('*')) return [findField(pattern, context) ?? []].flat();
-  const pieces = pattern.split('*');
+  const fitsAsKeyword = ({ name, type }: Field) =>
+    type === 'keyword' && pattern.endsWith(KEYWORD_SUFFIX) && matchesName(pattern, name + KEYWORD_SUFFIX);
   return context.fields
     .names()
     .flatMap((name) => context.fields.find(name) ?? [])
-    .filter(({ name, type }) => fits(name, pieces) || (type === 'keyword' && fitsAsKeyword(name, pieces)));
+    .filter((field) => matchesName(pattern, field.name) || fitsAsKeyword(field));
 }
 
-function fitsAsKeyword(name: string, pieces: string[]): boolean {
-  return pieces[pieces.length - 1].endsWith(KEYWORD_SUFFIX) && fits(name + KEYWORD_SUFFIX, pieces);
+/** Whether a field that was found by this name or pattern is meant as text. `name.keyword` never is. */
+export function searchesWords(pattern: string, { name }: Field, { fields }: FilterContext): boolean {
+  return fields.hasWords(name) && matchesName(pattern, name);
 }
 
-/** Whether `name` is the pieces in order, with anything between them. */
-function fits(name: string, pieces: string[]): boolean {
-  if (!name.startsWith(pieces[0])) return false;
-  let end = pieces[0].length;
-  for (const piece of pieces.slice(1, -1)) {
-    const start = name.indexOf(piece, end);
-    if (start < 0) return false;
-    end = start + piece.length;
-  }
-  return name.slice(end).endsWith(pieces[pieces.length - 1]);
+/** The `fields` of a query, without boosts such as `^2`. */
+export function readFieldNames(list: Json[]): string[] {
+  return list.map((name) => String(expectLiteral('fields', name)).split('^')[0]);
 }

@@ -1,37 +1,52 @@
 import type { Field } from '../../storage/fields.ts';
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
-import type { Filter } from '../plan.ts';
+import { translateRegex } from '../lucene/regex.ts';
+import { DATASET_FIELD, type Filter, ID_FIELD } from '../plan.ts';
 import { DateFormat } from '../time/format.ts';
 import { requestedZone } from '../time/zone.ts';
 import { equalTo, exists, type Limit, within } from './conditions.ts';
-import { type FilterContext, findField } from './context.ts';
+import { type FilterContext, findField, searchesWords } from './context.ts';
 import { anyOf, NONE } from './logic.ts';
-import { expectLiteral, expectObject, Options, soleEntry } from './options.ts';
+import { expectLiteral, expectObject, type Literal, Options, soleEntry } from './options.ts';
 import { matching, parseWildcard } from './patterns.ts';
+import { wholeOrAnyWord } from './text.ts';
 
 const MAX_TERMS = 65_536;
 
 /** `{"term": {"ip_proto": "tcp"}}` */
 export function compileTerm(body: Json, context: FilterContext): Filter {
   const { name, value, ignoreCase } = readValueQuery('term', body, []);
-  return onField(name, context, (field) =>
+  return onValueOrWord(name, context, (field) =>
     ignoreCase && field.type === 'keyword'
       ? matching(field, { whole: String(value) }, true)
-      : equalTo(field, value, context),
+      : equalToTerm(field, value, context),
   );
 }
 
 /** `{"prefix": {"host": "edge-"}}` */
 export function compilePrefix(body: Json, context: FilterContext): Filter {
   const { name, value, ignoreCase } = readValueQuery('prefix', body, ['rewrite']);
-  return onField(name, context, (field) => matching(field, { prefix: String(value) }, ignoreCase));
+  return onValueOrWord(name, context, (field) => matching(field, { prefix: String(value) }, ignoreCase));
 }
 
 /** `{"wildcard": {"host": "edge-*.net"}}` */
 export function compileWildcard(body: Json, context: FilterContext): Filter {
   const { name, value, ignoreCase } = readValueQuery('wildcard', body, ['rewrite', 'wildcard']);
-  return onField(name, context, (field) => matching(field, parseWildcard(String(value)), ignoreCase));
+  return onValueOrWord(name, context, (field) => matching(field, parseWildcard(String(value)), ignoreCase));
+}
+
+/** `{"regexp": {"host": "edge-[0-9]+"}}` */
+export function compileRegexp(body: Json, context: FilterContext): Filter {
+  const keys = ['rewrite', 'flags', 'max_determinized_states'] as const;
+  const { name, value, ignoreCase, options } = readValueQuery('regexp', body, keys);
+  const regex = translateRegex(String(value), options.text('flags'));
+  return onValueOrWord(name, context, (field) => matching(field, { regex }, ignoreCase));
+}
+
+/** `{"ids": {"values": ["1", "2"]}}` */
+export function compileIds(body: Json, context: FilterContext): Filter {
+  return compileTerms({ [ID_FIELD.name]: new Options('ids', body, ['values', 'boost']).list('values') }, context);
 }
 
 /** `{"terms": {"port_dst": [80, 443]}}` */
@@ -47,7 +62,7 @@ export function compileTerms(body: Json, context: FilterContext): Filter {
     throw new QueryError('illegal_argument_exception', `[terms] takes ${MAX_TERMS} values, not ${list.length}`);
   }
   const values = list.map((value) => expectLiteral('terms', value));
-  return onField(name, context, (field) => anyOf(values.map((value) => equalTo(field, value, context))));
+  return onValueOrWord(name, context, (field) => anyOf(values.map((value) => equalToTerm(field, value, context))));
 }
 
 /** `{"exists": {"field": "as_path"}}` */
@@ -94,12 +109,28 @@ function readLimit(
 }
 
 /** Reads both `{field: value}` and `{field: {value, …}}`. */
-function readValueQuery(type: string, body: Json, otherKeys: ('rewrite' | 'wildcard')[]) {
+function readValueQuery<Key extends string>(type: string, body: Json, otherKeys: readonly Key[]) {
   const [name, definition] = soleEntry(type, body, 'field');
   const long = isJsonObject(definition) ? definition : { value: definition };
-  const options = new Options(type, long, ['value', 'case_insensitive', 'boost', ...otherKeys]);
+  const options = new Options<Key | 'value' | 'wildcard' | 'case_insensitive' | 'boost'>(type, long, [
+    'value',
+    'case_insensitive',
+    'boost',
+    ...otherKeys,
+  ]);
   const value = options.literal('value') ?? options.literal('wildcard') ?? options.missing('value');
-  return { name, value, ignoreCase: options.flag('case_insensitive') ?? false };
+  return { name, value, ignoreCase: options.flag('case_insensitive') ?? false, options };
+}
+
+/** The name of an index may be a pattern wherever it is written. */
+function equalToTerm(field: Field, value: Literal, context: FilterContext): Filter {
+  return field === DATASET_FIELD ? matching(field, parseWildcard(String(value))) : equalTo(field, value, context);
+}
+
+function onValueOrWord(name: string, context: FilterContext, compile: (field: Field) => Filter): Filter {
+  return onField(name, context, (field) =>
+    searchesWords(name, field, context) ? wholeOrAnyWord(compile(field)) : compile(field),
+  );
 }
 
 function onField(name: string, context: FilterContext, compile: (field: Field) => Filter): Filter {

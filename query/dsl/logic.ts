@@ -1,5 +1,5 @@
-import type { Field, Scalar } from '../../storage/fields.ts';
-import type { Filter } from '../plan.ts';
+import type { Scalar } from '../../storage/fields.ts';
+import type { Filter, ValueFilter } from '../plan.ts';
 
 // These constructors simplify as they build: a field that drops out of a filter is one less that a rollup must have.
 
@@ -50,14 +50,16 @@ export function combineClauses({ must, should, mustNot }: Clauses, minimumShould
 
 /** Turns `k:a OR k:b` into one test, which reads the column once. */
 function mergeEqualities(filters: Filter[]): Filter[] {
-  const lists = new Map<string, { field: Field; values: Set<Scalar> }>();
+  const lists = new Map<string, { first: ValueFilter; values: Set<Scalar> }>();
   for (const filter of filters) {
     if (filter.kind !== 'in') continue;
-    const key = `${filter.field.type} ${filter.field.name}`;
-    const list = lists.get(key) ?? { field: filter.field, values: new Set() };
+    const key = `${filter.byWord} ${filter.field.type} ${filter.field.name}`;
+    const list = lists.get(key) ?? { first: filter, values: new Set() };
     for (const value of filter.values) list.values.add(value);
     lists.set(key, list);
   }
-  const merged = [...lists.values()].map(({ field, values }): Filter => ({ kind: 'in', field, values: [...values] }));
+  const merged = [...lists.values()].map(
+    ({ first, values }): Filter => ({ ...first, kind: 'in', values: [...values] }),
+  );
   return [...merged, ...filters.filter(({ kind }) => kind !== 'in')];
 }

@@ -1,5 +1,6 @@
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
+import { looksNumeric } from './values.ts';
 
 /** A JSON value that can stand for one value of a field. */
 export type Literal = string | number | bigint | boolean;
@@ -66,6 +67,12 @@ export class Options<Key extends string> {
     if (!/^-?\d+$/.test(text)) return this.reject(key, 'a whole number');
     if (Number(text) < least) return this.reject(key, `at least ${least}`, 'illegal_argument_exception');
     return Math.min(Number(text), Number.MAX_SAFE_INTEGER);
+  }
+
+  number(key: Key): number | undefined {
+    const value = this.literal(key);
+    if (value === undefined) return undefined;
+    return looksNumeric(value) ? Number(value) : this.reject(key, 'a number');
   }
 
   missing(key: Key): never {

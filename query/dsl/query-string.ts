@@ -2,10 +2,10 @@ import type { Json } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
 import { compileLucene } from '../lucene/compile.ts';
 import type { Filter } from '../plan.ts';
-import type { FilterContext } from './context.ts';
-import { expectLiteral, Options } from './options.ts';
+import { type FilterContext, readFieldNames } from './context.ts';
+import { Options } from './options.ts';
 
-/** These tune scores, analysis or fuzzy terms, none of which a keyword search has. */
+/** These tune scores, synonyms or fuzzy terms, of which there are none. */
 const WITHOUT_EFFECT = [
   'analyze_wildcard',
   'auto_generate_synonyms_phrase_query',
@@ -17,7 +17,6 @@ const WITHOUT_EFFECT = [
   'fuzzy_rewrite',
   'fuzzy_transpositions',
   'max_determinized_states',
-  'phrase_slop',
   'rewrite',
   'tie_breaker',
 ] as const;
@@ -29,6 +28,11 @@ const KEYS = [
   'default_operator',
   'lenient',
   'time_zone',
+  'minimum_should_match',
+  'phrase_slop',
+  'escape',
+  'type',
+  'analyzer',
   'allow_leading_wildcard',
   ...WITHOUT_EFFECT,
 ] as const;
@@ -37,19 +41,20 @@ const KEYS = [
 export function compileQueryString(body: Json, context: FilterContext): Filter {
   const options = new Options('query_string', body, KEYS);
   const defaultField = options.text('default_field');
-  const fields = options.list('fields').map((field) => withoutBoost(String(expectLiteral('fields', field))));
+  const fields = readFieldNames(options.list('fields'));
+  if (options.integer('phrase_slop', 0)) options.reject('phrase_slop', '0');
+  if (options.flag('escape')) options.reject('escape', 'false');
+  options.choice('type', ['best_fields', 'most_fields']);
+  options.choice('analyzer', ['standard']);
   if (defaultField !== undefined && fields.length > 0) {
     throw new QueryError('parsing_exception', '[query_string] takes [default_field] or [fields], not both');
   }
   return compileLucene(options.text('query') ?? options.missing('query'), context, {
     defaultFields: defaultField === undefined ? fields : [defaultField],
     defaultOperator: options.choice('default_operator', ['and', 'or']),
+    minimumShouldMatch: options.text('minimum_should_match'),
     lenient: options.flag('lenient'),
     zone: options.text('time_zone'),
     allowLeadingWildcard: options.flag('allow_leading_wildcard'),
   });
-}
-
-function withoutBoost(field: string): string {
-  return field.split('^')[0];
 }

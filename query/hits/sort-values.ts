@@ -1,5 +1,6 @@
 import { readField } from '../../storage/columns/cast.ts';
 import { compareValues, comparisonWith, scalarAt, scalarBytes } from '../../storage/columns/column.ts';
+import { fillMissing } from '../../storage/columns/fill.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { type Field, holdsBytes, type Scalar, TIME } from '../../storage/fields.ts';
 import { SEQ_NO } from '../../storage/system-fields.ts';
@@ -64,12 +65,15 @@ export function bindOrder(keys: readonly SortKey[], table: Table) {
 
 function bindSortKey(key: SortKey, table: Table) {
   const field = sortField(key);
-  const { values, codes, owners } = readField(table, field) ?? { values: [], codes: null, owners: new Uint32Array(0) };
+  const present = readField(table, field);
+  const column = key.missing === undefined ? present : fillMissing(present ?? field, table.rows, key.missing);
+  const { values, codes, owners } = column ?? { values: [], codes: null, owners: new Uint32Array(0) };
   const sign = key.descending ? -1 : 1;
+  const preference = key.mode ? { min: 1, max: -1 }[key.mode] : sign;
   const chosen = owners && new Int32Array(table.rows).fill(-1);
   for (let slot = 0; owners && chosen && slot < owners.length; slot++) {
     const index = codes ? codes[slot] : slot;
-    if (chosen[owners[slot]] < 0 || sign * compareValues(values, index, chosen[owners[slot]]) < 0)
+    if (chosen[owners[slot]] < 0 || preference * compareValues(values, index, chosen[owners[slot]]) < 0)
       chosen[owners[slot]] = index;
   }
   /** The row's value, as an index into `values`; -1 without one. */

@@ -1,9 +1,12 @@
 import type { Field } from '../../storage/fields.ts';
-import { equalTo, exists, type Limits, type ValueContext, within } from '../dsl/conditions.ts';
-import { type FilterContext, findFields } from '../dsl/context.ts';
+import { minimumShouldMatch } from '../dsl/compound-queries.ts';
+import { equalTo, exists, type Limits, leniently, type ValueContext, within } from '../dsl/conditions.ts';
+import { type FilterContext, findFields, searchesWords } from '../dsl/context.ts';
 import { ALL, anyOf, type Clauses, combineClauses, NONE } from '../dsl/logic.ts';
-import { matching, parseWildcard } from '../dsl/patterns.ts';
+import { matching, parseWildcard, type Shape } from '../dsl/patterns.ts';
+import { hasPhrase, hasSomeWords, wholeOrAnyWord } from '../dsl/text.ts';
 import { QueryError } from '../errors.ts';
+import { splitWords } from '../filter/words.ts';
 import type { Filter } from '../plan.ts';
 import { requestedZone } from '../time/zone.ts';
 import { type Clause, type Group, type Leaf, parseLucene } from './parser.ts';
@@ -21,6 +24,8 @@ export interface LuceneOptions {
   /** Of dates written without a zone. */
   zone?: string;
   allowLeadingWildcard?: boolean;
+  /** How many of the outermost optional clauses must match. */
+  minimumShouldMatch?: string;
 }
 
 /** A bare word counts once for each field that it is looked for in. */
@@ -30,7 +35,7 @@ const EVERY_FIELD = '*';
 /** Compiles a query string such as `ip_proto:tcp AND -port_dst:(22 OR 23)`. An empty one matches nothing. */
 export function compileLucene(text: string, context: FilterContext, options: LuceneOptions = {}): Filter {
   requestedZone(options.zone);
-  return new LuceneCompiler(context, options).group(parseLucene(text), null);
+  return new LuceneCompiler(context, options).group(parseLucene(text), null, options.minimumShouldMatch);
 }
 
 class LuceneCompiler {
@@ -45,7 +50,9 @@ class LuceneCompiler {
     this.#defaultFields = options.defaultFields?.length ? options.defaultFields : [EVERY_FIELD];
   }
 
-  group({ clauses }: Group, outerField: string | null): Filter {
+  group(group: Group, outerField: string | null, minimum?: string): Filter {
+    // A minimum counts clauses, so it needs loose words as one clause each.
+    const clauses = minimum === undefined ? group.clauses : group.clauses.flatMap(splitLooseWords);
     if (clauses.length === 0) return NONE;
     const sorted: Clauses = { must: [], should: [], mustNot: [] };
     for (const [index, clause] of clauses.entries()) {
@@ -54,7 +61,10 @@ class LuceneCompiler {
       const filter = query.kind === 'group' ? this.group(query, field) : this.#leaf(query, field);
       sorted[roleOf(clause, clauses[index + 1], this.#options.defaultOperator ?? 'or')].push(filter);
     }
-    return combineClauses(sorted);
+    return combineClauses(
+      sorted,
+      minimum === undefined || clauses.length === 1 ? 0 : minimumShouldMatch(minimum, sorted.should.length),
+    );
   }
 
   #leaf(leaf: Leaf, fieldName: string | null): Filter {
@@ -71,20 +81,30 @@ class LuceneCompiler {
       this.#count(names.length);
       return searchesAll ? ALL : anyOf(names.map((name) => exists(name, this.#context)));
     }
-    const fields = names.flatMap((name) => findFields(name, this.#context));
-    this.#count(fields.length);
+    const targets = names.flatMap((name) =>
+      findFields(name, this.#context).map((field) => ({ field, isText: searchesWords(name, field, this.#context) })),
+    );
+    this.#count(targets.length);
     const test = this.#testFor(leaf);
     const lenient = searchesAll || (this.#options.lenient ?? this.#defaultFields.includes(EVERY_FIELD));
-    return anyOf(fields.map((field) => (lenient ? leniently(test, field) : test(field))));
+    return anyOf(
+      targets.map(({ field, isText }) => (lenient ? leniently(() => test(field, isText)) : test(field, isText))),
+    );
   }
 
   /** Mistakes that no field could make right are thrown here, where leniency does not hide them. */
-  #testFor(leaf: Leaf): (field: Field) => Filter {
+  #testFor(leaf: Leaf): (field: Field, isText: boolean) => Filter {
     switch (leaf.kind) {
       case 'word':
       case 'phrase': {
         const limits = leaf.kind === 'word' ? parseComparison(leaf.text) : undefined;
-        return (field) => (limits ? within(field, limits, this.#context) : equalTo(field, leaf.text, this.#context));
+        if (limits) return (field) => within(field, limits, this.#context);
+        const words = splitWords(leaf.text);
+        const needed = this.#options.defaultOperator === 'and' ? words.length : 1;
+        return (field, isText) => {
+          if (!isText || words.length === 0) return equalTo(field, leaf.text, this.#context);
+          return leaf.kind === 'phrase' ? hasPhrase(field, leaf.text) : hasSomeWords(field, words, needed);
+        };
       }
       case 'range':
         return (field) => within(field, leaf, this.#context);
@@ -93,12 +113,14 @@ class LuceneCompiler {
           const reason = `[${leaf.source}] begins with a wildcard, but [allow_leading_wildcard] is false`;
           throw new QueryError('query_shard_exception', reason);
         }
-        const shape = parseWildcard(leaf.source);
-        return (field) => matching(field, shape);
+        return patternTest(parseWildcard(leaf.source), parseWildcard(leaf.source.toLowerCase()));
       }
       case 'regex': {
         const regex = translateRegex(leaf.source);
-        return (field) => matching(field, { regex });
+        return (field, isText) =>
+          isText
+            ? wholeOrAnyWord(matching(field, { regex }), matching(field, { regex }, true))
+            : matching(field, { regex });
       }
     }
   }
@@ -110,6 +132,12 @@ class LuceneCompiler {
   }
 }
 
+/** Words are kept in lower case, so a pattern for them must be too. */
+function patternTest(whole: Shape, word: Shape): (field: Field, isText: boolean) => Filter {
+  return (field, isText) =>
+    isText ? wholeOrAnyWord(matching(field, whole), matching(field, word)) : matching(field, whole);
+}
+
 /** Lucene has no precedence: an operator only marks the clauses on its two sides, so `a AND b OR c` is `+a +b c`. */
 function roleOf(clause: Clause, next: Clause | undefined, defaultOperator: 'and' | 'or'): keyof Clauses {
   if (clause.modifier === 'prohibited') return 'mustNot';
@@ -118,19 +146,16 @@ function roleOf(clause: Clause, next: Clause | undefined, defaultOperator: 'and'
   return clause.modifier === 'required' || clause.conjunction === 'and' ? 'must' : 'should';
 }
 
+function splitLooseWords(clause: Clause): Clause[] {
+  const { query, field, modifier } = clause;
+  if (query.kind !== 'word' || field !== null || modifier !== null) return [clause];
+  return query.text.split(' ').map((text) => ({ ...clause, query: { kind: 'word', text } }));
+}
+
 /** `>=5` and the like. The sign may have been escaped: Elasticsearch looks for it only afterwards. */
 function parseComparison(word: string): Limits | undefined {
   const match = /^([<>])(=?)(.+)$/s.exec(word);
   if (!match) return undefined;
   const limit = { value: match[3], inclusive: match[2] === '=' };
   return match[1] === '>' ? { lower: limit, upper: null } : { lower: null, upper: limit };
-}
-
-function leniently(test: (field: Field) => Filter, field: Field): Filter {
-  try {
-    return test(field);
-  } catch (error) {
-    if (error instanceof QueryError) return NONE;
-    throw error;
-  }
 }

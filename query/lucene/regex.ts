@@ -2,28 +2,36 @@ import { RE2JS, RE2JSException } from 're2js';
 import { checkPatternLength, quoteRegex } from '../dsl/patterns.ts';
 import { QueryError } from '../errors.ts';
 
-const OPTIONAL_OPERATORS = new Map([
-  ['~', 'complement'],
-  ['&', 'intersection'],
-  ['#', 'empty language'],
-  ['@', 'any string'],
-  ['<', 'numeric interval'],
-]);
+/** By their flags. One that is switched off is a plain character. */
+const OPTIONAL_OPERATORS = [
+  { flag: 'COMPLEMENT', sign: '~', name: 'complement' },
+  { flag: 'INTERSECTION', sign: '&', name: 'intersection' },
+  { flag: 'EMPTY', sign: '#', name: 'empty language' },
+  { flag: 'ANYSTRING', sign: '@', name: 'any string' },
+  { flag: 'INTERVAL', sign: '<', name: 'numeric interval' },
+];
+const FLAGS = ['ALL', 'NONE', ...OPTIONAL_OPERATORS.map(({ flag }) => flag)];
 
 /** Counted repeats multiply: a short pattern can compile to a program that is slow on every value. */
 const MAX_PROGRAM_SIZE = 10_000;
 
 /** Rewrites a Lucene regular expression in RE2's syntax, where `^`, `$`, `"` and `(?` mean something else. */
-export function translateRegex(source: string): string {
+export function translateRegex(source: string, flags = ''): string {
   checkPatternLength(source);
-  return source === '' ? '' : new RegexTranslator(source).translate();
+  const given = (flags || 'ALL').toUpperCase().split('|');
+  const unknown = given.find((flag) => !FLAGS.includes(flag));
+  if (unknown !== undefined) throw new QueryError('illegal_argument_exception', `[${unknown}] is no flag of [regexp]`);
+  const operators = OPTIONAL_OPERATORS.filter(({ flag }) => given.includes(flag) || given.includes('ALL'));
+  return source === '' ? '' : new RegexTranslator(source, operators).translate();
 }
 
 class RegexTranslator {
   readonly #source: string;
+  readonly #operators: typeof OPTIONAL_OPERATORS;
   #position = 0;
 
-  constructor(source: string) {
+  constructor(source: string, operators: typeof OPTIONAL_OPERATORS) {
+    this.#operators = operators;
     this.#source = source;
   }
 
@@ -67,7 +75,7 @@ class RegexTranslator {
 
   #atom(): string {
     const next = this.#source[this.#position];
-    const operator = OPTIONAL_OPERATORS.get(next);
+    const operator = this.#operators.find(({ sign }) => sign === next)?.name;
     if (operator) this.#fail(`the ${operator} operator [${next}] is not supported; write \\${next} for the character`);
     if (this.#take(/\./y)) return '.';
     if (this.#take(/\(\)/y)) return '(?:)';

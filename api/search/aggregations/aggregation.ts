@@ -1,18 +1,26 @@
-import type { FilterContext } from '../../../query/dsl/context.ts';
 import { Options } from '../../../query/dsl/options.ts';
-import { QueryError } from '../../../query/errors.ts';
-import type { Aggregation, AggregationResult, Bucket, Statistic } from '../../../query/plan.ts';
-import type { Field, FieldType } from '../../../storage/fields.ts';
+import type { Aggregation, AggregationResult, Bucket, Filter, Measure } from '../../../query/plan.ts';
+import type { TimeGrid } from '../../../query/time/grid.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import type { SearchContext } from '../context.ts';
 import type { BucketBudget } from './budget.ts';
 
-/** One named aggregation of a request. Its sub-aggregations are compiled already. */
+/** One named aggregation of a request. */
 export interface AggregationRequest {
   name: string;
   type: string;
   body: Json;
-  children: CompiledAggregations;
-  context: FilterContext;
+  context: SearchContext;
+  /** That of the nearest date histogram around it. */
+  interval: TimeGrid['interval'] | undefined;
+  /** An aggregation that does not call this may have no sub-aggregations. */
+  compileChildren(buckets?: BucketTraits): CompiledAggregations;
+}
+
+/** What rates and pipelines need to know about the buckets that they are in. */
+export interface BucketTraits {
+  interval?: TimeGrid['interval'];
+  minDocCount?: number;
 }
 
 export type AggregationCompiler = (request: AggregationRequest) => CompiledAggregation;
@@ -20,6 +28,8 @@ export type AggregationCompiler = (request: AggregationRequest) => CompiledAggre
 export interface CompiledAggregation {
   /** Null if the answer needs no data, as for an unmapped field. */
   plan: Aggregation | null;
+  /** What `typed_keys` calls it, where that is not its type. */
+  typePrefix?: string;
   /** Without a result, gives the answer for no records. */
   render(result: AggregationResult | undefined, budget: BucketBudget): JsonObject;
   /** Present if buckets can be ordered by this aggregation. `steps` is the rest of the path, `key` its `.suffix`. */
@@ -32,20 +42,24 @@ export interface CompiledAggregations {
   plans: Aggregation[];
   /** `results` answers `plans`; without it, gives the answers for no records. */
   render(results: AggregationResult[] | undefined, budget: BucketBudget): JsonObject;
+  /** Runs the pipelines that look across all buckets of the parent, and returns the buckets to send. */
+  finish(buckets: JsonObject[]): JsonObject[];
   /** Undefined if the path leads to no single number. */
   orderTarget(steps: string[], key: string | undefined): OrderTarget | undefined;
+  /** A rendered bucket with `type#` before the name of each aggregation in it, at any depth. */
+  withTypedKeys(bucket: JsonObject): JsonObject;
 }
 
-/** `constant` is a value that is the same in every bucket, and so orders nothing. */
-export type OrderTarget = { path: number[]; statistic: Statistic | 'records' } | 'constant';
+export interface OrderTarget {
+  /** Null for a value that is the same in every bucket, and so orders nothing. */
+  path: number[] | null;
+  statistic: Measure;
+  /** The same number, from the rendered reply. */
+  read(rendered: JsonObject): Json | undefined;
+}
 
 export function readOptions<Key extends string>(request: AggregationRequest, keys: readonly Key[]): Options<Key> {
   return new Options(request.type, request.body, keys, 'x_content_parse_exception');
-}
-
-export function requireType(field: Field, types: readonly FieldType[], { type }: AggregationRequest): void {
-  if (types.includes(field.type)) return;
-  throw new QueryError('illegal_argument_exception', `[${type}] cannot use the ${field.type} field [${field.name}]`);
 }
 
 export function bucketsOf(result: AggregationResult | undefined): Bucket[] {
@@ -59,4 +73,18 @@ export function renderContents(
   budget: BucketBudget,
 ): JsonObject {
   return { doc_count: bucket?.count ?? 0, ...children.render(bucket?.children, budget) };
+}
+
+/** The `keyed` form of buckets whose `key` is a label. */
+export function byLabel(buckets: JsonObject[]): JsonObject {
+  return Object.fromEntries(buckets.map(({ key, ...contents }) => [key, contents]));
+}
+
+/** The same aggregation over only the records that pass. */
+export function narrowed(compiled: CompiledAggregation, filter: Filter): CompiledAggregation {
+  if (!compiled.plan || filter.kind === 'all') return compiled;
+  return {
+    plan: { kind: 'filters', filters: [filter], children: [compiled.plan] },
+    render: (result, budget) => compiled.render(bucketsOf(result)[0]?.children[0], budget),
+  };
 }

@@ -1,80 +1,131 @@
-import type { FilterContext } from '../../../query/dsl/context.ts';
+import { checkDepth } from '../../../query/dsl/context.ts';
 import { expectObject, soleEntry } from '../../../query/dsl/options.ts';
 import { QueryError } from '../../../query/errors.ts';
 import type { Aggregation } from '../../../query/plan.ts';
-import type { Json } from '../../../storage/values/json.ts';
-import type { AggregationCompiler, CompiledAggregation, CompiledAggregations } from './aggregation.ts';
-import { compileDateHistogram } from './date-histogram.ts';
-import { compileFilters, compileSingleFilter } from './filters.ts';
-import { metricCompiler } from './metrics.ts';
-import { compileMultiTerms, compileTerms } from './terms.ts';
+import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import type { SearchContext } from '../context.ts';
+import { compilePipelines, isPipeline } from '../pipelines/compile.ts';
+import type { BucketTraits, CompiledAggregation, CompiledAggregations } from './aggregation.ts';
+import { AGGREGATIONS } from './types.ts';
 
-const AGGREGATIONS = new Map<string, AggregationCompiler>([
-  ['avg', metricCompiler('avg')],
-  ['date_histogram', compileDateHistogram],
-  ['filter', compileSingleFilter],
-  ['filters', compileFilters],
-  ['max', metricCompiler('max')],
-  ['min', metricCompiler('min')],
-  ['multi_terms', compileMultiTerms],
-  ['sum', metricCompiler('sum')],
-  ['terms', compileTerms],
-  ['value_count', metricCompiler('count')],
-]);
+/** A search body or an aggregation, with either spelling of the key. */
+interface Holder {
+  aggs?: Json;
+  aggregations?: Json;
+}
 
-/** Real dashboards reach 14. */
-const MAX_DEPTH = 50;
+interface Definition {
+  name: string;
+  type: string;
+  body: Json;
+  meta: JsonObject | undefined;
+  holder: Holder;
+}
 
-/** Compiles the aggregations of a search body or of another aggregation, under either spelling of the key. */
-export function compileAggregations(
-  parent: { aggs?: Json; aggregations?: Json },
-  context: FilterContext,
-  depth = 1,
-): CompiledAggregations {
-  if (parent.aggs !== undefined && parent.aggregations !== undefined) {
-    throw new QueryError('parsing_exception', '[aggs] and [aggregations] are the same key; give only one');
-  }
+interface Parent extends BucketTraits {
+  type: string;
+  depth: number;
+}
+
+interface Member extends Definition {
+  compiled: CompiledAggregation;
+  children: CompiledAggregations | undefined;
+}
+
+/** Compiles the aggregations of a search body or of another aggregation. */
+export function compileAggregations(holder: Holder, context: SearchContext, parent?: Parent): CompiledAggregations {
+  const definitions = readDefinitions(holder);
   const plans: Aggregation[] = [];
-  const definitions = Object.entries(expectObject('aggs', parent.aggs ?? parent.aggregations ?? {}));
-  const members = definitions.map(([name, definition]) => {
-    const compiled = compileAggregation(name, definition, context, depth);
-    return { name, compiled, index: compiled.plan ? plans.push(compiled.plan) - 1 : null };
-  });
+  const members = definitions
+    .filter(({ type }) => !isPipeline(type))
+    .map((definition) => compileMember(definition, context, parent))
+    .map((member) => ({ ...member, index: member.compiled.plan ? plans.push(member.compiled.plan) - 1 : null }));
+  const pipelineDefinitions = definitions.filter(({ type }) => isPipeline(type));
+  for (const definition of pipelineDefinitions) refuseChildren(definition);
+  const pipelines = compilePipelines(pipelineDefinitions, members, parent);
+  const memberNamed = (wanted: string) => members.find(({ name }) => name === wanted);
+
   return {
-    names: members.map(({ name }) => name),
+    names: definitions.map(({ name }) => name),
     plans,
-    render: (results, budget) =>
-      Object.fromEntries(
-        members.map(({ name, compiled, index }) => [
+    render(results, budget) {
+      const rendered: JsonObject = Object.fromEntries(
+        members.map(({ name, meta, compiled, index }) => [
           name,
-          compiled.render(index === null ? undefined : results?.[index], budget),
+          { ...(meta && { meta }), ...compiled.render(index === null ? undefined : results?.[index], budget) },
         ]),
-      ),
+      );
+      pipelines.applyToSiblings(rendered);
+      return rendered;
+    },
+    finish: (buckets) => pipelines.applyToBuckets(buckets),
     orderTarget([first, ...rest], key) {
-      const member = members.find(({ name }) => name === first);
+      const member = memberNamed(first);
       const target = member?.compiled.orderTarget?.(rest, key);
       if (!member || !target) return undefined;
-      if (target === 'constant' || member.index === null) return 'constant';
-      return { ...target, path: [member.index, ...target.path] };
+      return {
+        path: member.index === null || target.path === null ? null : [member.index, ...target.path],
+        statistic: target.statistic,
+        read: (bucket) => target.read(bucket[first] as JsonObject),
+      };
     },
+    withTypedKeys: (bucket) =>
+      Object.fromEntries(
+        Object.entries(bucket).map(([name, value]) => {
+          const member = memberNamed(name);
+          const prefix = member ? (member.compiled.typePrefix ?? member.type) : pipelines.typePrefixes.get(name);
+          const typed = member?.children ? withTypedBuckets(value as JsonObject, member.children) : value;
+          return [prefix ? `${prefix}#${name}` : name, typed];
+        }),
+      ),
   };
 }
 
-function compileAggregation(name: string, json: Json, context: FilterContext, depth: number): CompiledAggregation {
-  if (depth > MAX_DEPTH) throw new QueryError('illegal_argument_exception', `aggregations may nest ${MAX_DEPTH} deep`);
-  if (!/^[^[\]>]+$/.test(name)) {
-    throw new QueryError('parsing_exception', `the aggregation name [${name}] is empty or holds "[", "]" or ">"`);
+function readDefinitions({ aggs, aggregations }: Holder): Definition[] {
+  if (aggs !== undefined && aggregations !== undefined) {
+    throw new QueryError('parsing_exception', '[aggs] and [aggregations] are the same key; give only one');
   }
-  const { aggs, aggregations, meta, ...definition } = expectObject(name, json);
-  const [type, body] = soleEntry(name, definition, 'type of aggregation');
+  return Object.entries(expectObject('aggs', aggs ?? aggregations ?? {})).map(([name, json]) => {
+    if (!/^[^[\]>]+$/.test(name)) {
+      throw new QueryError('parsing_exception', `the aggregation name [${name}] is empty or holds "[", "]" or ">"`);
+    }
+    const { aggs, aggregations, meta, ...rest } = expectObject(name, json);
+    const [type, body] = soleEntry(name, rest, 'type of aggregation');
+    const holder = { aggs, aggregations };
+    return { name, type, body, meta: meta === undefined ? undefined : expectObject('meta', meta), holder };
+  });
+}
+
+function compileMember(definition: Definition, context: SearchContext, parent: Parent | undefined): Member {
+  const { name, type, body, holder } = definition;
+  const depth = (parent?.depth ?? 0) + 1;
+  checkDepth('aggregations', depth, context);
   const compile = AGGREGATIONS.get(type);
   if (!compile) {
-    const supported = [...AGGREGATIONS.keys()].join(', ');
+    const supported = `${[...AGGREGATIONS.keys()].join(', ')}, and pipelines`;
     throw new QueryError('parsing_exception', `the aggregation [${type}] is not supported; these are: ${supported}`);
   }
-  const children = compileAggregations({ aggs, aggregations }, context, depth + 1);
-  const compiled = compile({ name, type, body, children, context });
-  if (meta === undefined) return compiled;
-  const echo = expectObject('meta', meta);
-  return { ...compiled, render: (result, budget) => ({ meta: echo, ...compiled.render(result, budget) }) };
+  let children: CompiledAggregations | undefined;
+  const compileChildren = ({ interval = parent?.interval, minDocCount }: BucketTraits = {}) => {
+    children = compileAggregations(holder, context, { type, depth, interval, minDocCount });
+    return children;
+  };
+  const compiled = compile({ name, type, body, context, interval: parent?.interval, compileChildren });
+  if (!children) refuseChildren(definition);
+  return { ...definition, compiled, children };
+}
+
+function refuseChildren({ name, type, holder }: Definition): void {
+  if (readDefinitions(holder).length === 0) return;
+  const reason = `[${name}] is a [${type}], which has no buckets to hold sub-aggregations`;
+  throw new QueryError('aggregation_initialization_exception', reason);
+}
+
+/** An aggregation with a `doc_count` is its own one bucket. */
+function withTypedBuckets(rendered: JsonObject, children: CompiledAggregations): JsonObject {
+  if ('doc_count' in rendered) return children.withTypedKeys(rendered);
+  const buckets = rendered.buckets as JsonObject[] | Record<string, JsonObject>;
+  if (Array.isArray(buckets)) return { ...rendered, buckets: buckets.map(children.withTypedKeys) };
+  const entries = Object.entries(buckets).map(([label, bucket]) => [label, children.withTypedKeys(bucket)]);
+  return { ...rendered, buckets: Object.fromEntries(entries) };
 }

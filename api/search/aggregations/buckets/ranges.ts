@@ -1,0 +1,71 @@
+import { hasValue, toScalar, within } from '../../../../query/dsl/conditions.ts';
+import { anyOf, NONE, not } from '../../../../query/dsl/logic.ts';
+import { type Literal, Options } from '../../../../query/dsl/options.ts';
+import { toDouble } from '../../../../query/dsl/values.ts';
+import type { Filter } from '../../../../query/plan.ts';
+import type { Json } from '../../../../storage/values/json.ts';
+import { printDouble } from '../../number-format.ts';
+import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
+import { DATES, readValueSource, SOURCE_KEYS, type ValueSource } from '../value-source.ts';
+import { type FixedBucket, fixedBuckets } from './filters.ts';
+
+/** It includes `from` and leaves out `to`. An open end is infinite. */
+interface Range {
+  key: string | undefined;
+  from: number;
+  to: number;
+}
+
+/** `{"range": {"field": "bytes", "ranges": [{"to": 1500}, {"from": 1500}]}}`, and the same for `date_range`. */
+export function compileRange(request: AggregationRequest): CompiledAggregation {
+  const options = readOptions(request, [...SOURCE_KEYS, 'ranges', 'keyed', 'time_zone']);
+  const ofDates = request.type === 'date_range';
+  const source = readValueSource(options, ofDates ? DATES : ['double', 'long', 'date'], request);
+  const { field, context } = source;
+  const parse = (value: Literal) =>
+    ofDates || field.type === 'date'
+      ? Number(toScalar({ ...field, type: 'date' }, value, context))
+      : toDouble(field, value);
+  const buckets = readRanges(options)
+    .map((json): Range => {
+      const range = new Options('ranges', json, ['key', 'from', 'to'], 'x_content_parse_exception');
+      const [from, to] = [range.literal('from'), range.literal('to')];
+      return {
+        key: range.text('key'),
+        from: from === undefined ? -Infinity : parse(from),
+        to: to === undefined ? Infinity : parse(to),
+      };
+    })
+    .sort((a, b) => a.from - b.from || a.to - b.to || 0)
+    .map((range) => toBucket(range, source));
+  return fixedBuckets(request, buckets, options.flag('keyed') ?? false);
+}
+
+export function readRanges(options: Options<'ranges'>): Json[] {
+  const ranges = options.list('ranges');
+  return ranges.length > 0 ? ranges : options.reject('ranges', 'one or more ranges', 'illegal_argument_exception');
+}
+
+/** Records with a value from `from` up to `to`, and those without one if `missing` is in the range. */
+export function inRange(source: ValueSource, from: Literal | null, to: Literal | null, holdsMissing: boolean): Filter {
+  const { field, isEmpty, context } = source;
+  if (isEmpty) return NONE;
+  const limits = {
+    lower: from === null ? null : { value: from, inclusive: true },
+    upper: to === null ? null : { value: to, inclusive: false },
+  };
+  // The ends have been parsed already.
+  return anyOf([within(field, limits, { ...context, format: undefined }), holdsMissing ? not(hasValue(field)) : NONE]);
+}
+
+function toBucket({ key, from, to }: Range, source: ValueSource): FixedBucket {
+  const { missing, print } = source;
+  const closed = (end: number) => (Number.isFinite(end) ? end : null);
+  const label = (end: number) => (closed(end) === null ? '*' : (print ?? printDouble)(end));
+  const show = (name: string, end: number) =>
+    closed(end) !== null && { [name]: end, ...(print && { [`${name}_as_string`]: print(end) }) };
+  return {
+    heading: { key: key ?? `${label(from)}-${label(to)}`, ...show('from', from), ...show('to', to) },
+    filter: inRange(source, closed(from), closed(to), Number(missing) >= from && Number(missing) < to),
+  };
+}

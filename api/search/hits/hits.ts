@@ -1,0 +1,89 @@
+import { limitsOf } from '../../../query/dsl/context.ts';
+import type { Options } from '../../../query/dsl/options.ts';
+import { QueryError } from '../../../query/errors.ts';
+import type { Hit, HitsRequest } from '../../../query/plan.ts';
+import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import type { SearchContext } from '../context.ts';
+import { compileFields, FIELDS_KEYS } from './fields.ts';
+import { compileSort, SCORE } from './sort.ts';
+import { readSourceChoice, SOURCE_KEYS } from './source.ts';
+
+/** What a search and `top_hits` both take. `highlight` is accepted, and marks nothing. */
+export const HITS_KEYS = [
+  'from',
+  'size',
+  'sort',
+  'search_after',
+  'track_scores',
+  'version',
+  'seq_no_primary_term',
+  'highlight',
+  'script_fields',
+  'explain',
+  ...SOURCE_KEYS,
+  ...FIELDS_KEYS,
+] as const;
+type HitsOptions = Options<(typeof HITS_KEYS)[number]>;
+
+/** There is only ever one copy of a record, so no other takes over from it. */
+const PRIMARY_TERM = 1;
+
+export interface CompiledHits {
+  request: HitsRequest;
+  render(hits: Hit[]): JsonObject;
+}
+
+export function compileHits(options: HitsOptions, defaultSize: number, context: SearchContext): CompiledHits {
+  if (options.flag('explain')) options.reject('explain', 'false');
+  if (Object.keys(options.json('script_fields') ?? {}).length > 0) options.reject('script_fields', 'empty');
+  const { from, size } = readWindow(options, defaultSize, context);
+  const sort = compileSort(options.list('sort'), context);
+  const after = options.json('search_after') === undefined ? undefined : sort.readAfter(options.list('search_after'));
+  if (after && from > 0) options.reject('from', '0 beside [search_after]', 'illegal_argument_exception');
+  const fields = compileFields(options, context);
+  const { withIdentity, chooseSource } = readSourceChoice(options);
+  const [trackScores, withVersion, withSeqNo] = (['track_scores', 'version', 'seq_no_primary_term'] as const).map(
+    (key) => options.flag(key),
+  );
+
+  const renderHit = (hit: Hit): JsonObject => ({
+    _index: hit.dataset,
+    ...(withIdentity && { _id: hit.id }),
+    ...(withVersion && { _version: hit.version }),
+    ...(withSeqNo && { _seq_no: hit.seqNo, _primary_term: PRIMARY_TERM }),
+    _score: sort.scored || trackScores ? SCORE : null,
+    ...(withIdentity && hit.routing !== null && { _routing: hit.routing }),
+    ...(chooseSource && { _source: chooseSource(hit.source) }),
+    ...fields.render(hit),
+    ...(sort.render && { sort: sort.render(hit) }),
+  });
+  return {
+    request: {
+      from,
+      size,
+      sort: sort.keys,
+      ...(after && { after }),
+      ...(fields.read.length > 0 && { fields: fields.read }),
+    },
+    render: (hits) => ({
+      max_score: hits.length > 0 && (trackScores || !sort.render) ? SCORE : null,
+      hits: hits.map(renderHit),
+    }),
+  };
+}
+
+/** Beyond `limit`, a total only says that there are more. */
+export function renderTotal(total: number, { totalAsInteger }: SearchContext, limit = Infinity): Json {
+  return totalAsInteger ? total : { value: Math.min(total, limit), relation: total > limit ? 'gte' : 'eq' };
+}
+
+/** Every hit up to the last one asked for is held in memory. */
+export function readWindow(options: Options<string>, defaultSize: number, context: SearchContext) {
+  const { maxHits } = limitsOf(context);
+  const from = options.integer('from', 0) ?? 0;
+  const size = options.integer('size', 0) ?? Math.min(defaultSize, maxHits);
+  if (from + size <= maxHits) return { from, size };
+  const remedy = 'page with [search_after] or a scroll, or raise search.max_hits';
+  const reason = `[from] + [size] may be at most ${maxHits}, not ${from + size}; ${remedy}`;
+  throw new QueryError('illegal_argument_exception', reason);
+}

@@ -1,0 +1,78 @@
+import type { Field } from '../../storage/fields.ts';
+import { isJsonObject, type Json } from '../../storage/values/json.ts';
+import { splitWords } from '../filter/words.ts';
+import type { Filter } from '../plan.ts';
+import { minimumShouldMatch } from './compound-queries.ts';
+import { equalTo, leniently } from './conditions.ts';
+import { type FilterContext, findField, findFields, readFieldNames, searchesWords } from './context.ts';
+import { ALL, anyOf, NONE } from './logic.ts';
+import { Options, soleEntry } from './options.ts';
+import { hasPhrase, hasSomeWords } from './text.ts';
+
+/** These tune scores, synonyms or fuzzy terms, of which there are none. Java clients spell out their defaults. */
+const WITHOUT_EFFECT = [
+  'auto_generate_synonyms_phrase_query',
+  'boost',
+  'fuzzy_transpositions',
+  'max_expansions',
+  'prefix_length',
+  'tie_breaker',
+] as const;
+const KEYS = [
+  'query',
+  'operator',
+  'minimum_should_match',
+  'zero_terms_query',
+  'lenient',
+  'slop',
+  'analyzer',
+  ...WITHOUT_EFFECT,
+] as const;
+
+/** `{"match": {"message": "link down"}}` and the same with `match_phrase`. */
+export function matchCompiler(type: 'match' | 'match_phrase') {
+  return (body: Json, context: FilterContext): Filter => {
+    const [name, definition] = soleEntry(type, body, 'field');
+    const options = new Options(type, isJsonObject(definition) ? definition : { query: definition }, KEYS);
+    const test = readTest(options, type === 'match_phrase', false, context);
+    const field = findField(name, context);
+    return field ? test(name, field) : NONE;
+  };
+}
+
+/** `{"multi_match": {"query": "link down", "fields": ["message", "error.*"]}}` */
+export function compileMultiMatch(body: Json, context: FilterContext): Filter {
+  const options = new Options('multi_match', body, [...KEYS, 'fields', 'type']);
+  const isPhrase = options.choice('type', ['best_fields', 'most_fields', 'phrase']) === 'phrase';
+  const given = readFieldNames(options.list('fields'));
+  const names = given.length > 0 ? given : ['*'];
+  const test = readTest(options, isPhrase, names.includes('*'), context);
+  return anyOf(names.flatMap((name) => findFields(name, context).map((field) => test(name, field))));
+}
+
+function readTest(
+  options: Options<(typeof KEYS)[number]>,
+  isPhrase: boolean,
+  lenientByDefault: boolean,
+  context: FilterContext,
+): (name: string, field: Field) => Filter {
+  const value = options.literal('query') ?? options.missing('query');
+  if (options.integer('slop', 0)) options.reject('slop', '0');
+  options.choice('analyzer', ['standard']);
+  const words = splitWords(String(value));
+  const needed =
+    options.choice('operator', ['and', 'or']) === 'and'
+      ? words.length
+      : minimumShouldMatch(options.text('minimum_should_match') ?? '1', words.length);
+  const withoutWords = options.choice('zero_terms_query', ['none', 'all']) === 'all' ? ALL : NONE;
+  const lenient = options.flag('lenient') ?? lenientByDefault;
+
+  return (name, field) => {
+    if (!searchesWords(name, field, context)) {
+      return lenient ? leniently(() => equalTo(field, value, context)) : equalTo(field, value, context);
+    }
+    if (words.length === 0) return withoutWords;
+    // One word is no list of clauses, so no minimum applies to it.
+    return isPhrase || words.length === 1 ? hasPhrase(field, String(value)) : hasSomeWords(field, words, needed);
+  };
+}

@@ -1,0 +1,47 @@
+import { matchesName } from '../fields.ts';
+import { emptyObject, isJsonObject, type Json, type JsonObject } from '../values/json.ts';
+
+/** Paths such as `geo.city` or `geo.*`. A path covers all that is below it, and no `includes` means everything. */
+export interface SourceFilter {
+  includes: readonly string[];
+  excludes: readonly string[];
+}
+
+export function filterSource(source: JsonObject, filter: SourceFilter): JsonObject {
+  if (filter.includes.length + filter.excludes.length === 0) return source;
+  return filterObject(source, '', filter.includes.length === 0, filter);
+}
+
+function filterObject(object: JsonObject, prefix: string, included: boolean, filter: SourceFilter): JsonObject {
+  const kept = emptyObject();
+  for (const [key, value] of Object.entries(object)) {
+    const path = prefix + key;
+    if (covers(filter.excludes, path)) continue;
+    const left = filterValue(value, path, included || covers(filter.includes, path), filter);
+    if (left !== undefined) kept[key] = left;
+  }
+  return kept;
+}
+
+/** An object or an array that was not asked for stays only for the sake of something inside it. */
+function filterValue(value: Json, path: string, included: boolean, filter: SourceFilter): Json | undefined {
+  if (Array.isArray(value)) {
+    const items = value.flatMap((item) => {
+      const left = filterValue(item, path, included, filter);
+      return left === undefined || (isEmptyObject(left) && !isEmptyObject(item)) ? [] : [left];
+    });
+    return included || items.length > 0 ? items : undefined;
+  }
+  if (!isJsonObject(value)) return included ? value : undefined;
+  const members = filterObject(value, `${path}.`, included, filter);
+  return included || !isEmptyObject(members) ? members : undefined;
+}
+
+function isEmptyObject(value: Json): boolean {
+  return isJsonObject(value) && Object.keys(value).length === 0;
+}
+
+/** A key may itself hold dots, and is then below paths that no object has. */
+function covers(patterns: readonly string[], path: string): boolean {
+  return patterns.some((pattern) => matchesName(pattern, path) || matchesName(`${pattern}.*`, path));
+}
