@@ -26,7 +26,8 @@ export function renderCat<Row>({ url, reply }: Call, all: CatColumn<Row>[], rows
   );
   const headings = chosen.map(({ heading }) => heading);
   const accepted = reply.request.headers.accept ?? '';
-  const format = url.choice('format', ['json', 'text', 'txt']) ?? (/^[^,]*json/.test(accepted) ? 'json' : 'text');
+  const wantsJson = accepted.includes('json') && !accepted.includes('text/plain');
+  const format = url.choice('format', ['json', 'text', 'txt']) ?? (wantsJson ? 'json' : 'text');
   if (format === 'json') return lines.map((line) => Object.fromEntries(line.map((cell, at) => [headings[at], cell])));
   const toRight = chosen.map(({ column }) => rows.some((row) => typeof column.value(row) === 'number'));
   return align(url.flag('v') ? [headings, ...lines] : lines, toRight);

@@ -1,0 +1,19 @@
+# This file has NOT been built. From the top of the repository:
+#
+#   docker build -f deploy/Dockerfile -t weir .
+FROM node:22-slim AS build
+WORKDIR /opt/weir
+COPY . .
+RUN npm ci --ignore-scripts && npm run build && npm prune --omit=dev --ignore-scripts
+
+FROM node:22-slim
+COPY --from=build /opt/weir/package.json /opt/weir/
+COPY --from=build /opt/weir/node_modules /opt/weir/node_modules
+COPY --from=build /opt/weir/dist /opt/weir/dist
+RUN install -d -o node -g node /var/lib/weir
+USER node
+VOLUME /var/lib/weir
+EXPOSE 9200
+HEALTHCHECK CMD ["node", "-e", "fetch('http://127.0.0.1:9200/healthz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
+ENTRYPOINT ["node", "/opt/weir/dist/cli/main.js"]
+CMD ["serve", "--data", "/var/lib/weir", "--host", "0.0.0.0"]

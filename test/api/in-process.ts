@@ -1,0 +1,43 @@
+import { pino } from 'pino';
+import { Metrics } from '../../api/metrics.ts';
+import { createServer } from '../../api/server.ts';
+import { datasetStatus } from '../../api/status.ts';
+import { defaultDataset, defaultSettings } from '../../config/defaults.ts';
+import { RequestSource } from '../../pipeline/sources/request-source.ts';
+
+/** The HTTP API of a world, without a socket. */
+export function openApi(world, { search = {}, ...services } = {}) {
+  const app = createServer({
+    catalog: world.catalog,
+    engine: world.engine,
+    metrics: new Metrics(),
+    logger: pino({ level: 'silent' }),
+    version: '0.0.0',
+    basePath: '',
+    search: { ...defaultSettings().search, ...search },
+    roles: ['api'],
+    now: () => world.clock.now,
+    ingest: (dataset, body) => new RequestSource({ ...world.intakeOptions, dataset }).ingest(body),
+    status: async () => [datasetStatus('flows', await world.dataset.snapshot(), null)],
+    ...services,
+  });
+
+  /** `line` is a method and a URL. */
+  async function ask(line, body = undefined, headers = {}) {
+    const [method, url] = line.split(' ');
+    const payload = typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body);
+    const reply = await app.inject({ method, url, payload, headers });
+    const isJson = /json/.test(reply.headers['content-type']) && !reply.headers['content-encoding'];
+    const { statusCode: status, body: text, rawPayload: bytes } = reply;
+    return { status, headers: reply.headers, text, bytes, body: isJson && text && JSON.parse(text) };
+  }
+
+  async function addDataset(name, records, format = 'json') {
+    await world.catalog.findOrCreate(name, defaultDataset(format).policy);
+    await ask(`POST /${name}/_ingest`, ndjson(records));
+  }
+
+  return { app, ask, addDataset };
+}
+
+export const ndjson = (lines) => lines.map((line) => `${JSON.stringify(line)}\n`).join('');
