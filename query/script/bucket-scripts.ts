@@ -13,12 +13,12 @@ export function compileBucketFormula(script: Script): (values: BucketValues) => 
   return compileOverBucket(script, (result) => (result === null ? null : asDouble(result)));
 }
 
-/** For `bucket_selector`. */
+/** For `bucket_selector`. A script that returns nothing drops the bucket. */
 export function compileBucketTest(script: Script): (values: BucketValues) => boolean {
-  return compileOverBucket(script, asBoolean);
+  return compileOverBucket(script, (result) => asBoolean(result ?? false));
 }
 
-/** For `moving_fn`, whose script sees the window as `values`. */
+/** For `moving_fn`, whose script sees the window as `values`. One that returns nothing gives 0. */
 export function compileWindowFunction(script: Script): (window: number[]) => number {
   const program = Program.of(script.source, ['values', 'params']);
   const params = asArgumentError(() => fromJsonObject(script.params));
@@ -26,7 +26,7 @@ export function compileWindowFunction(script: Script): (window: number[]) => num
   return (window) =>
     program.run([window.map((value) => new Double(value)), params], budget, (result) => {
       budget.spend(window.length);
-      return asDouble(result);
+      return asDouble(result ?? 0);
     });
 }
 

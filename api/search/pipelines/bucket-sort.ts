@@ -44,7 +44,7 @@ function sorted(buckets: JsonObject[], criteria: Criterion[], gapPolicy: GapPoli
   };
   return buckets
     .map((bucket, place) => ({ bucket, values: criteria.map(({ path }) => sortValue(bucket, place, path)) }))
-    .filter(({ values }) => values.some((value) => value !== null))
+    .filter(({ values }) => gapPolicy === 'insert_zeros' || values.some((value) => value !== null))
     .sort((left, right) => compareLists(left.values, right.values, criteria))
     .map(({ bucket }) => bucket);
 }

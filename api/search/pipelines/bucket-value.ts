@@ -12,7 +12,7 @@ export function readGapPolicy(options: Options<'gap_policy'>): GapPolicy {
 
 /** The `buckets_path` of a pipeline that reads one value. */
 export function readPath(options: Options<'buckets_path'>): BucketsPath {
-  const [path = options.missing('buckets_path'), ...others] = options.list('buckets_path');
+  const [path, ...others] = options.list('buckets_path');
   return typeof path === 'string' && others.length === 0 ? parsePath(path) : options.reject('buckets_path', 'one path');
 }
 

@@ -1,6 +1,6 @@
 import { QueryError } from '../../../query/errors.ts';
 import { compileBucketSort } from './bucket-sort.ts';
-import { type BucketsPath, firstAggregation } from './path.ts';
+import { type BucketsPath, firstAggregation, splitStep } from './path.ts';
 import {
   invalid,
   type Parent,
@@ -37,6 +37,7 @@ const MULTI_BUCKET = [
   ...HISTOGRAMS,
   ...['terms', 'multi_terms', 'rare_terms', 'filters', 'range', 'date_range', 'ip_range', 'ip_prefix', 'composite'],
 ];
+const BUCKET_PROPERTIES = ['_count', '_key'];
 
 /** Each one walks every bucket, on the thread that serves requests. */
 const MAX_PIPELINES = 100;
@@ -84,9 +85,8 @@ function compilePipeline(definition: PipelineDefinition, siblings: Sibling[], pa
   const pipeline = compile(definition, siblings);
   const subject = `the ${type} [${name}]`;
   if (pipeline.needs === 'sibling') {
-    const first = firstAggregation(pipeline.paths[0], (candidate) => siblings.some(({ name }) => name === candidate));
-    if (siblings.some((sibling) => sibling.name === first && MULTI_BUCKET.includes(sibling.type))) return pipeline;
-    throw invalid(`the [buckets_path] of ${subject} must start at an aggregation beside it that has many buckets`);
+    checkSiblingPath(pipeline.paths[0], siblings, subject);
+    return pipeline;
   }
   if (!parent || !MULTI_BUCKET.includes(parent.type)) {
     throw invalid(`${subject} must be inside an aggregation that has many buckets`);
@@ -97,14 +97,29 @@ function compilePipeline(definition: PipelineDefinition, siblings: Sibling[], pa
   return pipeline;
 }
 
+function checkSiblingPath(path: BucketsPath, siblings: Sibling[], subject: string): void {
+  const first = firstAggregation(path, (candidate) => siblings.some(({ name }) => name === candidate));
+  const sibling = siblings.find(({ name }) => name === first);
+  if (!sibling || !MULTI_BUCKET.includes(sibling.type)) {
+    throw invalid(`the [buckets_path] of ${subject} must start at an aggregation beside it that has many buckets`);
+  }
+  if (path.steps.length === 1 || !sibling.children) return;
+  const names = [...sibling.children.names, ...BUCKET_PROPERTIES];
+  if (!splitStep(path.steps[1], (candidate) => names.includes(candidate))) throw notFound(path);
+}
+
+function notFound({ text }: BucketsPath): QueryError {
+  return invalid(`no aggregation was found for the path [${text}]`);
+}
+
 /** The order of definition, except that each pipeline runs after those that it reads. */
 function inputsFirst(pipelines: Map<string, Pipeline>, siblings: Sibling[]): Pipeline[] {
-  const names = new Set([...pipelines.keys(), ...siblings.map(({ name }) => name), '_count', '_key']);
+  const names = new Set([...pipelines.keys(), ...siblings.map(({ name }) => name), ...BUCKET_PROPERTIES]);
   const started = new Set<Pipeline>();
   const ordered = new Set<Pipeline>();
   const inputOf = (path: BucketsPath): string => {
     const name = firstAggregation(path, (candidate) => names.has(candidate));
-    if (name === undefined) throw invalid(`no aggregation was found for the path [${path.text}]`);
+    if (name === undefined) throw notFound(path);
     return name;
   };
   const visit = (name: string): void => {

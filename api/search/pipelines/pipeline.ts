@@ -14,6 +14,8 @@ export interface PipelineDefinition {
 export interface Sibling {
   name: string;
   type: string;
+  /** The names of all its sub-aggregations. Without them, a misspelt second step of a path finds only gaps. */
+  children?: { names: string[] };
 }
 
 /** The aggregation that holds the pipelines. `minDocCount` matters only for the two histograms, and is 0 if absent. */
