@@ -1,3 +1,4 @@
+import { IndexError } from '../documents/errors.ts';
 import { Overloaded } from '../pipeline/sources/request-source.ts';
 import { QueryError } from '../query/errors.ts';
 import { messageOf } from '../storage/errors.ts';
@@ -45,6 +46,10 @@ export function invalidRequest(reason: string): ApiError {
 
 export function toApiError(error: unknown): ApiError {
   if (error instanceof ApiError) return error;
+  if (error instanceof IndexError) {
+    const { status, type, message, index } = error;
+    return new ApiError(status, type, message, index === undefined ? {} : { index_uuid: '_na_', index });
+  }
   if (error instanceof QueryError) {
     return new ApiError(STATUS_OF_QUERY_ERROR.get(error.type) ?? 400, error.type, error.message);
   }

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { SearchSettings } from '../config/settings.ts';
+import type { Indices } from '../documents/indices/indices.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
 import type { QueryEngine } from '../query/engine.ts';
 import type { Catalog } from '../storage/datasets/catalog.ts';
@@ -10,6 +11,7 @@ import type { DatasetStatus } from './status.ts';
 /** What the routes are given to work with. */
 export interface Services {
   catalog: Catalog;
+  indices: Indices;
   engine: QueryEngine;
   metrics: Metrics;
   logger: Logger;

@@ -3,6 +3,7 @@ import type { Logger } from 'pino';
 import { Metrics } from '../api/metrics.ts';
 import { createServer } from '../api/server.ts';
 import { datasetStatus } from '../api/status.ts';
+import { Indices } from '../documents/indices/indices.ts';
 import type { Backoff } from '../pipeline/batcher.ts';
 import { BRIEF, type IntakeOptions, openIntake, PATIENT } from '../pipeline/dataset-intake.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
@@ -40,6 +41,7 @@ export class Appliance {
     this.#decoder = this.#threads.pool(Infinity);
     this.#server = createServer({
       catalog,
+      indices: new Indices(catalog, (name, format) => site.policyFor(name, format)),
       logger,
       roles,
       version: VERSION,

@@ -1,6 +1,6 @@
 import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
 import { loadSettings } from '../config/load.ts';
-import type { DatasetSettings, Settings } from '../config/settings.ts';
+import type { DatasetSettings, Format, Policy, Settings } from '../config/settings.ts';
 import { Catalog } from '../storage/datasets/catalog.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { openStore } from '../storage/stores/open-store.ts';
@@ -36,6 +36,10 @@ export class Site {
   /** The settings that a config file gives this dataset, if one does. */
   listedPolicy(name: string): DatasetSettings['policy'] | undefined {
     return this.settings.listsDatasets && this.#isNamed(name) ? this.settingsOf(name).policy : undefined;
+  }
+
+  policyFor(name: string, format: Format): Policy {
+    return this.#isNamed(name) ? this.settingsOf(name).policy : defaultDataset(format).policy;
   }
 
   /** Creates the dataset if need be, and puts the config file's settings for it in force. */

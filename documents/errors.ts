@@ -1,0 +1,21 @@
+/** A refusal that concerns an index as a whole, with the status and the `type` that Elasticsearch gives it. */
+export class IndexError extends Error {
+  readonly status: number;
+  readonly type: string;
+  readonly index: string | undefined;
+
+  constructor(status: number, type: string, reason: string, index?: string) {
+    super(reason);
+    this.status = status;
+    this.type = type;
+    this.index = index;
+  }
+}
+
+export function noSuchIndex(name: string, why?: string): IndexError {
+  return new IndexError(404, 'index_not_found_exception', `no such index [${name}]${why ? ` and ${why}` : ''}`, name);
+}
+
+export function illegalArgument(reason: string): IndexError {
+  return new IndexError(400, 'illegal_argument_exception', reason);
+}
