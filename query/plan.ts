@@ -124,7 +124,7 @@ export type Measure = Statistic | 'records' | { percent: number } | { mean: numb
 /** The values that a metric is taken of. With `missing` or `script`, a view must have the field among its keys. */
 export interface Measured {
   field: Field;
-  /** The value of records that have none. */
+  /** The value of records that have none. The script does not see it. */
   missing?: Scalar;
   /** Turns each value, as `_value`, into a double. A linear one is better given as a metric's `linear`. */
   script?: { source: string; params: JsonObject };

@@ -49,9 +49,10 @@ export function valueColumns(table: Table, measured: Measured): Column[] {
 }
 
 export function measuredColumn(table: Table, { field, missing, script }: Measured): Column | undefined {
-  const present = readField(table, field);
-  const column = missing === undefined ? present : fillMissing(present ?? field, table.rows, missing);
-  return column && script ? mapValues(column, compileValueScript(script)) : column;
+  const stored = readField(table, field);
+  const present = stored && script ? mapValues(stored, compileValueScript(script)) : stored;
+  if (missing === undefined) return present;
+  return fillMissing(present ?? (script ? { ...field, type: 'double' } : field), table.rows, missing);
 }
 
 export function squared(column: Column): Column {

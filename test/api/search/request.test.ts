@@ -100,15 +100,15 @@ test.each([
 
 test.each([
   [[], {}, /^parsing_exception.*must be an object/],
-  [{ post_filter: {} }, {}, /^parsing_exception.*\[post_filter\]/],
+  [{ collapse: {} }, {}, /^parsing_exception.*\[collapse\]/],
   [{ explain: true }, {}, /\[explain\].*must be false/],
   [{ size: -1 }, {}, /^illegal_argument_exception.*at least 0/],
   [{ size: 1.5 }, {}, /a whole number/],
   [{ from: 9991 }, {}, /at most 10000, not 10001/],
-  [{ _source: ['bytes'] }, {}, /choosing fields is not supported/],
+  [{ _source: true, stored_fields: '_none_' }, {}, /cannot be \[_none_\]/],
   [{ sort: 'nothing' }, {}, /^query_shard_exception.*\[nothing\]/],
   [{ sort: { bytes: 'up' } }, {}, /one of asc, desc/],
-  [{ sort: { bytes: { missing: 0 } } }, {}, /one of _first, _last/],
+  [{ sort: { bytes: { missing: 'few' } } }, {}, /\[few\] is not a number/],
   [{ sort: { bytes: { mode: 'avg' } } }, {}, /\[mode\]/],
   [{ sort: { _script: {} } }, {}, /\[_script\] is not supported/],
   [{}, { scroll: '1m' }, /^illegal_argument_exception.*\[scroll\]/],

@@ -125,14 +125,14 @@ test.each([
   [{ term: { src: '10.0.0.0/33' } }, /is not a network/],
   [{ term: { sampled: 1 } }, /is not true or false/],
   [{ term: { payload: 'AA==' } }, /cannot be searched/],
-  [{ term: { _id: 'a' } }, /metadata field \[_id\]/],
+  [{ term: { _tier: 'a' } }, /metadata field \[_tier\]/],
   [{ terms: { port: { index: 'ports' } } }, /lookup is not supported/],
   [{ terms: { port: [null] } }, /not null/],
   [{ range: { port: { above: 1 } } }, /does not support \[above\]/],
   [{ range: { seen: { gte: 'soon' } } }, /^parse_exception/],
   [{ range: { seen: { gte: 0, time_zone: 'Mars' } } }, /unknown time zone \[Mars\]/],
   [{ prefix: { src: '10.' } }, /need a keyword field.*10\.0\.0\.0\/8/],
-  [{ query_string: { query: 'a', analyzer: 'english' } }, /does not support \[analyzer\]/],
+  [{ query_string: { query: 'a', analyzer: 'english' } }, /\[analyzer\].*one of standard/],
   [{ query_string: { query: 'a', default_field: 'host', fields: ['proto'] } }, /not both/],
 ])('%o is refused', (query, reason) => {
   expect(refusal(() => compileFilter(query, context))).toMatch(reason);
@@ -140,5 +140,5 @@ test.each([
 
 test('nesting is bounded', () => {
   const deep = Array.from({ length: 10_000 }).reduce((must) => ({ bool: { must } }), tcp);
-  expect(refusal(() => compileFilter(deep, context))).toContain('may nest 100 deep');
+  expect(refusal(() => compileFilter(deep, context))).toContain('may nest 50 deep; see search.max_depth');
 });

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { QueryError } from '../../../query/errors.ts';
 import { printJson } from '../../../storage/values/json.ts';
+import { diceFor } from '../../support/dice.ts';
 import { flow, openWorld, policyWith } from '../../support/world.ts';
-import { diceFor } from './dice.ts';
 import { DAY, HOUR, MINUTE, randomRecord, randomRequest, VALUES } from './naive.ts';
 
 /** `WEIR_SEEDS=5000 npx vitest run histories` runs more. */

@@ -87,7 +87,7 @@ test.each([
   ['host:edge~1', {}, 'fuzzy search'],
   ['"a b"~2', {}, 'proximity search'],
   ['host:/a&b/', {}, 'intersection operator'],
-  ['_id:1', {}, 'metadata field'],
+  ['_tier:1', {}, 'metadata field'],
   ['_exists_:[a TO b]', {}, 'takes the name of a field'],
   ['port:http', { lenient: false }, 'is not a number'],
   ['port:8*', { defaultFields: ['host'] }, 'need a keyword field'],

@@ -37,16 +37,18 @@ export function readMetricSource(
 /** Keeps out of the scan whatever it can, because rollups hold statistics of the values as they are. */
 export function planMetric(measured: Measured | null, statistics: Statistic[], factor = 1): Metric | null {
   if (!measured) return null;
-  const { field, missing, script } = measured;
-  const form = script && !statistics.includes('sumOfSquares') ? linearForm(script) : undefined;
+  const { field, script } = measured;
+  const addsNothing = measured.missing === 0 && statistics.every((each) => each === 'sum');
+  const missing = addsNothing ? undefined : measured.missing;
+  const isForResult = script && missing === undefined && !statistics.includes('sumOfSquares');
+  const form = isForResult ? linearForm(script) : undefined;
   const { scale, shift } = form ?? { scale: 1, shift: 0 };
   const scanned = form ? undefined : script;
-  const addsNothing = missing === 0 && shift === 0 && !scanned && statistics.every((each) => each === 'sum');
   return {
     kind: 'metric',
     field,
     statistics,
-    ...(missing !== undefined && !addsNothing && { missing }),
+    ...(missing !== undefined && { missing }),
     ...(scanned && { script: scanned }),
     ...((scale * factor !== 1 || shift !== 0) && { linear: { scale: scale * factor, shift: shift * factor } }),
   };

@@ -26,8 +26,8 @@ test.each([
 test.each([
   [{ sum: {} }, /needs \[field\]/],
   [{ sum: { field: 'host' } }, /^illegal_argument_exception.*keyword field \[host\]/],
-  [{ sum: { field: 'bytes', script: '_value * 8' } }, /^x_content_parse_exception.*\[script\]/],
-  [{ sum: { field: 'bytes', format: '0.0' } }, /\[format\] is supported only for dates/],
+  [{ sum: { script: '_value * 8' } }, /\[field\].*beside a \[script\]/],
+  [{ sum: { field: 'bytes', format: '0;(0)' } }, /not a supported format for numbers/],
   [{ ...sumOfBytes, aggs: { a: sumOfBytes } }, /^aggregation_initialization_exception/],
 ])('%o is refused', (definition, reason) => {
   expect(refusal(() => plan(definition))).toMatch(reason);

@@ -73,8 +73,8 @@ test.each([{ terms: { field: 'nothing' } }, multiTerms('src', 'nothing')])('%o h
 
 test.each([
   [{ terms: { field: 'src', size: 0 } }, /\[size\].*at least 1/],
-  [{ terms: { field: 'src', min_doc_count: 0 } }, /\[min_doc_count\].*at least 1/],
-  [{ terms: { field: 'src', missing: '::' } }, /does not support \[missing\]/],
+  [{ terms: { field: 'src', include: { partition: 0 } } }, /\[partition\]/],
+  [{ terms: { field: 'src', missing: 'none' } }, /\[none\] is not an IP address/],
   [{ terms: { field: 'payload' } }, /binary field/],
   [multiTerms('src'), /two or more fields/],
   [orderedBy({ _key: 'up' }), /one of asc, desc/],
