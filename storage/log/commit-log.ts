@@ -122,6 +122,8 @@ export class CommitLog<State, Change> {
   async #append(propose: (state: State, version: number) => Change | null, ticket: Ticket): Promise<State> {
     const landed = ({ receipts }: Head<State>) => receipts[ticket.writer]?.sequence === ticket.sequence;
     let head = await this.#reachNewest(() => this.#refresh());
+    // An earlier try may have failed between making its entry visible and making it durable.
+    if (landed(head)) await this.#entries.flush();
     for (let races = 0; !landed(head); races++) {
       const change = propose(head.state, head.version + 1);
       if (change === null) break;

@@ -22,6 +22,10 @@ export class LogFiles<Contents extends object> {
     return this.#store.create(this.#key(version), seal(contents));
   }
 
+  async flush(): Promise<void> {
+    await this.#store.flush?.(this.#folder);
+  }
+
   /** Ascending. */
   async versions(): Promise<number[]> {
     const names = await this.#store.list(this.#folder);

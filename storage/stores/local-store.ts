@@ -60,6 +60,10 @@ export class LocalStore implements Store {
     return entries.flatMap((entry) => (entry.isDirectory() ? [] : entry.name)).sort();
   }
 
+  flush(folder: string): Promise<void> {
+    return syncFolder(this.locate(folder));
+  }
+
   delete(key: string): Promise<void> {
     return rm(this.locate(key), { force: true });
   }

@@ -15,6 +15,12 @@ export interface Store {
   /** Succeeds if there is no such object. */
   delete(key: string): Promise<void>;
 
+  /** Makes durable what is in a folder. It is needed only where a failed `create` may have left an object behind. */
+  flush?(folder: string): Promise<void>;
+
+  /** Throws if the store cannot keep the promises above. */
+  check?(): Promise<void>;
+
   /** Where a person would find the object. */
   locate(key: string): string;
 }

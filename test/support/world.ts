@@ -30,9 +30,14 @@ export function policyWith({ retention = {}, views = undefined, ...rest } = {}) 
 export const flow = (time, fields = {}) => ({ stamp_inserted: new Date(time).toISOString(), ...fields });
 
 /** All of Weir on one thread, with a clock that the test moves: `world.clock.now += HOUR`. */
-export async function openWorld({ policy = policyWith(), store = new MemoryStore(), clock = { now: START } } = {}) {
+export async function openWorld({
+  policy = policyWith(),
+  store = new MemoryStore(),
+  clock = { now: START },
+  checkpointEvery = 16,
+} = {}) {
   const now = () => clock.now;
-  const catalog = new Catalog({ store, now, checkpointEvery: 16 });
+  const catalog = new Catalog({ store, now, checkpointEvery });
   const dataset = await catalog.findOrCreate('flows', policy);
   const reader = new SegmentReader(store);
   const tasks = localTasks(reader);

@@ -1,18 +1,19 @@
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
 import { mkdirSync, readdirSync, utimesSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { LocalStore } from '../../../storage/stores/local-store.ts';
+import { openStore } from '../../../storage/stores/open-store.ts';
+import { describeWith } from '../../services/availability.ts';
+import { BUCKET, S3_NEEDS, startS3 } from '../../services/s3.ts';
 import { MemoryStore } from '../../support/memory-store.ts';
 import { scratchFolder } from '../scratch.ts';
 
-const STORES = [
-  { name: 'a local folder', open: () => new LocalStore(join(scratchFolder(), 'not', 'there', 'yet')) },
-  { name: 'memory', open: () => new MemoryStore() },
-];
-
 const textOf = (bytes) => bytes && Buffer.from(bytes).toString();
 
-describe.each(STORES)('a store in $name', ({ open }) => {
+function contract(open) {
   async function holding(objects) {
     const store = open();
     for (const [key, text] of Object.entries(objects)) await store.create(key, Buffer.from(text));
@@ -61,6 +62,52 @@ describe.each(STORES)('a store in $name', ({ open }) => {
     expect(await store.get('a/key')).toBeNull();
     expect(await store.create('a/key', Buffer.from('new'))).toBe(true);
   });
+}
+
+describe('a store in memory', () => contract(() => new MemoryStore()));
+describe('a store in a local folder', () =>
+  contract(() => new LocalStore(join(scratchFolder(), 'not', 'there', 'yet'))));
+
+describeWith(S3_NEEDS, 'a store on S3', () => {
+  let s3;
+  beforeAll(async () => {
+    s3 = await startS3();
+  });
+  afterAll(() => s3?.stop());
+
+  contract(() => openStore(`s3://${BUCKET}/a & b (${randomUUID()})`, s3.env));
+
+  test('lists more than one page', async () => {
+    const store = openStore(`s3://${BUCKET}/pages`, s3.env);
+    const names = Array.from({ length: 1010 }, (_, index) => String(index).padStart(4, '0'));
+    for (let at = 0; at < names.length; at += 10)
+      await Promise.all(names.slice(at, at + 10).map((name) => store.create(`a/${name}`, Buffer.of())));
+    expect(await store.list('a')).toEqual(names);
+  });
+
+  test.each([
+    { location: 's3://absent', secret: {}, problem: 'NoSuchBucket' },
+    { location: `s3://${BUCKET}`, secret: { AWS_SECRET_ACCESS_KEY: 'wrong' }, problem: 'SignatureDoesNotMatch' },
+  ])('does not take $problem for an empty store', async ({ location, secret, problem }) => {
+    await expect(openStore(location, { ...s3.env, ...secret }).get('a/key')).rejects.toThrow(problem);
+  });
+});
+
+test('a server that ignores conditional writes is refused before anything is stored', async () => {
+  const paths = [];
+  const server = createServer((request, reply) => {
+    paths.push(request.url);
+    request.resume().on('end', () => reply.end());
+  }).listen(0, '127.0.0.1');
+  onTestFinished(() => void server.close());
+  await once(server, 'listening');
+  const env = {
+    AWS_ENDPOINT_URL: `http://127.0.0.1:${server.address().port}`,
+    AWS_ACCESS_KEY_ID: 'a',
+    AWS_SECRET_ACCESS_KEY: 'b',
+  };
+  await expect(openStore('s3://lax', env).create('a/key', Buffer.of(1))).rejects.toThrow('ignores conditional writes');
+  expect(paths.filter((path) => !path.startsWith('/lax/probes/'))).toEqual([]);
 });
 
 test('a local store clears away what a crash left half written, but not what is being written', async () => {
