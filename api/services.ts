@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { SearchSettings } from '../config/settings.ts';
 import type { Indices } from '../documents/indices/indices.ts';
+import type { Records } from '../documents/records.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
 import type { QueryEngine } from '../query/engine.ts';
 import type { Catalog } from '../storage/datasets/catalog.ts';
@@ -12,6 +13,7 @@ import type { DatasetStatus } from './status.ts';
 export interface Services {
   catalog: Catalog;
   indices: Indices;
+  records: Records;
   engine: QueryEngine;
   metrics: Metrics;
   logger: Logger;

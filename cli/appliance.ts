@@ -4,6 +4,9 @@ import { Metrics } from '../api/metrics.ts';
 import { createServer } from '../api/server.ts';
 import { datasetStatus } from '../api/status.ts';
 import { Indices } from '../documents/indices/indices.ts';
+import { Records } from '../documents/records.ts';
+import type { RecordContext } from '../documents/store/worker.ts';
+import { replaceById } from '../documents/write/replace-by-id.ts';
 import type { Backoff } from '../pipeline/batcher.ts';
 import { BRIEF, type IntakeOptions, openIntake, PATIENT } from '../pipeline/dataset-intake.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
@@ -26,6 +29,7 @@ export class Appliance {
   readonly #logger: Logger;
   readonly #threads: Threads;
   readonly #decoder: Tasks;
+  readonly #byId: RecordContext;
   readonly #metrics = new Metrics();
   readonly #server: ReturnType<typeof createServer>;
   readonly #scheduler: Scheduler;
@@ -39,9 +43,11 @@ export class Appliance {
     const { catalog, settings } = site;
     this.#threads = new Threads(settings.data);
     this.#decoder = this.#threads.pool(Infinity);
+    this.#byId = { worker: this.#threads.recordWorker(), now: Date.now };
     this.#server = createServer({
       catalog,
       indices: new Indices(catalog, (name, format) => site.policyFor(name, format)),
+      records: new Records(this.#byId),
       logger,
       roles,
       version: VERSION,
@@ -115,6 +121,7 @@ export class Appliance {
       backoff,
       limits: this.#site.settingsOf(dataset.name).batch,
       decode: this.#decoder.decode,
+      storeById: replaceById(this.#byId),
       now: Date.now,
       onRetry: (error, delay) => {
         this.#metrics.storeRetries.inc({ dataset: dataset.name });

@@ -1,23 +1,41 @@
+import { Overloaded } from '../pipeline/sources/request-source.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import { segmentsOf } from '../storage/datasets/state.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import type { StoredRecord } from './store/find-task.ts';
+import { rawSegments } from './store/raw-segments.ts';
 import type { RecordContext } from './store/worker.ts';
 import type { Operation, WriteResult } from './write/operation.ts';
 import { RecordWriter, type WriteOptions } from './write/record-writer.ts';
+
+/** Requests are held in memory, a few times over, until their turn comes. */
+const MAX_WAITING_BYTES = 64_000_000;
 
 /** Reads and writes records by id, in any dataset. A process has one. */
 export class Records {
   readonly #context: RecordContext;
   readonly #writers = new WeakMap<Dataset, RecordWriter>();
+  readonly #maxWaitingBytes: number;
+  #waitingBytes = 0;
 
-  constructor(context: RecordContext) {
+  constructor(context: RecordContext, maxWaitingBytes = MAX_WAITING_BYTES) {
     this.#context = context;
+    this.#maxWaitingBytes = maxWaitingBytes;
+  }
+
+  /** Runs the writes of a request of this size, or throws `Overloaded`. One that is alone is never refused. */
+  async admit<Result>(bytes: number, write: () => Promise<Result>): Promise<Result> {
+    if (this.#waitingBytes > 0 && this.#waitingBytes + bytes > this.#maxWaitingBytes) throw new Overloaded();
+    this.#waitingBytes += bytes;
+    try {
+      return await write();
+    } finally {
+      this.#waitingBytes -= bytes;
+    }
   }
 
   async get(dataset: Dataset, ids: string[], withSource = true): Promise<Map<string, StoredRecord>> {
     const found = await withSnapshots([dataset], ([state]) =>
-      this.#context.worker.findRecords({ segments: segmentsOf(state, 'raw'), ids, withSource }),
+      this.#context.worker.findRecords({ segments: rawSegments(state), ids, withSource }),
     );
     return new Map(found.map((record) => [record.id, record]));
   }

@@ -17,7 +17,7 @@ export interface IntakeOptions {
   /** Takes the place of settings that the dataset has recorded. */
   input?: Partial<InputSettings>;
   decode(task: DecodeTask): Promise<DecodedBatch>;
-  storeById?: StoreById;
+  storeById: StoreById;
   now(): number;
   onRetry?(error: unknown, delay: number): void;
 }

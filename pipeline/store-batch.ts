@@ -17,11 +17,11 @@ export type StoreById = (dataset: Dataset, records: Table, rest: Entry) => Promi
 
 /** Commits a decoded batch with the change that `propose` makes of its uploads. */
 export async function storeBatch(
-  { dataset, storeById }: { dataset: Dataset; storeById?: StoreById },
+  { dataset, storeById }: { dataset: Dataset; storeById: StoreById },
   { drafts, withIds }: DecodedBatch,
   propose: Entry['alongside'],
   ticket?: Ticket,
 ): Promise<void> {
-  if (withIds) await (storeById as StoreById)(dataset, withIds, { drafts, alongside: propose, ticket });
+  if (withIds) await storeById(dataset, withIds, { drafts, alongside: propose, ticket });
   else await dataset.publish(drafts, propose, ticket);
 }

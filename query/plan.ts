@@ -234,7 +234,7 @@ export interface Hit {
   dataset: string;
   id: string;
   seqNo: number;
-  version: number;
+  version: number | bigint;
   routing: string | null;
   source: JsonObject;
   /** One for each sort key; null where the record has no value. */

@@ -36,8 +36,8 @@ function deletedSince(inputs: Segment[], { segments }: DatasetState): number[] |
     return segment && segment.foldedThrough === foldedThrough ? segment : [];
   });
   if (latest.length < inputs.length) return undefined;
-  return latest.flatMap(
-    ({ deleted }, index) => deleted?.seqNos.filter((seqNo) => !isDeleted(inputs[index], seqNo)) ?? [],
+  return latest.flatMap(({ deleted }, index) =>
+    [...(deleted?.seqNos ?? [])].filter((seqNo) => !isDeleted(inputs[index], seqNo)),
   );
 }
 

@@ -1,4 +1,5 @@
 import { formatDuration, formatSize } from '../../config/units.ts';
+import { replaceById } from '../../documents/write/replace-by-id.ts';
 import { BRIEF } from '../../pipeline/dataset-intake.ts';
 import type { InputSettings } from '../../pipeline/formats/open-format.ts';
 import { type ImportProgress, importFiles, listInputs } from '../../pipeline/sources/file-import.ts';
@@ -25,6 +26,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   const limits = site.settingsOf(dataset.name).batch;
   const threads = new Threads(site.settings.data);
   const { decode } = threads.pool(limits.concurrency);
+  const storeById = replaceById({ worker: threads.recordWorker(), now: Date.now });
 
   let stored = 0;
   const report = (progress: ImportProgress) => {
@@ -43,7 +45,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   try {
     const result = await importFiles(
       inputs,
-      { dataset, limits, input, decode, backoff: BRIEF, now: Date.now },
+      { dataset, limits, input, decode, storeById, backoff: BRIEF, now: Date.now },
       report,
     ).finally(() => process.stderr.isTTY && process.stderr.write(CLEAR_LINE));
     summarise(result, dataset.name, (await dataset.snapshot()).policy, flags);

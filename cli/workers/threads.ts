@@ -7,6 +7,8 @@ import { fromAnswer, type Tasks } from './protocol.ts';
 
 /** Decoded columns kept for queries, over all threads. */
 const CACHE_BYTES = 256_000_000;
+/** The same for reads and writes by id. Millions of documents fit, and a get then reads no file. */
+const RECORD_CACHE_BYTES = 512_000_000;
 /** More would split the cache too finely. */
 const MAX_QUERY_THREADS = 8;
 const IDLE_TIMEOUT = 10 * MINUTE;
@@ -42,6 +44,11 @@ export class Threads {
   queryWorkers(): Tasks[] {
     const length = Math.min(availableParallelism(), MAX_QUERY_THREADS);
     return Array.from({ length }, () => this.pool(1, Math.floor(CACHE_BYTES / length)));
+  }
+
+  /** For records by id. It is a single thread, so that one cache and one index of ids serve gets and writes alike. */
+  recordWorker(): Tasks {
+    return this.pool(1, RECORD_CACHE_BYTES);
   }
 
   async stop(): Promise<void> {

@@ -1,6 +1,5 @@
-import { viewOf } from '../../storage/columns/arrays.ts';
-import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
-import { type ByteStrings, type Column, plainNumbers } from '../../storage/columns/column.ts';
+import { extent } from '../../storage/columns/arrays.ts';
+import { plainNumbers } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { TIME } from '../../storage/fields.ts';
 import { hashId } from '../../storage/records/id-summary.ts';
@@ -16,6 +15,7 @@ import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/system-fields.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
+import { IdIndex } from './id-index.ts';
 
 export interface FindTask {
   /** The raw segments of one snapshot. */
@@ -70,25 +70,11 @@ export async function findRecords(
   return found;
 }
 
-/** An index lives as long as the cache keeps its column. */
-const indexes = new WeakMap<Column, { ids: BytesDictionary; rows: Uint32Array }>();
-
 function rowsWithIds(table: Table, ids: string[]): number[] {
   const column = findColumn(table, ID);
-  if (!column?.codes || ids.length === 0) return [];
-  let index = indexes.get(column);
-  if (!index) {
-    index = { ids: new BytesDictionary(), rows: new Uint32Array(column.values.length) };
-    const codes = index.ids.merge(column.values as ByteStrings);
-    for (let slot = 0; slot < column.codes.length; slot++)
-      index.rows[codes[column.codes[slot]]] = column.owners?.[slot] ?? slot;
-    indexes.set(column, index);
-  }
-  const { ids: dictionary, rows } = index;
-  return ids.flatMap((id) => {
-    const bytes = Buffer.from(id);
-    return dictionary.has(viewOf(bytes), 0, bytes.length) ? rows[dictionary.codeOfBytes(bytes)] : [];
-  });
+  if (!column || ids.length === 0) return [];
+  const index = IdIndex.of(column);
+  return ids.flatMap((id) => index.rowsOf(id));
 }
 
 /** The rows at these offsets and lines, of whichever stream. */
@@ -100,8 +86,10 @@ function rowsFrom(table: Table, origins: Origin[]): number[] {
     new Set(origins.map(({ offset }) => offset)),
     new Set(origins.map(({ line }) => line)),
   ];
+  const { min, max } = extent(Float64Array.from(wantedLines));
   const rows: number[] = [];
   for (let slot = 0; slot < lines.length; slot++) {
+    if (lines[slot] < min || lines[slot] > max) continue;
     if (wantedLines.has(lines[slot] as number) && wantedOffsets.has(offsets[slot] as number))
       rows.push(lineColumn.owners?.[slot] ?? slot);
   }

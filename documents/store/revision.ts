@@ -4,18 +4,13 @@ import type { Change } from '../../storage/datasets/change.ts';
 import type { Dataset, Upload } from '../../storage/datasets/dataset.ts';
 import { type Layout, layoutOf } from '../../storage/datasets/layout.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
-import {
-  type DatasetState,
-  haveSameSettings,
-  newFields,
-  rollupById,
-  segmentsOf,
-} from '../../storage/datasets/state.ts';
+import { type DatasetState, haveSameSettings, newFields, rollupById } from '../../storage/datasets/state.ts';
 import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
 import type { Field } from '../../storage/fields.ts';
 import type { Ticket } from '../../storage/log/commit-log.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import type { Span } from '../../storage/values/time.ts';
+import { rawSegments } from './raw-segments.ts';
 
 /** What a worker thread must know of a snapshot to prepare a revision of it. */
 export interface Scene {
@@ -48,7 +43,7 @@ const MAX_RACE_DELAY = 200;
 
 export function sceneOf(state: DatasetState): Scene {
   const rollups = state.rollups.map((rollup) => ({ rollup, layout: layoutOf(state, rollup.id) }));
-  return { segments: segmentsOf(state, 'raw'), layout: layoutOf(state, 'raw'), rollups };
+  return { segments: rawSegments(state), layout: layoutOf(state, 'raw'), rollups };
 }
 
 /**

@@ -26,7 +26,7 @@ export async function replaceRecords({ scene, records }: ReplaceTask, reader: Se
   }
   const removed = await findRecords({ segments: scene.segments, ids: [...latest.keys()], withSource: false }, reader);
   const versionOf = new Map(removed.map(({ id, version }) => [id, version]));
-  const versions = Float64Array.from(latest, ([id, { writes }]) => (versionOf.get(id) ?? 0) + writes);
+  const versions = Float64Array.from(latest, ([id, { writes }]) => Number(versionOf.get(id) ?? 0) + writes);
   const rows = Uint32Array.from(latest.values(), ({ row }) => row);
   const kept = takeRows({ ...records, columns: records.columns.filter(({ name }) => !ORIGIN.has(name)) }, rows);
   const added = withColumns(kept, numberColumn(SEQ_NO, rows), numberColumn(VERSION, versions));

@@ -62,7 +62,7 @@ export class SourceReader {
   }
 }
 
-function toRecord(source: JsonObject | string): JsonObject | Rejection {
+export function toRecord(source: JsonObject | string): JsonObject | Rejection {
   try {
     const text = typeof source === 'string' ? source : printJson(source);
     // No character takes more than three bytes for each of its code units.

@@ -2,7 +2,7 @@ import { type Field, type FieldType, type Scalar, TIME } from '../../storage/fie
 import { placeholder, toJson } from '../../storage/records/shape.ts';
 import { spell, TEXT_SPELLING } from '../../storage/records/spelling.ts';
 import { ID, isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/system-fields.ts';
-import { emptyObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
+import { emptyObject, type Json, type JsonObject, nestsDeeperThan, printJson } from '../../storage/values/json.ts';
 import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
 import { type FieldRule, type RecordFormat, Rejection } from '../formats/format.ts';
 import { MAX_DEPTH, MAX_ID_BYTES, MAX_NAME_LENGTH } from '../limits.ts';
@@ -168,11 +168,6 @@ function typed(value: Leaf): [FieldType, Scalar] {
 function numberIn(text: string): number | bigint | undefined {
   if (/^-?\d{1,40}$/.test(text)) return narrowInteger(BigInt(text));
   return /^-?\d{1,40}\.\d+$/.test(text) ? Number(text) : undefined;
-}
-
-function nestsDeeperThan(levels: number, value: Json): boolean {
-  if (typeof value !== 'object' || value === null) return false;
-  return levels === 0 || Object.values(value).some((item) => nestsDeeperThan(levels - 1, item));
 }
 
 function tooDeep(path: string): Rejection {

@@ -7,6 +7,8 @@ import { groupBy, totalRows } from './segment-lists.ts';
 /** Each fold writes a file for every rollup, so it waits for a minute's segments, or for the end of a burst. */
 const FOLD_EVERY = MINUTE;
 const QUIET_AFTER = 5 * SECOND;
+/** Single writes make a segment each, every read looks at them all, and they cannot merge until they are folded. */
+const MAX_WAITING_SEGMENTS = 100;
 /** These bound a job's memory. */
 const MAX_ROWS = 1_000_000;
 const MAX_SEGMENTS = 500;
@@ -16,6 +18,7 @@ export function dueFolds(state: DatasetState, { now, hurryUntil }: Occasion): Jo
   const due =
     waiting.some(({ arrivedAt }) => arrivedAt <= Math.max(hurryUntil, now - FOLD_EVERY)) ||
     waiting.every(({ arrivedAt }) => arrivedAt <= now - QUIET_AFTER) ||
+    waiting.length >= MAX_WAITING_SEGMENTS ||
     totalRows(waiting) >= MAX_ROWS;
   if (!due) return [];
   return groupBy(waiting, ({ foldedThrough }) => foldedThrough)

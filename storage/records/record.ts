@@ -37,7 +37,8 @@ export function recordId(table: Table, row: number): string {
 export interface Identity {
   id: string;
   seqNo: number;
-  version: number;
+  /** An external version can be beyond 2^53. */
+  version: number | bigint;
   routing: string | null;
 }
 
@@ -46,7 +47,7 @@ export function recordIdentity(table: Table, row: number): Identity {
   return {
     id: recordId(table, row),
     seqNo: Number(seqNo),
-    version: Number(version),
+    version: version as number | bigint,
     routing: routing?.toString() ?? null,
   };
 }

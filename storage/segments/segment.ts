@@ -30,7 +30,7 @@ export interface Segment extends SegmentContents {
   /** Raw only, until it is rewritten: what its sequence numbers count from. Without a column of them, rows count up. */
   firstSeqNo?: number;
   /** Raw only: the sequence numbers of the rows that are deleted, ascending, and when the first of them was. */
-  deleted?: { seqNos: number[]; since: number };
+  deleted?: { seqNos: readonly number[] | Float64Array; since: number };
 }
 
 /** A segment that is encoded but not stored yet. */

@@ -42,3 +42,8 @@ export function isJsonObject(value: Json | undefined): value is JsonObject {
 export function emptyObject(): JsonObject {
   return Object.create(null);
 }
+
+export function nestsDeeperThan(levels: number, value: Json): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((item) => nestsDeeperThan(levels - 1, item));
+}

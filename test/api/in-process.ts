@@ -3,12 +3,15 @@ import { Metrics } from '../../api/metrics.ts';
 import { createServer } from '../../api/server.ts';
 import { datasetStatus } from '../../api/status.ts';
 import { defaultDataset, defaultSettings } from '../../config/defaults.ts';
+import { Indices } from '../../documents/indices/indices.ts';
 import { RequestSource } from '../../pipeline/sources/request-source.ts';
 
 /** The HTTP API of a world, without a socket. */
 export function openApi(world, { search = {}, ...services } = {}) {
   const app = createServer({
     catalog: world.catalog,
+    indices: new Indices(world.catalog, (_name, format) => defaultDataset(format).policy),
+    records: world.records,
     engine: world.engine,
     metrics: new Metrics(),
     logger: pino({ level: 'silent' }),

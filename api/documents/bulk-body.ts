@@ -1,0 +1,151 @@
+import { isAscii, isUtf8 } from 'node:buffer';
+import type { Operation } from '../../documents/write/operation.ts';
+import { Options } from '../../query/dsl/options.ts';
+import { isJsonObject, type Json } from '../../storage/values/json.ts';
+import { ApiError, illegalArgument, toApiError } from '../errors.ts';
+import { parseBody } from '../http/request.ts';
+import { CONDITION_KEYS, checkId, readExpectation, validationFailed } from './conditions.ts';
+import type { Item } from './item.ts';
+import { readUpdate } from './update-body.ts';
+
+/** What the URL says for the actions that do not say it themselves. */
+export interface BulkDefaults {
+  index: string | undefined;
+  routing: string | undefined;
+  pipeline: string | undefined;
+  requireAlias: boolean;
+  source: Json | undefined;
+}
+
+const NEWLINE = 0x0a;
+const ACTIONS = ['index', 'create', 'update', 'delete'] as const;
+/** `_type` means nothing any more, but Fluent Bit and rsyslog still send it. */
+const ACTION_KEYS = [
+  '_index',
+  '_id',
+  '_type',
+  'routing',
+  'op_type',
+  'pipeline',
+  'require_alias',
+  'retry_on_conflict',
+  '_source',
+  'dynamic_templates',
+  ...CONDITION_KEYS,
+] as const;
+type ActionOptions = Options<(typeof ACTION_KEYS)[number]>;
+
+/**
+ * Throws for a mistake in any action line, after which the lines could not be told apart with confidence.
+ * A mistake in a document or in an update fails only its item. Documents stay text until a worker thread reads them.
+ */
+export function readBulkBody(body: Buffer, defaults: BulkDefaults): Item[] {
+  if (body.length === 0) throw bodyRequired();
+  if (body.at(-1) !== NEWLINE) throw illegalArgument('The bulk request must be terminated by a newline [\\n]');
+  const lines = new Lines(body);
+  const items: Item[] = [];
+  while (lines.hasMore) {
+    const text = lines.next();
+    if (text === null) throw malformed(lines.number, 'it is not UTF-8 text');
+    const line = parseBody(text, `Line ${lines.number}`);
+    if (line !== undefined) items.push(readItem(line, lines, defaults));
+  }
+  if (items.length === 0) throw validationFailed('no requests added');
+  return items;
+}
+
+export function bodyRequired(): ApiError {
+  return new ApiError(400, 'parse_exception', 'request body is required');
+}
+
+export function notUtf8(): ApiError {
+  return new ApiError(400, 'document_parsing_exception', 'failed to parse: it is not UTF-8 text');
+}
+
+function readItem(line: Json, lines: Lines, defaults: BulkDefaults): Item {
+  const { action, options } = readAction(line, lines.number);
+  const index = options.text('_index') ?? defaults.index;
+  const id = options.text('_id') ?? null;
+  if (index === undefined) throw validationFailed('index is missing');
+  if (id) checkId(id);
+  const routing = (options.text('routing') ?? defaults.routing) || undefined;
+  const expect = readExpectation(options, action, id);
+  const item = (operation: Operation, refusal?: ApiError): Item => ({
+    index,
+    operation,
+    pipeline: options.text('pipeline') ?? defaults.pipeline,
+    requireAlias: action !== 'delete' && (options.flag('require_alias') ?? defaults.requireAlias),
+    refusal,
+  });
+
+  if (action !== 'delete' && !lines.hasMore) throw malformed(lines.number, 'expected a document on the next line');
+  if (action === 'index' || action === 'create') {
+    const source = lines.next();
+    const emptyId = id === '' ? illegalArgument('if _id is specified it must not be empty') : undefined;
+    return item({ action, id, source: source ?? '', routing, expect }, source === null ? notUtf8() : emptyId);
+  }
+  if (!id) throw validationFailed('id is missing');
+  if (action === 'delete') return item({ action, id, routing, expect });
+
+  const source = options.json('_source') ?? defaults.source;
+  const head = { id, routing, expect, source, retries: options.integer('retry_on_conflict', 0) };
+  const text = lines.next();
+  if (text === null) return item({ action, id }, notUtf8());
+  try {
+    const { operation, shows } = readUpdate(parseBody(text, `Line ${lines.number}`) ?? {}, head);
+    return { ...item(operation), shows };
+  } catch (error) {
+    return item({ action, id }, toApiError(error));
+  }
+}
+
+function readAction(line: Json, number: number): { action: Operation['action']; options: ActionOptions } {
+  if (!isJsonObject(line)) throw malformed(number, 'expected START_OBJECT');
+  const [name, another] = Object.keys(line);
+  if (name === undefined) throw malformed(number, 'expected FIELD_NAME but found [END_OBJECT]');
+  const action = ACTIONS.find((each) => each === name);
+  if (!action) throw malformed(number, `expected field [create], [delete], [index] or [update] but found [${name}]`);
+  if (another !== undefined) throw malformed(number, `expected END_OBJECT but found [${another}]`);
+  const metadata = line[name];
+  if (!isJsonObject(metadata)) throw malformed(number, `expected an object for [${name}]`);
+
+  const options = new Options(`Action/metadata line [${number}]`, metadata, ACTION_KEYS, 'illegal_argument_exception');
+  const templates = options.json('dynamic_templates');
+  if (templates && Object.keys(templates).length > 0) options.reject('dynamic_templates', 'empty');
+  const opType = options.choice('op_type', ['index', 'create']);
+  return { action: action === 'index' ? (opType ?? action) : action, options };
+}
+
+function malformed(number: number, problem: string): ApiError {
+  return illegalArgument(`Malformed action/metadata line [${number}], ${problem}`);
+}
+
+/** The lines of a body that ends with a newline. */
+class Lines {
+  /** Of the line that was read last, counted from 1. */
+  number = 0;
+  readonly #body: Buffer;
+  /** The body, if it is all ASCII. A slice of it costs far less than decoding a line. */
+  readonly #ascii: string | null;
+  #at = 0;
+
+  constructor(body: Buffer) {
+    this.#body = body;
+    this.#ascii = isAscii(body) ? body.toString('latin1') : null;
+  }
+
+  get hasMore(): boolean {
+    return this.#at < this.#body.length;
+  }
+
+  /** Null for a line that is not UTF-8. */
+  next(): string | null {
+    const start = this.#at;
+    const end = this.#ascii?.indexOf('\n', start) ?? this.#body.indexOf(NEWLINE, start);
+    this.#at = end + 1;
+    this.number++;
+    if (this.#ascii) return this.#ascii.slice(start, end);
+    const bytes = this.#body.subarray(start, end);
+    return isUtf8(bytes) ? bytes.toString() : null;
+  }
+}

@@ -1,0 +1,68 @@
+import type { Expectation, Operation, Version } from '../../documents/write/operation.ts';
+import { MAX_ID_BYTES } from '../../pipeline/limits.ts';
+import type { Options } from '../../query/dsl/options.ts';
+import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
+import { type ApiError, invalidRequest } from '../errors.ts';
+
+/** What a write may ask of the record that it replaces. A URL and a bulk action use the same names. */
+export const CONDITION_KEYS = ['version', 'version_type', 'if_seq_no', 'if_primary_term'] as const;
+
+export const VERSION_TYPES = ['internal', 'external', 'external_gt', 'external_gte'] as const;
+
+const LONE_SURROGATE = /\p{Surrogate}/u;
+
+/** In Elasticsearch's words, which clients and their tests look for. */
+export function validationFailed(problem: string): ApiError {
+  return invalidRequest(`Validation Failed: 1: ${problem};`);
+}
+
+export function checkId(id: string): void {
+  // No character takes more than three bytes for each of its code units.
+  const bytes = 3 * id.length > MAX_ID_BYTES ? Buffer.byteLength(id) : 0;
+  if (bytes > MAX_ID_BYTES) {
+    throw validationFailed(`id [${id}] is too long, must be no longer than ${MAX_ID_BYTES} bytes but was: ${bytes}`);
+  }
+  if (LONE_SURROGATE.test(id)) throw validationFailed('an id must not hold half of a surrogate pair');
+}
+
+export function readVersion(options: Options<'version'>): Version | undefined {
+  const text = options.text('version');
+  if (text === undefined) return undefined;
+  const isLong = /^-?\d{1,19}$/.test(text) && fitsLong(BigInt(text));
+  return isLong ? narrowInteger(BigInt(text)) : options.reject('version', 'a whole number below 2^63');
+}
+
+export function readExpectation(
+  options: Options<(typeof CONDITION_KEYS)[number]>,
+  action: Operation['action'],
+  id: string | null,
+): Expectation | undefined {
+  const version = readVersion(options);
+  const type = options.choice('version_type', VERSION_TYPES) ?? 'internal';
+  const seqNo = options.integer('if_seq_no', 0);
+  const primaryTerm = options.integer('if_primary_term', 0) || undefined;
+  const isVersioned = version !== undefined || type !== 'internal';
+  if (!isVersioned && seqNo === undefined && primaryTerm === undefined) return undefined;
+
+  if (action === 'create') {
+    const unsupported = isVersioned ? 'do not support explicit versions' : 'do not support compare and set';
+    const problem = type === 'internal' ? unsupported : 'only support internal versioning';
+    throw validationFailed(`create operations ${problem}. use index instead`);
+  }
+  if (!isVersioned) {
+    if (seqNo === undefined) throw validationFailed(`ifSeqNo is unassigned, but primary term is [${primaryTerm}]`);
+    if (primaryTerm === undefined) throw validationFailed('ifSeqNo is set, but primary term is [0]');
+    return { seqNo, primaryTerm };
+  }
+  if (id === null) throw validationFailed('an id must be provided if version type or value are set');
+  if (type === 'internal' || action === 'update') {
+    const remedy = 'Please use `if_seq_no` and `if_primary_term` instead';
+    throw validationFailed(`internal versioning can not be used for optimistic concurrency control. ${remedy}`);
+  }
+  if (version === undefined || version < 0) {
+    throw validationFailed(`illegal version value [${version ?? 'none'}] for version type [${type.toUpperCase()}]`);
+  }
+  if ((seqNo ?? primaryTerm) !== undefined)
+    throw validationFailed('compare and write operations can not use versioning');
+  return { version, type: type === 'external_gte' ? type : 'external' };
+}

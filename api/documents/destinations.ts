@@ -1,0 +1,79 @@
+import type { WriteTarget } from '../../documents/indices/indices.ts';
+import { type Ingest, Pipelines } from '../../documents/ingest/pipelines.ts';
+import type { Operation } from '../../documents/write/operation.ts';
+import { toRecord } from '../../documents/write/source-reader.ts';
+import { Rejection } from '../../pipeline/formats/format.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { ApiError, illegalArgument } from '../errors.ts';
+import type { Services } from '../services.ts';
+import { checkId } from './conditions.ts';
+import type { Item } from './item.ts';
+import { resolveRouting } from './routing.ts';
+
+export interface Destination {
+  dataset: Dataset;
+  operation: Operation;
+}
+
+/** Works out where the items of one request go. It looks each name up once, however many items have it. */
+export class Destinations {
+  readonly #services: Services;
+  readonly #targets = new Map<string, Promise<WriteTarget>>();
+  readonly #pipelines = new Map<string, Promise<Ingest>>();
+
+  constructor(services: Services) {
+    this.#services = services;
+  }
+
+  /** The item's dataset, and its operation as the pipelines left it. Null if one of them dropped it. */
+  async of(asked: Item): Promise<Destination | null> {
+    if (asked.refusal) throw asked.refusal;
+    const first = asked.pipeline ?? (await this.#target(asked)).defaultPipeline;
+    const sent = first === undefined ? asked : await this.#ingest(asked, first);
+    if (!sent) return null;
+    const target = await this.#target(sent);
+    const item = target.finalPipeline === undefined ? sent : await this.#ingest(sent, target.finalPipeline);
+    if (!item) return null;
+    const { index, operation } = item;
+    if (index !== sent.index) throw illegalArgument(`final pipeline [${target.finalPipeline}] can't change the index`);
+    const routing = resolveRouting(target, index, operation.id, operation.routing);
+    return {
+      dataset: target.dataset,
+      operation: routing === operation.routing ? operation : { ...operation, routing },
+    };
+  }
+
+  #target({ index, requireAlias, operation }: Item): Promise<WriteTarget> {
+    const action = operation.id === null ? 'create' : operation.action;
+    // A delete with an external version leaves that version behind, and so needs an index to keep it in.
+    const create = action !== 'delete' || (operation.expect !== undefined && 'version' in operation.expect);
+    const key = `${action} ${requireAlias} ${create} ${index}`;
+    return once(this.#targets, key, () => this.#services.indices.forWrite(index, { action, requireAlias, create }));
+  }
+
+  /** Of an update, a pipeline sees only the document that it would store if there were none yet. */
+  async #ingest(item: Item, pipeline: string): Promise<Item | null> {
+    const { operation } = item;
+    const document = operation.action === 'update' ? operation.upsert : 'source' in operation && operation.source;
+    if (document === undefined || document === false) return item;
+    const { catalog, now } = this.#services;
+    const ingest = await once(this.#pipelines, pipeline, () => new Pipelines(catalog, now).load([pipeline]));
+    const record = toRecord(document);
+    if (record instanceof Rejection) {
+      throw new ApiError(400, 'document_parsing_exception', `failed to parse: ${record.detail}`);
+    }
+    const ingested = ingest({ index: item.index, id: operation.id, routing: operation.routing, source: record });
+    if (!ingested) return null;
+    const { index, id, routing, source } = ingested;
+    if (operation.action === 'update') return { ...item, operation: { ...operation, upsert: source } };
+    if (id) checkId(id);
+    const changed = { ...operation, id: id || null, routing: routing || undefined, source } as Operation;
+    return { ...item, index, operation: changed };
+  }
+}
+
+export function once<Value>(known: Map<string, Value>, key: string, find: () => Value): Value {
+  const value = known.get(key) ?? find();
+  known.set(key, value);
+  return value;
+}

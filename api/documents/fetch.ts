@@ -1,0 +1,70 @@
+import type { WriteTarget } from '../../documents/indices/indices.ts';
+import type { StoredRecord } from '../../documents/store/find-task.ts';
+import { PRIMARY_TERM, type Version } from '../../documents/write/operation.ts';
+import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
+import { isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { ApiError } from '../errors.ts';
+import { readSourceFilter, SOURCE_PARAMETERS } from '../search/hits/source.ts';
+
+/** Every read by id takes these. There is one copy and it is always current, so the first three change nothing. */
+export const FETCH_PARAMETERS = ['preference', 'realtime', 'refresh', 'routing', ...SOURCE_PARAMETERS];
+
+/** One document that a request asks for, and what it wants to see of it. */
+export interface Wanted {
+  id: string;
+  version: Version | undefined;
+  source: SourceFilter | null;
+  storedFields: string[];
+}
+
+export function checkFetchParameters({ url }: Call): void {
+  url.flag('realtime');
+  url.flag('refresh');
+}
+
+/** Naming stored fields leaves the source out, unless it is asked for as well. */
+export function chooseParts(source: Json | undefined, storedFields: string[] | undefined) {
+  return {
+    source: readSourceFilter(source ?? storedFields?.includes('_source') ?? true),
+    storedFields: storedFields ?? [],
+  };
+}
+
+export function needsSource({ source, storedFields }: Wanted): boolean {
+  return source !== null || storedFields.length > 0;
+}
+
+/** Throws if the record is not at the version that was asked for. */
+export function renderFetched(target: WriteTarget, wanted: Wanted, record: StoredRecord | undefined): JsonObject {
+  const { id, version } = wanted;
+  const index = target.dataset.name;
+  if (!record) return { _index: index, _id: id, found: false };
+  if (version !== undefined && version !== record.version) {
+    const problem = `current version [${record.version}] is different than the one provided [${version}]`;
+    throw new ApiError(409, 'version_conflict_engine_exception', `[${id}]: version conflict, ${problem}`, { index });
+  }
+  const fields = wanted.storedFields
+    .map((name) => [name, valuesAt(record.source, name)] as const)
+    .filter(([, values]) => values.length > 0);
+  return {
+    _index: index,
+    _id: id,
+    _version: record.version,
+    _seq_no: record.seqNo,
+    _primary_term: PRIMARY_TERM,
+    ...(record.routing !== null && { _routing: record.routing }),
+    found: true,
+    ...(wanted.source && record.source && { _source: filterSource(record.source, wanted.source) }),
+    ...(fields.length > 0 && { fields: Object.fromEntries(fields) }),
+  };
+}
+
+/** The values at a dotted path, through any arrays. A key may itself hold dots. */
+function valuesAt(json: Json, path: string): Json[] {
+  if (Array.isArray(json)) return json.flatMap((item) => valuesAt(item, path));
+  if (!isJsonObject(json)) return path === '' && json !== null ? [json] : [];
+  return Object.entries(json).flatMap(([key, value]) =>
+    `${path}.`.startsWith(`${key}.`) ? valuesAt(value, path.slice(key.length + 1)) : [],
+  );
+}

@@ -1,0 +1,46 @@
+import type { Json, JsonObject } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { ApiError } from '../errors.ts';
+import { parseSourceParameters, splitList } from '../search/hits/source.ts';
+import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
+import { checkFetchParameters, chooseParts, needsSource, renderFetched, type Wanted } from './fetch.ts';
+import { resolveRouting } from './routing.ts';
+
+export async function getDocument(call: Call): Promise<JsonObject> {
+  const reply = await fetchOne(call, readWanted(call));
+  if (!reply.found) call.reply.code(404);
+  return reply;
+}
+
+export async function documentExists(call: Call): Promise<string> {
+  const { found } = await fetchOne(call, { ...readWanted(call), source: null, storedFields: [] });
+  call.reply.code(found ? 200 : 404);
+  return '';
+}
+
+export async function getSource(call: Call): Promise<Json> {
+  const wanted = readWanted(call);
+  if (!wanted.source) throw validationFailed('fetching source can not be disabled');
+  const { found, _index: index, _source: source } = await fetchOne(call, wanted);
+  if (source) return source;
+  const reason = `${found ? 'Source' : 'Document'} not found [${index}]/[${wanted.id}]`;
+  throw new ApiError(404, 'resource_not_found_exception', reason);
+}
+
+function readWanted(call: Call): Wanted {
+  const { url, path } = call;
+  checkFetchParameters(call);
+  // A read compares versions for equality, whatever their type.
+  url.choice('version_type', VERSION_TYPES);
+  const stored = url.text('stored_fields');
+  const parts = chooseParts(parseSourceParameters(url), stored === undefined ? undefined : splitList(stored));
+  return { id: path.id as string, version: readVersion(url), ...parts };
+}
+
+async function fetchOne({ services, path, url }: Call, wanted: Wanted): Promise<JsonObject> {
+  const name = path.index as string;
+  const target = await services.indices.forGet(name);
+  resolveRouting(target, name, wanted.id, url.text('routing'));
+  const records = await services.records.get(target.dataset, [wanted.id], needsSource(wanted));
+  return renderFetched(target, wanted, records.get(wanted.id));
+}

@@ -1,0 +1,47 @@
+import { type Done, type Operation, PRIMARY_TERM } from '../../documents/write/operation.ts';
+import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
+import type { JsonObject } from '../../storage/values/json.ts';
+import type { ApiError } from '../errors.ts';
+
+/** One write as a request asks for it, alone or in a `_bulk`. */
+export interface Item {
+  /** An index, an alias or a data stream. */
+  index: string;
+  operation: Operation;
+  pipeline?: string;
+  requireAlias: boolean;
+  /** What the reply to an update shows of the new source. */
+  shows?: SourceFilter | null;
+  /** Set if it is already known to fail. */
+  refusal?: ApiError;
+}
+
+/** What came of an item. `index` is the dataset that it went to, if it got that far. */
+export interface Outcome {
+  index: string;
+  id: string | null;
+  result: Done | ApiError;
+}
+
+const STATUS = { created: 201, updated: 200, deleted: 200, noop: 200, not_found: 404 };
+const ONE_SHARD = { total: 1, successful: 1, failed: 0 };
+const NO_SHARD = { total: 0, successful: 0, failed: 0 };
+
+export function statusOf({ result }: Done): number {
+  return STATUS[result];
+}
+
+export function renderDone(index: string, done: Done, { shows }: Item, forcedRefresh: boolean): JsonObject {
+  const { id, version, result, seqNo, source } = done;
+  const reply: JsonObject = { _index: index, _id: id, _version: version, result };
+  if (forcedRefresh && result !== 'noop') reply.forced_refresh = true;
+  reply._shards = result === 'noop' ? NO_SHARD : ONE_SHARD;
+  if (seqNo >= 0) {
+    reply._seq_no = seqNo;
+    reply._primary_term = PRIMARY_TERM;
+  }
+  if (shows && source) {
+    reply.get = { _seq_no: seqNo, _primary_term: PRIMARY_TERM, found: true, _source: filterSource(source, shows) };
+  }
+  return reply;
+}

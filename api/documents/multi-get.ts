@@ -1,0 +1,81 @@
+import { expectLiteral, Options } from '../../query/dsl/options.ts';
+import type { Json, JsonObject } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { toApiError } from '../errors.ts';
+import { parseSourceParameters, splitList } from '../search/hits/source.ts';
+import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
+import { checkFetchParameters, chooseParts, needsSource, renderFetched, type Wanted } from './fetch.ts';
+import { resolveRouting } from './routing.ts';
+
+const DOC_KEYS = ['_index', '_id', 'routing', 'version', 'version_type', '_source', 'stored_fields'] as const;
+
+interface Doc extends Wanted {
+  place: number;
+  index: string;
+  routing: string | undefined;
+}
+
+export async function multiGet(call: Call): Promise<JsonObject> {
+  checkFetchParameters(call);
+  const body = new Options('mget', (await call.json()) ?? {}, ['docs', 'ids']);
+  const listed = [...body.list('docs'), ...body.list('ids').map((id) => ({ _id: id }))];
+  if (listed.length === 0) throw validationFailed('no documents to get');
+
+  const byIndex = new Map<string, Doc[]>();
+  for (const [place, json] of listed.entries()) {
+    const doc = readDoc(call, json, place);
+    if (!byIndex.get(doc.index)?.push(doc)) byIndex.set(doc.index, [doc]);
+  }
+  const replies = new Array<JsonObject>(listed.length);
+  for (const [index, docs] of byIndex) {
+    const fetched = await fetchFrom(call, index, docs).catch((error) => docs.map((doc) => renderFailure(doc, error)));
+    for (const [at, { place }] of docs.entries()) replies[place] = fetched[at];
+  }
+  return { docs: replies };
+}
+
+function readDoc({ url, path }: Call, json: Json, place: number): Doc {
+  const options = new Options('docs', json, DOC_KEYS, 'parse_exception');
+  const index = options.text('_index') ?? path.index;
+  const id = options.text('_id');
+  if (id === undefined) throw validationFailed(`id is missing for doc ${place}`);
+  if (index === undefined) throw validationFailed(`index is missing for doc ${place}`);
+  options.choice('version_type', VERSION_TYPES);
+  const inUrl = url.text('stored_fields');
+  const stored =
+    options.json('stored_fields') === undefined
+      ? inUrl
+      : options
+          .list('stored_fields')
+          .map((name) => expectLiteral('stored_fields', name))
+          .join();
+  return {
+    place,
+    index,
+    id,
+    routing: options.text('routing') ?? url.text('routing'),
+    version: readVersion(options),
+    ...chooseParts(
+      options.json('_source') ?? parseSourceParameters(url),
+      stored === undefined ? undefined : splitList(stored),
+    ),
+  };
+}
+
+async function fetchFrom({ services }: Call, index: string, docs: Doc[]): Promise<JsonObject[]> {
+  const target = await services.indices.forGet(index);
+  const ids = docs.map(({ id }) => id);
+  const records = await services.records.get(target.dataset, ids, docs.some(needsSource));
+  return docs.map((doc) => {
+    try {
+      resolveRouting(target, index, doc.id, doc.routing);
+      return renderFetched(target, doc, records.get(doc.id));
+    } catch (error) {
+      return renderFailure({ ...doc, index: target.dataset.name }, error);
+    }
+  });
+}
+
+function renderFailure({ index, id }: Doc, error: unknown): JsonObject {
+  return { _index: index, _id: id, error: toApiError(error).toBody().error };
+}

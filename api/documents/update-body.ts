@@ -1,0 +1,80 @@
+import { closest, distance } from 'fastest-levenshtein';
+import type { Expectation, Operation } from '../../documents/write/operation.ts';
+import { MAX_DEPTH } from '../../pipeline/limits.ts';
+import { Options } from '../../query/dsl/options.ts';
+import { readScript } from '../../query/script/read.ts';
+import type { SourceFilter } from '../../storage/records/source-filter.ts';
+import { isJsonObject, type Json, type JsonObject, nestsDeeperThan } from '../../storage/values/json.ts';
+import { ApiError } from '../errors.ts';
+import { readSourceFilter } from '../search/hits/source.ts';
+import { readExpectation, validationFailed } from './conditions.ts';
+
+const PARSE_ERROR = 'x_content_parse_exception';
+const KEYS = [
+  'doc',
+  'script',
+  'upsert',
+  'doc_as_upsert',
+  'scripted_upsert',
+  'detect_noop',
+  '_source',
+  'if_seq_no',
+  'if_primary_term',
+];
+const MAX_TYPING_MISTAKES = 2;
+
+/** What the URL or the action line says of an update. Its body may override some of it. */
+export interface UpdateHead {
+  id: string;
+  routing: string | undefined;
+  expect: Expectation | undefined;
+  source: Json | undefined;
+  retries: number | undefined;
+  docAsUpsert?: boolean;
+}
+
+export function readUpdate(body: Json, head: UpdateHead): { operation: Operation; shows: SourceFilter | null } {
+  const options = readKeys(body);
+  const { id, routing } = head;
+  const [doc, upsert] = [readDocument(options, 'doc'), readDocument(options, 'upsert')];
+  const script = options.json('script');
+  const docAsUpsert = options.flag('doc_as_upsert') ?? head.docAsUpsert;
+  const expect = readExpectation(options, 'update', id) ?? head.expect;
+
+  if (expect && upsert) throw validationFailed("upsert requests don't support `if_seq_no` and `if_primary_term`");
+  if (expect && head.retries) throw validationFailed('compare and write operations can not be retried');
+  if (expect && docAsUpsert) throw validationFailed('compare and write operations can not be used with upsert');
+  if (!doc && script === undefined) throw validationFailed('script or doc is missing');
+  if (doc && script !== undefined) throw validationFailed("can't provide both script and doc");
+  if (!doc && docAsUpsert) throw validationFailed('doc must be specified if doc_as_upsert is enabled');
+
+  const shows = readSourceFilter(options.json('_source') ?? head.source ?? false);
+  const operation: Operation = {
+    action: 'update',
+    id,
+    routing,
+    expect,
+    doc,
+    script: script === undefined ? undefined : readScript(script),
+    upsert: docAsUpsert ? doc : upsert,
+    scriptedUpsert: options.flag('scripted_upsert'),
+    detectNoop: options.flag('detect_noop'),
+    returnSource: shows !== null,
+  };
+  return { operation, shows };
+}
+
+function readKeys(body: Json): Options<string> {
+  // Copying it to a worker thread recurses, and a failure there would take other writes with it.
+  if (nestsDeeperThan(2 * MAX_DEPTH, body)) throw new ApiError(400, PARSE_ERROR, 'The update is nested too deeply.');
+  const unknown = isJsonObject(body) ? Object.keys(body).find((key) => !KEYS.includes(key)) : undefined;
+  if (unknown === undefined) return new Options('UpdateRequest', body, KEYS, PARSE_ERROR);
+  const nearest = closest(unknown, KEYS);
+  const hint = distance(unknown, nearest) <= MAX_TYPING_MISTAKES ? ` did you mean [${nearest}]?` : '';
+  throw new ApiError(400, PARSE_ERROR, `[UpdateRequest] unknown field [${unknown}]${hint}`);
+}
+
+function readDocument(options: Options<string>, key: string): JsonObject | undefined {
+  const json = options.json(key);
+  return json === undefined || isJsonObject(json) ? json : options.reject(key, 'an object');
+}

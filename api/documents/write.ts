@@ -1,0 +1,75 @@
+import { isUtf8 } from 'node:buffer';
+import type { JsonObject } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { ApiError } from '../errors.ts';
+import { parseBody } from '../http/request.ts';
+import { parseSourceParameters } from '../search/hits/source.ts';
+import { bodyRequired, notUtf8 } from './bulk-body.ts';
+import { checkId, readExpectation } from './conditions.ts';
+import { type Item, renderDone, statusOf } from './item.ts';
+import { readUpdate } from './update-body.ts';
+import { writeItems } from './write-items.ts';
+import { readRefresh } from './write-options.ts';
+
+export function indexDocument(call: Call): Promise<JsonObject> {
+  const isNew = call.path.id === undefined;
+  return putDocument(call, call.url.choice('op_type', ['index', 'create']) ?? (isNew ? 'create' : 'index'));
+}
+
+export function createDocument(call: Call): Promise<JsonObject> {
+  return putDocument(call, call.url.choice('op_type', ['create']) ?? 'create');
+}
+
+async function putDocument(call: Call, action: 'index' | 'create'): Promise<JsonObject> {
+  const id = call.path.id ?? null;
+  const expect = readExpectation(call.url, action, id);
+  const source = await readText(call);
+  if (source === '') throw bodyRequired();
+  return writeOne(call, { operation: { action, id, source, expect, routing: routingOf(call) } }, source.length);
+}
+
+export async function updateDocument(call: Call): Promise<JsonObject> {
+  const { url, path } = call;
+  const id = path.id as string;
+  const text = await readText(call);
+  const update = readUpdate(parseBody(text) ?? {}, {
+    id,
+    routing: routingOf(call),
+    expect: readExpectation(url, 'update', id),
+    source: parseSourceParameters(url),
+    retries: url.integer('retry_on_conflict', 0),
+    docAsUpsert: url.flag('doc_as_upsert'),
+  });
+  return writeOne(call, update, text.length);
+}
+
+export function deleteDocument(call: Call): Promise<JsonObject> {
+  const id = call.path.id as string;
+  const expect = readExpectation(call.url, 'delete', id);
+  return writeOne(call, { operation: { action: 'delete', id, expect, routing: routingOf(call) } }, id.length);
+}
+
+async function writeOne(call: Call, write: Pick<Item, 'operation' | 'shows'>, bytes: number): Promise<JsonObject> {
+  const { url, path, reply, services } = call;
+  if (path.id !== undefined) checkId(path.id);
+  const forcedRefresh = readRefresh(call);
+  const requireAlias = url.flag('require_alias') ?? false;
+  const item: Item = { ...write, index: path.index as string, pipeline: url.text('pipeline'), requireAlias };
+  const [{ index, result }] = await services.records.admit(bytes, () => writeItems(call, [item]));
+  if (result instanceof ApiError) throw result;
+  if (result.result === 'created') {
+    reply.header('location', `${services.basePath}/${encodeURIComponent(index)}/_doc/${encodeURIComponent(result.id)}`);
+  }
+  reply.code(statusOf(result));
+  return renderDone(index, result, item, forcedRefresh);
+}
+
+export function routingOf({ url }: Call): string | undefined {
+  return url.text('routing') || undefined;
+}
+
+async function readText(call: Call): Promise<string> {
+  const body = await call.body();
+  if (!isUtf8(body)) throw notUtf8();
+  return body.toString();
+}

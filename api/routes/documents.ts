@@ -1,0 +1,103 @@
+import { bulk } from '../documents/bulk.ts';
+import { CONDITION_KEYS } from '../documents/conditions.ts';
+import { FETCH_PARAMETERS } from '../documents/fetch.ts';
+import { documentExists, getDocument, getSource } from '../documents/get.ts';
+import { multiGet } from '../documents/multi-get.ts';
+import { createDocument, deleteDocument, indexDocument, updateDocument } from '../documents/write.ts';
+import { WRITE_PARAMETERS } from '../documents/write-options.ts';
+import type { Route } from '../route.ts';
+import { SOURCE_PARAMETERS } from '../search/hits/source.ts';
+
+const GET_PARAMETERS = [...FETCH_PARAMETERS, 'stored_fields', 'version', 'version_type'];
+const CHANGE_PARAMETERS = [...WRITE_PARAMETERS, ...CONDITION_KEYS];
+const PUT_PARAMETERS = [...CHANGE_PARAMETERS, 'op_type', 'pipeline', 'require_alias'];
+
+export const DOCUMENT_ROUTES: Route[] = [
+  {
+    methods: ['GET'],
+    path: '/{index}/_doc/{id}',
+    right: 'read',
+    summary: 'A document with its version',
+    parameters: GET_PARAMETERS,
+    handle: getDocument,
+  },
+  {
+    methods: ['HEAD'],
+    path: '/{index}/_doc/{id}',
+    right: 'read',
+    summary: 'Whether a document exists',
+    parameters: GET_PARAMETERS,
+    handle: documentExists,
+  },
+  {
+    methods: ['GET', 'HEAD'],
+    path: '/{index}/_source/{id}',
+    right: 'read',
+    summary: 'A document alone',
+    parameters: GET_PARAMETERS,
+    handle: getSource,
+  },
+  {
+    methods: ['GET', 'POST'],
+    path: '/{index?}/_mget',
+    right: 'read',
+    summary: 'Several documents',
+    parameters: [...FETCH_PARAMETERS, 'stored_fields'],
+    handle: multiGet,
+  },
+  {
+    methods: ['POST'],
+    path: '/{index}/_doc',
+    right: 'ingest',
+    summary: 'Stores a document under a new id',
+    parameters: PUT_PARAMETERS,
+    handle: indexDocument,
+  },
+  {
+    methods: ['PUT', 'POST'],
+    path: '/{index}/_doc/{id}',
+    right: 'write',
+    summary: 'Stores a document in place of any with its id',
+    parameters: PUT_PARAMETERS,
+    handle: indexDocument,
+  },
+  {
+    methods: ['PUT', 'POST'],
+    path: '/{index}/_create/{id}',
+    right: 'ingest',
+    summary: 'Stores a document unless its id is taken',
+    parameters: PUT_PARAMETERS,
+    handle: createDocument,
+  },
+  {
+    methods: ['POST'],
+    path: '/{index}/_update/{id}',
+    right: 'write',
+    summary: 'Changes a document by a part of one or by a script',
+    parameters: [
+      ...CHANGE_PARAMETERS,
+      ...SOURCE_PARAMETERS,
+      'retry_on_conflict',
+      'doc_as_upsert',
+      'require_alias',
+      'lang',
+    ],
+    handle: updateDocument,
+  },
+  {
+    methods: ['DELETE'],
+    path: '/{index}/_doc/{id}',
+    right: 'write',
+    summary: 'Deletes a document',
+    parameters: CHANGE_PARAMETERS,
+    handle: deleteDocument,
+  },
+  {
+    methods: ['POST', 'PUT'],
+    path: '/{index?}/_bulk',
+    right: 'ingest',
+    summary: 'Many writes, each an action line and mostly a document line, with a result for each',
+    parameters: [...WRITE_PARAMETERS, ...SOURCE_PARAMETERS, 'pipeline', 'require_alias'],
+    handle: bulk,
+  },
+];

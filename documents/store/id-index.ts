@@ -1,0 +1,50 @@
+import { viewOf } from '../../storage/columns/arrays.ts';
+import type { ByteStrings, Column } from '../../storage/columns/column.ts';
+import { hashBytes } from '../../storage/columns/hash.ts';
+
+/** An index lives as long as the cache keeps its column. */
+const indexes = new WeakMap<Column, IdIndex>();
+
+/** A hash table from the ids in a column to their rows. It points into the column, and copies no id. */
+export class IdIndex {
+  readonly #ids: ByteStrings;
+  readonly #codes: ArrayLike<number>;
+  readonly #owners: Uint32Array | null;
+  /** Open addressing; each entry is a slot of the column plus one. */
+  readonly #entries: Uint32Array;
+
+  static of(column: Column): IdIndex {
+    const index = indexes.get(column) ?? new IdIndex(column);
+    indexes.set(column, index);
+    return index;
+  }
+
+  private constructor({ values, codes, owners }: Column) {
+    this.#ids = values as ByteStrings;
+    this.#codes = codes ?? [];
+    this.#owners = owners;
+    this.#entries = new Uint32Array(2 ** Math.ceil(Math.log2(1.5 * this.#codes.length + 1)));
+
+    const [entries, mask] = [this.#entries, this.#entries.length - 1];
+    const [view, offsets] = [viewOf(this.#ids.bytes), this.#ids.offsets];
+    for (let slot = 0; slot < this.#codes.length; slot++) {
+      const code = this.#codes[slot];
+      let at = hashBytes(view, offsets[code], offsets[code + 1]) & mask;
+      while (entries[at] !== 0) at = (at + 1) & mask;
+      entries[at] = slot + 1;
+    }
+  }
+
+  /** Deleted ones included. */
+  rowsOf(id: string): number[] {
+    const wanted = Buffer.from(id);
+    const [entries, mask] = [this.#entries, this.#entries.length - 1];
+    const rows: number[] = [];
+    for (let at = hashBytes(viewOf(wanted), 0, wanted.length) & mask; entries[at] !== 0; at = (at + 1) & mask) {
+      const slot = entries[at] - 1;
+      const [{ bytes, offsets }, code] = [this.#ids, this.#codes[slot]];
+      if (wanted.compare(bytes, offsets[code], offsets[code + 1]) === 0) rows.push(this.#owners?.[slot] ?? slot);
+    }
+    return rows;
+  }
+}
