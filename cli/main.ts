@@ -87,6 +87,7 @@ withKafka(program.command('status'))
 program
   .command('verify')
   .description('check every checksum, and that the tiers add up')
+  .option('--repair', 'set damaged files aside and rebuild what can be; stop other processes first')
   .action(async (_flags, command) => (await import('./commands/verify.ts')).runVerify(command.optsWithGlobals()));
 
 program

@@ -44,6 +44,7 @@ export class Site {
 
   /** Creates the dataset if need be, and puts the config file's settings for it in force. */
   async prepare(name: string): Promise<Dataset> {
+    await this.store.check?.();
     const dataset = await this.catalog.findOrCreate(name, this.settingsOf(name).policy);
     const policy = this.listedPolicy(name);
     if (policy) await dataset.configure(policy);

@@ -53,6 +53,7 @@ export function defaultSettings(folder = process.cwd()): Settings {
       maxMemory: 512_000_000,
       allowPartialResults: false,
     },
+    auth: { tokens: [], allowAnonymous: false },
     redis: null,
     datasets: { [DEFAULT_DATASET]: defaultDataset() },
   };

@@ -16,11 +16,12 @@ import { formatDuration, formatExactSize } from './units.ts';
 const MASK = '********';
 
 /** The effective settings as a config file. It loads back to the same settings, except that secrets are masked. */
-export function describeSettings({ data, http, search, redis, datasets }: Settings): string {
+export function describeSettings({ data, http, auth, search, redis, datasets }: Settings): string {
   const document = new Document(
     {
       data,
-      http: { host: http.host, port: http.port, base_path: http.basePath },
+      http: { host: http.host, port: http.port, base_path: http.basePath, tls: http.tls },
+      auth: describeAuth(auth),
       search: {
         max_buckets: search.maxBuckets,
         max_hits: search.maxHits,
@@ -43,6 +44,12 @@ export function describeSettings({ data, http, search, redis, datasets }: Settin
     },
   });
   return document.toString({ lineWidth: 0, flowCollectionPadding: false });
+}
+
+/** A digest would let a weak secret be guessed at leisure, so it is masked too. */
+function describeAuth({ tokens, allowAnonymous }: Settings['auth']) {
+  const masked = tokens.map(({ name, role, datasets }) => ({ name, token: MASK, role, datasets }));
+  return { tokens: masked.length > 0 ? masked : undefined, allow_anonymous: allowAnonymous };
 }
 
 function describeDataset({ policy, batch, kafka, watch, avro }: DatasetSettings) {

@@ -5,10 +5,29 @@ export interface Settings {
   listsDatasets: boolean;
   data: string;
   /** `basePath` is a proxy's prefix, such as `/weir`. */
-  http: { host: string; port: number; basePath?: string };
+  http: { host: string; port: number; basePath?: string; tls?: { cert: string; key: string } };
+  auth: AuthSettings;
   search: SearchSettings;
   redis: string | null;
   datasets: Record<string, DatasetSettings>;
+}
+
+export interface AuthSettings {
+  tokens: TokenSettings[];
+  /** Lets Weir listen beyond loopback, and answer under any name, although it has no tokens. */
+  allowAnonymous: boolean;
+}
+
+export const TOKEN_ROLES = ['read', 'ingest', 'write', 'admin'] as const;
+export type TokenRole = (typeof TOKEN_ROLES)[number];
+
+export interface TokenSettings {
+  name: string;
+  /** Of the secret, in hex. */
+  sha256: string;
+  role: TokenRole;
+  /** Names, in which `*` stands for any text. */
+  datasets: string[];
 }
 
 /** What one search may cost. */

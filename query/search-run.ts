@@ -16,7 +16,7 @@ import {
 } from './plan.ts';
 import { needsOf } from './tiers/needs.ts';
 import { planTiers } from './tiers/planner.ts';
-import { overlaps, type Span } from './tiers/spans.ts';
+import { clip, hull, overlaps, type Span } from './tiers/spans.ts';
 import type { Watch } from './watch.ts';
 
 export interface Target {
@@ -100,7 +100,8 @@ export class SearchRun {
   /** Warns if records that have expired might have been on the page. Without a total, any might. */
   async #expiredDocuments(hits: Hit[], total: number | null): Promise<string[]> {
     const { filter, hits: request, tier } = this.#search;
-    const completeFrom = Math.max(...this.#targets.map(({ state }) => state.rawCompleteFrom));
+    const gaps = this.#targets.flatMap(({ state }) => clip(state.rawGaps ?? [], this.#range));
+    const completeFrom = Math.max(hull(gaps).end, ...this.#targets.map(({ state }) => state.rawCompleteFrom));
     if (!request || this.#range.start >= completeFrom || (tier !== null && (tier !== 'raw' || total !== null)))
       return [];
     const [first] = request.sort;
@@ -133,6 +134,11 @@ export class SearchRun {
       tier: this.#search.tier,
       allowPartial: true,
     });
-    return (aggregations[0] as BucketsResult).buckets.flatMap(({ key }) => key[0] ?? []);
+    const values = (aggregations[0] as BucketsResult).buckets.flatMap(({ key }) => key[0] ?? []);
+    // Elasticsearch lists a keyword's stand-in for missing values even if no record needs it.
+    const [{ type, missing }] = terms.fields;
+    return type === 'keyword' && typeof missing === 'string' && !terms.keep
+      ? [...new Set([...values, missing])]
+      : values;
   }
 }

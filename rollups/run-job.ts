@@ -23,7 +23,9 @@ export async function runJob(dataset: Dataset, job: Job, context: JobContext): P
       const deleted = haveSameSettings(before, state) ? deletedSince(inputs, state) : undefined;
       // A merge into one file can take new deletions along. Otherwise a steady stream of updates would starve it.
       if (!deleted || (deleted.length > 0 && (job.kind !== 'compact' || uploads.length !== 1))) return null;
-      const add = uploads.map((upload) => withDeleted(succeeding(inputs, upload), deleted, context.now()));
+      const add = uploads.map((upload) =>
+        withDeleted(succeeding(inputs, upload, context.now()), deleted, context.now()),
+      );
       return { ...outcome.change(state), add };
     });
   });
@@ -41,8 +43,8 @@ function deletedSince(inputs: Segment[], { segments }: DatasetState): number[] |
   );
 }
 
-function succeeding(inputs: Segment[], upload: Upload): Segment {
-  const arrivedAt = Math.max(0, ...inputs.map((input) => input.arrivedAt));
+function succeeding(inputs: Segment[], upload: Upload, now: number): Segment {
+  const arrivedAt = inputs.length === 0 ? now : Math.max(...inputs.map((input) => input.arrivedAt));
   if (upload.collection !== 'raw') return { ...upload, arrivedAt };
   return { ...upload, arrivedAt, foldedThrough: Math.min(...inputs.map((input) => input.foldedThrough ?? 0)) };
 }

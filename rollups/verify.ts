@@ -12,6 +12,7 @@ import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import { DamagedFile, isMissingFile, messageOf } from '../storage/errors.ts';
 import { TIME } from '../storage/fields.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
+import type { Segment } from '../storage/segments/segment.ts';
 import { ceilTo, DAWN, DAY, floorTo, formatTime } from '../storage/values/time.ts';
 import { totalRows } from './due/segment-lists.ts';
 
@@ -27,7 +28,8 @@ type Source = Rollup | 'raw';
 /** Checks every file against its checksum, and that the counts and the tiers agree with each other. */
 export async function verify(dataset: Dataset, reader: SegmentReader, engine: QueryEngine): Promise<Verdict> {
   const logProblems = (await dataset.verifyLog()).map(messageOf);
-  const { files, damage } = await verifyFiles(dataset, reader);
+  const files = (await dataset.snapshot()).segments.size;
+  const damage = (await findDamage(dataset, reader)).map(({ problem }) => problem);
   if (damage.length > 0) return { files, comparisons: 0, problems: [...logProblems, ...damage] };
   return withSnapshots([dataset], async ([state]) => {
     const problems = [...logProblems, ...countProblems(state)];
@@ -39,16 +41,17 @@ export async function verify(dataset: Dataset, reader: SegmentReader, engine: Qu
   });
 }
 
-async function verifyFiles(dataset: Dataset, reader: SegmentReader) {
+/** Reads every segment whole. */
+export async function findDamage(dataset: Dataset, reader: SegmentReader) {
   const { segments } = await dataset.snapshot();
-  const damage: string[] = [];
+  const damage: { segment: Segment; problem: string }[] = [];
   for (const segment of segments.values()) {
     await reader.verify(segment).catch(async (error) => {
       if (!(error instanceof DamagedFile || isMissingFile(error))) throw error;
-      if ((await dataset.snapshot()).segments.has(segment.file)) damage.push(messageOf(error));
+      if ((await dataset.snapshot()).segments.has(segment.file)) damage.push({ segment, problem: messageOf(error) });
     });
   }
-  return { files: segments.size, damage };
+  return damage;
 }
 
 function countProblems(state: DatasetState): string[] {
@@ -57,7 +60,7 @@ function countProblems(state: DatasetState): string[] {
     .map(([source, tally]) => `the counts of source ${source} do not add up: ${JSON.stringify(tally)}`);
   const { stored } = sumTallies(state.tallies.values());
   const rows = totalRows(segmentsOf(state, 'raw'));
-  if (state.rawCompleteFrom === DAWN && state.revision === 0 && rows !== stored)
+  if (state.rawCompleteFrom === DAWN && state.revision === 0 && !state.rawGaps && rows !== stored)
     problems.push(`${stored} records were stored, but ${rows} are there`);
   return problems;
 }
@@ -71,7 +74,7 @@ async function compare(state: DatasetState, rollup: Rollup, finer: Source, engin
   const width = TIER_WIDTH[rollup.tier];
   const { start, end } = completeSpan(state, finer);
   const uncorrected = widen(
-    [rollup, finer].flatMap((source) => (source === 'raw' ? [] : (source.uncorrected ?? []))),
+    [rollup, finer].flatMap((source) => (source === 'raw' ? state.rawGaps : source.uncorrected) ?? []),
     width,
   );
   const spans = subtract(

@@ -1,4 +1,4 @@
-const REMEDY = 'Run "weir verify" to see what else is affected, and restore the file from a backup.';
+const REMEDY = 'Run "weir verify" to see what else is affected; then restore a backup, or run "weir verify --repair".';
 
 export class DamagedFile extends Error {
   override readonly name = 'DamagedFile';

@@ -1,6 +1,8 @@
 import { QueryEngine } from '../../query/engine.ts';
+import { salvage } from '../../rollups/salvage.ts';
 import { type Verdict, verify } from '../../rollups/verify.ts';
 import { messageOf } from '../../storage/errors.ts';
+import { salvageLog } from '../../storage/log/salvage-log.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, print, printable } from '../terminal.ts';
@@ -8,10 +10,11 @@ import { localTasks } from '../workers/local-tasks.ts';
 
 const CACHE_BYTES = 256_000_000;
 
-export async function runVerify(flags: SiteFlags): Promise<void> {
+export async function runVerify(flags: SiteFlags & { repair?: boolean }): Promise<void> {
   const site = new Site(await settingsFrom(flags));
   const reader = new SegmentReader(site.store, CACHE_BYTES);
   const engine = new QueryEngine([localTasks(reader)]);
+  if (flags.repair) await repair(site, reader);
   const problems = (await site.catalog.verifyLog()).map(messageOf);
   for (const problem of problems) print(problem);
 
@@ -27,4 +30,16 @@ export async function runVerify(flags: SiteFlags): Promise<void> {
     problems.push(...verdict.problems);
   }
   if (problems.length > 0) process.exitCode = 1;
+}
+
+async function repair(site: Site, reader: SegmentReader): Promise<void> {
+  const { remarks, rolledBackTo } = await salvageLog(site.store, 'catalog');
+  if (rolledBackTo !== undefined)
+    remarks.push(`it is back at version ${rolledBackTo}; the folders of later datasets are left as they are`);
+  for (const remark of remarks) print(`catalog: ${remark}`);
+  const context = { worker: localTasks(reader), now: Date.now, notify: () => {} };
+  for (const dataset of await site.existingDatasets()) {
+    for (const remark of await salvage(dataset, site.store, reader, context))
+      print(`${dataset.name}: ${printable(remark)}`);
+  }
 }

@@ -19,6 +19,7 @@ import type {
   Settings,
   WatchSettings,
 } from '../settings.ts';
+import { assembleAuth } from './auth.ts';
 import type { DatasetKeys, FileKeys, KafkaKeys, WatchKeys } from './schema.ts';
 
 /** Lays the valid keys of a file over the defaults. */
@@ -26,13 +27,19 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
   const folder = dirname(file);
   const defaults = defaultSettings(folder);
   const { data = defaults.data, datasets } = keys;
-  const { base_path, ...address } = keys.http ?? {};
+  const { base_path, tls, ...address } = keys.http ?? {};
   const basePath = base_path?.replace(/\/$/, '');
   return {
     file,
     listsDatasets: datasets !== undefined,
     data: data.startsWith('s3://') ? data : resolvePath(folder, data),
-    http: { ...defaults.http, ...address, ...(basePath && { basePath }) },
+    http: {
+      ...defaults.http,
+      ...address,
+      ...(basePath && { basePath }),
+      ...(tls && { tls: { cert: resolvePath(folder, tls.cert), key: resolvePath(folder, tls.key) } }),
+    },
+    auth: assembleAuth(keys.auth),
     search: assembleSearch(keys.search ?? {}, defaults.search),
     redis: keys.redis ?? defaults.redis,
     datasets: datasets

@@ -1,6 +1,8 @@
 // Every key of a config file, in the file's own spelling. A new key is added here, in assemble.ts and in describe.ts.
+
 import { z } from 'zod';
 import { ROLLUP_TIERS } from '../settings.ts';
+import { auth } from './auth.ts';
 import { inputKeys } from './input-schema.ts';
 import {
   age,
@@ -124,6 +126,7 @@ const http = section({
   host: text('a host name or address without a port', /^([\w.-]+|[\da-f]*:[\da-f]*:[\w:.%]*)$/i).optional(),
   port: integer(0, MAX_PORT).optional(),
   base_path: text('a path such as /weir', /^(?=\/)(\/[\w.~-]+)*\/?$/).optional(),
+  tls: section({ cert: pemFile, key: pemFile }).optional(),
 });
 
 const search = section({
@@ -144,6 +147,7 @@ const redis = scalar(
 export const fileSchema = section({
   data: text('a folder or s3://bucket/prefix', /^(s3:\/\/[^/]|(?![a-z\d]+:\/\/)\S)/).optional(),
   http: http.optional(),
+  auth: auth.optional(),
   search: search.optional(),
   redis: redis.optional(),
   datasets: named(dataset, 'datasets').optional(),

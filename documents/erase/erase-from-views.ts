@@ -58,7 +58,7 @@ async function whenItMayMatch(
   { worker }: JobContext,
 ): Promise<Span[]> {
   const { range, cuts } = needsOf(filter, []);
-  let spans = clip([range], { start: DAWN, end: state.rawCompleteFrom });
+  let spans = clip(unite([{ start: DAWN, end: state.rawCompleteFrom }, ...(state.rawGaps ?? [])]), range);
   for (const rollup of state.rollups) {
     const { possible } = boundsOf(filter, rollup);
     if (possible.kind === 'all') continue;

@@ -1,14 +1,1 @@
-import { dueRepairs } from '../../rollups/due/repairs.ts';
-import type { JobContext } from '../../rollups/job.ts';
-import { runJob } from '../../rollups/run-job.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-
-/** Settles the corrections made so far, which makes minimums and maximums exact again where raw data is left. */
-export async function repairRollups(dataset: Dataset, context: JobContext): Promise<void> {
-  const hurryUntil = context.now();
-  for (;;) {
-    const jobs = dueRepairs(await dataset.snapshot(), { now: hurryUntil, hurryUntil });
-    if (jobs.length === 0) return;
-    for (const job of jobs) await runJob(dataset, job, context);
-  }
-}
+export { repairRollups } from '../../rollups/repair-rollups.ts';

@@ -24,10 +24,13 @@ export function completeSpan(state: DatasetState, source: Rollup | 'raw'): Span 
   return { start: ceilTo(source.completeFrom, TIER_WIDTH[source.tier]), end: source.until };
 }
 
-/** Where deletions have left a rollup unable to vouch for what this search asks. */
-export function doubtfulSpans({ corrected, roughExtremes = [], uncorrected = [] }: Rollup, { metrics }: Needs): Span[] {
+/** Where deletions or damage have left a rollup unable to vouch for what this search asks. */
+export function doubtfulSpans(
+  { corrected, roughExtremes = [], uncorrected = [], missing = [] }: Rollup,
+  { metrics }: Needs,
+): Span[] {
   const usesExtremes = metrics.some(({ statistics }) => statistics.includes('min') || statistics.includes('max'));
-  return unite([...uncorrected, ...(usesExtremes ? [...(corrected?.spans ?? []), ...roughExtremes] : [])]);
+  return unite([...uncorrected, ...missing, ...(usesExtremes ? [...(corrected?.spans ?? []), ...roughExtremes] : [])]);
 }
 
 /**
@@ -42,7 +45,7 @@ export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[],
   );
   const pieces: Piece[] = [];
   // Days without a segment need no piece, which keeps the walk along a histogram's edges short.
-  let uncovered = clip(widen([...state.segments.values()], DAY), range);
+  let uncovered = clip(widen([...state.segments.values(), ...lostSpans(state)], DAY), range);
   const completeIn = (source: Rollup | 'raw') => clip(uncovered, completeSpan(state, source));
   const assign = (source: Rollup | 'raw', spans: Span[], proRata = false) => {
     for (const piece of pieces) piece.spans = subtract(piece.spans, spans);
@@ -54,7 +57,7 @@ export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[],
     const trusted = subtract(completeIn(rollup), doubtfulSpans(rollup, needs));
     assign(rollup, uncutBuckets(trusted, TIER_WIDTH[rollup.tier], cuts));
   }
-  if (sources.includes('raw')) assign('raw', completeIn('raw'));
+  if (sources.includes('raw')) assign('raw', subtract(completeIn('raw'), state.rawGaps ?? []));
   for (const rollup of rollups.toReversed()) {
     // It takes whole buckets, even from finer pieces: only shares of a whole add up to its total.
     assign(rollup, clip(widen(completeIn(rollup), TIER_WIDTH[rollup.tier]), range), true);
@@ -68,6 +71,10 @@ export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[],
   const complete = unite(sources.map((source) => completeSpan(state, source)));
   const expired = subtract([ALL_TIME], complete).filter((span) => clip([span], range).length > 0);
   return { pieces: pieces.filter(({ spans }) => spans.length > 0), expired };
+}
+
+function lostSpans({ rawGaps = [], rollups }: DatasetState): Span[] {
+  return [...rawGaps, ...rollups.flatMap(({ uncorrected = [], missing = [] }) => [...uncorrected, ...missing])];
 }
 
 /** Among rollups of one tier, the one with the fewest rows comes first. */

@@ -43,9 +43,12 @@ export function planTiers(
   const { pieces, expired } = cover(state, readsRaw ? ['raw', ...rollups] : rollups, needs);
   const warnings = expired.length > 0 ? [explainExpiry(state, needs, expired, tier, allowPartial)] : [];
   for (const { source, spans } of pieces) {
-    if (source === 'raw' || !doubtfulSpans(source, needs).some((span) => clip(spans, span).length > 0)) continue;
+    const doubtful = source === 'raw' ? (state.rawGaps ?? []) : doubtfulSpans(source, needs);
+    if (!doubtful.some((span) => clip(spans, span).length > 0)) continue;
     warnings.push(
-      `View ${describeRollup(source)} may still reflect records that were deleted or changed in this range.`,
+      source === 'raw'
+        ? 'Some records in this range were lost to damage.'
+        : `View ${describeRollup(source)} could not be kept right in this range, after a deletion or damage.`,
     );
   }
   const unfolded = pieces.flatMap((piece) => unfoldedScans(state, piece));

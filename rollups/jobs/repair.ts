@@ -1,4 +1,4 @@
-import { clip, overlaps, subtract, unite } from '../../query/tiers/spans.ts';
+import { clip, overlaps, subtract, unite, widen } from '../../query/tiers/spans.ts';
 import type { Change } from '../../storage/datasets/change.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { type DatasetState, isFoldedInto, rollupById, segmentsOf } from '../../storage/datasets/state.ts';
@@ -21,7 +21,12 @@ export async function repair(
 
   const layout = layoutOf(state, rollup.id);
   const wholeFrom = ceilTo(Math.max(state.rawCompleteFrom, rollup.completeFrom), layout.resolution);
-  const rebuild = rollup.metrics.length === 0 ? [] : clip(spans, { start: wholeFrom, end: DUSK });
+  // Without metrics there are no extremes, and adding up is enough unless rows are missing.
+  const wanted = rollup.metrics.length > 0 || rollup.missing?.length ? spans : [];
+  const rebuild = subtract(
+    clip(wanted, { start: wholeFrom, end: DUSK }),
+    widen(state.rawGaps ?? [], layout.resolution),
+  );
   const settle = subtract(spans, rebuild);
   const raw = segmentsOf(state, 'raw').filter(
     (segment) => isFoldedInto(segment, rollup) && rebuild.some((span) => overlaps(span, segment)),
@@ -29,13 +34,15 @@ export async function repair(
   const drafts = await worker.repair({ rollup, layout, segments, settle, rebuild, raw });
 
   const change = (latest: DatasetState): Change => {
-    const { corrected, roughExtremes = [] } = rollupById(latest, rollup.id);
+    const { corrected, roughExtremes = [], missing = [], uncorrected = [] } = rollupById(latest, rollup.id);
     // Newer corrections may lie in the same buckets, which then wait for another repair.
     const undisturbed = corrected?.revision === rollup.corrected?.revision;
     const left = subtract(corrected?.spans ?? [], undisturbed ? spans : []);
     const amendment = {
       corrected:
         corrected && left.length > 0 ? { ...corrected, spans: left, ...(!undisturbed && { since: now() + 1 }) } : null,
+      missing: subtract(missing, undisturbed ? spans : []),
+      uncorrected: unite([...uncorrected, ...missing.flatMap((span) => clip(settle, span))]),
       roughExtremes: unite([...roughExtremes, ...(rollup.metrics.length === 0 ? [] : settle)]),
     };
     return { retire: filesOf(segments), amend: [[rollup.id, amendment]] };

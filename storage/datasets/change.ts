@@ -18,7 +18,8 @@ export interface Change {
   /** Records were written or deleted by id. `delete` lists sequence numbers by file. */
   revise?: { nextSeqNo: number; delete: [string, number[]][] };
   tombstones?: [string, { version: string; until: number }][];
-  amend?: [rollup: number, Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected'>][];
+  amend?: [rollup: number, Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected' | 'missing'>][];
+  rawGaps?: DatasetState['rawGaps'];
   /** Rows before these times were dropped. */
   dropped?: [Collection, number][];
   fields?: Field[];
@@ -97,6 +98,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
       notices: [...state.notices, ...(change.notices ?? []).map((message) => ({ at, message }))].slice(-NOTICES_KEPT),
       tombstones: updated(state.tombstones, change.tombstones, lapsed),
       pins: updated(state.pins, change.pin, change.unpin),
+      rawGaps: change.rawGaps ?? state.rawGaps,
       fence: change.fence ?? state.fence,
     };
   },

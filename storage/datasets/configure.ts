@@ -20,7 +20,13 @@ export function configure(state: DatasetState, policy: Policy, now: number): Cha
   const current = wanted.map((definition) => {
     const existing = open.find((rollup) => holdsTheSame(rollup, definition));
     if (existing) return { ...existing, retention: definition.retention };
-    return { ...definition, id: ++lastRollupId, completeFrom: state.rawCompleteFrom, until: DUSK };
+    return {
+      ...definition,
+      id: ++lastRollupId,
+      completeFrom: state.rawCompleteFrom,
+      until: DUSK,
+      uncorrected: state.rawGaps,
+    };
   });
 
   const gone = state.rollups.filter(({ id }) => !current.some((rollup) => rollup.id === id));

@@ -12,6 +12,7 @@ export type Upload = Pick<Segment, 'file' | 'collection' | keyof SegmentDraft['c
 /** A commit log and the segment files that it speaks of. */
 export class Dataset {
   readonly name: string;
+  readonly folder: string;
   readonly pins: Pins;
   readonly #segmentFolder: string;
   readonly #context: LogContext;
@@ -19,6 +20,7 @@ export class Dataset {
 
   constructor(name: string, folder: string, context: LogContext) {
     this.name = name;
+    this.folder = folder;
     this.#segmentFolder = `${folder}/segments`;
     this.#context = context;
     this.#log = new CommitLog(folder, DATASET_MACHINE, context);

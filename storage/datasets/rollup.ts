@@ -25,8 +25,10 @@ export interface Rollup {
   corrected?: { spans: Span[]; since: number; revision: number } | null;
   /** Buckets that lost records after their raw data had expired, so that their extremes stay in doubt for good. */
   roughExtremes?: Span[];
-  /** Buckets that may still count deleted records, because the view lacks the fields to find them by. */
+  /** Buckets that may be wrong for good: the view lacked the fields to find deleted records by, or lost rows to damage. */
   uncorrected?: Span[];
+  /** Buckets that lost rows to damage, until a repair has rebuilt them or given them up. */
+  missing?: Span[];
 }
 
 export function describeRollup({ view, tier }: Rollup): string {

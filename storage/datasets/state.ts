@@ -2,6 +2,7 @@ import type { Policy } from '../../config/settings.ts';
 import type { Field } from '../fields.ts';
 import type { Position } from '../log/position.ts';
 import type { Collection, Segment } from '../segments/segment.ts';
+import type { Span } from '../values/time.ts';
 import { describeRollup, type Rollup } from './rollup.ts';
 import type { Tally } from './tally.ts';
 
@@ -14,6 +15,8 @@ export interface DatasetState {
   readonly lastRollupId: number;
   /** No raw record from this time on has been dropped. */
   readonly rawCompleteFrom: number;
+  /** Times of which raw records were lost to damage. */
+  readonly rawGaps?: Span[];
   /** By file. */
   readonly segments: ReadonlyMap<string, Segment>;
   /** Files that are no longer segments but not deleted yet, with the time at which they were retired. */

@@ -14,12 +14,12 @@ export class LogFiles<Contents extends object> {
   }
 
   async read(version: number): Promise<Contents | null> {
-    const bytes = await this.#store.get(this.#key(version));
+    const bytes = await this.#store.get(this.keyOf(version));
     return bytes && unseal<Contents>(bytes, this.locate(version));
   }
 
   create(version: number, contents: Contents): Promise<boolean> {
-    return this.#store.create(this.#key(version), seal(contents));
+    return this.#store.create(this.keyOf(version), seal(contents));
   }
 
   async flush(): Promise<void> {
@@ -38,14 +38,14 @@ export class LogFiles<Contents extends object> {
 
   async deleteBelow(version: number): Promise<void> {
     const old = (await this.versions()).filter((each) => each < version);
-    await Promise.all(old.map((each) => this.#store.delete(this.#key(each))));
+    await Promise.all(old.map((each) => this.#store.delete(this.keyOf(each))));
   }
 
   locate(version: number): string {
-    return this.#store.locate(this.#key(version));
+    return this.#store.locate(this.keyOf(version));
   }
 
-  #key(version: number): string {
+  keyOf(version: number): string {
     return `${this.#folder}/${String(version).padStart(16, '0')}.json`;
   }
 }
