@@ -205,5 +205,8 @@ export function aggregationsOf(dice) {
     }),
     acrossBuckets,
     addressRanges,
+    () => ({
+      t: { terms: { field: 'ip_proto', min_doc_count: 0, missing: 'unknown', order: { _count: direction() } } },
+    }),
   ])();
 }

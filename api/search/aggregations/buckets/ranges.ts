@@ -22,6 +22,8 @@ export function compileRange(request: AggregationRequest): CompiledAggregation {
   const ofDates = request.type === 'date_range';
   const source = readValueSource(options, ofDates ? DATES : ['double', 'long', 'date'], request);
   const { field, context } = source;
+  // Longs can be taken for times, but are shown as such only if a format says so.
+  const print = field.type === 'long' && options.text('format') === undefined ? undefined : source.print;
   const parse = (value: Literal) =>
     ofDates || field.type === 'date'
       ? Number(toScalar({ ...field, type: 'date' }, value, context))
@@ -37,7 +39,7 @@ export function compileRange(request: AggregationRequest): CompiledAggregation {
       };
     })
     .sort((a, b) => a.from - b.from || a.to - b.to || 0)
-    .map((range) => toBucket(range, source));
+    .map((range) => toBucket(range, { ...source, print }));
   return fixedBuckets(request, buckets, options.flag('keyed') ?? false);
 }
 
