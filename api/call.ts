@@ -2,6 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Options } from '../query/dsl/options.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import type { Json } from '../storage/values/json.ts';
+import type { Rights } from './access/rights.ts';
 import { noSuchDataset } from './errors.ts';
 import { parseBody, readBody, urlParameters } from './http/request.ts';
 import { type ResolveOptions, resolveDatasets } from './resolve-datasets.ts';
@@ -15,6 +16,7 @@ export const COMMON_PARAMETERS = ['pretty', 'filter_path', 'human', 'error_trace
 export class Call {
   readonly route: Route;
   readonly services: Services;
+  readonly rights: Rights;
   readonly reply: FastifyReply;
   readonly path: Record<string, string | undefined>;
   /** Without the common ones. */
@@ -25,9 +27,10 @@ export class Call {
   readonly signal: AbortSignal;
   readonly #request: FastifyRequest;
 
-  constructor(route: Route, services: Services, request: FastifyRequest, reply: FastifyReply) {
+  constructor(route: Route, services: Services, rights: Rights, request: FastifyRequest, reply: FastifyReply) {
     this.route = route;
     this.services = services;
+    this.rights = rights;
     this.reply = reply;
     this.#request = request;
     this.path = request.params as Record<string, string>;

@@ -1,10 +1,8 @@
 import type { ZodType } from 'zod';
+import type { Right } from './access/rights.ts';
 import type { Call } from './call.ts';
 
 export type Method = 'GET' | 'HEAD' | 'POST' | 'PUT' | 'DELETE';
-
-/** What a caller must be allowed to do with the datasets that a request names. */
-export type Right = 'none' | 'read' | 'ingest' | 'write' | 'admin';
 
 /** The one description of a route, from which both the server and the OpenAPI document are made. */
 export interface Route {

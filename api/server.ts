@@ -1,5 +1,7 @@
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import { SECOND } from '../storage/values/time.ts';
+import { Gate } from './access/gate.ts';
+import { type Right, Rights } from './access/rights.ts';
 import { Call } from './call.ts';
 import { ApiError, toApiError } from './errors.ts';
 import { drainOnClose } from './http/draining.ts';
@@ -11,17 +13,21 @@ import { pathsOf, type Route } from './route.ts';
 import { ROUTES } from './routes/all.ts';
 import type { Services } from './services.ts';
 
-export function createServer(services: Services): FastifyInstance {
+export function createServer(services: Services, tls?: { cert: Buffer; key: Buffer }): FastifyInstance {
   const { logger, metrics, basePath } = services;
+  const gate = new Gate(services.auth);
+  const rightsOf = new WeakMap<FastifyRequest, Rights>();
 
   function sendError(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
     const failure = toApiError(error);
     if (failure.status >= 500) logger.error({ err: error, route: request.routeOptions.url }, 'request failed');
+    if (failure.status === 401) reply.header('www-authenticate', challengesFor(request));
     if (failure.status === 429) reply.header('retry-after', '1');
     reply.code(failure.status).send(failure.toBody());
   }
 
   const app = fastify({
+    ...(tls && { https: tls }),
     bodyLimit: MAX_BODY_MIB * 2 ** 20,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 8192 },
     rewriteUrl: ({ url = '/' }) => withoutBasePath(url, basePath),
@@ -41,6 +47,13 @@ export function createServer(services: Services): FastifyInstance {
   });
   app.setErrorHandler(sendError);
   app.setNotFoundHandler(refuseUnknownRoute);
+  // Also for a route that does not exist, so that nobody without a token gets a body read.
+  app.addHook('onRequest', async (request) => {
+    const { right = 'any' } = request.routeOptions.config as { right?: Right };
+    const rights = right === 'none' ? Rights.NONE : gate.admit(request.headers);
+    rights.require(right);
+    rightsOf.set(request, rights);
+  });
   drainOnClose(app);
 
   for (const route of ROUTES) {
@@ -48,8 +61,10 @@ export function createServer(services: Services): FastifyInstance {
       app.route({
         method: [...route.methods],
         url: path.replace(/\{(\w+)\}/g, ':$1'),
+        config: { right: route.right },
         onRequest: async () => admit(route, services),
-        handler: async (request, reply) => route.handle(new Call(route, services, request, reply)),
+        handler: async (request, reply) =>
+          route.handle(new Call(route, services, rightsOf.get(request) as Rights, request, reply)),
       });
     }
   }
@@ -61,4 +76,9 @@ function admit({ roles: needed = ['api'] }: Route, { roles }: Services): void {
   if (needed.some((role) => roles.includes(role))) return;
   const reason = `This needs the role ${needed.join(' or ')}, and this process runs with --roles ${roles}.`;
   throw new ApiError(404, 'resource_not_found_exception', reason);
+}
+
+/** Offered Basic, a browser would put up its own dialog in front of the explorer's. */
+function challengesFor({ headers }: FastifyRequest): string[] {
+  return ['Bearer realm="weir"', 'ApiKey', ...(headers['sec-fetch-site'] ? [] : ['Basic realm="weir"'])];
 }

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { SearchSettings } from '../config/settings.ts';
+import type { AuthSettings, SearchSettings } from '../config/settings.ts';
 import type { Indices } from '../documents/indices/indices.ts';
 import type { Records } from '../documents/records.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
@@ -21,6 +21,7 @@ export interface Services {
   /** Such as `/weir`, or empty. */
   basePath: string;
   search: SearchSettings;
+  auth: AuthSettings;
   roles: readonly string[];
   now(): number;
   ingest(dataset: Dataset, body: Uint8Array): Promise<ChunkOutcome>;

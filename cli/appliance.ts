@@ -17,6 +17,7 @@ import { Scheduler } from '../rollups/scheduler.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { messageOf } from '../storage/errors.ts';
 import type { Role } from './flags.ts';
+import { readCertificate, refuseOpenDoor } from './listening.ts';
 import type { Site } from './site.ts';
 import { VERSION } from './version.ts';
 import type { Tasks } from './workers/protocol.ts';
@@ -41,24 +42,29 @@ export class Appliance {
     this.#roles = roles;
     this.#logger = logger;
     const { catalog, settings } = site;
+    refuseOpenDoor(settings);
     this.#threads = new Threads(settings.data);
     this.#decoder = this.#threads.pool(Infinity);
     this.#byId = { worker: this.#threads.recordWorker(), now: Date.now };
-    this.#server = createServer({
-      catalog,
-      indices: new Indices(catalog, (name, format) => site.policyFor(name, format)),
-      records: new Records(this.#byId),
-      logger,
-      roles,
-      version: VERSION,
-      basePath: settings.http.basePath ?? '',
-      search: settings.search,
-      now: Date.now,
-      metrics: this.#metrics,
-      engine: new QueryEngine(this.#threads.queryWorkers()),
-      ingest: (dataset, body) => this.ingest(dataset, body),
-      status: async () => Promise.all((await catalog.datasets()).map((dataset) => this.#statusOf(dataset))),
-    });
+    this.#server = createServer(
+      {
+        catalog,
+        indices: new Indices(catalog, (name, format) => site.policyFor(name, format)),
+        records: new Records(this.#byId),
+        logger,
+        roles,
+        version: VERSION,
+        basePath: settings.http.basePath ?? '',
+        search: settings.search,
+        auth: settings.auth,
+        now: Date.now,
+        metrics: this.#metrics,
+        engine: new QueryEngine(this.#threads.queryWorkers()),
+        ingest: (dataset, body) => this.ingest(dataset, body),
+        status: async () => Promise.all((await catalog.datasets()).map((dataset) => this.#statusOf(dataset))),
+      },
+      readCertificate(settings.http),
+    );
     this.#scheduler = new Scheduler({
       catalog,
       logger,
@@ -93,13 +99,13 @@ export class Appliance {
   }
 
   async #listen(): Promise<string> {
-    const { host, port } = this.#site.settings.http;
+    const { host, port, tls } = this.#site.settings.http;
     await this.#server.listen({ host, port }).catch((error: NodeJS.ErrnoException) => {
       const problem = error.code === 'EADDRINUSE' ? 'it is in use; choose another with --port' : error.message;
       throw new Error(`cannot listen on ${host} port ${port}: ${problem}`, { cause: error });
     });
     const address = this.#server.server.address() as AddressInfo;
-    return `http://${host.includes(':') ? `[${host}]` : host}:${address.port}`;
+    return `${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${address.port}`;
   }
 
   async #consume(dataset: Dataset): Promise<void> {

@@ -18,6 +18,7 @@ export function openApi(world, { search = {}, ...services } = {}) {
     version: '0.0.0',
     basePath: '',
     search: { ...defaultSettings().search, ...search },
+    auth: defaultSettings().auth,
     roles: ['api'],
     now: () => world.clock.now,
     ingest: (dataset, body) => new RequestSource({ ...world.intakeOptions, dataset }).ingest(body),

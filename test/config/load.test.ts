@@ -16,6 +16,7 @@ describe('defaults', () => {
     expect(await loadSettings({})).toEqual({
       file: null,
       listsDatasets: false,
+      auth: { tokens: [], allowAnonymous: false },
       data: resolve('weir-data'),
       http: { host: '127.0.0.1', port: 9200 },
       search: expect.objectContaining({ maxBuckets: 65_535, allowPartialResults: false }),
