@@ -1,7 +1,7 @@
 import { IndexError } from '../documents/errors.ts';
 import { Overloaded } from '../pipeline/sources/request-source.ts';
 import { QueryError } from '../query/errors.ts';
-import { messageOf } from '../storage/errors.ts';
+import { DiskFull, messageOf } from '../storage/errors.ts';
 import type { JsonObject } from '../storage/values/json.ts';
 import { MAX_BODY_MIB } from './limits.ts';
 
@@ -53,6 +53,8 @@ export function toApiError(error: unknown): ApiError {
   if (error instanceof QueryError) {
     return new ApiError(STATUS_OF_QUERY_ERROR.get(error.type) ?? 400, error.type, error.message);
   }
+  // Shippers hold on to what gets a 429, and send it again.
+  if (error instanceof DiskFull) return new ApiError(429, 'cluster_block_exception', error.message);
   if (error instanceof Overloaded) return new ApiError(429, 'es_rejected_execution_exception', error.message);
   // Fastify's own complaints about a request carry their status.
   const status = (error as { statusCode?: number } | null)?.statusCode ?? 500;

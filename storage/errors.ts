@@ -17,6 +17,17 @@ export class MissingFile extends Error {
   }
 }
 
+export class DiskFull extends Error {
+  override readonly name = 'DiskFull';
+
+  constructor(path: string, options?: ErrorOptions) {
+    super(
+      `the disk that holds ${path} is full. Storing goes on once there is room; retention.max_disk keeps some.`,
+      options,
+    );
+  }
+}
+
 /** By name, because an error from a worker thread arrives without its class. */
 export function isMissingFile(error: unknown): boolean {
   return error instanceof Error && error.name === 'MissingFile';

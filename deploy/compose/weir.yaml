@@ -1,6 +1,8 @@
 # For compose.yaml.
 data: /var/lib/weir
 http: { host: 0.0.0.0 }
+# Only the other containers and this machine can reach it. Before you publish its port further, use tokens instead.
+auth: { allow_anonymous: true }
 datasets:
   flows:
     kafka: { brokers: kafka:9092, topics: pmacct.acct }

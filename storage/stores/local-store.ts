@@ -1,12 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { type FileHandle, link, mkdir, open, readdir, readFile, rm, stat } from 'node:fs/promises';
+import { type FileHandle, link, mkdir, open, readdir, readFile, rm, stat, statfs } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { DiskFull } from '../errors.ts';
 import { HOUR } from '../values/time.ts';
 import type { Store } from './store.ts';
 
 const STAGING = 'staging';
 /** A staged file this old was left by a crash. If its writer does wake up, its `link` fails and nothing is harmed. */
 const ABANDONED_AFTER = HOUR;
+const MAX_RESERVE_BYTES = 64_000_000;
 
 export class LocalStore implements Store {
   readonly #root: string;
@@ -39,6 +41,7 @@ export class LocalStore implements Store {
     await this.#prepareFolder(dirname(staged));
     await this.#prepareFolder(dirname(path));
     await this.#removeAbandoned();
+    if (!key.endsWith('.json')) await this.#keepReserve(bytes.length);
     try {
       await withFile(staged, 'wx', async (file) => {
         await file.writeFile(bytes);
@@ -49,7 +52,7 @@ export class LocalStore implements Store {
       return true;
     } catch (error) {
       if (codeOf(error) === 'EEXIST') return false;
-      throw error;
+      throw ['ENOSPC', 'EDQUOT'].includes(codeOf(error) ?? '') ? new DiskFull(this.#root, { cause: error }) : error;
     } finally {
       await rm(staged, { force: true });
     }
@@ -66,6 +69,13 @@ export class LocalStore implements Store {
 
   delete(key: string): Promise<void> {
     return rm(this.locate(key), { force: true });
+  }
+
+  /** Expiry has to commit before it can delete, so data must leave the log some room or a full disk would stay full. */
+  async #keepReserve(wanted: number): Promise<void> {
+    const { bavail, blocks, bsize } = await statfs(this.#root);
+    if (blocks > 0 && bavail * bsize - wanted < Math.min(MAX_RESERVE_BYTES, (blocks * bsize) / 20))
+      throw new DiskFull(this.#root);
   }
 
   /** A new folder survives a power cut only once its parent has been synced. */

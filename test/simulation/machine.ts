@@ -84,6 +84,7 @@ export const timers = { setTimeout: () => call('sleep', '', () => {}) };
 /** Takes the place of `node:fs/promises`, as far as the local store uses it. */
 export const files = {
   mkdir: async () => undefined,
+  statfs: async () => ({ blocks: 0 }),
   stat: async () => ({ mtimeMs: Date.now() }),
   readFile: (path) => call('read', path, (disk) => Buffer.from(disk.file(path).bytes)),
   readdir: (path) =>
