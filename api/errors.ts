@@ -1,6 +1,7 @@
-import { IndexError } from '../documents/errors.ts';
+import { fromRefusal, IndexError } from '../documents/errors.ts';
 import { Overloaded } from '../pipeline/sources/request-source.ts';
 import { QueryError } from '../query/errors.ts';
+import { Refusal } from '../storage/datasets/refusals.ts';
 import { DiskFull, messageOf } from '../storage/errors.ts';
 import type { JsonObject } from '../storage/values/json.ts';
 import { MAX_BODY_MIB } from './limits.ts';
@@ -46,6 +47,7 @@ export function invalidRequest(reason: string): ApiError {
 
 export function toApiError(error: unknown): ApiError {
   if (error instanceof ApiError) return error;
+  if (error instanceof Refusal) return toApiError(fromRefusal(error));
   if (error instanceof IndexError) {
     const { status, type, message, index } = error;
     return new ApiError(status, type, message, index === undefined ? {} : { index_uuid: '_na_', index });

@@ -1,3 +1,5 @@
+import { DatasetBlocked, type Refusal } from '../storage/datasets/refusals.ts';
+
 /** A refusal that concerns an index as a whole, with the status and the `type` that Elasticsearch gives it. */
 export class IndexError extends Error {
   readonly status: number;
@@ -18,4 +20,13 @@ export function noSuchIndex(name: string, why?: string): IndexError {
 
 export function illegalArgument(reason: string): IndexError {
   return new IndexError(400, 'illegal_argument_exception', reason);
+}
+
+export function fromRefusal(refusal: Refusal): IndexError {
+  if (!(refusal instanceof DatasetBlocked)) return noSuchIndex(refusal.dataset);
+  return new IndexError(
+    refusal.block === 'read_only_allow_delete' ? 429 : 403,
+    'cluster_block_exception',
+    refusal.message,
+  );
 }

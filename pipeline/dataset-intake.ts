@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { layoutOf } from '../storage/datasets/layout.ts';
+import { Refusal } from '../storage/datasets/refusals.ts';
 import { PositionConflict } from '../storage/log/position.ts';
 import { appendChange } from './append.ts';
 import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.ts';
@@ -64,7 +65,7 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
           ticket,
         );
       },
-      isTransient: (error) => !(error instanceof PositionConflict),
+      isTransient: (error) => !(error instanceof PositionConflict || error instanceof Refusal),
     },
     {
       after: (chunks, { decoded }) => listeners.committed(chunks, decoded),

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import type { Catalog } from '../storage/datasets/catalog.ts';
+import { DatasetDeleted } from '../storage/datasets/refusals.ts';
 import { messageOf } from '../storage/errors.ts';
 import { DAWN, SECOND } from '../storage/values/time.ts';
 import { dueJobs } from './due/due.ts';
@@ -63,6 +64,7 @@ export class Scheduler {
   async #findDue(): Promise<Assignment[]> {
     const { catalog, now } = this.#options;
     const due: Assignment[] = [];
+    await this.#guard('deleted datasets', () => catalog.sweepDropped());
     for (const dataset of (await this.#guard('catalog', () => catalog.datasets())) ?? []) {
       const look = async () => dueJobs(await dataset.snapshot(), { now: now(), hurryUntil: DAWN });
       const jobs = (await this.#guard(`dataset ${dataset.name}`, look)) ?? [];
@@ -89,6 +91,7 @@ export class Scheduler {
     try {
       return await action();
     } catch (error) {
+      if (error instanceof DatasetDeleted) return undefined;
       this.#failed.set(subject, true);
       this.#options.logger.error({ subject, error: messageOf(error) }, 'maintenance failed and will be tried again');
       return undefined;

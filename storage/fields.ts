@@ -1,3 +1,9 @@
+import type { Declaration } from './datasets/declaration.ts';
+import { ancestorsOf } from './mappings/property.ts';
+import { Searchable } from './mappings/searchable.ts';
+
+export { matchesName } from './values/wildcard.ts';
+
 export type FieldType = 'keyword' | 'ip' | 'long' | 'double' | 'boolean' | 'date' | 'binary';
 
 export interface Field {
@@ -17,29 +23,40 @@ export const TIME: Field = { name: '@timestamp', type: 'date' };
 /** As much of a dataset's state as says what its fields are. */
 export interface Schema {
   readonly fields: readonly Field[];
+  readonly declaration: Declaration;
   readonly policy: { readonly input: { readonly format: string } };
 }
 
-/** The fields that one or more datasets have seen. A field whose type changed midway has several types. */
+/** The fields that one or more datasets have seen or declared. A field whose type changed midway has several types. */
 export class Fields {
+  /** The nested objects that a search has gone into, outermost first. Only the last one's fields can be seen. */
+  readonly scope: readonly string[];
   readonly #types = new Map<string, FieldType[]>();
-  readonly #withWords: ReadonlySet<string>;
+  readonly #searchable: Searchable;
 
-  /** Strings in documents may be prose, as a dynamically mapped `text` field is; those in flows are only ever names. */
   static of(schemas: readonly Schema[]): Fields {
-    const inDocuments = schemas.flatMap(({ fields, policy }) => (policy.input.format === 'json' ? fields : []));
-    return new Fields(
-      schemas.flatMap(({ fields }) => fields),
-      inDocuments.flatMap(({ name, type }) => (type === 'keyword' ? name : [])),
-    );
+    const searchable = new Searchable(schemas);
+    return new Fields(searchable.fields, searchable);
   }
 
-  constructor(fields: Iterable<Field>, withWords: Iterable<string> = []) {
-    this.#withWords = new Set(withWords);
+  constructor(fields: Iterable<Field>, searchable = new Searchable(), scope: readonly string[] = []) {
+    this.#searchable = searchable;
+    this.scope = scope;
     for (const { name, type } of [TIME, ...fields]) {
       const types = this.typesOf(name);
-      if (!types.includes(type)) this.#types.set(name, [...types, type]);
+      const inScope = this.nestedAround(name).at(-1) === scope.at(-1);
+      if (inScope && !types.includes(type)) this.#types.set(name, [...types, type]);
     }
+  }
+
+  /** The paths of the nested objects that a name is or lies in, outermost first. */
+  nestedAround(name: string): string[] {
+    const { nestedPaths } = this.#searchable;
+    return nestedPaths.size === 0 ? [] : [...ancestorsOf(name), name].filter((path) => nestedPaths.has(path));
+  }
+
+  within(scope: readonly string[]): Fields {
+    return new Fields(this.#searchable.fields, this.#searchable, scope);
   }
 
   names(): string[] {
@@ -52,14 +69,20 @@ export class Fields {
 
   /** Whether the field can be searched by its words, and not only by its whole value. */
   hasWords(name: string): boolean {
-    return this.#withWords.has(name);
+    return this.#searchable.withWords.has(name);
+  }
+
+  dateFormatOf(name: string): string | undefined {
+    return this.#searchable.dateFormats.get(name);
   }
 
   /** The field under the one type that can show all its values. */
   find(name: string): Field | undefined {
     const types = this.typesOf(name);
-    if (types.length <= 1) return types[0] && { name, type: types[0] };
-    return { name, type: types.every(isNumeric) ? 'double' : 'keyword' };
+    if (types.length > 1) return { name, type: types.every(isNumeric) ? 'double' : 'keyword' };
+    if (types.length === 1) return { name, type: types[0] };
+    const meant = this.#searchable.synonyms.get(name);
+    return meant && this.#types.has(meant.name) ? meant : undefined;
   }
 
   /** The numbers of a field, leaving out any text that it also holds. */
@@ -67,21 +90,6 @@ export class Fields {
     const types = this.typesOf(name).filter(isNumeric);
     return types[0] && { name, type: types.length === 1 ? types[0] : 'double' };
   }
-}
-
-/** Whether a name fits a pattern in which `*` stands for any text. */
-export function matchesName(pattern: string, name: string): boolean {
-  const [first, ...pieces] = pattern.split('*');
-  const last = pieces.pop();
-  if (last === undefined) return name === first;
-  if (!name.startsWith(first)) return false;
-  let end = first.length;
-  for (const piece of pieces) {
-    const start = name.indexOf(piece, end);
-    if (start < 0) return false;
-    end = start + piece.length;
-  }
-  return name.slice(end).endsWith(last);
 }
 
 export function isNumeric(type: FieldType): boolean {

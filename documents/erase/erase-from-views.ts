@@ -8,6 +8,7 @@ import type { JobContext } from '../../rollups/job.ts';
 import type { Change } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
+import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
@@ -43,7 +44,10 @@ export async function eraseFromViews(
     );
   });
   // The marks come first: once the rows are gone, nothing shows when they were.
-  await dataset.commit((state) => markDoubtful(state, erasures));
+  await dataset.commit((state) => {
+    checkBlocks(dataset.name, state);
+    return markDoubtful(state, erasures);
+  });
   for (const erasure of erasures) await eraseRows(dataset, erasure, context);
   return {
     uncorrected: [...new Set(erasures.flatMap(({ rollup, doubtful }) => (doubtful.length > 0 ? rollup.view : [])))],

@@ -1,8 +1,19 @@
-import { datasetNameProblem } from '../../config/names.ts';
+import { randomBytes } from 'node:crypto';
 import type { Format, Policy } from '../../config/settings.ts';
-import type { Catalog } from '../../storage/datasets/catalog.ts';
+import type { Catalog, Entry } from '../../storage/datasets/catalog.ts';
+import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { IndexError, noSuchIndex } from '../errors.ts';
+import { checkBlocks, Refusal } from '../../storage/datasets/refusals.ts';
+import type { DatasetState } from '../../storage/datasets/state.ts';
+import { TIME } from '../../storage/fields.ts';
+import { Mapping } from '../../storage/mappings/mapping.ts';
+import { fromRefusal, IndexError, illegalArgument, noSuchIndex } from '../errors.ts';
+import { checkAliases, holdersOf } from './aliases.ts';
+import { finishMapping } from './mappings.ts';
+import { checkName, invalidName, mayAutoCreate, resolveDateMath } from './names.ts';
+import { type Outline, overlayOutlines } from './outline.ts';
+import { pipelineIn, withChanges } from './settings.ts';
+import { type Templated, Templates } from './templates.ts';
 
 export interface WriteTarget {
   dataset: Dataset;
@@ -24,28 +35,153 @@ export interface WriteIntent {
 /** The policy of a new dataset: the config's for that name, or else the defaults of the format. */
 export type PolicyFor = (name: string, format: Format) => Policy;
 
-/** What the names in requests stand for. A process has one, which the API has as `services.indices`. */
+export interface IndicesOptions {
+  /** Whether the first write creates an index. False cannot be overruled over HTTP. */
+  autoCreate?: boolean;
+  now?: () => number;
+}
+
+export const AUTO_CREATE_SETTING = 'action.auto_create_index';
+
+const STREAM_OUTLINE: Outline = {
+  settings: {},
+  mappings: { properties: { [TIME.name]: { type: 'date' } } },
+  aliases: [],
+};
+
+/** Creates indices, and finds the one that a name in a request stands for. */
 export class Indices {
+  readonly templates: Templates;
   readonly #catalog: Catalog;
   readonly #policyFor: PolicyFor;
+  readonly #autoCreate: boolean;
+  readonly #now: () => number;
 
-  constructor(catalog: Catalog, policyFor: PolicyFor) {
+  constructor(catalog: Catalog, policyFor: PolicyFor, { autoCreate = true, now = Date.now }: IndicesOptions = {}) {
+    this.templates = new Templates(catalog);
     this.#catalog = catalog;
     this.#policyFor = policyFor;
+    this.#autoCreate = autoCreate;
+    this.#now = now;
   }
 
-  async forWrite(name: string, intent: WriteIntent): Promise<WriteTarget> {
+  async forWrite(given: string, intent: WriteIntent): Promise<WriteTarget> {
     const { action, requireAlias, create = action !== 'delete' } = intent;
-    if (requireAlias) throw noSuchIndex(name, `[require_alias] request flag is [true] and [${name}] is not an alias`);
-    if (!create) return this.forGet(name);
-    const problem = datasetNameProblem(name);
-    if (problem) throw new IndexError(400, 'invalid_index_name_exception', `Invalid index name [${name}], ${problem}`);
-    return { dataset: await this.#catalog.findOrCreate(name, this.#policyFor(name, 'json')), routingRequired: false };
+    const name = resolveDateMath(given, this.#now());
+    const entries = await this.#catalog.entries();
+    const { entry, alias } = writeIndexOf(entries, name) ?? { entry: entryNamed(entries, name) };
+    if (requireAlias && !alias) {
+      throw noSuchIndex(name, `[require_alias] request flag is [true] and [${name}] is not an alias`);
+    }
+    if (!entry) {
+      if (!create) throw noSuchIndex(name);
+      await this.#autoCreateIndex(name, given);
+      return this.forWrite(name, intent);
+    }
+    if (entry.stream && action !== 'create') {
+      throw illegalArgument('only write ops with an op_type of create are allowed in data streams');
+    }
+    const state = await entry.dataset.snapshot();
+    try {
+      checkBlocks(entry.dataset.name, state);
+    } catch (error) {
+      throw error instanceof Refusal ? fromRefusal(error) : error;
+    }
+    return targetOf(entry.dataset, state, alias);
   }
 
-  async forGet(name: string): Promise<WriteTarget> {
-    const dataset = await this.#catalog.find(name);
-    if (!dataset) throw noSuchIndex(name);
-    return { dataset, routingRequired: false };
+  async forGet(given: string): Promise<WriteTarget> {
+    const name = resolveDateMath(given, this.#now());
+    const entries = await this.#catalog.entries();
+    const holders = holdersOf(entries, name);
+    if (holders.length > 1) {
+      const names = holders.map(({ entry }) => entry.dataset.name).join(', ');
+      throw illegalArgument(
+        `alias [${name}] has more than one index associated with it [${names}], can't execute a single index op`,
+      );
+    }
+    const entry = holders[0]?.entry ?? entryNamed(entries, name);
+    if (!entry) throw noSuchIndex(name);
+    return targetOf(entry.dataset, await entry.dataset.snapshot(), holders[0]?.alias);
   }
+
+  /** Resolves to the name, which differs from the one given if that has date math in it. */
+  async create(given: string, outline: Outline): Promise<string> {
+    const name = resolveDateMath(given, this.#now());
+    const templated = await this.templates.forIndex(name);
+    if (templated.stream) {
+      throw illegalArgument(
+        `cannot create index with name [${name}], because it matches with template [${templated.stream}] that ` +
+          'creates data streams only, use create data stream api instead',
+      );
+    }
+    const created = await this.#create(name, given, { outline: overlayOutlines([templated.outline, outline]) });
+    if (!created) throw alreadyExists('index', name);
+    return name;
+  }
+
+  async createStream(name: string): Promise<void> {
+    const templated = await this.templates.forIndex(name);
+    if (!templated.stream) throw illegalArgument(`no matching index template found for data stream [${name}]`);
+    if (!(await this.#create(name, name, templated))) throw alreadyExists('data_stream', name);
+  }
+
+  async #autoCreateIndex(name: string, given: string): Promise<void> {
+    checkName(name);
+    if (!this.#autoCreate) throw noSuchIndex(name, '[indices.auto_create] is [false]');
+    const templated = await this.templates.forIndex(name);
+    const settings = await this.#catalog.definitions('setting');
+    const rule = `${settings.get(`transient ${AUTO_CREATE_SETTING}`) ?? settings.get(`persistent ${AUTO_CREATE_SETTING}`) ?? true}`;
+    if (templated.allowsAutoCreate === false) throw noSuchIndex(name, 'its template forbids creating it');
+    if (!templated.allowsAutoCreate && !mayAutoCreate(rule, name)) {
+      throw noSuchIndex(name, `[${AUTO_CREATE_SETTING}] is [${rule}]`);
+    }
+    await this.#create(name, given, templated);
+  }
+
+  #create(name: string, given: string, { outline, stream }: Templated): Promise<boolean> {
+    checkName(name);
+    const { settings, mappings, aliases } = stream ? overlayOutlines([STREAM_OUTLINE, outline]) : outline;
+    const policy = this.#policyFor(name, 'json');
+    const assigned = {
+      'index.creation_date': String(this.#now()),
+      'index.provided_name': given,
+      'index.uuid': randomBytes(16).toString('base64url'),
+    };
+    const declaration = { mapping: finishMapping(mappings, policy), settings: withChanges(assigned, settings) };
+    return this.#catalog.create(name, { policy, declaration, aliases, stream }, (entries) => {
+      if (holdersOf(entries, name).length > 0) throw invalidName(name, 'already exists as alias');
+      checkAliases([...entries, { dataset: { name }, aliases }]);
+    });
+  }
+}
+
+function entryNamed(entries: readonly Entry[], name: string): Entry | undefined {
+  return entries.find(({ dataset }) => dataset.name === name);
+}
+
+/** Undefined if there is no such alias. */
+function writeIndexOf(entries: readonly Entry[], name: string): { entry?: Entry; alias?: Alias } | undefined {
+  const holders = holdersOf(entries, name);
+  if (holders.length === 0) return undefined;
+  const writer = holders.find(({ alias }) => alias.isWriteIndex ?? holders.length === 1);
+  if (writer) return writer;
+  throw illegalArgument(
+    `no write index is defined for alias [${name}]. The write index may be explicitly disabled using ` +
+      'is_write_index=false or the alias points to multiple indices without one being designated as a write index',
+  );
+}
+
+function targetOf(dataset: Dataset, { declaration }: DatasetState, alias: Alias | undefined): WriteTarget {
+  return {
+    dataset,
+    routingRequired: Mapping.of(declaration).requiresRouting,
+    defaultRouting: alias?.indexRouting,
+    defaultPipeline: pipelineIn(declaration.settings, 'default'),
+    finalPipeline: pipelineIn(declaration.settings, 'final'),
+  };
+}
+
+function alreadyExists(what: string, name: string): IndexError {
+  return new IndexError(400, 'resource_already_exists_exception', `${what} [${name}] already exists`, name);
 }

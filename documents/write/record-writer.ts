@@ -3,7 +3,7 @@ import type { Change } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { narrowInteger } from '../../storage/values/long.ts';
-import { MINUTE } from '../../storage/values/time.ts';
+import { keepDeletesFor } from '../indices/settings.ts';
 import { commitRevision, sceneOf } from '../store/revision.ts';
 import type { RecordContext } from '../store/worker.ts';
 import type { Operation, Version, WriteResult } from './operation.ts';
@@ -25,8 +25,6 @@ interface Request {
   reject(error: unknown): void;
 }
 
-/** Elasticsearch's default for `gc_deletes`. */
-const KEEP_TOMBSTONES = MINUTE;
 const MAX_SHARED_OPERATIONS = 20_000;
 
 /** Writes records of one dataset by id. Calls take turns, and those that wait together share a commit. */
@@ -87,7 +85,7 @@ export class RecordWriter {
         notices: warnings,
         tombstones: (remember ? deleted : []).map(([id, version]) => [
           id,
-          { version: String(version), until: now() + KEEP_TOMBSTONES },
+          { version: String(version), until: now() + keepDeletesFor(latest.declaration.settings) },
         ]),
         ...alongside?.(latest, results),
       });

@@ -25,6 +25,7 @@ export class FieldLimit {
 
   /** The format's own fields are always let in, so that junk which uses up the limit cannot shut real records out. */
   #counts(name: string): boolean {
-    return !this.#format.ruleFor(name) && !isSystemName(name);
+    const rule = this.#format.ruleFor(name);
+    return (!rule || rule.descends === true) && !isSystemName(name);
   }
 }

@@ -4,7 +4,7 @@ import { spell, TEXT_SPELLING } from '../../storage/records/spelling.ts';
 import { ID, isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/system-fields.ts';
 import { emptyObject, type Json, type JsonObject, nestsDeeperThan, printJson } from '../../storage/values/json.ts';
 import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
-import { type FieldRule, type RecordFormat, Rejection } from '../formats/format.ts';
+import { type FieldRule, type Leaf, type RecordFormat, Rejection } from '../formats/format.ts';
 import { MAX_DEPTH, MAX_ID_BYTES, MAX_NAME_LENGTH } from '../limits.ts';
 
 /** One value bound for one column. */
@@ -14,7 +14,6 @@ export interface Cell extends Field {
 
 /** A value's place in the record's shape; undefined if it has none. */
 type Part = Json | undefined;
-type Leaf = string | number | bigint | boolean;
 
 /** Half of a surrogate pair is valid JSON, but UTF-8 has no way to write it. */
 const LONE_SURROGATE = /\p{Surrogate}/u;
@@ -65,9 +64,12 @@ class Flattener {
   }
 
   #value(path: string, value: Json, depth: number, rule: FieldRule | undefined): Part | Rejection {
-    if (value === null) return null;
-    if (rule && !(rule.repeats && Array.isArray(value))) return this.#ruled(path, value, rule);
-    if (typeof value !== 'object') return this.#unruled(path, value);
+    if (value === null) return rule?.readsNull ? this.#ruled(path, value, rule) : null;
+    if (typeof value !== 'object') {
+      const chosen = rule ?? this.#format.detectRule?.(path, value);
+      return chosen ? this.#ruled(path, value, chosen) : this.#unruled(path, value);
+    }
+    if (rule && !(Array.isArray(value) ? rule.repeats : rule.descends)) return this.#ruled(path, value, rule);
     if (depth >= MAX_DEPTH) return tooDeep(path);
     this.#needsShape = true;
     return Array.isArray(value) ? this.#array(path, value, depth + 1, rule) : this.#object(path, value, depth + 1);
@@ -96,12 +98,11 @@ class Flattener {
   #ruled(path: string, value: Json, rule: FieldRule): Part | Rejection {
     const stored = readBy(rule, path, value);
     if (stored instanceof Rejection) return stored;
-    const { verbatim } = this.#format;
+    const verbatim = rule.verbatim || this.#format.verbatim;
     if (stored === null) return verbatim ? this.#literal(value, path === TIME.name ? TIME.type : undefined) : undefined;
     this.#cells.push({ name: path, type: rule.type, value: stored });
     if (!verbatim || rule.secret) return rule.type;
-    // An address is stored in its canonical spelling, which only the column knows. IPv4 has no other.
-    const isCanonical = toJson(rule.type, stored) === value && !(rule.type === 'ip' && String(value).includes(':'));
+    const isCanonical = toJson(rule.type, stored) === value && survivesColumn(rule.type, stored);
     return isCanonical ? rule.type : this.#spelt(value, rule.type, stored, rule.spellingOf?.(value, stored));
   }
 
@@ -140,6 +141,7 @@ class Flattener {
   }
 
   #spelt(value: Json, type: FieldType, stored: Scalar, spelling: string | undefined): string {
+    this.#needsShape = true;
     return spelling && spell(spelling, stored) === value
       ? placeholder.spelt(type, spelling)
       : this.#literal(value, type);
@@ -157,6 +159,12 @@ function readBy(rule: FieldRule, path: string, value: Json): Scalar | null | Rej
   if (nestsDeeperThan(MAX_DEPTH, value)) return tooDeep(path);
   const stored = rule.read(value);
   return stored instanceof Rejection ? new Rejection(stored.reason, `${path}: ${stored.detail}`) : stored;
+}
+
+function survivesColumn(type: FieldType, stored: Scalar): boolean {
+  // An address is stored in its canonical spelling, which only the column knows. IPv4 has no other.
+  if (type === 'ip') return !String(stored).includes(':');
+  return type !== 'keyword' || !LONE_SURROGATE.test(String(stored));
 }
 
 function typed(value: Leaf): [FieldType, Scalar] {

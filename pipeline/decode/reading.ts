@@ -17,6 +17,8 @@ export async function readingOf(state: DatasetState, now: number, overrides?: Pa
   const input = { ...state.policy.input, ...overrides };
   const { files, warnings } = await lookupFiles.current(input);
   const fieldNames = state.fields.map(({ name }) => name);
-  const reading: Reading = { input, purpose: purposeOf(state.policy), lookupFiles: files, now, fieldNames };
+  const purpose = purposeOf(state.policy);
+  if (state.declaration.mapping !== null) purpose.declared = { ...state.declaration, seen: state.fields };
+  const reading: Reading = { input, purpose, lookupFiles: files, now, fieldNames };
   return { reading, warnings };
 }

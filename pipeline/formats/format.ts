@@ -18,6 +18,9 @@ export interface RecordFormat {
   /** How the values at a dotted path are read. Without a rule, they keep their JSON types. */
   ruleFor(path: string): FieldRule | undefined;
 
+  /** For a value at a path without a rule, which may get one from what it looks like. */
+  detectRule?(path: string, value: Leaf): FieldRule | undefined;
+
   /** Whether a number in a string counts as a number here. */
   isMetric?(path: string): boolean;
   drops?(path: string): boolean;
@@ -25,6 +28,8 @@ export interface RecordFormat {
   /** Adds the fields that follow from others. It sees whole columns, so it costs little for each row. */
   derive(table: Table): Table;
 }
+
+export type Leaf = string | number | bigint | boolean;
 
 /** One producer's names and spellings. */
 export interface Dialect {
@@ -41,6 +46,12 @@ export interface FieldRule {
   read(value: Json): Scalar | null | Rejection;
   /** An array is several values, each read by itself. Otherwise `read` is given the array. */
   repeats?: boolean;
+  /** An object's members are read by their own rules. Otherwise `read` is given the object. */
+  descends?: boolean;
+  /** `read` is given null too. */
+  readsNull?: boolean;
+  /** The value comes back as it was written, even where records do not. */
+  verbatim?: boolean;
   /** What was written must not be kept, even where records are verbatim. */
   secret?: boolean;
   /** A spelling from `storage/records/spelling.ts` that is likely to turn the stored value back into this one. */
@@ -60,6 +71,7 @@ export type RejectReason =
   | 'bad-id'
   | 'future-time'
   | 'reserved-field'
+  | 'unmapped-field'
   | 'too-long'
   | 'too-deep'
   | 'too-many-fields'

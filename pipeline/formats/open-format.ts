@@ -5,14 +5,16 @@ import { flowDialectOf, flowFormat } from './flows.ts';
 import { type FieldRule, type RecordFormat, Rejection } from './format.ts';
 import { GOFLOW2 } from './goflow2/dialect.ts';
 import { documentFormat } from './json/documents.ts';
+import { type Declared, withMapping } from './mapped/mapped-format.ts';
 import { ADDRESS, ADDRESSES } from './rules.ts';
 
 export type InputSettings = Policy['input'];
 
-/** What else in a dataset's policy bears on reading its records. */
+/** What else in a dataset's state bears on reading its records. */
 export interface Purpose {
   metrics: readonly string[];
   expires: boolean;
+  declared?: Declared;
 }
 
 const MASKED: FieldRule = { ...ADDRESSES, secret: true };
@@ -43,7 +45,7 @@ export function openFormat(input: InputSettings, purpose: Purpose = { metrics: [
   const masked = new Set(input.mask?.fields.map(canonical));
   const dropped = (input.drop ?? []).map(canonical);
   const isDropped = (path: string) => dropped.some((name) => canonical(path) === name || path.startsWith(`${name}.`));
-  return {
+  const configured: RecordFormat = {
     ...format,
     allowsFuture: !purpose.expires,
     ruleFor(path) {
@@ -53,4 +55,6 @@ export function openFormat(input: InputSettings, purpose: Purpose = { metrics: [
     isMetric: (path) => metrics.has(path),
     drops: dropped.length > 0 ? isDropped : undefined,
   };
+  const { declared } = purpose;
+  return declared ? withMapping(configured, declared, zone, input.timeFormat !== undefined) : configured;
 }

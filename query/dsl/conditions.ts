@@ -4,6 +4,7 @@ import { LONG_MAX, LONG_MIN, narrowInteger } from '../../storage/values/long.ts'
 import { QueryError } from '../errors.ts';
 import { type Bound, DATASET_FIELD, type Filter, ID_FIELD } from '../plan.ts';
 import { type DateOptions, resolveDate } from '../time/date-math.ts';
+import { DateFormat } from '../time/format.ts';
 import { type FilterContext, findFields } from './context.ts';
 import { ALL, anyOf, NONE } from './logic.ts';
 import type { Literal } from './options.ts';
@@ -75,12 +76,19 @@ export function leniently(compile: () => Filter): Filter {
 }
 
 function withinDates(field: Field, { lower, upper }: Limits, context: ValueContext): Filter {
-  const resolve = ({ value }: Limit, roundUp: boolean) =>
-    resolveDate(typeof value === 'boolean' ? String(value) : value, { ...context, roundUp });
+  const resolve = ({ value }: Limit, roundUp: boolean) => toTime(field, value, context, roundUp);
   const first = lower && (lower.inclusive ? resolve(lower, false) : resolve(lower, true) + 1);
   const last = upper && (upper.inclusive ? resolve(upper, true) : resolve(upper, false) - 1);
   if (first !== null && last !== null && first > last) return NONE;
   return { kind: 'range', field, lower: including(first), upper: including(last) };
+}
+
+/** Text is in the request's format, or else in the mapping's. */
+function toTime({ name }: Field, value: Literal, context: ValueContext, roundUp: boolean): number {
+  const mapped = context.fields.dateFormatOf(name);
+  const readsIt = mapped !== undefined && (typeof value === 'string' || mapped.includes('epoch_'));
+  const format = context.format ?? (readsIt ? DateFormat.of(mapped) : undefined);
+  return resolveDate(typeof value === 'boolean' ? String(value) : value, { ...context, format, roundUp });
 }
 
 function withinLongs(field: Field, { lower, upper }: Limits): Filter {
@@ -109,7 +117,7 @@ function including(value: Scalar | null): Bound | null {
 export function toScalar(field: Field, value: Literal, context: ValueContext): Scalar {
   switch (field.type) {
     case 'date':
-      return resolveDate(typeof value === 'boolean' ? String(value) : value, context);
+      return toTime(field, value, context, false);
     case 'long': {
       const { floor, ceiling } = toIntegers(field, value);
       return floor === ceiling ? narrowInteger(floor) : Number(value);

@@ -68,7 +68,7 @@ export function findFields(pattern: string, context: FilterContext): Field[] {
 
 /** Whether a field that was found by this name or pattern is meant as text. `name.keyword` never is. */
 export function searchesWords(pattern: string, { name }: Field, { fields }: FilterContext): boolean {
-  return fields.hasWords(name) && matchesName(pattern, name);
+  return fields.hasWords(pattern) || (fields.hasWords(name) && matchesName(pattern, name));
 }
 
 /** The `fields` of a query, without boosts such as `^2`. */

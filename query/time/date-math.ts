@@ -1,6 +1,7 @@
 import { DateTime } from 'luxon';
+import { clampTime, MAX_TIME } from '../../storage/values/dates/notation.ts';
 import { QueryError } from '../errors.ts';
-import { clampTime, DateFormat, MAX_TIME } from './format.ts';
+import { DateFormat } from './format.ts';
 import { type CalendarUnit, cellStart, nextEdge } from './grid.ts';
 import { requestedZone } from './zone.ts';
 

@@ -1,46 +1,39 @@
 import { randomBytes } from 'node:crypto';
 import { datasetNameProblem } from '../../config/names.ts';
-import { CommitLog, type LogContext, type Machine } from '../log/commit-log.ts';
+import { CommitLog, type LogContext } from '../log/commit-log.ts';
 import { type Json, parseJson, printJson } from '../values/json.ts';
+import {
+  type Alias,
+  CATALOG_MACHINE,
+  type CatalogChange,
+  type CatalogState,
+  type DefinitionKind,
+  type Listing,
+} from './catalog-state.ts';
+import { configure } from './configure.ts';
 import { Dataset } from './dataset.ts';
+import type { Declaration } from './declaration.ts';
 import type { Policy } from './state.ts';
 
-interface Listing {
-  name: string;
-  folder: string;
+/** A dataset with all the names that lead to it. */
+export interface Entry {
+  readonly dataset: Dataset;
+  readonly aliases: readonly Alias[];
+  /** For a data stream, the template that it was made from. */
+  readonly stream: string | undefined;
 }
 
-/** Named things that belong to no one dataset. Each kind's owner knows what its JSON means. */
-export type DefinitionKind = 'pipeline' | 'template' | 'task';
-
-interface CatalogChange {
-  id?: string;
-  create?: Listing;
-  /** Null removes the definition. */
-  define?: [kind: DefinitionKind, name: string, json: string | null][];
+/** All that a new dataset starts with. */
+export interface Blueprint extends Pick<Listing, 'aliases' | 'stream'> {
+  policy: Policy;
+  declaration?: Declaration;
 }
 
-interface CatalogState {
-  id: string | null;
-  datasets: Listing[];
-  definitions: [kind: DefinitionKind, name: string, json: string][];
+export interface Rearrangement {
+  /** All the aliases that each of these has from now on. */
+  aliases?: ReadonlyMap<Dataset, readonly Alias[]>;
+  drop?: readonly Dataset[];
 }
-
-const CATALOG_MACHINE: Machine<CatalogState, CatalogChange> = {
-  initial: { id: null, datasets: [], definitions: [] },
-  apply: (state, { id, create, define = [] }) => ({
-    definitions: [
-      ...state.definitions.filter(([kind, name]) => !define.some((each) => each[0] === kind && each[1] === name)),
-      ...define.flatMap(([kind, name, json]): CatalogState['definitions'] =>
-        json === null ? [] : [[kind, name, json]],
-      ),
-    ],
-    id: id ?? state.id,
-    datasets: [...state.datasets, ...(create ? [create] : [])],
-  }),
-  save: (state) => state,
-  restore: (saved) => saved as CatalogState,
-};
 
 /** The datasets of a store. */
 export class Catalog {
@@ -71,15 +64,57 @@ export class Catalog {
   async findOrCreate(name: string, policy: Policy): Promise<Dataset> {
     const existing = await this.find(name);
     if (existing) return existing;
+    await this.create(name, { policy }, (entries) => {
+      const isAlias = entries.some(({ aliases }) => aliases.some((alias) => alias.name === name));
+      if (isAlias) throw new Error(`cannot create dataset "${name}": an alias has that name`);
+    });
+    return this.findOrCreate(name, policy);
+  }
+
+  /** Says whether the name was free. `check` sees the other datasets at the moment of creation, and may throw. */
+  async create(name: string, blueprint: Blueprint, check: (entries: Entry[]) => void): Promise<boolean> {
     const problem = datasetNameProblem(name);
     if (problem) throw new Error(`cannot create dataset "${name}": ${problem}`);
+    const isFree = (state: CatalogState) => {
+      if (state.datasets.some((listing) => listing.name === name)) return false;
+      check(this.#entriesOf(state));
+      return true;
+    };
+    if (!isFree(await this.#log.read())) return false;
+    const { policy, declaration, ...names } = blueprint;
     // The suffix keeps a dataset apart from an earlier one of its name, and from a rival being created just now.
     const folder = `datasets/${name.replace(/[^\w-]/g, '_').slice(0, 64)}-${randomBytes(4).toString('hex')}`;
-    await this.#open({ name, folder }).configure(policy);
-    await this.#log.commit(({ datasets }) =>
-      datasets.some((listing) => listing.name === name) ? null : { create: { name, folder } },
+    const now = this.#context.now();
+    await this.#open({ name, folder }).commit((state) => ({ ...configure(state, policy, now), declare: declaration }));
+    const { datasets } = await this.#log.commit((state) =>
+      isFree(state) ? { create: { name, folder, ...names } } : null,
     );
-    return this.findOrCreate(name, policy);
+    return datasets.some((listing) => listing.folder === folder);
+  }
+
+  async entries(): Promise<Entry[]> {
+    return this.#entriesOf(await this.#log.read());
+  }
+
+  /** Changes aliases and deletes datasets, all or none. `decide` is asked again after each lost race, and may throw. */
+  async rearrange(decide: (entries: Entry[]) => Rearrangement): Promise<void> {
+    await this.#log.commit((state) => {
+      const { aliases = [], drop = [] } = decide(this.#entriesOf(state));
+      return {
+        aliases: [...aliases].map(([{ folder }, list]) => [folder, [...list]]),
+        drop: drop.map(({ folder }) => folder),
+      };
+    });
+    await this.sweepDropped();
+  }
+
+  /** Finishes every deletion, such as one that a crash interrupted. */
+  async sweepDropped(): Promise<void> {
+    for (const listing of (await this.#log.read()).dropped) {
+      await this.#open(listing).destroy();
+      await this.#log.commit(() => ({ swept: [listing.folder] }));
+      this.#opened.delete(listing.folder);
+    }
   }
 
   async definitions(kind: DefinitionKind): Promise<Map<string, Json>> {
@@ -100,6 +135,14 @@ export class Catalog {
 
   verifyLog(): Promise<Error[]> {
     return this.#log.verify();
+  }
+
+  #entriesOf({ datasets }: CatalogState): Entry[] {
+    return datasets.map((listing) => ({
+      dataset: this.#open(listing),
+      aliases: listing.aliases ?? [],
+      stream: listing.stream,
+    }));
   }
 
   #open({ name, folder }: Listing): Dataset {

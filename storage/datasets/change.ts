@@ -4,6 +4,7 @@ import type { Machine } from '../log/commit-log.ts';
 import type { Position } from '../log/position.ts';
 import { type Collection, type Segment, withDeleted } from '../segments/segment.ts';
 import { DAWN } from '../values/time.ts';
+import { type Declaration, UNDECLARED } from './declaration.ts';
 import type { Rollup } from './rollup.ts';
 import type { DatasetState, Pin } from './state.ts';
 import { emptyTally, sumTallies, type Tally } from './tally.ts';
@@ -11,6 +12,8 @@ import { emptyTally, sumTallies, type Tally } from './tally.ts';
 /** One entry of a dataset's log. All of it takes effect, or none. */
 export interface Change {
   configure?: Pick<DatasetState, 'policy' | 'rollups' | 'lastRollupId'>;
+  declare?: Partial<Declaration>;
+  destroy?: true;
   add?: Segment[];
   retire?: string[];
   /** These raw segments are now in every rollup with an id up to `through`. */
@@ -45,6 +48,8 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
   initial: {
     // A dataset's first entry replaces this, before the catalog lists it.
     policy: { ...defaultDataset().policy, views: [], metrics: [] },
+    declaration: UNDECLARED,
+    destroyed: false,
     rollups: [],
     lastRollupId: 0,
     rawCompleteFrom: DAWN,
@@ -63,6 +68,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
   },
 
   apply(before, change, at) {
+    if (change.destroy) return { ...DATASET_MACHINE.initial, destroyed: true };
     const state = { ...before, ...change.configure };
     const completeFrom = (collection: Collection, current: number) =>
       Math.max(current, ...(change.dropped ?? []).flatMap(([dropped, time]) => (dropped === collection ? time : [])));
@@ -71,6 +77,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
     const numbered = change.add?.filter(({ firstSeqNo }) => firstSeqNo !== undefined) ?? [];
     return {
       ...state,
+      declaration: change.declare ? { ...state.declaration, ...change.declare } : state.declaration,
       rollups: state.rollups.map((each) => ({
         ...each,
         ...change.amend?.find(([id]) => id === each.id)?.[1],
@@ -109,7 +116,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
   },
 
   restore(saved) {
-    const state = saved as SavedState;
+    const state = { ...DATASET_MACHINE.initial, ...(saved as SavedState) };
     const maps = Object.fromEntries(MAPS.map((name) => [name, new Map<string, unknown>(state[name])]));
     return { ...state, ...maps, segments: new Map(state.segments.map((segment) => [segment.file, segment])) };
   },

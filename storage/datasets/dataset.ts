@@ -4,6 +4,7 @@ import type { Segment, SegmentDraft } from '../segments/segment.ts';
 import { type Change, DATASET_MACHINE } from './change.ts';
 import { configure } from './configure.ts';
 import { Pins } from './pins.ts';
+import { checkChange } from './refusals.ts';
 import { type DatasetState, deletableFiles, type Policy, uploadVersion } from './state.ts';
 
 /** A segment's file is in the store, and the log does not know of it yet. */
@@ -14,6 +15,7 @@ export class Dataset {
   readonly name: string;
   readonly folder: string;
   readonly pins: Pins;
+  readonly #pinFolder: string;
   readonly #segmentFolder: string;
   readonly #context: LogContext;
   readonly #log: CommitLog<DatasetState, Change>;
@@ -24,7 +26,8 @@ export class Dataset {
     this.#segmentFolder = `${folder}/segments`;
     this.#context = context;
     this.#log = new CommitLog(folder, DATASET_MACHINE, context);
-    this.pins = new Pins(`${folder}/pins`, this.#log, context);
+    this.#pinFolder = `${folder}/pins`;
+    this.pins = new Pins(this.#pinFolder, this.#log, context);
   }
 
   /** Includes everything that any process has acknowledged so far. */
@@ -33,7 +36,11 @@ export class Dataset {
   }
 
   commit(propose: (state: DatasetState) => Change | null): Promise<DatasetState> {
-    return this.#log.commit(propose);
+    return this.#log.commit((state) => {
+      const change = propose(state);
+      checkChange(this.name, state, change);
+      return change;
+    });
   }
 
   configure(policy: Policy): Promise<DatasetState> {
@@ -61,7 +68,8 @@ export class Dataset {
       await this.#log.commit((state) => {
         mayBeInLog = false;
         if (version < state.fence.version) throw new Error('the upload took so long that its files may be gone');
-        const change = propose(state, uploads);
+        const change = state.destroyed ? null : propose(state, uploads);
+        checkChange(this.name, state, change);
         refused = change === null;
         mayBeInLog = !refused;
         return change;
@@ -93,6 +101,16 @@ export class Dataset {
       .filter((file) => !segments.has(file) && !retired.has(file));
     for (const file of orphans) await this.#context.store.delete(file);
     return orphans.length;
+  }
+
+  /** Refuses every later commit, and deletes all but the end of the log, which tells that to writers that slept. */
+  async destroy(): Promise<void> {
+    const { store } = this.#context;
+    await this.#log.commit(({ destroyed }) => (destroyed ? null : { destroy: true }));
+    for (const folder of [this.#segmentFolder, this.#pinFolder]) {
+      for (const name of await store.list(folder)) await store.delete(`${folder}/${name}`);
+    }
+    await this.#log.forgetPast();
   }
 
   verifyLog(): Promise<Error[]> {

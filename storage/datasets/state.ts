@@ -3,6 +3,7 @@ import type { Field } from '../fields.ts';
 import type { Position } from '../log/position.ts';
 import type { Collection, Segment } from '../segments/segment.ts';
 import type { Span } from '../values/time.ts';
+import type { Declaration } from './declaration.ts';
 import { describeRollup, type Rollup } from './rollup.ts';
 import type { Tally } from './tally.ts';
 
@@ -11,6 +12,9 @@ export type { Policy };
 /** A dataset at one version of its log. */
 export interface DatasetState {
   readonly policy: Policy;
+  readonly declaration: Declaration;
+  /** Then nothing else is left of the state, and nothing more can be committed. */
+  readonly destroyed: boolean;
   readonly rollups: readonly Rollup[];
   readonly lastRollupId: number;
   /** No raw record from this time on has been dropped. */
@@ -84,10 +88,10 @@ export function awaitsFolding(state: DatasetState, segment: Segment): boolean {
   return segment.collection === 'raw' && !state.rollups.every((rollup) => isFoldedInto(segment, rollup));
 }
 
-/** Whether work that was planned on one state still suits the policy and the rollups of another. */
+/** Whether work that was planned on one state still suits the policy, the mapping and the rollups of another. */
 export function haveSameSettings(a: DatasetState, b: DatasetState): boolean {
   const settings = ({ policy, rollups }: DatasetState) => JSON.stringify([policy, rollups.map(({ id }) => id)]);
-  return settings(a) === settings(b);
+  return a.declaration.mapping === b.declaration.mapping && settings(a) === settings(b);
 }
 
 /** The version of the log at which a segment's file was uploaded; NaN for any other file. */

@@ -97,6 +97,16 @@ export class CommitLog<State, Change> {
     return commit;
   }
 
+  /** Leaves only a checkpoint of the latest state. */
+  async forgetPast(): Promise<void> {
+    const { version, receipts, state } = await this.#refresh();
+    await this.#checkpoints.create(version, { version, receipts, state: this.#machine.save(state) });
+    await this.#boundaries.create(version, {});
+    await this.#entries.deleteBelow(version + 1);
+    await this.#checkpoints.deleteBelow(version);
+    await this.#boundaries.deleteBelow(version);
+  }
+
   /** Reads every entry and checkpoint that is kept, and returns what is wrong with them. */
   async verify(): Promise<Error[]> {
     const damage: Error[] = await this.#findGaps();

@@ -57,11 +57,12 @@ export function readValueSource(
   const isEmpty = !mapped && missing === undefined;
   const needsFractions = field.type === 'long' && typeof missing === 'number' && !Number.isInteger(missing);
   const shownAs: Field = types === DATES ? { name, type: 'date' } : field;
+  const shownFormat = format ?? searchContext.fields.dateFormatOf(field.name);
   return {
     field: needsFractions ? { ...field, type: 'double' } : field,
     missing,
     isEmpty,
-    print: isEmpty && types !== DATES ? undefined : valuePrinter(shownAs, format, zone),
+    print: isEmpty && types !== DATES ? undefined : valuePrinter(shownAs, shownFormat, zone),
     context,
   };
 }

@@ -35,7 +35,7 @@ export function compileFields(options: Options<FieldsKey>, context: FilterContex
       if (fromIdentity) getters.set(name, fromIdentity);
       if (!field) continue;
       const index = read.push(field) - 1;
-      const render = valuesRenderer(key, field, format);
+      const render = valuesRenderer(key, field, format ?? context.fields.dateFormatOf(field.name));
       getters.set(name, ({ values }) => render(values[index]));
     }
   }

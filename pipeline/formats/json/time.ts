@@ -1,5 +1,6 @@
 import { DateTime } from 'luxon';
 import { epochSpelling, isoSpelling, patternSpelling } from '../../../storage/records/spelling.ts';
+import { notationsOf } from '../../../storage/values/dates/notation.ts';
 import type { Json } from '../../../storage/values/json.ts';
 import { DUSK, MINUTE } from '../../../storage/values/time.ts';
 import type { TimeZone } from '../../../storage/values/time-zone.ts';
@@ -23,12 +24,38 @@ const EPOCH_UNITS = new Map([
   ['epoch_nanos', 6],
 ]);
 
+const USUAL_ISO = 'strict_date_optional_time';
+
 /** Without a format, ISO and epoch times are told apart. */
 export function documentTimeRule(format: string | undefined, zone: TimeZone): FieldRule {
-  const readTime = rememberingLast(readerFor(format, zone));
   const problem = format
     ? `does not have the time_format "${format}"`
     : 'is neither an ISO 8601 time nor an epoch time from 1973 on; say how it is written in time_format';
+  return timeRule(readerFor(format, zone), problem);
+}
+
+/** For a `date` in a mapping, whose formats are those of searches. */
+export function mappedTimeRule(zone: TimeZone, format = `${USUAL_ISO}||epoch_millis`): FieldRule {
+  const readers = format.split('||').map((name) => namedReader(name, zone));
+  const read: Reader = (value) => readers.reduce<Reading | undefined>((found, next) => found ?? next(value), undefined);
+  return timeRule(read, `is not a date in the format [${format}]`);
+}
+
+function namedReader(name: string, zone: TimeZone): Reader {
+  if (EPOCH_UNITS.has(name)) return readerFor(name, zone);
+  const [notation] = notationsOf(name);
+  const isIso = name.startsWith(USUAL_ISO);
+  return (value) => {
+    const text = String(value);
+    const usual = isIso && text[10] === 'T' ? readIso(text, zone) : undefined;
+    const time = usual?.time ?? notation.parse(text, zone, false);
+    if (usual || time === undefined) return usual;
+    return { time, spelling: parseIso(text) && isoSpelling(text, zone.offsetAt(time) / MINUTE) };
+  };
+}
+
+function timeRule(read: Reader, problem: string): FieldRule {
+  const readTime = rememberingLast(read);
   return {
     type: 'date',
     read(value) {

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
-import { DateFormat, MAX_TIME } from '../../../query/time/format.ts';
+import { DateFormat } from '../../../query/time/format.ts';
 import { requestedZone } from '../../../query/time/zone.ts';
+import { MAX_TIME } from '../../../storage/values/dates/notation.ts';
 import { refusal } from '../dsl/fixtures.ts';
 
 const UTC = requestedZone();

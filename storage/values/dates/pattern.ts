@@ -1,9 +1,10 @@
-import { QueryError } from '../errors.ts';
 import { type ClockReading, type DateParts, type PatternField, patternField } from './pattern-letters.ts';
 
 /** Literal text, a field, or an optional section in square brackets. */
 type Element = string | PatternField | Element[];
 export type Pattern = Element[];
+
+export class BadPattern extends Error {}
 
 /** Bounds the nesting of optional sections, and the work of printing one key. */
 const MAX_PATTERN_LENGTH = 200;
@@ -11,7 +12,7 @@ const MAX_PATTERN_LENGTH = 200;
 /** Compiles a Java date pattern such as `yyyy-MM-dd['T'HH:mm]`. */
 export function compilePattern(source: string): Pattern {
   const invalid = (problem: string) =>
-    new QueryError('illegal_argument_exception', `[${source}] is not a known date format or a pattern: ${problem}`);
+    new BadPattern(`[${source}] is not a known date format or a pattern: ${problem}`);
   if (source === '') throw invalid('it is empty');
   if (source.length > MAX_PATTERN_LENGTH) throw invalid(`it is longer than ${MAX_PATTERN_LENGTH} characters`);
 

@@ -1,6 +1,6 @@
 import { type DateTime, Info } from 'luxon';
-import { MINUTE } from '../../storage/values/time.ts';
-import { TimeZone } from '../../storage/values/time-zone.ts';
+import { MINUTE } from '../time.ts';
+import { TimeZone } from '../time-zone.ts';
 
 /** What a text says about a time. Whatever it leaves out is for the caller to fill. */
 export interface DateParts {

@@ -1,0 +1,132 @@
+import { datasetNameProblem } from '../../config/names.ts';
+import { compileFilter } from '../../query/dsl/compile.ts';
+import { expectObject, Options } from '../../query/dsl/options.ts';
+import type { Entry, Rearrangement } from '../../storage/datasets/catalog.ts';
+import type { Alias } from '../../storage/datasets/catalog-state.ts';
+import { Fields, matchesName } from '../../storage/fields.ts';
+import { type Json, type JsonObject, parseJson, printJson } from '../../storage/values/json.ts';
+import { IndexError, illegalArgument, noSuchIndex } from '../errors.ts';
+
+export const ALIAS_KEYS = ['filter', 'routing', 'index_routing', 'search_routing', 'is_write_index', 'is_hidden'];
+
+/** `indices` and `names` may be patterns. */
+export type AliasAction = { indices: string[] } & (
+  | { kind: 'add'; aliases: Alias[] }
+  | { kind: 'remove'; names: string[]; mustExist: boolean | undefined }
+  | { kind: 'remove_index' }
+);
+
+type Named = Pick<Entry, 'aliases'> & { dataset: { name: string } };
+
+export function readAlias(name: string, options: Options<string>): Alias {
+  const problem = datasetNameProblem(name.toLowerCase());
+  if (problem) throw invalidAlias(name, problem);
+  const filter = options.json('filter');
+  // Without fields this checks only the query's form, since the index may have none yet.
+  if (filter !== undefined && !printJson(filter).includes('"nested"'))
+    compileFilter(filter, { fields: new Fields([]), now: 0 });
+  const indexRouting = options.text('index_routing') ?? options.text('routing');
+  if (indexRouting?.includes(',')) throw illegalArgument(`alias [${name}] has several index routing values`);
+  return {
+    name,
+    filter: filter === undefined ? undefined : printJson(filter),
+    indexRouting,
+    searchRouting: options.text('search_routing') ?? options.text('routing'),
+    isWriteIndex: options.flag('is_write_index'),
+    isHidden: options.flag('is_hidden'),
+  };
+}
+
+/** The `aliases` of a new index or of a template. */
+export function readAliases(json: Json | undefined, nameOf = (name: string) => name): Alias[] {
+  return Object.entries(expectObject('aliases', json ?? {})).map(([name, body]) =>
+    readAlias(nameOf(name), new Options(name, body, ALIAS_KEYS, 'illegal_argument_exception')),
+  );
+}
+
+export function describeAliases(aliases: readonly Alias[]): JsonObject {
+  const describe = ({ filter, indexRouting, searchRouting, isWriteIndex, isHidden }: Alias): JsonObject => ({
+    ...(filter !== undefined && { filter: parseJson(filter) }),
+    ...(indexRouting !== undefined && { index_routing: indexRouting }),
+    ...(searchRouting !== undefined && { search_routing: searchRouting }),
+    ...(isWriteIndex !== undefined && { is_write_index: isWriteIndex }),
+    ...(isHidden !== undefined && { is_hidden: isHidden }),
+  });
+  return Object.fromEntries(aliases.map((alias) => [alias.name, describe(alias)]));
+}
+
+/** The datasets that have an alias of this name, each with its own settings for it. */
+export function holdersOf<Holder extends Named>(entries: readonly Holder[], name: string) {
+  return entries.flatMap((entry) => entry.aliases.flatMap((alias) => (alias.name === name ? { entry, alias } : [])));
+}
+
+/** Applies the actions in order, and checks only where they end, so that a swap may pass through any state. */
+export function applyAliasActions(entries: readonly Entry[], actions: readonly AliasAction[]): Rearrangement {
+  const changed = new Map<Entry, readonly Alias[]>();
+  const dropped = new Set<Entry>();
+  const notFound: string[] = [];
+  for (const action of actions) {
+    const targets = action.indices.flatMap((pattern) => indicesMatching(entries, pattern));
+    let found = action.kind !== 'remove';
+    for (const entry of targets) {
+      const aliases = changed.get(entry) ?? entry.aliases;
+      if (action.kind === 'remove_index') dropped.add(entry);
+      else if (action.kind === 'add') changed.set(entry, withAliases(aliases, action.aliases));
+      else {
+        const kept = aliases.filter(({ name }) => !action.names.some((pattern) => matches(pattern, name)));
+        found ||= kept.length < aliases.length;
+        if (kept.length < aliases.length) changed.set(entry, kept);
+      }
+    }
+    if (found || action.kind !== 'remove') continue;
+    if (action.mustExist) throw aliasesNotFound(action.names);
+    if (action.mustExist === undefined) notFound.push(...action.names);
+  }
+  if (changed.size + dropped.size === 0 && notFound.length > 0) throw aliasesNotFound(notFound);
+  const left = entries.filter((entry) => !dropped.has(entry));
+  checkAliases(left.map((entry) => ({ ...entry, aliases: changed.get(entry) ?? entry.aliases })));
+  return {
+    aliases: new Map([...changed].map(([{ dataset }, aliases]) => [dataset, aliases])),
+    drop: [...dropped].map(({ dataset }) => dataset),
+  };
+}
+
+export function withAliases(aliases: readonly Alias[], later: readonly Alias[]): Alias[] {
+  return [...new Map([...aliases, ...later].map((alias) => [alias.name, alias])).values()];
+}
+
+export function checkAliases(entries: readonly Named[]): void {
+  const indices = new Set(entries.map(({ dataset }) => dataset.name));
+  const writers = new Map<string, string>();
+  for (const { dataset, aliases } of entries) {
+    for (const { name, isWriteIndex } of aliases) {
+      if (indices.has(name)) throw invalidAlias(name, 'an index or data stream exists with the same name as the alias');
+      if (!isWriteIndex) continue;
+      const rival = writers.get(name);
+      if (rival) throw illegalArgument(`alias [${name}] has more than one write index [${rival},${dataset.name}]`);
+      writers.set(name, dataset.name);
+    }
+  }
+}
+
+/** Unlike most names in requests, these cannot be aliases. */
+export function indicesMatching(entries: readonly Entry[], pattern: string): Entry[] {
+  const found = entries.filter(({ dataset }) => matches(pattern, dataset.name));
+  if (found.length > 0) return found;
+  if (holdersOf(entries, pattern).length === 0) throw noSuchIndex(pattern);
+  throw illegalArgument(
+    `The provided expression [${pattern}] matches an alias, specify the corresponding concrete indices instead.`,
+  );
+}
+
+function matches(pattern: string, name: string): boolean {
+  return pattern === '_all' || matchesName(pattern, name);
+}
+
+function invalidAlias(name: string, problem: string): IndexError {
+  return new IndexError(400, 'invalid_alias_name_exception', `Invalid alias name [${name}]: ${problem}`);
+}
+
+function aliasesNotFound(names: string[]): IndexError {
+  return new IndexError(404, 'aliases_not_found_exception', `aliases [${names.join(', ')}] missing`);
+}

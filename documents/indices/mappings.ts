@@ -1,0 +1,85 @@
+import { Rejection } from '../../pipeline/formats/format.ts';
+import { valueRule } from '../../pipeline/formats/mapped/value-rules.ts';
+import { openFormat } from '../../pipeline/formats/open-format.ts';
+import type { DatasetState, Policy } from '../../storage/datasets/state.ts';
+import { Fields, TIME } from '../../storage/fields.ts';
+import { Mapping } from '../../storage/mappings/mapping.ts';
+import {
+  ancestorsOf,
+  columnTypeOf,
+  holdsObjects,
+  type Property,
+  propertiesFrom,
+  type RootProperty,
+} from '../../storage/mappings/property.ts';
+import { isSystemName } from '../../storage/system-fields.ts';
+import { printJson } from '../../storage/values/json.ts';
+import { TimeZone } from '../../storage/values/time-zone.ts';
+import { checkAddition, overlayMappings } from './merge-mappings.ts';
+import { badMapping } from './read-mapping.ts';
+
+/** By dotted path: the declared properties, and one for each other field that the dataset holds and each object around it. */
+export function shownProperties({ declaration, fields, policy }: DatasetState): Map<string, Property> {
+  const mapping = Mapping.of(declaration);
+  const shown = new Map(mapping.properties);
+  const seen = new Fields(fields);
+  const isEmptyIndex = declaration.mapping !== null && fields.length === 0;
+  for (const name of isEmptyIndex ? [] : seen.names().sort()) {
+    const field = seen.find(name);
+    if (!field || shown.has(name) || isSystemName(name) || mapping.undeclared(name) === 'flattened') continue;
+    // Below a name that has values of its own, dots stay dots.
+    for (const ancestor of ancestorsOf(name)) {
+      if (!holdsObjects(shown.get(ancestor) ?? {})) break;
+      if (!shown.has(ancestor)) shown.set(ancestor, {});
+    }
+    shown.set(name, mapping.describe(field, policy.input.format === 'json'));
+  }
+  return shown;
+}
+
+/** The same as a tree, which is what `_mapping` gives. */
+export function shownMapping(state: DatasetState): RootProperty {
+  const shown = shownProperties(state);
+  const members = new Map<string, [string, string][]>();
+  for (const path of shown.keys()) {
+    const parent = ancestorsOf(path).findLast((each) => holdsObjects(shown.get(each) ?? { type: 'none' }));
+    const prefix = parent === undefined ? '' : `${parent}.`;
+    members.set(prefix, members.get(prefix) ?? []);
+    members.get(prefix)?.push([path.slice(prefix.length), path]);
+  }
+  const build = ({ properties: _declared, ...own }: Property, prefix: string): Property => {
+    const inside = members
+      .get(prefix)
+      ?.map(([name, path]) => [name, build(shown.get(path) ?? {}, `${path}.`)] as const);
+    if (!inside) return prefix === '' ? own : { type: 'object', ...own };
+    const { type, ...parameters } = own;
+    return { ...(type === 'nested' && { type }), ...parameters, properties: propertiesFrom(inside) };
+  };
+  return build(Mapping.of(state.declaration).root, '');
+}
+
+/** The text of the dataset's mapping with more in it. */
+export function extendMapping(state: DatasetState, addition: RootProperty): string {
+  const { root } = Mapping.of(state.declaration);
+  checkAddition(root, shownMapping(state), addition);
+  return finishMapping(overlayMappings(root, addition), state.policy);
+}
+
+/** Checks what only the whole of a mapping shows, and gives the text to store. */
+export function finishMapping(root: RootProperty, { input }: Policy): string {
+  const { properties } = new Mapping(root);
+  const format = openFormat(input);
+  for (const [path, property] of properties) {
+    const { type = 'object', path: target, null_value: ifNull } = property;
+    const required = path === TIME.name ? TIME.type : format.ruleFor(path)?.type;
+    if (required && columnTypeOf(property) !== required) {
+      throw badMapping(`[${path}] holds values of type [${required}] in this dataset, and cannot be a [${type}]`);
+    }
+    if (target !== undefined && !columnTypeOf(properties.get(target) ?? {})) {
+      throw badMapping(`Invalid [path] value [${target}] for field alias [${path}]: it must name a declared field`);
+    }
+    const stored = ifNull === undefined ? null : valueRule(property, TimeZone.named(input.timezone)).read(ifNull);
+    if (stored instanceof Rejection) throw badMapping(`[null_value] of [${path}]: ${stored.detail}`);
+  }
+  return printJson(root);
+}

@@ -1,0 +1,75 @@
+import { isDeepStrictEqual } from 'node:util';
+import {
+  columnTypeOf,
+  descendants,
+  holdsObjects,
+  isText,
+  type Properties,
+  type Property,
+  propertiesFrom,
+  type RootProperty,
+} from '../../storage/mappings/property.ts';
+import { illegalArgument } from '../errors.ts';
+
+/** Stored values were read by these, so they cannot change. Each has its default. */
+const FIXED_PARAMETERS = { store: false, format: undefined, null_value: undefined, index: true, doc_values: true };
+
+/** The later mapping wins. Objects and multi-fields are merged, and any other field is replaced. */
+export function overlayMappings(earlier: RootProperty, later: RootProperty): RootProperty {
+  if (holdsObjects(earlier) !== holdsObjects(later)) return later;
+  const merged: RootProperty = holdsObjects(later) ? { ...earlier, ...later } : { ...later };
+  if (earlier.properties) merged.properties = overlayProperties(earlier.properties, later.properties);
+  if (earlier.fields && earlier.type === later.type) merged.fields = overlayProperties(earlier.fields, later.fields);
+  if (earlier.dynamic_templates && later.dynamic_templates?.length) {
+    const all = [...earlier.dynamic_templates, ...later.dynamic_templates];
+    merged.dynamic_templates = [...new Map(all.map((named) => [Object.keys(named)[0], named])).values()];
+  }
+  return merged;
+}
+
+function overlayProperties(earlier: Properties, later: Properties = {}): Properties {
+  const merged = new Map(Object.entries(earlier));
+  for (const [name, property] of Object.entries(later)) {
+    const known = merged.get(name);
+    merged.set(name, known ? overlayMappings(known, property) : property);
+  }
+  return propertiesFrom(merged);
+}
+
+/** Throws if a change would read stored values in another way. `shown` also has the fields that came undeclared. */
+export function checkAddition(declared: RootProperty, shown: RootProperty, addition: RootProperty): void {
+  if (addition._routing && addition._routing.required !== (declared._routing?.required ?? false)) {
+    throw cannotUpdate('_routing', 'required', !addition._routing.required, addition._routing.required);
+  }
+  const [declaredAt, shownAt] = [declared, shown].map((root) => new Map(descendants(root)));
+  for (const [path, after] of descendants(addition)) {
+    const before = shownAt.get(path);
+    if (before) checkProperty(path, before, after, declaredAt.has(path));
+  }
+}
+
+function checkProperty(path: string, before: Property, after: Property, wasDeclared: boolean): void {
+  // A dotted name in the addition passes through an object without saying what kind it is.
+  const [from, to] = [
+    before.type ?? 'object',
+    after.type ?? (holdsObjects(before) ? before.type : undefined) ?? 'object',
+  ];
+  const isAlike = !wasDeclared && columnTypeOf(before) === 'double' && columnTypeOf(after) === 'double';
+  if (from !== to && !isAlike && !(isText(before) && isText(after))) {
+    throw illegalArgument(`mapper [${path}] cannot be changed from type [${from}] to [${to}]`);
+  }
+  const fixed = holdsObjects(after) ? { enabled: before.enabled ?? true } : FIXED_PARAMETERS;
+  for (const [key, fallback] of Object.entries(fixed)) {
+    const [old, wanted] = [before, after].map((property) => (property as Record<string, unknown>)[key] ?? fallback);
+    if (!isDeepStrictEqual(old, wanted)) throw cannotUpdate(path, key, old, wanted);
+  }
+  for (const [name, other] of Object.entries(after.fields ?? {})) {
+    if (Object.hasOwn(before.fields ?? {}, name))
+      checkProperty(`${path}.${name}`, before.fields?.[name] ?? {}, other, true);
+  }
+}
+
+function cannotUpdate(path: string, parameter: string, from: unknown, to: unknown) {
+  const change = `Cannot update parameter [${parameter}] from [${from ?? 'default'}] to [${to ?? 'default'}]`;
+  return illegalArgument(`Mapper for [${path}] conflicts with existing mapper: ${change}`);
+}

@@ -1,0 +1,36 @@
+import { datasetNameProblem } from '../../config/names.ts';
+import { resolveDate } from '../../query/time/date-math.ts';
+import { DateFormat } from '../../query/time/format.ts';
+import { requestedZone } from '../../query/time/zone.ts';
+import { matchesName } from '../../storage/fields.ts';
+import { IndexError } from '../errors.ts';
+
+/** An escaped character, or `{math}`, `{math{format}}` or `{math{format|zone}}`. */
+const DATE_MATH = /\\(.)|\{([^{}]*)(?:\{([^{}|]*)(?:\|([^{}]*))?\})?\}/g;
+
+/** `<logs-{now/d}>` is `logs-2026.03.27` on that day. Any other name is itself. */
+export function resolveDateMath(name: string, now: number): string {
+  if (!name.startsWith('<') || !name.endsWith('>')) return name;
+  return name.slice(1, -1).replace(DATE_MATH, (_all, escaped?: string, math = '', format?: string, zone?: string) => {
+    return (
+      escaped ?? DateFormat.of(format || 'uuuu.MM.dd').print(resolveDate(math, { now, zone }), requestedZone(zone))
+    );
+  });
+}
+
+export function invalidName(name: string, problem: string): IndexError {
+  return new IndexError(400, 'invalid_index_name_exception', `Invalid index name [${name}], ${problem}`, name);
+}
+
+export function checkName(name: string): void {
+  const problem = datasetNameProblem(name);
+  if (problem) throw invalidName(name, problem);
+}
+
+/** `rule` is `true`, `false`, or patterns such as `-logs-old*,+logs-*` of which the first that fits decides. */
+export function mayAutoCreate(rule: string, name: string): boolean {
+  if (rule === 'true' || rule === 'false') return rule === 'true';
+  const patterns = rule.split(',').map((pattern) => pattern.trim());
+  const deciding = patterns.find((pattern) => matchesName(pattern.replace(/^[+-]/, ''), name));
+  return deciding !== undefined && !deciding.startsWith('-');
+}

@@ -1,0 +1,36 @@
+import type { Options } from '../../query/dsl/options.ts';
+import type { Alias } from '../../storage/datasets/catalog-state.ts';
+import type { RootProperty } from '../../storage/mappings/property.ts';
+import { readAliases, withAliases } from './aliases.ts';
+import { overlayMappings } from './merge-mappings.ts';
+import { readMapping } from './read-mapping.ts';
+import { readSettings, type SettingChanges } from './settings.ts';
+
+export const OUTLINE_KEYS = ['settings', 'mappings', 'aliases'];
+
+/** What a template, or the request that creates it, says of an index. */
+export interface Outline {
+  settings: SettingChanges;
+  mappings: RootProperty;
+  aliases: Alias[];
+}
+
+export function readOutline(options: Options<string>, aliasNameOf?: (name: string) => string): Outline {
+  return {
+    settings: readSettings(options.json('settings')),
+    mappings: readMapping(options.json('mappings')),
+    aliases: readAliases(options.json('aliases'), aliasNameOf),
+  };
+}
+
+/** Later ones win. */
+export function overlayOutlines(outlines: readonly Outline[]): Outline {
+  return outlines.reduce(
+    (earlier, later) => ({
+      settings: { ...earlier.settings, ...later.settings },
+      mappings: overlayMappings(earlier.mappings, later.mappings),
+      aliases: withAliases(earlier.aliases, later.aliases),
+    }),
+    { settings: {}, mappings: {}, aliases: [] },
+  );
+}

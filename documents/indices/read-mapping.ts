@@ -1,0 +1,157 @@
+import { Options } from '../../query/dsl/options.ts';
+import { DateFormat } from '../../query/time/format.ts';
+import {
+  COLUMN_TYPES,
+  columnTypeOf,
+  type DynamicTemplate,
+  holdsObjects,
+  type Properties,
+  type Property,
+  propertiesFrom,
+  type RootProperty,
+} from '../../storage/mappings/property.ts';
+import { isSystemName } from '../../storage/system-fields.ts';
+import { isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
+import { IndexError, illegalArgument } from '../errors.ts';
+import { overlayMappings } from './merge-mappings.ts';
+
+const PARSING = 'mapper_parsing_exception';
+/** Elasticsearch's `index.mapping.depth.limit`. */
+const MAX_DEPTH = 20;
+
+/** These are about Lucene's files and about scoring. They are kept and shown, and have no effect. */
+const TUNING = `index doc_values norms index_options eager_global_ordinals fielddata similarity term_vector meta boost
+  index_prefixes index_phrases position_increment_gap depth_limit time_series_dimension time_series_metric
+  synthetic_source_keep ignore_z_value scaling_factor`.split(/\s+/);
+
+/** Any other value of these would change answers. */
+const ONLY = new Map<string, string[]>([
+  ['analyzer', ['standard', 'default']],
+  ['search_analyzer', ['standard', 'default']],
+  ['split_queries_on_whitespace', ['false']],
+  ['include_in_parent', ['false']],
+  ['include_in_root', ['false']],
+  ['numeric_detection', ['false']],
+  ['match_pattern', ['simple']],
+]);
+
+const OBJECT_KEYS = ['properties', 'dynamic', 'enabled', 'subobjects'];
+const VALUE_KEYS = ['fields', 'store', 'null_value', ...TUNING];
+const NUMBER_KEYS = ['coerce', 'ignore_malformed'];
+const KEYS_BY_COLUMN = {
+  keyword: ['ignore_above', 'value'],
+  long: NUMBER_KEYS,
+  double: NUMBER_KEYS,
+  date: ['format', 'ignore_malformed'],
+  boolean: ['ignore_malformed'],
+  ip: ['ignore_malformed'],
+  binary: ['ignore_malformed'],
+};
+const ROOT_KEYS = ['_routing', '_meta', '_source', '_data_stream_timestamp', 'date_detection', 'dynamic_templates'];
+const MATCH_KEYS = ['match', 'unmatch', 'path_match', 'path_unmatch', 'match_mapping_type'];
+const FLAGS = ['enabled', 'store', 'coerce', 'ignore_malformed', 'date_detection'];
+
+export function badMapping(reason: string): IndexError {
+  return new IndexError(400, PARSING, reason);
+}
+
+/** Checks a mapping as a client wrote it, and gives it one spelling: flags are booleans and dotted names are objects. */
+export function readMapping(json: Json | undefined): RootProperty {
+  const given = objectAt('mappings', json ?? {});
+  if ('_doc' in given) throw illegalArgument('Types cannot be provided in mappings');
+  const root: RootProperty = readParameters('mappings', given, [...OBJECT_KEYS, ...ROOT_KEYS], 0);
+  if (given._meta !== undefined) root._meta = objectAt('_meta', given._meta);
+  if (given._routing !== undefined) {
+    root._routing = {
+      required: new Options('_routing', given._routing, ['required'], PARSING).flag('required') ?? false,
+    };
+  }
+  const source = new Options('_source', given._source ?? {}, ['enabled', 'mode'], PARSING);
+  if (source.flag('enabled') === false) source.reject('enabled', 'true');
+  if (given.dynamic_templates !== undefined) {
+    root.dynamic_templates = [given.dynamic_templates ?? []].flat().map((named) => {
+      const entries = Object.entries(objectAt('dynamic_templates', named));
+      return Object.fromEntries(entries.map(([name, template]) => [name, readDynamicTemplate(name, template)]));
+    });
+  }
+  return root;
+}
+
+function readDynamicTemplate(name: string, json: Json): DynamicTemplate {
+  const { mapping, ...conditions } = objectAt(name, json);
+  const given = objectAt(`mapping of ${name}`, mapping);
+  const { type, ...parameters } = given;
+  const everyKey = [...VALUE_KEYS, ...Object.values(KEYS_BY_COLUMN).flat()];
+  const keepsType = type === undefined || type === '{dynamic_type}';
+  const property = keepsType ? readParameters(name, parameters, everyKey, 0) : readProperty(name, given, 0);
+  if (property.type === 'nested') throw badMapping(`the dynamic template [${name}] cannot make [nested] fields`);
+  readParameters(name, conditions, MATCH_KEYS, 0);
+  if ([Object.values(conditions)].flat(2).some((pattern) => typeof pattern !== 'string')) {
+    throw badMapping(`the conditions of the dynamic template [${name}] must be strings`);
+  }
+  return { ...conditions, mapping: property };
+}
+
+function readProperty(name: string, json: Json, depth: number): Property {
+  const { type = 'object', ...given } = objectAt(name, json);
+  if (typeof type !== 'string') throw badMapping(`[type] of [${name}] must be a string`);
+  const property = { type, ...readParameters(name, given, keysOf(name, type), depth) };
+  if (type === 'alias' && typeof property.path !== 'string') throw badMapping(`the alias [${name}] needs a [path]`);
+  for (const [suffix, other] of Object.entries(property.fields ?? {})) {
+    // A multi-field reads its field's column, and any column can be read as strings.
+    const column = columnTypeOf(other);
+    if (column === 'keyword' || (column && column === columnTypeOf(property))) continue;
+    throw badMapping(`the multi-field [${name}.${suffix}] of type [${other.type}] is not supported on a [${type}]`);
+  }
+  return property;
+}
+
+function keysOf(name: string, type: string): string[] {
+  if (holdsObjects({ type })) return OBJECT_KEYS;
+  if (type === 'alias') return ['path'];
+  const column = COLUMN_TYPES.get(type);
+  if (column) return [...VALUE_KEYS, ...KEYS_BY_COLUMN[column]];
+  throw badMapping(`No handler for type [${type}] declared on field [${name}]`);
+}
+
+function readParameters(name: string, given: JsonObject, keys: string[], depth: number): Property {
+  const options = new Options(name, given, [...keys, ...ONLY.keys()], PARSING);
+  const read: JsonObject = { ...given };
+  for (const key of options.keys()) {
+    if (options.json(key) === undefined) delete read[key];
+    else if (FLAGS.includes(key)) read[key] = options.flag(key) ?? false;
+    else if (ONLY.has(key)) options.choice(key, ONLY.get(key) ?? []);
+  }
+  const property = read as Property;
+  if ('dynamic' in read) property.dynamic = options.choice('dynamic', ['true', 'false', 'strict']);
+  if ('ignore_above' in read) property.ignore_above = options.integer('ignore_above', 0);
+  if ('null_value' in read) options.literal('null_value');
+  if ('format' in read) property.format = options.text('format');
+  if (property.format !== undefined) DateFormat.of(property.format);
+  if ('properties' in read) property.properties = readProperties(objectAt('properties', read.properties), depth + 1);
+  if ('fields' in read) property.fields = readProperties(objectAt('fields', read.fields), depth + 1);
+  return property;
+}
+
+function readProperties(given: JsonObject, depth: number): Properties {
+  const properties = new Map<string, Property>();
+  for (const [name, json] of Object.entries(given)) {
+    const [first, ...rest] = name.split('.');
+    if (depth + rest.length > MAX_DEPTH)
+      throw illegalArgument(`Limit of mapping depth [${MAX_DEPTH}] has been exceeded`);
+    if ([first, ...rest].some((part) => part.trim() === '') || isSystemName(name)) {
+      throw badMapping(`a field cannot have the name [${name}]`);
+    }
+    const property = rest.reduceRight<Property>(
+      (inner, part) => ({ properties: propertiesFrom([[part, inner]]) }),
+      readProperty(name, json, depth + rest.length),
+    );
+    properties.set(first, overlayMappings(properties.get(first) ?? {}, property));
+  }
+  return propertiesFrom(properties);
+}
+
+function objectAt(name: string, json: Json | undefined): JsonObject {
+  if (isJsonObject(json)) return json;
+  throw badMapping(`[${name}] must be an object, not ${printJson(json ?? null).slice(0, 60)}`);
+}

@@ -1,0 +1,102 @@
+import { expectObject } from '../../query/dsl/options.ts';
+import { parseDuration } from '../../query/time/interval.ts';
+import type { IndexSettings } from '../../storage/datasets/declaration.ts';
+import { ALL_BLOCKS } from '../../storage/datasets/refusals.ts';
+import { matchesName } from '../../storage/fields.ts';
+import { isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
+import { illegalArgument } from '../errors.ts';
+
+/** Null takes a setting back to its default. */
+export type SettingChanges = Record<string, string | string[] | null>;
+
+const names = (list: string) => list.split(/\s+/).map((name) => `index.${name}`);
+
+const FLAGS = names(
+  `${ALL_BLOCKS.map((block) => `blocks.${block}`).join(' ')} mapping.coerce mapping.ignore_malformed`,
+);
+
+/** These are about shards, files and tuning. They are kept and shown, and have no effect. */
+const FIXED_TUNING = names(`number_of_shards number_of_routing_shards routing_partition_size codec sort.* store.*
+  soft_deletes.enabled shard.check_on_startup analysis.* similarity.* mode mapping.source.mode replication.type
+  queries.cache.enabled load_fixed_bitset_filters_eagerly`);
+const TUNING = names(`number_of_replicas auto_expand_replicas refresh_interval translog.* merge.* routing.* lifecycle.*
+  max_* mapping.*.limit mapping.total_fields.* search.* indexing.* unassigned.* requests.cache.enable priority hidden
+  query.default_field write.wait_for_active_shards soft_deletes.retention* highlight.* allocation.*`);
+
+/** Only the value given here, which is what Weir does anyway, can be honoured. */
+const ONLY = new Map([
+  ['index.blocks.read', ['false']],
+  ['index.blocks.metadata', ['false']],
+  ['index.mode', ['standard', 'logsdb']],
+]);
+
+const FIXED = [...FIXED_TUNING, ...names('mapping.coerce mapping.ignore_malformed')];
+const KNOWN = [...FIXED, ...TUNING, ...FLAGS, ...ONLY.keys(), ...names('gc_deletes default_pipeline final_pipeline')];
+/** Weir sets these. A copy of another index's settings may bring them along. */
+const ASSIGNED = names('creation_date uuid provided_name version.* history.uuid');
+
+export const DEFAULT_SETTINGS: IndexSettings = {
+  ...Object.fromEntries(FLAGS.map((name) => [name, String(name === 'index.mapping.coerce')])),
+  'index.default_pipeline': '_none',
+  'index.final_pipeline': '_none',
+  'index.gc_deletes': '60s',
+  'index.max_result_window': '10000',
+  'index.refresh_interval': '1s',
+};
+
+const among = (patterns: string[], name: string) => patterns.some((pattern) => matchesName(pattern, name));
+
+/** Takes settings nested or flat, with or without `index.` before them. */
+export function readSettings(json: Json | undefined): SettingChanges {
+  const entries = flattenSettings(expectObject('settings', json ?? {}))
+    .map(([name, value]) => [name.startsWith('index.') ? name : `index.${name}`, value] as const)
+    .filter(([name]) => !among(ASSIGNED, name));
+  for (const [name, value] of entries) checkSetting(name, value);
+  return Object.fromEntries(entries);
+}
+
+export function flattenSettings(object: JsonObject, prefix = ''): [string, SettingChanges[string]][] {
+  return Object.entries(object).flatMap(([key, value]): [string, SettingChanges[string]][] => {
+    if (isJsonObject(value)) return flattenSettings(value, `${prefix}${key}.`);
+    return [[prefix + key, Array.isArray(value) ? value.map(String) : (value?.toString() ?? null)]];
+  });
+}
+
+function checkSetting(name: string, value: SettingChanges[string]): void {
+  if (value === null && name.endsWith('*')) return;
+  if (!among(KNOWN, name)) throw illegalArgument(`unknown setting [${name}]`);
+  if (value === null) return;
+  const text = String(value);
+  if (name.startsWith('index.analysis.analyzer.default') || ONLY.get(name)?.includes(text) === false) {
+    throw illegalArgument(`the setting [${name}] is not supported with the value [${text}]`);
+  }
+  const isCount = name === 'index.number_of_shards' || name === 'index.number_of_replicas';
+  if (FLAGS.includes(name) ? text !== 'true' && text !== 'false' : isCount && !/^\d+$/.test(text)) {
+    throw illegalArgument(`Failed to parse value [${text}] for setting [${name}]`);
+  }
+  if (name === 'index.gc_deletes') keepDeletesFor({ [name]: text });
+}
+
+export function refuseFixedSettings(changes: SettingChanges, index: string): void {
+  const fixed = Object.keys(changes).filter((name) => among(FIXED, name));
+  if (fixed.length > 0)
+    throw illegalArgument(`Can't update non dynamic settings [[${fixed}]] for open indices [[${index}]]`);
+}
+
+export function withChanges(settings: IndexSettings, changes: SettingChanges): IndexSettings {
+  const reset = Object.keys(changes).filter((name) => changes[name] === null);
+  const kept = Object.entries(settings).filter(([name]) => among(ASSIGNED, name) || !among(reset, name));
+  const given = Object.entries(changes).flatMap(([name, value]) => (value === null ? [] : [[name, value] as const]));
+  return Object.fromEntries([...kept, ...given]);
+}
+
+/** How long a deleted id keeps its version, in milliseconds. */
+export function keepDeletesFor(settings: IndexSettings): number {
+  const text = String(settings['index.gc_deletes'] ?? DEFAULT_SETTINGS['index.gc_deletes']);
+  return text === '0' || text === '-1' ? 0 : parseDuration(text);
+}
+
+export function pipelineIn(settings: IndexSettings, which: 'default' | 'final'): string | undefined {
+  const name = settings[`index.${which}_pipeline`]?.toString();
+  return name === '_none' ? undefined : name;
+}

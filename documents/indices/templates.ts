@@ -1,0 +1,153 @@
+import { expectObject, Options } from '../../query/dsl/options.ts';
+import type { Catalog } from '../../storage/datasets/catalog.ts';
+import { matchesName } from '../../storage/fields.ts';
+import type { Json, JsonObject } from '../../storage/values/json.ts';
+import { IndexError, illegalArgument } from '../errors.ts';
+import { OUTLINE_KEYS, type Outline, overlayOutlines, readOutline } from './outline.ts';
+
+export type TemplateKind = 'template' | 'component-template' | 'legacy-template';
+
+const KEYS: Record<TemplateKind, string[]> = {
+  template: `index_patterns template composed_of priority version _meta data_stream allow_auto_create deprecated
+    ignore_missing_component_templates`.split(/\s+/),
+  'component-template': ['template', 'version', '_meta', 'deprecated'],
+  'legacy-template': ['index_patterns', 'order', 'version', ...OUTLINE_KEYS],
+};
+
+/** What the templates have for an index of some name. */
+export interface Templated {
+  outline: Outline;
+  /** The template's name, if it makes data streams. */
+  stream?: string;
+  allowsAutoCreate?: boolean;
+}
+
+/** A template is stored as it was written, and this reads it. */
+export class Template {
+  readonly name: string;
+  readonly patterns: string[];
+  readonly priority: number;
+  readonly components: string[];
+  readonly options: Options<string>;
+  readonly #kind: TemplateKind;
+
+  constructor(kind: TemplateKind, name: string, json: Json) {
+    this.#kind = kind;
+    this.name = name;
+    this.options = new Options(name, json, KEYS[kind], 'x_content_parse_exception');
+    this.patterns = this.options.list('index_patterns').map(String);
+    this.priority = this.options.integer('priority', 0) ?? this.options.integer('order', -Infinity) ?? 0;
+    this.components = this.options.list('composed_of').map(String);
+  }
+
+  get makesStreams(): boolean {
+    return this.options.json('data_stream') !== undefined;
+  }
+
+  fits(index: string): boolean {
+    return this.patterns.some((pattern) => matchesName(pattern, index));
+  }
+
+  /** `{index}` in an alias stands for the name of the index. */
+  outline(index = '{index}'): Outline {
+    const parts =
+      this.#kind === 'legacy-template'
+        ? this.options
+        : new Options('template', this.options.json('template') ?? {}, [...OUTLINE_KEYS, 'lifecycle']);
+    return readOutline(parts, (alias) => alias.replaceAll('{index}', index));
+  }
+}
+
+export class Templates {
+  readonly #catalog: Catalog;
+
+  constructor(catalog: Catalog) {
+    this.#catalog = catalog;
+  }
+
+  async all(kind: TemplateKind): Promise<Template[]> {
+    return [...(await this.#catalog.definitions(kind))].map(([name, json]) => new Template(kind, name, json));
+  }
+
+  /** The composable template of the highest priority; failing that, all the legacy ones, in their order. */
+  async forIndex(index: string): Promise<Templated> {
+    const fitting = async (kind: TemplateKind) =>
+      (await this.all(kind)).filter((template) => template.fits(index)).sort((a, b) => a.priority - b.priority);
+    const chosen = (await fitting('template')).at(-1);
+    const components = chosen ? await this.all('component-template') : [];
+    const layers = chosen
+      ? [...chosen.components.flatMap((name) => components.filter((each) => each.name === name)), chosen]
+      : await fitting('legacy-template');
+    return {
+      outline: overlayOutlines(layers.map((layer) => layer.outline(index))),
+      stream: chosen?.makesStreams ? chosen.name : undefined,
+      allowsAutoCreate: chosen?.options.flag('allow_auto_create'),
+    };
+  }
+
+  async put(kind: TemplateKind, name: string, json: Json | undefined, { create = false } = {}): Promise<Template> {
+    const body: JsonObject = expectObject(name, json);
+    const template = new Template(kind, name, body);
+    if (name !== name.toLowerCase() || /^_|[\s,#*]/.test(name)) throw invalidTemplate(name, 'that is not a valid name');
+    if (kind !== 'component-template' && template.patterns.length === 0) {
+      throw new IndexError(
+        400,
+        'action_request_validation_exception',
+        'Validation Failed: 1: index patterns are missing;',
+      );
+    }
+    template.outline();
+    const known = [...(await this.#catalog.definitions('component-template')).keys()];
+    const excused = template.options.list('ignore_missing_component_templates');
+    const missing = template.components.filter((each) => !known.includes(each) && !excused.includes(each));
+    if (missing.length > 0)
+      throw invalidTemplate(name, `it specifies component templates [${missing}] that do not exist`);
+    await this.#catalog.define(kind, (current) => {
+      if (create && current.has(name)) throw illegalArgument(`index template [${name}] already exists`);
+      for (const [otherName, other] of kind === 'template' ? current : []) {
+        if (otherName !== name) refuseTie(template, new Template(kind, otherName, other));
+      }
+      return [[name, body]];
+    });
+    return template;
+  }
+
+  async remove(kind: TemplateKind, names: string[]): Promise<void> {
+    const used = await this.#inUse(kind);
+    const needed = names.filter((name) => used.includes(name));
+    if (needed.length > 0) throw illegalArgument(`templates [${needed}] cannot be removed as they are still in use`);
+    await this.#catalog.define(kind, () => names.map((name) => [name, null]));
+  }
+
+  async #inUse(kind: TemplateKind): Promise<string[]> {
+    if (kind === 'component-template') return (await this.all('template')).flatMap(({ components }) => components);
+    return kind === 'template' ? (await this.#catalog.entries()).flatMap(({ stream }) => stream ?? []) : [];
+  }
+}
+
+function refuseTie(template: Template, other: Template): void {
+  if (template.priority !== other.priority) return;
+  if (!template.patterns.some((ours) => other.patterns.some((theirs) => overlap(ours, theirs)))) return;
+  throw illegalArgument(
+    `index template [${template.name}] has index patterns [${template.patterns}] matching patterns from existing ` +
+      `templates [${other.name}] that have the same priority [${other.priority}], please use a different priority`,
+  );
+}
+
+/** Where both have a star, all that lies between their first and last ones can be made to fit. */
+function overlap(a: string, b: string): boolean {
+  if (!a.includes('*') || !b.includes('*')) return matchesName(a, b) || matchesName(b, a);
+  const [[startA, endA], [startB, endB]] = [a, b].map((pattern) => [
+    pattern.slice(0, pattern.indexOf('*')),
+    pattern.slice(pattern.lastIndexOf('*') + 1),
+  ]);
+  return (startA.startsWith(startB) || startB.startsWith(startA)) && (endA.endsWith(endB) || endB.endsWith(endA));
+}
+
+function invalidTemplate(name: string, problem: string): IndexError {
+  return new IndexError(
+    400,
+    'invalid_index_template_exception',
+    `index_template [${name}] invalid, cause [${problem}]`,
+  );
+}

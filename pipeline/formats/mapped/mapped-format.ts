@@ -1,0 +1,119 @@
+import type { Declaration } from '../../../storage/datasets/declaration.ts';
+import { type Field, TIME } from '../../../storage/fields.ts';
+import { Mapping, type ValueKind } from '../../../storage/mappings/mapping.ts';
+import { ancestorsOf, columnTypeOf, holdsObjects, type Property } from '../../../storage/mappings/property.ts';
+import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import { parseIso } from '../calendar.ts';
+import { type FieldRule, type Leaf, type RecordFormat, Rejection } from '../format.ts';
+import { reject } from '../rules.ts';
+import { KEPT, valueRule } from './value-rules.ts';
+
+/** A declaration, and the fields that a dataset has gained without one. */
+export interface Declared extends Declaration {
+  seen: readonly Field[];
+}
+
+const OBJECT: FieldRule = {
+  type: 'binary',
+  repeats: true,
+  descends: true,
+  read: (value) => reject('bad-value', value, 'is a single value, but the mapping has an object here'),
+};
+const FLATTENED: FieldRule = { type: 'keyword', repeats: true, descends: true, verbatim: true, read: String };
+const ALIAS: FieldRule = { type: 'binary', read: () => new Rejection('bad-value', 'a field alias cannot be written') };
+const UNWANTED: FieldRule = {
+  type: 'binary',
+  readsNull: true,
+  read: () => new Rejection('unmapped-field', 'mapping set to strict, dynamic introduction of a field is not allowed'),
+};
+
+/** The format with a mapping's rules for every field that it has no rule of its own for. */
+export function withMapping(format: RecordFormat, declared: Declared, zone: TimeZone, ownTime: boolean): RecordFormat {
+  const rules = new MappedRules(declared, zone);
+  const remembered = new Map<string, FieldRule | null>();
+  const choose = (path: string) => {
+    const own = format.ruleFor(path);
+    if (format.timeFields.includes(path)) return ownTime || !format.verbatim ? own : (rules.forTime(path) ?? own);
+    return path === TIME.name ? own : (own ?? rules.forPath(path));
+  };
+  return {
+    ...format,
+    ruleFor(path) {
+      let rule = remembered.get(path);
+      if (rule === undefined) {
+        rule = choose(path) ?? null;
+        remembered.set(path, rule);
+      }
+      return rule ?? undefined;
+    },
+    detectRule: (path, value) => rules.forValue(path, value),
+  };
+}
+
+class MappedRules {
+  readonly #mapping: Mapping;
+  readonly #zone: TimeZone;
+  /** What the index's settings say for all fields. */
+  readonly #defaults: Property;
+  readonly #seenPaths: Set<string>;
+  readonly #seenAsText: Set<string>;
+  readonly #detected = new Map<string, FieldRule | undefined>();
+
+  constructor({ mapping, settings, seen }: Declared, zone: TimeZone) {
+    this.#mapping = Mapping.of({ mapping });
+    this.#zone = zone;
+    this.#defaults = {
+      coerce: settings['index.mapping.coerce'] !== 'false',
+      ignore_malformed: settings['index.mapping.ignore_malformed'] === 'true',
+    };
+    this.#seenPaths = new Set(seen.flatMap(({ name }) => [...ancestorsOf(name), name]));
+    this.#seenAsText = new Set(seen.flatMap(({ name, type }) => (type === 'keyword' ? name : [])));
+  }
+
+  /** A record has one time, so this rule takes no list. */
+  forTime(path: string): FieldRule | undefined {
+    const property = this.#mapping.properties.get(path);
+    const rule = property && this.#ruleOf(property);
+    return rule?.type === TIME.type ? { ...rule, repeats: false, readsNull: false } : undefined;
+  }
+
+  forPath(path: string): FieldRule | undefined {
+    const mapping = this.#mapping;
+    if (mapping.isDisabled(path)) return KEPT;
+    const property = mapping.properties.get(path);
+    if (property) return this.#ruleOf(property);
+    const fate = mapping.undeclared(path);
+    if (fate === 'flattened') return FLATTENED;
+    const parent = ancestorsOf(path).find((each) => !holdsObjects(mapping.properties.get(each) ?? {}));
+    if (parent && columnTypeOf(mapping.properties.get(parent) ?? {}) === 'binary') return KEPT;
+    if (parent) return { type: 'binary', read: () => new Rejection('bad-value', `[${parent}] is not an object`) };
+    if (fate === 'added' || this.#seenPaths.has(path)) return undefined;
+    return fate === 'kept' ? KEPT : UNWANTED;
+  }
+
+  /** Dynamic templates and the detection of dates, both of which depend on what the value looks like. */
+  forValue(path: string, value: Leaf): FieldRule | undefined {
+    const kind = this.#kindOf(path, value);
+    if (kind !== 'date' && !this.#mapping.root.dynamic_templates) return undefined;
+    const key = `${kind} ${path}`;
+    if (!this.#detected.has(key)) {
+      const property = this.#mapping.templated(path, kind) ?? (kind === 'date' ? { type: kind } : undefined);
+      this.#detected.set(key, property && this.#ruleOf(property));
+    }
+    return this.#detected.get(key);
+  }
+
+  #kindOf(path: string, value: Leaf): ValueKind {
+    if (typeof value === 'boolean') return 'boolean';
+    if (typeof value !== 'string') return typeof value === 'bigint' || Number.isInteger(value) ? 'long' : 'double';
+    const mayBeDate = value[4] === '-' && (value[10] ?? 'T') === 'T' && this.#mapping.root.date_detection !== false;
+    if (!mayBeDate || this.#seenAsText.has(path)) return 'string';
+    return parseIso(value) ? 'date' : 'string';
+  }
+
+  #ruleOf(property: Property): FieldRule {
+    if (holdsObjects(property)) return OBJECT;
+    if (property.type === 'alias') return ALIAS;
+    return property.type === 'flattened' ? FLATTENED : valueRule({ ...this.#defaults, ...property }, this.#zone);
+  }
+}

@@ -1,0 +1,135 @@
+import type { Scalar } from '../../../storage/fields.ts';
+import { columnTypeOf, isText, type Property } from '../../../storage/mappings/property.ts';
+import { TEXT_SPELLING } from '../../../storage/records/spelling.ts';
+import { parseAddress } from '../../../storage/values/address.ts';
+import type { Json } from '../../../storage/values/json.ts';
+import { fitsLong, narrowInteger } from '../../../storage/values/long.ts';
+import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import { type FieldRule, Rejection } from '../format.ts';
+import { mappedTimeRule } from '../json/time.ts';
+import { reject } from '../rules.ts';
+
+/** The value stays in the document and has no column. It descends, so that masks still reach what is inside. */
+export const KEPT: FieldRule = { type: 'binary', repeats: true, descends: true, verbatim: true, read: () => null };
+
+const signed = (bits: bigint) => ({ least: -(2n ** (bits - 1n)), greatest: 2n ** (bits - 1n) - 1n });
+
+const INTEGER_RANGES = new Map([
+  ['byte', signed(8n)],
+  ['short', signed(16n)],
+  ['integer', signed(32n)],
+  ['unsigned_long', { least: 0n, greatest: 2n ** 64n - 1n }],
+]);
+
+const LARGEST_DECIMALS = new Map([
+  ['half_float', 65_504],
+  ['float', 3.4028235e38],
+]);
+
+const NUMBER_TEXT = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+
+const BOOLEANS = new Map<Json, number>([
+  [true, 1],
+  ['true', 1],
+  [false, 0],
+  ['false', 0],
+  ['', 0],
+]);
+
+/** How the values of a declared field are read. */
+export function valueRule(property: Property, zone: TimeZone): FieldRule {
+  const rule = ruleOfType(property, zone);
+  if (rule === KEPT) return rule;
+  const { null_value: ifNull = null, ignore_malformed: forgives } = property;
+  return {
+    ...rule,
+    repeats: true,
+    verbatim: true,
+    readsNull: ifNull !== null,
+    read(given) {
+      const value = given ?? ifNull;
+      if (typeof value === 'object') return reject('bad-value', value, `is not a value of type [${property.type}]`);
+      const stored = rule.read(value);
+      return forgives && stored instanceof Rejection ? null : stored;
+    },
+  };
+}
+
+function ruleOfType(property: Property, zone: TimeZone): FieldRule {
+  switch (columnTypeOf(property)) {
+    case 'keyword':
+      return stringRule(property);
+    case 'long':
+      return integerRule(property);
+    case 'double':
+      return decimalRule(property);
+    case 'date':
+      return mappedTimeRule(zone, property.format);
+    case 'boolean':
+      return {
+        type: 'boolean',
+        read: (value) => BOOLEANS.get(value) ?? reject('bad-value', value, 'is not a boolean'),
+      };
+    case 'ip':
+      return { type: 'ip', read: readAddress };
+    default:
+      return KEPT;
+  }
+}
+
+function stringRule({ value: constant, ignore_above: longest = Infinity, fields = {} }: Property): FieldRule {
+  // A text multi-field reads this same column, and must find long values in it.
+  const limit = Object.values(fields).some(isText) ? Infinity : longest;
+  return {
+    type: 'keyword',
+    read(value) {
+      const text = String(value);
+      if (constant !== undefined && text !== String(constant)) {
+        return reject('bad-value', value, `is not [${constant}], the one value of this constant_keyword`);
+      }
+      return text.length > limit ? null : text;
+    },
+  };
+}
+
+function integerRule({ type = 'long', coerce = true }: Property): FieldRule {
+  const { least, greatest } = INTEGER_RANGES.get(type) ?? signed(64n);
+  return numberRule('long', coerce, (number, value) => {
+    const whole = typeof number === 'bigint' ? number : Math.trunc(number) || 0;
+    if (whole !== number && !coerce) return reject('bad-number', value, 'has a decimal part');
+    if (whole < least || whole > greatest) return reject('bad-number', value, `is out of range for [${type}]`);
+    const exact = Number.isSafeInteger(whole) ? whole : narrowInteger(BigInt(whole));
+    return fitsLong(exact) ? exact : null;
+  });
+}
+
+function decimalRule({ type = 'double', coerce = true }: Property): FieldRule {
+  const largest = LARGEST_DECIMALS.get(type) ?? Number.MAX_VALUE;
+  return numberRule('double', coerce, (number, value) =>
+    Math.abs(Number(number)) > largest ? reject('bad-number', value, `is out of range for [${type}]`) : Number(number),
+  );
+}
+
+function numberRule(
+  type: 'long' | 'double',
+  coerce: boolean,
+  convert: (number: number | bigint, value: Json) => Scalar | null | Rejection,
+): FieldRule {
+  return {
+    type,
+    read(value) {
+      if (typeof value === 'number' || typeof value === 'bigint') return convert(value, value);
+      if (coerce && value === '') return null;
+      const text = coerce && typeof value === 'string' ? value.trim() : '';
+      if (!NUMBER_TEXT.test(text)) return reject('bad-number', value, 'is not a number');
+      return convert(/^-?\d{1,40}$/.test(text) ? narrowInteger(BigInt(text)) : Number(text), value);
+    },
+    spellingOf: () => TEXT_SPELLING,
+  };
+}
+
+function readAddress(value: Json): string | Rejection {
+  return typeof value === 'string' && parseAddress(value)
+    ? value
+    : reject('bad-address', value, 'is not an IP address');
+}

@@ -1,0 +1,71 @@
+import type { Machine } from '../log/commit-log.ts';
+
+/** Another name for a dataset, which it may share with others. */
+export interface Alias {
+  name: string;
+  /** A query, as JSON text. */
+  filter?: string;
+  indexRouting?: string;
+  searchRouting?: string;
+  isWriteIndex?: boolean;
+  isHidden?: boolean;
+}
+
+export interface Listing {
+  name: string;
+  folder: string;
+  aliases?: Alias[];
+  /** For a data stream, the template that it was made from. */
+  stream?: string;
+}
+
+/** Named things that belong to no one dataset. Each kind's owner knows what its JSON means. */
+export type DefinitionKind =
+  'pipeline' | 'template' | 'component-template' | 'legacy-template' | 'lifecycle' | 'setting' | 'task';
+
+export interface CatalogChange {
+  id?: string;
+  create?: Listing;
+  /** By folder: all the aliases that a dataset has from now on. */
+  aliases?: [string, Alias[]][];
+  /** The folders of datasets that are deleted. */
+  drop?: string[];
+  /** Those of them whose files are gone. */
+  swept?: string[];
+  /** Null removes the definition. */
+  define?: [kind: DefinitionKind, name: string, json: string | null][];
+}
+
+export interface CatalogState {
+  id: string | null;
+  datasets: Listing[];
+  /** Deleted, but their files may still be there. */
+  dropped: Listing[];
+  definitions: [kind: DefinitionKind, name: string, json: string][];
+}
+
+export const CATALOG_MACHINE: Machine<CatalogState, CatalogChange> = {
+  initial: { id: null, datasets: [], dropped: [], definitions: [] },
+
+  apply(state, { id, create, aliases, drop = [], swept = [], define = [] }) {
+    const newAliases = new Map(aliases);
+    const listed = [...state.datasets, ...(create ? [create] : [])].map((listing) =>
+      newAliases.has(listing.folder) ? { ...listing, aliases: newAliases.get(listing.folder) } : listing,
+    );
+    const isDropped = ({ folder }: Listing) => drop.includes(folder);
+    return {
+      id: id ?? state.id,
+      datasets: listed.filter((listing) => !isDropped(listing)),
+      dropped: [...state.dropped.filter(({ folder }) => !swept.includes(folder)), ...listed.filter(isDropped)],
+      definitions: [
+        ...state.definitions.filter(([kind, name]) => !define.some((each) => each[0] === kind && each[1] === name)),
+        ...define.flatMap(([kind, name, json]): CatalogState['definitions'] =>
+          json === null ? [] : [[kind, name, json]],
+        ),
+      ],
+    };
+  },
+
+  save: (state) => state,
+  restore: (saved) => ({ ...CATALOG_MACHINE.initial, ...(saved as CatalogState) }),
+};

@@ -1,0 +1,91 @@
+import { LRUCache } from 'lru-cache';
+import type { Declaration } from '../datasets/declaration.ts';
+import type { Field } from '../fields.ts';
+import { parseJson } from '../values/json.ts';
+import { matchesName } from '../values/wildcard.ts';
+import {
+  ancestorsOf,
+  columnTypeOf,
+  type DynamicTemplate,
+  descendants,
+  type Property,
+  type RootProperty,
+} from './property.ts';
+
+/** What a value looks like, in the words of `match_mapping_type`. */
+export const VALUE_KINDS = ['string', 'long', 'double', 'boolean', 'date'] as const;
+export type ValueKind = (typeof VALUE_KINDS)[number];
+
+/** What becomes of a field that is not declared. */
+export type Undeclared = 'added' | 'kept' | 'refused' | 'flattened';
+
+const UNDECLARED_BY_DYNAMIC = { true: 'added', false: 'kept', strict: 'refused' } as const;
+const DYNAMIC_TEXT: Property = { type: 'text', fields: { keyword: { type: 'keyword' } } };
+const CACHED_MAPPINGS = 64;
+
+/** A declared mapping, looked up by dotted path. */
+export class Mapping {
+  static readonly #cache = new LRUCache<string, Mapping>({ max: CACHED_MAPPINGS });
+  readonly root: RootProperty;
+  readonly properties: ReadonlyMap<string, Property>;
+  readonly #templates: DynamicTemplate[];
+
+  static of({ mapping }: Pick<Declaration, 'mapping'>): Mapping {
+    const text = mapping ?? '{}';
+    const known = Mapping.#cache.get(text) ?? new Mapping(parseJson(text) as RootProperty);
+    Mapping.#cache.set(text, known);
+    return known;
+  }
+
+  constructor(root: RootProperty) {
+    this.root = root;
+    this.properties = new Map(descendants(root));
+    this.#templates = root.dynamic_templates?.flatMap((named) => Object.values(named)) ?? [];
+  }
+
+  get requiresRouting(): boolean {
+    return this.root._routing?.required ?? false;
+  }
+
+  /** Whether a value here is only kept, because it lies in an object with `enabled: false`. */
+  isDisabled(path: string): boolean {
+    return this.#around(path).some(({ enabled }) => enabled === false);
+  }
+
+  undeclared(path: string): Undeclared {
+    const around = this.#around(path);
+    if (around.some(({ type }) => type === 'flattened')) return 'flattened';
+    return UNDECLARED_BY_DYNAMIC[around.findLast(({ dynamic }) => dynamic)?.dynamic ?? 'true'];
+  }
+
+  /** What the first dynamic template that fits makes of an undeclared field. */
+  templated(path: string, kind: ValueKind): Property | undefined {
+    const name = path.slice(path.lastIndexOf('.') + 1);
+    const fits = (patterns: string | string[], text: string) => [patterns].flat().some((it) => matchesName(it, text));
+    const found = this.#templates.find(
+      ({ match = '*', unmatch = [], path_match = '*', path_unmatch = [], match_mapping_type = '*' }) =>
+        fits(match_mapping_type, kind) &&
+        fits(match, name) &&
+        fits(path_match, path) &&
+        !fits(unmatch, name) &&
+        !fits(path_unmatch, path),
+    );
+    return found && { type: kind === 'string' ? 'text' : kind, ...found.mapping };
+  }
+
+  /** How a column is searched. `mayBeProse` says whether undeclared strings have words. */
+  describe({ name, type }: Field, mayBeProse: boolean): Property {
+    const declared = this.properties.get(name);
+    if (declared) return declared;
+    if (this.properties.size > 0 && this.undeclared(name) === 'flattened') return { type };
+    const kinds = this.#templates.length === 0 ? [] : [type === 'keyword' || type === 'ip' ? 'string' : type, 'string'];
+    const templated = kinds.flatMap((kind) => this.templated(name, kind as ValueKind) ?? []);
+    const fallback = type === 'keyword' && mayBeProse ? DYNAMIC_TEXT : { type };
+    return templated.find((property) => columnTypeOf(property) === type) ?? fallback;
+  }
+
+  /** The root, the declared objects that a path lies in, and its own property. */
+  #around(path: string): Property[] {
+    return [this.root, ...[...ancestorsOf(path), path].flatMap((each) => this.properties.get(each) ?? [])];
+  }
+}

@@ -1,0 +1,81 @@
+import type { FieldType } from '../fields.ts';
+import type { Json, JsonObject } from '../values/json.ts';
+
+/** One node of a mapping, in Elasticsearch's spelling. The root and plain objects have no `type`. */
+export type Property = {
+  type?: string;
+  properties?: Properties;
+  /** Multi-fields: other names under which the same values are searched. */
+  fields?: Properties;
+  dynamic?: 'true' | 'false' | 'strict';
+  enabled?: boolean;
+  store?: boolean;
+  coerce?: boolean;
+  ignore_malformed?: boolean;
+  ignore_above?: number;
+  null_value?: Json;
+  format?: string;
+  /** Of an `alias`. */
+  path?: string;
+  /** Of a `constant_keyword`. */
+  value?: Json;
+};
+
+export type Properties = Record<string, Property>;
+
+export type DynamicTemplate = {
+  [Key in 'match' | 'unmatch' | 'path_match' | 'path_unmatch' | 'match_mapping_type']?: string | string[];
+} & { mapping: Property };
+
+export type RootProperty = Property & {
+  _routing?: { required: boolean };
+  _meta?: JsonObject;
+  date_detection?: boolean;
+  dynamic_templates?: Record<string, DynamicTemplate>[];
+};
+
+const each = (column: FieldType, ...names: string[]) => names.map((name) => [name, column] as const);
+
+/** The type of column for each type of field. `binary` stands for values that are kept but cannot be searched. */
+export const COLUMN_TYPES: ReadonlyMap<string, FieldType> = new Map([
+  ...each('keyword', 'keyword', 'constant_keyword', 'wildcard', 'text', 'match_only_text', 'flattened'),
+  ...each('long', 'long', 'integer', 'short', 'byte', 'unsigned_long'),
+  ...each('double', 'double', 'float', 'half_float', 'scaled_float'),
+  ...each('date', 'date', 'date_nanos'),
+  ...each('boolean', 'boolean'),
+  ...each('ip', 'ip'),
+  ...each('binary', 'binary', 'geo_point'),
+]);
+
+export function columnTypeOf({ type = 'object' }: Property): FieldType | undefined {
+  return COLUMN_TYPES.get(type);
+}
+
+export function holdsObjects({ type = 'object' }: Property): boolean {
+  return type === 'object' || type === 'nested';
+}
+
+export function isText({ type }: Property): boolean {
+  return type === 'text' || type === 'match_only_text';
+}
+
+/** Every property below this one with its dotted path, parents first, leaving out multi-fields. */
+export function* descendants({ properties = {} }: Property, prefix = ''): Generator<[string, Property]> {
+  for (const [name, property] of Object.entries(properties)) {
+    yield [prefix + name, property];
+    yield* descendants(property, `${prefix}${name}.`);
+  }
+}
+
+/** `a.b.c` lies in `a` and in `a.b`. */
+export function ancestorsOf(path: string): string[] {
+  const ancestors: string[] = [];
+  for (let dot = path.indexOf('.', 1); dot > 0; dot = path.indexOf('.', dot + 1)) ancestors.push(path.slice(0, dot));
+  return ancestors;
+}
+
+/** Field names come from clients, so `__proto__` and `constructor` must be names like any other. */
+export function propertiesFrom(entries: Iterable<readonly [string, Property]>): Properties {
+  const sorted = [...entries].sort(([a], [b]) => Number(a > b) - Number(a < b));
+  return Object.setPrototypeOf(Object.fromEntries(sorted), null);
+}
