@@ -29,10 +29,14 @@ export type Filter =
   | { kind: 'or'; filters: Filter[]; atLeast: number }
   | { kind: 'not'; filter: Filter }
   | { kind: 'exists'; name: string }
+  /** Any one of the nested objects at this path passes the whole filter. */
+  | { kind: 'nested'; path: string; filter: Filter }
   /** One of `count` parts of about equal size, which together hold each record once. */
   | { kind: 'slice'; index: number; count: number }
   /** A share of the records, from 0 to 1, that is the same for the same seed. */
   | { kind: 'sample'; share: number; seed: number }
+  /** The records whose keys fall in the marked lanes: see `leaders/`. */
+  | { kind: 'lanes'; fields: Field[]; lanes: Uint8Array }
   | ValueFilter;
 
 /** These can be filtered, grouped and sorted by like any keyword, although no segment has such a column. */
@@ -59,8 +63,8 @@ export interface Bound {
   inclusive: boolean;
 }
 
-export type Aggregation = BucketAggregation | Metric | Cardinality | Percentiles | TopHits;
-export type BucketAggregation = Terms | DateHistogram | Filters;
+export type Aggregation = BucketAggregation | Metric | Cardinality | Percentiles | TopHits | Ceilings;
+export type BucketAggregation = Terms | DateHistogram | Filters | Nested;
 
 /** A field to group by. */
 export interface Key extends Field {
@@ -112,6 +116,14 @@ export interface Filters {
   children: Aggregation[];
 }
 
+/** One bucket of other rows: out of so many levels of nested objects, and then into those at these paths. */
+export interface Nested {
+  kind: 'nested';
+  up: number;
+  down: string[];
+  children: Aggregation[];
+}
+
 export type Statistic = 'count' | 'sum' | 'min' | 'max' | 'avg' | 'sumOfSquares';
 
 /**
@@ -155,6 +167,19 @@ export interface TopHits {
   request: HitsRequest;
 }
 
+/** The engine's own, for finding a top N among many keys: see `leaders/`. Without a metric it counts records. */
+export interface Ceilings {
+  kind: 'ceilings';
+  fields: Field[];
+  metric?: Metric;
+}
+
+export interface CeilingsResult {
+  kind: 'ceilings';
+  /** Null if a record has several values for a key. */
+  ceilings: Float64Array | null;
+}
+
 export interface HitsRequest {
   from: number;
   size: number;
@@ -188,7 +213,7 @@ export interface SearchResult {
   warnings: string[];
 }
 
-export type AggregationResult = BucketsResult | MetricResult | PercentilesResult | TopHitsResult;
+export type AggregationResult = BucketsResult | MetricResult | PercentilesResult | TopHitsResult | CeilingsResult;
 
 export interface BucketsResult {
   kind: 'buckets';

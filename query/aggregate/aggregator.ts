@@ -1,4 +1,5 @@
 import { forEachBlock } from '../filter/selection.ts';
+import { CeilingsCollector } from '../leaders/ceilings-collector.ts';
 import type { Aggregation, AggregationResult, Filter } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import { checkWatch, type Watch } from '../watch.ts';
@@ -8,6 +9,7 @@ import { DateHistogramCollector } from './date-histogram-collector.ts';
 import { DistinctCollector } from './distinct-collector.ts';
 import { FiltersCollector } from './filters-collector.ts';
 import { MetricCollector } from './metric-collector.ts';
+import { NestedCollector } from './nested-collector.ts';
 import { TermsCollector } from './terms-collector.ts';
 import { type PendingHits, TopHitsCollector } from './top-hits-collector.ts';
 
@@ -31,9 +33,9 @@ export class Aggregator {
   /** Returns whether any row matched. */
   scan(table: Scanned, filter: Filter): boolean {
     let collect: Collect | undefined;
-    checkWatch(this.#watch);
-    forEachBlock(table, filter, (selection) => {
-      collect ??= this.#contents.bind(table);
+    const watched = { ...table, watch: this.#watch };
+    forEachBlock(watched, filter, (selection) => {
+      collect ??= this.#contents.bind(watched);
       collect(selection);
       checkWatch(this.#watch, this.#contents.bytes(1));
     });
@@ -66,12 +68,16 @@ export class Aggregator {
       case 'cardinality':
       case 'percentiles':
         return new DistinctCollector(aggregation, nested);
+      case 'ceilings':
+        return new CeilingsCollector(aggregation);
       case 'top_hits':
         return new TopHitsCollector(aggregation.request, this.pendingHits);
       case 'terms':
         return new TermsCollector(aggregation, this.#contentsFor(aggregation.children, true), nested);
       case 'date_histogram':
         return new DateHistogramCollector(aggregation, this.#contentsFor(aggregation.children, true), nested);
+      case 'nested':
+        return new NestedCollector(aggregation, this.#contentsFor(aggregation.children, true));
       case 'filters':
         return new FiltersCollector(aggregation.filters, this.#contentsFor(aggregation.children, true));
     }

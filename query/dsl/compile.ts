@@ -15,6 +15,7 @@ import {
 } from './field-queries.ts';
 import { ALL, NONE } from './logic.ts';
 import { compileMultiMatch, matchCompiler } from './match-queries.ts';
+import { compileNested } from './nested-query.ts';
 import { Options, soleEntry } from './options.ts';
 import { compileQueryString } from './query-string.ts';
 
@@ -32,6 +33,7 @@ const QUERIES = new Map<string, QueryCompiler>([
   ['match_none', constant('match_none', NONE)],
   ['match_phrase', matchCompiler('match_phrase')],
   ['multi_match', compileMultiMatch],
+  ['nested', compileNested],
   ['prefix', compilePrefix],
   ['query_string', compileQueryString],
   ['range', compileRange],
@@ -54,7 +56,7 @@ function compileQuery(query: Json, context: FilterContext, depth: number): Filte
     const supported = [...QUERIES.keys()].join(', ');
     throw new QueryError('parsing_exception', `the query [${type}] is not supported; these are: ${supported}`);
   }
-  return compile(body, context, (inner) => compileQuery(inner, context, depth + 1));
+  return compile(body, context, (inner, within = context) => compileQuery(inner, within, depth + 1));
 }
 
 function constant(type: string, filter: Filter): QueryCompiler {

@@ -5,7 +5,7 @@ import type { FilterContext } from './context.ts';
 import { ALL, combineClauses } from './logic.ts';
 import { Options } from './options.ts';
 
-export type CompileInner = (query: Json) => Filter;
+export type CompileInner = (query: Json, context?: FilterContext) => Filter;
 
 const BOOL_KEYS = [
   'must',
@@ -22,9 +22,10 @@ export function compileBool(body: Json, _context: FilterContext, compileInner: C
   const options = new Options('bool', body, BOOL_KEYS, 'x_content_parse_exception');
   // Java clients spell out this default.
   if (options.flag('adjust_pure_negative') === false) options.reject('adjust_pure_negative', 'true');
-  const must = [...options.list('must'), ...options.list('filter')].map(compileInner);
-  const should = options.list('should').map(compileInner);
-  const mustNot = options.list('must_not').map(compileInner);
+  const compile = (query: Json) => compileInner(query);
+  const must = [...options.list('must'), ...options.list('filter')].map(compile);
+  const should = options.list('should').map(compile);
+  const mustNot = options.list('must_not').map(compile);
   if (must.length + should.length + mustNot.length === 0) return ALL;
   const minimum = minimumShouldMatch(options.text('minimum_should_match') ?? '0', should.length);
   return combineClauses({ must, should, mustNot }, minimum);

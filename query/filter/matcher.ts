@@ -3,7 +3,11 @@ import { readField } from '../../storage/columns/cast.ts';
 import { type Column, firstSlot } from '../../storage/columns/column.ts';
 import { columnsNamed, rowNumbers, type Table } from '../../storage/columns/table.ts';
 import { SEQ_NO } from '../../storage/system-fields.ts';
+import { bindLanes, type FindLanes } from '../leaders/lanes.ts';
+import { Level } from '../nested/level.ts';
 import type { Filter, ValueFilter } from '../plan.ts';
+import type { Scanned } from '../scanned.ts';
+import { checkWatch } from '../watch.ts';
 import { valueTest } from './value-test.ts';
 
 /** Rows are scanned in blocks of this many, so that what one step writes is still in the cache for the next. */
@@ -18,7 +22,7 @@ export type Matcher = Mask | boolean;
 /** Fills `passed`, from its start, for a range of slots. */
 type SlotTest = (start: number, end: number, passed: Uint8Array) => void;
 
-export function bindFilter(filter: Filter, table: Table): Matcher {
+export function bindFilter(filter: Filter, table: Scanned): Matcher {
   const bindAll = (filters: Filter[]) => filters.map((each) => bindFilter(each, table));
   switch (filter.kind) {
     case 'all':
@@ -32,6 +36,10 @@ export function bindFilter(filter: Filter, table: Table): Matcher {
       return negate(bindFilter(filter.filter, table));
     case 'exists':
       return atLeast(1, columnsNamed(table, filter.name).map(hasValue));
+    case 'lanes':
+      return inLanes(bindLanes(table, filter.fields) as FindLanes, filter.lanes);
+    case 'nested':
+      return anyObject(Level.of(table).child(filter.path), filter.filter);
     case 'slice':
       return bySeqNo(table, (seqNo) => seqNo % filter.count === filter.index);
     case 'sample':
@@ -41,19 +49,47 @@ export function bindFilter(filter: Filter, table: Table): Matcher {
   }
 }
 
-function bindValueFilter(filter: ValueFilter, table: Table): Matcher {
+function bindValueFilter(filter: ValueFilter, table: Scanned): Matcher {
   const column = readField(table, filter.field);
   if (!column) return false;
   const test = valueTest(filter);
   const { values, codes } = column;
   if (!codes) return anySlot(column, (start, end, passed) => test(values, start, end, passed));
   const verdicts = new Uint8Array(values.length);
-  test(values, 0, values.length, verdicts);
+  for (let start = 0; start < values.length; start += BLOCK_ROWS) {
+    if (table.watch) checkWatch(table.watch);
+    test(values, start, Math.min(start + BLOCK_ROWS, values.length), verdicts.subarray(start));
+  }
   if (!verdicts.includes(1)) return false;
   if (!verdicts.includes(0)) return hasValue(column);
   return anySlot(column, (start, end, passed) => {
     for (let slot = start; slot < end; slot++) passed[slot - start] = verdicts[codes[slot]];
   });
+}
+
+function inLanes(findLanes: FindLanes, wanted: Uint8Array): Mask {
+  const lanes = new Uint16Array(BLOCK_ROWS);
+  const mask = new Uint8Array(BLOCK_ROWS);
+  return (start, end) => {
+    findLanes(start, end, lanes);
+    for (let at = 0; at < end - start; at++) mask[at] = wanted[lanes[at]];
+    return mask;
+  };
+}
+
+function anyObject({ table, starts, parentRows }: Level, filter: Filter): Matcher {
+  const matcher = table.rows > 0 && bindFilter(filter, table);
+  if (matcher === false) return false;
+  const mask = new Uint8Array(BLOCK_ROWS);
+  return (start, end) => {
+    mask.fill(0);
+    for (let first = starts[start]; first < starts[end]; first += BLOCK_ROWS) {
+      const last = Math.min(first + BLOCK_ROWS, starts[end]);
+      const passed = matcher === true ? null : matcher(first, last);
+      for (let row = first; row < last; row++) mask[parentRows[row] - start] |= passed ? passed[row - first] : 1;
+    }
+    return mask;
+  };
 }
 
 function bySeqNo(table: Table, passes: (seqNo: number) => boolean): Mask {

@@ -1,6 +1,6 @@
 import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { isNumeric, TIME } from '../../storage/fields.ts';
-import { RECORDS, SEQ_NO, statisticName } from '../../storage/system-fields.ts';
+import { RECORDS, SEQ_NO, SHAPE, statisticName } from '../../storage/system-fields.ts';
 import { DAWN, DUSK } from '../../storage/values/time.ts';
 import { isStorable, storedStatistics } from '../aggregate/measured-columns.ts';
 import { orderOf, sortField } from '../hits/sort-values.ts';
@@ -47,8 +47,12 @@ export function columnNames({ keys, metrics, cuts }: Needs): Set<string> {
 function noteFilter(filter: Filter, needs: Needs): void {
   if ('filters' in filter) for (const each of filter.filters) noteFilter(each, needs);
   else if (filter.kind === 'not') noteFilter(filter.filter, needs);
-  else if (filter.kind === 'exists') needs.keys.add(filter.name);
+  else if (filter.kind === 'nested') {
+    needs.keys.add(SHAPE.name);
+    noteFilter(filter.filter, needs);
+  } else if (filter.kind === 'exists') needs.keys.add(filter.name);
   else if (filter.kind === 'slice' || filter.kind === 'sample') needs.keys.add(SEQ_NO.name);
+  else if (filter.kind === 'lanes') for (const { name } of filter.fields) needs.keys.add(name);
   else if ('field' in filter) {
     const spans = timeSpans(filter);
     for (const { start, end } of spans ?? []) needs.cuts.points.push(start, end);
@@ -66,6 +70,10 @@ function noteAggregation(aggregation: Aggregation, needs: Needs): void {
     case 'percentiles':
       needs.keys.add(aggregation.field.name);
       return;
+    case 'ceilings':
+      if (aggregation.metric) noteAggregation(aggregation.metric, needs);
+      for (const { name } of aggregation.fields) needs.keys.add(name);
+      return;
     case 'top_hits':
       for (const key of orderOf(aggregation.request)) needs.keys.add(sortField(key).name);
       return;
@@ -75,6 +83,9 @@ function noteAggregation(aggregation: Aggregation, needs: Needs): void {
       break;
     case 'date_histogram':
       noteKey(aggregation.field.name, aggregation.grid, needs);
+      break;
+    case 'nested':
+      needs.keys.add(SHAPE.name);
       break;
     case 'filters':
       for (const filter of aggregation.filters) noteFilter(filter, needs);

@@ -26,6 +26,11 @@ export const placeholder = {
 
 const PLACEHOLDER = /^([=-]?)(\w*) ?(.*)$/s;
 
+/** The type of the column from which a placeholder takes a value; empty if it takes none. */
+export function columnTypeIn(part: string): string {
+  return (PLACEHOLDER.exec(part) as RegExpExecArray)[2];
+}
+
 export interface ShapeValues {
   /** As `toJson` gives it. */
   next(path: string, type: FieldType): Json;

@@ -1,6 +1,7 @@
 import { Options } from '../../../query/dsl/options.ts';
 import type { Aggregation, AggregationResult, Bucket, Filter, Measure } from '../../../query/plan.ts';
 import type { TimeGrid } from '../../../query/time/grid.ts';
+import type { Fields } from '../../../storage/fields.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
 import type { SearchContext } from '../context.ts';
 import type { BucketBudget } from './budget.ts';
@@ -21,6 +22,8 @@ export interface AggregationRequest {
 export interface BucketTraits {
   interval?: TimeGrid['interval'];
   minDocCount?: number;
+  /** Where the buckets hold nested objects instead of what their parent holds. */
+  fields?: Fields;
 }
 
 export type AggregationCompiler = (request: AggregationRequest) => CompiledAggregation;

@@ -4,6 +4,7 @@ import { compileComposite } from './buckets/composite.ts';
 import { compileDateHistogram } from './buckets/date-histogram.ts';
 import { compileFilters, compileMissing, compileSingleFilter } from './buckets/filters.ts';
 import { compileHistogram } from './buckets/histogram.ts';
+import { compileNested, compileReverseNested } from './buckets/nested.ts';
 import { compileRange } from './buckets/ranges.ts';
 import { compileMultiTerms, compileTerms } from './buckets/terms.ts';
 import { compilePercentiles } from './metrics/percentiles.ts';
@@ -29,9 +30,11 @@ export const AGGREGATIONS = new Map<string, AggregationCompiler>([
   ['min', metricCompiler('min')],
   ['missing', compileMissing],
   ['multi_terms', compileMultiTerms],
+  ['nested', compileNested],
   ['percentiles', compilePercentiles],
   ['range', compileRange],
   ['rate', compileRate],
+  ['reverse_nested', compileReverseNested],
   ['stats', compileStats],
   ['sum', metricCompiler('sum')],
   ['terms', compileTerms],

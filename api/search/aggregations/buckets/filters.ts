@@ -1,13 +1,14 @@
 import { compileFilter } from '../../../../query/dsl/compile.ts';
 import { hasValue } from '../../../../query/dsl/conditions.ts';
 import { ALL, anyOf, NONE, not } from '../../../../query/dsl/logic.ts';
-import type { Filter } from '../../../../query/plan.ts';
+import type { Aggregation, Filter } from '../../../../query/plan.ts';
 import { isJsonObject, type JsonObject } from '../../../../storage/values/json.ts';
 import {
   type AggregationRequest,
   bucketsOf,
   byLabel,
   type CompiledAggregation,
+  type CompiledAggregations,
   readOptions,
   renderContents,
 } from '../aggregation.ts';
@@ -66,8 +67,13 @@ export function fixedBuckets(request: AggregationRequest, buckets: FixedBucket[]
 
 function singleBucket(request: AggregationRequest, filter: Filter): CompiledAggregation {
   const children = request.compileChildren();
+  return oneBucket({ kind: 'filters', filters: [filter], children: children.plans }, children);
+}
+
+/** An aggregation that is its own one bucket. */
+export function oneBucket(plan: Aggregation | null, children: CompiledAggregations): CompiledAggregation {
   return {
-    plan: { kind: 'filters', filters: [filter], children: children.plans },
+    plan,
     render: (result, budget) => renderContents(bucketsOf(result)[0], children, budget),
     orderTarget(steps, key) {
       if (steps.length > 0) return children.orderTarget(steps, key);

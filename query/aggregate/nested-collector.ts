@@ -1,0 +1,51 @@
+import type { Selection } from '../filter/selection.ts';
+import { Level } from '../nested/level.ts';
+import { ascending, descending } from '../nested/moves.ts';
+import type { BucketsResult, Measure, Nested } from '../plan.ts';
+import type { Scanned } from '../scanned.ts';
+import type { BucketContents, SavedContents } from './bucket-contents.ts';
+import type { BucketBudget, Collect, Collector } from './collector.ts';
+
+/** One bucket for each parent group, which holds the rows of another level. */
+export class NestedCollector implements Collector<SavedContents> {
+  readonly #move: Nested;
+  readonly #contents: BucketContents;
+
+  constructor(move: Nested, contents: BucketContents) {
+    this.#move = move;
+    this.#contents = contents;
+  }
+
+  bind(table: Scanned): Collect {
+    return this.#bindFrom(Level.of(table), this.#move.up, this.#move.down);
+  }
+
+  bytes(parents: number): number {
+    return this.#contents.bytes(parents);
+  }
+
+  save(): SavedContents {
+    return this.#contents.save();
+  }
+
+  merge(saved: SavedContents, into: Selection): void {
+    this.#contents.merge(saved, into);
+  }
+
+  result(group: number, budget: BucketBudget): BucketsResult {
+    budget.spend(1);
+    const bucket = { key: [0], count: this.#contents.count(group), children: this.#contents.results(group, budget) };
+    return { kind: 'buckets', buckets: [bucket], otherCount: 0 };
+  }
+
+  measure(group: number, path: readonly number[], statistic: Measure): number | bigint | null {
+    return this.#contents.measure(group, path, statistic);
+  }
+
+  #bindFrom(level: Level, up: number, down: readonly string[]): Collect {
+    if (up > 0) return ascending(level, this.#bindFrom(level.parent as Level, up - 1, down));
+    if (down.length === 0) return this.#contents.bind(level.table);
+    const child = level.child(down[0]);
+    return descending(child, this.#bindFrom(child, 0, down.slice(1)));
+  }
+}

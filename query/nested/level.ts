@@ -1,0 +1,112 @@
+import { gather, withRoom } from '../../storage/columns/arrays.ts';
+import { type Column, scalarAt, slotOffsets } from '../../storage/columns/column.ts';
+import { findColumn, type Table } from '../../storage/columns/table.ts';
+import { takeSlots } from '../../storage/columns/take.ts';
+import { type Members, objectsAt, slotsTaken } from '../../storage/records/shape-members.ts';
+import { SHAPE } from '../../storage/system-fields.ts';
+
+/** Rows share few shapes, so all that follows from a shape is worked out once for each. */
+interface Shapes {
+  distinct: Members[];
+  ofRow: Uint32Array;
+}
+
+/**
+ * A table of records, or of the nested objects at one path in them, a row for each object. Nothing is stored for the
+ * latter: a record's values lie in their columns in the order of its shape, which so tells whose each one is.
+ */
+export class Level {
+  static readonly #levels = new WeakMap<Table, Level>();
+  readonly table: Table;
+  /** Undefined for records. */
+  readonly parent: Level | undefined;
+  /** The objects of the parent's row `r` are the rows from `starts[r]` up to `starts[r + 1]`. */
+  readonly starts: Uint32Array;
+  readonly parentRows: Uint32Array;
+  readonly #shapes: Shapes;
+  readonly #children = new Map<string, Level>();
+
+  static of(table: Table): Level {
+    return Level.#levels.get(table) ?? new Level(table, recordShapes(table));
+  }
+
+  private constructor(table: Table, shapes: Shapes, parent?: Level, starts: Uint32Array = new Uint32Array(1)) {
+    this.table = table;
+    this.#shapes = shapes;
+    this.parent = parent;
+    this.starts = starts;
+    this.parentRows = new Uint32Array(starts[starts.length - 1]);
+    for (let row = 0; row + 1 < starts.length; row++) this.parentRows.fill(row, starts[row], starts[row + 1]);
+    Level.#levels.set(table, this);
+  }
+
+  child(path: string): Level {
+    const child = this.#children.get(path) ?? this.#derive(path);
+    this.#children.set(path, child);
+    return child;
+  }
+
+  #derive(path: string): Level {
+    const { rows, columns } = this.table;
+    const { shapes, starts } = childShapes(this.#shapes, path);
+    const taken = shapes.distinct.map(slotsTaken);
+    const inside = columns
+      .filter(({ name }) => name.startsWith(`${path}.`))
+      .map((column) => {
+        const counts = Uint32Array.from(taken, (slots) => slots.get(`${column.type} ${column.name}`) ?? 0);
+        return regroup(column, slotOffsets(column, rows), starts, gather(counts, shapes.ofRow));
+      });
+    return new Level({ rows: starts[rows], columns: inside }, shapes, this, starts);
+  }
+}
+
+function recordShapes(table: Table): Shapes {
+  const column = findColumn(table, SHAPE);
+  const ofRow = new Uint32Array(table.rows);
+  // The first stands for rows without a shape, which are flat.
+  const distinct: Members[] = [[]];
+  if (!column?.codes) return { distinct, ofRow };
+  const { codes, owners, values } = column;
+  for (let code = 0; code < values.length; code++) {
+    distinct.push(Object.entries(JSON.parse(String(scalarAt(SHAPE.type, values, code)))));
+  }
+  for (let slot = 0; slot < codes.length; slot++) ofRow[owners ? owners[slot] : slot] = codes[slot] + 1;
+  return { distinct, ofRow };
+}
+
+function childShapes(parents: Shapes, path: string): { shapes: Shapes; starts: Uint32Array } {
+  const distinct: Members[] = [];
+  const codes = new Map<string, number>();
+  const codeOf = (object: Members) => {
+    const key = JSON.stringify(object);
+    if (!codes.has(key)) codes.set(key, distinct.push(object) - 1);
+    return codes.get(key) as number;
+  };
+  const objects = parents.distinct.map((shape) => objectsAt(shape, path).map(codeOf));
+  const starts = new Uint32Array(parents.ofRow.length + 1);
+  let ofRow = new Uint32Array(0);
+  for (let row = 0; row < parents.ofRow.length; row++) {
+    const own = objects[parents.ofRow[row]];
+    starts[row + 1] = starts[row] + own.length;
+    ofRow = withRoom(ofRow, starts[row + 1]);
+    for (let at = 0; at < own.length; at++) ofRow[starts[row] + at] = own[at];
+  }
+  return { shapes: { distinct, ofRow: ofRow.subarray(0, starts[parents.ofRow.length]) }, starts };
+}
+
+/** Deals each parent's slots out to its objects, `counts` to each. */
+function regroup(column: Column, offsets: Uint32Array, starts: Uint32Array, counts: ArrayLike<number>): Column {
+  const slots = new Uint32Array(offsets[offsets.length - 1]);
+  const owners = new Uint32Array(slots.length);
+  let length = 0;
+  for (let parent = 0; parent + 1 < starts.length; parent++) {
+    let slot = offsets[parent];
+    for (let row = starts[parent]; row < starts[parent + 1]; row++) {
+      for (const end = Math.min(slot + counts[row], offsets[parent + 1]); slot < end; slot++, length++) {
+        slots[length] = slot;
+        owners[length] = row;
+      }
+    }
+  }
+  return takeSlots(column, slots.subarray(0, length), owners.subarray(0, length));
+}

@@ -1,0 +1,71 @@
+import { withRoom } from '../../storage/columns/arrays.ts';
+import type { Collect } from '../aggregate/collector.ts';
+import { BLOCK_ROWS } from '../filter/matcher.ts';
+import type { Level } from './level.ts';
+
+// Both moves keep rows ascending, which is what lets the way up see a repeated parent at a glance.
+
+/** Takes selections of the level's parent, and passes on their objects, each in its parent's group. */
+export function descending(level: Level, collect: Collect): Collect {
+  const { starts } = level;
+  const blocks = new Blocks(level.table.rows, collect);
+  return ({ rows, groups, length, groupCount }) => {
+    for (let first = 0, last = 0; first < length; first = last) {
+      const parent = rows[first];
+      while (last < length && rows[last] === parent) last++;
+      for (let row = starts[parent]; row < starts[parent + 1]; row++) {
+        for (let at = first; at < last; at++) blocks.add(row, groups[at], groupCount);
+      }
+    }
+    blocks.flush(groupCount);
+  };
+}
+
+/** Takes selections of the level, and passes on their parents, each once in a group. */
+export function ascending({ parentRows, starts }: Level, collect: Collect): Collect {
+  const blocks = new Blocks(starts.length - 1, collect);
+  /** By group: one more than the last parent that was passed on. */
+  let reached = new Uint32Array(0);
+  return ({ rows, groups, length, groupCount }) => {
+    reached = withRoom(reached, groupCount);
+    for (let at = 0; at < length; at++) {
+      const parent = parentRows[rows[at]];
+      if (reached[groups[at]] > parent) continue;
+      reached[groups[at]] = parent + 1;
+      blocks.add(parent, groups[at], groupCount);
+    }
+    blocks.flush(groupCount);
+  };
+}
+
+/** Cuts rows into selections that each stay within one block of their table. */
+class Blocks {
+  readonly #tableRows: number;
+  readonly #collect: Collect;
+  #rows = new Uint32Array(0);
+  #groups = new Uint32Array(0);
+  #length = 0;
+  #start = 0;
+
+  constructor(tableRows: number, collect: Collect) {
+    this.#tableRows = tableRows;
+    this.#collect = collect;
+  }
+
+  add(row: number, group: number, groupCount: number): void {
+    const start = row - (row % BLOCK_ROWS);
+    if (start !== this.#start) this.flush(groupCount);
+    this.#start = start;
+    this.#rows = withRoom(this.#rows, this.#length + 1);
+    this.#groups = withRoom(this.#groups, this.#length + 1);
+    this.#rows[this.#length] = row;
+    this.#groups[this.#length++] = group;
+  }
+
+  flush(groupCount: number): void {
+    const [start, length] = [this.#start, this.#length];
+    this.#length = 0;
+    const end = Math.min(start + BLOCK_ROWS, this.#tableRows);
+    if (length > 0) this.#collect({ start, end, length, rows: this.#rows, groups: this.#groups, groupCount });
+  }
+}
