@@ -1,4 +1,5 @@
 import type { AddressInfo } from 'node:net';
+import { resolve } from 'node:path';
 import type { Logger } from 'pino';
 import { Metrics } from '../api/metrics.ts';
 import { createServer } from '../api/server.ts';
@@ -12,6 +13,8 @@ import { BRIEF, type IntakeOptions, openIntake, PATIENT } from '../pipeline/data
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
 import type { KafkaSource } from '../pipeline/kafka/source.ts';
 import { RequestSource } from '../pipeline/sources/request-source.ts';
+import { FolderWatcher } from '../pipeline/sources/watch/folder-watcher.ts';
+import { withAvroSchemas } from '../pipeline/syntax/input.ts';
 import { QueryEngine } from '../query/engine.ts';
 import { Scheduler } from '../rollups/scheduler.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
@@ -35,6 +38,7 @@ export class Appliance {
   readonly #server: ReturnType<typeof createServer>;
   readonly #scheduler: Scheduler;
   readonly #kafkaSources = new Map<string, KafkaSource>();
+  readonly #watchers = new Map<string, FolderWatcher>();
   readonly #requestSources = new Map<Dataset, RequestSource>();
 
   constructor(site: Site, roles: readonly Role[], logger: Logger) {
@@ -80,14 +84,19 @@ export class Appliance {
     const datasets: Dataset[] = [];
     for (const name of Object.keys(this.#site.settings.datasets)) datasets.push(await this.#site.prepare(name));
     const url = await this.#listen();
-    if (this.#roles.includes('ingest')) for (const dataset of datasets) await this.#consume(dataset);
+    if (this.#roles.includes('ingest')) {
+      for (const dataset of datasets) {
+        await this.#consume(dataset);
+        this.#watch(dataset);
+      }
+    }
     if (this.#roles.includes('worker')) await this.#scheduler.start();
     return url;
   }
 
   /** Answers the requests that it has, commits the records that it has read, and finishes the job that it runs. */
   async stop(): Promise<void> {
-    const sources = [...this.#kafkaSources.values()];
+    const sources = [...this.#kafkaSources.values(), ...this.#watchers.values()];
     await Promise.all([this.#server.close(), this.#scheduler.stop(), ...sources.map((source) => source.stop())]);
     await this.#threads.stop();
   }
@@ -121,12 +130,27 @@ export class Appliance {
     source.start();
   }
 
+  #watch(dataset: Dataset): void {
+    const { watch, avro } = this.#site.settingsOf(dataset.name);
+    if (!watch) return;
+    const watcher = new FolderWatcher({
+      ...this.#intakeOptions(dataset, PATIENT),
+      ...watch,
+      avro,
+      excluded: [resolve(this.#site.settings.data)],
+      logger: this.#logger.child({ dataset: dataset.name }),
+    });
+    this.#watchers.set(dataset.name, watcher);
+    watcher.start();
+  }
+
   #intakeOptions(dataset: Dataset, backoff: Backoff): IntakeOptions {
+    const { batch, avro } = this.#site.settingsOf(dataset.name);
     return {
       dataset,
       backoff,
-      limits: this.#site.settingsOf(dataset.name).batch,
-      decode: this.#decoder.decode,
+      limits: batch,
+      decode: withAvroSchemas(avro, this.#decoder.decode),
       storeById: replaceById(this.#byId),
       now: Date.now,
       onRetry: (error, delay) => {
@@ -140,10 +164,8 @@ export class Appliance {
   }
 
   async #statusOf(dataset: Dataset) {
-    return datasetStatus(
-      dataset.name,
-      await dataset.snapshot(),
-      this.#kafkaSources.get(dataset.name)?.status() ?? null,
-    );
+    const { name } = dataset;
+    const status = datasetStatus(name, await dataset.snapshot(), this.#kafkaSources.get(name)?.status() ?? null);
+    return { ...status, warnings: [...status.warnings, ...(this.#watchers.get(name)?.warnings() ?? [])] };
   }
 }

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
+import { FORMATS } from '../config/settings.ts';
 import { messageOf } from '../storage/errors.ts';
 import {
   integerBetween,
@@ -40,7 +41,7 @@ program
   .action(async (_flags, command) => (await import('./commands/demo.ts')).demo(command.optsWithGlobals()));
 
 withKafka(program.command('serve'))
-  .description('consume Kafka, roll up, expire, and answer queries over HTTP')
+  .description('consume Kafka and watched folders, roll up, expire, and answer queries over HTTP')
   .addOption(port())
   .option('--host <host>', 'the address to listen on (default: 127.0.0.1)', parseNonEmpty)
   .option('--roles <roles>', 'the work that this process does', parseRoles, [...ROLES])
@@ -51,8 +52,13 @@ program
   .description('store records from files; exits with 2 if any was rejected')
   .argument('<file...>', 'files, folders, or - for standard input')
   .addOption(dataset())
-  .addOption(new Option('--format <format>', "the records' format (default: the dataset's)").choices(['pmacct']))
+  .addOption(
+    new Option('--format <format>', "the records' format (default: the dataset's, or detected)").choices(FORMATS),
+  )
   .option('--timezone <zone>', "the zone of times written without one (default: the dataset's)")
+  .option('--time-field <path>', "for json: the field with a document's time", parseNonEmpty)
+  .option('--id-field <path>', "for json: the field with a document's id", parseNonEmpty)
+  .option('--again', 'store files that are already imported once more')
   .addOption(json())
   .action(async (files, _flags, command) =>
     (await import('./commands/import.ts')).runImport(files, command.optsWithGlobals()),
@@ -89,6 +95,25 @@ program
   .description('check every checksum, and that the tiers add up')
   .option('--repair', 'set damaged files aside and rebuild what can be; stop other processes first')
   .action(async (_flags, command) => (await import('./commands/verify.ts')).runVerify(command.optsWithGlobals()));
+
+const rejects = program.command('rejects').description('work with dead letters: records that could not be stored');
+
+rejects
+  .command('list')
+  .description('group dead letters by reason, with examples and positions')
+  .option('--reason <reason>', 'only this reason, such as bad-time')
+  .option('--examples <n>', 'how many examples of each reason', integerBetween(0, 10_000), 3)
+  .addOption(dataset())
+  .addOption(json())
+  .action(async (_flags, command) => (await import('./commands/rejects.ts')).listRejects(command.optsWithGlobals()));
+
+rejects
+  .command('replay')
+  .description('try dead letters again with the current settings, and store each that passes once')
+  .option('--dry-run', 'only count what would happen')
+  .addOption(dataset())
+  .addOption(json())
+  .action(async (_flags, command) => (await import('./commands/rejects.ts')).replayRejects(command.optsWithGlobals()));
 
 program
   .command('config')

@@ -1,29 +1,33 @@
 import { formatDuration, formatSize } from '../../config/units.ts';
 import { replaceById } from '../../documents/write/replace-by-id.ts';
 import { BRIEF } from '../../pipeline/dataset-intake.ts';
-import type { InputSettings } from '../../pipeline/formats/open-format.ts';
-import { type ImportProgress, importFiles, listInputs } from '../../pipeline/sources/file-import.ts';
+import { type ImportProgress, importFiles } from '../../pipeline/sources/file-import.ts';
+import { listInputs } from '../../pipeline/sources/inputs.ts';
 import type { Policy } from '../../storage/datasets/state.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { formatTime } from '../../storage/values/time.ts';
+import { type InputFlags, inputOverrides, openTarget } from '../import-target.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, formatCount, print, printable, warn } from '../terminal.ts';
 import { Threads } from '../workers/threads.ts';
 
-interface ImportFlags extends SiteFlags, Partial<InputSettings> {
+interface ImportFlags extends SiteFlags, InputFlags {
   dataset?: string;
+  again?: boolean;
   json?: boolean;
 }
 
 const SOME_REJECTED = 2;
+const FILES_NAMED = 10;
 const CLEAR_LINE = '\r\u001b[K';
 
 export async function runImport(paths: string[], flags: ImportFlags): Promise<void> {
   const site = new Site(await settingsFrom(flags));
-  const input = await inputOverrides(flags);
+  const input = inputOverrides(flags);
   const inputs = await listInputs(paths);
-  const dataset = await site.prepare(Site.choose(flags.dataset, Object.keys(site.settings.datasets)));
-  const limits = site.settingsOf(dataset.name).batch;
+  const name = Site.choose(flags.dataset, Object.keys(site.settings.datasets));
+  const dataset = await openTarget(site, name, input, inputs);
+  const { batch: limits, avro } = site.settingsOf(name);
   const threads = new Threads(site.settings.data);
   const { decode } = threads.pool(limits.concurrency);
   const storeById = replaceById({ worker: threads.recordWorker(), now: Date.now });
@@ -33,10 +37,11 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
     stored = progress.tally.stored;
     if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE + describeProgress(progress));
   };
-  // Importing a file again stores it again, so whoever interrupts must learn that a part of it is there.
+  const resumes = !flags.again && inputs.every(({ size }) => size !== null);
+  const advice = resumes ? '; the same command goes on from there' : '';
   for (const signal of ['SIGINT', 'SIGTERM']) {
     process.once(signal, () => {
-      const message = `weir: interrupted (at least ${counted(stored, 'record')} had been stored)\n`;
+      const message = `weir: interrupted (at least ${counted(stored, 'record')} had been stored)${advice}\n`;
       process.stderr.write(process.stderr.isTTY ? CLEAR_LINE + message : message);
       // Not `exit`, which would wait for a read from a pipe that has nothing to say.
       process.kill(process.pid, signal);
@@ -45,22 +50,16 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   try {
     const result = await importFiles(
       inputs,
-      { dataset, limits, input, decode, storeById, backoff: BRIEF, now: Date.now },
+      { dataset, limits, input, avro, again: flags.again, decode, storeById, backoff: BRIEF, now: Date.now },
       report,
     ).finally(() => process.stderr.isTTY && process.stderr.write(CLEAR_LINE));
+    describeFiles(result);
     summarise(result, dataset.name, (await dataset.snapshot()).policy, flags);
   } catch (error) {
     throw new Error(`${messageOf(error)} (${counted(stored, 'record')} had been stored)`, { cause: error });
   } finally {
     await threads.stop();
   }
-}
-
-async function inputOverrides({ format, timezone }: ImportFlags): Promise<Partial<InputSettings>> {
-  if (timezone !== undefined && !(await import('../../storage/values/time-zone.ts')).TimeZone.find(timezone)) {
-    throw new Error(`"${timezone}" is not a time zone; use a name such as Europe/Berlin or UTC`);
-  }
-  return { ...(format && { format }), ...(timezone && { timezone }) };
 }
 
 function describeProgress({ tally, bytes, totalBytes }: ImportProgress): string {
@@ -70,17 +69,33 @@ function describeProgress({ tally, bytes, totalBytes }: ImportProgress): string 
   return `${share}, ${formatCount(tally.stored)} stored, ${formatCount(tally.rejected)} rejected`;
 }
 
+/** Says what became of files and lines that were not simply stored, and throws if a file could not be read. */
+function describeFiles({ repeated, resumed, examples, unreadable }: ImportProgress): void {
+  const tell = (text: string) => process.stderr.write(`${printable(text)}\n`);
+  const tellOfEach = (paths: string[], news: string) => {
+    if (paths.length > FILES_NAMED) tell(`${counted(paths.length, 'file')}: ${news}`);
+    else for (const path of paths) tell(`${path}: ${news}`);
+  };
+  tellOfEach(repeated, 'already imported, so nothing was stored; --again overrides that');
+  tellOfEach(resumed, 'the beginning was already imported, so only the rest was stored');
+  for (const { path, line, detail } of examples) tell(`${path}:${line}: rejected: ${detail}`);
+
+  const failures = unreadable.map(({ path, problem }) => printable(`cannot import ${path}: ${problem}`));
+  if (failures.length === 1) throw new Error(failures[0]);
+  for (const failure of failures) tell(failure);
+  if (failures.length > 1) throw new Error(`${counted(failures.length, 'file')} could not be imported`);
+}
+
 function summarise(
-  { tally, examples, oldestTime }: ImportProgress,
+  { tally, timedByName, oldestTime }: ImportProgress,
   dataset: string,
   policy: Policy,
   flags: ImportFlags,
 ) {
-  const { read, stored, skipped, rejected, untimed } = tally;
-  for (const { path, line, detail } of examples)
-    process.stderr.write(`${printable(`${path}:${line}: rejected: ${detail}`)}\n`);
+  const { read, stored, skipped, rejected } = tally;
+  const untimed = tally.untimed - timedByName;
   if (rejected > 0)
-    warn(`${counted(rejected, 'record')} could not be read and ${rejected === 1 ? 'is' : 'are'} kept as dead letters`);
+    warn(`${counted(rejected, 'record')} could not be read; "weir rejects list" shows the dead letters`);
   if (untimed > 0) warn(`${counted(untimed, 'record')} had no time and got the time of this import`);
   const expiry = describeExpiry(oldestTime, policy);
   if (expiry) warn(expiry);

@@ -1,104 +1,132 @@
-import { randomBytes } from 'node:crypto';
-import { open, readdir, stat } from 'node:fs/promises';
-import { join } from 'node:path';
 import { emptyTally, sumTallies, type Tally } from '../../storage/datasets/tally.ts';
 import { DUSK } from '../../storage/values/time.ts';
-import { type IntakeOptions, openIntake } from '../dataset-intake.ts';
 import type { RejectExample } from '../decode/batch-decoder.ts';
-import { BufferPool, type ReadBytes, readerOf, readLinePieces } from './line-pieces.ts';
+import { MAX_TIME_AHEAD } from '../limits.ts';
+import { BufferPool, openContent, PieceReader } from '../syntax/input.ts';
+import { type CommitListener, deliver, type FileOptions } from './files/delivery.ts';
+import { forgetFiles, renewFiles } from './files/forget.ts';
+import { describeFileError } from './files/open-file.ts';
+import { chunkOfPiece } from './files/read-file.ts';
+import { storeFiles } from './files/store-files.ts';
+import { newIdentity, streamOfFile } from './files/stream-name.ts';
+import type { FileInput, Input, PipeInput } from './inputs.ts';
 
-const STANDARD_INPUT = '-';
 const EXAMPLES_KEPT = 10;
+
+export interface ImportOptions extends Omit<FileOptions, 'source' | 'buffers'> {
+  /** Stores files whole even if they are known. */
+  again?: boolean;
+}
 
 export interface ImportProgress {
   /** Of what has been committed. */
   tally: Tally;
+  /** How many of the untimed records got the time in their file's name. */
+  timedByName: number;
   bytes: number;
   totalBytes: number | null;
   oldestTime: number;
   examples: (RejectExample & { path: string })[];
-}
-
-export interface Input {
-  path: string;
-  /** Null for standard input and pipes. */
-  size: number | null;
+  /** The paths of files that were stored already, whole or in part. */
+  repeated: string[];
+  resumed: string[];
+  unreadable: { path: string; problem: string }[];
 }
 
 /** `report` hears of each commit. */
 export async function importFiles(
-  files: readonly Input[],
-  options: IntakeOptions,
+  inputs: readonly Input[],
+  options: ImportOptions,
   report: (progress: ImportProgress) => void,
 ): Promise<ImportProgress> {
-  const totalBytes = files.some(({ size }) => size === null)
-    ? null
-    : files.reduce((sum, { size }) => sum + (size ?? 0), 0);
-  const progress: ImportProgress = { tally: emptyTally(), bytes: 0, totalBytes, oldestTime: DUSK, examples: [] };
-  const pathOfStream = new Map<string, string>();
-  const buffers = new BufferPool();
-  const failure = new AbortController();
-  const intake = openIntake(options, {
-    committed(chunks, { outcomes, drafts }) {
-      progress.tally = sumTallies([progress.tally, ...outcomes.map(({ tally }) => tally)]);
-      for (const { size, bytes } of chunks) {
-        progress.bytes += size;
-        buffers.giveBack(bytes);
-      }
-      for (const { collection, contents } of drafts) {
-        if (collection === 'raw') progress.oldestTime = Math.min(progress.oldestTime, contents.start);
-      }
-      for (const example of outcomes.flatMap(({ examples }) => examples)) {
-        if (progress.examples.length === EXAMPLES_KEPT) break;
-        progress.examples.push({ ...example, path: pathOfStream.get(example.stream) as string });
-      }
-      report(progress);
-    },
-    failed(_chunks, error) {
-      failure.abort(error);
-      void intake.abort();
-    },
-  });
-
-  try {
-    for (const { path } of files) {
-      const stream = `file:${randomBytes(6).toString('hex')}`;
-      pathOfStream.set(stream, path);
-      await withReader(path, async (read) => {
-        for await (const piece of readLinePieces(read, options.limits, buffers)) {
-          await intake.add({ ...piece, framing: 'lines', source: 'import', stream, offset: 0 });
-          failure.signal.throwIfAborted();
-        }
-      });
+  const run = new Import(inputs, options, report);
+  // A batch of files may have to be read again and a pipe cannot be, so the two never share one.
+  let files: FileInput[] = [];
+  for (const input of inputs) {
+    if (input.size !== null) {
+      files.push(input);
+      continue;
     }
-  } finally {
-    await intake.flush();
+    await run.storeFiles(files);
+    await run.storePipe(input);
+    files = [];
   }
-  failure.signal.throwIfAborted();
-  return progress;
+  await run.storeFiles(files);
+  await options.dataset.commit((state) => forgetFiles(state, options.now()));
+  return run.progress;
 }
 
-/** Takes files, folders and `-`. A path that is not there fails before anything is stored. */
-export async function listInputs(paths: readonly string[]): Promise<Input[]> {
-  return (await Promise.all(paths.map(listPath))).flat();
-}
+class Import {
+  readonly progress: ImportProgress;
+  readonly #options: ImportOptions & FileOptions;
+  readonly #report: (progress: ImportProgress) => void;
+  readonly #pathOfStream = new Map<string, string>();
 
-async function listPath(path: string): Promise<Input[]> {
-  if (path === STANDARD_INPUT) return [{ path, size: null }];
-  const status = await stat(path).catch((error: NodeJS.ErrnoException) => {
-    throw error.code === 'ENOENT' ? new Error(`cannot import ${path}: there is no such file or folder`) : error;
-  });
-  if (!status.isDirectory()) return [{ path, size: status.isFile() ? status.size : null }];
-  const names = (await readdir(path)).filter((name) => !name.startsWith('.')).sort();
-  return listInputs(names.map((name) => join(path, name)));
-}
-
-async function withReader(path: string, use: (read: ReadBytes) => Promise<void>): Promise<void> {
-  if (path === STANDARD_INPUT) return use(readerOf(process.stdin));
-  const file = await open(path);
-  try {
-    await use(async (into) => (await file.read(into, 0, into.length, null)).bytesRead);
-  } finally {
-    await file.close();
+  constructor(inputs: readonly Input[], options: ImportOptions, report: (progress: ImportProgress) => void) {
+    this.#options = { ...options, source: 'import', buffers: new BufferPool() };
+    this.#report = report;
+    const hasPipe = inputs.some(({ size }) => size === null);
+    this.progress = {
+      tally: emptyTally(),
+      timedByName: 0,
+      bytes: 0,
+      totalBytes: hasPipe ? null : inputs.reduce((sum, { size }) => sum + (size ?? 0), 0),
+      oldestTime: DUSK,
+      examples: [],
+      repeated: [],
+      resumed: [],
+      unreadable: [],
+    };
   }
+
+  async storeFiles(files: readonly FileInput[]): Promise<void> {
+    const { again, dataset, now } = this.#options;
+    const outcomes = await storeFiles(
+      files.map(({ path, name }) => ({ path, name, again, writer: 'done' })),
+      this.#options,
+      { committed: this.#committed, opened: (stream, { path }) => this.#pathOfStream.set(stream, path) },
+    );
+    for (const [index, outcome] of outcomes.entries()) {
+      const { path } = files[index];
+      if ('error' in outcome) this.progress.unreadable.push({ path, problem: describeFileError(outcome.error) });
+      else if (outcome.before === 'all') this.progress.repeated.push(path);
+      else if (outcome.before === 'part') this.progress.resumed.push(path);
+    }
+    const keys = new Set(outcomes.flatMap((outcome) => ('key' in outcome && outcome.key) || []));
+    await dataset.commit((state) => renewFiles(state, keys, now()));
+  }
+
+  storePipe({ path, name, read }: PipeInput): Promise<void> {
+    const stream = streamOfFile(name, newIdentity());
+    this.#pathOfStream.set(stream, path);
+    return deliver(this.#options, this.#committed, async (add, stopped) => {
+      try {
+        const pieces = new PieceReader(await openContent(read), this.#options);
+        for (let piece = await pieces.next(); piece; piece = await pieces.next()) {
+          await add(chunkOfPiece(piece, this.#options.source, stream));
+        }
+      } catch (error) {
+        if (!stopped.aborted) this.progress.unreadable.push({ path, problem: describeFileError(error) });
+      }
+    });
+  }
+
+  readonly #committed: CommitListener = (chunks, { outcomes, drafts }) => {
+    const { progress } = this;
+    const latestTime = this.#options.now() + MAX_TIME_AHEAD;
+    progress.tally = sumTallies([progress.tally, ...outcomes.map(({ tally }) => tally)]);
+    for (const [index, chunk] of chunks.entries()) {
+      progress.bytes += chunk.size;
+      const hasNameTime = chunk.framing === 'lines' && chunk.sentAt !== undefined && chunk.sentAt <= latestTime;
+      if (hasNameTime) progress.timedByName += outcomes[index].tally.untimed;
+    }
+    for (const { collection, contents } of drafts) {
+      if (collection === 'raw') progress.oldestTime = Math.min(progress.oldestTime, contents.start);
+    }
+    for (const example of outcomes.flatMap(({ examples }) => examples)) {
+      if (progress.examples.length === EXAMPLES_KEPT) break;
+      progress.examples.push({ ...example, path: this.#pathOfStream.get(example.stream) as string });
+    }
+    this.#report(progress);
+  };
 }

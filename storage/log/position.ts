@@ -6,6 +6,26 @@ export interface Position {
   identity: string;
   /** The first offset that is not stored yet. */
   next: number;
+  file?: FileTraits;
+}
+
+/** The length of a beginning of some content, and its CRC-32. */
+export type Mark = [end: number, checksum: number];
+
+/** What a file is recognised by, whatever it is called later. Offsets and checksums are of its expanded content. */
+export interface FileTraits {
+  /** The name under which it was last read. */
+  name: string;
+  /** The CRC-32 of all before `next`. */
+  checksum: number;
+  /** Those of its first 1, 2, 4… lines, which rule out most other files without reading far. */
+  opening: number[];
+  /** Where earlier readings ended, so that a copy from then is known too. */
+  earlier: Mark[];
+  /** When it was last read, or left a watched folder. */
+  usedAt: number;
+  /** Set while it lies in a watched folder. With a `stamp`, the file that has that stamp is stored whole. */
+  watched?: { folder: string; stamp?: string };
 }
 
 /** A move of one position. It commits only if the log still stands at `from`, which is what stores a record once. */

@@ -11,7 +11,7 @@ test('takes files, folders and standard input in one run', async () => {
   await mkdir(join(weir.folder, 'spool/deeper'), { recursive: true });
   await weir.write('one.json', `{"event_type": "purge_init"}\n${recentFlows(1).text}`);
   await weir.write('spool/a.json', recentFlows(10).text);
-  await weir.write('spool/deeper/b.json', recentFlows(100).text);
+  await weir.write('spool/deeper/b.json', recentFlows(100, 10).text);
   await weir.write('spool/.unfinished', 'junk');
   const run = weir.start(['import', 'one.json', 'spool', '-', '--json']);
   run.stdin.end(recentFlows(1000).text);
@@ -69,7 +69,10 @@ test('says when records older than the raw retention will go, going by the reten
 
   const config = await weir.configure({ retention: { raw: 'forever' } });
   for (const flags of [config, []]) {
-    expect(await weir.run('import', sample('default.json'), ...flags)).toMatchObject({ code: 0, stderr: '' });
+    expect(await weir.run('import', sample('default.json'), '--again', ...flags)).toMatchObject({
+      code: 0,
+      stderr: '',
+    });
   }
 });
 

@@ -1,7 +1,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { expect, test } from 'vitest';
-import { importFiles, listInputs } from '../../../pipeline/sources/file-import.ts';
+import { importFiles } from '../../../pipeline/sources/file-import.ts';
+import { listInputs } from '../../../pipeline/sources/inputs.ts';
 import { segmentsOf } from '../../../storage/datasets/state.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
 import { scratchFolder } from '../../storage/scratch.ts';
@@ -56,12 +57,12 @@ test('does not read into a buffer whose lines are still to be stored', async () 
 });
 
 test('stops when the store keeps failing, having stored the start of the file and said so', async () => {
-  const { store, reported, run, stored } = await setUp({ a: linesOf(counting(20)) });
+  const { store, reported, run, stored } = await setUp({ a: linesOf(counting(20)) }, 1);
   store.intercept('create', /\.arrow$/, (create) => create(), 2);
   store.fail('create', /\.arrow$/, 5);
   await expect(run()).rejects.toThrow('the store is away');
-  expect(await stored()).toEqual([0, 1, 2, 3]);
-  expect(reported).toEqual([2, 4]);
+  expect(await stored()).toEqual([0, 1]);
+  expect(reported).toEqual([1, 2]);
 });
 
 test('fails when only the last batch does', async () => {

@@ -1,0 +1,92 @@
+import { replaceById } from '../../documents/write/replace-by-id.ts';
+import { groupLetters, type Letter, type ReasonGroup } from '../../pipeline/rejects/list.ts';
+import { replayLetters } from '../../pipeline/rejects/replay.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { SegmentReader } from '../../storage/segments/reader.ts';
+import { formatTime } from '../../storage/values/time.ts';
+import { Site, type SiteFlags, settingsFrom } from '../site.ts';
+import { counted, formatCount, print, printable } from '../terminal.ts';
+import { localTasks } from '../workers/local-tasks.ts';
+
+interface RejectsFlags extends SiteFlags {
+  dataset?: string;
+  json?: boolean;
+}
+
+const SHOWN_BYTES = { terminal: 200, json: 4096 };
+
+export async function listRejects(flags: RejectsFlags & { reason?: string; examples: number }): Promise<void> {
+  const site = new Site(await settingsFrom(flags));
+  const dataset = await chooseDataset(site, flags.dataset);
+  const all = await groupLetters(dataset, new SegmentReader(site.store), flags.examples);
+  const groups = all.filter(({ reason }) => reason === (flags.reason ?? reason));
+  const total = groups.reduce((sum, { count }) => sum + count, 0);
+  if (flags.json) return print(JSON.stringify({ dataset: dataset.name, total, reasons: groups.map(groupAsJson) }));
+
+  const others = groups.length === 0 && all.length > 0;
+  const hint = others ? ` for that reason; there are some for ${all.map(({ reason }) => reason).join(', ')}` : '';
+  print(`${dataset.name}: ${total === 0 ? 'no dead letters' : counted(total, 'dead letter')}${hint}`);
+  for (const group of groups) print(`\n${describeGroup(group).map(printable).join('\n')}`);
+}
+
+export async function replayRejects(flags: RejectsFlags & { dryRun?: boolean }): Promise<void> {
+  const site = new Site(await settingsFrom(flags));
+  const dataset = await chooseDataset(site, flags.dataset);
+  const policy = site.listedPolicy(dataset.name);
+  if (policy && !flags.dryRun) await dataset.configure(policy);
+  const reader = new SegmentReader(site.store);
+  const counts = await replayLetters({
+    dataset,
+    reader,
+    avro: site.settingsOf(dataset.name).avro,
+    storeById: replaceById({ worker: localTasks(reader), now: Date.now }),
+    now: Date.now,
+    dryRun: flags.dryRun ? { policy } : undefined,
+  });
+  if (flags.json) return print(JSON.stringify(counts));
+  const [read, stored, skipped, rejected] = [counts.read, counts.stored, counts.skipped, counts.rejected].map(
+    formatCount,
+  );
+  const outcome = `${read} read, ${stored} stored, ${skipped} skipped, ${rejected} still rejected`;
+  print(`${dataset.name}: ${outcome}${flags.dryRun ? ' (a dry run: nothing was written)' : ''}`);
+}
+
+async function chooseDataset(site: Site, asked: string | undefined): Promise<Dataset> {
+  const datasets = await site.existingDatasets();
+  const names = datasets.map(({ name }) => name);
+  const name = Site.choose(asked, names);
+  if (!names.includes(name)) throw new Error(`there is no dataset "${name}"; the store has ${names.join(', ')}`);
+  return datasets[names.indexOf(name)];
+}
+
+function describeGroup({ reason, count, first, last, examples }: ReasonGroup): string[] {
+  const when = first === last ? `at ${formatTime(first)}` : `from ${formatTime(first)} to ${formatTime(last)}`;
+  return [
+    `${reason}: ${formatCount(count)}, rejected ${when}`,
+    ...examples.flatMap((letter) => [
+      `  ${letter.position}: ${letter.detail}`,
+      `    ${excerpt(letter, SHOWN_BYTES.terminal)}`,
+    ]),
+  ];
+}
+
+function groupAsJson({ reason, count, first, last, examples }: ReasonGroup) {
+  return {
+    reason,
+    count,
+    first: formatTime(first),
+    last: formatTime(last),
+    examples: examples.map((letter) => ({
+      position: letter.position,
+      source: letter.source,
+      rejected_at: formatTime(letter.rejectedAt),
+      detail: letter.detail,
+      bytes: letter.bytes.length,
+      text: excerpt(letter, SHOWN_BYTES.json),
+    })),
+  };
+}
+
+function excerpt({ bytes }: Letter, length: number): string {
+  return bytes.toString('utf8', 0, length).trimEnd() + (bytes.length > length ? '…' : '');
+}

@@ -1,0 +1,66 @@
+import type { Table } from '../../storage/columns/table.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { segmentsOf } from '../../storage/datasets/state.ts';
+import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
+import { type Field, TIME } from '../../storage/fields.ts';
+import { recordId, valuesOf } from '../../storage/records/record.ts';
+import type { SegmentReader } from '../../storage/segments/reader.ts';
+import { DEAD_LETTER } from '../dead-letters.ts';
+
+export interface Letter {
+  /** The id that the record gets when it is stored: its topic, partition and offset, or its file and line. */
+  position: string;
+  source: string;
+  rejectedAt: number;
+  detail: string;
+  bytes: Buffer;
+}
+
+export interface ReasonGroup {
+  reason: string;
+  count: number;
+  /** When the first and the last of them were rejected. */
+  first: number;
+  last: number;
+  /** From the latest batches. */
+  examples: Letter[];
+}
+
+/** A dataset's dead letters by reason, the most frequent first. */
+export function groupLetters(dataset: Dataset, reader: SegmentReader, examples: number): Promise<ReasonGroup[]> {
+  return withSnapshots([dataset], async ([state]) => {
+    const groups = new Map<string, ReasonGroup>();
+    for (const segment of segmentsOf(state, 'rejects').sort((a, b) => b.end - a.end)) {
+      const table = await reader.read(segment);
+      for (let row = 0; row < table.rows; row++) {
+        const reason = textAt(table, DEAD_LETTER.reason, row);
+        const time = rejectedAt(table, row);
+        const group = groups.get(reason) ?? { reason, count: 0, first: time, last: time, examples: [] };
+        groups.set(reason, group);
+        group.count++;
+        group.first = Math.min(group.first, time);
+        group.last = Math.max(group.last, time);
+        if (group.examples.length < examples) group.examples.push(letterAt(table, row));
+      }
+    }
+    return [...groups.values()].sort((a, b) => b.count - a.count || a.reason.localeCompare(b.reason));
+  });
+}
+
+export function textAt(table: Table, field: Field, row: number): string {
+  return String(valuesOf(table, field, row)[0] ?? '');
+}
+
+export function rejectedAt(table: Table, row: number): number {
+  return Number(valuesOf(table, TIME, row)[0]);
+}
+
+function letterAt(table: Table, row: number): Letter {
+  return {
+    position: recordId(table, row),
+    source: textAt(table, DEAD_LETTER.source, row),
+    rejectedAt: rejectedAt(table, row),
+    detail: textAt(table, DEAD_LETTER.detail, row),
+    bytes: Buffer.from(textAt(table, DEAD_LETTER.bytes, row), 'base64'),
+  };
+}

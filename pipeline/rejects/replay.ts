@@ -1,0 +1,89 @@
+import type { Change } from '../../storage/datasets/change.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { layoutOf } from '../../storage/datasets/layout.ts';
+import { type DatasetState, type Policy, segmentsOf } from '../../storage/datasets/state.ts';
+import { sumTallies, type Tally } from '../../storage/datasets/tally.ts';
+import { isMissingFile } from '../../storage/errors.ts';
+import type { SegmentReader } from '../../storage/segments/reader.ts';
+import type { Segment } from '../../storage/segments/segment.ts';
+import { type Append, appendChange } from '../append.ts';
+import { chunkOfLetter } from '../dead-letters.ts';
+import { readingOf } from '../decode/reading.ts';
+import { type StoreById, storeBatch } from '../store-batch.ts';
+import { type AvroSources, withAvroSchemas } from '../syntax/avro/with-schemas.ts';
+import { type RetryTask, retryLetters } from './retry.ts';
+
+export interface ReplayOptions {
+  dataset: Dataset;
+  reader: SegmentReader;
+  avro: AvroSources;
+  storeById: StoreById;
+  now(): number;
+  /** Writes nothing. With a policy, it shows what would happen once that is in force. */
+  dryRun?: { policy?: Policy };
+}
+
+export type ReplayCounts = Pick<Tally, 'read' | 'stored' | 'skipped' | 'rejected'>;
+
+/** Another replay, a merge or expiry has retired the letters' segment first. */
+class Superseded extends Error {}
+
+/**
+ * Tries the dead letters again, a segment at a time. One commit retires the segment and adds all that became of its
+ * letters, and only while the segment is still in the log, which is what stores each of them once.
+ */
+export async function replayLetters(options: ReplayOptions): Promise<ReplayCounts> {
+  const { dataset, dryRun, now } = options;
+  const startedAt = now();
+  const retry = withAvroSchemas(options.avro, async (task: RetryTask) => retryLetters(task));
+  /** By file: how many of its letters are known to fail. */
+  const failing = new Map<string, number>();
+  const counts = { stored: 0, skipped: 0 };
+
+  async function replay(segment: Segment, state: DatasetState): Promise<void> {
+    const letters = await options.reader.read(segment);
+    const chunks = Array.from({ length: letters.rows }, (_, row) => chunkOfLetter(letters, row));
+    const { reading, warnings } = await readingOf(state, now());
+    const layouts = { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') };
+    const { decoded, changed } = await retry({ ...reading, chunks, layouts, letters });
+    if (changed && !dryRun) {
+      await storeBatch(options, decoded, (latest, uploads) => {
+        for (const { file, rows } of uploads) failing.set(file, rows);
+        return replayChange(latest, segment, { chunks, decoded, uploads, warnings, arrivedAt: now() });
+      });
+    }
+    const { stored, skipped, rejected } = sumTallies(decoded.outcomes.map(({ tally }) => tally));
+    failing.set(segment.file, rejected);
+    counts.stored += stored;
+    counts.skipped += skipped;
+  }
+
+  // A dry run stays with one snapshot, for it would count letters again that a merge moves.
+  const first = await dataset.snapshot();
+  for (;;) {
+    const state = dryRun ? { ...first, policy: dryRun.policy ?? first.policy } : await dataset.snapshot();
+    const segments = segmentsOf(state, 'rejects').filter(({ start }) => start <= startedAt);
+    const next = segments.find(({ file }) => !failing.has(file));
+    if (!next) {
+      const rejected = segments.reduce((sum, { file }) => sum + (failing.get(file) as number), 0);
+      return { read: counts.stored + counts.skipped + rejected, ...counts, rejected };
+    }
+    await replay(next, state).catch(async (error: unknown) => {
+      const isGone = error instanceof Superseded || isMissingFile(error);
+      if (!isGone || (await dataset.snapshot()).segments.has(next.file)) throw error;
+      failing.set(next.file, 0);
+    });
+  }
+}
+
+function replayChange(state: DatasetState, segment: Segment, append: Append): Change {
+  if (!state.segments.has(segment.file)) throw new Superseded();
+  // Each letter has been counted as read and rejected once already.
+  const outcomes = append.decoded.outcomes.map(({ tally, examples }) => ({
+    tally: { ...tally, read: tally.read - 1, rejected: tally.rejected - 1 },
+    examples,
+  }));
+  const change = appendChange(state, { ...append, decoded: { ...append.decoded, outcomes } });
+  const add = change.add?.map((each) => (each.collection === 'raw' ? each : { ...each, arrivedAt: segment.arrivedAt }));
+  return { ...change, add, retire: [segment.file] };
+}

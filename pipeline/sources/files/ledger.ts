@@ -1,0 +1,61 @@
+import type { FileTraits, Mark, Position } from '../../../storage/log/position.ts';
+import { timeInName } from './name-time.ts';
+
+export type FilePosition = Position & { file: FileTraits };
+
+export interface KnownFile {
+  key: string;
+  position: FilePosition;
+}
+
+const NO_TIME = '-';
+
+export function knownFiles(positions: ReadonlyMap<string, Position>): KnownFile[] {
+  return [...positions].flatMap(([key, position]) =>
+    position.file ? { key, position: position as FilePosition } : [],
+  );
+}
+
+/**
+ * The files that a dataset knows, with those that are on their way into it. Keys are `file:TIME:FIRST-LINE:NUMBER`.
+ * Two processes that meet the same new file choose the same key, so the log lets only one of them store it.
+ */
+export class Ledger {
+  readonly #byTime = new Map<string, Map<string, KnownFile>>();
+  readonly #lastNumbers = new Map<string, number>();
+
+  constructor(positions: ReadonlyMap<string, Position>) {
+    for (const known of knownFiles(positions)) this.note(known);
+  }
+
+  note(known: KnownFile): void {
+    const [, time, firstLine, number] = known.key.split(':');
+    this.#byTime.set(time, (this.#byTime.get(time) ?? new Map()).set(known.key, known));
+    const family = `file:${time}:${firstLine}`;
+    this.#lastNumbers.set(family, Math.max(this.#lastNumbers.get(family) ?? 0, Number(number)));
+  }
+
+  /** The known files that one with this name and opening may be. */
+  candidates(name: string, opening: readonly Mark[]): KnownFile[] {
+    const time = timeOf(name);
+    // Rotation may add a date to a name, as in `flows.json-20250315`.
+    const undated =
+      time === NO_TIME ? [] : this.#at(NO_TIME).filter(({ position }) => name.startsWith(position.file.name));
+    return [...this.#at(time), ...undated].filter(({ position }) =>
+      position.file.opening.every((checksum, index) => index >= opening.length || opening[index][1] === checksum),
+    );
+  }
+
+  newKey(name: string, opening: readonly Mark[]): string {
+    const family = `file:${timeOf(name)}:${(opening[0]?.[1] ?? 0).toString(16)}`;
+    return `${family}:${(this.#lastNumbers.get(family) ?? 0) + 1}`;
+  }
+
+  #at(time: string): KnownFile[] {
+    return [...(this.#byTime.get(time)?.values() ?? [])];
+  }
+}
+
+function timeOf(name: string): string {
+  return String(timeInName(name)?.clock ?? NO_TIME);
+}

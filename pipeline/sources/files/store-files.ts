@@ -1,0 +1,74 @@
+import { PositionConflict } from '../../../storage/log/position.ts';
+import { TimeZone } from '../../../storage/values/time-zone.ts';
+import type { Chunk } from '../../intake.ts';
+import { type CommitListener, deliver, type FileOptions } from './delivery.ts';
+import { Ledger } from './ledger.ts';
+import { withFile } from './open-file.ts';
+import { type FileReading, type FileToRead, readFile } from './read-file.ts';
+
+/** `took` is the time that went by before anything new was found, which grows with the part that is stored. */
+export type FileOutcome = (FileReading | { error: unknown }) & { took: number };
+
+export interface FileListeners {
+  committed?: CommitListener;
+  /** Comes before the first chunk of a stream. */
+  opened?(stream: string, file: FileToRead): void;
+}
+
+/**
+ * Stores what is new in these files, and gives an outcome for each once all is committed. A file that cannot be read
+ * does not hold up the others. If another process gets ahead in one, this goes on from wherever that one has got to.
+ */
+export async function storeFiles(
+  files: readonly FileToRead[],
+  options: FileOptions,
+  listeners: FileListeners = {},
+): Promise<FileOutcome[]> {
+  const { dataset, source, limits, buffers, avro, now } = options;
+  const outcomes: FileOutcome[] = [];
+  /** The indices of the files of which some part has been committed here. */
+  const begun = new Set<number>();
+
+  async function storeRest(uncommitted: Map<Chunk, number>): Promise<void> {
+    const { positions, policy } = await dataset.snapshot();
+    const zone = TimeZone.named(options.input?.timezone ?? policy.input.timezone);
+    const context = { source, limits, buffers, avro, now, zone, ledger: new Ledger(positions) };
+    const committed: CommitListener = (chunks, batch) => {
+      for (const chunk of chunks) {
+        begun.add(uncommitted.get(chunk) as number);
+        uncommitted.delete(chunk);
+      }
+      listeners.committed?.(chunks, batch);
+    };
+    await deliver(options, committed, async (add, stopped) => {
+      for (let index = outcomes.length; index < files.length; index++) {
+        const file = { ...files[index], again: files[index].again && !begun.has(index) };
+        const startedAt = now();
+        let foundAt: number | undefined;
+        const addOfFile = (chunk: Chunk) => {
+          if (foundAt === undefined) listeners.opened?.(chunk.stream, file);
+          foundAt ??= now();
+          uncommitted.set(chunk, index);
+          return add(chunk);
+        };
+        const reading = await withFile(file.path, (content) =>
+          readFile(file, content, { ...context, add: addOfFile }),
+        ).catch((error: unknown) => ({ error }));
+        stopped.throwIfAborted();
+        outcomes.push({ ...reading, took: (foundAt ?? now()) - startedAt });
+      }
+    });
+  }
+
+  for (;;) {
+    const uncommitted = new Map<Chunk, number>();
+    try {
+      await storeRest(uncommitted);
+      return outcomes;
+    } catch (error) {
+      if (!(error instanceof PositionConflict)) throw error;
+      const [firstUnfinished] = uncommitted.values();
+      outcomes.length = firstUnfinished;
+    }
+  }
+}

@@ -1,0 +1,64 @@
+import type { Stats } from 'node:fs';
+import { lstat, readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { codeOf } from '../files/open-file.ts';
+
+export interface Selection {
+  folder: string;
+  /** Which names to read; `*` stands for any text. */
+  pattern: string;
+  /** Folders inside it that are left out. */
+  excluded: readonly string[];
+}
+
+export interface Listing {
+  paths: string[];
+  /** The folders that could not be listed, each with its error. */
+  failures: Map<string, unknown>;
+}
+
+/** The files in a folder and below. Links are left out: pmacct's `print_latest_file` is one to a file that is there. */
+export async function listFolder({ folder, pattern, excluded }: Selection): Promise<Listing> {
+  const parts = pattern.split('*');
+  const listing: Listing = { paths: [], failures: new Map() };
+  const folders = [folder];
+  for (const current of folders) {
+    const entries = await readdir(current, { withFileTypes: true }).catch((error: unknown) => {
+      if (current === folder || codeOf(error) !== 'ENOENT') listing.failures.set(current, error);
+      return [];
+    });
+    for (const entry of entries) {
+      if (entry.name.startsWith('.')) continue;
+      const path = join(current, entry.name);
+      if (entry.isDirectory() && !excluded.includes(path)) folders.push(path);
+      else if (entry.isFile() && matches(entry.name, parts)) listing.paths.push(path);
+    }
+  }
+  return listing;
+}
+
+function matches(name: string, [first, ...others]: readonly string[]): boolean {
+  const last = others.pop();
+  if (last === undefined) return name === first;
+  if (!name.startsWith(first)) return false;
+  let at = first.length;
+  for (const part of others) {
+    const found = name.indexOf(part, at);
+    if (found < 0) return false;
+    at = found + part.length;
+  }
+  return name.endsWith(last) && name.length - last.length >= at;
+}
+
+/** Changes whenever a file's content, name or permissions do. */
+export function stampOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
+  return `${ino}:${size}:${mtimeMs}:${ctimeMs}`;
+}
+
+/** Undefined if it is gone. */
+export function statusOf(path: string): Promise<Stats | undefined> {
+  return lstat(path).catch((error: unknown) => {
+    if (codeOf(error) !== 'ENOENT') throw error;
+    return undefined;
+  });
+}

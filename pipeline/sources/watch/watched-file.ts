@@ -1,0 +1,107 @@
+import type { Stats } from 'node:fs';
+import { basename } from 'node:path';
+import { MINUTE, SECOND } from '../../../storage/values/time.ts';
+import { UnreadableInput } from '../../syntax/input.ts';
+import { codeOf, describeFileError } from '../files/open-file.ts';
+import type { FileToRead } from '../files/read-file.ts';
+import type { FileOutcome } from '../files/store-files.ts';
+import { stampOf } from './folder.ts';
+
+/** A writer that has not touched its file for this long is not in the middle of a purge. */
+export const QUIET_AFTER = 10 * SECOND;
+const RETRY_DELAY = MINUTE;
+/** Each reading checks all that is stored of a file, so one that is large and keeps growing has to rest in between. */
+const REST_PER_CHECK = 10;
+const FREE_CHECK = 100;
+
+/** What the watcher knows of one path, and what follows from that. */
+export class WatchedFile {
+  readonly path: string;
+  stamp = '';
+  /** Of its position. */
+  key: string | undefined;
+  readonly #finishedAfter: number;
+  #changedAt = 0;
+  /** What was assumed of the writer at the last reading with this stamp. */
+  #readAs: FileToRead['writer'] | undefined;
+  #whole = false;
+  #notBefore = 0;
+  #problem: string | undefined;
+  /** Why it cannot be read to its end, which is no problem as long as its writer may go on. */
+  #lack: string | undefined;
+
+  constructor(path: string, finishedAfter: number) {
+    this.path = path;
+    this.#finishedAfter = finishedAfter;
+  }
+
+  get name(): string {
+    return basename(this.path);
+  }
+
+  /** Whether every byte is committed, as seen after its writer had gone quiet. */
+  get isStored(): boolean {
+    return this.#whole && this.#readAs === 'quiet';
+  }
+
+  observe(status: Stats, now: number): void {
+    const stamp = stampOf(status);
+    if (stamp === this.stamp) return;
+    this.#changedAt = this.stamp === '' ? Math.min(now, status.mtimeMs) : now;
+    if (this.#problem) this.#notBefore = 0;
+    this.stamp = stamp;
+    this.#readAs = undefined;
+    this.#whole = false;
+  }
+
+  /** For a file that the log says was stored whole with this very stamp. */
+  takeAsStored(key: string): void {
+    this.key = key;
+    this.#readAs = 'quiet';
+    this.#whole = true;
+  }
+
+  unchangedFor(now: number): number {
+    return now - this.#changedAt;
+  }
+
+  /** How to read it, if it is time to: after each change, and once more when its writer has gone quiet. */
+  dueReading(now: number): FileToRead | undefined {
+    const writer = this.unchangedFor(now) >= Math.min(QUIET_AFTER, this.#finishedAfter) ? 'quiet' : 'active';
+    if (writer === this.#readAs || now < this.#notBefore) return undefined;
+    return { path: this.path, name: this.name, writer };
+  }
+
+  noteReading({ writer }: FileToRead, outcome: FileOutcome, now: number): void {
+    this.#readAs = writer;
+    this.#notBefore = outcome.took > FREE_CHECK ? now + REST_PER_CHECK * outcome.took : 0;
+    this.#whole = !('error' in outcome) && outcome.whole;
+    this.#problem = undefined;
+    this.#lack = undefined;
+    if (!('error' in outcome)) {
+      this.key = outcome.key;
+      if (!outcome.whole) this.#lack = 'its last record is cut off; it waits for the rest, or for "weir import"';
+    } else if (outcome.error instanceof UnreadableInput && outcome.error.incomplete) {
+      this.#lack = outcome.error.message;
+    } else {
+      this.#readAs = undefined;
+      this.fail('read', outcome.error, now);
+    }
+  }
+
+  fail(action: string, error: unknown, now: number): void {
+    // Rotation has taken it away, and the next listing shows where to.
+    if (codeOf(error) === 'ENOENT') return;
+    this.#problem = `cannot ${action} ${this.path}: ${describeFileError(error)}`;
+    this.#notBefore = Math.max(this.#notBefore, now + RETRY_DELAY);
+  }
+
+  isFinished(now: number): boolean {
+    return this.isStored && this.unchangedFor(now) >= this.#finishedAfter && now >= this.#notBefore;
+  }
+
+  problem(now: number): string | undefined {
+    const isAbandoned = this.#lack && this.#readAs === 'quiet' && this.unchangedFor(now) >= this.#finishedAfter;
+    return this.#problem ?? (isAbandoned ? `cannot finish ${this.path}: ${this.#lack}` : undefined);
+  }
+}
