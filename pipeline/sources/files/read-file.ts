@@ -19,6 +19,8 @@ export interface FileToRead {
    * - `active`: it is left in any case, and so is a file that may be a known one half written again.
    */
   writer: 'done' | 'quiet' | 'active';
+  /** Whether the writer has come back since that was known. */
+  hasChanged?(): Promise<boolean>;
   /** Stores it whole even if it is known. */
   again?: boolean;
 }
@@ -46,7 +48,7 @@ export function chunkOfPiece({ end: _end, checksum: _checksum, ...piece }: Piece
 
 /** Hands over what is not stored of a file yet, in chunks that each move its position. */
 export async function readFile(
-  { name, writer, again }: FileToRead,
+  { name, writer, hasChanged, again }: FileToRead,
   content: () => Promise<ReadBytes>,
   { source, zone, ledger, now, add, ...pieceOptions }: ReadingContext,
 ): Promise<FileReading> {
@@ -55,7 +57,8 @@ export async function readFile(
   const { known, isRepeat, mayBePartOfKnown } = await recognise(await content(), candidates);
   if (isRepeat) return { key: known?.key, before: 'all', whole: true };
   const before = known ? 'part' : 'nothing';
-  if (mayBePartOfKnown && writer === 'active') return { key: known?.key, before, whole: false };
+  if (mayBePartOfKnown && (writer === 'active' || (await hasChanged?.())))
+    return { key: known?.key, before, whole: false };
 
   const key = known?.key ?? ledger.newKey(name, opening);
   const identity = known?.position.identity ?? newIdentity();

@@ -2,12 +2,11 @@ import { constants } from 'node:fs';
 import { copyFile, link, mkdir, open, realpath, unlink } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { codeOf } from '../files/open-file.ts';
-import { stampOf, statusOf } from './folder.ts';
+import { hasStamp, stampOf, statusOf } from './folder.ts';
 
 /** Removes a file unless it has changed since it had this stamp. */
 export async function removeFile(path: string, stamp: string): Promise<void> {
-  const status = await statusOf(path);
-  if (status && stampOf(status) === stamp) await unlink(path);
+  if (await hasStamp(path, stamp)) await unlink(path);
 }
 
 /** Moves a file unless it has changed. If the destination is taken, `.1`, `.2` and so on are added to its name. */

@@ -55,6 +55,11 @@ export function stampOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
   return `${ino}:${size}:${mtimeMs}:${ctimeMs}`;
 }
 
+export async function hasStamp(path: string, stamp: string): Promise<boolean> {
+  const status = await statusOf(path);
+  return status !== undefined && stampOf(status) === stamp;
+}
+
 /** Undefined if it is gone. */
 export function statusOf(path: string): Promise<Stats | undefined> {
   return lstat(path).catch((error: unknown) => {

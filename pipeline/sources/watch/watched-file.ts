@@ -5,7 +5,7 @@ import { UnreadableInput } from '../../syntax/input.ts';
 import { codeOf, describeFileError } from '../files/open-file.ts';
 import type { FileToRead } from '../files/read-file.ts';
 import type { FileOutcome } from '../files/store-files.ts';
-import { stampOf } from './folder.ts';
+import { hasStamp, stampOf } from './folder.ts';
 
 /** A writer that has not touched its file for this long is not in the middle of a purge. */
 export const QUIET_AFTER = 10 * SECOND;
@@ -69,7 +69,8 @@ export class WatchedFile {
   dueReading(now: number): FileToRead | undefined {
     const writer = this.unchangedFor(now) >= Math.min(QUIET_AFTER, this.#finishedAfter) ? 'quiet' : 'active';
     if (writer === this.#readAs || now < this.#notBefore) return undefined;
-    return { path: this.path, name: this.name, writer };
+    const { path, name, stamp } = this;
+    return { path, name, writer, hasChanged: async () => !(await hasStamp(path, stamp)) };
   }
 
   noteReading({ writer }: FileToRead, outcome: FileOutcome, now: number): void {

@@ -1,6 +1,6 @@
 import { chmodSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { describeFileError } from '../../../pipeline/sources/files/open-file.ts';
 import { HOUR, MINUTE } from '../../../storage/values/time.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
@@ -60,6 +60,21 @@ test.each([
   }
   spool.write('a', csvOf(...numbers));
   expect(await spool.poll(MINUTE)).toEqual(expected);
+});
+
+test('a quiet file that is half overwritten just before its turn is not taken for a shorter one', async () => {
+  const spool = await openSpool();
+  spool.write('a', csvOf(1, 2, 3));
+  await spool.import();
+  spool.world.clock.now += MINUTE;
+  const { dataset } = spool.world;
+  // The log is first consulted after the folder has been looked at.
+  vi.spyOn(dataset, 'snapshot').mockImplementationOnce(() => {
+    spool.write('a', csvOf(1, 2));
+    return dataset.snapshot();
+  });
+  await spool.watcher().poll();
+  expect(await spool.stored()).toEqual([1, 2, 3]);
 });
 
 test('a shorter file that differs is stored at once, and one that was imported not at all', async () => {
