@@ -5,6 +5,8 @@ import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import { Fields } from '../storage/fields.ts';
 import type { AggregateTask, Finished, PartialAnswer } from './aggregate/aggregate-task.ts';
 import type { HitsTask } from './hits/hits-task.ts';
+import { addCeilings, type Ceilings } from './leaders/ceilings.ts';
+import type { CeilingsTask } from './leaders/ceilings-task.ts';
 import type { Hit, Search, SearchLimits, SearchResult } from './plan.ts';
 import { SearchRun } from './search-run.ts';
 import type { Scan } from './tiers/planner.ts';
@@ -14,6 +16,7 @@ import { startWatch } from './watch.ts';
 export interface QueryWorker {
   aggregatePart(task: AggregateTask): Promise<PartialAnswer>;
   aggregate(task: AggregateTask & { partials: PartialAnswer[] }): Promise<Finished>;
+  findCeilings(task: CeilingsTask): Promise<Ceilings | null>;
   findHits(task: HitsTask): Promise<Hit[]>;
 }
 
@@ -67,6 +70,14 @@ export class QueryEngine {
       ),
     );
     return busy[0].aggregate({ ...task, scans: [], partials });
+  }
+
+  async findCeilings(task: CeilingsTask): Promise<Ceilings | null> {
+    const shares = this.#share(task.scans);
+    const parts = await Promise.all(
+      shares.map((scans, index) => this.#workers[index].findCeilings({ ...task, scans })),
+    );
+    return parts.reduce((sum, part) => sum && part && addCeilings(sum, part));
   }
 
   findHits(task: HitsTask): Promise<Hit[]> {

@@ -63,7 +63,7 @@ export interface Bound {
   inclusive: boolean;
 }
 
-export type Aggregation = BucketAggregation | Metric | Cardinality | Percentiles | TopHits | Ceilings;
+export type Aggregation = BucketAggregation | Metric | Cardinality | Percentiles | TopHits;
 export type BucketAggregation = Terms | DateHistogram | Filters | Nested;
 
 /** A field to group by. */
@@ -167,19 +167,6 @@ export interface TopHits {
   request: HitsRequest;
 }
 
-/** The engine's own, for finding a top N among many keys: see `leaders/`. Without a metric it counts records. */
-export interface Ceilings {
-  kind: 'ceilings';
-  fields: Field[];
-  metric?: Metric;
-}
-
-export interface CeilingsResult {
-  kind: 'ceilings';
-  /** Null if a record has several values for a key. */
-  ceilings: Float64Array | null;
-}
-
 export interface HitsRequest {
   from: number;
   size: number;
@@ -213,7 +200,7 @@ export interface SearchResult {
   warnings: string[];
 }
 
-export type AggregationResult = BucketsResult | MetricResult | PercentilesResult | TopHitsResult | CeilingsResult;
+export type AggregationResult = BucketsResult | MetricResult | PercentilesResult | TopHitsResult;
 
 export interface BucketsResult {
   kind: 'buckets';

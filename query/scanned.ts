@@ -9,6 +9,7 @@ import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
 import { ID, LINE, OFFSET, STREAM } from '../storage/system-fields.ts';
 import { DATASET_FIELD, type Filter, ID_FIELD } from './plan.ts';
+import type { Watch } from './watch.ts';
 
 /** A segment and the dataset that it is part of. */
 export interface Home {
@@ -19,6 +20,8 @@ export interface Home {
 /** Rows as a search sees them. With a `home`, they are that segment's rows that are not deleted, in its order. */
 export interface Scanned extends Table {
   readonly home?: Home;
+  /** Filters look at it as they go, since one pattern over one dictionary can take long. */
+  readonly watch?: Watch;
 }
 
 /** Reads these fields, and makes up those that no segment stores. */

@@ -1,9 +1,9 @@
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
 import { type Scalar, TIME } from '../storage/fields.ts';
 import { formatTime } from '../storage/values/time.ts';
-import type { AggregateTask, Finished } from './aggregate/aggregate-task.ts';
 import { ALL, allOf } from './dsl/logic.ts';
 import type { HitsTask } from './hits/hits-task.ts';
+import { aggregateLeaders, type LeaderScanner } from './leaders/leaders.ts';
 import {
   type Aggregation,
   type BucketsResult,
@@ -24,8 +24,7 @@ export interface Target {
   state: DatasetState;
 }
 
-interface Scanner {
-  aggregate(task: AggregateTask): Promise<Finished>;
+interface Scanner extends LeaderScanner {
   findHits(task: HitsTask): Promise<Hit[]>;
 }
 
@@ -74,12 +73,8 @@ export class SearchRun {
     const scans = plans.flatMap((plan, index) =>
       plan.scans.map((scan) => ({ ...scan, dataset: this.#targets[index].name })),
     );
-    const { estimated, ...aggregated } = await this.#scanner.aggregate({
-      filter,
-      aggregations,
-      scans,
-      watch: this.#watch,
-    });
+    const task = { filter, aggregations, scans, watch: this.#watch };
+    const { estimated, ...aggregated } = await aggregateLeaders(task, this.#scanner);
     const warnings = new Set([
       ...plans.flatMap((plan) => plan.warnings),
       ...estimated.map((tier) => `Only tier ${tier} is left for some of this range; its totals were spread pro rata.`),

@@ -11,6 +11,7 @@ const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementatio
   decode: async () => ({ decode: (await import('../../pipeline/decode/decode-task.ts')).decodeBatch }),
   aggregate: () => import('../../query/aggregate/aggregate-task.ts'),
   aggregatePart: () => import('../../query/aggregate/aggregate-task.ts'),
+  findCeilings: () => import('../../query/leaders/ceilings-task.ts'),
   findHits: () => import('../../query/hits/hits-task.ts'),
   fold: () => import('../../rollups/work/tasks.ts'),
   merge: () => import('../../rollups/work/tasks.ts'),

@@ -1,22 +1,11 @@
-import { TIME } from '../../storage/fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { fetchHits } from '../hits/fetch.ts';
-import type { Aggregation, Filter, Tier } from '../plan.ts';
-import { mayMatch, readScanned } from '../scanned.ts';
-import { columnNames, needsOf } from '../tiers/needs.ts';
-import type { Scan } from '../tiers/planner.ts';
-import { shareOut } from '../tiers/pro-rata.ts';
-import { within } from '../tiers/spans.ts';
-import type { Watch } from '../watch.ts';
+import type { Tier } from '../plan.ts';
+import { readScans, type ScanTask } from '../read-scans.ts';
 import { type Aggregated, Aggregator } from './aggregator.ts';
 import type { SavedContents } from './bucket-contents.ts';
 
-export interface AggregateTask {
-  filter: Filter;
-  aggregations: Aggregation[];
-  scans: Scan[];
-  watch: Watch;
-}
+export type AggregateTask = ScanTask;
 
 /** One thread's share of a search. */
 export interface PartialAnswer {
@@ -50,24 +39,11 @@ export async function aggregate(
   };
 }
 
-async function scanAll({ filter, aggregations, scans, watch }: AggregateTask, reader: SegmentReader) {
-  const needs = needsOf(filter, aggregations);
-  const names = columnNames(needs);
-  const namesWithTime = new Set([...names, TIME.name]);
-  const aggregator = new Aggregator(aggregations, watch);
-  const estimated = new Set<Tier>();
-  for (const scan of scans) {
-    const { segment, tier, spans, proRata } = scan;
-    if (!(await mayMatch(reader, segment, filter))) continue;
-    const whole = spans[0].start <= segment.start && spans[0].end >= segment.end;
-    const table = await readScanned(reader, scan, whole && proRata === null ? names : namesWithTime);
-    if (proRata === null) {
-      aggregator.scan(table, whole ? filter : { kind: 'and', filters: [within(spans), filter] });
-      continue;
-    }
-    for (const share of shareOut(table, proRata, spans, needs.cuts)) {
-      if (aggregator.scan(share.table, filter) && share.estimated) estimated.add(tier);
-    }
+async function scanAll(task: AggregateTask, reader: SegmentReader) {
+  const aggregator = new Aggregator(task.aggregations, task.watch);
+  const tiers = new Set<Tier>();
+  for await (const { table, filter, estimated } of readScans(task, reader)) {
+    if (aggregator.scan(table, filter) && estimated) tiers.add(estimated);
   }
-  return { aggregator, estimated: [...estimated] };
+  return { aggregator, estimated: [...tiers] };
 }

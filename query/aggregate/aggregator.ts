@@ -1,10 +1,11 @@
+import { ALL } from '../dsl/logic.ts';
 import { forEachBlock } from '../filter/selection.ts';
-import { CeilingsCollector } from '../leaders/ceilings-collector.ts';
 import type { Aggregation, AggregationResult, Filter } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import { checkWatch, type Watch } from '../watch.ts';
 import { BucketContents, type SavedContents } from './bucket-contents.ts';
 import { BucketBudget, type Collect, type Collector } from './collector.ts';
+import { condense, type Essence, essenceOf } from './condense.ts';
 import { DateHistogramCollector } from './date-histogram-collector.ts';
 import { DistinctCollector } from './distinct-collector.ts';
 import { FiltersCollector } from './filters-collector.ts';
@@ -24,18 +25,20 @@ export class Aggregator {
   readonly pendingHits: PendingHits[] = [];
   readonly #contents: BucketContents;
   readonly #watch: Watch;
+  readonly #essence: Essence | undefined;
 
   constructor(aggregations: readonly Aggregation[], watch: Watch) {
     this.#contents = this.#contentsFor(aggregations, false);
     this.#watch = watch;
+    this.#essence = essenceOf(aggregations);
   }
 
   /** Returns whether any row matched. */
   scan(table: Scanned, filter: Filter): boolean {
     let collect: Collect | undefined;
-    const watched = { ...table, watch: this.#watch };
-    forEachBlock(watched, filter, (selection) => {
-      collect ??= this.#contents.bind(watched);
+    const condensed = this.#essence && condense(table, filter, this.#essence);
+    forEachBlock(condensed ?? table, condensed ? ALL : filter, (selection) => {
+      collect ??= this.#contents.bind(condensed ?? table);
       collect(selection);
       checkWatch(this.#watch, this.#contents.bytes(1));
     });
@@ -68,8 +71,6 @@ export class Aggregator {
       case 'cardinality':
       case 'percentiles':
         return new DistinctCollector(aggregation, nested);
-      case 'ceilings':
-        return new CeilingsCollector(aggregation);
       case 'top_hits':
         return new TopHitsCollector(aggregation.request, this.pendingHits);
       case 'terms':

@@ -108,7 +108,7 @@ export class Grouping {
 }
 
 /** Small integers are their own codes. */
-function asCoded({ values, codes }: Column): { values: Values; codes: Codes } | undefined {
+export function asCoded({ values, codes }: Column): { values: Values; codes: Codes } | undefined {
   if (codes) return { values, codes };
   if (!(values instanceof Uint8Array || values instanceof Uint16Array)) return undefined;
   return { values: SMALL_INTEGERS.subarray(0, 1 << (8 * values.BYTES_PER_ELEMENT)), codes: values };

@@ -1,20 +1,25 @@
-import { withRoom } from '../../storage/columns/arrays.ts';
+import { type Codes, UINT32_MAX, withRoom } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
-import { type Column, firstSlot } from '../../storage/columns/column.ts';
+import { type Column, firstSlot, isCodes } from '../../storage/columns/column.ts';
 import { columnsNamed, rowNumbers, type Table } from '../../storage/columns/table.ts';
 import { SEQ_NO } from '../../storage/system-fields.ts';
-import { bindLanes, type FindLanes } from '../leaders/lanes.ts';
+import {
+  BLOCK_ROWS,
+  type Digit,
+  intersect,
+  invert,
+  MAX_VERDICTS,
+  type Mask,
+  maskBetween,
+  maskByVerdict,
+  unite,
+} from '../kernels/kernels.ts';
+import { laneDigits } from '../leaders/lanes.ts';
 import { Level } from '../nested/level.ts';
 import type { Filter, ValueFilter } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import { checkWatch } from '../watch.ts';
-import { valueTest } from './value-test.ts';
-
-/** Rows are scanned in blocks of this many, so that what one step writes is still in the cache for the next. */
-export const BLOCK_ROWS = 8192;
-
-/** A byte of 1 or 0 for each row of a block. The caller may change it; the next call overwrites it. */
-type Mask = (start: number, end: number) => Uint8Array;
+import { rangesOf, valueTest } from './value-test.ts';
 
 /** A filter bound to one table. It is a boolean where the dictionaries alone give the answer for all rows. */
 export type Matcher = Mask | boolean;
@@ -37,7 +42,7 @@ export function bindFilter(filter: Filter, table: Scanned): Matcher {
     case 'exists':
       return atLeast(1, columnsNamed(table, filter.name).map(hasValue));
     case 'lanes':
-      return inLanes(bindLanes(table, filter.fields) as FindLanes, filter.lanes);
+      return maskByVerdict(laneDigits(table, filter.fields) as Digit[], filter.lanes);
     case 'nested':
       return anyObject(Level.of(table).child(filter.path), filter.filter);
     case 'slice':
@@ -53,28 +58,36 @@ function bindValueFilter(filter: ValueFilter, table: Scanned): Matcher {
   const column = readField(table, filter.field);
   if (!column) return false;
   const test = valueTest(filter);
-  const { values, codes } = column;
+  const { values, codes, owners } = column;
+  const ranges = !codes && !owners && isCodes(values) && rangesOf(filter);
+  if (ranges) return maskIntegers(values as Codes, ranges);
   if (!codes) return anySlot(column, (start, end, passed) => test(values, start, end, passed));
   const verdicts = new Uint8Array(values.length);
   for (let start = 0; start < values.length; start += BLOCK_ROWS) {
     if (table.watch) checkWatch(table.watch);
     test(values, start, Math.min(start + BLOCK_ROWS, values.length), verdicts.subarray(start));
   }
-  if (!verdicts.includes(1)) return false;
-  if (!verdicts.includes(0)) return hasValue(column);
+  const search = Buffer.from(verdicts.buffer);
+  const [first, last] = [search.indexOf(1), search.lastIndexOf(1)];
+  if (first < 0) return false;
+  if (!search.includes(0)) return hasValue(column);
+  if (!owners && !search.subarray(first, last).includes(0)) return maskBetween(codes, first, last);
+  if (!owners && verdicts.length <= MAX_VERDICTS) return maskByVerdict([{ codes, radix: 0 }], verdicts);
   return anySlot(column, (start, end, passed) => {
     for (let slot = start; slot < end; slot++) passed[slot - start] = verdicts[codes[slot]];
   });
 }
 
-function inLanes(findLanes: FindLanes, wanted: Uint8Array): Mask {
-  const lanes = new Uint16Array(BLOCK_ROWS);
-  const mask = new Uint8Array(BLOCK_ROWS);
-  return (start, end) => {
-    findLanes(start, end, lanes);
-    for (let at = 0; at < end - start; at++) mask[at] = wanted[lanes[at]];
-    return mask;
-  };
+/** Integer ranges in which a few comparisons find all the values that pass. */
+function maskIntegers(values: Codes, ranges: [number, number][]): Matcher {
+  const whole = ranges.map(([least, greatest]) => [
+    Math.max(0, Math.ceil(least)),
+    Math.min(UINT32_MAX, Math.floor(greatest)),
+  ]);
+  return atLeast(
+    1,
+    whole.flatMap(([least, greatest]) => (least <= greatest ? maskBetween(values, least, greatest) : [])),
+  );
 }
 
 function anyObject({ table, starts, parentRows }: Level, filter: Filter): Matcher {
@@ -135,10 +148,11 @@ function atLeast(wanted: number, matchers: Matcher[]): Matcher {
   const needed = wanted - matchers.filter((matcher) => matcher === true).length;
   if (needed <= 0 || needed > masks.length) return needed <= 0;
   if (needed > 1 && needed < masks.length) return counting(needed, masks);
+  if (masks.length === 1) return masks[0];
   const combine = needed === 1 ? unite : intersect;
   return (start, end) => {
     const mask = masks[0](start, end);
-    for (let index = 1; index < masks.length; index++) combine(wordsOf(mask), wordsOf(masks[index](start, end)));
+    for (let index = 1; index < masks.length; index++) combine(mask, masks[index](start, end));
     return mask;
   };
 }
@@ -159,22 +173,5 @@ function counting(needed: number, masks: Mask[]): Mask {
 
 function negate(matcher: Matcher): Matcher {
   if (typeof matcher === 'boolean') return !matcher;
-  return (start, end) => {
-    const mask = matcher(start, end);
-    const words = wordsOf(mask);
-    for (let at = 0; at < words.length; at++) words[at] ^= 0x01010101;
-    return mask;
-  };
-}
-
-function wordsOf(mask: Uint8Array): Int32Array {
-  return new Int32Array(mask.buffer);
-}
-
-function unite(into: Int32Array, other: Int32Array): void {
-  for (let at = 0; at < into.length; at++) into[at] |= other[at];
-}
-
-function intersect(into: Int32Array, other: Int32Array): void {
-  for (let at = 0; at < into.length; at++) into[at] &= other[at];
+  return (start, end) => invert(matcher(start, end));
 }

@@ -1,8 +1,10 @@
 import { withRoom } from '../../storage/columns/arrays.ts';
 import { type Column, slotOffsets } from '../../storage/columns/column.ts';
-import type { Table } from '../../storage/columns/table.ts';
+import { BLOCK_ROWS, listMarked } from '../kernels/kernels.ts';
 import type { Filter } from '../plan.ts';
-import { BLOCK_ROWS, bindFilter } from './matcher.ts';
+import type { Scanned } from '../scanned.ts';
+import { checkWatch } from '../watch.ts';
+import { bindFilter } from './matcher.ts';
 
 /**
  * The rows of one block that are still in play, each with its group. A row appears once for each group that it is in.
@@ -20,14 +22,15 @@ export interface Selection {
 }
 
 /** Calls `visit` with the rows of each block that match, all in group 0. */
-export function forEachBlock(table: Table, filter: Filter, visit: (selection: Selection) => void): void {
+export function forEachBlock(table: Scanned, filter: Filter, visit: (selection: Selection) => void): void {
+  if (table.watch) checkWatch(table.watch);
   const matcher = bindFilter(filter, table);
   if (matcher === false) return;
   const rows = new Uint32Array(BLOCK_ROWS);
   const groups = new Uint32Array(BLOCK_ROWS);
   for (let start = 0; start < table.rows; start += BLOCK_ROWS) {
     const end = Math.min(start + BLOCK_ROWS, table.rows);
-    const length = matcher === true ? selectAll(start, end, rows) : select(matcher(start, end), start, end, rows);
+    const length = matcher === true ? selectAll(start, end, rows) : listMarked(matcher(start, end), start, end, rows);
     if (length > 0) visit({ start, end, length, rows, groups, groupCount: 1 });
   }
 }
@@ -37,17 +40,7 @@ function selectAll(start: number, end: number, rows: Uint32Array): number {
   return end - start;
 }
 
-/** Without a branch, which the processor would guess wrong half the time. */
-function select(mask: Uint8Array, start: number, end: number, rows: Uint32Array): number {
-  let length = 0;
-  for (let row = start; row < end; row++) {
-    rows[length] = row;
-    length += mask[row - start];
-  }
-  return length;
-}
-
-export function matchingRows(table: Table, filter: Filter): Uint32Array {
+export function matchingRows(table: Scanned, filter: Filter): Uint32Array {
   let matching = new Uint32Array(0);
   let count = 0;
   forEachBlock(table, filter, ({ rows, length }) => {

@@ -25,13 +25,29 @@ const tests = new WeakMap<ValueFilter, ValueTest>();
 
 /** Built once for a filter, however many segments it meets. */
 export function valueTest(filter: ValueFilter): ValueTest {
-  const test =
-    tests.get(filter) ??
-    (holdsBytes(filter.field.type)
-      ? eachByteString(filter.byWord ? anyWord(bytesTest(filter)) : bytesTest(filter))
-      : numberTest(filter));
+  const test = tests.get(filter) ?? buildTest(filter);
   tests.set(filter, test);
   return test;
+}
+
+function buildTest(filter: ValueFilter): ValueTest {
+  if (!holdsBytes(filter.field.type)) return numberTest(filter);
+  const test = eachByteString(filter.byWord ? anyWord(bytesTest(filter)) : bytesTest(filter));
+  const isOneAddress = filter.field.type === 'ip' && filter.kind === 'in' && filter.values.length === 1;
+  return isOneAddress ? endingIn(scalarBytes('ip', filter.values[0]), test) : test;
+}
+
+/** Tests only the addresses whose last four bytes are this one's. A dictionary of them has hundreds of thousands. */
+function endingIn(address: Uint8Array, test: ValueTest): ValueTest {
+  const [ending] = new Int32Array(address.slice(12).buffer);
+  return (values, start, end, passed) => {
+    const { bytes } = values as ByteStrings;
+    const words = new Int32Array(bytes.buffer, bytes.byteOffset, 4 * end);
+    passed.fill(0, 0, end - start);
+    for (let word = words.indexOf(ending, 4 * start); word >= 0; word = words.indexOf(ending, word + 1)) {
+      test(values, word >> 2, (word >> 2) + 1, passed.subarray((word >> 2) - start));
+    }
+  };
 }
 
 type BytesTest = (values: ByteStrings) => (index: number) => boolean;
@@ -104,26 +120,30 @@ function oneOf(wanted: Uint8Array[]): BytesTest {
   };
 }
 
+/** The inclusive ranges of doubles that a filter on numbers passes, if they are few. */
+export function rangesOf(filter: ValueFilter): [number, number][] | undefined {
+  if (filter.kind === 'range')
+    return [[inclusive(filter.lower, 1) ?? -Infinity, inclusive(filter.upper, -1) ?? Infinity]];
+  return filter.kind === 'in' && filter.values.length <= FEW
+    ? filter.values.map((value) => [Number(value), Number(value)])
+    : undefined;
+}
+
 function numberTest(filter: ValueFilter): ValueTest {
-  if (filter.kind === 'in') {
-    const wanted = new Set(filter.values.map((value) => (typeof value === 'bigint' ? narrowInteger(value) : value)));
-    const few = [...wanted].map(Number);
-    return (values, start, end, passed) => {
-      if (!isNumbers(values) || few.length > FEW) {
-        testEach(values, start, end, passed, (value) => wanted.has(value));
-        return;
-      }
-      passed.fill(0, 0, end - start);
-      for (const value of few) markBetween(values, start, end, passed, value, value);
-    };
-  }
-  if (filter.kind !== 'range') throw new Error(`bug: a ${filter.kind} filter on numbers`);
-  const { lower, upper } = filter;
-  const [least, greatest] = [inclusive(lower, 1) ?? -Infinity, inclusive(upper, -1) ?? Infinity];
+  const ranges = rangesOf(filter);
+  const passes = scalarTest(filter);
   return (values, start, end, passed) => {
-    if (isNumbers(values)) markBetween(values, start, end, passed.fill(0, 0, end - start), least, greatest);
-    else testEach(values, start, end, passed, (value) => isWithin(value, lower, 1) && isWithin(value, upper, -1));
+    if (!ranges || !isNumbers(values)) return testEach(values, start, end, passed, passes);
+    passed.fill(0, 0, end - start);
+    for (const [least, greatest] of ranges) markBetween(values, start, end, passed, least, greatest);
   };
+}
+
+function scalarTest(filter: ValueFilter): (value: Scalar) => boolean {
+  if (filter.kind === 'range') return (value) => isWithin(value, filter.lower, 1) && isWithin(value, filter.upper, -1);
+  if (filter.kind !== 'in') throw new Error(`bug: a ${filter.kind} filter on numbers`);
+  const wanted = new Set(filter.values.map((value) => (typeof value === 'bigint' ? narrowInteger(value) : value)));
+  return (value) => wanted.has(value);
 }
 
 function markBetween(values: Numbers, start: number, end: number, passed: Uint8Array, least: number, greatest: number) {

@@ -44,7 +44,9 @@ async function findBest({ filter, request, homes, watch }: HitsTask, reader: Seg
     const table = await readScanned(reader, home, names);
     const order = bindOrder(keys, table);
     const [sinceStart, toBar] = [after && order.against(after), bar && order.against(bar)];
-    const rows = matchingRows(table, filter).filter((row) => (sinceStart?.(row) ?? 1) > 0 && (toBar?.(row) ?? -1) < 0);
+    const rows = matchingRows({ ...table, watch }, filter).filter(
+      (row) => (sinceStart?.(row) ?? 1) > 0 && (toBar?.(row) ?? -1) < 0,
+    );
     best = [...best, ...topOf(rows, wanted, order.compare).map((row) => ({ home, row, place: order.placeOf(row) }))]
       .sort((a, b) => compareInOrder(keys, a.place, b.place))
       .slice(0, wanted);

@@ -1,6 +1,6 @@
 import { withRoom } from '../../storage/columns/arrays.ts';
 import type { Collect } from '../aggregate/collector.ts';
-import { BLOCK_ROWS } from '../filter/matcher.ts';
+import { BLOCK_ROWS } from '../kernels/kernels.ts';
 import type { Level } from './level.ts';
 
 // Both moves keep rows ascending, which is what lets the way up see a repeated parent at a glance.

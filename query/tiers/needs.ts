@@ -70,10 +70,6 @@ function noteAggregation(aggregation: Aggregation, needs: Needs): void {
     case 'percentiles':
       needs.keys.add(aggregation.field.name);
       return;
-    case 'ceilings':
-      if (aggregation.metric) noteAggregation(aggregation.metric, needs);
-      for (const { name } of aggregation.fields) needs.keys.add(name);
-      return;
     case 'top_hits':
       for (const key of orderOf(aggregation.request)) needs.keys.add(sortField(key).name);
       return;

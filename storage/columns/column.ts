@@ -33,6 +33,11 @@ export function isNumbers(values: Values): values is Numbers {
   return ArrayBuffer.isView(values);
 }
 
+/** Whether they are unsigned integers of at most 32 bits. */
+export function isCodes(values: Values): values is Codes {
+  return isNumbers(values) && !(values instanceof Float64Array);
+}
+
 export function numberColumn(field: Field, values: Numbers | bigint[], owners: Uint32Array | null = null): Column {
   return { name: field.name, type: field.type, values, codes: null, owners };
 }

@@ -1,5 +1,4 @@
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { instantiate } from '../../../storage/wasm.ts';
 
 /** What `assembly/scanner.ts` exports. Numbers that name a place are addresses in `memory`. */
 interface Exports {
@@ -19,15 +18,8 @@ export type Kernel = Readonly<Exports>;
 /** What the token in `[start, end)` means to a slot: a number, NaN for no value, or Infinity to give the line up. */
 export type Learn = (slot: number, start: number, end: number) => number;
 
-/** Node's own type definitions leave WebAssembly out. */
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object, imports: object) => { exports: Exports };
-};
-
 let learn: Learn;
-const module = new WebAssembly.Module(readFileSync(createRequire(import.meta.url).resolve('#scanner')));
-const { exports } = new WebAssembly.Instance(module, {
+const exports = instantiate<Exports>('scanner', {
   'token-memory': { learn: (slot: number, start: number, end: number) => learn(slot, start, end) },
 });
 

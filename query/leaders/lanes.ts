@@ -1,0 +1,54 @@
+import { gather } from '../../storage/columns/arrays.ts';
+import { readField } from '../../storage/columns/cast.ts';
+import { type Column, isByteStrings, type Values } from '../../storage/columns/column.ts';
+import type { Table } from '../../storage/columns/table.ts';
+import type { Field } from '../../storage/fields.ts';
+import type { Digit } from '../kernels/kernels.ts';
+import { LANES } from './ceilings.ts';
+
+const MIX = 0x9e37;
+
+/** Kept for as long as the cache keeps the column, since hashing its dictionary costs more than a scan. */
+const rowHashes = new WeakMap<Column, Uint16Array | undefined>();
+
+/** What makes up each row's lane. Undefined if a row has several values for a key; one that has none gets any lane. */
+export function laneDigits(table: Table, fields: readonly Field[]): Digit[] | undefined {
+  const digits: Digit[] = [];
+  for (const column of fields.flatMap((field) => readField(table, field) ?? [])) {
+    if (!rowHashes.has(column)) rowHashes.set(column, hashRows(column, table.rows));
+    const codes = rowHashes.get(column);
+    if (!codes) return undefined;
+    digits.push({ codes, radix: MIX });
+  }
+  return digits;
+}
+
+/** As the kernels work it out. */
+export function laneOf(digits: readonly Digit[], row: number): number {
+  let lane = 0;
+  for (const { codes, radix } of digits) lane = (Math.imul(lane, radix) + codes[row]) & (LANES - 1);
+  return lane;
+}
+
+function hashRows({ values, codes, owners }: Column, rows: number): Uint16Array | undefined {
+  if (owners?.some((row, slot) => row === owners[slot + 1])) return undefined;
+  const byValue = new Uint16Array(values.length);
+  for (let index = 0; index < byValue.length; index++) byValue[index] = hashAt(values, index);
+  const bySlot = codes ? gather(byValue, codes) : byValue;
+  if (!owners) return bySlot;
+  const byRow = new Uint16Array(rows);
+  for (let slot = 0; slot < owners.length; slot++) byRow[owners[slot]] = bySlot[slot];
+  return byRow;
+}
+
+function hashAt(values: Values, index: number): number {
+  let hash = 0;
+  if (isByteStrings(values)) {
+    const { bytes, offsets } = values;
+    for (let at = offsets[index]; at < offsets[index + 1]; at++) hash = Math.imul(hash ^ bytes[at], 0x01000193) + 1;
+  } else {
+    const value = Number(values[index]);
+    hash = (value | 0) ^ Math.imul(value / 2 ** 32, 0x01000193) ^ ((value % 1) * 2 ** 31);
+  }
+  return Math.imul(hash ^ (hash >>> 15), 0x85ebca6b) >>> 16;
+}

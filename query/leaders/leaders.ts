@@ -1,0 +1,92 @@
+import type { AggregateTask, Finished } from '../aggregate/aggregate-task.ts';
+import { allOf } from '../dsl/logic.ts';
+import { QueryError } from '../errors.ts';
+import type { Aggregation, AggregationResult, Bucket, BucketsResult, Metric, MetricResult, Terms } from '../plan.ts';
+import { topOf } from '../top.ts';
+import { type Ceilings, LANES } from './ceilings.ts';
+import type { CeilingsTask } from './ceilings-task.ts';
+
+export interface LeaderScanner {
+  aggregate(task: AggregateTask): Promise<Finished>;
+  findCeilings(task: CeilingsTask): Promise<Ceilings | null>;
+}
+
+/** Groups that fit in this stay in the processor's cache, where keeping them all is the quickest way. */
+const FEW_GROUPS_BYTES = 400_000;
+/** Covers the rounding of sums of doubles. */
+const SLACK = 1 + 1e-9;
+
+/**
+ * Finds the top N of millions of keys, exactly, without a group for each. A first scan adds the keys up by lane, which
+ * gives every key a ceiling. A second groups only the keys in the highest lanes, and its answer stands if the last of
+ * its N beats the ceiling of every other lane. Otherwise a third takes all the lanes that could still matter.
+ */
+export async function aggregateLeaders(task: AggregateTask, scanner: LeaderScanner): Promise<Finished> {
+  const { aggregations, watch } = task;
+  if (!aggregations.some(hasLeaders) || task.scans.some(({ proRata }) => proRata !== null))
+    return scanner.aggregate(task);
+  try {
+    return await scanner.aggregate({
+      ...task,
+      watch: { ...watch, maxMemory: Math.min(watch.maxMemory, FEW_GROUPS_BYTES) },
+    });
+  } catch (error) {
+    if (!(error instanceof QueryError && error.type === 'circuit_breaking_exception')) throw error;
+  }
+  const rest = await scanner.aggregate({ ...task, aggregations: aggregations.filter((each) => !hasLeaders(each)) });
+  for (const [index, terms] of aggregations.entries()) {
+    if (hasLeaders(terms))
+      rest.aggregations.splice(index, 0, await findLeaders({ ...task, aggregations: [terms] }, terms, scanner));
+  }
+  return rest;
+}
+
+async function findLeaders(task: AggregateTask, terms: Terms, scanner: LeaderScanner): Promise<AggregationResult> {
+  const { fields, size } = terms;
+  const ceilings = await scanner.findCeilings({ ...task, fields, metric: rankingSum(terms) });
+  if (!ceilings) return (await scanner.aggregate(task)).aggregations[0];
+  const { byLane, records } = ceilings;
+  const from = async (floor: number) => {
+    const lanes = new Uint8Array(LANES);
+    for (let lane = 0; lane < LANES; lane++) lanes[lane] = +(byLane[lane] * SLACK >= floor);
+    const { aggregations } = await scanner.aggregate({
+      ...task,
+      filter: allOf([task.filter, { kind: 'lanes', fields, lanes }]),
+    });
+    return (aggregations[0] as BucketsResult).buckets;
+  };
+  const floor = topOf(byLane, 2 * size, (a, b) => b - a)[2 * size - 1];
+  let buckets = await from(floor);
+  const last = buckets.length < size ? -Infinity : amountOf(terms, buckets[size - 1]);
+  if (last < floor && floor > 0) buckets = await from(last);
+  return { kind: 'buckets', buckets, otherCount: buckets.reduce((left, { count }) => left - count, records) };
+}
+
+function hasLeaders(aggregation: Aggregation): aggregation is Terms {
+  if (aggregation.kind !== 'terms' || aggregation.minCount !== 1 || aggregation.keep || aggregation.after) return false;
+  const { fields, size, order } = aggregation;
+  const isPlain = fields.every(({ missing, round }) => missing === undefined && !round);
+  return (
+    isPlain &&
+    size > 0 &&
+    size <= LANES / 8 &&
+    order[0]?.descending &&
+    (order[0].by === 'count' || !!rankingSum(aggregation))
+  );
+}
+
+/** The sum that the buckets are ordered by, if it is a plain one. */
+function rankingSum({ order: [{ by }], children }: Terms): Metric | undefined {
+  const metric =
+    typeof by === 'object' && by.statistic === 'sum' && by.path.length === 1 ? children[by.path[0]] : undefined;
+  if (metric?.kind !== 'metric' || metric.script || metric.missing !== undefined) return undefined;
+  return !metric.linear || (metric.linear.scale > 0 && metric.linear.shift === 0) ? metric : undefined;
+}
+
+function amountOf(terms: Terms, { count, children }: Bucket): number {
+  const metric = rankingSum(terms);
+  if (!metric) return count;
+  return (
+    Number((children[terms.children.indexOf(metric)] as MetricResult).values.sum) / (metric.linear?.scale ?? 1) / SLACK
+  );
+}

@@ -1,0 +1,14 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+
+/** Node's own type definitions leave WebAssembly out. */
+declare const WebAssembly: {
+  Module: new (bytes: Uint8Array) => object;
+  Instance: new (module: object, imports: object) => { exports: unknown };
+};
+
+/** A new instance of a module that the build has compiled from an `assembly` folder. */
+export function instantiate<Exports>(name: string, imports: object = {}): Exports {
+  const bytes = readFileSync(createRequire(import.meta.url).resolve(`#wasm/${name}`));
+  return new WebAssembly.Instance(new WebAssembly.Module(bytes), imports).exports as Exports;
+}
