@@ -1,18 +1,19 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { resolveDateMath } from '../documents/indices/names.ts';
 import { Options } from '../query/dsl/options.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import type { Json } from '../storage/values/json.ts';
 import type { Rights } from './access/rights.ts';
 import { noSuchDataset } from './errors.ts';
 import { parseBody, readBody, urlParameters } from './http/request.ts';
-import { type ResolveOptions, resolveDatasets } from './resolve-datasets.ts';
+import { aliasQuery, type Resolved, type ResolveOptions, resolveDatasets } from './resolve-datasets.ts';
 import type { Route } from './route.ts';
 import type { Services } from './services.ts';
 
 /** Every route takes these. They are about how the reply is printed. */
 export const COMMON_PARAMETERS = ['pretty', 'filter_path', 'human', 'error_trace'];
 
-/** One request, as its handler sees it. Handlers reach datasets only through `datasets` and `dataset`. */
+/** One request, as its handler sees it. Handlers reach datasets only through the methods here. */
 export class Call {
   readonly route: Route;
   readonly services: Services;
@@ -59,8 +60,24 @@ export class Call {
   }
 
   /** The datasets that a list of names and patterns stands for; by default the path's, with the URL's options. */
-  datasets(expression = this.path.index, options: ResolveOptions = this.parameters): Promise<Dataset[]> {
-    return resolveDatasets(this.services.catalog, expression, options);
+  async entries(expression = this.path.index, options: ResolveOptions = this.parameters): Promise<Resolved[]> {
+    const { rights, route, services } = this;
+    const parts = (expression || '_all').split(',').map((part) => resolveDateMath(part, services.now()));
+    return resolveDatasets(await services.catalog.entries(), parts, options, {
+      allows: (dataset) => rights.allows(route.right, dataset),
+      require: (dataset) => rights.require(route.right, dataset),
+    });
+  }
+
+  /** For what concerns datasets as wholes. To read or change their records, use `scope`. */
+  async datasets(expression?: string, options?: ResolveOptions): Promise<Dataset[]> {
+    return (await this.entries(expression, options)).map(({ dataset }) => dataset);
+  }
+
+  /** The datasets, and the query that the filters of the aliases among the names hold their records to. */
+  async scope(expression?: string, options?: ResolveOptions): Promise<{ datasets: Dataset[]; aliasFilter?: Json }> {
+    const entries = await this.entries(expression, options);
+    return { datasets: entries.map(({ dataset }) => dataset), aliasFilter: aliasQuery(entries) };
   }
 
   /** The dataset of exactly this name. */

@@ -1,5 +1,5 @@
-import type { Catalog } from '../storage/datasets/catalog.ts';
-import type { Dataset } from '../storage/datasets/dataset.ts';
+import type { Entry } from '../storage/datasets/catalog.ts';
+import { type Json, parseJson } from '../storage/values/json.ts';
 import { illegalArgument, noSuchDataset } from './errors.ts';
 
 export const RESOLVE_PARAMETERS = [
@@ -13,21 +13,70 @@ export type ResolveOptions = Partial<Record<(typeof RESOLVE_PARAMETERS)[number],
 
 const INDEX_STATES = ['open', 'all', 'closed', 'hidden', 'none'];
 
-/** The datasets that a list such as `flows,logs-*,-logs-old` names. Nothing, or `_all`, names them all. */
-export async function resolveDatasets(catalog: Catalog, expression: string | undefined, options: ResolveOptions) {
-  const all = await catalog.datasets();
-  const expandable = expandsToOpen(options) ? all : [];
-  const chosen = new Set<Dataset>();
-  for (const part of (expression || '*').split(',')) {
-    const excludes = part.startsWith('-') && chosen.size > 0;
-    const pattern = part === '_all' ? '*' : part.slice(excludes ? 1 : 0);
-    const matching = (pattern.includes('*') ? expandable : all).filter(({ name }) => matchesPattern(pattern, name));
-    const mustExist = !excludes && !pattern.includes('*') && !isOn(options, 'ignore_unavailable', false);
-    if (matching.length === 0 && mustExist) throw noSuchDataset(part);
-    for (const dataset of matching) chosen[excludes ? 'delete' : 'add'](dataset);
+/** A dataset that a request names. */
+export interface Resolved extends Entry {
+  /** Of the aliases that it was named by: a record must pass one. Null if any of its names shows every record. */
+  filters: string[] | null;
+}
+
+/** What the caller may do, by the real names of datasets. */
+export interface Access {
+  allows(dataset: string): boolean;
+  require(dataset: string): void;
+}
+
+/**
+ * The datasets that a list such as `flows,logs-*,-logs-old` names, by their own names or by aliases. Nothing, or
+ * `_all`, names them all. A pattern passes over those that the caller may not use.
+ */
+export function resolveDatasets(all: Entry[], parts: string[], options: ResolveOptions, access: Access): Resolved[] {
+  const expandable = expandsToOpen(options) ? all.filter(({ dataset }) => access.allows(dataset.name)) : [];
+  let chosen: Naming[] = [];
+  for (const [position, part] of parts.entries()) {
+    if (part.startsWith('-') && position > 0) {
+      const isExcluded = (name: string) => matchesPattern(part.slice(1), name);
+      chosen = chosen.filter(({ name, entry }) => !isExcluded(name) && !isExcluded(entry.dataset.name));
+      continue;
+    }
+    const pattern = part === '_all' ? '*' : part;
+    const isPlain = !pattern.includes('*');
+    const matching = (isPlain ? all : expandable)
+      .flatMap(namingsOf)
+      .filter(({ name }) => matchesPattern(pattern, name));
+    for (const { entry } of matching) access.require(entry.dataset.name);
+    if (isPlain && matching.length === 0) {
+      access.require(part);
+      if (!isOn(options, 'ignore_unavailable', false)) throw noSuchDataset(part);
+    }
+    chosen.push(...matching);
   }
-  if (chosen.size === 0 && !isOn(options, 'allow_no_indices', true)) throw noSuchDataset(expression ?? '_all');
-  return [...chosen];
+  if (chosen.length === 0 && !isOn(options, 'allow_no_indices', true)) throw noSuchDataset(parts.join());
+  const filters = new Map<Entry, (string | undefined)[]>();
+  for (const { entry, filter } of chosen) filters.set(entry, [...(filters.get(entry) ?? []), filter]);
+  return [...filters].map(([entry, own]) => ({
+    ...entry,
+    filters: own.includes(undefined) ? null : (own as string[]),
+  }));
+}
+
+/** One query that holds each dataset to its aliases' filters; undefined if none has any. */
+export function aliasQuery(resolved: readonly Resolved[]): Json | undefined {
+  if (resolved.every(({ filters }) => filters === null)) return undefined;
+  const branches = resolved.map(({ dataset, filters }): Json => {
+    const passes = { bool: { should: (filters ?? []).map(parseJson) } };
+    return resolved.length === 1 ? passes : { bool: { filter: [{ term: { _index: dataset.name } }, passes] } };
+  });
+  return { bool: { should: branches } };
+}
+
+interface Naming {
+  entry: Entry;
+  name: string;
+  filter?: string;
+}
+
+function namingsOf(entry: Entry): Naming[] {
+  return [{ entry, name: entry.dataset.name }, ...entry.aliases.map(({ name, filter }) => ({ entry, name, filter }))];
 }
 
 /** `*` stands for any text. */

@@ -25,5 +25,7 @@ export interface Services {
   roles: readonly string[];
   now(): number;
   ingest(dataset: Dataset, body: Uint8Array): Promise<ChunkOutcome>;
+  /** Runs all that is due for the dataset now, and frees the space. */
+  maintain(dataset: Dataset): Promise<unknown>;
   status(): Promise<DatasetStatus[]>;
 }

@@ -16,9 +16,11 @@ import { RequestSource } from '../pipeline/sources/request-source.ts';
 import { FolderWatcher } from '../pipeline/sources/watch/folder-watcher.ts';
 import { withAvroSchemas } from '../pipeline/syntax/input.ts';
 import { QueryEngine } from '../query/engine.ts';
+import { maintain } from '../rollups/maintain.ts';
 import { Scheduler } from '../rollups/scheduler.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { messageOf } from '../storage/errors.ts';
+import { DeletionWatch } from './deletion-watch.ts';
 import type { Role } from './flags.ts';
 import { readCertificate, refuseOpenDoor } from './listening.ts';
 import type { Site } from './site.ts';
@@ -39,7 +41,8 @@ export class Appliance {
   readonly #scheduler: Scheduler;
   readonly #kafkaSources = new Map<string, KafkaSource>();
   readonly #watchers = new Map<string, FolderWatcher>();
-  readonly #requestSources = new Map<Dataset, RequestSource>();
+  readonly #requestSources = new WeakMap<Dataset, RequestSource>();
+  readonly #deletions: DeletionWatch;
 
   constructor(site: Site, roles: readonly Role[], logger: Logger) {
     this.#site = site;
@@ -50,10 +53,13 @@ export class Appliance {
     this.#threads = new Threads(settings.data);
     this.#decoder = this.#threads.pool(Infinity);
     this.#byId = { worker: this.#threads.recordWorker(), now: Date.now };
+    this.#deletions = new DeletionWatch((name) => this.#feedAfresh(name), logger);
+    const jobs = { worker: this.#threads.pool(1), now: Date.now };
+    const notify = (dataset: string, message: string) => logger.warn({ dataset }, message);
     this.#server = createServer(
       {
         catalog,
-        indices: new Indices(catalog, (name, format) => site.policyFor(name, format)),
+        indices: new Indices(catalog, (name, format) => site.policyFor(name, format), settings.indices),
         records: new Records(this.#byId),
         logger,
         roles,
@@ -65,6 +71,7 @@ export class Appliance {
         metrics: this.#metrics,
         engine: new QueryEngine(this.#threads.queryWorkers()),
         ingest: (dataset, body) => this.ingest(dataset, body),
+        maintain: (dataset) => maintain(dataset, { ...jobs, notify }),
         status: async () => Promise.all((await catalog.datasets()).map((dataset) => this.#statusOf(dataset))),
       },
       readCertificate(settings.http),
@@ -73,8 +80,7 @@ export class Appliance {
       catalog,
       logger,
       redis: settings.redis,
-      now: Date.now,
-      worker: this.#threads.pool(1),
+      ...jobs,
       onJob: (kind, result) => this.#metrics.jobs.inc({ kind, result }),
     });
   }
@@ -82,20 +88,17 @@ export class Appliance {
   /** Resolves to the URL that it answers on. It does not wait for Kafka or Redis. */
   async start(): Promise<string> {
     const datasets: Dataset[] = [];
-    for (const name of Object.keys(this.#site.settings.datasets)) datasets.push(await this.#site.prepare(name));
+    await this.#site.prepareExisting();
+    for (const name of Object.keys(this.#site.settings.datasets)) datasets.push(...(await this.#prepare(name)));
     const url = await this.#listen();
-    if (this.#roles.includes('ingest')) {
-      for (const dataset of datasets) {
-        await this.#consume(dataset);
-        this.#watch(dataset);
-      }
-    }
+    if (this.#roles.includes('ingest')) for (const dataset of datasets) await this.#feed(dataset);
     if (this.#roles.includes('worker')) await this.#scheduler.start();
     return url;
   }
 
   /** Answers the requests that it has, commits the records that it has read, and finishes the job that it runs. */
   async stop(): Promise<void> {
+    await this.#deletions.stop();
     const sources = [...this.#kafkaSources.values(), ...this.#watchers.values()];
     await Promise.all([this.#server.close(), this.#scheduler.stop(), ...sources.map((source) => source.stop())]);
     await this.#threads.stop();
@@ -115,6 +118,29 @@ export class Appliance {
     });
     const address = this.#server.server.address() as AddressInfo;
     return `${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${address.port}`;
+  }
+
+  /** Nothing for an alias: the dataset behind it lacks the positions of this name's sources, and would store all again. */
+  async #prepare(name: string): Promise<Dataset[]> {
+    if (!(await this.#site.isAlias(name))) return [await this.#site.prepare(name)];
+    this.#logger.warn({ dataset: name }, 'this name is an alias now, so its settings and sources are not used');
+    return [];
+  }
+
+  async #feed(dataset: Dataset): Promise<void> {
+    const { kafka, watch } = this.#site.settingsOf(dataset.name);
+    await this.#consume(dataset);
+    this.#watch(dataset);
+    if (kafka || watch) this.#deletions.add(dataset);
+  }
+
+  async #feedAfresh(name: string): Promise<void> {
+    for (const sources of [this.#kafkaSources, this.#watchers]) {
+      await sources.get(name)?.stop();
+      sources.delete(name);
+    }
+    this.#logger.warn({ dataset: name }, 'the dataset was deleted, and its sources start again');
+    for (const dataset of await this.#prepare(name)) await this.#feed(dataset);
   }
 
   async #consume(dataset: Dataset): Promise<void> {

@@ -1,8 +1,10 @@
 import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
 import { loadSettings } from '../config/load.ts';
 import type { DatasetSettings, Format, Policy, Settings } from '../config/settings.ts';
+import { holdersOf } from '../documents/indices/aliases.ts';
 import { Catalog } from '../storage/datasets/catalog.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
+import { matchesName } from '../storage/fields.ts';
 import { openStore } from '../storage/stores/open-store.ts';
 import type { Store } from '../storage/stores/store.ts';
 
@@ -30,16 +32,16 @@ export class Site {
   }
 
   settingsOf(name: string): DatasetSettings {
-    return this.#isNamed(name) ? this.settings.datasets[name] : defaultDataset();
+    return this.#configured(name) ?? defaultDataset();
   }
 
   /** The settings that a config file gives this dataset, if one does. */
   listedPolicy(name: string): DatasetSettings['policy'] | undefined {
-    return this.settings.listsDatasets && this.#isNamed(name) ? this.settingsOf(name).policy : undefined;
+    return this.settings.listsDatasets ? this.#configured(name)?.policy : undefined;
   }
 
   policyFor(name: string, format: Format): Policy {
-    return this.#isNamed(name) ? this.settingsOf(name).policy : defaultDataset(format).policy;
+    return (this.#configured(name) ?? defaultDataset(format)).policy;
   }
 
   /** Creates the dataset if need be, and puts the config file's settings for it in force. */
@@ -49,6 +51,20 @@ export class Site {
     const policy = this.listedPolicy(name);
     if (policy) await dataset.configure(policy);
     return dataset;
+  }
+
+  /** Finishes any deletion that a crash interrupted, and puts the config file in force for the datasets that exist. */
+  async prepareExisting(): Promise<void> {
+    await this.store.check?.();
+    await this.catalog.sweepDropped();
+    for (const dataset of await this.catalog.datasets()) {
+      const policy = this.listedPolicy(dataset.name);
+      if (policy) await dataset.configure(policy);
+    }
+  }
+
+  async isAlias(name: string): Promise<boolean> {
+    return holdersOf(await this.catalog.entries(), name).length > 0;
   }
 
   /** For commands that must not take a mistyped folder for an empty store. */
@@ -66,7 +82,9 @@ export class Site {
     throw new Error(`choose a dataset with --dataset: ${names.join(', ')}`);
   }
 
-  #isNamed(name: string): boolean {
-    return Object.hasOwn(this.settings.datasets, name);
+  #configured(name: string): DatasetSettings | undefined {
+    const { datasets, datasetPatterns } = this.settings;
+    if (Object.hasOwn(datasets, name)) return datasets[name];
+    return Object.entries(datasetPatterns).find(([pattern]) => matchesName(pattern, name))?.[1];
   }
 }

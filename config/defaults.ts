@@ -55,7 +55,9 @@ export function defaultSettings(folder = process.cwd()): Settings {
     },
     auth: { tokens: [], allowAnonymous: false },
     redis: null,
+    indices: { autoCreate: true },
     datasets: { [DEFAULT_DATASET]: defaultDataset() },
+    datasetPatterns: {},
   };
 }
 

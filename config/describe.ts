@@ -16,7 +16,9 @@ import { formatDuration, formatExactSize } from './units.ts';
 const MASK = '********';
 
 /** The effective settings as a config file. It loads back to the same settings, except that secrets are masked. */
-export function describeSettings({ data, http, auth, search, redis, datasets }: Settings): string {
+export function describeSettings(settings: Settings): string {
+  const { data, http, auth, search, redis, indices } = settings;
+  const datasets = { ...settings.datasets, ...settings.datasetPatterns };
   const document = new Document(
     {
       data,
@@ -31,6 +33,7 @@ export function describeSettings({ data, http, auth, search, redis, datasets }: 
         allow_partial_results: search.allowPartialResults,
       },
       redis: redis ? maskUrl(redis) : undefined,
+      indices: { auto_create: indices.autoCreate },
       datasets: Object.fromEntries(Object.entries(datasets).map(([name, dataset]) => [name, describeDataset(dataset)])),
     },
     { aliasDuplicateObjects: false },

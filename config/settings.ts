@@ -9,7 +9,11 @@ export interface Settings {
   auth: AuthSettings;
   search: SearchSettings;
   redis: string | null;
+  /** Whether the first write to a name creates an index. */
+  indices: { autoCreate: boolean };
   datasets: Record<string, DatasetSettings>;
+  /** For datasets that are not named: the first whose pattern fits. */
+  datasetPatterns: Record<string, DatasetSettings>;
 }
 
 export interface AuthSettings {

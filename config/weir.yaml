@@ -18,6 +18,9 @@ search:
   max_memory: 512MB
   allow_partial_results: false
 
+indices:
+  auto_create: true # whether the first write to a name creates an index
+
 # Without Redis, rollups, compaction and expiry run inside the server.
 # redis: redis://127.0.0.1:6379
 

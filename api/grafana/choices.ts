@@ -85,7 +85,7 @@ async function valuesOf(
   scope: { top: number; filter?: string; range?: Range },
 ) {
   const { top: size, range } = scope;
-  const { field, result } = await runSearch(call, { datasets: await call.datasets(index) }, (context) => {
+  const { field, result } = await runSearch(call, await call.scope(index), (context) => {
     const field = findField(name, context);
     const during = range ? within([{ start: range.from, end: range.to + 1 }]) : ALL;
     const filter = allOf([during, compileText(scope.filter, context)]);

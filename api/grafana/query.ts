@@ -1,3 +1,4 @@
+import { compileFilter } from '../../query/dsl/compile.ts';
 import type { FilterContext } from '../../query/dsl/context.ts';
 import { allOf } from '../../query/dsl/logic.ts';
 import { parseFixedInterval } from '../../query/time/interval.ts';
@@ -31,11 +32,11 @@ async function answerTarget(call: Call, query: Query, target: string, payload: P
   const steps =
     payload.format === 'series' ? stepsFor(call, query, payload, by.length > 0 ? payload.top + 1 : 1) : null;
   const span = steps ?? { start: range.from, end: Math.max(range.to, range.from + 1) };
+  const { datasets, aliasFilter } = await call.scope(index);
   const filter = (context: FilterContext) => {
     const adHoc = [...query.filters, ...query.adhocFilters].map((each) => compileAdHoc(each, context));
-    return allOf([compileText(payload.filter, context), ...adHoc]);
+    return allOf([compileText(payload.filter, context), ...adHoc, compileFilter(aliasFilter, context)]);
   };
-  const datasets = await call.datasets(index);
   const step = steps?.width ?? null;
   const groups = await findGroups(call, { datasets, metrics, by, top: payload.top, span, step, filter });
 

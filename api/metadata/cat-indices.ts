@@ -14,7 +14,7 @@ const COLUMNS: CatColumn<Row>[] = [
   { names: ['health', 'h'], about: 'always green', value: () => 'green' },
   { names: ['status', 's'], about: 'always open', value: () => 'open' },
   { names: ['index', 'i', 'idx'], about: 'the name of the dataset', value: ({ name }) => name },
-  { names: ['uuid', 'id'], about: 'an id made from the name', value: ({ uuid }) => uuid },
+  { names: ['uuid', 'id'], about: 'an id that no other dataset has had', value: ({ uuid }) => uuid },
   { names: ['pri', 'p', 'shards.primary'], about: 'always 1', value: () => 1 },
   { names: ['rep', 'r', 'shards.replica'], about: 'always 0', value: () => 0 },
   { names: ['docs.count', 'dc', 'docsCount'], about: 'records in raw data', value: ({ live }) => live },
@@ -35,7 +35,10 @@ async function rowOf(dataset: Dataset) {
   const raw = segmentsOf(state, 'raw');
   return {
     name: dataset.name,
-    uuid: createHash('sha256').update(dataset.name).digest('base64url').slice(0, 22),
+    uuid: String(
+      state.declaration.settings['index.uuid'] ??
+        createHash('sha256').update(dataset.folder).digest('base64url').slice(0, 22),
+    ),
     live: raw.reduce((sum, segment) => sum + liveRows(segment), 0),
     deleted: raw.reduce((sum, segment) => sum + segment.rows - liveRows(segment), 0),
     bytes: totalBytes([...state.segments.values()]),

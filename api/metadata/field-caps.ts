@@ -1,13 +1,14 @@
+import { shownProperties } from '../../documents/indices/mappings.ts';
 import { Options } from '../../query/dsl/options.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
+import { ancestorsOf, holdsObjects, withMultiFields } from '../../storage/mappings/property.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { invalidRequest } from '../errors.ts';
 import { matchesPattern } from '../resolve-datasets.ts';
-import { mappedTypes, parentsOf } from './mapping.ts';
 
 const METADATA_FIELDS = ['_id', '_index'];
-const INERT_TYPES = ['object', 'binary', 'unmapped'];
+const INERT_TYPES = ['object', 'nested', 'binary', 'geo_point', 'unmapped'];
 
 export async function fieldCapabilities(call: Call): Promise<JsonObject> {
   // `index_filter` is only a hint that some datasets may be skipped.
@@ -34,18 +35,15 @@ export async function fieldCapabilities(call: Call): Promise<JsonObject> {
 
 /** The types of the fields that match, and of the objects that they lie in. */
 function listFields(state: DatasetState, patterns: string[]): Map<string, string> {
-  const types = mappedTypes(state);
-  const listing = new Map<string, string>();
-  const offer = (name: string, type: string) => {
-    if (!patterns.some((pattern) => matchesPattern(pattern, name))) return;
-    listing.set(name, type);
-    for (const parent of parentsOf(name, types)) listing.set(parent, 'object');
-  };
-  for (const name of METADATA_FIELDS) offer(name, name);
-  for (const [name, type] of types) {
-    offer(name, type);
-    if (type === 'text') offer(`${name}.keyword`, 'keyword');
-    for (const parent of parentsOf(name, types)) offer(parent, 'object');
+  const properties = shownProperties(state);
+  const isWanted = (name: string) => patterns.some((pattern) => matchesPattern(pattern, name));
+  const listing = new Map(METADATA_FIELDS.filter(isWanted).map((name) => [name, name]));
+  for (const [name, property] of withMultiFields(properties).filter(([name]) => isWanted(name))) {
+    listing.set(name, (properties.get(property.path ?? '') ?? property).type ?? 'object');
+    for (const path of ancestorsOf(name)) {
+      const ancestor = properties.get(path);
+      if (ancestor && holdsObjects(ancestor)) listing.set(path, ancestor.type ?? 'object');
+    }
   }
   return listing;
 }

@@ -2,6 +2,7 @@ import { describeRoutes } from '../openapi.ts';
 import type { Route } from '../route.ts';
 import { DOCUMENT_ROUTES } from './documents.ts';
 import { GRAFANA_ROUTES } from './grafana.ts';
+import { INDEX_ROUTES } from './indices.ts';
 import { INGEST_ROUTES } from './ingest.ts';
 import { METADATA_ROUTES } from './metadata.ts';
 import { OPERATION_ROUTES } from './operations.ts';
@@ -10,6 +11,7 @@ import { SEARCH_ROUTES } from './search.ts';
 
 export const ROUTES: readonly Route[] = [
   ...METADATA_ROUTES,
+  ...INDEX_ROUTES,
   ...SEARCH_ROUTES,
   ...DOCUMENT_ROUTES,
   ...INGEST_ROUTES,

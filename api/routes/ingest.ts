@@ -15,7 +15,13 @@ export const INGEST_ROUTES: Route[] = [
 ];
 
 async function ingest(call: Call) {
-  const { tally, examples } = await call.services.ingest(await call.dataset(), await call.body());
+  // Resolving the name first checks the caller's rights.
+  await call.entries(call.path.index, {});
+  const { dataset } = await call.services.indices.forWrite(call.path.index as string, {
+    action: 'create',
+    create: false,
+  });
+  const { tally, examples } = await call.services.ingest(dataset, await call.body());
   const { read, stored, skipped, rejected } = tally;
   if (rejected === 0) return { read, stored, skipped, rejected };
   const rejects = examples.map(({ line, reason, detail }) => ({ line, reason, detail }));

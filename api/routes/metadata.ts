@@ -2,7 +2,7 @@ import { CAT_PARAMETERS } from '../metadata/cat.ts';
 import { catIndices } from '../metadata/cat-indices.ts';
 import { clusterHealth, clusterInfo, HEALTH_PARAMETERS } from '../metadata/cluster.ts';
 import { fieldCapabilities } from '../metadata/field-caps.ts';
-import { mappings } from '../metadata/mapping.ts';
+import { resolveNames } from '../metadata/resolve.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 
@@ -42,7 +42,8 @@ export const METADATA_ROUTES: Route[] = [
   {
     methods: ['HEAD'],
     path: '/{index}',
-    right: 'read',
+    right: 'any',
+    roles: HANDSHAKE_ROLES,
     summary: 'Whether a dataset exists',
     parameters: [...RESOLVE_PARAMETERS, ...NODE_PARAMETERS],
     handle: (call) => call.datasets(call.path.index, { allow_no_indices: 'false', ...call.parameters }).then(() => ''),
@@ -53,18 +54,7 @@ export const METADATA_ROUTES: Route[] = [
     right: 'read',
     summary: 'The datasets that names and patterns stand for',
     parameters: RESOLVE_PARAMETERS,
-    async handle(call) {
-      const names = (await call.datasets()).map(({ name }) => name).sort();
-      return { indices: names.map((name) => ({ name, attributes: ['open'] })), aliases: [], data_streams: [] };
-    },
-  },
-  {
-    methods: ['GET'],
-    path: '/{index?}/_mapping',
-    right: 'read',
-    summary: 'The fields of each dataset, as a tree',
-    parameters: [...RESOLVE_PARAMETERS, ...NODE_PARAMETERS],
-    handle: mappings,
+    handle: resolveNames,
   },
   {
     methods: ['GET', 'POST'],

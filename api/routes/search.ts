@@ -78,7 +78,7 @@ async function search(call: Call) {
 
 async function count(call: Call) {
   const body = await call.json();
-  const scope = { datasets: await call.datasets(), timeout: call.parameters.timeout };
+  const scope = { ...(await call.scope()), timeout: call.parameters.timeout };
   const parameters = withDefaults(call, call.parameters);
   const { reply, result } = await runSearch(call, scope, (context) => compileCount(body, parameters, context));
   return reply(result);

@@ -12,7 +12,7 @@ export async function openPointInTime(call: Call): Promise<JsonObject> {
   // `index_filter` is only a hint that some datasets may be skipped.
   new Options('_pit', (await call.json()) ?? {}, ['index_filter']);
   const lifetime = parseKeepAlive(call.url.text('keep_alive') ?? call.url.missing('keep_alive'));
-  const id = await pinSnapshots(call, await call.datasets(), 'pit', lifetime);
+  const id = await pinSnapshots(call, await call.scope(), 'pit', lifetime);
   const total = id.pins.length;
   return { id: printSnapshotId(id), _shards: { total, successful: total, skipped: 0, failed: 0 } };
 }

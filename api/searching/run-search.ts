@@ -1,13 +1,18 @@
+import { compileFilter } from '../../query/dsl/compile.ts';
 import type { FilterContext } from '../../query/dsl/context.ts';
+import { allOf } from '../../query/dsl/logic.ts';
 import type { Search } from '../../query/plan.ts';
 import { parseDuration } from '../../query/time/interval.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { Fields } from '../../storage/fields.ts';
+import type { Json } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 
 export interface Scope {
   datasets: readonly Dataset[];
+  /** A query that every record must also pass. */
+  aliasFilter?: Json;
   /** A snapshot of each dataset, to search instead of the latest. */
   pinned?: readonly DatasetState[];
   /** What `now` means in date math, if not the present. */
@@ -19,13 +24,18 @@ export interface Scope {
 /** Runs a plan within the limits of the settings, for as long as the client waits. */
 export function runSearch<Compiled extends { search: Search }>(
   { services, signal }: Call,
-  { datasets, pinned, now = services.now(), timeout }: Scope,
+  { datasets, aliasFilter, pinned, now = services.now(), timeout }: Scope,
   compile: (context: FilterContext) => Compiled,
 ) {
   const { maxBuckets, maxHits, maxDepth, maxMemory } = services.search;
   const contextOf = (fields: Fields) => ({ fields, now, limits: { maxBuckets, maxHits, maxDepth } });
   const limits = { maxBuckets, maxMemory, timeout: Math.min(services.search.timeout, patience(timeout)) };
-  return services.engine.search(datasets, (fields) => compile(contextOf(fields)), { limits, signal, pinned });
+  const narrowed = (context: FilterContext) => {
+    const compiled = compile(context);
+    const filter = allOf([compiled.search.filter, compileFilter(aliasFilter, context)]);
+    return { ...compiled, search: { ...compiled.search, filter } };
+  };
+  return services.engine.search(datasets, (fields) => narrowed(contextOf(fields)), { limits, signal, pinned });
 }
 
 /** To Elasticsearch, `-1` and zero mean no limit. */

@@ -25,7 +25,7 @@ type Cursor = (Scalar | null)[] | null;
 export async function startScroll(call: Call, request: SearchRequest, keepAlive: string): Promise<JsonObject> {
   const lifetime = parseKeepAlive(keepAlive);
   refuseOtherPaging(request);
-  const id = await pinSnapshots(call, await call.datasets(), 'scroll', lifetime);
+  const id = await pinSnapshots(call, await call.scope(), 'scroll', lifetime);
   try {
     const scope = { ...(await openSnapshots(call, id)), now: call.services.now() };
     const { reply, result } = await runRequest(call, scope, request, (search) => pageAfter(search, null));

@@ -9,7 +9,7 @@ export async function searchOnce(call: Call, index: string | undefined, request:
   const { pit, ...body } = request.body;
   if (pit) return searchPointInTime(call, index, request);
   if (body.slice) throw invalidRequest('[slice] can only be used with [scroll] or a point in time');
-  const datasets = await call.datasets(index ?? '_all', request.parameters);
-  const { reply, result } = await runRequest(call, { datasets }, { ...request, body });
+  const scope = await call.scope(index ?? '_all', request.parameters);
+  const { reply, result } = await runRequest(call, scope, { ...request, body });
   return reply(result);
 }

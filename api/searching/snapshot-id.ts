@@ -11,6 +11,8 @@ const SNAPSHOT_ID = z.object({
   ),
   /** For a scroll: how many pages had been served when the id was given out. */
   pages: z.int().min(0),
+  /** JSON text. It is the one that the aliases had when the snapshot was made. */
+  aliasFilter: z.string().refine(isJson).optional(),
 });
 
 /** What the id of a scroll or of a point in time stands for. */
@@ -34,4 +36,8 @@ function decode(text: string): unknown {
   } catch {
     return undefined;
   }
+}
+
+function isJson(text: string): boolean {
+  return decode(Buffer.from(text).toString('base64url')) !== undefined;
 }

@@ -1,9 +1,11 @@
 import { parseDuration } from '../../query/time/interval.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
+import { parseJson, printJson } from '../../storage/values/json.ts';
 import { DAY } from '../../storage/values/time.ts';
 import type { Call } from '../call.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
+import type { Scope } from './run-search.ts';
 import type { Purpose, SnapshotId } from './snapshot-id.ts';
 
 // A pin keeps files on disk past their retention, so both are bounded, at Elasticsearch's defaults.
@@ -17,8 +19,8 @@ export function parseKeepAlive(text: string): number {
 }
 
 /** Pins all of the datasets or none. */
-export async function pinSnapshots(call: Call, datasets: Dataset[], purpose: Purpose, lifetime: number) {
-  const id: SnapshotId = { pins: [], pages: 0 };
+export async function pinSnapshots(call: Call, { datasets, aliasFilter }: Scope, purpose: Purpose, lifetime: number) {
+  const id: SnapshotId = { pins: [], pages: 0, aliasFilter: aliasFilter ? printJson(aliasFilter) : undefined };
   try {
     for (const { name, pins } of datasets) {
       const pin = await pins.create(lifetime, { purpose, atMost: MAX_OPEN });
@@ -36,7 +38,7 @@ export async function pinSnapshots(call: Call, datasets: Dataset[], purpose: Pur
 }
 
 /** Keeps them for at least `lifetime` more. */
-export async function openSnapshots(call: Call, { pins }: SnapshotId, lifetime = 0) {
+export async function openSnapshots(call: Call, { pins, aliasFilter }: SnapshotId, lifetime = 0) {
   const datasets: Dataset[] = [];
   const pinned: DatasetState[] = [];
   for (const [name, pin] of pins) {
@@ -44,7 +46,7 @@ export async function openSnapshots(call: Call, { pins }: SnapshotId, lifetime =
     datasets.push(dataset);
     pinned.push((await dataset.pins.open(pin, lifetime)) ?? snapshotIsGone());
   }
-  return { datasets, pinned };
+  return { datasets, pinned, aliasFilter: aliasFilter === undefined ? undefined : parseJson(aliasFilter) };
 }
 
 /** Resolves to the number that were still held. */

@@ -29,6 +29,7 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
   const { data = defaults.data, datasets } = keys;
   const { base_path, tls, ...address } = keys.http ?? {};
   const basePath = base_path?.replace(/\/$/, '');
+  const listed = Object.entries(datasets ?? {}).map(([name, own]) => [name, assembleDataset(own, folder)] as const);
   return {
     file,
     listsDatasets: datasets !== undefined,
@@ -42,9 +43,9 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
     auth: assembleAuth(keys.auth),
     search: assembleSearch(keys.search ?? {}, defaults.search),
     redis: keys.redis ?? defaults.redis,
-    datasets: datasets
-      ? Object.fromEntries(Object.entries(datasets).map(([name, dataset]) => [name, assembleDataset(dataset, folder)]))
-      : defaults.datasets,
+    indices: { autoCreate: keys.indices?.auto_create ?? defaults.indices.autoCreate },
+    datasets: datasets ? Object.fromEntries(listed.filter(([name]) => !name.includes('*'))) : defaults.datasets,
+    datasetPatterns: Object.fromEntries(listed.filter(([name]) => name.includes('*'))),
   };
 }
 

@@ -10,8 +10,12 @@ export function* checkRules(tree: unknown): Generator<Finding> {
   const datasets = entriesOf(valueAt(tree, 'datasets'));
   for (const [name, dataset] of datasets) {
     const path = ['datasets', name];
-    const problem = datasetNameProblem(name);
+    const problem = datasetNameProblem(name.replaceAll('*', 'x'));
     if (problem) yield { path, atKey: true, problem: `a dataset's name ${problem}` };
+    for (const key of name.includes('*') ? ['kafka', 'watch'] : []) {
+      if (valueAt(dataset, key) === undefined) continue;
+      yield { path: [...path, key], atKey: true, problem: 'a source feeds one dataset, and this is a pattern' };
+    }
     yield* checkInput(dataset, path);
     yield* checkWatch(valueAt(dataset, 'watch'), [...path, 'watch']);
     yield* checkClientCertificate(valueAt(dataset, 'kafka', 'tls'), [...path, 'kafka', 'tls']);

@@ -150,6 +150,7 @@ export const fileSchema = section({
   auth: auth.optional(),
   search: search.optional(),
   redis: redis.optional(),
+  indices: section({ auto_create: flag.optional() }).optional(),
   datasets: named(dataset, 'datasets').optional(),
 });
 

@@ -9,6 +9,7 @@ import { TIME } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
 import { fromRefusal, IndexError, illegalArgument, noSuchIndex } from '../errors.ts';
 import { checkAliases, holdersOf } from './aliases.ts';
+import { AUTO_CREATE_SETTING, clusterSetting } from './cluster-settings.ts';
 import { finishMapping } from './mappings.ts';
 import { checkName, invalidName, mayAutoCreate, resolveDateMath } from './names.ts';
 import { type Outline, overlayOutlines } from './outline.ts';
@@ -17,6 +18,8 @@ import { type Templated, Templates } from './templates.ts';
 
 export interface WriteTarget {
   dataset: Dataset;
+  /** The snapshot that the rest was read from. */
+  state: DatasetState;
   routingRequired: boolean;
   /** From the alias that was named. */
   defaultRouting?: string;
@@ -40,8 +43,6 @@ export interface IndicesOptions {
   autoCreate?: boolean;
   now?: () => number;
 }
-
-export const AUTO_CREATE_SETTING = 'action.auto_create_index';
 
 const STREAM_OUTLINE: Outline = {
   settings: {},
@@ -130,8 +131,7 @@ export class Indices {
     checkName(name);
     if (!this.#autoCreate) throw noSuchIndex(name, '[indices.auto_create] is [false]');
     const templated = await this.templates.forIndex(name);
-    const settings = await this.#catalog.definitions('setting');
-    const rule = `${settings.get(`transient ${AUTO_CREATE_SETTING}`) ?? settings.get(`persistent ${AUTO_CREATE_SETTING}`) ?? true}`;
+    const rule = (await clusterSetting(this.#catalog, AUTO_CREATE_SETTING)) ?? 'true';
     if (templated.allowsAutoCreate === false) throw noSuchIndex(name, 'its template forbids creating it');
     if (!templated.allowsAutoCreate && !mayAutoCreate(rule, name)) {
       throw noSuchIndex(name, `[${AUTO_CREATE_SETTING}] is [${rule}]`);
@@ -172,9 +172,11 @@ function writeIndexOf(entries: readonly Entry[], name: string): { entry?: Entry;
   );
 }
 
-function targetOf(dataset: Dataset, { declaration }: DatasetState, alias: Alias | undefined): WriteTarget {
+function targetOf(dataset: Dataset, state: DatasetState, alias: Alias | undefined): WriteTarget {
+  const { declaration } = state;
   return {
     dataset,
+    state,
     routingRequired: Mapping.of(declaration).requiresRouting,
     defaultRouting: alias?.indexRouting,
     defaultPipeline: pipelineIn(declaration.settings, 'default'),

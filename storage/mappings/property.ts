@@ -79,3 +79,11 @@ export function propertiesFrom(entries: Iterable<readonly [string, Property]>): 
   const sorted = [...entries].sort(([a], [b]) => Number(a > b) - Number(a < b));
   return Object.setPrototypeOf(Object.fromEntries(sorted), null);
 }
+
+/** Properties by path, each followed by its multi-fields. */
+export function withMultiFields(properties: Iterable<[string, Property]>): [string, Property][] {
+  return [...properties].flatMap(([path, property]): [string, Property][] => [
+    [path, property],
+    ...Object.entries(property.fields ?? {}).map(([name, other]): [string, Property] => [`${path}.${name}`, other]),
+  ]);
+}

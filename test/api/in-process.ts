@@ -5,12 +5,15 @@ import { datasetStatus } from '../../api/status.ts';
 import { defaultDataset, defaultSettings } from '../../config/defaults.ts';
 import { Indices } from '../../documents/indices/indices.ts';
 import { RequestSource } from '../../pipeline/sources/request-source.ts';
+import { maintain } from '../../rollups/maintain.ts';
 
 /** The HTTP API of a world, without a socket. */
 export function openApi(world, { search = {}, ...services } = {}) {
   const app = createServer({
     catalog: world.catalog,
-    indices: new Indices(world.catalog, (_name, format) => defaultDataset(format).policy),
+    indices: new Indices(world.catalog, (_name, format) => defaultDataset(format).policy, {
+      now: () => world.clock.now,
+    }),
     records: world.records,
     engine: world.engine,
     metrics: new Metrics(),
@@ -22,6 +25,7 @@ export function openApi(world, { search = {}, ...services } = {}) {
     roles: ['api'],
     now: () => world.clock.now,
     ingest: (dataset, body) => new RequestSource({ ...world.intakeOptions, dataset }).ingest(body),
+    maintain: (dataset) => maintain(dataset, world.jobContext),
     status: async () => [datasetStatus('flows', await world.dataset.snapshot(), null)],
     ...services,
   });

@@ -16,6 +16,8 @@ describe('defaults', () => {
     expect(await loadSettings({})).toEqual({
       file: null,
       listsDatasets: false,
+      indices: { autoCreate: true },
+      datasetPatterns: {},
       auth: { tokens: [], allowAnonymous: false },
       data: resolve('weir-data'),
       http: { host: '127.0.0.1', port: 9200 },

@@ -1,0 +1,136 @@
+import {
+  ALIAS_KEYS,
+  type AliasAction,
+  applyAliasActions,
+  describeAliases,
+  readAlias,
+} from '../../documents/indices/aliases.ts';
+import { resolveDateMath } from '../../documents/indices/names.ts';
+import { expectObject, Options, soleEntry } from '../../query/dsl/options.ts';
+import type { Alias } from '../../storage/datasets/catalog-state.ts';
+import { checkBlocks } from '../../storage/datasets/refusals.ts';
+import type { Json } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { illegalArgument, invalidRequest } from '../errors.ts';
+import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
+import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
+import type { Route } from '../route.ts';
+import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
+
+const TARGET_KEYS = ['index', 'indices'];
+const NAME_KEYS = [...TARGET_KEYS, 'alias', 'aliases'];
+const ACTION_KEYS = new Map([
+  ['add', [...NAME_KEYS, ...ALIAS_KEYS]],
+  ['remove', [...NAME_KEYS, 'must_exist']],
+  ['remove_index', [...TARGET_KEYS, 'must_exist']],
+]);
+
+const COLUMNS: CatColumn<Alias & { index: string }>[] = [
+  { names: ['alias', 'a'], about: 'alias name', value: ({ name }) => name },
+  { names: ['index', 'i', 'idx'], about: 'index alias points to', value: ({ index }) => index },
+  { names: ['filter', 'f', 'fi'], about: 'filter', value: ({ filter }) => (filter ? '*' : '-') },
+  { names: ['routing.index', 'ri'], about: 'index routing', value: ({ indexRouting }) => indexRouting ?? '-' },
+  { names: ['routing.search', 'rs'], about: 'search routing', value: ({ searchRouting }) => searchRouting ?? '-' },
+  { names: ['is_write_index', 'w'], about: 'write index', value: ({ isWriteIndex }) => `${isWriteIndex ?? '-'}` },
+];
+
+export const ALIAS_ROUTES: Route[] = [
+  {
+    methods: ['POST'],
+    path: '/_aliases',
+    right: 'admin',
+    summary: 'Adds and removes aliases, all or none',
+    parameters: WAIT_PARAMETERS,
+    handle: async (call) => rearrange(call, new Options('_aliases', await call.json(), ['actions']).list('actions')),
+  },
+  ...['/{index}/_alias/{name}', '/{index}/_aliases/{name}'].map(
+    (path): Route => ({
+      methods: ['PUT', 'POST', 'DELETE'],
+      path,
+      right: 'admin',
+      summary: 'Adds or removes one alias',
+      parameters: WAIT_PARAMETERS,
+      handle: changeAlias,
+    }),
+  ),
+  ...['/{index?}/_alias/{name?}', '/{index?}/_aliases'].map(
+    (path): Route => ({
+      methods: ['GET', 'HEAD'],
+      path,
+      right: 'read',
+      summary: 'The aliases of each index',
+      parameters: [...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
+      roles: SET_UP_ROLES,
+      handle: getAliases,
+    }),
+  ),
+  {
+    methods: ['GET'],
+    path: '/_cat/aliases/{name?}',
+    right: 'read',
+    summary: 'A table of aliases',
+    parameters: [...CAT_PARAMETERS, 'expand_wildcards', ...WAIT_PARAMETERS],
+    async handle(call) {
+      const rows = (await call.entries('_all', {})).flatMap(({ dataset, aliases }) =>
+        aliases.flatMap((alias) => (isListed(call.path.name, alias.name) ? { ...alias, index: dataset.name } : [])),
+      );
+      return renderCat(call, COLUMNS, rows);
+    },
+  },
+];
+
+async function changeAlias(call: Call) {
+  const { index = '', name = '' } = call.path;
+  const indices = index.split(',');
+  if (call.reply.request.method === 'DELETE')
+    return rearrange(call, [{ remove: { indices, aliases: name.split(',') } }]);
+  return rearrange(call, [{ add: { ...expectObject('alias', (await call.json()) ?? {}), indices, alias: name } }]);
+}
+
+async function rearrange({ services: { catalog, now }, rights }: Call, given: Json[]) {
+  const actions = given.map((json) => readAction(json, now()));
+  if (actions.length === 0) throw illegalArgument('No action specified');
+  for (const action of actions) {
+    const added = action.kind === 'add' ? action.aliases.map(({ name }) => name) : [];
+    for (const name of [...action.indices, ...added]) rights.require('admin', name === '_all' ? '*' : name);
+  }
+  const { aliases, drop = [] } = applyAliasActions(await catalog.entries(), actions);
+  for (const dataset of [...(aliases?.keys() ?? []), ...drop]) {
+    checkBlocks(dataset.name, await dataset.snapshot(), ['read_only']);
+  }
+  await catalog.rearrange((entries) => applyAliasActions(entries, actions));
+  return { ...ACKNOWLEDGED, errors: false };
+}
+
+function readAction(json: Json, now: number): AliasAction {
+  const [kind, body] = soleEntry('actions', json, 'action');
+  const keys = ACTION_KEYS.get(kind);
+  if (!keys) throw illegalArgument(`[${kind}] is not an action on aliases; these are: ${[...ACTION_KEYS.keys()]}`);
+  const options = new Options(kind, body, keys, 'x_content_parse_exception');
+  const namesIn = (one: string, many: string) => {
+    const names = [...options.list(one), ...options.list(many)].map((name) => resolveDateMath(String(name), now));
+    if (names.length === 0) throw invalidRequest(`One of [${one}] or [${many}] is required`);
+    return names;
+  };
+  const indices = namesIn('index', 'indices');
+  if (kind === 'remove_index') return { kind, indices };
+  const names = namesIn('alias', 'aliases');
+  if (kind === 'remove') return { kind, indices, names, mustExist: options.flag('must_exist') };
+  return { kind: 'add', indices, aliases: names.map((name) => readAlias(name, options)) };
+}
+
+/** A missing alias is a 404 that still lists those that were found, and its `error` is a plain string. */
+async function getAliases(call: Call) {
+  const wanted = call.path.name;
+  const found = (await call.entries())
+    .map(({ dataset, aliases }) => ({ dataset, aliases: aliases.filter(({ name }) => isListed(wanted, name)) }))
+    .filter(({ aliases }) => wanted === undefined || aliases.length > 0);
+  const listing = Object.fromEntries(
+    found.map(({ dataset, aliases }) => [dataset.name, { aliases: describeAliases(aliases) }]),
+  );
+  const names = found.flatMap(({ aliases }) => aliases.map(({ name }) => name));
+  const missing = plainNames(wanted).filter((name) => isListed(wanted, name) && !names.includes(name));
+  if (missing.length > 0 || (call.reply.request.method === 'HEAD' && names.length === 0)) call.reply.code(404);
+  if (missing.length === 0) return listing;
+  return { error: `${missing.length > 1 ? 'aliases' : 'alias'} [${missing.sort()}] missing`, status: 404, ...listing };
+}

@@ -1,0 +1,61 @@
+import {
+  AUTO_CREATE_SETTING,
+  LIFETIMES,
+  REQUIRES_NAME_SETTING,
+  settingKey,
+} from '../../documents/indices/cluster-settings.ts';
+import { flattenSettings } from '../../documents/indices/settings.ts';
+import { expectObject, Options } from '../../query/dsl/options.ts';
+import { matchesName } from '../../storage/fields.ts';
+import type { Json } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { illegalArgument } from '../errors.ts';
+import type { Route } from '../route.ts';
+import { ACKNOWLEDGED, WAIT_PARAMETERS } from './common.ts';
+import { arrangeSettings, SHOW_SETTINGS_PARAMETERS } from './settings.ts';
+
+const SETTINGS = [AUTO_CREATE_SETTING, REQUIRES_NAME_SETTING];
+
+export const CLUSTER_SETTINGS_ROUTES: Route[] = [
+  {
+    methods: ['GET'],
+    path: '/_cluster/settings',
+    right: 'read',
+    summary: 'The settings of the whole store',
+    parameters: [...SHOW_SETTINGS_PARAMETERS, ...WAIT_PARAMETERS],
+    handle: async (call) => show(call, await call.services.catalog.definitions('setting')),
+  },
+  {
+    methods: ['PUT'],
+    path: '/_cluster/settings',
+    right: 'admin',
+    summary: 'Says whether writes create indices, and whether patterns may delete them',
+    parameters: ['flat_settings', ...WAIT_PARAMETERS],
+    handle: putSettings,
+  },
+];
+
+async function putSettings(call: Call) {
+  call.rights.require('admin', '*');
+  const body = new Options('_cluster/settings', await call.json(), LIFETIMES, 'x_content_parse_exception');
+  const changes = LIFETIMES.flatMap((lifetime) =>
+    flattenSettings(expectObject(lifetime, body.json(lifetime) ?? {})).flatMap(([given, value]) => {
+      const names = SETTINGS.filter((name) => (value === null ? matchesName(given, name) : given === name));
+      if (names.length === 0 && value !== null) throw illegalArgument(`${lifetime} setting [${given}], not recognized`);
+      return names.map((name): [string, Json] => [settingKey(lifetime, name), value?.toString() ?? null]);
+    }),
+  );
+  await call.services.catalog.define('setting', () => changes);
+  return { ...ACKNOWLEDGED, ...show(call, new Map(changes)) };
+}
+
+function show({ url }: Call, values: Map<string, Json>) {
+  const sections = LIFETIMES.map((lifetime) => {
+    const set = SETTINGS.flatMap((name) => {
+      const value = values.get(settingKey(lifetime, name));
+      return value ? [[name, String(value)]] : [];
+    });
+    return [lifetime, arrangeSettings(Object.fromEntries(set), url.flag('flat_settings'))];
+  });
+  return Object.fromEntries(sections);
+}

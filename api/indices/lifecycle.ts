@@ -1,0 +1,151 @@
+import { describeAliases, indicesMatching } from '../../documents/indices/aliases.ts';
+import { clusterSetting, REQUIRES_NAME_SETTING } from '../../documents/indices/cluster-settings.ts';
+import { shownMapping } from '../../documents/indices/mappings.ts';
+import { resolveDateMath } from '../../documents/indices/names.ts';
+import { OUTLINE_KEYS, readOutline } from '../../documents/indices/outline.ts';
+import { Options } from '../../query/dsl/options.ts';
+import type { Entry } from '../../storage/datasets/catalog.ts';
+import { checkBlocks } from '../../storage/datasets/refusals.ts';
+import { TIME } from '../../storage/fields.ts';
+import type { JsonObject } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { illegalArgument, noSuchDataset } from '../errors.ts';
+import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
+import type { Route } from '../route.ts';
+import { ACKNOWLEDGED, byIndex, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
+import { SHOW_SETTINGS_PARAMETERS, showSettings } from './settings.ts';
+
+export const LIFECYCLE_ROUTES: Route[] = [
+  {
+    methods: ['PUT'],
+    path: '/{index}',
+    right: 'admin',
+    summary: 'Creates an index, with its mapping, settings and aliases',
+    parameters: WAIT_PARAMETERS,
+    roles: SET_UP_ROLES,
+    handle: createIndex,
+  },
+  {
+    methods: ['GET'],
+    path: '/{index}',
+    right: 'read',
+    summary: 'The aliases, mapping and settings of each index',
+    parameters: ['features', ...SHOW_SETTINGS_PARAMETERS, ...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
+    handle: getIndices,
+  },
+  {
+    methods: ['DELETE'],
+    path: '/{index}',
+    right: 'admin',
+    summary: 'Deletes indices and their files',
+    parameters: [...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
+    handle: deleteIndices,
+  },
+  {
+    methods: ['PUT'],
+    path: '/_data_stream/{name}',
+    right: 'admin',
+    summary: 'Creates a data stream from its template',
+    parameters: WAIT_PARAMETERS,
+    roles: SET_UP_ROLES,
+    async handle({ path: { name = '' }, rights, services }) {
+      rights.require('admin', name);
+      await services.indices.createStream(name);
+      return ACKNOWLEDGED;
+    },
+  },
+  {
+    methods: ['GET'],
+    path: '/_data_stream/{name?}',
+    right: 'any',
+    summary: 'The data streams',
+    parameters: ['expand_wildcards', 'include_defaults', 'verbose', ...WAIT_PARAMETERS],
+    roles: SET_UP_ROLES,
+    handle: async (call) => ({ data_streams: await Promise.all((await streamsOf(call)).map(describeStream)) }),
+  },
+  {
+    methods: ['DELETE'],
+    path: '/_data_stream/{name}',
+    right: 'admin',
+    summary: 'Deletes data streams and their files',
+    parameters: ['expand_wildcards', ...WAIT_PARAMETERS],
+    handle: async (call) => drop(call, await streamsOf(call)),
+  },
+];
+
+async function createIndex(call: Call) {
+  const { indices, now } = call.services;
+  const given = call.path.index as string;
+  call.rights.require('admin', resolveDateMath(given, now()));
+  const body = new Options('create index', (await call.json()) ?? {}, OUTLINE_KEYS, 'parse_exception');
+  const outline = readOutline(body, (alias) => resolveDateMath(alias, now()));
+  for (const { name } of outline.aliases) call.rights.require('admin', name);
+  return { ...ACKNOWLEDGED, shards_acknowledged: true, index: await indices.create(given, outline) };
+}
+
+function getIndices(call: Call): Promise<JsonObject> {
+  const features = call.url.text('features');
+  return byIndex(call, async ({ dataset, aliases, stream }) => {
+    const state = await dataset.snapshot();
+    return {
+      aliases: isListed(features, 'aliases') ? describeAliases(aliases) : {},
+      mappings: isListed(features, 'mappings') ? shownMapping(state) : {},
+      ...(isListed(features, 'settings') ? showSettings(call, state) : { settings: {} }),
+      ...(stream && { data_stream: dataset.name }),
+    };
+  });
+}
+
+async function deleteIndices(call: Call) {
+  const { catalog, now } = call.services;
+  const parts = (call.path.index as string).split(',').map((part) => resolveDateMath(part, now()));
+  const list = parts.join();
+  const names = plainNames(list);
+  if (names.length < parts.length && (await clusterSetting(catalog, REQUIRES_NAME_SETTING)) !== 'false') {
+    throw illegalArgument('Wildcard expressions or all indices are not allowed');
+  }
+  const entries = await catalog.entries();
+  for (const name of names) {
+    call.rights.require('admin', name);
+    if (call.url.flag('ignore_unavailable')) continue;
+    if (indicesMatching(entries, name)[0].stream) {
+      throw illegalArgument(`[${name}] is a data stream; delete it with DELETE /_data_stream/${name}`);
+    }
+  }
+  const chosen = entries.filter(
+    ({ dataset: { name }, stream }) => !stream && isListed(list, name) && call.rights.allows('admin', name),
+  );
+  if (chosen.length === 0 && call.url.flag('allow_no_indices') === false) throw noSuchDataset(list);
+  return drop(call, chosen);
+}
+
+async function drop({ services }: Call, entries: Entry[]) {
+  const datasets = entries.map(({ dataset }) => dataset);
+  for (const dataset of datasets) checkBlocks(dataset.name, await dataset.snapshot(), ['read_only']);
+  await services.catalog.rearrange(() => ({ drop: datasets }));
+  return ACKNOWLEDGED;
+}
+
+async function streamsOf({ services, path, rights, route }: Call): Promise<Entry[]> {
+  const streams = (await services.catalog.entries()).filter(
+    ({ dataset: { name }, stream }) => stream && isListed(path.name, name) && rights.allows(route.right, name),
+  );
+  const missing = plainNames(path.name).find((name) => !streams.some(({ dataset }) => dataset.name === name));
+  if (missing !== undefined) throw noSuchDataset(missing);
+  return streams;
+}
+
+/** A stream never rolls over, so it is its own one backing index. */
+async function describeStream({ dataset, stream = '' }: Entry): Promise<JsonObject> {
+  const { settings } = (await dataset.snapshot()).declaration;
+  return {
+    name: dataset.name,
+    timestamp_field: { name: TIME.name },
+    indices: [{ index_name: dataset.name, index_uuid: settings['index.uuid'] }],
+    generation: 1,
+    status: 'GREEN',
+    template: stream,
+    hidden: false,
+    system: false,
+  };
+}

@@ -1,0 +1,116 @@
+import {
+  DEFAULT_SETTINGS,
+  readSettings,
+  refuseFixedSettings,
+  type SettingChanges,
+  withChanges,
+} from '../../documents/indices/settings.ts';
+import { expectObject } from '../../query/dsl/options.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import type { IndexSettings } from '../../storage/datasets/declaration.ts';
+import { checkBlocks } from '../../storage/datasets/refusals.ts';
+import type { DatasetState } from '../../storage/datasets/state.ts';
+import { emptyObject, isJsonObject, type JsonObject } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { invalidRequest } from '../errors.ts';
+import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
+import type { Route } from '../route.ts';
+import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './common.ts';
+
+export const SHOW_SETTINGS_PARAMETERS = ['flat_settings', 'include_defaults'];
+
+/** Clients expect these of every index. The version is that of the index format of Elasticsearch 8.19. */
+const ALWAYS_SHOWN = {
+  'index.number_of_shards': '1',
+  'index.number_of_replicas': '0',
+  'index.version.created': '8536000',
+};
+
+export const SETTINGS_ROUTES: Route[] = [
+  {
+    methods: ['GET'],
+    path: '/{index?}/_settings/{name?}',
+    right: 'read',
+    summary: 'The settings of each index',
+    parameters: [...SHOW_SETTINGS_PARAMETERS, ...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
+    handle: (call) =>
+      byIndex(call, async ({ dataset }) => showSettings(call, await dataset.snapshot(), call.path.name)),
+  },
+  {
+    methods: ['PUT'],
+    path: '/{index?}/_settings',
+    right: 'admin',
+    summary: 'Changes settings of indices',
+    parameters: ['preserve_existing', 'flat_settings', ...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
+    handle: putSettings,
+  },
+  {
+    methods: ['PUT', 'DELETE'],
+    path: '/{index}/_block/{block}',
+    right: 'admin',
+    summary: 'Stops writes to indices, or lets them go on',
+    parameters: [...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
+    handle: setBlock,
+  },
+];
+
+export function showSettings({ url }: Call, { declaration }: DatasetState, wanted?: string): JsonObject {
+  const own = { ...ALWAYS_SHOWN, ...declaration.settings };
+  const show = (settings: IndexSettings, except: object) => {
+    const chosen = Object.entries(settings).filter(([name]) => isListed(wanted, name) && !(name in except));
+    return arrangeSettings(Object.fromEntries(chosen), url.flag('flat_settings'));
+  };
+  return { settings: show(own, {}), ...(url.flag('include_defaults') && { defaults: show(DEFAULT_SETTINGS, own) }) };
+}
+
+/** Below a name that has a value of its own, dots stay dots. */
+export function arrangeSettings(settings: SettingChanges, flat = false): JsonObject {
+  const root = emptyObject();
+  for (const name of Object.keys(settings).sort()) {
+    const parts = flat ? [name] : name.split('.');
+    let object = root;
+    while (parts.length > 1) {
+      object[parts[0]] ??= emptyObject();
+      const inner = object[parts[0]];
+      if (!isJsonObject(inner)) break;
+      object = inner;
+      parts.shift();
+    }
+    object[parts.join('.')] = settings[name];
+  }
+  return root;
+}
+
+async function putSettings(call: Call) {
+  const body = expectObject('_settings', (await call.json()) ?? {});
+  const changes = readSettings(body.settings ?? body);
+  if (Object.keys(changes).length === 0) throw invalidRequest('Validation Failed: 1: no settings to update;');
+  for (const dataset of await call.datasets()) {
+    refuseFixedSettings(changes, dataset.name);
+    await changeSettings(dataset, changes, call.url.flag('preserve_existing'));
+  }
+  return ACKNOWLEDGED;
+}
+
+async function setBlock(call: Call) {
+  const blocked = call.reply.request.method === 'PUT';
+  const changes = readSettings({ [`index.blocks.${call.path.block}`]: blocked || null });
+  const datasets = await call.datasets();
+  for (const dataset of datasets) await changeSettings(dataset, changes);
+  const outcome = blocked ? 'blocked' : 'unblocked';
+  return {
+    ...ACKNOWLEDGED,
+    shards_acknowledged: true,
+    indices: datasets.map(({ name }) => ({ name, [outcome]: true })),
+  };
+}
+
+function changeSettings(dataset: Dataset, changes: SettingChanges, keepsExisting = false) {
+  return dataset.commit((state) => {
+    const before = state.declaration.settings;
+    const settings = { ...withChanges(before, changes), ...(keepsExisting && before) };
+    const onlyBlocks = Object.keys(changes).every((name) => name.startsWith('index.blocks.'));
+    if (!onlyBlocks && settings['index.blocks.read_only'] === 'true') checkBlocks(dataset.name, state, ['read_only']);
+    return { declare: { settings } };
+  });
+}

@@ -1,0 +1,111 @@
+import { describeAliases } from '../../documents/indices/aliases.ts';
+import type { Template, TemplateKind } from '../../documents/indices/templates.ts';
+import { expectObject } from '../../query/dsl/options.ts';
+import type { JsonObject } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { ApiError } from '../errors.ts';
+import type { Route } from '../route.ts';
+import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
+import { arrangeSettings } from './settings.ts';
+
+interface Family {
+  kind: TemplateKind;
+  /** As in paths and replies. */
+  noun: string;
+}
+
+const FAMILIES: Family[] = [
+  { kind: 'template', noun: 'index_template' },
+  { kind: 'component-template', noun: 'component_template' },
+  { kind: 'legacy-template', noun: 'template' },
+];
+
+export const TEMPLATE_ROUTES: Route[] = FAMILIES.flatMap((family): Route[] => [
+  {
+    methods: ['PUT', 'POST'],
+    path: `/_${family.noun}/{name}`,
+    right: 'admin',
+    summary: 'Defines a template for new indices',
+    parameters: ['create', 'cause', ...(family.kind === 'legacy-template' ? ['order'] : []), ...WAIT_PARAMETERS],
+    roles: SET_UP_ROLES,
+    handle: (call) => putTemplate(call, family),
+  },
+  {
+    methods: ['GET', 'HEAD'],
+    path: `/_${family.noun}/{name?}`,
+    right: 'any',
+    summary: 'The templates for new indices',
+    parameters: ['flat_settings', 'include_defaults', ...WAIT_PARAMETERS],
+    roles: SET_UP_ROLES,
+    handle: (call) => getTemplates(call, family),
+  },
+  {
+    methods: ['DELETE'],
+    path: `/_${family.noun}/{name}`,
+    right: 'admin',
+    summary: 'Removes templates',
+    parameters: WAIT_PARAMETERS,
+    handle: (call) => removeTemplates(call, family),
+  },
+]);
+
+async function putTemplate(call: Call, { kind }: Family) {
+  const { indices, logger } = call.services;
+  const name = call.path.name as string;
+  call.rights.require('admin', '*');
+  const order = call.url.integer('order', -Infinity);
+  const body: JsonObject = { ...(order !== undefined && { order }), ...expectObject(name, await call.json()) };
+  await indices.templates.put(kind, name, body, { create: call.url.flag('create') });
+  if (expectObject('template', body.template ?? {}).lifecycle) {
+    logger.warn({ template: name }, "the template's lifecycle has no effect; set retention in the config file");
+  }
+  return ACKNOWLEDGED;
+}
+
+async function named({ services, path }: Call, kind: TemplateKind): Promise<Template[]> {
+  return (await services.indices.templates.all(kind)).filter(({ name }) => isListed(path.name, name));
+}
+
+async function getTemplates(call: Call, { kind, noun }: Family) {
+  const found = await named(call, kind);
+  if (found.length === 0 && call.path.name !== undefined) {
+    if (kind !== 'legacy-template' && plainNames(call.path.name).length > 0) {
+      throw new ApiError(404, 'resource_not_found_exception', `${noun} matching [${call.path.name}] not found`);
+    }
+    call.reply.code(404);
+  }
+  const described = found.map((template) => [template.name, describe(call, kind, template)] as const);
+  if (kind === 'legacy-template') return Object.fromEntries(described);
+  return { [`${noun}s`]: described.map(([name, body]) => ({ name, [noun]: body })) };
+}
+
+function describe({ url }: Call, kind: TemplateKind, template: Template): JsonObject {
+  const { options, patterns, components, priority } = template;
+  const written = Object.fromEntries(options.keys().map((key) => [key, options.json(key) ?? null]));
+  const { settings, mappings, aliases } = template.outline();
+  const parts = {
+    settings: arrangeSettings(settings, url.flag('flat_settings')),
+    mappings,
+    aliases: describeAliases(aliases),
+  };
+  if (kind === 'legacy-template') return { ...written, order: priority, index_patterns: patterns, ...parts };
+  const given = expectObject('template', written.template ?? {});
+  const shown = { ...given, ...Object.fromEntries(Object.entries(parts).filter(([key]) => key in given)) };
+  return {
+    ...written,
+    ...(written.template && { template: shown }),
+    ...(kind === 'template' && { index_patterns: patterns, composed_of: components }),
+  };
+}
+
+async function removeTemplates(call: Call, { kind, noun }: Family) {
+  call.rights.require('admin', '*');
+  const names = (await named(call, kind)).map(({ name }) => name);
+  const missing = plainNames(call.path.name).find((name) => !names.includes(name));
+  if (missing !== undefined) {
+    const type = kind === 'component-template' ? 'resource_not_found_exception' : 'index_template_missing_exception';
+    throw new ApiError(404, type, `${noun} [${missing}] missing`);
+  }
+  await call.services.indices.templates.remove(kind, names);
+  return ACKNOWLEDGED;
+}
