@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
-import { FORMATS } from '../config/settings.ts';
+import { FORMATS, ROLLUP_TIERS } from '../config/settings.ts';
 import { messageOf } from '../storage/errors.ts';
 import {
   integerBetween,
@@ -95,6 +95,33 @@ program
   .description('check every checksum, and that the tiers add up')
   .option('--repair', 'set damaged files aside and rebuild what can be; stop other processes first')
   .action(async (_flags, command) => (await import('./commands/verify.ts')).runVerify(command.optsWithGlobals()));
+
+program
+  .command('export')
+  .description('write records or rollups to a file, or to standard output')
+  .argument('[file]', 'its name says the format: .parquet, .arrow, .csv or .jsonl')
+  .option('-o, --output <file>', 'the same as [file]', parseNonEmpty)
+  .addOption(
+    new Option('--format <format>', 'the format (default: by the name, or jsonl)').choices([
+      'parquet',
+      'arrow',
+      'csv',
+      'jsonl',
+    ]),
+  )
+  .addOption(
+    new Option('--tier <tier>', 'the tier (default: raw, or the finest of the view)').choices(['raw', ...ROLLUP_TIERS]),
+  )
+  .option('--view <name>', 'the view (default: the first at that tier that has the fields)')
+  .option('--from <time>', 'the first time, such as 2026-03-27T12:00:00Z or now-1d/d', parseNonEmpty)
+  .option('--to <time>', 'the first time to leave out', parseNonEmpty)
+  .addOption(new Option('--last <period>', 'only this much time, such as 1h').argParser(parsePeriod).conflicts('from'))
+  .option('--where <query>', 'a Lucene filter, such as "ip_proto:tcp AND port_dst:443"', parseNonEmpty)
+  .option('--fields <fields>', 'the columns, separated by commas (default: all)', parseList)
+  .addOption(dataset())
+  .action(async (file, _flags, command) =>
+    (await import('./commands/export.ts')).runExport(file, command.optsWithGlobals()),
+  );
 
 const rejects = program.command('rejects').description('work with dead letters: records that could not be stored');
 

@@ -19,7 +19,7 @@ const OTHER_FORMATS: [magic: RegExp, what: string, remedy: string][] = [
   [/^d0cf11e0/, 'a spreadsheet', 'save the sheet as CSV'],
   [/^(d4c3b2a1|a1b2c3d4|4d3cb2a1|a1b23c4d)/, 'a packet capture', 'have pmacctd or nfacctd read it'],
   [/^(425a683|fd377a58|04224d18)/, 'compressed with bzip2, xz or lz4', 'expand it first, or use gzip or zstd'],
-  [/^(50415231|4152524f5731)/, 'Parquet or Arrow', 'convert it to JSON lines'],
+  [/^(50415231|4152524f5731)/, 'Parquet or Arrow', 'give "weir import" the file itself, not compressed or piped'],
   [/^(fffe0000|0000feff)/, 'UTF-32 text', 'save it as UTF-8'],
   [/^.{514}7573746172/, 'a tar archive', 'unpack it first'],
 ];

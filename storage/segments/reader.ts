@@ -48,11 +48,7 @@ export class SegmentReader {
 
   async readWithDeleted(segment: Segment, names?: ReadonlySet<string>): Promise<Table> {
     const file = new SegmentFile(this.#store, segment, !names || segment.bytes <= SMALL_FILE_BYTES);
-    let directory = this.#directories.get(segment.file);
-    if (!directory) {
-      directory = JSON.parse(Buffer.from(await file.read(segment.directory)).toString()) as Directory;
-      this.#directories.set(segment.file, directory);
-    }
+    const directory = await this.#directoryIn(file, segment);
     const wanted = directory.filter(({ name }) => names?.has(name) ?? true);
     const columns = await Promise.all(wanted.map((stored) => this.#readColumn(file, segment, stored)));
     const table = { rows: segment.rows, columns };
@@ -62,6 +58,10 @@ export class SegmentReader {
     const column = this.#columns?.get(key) ?? countFrom(firstSeqNo, table);
     this.#columns?.set(key, column);
     return withColumns(table, column);
+  }
+
+  directory(segment: Segment): Promise<Directory> {
+    return this.#directoryIn(new SegmentFile(this.#store, segment, false), segment);
   }
 
   async idFilter(segment: Segment): Promise<IdFilter | undefined> {
@@ -82,6 +82,15 @@ export class SegmentReader {
       throw new DamagedFile(this.#store.locate(segment.file), `it has ${whole.length} bytes, not ${segment.bytes}`);
     }
     check(this.#store, segment, whole, segment.checksum);
+  }
+
+  async #directoryIn(file: SegmentFile, segment: Segment): Promise<Directory> {
+    let directory = this.#directories.get(segment.file);
+    if (!directory) {
+      directory = JSON.parse(Buffer.from(await file.read(segment.directory)).toString()) as Directory;
+      this.#directories.set(segment.file, directory);
+    }
+    return directory;
   }
 
   async #readColumn(file: SegmentFile, segment: Segment, stored: StoredColumn<ByteRange>): Promise<Column> {

@@ -2,6 +2,7 @@ import { type FileHandle, open } from 'node:fs/promises';
 import { userInfo } from 'node:os';
 import { messageOf } from '../../../storage/errors.ts';
 import { openContent, type ReadBytes, UnreadableInput } from '../../syntax/input.ts';
+import { openColumnar } from '../../syntax/parquet/open-columnar.ts';
 
 const OVERLAP_BYTES = 4096;
 
@@ -18,7 +19,7 @@ export async function withFile<Result>(
 ): Promise<Result> {
   const file = await open(path);
   try {
-    return await use(() => openContent(readFromStart(file)));
+    return await use(async () => (await openColumnar(file)) ?? openContent(readFromStart(file)));
   } finally {
     await file.close();
   }

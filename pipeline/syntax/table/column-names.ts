@@ -27,6 +27,7 @@ const KEY_OF_HEADING: [heading: string, key: string][] = [
   ),
   ...DIRECTED.flatMap((stem) => ['in', 'out'].map((way): [string, string] => [`${way}_${stem}`, `${stem}_${way}`])),
   ...WITH_SOURCE_TWIN.map((stem): [string, string] => [`src_${stem}`, `${stem}_src`]),
+  ['record_time', '@timestamp'],
   ['protocol', 'ip_proto'],
   ['tunnel_protocol', 'tunnel_ip_proto'],
   ['pref', 'local_pref'],

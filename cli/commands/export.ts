@@ -1,0 +1,65 @@
+import { resolveDate } from '../../query/time/date-math.ts';
+import { exportRows } from '../../rollups/export/export-rows.ts';
+import { type ExportFormat, formatOfFile } from '../../rollups/export/formats.ts';
+import { type ExportRequest, select } from '../../rollups/export/request.ts';
+import { holding } from '../../storage/datasets/holding.ts';
+import { describeRollup } from '../../storage/datasets/rollup.ts';
+import { SegmentReader } from '../../storage/segments/reader.ts';
+import { DAWN, DUSK, type Span } from '../../storage/values/time.ts';
+import { isStandardOutput, writeOutput } from '../output-file.ts';
+import { Site, type SiteFlags, settingsFrom } from '../site.ts';
+import { counted, warn } from '../terminal.ts';
+
+interface ExportFlags extends SiteFlags, Omit<ExportRequest, 'span'> {
+  dataset?: string;
+  output?: string;
+  format?: ExportFormat;
+  from?: string;
+  to?: string;
+  last?: number;
+}
+
+export async function runExport(file: string | undefined, flags: ExportFlags): Promise<void> {
+  if (file !== undefined && flags.output !== undefined) throw new Error('name the file once, with or without --output');
+  const path = file ?? flags.output ?? '-';
+  const format = chooseFormat(path, flags.format);
+  const now = Date.now();
+  const span = spanOf(flags, now);
+  const site = new Site(await settingsFrom(flags));
+  const known = (await site.existingDatasets()).map(({ name }) => name);
+  const dataset = await site.catalog.find(Site.choose(flags.dataset, known));
+  if (!dataset) throw new Error(`there is no dataset "${flags.dataset}", only ${known.join(', ')}`);
+
+  await holding([dataset], 'export', async ([{ state }]) => {
+    const { warnings, ...selection } = select(state, { ...flags, span }, now);
+    for (const warning of warnings) warn(warning);
+    const task = { ...selection, dataset: dataset.name, format, fields: flags.fields, knownFields: state.fields };
+    let rows = 0;
+    const parts = await exportRows(task, new SegmentReader(site.store), (more) => {
+      rows += more;
+    });
+    await writeOutput(path, parts);
+    const source = selection.rollup ? `view ${describeRollup(selection.rollup)}` : 'raw data';
+    process.stderr.write(`${dataset.name}: exported ${counted(rows, 'row')} of ${source}\n`);
+  }).catch((error: NodeJS.ErrnoException) => {
+    // A reader such as `head` has all that it wants.
+    if (error.code !== 'EPIPE' || error.syscall !== 'write' || !isStandardOutput(path)) throw error;
+  });
+}
+
+function chooseFormat(path: string, stated: ExportFormat | undefined): ExportFormat {
+  const format = stated ?? (isStandardOutput(path) ? 'jsonl' : formatOfFile(path));
+  if (!format) throw new Error(`"${path}" does not end in .parquet, .arrow, .csv or .jsonl; say which with --format`);
+  if (isStandardOutput(path) && process.stdout.isTTY && (format === 'parquet' || format === 'arrow')) {
+    throw new Error(`${format} is binary; name a file, or redirect the output`);
+  }
+  return format;
+}
+
+function spanOf({ from, to, last }: ExportFlags, now: number): Span {
+  const timeOf = (text: string | undefined) => (text === undefined ? undefined : resolveDate(text, { now }));
+  const end = timeOf(to);
+  const span = { start: last ? (end ?? now) - last : (timeOf(from) ?? DAWN), end: end ?? DUSK };
+  if (span.start >= span.end) throw new Error('--from must be before --to');
+  return span;
+}

@@ -1,0 +1,52 @@
+import * as arrow from 'apache-arrow';
+import type { Cell, CellType, Encoder, Heading } from './sheet.ts';
+
+const TYPES: Record<CellType, arrow.DataType> = {
+  keyword: new arrow.Utf8(),
+  long: new arrow.Int64(),
+  decimal: new arrow.Decimal(0, 38, 128),
+  double: new arrow.Float64(),
+  boolean: new arrow.Bool(),
+  date: new arrow.Timestamp(arrow.TimeUnit.MILLISECOND, 'UTC'),
+};
+
+/** Hands over at once what the writer has written, where its own queue would take any amount. */
+class Parts extends arrow.AsyncByteQueue {
+  readonly written: Uint8Array[] = [];
+
+  override write(part: Uint8Array): void {
+    this.written.push(part);
+  }
+}
+
+/** The IPC file format, uncompressed, with a record batch for each sheet. */
+export const encodeArrow: Encoder = async function* (headings, sheets) {
+  const fields = headings.map((heading) => new arrow.Field(heading.name, typeOf(heading), true));
+  const schema = new arrow.Schema(fields);
+  const parts = new Parts();
+  const writer = new arrow.RecordBatchFileWriter().reset(parts, schema);
+  for await (const { rows, columns } of sheets) {
+    const children = headings.map(({ type }, index) => {
+      const builder = arrow.makeBuilder({ type: fields[index].type, nullValues: [null] });
+      for (const cell of columns[index]) builder.append(toArrow(type, cell));
+      return builder.finish().flush();
+    });
+    const data = arrow.makeData({ type: new arrow.Struct(fields), length: rows, children });
+    writer.write(new arrow.RecordBatch(schema, data));
+    yield Buffer.concat(parts.written.splice(0));
+  }
+  writer.finish();
+  yield Buffer.concat(parts.written.splice(0));
+};
+
+function typeOf({ type, isList }: Heading): arrow.DataType {
+  return isList ? new arrow.List(new arrow.Field('item', TYPES[type], true)) : TYPES[type];
+}
+
+function toArrow(type: CellType, cell: Cell): unknown {
+  if (cell === null) return null;
+  if (Array.isArray(cell)) return cell.map((value) => toArrow(type, value));
+  if (type === 'long') return BigInt(cell);
+  if (type !== 'decimal') return cell;
+  return Uint32Array.from([0n, 32n, 64n, 96n], (shift) => Number(BigInt.asUintN(32, BigInt(cell) >> shift)));
+}

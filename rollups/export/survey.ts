@@ -1,0 +1,54 @@
+import { readField } from '../../storage/columns/cast.ts';
+import { type Column, isByteStrings, isNumbers } from '../../storage/columns/column.ts';
+import type { Table } from '../../storage/columns/table.ts';
+import type { Rollup } from '../../storage/datasets/rollup.ts';
+import { TIME } from '../../storage/fields.ts';
+import type { SegmentReader } from '../../storage/segments/reader.ts';
+import type { Segment } from '../../storage/segments/segment.ts';
+import { isSystemName } from '../../storage/system-fields.ts';
+import { fitsLong } from '../../storage/values/long.ts';
+import { rollUp } from '../work/roll-up.ts';
+import type { Trait } from './cells.ts';
+import type { Selection } from './request.ts';
+
+/** Files begin with their schema, so what the segments hold must be known before the first row. */
+export async function survey({ rollup, segments }: Selection, reader: SegmentReader): Promise<Trait[]> {
+  const traits = new Map<string, Trait>();
+  for (const segment of segments) {
+    const isUnfolded = rollup && segment.collection === 'raw';
+    const found = isUnfolded
+      ? (await folded(segment, rollup, reader)).columns.map(traitOf)
+      : await storedTraits(segment, reader);
+    for (const trait of found) traits.set(JSON.stringify(trait), trait);
+  }
+  return [...traits.values()];
+}
+
+async function storedTraits(segment: Segment, reader: SegmentReader): Promise<Trait[]> {
+  const directory = await reader.directory(segment);
+  const names = directory.map(({ name }) => name);
+  // In [1, 2.5] neither type's column has several values, so only their rows can tell.
+  const mixed = new Set(names.filter((name, index) => !isSystemName(name) && names.indexOf(name) < index));
+  const table = mixed.size > 0 ? await reader.read(segment, mixed) : { rows: 0, columns: [] };
+  return directory.map(({ name, type, listOffsets, values }) => ({
+    name,
+    type,
+    isList: listOffsets !== undefined || (mixed.has(name) && hasList(readField(table, { name, type: 'keyword' }))),
+    isWide: values.encoding === 'int128',
+  }));
+}
+
+function traitOf(column: Column): Trait {
+  const { name, type, values } = column;
+  const isWide = !isNumbers(values) && !isByteStrings(values) && !values.every(fitsLong);
+  return { name, type, isList: hasList(column), isWide };
+}
+
+function hasList(column: Column | undefined): boolean {
+  return column?.owners?.some((row, slot, owners) => row === owners[slot - 1]) ?? false;
+}
+
+/** What a raw segment will add to a rollup. */
+export async function folded(segment: Segment, rollup: Rollup, reader: SegmentReader): Promise<Table> {
+  return rollUp(await reader.read(segment, new Set([TIME.name, ...rollup.by, ...rollup.metrics])), rollup);
+}

@@ -1,0 +1,42 @@
+import { MINUTE } from '../values/time.ts';
+import type { Dataset } from './dataset.ts';
+import type { DatasetState } from './state.ts';
+
+/** How long a holder that was killed keeps files from being deleted. */
+const LIFETIME = 10 * MINUTE;
+const RENEW_EVERY = MINUTE;
+
+export interface Held {
+  dataset: Dataset;
+  state: DatasetState;
+  /** Of the log: above that of every upload in the state. */
+  version: number;
+}
+
+/** Keeps a snapshot of each dataset readable for as long as `use` takes. */
+export async function holding<Result>(
+  datasets: readonly Dataset[],
+  purpose: string,
+  use: (held: Held[]) => Promise<Result>,
+): Promise<Result> {
+  const pins = new Map<Dataset, string>();
+  // Neither failure can harm the result: a reader that has lost its pin misses a file, and a pin expires by itself.
+  const renew = () => Promise.allSettled([...pins].map(([dataset, id]) => dataset.pins.open(id, LIFETIME)));
+  const release = () => Promise.allSettled([...pins].map(([dataset, id]) => dataset.pins.release(id)));
+  const timer = setInterval(renew, RENEW_EVERY).unref();
+  try {
+    const held: Held[] = [];
+    for (const dataset of datasets) {
+      const id = (await dataset.pins.create(LIFETIME, { purpose })) as string;
+      pins.set(dataset, id);
+      const state = await dataset.pins.open(id);
+      const pin = (await dataset.snapshot()).pins.get(id);
+      if (!state || !pin || state.destroyed) throw new Error(`dataset "${dataset.name}" was deleted meanwhile`);
+      held.push({ dataset, state, version: pin.version });
+    }
+    return await use(held);
+  } finally {
+    clearInterval(timer);
+    await release();
+  }
+}
