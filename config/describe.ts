@@ -77,6 +77,7 @@ function describeDataset({ policy, batch, kafka, watch, avro }: DatasetSettings)
       ...Object.fromEntries(tierAges),
       grace: formatDuration(retention.grace),
       max_disk: retention.maxDisk === null ? undefined : formatExactSize(retention.maxDisk),
+      archive: retention.archive,
     },
     rejects: { retention: formatAge(rejects.retention), max_disk: formatExactSize(rejects.maxDisk) },
     rollups: { metrics, views: Object.fromEntries(views.map((view) => [view.name, describeView(view, tierAges)])) },

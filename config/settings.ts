@@ -72,7 +72,8 @@ export interface AvroSettings {
 /** How a dataset reads records and what it keeps. It is recorded in the dataset's log, so it is plain JSON. */
 export interface Policy {
   input: InputSettings;
-  retention: { raw: Age; grace: number; maxDisk: number | null };
+  /** `archive` is a folder or an S3 address, to which raw data is written before it expires. */
+  retention: { raw: Age; grace: number; maxDisk: number | null; archive?: string };
   /** How long dead letters are kept, and how much space they may take. */
   rejects: { retention: Age; maxDisk: number };
   metrics: string[];

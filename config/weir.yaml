@@ -61,6 +61,7 @@ datasets:
       1d: 5y # daily totals for five years
       grace: 24h # nothing leaves sooner than this after it arrived
       # max_disk: 200GB
+      # archive: s3://bucket/archive # or a folder: raw data is written there as Parquet before it expires
     # Records that were refused, kept for `weir rejects`.
     rejects:
       retention: 30d

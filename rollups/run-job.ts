@@ -4,6 +4,7 @@ import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import { isDeleted, type Segment, type SegmentDraft, withDeleted } from '../storage/segments/segment.ts';
 import { FENCE_EVERY, KEEP_RETIRED } from './due/due.ts';
 import type { Job, JobContext } from './job.ts';
+import { archive, markForArchive } from './jobs/archive.ts';
 import { drop, trim } from './jobs/expire.ts';
 import { compact, fold } from './jobs/fold-and-compact.ts';
 import { repair } from './jobs/repair.ts';
@@ -14,7 +15,8 @@ export type { JobContext };
 export async function runJob(dataset: Dataset, job: Job, context: JobContext): Promise<boolean> {
   if (job.kind === 'drop') return commit(dataset, context, [], (state) => drop(state, context.now()));
   if (job.kind === 'sweep') return sweep(dataset, context);
-  const work: typeof repair = { fold, compact, trim, repair }[job.kind];
+  if (job.kind === 'archive') await markForArchive(dataset, job.files[0], context.now());
+  const work: typeof repair = { fold, compact, trim, archive, repair }[job.kind];
   return withSnapshots([dataset], async ([before]) => {
     const inputs = job.files.flatMap((file) => before.segments.get(file) ?? []);
     const outcome = inputs.length === job.files.length && (await work(before, inputs, context, job));
@@ -33,9 +35,9 @@ export async function runJob(dataset: Dataset, job: Job, context: JobContext): P
 
 /** The rows of a job's inputs that were deleted while it ran. Undefined if an input has changed in any other way. */
 function deletedSince(inputs: Segment[], { segments }: DatasetState): number[] | undefined {
-  const latest = inputs.flatMap(({ file, foldedThrough }) => {
+  const latest = inputs.flatMap(({ file, foldedThrough, archiving }) => {
     const segment = segments.get(file);
-    return segment && segment.foldedThrough === foldedThrough ? segment : [];
+    return segment && segment.foldedThrough === foldedThrough && !segment.archiving === !archiving ? segment : [];
   });
   if (latest.length < inputs.length) return undefined;
   return latest.flatMap(({ deleted }, index) =>

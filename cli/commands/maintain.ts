@@ -22,6 +22,7 @@ const VERBS: [Job['kind'], toDo: string, done: string][] = [
   ['fold', 'roll up', 'rolled up'],
   ['compact', 'compact', 'compacted'],
   ['trim', 'remove expired rows from', 'removed expired rows from'],
+  ['archive', 'archive', 'archived'],
   ['drop', 'expire', 'expired'],
 ];
 

@@ -16,6 +16,7 @@ const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementatio
   fold: () => import('../../rollups/work/tasks.ts'),
   merge: () => import('../../rollups/work/tasks.ts'),
   trim: () => import('../../rollups/work/tasks.ts'),
+  encodeArchive: () => import('../../rollups/work/archive.ts'),
   repair: () => import('../../rollups/work/repair.ts'),
   findBuckets: () => import('../../rollups/work/erase.ts'),
   eraseRows: () => import('../../rollups/work/erase.ts'),

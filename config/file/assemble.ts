@@ -33,7 +33,7 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
   return {
     file,
     listsDatasets: datasets !== undefined,
-    data: data.startsWith('s3://') ? data : resolvePath(folder, data),
+    data: resolvePlace(folder, data),
     http: {
       ...defaults.http,
       ...address,
@@ -47,6 +47,10 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
     datasets: datasets ? Object.fromEntries(listed.filter(([name]) => !name.includes('*'))) : defaults.datasets,
     datasetPatterns: Object.fromEntries(listed.filter(([name]) => name.includes('*'))),
   };
+}
+
+function resolvePlace(folder: string, place: string): string {
+  return place.startsWith('s3://') ? place : resolvePath(folder, place);
 }
 
 function assembleSearch(keys: NonNullable<FileKeys['search']>, defaults: SearchSettings): SearchSettings {
@@ -80,12 +84,17 @@ function assemblePolicy(keys: DatasetKeys, defaults: Policy, folder: string): Po
   const { retention = {}, rejects = {}, rollups } = keys;
   const { format } = defaults.input;
   // Not `??`, which would replace the null that means forever.
-  const { raw = defaults.retention.raw, grace = defaults.retention.grace, max_disk, ...tierAges } = retention;
+  const { raw = defaults.retention.raw, grace = defaults.retention.grace, max_disk, archive, ...tierAges } = retention;
   const { retention: rejectsAge = defaults.rejects.retention } = rejects;
   const views = rollups?.views ?? (format === 'json' ? {} : DEFAULT_VIEWS);
   return {
     input: assembleInput(keys, defaults.input, folder),
-    retention: { raw, grace, maxDisk: max_disk ?? defaults.retention.maxDisk },
+    retention: {
+      raw,
+      grace,
+      maxDisk: max_disk ?? defaults.retention.maxDisk,
+      ...(archive && { archive: resolvePlace(folder, archive) }),
+    },
     rejects: { retention: rejectsAge, maxDisk: rejects.max_disk ?? defaults.rejects.maxDisk },
     metrics: rollups?.metrics ?? defaults.metrics,
     views: completeViews(views, { ...defaultTierRetention(format), ...tierAges }),

@@ -88,7 +88,15 @@ const batch = section({
 
 const tierAges = { '5m': age.optional(), '1h': age.optional(), '1d': age.optional() };
 
-const retention = section({ raw: age.optional(), ...tierAges, grace: duration.optional(), max_disk: size.optional() });
+const place = text('a folder or s3://bucket/prefix', /^(s3:\/\/[^/]|(?![a-z\d]+:\/\/)\S)/);
+
+const retention = section({
+  raw: age.optional(),
+  ...tierAges,
+  grace: duration.optional(),
+  max_disk: size.optional(),
+  archive: place.optional(),
+});
 
 const field = text('a field name').refine(
   (name) => name !== '@timestamp',
@@ -145,7 +153,7 @@ const redis = scalar(
 );
 
 export const fileSchema = section({
-  data: text('a folder or s3://bucket/prefix', /^(s3:\/\/[^/]|(?![a-z\d]+:\/\/)\S)/).optional(),
+  data: place.optional(),
   http: http.optional(),
   auth: auth.optional(),
   search: search.optional(),

@@ -22,10 +22,12 @@ export function dueJobs(state: DatasetState, occasion: Occasion): Job[] {
   const jobs: Job[] = [
     ...repairs,
     ...dueFolds(state, occasion),
-    ...filesOf(expiries.filter((expiry) => !takesWholeFile(expiry))).map(
+    ...filesOf(expiries.filter((expiry) => !takesWholeFile(expiry) && !expiry.archives)).map(
       (file): Job => ({ kind: 'trim', files: [file] }),
     ),
     ...dueCompactions(state, occasion, new Set([...leaving, ...repairs.flatMap(({ files }) => files)])),
+    // Last, so that an archive that is out of reach holds up nothing else.
+    ...filesOf(expiries.filter(({ archives }) => archives)).map((file): Job => ({ kind: 'archive', files: [file] })),
   ];
   if (dropped.length > 0) jobs.unshift({ kind: 'drop', files: dropped });
   // Twice the time, so that one sweep takes many files.

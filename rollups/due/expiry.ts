@@ -10,13 +10,28 @@ export interface Expiry {
   /** Its rows from this time on stay. At or past its end, the whole file goes. */
   keepFrom: number;
   cause: 'age' | 'max_disk';
+  /** The rows must be in the archive first. */
+  archives?: boolean;
 }
 
 /** A segment that is more than this share of `max_disk` is shortened, by at least a quarter, instead of dropped. */
 const LARGE_SHARE = 0.05;
 
-/** Only the wall clock counts here, so no record's time can move retention. */
 export function dueExpiries(state: DatasetState, now: number): Expiry[] {
+  const due = beyondRetention(state, now);
+  if (!state.policy.retention.archive) return due;
+  // Rows that may be in the archive leave as they were marked, even if they are no longer due.
+  const marked = segmentsOf(state, 'raw').flatMap((segment) =>
+    segment.archiving && !awaitsFolding(state, segment) ? { segment, ...segment.archiving } : [],
+  );
+  return [...marked, ...due.filter(({ segment }) => !segment.archiving)].map((expiry) => ({
+    ...expiry,
+    archives: expiry.segment.collection === 'raw',
+  }));
+}
+
+/** Only the wall clock counts here, so no record's time can move retention. */
+function beyondRetention(state: DatasetState, now: number): Expiry[] {
   const aged = [...state.segments.values()].flatMap((segment): Expiry[] => {
     const expiredUntil = horizon(state, segment, now);
     // Cutting only at the edges of windows rewrites a segment that spans many of them once for each.
@@ -47,8 +62,9 @@ export function dueExpiries(state: DatasetState, now: number): Expiry[] {
   ];
 }
 
-export function takesWholeFile({ segment, keepFrom }: Expiry): boolean {
-  return keepFrom >= segment.end;
+/** Whether a log entry is all that it takes. */
+export function takesWholeFile({ segment, keepFrom, archives }: Expiry): boolean {
+  return keepFrom >= segment.end && !archives;
 }
 
 /** The time before which this segment's rows may go. */

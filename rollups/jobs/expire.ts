@@ -6,15 +6,17 @@ import { type Collection, liveRows, type Segment } from '../../storage/segments/
 import { formatTime } from '../../storage/values/time.ts';
 import { dueExpiries, takesWholeFile } from '../due/expiry.ts';
 import { groupBy, totalRows } from '../due/segment-lists.ts';
-import { filesOf, type JobContext, type Outcome } from '../job.ts';
+import { filesOf, type Job, type JobContext, type Outcome } from '../job.ts';
 
 export async function trim(
   state: DatasetState,
   [segment]: Segment[],
   { worker, now }: JobContext,
+  { kind }: Job,
 ): Promise<Outcome | null> {
   const expiry = dueExpiries(state, now()).find((each) => each.segment === segment);
-  if (!expiry) return null;
+  // The job may have been planned before there was an archive.
+  if (!expiry || (expiry.archives && kind !== 'archive')) return null;
   const { collection, file } = segment;
   const { drafts, droppedUntil } = await worker.trim({
     segment,

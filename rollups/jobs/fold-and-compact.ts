@@ -17,7 +17,8 @@ export async function compact(
   segments: Segment[],
   { worker }: JobContext,
 ): Promise<Outcome | null> {
-  if (!haveEqualCoverage(state, segments)) return null;
+  const isLeaving = state.policy.retention.archive && segments.some(({ archiving }) => archiving);
+  if (isLeaving || !haveEqualCoverage(state, segments)) return null;
   const [{ collection }] = segments;
   const drafts = await worker.merge({
     // In order of arrival, positions and sequence numbers stay in long runs.

@@ -11,6 +11,7 @@ import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { DAWN, DUSK, type Span } from '../../storage/values/time.ts';
+import type { ArchiveTask } from './archive.ts';
 import { withoutCancelled } from './correct.ts';
 import type { EraseTask } from './erase.ts';
 import type { RepairTask } from './repair.ts';
@@ -21,6 +22,7 @@ export interface JobWorker {
   fold(task: FoldTask): Promise<SegmentDraft[]>;
   merge(task: MergeTask): Promise<SegmentDraft[]>;
   trim(task: TrimTask): Promise<Trimmed>;
+  encodeArchive(task: ArchiveTask): Promise<Uint8Array | null>;
   repair(task: RepairTask): Promise<SegmentDraft[]>;
   findBuckets(task: EraseTask): Promise<Span[]>;
   eraseRows(task: EraseTask): Promise<SegmentDraft[] | null>;

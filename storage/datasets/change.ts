@@ -18,6 +18,7 @@ export interface Change {
   retire?: string[];
   /** These raw segments are now in every rollup with an id up to `through`. */
   fold?: { files: string[]; through: number };
+  archiving?: [file: string, Segment['archiving']][];
   /** Records were written or deleted by id. `delete` lists sequence numbers by file. */
   revise?: { nextSeqNo: number; delete: [string, number[]][] };
   tombstones?: [string, { version: string; until: number }][];
@@ -122,12 +123,15 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
   },
 };
 
-function applyToSegments(segments: DatasetState['segments'], { add = [], retire, fold, revise }: Change, at: number) {
+function applyToSegments(segments: DatasetState['segments'], change: Change, at: number) {
+  const { add = [], retire, fold, revise } = change;
+  const leaving =
+    change.archiving?.map(([file, archiving]) => ({ ...(segments.get(file) as Segment), archiving })) ?? [];
   const marked = revise?.delete.map(([file, seqNos]) => withDeleted(segments.get(file) as Segment, seqNos, at)) ?? [];
   const folded = fold?.files.map((file) => ({ ...(segments.get(file) as Segment), foldedThrough: fold.through })) ?? [];
   return updated(
     segments,
-    [...add, ...folded, ...marked].map((segment) => [segment.file, segment]),
+    [...add, ...folded, ...marked, ...leaving].map((segment) => [segment.file, segment]),
     retire,
   );
 }

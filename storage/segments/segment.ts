@@ -29,6 +29,8 @@ export interface Segment extends SegmentContents {
   foldedThrough?: number;
   /** Raw only, until it is rewritten: what its sequence numbers count from. Without a column of them, rows count up. */
   firstSeqNo?: number;
+  /** Raw only: its rows from before `keepFrom` are on their way to the archive, and may be there already. */
+  archiving?: { keepFrom: number; cause: 'age' | 'max_disk' };
   /** Raw only: the sequence numbers of the rows that are deleted, ascending, and when the first of them was. */
   deleted?: { seqNos: readonly number[] | Float64Array; since: number };
 }
