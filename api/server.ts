@@ -4,6 +4,7 @@ import { Gate } from './access/gate.ts';
 import { type Right, Rights } from './access/rights.ts';
 import { Call } from './call.ts';
 import { ApiError, toApiError } from './errors.ts';
+import { redirectBrowsers } from './explorer/redirect.ts';
 import { drainOnClose } from './http/draining.ts';
 import { refuseUnknownRoute, refuseUnreadableRequest } from './http/refusals.ts';
 import { formatReplies } from './http/replies.ts';
@@ -47,6 +48,7 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
   });
   app.setErrorHandler(sendError);
   app.setNotFoundHandler(refuseUnknownRoute);
+  redirectBrowsers(app, basePath);
   // Also for a route that does not exist, so that nobody without a token gets a body read.
   app.addHook('onRequest', async (request) => {
     const { right = 'any' } = request.routeOptions.config as { right?: Right };

@@ -21,6 +21,8 @@ export function datasetStatus(name: string, state: DatasetState, kafka: KafkaSta
   const overfull = maxDisk !== null && bytes > maxDisk;
   return {
     name,
+    format: state.policy.input.format,
+    metrics: state.policy.metrics,
     bytes,
     max_disk: maxDisk,
     tiers: [tierStatus(state, null), ...state.rollups.map((rollup) => tierStatus(state, rollup))],
@@ -70,6 +72,7 @@ function tierStatus(state: DatasetState, rollup: Rollup | null) {
     from: optionalTime(start),
     until: optionalTime(end),
     retention: retention === null ? 'forever' : formatDuration(retention),
+    retention_seconds: retention === null ? null : retention / SECOND,
     complete_from: optionalTime(rollup?.completeFrom ?? state.rawCompleteFrom),
     closed_at: optionalTime(rollup?.until ?? DUSK),
   };

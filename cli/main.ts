@@ -36,7 +36,7 @@ const withKafka = (command: Command) =>
 
 program
   .command('demo')
-  .description('serve a throwaway store with a day of generated flows, and more arriving')
+  .description('serve a throwaway store with two weeks of generated flows, and more arriving')
   .addOption(port())
   .action(async (_flags, command) => (await import('./commands/demo.ts')).demo(command.optsWithGlobals()));
 

@@ -8,6 +8,7 @@ import { METADATA_ROUTES } from './metadata.ts';
 import { OPERATION_ROUTES } from './operations.ts';
 import { PIPELINE_ROUTES } from './pipelines.ts';
 import { SEARCH_ROUTES } from './search.ts';
+import { UI_ROUTES } from './ui.ts';
 
 export const ROUTES: readonly Route[] = [
   ...METADATA_ROUTES,
@@ -18,6 +19,7 @@ export const ROUTES: readonly Route[] = [
   ...PIPELINE_ROUTES,
   ...GRAFANA_ROUTES,
   ...OPERATION_ROUTES,
+  ...UI_ROUTES,
   {
     methods: ['GET'],
     path: '/_weir/openapi.json',

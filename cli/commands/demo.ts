@@ -3,11 +3,12 @@ import { mkdtemp } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { DEFAULT_DATASET, defaultSettings } from '../../config/defaults.ts';
+import { defaultSettings } from '../../config/defaults.ts';
 import { messageOf } from '../../storage/errors.ts';
-import { DAY, SECOND } from '../../storage/values/time.ts';
+import { SECOND } from '../../storage/values/time.ts';
 import { Appliance } from '../appliance.ts';
-import { generateFlows } from '../demo/traffic.ts';
+import { demoDatasets } from '../demo/datasets.ts';
+import { Feed } from '../demo/feed.ts';
 import { ROLES } from '../flags.ts';
 import { createLogger } from '../logger.ts';
 import { Site, type SiteFlags } from '../site.ts';
@@ -28,24 +29,18 @@ export async function demo(flags: DemoFlags): Promise<void> {
   // However it ends: after a second Ctrl-C, a crash, or when its terminal is closed.
   process.once('exit', () => rmSync(data, { recursive: true, force: true, maxRetries: 3 }));
   process.once('SIGHUP', () => process.exit(1));
-  const site = new Site({ ...defaults, data, http: { host, port } });
+  const site = new Site({ ...defaults, data, http: { host, port }, datasets: demoDatasets() });
   const logger = createLogger();
   const appliance = new Appliance(site, ROLES, logger);
   let timer: NodeJS.Timeout | undefined;
   let feeding: Promise<unknown> = Promise.resolve();
 
   async function start(): Promise<void> {
-    const dataset = await site.prepare(DEFAULT_DATASET);
-    let fedUntil = Date.now() - DAY;
-    const feed = () => {
-      const from = Math.max(fedUntil, Date.now() - DAY);
-      fedUntil = Date.now();
-      return appliance.ingest(dataset, generateFlows(from, fedUntil));
-    };
-    await feed();
+    const feed = new Feed(site, appliance, Date.now());
+    await feed.storeHistory();
     const url = await appliance.start();
     timer = setInterval(() => {
-      feeding = feeding.then(feed).catch((error) => logger.error(messageOf(error)));
+      feeding = feeding.then(() => feed.catchUp(Date.now())).catch((error) => logger.error(messageOf(error)));
     }, SECOND);
     print(welcome(url, data));
   }
@@ -69,7 +64,10 @@ function isFree(host: string, port: number): Promise<boolean> {
 function welcome(url: string, data: string): string {
   return `listening on ${url}
 
-Weir holds a day of generated flows, and more arrive every second. Ask it for the top talkers of the last hour:
+Explore it at ${url}/ui/
+
+Weir holds two weeks of generated flows and a day of web logs, and more arrive every second. Something odd happened
+about two hours ago: drag across it, and group by ip_dst. Or ask for the top talkers of the last hour:
 
   curl -s '${url}/flows/_search?pretty' -H 'content-type: application/json' -d '{
     "size": 0,

@@ -1,65 +1,85 @@
-import { DAY, MINUTE } from '../../storage/values/time.ts';
+import { MINUTE, SECOND, type Span } from '../../storage/values/time.ts';
+import { HABITS, type Habit, REFLECTIONS } from './habits.ts';
+import type { Network } from './network.ts';
+import { evenings, skewed, wander } from './rhythm.ts';
 
-const FLOWS_PER_MINUTE = 120;
+const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
+const BYTES_PER_MEGABIT = 125_000;
+const IPV6_SHARE = 0.25;
+const VICTIM = '100.64.3.80';
 
-const SERVICES = [
-  [443, 'tcp'],
-  [443, 'udp'],
-  [80, 'tcp'],
-  [53, 'udp'],
-  [22, 'tcp'],
-  [123, 'udp'],
-  [993, 'tcp'],
-  [3478, 'udp'],
-] as const;
-const COUNTRIES = ['US', 'DE', 'NL', 'GB', 'FR', 'SE', 'JP', 'BR'];
+/** Small habits get more than their share of the records, so that their curves are smooth too. */
+const WEIGHTS = HABITS.map(({ megabits }) => megabits ** 0.6);
+const TOTAL_WEIGHT = WEIGHTS.reduce((sum, weight) => sum + weight);
 
-/** A few values are common and most are rare, as in real traffic. */
-function skewed(count: number): number {
-  return Math.floor((count + 1) ** Math.random()) - 1;
-}
+/** Makes pmacct's JSON for the demo's network, in the order of time. */
+export class Traffic {
+  #time: number;
+  #turn = 0;
 
-/** pmacct's JSON for a small made-up network, from documentation addresses and AS numbers. It is busiest in the evening. */
-export function generateFlows(from: number, until: number): Buffer {
-  const lines: string[] = [];
-  for (let time = from; time < until; ) {
-    lines.push(JSON.stringify(flowAt(Math.floor(time))));
-    const busyness = 1 + 0.6 * Math.cos(2 * Math.PI * ((time % DAY) / DAY - 20 / 24));
-    time += MINUTE / (FLOWS_PER_MINUTE * busyness);
+  constructor(start: number) {
+    this.#time = start;
   }
-  return Buffer.from(lines.join('\n'));
+
+  /** The records up to a time, about `spacing` apart. The further apart they are, the more bytes each stands for. */
+  until(end: number, spacing = SECOND): object[] {
+    const flows: object[] = [];
+    while (this.#time < end) {
+      const gap = spacing / (0.6 + evenings(this.#time));
+      const at = this.#nextHabit();
+      const habit = HABITS[at];
+      const seconds = ((gap / SECOND) * TOTAL_WEIGHT) / WEIGHTS[at];
+      flows.push(
+        flowOf(habit, this.#time, habit.megabits * habit.rhythm(this.#time) * wander(at, this.#time) * seconds),
+      );
+      this.#time += gap;
+    }
+    return flows;
+  }
+
+  /** Steps of the golden ratio give each habit its turns far more evenly than dice would. */
+  #nextHabit(): number {
+    this.#turn = (this.#turn + GOLDEN_RATIO) % 1;
+    let rest = this.#turn * TOTAL_WEIGHT;
+    let at = 0;
+    while (at < WEIGHTS.length - 1 && rest >= WEIGHTS[at]) rest -= WEIGHTS[at++];
+    return at;
+  }
 }
 
-function flowAt(time: number) {
-  const [server, customer] = [skewed(250), skewed(500)];
-  const [service, protocol] = SERVICES[skewed(SERVICES.length)];
-  const ipv6 = Math.random() < 0.2;
-  const remote = {
-    ip: ipv6 ? `2001:db8:f::${server + 1}` : `203.0.113.${server + 1}`,
-    as: 64496 + (server % 12),
-    country: COUNTRIES[(server % 12) % COUNTRIES.length],
-    iface: 10 + (server % 3),
-    port: service,
-  };
-  const local = {
-    ip: ipv6 ? `2001:db8:a::${customer + 1}` : `100.64.${customer >> 7}.${(customer & 127) + 1}`,
-    as: 64511,
-    country: 'DE',
-    iface: 20 + (customer >> 7),
-    port: 32768 + Math.floor(Math.random() * 28000),
-  };
-  const inbound = Math.random() < 0.6;
-  const [source, destination] = inbound ? [remote, local] : [local, remote];
-  const packets = 1 + skewed(20_000);
+/** An NTP reflection attack on one host, which swells, holds and fades. */
+export function burst({ start, end }: Span): object[] {
+  const flows: object[] = [];
+  for (let time = start; time < end; time += SECOND) {
+    const strength = Math.min((time - start) / (2 * MINUTE), 1, (end - time) / (9 * MINUTE)) * wander(0, time * 5);
+    for (const habit of REFLECTIONS) {
+      flows.push({ ...flowOf(habit, time, habit.megabits * strength, false), ip_dst: VICTIM });
+    }
+  }
+  return flows;
+}
+
+function flowOf(habit: Habit, time: number, megabits: number, ipv6 = habit.port > 0 && Math.random() < IPV6_SHARE) {
+  const { remote, local, port, protocol, packetSize } = habit;
+  const endIn = (network: Network, iface: number, ownPort: number) => ({
+    network,
+    iface,
+    port: ownPort,
+    ip: hostIn(network, ipv6),
+  });
+  const server = endIn(remote, remote.link.index, port);
+  const client = endIn(local, local.link.index, port && 32768 + Math.floor(Math.random() * 28000));
+  const [source, destination] = habit.direction === 'in' ? [server, client] : [client, server];
+  const packets = Math.ceil((megabits * BYTES_PER_MEGABIT * (0.75 + Math.random() / 2)) / packetSize) || 1;
   return {
     event_type: 'purge',
-    peer_ip_src: `192.0.2.${1 + (server % 2)}`,
+    peer_ip_src: remote.link.exporter,
     iface_in: source.iface,
     iface_out: destination.iface,
-    as_src: source.as,
-    as_dst: destination.as,
-    country_ip_src: source.country,
-    country_ip_dst: destination.country,
+    as_src: source.network.as,
+    as_dst: destination.network.as,
+    country_ip_src: source.network.country,
+    country_ip_dst: destination.network.country,
     ip_src: source.ip,
     ip_dst: destination.ip,
     port_src: source.port,
@@ -67,6 +87,11 @@ function flowAt(time: number) {
     ip_proto: protocol,
     timestamp_start: new Date(time).toISOString(),
     packets,
-    bytes: packets * (inbound ? 1400 - skewed(1000) : 60 + skewed(600)),
+    bytes: packets * packetSize,
   };
+}
+
+function hostIn({ ipv4, ipv6 }: Network, wantsIpv6: boolean): string {
+  const host = 1 + skewed(2 ** (32 - ipv4.bits) - 2);
+  return wantsIpv6 ? `${ipv6}::${host.toString(16)}` : `${ipv4.prefix}.${ipv4.first + host}`;
 }

@@ -55,7 +55,7 @@ export function rejectedAt(table: Table, row: number): number {
   return Number(valuesOf(table, TIME, row)[0]);
 }
 
-function letterAt(table: Table, row: number): Letter {
+export function letterAt(table: Table, row: number): Letter {
   return {
     position: recordId(table, row),
     source: textAt(table, DEAD_LETTER.source, row),

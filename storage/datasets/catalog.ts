@@ -46,6 +46,10 @@ export class Catalog {
     this.#log = new CommitLog('catalog', CATALOG_MACHINE, context);
   }
 
+  get store(): LogContext['store'] {
+    return this.#context.store;
+  }
+
   /** The same for every process that uses this store, under whatever path. */
   async storeId(): Promise<string> {
     const { id } = await this.#log.commit((state) => (state.id ? null : { id: randomBytes(8).toString('hex') }));

@@ -1,0 +1,46 @@
+import { createHash } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import type { Call } from '../call.ts';
+import { ApiError } from '../errors.ts';
+
+/** Where the build puts the page, as seen from this module's compiled form. */
+const BUILT = new URL('../../ui/', import.meta.url);
+
+/** All that is served, so no part of a URL ever becomes a path. */
+export const FILE_TYPES = {
+  'index.html': 'text/html',
+  'explorer.js': 'text/javascript',
+  'explorer.css': 'text/css',
+  'icon.svg': 'image/svg+xml',
+};
+
+export type FileName = keyof typeof FILE_TYPES;
+
+/** The page shows text that strangers chose. It may run only its own script, and may turn no string into markup. */
+const POLICY = [
+  "default-src 'none'",
+  ...['script', 'style', 'img', 'connect'].map((kind) => `${kind}-src 'self'`),
+  "base-uri 'none'",
+  "form-action 'none'",
+  "frame-ancestors 'none'",
+  "require-trusted-types-for 'script'",
+  "trusted-types 'none'",
+].join('; ');
+
+export async function sendFile({ reply }: Call, name: FileName): Promise<string> {
+  const text = await readFile(new URL(name, BUILT), 'utf8').catch((error: NodeJS.ErrnoException) => {
+    if (error.code !== 'ENOENT') throw error;
+    throw new ApiError(404, 'resource_not_found_exception', 'The explorer is not built; run "npm run build".');
+  });
+  const etag = `W/"${createHash('sha256').update(text).digest('base64url')}"`;
+  reply.type(`${FILE_TYPES[name]}; charset=utf-8`).headers({
+    etag,
+    'cache-control': 'no-cache',
+    'content-security-policy': POLICY,
+    'referrer-policy': 'same-origin',
+    'x-content-type-options': 'nosniff',
+  });
+  if (reply.request.headers['if-none-match'] !== etag) return text;
+  reply.code(304);
+  return '';
+}

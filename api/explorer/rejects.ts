@@ -1,0 +1,50 @@
+import { DEAD_LETTER } from '../../pipeline/dead-letters.ts';
+import { letterAt, textAt } from '../../pipeline/rejects/list.ts';
+import { totalRows } from '../../rollups/due/segment-lists.ts';
+import type { Table } from '../../storage/columns/table.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { segmentsOf } from '../../storage/datasets/state.ts';
+import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
+import { SegmentReader } from '../../storage/segments/reader.ts';
+import { formatTime } from '../../storage/values/time.ts';
+import type { Call } from '../call.ts';
+import { illegalArgument } from '../errors.ts';
+
+const SIZE = { usual: 20, most: 1000 };
+const SHOWN_BYTES = 4096;
+
+export async function recentRejects(call: Call) {
+  const size = call.url.integer('size', 0) ?? SIZE.usual;
+  if (size > SIZE.most) throw illegalArgument(`[size] may be at most ${SIZE.most}, not ${size}.`);
+  const reader = new SegmentReader(call.services.catalog.store);
+  const datasets = await call.datasets(call.url.text('dataset') ?? '*');
+  return { datasets: await Promise.all(datasets.map((dataset) => newestLetters(dataset, reader, size))) };
+}
+
+/** Reads only the newest segments, for there may be a gigabyte of letters. */
+function newestLetters(dataset: Dataset, reader: SegmentReader, size: number) {
+  return withSnapshots([dataset], async ([state]) => {
+    const segments = segmentsOf(state, 'rejects').sort((a, b) => b.end - a.end);
+    const recent: ReturnType<typeof describeLetter>[] = [];
+    for (const segment of segments) {
+      if (recent.length === size) break;
+      const table = await reader.read(segment);
+      for (let row = table.rows - 1; row >= 0 && recent.length < size; row--) recent.push(describeLetter(table, row));
+    }
+    recent.sort((a, b) => Date.parse(b.rejected_at) - Date.parse(a.rejected_at));
+    return { name: dataset.name, total: totalRows(segments), recent };
+  });
+}
+
+function describeLetter(table: Table, row: number) {
+  const { position, source, rejectedAt, detail, bytes } = letterAt(table, row);
+  return {
+    position,
+    source,
+    rejected_at: formatTime(rejectedAt),
+    reason: textAt(table, DEAD_LETTER.reason, row),
+    detail,
+    bytes: bytes.length,
+    text: bytes.toString('utf8', 0, SHOWN_BYTES).trimEnd() + (bytes.length > SHOWN_BYTES ? '…' : ''),
+  };
+}

@@ -1,0 +1,74 @@
+import { maintain } from '../../rollups/maintain.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { SegmentReader } from '../../storage/segments/reader.ts';
+import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../storage/values/time.ts';
+import type { Appliance } from '../appliance.ts';
+import type { Site } from '../site.ts';
+import { warn } from '../terminal.ts';
+import { localTasks } from '../workers/local-tasks.ts';
+import { keptForever } from './datasets.ts';
+import { burst, Traffic } from './traffic.ts';
+import { WebLog } from './web-log.ts';
+
+/** Longer than the hourly tier is kept, so that the daily one is needed too. */
+const HISTORY = 15 * DAY;
+/** Older records leave only hourly totals behind, so a few of them will do. */
+const DETAILED = 26 * HOUR;
+const SPARSE_SPACING = 45 * SECOND;
+const BURST = { ago: 140 * MINUTE, lasts: 26 * MINUTE };
+
+const BROKEN_LINES = [
+  '{"event_type": "purge", "ip_src": "203.0.113.9", "ip_dst": "100.64.0',
+  '{"event_type": "purge", "ip_src": "203.0.113.300", "packets": 4, "bytes": 5200}',
+  '{"event_type": "purge", "ip_src": "203.0.113.7", "packets": 12, "bytes": "n/a"}',
+  '{"event_type": "purge", "ip_src": "203.0.113.7", "timestamp_start": "last Tuesday", "packets": 1, "bytes": 60}',
+];
+
+/** Fills the demo's store, and keeps it up to date. */
+export class Feed {
+  readonly #site: Site;
+  readonly #appliance: Appliance;
+  readonly #startedAt: number;
+  readonly #traffic: Traffic;
+  readonly #webLog: WebLog;
+
+  constructor(site: Site, appliance: Appliance, now: number) {
+    this.#site = site;
+    this.#appliance = appliance;
+    this.#startedAt = now;
+    this.#traffic = new Traffic(floorTo(now - HISTORY, DAY));
+    this.#webLog = new WebLog(now - DAY);
+  }
+
+  /** Resolves once the history is rolled up and its old parts have expired. */
+  async storeHistory(): Promise<void> {
+    const now = this.#startedAt;
+    const { policy } = this.#site.settingsOf('flows');
+    const flows = await this.#site.catalog.findOrCreate('flows', keptForever(policy));
+    const start = now - BURST.ago;
+    await Promise.all([
+      this.#store(flows, this.#traffic.until(floorTo(now - DETAILED, HOUR), SPARSE_SPACING)),
+      this.#store(flows, burst({ start, end: start + BURST.lasts })),
+      this.#appliance.ingest(flows, Buffer.from(BROKEN_LINES.join('\n'))),
+      this.catchUp(now),
+    ]);
+    const jobs = {
+      worker: localTasks(new SegmentReader(this.#site.store)),
+      now: Date.now,
+      notify: (_dataset: string, message: string) => warn(message),
+    };
+    await maintain(flows, jobs);
+    await flows.configure(policy);
+    await maintain(flows, jobs);
+  }
+
+  async catchUp(now: number): Promise<void> {
+    const [flows, web] = [await this.#site.prepare('flows'), await this.#site.prepare('web')];
+    await Promise.all([this.#store(flows, this.#traffic.until(now)), this.#store(web, this.#webLog.until(now))]);
+  }
+
+  async #store(dataset: Dataset, records: object[]): Promise<void> {
+    if (records.length === 0) return;
+    await this.#appliance.ingest(dataset, Buffer.from(records.map((record) => JSON.stringify(record)).join('\n')));
+  }
+}

@@ -1,0 +1,110 @@
+import { useEffect } from 'preact/hooks';
+import { ExplorePage } from './explore/explore-page.tsx';
+import { FirstRecords } from './parts/first-records.tsx';
+import { Failure, Loading, Notice } from './parts/notice.tsx';
+import { SignIn } from './parts/sign-in.tsx';
+import { PipelinePage } from './pipeline/pipeline-page.tsx';
+import { useRequest } from './state/use-request.ts';
+import { type Navigate, useView } from './state/use-view.ts';
+import { OF_ONE_DATASET, searchOf, type View } from './state/view.ts';
+import { get, hasToken, setToken, WeirError } from './weir/client.ts';
+import type { DatasetStatus, Status } from './weir/replies.ts';
+
+const PAGES = { explore: 'Explore', pipeline: 'Pipeline' } as const;
+const STATUS_EVERY = 2000;
+
+export function App() {
+  const [view, navigate] = useView();
+  const status = useRequest((signal) => get<Status>('_weir/status', signal), [], {
+    every: STATUS_EVERY,
+    until: isRefusal,
+  });
+  const datasets = status.value?.datasets ?? [];
+  const dataset = chooseDataset(datasets, view.dataset);
+
+  useEffect(() => {
+    document.title = [dataset?.name, PAGES[view.page], 'Weir'].filter(Boolean).join(' · ');
+  }, [dataset?.name, view.page]);
+
+  if (isRefusal(status.error)) return <SignIn refusal={status.error} onToken={status.retry} />;
+
+  function page() {
+    if (!status.value) return !status.error && <Loading />;
+    if (datasets.length === 0) return <FirstRecords />;
+    if (!dataset) return <Notice title={`There is no dataset “${view.dataset}”`}>Choose another above.</Notice>;
+    if (view.page === 'pipeline') return <PipelinePage key={dataset.name} dataset={dataset} />;
+    if (!holdsRecords(dataset)) return <FirstRecords dataset={dataset} />;
+    return <ExplorePage key={dataset.name} dataset={dataset} view={view} navigate={navigate} />;
+  }
+
+  return (
+    <>
+      <header class="masthead">
+        <a class="brand" href="./">
+          <img src="icon.svg" alt="" width="22" height="22" />
+          <span>Weir</span>
+        </a>
+        <PageLinks view={view} navigate={navigate} />
+        {datasets.length > 0 && (
+          <select
+            aria-label="Dataset"
+            value={dataset?.name ?? ''}
+            onChange={({ currentTarget }) => navigate({ ...OF_ONE_DATASET, dataset: currentTarget.value })}
+          >
+            {datasets.map(({ name }) => (
+              <option key={name} value={name}>
+                {name}
+              </option>
+            ))}
+          </select>
+        )}
+        {hasToken() && (
+          <button type="button" class="quiet" onClick={signOut}>
+            Sign out
+          </button>
+        )}
+      </header>
+      <main>
+        {status.error && <Failure error={status.error} onRetry={status.retry} />}
+        {page()}
+      </main>
+    </>
+  );
+}
+
+function PageLinks({ view, navigate }: { view: View; navigate: Navigate }) {
+  const open = (page: View['page']) => (event: MouseEvent) => {
+    if (event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    navigate({ page });
+  };
+  return (
+    <nav class="tabs">
+      {(['explore', 'pipeline'] as const).map((page) => (
+        <a key={page} href={`./${searchOf({ ...view, page })}`} aria-current={page === view.page} onClick={open(page)}>
+          {PAGES[page]}
+        </a>
+      ))}
+    </nav>
+  );
+}
+
+function chooseDataset(datasets: DatasetStatus[], asked: string): DatasetStatus | undefined {
+  if (asked) return datasets.find(({ name }) => name === asked);
+  const filled = datasets.filter(holdsRecords);
+  return filled.find(({ name }) => name === 'flows') ?? filled[0] ?? datasets[0];
+}
+
+function holdsRecords({ tiers }: DatasetStatus): boolean {
+  return tiers.some(({ rows }) => rows > 0);
+}
+
+/** Another token may help, and asking again with this one will not. */
+function isRefusal(error: Error | undefined): error is WeirError {
+  return error instanceof WeirError && (error.status === 401 || (error.status === 403 && hasToken()));
+}
+
+function signOut(): void {
+  setToken(null);
+  location.reload();
+}

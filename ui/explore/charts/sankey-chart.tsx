@@ -1,0 +1,93 @@
+import { useRef } from 'preact/hooks';
+import { useWidth } from '../../state/use-width.ts';
+import type { Answer, Group } from '../model/answer.ts';
+import { formatRate } from '../model/measures.ts';
+import { rateOver } from '../model/series.ts';
+import { colourOf } from './colours.ts';
+import { layOutSankey, type Ribbon } from './sankey-layout.ts';
+
+const NODE_WIDTH = 8;
+const HEADING = 24;
+const MARGIN = 6;
+/** With the gap around it, a lower node has no room for its label. */
+const LEAST_LABELLED = 2;
+const CHARACTER_WIDTH = 7;
+const RATE_CHARACTERS = 12;
+
+export function SankeyChart({ answer, highlighted }: { answer: Answer; highlighted?: Group }) {
+  const { question, groups } = answer;
+  const frame = useRef<HTMLDivElement>(null);
+  const width = useWidth(frame);
+  const height = Math.max(380, groups.length * 20);
+  const { columns, ribbons } = layOutSankey(answer, height - HEADING - MARGIN);
+  const stride = (width - NODE_WIDTH) / (columns.length - 1);
+  const rate = (total: number) => formatRate(rateOver(question, total, question), question.measure);
+  // The last two columns' labels share the space between them.
+  const room = Math.floor(stride / 2 / CHARACTER_WIDTH) - 1;
+  const showsRates = room > 2 * RATE_CHARACTERS;
+
+  return (
+    <div class="sankey" ref={frame}>
+      <svg
+        width={width}
+        height={height}
+        role="img"
+        aria-label="Shares between fields. The table below has the figures."
+      >
+        <g transform={`translate(0 ${HEADING})`}>
+          {ribbons.map((ribbon) => (
+            <path
+              key={ribbon.group.rank}
+              class={highlighted === ribbon.group ? 'ribbon lit' : 'ribbon'}
+              d={outline(ribbon, stride)}
+              fill={colourOf(ribbon.group)}
+            >
+              <title>{`${ribbon.group.label}: ${rate(Number(ribbon.group.total))}`}</title>
+            </path>
+          ))}
+          {columns.map((nodes, column) => {
+            const isLast = column === columns.length - 1;
+            return (
+              <g
+                key={question.by[column].name}
+                transform={`translate(${column * stride} 0)`}
+                text-anchor={isLast ? 'end' : 'start'}
+              >
+                <text class="heading" x={isLast ? NODE_WIDTH : 0} y={-10}>
+                  {shortened(question.by[column].name, room)}
+                </text>
+                {nodes.map((node) => (
+                  <g key={node.groups[0].rank}>
+                    <title>{`${node.label}: ${rate(node.total)}`}</title>
+                    <rect y={node.top} width={NODE_WIDTH} height={Math.max(node.height, 1)} rx="1.5" />
+                    {node.height >= LEAST_LABELLED && (
+                      <text x={isLast ? -MARGIN : NODE_WIDTH + MARGIN} y={node.top + node.height / 2} dy="0.35em">
+                        {shortened(node.label, showsRates ? room - RATE_CHARACTERS : room)}
+                        {showsRates && <tspan dx="6">{rate(node.total)}</tspan>}
+                      </text>
+                    )}
+                  </g>
+                ))}
+              </g>
+            );
+          })}
+        </g>
+      </svg>
+    </div>
+  );
+}
+
+function outline({ tops, height }: Ribbon, stride: number): string {
+  const thickness = Math.max(height, 0.75);
+  const pieces = tops.slice(1).map((end, column) => {
+    const [start, left, right] = [tops[column], column * stride + NODE_WIDTH, (column + 1) * stride];
+    const middle = (left + right) / 2;
+    const upper = `M${left} ${start}C${middle} ${start} ${middle} ${end} ${right} ${end}`;
+    return `${upper}v${thickness}C${middle} ${end + thickness} ${middle} ${start + thickness} ${left} ${start + thickness}z`;
+  });
+  return pieces.join('');
+}
+
+function shortened(text: string, length: number): string {
+  return text.length > length ? `${text.slice(0, Math.max(length - 1, 1))}…` : text;
+}

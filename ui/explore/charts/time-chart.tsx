@@ -1,0 +1,133 @@
+import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
+import uPlot from 'uplot';
+import { ceilTo, floorTo, formatSpan, SECOND, type Span } from '../../format/time.ts';
+import { useWidth } from '../../state/use-width.ts';
+import type { Answer, Group } from '../model/answer.ts';
+import { formatRate } from '../model/measures.ts';
+import { colourOf } from './colours.ts';
+import { plotOf } from './plot.ts';
+
+/** A shorter drag is a click that slipped. */
+const LEAST_DRAG = 6;
+const TOOLTIP_ROWS = 11;
+const DARK = matchMedia('(prefers-color-scheme: dark)');
+
+interface TimeChartProps {
+  answer: Answer;
+  stacked: boolean;
+  highlighted?: Group;
+  onZoom(span: Span): void;
+}
+
+interface Hover {
+  at: number;
+  span: Span;
+  x: number;
+}
+
+export function TimeChart({ answer, stacked, highlighted, onZoom }: TimeChartProps) {
+  const frame = useRef<HTMLDivElement>(null);
+  const chart = useRef<uPlot>(null);
+  const width = useWidth(frame);
+  const isDark = useIsDark();
+  const [hover, setHover] = useState<Hover>();
+
+  useLayoutEffect(() => {
+    if (!frame.current || width === 0) return;
+    const { steps, data, options } = plotOf(answer, stacked, getComputedStyle(frame.current));
+    const { step, to: end } = answer.question;
+
+    function setCursor({ cursor: { idx, left = 0 }, over }: uPlot): void {
+      setHover(typeof idx === 'number' ? { at: idx, span: steps[idx], x: over.offsetLeft + left } : undefined);
+    }
+
+    function setSelect(plot: uPlot): void {
+      const { left, width } = plot.select;
+      if (width < LEAST_DRAG) return;
+      const [from, to] = [left, left + width].map((x) => plot.posToVal(x, 'x') * SECOND);
+      onZoom({ from: floorTo(from, step), to: Math.min(ceilTo(to, step), end) });
+    }
+
+    const plot = new uPlot(
+      {
+        ...options,
+        width,
+        height: frame.current.clientHeight,
+        padding: [10, 16, 0, 0],
+        legend: { show: false },
+        focus: { alpha: 0.25 },
+        cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: LEAST_DRAG } },
+        hooks: { setCursor: [setCursor], setSelect: [setSelect] },
+      },
+      data,
+      frame.current,
+    );
+    chart.current = plot;
+    return () => {
+      plot.destroy();
+      setHover(undefined);
+    };
+  }, [answer, stacked, width, isDark]);
+
+  useEffect(() => {
+    const at = highlighted ? answer.groups.indexOf(highlighted) : -1;
+    chart.current?.setSeries(at < 0 ? null : at + 1, { focus: true });
+  }, [highlighted, answer]);
+
+  return (
+    <div class="chart">
+      <div class="frame" ref={frame} role="img" aria-label="Rates over time. The table below has the figures." />
+      {hover && <Tooltip answer={answer} hover={hover} width={width} />}
+    </div>
+  );
+}
+
+function Tooltip({
+  answer: { groups, question },
+  hover: { at, span, x },
+  width,
+}: {
+  answer: Answer;
+  hover: Hover;
+  width: number;
+}) {
+  const sum = (rateOf: (group: Group) => number) =>
+    formatRate(
+      groups.reduce((total, group) => total + rateOf(group), 0),
+      question.measure,
+    );
+  const busiest = groups.filter(({ rates }) => rates[at] > 0).sort((a, b) => b.rates[at] - a.rates[at]);
+  return (
+    <div class="popover tooltip" style={x < width / 2 ? { left: `${x + 16}px` } : { right: `${width - x + 16}px` }}>
+      <strong>{formatSpan(span)}</strong>
+      {busiest.slice(0, TOOLTIP_ROWS).map((group) => (
+        <p key={group.rank}>
+          <i class="swatch" style={{ background: colourOf(group) }} />
+          <span>{group.label}</span>
+          {formatRate(group.rates[at], question.measure)}
+        </p>
+      ))}
+      <p class="sum">
+        <span>Total</span>
+        {sum(({ rates }) => rates[at])}
+      </p>
+      {groups[0].previous && (
+        <p class="muted">
+          <span>Previous period</span>
+          {sum(({ previous }) => previous?.rates[at] ?? 0)}
+        </p>
+      )}
+    </div>
+  );
+}
+
+/** A canvas does not follow the style sheet, so it is drawn again when the theme changes. */
+function useIsDark(): boolean {
+  const [isDark, setDark] = useState(DARK.matches);
+  useEffect(() => {
+    const follow = () => setDark(DARK.matches);
+    DARK.addEventListener('change', follow);
+    return () => DARK.removeEventListener('change', follow);
+  }, []);
+  return isDark;
+}

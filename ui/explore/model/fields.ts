@@ -1,0 +1,34 @@
+import { get } from '../../weir/client.ts';
+import type { FieldCapabilities } from '../../weir/replies.ts';
+
+export const TIME_FIELD = '@timestamp';
+
+export interface Field {
+  name: string;
+  type: string;
+}
+
+export async function loadFields(dataset: string, signal: AbortSignal): Promise<Field[]> {
+  const { fields } = await get<FieldCapabilities>(`${encodeURIComponent(dataset)}/_field_caps?fields=*`, signal);
+  const usable = Object.entries(fields).flatMap(([name, types]) => {
+    const [{ type, aggregatable, metadata_field }] = Object.values(types);
+    return aggregatable && !metadata_field ? [{ name, type }] : [];
+  });
+  const twins = new Set(usable.filter(({ type }) => type === 'text').map(wholeValueOf));
+  return usable.filter(({ name }) => !twins.has(name));
+}
+
+/** The name under which a field is matched as a whole, and not by its words. */
+export function wholeValueOf({ name, type }: Field): string {
+  return type === 'text' ? `${name}.keyword` : name;
+}
+
+export function isNumeric({ type }: Field): boolean {
+  return /^(long|integer|short|byte|unsigned_long|double|\w*float)$/.test(type);
+}
+
+/** Those that start with the text come before those that only contain it. */
+export function fieldsLike(fields: Field[], text: string): Field[] {
+  const place = ({ name }: Field) => name.toLowerCase().indexOf(text.toLowerCase());
+  return fields.filter((field) => place(field) >= 0).sort((a, b) => Math.sign(place(a)) - Math.sign(place(b)));
+}

@@ -1,0 +1,45 @@
+import type { Cell } from '../../format/csv.ts';
+import type { Value } from '../../format/names.ts';
+import { isoTime } from '../../format/time.ts';
+import { search } from '../../weir/client.ts';
+import type { Json } from '../../weir/json.ts';
+import { TIME_FIELD } from './fields.ts';
+import type { Question } from './question.ts';
+import { recordsRequest } from './requests.ts';
+
+export interface StoredRecord {
+  /** Its id, which for Kafka, files and `_ingest` says where it was read. */
+  position: string;
+  time: number;
+  /** By dotted path. */
+  values: Map<string, Value>;
+}
+
+export async function loadRecords(question: Question, size: number, signal?: AbortSignal) {
+  const { hits, weir, took } = await search(question.dataset, recordsRequest(question, size), signal);
+  const records = hits.hits.map(({ _id, _source, sort: [time] }): StoredRecord => {
+    const values = new Map(flatten(_source, []));
+    values.delete(TIME_FIELD);
+    return { position: _id, time, values };
+  });
+  return { records, total: hits.total.value, provenance: weir, took };
+}
+
+export function namesIn(records: StoredRecord[]): string[] {
+  return [...new Set(records.flatMap(({ values }) => [...values.keys()]))];
+}
+
+export function recordsAsCells(records: StoredRecord[]): Cell[][] {
+  const names = namesIn(records);
+  return [
+    [TIME_FIELD, ...names, '_id'],
+    ...records.map(({ time, values, position }) => [isoTime(time), ...names.map((name) => values.get(name)), position]),
+  ];
+}
+
+function flatten(json: Json, path: string[]): [string, Value][] {
+  if (json === null) return [];
+  if (Array.isArray(json)) return [[path.join('.'), JSON.stringify(json)]];
+  if (typeof json !== 'object') return [[path.join('.'), json]];
+  return Object.entries(json).flatMap(([key, value]) => flatten(value, [...path, key]));
+}

@@ -1,0 +1,124 @@
+import type { ComponentChildren } from 'preact';
+import { formatChange, formatShare } from '../../format/units.ts';
+import { IconButton } from '../../parts/icon.tsx';
+import { useRequest } from '../../state/use-request.ts';
+import { colourOf } from '../charts/colours.ts';
+import type { Group } from '../model/answer.ts';
+import { type Figure, type Row, rowsAsCells, rowsOf } from '../model/figures.ts';
+import { narrowed } from '../model/lucene.ts';
+import { formatRate, formatTotal, type Measure } from '../model/measures.ts';
+import { loadPeaks } from '../model/peaks.ts';
+import { rankingRequest } from '../model/requests.ts';
+import { ExportButtons } from './export-buttons.tsx';
+import type { ResultsProps } from './results.tsx';
+import { ValueText } from './value-text.tsx';
+
+const COLUMNS: { figure: Figure; title: string; format(value: number, measure: Measure): string }[] = [
+  { figure: 'total', title: 'Total', format: formatTotal },
+  { figure: 'share', title: 'Share', format: formatShare },
+  { figure: 'change', title: 'Change', format: formatChange },
+  { figure: 'average', title: 'Average', format: formatRate },
+  { figure: 'peak', title: 'Peak', format: formatRate },
+  { figure: 'p95', title: 'p95', format: formatRate },
+];
+
+interface GroupsProps extends ResultsProps {
+  tabs: ComponentChildren;
+  onHighlight(group: Group | undefined): void;
+}
+
+export function GroupsPanel({ answer, view, navigate, tabs, onHighlight }: GroupsProps) {
+  const { question } = answer;
+  const { by, measure, filter, from, to } = question;
+  const request = useRequest((signal) => loadPeaks(answer, signal), [by, measure, filter, from, to, answer.keys]);
+  const peaks = request.stale || request.error ? undefined : request.value;
+  const rows = rowsOf(answer, peaks, view.sort);
+  const columns = COLUMNS.filter(({ figure }) => figure !== 'change' || question.compare);
+
+  function heading(column: string, title: string, isFigure: boolean) {
+    const order = view.sort === column ? 'ascending' : view.sort === `-${column}` ? 'descending' : undefined;
+    const descendsNext = order ? order === 'ascending' : isFigure;
+    return (
+      <th key={column} class={isFigure ? 'number' : undefined} aria-sort={order}>
+        <button type="button" onClick={() => navigate({ sort: descendsNext ? `-${column}` : column })}>
+          {title}
+        </button>
+      </th>
+    );
+  }
+
+  function line({ group, figures }: Row) {
+    const { key, label } = group;
+    const narrow = (keep: boolean) => key && navigate({ filter: narrowed(filter, by, key, keep) });
+    const swatch = <i class="swatch" style={{ background: colourOf(group) }} />;
+    function onClick({ target, altKey }: MouseEvent): void {
+      const isSelectingText = getSelection()?.isCollapsed === false;
+      if (!isSelectingText && !(target as Element).closest('button')) narrow(!altKey);
+    }
+    return (
+      <tr
+        key={group.rank}
+        class={key ? 'clickable' : undefined}
+        onClick={onClick}
+        onMouseEnter={() => onHighlight(group)}
+      >
+        {key?.map((value, at) => (
+          <td key={by[at].name}>
+            {at === 0 && swatch}
+            <ValueText field={by[at].name} value={value} />
+          </td>
+        )) ?? (
+          <td colSpan={Math.max(by.length, 1)}>
+            {swatch}
+            <span class="value">{label}</span>
+          </td>
+        )}
+        <td class="row-actions">
+          {key && <IconButton name="filter" label={`Only ${label}`} onClick={() => narrow(true)} />}
+          {key && <IconButton name="exclude" label={`Exclude ${label}`} onClick={() => narrow(false)} />}
+        </td>
+        {columns.map(({ figure, format }) => (
+          <td key={figure} class="number">
+            {figure === 'share' && (
+              <span class="meter">
+                <i style={{ width: `${Math.min(figures.share ?? 0, 1) * 100}%`, background: colourOf(group) }} />
+              </span>
+            )}
+            {figures[figure] === undefined ? <span class="muted">–</span> : format(figures[figure], measure)}
+          </td>
+        ))}
+      </tr>
+    );
+  }
+
+  return (
+    <section class="card" aria-label="Groups">
+      <header>
+        {tabs}
+        <ExportButtons
+          question={question}
+          request={rankingRequest(question)}
+          cells={request.stale ? undefined : () => rowsAsCells(answer, rows)}
+        />
+      </header>
+      <div class="scroller">
+        <table class="groups">
+          <thead>
+            <tr>
+              {by.length > 0 ? by.map(({ name }, at) => heading(String(at), name, false)) : <td />}
+              <td />
+              {columns.map(({ figure, title }) => heading(figure, title, true))}
+            </tr>
+          </thead>
+          <tbody onMouseLeave={() => onHighlight(undefined)}>{rows.map(line)}</tbody>
+        </table>
+      </div>
+      <footer>
+        {request.error && <p class="caveat">Peak and p95 are missing. {request.error.message}</p>}
+        {!request.error && (
+          <p class={peaks?.fine === false ? 'caveat' : undefined}>{peaks?.note ?? 'Finding the peaks…'}</p>
+        )}
+      </footer>
+    </section>
+  );
+}

@@ -1,0 +1,24 @@
+import type { Provenance } from '../../weir/replies.ts';
+
+/** Where an answer came from, and how far it can be trusted. */
+export function ProvenanceLine({
+  provenance: { tiers, exact, warnings },
+  took,
+}: {
+  provenance: Provenance;
+  took: number;
+}) {
+  return (
+    <>
+      <span class="provenance">
+        <span class={exact ? 'badge good' : 'badge warning'}>{exact ? 'Exact' : 'Not exact'}</span>
+        {tiers.length > 0 && `from ${tiers.join(' + ')} `}in {took} ms
+      </span>
+      {warnings.map((warning) => (
+        <p key={warning} class="caveat">
+          {warning}
+        </p>
+      ))}
+    </>
+  );
+}

@@ -1,0 +1,112 @@
+import { useState } from 'preact/hooks';
+import { formatDuration, formatSpan, zoneName } from '../../format/time.ts';
+import { Segmented } from '../../parts/segmented.tsx';
+import type { Navigate } from '../../state/use-view.ts';
+import type { View } from '../../state/view.ts';
+import { SankeyChart } from '../charts/sankey-chart.tsx';
+import { TimeChart } from '../charts/time-chart.tsx';
+import type { Answer, Group } from '../model/answer.ts';
+import { formatRate, formatTotal } from '../model/measures.ts';
+import { rangeOf } from '../model/range.ts';
+import { rateOver } from '../model/series.ts';
+import { GroupsPanel } from './groups-panel.tsx';
+import { ProvenanceLine } from './provenance-line.tsx';
+import { RecordsPanel } from './records-panel.tsx';
+
+export interface ResultsProps {
+  answer: Answer;
+  view: View;
+  navigate: Navigate;
+}
+
+export function Results(props: ResultsProps) {
+  const { answer, view, navigate } = props;
+  const { question, total, provenance, comparisonNote } = answer;
+  const [highlighted, setHighlighted] = useState<Group>();
+  const chart = view.chart === 'sankey' && question.by.length < 2 ? 'areas' : view.chart;
+  const tabs = (
+    <Segmented
+      label="Table"
+      options={[
+        { value: 'groups', text: 'Groups' },
+        { value: 'records', text: 'Records' },
+      ]}
+      value={view.tab}
+      onChange={(tab) => navigate({ tab })}
+    />
+  );
+
+  return (
+    <>
+      <section class="card" aria-label="Chart">
+        <header>
+          <h1 class="headline">
+            {formatRate(rateOver(question, total, question), question.measure)}
+            <span class="muted">average · {formatTotal(Number(total), question.measure)} in all</span>
+          </h1>
+          <ChartOptions {...props} chart={chart} />
+        </header>
+        {chart === 'sankey' ? (
+          <SankeyChart answer={answer} highlighted={highlighted} />
+        ) : (
+          <TimeChart
+            answer={answer}
+            stacked={chart === 'areas'}
+            highlighted={highlighted}
+            onZoom={(span) => navigate(rangeOf(span, Infinity))}
+          />
+        )}
+        <footer>
+          <span>
+            {formatSpan(question)} {zoneName()}
+            {chart !== 'sankey' && ` · steps of ${formatDuration(question.step)}`}
+            {chart !== 'sankey' && <span class="with-mouse"> · drag to zoom</span>}
+          </span>
+          <ProvenanceLine provenance={provenance} took={answer.took} />
+          {comparisonNote && <p class="caveat">{comparisonNote}</p>}
+        </footer>
+      </section>
+      {view.tab === 'groups' ? (
+        <GroupsPanel {...props} tabs={tabs} onHighlight={setHighlighted} />
+      ) : (
+        <RecordsPanel question={question} tabs={tabs} />
+      )}
+    </>
+  );
+}
+
+function ChartOptions({ answer, view, navigate, chart }: ResultsProps & { chart: View['chart'] }) {
+  return (
+    <div class="actions">
+      <label class="check">
+        <input type="checkbox" checked={view.compare} onChange={() => navigate({ compare: !view.compare })} />
+        Previous period
+      </label>
+      <select
+        aria-label="Step"
+        value={view.step}
+        onChange={({ currentTarget }) => navigate({ step: currentTarget.value as View['step'] })}
+      >
+        {['auto', '1m', '5m', '1h', '1d'].map((step) => (
+          <option key={step} value={step}>
+            Step: {step}
+          </option>
+        ))}
+      </select>
+      <Segmented
+        label="Chart type"
+        options={[
+          { value: 'areas', text: 'Areas' },
+          { value: 'lines', text: 'Lines' },
+          {
+            value: 'sankey',
+            text: 'Sankey',
+            whyNot: answer.question.by.length < 2 ? 'Group by two or more fields' : undefined,
+          },
+        ]}
+        value={chart}
+        onChange={(chosen) => navigate({ chart: chosen })}
+      />
+    </div>
+  );
+}

@@ -1,0 +1,59 @@
+import { ceilTo, DAY, floorTo, formatMoment, isoTime, MINUTE } from '../../format/time.ts';
+import { Notice } from '../../parts/notice.tsx';
+import type { ExploreProps } from '../explore-page.tsx';
+import { type Answer, completeFrom, withoutRemedy } from '../model/answer.ts';
+import { syntaxMistake } from '../model/lucene.ts';
+import { rangeOf, spanOf } from '../model/range.ts';
+
+export function Unanswered({ error, view, navigate, onRetry }: ExploreProps & { error: Error; onRetry(): void }) {
+  if (syntaxMistake(error)) return <Notice title="The filter has a mistake">It is marked above.</Notice>;
+  const since = completeFrom(error);
+  if (since === undefined) {
+    return (
+      <Notice title="Weir could not answer" tone="failure">
+        <p>{error.message}</p>
+        <button type="button" onClick={onRetry}>
+          Try again
+        </button>
+      </Notice>
+    );
+  }
+  const from = ceilTo(since, MINUTE);
+  const to = spanOf({ from: isoTime(from), to: view.to }, Date.now()) ? view.to : 'now';
+  return (
+    <Notice title="These fields do not reach back that far">
+      <p>{withoutRemedy(error)}</p>
+      <button type="button" class="primary" onClick={() => navigate({ from: isoTime(from), to })}>
+        Show from {formatMoment(from)}
+      </button>
+    </Notice>
+  );
+}
+
+/** Offers what is likeliest to help: another filter, or the time at which there are records. */
+export function NoRecords({ answer: { question, provenance }, dataset, navigate }: ExploreProps & { answer: Answer }) {
+  const finest = dataset.tiers.find(({ rows }) => rows > 0);
+  const [start, end] = [finest?.from, finest?.until].map((time) => Date.parse(time ?? ''));
+  const to = ceilTo(end, MINUTE);
+  const from = Math.max(to - DAY, floorTo(start, MINUTE));
+  const isElsewhere = end < question.from || from >= question.to;
+  return (
+    <Notice title={question.filter ? 'No records match this filter in this range' : 'No records in this range'}>
+      {provenance.warnings.map((warning) => (
+        <p key={warning}>{warning}</p>
+      ))}
+      <div class="actions">
+        {question.filter && (
+          <button type="button" onClick={() => navigate({ filter: '' })}>
+            Show all records
+          </button>
+        )}
+        {isElsewhere && (
+          <button type="button" class="primary" onClick={() => navigate(rangeOf({ from, to }, Infinity))}>
+            Go to the newest, {formatMoment(to)}
+          </button>
+        )}
+      </div>
+    </Notice>
+  );
+}

@@ -1,0 +1,36 @@
+import type { ComponentChildren } from 'preact';
+
+interface NoticeProps {
+  title: string;
+  tone?: 'plain' | 'failure';
+  children?: ComponentChildren;
+}
+
+/** Stands where an answer would be. */
+export function Notice({ title, tone = 'plain', children }: NoticeProps) {
+  return (
+    <div class={`notice ${tone}`} role={tone === 'failure' ? 'alert' : 'status'}>
+      <h2>{title}</h2>
+      {children}
+    </div>
+  );
+}
+
+export function Failure({ error, onRetry }: { error: Error; onRetry(): void }) {
+  return (
+    <div class="banner failure" role="alert">
+      <span>{error.message}</span>
+      <button type="button" onClick={onRetry}>
+        Try again
+      </button>
+    </div>
+  );
+}
+
+export function Loading() {
+  return (
+    <div class="notice loading" role="status">
+      Loading…
+    </div>
+  );
+}

@@ -1,0 +1,97 @@
+import type { Json } from './json.ts';
+
+/** A string holds the digits of an integer beyond 2^53. */
+export type Amount = number | string;
+
+export interface ErrorReply {
+  status: number;
+  error: { reason: string };
+}
+
+export interface Provenance {
+  tiers: string[];
+  exact: boolean;
+  warnings: string[];
+}
+
+export interface SearchReply<Aggregations> {
+  took: number;
+  hits: { total: { value: number }; hits: Hit[] };
+  aggregations: Aggregations;
+  weir: Provenance;
+}
+
+export interface Hit {
+  _id: string;
+  _source: Record<string, Json>;
+  sort: [time: number, ...rest: Json[]];
+}
+
+export interface FieldCapabilities {
+  fields: Record<string, Record<string, { type: string; aggregatable: boolean; metadata_field: boolean }>>;
+}
+
+export interface Status {
+  version: string;
+  datasets: DatasetStatus[];
+}
+
+export interface DatasetStatus {
+  name: string;
+  format: string;
+  metrics: string[];
+  bytes: number;
+  max_disk: number | null;
+  tiers: TierStatus[];
+  rows_awaiting_rollup: number;
+  sources: { source: string; read: number; stored: number; skipped: number; rejected: number }[];
+  dead_letters: number;
+  kafka: { connected: boolean; partitions: PartitionStatus[] } | null;
+  warnings: string[];
+  notices: { at: string; message: string }[];
+}
+
+export interface PartitionStatus {
+  topic: string;
+  partition: number;
+  stored: number;
+  end: number;
+  lag: number;
+}
+
+export interface TierStatus {
+  tier: 'raw' | '5m' | '1h' | '1d';
+  view: string | null;
+  by: string[] | null;
+  rows: number;
+  bytes: number;
+  from: string | null;
+  until: string | null;
+  retention: string;
+  retention_seconds: number | null;
+  complete_from: string | null;
+  closed_at: string | null;
+}
+
+export interface Rejects {
+  datasets: { name: string; total: number; recent: DeadLetter[] }[];
+}
+
+export interface DeadLetter {
+  position: string;
+  rejected_at: string;
+  reason: string;
+  detail: string;
+  text: string;
+}
+
+export interface Tasks {
+  nodes?: Record<string, { tasks: Record<string, Task> }>;
+}
+
+export interface Task {
+  action: string;
+  description?: string;
+  running_time_in_nanos: Amount;
+  status?: Partial<Record<'total' | 'created' | 'updated' | 'deleted' | 'noops' | 'version_conflicts', number>>;
+}
