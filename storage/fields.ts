@@ -72,6 +72,11 @@ export class Fields {
     return this.#searchable.withWords.has(name);
   }
 
+  /** Those that `stored_fields` can show. */
+  storedNames(): string[] {
+    return [...this.#searchable.stored];
+  }
+
   dateFormatOf(name: string): string | undefined {
     return this.#searchable.dateFormats.get(name);
   }

@@ -10,7 +10,7 @@ import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { IndexSettings } from '../../storage/datasets/declaration.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { emptyObject, isJsonObject, type JsonObject } from '../../storage/values/json.ts';
+import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { invalidRequest } from '../errors.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
@@ -33,8 +33,7 @@ export const SETTINGS_ROUTES: Route[] = [
     right: 'read',
     summary: 'The settings of each index',
     parameters: [...SHOW_SETTINGS_PARAMETERS, ...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
-    handle: (call) =>
-      byIndex(call, async ({ dataset }) => showSettings(call, await dataset.snapshot(), call.path.name)),
+    handle: getSettings,
   },
   {
     methods: ['PUT'],
@@ -79,6 +78,13 @@ export function arrangeSettings(settings: SettingChanges, flat = false): JsonObj
     object[parts.join('.')] = settings[name];
   }
   return root;
+}
+
+/** An index that has none of the settings asked for is left out. */
+async function getSettings(call: Call) {
+  const all = await byIndex(call, async ({ dataset }) => showSettings(call, await dataset.snapshot(), call.path.name));
+  const hasAny = (shown: Json) => Object.values(shown ?? {}).some((part) => Object.keys(part).length > 0);
+  return Object.fromEntries(Object.entries(all).filter(([, shown]) => hasAny(shown)));
 }
 
 async function putSettings(call: Call) {

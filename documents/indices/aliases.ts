@@ -1,6 +1,7 @@
 import { datasetNameProblem } from '../../config/names.ts';
 import { compileFilter } from '../../query/dsl/compile.ts';
 import { expectObject, Options } from '../../query/dsl/options.ts';
+import { QueryError } from '../../query/errors.ts';
 import type { Entry, Rearrangement } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { Fields, matchesName } from '../../storage/fields.ts';
@@ -22,9 +23,7 @@ export function readAlias(name: string, options: Options<string>): Alias {
   const problem = datasetNameProblem(name.toLowerCase());
   if (problem) throw invalidAlias(name, problem);
   const filter = options.json('filter');
-  // Without fields this checks only the query's form, since the index may have none yet.
-  if (filter !== undefined && !printJson(filter).includes('"nested"'))
-    compileFilter(filter, { fields: new Fields([]), now: 0 });
+  if (filter !== undefined) checkFilter(name, filter);
   const indexRouting = options.text('index_routing') ?? options.text('routing');
   if (indexRouting?.includes(',')) throw illegalArgument(`alias [${name}] has several index routing values`);
   return {
@@ -35,6 +34,17 @@ export function readAlias(name: string, options: Options<string>): Alias {
     isWriteIndex: options.flag('is_write_index'),
     isHidden: options.flag('is_hidden'),
   };
+}
+
+/** Only the query's form is checked, since the index may have no fields yet. */
+function checkFilter(alias: string, filter: Json): void {
+  try {
+    compileFilter(filter, { fields: new Fields([]), now: 0 });
+  } catch (error) {
+    if (!(error instanceof QueryError)) throw error;
+    if (error.type !== 'query_shard_exception')
+      throw illegalArgument(`failed to parse filter for alias [${alias}]: ${error.message}`);
+  }
 }
 
 /** The `aliases` of a new index or of a template. */

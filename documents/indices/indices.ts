@@ -46,7 +46,7 @@ export interface IndicesOptions {
 
 const STREAM_OUTLINE: Outline = {
   settings: {},
-  mappings: { properties: { [TIME.name]: { type: 'date' } } },
+  mappings: { _data_stream_timestamp: { enabled: true }, properties: { [TIME.name]: { type: 'date' } } },
   aliases: [],
 };
 

@@ -94,6 +94,7 @@ function readDynamicTemplate(name: string, json: Json): DynamicTemplate {
 
 function readProperty(name: string, json: Json, depth: number): Property {
   const { type = 'object', ...given } = objectAt(name, json);
+  if (Object.keys(json ?? {}).length === 0) throw badMapping(`No type specified for field [${name}]`);
   if (typeof type !== 'string') throw badMapping(`[type] of [${name}] must be a string`);
   const property = { type, ...readParameters(name, given, keysOf(name, type), depth) };
   if (type === 'alias' && typeof property.path !== 'string') throw badMapping(`the alias [${name}] needs a [path]`);

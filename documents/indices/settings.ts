@@ -74,7 +74,8 @@ function checkSetting(name: string, value: SettingChanges[string]): void {
   if (FLAGS.includes(name) ? text !== 'true' && text !== 'false' : isCount && !/^\d+$/.test(text)) {
     throw illegalArgument(`Failed to parse value [${text}] for setting [${name}]`);
   }
-  if (name === 'index.gc_deletes') keepDeletesFor({ [name]: text });
+  if (name === 'index.number_of_shards' && Number(text) < 1) throw illegalArgument(`[${name}] must be >= 1`);
+  if (name === 'index.gc_deletes' || name === 'index.refresh_interval') readDuration(text);
 }
 
 export function refuseFixedSettings(changes: SettingChanges, index: string): void {
@@ -92,7 +93,10 @@ export function withChanges(settings: IndexSettings, changes: SettingChanges): I
 
 /** How long a deleted id keeps its version, in milliseconds. */
 export function keepDeletesFor(settings: IndexSettings): number {
-  const text = String(settings['index.gc_deletes'] ?? DEFAULT_SETTINGS['index.gc_deletes']);
+  return readDuration(String(settings['index.gc_deletes'] ?? DEFAULT_SETTINGS['index.gc_deletes']));
+}
+
+function readDuration(text: string): number {
   return text === '0' || text === '-1' ? 0 : parseDuration(text);
 }
 

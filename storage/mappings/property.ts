@@ -29,6 +29,8 @@ export type DynamicTemplate = {
 
 export type RootProperty = Property & {
   _routing?: { required: boolean };
+  /** Whether every document must bring its time. */
+  _data_stream_timestamp?: { enabled: boolean };
   _meta?: JsonObject;
   date_detection?: boolean;
   dynamic_templates?: Record<string, DynamicTemplate>[];

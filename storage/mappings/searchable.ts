@@ -10,6 +10,7 @@ export class Searchable {
   /** Multi-fields and aliases, which have no columns of their own. */
   readonly synonyms = new Map<string, Field>();
   readonly dateFormats = new Map<string, string>();
+  readonly stored = new Set<string>();
   readonly nestedPaths = new Set<string>();
 
   constructor(schemas: readonly Schema[] = []) {
@@ -35,6 +36,7 @@ export class Searchable {
     const { name } = field;
     this.fields.push(field);
     if (isText(property)) this.withWords.add(name);
+    if (property.store) this.stored.add(name);
     if (property.format) this.dateFormats.set(name, property.format);
     for (const [suffix, other] of Object.entries(property.fields ?? {})) {
       this.#addSynonym(`${name}.${suffix}`, { name, type: columnTypeOf(other) ?? field.type }, other);

@@ -25,11 +25,14 @@ const FROM_IDENTITY = new Map<string, (hit: Hit) => Json[]>([
 ]);
 
 /** Each item is a name, a pattern, or `{"field": …, "format": …}`. */
-export function compileFields(options: Options<FieldsKey>, context: FilterContext): CompiledFields {
+export function compileFields(options: Options<FieldsKey | 'stored_fields'>, context: FilterContext): CompiledFields {
   const read: Field[] = [];
   const getters = new Map<string, (hit: Hit) => Json[]>();
+  const isAskedFor = (name: string) => options.list('stored_fields').some((item) => matchesName(String(item), name));
+  const stored = context.fields.storedNames().filter(isAskedFor);
   for (const key of FIELDS_KEYS) {
-    for (const { name, format } of options.list(key).flatMap((item) => expand(key, item, context))) {
+    const items = [...(key === 'fields' ? stored : []), ...options.list(key)];
+    for (const { name, format } of items.flatMap((item) => expand(key, item, context))) {
       const fromIdentity = FROM_IDENTITY.get(name);
       const field = fromIdentity ? undefined : findField(name, context);
       if (fromIdentity) getters.set(name, fromIdentity);

@@ -13,7 +13,7 @@ export interface SourceChoice {
   chooseSource: ((source: JsonObject) => JsonObject) | null;
 }
 
-/** No field is stored apart from the source, so naming stored fields can only take things away from a hit. */
+/** Naming stored fields leaves the source out, unless it is asked for as well. */
 export function readSourceChoice(options: Options<(typeof SOURCE_KEYS)[number]>): SourceChoice {
   const stored = options.json('stored_fields') === undefined ? ['_source'] : readNames(options.list('stored_fields'));
   const filter = readSourceFilter(options.json('_source') ?? stored.includes('_source'));

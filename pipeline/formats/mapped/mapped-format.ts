@@ -27,6 +27,8 @@ const UNWANTED: FieldRule = {
   read: () => new Rejection('unmapped-field', 'mapping set to strict, dynamic introduction of a field is not allowed'),
 };
 
+const UNTIMED = new Rejection('bad-time', `data stream timestamp field [${TIME.name}] is missing`);
+
 /** The format with a mapping's rules for every field that it has no rule of its own for. */
 export function withMapping(format: RecordFormat, declared: Declared, zone: TimeZone, ownTime: boolean): RecordFormat {
   const rules = new MappedRules(declared, zone);
@@ -36,8 +38,11 @@ export function withMapping(format: RecordFormat, declared: Declared, zone: Time
     if (format.timeFields.includes(path)) return ownTime || !format.verbatim ? own : (rules.forTime(path) ?? own);
     return path === TIME.name ? own : (own ?? rules.forPath(path));
   };
+  const needsTime =
+    Mapping.of(declared).root._data_stream_timestamp?.enabled && format.ruleFor(TIME.name) && format.verbatim;
   return {
     ...format,
+    dialectOf: (keys) => (needsTime && !keys.includes(TIME.name) ? UNTIMED : format.dialectOf(keys)),
     ruleFor(path) {
       let rule = remembered.get(path);
       if (rule === undefined) {

@@ -172,3 +172,10 @@ test('any name is a field like the others', async () => {
   expect(await refusal('PUT /docs/_doc/1', '{"__proto__":"x"}')).toBe('400 document_parsing_exception');
   expect(Object.keys((await ok('GET /docs/_mapping')).docs.mappings.properties)).toEqual(['__proto__', 'constructor']);
 });
+
+test('stored_fields shows the fields that are declared as stored', async () => {
+  const { ok } = await withMapping({ properties: { a: { type: 'long', store: true }, b: { type: 'long' } } });
+  await ok('PUT /docs/_doc/1', { a: '1', b: 2 });
+  const { hits } = await ok('POST /docs/_search', { stored_fields: '*' });
+  expect(hits.hits).toEqual([{ _index: 'docs', _id: '1', _score: 1, fields: { a: [1] } }]);
+});

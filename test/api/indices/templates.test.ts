@@ -87,6 +87,7 @@ test("Filebeat's set-up makes a data stream, which takes only create", async () 
   const actions = [{ create: {} }, event, { index: { _id: '1' } }, event, { delete: { _id: '1' } }];
   const { items } = await ok('POST /filebeat-8/_bulk', ndjson(actions));
   expect(items.map((item) => Object.values(item)[0].status)).toEqual([201, 400, 400]);
+  expect(await refusal('POST /filebeat-8/_doc', { message: 'when?' })).toBe('400 document_parsing_exception');
   expect((await ok('GET /_data_stream')).data_streams).toMatchObject([{ name: 'filebeat-8', template: 'filebeat-8' }]);
   expect(await refusal('DELETE /_index_template/filebeat-8')).toBe('400 illegal_argument_exception');
   await ok('DELETE /_data_stream/filebeat-8');
