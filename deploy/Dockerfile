@@ -1,6 +1,9 @@
 # This file has NOT been built. From the top of the repository:
 #
 #   docker build -f deploy/Dockerfile -t weir .
+#   docker run -p 9200:9200 -v ./weir.yaml:/etc/weir/weir.yaml:ro -v weir:/var/lib/weir weir
+#
+# The config file must have auth.tokens or auth.allow_anonymous, since the container listens beyond loopback.
 FROM node:22-slim AS build
 WORKDIR /opt/weir
 COPY . .
@@ -16,4 +19,4 @@ VOLUME /var/lib/weir
 EXPOSE 9200
 HEALTHCHECK CMD ["node", "-e", "fetch('http://127.0.0.1:9200/healthz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
 ENTRYPOINT ["node", "/opt/weir/dist/cli/main.js"]
-CMD ["serve", "--data", "/var/lib/weir", "--host", "0.0.0.0"]
+CMD ["serve", "--config", "/etc/weir/weir.yaml", "--data", "/var/lib/weir", "--host", "0.0.0.0"]

@@ -57,6 +57,7 @@ export const SHIPPER_ROUTES: Route[] = [
     summary: 'Removes a lifecycle policy',
     parameters: WAIT_PARAMETERS,
     async handle(call) {
+      call.rights.require('admin', '*');
       const policies = await policiesOf(call);
       await call.services.catalog.define('lifecycle', () => policies.map(([name]) => [name, null]));
       return ACKNOWLEDGED;
@@ -69,6 +70,7 @@ async function licenceOf({ services }: Call) {
 }
 
 async function putPolicy(call: Call) {
+  call.rights.require('admin', '*');
   const { catalog, logger, now } = call.services;
   const name = call.path.name as string;
   const body = new Options('_ilm/policy', await call.json(), ['policy'], 'x_content_parse_exception');

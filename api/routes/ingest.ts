@@ -1,4 +1,5 @@
 import type { Call } from '../call.ts';
+import { targetOfWrite } from '../documents/targets.ts';
 import type { Route } from '../route.ts';
 
 export const INGEST_ROUTES: Route[] = [
@@ -15,12 +16,7 @@ export const INGEST_ROUTES: Route[] = [
 ];
 
 async function ingest(call: Call) {
-  // Resolving the name first checks the caller's rights.
-  await call.entries(call.path.index, {});
-  const { dataset } = await call.services.indices.forWrite(call.path.index as string, {
-    action: 'create',
-    create: false,
-  });
+  const { dataset } = await targetOfWrite(call, call.path.index as string, { action: 'create', create: false });
   const { tally, examples } = await call.services.ingest(dataset, await call.body());
   const { read, stored, skipped, rejected } = tally;
   if (rejected === 0) return { read, stored, skipped, rejected };

@@ -16,7 +16,7 @@ export const METADATA_ROUTES: Route[] = [
   {
     methods: ['GET', 'HEAD'],
     path: '/',
-    right: 'read',
+    right: 'any',
     summary: 'The version of Elasticsearch whose API this is',
     parameters: [],
     roles: HANDSHAKE_ROLES,
@@ -25,7 +25,7 @@ export const METADATA_ROUTES: Route[] = [
   {
     methods: ['GET'],
     path: '/_cluster/health/{index?}',
-    right: 'read',
+    right: 'any',
     summary: 'Green if the datasets can be read',
     parameters: [...HEALTH_PARAMETERS, ...NODE_PARAMETERS],
     roles: HANDSHAKE_ROLES,

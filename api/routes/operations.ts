@@ -1,4 +1,3 @@
-import { messageOf } from '../../storage/errors.ts';
 import type { Call } from '../call.ts';
 import { EVERY_ROLE, type Route } from '../route.ts';
 
@@ -25,7 +24,8 @@ export const OPERATION_ROUTES: Route[] = [
     right: 'read',
     summary: 'Prometheus metrics',
     roles: EVERY_ROLE,
-    async handle({ services: { metrics, status }, reply }) {
+    async handle({ services: { metrics, status }, rights, reply }) {
+      rights.require('read', '*');
       const text = await metrics.render(await status());
       reply.type(metrics.contentType);
       return text;
@@ -37,17 +37,21 @@ export const OPERATION_ROUTES: Route[] = [
     right: 'read',
     summary: 'Tiers, sources, lag and warnings of each dataset',
     roles: EVERY_ROLE,
-    handle: async ({ services: { version, roles, status } }) => ({ version, roles, datasets: await status() }),
+    async handle({ services: { version, roles, status }, rights }) {
+      return { version, roles, datasets: (await status()).filter(({ name }) => rights.allows('read', name)) };
+    },
   },
 ];
 
 /** Kafka has no say in this: while it is away, queries are still answered. */
-async function readiness({ services: { catalog }, reply }: Call) {
+async function readiness({ services: { catalog, logger }, reply }: Call) {
   try {
     await Promise.all((await catalog.datasets()).map((dataset) => dataset.snapshot()));
     return { status: 'ready' };
   } catch (error) {
+    // Anyone may ask, and the reason names datasets and files.
+    logger.error({ err: error }, 'not ready');
     reply.code(503);
-    return { status: 'not ready', reason: messageOf(error) };
+    return { status: 'not ready', reason: 'The store cannot be read; the log says why.' };
   }
 }

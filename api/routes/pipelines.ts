@@ -29,6 +29,7 @@ export const PIPELINE_ROUTES: Route[] = [
     summary: 'Defines an ingest pipeline',
     parameters,
     async handle(call) {
+      call.rights.require('admin', '*');
       await pipelinesOf(call).put(call.path.id as string, (await call.json()) ?? null);
       return ACKNOWLEDGED;
     },
@@ -52,6 +53,7 @@ export const PIPELINE_ROUTES: Route[] = [
     summary: 'Removes ingest pipelines',
     parameters,
     async handle(call) {
+      call.rights.require('admin', '*');
       const names = (await named(call)).map(([name]) => name);
       if (names.length === 0 && !call.path.id?.includes('*')) {
         throw new ApiError(404, 'resource_not_found_exception', `pipeline [${call.path.id}] is missing`);
