@@ -1,7 +1,8 @@
-import type { SchemaElement } from 'hyparquet';
 import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
 import { compressZstd } from '../../storage/segments/zstd.ts';
 import type { Cell, CellType, Encoder, Heading } from './sheet.ts';
+
+type SchemaElement = ParquetWriter['schema'][number];
 
 const LEAVES: Record<CellType, Omit<SchemaElement, 'name'>> = {
   keyword: { type: 'BYTE_ARRAY', converted_type: 'UTF8' },
