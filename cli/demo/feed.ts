@@ -11,10 +11,10 @@ import { burst, Traffic } from './traffic.ts';
 import { WebLog } from './web-log.ts';
 
 /** Longer than the hourly tier is kept, so that the daily one is needed too. */
-const HISTORY = 15 * DAY;
+const HISTORY = 14 * DAY;
 /** Older records leave only hourly totals behind, so a few of them will do. */
-const DETAILED = 26 * HOUR;
-const SPARSE_SPACING = 45 * SECOND;
+const DETAILED = 25 * HOUR;
+const SPARSE_SPACING = 90 * SECOND;
 const BURST = { ago: 140 * MINUTE, lasts: 26 * MINUTE };
 
 const BROKEN_LINES = [

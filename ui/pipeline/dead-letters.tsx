@@ -17,7 +17,8 @@ export function DeadLetters({ dataset: { name, dead_letters: count } }: { datase
       aside={
         letters.length > 0 && (
           <>
-            The newest {letters.length} of {formatCount(count)}. <code>weir rejects replay</code> tries them again.
+            {letters.length < count && `The newest ${letters.length} of ${formatCount(count)}. `}{' '}
+            <code>weir rejects replay</code> tries them again.
           </>
         )
       }

@@ -30,8 +30,8 @@ export function plotOf({ question, groups }: Answer, stacked: boolean, theme: CS
   const points = { show: steps.length < 3 };
   const current = groups.map(colourOf).map((colour) => ({
     stroke: colour,
-    width: stacked ? 1 : 1.75,
-    fill: stacked ? `${colour}b0` : undefined,
+    width: stacked ? 0 : 1.75,
+    fill: stacked ? `${colour}cc` : undefined,
     points,
   }));
   const previous = stacked ? stack(earlier).slice(-1) : earlier;
@@ -64,7 +64,7 @@ export function plotOf({ question, groups }: Answer, stacked: boolean, theme: CS
         },
         {
           ...axis,
-          size: 72,
+          size: 80,
           space: 44,
           values: (_plot, ticks) => ticks.map((tick) => (tick ? formatRate(tick, question.measure) : '0')),
         },

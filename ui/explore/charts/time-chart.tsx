@@ -53,7 +53,7 @@ export function TimeChart({ answer, stacked, highlighted, onZoom }: TimeChartPro
         ...options,
         width,
         height: frame.current.clientHeight,
-        padding: [10, 16, 0, 0],
+        padding: [10, 22, 0, 0],
         legend: { show: false },
         focus: { alpha: 0.25 },
         cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: LEAST_DRAG } },

@@ -4,12 +4,14 @@ import type { DatasetStatus } from '../../weir/replies.ts';
 import { type Field, TIME_FIELD } from './fields.ts';
 import { fieldsIn } from './lucene.ts';
 import { type Measure, measuresFor } from './measures.ts';
-import { chooseStep, spanOf } from './range.ts';
+import { chooseStep, type Range, spanOf } from './range.ts';
 import { finestAt, type Grid, type Resolution, resolutionsFor } from './resolution.ts';
 
 /** A view, with the dataset's defaults filled in and its range pinned to times. */
 export interface Question extends Grid {
   dataset: string;
+  /** As it was asked, which stays the same while a live view moves on. */
+  range: Range;
   filter: string;
   measure: Measure;
   by: Field[];
@@ -30,6 +32,7 @@ export function questionOf(view: View, dataset: DatasetStatus, fields: Field[], 
   const aligned = ceilTo(span.from, step);
   return {
     dataset: dataset.name,
+    range: { from: view.from, to: view.to },
     from: view.from.startsWith('now') && aligned < span.to ? aligned : span.from,
     to: span.to,
     step,

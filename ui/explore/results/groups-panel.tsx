@@ -1,16 +1,15 @@
 import type { ComponentChildren } from 'preact';
 import { formatChange, formatShare } from '../../format/units.ts';
 import { IconButton } from '../../parts/icon.tsx';
-import { useRequest } from '../../state/use-request.ts';
 import { colourOf } from '../charts/colours.ts';
 import type { Group } from '../model/answer.ts';
 import { type Figure, type Row, rowsAsCells, rowsOf } from '../model/figures.ts';
 import { narrowed } from '../model/lucene.ts';
 import { formatRate, formatTotal, type Measure } from '../model/measures.ts';
-import { loadPeaks } from '../model/peaks.ts';
 import { rankingRequest } from '../model/requests.ts';
 import { ExportButtons } from './export-buttons.tsx';
 import type { ResultsProps } from './results.tsx';
+import { usePeaks } from './use-peaks.ts';
 import { ValueText } from './value-text.tsx';
 
 const COLUMNS: { figure: Figure; title: string; format(value: number, measure: Measure): string }[] = [
@@ -29,9 +28,8 @@ interface GroupsProps extends ResultsProps {
 
 export function GroupsPanel({ answer, view, navigate, tabs, onHighlight }: GroupsProps) {
   const { question } = answer;
-  const { by, measure, filter, from, to } = question;
-  const request = useRequest((signal) => loadPeaks(answer, signal), [by, measure, filter, from, to, answer.keys]);
-  const peaks = request.stale || request.error ? undefined : request.value;
+  const { by, measure, filter } = question;
+  const { peaks, error } = usePeaks(answer);
   const rows = rowsOf(answer, peaks, view.sort);
   const columns = COLUMNS.filter(({ figure }) => figure !== 'change' || question.compare);
 
@@ -98,7 +96,7 @@ export function GroupsPanel({ answer, view, navigate, tabs, onHighlight }: Group
         <ExportButtons
           question={question}
           request={rankingRequest(question)}
-          cells={request.stale ? undefined : () => rowsAsCells(answer, rows)}
+          cells={peaks || error ? () => rowsAsCells(answer, rows) : undefined}
         />
       </header>
       <div class="scroller">
@@ -114,10 +112,8 @@ export function GroupsPanel({ answer, view, navigate, tabs, onHighlight }: Group
         </table>
       </div>
       <footer>
-        {request.error && <p class="caveat">Peak and p95 are missing. {request.error.message}</p>}
-        {!request.error && (
-          <p class={peaks?.fine === false ? 'caveat' : undefined}>{peaks?.note ?? 'Finding the peaks…'}</p>
-        )}
+        {error && <p class="caveat">Peak and p95 are missing. {error.message}</p>}
+        {!error && <p class={peaks?.fine === false ? 'caveat' : undefined}>{peaks?.note ?? 'Finding the peaks…'}</p>}
       </footer>
     </section>
   );

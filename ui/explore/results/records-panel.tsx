@@ -1,9 +1,11 @@
 import type { ComponentChildren } from 'preact';
 import { useState } from 'preact/hooks';
+import type { Value } from '../../format/names.ts';
 import { localTime } from '../../format/time.ts';
 import { formatCount } from '../../format/units.ts';
 import { Failure, Loading } from '../../parts/notice.tsx';
 import { useRequest } from '../../state/use-request.ts';
+import type { Answer } from '../model/answer.ts';
 import type { Question } from '../model/question.ts';
 import { loadRecords, namesIn, recordsAsCells, type StoredRecord } from '../model/records.ts';
 import { recordsRequest } from '../model/requests.ts';
@@ -18,12 +20,13 @@ const MOST_SAVED = 10_000;
 const MOST_COLUMNS = 8;
 const FLOW_COLUMNS = ['ip_src', 'port_src', 'ip_dst', 'port_dst', 'ip_proto', 'packets', 'bytes'];
 
-export function RecordsPanel({ question, tabs }: { question: Question; tabs: ComponentChildren }) {
+export function RecordsPanel({ answer, tabs }: { answer: Answer; tabs: ComponentChildren }) {
   const [size, setSize] = useState(PAGE);
+  const { question } = answer;
   const { from, to, filter } = question;
   const { value, error, stale, retry } = useRequest(
     (signal) => loadRecords(question, size, signal),
-    [from, to, filter, size],
+    [from, to, filter, size, answer.records],
   );
   const records = value?.records ?? [];
   const columns = chooseColumns(records, question);
@@ -43,13 +46,15 @@ export function RecordsPanel({ question, tabs }: { question: Question; tabs: Com
       {!value && !error && <Loading />}
       {value && !error && (
         <>
-          <div class="scroller" aria-busy={stale}>
+          <div class="scroller records" aria-busy={stale}>
             {records.length === 0 && <p class="nothing">No single records are kept for this range.</p>}
             <table hidden={records.length === 0}>
               <thead>
                 <tr>
                   {['Time', ...columns, 'Source position'].map((title) => (
-                    <th key={title}>{title}</th>
+                    <th key={title} class={isCounter(title) ? 'number' : undefined}>
+                      {title}
+                    </th>
                   ))}
                 </tr>
               </thead>
@@ -88,7 +93,7 @@ function RecordRow({ record: { time, values, position }, columns }: { record: St
           </button>
         </td>
         {columns.map((name) => (
-          <td key={name}>{values.has(name) && <ValueText field={name} value={values.get(name) ?? null} />}</td>
+          <ValueCell key={name} field={name} value={values.get(name)} />
         ))}
         <td class="position">{position}</td>
       </tr>
@@ -108,6 +113,15 @@ function RecordRow({ record: { time, values, position }, columns }: { record: St
       )}
     </>
   );
+}
+
+function ValueCell({ field, value }: { field: string; value: Value | undefined }) {
+  if (isCounter(field) && Number.isInteger(value)) return <td class="number">{formatCount(Number(value))}</td>;
+  return <td>{value !== undefined && <ValueText field={field} value={value} />}</td>;
+}
+
+function isCounter(field: string): boolean {
+  return field === 'bytes' || field === 'packets';
 }
 
 /** A flow's usual columns, or a document's first ones, and those that are grouped by. */

@@ -69,7 +69,7 @@ export function Results(props: ResultsProps) {
       {view.tab === 'groups' ? (
         <GroupsPanel {...props} tabs={tabs} onHighlight={setHighlighted} />
       ) : (
-        <RecordsPanel question={question} tabs={tabs} />
+        <RecordsPanel answer={answer} tabs={tabs} />
       )}
     </>
   );
@@ -84,6 +84,7 @@ function ChartOptions({ answer, view, navigate, chart }: ResultsProps & { chart:
       </label>
       <select
         aria-label="Step"
+        hidden={chart === 'sankey'}
         value={view.step}
         onChange={({ currentTarget }) => navigate({ step: currentTarget.value as View['step'] })}
       >
