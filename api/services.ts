@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import type { AuthSettings, SearchSettings } from '../config/settings.ts';
 import type { Indices } from '../documents/indices/indices.ts';
 import type { Records } from '../documents/records.ts';
+import type { TaskManager } from '../documents/tasks/task-manager.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
 import type { QueryEngine } from '../query/engine.ts';
 import type { Catalog } from '../storage/datasets/catalog.ts';
@@ -14,6 +15,7 @@ export interface Services {
   catalog: Catalog;
   indices: Indices;
   records: Records;
+  tasks: TaskManager;
   engine: QueryEngine;
   metrics: Metrics;
   logger: Logger;

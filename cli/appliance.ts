@@ -7,6 +7,7 @@ import { datasetStatus } from '../api/status.ts';
 import { Indices } from '../documents/indices/indices.ts';
 import { Records } from '../documents/records.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
+import { TaskManager } from '../documents/tasks/task-manager.ts';
 import { replaceById } from '../documents/write/replace-by-id.ts';
 import type { Backoff } from '../pipeline/batcher.ts';
 import { BRIEF, type IntakeOptions, openIntake, PATIENT } from '../pipeline/dataset-intake.ts';
@@ -39,6 +40,7 @@ export class Appliance {
   readonly #metrics = new Metrics();
   readonly #server: ReturnType<typeof createServer>;
   readonly #scheduler: Scheduler;
+  readonly #tasks: TaskManager;
   readonly #kafkaSources = new Map<string, KafkaSource>();
   readonly #watchers = new Map<string, FolderWatcher>();
   readonly #requestSources = new WeakMap<Dataset, RequestSource>();
@@ -56,11 +58,24 @@ export class Appliance {
     this.#deletions = new DeletionWatch((name) => this.#feedAfresh(name), logger);
     const jobs = { worker: this.#threads.pool(1), now: Date.now };
     const notify = (dataset: string, message: string) => logger.warn({ dataset }, message);
+    const indices = new Indices(catalog, (name, format) => site.policyFor(name, format), settings.indices);
+    const records = new Records(this.#byId);
+    this.#tasks = new TaskManager({
+      catalog,
+      indices,
+      records,
+      logger,
+      store: site.store,
+      remote: settings.reindex.remote,
+      worker: this.#threads.taskWorker(),
+      now: Date.now,
+    });
     this.#server = createServer(
       {
         catalog,
-        indices: new Indices(catalog, (name, format) => site.policyFor(name, format), settings.indices),
-        records: new Records(this.#byId),
+        indices,
+        records,
+        tasks: this.#tasks,
         logger,
         roles,
         version: VERSION,
@@ -92,7 +107,10 @@ export class Appliance {
     for (const name of Object.keys(this.#site.settings.datasets)) datasets.push(...(await this.#prepare(name)));
     const url = await this.#listen();
     if (this.#roles.includes('ingest')) for (const dataset of datasets) await this.#feed(dataset);
-    if (this.#roles.includes('worker')) await this.#scheduler.start();
+    if (this.#roles.includes('worker')) {
+      await this.#scheduler.start();
+      await this.#tasks.start(this.#site.settings.redis);
+    }
     return url;
   }
 
@@ -100,7 +118,12 @@ export class Appliance {
   async stop(): Promise<void> {
     await this.#deletions.stop();
     const sources = [...this.#kafkaSources.values(), ...this.#watchers.values()];
-    await Promise.all([this.#server.close(), this.#scheduler.stop(), ...sources.map((source) => source.stop())]);
+    await Promise.all([
+      this.#server.close(),
+      this.#scheduler.stop(),
+      this.#tasks.stop(),
+      ...sources.map((source) => source.stop()),
+    ]);
     await this.#threads.stop();
   }
 

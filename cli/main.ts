@@ -79,6 +79,19 @@ program
   );
 
 program
+  .command('reindex')
+  .description('copy the raw records of one dataset into another, and go on with it after an interruption')
+  .argument('<source>', 'a dataset or an alias')
+  .argument('<dest>', 'created if need be')
+  .option('--alias <name>', 'move this alias from the source to the copy if their raw counts agree', parseNonEmpty)
+  .option('--slices <n>', 'how many parts workers can share', integerBetween(1, 1024), 1)
+  .option('--requests-per-second <n>', 'at most this many records a second', integerBetween(1, 1_000_000_000))
+  .addOption(json())
+  .action(async (source, dest, _flags, command) =>
+    (await import('./commands/reindex.ts')).reindex(source, dest, command.optsWithGlobals()),
+  );
+
+program
   .command('maintain')
   .description('roll up, compact and expire all that is due, then exit')
   .option('--dry-run', 'only say what is due')

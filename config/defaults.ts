@@ -56,6 +56,7 @@ export function defaultSettings(folder = process.cwd()): Settings {
     auth: { tokens: [], allowAnonymous: false },
     redis: null,
     indices: { autoCreate: true },
+    reindex: { remote: { allow: [], tls: { ca: null, cert: null, key: null, verify: true } } },
     datasets: { [DEFAULT_DATASET]: defaultDataset() },
     datasetPatterns: {},
   };

@@ -34,6 +34,7 @@ export function describeSettings(settings: Settings): string {
       },
       redis: redis ? maskUrl(redis) : undefined,
       indices: { auto_create: indices.autoCreate },
+      reindex: describeReindex(settings.reindex),
       datasets: Object.fromEntries(Object.entries(datasets).map(([name, dataset]) => [name, describeDataset(dataset)])),
     },
     { aliasDuplicateObjects: false },
@@ -47,6 +48,10 @@ export function describeSettings(settings: Settings): string {
     },
   });
   return document.toString({ lineWidth: 0, flowCollectionPadding: false });
+}
+
+function describeReindex({ remote: { allow, tls } }: Settings['reindex']) {
+  return { remote: { allow, tls: Object.fromEntries(Object.entries(tls).filter(([, value]) => value !== null)) } };
 }
 
 /** A digest would let a weak secret be guessed at leisure, so it is masked too. */

@@ -11,9 +11,18 @@ export interface Settings {
   redis: string | null;
   /** Whether the first write to a name creates an index. */
   indices: { autoCreate: boolean };
+  reindex: { remote: RemoteSettings };
   datasets: Record<string, DatasetSettings>;
   /** For datasets that are not named: the first whose pattern fits. */
   datasetPatterns: Record<string, DatasetSettings>;
+}
+
+/** Which clusters `_reindex` may read from, and how it trusts them. */
+export interface RemoteSettings {
+  /** As `host:port`, in which `*` stands for any text. */
+  allow: string[];
+  /** Paths of PEM files. */
+  tls: { ca: string | null; cert: string | null; key: string | null; verify: boolean };
 }
 
 export interface AuthSettings {

@@ -1,18 +1,11 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { LRUCache } from 'lru-cache';
+import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import type { Catalog } from '../storage/datasets/catalog.ts';
-import { DatasetDeleted } from '../storage/datasets/refusals.ts';
-import { messageOf } from '../storage/errors.ts';
-import { DAWN, SECOND } from '../storage/values/time.ts';
+import { DAWN } from '../storage/values/time.ts';
 import { dueJobs } from './due/due.ts';
 import type { Job } from './job.ts';
 import { type JobContext, runJob } from './run-job.ts';
-import { InProcessRunner } from './runners/in-process-runner.ts';
-import { type Assignment, assignmentId, type Runner } from './runners/runner.ts';
-
-const LOOK_EVERY = SECOND;
-const RETRY_AFTER = 30 * SECOND;
+import { Dispatcher } from './runners/dispatcher.ts';
 
 export interface SchedulerOptions extends Omit<JobContext, 'notify'> {
   catalog: Catalog;
@@ -22,79 +15,63 @@ export interface SchedulerOptions extends Omit<JobContext, 'notify'> {
   onJob(kind: Job['kind'], result: 'done' | 'stale' | 'failed'): void;
 }
 
+interface Assignment {
+  dataset: string;
+  job: Job;
+}
+
 /** Keeps looking at each dataset's log and hands what is due to a runner. */
 export class Scheduler {
   readonly #options: SchedulerOptions;
-  readonly #stopping = new AbortController();
-  readonly #failed = new LRUCache<string, true>({ max: 1000, ttl: RETRY_AFTER });
-  #runner: Runner | undefined;
-  #looking: Promise<void> = Promise.resolve();
+  readonly #dispatcher: Dispatcher<Assignment>;
 
   constructor(options: SchedulerOptions) {
     this.#options = options;
+    this.#dispatcher = new Dispatcher({
+      // One job at a time leaves the other cores to ingest and queries.
+      concurrency: 1,
+      idOf: assignmentId,
+      findDue: () => this.#findDue(),
+      run: (assignment) => this.#run(assignment),
+      logger: options.logger,
+    });
   }
 
   async start(): Promise<void> {
     const { redis: url, catalog, logger } = this.#options;
-    const run = (assignment: Assignment) => this.#run(assignment);
-    if (url) {
-      const { BullMqRunner } = await import('./runners/bullmq-runner.ts');
-      this.#runner = BullMqRunner.start({ url, queueName: `weir-${await catalog.storeId()}`, run, logger });
-    } else {
-      this.#runner = new InProcessRunner(run);
-    }
-    this.#looking = this.#keepLooking(this.#runner);
+    await this.#dispatcher.start(url ? { url, name: `weir-${await catalog.storeId()}`, logger } : null);
   }
 
-  async stop(): Promise<void> {
-    this.#stopping.abort();
-    await this.#runner?.stop();
-    await this.#looking;
-  }
-
-  async #keepLooking(runner: Runner): Promise<void> {
-    const { signal } = this.#stopping;
-    while (!signal.aborted) {
-      const due = await this.#findDue();
-      if (due.length > 0) await runner.offer(due);
-      await sleep(LOOK_EVERY, undefined, { signal }).catch(() => {});
-    }
+  stop(): Promise<void> {
+    return this.#dispatcher.stop();
   }
 
   async #findDue(): Promise<Assignment[]> {
     const { catalog, now } = this.#options;
     const due: Assignment[] = [];
-    await this.#guard('deleted datasets', () => catalog.sweepDropped());
-    for (const dataset of (await this.#guard('catalog', () => catalog.datasets())) ?? []) {
+    await this.#dispatcher.guard('deleted datasets', () => catalog.sweepDropped());
+    for (const dataset of await catalog.datasets()) {
       const look = async () => dueJobs(await dataset.snapshot(), { now: now(), hurryUntil: DAWN });
-      const jobs = (await this.#guard(`dataset ${dataset.name}`, look)) ?? [];
+      const jobs = (await this.#dispatcher.guard(`dataset ${dataset.name}`, look)) ?? [];
       due.push(...jobs.map((job) => ({ dataset: dataset.name, job })));
     }
-    return due.filter((assignment) => !this.#failed.has(assignmentId(assignment)));
+    return due;
   }
 
-  async #run(assignment: Assignment): Promise<void> {
+  async #run({ dataset: name, job }: Assignment): Promise<void> {
     const { catalog, worker, now, logger, onJob } = this.#options;
-    const { job } = assignment;
     const notify = (dataset: string, message: string) => logger.warn({ dataset }, message);
-    const changed = await this.#guard(assignmentId(assignment), async () => {
-      const dataset = await catalog.find(assignment.dataset);
-      return dataset !== undefined && runJob(dataset, job, { worker, now, notify });
-    });
-    if (changed === undefined) onJob(job.kind, 'failed');
-    else onJob(job.kind, changed ? 'done' : 'stale');
-  }
-
-  /** What fails is left alone for a while, so that it neither floods the log nor holds up the rest. */
-  async #guard<Result>(subject: string, action: () => Promise<Result>): Promise<Result | undefined> {
-    if (this.#failed.has(subject)) return undefined;
     try {
-      return await action();
+      const dataset = await catalog.find(name);
+      onJob(job.kind, dataset && (await runJob(dataset, job, { worker, now, notify })) ? 'done' : 'stale');
     } catch (error) {
-      if (error instanceof DatasetDeleted) return undefined;
-      this.#failed.set(subject, true);
-      this.#options.logger.error({ subject, error: messageOf(error) }, 'maintenance failed and will be tried again');
-      return undefined;
+      onJob(job.kind, 'failed');
+      throw error;
     }
   }
+}
+
+function assignmentId({ dataset, job }: Assignment): string {
+  const inputs = JSON.stringify([dataset, job.files.toSorted()]);
+  return `${job.kind}-${createHash('sha256').update(inputs).digest('hex').slice(0, 24)}`;
 }

@@ -18,19 +18,20 @@ export class Rights {
   /** For routes that need no token, which therefore reach no dataset. */
   static readonly NONE = new Rights({ name: 'anonymous', role: 'read', datasets: [] });
   readonly name: string;
+  /** Of the datasets. A task keeps them, to hold its writes to them after its request has ended. */
+  readonly patterns: readonly string[];
   readonly #role: TokenRole;
-  readonly #patterns: readonly string[];
 
   constructor({ name, role, datasets }: Pick<TokenSettings, 'name' | 'role' | 'datasets'>) {
     this.name = name;
     this.#role = role;
-    this.#patterns = datasets;
+    this.patterns = datasets;
   }
 
   /** Without a dataset, whether the role has the right at all. The name `*` stands for the whole store. */
   allows(right: Right, dataset?: string): boolean {
     const granted = right === 'none' || right === 'any' || GRANTS[this.#role].includes(right);
-    return granted && (dataset === undefined || this.#patterns.some((pattern) => matchesName(pattern, dataset)));
+    return granted && (dataset === undefined || this.patterns.some((pattern) => matchesName(pattern, dataset)));
   }
 
   require(right: Right, dataset?: string): void {

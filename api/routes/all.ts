@@ -8,6 +8,7 @@ import { METADATA_ROUTES } from './metadata.ts';
 import { OPERATION_ROUTES } from './operations.ts';
 import { PIPELINE_ROUTES } from './pipelines.ts';
 import { SEARCH_ROUTES } from './search.ts';
+import { TASK_ROUTES } from './tasks.ts';
 import { UI_ROUTES } from './ui.ts';
 
 export const ROUTES: readonly Route[] = [
@@ -15,6 +16,7 @@ export const ROUTES: readonly Route[] = [
   ...INDEX_ROUTES,
   ...SEARCH_ROUTES,
   ...DOCUMENT_ROUTES,
+  ...TASK_ROUTES,
   ...INGEST_ROUTES,
   ...PIPELINE_ROUTES,
   ...GRAFANA_ROUTES,

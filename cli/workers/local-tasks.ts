@@ -23,6 +23,11 @@ const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementatio
   findRecords: () => import('../../documents/store/find-task.ts'),
   writeRecords: () => import('../../documents/write/write-task.ts'),
   replaceRecords: () => import('../../documents/write/replace-task.ts'),
+  countMatches: () => import('../../documents/tasks/reading/match-task.ts'),
+  readMatches: () => import('../../documents/tasks/reading/match-task.ts'),
+  readPage: () => import('../../documents/tasks/remote/page-task.ts'),
+  runScript: () => import('../../documents/tasks/writing/edit-task.ts'),
+  runPipeline: () => import('../../documents/tasks/writing/edit-task.ts'),
 };
 
 /** Tasks that all go through one function. */

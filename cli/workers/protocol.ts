@@ -1,11 +1,12 @@
 import type { RecordWorker } from '../../documents/store/worker.ts';
+import type { TaskWorker } from '../../documents/tasks/context.ts';
 import type { DecodedBatch, DecodeTask } from '../../pipeline/decode/decode-task.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import { QueryError } from '../../query/errors.ts';
 import type { JobWorker } from '../../rollups/work/tasks.ts';
 
 /** Everything that runs off the main thread. */
-export interface Tasks extends QueryWorker, JobWorker, RecordWorker {
+export interface Tasks extends QueryWorker, JobWorker, RecordWorker, TaskWorker {
   decode(task: DecodeTask): Promise<DecodedBatch>;
 }
 

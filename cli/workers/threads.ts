@@ -51,6 +51,11 @@ export class Threads {
     return this.pool(1, RECORD_CACHE_BYTES);
   }
 
+  /** For reindexing and changes by query. Its cache holds a segment while batch after batch is read from it. */
+  taskWorker(): Tasks {
+    return this.pool(1, CACHE_BYTES);
+  }
+
   async stop(): Promise<void> {
     await Promise.all(this.#pools.map((pool) => pool.destroy()));
   }

@@ -44,6 +44,7 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
     search: assembleSearch(keys.search ?? {}, defaults.search),
     redis: keys.redis ?? defaults.redis,
     indices: { autoCreate: keys.indices?.auto_create ?? defaults.indices.autoCreate },
+    reindex: assembleReindex(keys.reindex ?? {}, folder),
     datasets: datasets ? Object.fromEntries(listed.filter(([name]) => !name.includes('*'))) : defaults.datasets,
     datasetPatterns: Object.fromEntries(listed.filter(([name]) => name.includes('*'))),
   };
@@ -51,6 +52,12 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
 
 function resolvePlace(folder: string, place: string): string {
   return place.startsWith('s3://') ? place : resolvePath(folder, place);
+}
+
+function assembleReindex({ remote }: NonNullable<FileKeys['reindex']>, folder: string): Settings['reindex'] {
+  const { allow = [], tls = {} } = remote ?? {};
+  const [ca, cert, key] = [tls.ca, tls.cert, tls.key].map((path) => optionalPath(folder, path));
+  return { remote: { allow, tls: { ca, cert, key, verify: tls.verify ?? true } } };
 }
 
 function assembleSearch(keys: NonNullable<FileKeys['search']>, defaults: SearchSettings): SearchSettings {

@@ -24,6 +24,7 @@ export function* checkRules(tree: unknown): Generator<Finding> {
     }
   }
   yield* checkConsumerGroups(datasets);
+  yield* checkClientCertificate(valueAt(tree, 'reindex', 'remote', 'tls'), ['reindex', 'remote', 'tls']);
 }
 
 function* checkInput(dataset: unknown, path: Path): Generator<Finding> {

@@ -152,6 +152,22 @@ const redis = scalar(
   { secret: true },
 );
 
+const remote = section({
+  allow: list(
+    text('host:port, in which * stands for any text', /^([\w.*-]+|\[[\da-f:.*]+]):[\d*]+$/i),
+    'hosts as host:port',
+    {
+      mayBeEmpty: true,
+    },
+  ).optional(),
+  tls: section({
+    ca: pemFile.optional(),
+    cert: pemFile.optional(),
+    key: pemFile.optional(),
+    verify: flag.optional(),
+  }).optional(),
+});
+
 export const fileSchema = section({
   data: place.optional(),
   http: http.optional(),
@@ -159,6 +175,7 @@ export const fileSchema = section({
   search: search.optional(),
   redis: redis.optional(),
   indices: section({ auto_create: flag.optional() }).optional(),
+  reindex: section({ remote: remote.optional() }).optional(),
   datasets: named(dataset, 'datasets').optional(),
 });
 

@@ -1,25 +1,31 @@
-import type { Assignment, Runner } from './runner.ts';
+import type { Lane, Runner } from './runner.ts';
 
-/** Runs one job at a time, which leaves the other cores to ingest and queries. */
-export class InProcessRunner implements Runner {
-  readonly #run: (assignment: Assignment) => Promise<void>;
+/** Starts jobs in the order offered, each once a slot is free. A lane's `run` must not reject. */
+export class InProcessRunner<Work> implements Runner<Work> {
+  readonly #lane: Lane<Work>;
+  readonly #running = new Map<string, Promise<unknown>>();
   #stopped = false;
-  #running: Promise<void> = Promise.resolve();
 
-  constructor(run: (assignment: Assignment) => Promise<void>) {
-    this.#run = run;
+  constructor(lane: Lane<Work>) {
+    this.#lane = lane;
   }
 
-  async offer(assignments: Assignment[]): Promise<void> {
-    for (const assignment of assignments) {
-      if (this.#stopped) return;
-      this.#running = this.#run(assignment);
-      await this.#running;
+  /** Resolves when all have started and there is room for more. */
+  async offer(due: Work[]): Promise<void> {
+    const { idOf, run, concurrency } = this.#lane;
+    for (const work of due) {
+      const id = idOf(work);
+      if (this.#stopped || this.#running.has(id)) continue;
+      this.#running.set(
+        id,
+        run(work).finally(() => this.#running.delete(id)),
+      );
+      while (this.#running.size >= concurrency) await Promise.race(this.#running.values());
     }
   }
 
   async stop(): Promise<void> {
     this.#stopped = true;
-    await this.#running;
+    await Promise.all(this.#running.values());
   }
 }

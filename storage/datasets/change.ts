@@ -37,11 +37,13 @@ export interface Change {
   deleted?: string[];
   pin?: [string, Pin][];
   unpin?: string[];
+  markTasks?: [string, string][];
+  unmarkTasks?: string[];
   fence?: DatasetState['fence'];
 }
 
 const NOTICES_KEPT = 20;
-const MAPS = ['retired', 'positions', 'tallies', 'drifts', 'pins', 'tombstones'] as const;
+const MAPS = ['retired', 'positions', 'tallies', 'drifts', 'pins', 'tombstones', 'taskMarks'] as const;
 
 type SavedState = Omit<DatasetState, 'segments'> & { segments: Segment[] };
 
@@ -62,6 +64,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
     drifts: new Map(),
     pins: new Map(),
     tombstones: new Map(),
+    taskMarks: new Map(),
     nextSeqNo: 0,
     revision: 0,
     notices: [],
@@ -106,6 +109,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
       notices: [...state.notices, ...(change.notices ?? []).map((message) => ({ at, message }))].slice(-NOTICES_KEPT),
       tombstones: updated(state.tombstones, change.tombstones, lapsed),
       pins: updated(state.pins, change.pin, change.unpin),
+      taskMarks: updated(state.taskMarks, change.markTasks, change.unmarkTasks),
       rawGaps: change.rawGaps ?? state.rawGaps,
       fence: change.fence ?? state.fence,
     };

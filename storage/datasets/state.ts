@@ -40,6 +40,8 @@ export interface DatasetState {
   readonly fence: Fence;
   /** By id: snapshots that outlive a request. */
   readonly pins: ReadonlyMap<string, Pin>;
+  /** By slice of a task that writes here: how far it is, as JSON text. */
+  readonly taskMarks: ReadonlyMap<string, string>;
 }
 
 /** Until it expires, no file that was uploaded before the log's `version` is deleted. */

@@ -26,9 +26,14 @@ export const placeholder = {
 
 const PLACEHOLDER = /^([=-]?)(\w*) ?(.*)$/s;
 
+export function readPlaceholder(part: string): { mark: string; type: string; spelling: string } {
+  const [, mark, type, spelling] = PLACEHOLDER.exec(part) as RegExpExecArray;
+  return { mark, type, spelling };
+}
+
 /** The type of the column from which a placeholder takes a value; empty if it takes none. */
 export function columnTypeIn(part: string): string {
-  return (PLACEHOLDER.exec(part) as RegExpExecArray)[2];
+  return readPlaceholder(part).type;
 }
 
 export interface ShapeValues {
@@ -42,7 +47,7 @@ export function fillShape(shape: JsonObject, values: ShapeValues, prefix = ''): 
     if (Array.isArray(part)) return part.map((item) => fill(item, path));
     if (isJsonObject(part)) return fillShape(part, values, `${path}.`);
     if (typeof part !== 'string') return part;
-    const [, mark, type, spelling] = PLACEHOLDER.exec(part) as RegExpExecArray;
+    const { mark, type, spelling } = readPlaceholder(part);
     const value = type ? values.next(path, type as FieldType) : null;
     if (mark === '=') return values.nextLiteral();
     if (!spelling || value === null) return value;

@@ -4,26 +4,30 @@ import { createServer } from '../../api/server.ts';
 import { datasetStatus } from '../../api/status.ts';
 import { defaultDataset, defaultSettings } from '../../config/defaults.ts';
 import { Indices } from '../../documents/indices/indices.ts';
+import { TaskManager } from '../../documents/tasks/task-manager.ts';
 import { RequestSource } from '../../pipeline/sources/request-source.ts';
 import { maintain } from '../../rollups/maintain.ts';
 
 /** The HTTP API of a world, without a socket. */
-export function openApi(world, { search = {}, ...services } = {}) {
+export function openApi(world, { search = {}, remote = defaultSettings().reindex.remote, ...services } = {}) {
+  const now = () => world.clock.now;
+  const logger = pino({ level: 'silent' });
+  const indices = new Indices(world.catalog, (_name, format) => defaultDataset(format).policy, { now });
+  const tasks = new TaskManager({ ...world, indices, worker: world.tasks, remote, logger, now });
   const app = createServer({
     catalog: world.catalog,
-    indices: new Indices(world.catalog, (_name, format) => defaultDataset(format).policy, {
-      now: () => world.clock.now,
-    }),
+    indices,
+    tasks,
     records: world.records,
     engine: world.engine,
     metrics: new Metrics(),
-    logger: pino({ level: 'silent' }),
+    logger,
     version: '0.0.0',
     basePath: '',
     search: { ...defaultSettings().search, ...search },
     auth: defaultSettings().auth,
     roles: ['api'],
-    now: () => world.clock.now,
+    now,
     ingest: (dataset, body) => new RequestSource({ ...world.intakeOptions, dataset }).ingest(body),
     maintain: (dataset) => maintain(dataset, world.jobContext),
     status: async () => [datasetStatus('flows', await world.dataset.snapshot(), null)],
@@ -45,7 +49,7 @@ export function openApi(world, { search = {}, ...services } = {}) {
     await ask(`POST /${name}/_ingest`, ndjson(records));
   }
 
-  return { app, ask, addDataset };
+  return { app, ask, addDataset, tasks };
 }
 
 export const ndjson = (lines) => lines.map((line) => `${JSON.stringify(line)}\n`).join('');

@@ -1,0 +1,70 @@
+import type { Route } from '../route.ts';
+import { BY_QUERY_PARAMETERS, readByQuery } from '../tasks/by-query.ts';
+import { cancelTasks, getTask, listTasks, rethrottleTask } from '../tasks/manage.ts';
+import { TASK_PARAMETERS } from '../tasks/options.ts';
+import { readReindex } from '../tasks/reindex.ts';
+import { startTask } from '../tasks/start.ts';
+
+const WAITING = ['wait_for_completion', 'timeout'];
+const CHOOSING = ['actions', 'nodes', 'parent_task_id', 'group_by', ...WAITING];
+
+export const TASK_ROUTES: Route[] = [
+  {
+    methods: ['POST'],
+    path: '/{index}/_delete_by_query',
+    right: 'write',
+    summary: 'Deletes the records that match, in the rollups too',
+    parameters: BY_QUERY_PARAMETERS,
+    handle: async (call) => startTask(call, await readByQuery(call, 'delete')),
+  },
+  {
+    methods: ['POST'],
+    path: '/{index}/_update_by_query',
+    right: 'write',
+    summary: 'Changes the records that match with a script or a pipeline',
+    parameters: [...BY_QUERY_PARAMETERS, 'pipeline'],
+    handle: async (call) => startTask(call, await readByQuery(call, 'update')),
+  },
+  {
+    methods: ['POST'],
+    path: '/_reindex',
+    right: 'write',
+    summary: 'Copies records from other datasets or from a remote cluster',
+    parameters: [...TASK_PARAMETERS, 'require_alias'],
+    handle: async (call) => startTask(call, await readReindex(call)),
+  },
+  ...['_delete_by_query', '_update_by_query', '_reindex'].map(
+    (kind): Route => ({
+      methods: ['POST'],
+      path: `/${kind}/{id}/_rethrottle`,
+      right: 'write',
+      summary: 'Changes the pace of a task',
+      parameters: ['requests_per_second', 'group_by'],
+      handle: rethrottleTask,
+    }),
+  ),
+  {
+    methods: ['GET'],
+    path: '/_tasks',
+    right: 'read',
+    summary: 'The tasks that are running',
+    parameters: [...CHOOSING, 'detailed'],
+    handle: listTasks,
+  },
+  {
+    methods: ['GET'],
+    path: '/_tasks/{id}',
+    right: 'read',
+    summary: 'The progress or the result of a task',
+    parameters: WAITING,
+    handle: getTask,
+  },
+  {
+    methods: ['POST'],
+    path: '/_tasks/{id?}/_cancel',
+    right: 'write',
+    summary: 'Stops tasks, and keeps what they have done',
+    parameters: CHOOSING,
+    handle: cancelTasks,
+  },
+];

@@ -1,0 +1,81 @@
+import type { Submission } from '../../documents/tasks/task-manager.ts';
+import { readScript } from '../../query/script/read.ts';
+import type { Json } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { validationFailed } from '../documents/conditions.ts';
+import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
+import { parseSortParameter } from '../search/hits/sort.ts';
+import {
+  checkBatchSize,
+  listNames,
+  readConflicts,
+  readInteger,
+  readPace,
+  readSearch,
+  readSources,
+  TASK_PARAMETERS,
+} from './options.ts';
+
+/** These are about shards, caches and tuning. */
+const WITHOUT_EFFECT = [
+  'analyze_wildcard',
+  'preference',
+  'request_cache',
+  'routing',
+  'search_timeout',
+  'search_type',
+  'stats',
+  'version',
+  'version_type',
+];
+
+export const BY_QUERY_PARAMETERS = [
+  ...['q', 'df', 'default_operator', 'lenient', 'conflicts', 'scroll_size', 'sort'],
+  ...TASK_PARAMETERS,
+  ...RESOLVE_PARAMETERS,
+  ...WITHOUT_EFFECT,
+];
+
+const BODY_KEYS = ['query', 'conflicts', 'max_docs', 'slice', 'sort'];
+
+export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promise<Submission> {
+  const { url, rights } = call;
+  const body = readSearch('body', (await call.json()) ?? {}, kind === 'update' ? [...BODY_KEYS, 'script'] : BODY_KEYS);
+  const pace = readPace(call, body, body.json('slice'));
+  const conflicts = readConflicts(url.text('conflicts') ?? body.text('conflicts'));
+  const batchSize = checkBatchSize(readInteger(url, 'scroll_size'));
+  const query = queryInUrl(call) ?? body.json('query');
+  if (kind === 'delete' && query === undefined) throw validationFailed('query is missing');
+  const scriptJson = body.json('script');
+  const script = scriptJson === undefined ? undefined : readScript(scriptJson);
+
+  const order = [...body.list('sort'), ...parseSortParameter(url.text('sort'))];
+  const { sources, slices, sort } = await readSources(call, await call.entries(), pace, order);
+  return {
+    kind,
+    description: `${kind}-by-query ${listNames(sources)}`,
+    sources,
+    slices,
+    batchSize,
+    rate: pace.rate,
+    maxDocs: pace.maxDocs,
+    work: {
+      query,
+      part: pace.part,
+      sort,
+      conflicts,
+      script,
+      pipeline: url.text('pipeline'),
+      writable: rights.patterns,
+    },
+  };
+}
+
+function queryInUrl({ url }: Call): Json | undefined {
+  const query = url.text('q');
+  if (query === undefined) return undefined;
+  const [field = null, operator = null, lenient = null] = ['df', 'default_operator', 'lenient'].map((key) =>
+    url.text(key),
+  );
+  return { query_string: { query, default_field: field, default_operator: operator, lenient } };
+}

@@ -1,0 +1,143 @@
+import { NODE, taskId } from '../../documents/tasks/task.ts';
+import { parseDuration } from '../../query/time/interval.ts';
+import { matchesName } from '../../storage/fields.ts';
+import type { JsonObject } from '../../storage/values/json.ts';
+import { DAY } from '../../storage/values/time.ts';
+import type { Call } from '../call.ts';
+import { ApiError, illegalArgument } from '../errors.ts';
+import { splitList } from '../search/hits/source.ts';
+import { readRate } from './options.ts';
+import { actionOf, errorOf, isOver, numberOf, renderInfo, renderResponse, type Shown, withChildren } from './status.ts';
+
+const LIST_ACTION = 'cluster:monitor/tasks/lists';
+const EVERY_NODE = ['_all', '_local', '_master'];
+
+export async function listTasks(call: Call): Promise<JsonObject> {
+  const { url, services, reply } = call;
+  const chosen = await choose(call);
+  if (url.flag('wait_for_completion')) await untilOver(call, chosen);
+  const infos = chosen.map((shown) => renderInfo(shown, services.now(), url.flag('detailed') ?? false));
+  if (!passes(call, LIST_ACTION)) return group(call, infos);
+  // As in Elasticsearch, the listing is a task itself, and so never empty.
+  const opaqueId = reply.request.headers['x-opaque-id'];
+  const own: JsonObject = {
+    ...{ node: NODE, id: 0, type: 'transport', action: LIST_ACTION },
+    ...{ start_time_in_millis: services.now(), running_time_in_nanos: 0, cancellable: false },
+    headers: opaqueId ? { 'X-Opaque-Id': opaqueId } : {},
+  };
+  return group(call, [...infos, own]);
+}
+
+export async function getTask(call: Call): Promise<JsonObject> {
+  const id = call.path.id as string;
+  if (call.url.flag('wait_for_completion')) await untilOver(call, await find(call, id));
+  const [shown] = await find(call, id);
+  if (!shown) {
+    throw new ApiError(404, 'resource_not_found_exception', `task [${id}] isn't running and hasn't stored its results`);
+  }
+  const now = call.services.now();
+  const task = renderInfo(shown, now, true);
+  if (!isOver(shown)) return { completed: false, task };
+  const error = errorOf(shown);
+  return error
+    ? { completed: true, task, error: { type: error.type, reason: error.reason } }
+    : { completed: true, task, response: renderResponse(shown, now) };
+}
+
+export function cancelTasks(call: Call): Promise<JsonObject> {
+  return steer(call, async (chosen) => {
+    for (const { task, slice } of chosen) await call.services.tasks.cancel(task.number, slice);
+    if (call.url.flag('wait_for_completion')) await untilOver(call, chosen);
+  });
+}
+
+export function rethrottleTask(call: Call): Promise<JsonObject> {
+  const text = call.url.text('requests_per_second');
+  if (text === undefined) throw illegalArgument('requests_per_second is a required parameter');
+  const rate = readRate(text);
+  return steer(call, ([{ task, slice }]) => call.services.tasks.rethrottle(task.number, rate, slice));
+}
+
+/** Acts on the task in the path, or else on those that the URL chooses, and shows them as they are afterwards. */
+async function steer(call: Call, act: (chosen: Shown[]) => Promise<void>): Promise<JsonObject> {
+  const { id } = call.path;
+  const chosen = id ? (await find(call, id)).filter((shown) => !isOver(shown)) : await choose(call);
+  if (id && chosen.length === 0) {
+    const cause = { type: 'resource_not_found_exception', reason: `task [${id}] is not found` };
+    const failure = { type: 'failed_node_exception', reason: `Failed node [${NODE}]`, node_id: NODE, caused_by: cause };
+    return { node_failures: [failure], nodes: {} };
+  }
+  await act(chosen);
+  const numbers = chosen.map(numberOf);
+  const after = (await visible(call)).filter((shown) => numbers.includes(numberOf(shown)));
+  return group(
+    call,
+    after.map((shown) => renderInfo(shown, call.services.now(), true)),
+  );
+}
+
+/** A caller sees the tasks on whose datasets, all of them, it has the route's right. */
+async function visible({ services, rights, route }: Call): Promise<Shown[]> {
+  const tasks = await services.tasks.all();
+  return tasks
+    .filter(({ datasets }) => datasets.every((name) => rights.allows(route.right, name)))
+    .flatMap(withChildren);
+}
+
+/** One or none. */
+async function find(call: Call, id: string): Promise<Shown[]> {
+  if (!/^[^:]+:-?\d+$/.test(id)) throw illegalArgument(`malformed task id ${id}`);
+  return (await visible(call)).filter((shown) => taskId(numberOf(shown)) === id);
+}
+
+async function choose(call: Call): Promise<Shown[]> {
+  const parentOf = ({ task, slice }: Shown) => (slice === undefined ? undefined : taskId(task.number));
+  return (await visible(call)).filter((shown) => !isOver(shown) && passes(call, actionOf(shown), parentOf(shown)));
+}
+
+function passes({ url }: Call, action: string, parent?: string): boolean {
+  const [actions, nodes] = ['actions', 'nodes'].map((key) => splitList(url.text(key)));
+  return (
+    (actions.length === 0 || actions.some((pattern) => matchesName(pattern, action))) &&
+    (nodes.length === 0 || nodes.some((pattern) => EVERY_NODE.includes(pattern) || matchesName(pattern, NODE))) &&
+    (url.text('parent_task_id') ?? parent) === parent
+  );
+}
+
+async function untilOver({ url, services, signal }: Call, awaited: Shown[]): Promise<void> {
+  const timeout = url.text('timeout') ?? '30s';
+  const patience = timeout === '-1' ? DAY : Math.min(DAY, Math.max(0, parseDuration(timeout)));
+  const deadline = performance.now() + patience;
+  for (const {
+    task: { number },
+    slice,
+  } of awaited) {
+    const ends = (task: Shown['task']) => isOver({ task, slice });
+    const task = await services.tasks.watch(
+      number,
+      (each) => ends(each) || signal.aborted || performance.now() > deadline,
+    );
+    if (task && !ends(task)) {
+      throw new ApiError(408, 'timeout_exception', `Timed out waiting for completion of task [${taskId(number)}]`);
+    }
+  }
+}
+
+function group({ url }: Call, infos: JsonObject[]): JsonObject {
+  const idOf = ({ id }: JsonObject) => taskId(Number(id));
+  const byId = (some: JsonObject[]) => Object.fromEntries(some.map((info) => [idOf(info), info]));
+  const by = url.choice('group_by', ['nodes', 'parents', 'none']) ?? 'nodes';
+  if (by === 'none') return { tasks: infos };
+  if (by === 'nodes') {
+    return {
+      nodes:
+        infos.length === 0 ? {} : { [NODE]: { name: NODE, roles: ['data', 'ingest', 'master'], tasks: byId(infos) } },
+    };
+  }
+  const nested = (info: JsonObject) => {
+    const children = infos.filter((other) => other.parent_task_id === idOf(info));
+    return children.length === 0 ? info : { ...info, children };
+  };
+  const listed = byId(infos);
+  return { tasks: byId(infos.filter((info) => !listed[String(info.parent_task_id)]).map(nested)) };
+}

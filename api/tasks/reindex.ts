@@ -1,0 +1,122 @@
+import { resolveDateMath } from '../../documents/indices/names.ts';
+import type { Destination, Remote } from '../../documents/tasks/task.ts';
+import type { Submission } from '../../documents/tasks/task-manager.ts';
+import { expectLiteral, type Options } from '../../query/dsl/options.ts';
+import { readScript } from '../../query/script/read.ts';
+import { isJsonObject, type Json } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { VERSION_TYPES, validationFailed } from '../documents/conditions.ts';
+import { illegalArgument } from '../errors.ts';
+import { readSourceFilter } from '../search/hits/source.ts';
+import {
+  checkBatchSize,
+  listNames,
+  readConflicts,
+  readInteger,
+  readObject,
+  readPace,
+  readSearch,
+  readSources,
+} from './options.ts';
+import { readRemote } from './remote.ts';
+
+const SEARCH_KEYS = ['query', '_source', 'sort', 'min_score'] as const;
+
+export async function readReindex(call: Call): Promise<Submission> {
+  const json = await call.json();
+  if (json === undefined) throw validationFailed('request body is required');
+  if (isJsonObject(json) && 'size' in json) throw illegalArgument('invalid parameter [size], use [max_docs] instead');
+  const body = readObject('reindex', json, ['source', 'dest', 'script', 'conflicts', 'max_docs']);
+  const source = readSearch('source', body.json('source') ?? {}, ['index', 'size', 'slice', 'remote', ...SEARCH_KEYS]);
+  const dest = readObject('dest', body.json('dest') ?? {}, ['index', 'op_type', 'version_type', 'routing', 'pipeline']);
+  const conflicts = readConflicts(body.text('conflicts'));
+  const batchSize = checkBatchSize(readInteger(source, 'size'));
+  const pace = readPace(call, body, source.json('slice'));
+  const destination = readDestination(call, dest);
+  const names = source.list('index').flatMap((name) => String(expectLiteral('index', name)).split(','));
+  if (!names.some(Boolean)) throw validationFailed('use _all if you really want to copy from all existing indexes');
+  const fields = readSourceFilter(source.json('_source') ?? true);
+  if (!fields) throw validationFailed('_source:false is not supported in this context');
+  const scriptJson = body.json('script');
+  const script = scriptJson === undefined ? undefined : readScript(scriptJson);
+
+  const common = { kind: 'reindex', batchSize, rate: pace.rate, maxDocs: pace.maxDocs } as const;
+  const work = { conflicts, script, destination, pipeline: dest.text('pipeline'), writable: call.rights.patterns };
+  const target = await targetName(call, destination.index);
+  call.rights.require('write', target);
+
+  const remoteJson = source.json('remote');
+  if (remoteJson !== undefined) {
+    if (pace.part || (pace.slices !== 'auto' && pace.slices > 1)) {
+      throw validationFailed("reindex from remote sources doesn't support slices");
+    }
+    const { address, headers } = readRemote(remoteJson);
+    const search = Object.fromEntries(
+      SEARCH_KEYS.filter((key) => source.json(key) !== undefined).map((key) => [key, source.json(key) as Json]),
+    );
+    const remote: Remote = { ...address, indices: names, search };
+    const description = `reindex from [host=${remote.host} port=${remote.port}][${names.join(', ')}] to [${destination.index}]`;
+    return { ...common, description, sources: [], slices: 1, headers, work: { ...work, remote } };
+  }
+
+  const { sources, slices, sort } = await readSources(
+    call,
+    await call.entries(names.join(), {}),
+    pace,
+    source.list('sort'),
+  );
+  if (sources.some(({ dataset }) => dataset.name === target)) {
+    throw validationFailed(`reindex cannot write into an index its reading from [${target}]`);
+  }
+  const takesAll = fields.includes.length + fields.excludes.length === 0;
+  return {
+    ...common,
+    description: `reindex from ${listNames(sources)} to [${destination.index}]`,
+    sources,
+    slices,
+    work: { ...work, query: readQuery(source), part: pace.part, sort, fields: takesAll ? undefined : fields },
+  };
+}
+
+function readDestination({ url, services }: Call, dest: Options<string>): Destination {
+  const index = dest.text('index');
+  if (!index) throw validationFailed('index must be specified');
+  const action = dest.choice('op_type', ['index', 'create']) ?? 'index';
+  const type = dest.choice('version_type', VERSION_TYPES) ?? 'internal';
+  if (action === 'create' && type !== 'internal') {
+    throw validationFailed('create operations only support internal versioning. use index instead');
+  }
+  return {
+    index: resolveDateMath(index, services.now()),
+    action,
+    versionType: type === 'external_gt' ? 'external' : type,
+    routing: readRouting(dest.text('routing')),
+    requireAlias: url.flag('require_alias') ?? false,
+  };
+}
+
+function readRouting(text = 'keep'): Destination['routing'] {
+  if (text.startsWith('=')) return text.slice(1);
+  if (text === 'keep') return undefined;
+  if (text === 'discard') return null;
+  throw validationFailed('routing must be unset, [keep], [discard] or [=<some new value>]');
+}
+
+/** The dataset that a write to this name would go to. The task creates it with its first record. */
+async function targetName({ services }: Call, name: string): Promise<string> {
+  const holders = (await services.catalog.entries()).flatMap(({ dataset, aliases }) =>
+    aliases.filter((alias) => alias.name === name).map(({ isWriteIndex }) => ({ dataset, isWriteIndex })),
+  );
+  return holders.find(({ isWriteIndex }) => isWriteIndex ?? holders.length === 1)?.dataset.name ?? name;
+}
+
+/** `min_score` may stand beside a `function_score` as well as in it. */
+function readQuery(source: Options<string>): Json | undefined {
+  const [query, least] = [source.json('query'), source.number('min_score')];
+  if (least === undefined) return query;
+  if (!isJsonObject(query) || !isJsonObject(query.function_score)) {
+    throw illegalArgument('[min_score] needs a [function_score] query with [random_score], the only scoring there is');
+  }
+  const inner = query.function_score;
+  return { ...query, function_score: { ...inner, min_score: Math.max(least, Number(inner.min_score ?? 0)) } };
+}

@@ -1,0 +1,19 @@
+import { taskId } from '../../documents/tasks/task.ts';
+import type { Submission } from '../../documents/tasks/task-manager.ts';
+import type { JsonObject } from '../../storage/values/json.ts';
+import type { Call } from '../call.ts';
+import { ApiError } from '../errors.ts';
+import { errorOf, failuresOf, renderResponse } from './status.ts';
+
+const OMITTED = { reindex: [], update: ['created'], delete: ['created', 'updated'] };
+
+/** Answers with the task's id, or with its result. A client that hangs up does not stop it. */
+export async function startTask({ services, url, reply }: Call, submission: Submission): Promise<JsonObject> {
+  const { number } = await services.tasks.submit(submission);
+  if (url.flag('wait_for_completion') === false) return { task: taskId(number) };
+  const task = await services.tasks.complete(number);
+  const error = errorOf({ task });
+  if (error) throw new ApiError(error.status, error.type, error.reason);
+  reply.code(Math.max(200, ...failuresOf({ task }).map(({ status }) => status)));
+  return renderResponse({ task }, services.now(), OMITTED[task.kind]);
+}

@@ -1,0 +1,114 @@
+import { type Failure, sumTallies, type TaskError } from '../../documents/tasks/progress.ts';
+import { NODE, readyAt, type Slice, shareOf, type Task, taskId } from '../../documents/tasks/task.ts';
+import type { JsonObject } from '../../storage/values/json.ts';
+
+const ACTIONS = {
+  reindex: 'indices:data/write/reindex',
+  update: 'indices:data/write/update/byquery',
+  delete: 'indices:data/write/delete/byquery',
+};
+
+const NANOS_PER_MILLI = 1_000_000;
+const CANCELLED = { canceled: 'by user request' };
+
+/** What `_tasks` shows as one task: a whole one, or one of its several slices. */
+export interface Shown {
+  task: Task;
+  slice?: number;
+}
+
+export const numberOf = ({ task, slice }: Shown) => task.number + (slice === undefined ? 0 : 1 + slice);
+export const actionOf = ({ task }: Shown) => ACTIONS[task.kind];
+
+export function withChildren(task: Task): Shown[] {
+  return [{ task }, ...(task.slices.length > 1 ? task.slices.map((_, slice) => ({ task, slice })) : [])];
+}
+
+export function isOver({ task, slice }: Shown): boolean {
+  return (slice === undefined ? task.result : task.slices[slice].progress.end) !== undefined;
+}
+
+function slicesOf({ task, slice }: Shown): Slice[] {
+  return slice === undefined ? task.slices : [task.slices[slice]];
+}
+
+export function renderInfo(shown: Shown, now: number, detailed: boolean): JsonObject {
+  const { task, slice } = shown;
+  return {
+    node: NODE,
+    id: numberOf(shown),
+    type: 'transport',
+    action: actionOf(shown),
+    ...(detailed && { status: renderStatus(shown, now), description: task.description }),
+    start_time_in_millis: task.startedAt,
+    running_time_in_nanos: BigInt((task.result?.endedAt ?? now) - task.startedAt) * BigInt(NANOS_PER_MILLI),
+    cancellable: true,
+    cancelled: slicesOf(shown).some(({ cancelled }) => cancelled),
+    ...(slice !== undefined && { parent_task_id: taskId(task.number) }),
+    headers: {},
+  };
+}
+
+/** A reply to the request itself leaves out the counts that its kind cannot have. */
+function renderStatus(shown: Shown, now: number, omitted: string[] = []): JsonObject {
+  const { task, slice } = shown;
+  const slices = slicesOf(shown);
+  const sum = (of: (slice: Slice) => number) => slices.reduce((total, each) => total + of(each), 0);
+  const limitOf = (each: Slice) =>
+    task.maxDocs === null ? Infinity : shareOf(task.maxDocs, task.slices.indexOf(each), task.slices.length);
+  const tally = sumTallies(...slices.map(({ progress }) => progress.tally));
+  const open = slices.filter(({ progress }) => !progress.end);
+  const rates = (open.length > 0 ? open : slices).map(({ rate }) => rate);
+  const waits = open.map((each) => Math.max(0, Math.ceil(readyAt(each, each.progress) - now)));
+  const children = slice === undefined ? withChildren(task).slice(1) : [];
+  const sliceId = slice ?? task.part;
+  const status: JsonObject = {
+    ...(sliceId !== undefined && { slice_id: sliceId }),
+    total: sum((each) => Math.min(each.progress.matched ?? 0, limitOf(each))),
+    updated: tally.updated,
+    created: tally.created,
+    deleted: tally.deleted,
+    batches: sum(({ progress }) => Math.ceil(progress.read / task.batchSize)),
+    version_conflicts: tally.conflicts,
+    noops: tally.noops,
+    retries: { bulk: 0, search: 0 },
+    throttled_millis: sum(({ progress }) => progress.throttled),
+    requests_per_second: rates.includes(null)
+      ? -1
+      : Number((rates as number[]).reduce((a, b) => a + b).toPrecision(12)),
+    ...(slices.some(({ cancelled }) => cancelled) && CANCELLED),
+    throttled_until_millis: waits.length === 0 ? 0 : Math.min(...waits, Number.MAX_SAFE_INTEGER),
+    ...(children.length > 0 && { slices: children.map((child) => renderStatus(child, now, omitted)) }),
+  };
+  for (const key of omitted) delete status[key];
+  return status;
+}
+
+export function failuresOf(shown: Shown): Failure[] {
+  return sumTallies(...slicesOf(shown).map(({ progress }) => progress.tally)).failures;
+}
+
+export function errorOf({ task, slice }: Shown): TaskError | undefined {
+  return slice === undefined ? task.result?.error : task.slices[slice].progress.error;
+}
+
+/** Of a task that is over. */
+export function renderResponse(shown: Shown, now: number, omitted?: string[]): JsonObject {
+  const { startedAt, result } = shown.task;
+  const { counts, uncorrected } = (shown.slice === undefined && result) || {};
+  return {
+    took: (result?.endedAt ?? now) - startedAt,
+    timed_out: false,
+    ...renderStatus(shown, now, omitted),
+    failures: failuresOf(shown).map(({ index, id, status, type, reason }) => ({
+      index,
+      id,
+      cause: { type, reason, shard: '0', index },
+      status,
+    })),
+    ...(uncorrected && { weir: { uncorrected_views: uncorrected } }),
+    ...(counts && {
+      weir: { source_count: counts.source, target_count: counts.target, counts_agree: counts.source === counts.target },
+    }),
+  };
+}

@@ -1,0 +1,135 @@
+import { applyAliasActions } from '../../documents/indices/aliases.ts';
+import { Indices } from '../../documents/indices/indices.ts';
+import { Records } from '../../documents/records.ts';
+import { sumTallies } from '../../documents/tasks/progress.ts';
+import { isRunning, type Task, taskId } from '../../documents/tasks/task.ts';
+import { TaskManager } from '../../documents/tasks/task-manager.ts';
+import type { Entry } from '../../storage/datasets/catalog.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { segmentsOf } from '../../storage/datasets/state.ts';
+import { liveRows } from '../../storage/segments/segment.ts';
+import { formatTime, SECOND } from '../../storage/values/time.ts';
+import { createLogger } from '../logger.ts';
+import { Site, type SiteFlags, settingsFrom } from '../site.ts';
+import { counted, formatCount, print } from '../terminal.ts';
+import { Threads } from '../workers/threads.ts';
+
+interface ReindexFlags extends SiteFlags {
+  alias?: string;
+  slices: number;
+  requestsPerSecond?: number;
+  json?: boolean;
+}
+
+const BATCH_SIZE = 1000;
+
+export async function reindex(sourceName: string, destName: string, flags: ReindexFlags): Promise<void> {
+  const site = new Site(await settingsFrom(flags));
+  await site.existingDatasets();
+  const { catalog, store, settings } = site;
+  const indices = new Indices(catalog, (name, format) => site.policyFor(name, format), settings.indices);
+  const { dataset: source } = await indices.forGet(sourceName);
+  if (flags.alias) await refuseToHideRollups(source);
+  const dest = await openDestination(site, indices, source, destName);
+  if (dest === source) throw new Error(`${sourceName} and ${destName} are the same dataset`);
+  // A swap that cannot be made is refused before the copy rather than after it.
+  if (flags.alias) swapOf(await catalog.entries(), flags.alias, source, dest);
+
+  const threads = new Threads(settings.data);
+  const records = new Records({ worker: threads.recordWorker(), now: Date.now });
+  const options = { catalog, store, indices, records, remote: settings.reindex.remote, now: Date.now };
+  const tasks = new TaskManager({ ...options, worker: threads.taskWorker(), logger: createLogger() });
+  const task = await copy(tasks, source, dest, flags).finally(() => threads.stop());
+
+  const { created, updated, failures } = sumTallies(...task.slices.map(({ progress }) => progress.tally));
+  const problem = task.result?.error ?? failures[0];
+  if (problem) throw new Error(`the copy stopped after ${counted(created + updated, 'record')}: ${problem.reason}`);
+  if (task.slices.some(({ cancelled }) => cancelled)) throw new Error('the copy was cancelled');
+
+  const [sourceCount, targetCount] = await Promise.all([rawCount(source), rawCount(dest)]);
+  const counts = `${source.name} has ${counted(sourceCount, 'raw record')} and ${dest.name} has ${formatCount(targetCount)}`;
+  const { alias } = flags;
+  if (alias) {
+    if (sourceCount !== targetCount) throw new Error(`the alias ${alias} stays as it is: ${counts}`);
+    await refuseToHideRollups(source);
+    await catalog.rearrange((entries) => swapOf(entries, alias, source, dest));
+  }
+  if (flags.json) {
+    print(
+      JSON.stringify({ created, updated, source_count: sourceCount, target_count: targetCount, alias: alias ?? null }),
+    );
+  } else {
+    print(`copied ${counted(created + updated, 'record')}; ${counts}`);
+    if (alias) print(`the alias ${alias} now leads to ${dest.name}`);
+  }
+}
+
+/** A new dataset for flows that the config does not describe is set up like its source. */
+async function openDestination(site: Site, indices: Indices, source: Dataset, name: string): Promise<Dataset> {
+  const { policy } = await source.snapshot();
+  if (policy.input.format !== 'json' && !(await site.isAlias(name)))
+    await site.catalog.findOrCreate(name, site.listedPolicy(name) ?? policy);
+  return (await indices.forWrite(name, { action: 'index' })).dataset;
+}
+
+/** Takes up the copy that an earlier run left unfinished, if there is one. Ctrl-C cancels it. */
+async function copy(tasks: TaskManager, source: Dataset, dest: Dataset, flags: ReindexFlags): Promise<Task> {
+  const description = `weir reindex ${source.name} ${dest.name}`;
+  const rate = flags.requestsPerSecond ?? null;
+  const earlier = (await tasks.all()).find((task) => isRunning(task) && task.description === description);
+  if (earlier) await tasks.rethrottle(earlier.number, rate);
+  const { number } =
+    earlier ??
+    (await tasks.submit({
+      ...{ kind: 'reindex', description, sources: [{ dataset: source }] },
+      ...{ slices: flags.slices, rate, batchSize: BATCH_SIZE, maxDocs: null },
+      work: {
+        conflicts: 'abort',
+        destination: { index: dest.name, action: 'index', versionType: 'internal', requireAlias: false },
+        writable: ['*'],
+      },
+    }));
+  process.stderr.write(`${earlier ? 'going on with' : 'started'} task ${taskId(number)}\n`);
+
+  // Should the store fail either of these, the task's own error says so.
+  const cancel = () => tasks.cancel(number).catch(() => {});
+  const reporting = setInterval(() => reportProgress(tasks, number).catch(() => {}), SECOND);
+  process.once('SIGINT', cancel);
+  return tasks.complete(number).finally(() => {
+    clearInterval(reporting);
+    process.off('SIGINT', cancel);
+  });
+}
+
+async function reportProgress(tasks: TaskManager, number: number): Promise<void> {
+  const slices = (await tasks.all()).find((task) => task.number === number)?.slices ?? [];
+  const read = slices.reduce((sum, { progress }) => sum + progress.read, 0);
+  const total = slices.reduce((sum, { progress }) => sum + (progress.matched ?? 0), 0);
+  if (total === 0) return;
+  process.stderr.write(`${formatCount(read)} of ${counted(total, 'record')} (${Math.floor((100 * read) / total)}%)\n`);
+}
+
+async function rawCount(dataset: Dataset): Promise<number> {
+  return segmentsOf(await dataset.snapshot(), 'raw').reduce((sum, segment) => sum + liveRows(segment), 0);
+}
+
+/** A copy is made of raw records, so it lacks whatever only the source's rollups still know. */
+async function refuseToHideRollups(source: Dataset): Promise<void> {
+  const { segments, rawCompleteFrom, rawGaps = [] } = await source.snapshot();
+  const rawFrom = Math.max(rawCompleteFrom, ...rawGaps.map(({ end }) => end));
+  if (![...segments.values()].some(({ collection, start }) => typeof collection === 'number' && start < rawFrom))
+    return;
+  throw new Error(
+    `moving the alias would hide the rollups of ${source.name} from before ${formatTime(rawFrom)}, where its raw data ` +
+      'has expired; copy without --alias, or add views to the dataset itself',
+  );
+}
+
+/** The alias keeps its filter and its other settings. */
+function swapOf(entries: Entry[], name: string, source: Dataset, dest: Dataset) {
+  const held = entries.find(({ dataset }) => dataset === source)?.aliases.find((alias) => alias.name === name);
+  return applyAliasActions(entries, [
+    { kind: 'remove', indices: [source.name], names: [name], mustExist: false },
+    { kind: 'add', indices: [dest.name], aliases: [held ?? { name }] },
+  ]);
+}

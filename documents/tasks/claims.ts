@@ -1,0 +1,98 @@
+import { messageOf } from '../../storage/errors.ts';
+import { MINUTE, SECOND } from '../../storage/values/time.ts';
+import type { TaskContext } from './context.ts';
+import { lastingError, type TaskError } from './progress.ts';
+import { type Claim, isRunning, type Running, readyAt, type Task, taskId } from './task.ts';
+
+/** How long the job of a process that died, or froze, waits for another. */
+const LEASE = 8 * SECOND;
+const RENEW_EVERY = 2 * SECOND;
+/** A job that gets nowhere for this long loses its claim, although its process is alive. */
+const STUCK_AFTER = 2 * MINUTE;
+const MAX_SETBACKS = 6;
+
+/** A job sits out a pause up to this long. For a longer one it gives up its place. */
+export const SHORT_PAUSE = 2 * SECOND;
+
+/** One turn at a slice, or at a task's ending. */
+export interface TaskJob {
+  task: number;
+  slice: number | 'ending';
+  turn: number;
+}
+
+export const UNCLAIMED: Claim = { turn: 0, until: 0, setbacks: 0 };
+
+export function jobId({ task, slice, turn }: TaskJob): string {
+  return `task-${task}-${slice}-${turn}`;
+}
+
+export function dueJobs(task: Task, now: number): TaskJob[] {
+  if (!isRunning(task)) return [];
+  const open = [...task.slices.entries()].filter(([, { progress }]) => !progress.end);
+  const ready = open.filter(([, slice]) => readyAt(slice, slice.progress) <= now + SHORT_PAUSE);
+  const candidates: TaskJob['slice'][] = open.length === 0 ? ['ending'] : ready.map(([index]) => index);
+  return candidates.flatMap((slice) => {
+    const { turn, until } = claimOn(task, slice);
+    return until <= now ? { task: task.number, slice, turn: turn + 1 } : [];
+  });
+}
+
+export function claimOn(task: Task, slice: TaskJob['slice']): Claim {
+  return slice === 'ending' ? task.ending : task.slices[slice].claim;
+}
+
+/** What a job leaves in the catalog when its turn ends. */
+export type Settlement = (task: Running) => void;
+
+export interface Turn {
+  /** `beat` says that the work is getting somewhere. */
+  work(task: Running, beat: () => void): Promise<Settlement>;
+  /** After an error that is not worth another try. */
+  giveUp(task: Running, error: TaskError): Promise<Settlement>;
+}
+
+/** Claims a job if it is still due, and keeps the claim for as long as the work goes on. */
+export async function takeTurn(context: TaskContext, job: TaskJob, { work, giveUp }: Turn): Promise<void> {
+  const { registry, logger, now, stopping } = context;
+  const isMine = (task: Task) => claimOn(task, job.slice).turn === job.turn;
+  const claimed = await registry.change(
+    job.task,
+    (task) =>
+      !stopping.aborted &&
+      dueJobs(task, now()).some((due) => jobId(due) === jobId(job)) &&
+      Object.assign(claimOn(task, job.slice), { turn: job.turn, until: now() + LEASE }),
+  );
+  if (!claimed) return;
+
+  let beatAt = now();
+  const renew = (task: Task) =>
+    isMine(task) && now() - beatAt < STUCK_AFTER && Object.assign(claimOn(task, job.slice), { until: now() + LEASE });
+  // A renewal that fails costs no more than the claim.
+  const renewing = setInterval(() => registry.change(job.task, renew).catch(() => {}), RENEW_EVERY);
+
+  let settle: Settlement | undefined;
+  let setbacks = 0;
+  try {
+    settle = await work(claimed, () => {
+      beatAt = now();
+    });
+  } catch (thrown) {
+    const error = lastingError(thrown);
+    const tries = claimOn(claimed, job.slice).setbacks + 1;
+    if (error || tries === MAX_SETBACKS) {
+      settle = await giveUp(claimed, error ?? { status: 500, type: 'exception', reason: messageOf(thrown) });
+    } else {
+      setbacks = tries;
+      logger.warn({ task: taskId(job.task), error: messageOf(thrown) }, 'a task failed and will be tried again');
+    }
+  } finally {
+    clearInterval(renewing);
+  }
+  const until = setbacks === 0 ? 0 : now() + 2 ** (setbacks - 1) * SECOND;
+  await registry.change(job.task, (task) => {
+    if (isMine(task)) Object.assign(claimOn(task, job.slice), { setbacks, until });
+    // What was done stands even if the claim was lost, or a job that always takes too long would never end.
+    settle?.(task);
+  });
+}

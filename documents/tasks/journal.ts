@@ -1,0 +1,111 @@
+import type { Catalog } from '../../storage/datasets/catalog.ts';
+import type { Change } from '../../storage/datasets/change.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import type { DatasetState } from '../../storage/datasets/state.ts';
+import { parseJson, printJson } from '../../storage/values/json.ts';
+import { IndexError } from '../errors.ts';
+import type { TaskContext } from './context.ts';
+import type { Progress, Tally } from './progress.ts';
+import { isRunning, type Task } from './task.ts';
+
+/**
+ * What a dataset's log says of one slice. A step that writes to several datasets commits to each in turn: the last
+ * commit moves `progress` on, and each earlier one leaves its tally in `ahead`, so that a repeat of the step skips it.
+ */
+export interface Mark {
+  progress: Progress;
+  ahead?: Tally;
+}
+
+/** Another process has taken this step, or has ended the task. */
+export class Superseded extends Error {}
+
+const keyOf = (task: Task, slice: number) => `${task.number}/${slice}`;
+
+function markIn({ taskMarks }: DatasetState, key: string): Mark | undefined {
+  const text = taskMarks.get(key);
+  return text === undefined ? undefined : (parseJson(text) as unknown as Mark);
+}
+
+async function logsOf(catalog: Catalog, { logs }: Task): Promise<Dataset[]> {
+  return (await catalog.datasets()).filter(({ folder }) => logs.includes(folder));
+}
+
+/** For each slice, the furthest that any log or the catalog has it. */
+export async function latestProgress(catalog: Catalog, task: Task): Promise<Progress[]> {
+  const states = await Promise.all((await logsOf(catalog, task)).map((dataset) => dataset.snapshot()));
+  return task.slices.map(({ progress }, slice) =>
+    states
+      .flatMap((state) => markIn(state, keyOf(task, slice))?.progress ?? [])
+      .reduce((best, other) => (!best.end && other.step > best.step ? other : best), progress),
+  );
+}
+
+export async function removeMarks(catalog: Catalog, task: Task): Promise<void> {
+  const keys = task.slices.map((_, slice) => keyOf(task, slice));
+  for (const dataset of await logsOf(catalog, task)) {
+    await dataset.commit(({ taskMarks }) => (keys.some((key) => taskMarks.has(key)) ? { unmarkTasks: keys } : null));
+  }
+}
+
+/** Progress goes with the log that holds it, so a task cannot go on without any of them. */
+export async function checkLogs(catalog: Catalog, task: Task): Promise<void> {
+  if ((await logsOf(catalog, task)).length === task.logs.length) return;
+  throw new IndexError(404, 'index_not_found_exception', 'an index that the task writes to has been deleted');
+}
+
+/** Commits one slice's progress in the logs of the datasets that it writes. */
+export class Journal {
+  readonly #context: TaskContext;
+  readonly #task: Task;
+  readonly #slice: number;
+  readonly #key: string;
+  readonly #opened = new Set<Dataset>();
+
+  constructor(context: TaskContext, task: Task, slice: number) {
+    this.#context = context;
+    this.#task = task;
+    this.#slice = slice;
+    this.#key = keyOf(task, slice);
+  }
+
+  /** The tally of this dataset's part of the step after `from`, if that part is committed already. */
+  async committed(dataset: Dataset, from: Progress): Promise<Tally | undefined> {
+    if (!this.#opened.has(dataset)) await this.#open(dataset);
+    return this.#standing(await dataset.snapshot(), from);
+  }
+
+  /** The change that goes with a step's output. Throws unless the log still stands where the step began. */
+  advance(state: DatasetState, from: Progress, to: Mark): Change {
+    if (this.#standing(state, from)) throw new Superseded();
+    return { markTasks: [[this.#key, printJson(to)]] };
+  }
+
+  #standing(state: DatasetState, from: Progress): Tally | undefined {
+    const mark = markIn(state, this.#key);
+    if (!mark || mark.progress.step > from.step) throw new Superseded();
+    return mark.progress.step === from.step ? mark.ahead : undefined;
+  }
+
+  /**
+   * Marks are removed when their task ends, so to a process that slept a finished task would look like a new one.
+   * Hence a write needs a mark, and whoever makes the first one then checks that the slice has not ended.
+   */
+  async #open(dataset: Dataset): Promise<void> {
+    const { catalog, registry } = this.#context;
+    const { number } = this.#task;
+    await registry.change(number, ({ logs }) => !logs.includes(dataset.folder) && logs.push(dataset.folder));
+    const task = await registry.get(number);
+    if (!isRunning(task)) throw new Superseded();
+    const progress = (await latestProgress(catalog, task))[this.#slice];
+    await dataset.commit(({ taskMarks }) =>
+      taskMarks.has(this.#key) ? null : { markTasks: [[this.#key, printJson({ progress })]] },
+    );
+    const since = await registry.get(number);
+    if (!since || since.slices[this.#slice].progress.end) {
+      await dataset.commit(() => ({ unmarkTasks: [this.#key] }));
+      throw new Superseded();
+    }
+    this.#opened.add(dataset);
+  }
+}

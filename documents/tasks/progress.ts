@@ -1,0 +1,76 @@
+import { QueryError } from '../../query/errors.ts';
+import { Refusal } from '../../storage/datasets/refusals.ts';
+import type { Json } from '../../storage/values/json.ts';
+import { fromRefusal, IndexError } from '../errors.ts';
+
+/** How far one slice is. A step is what it commits at once: a batch, or several. */
+export interface Progress {
+  step: number;
+  /** Where the next step starts, in the terms of its source. */
+  cursor: Json;
+  /** It is fixed a step ahead, so that whoever repeats a step reads the same records. */
+  nextSize: number;
+  /** Null until they have been counted. */
+  matched: number | null;
+  read: number;
+  tally: Tally;
+  throttled: number;
+  lastStep?: { startedAt: number; endedAt: number; records: number };
+  end?: 'complete' | 'max_docs' | 'failed' | 'cancelled';
+  error?: TaskError;
+}
+
+export interface Tally {
+  created: number;
+  updated: number;
+  deleted: number;
+  noops: number;
+  conflicts: number;
+  failures: Failure[];
+}
+
+export interface TaskError {
+  status: number;
+  type: string;
+  reason: string;
+}
+
+export interface Failure extends TaskError {
+  index: string;
+  id: string | null;
+}
+
+/** Failures are kept in the log and in the catalog. */
+const MAX_FAILURES = 1000;
+
+export function emptyTally(): Tally {
+  return { created: 0, updated: 0, deleted: 0, noops: 0, conflicts: 0, failures: [] };
+}
+
+export function noProgress(batchSize: number): Progress {
+  return { step: 0, cursor: null, nextSize: batchSize, matched: null, read: 0, tally: emptyTally(), throttled: 0 };
+}
+
+export function sumTallies(...tallies: Tally[]): Tally {
+  const sum = (key: Exclude<keyof Tally, 'failures'>) => tallies.reduce((total, tally) => total + tally[key], 0);
+  return {
+    created: sum('created'),
+    updated: sum('updated'),
+    deleted: sum('deleted'),
+    noops: sum('noops'),
+    conflicts: sum('conflicts'),
+    failures: tallies.flatMap(({ failures }) => failures).slice(0, MAX_FAILURES),
+  };
+}
+
+/** What counts towards `max_docs`. */
+export function changes({ created, updated, deleted }: Tally): number {
+  return created + updated + deleted;
+}
+
+/** Undefined for an error that trying again may cure. */
+export function lastingError(error: unknown): TaskError | undefined {
+  if (error instanceof Refusal) return lastingError(fromRefusal(error));
+  if (error instanceof IndexError) return { status: error.status, type: error.type, reason: error.message };
+  return error instanceof QueryError ? { status: 400, type: error.type, reason: error.message } : undefined;
+}

@@ -1,0 +1,35 @@
+import type { Json } from '../../../storage/values/json.ts';
+import type { Version } from '../../write/operation.ts';
+import type { Progress } from '../progress.ts';
+
+/** A record on its way from a source to being written. */
+export interface Draft {
+  index: string;
+  id: string | null;
+  routing: string | null;
+  version: Version | null;
+  seqNo: number;
+  /** A remote does not tell it. */
+  time?: number;
+  /** JSON text, which crosses threads faster than objects do. Null for a record that is to be deleted. */
+  source: string | null;
+  /** Set once a script or a pipeline has sent it to another index. */
+  redirected?: true;
+}
+
+export interface Batch {
+  drafts: Draft[];
+  cursor: Json;
+  /** How many records the slice has in all. */
+  matched: number;
+  /** Whether nothing was left to read. */
+  exhausted: boolean;
+  /** The place was lost, and these are the first records again. */
+  startsOver?: boolean;
+}
+
+/** The records of one slice. The same progress and size always give the same batch. */
+export interface Feed {
+  read(from: Progress, size: number): Promise<Batch>;
+  close(): Promise<void>;
+}

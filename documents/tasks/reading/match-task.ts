@@ -1,0 +1,113 @@
+import { LRUCache } from 'lru-cache';
+import { matchingRows } from '../../../query/filter/selection.ts';
+import type { Filter } from '../../../query/plan.ts';
+import { type Home, mayMatch, readScanned } from '../../../query/scanned.ts';
+import { columnNames, needsOf } from '../../../query/tiers/needs.ts';
+import { findColumn, rowNumbers, type Table } from '../../../storage/columns/table.ts';
+import { type Field, type Scalar, TIME } from '../../../storage/fields.ts';
+import { recordId, recordSource } from '../../../storage/records/record.ts';
+import { filterSource, type SourceFilter } from '../../../storage/records/source-filter.ts';
+import type { SegmentReader } from '../../../storage/segments/reader.ts';
+import { isDeleted, liveRows } from '../../../storage/segments/segment.ts';
+import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../../storage/system-fields.ts';
+import { printJson } from '../../../storage/values/json.ts';
+import type { Version } from '../../write/operation.ts';
+import { Cells } from './cells.ts';
+import type { Draft } from './feed.ts';
+import { sourcePrinter } from './source-printer.ts';
+
+export interface MatchTask {
+  /** The same only for the same filters on the same snapshots. */
+  key: string;
+  /** By dataset. */
+  filters: Map<string, Filter>;
+  homes: Required<Home>[];
+}
+
+export interface ReadTask extends MatchTask {
+  /** How many matches of the first segment have been read before. */
+  skip: number;
+  size: number;
+  /** Null for no source at all. */
+  fields: SourceFilter | null | undefined;
+}
+
+export interface Matches {
+  drafts: Draft[];
+  next: { home: number; skip: number };
+}
+
+/** A batch of large records ends early, so that it fits in memory a few times over. */
+const MAX_BATCH_CHARACTERS = 32_000_000;
+const IDENTITY = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION, ROUTING, TIME].map(({ name }) => name));
+
+/** A segment is filtered once, not once for each batch that is read from it. */
+const remembered = new LRUCache<string, Uint32Array>({
+  maxSize: 32_000_000,
+  sizeCalculation: (rows) => rows.byteLength + 256,
+});
+
+export async function countMatches(task: MatchTask, reader: SegmentReader): Promise<number> {
+  let count = 0;
+  for (const home of task.homes) {
+    const takesAll = task.filters.get(home.dataset)?.kind === 'all';
+    count += takesAll ? liveRows(home.segment) : (await matchesIn(task, home, reader)).length;
+  }
+  return count;
+}
+
+/** Walks the segments in order. */
+export async function readMatches(task: ReadTask, reader: SegmentReader): Promise<Matches> {
+  const { homes, size, fields } = task;
+  const drafts: Draft[] = [];
+  let characters = 0;
+  const isFull = () => drafts.length >= size || characters >= MAX_BATCH_CHARACTERS;
+  for (const [place, home] of homes.entries()) {
+    const rows = await matchesIn(task, home, reader);
+    let at = place === 0 ? task.skip : 0;
+    if (at === rows.length) continue;
+    const table = await reader.readWithDeleted(home.segment, fields === null ? IDENTITY : undefined);
+    const draftOf = drafter(home.dataset, table, fields);
+    for (; at < rows.length && !isFull(); at++) {
+      const draft = draftOf(rows[at]);
+      characters += draft.source?.length ?? 0;
+      drafts.push(draft);
+    }
+    if (isFull()) return { drafts, next: { home: place, skip: at } };
+  }
+  return { drafts, next: { home: homes.length, skip: 0 } };
+}
+
+/** Rows are numbered with the deleted ones among them, so that the columns need not be copied to leave those out. */
+async function matchesIn({ key, filters }: MatchTask, { dataset, segment }: Required<Home>, reader: SegmentReader) {
+  const known = remembered.get(`${key} ${segment.file}`);
+  if (known) return known;
+  const filter = filters.get(dataset) as Filter;
+  if (!(await mayMatch(reader, segment, filter))) return new Uint32Array(0);
+  const names = new Set([...columnNames(needsOf(filter, [])), SEQ_NO.name]);
+  const table = await readScanned(reader, { dataset, segment: { ...segment, deleted: undefined } }, names);
+  const seqNos = rowNumbers(table, SEQ_NO);
+  const rows = matchingRows(table, filter).filter((row) => !isDeleted(segment, seqNos[row]));
+  remembered.set(`${key} ${segment.file}`, rows);
+  return rows;
+}
+
+function drafter(index: string, table: Table, fields: ReadTask['fields']): (row: number) => Draft {
+  const firstValue = (field: Field): ((row: number) => Scalar | undefined) => {
+    const column = findColumn(table, field);
+    const cells = column && new Cells(column);
+    return (row) => (cells?.seek(row) ? cells.scalar(0) : undefined);
+  };
+  const [id, routing, version, seqNo, time] = [ID, ROUTING, VERSION, SEQ_NO, TIME].map(firstValue);
+  const filtered = fields && ((row: number) => printJson(filterSource(recordSource(table, row), fields)));
+  const source = fields === null ? () => null : (filtered ?? sourcePrinter(table));
+  return (row) => ({
+    index,
+    id: (id(row) as string | undefined) ?? recordId(table, row),
+    routing: (routing(row) as string | undefined) ?? null,
+    version: (version(row) as Version | undefined) ?? 1,
+    seqNo: Number(seqNo(row)),
+    time: Number(time(row)),
+    source: source(row),
+  });
+}

@@ -1,0 +1,110 @@
+import { ALL, allOf, anyOf } from '../../../query/dsl/logic.ts';
+import { DATASET_FIELD, type Filter, type SortKey } from '../../../query/plan.ts';
+import { needsOf } from '../../../query/tiers/needs.ts';
+import { overlaps } from '../../../query/tiers/spans.ts';
+import { DEFAULT_LIMITS, startWatch } from '../../../query/watch.ts';
+import { type Scalar, TIME } from '../../../storage/fields.ts';
+import { filterSource } from '../../../storage/records/source-filter.ts';
+import { printJson } from '../../../storage/values/json.ts';
+import { DAY } from '../../../storage/values/time.ts';
+import { IndexError, noSuchIndex } from '../../errors.ts';
+import { rawSegments } from '../../store/raw-segments.ts';
+import type { TaskContext } from '../context.ts';
+import type { Progress } from '../progress.ts';
+import type { Running } from '../task.ts';
+import type { Batch, Feed } from './feed.ts';
+import type { MatchTask } from './match-task.ts';
+import { filterFor } from './selection.ts';
+
+/** Each turn renews it, so this is how long a task can go without one. */
+export const PIN_LIFETIME = 7 * DAY;
+/** How many segments are sent along with each read. */
+const WINDOW = 256;
+const SORTED_LIMITS = { ...DEFAULT_LIMITS, timeout: Infinity };
+
+type Place = [segment: number, match: number];
+
+/** Reads a slice from the snapshots that its task has pinned. */
+export class PinnedFeed implements Feed {
+  readonly #context: TaskContext;
+  readonly #task: Running;
+  readonly #slice: number;
+  #selection: MatchTask | undefined;
+
+  constructor(context: TaskContext, task: Running, slice: number) {
+    this.#context = context;
+    this.#task = task;
+    this.#slice = slice;
+  }
+
+  async read({ cursor, matched: known, read }: Progress, size: number): Promise<Batch> {
+    const { sort } = this.#task.work;
+    try {
+      this.#selection ??= await this.#select();
+      const matched = known ?? (await this.#context.worker.countMatches(this.#selection));
+      if (read >= matched || size === 0) return { drafts: [], cursor, matched, exhausted: read >= matched };
+      const found = sort
+        ? await this.#readSorted(this.#selection, sort, cursor as (Scalar | null)[] | null, size)
+        : await this.#walk(this.#selection, (cursor as Place | null) ?? [0, 0], size);
+      return { ...found, matched, exhausted: false };
+    } catch (error) {
+      // A source that was deleted shows as a missing file, and this says so.
+      await this.#select();
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {}
+
+  async #select(): Promise<MatchTask> {
+    const { work, slices } = this.#task;
+    const datasets = await this.#context.catalog.datasets();
+    const share: Filter = slices.length > 1 ? { kind: 'slice', index: this.#slice, count: slices.length } : ALL;
+    const selection: MatchTask = { key: `${work.sources[0]?.pin}/${this.#slice}`, filters: new Map(), homes: [] };
+    for (const source of work.sources) {
+      const dataset = datasets.find(({ folder }) => folder === source.folder);
+      if (!dataset) throw noSuchIndex(source.name);
+      const state = await dataset.pins.open(source.pin, PIN_LIFETIME);
+      if (!state) {
+        throw new IndexError(404, 'search_context_missing_exception', `the snapshot of [${source.name}] has expired`);
+      }
+      const filter = allOf([filterFor(this.#task, source, state), share]);
+      const { range } = needsOf(filter, []);
+      selection.filters.set(source.name, filter);
+      for (const segment of rawSegments(state).sort((a, b) => a.arrivedAt - b.arrivedAt)) {
+        if (overlaps(segment, range)) selection.homes.push({ dataset: source.name, segment });
+      }
+    }
+    return selection;
+  }
+
+  async #walk(selection: MatchTask, [segment, match]: Place, size: number) {
+    const { kind, work } = this.#task;
+    if (segment >= selection.homes.length) throw new Error('bug: a task counted more records than it can read');
+    const { drafts, next } = await this.#context.worker.readMatches({
+      ...selection,
+      homes: selection.homes.slice(segment, segment + WINDOW),
+      skip: match,
+      size,
+      fields: kind === 'delete' ? null : work.fields,
+    });
+    return { drafts, cursor: [segment + next.home, next.skip] };
+  }
+
+  async #readSorted({ filters, homes }: MatchTask, sort: SortKey[], after: (Scalar | null)[] | null, size: number) {
+    const { kind, work } = this.#task;
+    const branches = [...filters].map(([name, filter]) =>
+      allOf([{ kind: 'in', field: DATASET_FIELD, values: [name] }, filter]),
+    );
+    const request = { from: 0, size, sort, after: after ?? undefined, fields: [TIME] };
+    const watch = startWatch(SORTED_LIMITS);
+    const hits = await this.#context.worker.findHits({ filter: anyOf(branches), request, homes, watch });
+    if (hits.length === 0) throw new Error('bug: a task counted more records than it can read');
+    const drafts = hits.map(({ dataset, id, routing, version, seqNo, source, values }) => ({
+      ...{ index: dataset, id, routing, version, seqNo },
+      time: Number(values[0][0]),
+      source: kind === 'delete' ? null : printJson(work.fields ? filterSource(source, work.fields) : source),
+    }));
+    return { drafts, cursor: hits[hits.length - 1].cursor };
+  }
+}

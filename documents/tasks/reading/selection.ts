@@ -1,0 +1,43 @@
+import { compileFilter, type FilterContext } from '../../../query/dsl/compile.ts';
+import { ALL, allOf } from '../../../query/dsl/logic.ts';
+import { Options } from '../../../query/dsl/options.ts';
+import type { Filter } from '../../../query/plan.ts';
+import type { DatasetState } from '../../../storage/datasets/state.ts';
+import { Fields } from '../../../storage/fields.ts';
+import { hashId } from '../../../storage/records/id-summary.ts';
+import { isJsonObject, type Json } from '../../../storage/values/json.ts';
+import type { Source, Work } from '../task.ts';
+
+/** The records of one source that a task is about. `now` stands still, so every slice compiles the same filter. */
+export function filterFor(
+  { startedAt, work }: { startedAt: number; work: Pick<Work, 'query' | 'part'> },
+  source: Pick<Source, 'filter'>,
+  state: DatasetState,
+): Filter {
+  const context = { fields: Fields.of([state]), now: startedAt };
+  const { query, part } = work;
+  const sample = isJsonObject(query) && Object.keys(query).length === 1 ? query.function_score : undefined;
+  return allOf([
+    sample === undefined ? compileFilter(query, context) : compileSample(sample, context),
+    compileFilter(source.filter, context),
+    part ? { kind: 'slice', ...part } : ALL,
+  ]);
+}
+
+/** `{"function_score": {"random_score": {}, "min_score": 0.9}}` is a tenth of the records. */
+function compileSample(json: Json, context: FilterContext): Filter {
+  const options = new Options('function_score', json, [
+    'query',
+    'random_score',
+    'functions',
+    'min_score',
+    'boost_mode',
+  ]);
+  options.choice('boost_mode', ['multiply', 'replace']);
+  const functions = options.list('functions').map((each) => new Options('functions', each, ['random_score']));
+  if (functions.length > 1) options.reject('functions', 'a single [random_score]');
+  const random = (functions[0] ?? options).json('random_score') ?? options.missing('random_score');
+  const seed = new Options('random_score', random, ['seed', 'field']).text('seed') ?? String(context.now);
+  const share = 1 - (options.number('min_score') ?? 0);
+  return allOf([compileFilter(options.json('query'), context), { kind: 'sample', share, seed: hashId(seed) }]);
+}

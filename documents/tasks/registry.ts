@@ -1,0 +1,85 @@
+import { Bell } from '../../rollups/runners/bell.ts';
+import type { Catalog } from '../../storage/datasets/catalog.ts';
+import type { Json } from '../../storage/values/json.ts';
+import { DAY } from '../../storage/values/time.ts';
+import { isRunning, type Running, type Task } from './task.ts';
+
+const KEEP_RESULTS = 7 * DAY;
+/** Every process holds the whole catalog in memory. */
+const MAX_RESULTS = 256;
+/** Beside the tasks, so that no number is used twice. */
+const NEXT_NUMBER = 'next';
+
+/** The tasks of a store, as its catalog holds them. */
+export class Registry {
+  /** Rings when this process has changed a task. */
+  readonly bell = new Bell();
+  readonly #catalog: Catalog;
+  readonly #now: () => number;
+
+  constructor(catalog: Catalog, now: () => number) {
+    this.#catalog = catalog;
+    this.#now = now;
+  }
+
+  async all(): Promise<Task[]> {
+    const tasks = tasksIn(await this.#catalog.definitions('task'));
+    const expired = this.#expired(tasks);
+    return tasks.filter((task) => !expired.includes(task));
+  }
+
+  async get(number: number): Promise<Task | undefined> {
+    return (await this.all()).find((task) => task.number === number);
+  }
+
+  async add(outline: Omit<Task, 'number'>): Promise<Task> {
+    let task = { ...outline, number: 0 };
+    await this.#catalog.define('task', (current) => {
+      task = { ...outline, number: Number(current.get(NEXT_NUMBER) ?? 1) };
+      return [entryOf(task), [NEXT_NUMBER, task.number + 1 + task.slices.length]];
+    });
+    this.bell.ring();
+    return task;
+  }
+
+  /**
+   * Lets `edit` change a task that is running, in place, and resolves to the task as it then stands. `edit` is asked
+   * again after each lost race, and returns false to leave it alone; the result is undefined then.
+   */
+  async change(number: number, edit: (task: Running) => unknown): Promise<Running | undefined> {
+    let changed: Running | undefined;
+    await this.#catalog.define('task', (current) => {
+      const task = current.get(String(number)) as Task | undefined;
+      changed = isRunning(task) && edit(task) !== false ? task : undefined;
+      return changed ? [entryOf(changed)] : [];
+    });
+    if (changed) this.bell.ring();
+    return changed;
+  }
+
+  remove(number: number): Promise<void> {
+    return this.#catalog.define('task', () => [[String(number), null]]);
+  }
+
+  async removeExpired(): Promise<void> {
+    if (this.#expired(tasksIn(await this.#catalog.definitions('task'))).length === 0) return;
+    await this.#catalog.define('task', (current) =>
+      this.#expired(tasksIn(current)).map(({ number }) => [String(number), null]),
+    );
+  }
+
+  #expired(tasks: Task[]): Task[] {
+    const endOf = ({ result }: Task) => result?.endedAt ?? 0;
+    const newestFirst = tasks.filter(({ result }) => result).sort((a, b) => endOf(b) - endOf(a));
+    return newestFirst.filter((task, rank) => rank >= MAX_RESULTS || endOf(task) <= this.#now() - KEEP_RESULTS);
+  }
+}
+
+function tasksIn(definitions: Map<string, Json>): Task[] {
+  const tasks = [...definitions].flatMap(([name, json]) => (name === NEXT_NUMBER ? [] : (json as unknown as Task)));
+  return tasks.sort((a, b) => a.number - b.number);
+}
+
+function entryOf(task: Task): [string, Json] {
+  return [String(task.number), task as unknown as Json];
+}

@@ -1,0 +1,114 @@
+import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
+import http, { type IncomingMessage } from 'node:http';
+import https from 'node:https';
+import type { RemoteSettings } from '../../../config/settings.ts';
+import { messageOf } from '../../../storage/errors.ts';
+import { matchesName } from '../../../storage/fields.ts';
+import { type JsonObject, printJson } from '../../../storage/values/json.ts';
+import { IndexError, illegalArgument } from '../../errors.ts';
+import type { Remote } from '../task.ts';
+
+const MAX_REPLY_BYTES = 100 * 2 ** 20;
+const QUOTED_CHARACTERS = 2000;
+
+export function checkAllowed({ host, port }: Remote, { allow }: RemoteSettings): void {
+  const address = `${host}:${port}`;
+  if (allow.some((pattern) => matchesName(pattern.toLowerCase(), address))) return;
+  throw illegalArgument(
+    `[${address}] not whitelisted in reindex.remote.whitelist, which in Weir's config is reindex.remote.allow`,
+  );
+}
+
+/** Talks to one remote cluster. It follows no redirect, so it reaches no host but the one that was allowed. */
+export class RemoteClient {
+  readonly #remote: Remote;
+  readonly #headers: Record<string, string>;
+  readonly #agent: http.Agent;
+
+  static async open(remote: Remote, settings: RemoteSettings, headers: Record<string, string>): Promise<RemoteClient> {
+    checkAllowed(remote, settings);
+    if (remote.protocol === 'http:') return new RemoteClient(remote, headers, new http.Agent({ keepAlive: true }));
+    const { tls } = settings;
+    const [ca, cert, key] = await Promise.all(
+      [tls.ca, tls.cert, tls.key].map((path) => (path ? readFile(path) : undefined)),
+    ).catch((error) => {
+      throw illegalArgument(`a file of reindex.remote.tls cannot be read: ${messageOf(error)}`);
+    });
+    const agent = new https.Agent({ keepAlive: true, ca, cert, key, rejectUnauthorized: tls.verify });
+    return new RemoteClient(remote, headers, agent);
+  }
+
+  private constructor(remote: Remote, headers: Record<string, string>, agent: http.Agent) {
+    this.#remote = remote;
+    this.#headers = headers;
+    this.#agent = agent;
+  }
+
+  /** Resolves to the body of a 200, and throws an `IndexError` otherwise. */
+  async send(method: string, path: string, body: JsonObject, signal: AbortSignal): Promise<Buffer> {
+    const address = `${this.#remote.host}:${this.#remote.port}`;
+    const { status, bytes } = await this.#exchange(method, path, printJson(body), signal).catch((error) => {
+      if (error instanceof IndexError) throw error;
+      throw new IndexError(500, 'connect_exception', `the remote [${address}] failed: ${messageOf(error)}`);
+    });
+    if (status === 200) return bytes;
+    const said = status < 400 ? 'redirects are not followed' : `body=${bytes.toString('utf8', 0, QUOTED_CHARACTERS)}`;
+    throw new IndexError(
+      status < 400 ? 502 : status,
+      'status_exception',
+      `the remote [${address}] answered ${status}: ${said}`,
+    );
+  }
+
+  close(): void {
+    this.#agent.destroy();
+  }
+
+  async #exchange(method: string, path: string, body: string, signal: AbortSignal) {
+    const { protocol, host, port, pathPrefix, connectTimeout, socketTimeout } = this.#remote;
+    const request = (protocol === 'http:' ? http : https).request({
+      method,
+      signal,
+      agent: this.#agent,
+      host: host.replace(/^\[|]$/g, ''),
+      // As text, because the number 0 would mean the protocol's default port, which nobody has allowed.
+      port: String(port),
+      path: pathPrefix + path,
+      headers: { ...this.#headers, 'content-type': 'application/json', 'content-length': Buffer.byteLength(body) },
+    });
+    let expired: Error | undefined;
+    const expire = (setting: string, milliseconds: number) => () => {
+      expired = new Error(`it took longer than [${setting}], ${milliseconds} ms`);
+      request.destroy(expired);
+    };
+    const connecting = setTimeout(expire('connect_timeout', connectTimeout), connectTimeout);
+    request.on('socket', (socket) => {
+      if (socket.connecting) socket.once('connect', () => clearTimeout(connecting));
+      else clearTimeout(connecting);
+    });
+    request.setTimeout(socketTimeout, expire('socket_timeout', socketTimeout));
+    // An error after the reply has begun also ends the reply, which is where it is seen.
+    request.on('error', () => {});
+    try {
+      const [reply] = (await once(request.end(body), 'response')) as [IncomingMessage];
+      return { status: reply.statusCode ?? 0, bytes: await readReply(reply) };
+    } catch (error) {
+      throw expired ?? error;
+    } finally {
+      clearTimeout(connecting);
+    }
+  }
+}
+
+async function readReply(reply: IncomingMessage): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of reply as AsyncIterable<Buffer>) {
+    length += chunk.length;
+    if (length > MAX_REPLY_BYTES)
+      throw illegalArgument('Remote responded with a chunk that was too large. Use a smaller batch size.');
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}

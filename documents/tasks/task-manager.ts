@@ -1,0 +1,180 @@
+import { compileScript } from '../../query/script/compile.ts';
+import { Dispatcher } from '../../rollups/runners/dispatcher.ts';
+import { InProcessRunner } from '../../rollups/runners/in-process-runner.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
+import type { Json } from '../../storage/values/json.ts';
+import { MINUTE } from '../../storage/values/time.ts';
+import { IndexError } from '../errors.ts';
+import { dueJobs, jobId, type TaskJob, UNCLAIMED } from './claims.ts';
+import type { TaskContext, TaskOptions } from './context.ts';
+import { endTask } from './end-task.ts';
+import { latestProgress } from './journal.ts';
+import { noProgress } from './progress.ts';
+import { PIN_LIFETIME } from './reading/pinned-feed.ts';
+import { filterFor } from './reading/selection.ts';
+import { Registry } from './registry.ts';
+import { checkAllowed } from './remote/client.ts';
+import { storeHeaders } from './remote/headers-file.ts';
+import { runSlice } from './run-slice.ts';
+import { isRunning, type Source, type Task, taskId, type Work } from './task.ts';
+
+/** Slices mostly wait for one thread or for the store, so a few at a time are enough to keep both busy. */
+const CONCURRENCY = 4;
+/** How soon a waiting request notices what another process has done. */
+const POLL_EVERY = 100;
+/** A pin holds deleted records on disk, so it is short until there is a task that will release it. */
+const FIRST_PIN_LIFETIME = 10 * MINUTE;
+
+export interface Submission extends Pick<Task, 'kind' | 'description' | 'batchSize' | 'maxDocs'> {
+  sources: { dataset: Dataset; filter?: Json }[];
+  work: Omit<Work, 'sources'>;
+  slices: number;
+  rate: number | null;
+  /** For the remote. */
+  headers?: Record<string, string>;
+}
+
+/** Reindexing, and updates and deletes by query. A process has one. */
+export class TaskManager {
+  readonly #context: TaskContext;
+  readonly #registry: Registry;
+  readonly #stopping = new AbortController();
+  readonly #dispatcher: Dispatcher<TaskJob>;
+  readonly #driving = new Set<Promise<unknown>>();
+
+  constructor(options: TaskOptions) {
+    this.#registry = new Registry(options.catalog, options.now);
+    this.#context = { ...options, registry: this.#registry, stopping: this.#stopping.signal };
+    this.#dispatcher = new Dispatcher({
+      concurrency: CONCURRENCY,
+      idOf: jobId,
+      findDue: () => this.#findDue(),
+      run: (job) => this.#run(job),
+      logger: options.logger,
+      bell: this.#registry.bell,
+    });
+  }
+
+  /** Makes this process a worker, which takes up any task of the store. */
+  async start(redis: string | null): Promise<void> {
+    const { catalog, logger } = this.#context;
+    // The rollups' queue is on the same Redis, and reports its outages.
+    const quiet = logger.child({}, { level: 'silent' });
+    await this.#dispatcher.start(
+      redis ? { url: redis, name: `weir-${await catalog.storeId()}-tasks`, logger: quiet } : null,
+    );
+  }
+
+  /** Lets the steps under way finish. Their tasks go on in another process, or after a restart. */
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    await this.#dispatcher.stop();
+    await Promise.allSettled(this.#driving);
+  }
+
+  /** Checks what can be checked at once, and takes the snapshots. */
+  async submit({ sources, work, slices, rate, headers, ...outline }: Submission): Promise<Task> {
+    const { now, remote: settings } = this.#context;
+    const startedAt = now();
+    if (work.remote) checkAllowed(work.remote, settings);
+    if (work.script) compileScript(work.script, ['ctx']);
+    for (const source of sources) filterFor({ startedAt, work }, source, await source.dataset.snapshot());
+
+    const pinned: Source[] = [];
+    for (const { dataset, filter } of sources) {
+      const pin = (await dataset.pins.create(FIRST_PIN_LIFETIME, { purpose: 'task' })) as string;
+      pinned.push({ name: dataset.name, folder: dataset.folder, pin, filter });
+    }
+    const remote = work.remote && { ...work.remote, headersFile: await storeHeaders(this.#context, headers) };
+    const slice = { rate: rate && rate / slices, claim: UNCLAIMED, progress: noProgress(outline.batchSize) };
+    const task = await this.#registry.add({
+      ...outline,
+      startedAt,
+      part: work.part?.index,
+      datasets: [...pinned.map(({ name }) => name), ...(work.destination ? [work.destination.index] : [])],
+      slices: Array.from({ length: slices }, () => slice),
+      ending: UNCLAIMED,
+      logs: [],
+      work: { ...work, sources: pinned, remote },
+    });
+    await Promise.all(sources.map(({ dataset }, at) => dataset.pins.open(pinned[at].pin, PIN_LIFETIME)));
+    return task;
+  }
+
+  /** Runs a task's jobs in this process, whatever its roles, and resolves to its end, which it does not keep. */
+  async complete(number: number): Promise<Task> {
+    const driving = this.#drive(number);
+    this.#driving.add(driving);
+    const task = await driving.finally(() => this.#driving.delete(driving));
+    if (!task?.result) {
+      const reason = `This process is stopping. The task goes on as [${taskId(number)}].`;
+      throw new IndexError(503, 'node_closed_exception', reason);
+    }
+    await this.#registry.remove(number);
+    return task;
+  }
+
+  /** With the latest progress of each slice. */
+  async all(): Promise<Task[]> {
+    const current = async (task: Task) => {
+      if (!isRunning(task)) return task;
+      const progress = await latestProgress(this.#context.catalog, task);
+      return { ...task, slices: task.slices.map((slice, at) => ({ ...slice, progress: progress[at] })) };
+    };
+    return Promise.all((await this.#registry.all()).map(current));
+  }
+
+  /** Resolves to the task as last seen: when `isOver` says so, when it is gone, or when this process stops. */
+  async watch(number: number, isOver: (task: Task) => boolean | Promise<boolean>) {
+    const { bell } = this.#registry;
+    for (;;) {
+      const heard = bell.rings;
+      const task = await this.#registry.get(number);
+      if (!task || this.#stopping.signal.aborted || (await isOver(task))) return task;
+      await bell.wait(heard, POLL_EVERY);
+    }
+  }
+
+  /** Without `only`, all its slices. Each stops after the step that it is in. */
+  async cancel(number: number, only?: number): Promise<void> {
+    await this.#registry.change(number, (task) => {
+      for (const slice of openSlices(task, only)) slice.cancelled = true;
+    });
+  }
+
+  /** The slices that are left share the rate. */
+  async rethrottle(number: number, rate: number | null, only?: number): Promise<void> {
+    await this.#registry.change(number, (task) => {
+      const slices = openSlices(task, only);
+      for (const slice of slices) slice.rate = rate && rate / slices.length;
+    });
+  }
+
+  async #drive(number: number): Promise<Task | undefined> {
+    const errors: unknown[] = [];
+    const run = (job: TaskJob) => this.#run(job).catch((error) => void errors.push(error));
+    const runner = new InProcessRunner({ concurrency: CONCURRENCY, idOf: jobId, run });
+    try {
+      return await this.watch(number, async (task) => {
+        if (errors.length > 0) throw errors[0];
+        await runner.offer(dueJobs(task, this.#context.now()));
+        return !isRunning(task);
+      });
+    } finally {
+      await runner.stop();
+    }
+  }
+
+  async #findDue(): Promise<TaskJob[]> {
+    await this.#registry.removeExpired();
+    return (await this.#registry.all()).flatMap((task) => dueJobs(task, this.#context.now()));
+  }
+
+  #run({ slice, ...job }: TaskJob): Promise<void> {
+    return slice === 'ending' ? endTask(this.#context, { ...job, slice }) : runSlice(this.#context, { ...job, slice });
+  }
+}
+
+function openSlices({ slices }: Task, only: number | undefined) {
+  return slices.filter(({ progress }, at) => !progress.end && (only ?? at) === at);
+}

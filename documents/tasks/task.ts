@@ -1,0 +1,128 @@
+import type { SortKey } from '../../query/plan.ts';
+import type { Script } from '../../query/script/read.ts';
+import type { SourceFilter } from '../../storage/records/source-filter.ts';
+import type { Json, JsonObject } from '../../storage/values/json.ts';
+import type { Progress, TaskError } from './progress.ts';
+
+/** A task belongs to the store rather than to a process, so all ids name the same node. */
+export const NODE = 'weir';
+
+/** A task as the catalog holds it. It is plain JSON. */
+export interface Task {
+  /** Its slices have the numbers that follow. */
+  number: number;
+  kind: 'reindex' | 'update' | 'delete';
+  description: string;
+  startedAt: number;
+  batchSize: number;
+  maxDocs: number | null;
+  /** Which of the caller's own slices it is. */
+  part?: number;
+  /** What a caller needs rights on to see it. */
+  datasets: string[];
+  slices: Slice[];
+  /** On the job that follows the slices. */
+  ending: Claim;
+  /** The folders of the datasets whose logs may hold some of its progress. */
+  logs: string[];
+  /** Gone once there is a result, since a query may hold the very thing that was to be erased. */
+  work: Work | null;
+  result?: Result;
+}
+
+export interface Slice {
+  /** Records a second; null for no limit. */
+  rate: number | null;
+  cancelled?: true;
+  claim: Claim;
+  /** As of the last time that a job let go of the slice. The datasets' logs may be further. */
+  progress: Progress;
+}
+
+/** Keeps processes from doing a job side by side. That would be wasteful, but not wrong. */
+export interface Claim {
+  /** Rises each time that the job is taken up. */
+  turn: number;
+  /** Nobody takes it up before this time. */
+  until: number;
+  /** Tries in a row that failed for a reason that may pass. */
+  setbacks: number;
+}
+
+export interface Work {
+  sources: Source[];
+  remote?: Remote;
+  /** In the query DSL. */
+  query?: Json;
+  /** The caller's own slicing. */
+  part?: { index: number; count: number };
+  sort?: SortKey[];
+  fields?: SourceFilter;
+  conflicts: 'abort' | 'proceed';
+  script?: Script;
+  pipeline?: string;
+  /** Without one, records are changed where they are. */
+  destination?: Destination;
+  /** Patterns of the datasets that the caller may write, which a script or a pipeline must keep to. */
+  writable: readonly string[];
+}
+
+export interface Source {
+  name: string;
+  folder: string;
+  pin: string;
+  /** From the aliases that it was named by. */
+  filter?: Json;
+}
+
+export interface Remote {
+  protocol: 'http:' | 'https:';
+  host: string;
+  port: number;
+  pathPrefix: string;
+  indices: string[];
+  /** Passed on as it is. */
+  search: JsonObject;
+  connectTimeout: number;
+  socketTimeout: number;
+  /** The key in the store of the headers to send, credentials among them. */
+  headersFile?: string;
+}
+
+export interface Destination {
+  index: string;
+  action: 'index' | 'create';
+  versionType: 'internal' | 'external' | 'external_gte';
+  /** Undefined keeps each record's own, and null discards it. */
+  routing?: string | null;
+  requireAlias: boolean;
+}
+
+export interface Result {
+  endedAt: number;
+  error?: TaskError;
+  /** Of a delete: the views that may still count what it matched. */
+  uncorrected?: string[];
+  /** Of a reindex: the records that matched, and the raw records of the destination at the end. */
+  counts?: { source: number; target: number };
+}
+
+export type Running = Task & { work: Work };
+
+export function isRunning(task: Task | undefined): task is Running {
+  return Boolean(task?.work);
+}
+
+export function taskId(number: number): string {
+  return `${NODE}:${number}`;
+}
+
+/** Whole shares that add up to the total. */
+export function shareOf(total: number, index: number, count: number): number {
+  return Math.floor(total / count) + (index < total % count ? 1 : 0);
+}
+
+/** When the throttle lets a slice go on. */
+export function readyAt({ rate, cancelled }: Slice, { lastStep }: Progress): number {
+  return rate === null || cancelled || !lastStep ? 0 : lastStep.startedAt + (1000 * lastStep.records) / rate;
+}

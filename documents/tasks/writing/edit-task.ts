@@ -1,0 +1,99 @@
+import type { Reading } from '../../../pipeline/decode/reading.ts';
+import { QueryError } from '../../../query/errors.ts';
+import { compileScript } from '../../../query/script/compile.ts';
+import type { Script } from '../../../query/script/read.ts';
+import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../storage/values/json.ts';
+import { compileIngest } from '../../ingest/compile.ts';
+import { refuse } from '../../ingest/document.ts';
+import { SourceReader } from '../../write/source-reader.ts';
+import type { Failure } from '../progress.ts';
+import type { Draft } from '../reading/feed.ts';
+
+export interface ScriptTask {
+  drafts: Draft[];
+  script: Script;
+  /** An update may not change where a record is, nor its version. */
+  inPlace: boolean;
+  /** How each local source reads its records, by its name. */
+  readings: Map<string, Reading>;
+  now: number;
+}
+
+export interface PipelineTask {
+  drafts: Draft[];
+  definitions: Json[];
+  now: number;
+}
+
+/** The drafts that are missing from both lists need no write. */
+export interface Edited {
+  drafts: Draft[];
+  failures: Failure[];
+}
+
+const METADATA = ['_index', '_id', '_routing', '_version'] as const;
+const KNOWN_KEYS = new Set(['op', '_source', '_now', ...METADATA]);
+
+/** A script that fails for one record fails the task, as in Elasticsearch. */
+export function runScript({ drafts, script, inPlace, readings, now }: ScriptTask): Edited {
+  const compiled = compileScript(script, ['ctx']);
+  const readers = new Map([...readings].map(([name, reading]) => [name, new SourceReader(reading)]));
+  const edited = drafts.flatMap((draft): Draft | [] => {
+    const source = parseJson(draft.source ?? '{}') as JsonObject;
+    const before = { _index: draft.index, _id: draft.id, _routing: draft.routing, _version: draft.version };
+    const ctx: JsonObject = { op: 'index', _source: source, _now: now, ...before };
+    compiled.run({ ctx });
+
+    const junk = Object.keys(ctx).find((key) => !KNOWN_KEYS.has(key));
+    if (junk !== undefined) refuse(`Cannot put key [${junk}] with value [${show(ctx[junk])}] into ctx`);
+    const moved = METADATA.find((key) => (ctx[key] ?? null) !== before[key]);
+    if (moved && inPlace) refuse(`${moved} cannot be updated`);
+    if (ctx.op === 'noop') return [];
+    const placed = moved ? { ...draft, ...placeOf(ctx, draft) } : draft;
+    if (ctx.op === 'delete') return { ...placed, source: null };
+    if (ctx.op !== 'index') refuse(`[op] must be one of delete, index, noop, not [${show(ctx.op)}]`);
+    if (!isJsonObject(ctx._source)) refuse('[_source] must be left an object');
+    return {
+      ...placed,
+      source: printJson(readers.get(draft.index)?.withoutDerived(source, ctx._source) ?? ctx._source),
+    };
+  });
+  return { drafts: edited, failures: [] };
+}
+
+function placeOf(
+  { _index: index, _id: id = null, _routing: routing = null, _version: version = null }: JsonObject,
+  draft: Draft,
+): Partial<Draft> {
+  if (typeof index !== 'string') refuse('[_index] must be left a string');
+  if (version !== null && typeof version !== 'bigint' && !Number.isSafeInteger(version)) {
+    refuse(`[_version] may only be set to a whole number or to null, not [${show(version)}]`);
+  }
+  return {
+    id: id === null ? null : show(id),
+    routing: routing === null ? null : show(routing),
+    version: version as Draft['version'],
+    ...(index !== draft.index && { index, redirected: true }),
+  };
+}
+
+export function runPipeline({ drafts, definitions, now }: PipelineTask): Edited {
+  const ingest = compileIngest(definitions, () => now);
+  const edited: Edited = { drafts: [], failures: [] };
+  for (const draft of drafts) {
+    const { index, id, routing, source } = draft;
+    try {
+      const result = ingest({ index, id, routing, source: parseJson(source ?? '{}') as JsonObject });
+      if (!result) continue;
+      edited.drafts.push({ ...draft, ...result, routing: result.routing ?? null, source: printJson(result.source) });
+    } catch (error) {
+      if (!(error instanceof QueryError)) throw error;
+      edited.failures.push({ index, id, status: 400, type: error.type, reason: error.message });
+    }
+  }
+  return edited;
+}
+
+function show(value: Json | undefined): string {
+  return typeof value === 'string' ? value : printJson(value ?? null);
+}

@@ -1,0 +1,153 @@
+import { type Reading, readingOf } from '../../../pipeline/decode/reading.ts';
+import { MAX_ID_BYTES } from '../../../pipeline/limits.ts';
+import type { Dataset } from '../../../storage/datasets/dataset.ts';
+import { matchesName } from '../../../storage/fields.ts';
+import { IndexError, illegalArgument, noSuchIndex } from '../../errors.ts';
+import type { WriteTarget } from '../../indices/indices.ts';
+import { resolveDateMath } from '../../indices/names.ts';
+import { Pipelines } from '../../ingest/pipelines.ts';
+import { type Operation, PRIMARY_TERM } from '../../write/operation.ts';
+import type { TaskContext } from '../context.ts';
+import { emptyTally, lastingError, type Tally } from '../progress.ts';
+import type { Draft } from '../reading/feed.ts';
+import type { Running, Work } from '../task.ts';
+
+/** A batch, ready to be written. */
+export interface Routed {
+  parts: Map<Dataset, Operation[]>;
+  /** Of the records that will not get that far. */
+  tally: Tally;
+}
+
+/** Takes a batch through the script and the pipelines, and finds each record's dataset. */
+export async function routeDrafts(context: TaskContext, { work }: Running, found: Draft[]): Promise<Routed> {
+  const router = new Router(context, work);
+  if (found.length > 0) await router.route(found);
+  return router;
+}
+
+class Router implements Routed {
+  readonly parts = new Map<Dataset, Operation[]>();
+  readonly tally = emptyTally();
+  readonly #context: TaskContext;
+  readonly #work: Work;
+
+  constructor(context: TaskContext, work: Work) {
+    this.#context = context;
+    this.#work = work;
+  }
+
+  async route(found: Draft[]): Promise<void> {
+    const { destination, pipeline } = this.#work;
+    if (destination?.routing !== undefined) for (const draft of found) draft.routing = destination.routing;
+    const drafts = await this.#script(found);
+    // The script sees the source's name. Unless it has changed that, the record now goes to the destination.
+    if (destination) for (const draft of drafts) if (!draft.redirected) draft.index = destination.index;
+
+    // A pipeline that is named runs before any index is created, since it may drop a record or send it elsewhere.
+    const ingested: Draft[][] = [];
+    await this.#byIndex(drafts, async (index, some) => {
+      ingested.push(await this.#ingest(some, pipeline ?? (await this.#target(index)).defaultPipeline));
+    });
+    await this.#byIndex(ingested.flat(), async (index, some) => {
+      const target = await this.#target(index);
+      const operations = this.parts.get(target.dataset) ?? [];
+      for (const draft of await this.#ingest(some, target.finalPipeline)) {
+        const problem = problemWith(draft, index, target);
+        if (problem) this.#fail([draft], problem);
+        else operations.push(operationOf(draft, target, this.#work));
+      }
+      if (operations.length > 0) this.parts.set(target.dataset, operations);
+    });
+  }
+
+  async #script(drafts: Draft[]): Promise<Draft[]> {
+    const { catalog, worker, now } = this.#context;
+    const { script, remote, destination } = this.#work;
+    if (!script) return drafts;
+    const readings = new Map<string, Reading>();
+    const names = new Set(remote ? [] : drafts.map(({ index }) => index));
+    for (const dataset of (await catalog.datasets()).filter(({ name }) => names.has(name))) {
+      readings.set(dataset.name, (await readingOf(await dataset.snapshot(), now())).reading);
+    }
+    const edited = await worker.runScript({ drafts, script, inPlace: !destination, readings, now: now() });
+    this.tally.noops += drafts.length - edited.drafts.length;
+    return edited.drafts;
+  }
+
+  async #ingest(drafts: Draft[], pipeline: string | undefined): Promise<Draft[]> {
+    const { catalog, worker, now } = this.#context;
+    const written = pipeline === undefined ? [] : drafts.filter(({ source }) => source !== null);
+    if (written.length === 0) return drafts;
+    const definitions = await new Pipelines(catalog, now).definitionsOf([pipeline]);
+    const edited = await worker.runPipeline({ drafts: written, definitions, now: now() });
+    this.tally.noops += written.length - edited.drafts.length - edited.failures.length;
+    this.tally.failures.push(...edited.failures);
+    return [...edited.drafts, ...drafts.filter(({ source }) => source === null)];
+  }
+
+  async #target(index: string): Promise<WriteTarget> {
+    const { indices, now } = this.#context;
+    const { destination, sources, writable } = this.#work;
+    if (!destination) {
+      const source = sources.find(({ name }) => name === index);
+      if (!source) throw illegalArgument(`an update by query cannot move a record to [${index}]`);
+      const target = await indices.forGet(index);
+      if (target.dataset.folder !== source.folder) throw noSuchIndex(index);
+      return target;
+    }
+    const check = (name: string) => {
+      if (writable.some((pattern) => matchesName(pattern, name))) return;
+      throw new IndexError(403, 'security_exception', `The task's token lacks the right [write] on [${name}].`);
+    };
+    const intent = { action: destination.action, requireAlias: destination.requireAlias };
+    const target = await indices.forWrite(index, { ...intent, create: false }).catch((error) => {
+      if (lastingError(error)?.status !== 404) throw error;
+      check(resolveDateMath(index, now()));
+      return indices.forWrite(index, intent);
+    });
+    check(target.dataset.name);
+    return target;
+  }
+
+  /** What goes wrong with an index is a failure of each record that was meant for it. */
+  async #byIndex(drafts: Draft[], handle: (index: string, drafts: Draft[]) => Promise<void>): Promise<void> {
+    const groups = new Map<string, Draft[]>();
+    for (const draft of drafts) {
+      const group = groups.get(draft.index);
+      if (group) group.push(draft);
+      else groups.set(draft.index, [draft]);
+    }
+    for (const [index, some] of groups) await handle(index, some).catch((error) => this.#fail(some, error));
+  }
+
+  #fail(drafts: Draft[], thrown: unknown): void {
+    const error = lastingError(thrown);
+    if (!error) throw thrown;
+    for (const { index, id } of drafts) this.tally.failures.push({ index, id, ...error });
+  }
+}
+
+function problemWith({ index, id, routing, source }: Draft, sentTo: string, target: WriteTarget): Error | undefined {
+  if (index !== sentTo) return illegalArgument(`final pipeline [${target.finalPipeline}] can't change the index`);
+  if (id === null && source === null) return illegalArgument('a record cannot be deleted without an id');
+  if (id === '' || (id !== null && 3 * id.length > MAX_ID_BYTES && Buffer.byteLength(id) > MAX_ID_BYTES)) {
+    return illegalArgument(`an id must have from 1 to ${MAX_ID_BYTES} bytes`);
+  }
+  if (!target.routingRequired || routing || target.defaultRouting) return undefined;
+  return new IndexError(400, 'routing_missing_exception', `routing is required for [${index}]/[${id}]`);
+}
+
+function operationOf(draft: Draft, { defaultRouting }: WriteTarget, work: Work): Operation {
+  const { id, source, time } = draft;
+  const routing = draft.routing || defaultRouting;
+  const expect = expectationOf(draft, work);
+  if (source === null) return { action: 'delete', id: id as string, routing, expect };
+  return { action: work.destination?.action ?? 'index', id, source, time, routing, expect };
+}
+
+function expectationOf({ seqNo, version }: Draft, { destination }: Work): Operation['expect'] {
+  if (!destination) return { seqNo, primaryTerm: PRIMARY_TERM };
+  const type = destination.versionType;
+  return type === 'internal' || version === null ? undefined : { version, type };
+}
