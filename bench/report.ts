@@ -1,7 +1,6 @@
-import { availableParallelism, cpus, totalmem } from 'node:os';
-import { formatSize } from '../config/units.ts';
 import type { Load } from './engines/engine.ts';
 import type { RolledUpLoad } from './engines/weir.ts';
+import { describeMachine, formatNumber, formatRatio, formatTable } from './format.ts';
 import type { Workload } from './workload/flows.ts';
 import { QUERIES } from './workload/queries.ts';
 
@@ -86,24 +85,4 @@ function advantage({ of, higherIsBetter }: Measure, weir: Figures, peers: Figure
 
 function geometricMean(values: number[]): number {
   return values.reduce((product, value) => product * value) ** (1 / values.length);
-}
-
-function describeMachine(): string {
-  const hardware = `${availableParallelism()} cores of ${cpus()[0]?.model}, ${formatSize(totalmem())} of memory`;
-  return `${hardware}, ${process.platform} ${process.arch}, Node ${process.versions.node}`;
-}
-
-function formatNumber(value: number): string {
-  return value.toLocaleString('en', { minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
-}
-
-function formatRatio(ratio: number): string {
-  return `${ratio.toFixed(2)}×`;
-}
-
-/** Labels to the left, figures to the right. */
-function formatTable(lines: string[][]): string {
-  const widths = lines[0].map((_, column) => Math.max(...lines.map((cells) => cells[column]?.length ?? 0)));
-  const pad = (cell: string, column: number) => (column ? cell.padStart(widths[column]) : cell.padEnd(widths[0]));
-  return lines.map((cells) => cells.map(pad).join('   ').trimEnd()).join('\n');
 }

@@ -1,5 +1,6 @@
 import { Overloaded } from '../pipeline/sources/request-source.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
+import type { DatasetState } from '../storage/datasets/state.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import type { StoredRecord } from './store/find-task.ts';
 import { rawSegments } from './store/raw-segments.ts';
@@ -33,9 +34,17 @@ export class Records {
     }
   }
 
-  async get(dataset: Dataset, ids: string[], withSource = true): Promise<Map<string, StoredRecord>> {
-    const found = await withSnapshots([dataset], ([state]) =>
-      this.#context.worker.findRecords({ segments: rawSegments(state), ids, withSource }),
+  /** From `snapshot`, if the caller has just taken one. */
+  async get(
+    dataset: Dataset,
+    ids: string[],
+    withSource = true,
+    snapshot?: DatasetState,
+  ): Promise<Map<string, StoredRecord>> {
+    const found = await withSnapshots(
+      [dataset],
+      ([state]) => this.#context.worker.findRecords({ segments: rawSegments(state), ids, withSource }),
+      snapshot && [snapshot],
     );
     return new Map(found.map((record) => [record.id, record]));
   }

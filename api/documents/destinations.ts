@@ -1,14 +1,14 @@
-import type { WriteTarget } from '../../documents/indices/indices.ts';
+import type { WriteIntent, WriteTarget } from '../../documents/indices/indices.ts';
 import { type Ingest, Pipelines } from '../../documents/ingest/pipelines.ts';
 import type { Operation } from '../../documents/write/operation.ts';
-import { toRecord } from '../../documents/write/source-reader.ts';
+import { toRecord } from '../../documents/write/source-text.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
+import type { Call } from '../call.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
-import type { Services } from '../services.ts';
 import { checkId } from './conditions.ts';
 import type { Item } from './item.ts';
-import { resolveRouting } from './routing.ts';
+import { resolveRouting, targetOfWrite } from './targets.ts';
 
 export interface Destination {
   dataset: Dataset;
@@ -17,25 +17,29 @@ export interface Destination {
 
 /** Works out where the items of one request go. It looks each name up once, however many items have it. */
 export class Destinations {
-  readonly #services: Services;
-  readonly #targets = new Map<string, Promise<WriteTarget>>();
+  readonly #call: Call;
+  readonly #targets = new Map<string, { intent: WriteIntent; target: Promise<WriteTarget> }[]>();
   readonly #pipelines = new Map<string, Promise<Ingest>>();
 
-  constructor(services: Services) {
-    this.#services = services;
+  constructor(call: Call) {
+    this.#call = call;
   }
 
   /** The item's dataset, and its operation as the pipelines left it. Null if one of them dropped it. */
   async of(asked: Item): Promise<Destination | null> {
     if (asked.refusal) throw asked.refusal;
-    const first = asked.pipeline ?? (await this.#target(asked)).defaultPipeline;
+    // A pipeline that is named runs before any index is created, since it may drop the item or send it elsewhere.
+    const named = asked.pipeline === undefined ? await this.#target(asked) : undefined;
+    const first = asked.pipeline ?? named?.defaultPipeline;
     const sent = first === undefined ? asked : await this.#ingest(asked, first);
     if (!sent) return null;
-    const target = await this.#target(sent);
+    const target = named && sent === asked ? named : await this.#target(sent);
     const item = target.finalPipeline === undefined ? sent : await this.#ingest(sent, target.finalPipeline);
     if (!item) return null;
     const { index, operation } = item;
     if (index !== sent.index) throw illegalArgument(`final pipeline [${target.finalPipeline}] can't change the index`);
+    // With an id, what would have added a document may replace one, which takes more rights.
+    if (operation.id !== sent.operation.id) await this.#target(item);
     const routing = resolveRouting(target, index, operation.id, operation.routing);
     return {
       dataset: target.dataset,
@@ -47,8 +51,14 @@ export class Destinations {
     const action = operation.id === null ? 'create' : operation.action;
     // A delete with an external version leaves that version behind, and so needs an index to keep it in.
     const create = action !== 'delete' || (operation.expect !== undefined && 'version' in operation.expect);
-    const key = `${action} ${requireAlias} ${create} ${index}`;
-    return once(this.#targets, key, () => this.#services.indices.forWrite(index, { action, requireAlias, create }));
+    const known = once(this.#targets, index, () => []);
+    for (const { intent, target } of known) {
+      if (intent.action === action && intent.requireAlias === requireAlias && intent.create === create) return target;
+    }
+    const intent = { action, requireAlias, create };
+    const target = targetOfWrite(this.#call, index, intent);
+    known.push({ intent, target });
+    return target;
   }
 
   /** Of an update, a pipeline sees only the document that it would store if there were none yet. */
@@ -56,7 +66,7 @@ export class Destinations {
     const { operation } = item;
     const document = operation.action === 'update' ? operation.upsert : 'source' in operation && operation.source;
     if (document === undefined || document === false) return item;
-    const { catalog, now } = this.#services;
+    const { catalog, now } = this.#call.services;
     const ingest = await once(this.#pipelines, pipeline, () => new Pipelines(catalog, now).load([pipeline]));
     const record = toRecord(document);
     if (record instanceof Rejection) {
@@ -72,7 +82,7 @@ export class Destinations {
   }
 }
 
-export function once<Value>(known: Map<string, Value>, key: string, find: () => Value): Value {
+function once<Value>(known: Map<string, Value>, key: string, find: () => Value): Value {
   const value = known.get(key) ?? find();
   known.set(key, value);
   return value;

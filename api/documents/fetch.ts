@@ -1,6 +1,8 @@
 import type { WriteTarget } from '../../documents/indices/indices.ts';
 import type { StoredRecord } from '../../documents/store/find-task.ts';
 import { PRIMARY_TERM, type Version } from '../../documents/write/operation.ts';
+import { matchesName } from '../../storage/fields.ts';
+import { Mapping } from '../../storage/mappings/mapping.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
@@ -45,6 +47,7 @@ export function renderFetched(target: WriteTarget, wanted: Wanted, record: Store
     throw new ApiError(409, 'version_conflict_engine_exception', `[${id}]: version conflict, ${problem}`, { index });
   }
   const fields = wanted.storedFields
+    .flatMap((pattern) => storedNames(target, pattern))
     .map((name) => [name, valuesAt(record.source, name)] as const)
     .filter(([, values]) => values.length > 0);
   return {
@@ -58,6 +61,12 @@ export function renderFetched(target: WriteTarget, wanted: Wanted, record: Store
     ...(wanted.source && record.source && { _source: filterSource(record.source, wanted.source) }),
     ...(fields.length > 0 && { fields: Object.fromEntries(fields) }),
   };
+}
+
+/** No field is stored apart from the source, but only those that the mapping calls stored are shown as such. */
+function storedNames({ state }: WriteTarget, pattern: string): string[] {
+  const { properties } = Mapping.of(state.declaration);
+  return [...properties].flatMap(([name, { store }]) => (store && matchesName(pattern, name) ? name : []));
 }
 
 /** The values at a dotted path, through any arrays. A key may itself hold dots. */

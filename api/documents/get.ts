@@ -4,7 +4,7 @@ import { ApiError } from '../errors.ts';
 import { parseSourceParameters, splitList } from '../search/hits/source.ts';
 import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
 import { checkFetchParameters, chooseParts, needsSource, renderFetched, type Wanted } from './fetch.ts';
-import { resolveRouting } from './routing.ts';
+import { resolveRouting, targetOfGet } from './targets.ts';
 
 export async function getDocument(call: Call): Promise<JsonObject> {
   const reply = await fetchOne(call, readWanted(call));
@@ -37,10 +37,11 @@ function readWanted(call: Call): Wanted {
   return { id: path.id as string, version: readVersion(url), ...parts };
 }
 
-async function fetchOne({ services, path, url }: Call, wanted: Wanted): Promise<JsonObject> {
+async function fetchOne(call: Call, wanted: Wanted): Promise<JsonObject> {
+  const { services, path, url } = call;
   const name = path.index as string;
-  const target = await services.indices.forGet(name);
+  const target = await targetOfGet(call, name);
   resolveRouting(target, name, wanted.id, url.text('routing'));
-  const records = await services.records.get(target.dataset, [wanted.id], needsSource(wanted));
+  const records = await services.records.get(target.dataset, [wanted.id], needsSource(wanted), target.state);
   return renderFetched(target, wanted, records.get(wanted.id));
 }

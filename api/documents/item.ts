@@ -25,7 +25,6 @@ export interface Outcome {
 
 const STATUS = { created: 201, updated: 200, deleted: 200, noop: 200, not_found: 404 };
 const ONE_SHARD = { total: 1, successful: 1, failed: 0 };
-const NO_SHARD = { total: 0, successful: 0, failed: 0 };
 
 export function statusOf({ result }: Done): number {
   return STATUS[result];
@@ -34,8 +33,8 @@ export function statusOf({ result }: Done): number {
 export function renderDone(index: string, done: Done, { shows }: Item, forcedRefresh: boolean): JsonObject {
   const { id, version, result, seqNo, source } = done;
   const reply: JsonObject = { _index: index, _id: id, _version: version, result };
-  if (forcedRefresh && result !== 'noop') reply.forced_refresh = true;
-  reply._shards = result === 'noop' ? NO_SHARD : ONE_SHARD;
+  if (forcedRefresh) reply.forced_refresh = true;
+  reply._shards = ONE_SHARD;
   if (seqNo >= 0) {
     reply._seq_no = seqNo;
     reply._primary_term = PRIMARY_TERM;

@@ -5,7 +5,7 @@ import { toApiError } from '../errors.ts';
 import { parseSourceParameters, splitList } from '../search/hits/source.ts';
 import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
 import { checkFetchParameters, chooseParts, needsSource, renderFetched, type Wanted } from './fetch.ts';
-import { resolveRouting } from './routing.ts';
+import { resolveRouting, targetOfGet } from './targets.ts';
 
 const DOC_KEYS = ['_index', '_id', 'routing', 'version', 'version_type', '_source', 'stored_fields'] as const;
 
@@ -62,10 +62,10 @@ function readDoc({ url, path }: Call, json: Json, place: number): Doc {
   };
 }
 
-async function fetchFrom({ services }: Call, index: string, docs: Doc[]): Promise<JsonObject[]> {
-  const target = await services.indices.forGet(index);
+async function fetchFrom(call: Call, index: string, docs: Doc[]): Promise<JsonObject[]> {
+  const target = await targetOfGet(call, index);
   const ids = docs.map(({ id }) => id);
-  const records = await services.records.get(target.dataset, ids, docs.some(needsSource));
+  const records = await call.services.records.get(target.dataset, ids, docs.some(needsSource), target.state);
   return docs.map((doc) => {
     try {
       resolveRouting(target, index, doc.id, doc.routing);

@@ -9,8 +9,9 @@ import type { Item, Outcome } from './item.ts';
 const DROPPED = { result: 'noop', version: -3, seqNo: -2 } as const;
 
 /** Writes each dataset's items in one commit. Whatever goes wrong with an item is its outcome, and no other's. */
-export async function writeItems({ services }: Call, items: Item[]): Promise<Outcome[]> {
-  const destinations = new Destinations(services);
+export async function writeItems(call: Call, items: Item[]): Promise<Outcome[]> {
+  const { services } = call;
+  const destinations = new Destinations(call);
   const outcomes = new Array<Outcome>(items.length);
   const batches = new Map<Dataset, { operations: Operation[]; places: number[] }>();
   const logged = new Set<unknown>();

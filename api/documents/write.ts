@@ -61,7 +61,9 @@ async function writeOne(call: Call, write: Pick<Item, 'operation' | 'shows'>, by
     reply.header('location', `${services.basePath}/${encodeURIComponent(index)}/_doc/${encodeURIComponent(result.id)}`);
   }
   reply.code(statusOf(result));
-  return renderDone(index, result, item, forcedRefresh);
+  if (result.result !== 'noop') return renderDone(index, result, item, forcedRefresh);
+  // Unlike one in a `_bulk`, it never reaches a shard in Elasticsearch.
+  return { ...renderDone(index, result, item, false), _shards: { total: 0, successful: 0, failed: 0 } };
 }
 
 export function routingOf({ url }: Call): string | undefined {

@@ -36,8 +36,8 @@ export function weirEngine(folder: string): Engine {
       await runWeir(folder, 'maintain');
       return { ...cost, diskBytes };
     },
-    answer: () => whileServing(folder, answerQueries),
-    time: () => whileServing(folder, timeQueries),
+    answer: () => whileServing(folder, (url) => answerQueries(askOverHttp(url))),
+    time: () => whileServing(folder, (url) => timeQueries(askOverHttp(url))),
   };
 }
 
@@ -56,7 +56,7 @@ export async function loadWithViews(folder: string, file: string): Promise<Rolle
   };
 }
 
-function configure(folder: string, flows: object): Promise<void> {
+export function configure(folder: string, flows: object): Promise<void> {
   return writeFile(join(folder, 'weir.yaml'), JSON.stringify({ datasets: { flows } }));
 }
 
@@ -68,14 +68,14 @@ function runWeir(folder: string, ...command: string[]) {
   return runScript(WEIR, [...command, ...storeOptions(folder)]);
 }
 
-async function whileServing<Result>(folder: string, work: (ask: Ask) => Promise<Result>): Promise<Result> {
+export async function whileServing<Result>(folder: string, work: (url: string) => Promise<Result>): Promise<Result> {
   const server = spawn(process.execPath, [fileURLToPath(WEIR), 'serve', '--port', '0', ...storeOptions(folder)]);
   const closed = once(server, 'close');
   const log = text(server.stderr);
   try {
     const url = await announcedUrl(server.stdout);
     if (!url) throw new Error(`weir serve did not start\n${await log}`);
-    return await work(askOverHttp(url));
+    return await work(url);
   } finally {
     server.stdout.resume();
     server.kill();

@@ -1,3 +1,4 @@
+import type { JobWorker } from '../../rollups/work/tasks.ts';
 import type { ReplaceTask } from '../write/replace-task.ts';
 import type { WriteTask, Written } from '../write/write-task.ts';
 import type { FindTask, StoredRecord } from './find-task.ts';
@@ -11,6 +12,6 @@ export interface RecordWorker {
 }
 
 export interface RecordContext {
-  worker: RecordWorker;
+  worker: RecordWorker & JobWorker;
   now(): number;
 }

@@ -4,6 +4,7 @@ import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { narrowInteger } from '../../storage/values/long.ts';
 import { keepDeletesFor } from '../indices/settings.ts';
+import { catchUpFolds } from '../store/catch-up.ts';
 import { commitRevision, sceneOf } from '../store/revision.ts';
 import type { RecordContext } from '../store/worker.ts';
 import type { Operation, Version, WriteResult } from './operation.ts';
@@ -75,6 +76,7 @@ export class RecordWriter {
 
   async #commit(operations: Operation[], { alongside, tombstones: remember = true }: WriteOptions = {}) {
     const { worker, now } = this.#context;
+    await catchUpFolds(this.#dataset, this.#context);
     const { results, nextSeqNo, shift } = await commitRevision(this.#dataset, now, async (state) => {
       const { nextSeqNo } = state;
       const { reading, warnings } = await readingOf(state, now());

@@ -2,21 +2,39 @@ import { FieldLimit } from '../../pipeline/decode/field-limit.ts';
 import type { Cell } from '../../pipeline/decode/flatten.ts';
 import type { Reading } from '../../pipeline/decode/reading.ts';
 import { RecordParser } from '../../pipeline/decode/record-parser.ts';
+import { LineScanner } from '../../pipeline/decode/tuned/line-scanner.ts';
 import { enrich } from '../../pipeline/enrich/enrich.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
 import { openFormat } from '../../pipeline/formats/open-format.ts';
-import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import { messageOf } from '../../storage/errors.ts';
+import { numberColumn, slotCount } from '../../storage/columns/column.ts';
+import { numbersByRow } from '../../storage/columns/row-numbers.ts';
+import { findColumn, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
+import { takeRows } from '../../storage/columns/take.ts';
 import { TIME } from '../../storage/fields.ts';
-import { emptyObject, isJsonObject, type JsonObject, parseJson, printJson } from '../../storage/values/json.ts';
+import { ID } from '../../storage/system-fields.ts';
+import { emptyObject, type JsonObject } from '../../storage/values/json.ts';
+import type { Operation } from './operation.ts';
+import { toRecord, toText } from './source-text.ts';
 
-/** Reads the sources of writes by id exactly as the dataset reads the records that it ingests. */
+/** A source that has been read. It has an `id` if it came without one and the dataset's `id_field` gave one. */
+export interface SourceRow {
+  row: number;
+  id?: string;
+}
+
+/** Fewer lines do not repay the scanner for learning their layout. */
+const MIN_SCANNED_LINES = 32;
+const NEWLINE = 0x0a;
+
+/** Reads the sources of writes by id into the rows of one table, exactly as the dataset reads what it ingests. */
 export class SourceReader {
   readonly #reading: Reading;
   readonly #parser: RecordParser;
   readonly #parserGivenId: RecordParser;
   readonly #limit: FieldLimit;
+  readonly #table = new TableBuilder();
+  /** For each row, its time if its source has none. */
+  readonly #fallbackTimes: number[] = [];
 
   constructor(reading: Reading) {
     const format = openFormat(reading.input, reading.purpose);
@@ -26,21 +44,30 @@ export class SourceReader {
     this.#limit = new FieldLimit(format, reading.fieldNames);
   }
 
-  /** The cells always include the record's time, which is `time` if the source has none. */
-  read(source: JsonObject | string, hasId: boolean, time: number): Cell[] | Rejection {
-    const record = toRecord(source);
-    if (record instanceof Rejection) return record;
-    const cells = (hasId ? this.#parserGivenId : this.#parser).parseObject(record);
-    if (cells === 'skipped') return new Rejection('not-a-record', 'it is a marker or a log message, not a flow');
-    if (cells instanceof Rejection) return cells;
-    const refused = this.#limit.admit(cells);
-    if (refused) return refused;
-    for (const name of this.#parser.format.timeFields) {
-      const own = cells.find((cell) => cell.name === name && cell.type === TIME.type);
-      if (own) return own.name === TIME.name ? cells : [...cells, { ...TIME, value: own.value }];
+  /** Null for an operation that brings no whole source. */
+  readAll(operations: readonly Operation[]): (SourceRow | Rejection | null)[] {
+    const results = new Array<SourceRow | Rejection | null>(operations.length).fill(null);
+    const scans = operations.length >= MIN_SCANNED_LINES;
+    const [lines, places, times]: [string[], number[], number[]] = [[], [], []];
+    for (const [place, operation] of operations.entries()) {
+      if (!('source' in operation)) continue;
+      const { source, id, time = this.#reading.now } = operation;
+      const text = scans && (id !== null || this.#parser.format.idField === undefined) && toText(source);
+      if (typeof text === 'string' && !text.includes('\n')) {
+        lines.push(text);
+        places.push(place);
+        times.push(time);
+      } else {
+        results[place] = this.read(source, id !== null, time);
+      }
     }
-    cells.push({ ...TIME, value: time });
-    return cells;
+    for (const [line, result] of this.#scan(lines, times).entries()) results[places[line]] = result;
+    return results;
+  }
+
+  read(source: JsonObject | string, hasId: boolean, time: number): SourceRow | Rejection {
+    const cells = this.#parse(source, hasId ? this.#parserGivenId : this.#parser);
+    return cells instanceof Rejection ? cells : this.#add(cells, time);
   }
 
   /** A flow's source shows what Weir derived. Left as it was, it is derived again, so that it follows the change. */
@@ -55,23 +82,73 @@ export class SourceReader {
     return source;
   }
 
-  finish(table: Table): Table {
+  /** The rows that are to be stored, in this order. The others leave nothing behind, not even a field. */
+  finish(rows: Uint32Array): Table {
+    if (rows.length === 0) return { rows: 0, columns: [] };
     const { format } = this.#parser;
     const { input, lookupFiles } = this.#reading;
-    return table.rows === 0 ? table : enrich(format.derive(table), format, input, lookupFiles).table;
+    const read = this.#table.finish();
+    const timed = withColumns(read, numberColumn(TIME, this.#timesOf(read)));
+    const keepsAll = rows.length === read.rows && rows.every((row, at) => row === at);
+    const { columns } = keepsAll ? timed : takeRows(timed, rows);
+    const kept = { rows: rows.length, columns: columns.filter((column) => slotCount(column) > 0) };
+    return enrich(format.derive(kept), format, input, lookupFiles).table;
   }
-}
 
-export function toRecord(source: JsonObject | string): JsonObject | Rejection {
-  try {
-    const text = typeof source === 'string' ? source : printJson(source);
-    // No character takes more than three bytes for each of its code units.
-    if (3 * text.length > MAX_RECORD_BYTES && Buffer.byteLength(text) > MAX_RECORD_BYTES) {
-      return new Rejection('too-long', `it has more than ${MAX_RECORD_BYTES} bytes`);
+  /** Leaves to the general parser only the lines whose layout the tuned scanner does not know. */
+  #scan(lines: string[], times: number[]): (SourceRow | Rejection)[] {
+    const results: (SourceRow | Rejection)[] = [];
+    if (lines.length === 0) return results;
+    const bytes = Buffer.from(`${lines.join('\n')}\n`);
+    const scanner = new LineScanner(this.#table, this.#parserGivenId);
+    for (let at = 0; results.length < lines.length; ) {
+      const scanned = scanner.scan(bytes, at, bytes.length);
+      for (let left = scanned; left > 0; left--) results.push({ row: this.#nextRow(times[results.length]) });
+      if (scanned > 0) {
+        at = scanner.stoppedAt;
+        continue;
+      }
+      scanner.flush();
+      const end = bytes.indexOf(NEWLINE, at);
+      const cells = this.#parse(lines[results.length], this.#parserGivenId);
+      results.push(cells instanceof Rejection ? cells : this.#add(cells, times[results.length]));
+      if (Array.isArray(cells)) scanner.learn(bytes.subarray(at, end), cells);
+      at = end + 1;
     }
-    const record = typeof source === 'string' ? parseJson(source) : source;
-    return isJsonObject(record) ? record : new Rejection('not-a-record', 'a document must be a JSON object');
-  } catch (error) {
-    return new Rejection('not-json', messageOf(error));
+    scanner.flush();
+    return results;
+  }
+
+  #parse(source: JsonObject | string, parser: RecordParser): Cell[] | Rejection {
+    const record = toRecord(source);
+    if (record instanceof Rejection) return record;
+    const cells = parser.parseObject(record);
+    if (cells === 'skipped') return new Rejection('not-a-record', 'it is a marker or a log message, not a flow');
+    return cells instanceof Rejection ? cells : (this.#limit.admit(cells) ?? cells);
+  }
+
+  #add(cells: Cell[], time: number): SourceRow {
+    const added: SourceRow = { row: this.#nextRow(time) };
+    for (const cell of cells) {
+      if (cell.name === ID.name) added.id = String(cell.value);
+      else this.#table.column(cell).add(added.row, cell.value);
+    }
+    this.#table.rows++;
+    return added;
+  }
+
+  #nextRow(fallbackTime: number): number {
+    return this.#fallbackTimes.push(fallbackTime) - 1;
+  }
+
+  /** Each row's first time field that has a value. */
+  #timesOf(table: Table): Float64Array {
+    const times = Float64Array.from(this.#fallbackTimes);
+    for (const name of this.#parser.format.timeFields.toReversed()) {
+      const field = { ...TIME, name };
+      const own = findColumn(table, field) ? numbersByRow(table, field) : [];
+      for (let row = 0; row < own.length; row++) if (!Number.isNaN(own[row])) times[row] = own[row];
+    }
+    return times;
   }
 }

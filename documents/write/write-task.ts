@@ -1,27 +1,16 @@
 import { randomBytes } from 'node:crypto';
-import type { Cell } from '../../pipeline/decode/flatten.ts';
 import type { Reading } from '../../pipeline/decode/reading.ts';
-import { Rejection } from '../../pipeline/formats/format.ts';
-import { QueryError } from '../../query/errors.ts';
-import { TableBuilder } from '../../storage/columns/table.ts';
+import { sequence } from '../../storage/columns/arrays.ts';
+import type { Column } from '../../storage/columns/column.ts';
+import { TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { ID, ROUTING, SEQ_NO, VERSION } from '../../storage/system-fields.ts';
-import { type JsonObject, parseJson } from '../../storage/values/json.ts';
-import { findRecords, type StoredRecord } from '../store/find-task.ts';
+import { findRecords } from '../store/find-task.ts';
 import { prepareRevision } from '../store/prepare.ts';
 import type { Revision, Scene } from '../store/revision.ts';
-import {
-  type Done,
-  type Failed,
-  failed,
-  type Operation,
-  type Update,
-  type Version,
-  type WriteResult,
-} from './operation.ts';
+import { type Entry, Ledger } from './ledger.ts';
+import type { Operation, Version, WriteResult } from './operation.ts';
 import { SourceReader } from './source-reader.ts';
-import { applyUpdate } from './update.ts';
-import { nextVersion, type Standing } from './versioning.ts';
 
 export interface WriteTask {
   dataset: string;
@@ -40,149 +29,58 @@ export interface Written {
   tombstones: [string, Version][];
 }
 
-/** An id as the operations so far have left it. */
-interface Slot extends Standing {
-  routing: string | null;
-  time: number;
-  source: JsonObject | string | null;
-  /** Set once an operation has written it: the new row, or null for a deletion. */
-  cells?: Cell[] | null;
-}
-
-/** Applies operations in order, each seeing those before it, and encodes what is left of them. */
+/** Applies operations to the records that they name, and encodes what is left of them. */
 export async function writeRecords(task: WriteTask, reader: SegmentReader): Promise<Written> {
-  const { scene, operations, reading } = task;
+  const { dataset, scene, operations, reading, nextSeqNo, tombstones } = task;
   const sources = new SourceReader(reading);
-  const prefix = randomBytes(9).toString('base64url');
-  const parsed = operations.map((operation, index) => {
-    const cells =
-      'source' in operation
-        ? sources.read(operation.source, operation.id !== null, operation.time ?? reading.now)
-        : null;
-    const id = operation.id ?? (Array.isArray(cells) ? takeId(cells) : undefined);
-    return { cells, id: id ?? prefix + index.toString(36).padStart(8, '0'), isFresh: id === undefined };
-  });
+  const read = sources.readAll(operations);
+  const givenIds = operations.map(({ id }, at) => id ?? (read[at] && 'row' in read[at] ? read[at].id : undefined));
 
-  const updated = new Set(operations.flatMap(({ action, id }) => (action === 'update' ? id : [])));
-  const others = new Set(parsed.flatMap(({ id, isFresh }) => (isFresh || updated.has(id) ? [] : id)));
+  // Only an update needs the source of what it replaces, and an id that is made up here replaces nothing.
+  const updated = new Set(operations.filter(({ action }) => action === 'update').map(({ id }) => id as string));
+  const others = givenIds.filter((id): id is string => id !== undefined && !updated.has(id));
   const stored = [
     ...(await findRecords({ segments: scene.segments, ids: [...updated], withSource: true }, reader)),
-    ...(await findRecords({ segments: scene.segments, ids: [...others], withSource: false }, reader)),
+    ...(await findRecords({ segments: scene.segments, ids: others, withSource: false }, reader)),
   ];
-  const ledger = new Ledger(task, sources, stored);
-  const results = operations.map((operation, index) => ledger.apply(parsed[index].id, operation, parsed[index].cells));
 
-  const written = [...ledger.slots].filter(([, { cells }]) => cells !== undefined);
-  const added = sources.finish(tableOf(written, task.nextSeqNo));
-  const removed = stored.filter(({ id }) => ledger.slots.get(id)?.cells !== undefined);
+  const ledger = new Ledger({ dataset, now: reading.now, nextSeqNo, tombstones, stored }, sources);
+  const prefix = randomBytes(9).toString('base64url');
+  const results = operations.map((operation, at) =>
+    ledger.apply(givenIds[at] ?? prefix + at.toString(36).padStart(8, '0'), operation, read[at]),
+  );
+
+  const last = ledger.lastEntries();
+  const living = last.filter(({ row }) => row !== null);
+  const rows = new Uint32Array(living.map(({ row }) => row as number));
+  const added = withColumns(sources.finish(rows), idColumn(living), ...numberingColumns(living, nextSeqNo));
   return {
-    revision: await prepareRevision(scene, { added, removed, operations: ledger.nextSeqNo - task.nextSeqNo }, reader),
+    revision: await prepareRevision(scene, { added, removed: ledger.displaced(), operations: ledger.writes }, reader),
     results,
-    tombstones: written.flatMap(([id, { cells, version }]): Written['tombstones'] => (cells ? [] : [[id, version]])),
+    tombstones: last.filter(({ row }) => row === null).map(({ id, version }) => [id, version]),
   };
 }
 
-class Ledger {
-  readonly slots = new Map<string, Slot>();
-  nextSeqNo: number;
-  readonly #task: WriteTask;
-  readonly #sources: SourceReader;
-
-  constructor(task: WriteTask, sources: SourceReader, stored: StoredRecord[]) {
-    this.#task = task;
-    this.#sources = sources;
-    this.nextSeqNo = task.nextSeqNo;
-    for (const [id, version] of task.tombstones)
-      this.slots.set(id, { version, seqNo: null, routing: null, time: 0, source: null });
-    for (const record of stored) this.slots.set(record.id, record);
+/** The ids are distinct, so they are their own dictionary. */
+function idColumn(entries: Entry[]): Column {
+  const text = entries.map(({ id }) => id).join('');
+  const bytes = Buffer.from(text);
+  const isAscii = bytes.length === text.length;
+  const offsets = new Uint32Array(entries.length + 1);
+  for (const [at, { id }] of entries.entries()) {
+    offsets[at + 1] = offsets[at] + (isAscii ? id.length : Buffer.byteLength(id));
   }
-
-  apply(id: string, operation: Operation, cells: Cell[] | Rejection | null): WriteResult {
-    if (operation.action === 'update') return this.#update(operation);
-    return this.#write(id, operation, cells, 'source' in operation ? operation.source : null);
-  }
-
-  #write(id: string, operation: Operation, cells: Cell[] | Rejection | null, source: Slot['source']): WriteResult {
-    if (cells instanceof Rejection) return refusal(id, cells);
-    const current = this.slots.get(id);
-    const version = nextVersion(id, operation, current);
-    if (typeof version === 'object') return version;
-    const seqNo = this.nextSeqNo++;
-    const existed = (current?.seqNo ?? null) !== null;
-    const time =
-      operation.action === 'update'
-        ? timeOf(current, this.#task)
-        : ('time' in operation && operation.time) || this.#task.reading.now;
-    // Deleting first keeps the slots in the order of their last writes, and so the rows in that of their numbers.
-    this.slots.delete(id);
-    this.slots.set(id, {
-      version,
-      seqNo: cells ? seqNo : null,
-      routing: operation.routing ?? null,
-      time,
-      source,
-      cells,
-    });
-    const [ifExisted, ifNot] = cells ? (['updated', 'created'] as const) : (['deleted', 'not_found'] as const);
-    return { id, result: existed ? ifExisted : ifNot, version, seqNo };
-  }
-
-  #update(update: Operation & Update): WriteResult {
-    const { id } = update;
-    const slot = this.slots.get(id);
-    const current = slot?.source
-      ? { ...slot, source: (typeof slot.source === 'string' ? parseJson(slot.source) : slot.source) as JsonObject }
-      : null;
-    if (!current && !update.upsert) return failed(id, 404, 'document_missing_exception', `[${id}]: document missing`);
-    const version = nextVersion(id, update, slot);
-    if (typeof version === 'object') return version;
-    try {
-      const outcome = applyUpdate(update, { dataset: this.#task.dataset, now: this.#task.reading.now, current });
-      const shown = update.returnSource && (typeof outcome === 'object' ? outcome : current?.source);
-      const withSource = (result: Done | Failed) =>
-        shown && 'result' in result ? { ...result, source: shown } : result;
-      if (outcome === 'noop')
-        return withSource({ id, result: 'noop', version: current?.version ?? -1, seqNo: current?.seqNo ?? -2 });
-      if (outcome === 'delete') return withSource(this.#write(id, update, null, null));
-      const source = current ? this.#sources.withoutDerived(current.source, outcome) : outcome;
-      const routed = { ...update, routing: update.routing ?? current?.routing ?? undefined };
-      return withSource(this.#write(id, routed, this.#sources.read(source, true, timeOf(slot, this.#task)), source));
-    } catch (error) {
-      if (!(error instanceof QueryError)) throw error;
-      return failed(id, 400, 'illegal_argument_exception', `failed to execute script: ${error.message}`);
-    }
-  }
+  return { ...ID, values: { length: entries.length, bytes, offsets }, codes: sequence(entries.length), owners: null };
 }
 
-/** A record without a time of its own keeps the one that it was given when it arrived. */
-function timeOf(slot: Slot | undefined, { reading }: WriteTask): number {
-  return slot?.source ? slot.time : reading.now;
-}
-
-function takeId(cells: Cell[]): string | undefined {
-  const index = cells.findIndex(({ name }) => name === ID.name);
-  return index < 0 ? undefined : String(cells.splice(index, 1)[0].value);
-}
-
-function refusal(id: string, { reason, detail }: Rejection): Failed {
-  return failed(
-    id,
-    400,
-    reason === 'too-many-fields' ? 'illegal_argument_exception' : 'document_parsing_exception',
-    `failed to parse: ${detail}`,
-  );
-}
-
-function tableOf(slots: [string, Slot][], firstSeqNo: number) {
-  const table = new TableBuilder(slots.length);
-  for (const [id, { cells, version, seqNo, routing }] of slots) {
-    if (!cells) continue;
+function numberingColumns(entries: Entry[], firstSeqNo: number): readonly Column[] {
+  const table = new TableBuilder(entries.length);
+  const [seqNos, versions, routings] = [SEQ_NO, VERSION, ROUTING].map((field) => table.column(field));
+  for (const { seqNo, version, routing } of entries) {
     const row = table.rows++;
-    for (const cell of cells) table.column(cell).add(row, cell.value);
-    table.column(ID).add(row, id);
-    table.column(SEQ_NO).add(row, Number(seqNo) - firstSeqNo);
-    if (version !== 1) table.column(VERSION).add(row, version);
-    if (routing !== null) table.column(ROUTING).add(row, routing);
+    seqNos.add(row, Number(seqNo) - firstSeqNo);
+    if (version !== 1) versions.add(row, version);
+    if (routing !== null) routings.add(row, routing);
   }
-  return table.finish();
+  return table.finish().columns;
 }

@@ -9,6 +9,8 @@ const FOLD_EVERY = MINUTE;
 const QUIET_AFTER = 5 * SECOND;
 /** Single writes make a segment each, every read looks at them all, and they cannot merge until they are folded. */
 const MAX_WAITING_SEGMENTS = 100;
+/** Beyond so many times either limit, folding is not keeping up. */
+const OVERDUE = 1.5;
 /** These bound a job's memory. */
 const MAX_ROWS = 1_000_000;
 const MAX_SEGMENTS = 500;
@@ -24,6 +26,15 @@ export function dueFolds(state: DatasetState, { now, hurryUntil }: Occasion): Jo
   return groupBy(waiting, ({ foldedThrough }) => foldedThrough)
     .flatMap(intoJobs)
     .map((segments) => ({ kind: 'fold', files: segments.map(({ file }) => file) }));
+}
+
+/** The folds that are long overdue, if rows were deleted from their inputs, which is what makes a fold start again. */
+export function starvedFolds(state: DatasetState, now: number): Job[] {
+  const waiting = [...state.segments.values()].filter((segment) => awaitsFolding(state, segment));
+  const isOverdue =
+    waiting.length >= OVERDUE * MAX_WAITING_SEGMENTS ||
+    waiting.some(({ arrivedAt }) => arrivedAt <= now - OVERDUE * FOLD_EVERY);
+  return isOverdue && waiting.some(({ deleted }) => deleted) ? dueFolds(state, { now, hurryUntil: now }) : [];
 }
 
 /** Neighbours in time go together, because they add up to the fewest rows. */

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { readdirSync, statSync } from 'node:fs';
 import { type FileHandle, link, mkdir, open, readdir, readFile, rm, stat, statfs } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { DiskFull } from '../errors.ts';
@@ -8,6 +9,8 @@ import type { Store } from './store.ts';
 const STAGING = 'staging';
 /** A staged file this old was left by a crash. If its writer does wake up, its `link` fails and nothing is harmed. */
 const ABANDONED_AFTER = HOUR;
+/** One block of names. */
+const SMALL_FOLDER_BYTES = 4096;
 const MAX_RESERVE_BYTES = 64_000_000;
 
 export class LocalStore implements Store {
@@ -23,8 +26,9 @@ export class LocalStore implements Store {
     return join(this.#root, key);
   }
 
-  get(key: string, range?: { offset: number; length: number }): Promise<Uint8Array | null> {
+  async get(key: string, range?: { offset: number; length: number }): Promise<Uint8Array | null> {
     const path = this.locate(key);
+    if (!(await glanceAt(path))) return null;
     if (!range) return unlessAbsent(readFile(path), null);
     const readRange = async (file: FileHandle) => {
       const buffer = Buffer.allocUnsafeSlow(range.length);
@@ -59,7 +63,11 @@ export class LocalStore implements Store {
   }
 
   async list(folder: string): Promise<string[]> {
-    const entries = await unlessAbsent(readdir(this.locate(folder), { withFileTypes: true }), []);
+    const path = this.locate(folder);
+    const status = await glanceAt(path);
+    if (!status) return [];
+    const read = async () => (status.size <= SMALL_FOLDER_BYTES ? readdirSync : readdir)(path, { withFileTypes: true });
+    const entries = await unlessAbsent(read(), []);
     return entries.flatMap((entry) => (entry.isDirectory() ? [] : entry.name)).sort();
   }
 
@@ -100,6 +108,17 @@ export class LocalStore implements Store {
       if (status && now - status.mtimeMs > ABANDONED_AFTER) await this.delete(`${STAGING}/${name}`);
     }
   }
+}
+
+/**
+ * Every request asks whether a log has grown, and mostly it has not. The kernel answers that from memory, in a tenth
+ * of the time that it takes to pass the question to another thread. An answer that ends the caller's read
+ * still waits for the event loop's next turn, so that a loop of reads cannot starve the rest of the process.
+ */
+async function glanceAt(path: string) {
+  const status = statSync(path, { throwIfNoEntry: false });
+  if (!status || status.isDirectory()) await new Promise(setImmediate);
+  return status;
 }
 
 async function withFile<T>(path: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T> {

@@ -48,7 +48,7 @@ export interface OpenSearchService extends Service {
 }
 
 /** One OpenSearch node, with Painless and reindexing. */
-export async function startOpenSearch(): Promise<OpenSearchService> {
+export async function startOpenSearch(javaOptions = JAVA_OPTIONS): Promise<OpenSearchService> {
   const jars = await fetchJars('opensearch', ARTIFACTS);
   const folder = await scratchFolder('opensearch');
   const [httpPort, transportPort] = await freePorts(2);
@@ -67,14 +67,7 @@ export async function startOpenSearch(): Promise<OpenSearchService> {
   const launcher = join(folder, 'Launcher.java');
   await writeFile(launcher, LAUNCHER);
   const service = await startService({
-    command: [
-      'java',
-      ...JAVA_OPTIONS,
-      '-cp',
-      join(jars, '*'),
-      launcher,
-      ...Object.entries(settings).flat().map(String),
-    ],
+    command: ['java', ...javaOptions, '-cp', join(jars, '*'), launcher, ...Object.entries(settings).flat().map(String)],
     folder,
     ready: new RegExp(`^${READY}$`, 'm'),
   });

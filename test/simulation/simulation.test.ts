@@ -1,10 +1,15 @@
 import { beforeAll, expect, test, vi } from 'vitest';
 import { flow, openWorld, START } from '../support/world.ts';
-import { simulate } from './run.ts';
+import { crashAfter, simulate } from './run.ts';
 
 const removed = vi.hoisted(() => ({ overlapCheck: false }));
 
 vi.mock('node:fs/promises', async () => (await import('./machine.ts')).files);
+// The store's short cuts find everything present and large, so each read is a step that others can come between.
+vi.mock('node:fs', async (original) => ({
+  ...(await original()),
+  statSync: () => ({ size: Infinity, isDirectory: () => false }),
+}));
 vi.mock('node:timers/promises', async () => (await import('./machine.ts')).timers);
 vi.mock('../../storage/log/position.ts', async (original) => {
   const real = await original();
@@ -41,6 +46,16 @@ test('what was acknowledged survives crashes, power cuts, faults and stalls', {
 }, async () => {
   const failure = await firstFailure();
   if (failure) throw failure;
+});
+
+test('a power cut after any step of a commit, a delete or a job loses nothing', { timeout: 600_000 }, async () => {
+  let kinds;
+  for (let changes = 1; !kinds; changes++) {
+    kinds = await crashAfter(changes).catch((error) => {
+      throw Object.assign(error, { message: `after ${changes} changes: ${error.message}` });
+    });
+  }
+  expect([...kinds]).toEqual(expect.arrayContaining(['fold', 'compact', 'repair', 'drop', 'sweep']));
 });
 
 const SAFEGUARDS = {

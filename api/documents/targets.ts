@@ -1,0 +1,46 @@
+import type { WriteIntent, WriteTarget } from '../../documents/indices/indices.ts';
+import { resolveDateMath } from '../../documents/indices/names.ts';
+import type { Right } from '../access/rights.ts';
+import type { Call } from '../call.ts';
+import { ApiError, illegalArgument } from '../errors.ts';
+
+export function targetOfGet(call: Call, name: string): Promise<WriteTarget> {
+  return ifAllowed(call, 'read', name, call.services.indices.forGet(name));
+}
+
+/** Adding a record takes the right `ingest`. Whatever could replace or remove one takes `write`. */
+export async function targetOfWrite(call: Call, given: string, intent: WriteIntent): Promise<WriteTarget> {
+  const { rights, services } = call;
+  const right = intent.action === 'create' ? 'ingest' : 'write';
+  const name = resolveDateMath(given, services.now());
+  const create = intent.create && rights.allows(right, name);
+  const target = await ifAllowed(call, right, name, services.indices.forWrite(given, { ...intent, create }));
+  // Where a field is the id, a new record replaces the one that had its value.
+  if (!rights.allows('write') && target.state.policy.input.idField) rights.require('write');
+  return target;
+}
+
+/** Behind an alias, the dataset's own name decides. A caller learns nothing else about a name that is not theirs. */
+async function ifAllowed({ rights }: Call, right: Right, name: string, finding: Promise<WriteTarget>) {
+  const target = await finding.catch((error) => {
+    rights.require(right, name);
+    throw error;
+  });
+  rights.require(right, target.dataset.name);
+  return target;
+}
+
+/** The routing that a request for one document comes to. With no shards to choose from, it is only ever stored. */
+export function resolveRouting(target: WriteTarget, name: string, id: string | null, given: string | undefined) {
+  const { dataset, routingRequired, defaultRouting } = target;
+  if (defaultRouting && given && given !== defaultRouting) {
+    throw illegalArgument(
+      `Alias [${name}] has index routing associated with it [${defaultRouting}], ` +
+        `and was provided with routing value [${given}], rejecting operation`,
+    );
+  }
+  const routing = given || defaultRouting || undefined;
+  if (routing || !routingRequired) return routing;
+  const reason = `routing is required for [${dataset.name}]/[${id}]`;
+  throw new ApiError(400, 'routing_missing_exception', reason, { index: dataset.name });
+}

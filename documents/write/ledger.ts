@@ -1,0 +1,128 @@
+import { Rejection, type RejectReason } from '../../pipeline/formats/format.ts';
+import { QueryError } from '../../query/errors.ts';
+import { type JsonObject, parseJson } from '../../storage/values/json.ts';
+import type { StoredRecord } from '../store/find-task.ts';
+import { type Failed, failed, type Operation, type Update, type Version, type WriteResult } from './operation.ts';
+import type { SourceReader, SourceRow } from './source-reader.ts';
+import { applyUpdate } from './update.ts';
+import { nextVersion, type Standing } from './versioning.ts';
+
+/** An id as the operations so far have left it. */
+interface Slot extends Standing {
+  routing: string | null;
+  time: number;
+  source: JsonObject | string | null;
+}
+
+/** A write that succeeded. */
+export interface Entry extends Slot {
+  id: string;
+  /** In the source reader's table; null for a deletion. */
+  row: number | null;
+}
+
+export interface Opening {
+  dataset: string;
+  now: number;
+  nextSeqNo: number;
+  /** The versions of ids that were deleted lately. */
+  tombstones: Map<string, Version>;
+  stored: StoredRecord[];
+}
+
+const ERROR_TYPES: Partial<Record<RejectReason, string>> = {
+  'too-many-fields': 'illegal_argument_exception',
+  'unmapped-field': 'strict_dynamic_mapping_exception',
+};
+
+/** Applies operations in order, each seeing those before it. */
+export class Ledger {
+  readonly #opening: Opening;
+  readonly #sources: SourceReader;
+  readonly #slots = new Map<string, Slot>();
+  readonly #entries: Entry[] = [];
+
+  constructor(opening: Opening, sources: SourceReader) {
+    this.#opening = opening;
+    this.#sources = sources;
+    for (const [id, version] of opening.tombstones) {
+      this.#slots.set(id, { version, seqNo: null, routing: null, time: 0, source: null });
+    }
+    for (const record of opening.stored) this.#slots.set(record.id, record);
+  }
+
+  /** How many sequence numbers have been used up. */
+  get writes(): number {
+    return this.#entries.length;
+  }
+
+  /** The last write of each id, in the order of their sequence numbers. */
+  lastEntries(): Entry[] {
+    return this.#entries.filter((entry) => this.#slots.get(entry.id) === entry);
+  }
+
+  /** The stored records that have been replaced or deleted. */
+  displaced(): StoredRecord[] {
+    return this.#opening.stored.filter((record) => this.#slots.get(record.id) !== record);
+  }
+
+  apply(id: string, operation: Operation, read: SourceRow | Rejection | null): WriteResult {
+    if (operation.action === 'update') return this.#update(operation);
+    if (operation.action === 'delete') return this.#write(id, operation, null, null, 0);
+    return this.#write(id, operation, read, operation.source, operation.time ?? this.#opening.now);
+  }
+
+  #write(
+    id: string,
+    operation: Operation,
+    read: SourceRow | Rejection | null,
+    source: Slot['source'],
+    time: number,
+  ): WriteResult {
+    if (read instanceof Rejection) return refusal(id, read);
+    const current = this.#slots.get(id);
+    const version = nextVersion(id, operation, current);
+    if (typeof version === 'object') return version;
+    const seqNo = this.#opening.nextSeqNo + this.#entries.length;
+    const routing = operation.routing ?? null;
+    const entry: Entry = { id, version, seqNo: read && seqNo, routing, time, source, row: read?.row ?? null };
+    this.#slots.set(id, entry);
+    this.#entries.push(entry);
+    const existed = current !== undefined && current.seqNo !== null;
+    if (read) return { id, result: existed ? 'updated' : 'created', version, seqNo };
+    return { id, result: existed ? 'deleted' : 'not_found', version, seqNo };
+  }
+
+  #update(update: Operation & Update): WriteResult {
+    const { id } = update;
+    const { dataset, now } = this.#opening;
+    const slot = this.#slots.get(id);
+    const current = slot?.source
+      ? { ...slot, source: (typeof slot.source === 'string' ? parseJson(slot.source) : slot.source) as JsonObject }
+      : null;
+    if (!current && !update.upsert) return failed(id, 404, 'document_missing_exception', `[${id}]: document missing`);
+    const version = nextVersion(id, update, slot);
+    if (typeof version === 'object') return version;
+    try {
+      const outcome = applyUpdate(update, { dataset, now, current });
+      const shown = update.returnSource && (typeof outcome === 'object' ? outcome : current?.source);
+      const withSource = (result: WriteResult) => (shown && 'result' in result ? { ...result, source: shown } : result);
+      if (outcome === 'noop') {
+        return withSource({ id, result: 'noop', version: current?.version ?? -1, seqNo: current?.seqNo ?? -2 });
+      }
+      if (outcome === 'delete') return withSource(this.#write(id, update, null, null, 0));
+      const source = current ? this.#sources.withoutDerived(current.source, outcome) : outcome;
+      const routed = { ...update, routing: update.routing ?? current?.routing ?? undefined };
+      // A record without a time of its own keeps the one that it was given when it arrived.
+      const time = current?.time ?? now;
+      return withSource(this.#write(id, routed, this.#sources.read(source, true, time), source, time));
+    } catch (error) {
+      if (!(error instanceof QueryError)) throw error;
+      return failed(id, 400, 'illegal_argument_exception', `failed to execute script: ${error.message}`);
+    }
+  }
+}
+
+function refusal(id: string, { reason, detail }: Rejection): Failed {
+  return failed(id, 400, ERROR_TYPES[reason] ?? 'document_parsing_exception', `failed to parse: ${detail}`);
+}
