@@ -136,6 +136,27 @@ program
     (await import('./commands/export.ts')).runExport(file, command.optsWithGlobals()),
   );
 
+program
+  .command('backup')
+  .description('copy what a backup lacks of this store, which may be running')
+  .argument('<dest>', 'a folder or s3://bucket/prefix', parseNonEmpty)
+  .option('--keep <n>', 'how many generations to keep', integerBetween(1, 10_000), 7)
+  .addOption(json())
+  .action(async (destination, _flags, command) =>
+    (await import('./commands/backup.ts')).runBackup(destination, command.optsWithGlobals()),
+  );
+
+program
+  .command('restore')
+  .description('fill an empty store from a backup, checking every byte')
+  .argument('<src>', 'a folder or s3://bucket/prefix', parseNonEmpty)
+  .option('--generation <n>', 'which one (default: the newest)', integerBetween(1, Number.MAX_SAFE_INTEGER))
+  .option('--verify-only', 'check the backup and write nothing')
+  .addOption(json())
+  .action(async (source, _flags, command) =>
+    (await import('./commands/restore.ts')).runRestore(source, command.optsWithGlobals()),
+  );
+
 const rejects = program.command('rejects').description('work with dead letters: records that could not be stored');
 
 rejects

@@ -71,6 +71,10 @@ export class LocalStore implements Store {
     return entries.flatMap((entry) => (entry.isDirectory() ? [] : entry.name)).sort();
   }
 
+  listTop(): Promise<string[]> {
+    return unlessAbsent(readdir(this.#root), []);
+  }
+
   flush(folder: string): Promise<void> {
     return syncFolder(this.locate(folder));
   }

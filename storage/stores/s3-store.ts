@@ -40,13 +40,20 @@ export class S3Store implements Store {
     return this.#create(key, bytes);
   }
 
-  async list(folder: string): Promise<string[]> {
-    const prefix = `${this.#prefix}${folder}/`;
+  list(folder: string): Promise<string[]> {
+    return this.#list(`${this.#prefix}${folder}/`, ['Key']);
+  }
+
+  async listTop(): Promise<string[]> {
+    return (await this.#list(this.#prefix, ['Key', 'Prefix'])).map((name) => name.replace(/\/$/, ''));
+  }
+
+  async #list(prefix: string, tags: string[]): Promise<string[]> {
     const names: string[] = [];
     for (let token: string | undefined = ''; token !== undefined; ) {
       const query = { 'list-type': '2', prefix, delimiter: '/', ...(token && { 'continuation-token': token }) };
       const xml: string = (await this.#send('GET', null, { query })).body.toString();
-      names.push(...xmlValues(xml, 'Key').map((key) => key.slice(prefix.length)));
+      names.push(...tags.flatMap((tag) => xmlValues(xml, tag)).map((key) => key.slice(prefix.length)));
       token = xmlValues(xml, 'IsTruncated')[0] === 'true' ? xmlValues(xml, 'NextContinuationToken')[0] : undefined;
     }
     return names.filter((name) => name !== '').sort();

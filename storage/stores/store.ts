@@ -12,6 +12,9 @@ export interface Store {
   /** The names of the objects directly in a folder, sorted. */
   list(folder: string): Promise<string[]>;
 
+  /** The names of the objects and folders at the top, by which a backup tells that a place is empty. */
+  listTop?(): Promise<string[]>;
+
   /** Succeeds if there is no such object. */
   delete(key: string): Promise<void>;
 
