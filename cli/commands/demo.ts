@@ -66,7 +66,7 @@ function welcome(url: string, data: string): string {
 
 Explore it at ${url}/ui/
 
-Weir holds two weeks of generated flows and a day of web logs, and more arrive every second. Something odd happened
+Weir holds two weeks of generated flows and a day of web logs, and more keep arriving. Something odd happened
 about two hours ago: drag across it, and group by ip_dst. Or ask for the top talkers of the last hour:
 
   curl -s '${url}/flows/_search?pretty' -H 'content-type: application/json' -d '{

@@ -22,7 +22,7 @@ export class Traffic {
   }
 
   /** The records up to a time, about `spacing` apart. The further apart they are, the more bytes each stands for. */
-  until(end: number, spacing = SECOND): object[] {
+  until(end: number, spacing = 2 * SECOND): object[] {
     const flows: object[] = [];
     while (this.#time < end) {
       const gap = spacing / (0.6 + evenings(this.#time));

@@ -1,7 +1,7 @@
 import { SECOND } from '../../storage/values/time.ts';
 import { evenings, skewed } from './rhythm.ts';
 
-const USUAL_GAP = 6 * SECOND;
+const USUAL_GAP = 10 * SECOND;
 
 const PAGES = [
   ['www.example.net', 'GET', '/', 18_000],

@@ -8,7 +8,7 @@ import { Panel } from './panel.tsx';
 const NANOS_PER_MILLI = 1e6;
 
 export function RunningTasks() {
-  const { value, error } = useRequest((signal) => get<Tasks>('_tasks?detailed=true', signal), [], {
+  const { value, error } = useRequest((signal) => get<Tasks>('_tasks?detailed=true&actions=indices:*', signal), [], {
     every: 3 * SECOND,
     until: (failure) => failure instanceof WeirError && failure.status >= 400 && failure.status < 500,
   });

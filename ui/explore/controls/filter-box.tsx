@@ -38,8 +38,10 @@ export function FilterBox({ dataset, fields, view, mistake, onApply }: FilterBox
     },
     [field, typing.prefix, isEdited],
   );
-  const offered = field ? (values.stale || values.error ? [] : (values.value ?? [])) : completeField(fields, typing);
-  const { input, list, setWanted } = useSuggestions(offered, complete);
+  const freshValues = values.stale || values.error ? undefined : values.value;
+  const offered = field ? (freshValues ?? []) : completeField(fields, typing);
+  // The list would cover the mistake.
+  const { input, list, setWanted } = useSuggestions(mistake && !isEdited ? [] : offered, complete);
 
   function edit({ value, selectionStart }: HTMLInputElement): void {
     setDraft({ text: value, caret: selectionStart ?? value.length });

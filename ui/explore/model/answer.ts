@@ -1,10 +1,12 @@
 import { labelOf, type Value } from '../../format/names.ts';
-import { ceilTo } from '../../format/time.ts';
+import { ceilTo, formatMoment, MINUTE } from '../../format/time.ts';
 import { search } from '../../weir/client.ts';
 import type { Amount, Provenance } from '../../weir/replies.ts';
 import type { Question } from './question.ts';
 import { type Key, rankingRequest, standInFor } from './requests.ts';
 import { loadSeries, type Measured, type Series } from './series.ts';
+
+const COMPLETE_FROM = /(?<=complete only from )\S+Z/;
 
 export interface Group extends Series {
   /** Null for "other", and for everything when nothing is grouped by. */
@@ -82,7 +84,7 @@ async function loadPrevious(
       note: provenance.exact ? undefined : `The previous period is not exact. ${provenance.warnings.join(' ')}`,
     };
   } catch (error) {
-    return { note: `The previous period cannot be drawn. ${withoutRemedy(error as Error)}` };
+    return { note: `The previous period cannot be drawn. ${explainExpiry(error as Error)}` };
   }
 }
 
@@ -93,11 +95,13 @@ function describe({ by }: Question, key: Key | null): string {
 
 /** From when the fields are complete, if the error is that they have expired. */
 export function completeFrom({ message }: Error): number | undefined {
-  const [, time] = /complete only from (\S+Z)/.exec(message) ?? [];
+  const [time] = COMPLETE_FROM.exec(message) ?? [];
   return time ? Date.parse(time) : undefined;
 }
 
-/** The remedy is about URL parameters, and the page has its own. */
-export function withoutRemedy({ message }: Error): string {
-  return message.replace(/ Start the range there.*/, '');
+/** In the browser's time, and without the advice about URL parameters. */
+export function explainExpiry({ message }: Error): string {
+  return message
+    .replace(COMPLETE_FROM, (time) => formatMoment(ceilTo(Date.parse(time), MINUTE)))
+    .replace(/ Start the range there.*/, '');
 }

@@ -1,7 +1,7 @@
 import { ceilTo, DAY, floorTo, formatMoment, isoTime, MINUTE } from '../../format/time.ts';
 import { Notice } from '../../parts/notice.tsx';
 import type { ExploreProps } from '../explore-page.tsx';
-import { type Answer, completeFrom, withoutRemedy } from '../model/answer.ts';
+import { type Answer, completeFrom, explainExpiry } from '../model/answer.ts';
 import { syntaxMistake } from '../model/lucene.ts';
 import { rangeOf, spanOf } from '../model/range.ts';
 
@@ -22,7 +22,7 @@ export function Unanswered({ error, view, navigate, onRetry }: ExploreProps & { 
   const to = spanOf({ from: isoTime(from), to: view.to }, Date.now()) ? view.to : 'now';
   return (
     <Notice title="These fields do not reach back that far">
-      <p>{withoutRemedy(error)}</p>
+      <p>{explainExpiry(error)}</p>
       <button type="button" class="primary" onClick={() => navigate({ from: isoTime(from), to })}>
         Show from {formatMoment(from)}
       </button>
