@@ -16,6 +16,8 @@ export class Machine {
   /** The chance that a call fails, before or after it has had its effect. */
   faultRate = 0;
   isFull = false;
+  /** How many names have been created or removed outside the staging folder. */
+  changes = 0;
   #waiting = [];
   #dice;
 
@@ -60,6 +62,7 @@ export class Machine {
       if (fault === 'before') throw error('EIO');
       if (this.isFull && call.name === 'write') throw error('ENOSPC');
       const result = call.effect(this.disk);
+      if (['link', 'remove'].includes(call.name) && !call.path.includes('/staging/')) this.changes++;
       if (fault === 'after') throw error('EIO');
       call.resolve(result);
     } catch (thrown) {

@@ -18,8 +18,7 @@ const POLICY = policyWith({
   retention: { raw: 6 * HOUR, '1d': null, grace: HOUR },
 });
 
-/** Runs three Weirs on one faulty disk, then checks all that must hold. `prepare` may take a safeguard away. */
-export async function simulate(seed, prepare = (_machine) => {}) {
+function setUp(seed) {
   const dice = diceFor(seed);
   const jitter = diceFor(-seed);
   vi.spyOn(Math, 'random').mockImplementation(() => jitter.below(1000) / 1000);
@@ -33,7 +32,17 @@ export async function simulate(seed, prepare = (_machine) => {}) {
     while (await machine.step());
     return result;
   };
+  async function cutPowerAndCheck() {
+    machine.cutPower();
+    Object.assign(machine, { faultRate: 0, isFull: false });
+    await alone(async () => check(await open(), ledger, machine));
+  }
+  return { dice, machine, clock, open, ledger, alone, cutPowerAndCheck };
+}
 
+/** Runs three Weirs on one faulty disk, then checks all that must hold. `prepare` may take a safeguard away. */
+export async function simulate(seed, prepare = (_machine) => {}) {
+  const { dice, machine, clock, open, ledger, alone, cutPowerAndCheck } = setUp(seed);
   await alone(open);
   prepare(machine);
   machine.faultRate = dice.pick([0, 0.002, 0.01]);
@@ -42,9 +51,38 @@ export async function simulate(seed, prepare = (_machine) => {}) {
     disturb(machine, clock, dice);
     await machine.step();
   }
-  machine.cutPower();
-  Object.assign(machine, { faultRate: 0, isFull: false });
-  await alone(async () => check(await open(), ledger, machine));
+  await cutPowerAndCheck();
+}
+
+/**
+ * Takes records through their whole life, and cuts the power after so many files have been created or removed.
+ * Returns the kinds of job that ran if the life was over before that.
+ */
+export async function crashAfter(changes) {
+  const { dice, machine, clock, open, ledger, cutPowerAndCheck } = setUp(1);
+  let finished;
+  machine.spawn(async () => {
+    const world = await open();
+    const kinds = new Set();
+    async function pass(time) {
+      clock.now += time;
+      for (const job of await world.dueJobs()) {
+        kinds.add(job.kind);
+        await world.runJob(job);
+      }
+    }
+    for (const count of [3, 3]) {
+      await consume(world, ledger, count);
+      await send(world, ledger);
+      await pass(0);
+    }
+    await erase(world, ledger, dice);
+    for (const time of [MINUTE, 2 * HOUR, 2 * HOUR, DAY]) await pass(time);
+    finished = kinds;
+  });
+  while (machine.changes < changes && (await machine.step()));
+  await cutPowerAndCheck();
+  return finished;
 }
 
 function disturb(machine, clock, dice) {
