@@ -27,7 +27,7 @@ export function describeStore(catalog: CatalogState, held: readonly Held[], take
     datasets: held.map(({ dataset: { folder }, version, state }) => ({
       folder,
       version,
-      state: DATASET_MACHINE.save({ ...state, pins: new Map(), retired: new Map() }),
+      state: DATASET_MACHINE.save({ ...state, pins: new Map(), taskMarks: new Map(), retired: new Map() }),
     })),
     files: held.flatMap(({ state }) =>
       [...state.segments.values()].map(({ file, bytes, checksum }) => ({ file, bytes, checksum })),
