@@ -1,5 +1,6 @@
 import type { Entry } from '../storage/datasets/catalog.ts';
 import { type Json, parseJson } from '../storage/values/json.ts';
+import { matchesName } from '../storage/values/wildcard.ts';
 import { illegalArgument, noSuchDataset } from './errors.ts';
 
 export const RESOLVE_PARAMETERS = [
@@ -34,15 +35,13 @@ export function resolveDatasets(all: Entry[], parts: string[], options: ResolveO
   let chosen: Naming[] = [];
   for (const [position, part] of parts.entries()) {
     if (part.startsWith('-') && position > 0) {
-      const isExcluded = (name: string) => matchesPattern(part.slice(1), name);
+      const isExcluded = (name: string) => matchesName(part.slice(1), name);
       chosen = chosen.filter(({ name, entry }) => !isExcluded(name) && !isExcluded(entry.dataset.name));
       continue;
     }
     const pattern = part === '_all' ? '*' : part;
     const isPlain = !pattern.includes('*');
-    const matching = (isPlain ? all : expandable)
-      .flatMap(namingsOf)
-      .filter(({ name }) => matchesPattern(pattern, name));
+    const matching = (isPlain ? all : expandable).flatMap(namingsOf).filter(({ name }) => matchesName(pattern, name));
     for (const { entry } of matching) access.require(entry.dataset.name);
     if (isPlain && matching.length === 0) {
       access.require(part);
@@ -77,16 +76,6 @@ interface Naming {
 
 function namingsOf(entry: Entry): Naming[] {
   return [{ entry, name: entry.dataset.name }, ...entry.aliases.map(({ name, filter }) => ({ entry, name, filter }))];
-}
-
-/** `*` stands for any text. */
-export function matchesPattern(pattern: string, name: string): boolean {
-  const [first, ...rest] = pattern.split('*');
-  const last = rest.pop();
-  if (last === undefined) return name === first;
-  let at = name.startsWith(first) ? first.length : Infinity;
-  for (const part of rest) at = name.includes(part, at) ? name.indexOf(part, at) + part.length : Infinity;
-  return at <= name.length - last.length && name.endsWith(last);
 }
 
 /** No dataset is closed or hidden, so a wildcard that is meant only for such finds nothing. */

@@ -1,5 +1,5 @@
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
-import { matchesPattern } from '../resolve-datasets.ts';
+import { matchesName } from '../../storage/values/wildcard.ts';
 
 /** What is left of a path to match. Null is its end. */
 type Step = { pattern: string; next: Step } | null;
@@ -44,7 +44,7 @@ function advance(steps: Step[], key: string): Step[] {
   for (let step of steps) {
     for (; step?.pattern === ANY_DEPTH; step = step.next) reached.add(step);
     if (step === null) reached.add(null);
-    else if (matchesPattern(step.pattern, key)) reached.add(step.next);
+    else if (matchesName(step.pattern, key)) reached.add(step.next);
   }
   return [...reached];
 }

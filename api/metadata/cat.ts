@@ -1,6 +1,6 @@
+import { matchesName } from '../../storage/values/wildcard.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
-import { matchesPattern } from '../resolve-datasets.ts';
 
 export const CAT_PARAMETERS = ['v', 'h', 's', 'bytes', 'time', 'format', 'help'];
 
@@ -35,7 +35,7 @@ export function renderCat<Row>({ url, reply }: Call, all: CatColumn<Row>[], rows
 
 function choose<Row>(all: CatColumn<Row>[], name: string) {
   if (!name.includes('*')) return [{ heading: name, column: columnNamed(all, name) }];
-  const matching = all.filter(({ names }) => matchesPattern(name, names[0]));
+  const matching = all.filter(({ names }) => matchesName(name, names[0]));
   return matching.map((column) => ({ heading: column.names[0], column }));
 }
 

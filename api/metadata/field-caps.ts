@@ -3,9 +3,9 @@ import { Options } from '../../query/dsl/options.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { ancestorsOf, holdsObjects, withMultiFields } from '../../storage/mappings/property.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
+import { matchesName } from '../../storage/values/wildcard.ts';
 import type { Call } from '../call.ts';
 import { invalidRequest } from '../errors.ts';
-import { matchesPattern } from '../resolve-datasets.ts';
 
 const METADATA_FIELDS = ['_id', '_index'];
 const INERT_TYPES = ['object', 'nested', 'binary', 'geo_point', 'unmapped'];
@@ -36,7 +36,7 @@ export async function fieldCapabilities(call: Call): Promise<JsonObject> {
 /** The types of the fields that match, and of the objects that they lie in. */
 function listFields(state: DatasetState, patterns: string[]): Map<string, string> {
   const properties = shownProperties(state);
-  const isWanted = (name: string) => patterns.some((pattern) => matchesPattern(pattern, name));
+  const isWanted = (name: string) => patterns.some((pattern) => matchesName(pattern, name));
   const listing = new Map(METADATA_FIELDS.filter(isWanted).map((name) => [name, name]));
   for (const [name, property] of withMultiFields(properties).filter(([name]) => isWanted(name))) {
     listing.set(name, (properties.get(property.path ?? '') ?? property).type ?? 'object');

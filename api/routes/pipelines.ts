@@ -4,9 +4,9 @@ import { expectObject, Options } from '../../query/dsl/options.ts';
 import { QueryError } from '../../query/errors.ts';
 import type { Json } from '../../storage/values/json.ts';
 import { formatTime } from '../../storage/values/time.ts';
+import { matchesName } from '../../storage/values/wildcard.ts';
 import type { Call } from '../call.ts';
 import { ApiError, toApiError } from '../errors.ts';
-import { matchesPattern } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 
 const parameters = ['timeout', 'master_timeout'];
@@ -17,7 +17,7 @@ const pipelinesOf = ({ services }: Call) => new Pipelines(services.catalog, serv
 async function named(call: Call): Promise<[string, Json][]> {
   const patterns = (call.path.id ?? '*').split(',');
   return [...(await pipelinesOf(call).all())].filter(([name]) =>
-    patterns.some((pattern) => matchesPattern(pattern, name)),
+    patterns.some((pattern) => matchesName(pattern, name)),
   );
 }
 

@@ -20,6 +20,7 @@ const JOBS_AT_ONCE = 2;
 
 const VERBS: [Job['kind'], toDo: string, done: string][] = [
   ['fold', 'roll up', 'rolled up'],
+  ['repair', 'rebuild', 'rebuilt'],
   ['compact', 'compact', 'compacted'],
   ['trim', 'remove expired rows from', 'removed expired rows from'],
   ['archive', 'archive', 'archived'],

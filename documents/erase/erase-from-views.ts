@@ -15,8 +15,6 @@ import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
 import { DAWN, type Span } from '../../storage/values/time.ts';
 import { boundsOf, branchesOf } from './bounds.ts';
 
-export { repairRollups } from './repair-rollups.ts';
-
 interface Erasure {
   rollup: Rollup;
   /** Rows that hold nothing but matching records. */

@@ -1,32 +1,47 @@
+import { repairRollups } from '../../rollups/repair-rollups.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
-import { eraseFromViews, repairRollups } from '../erase/erase-from-views.ts';
+import { eraseFromViews } from '../erase/erase-from-views.ts';
 import { IndexError } from '../errors.ts';
 import { type Settlement, type TaskJob, takeTurn } from './claims.ts';
 import type { TaskContext } from './context.ts';
 import { removeMarks } from './journal.ts';
 import { filterFor } from './reading/selection.ts';
-import { sweepHeaders } from './remote/headers-file.ts';
-import type { Result, Running, Task } from './task.ts';
+import type { Findings, Running, Task } from './task.ts';
+import { deleteWork, withWork } from './work-file.ts';
 
 /** The job that follows the slices. All of it can be done twice. */
 export function endTask(context: TaskContext, job: TaskJob): Promise<void> {
-  const settle = async (task: Running, findings: Partial<Result>): Promise<Settlement> => {
-    await cleanUp(context, task);
-    const error = task.slices.find(({ progress }) => progress.error)?.progress.error ?? findings.error;
-    return (latest: Task) => {
-      latest.result = { ...findings, error, endedAt: context.now() };
-      latest.work = null;
-    };
-  };
   return takeTurn(context, job, {
-    work: async (task, beat) =>
-      settle(task, task.kind === 'reindex' ? await compare(context, task) : await correctViews(context, task, beat)),
-    giveUp: (task, error) => settle(task, { error }),
+    async work(task, { beat }) {
+      if (task.findings) return close(context, task, task.findings);
+      const running = await withWork(context, task);
+      const finding = task.kind === 'reindex' ? compare(context, running) : correctViews(context, running, beat);
+      return close(context, task, await finding);
+    },
+    giveUp: (task, error) => close(context, task, { error }),
   });
 }
 
-async function correctViews(context: TaskContext, task: Running, beat: () => void): Promise<Partial<Result>> {
+/** Leaves nothing of a task but its result, which comes last so that whoever sees it can count on that. */
+async function close(context: TaskContext, task: Task, findings: Findings): Promise<Settlement> {
+  const { catalog, registry, now } = context;
+  await registry.change(task.number, (latest) => {
+    latest.findings ??= findings;
+  });
+  await removeMarks(catalog, task);
+  for (const dataset of await catalog.datasets()) {
+    const source = task.sources.find(({ folder }) => folder === dataset.folder);
+    if (source) await dataset.pins.release(source.pin);
+  }
+  await deleteWork(context, task);
+  return (latest) => {
+    const error = latest.slices.find(({ progress }) => progress.error)?.progress.error ?? latest.findings?.error;
+    Object.assign(latest, { result: { ...latest.findings, error, endedAt: now() }, findings: undefined, sources: [] });
+  };
+}
+
+async function correctViews(context: TaskContext, task: Running, beat: () => void): Promise<Findings> {
   const { catalog, worker, logger, now } = context;
   const jobContext = { worker, now, notify: (dataset: string, message: string) => logger.warn({ dataset }, message) };
   const removedAll =
@@ -34,7 +49,7 @@ async function correctViews(context: TaskContext, task: Running, beat: () => voi
     task.slices.every(({ progress }) => progress.end === 'complete' && progress.tally.conflicts === 0);
   const uncorrected = new Set<string>();
   for (const dataset of await catalog.datasets()) {
-    const source = task.work.sources.find(({ folder }) => folder === dataset.folder);
+    const source = task.sources.find(({ folder }) => folder === dataset.folder);
     const state = source && (await dataset.snapshot());
     if (!source || !state || state.rollups.length === 0) continue;
     await repairRollups(dataset, jobContext);
@@ -43,10 +58,10 @@ async function correctViews(context: TaskContext, task: Running, beat: () => voi
     const erased = await eraseFromViews(dataset, filterFor(task, source, state), jobContext);
     for (const view of erased.uncorrected) uncorrected.add(view);
   }
-  return task.kind === 'delete' ? { uncorrected: [...uncorrected] } : {};
+  return removedAll ? { uncorrected: [...uncorrected] } : {};
 }
 
-async function compare({ indices }: TaskContext, { work, slices }: Running): Promise<Partial<Result>> {
+async function compare({ indices }: TaskContext, { work, slices }: Running): Promise<Findings> {
   const source = slices.reduce((sum, { progress }) => sum + (progress.matched ?? 0), 0);
   try {
     const { dataset } = await indices.forWrite(work.destination?.index ?? '', { action: 'create', create: false });
@@ -56,14 +71,4 @@ async function compare({ indices }: TaskContext, { work, slices }: Running): Pro
     if (!(error instanceof IndexError)) throw error;
     return error.status === 404 ? { counts: { source, target: 0 } } : {};
   }
-}
-
-async function cleanUp(context: TaskContext, task: Running): Promise<void> {
-  const { catalog } = context;
-  await removeMarks(catalog, task);
-  for (const dataset of await catalog.datasets()) {
-    const source = task.work.sources.find(({ folder }) => folder === dataset.folder);
-    if (source) await dataset.pins.release(source.pin);
-  }
-  if (task.work.remote) await sweepHeaders(context, task.work.remote.headersFile);
 }

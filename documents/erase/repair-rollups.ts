@@ -1,1 +1,0 @@
-export { repairRollups } from '../../rollups/repair-rollups.ts';
