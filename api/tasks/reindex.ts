@@ -50,13 +50,13 @@ export async function readReindex(call: Call): Promise<Submission> {
     if (pace.part || (pace.slices !== 'auto' && pace.slices > 1)) {
       throw validationFailed("reindex from remote sources doesn't support slices");
     }
-    const { address, headers } = readRemote(remoteJson);
+
     const search = Object.fromEntries(
       SEARCH_KEYS.filter((key) => source.json(key) !== undefined).map((key) => [key, source.json(key) as Json]),
     );
-    const remote: Remote = { ...address, indices: names, search };
+    const remote: Remote = { ...readRemote(remoteJson), indices: names, search };
     const description = `reindex from [host=${remote.host} port=${remote.port}][${names.join(', ')}] to [${destination.index}]`;
-    return { ...common, description, sources: [], slices: 1, headers, work: { ...work, remote } };
+    return { ...common, description, sources: [], slices: 1, work: { ...work, remote } };
   }
 
   const { sources, slices, sort } = await readSources(

@@ -16,10 +16,7 @@ const DEFAULT_TIMEOUT = 30 * SECOND;
 const OWN_HEADERS = ['content-length', 'transfer-encoding'];
 
 /** A reindex's `source.remote`. No refusal repeats a value that may be a secret. */
-export function readRemote(json: Json): {
-  address: Omit<Remote, 'indices' | 'search'>;
-  headers: Record<string, string>;
-} {
+export function readRemote(json: Json): Omit<Remote, 'indices' | 'search'> {
   if (typeof json !== 'object' || json === null || Array.isArray(json))
     throw illegalArgument('[remote] must be an object');
   const [, protocol, host, port, pathPrefix] = HOST.exec(typeof json.host === 'string' ? json.host : '') ?? [];
@@ -29,15 +26,15 @@ export function readRemote(json: Json): {
   const unknown = Object.keys(json).filter((key) => !KEYS.includes(key));
   if (unknown.length > 0) throw illegalArgument(`Unsupported fields in [remote]: [${unknown}]`);
   const options = new Options('remote', json, KEYS);
-  const address = {
+  return {
     protocol: protocol.toLowerCase() as Remote['protocol'],
     host: host.toLowerCase(),
     port: Number(port),
     pathPrefix,
     connectTimeout: readTimeout(options, 'connect_timeout'),
     socketTimeout: readTimeout(options, 'socket_timeout'),
+    headers: readHeaders(options),
   };
-  return { address, headers: readHeaders(options) };
 }
 
 function readTimeout(options: Options<string>, key: string): number {

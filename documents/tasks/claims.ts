@@ -2,7 +2,7 @@ import { messageOf } from '../../storage/errors.ts';
 import { MINUTE, SECOND } from '../../storage/values/time.ts';
 import type { TaskContext } from './context.ts';
 import { lastingError, type TaskError } from './progress.ts';
-import { type Claim, isRunning, type Running, readyAt, type Task, taskId } from './task.ts';
+import { type Claim, isRunning, readyAt, type Task, taskId } from './task.ts';
 
 /** How long the job of a process that died, or froze, waits for another. */
 const LEASE = 8 * SECOND;
@@ -43,13 +43,19 @@ export function claimOn(task: Task, slice: TaskJob['slice']): Claim {
 }
 
 /** What a job leaves in the catalog when its turn ends. */
-export type Settlement = (task: Running) => void;
+export type Settlement = (task: Task) => void;
+
+/** How a job shows that it is not stuck. */
+export interface Pulse {
+  beat(): void;
+  /** It has committed something, so earlier setbacks no longer count. */
+  advanced(): void;
+}
 
 export interface Turn {
-  /** `beat` says that the work is getting somewhere. */
-  work(task: Running, beat: () => void): Promise<Settlement>;
+  work(task: Task, pulse: Pulse): Promise<Settlement>;
   /** After an error that is not worth another try. */
-  giveUp(task: Running, error: TaskError): Promise<Settlement>;
+  giveUp(task: Task, error: TaskError): Promise<Settlement>;
 }
 
 /** Claims a job if it is still due, and keeps the claim for as long as the work goes on. */
@@ -66,6 +72,15 @@ export async function takeTurn(context: TaskContext, job: TaskJob, { work, giveU
   if (!claimed) return;
 
   let beatAt = now();
+  let earlierSetbacks = claimOn(claimed, job.slice).setbacks;
+  const pulse: Pulse = {
+    beat() {
+      beatAt = now();
+    },
+    advanced() {
+      earlierSetbacks = 0;
+    },
+  };
   const renew = (task: Task) =>
     isMine(task) && now() - beatAt < STUCK_AFTER && Object.assign(claimOn(task, job.slice), { until: now() + LEASE });
   // A renewal that fails costs no more than the claim.
@@ -74,12 +89,10 @@ export async function takeTurn(context: TaskContext, job: TaskJob, { work, giveU
   let settle: Settlement | undefined;
   let setbacks = 0;
   try {
-    settle = await work(claimed, () => {
-      beatAt = now();
-    });
+    settle = await work(claimed, pulse);
   } catch (thrown) {
     const error = lastingError(thrown);
-    const tries = claimOn(claimed, job.slice).setbacks + 1;
+    const tries = earlierSetbacks + 1;
     if (error || tries === MAX_SETBACKS) {
       settle = await giveUp(claimed, error ?? { status: 500, type: 'exception', reason: messageOf(thrown) });
     } else {

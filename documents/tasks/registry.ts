@@ -2,7 +2,7 @@ import { Bell } from '../../rollups/runners/bell.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { Json } from '../../storage/values/json.ts';
 import { DAY } from '../../storage/values/time.ts';
-import { isRunning, type Running, type Task } from './task.ts';
+import { isRunning, type Task } from './task.ts';
 
 const KEEP_RESULTS = 7 * DAY;
 /** Every process holds the whole catalog in memory. */
@@ -46,8 +46,8 @@ export class Registry {
    * Lets `edit` change a task that is running, in place, and resolves to the task as it then stands. `edit` is asked
    * again after each lost race, and returns false to leave it alone; the result is undefined then.
    */
-  async change(number: number, edit: (task: Running) => unknown): Promise<Running | undefined> {
-    let changed: Running | undefined;
+  async change(number: number, edit: (task: Task) => unknown): Promise<Task | undefined> {
+    let changed: Task | undefined;
     await this.#catalog.define('task', (current) => {
       const task = current.get(String(number)) as Task | undefined;
       changed = isRunning(task) && edit(task) !== false ? task : undefined;

@@ -1,5 +1,5 @@
 import { SECOND } from '../../storage/values/time.ts';
-import { type Settlement, SHORT_PAUSE, type TaskJob, takeTurn } from './claims.ts';
+import { type Pulse, type Settlement, SHORT_PAUSE, type TaskJob, takeTurn } from './claims.ts';
 import type { TaskContext } from './context.ts';
 import { checkLogs, Journal, latestProgress, Superseded } from './journal.ts';
 import { changes, emptyTally, type Progress, sumTallies, type Tally } from './progress.ts';
@@ -7,6 +7,7 @@ import type { Feed } from './reading/feed.ts';
 import { PinnedFeed } from './reading/pinned-feed.ts';
 import { RemoteFeed } from './remote/remote-feed.ts';
 import { isRunning, type Running, readyAt, type Slice, shareOf } from './task.ts';
+import { withWork } from './work-file.ts';
 import { routeDrafts } from './writing/route-drafts.ts';
 import { writeParts } from './writing/write-parts.ts';
 
@@ -23,7 +24,8 @@ const MAX_TOMBSTONES = 1000;
 
 export function runSlice(context: TaskContext, job: TaskJob & { slice: number }): Promise<void> {
   return takeTurn(context, job, {
-    work: async (task, beat) => recording(job.slice, await new SliceRun(context, task, job, beat).run()),
+    work: async (task, pulse) =>
+      recording(job.slice, await new SliceRun(context, await withWork(context, task), job, pulse).run()),
     async giveUp(claimed, error) {
       const task = (await context.registry.get(job.task)) ?? claimed;
       const progress = (await latestProgress(context.catalog, task))[job.slice];
@@ -45,20 +47,20 @@ class SliceRun {
   readonly #context: TaskContext;
   readonly #task: Running;
   readonly #job: TaskJob & { slice: number };
-  readonly #beat: () => void;
+  readonly #pulse: Pulse;
   readonly #journal: Journal;
   readonly #feed: Feed;
   readonly #limit: number;
 
-  constructor(context: TaskContext, task: Running, job: TaskJob & { slice: number }, beat: () => void) {
+  constructor(context: TaskContext, task: Running, job: TaskJob & { slice: number }, pulse: Pulse) {
     const { maxDocs } = task;
     const { remote } = task.work;
     this.#context = context;
     this.#task = task;
     this.#job = job;
-    this.#beat = beat;
+    this.#pulse = pulse;
     this.#journal = new Journal(context, task, job.slice);
-    this.#feed = remote ? new RemoteFeed(context, task, remote, beat) : new PinnedFeed(context, task, job.slice);
+    this.#feed = remote ? new RemoteFeed(context, task, remote, pulse.beat) : new PinnedFeed(context, task, job.slice);
     this.#limit = maxDocs === null ? Infinity : shareOf(maxDocs, job.slice, task.slices.length);
   }
 
@@ -76,11 +78,11 @@ class SliceRun {
         if (!isRunning(task) || task.slices[index].claim.turn !== turn) break;
         const slice = task.slices[index];
         if (slice.cancelled) return { ...progress, end: 'cancelled' };
-        this.#beat();
+        this.#pulse.beat();
         const pause = readyAt(slice, progress) - now();
         if (pause > SHORT_PAUSE && !staysOn) break;
         if (pause > 0) await registry.bell.wait(heard, Math.min(pause, LISTEN_EVERY));
-        else progress = await this.#step(task, slice, progress);
+        else progress = await this.#step({ ...task, work: this.#task.work }, slice, progress);
       }
     } catch (error) {
       // The next turn starts from what the logs say.
@@ -122,6 +124,7 @@ class SliceRun {
     const tombstones = batch.matched * task.slices.length <= MAX_TOMBSTONES;
     const step = { from, after, tombstones, conflicts: task.work.conflicts };
     const { progress, inLog } = await writeParts(this.#context.records, this.#journal, routed, step);
+    this.#pulse.advanced();
     // A step without output has no log to go in. One that ends the slice is recorded as the turn ends.
     if (!inLog && !progress.end) await registry.change(task.number, recording(this.#job.slice, progress));
     return progress;

@@ -14,9 +14,9 @@ import { PIN_LIFETIME } from './reading/pinned-feed.ts';
 import { filterFor } from './reading/selection.ts';
 import { Registry } from './registry.ts';
 import { checkAllowed } from './remote/client.ts';
-import { storeHeaders } from './remote/headers-file.ts';
 import { runSlice } from './run-slice.ts';
 import { isRunning, type Source, type Task, taskId, type Work } from './task.ts';
+import { storeWork } from './work-file.ts';
 
 /** Slices mostly wait for one thread or for the store, so a few at a time are enough to keep both busy. */
 const CONCURRENCY = 4;
@@ -27,11 +27,9 @@ const FIRST_PIN_LIFETIME = 10 * MINUTE;
 
 export interface Submission extends Pick<Task, 'kind' | 'description' | 'batchSize' | 'maxDocs'> {
   sources: { dataset: Dataset; filter?: Json }[];
-  work: Omit<Work, 'sources'>;
+  work: Work;
   slices: number;
   rate: number | null;
-  /** For the remote. */
-  headers?: Record<string, string>;
 }
 
 /** Reindexing, and updates and deletes by query. A process has one. */
@@ -73,7 +71,7 @@ export class TaskManager {
   }
 
   /** Checks what can be checked at once, and takes the snapshots. */
-  async submit({ sources, work, slices, rate, headers, ...outline }: Submission): Promise<Task> {
+  async submit({ sources, work, slices, rate, ...outline }: Submission): Promise<Task> {
     const { now, remote: settings } = this.#context;
     const startedAt = now();
     if (work.remote) checkAllowed(work.remote, settings);
@@ -85,7 +83,7 @@ export class TaskManager {
       const pin = (await dataset.pins.create(FIRST_PIN_LIFETIME, { purpose: 'task' })) as string;
       pinned.push({ name: dataset.name, folder: dataset.folder, pin, filter });
     }
-    const remote = work.remote && { ...work.remote, headersFile: await storeHeaders(this.#context, headers) };
+
     const slice = { rate: rate && rate / slices, claim: UNCLAIMED, progress: noProgress(outline.batchSize) };
     const task = await this.#registry.add({
       ...outline,
@@ -95,7 +93,8 @@ export class TaskManager {
       slices: Array.from({ length: slices }, () => slice),
       ending: UNCLAIMED,
       logs: [],
-      work: { ...work, sources: pinned, remote },
+      sources: pinned,
+      workFile: await storeWork(this.#context, work),
     });
     await Promise.all(sources.map(({ dataset }, at) => dataset.pins.open(pinned[at].pin, PIN_LIFETIME)));
     return task;

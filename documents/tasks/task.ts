@@ -25,8 +25,11 @@ export interface Task {
   ending: Claim;
   /** The folders of the datasets whose logs may hold some of its progress. */
   logs: string[];
-  /** Gone once there is a result, since a query may hold the very thing that was to be erased. */
-  work: Work | null;
+  sources: Source[];
+  /** The key in the store of its `Work`. */
+  workFile: string;
+  /** What its result will say, once all that is left to do is to delete that file. */
+  findings?: Findings;
   result?: Result;
 }
 
@@ -49,8 +52,8 @@ export interface Claim {
   setbacks: number;
 }
 
+/** What a task was asked to do. */
 export interface Work {
-  sources: Source[];
   remote?: Remote;
   /** In the query DSL. */
   query?: Json;
@@ -85,8 +88,8 @@ export interface Remote {
   search: JsonObject;
   connectTimeout: number;
   socketTimeout: number;
-  /** The key in the store of the headers to send, credentials among them. */
-  headersFile?: string;
+  /** Credentials among them. */
+  headers: Record<string, string>;
 }
 
 export interface Destination {
@@ -98,10 +101,11 @@ export interface Destination {
   requireAlias: boolean;
 }
 
-export interface Result {
-  endedAt: number;
+export type Result = Findings & { endedAt: number };
+
+export interface Findings {
   error?: TaskError;
-  /** Of a delete: the views that may still count what it matched. */
+  /** Of a delete that removed all its raw records: the views that may still count what it matched. */
   uncorrected?: string[];
   /** Of a reindex: the records that matched, and the raw records of the destination at the end. */
   counts?: { source: number; target: number };
@@ -109,8 +113,8 @@ export interface Result {
 
 export type Running = Task & { work: Work };
 
-export function isRunning(task: Task | undefined): task is Running {
-  return Boolean(task?.work);
+export function isRunning(task: Task | undefined): task is Task & { result?: undefined } {
+  return task !== undefined && !task.result;
 }
 
 export function taskId(number: number): string {

@@ -57,11 +57,11 @@ export class PinnedFeed implements Feed {
   async close(): Promise<void> {}
 
   async #select(): Promise<MatchTask> {
-    const { work, slices } = this.#task;
+    const { sources, slices } = this.#task;
     const datasets = await this.#context.catalog.datasets();
     const share: Filter = slices.length > 1 ? { kind: 'slice', index: this.#slice, count: slices.length } : ALL;
-    const selection: MatchTask = { key: `${work.sources[0]?.pin}/${this.#slice}`, filters: new Map(), homes: [] };
-    for (const source of work.sources) {
+    const selection: MatchTask = { key: `${sources[0]?.pin}/${this.#slice}`, filters: new Map(), homes: [] };
+    for (const source of sources) {
       const dataset = datasets.find(({ folder }) => folder === source.folder);
       if (!dataset) throw noSuchIndex(source.name);
       const state = await dataset.pins.open(source.pin, PIN_LIFETIME);

@@ -23,12 +23,12 @@ export function checkAllowed({ host, port }: Remote, { allow }: RemoteSettings):
 /** Talks to one remote cluster. It follows no redirect, so it reaches no host but the one that was allowed. */
 export class RemoteClient {
   readonly #remote: Remote;
-  readonly #headers: Record<string, string>;
+
   readonly #agent: http.Agent;
 
-  static async open(remote: Remote, settings: RemoteSettings, headers: Record<string, string>): Promise<RemoteClient> {
+  static async open(remote: Remote, settings: RemoteSettings): Promise<RemoteClient> {
     checkAllowed(remote, settings);
-    if (remote.protocol === 'http:') return new RemoteClient(remote, headers, new http.Agent({ keepAlive: true }));
+    if (remote.protocol === 'http:') return new RemoteClient(remote, new http.Agent({ keepAlive: true }));
     const { tls } = settings;
     const [ca, cert, key] = await Promise.all(
       [tls.ca, tls.cert, tls.key].map((path) => (path ? readFile(path) : undefined)),
@@ -36,12 +36,12 @@ export class RemoteClient {
       throw illegalArgument(`a file of reindex.remote.tls cannot be read: ${messageOf(error)}`);
     });
     const agent = new https.Agent({ keepAlive: true, ca, cert, key, rejectUnauthorized: tls.verify });
-    return new RemoteClient(remote, headers, agent);
+    return new RemoteClient(remote, agent);
   }
 
-  private constructor(remote: Remote, headers: Record<string, string>, agent: http.Agent) {
+  private constructor(remote: Remote, agent: http.Agent) {
     this.#remote = remote;
-    this.#headers = headers;
+
     this.#agent = agent;
   }
 
@@ -66,7 +66,7 @@ export class RemoteClient {
   }
 
   async #exchange(method: string, path: string, body: string, signal: AbortSignal) {
-    const { protocol, host, port, pathPrefix, connectTimeout, socketTimeout } = this.#remote;
+    const { protocol, host, port, pathPrefix, headers, connectTimeout, socketTimeout } = this.#remote;
     const request = (protocol === 'http:' ? http : https).request({
       method,
       signal,
@@ -75,7 +75,7 @@ export class RemoteClient {
       // As text, because the number 0 would mean the protocol's default port, which nobody has allowed.
       port: String(port),
       path: pathPrefix + path,
-      headers: { ...this.#headers, 'content-type': 'application/json', 'content-length': Buffer.byteLength(body) },
+      headers: { ...headers, 'content-type': 'application/json', 'content-length': Buffer.byteLength(body) },
     });
     let expired: Error | undefined;
     const expire = (setting: string, milliseconds: number) => () => {

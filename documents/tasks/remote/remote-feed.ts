@@ -7,7 +7,7 @@ import type { Progress } from '../progress.ts';
 import type { Batch, Draft, Feed } from '../reading/feed.ts';
 import type { Remote, Running } from '../task.ts';
 import { RemoteClient } from './client.ts';
-import { readHeaders } from './headers-file.ts';
+
 import type { Page } from './page-task.ts';
 
 const KEEP_ALIVE = '10m';
@@ -93,7 +93,7 @@ export class RemoteFeed implements Feed {
 
   async #fetch(path: string, body: Remote['search']): Promise<Page> {
     const { worker, remote: settings, stopping } = this.#context;
-    this.#client ??= await RemoteClient.open(this.#remote, settings, await readHeaders(this.#context, this.#remote));
+    this.#client ??= await RemoteClient.open(this.#remote, settings);
     const page = await worker.readPage(await this.#client.send('POST', path, body, stopping));
     this.#beat();
     return page;

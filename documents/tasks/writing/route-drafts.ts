@@ -10,7 +10,7 @@ import { type Operation, PRIMARY_TERM } from '../../write/operation.ts';
 import type { TaskContext } from '../context.ts';
 import { emptyTally, lastingError, type Tally } from '../progress.ts';
 import type { Draft } from '../reading/feed.ts';
-import type { Running, Work } from '../task.ts';
+import type { Running, Source, Work } from '../task.ts';
 
 /** A batch, ready to be written. */
 export interface Routed {
@@ -20,8 +20,8 @@ export interface Routed {
 }
 
 /** Takes a batch through the script and the pipelines, and finds each record's dataset. */
-export async function routeDrafts(context: TaskContext, { work }: Running, found: Draft[]): Promise<Routed> {
-  const router = new Router(context, work);
+export async function routeDrafts(context: TaskContext, task: Running, found: Draft[]): Promise<Routed> {
+  const router = new Router(context, task);
   if (found.length > 0) await router.route(found);
   return router;
 }
@@ -31,9 +31,11 @@ class Router implements Routed {
   readonly tally = emptyTally();
   readonly #context: TaskContext;
   readonly #work: Work;
+  readonly #sources: Source[];
 
-  constructor(context: TaskContext, work: Work) {
+  constructor(context: TaskContext, { work, sources }: Running) {
     this.#context = context;
+    this.#sources = sources;
     this.#work = work;
   }
 
@@ -88,9 +90,9 @@ class Router implements Routed {
 
   async #target(index: string): Promise<WriteTarget> {
     const { indices, now } = this.#context;
-    const { destination, sources, writable } = this.#work;
+    const { destination, writable } = this.#work;
     if (!destination) {
-      const source = sources.find(({ name }) => name === index);
+      const source = this.#sources.find(({ name }) => name === index);
       if (!source) throw illegalArgument(`an update by query cannot move a record to [${index}]`);
       const target = await indices.forGet(index);
       if (target.dataset.folder !== source.folder) throw noSuchIndex(index);
