@@ -1,5 +1,5 @@
 import { useRef } from 'preact/hooks';
-import { useWidth } from '../../state/use-width.ts';
+import { useSize } from '../../state/use-size.ts';
 import type { Answer, Group } from '../model/answer.ts';
 import { formatRate } from '../model/measures.ts';
 import { rateOver } from '../model/series.ts';
@@ -17,7 +17,7 @@ const RATE_CHARACTERS = 12;
 export function SankeyChart({ answer, highlighted }: { answer: Answer; highlighted?: Group }) {
   const { question, groups } = answer;
   const frame = useRef<HTMLDivElement>(null);
-  const width = useWidth(frame);
+  const { width } = useSize(frame);
   const height = Math.max(380, groups.length * 20);
   const { columns, ribbons } = layOutSankey(answer, height - HEADING - MARGIN);
   const stride = (width - NODE_WIDTH) / (columns.length - 1);

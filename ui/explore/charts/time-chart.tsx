@@ -1,7 +1,7 @@
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import uPlot from 'uplot';
 import { ceilTo, floorTo, formatSpan, SECOND, type Span } from '../../format/time.ts';
-import { useWidth } from '../../state/use-width.ts';
+import { useSize } from '../../state/use-size.ts';
 import type { Answer, Group } from '../model/answer.ts';
 import { formatRate } from '../model/measures.ts';
 import { colourOf } from './colours.ts';
@@ -25,10 +25,11 @@ interface Hover {
   x: number;
 }
 
-export function TimeChart({ answer, stacked, highlighted, onZoom }: TimeChartProps) {
+export function TimeChart({ answer: latest, stacked, highlighted, onZoom }: TimeChartProps) {
+  const [answer, hold] = useHeld(latest);
   const frame = useRef<HTMLDivElement>(null);
   const chart = useRef<uPlot>(null);
-  const width = useWidth(frame);
+  const { width, height } = useSize(frame);
   const isDark = useIsDark();
   const [hover, setHover] = useState<Hover>();
 
@@ -52,7 +53,7 @@ export function TimeChart({ answer, stacked, highlighted, onZoom }: TimeChartPro
       {
         ...options,
         width,
-        height: frame.current.clientHeight,
+        height,
         padding: [10, 22, 0, 0],
         legend: { show: false },
         focus: { alpha: 0.25 },
@@ -67,7 +68,7 @@ export function TimeChart({ answer, stacked, highlighted, onZoom }: TimeChartPro
       plot.destroy();
       setHover(undefined);
     };
-  }, [answer, stacked, width, isDark]);
+  }, [answer, stacked, width, height, isDark]);
 
   useEffect(() => {
     const at = highlighted ? answer.groups.indexOf(highlighted) : -1;
@@ -75,7 +76,7 @@ export function TimeChart({ answer, stacked, highlighted, onZoom }: TimeChartPro
   }, [highlighted, answer]);
 
   return (
-    <div class="chart">
+    <div class="chart" onPointerDown={({ pointerType }) => pointerType === 'mouse' && hold()}>
       <div class="frame" ref={frame} role="img" aria-label="Rates over time. The table below has the figures." />
       {hover && <Tooltip answer={answer} hover={hover} width={width} />}
     </div>
@@ -119,6 +120,17 @@ function Tooltip({
       )}
     </div>
   );
+}
+
+/** Keeps a value until the mouse button is let go, so that a live refresh does not cut a drag short. */
+function useHeld<Value>(latest: Value): [Value, hold: () => void] {
+  const [held, setHeld] = useState<Value>();
+  useEffect(() => {
+    const listening = new AbortController();
+    for (const end of ['mouseup', 'contextmenu']) addEventListener(end, () => setHeld(undefined), listening);
+    return () => listening.abort();
+  }, []);
+  return [held ?? latest, () => setHeld(latest)];
 }
 
 /** A canvas does not follow the style sheet, so it is drawn again when the theme changes. */
