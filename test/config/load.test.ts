@@ -17,6 +17,7 @@ describe('defaults', () => {
       file: null,
       listsDatasets: false,
       indices: { autoCreate: true },
+      reindex: { remote: { allow: [], tls: { ca: null, cert: null, key: null, verify: true } } },
       datasetPatterns: {},
       auth: { tokens: [], allowAnonymous: false },
       data: resolve('weir-data'),
