@@ -1,4 +1,4 @@
-import { type Codes, gather, sequence } from '../../storage/columns/arrays.ts';
+import { type Codes, gather, indexesWhere } from '../../storage/columns/arrays.ts';
 import { type Column, isCodes, numberColumn, plainNumbers, type Values } from '../../storage/columns/column.ts';
 import { columnsNamed } from '../../storage/columns/table.ts';
 import { isNumeric, TIME } from '../../storage/fields.ts';
@@ -66,7 +66,7 @@ export function condense(table: Scanned, filter: Filter, essence: Essence): Scan
     cells,
     summed: amounts,
   });
-  const used = sequence(cells).filter((cell) => counts[cell] > 0);
+  const used = indexesWhere(cells, (cell) => counts[cell] > 0);
   const records = gather(counts, used);
   let place = cells;
   const keyColumns = keys.map((column) => {

@@ -1,5 +1,6 @@
 import { withRoom } from '../../storage/columns/arrays.ts';
 import { isNumbers, type Values } from '../../storage/columns/column.ts';
+import { widen } from '../../storage/columns/number-dictionary.ts';
 import type { Selection } from '../filter/selection.ts';
 
 export interface SavedExtremes {
@@ -24,8 +25,19 @@ export class Extremes {
     this.#raise(values, selection, this.#sign);
   }
 
+  has(group: number): boolean {
+    return group < this.#greatest.length && this.#greatest[group] !== -Infinity;
+  }
+
+  /** With 0 for a group that has none. */
+  all(groupCount: number, type: 'long' | 'double'): Float64Array | bigint[] {
+    const extremes = signed(withRoom(this.#greatest, groupCount, -Infinity).slice(0, groupCount), this.#sign);
+    const wide = [...this.#exact].filter(([group, value]) => type === 'long' && this.get(group) === value);
+    return widen(extremes, wide);
+  }
+
   get(group: number): number | bigint | null {
-    if (group >= this.#greatest.length || this.#greatest[group] === -Infinity) return null;
+    if (!this.has(group)) return null;
     const rounded = this.#greatest[group] * this.#sign;
     const exact = this.#exact.size > 0 ? this.#exact.get(group) : undefined;
     return exact !== undefined && Number(exact) === rounded ? exact : rounded;
@@ -62,4 +74,9 @@ export class Extremes {
     const kept = this.#exact.get(group);
     if (kept === undefined || (this.#sign === 1 ? value > kept : value < kept)) this.#exact.set(group, value);
   }
+}
+
+function signed(greatest: Float64Array, sign: number): Float64Array {
+  for (let at = 0; at < greatest.length; at++) greatest[at] = greatest[at] === -Infinity ? 0 : greatest[at] * sign;
+  return greatest;
 }

@@ -15,7 +15,7 @@ const MAX_SHORTCUTS = 1 << 16;
 
 const SMALL_INTEGERS = sequence(1 << 16);
 
-/** Splits groups by one more field: a group is a parent group and a key. Queries and rollups both group with this. */
+/** Splits groups by one more field: a group is a parent group and a key. */
 export class Grouping {
   readonly keys: Keys;
   /** Null at the top, where there is one parent, so that a group is simply its key. */

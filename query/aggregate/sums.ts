@@ -1,5 +1,6 @@
 import { withRoom } from '../../storage/columns/arrays.ts';
 import { isNumbers, type Values } from '../../storage/columns/column.ts';
+import { widen } from '../../storage/columns/number-dictionary.ts';
 import { narrowInteger } from '../../storage/values/long.ts';
 import type { Selection } from '../filter/selection.ts';
 
@@ -68,14 +69,22 @@ export class Sums {
     return group < this.#doubles.length ? this.#doubles[group] + (this.#errors[group] || 0) : 0;
   }
 
+  integerParts(groupCount: number): Float64Array | bigint[] {
+    const wide = [...this.#overflow.keys()].map((group): [number, bigint] => [group, BigInt(this.integerPart(group))]);
+    return widen(this.#reserve(groupCount).subarray(0, groupCount), wide);
+  }
+
+  doubleParts(groupCount: number): Float64Array {
+    return new Float64Array(groupCount).map((_, group) => this.doublePart(group));
+  }
+
   get(group: number): number | bigint {
     const double = this.doublePart(group);
     return double === 0 ? this.integerPart(group) : Number(this.integerPart(group)) + double;
   }
 
   save(): SavedSums {
-    const doubles = this.#doubles.map((_, group) => this.doublePart(group));
-    return { integers: this.#integers, overflow: this.#overflow, doubles };
+    return { integers: this.#integers, overflow: this.#overflow, doubles: this.doubleParts(this.#doubles.length) };
   }
 
   /** `into` selects each saved group, as a row, with the group that it is here. */

@@ -1,5 +1,5 @@
 import { unite } from '../../query/tiers/spans.ts';
-import { sequence } from '../../storage/columns/arrays.ts';
+import { indexesWhere } from '../../storage/columns/arrays.ts';
 import { type Column, isNumbers, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
 import { concatTables } from '../../storage/columns/concat.ts';
 import { rowTimes, type Table } from '../../storage/columns/table.ts';
@@ -49,7 +49,7 @@ export function withoutCancelled(table: Table): Table {
   return alive.includes(0)
     ? takeRows(
         table,
-        sequence(table.rows).filter((row) => alive[row]),
+        indexesWhere(table.rows, (row) => alive[row]),
       )
     : table;
 }

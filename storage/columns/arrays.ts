@@ -30,11 +30,19 @@ export function gather<T extends Numbers>(source: T, indexes: Codes): T {
   return gathered;
 }
 
-/** `first`, `first + 1` and so on. */
-export function sequence(length: number, first = 0): Uint32Array {
+/** `first`, `first + step` and so on. */
+export function sequence(length: number, first = 0, step = 1): Uint32Array {
   const numbers = new Uint32Array(length);
-  for (let at = 0; at < length; at++) numbers[at] = first + at;
+  for (let at = 0; at < length; at++) numbers[at] = first + at * step;
   return numbers;
+}
+
+/** A typed array's own `filter` is ten times slower. */
+export function indexesWhere(length: number, test: (index: number) => unknown): Uint32Array {
+  const indexes = new Uint32Array(length);
+  let count = 0;
+  for (let index = 0; index < length; index++) if (test(index)) indexes[count++] = index;
+  return indexes.subarray(0, count);
 }
 
 export function positionsOf(flags: Uint8Array, wanted: number): Uint32Array {

@@ -1,5 +1,5 @@
 import type { Field } from '../fields.ts';
-import { gather, sequence } from './arrays.ts';
+import { gather, indexesWhere } from './arrays.ts';
 import { type Column, isNumbers, numberColumn, plainNumbers } from './column.ts';
 import { findColumn, type Table } from './table.ts';
 
@@ -22,6 +22,6 @@ export function columnFromRows(field: Field, byRow: Float64Array): Column[] {
   for (let row = 0; row < byRow.length; row++) if (!Number.isNaN(byRow[row])) present++;
   if (present === 0) return [];
   if (present === byRow.length) return [numberColumn(field, byRow)];
-  const owners = sequence(byRow.length).filter((row) => !Number.isNaN(byRow[row]));
+  const owners = indexesWhere(byRow.length, (row) => !Number.isNaN(byRow[row]));
   return [numberColumn(field, gather(byRow, owners), owners)];
 }

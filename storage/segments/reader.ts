@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
-import { sequence } from '../columns/arrays.ts';
+import { indexesWhere, sequence } from '../columns/arrays.ts';
 import { type Column, columnBytes, numberColumn } from '../columns/column.ts';
 import { findColumn, rowNumbers, type Table, withColumns } from '../columns/table.ts';
 import { takeRows } from '../columns/take.ts';
@@ -42,7 +42,7 @@ export class SegmentReader {
     const seqNos = rowNumbers(table, SEQ_NO);
     return takeRows(
       table,
-      sequence(table.rows).filter((row) => !isDeleted(segment, seqNos[row])),
+      indexesWhere(table.rows, (row) => !isDeleted(segment, seqNos[row])),
     );
   }
 

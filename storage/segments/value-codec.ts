@@ -49,7 +49,7 @@ export function decodeValues({ encoding, length, buffers }: StoredValues<Uint8Ar
   const buffer = buffers[0].buffer as ArrayBuffer;
   switch (encoding) {
     case 'address':
-      return { length, bytes: buffers[0], offsets: sequence(length + 1).map((index) => index * ADDRESS_BYTES) };
+      return { length, bytes: buffers[0], offsets: sequence(length + 1, 0, ADDRESS_BYTES) };
     case 'utf8':
     case 'binary':
       return { length, bytes: buffers[1], offsets: new Uint32Array(buffer) };
