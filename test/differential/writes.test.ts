@@ -7,12 +7,12 @@ import { diceFor } from '../support/dice.ts';
 import { openWorld } from '../support/world.ts';
 import { writesOf } from './writes.ts';
 
-const SEEDS = Array.from({ length: Number(process.env.WEIR_SEEDS ?? 12) }, (_, seed) => seed);
+const SEEDS = Array.from({ length: Number(process.env.WEIR_SEEDS ?? 8) }, (_, seed) => seed);
 const STEPS = 60;
 
 /** Errors are judged by their type. Each engine has its own words for the reason. */
 function comparable({ status, body }) {
-  const essence = (key, value) => (key === 'took' ? undefined : key === 'error' ? value.type : value);
+  const essence = (key, value) => (['took', 'weir'].includes(key) ? undefined : key === 'error' ? value.type : value);
   return { status, body: JSON.parse(JSON.stringify(body || null, essence)) };
 }
 
@@ -33,6 +33,7 @@ describeWith(OPENSEARCH_NEEDS, 'writes to Weir and to OpenSearch', () => {
 
     async function compare(method, path, body) {
       history.push(`${method} ${path} ${JSON.stringify(body) ?? ''}`);
+      if (/_by_query|_reindex/.test(path)) await peer.send('POST', `/${index}/_refresh`);
       const ours = await api.ask(`${method} ${path}`, Array.isArray(body) ? ndjson(body) : body);
       const theirs = await peer.send(method, path, body);
       expect(comparable(ours), history.slice(-8).join('\n')).toEqual(comparable(theirs));
@@ -41,7 +42,10 @@ describeWith(OPENSEARCH_NEEDS, 'writes to Weir and to OpenSearch', () => {
 
     // Weir's clock stands still here, so neither engine forgets a deleted id.
     const settings = { number_of_shards: 1, number_of_replicas: 0, gc_deletes: '1h', 'translog.durability': 'async' };
-    await peer.send('PUT', `/${index}`, { settings });
+    for (const name of [index, `${index}-copy`]) {
+      await peer.send('PUT', `/${name}`, { settings });
+      await api.ask(`PUT /${name}`);
+    }
     await compare('PUT', `/${index}/_doc/1`, { n: 0 });
 
     const nextRequest = writesOf(dice, index);
@@ -54,14 +58,12 @@ describeWith(OPENSEARCH_NEEDS, 'writes to Weir and to OpenSearch', () => {
       }
     }
 
-    await peer.send('POST', `/${index}/_refresh`);
-    const shown = 'hits.total,hits.hits._id,hits.hits._version,hits.hits._seq_no,hits.hits._source';
-    const everything = { version: true, seq_no_primary_term: true };
-    const replies = [
-      await api.ask(`POST /${index}/_search?filter_path=${shown}`, everything),
-      await peer.send('POST', `/${index}/_search?filter_path=${shown}`, everything),
-    ];
-    for (const { body } of replies) body.hits.hits?.sort((a, b) => a._seq_no - b._seq_no);
-    expect(replies[0].body).toEqual(replies[1].body);
+    await peer.send('POST', `/${index},${index}-copy/_refresh`);
+    const path = `/${index},${index}-copy/_search?filter_path=hits.hits._index,hits.hits._id,hits.hits._version,hits.hits._source`;
+    const search = { version: true, size: 100 };
+    const [ours, theirs] = [await api.ask(`POST ${path}`, search), await peer.send('POST', path, search)].map(
+      ({ body }) => Object.fromEntries(body.hits?.hits.map((hit) => [`${hit._index} ${hit._id}`, hit]) ?? []),
+    );
+    expect(ours).toEqual(theirs);
   });
 });

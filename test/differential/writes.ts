@@ -31,6 +31,16 @@ export function writesOf({ below, chance, pick, times }, index) {
   const url = (route, parameters = {}) => `/${index}/${route}?${new URLSearchParams(parameters)}`;
   const one = (route, parameters) => url(`${route}/${encodeURIComponent(pick(IDS))}`, parameters);
 
+  const query = () => pick([{ range: { n: { gte: 4 + below(6) } } }, { term: { n: below(10) } }]);
+  const bump = { source: 'if (ctx._source.n == 9) { ctx.op = "noop" } else { ctx._source.n++ }' };
+  const copy = () => ({ index: `${index}-copy`, ...pick([{}, { op_type: 'create' }, { version_type: 'external' }]) });
+  const byQuery = () =>
+    pick([
+      ['POST', url('_delete_by_query'), { query: query() }],
+      ['POST', url('_update_by_query'), { query: query(), script: bump }],
+      ['POST', '/_reindex', { source: { index, query: query() }, dest: copy(), conflicts: 'proceed' }],
+    ]);
+
   function bulkItem(recent) {
     const _id = pick(IDS);
     return pick([
@@ -52,6 +62,7 @@ export function writesOf({ below, chance, pick, times }, index) {
       ['DELETE', one('_doc', condition(recent))],
       ['GET', one('_doc', { ...parts(), ...maybe(0.2, { version: 1 + below(4) }) })],
       ['GET', one('_source', parts())],
+      byQuery(),
       ['HEAD', one('_doc')],
       ['POST', url('_mget', parts()), { ids: times(1 + below(3), () => pick(IDS)) }],
       ['POST', url('_bulk'), times(1 + below(6), () => bulkItem(recent)).flat()],
