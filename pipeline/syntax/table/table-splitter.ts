@@ -8,6 +8,10 @@ const CUT_OFF = refused(
   'bad-row',
   'the last row has no line end, so it may be cut off. If it is whole, add a line end and import the file again',
 );
+const BROKEN_VALUE = refused(
+  'bad-row',
+  'a quoted value runs over more than one line; take the line break out of it, or close its quotes',
+);
 /** For the markers that come before the first header. */
 const NO_HEADER: TableSyntax = { kind: 'formatted', header: '' };
 /** Every row has a cell that starts with a digit, and no header has. It spares rows the closer look. */
@@ -21,6 +25,7 @@ export class TableSplitter implements Splitter {
   /** pmacct ends every row, so in its own files a row without an end is cut off. Other programs leave the last open. */
   #savedAgain = false;
   #inOverlongLine = false;
+  #inQuotedValue = false;
 
   constructor({ whole = false, syntax }: { whole?: boolean; syntax?: TableSyntax }) {
     this.#whole = whole;
@@ -48,12 +53,26 @@ export class TableSplitter implements Splitter {
     } else if (!this.#syntax) {
       this.#savedAgain ||= text.startsWith('sep=') || /[,;]$/.test(text);
     }
-    const syntax = header ? IGNORED : this.#syntaxOfRow(text, lines > 0);
+    // A last line that is still being written may close its quotes yet.
+    const isBroken = !header && (lines > 0 || this.#inQuotedValue) && this.#followQuotes(text);
+    const ofRow = isBroken ? BROKEN_VALUE : this.#syntaxOfRow(text, lines > 0);
+    const syntax = header ? IGNORED : ofRow;
     return { end, lines, records: syntax === IGNORED ? 0 : 1, syntax };
   }
 
   isWhole(lastLine: Buffer): boolean {
     return this.#syntaxOfRow(lastLine.toString(), lastLine.at(-1) === CARRIAGE_RETURN) !== CUT_OFF;
+  }
+
+  /** Whether a quoted value with a line break begins or ends here. Either half could pass for a row. */
+  #followQuotes(text: string): boolean {
+    if (this.#syntax?.kind !== 'csv' || !text.includes('"')) return false;
+    const quotes = text.split('"').length - 1;
+    if (quotes % 2 === 0) return false;
+    const opens = text.startsWith('"') || text.includes(`${this.#syntax.separator}"`);
+    if (!opens && !this.#inQuotedValue) return false;
+    this.#inQuotedValue = !this.#inQuotedValue;
+    return true;
   }
 
   #syntaxOfRow(text: string, hasLineEnd: boolean): Syntax {

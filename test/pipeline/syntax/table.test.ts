@@ -106,3 +106,12 @@ test.each([
   expect(records).toMatchObject([{ ...fields, '@timestamp': '2025-03-14T23:47:07.000Z', bytes: 9 }]);
   expect(records[0]).not.toHaveProperty('peer_ip_dst');
 });
+
+test.each([
+  ['first', `LABEL,SRC_IP,BYTES\n"two\nlines",192.0.2.1,1\nrack 19",192.0.2.1,2\n`],
+  ['last', `SRC_IP,BYTES,LABEL\n192.0.2.1,1,"two\nlines"\n192.0.2.1,2,rack 19"\n`],
+])('stores neither half of a row with a line break in its %s value', async (_place, text) => {
+  const { records, letters } = await readFile(text);
+  expect(records).toMatchObject([{ label: 'rack 19"', bytes: 2 }]);
+  expect(letters).toMatchObject(Array(2).fill({ detail: expect.stringContaining('line break') }));
+});
