@@ -2,6 +2,7 @@ import { type DatasetStatus, datasetStatus } from '../../api/status.ts';
 import { formatSize } from '../../config/units.ts';
 import { lookupFiles } from '../../pipeline/enrich/lookup-files.ts';
 import type { KafkaStatus } from '../../pipeline/kafka/source.ts';
+import { readSchemaFile } from '../../pipeline/syntax/avro/schema.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { type KafkaFlags, withKafkaFlags } from '../flags.ts';
@@ -23,18 +24,19 @@ export async function status(flags: StatusFlags): Promise<void> {
 
 async function statusOf(site: Site, dataset: Dataset): Promise<DatasetStatus> {
   const state = await dataset.snapshot();
-  const { kafka } = site.settingsOf(dataset.name);
+  const { kafka, avro } = site.settingsOf(dataset.name);
   let lag: KafkaStatus | null = null;
   if (kafka) {
     const { measureLag } = await import('../../pipeline/kafka/lag.ts');
     lag = await measureLag(kafka, state.positions, createLogger('silent'));
   }
   const report = datasetStatus(dataset.name, state, lag);
-  const lookupProblems = await lookupFiles.current(state.policy.input).then(
-    () => [],
-    (error) => [messageOf(error)],
-  );
-  return { ...report, warnings: [...report.warnings, ...lookupProblems] };
+  const readings = await Promise.allSettled([
+    lookupFiles.current(state.policy.input),
+    avro.schemaFile && readSchemaFile(avro.schemaFile),
+  ]);
+  const fileProblems = readings.flatMap((reading) => (reading.status === 'rejected' ? messageOf(reading.reason) : []));
+  return { ...report, warnings: [...report.warnings, ...fileProblems] };
 }
 
 function describe(dataset: DatasetStatus): string {

@@ -2,7 +2,7 @@ import { join, relative } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { messageOf } from '../../../storage/errors.ts';
-import { MINUTE, SECOND } from '../../../storage/values/time.ts';
+import { HOUR, MINUTE, SECOND } from '../../../storage/values/time.ts';
 import { BufferPool } from '../../syntax/input.ts';
 import type { FileOptions } from '../files/delivery.ts';
 import { forgetFiles, holdFiles } from '../files/forget.ts';
@@ -21,6 +21,8 @@ const REST_PER_LOOK = 10;
 const RECENT = 10 * MINUTE;
 const OLD_FILES_PER_POLL = 250;
 const BOOKKEEPING_INTERVAL = MINUTE;
+/** A dataset keeps few notices, and those of a folder must not crowd out the others. */
+const NOTICE_INTERVAL = HOUR;
 
 export interface WatchOptions extends Omit<FileOptions, 'source' | 'buffers' | 'signal'> {
   folder: string;
@@ -42,6 +44,7 @@ export class FolderWatcher {
   #turn = 0;
   #lookTook = 0;
   #bookedAt = -Infinity;
+  #noticedAt = -Infinity;
 
   constructor(options: WatchOptions) {
     this.#options = options;
@@ -80,6 +83,19 @@ export class FolderWatcher {
     }
     const ofFiles = [...this.#files.values()].flatMap((file) => file.problem(now()) ?? []);
     this.#problems.update(problems.concat(ofFiles), now());
+    // If the store is away, the warning is in the log, and a later round tries again.
+    await this.#leaveNotice().catch(() => {});
+  }
+
+  /** `weir status` runs in another process, and sees only what is committed. */
+  async #leaveNotice(): Promise<void> {
+    const { dataset, now } = this.#options;
+    const notice = this.warnings().join('; ');
+    if (notice === '' || now() - this.#noticedAt < NOTICE_INTERVAL) return;
+    const { notices } = await dataset.snapshot();
+    if (notices.some(({ message }) => message === notice)) return;
+    await dataset.commit(() => ({ notices: [notice] }));
+    this.#noticedAt = now();
   }
 
   async #run(): Promise<void> {

@@ -186,3 +186,18 @@ test('stops while the store is away, and a new start stores the rest', async () 
   await spool.watcher().poll();
   expect(await spool.stored()).toEqual(range(0, 10));
 });
+
+test('leaves a notice of its problems for the status command, once and at most one an hour', async () => {
+  const spool = await watching();
+  const notices = async () => (await spool.world.dataset.snapshot()).notices.map(({ message }) => message);
+  spool.write('a', 'hello\n');
+  await spool.poll(2 * HOUR);
+  await spool.poll(2 * HOUR);
+  expect(await notices()).toEqual([expect.stringContaining(spool.path('a'))]);
+
+  spool.write('b', 'world\n');
+  await spool.poll(MINUTE);
+  spool.write('c', 'again\n');
+  await spool.poll(MINUTE);
+  expect(await notices()).toEqual([expect.anything(), expect.stringContaining(spool.path('b'))]);
+});
