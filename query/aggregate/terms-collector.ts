@@ -1,12 +1,13 @@
 import { gather } from '../../storage/columns/arrays.ts';
 import { type Column, slotCount } from '../../storage/columns/column.ts';
-import type { Table } from '../../storage/columns/table.ts';
 import { takeSlots } from '../../storage/columns/take.ts';
 import type { Scalar } from '../../storage/fields.ts';
 import { matchingRows } from '../filter/selection.ts';
 import { compareInOrder, toSortValue } from '../hits/sort-values.ts';
 import type { BucketsResult, Filter, Key, Terms, TermsOrder } from '../plan.ts';
+import type { Scanned } from '../scanned.ts';
 import { topOf } from '../top.ts';
+import type { Watch } from '../watch.ts';
 import type { BucketContents } from './bucket-contents.ts';
 import type { BucketBudget } from './collector.ts';
 import { KeyedCollector } from './keyed-collector.ts';
@@ -44,9 +45,9 @@ export class TermsCollector extends KeyedCollector {
     };
   }
 
-  protected override readKey(table: Table, key: Key): Column | undefined {
+  protected override readKey(table: Scanned, key: Key): Column | undefined {
     const column = super.readKey(table, key);
-    return column && this.#terms.keep ? keepValues(column, this.#terms.keep) : column;
+    return column && this.#terms.keep ? keepValues(column, this.#terms.keep, table.watch) : column;
   }
 
   /** Past the last real group come empty ones, one for each of `otherValues`. */
@@ -87,7 +88,7 @@ export class TermsCollector extends KeyedCollector {
 }
 
 /** Filters values, not rows: of an array, only those that pass are left. */
-function keepValues(column: Column, filter: Filter): Column {
-  const slots = matchingRows({ rows: slotCount(column), columns: [{ ...column, owners: null }] }, filter);
+function keepValues(column: Column, filter: Filter, watch: Watch | undefined): Column {
+  const slots = matchingRows({ rows: slotCount(column), columns: [{ ...column, owners: null }], watch }, filter);
   return takeSlots(column, slots, column.owners ? gather(column.owners, slots) : slots);
 }

@@ -61,11 +61,11 @@ function bindValueFilter(filter: ValueFilter, table: Scanned): Matcher {
   const { values, codes, owners } = column;
   const ranges = !codes && !owners && isCodes(values) && rangesOf(filter);
   if (ranges) return maskIntegers(values as Codes, ranges);
-  if (!codes) return anySlot(column, (start, end, passed) => test(values, start, end, passed));
+  if (!codes) return anySlot(column, (start, end, passed) => test(values, start, end, passed, table.watch));
   const verdicts = new Uint8Array(values.length);
   for (let start = 0; start < values.length; start += BLOCK_ROWS) {
     if (table.watch) checkWatch(table.watch);
-    test(values, start, Math.min(start + BLOCK_ROWS, values.length), verdicts.subarray(start));
+    test(values, start, Math.min(start + BLOCK_ROWS, values.length), verdicts.subarray(start), table.watch);
   }
   const search = Buffer.from(verdicts.buffer);
   const [first, last] = [search.indexOf(1), search.lastIndexOf(1)];

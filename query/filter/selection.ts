@@ -29,6 +29,7 @@ export function forEachBlock(table: Scanned, filter: Filter, visit: (selection: 
   const rows = new Uint32Array(BLOCK_ROWS);
   const groups = new Uint32Array(BLOCK_ROWS);
   for (let start = 0; start < table.rows; start += BLOCK_ROWS) {
+    if (table.watch && start > 0) checkWatch(table.watch);
     const end = Math.min(start + BLOCK_ROWS, table.rows);
     const length = matcher === true ? selectAll(start, end, rows) : listMarked(matcher(start, end), start, end, rows);
     if (length > 0) visit({ start, end, length, rows, groups, groupCount: 1 });

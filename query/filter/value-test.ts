@@ -13,10 +13,11 @@ import {
 import { holdsBytes, type Scalar } from '../../storage/fields.ts';
 import { narrowInteger } from '../../storage/values/long.ts';
 import type { Bound, ValueFilter } from '../plan.ts';
+import { checkWatch, type Watch } from '../watch.ts';
 import { splitWords } from './words.ts';
 
 /** Writes 1 or 0 to `passed`, from its start, for each of the values from `start` up to `end`. */
-export type ValueTest = (values: Values, start: number, end: number, passed: Uint8Array) => void;
+export type ValueTest = (values: Values, start: number, end: number, passed: Uint8Array, watch?: Watch) => void;
 
 /** Up to this many wanted values, comparing with each beats hashing. */
 const FEW = 4;
@@ -32,7 +33,8 @@ export function valueTest(filter: ValueFilter): ValueTest {
 
 function buildTest(filter: ValueFilter): ValueTest {
   if (!holdsBytes(filter.field.type)) return numberTest(filter);
-  const test = eachByteString(filter.byWord ? anyWord(bytesTest(filter)) : bytesTest(filter));
+  const passes = filter.byWord ? anyWord(bytesTest(filter)) : bytesTest(filter);
+  const test = filter.kind === 'pattern' ? eachWatched(passes) : eachByteString(passes);
   const isOneAddress = filter.field.type === 'ip' && filter.kind === 'in' && filter.values.length === 1;
   return isOneAddress ? endingIn(scalarBytes('ip', filter.values[0]), test) : test;
 }
@@ -56,6 +58,17 @@ function eachByteString(test: BytesTest): ValueTest {
   return (values, start, end, passed) => {
     const passes = test(values as ByteStrings);
     for (let index = start; index < end; index++) passed[index - start] = passes(index) ? 1 : 0;
+  };
+}
+
+/** A pattern can take milliseconds over one value, so a block of them is too long to go unwatched. */
+function eachWatched(test: BytesTest): ValueTest {
+  return (values, start, end, passed, watch) => {
+    const passes = test(values as ByteStrings);
+    for (let index = start; index < end; index++) {
+      if (watch) checkWatch(watch);
+      passed[index - start] = passes(index) ? 1 : 0;
+    }
   };
 }
 

@@ -4,6 +4,7 @@ import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { takeSlots } from '../../storage/columns/take.ts';
 import { type Members, objectsAt, slotsTaken } from '../../storage/records/shape-members.ts';
 import { SHAPE } from '../../storage/system-fields.ts';
+import type { Scanned } from '../scanned.ts';
 
 /** Rows share few shapes, so all that follows from a shape is worked out once for each. */
 interface Shapes {
@@ -17,7 +18,7 @@ interface Shapes {
  */
 export class Level {
   static readonly #levels = new WeakMap<Table, Level>();
-  readonly table: Table;
+  readonly table: Scanned;
   /** Undefined for records. */
   readonly parent: Level | undefined;
   /** The objects of the parent's row `r` are the rows from `starts[r]` up to `starts[r + 1]`. */
@@ -26,11 +27,11 @@ export class Level {
   readonly #shapes: Shapes;
   readonly #children = new Map<string, Level>();
 
-  static of(table: Table): Level {
+  static of(table: Scanned): Level {
     return Level.#levels.get(table) ?? new Level(table, recordShapes(table));
   }
 
-  private constructor(table: Table, shapes: Shapes, parent?: Level, starts: Uint32Array = new Uint32Array(1)) {
+  private constructor(table: Scanned, shapes: Shapes, parent?: Level, starts: Uint32Array = new Uint32Array(1)) {
     this.table = table;
     this.#shapes = shapes;
     this.parent = parent;
@@ -47,7 +48,7 @@ export class Level {
   }
 
   #derive(path: string): Level {
-    const { rows, columns } = this.table;
+    const { rows, columns, watch } = this.table;
     const { shapes, starts } = childShapes(this.#shapes, path);
     const taken = shapes.distinct.map(slotsTaken);
     const inside = columns
@@ -56,7 +57,7 @@ export class Level {
         const counts = Uint32Array.from(taken, (slots) => slots.get(`${column.type} ${column.name}`) ?? 0);
         return regroup(column, slotOffsets(column, rows), starts, gather(counts, shapes.ofRow));
       });
-    return new Level({ rows: starts[rows], columns: inside }, shapes, this, starts);
+    return new Level({ rows: starts[rows], columns: inside, watch }, shapes, this, starts);
   }
 }
 

@@ -2,6 +2,7 @@ import { request } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 import { QueryEngine } from '../../query/engine.ts';
 import { DAY } from '../../storage/values/time.ts';
+import { diceFor } from '../support/dice.ts';
 import { eventually, openWorkspace, recentFlows } from '../support/weir.ts';
 import { flow, openWorld, START } from '../support/world.ts';
 import { openApi } from './in-process.ts';
@@ -54,6 +55,24 @@ test.each([
     status: 504,
     body: { error: { reason: expect.stringMatching(`than ${limit} ms.*search.timeout`) } },
   });
+});
+
+const SLOW_PATTERN = '.*a.{150}c[ab]*';
+
+test.each([
+  ['a regexp', { query: { regexp: { text: SLOW_PATTERN } } }],
+  ['a wildcard', { query: { wildcard: { text: `*a${'?'.repeat(150)}c*` } } }],
+  ['a nested regexp', { query: { nested: { path: 'parts', query: { regexp: { 'parts.text': SLOW_PATTERN } } } } }],
+  ['a pattern of terms', { aggs: { texts: { terms: { field: 'text', include: SLOW_PATTERN } } } }],
+])('%s that is slow on few values stops at the timeout', async (_name, body) => {
+  const { ask } = openApi(await openWorld());
+  await ask('PUT /notes', { mappings: { properties: { parts: { type: 'nested' } } } });
+  const dice = diceFor(1);
+  const texts = dice.times(2000, () => dice.times(200, () => dice.pick(['a', 'b'])).join(''));
+  await ask('PUT /notes/_doc/1', { text: texts, parts: texts.map((text) => ({ text })) });
+  const before = process.cpuUsage();
+  expect((await ask('POST /notes/_search?timeout=300ms', { size: 0, ...body })).status).toBe(504);
+  expect(process.cpuUsage(before).user).toBeLessThan(1_200_000);
 });
 
 test('search.allow_partial_results is the default that a request can override', async () => {
