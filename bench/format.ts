@@ -20,3 +20,7 @@ export function formatTable(lines: string[][]): string {
   const pad = (cell: string, column: number) => (column ? cell.padStart(widths[column]) : cell.padEnd(widths[0]));
   return lines.map((cells) => cells.map(pad).join('   ').trimEnd()).join('\n');
 }
+
+export function geometricMean(values: number[]): number {
+  return values.reduce((product, value) => product * value) ** (1 / values.length);
+}

@@ -1,6 +1,6 @@
 import type { Load } from './engines/engine.ts';
 import type { RolledUpLoad } from './engines/weir.ts';
-import { describeMachine, formatNumber, formatRatio, formatTable } from './format.ts';
+import { describeMachine, formatNumber, formatRatio, formatTable, geometricMean } from './format.ts';
 import type { Workload } from './workload/flows.ts';
 import { QUERIES } from './workload/queries.ts';
 
@@ -14,6 +14,7 @@ export interface Results {
   workload: Workload;
   weir: Figures;
   withViews: RolledUpLoad;
+  fromKafka: Load;
   /** Weir's ratios are to the better of these. */
   peers: Figures[];
   /** Shown, but left out of the ratios. */
@@ -26,7 +27,7 @@ interface Measure {
   higherIsBetter?: boolean;
 }
 
-export function formatReport({ workload, weir, withViews, peers, others }: Results): string {
+export function formatReport({ workload, weir, withViews, fromKafka, peers, others }: Results): string {
   const { rows, seed } = workload;
   const engines = [weir, ...peers, ...others];
 
@@ -44,7 +45,10 @@ export function formatReport({ workload, weir, withViews, peers, others }: Resul
 
   const costs = costMeasures(rows);
   const queries = QUERIES.map(({ name }): Measure => ({ label: `  ${name}`, of: (all) => all.milliseconds[name] }));
-  const rolledUp = { ...weir, load: { ...withViews, diskBytes: withViews.rawBytes + withViews.rollupBytes } };
+  const otherLoad = (load: Load) => {
+    const figures = { ...weir, load };
+    return costs.map((cost) => weirOnly(cost.label, cost.of(figures), formatRatio(advantage(cost, figures, peers))));
+  };
   const mean = geometricMean(queries.map((query) => advantage(query, weir, peers)));
 
   const table = formatTable([
@@ -53,8 +57,10 @@ export function formatReport({ workload, weir, withViews, peers, others }: Resul
     ...costs.map(line),
     line({ label: '  bytes a row', of: ({ load }) => load.diskBytes / rows }),
     ['import and maintain, default views'],
-    ...costs.map((cost) => weirOnly(cost.label, cost.of(rolledUp), formatRatio(advantage(cost, rolledUp, peers)))),
+    ...otherLoad({ ...withViews, diskBytes: withViews.rawBytes + withViews.rollupBytes }),
     weirOnly('  rollups, % of raw bytes', (100 * withViews.rollupBytes) / withViews.rawBytes),
+    ['from Kafka, no views'],
+    ...otherLoad(fromKafka),
     ['queries, ms (warm, median of five)'],
     ...queries.map(line),
     ['  geometric mean', ...engines.map(() => ''), formatRatio(mean)],
@@ -81,8 +87,4 @@ function costMeasures(rows: number): Measure[] {
 /** How many times better Weir does than the best peer. */
 function advantage({ of, higherIsBetter }: Measure, weir: Figures, peers: Figures[]): number {
   return Math.min(...peers.map((peer) => (higherIsBetter ? of(weir) / of(peer) : of(peer) / of(weir))));
-}
-
-function geometricMean(values: number[]): number {
-  return values.reduce((product, value) => product * value) ** (1 / values.length);
 }

@@ -1,10 +1,11 @@
-import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Answers, checkAgreement } from './agreement.ts';
 import type { Load } from './engines/engine.ts';
 import { peerEngine } from './engines/peer.ts';
 import { loadWithViews, weirEngine } from './engines/weir.ts';
+import { loadFromKafka } from './kafka/load.ts';
 import type { Figures, Results } from './report.ts';
+import { newFolderIn } from './scratch.ts';
 import { type Workload, writeFlows } from './workload/flows.ts';
 
 /** Runs the workload on every engine, one at a time, with all files under `scratch`. */
@@ -13,10 +14,7 @@ export async function runBenchmark(
   scratch: string,
   announce: (step: string) => void,
 ): Promise<Results> {
-  function newFolder(name: string): string {
-    mkdirSync(join(scratch, name));
-    return join(scratch, name);
-  }
+  const newFolder = (name: string) => newFolderIn(scratch, name);
 
   announce(`generating ${workload.rows.toLocaleString('en')} rows in ${scratch}`);
   const file = join(scratch, 'flows.jsonl');
@@ -41,11 +39,14 @@ export async function runBenchmark(
   announce('loading Weir with the default views');
   const withViews = await loadWithViews(newFolder('weir-views'), file);
 
+  announce('loading Weir from Kafka');
+  const fromKafka = await loadFromKafka(newFolder('weir-kafka'), file, totals);
+
   const figures: Figures[] = [];
   for (const [index, engine] of engines.entries()) {
     announce(`timing queries on ${engine.name}`);
     figures.push({ name: engine.name, load: loads[index], milliseconds: await engine.time() });
   }
   const [clickHouse, duckDb, clickHouseZstd, weir] = figures;
-  return { workload, weir, withViews, peers: [clickHouse, duckDb], others: [clickHouseZstd] };
+  return { workload, weir, withViews, fromKafka, peers: [clickHouse, duckDb], others: [clickHouseZstd] };
 }

@@ -12,6 +12,7 @@ import { replaceById } from '../documents/write/replace-by-id.ts';
 import type { Backoff } from '../pipeline/batcher.ts';
 import { BRIEF, type IntakeOptions, openIntake, PATIENT } from '../pipeline/dataset-intake.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
+import { lookupFiles } from '../pipeline/enrich/lookup-files.ts';
 import type { KafkaSource } from '../pipeline/kafka/source.ts';
 import { RequestSource } from '../pipeline/sources/request-source.ts';
 import { FolderWatcher } from '../pipeline/sources/watch/folder-watcher.ts';
@@ -105,6 +106,8 @@ export class Appliance {
     const datasets: Dataset[] = [];
     await this.#site.prepareExisting();
     for (const name of Object.keys(this.#site.settings.datasets)) datasets.push(...(await this.#prepare(name)));
+    if (this.#roles.includes('ingest'))
+      for (const dataset of datasets) await lookupFiles.current((await dataset.snapshot()).policy.input);
     const url = await this.#listen();
     if (this.#roles.includes('ingest')) for (const dataset of datasets) await this.#feed(dataset);
     if (this.#roles.includes('worker')) {

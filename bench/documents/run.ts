@@ -2,7 +2,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startOpenSearch } from '../../test/services/opensearch.ts';
-import { configure, whileServing } from '../engines/weir.ts';
+import { configure, readMetric, whileServing } from '../engines/weir.ts';
 import { type Workload, writeFlows } from '../workload/flows.ts';
 import { Client } from './client.ts';
 import { type DocumentFigures, measureDocuments } from './measure.ts';
@@ -42,15 +42,11 @@ export async function runDocuments(
   const folder = join(scratch, 'weir-documents');
   mkdirSync(folder);
   await configure(folder, {});
-  const weir = await whileServing(folder, (url) => measure(url, weirCpuSeconds));
+  const weir = await whileServing(folder, (url) => measure(url, () => readMetric(url, 'process_cpu_seconds_total')));
 
   announce('writing, fetching and copying documents in OpenSearch');
   const peer = await startOpenSearch(JAVA_OPTIONS);
   return { workload, weir, openSearch: await measure(peer.url, openSearchCpuSeconds).finally(peer.stop) };
-}
-
-async function weirCpuSeconds(client: Client): Promise<number> {
-  return Number(/^process_cpu_seconds_total (\S+)$/m.exec(await client.text('GET', '/metrics'))?.[1]);
 }
 
 async function openSearchCpuSeconds(client: Client): Promise<number> {

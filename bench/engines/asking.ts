@@ -1,4 +1,4 @@
-import { QUERIES, TOTALS } from '../workload/queries.ts';
+import { QUERIES, type Question, TOTALS } from '../workload/queries.ts';
 import type { Ask, Rows } from './engine.ts';
 
 const WARM_UP_RUNS = 3;
@@ -11,9 +11,12 @@ export async function answerQueries(ask: Ask): Promise<Record<string, Rows>> {
 }
 
 /** The median milliseconds of each query, warm. */
-export async function timeQueries(ask: Ask): Promise<Record<string, number>> {
+export async function timeQueries<Asked extends Question>(
+  ask: (query: Asked) => Promise<Rows>,
+  queries: Asked[],
+): Promise<Record<string, number>> {
   const medians: Record<string, number> = {};
-  for (const query of QUERIES) {
+  for (const query of queries) {
     const times: number[] = [];
     for (let run = 0; run < WARM_UP_RUNS + TIMED_RUNS; run++) {
       const start = performance.now();

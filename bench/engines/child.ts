@@ -7,14 +7,29 @@ import type { Cost } from './engine.ts';
 
 const COST_REPORTER = new URL('report-cost.js', import.meta.url);
 
-/** Runs a script to its end, and gives what it printed and what the whole process cost. */
-export async function runScript(script: URL, args: string[]): Promise<{ output: string; cost: Cost }> {
+export interface Confinement {
+  /** Needs Linux's `taskset`. */
+  oneCore?: boolean;
+}
+
+/** `ended` gives what the whole process cost. The caller must read `output`. */
+export function startScript(script: URL, args: string[], { oneCore }: Confinement = {}) {
   const command = [fileURLToPath(script), ...args];
-  const child = spawn(process.execPath, ['--import', COST_REPORTER.href, ...command], {
-    stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
-  });
-  const pipes = child.stdio.slice(1).map((pipe) => text(pipe as Readable));
-  const [[code, signal], output, errors, cost] = await Promise.all([once(child, 'close'), ...pipes]);
-  if (code !== 0) throw new Error(`${command.join(' ')} ended with ${signal ?? code}\n${output}${errors}`);
-  return { output, cost: JSON.parse(cost) };
+  const node = [process.execPath, '--import', COST_REPORTER.href, ...command];
+  const [program, ...rest] = oneCore ? ['taskset', '--cpu-list', '0', ...node] : node;
+  const child = spawn(program, rest, { stdio: ['ignore', 'pipe', 'pipe', 'pipe'] });
+  const [, output, ...pipes] = child.stdio as Readable[];
+  const ended = Promise.all([once(child, 'close'), ...pipes.map((pipe) => text(pipe))]).then(
+    ([[code, signal], errors, cost]): Cost => {
+      if (code !== 0) throw new Error(`${command.join(' ')} ended with ${signal ?? code}\n${errors}`);
+      return JSON.parse(cost);
+    },
+  );
+  return { output, ended, stop: () => child.kill() };
+}
+
+export async function runScript(script: URL, args: string[], confinement?: Confinement) {
+  const child = startScript(script, args, confinement);
+  const [output, cost] = await Promise.all([text(child.output), child.ended]);
+  return { output, cost };
 }

@@ -1,4 +1,5 @@
 // One step of one peer. Its arguments are PEER FOLDER STEP [FILE], and it prints the step's result as JSON.
+import { QUERIES } from '../workload/queries.ts';
 import { answerQueries, timeQueries } from './asking.ts';
 import { costSince, costSoFar } from './cost.ts';
 import type { Ask, Load } from './engine.ts';
@@ -22,7 +23,7 @@ const ask: Ask = async ({ sql }) => {
   return rows.map((row) => Object.values(row).map((value) => String(value ?? 0).replace(/^::ffff:/, '')));
 };
 
-const steps = { load, answer: () => answerQueries(ask), time: () => timeQueries(ask) };
+const steps = { load, answer: () => answerQueries(ask), time: () => timeQueries(ask, QUERIES) };
 const result = await steps[step as keyof typeof steps]();
 database.close();
 console.log(JSON.stringify(result));

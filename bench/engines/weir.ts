@@ -1,19 +1,18 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
-import { text } from 'node:stream/consumers';
-import { fileURLToPath } from 'node:url';
+import { QUERIES, type Question } from '../workload/queries.ts';
 import { answerQueries, timeQueries } from './asking.ts';
-import { runScript } from './child.ts';
+import { type Confinement, runScript, startScript } from './child.ts';
 import { addCosts, bytesUnder } from './cost.ts';
-import type { Ask, Cost, Engine } from './engine.ts';
+import type { Cost, Engine } from './engine.ts';
 import { type SearchReply, searchRows } from './search-rows.ts';
 
 const WEIR = new URL('../../cli/main.js', import.meta.url);
 const FOREVER = { raw: 'forever', '5m': 'forever', '1h': 'forever', '1d': 'forever' };
+
+export const RAW_ONLY = { retention: FOREVER, rollups: { views: {} } };
 
 export interface RolledUpLoad extends Cost {
   rawBytes: number;
@@ -29,24 +28,24 @@ export function weirEngine(folder: string): Engine {
   return {
     name: 'Weir',
     async load(file) {
-      await configure(folder, { retention: FOREVER, rollups: { views: {} } });
-      const { cost } = await runWeir(folder, 'import', file, '--json');
+      await configure(folder, RAW_ONLY);
+      const { cost } = await runWeir(folder, ['import', file]);
       const diskBytes = bytesUnder(join(folder, 'data'));
       // Unmeasured, like ClickHouse's merge: it leaves the server nothing to compact while queries are timed.
-      await runWeir(folder, 'maintain');
+      await runWeir(folder, ['maintain']);
       return { ...cost, diskBytes };
     },
     answer: () => whileServing(folder, (url) => answerQueries(askOverHttp(url))),
-    time: () => whileServing(folder, (url) => timeQueries(askOverHttp(url))),
+    time: () => whileServing(folder, (url) => timeQueries(askOverHttp(url), QUERIES)),
   };
 }
 
 /** Imports with the default views and rolls them up. */
 export async function loadWithViews(folder: string, file: string): Promise<RolledUpLoad> {
   await configure(folder, { retention: FOREVER });
-  const imported = await runWeir(folder, 'import', file, '--json');
-  const maintained = await runWeir(folder, 'maintain');
-  const { datasets }: Status = JSON.parse((await runWeir(folder, 'status', '--json')).output);
+  const imported = await runWeir(folder, ['import', file]);
+  const maintained = await runWeir(folder, ['maintain']);
+  const { datasets }: Status = JSON.parse((await runWeir(folder, ['status', '--json'])).output);
   const tiers = datasets.flatMap((dataset) => dataset.tiers);
   const bytesOf = (some: typeof tiers) => some.reduce((sum, { bytes }) => sum + bytes, 0);
   return {
@@ -64,23 +63,31 @@ function storeOptions(folder: string): string[] {
   return ['--data', join(folder, 'data'), '--config', join(folder, 'weir.yaml')];
 }
 
-function runWeir(folder: string, ...command: string[]) {
-  return runScript(WEIR, [...command, ...storeOptions(folder)]);
+export function runWeir(folder: string, command: string[], confinement?: Confinement) {
+  return runScript(WEIR, [...command, ...storeOptions(folder)], confinement);
+}
+
+/** The cost is the server's, from its start to its end. */
+export async function serve<Result>(folder: string, work: (url: string) => Promise<Result>, confinement?: Confinement) {
+  const server = startScript(WEIR, ['serve', '--port', '0', ...storeOptions(folder)], confinement);
+  const working = announcedUrl(server.output)
+    .then((url) => (url ? work(url) : Promise.reject(new Error('weir serve did not start'))))
+    .finally(() => {
+      server.output.resume();
+      server.stop();
+    });
+  const [cost, result] = await Promise.all([server.ended, working]);
+  return { cost, result };
 }
 
 export async function whileServing<Result>(folder: string, work: (url: string) => Promise<Result>): Promise<Result> {
-  const server = spawn(process.execPath, [fileURLToPath(WEIR), 'serve', '--port', '0', ...storeOptions(folder)]);
-  const closed = once(server, 'close');
-  const log = text(server.stderr);
-  try {
-    const url = await announcedUrl(server.stdout);
-    if (!url) throw new Error(`weir serve did not start\n${await log}`);
-    return await work(url);
-  } finally {
-    server.stdout.resume();
-    server.kill();
-    await closed;
-  }
+  return (await serve(folder, work)).result;
+}
+
+export async function readMetric(url: string, name: string): Promise<number> {
+  const lines = (await (await fetch(`${url}/metrics`)).text()).split('\n');
+  const own = lines.filter((line) => line.split(/[ {]/)[0] === name);
+  return own.reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
 }
 
 async function announcedUrl(output: Readable): Promise<string | undefined> {
@@ -91,9 +98,10 @@ async function announcedUrl(output: Readable): Promise<string | undefined> {
   return undefined;
 }
 
-function askOverHttp(url: string): Ask {
-  return async ({ name, search, measures }) => {
-    const response = await fetch(`${url}/flows/_search?tier=raw&request_cache=false`, {
+/** With `anyTier`, Weir chooses what to read. */
+export function askOverHttp(url: string, { anyTier = false } = {}) {
+  return async ({ name, search, measures }: Question) => {
+    const response = await fetch(`${url}/flows/_search?request_cache=false${anyTier ? '' : '&tier=raw'}`, {
       method: 'POST',
       headers: { 'content-type': 'application/json' },
       body: JSON.stringify(search),

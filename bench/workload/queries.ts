@@ -1,11 +1,14 @@
-/** One question, as SQL for the peers and as a search body for Weir. */
-export interface Query {
+export interface Question {
   name: string;
+  search: object;
+  /** What a row of the answer has after its keys: `count`, or the name of a sum in the search. */
+  measures: string[];
+}
+
+/** The same in SQL, for the peers. */
+export interface Query extends Question {
   /** `{five_minutes}` stands for the engine's own way to round `stamp_inserted` down. */
   sql: string;
-  search: object;
-  /** What the SQL selects after its keys: `count`, or the name of a sum in the search. */
-  measures: string[];
 }
 
 const sumOfBytes = { bytes: { sum: { field: 'bytes' } } };

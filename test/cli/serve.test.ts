@@ -55,3 +55,10 @@ test('every command runs beside a busy server, which neither fails nor miscounts
   await expectInEveryTier(server, expected);
   expect((await server.stop()).stderr).not.toMatch(/"level":"(warn|error)"/);
 });
+
+test('a look-up file that is missing stops the start, and is named', async () => {
+  const weir = await openWorkspace();
+  const config = await weir.configure({ enrich: { geoip: ['country.mmdb'] } });
+  const { code, stderr } = await weir.run('serve', '--port', '0', ...config);
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/country\.mmdb: it does not exist/)]);
+});

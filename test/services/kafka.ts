@@ -2,9 +2,9 @@ import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { type Admin, Kafka, logLevel } from 'kafkajs';
-import { vi } from 'vitest';
 import { makeCertificates } from './certificates.ts';
 import { fetchJars, MAVEN_NEEDS } from './maven.ts';
 import { freePorts, LOOPBACK, type Service, scratchFolder, startService } from './server.ts';
@@ -91,9 +91,17 @@ export async function startKafka({ secure = false, properties }: KafkaOptions = 
         const configEntries = Object.entries(config).map(([name, value]) => ({ name, value }));
         const topics = [{ topic, numPartitions: partitions, configEntries }];
         await admin.createTopics({ topics, waitForLeaders: false });
-        await vi.waitFor(() => admin.fetchTopicOffsets(topic), { timeout: 30_000 });
+        await untilLed(admin, topic);
       }),
   };
+}
+
+async function untilLed(admin: Admin, topic: string, triesLeft = 600): Promise<unknown> {
+  return admin.fetchTopicOffsets(topic).catch(async (error) => {
+    if (triesLeft === 0) throw error;
+    await sleep(50);
+    return untilLed(admin, topic, triesLeft - 1);
+  });
 }
 
 async function withAdmin<T>(client: Kafka, work: (admin: Admin) => Promise<T>): Promise<T> {

@@ -1,0 +1,96 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MINUTE, SECOND } from '../../storage/values/time.ts';
+import { askOverHttp, configure, readMetric, serve } from '../engines/weir.ts';
+import { formatNumber } from '../format.ts';
+import { formatStamp, writeFlows } from '../workload/flows.ts';
+import { PANELS } from '../workload/panels.ts';
+import { type Topic, withTopic } from './topic.ts';
+
+const RECORDS_PER_SECOND = 60_000;
+const TICK = 100;
+const PER_TICK = (RECORDS_PER_SECOND * TICK) / SECOND;
+const DISTINCT_TICKS = 100;
+const REFRESH_EVERY = 5 * SECOND;
+const COUNT = { name: 'count', search: { size: 0, track_total_hits: true }, measures: ['count'] };
+
+/** Ten minutes would otherwise leave 16 GB behind. */
+const BRIEF_RETENTION = {
+  'log.retention.bytes': 1e9,
+  'log.segment.bytes': 1e8,
+  'log.retention.check.interval.ms': 10 * SECOND,
+  'log.segment.delete.delay.ms': SECOND,
+};
+
+/** Default settings under a constant flow from Kafka, while a dashboard refreshes. All share this machine's cores. */
+export async function measureSteadyLoad(
+  minutes: number,
+  seed: number,
+  folder: string,
+  announce: (step: string) => void,
+) {
+  announce(`sending ${formatNumber(RECORDS_PER_SECOND)} records a second through Kafka for ${minutes} minutes`);
+  const file = join(folder, 'flows.jsonl');
+  await writeFlows(file, { rows: PER_TICK * DISTINCT_TICKS, seed });
+  const lines = (await readFile(file, 'utf8')).split('\n');
+  const bursts = Array.from({ length: DISTINCT_TICKS }, (_, tick) =>
+    lines
+      .slice(tick * PER_TICK, (tick + 1) * PER_TICK)
+      .join('\n')
+      .split(/(?<="stamp_inserted": ")[^"]*/),
+  );
+  const { cost, result } = await withTopic({ properties: BRIEF_RETENTION }, async (topic) => {
+    await configure(folder, { kafka: topic.settings });
+    return serve(folder, (url) => observe(url, topic, bursts, (minutes * MINUTE) / TICK));
+  });
+
+  const { delays, refreshes, memory } = result;
+  const half = memory.length >> 1;
+  const spread = (values: number[]) => [0.5, 0.99, 1].map((share) => formatNumber(percentile(values, share)));
+  return [
+    [`steady load, ${minutes} minutes`, 'median', '99%', 'most'],
+    ['  from due to queryable, ms', ...spread(delays)],
+    ['  a refresh of the dashboard, ms', ...spread(refreshes)],
+    ['  memory in the first half, MB', ...spread(memory.slice(0, half))],
+    ['  memory in the second half, MB', ...spread(memory.slice(half))],
+    ['  cores used by Weir', formatNumber(cost.cpuSeconds / cost.wallSeconds)],
+  ];
+}
+
+/** A burst is text with gaps where the time goes. */
+async function observe(url: string, topic: Topic, bursts: string[][], ticks: number) {
+  const ask = askOverHttp(url, { anyTier: true });
+  while ((await readMetric(url, 'weir_kafka_connected')) === 0) await sleep(TICK);
+  const start = Date.now();
+  const [delays, refreshes, memory]: number[][] = [[], [], []];
+
+  async function* send() {
+    for (let tick = 0; tick < ticks; tick++) {
+      await sleep(Math.max(0, start + tick * TICK - Date.now()));
+      const minute = Date.now() - (Date.now() % MINUTE);
+      yield `${bursts[tick % bursts.length].join(formatStamp(minute))}\n`;
+    }
+  }
+  async function follow() {
+    while (delays.length < ticks) {
+      const [[count]] = await ask(COUNT);
+      while ((delays.length + 1) * PER_TICK <= Number(count)) delays.push(Date.now() - start - delays.length * TICK);
+      await sleep(TICK);
+    }
+  }
+  async function refresh() {
+    for (await sleep(REFRESH_EVERY); delays.length < ticks; await sleep(REFRESH_EVERY)) {
+      const began = performance.now();
+      await Promise.all(PANELS.map(ask));
+      refreshes.push(performance.now() - began);
+      memory.push((await readMetric(url, 'process_resident_memory_bytes')) / 1e6);
+    }
+  }
+  await Promise.all([topic.produce(send()), follow(), refresh()]);
+  return { delays, refreshes, memory };
+}
+
+function percentile(values: number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1];
+}

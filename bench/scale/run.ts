@@ -1,0 +1,91 @@
+import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { timeQueries } from '../engines/asking.ts';
+import type { Confinement } from '../engines/child.ts';
+import { askOverHttp, configure, loadWithViews, RAW_ONLY, runWeir, serve, whileServing } from '../engines/weir.ts';
+import { formatNumber, formatRatio, geometricMean } from '../format.ts';
+import { newFolderIn } from '../scratch.ts';
+import { type Workload, writeFlows } from '../workload/flows.ts';
+import { PANELS } from '../workload/panels.ts';
+import { QUERIES } from '../workload/queries.ts';
+
+const GROWTH = 10;
+
+/** Weir against itself: on one core and on all, with ten times the rows, cold and warm, from raw data and from views. */
+export async function measureScale(workload: Workload, scratch: string, announce: (step: string) => void) {
+  announce(`generating ${workload.rows.toLocaleString('en')} rows in ${scratch}`);
+  const file = join(scratch, 'flows.jsonl');
+  await writeFlows(file, workload);
+  const measure = (name: string, copies: number, confinement?: Confinement) => {
+    announce(`importing and querying ${name}`);
+    return importAndQuery(newFolderIn(scratch, name), Array(copies).fill(file), confinement);
+  };
+  const usual = await measure('as usual', 1);
+  const confined = await measure('on one core', 1, { oneCore: true });
+  const grown = await measure('ten copies', GROWTH);
+  for (const [index, { name, measures }] of QUERIES.entries()) {
+    const scaled = (cell: string, column: number, row: string[]) =>
+      column < row.length - measures.length ? cell : String(BigInt(cell) * BigInt(GROWTH));
+    if (
+      !isDeepStrictEqual(
+        grown.answers[index],
+        usual.answers[index].map((row) => row.map(scaled)),
+      )
+    )
+      throw new Error(`over ten copies, "${name}" is not ten times what it is over one`);
+  }
+  announce('timing panels');
+  const panels = await timePanels(newFolderIn(scratch, 'views'), file);
+
+  const line = (label: string, from: number, to: number) => [
+    `  ${label}`,
+    formatNumber(from),
+    formatNumber(to),
+    formatRatio(to / from),
+  ];
+  return [
+    ['cores', 'one', 'all', 'share'],
+    line('import, s', confined.load.wallSeconds, usual.load.wallSeconds),
+    line('queries, geometric mean in ms', confined.warm, usual.warm),
+    ['ten times the rows', 'once', 'ten times', 'growth'],
+    line('import, s for each copy', usual.load.wallSeconds, grown.load.wallSeconds / GROWTH),
+    line('import, peak MB', usual.load.peakBytes / 1e6, grown.load.peakBytes / 1e6),
+    line('queries, ms for each copy', usual.warm, grown.warm / GROWTH),
+    line('server, peak MB', usual.server.peakBytes / 1e6, grown.server.peakBytes / 1e6),
+    ['first after a start', 'warm', 'cold', 'slower'],
+    line('queries, geometric mean in ms', usual.warm, usual.cold),
+    ['panels, ms', 'view', 'raw', 'slower'],
+    ...PANELS.map(({ name }) => line(name, panels.views[name], panels.raw[name])),
+  ];
+}
+
+async function importAndQuery(folder: string, files: string[], confinement?: Confinement) {
+  await configure(folder, RAW_ONLY);
+  const { cost: load } = await runWeir(folder, ['import', '--again', ...files], confinement);
+  await runWeir(folder, ['maintain']);
+  const { cost: server, result } = await serve(folder, askAll, confinement);
+  return { load, server, ...result };
+}
+
+async function askAll(url: string) {
+  const ask = askOverHttp(url);
+  const [answers, cold] = [[] as string[][][], [] as number[]];
+  for (const query of QUERIES) {
+    const start = performance.now();
+    answers.push(await ask(query));
+    cold.push(performance.now() - start);
+  }
+  return { answers, cold: geometricMean(cold), warm: geometricMean(Object.values(await timeQueries(ask, QUERIES))) };
+}
+
+async function timePanels(folder: string, file: string) {
+  await loadWithViews(folder, file);
+  return whileServing(folder, async (url) => {
+    const [fromRaw, fromViews] = [askOverHttp(url), askOverHttp(url, { anyTier: true })];
+    for (const panel of PANELS) {
+      if (!isDeepStrictEqual(await fromViews(panel), await fromRaw(panel)))
+        throw new Error(`the view ${panel.name} answers differently from raw data`);
+    }
+    return { raw: await timeQueries(fromRaw, PANELS), views: await timeQueries(fromViews, PANELS) };
+  });
+}
