@@ -1,4 +1,4 @@
-import { applyAliasActions } from '../../documents/indices/aliases.ts';
+import { applyAliasActions, holdersOf } from '../../documents/indices/aliases.ts';
 import { Indices } from '../../documents/indices/indices.ts';
 import { Records } from '../../documents/records.ts';
 import { sumTallies } from '../../documents/tasks/progress.ts';
@@ -8,6 +8,7 @@ import type { Entry } from '../../storage/datasets/catalog.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
+import { type Json, parseJson } from '../../storage/values/json.ts';
 import { formatTime, SECOND } from '../../storage/values/time.ts';
 import { createLogger } from '../logger.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
@@ -21,6 +22,13 @@ interface ReindexFlags extends SiteFlags {
   json?: boolean;
 }
 
+/** What is copied: a dataset, or the part of it that the alias of this name shows. */
+interface Selection {
+  name: string;
+  dataset: Dataset;
+  filter?: Json;
+}
+
 const BATCH_SIZE = 1000;
 
 export async function reindex(sourceName: string, destName: string, flags: ReindexFlags): Promise<void> {
@@ -29,7 +37,17 @@ export async function reindex(sourceName: string, destName: string, flags: Reind
   const { catalog, store, settings } = site;
   const indices = new Indices(catalog, (name, format) => site.policyFor(name, format), settings.indices);
   const { dataset: source } = await indices.forGet(sourceName);
-  if (flags.alias) await refuseToHideRollups(source);
+  const selection = select(await catalog.entries(), sourceName, source);
+  if (flags.alias) {
+    if (selection.filter !== undefined) {
+      throw new Error(
+        `${sourceName} shows only part of ${source.name}, so the counts cannot be compared; ` +
+          `copy without --alias, or name ${source.name} as the source`,
+      );
+    }
+    refuseToStrandSources(site, flags.alias, source.name, destName);
+    await refuseToHideRollups(source);
+  }
   const dest = await openDestination(site, indices, source, destName);
   if (dest === source) throw new Error(`${sourceName} and ${destName} are the same dataset`);
   // A swap that cannot be made is refused before the copy rather than after it.
@@ -39,7 +57,7 @@ export async function reindex(sourceName: string, destName: string, flags: Reind
   const records = new Records({ worker: threads.recordWorker(), now: Date.now });
   const options = { catalog, store, indices, records, remote: settings.reindex.remote, now: Date.now };
   const tasks = new TaskManager({ ...options, worker: threads.taskWorker(), logger: createLogger() });
-  const task = await copy(tasks, source, dest, flags).finally(() => threads.stop());
+  const task = await copy(tasks, selection, dest, flags).finally(() => threads.stop());
 
   const { created, updated, failures } = sumTallies(...task.slices.map(({ progress }) => progress.tally));
   const problem = task.result?.error ?? failures[0];
@@ -64,6 +82,11 @@ export async function reindex(sourceName: string, destName: string, flags: Reind
   }
 }
 
+function select(entries: Entry[], name: string, dataset: Dataset): Selection {
+  const filter = holdersOf(entries, name)[0]?.alias.filter;
+  return filter === undefined ? { name: dataset.name, dataset } : { name, dataset, filter: parseJson(filter) };
+}
+
 /** A new dataset for flows that the config does not describe is set up like its source. */
 async function openDestination(site: Site, indices: Indices, source: Dataset, name: string): Promise<Dataset> {
   const { policy } = await source.snapshot();
@@ -73,7 +96,7 @@ async function openDestination(site: Site, indices: Indices, source: Dataset, na
 }
 
 /** Takes up the copy that an earlier run left unfinished, if there is one. Ctrl-C cancels it. */
-async function copy(tasks: TaskManager, source: Dataset, dest: Dataset, flags: ReindexFlags): Promise<Task> {
+async function copy(tasks: TaskManager, source: Selection, dest: Dataset, flags: ReindexFlags): Promise<Task> {
   const description = `weir reindex ${source.name} ${dest.name}`;
   const rate = flags.requestsPerSecond ?? null;
   const earlier = (await tasks.all()).find((task) => isRunning(task) && task.description === description);
@@ -81,7 +104,7 @@ async function copy(tasks: TaskManager, source: Dataset, dest: Dataset, flags: R
   const { number } =
     earlier ??
     (await tasks.submit({
-      ...{ kind: 'reindex', description, sources: [{ dataset: source }] },
+      ...{ kind: 'reindex', description, sources: [source] },
       ...{ slices: flags.slices, rate, batchSize: BATCH_SIZE, maxDocs: null },
       work: {
         conflicts: 'abort',
@@ -111,6 +134,26 @@ async function reportProgress(tasks: TaskManager, number: number): Promise<void>
 
 async function rawCount(dataset: Dataset): Promise<number> {
   return segmentsOf(await dataset.snapshot(), 'raw').reduce((sum, segment) => sum + liveRows(segment), 0);
+}
+
+/** Kafka and watched folders write to a dataset by its own name, and never follow an alias. */
+function refuseToStrandSources(site: Site, alias: string, source: string, dest: string): void {
+  const feederOf = (name: string) => {
+    const { kafka, watch } = site.settingsOf(name);
+    return kafka ? 'Kafka' : watch && 'a watched folder';
+  };
+  if (feederOf(alias)) {
+    throw new Error(
+      `the config feeds ${alias} from ${feederOf(alias)}, which stops for a name that is an alias; ` +
+        'choose another name for the alias, or take that source out of the config',
+    );
+  }
+  if (feederOf(source) && !feederOf(dest)) {
+    throw new Error(
+      `the config feeds ${source} from ${feederOf(source)}, so ${alias} would show no new records once it leads to ` +
+        `${dest}; copy without --alias, take that source out of the config, or add views to the dataset itself`,
+    );
+  }
 }
 
 /** A copy is made of raw records, so it lacks whatever only the source's rollups still know. */

@@ -39,3 +39,23 @@ test('refuses to move an alias away from rollups that are older than the raw dat
   expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining('would hide the rollups of flows') });
   expect(await weir.json('reindex', 'flows', 'copy')).toMatchObject({ created: 5, alias: null });
 });
+
+test('copies only what a filtered alias shows', async () => {
+  const weir = await withFlows(recentFlows(1).text);
+  const server = await weir.serve('--roles', 'api');
+  for (const kind of ['a', 'b']) await server.ask('/hosts/_doc', { body: JSON.stringify({ kind }) });
+  await server.ask('/hosts/_alias/some', { method: 'PUT', body: JSON.stringify({ filter: { term: { kind: 'a' } } }) });
+  const refused = await weir.run('reindex', 'some', 'copy', '--alias', 'some');
+  expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining('some shows only part of hosts') });
+  expect(await weir.json('reindex', 'some', 'copy')).toMatchObject({ created: 1, target_count: 1 });
+});
+
+test.each([
+  { fed: 'flows', reason: 'so current would show no new records' },
+  { fed: 'current', reason: 'stops for a name that is an alias' },
+])('refuses to move an alias while the config feeds $fed', async ({ fed, reason }) => {
+  const weir = await withFlows(recentFlows(1).text);
+  const flags = await weir.configure({}, { datasets: { [fed]: { watch: { folder: 'spool' } } } });
+  const refused = await weir.run('reindex', 'flows', 'copy', '--alias', 'current', ...flags);
+  expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining(reason) });
+});
