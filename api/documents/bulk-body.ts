@@ -33,6 +33,9 @@ const ACTION_KEYS = [
   'dynamic_templates',
   ...CONDITION_KEYS,
 ] as const;
+/** What nearly every client sends: at most an index and an id, with no space and nothing escaped. */
+const PLAIN_PUT =
+  /^\{"(index|create)":\{(?:"_index":"([ !#-[\]-~]+)"(?:,(?=")|(?=\})))?(?:"_id":"([ !#-[\]-~]+)")?\}\}$/;
 type ActionOptions = Options<(typeof ACTION_KEYS)[number]>;
 
 /**
@@ -47,6 +50,11 @@ export function readBulkBody(body: Buffer, defaults: BulkDefaults): Item[] {
   while (lines.hasMore) {
     const text = lines.next();
     if (text === null) throw malformed(lines.number, 'it is not UTF-8 text');
+    const plain = readPlainPut(text, lines, defaults);
+    if (plain) {
+      items.push(plain);
+      continue;
+    }
     const line = parseBody(text, `Line ${lines.number}`);
     if (line !== undefined) items.push(readItem(line, lines, defaults));
   }
@@ -60,6 +68,24 @@ export function bodyRequired(): ApiError {
 
 export function notUtf8(): ApiError {
   return new ApiError(400, 'document_parsing_exception', 'failed to parse: it is not UTF-8 text');
+}
+
+/** What `readItem` would make of a plain action line, without parsing it. Null leaves the line to `readItem`. */
+function readPlainPut(text: string, lines: Lines, defaults: BulkDefaults): Item | null {
+  const match = PLAIN_PUT.exec(text);
+  const index = match?.[2] ?? defaults.index;
+  if (!match || index === undefined || !lines.hasMore) return null;
+  const action = match[1] === 'index' ? 'index' : 'create';
+  const id = match[3] ?? null;
+  if (id) checkId(id);
+  const source = lines.next();
+  return {
+    index,
+    operation: { action, id, source: source ?? '', routing: defaults.routing || undefined, expect: undefined },
+    pipeline: defaults.pipeline,
+    requireAlias: defaults.requireAlias,
+    refusal: source === null ? notUtf8() : undefined,
+  };
 }
 
 function readItem(line: Json, lines: Lines, defaults: BulkDefaults): Item {

@@ -1,13 +1,12 @@
-import type { JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
-import { ApiError } from '../errors.ts';
+import type { Printable } from '../http/printable.ts';
 import { parseSourceParameters } from '../search/hits/source.ts';
 import { readBulkBody } from './bulk-body.ts';
-import { type Item, type Outcome, renderDone, statusOf } from './item.ts';
+import { bulkReply } from './bulk-reply.ts';
 import { writeItems } from './write-items.ts';
 import { readRefresh } from './write-options.ts';
 
-export async function bulk(call: Call): Promise<JsonObject> {
+export async function bulk(call: Call): Promise<Printable> {
   const { url, path, services } = call;
   const forcedRefresh = readRefresh(call);
   const body = await call.body();
@@ -20,25 +19,6 @@ export async function bulk(call: Call): Promise<JsonObject> {
       source: parseSourceParameters(url),
     });
     const outcomes = await writeItems(call, items);
-    // Fluent Bit and Vector search the text of the reply, so the order of these keys matters.
-    return {
-      took: call.took,
-      errors: outcomes.some(({ result }) => result instanceof ApiError),
-      items: items.map((item, at) => {
-        const reply: JsonObject = {};
-        reply[item.operation.action] = renderOutcome(outcomes[at], item, forcedRefresh);
-        return reply;
-      }),
-    };
+    return bulkReply(call.took, items, outcomes, forcedRefresh);
   });
-}
-
-function renderOutcome({ index, id, result }: Outcome, item: Item, forcedRefresh: boolean): JsonObject {
-  if (result instanceof ApiError) {
-    const { status, type, message, details } = result;
-    return { _index: index, _id: id, status, error: { type, reason: message, ...details } };
-  }
-  const reply = renderDone(index, result, item, forcedRefresh);
-  reply.status = statusOf(result);
-  return reply;
 }

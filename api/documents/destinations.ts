@@ -20,9 +20,17 @@ export class Destinations {
   readonly #call: Call;
   readonly #targets = new Map<string, { intent: WriteIntent; target: Promise<WriteTarget> }[]>();
   readonly #pipelines = new Map<string, Promise<Ingest>>();
+  /** The last item that met no pipeline, and where it went. */
+  #last: { item: Item; target: WriteTarget } | undefined;
 
   constructor(call: Call) {
     this.#call = call;
+  }
+
+  /** What `of` would come to, without waiting, if the item goes the same way as an earlier one. */
+  known(item: Item): Destination | undefined {
+    const last = this.#last;
+    return last && goesLike(item, last.item) ? destinationIn(last.target, item) : undefined;
   }
 
   /** The item's dataset, and its operation as the pipelines left it. Null if one of them dropped it. */
@@ -31,6 +39,7 @@ export class Destinations {
     // A pipeline that is named runs before any index is created, since it may drop the item or send it elsewhere.
     const named = asked.pipeline === undefined ? await this.#target(asked) : undefined;
     const first = asked.pipeline ?? named?.defaultPipeline;
+    if (named && first === undefined && named.finalPipeline === undefined) this.#last = { item: asked, target: named };
     const sent = first === undefined ? asked : await this.#ingest(asked, first);
     if (!sent) return null;
     const target = named && sent === asked ? named : await this.#target(sent);
@@ -40,11 +49,7 @@ export class Destinations {
     if (index !== sent.index) throw illegalArgument(`final pipeline [${target.finalPipeline}] can't change the index`);
     // With an id, what would have added a document may replace one, which takes more rights.
     if (operation.id !== sent.operation.id) await this.#target(item);
-    const routing = resolveRouting(target, index, operation.id, operation.routing);
-    return {
-      dataset: target.dataset,
-      operation: routing === operation.routing ? operation : { ...operation, routing },
-    };
+    return destinationIn(target, item);
   }
 
   #target({ index, requireAlias, operation }: Item): Promise<WriteTarget> {
@@ -80,6 +85,23 @@ export class Destinations {
     const changed = { ...operation, id: id || null, routing: routing || undefined, source } as Operation;
     return { ...item, index, operation: changed };
   }
+}
+
+function goesLike({ refusal, pipeline, index, requireAlias, operation }: Item, earlier: Item): boolean {
+  return (
+    refusal === undefined &&
+    pipeline === undefined &&
+    index === earlier.index &&
+    requireAlias === earlier.requireAlias &&
+    operation.action === earlier.operation.action &&
+    (operation.id === null) === (earlier.operation.id === null) &&
+    (operation.action !== 'delete' || operation.expect === earlier.operation.expect)
+  );
+}
+
+function destinationIn(target: WriteTarget, { index, operation }: Item): Destination {
+  const routing = resolveRouting(target, index, operation.id, operation.routing);
+  return { dataset: target.dataset, operation: routing === operation.routing ? operation : { ...operation, routing } };
 }
 
 function once<Value>(known: Map<string, Value>, key: string, find: () => Value): Value {

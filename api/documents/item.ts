@@ -24,7 +24,7 @@ export interface Outcome {
 }
 
 const STATUS = { created: 201, updated: 200, deleted: 200, noop: 200, not_found: 404 };
-const ONE_SHARD = { total: 1, successful: 1, failed: 0 };
+export const ONE_SHARD = { total: 1, successful: 1, failed: 0 };
 
 export function statusOf({ result }: Done): number {
   return STATUS[result];

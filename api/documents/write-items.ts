@@ -23,10 +23,11 @@ export async function writeItems(call: Call, items: Item[]): Promise<Outcome[]> 
     return { index, id, result };
   }
 
-  for (const [place, item] of items.entries()) {
+  for (let place = 0; place < items.length; place++) {
+    const item = items[place];
     const { id } = item.operation;
     try {
-      const destination = await destinations.of(item);
+      const destination = destinations.known(item) ?? (await destinations.of(item));
       if (destination) {
         const batch = batches.get(destination.dataset) ?? { operations: [], places: [] };
         batches.set(destination.dataset, batch);
@@ -46,7 +47,7 @@ export async function writeItems(call: Call, items: Item[]): Promise<Outcome[]> 
         (results) => results.map((result) => outcomeOf(dataset.name, result)),
         (error) => operations.map(({ id }) => failure(dataset.name, id, error)),
       );
-      for (const [at, place] of places.entries()) outcomes[place] = settled[at];
+      for (let at = 0; at < places.length; at++) outcomes[places[at]] = settled[at];
     }),
   );
   return outcomes;

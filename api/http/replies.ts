@@ -3,6 +3,7 @@ import { gzip } from 'node:zlib';
 import type { FastifyInstance } from 'fastify';
 import { type Json, printJson } from '../../storage/values/json.ts';
 import { filterPaths } from './filter-path.ts';
+import { Printable } from './printable.ts';
 import { urlParameters } from './request.ts';
 
 const VENDOR_TYPE = /application\/vnd\.elasticsearch\+(?:json|x-ndjson)\s*;\s*compatible-with=(\d+)/;
@@ -19,15 +20,19 @@ export function formatReplies(app: FastifyInstance): void {
     reply.header('x-elastic-product', 'Elasticsearch');
   });
 
-  app.addHook('preSerialization', async (request, reply, payload: Json) => {
+  app.addHook('preSerialization', async (request, reply, payload: Json | Printable) => {
     const { pretty = 'false', filter_path: paths } = urlParameters(request);
     const version = VENDOR_TYPE.exec(request.headers.accept ?? '')?.[1];
-    reply
-      .type(
-        version ? `application/vnd.elasticsearch+json;compatible-with=${version}` : 'application/json; charset=utf-8',
-      )
-      .serializer((body) => (pretty === 'false' ? printJson(body) : `${printJson(body, 2)}\n`));
-    return paths && reply.statusCode < 400 ? filterPaths(payload, paths) : payload;
+    reply.type(
+      version ? `application/vnd.elasticsearch+json;compatible-with=${version}` : 'application/json; charset=utf-8',
+    );
+    if (payload instanceof Printable && pretty === 'false' && !paths) {
+      reply.serializer(payload.print);
+      return payload;
+    }
+    reply.serializer((body) => (pretty === 'false' ? printJson(body) : `${printJson(body, 2)}\n`));
+    const body = payload instanceof Printable ? payload.build() : payload;
+    return paths && reply.statusCode < 400 ? filterPaths(body, paths) : body;
   });
 
   app.addHook('onSend', async (request, reply, payload) => {

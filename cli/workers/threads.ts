@@ -1,6 +1,11 @@
 import { availableParallelism } from 'node:os';
+import type { ResourceLimits } from 'node:worker_threads';
 import { Piscina } from 'piscina';
+import { HotSegments } from '../../documents/store/hot-segments.ts';
+import type { WriteTask } from '../../documents/write/write-task.ts';
 import type { DecodeTask } from '../../pipeline/decode/decode-task.ts';
+import { SegmentReader } from '../../storage/segments/reader.ts';
+import { openStore } from '../../storage/stores/open-store.ts';
 import { MINUTE } from '../../storage/values/time.ts';
 import { tasksVia } from './local-tasks.ts';
 import { fromAnswer, type Tasks } from './protocol.ts';
@@ -9,6 +14,10 @@ import { fromAnswer, type Tasks } from './protocol.ts';
 const CACHE_BYTES = 256_000_000;
 /** The same for reads and writes by id. Millions of documents fit, and a get then reads no file. */
 const RECORD_CACHE_BYTES = 512_000_000;
+/** Whole segments kept on the main thread, for the gets that it answers itself. */
+const HOT_SEGMENT_BYTES = 384_000_000;
+/** What a bulk request allocates fits, so it dies young and is never copied. */
+const RECORD_YOUNG_GENERATION_MB = 192;
 /** More would split the cache too finely. */
 const MAX_QUERY_THREADS = 8;
 const IDLE_TIMEOUT = 10 * MINUTE;
@@ -23,10 +32,11 @@ export class Threads {
   }
 
   /** Up to `threads` that take whichever task comes next. */
-  pool(threads: number, cacheBytes = 0): Tasks {
+  pool(threads: number, cacheBytes = 0, resourceLimits?: ResourceLimits): Tasks {
     const pool = new Piscina({
       filename: new URL('./thread.js', import.meta.url).href,
       workerData: { data: this.#data, cacheBytes },
+      resourceLimits,
       minThreads: 0,
       maxThreads: Math.min(threads, availableParallelism()),
       idleTimeout: IDLE_TIMEOUT,
@@ -35,7 +45,7 @@ export class Threads {
     });
     this.#pools.push(pool);
     return tasksVia(async (name, task) => {
-      const transferList = name === 'decode' ? ownBuffers(task as DecodeTask) : [];
+      const transferList = ownBuffers(name, task);
       return fromAnswer(await pool.run({ name, task }, { transferList }));
     });
   }
@@ -48,7 +58,9 @@ export class Threads {
 
   /** For records by id. It is a single thread, so that one cache and one index of ids serve gets and writes alike. */
   recordWorker(): Tasks {
-    return this.pool(1, RECORD_CACHE_BYTES);
+    const worker = this.pool(1, RECORD_CACHE_BYTES, { maxYoungGenerationSizeMb: RECORD_YOUNG_GENERATION_MB });
+    const hot = new HotSegments(new SegmentReader(openStore(this.#data)), HOT_SEGMENT_BYTES);
+    return { ...worker, findRecords: async (task) => (await hot.find(task)) ?? worker.findRecords(task) };
   }
 
   /** For reindexing and changes by query. Its cache holds a segment while batch after batch is read from it. */
@@ -62,8 +74,13 @@ export class Threads {
 }
 
 /** Handing a buffer over saves copying it. Shared memory needs neither. */
-function ownBuffers({ chunks }: DecodeTask): ArrayBuffer[] {
-  return chunks.flatMap(({ bytes: { buffer } }) =>
+function ownBuffers(name: keyof Tasks, task: unknown): ArrayBuffer[] {
+  return bytesOf(name, task).flatMap(({ buffer }) =>
     buffer instanceof ArrayBuffer && buffer.byteLength > 0 ? buffer : [],
   );
+}
+
+function bytesOf(name: keyof Tasks, task: unknown): Uint8Array[] {
+  if (name === 'decode') return (task as DecodeTask).chunks.map(({ bytes }) => bytes);
+  return name === 'writeRecords' ? [(task as WriteTask).operations.lines] : [];
 }

@@ -31,31 +31,44 @@ export interface StoredRecord extends Identity {
   source: JsonObject | null;
 }
 
+export type FindReader = Pick<SegmentReader, 'idFilter' | 'readWithDeleted'>;
+
 const IDENTITY = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION, ROUTING, TIME].map(({ name }) => name));
 
 /** Finds the records with these ids. It opens only the segments whose summary says that they may hold one. */
 export async function findRecords(
   { segments, ids, withSource }: FindTask,
-  reader: SegmentReader,
+  reader: FindReader,
 ): Promise<StoredRecord[]> {
-  const wanted = new Map(ids.map((id) => [id, { id, hash: hashId(id), origin: parseOrigin(id) }]));
-  const anyOrigin = [...wanted.values()].some(({ origin }) => origin);
+  if (ids.length === 0) return [];
+  const hashes = new Uint32Array(ids.length);
+  for (let at = 0; at < ids.length; at++) hashes[at] = hashId(ids[at]);
+  const derived: { id: string; origin: Origin }[] = [];
+  for (const id of ids) {
+    const origin = parseOrigin(id);
+    if (origin) derived.push({ id, origin });
+  }
+  // Those not found yet. A load of new ids finds none, and never needs the set.
+  let wanted: Set<string> | undefined;
   const found: StoredRecord[] = [];
   // Newest first, because what is asked for is mostly what was written lately.
   for (const segment of segments.toReversed()) {
-    if (wanted.size === 0) break;
-    const filter = (segment.hasGivenIds || anyOrigin) && (await reader.idFilter(segment));
+    if (wanted?.size === 0) break;
+    const filter = (segment.hasGivenIds || derived.length > 0) && (await reader.idFilter(segment));
     if (!filter) continue;
-    const [given, origins]: [string[], Origin[]] = [[], []];
-    for (const { id, hash, origin } of wanted.values()) {
-      if (filter.mayHoldGiven(hash)) given.push(id);
-      if (origin && filter.mayHoldOrigin(origin)) origins.push(origin);
+    const given: string[] = [];
+    for (let at = 0; at < ids.length; at++) {
+      if (filter.mayHoldGiven(hashes[at]) && (wanted?.has(ids[at]) ?? true)) given.push(ids[at]);
     }
+    const origins = derived
+      .filter(({ id, origin }) => filter.mayHoldOrigin(origin) && (wanted?.has(id) ?? true))
+      .map(({ origin }) => origin);
     if (given.length + origins.length === 0) continue;
 
     const table = await reader.readWithDeleted(segment, IDENTITY);
     let whole: Table | undefined;
     for (const row of [...rowsWithIds(table, given), ...rowsFrom(table, origins)]) {
+      wanted ??= new Set(ids);
       const record = {
         ...recordIdentity(table, row),
         file: segment.file,

@@ -28,6 +28,8 @@ export interface Opening {
   /** The versions of ids that were deleted lately. */
   tombstones: Map<string, Version>;
   stored: StoredRecord[];
+  /** The ids that an update names. No other source is looked at again. */
+  updated: ReadonlySet<string>;
 }
 
 const ERROR_TYPES: Partial<Record<RejectReason, string>> = {
@@ -41,6 +43,7 @@ export class Ledger {
   readonly #sources: SourceReader;
   readonly #slots = new Map<string, Slot>();
   readonly #entries: Entry[] = [];
+  #rewrote = false;
 
   constructor(opening: Opening, sources: SourceReader) {
     this.#opening = opening;
@@ -58,6 +61,7 @@ export class Ledger {
 
   /** The last write of each id, in the order of their sequence numbers. */
   lastEntries(): Entry[] {
+    if (!this.#rewrote) return this.#entries;
     return this.#entries.filter((entry) => this.#slots.get(entry.id) === entry);
   }
 
@@ -69,7 +73,8 @@ export class Ledger {
   apply(id: string, operation: Operation, read: SourceRow | Rejection | null): WriteResult {
     if (operation.action === 'update') return this.#update(operation);
     if (operation.action === 'delete') return this.#write(id, operation, null, null, 0);
-    return this.#write(id, operation, read, operation.source, operation.time ?? this.#opening.now);
+    const source = this.#opening.updated.has(id) ? operation.source : null;
+    return this.#write(id, operation, read, source, operation.time ?? this.#opening.now);
   }
 
   #write(
@@ -86,6 +91,7 @@ export class Ledger {
     const seqNo = this.#opening.nextSeqNo + this.#entries.length;
     const routing = operation.routing ?? null;
     const entry: Entry = { id, version, seqNo: read && seqNo, routing, time, source, row: read?.row ?? null };
+    this.#rewrote ||= current !== undefined;
     this.#slots.set(id, entry);
     this.#entries.push(entry);
     const existed = current !== undefined && current.seqNo !== null;

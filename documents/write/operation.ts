@@ -6,7 +6,7 @@ export type Operation = (Put | Update | Delete) & {
   expect?: Expectation;
 };
 
-interface Put {
+export interface Put {
   action: 'index' | 'create';
   /** Null has one made up, or taken from the dataset's `id_field`. */
   id: string | null;

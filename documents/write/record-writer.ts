@@ -8,6 +8,8 @@ import { catchUpFolds } from '../store/catch-up.ts';
 import { commitRevision, sceneOf } from '../store/revision.ts';
 import type { RecordContext } from '../store/worker.ts';
 import type { Operation, Version, WriteResult } from './operation.ts';
+import { packOperations } from './packed-operations.ts';
+import { unpackResults } from './packed-results.ts';
 
 export interface WriteOptions {
   /**
@@ -54,7 +56,7 @@ export class RecordWriter {
       const requests = this.#waiting.splice(0, this.#sharers());
       try {
         const results = await this.#commit(
-          requests.flatMap(({ operations }) => operations),
+          ([] as Operation[]).concat(...requests.map(({ operations }) => operations)),
           requests[0].options,
         );
         for (const { operations, resolve } of requests) resolve(results.splice(0, operations.length));
@@ -81,8 +83,10 @@ export class RecordWriter {
       const { nextSeqNo } = state;
       const { reading, warnings } = await readingOf(state, now());
       const tombstones = tombstonesOf(state, operations, now());
-      const task = { dataset: this.#dataset.name, scene: sceneOf(state), reading, nextSeqNo, tombstones, operations };
-      const { revision, results, tombstones: deleted } = await worker.writeRecords(task);
+      const task = { dataset: this.#dataset.name, scene: sceneOf(state), reading, nextSeqNo, tombstones };
+      const written = await worker.writeRecords({ ...task, operations: packOperations(operations) });
+      const { revision, tombstones: deleted } = written;
+      const results = unpackResults(written.results, operations);
       const rest = (latest: DatasetState): Change => ({
         notices: warnings,
         tombstones: (remember ? deleted : []).map(([id, version]) => [
@@ -93,6 +97,7 @@ export class RecordWriter {
       });
       return { revision, results, nextSeqNo, alongside: alongside || revision.operations > 0 ? rest : undefined };
     });
+    if (shift === 0) return results;
     return results.map((result) =>
       'seqNo' in result && result.seqNo >= nextSeqNo ? { ...result, seqNo: result.seqNo + shift } : result,
     );

@@ -14,7 +14,8 @@ import { TIME } from '../../storage/fields.ts';
 import { ID } from '../../storage/system-fields.ts';
 import { emptyObject, type JsonObject } from '../../storage/values/json.ts';
 import type { Operation } from './operation.ts';
-import { toRecord, toText } from './source-text.ts';
+import { LinePut } from './packed-operations.ts';
+import { toRecord } from './source-text.ts';
 
 /** A source that has been read. It has an `id` if it came without one and the dataset's `id_field` gave one. */
 export interface SourceRow {
@@ -22,8 +23,6 @@ export interface SourceRow {
   id?: string;
 }
 
-/** Fewer lines do not repay the scanner for learning their layout. */
-const MIN_SCANNED_LINES = 32;
 const NEWLINE = 0x0a;
 
 /** Reads the sources of writes by id into the rows of one table, exactly as the dataset reads what it ingests. */
@@ -44,25 +43,24 @@ export class SourceReader {
     this.#limit = new FieldLimit(format, reading.fieldNames);
   }
 
-  /** Null for an operation that brings no whole source. */
-  readAll(operations: readonly Operation[]): (SourceRow | Rejection | null)[] {
-    const results = new Array<SourceRow | Rejection | null>(operations.length).fill(null);
-    const scans = operations.length >= MIN_SCANNED_LINES;
-    const [lines, places, times]: [string[], number[], number[]] = [[], [], []];
-    for (const [place, operation] of operations.entries()) {
-      if (!('source' in operation)) continue;
-      const { source, id, time = this.#reading.now } = operation;
-      const text = scans && (id !== null || this.#parser.format.idField === undefined) && toText(source);
-      if (typeof text === 'string' && !text.includes('\n')) {
-        lines.push(text);
-        places.push(place);
-        times.push(time);
-      } else {
-        results[place] = this.read(source, id !== null, time);
-      }
-    }
-    for (const [line, result] of this.#scan(lines, times).entries()) results[places[line]] = result;
-    return results;
+  /** Null for an operation that brings no whole source. `lines` are those of the `LinePut`s among them. */
+  readAll(operations: readonly Operation[], lines: Buffer): (SourceRow | Rejection | null)[] {
+    const { now } = this.#reading;
+    const puts = operations.filter((operation) => operation instanceof LinePut);
+    // The scanner does not pick ids out of sources.
+    const scans = this.#parser.format.idField === undefined || puts.every(({ id }) => id !== null);
+    const results = operations.map((operation) =>
+      !('source' in operation) || (scans && operation instanceof LinePut)
+        ? null
+        : this.read(operation.source, operation.id !== null, operation.time ?? now),
+    );
+    if (!scans) return results;
+    const scanned = this.#scan(
+      lines,
+      puts.map(({ time }) => time ?? now),
+    );
+    let line = 0;
+    return results.map((result, place) => (operations[place] instanceof LinePut ? scanned[line++] : result));
   }
 
   read(source: JsonObject | string, hasId: boolean, time: number): SourceRow | Rejection {
@@ -96,12 +94,11 @@ export class SourceReader {
   }
 
   /** Leaves to the general parser only the lines whose layout the tuned scanner does not know. */
-  #scan(lines: string[], times: number[]): (SourceRow | Rejection)[] {
+  #scan(bytes: Buffer, times: number[]): (SourceRow | Rejection)[] {
     const results: (SourceRow | Rejection)[] = [];
-    if (lines.length === 0) return results;
-    const bytes = Buffer.from(`${lines.join('\n')}\n`);
+    if (times.length === 0) return results;
     const scanner = new LineScanner(this.#table, this.#parserGivenId);
-    for (let at = 0; results.length < lines.length; ) {
+    for (let at = 0; results.length < times.length; ) {
       const scanned = scanner.scan(bytes, at, bytes.length);
       for (let left = scanned; left > 0; left--) results.push({ row: this.#nextRow(times[results.length]) });
       if (scanned > 0) {
@@ -110,7 +107,7 @@ export class SourceReader {
       }
       scanner.flush();
       const end = bytes.indexOf(NEWLINE, at);
-      const cells = this.#parse(lines[results.length], this.#parserGivenId);
+      const cells = this.#parse(bytes.toString('utf8', at, end), this.#parserGivenId);
       results.push(cells instanceof Rejection ? cells : this.#add(cells, times[results.length]));
       if (Array.isArray(cells)) scanner.learn(bytes.subarray(at, end), cells);
       at = end + 1;

@@ -9,7 +9,9 @@ import { findRecords } from '../store/find-task.ts';
 import { prepareRevision } from '../store/prepare.ts';
 import type { Revision, Scene } from '../store/revision.ts';
 import { type Entry, Ledger } from './ledger.ts';
-import type { Operation, Version, WriteResult } from './operation.ts';
+import type { Version } from './operation.ts';
+import { linesOf, type PackedOperations, unpackOperations } from './packed-operations.ts';
+import { type PackedResults, packResults } from './packed-results.ts';
 import { SourceReader } from './source-reader.ts';
 
 export interface WriteTask {
@@ -19,21 +21,22 @@ export interface WriteTask {
   nextSeqNo: number;
   /** The versions of those of the operations' ids that were deleted lately. */
   tombstones: Map<string, Version>;
-  operations: Operation[];
+  operations: PackedOperations;
 }
 
 export interface Written {
   revision: Revision;
-  results: WriteResult[];
+  results: PackedResults;
   /** The ids that are deleted at the end, with their versions. */
   tombstones: [string, Version][];
 }
 
 /** Applies operations to the records that they name, and encodes what is left of them. */
 export async function writeRecords(task: WriteTask, reader: SegmentReader): Promise<Written> {
-  const { dataset, scene, operations, reading, nextSeqNo, tombstones } = task;
+  const { dataset, scene, reading, nextSeqNo, tombstones } = task;
+  const operations = unpackOperations(task.operations);
   const sources = new SourceReader(reading);
-  const read = sources.readAll(operations);
+  const read = sources.readAll(operations, linesOf(task.operations));
   const givenIds = operations.map(({ id }, at) => id ?? (read[at] && 'row' in read[at] ? read[at].id : undefined));
 
   // Only an update needs the source of what it replaces, and an id that is made up here replaces nothing.
@@ -44,7 +47,7 @@ export async function writeRecords(task: WriteTask, reader: SegmentReader): Prom
     ...(await findRecords({ segments: scene.segments, ids: others, withSource: false }, reader)),
   ];
 
-  const ledger = new Ledger({ dataset, now: reading.now, nextSeqNo, tombstones, stored }, sources);
+  const ledger = new Ledger({ dataset, now: reading.now, nextSeqNo, tombstones, stored, updated }, sources);
   const prefix = randomBytes(9).toString('base64url');
   const results = operations.map((operation, at) =>
     ledger.apply(givenIds[at] ?? prefix + at.toString(36).padStart(8, '0'), operation, read[at]),
@@ -56,7 +59,7 @@ export async function writeRecords(task: WriteTask, reader: SegmentReader): Prom
   const added = withColumns(sources.finish(rows), idColumn(living), ...numberingColumns(living, nextSeqNo));
   return {
     revision: await prepareRevision(scene, { added, removed: ledger.displaced(), operations: ledger.writes }, reader),
-    results,
+    results: packResults(results, operations),
     tombstones: last.filter(({ row }) => row === null).map(({ id, version }) => [id, version]),
   };
 }

@@ -15,6 +15,11 @@ export interface IdSummary {
 /** About one wrong "maybe" in 10,000, because a bulk request asks each segment for thousands of ids. */
 const BITS_PER_ID = 20;
 const PROBES = 8;
+const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
+  let crc = byte;
+  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0xedb88320 : crc >>> 1;
+  return crc;
+});
 
 export function summariseIds(table: Table): IdSummary | undefined {
   const ids = findColumn(table, ID);
@@ -22,8 +27,9 @@ export function summariseIds(table: Table): IdSummary | undefined {
   if (!ids?.codes) return origins.length === 0 ? undefined : { origins, filter: '' };
   const { bytes, offsets } = ids.values as ByteStrings;
   const filter = Buffer.alloc(Math.ceil((ids.codes.length * BITS_PER_ID) / 8));
-  for (const code of ids.codes) {
-    const hash = hashId(bytes.subarray(offsets[code], offsets[code + 1]));
+  for (let slot = 0; slot < ids.codes.length; slot++) {
+    const code = ids.codes[slot];
+    const hash = hashIdAt(bytes, offsets[code], offsets[code + 1]);
     for (let probe = 0; probe < PROBES; probe++) {
       const bit = probeAt(hash, probe, filter);
       filter[bit >>> 3] |= 1 << (bit & 7);
@@ -55,15 +61,31 @@ function summariseOrigins(table: Table): IdSummary['origins'] {
   ]).filter(([, least]) => least !== Infinity);
 }
 
-/** Part of the storage format, unlike the hashes of in-memory dictionaries. */
-export function hashId(id: Uint8Array | string): number {
-  return crc32(id);
+/**
+ * The CRC-32 of its UTF-8, which is part of the storage format, unlike the hashes of in-memory dictionaries.
+ * For so few bytes, a call to zlib costs several times more than the sum.
+ */
+export function hashId(id: string): number {
+  let crc = -1;
+  for (let at = 0; at < id.length; at++) {
+    const unit = id.charCodeAt(at);
+    if (unit > 0x7f) return crc32(id);
+    crc = CRC_TABLE[(crc ^ unit) & 0xff] ^ (crc >>> 8);
+  }
+  return ~crc >>> 0;
+}
+
+function hashIdAt(bytes: Uint8Array, start: number, end: number): number {
+  let crc = -1;
+  for (let at = start; at < end; at++) crc = CRC_TABLE[(crc ^ bytes[at]) & 0xff] ^ (crc >>> 8);
+  return ~crc >>> 0;
 }
 
 function probeAt(hash: number, probe: number, filter: Uint8Array): number {
   let mixed = Math.imul(hash + Math.imul(probe, 0x9e3779b9), 0x85ebca6b);
   mixed = Math.imul(mixed ^ (mixed >>> 15), 0xc2b2ae35);
-  return ((mixed ^ (mixed >>> 16)) >>> 0) % (8 * filter.length);
+  // With both sides unsigned, the remainder is taken of integers and not of doubles.
+  return ((mixed ^ (mixed >>> 16)) >>> 0) % ((8 * filter.length) >>> 0);
 }
 
 export class IdFilter {

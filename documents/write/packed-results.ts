@@ -1,0 +1,41 @@
+import type { Operation, WriteResult } from './operation.ts';
+
+/** Results on their way back from a worker thread, in a form that is quick to copy. */
+export interface PackedResults {
+  /** For each, its index in `RESULTS`, its version and its sequence number. */
+  numbers: Float64Array;
+  /** In order, the ids of those whose operation had none. */
+  newIds: string[];
+  /** By place: those that three numbers cannot describe. */
+  others: Map<number, WriteResult>;
+}
+
+const RESULTS = ['created', 'updated', 'deleted', 'not_found', 'noop'] as const;
+
+export function packResults(results: readonly WriteResult[], operations: readonly Operation[]): PackedResults {
+  const packed: PackedResults = { numbers: new Float64Array(3 * results.length), newIds: [], others: new Map() };
+  results.forEach((result, place) => {
+    if ('error' in result || result.source || typeof result.version === 'bigint') {
+      packed.others.set(place, result);
+      return;
+    }
+    packed.numbers[3 * place] = RESULTS.indexOf(result.result);
+    packed.numbers[3 * place + 1] = result.version;
+    packed.numbers[3 * place + 2] = result.seqNo;
+    if (operations[place].id === null) packed.newIds.push(result.id);
+  });
+  return packed;
+}
+
+export function unpackResults({ numbers, newIds, others }: PackedResults, operations: readonly Operation[]) {
+  let nextNewId = 0;
+  return operations.map(
+    ({ id }, place): WriteResult =>
+      others.get(place) ?? {
+        id: id ?? newIds[nextNewId++],
+        result: RESULTS[numbers[3 * place]],
+        version: numbers[3 * place + 1],
+        seqNo: numbers[3 * place + 2],
+      },
+  );
+}
