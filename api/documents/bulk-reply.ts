@@ -4,7 +4,8 @@ import { ApiError } from '../errors.ts';
 import { Printable } from '../http/printable.ts';
 import { type Item, ONE_SHARD, type Outcome, renderDone, statusOf } from './item.ts';
 
-const SHARDS = printJson(ONE_SHARD);
+const BEFORE_SEQ_NO = `","_shards":${printJson(ONE_SHARD)},"_seq_no":`;
+const BEFORE_STATUS = `,"_primary_term":${PRIMARY_TERM},"status":`;
 const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;
 
 /** Fluent Bit and Vector search the text of the reply, so the order of its keys matters. */
@@ -42,8 +43,7 @@ function printItem(item: Item, outcome: Outcome, forcedRefresh: boolean): string
   }
   return (
     `{"${item.operation.action}":{"_index":"${escaped(index)}","_id":"${escaped(done.id)}","_version":${done.version}` +
-    `,"result":"${done.result}","_shards":${SHARDS},"_seq_no":${done.seqNo},"_primary_term":${PRIMARY_TERM}` +
-    `,"status":${statusOf(done)}}}`
+    `,"result":"${done.result}${BEFORE_SEQ_NO}${done.seqNo}${BEFORE_STATUS}${statusOf(done)}}}`
   );
 }
 

@@ -1,5 +1,4 @@
 import { availableParallelism } from 'node:os';
-import type { ResourceLimits } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import { HotSegments } from '../../documents/store/hot-segments.ts';
 import type { WriteTask } from '../../documents/write/write-task.ts';
@@ -16,8 +15,6 @@ const CACHE_BYTES = 256_000_000;
 const RECORD_CACHE_BYTES = 512_000_000;
 /** Whole segments kept on the main thread, for the gets that it answers itself. */
 const HOT_SEGMENT_BYTES = 384_000_000;
-/** What a bulk request allocates fits, so it dies young and is never copied. */
-const RECORD_YOUNG_GENERATION_MB = 192;
 /** More would split the cache too finely. */
 const MAX_QUERY_THREADS = 8;
 const IDLE_TIMEOUT = 10 * MINUTE;
@@ -32,11 +29,10 @@ export class Threads {
   }
 
   /** Up to `threads` that take whichever task comes next. */
-  pool(threads: number, cacheBytes = 0, resourceLimits?: ResourceLimits): Tasks {
+  pool(threads: number, cacheBytes = 0): Tasks {
     const pool = new Piscina({
       filename: new URL('./thread.js', import.meta.url).href,
       workerData: { data: this.#data, cacheBytes },
-      resourceLimits,
       minThreads: 0,
       maxThreads: Math.min(threads, availableParallelism()),
       idleTimeout: IDLE_TIMEOUT,
@@ -58,7 +54,7 @@ export class Threads {
 
   /** For records by id. It is a single thread, so that one cache and one index of ids serve gets and writes alike. */
   recordWorker(): Tasks {
-    const worker = this.pool(1, RECORD_CACHE_BYTES, { maxYoungGenerationSizeMb: RECORD_YOUNG_GENERATION_MB });
+    const worker = this.pool(1, RECORD_CACHE_BYTES);
     const hot = new HotSegments(new SegmentReader(openStore(this.#data)), HOT_SEGMENT_BYTES);
     return { ...worker, findRecords: async (task) => (await hot.find(task)) ?? worker.findRecords(task) };
   }
