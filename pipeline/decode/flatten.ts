@@ -2,6 +2,7 @@ import { type Field, type FieldType, type Scalar, TIME } from '../../storage/fie
 import { placeholder, toJson } from '../../storage/records/shape.ts';
 import { spell, TEXT_SPELLING } from '../../storage/records/spelling.ts';
 import { ID, isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/system-fields.ts';
+import { formatAddress, parseAddress } from '../../storage/values/address.ts';
 import { emptyObject, type Json, type JsonObject, nestsDeeperThan, printJson } from '../../storage/values/json.ts';
 import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
 import { type FieldRule, type Leaf, type RecordFormat, Rejection } from '../formats/format.ts';
@@ -162,9 +163,15 @@ function readBy(rule: FieldRule, path: string, value: Json): Scalar | null | Rej
 }
 
 function survivesColumn(type: FieldType, stored: Scalar): boolean {
-  // An address is stored in its canonical spelling, which only the column knows. IPv4 has no other.
-  if (type === 'ip') return !String(stored).includes(':');
+  if (type === 'ip') return isCanonicalAddress(String(stored));
   return type !== 'keyword' || !LONE_SURROGATE.test(String(stored));
+}
+
+/** An address is stored in its canonical spelling. IPv4 has no other. */
+function isCanonicalAddress(text: string): boolean {
+  if (!text.includes(':')) return true;
+  const address = parseAddress(text);
+  return address !== undefined && formatAddress(address) === text;
 }
 
 function typed(value: Leaf): [FieldType, Scalar] {

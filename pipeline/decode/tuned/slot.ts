@@ -1,7 +1,7 @@
 import { viewOf } from '../../../storage/columns/arrays.ts';
 import type { ColumnBuilder } from '../../../storage/columns/column-builder.ts';
 import { SHAPE } from '../../../storage/system-fields.ts';
-import { ADDRESS_BYTES, scanAddress } from '../../../storage/values/address.ts';
+import { ADDRESS_BYTES, formatAddress, scanAddress } from '../../../storage/values/address.ts';
 import { Rejection } from '../../formats/format.ts';
 import { decodeJson, type RecordParser } from '../record-parser.ts';
 import { interpretMember, type Member } from './member.ts';
@@ -10,6 +10,7 @@ import { interpretMember, type Member } from './member.ts';
 const UNSURE = Infinity;
 const NO_VALUE = Number.NaN;
 const QUOTE = 0x22;
+const COLON = 0x3a;
 const ZERO = 0x30;
 const NANOSECOND_DIGITS = 19;
 const MILLISECOND_DIGITS = 13;
@@ -48,6 +49,8 @@ export class Slot {
   meaningOf(bytes: Uint8Array, start: number, end: number): number {
     // New addresses and times turn up in every other flow, which is too often to make a string of each.
     if (this.#takesAddresses && bytes[start] === QUOTE && scanAddress(bytes, start + 1, end - 1, address)) {
+      // A document keeps its spelling, and only the canonical one comes back from the column.
+      if (this.#member.shape && !isCanonical(bytes, start + 1, end - 1)) return UNSURE;
       return this.columns[0].dictionary.codeOf(addressView, 0, ADDRESS_BYTES);
     }
     if (this.#takesNanoseconds) {
@@ -85,6 +88,17 @@ export class Slot {
     const shape = cells?.at(-1)?.name === SHAPE.name ? cells.pop()?.value : undefined;
     return shape === this.#member.shape ? cells : undefined;
   }
+}
+
+/** Whether this text, which has just been scanned into `address`, is its canonical spelling. IPv4 has no other. */
+function isCanonical(bytes: Uint8Array, start: number, end: number): boolean {
+  let colon = start;
+  while (colon < end && bytes[colon] !== COLON) colon++;
+  if (colon === end) return true;
+  const canonical = formatAddress(address);
+  if (canonical.length !== end - start) return false;
+  for (let at = start; at < end; at++) if (bytes[at] !== canonical.charCodeAt(at - start)) return false;
+  return true;
 }
 
 /** Milliseconds, or NaN unless the token has just the digits of a time in this century. */
