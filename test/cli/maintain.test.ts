@@ -42,7 +42,7 @@ test('commands run without the config never expire by the defaults', async () =>
     ...(await weir.configure({ retention, rollups: { views: TOTALS } })),
   );
   await (await weir.serve()).stop();
-  await weir.json('import', sample('default.json'));
+  await weir.json('import', sample('default.json'), '--again');
   expect((await weir.run('maintain')).stdout).not.toContain('expired');
   expect((await statusOf(weir)).tiers).toMatchObject([302, 6, 2, 2].map((rows) => ({ rows, retention: 'forever' })));
 });
