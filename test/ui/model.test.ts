@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { fieldsIn, narrowed, typingAt } from '../../ui/explore/model/lucene.ts';
+import { fieldsIn, narrowed, typingAt, unfitValue } from '../../ui/explore/model/lucene.ts';
 import { percentile } from '../../ui/explore/model/peaks.ts';
 import { chooseStep } from '../../ui/explore/model/range.ts';
 import { peakGrids } from '../../ui/explore/model/resolution.ts';
@@ -54,12 +54,28 @@ test.each([
 test.each([
   ['', ['::1', 443], true, 'ip:"::1" AND port:443'],
   ['a:1 OR a:2', ['::1', null], false, '(a:1 OR a:2) AND NOT (ip:"::1" AND NOT _exists_:port)'],
+  ['ip:"::1"', ['::1', 443], true, 'ip:"::1" AND port:443'],
+  ['ip:"::1" AND port:443', ['::1', 443], true, 'ip:"::1" AND port:443'],
+  ['NOT (a:1 AND port:1 AND b:1)', ['::1', 1], true, 'NOT (a:1 AND port:1 AND b:1) AND ip:"::1" AND port:1'],
 ])('%j narrowed to %j, keeping: %s', (filter, key, keep, result) => {
   const by = [
     { name: 'ip', type: 'ip' },
     { name: 'port', type: 'long' },
   ];
   expect(narrowed(filter, by, key, keep)).toBe(result);
+});
+
+test.each([
+  ['name:x AND port:https', 'https'],
+  ['(port:>=1k)', '1k'],
+  ['ip:10.1.*', '10.1.*'],
+  ['NOT ip:"10.1/16"', '"10.1/16"'],
+  ['port:* port:>=1e3 port:"53" port:\\-1 port:5^2 port:(1 OR 2) port:[1 TO *] _exists_:port', undefined],
+  ['ip:10.0.0.1 ip:"2001:DB8::/32" ip:10.0.0.0\\/8 ip:"::ffff:10.0.0.1" name:"port:x"', undefined],
+])('in %s the value that its field cannot hold is %s', (filter, marked) => {
+  const fields = Object.entries({ ip: 'ip', port: 'long', name: 'keyword' }).map(([name, type]) => ({ name, type }));
+  const mistake = unfitValue(filter, fields);
+  expect(mistake && filter.slice(mistake.start, mistake.end)).toBe(marked);
 });
 
 test.each([

@@ -8,7 +8,7 @@ import { FilterBox } from './controls/filter-box.tsx';
 import { Toolbar } from './controls/toolbar.tsx';
 import { loadAnswer } from './model/answer.ts';
 import { type Field, loadFields } from './model/fields.ts';
-import { syntaxMistake, unknownField } from './model/lucene.ts';
+import { syntaxMistake, unfitValue, unknownField } from './model/lucene.ts';
 import { questionOf } from './model/question.ts';
 import { Results } from './results/results.tsx';
 import { NoRecords, Unanswered } from './results/unanswered.tsx';
@@ -53,7 +53,7 @@ function Explorer(props: ExploreProps & { fields: Field[] }) {
           dataset={dataset.name}
           fields={fields}
           view={view}
-          mistake={syntaxMistake(answer.error) ?? unknownField(view.filter, fields)}
+          mistake={syntaxMistake(answer.error) ?? unknownField(view.filter, fields) ?? unfitValue(view.filter, fields)}
           onApply={(filter) => (filter === view.filter ? answer.retry() : navigate({ filter }))}
         />
       </section>

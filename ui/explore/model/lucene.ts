@@ -1,5 +1,5 @@
 import type { Value } from '../../format/names.ts';
-import { type Field, wholeValueOf } from './fields.ts';
+import { type Field, isNumeric, wholeValueOf } from './fields.ts';
 
 /** A stretch of a filter's text. */
 export interface Place {
@@ -22,6 +22,9 @@ const LITERAL = /\\.|"(?:[^"\\]|\\.)*"?|\/(?:[^/\\]|\\.)*\/|[[{][^\]}]*[\]}]?/.s
 const NAME = /(?:[^\s+\-!():"\\]|\\.)(?:[^\s():"\\]|\\.)*/.source;
 const FIELD_OR_OTHER = new RegExp(`_exists_:\\s*(${NAME})|(?![[{/])(${NAME})\\s*:|${LITERAL}`, 'dg');
 const VALUE_AT_END = new RegExp(`(${NAME}):\\s*("(?:[^"\\\\]|\\\\.)*|[^\\s()"]*)$`);
+/** One value after a field's name: not a group, a range or a regular expression. */
+const SINGLE_VALUE = /^\s*:\s*(?:[<>]=?)?("[^"]*"|[^\s()[{/"<>^~][^\s()^~]*)/d;
+const ADDRESS = /^(\d+(\.\d+){3}|[\da-f]*:[\da-f:.]+)(\/\d+)?$/i;
 
 const unescaped = (text: string) => text.replace(/\\(.)/g, '$1');
 
@@ -51,7 +54,19 @@ export function narrowed(filter: string, by: Field[], key: (Value | null)[], kee
   const all = tests.join(' AND ');
   const none = tests.length > 1 ? `NOT (${all})` : `NOT ${all}`.replace(/^NOT NOT /, '');
   const before = /\bOR\b|\|\|/.test(filter) ? `(${filter.trim()})` : filter.trim();
-  return [before, keep ? all : none].filter(Boolean).join(' AND ');
+  // A double click, or a click after one more field was added, must not repeat what the filter already says.
+  const isNew = (test: string) => !isRequiredBy(before, test);
+  const added = keep ? tests.filter(isNew) : [none].filter(isNew);
+  return added.length > 0 ? [before, ...added].filter(Boolean).join(' AND ') : filter;
+}
+
+/** Whether the test is one of those that AND joins outside all brackets. */
+function isRequiredBy(filter: string, test: string): boolean {
+  const padded = ` AND ${filter} AND `;
+  const at = padded.lastIndexOf(` AND ${test} AND `);
+  if (at < 0) return false;
+  const rest = padded.slice(at).replace(new RegExp(LITERAL, 'g'), '');
+  return rest.split('(').length === rest.split(')').length;
 }
 
 export function typingAt(filter: string, caret: number): Typing {
@@ -78,4 +93,21 @@ export function unknownField(filter: string, fields: Field[]): Mistake | undefin
     /^_|[*?]/.test(name) || fields.some((field) => `${field.name}.`.startsWith(`${name}.`));
   const unknown = fieldsIn(filter).find(({ name }) => !isKnown(name));
   return unknown && { ...unknown, message: `No record has the field “${unknown.name}”` };
+}
+
+/** So does a value that its field cannot hold, such as the names that the page puts beside ports and AS numbers. */
+export function unfitValue(filter: string, fields: Field[]): Mistake | undefined {
+  return fieldsIn(filter).flatMap(({ name, end }) => {
+    const field = fields.find((each) => each.name === name);
+    const [from, to] = SINGLE_VALUE.exec(filter.slice(end))?.indices?.[1] ?? [0, 0];
+    const value = unescaped(filter.slice(end + from, end + to)).replaceAll('"', '');
+    const wanted = field && value !== '' && value !== '*' && wantedInsteadOf(value, field);
+    return wanted ? [{ start: end + from, end: end + to, message: `“${name}” takes ${wanted}` }] : [];
+  })[0];
+}
+
+function wantedInsteadOf(value: string, field: Field): string | undefined {
+  if (isNumeric(field) && Number.isNaN(Number(value))) return 'a number';
+  if (field.type === 'ip' && !ADDRESS.test(value)) return 'an address, or a network such as "10.0.0.0/8"';
+  return undefined;
 }
