@@ -55,7 +55,8 @@ export function GroupsPanel({ answer, view, navigate, tabs, onHighlight }: Group
     }
     return (
       <tr
-        key={group.rank}
+        // Not the rank, or a new ranking would put another group's button under the focus.
+        key={JSON.stringify(key)}
         class={key ? 'clickable' : undefined}
         onClick={onClick}
         onMouseEnter={() => onHighlight(group)}

@@ -1,4 +1,4 @@
-import { useState } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { formatDuration, formatSpan, zoneName } from '../../format/time.ts';
 import { Segmented } from '../../parts/segmented.tsx';
 import type { Navigate } from '../../state/use-view.ts';
@@ -24,6 +24,12 @@ export function Results(props: ResultsProps) {
   const { question, total, provenance, comparisonNote } = answer;
   const [highlighted, setHighlighted] = useState<Group>();
   const chart = view.chart === 'sankey' && question.by.length < 2 ? 'areas' : view.chart;
+  const wasSwitched = useRef(false);
+  // Each panel draws the switch anew, which would leave the keyboard nowhere.
+  useLayoutEffect(() => {
+    if (wasSwitched.current) document.querySelector<HTMLElement>('[aria-label=Table] [aria-pressed=true]')?.focus();
+    wasSwitched.current = false;
+  }, [view.tab]);
   const tabs = (
     <Segmented
       label="Table"
@@ -32,7 +38,10 @@ export function Results(props: ResultsProps) {
         { value: 'records', text: 'Records' },
       ]}
       value={view.tab}
-      onChange={(tab) => navigate({ tab })}
+      onChange={(tab) => {
+        wasSwitched.current = tab !== view.tab;
+        navigate({ tab });
+      }}
     />
   );
 
