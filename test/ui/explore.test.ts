@@ -144,11 +144,33 @@ describeWith(['chromium'], 'the explorer on the demo', () => {
     for (const [mistaken, marked] of [
       ['ip_proto:tcp) AND bytes:5', ')'],
       ['ip_proto:tcp AND prot:53', 'prot'],
+      ['as_src:AS64496', 'AS64496'],
     ]) {
       await filter.fill(mistaken);
       await page.keyboard.press('Enter');
       await eventually(async () => expect(await page.locator('.mistake mark').textContent()).toBe(marked));
     }
+  });
+
+  test('the focus stays with a group and with the switch between the tables', async () => {
+    const page = await open();
+    const focused = () => page.evaluate(() => document.activeElement.ariaLabel ?? document.activeElement.textContent);
+    await button(page, 'Only udp').press('Enter');
+    await eventually(async () => expect(await labelsIn(page)).toEqual(['udp']));
+    expect(await focused()).toBe('Only udp');
+    await button(page, 'Records').press('Enter');
+    await page.getByRole('region', { name: 'Records' }).waitFor();
+    expect(await focused()).toBe('Records');
+  });
+
+  test('a range that ends now cannot be moved later', async () => {
+    const page = await open();
+    await button(page, 'Later').press('Enter');
+    expect(parameter(page, 'from')).toBeNull();
+    await button(page, 'Earlier').click();
+    const earlier = parameter(page, 'from');
+    await button(page, 'Later').click();
+    expect(Date.parse(parameter(page, 'from'))).toBeGreaterThan(Date.parse(earlier));
   });
 
   test('offers the range that works for an expired field, and says where peaks are coarse', async () => {
@@ -193,11 +215,17 @@ describeWith(['chromium'], 'the explorer on the demo', () => {
   });
 
   test('fits a phone, and follows the theme', async () => {
-    const page = await open('', { viewport: { width: 360, height: 740 }, colorScheme: 'dark' });
+    const page = await open('?by=as_src&by=service_port&by=net_name_dst', {
+      viewport: { width: 360, height: 740 },
+      colorScheme: 'dark',
+    });
     const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
     const pageWidth = () => page.evaluate(() => document.documentElement.scrollWidth);
     await page.locator('canvas').waitFor();
     expect(await pageWidth()).toBe(360);
+    await page.getByText('Peak and p95 are from').waitFor();
+    const p95 = await page.locator('.groups tbody td:last-child').first().boundingBox();
+    expect(p95.x + p95.width).toBeLessThan(360);
     const dark = await background();
     await page.emulateMedia({ colorScheme: 'light' });
     expect(await background()).not.toBe(dark);

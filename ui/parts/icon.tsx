@@ -16,9 +16,23 @@ export function Icon({ name }: { name: keyof typeof PATHS }) {
   );
 }
 
-export function IconButton({ name, label, onClick }: { name: keyof typeof PATHS; label: string; onClick(): void }) {
+interface IconButtonProps {
+  name: keyof typeof PATHS;
+  label: string;
+  /** Without it the button is dimmed. It is not `disabled`, which would drop the focus. */
+  onClick?(): void;
+}
+
+export function IconButton({ name, label, onClick }: IconButtonProps) {
   return (
-    <button type="button" class="icon-button" aria-label={label} title={label} onClick={onClick}>
+    <button
+      type="button"
+      class="icon-button"
+      aria-label={label}
+      aria-disabled={!onClick}
+      title={label}
+      onClick={onClick}
+    >
       <Icon name={name} />
     </button>
   );

@@ -73,7 +73,7 @@ export function RangePicker({ range, onChange }: RangeProps) {
           <AbsoluteRange range={range} onChange={choose} />
         </div>
       )}
-      <IconButton name="later" label="Later" onClick={() => move(0.5, 0.5)} />
+      <IconButton name="later" label="Later" onClick={range.to === 'now' ? undefined : () => move(0.5, 0.5)} />
       <IconButton name="wider" label="Zoom out" onClick={() => move(-0.5, 0.5)} />
     </div>
   );
