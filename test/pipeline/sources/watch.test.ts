@@ -6,6 +6,17 @@ import { HOUR, MINUTE } from '../../../storage/values/time.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
 import { csvOf, jsonOf, openSpool, range } from './spool.ts';
 
+// Root may open anything, so the mode is enforced here as it is for other users.
+vi.mock('node:fs/promises', async (importOriginal) => {
+  const real = await importOriginal<typeof import('node:fs/promises')>();
+  const open: typeof real.open = async (path, ...rest) => {
+    const stats = await real.stat(path).catch(() => undefined);
+    if (stats && (stats.mode & 0o777) === 0) throw Object.assign(new Error('denied'), { code: 'EACCES' });
+    return real.open(path, ...rest);
+  };
+  return { ...real, open };
+});
+
 async function watching(settings = () => ({}), world = {}) {
   const spool = await openSpool(world);
   const watcher = spool.watcher(settings(spool));
@@ -154,8 +165,7 @@ test('names the remedy for a file of mode 0600', () => {
   expect(describeFileError(Object.assign(new Error('denied'), { code: 'EACCES' }))).toContain('files_umask');
 });
 
-// Root may read anything.
-test.skipIf(process.getuid?.() === 0)('reads a file once it may', async () => {
+test('reads a file once it may', async () => {
   const spool = await watching();
   spool.write('a', jsonOf(1));
   chmodSync(spool.path('a'), 0);
