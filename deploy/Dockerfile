@@ -21,4 +21,4 @@ VOLUME /var/lib/weir
 EXPOSE 9200
 HEALTHCHECK CMD ["node", "-e", "fetch('http://127.0.0.1:9200/healthz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
 ENTRYPOINT ["node", "/opt/weir/dist/cli/main.js"]
-CMD ["serve", "--config", "/etc/weir/weir.yaml", "--config", "/etc/weir/weir.yaml"]
+CMD ["serve", "--config", "/etc/weir/weir.yaml", "--data", "/var/lib/weir", "--host", "0.0.0.0"]
