@@ -1,6 +1,7 @@
 import { clip, unite, widen } from '../query/tiers/spans.ts';
+import { CATALOG_MACHINE } from '../storage/datasets/catalog-state.ts';
 import type { Change } from '../storage/datasets/change.ts';
-import type { Dataset } from '../storage/datasets/dataset.ts';
+import { Dataset } from '../storage/datasets/dataset.ts';
 import { TIER_WIDTH } from '../storage/datasets/rollup.ts';
 import {
   type DatasetState,
@@ -9,6 +10,8 @@ import {
   rollupById,
   uploadVersion,
 } from '../storage/datasets/state.ts';
+import { CommitLog, type LogContext } from '../storage/log/commit-log.ts';
+import { refuseNewerFormat } from '../storage/log/envelope.ts';
 import { salvageLog, setAside } from '../storage/log/salvage-log.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import { liveRows, type Segment } from '../storage/segments/segment.ts';
@@ -19,6 +22,58 @@ import { repairRollups } from './repair-rollups.ts';
 import { findDamage } from './verify.ts';
 
 type Amendment = NonNullable<Change['amend']>[number];
+
+const SETTINGS_LOST =
+  'its settings are lost too, so it takes only flows, keeps them for a day and has no views. ' +
+  'Before storing more, list it in the config file, or delete it and create it again';
+
+/**
+ * Makes the catalog readable again. A dataset is whole without the entry that created it, so those of `folders` that
+ * have records and are no longer listed are listed again.
+ */
+export async function salvageCatalog(context: LogContext, folders: readonly string[]): Promise<string[]> {
+  const { store } = context;
+  const open = (folder: string) => new Dataset(folder, folder, context);
+  await refuseNewerFormat(folders.map(open));
+  const { remarks, rolledBackTo } = await salvageLog(store, 'catalog');
+  if (rolledBackTo !== undefined)
+    remarks.push(`it is back at version ${rolledBackTo}: later aliases, templates, pipelines and tasks are lost`);
+
+  const log = new CommitLog('catalog', CATALOG_MACHINE, context);
+  const isDeleted = async (folder: string) =>
+    (
+      await open(folder)
+        .snapshot()
+        .catch(() => undefined)
+    )?.destroyed;
+  for (const { folder } of (await log.read()).datasets) {
+    if (await isDeleted(folder)) await log.commit(() => ({ drop: [folder] }));
+  }
+  for (const folder of folders) {
+    const { datasets, dropped } = await log.read();
+    if ([...datasets, ...dropped].some((listing) => listing.folder === folder)) continue;
+    if ((await store.list(`${folder}/segments`)).length === 0 || (await isDeleted(folder))) continue;
+    const taken = datasets.flatMap(({ name, aliases = [] }) => [name, ...aliases.map((alias) => alias.name)]);
+    const former = await formerName(store, folder);
+    const name = taken.includes(former) ? folder.slice(folder.indexOf('/') + 1) : former;
+    await log.commit(() => ({ create: { name, folder } }));
+    remarks.push(`${store.locate(folder)} is listed again, as "${name}"`);
+  }
+  return remarks;
+}
+
+/** A folder is named after its dataset, but without dots and the like. An entry that was set aside may have those. */
+async function formerName(store: Store, folder: string): Promise<string> {
+  const stem = folder.slice(folder.indexOf('/') + 1).replace(/-[0-9a-f]{8}$/, '');
+  for (const file of (await store.list('damaged')).filter((name) => name.startsWith('catalog-'))) {
+    const text = Buffer.from((await store.get(`damaged/${file}`)) ?? []).toString();
+    for (const [, name, its] of text.matchAll(/"name":"([^"\\]+)","folder":"([^"]+)"/g)) {
+      // These bytes have no checksum to vouch for them.
+      if (its === folder && name.replace(/[^\w-]/g, '_').startsWith(stem)) return name;
+    }
+  }
+  return stem;
+}
 
 /** Sets a dataset's damaged files aside and rebuilds what raw data allows. Returns what it did, and what is lost. */
 export async function salvage(
@@ -35,8 +90,9 @@ export async function salvage(
     );
     for (const name of later) await setAside(store, `${dataset.folder}/segments/${name}`);
     const notice = `the log was damaged and is back at version ${rolledBackTo}: later writes are lost unless Kafka or a file still has them`;
-    await dataset.commit(() => ({ notices: [notice] }));
-    remarks.push(notice);
+    const notices = rolledBackTo === 0 ? [notice, SETTINGS_LOST] : [notice];
+    await dataset.commit(() => ({ notices }));
+    remarks.push(...notices);
   }
 
   for (const { segment } of await findDamage(dataset, reader)) {

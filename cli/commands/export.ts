@@ -2,8 +2,10 @@ import { resolveDate } from '../../query/time/date-math.ts';
 import { exportRows } from '../../rollups/export/export-rows.ts';
 import { type ExportFormat, formatOfFile } from '../../rollups/export/formats.ts';
 import { type ExportRequest, select } from '../../rollups/export/request.ts';
+import { refuseUnfinishedRestore } from '../../storage/backup/restore.ts';
 import { holding } from '../../storage/datasets/holding.ts';
 import { describeRollup } from '../../storage/datasets/rollup.ts';
+import { refuseNewerFormat } from '../../storage/log/envelope.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { DAWN, DUSK, type Span } from '../../storage/values/time.ts';
 import { isStandardOutput, writeOutput } from '../output-file.ts';
@@ -26,7 +28,10 @@ export async function runExport(file: string | undefined, flags: ExportFlags): P
   const now = Date.now();
   const span = spanOf(flags, now);
   const site = new Site(await settingsFrom(flags));
-  const known = (await site.existingDatasets()).map(({ name }) => name);
+  await refuseUnfinishedRestore(site.store);
+  const datasets = await site.existingDatasets();
+  await refuseNewerFormat(datasets);
+  const known = datasets.map(({ name }) => name);
   const dataset = await site.catalog.find(Site.choose(flags.dataset, known));
   if (!dataset) throw new Error(`there is no dataset "${flags.dataset}", only ${known.join(', ')}`);
 

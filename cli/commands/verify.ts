@@ -1,9 +1,11 @@
 import { QueryEngine } from '../../query/engine.ts';
-import { salvage } from '../../rollups/salvage.ts';
+import { salvage, salvageCatalog } from '../../rollups/salvage.ts';
 import { type Verdict, verify } from '../../rollups/verify.ts';
+import { refuseUnfinishedRestore } from '../../storage/backup/restore.ts';
 import { messageOf } from '../../storage/errors.ts';
-import { salvageLog } from '../../storage/log/salvage-log.ts';
+import { NewerFormat } from '../../storage/log/envelope.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
+import { openStore } from '../../storage/stores/open-store.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, print, printable } from '../terminal.ts';
 import { localTasks } from '../workers/local-tasks.ts';
@@ -12,6 +14,7 @@ const CACHE_BYTES = 256_000_000;
 
 export async function runVerify(flags: SiteFlags & { repair?: boolean }): Promise<void> {
   const site = new Site(await settingsFrom(flags));
+  await refuseUnfinishedRestore(site.store);
   const reader = new SegmentReader(site.store, CACHE_BYTES);
   const engine = new QueryEngine([localTasks(reader)]);
   if (flags.repair) await repair(site, reader);
@@ -33,13 +36,19 @@ export async function runVerify(flags: SiteFlags & { repair?: boolean }): Promis
 }
 
 async function repair(site: Site, reader: SegmentReader): Promise<void> {
-  const { remarks, rolledBackTo } = await salvageLog(site.store, 'catalog');
-  if (rolledBackTo !== undefined)
-    remarks.push(`it is back at version ${rolledBackTo}; the folders of later datasets are left as they are`);
-  for (const remark of remarks) print(`catalog: ${remark}`);
+  // A store lists folders only at its top.
+  const names = (await openStore(site.store.locate('datasets')).listTop?.()) ?? [];
+  const folders = names.filter((name) => /-[0-9a-f]{8}$/.test(name)).map((name) => `datasets/${name}`);
+  for (const remark of await salvageCatalog({ store: site.store, now: Date.now }, folders))
+    print(`catalog: ${printable(remark)}`);
   const context = { worker: localTasks(reader), now: Date.now, notify: () => {} };
   for (const dataset of await site.existingDatasets()) {
-    for (const remark of await salvage(dataset, site.store, reader, context))
-      print(`${dataset.name}: ${printable(remark)}`);
+    // One that is beyond repair must not keep the others from theirs.
+    const outcome = await salvage(dataset, site.store, reader, context).catch((error) => {
+      if (error instanceof NewerFormat) throw error;
+      process.exitCode = 1;
+      return [`not repaired: ${messageOf(error)}`];
+    });
+    for (const remark of outcome) print(`${dataset.name}: ${printable(remark)}`);
   }
 }

@@ -68,6 +68,17 @@ export async function restore(source: Store, target: Store, wanted?: number): Pr
   return report;
 }
 
+/** Such a store looks damaged, or empty, and neither a repair nor a new start is its remedy. */
+export async function refuseUnfinishedRestore(store: Store): Promise<void> {
+  if ((await new LogFiles(store, ATTEMPTS).latest()) === 0) return;
+  if ((await checkpointsOf(store, CATALOG.folder).latest()) > 0) return;
+  if ((await store.list(`${CATALOG.folder}/log`)).length > 0) return;
+  throw new Error(
+    `a restore into ${store.locate('')} has not finished. If it is no longer running, ` +
+      'run the same "weir restore" again; it keeps what it has copied.',
+  );
+}
+
 async function choose(source: Store, wanted: number | undefined) {
   const vault = new Vault(source);
   const generations = await vault.numbers();

@@ -10,6 +10,15 @@ export class NewerFormat extends Error {
   }
 }
 
+/** For before the first write to any of several logs. Other faults are left to whoever uses the log that has them. */
+export async function refuseNewerFormat(logs: readonly { snapshot(): Promise<unknown> }[]): Promise<void> {
+  for (const log of logs) {
+    await log.snapshot().catch((error) => {
+      if (error instanceof NewerFormat) throw error;
+    });
+  }
+}
+
 /** A line of JSON with the checksum, then a line of JSON with the format version and the contents. */
 export function seal(contents: object): Uint8Array {
   const body = `${JSON.stringify({ format: FORMAT_VERSION, ...contents })}\n`;

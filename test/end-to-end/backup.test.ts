@@ -34,6 +34,9 @@ describeWith(S3_NEEDS, 'on S3', () => {
     expect((await run('backup', `s3://${BUCKET}`)).stderr).toContain('holds "vault" and is not a backup');
     expect(await run('restore', vault, '--data', store)).toMatchObject({ code: 0 });
     expect((await run('restore', vault, '--data', store)).stderr).toContain('is not empty');
+    await openStore(store, s3.env).delete('catalog/checkpoints/0000000000000001.json');
+    await openStore(store, s3.env).delete('catalog/boundary/0000000000000001.json');
+    expect((await run('verify', '--repair', '--data', store)).stdout).toContain('is listed again, as "flows"');
     expect(totalBytes(await run('top', 'ip_proto', '--json', '--data', store))).toBe(SAMPLE_TOTALS.bytes);
 
     const config = await weir.configure({ retention: { grace: '0s', archive } });
