@@ -7,6 +7,7 @@ export function describeMachine(): string {
 }
 
 export function formatNumber(value: number): string {
+  if (Number.isNaN(value)) return '';
   return value.toLocaleString('en', { minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
 }
 
@@ -23,4 +24,8 @@ export function formatTable(lines: string[][]): string {
 
 export function geometricMean(values: number[]): number {
   return values.reduce((product, value) => product * value) ** (1 / values.length);
+}
+
+export function percentile(values: number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1];
 }

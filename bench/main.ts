@@ -5,6 +5,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { formatDocumentReport } from './documents/report.ts';
 import { runDocuments } from './documents/run.ts';
 import { formatTable } from './format.ts';
+import { measureMonth } from './history/month.ts';
 import { measureSteadyLoad } from './kafka/steady.ts';
 import { installPeers } from './peers/install.ts';
 import { formatReport } from './report.ts';
@@ -13,7 +14,7 @@ import { measureScale } from './scale/run.ts';
 import { newFolderIn } from './scratch.ts';
 import type { Workload } from './workload/flows.ts';
 
-const PARTS = ['flows', 'scale', 'steady', 'documents'] as const;
+const PARTS = ['flows', 'scale', 'month', 'steady', 'documents'] as const;
 
 interface Flags extends Workload {
   documents: number;
@@ -49,6 +50,7 @@ const REPORTS = {
     return formatReport(await runBenchmark({ rows, seed }, folder, console.error));
   },
   scale: async (folder: string) => formatTable(await measureScale({ rows, seed }, folder, console.error)),
+  month: async (folder: string) => formatTable(await measureMonth(seed, folder, console.error)),
   steady: async (folder: string) => formatTable(await measureSteadyLoad(minutes, seed, folder, console.error)),
   documents: async (folder: string) =>
     formatDocumentReport(await runDocuments({ rows: documents, seed }, folder, console.error)),

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { type Answers, checkAgreement } from './agreement.ts';
 import type { Load } from './engines/engine.ts';
+import { measureOpenSearch } from './engines/opensearch.ts';
 import { peerEngine } from './engines/peer.ts';
 import { loadWithViews, weirEngine } from './engines/weir.ts';
 import { loadFromKafka } from './kafka/load.ts';
@@ -34,6 +35,9 @@ export async function runBenchmark(
     loads.push(await engine.load(file));
     answers.push({ engine: engine.name, rows: await engine.answer() });
   }
+  announce('loading and querying OpenSearch');
+  const openSearch = await measureOpenSearch(file, workload.rows);
+  answers.push({ engine: openSearch.name, rows: openSearch.answers });
   checkAgreement(totals, answers);
 
   announce('loading Weir with the default views');
@@ -48,5 +52,5 @@ export async function runBenchmark(
     figures.push({ name: engine.name, load: loads[index], milliseconds: await engine.time() });
   }
   const [clickHouse, duckDb, clickHouseZstd, weir] = figures;
-  return { workload, weir, withViews, fromKafka, peers: [clickHouse, duckDb], others: [clickHouseZstd] };
+  return { workload, weir, withViews, fromKafka, peers: [clickHouse, duckDb], others: [clickHouseZstd, openSearch] };
 }

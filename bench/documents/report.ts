@@ -21,6 +21,8 @@ export function formatDocumentReport({ workload: { rows, seed }, weir, openSearc
       ['get by id, ms'],
       line('  median', ({ getMilliseconds }) => getMilliseconds.median),
       line('  99th percentile', ({ getMilliseconds }) => getMilliseconds.p99),
+      [`${weir.nested.hosts.toLocaleString('en')} hosts with nested ports, ms`],
+      line('  by product, then version', ({ nested }) => nested.milliseconds),
     ]),
     '',
     'Above 1, Weir is ahead. Both servers are warm, and their CPU time includes HTTP and the merges that follow.',

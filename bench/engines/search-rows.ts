@@ -24,6 +24,8 @@ export function searchRows(reply: SearchReply, measures: string[]): Rows {
   function rowsOf(bucket: Bucket, keys: string[]): Rows {
     const aggregations = bucket as Record<string, Aggregation | undefined>;
     const name = Object.keys(bucket).find((property) => aggregations[property]?.buckets);
+    const inner = Object.values(bucket).find((value) => (value as Bucket | null)?.doc_count !== undefined);
+    if (inner) return rowsOf(inner as Bucket, keys);
     if (name === undefined) {
       const values = measures.map((measure) => (measure === 'count' ? bucket.doc_count : aggregations[measure]?.value));
       return [[...keys, ...values.map(String)]];

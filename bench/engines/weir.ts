@@ -2,12 +2,11 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
-import { QUERIES, type Question } from '../workload/queries.ts';
-import { answerQueries, timeQueries } from './asking.ts';
+import { QUERIES } from '../workload/queries.ts';
+import { answerQueries, askAt, timeQueries } from './asking.ts';
 import { type Confinement, runScript, startScript } from './child.ts';
 import { addCosts, bytesUnder } from './cost.ts';
 import type { Cost, Engine } from './engine.ts';
-import { type SearchReply, searchRows } from './search-rows.ts';
 
 const WEIR = new URL('../../cli/main.js', import.meta.url);
 const FOREVER = { raw: 'forever', '5m': 'forever', '1h': 'forever', '1d': 'forever' };
@@ -30,7 +29,7 @@ export function weirEngine(folder: string): Engine {
     async load(file) {
       await configure(folder, RAW_ONLY);
       const { cost } = await runWeir(folder, ['import', file]);
-      const diskBytes = bytesUnder(join(folder, 'data'));
+      const diskBytes = bytesUnder(dataIn(folder));
       // Unmeasured, like ClickHouse's merge: it leaves the server nothing to compact while queries are timed.
       await runWeir(folder, ['maintain']);
       return { ...cost, diskBytes };
@@ -59,8 +58,12 @@ export function configure(folder: string, flows: object): Promise<void> {
   return writeFile(join(folder, 'weir.yaml'), JSON.stringify({ datasets: { flows } }));
 }
 
+export function dataIn(folder: string): string {
+  return join(folder, 'data');
+}
+
 function storeOptions(folder: string): string[] {
-  return ['--data', join(folder, 'data'), '--config', join(folder, 'weir.yaml')];
+  return ['--data', dataIn(folder), '--config', join(folder, 'weir.yaml')];
 }
 
 export function runWeir(folder: string, command: string[], confinement?: Confinement) {
@@ -100,13 +103,5 @@ async function announcedUrl(output: Readable): Promise<string | undefined> {
 
 /** With `anyTier`, Weir chooses what to read. */
 export function askOverHttp(url: string, { anyTier = false } = {}) {
-  return async ({ name, search, measures }: Question) => {
-    const response = await fetch(`${url}/flows/_search?request_cache=false${anyTier ? '' : '&tier=raw'}`, {
-      method: 'POST',
-      headers: { 'content-type': 'application/json' },
-      body: JSON.stringify(search),
-    });
-    if (!response.ok) throw new Error(`Weir refused "${name}" with ${response.status}: ${await response.text()}`);
-    return searchRows((await response.json()) as SearchReply, measures);
-  };
+  return askAt(`${url}/flows/_search?request_cache=false${anyTier ? '' : '&tier=raw'}`);
 }

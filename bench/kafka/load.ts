@@ -1,9 +1,8 @@
 import { createReadStream } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { bytesUnder } from '../engines/cost.ts';
 import type { Load } from '../engines/engine.ts';
-import { askOverHttp, configure, RAW_ONLY, readMetric, serve, whileServing } from '../engines/weir.ts';
+import { askOverHttp, configure, dataIn, RAW_ONLY, readMetric, serve, whileServing } from '../engines/weir.ts';
 import type { Totals } from '../workload/flows.ts';
 import { TOTALS } from '../workload/queries.ts';
 import { withTopic } from './topic.ts';
@@ -19,7 +18,7 @@ export async function loadFromKafka(folder: string, file: string, { rows, bytes,
       while ((await readMetric(url, 'weir_records_read_total')) < rows) await sleep(POLL_EVERY);
     });
   });
-  const diskBytes = bytesUnder(join(folder, 'data'));
+  const diskBytes = bytesUnder(dataIn(folder));
   await configure(folder, RAW_ONLY);
   const [held] = await whileServing(folder, (url) => askOverHttp(url)(TOTALS));
   if (held.join() !== [rows, bytes, packets].join()) throw new Error(`from Kafka, Weir's totals are ${held}`);

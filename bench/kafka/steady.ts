@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MINUTE, SECOND } from '../../storage/values/time.ts';
 import { askOverHttp, configure, readMetric, serve } from '../engines/weir.ts';
-import { formatNumber } from '../format.ts';
-import { formatStamp, writeFlows } from '../workload/flows.ts';
+import { formatNumber, percentile } from '../format.ts';
+import { formatStamp, withGapsForTime, writeFlows } from '../workload/flows.ts';
 import { PANELS } from '../workload/panels.ts';
 import { type Topic, withTopic } from './topic.ts';
 
@@ -35,10 +35,7 @@ export async function measureSteadyLoad(
   await writeFlows(file, { rows: PER_TICK * DISTINCT_TICKS, seed });
   const lines = (await readFile(file, 'utf8')).split('\n');
   const bursts = Array.from({ length: DISTINCT_TICKS }, (_, tick) =>
-    lines
-      .slice(tick * PER_TICK, (tick + 1) * PER_TICK)
-      .join('\n')
-      .split(/(?<="stamp_inserted": ")[^"]*/),
+    withGapsForTime(lines.slice(tick * PER_TICK, (tick + 1) * PER_TICK)),
   );
   const { cost, result } = await withTopic({ properties: BRIEF_RETENTION }, async (topic) => {
     await configure(folder, { kafka: topic.settings });
@@ -89,8 +86,4 @@ async function observe(url: string, topic: Topic, bursts: string[][], ticks: num
   }
   await Promise.all([topic.produce(send()), follow(), refresh()]);
   return { delays, refreshes, memory };
-}
-
-function percentile(values: number[], share: number): number {
-  return values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1];
 }

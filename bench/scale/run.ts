@@ -4,6 +4,7 @@ import { timeQueries } from '../engines/asking.ts';
 import type { Confinement } from '../engines/child.ts';
 import { askOverHttp, configure, loadWithViews, RAW_ONLY, runWeir, serve, whileServing } from '../engines/weir.ts';
 import { formatNumber, formatRatio, geometricMean } from '../format.ts';
+import { measureYears } from '../history/years.ts';
 import { newFolderIn } from '../scratch.ts';
 import { type Workload, writeFlows } from '../workload/flows.ts';
 import { PANELS } from '../workload/panels.ts';
@@ -35,7 +36,10 @@ export async function measureScale(workload: Workload, scratch: string, announce
       throw new Error(`over ten copies, "${name}" is not ten times what it is over one`);
   }
   announce('timing panels');
-  const panels = await timePanels(newFolderIn(scratch, 'views'), file);
+  const withViews = newFolderIn(scratch, 'views');
+  const panels = await timePanels(withViews, file);
+  announce('timing panels over five years');
+  const years = await measureYears(withViews);
 
   const line = (label: string, from: number, to: number) => [
     `  ${label}`,
@@ -56,6 +60,7 @@ export async function measureScale(workload: Workload, scratch: string, announce
     line('queries, geometric mean in ms', usual.warm, usual.cold),
     ['panels, ms', 'view', 'raw', 'slower'],
     ...PANELS.map(({ name }) => line(name, panels.views[name], panels.raw[name])),
+    ...years,
   ];
 }
 

@@ -22,7 +22,7 @@ interface Host {
   iface: number;
 }
 
-const START = Date.UTC(2026, 0, 1);
+export const START = Date.UTC(2026, 0, 1);
 const MINUTES = 24 * 60;
 const CHUNK_LENGTH = 1 << 18;
 
@@ -131,6 +131,11 @@ function formatFlow(flow: ReturnType<typeof drawFlow>, inserted: string, updated
 /** `2026-01-01 00:05:00`, as pmacct and both peers write a time. */
 export function formatStamp(time: number): string {
   return new Date(time).toISOString().slice(0, 19).replace('T', ' ');
+}
+
+/** The lines as text that is split where each has its time, to be joined with another. */
+export function withGapsForTime(lines: string[]): string[] {
+  return lines.join('\n').split(/(?<="stamp_inserted": ")[^"]*/);
 }
 
 function hex(value: number): string {

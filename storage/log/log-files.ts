@@ -33,7 +33,8 @@ export class LogFiles<Contents extends object> {
   }
 
   async latest(): Promise<number> {
-    return (await this.versions()).at(-1) ?? 0;
+    const names = await this.#store.list(this.#folder);
+    return Number.parseInt(names.findLast((name) => FILE_NAME.test(name)) ?? '0', 10);
   }
 
   async deleteBelow(version: number): Promise<void> {

@@ -1,0 +1,78 @@
+import { strictEqual } from 'node:assert';
+import { numberColumn } from '../../storage/columns/column.ts';
+import { concatTables } from '../../storage/columns/concat.ts';
+import { withColumns } from '../../storage/columns/table.ts';
+import { Catalog } from '../../storage/datasets/catalog.ts';
+import { layoutOf } from '../../storage/datasets/layout.ts';
+import { segmentsOf } from '../../storage/datasets/state.ts';
+import { TIME } from '../../storage/fields.ts';
+import { SegmentReader } from '../../storage/segments/reader.ts';
+import type { Collection } from '../../storage/segments/segment.ts';
+import { draftSegments } from '../../storage/segments/writer.ts';
+import { openStore } from '../../storage/stores/open-store.ts';
+import { DAY } from '../../storage/values/time.ts';
+import { timeQueries } from '../engines/asking.ts';
+import { askOverHttp, dataIn, runWeir, whileServing } from '../engines/weir.ts';
+import { formatNumber } from '../format.ts';
+import { START } from '../workload/flows.ts';
+import { PANELLED, panel, sumOfBytes, topTen } from '../workload/panels.ts';
+import type { Question } from '../workload/queries.ts';
+
+const FIVE_YEARS = 1826;
+const MONTH = 30;
+const DAYS_BY_VIEW: Record<string, number> = {
+  ...Object.fromEntries(PANELLED.map(([view]) => [view, FIVE_YEARS])),
+  sources: MONTH,
+};
+
+/** Gives a rolled-up day a past in which every day was like it, and times panels over that past. */
+export async function measureYears(folder: string): Promise<string[][]> {
+  await repeatDailyRows(dataIn(folder));
+  await runWeir(folder, ['maintain']);
+  const questions: Question[] = [
+    ...PANELLED.map(([view, field]) => panel(view, field, '1d')),
+    { name: 'sources', search: { size: 0, aggs: { top: topTen('ip_src', sumOfBytes) } }, measures: ['bytes'] },
+  ];
+  return whileServing(folder, async (url) => {
+    const ask = askOverHttp(url, { anyTier: true });
+    const total = async (question: Question) =>
+      (await ask(question)).reduce((sum, row) => sum + BigInt(row.at(-1) ?? 0), 0n);
+    const lines = [['long ranges, ms', 'days', 'cold', 'warm']];
+    for (const question of questions) {
+      const days = DAYS_BY_VIEW[question.name];
+      const whole = overLast(days, question);
+      const began = performance.now();
+      const sum = await total(whole);
+      const cold = performance.now() - began;
+      strictEqual(sum, BigInt(days) * (await total(overLast(1, question))));
+      const warm = (await timeQueries(ask, [whole]))[whole.name];
+      lines.push([`  ${question.name}`, String(days), formatNumber(cold), formatNumber(warm)]);
+    }
+    return lines;
+  });
+}
+
+function overLast(days: number, question: Question): Question {
+  const range = { [TIME.name]: { gte: START + DAY - days * DAY, lt: START + DAY } };
+  return { ...question, search: { ...question.search, query: { range } } };
+}
+
+/** Leaves what expiry would have left of the earlier days: their daily rows alone. */
+async function repeatDailyRows(data: string): Promise<void> {
+  const store = openStore(data);
+  const [dataset] = await new Catalog({ store, now: Date.now }).datasets();
+  const state = await dataset.snapshot();
+  const reader = new SegmentReader(store);
+  const kept = state.rollups.filter(({ tier, view }) => tier === '1d' && view in DAYS_BY_VIEW);
+  for (const { id, view } of kept) {
+    const day = concatTables(await Promise.all(segmentsOf(state, id).map((segment) => reader.read(segment))));
+    for (let ago = 1; ago < DAYS_BY_VIEW[view]; ago++) {
+      const times = numberColumn(TIME, new Float64Array(day.rows).fill(START - ago * DAY));
+      await dataset.publish(draftSegments(withColumns(day, times), layoutOf(state, id)), (_, uploads) => ({
+        add: uploads.map((upload) => ({ ...upload, arrivedAt: Date.now() })),
+      }));
+    }
+  }
+  const expired: Collection[] = ['raw', ...state.rollups.filter((each) => !kept.includes(each)).map(({ id }) => id)];
+  await dataset.commit(() => ({ dropped: expired.map((collection) => [collection, START]) }));
+}
