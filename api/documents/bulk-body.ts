@@ -1,5 +1,6 @@
-import { isAscii, isUtf8 } from 'node:buffer';
+import { isUtf8 } from 'node:buffer';
 import type { Operation } from '../../documents/write/operation.ts';
+import { Line } from '../../documents/write/source-text.ts';
 import { Options } from '../../query/dsl/options.ts';
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import { ApiError, illegalArgument, toApiError } from '../errors.ts';
@@ -40,7 +41,7 @@ type ActionOptions = Options<(typeof ACTION_KEYS)[number]>;
 
 /**
  * Throws for a mistake in any action line, after which the lines could not be told apart with confidence.
- * A mistake in a document or in an update fails only its item. Documents stay text until a worker thread reads them.
+ * A mistake in a document or in an update fails only its item. Documents stay bytes until a worker thread reads them.
  */
 export function readBulkBody(body: Buffer, defaults: BulkDefaults): Item[] {
   if (body.length === 0) throw bodyRequired();
@@ -48,8 +49,8 @@ export function readBulkBody(body: Buffer, defaults: BulkDefaults): Item[] {
   const lines = new Lines(body);
   const items: Item[] = [];
   while (lines.hasMore) {
-    const text = lines.next();
-    if (text === null) throw malformed(lines.number, 'it is not UTF-8 text');
+    const text = lines.next()?.toString();
+    if (text === undefined) throw malformed(lines.number, 'it is not UTF-8 text');
     const plain = readPlainPut(text, lines, defaults);
     if (plain) {
       items.push(plain);
@@ -115,8 +116,8 @@ function readItem(line: Json, lines: Lines, defaults: BulkDefaults): Item {
 
   const source = options.json('_source') ?? defaults.source;
   const head = { id, routing, expect, source, retries: options.integer('retry_on_conflict', 0) };
-  const text = lines.next();
-  if (text === null) return item({ action, id }, notUtf8());
+  const text = lines.next()?.toString();
+  if (text === undefined) return item({ action, id }, notUtf8());
   try {
     const { operation, shows } = readUpdate(parseBody(text, `Line ${lines.number}`) ?? {}, head);
     return { ...item(operation), shows };
@@ -151,13 +152,12 @@ class Lines {
   /** Of the line that was read last, counted from 1. */
   number = 0;
   readonly #body: Buffer;
-  /** The body, if it is all ASCII. A slice of it costs far less than decoding a line. */
-  readonly #ascii: string | null;
+  readonly #isUtf8: boolean;
   #at = 0;
 
   constructor(body: Buffer) {
     this.#body = body;
-    this.#ascii = isAscii(body) ? body.toString('latin1') : null;
+    this.#isUtf8 = isUtf8(body);
   }
 
   get hasMore(): boolean {
@@ -165,13 +165,10 @@ class Lines {
   }
 
   /** Null for a line that is not UTF-8. */
-  next(): string | null {
-    const start = this.#at;
-    const end = this.#ascii?.indexOf('\n', start) ?? this.#body.indexOf(NEWLINE, start);
-    this.#at = end + 1;
+  next(): Line | null {
+    const line = new Line(this.#body, this.#at, this.#body.indexOf(NEWLINE, this.#at));
+    this.#at = line.end + 1;
     this.number++;
-    if (this.#ascii) return this.#ascii.slice(start, end);
-    const bytes = this.#body.subarray(start, end);
-    return isUtf8(bytes) ? bytes.toString() : null;
+    return this.#isUtf8 || isUtf8(this.#body.subarray(line.start, line.end)) ? line : null;
   }
 }

@@ -1,9 +1,12 @@
 import type { RecordWorker } from '../../documents/store/worker.ts';
 import type { TaskWorker } from '../../documents/tasks/context.ts';
+import type { Matches } from '../../documents/tasks/reading/match-task.ts';
+import type { WriteTask } from '../../documents/write/write-task.ts';
 import type { DecodedBatch, DecodeTask } from '../../pipeline/decode/decode-task.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import { QueryError } from '../../query/errors.ts';
 import type { JobWorker } from '../../rollups/work/tasks.ts';
+import type { SegmentDraft } from '../../storage/segments/segment.ts';
 
 /** Everything that runs off the main thread. */
 export interface Tasks extends QueryWorker, JobWorker, RecordWorker, TaskWorker {
@@ -32,4 +35,21 @@ export function fromAnswer(answer: Answer): unknown {
   if ('value' in answer) return answer.value;
   const { type, ...error } = answer.error;
   throw type ? new QueryError(type, error.message) : Object.assign(new Error(), error);
+}
+
+/** Handing a buffer over saves copying it. Shared memory needs neither. */
+export function ownBuffers(arrays: Uint8Array[]): ArrayBuffer[] {
+  return arrays.flatMap(({ buffer }) => (buffer instanceof ArrayBuffer && buffer.byteLength > 0 ? buffer : []));
+}
+
+/** What the sender of a task no longer needs. */
+export function bytesInTask(name: keyof Tasks, task: unknown): Uint8Array[] {
+  if (name === 'decode') return (task as DecodeTask).chunks.map(({ bytes }) => bytes);
+  return name === 'writeRecords' ? [(task as WriteTask).operations.lines] : [];
+}
+
+export function bytesInResult(name: keyof Tasks, result: unknown): Uint8Array[] {
+  if (name === 'decode') return (result as DecodedBatch).drafts.map(({ data }) => data);
+  if (name === 'fold' || name === 'merge') return (result as SegmentDraft[]).map(({ data }) => data);
+  return name === 'readMatches' ? [(result as Matches).drafts.lines] : [];
 }

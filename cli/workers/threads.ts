@@ -1,13 +1,11 @@
 import { availableParallelism } from 'node:os';
 import { Piscina } from 'piscina';
 import { HotSegments } from '../../documents/store/hot-segments.ts';
-import type { WriteTask } from '../../documents/write/write-task.ts';
-import type { DecodeTask } from '../../pipeline/decode/decode-task.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { MINUTE } from '../../storage/values/time.ts';
 import { tasksVia } from './local-tasks.ts';
-import { fromAnswer, type Tasks } from './protocol.ts';
+import { bytesInTask, fromAnswer, ownBuffers, type Tasks } from './protocol.ts';
 
 /** Decoded columns kept for queries, over all threads. */
 const CACHE_BYTES = 256_000_000;
@@ -41,7 +39,7 @@ export class Threads {
     });
     this.#pools.push(pool);
     return tasksVia(async (name, task) => {
-      const transferList = ownBuffers(name, task);
+      const transferList = ownBuffers(bytesInTask(name, task));
       return fromAnswer(await pool.run({ name, task }, { transferList }));
     });
   }
@@ -67,16 +65,4 @@ export class Threads {
   async stop(): Promise<void> {
     await Promise.all(this.#pools.map((pool) => pool.destroy()));
   }
-}
-
-/** Handing a buffer over saves copying it. Shared memory needs neither. */
-function ownBuffers(name: keyof Tasks, task: unknown): ArrayBuffer[] {
-  return bytesOf(name, task).flatMap(({ buffer }) =>
-    buffer instanceof ArrayBuffer && buffer.byteLength > 0 ? buffer : [],
-  );
-}
-
-function bytesOf(name: keyof Tasks, task: unknown): Uint8Array[] {
-  if (name === 'decode') return (task as DecodeTask).chunks.map(({ bytes }) => bytes);
-  return name === 'writeRecords' ? [(task as WriteTask).operations.lines] : [];
 }

@@ -4,6 +4,7 @@ import { type JsonObject, parseJson } from '../../storage/values/json.ts';
 import type { StoredRecord } from '../store/find-task.ts';
 import { type Failed, failed, type Operation, type Update, type Version, type WriteResult } from './operation.ts';
 import type { SourceReader, SourceRow } from './source-reader.ts';
+import { isText, type Source } from './source-text.ts';
 import { applyUpdate } from './update.ts';
 import { nextVersion, type Standing } from './versioning.ts';
 
@@ -11,7 +12,7 @@ import { nextVersion, type Standing } from './versioning.ts';
 interface Slot extends Standing {
   routing: string | null;
   time: number;
-  source: JsonObject | string | null;
+  source: Source | null;
 }
 
 /** A write that succeeded. */
@@ -104,7 +105,7 @@ export class Ledger {
     const { dataset, now } = this.#opening;
     const slot = this.#slots.get(id);
     const current = slot?.source
-      ? { ...slot, source: (typeof slot.source === 'string' ? parseJson(slot.source) : slot.source) as JsonObject }
+      ? { ...slot, source: (isText(slot.source) ? parseJson(slot.source.toString()) : slot.source) as JsonObject }
       : null;
     if (!current && !update.upsert) return failed(id, 404, 'document_missing_exception', `[${id}]: document missing`);
     const version = nextVersion(id, update, slot);

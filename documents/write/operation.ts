@@ -1,6 +1,7 @@
 import type { JsonObject } from '../../storage/values/json.ts';
+import type { Source } from './source-text.ts';
 
-/** One write by id. It is plain data, so that it can be sent to a worker thread. */
+/** One write by id. */
 export type Operation = (Put | Update | Delete) & {
   routing?: string;
   expect?: Expectation;
@@ -10,8 +11,7 @@ export interface Put {
   action: 'index' | 'create';
   /** Null has one made up, or taken from the dataset's `id_field`. */
   id: string | null;
-  /** JSON text is parsed on the worker. */
-  source: JsonObject | string;
+  source: Source;
   /** The record's time if the source has none; the time of the write by default. */
   time?: number;
 }

@@ -1,5 +1,7 @@
+import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
+import { LineWriter } from './line-writer.ts';
 import type { Operation, Put } from './operation.ts';
-import { toText } from './source-text.ts';
+import { Line, toText } from './source-text.ts';
 
 /**
  * Operations on their way to a worker thread. Thousands of objects are slow to copy between threads, so the sources
@@ -21,38 +23,34 @@ export interface PackedOperations {
 
 /** Fewer lines do not repay the scanner for learning their layout. */
 const MIN_LINES = 32;
-const NEWLINE = 0x0a;
 
 export function packOperations(operations: readonly Operation[]): PackedOperations {
   const { length } = operations;
-  const texts = operations.map((operation) => (length < MIN_LINES ? null : lineOf(operation)));
-  const lines = Buffer.allocUnsafeSlow(
-    texts.reduce((bytes, text) => (text === null ? bytes : bytes + Buffer.byteLength(text) + 1), 0),
-  );
-  const packed: PackedOperations = {
+  const sources = operations.map((operation) => (length < MIN_LINES ? null : lineOf(operation)));
+  const lines = new LineWriter(sources.reduce((bytes, source) => bytes + sizeOf(source), 0));
+  const packed: Omit<PackedOperations, 'lines'> = {
     ids: operations.map(({ id }) => id),
-    lines,
     ends: new Uint32Array(length),
     creates: new Uint8Array(length),
     times: new Float64Array(length),
     conditions: new Map(),
     others: new Map(),
   };
-  for (let place = 0, end = 0; place < length; place++) {
-    const text = texts[place];
-    if (text === null) {
-      packed.others.set(place, operations[place]);
+  for (let place = 0; place < length; place++) {
+    const source = sources[place];
+    if (source === null) {
+      packed.others.set(place, withoutBytes(operations[place]));
     } else {
       const { action, time, routing, expect } = operations[place] as Operation & Put;
-      end += lines.write(text, end);
-      lines[end++] = NEWLINE;
+      if (typeof source === 'string') lines.addText(source);
+      else lines.addLine(source);
       packed.creates[place] = action === 'create' ? 1 : 0;
       packed.times[place] = time ?? Number.NaN;
       if (routing !== undefined || expect !== undefined) packed.conditions.set(place, { routing, expect });
     }
-    packed.ends[place] = end;
+    packed.ends[place] = lines.length;
   }
-  return packed;
+  return { ...packed, lines: lines.finish() };
 }
 
 export function unpackOperations(packed: PackedOperations): Operation[] {
@@ -92,7 +90,20 @@ export class LinePut implements Put {
   }
 }
 
-function lineOf(operation: Operation): string | null {
-  const text = 'source' in operation && toText(operation.source);
+function lineOf(operation: Operation): Line | string | null {
+  if (!('source' in operation)) return null;
+  const { source } = operation;
+  if (source instanceof Line) return source.end - source.start <= MAX_RECORD_BYTES ? source : null;
+  const text = toText(source);
   return typeof text === 'string' && !text.includes('\n') ? text : null;
+}
+
+/** Exact for ASCII, and otherwise too low. */
+function sizeOf(source: Line | string | null): number {
+  return source === null ? 0 : 1 + (typeof source === 'string' ? source.length : source.end - source.start);
+}
+
+function withoutBytes(operation: Operation): Operation {
+  const hasLine = 'source' in operation && operation.source instanceof Line;
+  return hasLine ? { ...operation, source: operation.source.toString() } : operation;
 }

@@ -15,7 +15,7 @@ import { ID } from '../../storage/system-fields.ts';
 import { emptyObject, type JsonObject } from '../../storage/values/json.ts';
 import type { Operation } from './operation.ts';
 import { LinePut } from './packed-operations.ts';
-import { toRecord } from './source-text.ts';
+import { type Source, toRecord } from './source-text.ts';
 
 /** A source that has been read. It has an `id` if it came without one and the dataset's `id_field` gave one. */
 export interface SourceRow {
@@ -63,7 +63,7 @@ export class SourceReader {
     return results.map((result, place) => (operations[place] instanceof LinePut ? scanned[line++] : result));
   }
 
-  read(source: JsonObject | string, hasId: boolean, time: number): SourceRow | Rejection {
+  read(source: Source, hasId: boolean, time: number): SourceRow | Rejection {
     const cells = this.#parse(source, hasId ? this.#parserGivenId : this.#parser);
     return cells instanceof Rejection ? cells : this.#add(cells, time);
   }
@@ -116,7 +116,7 @@ export class SourceReader {
     return results;
   }
 
-  #parse(source: JsonObject | string, parser: RecordParser): Cell[] | Rejection {
+  #parse(source: Source, parser: RecordParser): Cell[] | Rejection {
     const record = toRecord(source);
     if (record instanceof Rejection) return record;
     const cells = parser.parseObject(record);

@@ -92,8 +92,8 @@ export function scalarColumn({ name, type }: Field, value: Scalar): Column {
 export function scalarAt(type: FieldType, values: Values, index: number): Scalar {
   if (isNumbers(values)) return values[index];
   if (!isByteStrings(values)) return narrowInteger(values[index]);
-  const bytes = bytesAt(values, index);
-  return type === 'ip' ? formatAddress(bytes) : bytes.toString(type === 'binary' ? 'base64' : 'utf8');
+  if (type === 'ip') return formatAddress(values.bytes, values.offsets[index]);
+  return bytesAt(values, index).toString(type === 'binary' ? 'base64' : 'utf8');
 }
 
 /** How a string, address or binary value is stored: the inverse of `scalarAt`. */

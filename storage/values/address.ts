@@ -77,17 +77,21 @@ export function parseAddress(text: string): Uint8Array | undefined {
 }
 
 /** The canonical spelling: dotted for IPv4, RFC 5952 for IPv6. */
-export function formatAddress(address: Uint8Array): string {
-  const groups = Array.from({ length: 8 }, (_, index) => (address[2 * index] << 8) | address[2 * index + 1]);
-  if (groups[5] === 0xffff && groups.slice(0, 5).every((group) => group === 0)) return address.subarray(12).join('.');
-  let gap = { start: 0, length: 0 };
+export function formatAddress(bytes: Uint8Array, at = 0): string {
+  const group = (index: number) => (bytes[at + 2 * index] << 8) | bytes[at + 2 * index + 1];
+  let [gapStart, gapLength] = [0, 0];
   for (let index = 0, run = 0; index < 8; index++) {
-    run = groups[index] === 0 ? run + 1 : 0;
-    if (run > gap.length) gap = { start: index - run + 1, length: run };
+    run = group(index) === 0 ? run + 1 : 0;
+    if (run > gapLength) [gapStart, gapLength] = [index - run + 1, run];
   }
-  const hex = groups.map((group) => group.toString(16));
-  if (gap.length < 2) return hex.join(':');
-  return `${hex.slice(0, gap.start).join(':')}::${hex.slice(gap.start + gap.length).join(':')}`;
+  if (gapStart === 0 && gapLength === 5 && group(5) === 0xffff)
+    return `${bytes[at + 12]}.${bytes[at + 13]}.${bytes[at + 14]}.${bytes[at + 15]}`;
+  const spell = (from: number, to: number) => {
+    let text = '';
+    for (let index = from; index < to; index++) text += (index > from ? ':' : '') + group(index).toString(16);
+    return text;
+  };
+  return gapLength < 2 ? spell(0, 8) : `${spell(0, gapStart)}::${spell(gapStart + gapLength, 8)}`;
 }
 
 /** The first and last address of a network such as `10.0.0.0/8`. Host bits are ignored. */

@@ -1,5 +1,6 @@
 import type { Json } from '../../../storage/values/json.ts';
 import type { Version } from '../../write/operation.ts';
+import type { Line } from '../../write/source-text.ts';
 import type { Progress } from '../progress.ts';
 
 /** A record on its way from a source to being written. */
@@ -11,8 +12,8 @@ export interface Draft {
   seqNo: number;
   /** A remote does not tell it. */
   time?: number;
-  /** JSON text, which crosses threads faster than objects do. Null for a record that is to be deleted. */
-  source: string | null;
+  /** JSON. Null for a record that is to be deleted. */
+  source: string | Line | null;
   /** Set once a script or a pipeline has sent it to another index. */
   redirected?: true;
 }

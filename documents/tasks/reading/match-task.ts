@@ -11,9 +11,10 @@ import type { SegmentReader } from '../../../storage/segments/reader.ts';
 import { isDeleted, liveRows } from '../../../storage/segments/segment.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../../storage/system-fields.ts';
 import { printJson } from '../../../storage/values/json.ts';
+import { LineWriter } from '../../write/line-writer.ts';
 import type { Version } from '../../write/operation.ts';
 import { Cells } from './cells.ts';
-import type { Draft } from './feed.ts';
+import type { PackedDrafts } from './packed-drafts.ts';
 import { sourcePrinter } from './source-printer.ts';
 
 export interface MatchTask {
@@ -33,12 +34,13 @@ export interface ReadTask extends MatchTask {
 }
 
 export interface Matches {
-  drafts: Draft[];
+  drafts: PackedDrafts;
   next: { home: number; skip: number };
 }
 
 /** A batch of large records ends early, so that it fits in memory a few times over. */
-const MAX_BATCH_CHARACTERS = 32_000_000;
+const MAX_BATCH_BYTES = 32_000_000;
+const LIKELY_RECORD_BYTES = 600;
 const IDENTITY = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION, ROUTING, TIME].map(({ name }) => name));
 
 /** A segment is filtered once, not once for each batch that is read from it. */
@@ -59,23 +61,19 @@ export async function countMatches(task: MatchTask, reader: SegmentReader): Prom
 /** Walks the segments in order. */
 export async function readMatches(task: ReadTask, reader: SegmentReader): Promise<Matches> {
   const { homes, size, fields } = task;
-  const drafts: Draft[] = [];
-  let characters = 0;
-  const isFull = () => drafts.length >= size || characters >= MAX_BATCH_CHARACTERS;
+  const packer = new Packer(size, fields);
+  let next = { home: homes.length, skip: 0 };
   for (const [place, home] of homes.entries()) {
-    const rows = await matchesIn(task, home, reader);
-    let at = place === 0 ? task.skip : 0;
-    if (at === rows.length) continue;
+    const skip = place === 0 ? task.skip : 0;
+    const rows = (await matchesIn(task, home, reader)).subarray(skip);
+    if (rows.length === 0) continue;
     const table = await reader.readWithDeleted(home.segment, fields === null ? IDENTITY : undefined);
-    const draftOf = drafter(home.dataset, table, fields);
-    for (; at < rows.length && !isFull(); at++) {
-      const draft = draftOf(rows[at]);
-      characters += draft.source?.length ?? 0;
-      drafts.push(draft);
-    }
-    if (isFull()) return { drafts, next: { home: place, skip: at } };
+    const taken = packer.take(home.dataset, table, rows);
+    if (!packer.isFull) continue;
+    next = { home: place, skip: skip + taken };
+    break;
   }
-  return { drafts, next: { home: homes.length, skip: 0 } };
+  return { drafts: packer.finish(), next };
 }
 
 /** Rows are numbered with the deleted ones among them, so that the columns need not be copied to leave those out. */
@@ -92,22 +90,60 @@ async function matchesIn({ key, filters }: MatchTask, { dataset, segment }: Requ
   return rows;
 }
 
-function drafter(index: string, table: Table, fields: ReadTask['fields']): (row: number) => Draft {
-  const firstValue = (field: Field): ((row: number) => Scalar | undefined) => {
-    const column = findColumn(table, field);
-    const cells = column && new Cells(column);
-    return (row) => (cells?.seek(row) ? cells.scalar(0) : undefined);
+class Packer {
+  readonly #size: number;
+  readonly #fields: ReadTask['fields'];
+  readonly #lines: LineWriter;
+  readonly #drafts: Omit<PackedDrafts, 'lines'> = {
+    indices: [],
+    ids: [],
+    routings: [],
+    versions: [],
+    seqNos: [],
+    times: [],
+    ends: [],
   };
-  const [id, routing, version, seqNo, time] = [ID, ROUTING, VERSION, SEQ_NO, TIME].map(firstValue);
-  const filtered = fields && ((row: number) => printJson(filterSource(recordSource(table, row), fields)));
-  const source = fields === null ? () => null : (filtered ?? sourcePrinter(table));
-  return (row) => ({
-    index,
-    id: (id(row) as string | undefined) ?? recordId(table, row),
-    routing: (routing(row) as string | undefined) ?? null,
-    version: (version(row) as Version | undefined) ?? 1,
-    seqNo: Number(seqNo(row)),
-    time: Number(time(row)),
-    source: source(row),
-  });
+
+  constructor(size: number, fields: ReadTask['fields']) {
+    this.#size = size;
+    this.#fields = fields;
+    this.#lines = new LineWriter(fields === null ? 0 : size * LIKELY_RECORD_BYTES);
+  }
+
+  get isFull(): boolean {
+    return this.#drafts.ids.length >= this.#size || this.#lines.length >= MAX_BATCH_BYTES;
+  }
+
+  /** Returns how many of the rows there was room for. */
+  take(index: string, table: Table, rows: Uint32Array): number {
+    const [drafts, fields] = [this.#drafts, this.#fields];
+    const [id, routing, version, seqNo, time] = [ID, ROUTING, VERSION, SEQ_NO, TIME].map((field) =>
+      firstValues(table, field),
+    );
+    const filtered = fields && ((row: number) => printJson(filterSource(recordSource(table, row), fields)));
+    const source = fields === null ? null : (filtered ?? sourcePrinter(table));
+    let taken = 0;
+    for (; taken < rows.length && !this.isFull; taken++) {
+      const row = rows[taken];
+      drafts.ids.push((id(row) as string | undefined) ?? recordId(table, row));
+      drafts.routings.push((routing(row) as string | undefined) ?? null);
+      drafts.versions.push((version(row) as Version | undefined) ?? 1);
+      drafts.seqNos.push(Number(seqNo(row)));
+      drafts.times.push(Number(time(row)));
+      if (source) this.#lines.addText(source(row));
+      drafts.ends.push(this.#lines.length);
+    }
+    drafts.indices.push([index, taken]);
+    return taken;
+  }
+
+  finish(): PackedDrafts {
+    return { ...this.#drafts, lines: this.#lines.finish() };
+  }
+}
+
+function firstValues(table: Table, field: Field): (row: number) => Scalar | undefined {
+  const column = findColumn(table, field);
+  const cells = column && new Cells(column);
+  return (row) => (cells?.seek(row) ? cells.scalar(0) : undefined);
 }

@@ -14,6 +14,7 @@ import type { Progress } from '../progress.ts';
 import type { Running } from '../task.ts';
 import type { Batch, Feed } from './feed.ts';
 import type { MatchTask } from './match-task.ts';
+import { unpackDrafts } from './packed-drafts.ts';
 import { filterFor } from './selection.ts';
 
 /** Each turn renews it, so this is how long a task can go without one. */
@@ -88,7 +89,7 @@ export class PinnedFeed implements Feed {
       size,
       fields: kind === 'delete' ? null : work.fields,
     });
-    return { drafts, cursor: [segment + next.home, next.skip] };
+    return { drafts: unpackDrafts(drafts), cursor: [segment + next.home, next.skip] };
   }
 
   async #readSorted({ filters, homes }: MatchTask, sort: SortKey[], after: (Scalar | null)[] | null, size: number) {

@@ -39,7 +39,7 @@ export function runScript({ drafts, script, inPlace, readings, now }: ScriptTask
   const compiled = compileScript(script, ['ctx']);
   const readers = new Map([...readings].map(([name, reading]) => [name, new SourceReader(reading)]));
   const edited = drafts.flatMap((draft): Draft | [] => {
-    const source = parseJson(draft.source ?? '{}') as JsonObject;
+    const source = parseJson(String(draft.source ?? '{}')) as JsonObject;
     const before = { _index: draft.index, _id: draft.id, _routing: draft.routing, _version: draft.version };
     const ctx: JsonObject = { op: 'index', _source: source, _now: now, ...before };
     compiled.run({ ctx });
@@ -83,7 +83,7 @@ export function runPipeline({ drafts, definitions, now }: PipelineTask): Edited 
   for (const draft of drafts) {
     const { index, id, routing, source } = draft;
     try {
-      const result = ingest({ index, id, routing, source: parseJson(source ?? '{}') as JsonObject });
+      const result = ingest({ index, id, routing, source: parseJson(String(source ?? '{}')) as JsonObject });
       if (!result) continue;
       edited.drafts.push({ ...draft, ...result, routing: result.routing ?? null, source: printJson(result.source) });
     } catch (error) {

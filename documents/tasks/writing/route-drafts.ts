@@ -10,6 +10,7 @@ import { type Operation, PRIMARY_TERM } from '../../write/operation.ts';
 import type { TaskContext } from '../context.ts';
 import { emptyTally, lastingError, type Tally } from '../progress.ts';
 import type { Draft } from '../reading/feed.ts';
+import { withText } from '../reading/packed-drafts.ts';
 import type { Running, Source, Work } from '../task.ts';
 
 /** A batch, ready to be written. */
@@ -51,7 +52,7 @@ class Router implements Routed {
     await this.#byIndex(drafts, async (index, some) => {
       ingested.push(await this.#ingest(some, pipeline ?? (await this.#target(index)).defaultPipeline));
     });
-    await this.#byIndex(ingested.flat(), async (index, some) => {
+    await this.#byIndex(([] as Draft[]).concat(...ingested), async (index, some) => {
       const target = await this.#target(index);
       const operations = this.parts.get(target.dataset) ?? [];
       for (const draft of await this.#ingest(some, target.finalPipeline)) {
@@ -72,7 +73,13 @@ class Router implements Routed {
     for (const dataset of (await catalog.datasets()).filter(({ name }) => names.has(name))) {
       readings.set(dataset.name, (await readingOf(await dataset.snapshot(), now())).reading);
     }
-    const edited = await worker.runScript({ drafts, script, inPlace: !destination, readings, now: now() });
+    const edited = await worker.runScript({
+      drafts: withText(drafts),
+      script,
+      inPlace: !destination,
+      readings,
+      now: now(),
+    });
     this.tally.noops += drafts.length - edited.drafts.length;
     return edited.drafts;
   }
@@ -82,7 +89,7 @@ class Router implements Routed {
     const written = pipeline === undefined ? [] : drafts.filter(({ source }) => source !== null);
     if (written.length === 0) return drafts;
     const definitions = await new Pipelines(catalog, now).definitionsOf([pipeline]);
-    const edited = await worker.runPipeline({ drafts: written, definitions, now: now() });
+    const edited = await worker.runPipeline({ drafts: withText(written), definitions, now: now() });
     this.tally.noops += written.length - edited.drafts.length - edited.failures.length;
     this.tally.failures.push(...edited.failures);
     return [...edited.drafts, ...drafts.filter(({ source }) => source === null)];

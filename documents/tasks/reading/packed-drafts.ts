@@ -1,0 +1,35 @@
+import { Line } from '../../write/source-text.ts';
+import type { Draft } from './feed.ts';
+
+/** Drafts on their way from a worker thread: a list for each property, since objects are slow to copy. */
+export interface PackedDrafts {
+  /** Which index they are from, and how many in a row. */
+  indices: [name: string, count: number][];
+  ids: string[];
+  routings: Draft['routing'][];
+  versions: Draft['version'][];
+  seqNos: number[];
+  times: number[];
+  /** A line for each source, if they have any. */
+  lines: Uint8Array;
+  /** Where each line ends, after its newline. */
+  ends: number[];
+}
+
+export function unpackDrafts({ indices, ids, routings, versions, seqNos, times, lines, ends }: PackedDrafts): Draft[] {
+  const bytes = Buffer.from(lines.buffer, lines.byteOffset, lines.length);
+  const drafts: Draft[] = [];
+  for (const [index, count] of indices) {
+    for (let at = drafts.length, end = at + count; at < end; at++) {
+      const source = bytes.length === 0 ? null : new Line(bytes, at === 0 ? 0 : ends[at - 1], ends[at] - 1);
+      const [id, routing, version] = [ids[at], routings[at], versions[at]];
+      drafts.push({ index, id, routing, version, seqNo: seqNos[at], time: times[at], source });
+    }
+  }
+  return drafts;
+}
+
+/** A `Line` cannot cross threads. */
+export function withText(drafts: Draft[]): Draft[] {
+  return drafts.map((draft) => ({ ...draft, source: draft.source?.toString() ?? null }));
+}
