@@ -7,9 +7,7 @@ import { RequestSource } from '../pipeline/sources/request-source.ts';
 import { readerOf, withAvroSchemas } from '../pipeline/syntax/input.ts';
 import { QueryEngine } from '../query/engine.ts';
 import { maintain } from '../rollups/maintain.ts';
-import { refuseUnfinishedRestore } from '../storage/backup/restore.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import { refuseNewerFormat } from '../storage/log/envelope.ts';
 import { parseJson, printJson } from '../storage/values/json.ts';
 import { openTarget } from './import-target.ts';
 import type { IngestResult, SearchReply, Weir } from './library.ts';
@@ -32,8 +30,7 @@ export class Embedded implements Weir {
   static async open(settings: Settings): Promise<Embedded> {
     const site = new Site(settings);
     // A store that is damaged, too new or out of reach fails here, and not at its first use.
-    await refuseUnfinishedRestore(site.store);
-    await refuseNewerFormat(await site.catalog.datasets());
+    await site.checkUsable();
     if (settings.listsDatasets) for (const name of Object.keys(settings.datasets)) await site.prepare(name);
     return new Embedded(site);
   }

@@ -20,6 +20,7 @@ export function inputOverrides({ format, timezone, timeField, idField }: InputFl
 
 /** The dataset to import into. One that is new and in no config file is made to suit the flags or the first record. */
 export async function openTarget(site: Site, name: string, flags: InputFlags, inputs: Input[]): Promise<Dataset> {
+  await site.checkUsable();
   const existing = await site.catalog.find(name);
   const policy = site.listedPolicy(name) ?? (await existing?.snapshot())?.policy ?? (await newPolicy(flags, inputs));
   const format = flags.format ?? policy.input.format;

@@ -2,9 +2,11 @@ import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
 import { loadSettings } from '../config/load.ts';
 import type { DatasetSettings, Format, Policy, Settings } from '../config/settings.ts';
 import { holdersOf } from '../documents/indices/aliases.ts';
+import { refuseUnfinishedRestore } from '../storage/backup/restore.ts';
 import { Catalog } from '../storage/datasets/catalog.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { matchesName } from '../storage/fields.ts';
+import { refuseNewerFormat } from '../storage/log/envelope.ts';
 import { openStore } from '../storage/stores/open-store.ts';
 import type { Store } from '../storage/stores/store.ts';
 
@@ -24,6 +26,7 @@ export class Site {
   readonly settings: Settings;
   readonly store: Store;
   readonly catalog: Catalog;
+  #checked: Promise<void> | undefined;
 
   constructor(settings: Settings) {
     this.settings = settings;
@@ -46,6 +49,7 @@ export class Site {
 
   /** Creates the dataset if need be, and puts the config file's settings for it in force. */
   async prepare(name: string): Promise<Dataset> {
+    await this.checkUsable();
     await this.store.check?.();
     const dataset = await this.catalog.findOrCreate(name, this.settingsOf(name).policy);
     const policy = this.listedPolicy(name);
@@ -55,6 +59,7 @@ export class Site {
 
   /** Finishes any deletion that a crash interrupted, and puts the config file in force for the datasets that exist. */
   async prepareExisting(): Promise<void> {
+    await this.checkUsable();
     await this.store.check?.();
     await this.catalog.sweepDropped();
     for (const dataset of await this.catalog.datasets()) {
@@ -63,12 +68,21 @@ export class Site {
     }
   }
 
+  /** Before the first write: a store that is half restored, or partly of a newer format, must be left as it is. */
+  checkUsable(): Promise<void> {
+    this.#checked ??= refuseUnfinishedRestore(this.store).then(async () =>
+      refuseNewerFormat(await this.catalog.datasets()),
+    );
+    return this.#checked;
+  }
+
   async isAlias(name: string): Promise<boolean> {
     return holdersOf(await this.catalog.entries(), name).length > 0;
   }
 
   /** For commands that must not take a mistyped folder for an empty store. */
   async existingDatasets(): Promise<Dataset[]> {
+    await this.checkUsable();
     const datasets = await this.catalog.datasets();
     if (datasets.length > 0) return datasets;
     throw new Error(`there is no Weir store in ${this.store.locate('')}; name one with --data or --config`);

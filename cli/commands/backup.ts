@@ -1,7 +1,5 @@
 import { formatSize } from '../../config/units.ts';
 import { backUp } from '../../storage/backup/back-up.ts';
-import { refuseUnfinishedRestore } from '../../storage/backup/restore.ts';
-import { refuseNewerFormat } from '../../storage/log/envelope.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, print } from '../terminal.ts';
@@ -13,8 +11,7 @@ interface BackupFlags extends SiteFlags {
 
 export async function runBackup(destination: string, flags: BackupFlags): Promise<void> {
   const site = new Site(await settingsFrom(flags));
-  await refuseUnfinishedRestore(site.store);
-  await refuseNewerFormat(await site.existingDatasets());
+  await site.existingDatasets();
   const report = await backUp({ store: site.store, now: Date.now }, openStore(destination), flags.keep);
   const { generation, datasets, total, copied, pruned } = report;
   const news = [

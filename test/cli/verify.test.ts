@@ -57,7 +57,7 @@ test('an unfinished restore is left as it is, and the error says how to finish i
   await flipBit(copy);
   expect((await weir.run('restore', 'vault', '--data', 'half')).code).toBe(1);
   const before = await weir.contents('half');
-  for (const command of [['verify', '--repair'], ['backup', 'other'], ['export']]) {
+  for (const command of [['verify', '--repair'], ['backup', 'other'], ['export'], ['import', '-']]) {
     const refusal = { code: 1, stderr: expect.stringContaining('run the same "weir restore" again') };
     expect(await weir.run(...command, '--data', 'half')).toMatchObject(refusal);
   }
@@ -81,13 +81,16 @@ test('every command refuses a store of a newer format, and changes nothing', asy
   expect(await weir.contents()).toEqual(before);
 });
 
-test('one dataset of a newer format keeps a repair, a backup and an export from writing to any', async () => {
+test('one dataset of a newer format keeps every command from writing to any', async () => {
   const weir = await twoDatasets();
   await makeNewer((await weir.files(/web_logs.*json$/)).at(-1));
   await flipBit((await weir.files(/flows.*arrow$/))[0]);
   const before = await weir.contents();
-  for (const command of [['verify', '--repair'], ['backup', 'vault'], ['export']]) {
-    expect(await weir.run(...command)).toMatchObject({ code: 1, stderr: expect.stringContaining('Upgrade Weir') });
+  for (const command of ['verify --repair', 'backup vault', 'export', 'maintain', 'import -', 'serve --port 0']) {
+    expect(await weir.run(...command.split(' ')), command).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('Upgrade Weir'),
+    });
   }
   await expect(open({ data: join(weir.folder, 'weir-data') })).rejects.toThrow('Upgrade Weir');
   expect(await weir.contents()).toEqual(before);
