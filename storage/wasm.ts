@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { builtFile } from './built.ts';
 
 /** Node's own type definitions leave WebAssembly out. */
 declare const WebAssembly: {
@@ -9,6 +9,6 @@ declare const WebAssembly: {
 
 /** A new instance of a module that the build has compiled from an `assembly` folder. */
 export function instantiate<Exports>(name: string, imports: object = {}): Exports {
-  const bytes = readFileSync(createRequire(import.meta.url).resolve(`#wasm/${name}`));
+  const bytes = readFileSync(builtFile(`${name}.wasm`));
   return new WebAssembly.Instance(new WebAssembly.Module(bytes), imports).exports as Exports;
 }

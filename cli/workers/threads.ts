@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { Piscina } from 'piscina';
 import { HotSegments } from '../../documents/store/hot-segments.ts';
+import { builtFile } from '../../storage/built.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { MINUTE } from '../../storage/values/time.ts';
@@ -29,7 +30,7 @@ export class Threads {
   /** Up to `threads` that take whichever task comes next. */
   pool(threads: number, cacheBytes = 0): Tasks {
     const pool = new Piscina({
-      filename: new URL('./thread.js', import.meta.url).href,
+      filename: builtFile('cli/workers/thread.js'),
       workerData: { data: this.#data, cacheBytes },
       minThreads: 0,
       maxThreads: Math.min(threads, availableParallelism()),

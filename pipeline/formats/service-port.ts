@@ -24,9 +24,7 @@ export const PORT: FieldRule = {
 export function withServicePort(table: Table): Table {
   const [from, to] = PORTS.map((field) => findColumn(table, field));
   if (isEveryPort(from) && isEveryPort(to) && !findColumn(table, SERVICE_PORT)) {
-    const lower = new Uint16Array(from.values);
-    for (let row = 0; row < lower.length; row++) lower[row] = Math.min(lower[row], to.values[row]);
-    return withColumns(table, numberColumn(SERVICE_PORT, lower));
+    return withColumns(table, numberColumn(SERVICE_PORT, lowerOf(from.values, to.values)));
   }
   const [source, destination, service] = [...PORTS, SERVICE_PORT].map((field) => numbersByRow(table, field));
   for (let row = 0; row < table.rows; row++) {
@@ -34,6 +32,12 @@ export function withServicePort(table: Table): Table {
     service[row] = Number.isNaN(destination[row]) || source[row] < destination[row] ? source[row] : destination[row];
   }
   return withColumns(table, ...columnFromRows(SERVICE_PORT, service));
+}
+
+function lowerOf(ports: Uint16Array, others: Uint16Array): Uint16Array {
+  const lower = new Uint16Array(ports.length);
+  for (let row = 0; row < lower.length; row++) lower[row] = Math.min(ports[row], others[row]);
+  return lower;
 }
 
 function isEveryPort(column: Column | undefined): column is Column & { values: Uint16Array } {

@@ -1,4 +1,4 @@
-import { createRequire } from 'node:module';
+import { nativeChecksums } from '../../storage/checksum.ts';
 
 /** The header of a record batch: https://kafka.apache.org/documentation/#recordbatch */
 export interface BatchHeader {
@@ -71,14 +71,8 @@ function readHeader(bytes: Buffer): BatchHeader {
   };
 }
 
-const require = createRequire(import.meta.url);
-
-/** Native, because that is four times as fast as tables in JavaScript; loaded late, because imports never need it. */
-let checksums: typeof import('@node-rs/crc32') | undefined;
-
 /** The checksum covers everything from the attributes on: not the base offset, the length or the format. */
 export function isIntact({ bytes }: BatchHeader): boolean {
   if (bytes.length < HEADER_SIZE) return false;
-  checksums ??= require('@node-rs/crc32') as typeof import('@node-rs/crc32');
-  return checksums.crc32c(bytes.subarray(AT.attributes)) === bytes.readUInt32BE(AT.checksum);
+  return nativeChecksums().crc32c(bytes.subarray(AT.attributes)) === bytes.readUInt32BE(AT.checksum);
 }

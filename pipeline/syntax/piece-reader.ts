@@ -1,4 +1,4 @@
-import { crc32 } from 'node:zlib';
+import { crc32 } from '../../storage/checksum.ts';
 import type { BatchLimits } from '../batcher.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';
 import { readSchemaFile } from './avro/schema.ts';

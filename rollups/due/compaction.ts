@@ -11,6 +11,9 @@ const MAX_RAW_ROWS = 500_000;
 const MAX_ROLLUP_ROWS = 1_000_000;
 const MAX_BYTES = 24_000_000;
 const MAX_SEGMENTS = 500;
+/** A segment of this size reads about as fast as a full one, so it is rewritten only once the log lists many. */
+const EFFICIENT_ROWS = 100_000;
+const MANY_SEGMENTS = 500;
 
 /**
  * A segment joins a merge only if it is at most `ratio` times the smaller ones together, so that a row is rewritten
@@ -26,7 +29,7 @@ export function dueCompactions(state: DatasetState, { now, hurryUntil }: Occasio
   const free = [...state.segments.values()].filter(
     (segment) => !awaitsFolding(state, segment) && !taken.has(segment.file),
   );
-  const small = free.filter((segment) => fullness(segment) < 0.5);
+  const small = free.filter((segment) => isWorthMerging(state, segment));
   const merges = groupBy(small, (segment) => kinOf(state, segment)).flatMap((kin) =>
     chooseMerges(kin, kin.every(({ arrivedAt }) => arrivedAt <= settledUntil) ? ONCE_SETTLED : WHILE_ARRIVING),
   );
@@ -42,6 +45,14 @@ export function dueCompactions(state: DatasetState, { now, hurryUntil }: Occasio
     kind: 'compact',
     files: segments.map(({ file }) => file),
   }));
+}
+
+function isWorthMerging(state: DatasetState, segment: Segment): boolean {
+  const { collection, rows, start, end } = segment;
+  if (fullness(segment) >= 0.5) return false;
+  // The other segments of these few buckets have many of the same keys.
+  const shrinks = typeof collection === 'number' && end - start <= 2 * layoutOf(state, collection).resolution;
+  return rows < EFFICIENT_ROWS || shrinks || state.segments.size > MANY_SEGMENTS;
 }
 
 function fullness({ collection, rows, bytes }: Segment): number {

@@ -1,7 +1,8 @@
 import { holdsBytes } from '../fields.ts';
-import { allocateCodes, allocateLike, type Numbers } from './arrays.ts';
+import { allocateCodes, allocateLike, type Codes, type Numbers } from './arrays.ts';
 import { BytesDictionary } from './bytes-dictionary.ts';
 import { type ByteStrings, type Column, isNumbers, numberColumn, plainNumbers, slotCount } from './column.ts';
+import { NumberDictionary } from './number-dictionary.ts';
 import type { Table } from './table.ts';
 
 /** A column and the row at which it starts in the result. */
@@ -51,25 +52,57 @@ export function concatOwners(parts: readonly Part[]): Uint32Array {
 export function concatSlots(columns: readonly Column[], owners: Uint32Array | null): Column {
   const length = columns.reduce((sum, column) => sum + slotCount(column), 0);
   if (holdsBytes(columns[0].type)) return { ...columns[0], ...concatCodes(columns, length), owners };
+  if (columns.every(isCodedNumbers)) return { ...columns[0], ...concatCodedNumbers(columns, length), owners };
   return numberColumn(columns[0], concatNumbers(columns.map(plainNumbers), length), owners);
 }
 
 function concatCodes(columns: readonly Column[], length: number): Pick<Column, 'values' | 'codes'> {
   const dictionary = new BytesDictionary();
   const translations = columns.map(({ values }) => dictionary.merge(values as ByteStrings));
-  const all = allocateCodes(dictionary.size - 1, length);
+  return { values: dictionary.values(), codes: translateAll(columns, translations, dictionary.size, length) };
+}
+
+function isCodedNumbers({ values, codes }: Column): boolean {
+  return codes !== null && isNumbers(values);
+}
+
+function concatCodedNumbers(columns: readonly Column[], length: number): Pick<Column, 'values' | 'codes'> {
+  const dictionary = new NumberDictionary();
+  const translations = columns.map(({ values }) =>
+    Uint32Array.from(values as Numbers, (each) => dictionary.codeOf(each)),
+  );
+  const distinct = dictionary.values() as Float64Array;
+  const values = allocateLike(widestOf(columns.map(({ values }) => values as Numbers)), distinct.length);
+  values.set(distinct);
+  return { values, codes: translateAll(columns, translations, dictionary.size, length) };
+}
+
+function translateAll(
+  columns: readonly Column[],
+  translations: Uint32Array[],
+  codeCount: number,
+  length: number,
+): Codes {
+  const all = allocateCodes(codeCount - 1, length);
   let filled = 0;
   columns.forEach(({ codes }, index) => {
-    const translation = translations[index];
-    for (let slot = 0; codes && slot < codes.length; slot++) all[filled++] = translation[codes[slot]];
+    if (codes) translate(codes, translations[index], all.subarray(filled));
+    filled += codes?.length ?? 0;
   });
-  return { values: dictionary.values(), codes: all };
+  return all;
+}
+
+function translate(codes: Codes, translation: Uint32Array, into: Codes): void {
+  for (let slot = 0; slot < codes.length; slot++) into[slot] = translation[codes[slot]];
+}
+
+function widestOf(parts: Numbers[]): Numbers {
+  return parts.reduce((a, b) => (b.BYTES_PER_ELEMENT > a.BYTES_PER_ELEMENT ? b : a));
 }
 
 function concatNumbers(parts: (Numbers | bigint[])[], length: number): Numbers | bigint[] {
   if (!parts.every(isNumbers)) return parts.flatMap((part) => Array.from<number | bigint, bigint>(part, BigInt));
-  const widest = parts.reduce((a, b) => (b.BYTES_PER_ELEMENT > a.BYTES_PER_ELEMENT ? b : a));
-  const all = allocateLike(widest, length);
+  const all = allocateLike(widestOf(parts), length);
   let filled = 0;
   for (const part of parts) {
     all.set(part, filled);

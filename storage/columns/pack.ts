@@ -1,38 +1,55 @@
 import { allocateCodes, type Codes, extent, gather, type Numbers, positionsOf, UINT32_MAX } from './arrays.ts';
-import { type Column, isByteStrings, isNumbers, numberColumn, plainNumbers } from './column.ts';
+import { type Column, isByteStrings, isNumbers, numberColumn, plainNumbers, type Values } from './column.ts';
 import { NumberDictionary } from './number-dictionary.ts';
 import { takeValues } from './take.ts';
 
 /** Beyond this many distinct numbers, or one for every eight slots, a dictionary costs more than it saves. */
 const MAX_NUMBER_DICTIONARY = 8192;
+const SMALL_NUMBERS = 1024;
 
 /** The column in its smallest form. No value that is not in a row stays behind in a dictionary. */
 export function packColumn(column: Column, rows: number): Column {
   const dense = column.owners?.length === rows && column.owners.every((row, slot) => row === slot);
   const owners = dense ? null : column.owners;
   if (isByteStrings(column.values) && column.codes) return { ...column, ...trim(column, column.codes), owners };
+  const kept = isNumbers(column.values) && column.codes && keepCoded(column, column.codes);
+  if (kept) return { ...column, ...kept, owners };
 
   const plain = plainNumbers(column);
   const isSafe = (value: bigint) => Number.isSafeInteger(Number(value));
   if (!isNumbers(plain) && !plain.every(isSafe)) return numberColumn(column, plain, owners);
   const numbers = narrow(column, isNumbers(plain) ? plain : Float64Array.from(plain, Number));
-  const coded = numbers.BYTES_PER_ELEMENT > 2 ? encode(numbers) : undefined;
+  const coded = numbers.BYTES_PER_ELEMENT > 2 ? encode(numbers, numbers.length) : undefined;
   return coded
     ? { ...column, ...coded, values: narrow(column, coded.values), owners }
     : numberColumn(column, numbers, owners);
 }
 
-function trim({ values }: Column, codes: Codes): Pick<Column, 'values' | 'codes'> {
-  const isUsed = new Uint8Array(values.length);
-  for (let slot = 0, seen = 0; slot < codes.length && seen < values.length; slot++) {
-    seen += 1 - isUsed[codes[slot]];
-    isUsed[codes[slot]] = 1;
-  }
-  const used = positionsOf(isUsed, 1);
+/** What encoding the numbers afresh would give, at the cost of their dictionary alone. */
+function keepCoded(column: Column, codes: Codes): Pick<Column, 'values' | 'codes'> | undefined {
+  const used = trim(column, codes);
+  const numbers = narrow(column, used.values as Numbers);
+  const coded = numbers.BYTES_PER_ELEMENT > 2 ? encode(numbers, codes.length) : undefined;
+  if (!coded) return undefined;
+  const hasRepeats = coded.values.length < numbers.length;
+  return { values: narrow(column, coded.values), codes: hasRepeats ? gather(coded.codes, used.codes) : used.codes };
+}
+
+function trim({ values }: Column, codes: Codes): { values: Values; codes: Codes } {
+  const used = positionsOf(markUsed(codes, values.length), 1);
   if (used.length === values.length) return { values, codes: narrowCodes(codes, used.length - 1) };
   const translation = allocateCodes(used.length - 1, values.length);
   for (let code = 0; code < used.length; code++) translation[used[code]] = code;
   return { values: takeValues(values, used), codes: gather(translation, codes) };
+}
+
+function markUsed(codes: Codes, count: number): Uint8Array {
+  const isUsed = new Uint8Array(count);
+  for (let slot = 0, seen = 0; slot < codes.length && seen < count; slot++) {
+    seen += 1 - isUsed[codes[slot]];
+    isUsed[codes[slot]] = 1;
+  }
+  return isUsed;
 }
 
 function narrowCodes(numbers: Numbers, greatest: number): Codes {
@@ -56,17 +73,28 @@ function narrow({ type }: Column, numbers: Numbers): Numbers {
   return narrowCodes(numbers, max);
 }
 
-function encode(numbers: Numbers): { values: Float64Array; codes: Codes } | undefined {
-  const limit = Math.min(MAX_NUMBER_DICTIONARY, numbers.length / 8);
+function encode(numbers: Numbers, slots: number): { values: Float64Array; codes: Codes } | undefined {
   const dictionary = new NumberDictionary();
   const codes = new Uint16Array(numbers.length);
+  if (!fillCodes(codes, numbers, dictionary, Math.min(MAX_NUMBER_DICTIONARY, slots / 8))) return undefined;
+  return { values: dictionary.values() as Float64Array, codes: narrowCodes(codes, dictionary.size - 1) };
+}
+
+/** False once there are too many distinct numbers. Repeats and small counters, which are most, are not hashed again. */
+function fillCodes(codes: Uint16Array, numbers: Numbers, dictionary: NumberDictionary, limit: number): boolean {
+  const smallCodesPlusOne = new Uint16Array(SMALL_NUMBERS);
   for (let slot = 0, previous = Number.NaN, code = 0; slot < numbers.length; slot++) {
-    if (numbers[slot] !== previous) {
-      previous = numbers[slot];
-      code = dictionary.codeOf(previous);
-      if (code >= limit) return undefined;
+    const number = numbers[slot];
+    const small = number & (SMALL_NUMBERS - 1);
+    if (small === number && smallCodesPlusOne[small] > 0) {
+      codes[slot] = smallCodesPlusOne[small] - 1;
+      continue;
     }
+    if (number !== previous) code = dictionary.codeOf(number);
+    if (code >= limit) return false;
+    if (small === number) smallCodesPlusOne[small] = code + 1;
+    previous = number;
     codes[slot] = code;
   }
-  return { values: dictionary.values() as Float64Array, codes: narrowCodes(codes, dictionary.size - 1) };
+  return true;
 }

@@ -1,4 +1,4 @@
-import { crc32 } from 'node:zlib';
+import { crc32 } from '../../../storage/checksum.ts';
 import type { Mark } from '../../../storage/log/position.ts';
 import { type ReadBytes, readUpTo } from '../../syntax/content/read-bytes.ts';
 import { LINE_FEED } from '../../syntax/text.ts';

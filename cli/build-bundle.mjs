@@ -1,0 +1,37 @@
+// Replaces the two entry points that tsc has written with bundles. Loading 700 modules one by one takes each thread half
+// a second, which is more than a small command's work.
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { build } from 'esbuild';
+
+/** What most commands load, in many files. Other packages are loaded from node_modules, if and when they are needed. */
+const BUNDLED = ['apache-arrow', 'commander', 'flatbuffers', 'lru-cache', 'luxon', 'yaml', 'zod'];
+
+const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+
+rmSync('dist/chunks', { recursive: true, force: true });
+const { metafile } = await build({
+  entryPoints: ['cli/main.ts', 'cli/workers/thread.ts'],
+  outbase: '.',
+  outdir: 'dist',
+  chunkNames: 'chunks/[name]-[hash]',
+  bundle: true,
+  splitting: true,
+  platform: 'node',
+  format: 'esm',
+  mainFields: ['module', 'main'],
+  external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
+  // CommonJS packages need it for Node's own modules.
+  banner: { js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url);" },
+  metafile: true,
+  logLevel: 'warning',
+});
+
+const packages = Object.keys(metafile.inputs).flatMap(
+  (path) => /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
+);
+const notices = [...new Set(packages)].flatMap((folder) =>
+  readdirSync(folder)
+    .filter((file) => /^(licen[cs]e|notice)/i.test(file))
+    .map((file) => `${folder.split('node_modules/').at(-1)}\n\n${readFileSync(`${folder}/${file}`, 'utf8')}`),
+);
+writeFileSync('dist/chunks/LICENSES.txt', notices.join('\n\n'));
