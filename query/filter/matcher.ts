@@ -1,6 +1,6 @@
 import { type Codes, UINT32_MAX, withRoom } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
-import { type Column, firstSlot, isCodes } from '../../storage/columns/column.ts';
+import { type Column, firstSlot, isByteStrings, isCodes, scalarBytes } from '../../storage/columns/column.ts';
 import { columnsNamed, rowNumbers, type Table } from '../../storage/columns/table.ts';
 import { SEQ_NO } from '../../storage/system-fields.ts';
 import {
@@ -19,6 +19,7 @@ import { Level } from '../nested/level.ts';
 import type { Filter, ValueFilter } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import { checkWatch } from '../watch.ts';
+import { findValue } from './find-value.ts';
 import { rangesOf, valueTest } from './value-test.ts';
 
 /** A filter bound to one table. It is a boolean where the dictionaries alone give the answer for all rows. */
@@ -62,6 +63,11 @@ function bindValueFilter(filter: ValueFilter, table: Scanned): Matcher {
   const ranges = !codes && !owners && isCodes(values) && rangesOf(filter);
   if (ranges) return maskIntegers(values as Codes, ranges);
   if (!codes) return anySlot(column, (start, end, passed) => test(values, start, end, passed, table.watch));
+  const isOneValue = filter.kind === 'in' && filter.values.length === 1 && !filter.byWord;
+  if (isOneValue && !owners && isByteStrings(values) && values.length > 1) {
+    const found = findValue(values, scalarBytes(column.type, filter.values[0]));
+    if (found.length <= 1) return found.length === 1 && maskBetween(codes, found[0], found[0]);
+  }
   const verdicts = new Uint8Array(values.length);
   for (let start = 0; start < values.length; start += BLOCK_ROWS) {
     if (table.watch) checkWatch(table.watch);

@@ -34,22 +34,7 @@ export function valueTest(filter: ValueFilter): ValueTest {
 function buildTest(filter: ValueFilter): ValueTest {
   if (!holdsBytes(filter.field.type)) return numberTest(filter);
   const passes = filter.byWord ? anyWord(bytesTest(filter)) : bytesTest(filter);
-  const test = filter.kind === 'pattern' ? eachWatched(passes) : eachByteString(passes);
-  const isOneAddress = filter.field.type === 'ip' && filter.kind === 'in' && filter.values.length === 1;
-  return isOneAddress ? endingIn(scalarBytes('ip', filter.values[0]), test) : test;
-}
-
-/** Tests only the addresses whose last four bytes are this one's. A dictionary of them has hundreds of thousands. */
-function endingIn(address: Uint8Array, test: ValueTest): ValueTest {
-  const [ending] = new Int32Array(address.slice(12).buffer);
-  return (values, start, end, passed) => {
-    const { bytes } = values as ByteStrings;
-    const words = new Int32Array(bytes.buffer, bytes.byteOffset, 4 * end);
-    passed.fill(0, 0, end - start);
-    for (let word = words.indexOf(ending, 4 * start); word >= 0; word = words.indexOf(ending, word + 1)) {
-      test(values, word >> 2, (word >> 2) + 1, passed.subarray((word >> 2) - start));
-    }
-  };
+  return filter.kind === 'pattern' ? eachWatched(passes) : eachByteString(passes);
 }
 
 type BytesTest = (values: ByteStrings) => (index: number) => boolean;

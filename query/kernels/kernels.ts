@@ -1,26 +1,30 @@
 import type { Codes } from '../../storage/columns/arrays.ts';
 import { instantiate } from '../../storage/wasm.ts';
 
-type Constant =
-  'BLOCK_ROWS' | 'MAX_CELLS' | 'MAX_VERDICTS' | 'MAX_SUMS' | 'VALUES' | 'MASK' | 'OTHER_MASK' | 'VERDICTS' | 'DOUBLES';
+type Limit = 'BLOCK_ROWS' | 'MAX_CELLS' | 'MAX_VERDICTS' | 'MAX_SUMS' | 'COPIES';
+type Area = 'VALUES' | 'NARROW' | 'MASK' | 'OTHER_MASK' | 'VERDICTS' | 'DOUBLES';
 
 /** What `assembly/kernels.ts` exports. */
-interface Exports extends Record<Constant, { value: number }> {
+interface Exports extends Record<Limit | Area, { value: number }> {
   memory: { buffer: ArrayBuffer };
-  markBetween(rows: number, least: number, greatest: number): void;
+  widen(rows: number, width: number): void;
+  markBetween8(rows: number, least: number, greatest: number): void;
+  markBetween16(rows: number, least: number, greatest: number): void;
+  markBetween32(rows: number, least: number, greatest: number): void;
   markByVerdict(rows: number): void;
   unite(): void;
   intersect(): void;
   invert(): void;
   listMarked(rows: number, firstRow: number): number;
+  countMarked(rows: number): number;
   clearTotals(cells: number, sums: number): void;
-  clearRowCells(): void;
+  startRowCells(rows: number, copies: number): void;
   appendKey(rows: number, radix: number): void;
   leaveOutUnmarked(rows: number): void;
   copyCellsToValues(rows: number): void;
   countRows(rows: number): void;
   addValues(rows: number, sum: number): void;
-  totalsToDoubles(cells: number, total: number): void;
+  totalsToDoubles(cells: number, copies: number, sums: number): void;
 }
 
 const kernels = instantiate<Exports>('kernels');
@@ -36,7 +40,17 @@ const VALUES = new Uint32Array(buffer, kernels.VALUES.value, BLOCK_ROWS);
 const MASK = new Uint8Array(buffer, kernels.MASK.value, BLOCK_ROWS);
 const OTHER_MASK = new Uint8Array(buffer, kernels.OTHER_MASK.value, BLOCK_ROWS);
 const VERDICTS = new Uint8Array(buffer, kernels.VERDICTS.value, MAX_VERDICTS);
-const DOUBLES = new Float64Array(buffer, kernels.DOUBLES.value, MAX_CELLS);
+const DOUBLES = new Float64Array(buffer, kernels.DOUBLES.value, MAX_CELLS * (1 + MAX_SUMS));
+const NARROW_8 = new Uint8Array(buffer, kernels.NARROW.value, BLOCK_ROWS);
+const NARROW_16 = new Uint16Array(buffer, kernels.NARROW.value, BLOCK_ROWS);
+
+const COPIES = kernels.COPIES.value;
+/** Up to this many cells, all their copies stay in the nearest cache. */
+const FEW_CELLS = 512;
+/** Where at most one row in so many is marked, picking those out beats passing over all. */
+const SPARSE = 16;
+const picked = new Uint32Array(BLOCK_ROWS / SPARSE);
+let loadedVerdicts: Uint8Array | undefined;
 
 /** A byte of 1 or 0 for each row of a block. The caller may change it; the next call overwrites it. */
 export type Mask = (start: number, end: number) => Uint8Array;
@@ -49,24 +63,46 @@ export interface Digit {
 
 /** Takes integers, with `least` at most `greatest`. */
 export function maskBetween(values: Codes, least: number, greatest: number): Mask {
+  const bits = (8 * values.BYTES_PER_ELEMENT) as 8 | 16 | 32;
+  const mark = kernels[`markBetween${bits}`];
   return masking((start, end) => {
-    VALUES.set(values.subarray(start, end));
-    kernels.markBetween(end - start, least, greatest);
+    if (least >= 2 ** bits) MASK.fill(0);
+    else mark(copyIn(values, start, end), least, Math.min(greatest, 2 ** bits - 1));
   });
 }
 
-/** Marks the rows whose cells have a verdict of 1. */
+/** Marks the rows whose cells have a verdict of 1. The verdicts must not change. */
 export function maskByVerdict(digits: readonly Digit[], verdicts: Uint8Array): Mask {
   return masking((start, end) => {
     if (digits.length === 1) {
-      VALUES.set(digits[0].codes.subarray(start, end));
+      loadValues(digits[0].codes, start, end);
     } else {
-      findCells(digits, start, end);
+      kernels.startRowCells(end - start, 1);
+      for (const { codes, radix } of digits) kernels.appendKey(loadValues(codes, start, end), radix);
       kernels.copyCellsToValues(end - start);
     }
-    VERDICTS.set(verdicts);
+    if (loadedVerdicts !== verdicts) VERDICTS.set(verdicts);
+    loadedVerdicts = verdicts;
     kernels.markByVerdict(end - start);
   });
+}
+
+/** At their own width, since `set` converts one number at a time. These three return the number of rows. */
+function copyIn(values: Codes, start: number, end: number): number {
+  const width = values.BYTES_PER_ELEMENT;
+  (width === 1 ? NARROW_8 : width === 2 ? NARROW_16 : VALUES).set(values.subarray(start, end));
+  return end - start;
+}
+
+function loadValues(values: Codes, start: number, end: number): number {
+  copyIn(values, start, end);
+  if (values.BYTES_PER_ELEMENT < 4) kernels.widen(end - start, values.BYTES_PER_ELEMENT);
+  return end - start;
+}
+
+function loadPicked(values: Codes, count: number): number {
+  for (let at = 0; at < count; at++) VALUES[at] = values[picked[at]];
+  return count;
 }
 
 function masking(mark: (start: number, end: number) => void): Mask {
@@ -110,31 +146,49 @@ export interface Tally {
   summed: readonly Codes[];
 }
 
-/** For each cell, how many of the marked rows fall in it, and then what each summed column adds up to there. */
-export function tallyCells({ rows, mask, digits, cells, summed }: Tally): Float64Array[] {
-  kernels.clearTotals(cells, summed.length);
-  for (let start = 0; start < rows; start += BLOCK_ROWS) {
-    const end = Math.min(start + BLOCK_ROWS, rows);
-    // The mask comes first, because making it uses the same areas.
-    if (mask) MASK.set(mask(start, end));
-    findCells(digits, start, end);
-    if (mask) kernels.leaveOutUnmarked(end - start);
-    kernels.countRows(end - start);
-    summed.forEach((values, sum) => {
-      VALUES.set(values.subarray(start, end));
-      kernels.addValues(end - start, sum);
-    });
-  }
-  return Array.from({ length: 1 + summed.length }, (_, total) => {
-    kernels.totalsToDoubles(cells, total);
-    return DOUBLES.slice(0, cells);
-  });
+/**
+ * For each cell, how many of the marked rows fall in it, and then what each summed column adds up to there.
+ * The next call overwrites them.
+ */
+export function tallyCells(tally: Tally): Float64Array[] {
+  const { rows, cells, digits, summed } = tally;
+  if (digits.length + summed.length === 0) return [Float64Array.of(countMarked(tally))];
+  const copies = cells <= FEW_CELLS ? COPIES : 1;
+  kernels.clearTotals(copies * cells, summed.length);
+  for (let start = 0; start < rows; start += BLOCK_ROWS)
+    tallyBlock(tally, copies, start, Math.min(start + BLOCK_ROWS, rows));
+  kernels.totalsToDoubles(cells, copies, summed.length);
+  return Array.from({ length: 1 + summed.length }, (_, total) =>
+    DOUBLES.subarray(total * MAX_CELLS).subarray(0, cells),
+  );
 }
 
-function findCells(digits: readonly Digit[], start: number, end: number): void {
-  kernels.clearRowCells();
-  for (const { codes, radix } of digits) {
-    VALUES.set(codes.subarray(start, end));
-    kernels.appendKey(end - start, radix);
-  }
+function countMarked({ rows, mask }: Tally): number {
+  if (!mask) return rows;
+  let count = 0;
+  for (let start = 0; start < rows; start += BLOCK_ROWS)
+    count += loadMask(mask, start, Math.min(start + BLOCK_ROWS, rows));
+  return count;
+}
+
+/** Returns how many rows it marks. */
+function loadMask(mask: Mask, start: number, end: number): number {
+  MASK.set(mask(start, end));
+  return kernels.countMarked(end - start);
+}
+
+function tallyBlock({ mask, digits, summed }: Tally, copies: number, start: number, end: number): void {
+  // The mask comes first, because making it uses the same areas.
+  const marked = mask ? loadMask(mask, start, end) : end - start;
+  if (marked === 0) return;
+  const picks = mask !== null && marked <= picked.length;
+  if (picks) picked.set(VALUES.subarray(0, kernels.listMarked(end - start, start)));
+  const rows = picks ? marked : end - start;
+  const load = (values: Codes) => (picks ? loadPicked(values, marked) : loadValues(values, start, end));
+
+  kernels.startRowCells(rows, copies);
+  for (const { codes, radix } of digits) kernels.appendKey(load(codes), radix);
+  if (marked < rows) kernels.leaveOutUnmarked(rows);
+  if (summed.length === 0) kernels.countRows(rows);
+  for (let sum = 0; sum < summed.length; sum++) kernels.addValues(load(summed[sum]), sum);
 }

@@ -59,7 +59,12 @@ const VALUES = {
   boolean: fc.constant(fc.constantFrom(0, 1)),
   date: fc.constant(times),
   keyword: fc.constantFrom(fc.constant(''), fc.string({ unit: 'binary' })),
-  ip: fc.constant(fc.oneof(fc.ipV4(), bytes({ minLength: 16, maxLength: 16 }).map((address) => formatAddress(address)))),
+  ip: fc.constant(
+    fc.oneof(
+      fc.ipV4(),
+      bytes({ minLength: 16, maxLength: 16 }).map((address) => formatAddress(address)),
+    ),
+  ),
   binary: fc.constant(bytes({}).map((value) => Buffer.from(value).toString('base64'))),
 };
 
