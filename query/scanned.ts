@@ -53,6 +53,6 @@ export async function mayMatch(reader: SegmentReader, segment: Segment, filter: 
   const held = await reader.idFilter(segment);
   return ids.values.map(String).some((id) => {
     const origin = parseOrigin(id);
-    return held?.mayHoldGiven(hashId(id)) || (origin && held?.mayHoldOrigin(origin));
+    return held?.mayHoldAmong(Uint32Array.of(hashId(id))).length || (origin && held?.mayHoldOrigin(origin));
   });
 }

@@ -1,23 +1,24 @@
-import { PRIMARY_TERM } from '../../documents/write/operation.ts';
+import { type Done, PRIMARY_TERM } from '../../documents/write/operation.ts';
 import { type JsonObject, printJson } from '../../storage/values/json.ts';
+import { Snippet, TextWriter } from '../../storage/values/text-writer.ts';
 import { ApiError } from '../errors.ts';
 import { Printable } from '../http/printable.ts';
 import { type Item, ONE_SHARD, type Outcome, renderDone, statusOf } from './item.ts';
 
-const BEFORE_SEQ_NO = `","_shards":${printJson(ONE_SHARD)},"_seq_no":`;
-const BEFORE_STATUS = `,"_primary_term":${PRIMARY_TERM},"status":`;
+const BEFORE_VERSION = new Snippet('","_version":');
 const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;
+const LIKELY_ITEM_BYTES = 200;
+const COMMA = 0x2c;
 
 /** Fluent Bit and Vector search the text of the reply, so the order of its keys matters. */
 export function bulkReply(took: number, items: Item[], outcomes: Outcome[], forcedRefresh: boolean): Printable {
-  const errors = outcomes.some(({ result }) => result instanceof ApiError);
-  const print = () => {
-    const printed = items.map((item, at) => printItem(item, outcomes[at], forcedRefresh));
-    return `{"took":${took},"errors":${errors},"items":[${printed.join(',')}]}`;
-  };
+  const errors = outcomes.some(isFailure);
+  const print = () => printReply(`{"took":${took},"errors":${errors},"items":[`, items, outcomes, forcedRefresh);
   const build = () => ({ took, errors, items: items.map((item, at) => renderItem(item, outcomes[at], forcedRefresh)) });
   return new Printable(print, build);
 }
+
+const isFailure = ({ result }: Outcome) => result instanceof ApiError;
 
 function renderItem(item: Item, outcome: Outcome, forcedRefresh: boolean): JsonObject {
   const reply: JsonObject = {};
@@ -35,16 +36,54 @@ function renderOutcome({ index, id, result }: Outcome, item: Item, forcedRefresh
   return reply;
 }
 
-/** The text of `renderItem`, written out directly for a plain success. */
-function printItem(item: Item, outcome: Outcome, forcedRefresh: boolean): string {
-  const { index, result: done } = outcome;
-  if (done instanceof ApiError || done.seqNo < 0 || done.source || forcedRefresh) {
-    return printJson(renderItem(item, outcome, forcedRefresh));
+/** The text of what `renderItem` gives, written out directly for each plain success. */
+function printReply(opening: string, items: Item[], outcomes: Outcome[], forcedRefresh: boolean): Buffer {
+  const reply = TextWriter.withRoom(LIKELY_ITEM_BYTES * items.length);
+  reply.text(opening);
+  const frames = new Map<string, Frame>();
+  let frame: Frame | undefined;
+  for (let at = 0; at < items.length; at++) {
+    if (at > 0) reply.byte(COMMA);
+    const { action } = items[at].operation;
+    const { index, result: done } = outcomes[at];
+    if (done instanceof ApiError || done.seqNo < 0 || done.source || forcedRefresh) {
+      reply.text(printJson(renderItem(items[at], outcomes[at], forcedRefresh)));
+      continue;
+    }
+    if (frame?.action !== action || frame.index !== index || frame.result !== done.result)
+      frame = frameOf(frames, action, index, done);
+    reply.snippet(frame.beforeId);
+    reply.text(escaped(done.id));
+    reply.snippet(BEFORE_VERSION);
+    reply.integer(done.version);
+    reply.snippet(frame.beforeSeqNo);
+    reply.integer(done.seqNo);
+    reply.snippet(frame.ending);
   }
-  return (
-    `{"${item.operation.action}":{"_index":"${escaped(index)}","_id":"${escaped(done.id)}","_version":${done.version}` +
-    `,"result":"${done.result}${BEFORE_SEQ_NO}${done.seqNo}${BEFORE_STATUS}${statusOf(done)}}}`
-  );
+  reply.text(']}');
+  return reply.finish();
+}
+
+/** What items of one action, index and result have in common. */
+interface Frame extends Record<'beforeId' | 'beforeSeqNo' | 'ending', Snippet> {
+  action: string;
+  index: string;
+  result: string;
+}
+
+function frameOf(known: Map<string, Frame>, action: string, index: string, done: Done): Frame {
+  const { result } = done;
+  const key = `${action} ${result} ${index}`;
+  const frame = known.get(key) ?? {
+    action,
+    index,
+    result,
+    beforeId: new Snippet(`{"${action}":{"_index":"${escaped(index)}","_id":"`),
+    beforeSeqNo: new Snippet(`,"result":"${result}","_shards":${printJson(ONE_SHARD)},"_seq_no":`),
+    ending: new Snippet(`,"_primary_term":${PRIMARY_TERM},"status":${statusOf(done)}}}`),
+  };
+  known.set(key, frame);
+  return frame;
 }
 
 function escaped(text: string): string {

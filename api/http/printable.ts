@@ -3,11 +3,11 @@ import type { Json } from '../../storage/values/json.ts';
 /** A large reply that can print itself faster than its objects could be built and printed. */
 export class Printable {
   /** Compact JSON. */
-  readonly print: () => string;
+  readonly print: () => Buffer;
   /** The same as a value, for a request that wants it filtered or indented. */
   readonly build: () => Json;
 
-  constructor(print: () => string, build: () => Json) {
+  constructor(print: () => Buffer, build: () => Json) {
     this.print = print;
     this.build = build;
   }

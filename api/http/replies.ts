@@ -27,7 +27,8 @@ export function formatReplies(app: FastifyInstance): void {
       version ? `application/vnd.elasticsearch+json;compatible-with=${version}` : 'application/json; charset=utf-8',
     );
     if (payload instanceof Printable && pretty === 'false' && !paths) {
-      reply.serializer(payload.print);
+      // Fastify's types ask for a string, but it sends a buffer as well.
+      reply.serializer(payload.print as () => never);
       return payload;
     }
     reply.serializer((body) => (pretty === 'false' ? printJson(body) : `${printJson(body, 2)}\n`));
@@ -36,7 +37,8 @@ export function formatReplies(app: FastifyInstance): void {
   });
 
   app.addHook('onSend', async (request, reply, payload) => {
-    if (typeof payload !== 'string' || payload.length < MIN_COMPRESSED_LENGTH) return payload;
+    if (!(typeof payload === 'string' || Buffer.isBuffer(payload)) || payload.length < MIN_COMPRESSED_LENGTH)
+      return payload;
     reply.header('vary', 'accept-encoding');
     if (!GZIP.test(request.headers['accept-encoding'] ?? '')) return payload;
     reply.header('content-encoding', 'gzip');

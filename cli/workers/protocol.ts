@@ -1,7 +1,7 @@
 import type { RecordWorker } from '../../documents/store/worker.ts';
 import type { TaskWorker } from '../../documents/tasks/context.ts';
-import type { Matches } from '../../documents/tasks/reading/match-task.ts';
-import type { WriteTask } from '../../documents/write/write-task.ts';
+import type { Matches, ReadTask } from '../../documents/tasks/reading/match-task.ts';
+import type { WriteTask, Written } from '../../documents/write/write-task.ts';
 import type { DecodedBatch, DecodeTask } from '../../pipeline/decode/decode-task.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import { QueryError } from '../../query/errors.ts';
@@ -45,11 +45,13 @@ export function ownBuffers(arrays: Uint8Array[]): ArrayBuffer[] {
 /** What the sender of a task no longer needs. */
 export function bytesInTask(name: keyof Tasks, task: unknown): Uint8Array[] {
   if (name === 'decode') return (task as DecodeTask).chunks.map(({ bytes }) => bytes);
+  if (name === 'readMatches') return [(task as ReadTask).room];
   return name === 'writeRecords' ? [(task as WriteTask).operations.lines] : [];
 }
 
 export function bytesInResult(name: keyof Tasks, result: unknown): Uint8Array[] {
   if (name === 'decode') return (result as DecodedBatch).drafts.map(({ data }) => data);
   if (name === 'fold' || name === 'merge') return (result as SegmentDraft[]).map(({ data }) => data);
+  if (name === 'writeRecords') return [(result as Written).room];
   return name === 'readMatches' ? [(result as Matches).drafts.lines] : [];
 }

@@ -10,10 +10,12 @@ import { bytesInTask, fromAnswer, ownBuffers, type Tasks } from './protocol.ts';
 
 /** Decoded columns kept for queries, over all threads. */
 const CACHE_BYTES = 256_000_000;
-/** The same for reads and writes by id. Millions of documents fit, and a get then reads no file. */
-const RECORD_CACHE_BYTES = 512_000_000;
+/** The same for reads and writes by id. The ids of five million documents fit. */
+const RECORD_CACHE_BYTES = 256_000_000;
 /** Whole segments kept on the main thread, for the gets that it answers itself. */
 const HOT_SEGMENT_BYTES = 384_000_000;
+/** Room for the largest segment. */
+const TASK_CACHE_BYTES = 96_000_000;
 /** More would split the cache too finely. */
 const MAX_QUERY_THREADS = 8;
 const IDLE_TIMEOUT = 10 * MINUTE;
@@ -60,7 +62,7 @@ export class Threads {
 
   /** For reindexing and changes by query. Its cache holds a segment while batch after batch is read from it. */
   taskWorker(): Tasks {
-    return this.pool(1, CACHE_BYTES);
+    return this.pool(1, TASK_CACHE_BYTES);
   }
 
   async stop(): Promise<void> {

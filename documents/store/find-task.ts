@@ -56,10 +56,7 @@ export async function findRecords(
     if (wanted?.size === 0) break;
     const filter = (segment.hasGivenIds || derived.length > 0) && (await reader.idFilter(segment));
     if (!filter) continue;
-    const given: string[] = [];
-    for (let at = 0; at < ids.length; at++) {
-      if (filter.mayHoldGiven(hashes[at]) && (wanted?.has(ids[at]) ?? true)) given.push(ids[at]);
-    }
+    const given = filter.mayHoldAmong(hashes).flatMap((at) => ((wanted?.has(ids[at]) ?? true) ? ids[at] : []));
     const origins = derived
       .filter(({ id, origin }) => filter.mayHoldOrigin(origin) && (wanted?.has(id) ?? true))
       .map(({ origin }) => origin);

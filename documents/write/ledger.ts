@@ -3,7 +3,7 @@ import { QueryError } from '../../query/errors.ts';
 import { type JsonObject, parseJson } from '../../storage/values/json.ts';
 import type { StoredRecord } from '../store/find-task.ts';
 import { type Failed, failed, type Operation, type Update, type Version, type WriteResult } from './operation.ts';
-import type { SourceReader, SourceRow } from './source-reader.ts';
+import type { Read, SourceReader } from './source-reader.ts';
 import { isText, type Source } from './source-text.ts';
 import { applyUpdate } from './update.ts';
 import { nextVersion, type Standing } from './versioning.ts';
@@ -71,20 +71,14 @@ export class Ledger {
     return this.#opening.stored.filter((record) => this.#slots.get(record.id) !== record);
   }
 
-  apply(id: string, operation: Operation, read: SourceRow | Rejection | null): WriteResult {
+  apply(id: string, operation: Operation, read: Read): WriteResult {
     if (operation.action === 'update') return this.#update(operation);
     if (operation.action === 'delete') return this.#write(id, operation, null, null, 0);
     const source = this.#opening.updated.has(id) ? operation.source : null;
     return this.#write(id, operation, read, source, operation.time ?? this.#opening.now);
   }
 
-  #write(
-    id: string,
-    operation: Operation,
-    read: SourceRow | Rejection | null,
-    source: Slot['source'],
-    time: number,
-  ): WriteResult {
+  #write(id: string, operation: Operation, read: Read, source: Slot['source'], time: number): WriteResult {
     if (read instanceof Rejection) return refusal(id, read);
     const current = this.#slots.get(id);
     const version = nextVersion(id, operation, current);

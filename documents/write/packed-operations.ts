@@ -1,7 +1,7 @@
 import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
-import { LineWriter } from './line-writer.ts';
+import { TextWriter } from '../../storage/values/text-writer.ts';
 import type { Operation, Put } from './operation.ts';
-import { Line, toText } from './source-text.ts';
+import { Line, type Source, toText } from './source-text.ts';
 
 /**
  * Operations on their way to a worker thread. Thousands of objects are slow to copy between threads, so the sources
@@ -23,13 +23,14 @@ export interface PackedOperations {
 
 /** Fewer lines do not repay the scanner for learning their layout. */
 const MIN_LINES = 32;
+const NEWLINE = 0x0a;
 
-export function packOperations(operations: readonly Operation[]): PackedOperations {
+/** The lines go in `room` as far as they fit. */
+export function packOperations(operations: readonly Operation[], room = new ArrayBuffer(0)): PackedOperations {
   const { length } = operations;
-  const sources = operations.map((operation) => (length < MIN_LINES ? null : lineOf(operation)));
-  const lines = new LineWriter(sources.reduce((bytes, source) => bytes + sizeOf(source), 0));
+  const lines = new TextWriter(room);
   const packed: Omit<PackedOperations, 'lines'> = {
-    ids: operations.map(({ id }) => id),
+    ids: [],
     ends: new Uint32Array(length),
     creates: new Uint8Array(length),
     times: new Float64Array(length),
@@ -37,16 +38,15 @@ export function packOperations(operations: readonly Operation[]): PackedOperatio
     others: new Map(),
   };
   for (let place = 0; place < length; place++) {
-    const source = sources[place];
-    if (source === null) {
-      packed.others.set(place, withoutBytes(operations[place]));
-    } else {
-      const { action, time, routing, expect } = operations[place] as Operation & Put;
-      if (typeof source === 'string') lines.addText(source);
-      else lines.addLine(source);
+    const operation = operations[place];
+    packed.ids.push(operation.id);
+    if (length >= MIN_LINES && 'source' in operation && writeLine(lines, operation.source)) {
+      const { action, time, routing, expect } = operation;
       packed.creates[place] = action === 'create' ? 1 : 0;
       packed.times[place] = time ?? Number.NaN;
       if (routing !== undefined || expect !== undefined) packed.conditions.set(place, { routing, expect });
+    } else {
+      packed.others.set(place, withoutBytes(operation));
     }
     packed.ends[place] = lines.length;
   }
@@ -55,7 +55,11 @@ export function packOperations(operations: readonly Operation[]): PackedOperatio
 
 export function unpackOperations(packed: PackedOperations): Operation[] {
   const lines = linesOf(packed);
-  return packed.ids.map((_, place) => packed.others.get(place) ?? new LinePut(packed, lines, place));
+  const operations: Operation[] = [];
+  for (let place = 0; place < packed.ids.length; place++) {
+    operations.push(packed.others.get(place) ?? new LinePut(packed, lines, place));
+  }
+  return operations;
 }
 
 export function linesOf({ lines }: PackedOperations): Buffer {
@@ -90,17 +94,18 @@ export class LinePut implements Put {
   }
 }
 
-function lineOf(operation: Operation): Line | string | null {
-  if (!('source' in operation)) return null;
-  const { source } = operation;
-  if (source instanceof Line) return source.end - source.start <= MAX_RECORD_BYTES ? source : null;
-  const text = toText(source);
-  return typeof text === 'string' && !text.includes('\n') ? text : null;
-}
-
-/** Exact for ASCII, and otherwise too low. */
-function sizeOf(source: Line | string | null): number {
-  return source === null ? 0 : 1 + (typeof source === 'string' ? source.length : source.end - source.start);
+/** False, with nothing written, for a source that is too long or has several lines. */
+function writeLine(lines: TextWriter, source: Source): boolean {
+  if (source instanceof Line) {
+    if (source.end - source.start > MAX_RECORD_BYTES) return false;
+    lines.copy(source.bytes, source.start, source.end);
+  } else {
+    const text = toText(source);
+    if (typeof text !== 'string' || text.includes('\n')) return false;
+    lines.text(text);
+  }
+  lines.byte(NEWLINE);
+  return true;
 }
 
 function withoutBytes(operation: Operation): Operation {

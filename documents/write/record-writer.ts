@@ -29,6 +29,16 @@ interface Request {
 }
 
 const MAX_SHARED_OPERATIONS = 20_000;
+const MAX_SPARE_BYTES = 32_000_000;
+
+/** The worker hands the buffer of a write's lines back for the next: fresh pages cost more than filling them. */
+let spareRoom: ArrayBuffer | undefined;
+
+function takeRoom(): ArrayBuffer | undefined {
+  const room = spareRoom;
+  spareRoom = undefined;
+  return room;
+}
 
 /** Writes records of one dataset by id. Calls take turns, and those that wait together share a commit. */
 export class RecordWriter {
@@ -84,7 +94,8 @@ export class RecordWriter {
       const { reading, warnings } = await readingOf(state, now());
       const tombstones = tombstonesOf(state, operations, now());
       const task = { dataset: this.#dataset.name, scene: sceneOf(state), reading, nextSeqNo, tombstones };
-      const written = await worker.writeRecords({ ...task, operations: packOperations(operations) });
+      const written = await worker.writeRecords({ ...task, operations: packOperations(operations, takeRoom()) });
+      if (written.room.buffer.byteLength <= MAX_SPARE_BYTES) spareRoom = written.room.buffer as ArrayBuffer;
       const { revision, tombstones: deleted } = written;
       const results = unpackResults(written.results, operations);
       const rest = (latest: DatasetState): Change => ({

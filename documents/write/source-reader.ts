@@ -23,7 +23,11 @@ export interface SourceRow {
   id?: string;
 }
 
+/** Null for an operation that brings no whole source. */
+export type Read = SourceRow | Rejection | null;
+
 const NEWLINE = 0x0a;
+const isInPlace = (row: number, at: number) => row === at;
 
 /** Reads the sources of writes by id into the rows of one table, exactly as the dataset reads what it ingests. */
 export class SourceReader {
@@ -43,24 +47,23 @@ export class SourceReader {
     this.#limit = new FieldLimit(format, reading.fieldNames);
   }
 
-  /** Null for an operation that brings no whole source. `lines` are those of the `LinePut`s among them. */
-  readAll(operations: readonly Operation[], lines: Buffer): (SourceRow | Rejection | null)[] {
+  /** `lines` are those of the `LinePut`s among them. */
+  readAll(operations: readonly Operation[], lines: Buffer): Read[] {
     const { now } = this.#reading;
-    const puts = operations.filter((operation) => operation instanceof LinePut);
     // The scanner does not pick ids out of sources.
-    const scans = this.#parser.format.idField === undefined || puts.every(({ id }) => id !== null);
-    const results = operations.map((operation) =>
-      !('source' in operation) || (scans && operation instanceof LinePut)
-        ? null
-        : this.read(operation.source, operation.id !== null, operation.time ?? now),
-    );
-    if (!scans) return results;
-    const scanned = this.#scan(
-      lines,
-      puts.map(({ time }) => time ?? now),
-    );
+    const scans = this.#parser.format.idField === undefined || operations.every(({ id }) => id !== null);
+    const times: number[] = [];
+    for (const operation of operations) if (scans && operation instanceof LinePut) times.push(operation.time ?? now);
+    const scanned = this.#scan(lines, times);
+    const results: Read[] = [];
     let line = 0;
-    return results.map((result, place) => (operations[place] instanceof LinePut ? scanned[line++] : result));
+    for (const operation of operations) {
+      if (scans && operation instanceof LinePut) results.push(scanned[line++]);
+      else if ('source' in operation)
+        results.push(this.read(operation.source, operation.id !== null, operation.time ?? now));
+      else results.push(null);
+    }
+    return results;
   }
 
   read(source: Source, hasId: boolean, time: number): SourceRow | Rejection {
@@ -87,7 +90,7 @@ export class SourceReader {
     const { input, lookupFiles } = this.#reading;
     const read = this.#table.finish();
     const timed = withColumns(read, numberColumn(TIME, this.#timesOf(read)));
-    const keepsAll = rows.length === read.rows && rows.every((row, at) => row === at);
+    const keepsAll = rows.length === read.rows && rows.every(isInPlace);
     const { columns } = keepsAll ? timed : takeRows(timed, rows);
     const kept = { rows: rows.length, columns: columns.filter((column) => slotCount(column) > 0) };
     return enrich(format.derive(kept), format, input, lookupFiles).table;
@@ -140,7 +143,7 @@ export class SourceReader {
 
   /** Each row's first time field that has a value. */
   #timesOf(table: Table): Float64Array {
-    const times = Float64Array.from(this.#fallbackTimes);
+    const times = new Float64Array(this.#fallbackTimes);
     for (const name of this.#parser.format.timeFields.toReversed()) {
       const field = { ...TIME, name };
       const own = findColumn(table, field) ? numbersByRow(table, field) : [];

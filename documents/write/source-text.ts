@@ -3,7 +3,7 @@ import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { isJsonObject, type JsonObject, parseJson, printJson } from '../../storage/values/json.ts';
 
-/** A source that is still bytes: UTF-8 from `start` up to the newline at `end`. */
+/** A source that is still bytes: UTF-8 without a newline. */
 export class Line {
   readonly bytes: Buffer;
   readonly start: number;

@@ -5,14 +5,17 @@ import type { Column } from '../../storage/columns/column.ts';
 import { TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { ID, ROUTING, SEQ_NO, VERSION } from '../../storage/system-fields.ts';
+import { TextWriter } from '../../storage/values/text-writer.ts';
 import { findRecords } from '../store/find-task.ts';
 import { prepareRevision } from '../store/prepare.ts';
 import type { Revision, Scene } from '../store/revision.ts';
 import { type Entry, Ledger } from './ledger.ts';
-import type { Version } from './operation.ts';
+import type { Operation, Version, WriteResult } from './operation.ts';
 import { linesOf, type PackedOperations, unpackOperations } from './packed-operations.ts';
 import { type PackedResults, packResults } from './packed-results.ts';
-import { SourceReader } from './source-reader.ts';
+import { type Read, SourceReader } from './source-reader.ts';
+
+const LIKELY_ID_BYTES = 24;
 
 export interface WriteTask {
   dataset: string;
@@ -29,51 +32,86 @@ export interface Written {
   results: PackedResults;
   /** The ids that are deleted at the end, with their versions. */
   tombstones: [string, Version][];
+  /** The buffer that the lines came in. */
+  room: Uint8Array;
 }
 
-/** Applies operations to the records that they name, and encodes what is left of them. */
+/**
+ * Applies operations to the records that they name, and encodes what is left of them. What runs for each operation is
+ * a loop in a named function, because V8 compiles a callback afresh after every full collection.
+ */
 export async function writeRecords(task: WriteTask, reader: SegmentReader): Promise<Written> {
   const { dataset, scene, reading, nextSeqNo, tombstones } = task;
   const operations = unpackOperations(task.operations);
   const sources = new SourceReader(reading);
   const read = sources.readAll(operations, linesOf(task.operations));
-  const givenIds = operations.map(({ id }, at) => id ?? (read[at] && 'row' in read[at] ? read[at].id : undefined));
 
   // Only an update needs the source of what it replaces, and an id that is made up here replaces nothing.
-  const updated = new Set(operations.filter(({ action }) => action === 'update').map(({ id }) => id as string));
-  const others = givenIds.filter((id): id is string => id !== undefined && !updated.has(id));
+  const updated = new Set(operations.filter(isUpdate).map(({ id }) => id as string));
   const stored = [
     ...(await findRecords({ segments: scene.segments, ids: [...updated], withSource: true }, reader)),
-    ...(await findRecords({ segments: scene.segments, ids: others, withSource: false }, reader)),
+    ...(await findRecords(
+      { segments: scene.segments, ids: givenIds(operations, read, updated), withSource: false },
+      reader,
+    )),
   ];
 
   const ledger = new Ledger({ dataset, now: reading.now, nextSeqNo, tombstones, stored, updated }, sources);
-  const prefix = randomBytes(9).toString('base64url');
-  const results = operations.map((operation, at) =>
-    ledger.apply(givenIds[at] ?? prefix + at.toString(36).padStart(8, '0'), operation, read[at]),
-  );
-
+  const results = applyAll(ledger, operations, read);
   const last = ledger.lastEntries();
-  const living = last.filter(({ row }) => row !== null);
-  const rows = new Uint32Array(living.map(({ row }) => row as number));
-  const added = withColumns(sources.finish(rows), idColumn(living), ...numberingColumns(living, nextSeqNo));
+  const living = last.filter(isLiving);
+  const added = withColumns(sources.finish(rowsOf(living)), idColumn(living), ...numberingColumns(living, nextSeqNo));
   return {
     revision: await prepareRevision(scene, { added, removed: ledger.displaced(), operations: ledger.writes }, reader),
     results: packResults(results, operations),
-    tombstones: last.filter(({ row }) => row === null).map(({ id, version }) => [id, version]),
+    tombstones: last.filter(isDeletion).map(({ id, version }) => [id, version]),
+    room: task.operations.lines,
   };
+}
+
+const isUpdate = ({ action }: Operation) => action === 'update';
+const isLiving = ({ row }: Entry) => row !== null;
+const isDeletion = ({ row }: Entry) => row === null;
+
+function givenId({ id }: Operation, read: Read): string | undefined {
+  return id ?? (read && 'row' in read ? read.id : undefined);
+}
+
+function givenIds(operations: Operation[], read: Read[], except: ReadonlySet<string>): string[] {
+  const ids: string[] = [];
+  for (let at = 0; at < operations.length; at++) {
+    const id = givenId(operations[at], read[at]);
+    if (id !== undefined && !except.has(id)) ids.push(id);
+  }
+  return ids;
+}
+
+function applyAll(ledger: Ledger, operations: Operation[], read: Read[]): WriteResult[] {
+  const prefix = randomBytes(9).toString('base64url');
+  const results: WriteResult[] = [];
+  for (let at = 0; at < operations.length; at++) {
+    const id = givenId(operations[at], read[at]) ?? prefix + at.toString(36).padStart(8, '0');
+    results.push(ledger.apply(id, operations[at], read[at]));
+  }
+  return results;
+}
+
+function rowsOf(living: Entry[]): Uint32Array {
+  const rows = new Uint32Array(living.length);
+  for (let at = 0; at < rows.length; at++) rows[at] = living[at].row as number;
+  return rows;
 }
 
 /** The ids are distinct, so they are their own dictionary. */
 function idColumn(entries: Entry[]): Column {
-  const text = entries.map(({ id }) => id).join('');
-  const bytes = Buffer.from(text);
-  const isAscii = bytes.length === text.length;
+  const ids = TextWriter.withRoom(LIKELY_ID_BYTES * entries.length);
   const offsets = new Uint32Array(entries.length + 1);
-  for (const [at, { id }] of entries.entries()) {
-    offsets[at + 1] = offsets[at] + (isAscii ? id.length : Buffer.byteLength(id));
+  for (let at = 0; at < entries.length; at++) {
+    ids.text(entries[at].id);
+    offsets[at + 1] = ids.length;
   }
-  return { ...ID, values: { length: entries.length, bytes, offsets }, codes: sequence(entries.length), owners: null };
+  const values = { length: entries.length, bytes: ids.finish(), offsets };
+  return { ...ID, values, codes: sequence(entries.length), owners: null };
 }
 
 function numberingColumns(entries: Entry[], firstSeqNo: number): readonly Column[] {

@@ -14,13 +14,17 @@ const MAX_SEGMENTS = 500;
 /** A segment of this size reads about as fast as a full one, so it is rewritten only once the log lists many. */
 const EFFICIENT_ROWS = 100_000;
 const MANY_SEGMENTS = 500;
+const WORTH_A_WAIT = 32;
 
 /**
  * A segment joins a merge only if it is at most `ratio` times the smaller ones together, so that a row is rewritten
  * a few times and not with every flush. Once nothing more arrives, it is worth tidying up further.
  */
-const WHILE_ARRIVING = { minSegments: 8, ratio: 1 };
-const ONCE_SETTLED = { minSegments: 2, ratio: 4 };
+const WHILE_ARRIVING = {
+  ratio: 1,
+  isDue: (count: number, rows: number) => count >= (isNearlyEfficient(count, rows) ? WORTH_A_WAIT : 8),
+};
+const ONCE_SETTLED = { ratio: 4, isDue: (count: number, _rows: number) => count >= 2 };
 const SETTLED_AFTER = 10 * MINUTE;
 
 /** Raw segments wait until they are in every rollup, so all that are merged have the same coverage. */
@@ -55,6 +59,11 @@ function isWorthMerging(state: DatasetState, segment: Segment): boolean {
   return rows < EFFICIENT_ROWS || shrinks || state.segments.size > MANY_SEGMENTS;
 }
 
+/** Whether waiting for some more segments like these would make one merge their last. */
+function isNearlyEfficient(count: number, rows: number): boolean {
+  return rows < EFFICIENT_ROWS && (WORTH_A_WAIT * rows) / count >= EFFICIENT_ROWS;
+}
+
 function fullness({ collection, rows, bytes }: Segment): number {
   return Math.max(rows / (typeof collection === 'number' ? MAX_ROLLUP_ROWS : MAX_RAW_ROWS), bytes / MAX_BYTES);
 }
@@ -70,18 +79,18 @@ function kinOf(state: DatasetState, { collection, rows, start, end, arrivedAt }:
   return `${collection} ${place} ${keptByGrace ? Math.floor(arrivedAt / Math.max(grace / 4, SECOND)) : ''}`;
 }
 
-function chooseMerges(kin: Segment[], { minSegments, ratio }: typeof ONCE_SETTLED): Segment[][] {
+function chooseMerges(kin: Segment[], { isDue, ratio }: typeof ONCE_SETTLED): Segment[][] {
   const merges: Segment[][] = [];
   let run: Segment[] = [];
   let [rows, full] = [0, 0];
   for (const segment of kin.toSorted((a, b) => a.rows - b.rows)) {
     const overflows = full + fullness(segment) > 1 || run.length === MAX_SEGMENTS;
     if (overflows || segment.rows > Math.max(ratio * rows, MIN_WINDOW_ROWS)) {
-      if (overflows || run.length >= minSegments) merges.push(run);
+      if (overflows || isDue(run.length, rows)) merges.push(run);
       [run, rows, full] = [[], 0, 0];
     }
     run.push(segment);
     [rows, full] = [rows + segment.rows, full + fullness(segment)];
   }
-  return run.length >= minSegments ? [...merges, run] : merges;
+  return isDue(run.length, rows) ? [...merges, run] : merges;
 }

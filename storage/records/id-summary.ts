@@ -1,4 +1,5 @@
 import { crc32 } from 'node:zlib';
+import { withRoom } from '../columns/arrays.ts';
 import { type ByteStrings, plainNumbers, scalarAt } from '../columns/column.ts';
 import { findColumn, type Table } from '../columns/table.ts';
 import { ID, LINE, OFFSET, STREAM } from '../system-fields.ts';
@@ -88,6 +89,8 @@ function probeAt(hash: number, probe: number, filter: Uint8Array): number {
   return ((mixed ^ (mixed >>> 16)) >>> 0) % ((8 * filter.length) >>> 0);
 }
 
+let candidates = new Uint32Array(0);
+
 export class IdFilter {
   readonly #origins: Map<string, IdSummary['origins'][number]>;
   readonly #filter: Uint8Array;
@@ -101,14 +104,25 @@ export class IdFilter {
     return this.#filter.length + 100 * (this.#origins.size + 1);
   }
 
-  mayHoldGiven(hash: number): boolean {
+  /** Of the hashes of given ids, the places of those that the segment may hold. */
+  mayHoldAmong(hashes: Uint32Array): number[] {
     const filter = this.#filter;
-    if (filter.length === 0) return false;
-    for (let probe = 0; probe < PROBES; probe++) {
-      const bit = probeAt(hash, probe, filter);
-      if ((filter[bit >>> 3] & (1 << (bit & 7))) === 0) return false;
+    if (filter.length === 0) return [];
+    // Probing all of them once, without a branch, lets the processor wait for many cache misses at a time.
+    candidates = withRoom(candidates, hashes.length);
+    const left = candidates;
+    let count = hashes.length;
+    for (let at = 0; at < count; at++) left[at] = at;
+    for (let probe = 0; probe < PROBES && count > 0; probe++) {
+      let kept = 0;
+      for (let at = 0; at < count; at++) {
+        const bit = probeAt(hashes[left[at]], probe, filter);
+        left[kept] = left[at];
+        kept += (filter[bit >>> 3] >>> (bit & 7)) & 1;
+      }
+      count = kept;
     }
-    return true;
+    return [...left.subarray(0, count)];
   }
 
   mayHoldOrigin({ stream, offset, line }: Origin): boolean {

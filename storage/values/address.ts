@@ -76,16 +76,20 @@ export function parseAddress(text: string): Uint8Array | undefined {
   return scanAddress(bytes, 0, bytes.length, address) ? address : undefined;
 }
 
+export function isIpv4(bytes: Uint8Array, at = 0): boolean {
+  for (let index = 0; index < 10; index++) if (bytes[at + index] !== 0) return false;
+  return bytes[at + 10] === 0xff && bytes[at + 11] === 0xff;
+}
+
 /** The canonical spelling: dotted for IPv4, RFC 5952 for IPv6. */
 export function formatAddress(bytes: Uint8Array, at = 0): string {
+  if (isIpv4(bytes, at)) return `${bytes[at + 12]}.${bytes[at + 13]}.${bytes[at + 14]}.${bytes[at + 15]}`;
   const group = (index: number) => (bytes[at + 2 * index] << 8) | bytes[at + 2 * index + 1];
   let [gapStart, gapLength] = [0, 0];
   for (let index = 0, run = 0; index < 8; index++) {
     run = group(index) === 0 ? run + 1 : 0;
     if (run > gapLength) [gapStart, gapLength] = [index - run + 1, run];
   }
-  if (gapStart === 0 && gapLength === 5 && group(5) === 0xffff)
-    return `${bytes[at + 12]}.${bytes[at + 13]}.${bytes[at + 14]}.${bytes[at + 15]}`;
   const spell = (from: number, to: number) => {
     let text = '';
     for (let index = from; index < to; index++) text += (index > from ? ':' : '') + group(index).toString(16);

@@ -29,7 +29,7 @@ export interface Batch {
   startsOver?: boolean;
 }
 
-/** The records of one slice. The same progress and size always give the same batch. */
+/** The records of one slice. The same progress and size always give the same batch, which lasts until the next. */
 export interface Feed {
   read(from: Progress, size: number): Promise<Batch>;
   close(): Promise<void>;

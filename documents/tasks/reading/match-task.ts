@@ -4,18 +4,18 @@ import type { Filter } from '../../../query/plan.ts';
 import { type Home, mayMatch, readScanned } from '../../../query/scanned.ts';
 import { columnNames, needsOf } from '../../../query/tiers/needs.ts';
 import { findColumn, rowNumbers, type Table } from '../../../storage/columns/table.ts';
-import { type Field, type Scalar, TIME } from '../../../storage/fields.ts';
+import { type Scalar, TIME } from '../../../storage/fields.ts';
 import { recordId, recordSource } from '../../../storage/records/record.ts';
 import { filterSource, type SourceFilter } from '../../../storage/records/source-filter.ts';
 import type { SegmentReader } from '../../../storage/segments/reader.ts';
 import { isDeleted, liveRows } from '../../../storage/segments/segment.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../../storage/system-fields.ts';
 import { printJson } from '../../../storage/values/json.ts';
-import { LineWriter } from '../../write/line-writer.ts';
+import { TextWriter } from '../../../storage/values/text-writer.ts';
 import type { Version } from '../../write/operation.ts';
 import { Cells } from './cells.ts';
 import type { PackedDrafts } from './packed-drafts.ts';
-import { sourcePrinter } from './source-printer.ts';
+import { SourcePrinter } from './source-printer.ts';
 
 export interface MatchTask {
   /** The same only for the same filters on the same snapshots. */
@@ -31,6 +31,8 @@ export interface ReadTask extends MatchTask {
   size: number;
   /** Null for no source at all. */
   fields: SourceFilter | null | undefined;
+  /** The buffer of an earlier batch's sources, to be used again. */
+  room: Uint8Array<ArrayBuffer>;
 }
 
 export interface Matches {
@@ -40,7 +42,6 @@ export interface Matches {
 
 /** A batch of large records ends early, so that it fits in memory a few times over. */
 const MAX_BATCH_BYTES = 32_000_000;
-const LIKELY_RECORD_BYTES = 600;
 const IDENTITY = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION, ROUTING, TIME].map(({ name }) => name));
 
 /** A segment is filtered once, not once for each batch that is read from it. */
@@ -60,8 +61,8 @@ export async function countMatches(task: MatchTask, reader: SegmentReader): Prom
 
 /** Walks the segments in order. */
 export async function readMatches(task: ReadTask, reader: SegmentReader): Promise<Matches> {
-  const { homes, size, fields } = task;
-  const packer = new Packer(size, fields);
+  const { homes, fields } = task;
+  const packer = new Packer(task);
   let next = { home: homes.length, skip: 0 };
   for (const [place, home] of homes.entries()) {
     const skip = place === 0 ? task.skip : 0;
@@ -93,7 +94,7 @@ async function matchesIn({ key, filters }: MatchTask, { dataset, segment }: Requ
 class Packer {
   readonly #size: number;
   readonly #fields: ReadTask['fields'];
-  readonly #lines: LineWriter;
+  readonly #lines: TextWriter;
   readonly #drafts: Omit<PackedDrafts, 'lines'> = {
     indices: [],
     ids: [],
@@ -104,10 +105,10 @@ class Packer {
     ends: [],
   };
 
-  constructor(size: number, fields: ReadTask['fields']) {
+  constructor({ size, fields, room }: ReadTask) {
     this.#size = size;
     this.#fields = fields;
-    this.#lines = new LineWriter(fields === null ? 0 : size * LIKELY_RECORD_BYTES);
+    this.#lines = new TextWriter(room.buffer);
   }
 
   get isFull(): boolean {
@@ -117,20 +118,21 @@ class Packer {
   /** Returns how many of the rows there was room for. */
   take(index: string, table: Table, rows: Uint32Array): number {
     const [drafts, fields] = [this.#drafts, this.#fields];
-    const [id, routing, version, seqNo, time] = [ID, ROUTING, VERSION, SEQ_NO, TIME].map((field) =>
-      firstValues(table, field),
-    );
-    const filtered = fields && ((row: number) => printJson(filterSource(recordSource(table, row), fields)));
-    const source = fields === null ? null : (filtered ?? sourcePrinter(table));
+    const [id, routing, version, seqNo, time] = [ID, ROUTING, VERSION, SEQ_NO, TIME].map((field) => {
+      const column = findColumn(table, field);
+      return column && new Cells(column);
+    });
+    const printer = fields === undefined ? new SourcePrinter(table) : undefined;
     let taken = 0;
     for (; taken < rows.length && !this.isFull; taken++) {
       const row = rows[taken];
-      drafts.ids.push((id(row) as string | undefined) ?? recordId(table, row));
-      drafts.routings.push((routing(row) as string | undefined) ?? null);
-      drafts.versions.push((version(row) as Version | undefined) ?? 1);
-      drafts.seqNos.push(Number(seqNo(row)));
-      drafts.times.push(Number(time(row)));
-      if (source) this.#lines.addText(source(row));
+      drafts.ids.push((firstValue(id, row) as string | undefined) ?? recordId(table, row));
+      drafts.routings.push((firstValue(routing, row) as string | undefined) ?? null);
+      drafts.versions.push((firstValue(version, row) as Version | undefined) ?? 1);
+      drafts.seqNos.push(Number(firstValue(seqNo, row)));
+      drafts.times.push(Number(firstValue(time, row)));
+      if (fields) this.#lines.text(printJson(filterSource(recordSource(table, row), fields)));
+      else printer?.print(row, this.#lines);
       drafts.ends.push(this.#lines.length);
     }
     drafts.indices.push([index, taken]);
@@ -142,8 +144,6 @@ class Packer {
   }
 }
 
-function firstValues(table: Table, field: Field): (row: number) => Scalar | undefined {
-  const column = findColumn(table, field);
-  const cells = column && new Cells(column);
-  return (row) => (cells?.seek(row) ? cells.scalar(0) : undefined);
+function firstValue(cells: Cells | undefined, row: number): Scalar | undefined {
+  return cells?.seek(row) ? cells.scalar(0) : undefined;
 }

@@ -10,9 +10,8 @@ export interface PackedDrafts {
   versions: Draft['version'][];
   seqNos: number[];
   times: number[];
-  /** A line for each source, if they have any. */
+  /** Their sources, if they have any, back to back. */
   lines: Uint8Array;
-  /** Where each line ends, after its newline. */
   ends: number[];
 }
 
@@ -21,7 +20,7 @@ export function unpackDrafts({ indices, ids, routings, versions, seqNos, times, 
   const drafts: Draft[] = [];
   for (const [index, count] of indices) {
     for (let at = drafts.length, end = at + count; at < end; at++) {
-      const source = bytes.length === 0 ? null : new Line(bytes, at === 0 ? 0 : ends[at - 1], ends[at] - 1);
+      const source = bytes.length === 0 ? null : new Line(bytes, at === 0 ? 0 : ends[at - 1], ends[at]);
       const [id, routing, version] = [ids[at], routings[at], versions[at]];
       drafts.push({ index, id, routing, version, seqNo: seqNos[at], time: times[at], source });
     }

@@ -31,6 +31,7 @@ export class PinnedFeed implements Feed {
   readonly #task: Running;
   readonly #slice: number;
   #selection: MatchTask | undefined;
+  #room: ArrayBuffer | undefined;
 
   constructor(context: TaskContext, task: Running, slice: number) {
     this.#context = context;
@@ -82,13 +83,17 @@ export class PinnedFeed implements Feed {
   async #walk(selection: MatchTask, [segment, match]: Place, size: number) {
     const { kind, work } = this.#task;
     if (segment >= selection.homes.length) throw new Error('bug: a task counted more records than it can read');
+    const room = new Uint8Array(this.#room ?? new ArrayBuffer(0));
+    this.#room = undefined;
     const { drafts, next } = await this.#context.worker.readMatches({
       ...selection,
       homes: selection.homes.slice(segment, segment + WINDOW),
       skip: match,
       size,
       fields: kind === 'delete' ? null : work.fields,
+      room,
     });
+    this.#room = drafts.lines.buffer as ArrayBuffer;
     return { drafts: unpackDrafts(drafts), cursor: [segment + next.home, next.skip] };
   }
 

@@ -1,113 +1,86 @@
 import { findColumn, type Table } from '../../../storage/columns/table.ts';
 import { recordSource } from '../../../storage/records/record.ts';
-import { readPlaceholder } from '../../../storage/records/shape.ts';
-import { spell } from '../../../storage/records/spelling.ts';
 import { isSystemName, LITERALS, SHAPE } from '../../../storage/system-fields.ts';
-import { isJsonObject, type Json, type JsonObject, printJson } from '../../../storage/values/json.ts';
+import { printJson } from '../../../storage/values/json.ts';
+import { Snippet, type TextWriter } from '../../../storage/values/text-writer.ts';
 import { Cells } from './cells.ts';
+import { compileTemplate, type Template } from './template.ts';
 
-/** A shape as text with gaps. */
-interface Template {
-  gaps: { before: string; fill(): string }[];
-  /** What follows the last gap, short of the closing brace. */
-  rest: string;
-  /** For each column, how many of its values the shape takes. */
-  taken: number[];
-  keys: Set<string>;
-}
+const NO_SHAPE = -1;
+const COMMA = 0x2c;
+const CLOSING_BRACE = 0x7d;
 
 /**
- * Prints what `recordSource` rebuilds, several times faster: each shape is read once and each value of a dictionary
- * is printed once, and no object is made on the way.
+ * Prints what `recordSource` rebuilds, several times faster: each shape is read once and each common value is printed
+ * once, and no object is made on the way.
  */
-export function sourcePrinter(table: Table): (row: number) => string {
-  const columns = table.columns.filter(({ name }) => !isSystemName(name)).map((column) => new Cells(column));
-  const labels = columns.map(({ column }) => `${JSON.stringify(column.name)}:`);
-  const [shapes, literals] = [SHAPE, LITERALS].map((field) => {
-    const column = findColumn(table, field);
-    return column && new Cells(column);
-  });
-  const templates = new Map<string, Template>();
-  const repeated = columns.map(({ column }, at) =>
-    columns.slice(0, at).filter((earlier) => earlier.column.name === column.name),
-  );
+export class SourcePrinter {
+  readonly #table: Table;
+  readonly #columns: Cells[];
+  readonly #labels: Snippet[];
+  /** For each column, the earlier ones of the same name. */
+  readonly #namesakes: Cells[][];
+  readonly #shapes: Cells | undefined;
+  readonly #literals: Cells | undefined;
+  /** By the code of their shape. */
+  readonly #templates = new Map<number, Template>();
 
-  return (row) => {
-    for (const cells of columns) cells.seek(row);
-    literals?.seek(row);
-    const shape = shapes?.seek(row) ? shapes.text(0) : '"{}"';
-    let template = templates.get(shape);
-    if (!template) {
-      template = compile(JSON.parse(JSON.parse(shape)), columns, literals);
-      templates.set(shape, template);
+  constructor(table: Table) {
+    const columns = table.columns.filter(({ name }) => !isSystemName(name)).map((column) => new Cells(column));
+    this.#table = table;
+    this.#columns = columns;
+    this.#labels = columns.map(({ column }) => new Snippet(`${JSON.stringify(column.name)}:`));
+    this.#namesakes = columns.map(({ column }, at) =>
+      columns.slice(0, at).filter((earlier) => earlier.column.name === column.name),
+    );
+    [this.#shapes, this.#literals] = [SHAPE, LITERALS].map((field) => {
+      const column = findColumn(table, field);
+      return column && new Cells(column);
+    });
+  }
+
+  print(row: number, writer: TextWriter): void {
+    for (const cells of this.#columns) cells.seek(row);
+    this.#literals?.seek(row);
+    const template = this.#templateOf(row);
+    const start = writer.length;
+    for (const { before, cells, nth, special } of template.gaps) {
+      writer.snippet(before);
+      if (special) writer.text(special());
+      else cells?.write(nth, writer);
     }
-    let members = '';
-    for (let at = 0; at < columns.length; at++) {
-      const cells = columns[at];
-      const left = cells.count - template.taken[at];
+    writer.snippet(template.rest);
+    if (this.#printUntaken(template, writer)) return;
+    writer.length = start;
+    writer.text(printJson(recordSource(this.#table, row)));
+  }
+
+  /** Ends the record with the values that its shape leaves over. False unless each is the only one of its name. */
+  #printUntaken({ taken, keys }: Template, writer: TextWriter): boolean {
+    let members = keys.size;
+    for (let at = 0; at < this.#columns.length; at++) {
+      const cells = this.#columns[at];
+      const left = cells.count - taken[at];
       if (left === 0) continue;
-      const clashes = template.keys.has(cells.column.name) || repeated[at].some(({ count }) => count > 0);
-      if (left !== 1 || clashes) return printJson(recordSource(table, row));
-      members += `,${labels[at]}${cells.text(cells.count - 1)}`;
+      if (left !== 1 || keys.has(cells.column.name) || this.#namesakes[at].some(hasValue)) return false;
+      if (members++ > 0) writer.byte(COMMA);
+      writer.snippet(this.#labels[at]);
+      cells.write(cells.count - 1, writer);
     }
-    if (template.keys.size === 0) return `{${members.slice(1)}}`;
-    let text = '';
-    for (const { before, fill } of template.gaps) text += before + fill();
-    return `${text}${template.rest}${members}}`;
-  };
+    writer.byte(CLOSING_BRACE);
+    return true;
+  }
+
+  #templateOf(row: number): Template {
+    const shapes = this.#shapes?.seek(row) ? this.#shapes : undefined;
+    const code = shapes?.indexOf(0) ?? NO_SHAPE;
+    let template = this.#templates.get(code);
+    if (!template) {
+      template = compileTemplate(shapes ? JSON.parse(String(shapes.scalar(0))) : {}, this.#columns, this.#literals);
+      this.#templates.set(code, template);
+    }
+    return template;
+  }
 }
 
-function compile(shape: JsonObject, columns: Cells[], literals: Cells | undefined): Template {
-  const template: Template = { gaps: [], rest: '', taken: columns.map(() => 0), keys: new Set() };
-  let literalsTaken = 0;
-  const isHidden = (part: Json) => typeof part === 'string' && readPlaceholder(part).mark === '-';
-
-  function take(part: string, path: string): () => string {
-    const { mark, type, spelling } = readPlaceholder(part);
-    const at = columns.findIndex(({ column }) => column.name === path && column.type === type);
-    const [cells, nth] = [columns[at], at < 0 ? 0 : template.taken[at]++];
-    if (mark === '=') {
-      const literal = literalsTaken++;
-      return () => String(literals?.scalar(literal));
-    }
-    if (at < 0) return () => 'null';
-    if (!spelling) return () => cells.text(nth);
-    const value = () => (type === 'boolean' ? cells.text(nth) : cells.scalar(nth));
-    return () => printJson(spell(spelling, value()));
-  }
-
-  function addValue(part: Json, path: string): void {
-    if (typeof part === 'string') {
-      template.gaps.push({ before: template.rest, fill: take(part, path) });
-      template.rest = '';
-    } else if (Array.isArray(part)) {
-      template.rest += '[';
-      for (const [at, item] of part.entries()) {
-        if (at > 0) template.rest += ',';
-        addValue(item, path);
-      }
-      template.rest += ']';
-    } else if (isJsonObject(part)) {
-      addMembers(part, `${path}.`, new Set());
-      template.rest += '}';
-    } else {
-      template.rest += printJson(part);
-    }
-  }
-
-  function addMembers(object: JsonObject, prefix: string, shown: Set<string>): void {
-    template.rest += '{';
-    for (const [key, part] of Object.entries(object)) {
-      if (isHidden(part)) {
-        take(part as string, prefix + key);
-        continue;
-      }
-      template.rest += `${shown.size > 0 ? ',' : ''}${JSON.stringify(key)}:`;
-      shown.add(key);
-      addValue(part, prefix + key);
-    }
-  }
-
-  addMembers(shape, '', template.keys);
-  return template;
-}
+const hasValue = ({ count }: Cells) => count > 0;

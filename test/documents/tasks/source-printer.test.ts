@@ -2,10 +2,11 @@ import { readFile } from 'node:fs/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { defaultDataset } from '../../../config/defaults.ts';
-import { sourcePrinter } from '../../../documents/tasks/reading/source-printer.ts';
+import { SourcePrinter } from '../../../documents/tasks/reading/source-printer.ts';
 import { segmentsOf } from '../../../storage/datasets/state.ts';
 import { recordSource } from '../../../storage/records/record.ts';
 import { parseJson, printJson } from '../../../storage/values/json.ts';
+import { TextWriter } from '../../../storage/values/text-writer.ts';
 import { sample } from '../../support/weir.ts';
 import { openWorld } from '../../support/world.ts';
 
@@ -17,9 +18,11 @@ async function compare(format, records) {
   let compared = 0;
   for (const segment of segmentsOf(await world.dataset.snapshot(), 'raw')) {
     const table = await world.reader.read(segment);
-    const print = sourcePrinter(table);
+    const printer = new SourcePrinter(table);
     for (let row = 0; row < table.rows; row++, compared++) {
-      expect(printJson(parseJson(print(row)))).toBe(printJson(recordSource(table, row)));
+      const writer = TextWriter.withRoom(0);
+      printer.print(row, writer);
+      expect(printJson(parseJson(writer.finish().toString()))).toBe(printJson(recordSource(table, row)));
     }
   }
   return compared;
@@ -33,6 +36,11 @@ test.each([
   ['json', 'web-access.jsonl'],
 ])('prints what is rebuilt from %s records in %s', async (format, name) => {
   expect(await compare(format, await readFile(sample(name), 'utf8'))).toBeGreaterThan(0);
+});
+
+test('prints values that are too many to remember', async () => {
+  const records = Array.from({ length: 5000 }, (_, at) => ({ ip_src: `2001:db8::${at}`, label: `"é${at}`, bytes: at }));
+  expect(await compare('pmacct', records)).toBe(records.length);
 });
 
 test('prints what is rebuilt from any documents', async () => {

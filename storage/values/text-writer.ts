@@ -1,0 +1,101 @@
+import { viewOf } from '../columns/arrays.ts';
+
+/** Up to this length, a loop is quicker than a call to Node's encoder. */
+const SHORT_TEXT = 48;
+const ZERO = 0x30;
+
+/** Text that is written over and over, encoded once. */
+export class Snippet {
+  readonly length: number;
+  /** The last may be padded. */
+  readonly words: Int32Array;
+
+  constructor(text: string) {
+    this.length = Buffer.byteLength(text);
+    this.words = new Int32Array(Math.ceil(this.length / 4));
+    Buffer.from(this.words.buffer).write(text);
+  }
+}
+
+/** Builds UTF-8 in a buffer of its own. For millions of short parts, that costs a third of joining strings. */
+export class TextWriter {
+  /** In bytes. */
+  length = 0;
+  #bytes: Buffer;
+  #view: DataView;
+
+  /** It grows beyond this buffer if it must. */
+  constructor(room: ArrayBuffer) {
+    this.#bytes = Buffer.from(room);
+    this.#view = viewOf(this.#bytes);
+  }
+
+  static withRoom(bytes: number): TextWriter {
+    return new TextWriter(Buffer.allocUnsafeSlow(bytes).buffer);
+  }
+
+  byte(byte: number): void {
+    this.#reserve(1);
+    this.#bytes[this.length++] = byte;
+  }
+
+  snippet({ length, words }: Snippet): void {
+    this.#reserve(4 * words.length);
+    const [view, start] = [this.#view, this.length];
+    for (let word = 0; word < words.length; word++) view.setInt32(start + 4 * word, words[word], true);
+    this.length += length;
+  }
+
+  text(text: string): void {
+    if (text.length <= SHORT_TEXT && this.#ascii(text)) return;
+    if (this.length + 3 * text.length > this.#bytes.length) this.#reserve(Buffer.byteLength(text));
+    this.length += this.#bytes.write(text, this.length);
+  }
+
+  integer(value: number | bigint): void {
+    if (typeof value === 'number' && (value | 0) === value && value >= 0) this.#digits(value | 0);
+    else this.text(String(value));
+  }
+
+  copy(source: Buffer, start: number, end: number): void {
+    this.#reserve(end - start);
+    this.length += source.copy(this.#bytes, this.length, start, end);
+  }
+
+  finish(): Buffer {
+    return this.#bytes.subarray(0, this.length);
+  }
+
+  #ascii(text: string): boolean {
+    this.#reserve(text.length);
+    const [bytes, start] = [this.#bytes, this.length];
+    for (let at = 0; at < text.length; at++) {
+      const unit = text.charCodeAt(at);
+      if (unit > 0x7f) return false;
+      bytes[start + at] = unit;
+    }
+    this.length += text.length;
+    return true;
+  }
+
+  #digits(value: number): void {
+    let count = 1;
+    for (let limit = 10; limit <= value; limit *= 10) count++;
+    this.#reserve(count);
+    const [bytes, start] = [this.#bytes, this.length];
+    for (let at = start + count - 1, left = value; at >= start; at--, left = (left / 10) | 0)
+      bytes[at] = ZERO + (left % 10);
+    this.length += count;
+  }
+
+  #reserve(more: number): void {
+    if (this.length + more > this.#bytes.length) this.#grow(this.length + more);
+  }
+
+  #grow(length: number): void {
+    const grown = Buffer.allocUnsafeSlow(Math.max(length, 2 * this.#bytes.length));
+    this.#bytes.copy(grown, 0, 0, this.length);
+    this.#bytes = grown;
+    this.#view = viewOf(grown);
+  }
+}
