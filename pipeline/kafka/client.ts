@@ -14,6 +14,8 @@ export interface KafkaClient {
   describeTopics(names: readonly string[]): Promise<Topic[]>;
   /** Reads committed data, and waits a moment if there is little. Replies in the order of `requests`. */
   fetch(leader: string, requests: readonly FetchRequest[]): Promise<(Fetched | KafkaError)[]>;
+  /** Takes fetched batches once they are stored, so that their memory can be used again. */
+  giveBack(batches: Uint8Array): void;
   watermark(leader: string, partition: TopicPartition, which: 'earliest' | 'end'): Promise<number>;
   /** The first offset that the leader wrote since it was elected, if it knows. */
   electedAt(leader: Leader, partition: TopicPartition): Promise<number | null>;
@@ -60,7 +62,7 @@ export interface FetchRequest extends PartitionOffset {
 }
 
 export interface Fetched {
-  /** Record batches as they lie on the broker's disk. */
+  /** Record batches as they lie on the broker's disk, in a buffer of their own. */
   batches: Uint8Array;
   /** The high watermark. */
   end: number;

@@ -101,7 +101,8 @@ export class Feed {
 
   #recordCommit(chunks: readonly Chunk[], cursors: ReadonlyMap<string, PartitionCursor>): void {
     this.#with.setbacks.recover(STORING);
-    for (const { advance, notice } of chunks) {
+    for (const { advance, notice, bytes } of chunks) {
+      this.#with.client.giveBack(bytes);
       const cursor = advance && cursors.get(advance.key);
       if (cursor) cursor.stored = advance.to;
       if (notice) this.#with.logger.warn(notice);

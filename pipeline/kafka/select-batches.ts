@@ -2,8 +2,8 @@ import { type BatchHeader, batchHeaders, CURRENT_FORMAT, isIntact, UNCOMPRESSED 
 import type { Fetched } from './client.ts';
 
 export interface Selection {
-  /** The batches to store, in a buffer of their own. */
-  bytes: Uint8Array<ArrayBuffer>;
+  /** The batches to store, in the buffer that they were fetched into. */
+  bytes: Uint8Array;
   records: number;
   /** An estimate of the expanded bytes. */
   size: number;
@@ -41,7 +41,7 @@ export function selectBatches({ batches, aborted, end }: Fetched, offset: number
     }
     next = after;
   }
-  return { bytes: concatenate(kept), records, size, next };
+  return { bytes: closeUp(batches, kept), records, size, next };
 }
 
 /** A header gives its extent twice, and one of the two may be the damage. The nearer one skips nothing. */
@@ -71,13 +71,13 @@ class AbortedTransactions {
   }
 }
 
-/** Unlike `Buffer.concat`, never out of Node's shared pool, so the result can be moved to a worker. */
-function concatenate(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
-  const bytes = new Uint8Array(Buffer.allocUnsafeSlow(parts.reduce((sum, part) => sum + part.length, 0)).buffer);
-  let at = 0;
-  for (const part of parts) {
-    bytes.set(part, at);
-    at += part.length;
+/** Moves parts of `whole` together, to its start. Nearly always they are there already. */
+function closeUp(whole: Uint8Array, parts: Uint8Array[]): Uint8Array {
+  let end = 0;
+  for (const { byteOffset, length } of parts) {
+    const start = byteOffset - whole.byteOffset;
+    if (start > end) whole.copyWithin(end, start, start + length);
+    end += length;
   }
-  return bytes;
+  return whole.subarray(0, end);
 }

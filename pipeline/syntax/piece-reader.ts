@@ -1,14 +1,11 @@
 import { crc32 } from '../../storage/checksum.ts';
 import type { BatchLimits } from '../batcher.ts';
-import { MAX_RECORD_BYTES } from '../limits.ts';
+import { BUFFER_BYTES, type BufferPool } from '../buffer-pool.ts';
 import { readSchemaFile } from './avro/schema.ts';
 import type { ReadBytes } from './content/read-bytes.ts';
 import { detect } from './detect.ts';
 import { type Span, type Splitter, spansOf } from './splitter.ts';
 import { type Syntax, UnreadableInput } from './syntax.ts';
-
-/** Room for the longest record after the start of one that is carried over. */
-const BUFFER_BYTES = 2 * MAX_RECORD_BYTES;
 
 /** Whole records of one syntax, in a buffer of their own. */
 export interface Piece {
@@ -32,19 +29,6 @@ export interface PieceReaderOptions {
   resumeAt?: number;
   /** The content may get longer, so half a last record is held back. */
   growing?: boolean;
-}
-
-/** Buffers that are used again once their batch is committed: fresh pages cost more than reading a file into them. */
-export class BufferPool {
-  readonly #free: SharedArrayBuffer[] = [];
-
-  take(): Buffer {
-    return Buffer.from(this.#free.pop() ?? new SharedArrayBuffer(BUFFER_BYTES));
-  }
-
-  giveBack({ buffer }: Uint8Array): void {
-    if (buffer instanceof SharedArrayBuffer) this.#free.push(buffer);
-  }
 }
 
 /** Detects the syntax of some content, and cuts it into pieces that fit a batch. */

@@ -1,4 +1,4 @@
-import type { Codes } from '../../storage/columns/arrays.ts';
+import type { Codes, Numbers } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
 import { type Column, firstSlot, plainNumbers } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
@@ -56,15 +56,23 @@ function raise(ceilings: Ceilings, table: Scanned, filter: Filter, digits: Digit
   }
 
   const rows = matchingRows(table, filter);
-  const counts = weights && plainNumbers(weights);
-  for (const row of rows) ceilings.records += counts ? Number(counts[row]) : 1;
+  ceilings.records += weights ? sumOf(plainNumbers(weights), rows) : rows.length;
   if (!amounts) for (const row of rows) byLane[laneOf(digits, row)]++;
-  for (const column of amounts ?? []) {
-    const values = plainNumbers(column);
-    for (const row of rows) {
-      for (let slot = firstSlot(column, row), end = firstSlot(column, row + 1); slot < end; slot++) {
-        byLane[laneOf(digits, row)] += Math.max(0, Number(values[slot]));
-      }
+  for (const column of amounts ?? []) addRows(byLane, column, rows, digits);
+}
+
+function sumOf(values: Numbers | bigint[], rows: Uint32Array): number {
+  let sum = 0;
+  for (let at = 0; at < rows.length; at++) sum += Number(values[rows[at]]);
+  return sum;
+}
+
+function addRows(byLane: Float64Array, column: Column, rows: Uint32Array, digits: Digit[]): void {
+  const values = plainNumbers(column);
+  for (let at = 0; at < rows.length; at++) {
+    const row = rows[at];
+    for (let slot = firstSlot(column, row), end = firstSlot(column, row + 1); slot < end; slot++) {
+      byLane[laneOf(digits, row)] += Math.max(0, Number(values[slot]));
     }
   }
 }

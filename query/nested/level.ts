@@ -1,5 +1,5 @@
 import { gather, withRoom } from '../../storage/columns/arrays.ts';
-import { type Column, scalarAt, slotOffsets } from '../../storage/columns/column.ts';
+import { type Column, ownersOf, scalarAt, slotOffsets } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { takeSlots } from '../../storage/columns/take.ts';
 import { type Members, objectsAt, slotsTaken } from '../../storage/records/shape-members.ts';
@@ -36,8 +36,7 @@ export class Level {
     this.#shapes = shapes;
     this.parent = parent;
     this.starts = starts;
-    this.parentRows = new Uint32Array(starts[starts.length - 1]);
-    for (let row = 0; row + 1 < starts.length; row++) this.parentRows.fill(row, starts[row], starts[row + 1]);
+    this.parentRows = ownersOf(starts);
     Level.#levels.set(table, this);
   }
 
@@ -95,8 +94,10 @@ function childShapes(parents: Shapes, path: string): { shapes: Shapes; starts: U
   return { shapes: { distinct, ofRow: ofRow.subarray(0, starts[parents.ofRow.length]) }, starts };
 }
 
+const isOne = (count: number) => count === 1;
+
 /** Deals each parent's slots out to its objects, `counts` to each. */
-function regroup(column: Column, offsets: Uint32Array, starts: Uint32Array, counts: ArrayLike<number>): Column {
+function regroup(column: Column, offsets: Uint32Array, starts: Uint32Array, counts: Uint32Array): Column {
   const slots = new Uint32Array(offsets[offsets.length - 1]);
   const owners = new Uint32Array(slots.length);
   let length = 0;
@@ -109,5 +110,7 @@ function regroup(column: Column, offsets: Uint32Array, starts: Uint32Array, coun
       }
     }
   }
+  // Where every object has one value, the column serves as it is.
+  if (length === slots.length && length === counts.length && counts.every(isOne)) return { ...column, owners: null };
   return takeSlots(column, slots.subarray(0, length), owners.subarray(0, length));
 }

@@ -56,8 +56,10 @@ class Blocks {
     const start = row - (row % BLOCK_ROWS);
     if (start !== this.#start) this.flush(groupCount);
     this.#start = start;
-    this.#rows = withRoom(this.#rows, this.#length + 1);
-    this.#groups = withRoom(this.#groups, this.#length + 1);
+    if (this.#length === this.#rows.length) {
+      this.#rows = withRoom(this.#rows, this.#length + 1);
+      this.#groups = withRoom(this.#groups, this.#length + 1);
+    }
     this.#rows[this.#length] = row;
     this.#groups[this.#length++] = group;
   }

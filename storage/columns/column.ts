@@ -55,6 +55,13 @@ export function slotOffsets({ owners }: Column, rows: number): Uint32Array {
   return offsets;
 }
 
+/** The inverse of `slotOffsets`. */
+export function ownersOf(offsets: Uint32Array): Uint32Array {
+  const owners = new Uint32Array(offsets[offsets.length - 1]);
+  for (let row = 0, slot = 0; slot < owners.length; row++) while (slot < offsets[row + 1]) owners[slot++] = row;
+  return owners;
+}
+
 /** The first slot of this row or of a later one. */
 export function firstSlot({ owners }: Column, row: number): number {
   if (!owners) return row;

@@ -1,5 +1,5 @@
 import { type Codes, type Numbers, positionsOf } from '../columns/arrays.ts';
-import { type Column, numberColumn, plainNumbers, slotOffsets } from '../columns/column.ts';
+import { type Column, numberColumn, ownersOf, plainNumbers, slotOffsets } from '../columns/column.ts';
 import { packColumn } from '../columns/pack.ts';
 import { takeSlots } from '../columns/take.ts';
 import { DELTA_CODED } from '../system-fields.ts';
@@ -33,18 +33,12 @@ export function decodeColumn(stored: StoredColumn<Uint8Array>, rows: number): Co
   const { name, type, validity, listOffsets } = stored;
   const codes = stored.codes ? (decodeValues(stored.codes) as Codes) : null;
   let column: Column = { name, type, values: decodeValues(stored.values), codes, owners: null };
-  if (listOffsets) column = { ...column, owners: listOwners(new Uint32Array(listOffsets.buffer)) };
+  if (listOffsets) column = { ...column, owners: ownersOf(new Uint32Array(listOffsets.buffer)) };
   if (validity) {
     const owners = positionsOf(unpackBits(validity, rows), 1);
     column = takeSlots(column, owners, owners);
   }
   return stored.delta ? fromDifferences(column) : column;
-}
-
-function listOwners(offsets: Uint32Array): Uint32Array {
-  const owners = new Uint32Array(offsets[offsets.length - 1]);
-  for (let row = 0, slot = 0; slot < owners.length; row++) while (slot < offsets[row + 1]) owners[slot++] = row;
-  return owners;
 }
 
 function toDifferences(column: Column): Column {

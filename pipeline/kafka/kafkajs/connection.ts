@@ -5,6 +5,7 @@ import type { ISocketFactoryArgs, Logger as KafkajsLogger, SASLOptions } from 'k
 import type { Logger } from 'pino';
 import { KafkaError, type KafkaSettings } from '../client.ts';
 import { translateError } from './errors.ts';
+import { FrameReader } from './frames.ts';
 import { type Broker, connectRaw, type RawConnection } from './internals.ts';
 import type { Request } from './requests.ts';
 import { WireReader, WireWriter } from './wire.ts';
@@ -17,6 +18,10 @@ const KEEP_ALIVE_AFTER = 60_000;
 export class BrokerConnection {
   readonly #address: string;
   readonly #opened: Promise<RawConnection>;
+  readonly #frames = new FrameReader({
+    frame: (bytes) => this.#socket?.emit('data', bytes),
+    broken: (error) => this.#socket?.destroy(error),
+  });
   #socket: Socket | null = null;
   #closed = false;
 
@@ -37,7 +42,7 @@ export class BrokerConnection {
     return this.#use(({ broker }) => request(broker));
   }
 
-  /** Makes a request of our own. */
+  /** Makes a request of our own. Its `read` must copy any bytes that it keeps. */
   send<Reply>({ name, key, versions, flexibleFrom, write, read }: Request<Reply>): Promise<Reply> {
     return this.#use(async ({ newestVersion, exchange }) => {
       const version = versions.find((candidate) => candidate <= newestVersion(key));
@@ -47,10 +52,13 @@ export class BrokerConnection {
       // The headers are structures too, and kafkajs leaves their ends to us.
       const out = new WireWriter(flexible).endStruct();
       write(out, version);
-      const reply = new WireReader(await exchange({ name, key, version }, out.endStruct().finish()), flexible);
+      const bytes = await exchange({ name, key, version }, out.endStruct().finish());
+      const reply = new WireReader(bytes, flexible);
       reply.endStruct();
       reply.int32(); // throttle time, which the broker enforces by itself
-      return read(reply, version);
+      const result = read(reply, version);
+      this.#frames.giveBack(bytes);
+      return result;
     });
   }
 
@@ -91,9 +99,8 @@ export class BrokerConnection {
   #openSocket({ host, port, ssl, onConnect }: ISocketFactoryArgs): Socket {
     if (this.#closed || this.#socket) throw new Error('the connection was closed');
     const servername = isIP(host) ? undefined : host;
-    this.#socket = ssl
-      ? connectTls({ ...ssl, host, port, servername }, onConnect)
-      : connectPlain(port, host, onConnect);
+    const place = { host, port, onread: this.#frames };
+    this.#socket = ssl ? connectTls({ ...ssl, ...place, servername }, onConnect) : connectPlain(place, onConnect);
     return this.#socket.setNoDelay().setKeepAlive(true, KEEP_ALIVE_AFTER);
   }
 }

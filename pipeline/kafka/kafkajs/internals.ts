@@ -46,6 +46,8 @@ interface RequestQueue {
 
 interface Connection {
   requestQueue: RequestQueue;
+  chunks: Buffer[];
+  processData(data: Buffer): void;
   send(protocol: { request: object; response: object }): Promise<Buffer>;
 }
 
@@ -75,6 +77,7 @@ export async function connectRaw(options: BrokerOptions): Promise<RawConnection>
   // The pool's other connection is for the fetches of kafkajs, so it is never opened.
   const [connection] = connectionPool.pool;
   stopIdleTimer(connection.requestQueue);
+  expectWholeReplies(connection);
   const broker = new KafkajsBroker({ connectionPool, logger: options.logger, allowAutoTopicCreation: false });
   await broker.connect();
 
@@ -94,5 +97,14 @@ function stopIdleTimer(queue: RequestQueue): void {
   const schedule = queue.scheduleCheckPendingRequests.bind(queue);
   queue.scheduleCheckPendingRequests = () => {
     if (queue.pending.length > 0) schedule();
+  };
+}
+
+/** It keeps the empty rest of each reply, and would copy the next one to join the two. */
+function expectWholeReplies(connection: Connection): void {
+  const process = connection.processData.bind(connection);
+  connection.processData = (reply) => {
+    connection.chunks = [];
+    process(reply);
   };
 }

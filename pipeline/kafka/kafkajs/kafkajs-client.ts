@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import { BufferPool } from '../../buffer-pool.ts';
 import {
   type FetchRequest,
   type KafkaClient,
@@ -31,6 +32,7 @@ const NO_USER_DATA = Buffer.alloc(0);
 export class KafkajsClient implements KafkaClient {
   readonly #settings: KafkaSettings;
   readonly #logger: Logger;
+  readonly #buffers = new BufferPool();
   readonly #connections = new Map<string, BrokerConnection>();
   /** The one that answered last comes first. */
   #brokers: string[];
@@ -50,7 +52,11 @@ export class KafkajsClient implements KafkaClient {
   }
 
   async fetch(leader: string, requests: readonly FetchRequest[]) {
-    return this.#connect(leader, 'fetches').send(fetchRequest(requests));
+    return this.#connect(leader, 'fetches').send(fetchRequest(requests, this.#buffers));
+  }
+
+  giveBack(batches: Uint8Array) {
+    this.#buffers.giveBack(batches);
   }
 
   async watermark(leader: string, { topic, partition }: TopicPartition, which: 'earliest' | 'end') {

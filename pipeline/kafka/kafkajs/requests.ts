@@ -1,3 +1,4 @@
+import { BUFFER_BYTES, type BufferPool } from '../../buffer-pool.ts';
 // The requests that kafkajs lacks, or has only without topic ids: https://kafka.apache.org/protocol#protocol_messages
 import {
   type Fetched,
@@ -77,10 +78,13 @@ const FETCH_BY_ID = 13;
 const FETCH_BY_NAME = 10;
 
 /** A trickle is gathered into a few fetches a second. A batch larger than these limits still arrives, alone. */
-const FETCH = { maxWait: 250, minBytes: 64 << 10, maxBytes: 16 << 20, maxPartitionBytes: 2 << 20 };
+const FETCH = { maxWait: 250, minBytes: 64 << 10, maxBytes: 16 << 20, maxPartitionBytes: BUFFER_BYTES };
 
 /** Asks by topic id where it can, so that a topic re-created a moment ago is not read as if it were the old one. */
-export function fetchRequest(requests: readonly FetchRequest[]): Request<(Fetched | KafkaError)[]> {
+export function fetchRequest(
+  requests: readonly FetchRequest[],
+  buffers: BufferPool,
+): Request<(Fetched | KafkaError)[]> {
   return {
     name: 'Fetch',
     key: 1,
@@ -109,7 +113,7 @@ export function fetchRequest(requests: readonly FetchRequest[]): Request<(Fetche
       const results = new Map<string, Fetched | KafkaError>();
       reply.structs(() => {
         const topic = byId ? reply.uuid() : reply.string();
-        reply.structs(() => results.set(`${topic}:${reply.int32()}`, readFetched(reply, version)));
+        reply.structs(() => results.set(`${topic}:${reply.int32()}`, readFetched(reply, version, buffers)));
       });
       return requests.map(
         ({ topic, topicId, partition }) =>
@@ -120,7 +124,7 @@ export function fetchRequest(requests: readonly FetchRequest[]): Request<(Fetche
   };
 }
 
-function readFetched(reply: WireReader, version: number): Fetched | KafkaError {
+function readFetched(reply: WireReader, version: number, buffers: BufferPool): Fetched | KafkaError {
   const error = errorOfCode(reply.int16());
   const end = Number(reply.int64());
   reply.int64(); // last stable offset
@@ -128,7 +132,7 @@ function readFetched(reply: WireReader, version: number): Fetched | KafkaError {
   const aborted = reply.structs(() => ({ producerId: reply.int64(), firstOffset: Number(reply.int64()) }));
   if (version >= FETCH_BY_ID) reply.int32(); // preferred replica
   const batches = reply.bytes();
-  return error ?? { batches, end, aborted };
+  return error ?? { batches: buffers.copyOf(batches), end, aborted };
 }
 
 /** Asks where the epoch before `epoch` ended in the log of the partition's leader. */

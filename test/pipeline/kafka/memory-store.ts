@@ -1,3 +1,4 @@
+import { ownBuffers } from '../../../cli/workers/protocol.ts';
 import { PositionConflict, samePosition } from '../../../storage/log/position.ts';
 import { readAll } from './batches.ts';
 
@@ -48,7 +49,7 @@ export class MemoryStore {
         if (aborted) throw new Error('added to an aborted intake');
         this.added++;
         // As on the way to a worker, which takes the buffer away from the source.
-        waiting.push(structuredClone(chunk, { transfer: [chunk.bytes.buffer] }));
+        waiting.push(structuredClone(chunk, { transfer: ownBuffers([chunk.bytes]) }));
         timer ??= setTimeout(flush, this.maxWait);
         return this.stall;
       },

@@ -42,9 +42,10 @@ test.each([
   expect(selection.next).toBe(next);
 });
 
-test('estimates what a worker will find, in a buffer that nothing shares', () => {
+test('estimates what a worker will find, without copying it', () => {
   const packed = encodeBatch(2, ['c'], { attributes: 4 });
-  const { bytes, records, size } = selectBatches({ batches: Buffer.concat([ab, packed]), aborted: [], end: 3 }, 0);
-  expect(bytes.buffer.byteLength).toBe(ab.length + packed.length);
+  const batches = Buffer.concat([ab, packed]);
+  const { bytes, records, size } = selectBatches({ batches, aborted: [], end: 3 }, 0);
+  expect(bytes.buffer).toBe(batches.buffer);
   expect({ records, size }).toEqual({ records: 3, size: ab.length + 8 * packed.length });
 });

@@ -1,6 +1,7 @@
 import { open, readFile } from 'node:fs/promises';
 import { pino } from 'pino';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { BufferPool } from '../../../pipeline/buffer-pool.ts';
 import { batchHeaders } from '../../../pipeline/kafka/batch-header.ts';
 import { BrokerConnection } from '../../../pipeline/kafka/kafkajs/connection.ts';
 import { fetchRequest, metadataRequest } from '../../../pipeline/kafka/kafkajs/requests.ts';
@@ -191,7 +192,7 @@ describeWith(KAFKA_NEEDS, 'reading from Kafka', () => {
       topics: [{ name: 'old', id: '', leaders: [{ address: kafka.address, epoch: 0 }], error: null }],
     });
     const request = { topic: 'old', topicId: '', partition: 0, offset: 0, leaderEpoch: 0 };
-    const [fetched, missing] = await oldest(fetchRequest([request, { ...request, partition: 9 }]));
+    const [fetched, missing] = await oldest(fetchRequest([request, { ...request, partition: 9 }], new BufferPool()));
     expect(readAll(fetched.batches).messages).toMatchObject([{ value: 'a' }, { value: 'b' }]);
     expect([fetched.end, missing.kind]).toEqual([2, 'no-such-topic']);
   });
