@@ -5,7 +5,7 @@ export interface Selection {
   /** The batches to store, in the buffer that they were fetched into. */
   bytes: Uint8Array;
   records: number;
-  /** An estimate of the expanded bytes. */
+  /** An estimate of the expanded bytes, and at least the whole fetch, which stays in memory until the commit. */
   size: number;
   /** The offset to fetch next, which is past the dropped batches too. */
   next: number;
@@ -41,7 +41,7 @@ export function selectBatches({ batches, aborted, end }: Fetched, offset: number
     }
     next = after;
   }
-  return { bytes: closeUp(batches, kept), records, size, next };
+  return { bytes: closeUp(batches, kept), records, size: Math.max(size, batches.length), next };
 }
 
 /** A header gives its extent twice, and one of the two may be the damage. The nearer one skips nothing. */

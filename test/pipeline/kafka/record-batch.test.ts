@@ -110,6 +110,12 @@ describe.each(CODECS)('$name', ({ codec, pack }) => {
     expect(valuesOf(read)).toEqual(values);
   });
 
+  test('expands a batch in shared memory, where large fetches lie', () => {
+    const batch = encodeBatch(0, values, { attributes: codec, pack });
+    const shared = Buffer.from(new SharedArrayBuffer(batch.length + 3), 3).fill(batch);
+    expect(valuesOf(readAll(shared))).toEqual(values);
+  });
+
   test('refuses half of a stream', () => {
     const packHalf = (body) => pack(body).subarray(0, pack(body).length >> 1);
     expect(readAll(encodeBatch(0, values, { attributes: codec, pack: packHalf }))).toMatchObject({

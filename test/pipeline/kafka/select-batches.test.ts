@@ -49,3 +49,11 @@ test('estimates what a worker will find, without copying it', () => {
   expect(bytes.buffer).toBe(batches.buffer);
   expect({ records, size }).toEqual({ records: 3, size: ab.length + 8 * packed.length });
 });
+
+test('dropped batches count for their memory, so that a long aborted transaction cannot pile up', () => {
+  const batches = Buffer.concat([ab, inTransaction(2, 7, ['x'.repeat(100_000)])]);
+  const aborted = [{ producerId: 7n, firstOffset: 2 }];
+  const { bytes, records, size } = selectBatches({ batches, aborted, end: 3 }, 0);
+  expect(bytes.buffer).toBe(batches.buffer);
+  expect({ records, size }).toEqual({ records: 2, size: batches.length });
+});
