@@ -77,6 +77,8 @@ describeWith(['chromium'], 'the explorer behind a base path and a token', () => 
     const page = await signIn(await open('/ui?dataset=old'));
     await button(page, /^Go to the newest, Mar 4, 2021/).click();
     await eventually(async () => expect((await rowsIn(page, 'Groups'))[0]?.slice(0, 2)).toEqual(['All records', '1']));
+    await page.getByLabel('Previous period').check();
+    await eventually(async () => expect(await page.getByText('The previous period has no records.').count()).toBe(1));
   });
 
   test('shows lag and tasks as the API reports them', async () => {

@@ -73,12 +73,14 @@ async function loadPrevious(
   const { from, to, step } = question;
   const shift = ceilTo(to - from, step);
   try {
-    const { series, provenance } = await loadSeries(
+    const { series, provenance, records } = await loadSeries(
       question,
       keys,
       { from: from - shift, to: to - shift, step },
       signal,
     );
+    // A line at zero would say that the network was idle.
+    if (records === 0) return { note: 'The previous period has no records.' };
     return {
       series,
       note: provenance.exact ? undefined : `The previous period is not exact. ${provenance.warnings.join(' ')}`,

@@ -68,7 +68,7 @@ export function Results(props: ResultsProps) {
         <footer>
           <span>
             {formatSpan(question)} {zoneName()}
-            {chart !== 'sankey' && ` · steps of ${formatDuration(question.step)}`}
+            {chart === 'sankey' ? ' · nodes add up the listed groups' : ` · steps of ${formatDuration(question.step)}`}
             {chart !== 'sankey' && <span class="with-mouse"> · drag to zoom</span>}
           </span>
           <ProvenanceLine provenance={provenance} took={answer.took} />
