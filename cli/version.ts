@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 
-/** This file runs as `dist/cli/version.js`. */
-export const VERSION: string = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')).version;
+/** Found through `imports`, since this file runs from source, as a module and in a bundle. */
+export const VERSION: string = createRequire(import.meta.url)('#package').version;

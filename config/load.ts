@@ -1,8 +1,6 @@
 import { defaultSettings } from './defaults.ts';
 import type { Settings } from './settings.ts';
 
-export { ConfigError } from './errors.ts';
-
 /** The effective settings. Throws a `ConfigError` that lists every mistake in the file. */
 export async function loadSettings(options: { file?: string; env?: NodeJS.ProcessEnv } = {}): Promise<Settings> {
   if (options.file === undefined) return defaultSettings();

@@ -17,7 +17,7 @@ export interface Network {
 
 const [EDGE_1, EDGE_2] = ['192.0.2.1', '192.0.2.2'];
 
-export const UPLINKS = {
+const UPLINKS = {
   transitA: { exporter: EDGE_1, index: 10, name: 'transit-northline' },
   exchange: { exporter: EDGE_1, index: 11, name: 'ix-frankfurt' },
   transitB: { exporter: EDGE_2, index: 10, name: 'transit-meridian' },
