@@ -66,7 +66,7 @@ async function writeOne(call: Call, write: Pick<Item, 'operation' | 'shows'>, by
   return { ...renderDone(index, result, item, false), _shards: { total: 0, successful: 0, failed: 0 } };
 }
 
-export function routingOf({ url }: Call): string | undefined {
+function routingOf({ url }: Call): string | undefined {
   return url.text('routing') || undefined;
 }
 

@@ -8,7 +8,7 @@ import { type Field, Fields, isNumeric, TIME } from '../../storage/fields.ts';
 import { toJson } from '../../storage/records/shape.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
 import type { Call } from '../call.ts';
-import { runSearch } from '../searching/run-search.ts';
+import { runSearch } from '../search/handlers/run-search.ts';
 import { RECORDS } from './groups.ts';
 import { HEALTH_TARGETS } from './health.ts';
 import { FORMATS, PAYLOAD_OPTIONS, type Range, readAs, TAG_VALUES, UNITS, VARIABLE } from './schemas.ts';

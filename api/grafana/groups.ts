@@ -8,7 +8,7 @@ import { toJson } from '../../storage/records/shape.ts';
 import type { Span } from '../../storage/values/time.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
-import { runSearch } from '../searching/run-search.ts';
+import { runSearch } from '../search/handlers/run-search.ts';
 import { requireField } from './selection.ts';
 
 export const RECORDS = 'records';

@@ -9,7 +9,7 @@ import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { compileCount } from '../search/count.ts';
-import { runSearch } from '../searching/run-search.ts';
+import { runSearch } from '../search/handlers/run-search.ts';
 import { shards } from './common.ts';
 
 /** These count what Weir does not have. They may be asked for, and are left out of the reply. */

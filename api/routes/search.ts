@@ -3,12 +3,12 @@ import type { Call } from '../call.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { compileCount } from '../search/count.ts';
-import { MULTI_SEARCH_PARAMETERS, multiSearch } from '../searching/multi-search.ts';
-import { closePointInTime, openPointInTime } from '../searching/point-in-time.ts';
-import { runSearch } from '../searching/run-search.ts';
-import { clearScrolls, continueScroll, startScroll } from '../searching/scroll.ts';
-import { searchOnce } from '../searching/search-once.ts';
-import { withDefaults } from '../searching/search-request.ts';
+import { MULTI_SEARCH_PARAMETERS, multiSearch } from '../search/handlers/multi-search.ts';
+import { closePointInTime, openPointInTime } from '../search/handlers/point-in-time.ts';
+import { runSearch } from '../search/handlers/run-search.ts';
+import { clearScrolls, continueScroll, startScroll } from '../search/handlers/scroll.ts';
+import { searchOnce } from '../search/handlers/search-once.ts';
+import { withDefaults } from '../search/handlers/search-request.ts';
 
 export const SEARCH_ROUTES: Route[] = [
   {

@@ -1,3 +1,4 @@
+import { BucketBudget } from '../../query/bucket-budget.ts';
 import { compileFilter } from '../../query/dsl/compile.ts';
 import { type FilterContext, limitsOf } from '../../query/dsl/context.ts';
 import { expectObject, Options } from '../../query/dsl/options.ts';
@@ -5,7 +6,6 @@ import { QueryError } from '../../query/errors.ts';
 import type { Aggregation, Filter, SearchResult } from '../../query/plan.ts';
 import type { Json, JsonObject } from '../../storage/values/json.ts';
 import { bucketsOf } from './aggregations/aggregation.ts';
-import { BucketBudget } from './aggregations/budget.ts';
 import { compileAggregations } from './aggregations/compile.ts';
 import type { SearchContext } from './context.ts';
 import { compileHits, HITS_KEYS, renderTotal } from './hits/hits.ts';

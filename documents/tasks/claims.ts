@@ -38,7 +38,7 @@ export function dueJobs(task: Task, now: number): TaskJob[] {
   });
 }
 
-export function claimOn(task: Task, slice: TaskJob['slice']): Claim {
+function claimOn(task: Task, slice: TaskJob['slice']): Claim {
   return slice === 'ending' ? task.ending : task.slices[slice].claim;
 }
 

@@ -21,7 +21,7 @@ export interface CurrentLookups {
  * Keeps the last good contents of lookup files. It lives on the main thread and shares its bytes with the workers,
  * so they hold one copy between them and a worker that starts late still gets a good one.
  */
-export class LookupFiles {
+class LookupFiles {
   readonly #watched = new Map<string, Watched>();
   #lastCheck: Promise<unknown> = Promise.resolve();
 

@@ -9,7 +9,7 @@ export interface RecordVisitor {
 }
 
 /** Producers stop at about 1 MB unless told otherwise, so a batch this large is broken or hostile. */
-export const MAX_EXPANDED_BATCH = 256 << 20;
+const MAX_EXPANDED_BATCH = 256 << 20;
 
 /** Checks and expands record batches, and passes on each message from `firstOffset` on. */
 export function readRecordBatches(bytes: Uint8Array, firstOffset: number, visitor: RecordVisitor): void {

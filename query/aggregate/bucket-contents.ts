@@ -1,7 +1,8 @@
+import type { BucketBudget } from '../bucket-budget.ts';
 import type { Selection } from '../filter/selection.ts';
 import type { AggregationResult, Measure } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
-import type { BucketBudget, Collect, Collector } from './collector.ts';
+import type { Collect, Collector } from './collector.ts';
 import { counting } from './metric-collector.ts';
 import { BYTES_PER_SUM, type SavedSums, Sums } from './sums.ts';
 

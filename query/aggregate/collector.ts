@@ -1,4 +1,4 @@
-import { QueryError } from '../errors.ts';
+import type { BucketBudget } from '../bucket-budget.ts';
 import type { Selection } from '../filter/selection.ts';
 import type { AggregationResult, Measure } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
@@ -19,20 +19,4 @@ export interface Collector<Saved = unknown> {
   result(group: number, budget: BucketBudget): AggregationResult;
   /** The number to order buckets by, which is this aggregation's own or, down `path`, a child's. */
   measure(group: number, path: readonly number[], statistic: Measure): number | bigint | null;
-}
-
-export class BucketBudget {
-  readonly #limit: number;
-  #spent = 0;
-
-  constructor(limit: number) {
-    this.#limit = limit;
-  }
-
-  spend(buckets: number): void {
-    this.#spent += buckets;
-    if (this.#spent <= this.#limit) return;
-    const remedy = 'Ask for fewer terms or a wider interval, or raise search.max_buckets.';
-    throw new QueryError('too_many_buckets_exception', `The answer has more than ${this.#limit} buckets. ${remedy}`);
-  }
 }

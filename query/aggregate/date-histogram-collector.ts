@@ -1,6 +1,6 @@
+import type { BucketBudget } from '../bucket-budget.ts';
 import type { BucketsResult, DateHistogram } from '../plan.ts';
 import type { BucketContents } from './bucket-contents.ts';
-import type { BucketBudget } from './collector.ts';
 import { KeyedCollector } from './keyed-collector.ts';
 
 export class DateHistogramCollector extends KeyedCollector {

@@ -1,10 +1,11 @@
 import { sequence, withRoom } from '../../storage/columns/arrays.ts';
+import type { BucketBudget } from '../bucket-budget.ts';
 import { bindFilter } from '../filter/matcher.ts';
 import type { Selection } from '../filter/selection.ts';
 import type { BucketsResult, Filter, Measure } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
-import type { BucketBudget, Collect, Collector } from './collector.ts';
+import type { Collect, Collector } from './collector.ts';
 
 /** Each parent group has a bucket for each filter, so a bucket's group is found by arithmetic. */
 export class FiltersCollector implements Collector<SavedContents> {

@@ -12,11 +12,12 @@ import {
 import { fillMissing } from '../../storage/columns/fill.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { type FieldType, holdsBytes, type Scalar } from '../../storage/fields.ts';
+import type { BucketBudget } from '../bucket-budget.ts';
 import type { Selection } from '../filter/selection.ts';
 import type { AggregationResult, Key, Measure } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
-import type { BucketBudget, Collect, Collector } from './collector.ts';
+import type { Collect, Collector } from './collector.ts';
 import { Grouping, type SavedGrouping } from './grouping.ts';
 import { keysFor } from './keys.ts';
 

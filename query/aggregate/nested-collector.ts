@@ -1,10 +1,11 @@
+import type { BucketBudget } from '../bucket-budget.ts';
 import type { Selection } from '../filter/selection.ts';
 import { Level } from '../nested/level.ts';
 import { ascending, descending } from '../nested/moves.ts';
 import type { BucketsResult, Measure, Nested } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
-import type { BucketBudget, Collect, Collector } from './collector.ts';
+import type { Collect, Collector } from './collector.ts';
 
 /** One bucket for each parent group, which holds the rows of another level. */
 export class NestedCollector implements Collector<SavedContents> {

@@ -2,6 +2,7 @@ import { gather } from '../../storage/columns/arrays.ts';
 import { type Column, slotCount } from '../../storage/columns/column.ts';
 import { takeSlots } from '../../storage/columns/take.ts';
 import type { Scalar } from '../../storage/fields.ts';
+import type { BucketBudget } from '../bucket-budget.ts';
 import { matchingRows } from '../filter/selection.ts';
 import { compareInOrder, toSortValue } from '../hits/sort-values.ts';
 import type { BucketsResult, Filter, Key, Terms, TermsOrder } from '../plan.ts';
@@ -9,7 +10,6 @@ import type { Scanned } from '../scanned.ts';
 import { topOf } from '../top.ts';
 import type { Watch } from '../watch.ts';
 import type { BucketContents } from './bucket-contents.ts';
-import type { BucketBudget } from './collector.ts';
 import { KeyedCollector } from './keyed-collector.ts';
 
 /** Keeps every group until the end, so its top N is exact. */

@@ -1,9 +1,10 @@
+import type { BucketBudget } from '../bucket-budget.ts';
 import type { Selection } from '../filter/selection.ts';
 import type { Candidate } from '../hits/fetch.ts';
 import { bindOrder, compareInOrder, orderOf } from '../hits/sort-values.ts';
 import type { HitsRequest, SortKey, TopHitsResult } from '../plan.ts';
 import type { Home, Scanned } from '../scanned.ts';
-import type { BucketBudget, Collect, Collector } from './collector.ts';
+import type { Collect, Collector } from './collector.ts';
 import { type SavedSums, Sums } from './sums.ts';
 
 interface SavedTopHits {

@@ -20,7 +20,7 @@ export interface RequestLimits {
   maxDepth: number;
 }
 
-export const DEFAULT_REQUEST_LIMITS: RequestLimits = { maxBuckets: 65_535, maxHits: 10_000, maxDepth: 50 };
+const DEFAULT_REQUEST_LIMITS: RequestLimits = { maxBuckets: 65_535, maxHits: 10_000, maxDepth: 50 };
 
 export function limitsOf({ limits }: FilterContext): RequestLimits {
   return limits ?? DEFAULT_REQUEST_LIMITS;

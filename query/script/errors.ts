@@ -3,7 +3,7 @@ import { QueryError } from '../errors.ts';
 const EXCERPT_LENGTH = 30;
 
 /** What is wrong with a script. It never leaves this folder: `explain` makes a QueryError of it. */
-export class Fault extends Error {
+class Fault extends Error {
   /** An offset into the source. Without one, the place that was running is to blame. */
   readonly at: number | undefined;
 

@@ -4,8 +4,8 @@ import { fail } from './errors.ts';
 export const MAX_SOURCE_LENGTH = 65_535;
 /** Of a script's text and of its data. Both are walked by recursion, which must not run out of stack. */
 export const MAX_NESTING = 256;
-export const MAX_STRING_LENGTH = 10_000_000;
-export const MAX_ITEMS = 1_000_000;
+const MAX_STRING_LENGTH = 10_000_000;
+const MAX_ITEMS = 1_000_000;
 
 /** For one document. A step is about one token of the source, or one item of a list that a method visits. */
 export const DOCUMENT_STEPS = 10_000_000;

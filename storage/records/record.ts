@@ -12,7 +12,7 @@ export interface Origin {
   line: number;
 }
 
-export function formatOrigin({ stream, offset, line }: Origin): string {
+function formatOrigin({ stream, offset, line }: Origin): string {
   return `${stream}:${offset}:${line}`;
 }
 

@@ -19,6 +19,15 @@ test.each(['parquet', 'arrow', 'csv', 'jsonl'])('flows come back from a .%s file
   expect(copy.stdout).toBe(original.stdout);
 });
 
+test('flows with different fields all come back from CSV', async () => {
+  const weir = await openWorkspace();
+  await weir.json('import', sample('wide.json'), sample('default.json'), await weir.write('a.json', '{"bytes": 7}\n'));
+  const before = await weir.json('status');
+  await weir.run('export', 'flows.csv');
+  const stored = before.datasets[0].tiers[0].rows;
+  expect(await weir.json('import', 'flows.csv', '--data', 'copy')).toMatchObject({ stored, rejected: 0 });
+});
+
 test('a failure leaves the earlier file as it was, and a cut-off file is not imported', async () => {
   const weir = await openWorkspace();
   await weir.json('import', await weir.write('flows.json', recentFlows(3000).text));

@@ -1,10 +1,10 @@
+import type { BucketBudget } from '../../../query/bucket-budget.ts';
 import { Options } from '../../../query/dsl/options.ts';
 import type { Aggregation, AggregationResult, Bucket, Filter, Measure } from '../../../query/plan.ts';
 import type { TimeGrid } from '../../../query/time/grid.ts';
 import type { Fields } from '../../../storage/fields.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
 import type { SearchContext } from '../context.ts';
-import type { BucketBudget } from './budget.ts';
 
 /** One named aggregation of a request. */
 export interface AggregationRequest {

@@ -14,8 +14,6 @@ import { compileBucketScript, compileBucketSelector } from './scripted.ts';
 import { compileCumulativeSum, compileDerivative, compileMovingFunction, compileSerialDiff } from './series.ts';
 import { compileExtreme, compilePercentiles, compileStats, compileTotal } from './summaries.ts';
 
-export type { Parent, PipelineDefinition, Pipelines, Sibling };
-
 const PIPELINES = new Map<string, PipelineCompiler>([
   ['avg_bucket', compileTotal('avg')],
   ['bucket_script', compileBucketScript],

@@ -32,7 +32,10 @@ const TCP_FLAGS: FieldRule = {
 
 const EVENT_TYPE: FieldRule = {
   type: 'keyword',
-  read: (value) => (value === 'purge' ? value : reject('not-a-record', value, 'is not an event type of pmacct')),
+  read(value) {
+    if (value === '') return null;
+    return value === 'purge' ? value : reject('not-a-record', value, 'is not an event type of pmacct');
+  },
 };
 
 const KEYS_BY_RULE: [FieldRule, string][] = [

@@ -7,7 +7,7 @@ import { type KnownFile, knownFiles } from './ledger.ts';
 
 /** Every checkpoint of the log holds all positions. A file a minute comes to about this many in that time. */
 export const FILES_REMEMBERED = 10_000;
-export const REMEMBERED_FOR = 7 * DAY;
+const REMEMBERED_FOR = 7 * DAY;
 
 export interface FolderContents {
   folder: string;

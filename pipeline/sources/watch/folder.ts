@@ -1,6 +1,7 @@
 import type { Stats } from 'node:fs';
 import { lstat, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { matchesName } from '../../../storage/values/wildcard.ts';
 import { codeOf } from '../files/open-file.ts';
 
 export interface Selection {
@@ -19,7 +20,6 @@ export interface Listing {
 
 /** The files in a folder and below. Links are left out: pmacct's `print_latest_file` is one to a file that is there. */
 export async function listFolder({ folder, pattern, excluded }: Selection): Promise<Listing> {
-  const parts = pattern.split('*');
   const listing: Listing = { paths: [], failures: new Map() };
   const folders = [folder];
   for (const current of folders) {
@@ -31,23 +31,10 @@ export async function listFolder({ folder, pattern, excluded }: Selection): Prom
       if (entry.name.startsWith('.')) continue;
       const path = join(current, entry.name);
       if (entry.isDirectory() && !excluded.includes(path)) folders.push(path);
-      else if (entry.isFile() && matches(entry.name, parts)) listing.paths.push(path);
+      else if (entry.isFile() && matchesName(pattern, entry.name)) listing.paths.push(path);
     }
   }
   return listing;
-}
-
-function matches(name: string, [first, ...others]: readonly string[]): boolean {
-  const last = others.pop();
-  if (last === undefined) return name === first;
-  if (!name.startsWith(first)) return false;
-  let at = first.length;
-  for (const part of others) {
-    const found = name.indexOf(part, at);
-    if (found < 0) return false;
-    at = found + part.length;
-  }
-  return name.endsWith(last) && name.length - last.length >= at;
 }
 
 /** Changes whenever a file's content, name or permissions do. */

@@ -8,7 +8,7 @@ import type { FileOutcome } from '../files/store-files.ts';
 import { hasStamp, stampOf } from './folder.ts';
 
 /** A writer that has not touched its file for this long is not in the middle of a purge. */
-export const QUIET_AFTER = 10 * SECOND;
+const QUIET_AFTER = 10 * SECOND;
 const RETRY_DELAY = MINUTE;
 /** Each reading checks all that is stored of a file, so one that is large and keeps growing has to rest in between. */
 const REST_PER_CHECK = 10;

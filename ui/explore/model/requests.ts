@@ -14,7 +14,7 @@ export function standInFor(field: Field): Value | undefined {
   return field.type === 'keyword' || field.type === 'text' ? '(none)' : undefined;
 }
 
-export function matching(filter: string, { from, to }: Span) {
+function matching(filter: string, { from, to }: Span) {
   const range = { range: { [TIME_FIELD]: { gte: isoTime(from), lt: isoTime(to) } } };
   const lucene = filter.trim() ? [{ query_string: { query: filter, default_operator: 'and' } }] : [];
   return { bool: { filter: [range, ...lucene] } };

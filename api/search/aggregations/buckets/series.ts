@@ -1,3 +1,4 @@
+import { BucketBudget } from '../../../../query/bucket-budget.ts';
 import { limitsOf } from '../../../../query/dsl/context.ts';
 import { type Literal, Options } from '../../../../query/dsl/options.ts';
 import { QueryError } from '../../../../query/errors.ts';
@@ -12,7 +13,6 @@ import {
   type CompiledAggregations,
   renderContents,
 } from '../aggregation.ts';
-import { BucketBudget } from '../budget.ts';
 import { compileSorter } from '../order.ts';
 import type { ValueSource } from '../value-source.ts';
 

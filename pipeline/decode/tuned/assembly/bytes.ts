@@ -1,5 +1,5 @@
 /** Loads may reach this far past the bytes that they are after, so every block of memory is longer by as much. */
-export const OVERREAD = 32;
+const OVERREAD = 32;
 
 const PAGE_BITS = 16;
 let heapTop: usize = __heap_base;

@@ -1,9 +1,9 @@
-import { Options } from '../../query/dsl/options.ts';
-import type { HitsRequest, Search, SearchResult } from '../../query/plan.ts';
-import type { Scalar } from '../../storage/fields.ts';
-import { type JsonObject, parseJson, printJson } from '../../storage/values/json.ts';
-import type { Call } from '../call.ts';
-import { invalidRequest } from '../errors.ts';
+import { Options } from '../../../query/dsl/options.ts';
+import type { HitsRequest, Search, SearchResult } from '../../../query/plan.ts';
+import type { Scalar } from '../../../storage/fields.ts';
+import { type JsonObject, parseJson, printJson } from '../../../storage/values/json.ts';
+import type { Call } from '../../call.ts';
+import { invalidRequest } from '../../errors.ts';
 import { runRequest, type SearchRequest } from './search-request.ts';
 import { parseSnapshotId, printSnapshotId } from './snapshot-id.ts';
 import {

@@ -1,9 +1,9 @@
-import { expectLiteral, expectObject, Options } from '../../query/dsl/options.ts';
-import type { Json, JsonObject } from '../../storage/values/json.ts';
-import type { Call } from '../call.ts';
-import { illegalArgument, invalidRequest, toApiError } from '../errors.ts';
-import { parseBody } from '../http/request.ts';
-import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
+import { expectLiteral, expectObject, Options } from '../../../query/dsl/options.ts';
+import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import type { Call } from '../../call.ts';
+import { illegalArgument, invalidRequest, toApiError } from '../../errors.ts';
+import { parseBody } from '../../http/request.ts';
+import { RESOLVE_PARAMETERS } from '../../resolve-datasets.ts';
 import { searchOnce } from './search-once.ts';
 
 /** A header line may give these for its search, and the URL for all. */

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { datasetNameProblem } from '../../config/names.ts';
-import { illegalArgument } from '../errors.ts';
+import { datasetNameProblem } from '../../../config/names.ts';
+import { illegalArgument } from '../../errors.ts';
 
 export type Purpose = 'scroll' | 'pit';
 

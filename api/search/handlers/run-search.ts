@@ -1,13 +1,13 @@
-import { compileFilter } from '../../query/dsl/compile.ts';
-import type { FilterContext } from '../../query/dsl/context.ts';
-import { allOf } from '../../query/dsl/logic.ts';
-import type { Search } from '../../query/plan.ts';
-import { parseDuration } from '../../query/time/interval.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import type { Fields } from '../../storage/fields.ts';
-import type { Json } from '../../storage/values/json.ts';
-import type { Call } from '../call.ts';
+import { compileFilter } from '../../../query/dsl/compile.ts';
+import type { FilterContext } from '../../../query/dsl/context.ts';
+import { allOf } from '../../../query/dsl/logic.ts';
+import type { Search } from '../../../query/plan.ts';
+import { parseDuration } from '../../../query/time/interval.ts';
+import type { Dataset } from '../../../storage/datasets/dataset.ts';
+import type { DatasetState } from '../../../storage/datasets/state.ts';
+import type { Fields } from '../../../storage/fields.ts';
+import type { Json } from '../../../storage/values/json.ts';
+import type { Call } from '../../call.ts';
 
 export interface Scope {
   datasets: readonly Dataset[];

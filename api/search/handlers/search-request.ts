@@ -1,10 +1,10 @@
-import { allOf } from '../../query/dsl/logic.ts';
-import { Options } from '../../query/dsl/options.ts';
-import type { Filter, Search } from '../../query/plan.ts';
-import type { Json, JsonObject } from '../../storage/values/json.ts';
-import type { Call } from '../call.ts';
-import { illegalArgument } from '../errors.ts';
-import { compileSearch } from '../search/request.ts';
+import { allOf } from '../../../query/dsl/logic.ts';
+import { Options } from '../../../query/dsl/options.ts';
+import type { Filter, Search } from '../../../query/plan.ts';
+import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import type { Call } from '../../call.ts';
+import { illegalArgument } from '../../errors.ts';
+import { compileSearch } from '../request.ts';
 import { runSearch, type Scope } from './run-search.ts';
 
 const MAX_SLICES = 1024;

@@ -1,4 +1,4 @@
-import { QueryError } from '../../../query/errors.ts';
+import { QueryError } from './errors.ts';
 
 /** Counts the buckets of one reply, so that one too large is refused before it is built. */
 export class BucketBudget {

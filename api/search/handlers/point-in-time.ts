@@ -1,9 +1,9 @@
-import { expectObject, Options } from '../../query/dsl/options.ts';
-import { TIME } from '../../storage/fields.ts';
-import { isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
-import type { Call } from '../call.ts';
-import { invalidRequest } from '../errors.ts';
-import { parseSortParameter } from '../search/hits/sort.ts';
+import { expectObject, Options } from '../../../query/dsl/options.ts';
+import { TIME } from '../../../storage/fields.ts';
+import { isJsonObject, type Json, type JsonObject } from '../../../storage/values/json.ts';
+import type { Call } from '../../call.ts';
+import { invalidRequest } from '../../errors.ts';
+import { parseSortParameter } from '../hits/sort.ts';
 import { runRequest, type SearchRequest } from './search-request.ts';
 import { parseSnapshotId, printSnapshotId } from './snapshot-id.ts';
 import { openSnapshots, parseKeepAlive, pinSnapshots, releaseSnapshots, replyFreed } from './snapshots.ts';

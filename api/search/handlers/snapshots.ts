@@ -1,10 +1,10 @@
-import { parseDuration } from '../../query/time/interval.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import { parseJson, printJson } from '../../storage/values/json.ts';
-import { DAY } from '../../storage/values/time.ts';
-import type { Call } from '../call.ts';
-import { ApiError, illegalArgument } from '../errors.ts';
+import { parseDuration } from '../../../query/time/interval.ts';
+import type { Dataset } from '../../../storage/datasets/dataset.ts';
+import type { DatasetState } from '../../../storage/datasets/state.ts';
+import { parseJson, printJson } from '../../../storage/values/json.ts';
+import { DAY } from '../../../storage/values/time.ts';
+import type { Call } from '../../call.ts';
+import { ApiError, illegalArgument } from '../../errors.ts';
 import type { Scope } from './run-search.ts';
 import type { Purpose, SnapshotId } from './snapshot-id.ts';
 
