@@ -85,7 +85,7 @@ export class Appliance {
         auth: settings.auth,
         now: Date.now,
         metrics: this.#metrics,
-        engine: new QueryEngine(this.#threads.queryWorkers()),
+        engine: new QueryEngine(this.#threads.queryWorkers(settings.search.cacheSize)),
         ingest: (dataset, body) => this.ingest(dataset, body),
         maintain: (dataset) => maintain(dataset, { ...jobs, notify }),
         status: async () => Promise.all((await catalog.datasets()).map((dataset) => this.#statusOf(dataset))),

@@ -41,7 +41,7 @@ export class Embedded implements Weir {
     this.#decoder = this.#threads.pool(Infinity);
     this.#jobWorker = this.#threads.pool(1);
     this.#byId = { worker: this.#threads.recordWorker(), now: Date.now };
-    this.#engine = new QueryEngine(this.#threads.queryWorkers());
+    this.#engine = new QueryEngine(this.#threads.queryWorkers(site.settings.search.cacheSize));
   }
 
   ingest(name: string, records: Iterable<object> | string | Uint8Array): Promise<IngestResult> {

@@ -51,6 +51,7 @@ export function defaultSettings(folder = process.cwd()): Settings {
       maxDepth: 50,
       timeout: 60 * SECOND,
       maxMemory: 512_000_000,
+      cacheSize: 384_000_000,
       allowPartialResults: false,
     },
     auth: { tokens: [], allowAnonymous: false },

@@ -30,6 +30,7 @@ export function describeSettings(settings: Settings): string {
         max_depth: search.maxDepth,
         timeout: formatDuration(search.timeout),
         max_memory: formatExactSize(search.maxMemory),
+        cache_size: formatExactSize(search.cacheSize),
         allow_partial_results: search.allowPartialResults,
       },
       redis: redis ? maskUrl(redis) : undefined,

@@ -50,6 +50,8 @@ export interface SearchSettings {
   maxDepth: number;
   timeout: number;
   maxMemory: number;
+  /** Bytes of decoded columns that are kept between searches, over all threads. */
+  cacheSize: number;
   /** Whether a field that has expired from the range is a warning instead of an error. */
   allowPartialResults: boolean;
 }

@@ -16,6 +16,7 @@ search:
   max_depth: 50
   timeout: 1m
   max_memory: 512MB
+  cache_size: 384MB
   allow_partial_results: false
 
 indices:

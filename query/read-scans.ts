@@ -36,7 +36,7 @@ export async function* readScans(
     checkWatch(watch);
     if (!(await mayMatch(reader, segment, filter))) continue;
     const whole = spans[0].start <= segment.start && spans[0].end >= segment.end;
-    const table = await readScanned(reader, scan, whole && proRata === null ? names : namesWithTime);
+    const table = await readScanned(reader, scan, whole && proRata === null ? names : namesWithTime, watch.startedAt);
     if (proRata === null) {
       yield { table: { ...table, watch }, filter: whole ? filter : { kind: 'and', filters: [within(spans), filter] } };
       continue;

@@ -25,11 +25,16 @@ export interface Scanned extends Table {
 }
 
 /** Reads these fields, and makes up those that no segment stores. */
-export async function readScanned(reader: SegmentReader, home: Home, names: ReadonlySet<string>): Promise<Scanned> {
+export async function readScanned(
+  reader: SegmentReader,
+  home: Home,
+  names: ReadonlySet<string>,
+  scan?: number,
+): Promise<Scanned> {
   const { dataset = '', segment } = home;
   const wantsIds = names.has(ID_FIELD.name);
   const stored = wantsIds ? new Set([...names, ...[ID, STREAM, OFFSET, LINE].map(({ name }) => name)]) : names;
-  const table = await reader.read(segment, stored);
+  const table = await reader.read(segment, stored, scan);
   const madeUp = [
     ...(wantsIds ? [idColumn(table)] : []),
     ...(names.has(DATASET_FIELD.name) ? [constantColumn(DATASET_FIELD, table.rows, dataset)] : []),

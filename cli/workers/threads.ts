@@ -8,9 +8,7 @@ import { MINUTE } from '../../storage/values/time.ts';
 import { tasksVia } from './local-tasks.ts';
 import { bytesInTask, fromAnswer, ownBuffers, type Tasks } from './protocol.ts';
 
-/** Decoded columns kept for queries, over all threads. */
-const CACHE_BYTES = 256_000_000;
-/** The same for reads and writes by id. The ids of five million documents fit. */
+/** Decoded columns kept for reads and writes by id. The ids of five million documents fit. */
 const RECORD_CACHE_BYTES = 256_000_000;
 /** Whole segments kept on the main thread, for the gets that it answers itself. */
 const HOT_SEGMENT_BYTES = 384_000_000;
@@ -48,9 +46,9 @@ export class Threads {
   }
 
   /** One for each core, each with its share of the cache. */
-  queryWorkers(): Tasks[] {
+  queryWorkers(cacheBytes: number): Tasks[] {
     const length = Math.min(availableParallelism(), MAX_QUERY_THREADS);
-    return Array.from({ length }, () => this.pool(1, Math.floor(CACHE_BYTES / length)));
+    return Array.from({ length }, () => this.pool(1, Math.floor(cacheBytes / length)));
   }
 
   /** For records by id. It is a single thread, so that one cache and one index of ids serve gets and writes alike. */

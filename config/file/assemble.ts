@@ -67,6 +67,7 @@ function assembleSearch(keys: NonNullable<FileKeys['search']>, defaults: SearchS
     maxDepth: keys.max_depth ?? defaults.maxDepth,
     timeout: keys.timeout ?? defaults.timeout,
     maxMemory: keys.max_memory ?? defaults.maxMemory,
+    cacheSize: keys.cache_size ?? defaults.cacheSize,
     allowPartialResults: keys.allow_partial_results ?? defaults.allowPartialResults,
   };
 }

@@ -143,6 +143,7 @@ const search = section({
   max_depth: integer(1, MAX_DEPTH).optional(),
   timeout: timeout.optional(),
   max_memory: size.optional(),
+  cache_size: size.optional(),
   allow_partial_results: flag.optional(),
 });
 

@@ -26,8 +26,8 @@ export function forEachBlock(table: Scanned, filter: Filter, visit: (selection: 
   if (table.watch) checkWatch(table.watch);
   const matcher = bindFilter(filter, table);
   if (matcher === false) return;
-  const rows = new Uint32Array(BLOCK_ROWS);
-  const groups = new Uint32Array(BLOCK_ROWS);
+  const rows = new Uint32Array(Math.min(BLOCK_ROWS, table.rows));
+  const groups = new Uint32Array(rows.length);
   for (let start = 0; start < table.rows; start += BLOCK_ROWS) {
     if (table.watch && start > 0) checkWatch(table.watch);
     const end = Math.min(start + BLOCK_ROWS, table.rows);

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import { indexesWhere, sequence } from '../columns/arrays.ts';
-import { type Column, columnBytes, numberColumn } from '../columns/column.ts';
+import { type Column, numberColumn } from '../columns/column.ts';
 import { findColumn, rowNumbers, type Table, withColumns } from '../columns/table.ts';
 import { takeRows } from '../columns/take.ts';
 import { DamagedFile, MissingFile } from '../errors.ts';
@@ -9,6 +9,7 @@ import { IdFilter } from '../records/id-summary.ts';
 import type { Store } from '../stores/store.ts';
 import { SEQ_NO } from '../system-fields.ts';
 import { expandBuffer } from './buffer-codec.ts';
+import { ColumnCache } from './column-cache.ts';
 import { decodeColumn } from './column-codec.ts';
 import { type ByteRange, buffersOf, type Directory, mapBuffers, type StoredColumn } from './directory.ts';
 import { isDeleted, type Segment } from './segment.ts';
@@ -27,18 +28,17 @@ export class SegmentReader {
     maxSize: ID_FILTER_BYTES,
     sizeCalculation: ({ bytes }) => bytes,
   });
-  readonly #columns: LRUCache<string, Column> | null;
+  readonly #columns: ColumnCache | null;
 
   constructor(store: Store, cacheBytes = 0) {
     this.#store = store;
-    const sizeCalculation = (column: Column) => columnBytes(column) + 512;
-    this.#columns = cacheBytes > 0 ? new LRUCache({ maxSize: cacheBytes, sizeCalculation }) : null;
+    this.#columns = cacheBytes > 0 ? new ColumnCache(cacheBytes) : null;
   }
 
-  /** The rows that are not deleted, in the columns with these names, or in all. */
-  async read(segment: Segment, names?: ReadonlySet<string>): Promise<Table> {
-    if (!segment.deleted) return this.readWithDeleted(segment, names);
-    const table = await this.readWithDeleted(segment, names && new Set([...names, SEQ_NO.name]));
+  /** The rows that are not deleted, in the columns with these names, or in all. `scan` is for the cache. */
+  async read(segment: Segment, names?: ReadonlySet<string>, scan?: number): Promise<Table> {
+    if (!segment.deleted) return this.readWithDeleted(segment, names, scan);
+    const table = await this.readWithDeleted(segment, names && new Set([...names, SEQ_NO.name]), scan);
     const seqNos = rowNumbers(table, SEQ_NO);
     return takeRows(
       table,
@@ -46,17 +46,17 @@ export class SegmentReader {
     );
   }
 
-  async readWithDeleted(segment: Segment, names?: ReadonlySet<string>): Promise<Table> {
+  async readWithDeleted(segment: Segment, names?: ReadonlySet<string>, scan?: number): Promise<Table> {
     const file = new SegmentFile(this.#store, segment, !names || segment.bytes <= SMALL_FILE_BYTES);
     const directory = await this.#directoryIn(file, segment);
     const wanted = directory.filter(({ name }) => names?.has(name) ?? true);
-    const columns = await Promise.all(wanted.map((stored) => this.#readColumn(file, segment, stored)));
+    const columns = await Promise.all(wanted.map((stored) => this.#readColumn(file, segment, stored, scan)));
     const table = { rows: segment.rows, columns };
     const { firstSeqNo } = segment;
     if (firstSeqNo === undefined || (names && !names.has(SEQ_NO.name))) return table;
     const key = `${segment.file} ${SEQ_NO.name}`;
-    const column = this.#columns?.get(key) ?? countFrom(firstSeqNo, table);
-    this.#columns?.set(key, column);
+    const column = this.#columns?.get(key, scan) ?? countFrom(firstSeqNo, table);
+    this.#columns?.offer(key, column, scan);
     return withColumns(table, column);
   }
 
@@ -93,15 +93,20 @@ export class SegmentReader {
     return directory;
   }
 
-  async #readColumn(file: SegmentFile, segment: Segment, stored: StoredColumn<ByteRange>): Promise<Column> {
+  async #readColumn(
+    file: SegmentFile,
+    segment: Segment,
+    stored: StoredColumn<ByteRange>,
+    scan?: number,
+  ): Promise<Column> {
     const key = `${segment.file} ${stored.type} ${stored.name}`;
-    const cached = this.#columns?.get(key);
+    const cached = this.#columns?.get(key, scan);
     if (cached) return cached;
     const buffers = new Map<ByteRange, Uint8Array>();
     for (const range of buffersOf(stored)) buffers.set(range, await file.read(range));
     const expanded = mapBuffers(stored, (range) => expandBuffer(buffers.get(range) as Uint8Array));
     const column = decodeColumn(expanded, segment.rows);
-    this.#columns?.set(key, column);
+    this.#columns?.offer(key, column, scan);
     return column;
   }
 }

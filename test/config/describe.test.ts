@@ -5,7 +5,7 @@ import { flows, load, variable } from './config-file.ts';
 test.each([
   '{}',
   'datasets: {}',
-  'http: { base_path: /weir/ }\nsearch: { max_hits: 5, timeout: 90s, max_memory: 1GiB, allow_partial_results: true }',
+  'http: { base_path: /weir/ }\nsearch: { max_hits: 5, timeout: 90s, max_memory: 1GiB, cache_size: 2GB, allow_partial_results: true }',
   'data: s3://bucket/weir\nhttp: { host: "::1", port: 0 }\nredis: redis://cache:6379/2',
   `data: /srv/$${variable('NOT_A_VARIABLE')}`,
   'datasets: { "null": {}, 2026: { timezone: Asia/Tokyo } }',
