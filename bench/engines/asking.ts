@@ -1,3 +1,4 @@
+import { percentile } from '../format.ts';
 import { QUERIES, type Question, TOTALS } from '../workload/queries.ts';
 import type { Ask, Rows } from './engine.ts';
 import { type SearchReply, searchRows } from './search-rows.ts';
@@ -34,7 +35,7 @@ export async function timeQueries<Asked extends Question>(
       await ask(query);
       times.push(performance.now() - start);
     }
-    medians[query.name] = times.slice(WARM_UP_RUNS).sort((a, b) => a - b)[Math.floor(TIMED_RUNS / 2)];
+    medians[query.name] = percentile(times.slice(WARM_UP_RUNS), 0.5);
   }
   return medians;
 }

@@ -15,8 +15,8 @@ import { timeQueries } from '../engines/asking.ts';
 import { askOverHttp, dataIn, runWeir, whileServing } from '../engines/weir.ts';
 import { formatNumber } from '../format.ts';
 import { START } from '../workload/flows.ts';
-import { PANELLED, panel, sumOfBytes, topTen } from '../workload/panels.ts';
-import type { Question } from '../workload/queries.ts';
+import { PANELLED, panel, topTen } from '../workload/panels.ts';
+import { type Question, sumOfBytes } from '../workload/queries.ts';
 
 const FIVE_YEARS = 1826;
 const MONTH = 30;

@@ -1,6 +1,4 @@
-import type { Question } from './queries.ts';
-
-export const sumOfBytes = { bytes: { sum: { field: 'bytes' } } };
+import { type Question, sumOfBytes } from './queries.ts';
 
 export function topTen(field: string, aggs: object) {
   return { terms: { field, size: 10, order: { bytes: 'desc' } }, aggs };

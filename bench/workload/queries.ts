@@ -11,7 +11,7 @@ export interface Query extends Question {
   sql: string;
 }
 
-const sumOfBytes = { bytes: { sum: { field: 'bytes' } } };
+export const sumOfBytes = { bytes: { sum: { field: 'bytes' } } };
 const topTenByBytes = { size: 10, order: { bytes: 'desc' } };
 
 /** Not timed: it shows that an engine holds what was generated. */

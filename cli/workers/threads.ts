@@ -8,7 +8,7 @@ import { MINUTE } from '../../storage/values/time.ts';
 import { tasksVia } from './local-tasks.ts';
 import { bytesInTask, fromAnswer, ownBuffers, type Tasks } from './protocol.ts';
 
-/** Decoded columns kept for reads and writes by id. The ids of five million documents fit. */
+/** Decoded columns kept for reads and writes by id. */
 const RECORD_CACHE_BYTES = 256_000_000;
 /** Whole segments kept on the main thread, for the gets that it answers itself. */
 const HOT_SEGMENT_BYTES = 384_000_000;

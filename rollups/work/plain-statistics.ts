@@ -7,7 +7,7 @@ import type { RowGroups } from './group-rows.ts';
 import { STATISTICS } from './statistics.ts';
 
 /**
- * What `collectStatistics` gives, three times faster, for the usual flows: every row has one integer for each metric
+ * What `collectStatistics` gives, in plain loops, for the usual flows: every row has one integer for each metric
  * that any has, and no sum passes 2^53. Otherwise undefined.
  */
 export function plainStatistics(table: Table, metrics: readonly string[], groups: RowGroups): Column[] | undefined {

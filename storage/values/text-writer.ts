@@ -17,7 +17,7 @@ export class Snippet {
   }
 }
 
-/** Builds UTF-8 in a buffer of its own. For millions of short parts, that costs a third of joining strings. */
+/** Builds UTF-8 in a buffer of its own. For millions of short parts, that is cheaper than joining strings. */
 export class TextWriter {
   /** In bytes. */
   length = 0;
