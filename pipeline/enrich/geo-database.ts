@@ -1,7 +1,6 @@
 import { createRequire } from 'node:module';
 import type { Reader, Response } from 'mmdb-lib';
-import { formatAddress } from '../../storage/values/address.ts';
-import { isIpv4 } from './addresses.ts';
+import { formatAddress, isIpv4 } from '../../storage/values/address.ts';
 
 /** Decoded entries kept. A country file has a few hundred, an AS file some tens of thousands. */
 const CACHED_ENTRIES = 100_000;
@@ -57,9 +56,7 @@ export class GeoDatabase {
     // The reader would take the first 32 bits of an IPv6 address for an IPv4 one.
     if (this.#reader.metadata.ipVersion === 4 && !isIpv4(address)) return null;
     try {
-      return this.#reader.get(
-        isIpv4(address) ? address.subarray(12).join('.') : formatAddress(address),
-      ) as Entry | null;
+      return this.#reader.get(formatAddress(address)) as Entry | null;
     } catch {
       // One damaged entry must not hold up every batch that has this address.
       return null;

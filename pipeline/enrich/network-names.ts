@@ -1,5 +1,5 @@
-import { ADDRESS_BYTES, parseNetwork } from '../../storage/values/address.ts';
-import { IPV4_FIRST_BIT, isIpv4 } from './addresses.ts';
+import { ADDRESS_BYTES, isIpv4, parseNetwork } from '../../storage/values/address.ts';
+import { IPV4_FIRST_BIT } from './addresses.ts';
 
 const ADDRESS_BITS = 8 * ADDRESS_BYTES;
 
