@@ -1,8 +1,9 @@
 import { extent } from '../../storage/columns/arrays.ts';
 import { plainNumbers } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
+import { byteStringsOf } from '../../storage/columns/texts.ts';
 import { TIME } from '../../storage/fields.ts';
-import { hashId } from '../../storage/records/id-summary.ts';
+import { hashIds } from '../../storage/records/id-bloom.ts';
 import {
   type Identity,
   type Origin,
@@ -41,8 +42,7 @@ export async function findRecords(
   reader: FindReader,
 ): Promise<StoredRecord[]> {
   if (ids.length === 0) return [];
-  const hashes = new Uint32Array(ids.length);
-  for (let at = 0; at < ids.length; at++) hashes[at] = hashId(ids[at]);
+  const hashes = hashIds(byteStringsOf(ids));
   const derived: { id: string; origin: Origin }[] = [];
   for (const id of ids) {
     const origin = parseOrigin(id);
@@ -54,9 +54,12 @@ export async function findRecords(
   // Newest first, because what is asked for is mostly what was written lately.
   for (const segment of segments.toReversed()) {
     if (wanted?.size === 0) break;
-    const filter = (segment.hasGivenIds || derived.length > 0) && (await reader.idFilter(segment));
+    const asked = segment.hasGivenIds || derived.length > 0 ? reader.idFilter(segment) : undefined;
+    const filter = asked instanceof Promise ? await asked : asked;
     if (!filter) continue;
-    const given = filter.mayHoldAmong(hashes).flatMap((at) => ((wanted?.has(ids[at]) ?? true) ? ids[at] : []));
+    const places = filter.mayHoldAmong(hashes);
+    if (places.length + derived.length === 0) continue;
+    const given = places.map((at) => ids[at]).filter((id) => wanted?.has(id) ?? true);
     const origins = derived
       .filter(({ id, origin }) => filter.mayHoldOrigin(origin) && (wanted?.has(id) ?? true))
       .map(({ origin }) => origin);

@@ -3,9 +3,9 @@ import type { Reading } from '../../pipeline/decode/reading.ts';
 import { sequence } from '../../storage/columns/arrays.ts';
 import type { Column } from '../../storage/columns/column.ts';
 import { TableBuilder, withColumns } from '../../storage/columns/table.ts';
+import { byteStringsOf } from '../../storage/columns/texts.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { ID, ROUTING, SEQ_NO, VERSION } from '../../storage/system-fields.ts';
-import { TextWriter } from '../../storage/values/text-writer.ts';
 import { findRecords } from '../store/find-task.ts';
 import { prepareRevision } from '../store/prepare.ts';
 import type { Revision, Scene } from '../store/revision.ts';
@@ -14,8 +14,6 @@ import type { Operation, Version, WriteResult } from './operation.ts';
 import { linesOf, type PackedOperations, unpackOperations } from './packed-operations.ts';
 import { type PackedResults, packResults } from './packed-results.ts';
 import { type Read, SourceReader } from './source-reader.ts';
-
-const LIKELY_ID_BYTES = 24;
 
 export interface WriteTask {
   dataset: string;
@@ -104,14 +102,9 @@ function rowsOf(living: Entry[]): Uint32Array {
 
 /** The ids are distinct, so they are their own dictionary. */
 function idColumn(entries: Entry[]): Column {
-  const ids = TextWriter.withRoom(LIKELY_ID_BYTES * entries.length);
-  const offsets = new Uint32Array(entries.length + 1);
-  for (let at = 0; at < entries.length; at++) {
-    ids.text(entries[at].id);
-    offsets[at + 1] = ids.length;
-  }
-  const values = { length: entries.length, bytes: ids.finish(), offsets };
-  return { ...ID, values, codes: sequence(entries.length), owners: null };
+  const ids: string[] = [];
+  for (const { id } of entries) ids.push(id);
+  return { ...ID, values: byteStringsOf(ids), codes: sequence(entries.length), owners: null };
 }
 
 function numberingColumns(entries: Entry[], firstSeqNo: number): readonly Column[] {

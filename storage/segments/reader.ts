@@ -17,8 +17,8 @@ import { isDeleted, type Segment } from './segment.ts';
 /** Up to this size one read of the whole file is cheaper than one for each buffer. */
 const SMALL_FILE_BYTES = 256 * 1024;
 const CACHED_DIRECTORIES = 1024;
-/** Enough for 25 million ids that clients chose. */
-const ID_FILTER_BYTES = 64_000_000;
+/** Enough for 32 million ids that clients chose. */
+const ID_FILTER_BYTES = 128_000_000;
 
 /** Reads the columns asked for, and no byte without checking it. */
 export class SegmentReader {
@@ -64,15 +64,9 @@ export class SegmentReader {
     return this.#directoryIn(new SegmentFile(this.#store, segment, false), segment);
   }
 
-  async idFilter(segment: Segment): Promise<IdFilter | undefined> {
-    if (!segment.ids) return undefined;
-    let filter = this.#idFilters.get(segment.file);
-    if (!filter) {
-      const bytes = await new SegmentFile(this.#store, segment, false).read(segment.ids);
-      filter = new IdFilter(JSON.parse(Buffer.from(bytes).toString()));
-      this.#idFilters.set(segment.file, filter);
-    }
-    return filter;
+  /** Not a promise if it is in memory, because a get asks one segment after another. */
+  idFilter(segment: Segment): IdFilter | undefined | Promise<IdFilter> {
+    return segment.ids && (this.#idFilters.get(segment.file) ?? this.#readIdFilter(segment, segment.ids));
   }
 
   /** Checks every byte of the file against the log. */
@@ -82,6 +76,13 @@ export class SegmentReader {
       throw new DamagedFile(this.#store.locate(segment.file), `it has ${whole.length} bytes, not ${segment.bytes}`);
     }
     check(this.#store, segment, whole, segment.checksum);
+  }
+
+  async #readIdFilter(segment: Segment, range: ByteRange): Promise<IdFilter> {
+    const bytes = await new SegmentFile(this.#store, segment, false).read(range);
+    const filter = new IdFilter(JSON.parse(Buffer.from(bytes).toString()), segment.hasGivenIds ?? false);
+    this.#idFilters.set(segment.file, filter);
+    return filter;
   }
 
   async #directoryIn(file: SegmentFile, segment: Segment): Promise<Directory> {

@@ -54,5 +54,5 @@ function draftSegment(table: Table, { collection, resolution }: Layout): Segment
   const { bytes: data, ...ranges } = writeArrowFile(stored, rows, nulls, ids && JSON.stringify(ids));
   const { min, max } = extent(rowTimes(table));
   const contents = { bytes: data.length, checksum: crc32(data), ...ranges, rows, start: min, end: max + resolution };
-  return { data, contents: ids?.filter ? { ...contents, hasGivenIds: true } : contents, collection };
+  return { data, contents: ids?.bloom ? { ...contents, hasGivenIds: true } : contents, collection };
 }

@@ -1,10 +1,10 @@
+import { crc32 } from 'node:zlib';
 import { compileFilter, type FilterContext } from '../../../query/dsl/compile.ts';
 import { ALL, allOf } from '../../../query/dsl/logic.ts';
 import { Options } from '../../../query/dsl/options.ts';
 import type { Filter } from '../../../query/plan.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
 import { Fields } from '../../../storage/fields.ts';
-import { hashId } from '../../../storage/records/id-summary.ts';
 import { isJsonObject, type Json } from '../../../storage/values/json.ts';
 import type { Source, Work } from '../task.ts';
 
@@ -39,5 +39,5 @@ function compileSample(json: Json, context: FilterContext): Filter {
   const random = (functions[0] ?? options).json('random_score') ?? options.missing('random_score');
   const seed = new Options('random_score', random, ['seed', 'field']).text('seed') ?? String(context.now);
   const share = 1 - (options.number('min_score') ?? 0);
-  return allOf([compileFilter(options.json('query'), context), { kind: 'sample', share, seed: hashId(seed) }]);
+  return allOf([compileFilter(options.json('query'), context), { kind: 'sample', share, seed: crc32(seed) }]);
 }

@@ -1,0 +1,30 @@
+import { expect, test } from 'vitest';
+import { byteStringsOf } from '../../storage/columns/texts.ts';
+import { bloomOf, hashIds, passing } from '../../storage/records/id-bloom.ts';
+import { IdFilter } from '../../storage/records/id-summary.ts';
+
+const hashesOf = (ids) => hashIds(byteStringsOf(ids));
+const numbered = (count, spell) => Array.from({ length: count }, (_, at) => spell(at));
+const SPELLINGS = {
+  counters: (at) => String(at),
+  addresses: (at) => `10.${at >> 16}.${(at >> 8) & 255}.${at & 255}`,
+  'long prefixes': (at) => `räksmörgås/${'x'.repeat(40)}/${at.toString(36)}`,
+};
+
+test.each(Object.entries(SPELLINGS))('a filter of %s passes all its ids and hardly any other', (_name, spell) => {
+  const bloom = bloomOf(hashesOf(numbered(50_000, spell)));
+  const passed = passing(bloom, hashesOf(numbered(550_000, spell)));
+  expect(passed.filter((at) => at < 50_000)).toHaveLength(50_000);
+  expect(passed.length - 50_000).toBeLessThan(5);
+});
+
+test('the bits of a filter are those that stores already hold', () => {
+  const ids = [...numbered(6, String), 'naïve', '😀'];
+  expect(Buffer.from(bloomOf(hashesOf(ids)).buffer).toString('base64')).toMatchInlineSnapshot(`"4mAmlmZImachdwXwdXLZEPlSPaZ9GPgw1+dEz7z9GL8="`);
+});
+
+test('a summary without a filter rules out given ids only if its segment has none', () => {
+  const hashes = hashesOf(['a', 'b']);
+  expect(new IdFilter({ origins: [] }, true).mayHoldAmong(hashes)).toEqual([0, 1]);
+  expect(new IdFilter({ origins: [] }, false).mayHoldAmong(hashes)).toEqual([]);
+});
