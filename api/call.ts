@@ -24,9 +24,8 @@ export class Call {
   readonly parameters: Record<string, string>;
   /** The same, read as flags, numbers and choices. */
   readonly url: Options<string>;
-  /** Aborted if the client hangs up before it has its reply. */
-  readonly signal: AbortSignal;
   readonly #request: FastifyRequest;
+  #hangUp: AbortController | undefined;
 
   constructor(route: Route, services: Services, rights: Rights, request: FastifyRequest, reply: FastifyReply) {
     this.route = route;
@@ -39,9 +38,18 @@ export class Call {
     this.parameters = Object.fromEntries(own);
     const known = route.parameters ?? Object.keys(this.parameters);
     this.url = new Options('URL', this.parameters, known, 'illegal_argument_exception');
-    const hangUp = new AbortController();
-    reply.raw.once('close', () => reply.raw.writableFinished || hangUp.abort());
-    this.signal = hangUp.signal;
+  }
+
+  /** Aborted if the client hangs up before it has its reply. It is costly to make, and few routes need it. */
+  get signal(): AbortSignal {
+    if (!this.#hangUp) {
+      const { raw } = this.reply;
+      const abortIfUnanswered = () => raw.writableFinished || this.#hangUp?.abort();
+      this.#hangUp = new AbortController();
+      if (raw.closed) abortIfUnanswered();
+      else raw.once('close', abortIfUnanswered);
+    }
+    return this.#hangUp.signal;
   }
 
   /** Whole milliseconds since the request arrived. */

@@ -11,6 +11,7 @@ const STAGING = 'staging';
 const ABANDONED_AFTER = HOUR;
 /** One block of names. */
 const SMALL_FOLDER_BYTES = 4096;
+const GLANCES_PER_TURN = 32;
 const MAX_RESERVE_BYTES = 64_000_000;
 
 export class LocalStore implements Store {
@@ -114,14 +115,16 @@ export class LocalStore implements Store {
   }
 }
 
+let glances = 0;
+
 /**
  * Every request asks whether a log has grown, and mostly it has not. The kernel answers that from memory, in a tenth
- * of the time that it takes to pass the question to another thread. An answer that ends the caller's read
- * still waits for the event loop's next turn, so that a loop of reads cannot starve the rest of the process.
+ * of the time that it takes to pass the question to another thread. Now and then an answer still waits for the event
+ * loop's next turn, so that a loop of reads cannot starve the rest of the process.
  */
 async function glanceAt(path: string) {
   const status = statSync(path, { throwIfNoEntry: false });
-  if (!status || status.isDirectory()) await new Promise(setImmediate);
+  if (++glances % GLANCES_PER_TURN === 0) await new Promise(setImmediate);
   return status;
 }
 
