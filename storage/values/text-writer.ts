@@ -3,17 +3,19 @@ import { viewOf } from '../columns/arrays.ts';
 /** Up to this length, a loop is quicker than a call to Node's encoder. */
 const SHORT_TEXT = 48;
 const ZERO = 0x30;
+const WORD_BYTES = 8;
+const PADDING = ' '.repeat(WORD_BYTES);
 
 /** Text that is written over and over, encoded once. */
 export class Snippet {
   readonly length: number;
-  /** The last may be padded. */
-  readonly words: Int32Array;
+  /** Eight bytes each, the last one padded. No UTF-8 has the bits of a NaN, the only ones that a copy may change. */
+  readonly words: number[] = [];
 
   constructor(text: string) {
     this.length = Buffer.byteLength(text);
-    this.words = new Int32Array(Math.ceil(this.length / 4));
-    Buffer.from(this.words.buffer).write(text);
+    const padded = Buffer.from(text + PADDING);
+    for (let at = 0; at < this.length; at += WORD_BYTES) this.words.push(padded.readDoubleLE(at));
   }
 }
 
@@ -40,10 +42,11 @@ export class TextWriter {
   }
 
   snippet({ length, words }: Snippet): void {
-    this.#reserve(4 * words.length);
-    const [view, start] = [this.#view, this.length];
-    for (let word = 0; word < words.length; word++) view.setInt32(start + 4 * word, words[word], true);
-    this.length += length;
+    this.#reserve(length + WORD_BYTES);
+    const view = this.#view;
+    const start = this.length;
+    for (let word = 0; word < words.length; word++) view.setFloat64(start + WORD_BYTES * word, words[word], true);
+    this.length = start + length;
   }
 
   text(text: string): void {
@@ -68,7 +71,8 @@ export class TextWriter {
 
   #ascii(text: string): boolean {
     this.#reserve(text.length);
-    const [bytes, start] = [this.#bytes, this.length];
+    const bytes = this.#bytes;
+    const start = this.length;
     for (let at = 0; at < text.length; at++) {
       const unit = text.charCodeAt(at);
       if (unit > 0x7f) return false;
@@ -82,7 +86,8 @@ export class TextWriter {
     let count = 1;
     for (let limit = 10; limit <= value; limit *= 10) count++;
     this.#reserve(count);
-    const [bytes, start] = [this.#bytes, this.length];
+    const bytes = this.#bytes;
+    const start = this.length;
     for (let at = start + count - 1, left = value; at >= start; at--, left = (left / 10) | 0)
       bytes[at] = ZERO + (left % 10);
     this.length += count;

@@ -20,7 +20,9 @@ test.each(Object.entries(SPELLINGS))('a filter of %s passes all its ids and hard
 
 test('the bits of a filter are those that stores already hold', () => {
   const ids = [...numbered(6, String), 'naïve', '😀'];
-  expect(Buffer.from(bloomOf(hashesOf(ids)).buffer).toString('base64')).toMatchInlineSnapshot(`"4mAmlmZImachdwXwdXLZEPlSPaZ9GPgw1+dEz7z9GL8="`);
+  expect(Buffer.from(bloomOf(hashesOf(ids)).buffer).toString('base64')).toMatchInlineSnapshot(
+    `"4mAmlmZImachdwXwdXLZEPlSPaZ9GPgw1+dEz7z9GL8="`,
+  );
 });
 
 test('a summary without a filter rules out given ids only if its segment has none', () => {

@@ -1,4 +1,5 @@
-import { type ByteStrings, type Column, firstSlot, scalarAt } from '../../../storage/columns/column.ts';
+import type { Numbers } from '../../../storage/columns/arrays.ts';
+import { type ByteStrings, type Column, firstSlot, isNumbers, scalarAt } from '../../../storage/columns/column.ts';
 import type { Scalar } from '../../../storage/fields.ts';
 import { toJson } from '../../../storage/records/shape.ts';
 import { ADDRESS_BYTES, formatAddress, isIpv4 } from '../../../storage/values/address.ts';
@@ -8,7 +9,7 @@ import { Snippet, type TextWriter } from '../../../storage/values/text-writer.ts
 /** A larger dictionary hardly repeats itself within one batch. */
 const MAX_REMEMBERED_TEXTS = 4096;
 const QUOTE = 0x22;
-const DOT = 0x2e;
+const DOTTED_OCTETS = Array.from({ length: 256 }, (_, octet) => new Snippet(`${octet}.`));
 
 /** One column's values, a row at a time. */
 export class Cells {
@@ -17,11 +18,13 @@ export class Cells {
   count = 0;
   #first = 0;
   readonly #texts: (Snippet | undefined)[] | null;
+  readonly #integers: Numbers | null;
 
   constructor(column: Column) {
     const { codes, values } = column;
     this.column = column;
     this.#texts = codes && values.length <= MAX_REMEMBERED_TEXTS ? new Array(values.length) : null;
+    this.#integers = column.type === 'long' && isNumbers(values) ? values : null;
   }
 
   /** Moves to a row, and says whether it has a value. */
@@ -43,14 +46,13 @@ export class Cells {
 
   /** What `json` gives. */
   write(nth: number, writer: TextWriter): void {
-    const { type } = this.column;
-    if (type === 'long') {
-      writer.integer(this.scalar(nth) as number | bigint);
+    if (this.#integers) {
+      writer.integer(this.#integers[this.indexOf(nth)]);
     } else if (this.#texts) {
       const index = this.indexOf(nth);
       this.#texts[index] ??= new Snippet(this.json(nth));
       writer.snippet(this.#texts[index]);
-    } else if (type === 'ip') {
+    } else if (this.column.type === 'ip') {
       writeAddress(this.column.values as ByteStrings, this.indexOf(nth), writer);
     } else {
       writer.text(this.json(nth));
@@ -68,10 +70,8 @@ function writeAddress({ bytes, offsets }: ByteStrings, index: number, writer: Te
   const start = offsets[index];
   writer.byte(QUOTE);
   if (isIpv4(bytes, start)) {
-    for (let at = ADDRESS_BYTES - 4; at < ADDRESS_BYTES; at++) {
-      writer.integer(bytes[start + at]);
-      if (at < ADDRESS_BYTES - 1) writer.byte(DOT);
-    }
+    for (let at = ADDRESS_BYTES - 4; at < ADDRESS_BYTES; at++) writer.snippet(DOTTED_OCTETS[bytes[start + at]]);
+    writer.length--;
   } else {
     writer.text(formatAddress(bytes, start));
   }

@@ -3,6 +3,7 @@ import { matchingRows } from '../../../query/filter/selection.ts';
 import type { Filter } from '../../../query/plan.ts';
 import { type Home, mayMatch, readScanned } from '../../../query/scanned.ts';
 import { columnNames, needsOf } from '../../../query/tiers/needs.ts';
+import { gather, indexesWhere } from '../../../storage/columns/arrays.ts';
 import { findColumn, rowNumbers, type Table } from '../../../storage/columns/table.ts';
 import { type Scalar, TIME } from '../../../storage/fields.ts';
 import { recordId, recordSource } from '../../../storage/records/record.ts';
@@ -86,7 +87,9 @@ async function matchesIn({ key, filters }: MatchTask, { dataset, segment }: Requ
   const names = new Set([...columnNames(needsOf(filter, [])), SEQ_NO.name]);
   const table = await readScanned(reader, { dataset, segment: { ...segment, deleted: undefined } }, names);
   const seqNos = rowNumbers(table, SEQ_NO);
-  const rows = matchingRows(table, filter).filter((row) => !isDeleted(segment, seqNos[row]));
+  const matching = matchingRows(table, filter);
+  const isLiving = (at: number) => !isDeleted(segment, seqNos[matching[at]]);
+  const rows = segment.deleted ? gather(matching, indexesWhere(matching.length, isLiving)) : matching;
   remembered.set(`${key} ${segment.file}`, rows);
   return rows;
 }
