@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startOpenSearch } from '../../test/services/opensearch.ts';
+import { configure, readMetric, whileServing } from '../engines/weir.ts';
 import { Client } from './client.ts';
 
 /** A running server that speaks Elasticsearch's API. */
@@ -21,6 +22,15 @@ const STATS_CACHED_FOR = 1100;
 const IDLE_SHARE = 0.05;
 /** Longer than Weir waits between looks for work. */
 const IDLE_SECONDS = 2;
+
+export async function withWeir<Result>(folder: string, work: (server: Server) => Promise<Result>): Promise<Result> {
+  await configure(folder, {});
+  return whileServing(folder, (url) => {
+    const client = new Client(url);
+    const cpuSeconds = () => readMetric(url, 'process_cpu_seconds_total');
+    return work({ url, client, cpuSeconds }).finally(() => client.close());
+  });
+}
 
 export async function withOpenSearch<Result>(work: (server: Server) => Promise<Result>): Promise<Result> {
   const { url, stop } = await startOpenSearch(JAVA_OPTIONS);
