@@ -1,3 +1,4 @@
+import type { Change } from '../storage/datasets/change.ts';
 import type { Dataset, Upload } from '../storage/datasets/dataset.ts';
 import { type DatasetState, haveSameSettings } from '../storage/datasets/state.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
@@ -55,7 +56,7 @@ async function commit(
   dataset: Dataset,
   { notify }: JobContext,
   drafts: SegmentDraft[],
-  propose: Parameters<Dataset['publish']>[1],
+  propose: (state: DatasetState, uploads: Upload[]) => Change | null,
 ) {
   let notices: string[] = [];
   const changed = await dataset.publish(drafts, (state, uploads) => {

@@ -21,6 +21,7 @@ const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementatio
   findBuckets: () => import('../../rollups/work/erase.ts'),
   eraseRows: () => import('../../rollups/work/erase.ts'),
   findRecords: () => import('../../documents/store/find-task.ts'),
+  mayHoldAny: () => import('../../documents/store/find-task.ts'),
   writeRecords: () => import('../../documents/write/write-task.ts'),
   replaceRecords: () => import('../../documents/write/replace-task.ts'),
   countMatches: () => import('../../documents/tasks/reading/match-task.ts'),

@@ -3,7 +3,7 @@ import { plainNumbers } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
 import { TIME } from '../../storage/fields.ts';
-import { hashIds } from '../../storage/records/id-bloom.ts';
+import { hashIds, type IdHashes } from '../../storage/records/id-bloom.ts';
 import {
   type Identity,
   type Origin,
@@ -23,6 +23,11 @@ export interface FindTask {
   segments: Segment[];
   ids: string[];
   withSource: boolean;
+}
+
+export interface ProbeTask {
+  segments: Segment[];
+  hashes: IdHashes;
 }
 
 /** A record as it stands in one snapshot. */
@@ -81,6 +86,12 @@ export async function findRecords(
     }
   }
   return found;
+}
+
+/** False only if no segment has any of these given ids. It reads no columns. */
+export async function mayHoldAny({ segments, hashes }: ProbeTask, reader: FindReader): Promise<boolean> {
+  const filters = await Promise.all(segments.map((segment) => reader.idFilter(segment)));
+  return filters.some((filter) => filter && filter.mayHoldAmong(hashes).length > 0);
 }
 
 function rowsWithIds(table: Table, ids: string[]): number[] {

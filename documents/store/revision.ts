@@ -1,16 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unite } from '../../query/tiers/spans.ts';
+import type { ByteStrings } from '../../storage/columns/column.ts';
 import type { Change } from '../../storage/datasets/change.ts';
 import type { Dataset, Upload } from '../../storage/datasets/dataset.ts';
 import { type Layout, layoutOf } from '../../storage/datasets/layout.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
-import { type DatasetState, haveSameSettings, newFields, rollupById } from '../../storage/datasets/state.ts';
+import { type DatasetState, newFields, rollupById } from '../../storage/datasets/state.ts';
 import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
 import type { Field } from '../../storage/fields.ts';
 import type { Ticket } from '../../storage/log/commit-log.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import type { Span } from '../../storage/values/time.ts';
 import { rawSegments } from './raw-segments.ts';
+import { stillHolds } from './still-holds.ts';
+import type { RecordContext } from './worker.ts';
 
 /** What a worker thread must know of a snapshot to prepare a revision of it. */
 export interface Scene {
@@ -33,6 +36,8 @@ export interface Revision {
 
 export interface Planned {
   revision: Revision;
+  /** The ids that it stores or deletes. They are asked for only after a race. */
+  writtenIds(): ByteStrings;
   /** Other segments to store in the same entry, such as dead letters. */
   drafts?: SegmentDraft[];
   /** The rest of the entry, given the uploads of `drafts`. It may throw to refuse the commit. */
@@ -48,13 +53,12 @@ export function sceneOf(state: DatasetState): Scene {
 
 /**
  * Commits what `plan` makes of a snapshot: marks on the old rows, the new rows and the rollups' corrections, all in
- * one entry. If any record was changed by id meanwhile, or a row that it removes has moved, it plans again, so of two
- * writers racing for an id the second sees what the first did. Appends never disturb it: they only push its sequence
- * numbers up, by `shift`.
+ * one entry. If that no longer holds by then it plans again, so of two writers racing for an id the second sees what
+ * the first did. Appends and writes of other ids only push its sequence numbers up, by `shift`.
  */
 export async function commitRevision<Plan extends Planned>(
   dataset: Dataset,
-  now: () => number,
+  { worker, now }: RecordContext,
   plan: (state: DatasetState) => Promise<Plan>,
   ticket?: Ticket,
 ): Promise<Plan & { shift: number }> {
@@ -63,8 +67,8 @@ export async function commitRevision<Plan extends Planned>(
       const planned = await plan(before);
       const { revision, drafts = [], alongside } = planned;
       let shift = 0;
-      const propose = (state: DatasetState, uploads: Upload[]) => {
-        if (!stillHolds(revision, before, state)) return null;
+      const propose = async (state: DatasetState, uploads: Upload[]) => {
+        if (!(await stillHolds(planned, before, state, worker))) return null;
         shift = state.nextSeqNo - before.nextSeqNo;
         const own =
           revision.operations === 0
@@ -80,12 +84,6 @@ export async function commitRevision<Plan extends Planned>(
     if (committed) return committed;
     await sleep(Math.random() * Math.min(2 ** races, MAX_RACE_DELAY));
   }
-}
-
-function stillHolds({ removals }: Revision, before: DatasetState, now: DatasetState): boolean {
-  const inPlace = ([file]: Revision['removals'][number]) =>
-    now.segments.has(file) && now.segments.get(file)?.foldedThrough === before.segments.get(file)?.foldedThrough;
-  return before.revision === now.revision && haveSameSettings(before, now) && removals.every(inPlace);
 }
 
 function revisionChange(state: DatasetState, revision: Revision, uploads: Upload[], now: number): Change {

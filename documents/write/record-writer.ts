@@ -1,4 +1,5 @@
 import { readingOf } from '../../pipeline/decode/reading.ts';
+import { byteStringsOf } from '../../storage/columns/texts.ts';
 import type { Change } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
@@ -7,7 +8,7 @@ import { keepDeletesFor } from '../indices/settings.ts';
 import { catchUpFolds } from '../store/catch-up.ts';
 import { commitRevision, sceneOf } from '../store/revision.ts';
 import type { RecordContext } from '../store/worker.ts';
-import type { Operation, Version, WriteResult } from './operation.ts';
+import type { Done, Operation, Version, WriteResult } from './operation.ts';
 import { packOperations } from './packed-operations.ts';
 import { unpackResults } from './packed-results.ts';
 
@@ -89,7 +90,7 @@ export class RecordWriter {
   async #commit(operations: Operation[], { alongside, tombstones: remember = true }: WriteOptions = {}) {
     const { worker, now } = this.#context;
     await catchUpFolds(this.#dataset, this.#context);
-    const { results, nextSeqNo, shift } = await commitRevision(this.#dataset, now, async (state) => {
+    const { results, nextSeqNo, shift } = await commitRevision(this.#dataset, this.#context, async (state) => {
       const { nextSeqNo } = state;
       const { reading, warnings } = await readingOf(state, now());
       const tombstones = tombstonesOf(state, operations, now());
@@ -106,13 +107,19 @@ export class RecordWriter {
         ]),
         ...alongside?.(latest, results),
       });
-      return { revision, results, nextSeqNo, alongside: alongside || revision.operations > 0 ? rest : undefined };
+      const writtenIds = () => byteStringsOf(results.filter(isWrite).map(({ id }) => id));
+      const hasRest = alongside || revision.operations > 0;
+      return { revision, writtenIds, results, nextSeqNo, alongside: hasRest ? rest : undefined };
     });
     if (shift === 0) return results;
     return results.map((result) =>
       'seqNo' in result && result.seqNo >= nextSeqNo ? { ...result, seqNo: result.seqNo + shift } : result,
     );
   }
+}
+
+function isWrite(result: WriteResult): result is Done {
+  return 'result' in result && result.result !== 'noop';
 }
 
 function tombstonesOf({ tombstones }: DatasetState, operations: Operation[], now: number): Map<string, Version> {

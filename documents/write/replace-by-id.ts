@@ -1,17 +1,22 @@
 import type { StoreById } from '../../pipeline/store-batch.ts';
+import type { ByteStrings } from '../../storage/columns/column.ts';
+import { findColumn } from '../../storage/columns/table.ts';
+import { byteStringsOf } from '../../storage/columns/texts.ts';
+import type { DatasetState } from '../../storage/datasets/state.ts';
+import { ID } from '../../storage/system-fields.ts';
 import { catchUpFolds } from '../store/catch-up.ts';
 import { commitRevision, sceneOf } from '../store/revision.ts';
 import type { RecordContext } from '../store/worker.ts';
 
 /** Stores batches whose records bring their own ids. Each takes the place of any earlier one with its id. */
-export function replaceById({ worker, now }: RecordContext): StoreById {
+export function replaceById(context: RecordContext): StoreById {
   return async (dataset, records, { ticket, ...rest }) => {
-    await catchUpFolds(dataset, { worker, now });
-    await commitRevision(
-      dataset,
-      now,
-      async (state) => ({ ...rest, revision: await worker.replaceRecords({ scene: sceneOf(state), records }) }),
-      ticket,
-    );
+    const writtenIds = () => (findColumn(records, ID)?.values as ByteStrings | undefined) ?? byteStringsOf([]);
+    const plan = async (state: DatasetState) => {
+      const revision = await context.worker.replaceRecords({ scene: sceneOf(state), records });
+      return { ...rest, revision, writtenIds };
+    };
+    await catchUpFolds(dataset, context);
+    await commitRevision(dataset, context, plan, ticket);
   };
 }

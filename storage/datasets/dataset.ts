@@ -53,7 +53,7 @@ export class Dataset {
    */
   async publish(
     drafts: readonly SegmentDraft[],
-    propose: (state: DatasetState, uploads: Upload[]) => Change | null,
+    propose: (state: DatasetState, uploads: Upload[]) => Change | null | Promise<Change | null>,
     ticket?: Ticket,
   ): Promise<boolean> {
     const version = await this.#log.version();
@@ -65,10 +65,10 @@ export class Dataset {
     let mayBeInLog = false;
     try {
       await allOrFirstError(uploads.map(({ file }, index) => this.#context.store.create(file, drafts[index].data)));
-      await this.#log.commit((state) => {
+      await this.#log.commit(async (state) => {
         mayBeInLog = false;
         if (version < state.fence.version) throw new Error('the upload took so long that its files may be gone');
-        const change = state.destroyed ? null : propose(state, uploads);
+        const change = state.destroyed ? null : await propose(state, uploads);
         checkChange(this.name, state, change);
         refused = change === null;
         mayBeInLog = !refused;

@@ -28,6 +28,9 @@ export interface Ticket {
   sequence: number;
 }
 
+/** Later commits of this process wait for it. */
+type Proposal<State, Change> = (state: State, version: number) => Change | null | Promise<Change | null>;
+
 interface Entry<Change> extends Ticket {
   at: number;
   change: Change;
@@ -89,7 +92,7 @@ export class CommitLog<State, Change> {
    * Appends the change that `propose` makes of the latest state, and asks it again after each lost race.
    * It may return null to change nothing; if it does, or throws, this commit is certain never to land.
    */
-  commit(propose: (state: State, version: number) => Change | null, ticket?: Ticket): Promise<State> {
+  commit(propose: Proposal<State, Change>, ticket?: Ticket): Promise<State> {
     const commit = this.#lastCommit.then(() =>
       this.#append(propose, ticket ?? { writer: this.#writer, sequence: ++this.#commits }),
     );
@@ -129,13 +132,13 @@ export class CommitLog<State, Change> {
     return gaps;
   }
 
-  async #append(propose: (state: State, version: number) => Change | null, ticket: Ticket): Promise<State> {
+  async #append(propose: Proposal<State, Change>, ticket: Ticket): Promise<State> {
     const landed = ({ receipts }: Head<State>) => receipts[ticket.writer]?.sequence === ticket.sequence;
     let head = await this.#reachNewest(() => this.#refresh());
     // An earlier try may have failed between making its entry visible and making it durable.
     if (landed(head)) await this.#entries.flush();
     for (let races = 0; !landed(head); races++) {
-      const change = propose(head.state, head.version + 1);
+      const change = await propose(head.state, head.version + 1);
       if (change === null) break;
       const version = head.version + 1;
       const created = await this.#entries.create(version, { ...ticket, at: this.#context.now(), change });

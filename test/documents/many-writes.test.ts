@@ -2,6 +2,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
 import { DAWN, SECOND } from '../../storage/values/time.ts';
+import { diceFor } from '../support/dice.ts';
+import { MemoryStore } from '../support/memory-store.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 
 const POLICIES = { documents: defaultDataset('json').policy, flows: policyWith() };
@@ -65,3 +67,47 @@ test.each(Object.keys(POLICIES))('compaction keeps up with a steady stream of up
     total,
   );
 });
+
+test.each([1, 2, 3])(
+  'racing processes leave what one would, had it gone by sequence number (seed %i)',
+  async (seed) => {
+    const dice = diceFor(seed);
+    const store = new MemoryStore();
+    const worlds = [await openWorld({ store }), await openWorld({ store }), await openWorld({ store })];
+    const ids = dice.times(24, String);
+    const script = { source: 'ctx._source.bytes += 1', params: {} };
+    const anyOperation = () => {
+      const [id, source] = [dice.pick(ids), flow(START, { bytes: dice.below(1000) })];
+      return dice.pick([
+        index(id, source),
+        { action: 'create', id, source },
+        { action: 'update', id, script, upsert: source },
+        { action: 'delete', id },
+      ]);
+    };
+    const writes = [];
+    await Promise.all(
+      worlds.map(async ({ records, dataset, maintain }) => {
+        for (const operations of dice.times(12, () => dice.times(1 + dice.below(3), anyOperation))) {
+          const results = await records.write(dataset, operations);
+          writes.push(...results.flatMap((result, at) => (result.error ? [] : { operation: operations[at], result })));
+          if (dice.chance(0.1)) await maintain();
+        }
+      }),
+    );
+
+    writes.sort((a, b) => a.result.seqNo - b.result.seqNo);
+    const alone = await openWorld();
+    const replayed = await alone.records.write(
+      alone.dataset,
+      writes.map(({ operation }) => operation),
+    );
+    expect(writes.map(({ result }) => result)).toEqual(replayed);
+    const totals = { size: 0, aggs: { bytes: { stats: { field: 'bytes' } } } };
+    const { aggregations } = await alone.search(totals);
+    await worlds[0].maintain();
+    for (const tier of ['raw', '5m', '1h', '1d']) {
+      expect((await worlds[0].search(totals, { tier })).aggregations).toEqual(aggregations);
+    }
+  },
+);

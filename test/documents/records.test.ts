@@ -1,7 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
 import { Records } from '../../documents/records.ts';
+import { byteStringsOf } from '../../storage/columns/texts.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
+import { hashIds } from '../../storage/records/id-bloom.ts';
 import { DAY, HOUR, MINUTE } from '../../storage/values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 
@@ -69,6 +71,44 @@ describe('writes by id', () => {
     expect((await world.get('a')).source).toEqual({ n: n + 4 });
   });
 
+  /** Writes while a rival does, once, between each plan and its commit. Returns the results and the count of plans. */
+  async function writeAgainst(world, operations, rivalsAt) {
+    let plans = 0;
+    async function writeRecords(task) {
+      const written = await world.tasks.writeRecords(task);
+      for (const rival of rivalsAt(plans++)) await (typeof rival === 'function' ? rival(world) : world.write(rival));
+      return written;
+    }
+    const records = new Records({ ...world.jobContext, worker: { ...world.tasks, writeRecords } });
+    return [...brief(await records.write(world.dataset, operations)), plans];
+  }
+
+  test('a write lands at once beside writes of other ids, and of ids that it leaves alone', async () => {
+    const world = await documents();
+    await world.write(index('a', {}), index('b', {}), index('c', {}));
+    const ours = [index('a', { n: 1 }), index('new', {}), { action: 'create', id: 'b', source: {} }];
+    const rivals = () => [index('b', {}), index('other', {}), { action: 'delete', id: 'c' }];
+    expect(await writeAgainst(world, ours, rivals)).toEqual(['updated v2 #6', 'created v1 #7', CONFLICT, 1]);
+    expect(await world.get('a')).toMatchObject({ seqNo: 6, source: { n: 1 } });
+    expect((await world.search({})).hits.hits.map(({ _id }) => _id).sort()).toEqual(['a', 'b', 'new', 'other']);
+  });
+
+  const forgetOld = ({ records, dataset }) =>
+    records.write(dataset, [{ action: 'delete', id: 'old' }], { tombstones: false });
+
+  test.each([
+    ['replaced', 'old', [index('old', {})], 'updated v3 #2'],
+    ['deleted', 'old', [{ action: 'delete', id: 'old' }], 'created v3 #2'],
+    ['deleted and forgotten', 'old', [forgetOld], 'created v1 #2'],
+    ['created', 'new', [index('new', {})], 'updated v2 #2'],
+    ['created and compacted', 'new', [index('new', {}), (world) => world.maintain()], 'updated v2 #2'],
+    ['deleted without a record', 'new', [{ action: 'delete', id: 'new' }], 'created v2 #2'],
+  ])('a write starts again if its id is %s meanwhile', async (_what, id, rivals, result) => {
+    const world = await documents();
+    await world.write(index('old', {}));
+    expect(await writeAgainst(world, [index(id, {})], (plan) => (plan === 0 ? rivals : []))).toEqual([result, 2]);
+  });
+
   test('a deletion made while its segment is being merged is kept', async () => {
     const world = await documents();
     for (const id of ['a', 'b', 'c']) await world.write(index(id, {}));
@@ -79,6 +119,16 @@ describe('writes by id', () => {
     world.jobContext.worker = { ...worker, merge };
     expect(await world.runJob(compaction)).toBe(true);
     expect((await world.search({})).hits.hits.map(({ _id }) => _id)).toEqual(['a', 'c']);
+  });
+
+  test('the filter of a rewritten segment says nothing of the ids that were deleted from it', async () => {
+    const world = await documents();
+    await world.write(index('kept', {}), index('erased', {}));
+    await world.write({ action: 'delete', id: 'erased' });
+    await world.maintain();
+    const [segment] = segmentsOf(await world.dataset.snapshot(), 'raw');
+    const filter = await world.reader.idFilter(segment);
+    expect(filter.mayHoldAmong(hashIds(byteStringsOf(['kept', 'erased'])))).toEqual([0]);
   });
 
   test('a get reads no columns of segments that lack the id', async () => {
