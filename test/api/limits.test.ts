@@ -1,3 +1,4 @@
+import { EventEmitter, once } from 'node:events';
 import { request } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 import { QueryEngine } from '../../query/engine.ts';
@@ -98,6 +99,28 @@ test('a client that hangs up stops its query', async () => {
   await eventually(() => expect(watches.map(isCancelled)).toEqual([false]));
   client.destroy();
   await eventually(() => expect(watches.map(isCancelled)).toEqual([true]));
+});
+
+test('a client that hangs up before its query starts stops it too', async () => {
+  const world = await filledWorld();
+  const arrived = new EventEmitter();
+  const signals = [];
+  const search = (datasets, compile, options) => {
+    signals.push(options.signal.aborted);
+    return world.engine.search(datasets, compile, options);
+  };
+  const { app } = openApi(world, { engine: { search } });
+  app.addHook('preHandler', async (_request, reply) => {
+    arrived.emit('request');
+    await once(reply.raw, 'close');
+  });
+  const url = await app.listen({ host: '127.0.0.1', port: 0 });
+  onTestFinished(() => app.close());
+  const client = request(`${url}/flows/_search`, { method: 'POST', agent: false }).on('error', () => {});
+  client.end(JSON.stringify(BY_PORT));
+  await once(arrived, 'request');
+  client.destroy();
+  await eventually(() => expect(signals).toEqual([true]));
 });
 
 test('a heavy query stalls neither ingest nor /healthz', async () => {

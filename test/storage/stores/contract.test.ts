@@ -119,3 +119,13 @@ test('a local store clears away what a crash left half written, but not what is 
   await new LocalStore(root).create('a/key', Buffer.from('text'));
   expect(readdirSync(staging)).toEqual(['recent']);
 });
+
+test('a loop of local reads that find nothing lets the rest of the process run', async () => {
+  const store = new LocalStore(scratchFolder());
+  let hasRun = false;
+  setImmediate(() => {
+    hasRun = true;
+  });
+  for (let read = 0; read < 100; read++) await store.get('absent');
+  expect(hasRun).toBe(true);
+});
