@@ -55,6 +55,7 @@ export async function writeItems(call: Call, items: Item[]): Promise<Outcome[]> 
 
 function outcomeOf(index: string, result: WriteResult): Outcome {
   if (!('error' in result)) return { index, id: result.id, result };
-  const { status, type, reason } = result.error;
-  return { index, id: result.id, result: new ApiError(status, type, reason, { shard: '0', index }) };
+  const { status, type, reason, cause } = result.error;
+  const details = { shard: '0', index, ...(cause && { caused_by: cause }) };
+  return { index, id: result.id, result: new ApiError(status, type, reason, details) };
 }

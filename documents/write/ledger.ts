@@ -2,6 +2,7 @@ import { Rejection, type RejectReason } from '../../pipeline/formats/format.ts';
 import { QueryError } from '../../query/errors.ts';
 import { type JsonObject, parseJson } from '../../storage/values/json.ts';
 import type { StoredRecord } from '../store/find-task.ts';
+import { scriptFailure } from './failures.ts';
 import { type Failed, failed, type Operation, type Update, type Version, type WriteResult } from './operation.ts';
 import type { Read, SourceReader } from './source-reader.ts';
 import { isText, type Source } from './source-text.ts';
@@ -119,7 +120,7 @@ export class Ledger {
       return withSource(this.#write(id, routed, this.#sources.read(source, true, time), source, time));
     } catch (error) {
       if (!(error instanceof QueryError)) throw error;
-      return failed(id, 400, 'illegal_argument_exception', `failed to execute script: ${error.message}`);
+      return scriptFailure(id, error);
     }
   }
 }

@@ -57,7 +57,7 @@ export interface Done {
 export interface Failed {
   id: string | null;
   /** With the `type` and status that Elasticsearch gives it. */
-  error: { type: string; reason: string; status: number };
+  error: { type: string; reason: string; status: number; cause?: JsonObject };
 }
 
 export function failed(id: string | null, status: number, type: string, reason: string): Failed {

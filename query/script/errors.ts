@@ -1,3 +1,4 @@
+import type { JsonObject } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
 
 const EXCERPT_LENGTH = 30;
@@ -13,6 +14,33 @@ class Fault extends Error {
   }
 }
 
+/** A fault at a place in a script. */
+export class ScriptError extends QueryError {
+  readonly #source: string;
+  readonly #at: number;
+
+  constructor(reason: string, source: string, at: number) {
+    super('script_exception', reason);
+    this.#source = source;
+    this.#at = at;
+  }
+
+  /** As Elasticsearch's clients read it. */
+  toJson(): JsonObject {
+    const [script, offset] = [this.#source, this.#at];
+    const start = Math.max(0, offset - EXCERPT_LENGTH);
+    const end = Math.min(script.length, offset + EXCERPT_LENGTH);
+    return {
+      type: this.type,
+      reason: this.message,
+      script_stack: [script.slice(start, end), `${' '.repeat(offset - start)}^---- HERE`],
+      script,
+      lang: 'painless',
+      position: { offset, start, end },
+    };
+  }
+}
+
 export function fail(reason: string, at?: number): never {
   throw new Fault(reason, at);
 }
@@ -25,7 +53,7 @@ export function explain(error: unknown, stage: 'compile' | 'runtime', source: st
   const place = `line ${lines.length}, column ${lines[lines.length - 1].length + 1}`;
   const [excerpt] = source.slice(at, at + EXCERPT_LENGTH).split('\n');
   const near = excerpt === '' ? '' : `, near [${excerpt}]`;
-  return new QueryError('script_exception', `${stage} error at ${place}: ${error.message}${near}`);
+  return new ScriptError(`${stage} error at ${place}: ${error.message}${near}`, source, at);
 }
 
 /** For data on its way into or out of a script, where no place in the source is to blame. */

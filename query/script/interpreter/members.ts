@@ -4,6 +4,7 @@ import type { Lambda } from '../library/method.ts';
 import { findMethod, LAMBDA_METHODS } from '../library/methods.ts';
 import { readField } from '../runtime/containers.ts';
 import { ANY_TYPE } from '../runtime/types.ts';
+import { writeField } from '../syntax/parse-metadata.ts';
 import type { Expression, ExpressionOf } from '../syntax/tree.ts';
 import { compileApplied, compileExpression, compileList } from './expressions.ts';
 import type { Evaluate, Frame, Scope } from './scope.ts';
@@ -18,6 +19,18 @@ export function compileField({ target, name, nullSafe, at }: ExpressionOf<'field
   return () => constant;
 }
 
+export function compileWrite({ key, at }: ExpressionOf<'write'>, scope: Scope): Evaluate {
+  const problem = 'metadata() and the clock are only for scripts that update or reindex a document';
+  if (!scope.has('ctx')) fail(problem, at);
+  const { slot } = scope.find('ctx', at);
+  return ({ slots }) => {
+    const ctx = slots[slot];
+    // In an ingest pipeline, `ctx` is the document itself.
+    if (!(ctx instanceof Map && ctx.has('_source') && ctx.has('_now'))) return fail(problem, at);
+    return ctx.has(key) ? ctx : fail(`${key.replace('_', '')} is unavailable for insert`, at);
+  };
+}
+
 export function compileNew(node: ExpressionOf<'new'>, scope: Scope): Evaluate {
   return compileStaticCall(node.className, 'new', node, scope);
 }
@@ -25,6 +38,10 @@ export function compileNew(node: ExpressionOf<'new'>, scope: Scope): Evaluate {
 export function compileCall(node: ExpressionOf<'call'>, scope: Scope): Evaluate {
   const { target, name, args, nullSafe, at } = node;
   const className = classNameOf(target, scope);
+  // The time of the write stands in for the host's clock, which a script cannot reach.
+  if (className === 'System' && name === 'currentTimeMillis' && args.length === 0) {
+    return compileExpression(writeField('_now', at), scope);
+  }
   if (className !== undefined) return compileStaticCall(className, name, node, scope);
   if (args.length === 1 && args[0].kind === 'lambda') return compileLambdaCall(node, args[0], scope);
   const receiver = compileExpression(target, scope);

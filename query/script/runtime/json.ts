@@ -1,12 +1,15 @@
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import { QueryError } from '../../errors.ts';
 import { fail } from '../errors.ts';
-import { type Budget, deeper } from '../limits.ts';
+import { type Budget, deeper, MAX_NESTING } from '../limits.ts';
 import { itemsOf } from './containers.ts';
 import { decimalOf, textOf } from './text.ts';
 import { type Dictionary, Double, MapEntry, type Value } from './values.ts';
 
 /** Even an empty array or object takes memory. */
 const CONTAINER_STEPS = 8;
+/** In Elasticsearch's words. */
+const HOLDS_ITSELF = 'Iterable object is self-referencing itself';
 
 /** A copy for a script to work on. A whole number becomes an int if it fits, and otherwise a long. */
 export function fromJson(json: Json, depth = 0): Value {
@@ -26,7 +29,7 @@ export function fromJsonObject(object: JsonObject, depth = 0): Dictionary {
 }
 
 /** It is paid for, because a script can cheaply put one list into another many times over. */
-export function toJson(value: Value, budget: Budget, depth = 0): Json {
+export function toJson(value: Value, budget: Budget, around: Value[] = []): Json {
   budget.spend(1);
   if (typeof value === 'string') budget.readText(value.length);
   if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : value;
@@ -35,9 +38,19 @@ export function toJson(value: Value, budget: Budget, depth = 0): Json {
     return Number.isFinite(value.value) ? decimalOf(value) : fail(`JSON cannot hold [${value.value}]`);
   }
   if (value instanceof MapEntry) return fail('JSON cannot hold a [Map.Entry]');
-  const inner = (item: Value) => toJson(item, budget, deeper(depth));
+  const inner = (item: Value) => (around.length > MAX_NESTING ? tooDeep(around) : toJson(item, budget, around));
   budget.spend(CONTAINER_STEPS);
-  if (!(value instanceof Map)) return itemsOf(value, budget).map(inner);
+  around.push(value);
   // `fromEntries` defines its keys, so `__proto__` is one like any other.
-  return Object.fromEntries(Array.from(value, ([key, item]) => [inner(textOf(key, budget)), inner(item)]));
+  const json: Json =
+    value instanceof Map
+      ? Object.fromEntries(Array.from(value, ([key, item]) => [inner(textOf(key, budget)), inner(item)]))
+      : itemsOf(value, budget).map(inner);
+  around.pop();
+  return json;
+}
+
+function tooDeep(around: Value[]): never {
+  if (new Set(around).size < around.length) throw new QueryError('illegal_argument_exception', HOLDS_ITSELF);
+  return fail(`a list or map nests more than ${MAX_NESTING} deep`);
 }

@@ -3,6 +3,7 @@ import type { Arithmetic } from '../runtime/numbers.ts';
 import { findType } from '../runtime/types.ts';
 import type { Cursor } from './cursor.ts';
 import { numberOf, stringOf } from './literals.ts';
+import { parseMetadata } from './parse-metadata.ts';
 import { parseStatement } from './parse-statement.ts';
 import type { BinaryOperator, Expression, Statement } from './tree.ts';
 
@@ -133,6 +134,7 @@ function parsePrimary(cursor: Cursor): Expression {
     return { kind: 'new', at, className, args: parseArguments(cursor) };
   }
   if (!cursor.seesName()) cursor.unexpected('a value');
+  if (text === 'metadata' && cursor.sees('(', 1)) return parseMetadata(cursor);
   if (cursor.sees('(', 1)) fail(`the function [${text}] is not supported`, at);
   return { kind: 'variable', at, name: cursor.name() };
 }

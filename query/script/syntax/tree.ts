@@ -8,6 +8,8 @@ export type BinaryOperator = Arithmetic | Comparison | '==' | '!=' | '===' | '!=
 export type Expression = { at: number } & (
   | { kind: 'literal'; value: Value }
   | { kind: 'variable'; name: string }
+  /** The `ctx` of a change to a stored document, which must have this key. */
+  | { kind: 'write'; key: string }
   | { kind: 'list'; items: Expression[] }
   | { kind: 'map'; entries: [Expression, Expression][] }
   | { kind: 'unary'; operator: Sign | '!'; operand: Expression }
