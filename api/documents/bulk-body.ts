@@ -15,6 +15,7 @@ export interface BulkDefaults {
   routing: string | undefined;
   pipeline: string | undefined;
   requireAlias: boolean;
+  requireStream: boolean;
   source: Json | undefined;
 }
 
@@ -29,6 +30,7 @@ const ACTION_KEYS = [
   'op_type',
   'pipeline',
   'require_alias',
+  'require_data_stream',
   'retry_on_conflict',
   '_source',
   'dynamic_templates',
@@ -85,6 +87,7 @@ function readPlainPut(text: string, lines: Lines, defaults: BulkDefaults): Item 
     operation: { action, id, source: source ?? '', routing: defaults.routing || undefined, expect: undefined },
     pipeline: defaults.pipeline,
     requireAlias: defaults.requireAlias,
+    requireStream: defaults.requireStream,
     refusal: source === null ? notUtf8() : undefined,
   };
 }
@@ -97,16 +100,18 @@ function readItem(line: Json, lines: Lines, defaults: BulkDefaults): Item {
   if (id) checkId(id);
   const routing = (options.text('routing') ?? defaults.routing) || undefined;
   const expect = readExpectation(options, action, id);
+  const isPut = action === 'index' || action === 'create';
   const item = (operation: Operation, refusal?: ApiError): Item => ({
     index,
     operation,
     pipeline: options.text('pipeline') ?? defaults.pipeline,
     requireAlias: action !== 'delete' && (options.flag('require_alias') ?? defaults.requireAlias),
+    requireStream: isPut && (options.flag('require_data_stream') ?? defaults.requireStream),
     refusal,
   });
 
   if (action !== 'delete' && !lines.hasMore) throw malformed(lines.number, 'expected a document on the next line');
-  if (action === 'index' || action === 'create') {
+  if (isPut) {
     const source = lines.next();
     const emptyId = id === '' ? illegalArgument('if _id is specified it must not be empty') : undefined;
     return item({ action, id, source: source ?? '', routing, expect }, source === null ? notUtf8() : emptyId);

@@ -16,6 +16,7 @@ export async function bulk(call: Call): Promise<Printable> {
       routing: url.text('routing'),
       pipeline: url.text('pipeline'),
       requireAlias: url.flag('require_alias') ?? false,
+      requireStream: url.flag('require_data_stream') ?? false,
       source: parseSourceParameters(url),
     });
     const outcomes = await writeItems(call, items);

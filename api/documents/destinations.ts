@@ -1,4 +1,4 @@
-import type { WriteIntent, WriteTarget } from '../../documents/indices/indices.ts';
+import type { WriteTarget } from '../../documents/indices/indices.ts';
 import { type Ingest, Pipelines } from '../../documents/ingest/pipelines.ts';
 import type { Operation } from '../../documents/write/operation.ts';
 import { toRecord } from '../../documents/write/source-text.ts';
@@ -8,7 +8,7 @@ import type { Call } from '../call.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
 import { checkId } from './conditions.ts';
 import type { Item } from './item.ts';
-import { resolveRouting, targetOfWrite } from './targets.ts';
+import { type Intent, resolveRouting, targetOfWrite } from './targets.ts';
 
 export interface Destination {
   dataset: Dataset;
@@ -18,7 +18,7 @@ export interface Destination {
 /** Works out where the items of one request go. It looks each name up once, however many items have it. */
 export class Destinations {
   readonly #call: Call;
-  readonly #targets = new Map<string, { intent: WriteIntent; target: Promise<WriteTarget> }[]>();
+  readonly #targets = new Map<string, { intent: Intent; target: Promise<WriteTarget> }[]>();
   readonly #pipelines = new Map<string, Promise<Ingest>>();
   /** The last item that met no pipeline, and where it went. */
   #last: { item: Item; target: WriteTarget } | undefined;
@@ -52,15 +52,16 @@ export class Destinations {
     return destinationIn(target, item);
   }
 
-  #target({ index, requireAlias, operation }: Item): Promise<WriteTarget> {
+  #target({ index, requireAlias, requireStream, operation }: Item): Promise<WriteTarget> {
     const action = operation.id === null ? 'create' : operation.action;
     // A delete with an external version leaves that version behind, and so needs an index to keep it in.
     const create = action !== 'delete' || (operation.expect !== undefined && 'version' in operation.expect);
     const known = once(this.#targets, index, () => []);
     for (const { intent, target } of known) {
-      if (intent.action === action && intent.requireAlias === requireAlias && intent.create === create) return target;
+      const requiresSame = intent.requireAlias === requireAlias && intent.requireStream === requireStream;
+      if (intent.action === action && requiresSame && intent.create === create) return target;
     }
-    const intent = { action, requireAlias, create };
+    const intent = { action, requireAlias, requireStream, create };
     const target = targetOfWrite(this.#call, index, intent);
     known.push({ intent, target });
     return target;
@@ -87,12 +88,13 @@ export class Destinations {
   }
 }
 
-function goesLike({ refusal, pipeline, index, requireAlias, operation }: Item, earlier: Item): boolean {
+function goesLike({ refusal, pipeline, index, requireAlias, requireStream, operation }: Item, earlier: Item): boolean {
   return (
     refusal === undefined &&
     pipeline === undefined &&
     index === earlier.index &&
     requireAlias === earlier.requireAlias &&
+    requireStream === earlier.requireStream &&
     operation.action === earlier.operation.action &&
     (operation.id === null) === (earlier.operation.id === null) &&
     (operation.action !== 'delete' || operation.expect === earlier.operation.expect)

@@ -1,13 +1,12 @@
 import type { WriteTarget } from '../../documents/indices/indices.ts';
 import type { StoredRecord } from '../../documents/store/find-task.ts';
 import { PRIMARY_TERM, type Version } from '../../documents/write/operation.ts';
-import { matchesName } from '../../storage/fields.ts';
-import { Mapping } from '../../storage/mappings/mapping.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
-import { isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
+import type { Json, JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
 import { readSourceFilter, SOURCE_PARAMETERS } from '../search/hits/source.ts';
+import { renderStoredFields } from './stored-fields.ts';
 
 /** Every read by id takes these. There is one copy and it is always current, so the first three change nothing. */
 export const FETCH_PARAMETERS = ['preference', 'realtime', 'refresh', 'routing', ...SOURCE_PARAMETERS];
@@ -39,17 +38,13 @@ export function needsSource({ source, storedFields }: Wanted): boolean {
 
 /** Throws if the record is not at the version that was asked for. */
 export function renderFetched(target: WriteTarget, wanted: Wanted, record: StoredRecord | undefined): JsonObject {
-  const { id, version } = wanted;
+  const { id, version, storedFields } = wanted;
   const index = target.dataset.name;
   if (!record) return { _index: index, _id: id, found: false };
   if (version !== undefined && version !== record.version) {
     const problem = `current version [${record.version}] is different than the one provided [${version}]`;
     throw new ApiError(409, 'version_conflict_engine_exception', `[${id}]: version conflict, ${problem}`, { index });
   }
-  const fields = wanted.storedFields
-    .flatMap((pattern) => storedNames(target, pattern))
-    .map((name) => [name, valuesAt(record.source, name)] as const)
-    .filter(([, values]) => values.length > 0);
   return {
     _index: index,
     _id: id,
@@ -59,21 +54,6 @@ export function renderFetched(target: WriteTarget, wanted: Wanted, record: Store
     ...(record.routing !== null && { _routing: record.routing }),
     found: true,
     ...(wanted.source && record.source && { _source: filterSource(record.source, wanted.source) }),
-    ...(fields.length > 0 && { fields: Object.fromEntries(fields) }),
+    ...(storedFields.length > 0 && record.source && renderStoredFields(target.state, storedFields, record.source)),
   };
-}
-
-/** No field is stored apart from the source, but only those that the mapping calls stored are shown as such. */
-function storedNames({ state }: WriteTarget, pattern: string): string[] {
-  const { properties } = Mapping.of(state.declaration);
-  return [...properties].flatMap(([name, { store }]) => (store && matchesName(pattern, name) ? name : []));
-}
-
-/** The values at a dotted path, through any arrays. A key may itself hold dots. */
-function valuesAt(json: Json, path: string): Json[] {
-  if (Array.isArray(json)) return json.flatMap((item) => valuesAt(item, path));
-  if (!isJsonObject(json)) return path === '' && json !== null ? [json] : [];
-  return Object.entries(json).flatMap(([key, value]) =>
-    `${path}.`.startsWith(`${key}.`) ? valuesAt(value, path.slice(key.length + 1)) : [],
-  );
 }

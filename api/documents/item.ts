@@ -10,6 +10,7 @@ export interface Item {
   operation: Operation;
   pipeline?: string;
   requireAlias: boolean;
+  requireStream?: boolean;
   /** What the reply to an update shows of the new source. */
   shows?: SourceFilter | null;
   /** Set if it is already known to fail. */
@@ -31,7 +32,7 @@ export function statusOf({ result }: Done): number {
 }
 
 export function renderDone(index: string, done: Done, { shows }: Item, forcedRefresh: boolean): JsonObject {
-  const { id, version, result, seqNo, source } = done;
+  const { id, version, result, seqNo, source, routing } = done;
   const reply: JsonObject = { _index: index, _id: id, _version: version, result };
   if (forcedRefresh) reply.forced_refresh = true;
   reply._shards = ONE_SHARD;
@@ -40,7 +41,13 @@ export function renderDone(index: string, done: Done, { shows }: Item, forcedRef
     reply._primary_term = PRIMARY_TERM;
   }
   if (shows && source) {
-    reply.get = { _seq_no: seqNo, _primary_term: PRIMARY_TERM, found: true, _source: filterSource(source, shows) };
+    reply.get = {
+      _seq_no: seqNo,
+      _primary_term: PRIMARY_TERM,
+      ...(routing && { _routing: routing }),
+      found: true,
+      _source: filterSource(source, shows),
+    };
   }
   return reply;
 }

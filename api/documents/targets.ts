@@ -1,23 +1,46 @@
+import { noSuchIndex } from '../../documents/errors.ts';
+import { holdersOf } from '../../documents/indices/aliases.ts';
 import type { WriteIntent, WriteTarget } from '../../documents/indices/indices.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import type { Right } from '../access/rights.ts';
 import type { Call } from '../call.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
 
+export interface Intent extends WriteIntent {
+  requireStream?: boolean;
+}
+
 export function targetOfGet(call: Call, name: string): Promise<WriteTarget> {
   return ifAllowed(call, 'read', name, call.services.indices.forGet(name));
 }
 
 /** Adding a record takes the right `ingest`. Whatever could replace or remove one takes `write`. */
-export async function targetOfWrite(call: Call, given: string, intent: WriteIntent): Promise<WriteTarget> {
+export async function targetOfWrite(call: Call, given: string, intent: Intent): Promise<WriteTarget> {
   const { rights, services } = call;
   const right = intent.action === 'create' ? 'ingest' : 'write';
   const name = resolveDateMath(given, services.now());
   const create = intent.create && rights.allows(right, name);
-  const target = await ifAllowed(call, right, name, services.indices.forWrite(given, { ...intent, create }));
+  const find = () => services.indices.forWrite(given, { ...intent, create });
+  const target = await ifAllowed(call, right, name, intent.requireStream ? checkStream(call, name).then(find) : find());
   // Where a field is the id, a new record replaces the one that had its value.
   if (!rights.allows('write') && target.state.policy.input.idField) rights.require('write');
   return target;
+}
+
+/** Throws unless the name is a data stream's, or a template would make it one. */
+async function checkStream({ services }: Call, name: string): Promise<void> {
+  const entries = await services.catalog.entries();
+  const holders = holdersOf(entries, name).map(({ entry }) => entry);
+  const named = [...holders, ...entries.filter(({ dataset }) => dataset.name === name)];
+  if (named.some(({ stream }) => !stream)) {
+    throw new ApiError(404, 'resource_not_found_exception', `[${name}] is not a data stream`);
+  }
+  if (named.length > 0 || (await services.indices.templates.forIndex(name)).stream) return;
+  throw noSuchIndex(
+    name,
+    'the index creation request requires a data stream, but no matching index template with data stream template ' +
+      'was found for it',
+  );
 }
 
 /** Behind an alias, the dataset's own name decides. A caller learns nothing else about a name that is not theirs. */

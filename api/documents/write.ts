@@ -54,7 +54,14 @@ async function writeOne(call: Call, write: Pick<Item, 'operation' | 'shows'>, by
   if (path.id !== undefined) checkId(path.id);
   const forcedRefresh = readRefresh(call);
   const requireAlias = url.flag('require_alias') ?? false;
-  const item: Item = { ...write, index: path.index as string, pipeline: url.text('pipeline'), requireAlias };
+  const requireStream = url.flag('require_data_stream');
+  const item: Item = {
+    ...write,
+    index: path.index as string,
+    pipeline: url.text('pipeline'),
+    requireAlias,
+    requireStream,
+  };
   const [{ index, result }] = await services.records.admit(bytes, () => writeItems(call, [item]));
   if (result instanceof ApiError) throw result;
   if (result.result === 'created') {

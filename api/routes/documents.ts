@@ -10,7 +10,7 @@ import { SOURCE_PARAMETERS } from '../search/hits/source.ts';
 
 const GET_PARAMETERS = [...FETCH_PARAMETERS, 'stored_fields', 'version', 'version_type'];
 const CHANGE_PARAMETERS = [...WRITE_PARAMETERS, ...CONDITION_KEYS];
-const PUT_PARAMETERS = [...CHANGE_PARAMETERS, 'op_type', 'pipeline', 'require_alias'];
+const PUT_PARAMETERS = [...CHANGE_PARAMETERS, 'op_type', 'pipeline', 'require_alias', 'require_data_stream'];
 
 export const DOCUMENT_ROUTES: Route[] = [
   {
@@ -97,7 +97,7 @@ export const DOCUMENT_ROUTES: Route[] = [
     path: '/{index?}/_bulk',
     right: 'ingest',
     summary: 'Many writes, each an action line and mostly a document line, with a result for each',
-    parameters: [...WRITE_PARAMETERS, ...SOURCE_PARAMETERS, 'pipeline', 'require_alias'],
+    parameters: [...WRITE_PARAMETERS, ...SOURCE_PARAMETERS, 'pipeline', 'require_alias', 'require_data_stream'],
     handle: bulk,
   },
 ];

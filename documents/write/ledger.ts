@@ -1,9 +1,9 @@
-import { Rejection, type RejectReason } from '../../pipeline/formats/format.ts';
+import { Rejection } from '../../pipeline/formats/format.ts';
 import { QueryError } from '../../query/errors.ts';
 import { type JsonObject, parseJson } from '../../storage/values/json.ts';
 import type { StoredRecord } from '../store/find-task.ts';
-import { scriptFailure } from './failures.ts';
-import { type Failed, failed, type Operation, type Update, type Version, type WriteResult } from './operation.ts';
+import { scriptFailure, sourceFailure } from './failures.ts';
+import { failed, type Operation, type Update, type Version, type WriteResult } from './operation.ts';
 import type { Read, SourceReader } from './source-reader.ts';
 import { isText, type Source } from './source-text.ts';
 import { applyUpdate } from './update.ts';
@@ -33,11 +33,6 @@ export interface Opening {
   /** The ids that an update names. No other source is looked at again. */
   updated: ReadonlySet<string>;
 }
-
-const ERROR_TYPES: Partial<Record<RejectReason, string>> = {
-  'too-many-fields': 'illegal_argument_exception',
-  'unmapped-field': 'strict_dynamic_mapping_exception',
-};
 
 /** Applies operations in order, each seeing those before it. */
 export class Ledger {
@@ -80,7 +75,7 @@ export class Ledger {
   }
 
   #write(id: string, operation: Operation, read: Read, source: Slot['source'], time: number): WriteResult {
-    if (read instanceof Rejection) return refusal(id, read);
+    if (read instanceof Rejection) return sourceFailure(id, read, this.#sources.mapping);
     const current = this.#slots.get(id);
     const version = nextVersion(id, operation, current);
     if (typeof version === 'object') return version;
@@ -107,14 +102,16 @@ export class Ledger {
     if (typeof version === 'object') return version;
     try {
       const outcome = applyUpdate(update, { dataset, now, current });
+      const routing = update.routing ?? current?.routing ?? undefined;
       const shown = update.returnSource && (typeof outcome === 'object' ? outcome : current?.source);
-      const withSource = (result: WriteResult) => (shown && 'result' in result ? { ...result, source: shown } : result);
+      const withSource = (result: WriteResult) =>
+        shown && 'result' in result ? { ...result, source: shown, routing } : result;
       if (outcome === 'noop') {
         return withSource({ id, result: 'noop', version: current?.version ?? -1, seqNo: current?.seqNo ?? -2 });
       }
       if (outcome === 'delete') return withSource(this.#write(id, update, null, null, 0));
       const source = current ? this.#sources.withoutDerived(current.source, outcome) : outcome;
-      const routed = { ...update, routing: update.routing ?? current?.routing ?? undefined };
+      const routed = { ...update, routing };
       // A record without a time of its own keeps the one that it was given when it arrived.
       const time = current?.time ?? now;
       return withSource(this.#write(id, routed, this.#sources.read(source, true, time), source, time));
@@ -123,8 +120,4 @@ export class Ledger {
       return scriptFailure(id, error);
     }
   }
-}
-
-function refusal(id: string, { reason, detail }: Rejection): Failed {
-  return failed(id, 400, ERROR_TYPES[reason] ?? 'document_parsing_exception', `failed to parse: ${detail}`);
 }

@@ -52,6 +52,8 @@ export interface Done {
   seqNo: number;
   /** Of an update that asked for it. */
   source?: JsonObject;
+  /** Given with the source. */
+  routing?: string;
 }
 
 export interface Failed {

@@ -103,7 +103,7 @@ export class RecordWriter {
         notices: warnings,
         tombstones: (remember ? deleted : []).map(([id, version]) => [
           id,
-          { version: String(version), until: now() + keepDeletesFor(latest.declaration.settings) },
+          { version: String(version), since: now(), until: now() + keepDeletesFor(latest.declaration.settings) },
         ]),
         ...alongside?.(latest, results),
       });
@@ -122,11 +122,16 @@ function isWrite(result: WriteResult): result is Done {
   return 'result' in result && result.result !== 'noop';
 }
 
-function tombstonesOf({ tombstones }: DatasetState, operations: Operation[], now: number): Map<string, Version> {
+function tombstonesOf(state: DatasetState, operations: Operation[], now: number): Map<string, Version> {
+  const { tombstones, declaration } = state;
   const versions = new Map<string, Version>();
-  for (const { id } of tombstones.size === 0 ? [] : operations) {
+  if (tombstones.size === 0) return versions;
+  // The setting may have been lowered since the deletion.
+  const horizon = now - keepDeletesFor(declaration.settings);
+  for (const { id } of operations) {
     const tombstone = id !== null && tombstones.get(id);
-    if (tombstone && tombstone.until > now) versions.set(id, narrowInteger(BigInt(tombstone.version)));
+    if (!tombstone || tombstone.until <= now || (tombstone.since ?? Infinity) <= horizon) continue;
+    versions.set(id, narrowInteger(BigInt(tombstone.version)));
   }
   return versions;
 }

@@ -11,8 +11,10 @@ import { numbersByRow } from '../../storage/columns/row-numbers.ts';
 import { findColumn, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import { TIME } from '../../storage/fields.ts';
+import { Mapping } from '../../storage/mappings/mapping.ts';
 import { ID } from '../../storage/system-fields.ts';
 import { emptyObject, type JsonObject } from '../../storage/values/json.ts';
+import { nestedLimitOf, type SourceCheck } from './nested-limit.ts';
 import type { Operation } from './operation.ts';
 import { LinePut } from './packed-operations.ts';
 import { type Source, toRecord } from './source-text.ts';
@@ -31,16 +33,20 @@ const isInPlace = (row: number, at: number) => row === at;
 
 /** Reads the sources of writes by id into the rows of one table, exactly as the dataset reads what it ingests. */
 export class SourceReader {
+  readonly mapping: Mapping;
   readonly #reading: Reading;
   readonly #parser: RecordParser;
   readonly #parserGivenId: RecordParser;
   readonly #limit: FieldLimit;
+  readonly #nestedLimit: SourceCheck | undefined;
   readonly #table = new TableBuilder();
   /** For each row, its time if its source has none. */
   readonly #fallbackTimes: number[] = [];
 
   constructor(reading: Reading) {
     const format = openFormat(reading.input, reading.purpose);
+    this.mapping = Mapping.of(reading.purpose.declared ?? { mapping: null });
+    this.#nestedLimit = nestedLimitOf(reading.purpose.declared);
     this.#reading = reading;
     this.#parser = new RecordParser(format, reading.now);
     this.#parserGivenId = new RecordParser({ ...format, idField: undefined }, reading.now);
@@ -50,8 +56,9 @@ export class SourceReader {
   /** `lines` are those of the `LinePut`s among them. */
   readAll(operations: readonly Operation[], lines: Buffer): Read[] {
     const { now } = this.#reading;
-    // The scanner does not pick ids out of sources.
-    const scans = this.#parser.format.idField === undefined || operations.every(({ id }) => id !== null);
+    // The scanner neither picks ids out of sources nor counts nested objects.
+    const hasIds = this.#parser.format.idField === undefined || operations.every(({ id }) => id !== null);
+    const scans = hasIds && !this.#nestedLimit;
     const times: number[] = [];
     for (const operation of operations) if (scans && operation instanceof LinePut) times.push(operation.time ?? now);
     const scanned = this.#scan(lines, times);
@@ -124,7 +131,7 @@ export class SourceReader {
     if (record instanceof Rejection) return record;
     const cells = parser.parseObject(record);
     if (cells === 'skipped') return new Rejection('not-a-record', 'it is a marker or a log message, not a flow');
-    return cells instanceof Rejection ? cells : (this.#limit.admit(cells) ?? cells);
+    return cells instanceof Rejection ? cells : (this.#nestedLimit?.(record) ?? this.#limit.admit(cells) ?? cells);
   }
 
   #add(cells: Cell[], time: number): SourceRow {

@@ -1,4 +1,4 @@
-import { narrowInteger } from '../../storage/values/long.ts';
+import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
 import { type Failed, failed, type Operation, PRIMARY_TERM, type Version } from './operation.ts';
 
 /** What an id stands at. A record that was deleted lately still has its version, but no sequence number. */
@@ -33,5 +33,7 @@ export function nextVersion(
         : `current document has seqNo [${seqNo}] and primary term [${PRIMARY_TERM}]`;
     return conflict(`required seqNo [${expect.seqNo}], primary term [${expect.primaryTerm}]. ${found}`);
   }
-  return current ? narrowInteger(BigInt(current.version) + 1n) : 1;
+  if (!current) return 1;
+  const next = narrowInteger(BigInt(current.version) + 1n);
+  return fitsLong(next) ? next : conflict(`current version [${current.version}] is the highest there is`);
 }

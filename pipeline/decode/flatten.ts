@@ -159,7 +159,9 @@ function readBy(rule: FieldRule, path: string, value: Json): Scalar | null | Rej
   // Rules print what they refuse, and printing recurses.
   if (nestsDeeperThan(MAX_DEPTH, value)) return tooDeep(path);
   const stored = rule.read(value);
-  return stored instanceof Rejection ? new Rejection(stored.reason, `${path}: ${stored.detail}`) : stored;
+  return stored instanceof Rejection
+    ? new Rejection(stored.reason, `${path}: ${stored.detail}`, { path, value })
+    : stored;
 }
 
 function survivesColumn(type: FieldType, stored: Scalar): boolean {

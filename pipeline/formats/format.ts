@@ -81,9 +81,12 @@ export type RejectReason =
 export class Rejection {
   readonly reason: RejectReason;
   readonly detail: string;
+  /** The value that a field's rule refused. */
+  readonly culprit: { path: string; value: Json } | undefined;
 
-  constructor(reason: RejectReason, detail: string) {
+  constructor(reason: RejectReason, detail: string, culprit?: Rejection['culprit']) {
     this.reason = reason;
     this.detail = detail;
+    this.culprit = culprit;
   }
 }

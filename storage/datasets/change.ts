@@ -21,7 +21,7 @@ export interface Change {
   archiving?: [file: string, Segment['archiving']][];
   /** Records were written or deleted by id. `delete` lists sequence numbers by file. */
   revise?: { nextSeqNo: number; delete: [string, number[]][] };
-  tombstones?: [string, { version: string; until: number }][];
+  tombstones?: [string, { version: string; since?: number; until: number }][];
   amend?: [rollup: number, Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected' | 'missing'>][];
   rawGaps?: DatasetState['rawGaps'];
   /** Rows before these times were dropped. */

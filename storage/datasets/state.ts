@@ -34,7 +34,7 @@ export interface DatasetState {
   /** Counts the entries that changed records by id. */
   readonly revision: number;
   /** By id: the versions of records that were deleted lately, as decimal strings. */
-  readonly tombstones: ReadonlyMap<string, { version: string; until: number }>;
+  readonly tombstones: ReadonlyMap<string, { version: string; since?: number; until: number }>;
   /** The latest events that operators must hear of, oldest first. */
   readonly notices: readonly Notice[];
   readonly fence: Fence;

@@ -24,7 +24,7 @@ test('a document is created, fetched, updated and deleted', async () => {
   expect((await ask('POST /books/_update/1?_source=pages', { doc: { pages: 9 } })).body).toMatchObject({
     result: 'updated',
     _version: 2,
-    get: { found: true, _source: { pages: 9 } },
+    get: { found: true, _routing: 'r', _source: { pages: 9 } },
   });
   expect((await ask('GET /books/_source/1?_source_excludes=tags')).body).toEqual({ title: 'Weirs', pages: 9 });
   const statuses = async () => {
@@ -61,6 +61,8 @@ test('an external version keeps all its 63 bits', async () => {
   expect((await put(2n ** 63n - 2n)).status).toBe(200);
   expect((await put(2n ** 63n - 2n)).status).toBe(409);
   expect((await ask('GET /books/_doc/1')).text).toContain('"_version":9223372036854775806,');
+  expect((await ask('PUT /books/_doc/1', {})).status).toBe(200);
+  expect((await ask('PUT /books/_doc/1', {})).status).toBe(409);
 });
 
 test.each([

@@ -1,0 +1,26 @@
+import { Rejection } from '../../pipeline/formats/format.ts';
+import type { Declaration } from '../../storage/datasets/declaration.ts';
+import { Mapping } from '../../storage/mappings/mapping.ts';
+import { isJsonObject, type JsonObject } from '../../storage/values/json.ts';
+import { valuesAt } from './values-at.ts';
+
+const SETTING = 'index.mapping.nested_objects.limit';
+
+export type SourceCheck = (source: JsonObject) => Rejection | undefined;
+
+/** Undefined unless the index sets a limit and has nested fields, since counting takes a parsed source. */
+export function nestedLimitOf(declaration: Declaration | undefined): SourceCheck | undefined {
+  const limit = Number(declaration?.settings[SETTING]);
+  if (!declaration || Number.isNaN(limit)) return undefined;
+  const paths = [...Mapping.of(declaration).properties].flatMap(([path, { type }]) => (type === 'nested' ? path : []));
+  if (paths.length === 0) return undefined;
+  const refusal = new Rejection(
+    'too-long',
+    `The number of nested documents has exceeded the allowed limit of [${limit}]. ` +
+      `This limit can be set by changing the [${SETTING}] index level setting.`,
+  );
+  return (source) => {
+    const objects = paths.flatMap((path) => valuesAt(source, path)).filter(isJsonObject);
+    return objects.length > limit ? refusal : undefined;
+  };
+}
