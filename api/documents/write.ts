@@ -65,7 +65,9 @@ async function writeOne(call: Call, write: Pick<Item, 'operation' | 'shows'>, by
   const [{ index, result }] = await services.records.admit(bytes, () => writeItems(call, [item]));
   if (result instanceof ApiError) throw result;
   if (result.result === 'created') {
-    reply.header('location', `${services.basePath}/${encodeURIComponent(index)}/_doc/${encodeURIComponent(result.id)}`);
+    const { routing } = write.operation;
+    const place = `${services.basePath}/${encodeURIComponent(index)}/_doc/${encodeURIComponent(result.id)}`;
+    reply.header('location', routing ? `${place}?routing=${encodeURIComponent(routing)}` : place);
   }
   reply.code(statusOf(result));
   if (result.result !== 'noop') return renderDone(index, result, item, forcedRefresh);

@@ -15,7 +15,7 @@ const ONE_SHARD = { total: 1, successful: 1, failed: 0 };
 test('a document is created, fetched, updated and deleted', async () => {
   const identity = { _index: 'books', _id: '1', _primary_term: 1 };
   const created = await ask('PUT /books/_doc/1?routing=r', { title: 'Weirs', tags: ['a'] });
-  expect(created).toMatchObject({ status: 201, headers: { location: '/books/_doc/1' } });
+  expect(created).toMatchObject({ status: 201, headers: { location: '/books/_doc/1?routing=r' } });
   expect(created.body).toEqual({ ...identity, _version: 1, _seq_no: 0, result: 'created', _shards: ONE_SHARD });
   expect((await ask('GET /books/_doc/1')).body).toEqual({
     ...{ ...identity, _version: 1, _seq_no: 0, _routing: 'r', found: true },
