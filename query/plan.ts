@@ -31,10 +31,13 @@ export type Filter =
   | { kind: 'exists'; name: string }
   /** Any one of the nested objects at this path passes the whole filter. */
   | { kind: 'nested'; path: string; filter: Filter }
-  /** One of `count` parts of about equal size, which together hold each record once. */
-  | { kind: 'slice'; index: number; count: number }
+  /**
+   * One of `count` parts of about equal size, which together hold each record once. `byId` costs more, and keeps a
+   * record in its part when it is written again.
+   */
+  | { kind: 'slice'; index: number; count: number; byId?: boolean }
   /** A share of the records, from 0 to 1, that is the same for the same seed. */
-  | { kind: 'sample'; share: number; seed: number }
+  | { kind: 'sample'; share: number; seed: number; byId?: boolean }
   /** The records whose keys fall in the marked lanes: see `leaders/`. */
   | { kind: 'lanes'; fields: Field[]; lanes: Uint8Array }
   | ValueFilter;

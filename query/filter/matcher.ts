@@ -1,6 +1,15 @@
+import { crc32 } from 'node:zlib';
 import { type Codes, UINT32_MAX, withRoom } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
-import { type Column, firstSlot, isByteStrings, isCodes, scalarBytes } from '../../storage/columns/column.ts';
+import {
+  type ByteStrings,
+  bytesAt,
+  type Column,
+  firstSlot,
+  isByteStrings,
+  isCodes,
+  scalarBytes,
+} from '../../storage/columns/column.ts';
 import { columnsNamed, rowNumbers, type Table } from '../../storage/columns/table.ts';
 import { SEQ_NO } from '../../storage/system-fields.ts';
 import {
@@ -16,7 +25,7 @@ import {
 } from '../kernels/kernels.ts';
 import { laneDigits } from '../leaders/lanes.ts';
 import { Level } from '../nested/level.ts';
-import type { Filter, ValueFilter } from '../plan.ts';
+import { type Filter, ID_FIELD, type ValueFilter } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import { checkWatch } from '../watch.ts';
 import { findValue } from './find-value.ts';
@@ -47,9 +56,10 @@ export function bindFilter(filter: Filter, table: Scanned): Matcher {
     case 'nested':
       return anyObject(Level.of(table).child(filter.path), filter.filter);
     case 'slice':
+      if (filter.byId) return byId(table, (hash) => Math.floor(scatter(hash, 0) * filter.count) === filter.index);
       return bySeqNo(table, (seqNo) => seqNo % filter.count === filter.index);
     case 'sample':
-      return bySeqNo(table, (seqNo) => scatter(seqNo, filter.seed) < filter.share);
+      return (filter.byId ? byId : bySeqNo)(table, (key) => scatter(key, filter.seed) < filter.share);
     default:
       return bindValueFilter(filter, table);
   }
@@ -120,9 +130,20 @@ function bySeqNo(table: Table, passes: (seqNo: number) => boolean): Mask {
   };
 }
 
+function byId(table: Table, passes: (hash: number) => boolean): Matcher {
+  const column = readField(table, ID_FIELD);
+  if (!column) return false;
+  const { values, codes } = column;
+  return anySlot(column, (start, end, passed) => {
+    for (let slot = start; slot < end; slot++) {
+      passed[slot - start] = +passes(crc32(bytesAt(values as ByteStrings, codes ? codes[slot] : slot)));
+    }
+  });
+}
+
 /** From 0 up to 1, and the same in every process. */
-function scatter(seqNo: number, seed: number): number {
-  let mixed = Math.imul(seqNo ^ Math.imul(seed, 0x9e3779b9), 0x85ebca6b);
+function scatter(key: number, seed: number): number {
+  let mixed = Math.imul(key ^ Math.imul(seed, 0x9e3779b9), 0x85ebca6b);
   mixed = Math.imul(mixed ^ (mixed >>> 15), 0xc2b2ae35);
   return (Math.imul(mixed ^ (mixed >>> 13), 0x27d4eb2f) >>> 0) / 2 ** 32;
 }

@@ -4,7 +4,7 @@ import { RECORDS, SEQ_NO, SHAPE, statisticName } from '../../storage/system-fiel
 import { DAWN, DUSK } from '../../storage/values/time.ts';
 import { isStorable, storedStatistics } from '../aggregate/measured-columns.ts';
 import { orderOf, sortField } from '../hits/sort-values.ts';
-import { type Aggregation, DATASET_FIELD, type Filter, type Metric, type ValueFilter } from '../plan.ts';
+import { type Aggregation, DATASET_FIELD, type Filter, ID_FIELD, type Metric, type ValueFilter } from '../plan.ts';
 import type { TimeGrid } from '../time/grid.ts';
 import type { TimeCuts } from './cuts.ts';
 import { ALL_TIME, hull, type Span } from './spans.ts';
@@ -51,7 +51,7 @@ function noteFilter(filter: Filter, needs: Needs): void {
     needs.keys.add(SHAPE.name);
     noteFilter(filter.filter, needs);
   } else if (filter.kind === 'exists') needs.keys.add(filter.name);
-  else if (filter.kind === 'slice' || filter.kind === 'sample') needs.keys.add(SEQ_NO.name);
+  else if (filter.kind === 'slice' || filter.kind === 'sample') needs.keys.add((filter.byId ? ID_FIELD : SEQ_NO).name);
   else if (filter.kind === 'lanes') for (const { name } of filter.fields) needs.keys.add(name);
   else if ('field' in filter) {
     const spans = timeSpans(filter);

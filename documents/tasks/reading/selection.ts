@@ -20,7 +20,8 @@ export function filterFor(
   return allOf([
     sample === undefined ? compileFilter(query, context) : compileSample(sample, context),
     compileFilter(source.filter, context),
-    part ? { kind: 'slice', ...part } : ALL,
+    // The caller's slices each have a snapshot of their own, and a record may be written between them.
+    part ? { kind: 'slice', ...part, byId: true } : ALL,
   ]);
 }
 
@@ -37,7 +38,10 @@ function compileSample(json: Json, context: FilterContext): Filter {
   const functions = options.list('functions').map((each) => new Options('functions', each, ['random_score']));
   if (functions.length > 1) options.reject('functions', 'a single [random_score]');
   const random = (functions[0] ?? options).json('random_score') ?? options.missing('random_score');
-  const seed = new Options('random_score', random, ['seed', 'field']).text('seed') ?? String(context.now);
+  const score = new Options('random_score', random, ['seed', 'field']);
+  const seed = crc32(score.text('seed') ?? String(context.now));
+  // Any other field would have to give records with equal values the same score.
+  const byId = score.choice('field', ['_seq_no', '_id']) === '_id';
   const share = 1 - (options.number('min_score') ?? 0);
-  return allOf([compileFilter(options.json('query'), context), { kind: 'sample', share, seed: crc32(seed) }]);
+  return allOf([compileFilter(options.json('query'), context), { kind: 'sample', share, seed, byId }]);
 }

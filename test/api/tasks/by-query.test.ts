@@ -98,3 +98,19 @@ test('no file repeats the address that a delete was asked to erase', async () =>
   const holders = [...site.world.store.objects].filter(([, bytes]) => Buffer.from(bytes).includes(ALICE));
   expect(holders.map(([key]) => key)).toEqual([]);
 });
+
+test.each([
+  ['documents', 'a', '', 'n'],
+  ['sorted documents', 'a', 'sort=n:desc', 'n'],
+  ['flows', 'flows', '', 'bytes'],
+])('slices by hand, run one after another, update each of the %s once', async (_, index, parameters, field) => {
+  const site = await withFlows(0);
+  await site.fill('a', numbered(10));
+  const values = async () => Object.values(await site.contents(index)).map((source) => source[field]);
+  const before = await values();
+  for (const id of [0, 1, 2]) {
+    const body = { slice: { id, max: 3 }, script: `ctx._source.${field} += 1000` };
+    await site.ok(`POST /${index}/_update_by_query?${parameters}`, body);
+  }
+  expect(await values()).toEqual(before.map((value) => value + 1000));
+});

@@ -63,10 +63,27 @@ test('slices, automatic or by hand, share the records out', async () => {
   expect(await site.ok('POST /_reindex?slices=6&max_docs=7', copy({}, { index: 'some' }))).toMatchObject({
     created: 7,
   });
-  for (const id of [0, 1]) {
-    const reply = await site.ok('POST /_reindex', copy({ slice: { id, max: 2 } }, { index: 'halves' }));
-    expect(reply).toMatchObject({ slice_id: id, created: 5 });
+});
+
+test('slices by hand are about equal, and miss no record that is written again between them', async () => {
+  const site = await withSource(numbered(601));
+  for (const id of [0, 1, 2]) {
+    const reply = await site.ok('POST /_reindex', copy({ slice: { id, max: 3 } }));
+    expect(reply).toMatchObject({ slice_id: id, updated: 0 });
+    expect(Math.abs(reply.created - 200)).toBeLessThan(40);
+    await site.ok('POST /source/_update_by_query');
   }
+  expect(await site.count('dest')).toBe(601);
+});
+
+test('a sample by id stays the same when records are written again, and no other field is taken', async () => {
+  const site = await withSource(numbered(200));
+  const sample = (field) => ({ query: { function_score: { random_score: { seed: 1, field }, min_score: 0.5 } } });
+  const { created } = await site.ok('POST /_reindex', copy(sample('_id')));
+  expect(Math.abs(created - 100)).toBeLessThan(25);
+  await site.ok('POST /source/_update_by_query');
+  expect(await site.ok('POST /_reindex', copy(sample('_id')))).toMatchObject({ created: 0, updated: created });
+  expect((await site.ask('POST /_reindex', copy(sample('n')))).status).toBe(400);
 });
 
 test('a conflict ends the copy after its batch, unless it is to proceed', async () => {
