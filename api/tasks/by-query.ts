@@ -13,6 +13,7 @@ import {
   readPace,
   readSearch,
   readSources,
+  refuseSize,
   TASK_PARAMETERS,
 } from './options.ts';
 
@@ -40,7 +41,9 @@ const BODY_KEYS = ['query', 'conflicts', 'max_docs', 'slice', 'sort'];
 
 export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promise<Submission> {
   const { url, rights } = call;
-  const body = readSearch('body', (await call.json()) ?? {}, kind === 'update' ? [...BODY_KEYS, 'script'] : BODY_KEYS);
+  const json = (await call.json()) ?? {};
+  refuseSize(json);
+  const body = readSearch('body', json, kind === 'update' ? [...BODY_KEYS, 'script'] : BODY_KEYS);
   const pace = readPace(call, body, body.json('slice'));
   const conflicts = readConflicts(url.text('conflicts') ?? body.text('conflicts'));
   const batchSize = checkBatchSize(readInteger(url, 'scroll_size'));
@@ -66,6 +69,7 @@ export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promis
       conflicts,
       script,
       pipeline: url.text('pipeline'),
+      copies: pace.copies,
       writable: rights.patterns,
     },
   };

@@ -6,24 +6,33 @@ import { DAY } from '../../storage/values/time.ts';
 import type { Call } from '../call.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
 import { splitList } from '../search/hits/source.ts';
-import { readRate } from './options.ts';
-import { actionOf, errorOf, isOver, numberOf, renderInfo, renderResponse, type Shown, withChildren } from './status.ts';
+import { opaqueIdOf, readRate } from './options.ts';
+import {
+  actionOf,
+  errorOf,
+  isOver,
+  numberOf,
+  renderHeaders,
+  renderInfo,
+  renderResponse,
+  type Shown,
+  withChildren,
+} from './status.ts';
 
 const LIST_ACTION = 'cluster:monitor/tasks/lists';
 const EVERY_NODE = ['_all', '_local', '_master'];
 
 export async function listTasks(call: Call): Promise<JsonObject> {
-  const { url, services, reply } = call;
+  const { url, services } = call;
   const chosen = await choose(call);
   if (url.flag('wait_for_completion')) await untilOver(call, chosen);
   const infos = chosen.map((shown) => renderInfo(shown, services.now(), url.flag('detailed') ?? false));
   if (!passes(call, LIST_ACTION)) return group(call, infos);
   // As in Elasticsearch, the listing is a task itself, and so never empty.
-  const opaqueId = reply.request.headers['x-opaque-id'];
   const own: JsonObject = {
     ...{ node: NODE, id: 0, type: 'transport', action: LIST_ACTION },
     ...{ start_time_in_millis: services.now(), running_time_in_nanos: 0, cancellable: false },
-    headers: opaqueId ? { 'X-Opaque-Id': opaqueId } : {},
+    headers: renderHeaders(opaqueIdOf(call)),
   };
   return group(call, [...infos, own]);
 }
@@ -32,9 +41,7 @@ export async function getTask(call: Call): Promise<JsonObject> {
   const id = call.path.id as string;
   if (call.url.flag('wait_for_completion')) await untilOver(call, await find(call, id));
   const [shown] = await find(call, id);
-  if (!shown) {
-    throw new ApiError(404, 'resource_not_found_exception', `task [${id}] isn't running and hasn't stored its results`);
-  }
+  if (!shown) throw noSuchTask(id);
   const now = call.services.now();
   const task = renderInfo(shown, now, true);
   if (!isOver(shown)) return { completed: false, task };
@@ -42,6 +49,15 @@ export async function getTask(call: Call): Promise<JsonObject> {
   return error
     ? { completed: true, task, error: { type: error.type, reason: error.reason } }
     : { completed: true, task, response: renderResponse(shown, now) };
+}
+
+function noSuchTask(id: string): ApiError {
+  const [node] = id.split(':');
+  const why =
+    node === NODE
+      ? "isn't running and hasn't stored its results"
+      : `belongs to the node [${node}] which isn't part of the cluster and there is no record of the task`;
+  return new ApiError(404, 'resource_not_found_exception', `task [${id}] ${why}`);
 }
 
 export function cancelTasks(call: Call): Promise<JsonObject> {
@@ -61,6 +77,9 @@ export function rethrottleTask(call: Call): Promise<JsonObject> {
 /** Acts on the task in the path, or else on those that the URL chooses, and shows them as they are afterwards. */
 async function steer(call: Call, act: (chosen: Shown[]) => Promise<void>): Promise<JsonObject> {
   const { id } = call.path;
+  // A request that will be refused must not have acted first.
+  readGrouping(call);
+  if (call.url.flag('wait_for_completion')) readPatience(call);
   const chosen = id ? (await find(call, id)).filter((shown) => !isOver(shown)) : await choose(call);
   if (id && chosen.length === 0) {
     const cause = { type: 'resource_not_found_exception', reason: `task [${id}] is not found` };
@@ -104,10 +123,18 @@ function passes({ url }: Call, action: string, parent?: string): boolean {
   );
 }
 
-async function untilOver({ url, services, signal }: Call, awaited: Shown[]): Promise<void> {
+function readPatience({ url }: Call): number {
   const timeout = url.text('timeout') ?? '30s';
-  const patience = timeout === '-1' ? DAY : Math.min(DAY, Math.max(0, parseDuration(timeout)));
-  const deadline = performance.now() + patience;
+  return timeout === '-1' ? DAY : Math.min(DAY, Math.max(0, parseDuration(timeout)));
+}
+
+function readGrouping({ url }: Call) {
+  return url.choice('group_by', ['nodes', 'parents', 'none']) ?? 'nodes';
+}
+
+async function untilOver(call: Call, awaited: Shown[]): Promise<void> {
+  const { services, signal } = call;
+  const deadline = performance.now() + readPatience(call);
   for (const {
     task: { number },
     slice,
@@ -123,10 +150,10 @@ async function untilOver({ url, services, signal }: Call, awaited: Shown[]): Pro
   }
 }
 
-function group({ url }: Call, infos: JsonObject[]): JsonObject {
+function group(call: Call, infos: JsonObject[]): JsonObject {
   const idOf = ({ id }: JsonObject) => taskId(Number(id));
   const byId = (some: JsonObject[]) => Object.fromEntries(some.map((info) => [idOf(info), info]));
-  const by = url.choice('group_by', ['nodes', 'parents', 'none']) ?? 'nodes';
+  const by = readGrouping(call);
   if (by === 'none') return { tasks: infos };
   if (by === 'nodes') {
     return {

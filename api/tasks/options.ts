@@ -3,7 +3,7 @@ import type { Submission } from '../../documents/tasks/task-manager.ts';
 import { expectObject, Options } from '../../query/dsl/options.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { Fields } from '../../storage/fields.ts';
-import type { Json } from '../../storage/values/json.ts';
+import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { validationFailed } from '../documents/conditions.ts';
 import { readRefresh } from '../documents/write-options.ts';
@@ -28,6 +28,8 @@ const DEFAULT_BATCH_SIZE = 1000;
 const MAX_BATCH_SIZE = 10_000;
 const MAX_SLICES = 1024;
 const MAX_AUTO_SLICES = 20;
+/** It is kept in the catalog, which every process holds in memory. */
+const MAX_OPAQUE_ID_LENGTH = 1024;
 
 /** Like `new Options`, with Elasticsearch's words for a key that is not known. */
 export function readObject<Key extends string>(owner: string, json: Json | undefined, keys: readonly Key[]) {
@@ -50,6 +52,11 @@ function tokenOf(value: Json): string {
   if (value === null) return 'VALUE_NULL';
   if (typeof value === 'object') return Array.isArray(value) ? 'START_ARRAY' : 'START_OBJECT';
   return `VALUE_${typeof value === 'bigint' ? 'NUMBER' : (typeof value).toUpperCase()}`;
+}
+
+/** Before Elasticsearch 8 it meant `max_docs`. */
+export function refuseSize(body: Json | undefined): void {
+  if (isJsonObject(body) && 'size' in body) throw illegalArgument('invalid parameter [size], use [max_docs] instead');
 }
 
 /** Null for no limit. */
@@ -83,6 +90,7 @@ export interface Pace {
   maxDocs: number | null;
   slices: number | 'auto';
   part: Work['part'];
+  copies: Work['copies'];
 }
 
 export function readPace(call: Call, body: Options<string>, slice: Json | undefined): Pace {
@@ -102,7 +110,13 @@ export function readPace(call: Call, body: Options<string>, slice: Json | undefi
     throw validationFailed("can't specify both manual and automatic slicing at the same time");
   }
   const part = slice === undefined ? undefined : readPart(slice);
-  return { rate: readRate(call.url.text('requests_per_second')), maxDocs, slices, part };
+  return { rate: readRate(call.url.text('requests_per_second')), maxDocs, slices, part, copies: readCopies(call) };
+}
+
+/** A dataset counts as one shard without replicas, so `all` is one copy. */
+function readCopies({ url }: Call): Work['copies'] {
+  const wanted = Number(url.text('wait_for_active_shards'));
+  return wanted > 1 ? { wanted, timeout: url.text('timeout') ?? '1m' } : undefined;
 }
 
 function readSlices(text = '1'): number | 'auto' {
@@ -141,4 +155,8 @@ export async function readSources(call: Call, entries: Resolved[], { slices, max
 
 export function listNames(sources: { dataset: Dataset }[]): string {
   return `[${sources.map(({ dataset }) => dataset.name).join(', ')}]`;
+}
+
+export function opaqueIdOf({ reply }: Call): string | undefined {
+  return reply.request.headers['x-opaque-id']?.toString().slice(0, MAX_OPAQUE_ID_LENGTH);
 }

@@ -1,3 +1,4 @@
+import { holdersOf } from '../../documents/indices/aliases.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import type { Destination, Remote } from '../../documents/tasks/task.ts';
 import type { Submission } from '../../documents/tasks/task-manager.ts';
@@ -17,6 +18,7 @@ import {
   readPace,
   readSearch,
   readSources,
+  refuseSize,
 } from './options.ts';
 import { readRemote } from './remote.ts';
 
@@ -25,7 +27,7 @@ const SEARCH_KEYS = ['query', '_source', 'sort', 'min_score'] as const;
 export async function readReindex(call: Call): Promise<Submission> {
   const json = await call.json();
   if (json === undefined) throw validationFailed('request body is required');
-  if (isJsonObject(json) && 'size' in json) throw illegalArgument('invalid parameter [size], use [max_docs] instead');
+  refuseSize(json);
   const body = readObject('reindex', json, ['source', 'dest', 'script', 'conflicts', 'max_docs']);
   const source = readSearch('source', body.json('source') ?? {}, ['index', 'size', 'slice', 'remote', ...SEARCH_KEYS]);
   const dest = readObject('dest', body.json('dest') ?? {}, ['index', 'op_type', 'version_type', 'routing', 'pipeline']);
@@ -41,8 +43,9 @@ export async function readReindex(call: Call): Promise<Submission> {
   const script = scriptJson === undefined ? undefined : readScript(scriptJson);
 
   const common = { kind: 'reindex', batchSize, rate: pace.rate, maxDocs: pace.maxDocs } as const;
-  const work = { conflicts, script, destination, pipeline: dest.text('pipeline'), writable: call.rights.patterns };
-  const target = await targetName(call, destination.index);
+  const pipeline = dest.text('pipeline');
+  const work = { conflicts, script, destination, pipeline, copies: pace.copies, writable: call.rights.patterns };
+  const target = await targetName(call, destination);
   call.rights.require('write', target);
 
   const remoteJson = source.json('remote');
@@ -102,12 +105,15 @@ function readRouting(text = 'keep'): Destination['routing'] {
   throw validationFailed('routing must be unset, [keep], [discard] or [=<some new value>]');
 }
 
-/** The dataset that a write to this name would go to. The task creates it with its first record. */
-async function targetName({ services }: Call, name: string): Promise<string> {
-  const holders = (await services.catalog.entries()).flatMap(({ dataset, aliases }) =>
-    aliases.filter((alias) => alias.name === name).map(({ isWriteIndex }) => ({ dataset, isWriteIndex })),
-  );
-  return holders.find(({ isWriteIndex }) => isWriteIndex ?? holders.length === 1)?.dataset.name ?? name;
+/** The dataset that the copy goes to. The task creates it with its first record. */
+async function targetName({ services, rights }: Call, { index, requireAlias }: Destination): Promise<string> {
+  const holders = holdersOf(await services.catalog.entries(), index);
+  const writer = holders.find(({ alias }) => alias.isWriteIndex ?? holders.length === 1);
+  if (writer) return writer.entry.dataset.name;
+  if (holders.length === 0 && !requireAlias) return index;
+  // No record could be written there, so the request is refused as a write would be.
+  rights.require('write', index);
+  return (await services.indices.forWrite(index, { action: 'create', requireAlias, create: false })).dataset.name;
 }
 
 /** `min_score` may stand beside a `function_score` as well as in it. */

@@ -3,13 +3,15 @@ import type { Submission } from '../../documents/tasks/task-manager.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
+import { opaqueIdOf } from './options.ts';
 import { errorOf, failuresOf, renderResponse } from './status.ts';
 
 const OMITTED = { reindex: [], update: ['created'], delete: ['created', 'updated'] };
 
 /** Answers with the task's id, or with its result. A client that hangs up does not stop it. */
-export async function startTask({ services, url, reply }: Call, submission: Submission): Promise<JsonObject> {
-  const { number } = await services.tasks.submit(submission);
+export async function startTask(call: Call, submission: Submission): Promise<JsonObject> {
+  const { services, url, reply } = call;
+  const { number } = await services.tasks.submit({ ...submission, opaqueId: opaqueIdOf(call) });
   if (url.flag('wait_for_completion') === false) return { task: taskId(number) };
   const task = await services.tasks.complete(number);
   const error = errorOf({ task });

@@ -45,8 +45,12 @@ export function renderInfo(shown: Shown, now: number, detailed: boolean): JsonOb
     cancellable: true,
     cancelled: slicesOf(shown).some(({ cancelled }) => cancelled),
     ...(slice !== undefined && { parent_task_id: taskId(task.number) }),
-    headers: {},
+    headers: renderHeaders(task.opaqueId),
   };
+}
+
+export function renderHeaders(opaqueId: string | undefined): JsonObject {
+  return opaqueId ? { 'X-Opaque-Id': opaqueId } : {};
 }
 
 /** A reply to the request itself leaves out the counts that its kind cannot have. */

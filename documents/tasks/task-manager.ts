@@ -25,7 +25,7 @@ const POLL_EVERY = 100;
 /** A pin holds deleted records on disk, so it is short until there is a task that will release it. */
 const FIRST_PIN_LIFETIME = 10 * MINUTE;
 
-export interface Submission extends Pick<Task, 'kind' | 'description' | 'batchSize' | 'maxDocs'> {
+export interface Submission extends Pick<Task, 'kind' | 'description' | 'opaqueId' | 'batchSize' | 'maxDocs'> {
   sources: { dataset: Dataset; filter?: Json }[];
   work: Work;
   slices: number;

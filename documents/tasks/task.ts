@@ -13,6 +13,8 @@ export interface Task {
   number: number;
   kind: 'reindex' | 'update' | 'delete';
   description: string;
+  /** The request's `X-Opaque-Id`, by which a client finds its tasks. */
+  opaqueId?: string;
   startedAt: number;
   batchSize: number;
   maxDocs: number | null;
@@ -66,6 +68,8 @@ export interface Work {
   pipeline?: string;
   /** Without one, records are changed where they are. */
   destination?: Destination;
+  /** Set if the caller wants more than the one active copy that a dataset has. */
+  copies?: { wanted: number; timeout: string };
   /** Patterns of the datasets that the caller may write, which a script or a pipeline must keep to. */
   writable: readonly string[];
 }

@@ -41,7 +41,7 @@ class Router implements Routed {
   }
 
   async route(found: Draft[]): Promise<void> {
-    const { destination, pipeline } = this.#work;
+    const { destination, pipeline, copies } = this.#work;
     if (destination?.routing !== undefined) for (const draft of found) draft.routing = destination.routing;
     const drafts = await this.#script(found);
     // The script sees the source's name. Unless it has changed that, the record now goes to the destination.
@@ -54,6 +54,7 @@ class Router implements Routed {
     });
     await this.#byIndex(([] as Draft[]).concat(...ingested), async (index, some) => {
       const target = await this.#target(index);
+      if (copies) throw tooFewCopies(target.dataset.name, copies, some.length);
       const operations = this.parts.get(target.dataset) ?? [];
       for (const draft of await this.#ingest(some, target.finalPipeline)) {
         const problem = problemWith(draft, index, target);
@@ -119,7 +120,7 @@ class Router implements Routed {
     return target;
   }
 
-  /** What goes wrong with an index is a failure of each record that was meant for it. */
+  /** What goes wrong with an index fails each record meant for it. A destination that cannot be made fails the task. */
   async #byIndex(drafts: Draft[], handle: (index: string, drafts: Draft[]) => Promise<void>): Promise<void> {
     const groups = new Map<string, Draft[]>();
     for (const draft of drafts) {
@@ -127,7 +128,13 @@ class Router implements Routed {
       if (group) group.push(draft);
       else groups.set(draft.index, [draft]);
     }
-    for (const [index, some] of groups) await handle(index, some).catch((error) => this.#fail(some, error));
+    for (const [index, some] of groups) {
+      await handle(index, some).catch((error) => {
+        const isMissing = lastingError(error)?.type === 'index_not_found_exception';
+        if (isMissing && index === this.#work.destination?.index) throw error;
+        this.#fail(some, error);
+      });
+    }
   }
 
   #fail(drafts: Draft[], thrown: unknown): void {
@@ -135,6 +142,14 @@ class Router implements Routed {
     if (!error) throw thrown;
     for (const { index, id } of drafts) this.tally.failures.push({ index, id, ...error });
   }
+}
+
+/** No other copy will ever become active, so there is no point in waiting out the timeout. */
+function tooFewCopies(index: string, { wanted, timeout }: NonNullable<Work['copies']>, records: number): IndexError {
+  const reason =
+    `[${index}][0] Not enough active copies to meet shard count of [${wanted}] (have 1, needed ${wanted}). ` +
+    `Timeout: [${timeout}], request: [a batch of ${records}]`;
+  return new IndexError(503, 'unavailable_shards_exception', reason);
 }
 
 function problemWith({ index, id, routing, source }: Draft, sentTo: string, target: WriteTarget): Error | undefined {

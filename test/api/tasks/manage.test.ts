@@ -69,3 +69,27 @@ test.each(['source', 'dest'])('a task fails if its %s is deleted', async (index)
   expect((await site.result(task)).error.type).toBe('index_not_found_exception');
   await expectNoTraces(site);
 });
+
+test('a task shows the X-Opaque-Id that started it', async () => {
+  const site = await openSite();
+  await site.fill('source', numbered(1));
+  const { task } = await site.ok('POST /_reindex?wait_for_completion=false', copy(), { 'x-opaque-id': 'nightly' });
+  expect((await site.ok(`GET /_tasks/${task}`)).task.headers).toEqual({ 'X-Opaque-Id': 'nightly' });
+});
+
+test.each([
+  ['weir:99', 'stored its results'],
+  ['elsewhere:99', 'the node [elsewhere]'],
+])('the unknown task %s is missing', async (id, words) => {
+  const site = await openSite();
+  expect(await site.ask(`GET /_tasks/${id}`)).toMatchObject({ status: 404, text: expect.stringContaining(words) });
+});
+
+test.each(['group_by=colour', 'wait_for_completion=perhaps', 'wait_for_completion&timeout=soon'])(
+  'a cancel that is refused for %s cancels nothing',
+  async (parameters) => {
+    const { site, task } = await throttledCopy();
+    expect((await site.ask(`POST /_tasks/${task}/_cancel?${parameters}`)).status).toBe(400);
+    expect((await site.ok(`GET /_tasks/${task}`)).task.cancelled).toBe(false);
+  },
+);

@@ -149,6 +149,19 @@ test.each([
   expect([status, body.created, body.failures.map(({ cause }) => cause.type)]).toEqual([code, 0, [type, type]]);
 });
 
+test.each([
+  ['may not be created', '', 'dest', 404, 'index_not_found_exception'],
+  ['is not the alias that is required', 'require_alias', 'left', 404, 'index_not_found_exception'],
+  ['is an alias without a write index', '', 'both', 400, 'illegal_argument_exception'],
+])('a destination that %s is one error, not a failure of each record', async (_, parameters, index, status, type) => {
+  const site = await withSource();
+  for (const name of ['left', 'right']) await site.ok(`PUT /${name}`, { aliases: { both: {} } });
+  await site.ok('PUT /_cluster/settings', { persistent: { 'action.auto_create_index': false } });
+  const reply = await site.ask(`POST /_reindex?${parameters}`, copy({}, { index }));
+  expect(reply).toMatchObject({ status, body: { error: { type } } });
+  await expectNoTraces(site);
+});
+
 test('a record without a time keeps the one that it was given', async () => {
   const site = await withSource();
   site.world.clock.now += HOUR;
