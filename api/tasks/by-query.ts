@@ -26,12 +26,11 @@ const WITHOUT_EFFECT = [
   'search_timeout',
   'search_type',
   'stats',
-  'version',
   'version_type',
 ];
 
 export const BY_QUERY_PARAMETERS = [
-  ...['q', 'df', 'default_operator', 'lenient', 'conflicts', 'scroll_size', 'sort'],
+  ...['q', 'df', 'default_operator', 'lenient', 'conflicts', 'scroll_size', 'sort', 'version'],
   ...TASK_PARAMETERS,
   ...RESOLVE_PARAMETERS,
   ...WITHOUT_EFFECT,
@@ -68,6 +67,7 @@ export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promis
       sort,
       conflicts,
       script,
+      hidesVersion: url.flag('version') === false,
       pipeline: url.text('pipeline'),
       copies: pace.copies,
       writable: rights.patterns,

@@ -65,6 +65,8 @@ export interface Work {
   fields?: SourceFilter;
   conflicts: 'abort' | 'proceed';
   script?: Script;
+  /** The script of an update sees -1 for it. */
+  hidesVersion?: boolean;
   pipeline?: string;
   /** Without one, records are changed where they are. */
   destination?: Destination;

@@ -67,8 +67,9 @@ class Router implements Routed {
 
   async #script(drafts: Draft[]): Promise<Draft[]> {
     const { catalog, worker, now } = this.#context;
-    const { script, remote, destination } = this.#work;
+    const { script, remote, destination, hidesVersion } = this.#work;
     if (!script) return drafts;
+    if (hidesVersion) for (const draft of drafts) draft.version = -1;
     const readings = new Map<string, Reading>();
     const names = new Set(remote ? [] : drafts.map(({ index }) => index));
     for (const dataset of (await catalog.datasets()).filter(({ name }) => names.has(name))) {

@@ -130,3 +130,14 @@ test.each([
   expect(await site.hits('a*,b*')).toMatchObject([{ _index: 'a', _version: 1 }]);
   expect(await site.ok(`POST ${path}?wait_for_active_shards=all`, body)).toMatchObject({ total: 1, failures: [] });
 });
+
+test.each([
+  ['', 7],
+  ['version=true', 7],
+  ['version=false', -1],
+])('with ?%s a script sees the version %i', async (parameters, seen) => {
+  const site = await openSite();
+  await site.ok('PUT /a/_doc/1?version=7&version_type=external', {});
+  await site.ok(`POST /a/_update_by_query?${parameters}`, { script: 'ctx._source.seen = ctx._version' });
+  expect(await site.hits('a')).toMatchObject([{ _version: 8, _source: { seen } }]);
+});
