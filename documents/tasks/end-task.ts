@@ -8,7 +8,7 @@ import type { TaskContext } from './context.ts';
 import { removeMarks } from './journal.ts';
 import { filterFor } from './reading/selection.ts';
 import type { Findings, Running, Task } from './task.ts';
-import { deleteWork, withWork } from './work-file.ts';
+import { deleteStrayWork, withWork } from './work-file.ts';
 
 /** The job that follows the slices. All of it can be done twice. */
 export function endTask(context: TaskContext, job: TaskJob): Promise<void> {
@@ -25,16 +25,18 @@ export function endTask(context: TaskContext, job: TaskJob): Promise<void> {
 
 /** Leaves nothing of a task but its result, which comes last so that whoever sees it can count on that. */
 async function close(context: TaskContext, task: Task, findings: Findings): Promise<Settlement> {
-  const { catalog, registry, now } = context;
+  const { catalog, store, registry, now } = context;
   await registry.change(task.number, (latest) => {
     latest.findings ??= findings;
   });
+  // It may hold credentials, so it does not wait for a dataset whose log is failing.
+  await store.delete(task.workFile);
   await removeMarks(catalog, task);
   for (const dataset of await catalog.datasets()) {
     const source = task.sources.find(({ folder }) => folder === dataset.folder);
     if (source) await dataset.pins.release(source.pin);
   }
-  await deleteWork(context, task);
+  await deleteStrayWork(context);
   return (latest) => {
     const error = latest.slices.find(({ progress }) => progress.error)?.progress.error ?? latest.findings?.error;
     Object.assign(latest, { result: { ...latest.findings, error, endedAt: now() }, findings: undefined, sources: [] });

@@ -16,7 +16,7 @@ import { Registry } from './registry.ts';
 import { checkAllowed } from './remote/client.ts';
 import { runSlice } from './run-slice.ts';
 import { isRunning, type Source, type Task, taskId, type Work } from './task.ts';
-import { storeWork } from './work-file.ts';
+import { deleteStrayWork, STRAY_AFTER, storeWork } from './work-file.ts';
 
 /** Slices mostly wait for one thread or for the store, so a few at a time are enough to keep both busy. */
 const CONCURRENCY = 4;
@@ -39,6 +39,7 @@ export class TaskManager {
   readonly #stopping = new AbortController();
   readonly #dispatcher: Dispatcher<TaskJob>;
   readonly #driving = new Set<Promise<unknown>>();
+  #sweptAt = -Infinity;
 
   constructor(options: TaskOptions) {
     this.#registry = new Registry(options.catalog, options.now);
@@ -72,7 +73,7 @@ export class TaskManager {
 
   /** Checks what can be checked at once, and takes the snapshots. */
   async submit({ sources, work, slices, rate, ...outline }: Submission): Promise<Task> {
-    const { now, remote: settings } = this.#context;
+    const { store, now, remote: settings } = this.#context;
     const startedAt = now();
     if (work.remote) checkAllowed(work.remote, settings);
     if (work.script) compileScript(work.script, ['ctx']);
@@ -85,7 +86,8 @@ export class TaskManager {
     }
 
     const slice = { rate: rate && rate / slices, claim: UNCLAIMED, progress: noProgress(outline.batchSize) };
-    const task = await this.#registry.add({
+    const workFile = await storeWork(this.#context, work);
+    const adding = this.#registry.add({
       ...outline,
       startedAt,
       part: work.part?.index,
@@ -94,7 +96,12 @@ export class TaskManager {
       ending: UNCLAIMED,
       logs: [],
       sources: pinned,
-      workFile: await storeWork(this.#context, work),
+      workFile,
+    });
+    const task = await adding.catch(async (error) => {
+      // Should this fail too, a worker finds the file later.
+      await store.delete(workFile).catch(() => {});
+      throw error;
     });
     await Promise.all(sources.map(({ dataset }, at) => dataset.pins.open(pinned[at].pin, PIN_LIFETIME)));
     return task;
@@ -166,6 +173,10 @@ export class TaskManager {
 
   async #findDue(): Promise<TaskJob[]> {
     await this.#registry.removeExpired();
+    if (this.#context.now() >= this.#sweptAt + STRAY_AFTER) {
+      this.#sweptAt = this.#context.now();
+      await this.#dispatcher.guard('requests of tasks', () => deleteStrayWork(this.#context));
+    }
     return (await this.#registry.all()).flatMap((task) => dueJobs(task, this.#context.now()));
   }
 

@@ -30,7 +30,7 @@ export interface Task {
   sources: Source[];
   /** The key in the store of its `Work`. */
   workFile: string;
-  /** What its result will say, once all that is left to do is to delete that file. */
+  /** What its result will say, once all that is left to do is to clean up. */
   findings?: Findings;
   result?: Result;
 }

@@ -1,15 +1,17 @@
 import { randomBytes } from 'node:crypto';
 import { seal, unseal } from '../../storage/log/envelope.ts';
 import { parseJson, printJson } from '../../storage/values/json.ts';
-import { HOUR } from '../../storage/values/time.ts';
+import { MINUTE } from '../../storage/values/time.ts';
 import { illegalArgument } from '../errors.ts';
 import type { TaskContext } from './context.ts';
-import type { Running, Task, Work } from './task.ts';
+import { isRunning, type Running, type Task, type Work } from './task.ts';
 
 // A request holds credentials, or the very address that it is to erase. These must outlive a restart but not their
 // task, and the catalog's log keeps its past, so the request has a file of its own.
 
 const FOLDER = 'tasks';
+/** A file is written just before its task is, so a younger one may yet get its task. */
+export const STRAY_AFTER = 10 * MINUTE;
 
 export async function storeWork({ store, now }: TaskContext, work: Work): Promise<string> {
   const key = `${FOLDER}/${now()}-${randomBytes(8).toString('hex')}.json`;
@@ -24,12 +26,10 @@ export async function withWork({ store }: TaskContext, task: Task): Promise<Runn
   return { ...task, work: parseJson(text) as unknown as Work };
 }
 
-/** Also deletes any file that a crash left without a task. */
-export async function deleteWork({ store, registry, now }: TaskContext, task: Task): Promise<void> {
-  await store.delete(task.workFile);
-  const inUse = new Set((await registry.all()).map(({ workFile }) => workFile));
-  for (const name of await store.list(FOLDER)) {
-    const key = `${FOLDER}/${name}`;
-    if (!inUse.has(key) && Number.parseInt(name, 10) < now() - HOUR) await store.delete(key);
-  }
+/** Deletes the files that a crash left without a task. */
+export async function deleteStrayWork({ store, registry, now }: TaskContext): Promise<void> {
+  const old = (await store.list(FOLDER)).filter((name) => Number.parseInt(name, 10) < now() - STRAY_AFTER);
+  if (old.length === 0) return;
+  const inUse = new Set((await registry.all()).filter(isRunning).map(({ workFile }) => workFile));
+  for (const key of old.map((name) => `${FOLDER}/${name}`)) if (!inUse.has(key)) await store.delete(key);
 }

@@ -8,6 +8,7 @@ import { matchesName } from '../../../storage/fields.ts';
 import { type JsonObject, printJson } from '../../../storage/values/json.ts';
 import { IndexError, illegalArgument } from '../../errors.ts';
 import type { Remote } from '../task.ts';
+import { redact } from './redact.ts';
 
 const MAX_REPLY_BYTES = 100 * 2 ** 20;
 const QUOTED_CHARACTERS = 2000;
@@ -23,7 +24,6 @@ export function checkAllowed({ host, port }: Remote, { allow }: RemoteSettings):
 /** Talks to one remote cluster. It follows no redirect, so it reaches no host but the one that was allowed. */
 export class RemoteClient {
   readonly #remote: Remote;
-
   readonly #agent: http.Agent;
 
   static async open(remote: Remote, settings: RemoteSettings): Promise<RemoteClient> {
@@ -41,7 +41,6 @@ export class RemoteClient {
 
   private constructor(remote: Remote, agent: http.Agent) {
     this.#remote = remote;
-
     this.#agent = agent;
   }
 
@@ -53,7 +52,8 @@ export class RemoteClient {
       throw new IndexError(500, 'connect_exception', `the remote [${address}] failed: ${messageOf(error)}`);
     });
     if (status === 200) return bytes;
-    const said = status < 400 ? 'redirects are not followed' : `body=${bytes.toString('utf8', 0, QUOTED_CHARACTERS)}`;
+    const quoted = redact(bytes.toString(), this.#remote.headers).slice(0, QUOTED_CHARACTERS);
+    const said = status < 400 ? 'redirects are not followed' : `body=${quoted}`;
     throw new IndexError(
       status < 400 ? 502 : status,
       'status_exception',

@@ -3,15 +3,17 @@ import { messageOf } from '../../../storage/errors.ts';
 import { SECOND } from '../../../storage/values/time.ts';
 import { IndexError } from '../../errors.ts';
 import type { TaskContext } from '../context.ts';
+import { Superseded } from '../journal.ts';
 import type { Progress } from '../progress.ts';
 import type { Batch, Draft, Feed } from '../reading/feed.ts';
-import type { Remote, Running } from '../task.ts';
+import { isRunning, type Remote, type Running } from '../task.ts';
 import { RemoteClient } from './client.ts';
-
 import type { Page } from './page-task.ts';
 
 const KEEP_ALIVE = '10m';
 const CLEAR_TIMEOUT = 2 * SECOND;
+/** How soon a request that the remote has not answered is given up after a cancel. */
+const LISTEN_EVERY = 250;
 const DIGEST_BYTES = 6;
 
 /**
@@ -94,9 +96,26 @@ export class RemoteFeed implements Feed {
   async #fetch(path: string, body: Remote['search']): Promise<Page> {
     const { worker, remote: settings, stopping } = this.#context;
     this.#client ??= await RemoteClient.open(this.#remote, settings);
-    const page = await worker.readPage(await this.#client.send('POST', path, body, stopping));
+    const unwanted = new AbortController();
+    const listening = setInterval(() => this.#listen(unwanted).catch(() => {}), LISTEN_EVERY);
+    try {
+      const signal = AbortSignal.any([stopping, unwanted.signal]);
+      const page = await worker.readPage(await this.#client.send('POST', path, body, signal));
+      this.#beat();
+      return page;
+    } catch (error) {
+      // The next turn records the cancel.
+      throw unwanted.signal.aborted ? new Superseded() : error;
+    } finally {
+      clearInterval(listening);
+    }
+  }
+
+  /** To wait for the remote is not to be stuck: the caller's timeouts say how long it may take. */
+  async #listen(unwanted: AbortController): Promise<void> {
     this.#beat();
-    return page;
+    const task = await this.#context.registry.get(this.#task.number);
+    if (!isRunning(task) || task.slices.some(({ cancelled }) => cancelled)) unwanted.abort();
   }
 }
 

@@ -5,15 +5,17 @@ import https from 'node:https';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { defaultSettings } from '../../../config/defaults.ts';
+import { backUp } from '../../../storage/backup/back-up.ts';
 import { MINUTE } from '../../../storage/values/time.ts';
 import { describeWith } from '../../services/availability.ts';
 import { CERTIFICATE_NEEDS, makeCertificates } from '../../services/certificates.ts';
 import { OPENSEARCH_NEEDS, startOpenSearch } from '../../services/opensearch.ts';
 import { LOOPBACK, scratchFolder } from '../../services/server.ts';
+import { FaultyStore } from '../../storage/faulty-store.ts';
 import { MemoryStore } from '../../support/memory-store.ts';
 import { eventually } from '../../support/weir.ts';
 import { START } from '../../support/world.ts';
-import { copy, numbered, openSite } from './site.ts';
+import { copy, expectNoTraces, numbered, openSite } from './site.ts';
 
 const allowing = (host, tls = {}) => ({
   remote: { allow: [new URL(host).host], tls: { ...defaultSettings().reindex.remote.tls, ...tls } },
@@ -61,6 +63,58 @@ test('copies from another Weir with credentials, which are in the store only whi
   expect(JSON.parse(other.requests[0].body).query).toEqual(query);
   expect(holders()).toEqual([]);
   expect((await (await other.world.catalog.find('source')).snapshot()).pins.size).toBe(0);
+});
+
+const LOGIN = { username: 'reader', password: 'open"sesame' };
+const SECRETS = new RegExp(`sesame|${Buffer.from('reader:open"sesame').toString('base64')}|token-of-ours`);
+const withSecrets = (store) =>
+  [...store.objects].flatMap(([key, bytes]) => (SECRETS.test(Buffer.from(bytes)) ? key : []));
+const copyFrom = (host) => copy({ remote: { host, ...LOGIN, headers: { 'X-Token': 'token-of-ours' } } });
+
+test('a remote that repeats the credentials in its refusal does not get them into the result', async () => {
+  const host = await listen(({ headers }, response) => response.writeHead(401).end(JSON.stringify([headers, LOGIN])));
+  const site = await openSite({}, allowing(host));
+  await site.tasks.start(null);
+  const { task } = await site.ok('POST /_reindex?wait_for_completion=false', copyFrom(host));
+  const { reason } = (await site.result(task)).error;
+  expect(reason).toContain('Basic [hidden]');
+  expect(reason).not.toMatch(SECRETS);
+  expect(withSecrets(site.world.store)).toEqual([]);
+});
+
+test('no listing or backup has the credentials, and a cancel removes them although the remote is silent', async () => {
+  const unanswered = [];
+  const host = await listen((request) => unanswered.push(request));
+  const site = await openSite({}, allowing(host));
+  await site.tasks.start(null);
+  const { task } = await site.ok('POST /_reindex?wait_for_completion=false', copyFrom(host));
+  await eventually(async () => expect(unanswered).toHaveLength(1));
+  const { store } = site.world;
+  const vault = Object.assign(new MemoryStore(), { listTop: async () => [] });
+  await backUp({ store, now: () => START }, vault, 1);
+  expect([withSecrets(store).length, withSecrets(vault).length]).toEqual([1, 0]);
+  for (const path of ['?detailed', `/${task}`])
+    expect((await site.ask(`GET /_tasks${path}`)).text).not.toMatch(SECRETS);
+
+  await site.ok(`POST /_tasks/${task}/_cancel?wait_for_completion=true&timeout=10s`);
+  expect((await site.result(task)).response.canceled).toBe('by user request');
+  await expectNoTraces(site);
+});
+
+test.each([
+  ['at once if the store lets it', 0],
+  ['by a worker otherwise', 1],
+])('the request of a task that could not be recorded is deleted %s', async (_, left) => {
+  const { host } = await openRemote();
+  const store = new FaultyStore();
+  const site = await openSite({ store }, allowing(host));
+  store.fail('create', /^catalog\/log\//, 1);
+  if (left > 0) store.fail('delete', /^tasks\//, 1);
+  expect((await site.ask('POST /_reindex', copyFrom(host))).status).toBe(500);
+  expect(withSecrets(store)).toHaveLength(left);
+  await site.tasks.start(null);
+  site.world.clock.now += 11 * MINUTE;
+  await eventually(async () => expect(withSecrets(store)).toEqual([]));
 });
 
 test('no request goes to a host that is not allowed, by default or through a redirect', async () => {
