@@ -1,4 +1,4 @@
-import type { Json } from '../../storage/values/json.ts';
+import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
 import type { Filter } from '../plan.ts';
 import { type CompileInner, compileBool, compileConstantScore } from './compound-queries.ts';
@@ -51,6 +51,9 @@ export function compileFilter(query: Json | undefined, context: FilterContext): 
 function compileQuery(query: Json, context: FilterContext, depth: number): Filter {
   checkDepth('queries', depth, context);
   const [type, body] = soleEntry('query', query, 'type of query');
+  if (!isJsonObject(body)) {
+    throw new QueryError('parsing_exception', `[${type}] query malformed, no start_object after query name`);
+  }
   const compile = QUERIES.get(type);
   if (!compile) {
     const supported = [...QUERIES.keys()].join(', ');

@@ -115,6 +115,7 @@ test.each([
   [{ script: {} }, /^parsing_exception: the query \[script\] is not supported/],
   [{ constructor: {} }, /the query \[constructor\] is not supported/],
   [{ bool: { musts: [] } }, /^x_content_parse_exception.*\[musts\]/],
+  [{ term: 'a' }, /\[term\] query malformed/],
   [{ bool: { must: ['a'] } }, /must be an object, not "a"/],
   [{ bool: { should: tcp, minimum_should_match: 'most' } }, /not \[most\]/],
   [{ term: { proto: ['tcp'] } }, /a single value, not an array/],
