@@ -14,6 +14,7 @@ import {
   readSearch,
   readSources,
   refuseSize,
+  refuseSortByScore,
   TASK_PARAMETERS,
 } from './options.ts';
 
@@ -52,6 +53,7 @@ export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promis
   const script = scriptJson === undefined ? undefined : readScript(scriptJson);
 
   const order = [...body.list('sort'), ...parseSortParameter(url.text('sort'))];
+  refuseSortByScore(query, order);
   const { sources, slices, sort } = await readSources(call, await call.entries(), pace, order);
   return {
     kind,

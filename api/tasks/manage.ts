@@ -103,13 +103,19 @@ async function visible({ services, rights, route }: Call): Promise<Shown[]> {
     .flatMap(withChildren);
 }
 
+function checkId(id: string): void {
+  if (!/^[^:]+:-?\d+$/.test(id)) throw illegalArgument(`malformed task id ${id}`);
+}
+
 /** One or none. */
 async function find(call: Call, id: string): Promise<Shown[]> {
-  if (!/^[^:]+:-?\d+$/.test(id)) throw illegalArgument(`malformed task id ${id}`);
+  checkId(id);
   return (await visible(call)).filter((shown) => taskId(numberOf(shown)) === id);
 }
 
 async function choose(call: Call): Promise<Shown[]> {
+  const parent = call.url.text('parent_task_id');
+  if (parent) checkId(parent);
   const parentOf = ({ task, slice }: Shown) => (slice === undefined ? undefined : taskId(task.number));
   return (await visible(call)).filter((shown) => !isOver(shown) && passes(call, actionOf(shown), parentOf(shown)));
 }

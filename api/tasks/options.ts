@@ -1,6 +1,7 @@
 import type { Work } from '../../documents/tasks/task.ts';
 import type { Submission } from '../../documents/tasks/task-manager.ts';
 import { expectObject, Options } from '../../query/dsl/options.ts';
+import { parseDuration } from '../../query/time/interval.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { Fields } from '../../storage/fields.ts';
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
@@ -96,6 +97,8 @@ export interface Pace {
 export function readPace(call: Call, body: Options<string>, slice: Json | undefined): Pace {
   readRefresh(call);
   call.url.flag('wait_for_completion');
+  const keepAlive = call.url.text('scroll');
+  if (keepAlive !== undefined && keepAlive !== '-1') parseDuration(keepAlive);
   const [inBody, inUrl] = [body, call.url].map((options) => readInteger(options, 'max_docs'));
   if (inBody !== undefined && inUrl !== undefined && inBody !== inUrl) {
     throw illegalArgument(`[max_docs] set to two different values [${inBody}] and [${inUrl}]`);
@@ -133,6 +136,14 @@ function readPart(json: Json): Work['part'] {
   const count = options.integer('max', 2) ?? options.missing('max');
   if (index >= count) throw illegalArgument('max must be greater than id');
   return { index, count };
+}
+
+/** Other queries give all records the same score, so there the order makes no difference. */
+export function refuseSortByScore(query: Json | undefined, sort: Json[]): void {
+  const byScore = sort.some((key) => key === '_score' || (isJsonObject(key) && '_score' in key));
+  if (byScore && isJsonObject(query) && 'function_score' in query) {
+    throw illegalArgument('a random sample cannot be sorted by [_score]; choose its size with [min_score]');
+  }
 }
 
 /** What depends on the sources. `auto` gives a slice for each shard that they were declared to have. */

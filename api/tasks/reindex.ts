@@ -19,6 +19,7 @@ import {
   readSearch,
   readSources,
   refuseSize,
+  refuseSortByScore,
 } from './options.ts';
 import { readRemote } from './remote.ts';
 
@@ -62,6 +63,7 @@ export async function readReindex(call: Call): Promise<Submission> {
     return { ...common, description, sources: [], slices: 1, work: { ...work, remote } };
   }
 
+  refuseSortByScore(source.json('query'), source.list('sort'));
   const { sources, slices, sort } = await readSources(
     call,
     await call.entries(names.join(), {}),

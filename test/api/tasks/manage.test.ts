@@ -43,7 +43,7 @@ test('tasks are listed by action, with a child for each slice', async () => {
   });
   expect((await site.ok(`GET /_tasks?parent_task_id=${task}&group_by=none`)).tasks).toHaveLength(2);
   expect(await site.ok('GET /_tasks?actions=*byquery')).toEqual({ nodes: {} });
-  expect((await site.ask('GET /_tasks/junk')).status).toBe(400);
+  for (const path of ['/junk', '?parent_task_id=junk']) expect((await site.ask(`GET /_tasks${path}`)).status).toBe(400);
 });
 
 test('a cancelled task keeps what it has done, and its result expires', async () => {

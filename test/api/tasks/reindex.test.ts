@@ -230,6 +230,8 @@ test('requests that make no sense are refused before anything starts', async () 
     ['max_docs=-4', copy(), 'cannot be negative, found [-4]'],
     ['max_docs=5', copy({}, {}, { max_docs: 4 }), 'two different values [4] and [5]'],
     ['max_docs=1&slices=2', copy(), '[max_docs] should be >= [slices]'],
+    ['', copy({ query: { function_score: { random_score: {} } }, sort: '_score' }), 'cannot be sorted by [_score]'],
+    ['scroll=soon', copy(), 'soon'],
     ['slices=0', copy(), '[slices] must be a positive integer'],
     ['slices=2', copy({ slice: { id: 0, max: 2 } }), 'both manual and automatic slicing'],
     ...['', '0', '-12', 'unlimited'].map((rate) => [
