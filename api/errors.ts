@@ -1,4 +1,5 @@
 import { fromRefusal, IndexError } from '../documents/errors.ts';
+import { DefinitionError } from '../documents/ingest/definition.ts';
 import { Overloaded } from '../pipeline/sources/request-source.ts';
 import { QueryError } from '../query/errors.ts';
 import { Refusal } from '../storage/datasets/refusals.ts';
@@ -52,6 +53,7 @@ export function toApiError(error: unknown): ApiError {
     const { status, type, message, index } = error;
     return new ApiError(status, type, message, index === undefined ? {} : { index_uuid: '_na_', index });
   }
+  if (error instanceof DefinitionError) return new ApiError(400, error.type, error.message, error.place);
   if (error instanceof QueryError) {
     return new ApiError(STATUS_OF_QUERY_ERROR.get(error.type) ?? 400, error.type, error.message);
   }

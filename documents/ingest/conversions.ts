@@ -1,9 +1,6 @@
-import { QueryError } from '../../query/errors.ts';
-import { DateFormat } from '../../query/time/format.ts';
 import { parseAddress } from '../../storage/values/address.ts';
 import { type Json, printJson } from '../../storage/values/json.ts';
 import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
-import type { TimeZone } from '../../storage/values/time-zone.ts';
 
 /** Undefined if the text is no such value. */
 type Conversion = (text: string) => Json | undefined;
@@ -31,26 +28,4 @@ export const CONVERSION_TYPES = Object.keys(CONVERSIONS) as ConversionType[];
 export function convert(value: Json, type: ConversionType): Json | undefined {
   if (type === 'auto' && typeof value !== 'string') return value;
   return CONVERSIONS[type](typeof value === 'object' ? printJson(value) : String(value));
-}
-
-const INGEST_FORMATS = new Map([
-  ['ISO8601', 'strict_date_optional_time'],
-  ['UNIX', 'epoch_second'],
-  ['UNIX_MS', 'epoch_millis'],
-]);
-
-export function dateFormatOf(name: string): DateFormat {
-  return DateFormat.of(INGEST_FORMATS.get(name) ?? name);
-}
-
-/** By the first format that fits. */
-export function parseDate(text: string, formats: readonly DateFormat[], zone: TimeZone): number | undefined {
-  for (const format of formats) {
-    try {
-      return format.parse(text, zone, false);
-    } catch (error) {
-      if (!(error instanceof QueryError)) throw error;
-    }
-  }
-  return undefined;
 }

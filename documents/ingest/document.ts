@@ -25,6 +25,9 @@ export class Draft {
   readonly ctx: JsonObject;
   /** Under `_ingest`, which is not stored. */
   readonly metadata: JsonObject;
+  readonly timestamp: string;
+  /** The processor that a handler of failures is told of. */
+  lastFailed: { type: string; tag: string | null } | undefined;
 
   constructor({ index, id, routing, source }: IngestDocument, timestamp: string) {
     this.ctx = Object.assign(
@@ -34,6 +37,26 @@ export class Draft {
       routing && { _routing: routing },
     );
     this.metadata = { timestamp };
+    this.timestamp = timestamp;
+  }
+
+  /** Runs a handler with the failure under `_ingest`, and then puts back the one that an outer handler was told of. */
+  whileHandling<Outcome>({ message }: QueryError, handle: () => Outcome): Outcome {
+    const failure: JsonObject = {
+      on_failure_message: message,
+      on_failure_processor_type: this.lastFailed?.type ?? null,
+      on_failure_processor_tag: this.lastFailed?.tag ?? null,
+    };
+    const outer = { ...this.metadata };
+    Object.assign(this.metadata, failure);
+    try {
+      return handle();
+    } finally {
+      for (const key of Object.keys(failure)) {
+        if (key in outer) this.metadata[key] = outer[key];
+        else delete this.metadata[key];
+      }
+    }
   }
 
   /** Undefined if there is no such field. A part of the path may be a place in a list. */
@@ -62,6 +85,19 @@ export class Draft {
     const parent = parts.reduce<Json | undefined>(childOf, root);
     if (Array.isArray(parent)) parent.splice(Number(last), 1);
     else if (isJsonObject(parent)) delete parent[last];
+  }
+
+  /** Removes every field but these, those in them, and the objects around them. */
+  keepOnly(paths: string[]): void {
+    const prune = (object: JsonObject, prefix: string, kept: string[]) => {
+      for (const [key, value] of Object.entries(object)) {
+        const path = prefix + key;
+        if (kept.includes(path)) continue;
+        if (!kept.some((each) => each.startsWith(`${path}.`))) delete object[key];
+        else if (isJsonObject(value)) prune(value, `${path}.`, kept);
+      }
+    };
+    prune(this.ctx, '', ['_index', '_id', '_routing', ...paths]);
   }
 
   /** Fills in `{{field}}` in each string. What is filled in is never read as a template itself. */

@@ -1,5 +1,6 @@
+import { expectObject } from '../../query/dsl/options.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
-import type { Json } from '../../storage/values/json.ts';
+import type { Json, JsonObject } from '../../storage/values/json.ts';
 import { compileIngest, type Ingest } from './compile.ts';
 import { refuse } from './document.ts';
 
@@ -23,11 +24,13 @@ export class Pipelines {
     return this.#catalog.definitions('pipeline');
   }
 
-  /** Throws a `QueryError` for a definition that could not run. */
-  async put(name: string, definition: Json): Promise<void> {
+  /** Throws a `QueryError` for a definition that could not run. An `ifVersion` of null asks for one that has none. */
+  async put(name: string, definition: Json, ifVersion?: number | null): Promise<void> {
     if (name === NO_PIPELINE) refuse(`[${NO_PIPELINE}] cannot be the name of a pipeline`);
-    compileIngest([definition], this.#now);
-    await this.#catalog.define('pipeline', () => [[name, definition]]);
+    compileIngest([definition], this.#now, { defining: name });
+    await this.#catalog.define('pipeline', (all) => [
+      [name, ifVersion === undefined ? definition : succeeding(name, all.get(name), definition, ifVersion)],
+    ]);
   }
 
   async remove(names: readonly string[]): Promise<void> {
@@ -45,4 +48,18 @@ export class Pipelines {
   async load(names: readonly (string | null | undefined)[]): Promise<Ingest> {
     return compileIngest(await this.definitionsOf(names), this.#now);
   }
+}
+
+/** The new definition, with the next version unless it brings its own. */
+function succeeding(name: string, current: Json | undefined, definition: Json, required: number | null): JsonObject {
+  const versionOf = (json: Json) => {
+    const { version = null } = expectObject(name, json);
+    return version === null ? null : Number(version);
+  };
+  const conflict = `version conflict, required version [${required}] for pipeline [${name}] but`;
+  if (current === undefined) refuse(`${conflict} no pipeline was found`);
+  if (versionOf(current) !== required) refuse(`${conflict} current version is [${versionOf(current)}]`);
+  const version = versionOf(definition) ?? (required ?? 0) + 1;
+  if (version === required) refuse(`cannot update pipeline [${name}] with the same version [${version}]`);
+  return { ...expectObject(name, definition), version };
 }

@@ -1,9 +1,12 @@
-import type { Options } from '../../query/dsl/options.ts';
+import { isDeepStrictEqual } from 'node:util';
+import { QueryError } from '../../query/errors.ts';
 import { compileScript } from '../../query/script/compile.ts';
 import { readScript } from '../../query/script/read.ts';
 import { requestedZone } from '../../query/time/zone.ts';
 import { type Json, printJson } from '../../storage/values/json.ts';
-import { CONVERSION_TYPES, convert, dateFormatOf, parseDate } from './conversions.ts';
+import { CONVERSION_TYPES, convert } from './conversions.ts';
+import { dateFormatOf, dateReaderOf } from './dates.ts';
+import type { Definition } from './definition.ts';
 import { copyOf, type Draft, refuse } from './document.ts';
 
 /** Changes the draft, or returns `dropped`. It fails by throwing a `QueryError`. */
@@ -11,27 +14,29 @@ export type Processor = (draft: Draft) => 'dropped' | undefined;
 
 interface ProcessorType {
   keys: readonly string[];
-  compile(options: Options<string>): Processor;
+  compile(options: Definition): Processor;
 }
 
-const required = (options: Options<string>, key: string) => options.text(key) ?? options.missing(key);
+/** Names of months and days are read in English only. */
+const ENGLISH = /^(en([-_].+)?|english|root)$/i;
 
 /** The value of a field that has to be there, unless `ignore_missing` says that it need not. */
-function valueAt(draft: Draft, path: string, options: Options<string>): Json | undefined {
-  const value = draft.get(path);
-  if (value === undefined && !options.flag('ignore_missing')) refuse(`field [${path}] is not present in the document`);
-  return value;
+function valueAt(draft: Draft, path: string, options: Definition, absence?: string): Json | undefined {
+  // A template gives an empty path for a field that is missing itself.
+  const value = path === '' ? undefined : draft.get(path);
+  if (value !== undefined || options.flag('ignore_missing')) return value;
+  return refuse(`field [${path}] ${absence ?? `not present as part of path [${path}]`}`);
 }
 
 /** A processor that turns a field's value, or each in a list, into another. */
 function mapping(
   keys: string[],
-  compile: (options: Options<string>) => (value: Json, field: string) => Json,
+  compile: (options: Definition) => (value: Json, field: string) => Json,
 ): ProcessorType {
   return {
     keys: ['field', 'target_field', 'ignore_missing', ...keys],
     compile(options) {
-      const field = required(options, 'field');
+      const field = options.required('field');
       const target = options.text('target_field') ?? field;
       const map = compile(options);
       return (draft) => {
@@ -55,7 +60,7 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
   set: {
     keys: ['field', 'value', 'copy_from', 'override', 'ignore_empty_value'],
     compile(options) {
-      const [field, origin] = [required(options, 'field'), options.text('copy_from')];
+      const [field, origin] = [options.required('field'), options.text('copy_from')];
       const template = origin === undefined ? (options.json('value') ?? options.missing('value')) : null;
       const skipsEmpty = options.flag('ignore_empty_value');
       return (draft) => {
@@ -69,9 +74,31 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
       };
     },
   },
-  remove: {
-    keys: ['field', 'ignore_missing'],
+  append: {
+    keys: ['field', 'value', 'allow_duplicates'],
     compile(options) {
+      const [field, template] = [options.required('field'), options.json('value') ?? options.missing('value')];
+      const allowsDuplicates = options.flag('allow_duplicates') ?? true;
+      return (draft) => {
+        const path = String(draft.render(field));
+        const before = draft.get(path);
+        const items = before === undefined ? [] : [before].flat();
+        const known = items.length;
+        for (const item of [draft.render(template)].flat()) {
+          if (allowsDuplicates || !items.some((other) => isDeepStrictEqual(copyOf(other), copyOf(item))))
+            items.push(item);
+        }
+        if (items.length > known || before === undefined) draft.set(path, items);
+      };
+    },
+  },
+  remove: {
+    keys: ['field', 'keep', 'ignore_missing'],
+    compile(options) {
+      if (options.json('keep') !== undefined) {
+        if (options.json('field') !== undefined) options.invalid('keep', 'and [field] cannot both be specified');
+        return (draft) => void draft.keepOnly(options.list('keep').map((field) => String(draft.render(field))));
+      }
       const fields = options.json('field') === undefined ? options.missing('field') : options.list('field');
       return (draft) => {
         for (const path of fields.map((field) => String(draft.render(field)))) {
@@ -83,10 +110,10 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
   rename: {
     keys: ['field', 'target_field', 'ignore_missing', 'override'],
     compile(options) {
-      const paths = [required(options, 'field'), required(options, 'target_field')];
+      const paths = [options.required('field'), options.required('target_field')];
       return (draft) => {
         const [from, to] = paths.map((path) => String(draft.render(path)));
-        const value = valueAt(draft, from, options);
+        const value = valueAt(draft, from, options, "doesn't exist");
         if (value === undefined) return;
         if (draft.get(to) !== undefined && !options.flag('override')) refuse(`field [${to}] already exists`);
         draft.remove(from);
@@ -107,16 +134,18 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
   lowercase: changingCase((text) => text.toLowerCase()),
   uppercase: changingCase((text) => text.toUpperCase()),
   date: {
-    keys: ['field', 'target_field', 'formats', 'timezone', 'output_format'],
+    keys: ['field', 'target_field', 'formats', 'timezone', 'locale', 'output_format'],
     compile(options) {
-      const field = required(options, 'field');
-      const formats = options.list('formats').map((name) => dateFormatOf(String(name)));
+      const field = options.required('field');
+      const formats = options.list('formats').map(String);
       if (formats.length === 0) options.missing('formats');
+      if (!ENGLISH.test(options.text('locale') ?? 'en')) options.invalid('locale', 'is supported only for English');
+      const read = dateReaderOf(formats);
       const output = dateFormatOf(options.text('output_format') ?? 'ISO8601');
       return (draft) => {
         const zone = requestedZone(String(draft.render(options.text('timezone') ?? 'UTC')));
         const value = valueAt(draft, field, options);
-        const time = typeof value === 'object' ? undefined : parseDate(String(value), formats, zone);
+        const time = typeof value === 'object' ? undefined : read(String(value), zone, draft.timestamp.slice(0, 4));
         draft.set(
           options.text('target_field') ?? '@timestamp',
           output.print(time ?? refuse(`unable to parse date [${printJson(value)}]`), zone),
@@ -130,6 +159,15 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
       const parts = ['source', 'params', 'lang', 'id'].map((key) => [key, options.json(key) ?? null]);
       const script = compileScript(readScript(Object.fromEntries(parts)), ['ctx']);
       return ({ ctx }) => void script.run({ ctx });
+    },
+  },
+  fail: {
+    keys: ['message'],
+    compile(options) {
+      const message = options.required('message');
+      return (draft) => {
+        throw new QueryError('fail_processor_exception', String(draft.render(message)));
+      };
     },
   },
   drop: { keys: [], compile: () => () => 'dropped' },

@@ -23,6 +23,20 @@ test.each([
     { a: '01/07/2026' },
     { a: '01/07/2026', '@timestamp': '2026-07-01T00:00:00.000+02:00' },
   ],
+  [
+    { date: { field: 'a', target_field: 'a', formats: ['MMM d HH:mm:ss'], locale: 'en_US' } },
+    { a: 'Mar 7 01:02:03' },
+    { a: '2026-03-07T01:02:03.000Z' },
+  ],
+  [
+    { date: { field: 'a', target_field: 'a', formats: ['TAI64N'] } },
+    { a: '@400000000000004600989680' },
+    { a: '1970-01-01T00:01:00.010Z' },
+  ],
+  [{ append: { field: 'a', value: ['x', '{{b}}'] } }, { a: 'x', b: 'y' }, { a: ['x', 'x', 'y'], b: 'y' }],
+  [{ append: { field: 'a', value: ['x', 'y'], allow_duplicates: false } }, { a: ['x'] }, { a: ['x', 'y'] }],
+  [{ remove: { keep: ['a', 'b.c'] } }, { a: { x: 1 }, b: { c: 2, d: 3 }, e: 4 }, { a: { x: 1 }, b: { c: 2 } }],
+  [{ remove: { field: '{{gone}}', ignore_missing: true } }, { a: 1 }, { a: 1 }],
   [{ script: { source: 'ctx.a *= params.n', params: { n: 3 } } }, { a: 2 }, { a: 6 }],
   [
     {
@@ -49,17 +63,32 @@ test('a pipeline can drop a document or send it elsewhere, and leaves its input 
   });
 });
 
+test('a handler is told of its own failure, also after one inside it', () => {
+  const note = (field) => ({
+    set: { field, value: '{{_ingest.on_failure_processor_tag}} {{_ingest.on_failure_message}}' },
+  });
+  const inner = { fail: { tag: 'in', message: 'two', on_failure: [note('inner')] } };
+  const outer = { fail: { tag: 'out', message: 'one', on_failure: [inner, note('outer')] } };
+  expect(run([outer, note('after')], {}).source).toEqual({ inner: 'in two', outer: 'out one', after: ' ' });
+});
+
+test('a stored pipeline with an empty handler still runs', () => {
+  expect(run([{ set: { field: 'a', value: 1, on_failure: [] } }], {}, { on_failure: [] }).source).toEqual({ a: 1 });
+});
+
 test('a path cannot reach a prototype', () => {
   const { source } = run([{ set: { field: 'a.__proto__.polluted', value: 1 } }], { a: {} });
   expect([{}.polluted, JSON.stringify(source)]).toEqual([undefined, '{"a":{"__proto__":{"polluted":1}}}']);
 });
 
 test.each([
-  [{ grok: {} }, {}, 'no processor [grok]'],
+  [{ grok: {} }, {}, 'No processor type exists with name [grok]'],
   [{ set: { field: 'a', value: 1, media_type: 'x' } }, {}, 'does not support [media_type]'],
   [{ convert: { field: 'a', type: 'integer' } }, { a: '3000000000' }, 'unable to convert'],
   [{ rename: { field: 'a', target_field: 'b' } }, { a: 1, b: 2 }, 'already exists'],
   [{ lowercase: { field: 'a' } }, {}, 'not present'],
+  [{ fail: { message: 'no {{a}}' } }, { a: 'way' }, 'no way'],
+  [{ date: { field: 'a', formats: ['MMM'], locale: 'de' } }, {}, 'only for English'],
   [{ date: { field: 'a', formats: ['ISO8601'] } }, { a: 'soon' }, 'unable to parse date'],
 ])('%j is refused', (processor, source, message) => {
   expect(() => run([processor], source)).toThrow(message);

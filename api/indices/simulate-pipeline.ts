@@ -1,0 +1,94 @@
+import { compileIngest, type Step } from '../../documents/ingest/compile.ts';
+import { Definition } from '../../documents/ingest/definition.ts';
+import { copyOf, type IngestDocument } from '../../documents/ingest/document.ts';
+import { Pipelines } from '../../documents/ingest/pipelines.ts';
+import { expectObject } from '../../query/dsl/options.ts';
+import { QueryError } from '../../query/errors.ts';
+import { readScript } from '../../query/script/read.ts';
+import { type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
+import { formatTime } from '../../storage/values/time.ts';
+import type { Call } from '../call.ts';
+import { illegalArgument, toApiError } from '../errors.ts';
+
+/** Elasticsearch's name for a pipeline that comes with the request. */
+const UNNAMED = '_simulate_pipeline';
+/** `_type` and `_score` mean nothing here. They come along when a search's hit is pasted in. */
+const DOCUMENT_KEYS = ['_index', '_id', '_routing', '_source', '_type', '_score'];
+/** Each step of a verbose reply has a copy of the document, so a small request could ask for gigabytes. */
+const MAX_STEPS_MIB = 16;
+
+export async function simulatePipeline(call: Call) {
+  const { catalog, now } = call.services;
+  const { id } = call.path;
+  const body = new Definition('_simulate', await call.json(), ['pipeline', 'docs']);
+  const definitions = id
+    ? await new Pipelines(catalog, now).definitionsOf([id])
+    : [body.json('pipeline') ?? body.missing('pipeline')];
+  const isVerbose = call.url.flag('verbose');
+  const steps: JsonObject[] = [];
+  let size = 0;
+  const observe = (step: Step) => {
+    const described = describeStep(step, id ?? UNNAMED);
+    size += printJson(described).length;
+    if (size > MAX_STEPS_MIB * 2 ** 20) {
+      throw illegalArgument(`The verbose reply would be over ${MAX_STEPS_MIB} MiB; send fewer documents.`);
+    }
+    steps.push(described);
+  };
+  const time = now();
+  const ingest = compileIngest(definitions, () => time, {
+    defining: id ? undefined : UNNAMED,
+    observe: isVerbose ? observe : undefined,
+  });
+  const docs = body.list('docs').map((json): Json => {
+    const document = readDocument(json);
+    const first = steps.length;
+    const outcome = orError(() => {
+      const result = ingest(document);
+      return result && describeDocument(result, { timestamp: formatTime(time) });
+    });
+    return isVerbose ? { processor_results: steps.slice(first) } : outcome;
+  });
+  return { docs };
+}
+
+function readDocument(json: Json): IngestDocument {
+  const given = new Definition('docs', json, DOCUMENT_KEYS);
+  return {
+    index: given.text('_index') ?? '_index',
+    id: given.text('_id') ?? '_id',
+    routing: given.text('_routing'),
+    source: expectObject('_source', given.json('_source') ?? given.missing('_source')),
+  };
+}
+
+function describeDocument({ index, id, routing, source }: IngestDocument, metadata: JsonObject): JsonObject {
+  return { doc: { _index: index, _id: id, ...(routing && { _routing: routing }), _source: source, _ingest: metadata } };
+}
+
+function describeStep({ type, options, status, draft, error }: Step, pipeline: string): JsonObject {
+  const [tag, description, condition] = [options.text('tag'), options.text('description'), options.json('if')];
+  const goesOn = status === 'success' || status === 'error_ignored';
+  return {
+    processor_type: type,
+    status,
+    ...(description !== undefined && { description }),
+    ...(tag !== undefined && { tag }),
+    ...(condition !== undefined && { if: { condition: readScript(condition).source, result: status !== 'skipped' } }),
+    ...(error && (goesOn ? { ignored_error: describeError(error) } : describeError(error))),
+    ...(goesOn && orError(() => copyOf(describeDocument(draft.finish(), { pipeline, ...draft.metadata })))),
+  };
+}
+
+function orError<Described>(describe: () => Described): Described | JsonObject {
+  try {
+    return describe();
+  } catch (error) {
+    if (!(error instanceof QueryError)) throw error;
+    return describeError(error);
+  }
+}
+
+function describeError(error: QueryError): JsonObject {
+  return { error: toApiError(error).toBody().error };
+}
