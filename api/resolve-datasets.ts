@@ -1,4 +1,7 @@
+import { invalidName } from '../documents/indices/names.ts';
+import { isHidden } from '../documents/indices/settings.ts';
 import type { Entry } from '../storage/datasets/catalog.ts';
+import type { Alias } from '../storage/datasets/catalog-state.ts';
 import { type Json, parseJson } from '../storage/values/json.ts';
 import { matchesName } from '../storage/values/wildcard.ts';
 import { illegalArgument, noSuchDataset } from './errors.ts';
@@ -30,8 +33,14 @@ export interface Access {
  * The datasets that a list such as `flows,logs-*,-logs-old` names, by their own names or by aliases. Nothing, or
  * `_all`, names them all. A pattern passes over those that the caller may not use.
  */
-export function resolveDatasets(all: Entry[], parts: string[], options: ResolveOptions, access: Access): Resolved[] {
-  const expandable = expandsToOpen(options) ? all.filter(({ dataset }) => access.allows(dataset.name)) : [];
+export async function resolveDatasets(
+  all: Entry[],
+  parts: string[],
+  options: ResolveOptions,
+  access: Access,
+): Promise<Resolved[]> {
+  const expansion = expansionOf(options);
+  const expandable = expansion.open ? all.filter(({ dataset }) => access.allows(dataset.name)) : [];
   let chosen: Naming[] = [];
   for (const [position, part] of parts.entries()) {
     if (part.startsWith('-') && position > 0) {
@@ -40,8 +49,11 @@ export function resolveDatasets(all: Entry[], parts: string[], options: ResolveO
       continue;
     }
     const pattern = part === '_all' ? '*' : part;
+    if (pattern.startsWith('_')) throw invalidName(part, "must not start with '_'.");
     const isPlain = !pattern.includes('*');
-    const matching = (isPlain ? all : expandable).flatMap(namingsOf).filter(({ name }) => matchesName(pattern, name));
+    const fitting = (isPlain ? all : expandable).flatMap(namingsOf).filter(({ name }) => matchesName(pattern, name));
+    const matching = isPlain || expansion.hidden ? fitting : await withoutHidden(fitting, pattern);
+    if (!isPlain && matching.length === 0 && !isOn(options, 'allow_no_indices', true)) throw noSuchDataset(part);
     for (const { entry } of matching) access.require(entry.dataset.name);
     if (isPlain && matching.length === 0) {
       access.require(part);
@@ -51,7 +63,7 @@ export function resolveDatasets(all: Entry[], parts: string[], options: ResolveO
   }
   if (chosen.length === 0 && !isOn(options, 'allow_no_indices', true)) throw noSuchDataset(parts.join());
   const filters = new Map<Entry, (string | undefined)[]>();
-  for (const { entry, filter } of chosen) filters.set(entry, [...(filters.get(entry) ?? []), filter]);
+  for (const { entry, alias } of chosen) filters.set(entry, [...(filters.get(entry) ?? []), alias?.filter]);
   return [...filters].map(([entry, own]) => ({
     ...entry,
     filters: own.includes(undefined) ? null : (own as string[]),
@@ -68,21 +80,53 @@ export function aliasQuery(resolved: readonly Resolved[]): Json | undefined {
   return { bool: { should: branches } };
 }
 
+/** For requests that aliases play no part in: those of the entries whose own names a pattern finds. */
+export async function expandPattern(entries: Entry[], pattern: string, expansion: Expansion): Promise<Entry[]> {
+  const fitting = entries
+    .map((entry) => ({ entry, name: entry.dataset.name }))
+    .filter(({ name }) => expansion.open && (pattern === '_all' || matchesName(pattern, name)));
+  return (expansion.hidden ? fitting : await withoutHidden(fitting, pattern)).map(({ entry }) => entry);
+}
+
+/** What patterns find. */
+export interface Expansion {
+  open: boolean;
+  hidden: boolean;
+}
+
 interface Naming {
   entry: Entry;
   name: string;
-  filter?: string;
+  alias?: Alias;
 }
 
 function namingsOf(entry: Entry): Naming[] {
-  return [{ entry, name: entry.dataset.name }, ...entry.aliases.map(({ name, filter }) => ({ entry, name, filter }))];
+  return [{ entry, name: entry.dataset.name }, ...entry.aliases.map((alias) => ({ entry, name: alias.name, alias }))];
 }
 
-/** No dataset is closed or hidden, so a wildcard that is meant only for such finds nothing. */
-function expandsToOpen({ expand_wildcards: list = 'open' }: ResolveOptions): boolean {
+/** As in a shell, a pattern that starts with a dot finds hidden names. */
+async function withoutHidden(namings: Naming[], pattern: string): Promise<Naming[]> {
+  if (pattern.startsWith('.')) return namings;
+  const hidden = await Promise.all(
+    namings.map(({ entry, alias }) =>
+      // A dataset that cannot be read stays in, so that whoever reads it next reports that.
+      alias
+        ? alias.isHidden
+        : entry.dataset.snapshot().then(
+            ({ declaration }) => isHidden(declaration.settings),
+            () => false,
+          ),
+    ),
+  );
+  return namings.filter((_, at) => !hidden[at]);
+}
+
+/** No dataset is closed, so a pattern that is meant only for such finds nothing. */
+export function expansionOf({ expand_wildcards: list = 'open' }: ResolveOptions): Expansion {
   const states = list.split(',');
   const unknown = states.find((state) => !INDEX_STATES.includes(state));
-  if (unknown === undefined) return states.includes('open') || states.includes('all');
+  const takes = (state: string) => states.includes(state) || states.includes('all');
+  if (unknown === undefined) return { open: takes('open'), hidden: takes('hidden') };
   throw illegalArgument(`[expand_wildcards] takes ${INDEX_STATES.join(', ')}, not "${unknown}"`);
 }
 

@@ -1,6 +1,7 @@
 import {
   ALIAS_KEYS,
   type AliasAction,
+  type AliasOutcome,
   applyAliasActions,
   describeAliases,
   readAlias,
@@ -22,7 +23,7 @@ const NAME_KEYS = [...TARGET_KEYS, 'alias', 'aliases'];
 const ACTION_KEYS = new Map([
   ['add', [...NAME_KEYS, ...ALIAS_KEYS]],
   ['remove', [...NAME_KEYS, 'must_exist']],
-  ['remove_index', [...TARGET_KEYS, 'must_exist']],
+  ['remove_index', TARGET_KEYS],
 ]);
 
 const COLUMNS: CatColumn<Alias & { index: string }>[] = [
@@ -71,7 +72,7 @@ export const ALIAS_ROUTES: Route[] = [
     summary: 'A table of aliases',
     parameters: [...CAT_PARAMETERS, 'expand_wildcards', ...WAIT_PARAMETERS],
     async handle(call) {
-      const rows = (await call.entries('_all', {})).flatMap(({ dataset, aliases }) =>
+      const rows = (await call.entries('_all', { expand_wildcards: 'all' })).flatMap(({ dataset, aliases }) =>
         aliases.flatMap((alias) => (isListed(call.path.name, alias.name) ? { ...alias, index: dataset.name } : [])),
       );
       return renderCat(call, COLUMNS, rows);
@@ -98,8 +99,23 @@ async function rearrange({ services: { catalog, now }, rights }: Call, given: Js
   for (const dataset of [...(aliases?.keys() ?? []), ...drop]) {
     checkBlocks(dataset.name, await dataset.snapshot(), ['read_only']);
   }
-  await catalog.rearrange((entries) => applyAliasActions(entries, actions));
-  return { ...ACKNOWLEDGED, errors: false };
+  let outcomes: AliasOutcome[] = [];
+  await catalog.rearrange((entries) => {
+    const applied = applyAliasActions(entries, actions);
+    outcomes = applied.outcomes;
+    return applied;
+  });
+  const errors = outcomes.some(({ error }) => error);
+  return { ...ACKNOWLEDGED, errors, ...(errors && { action_results: outcomes.map(describeOutcome) }) };
+}
+
+function describeOutcome({ action, indices, error }: AliasOutcome) {
+  const added = action.kind === 'add' ? action.aliases.map(({ name }) => name) : [];
+  return {
+    action: { type: action.kind, indices, aliases: action.kind === 'remove' ? action.names : added },
+    status: error?.status ?? 200,
+    ...(error && { error: { type: error.type, reason: error.message } }),
+  };
 }
 
 function readAction(json: Json, now: number): AliasAction {
@@ -121,8 +137,9 @@ function readAction(json: Json, now: number): AliasAction {
 
 /** A missing alias is a 404 that still lists those that were found, and its `error` is a plain string. */
 async function getAliases(call: Call) {
-  const wanted = call.path.name;
-  const found = (await call.entries())
+  const parts = call.path.name?.split(',').map((part) => resolveDateMath(part, call.services.now()));
+  const wanted = parts?.join();
+  const found = (await call.entries(call.path.index, { expand_wildcards: 'all', ...call.parameters }))
     .map(({ dataset, aliases }) => ({ dataset, aliases: aliases.filter(({ name }) => isListed(wanted, name)) }))
     .filter(({ aliases }) => wanted === undefined || aliases.length > 0);
   const listing = Object.fromEntries(
@@ -130,6 +147,8 @@ async function getAliases(call: Call) {
   );
   const names = found.flatMap(({ aliases }) => aliases.map(({ name }) => name));
   const missing = plainNames(wanted).filter((name) => isListed(wanted, name) && !names.includes(name));
+  // At the start there is nothing to exclude from, so a dash is part of a name.
+  if (parts && /^-[^*]*$/.test(parts[0])) missing.push(parts[0]);
   if (missing.length > 0 || (call.reply.request.method === 'HEAD' && names.length === 0)) call.reply.code(404);
   if (missing.length === 0) return listing;
   return { error: `${missing.length > 1 ? 'aliases' : 'alias'} [${missing.sort()}] missing`, status: 404, ...listing };

@@ -3,6 +3,7 @@ import { clusterSetting, REQUIRES_NAME_SETTING } from '../../documents/indices/c
 import { shownMapping } from '../../documents/indices/mappings.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import { OUTLINE_KEYS, readOutline } from '../../documents/indices/outline.ts';
+import { isHidden } from '../../documents/indices/settings.ts';
 import { Options } from '../../query/dsl/options.ts';
 import type { Entry } from '../../storage/datasets/catalog.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
@@ -10,7 +11,7 @@ import { TIME } from '../../storage/fields.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument, noSuchDataset } from '../errors.ts';
-import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
+import { type Expansion, expandPattern, expansionOf, RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
 import { SHOW_SETTINGS_PARAMETERS, showSettings } from './settings.ts';
@@ -112,8 +113,12 @@ async function deleteIndices(call: Call) {
       throw illegalArgument(`[${name}] is a data stream; delete it with DELETE /_data_stream/${name}`);
     }
   }
-  const chosen = entries.filter(
-    ({ dataset: { name }, stream }) => !stream && isListed(list, name) && call.rights.allows('admin', name),
+  const deletable = entries.filter(({ dataset, stream }) => !stream && call.rights.allows('admin', dataset.name));
+  const chosen = await chooseByOwnName(
+    deletable,
+    parts,
+    expansionOf(call.parameters),
+    call.url.flag('allow_no_indices'),
   );
   if (chosen.length === 0 && call.url.flag('allow_no_indices') === false) throw noSuchDataset(list);
   return drop(call, chosen);
@@ -126,13 +131,26 @@ async function drop({ services }: Call, entries: Entry[]) {
   return ACKNOWLEDGED;
 }
 
-async function streamsOf({ services, path, rights, route }: Call): Promise<Entry[]> {
-  const streams = (await services.catalog.entries()).filter(
-    ({ dataset: { name }, stream }) => stream && isListed(path.name, name) && rights.allows(route.right, name),
-  );
+async function streamsOf({ services, path, rights, route, parameters }: Call): Promise<Entry[]> {
+  const streams = (await services.catalog.entries())
+    .filter(({ dataset, stream }) => stream && rights.allows(route.right, dataset.name))
+    .sort((a, b) => (a.dataset.name < b.dataset.name ? -1 : 1));
   const missing = plainNames(path.name).find((name) => !streams.some(({ dataset }) => dataset.name === name));
   if (missing !== undefined) throw noSuchDataset(missing);
-  return streams;
+  const { open, hidden } = expansionOf(parameters);
+  // A stream is neither open nor closed, so `hidden` alone finds them all.
+  return chooseByOwnName(streams, (path.name ?? '*').split(','), { open: open || hidden, hidden });
+}
+
+async function chooseByOwnName(entries: Entry[], parts: string[], expansion: Expansion, allowsNone = true) {
+  const found = new Set<Entry>();
+  for (const part of parts.filter((each) => !each.startsWith('-'))) {
+    const isPlain = plainNames(part).length > 0;
+    const matching = await expandPattern(entries, part, isPlain ? { open: true, hidden: true } : expansion);
+    if (matching.length === 0 && !isPlain && !allowsNone) throw noSuchDataset(part);
+    for (const entry of matching) found.add(entry);
+  }
+  return entries.filter((entry) => found.has(entry) && isListed(parts.join(), entry.dataset.name));
 }
 
 /** A stream never rolls over, so it is its own one backing index. */
@@ -145,7 +163,7 @@ async function describeStream({ dataset, stream = '' }: Entry): Promise<JsonObje
     generation: 1,
     status: 'GREEN',
     template: stream,
-    hidden: false,
+    hidden: isHidden(settings),
     system: false,
   };
 }

@@ -1,11 +1,17 @@
+import { holdersOf } from '../../documents/indices/aliases.ts';
 import { extendMapping, shownMapping, shownProperties } from '../../documents/indices/mappings.ts';
+import { resolveDateMath } from '../../documents/indices/names.ts';
 import { readMapping } from '../../documents/indices/read-mapping.ts';
+import { DEFAULT_SETTINGS } from '../../documents/indices/settings.ts';
+import type { Alias } from '../../storage/datasets/catalog-state.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { holdsObjects, withMultiFields } from '../../storage/mappings/property.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import { isNumeric } from '../../storage/fields.ts';
+import { columnTypeOf, holdsObjects, isText, type Property, withMultiFields } from '../../storage/mappings/property.ts';
+import { isJsonObject, type JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
-import { invalidRequest } from '../errors.ts';
+import { illegalArgument, invalidRequest } from '../errors.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './common.ts';
@@ -26,33 +32,68 @@ export const MAPPING_ROUTES: Route[] = [
     path: '/{index?}/_mapping/field/{fields}',
     right: 'read',
     summary: 'The mappings of some fields',
-    parameters,
+    parameters: ['include_defaults', ...RESOLVE_PARAMETERS],
     handle: (call) =>
-      byIndex(call, async ({ dataset }) => ({ mappings: fieldMappings(await dataset.snapshot(), call.path.fields) })),
+      byIndex(call, async ({ dataset }) => ({ mappings: fieldMappings(call, await dataset.snapshot()) })),
   },
   {
     methods: ['PUT', 'POST'],
     path: '/{index}/_mapping',
     right: 'admin',
     summary: 'Adds fields to the mappings of indices',
-    parameters,
+    parameters: ['write_index_only', ...parameters],
     handle: putMapping,
   },
 ];
 
-function fieldMappings(state: DatasetState, wanted: string | undefined): JsonObject {
+function fieldMappings({ path: { fields: wanted }, url }: Call, state: DatasetState): JsonObject {
+  const show = (property: Property) => (url.flag('include_defaults') ? withDefaults(property, state) : property);
   return Object.fromEntries(
     withMultiFields(shownProperties(state))
       .filter(([path, property]) => !holdsObjects(property) && isListed(wanted, path))
-      .map(([path, property]) => [path, { full_name: path, mapping: { [path.replace(/.*\./s, '')]: property } }]),
+      .map(([path, property]) => [path, { full_name: path, mapping: { [path.replace(/.*\./s, '')]: show(property) } }]),
   );
+}
+
+/** Of the parameters that have an effect. */
+function withDefaults(property: Property, { declaration: { settings } }: DatasetState): Property {
+  const type = columnTypeOf(property);
+  if (!type) return property;
+  const setting = (name: string) => (settings[name] ?? DEFAULT_SETTINGS[name]) === 'true';
+  return {
+    store: false,
+    ...(isText(property) && { analyzer: 'default' }),
+    ...(type === 'date' && { format: 'strict_date_optional_time||epoch_millis' }),
+    ...(isNumeric(type) && { coerce: setting('index.mapping.coerce') }),
+    ...(type !== 'keyword' && type !== 'binary' && { ignore_malformed: setting('index.mapping.ignore_malformed') }),
+    ...property,
+  };
+}
+
+/** With `write_index_only`, an alias stands only for the index that takes its writes. */
+async function targetsOf(call: Call): Promise<Dataset[]> {
+  const datasets = await call.datasets();
+  if (!call.url.flag('write_index_only')) return datasets;
+  const entries = await call.services.catalog.entries();
+  const list = (call.path.index ?? '')
+    .split(',')
+    .map((part) => resolveDateMath(part, call.services.now()))
+    .join();
+  const isWriter = ({ name, isWriteIndex }: Alias) =>
+    isListed(list, name) && (isWriteIndex ?? holdersOf(entries, name).length === 1);
+  return entries
+    .filter(
+      ({ dataset, aliases }) => datasets.includes(dataset) && (isListed(list, dataset.name) || aliases.some(isWriter)),
+    )
+    .map(({ dataset }) => dataset);
 }
 
 async function putMapping(call: Call) {
   const body = await call.json();
   if (body === undefined) throw invalidRequest('Validation Failed: 1: mapping source is missing;');
+  if (isJsonObject(body) && '_doc' in body) throw illegalArgument('Types cannot be provided in put mapping requests');
   const addition = readMapping(body);
-  const datasets = await call.datasets();
+  const datasets = await targetsOf(call);
   // First for all, so that a conflict in one index leaves the others as they were.
   for (const dataset of datasets) extendMapping(await dataset.snapshot(), addition);
   for (const dataset of datasets) {

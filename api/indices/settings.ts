@@ -11,8 +11,11 @@ import type { IndexSettings } from '../../storage/datasets/declaration.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
+import { formatTime } from '../../storage/values/time.ts';
 import type { Call } from '../call.ts';
 import { invalidRequest } from '../errors.ts';
+import { urlParameters } from '../http/request.ts';
+import { API_VERSION } from '../metadata/cluster.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './common.ts';
@@ -53,13 +56,21 @@ export const SETTINGS_ROUTES: Route[] = [
   },
 ];
 
-export function showSettings({ url }: Call, { declaration }: DatasetState, wanted?: string): JsonObject {
-  const own = { ...ALWAYS_SHOWN, ...declaration.settings };
+export function showSettings({ url, reply }: Call, { declaration }: DatasetState, wanted?: string): JsonObject {
+  const isHuman = ['', 'true'].includes(urlParameters(reply.request).human);
+  const own = { ...ALWAYS_SHOWN, ...declaration.settings, ...(isHuman && forHumans(declaration.settings)) };
   const show = (settings: IndexSettings, except: object) => {
     const chosen = Object.entries(settings).filter(([name]) => isListed(wanted, name) && !(name in except));
     return arrangeSettings(Object.fromEntries(chosen), url.flag('flat_settings'));
   };
   return { settings: show(own, {}), ...(url.flag('include_defaults') && { defaults: show(DEFAULT_SETTINGS, own) }) };
+}
+
+function forHumans({ 'index.creation_date': created }: IndexSettings): IndexSettings {
+  return {
+    'index.version.created_string': API_VERSION.number,
+    ...(created !== undefined && { 'index.creation_date_string': formatTime(Number(created)) }),
+  };
 }
 
 /** Below a name that has a value of its own, dots stay dots. */

@@ -4,6 +4,7 @@ import { expectObject } from '../../query/dsl/options.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
+import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
 import { arrangeSettings } from './settings.ts';
@@ -20,7 +21,27 @@ const FAMILIES: Family[] = [
   { kind: 'legacy-template', noun: 'template' },
 ];
 
-export const TEMPLATE_ROUTES: Route[] = FAMILIES.flatMap((family): Route[] => [
+const listed = (names: string[]) => `[${names.join(', ')}]`;
+
+const COLUMNS: CatColumn<Template>[] = [
+  { names: ['name', 'n'], about: 'template name', value: ({ name }) => name },
+  { names: ['index_patterns', 't'], about: 'the names that it fits', value: ({ patterns }) => listed(patterns) },
+  { names: ['order', 'o', 'p'], about: 'order or priority', value: ({ priority }) => priority },
+  { names: ['version', 'v'], about: 'version', value: ({ options }) => options.text('version') ?? '' },
+  { names: ['composed_of', 'c'], about: 'component templates', value: ({ components }) => listed(components) },
+];
+
+const CAT_ROUTE: Route = {
+  methods: ['GET'],
+  path: '/_cat/templates/{name?}',
+  right: 'read',
+  summary: 'A table of index templates and legacy templates',
+  parameters: [...CAT_PARAMETERS, ...WAIT_PARAMETERS],
+  handle: async (call) =>
+    renderCat(call, COLUMNS, [...(await named(call, 'legacy-template')), ...(await named(call, 'template'))]),
+};
+
+const routesOf = (family: Family): Route[] => [
   {
     methods: ['PUT', 'POST'],
     path: `/_${family.noun}/{name}`,
@@ -47,7 +68,9 @@ export const TEMPLATE_ROUTES: Route[] = FAMILIES.flatMap((family): Route[] => [
     parameters: WAIT_PARAMETERS,
     handle: (call) => removeTemplates(call, family),
   },
-]);
+];
+
+export const TEMPLATE_ROUTES: Route[] = [...FAMILIES.flatMap(routesOf), CAT_ROUTE];
 
 async function putTemplate(call: Call, { kind }: Family) {
   const { indices, logger } = call.services;

@@ -3,7 +3,7 @@ import type { Call } from '../call.ts';
 const CLUSTER_NAME = 'weir';
 
 /** Clients choose their dialect by this, and typed ones refuse a reply that lacks any key. */
-const API_VERSION = {
+export const API_VERSION = {
   number: '8.19.0',
   build_flavor: 'default',
   build_type: 'tar',
@@ -40,7 +40,7 @@ export async function clusterInfo({ services: { catalog, version } }: Call) {
 
 export async function clusterHealth(call: Call) {
   const level = call.url.choice('level', ['cluster', 'indices']);
-  const datasets = await call.datasets();
+  const datasets = await call.datasets(call.path.index, { expand_wildcards: 'all', ...call.parameters });
   await Promise.all(datasets.map((dataset) => dataset.snapshot()));
   const ofOne = { status: 'green', number_of_shards: 1, number_of_replicas: 0, ...shardCounts(1) };
   return {

@@ -1,3 +1,5 @@
+import { ApiError } from '../errors.ts';
+import { plainNames } from '../indices/common.ts';
 import { CAT_PARAMETERS } from '../metadata/cat.ts';
 import { catIndices } from '../metadata/cat-indices.ts';
 import { clusterHealth, clusterInfo, HEALTH_PARAMETERS } from '../metadata/cluster.ts';
@@ -33,6 +35,26 @@ export const METADATA_ROUTES: Route[] = [
   },
   {
     methods: ['GET'],
+    path: '/_cluster/pending_tasks',
+    right: 'any',
+    summary: 'None, since a change is in force when its reply is sent',
+    parameters: NODE_PARAMETERS,
+    handle: () => ({ tasks: [] }),
+  },
+  {
+    methods: ['GET'],
+    path: '/_snapshot/{repository?}',
+    right: 'read',
+    summary: 'No snapshot repositories, since backups are made with weir backup',
+    parameters: NODE_PARAMETERS,
+    handle({ path }) {
+      const [name] = plainNames(path.repository);
+      if (name !== undefined) throw new ApiError(404, 'repository_missing_exception', `[${name}] missing`);
+      return {};
+    },
+  },
+  {
+    methods: ['GET'],
     path: '/_cat/indices/{index?}',
     right: 'read',
     summary: 'A table of datasets with their records and sizes',
@@ -45,8 +67,12 @@ export const METADATA_ROUTES: Route[] = [
     right: 'any',
     roles: HANDSHAKE_ROLES,
     summary: 'Whether a dataset exists',
-    parameters: [...RESOLVE_PARAMETERS, ...NODE_PARAMETERS],
-    handle: (call) => call.datasets(call.path.index, { allow_no_indices: 'false', ...call.parameters }).then(() => ''),
+    parameters: ['flat_settings', 'include_defaults', ...RESOLVE_PARAMETERS, ...NODE_PARAMETERS],
+    async handle(call) {
+      const found = await call.datasets();
+      if (found.length === 0 && !call.url.flag('allow_no_indices')) call.reply.code(404);
+      return '';
+    },
   },
   {
     methods: ['GET'],

@@ -17,6 +17,13 @@ export type AliasAction = { indices: string[] } & (
   | { kind: 'remove_index' }
 );
 
+export interface AliasOutcome {
+  action: AliasAction;
+  indices: string[];
+  /** Of a removal that found nothing to remove, which does not stop the other actions. */
+  error?: IndexError;
+}
+
 type Named = Pick<Entry, 'aliases'> & { dataset: { name: string } };
 
 export function readAlias(name: string, options: Options<string>): Alias {
@@ -71,10 +78,14 @@ export function holdersOf<Holder extends Named>(entries: readonly Holder[], name
 }
 
 /** Applies the actions in order, and checks only where they end, so that a swap may pass through any state. */
-export function applyAliasActions(entries: readonly Entry[], actions: readonly AliasAction[]): Rearrangement {
+export function applyAliasActions(
+  entries: readonly Entry[],
+  actions: readonly AliasAction[],
+): Rearrangement & { outcomes: AliasOutcome[] } {
   const changed = new Map<Entry, readonly Alias[]>();
   const dropped = new Set<Entry>();
   const notFound: string[] = [];
+  const outcomes: AliasOutcome[] = [];
   for (const action of actions) {
     const targets = action.indices.flatMap((pattern) => indicesMatching(entries, pattern));
     let found = action.kind !== 'remove';
@@ -88,8 +99,11 @@ export function applyAliasActions(entries: readonly Entry[], actions: readonly A
         if (kept.length < aliases.length) changed.set(entry, kept);
       }
     }
-    if (found || action.kind !== 'remove') continue;
-    if (action.mustExist) throw aliasesNotFound(action.names);
+    const indices = [...new Set(targets.map(({ dataset }) => dataset.name))].sort();
+    const error = found || action.kind !== 'remove' ? undefined : aliasesNotFound(action.names);
+    outcomes.push({ action, indices, error });
+    if (!error || action.kind !== 'remove') continue;
+    if (action.mustExist) throw error;
     if (action.mustExist === undefined) notFound.push(...action.names);
   }
   if (changed.size + dropped.size === 0 && notFound.length > 0) throw aliasesNotFound(notFound);
@@ -98,6 +112,7 @@ export function applyAliasActions(entries: readonly Entry[], actions: readonly A
   return {
     aliases: new Map([...changed].map(([{ dataset }, aliases]) => [dataset, aliases])),
     drop: [...dropped].map(({ dataset }) => dataset),
+    outcomes,
   };
 }
 

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { datasetNameProblem } from '../../config/names.ts';
 import type { Format, Policy } from '../../config/settings.ts';
 import type { Catalog, Entry } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
@@ -13,7 +14,7 @@ import { AUTO_CREATE_SETTING, clusterSetting } from './cluster-settings.ts';
 import { finishMapping } from './mappings.ts';
 import { checkName, invalidName, mayAutoCreate, resolveDateMath } from './names.ts';
 import { type Outline, overlayOutlines } from './outline.ts';
-import { pipelineIn, withChanges } from './settings.ts';
+import { pipelineIn, refuseHardDeletes, withChanges } from './settings.ts';
 import { type Templated, Templates } from './templates.ts';
 
 export interface WriteTarget {
@@ -108,6 +109,7 @@ export class Indices {
 
   /** Resolves to the name, which differs from the one given if that has date math in it. */
   async create(given: string, outline: Outline): Promise<string> {
+    refuseHardDeletes(outline.settings);
     const name = resolveDateMath(given, this.#now());
     const templated = await this.templates.forIndex(name);
     if (templated.stream) {
@@ -122,6 +124,8 @@ export class Indices {
   }
 
   async createStream(name: string): Promise<void> {
+    const problem = datasetNameProblem(name);
+    if (problem) throw illegalArgument(`data_stream [${name}] ${problem.replaceAll('"', "'")}`);
     const templated = await this.templates.forIndex(name);
     if (!templated.stream) throw illegalArgument(`no matching index template found for data stream [${name}]`);
     if (!(await this.#create(name, name, templated))) throw alreadyExists('data_stream', name);

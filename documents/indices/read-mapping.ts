@@ -58,7 +58,7 @@ export function badMapping(reason: string): IndexError {
 /** Checks a mapping as a client wrote it, and gives it one spelling: flags are booleans and dotted names are objects. */
 export function readMapping(json: Json | undefined): RootProperty {
   const given = objectAt('mappings', json ?? {});
-  if ('_doc' in given) throw illegalArgument('Types cannot be provided in mappings');
+  if ('_doc' in given) throw illegalArgument('The mapping definition cannot be nested under a type [_doc]');
   const root: RootProperty = readParameters('mappings', given, [...OBJECT_KEYS, ...ROOT_KEYS], 0);
   if (given._meta !== undefined) root._meta = objectAt('_meta', given._meta);
   if (given._routing !== undefined) {
@@ -140,6 +140,7 @@ function readProperties(given: JsonObject, depth: number): Properties {
     const [first, ...rest] = name.split('.');
     if (depth + rest.length > MAX_DEPTH)
       throw illegalArgument(`Limit of mapping depth [${MAX_DEPTH}] has been exceeded`);
+    if (name === '') throw illegalArgument('field name cannot be an empty string');
     if ([first, ...rest].some((part) => part.trim() === '') || isSystemName(name)) {
       throw badMapping(`a field cannot have the name [${name}]`);
     }

@@ -12,7 +12,7 @@ export type SettingChanges = Record<string, string | string[] | null>;
 const names = (list: string) => list.split(/\s+/).map((name) => `index.${name}`);
 
 const FLAGS = names(
-  `${ALL_BLOCKS.map((block) => `blocks.${block}`).join(' ')} mapping.coerce mapping.ignore_malformed`,
+  `${ALL_BLOCKS.map((block) => `blocks.${block}`).join(' ')} mapping.coerce mapping.ignore_malformed hidden`,
 );
 
 /** These are about shards, files and tuning. They are kept and shown, and have no effect. */
@@ -20,7 +20,7 @@ const FIXED_TUNING = names(`number_of_shards number_of_routing_shards routing_pa
   soft_deletes.enabled shard.check_on_startup analysis.* similarity.* mode mapping.source.mode replication.type
   queries.cache.enabled load_fixed_bitset_filters_eagerly`);
 const TUNING = names(`number_of_replicas auto_expand_replicas refresh_interval translog.* merge.* routing.* lifecycle.*
-  max_* mapping.*.limit mapping.total_fields.* search.* indexing.* unassigned.* requests.cache.enable priority hidden
+  max_* mapping.*.limit mapping.total_fields.* search.* indexing.* unassigned.* requests.cache.enable priority
   query.default_field write.wait_for_active_shards soft_deletes.retention* highlight.* allocation.*`);
 
 /** Only the value given here, which is what Weir does anyway, can be honoured. */
@@ -78,6 +78,12 @@ function checkSetting(name: string, value: SettingChanges[string]): void {
   if (name === 'index.gc_deletes' || name === 'index.refresh_interval') readDuration(text);
 }
 
+/** For a request only. A stored template may have this, and must go on making indices. */
+export function refuseHardDeletes(settings: SettingChanges): void {
+  if (settings['index.soft_deletes.enabled'] !== 'false') return;
+  throw illegalArgument('Creating indices with soft-deletes disabled is no longer supported.');
+}
+
 export function refuseFixedSettings(changes: SettingChanges, index: string): void {
   const fixed = Object.keys(changes).filter((name) => among(FIXED, name));
   if (fixed.length > 0)
@@ -98,6 +104,11 @@ export function keepDeletesFor(settings: IndexSettings): number {
 
 function readDuration(text: string): number {
   return text === '0' || text === '-1' ? 0 : parseDuration(text);
+}
+
+/** Patterns pass over a hidden index. */
+export function isHidden(settings: IndexSettings): boolean {
+  return settings['index.hidden'] === 'true';
 }
 
 export function pipelineIn(settings: IndexSettings, which: 'default' | 'final'): string | undefined {

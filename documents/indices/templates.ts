@@ -1,7 +1,7 @@
 import { expectObject, Options } from '../../query/dsl/options.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
 import { matchesName } from '../../storage/fields.ts';
-import type { Json, JsonObject } from '../../storage/values/json.ts';
+import { isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
 import { IndexError, illegalArgument } from '../errors.ts';
 import { OUTLINE_KEYS, type Outline, overlayOutlines, readOutline } from './outline.ts';
 
@@ -44,6 +44,11 @@ export class Template {
     return this.options.json('data_stream') !== undefined;
   }
 
+  get hidesStreams(): boolean {
+    const stream = this.options.json('data_stream');
+    return isJsonObject(stream) && String(stream.hidden) === 'true';
+  }
+
   fits(index: string): boolean {
     return this.patterns.some((pattern) => matchesName(pattern, index));
   }
@@ -78,8 +83,10 @@ export class Templates {
     const layers = chosen
       ? [...chosen.components.flatMap((name) => components.filter((each) => each.name === name)), chosen]
       : await fitting('legacy-template');
+    const outline = overlayOutlines(layers.map((layer) => layer.outline(index)));
+    if (chosen?.hidesStreams) outline.settings['index.hidden'] = 'true';
     return {
-      outline: overlayOutlines(layers.map((layer) => layer.outline(index))),
+      outline,
       stream: chosen?.makesStreams ? chosen.name : undefined,
       allowsAutoCreate: chosen?.options.flag('allow_auto_create'),
     };
@@ -100,8 +107,13 @@ export class Templates {
     const known = [...(await this.#catalog.definitions('component-template')).keys()];
     const excused = template.options.list('ignore_missing_component_templates');
     const missing = template.components.filter((each) => !known.includes(each) && !excused.includes(each));
-    if (missing.length > 0)
-      throw invalidTemplate(name, `it specifies component templates [${missing}] that do not exist`);
+    if (missing.length > 0) {
+      const problem =
+        excused.length === 0
+          ? `component templates [${missing.join(', ')}] that do not exist`
+          : `a missing component templates [${missing.join(', ')}] that does not exist and is not part of 'ignore_missing_component_templates'`;
+      throw invalidTemplate(name, `index template [${name}] specifies ${problem}`);
+    }
     await this.#catalog.define(kind, (current) => {
       if (create && current.has(name)) throw illegalArgument(`index template [${name}] already exists`);
       for (const [otherName, other] of kind === 'template' ? current : []) {

@@ -77,7 +77,8 @@ export async function clearScrolls(call: Call): Promise<JsonObject> {
   if (texts.length === 0) throw invalidRequest('[scroll_id] is missing; "_all" clears every scroll');
   let freed = 0;
   if (texts.includes('_all')) {
-    for (const { pins } of await call.datasets('_all')) freed += await pins.releaseAll('scroll');
+    for (const { pins } of await call.datasets('_all', { expand_wildcards: 'all' }))
+      freed += await pins.releaseAll('scroll');
   } else {
     for (const id of texts.map((text) => parseSnapshotId(text, 'scroll'))) freed += await releaseSnapshots(call, id);
   }
