@@ -1,4 +1,5 @@
 import type { Field, Scalar } from '../storage/fields.ts';
+import type { Analyzer } from '../storage/mappings/property.ts';
 import type { JsonObject } from '../storage/values/json.ts';
 import type { TimeGrid } from './time/grid.ts';
 
@@ -50,7 +51,7 @@ export const DATASET_FIELD: Field = { name: '_index', type: 'keyword' };
 export type ValueFilter = {
   field: Field;
   /** Tests each word of a keyword, as `splitWords` finds them, instead of the whole. */
-  byWord?: true;
+  byWord?: Analyzer;
 } & (
   | { kind: 'in'; values: Scalar[] }
   | { kind: 'range'; lower: Bound | null; upper: Bound | null }
@@ -58,7 +59,7 @@ export type ValueFilter = {
   /** RE2 syntax, matched against the whole of a keyword. */
   | { kind: 'pattern'; pattern: string; ignoreCase: boolean }
   /** These words, one after the other. */
-  | { kind: 'phrase'; words: string[] }
+  | { kind: 'phrase'; words: string[]; analyzer: Analyzer }
 );
 
 export interface Bound {

@@ -1,5 +1,5 @@
 import type { Declaration } from './datasets/declaration.ts';
-import { ancestorsOf } from './mappings/property.ts';
+import { type Analyzer, ancestorsOf } from './mappings/property.ts';
 import { Searchable } from './mappings/searchable.ts';
 
 export { matchesName } from './values/wildcard.ts';
@@ -70,6 +70,10 @@ export class Fields {
   /** Whether the field can be searched by its words, and not only by its whole value. */
   hasWords(name: string): boolean {
     return this.#searchable.withWords.has(name);
+  }
+
+  analyzersOf(name: string): Analyzer[] {
+    return [...(this.#searchable.withWords.get(name) ?? [])];
   }
 
   /** Those that `stored_fields` can show. */

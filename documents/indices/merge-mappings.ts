@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
+  analyzerNamed,
   columnTypeOf,
   descendants,
   holdsObjects,
@@ -57,6 +58,9 @@ function checkProperty(path: string, before: Property, after: Property, wasDecla
   const isAlike = !wasDeclared && columnTypeOf(before) === 'double' && columnTypeOf(after) === 'double';
   if (from !== to && !isAlike && !(isText(before) && isText(after))) {
     throw illegalArgument(`mapper [${path}] cannot be changed from type [${from}] to [${to}]`);
+  }
+  if (analyzerNamed(before.analyzer) !== analyzerNamed(after.analyzer)) {
+    throw cannotUpdate(path, 'analyzer', before.analyzer, after.analyzer);
   }
   const fixed = holdsObjects(after) ? { enabled: before.enabled ?? true } : FIXED_PARAMETERS;
   for (const [key, fallback] of Object.entries(fixed)) {

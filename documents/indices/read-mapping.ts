@@ -1,6 +1,7 @@
 import { Options } from '../../query/dsl/options.ts';
 import { DateFormat } from '../../query/time/format.ts';
 import {
+  analyzerNamed,
   COLUMN_TYPES,
   columnTypeOf,
   type DynamicTemplate,
@@ -26,8 +27,8 @@ const TUNING = `index doc_values norms index_options eager_global_ordinals field
 
 /** Any other value of these would change answers. */
 const ONLY = new Map<string, string[]>([
-  ['analyzer', ['standard', 'default']],
-  ['search_analyzer', ['standard', 'default']],
+  ['analyzer', ['standard', 'default', 'whitespace']],
+  ['search_analyzer', ['standard', 'default', 'whitespace']],
   ['split_queries_on_whitespace', ['false']],
   ['include_in_parent', ['false']],
   ['include_in_root', ['false']],
@@ -124,6 +125,9 @@ function readParameters(name: string, given: JsonObject, keys: string[], depth: 
     else if (ONLY.has(key)) options.choice(key, ONLY.get(key) ?? []);
   }
   const property = read as Property;
+  if (analyzerNamed(property.search_analyzer ?? property.analyzer) !== analyzerNamed(property.analyzer)) {
+    options.reject('search_analyzer', 'the same as [analyzer]');
+  }
   if ('dynamic' in read) property.dynamic = options.choice('dynamic', ['true', 'false', 'strict']);
   if ('ignore_above' in read) property.ignore_above = options.integer('ignore_above', 0);
   if ('null_value' in read) options.literal('null_value');

@@ -1,4 +1,5 @@
 import { type Field, type Fields, matchesName } from '../../storage/fields.ts';
+import type { Analyzer } from '../../storage/mappings/property.ts';
 import { ROUTING, SEQ_NO } from '../../storage/system-fields.ts';
 import type { Json } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
@@ -66,9 +67,21 @@ export function findFields(pattern: string, context: FilterContext): Field[] {
     .filter((field) => matchesName(pattern, field.name) || fitsAsKeyword(field));
 }
 
-/** Whether a field that was found by this name or pattern is meant as text. `name.keyword` never is. */
-export function searchesWords(pattern: string, { name }: Field, { fields }: FilterContext): boolean {
-  return fields.hasWords(pattern) || (fields.hasWords(name) && matchesName(pattern, name));
+/**
+ * The analyzer of a field that was found by this name or pattern, if it is meant as text. `name.keyword` never is.
+ * `asked` is the one that the query names.
+ */
+export function analyzerFor(
+  pattern: string,
+  { name }: Field,
+  { fields }: FilterContext,
+  asked?: Analyzer,
+): Analyzer | undefined {
+  const meant = !fields.hasWords(pattern) && matchesName(pattern, name) ? name : pattern;
+  const [analyzer, rival = asked ?? analyzer] = fields.analyzersOf(meant);
+  if (analyzer === undefined || rival === analyzer) return analyzer;
+  const reason = `[${meant}] cannot be searched with the analyzers [${analyzer}] and [${rival}] at once`;
+  throw new QueryError('illegal_argument_exception', reason);
 }
 
 /** The `fields` of a query, without boosts such as `^2`. */

@@ -6,7 +6,7 @@ import { DATASET_FIELD, type Filter, ID_FIELD } from '../plan.ts';
 import { DateFormat } from '../time/format.ts';
 import { requestedZone } from '../time/zone.ts';
 import { equalTo, exists, type Limit, within } from './conditions.ts';
-import { type FilterContext, findField, searchesWords } from './context.ts';
+import { analyzerFor, type FilterContext, findField } from './context.ts';
 import { anyOf, NONE } from './logic.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from './options.ts';
 import { matching, parseWildcard } from './patterns.ts';
@@ -128,9 +128,10 @@ function equalToTerm(field: Field, value: Literal, context: FilterContext): Filt
 }
 
 function onValueOrWord(name: string, context: FilterContext, compile: (field: Field) => Filter): Filter {
-  return onField(name, context, (field) =>
-    searchesWords(name, field, context) ? wholeOrAnyWord(compile(field)) : compile(field),
-  );
+  return onField(name, context, (field) => {
+    const analyzer = analyzerFor(name, field, context);
+    return analyzer ? wholeOrAnyWord(analyzer, compile(field)) : compile(field);
+  });
 }
 
 function onField(name: string, context: FilterContext, compile: (field: Field) => Filter): Filter {

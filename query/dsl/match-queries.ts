@@ -1,10 +1,11 @@
 import type { Field } from '../../storage/fields.ts';
+import type { Analyzer } from '../../storage/mappings/property.ts';
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import { splitWords } from '../filter/words.ts';
 import type { Filter } from '../plan.ts';
 import { minimumShouldMatch } from './compound-queries.ts';
 import { equalTo, leniently } from './conditions.ts';
-import { type FilterContext, findField, findFields, readFieldNames, searchesWords } from './context.ts';
+import { analyzerFor, type FilterContext, findField, findFields, readFieldNames } from './context.ts';
 import { ALL, anyOf, NONE } from './logic.ts';
 import { Options, soleEntry } from './options.ts';
 import { hasPhrase, hasSomeWords } from './text.ts';
@@ -58,21 +59,27 @@ function readTest(
 ): (name: string, field: Field) => Filter {
   const value = options.literal('query') ?? options.missing('query');
   if (options.integer('slop', 0)) options.reject('slop', '0');
-  options.choice('analyzer', ['standard']);
-  const words = splitWords(String(value));
-  const needed =
-    options.choice('operator', ['and', 'or']) === 'and'
-      ? words.length
-      : minimumShouldMatch(options.text('minimum_should_match') ?? '1', words.length);
+  const asked = options.choice('analyzer', ['standard']);
+  const needsAll = options.choice('operator', ['and', 'or']) === 'and';
+  const byAnalyzer = (analyzer: Analyzer) => {
+    const words = splitWords(String(value), analyzer);
+    const minimum = options.text('minimum_should_match') ?? '1';
+    return { words, needed: needsAll ? words.length : minimumShouldMatch(minimum, words.length) };
+  };
+  const standard = byAnalyzer('standard');
   const withoutWords = options.choice('zero_terms_query', ['none', 'all']) === 'all' ? ALL : NONE;
   const lenient = options.flag('lenient') ?? lenientByDefault;
 
   return (name, field) => {
-    if (!searchesWords(name, field, context)) {
+    const analyzer = analyzerFor(name, field, context, asked);
+    if (!analyzer) {
       return lenient ? leniently(() => equalTo(field, value, context)) : equalTo(field, value, context);
     }
+    const { words, needed } = analyzer === 'standard' ? standard : byAnalyzer(analyzer);
     if (words.length === 0) return withoutWords;
     // One word is no list of clauses, so no minimum applies to it.
-    return isPhrase || words.length === 1 ? hasPhrase(field, String(value)) : hasSomeWords(field, words, needed);
+    return isPhrase || words.length === 1
+      ? hasPhrase(field, analyzer, String(value))
+      : hasSomeWords(field, analyzer, words, needed);
   };
 }

@@ -45,7 +45,6 @@ export function compileQueryString(body: Json, context: FilterContext): Filter {
   if (options.integer('phrase_slop', 0)) options.reject('phrase_slop', '0');
   if (options.flag('escape')) options.reject('escape', 'false');
   options.choice('type', ['best_fields', 'most_fields']);
-  options.choice('analyzer', ['standard']);
   if (defaultField !== undefined && fields.length > 0) {
     throw new QueryError('parsing_exception', '[query_string] takes [default_field] or [fields], not both');
   }
@@ -53,6 +52,7 @@ export function compileQueryString(body: Json, context: FilterContext): Filter {
     defaultFields: defaultField === undefined ? fields : [defaultField],
     defaultOperator: options.choice('default_operator', ['and', 'or']),
     minimumShouldMatch: options.text('minimum_should_match'),
+    analyzer: options.choice('analyzer', ['standard']),
     lenient: options.flag('lenient'),
     zone: options.text('time_zone'),
     allowLeadingWildcard: options.flag('allow_leading_wildcard'),

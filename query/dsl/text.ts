@@ -1,4 +1,5 @@
 import type { Field } from '../../storage/fields.ts';
+import type { Analyzer } from '../../storage/mappings/property.ts';
 import { splitWords } from '../filter/words.ts';
 import type { Filter } from '../plan.ts';
 import { anyOf, atLeast, NONE } from './logic.ts';
@@ -6,18 +7,18 @@ import { anyOf, atLeast, NONE } from './logic.ts';
 // The tests on a string's words that the query DSL and Lucene strings share.
 
 /** At least `needed` of the words, in any order. */
-export function hasSomeWords(field: Field, words: string[], needed: number): Filter {
-  const tests = words.map((word): Filter => ({ kind: 'in', field, values: [word], byWord: true }));
+export function hasSomeWords(field: Field, analyzer: Analyzer, words: string[], needed: number): Filter {
+  const tests = words.map((word): Filter => ({ kind: 'in', field, values: [word], byWord: analyzer }));
   return atLeast(Math.max(1, needed), tests);
 }
 
-export function hasPhrase(field: Field, text: string): Filter {
-  const words = splitWords(text);
+export function hasPhrase(field: Field, analyzer: Analyzer, text: string): Filter {
+  const words = splitWords(text, analyzer);
   if (words.length === 0) return NONE;
-  return words.length === 1 ? hasSomeWords(field, words, 1) : { kind: 'phrase', field, words };
+  return words.length === 1 ? hasSomeWords(field, analyzer, words, 1) : { kind: 'phrase', field, words, analyzer };
 }
 
 /** People expect `term` and patterns to see a string either as a keyword or as text, so they see both. */
-export function wholeOrAnyWord(whole: Filter, word = whole): Filter {
-  return 'field' in word ? anyOf([whole, { ...word, byWord: true }]) : whole;
+export function wholeOrAnyWord(analyzer: Analyzer, whole: Filter, word = whole): Filter {
+  return 'field' in word ? anyOf([whole, { ...word, byWord: analyzer }]) : whole;
 }

@@ -11,6 +11,7 @@ import {
   type Values,
 } from '../../storage/columns/column.ts';
 import { holdsBytes, type Scalar } from '../../storage/fields.ts';
+import type { Analyzer } from '../../storage/mappings/property.ts';
 import { narrowInteger } from '../../storage/values/long.ts';
 import type { Bound, ValueFilter } from '../plan.ts';
 import { checkWatch, type Watch } from '../watch.ts';
@@ -33,7 +34,7 @@ export function valueTest(filter: ValueFilter): ValueTest {
 
 function buildTest(filter: ValueFilter): ValueTest {
   if (!holdsBytes(filter.field.type)) return numberTest(filter);
-  const passes = filter.byWord ? anyWord(bytesTest(filter)) : bytesTest(filter);
+  const passes = filter.byWord ? anyWord(bytesTest(filter), filter.byWord) : bytesTest(filter);
   return filter.kind === 'pattern' ? eachWatched(passes) : eachByteString(passes);
 }
 
@@ -58,7 +59,7 @@ function eachWatched(test: BytesTest): ValueTest {
 }
 
 /** Words repeat far more than texts do, so each is tested once. */
-function anyWord(test: BytesTest): BytesTest {
+function anyWord(test: BytesTest, analyzer: Analyzer): BytesTest {
   return (values) => {
     const verdicts = new Map<string, boolean>();
     const passes = (word: string) => {
@@ -66,7 +67,7 @@ function anyWord(test: BytesTest): BytesTest {
       verdicts.set(word, verdict);
       return verdict;
     };
-    return (index) => splitWords(bytesAt(values, index).toString()).some(passes);
+    return (index) => splitWords(bytesAt(values, index).toString(), analyzer).some(passes);
   };
 }
 
@@ -83,7 +84,8 @@ function bytesTest(filter: ValueFilter): BytesTest {
     }
     case 'phrase': {
       const phrase = ` ${filter.words.join(' ')} `;
-      return (values) => (index) => ` ${splitWords(bytesAt(values, index).toString()).join(' ')} `.includes(phrase);
+      return (values) => (index) =>
+        ` ${splitWords(bytesAt(values, index).toString(), filter.analyzer).join(' ')} `.includes(phrase);
     }
     case 'range': {
       const [lower, upper] = [filter.lower, filter.upper].map((bound) => {

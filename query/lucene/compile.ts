@@ -1,7 +1,8 @@
 import type { Field } from '../../storage/fields.ts';
+import type { Analyzer } from '../../storage/mappings/property.ts';
 import { minimumShouldMatch } from '../dsl/compound-queries.ts';
 import { equalTo, exists, type Limits, leniently, type ValueContext, within } from '../dsl/conditions.ts';
-import { type FilterContext, findFields, searchesWords } from '../dsl/context.ts';
+import { analyzerFor, type FilterContext, findFields } from '../dsl/context.ts';
 import { ALL, anyOf, type Clauses, combineClauses, NONE } from '../dsl/logic.ts';
 import { matching, parseWildcard, type Shape } from '../dsl/patterns.ts';
 import { hasPhrase, hasSomeWords, wholeOrAnyWord } from '../dsl/text.ts';
@@ -21,6 +22,8 @@ export interface LuceneOptions {
    * this is the default unless default fields are named. A word looked for in all fields is always lenient.
    */
   lenient?: boolean;
+  /** A text field that has another one is refused. */
+  analyzer?: Analyzer;
   /** Of dates written without a zone. */
   zone?: string;
   allowLeadingWildcard?: boolean;
@@ -82,28 +85,33 @@ class LuceneCompiler {
       return searchesAll ? ALL : anyOf(names.map((name) => exists(name, this.#context)));
     }
     const targets = names.flatMap((name) =>
-      findFields(name, this.#context).map((field) => ({ field, isText: searchesWords(name, field, this.#context) })),
+      findFields(name, this.#context).map((field) => ({
+        field,
+        analyzer: analyzerFor(name, field, this.#context, this.#options.analyzer),
+      })),
     );
     this.#count(targets.length);
     const test = this.#testFor(leaf);
     const lenient = searchesAll || (this.#options.lenient ?? this.#defaultFields.includes(EVERY_FIELD));
     return anyOf(
-      targets.map(({ field, isText }) => (lenient ? leniently(() => test(field, isText)) : test(field, isText))),
+      targets.map(({ field, analyzer }) => (lenient ? leniently(() => test(field, analyzer)) : test(field, analyzer))),
     );
   }
 
   /** Mistakes that no field could make right are thrown here, where leniency does not hide them. */
-  #testFor(leaf: Leaf): (field: Field, isText: boolean) => Filter {
+  #testFor(leaf: Leaf): (field: Field, analyzer: Analyzer | undefined) => Filter {
     switch (leaf.kind) {
       case 'word':
       case 'phrase': {
         const limits = leaf.kind === 'word' ? parseComparison(leaf.text) : undefined;
         if (limits) return (field) => within(field, limits, this.#context);
-        const words = splitWords(leaf.text);
-        const needed = this.#options.defaultOperator === 'and' ? words.length : 1;
-        return (field, isText) => {
-          if (!isText || words.length === 0) return equalTo(field, leaf.text, this.#context);
-          return leaf.kind === 'phrase' ? hasPhrase(field, leaf.text) : hasSomeWords(field, words, needed);
+        return (field, analyzer) => {
+          const words = analyzer ? splitWords(leaf.text, analyzer) : [];
+          const needed = this.#options.defaultOperator === 'and' ? words.length : 1;
+          if (!analyzer || words.length === 0) return equalTo(field, leaf.text, this.#context);
+          return leaf.kind === 'phrase'
+            ? hasPhrase(field, analyzer, leaf.text)
+            : hasSomeWords(field, analyzer, words, needed);
         };
       }
       case 'range':
@@ -117,9 +125,9 @@ class LuceneCompiler {
       }
       case 'regex': {
         const regex = translateRegex(leaf.source);
-        return (field, isText) =>
-          isText
-            ? wholeOrAnyWord(matching(field, { regex }), matching(field, { regex }, true))
+        return (field, analyzer) =>
+          analyzer
+            ? wholeOrAnyWord(analyzer, matching(field, { regex }), matching(field, { regex }, analyzer === 'standard'))
             : matching(field, { regex });
       }
     }
@@ -132,10 +140,12 @@ class LuceneCompiler {
   }
 }
 
-/** Words are kept in lower case, so a pattern for them must be too. */
-function patternTest(whole: Shape, word: Shape): (field: Field, isText: boolean) => Filter {
-  return (field, isText) =>
-    isText ? wholeOrAnyWord(matching(field, whole), matching(field, word)) : matching(field, whole);
+/** Standard words are kept in lower case, so a pattern for them must be too. */
+function patternTest(whole: Shape, word: Shape): (field: Field, analyzer: Analyzer | undefined) => Filter {
+  return (field, analyzer) =>
+    analyzer
+      ? wholeOrAnyWord(analyzer, matching(field, whole), matching(field, analyzer === 'standard' ? word : whole))
+      : matching(field, whole);
 }
 
 /** Lucene has no precedence: an operator only marks the clauses on its two sides, so `a AND b OR c` is `+a +b c`. */

@@ -15,6 +15,8 @@ export type Property = {
   ignore_above?: number;
   null_value?: Json;
   format?: string;
+  analyzer?: string;
+  search_analyzer?: string;
   /** Of an `alias`. */
   path?: string;
   /** Of a `constant_keyword`. */
@@ -59,6 +61,13 @@ export function holdsObjects({ type = 'object' }: Property): boolean {
 
 export function isText({ type }: Property): boolean {
   return type === 'text' || type === 'match_only_text';
+}
+
+/** How a text is split into words. */
+export type Analyzer = 'standard' | 'whitespace';
+
+export function analyzerNamed(name: string | undefined): Analyzer {
+  return name?.toLowerCase() === 'whitespace' ? 'whitespace' : 'standard';
 }
 
 /** Every property below this one with its dotted path, parents first, leaving out multi-fields. */

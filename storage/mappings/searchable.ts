@@ -1,12 +1,13 @@
 import type { Field, Schema } from '../fields.ts';
 import { Mapping } from './mapping.ts';
-import { columnTypeOf, isText, type Property } from './property.ts';
+import { type Analyzer, analyzerNamed, columnTypeOf, isText, type Property } from './property.ts';
 
 /** What mappings add to the plain list of columns, for a search of one or more datasets. */
 export class Searchable {
   /** Those that were seen, and those that are declared. */
   readonly fields: Field[] = [];
-  readonly withWords = new Set<string>();
+  /** A field has several analyzers if the datasets disagree. */
+  readonly withWords = new Map<string, Set<Analyzer>>();
   /** Multi-fields and aliases, which have no columns of their own. */
   readonly synonyms = new Map<string, Field>();
   readonly dateFormats = new Map<string, string>();
@@ -35,7 +36,7 @@ export class Searchable {
   #addField(field: Field, property: Property): void {
     const { name } = field;
     this.fields.push(field);
-    if (isText(property)) this.withWords.add(name);
+    this.#addWords(name, property);
     if (property.store) this.stored.add(name);
     if (property.format) this.dateFormats.set(name, property.format);
     for (const [suffix, other] of Object.entries(property.fields ?? {})) {
@@ -45,6 +46,11 @@ export class Searchable {
 
   #addSynonym(synonym: string, field: Field, property: Property): void {
     this.synonyms.set(synonym, field);
-    if (isText(property)) this.withWords.add(synonym);
+    this.#addWords(synonym, property);
+  }
+
+  #addWords(name: string, property: Property): void {
+    if (!isText(property)) return;
+    this.withWords.set(name, (this.withWords.get(name) ?? new Set<Analyzer>()).add(analyzerNamed(property.analyzer)));
   }
 }

@@ -179,3 +179,26 @@ test('stored_fields shows the fields that are declared as stored', async () => {
   const { hits } = await ok('POST /docs/_search', { stored_fields: '*' });
   expect(hits.hits).toEqual([{ _index: 'docs', _id: '1', _score: 1, fields: { a: [1] } }]);
 });
+
+test('the whitespace analyzer keeps case and punctuation', async () => {
+  const { ok, ids, refusal } = await openSite();
+  const line = { type: 'text', analyzer: 'whitespace', fields: { plain: { type: 'text' } } };
+  await ok('PUT /spaced', { mappings: { properties: { line } } });
+  await ok('PUT /spaced/_doc/a', { line: 'GET /a-b  failed' });
+  await ok('PUT /spaced/_doc/b', { line: 'get a b' });
+  for (const [query, expected] of [
+    [{ match: { line: 'GET' } }, ['a']],
+    [{ match: { line: 'a' } }, ['b']],
+    [{ match: { 'line.plain': 'GET' } }, ['a', 'b']],
+    [{ match_phrase: { line: '/a-b failed' } }, ['a']],
+    [{ term: { line: '/a-b' } }, ['a']],
+    [{ query_string: { query: 'line:GE*' } }, ['a']],
+    [{ query_string: { query: 'line:get' } }, ['b']],
+  ]) {
+    expect(await ids('spaced', query), JSON.stringify(query)).toEqual(expected);
+  }
+  await ok('PUT /usual/_doc/c', { line: 'get' });
+  const refused = '400 illegal_argument_exception';
+  expect(await refusal('GET /spaced,usual/_search?q=line:get')).toBe(refused);
+  expect(await refusal('PUT /spaced/_mapping', { properties: { line: { type: 'text' } } })).toBe(refused);
+});
