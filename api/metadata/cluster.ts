@@ -1,6 +1,6 @@
 import type { Call } from '../call.ts';
 
-const CLUSTER_NAME = 'weir';
+export const CLUSTER_NAME = 'weir';
 
 /** Clients choose their dialect by this, and typed ones refuse a reply that lacks any key. */
 export const API_VERSION = {

@@ -4,6 +4,7 @@ import { CAT_PARAMETERS } from '../metadata/cat.ts';
 import { catIndices } from '../metadata/cat-indices.ts';
 import { clusterHealth, clusterInfo, HEALTH_PARAMETERS } from '../metadata/cluster.ts';
 import { fieldCapabilities } from '../metadata/field-caps.ts';
+import { clusterState, nodesInfo } from '../metadata/nodes.ts';
 import { resolveNames } from '../metadata/resolve.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
@@ -32,6 +33,25 @@ export const METADATA_ROUTES: Route[] = [
     parameters: [...HEALTH_PARAMETERS, ...NODE_PARAMETERS],
     roles: HANDSHAKE_ROLES,
     handle: clusterHealth,
+  },
+  ...['/_nodes', '/_nodes/{node}/{metric?}'].map(
+    (path): Route => ({
+      methods: ['GET'],
+      path,
+      right: 'any',
+      summary: 'One node, at the address that was asked',
+      parameters: NODE_PARAMETERS,
+      roles: HANDSHAKE_ROLES,
+      handle: nodesInfo,
+    }),
+  ),
+  {
+    methods: ['GET'],
+    path: '/_cluster/state/{metric?}',
+    right: 'any',
+    summary: 'The name of that node',
+    parameters: NODE_PARAMETERS,
+    handle: clusterState,
   },
   {
     methods: ['GET'],

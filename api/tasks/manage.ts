@@ -5,6 +5,7 @@ import type { JsonObject } from '../../storage/values/json.ts';
 import { DAY } from '../../storage/values/time.ts';
 import type { Call } from '../call.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
+import { NODE_OUTLINE, NODE_SELECTORS } from '../metadata/nodes.ts';
 import { splitList } from '../search/hits/source.ts';
 import { opaqueIdOf, readRate } from './options.ts';
 import {
@@ -20,7 +21,6 @@ import {
 } from './status.ts';
 
 const LIST_ACTION = 'cluster:monitor/tasks/lists';
-const EVERY_NODE = ['_all', '_local', '_master'];
 
 export async function listTasks(call: Call): Promise<JsonObject> {
   const { url, services } = call;
@@ -124,7 +124,7 @@ function passes({ url }: Call, action: string, parent?: string): boolean {
   const [actions, nodes] = ['actions', 'nodes'].map((key) => splitList(url.text(key)));
   return (
     (actions.length === 0 || actions.some((pattern) => matchesName(pattern, action))) &&
-    (nodes.length === 0 || nodes.some((pattern) => EVERY_NODE.includes(pattern) || matchesName(pattern, NODE))) &&
+    (nodes.length === 0 || nodes.some((pattern) => NODE_SELECTORS.includes(pattern) || matchesName(pattern, NODE))) &&
     (url.text('parent_task_id') ?? parent) === parent
   );
 }
@@ -163,8 +163,7 @@ function group(call: Call, infos: JsonObject[]): JsonObject {
   if (by === 'none') return { tasks: infos };
   if (by === 'nodes') {
     return {
-      nodes:
-        infos.length === 0 ? {} : { [NODE]: { name: NODE, roles: ['data', 'ingest', 'master'], tasks: byId(infos) } },
+      nodes: infos.length === 0 ? {} : { [NODE]: { ...NODE_OUTLINE, tasks: byId(infos) } },
     };
   }
   const nested = (info: JsonObject) => {
