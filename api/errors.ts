@@ -2,6 +2,7 @@ import { fromRefusal, IndexError } from '../documents/errors.ts';
 import { DefinitionError } from '../documents/ingest/definition.ts';
 import { Overloaded } from '../pipeline/sources/request-source.ts';
 import { QueryError } from '../query/errors.ts';
+import { ScriptError } from '../query/script/errors.ts';
 import { Refusal } from '../storage/datasets/refusals.ts';
 import { DiskFull, messageOf } from '../storage/errors.ts';
 import type { JsonObject } from '../storage/values/json.ts';
@@ -54,6 +55,10 @@ export function toApiError(error: unknown): ApiError {
     return new ApiError(status, type, message, index === undefined ? {} : { index_uuid: '_na_', index });
   }
   if (error instanceof DefinitionError) return new ApiError(400, error.type, error.message, error.place);
+  if (error instanceof ScriptError) {
+    const { type, reason, ...details } = error.toJson();
+    return new ApiError(400, type, reason, details);
+  }
   if (error instanceof QueryError) {
     return new ApiError(STATUS_OF_QUERY_ERROR.get(error.type) ?? 400, error.type, error.message);
   }

@@ -20,7 +20,7 @@ const ABSENT: Record<string, JsonObject> = {
 };
 
 /** Weir does not count these by index. A zero would be false, so their sections are empty. */
-const UNCOUNTED = ['get', 'search', 'merges', 'query_cache', 'request_cache', 'bulk', 'mappings', 'shard_stats'];
+const UNCOUNTED = ['get', 'merges', 'query_cache', 'request_cache', 'bulk', 'mappings', 'shard_stats'];
 
 const metricOf = (section: string) => (section === 'merges' ? 'merge' : section);
 
@@ -28,7 +28,9 @@ export async function statistics(call: Call): Promise<JsonObject> {
   const wanted = readMetrics(call);
   const withFiles = call.url.flag('include_segment_file_sizes');
   const describe = (states: DatasetState[]) => {
-    const chosen = Object.entries(measure(states, withFiles)).filter(([section]) => wanted.includes(metricOf(section)));
+    const chosen = Object.entries(measure(states, call.services.now(), withFiles)).filter(([section]) =>
+      wanted.includes(metricOf(section)),
+    );
     return { primaries: Object.fromEntries(chosen), total: Object.fromEntries(chosen) };
   };
   const datasets = await call.datasets();
@@ -46,7 +48,7 @@ export async function statistics(call: Call): Promise<JsonObject> {
 }
 
 function readMetrics({ path, reply }: Call): string[] {
-  const known = Object.keys(measure([])).map(metricOf);
+  const known = Object.keys(measure([], 0)).map(metricOf);
   const wanted = (path.metric ?? '_all').split(',').flatMap((name) => (name === '_all' ? known : name));
   const unknown = wanted.find((name) => !known.includes(name));
   if (unknown === undefined) return wanted;
@@ -63,16 +65,18 @@ function isOneEditApart(a: string, b: string): boolean {
   return restA.slice(1) === restB || restA === restB.slice(1) || restA.slice(1) === restB.slice(1);
 }
 
-function measure(states: DatasetState[], withFiles = false): JsonObject {
+function measure(states: DatasetState[], now: number, withFiles = false): JsonObject {
   const raw = states.flatMap((state) => segmentsOf(state, 'raw'));
   const all = states.flatMap(({ segments }) => [...segments.values()]);
   const count = raw.reduce((sum, segment) => sum + liveRows(segment), 0);
   const bytes = totalBytes(all);
+  const pins = states.flatMap((state) => [...state.pins.values()]).filter(({ expiresAt }) => expiresAt > now);
   const files = { segment: { description: 'Segments', size_in_bytes: bytes, count: all.length } };
   return {
     docs: { count, deleted: raw.reduce((sum, { rows }) => sum + rows, 0) - count },
     store: { size_in_bytes: bytes, total_data_set_size_in_bytes: bytes, reserved_in_bytes: 0 },
     indexing: { index_total: states.reduce((sum, { nextSeqNo }) => sum + nextSeqNo, 0) },
+    search: { open_contexts: pins.length },
     segments: { count: all.length, ...(withFiles && { file_sizes: files }) },
     ...ABSENT,
     ...Object.fromEntries(UNCOUNTED.map((section) => [section, {}])),

@@ -71,7 +71,6 @@ export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promis
       script,
       hidesVersion: url.flag('version') === false,
       pipeline: url.text('pipeline'),
-      copies: pace.copies,
       writable: rights.patterns,
     },
   };

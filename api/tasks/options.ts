@@ -91,7 +91,6 @@ export interface Pace {
   maxDocs: number | null;
   slices: number | 'auto';
   part: Work['part'];
-  copies: Work['copies'];
 }
 
 export function readPace(call: Call, body: Options<string>, slice: Json | undefined): Pace {
@@ -113,13 +112,7 @@ export function readPace(call: Call, body: Options<string>, slice: Json | undefi
     throw validationFailed("can't specify both manual and automatic slicing at the same time");
   }
   const part = slice === undefined ? undefined : readPart(slice);
-  return { rate: readRate(call.url.text('requests_per_second')), maxDocs, slices, part, copies: readCopies(call) };
-}
-
-/** A dataset counts as one shard without replicas, so `all` is one copy. */
-function readCopies({ url }: Call): Work['copies'] {
-  const wanted = Number(url.text('wait_for_active_shards'));
-  return wanted > 1 ? { wanted, timeout: url.text('timeout') ?? '1m' } : undefined;
+  return { rate: readRate(call.url.text('requests_per_second')), maxDocs, slices, part };
 }
 
 function readSlices(text = '1'): number | 'auto' {

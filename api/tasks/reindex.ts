@@ -45,7 +45,7 @@ export async function readReindex(call: Call): Promise<Submission> {
 
   const common = { kind: 'reindex', batchSize, rate: pace.rate, maxDocs: pace.maxDocs } as const;
   const pipeline = dest.text('pipeline');
-  const work = { conflicts, script, destination, pipeline, copies: pace.copies, writable: call.rights.patterns };
+  const work = { conflicts, script, destination, pipeline, writable: call.rights.patterns };
   const target = await targetName(call, destination);
   call.rights.require('write', target);
 

@@ -12,7 +12,7 @@ import { fromRefusal, IndexError, illegalArgument, noSuchIndex } from '../errors
 import { checkAliases, holdersOf } from './aliases.ts';
 import { AUTO_CREATE_SETTING, clusterSetting } from './cluster-settings.ts';
 import { finishMapping } from './mappings.ts';
-import { checkName, invalidName, mayAutoCreate, resolveDateMath } from './names.ts';
+import { checkName, invalidName, objectionToCreating, resolveDateMath } from './names.ts';
 import { type Outline, overlayOutlines } from './outline.ts';
 import { pipelineIn, refuseHardDeletes, withChanges } from './settings.ts';
 import { type Templated, Templates } from './templates.ts';
@@ -137,9 +137,8 @@ export class Indices {
     const templated = await this.templates.forIndex(name);
     const rule = (await clusterSetting(this.#catalog, AUTO_CREATE_SETTING)) ?? 'true';
     if (templated.allowsAutoCreate === false) throw noSuchIndex(name, 'its template forbids creating it');
-    if (!templated.allowsAutoCreate && !mayAutoCreate(rule, name)) {
-      throw noSuchIndex(name, `[${AUTO_CREATE_SETTING}] is [${rule}]`);
-    }
+    const objection = !templated.allowsAutoCreate && objectionToCreating(rule, name);
+    if (objection) throw noSuchIndex(name, `[${AUTO_CREATE_SETTING}] ${objection}`);
     await this.#create(name, given, templated);
   }
 

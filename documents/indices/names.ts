@@ -28,9 +28,11 @@ export function checkName(name: string): void {
 }
 
 /** `rule` is `true`, `false`, or patterns such as `-logs-old*,+logs-*` of which the first that fits decides. */
-export function mayAutoCreate(rule: string, name: string): boolean {
-  if (rule === 'true' || rule === 'false') return rule === 'true';
+export function objectionToCreating(rule: string, name: string): string | undefined {
+  if (rule === 'true') return undefined;
+  if (rule === 'false') return 'is [false]';
   const patterns = rule.split(',').map((pattern) => pattern.trim());
   const deciding = patterns.find((pattern) => matchesName(pattern.replace(/^[+-]/, ''), name));
-  return deciding !== undefined && !deciding.startsWith('-');
+  if (deciding === undefined) return `([${rule}]) doesn't match`;
+  return deciding.startsWith('-') ? `contains [${deciding}] which forbids automatic creation of the index` : undefined;
 }

@@ -15,7 +15,7 @@ const FLAGS = names(
   `${ALL_BLOCKS.map((block) => `blocks.${block}`).join(' ')} mapping.coerce mapping.ignore_malformed hidden`,
 );
 
-/** These are about shards, files and tuning. They are kept and shown, and have no effect. */
+/** These are about shards, files and tuning. They are kept and shown, and only the nested objects' limit holds. */
 const FIXED_TUNING = names(`number_of_shards number_of_routing_shards routing_partition_size codec sort.* store.*
   soft_deletes.enabled shard.check_on_startup analysis.* similarity.* mode mapping.source.mode replication.type
   queries.cache.enabled load_fixed_bitset_filters_eagerly`);

@@ -70,8 +70,6 @@ export interface Work {
   pipeline?: string;
   /** Without one, records are changed where they are. */
   destination?: Destination;
-  /** Set if the caller wants more than the one active copy that a dataset has. */
-  copies?: { wanted: number; timeout: string };
   /** Patterns of the datasets that the caller may write, which a script or a pipeline must keep to. */
   writable: readonly string[];
 }

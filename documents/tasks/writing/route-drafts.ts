@@ -41,7 +41,7 @@ class Router implements Routed {
   }
 
   async route(found: Draft[]): Promise<void> {
-    const { destination, pipeline, copies } = this.#work;
+    const { destination, pipeline } = this.#work;
     if (destination?.routing !== undefined) for (const draft of found) draft.routing = destination.routing;
     const drafts = await this.#script(found);
     // The script sees the source's name. Unless it has changed that, the record now goes to the destination.
@@ -54,7 +54,6 @@ class Router implements Routed {
     });
     await this.#byIndex(([] as Draft[]).concat(...ingested), async (index, some) => {
       const target = await this.#target(index);
-      if (copies) throw tooFewCopies(target.dataset.name, copies, some.length);
       const operations = this.parts.get(target.dataset) ?? [];
       for (const draft of await this.#ingest(some, target.finalPipeline)) {
         const problem = problemWith(draft, index, target);
@@ -143,14 +142,6 @@ class Router implements Routed {
     if (!error) throw thrown;
     for (const { index, id } of drafts) this.tally.failures.push({ index, id, ...error });
   }
-}
-
-/** No other copy will ever become active, so there is no point in waiting out the timeout. */
-function tooFewCopies(index: string, { wanted, timeout }: NonNullable<Work['copies']>, records: number): IndexError {
-  const reason =
-    `[${index}][0] Not enough active copies to meet shard count of [${wanted}] (have 1, needed ${wanted}). ` +
-    `Timeout: [${timeout}], request: [a batch of ${records}]`;
-  return new IndexError(503, 'unavailable_shards_exception', reason);
 }
 
 function problemWith({ index, id, routing, source }: Draft, sentTo: string, target: WriteTarget): Error | undefined {

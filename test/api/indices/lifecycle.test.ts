@@ -120,8 +120,21 @@ test('a setting can keep writes from creating indices', async () => {
   await ok('POST /logs-new/_doc', {});
   expect(await refusal('POST /logs-old/_doc', {})).toBe('404 index_not_found_exception');
   expect(await refusal('POST /other/_doc', {})).toBe('404 index_not_found_exception');
+  const lenient = new Indices(world.catalog, () => defaultDataset('json').policy);
+  await expect(lenient.forWrite('logs-old', { action: 'index' })).rejects.toThrow('contains [-logs-old] which forbids');
+  await expect(lenient.forWrite('other', { action: 'index' })).rejects.toThrow("([-logs-old,logs-*]) doesn't match");
   const strict = new Indices(world.catalog, () => defaultDataset('json').policy, { autoCreate: false });
   await expect(strict.forWrite('logs-2', { action: 'index' })).rejects.toThrow('indices.auto_create');
+});
+
+test('the statistics count a scroll while it is open', async () => {
+  const { ok } = await openSite();
+  const open = async () => (await ok('GET /docs/_stats/search'))._all.total.search.open_contexts;
+  for (const id of [1, 2]) await ok(`PUT /docs/_doc/${id}`, { id });
+  await ok('POST /docs/_search?scroll=1m', { size: 1 });
+  expect(await open()).toBe(1);
+  await ok('DELETE /_search/scroll/_all');
+  expect(await open()).toBe(0);
 });
 
 test('after a force merge, a deleted document is in no file', async () => {

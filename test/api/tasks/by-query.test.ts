@@ -119,13 +119,9 @@ test.each([
   ['/a/_delete_by_query', { query: { match_all: {} } }],
   ['/a/_update_by_query', {}],
   ['/_reindex', { source: { index: 'a' }, dest: { index: 'b' } }],
-])('%s writes nothing if it is to wait for a second copy, or is given a size', async (path, body) => {
+])('%s writes nothing if it is given a size', async (path, body) => {
   const site = await openSite();
   await site.fill('a', numbered(1));
-  expect(await site.ask(`POST ${path}?wait_for_active_shards=2`, body)).toMatchObject({
-    status: 503,
-    body: { deleted: 0, failures: [{ id: '0', status: 503, cause: { type: 'unavailable_shards_exception' } }] },
-  });
   expect((await site.ask(`POST ${path}`, { ...body, size: 1 })).text).toContain('use [max_docs]');
   expect(await site.hits('a*,b*')).toMatchObject([{ _index: 'a', _version: 1 }]);
   expect(await site.ok(`POST ${path}?wait_for_active_shards=all`, body)).toMatchObject({ total: 1, failures: [] });
