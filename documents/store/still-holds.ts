@@ -32,10 +32,11 @@ export async function stillHolds(
   return segments.length === 0 || !(await worker.mayHoldAny({ segments, hashes }));
 }
 
-/** Deleting an id that has no record leaves no other trace. */
+/** Deleting an id that has no record leaves no other trace. It may repeat the version of a tombstone that had lapsed. */
 function mayHaveNewTombstone(hashes: IdHashes, before: DatasetState, now: DatasetState): boolean {
-  const ids = [...now.tombstones].flatMap(([id, { version }]) =>
-    before.tombstones.get(id)?.version === version ? [] : id,
-  );
+  const ids = [...now.tombstones].flatMap(([id, { version, until }]) => {
+    const earlier = before.tombstones.get(id);
+    return earlier?.version === version && earlier.until === until ? [] : id;
+  });
   return ids.length > 0 && passing(bloomOf(hashIds(byteStringsOf(ids))), hashes).length > 0;
 }

@@ -109,6 +109,17 @@ describe('writes by id', () => {
     expect(await writeAgainst(world, [index(id, {})], (plan) => (plan === 0 ? rivals : []))).toEqual([result, 2]);
   });
 
+  test('a write starts again if a version that had lapsed is deleted anew meanwhile', async () => {
+    const world = await documents();
+    const external = (version) => ({ expect: { type: 'external', version } });
+    const deletion = { action: 'delete', id: 'a', ...external(5) };
+    await world.write(deletion);
+    world.clock.now += HOUR;
+    const rivals = (plan) => (plan === 0 ? [deletion] : []);
+    expect(await writeAgainst(world, [index('a', {}, external(3))], rivals)).toEqual([CONFLICT, 2]);
+    expect(await world.get('a')).toBeUndefined();
+  });
+
   test('a deletion made while its segment is being merged is kept', async () => {
     const world = await documents();
     for (const id of ['a', 'b', 'c']) await world.write(index(id, {}));
