@@ -3,8 +3,7 @@ import { BytesDictionary } from '../storage/columns/bytes-dictionary.ts';
 import type { Column } from '../storage/columns/column.ts';
 import { constantColumn } from '../storage/columns/fill.ts';
 import { type Table, withColumns } from '../storage/columns/table.ts';
-import { byteStringsOf } from '../storage/columns/texts.ts';
-import { hashIds } from '../storage/records/id-bloom.ts';
+import { hashId } from '../storage/records/id-bloom.ts';
 import { parseOrigin, recordId } from '../storage/records/record.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
@@ -57,8 +56,8 @@ export async function mayMatch(reader: SegmentReader, segment: Segment, filter: 
   const ids = required.find((each) => each.kind === 'in' && each.field.name === ID_FIELD.name);
   if (ids?.kind !== 'in') return true;
   const held = await reader.idFilter(segment);
-  if (!held) return false;
-  const wanted = ids.values.map(String);
-  if (held.mayHoldAmong(hashIds(byteStringsOf(wanted))).length > 0) return true;
-  return wanted.map(parseOrigin).some((origin) => origin && held.mayHoldOrigin(origin));
+  return ids.values.map(String).some((id) => {
+    const origin = parseOrigin(id);
+    return held?.mayHold(hashId(id)) || (origin && held?.mayHoldOrigin(origin));
+  });
 }

@@ -1,15 +1,30 @@
-import type { Json, JsonObject } from '../../storage/values/json.ts';
+import { type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
+import { Printable } from '../http/printable.ts';
 import { parseSourceParameters, splitList } from '../search/hits/source.ts';
 import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
 import { checkFetchParameters, chooseParts, needsSource, renderFetched, type Wanted } from './fetch.ts';
 import { resolveRouting, targetOfGet } from './targets.ts';
 
-export async function getDocument(call: Call): Promise<JsonObject> {
-  const reply = await fetchOne(call, readWanted(call));
-  if (!reply.found) call.reply.code(404);
-  return reply;
+export async function getDocument(call: Call): Promise<JsonObject | Printable> {
+  const wanted = readWanted(call);
+  const { target, record } = await findOne(call, wanted);
+  if (!record) call.reply.code(404);
+  if (record?.sourceText === undefined || !wantsSourceAlone(wanted)) return renderFetched(target, wanted, record);
+  const head = renderFetched(
+    target,
+    { id: wanted.id, version: wanted.version, source: null, storedFields: [] },
+    record,
+  );
+  return new Printable(
+    () => `${printJson(head).slice(0, -1)},"_source":${record.sourceText}}`,
+    () => renderFetched(target, wanted, record),
+  );
+}
+
+function wantsSourceAlone({ source, storedFields }: Wanted): boolean {
+  return source !== null && source.includes.length + source.excludes.length + storedFields.length === 0;
 }
 
 export async function documentExists(call: Call): Promise<string> {
@@ -38,10 +53,15 @@ function readWanted(call: Call): Wanted {
 }
 
 async function fetchOne(call: Call, wanted: Wanted): Promise<JsonObject> {
+  const { target, record } = await findOne(call, wanted);
+  return renderFetched(target, wanted, record);
+}
+
+async function findOne(call: Call, wanted: Wanted) {
   const { services, path, url } = call;
   const name = path.index as string;
   const target = await targetOfGet(call, name);
   resolveRouting(target, name, wanted.id, url.text('routing'));
   const records = await services.records.get(target.dataset, [wanted.id], needsSource(wanted), target.state);
-  return renderFetched(target, wanted, records.get(wanted.id));
+  return { target, record: records.get(wanted.id) };
 }

@@ -20,7 +20,7 @@ import { IdIndex } from './id-index.ts';
 
 export interface FindTask {
   /** The raw segments of one snapshot. */
-  segments: Segment[];
+  segments: readonly Segment[];
   ids: string[];
   withSource: boolean;
 }
@@ -34,17 +34,17 @@ export interface ProbeTask {
 export interface StoredRecord extends Identity {
   file: string;
   time: number;
-  source: JsonObject | null;
+  readonly source: JsonObject | null;
+  /** The same as JSON, if it was made in that form. */
+  sourceText?: string;
 }
-
-export type FindReader = Pick<SegmentReader, 'idFilter' | 'readWithDeleted'>;
 
 const IDENTITY = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION, ROUTING, TIME].map(({ name }) => name));
 
 /** Finds the records with these ids. It opens only the segments whose summary says that they may hold one. */
 export async function findRecords(
   { segments, ids, withSource }: FindTask,
-  reader: FindReader,
+  reader: SegmentReader,
 ): Promise<StoredRecord[]> {
   if (ids.length === 0) return [];
   const hashes = hashIds(byteStringsOf(ids));
@@ -59,12 +59,9 @@ export async function findRecords(
   // Newest first, because what is asked for is mostly what was written lately.
   for (const segment of segments.toReversed()) {
     if (wanted?.size === 0) break;
-    const asked = segment.hasGivenIds || derived.length > 0 ? reader.idFilter(segment) : undefined;
-    const filter = asked instanceof Promise ? await asked : asked;
+    const filter = (segment.hasGivenIds || derived.length > 0) && (await reader.idFilter(segment));
     if (!filter) continue;
-    const places = filter.mayHoldAmong(hashes);
-    if (places.length + derived.length === 0) continue;
-    const given = places.map((at) => ids[at]).filter((id) => wanted?.has(id) ?? true);
+    const given = filter.mayHoldAmong(hashes).flatMap((at) => ((wanted?.has(ids[at]) ?? true) ? ids[at] : []));
     const origins = derived
       .filter(({ id, origin }) => filter.mayHoldOrigin(origin) && (wanted?.has(id) ?? true))
       .map(({ origin }) => origin);
@@ -89,7 +86,7 @@ export async function findRecords(
 }
 
 /** False only if no segment has any of these given ids. It reads no columns. */
-export async function mayHoldAny({ segments, hashes }: ProbeTask, reader: FindReader): Promise<boolean> {
+export async function mayHoldAny({ segments, hashes }: ProbeTask, reader: SegmentReader): Promise<boolean> {
   const filters = await Promise.all(segments.map((segment) => reader.idFilter(segment)));
   return filters.some((filter) => filter && filter.mayHoldAmong(hashes).length > 0);
 }

@@ -1,11 +1,12 @@
 import { LRUCache } from 'lru-cache';
-import { columnBytes } from '../../storage/columns/column.ts';
-import type { Table } from '../../storage/columns/table.ts';
+import { hashId } from '../../storage/records/id-bloom.ts';
+import type { IdFilter } from '../../storage/records/id-summary.ts';
 import { parseOrigin } from '../../storage/records/record.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { SEQ_NO } from '../../storage/system-fields.ts';
-import { type FindReader, type FindTask, findRecords, type StoredRecord } from './find-task.ts';
+import type { FindTask, StoredRecord } from './find-task.ts';
+import { HotSegment } from './hot-segment.ts';
 
 /** A segment that gets have needed this often is worth decoding a second time. */
 const GETS_UNTIL_HOT = 32;
@@ -14,7 +15,11 @@ const COUNTED_SEGMENTS = 4096;
 const MAX_IDS = 16;
 /** A larger dataset would keep pushing its own segments out. */
 const MAX_ROWS = 4_000_000;
-const COLD = new Error('the segment is not in memory');
+
+interface Filtered {
+  segment: Segment;
+  filter: IdFilter;
+}
 
 /**
  * Answers gets on the calling thread from the segments that are asked for often. Passing a get to a worker takes
@@ -22,49 +27,66 @@ const COLD = new Error('the segment is not in memory');
  */
 export class HotSegments {
   readonly #reader: SegmentReader;
-  readonly #tables: LRUCache<string, Table>;
+  readonly #hot: LRUCache<string, HotSegment>;
   readonly #misses = new LRUCache<string, number>({ max: COUNTED_SEGMENTS });
-  readonly #inMemory: FindReader = {
-    idFilter: (segment) => this.#reader.idFilter(segment),
-    readWithDeleted: async (segment) => this.#tableOf(segment),
-  };
+  /** By a snapshot's segments: those that have given ids, or null if there are too many rows. */
+  readonly #filtered = new WeakMap<FindTask['segments'], Filtered[] | null>();
 
   constructor(reader: SegmentReader, cacheBytes: number) {
     this.#reader = reader;
-    this.#tables = new LRUCache({
+    this.#hot = new LRUCache({
       maxSize: cacheBytes,
-      sizeCalculation: ({ columns }) => columns.reduce((bytes, column) => bytes + columnBytes(column), 512),
-      dispose: (_table, file) => this.#misses.delete(file),
+      sizeCalculation: ({ bytes }) => bytes,
+      dispose: (_segment, file) => this.#misses.delete(file),
     });
   }
 
   /** Null if the task is one for a worker. */
-  async find(task: FindTask): Promise<StoredRecord[] | null> {
-    const { ids, segments } = task;
+  async find({ ids, segments, withSource }: FindTask): Promise<StoredRecord[] | null> {
     // An id that Weir derived from a record's origin is found by a scan.
-    if (ids.length > MAX_IDS || ids.some((id) => parseOrigin(id))) return null;
-    if (segments.reduce((total, { rows }) => total + rows, 0) > MAX_ROWS) return null;
-    try {
-      return await findRecords(task, this.#inMemory);
-    } catch (error) {
-      if (error === COLD) return null;
-      throw error;
+    if (ids.length > MAX_IDS || ids.some(parseOrigin)) return null;
+    if (!this.#filtered.has(segments)) this.#filtered.set(segments, await this.#withFilters(segments));
+    const filtered = this.#filtered.get(segments);
+    if (!filtered) return null;
+    const found: StoredRecord[] = [];
+    for (const id of ids) {
+      const hashes = hashId(id);
+      for (const { segment, filter } of filtered) {
+        if (!filter.mayHold(hashes)) continue;
+        const hot = this.#hot.get(segment.file);
+        if (!hot) return this.#countMiss(segment);
+        const record = hot.find(id, segment, withSource);
+        if (!record) continue;
+        found.push(record);
+        break;
+      }
     }
+    return found;
   }
 
-  #tableOf(segment: Segment): Table {
-    const table = this.#tables.get(segment.file);
-    if (table) return table;
+  /** Newest first, because older ones may still have an id's deleted rows. */
+  async #withFilters(segments: FindTask['segments']): Promise<Filtered[] | null> {
+    if (segments.reduce((total, { rows }) => total + rows, 0) > MAX_ROWS) return null;
+    const filtered: Filtered[] = [];
+    for (const segment of segments.toReversed()) {
+      const filter = segment.hasGivenIds && (await this.#reader.idFilter(segment));
+      if (filter) filtered.push({ segment, filter });
+    }
+    return filtered;
+  }
+
+  #countMiss(segment: Segment): null {
     const misses = (this.#misses.get(segment.file) ?? 0) + 1;
     this.#misses.set(segment.file, misses);
     // The worker reads the same file, and reports what is wrong with it.
     if (misses === GETS_UNTIL_HOT) this.#load(segment).catch(() => this.#misses.delete(segment.file));
-    throw COLD;
+    return null;
   }
 
   /** Columns that are named are read one by one, so other requests get their turn in between. */
   async #load(segment: Segment): Promise<void> {
     const names = (await this.#reader.directory(segment)).map(({ name }) => name);
-    this.#tables.set(segment.file, await this.#reader.readWithDeleted(segment, new Set([...names, SEQ_NO.name])));
+    const table = await this.#reader.readWithDeleted(segment, new Set([...names, SEQ_NO.name]));
+    this.#hot.set(segment.file, new HotSegment(table));
   }
 }

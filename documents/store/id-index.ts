@@ -42,9 +42,16 @@ export class IdIndex {
     const rows: number[] = [];
     for (let at = hashBytes(viewOf(wanted), 0, wanted.length) & mask; entries[at] !== 0; at = (at + 1) & mask) {
       const slot = entries[at] - 1;
-      const [{ bytes, offsets }, code] = [this.#ids, this.#codes[slot]];
-      if (wanted.compare(bytes, offsets[code], offsets[code + 1]) === 0) rows.push(this.#owners?.[slot] ?? slot);
+      if (this.#is(this.#codes[slot], wanted)) rows.push(this.#owners?.[slot] ?? slot);
     }
     return rows;
+  }
+
+  #is(code: number, wanted: Uint8Array): boolean {
+    const { bytes, offsets } = this.#ids;
+    const start = offsets[code];
+    if (offsets[code + 1] - start !== wanted.length) return false;
+    for (let at = 0; at < wanted.length; at++) if (bytes[start + at] !== wanted[at]) return false;
+    return true;
   }
 }

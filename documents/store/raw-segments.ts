@@ -5,13 +5,16 @@ import type { Segment } from '../../storage/segments/segment.ts';
 const MIN_SHARED_MARKS = 256;
 
 const shared = new WeakMap<Segment, Segment>();
+const lists = new WeakMap<DatasetState['segments'], readonly Segment[]>();
 
 /**
  * A snapshot's raw segments, to be sent to a worker thread. Long lists of delete marks go in shared memory:
  * otherwise each get would copy a mark for every record that was updated since the last compaction.
  */
-export function rawSegments(state: DatasetState): Segment[] {
-  return segmentsOf(state, 'raw').map(sharingMarks);
+export function rawSegments(state: DatasetState): readonly Segment[] {
+  const list = lists.get(state.segments) ?? segmentsOf(state, 'raw').map(sharingMarks);
+  lists.set(state.segments, list);
+  return list;
 }
 
 function sharingMarks(segment: Segment): Segment {

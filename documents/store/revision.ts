@@ -17,7 +17,7 @@ import type { RecordContext } from './worker.ts';
 
 /** What a worker thread must know of a snapshot to prepare a revision of it. */
 export interface Scene {
-  segments: Segment[];
+  segments: readonly Segment[];
   layout: Layout;
   rollups: { rollup: Rollup; layout: Layout }[];
 }

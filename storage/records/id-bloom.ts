@@ -21,20 +21,29 @@ const FNV_BASIS = 0x811c9dc5 | 0;
 const FNV_PRIME = 0x01000193;
 const NONE: readonly number[] = [];
 
-/** CRC-32 and FNV-1a of each id's UTF-8. For so few bytes, a call to zlib costs several times more than the sum. */
 export function hashIds({ length, bytes, offsets }: ByteStrings): IdHashes {
   const hashes = new Int32Array(2 * length);
-  for (let id = 0; id < length; id++) {
-    let crc = -1;
-    let fnv = FNV_BASIS;
-    for (let at = offsets[id], end = offsets[id + 1]; at < end; at++) {
-      crc = CRC_TABLE[(crc ^ bytes[at]) & 0xff] ^ (crc >>> 8);
-      fnv = Math.imul(fnv ^ bytes[at], FNV_PRIME);
-    }
-    hashes[2 * id] = scramble(~crc);
-    hashes[2 * id + 1] = scramble(fnv);
-  }
+  for (let id = 0; id < length; id++) hashInto(hashes, 2 * id, bytes, offsets[id], offsets[id + 1]);
   return hashes;
+}
+
+export function hashId(id: string): IdHashes {
+  const bytes = Buffer.from(id);
+  const hashes = new Int32Array(2);
+  hashInto(hashes, 0, bytes, 0, bytes.length);
+  return hashes;
+}
+
+/** CRC-32 and FNV-1a of an id's UTF-8. For so few bytes, a call to zlib costs several times more than the sum. */
+function hashInto(hashes: IdHashes, place: number, bytes: Uint8Array, start: number, end: number): void {
+  let crc = -1;
+  let fnv = FNV_BASIS;
+  for (let at = start; at < end; at++) {
+    crc = CRC_TABLE[(crc ^ bytes[at]) & 0xff] ^ (crc >>> 8);
+    fnv = Math.imul(fnv ^ bytes[at], FNV_PRIME);
+  }
+  hashes[place] = scramble(~crc);
+  hashes[place + 1] = scramble(fnv);
 }
 
 export function bloomOf(hashes: IdHashes): IdBloom {
@@ -46,6 +55,12 @@ export function bloomOf(hashes: IdHashes): IdBloom {
     }
   }
   return bloom;
+}
+
+/** For the hashes of one id. */
+export function passes(bloom: IdBloom, hashes: IdHashes): boolean {
+  for (let probe = 0; probe < PROBES; probe++) if (missingBits(bloom, hashes, 0, probe) !== 0) return false;
+  return true;
 }
 
 let candidates = new Uint32Array(0);
@@ -60,14 +75,17 @@ export function passing(bloom: IdBloom, hashes: IdHashes): readonly number[] {
     let kept = 0;
     for (let at = 0; at < count; at++) {
       const id = probe === 0 ? at : left[at];
-      const spot = spotOf(hashes, 2 * id, probe);
-      const missing = bitsAt(spot, hashes[2 * id + 1]) & ~bloom[wordAt(spot, bloom.length)];
       left[kept] = id;
-      kept += Math.clz32(missing) >>> 5;
+      kept += Math.clz32(missingBits(bloom, hashes, 2 * id, probe)) >>> 5;
     }
     count = kept;
   }
   return count === 0 ? NONE : [...left.subarray(0, count)];
+}
+
+function missingBits(bloom: IdBloom, hashes: IdHashes, at: number, probe: number): number {
+  const spot = spotOf(hashes, at, probe);
+  return bitsAt(spot, hashes[at + 1]) & ~bloom[wordAt(spot, bloom.length)];
 }
 
 function spotOf(hashes: IdHashes, at: number, probe: number): number {

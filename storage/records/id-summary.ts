@@ -2,7 +2,7 @@ import { type ByteStrings, plainNumbers, scalarAt } from '../columns/column.ts';
 import { packColumn } from '../columns/pack.ts';
 import { findColumn, type Table } from '../columns/table.ts';
 import { ID, LINE, OFFSET, STREAM } from '../system-fields.ts';
-import { bloomOf, hashIds, type IdBloom, type IdHashes, passing } from './id-bloom.ts';
+import { bloomOf, hashIds, type IdBloom, type IdHashes, passes, passing } from './id-bloom.ts';
 import type { Origin } from './record.ts';
 
 /** Says which ids a segment may hold, so that a look-up opens few segments besides the right one. */
@@ -60,6 +60,10 @@ export class IdFilter {
 
   get bytes(): number {
     return this.#bloom.byteLength + 100 * (this.#origins.size + 1);
+  }
+
+  mayHold(hashesOfOne: IdHashes): boolean {
+    return passes(this.#bloom, hashesOfOne);
   }
 
   /** The places of those among some given ids that the segment may hold. */

@@ -64,9 +64,15 @@ export class SegmentReader {
     return this.#directoryIn(new SegmentFile(this.#store, segment, false), segment);
   }
 
-  /** Not a promise if it is in memory, because a get asks one segment after another. */
-  idFilter(segment: Segment): IdFilter | undefined | Promise<IdFilter> {
-    return segment.ids && (this.#idFilters.get(segment.file) ?? this.#readIdFilter(segment, segment.ids));
+  async idFilter(segment: Segment): Promise<IdFilter | undefined> {
+    if (!segment.ids) return undefined;
+    let filter = this.#idFilters.get(segment.file);
+    if (!filter) {
+      const bytes = await new SegmentFile(this.#store, segment, false).read(segment.ids);
+      filter = new IdFilter(JSON.parse(Buffer.from(bytes).toString()), segment.hasGivenIds ?? false);
+      this.#idFilters.set(segment.file, filter);
+    }
+    return filter;
   }
 
   /** Checks every byte of the file against the log. */
@@ -76,13 +82,6 @@ export class SegmentReader {
       throw new DamagedFile(this.#store.locate(segment.file), `it has ${whole.length} bytes, not ${segment.bytes}`);
     }
     check(this.#store, segment, whole, segment.checksum);
-  }
-
-  async #readIdFilter(segment: Segment, range: ByteRange): Promise<IdFilter> {
-    const bytes = await new SegmentFile(this.#store, segment, false).read(range);
-    const filter = new IdFilter(JSON.parse(Buffer.from(bytes).toString()), segment.hasGivenIds ?? false);
-    this.#idFilters.set(segment.file, filter);
-    return filter;
   }
 
   async #directoryIn(file: SegmentFile, segment: Segment): Promise<Directory> {

@@ -2,7 +2,10 @@ import { viewOf } from '../columns/arrays.ts';
 
 /** Up to this length, a loop is quicker than a call to Node's encoder. */
 const SHORT_TEXT = 48;
+const SPACE = 0x20;
+const QUOTE = 0x22;
 const ZERO = 0x30;
+const BACKSLASH = 0x5c;
 const WORD_BYTES = 8;
 const PADDING = ' '.repeat(WORD_BYTES);
 
@@ -63,6 +66,26 @@ export class TextWriter {
   copy(source: Buffer, start: number, end: number): void {
     this.#reserve(end - start);
     this.length += source.copy(this.#bytes, this.length, start, end);
+  }
+
+  /** Writes UTF-8 as a JSON string. False, with nothing written, if it needs an escape. */
+  plainString(source: Uint8Array, start: number, end: number): boolean {
+    this.#reserve(end - start + 2);
+    const bytes = this.#bytes;
+    let to = this.length;
+    bytes[to++] = QUOTE;
+    for (let from = start; from < end; from++) {
+      const byte = source[from];
+      if (byte < SPACE || byte === QUOTE || byte === BACKSLASH) return false;
+      bytes[to++] = byte;
+    }
+    bytes[to++] = QUOTE;
+    this.length = to;
+    return true;
+  }
+
+  toString(): string {
+    return this.#bytes.toString('utf8', 0, this.length);
   }
 
   finish(): Buffer {

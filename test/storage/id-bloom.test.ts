@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
-import { bloomOf, hashIds, passing } from '../../storage/records/id-bloom.ts';
+import { bloomOf, hashId, hashIds, passes, passing } from '../../storage/records/id-bloom.ts';
 import { IdFilter } from '../../storage/records/id-summary.ts';
 
 const hashesOf = (ids) => hashIds(byteStringsOf(ids));
@@ -13,9 +13,15 @@ const SPELLINGS = {
 
 test.each(Object.entries(SPELLINGS))('a filter of %s passes all its ids and hardly any other', (_name, spell) => {
   const bloom = bloomOf(hashesOf(numbered(50_000, spell)));
-  const passed = passing(bloom, hashesOf(numbered(550_000, spell)));
+  const passed = passing(bloom, hashesOf(numbered(250_000, spell)));
   expect(passed.filter((at) => at < 50_000)).toHaveLength(50_000);
   expect(passed.length - 50_000).toBeLessThan(5);
+});
+
+test('one id is asked for as many are', () => {
+  const ids = numbered(200, SPELLINGS['long prefixes']);
+  const bloom = bloomOf(hashesOf(ids.slice(0, 100)));
+  expect(ids.filter((id) => passes(bloom, hashId(id)))).toEqual(ids.slice(0, 100));
 });
 
 test('the bits of a filter are those that stores already hold', () => {

@@ -4,8 +4,8 @@ import type { Filter } from '../../../query/plan.ts';
 import { type Home, mayMatch, readScanned } from '../../../query/scanned.ts';
 import { columnNames, needsOf } from '../../../query/tiers/needs.ts';
 import { gather, indexesWhere } from '../../../storage/columns/arrays.ts';
-import { findColumn, rowNumbers, type Table } from '../../../storage/columns/table.ts';
-import { type Scalar, TIME } from '../../../storage/fields.ts';
+import { rowNumbers, type Table } from '../../../storage/columns/table.ts';
+import { TIME } from '../../../storage/fields.ts';
 import { recordId, recordSource } from '../../../storage/records/record.ts';
 import { filterSource, type SourceFilter } from '../../../storage/records/source-filter.ts';
 import type { SegmentReader } from '../../../storage/segments/reader.ts';
@@ -13,10 +13,10 @@ import { isDeleted, liveRows } from '../../../storage/segments/segment.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../../storage/system-fields.ts';
 import { printJson } from '../../../storage/values/json.ts';
 import { TextWriter } from '../../../storage/values/text-writer.ts';
+import { Cells } from '../../printing/cells.ts';
+import { SourcePrinter } from '../../printing/source-printer.ts';
 import type { Version } from '../../write/operation.ts';
-import { Cells } from './cells.ts';
 import type { PackedDrafts } from './packed-drafts.ts';
-import { SourcePrinter } from './source-printer.ts';
 
 export interface MatchTask {
   /** The same only for the same filters on the same snapshots. */
@@ -121,19 +121,18 @@ class Packer {
   /** Returns how many of the rows there was room for. */
   take(index: string, table: Table, rows: Uint32Array): number {
     const [drafts, fields] = [this.#drafts, this.#fields];
-    const [id, routing, version, seqNo, time] = [ID, ROUTING, VERSION, SEQ_NO, TIME].map((field) => {
-      const column = findColumn(table, field);
-      return column && new Cells(column);
-    });
+    const [id, routing, version, seqNo, time] = [ID, ROUTING, VERSION, SEQ_NO, TIME].map((field) =>
+      Cells.of(table, field),
+    );
     const printer = fields === undefined ? new SourcePrinter(table) : undefined;
     let taken = 0;
     for (; taken < rows.length && !this.isFull; taken++) {
       const row = rows[taken];
-      drafts.ids.push((firstValue(id, row) as string | undefined) ?? recordId(table, row));
-      drafts.routings.push((firstValue(routing, row) as string | undefined) ?? null);
-      drafts.versions.push((firstValue(version, row) as Version | undefined) ?? 1);
-      drafts.seqNos.push(Number(firstValue(seqNo, row)));
-      drafts.times.push(Number(firstValue(time, row)));
+      drafts.ids.push((id?.firstOf(row) as string | undefined) ?? recordId(table, row));
+      drafts.routings.push((routing?.firstOf(row) as string | undefined) ?? null);
+      drafts.versions.push((version?.firstOf(row) as Version | undefined) ?? 1);
+      drafts.seqNos.push(Number(seqNo?.firstOf(row)));
+      drafts.times.push(Number(time?.firstOf(row)));
       if (fields) this.#lines.text(printJson(filterSource(recordSource(table, row), fields)));
       else printer?.print(row, this.#lines);
       drafts.ends.push(this.#lines.length);
@@ -145,8 +144,4 @@ class Packer {
   finish(): PackedDrafts {
     return { ...this.#drafts, lines: this.#lines.finish() };
   }
-}
-
-function firstValue(cells: Cells | undefined, row: number): Scalar | undefined {
-  return cells?.seek(row) ? cells.scalar(0) : undefined;
 }

@@ -73,7 +73,7 @@ export class PinnedFeed implements Feed {
       const filter = allOf([filterFor(this.#task, source, state), share]);
       const { range } = needsOf(filter, []);
       selection.filters.set(source.name, filter);
-      for (const segment of rawSegments(state).sort((a, b) => a.arrivedAt - b.arrivedAt)) {
+      for (const segment of rawSegments(state).toSorted((a, b) => a.arrivedAt - b.arrivedAt)) {
         if (overlaps(segment, range)) selection.homes.push({ dataset: source.name, segment });
       }
     }

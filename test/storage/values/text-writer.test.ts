@@ -24,3 +24,12 @@ test('parts come out as if they were joined, however little room there was at fi
     expect(writer.finish().toString(), `seed ${seed}`).toBe(parts.join(''));
   }
 });
+
+test('a string is written as JSON only if it needs no escape', () => {
+  for (const text of ['', 'a b', 'é😀\u2028\x7f', 'a"', 'a\\', 'a\n', '\x1f']) {
+    const writer = TextWriter.withRoom(0);
+    const isPlain = JSON.stringify(text) === `"${text}"`;
+    expect(writer.plainString(Buffer.from(`[${text}]`), 1, 1 + Buffer.byteLength(text))).toBe(isPlain);
+    expect(writer.toString()).toBe(isPlain ? `"${text}"` : '');
+  }
+});

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { defaultDataset } from '../../../config/defaults.ts';
-import { SourcePrinter } from '../../../documents/tasks/reading/source-printer.ts';
+import { SourcePrinter } from '../../../documents/printing/source-printer.ts';
 import { segmentsOf } from '../../../storage/datasets/state.ts';
 import { recordSource } from '../../../storage/records/record.ts';
 import { parseJson, printJson } from '../../../storage/values/json.ts';

@@ -1,18 +1,20 @@
-import { findColumn, type Table } from '../../../storage/columns/table.ts';
-import { recordSource } from '../../../storage/records/record.ts';
-import { isSystemName, LITERALS, SHAPE } from '../../../storage/system-fields.ts';
-import { printJson } from '../../../storage/values/json.ts';
-import { Snippet, type TextWriter } from '../../../storage/values/text-writer.ts';
+import type { Table } from '../../storage/columns/table.ts';
+import { recordSource } from '../../storage/records/record.ts';
+import { isSystemName, LITERALS, SHAPE } from '../../storage/system-fields.ts';
+import { printJson } from '../../storage/values/json.ts';
+import { Snippet, type TextWriter } from '../../storage/values/text-writer.ts';
 import { Cells } from './cells.ts';
 import { compileTemplate, type Template } from './template.ts';
 
 const NO_SHAPE = -1;
+/** Documents may each have a shape of their own. */
+const MAX_TEMPLATES = 1024;
 const COMMA = 0x2c;
 const CLOSING_BRACE = 0x7d;
 
 /**
- * Prints what `recordSource` rebuilds, several times faster: each shape is read once and each common value is printed
- * once, and no object is made on the way.
+ * Prints what `recordSource` rebuilds, several times faster: each shape is read once, and no object is made
+ * on the way.
  */
 export class SourcePrinter {
   readonly #table: Table;
@@ -33,10 +35,8 @@ export class SourcePrinter {
     this.#namesakes = columns.map(({ column }, at) =>
       columns.slice(0, at).filter((earlier) => earlier.column.name === column.name),
     );
-    [this.#shapes, this.#literals] = [SHAPE, LITERALS].map((field) => {
-      const column = findColumn(table, field);
-      return column && new Cells(column);
-    });
+    this.#shapes = Cells.of(table, SHAPE);
+    this.#literals = Cells.of(table, LITERALS);
   }
 
   print(row: number, writer: TextWriter): void {
@@ -77,6 +77,7 @@ export class SourcePrinter {
     let template = this.#templates.get(code);
     if (!template) {
       template = compileTemplate(shapes ? JSON.parse(String(shapes.scalar(0))) : {}, this.#columns, this.#literals);
+      if (this.#templates.size === MAX_TEMPLATES) this.#templates.clear();
       this.#templates.set(code, template);
     }
     return template;

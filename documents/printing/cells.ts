@@ -1,13 +1,14 @@
-import type { Numbers } from '../../../storage/columns/arrays.ts';
-import { type ByteStrings, type Column, firstSlot, isNumbers, scalarAt } from '../../../storage/columns/column.ts';
-import type { Scalar } from '../../../storage/fields.ts';
-import { toJson } from '../../../storage/records/shape.ts';
-import { ADDRESS_BYTES, formatAddress, isIpv4 } from '../../../storage/values/address.ts';
-import { printJson } from '../../../storage/values/json.ts';
-import { Snippet, type TextWriter } from '../../../storage/values/text-writer.ts';
+import type { Numbers } from '../../storage/columns/arrays.ts';
+import { type ByteStrings, type Column, firstSlot, isNumbers, scalarAt } from '../../storage/columns/column.ts';
+import { findColumn, type Table } from '../../storage/columns/table.ts';
+import type { Field, Scalar } from '../../storage/fields.ts';
+import { toJson } from '../../storage/records/shape.ts';
+import { ADDRESS_BYTES, formatAddress, isIpv4 } from '../../storage/values/address.ts';
+import { printJson } from '../../storage/values/json.ts';
+import { Snippet, type TextWriter } from '../../storage/values/text-writer.ts';
 
-/** A larger dictionary hardly repeats itself within one batch. */
-const MAX_REMEMBERED_TEXTS = 4096;
+/** Values such as dates are slow to print, so a small dictionary of them is printed once. */
+const MAX_REMEMBERED_TEXTS = 256;
 const QUOTE = 0x22;
 const DOTTED_OCTETS = Array.from({ length: 256 }, (_, octet) => new Snippet(`${octet}.`));
 
@@ -19,12 +20,20 @@ export class Cells {
   #first = 0;
   readonly #texts: (Snippet | undefined)[] | null;
   readonly #integers: Numbers | null;
+  readonly #strings: ByteStrings | null;
+
+  static of(table: Table, field: Field): Cells | undefined {
+    const column = findColumn(table, field);
+    return column && new Cells(column);
+  }
 
   constructor(column: Column) {
-    const { codes, values } = column;
+    const { type, codes, values } = column;
+    const remembers = codes && values.length <= MAX_REMEMBERED_TEXTS && type !== 'keyword' && type !== 'binary';
     this.column = column;
-    this.#texts = codes && values.length <= MAX_REMEMBERED_TEXTS ? new Array(values.length) : null;
-    this.#integers = column.type === 'long' && isNumbers(values) ? values : null;
+    this.#texts = remembers ? new Array(values.length) : null;
+    this.#integers = type === 'long' && isNumbers(values) ? values : null;
+    this.#strings = type === 'keyword' ? (values as ByteStrings) : null;
   }
 
   /** Moves to a row, and says whether it has a value. */
@@ -34,6 +43,10 @@ export class Cells {
     this.count = owners ? 0 : 1;
     while (owners?.[this.#first + this.count] === row) this.count++;
     return this.count > 0;
+  }
+
+  firstOf(row: number): Scalar | undefined {
+    return this.seek(row) ? this.scalar(0) : undefined;
   }
 
   scalar(nth: number): Scalar {
@@ -48,6 +61,10 @@ export class Cells {
   write(nth: number, writer: TextWriter): void {
     if (this.#integers) {
       writer.integer(this.#integers[this.indexOf(nth)]);
+    } else if (this.#strings) {
+      const { bytes, offsets } = this.#strings;
+      const index = this.indexOf(nth);
+      if (!writer.plainString(bytes, offsets[index], offsets[index + 1])) writer.text(this.json(nth));
     } else if (this.#texts) {
       const index = this.indexOf(nth);
       this.#texts[index] ??= new Snippet(this.json(nth));
