@@ -41,20 +41,23 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
 
+  // Hooks take callbacks, because a promise for each would show in the time of a get.
   formatReplies(app);
-  app.addHook('onResponse', async (request, reply) => {
+  app.addHook('onResponse', (request, reply, done) => {
     const labels = { route: request.routeOptions.url ?? 'unknown', status: reply.statusCode };
     metrics.requests.observe(labels, reply.elapsedTime / SECOND);
+    done();
   });
   app.setErrorHandler(sendError);
   app.setNotFoundHandler(refuseUnknownRoute);
   redirectBrowsers(app, basePath);
   // Also for a route that does not exist, so that nobody without a token gets a body read.
-  app.addHook('onRequest', async (request) => {
+  app.addHook('onRequest', (request, _reply, done) => {
     const { right = 'any' } = request.routeOptions.config as { right?: Right };
     const rights = right === 'none' ? Rights.NONE : gate.admit(request.headers);
     rights.require(right);
     rightsOf.set(request, rights);
+    done();
   });
   drainOnClose(app);
 
@@ -64,7 +67,10 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
         method: [...route.methods],
         url: path.replace(/\{(\w+)\}/g, ':$1'),
         config: { right: route.right },
-        onRequest: async () => admit(route, services),
+        onRequest(_request, _reply, done) {
+          admit(route, services);
+          done();
+        },
         handler: async (request, reply) =>
           route.handle(new Call(route, services, rightsOf.get(request) as Rights, request, reply)),
       });

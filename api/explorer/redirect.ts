@@ -5,11 +5,11 @@ import type { FastifyInstance } from 'fastify';
  * must come before tokens are checked, because it is the page that asks for one.
  */
 export function redirectBrowsers(app: FastifyInstance, basePath: string): void {
-  app.addHook('onRequest', async ({ method, url, headers: { accept = '' } }, reply) => {
+  app.addHook('onRequest', ({ method, url, headers: { accept = '' } }, reply, done) => {
     const [, path, query = ''] = /^(\/|\/ui)(\?.*)?$/.exec(url) ?? [];
     // Java's HTTP client asks for HTML by default too, and is told apart by the images that follow.
     const isBrowser = /^text\/html(?!, image\/gif)/.test(accept);
-    if (method === 'GET' && path && (isBrowser || path === '/ui')) return reply.redirect(`${basePath}/ui/${query}`);
-    return undefined;
+    if (method === 'GET' && path && (isBrowser || path === '/ui')) reply.redirect(`${basePath}/ui/${query}`);
+    else done();
   });
 }

@@ -12,13 +12,13 @@ export function drainOnClose(app: FastifyInstance): void {
   const hangUp = () => app.server.closeAllConnections();
   const hangUpIfDrained = () => closing && unanswered === 0 && hangUp();
 
-  app.addHook('onRequest', async (_request, reply) => {
+  app.addHook('onRequest', (_request, reply, done) => {
     unanswered++;
     reply.raw.once('close', () => {
       unanswered--;
       hangUpIfDrained();
     });
-    if (closing) throw new ApiError(503, 'node_closed_exception', 'This process is stopping.');
+    done(closing ? new ApiError(503, 'node_closed_exception', 'This process is stopping.') : undefined);
   });
   app.addHook('preClose', async () => {
     closing = true;

@@ -33,6 +33,7 @@ export function parseBody(text: string, subject = 'The body'): Json | undefined 
 
 /** Of a parameter that is given twice, the last counts. */
 export function urlParameters(request: FastifyRequest): Record<string, string> {
+  if (!request.url.includes('?')) return {};
   const entries = Object.entries((request.query ?? {}) as Record<string, string | string[]>);
   return Object.fromEntries(entries.map(([key, value]) => [key, [value].flat().at(-1) ?? '']));
 }

@@ -11,7 +11,7 @@ const STAGING = 'staging';
 const ABANDONED_AFTER = HOUR;
 /** One block of names. */
 const SMALL_FOLDER_BYTES = 4096;
-const GLANCES_PER_TURN = 32;
+const READS_PER_TURN = 32;
 const MAX_RESERVE_BYTES = 64_000_000;
 
 export class LocalStore implements Store {
@@ -28,8 +28,9 @@ export class LocalStore implements Store {
   }
 
   async get(key: string, range?: { offset: number; length: number }): Promise<Uint8Array | null> {
+    if (mustPause()) await new Promise(setImmediate);
     const path = this.locate(key);
-    if (!(await glanceAt(path))) return null;
+    if (!glanceAt(path)) return null;
     if (!range) return unlessAbsent(readFile(path), null);
     const readRange = async (file: FileHandle) => {
       const buffer = Buffer.allocUnsafeSlow(range.length);
@@ -64,8 +65,9 @@ export class LocalStore implements Store {
   }
 
   async list(folder: string): Promise<string[]> {
+    if (mustPause()) await new Promise(setImmediate);
     const path = this.locate(folder);
-    const status = await glanceAt(path);
+    const status = glanceAt(path);
     if (!status) return [];
     const read = async () => (status.size <= SMALL_FOLDER_BYTES ? readdirSync : readdir)(path, { withFileTypes: true });
     const entries = await unlessAbsent(read(), []);
@@ -115,17 +117,19 @@ export class LocalStore implements Store {
   }
 }
 
-let glances = 0;
-
 /**
  * Every request asks whether a log has grown, and mostly it has not. The kernel answers that from memory, in a tenth
- * of the time that it takes to pass the question to another thread. Now and then an answer still waits for the event
- * loop's next turn, so that a loop of reads cannot starve the rest of the process.
+ * of the time that it takes to pass the question to another thread.
  */
-async function glanceAt(path: string) {
-  const status = statSync(path, { throwIfNoEntry: false });
-  if (++glances % GLANCES_PER_TURN === 0) await new Promise(setImmediate);
-  return status;
+function glanceAt(path: string) {
+  return statSync(path, { throwIfNoEntry: false });
+}
+
+let reads = 0;
+
+/** Now and then a read waits for the event loop's next turn, so that a loop of them cannot starve the process. */
+function mustPause(): boolean {
+  return ++reads % READS_PER_TURN === 0;
 }
 
 async function withFile<T>(path: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T> {
