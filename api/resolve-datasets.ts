@@ -34,7 +34,7 @@ export interface Access {
  * `_all`, names them all. A pattern passes over those that the caller may not use.
  */
 export async function resolveDatasets(
-  all: Entry[],
+  all: readonly Entry[],
   parts: string[],
   options: ResolveOptions,
   access: Access,

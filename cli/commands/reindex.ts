@@ -82,7 +82,7 @@ export async function reindex(sourceName: string, destName: string, flags: Reind
   }
 }
 
-function select(entries: Entry[], name: string, dataset: Dataset): Selection {
+function select(entries: readonly Entry[], name: string, dataset: Dataset): Selection {
   const filter = holdersOf(entries, name)[0]?.alias.filter;
   return filter === undefined ? { name: dataset.name, dataset } : { name, dataset, filter: parseJson(filter) };
 }
@@ -169,7 +169,7 @@ async function refuseToHideRollups(source: Dataset): Promise<void> {
 }
 
 /** The alias keeps its filter and its other settings. */
-function swapOf(entries: Entry[], name: string, source: Dataset, dest: Dataset) {
+function swapOf(entries: readonly Entry[], name: string, source: Dataset, dest: Dataset) {
   const held = entries.find(({ dataset }) => dataset === source)?.aliases.find((alias) => alias.name === name);
   return applyAliasActions(entries, [
     { kind: 'remove', indices: [source.name], names: [name], mustExist: false },

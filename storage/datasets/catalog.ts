@@ -40,6 +40,7 @@ export class Catalog {
   readonly #context: LogContext;
   readonly #log: CommitLog<CatalogState, CatalogChange>;
   readonly #opened = new Map<string, Dataset>();
+  readonly #entries = new WeakMap<CatalogState['datasets'], readonly Entry[]>();
 
   constructor(context: LogContext) {
     this.#context = context;
@@ -76,7 +77,7 @@ export class Catalog {
   }
 
   /** Says whether the name was free. `check` sees the other datasets at the moment of creation, and may throw. */
-  async create(name: string, blueprint: Blueprint, check: (entries: Entry[]) => void): Promise<boolean> {
+  async create(name: string, blueprint: Blueprint, check: (entries: readonly Entry[]) => void): Promise<boolean> {
     const problem = datasetNameProblem(name);
     if (problem) throw new Error(`cannot create dataset "${name}": ${problem}`);
     const isFree = (state: CatalogState) => {
@@ -96,12 +97,12 @@ export class Catalog {
     return datasets.some((listing) => listing.folder === folder);
   }
 
-  async entries(): Promise<Entry[]> {
+  async entries(): Promise<readonly Entry[]> {
     return this.#entriesOf(await this.#log.read());
   }
 
   /** Changes aliases and deletes datasets, all or none. `decide` is asked again after each lost race, and may throw. */
-  async rearrange(decide: (entries: Entry[]) => Rearrangement): Promise<void> {
+  async rearrange(decide: (entries: readonly Entry[]) => Rearrangement): Promise<void> {
     await this.#log.commit((state) => {
       const { aliases = [], drop = [] } = decide(this.#entriesOf(state));
       return {
@@ -141,12 +142,16 @@ export class Catalog {
     return this.#log.verify();
   }
 
-  #entriesOf({ datasets }: CatalogState): Entry[] {
-    return datasets.map((listing) => ({
-      dataset: this.#open(listing),
-      aliases: listing.aliases ?? [],
-      stream: listing.stream,
-    }));
+  #entriesOf({ datasets }: CatalogState): readonly Entry[] {
+    const entries =
+      this.#entries.get(datasets) ??
+      datasets.map((listing) => ({
+        dataset: this.#open(listing),
+        aliases: listing.aliases ?? [],
+        stream: listing.stream,
+      }));
+    this.#entries.set(datasets, entries);
+    return entries;
   }
 
   #open({ name, folder }: Listing): Dataset {
