@@ -11,7 +11,7 @@ const STAGING = 'staging';
 const ABANDONED_AFTER = HOUR;
 /** One block of names. */
 const SMALL_FOLDER_BYTES = 4096;
-const READS_PER_TURN = 32;
+const ANSWERS_PER_TURN = 32;
 const MAX_RESERVE_BYTES = 64_000_000;
 
 export class LocalStore implements Store {
@@ -28,9 +28,8 @@ export class LocalStore implements Store {
   }
 
   async get(key: string, range?: { offset: number; length: number }): Promise<Uint8Array | null> {
-    if (mustPause()) await new Promise(setImmediate);
     const path = this.locate(key);
-    if (!glanceAt(path)) return null;
+    if (!glanceAt(path)) return withoutStarving(null);
     if (!range) return unlessAbsent(readFile(path), null);
     const readRange = async (file: FileHandle) => {
       const buffer = Buffer.allocUnsafeSlow(range.length);
@@ -65,11 +64,13 @@ export class LocalStore implements Store {
   }
 
   async list(folder: string): Promise<string[]> {
-    if (mustPause()) await new Promise(setImmediate);
     const path = this.locate(folder);
     const status = glanceAt(path);
-    if (!status) return [];
-    const read = async () => (status.size <= SMALL_FOLDER_BYTES ? readdirSync : readdir)(path, { withFileTypes: true });
+    if (!status) return withoutStarving([]);
+    const read = async () =>
+      status.size <= SMALL_FOLDER_BYTES
+        ? withoutStarving(readdirSync(path, { withFileTypes: true }))
+        : readdir(path, { withFileTypes: true });
     const entries = await unlessAbsent(read(), []);
     return entries.flatMap((entry) => (entry.isDirectory() ? [] : entry.name)).sort();
   }
@@ -125,11 +126,11 @@ function glanceAt(path: string) {
   return statSync(path, { throwIfNoEntry: false });
 }
 
-let reads = 0;
+let instantAnswers = 0;
 
-/** Now and then a read waits for the event loop's next turn, so that a loop of them cannot starve the process. */
-function mustPause(): boolean {
-  return ++reads % READS_PER_TURN === 0;
+/** Now and then an answer that took no waiting comes a turn later, so that a loop of reads cannot starve the process. */
+function withoutStarving<Answer>(answer: Answer): Answer | Promise<Answer> {
+  return ++instantAnswers % ANSWERS_PER_TURN === 0 ? new Promise((resolve) => setImmediate(resolve, answer)) : answer;
 }
 
 async function withFile<T>(path: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T> {
