@@ -1,5 +1,12 @@
 import type { Numbers } from '../../storage/columns/arrays.ts';
-import { type ByteStrings, type Column, firstSlot, isNumbers, scalarAt } from '../../storage/columns/column.ts';
+import {
+  type ByteStrings,
+  type Column,
+  firstSlot,
+  isByteStrings,
+  isNumbers,
+  scalarAt,
+} from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import type { Field, Scalar } from '../../storage/fields.ts';
 import { toJson } from '../../storage/records/shape.ts';
@@ -7,8 +14,10 @@ import { ADDRESS_BYTES, formatAddress, isIpv4 } from '../../storage/values/addre
 import { printJson } from '../../storage/values/json.ts';
 import { Snippet, type TextWriter } from '../../storage/values/text-writer.ts';
 
-/** Values such as dates are slow to print, so a small dictionary of them is printed once. */
-const MAX_REMEMBERED_TEXTS = 256;
+/** A small dictionary of short values that repeat is printed once. */
+const MAX_REMEMBERED_TEXTS = 1024;
+const MAX_REMEMBERED_BYTES = 32_000;
+const MIN_REPEATS = 16;
 const QUOTE = 0x22;
 const DOTTED_OCTETS = Array.from({ length: 256 }, (_, octet) => new Snippet(`${octet}.`));
 
@@ -29,11 +38,13 @@ export class Cells {
 
   constructor(column: Column) {
     const { type, codes, values } = column;
-    const remembers = codes && values.length <= MAX_REMEMBERED_TEXTS && type !== 'keyword' && type !== 'binary';
+    const isSmall =
+      values.length <= MAX_REMEMBERED_TEXTS && !(isByteStrings(values) && values.bytes.length > MAX_REMEMBERED_BYTES);
+    const remembers = isSmall && codes !== null && codes.length >= MIN_REPEATS * values.length;
     this.column = column;
     this.#texts = remembers ? new Array(values.length) : null;
     this.#integers = type === 'long' && isNumbers(values) ? values : null;
-    this.#strings = type === 'keyword' ? (values as ByteStrings) : null;
+    this.#strings = type === 'keyword' && !remembers ? (values as ByteStrings) : null;
   }
 
   /** Moves to a row, and says whether it has a value. */

@@ -43,6 +43,15 @@ test('prints values that are too many to remember', async () => {
   expect(await compare('pmacct', records)).toBe(records.length);
 });
 
+test('prints values that it remembers', async () => {
+  const records = Array.from({ length: 200 }, (_, at) => ({
+    ip_src: `192.0.2.${at % 3}`,
+    label: `"é${at % 2}`,
+    bytes: 1,
+  }));
+  expect(await compare('pmacct', records)).toBe(records.length);
+});
+
 test('prints what is rebuilt from any documents', async () => {
   const key = fc.constantFrom('a', 'b', 'a.b', '1', 'q"', '@timestamp');
   const times = fc.constantFrom('2026-03-27T10:00:00+02:00', '2026-03-27T10:00:00.000Z', 1774605600);
