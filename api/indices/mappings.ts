@@ -1,4 +1,4 @@
-import { holdersOf } from '../../documents/indices/aliases.ts';
+import { holdersOf, writerAmong } from '../../documents/indices/aliases.ts';
 import { extendMapping, shownMapping, shownProperties } from '../../documents/indices/mappings.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import { readMapping } from '../../documents/indices/read-mapping.ts';
@@ -79,8 +79,8 @@ async function targetsOf(call: Call): Promise<Dataset[]> {
     .split(',')
     .map((part) => resolveDateMath(part, call.services.now()))
     .join();
-  const isWriter = ({ name, isWriteIndex }: Alias) =>
-    isListed(list, name) && (isWriteIndex ?? holdersOf(entries, name).length === 1);
+  const isWriter = (alias: Alias) =>
+    isListed(list, alias.name) && writerAmong(holdersOf(entries, alias.name))?.alias === alias;
   return entries
     .filter(
       ({ dataset, aliases }) => datasets.includes(dataset) && (isListed(list, dataset.name) || aliases.some(isWriter)),

@@ -1,4 +1,4 @@
-import { holdersOf } from '../../documents/indices/aliases.ts';
+import { holdersOf, writerAmong } from '../../documents/indices/aliases.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import type { Destination, Remote } from '../../documents/tasks/task.ts';
 import type { Submission } from '../../documents/tasks/task-manager.ts';
@@ -110,7 +110,7 @@ function readRouting(text = 'keep'): Destination['routing'] {
 /** The dataset that the copy goes to. The task creates it with its first record. */
 async function targetName({ services, rights }: Call, { index, requireAlias }: Destination): Promise<string> {
   const holders = holdersOf(await services.catalog.entries(), index);
-  const writer = holders.find(({ alias }) => alias.isWriteIndex ?? holders.length === 1);
+  const writer = writerAmong(holders);
   if (writer) return writer.entry.dataset.name;
   if (holders.length === 0 && !requireAlias) return index;
   // No record could be written there, so the request is refused as a write would be.

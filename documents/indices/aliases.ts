@@ -77,6 +77,11 @@ export function holdersOf<Holder extends Named>(entries: readonly Holder[], name
   return entries.flatMap((entry) => entry.aliases.flatMap((alias) => (alias.name === name ? { entry, alias } : [])));
 }
 
+/** Of an alias's holders, the one that takes its writes. */
+export function writerAmong<Holding extends { alias: Alias }>(holders: readonly Holding[]): Holding | undefined {
+  return holders.find(({ alias }) => alias.isWriteIndex ?? holders.length === 1);
+}
+
 /** Applies the actions in order, and checks only where they end, so that a swap may pass through any state. */
 export function applyAliasActions(
   entries: readonly Entry[],

@@ -9,7 +9,7 @@ import type { DatasetState } from '../../storage/datasets/state.ts';
 import { TIME } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
 import { fromRefusal, IndexError, illegalArgument, noSuchIndex } from '../errors.ts';
-import { checkAliases, holdersOf } from './aliases.ts';
+import { checkAliases, holdersOf, writerAmong } from './aliases.ts';
 import { AUTO_CREATE_SETTING, clusterSetting } from './cluster-settings.ts';
 import { finishMapping } from './mappings.ts';
 import { checkName, invalidName, objectionToCreating, resolveDateMath } from './names.ts';
@@ -167,7 +167,7 @@ function entryNamed(entries: readonly Entry[], name: string): Entry | undefined 
 function writeIndexOf(entries: readonly Entry[], name: string): { entry?: Entry; alias?: Alias } | undefined {
   const holders = holdersOf(entries, name);
   if (holders.length === 0) return undefined;
-  const writer = holders.find(({ alias }) => alias.isWriteIndex ?? holders.length === 1);
+  const writer = writerAmong(holders);
   if (writer) return writer;
   throw illegalArgument(
     `no write index is defined for alias [${name}]. The write index may be explicitly disabled using ` +
