@@ -48,7 +48,10 @@ export function rowsIn(page, region) {
 export const labelsIn = async (page) => (await rowsIn(page, 'Groups')).map(([label]) => label);
 export const button = (page, name) => page.getByRole('button', { name, exact: typeof name === 'string' });
 export const combobox = (page, name) => page.getByRole('combobox', { name, exact: true });
-export const parameter = (page, name) => new URL(page.url()).searchParams.get(name);
+
+/** Asks the page, because Playwright's `url()` hears of a `pushState` only some time after the action that caused it. */
+export const addressOf = (page) => page.evaluate(() => location.href);
+export const parameter = async (page, name) => new URL(await addressOf(page)).searchParams.get(name);
 
 export async function copied(page, name) {
   await button(page, name).first().click();

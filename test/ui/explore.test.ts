@@ -5,7 +5,7 @@ import { DAY, floorTo, HOUR, MINUTE } from '../../storage/values/time.ts';
 import { formatQuantity, formatShare } from '../../ui/format/units.ts';
 import { describeWith, isInstalled } from '../services/availability.ts';
 import { eventually, untilListening } from '../support/weir.ts';
-import { button, combobox, copied, labelsIn, parameter, rowsIn, useBrowser } from './browser.ts';
+import { addressOf, button, combobox, copied, labelsIn, parameter, rowsIn, useBrowser } from './browser.ts';
 
 const iso = (time) => new Date(time).toISOString();
 const bytes = { bytes: { sum: { field: 'bytes' } } };
@@ -26,7 +26,7 @@ describeWith(['chromium'], 'the explorer on the demo', () => {
 
   test('a browser that opens / sees six hours by protocol, drawn', async () => {
     const page = await suite.open(demo.url);
-    expect(page.url()).toBe(`${demo.url}/ui/`);
+    expect(await addressOf(page)).toBe(`${demo.url}/ui/`);
     await eventually(async () => expect(await labelsIn(page)).toEqual(expect.arrayContaining(['tcp', 'udp', 'icmp'])));
     expect(await button(page, 'Last 6 hours').count()).toBe(1);
     expect(await page.locator('.provenance').textContent()).toMatch(/^Exactfrom .*5m.* in \d+ ms$/);
@@ -83,7 +83,8 @@ describeWith(['chromium'], 'the explorer on the demo', () => {
     await page.mouse.down();
     await page.mouse.move(x + width * 0.55, y + 50, { steps: 4 });
     await page.mouse.up();
-    const [from, to] = ['from', 'to'].map((end) => Date.parse(parameter(page, end)));
+    const from = Date.parse(await parameter(page, 'from'));
+    const to = Date.parse(await parameter(page, 'to'));
     expect(to - from).toBeGreaterThanOrEqual(40 * MINUTE);
     expect(to - from).toBeLessThanOrEqual(50 * MINUTE);
     await eventually(async () => {
@@ -111,14 +112,14 @@ describeWith(['chromium'], 'the explorer on the demo', () => {
     await page.getByLabel('From', { exact: true }).fill(`${day}T05:30`);
     await page.getByLabel('To', { exact: true }).fill(`${day}T17:30`);
     await button(page, 'Apply').click();
-    expect(parameter(page, 'from')).toBe(`${day}T00:00:00Z`);
+    expect(await parameter(page, 'from')).toBe(`${day}T00:00:00Z`);
     await button(page, 'packets/s').click();
     await combobox(page, 'Group by').fill('service');
     await page.keyboard.press('Enter');
     await page.getByLabel('Previous period').check();
     await button(page, 'Sankey').click();
 
-    const shared = await suite.open(page.url());
+    const shared = await suite.open(await addressOf(page));
     await shared.getByText('Peak and p95 are from hourly buckets.').waitFor();
     const rows = await rowsIn(shared, 'Groups');
     expect(rows[0].join('|')).toMatch(/^tcp\|443 https\|[\d.]+ Gpkt\|[\d.]+%\|[+−][\d.]+%\|[\d.]+ kpkt\/s/);
@@ -139,7 +140,7 @@ describeWith(['chromium'], 'the explorer on the demo', () => {
     await page.keyboard.press('Tab');
     await page.keyboard.press('Enter');
     await eventually(async () => expect(await labelsIn(page)).toEqual(['udp']));
-    expect(parameter(page, 'filter')).toBe('service_port:123');
+    expect(await parameter(page, 'filter')).toBe('service_port:123');
 
     for (const [mistaken, marked] of [
       ['ip_proto:tcp) AND bytes:5', ')'],
@@ -166,18 +167,18 @@ describeWith(['chromium'], 'the explorer on the demo', () => {
   test('a range that ends now cannot be moved later', async () => {
     const page = await open();
     await button(page, 'Later').press('Enter');
-    expect(parameter(page, 'from')).toBeNull();
+    expect(await parameter(page, 'from')).toBeNull();
     await button(page, 'Earlier').click();
-    const earlier = parameter(page, 'from');
+    const earlier = await parameter(page, 'from');
     await button(page, 'Later').click();
-    expect(Date.parse(parameter(page, 'from'))).toBeGreaterThan(Date.parse(earlier));
+    expect(Date.parse(await parameter(page, 'from'))).toBeGreaterThan(Date.parse(earlier));
   });
 
   test('offers the range that works for an expired field, and says where peaks are coarse', async () => {
     const page = await open('?from=now-30d&by=port_dst');
     await button(page, /^Show from /).click();
     await eventually(async () => expect(await labelsIn(page)).toContain('443 https'));
-    expect(Date.now() - Date.parse(parameter(page, 'from'))).toBeLessThan(DAY + 2 * HOUR);
+    expect(Date.now() - Date.parse(await parameter(page, 'from'))).toBeLessThan(DAY + 2 * HOUR);
 
     await page.goto(`${demo.url}/ui/?from=now-30d`);
     await page

@@ -2,7 +2,7 @@ import { text } from 'node:stream/consumers';
 import { beforeAll, expect, test } from 'vitest';
 import { describeWith } from '../services/availability.ts';
 import { eventually } from '../support/weir.ts';
-import { button, copied, labelsIn, rowsIn, useBrowser } from './browser.ts';
+import { addressOf, button, copied, labelsIn, rowsIn, useBrowser } from './browser.ts';
 
 const TOKEN = 'a-token-for-the-explorer-tests';
 const MARKUP = '<img src=x onerror="document.title=1"><b>it\'s bold</b>';
@@ -44,7 +44,7 @@ describeWith(['chromium'], 'the explorer behind a base path and a token', () => 
     await signIn(page);
     const command = await copied(page, 'Copy');
     expect(command).toContain('$WEIR_TOKEN');
-    expect(command + page.url()).not.toContain(TOKEN);
+    expect(command + (await addressOf(page))).not.toContain(TOKEN);
 
     const [, path, body] = /'http:\/\/[^/]+(\/weir\/[^']+)'.* -d '(.*)'/.exec(command);
     await server.ask(path, { body, headers });
