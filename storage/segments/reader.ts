@@ -12,22 +12,18 @@ import { expandBuffer } from './buffer-codec.ts';
 import { ColumnCache } from './column-cache.ts';
 import { decodeColumn } from './column-codec.ts';
 import { type ByteRange, buffersOf, type Directory, mapBuffers, type StoredColumn } from './directory.ts';
+import { IdFilterCache } from './id-filter-cache.ts';
 import { isDeleted, type Segment } from './segment.ts';
 
 /** Up to this size one read of the whole file is cheaper than one for each buffer. */
 const SMALL_FILE_BYTES = 256 * 1024;
 const CACHED_DIRECTORIES = 1024;
-/** Enough for 32 million ids that clients chose. */
-const ID_FILTER_BYTES = 128_000_000;
 
 /** Reads the columns asked for, and no byte without checking it. */
 export class SegmentReader {
   readonly #store: Store;
   readonly #directories = new LRUCache<string, Directory>({ max: CACHED_DIRECTORIES });
-  readonly #idFilters = new LRUCache<string, IdFilter>({
-    maxSize: ID_FILTER_BYTES,
-    sizeCalculation: ({ bytes }) => bytes,
-  });
+  readonly #idFilters = new IdFilterCache();
   readonly #columns: ColumnCache | null;
 
   constructor(store: Store, cacheBytes = 0) {
@@ -70,7 +66,7 @@ export class SegmentReader {
     if (!filter) {
       const bytes = await new SegmentFile(this.#store, segment, false).read(segment.ids);
       filter = new IdFilter(JSON.parse(Buffer.from(bytes).toString()), segment.hasGivenIds ?? false);
-      this.#idFilters.set(segment.file, filter);
+      this.#idFilters.add(segment.file, filter);
     }
     return filter;
   }
