@@ -5,6 +5,7 @@ import { Metrics } from '../api/metrics.ts';
 import { createServer } from '../api/server.ts';
 import { datasetStatus } from '../api/status.ts';
 import { Indices } from '../documents/indices/indices.ts';
+import { findPipelines } from '../documents/ingest/appended.ts';
 import { Records } from '../documents/records.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
 import { TaskManager } from '../documents/tasks/task-manager.ts';
@@ -202,6 +203,7 @@ export class Appliance {
       dataset,
       backoff,
       limits: batch,
+      pipelinesOf: findPipelines(this.#site.catalog, dataset.name),
       decode: withAvroSchemas(avro, this.#decoder.decode),
       storeById: replaceById(this.#byId),
       now: Date.now,

@@ -1,5 +1,6 @@
 import { compileSearch } from '../api/search/request.ts';
 import type { Settings } from '../config/settings.ts';
+import { findPipelines } from '../documents/ingest/appended.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
 import { replaceById } from '../documents/write/replace-by-id.ts';
 import { BRIEF } from '../pipeline/dataset-intake.ts';
@@ -98,9 +99,17 @@ export class Embedded implements Weir {
 
   #sourceFor(dataset: Dataset): RequestSource {
     const { batch: limits, avro } = this.#site.settingsOf(dataset.name);
-    const decode = withAvroSchemas(avro, this.#decoder.decode);
-    const options = { dataset, limits, decode, backoff: BRIEF, storeById: replaceById(this.#byId), now: Date.now };
-    const source = this.#sources.get(dataset) ?? new RequestSource(options);
+    const source =
+      this.#sources.get(dataset) ??
+      new RequestSource({
+        dataset,
+        limits,
+        backoff: BRIEF,
+        pipelinesOf: findPipelines(this.#site.catalog, dataset.name),
+        decode: withAvroSchemas(avro, this.#decoder.decode),
+        storeById: replaceById(this.#byId),
+        now: Date.now,
+      });
     this.#sources.set(dataset, source);
     return source;
   }

@@ -1,4 +1,4 @@
-import { DatasetBlocked, type Refusal } from '../storage/datasets/refusals.ts';
+import { DatasetBlocked, Refusal } from '../storage/datasets/refusals.ts';
 
 /** A refusal that concerns an index as a whole, with the status and the `type` that Elasticsearch gives it. */
 export class IndexError extends Error {
@@ -22,7 +22,14 @@ export function illegalArgument(reason: string): IndexError {
   return new IndexError(400, 'illegal_argument_exception', reason);
 }
 
+export class MissingPipeline extends Refusal {
+  constructor(dataset: string, pipeline: string) {
+    super(dataset, `pipeline with id [${pipeline}] does not exist`);
+  }
+}
+
 export function fromRefusal(refusal: Refusal): IndexError {
+  if (refusal instanceof MissingPipeline) return illegalArgument(refusal.message);
   if (!(refusal instanceof DatasetBlocked)) return noSuchIndex(refusal.dataset);
   return new IndexError(
     refusal.block === 'read_only_allow_delete' ? 429 : 403,

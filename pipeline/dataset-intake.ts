@@ -2,10 +2,11 @@ import { randomUUID } from 'node:crypto';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { layoutOf } from '../storage/datasets/layout.ts';
 import { Refusal } from '../storage/datasets/refusals.ts';
+import type { DatasetState } from '../storage/datasets/state.ts';
 import { PositionConflict } from '../storage/log/position.ts';
 import { appendChange } from './append.ts';
 import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.ts';
-import type { DecodedBatch, DecodeTask } from './decode/decode-task.ts';
+import type { DecodedBatch, DecodeTask, PipelinesOfBatch } from './decode/decode-task.ts';
 import { readingOf } from './decode/reading.ts';
 import type { InputSettings } from './formats/open-format.ts';
 import type { Chunk, Intake } from './intake.ts';
@@ -17,6 +18,7 @@ export interface IntakeOptions {
   backoff: Backoff;
   /** Takes the place of settings that the dataset has recorded. */
   input?: Partial<InputSettings>;
+  pipelinesOf?(state: DatasetState): Promise<PipelinesOfBatch | undefined>;
   decode(task: DecodeTask): Promise<DecodedBatch>;
   storeById: StoreById;
   now(): number;
@@ -43,9 +45,11 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
     const ticket = { writer, sequence: ++batches };
     const state = await retry(() => dataset.snapshot());
     const { reading, warnings } = await readingOf(state, now(), options.input);
+    const pipelines = await retry(async () => options.pipelinesOf?.(state));
     const decoded = await options.decode({
       ...reading,
       chunks,
+      pipelines,
       layouts: { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') },
     });
     return { decoded, ticket, warnings };

@@ -1,4 +1,5 @@
 import { formatDuration, formatSize } from '../../config/units.ts';
+import { findPipelines } from '../../documents/ingest/appended.ts';
 import { replaceById } from '../../documents/write/replace-by-id.ts';
 import { BRIEF } from '../../pipeline/dataset-intake.ts';
 import { type ImportProgress, importFiles } from '../../pipeline/sources/file-import.ts';
@@ -31,6 +32,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   const threads = new Threads(site.settings.data);
   const { decode } = threads.pool(limits.concurrency);
   const storeById = replaceById({ worker: threads.recordWorker(), now: Date.now });
+  const intake = { dataset, limits, input, decode, storeById, pipelinesOf: findPipelines(site.catalog, dataset.name) };
 
   let stored = 0;
   const report = (progress: ImportProgress) => {
@@ -50,7 +52,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   try {
     const result = await importFiles(
       inputs,
-      { dataset, limits, input, avro, again: flags.again, decode, storeById, backoff: BRIEF, now: Date.now },
+      { ...intake, avro, again: flags.again, backoff: BRIEF, now: Date.now },
       report,
     ).finally(() => process.stderr.isTTY && process.stderr.write(CLEAR_LINE));
     describeFiles(result);

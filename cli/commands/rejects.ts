@@ -1,3 +1,5 @@
+import { findPipelines } from '../../documents/ingest/appended.ts';
+import { compileRewrite } from '../../documents/ingest/rewrite.ts';
 import { replaceById } from '../../documents/write/replace-by-id.ts';
 import { groupLetters, type Letter, type ReasonGroup } from '../../pipeline/rejects/list.ts';
 import { replayLetters } from '../../pipeline/rejects/replay.ts';
@@ -40,6 +42,10 @@ export async function replayRejects(flags: RejectsFlags & { dryRun?: boolean }):
     reader,
     avro: site.settingsOf(dataset.name).avro,
     storeById: replaceById({ worker: localTasks(reader), now: Date.now }),
+    async rewriteOf(state) {
+      const pipelines = await findPipelines(site.catalog, dataset.name)(state);
+      return pipelines && compileRewrite(pipelines, Date.now());
+    },
     now: Date.now,
     dryRun: flags.dryRun ? { policy } : undefined,
   });

@@ -8,7 +8,7 @@ type Implementation<Name extends keyof Tasks> = (
 
 /** The module that exports each task under its name. It is loaded when first needed: most threads do only one kind. */
 const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementation<Name>>> } = {
-  decode: async () => ({ decode: (await import('../../pipeline/decode/decode-task.ts')).decodeBatch }),
+  decode: () => import('../../documents/ingest/decode-task.ts'),
   aggregate: () => import('../../query/aggregate/aggregate-task.ts'),
   aggregatePart: () => import('../../query/aggregate/aggregate-task.ts'),
   findCeilings: () => import('../../query/leaders/ceilings-task.ts'),

@@ -14,7 +14,7 @@ import { NOT_UTF8 } from '../syntax/text.ts';
 import { ChunkReader, type RecordSink } from './chunk-reader.ts';
 import { FieldLimit } from './field-limit.ts';
 import type { Cell } from './flatten.ts';
-import { type Parsed, RecordParser } from './record-parser.ts';
+import { type Parsed, RecordParser, type Rewrite } from './record-parser.ts';
 import { Place, RowOrigins } from './row-origins.ts';
 import { LineScanner } from './tuned/line-scanner.ts';
 
@@ -43,6 +43,8 @@ export interface DecodeOptions {
   fieldNames: readonly string[];
   /** False leaves every line to the general parser. The rows must come out the same. */
   tuned?: boolean;
+  /** It works on objects, so it too leaves every line to the general parser. */
+  rewrite?: Rewrite;
 }
 
 export interface DecodedTables {
@@ -78,7 +80,7 @@ class BatchDecoder implements RecordSink {
     this.#options = options;
     this.#table = new TableBuilder(expectedRows);
     this.#origins = new RowOrigins(this.#table, SENT_AT);
-    this.#parser = new RecordParser(options.format, options.now);
+    this.#parser = new RecordParser(options.format, options.now, options.rewrite);
     this.place = new Place(options.now, this.#parser.latestTime);
     this.#scanner = new LineScanner(this.#table, this.#parser);
     this.#fieldLimit = new FieldLimit(options.format, options.fieldNames);
@@ -122,7 +124,8 @@ class BatchDecoder implements RecordSink {
     if (parsed instanceof Rejection && readAnotherWay?.()) return;
     const notUtf8 = parsed instanceof Rejection && parsed.reason === 'bad-encoding';
     const cells = this.#settle(notUtf8 ? NOT_UTF8 : parsed, bytes, syntax);
-    if (cells && syntax === JSON_LINES && (this.#options.tuned ?? true)) this.#scanner.learn(bytes, cells);
+    const { tuned = true, rewrite } = this.#options;
+    if (cells && syntax === JSON_LINES && tuned && !rewrite) this.#scanner.learn(bytes, cells);
   }
 
   record(record: JsonObject | Rejection | 'skipped', bytes: Uint8Array, syntax: Syntax): void {

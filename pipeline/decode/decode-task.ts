@@ -7,16 +7,25 @@ import type { Field } from '../../storage/fields.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
+import type { Json } from '../../storage/values/json.ts';
 import { enrich } from '../enrich/enrich.ts';
 import { openFormat } from '../formats/open-format.ts';
 import type { Chunk } from '../intake.ts';
 import { type ChunkOutcome, decodeChunks } from './batch-decoder.ts';
 import { measureDrifts } from './drift.ts';
 import type { Reading } from './reading.ts';
+import type { Rewrite } from './record-parser.ts';
+
+/** The dataset's ingest pipelines. Whoever runs the task compiles them, for a function cannot cross threads. */
+export interface PipelinesOfBatch {
+  index: string;
+  definitions: Json[];
+}
 
 export interface DecodeTask extends Reading {
   chunks: Chunk[];
   layouts: { raw: Layout; rejects: Layout };
+  pipelines?: PipelinesOfBatch;
 }
 
 export interface DecodedBatch {
@@ -29,10 +38,10 @@ export interface DecodedBatch {
 }
 
 /** All the processor's share of ingest, from a source's bytes to a segment's. It runs on a worker thread. */
-export function decodeBatch(task: DecodeTask): DecodedBatch {
+export function decodeBatch(task: DecodeTask, rewrite?: Rewrite): DecodedBatch {
   const { chunks, input, now, fieldNames, layouts } = task;
   const format = openFormat(input, task.purpose);
-  const decoded = decodeChunks(chunks, { format, now, fieldNames });
+  const decoded = decodeChunks(chunks, { format, now, fieldNames, rewrite });
   const { deadLetters, outcomes, sentAt } = decoded;
   const tallies = outcomes.map(({ tally }) => tally);
   const { table: records, owedRates } = enrich(decoded.records, format, input, task.lookupFiles);

@@ -8,6 +8,9 @@ import { type Cell, flatten } from './flatten.ts';
 
 export type Parsed = Cell[] | 'skipped' | Rejection;
 
+/** Changes a record before its format reads it. */
+export type Rewrite = (record: JsonObject) => JsonObject | 'skipped' | Rejection;
+
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
 /** The general parser. It takes any record, and what it says of one is the definition. */
@@ -16,9 +19,11 @@ export class RecordParser {
   /** The latest time that a clock can be believed to show. */
   readonly latestTime: number;
   readonly latestRecordTime: number;
+  readonly #rewrite: Rewrite | undefined;
 
-  constructor(format: RecordFormat, now: number) {
+  constructor(format: RecordFormat, now: number, rewrite?: Rewrite) {
     this.format = format;
+    this.#rewrite = rewrite;
     this.latestTime = now + MAX_TIME_AHEAD;
     this.latestRecordTime = format.allowsFuture ? Infinity : this.latestTime;
   }
@@ -32,7 +37,9 @@ export class RecordParser {
   }
 
   /** For a record that some other syntax than JSON text has given. */
-  parseObject(record: JsonObject): Parsed {
+  parseObject(given: JsonObject): Parsed {
+    const record = this.#rewrite && !this.#isMarker(given) ? this.#rewrite(given) : given;
+    if (record === 'skipped' || record instanceof Rejection) return record;
     const dialect = this.format.dialectOf(Object.keys(record));
     if (dialect === 'skipped' || dialect instanceof Rejection) return dialect;
     const cells = this.interpret(record, dialect);
@@ -43,6 +50,11 @@ export class RecordParser {
   interpret(record: JsonObject, dialect: Dialect): Parsed {
     const translated = dialect.translate(record);
     return translated === 'skipped' ? translated : flatten(translated, this.format);
+  }
+
+  #isMarker(record: JsonObject): boolean {
+    const dialect = this.format.dialectOf(Object.keys(record));
+    return dialect === 'skipped' || (!(dialect instanceof Rejection) && dialect.translate(record) === 'skipped');
   }
 
   #checkTime(cells: Cell[]): Rejection | undefined {

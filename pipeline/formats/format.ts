@@ -75,6 +75,7 @@ export type RejectReason =
   | 'too-long'
   | 'too-deep'
   | 'too-many-fields'
+  | 'pipeline-failed'
   | 'damaged-batch';
 
 /** Bad input is a value that can be counted and kept. Exceptions are for bugs and I/O. */

@@ -9,6 +9,7 @@ import type { Segment } from '../../storage/segments/segment.ts';
 import { type Append, appendChange } from '../append.ts';
 import { chunkOfLetter } from '../dead-letters.ts';
 import { readingOf } from '../decode/reading.ts';
+import type { Rewrite } from '../decode/record-parser.ts';
 import { type StoreById, storeBatch } from '../store-batch.ts';
 import { type AvroSources, withAvroSchemas } from '../syntax/avro/with-schemas.ts';
 import { type RetryTask, retryLetters } from './retry.ts';
@@ -18,6 +19,7 @@ export interface ReplayOptions {
   reader: SegmentReader;
   avro: AvroSources;
   storeById: StoreById;
+  rewriteOf?(state: DatasetState): Promise<Rewrite | undefined>;
   now(): number;
   /** Writes nothing. With a policy, it shows what would happen once that is in force. */
   dryRun?: { policy?: Policy };
@@ -45,7 +47,8 @@ export async function replayLetters(options: ReplayOptions): Promise<ReplayCount
     const chunks = Array.from({ length: letters.rows }, (_, row) => chunkOfLetter(letters, row));
     const { reading, warnings } = await readingOf(state, now());
     const layouts = { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') };
-    const { decoded, changed } = await retry({ ...reading, chunks, layouts, letters });
+    const rewrite = await options.rewriteOf?.(state);
+    const { decoded, changed } = await retry({ ...reading, chunks, layouts, letters, rewrite });
     if (changed && !dryRun) {
       await storeBatch(options, decoded, (latest, uploads) => {
         for (const { file, rows } of uploads) failing.set(file, rows);

@@ -1,0 +1,31 @@
+import type { PipelinesOfBatch } from '../../pipeline/decode/decode-task.ts';
+import type { Rewrite } from '../../pipeline/decode/record-parser.ts';
+import { Rejection } from '../../pipeline/formats/format.ts';
+import { QueryError } from '../../query/errors.ts';
+import { toRecord } from '../write/source-text.ts';
+import { compileIngest } from './compile.ts';
+
+const METADATA = ['_index', '_id', '_routing'];
+
+/** A batch is one commit to one dataset, under ids that say where each record came from. */
+const MOVED = new Rejection(
+  'pipeline-failed',
+  'only in a write by id or in _bulk can a pipeline set _index, _id or _routing',
+);
+
+/** Ingest pipelines as a step of decoding. What they drop is skipped, and what they fail on is a dead letter. */
+export function compileRewrite({ index, definitions }: PipelinesOfBatch, now: number): Rewrite {
+  const ingest = compileIngest(definitions, () => now);
+  return (source) => {
+    const shadowed = METADATA.find((name) => Object.hasOwn(source, name));
+    if (shadowed) return new Rejection('reserved-field', `${shadowed}: a pipeline takes this name for metadata`);
+    try {
+      const result = ingest({ index, id: null, source });
+      if (!result) return 'skipped';
+      return result.index === index && !result.id && !result.routing ? toRecord(result.source) : MOVED;
+    } catch (error) {
+      if (!(error instanceof QueryError)) throw error;
+      return new Rejection('pipeline-failed', error.message);
+    }
+  };
+}

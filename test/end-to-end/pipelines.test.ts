@@ -1,0 +1,97 @@
+import { readFile } from 'node:fs/promises';
+import { expect, onTestFinished, test } from 'vitest';
+import { produce } from '../pipeline/kafka/harness.ts';
+import { describeWith } from '../services/availability.ts';
+import { KAFKA_NEEDS, startKafka } from '../services/kafka.ts';
+import { eventually, expectInEveryTier, openWorkspace, recentFlows, sample } from '../support/weir.ts';
+
+const lines = (records) => records.map((record) => `${JSON.stringify(record)}\n`).join('');
+
+async function put(server, path, body) {
+  const reply = await server.ask(path, { method: 'PUT', body });
+  expect(reply.status, reply.text).toBe(200);
+}
+
+const define = (server, name, ...processors) => put(server, `/_ingest/pipeline/${name}`, { processors });
+
+async function sourcesIn(server, index, sort) {
+  const { hits } = (await server.ask(`/${index}/_search`, { body: { size: 1000, sort } })).body.hits;
+  return hits.map((hit) => hit._source);
+}
+
+test("an index's pipelines make the same of records from _ingest, a file and _bulk", async () => {
+  const weir = await openWorkspace();
+  const server = await weir.serve();
+  await define(server, 'first', { drop: { if: 'ctx.n % 10 == 0' } }, { uppercase: { field: 'user' } });
+  await define(server, 'last', { set: { field: 'key', value: '{{user}}/{{n}}' } }, { remove: { field: 'user' } });
+  const indices = ['sent', 'imported', 'bulked'];
+  for (const index of indices) {
+    await put(server, `/${index}`, { settings: { default_pipeline: 'first', final_pipeline: 'last' } });
+  }
+  // So many of one layout would otherwise be scanned without being parsed.
+  const records = Array.from({ length: 100 }, (_, n) => ({ n, user: `u${n}` }));
+  const counts = { read: 100, stored: 90, skipped: 10, rejected: 0 };
+  expect((await server.ask('/sent/_ingest', { body: lines(records) })).body).toEqual(counts);
+  const file = await weir.write('users.json', lines(records));
+  expect(await weir.json('import', file, '--dataset', 'imported')).toEqual(counts);
+  await server.ask('/bulked/_bulk', { body: lines(records.flatMap((record) => [{ index: {} }, record])) });
+
+  const expected = records.filter(({ n }) => n % 10 !== 0).map(({ n }) => ({ n, key: `U${n}/${n}` }));
+  for (const index of indices) expect(await sourcesIn(server, index, 'n'), index).toEqual(expected);
+});
+
+test('what a pipeline fails on is a dead letter, which passes through the mended pipeline once', async () => {
+  const weir = await openWorkspace();
+  const server = await weir.serve();
+  const double = { script: 'ctx.n *= 2' };
+  const moves = ['_index', '_id', '_routing'].map((field) => ({
+    set: { field, value: 'x', if: `ctx.sets == '${field}'` },
+  }));
+  await define(server, 'p', double, { fail: { message: 'no {{n}}', if: 'ctx.n == 4' } }, ...moves);
+  await put(server, '/logs', { settings: { default_pipeline: 'p' } });
+  const moved = ['_index', '_id', '_routing'].map((sets, at) => ({ n: 3 + at, sets }));
+  const { body } = await server.ask('/logs/_ingest', {
+    body: lines([{ n: 1 }, { n: 2 }, ...moved, { n: 6, _id: 'a' }]),
+  });
+  expect(body.rejects.map(({ line, reason, detail }) => `${line} ${reason}: ${detail}`)).toEqual([
+    '2 pipeline-failed: no 4',
+    ...[3, 4, 5].map((line) => expect.stringMatching(`${line} pipeline-failed: .* set _index, _id or _routing`)),
+    expect.stringContaining('6 reserved-field: _id'),
+  ]);
+
+  await define(server, 'p', double);
+  expect(await weir.json('rejects', 'replay', '--dataset', 'logs')).toMatchObject({ stored: 4, rejected: 1 });
+  expect((await sourcesIn(server, 'logs', 'n')).map(({ n }) => n)).toEqual([2, 4, 6, 8, 10]);
+
+  await put(server, '/logs/_settings', { default_pipeline: 'gone' });
+  const refused = await server.ask('/logs/_ingest', { body: { n: 7 } });
+  expect([refused.status, refused.body.error.reason]).toEqual([400, 'pipeline with id [gone] does not exist']);
+});
+
+test.each(['rfc3339-markers-numprotos.json', 'appended-markers.csv'])(
+  'the flows of %s pass through a pipeline, and its markers do not',
+  async (name) => {
+    const server = await (await openWorkspace()).serve();
+    const body = await readFile(sample(name));
+    const plain = (await server.ask('/flows/_ingest', { body })).body;
+    expect(plain.skipped).toBeGreaterThan(0);
+    await define(server, 'p', { rename: { field: 'packets', target_field: 'frames' } });
+    await put(server, '/flows/_settings', { final_pipeline: 'p' });
+    expect((await server.ask('/flows/_ingest', { body })).body).toEqual(plain);
+    expect((await server.ask('/flows/_count?q=frames:*')).body.count).toBe(plain.stored);
+  },
+);
+
+describeWith(KAFKA_NEEDS, 'a dataset that Kafka feeds', () => {
+  test('waits for a pipeline that is not defined yet, and rolls up what that makes of its flows', async () => {
+    const kafka = await startKafka();
+    onTestFinished(() => kafka.stop());
+    const server = await (await openWorkspace()).serve('--kafka', kafka.address, '--topic', 'flows');
+    await put(server, '/flows/_settings', { default_pipeline: 'scale' });
+    const { lines, totals } = recentFlows(200);
+    await produce(kafka, 'flows', lines);
+    await eventually(async () => expect((await server.status()).kafka.error).toContain('pipeline with id [scale]'));
+    await define(server, 'scale', { script: 'ctx.bytes *= 3' });
+    await expectInEveryTier(server, { ...totals, bytes: 3 * totals.bytes });
+  });
+});
