@@ -5,11 +5,9 @@ import { Metrics } from '../api/metrics.ts';
 import { createServer } from '../api/server.ts';
 import { datasetStatus } from '../api/status.ts';
 import { Indices } from '../documents/indices/indices.ts';
-import { findPipelines } from '../documents/ingest/appended.ts';
 import { Records } from '../documents/records.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
 import { TaskManager } from '../documents/tasks/task-manager.ts';
-import { replaceById } from '../documents/write/replace-by-id.ts';
 import type { Backoff } from '../pipeline/batcher.ts';
 import { BRIEF, type IntakeOptions, openIntake, PATIENT } from '../pipeline/dataset-intake.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
@@ -17,7 +15,6 @@ import { lookupFiles } from '../pipeline/enrich/lookup-files.ts';
 import type { KafkaSource } from '../pipeline/kafka/source.ts';
 import { RequestSource } from '../pipeline/sources/request-source.ts';
 import { FolderWatcher } from '../pipeline/sources/watch/folder-watcher.ts';
-import { withAvroSchemas } from '../pipeline/syntax/input.ts';
 import { QueryEngine } from '../query/engine.ts';
 import { maintain } from '../rollups/maintain.ts';
 import { Scheduler } from '../rollups/scheduler.ts';
@@ -25,6 +22,7 @@ import type { Dataset } from '../storage/datasets/dataset.ts';
 import { messageOf } from '../storage/errors.ts';
 import { DeletionWatch } from './deletion-watch.ts';
 import type { Role } from './flags.ts';
+import { intakeOptions } from './intake-options.ts';
 import { readCertificate, refuseOpenDoor } from './listening.ts';
 import type { Site } from './site.ts';
 import { VERSION } from './version.ts';
@@ -198,15 +196,9 @@ export class Appliance {
   }
 
   #intakeOptions(dataset: Dataset, backoff: Backoff): IntakeOptions {
-    const { batch, avro } = this.#site.settingsOf(dataset.name);
     return {
-      dataset,
+      ...intakeOptions(this.#site, dataset, this.#decoder, this.#byId),
       backoff,
-      limits: batch,
-      pipelinesOf: findPipelines(this.#site.catalog, dataset.name),
-      decode: withAvroSchemas(avro, this.#decoder.decode),
-      storeById: replaceById(this.#byId),
-      now: Date.now,
       onRetry: (error, delay) => {
         this.#metrics.storeRetries.inc({ dataset: dataset.name });
         this.#logger.warn(

@@ -1,16 +1,15 @@
 import { compileSearch } from '../api/search/request.ts';
 import type { Settings } from '../config/settings.ts';
-import { findPipelines } from '../documents/ingest/appended.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
-import { replaceById } from '../documents/write/replace-by-id.ts';
 import { BRIEF } from '../pipeline/dataset-intake.ts';
 import { RequestSource } from '../pipeline/sources/request-source.ts';
-import { readerOf, withAvroSchemas } from '../pipeline/syntax/input.ts';
+import { readerOf } from '../pipeline/syntax/input.ts';
 import { QueryEngine } from '../query/engine.ts';
 import { maintain } from '../rollups/maintain.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { parseJson, printJson } from '../storage/values/json.ts';
 import { openTarget } from './import-target.ts';
+import { intakeOptions } from './intake-options.ts';
 import type { IngestResult, SearchReply, Weir } from './library.ts';
 import { Site } from './site.ts';
 import type { Tasks } from './workers/protocol.ts';
@@ -98,18 +97,8 @@ export class Embedded implements Weir {
   }
 
   #sourceFor(dataset: Dataset): RequestSource {
-    const { batch: limits, avro } = this.#site.settingsOf(dataset.name);
-    const source =
-      this.#sources.get(dataset) ??
-      new RequestSource({
-        dataset,
-        limits,
-        backoff: BRIEF,
-        pipelinesOf: findPipelines(this.#site.catalog, dataset.name),
-        decode: withAvroSchemas(avro, this.#decoder.decode),
-        storeById: replaceById(this.#byId),
-        now: Date.now,
-      });
+    const options = intakeOptions(this.#site, dataset, this.#decoder, this.#byId);
+    const source = this.#sources.get(dataset) ?? new RequestSource({ ...options, backoff: BRIEF });
     this.#sources.set(dataset, source);
     return source;
   }

@@ -14,8 +14,9 @@ import {
 } from '../../storage/records/record.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
-import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/system-fields.ts';
+import { ID, LINE, OFFSET } from '../../storage/system-fields.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
+import { IDENTITY_COLUMNS } from '../printing/identities.ts';
 import { IdIndex } from './id-index.ts';
 
 export interface FindTask {
@@ -38,8 +39,6 @@ export interface StoredRecord extends Identity {
   /** The same as JSON, if it was made in that form. */
   sourceText?: string;
 }
-
-const IDENTITY = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION, ROUTING, TIME].map(({ name }) => name));
 
 /** Finds the records with these ids. It opens only the segments whose summary says that they may hold one. */
 export async function findRecords(
@@ -67,7 +66,7 @@ export async function findRecords(
       .map(({ origin }) => origin);
     if (given.length + origins.length === 0) continue;
 
-    const table = await reader.readWithDeleted(segment, IDENTITY);
+    const table = await reader.readWithDeleted(segment, IDENTITY_COLUMNS);
     let whole: Table | undefined;
     for (const row of [...rowsWithIds(table, given), ...rowsFrom(table, origins)]) {
       wanted ??= new Set(ids);

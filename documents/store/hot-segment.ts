@@ -1,12 +1,10 @@
-import type { Numbers } from '../../storage/columns/arrays.ts';
 import { type Column, columnBytes } from '../../storage/columns/column.ts';
-import { findColumn, rowNumbers, type Table } from '../../storage/columns/table.ts';
-import { TIME } from '../../storage/fields.ts';
+import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
-import { ID, ROUTING, SEQ_NO, VERSION } from '../../storage/system-fields.ts';
+import { ID } from '../../storage/system-fields.ts';
 import { type JsonObject, parseJson } from '../../storage/values/json.ts';
 import { TextWriter } from '../../storage/values/text-writer.ts';
-import { Cells } from '../printing/cells.ts';
+import { Identities } from '../printing/identities.ts';
 import { SourcePrinter } from '../printing/source-printer.ts';
 import type { Version } from '../write/operation.ts';
 import type { StoredRecord } from './find-task.ts';
@@ -18,29 +16,21 @@ const scratch = TextWriter.withRoom(4096);
 export class HotSegment {
   readonly bytes: number;
   readonly #ids: IdIndex;
-  readonly #seqNos: Numbers;
-  readonly #times: Cells | undefined;
-  readonly #versions: Cells | undefined;
-  readonly #routings: Cells | undefined;
+  readonly #identities: Identities;
   readonly #printer: SourcePrinter;
 
   constructor(table: Table) {
     this.bytes = table.columns.reduce((bytes, column) => bytes + columnBytes(column), 512);
     this.#ids = IdIndex.of(findColumn(table, ID) as Column);
-    this.#seqNos = rowNumbers(table, SEQ_NO);
-    this.#times = Cells.of(table, TIME);
-    this.#versions = Cells.of(table, VERSION);
-    this.#routings = Cells.of(table, ROUTING);
+    this.#identities = new Identities(table);
     this.#printer = new SourcePrinter(table);
   }
 
   /** `segment` says which rows are deleted by now. */
   find(id: string, segment: Segment, withSource: boolean): StoredRecord | undefined {
-    const row = this.#ids.rowsOf(id).find((each) => !isDeleted(segment, this.#seqNos[each]));
+    const row = this.#ids.rowsOf(id).find((each) => !isDeleted(segment, this.#identities.seqNo(each)));
     if (row === undefined) return undefined;
-    const record = new PrintedRecord(id, segment.file, this.#seqNos[row], Number(this.#times?.firstOf(row)));
-    record.version = (this.#versions?.firstOf(row) as Version | undefined) ?? 1;
-    record.routing = (this.#routings?.firstOf(row) as string | undefined) ?? null;
+    const record = new PrintedRecord(id, segment.file, this.#identities, row);
     if (withSource) {
       scratch.length = 0;
       this.#printer.print(row, scratch);
@@ -55,16 +45,18 @@ class PrintedRecord implements StoredRecord {
   readonly file: string;
   readonly seqNo: number;
   readonly time: number;
-  version: Version = 1;
-  routing: string | null = null;
+  readonly version: Version;
+  readonly routing: string | null;
   sourceText: string | undefined;
   #source: JsonObject | undefined;
 
-  constructor(id: string, file: string, seqNo: number, time: number) {
+  constructor(id: string, file: string, identities: Identities, row: number) {
     this.id = id;
     this.file = file;
-    this.seqNo = seqNo;
-    this.time = time;
+    this.seqNo = identities.seqNo(row);
+    this.time = identities.time(row);
+    this.version = identities.version(row);
+    this.routing = identities.routing(row);
   }
 
   get source(): JsonObject | null {

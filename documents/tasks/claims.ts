@@ -13,6 +13,8 @@ const MAX_SETBACKS = 6;
 
 /** A job sits out a pause up to this long. For a longer one it gives up its place. */
 export const SHORT_PAUSE = 2 * SECOND;
+/** How soon a job that is waiting notices what another process has asked of it. */
+export const LISTEN_EVERY = 250;
 
 /** One turn at a slice, or at a task's ending. */
 export interface TaskJob {

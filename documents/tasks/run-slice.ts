@@ -1,5 +1,5 @@
 import { SECOND } from '../../storage/values/time.ts';
-import { type Pulse, type Settlement, SHORT_PAUSE, type TaskJob, takeTurn } from './claims.ts';
+import { LISTEN_EVERY, type Pulse, type Settlement, SHORT_PAUSE, type TaskJob, takeTurn } from './claims.ts';
 import type { TaskContext } from './context.ts';
 import { checkLogs, Journal, latestProgress, Superseded } from './journal.ts';
 import { changes, emptyTally, type Progress, sumTallies, type Tally } from './progress.ts';
@@ -13,8 +13,6 @@ import { writeParts } from './writing/write-parts.ts';
 
 /** After this a slice makes way for others. */
 const TURN_LENGTH = 20 * SECOND;
-/** How soon a slice that is pausing notices what another process has asked of it. */
-const LISTEN_EVERY = 250;
 /** Commits and segments have a fixed cost, so whole batches are gathered up to this many records. */
 const FULL_STEP = 10_000;
 /** Batches below Elasticsearch's default size are taken as a wish for small steps. */

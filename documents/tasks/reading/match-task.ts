@@ -5,17 +5,15 @@ import { type Home, mayMatch, readScanned } from '../../../query/scanned.ts';
 import { columnNames, needsOf } from '../../../query/tiers/needs.ts';
 import { gather, indexesWhere } from '../../../storage/columns/arrays.ts';
 import { rowNumbers, type Table } from '../../../storage/columns/table.ts';
-import { TIME } from '../../../storage/fields.ts';
-import { recordId, recordSource } from '../../../storage/records/record.ts';
+import { recordSource } from '../../../storage/records/record.ts';
 import { filterSource, type SourceFilter } from '../../../storage/records/source-filter.ts';
 import type { SegmentReader } from '../../../storage/segments/reader.ts';
 import { isDeleted, liveRows } from '../../../storage/segments/segment.ts';
-import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../../storage/system-fields.ts';
+import { SEQ_NO } from '../../../storage/system-fields.ts';
 import { printJson } from '../../../storage/values/json.ts';
 import { TextWriter } from '../../../storage/values/text-writer.ts';
-import { Cells } from '../../printing/cells.ts';
+import { IDENTITY_COLUMNS, Identities } from '../../printing/identities.ts';
 import { SourcePrinter } from '../../printing/source-printer.ts';
-import type { Version } from '../../write/operation.ts';
 import type { PackedDrafts } from './packed-drafts.ts';
 
 export interface MatchTask {
@@ -43,7 +41,6 @@ export interface Matches {
 
 /** A batch of large records ends early, so that it fits in memory a few times over. */
 const MAX_BATCH_BYTES = 32_000_000;
-const IDENTITY = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION, ROUTING, TIME].map(({ name }) => name));
 
 /** A segment is filtered once, not once for each batch that is read from it. */
 const remembered = new LRUCache<string, Uint32Array>({
@@ -69,7 +66,7 @@ export async function readMatches(task: ReadTask, reader: SegmentReader): Promis
     const skip = place === 0 ? task.skip : 0;
     const rows = (await matchesIn(task, home, reader)).subarray(skip);
     if (rows.length === 0) continue;
-    const table = await reader.readWithDeleted(home.segment, fields === null ? IDENTITY : undefined);
+    const table = await reader.readWithDeleted(home.segment, fields === null ? IDENTITY_COLUMNS : undefined);
     const taken = packer.take(home.dataset, table, rows);
     if (!packer.isFull) continue;
     next = { home: place, skip: skip + taken };
@@ -121,18 +118,16 @@ class Packer {
   /** Returns how many of the rows there was room for. */
   take(index: string, table: Table, rows: Uint32Array): number {
     const [drafts, fields] = [this.#drafts, this.#fields];
-    const [id, routing, version, seqNo, time] = [ID, ROUTING, VERSION, SEQ_NO, TIME].map((field) =>
-      Cells.of(table, field),
-    );
+    const identities = new Identities(table);
     const printer = fields === undefined ? new SourcePrinter(table) : undefined;
     let taken = 0;
     for (; taken < rows.length && !this.isFull; taken++) {
       const row = rows[taken];
-      drafts.ids.push((id?.firstOf(row) as string | undefined) ?? recordId(table, row));
-      drafts.routings.push((routing?.firstOf(row) as string | undefined) ?? null);
-      drafts.versions.push((version?.firstOf(row) as Version | undefined) ?? 1);
-      drafts.seqNos.push(Number(seqNo?.firstOf(row)));
-      drafts.times.push(Number(time?.firstOf(row)));
+      drafts.ids.push(identities.id(row));
+      drafts.routings.push(identities.routing(row));
+      drafts.versions.push(identities.version(row));
+      drafts.seqNos.push(identities.seqNo(row));
+      drafts.times.push(identities.time(row));
       if (fields) this.#lines.text(printJson(filterSource(recordSource(table, row), fields)));
       else printer?.print(row, this.#lines);
       drafts.ends.push(this.#lines.length);

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { messageOf } from '../../../storage/errors.ts';
 import { SECOND } from '../../../storage/values/time.ts';
 import { IndexError } from '../../errors.ts';
+import { LISTEN_EVERY } from '../claims.ts';
 import type { TaskContext } from '../context.ts';
 import { Superseded } from '../journal.ts';
 import type { Progress } from '../progress.ts';
@@ -12,8 +13,6 @@ import type { Page } from './page-task.ts';
 
 const KEEP_ALIVE = '10m';
 const CLEAR_TIMEOUT = 2 * SECOND;
-/** How soon a request that the remote has not answered is given up after a cancel. */
-const LISTEN_EVERY = 250;
 const DIGEST_BYTES = 6;
 
 /**
