@@ -38,7 +38,8 @@ export function needsSource({ source, storedFields }: Wanted): boolean {
 
 /** Throws if the record is not at the version that was asked for. */
 export function renderFetched(target: WriteTarget, wanted: Wanted, record: StoredRecord | undefined): JsonObject {
-  const { id, version, storedFields } = wanted;
+  const { id, version, source, storedFields } = wanted;
+  const { shownSource } = target;
   const index = target.dataset.name;
   if (!record) return { _index: index, _id: id, found: false };
   if (version !== undefined && version !== record.version) {
@@ -53,7 +54,9 @@ export function renderFetched(target: WriteTarget, wanted: Wanted, record: Store
     _primary_term: PRIMARY_TERM,
     ...(record.routing !== null && { _routing: record.routing }),
     found: true,
-    ...(wanted.source && record.source && { _source: filterSource(record.source, wanted.source) }),
+    ...(source &&
+      shownSource &&
+      record.source && { _source: filterSource(filterSource(record.source, shownSource), source) }),
     ...(storedFields.length > 0 && record.source && renderStoredFields(target.state, storedFields, record.source)),
   };
 }

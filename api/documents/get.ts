@@ -1,3 +1,4 @@
+import { keepsAll } from '../../storage/records/source-filter.ts';
 import { type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
@@ -11,7 +12,8 @@ export async function getDocument(call: Call): Promise<JsonObject | Printable> {
   const wanted = readWanted(call);
   const { target, record } = await findOne(call, wanted);
   if (!record) call.reply.code(404);
-  if (record?.sourceText === undefined || !wantsSourceAlone(wanted)) return renderFetched(target, wanted, record);
+  const showsAsStored = keepsAll(wanted.source) && keepsAll(target.shownSource) && wanted.storedFields.length === 0;
+  if (record?.sourceText === undefined || !showsAsStored) return renderFetched(target, wanted, record);
   const head = renderFetched(
     target,
     { id: wanted.id, version: wanted.version, source: null, storedFields: [] },
@@ -21,10 +23,6 @@ export async function getDocument(call: Call): Promise<JsonObject | Printable> {
     () => `${printJson(head).slice(0, -1)},"_source":${record.sourceText}}`,
     () => renderFetched(target, wanted, record),
   );
-}
-
-function wantsSourceAlone({ source, storedFields }: Wanted): boolean {
-  return source !== null && source.includes.length + source.excludes.length + storedFields.length === 0;
 }
 
 export async function documentExists(call: Call): Promise<string> {

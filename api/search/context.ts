@@ -1,7 +1,13 @@
 import type { FilterContext } from '../../query/dsl/context.ts';
+import type { SourceFilter } from '../../storage/records/source-filter.ts';
+
+export interface ScopeContext extends FilterContext {
+  /** By dataset, the part of a document that its mapping lets a hit show. All of it, for one that is not listed. */
+  shownSources?: ReadonlyMap<string, SourceFilter | null>;
+}
 
 /** What the parts of one search share: its fields, time and limits, and how its reply is to be spelled. */
-export interface SearchContext extends FilterContext {
+export interface SearchContext extends ScopeContext {
   /** `rest_total_hits_as_int` */
   totalAsInteger: boolean;
 }

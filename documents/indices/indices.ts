@@ -8,6 +8,7 @@ import { checkBlocks, Refusal } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { TIME } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
+import type { SourceFilter } from '../../storage/records/source-filter.ts';
 import { fromRefusal, IndexError, illegalArgument, noSuchIndex } from '../errors.ts';
 import { checkAliases, holdersOf, writerAmong } from './aliases.ts';
 import { AUTO_CREATE_SETTING, clusterSetting } from './cluster-settings.ts';
@@ -22,6 +23,7 @@ export interface WriteTarget {
   /** The snapshot that the rest was read from. */
   state: DatasetState;
   routingRequired: boolean;
+  shownSource: SourceFilter | null;
   /** From the alias that was named. */
   defaultRouting?: string;
   defaultPipeline?: string;
@@ -177,10 +179,12 @@ function writeIndexOf(entries: readonly Entry[], name: string): { entry?: Entry;
 
 function targetOf(dataset: Dataset, state: DatasetState, alias: Alias | undefined): WriteTarget {
   const { declaration } = state;
+  const { requiresRouting, shownSource } = Mapping.of(declaration);
   return {
     dataset,
     state,
-    routingRequired: Mapping.of(declaration).requiresRouting,
+    routingRequired: requiresRouting,
+    shownSource,
     defaultRouting: alias?.indexRouting,
     defaultPipeline: pipelineIn(declaration.settings, 'default'),
     finalPipeline: pipelineIn(declaration.settings, 'final'),

@@ -42,10 +42,21 @@ export function checkAddition(declared: RootProperty, shown: RootProperty, addit
   if (addition._routing && addition._routing.required !== (declared._routing?.required ?? false)) {
     throw cannotUpdate('_routing', 'required', !addition._routing.required, addition._routing.required);
   }
+  if (addition._source) checkSource(declared._source ?? {}, addition._source);
   const [declaredAt, shownAt] = [declared, shown].map((root) => new Map(descendants(root)));
   for (const [path, after] of descendants(addition)) {
     const before = shownAt.get(path);
     if (before) checkProperty(path, before, after, declaredAt.has(path));
+  }
+}
+
+type SourceRule = NonNullable<RootProperty['_source']>;
+
+function checkSource(before: SourceRule, after: SourceRule): void {
+  const [was, is] = [before.enabled !== false, after.enabled !== false];
+  if (was !== is) throw cannotUpdate('_source', 'enabled', was, is);
+  for (const key of ['includes', 'excludes'] as const) {
+    if (!isDeepStrictEqual(before[key], after[key])) throw cannotUpdate('_source', key, before[key], after[key]);
   }
 }
 

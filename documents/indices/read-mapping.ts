@@ -67,8 +67,7 @@ export function readMapping(json: Json | undefined): RootProperty {
       required: new Options('_routing', given._routing, ['required'], PARSING).flag('required') ?? false,
     };
   }
-  const source = new Options('_source', given._source ?? {}, ['enabled', 'mode'], PARSING);
-  if (source.flag('enabled') === false) source.reject('enabled', 'true');
+  if (root._source !== undefined) root._source = readSource(given._source);
   if (given.dynamic_templates !== undefined) {
     root.dynamic_templates = [given.dynamic_templates ?? []].flat().map((named) => {
       const entries = Object.entries(objectAt('dynamic_templates', named));
@@ -76,6 +75,20 @@ export function readMapping(json: Json | undefined): RootProperty {
     });
   }
   return root;
+}
+
+function readSource(json: Json): RootProperty['_source'] {
+  const options = new Options('_source', json, ['enabled', 'includes', 'excludes', 'mode'], PARSING);
+  const [enabled, mode] = [options.flag('enabled'), options.text('mode')];
+  const [includes, excludes] = (['includes', 'excludes'] as const).map((key) =>
+    options.list(key).map((path) => (typeof path === 'string' ? path : options.reject(key, 'a list of paths'))),
+  );
+  return {
+    ...(enabled !== undefined && { enabled }),
+    ...(mode !== undefined && { mode }),
+    ...(includes.length > 0 && { includes }),
+    ...(excludes.length > 0 && { excludes }),
+  };
 }
 
 function readDynamicTemplate(name: string, json: Json): DynamicTemplate {

@@ -2,6 +2,7 @@ import { compileScript } from '../../query/script/compile.ts';
 import { Dispatcher } from '../../rollups/runners/dispatcher.ts';
 import { InProcessRunner } from '../../rollups/runners/in-process-runner.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { Mapping } from '../../storage/mappings/mapping.ts';
 import type { Json } from '../../storage/values/json.ts';
 import { MINUTE } from '../../storage/values/time.ts';
 import { IndexError } from '../errors.ts';
@@ -77,7 +78,12 @@ export class TaskManager {
     const startedAt = now();
     if (work.remote) checkAllowed(work.remote, settings);
     if (work.script) compileScript(work.script, ['ctx']);
-    for (const source of sources) filterFor({ startedAt, work }, source, await source.dataset.snapshot());
+    const sourceless: string[] = [];
+    for (const source of sources) {
+      const state = await source.dataset.snapshot();
+      filterFor({ startedAt, work }, source, state);
+      if (outline.kind !== 'delete' && !Mapping.of(state.declaration).shownSource) sourceless.push(source.dataset.name);
+    }
 
     const pinned: Source[] = [];
     for (const { dataset, filter } of sources) {
@@ -86,7 +92,7 @@ export class TaskManager {
     }
 
     const slice = { rate: rate && rate / slices, claim: UNCLAIMED, progress: noProgress(outline.batchSize) };
-    const workFile = await storeWork(this.#context, work);
+    const workFile = await storeWork(this.#context, sourceless.length > 0 ? { ...work, sourceless } : work);
     const adding = this.#registry.add({
       ...outline,
       startedAt,

@@ -67,6 +67,8 @@ export interface Work {
   script?: Script;
   /** The script of an update sees -1 for it. */
   hidesVersion?: boolean;
+  /** The sources whose mappings turn `_source` off. To copy or update one of their records fails the task. */
+  sourceless?: string[];
   pipeline?: string;
   /** Without one, records are changed where they are. */
   destination?: Destination;

@@ -1,5 +1,6 @@
 import { Rejection } from '../../pipeline/formats/format.ts';
 import { QueryError } from '../../query/errors.ts';
+import { filterSource } from '../../storage/records/source-filter.ts';
 import { type JsonObject, parseJson } from '../../storage/values/json.ts';
 import type { StoredRecord } from '../store/find-task.ts';
 import { scriptFailure, sourceFailure } from './failures.ts';
@@ -98,12 +99,17 @@ export class Ledger {
       ? { ...slot, source: (isText(slot.source) ? parseJson(slot.source.toString()) : slot.source) as JsonObject }
       : null;
     if (!current && !update.upsert) return failed(id, 404, 'document_missing_exception', `[${id}]: document missing`);
+    const { shownSource } = this.#sources.mapping;
+    if (current && !shownSource) {
+      return failed(id, 400, 'document_source_missing_exception', `[${id}]: document source missing`);
+    }
     const version = nextVersion(id, update, slot);
     if (typeof version === 'object') return version;
     try {
       const outcome = applyUpdate(update, { dataset, now, current });
       const routing = update.routing ?? current?.routing ?? undefined;
-      const shown = update.returnSource && (typeof outcome === 'object' ? outcome : current?.source);
+      const whole = update.returnSource && (typeof outcome === 'object' ? outcome : current?.source);
+      const shown = whole && shownSource && filterSource(whole, shownSource);
       const withSource = (result: WriteResult) =>
         shown && 'result' in result ? { ...result, source: shown, routing } : result;
       if (outcome === 'noop') {

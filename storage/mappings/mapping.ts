@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Declaration } from '../datasets/declaration.ts';
 import type { Field } from '../fields.ts';
+import type { SourceFilter } from '../records/source-filter.ts';
 import { parseJson } from '../values/json.ts';
 import { matchesName } from '../values/wildcard.ts';
 import {
@@ -28,6 +29,8 @@ export class Mapping {
   static readonly #cache = new LRUCache<string, Mapping>({ max: CACHED_MAPPINGS });
   readonly root: RootProperty;
   readonly properties: ReadonlyMap<string, Property>;
+  /** The part of a document that replies may show. Null if `_source` is turned off. */
+  readonly shownSource: SourceFilter | null;
   readonly #templates: DynamicTemplate[];
 
   static of({ mapping }: Pick<Declaration, 'mapping'>): Mapping {
@@ -40,6 +43,8 @@ export class Mapping {
   constructor(root: RootProperty) {
     this.root = root;
     this.properties = new Map(descendants(root));
+    const { enabled, includes = [], excludes = [] } = root._source ?? {};
+    this.shownSource = enabled === false ? null : { includes, excludes };
     this.#templates = root.dynamic_templates?.flatMap((named) => Object.values(named)) ?? [];
   }
 

@@ -31,6 +31,8 @@ export type DynamicTemplate = {
 
 export type RootProperty = Property & {
   _routing?: { required: boolean };
+  /** What replies show of a document. All of it is stored regardless. */
+  _source?: { enabled?: boolean; includes?: string[]; excludes?: string[]; mode?: string };
   /** Whether every document must bring its time. */
   _data_stream_timestamp?: { enabled: boolean };
   _meta?: JsonObject;

@@ -7,8 +7,12 @@ export interface SourceFilter {
   excludes: readonly string[];
 }
 
+export function keepsAll(filter: SourceFilter | null): boolean {
+  return filter !== null && filter.includes.length + filter.excludes.length === 0;
+}
+
 export function filterSource(source: JsonObject, filter: SourceFilter): JsonObject {
-  if (filter.includes.length + filter.excludes.length === 0) return source;
+  if (keepsAll(filter)) return source;
   return filterObject(source, '', filter.includes.length === 0, filter);
 }
 

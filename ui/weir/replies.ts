@@ -23,7 +23,8 @@ export interface SearchReply<Aggregations> {
 
 export interface Hit {
   _id: string;
-  _source: Record<string, Json>;
+  /** A mapping may turn it off. */
+  _source?: Record<string, Json>;
   sort: [time: number, ...rest: Json[]];
 }
 

@@ -1,13 +1,14 @@
 import { compileFilter } from '../../../query/dsl/compile.ts';
-import type { FilterContext } from '../../../query/dsl/context.ts';
 import { allOf } from '../../../query/dsl/logic.ts';
 import type { Search } from '../../../query/plan.ts';
 import { parseDuration } from '../../../query/time/interval.ts';
 import type { Dataset } from '../../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
 import type { Fields } from '../../../storage/fields.ts';
+import { Mapping } from '../../../storage/mappings/mapping.ts';
 import type { Json } from '../../../storage/values/json.ts';
 import type { Call } from '../../call.ts';
+import type { ScopeContext } from '../context.ts';
 
 export interface Scope {
   datasets: readonly Dataset[];
@@ -25,17 +26,20 @@ export interface Scope {
 export function runSearch<Compiled extends { search: Search }>(
   { services, signal }: Call,
   { datasets, aliasFilter, pinned, now = services.now(), timeout }: Scope,
-  compile: (context: FilterContext) => Compiled,
+  compile: (context: ScopeContext) => Compiled,
 ) {
   const { maxBuckets, maxHits, maxDepth, maxMemory } = services.search;
-  const contextOf = (fields: Fields) => ({ fields, now, limits: { maxBuckets, maxHits, maxDepth } });
   const limits = { maxBuckets, maxMemory, timeout: Math.min(services.search.timeout, patience(timeout)) };
-  const narrowed = (context: FilterContext) => {
+  const narrowed = (fields: Fields, states: readonly DatasetState[]) => {
+    const shownSources = new Map(
+      datasets.map(({ name }, at) => [name, Mapping.of(states[at].declaration).shownSource]),
+    );
+    const context = { fields, now, limits: { maxBuckets, maxHits, maxDepth }, shownSources };
     const compiled = compile(context);
     const filter = allOf([compiled.search.filter, compileFilter(aliasFilter, context)]);
     return { ...compiled, search: { ...compiled.search, filter } };
   };
-  return services.engine.search(datasets, (fields) => narrowed(contextOf(fields)), { limits, signal, pinned });
+  return services.engine.search(datasets, narrowed, { limits, signal, pinned });
 }
 
 /** To Elasticsearch, `-1` and zero mean no limit. */

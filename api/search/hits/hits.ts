@@ -2,6 +2,7 @@ import { limitsOf } from '../../../query/dsl/context.ts';
 import type { Options } from '../../../query/dsl/options.ts';
 import { QueryError } from '../../../query/errors.ts';
 import type { Hit, HitsRequest } from '../../../query/plan.ts';
+import { filterSource } from '../../../storage/records/source-filter.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
 import type { SearchContext } from '../context.ts';
 import { compileFields, FIELDS_KEYS } from './fields.ts';
@@ -46,6 +47,10 @@ export function compileHits(options: HitsOptions, defaultSize: number, context: 
     (key) => options.flag(key),
   );
 
+  const renderSource = ({ dataset, source }: Hit) => {
+    const shown = context.shownSources?.get(dataset);
+    return chooseSource && shown !== null && { _source: chooseSource(shown ? filterSource(source, shown) : source) };
+  };
   const renderHit = (hit: Hit): JsonObject => ({
     _index: hit.dataset,
     ...(withIdentity && { _id: hit.id }),
@@ -53,7 +58,7 @@ export function compileHits(options: HitsOptions, defaultSize: number, context: 
     ...(withSeqNo && { _seq_no: hit.seqNo, _primary_term: PRIMARY_TERM }),
     _score: sort.scored || trackScores ? SCORE : null,
     ...(withIdentity && hit.routing !== null && { _routing: hit.routing }),
-    ...(chooseSource && { _source: chooseSource(hit.source) }),
+    ...renderSource(hit),
     ...fields.render(hit),
     ...(sort.render && { sort: sort.render(hit) }),
   });

@@ -41,7 +41,9 @@ class Router implements Routed {
   }
 
   async route(found: Draft[]): Promise<void> {
-    const { destination, pipeline } = this.#work;
+    const { destination, pipeline, sourceless } = this.#work;
+    const hidden = sourceless && found.find(({ index }) => sourceless.includes(index));
+    if (hidden) throw illegalArgument(`[${hidden.index}][${hidden.id}] didn't store _source`);
     if (destination?.routing !== undefined) for (const draft of found) draft.routing = destination.routing;
     const drafts = await this.#script(found);
     // The script sees the source's name. Unless it has changed that, the record now goes to the destination.

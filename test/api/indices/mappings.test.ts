@@ -157,7 +157,7 @@ test.each([
   [{ properties: { a: { type: 'long', null_value: 'none' } } }, 'null_value'],
   [{ properties: { a: { type: 'alias', path: 'nowhere' } } }, 'nowhere'],
   [{ properties: { '@timestamp': { type: 'keyword' } } }, '@timestamp'],
-  [{ _source: { enabled: false } }, 'enabled'],
+  [{ _source: { excludes: [{}] } }, 'excludes'],
   [{ runtime: {} }, 'runtime'],
 ])('%j is refused by name', async (mappings, name) => {
   const { ask } = await openSite();

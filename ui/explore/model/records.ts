@@ -17,7 +17,7 @@ export interface StoredRecord {
 
 export async function loadRecords(question: Question, size: number, signal?: AbortSignal) {
   const { hits, weir, took } = await search(question.dataset, recordsRequest(question, size), signal);
-  const records = hits.hits.map(({ _id, _source, sort: [time] }): StoredRecord => {
+  const records = hits.hits.map(({ _id, _source = {}, sort: [time] }): StoredRecord => {
     const values = new Map(flatten(_source, []));
     values.delete(TIME_FIELD);
     return { position: _id, time, values };
