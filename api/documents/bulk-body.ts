@@ -124,8 +124,8 @@ function readItem(line: Json, lines: Lines, defaults: BulkDefaults): Item {
   const text = lines.next()?.toString();
   if (text === undefined) return item({ action, id }, notUtf8());
   try {
-    const { operation, shows } = readUpdate(parseBody(text, `Line ${lines.number}`) ?? {}, head);
-    return { ...item(operation), shows };
+    const { operation, shows, storedScript } = readUpdate(parseBody(text, `Line ${lines.number}`) ?? {}, head);
+    return { ...item(operation), shows, storedScript };
   } catch (error) {
     return item({ action, id }, toApiError(error));
   }

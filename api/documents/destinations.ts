@@ -1,5 +1,6 @@
 import type { WriteTarget } from '../../documents/indices/indices.ts';
 import { type Ingest, Pipelines } from '../../documents/ingest/pipelines.ts';
+import { StoredScripts } from '../../documents/stored-scripts.ts';
 import type { Operation } from '../../documents/write/operation.ts';
 import { toRecord } from '../../documents/write/source-text.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
@@ -20,11 +21,13 @@ export class Destinations {
   readonly #call: Call;
   readonly #targets = new Map<string, { intent: Intent; target: Promise<WriteTarget> }[]>();
   readonly #pipelines = new Map<string, Promise<Ingest>>();
+  readonly #scripts: StoredScripts;
   /** The last item that met no pipeline, and where it went. */
   #last: { item: Item; target: WriteTarget } | undefined;
 
   constructor(call: Call) {
     this.#call = call;
+    this.#scripts = new StoredScripts(call.services.catalog);
   }
 
   /** What `of` would come to, without waiting, if the item goes the same way as an earlier one. */
@@ -36,6 +39,10 @@ export class Destinations {
   /** The item's dataset, and its operation as the pipelines left it. Null if one of them dropped it. */
   async of(asked: Item): Promise<Destination | null> {
     if (asked.refusal) throw asked.refusal;
+    if (asked.storedScript) {
+      const operation = { ...asked.operation, script: await this.#scripts.resolve(asked.storedScript) };
+      return this.of({ ...asked, operation, storedScript: undefined });
+    }
     // A pipeline that is named runs before any index is created, since it may drop the item or send it elsewhere.
     const named = asked.pipeline === undefined ? await this.#target(asked) : undefined;
     const first = asked.pipeline ?? named?.defaultPipeline;
@@ -88,9 +95,11 @@ export class Destinations {
   }
 }
 
-function goesLike({ refusal, pipeline, index, requireAlias, requireStream, operation }: Item, earlier: Item): boolean {
+function goesLike(item: Item, earlier: Item): boolean {
+  const { refusal, storedScript, pipeline, index, requireAlias, requireStream, operation } = item;
   return (
     refusal === undefined &&
+    storedScript === undefined &&
     pipeline === undefined &&
     index === earlier.index &&
     requireAlias === earlier.requireAlias &&

@@ -1,4 +1,5 @@
 import { type Done, type Operation, PRIMARY_TERM } from '../../documents/write/operation.ts';
+import type { ScriptCall } from '../../query/script/read.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import type { ApiError } from '../errors.ts';
@@ -13,6 +14,8 @@ export interface Item {
   requireStream?: boolean;
   /** What the reply to an update shows of the new source. */
   shows?: SourceFilter | null;
+  /** The script of an update, until it has been looked up. */
+  storedScript?: ScriptCall;
   /** Set if it is already known to fail. */
   refusal?: ApiError;
 }

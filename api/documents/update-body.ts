@@ -2,12 +2,12 @@ import { closest, distance } from 'fastest-levenshtein';
 import type { Expectation, Operation } from '../../documents/write/operation.ts';
 import { MAX_DEPTH } from '../../pipeline/limits.ts';
 import { Options } from '../../query/dsl/options.ts';
-import { readScript } from '../../query/script/read.ts';
-import type { SourceFilter } from '../../storage/records/source-filter.ts';
+import { readScriptOrCall } from '../../query/script/read.ts';
 import { isJsonObject, type Json, type JsonObject, nestsDeeperThan } from '../../storage/values/json.ts';
 import { ApiError } from '../errors.ts';
 import { readSourceFilter } from '../search/hits/source.ts';
 import { readExpectation, validationFailed } from './conditions.ts';
+import type { Item } from './item.ts';
 
 const PARSE_ERROR = 'x_content_parse_exception';
 const KEYS = [
@@ -33,7 +33,7 @@ export interface UpdateHead {
   docAsUpsert?: boolean;
 }
 
-export function readUpdate(body: Json, head: UpdateHead): { operation: Operation; shows: SourceFilter | null } {
+export function readUpdate(body: Json, head: UpdateHead): Pick<Item, 'operation' | 'shows' | 'storedScript'> {
   const options = readKeys(body);
   const { id, routing } = head;
   const [doc, upsert] = [readDocument(options, 'doc'), readDocument(options, 'upsert')];
@@ -49,19 +49,20 @@ export function readUpdate(body: Json, head: UpdateHead): { operation: Operation
   if (!doc && docAsUpsert) throw validationFailed('doc must be specified if doc_as_upsert is enabled');
 
   const shows = readSourceFilter(options.json('_source') ?? head.source ?? false);
+  const given = script === undefined ? undefined : readScriptOrCall(script);
   const operation: Operation = {
     action: 'update',
     id,
     routing,
     expect,
     doc,
-    script: script === undefined ? undefined : readScript(script),
+    script: given && 'source' in given ? given : undefined,
     upsert: docAsUpsert ? doc : upsert,
     scriptedUpsert: options.flag('scripted_upsert'),
     detectNoop: options.flag('detect_noop'),
     returnSource: shows !== null,
   };
-  return { operation, shows };
+  return { operation, shows, storedScript: given && 'id' in given ? given : undefined };
 }
 
 function readKeys(body: Json): Options<string> {

@@ -49,7 +49,11 @@ export function deleteDocument(call: Call): Promise<JsonObject> {
   return writeOne(call, { operation: { action: 'delete', id, expect, routing: routingOf(call) } }, id.length);
 }
 
-async function writeOne(call: Call, write: Pick<Item, 'operation' | 'shows'>, bytes: number): Promise<JsonObject> {
+async function writeOne(
+  call: Call,
+  write: Pick<Item, 'operation' | 'shows' | 'storedScript'>,
+  bytes: number,
+): Promise<JsonObject> {
   const { url, path, reply, services } = call;
   if (path.id !== undefined) checkId(path.id);
   const forcedRefresh = readRefresh(call);

@@ -21,9 +21,10 @@ export async function simulatePipeline(call: Call) {
   const { catalog, now } = call.services;
   const { id } = call.path;
   const body = new Definition('_simulate', await call.json(), ['pipeline', 'docs']);
+  const pipelines = new Pipelines(catalog, now);
   const definitions = id
-    ? await new Pipelines(catalog, now).definitionsOf([id])
-    : [body.json('pipeline') ?? body.missing('pipeline')];
+    ? await pipelines.definitionsOf([id])
+    : await pipelines.withScripts([body.json('pipeline') ?? body.missing('pipeline')]);
   const isVerbose = call.url.flag('verbose');
   const steps: JsonObject[] = [];
   let size = 0;

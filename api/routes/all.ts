@@ -7,6 +7,7 @@ import { INGEST_ROUTES } from './ingest.ts';
 import { METADATA_ROUTES } from './metadata.ts';
 import { OPERATION_ROUTES } from './operations.ts';
 import { PIPELINE_ROUTES } from './pipelines.ts';
+import { SCRIPT_ROUTES } from './scripts.ts';
 import { SEARCH_ROUTES } from './search.ts';
 import { TASK_ROUTES } from './tasks.ts';
 import { UI_ROUTES } from './ui.ts';
@@ -19,6 +20,7 @@ export const ROUTES: readonly Route[] = [
   ...TASK_ROUTES,
   ...INGEST_ROUTES,
   ...PIPELINE_ROUTES,
+  ...SCRIPT_ROUTES,
   ...GRAFANA_ROUTES,
   ...OPERATION_ROUTES,
   ...UI_ROUTES,

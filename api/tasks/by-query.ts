@@ -1,5 +1,5 @@
+import { StoredScripts } from '../../documents/stored-scripts.ts';
 import type { Submission } from '../../documents/tasks/task-manager.ts';
-import { readScript } from '../../query/script/read.ts';
 import type { Json } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { validationFailed } from '../documents/conditions.ts';
@@ -49,8 +49,7 @@ export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promis
   const batchSize = checkBatchSize(readInteger(url, 'scroll_size'));
   const query = queryInUrl(call) ?? body.json('query');
   if (kind === 'delete' && query === undefined) throw validationFailed('query is missing');
-  const scriptJson = body.json('script');
-  const script = scriptJson === undefined ? undefined : readScript(scriptJson);
+  const script = await new StoredScripts(call.services.catalog).read(body.json('script'));
 
   const order = [...body.list('sort'), ...parseSortParameter(url.text('sort'))];
   refuseSortByScore(query, order);

@@ -1,9 +1,9 @@
 import { holdersOf, writerAmong } from '../../documents/indices/aliases.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
+import { StoredScripts } from '../../documents/stored-scripts.ts';
 import type { Destination, Remote } from '../../documents/tasks/task.ts';
 import type { Submission } from '../../documents/tasks/task-manager.ts';
 import { expectLiteral, type Options } from '../../query/dsl/options.ts';
-import { readScript } from '../../query/script/read.ts';
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { VERSION_TYPES, validationFailed } from '../documents/conditions.ts';
@@ -40,8 +40,7 @@ export async function readReindex(call: Call): Promise<Submission> {
   if (!names.some(Boolean)) throw validationFailed('use _all if you really want to copy from all existing indexes');
   const fields = readSourceFilter(source.json('_source') ?? true);
   if (!fields) throw validationFailed('_source:false is not supported in this context');
-  const scriptJson = body.json('script');
-  const script = scriptJson === undefined ? undefined : readScript(scriptJson);
+  const script = await new StoredScripts(call.services.catalog).read(body.json('script'));
 
   const common = { kind: 'reindex', batchSize, rate: pace.rate, maxDocs: pace.maxDocs } as const;
   const pipeline = dest.text('pipeline');

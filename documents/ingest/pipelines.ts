@@ -1,8 +1,10 @@
 import { expectObject } from '../../query/dsl/options.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { Json, JsonObject } from '../../storage/values/json.ts';
+import { StoredScripts } from '../stored-scripts.ts';
 import { compileIngest, type Ingest } from './compile.ts';
 import { refuse } from './document.ts';
+import { inlineScripts } from './inline-scripts.ts';
 
 export type { IngestDocument } from './document.ts';
 export type { Ingest };
@@ -27,7 +29,7 @@ export class Pipelines {
   /** Throws a `QueryError` for a definition that could not run. An `ifVersion` of null asks for one that has none. */
   async put(name: string, definition: Json, ifVersion?: number | null): Promise<void> {
     if (name === NO_PIPELINE) refuse(`[${NO_PIPELINE}] cannot be the name of a pipeline`);
-    compileIngest([definition], this.#now, { defining: name });
+    compileIngest(await this.withScripts([definition]), this.#now, { defining: name });
     await this.#catalog.define('pipeline', (all) => [
       [name, ifVersion === undefined ? definition : succeeding(name, all.get(name), definition, ifVersion)],
     ]);
@@ -41,7 +43,13 @@ export class Pipelines {
   async definitionsOf(names: readonly (string | null | undefined)[]): Promise<Json[]> {
     const wanted = names.filter((name): name is string => Boolean(name) && name !== NO_PIPELINE);
     const all = wanted.length === 0 ? new Map<string, Json>() : await this.all();
-    return wanted.map((name) => all.get(name) ?? refuse(`pipeline with id [${name}] does not exist`));
+    return this.withScripts(wanted.map((name) => all.get(name) ?? refuse(`pipeline with id [${name}] does not exist`)));
+  }
+
+  /** The definitions with their stored scripts as those are now. */
+  withScripts(definitions: Json[]): Promise<Json[]> {
+    const scripts = new StoredScripts(this.#catalog);
+    return Promise.all(definitions.map((definition) => inlineScripts(definition, scripts)));
   }
 
   /** The pipelines with these names, one after the other. */

@@ -7,8 +7,21 @@ export interface Script {
   params: JsonObject;
 }
 
+/** A stored script, as a request names it. */
+export interface ScriptCall {
+  id: string;
+  params: JsonObject;
+}
+
 /** The `script` of a request: its source alone, or `{"source": …, "params": {…}, "lang": "painless"}`. */
 export function readScript(json: Json): Script {
+  const script = readScriptOrCall(json);
+  if ('source' in script) return script;
+  return refuse(`stored scripts are not supported here; send the [source] of [${script.id}] instead of its [id]`);
+}
+
+/** The same, or `{"id": …, "params": {…}}`. */
+export function readScriptOrCall(json: Json): Script | ScriptCall {
   if (typeof json === 'string') return { source: json, params: {} };
   const options = new Options(
     'script',
@@ -16,14 +29,12 @@ export function readScript(json: Json): Script {
     ['source', 'inline', 'params', 'lang', 'id'],
     'x_content_parse_exception',
   );
-  const id = options.text('id');
-  if (id !== undefined) refuse(`stored scripts are not supported; send the [source] of [${id}] instead of its [id]`);
   const lang = options.text('lang') ?? 'painless';
   if (lang !== 'painless') refuse(`the script language [${lang}] is not supported; use [painless]`);
-  return {
-    source: options.text('source') ?? options.text('inline') ?? options.missing('source'),
-    params: expectObject('params', options.json('params') ?? {}),
-  };
+  const [id, source] = [options.text('id'), options.text('source') ?? options.text('inline')];
+  const params = expectObject('params', options.json('params') ?? {});
+  if (id === undefined) return { source: source ?? options.missing('source'), params };
+  return source === undefined ? { id, params } : refuse('a script takes only one of [source] and [id]');
 }
 
 function refuse(reason: string): never {

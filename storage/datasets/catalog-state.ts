@@ -21,7 +21,7 @@ export interface Listing {
 
 /** Named things that belong to no one dataset. Each kind's owner knows what its JSON means. */
 export type DefinitionKind =
-  'pipeline' | 'template' | 'component-template' | 'legacy-template' | 'lifecycle' | 'setting' | 'task';
+  'pipeline' | 'script' | 'template' | 'component-template' | 'legacy-template' | 'lifecycle' | 'setting' | 'task';
 
 export interface CatalogChange {
   id?: string;
