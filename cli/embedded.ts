@@ -7,6 +7,7 @@ import { readerOf } from '../pipeline/syntax/input.ts';
 import { QueryEngine } from '../query/engine.ts';
 import { maintain } from '../rollups/maintain.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
+import { Mapping } from '../storage/mappings/mapping.ts';
 import { parseJson, printJson } from '../storage/values/json.ts';
 import { openTarget } from './import-target.ts';
 import { intakeOptions } from './intake-options.ts';
@@ -68,7 +69,10 @@ export class Embedded implements Weir {
       const context = { now: Date.now(), limits: { maxBuckets, maxHits, maxDepth } };
       const { reply, result } = await this.#engine.search(
         [dataset],
-        (fields) => compileSearch(body, parameters, { ...context, fields }),
+        (fields, [{ declaration }]) => {
+          const shownSources = new Map([[name, Mapping.of(declaration).shownSource]]);
+          return compileSearch(body, parameters, { ...context, fields, shownSources });
+        },
         { limits: { maxBuckets, maxMemory, timeout } },
       );
       // Through text, so that the caller gets ordinary objects and just what a client of the server would.

@@ -1,13 +1,13 @@
 import { BucketBudget } from '../../query/bucket-budget.ts';
 import { compileFilter } from '../../query/dsl/compile.ts';
-import { type FilterContext, limitsOf } from '../../query/dsl/context.ts';
+import { limitsOf } from '../../query/dsl/context.ts';
 import { expectObject, Options } from '../../query/dsl/options.ts';
 import { QueryError } from '../../query/errors.ts';
 import type { Aggregation, Filter, SearchResult } from '../../query/plan.ts';
 import type { Json, JsonObject } from '../../storage/values/json.ts';
 import { bucketsOf } from './aggregations/aggregation.ts';
 import { compileAggregations } from './aggregations/compile.ts';
-import type { SearchContext } from './context.ts';
+import type { ScopeContext, SearchContext } from './context.ts';
 import { compileHits, HITS_KEYS, renderTotal } from './hits/hits.ts';
 import { parseSortParameter } from './hits/sort.ts';
 import { parseSourceParameters, SOURCE_PARAMETERS, splitList } from './hits/source.ts';
@@ -54,7 +54,7 @@ const URL_KEYS = [
 const ALL_HITS = 2 ** 31 - 1;
 
 /** Compiles a request to `_search`. */
-export function compileSearch(json: Json | undefined, parameters: UrlParameters, given: FilterContext): CompiledSearch {
+export function compileSearch(json: Json | undefined, parameters: UrlParameters, given: ScopeContext): CompiledSearch {
   const url = readParameters(parameters, URL_KEYS);
   const body = readBody(expectObject('_search', json ?? {}), url);
   const context = { ...given, totalAsInteger: url.flag('rest_total_hits_as_int') ?? false };
