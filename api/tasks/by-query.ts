@@ -68,7 +68,7 @@ export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promis
       sort,
       conflicts,
       script,
-      hidesVersion: url.flag('version') === false,
+      hidesVersion: !url.flag('version'),
       pipeline: url.text('pipeline'),
       writable: rights.patterns,
     },

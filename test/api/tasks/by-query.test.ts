@@ -128,7 +128,7 @@ test.each([
 });
 
 test.each([
-  ['', 7],
+  ['', -1],
   ['version=true', 7],
   ['version=false', -1],
 ])('with ?%s a script sees the version %i', async (parameters, seen) => {
