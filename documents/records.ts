@@ -15,6 +15,7 @@ const MAX_WAITING_BYTES = 64_000_000;
 export class Records {
   readonly #context: RecordContext;
   readonly #writers = new WeakMap<Dataset, RecordWriter>();
+  readonly #noops = new WeakMap<Dataset, number>();
   readonly #maxWaitingBytes: number;
   #waitingBytes = 0;
 
@@ -49,9 +50,22 @@ export class Records {
     return new Map(found.map((record) => [record.id, record]));
   }
 
-  write(dataset: Dataset, operations: Operation[], options?: WriteOptions): Promise<WriteResult[]> {
+  async write(dataset: Dataset, operations: Operation[], options?: WriteOptions): Promise<WriteResult[]> {
     const writer = this.#writers.get(dataset) ?? new RecordWriter(dataset, this.#context);
     this.#writers.set(dataset, writer);
-    return writer.write(operations, options);
+    const results = await writer.write(operations, options);
+    this.#noops.set(dataset, this.noopUpdates(dataset) + countNoops(results));
+    return results;
   }
+
+  /** The updates that changed nothing, in this process: they commit nothing, so no log could count them. */
+  noopUpdates(dataset: Dataset): number {
+    return this.#noops.get(dataset) ?? 0;
+  }
+}
+
+function countNoops(results: WriteResult[]): number {
+  let count = 0;
+  for (const result of results) if ('result' in result && result.result === 'noop') count++;
+  return count;
 }

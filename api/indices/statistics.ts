@@ -22,27 +22,37 @@ const ABSENT: Record<string, JsonObject> = {
 /** Weir does not count these by index. A zero would be false, so their sections are empty. */
 const UNCOUNTED = ['get', 'merges', 'query_cache', 'request_cache', 'bulk', 'mappings', 'shard_stats'];
 
+interface Measured {
+  state: DatasetState;
+  noops: number;
+}
+
 const metricOf = (section: string) => (section === 'merges' ? 'merge' : section);
 
 export async function statistics(call: Call): Promise<JsonObject> {
   const wanted = readMetrics(call);
   const withFiles = call.url.flag('include_segment_file_sizes');
-  const describe = (states: DatasetState[]) => {
-    const chosen = Object.entries(measure(states, call.services.now(), withFiles)).filter(([section]) =>
+  const describe = (some: Measured[]) => {
+    const chosen = Object.entries(measure(some, call.services.now(), withFiles)).filter(([section]) =>
       wanted.includes(metricOf(section)),
     );
     return { primaries: Object.fromEntries(chosen), total: Object.fromEntries(chosen) };
   };
   const datasets = await call.datasets();
-  const states = await Promise.all(datasets.map((dataset) => dataset.snapshot()));
-  const each = states.map((state, at) => {
-    const uuid = state.declaration.settings['index.uuid'] ?? '_na_';
-    return [datasets[at].name, { uuid, health: 'green', status: 'open', ...describe([state]) }];
+  const all = await Promise.all(
+    datasets.map(async (dataset) => ({
+      state: await dataset.snapshot(),
+      noops: call.services.records.noopUpdates(dataset),
+    })),
+  );
+  const each = all.map((one, at) => {
+    const uuid = one.state.declaration.settings['index.uuid'] ?? '_na_';
+    return [datasets[at].name, { uuid, health: 'green', status: 'open', ...describe([one]) }];
   });
   const level = call.url.choice('level', ['cluster', 'indices', 'shards']);
   return {
-    ...shards(states.length),
-    _all: describe(states),
+    ...shards(all.length),
+    _all: describe(all),
     ...(level !== 'cluster' && { indices: Object.fromEntries(each) }),
   };
 }
@@ -65,7 +75,8 @@ function isOneEditApart(a: string, b: string): boolean {
   return restA.slice(1) === restB || restA === restB.slice(1) || restA.slice(1) === restB.slice(1);
 }
 
-function measure(states: DatasetState[], now: number, withFiles = false): JsonObject {
+function measure(datasets: Measured[], now: number, withFiles = false): JsonObject {
+  const states = datasets.map(({ state }) => state);
   const raw = states.flatMap((state) => segmentsOf(state, 'raw'));
   const all = states.flatMap(({ segments }) => [...segments.values()]);
   const count = raw.reduce((sum, segment) => sum + liveRows(segment), 0);
@@ -75,7 +86,10 @@ function measure(states: DatasetState[], now: number, withFiles = false): JsonOb
   return {
     docs: { count, deleted: raw.reduce((sum, { rows }) => sum + rows, 0) - count },
     store: { size_in_bytes: bytes, total_data_set_size_in_bytes: bytes, reserved_in_bytes: 0 },
-    indexing: { index_total: states.reduce((sum, { nextSeqNo }) => sum + nextSeqNo, 0) },
+    indexing: {
+      index_total: states.reduce((sum, { nextSeqNo }) => sum + nextSeqNo, 0),
+      noop_update_total: datasets.reduce((sum, { noops }) => sum + noops, 0),
+    },
     search: { open_contexts: pins.length },
     segments: { count: all.length, ...(withFiles && { file_sizes: files }) },
     ...ABSENT,

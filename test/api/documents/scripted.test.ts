@@ -55,3 +55,12 @@ test('in a pipeline, metadata() does not write into the document', async () => {
   await ask('PUT /_ingest/pipeline/skip', { processors: [{ script: { source: 'metadata().op = "noop"' } }] });
   expect((await ask('PUT /hosts/_doc/core?pipeline=skip', { op: 'read' })).status).toBe(400);
 });
+
+test('the statistics count the updates that changed nothing, by index', async () => {
+  await ask('PUT /other/_doc/1', {});
+  await update('edge', 'ctx.op = "noop"');
+  const docs = [{ ports: [22] }, { ports: [80] }, { ports: [80] }];
+  await ask('POST /hosts/_bulk', ndjson(docs.flatMap((doc) => [{ update: { _id: 'edge' } }, { doc }])));
+  const { _all, indices } = (await ask('GET /hosts,other/_stats')).body;
+  expect([_all, indices.hosts, indices.other].map(({ total }) => total.indexing.noop_update_total)).toEqual([3, 3, 0]);
+});
