@@ -16,6 +16,7 @@ export interface BulkDefaults {
   pipeline: string | undefined;
   requireAlias: boolean;
   requireStream: boolean;
+  listsPipelines: boolean;
   source: Json | undefined;
 }
 
@@ -34,6 +35,7 @@ const ACTION_KEYS = [
   'retry_on_conflict',
   '_source',
   'dynamic_templates',
+  'list_executed_pipelines',
   ...CONDITION_KEYS,
 ] as const;
 /** What nearly every client sends: at most an index and an id, with no space and nothing escaped. */
@@ -53,7 +55,7 @@ export function readBulkBody(body: Buffer, defaults: BulkDefaults): Item[] {
   while (lines.hasMore) {
     const text = lines.next()?.toString();
     if (text === undefined) throw malformed(lines.number, 'it is not UTF-8 text');
-    const plain = readPlainPut(text, lines, defaults);
+    const plain = !defaults.listsPipelines && readPlainPut(text, lines, defaults);
     if (plain) {
       items.push(plain);
       continue;
@@ -107,6 +109,7 @@ function readItem(line: Json, lines: Lines, defaults: BulkDefaults): Item {
     pipeline: options.text('pipeline') ?? defaults.pipeline,
     requireAlias: action !== 'delete' && (options.flag('require_alias') ?? defaults.requireAlias),
     requireStream: isPut && (options.flag('require_data_stream') ?? defaults.requireStream),
+    executed: isPut && (options.flag('list_executed_pipelines') ?? defaults.listsPipelines) ? [] : undefined,
     refusal,
   });
 

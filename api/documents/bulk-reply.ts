@@ -46,7 +46,7 @@ function printReply(opening: string, items: Item[], outcomes: Outcome[], forcedR
     if (at > 0) reply.byte(COMMA);
     const { action } = items[at].operation;
     const { index, result: done } = outcomes[at];
-    if (done instanceof ApiError || done.seqNo < 0 || done.source || forcedRefresh) {
+    if (done instanceof ApiError || done.seqNo < 0 || done.source || forcedRefresh || items[at].executed) {
       reply.text(printJson(renderItem(items[at], outcomes[at], forcedRefresh)));
       continue;
     }

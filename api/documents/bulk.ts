@@ -17,6 +17,7 @@ export async function bulk(call: Call): Promise<Printable> {
       pipeline: url.text('pipeline'),
       requireAlias: url.flag('require_alias') ?? false,
       requireStream: url.flag('require_data_stream') ?? false,
+      listsPipelines: url.flag('list_executed_pipelines') ?? false,
       source: parseSourceParameters(url),
     });
     const outcomes = await writeItems(call, items);

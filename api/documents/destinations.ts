@@ -1,5 +1,5 @@
 import type { WriteTarget } from '../../documents/indices/indices.ts';
-import { type Ingest, Pipelines } from '../../documents/ingest/pipelines.ts';
+import { type Ingest, type IngestDocument, NO_PIPELINE, Pipelines } from '../../documents/ingest/pipelines.ts';
 import { StoredScripts } from '../../documents/stored-scripts.ts';
 import type { Operation } from '../../documents/write/operation.ts';
 import { toRecord } from '../../documents/write/source-text.ts';
@@ -85,14 +85,29 @@ export class Destinations {
     if (record instanceof Rejection) {
       throw new ApiError(400, 'document_parsing_exception', `failed to parse: ${record.detail}`);
     }
+    if (pipeline !== NO_PIPELINE) item.executed?.push(pipeline);
     const ingested = ingest({ index: item.index, id: operation.id, routing: operation.routing, source: record });
     if (!ingested) return null;
     const { index, id, routing, source } = ingested;
+    const expect = expectationAfter(ingested, operation);
     if (operation.action === 'update') return { ...item, operation: { ...operation, upsert: source } };
     if (id) checkId(id);
-    const changed = { ...operation, id: id || null, routing: routing || undefined, source } as Operation;
+    const changed = { ...operation, id: id || null, routing: routing || undefined, expect, source } as Operation;
     return { ...item, index, operation: changed };
   }
+}
+
+/** A pipeline's `_version` and `_version_type` each replace the request's. */
+function expectationAfter(ingested: IngestDocument, { action, expect }: Operation): Operation['expect'] {
+  if (ingested.version === undefined && ingested.versionType === undefined) return expect;
+  if (action !== 'index' || !ingested.id || (expect && 'seqNo' in expect)) {
+    throw illegalArgument('a pipeline can set a version only for an [index] with an id and without [if_seq_no]');
+  }
+  const { version = expect?.version, versionType: type = expect?.type ?? 'internal' } = ingested;
+  if (version !== undefined) return { version, type };
+  if (type !== 'internal')
+    throw illegalArgument(`a pipeline set [_version_type] to [${type}], but there is no version`);
+  return undefined;
 }
 
 function goesLike(item: Item, earlier: Item): boolean {

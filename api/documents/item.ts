@@ -14,6 +14,8 @@ export interface Item {
   requireStream?: boolean;
   /** What the reply to an update shows of the new source. */
   shows?: SourceFilter | null;
+  /** Filled with the pipelines that it passes through, if the reply is to list them. */
+  executed?: string[];
   /** The script of an update, until it has been looked up. */
   storedScript?: ScriptCall;
   /** Set if it is already known to fail. */
@@ -34,7 +36,7 @@ export function statusOf({ result }: Done): number {
   return STATUS[result];
 }
 
-export function renderDone(index: string, done: Done, { shows }: Item, forcedRefresh: boolean): JsonObject {
+export function renderDone(index: string, done: Done, { shows, executed }: Item, forcedRefresh: boolean): JsonObject {
   const { id, version, result, seqNo, source, routing } = done;
   const reply: JsonObject = { _index: index, _id: id, _version: version, result };
   if (forcedRefresh) reply.forced_refresh = true;
@@ -43,6 +45,7 @@ export function renderDone(index: string, done: Done, { shows }: Item, forcedRef
     reply._seq_no = seqNo;
     reply._primary_term = PRIMARY_TERM;
   }
+  if (executed) reply.executed_pipelines = executed;
   if (shows && source) {
     reply.get = {
       _seq_no: seqNo,

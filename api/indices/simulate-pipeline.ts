@@ -63,8 +63,19 @@ function readDocument(json: Json): IngestDocument {
   };
 }
 
-function describeDocument({ index, id, routing, source }: IngestDocument, metadata: JsonObject): JsonObject {
-  return { doc: { _index: index, _id: id, ...(routing && { _routing: routing }), _source: source, _ingest: metadata } };
+function describeDocument(document: IngestDocument, metadata: JsonObject): JsonObject {
+  const { index, id, routing, version, versionType, source } = document;
+  return {
+    doc: {
+      _index: index,
+      _id: id,
+      ...(routing && { _routing: routing }),
+      ...(version !== undefined && { _version: String(version) }),
+      ...(versionType && { _version_type: versionType }),
+      _source: source,
+      _ingest: metadata,
+    },
+  };
 }
 
 function describeStep({ type, options, status, draft, error }: Step, pipeline: string): JsonObject {

@@ -97,7 +97,14 @@ export const DOCUMENT_ROUTES: Route[] = [
     path: '/{index?}/_bulk',
     right: 'ingest',
     summary: 'Many writes, each an action line and mostly a document line, with a result for each',
-    parameters: [...WRITE_PARAMETERS, ...SOURCE_PARAMETERS, 'pipeline', 'require_alias', 'require_data_stream'],
+    parameters: [
+      ...WRITE_PARAMETERS,
+      ...SOURCE_PARAMETERS,
+      'pipeline',
+      'list_executed_pipelines',
+      'require_alias',
+      'require_data_stream',
+    ],
     handle: bulk,
   },
 ];

@@ -7,12 +7,17 @@ import {
   parseJson,
   printJson,
 } from '../../storage/values/json.ts';
+import type { Version, VersionType } from '../write/operation.ts';
+import { readVersioning, VERSION_KEYS } from './versioning.ts';
 
 /** A document on its way to being written. A pipeline may change any part of it. */
 export interface IngestDocument {
   index: string;
   id: string | null;
   routing?: string | null;
+  /** Only as a pipeline has set them. */
+  version?: Version;
+  versionType?: VersionType;
   source: JsonObject;
 }
 
@@ -28,6 +33,8 @@ export class Draft {
   readonly timestamp: string;
   /** The processor that a handler of failures is told of. */
   lastFailed: { type: string; tag: string | null } | undefined;
+  /** The keys that say how to version the write. One that the document brought is a field, and has no say. */
+  readonly #versionKeys: string[];
 
   constructor({ index, id, routing, source }: IngestDocument, timestamp: string) {
     this.ctx = Object.assign(
@@ -36,6 +43,7 @@ export class Draft {
       { _index: index, _id: id },
       routing && { _routing: routing },
     );
+    this.#versionKeys = VERSION_KEYS.filter((key) => !Object.hasOwn(source, key));
     this.metadata = { timestamp };
     this.timestamp = timestamp;
   }
@@ -97,7 +105,7 @@ export class Draft {
         else if (isJsonObject(value)) prune(value, `${path}.`, kept);
       }
     };
-    prune(this.ctx, '', ['_index', '_id', '_routing', ...paths]);
+    prune(this.ctx, '', ['_index', '_id', '_routing', ...this.#versionKeys, ...paths]);
   }
 
   /** Fills in `{{field}}` in each string. What is filled in is never read as a template itself. */
@@ -116,7 +124,12 @@ export class Draft {
     const { _index: index, _id: id, _routing: routing, ...source } = this.ctx;
     if (typeof index !== 'string') refuse('a pipeline must leave [_index] a string');
     const text = (value: Json | undefined) => (value === undefined || value === null ? null : String(value));
-    return { index, id: text(id), routing: text(routing), source };
+    const versioning: JsonObject = {};
+    for (const key of this.#versionKeys.filter((each) => each in source)) {
+      versioning[key] = source[key];
+      delete source[key];
+    }
+    return { index, id: text(id), routing: text(routing), ...readVersioning(versioning), source };
   }
 
   #locate(path: string): { root: JsonObject; parts: string[] } {

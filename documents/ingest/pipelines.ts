@@ -10,7 +10,7 @@ export type { IngestDocument } from './document.ts';
 export type { Ingest };
 
 /** Elasticsearch's name for "no pipeline", which switches an index's default one off. */
-const NO_PIPELINE = '_none';
+export const NO_PIPELINE = '_none';
 
 /** The ingest pipelines of a store. */
 export class Pipelines {

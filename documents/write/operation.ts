@@ -34,8 +34,10 @@ interface Delete {
   id: string;
 }
 
-export type Expectation =
-  { seqNo: number; primaryTerm: number } | { version: Version; type: 'external' | 'external_gte' };
+export type Expectation = { seqNo: number; primaryTerm: number } | { version: Version; type: VersionType };
+
+/** Only a pipeline can ask for `internal`, which is that the record has exactly this version. */
+export type VersionType = 'internal' | 'external' | 'external_gte';
 
 /** An external version can be any 63-bit number. */
 export type Version = number | bigint;

@@ -18,7 +18,12 @@ export function nextVersion(
   const seqNo = current?.seqNo ?? null;
   if (action === 'create' && seqNo !== null)
     return conflict(`document already exists (current version [${current?.version}])`);
-  if (expect && 'version' in expect) {
+  if (expect && 'version' in expect && expect.type === 'internal') {
+    if (seqNo === null) return conflict(`document does not exist (expected version [${expect.version}])`);
+    if (expect.version !== current?.version) {
+      return conflict(`current version [${current?.version}] is different than the one provided [${expect.version}]`);
+    }
+  } else if (expect && 'version' in expect) {
     const orEqual = expect.type === 'external' ? ' or equal to' : ' than';
     const isNewer =
       !current || (expect.type === 'external' ? expect.version > current.version : expect.version >= current.version);
@@ -26,7 +31,7 @@ export function nextVersion(
       ? expect.version
       : conflict(`current version [${current.version}] is higher${orEqual} the one provided [${expect.version}]`);
   }
-  if (expect && (expect.seqNo !== seqNo || expect.primaryTerm !== PRIMARY_TERM)) {
+  if (expect && 'seqNo' in expect && (expect.seqNo !== seqNo || expect.primaryTerm !== PRIMARY_TERM)) {
     const found =
       seqNo === null
         ? 'but no document was found'

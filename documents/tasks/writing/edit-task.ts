@@ -85,6 +85,9 @@ export function runPipeline({ drafts, definitions, now }: PipelineTask): Edited 
     try {
       const result = ingest({ index, id, routing, source: parseJson(String(source ?? '{}')) as JsonObject });
       if (!result) continue;
+      if (result.version !== undefined || result.versionType) {
+        refuse("a task's pipeline cannot set a version; in a reindex, use a script and [dest.version_type]");
+      }
       edited.drafts.push({ ...draft, ...result, routing: result.routing ?? null, source: printJson(result.source) });
     } catch (error) {
       if (!(error instanceof QueryError)) throw error;
