@@ -5,7 +5,7 @@ import { cast } from '../runtime/types.ts';
 import { asBoolean, type Dictionary, type Value } from '../runtime/values.ts';
 import type { Expression, ExpressionOf } from '../syntax/tree.ts';
 import { compileAssignment, compileUpdate } from './assignments.ts';
-import { compileCall, compileField, compileNew, compileWrite } from './members.ts';
+import { compileCall, compileDocument, compileField, compileNew, compileWrite } from './members.ts';
 import { binaryOperation, type Operation } from './operators.ts';
 import type { Evaluate, Frame, Scope } from './scope.ts';
 
@@ -21,6 +21,8 @@ function compileNode(node: Expression, scope: Scope): Evaluate {
       const { slot } = scope.find(node.name, node.at);
       return (frame) => frame.slots[slot];
     }
+    case 'document':
+      return compileDocument(node, scope);
     case 'write':
       return compileWrite(node, scope);
     case 'list':

@@ -4,6 +4,7 @@ import type { Lambda } from '../library/method.ts';
 import { findMethod, LAMBDA_METHODS } from '../library/methods.ts';
 import { readField } from '../runtime/containers.ts';
 import { ANY_TYPE } from '../runtime/types.ts';
+import type { Dictionary, Value } from '../runtime/values.ts';
 import { writeField } from '../syntax/parse-metadata.ts';
 import type { Expression, ExpressionOf } from '../syntax/tree.ts';
 import { compileApplied, compileExpression, compileList } from './expressions.ts';
@@ -25,10 +26,20 @@ export function compileWrite({ key, at }: ExpressionOf<'write'>, scope: Scope): 
   const { slot } = scope.find('ctx', at);
   return ({ slots }) => {
     const ctx = slots[slot];
-    // In an ingest pipeline, `ctx` is the document itself.
-    if (!(ctx instanceof Map && ctx.has('_source') && ctx.has('_now'))) return fail(problem, at);
+    if (!isOfWrite(ctx)) return fail(problem, at);
     return ctx.has(key) ? ctx : fail(`${key.replace('_', '')} is unavailable for insert`, at);
   };
+}
+
+export function compileDocument({ at }: ExpressionOf<'document'>, scope: Scope): Evaluate {
+  if (!scope.has('ctx')) fail('field() is only for scripts that change a document', at);
+  const { slot } = scope.find('ctx', at);
+  return ({ slots }) => (isOfWrite(slots[slot]) ? readField(slots[slot], '_source') : slots[slot]);
+}
+
+/** In an ingest pipeline, `ctx` is the document itself. */
+function isOfWrite(ctx: Value): ctx is Dictionary {
+  return ctx instanceof Map && ctx.has('_source') && ctx.has('_now');
 }
 
 export function compileNew(node: ExpressionOf<'new'>, scope: Scope): Evaluate {

@@ -1,7 +1,7 @@
 import type { Budget } from '../limits.ts';
 import { asKey, itemsOf, lookUp, put } from '../runtime/containers.ts';
 import { equals } from '../runtime/equality.ts';
-import { asMap, type Dictionary, MapEntry, MapView, type Value } from '../runtime/values.ts';
+import { asMap, asString, type Dictionary, FieldPath, MapEntry, MapView, type Value } from '../runtime/values.ts';
 import type { Methods } from './method.ts';
 
 export const MAP_METHODS: Methods<Dictionary> = {
@@ -30,6 +30,7 @@ export const MAP_METHODS: Methods<Dictionary> = {
     return null;
   },
   'keySet/0': (map) => new MapView(map, (key) => key),
+  'field/1': (map, [path]) => new FieldPath(map, asString(path)),
   'values/0': values,
   'entrySet/0': (map) => new MapView(map, (key, value) => new MapEntry(map, key, value)),
 };

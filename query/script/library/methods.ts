@@ -7,6 +7,7 @@ import { textOf } from '../runtime/text.ts';
 import {
   asDouble,
   Double,
+  FieldPath,
   Float,
   isNumeric,
   MapEntry,
@@ -16,6 +17,7 @@ import {
   type Value,
 } from '../runtime/values.ts';
 import { COLLECTION_METHODS, type Collection, compareTo, LIST_METHODS, removeIf, sort } from './collections.ts';
+import { FIELD_METHODS, transform } from './field-paths.ts';
 import { ENTRY_METHODS, MAP_METHODS } from './maps.ts';
 import type { Lambda, Method, Methods } from './method.ts';
 import { STRING_METHODS } from './strings.ts';
@@ -45,7 +47,8 @@ export function findMethod(name: string, argumentCount: number): Method<Value> |
   const ofCollection = COLLECTION_METHODS[signature];
   const ofMap = MAP_METHODS[signature];
   const ofEntry = ENTRY_METHODS[signature];
-  if (![ofObject, ofString, ofNumber, ofList, ofCollection, ofMap, ofEntry].some(Boolean)) return undefined;
+  const ofField = FIELD_METHODS[signature];
+  if (![ofObject, ofString, ofNumber, ofList, ofCollection, ofMap, ofEntry, ofField].some(Boolean)) return undefined;
   return (self, args, budget) => {
     if (ofString && typeof self === 'string') {
       if (name !== 'length') budget.readText(self.length);
@@ -56,6 +59,7 @@ export function findMethod(name: string, argumentCount: number): Method<Value> |
     if (ofCollection && isCollection(self)) return ofCollection(self, args, budget);
     if (ofNumber && isNumeric(self)) return ofNumber(self, args, budget);
     if (ofEntry && self instanceof MapEntry) return ofEntry(self, args, budget);
+    if (ofField && self instanceof FieldPath) return ofField(self, args, budget);
     return ofObject && self !== null ? ofObject(self, args, budget) : noSuchMethod(name, self);
   };
 }
@@ -66,6 +70,8 @@ export const LAMBDA_METHODS: Record<string, (self: Value, lambda: Lambda, budget
     isCollection(self) ? removeIf(self, test, budget) : noSuchMethod('removeIf', self),
   'sort/2': (self, comparator, budget) =>
     Array.isArray(self) ? sort(self, comparator, budget) : noSuchMethod('sort', self),
+  'transform/1': (self, change, budget) =>
+    self instanceof FieldPath ? transform(self, change, budget) : noSuchMethod('transform', self),
   'forEach/1': (self, visit, budget) => {
     if (!isCollection(self)) return noSuchMethod('forEach', self);
     const items = itemsOf(self, budget);

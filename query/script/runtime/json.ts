@@ -4,7 +4,7 @@ import { fail } from '../errors.ts';
 import { type Budget, deeper, MAX_NESTING } from '../limits.ts';
 import { itemsOf } from './containers.ts';
 import { decimalOf, textOf } from './text.ts';
-import { type Dictionary, Double, MapEntry, type Value } from './values.ts';
+import { type Dictionary, Double, FieldPath, MapEntry, typeName, type Value } from './values.ts';
 
 /** Even an empty array or object takes memory. */
 const CONTAINER_STEPS = 8;
@@ -37,7 +37,7 @@ export function toJson(value: Value, budget: Budget, around: Value[] = []): Json
   if (value instanceof Double) {
     return Number.isFinite(value.value) ? decimalOf(value) : fail(`JSON cannot hold [${value.value}]`);
   }
-  if (value instanceof MapEntry) return fail('JSON cannot hold a [Map.Entry]');
+  if (value instanceof MapEntry || value instanceof FieldPath) return fail(`JSON cannot hold a [${typeName(value)}]`);
   const inner = (item: Value) => (around.length > MAX_NESTING ? tooDeep(around) : toJson(item, budget, around));
   budget.spend(CONTAINER_STEPS);
   around.push(value);

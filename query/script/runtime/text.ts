@@ -1,6 +1,6 @@
 import { type Budget, deeper } from '../limits.ts';
 import { itemsOf } from './containers.ts';
-import { Double, Float, isKey, MapEntry, type Value } from './values.ts';
+import { Double, FieldPath, Float, isKey, MapEntry, type Value } from './values.ts';
 
 /** Printing a fraction is slow, and a float slower still. */
 const FRACTION_STEPS = 16;
@@ -12,6 +12,7 @@ export function textOf(value: Value, budget: Budget, depth = 0): string {
     budget.spend(FRACTION_STEPS);
     return printDouble(decimalOf(value));
   }
+  if (value instanceof FieldPath) return value.path;
   const inner = (item: Value) => textOf(item, budget, deeper(depth));
   const pair = (key: Value, item: Value) => join([inner(key), inner(item)], '=', budget);
   if (value instanceof MapEntry) return pair(value.key, value.value);

@@ -1,6 +1,16 @@
 import { fail } from '../errors.ts';
 import { isDouble, isInteger, toInt, toLong } from './numbers.ts';
-import { asDouble, Double, Float, isNumeric, MapView, type Numeric, typeName, type Value } from './values.ts';
+import {
+  asDouble,
+  Double,
+  FieldPath,
+  Float,
+  isNumeric,
+  MapView,
+  type Numeric,
+  typeName,
+  type Value,
+} from './values.ts';
 
 export interface Type {
   name: string;
@@ -41,7 +51,8 @@ const TYPES = new Map(
     ...classes(['Number'], isNumeric),
     ...classes(['String', 'CharSequence'], isString),
     ...classes(['List', 'ArrayList'], Array.isArray),
-    ...classes(['Map', 'HashMap', 'LinkedHashMap'], isMap),
+    ...classes(['Map', 'HashMap', 'LinkedHashMap', 'NestedDocument'], isMap),
+    ...classes(['WriteField'], (value) => value instanceof FieldPath),
     ...classes(['Set'], (value) => value instanceof MapView),
     ...classes(['Collection', 'Iterable'], (value) => Array.isArray(value) || value instanceof MapView),
   ].map((type): [string, Type] => [type.name, type]),

@@ -1,7 +1,7 @@
 import { fail } from '../errors.ts';
 
 /** What a script computes with. A `number` is a Java int and a `bigint` a long; fractions are boxed. */
-export type Value = Key | Double | Value[] | Dictionary | MapView | MapEntry;
+export type Value = Key | Double | Value[] | Dictionary | MapView | MapEntry | FieldPath;
 export type Key = null | boolean | number | bigint | string;
 export type Numeric = number | bigint | Double;
 
@@ -45,6 +45,17 @@ export class MapView {
   }
 }
 
+/** What `field('a.b')` gives: a place in a map, where there need be nothing yet. */
+export class FieldPath {
+  readonly root: Dictionary;
+  readonly path: string;
+
+  constructor(root: Dictionary, path: string) {
+    this.root = root;
+    this.path = path;
+  }
+}
+
 export function isNumeric(value: Value): value is Numeric {
   return typeof value === 'number' || value instanceof Double || typeof value === 'bigint';
 }
@@ -62,6 +73,7 @@ export function typeName(value: Value): string {
   if (value instanceof Double) return value instanceof Float ? 'float' : 'double';
   if (value instanceof Map) return 'Map';
   if (value instanceof MapEntry) return 'Map.Entry';
+  if (value instanceof FieldPath) return 'WriteField';
   return value instanceof MapView ? 'Collection' : 'List';
 }
 

@@ -135,6 +135,16 @@ function parsePrimary(cursor: Cursor): Expression {
   }
   if (!cursor.seesName()) cursor.unexpected('a value');
   if (text === 'metadata' && cursor.sees('(', 1)) return parseMetadata(cursor);
+  if (text === 'field' && cursor.sees('(', 1)) {
+    return {
+      kind: 'call',
+      at,
+      target: { kind: 'document', at },
+      name: cursor.name(),
+      args: parseArguments(cursor),
+      nullSafe: false,
+    };
+  }
   if (cursor.sees('(', 1)) fail(`the function [${text}] is not supported`, at);
   return { kind: 'variable', at, name: cursor.name() };
 }

@@ -10,6 +10,8 @@ export type Expression = { at: number } & (
   | { kind: 'variable'; name: string }
   /** The `ctx` of a change to a stored document, which must have this key. */
   | { kind: 'write'; key: string }
+  /** What `field(…)` looks into: `ctx._source`, or in an ingest pipeline `ctx` itself. */
+  | { kind: 'document' }
   | { kind: 'list'; items: Expression[] }
   | { kind: 'map'; entries: [Expression, Expression][] }
   | { kind: 'unary'; operator: Sign | '!'; operand: Expression }
