@@ -22,14 +22,11 @@ export function illegalArgument(reason: string): IndexError {
   return new IndexError(400, 'illegal_argument_exception', reason);
 }
 
-export class MissingPipeline extends Refusal {
-  constructor(dataset: string, pipeline: string) {
-    super(dataset, `pipeline with id [${pipeline}] does not exist`);
-  }
-}
+/** A pipeline that a dataset's settings name, or one of its stored scripts, is not defined. */
+export class UnusablePipeline extends Refusal {}
 
 export function fromRefusal(refusal: Refusal): IndexError {
-  if (refusal instanceof MissingPipeline) return illegalArgument(refusal.message);
+  if (refusal instanceof UnusablePipeline) return illegalArgument(refusal.message);
   if (!(refusal instanceof DatasetBlocked)) return noSuchIndex(refusal.dataset);
   return new IndexError(
     refusal.block === 'read_only_allow_delete' ? 429 : 403,

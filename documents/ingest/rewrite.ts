@@ -10,7 +10,7 @@ const METADATA = ['_index', '_id', '_routing'];
 /** A batch is one commit to one dataset, under ids that say where each record came from. */
 const MOVED = new Rejection(
   'pipeline-failed',
-  'only in a write by id or in _bulk can a pipeline set _index, _id or _routing',
+  'only in a write by id or in _bulk can a pipeline set _index, _id, _routing or _version',
 );
 
 /** Ingest pipelines as a step of decoding. What they drop is skipped, and what they fail on is a dead letter. */
@@ -22,7 +22,9 @@ export function compileRewrite({ index, definitions }: PipelinesOfBatch, now: nu
     try {
       const result = ingest({ index, id: null, source });
       if (!result) return 'skipped';
-      return result.index === index && !result.id && !result.routing ? toRecord(result.source) : MOVED;
+      const { id, routing, version, versionType } = result;
+      const stays = result.index === index && !id && !routing && version === undefined && !versionType;
+      return stays ? toRecord(result.source) : MOVED;
     } catch (error) {
       if (!(error instanceof QueryError)) throw error;
       return new Rejection('pipeline-failed', error.message);

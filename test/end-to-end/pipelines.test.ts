@@ -44,28 +44,37 @@ test('what a pipeline fails on is a dead letter, which passes through the mended
   const weir = await openWorkspace();
   const server = await weir.serve();
   const double = { script: 'ctx.n *= 2' };
-  const moves = ['_index', '_id', '_routing'].map((field) => ({
-    set: { field, value: 'x', if: `ctx.sets == '${field}'` },
+  const metadata = ['_index', '_id', '_routing', '_version'];
+  const moves = metadata.map((field) => ({
+    set: { field, value: '1', if: `ctx.sets == '${field}'` },
   }));
   await define(server, 'p', double, { fail: { message: 'no {{n}}', if: 'ctx.n == 4' } }, ...moves);
   await put(server, '/logs', { settings: { default_pipeline: 'p' } });
-  const moved = ['_index', '_id', '_routing'].map((sets, at) => ({ n: 3 + at, sets }));
+  const moved = metadata.map((sets, at) => ({ n: 3 + at, sets }));
   const { body } = await server.ask('/logs/_ingest', {
-    body: lines([{ n: 1 }, { n: 2 }, ...moved, { n: 6, _id: 'a' }]),
+    body: lines([{ n: 1 }, { n: 2 }, ...moved, { n: 7, _id: 'a' }]),
   });
   expect(body.rejects.map(({ line, reason, detail }) => `${line} ${reason}: ${detail}`)).toEqual([
     '2 pipeline-failed: no 4',
-    ...[3, 4, 5].map((line) => expect.stringMatching(`${line} pipeline-failed: .* set _index, _id or _routing`)),
-    expect.stringContaining('6 reserved-field: _id'),
+    ...[3, 4, 5, 6].map((line) => expect.stringMatching(`${line} pipeline-failed: .* set _index, _id`)),
+    expect.stringContaining('7 reserved-field: _id'),
   ]);
 
-  await define(server, 'p', double);
-  expect(await weir.json('rejects', 'replay', '--dataset', 'logs')).toMatchObject({ stored: 4, rejected: 1 });
-  expect((await sourcesIn(server, 'logs', 'n')).map(({ n }) => n)).toEqual([2, 4, 6, 8, 10]);
+  await put(server, '/_scripts/double', { script: { lang: 'painless', source: double.script } });
+  await define(server, 'p', { script: { id: 'double' } });
+  expect(await weir.json('rejects', 'replay', '--dataset', 'logs')).toMatchObject({ stored: 5, rejected: 1 });
+  expect((await sourcesIn(server, 'logs', 'n')).map(({ n }) => n)).toEqual([2, 4, 6, 8, 10, 12]);
 
+  const refusal = async () => {
+    const { status, body } = await server.ask('/logs/_ingest', { body: { n: 8 } });
+    return `${status} ${body.error.reason}`;
+  };
+  await put(server, '/_scripts/double', { script: { lang: 'painless', source: 'ctx.n *=' } });
+  expect(await refusal()).toMatch(/^400 compile error at line 1/);
+  await server.ask('/_scripts/double', { method: 'DELETE' });
+  expect(await refusal()).toMatch(/^400 unable to find script \[double\]/);
   await put(server, '/logs/_settings', { default_pipeline: 'gone' });
-  const refused = await server.ask('/logs/_ingest', { body: { n: 7 } });
-  expect([refused.status, refused.body.error.reason]).toEqual([400, 'pipeline with id [gone] does not exist']);
+  expect(await refusal()).toBe('400 pipeline with id [gone] does not exist');
 });
 
 test.each(['rfc3339-markers-numprotos.json', 'appended-markers.csv'])(
