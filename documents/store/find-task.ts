@@ -3,7 +3,7 @@ import { plainNumbers } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
 import { TIME } from '../../storage/fields.ts';
-import { hashIds, type IdHashes } from '../../storage/records/id-bloom.ts';
+import { hashIds, type IdHashes, IdSieve } from '../../storage/records/id-bloom.ts';
 import {
   type Identity,
   type Origin,
@@ -46,7 +46,7 @@ export async function findRecords(
   reader: SegmentReader,
 ): Promise<StoredRecord[]> {
   if (ids.length === 0) return [];
-  const hashes = hashIds(byteStringsOf(ids));
+  const sieve = new IdSieve(hashIds(byteStringsOf(ids)));
   const derived: { id: string; origin: Origin }[] = [];
   for (const id of ids) {
     const origin = parseOrigin(id);
@@ -60,7 +60,7 @@ export async function findRecords(
     if (wanted?.size === 0) break;
     const filter = (segment.hasGivenIds || derived.length > 0) && (await reader.idFilter(segment));
     if (!filter) continue;
-    const given = filter.mayHoldAmong(hashes).flatMap((at) => ((wanted?.has(ids[at]) ?? true) ? ids[at] : []));
+    const given = filter.mayHoldAmong(sieve).flatMap((at) => ((wanted?.has(ids[at]) ?? true) ? ids[at] : []));
     const origins = derived
       .filter(({ id, origin }) => filter.mayHoldOrigin(origin) && (wanted?.has(id) ?? true))
       .map(({ origin }) => origin);
@@ -87,7 +87,8 @@ export async function findRecords(
 /** False only if no segment has any of these given ids. It reads no columns. */
 export async function mayHoldAny({ segments, hashes }: ProbeTask, reader: SegmentReader): Promise<boolean> {
   const filters = await Promise.all(segments.map((segment) => reader.idFilter(segment)));
-  return filters.some((filter) => filter && filter.mayHoldAmong(hashes).length > 0);
+  const sieve = new IdSieve(hashes);
+  return filters.some((filter) => filter && filter.mayHoldAmong(sieve).length > 0);
 }
 
 function rowsWithIds(table: Table, ids: string[]): number[] {

@@ -64,13 +64,19 @@ export function extent(numbers: Numbers): { min: number; max: number } {
 
 /** Returns a look-up of the positions, in order, at which `groups` holds a given group. */
 export function partition(groups: Codes, groupCount: number): (group: number) => Uint32Array {
+  const { starts, members } = sortedByGroup(groups, groupCount);
+  return (group) => members.subarray(starts[group], starts[group + 1]);
+}
+
+/** The positions of `groups`, those of group 0 first, and where each group's begin. */
+export function sortedByGroup(groups: Codes, groupCount: number): { members: Uint32Array; starts: Uint32Array } {
   const starts = new Uint32Array(groupCount + 1);
   for (let at = 0; at < groups.length; at++) starts[groups[at] + 1]++;
   for (let group = 0; group < groupCount; group++) starts[group + 1] += starts[group];
   const members = new Uint32Array(groups.length);
   const next = starts.slice();
   for (let at = 0; at < groups.length; at++) members[next[groups[at]]++] = at;
-  return (group) => members.subarray(starts[group], starts[group + 1]);
+  return { members, starts };
 }
 
 export function viewOf(bytes: Uint8Array): DataView {

@@ -1,4 +1,4 @@
-import { withRoom } from '../columns/arrays.ts';
+import { sortedByGroup } from '../columns/arrays.ts';
 import type { ByteStrings } from '../columns/column.ts';
 
 /**
@@ -59,33 +59,80 @@ export function bloomOf(hashes: IdHashes): IdBloom {
 
 /** For the hashes of one id. */
 export function passes(bloom: IdBloom, hashes: IdHashes): boolean {
-  for (let probe = 0; probe < PROBES; probe++) if (missingBits(bloom, hashes, 0, probe) !== 0) return false;
+  for (let probe = 0; probe < PROBES; probe++) {
+    const spot = spotOf(hashes, 0, probe);
+    if ((bitsAt(spot, hashes[1]) & ~bloom[wordAt(spot, bloom.length)]) !== 0) return false;
+  }
   return true;
 }
 
-let candidates = new Uint32Array(0);
+/**
+ * Many ids, prepared to be looked for in one filter after another. A large dataset's filters are in none of the
+ * processor's caches, so the time goes to waiting for memory, and all of this is arranged to wait less.
+ */
+export class IdSieve {
+  readonly #hashes: IdHashes;
+  /** The ids in the order of their first words, which is the same in every filter. */
+  readonly #order: Uint32Array;
+  /** In that order, for the first probe, which stops six ids in seven. */
+  readonly #firstSpots: Int32Array;
+  readonly #firstBits: Int32Array;
+  readonly #left: Uint32Array;
+  readonly #spots: Int32Array;
+  readonly #bits: Int32Array;
+  readonly #words: Int32Array;
 
-/** The places of the ids that may be in the filter. */
-export function passing(bloom: IdBloom, hashes: IdHashes): readonly number[] {
-  let count = hashes.length / 2;
-  candidates = withRoom(candidates, count);
-  const left = candidates;
-  // Probing all of them once, without a branch, lets the processor wait for many cache misses at a time.
-  for (let probe = 0; probe < PROBES && count > 0; probe++) {
+  constructor(hashes: IdHashes) {
+    const count = hashes.length / 2;
+    const stretches = new Uint32Array(count);
+    for (let id = 0; id < count; id++) stretches[id] = wordAt(spotOf(hashes, 2 * id, 0), count);
+    this.#hashes = hashes;
+    this.#order = sortedByGroup(stretches, count).members;
+    this.#left = new Uint32Array(count);
+    const room = () => new Int32Array(count);
+    [this.#firstSpots, this.#firstBits, this.#spots, this.#bits, this.#words] = [
+      room(),
+      room(),
+      room(),
+      room(),
+      room(),
+    ];
+    this.#aim(this.#order, count, 0, this.#firstSpots, this.#firstBits);
+  }
+
+  /** The places of the ids that may be in the filter, in order. */
+  passing(bloom: IdBloom): readonly number[] {
+    let count = this.#sift(bloom, this.#order, this.#order.length, this.#firstSpots, this.#firstBits);
+    for (let probe = 1; probe < PROBES && count > 0; probe++) {
+      this.#aim(this.#left, count, probe, this.#spots, this.#bits);
+      count = this.#sift(bloom, this.#left, count, this.#spots, this.#bits);
+    }
+    return count === 0 ? NONE : [...this.#left.subarray(0, count).sort()];
+  }
+
+  #aim(ids: Uint32Array, count: number, probe: number, spots: Int32Array, bits: Int32Array): void {
+    const hashes = this.#hashes;
+    for (let at = 0; at < count; at++) {
+      spots[at] = spotOf(hashes, 2 * ids[at], probe);
+      bits[at] = bitsAt(spots[at], hashes[2 * ids[at] + 1]);
+    }
+  }
+
+  /** Leaves the ids whose bits are set, and counts them. */
+  #sift(bloom: IdBloom, ids: Uint32Array, count: number, spots: Int32Array, bits: Int32Array): number {
+    const words = this.#words;
+    const left = this.#left;
+    const { length } = bloom;
+    for (let at = 0; at < count; at++) words[at] = wordAt(spots[at], length);
+    // In a loop that does nothing else, the processor waits for more cache misses at once.
+    for (let at = 0; at < count; at++) words[at] = bloom[words[at]];
     let kept = 0;
     for (let at = 0; at < count; at++) {
-      const id = probe === 0 ? at : left[at];
-      left[kept] = id;
-      kept += Math.clz32(missingBits(bloom, hashes, 2 * id, probe)) >>> 5;
+      left[kept] = ids[at];
+      kept += Math.clz32(bits[at] & ~words[at]) >>> 5;
     }
-    count = kept;
+    return kept;
   }
-  return count === 0 ? NONE : [...left.subarray(0, count)];
-}
-
-function missingBits(bloom: IdBloom, hashes: IdHashes, at: number, probe: number): number {
-  const spot = spotOf(hashes, at, probe);
-  return bitsAt(spot, hashes[at + 1]) & ~bloom[wordAt(spot, bloom.length)];
 }
 
 function spotOf(hashes: IdHashes, at: number, probe: number): number {

@@ -2,7 +2,7 @@ import { type ByteStrings, plainNumbers, scalarAt } from '../columns/column.ts';
 import { packColumn } from '../columns/pack.ts';
 import { findColumn, type Table } from '../columns/table.ts';
 import { ID, LINE, OFFSET, STREAM } from '../system-fields.ts';
-import { bloomOf, hashIds, type IdBloom, type IdHashes, passes, passing } from './id-bloom.ts';
+import { bloomOf, hashIds, type IdBloom, type IdHashes, type IdSieve, passes } from './id-bloom.ts';
 import type { Origin } from './record.ts';
 
 /** Says which ids a segment may hold, so that a look-up opens few segments besides the right one. */
@@ -67,8 +67,8 @@ export class IdFilter {
   }
 
   /** The places of those among some given ids that the segment may hold. */
-  mayHoldAmong(hashes: IdHashes): readonly number[] {
-    return passing(this.#bloom, hashes);
+  mayHoldAmong(ids: IdSieve): readonly number[] {
+    return ids.passing(this.#bloom);
   }
 
   mayHoldOrigin({ stream, offset, line }: Origin): boolean {
