@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { text } from 'node:stream/consumers';
 import { beforeAll, expect, test } from 'vitest';
-import { DAY, floorTo, HOUR, MINUTE } from '../../storage/values/time.ts';
+import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../storage/values/time.ts';
 import { formatQuantity, formatShare } from '../../ui/format/units.ts';
 import { describeWith, isInstalled } from '../services/availability.ts';
 import { eventually, untilListening } from '../support/weir.ts';
@@ -22,6 +22,17 @@ describeWith(['chromium'], 'the explorer on the demo', () => {
   async function aggregate(from, to, aggs) {
     const query = { range: { '@timestamp': { gte: iso(from), lt: iso(to) } } };
     return (await demo.ask('/flows/_search', { body: { size: 0, query, aggs } })).body.aggregations;
+  }
+
+  /** Old rows expire on the hour, and a range that the page has just been told is whole is then no longer so. */
+  function untilNoExpiryIsNear() {
+    return eventually(async () => {
+      for (const { tier, complete_from, retention_seconds } of (await demo.status()).tiers) {
+        if (!complete_from) continue;
+        const nextExpiry = Date.parse(complete_from) + retention_seconds * SECOND + (tier === '1h' ? DAY : HOUR);
+        expect(nextExpiry - Date.now(), tier).toBeGreaterThan(30 * SECOND);
+      }
+    });
   }
 
   test('a browser that opens / sees six hours by protocol, drawn', async () => {
@@ -175,6 +186,7 @@ describeWith(['chromium'], 'the explorer on the demo', () => {
   });
 
   test('offers the range that works for an expired field, and says where peaks are coarse', async () => {
+    await untilNoExpiryIsNear();
     const page = await open('?from=now-30d&by=port_dst');
     await button(page, /^Show from /).click();
     await eventually(async () => expect(await labelsIn(page)).toContain('443 https'));
