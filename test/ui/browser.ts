@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
-import { openWorkspace } from '../support/weir.ts';
+import { eventually, openWorkspace } from '../support/weir.ts';
 
 /** Starts Chromium and a workspace for the suite that calls it. */
 export function useBrowser() {
@@ -54,7 +54,15 @@ export const addressOf = (page) => page.evaluate(() => location.href);
 export const parameter = async (page, name) => new URL(await addressOf(page)).searchParams.get(name);
 
 export async function copied(page, name) {
-  await button(page, name).first().click();
-  await button(page, 'Copied').waitFor();
+  const target = button(page, name).first();
+  // The confirmation is brief, and polling for it on a busy machine can miss it.
+  const shown = await target.evaluateHandle((element) => {
+    const texts = [];
+    const note = () => texts.push(element.textContent);
+    new MutationObserver(note).observe(element, { subtree: true, childList: true, characterData: true });
+    return texts;
+  });
+  await target.click();
+  await eventually(async () => expect(await shown.jsonValue()).toContain('Copied'));
   return page.evaluate(() => navigator.clipboard.readText());
 }
