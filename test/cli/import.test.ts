@@ -80,7 +80,11 @@ test('when interrupted, it says that a part is stored', async () => {
   const weir = await openWorkspace();
   const run = weir.start(['import', '-']);
   run.stdin.write(recentFlows(5).text);
-  await eventually(async () => expect((await weir.json('status')).datasets[0].tiers[0].rows).toBe(5));
+  const status = async () => (await weir.json('status')).datasets[0];
+  await eventually(async () => expect((await status()).tiers[0].rows).toBe(5));
+  // Others see a commit before the import has synced and counted it. By its next commit it has done both.
+  run.stdin.write('{"event_type": "purge_close"}\n');
+  await eventually(async () => expect((await status()).sources[0].skipped).toBe(1));
   expect(await run.stop('SIGINT')).toMatchObject({ code: null, stderr: expect.stringContaining('at least 5 records') });
 });
 
