@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
-import { type AddressInfo, createServer } from 'node:net';
+import { createServer, type Server } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
@@ -9,6 +9,9 @@ export const LOOPBACK = '127.0.0.1';
 
 const START_TIMEOUT = 120_000;
 const KEPT_OUTPUT = 8_000;
+/** Ephemeral ports begin at 32768 on Linux, and higher elsewhere. */
+const FIRST_PORT = 20_000;
+const PORT_PAIRS = 5_000;
 
 /**
  * Runs its arguments and kills them when standard input closes. The system closes that pipe however the test
@@ -92,11 +95,31 @@ export function scratchFolder(name: string): Promise<string> {
   return mkdtemp(join(tmpdir(), `weir-${name}-`));
 }
 
-/** Distinct loopback ports that nothing listens on. */
+/**
+ * Distinct loopback ports that nothing listens on, and that stay free while a server starts or is down: the system
+ * gives out none this low, and other test processes keep off a port while this one holds the port after it.
+ */
 export async function freePorts(count: number): Promise<number[]> {
-  const holders = Array.from({ length: count }, () => createServer().listen(0, LOOPBACK));
-  await Promise.all(holders.map((holder) => once(holder, 'listening')));
-  const ports = holders.map((holder) => (holder.address() as AddressInfo).port);
-  await Promise.all(holders.map((holder) => once(holder.close(), 'close')));
+  const ports: number[] = [];
+  for (let tried = 0; tried < PORT_PAIRS && ports.length < count; tried++) {
+    const port = FIRST_PORT + 2 * ((process.pid + tried) % PORT_PAIRS);
+    const probe = (await hold(port + 1)) && (await hold(port));
+    if (!probe) continue;
+    await once(probe.close(), 'close');
+    ports.push(port);
+  }
+  if (ports.length < count) throw new Error(`fewer than ${count} ports are free from ${FIRST_PORT} on`);
   return ports;
+}
+
+/** Listens until the process ends, at the latest. Null if the port is taken. */
+async function hold(port: number): Promise<Server | null> {
+  const holder = createServer().listen(port, LOOPBACK).unref();
+  try {
+    await once(holder, 'listening');
+    return holder;
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'EADDRINUSE') return null;
+    throw error;
+  }
 }
