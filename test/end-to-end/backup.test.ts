@@ -53,7 +53,7 @@ describeWith(KAFKA_NEEDS, 'with Kafka', () => {
   test('a restored store reads on from its own offsets, although the group is ahead', async () => {
     const kafka = await startKafka();
     onTestFinished(() => kafka.stop());
-    await kafka.admin((admin) => admin.createTopics({ topics: [{ topic: 'flows', numPartitions: 2 }] }));
+    await kafka.createTopic('flows', 2);
     const weir = await openWorkspace();
     const source = ['--kafka', kafka.address, '--topic', 'flows'];
     const { lines, totals } = recentFlows(500);
