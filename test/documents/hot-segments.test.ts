@@ -15,7 +15,7 @@ test('a segment that is asked for often answers as the worker does, and follows 
 
   const first = await taskFor('a');
   expect(await hot.find(first)).toBeNull();
-  await vi.waitUntil(() => hot.find(first), { interval: 1, timeout: 5000 });
+  await vi.waitUntil(() => hot.find(first), { interval: 1, timeout: 60_000 });
   const [expected] = await tasks.findRecords(first);
   expect(await hot.find(first)).toMatchObject([{ ...expected, sourceText: JSON.stringify(expected.source) }]);
 

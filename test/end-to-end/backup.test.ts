@@ -8,6 +8,9 @@ import { KAFKA_NEEDS, startKafka } from '../services/kafka.ts';
 import { BUCKET, S3_NEEDS, startS3 } from '../services/s3.ts';
 import { eventually, expectInEveryTier, openWorkspace, recentFlows, SAMPLE_TOTALS, sample } from '../support/weir.ts';
 
+/** These tests start their own server, whose jars are fetched on first use. */
+const WITH_SERVER = { timeout: 420_000 };
+
 const totalBytes = (result) => JSON.parse(result.stdout).reduce((sum, { bytes }) => sum + bytes, 0);
 
 test('a folder that holds only another folder is no place for a backup or a restore', async () => {
@@ -22,7 +25,7 @@ test('a folder that holds only another folder is no place for a backup or a rest
 });
 
 describeWith(S3_NEEDS, 'on S3', () => {
-  test('a backup, a restore and an archive', async () => {
+  test('a backup, a restore and an archive', WITH_SERVER, async () => {
     const s3 = await startS3();
     onTestFinished(() => s3.stop());
     const weir = await openWorkspace();
@@ -50,7 +53,7 @@ describeWith(S3_NEEDS, 'on S3', () => {
 });
 
 describeWith(KAFKA_NEEDS, 'with Kafka', () => {
-  test('a restored store reads on from its own offsets, although the group is ahead', async () => {
+  test('a restored store reads on from its own offsets, although the group is ahead', WITH_SERVER, async () => {
     const kafka = await startKafka();
     onTestFinished(() => kafka.stop());
     await kafka.createTopic('flows', 2);

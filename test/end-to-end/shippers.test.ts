@@ -76,7 +76,8 @@ describeWith(RSYSLOG_NEEDS, 'rsyslog', () => {
 });
 
 describeWith(ELASTICDUMP_NEEDS, 'elasticdump', () => {
-  test('an index comes back from a file as it was', async () => {
+  // The first use downloads it.
+  test('an index comes back from a file as it was', { timeout: 420_000 }, async () => {
     await indexAll('original', books(250));
     for (const type of ['mapping', 'data']) {
       await elasticdump(weir.folder, `--type=${type}`, `--input=${server.url}/original`, `--output=${type}.json`);

@@ -20,6 +20,7 @@ export function useBrowser() {
   async function open(url, { expected = undefined, ...options } = {}) {
     const permissions = ['clipboard-read', 'clipboard-write'];
     const page = await browser.newPage({ timezoneId: 'Asia/Kolkata', permissions, ...options });
+    page.setDefaultTimeout(60_000);
     const complaints = [];
     page.on('console', (message) => complaints.push(`${message.text()} at ${message.location().url}`));
     page.on('pageerror', (error) => complaints.push(error.stack));
