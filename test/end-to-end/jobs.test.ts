@@ -50,7 +50,10 @@ describeWith(REDIS_NEEDS, 'jobs on BullMQ', () => {
 
     await redis.kill();
     await ingestAndRollUp(server, 1);
-    for (const { output } of servers) expect(output.stderr.match(/redis is away/g)).toHaveLength(1);
+    for (const { output } of servers) {
+      await eventually(() => expect(output.stderr).toContain('redis is away'));
+      expect(output.stderr.match(/redis is away/g)).toHaveLength(1);
+    }
 
     await redis.restart();
     for (const { output } of servers) await eventually(() => expect(output.stderr).toContain('redis is back'));

@@ -129,7 +129,9 @@ describeWith(KAFKA_NEEDS, 'the consumer group and the store', () => {
       await eventually(() => expect(store.added).toBe(1));
       const members = await membersOf('stalled');
       values.push(...(await produce(kafka, 'stalled', numbered('late', 4))));
+      await eventually(() => expect(source.status().partitions).toMatchObject([{ lag: 7 }]));
 
+      // Twice the session timeout.
       await setTimeout(6000);
       expect(await membersOf('stalled')).toEqual(members);
       expect(store.added).toBe(1);
