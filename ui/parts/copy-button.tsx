@@ -5,6 +5,7 @@ const CONFIRMED_FOR = 1500;
 export function CopyButton({ text, children }: { text(): string; children: string }) {
   const [copied, setCopied] = useState(false);
   useEffect(() => {
+    if (!copied) return;
     const timer = setTimeout(() => setCopied(false), CONFIRMED_FOR);
     return () => clearTimeout(timer);
   }, [copied]);
