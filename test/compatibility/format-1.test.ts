@@ -14,7 +14,9 @@ test('a store of format 1 opens whole, and takes more', async () => {
   expect(await weir.run('verify')).toMatchObject({ code: 0 });
   const retention = { raw: 'forever', '5m': 'forever', '1h': 'forever', '1d': 'forever' };
   const views = { services: { by: ['ip_proto', 'port_dst'] } };
-  const server = await weir.serve(...(await weir.configure({ retention, rollups: { views } })));
+  const server = await weir.serve(
+    ...(await weir.configure({ retention, rejects: { retention: 'forever' }, rollups: { views } })),
+  );
   const { ask } = server;
 
   await expectInEveryTier(server, SAMPLE_TOTALS);

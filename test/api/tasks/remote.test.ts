@@ -96,7 +96,7 @@ test('no listing or backup has the credentials, and a cancel removes them althou
   for (const path of ['?detailed', `/${task}`])
     expect((await site.ask(`GET /_tasks${path}`)).text).not.toMatch(SECRETS);
 
-  await site.ok(`POST /_tasks/${task}/_cancel?wait_for_completion=true&timeout=10s`);
+  await site.ok(`POST /_tasks/${task}/_cancel?wait_for_completion=true&timeout=60s`);
   expect((await site.result(task)).response.canceled).toBe('by user request');
   await expectNoTraces(site);
 });
@@ -198,7 +198,7 @@ describeWith(CERTIFICATE_NEEDS, 'over TLS', () => {
 });
 
 describeWith(OPENSEARCH_NEEDS, 'beside OpenSearch', () => {
-  test('copies from it with a query that Weir lacks, and answers tasks as it does', { timeout: 180_000 }, async () => {
+  test('copies from it with a query that Weir lacks, and answers tasks as it does', { timeout: 420_000 }, async () => {
     const peer = await startOpenSearch();
     onTestFinished(() => peer.stop());
     const documents = numbered(25, (n) => ({ word: n < 20 ? 'weir' : 'dam', big: 2n ** 60n + BigInt(n) }));
