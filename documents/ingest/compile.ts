@@ -38,8 +38,14 @@ export function compileIngest(definitions: readonly Json[], now: () => number, h
   const run = inOrder(definitions.map((definition) => compilePipeline(definition, how)));
   return (document) => {
     if (definitions.length === 0) return document;
-    const draft = new Draft(document, formatTime(now()));
-    return run(draft) === 'dropped' ? null : draft.finish();
+    try {
+      const draft = new Draft(document, formatTime(now()));
+      return run(draft) === 'dropped' ? null : draft.finish();
+    } catch (error) {
+      // The document's fault, so trying it again must not hold up its source.
+      if (error instanceof RangeError) refuse(`the document is too deep or too large for a pipeline: ${error.message}`);
+      throw error;
+    }
   };
 }
 

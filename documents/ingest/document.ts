@@ -1,12 +1,5 @@
 import { QueryError } from '../../query/errors.ts';
-import {
-  emptyObject,
-  isJsonObject,
-  type Json,
-  type JsonObject,
-  parseJson,
-  printJson,
-} from '../../storage/values/json.ts';
+import { emptyObject, isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
 import type { Version, VersionType } from '../write/operation.ts';
 import { readVersioning, VERSION_KEYS } from './versioning.ts';
 
@@ -145,6 +138,12 @@ function childOf(parent: Json | undefined, key: string): Json | undefined {
   return isJsonObject(parent) && Object.hasOwn(parent, key) ? parent[key] : undefined;
 }
 
+/** Not through text, which would make null of a number that is too large, or of Avro's NaN. */
 export function copyOf<Value extends Json>(value: Value): Value {
-  return typeof value === 'object' ? (parseJson(printJson(value)) as Value) : value;
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(copyOf) as Value;
+  // A spread defines its keys, so `__proto__` is one like any other.
+  const copy: JsonObject = { ...(value as JsonObject) };
+  for (const key in copy) if (typeof copy[key] === 'object') copy[key] = copyOf(copy[key]);
+  return copy as Value;
 }

@@ -1,4 +1,5 @@
-import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
+import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
+import type { Json } from '../../storage/values/json.ts';
 import { TextWriter } from '../../storage/values/text-writer.ts';
 import type { Operation, Put } from './operation.ts';
 import { Line, type Source, toText } from './source-text.ts';
@@ -94,7 +95,7 @@ export class LinePut implements Put {
   }
 }
 
-/** False, with nothing written, for a source that is too long or has several lines. */
+/** False, with nothing written, for a source that is too long, has several lines or would change as text. */
 function writeLine(lines: TextWriter, source: Source): boolean {
   if (source instanceof Line) {
     if (source.end - source.start > MAX_RECORD_BYTES) return false;
@@ -102,10 +103,18 @@ function writeLine(lines: TextWriter, source: Source): boolean {
   } else {
     const text = toText(source);
     if (typeof text !== 'string' || text.includes('\n')) return false;
+    if (typeof source !== 'string' && text.includes('null') && holdsInfinity(source)) return false;
     lines.text(text);
   }
   lines.byte(NEWLINE);
   return true;
+}
+
+/** A number such as 1e999, which is printed as null. */
+function holdsInfinity(value: Json, levels = MAX_DEPTH): boolean {
+  if (typeof value === 'number') return !Number.isFinite(value);
+  if (typeof value !== 'object' || value === null || levels === 0) return false;
+  return Object.values(value).some((item) => holdsInfinity(item, levels - 1));
 }
 
 function withoutBytes(operation: Operation): Operation {

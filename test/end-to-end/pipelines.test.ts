@@ -77,6 +77,23 @@ test('what a pipeline fails on is a dead letter, which passes through the mended
   expect(await refusal()).toBe('400 pipeline with id [gone] does not exist');
 });
 
+test('a pipeline neither stalls on a record that cannot be stored nor makes it storable by losing a value', async () => {
+  const server = await (await openWorkspace()).serve();
+  await define(server, 'p');
+  await put(server, '/logs', { settings: { default_pipeline: 'p' } });
+  const nested = (levels) => `{"a":${'['.repeat(levels)}${']'.repeat(levels)}}`;
+  const records = [...[2000, 3000, 4000, 5000, 100_000].map(nested), '{"a":[1e999]}', '{"a":null}'];
+  const { body } = await server.ask('/logs/_ingest', { body: records.join('\n') });
+  expect(body).toMatchObject({ stored: 1, rejected: 6 });
+  expect(body.rejects.slice(-2).map(({ reason }) => reason)).toEqual(['pipeline-failed', 'bad-number']);
+  // A long request reaches the writer as text, and a short one as objects.
+  for (const more of [0, 40]) {
+    const sent = [...records, ...Array(more).fill('{}')].map((record) => `{"index":{}}\n${record}\n`);
+    const { items } = (await server.ask('/logs/_bulk', { body: sent.join('') })).body;
+    expect(items.slice(0, 7).map(({ index }) => index.status)).toEqual([400, 400, 400, 400, 400, 400, 201]);
+  }
+});
+
 test.each(['rfc3339-markers-numprotos.json', 'appended-markers.csv'])(
   'the flows of %s pass through a pipeline, and its markers do not',
   async (name) => {
