@@ -10,6 +10,7 @@ import { DeadLetters } from '../dead-letters.ts';
 import { type RecordFormat, Rejection, type RejectReason } from '../formats/format.ts';
 import type { Chunk } from '../intake.ts';
 import { JSON_LINES, type Syntax } from '../syntax/syntax.ts';
+import { withNumbers } from '../syntax/table/row-reader.ts';
 import { NOT_UTF8 } from '../syntax/text.ts';
 import { ChunkReader, type RecordSink } from './chunk-reader.ts';
 import { FieldLimit } from './field-limit.ts';
@@ -129,8 +130,11 @@ class BatchDecoder implements RecordSink {
   }
 
   record(record: JsonObject | Rejection | 'skipped', bytes: Uint8Array, syntax: Syntax): void {
+    const { format, rewrite } = this.#options;
+    const needsNumbers = rewrite && (syntax.kind === 'csv' || syntax.kind === 'formatted');
     const settled = record === 'skipped' || record instanceof Rejection;
-    this.#settle(settled ? record : this.#parser.parseObject(record), bytes, syntax);
+    const parsed = settled ? record : this.#parser.parseObject(needsNumbers ? withNumbers(record, format) : record);
+    this.#settle(parsed, bytes, syntax);
   }
 
   /** Returns the cells if they were stored. */

@@ -38,7 +38,7 @@ export class RecordParser {
 
   /** For a record that some other syntax than JSON text has given. */
   parseObject(given: JsonObject): Parsed {
-    const record = this.#rewrite && !this.#isMarker(given) ? this.#rewrite(given) : given;
+    const record = this.#rewrite ? this.#rewritten(given, this.#rewrite) : given;
     if (record === 'skipped' || record instanceof Rejection) return record;
     const dialect = this.format.dialectOf(Object.keys(record));
     if (dialect === 'skipped' || dialect instanceof Rejection) return dialect;
@@ -52,9 +52,12 @@ export class RecordParser {
     return translated === 'skipped' ? translated : flatten(translated, this.format);
   }
 
-  #isMarker(record: JsonObject): boolean {
+  /** Markers are not rewritten. What the format would reject is, for that may mend it. */
+  #rewritten(record: JsonObject, rewrite: Rewrite): ReturnType<Rewrite> {
     const dialect = this.format.dialectOf(Object.keys(record));
-    return dialect === 'skipped' || (!(dialect instanceof Rejection) && dialect.translate(record) === 'skipped');
+    if (dialect instanceof Rejection) return rewrite(record);
+    if (dialect === 'skipped' || dialect.translate(record) === 'skipped') return 'skipped';
+    return rewrite(dialect.unwrapped?.(record) ?? record);
   }
 
   #checkTime(cells: Cell[]): Rejection | undefined {

@@ -38,6 +38,8 @@ export interface Dialect {
   namesOf(key: string): readonly string[];
   /** The record in the format's own terms. Each member is translated by itself, unless two claim one name. */
   translate(record: JsonObject): JsonObject | 'skipped';
+  /** For a pipeline: the record under its own names, without what an encoding has put around its values. */
+  unwrapped?(record: JsonObject): JsonObject;
 }
 
 export interface FieldRule {

@@ -108,6 +108,23 @@ test.each(['rfc3339-markers-numprotos.json', 'appended-markers.csv'])(
   },
 );
 
+test('a pipeline gets the same numbers from every spelling of a flow', async () => {
+  const server = await (await openWorkspace()).serve();
+  const script = "ctx.bytes += 14; ctx.syn = ctx.tcp_flags == '2'";
+  await define(server, 'p', { drop: { if: 'ctx.port_dst == 53' } }, { script });
+  await put(server, '/flows/_settings', { default_pipeline: 'p' });
+  const spellings = [
+    (port) => `{"port_dst":${port},"tcp_flags":"2","bytes":9007199254740993}`,
+    (port) => `{"port_dst":{"long":${port}},"tcp_flags":{"string":"2"},"bytes":{"long":9007199254740993}}`,
+    (port) => `DST_PORT,TCP_FLAGS,PACKETS,BYTES\n${port},2,1,9007199254740993\n`,
+  ];
+  for (const spell of spellings) {
+    expect((await server.ask('/flows/_ingest', { body: spell(53) })).body, spell(53)).toMatchObject({ skipped: 1 });
+    await server.ask('/flows/_ingest', { body: spell(80) });
+  }
+  expect((await server.ask('/flows/_count?q=bytes:9007199254741007+AND+syn:true')).body.count).toBe(3);
+});
+
 describeWith(KAFKA_NEEDS, 'a dataset that Kafka feeds', () => {
   test('waits for a pipeline that is not defined yet, and rolls up what that makes of its flows', async () => {
     const kafka = await startKafka();

@@ -39,6 +39,17 @@ export const PMACCT: Dialect = {
     }
     return flow;
   },
+
+  unwrapped(record) {
+    if (isCurrent(record)) return record;
+    const flow = emptyObject();
+    for (const key in record) {
+      const value = unwrap(record[key]);
+      // `translate` is still to come, and must not unwrap a second time.
+      flow[key] = unwrap(value) === value ? value : record[key];
+    }
+    return flow;
+  },
 };
 
 function isCurrent(record: JsonObject): boolean {

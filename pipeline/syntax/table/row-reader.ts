@@ -73,6 +73,18 @@ export class RowReader {
   }
 }
 
+/** A row of flows with numbers where pmacct's JSON has them. Only a pipeline can tell the difference. */
+export function withNumbers(row: JsonObject, format: RecordFormat): JsonObject {
+  if (format.verbatim) return row;
+  for (const key in row) {
+    const rule = format.ruleFor(key);
+    if (!(rule?.type === 'long' || rule?.type === 'double') || rule.verbatim || key.endsWith('tcp_flags')) continue;
+    const value = rule.read(row[key]);
+    if (typeof value === 'number' || typeof value === 'bigint') row[key] = value;
+  }
+  return row;
+}
+
 function badRow(detail: string): Rejection {
   return new Rejection('bad-row', detail);
 }
