@@ -4,7 +4,9 @@ import { StoredScripts } from '../../documents/stored-scripts.ts';
 import type { Operation } from '../../documents/write/operation.ts';
 import { toRecord } from '../../documents/write/source-text.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
+import { MAX_DEPTH } from '../../pipeline/limits.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { nestsDeeperThan } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
 import { checkId } from './conditions.ts';
@@ -89,6 +91,10 @@ export class Destinations {
     const ingested = ingest({ index: item.index, id: operation.id, routing: operation.routing, source: record });
     if (!ingested) return null;
     const { index, id, routing, source } = ingested;
+    // Handing a very deep object to the writer's thread would fail the other items too.
+    if (nestsDeeperThan(4 * MAX_DEPTH, source)) {
+      throw new ApiError(400, 'document_parsing_exception', `failed to parse: it has more than ${MAX_DEPTH} levels`);
+    }
     const expect = expectationAfter(ingested, operation);
     if (operation.action === 'update') return { ...item, operation: { ...operation, upsert: source } };
     if (id) checkId(id);

@@ -94,6 +94,16 @@ test('a pipeline neither stalls on a record that cannot be stored nor makes it s
   }
 });
 
+test('a document that a pipeline leaves very deep fails alone in _bulk', async () => {
+  const server = await (await openWorkspace()).serve();
+  await define(server, 'p', { set: { field: '{{path}}', value: 1 } });
+  for (let levels = 2000; levels <= 5000; levels += 500) {
+    const body = lines([`${'a.'.repeat(levels)}a`, 'a'].flatMap((path) => [{ index: {} }, { path }]));
+    const { items } = (await server.ask('/logs/_bulk?pipeline=p', { body })).body;
+    expect(items.map(({ index }) => index.status)).toEqual([400, 201]);
+  }
+});
+
 test.each(['rfc3339-markers-numprotos.json', 'appended-markers.csv'])(
   'the flows of %s pass through a pipeline, and its markers do not',
   async (name) => {
