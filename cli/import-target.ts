@@ -18,7 +18,10 @@ export function inputOverrides({ format, timezone, timeField, idField }: InputFl
   return Object.fromEntries(given.filter(([, value]) => value !== undefined));
 }
 
-/** The dataset to import into. One that is new and in no config file is made to suit the flags or the first record. */
+/**
+ * The dataset to import into. One that is new and in no config file is made to suit the flags or the first record, and
+ * takes its index template.
+ */
 export async function openTarget(site: Site, name: string, flags: InputFlags, inputs: Input[]): Promise<Dataset> {
   await site.checkUsable();
   const existing = await site.catalog.find(name);
@@ -26,6 +29,10 @@ export async function openTarget(site: Site, name: string, flags: InputFlags, in
   const format = flags.format ?? policy.input.format;
   if (describesDocuments(flags) && format !== 'json') {
     throw new Error(`--time-field and --id-field are for the format json, and "${name}" is read as ${format}`);
+  }
+  if (!existing && !Object.hasOwn(site.settings.datasets, name)) {
+    const { Indices } = await import('../documents/indices/indices.ts');
+    await new Indices(site.catalog, () => policy).createFromTemplate(name);
   }
   await site.catalog.findOrCreate(name, policy);
   return site.prepare(name);

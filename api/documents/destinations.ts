@@ -92,7 +92,7 @@ export class Destinations {
     if (!ingested) return null;
     const { index, id, routing, source } = ingested;
     // Handing a very deep object to the writer's thread would fail the other items too.
-    if (nestsDeeperThan(4 * MAX_DEPTH, source)) {
+    if (nestsDeeperThan(2 * MAX_DEPTH, source)) {
       throw new ApiError(400, 'document_parsing_exception', `failed to parse: it has more than ${MAX_DEPTH} levels`);
     }
     const expect = expectationAfter(ingested, operation);

@@ -133,6 +133,12 @@ export class Indices {
     if (!(await this.#create(name, name, templated))) throw alreadyExists('data_stream', name);
   }
 
+  /** For a command that would otherwise create a plain dataset. It does nothing unless a template fits. */
+  async createFromTemplate(name: string): Promise<void> {
+    const templated = await this.templates.forIndex(name);
+    if (templated.found) await this.#create(name, name, templated);
+  }
+
   async #autoCreateIndex(name: string, given: string): Promise<void> {
     checkName(name);
     if (!this.#autoCreate) throw noSuchIndex(name, '[indices.auto_create] is [false]');
@@ -144,7 +150,7 @@ export class Indices {
     await this.#create(name, given, templated);
   }
 
-  #create(name: string, given: string, { outline, stream }: Templated): Promise<boolean> {
+  #create(name: string, given: string, { outline, stream }: Pick<Templated, 'outline' | 'stream'>): Promise<boolean> {
     checkName(name);
     const { settings, mappings, aliases } = stream ? overlayOutlines([STREAM_OUTLINE, outline]) : outline;
     const policy = this.#policyFor(name, 'json');

@@ -16,6 +16,8 @@ const KEYS: Record<TemplateKind, string[]> = {
 
 /** What the templates have for an index of some name. */
 export interface Templated {
+  /** Whether any template fits. */
+  found: boolean;
   outline: Outline;
   /** The template's name, if it makes data streams. */
   stream?: string;
@@ -86,6 +88,7 @@ export class Templates {
     const outline = overlayOutlines(layers.map((layer) => layer.outline(index)));
     if (chosen?.hidesStreams) outline.settings['index.hidden'] = 'true';
     return {
+      found: layers.length > 0,
       outline,
       stream: chosen?.makesStreams ? chosen.name : undefined,
       allowsAutoCreate: chosen?.options.flag('allow_auto_create'),

@@ -40,6 +40,19 @@ test("an index's pipelines make the same of records from _ingest, a file and _bu
   for (const index of indices) expect(await sourcesIn(server, index, 'n'), index).toEqual(expected);
 });
 
+test('a dataset that an import creates takes its template, with the mapping and the pipeline', async () => {
+  const weir = await openWorkspace();
+  const server = await weir.serve();
+  await define(server, 'p', { remove: { field: 'secret' } });
+  const template = { settings: { default_pipeline: 'p' }, mappings: { properties: { n: { type: 'byte' } } } };
+  await put(server, '/_index_template/logs', { index_patterns: ['logs-*'], template });
+  const records = [1, 1000].map((n) => ({ n, secret: 'x' }));
+  const file = await weir.write('logs.json', lines(records));
+  for (const dataset of ['logs-1', 'other']) await weir.run('import', file, '--dataset', dataset);
+  expect(await sourcesIn(server, 'logs-1', 'n')).toEqual([{ n: 1 }]);
+  expect(await sourcesIn(server, 'other', 'n')).toEqual(records);
+});
+
 test('what a pipeline fails on is a dead letter, which passes through the mended pipeline once', async () => {
   const weir = await openWorkspace();
   const server = await weir.serve();
