@@ -8,8 +8,6 @@ import { SEQ_NO } from '../../storage/system-fields.ts';
 import type { FindTask, StoredRecord } from './find-task.ts';
 import { HotSegment } from './hot-segment.ts';
 
-/** A segment that gets have needed this often is worth decoding a second time. */
-const GETS_UNTIL_HOT = 32;
 const COUNTED_SEGMENTS = 4096;
 /** More ids would hold up other requests. */
 const MAX_IDS = 16;
@@ -79,7 +77,7 @@ export class HotSegments {
     const misses = (this.#misses.get(segment.file) ?? 0) + 1;
     this.#misses.set(segment.file, misses);
     // The worker reads the same file, and reports what is wrong with it.
-    if (misses === GETS_UNTIL_HOT) this.#load(segment).catch(() => this.#misses.delete(segment.file));
+    if (misses === getsUntilHot(segment)) this.#load(segment).catch(() => this.#misses.delete(segment.file));
     return null;
   }
 
@@ -89,4 +87,9 @@ export class HotSegments {
     const table = await this.#reader.readWithDeleted(segment, new Set([...names, SEQ_NO.name]));
     this.#hot.set(segment.file, new HotSegment(table));
   }
+}
+
+/** A segment that gets have needed this often is worth decoding a second time. A small one costs little. */
+function getsUntilHot({ rows }: Segment): number {
+  return Math.min(2 + Math.floor(rows / 5000), 32);
 }
