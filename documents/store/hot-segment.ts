@@ -9,6 +9,7 @@ import { SourcePrinter } from '../printing/source-printer.ts';
 import type { Version } from '../write/operation.ts';
 import type { StoredRecord } from './find-task.ts';
 import { IdIndex } from './id-index.ts';
+import { prefetcherOf } from './prefetch.ts';
 
 const scratch = TextWriter.withRoom(4096);
 
@@ -18,17 +19,21 @@ export class HotSegment {
   readonly #ids: IdIndex;
   readonly #identities: Identities;
   readonly #printer: SourcePrinter;
+  readonly #prefetch: (row: number) => void;
 
   constructor(table: Table) {
     this.bytes = table.columns.reduce((bytes, column) => bytes + columnBytes(column), 512);
     this.#ids = IdIndex.of(findColumn(table, ID) as Column);
     this.#identities = new Identities(table);
     this.#printer = new SourcePrinter(table);
+    this.#prefetch = prefetcherOf(table);
   }
 
   /** `segment` says which rows are deleted by now. */
   find(id: string, segment: Segment, withSource: boolean): StoredRecord | undefined {
-    const row = this.#ids.rowsOf(id).find((each) => !isDeleted(segment, this.#identities.seqNo(each)));
+    const rows = this.#ids.rowsOf(id);
+    rows.forEach(this.#prefetch);
+    const row = rows.find((each) => !isDeleted(segment, this.#identities.seqNo(each)));
     if (row === undefined) return undefined;
     const record = new PrintedRecord(id, segment.file, this.#identities, row);
     if (withSource) {
