@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import { DamagedFile } from '../errors.ts';
 
 /** The version of everything in a store: log entries, checkpoints and segments. */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 export class NewerFormat extends Error {
   constructor(path: string, format: number) {

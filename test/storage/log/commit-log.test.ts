@@ -197,5 +197,5 @@ describe('damage', () => {
 test.each([keyOf('log', 6), keyOf('checkpoints', 4)])('a newer format in %s is refused', async (key) => {
   const store = await storeWith(5);
   store.objects.set(key, seal({ format: FORMAT_VERSION + 1 }));
-  await expect(openLog(store).commit(() => 'more')).rejects.toThrow(/has storage format 2.*Upgrade Weir/);
+  await expect(openLog(store).commit(() => 'more')).rejects.toThrow(/has storage format 3.*Upgrade Weir/);
 });
