@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { seal, unseal } from '../log/envelope.ts';
 import type { Store } from '../stores/store.ts';
 
@@ -14,8 +15,17 @@ export class PinNotes {
   }
 
   /** False if another reader has taken the number. */
-  add(number: number, text: string): Promise<boolean> {
-    return this.#store.create(this.#key(number), seal({ text }));
+  async add(number: number, text: string): Promise<boolean> {
+    // Two readers of one page write the same text, so the id tells their notes apart.
+    const note = seal({ text, id: randomUUID() });
+    try {
+      return await this.#store.create(this.#key(number), note);
+    } catch (error) {
+      // If the note is there despite the failure, the next request goes on after it, so this one must serve its page.
+      const stored = await this.#store.get(this.#key(number)).catch(() => null);
+      if (!stored) throw error;
+      return Buffer.compare(stored, note) === 0;
+    }
   }
 
   async read(number: number): Promise<string | undefined> {

@@ -52,14 +52,18 @@ export class LocalStore implements Store {
         await file.writeFile(bytes);
         await file.sync();
       });
-      await link(staged, path);
+      await link(staged, path).catch(async (error) => {
+        // NFS sends a `link` again when its reply is lost, and then reports the name as taken. The link count knows.
+        if ((await stat(staged)).nlink !== 2) throw error;
+      });
       await syncFolder(dirname(path));
       return true;
     } catch (error) {
       if (codeOf(error) === 'EEXIST') return false;
       throw ['ENOSPC', 'EDQUOT'].includes(codeOf(error) ?? '') ? new DiskFull(this.#root, { cause: error }) : error;
     } finally {
-      await rm(staged, { force: true });
+      // The outcome stands even if this fails, and an abandoned file is removed later.
+      await rm(staged, { force: true }).catch(() => {});
     }
   }
 

@@ -1,9 +1,6 @@
 import { createHash } from 'node:crypto';
-import { once } from 'node:events';
-import type { IncomingMessage } from 'node:http';
-import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SECOND } from '../values/time.ts';
+import { exchange, type HttpReply } from './s3-transport.ts';
 
 export interface S3Request {
   query?: Record<string, string>;
@@ -11,13 +8,12 @@ export interface S3Request {
   body?: Uint8Array;
 }
 
-export interface S3Reply {
-  status: number;
-  body: Buffer;
+export interface S3Reply extends HttpReply {
+  /** True if the request was sent more than once, so that an earlier try may have taken effect. */
+  wasRepeated: boolean;
 }
 
 const ATTEMPTS = 4;
-const IDLE_TIMEOUT = 15 * SECOND;
 /** 409 means that a concurrent request got in the way, not that the name is taken. */
 const TRANSIENT = new Set([409, 429, 500, 502, 503, 504]);
 
@@ -47,7 +43,7 @@ export class S3Client {
     for (let attempt = 1; ; attempt++) {
       try {
         const reply = await this.#sendOnce(method, key, request);
-        if (!TRANSIENT.has(reply.status) || attempt === ATTEMPTS) return reply;
+        if (!TRANSIENT.has(reply.status) || attempt === ATTEMPTS) return { ...reply, wasRepeated: attempt > 1 };
       } catch (error) {
         if (attempt === ATTEMPTS) throw error;
       }
@@ -55,11 +51,8 @@ export class S3Client {
     }
   }
 
-  async #sendOnce(method: string, key: string, { query = {}, headers, body }: S3Request): Promise<S3Reply> {
-    const [{ default: aws4 }, { request }] = await Promise.all([
-      import('aws4'),
-      this.#base.protocol === 'https:' ? import('node:https') : import('node:http'),
-    ]);
+  async #sendOnce(method: string, key: string, { query = {}, headers, body }: S3Request): Promise<HttpReply> {
+    const { default: aws4 } = await import('aws4');
     const search = Object.entries(query).map(([name, value]) => `${name}=${encode(value)}`);
     const path =
       this.#base.pathname + key.split('/').map(encode).join('/') + (search.length > 0 ? `?${search.join('&')}` : '');
@@ -81,12 +74,7 @@ export class S3Client {
       },
       this.#credentials,
     );
-    const outgoing = request(this.#base, { method, path, headers: signed.headers, timeout: IDLE_TIMEOUT });
-    outgoing.on('timeout', () => outgoing.destroy(new Error('the server stopped answering')));
-    // Once the reply has begun, reading it reports the same failure.
-    outgoing.on('error', () => {});
-    const [incoming] = (await once(outgoing.end(body), 'response')) as [IncomingMessage];
-    return { status: incoming.statusCode ?? 0, body: await buffer(incoming) };
+    return exchange({ origin: this.#base.origin, method, path, headers: signed.headers ?? {}, body });
   }
 }
 

@@ -6,6 +6,7 @@ import type { Store } from './store.ts';
 const NOT_FOUND = 404;
 const TAKEN = 412;
 const PAST_THE_END = 416;
+const WRITE_ID = 'x-amz-meta-weir-write';
 
 /** A bucket, or a prefix in one, on a server that honours `If-None-Match`. */
 export class S3Store implements Store {
@@ -82,8 +83,22 @@ export class S3Store implements Store {
     return this.#checked;
   }
 
+  /**
+   * When a reply is lost, this client or a proxy sends the PUT again, and it is refused because of its own first try.
+   * Rivals may send equal bytes, so each write carries an id, and the id on the object says who won.
+   */
   async #create(key: string, body: Uint8Array): Promise<boolean> {
-    return (await this.#send('PUT', key, { body, headers: { 'if-none-match': '*' } }, [TAKEN])).status !== TAKEN;
+    const id = randomUUID();
+    const put = await this.#send('PUT', key, { body, headers: { 'if-none-match': '*', [WRITE_ID]: id } }, [TAKEN]);
+    if (put.status !== TAKEN) return true;
+    const stored = await this.#send('GET', key, {}, [NOT_FOUND]);
+    if (stored.status === NOT_FOUND) {
+      if (!put.wasRepeated) return false;
+      throw new Error(`cannot tell who created ${this.locate(key)}: a reply was lost, and it has been deleted since`);
+    }
+    const storedId = stored.headers[WRITE_ID];
+    // Some servers keep no metadata, and there only the bytes can tell.
+    return storedId === undefined ? put.wasRepeated && stored.body.equals(body) : storedId === id;
   }
 
   async #send(

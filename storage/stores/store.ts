@@ -4,8 +4,8 @@ export interface Store {
   get(key: string, range?: { offset: number; length: number }): Promise<Uint8Array | null>;
 
   /**
-   * Creates the object unless the key is taken, and says whether it did. It appears whole or not at all, and is
-   * durable once this resolves. After a rejection it may or may not exist.
+   * Creates the object unless the key is taken, and says whether this very call did, whatever bytes a rival sent.
+   * It appears whole or not at all, and is durable once this resolves. After a rejection it may or may not exist.
    */
   create(key: string, bytes: Uint8Array): Promise<boolean>;
 
