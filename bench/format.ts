@@ -7,19 +7,12 @@ export function describeMachine(): string {
 }
 
 export function formatNumber(value: number): string {
-  if (Number.isNaN(value)) return '';
   return value.toLocaleString('en', { minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
 }
 
-export function formatRatio(ratio: number): string {
-  return `${ratio.toFixed(2)}×`;
-}
-
-/** Labels to the left, figures to the right. */
-export function formatTable(lines: string[][]): string {
-  const widths = lines[0].map((_, column) => Math.max(...lines.map((cells) => cells[column]?.length ?? 0)));
-  const pad = (cell: string, column: number) => (column ? cell.padStart(widths[column]) : cell.padEnd(widths[0]));
-  return lines.map((cells) => cells.map(pad).join('   ').trimEnd()).join('\n');
+/** The first line holds the headings. */
+export function formatMarkdownTable([headings, ...rows]: string[][]): string {
+  return [headings, headings.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
 
 export function geometricMean(values: number[]): number {

@@ -2,25 +2,44 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { formatDocumentReport } from './documents/report.ts';
+import { reportDocuments } from './documents/report.ts';
 import { runDocuments } from './documents/run.ts';
-import { formatTable } from './format.ts';
+import { describeMachine } from './format.ts';
 import { measureMonth } from './history/month.ts';
 import { measureSteadyLoad } from './kafka/steady.ts';
+import type { Report, RunContext } from './part.ts';
 import { installPeers } from './peers/install.ts';
-import { formatReport } from './report.ts';
-import { runBenchmark } from './run.ts';
+import { reportFlows } from './report.ts';
+import { runFlows } from './run.ts';
+import { readRuns, saveRuns } from './saved-runs.ts';
 import { measureScale } from './scale/run.ts';
 import { newFolderIn } from './scratch.ts';
+import { type Run, summarize } from './summary.ts';
 import type { Workload } from './workload/flows.ts';
-
-const PARTS = ['flows', 'scale', 'month', 'steady', 'documents'] as const;
+import { Inputs } from './workload/inputs.ts';
 
 interface Flags extends Workload {
   documents: number;
   minutes: number;
-  only?: (typeof PARTS)[number];
+  runs: number;
+  opensearch: boolean;
+  only?: string[];
+  save?: string;
+  summarize?: string[];
 }
+
+/** Each makes one run. Repeating, saving and summarising are the same for all. */
+const PARTS: Record<string, (flags: Flags, context: RunContext) => Promise<Report>> = {
+  async flows({ rows, seed, opensearch }, context) {
+    installPeers();
+    return reportFlows(await runFlows({ rows, seed }, context, { withOpenSearch: opensearch }));
+  },
+  scale: ({ rows, seed }, context) => measureScale({ rows, seed }, context),
+  month: ({ seed }, context) => measureMonth(seed, context),
+  steady: ({ minutes, seed }, context) => measureSteadyLoad(minutes, seed, context),
+  documents: async ({ documents, seed }, context) =>
+    reportDocuments(await runDocuments({ rows: documents, seed }, context)),
+};
 
 function wholeNumberFrom(min: number): (text: string) => number {
   return (text) => {
@@ -29,35 +48,44 @@ function wholeNumberFrom(min: number): (text: string) => number {
   };
 }
 
-const { rows, documents, minutes, seed, only } = new Command('npm run bench --')
+async function measure(flags: Flags): Promise<void> {
+  // A file that cannot be written should fail now, and not after the first run.
+  if (flags.save) saveRuns(flags.save, []);
+  const root = mkdtempSync(join(tmpdir(), 'weir-bench-'));
+  process.on('exit', () => rmSync(root, { recursive: true, force: true, maxRetries: 3 }));
+  // Without a handler, Ctrl-C would skip the clean-up and leave gigabytes behind.
+  process.on('SIGINT', () => process.exit(130));
+
+  const announce = console.error;
+  const inputs = new Inputs(newFolderIn(root, 'inputs'), announce);
+  for (const part of flags.only ?? Object.keys(PARTS)) {
+    const runs: Run[] = [];
+    while (runs.length < flags.runs) {
+      announce(`${part}: run ${runs.length + 1} of ${flags.runs}`);
+      const scratch = newFolderIn(root, part);
+      const report = await PARTS[part](flags, { scratch, inputs, announce });
+      const run = { ...report, machine: describeMachine(), time: new Date().toISOString() };
+      runs.push(run);
+      if (flags.save) saveRuns(flags.save, [run]);
+      rmSync(scratch, { recursive: true });
+    }
+    console.log(`${summarize(runs)}\n`);
+  }
+}
+
+const flags = new Command('npm run bench --')
   .description('Measures Weir beside ClickHouse, DuckDB and OpenSearch. Needs about 1,500 bytes a row in TMPDIR.')
+  .option('--runs <count>', 'how often each part is run', wholeNumberFrom(1), 3)
   .option('--rows <count>', 'flow records to generate', wholeNumberFrom(1), 5_000_000)
   .option('--documents <count>', 'documents to write by id', wholeNumberFrom(1), 2_000_000)
   .option('--minutes <count>', 'how long the steady load lasts', wholeNumberFrom(1), 10)
-  .addOption(new Option('--only <part>', 'leave the other parts out').choices(PARTS))
+  .addOption(new Option('--only <parts...>', 'leave the other parts out').choices(Object.keys(PARTS)))
+  .option('--no-opensearch', 'leave OpenSearch, the slowest peer, out of the flows part')
   .option('--seed <number>', 'the same seed gives the same records', wholeNumberFrom(0), 1)
+  .option('--save <file>', "add each run's figures to a JSON file")
+  .addOption(new Option('--summarize <files...>', 'measure nothing, and summarise saved runs').conflicts('save'))
   .parse()
   .opts<Flags>();
 
-const scratch = mkdtempSync(join(tmpdir(), 'weir-bench-'));
-process.on('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 3 }));
-// Without a handler, Ctrl-C would skip the clean-up and leave gigabytes behind.
-process.on('SIGINT', () => process.exit(130));
-
-const REPORTS = {
-  async flows(folder: string) {
-    installPeers();
-    return formatReport(await runBenchmark({ rows, seed }, folder, console.error));
-  },
-  scale: async (folder: string) => formatTable(await measureScale({ rows, seed }, folder, console.error)),
-  month: async (folder: string) => formatTable(await measureMonth(seed, folder, console.error)),
-  steady: async (folder: string) => formatTable(await measureSteadyLoad(minutes, seed, folder, console.error)),
-  documents: async (folder: string) =>
-    formatDocumentReport(await runDocuments({ rows: documents, seed }, folder, console.error)),
-};
-
-for (const part of only ? [only] : PARTS) {
-  const folder = newFolderIn(scratch, part);
-  console.log(`${await REPORTS[part](folder)}\n`);
-  rmSync(folder, { recursive: true });
-}
+if (flags.summarize) console.log(summarize([...new Set(flags.summarize)].flatMap(readRuns)));
+else await measure(flags);

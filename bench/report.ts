@@ -1,6 +1,7 @@
 import type { Load } from './engines/engine.ts';
 import type { RolledUpLoad } from './engines/weir.ts';
-import { describeMachine, formatNumber, formatRatio, formatTable, geometricMean } from './format.ts';
+import { geometricMean } from './format.ts';
+import type { Report, Row } from './part.ts';
 import type { Workload } from './workload/flows.ts';
 import { QUERIES } from './workload/queries.ts';
 
@@ -27,60 +28,54 @@ interface Measure {
   higherIsBetter?: boolean;
 }
 
-export function formatReport({ workload, weir, withViews, fromKafka, peers, others }: Results): string {
+export function reportFlows({ workload, weir, withViews, fromKafka, peers, others }: Results): Report {
   const { rows, seed } = workload;
   const engines = [weir, ...peers, ...others];
-
-  const line = (measure: Measure) => [
+  const columns = [...engines.map(({ name }) => name), 'Ratio'];
+  const row = (measure: Measure): Row => [
     measure.label,
-    ...engines.map((engine) => formatNumber(measure.of(engine))),
-    formatRatio(advantage(measure, weir, peers)),
-  ];
-  const weirOnly = (label: string, value: number, ratio = '') => [
-    label,
-    formatNumber(value),
-    ...engines.slice(1).map(() => ''),
-    ratio,
+    ...engines.map(measure.of).map((figure) => (Number.isNaN(figure) ? null : figure)),
+    advantage(measure, weir, peers),
   ];
 
   const costs = costMeasures(rows);
-  const queries = QUERIES.map(({ name }): Measure => ({ label: `  ${name}`, of: (all) => all.milliseconds[name] }));
-  const otherLoad = (load: Load) => {
+  const size: Measure = { label: 'Bytes a row', of: ({ load }) => load.diskBytes / rows };
+  const otherLoad = (title: string, load: Load, ...more: Row[]) => {
     const figures = { ...weir, load };
-    return costs.map((cost) => weirOnly(cost.label, cost.of(figures), formatRatio(advantage(cost, figures, peers))));
+    const own = costs.map((cost): Row => [cost.label, cost.of(figures), advantage(cost, figures, peers)]);
+    return { title, columns: ['Weir', "Ratio to the peers' import"], rows: [...own, ...more] };
   };
+  const queries = QUERIES.map(({ name }): Measure => ({ label: name, of: (all) => all.milliseconds[name] }));
   const mean = geometricMean(queries.map((query) => advantage(query, weir, peers)));
 
-  const table = formatTable([
-    ['', ...engines.map(({ name }) => name), 'ratio'],
-    ['durable import'],
-    ...costs.map(line),
-    line({ label: '  bytes a row', of: ({ load }) => load.diskBytes / rows }),
-    ['import and maintain, default views'],
-    ...otherLoad({ ...withViews, diskBytes: withViews.rawBytes + withViews.rollupBytes }),
-    weirOnly('  rollups, % of raw bytes', (100 * withViews.rollupBytes) / withViews.rawBytes),
-    ['from Kafka, no views'],
-    ...otherLoad(fromKafka),
-    ['queries, ms (warm, median of five)'],
-    ...queries.map(line),
-    ['  geometric mean', ...engines.map(() => ''), formatRatio(mean)],
-  ]);
-  return [
-    `${rows.toLocaleString('en')} rows, seed ${seed}. All engines gave the same answers.`,
-    describeMachine(),
-    '',
-    table,
-    '',
-    `The ratio is to the better of ${peers.map(({ name }) => name).join(' and ')}; above 1, Weir is ahead.`,
-    "Weir's figures include its start-up and HTTP. The peers' include neither.",
-  ].join('\n');
+  return {
+    workload: `Flows: ${rows.toLocaleString('en')} rows, seed ${seed}.`,
+    tables: [
+      { title: 'Durable import', columns, rows: [...costs, size].map(row) },
+      otherLoad(
+        'Import and `weir maintain`, with default views',
+        { ...withViews, diskBytes: withViews.rawBytes + withViews.rollupBytes },
+        ['Rollups, % of raw bytes', (100 * withViews.rollupBytes) / withViews.rawBytes],
+      ),
+      otherLoad('From Kafka, without views', fromKafka),
+      {
+        title: 'Warm queries, ms',
+        columns,
+        rows: [...queries.map(row), ['Geometric mean', ...engines.map(() => null), mean]],
+      },
+    ],
+    notes: [
+      `The ratio is to the better of ${peers.map(({ name }) => name).join(' and ')}; above 1, Weir is ahead.`,
+      "All engines gave the same answers. Weir's figures include its start-up and HTTP. The peers' include neither.",
+    ],
+  };
 }
 
 function costMeasures(rows: number): Measure[] {
   return [
-    { label: '  rows per CPU-second', of: ({ load }) => rows / load.cpuSeconds, higherIsBetter: true },
-    { label: '  wall time, s', of: ({ load }) => load.wallSeconds },
-    { label: '  peak memory, MB', of: ({ load }) => load.peakBytes / 1e6 },
+    { label: 'Rows per CPU-second', of: ({ load }) => rows / load.cpuSeconds, higherIsBetter: true },
+    { label: 'Wall time, s', of: ({ load }) => load.wallSeconds },
+    { label: 'Peak memory, MB', of: ({ load }) => load.peakBytes / 1e6 },
   ];
 }
 

@@ -1,25 +1,22 @@
-import { join } from 'node:path';
 import { type Answers, checkAgreement } from './agreement.ts';
 import type { Load } from './engines/engine.ts';
 import { measureOpenSearch } from './engines/opensearch.ts';
 import { peerEngine } from './engines/peer.ts';
 import { loadWithViews, weirEngine } from './engines/weir.ts';
 import { loadFromKafka } from './kafka/load.ts';
+import type { RunContext } from './part.ts';
 import type { Figures, Results } from './report.ts';
 import { newFolderIn } from './scratch.ts';
-import { type Workload, writeFlows } from './workload/flows.ts';
+import type { Workload } from './workload/flows.ts';
 
-/** Runs the workload on every engine, one at a time, with all files under `scratch`. */
-export async function runBenchmark(
+/** Runs the workload on every engine, one at a time. */
+export async function runFlows(
   workload: Workload,
-  scratch: string,
-  announce: (step: string) => void,
+  { scratch, inputs, announce }: RunContext,
+  { withOpenSearch }: { withOpenSearch: boolean },
 ): Promise<Results> {
   const newFolder = (name: string) => newFolderIn(scratch, name);
-
-  announce(`generating ${workload.rows.toLocaleString('en')} rows in ${scratch}`);
-  const file = join(scratch, 'flows.jsonl');
-  const totals = await writeFlows(file, workload);
+  const { file, totals } = await inputs.flows(workload);
 
   const engines = [
     peerEngine('ClickHouse', newFolder('clickhouse')),
@@ -35,9 +32,13 @@ export async function runBenchmark(
     loads.push(await engine.load(file));
     answers.push({ engine: engine.name, rows: await engine.answer() });
   }
-  announce('loading and querying OpenSearch');
-  const openSearch = await measureOpenSearch(file, workload.rows);
-  answers.push({ engine: openSearch.name, rows: openSearch.answers });
+  const others: Figures[] = [];
+  if (withOpenSearch) {
+    announce('loading and querying OpenSearch');
+    const openSearch = await measureOpenSearch(file, workload.rows);
+    answers.push({ engine: openSearch.name, rows: openSearch.answers });
+    others.push(openSearch);
+  }
   checkAgreement(totals, answers);
 
   announce('loading Weir with the default views');
@@ -52,5 +53,5 @@ export async function runBenchmark(
     figures.push({ name: engine.name, load: loads[index], milliseconds: await engine.time() });
   }
   const [clickHouse, duckDb, clickHouseZstd, weir] = figures;
-  return { workload, weir, withViews, fromKafka, peers: [clickHouse, duckDb], others: [clickHouseZstd, openSearch] };
+  return { workload, weir, withViews, fromKafka, peers: [clickHouse, duckDb], others: [clickHouseZstd, ...others] };
 }

@@ -1,7 +1,7 @@
 import { deepStrictEqual } from 'node:assert';
-import { join } from 'node:path';
+import type { RunContext } from '../part.ts';
 import { newFolderIn } from '../scratch.ts';
-import { type Workload, writeFlows } from '../workload/flows.ts';
+import type { Workload } from '../workload/flows.ts';
 import { type DocumentFigures, measureDocuments } from './measure.ts';
 import { withOpenSearch, withWeir } from './server.ts';
 
@@ -11,16 +11,12 @@ export interface DocumentResults {
   openSearch: DocumentFigures;
 }
 
-/** Sends the same documents to Weir and to OpenSearch, with Weir's files under `scratch`. */
+/** Sends the same documents to Weir and to OpenSearch. */
 export async function runDocuments(
   workload: Workload,
-  scratch: string,
-  announce: (step: string) => void,
+  { scratch, inputs, announce }: RunContext,
 ): Promise<DocumentResults> {
-  announce(`generating ${workload.rows.toLocaleString('en')} documents in ${scratch}`);
-  const file = join(scratch, 'documents.jsonl');
-  await writeFlows(file, workload);
-
+  const { file } = await inputs.flows(workload);
   const [weir, openSearch] = await withWeir(newFolderIn(scratch, 'weir'), (ours) =>
     withOpenSearch((theirs) => measureDocuments([ours, theirs], file, workload, announce)),
   );

@@ -1,5 +1,4 @@
 import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import { localTasks } from '../../cli/workers/local-tasks.ts';
 import { defaultDataset } from '../../config/defaults.ts';
 import { replaceById } from '../../documents/write/replace-by-id.ts';
@@ -13,9 +12,10 @@ import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { DAY, HOUR, SECOND } from '../../storage/values/time.ts';
-import { formatNumber, formatRatio, percentile } from '../format.ts';
+import { percentile } from '../format.ts';
+import type { Report, Row, RunContext } from '../part.ts';
 import { newFolderIn } from '../scratch.ts';
-import { formatStamp, START, withGapsForTime, writeFlows } from '../workload/flows.ts';
+import { formatStamp, START, withGapsForTime } from '../workload/flows.ts';
 import { MemoryStore } from './memory-store.ts';
 
 const DAYS = 30;
@@ -29,10 +29,9 @@ const TIMED_COMMITS = 256;
  * Commits every second of a month to a store in memory, with default settings. Once an hour a commit has flows, and the
  * jobs run. After the first day and the last, a copy on disk is opened and written to.
  */
-export async function measureMonth(seed: number, scratch: string, announce: (step: string) => void) {
+export async function measureMonth(seed: number, { scratch, inputs, announce }: RunContext): Promise<Report> {
   announce(`simulating ${((DAYS * DAY) / SECOND).toLocaleString('en')} commits`);
-  const file = join(scratch, 'flows.jsonl');
-  await writeFlows(file, { rows: ROWS_PER_HOUR, seed });
+  const { file } = await inputs.flows({ rows: ROWS_PER_HOUR, seed });
   const lines = (await readFile(file, 'utf8')).split('\n');
   const flowsAt = (time: number, rows: number) =>
     Buffer.from(withGapsForTime(lines.slice(0, rows)).join(formatStamp(time)));
@@ -53,18 +52,12 @@ export async function measureMonth(seed: number, scratch: string, announce: (ste
     return timeCopy(store, newFolderIn(scratch, `day-${days}`), now, flowsAt(now, ROWS_PER_TIMED_COMMIT));
   };
   const [first, last] = [await live(1), await live(DAYS)];
-  const line = (label: string, key: keyof typeof first) => [
-    `  ${label}`,
-    formatNumber(first[key]),
-    formatNumber(last[key]),
-    formatRatio(last[key] / first[key]),
-  ];
-  return [
-    ['a month of one-second commits', 'day 1', `day ${DAYS}`, 'growth'],
-    line('opening the store, ms', 'open'),
-    line('one commit, ms', 'commit'),
-    line('segments', 'segments'),
-  ];
+  const row = (label: string, key: keyof typeof first): Row => [label, first[key], last[key], last[key] / first[key]];
+  const rows = [row('Opening the store, ms', 'open'), row('One commit, ms', 'commit'), row('Segments', 'segments')];
+  return {
+    workload: `A month of one-second commits, seed ${seed}.`,
+    tables: [{ title: 'A month of commits', columns: ['Day 1', `Day ${DAYS}`, 'Growth'], rows }],
+  };
 }
 
 /** As a source does that has skipped a marker. */

@@ -13,7 +13,7 @@ import { openStore } from '../../storage/stores/open-store.ts';
 import { DAY } from '../../storage/values/time.ts';
 import { timeQueries } from '../engines/asking.ts';
 import { askOverHttp, dataIn, runWeir, whileServing } from '../engines/weir.ts';
-import { formatNumber } from '../format.ts';
+import type { Row, Table } from '../part.ts';
 import { START } from '../workload/flows.ts';
 import { PANELLED, panel, topTen } from '../workload/panels.ts';
 import { type Question, sumOfBytes } from '../workload/queries.ts';
@@ -26,7 +26,7 @@ const DAYS_BY_VIEW: Record<string, number> = {
 };
 
 /** Gives a rolled-up day a past in which every day was like it, and times panels over that past. */
-export async function measureYears(folder: string): Promise<string[][]> {
+export async function measureYears(folder: string): Promise<Table> {
   await repeatDailyRows(dataIn(folder));
   await runWeir(folder, ['maintain']);
   const questions: Question[] = [
@@ -37,7 +37,7 @@ export async function measureYears(folder: string): Promise<string[][]> {
     const ask = askOverHttp(url, { anyTier: true });
     const total = async (question: Question) =>
       (await ask(question)).reduce((sum, row) => sum + BigInt(row.at(-1) ?? 0), 0n);
-    const lines = [['long ranges, ms', 'days', 'cold', 'warm']];
+    const rows: Row[] = [];
     for (const question of questions) {
       const days = DAYS_BY_VIEW[question.name];
       const whole = overLast(days, question);
@@ -46,9 +46,9 @@ export async function measureYears(folder: string): Promise<string[][]> {
       const cold = performance.now() - began;
       strictEqual(sum, BigInt(days) * (await total(overLast(1, question))));
       const warm = (await timeQueries(ask, [whole]))[whole.name];
-      lines.push([`  ${question.name}`, String(days), formatNumber(cold), formatNumber(warm)]);
+      rows.push([`\`${question.name}\`, ${days.toLocaleString('en')} days`, warm, cold]);
     }
-    return lines;
+    return { title: 'Long ranges, ms', columns: ['Warm', 'Cold'], rows };
   });
 }
 

@@ -1,10 +1,10 @@
 import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MINUTE, SECOND } from '../../storage/values/time.ts';
 import { askOverHttp, configure, readMetric, serve } from '../engines/weir.ts';
 import { formatNumber, percentile } from '../format.ts';
-import { formatStamp, withGapsForTime, writeFlows } from '../workload/flows.ts';
+import type { Report, Row, RunContext } from '../part.ts';
+import { formatStamp, withGapsForTime } from '../workload/flows.ts';
 import { PANELS } from '../workload/panels.ts';
 import { type Topic, withTopic } from './topic.ts';
 
@@ -27,32 +27,36 @@ const BRIEF_RETENTION = {
 export async function measureSteadyLoad(
   minutes: number,
   seed: number,
-  folder: string,
-  announce: (step: string) => void,
-) {
-  announce(`sending ${formatNumber(RECORDS_PER_SECOND)} records a second through Kafka for ${minutes} minutes`);
-  const file = join(folder, 'flows.jsonl');
-  await writeFlows(file, { rows: PER_TICK * DISTINCT_TICKS, seed });
+  { scratch, inputs, announce }: RunContext,
+): Promise<Report> {
+  const load = `${formatNumber(RECORDS_PER_SECOND)} records a second through Kafka for ${minutes} minutes`;
+  const { file } = await inputs.flows({ rows: PER_TICK * DISTINCT_TICKS, seed });
+  announce(`sending ${load}`);
   const lines = (await readFile(file, 'utf8')).split('\n');
   const bursts = Array.from({ length: DISTINCT_TICKS }, (_, tick) =>
     withGapsForTime(lines.slice(tick * PER_TICK, (tick + 1) * PER_TICK)),
   );
   const { cost, result } = await withTopic({ properties: BRIEF_RETENTION }, async (topic) => {
-    await configure(folder, { kafka: topic.settings });
-    return serve(folder, (url) => observe(url, topic, bursts, (minutes * MINUTE) / TICK));
+    await configure(scratch, { kafka: topic.settings });
+    return serve(scratch, (url) => observe(url, topic, bursts, (minutes * MINUTE) / TICK));
   });
 
   const { delays, refreshes, memory } = result;
   const half = memory.length >> 1;
-  const spread = (values: number[]) => [0.5, 0.99, 1].map((share) => formatNumber(percentile(values, share)));
-  return [
-    [`steady load, ${minutes} minutes`, 'median', '99%', 'most'],
-    ['  from due to queryable, ms', ...spread(delays)],
-    ['  a refresh of the dashboard, ms', ...spread(refreshes)],
-    ['  memory in the first half, MB', ...spread(memory.slice(0, half))],
-    ['  memory in the second half, MB', ...spread(memory.slice(half))],
-    ['  cores used by Weir', formatNumber(cost.cpuSeconds / cost.wallSeconds)],
+  const spread = (values: number[]) => [0.5, 0.99, 1].map((share) => percentile(values, share));
+  const rows: Row[] = [
+    ['From due to queryable, ms', ...spread(delays)],
+    ['A refresh of the dashboard, ms', ...spread(refreshes)],
+    ['Memory in the first half, MB', ...spread(memory.slice(0, half))],
+    ['Memory in the second half, MB', ...spread(memory.slice(half))],
   ];
+  return {
+    workload: `Steady load: ${load}, seed ${seed}.`,
+    tables: [
+      { title: 'Within a run', columns: ['Median', '99%', 'Most'], rows },
+      { title: 'Over a run', columns: ['Mean'], rows: [['Cores used by Weir', cost.cpuSeconds / cost.wallSeconds]] },
+    ],
+  };
 }
 
 /** A burst is text with gaps where the time goes. */

@@ -1,22 +1,20 @@
-import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { timeQueries } from '../engines/asking.ts';
 import type { Confinement } from '../engines/child.ts';
 import { askOverHttp, configure, loadWithViews, RAW_ONLY, runWeir, serve, whileServing } from '../engines/weir.ts';
-import { formatNumber, formatRatio, geometricMean } from '../format.ts';
+import { geometricMean } from '../format.ts';
 import { measureYears } from '../history/years.ts';
+import type { Report, Row, RunContext } from '../part.ts';
 import { newFolderIn } from '../scratch.ts';
-import { type Workload, writeFlows } from '../workload/flows.ts';
+import type { Workload } from '../workload/flows.ts';
 import { PANELS } from '../workload/panels.ts';
 import { QUERIES } from '../workload/queries.ts';
 
 const GROWTH = 10;
 
 /** Weir against itself: on one core and on all, with ten times the rows, cold and warm, from raw data and from views. */
-export async function measureScale(workload: Workload, scratch: string, announce: (step: string) => void) {
-  announce(`generating ${workload.rows.toLocaleString('en')} rows in ${scratch}`);
-  const file = join(scratch, 'flows.jsonl');
-  await writeFlows(file, workload);
+export async function measureScale(workload: Workload, { scratch, inputs, announce }: RunContext): Promise<Report> {
+  const { file } = await inputs.flows(workload);
   const measure = (name: string, copies: number, confinement?: Confinement) => {
     announce(`importing and querying ${name}`);
     return importAndQuery(newFolderIn(scratch, name), Array(copies).fill(file), confinement);
@@ -41,27 +39,35 @@ export async function measureScale(workload: Workload, scratch: string, announce
   announce('timing panels over five years');
   const years = await measureYears(withViews);
 
-  const line = (label: string, from: number, to: number) => [
-    `  ${label}`,
-    formatNumber(from),
-    formatNumber(to),
-    formatRatio(to / from),
-  ];
-  return [
-    ['cores', 'one', 'all', 'share'],
-    line('import, s', confined.load.wallSeconds, usual.load.wallSeconds),
-    line('queries, geometric mean in ms', confined.warm, usual.warm),
-    ['ten times the rows', 'once', 'ten times', 'growth'],
-    line('import, s for each copy', usual.load.wallSeconds, grown.load.wallSeconds / GROWTH),
-    line('import, peak MB', usual.load.peakBytes / 1e6, grown.load.peakBytes / 1e6),
-    line('queries, ms for each copy', usual.warm, grown.warm / GROWTH),
-    line('server, peak MB', usual.server.peakBytes / 1e6, grown.server.peakBytes / 1e6),
-    ['first after a start', 'warm', 'cold', 'slower'],
-    line('queries, geometric mean in ms', usual.warm, usual.cold),
-    ['panels, ms', 'view', 'raw', 'slower'],
-    ...PANELS.map(({ name }) => line(name, panels.views[name], panels.raw[name])),
-    ...years,
-  ];
+  const row = (label: string, from: number, to: number): Row => [label, from, to, to / from];
+  const table = (title: string, from: string, to: string, rows: Row[]) => ({
+    title,
+    columns: [from, to, 'Factor'],
+    rows,
+  });
+  return {
+    workload: `Scale: ${workload.rows.toLocaleString('en')} rows, seed ${workload.seed}.`,
+    tables: [
+      table('Cores', 'One', 'All', [
+        row('Import, s', confined.load.wallSeconds, usual.load.wallSeconds),
+        row('Queries, geometric mean in ms', confined.warm, usual.warm),
+      ]),
+      table('Rows', 'Once', 'Ten times', [
+        row('Import, s for each copy', usual.load.wallSeconds, grown.load.wallSeconds / GROWTH),
+        row('Import, peak MB', usual.load.peakBytes / 1e6, grown.load.peakBytes / 1e6),
+        row('Queries, ms for each copy', usual.warm, grown.warm / GROWTH),
+        row('Server, peak MB', usual.server.peakBytes / 1e6, grown.server.peakBytes / 1e6),
+      ]),
+      table('After a start', 'Warm', 'Cold', [row('Queries, geometric mean in ms', usual.warm, usual.cold)]),
+      table(
+        "A day's top ten by the hour, ms",
+        'From the view',
+        'From raw',
+        PANELS.map(({ name }) => row(`\`${name}\``, panels.views[name], panels.raw[name])),
+      ),
+      years,
+    ],
+  };
 }
 
 async function importAndQuery(folder: string, files: string[], confinement?: Confinement) {
