@@ -17,13 +17,14 @@ const MASK = '********';
 
 /** The effective settings as a config file. It loads back to the same settings, except that secrets are masked. */
 export function describeSettings(settings: Settings): string {
-  const { data, http, auth, search, redis, indices } = settings;
+  const { data, http, auth, memory, search, redis, indices } = settings;
   const datasets = { ...settings.datasets, ...settings.datasetPatterns };
   const document = new Document(
     {
       data,
       http: { host: http.host, port: http.port, base_path: http.basePath, tls: http.tls },
       auth: describeAuth(auth),
+      memory: memory.limit === null ? undefined : { limit: formatExactSize(memory.limit) },
       search: {
         max_buckets: search.maxBuckets,
         max_hits: search.maxHits,

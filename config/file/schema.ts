@@ -137,6 +137,10 @@ const http = section({
   tls: section({ cert: pemFile, key: pemFile }).optional(),
 });
 
+const memory = section({
+  limit: size.refine((bytes) => bytes >= 400_000_000, 'is too little to run in; expected 400MB or more').optional(),
+});
+
 const search = section({
   max_buckets: integer(1).optional(),
   max_hits: integer(1).optional(),
@@ -173,6 +177,7 @@ export const fileSchema = section({
   data: place.optional(),
   http: http.optional(),
   auth: auth.optional(),
+  memory: memory.optional(),
   search: search.optional(),
   redis: redis.optional(),
   indices: section({ auto_create: flag.optional() }).optional(),
