@@ -32,7 +32,7 @@ const TARGETS: Record<string, Target[]> = {
   src_vlan: [['vlan_in']],
   dst_vlan: [['vlan_out']],
   etype: [['etype', to.etherType]],
-  proto: [['ip_proto', to.protocol]],
+  proto: [['ip_proto']],
   ip_tos: [['tos']],
   ipv6_flow_label: [['flow_label']],
   forwarding_status: [['fwd_status', to.decimalText]],

@@ -11,20 +11,10 @@ const ETHER_TYPES = new Map<Json, Json>([
   ['ARP', '806'],
 ]);
 
-/** Where IANA's name is not pmacct's. */
-const PROTOCOLS = new Map<Json, Json>([
-  ['HOPOPT', 0],
-  ['IPv4', 4],
-  ['OSPFIGP', 89],
-  ['ISIS over IPv4', 124],
-]);
-
 const NANOSECONDS_PER_MILLISECOND = 1_000_000n;
 
 export const etherType: Conversion = (value) =>
   typeof value === 'number' ? value.toString(16) : (ETHER_TYPES.get(value) ?? value);
-
-export const protocol: Conversion = (value) => PROTOCOLS.get(value) ?? value;
 
 export const decimalText: Conversion = (value) => (typeof value === 'number' ? String(value) : value);
 
