@@ -8,7 +8,7 @@ import type { JobWorker } from './work/tasks.ts';
  * the log again before it commits, and what is not done stays due.
  */
 export interface Job {
-  kind: 'fold' | 'compact' | 'trim' | 'archive' | 'repair' | 'drop' | 'sweep';
+  kind: 'fold' | 'measure' | 'compact' | 'trim' | 'archive' | 'repair' | 'drop' | 'sweep';
   /** The segments that it reads or removes. */
   files: string[];
   /** The one to repair. */

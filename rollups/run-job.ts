@@ -7,7 +7,7 @@ import { FENCE_EVERY, KEEP_RETIRED } from './due/due.ts';
 import type { Job, JobContext } from './job.ts';
 import { archive, markForArchive } from './jobs/archive.ts';
 import { drop, trim } from './jobs/expire.ts';
-import { compact, fold } from './jobs/fold-and-compact.ts';
+import { compact, fold, measure } from './jobs/fold-and-compact.ts';
 import { repair } from './jobs/repair.ts';
 
 export type { JobContext };
@@ -17,7 +17,7 @@ export async function runJob(dataset: Dataset, job: Job, context: JobContext): P
   if (job.kind === 'drop') return commit(dataset, context, [], (state) => drop(state, context.now()));
   if (job.kind === 'sweep') return sweep(dataset, context);
   if (job.kind === 'archive') await markForArchive(dataset, job.files[0], context.now());
-  const work: typeof repair = { fold, compact, trim, archive, repair }[job.kind];
+  const work: typeof repair = { fold, measure, compact, trim, archive, repair }[job.kind];
   return withSnapshots([dataset], async ([before]) => {
     const inputs = job.files.flatMap((file) => before.segments.get(file) ?? []);
     const outcome = inputs.length === job.files.length && (await work(before, inputs, context, job));

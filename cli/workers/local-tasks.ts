@@ -14,6 +14,7 @@ const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementatio
   findCeilings: () => import('../../query/leaders/ceilings-task.ts'),
   findHits: () => import('../../query/hits/hits-task.ts'),
   fold: () => import('../../rollups/work/tasks.ts'),
+  measure: () => import('../../rollups/work/tasks.ts'),
   merge: () => import('../../rollups/work/tasks.ts'),
   trim: () => import('../../rollups/work/tasks.ts'),
   encodeArchive: () => import('../../rollups/work/archive.ts'),

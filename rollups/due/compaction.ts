@@ -1,12 +1,13 @@
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { awaitsFolding, type DatasetState } from '../../storage/datasets/state.ts';
+import { MAX_DECODED_BYTES } from '../../storage/segments/decoded-size.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 import { MIN_WINDOW_ROWS } from '../../storage/segments/writer.ts';
 import { MINUTE, SECOND } from '../../storage/values/time.ts';
-import type { Job, Occasion } from '../job.ts';
+import { filesOf, type Job, type Occasion } from '../job.ts';
 import { groupBy } from './segment-lists.ts';
 
-/** These bound a job's memory. A rollup's rows are narrower than raw ones, and get fewer by merging. */
+/** With `MAX_DECODED_BYTES`, these bound a merged segment. A rollup's rows are narrower than raw ones, and get fewer by merging. */
 const MAX_RAW_ROWS = 500_000;
 const MAX_ROLLUP_ROWS = 1_000_000;
 const MAX_BYTES = 24_000_000;
@@ -30,30 +31,37 @@ const SETTLED_AFTER = 10 * MINUTE;
 /** Raw segments wait until they are in every rollup, so all that are merged have the same coverage. */
 export function dueCompactions(state: DatasetState, { now, hurryUntil }: Occasion, taken: Set<string>): Job[] {
   const settledUntil = Math.max(hurryUntil, now - SETTLED_AFTER);
-  const free = [...state.segments.values()].filter(
+  const idle = [...state.segments.values()].filter(
     (segment) => !awaitsFolding(state, segment) && !taken.has(segment.file),
   );
+  // A segment from format 1 may be of any size, however small its file, so it is left alone until that is known.
+  const unmeasured = idle.filter(({ decodedBytes }) => decodedBytes === undefined);
+  const free = idle.filter(({ decodedBytes }) => decodedBytes !== undefined);
   const small = free.filter((segment) => isWorthMerging(state, segment));
   const merges = groupBy(small, (segment) => kinOf(state, segment)).flatMap((kin) =>
     chooseMerges(kin, kin.every(({ arrivedAt }) => arrivedAt <= settledUntil) ? ONCE_SETTLED : WHILE_ARRIVING),
   );
   // Deleted rows leave the disk with the next merge, and otherwise by a rewrite of their own.
   const merging = new Set(merges.flat());
-  const purges = free.filter(
-    (segment) =>
-      segment.deleted &&
-      !merging.has(segment) &&
-      (segment.deleted.since <= settledUntil || liveRows(segment) < segment.rows / 2),
-  );
-  return [...merges, ...purges.map((segment) => [segment])].map((segments) => ({
-    kind: 'compact',
-    files: segments.map(({ file }) => file),
-  }));
+  const hasRowsToPurge = (segment: Segment) =>
+    segment.deleted && (segment.deleted.since <= settledUntil || liveRows(segment) < segment.rows / 2);
+  const rewrites = free.filter((segment) => !merging.has(segment) && (hasRowsToPurge(segment) || isOversized(segment)));
+  const compactions = [...merges, ...rewrites.map((segment) => [segment])];
+  return [
+    ...(unmeasured.length > 0 ? [{ kind: 'measure' as const, files: filesOf(unmeasured.slice(0, MAX_SEGMENTS)) }] : []),
+    ...compactions.map((segments): Job => ({ kind: 'compact', files: filesOf(segments) })),
+  ];
+}
+
+/** Only a segment from format 1 can be. Rewriting it cuts it into several. */
+function isOversized({ decodedBytes = 0, rows }: Segment): boolean {
+  return decodedBytes > MAX_DECODED_BYTES && rows > 1;
 }
 
 function isWorthMerging(state: DatasetState, segment: Segment): boolean {
   const { collection, rows, start, end } = segment;
-  if (fullness(segment) >= 0.5) return false;
+  // Segments whose columns differ are larger together than apart, and would be merged and cut again without end.
+  if (segment.isFull || fullness(segment) >= 0.5) return false;
   // The other segments of these few buckets have many of the same keys.
   const shrinks = typeof collection === 'number' && end - start <= 2 * layoutOf(state, collection).resolution;
   return rows < EFFICIENT_ROWS || shrinks || state.segments.size > MANY_SEGMENTS;
@@ -64,8 +72,9 @@ function isNearlyEfficient(count: number, rows: number): boolean {
   return rows < EFFICIENT_ROWS && (WORTH_A_WAIT * rows) / count >= EFFICIENT_ROWS;
 }
 
-function fullness({ collection, rows, bytes }: Segment): number {
-  return Math.max(rows / (typeof collection === 'number' ? MAX_ROLLUP_ROWS : MAX_RAW_ROWS), bytes / MAX_BYTES);
+function fullness({ collection, rows, bytes, decodedBytes = 0 }: Segment): number {
+  const maxRows = typeof collection === 'number' ? MAX_ROLLUP_ROWS : MAX_RAW_ROWS;
+  return Math.max(rows / maxRows, bytes / MAX_BYTES, decodedBytes / MAX_DECODED_BYTES);
 }
 
 /** Segments may merge if they will expire together. */

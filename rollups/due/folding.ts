@@ -2,7 +2,7 @@ import { awaitsFolding, type DatasetState } from '../../storage/datasets/state.t
 import type { Segment } from '../../storage/segments/segment.ts';
 import { MINUTE, SECOND } from '../../storage/values/time.ts';
 import type { Job, Occasion } from '../job.ts';
-import { groupBy, totalRows } from './segment-lists.ts';
+import { groupBy, totalBytes, totalRows } from './segment-lists.ts';
 
 /** Each fold writes a file for every rollup, so it waits for a minute's segments, or for the end of a burst. */
 const FOLD_EVERY = MINUTE;
@@ -11,8 +11,9 @@ const QUIET_AFTER = 5 * SECOND;
 const MAX_WAITING_SEGMENTS = 100;
 /** Beyond so many times either limit, folding is not keeping up. */
 const OVERDUE = 1.5;
-/** These bound a job's memory. */
+/** A job reads in steps of bounded size, but holds all that it writes. With long keys, that is like its input's files. */
 const MAX_ROWS = 1_000_000;
+const MAX_BYTES = 64_000_000;
 const MAX_SEGMENTS = 500;
 
 export function dueFolds(state: DatasetState, { now, hurryUntil }: Occasion): Job[] {
@@ -42,8 +43,12 @@ function intoJobs(segments: Segment[]): Segment[][] {
   const jobs: Segment[][] = [];
   for (const segment of segments.toSorted((a, b) => a.start - b.start)) {
     const last = jobs.at(-1);
-    if (last && last.length < MAX_SEGMENTS && totalRows(last) + segment.rows <= MAX_ROWS) last.push(segment);
+    if (last && hasRoomFor(last, segment)) last.push(segment);
     else jobs.push([segment]);
   }
   return jobs;
+}
+
+function hasRoomFor(job: Segment[], { rows, bytes }: Segment): boolean {
+  return job.length < MAX_SEGMENTS && totalRows(job) + rows <= MAX_ROWS && totalBytes(job) + bytes <= MAX_BYTES;
 }

@@ -12,6 +12,12 @@ export async function fold(state: DatasetState, segments: Segment[], { worker }:
   return { drafts: await worker.fold({ segments, targets }), change: () => change };
 }
 
+/** Records the decoded sizes of segments from format 1, which compaction needs to know. */
+export async function measure(_: DatasetState, segments: Segment[], { worker }: JobContext): Promise<Outcome> {
+  const sizes = await worker.measure({ segments });
+  return { drafts: [], change: () => ({ measured: segments.map(({ file }, index) => [file, sizes[index]]) }) };
+}
+
 export async function compact(
   state: DatasetState,
   segments: Segment[],

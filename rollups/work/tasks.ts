@@ -6,7 +6,9 @@ import { rowTimes, type Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import type { Layout } from '../../storage/datasets/layout.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import { DamagedFile, MissingFile } from '../../storage/errors.ts';
 import { TIME } from '../../storage/fields.ts';
+import { STEP_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
@@ -20,6 +22,7 @@ import { rollUp } from './roll-up.ts';
 /** The processor's share of each job. These run on a worker thread, read segments and write nothing. */
 export interface JobWorker {
   fold(task: FoldTask): Promise<SegmentDraft[]>;
+  measure(task: MeasureTask): Promise<number[]>;
   merge(task: MergeTask): Promise<SegmentDraft[]>;
   trim(task: TrimTask): Promise<Trimmed>;
   encodeArchive(task: ArchiveTask): Promise<Uint8Array | null>;
@@ -31,6 +34,10 @@ export interface JobWorker {
 export interface FoldTask {
   segments: Segment[];
   targets: { rollup: Rollup; layout: Layout }[];
+}
+
+export interface MeasureTask {
+  segments: Segment[];
 }
 
 export interface MergeTask {
@@ -55,36 +62,67 @@ export interface Trimmed {
 /** Rolls raw segments up into all their targets at once. Within a view, each tier is made from the one before. */
 export async function fold({ segments, targets }: FoldTask, reader: SegmentReader): Promise<SegmentDraft[]> {
   const names = new Set([TIME.name, ...targets.flatMap(({ rollup }) => [...rollup.by, ...rollup.metrics])]);
-  const raw = await readAll(segments, reader, names);
-  const finer = new Map<string, Table>();
-  return targets
-    .toSorted((a, b) => TIER_WIDTH[a.rollup.tier] - TIER_WIDTH[b.rollup.tier])
-    .flatMap(({ rollup, layout }) => {
+  const finestFirst = targets.toSorted((a, b) => TIER_WIDTH[a.rollup.tier] - TIER_WIDTH[b.rollup.tier]);
+  const drafts: SegmentDraft[] = [];
+  for await (const raw of readInSteps(segments, reader, names)) {
+    const finer = new Map<string, Table>();
+    for (const { rollup, layout } of finestFirst) {
       const contents = JSON.stringify([rollup.by, rollup.metrics, rollup.until]);
       const table = rollUp(finer.get(contents) ?? raw, rollup);
       finer.set(contents, table);
-      return draftSegments(table, layout);
+      drafts.push(...draftSegments(table, layout));
+    }
+  }
+  return drafts;
+}
+
+/** The decoded size of each segment. One that cannot be read gets its file's size, so that it holds up no other. */
+export async function measure({ segments }: MeasureTask, reader: SegmentReader): Promise<number[]> {
+  const sizes: number[] = [];
+  for (const segment of segments) {
+    const size = await reader.measure(segment).catch((error) => {
+      if (error instanceof DamagedFile || error instanceof MissingFile) return segment.bytes;
+      throw error;
     });
+    sizes.push(size);
+  }
+  return sizes;
 }
 
 export async function merge({ segments, layout, rollup }: MergeTask, reader: SegmentReader): Promise<SegmentDraft[]> {
-  const table = await readAll(segments, reader);
-  return draftSegments(rollup ? withoutCancelled(rollUp(table, rollup)) : table, layout);
+  const drafts: SegmentDraft[] = [];
+  for await (const table of readInSteps(segments, reader)) {
+    drafts.push(...draftSegments(rollup ? withoutCancelled(rollUp(table, rollup)) : table, layout));
+  }
+  return drafts;
 }
 
 /** Rewrites a segment that spans several windows without its expired rows. */
 export async function trim({ segment, layout, keepFrom }: TrimTask, reader: SegmentReader): Promise<Trimmed> {
-  const table = await reader.read(segment);
-  const kept = matchingRows(table, within([{ start: keepFrom, end: DUSK }]));
-  const dropped = matchingRows(table, within([{ start: DAWN, end: keepFrom }]));
-  return {
-    drafts: draftSegments(takeRows(table, kept), layout),
-    droppedUntil: Math.max(DAWN, extent(gather(rowTimes(table), dropped)).max + layout.resolution),
-  };
+  const trimmed: Trimmed = { drafts: [], droppedUntil: DAWN };
+  for await (const table of reader.readInParts(segment)) {
+    const kept = matchingRows(table, within([{ start: keepFrom, end: DUSK }]));
+    const dropped = matchingRows(table, within([{ start: DAWN, end: keepFrom }]));
+    const lastDropped = extent(gather(rowTimes(table), dropped)).max;
+    trimmed.drafts.push(...draftSegments(takeRows(table, kept), layout));
+    trimmed.droppedUntil = Math.max(trimmed.droppedUntil, lastDropped + layout.resolution);
+  }
+  return trimmed;
 }
 
-async function readAll(segments: Segment[], reader: SegmentReader, names?: Set<string>): Promise<Table> {
+/** The rows of all the segments: as one table, unless that would take more memory than a job may hold. */
+async function* readInSteps(segments: Segment[], reader: SegmentReader, names?: Set<string>): AsyncGenerator<Table> {
   const tables: Table[] = [];
-  for (const segment of segments) tables.push(await reader.read(segment, names));
-  return concatTables(tables);
+  let bytes = 0;
+  for (const segment of segments) {
+    for await (const table of reader.readInParts(segment, { names })) {
+      tables.push(table);
+      bytes += tableBytes(table);
+      // Joining tables copies them, so half of the allowance is for the result.
+      if (bytes < STEP_BYTES / 2) continue;
+      yield concatTables(tables.splice(0));
+      bytes = 0;
+    }
+  }
+  if (tables.length > 0) yield concatTables(tables);
 }

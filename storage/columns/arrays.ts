@@ -5,6 +5,9 @@ export type Numbers = Codes | Float64Array;
 
 export const UINT32_MAX = 0xffff_ffff;
 
+/** From this length on, `set` copies bytes faster than a loop, although it needs a view of them. */
+export const LONG_VALUE_BYTES = 128;
+
 /** The narrowest array that holds integers from 0 to `max`. */
 export function allocateCodes(max: number, length: number): Codes {
   if (max <= 0xff) return new Uint8Array(length);

@@ -1,4 +1,4 @@
-import { viewOf, withRoom } from './arrays.ts';
+import { LONG_VALUE_BYTES, viewOf, withRoom } from './arrays.ts';
 import type { ByteStrings } from './column.ts';
 import { hashBytes } from './hash.ts';
 
@@ -65,15 +65,16 @@ export class BytesDictionary {
 
   #insert(slot: number, hash: number, view: DataView, start: number, end: number): number {
     const code = this.size++;
-    let used = this.#offsets[code];
+    const used = this.#offsets[code];
     if (used + end - start > this.#bytes.length) {
       this.#bytes = withRoom(this.#bytes, used + end - start);
       this.#view = viewOf(this.#bytes);
     }
     const bytes = this.#bytes;
-    for (let at = start; at < end; at++) bytes[used++] = view.getUint8(at);
+    if (end - start < LONG_VALUE_BYTES) for (let at = start, to = used; at < end; at++) bytes[to++] = view.getUint8(at);
+    else bytes.set(new Uint8Array(view.buffer, view.byteOffset + start, end - start), used);
     if (code + 2 > this.#offsets.length) this.#offsets = withRoom(this.#offsets, code + 2);
-    this.#offsets[code + 1] = used;
+    this.#offsets[code + 1] = used + end - start;
     this.#slots[slot] = hash;
     this.#slots[slot + 1] = code + 1;
     if (4 * this.size > this.#slots.length) this.#rehash();

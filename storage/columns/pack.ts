@@ -4,7 +4,8 @@ import { NumberDictionary } from './number-dictionary.ts';
 import { takeValues } from './take.ts';
 
 /** Beyond this many distinct numbers, or one for every eight slots, a dictionary costs more than it saves. */
-const MAX_NUMBER_DICTIONARY = 8192;
+export const MAX_NUMBER_DICTIONARY = 8192;
+export const SLOTS_PER_DISTINCT_NUMBER = 8;
 const SMALL_NUMBERS = 1024;
 
 /** The column in its smallest form. No value that is not in a row stays behind in a dictionary. */
@@ -76,7 +77,8 @@ function narrow({ type }: Column, numbers: Numbers): Numbers {
 function encode(numbers: Numbers, slots: number): { values: Float64Array; codes: Codes } | undefined {
   const dictionary = new NumberDictionary();
   const codes = new Uint16Array(numbers.length);
-  if (!fillCodes(codes, numbers, dictionary, Math.min(MAX_NUMBER_DICTIONARY, slots / 8))) return undefined;
+  if (!fillCodes(codes, numbers, dictionary, Math.min(MAX_NUMBER_DICTIONARY, slots / SLOTS_PER_DISTINCT_NUMBER)))
+    return undefined;
   return { values: dictionary.values() as Float64Array, codes: narrowCodes(codes, dictionary.size - 1) };
 }
 

@@ -1,14 +1,38 @@
-import { gather } from './arrays.ts';
-import { type ByteStrings, type Column, isByteStrings, isNumbers, slotOffsets, type Values } from './column.ts';
+import { gather, LONG_VALUE_BYTES, sequence } from './arrays.ts';
+import {
+  type ByteStrings,
+  type Column,
+  firstSlot,
+  isByteStrings,
+  isNumbers,
+  slotOffsets,
+  type Values,
+} from './column.ts';
 import type { Table } from './table.ts';
+
+/** Rows are few if they are under one in so many of their table's. */
+const FEW_ROWS_IN = 64;
 
 /** The given rows, in the given order. Dictionaries are shared, not trimmed. */
 export function takeRows(table: Table, rows: Uint32Array): Table {
   return { rows: rows.length, columns: table.columns.map((column) => takeColumn(column, table.rows, rows)) };
 }
 
+/** The rows from `from` up to `to`, sharing the table's arrays. */
+export function sliceRows(table: Table, from: number, to: number): Table {
+  if (to - from === table.rows) return table;
+  const columns = table.columns.map((column): Column => {
+    const [first, end] = [firstSlot(column, from), firstSlot(column, to)];
+    const owners = column.owners?.subarray(first, end).map((row) => row - from) ?? null;
+    if (column.codes) return { ...column, codes: column.codes.subarray(first, end), owners };
+    return takeSlots(column, sequence(end - first, first), owners);
+  });
+  return { rows: to - from, columns };
+}
+
 function takeColumn(column: Column, rowCount: number, rows: Uint32Array): Column {
   if (!column.owners) return takeSlots(column, rows, null);
+  if (rows.length * FEW_ROWS_IN < rowCount) return takeFewRows(column, rows);
   const offsets = slotOffsets(column, rowCount);
   let length = 0;
   for (let at = 0; at < rows.length; at++) length += offsets[rows[at] + 1] - offsets[rows[at]];
@@ -21,6 +45,19 @@ function takeColumn(column: Column, rowCount: number, rows: Uint32Array): Column
     }
   }
   return takeSlots(column, slots, owners);
+}
+
+/** Searches for each row's slots, so that a page of hits does not cost a pass over every sparse column. */
+function takeFewRows(column: Column, rows: Uint32Array): Column {
+  const slots: number[] = [];
+  const owners: number[] = [];
+  for (let at = 0; at < rows.length; at++) {
+    for (let slot = firstSlot(column, rows[at]); column.owners?.[slot] === rows[at]; slot++) {
+      slots.push(slot);
+      owners.push(at);
+    }
+  }
+  return takeSlots(column, new Uint32Array(slots), new Uint32Array(owners));
 }
 
 export function takeSlots(column: Column, slots: Uint32Array, owners: Uint32Array | null): Column {
@@ -40,7 +77,11 @@ function takeByteStrings(source: ByteStrings, indexes: Uint32Array): ByteStrings
   }
   const bytes = new Uint8Array(offsets[indexes.length]);
   for (let at = 0, to = 0; at < indexes.length; at++) {
-    for (let from = source.offsets[indexes[at]]; to < offsets[at + 1]; ) bytes[to++] = source.bytes[from++];
+    let from = source.offsets[indexes[at]];
+    const length = offsets[at + 1] - to;
+    if (length < LONG_VALUE_BYTES) while (to < offsets[at + 1]) bytes[to++] = source.bytes[from++];
+    else bytes.set(source.bytes.subarray(from, from + length), to);
+    to = offsets[at + 1];
   }
   return { length: indexes.length, bytes, offsets };
 }

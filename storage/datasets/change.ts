@@ -18,6 +18,8 @@ export interface Change {
   retire?: string[];
   /** These raw segments are now in every rollup with an id up to `through`. */
   fold?: { files: string[]; through: number };
+  /** The decoded sizes of segments that were added without one. */
+  measured?: [file: string, decodedBytes: number][];
   archiving?: [file: string, Segment['archiving']][];
   /** Records were written or deleted by id. `delete` lists sequence numbers by file. */
   revise?: { nextSeqNo: number; delete: [string, number[]][] };
@@ -133,9 +135,11 @@ function applyToSegments(segments: DatasetState['segments'], change: Change, at:
     change.archiving?.map(([file, archiving]) => ({ ...(segments.get(file) as Segment), archiving })) ?? [];
   const marked = revise?.delete.map(([file, seqNos]) => withDeleted(segments.get(file) as Segment, seqNos, at)) ?? [];
   const folded = fold?.files.map((file) => ({ ...(segments.get(file) as Segment), foldedThrough: fold.through })) ?? [];
+  const measured =
+    change.measured?.map(([file, decodedBytes]) => ({ ...(segments.get(file) as Segment), decodedBytes })) ?? [];
   return updated(
     segments,
-    [...add, ...folded, ...marked, ...leaving].map((segment) => [segment.file, segment]),
+    [...add, ...folded, ...marked, ...leaving, ...measured].map((segment) => [segment.file, segment]),
     retire,
   );
 }

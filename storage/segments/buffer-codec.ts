@@ -1,5 +1,6 @@
 import { viewOf } from '../columns/arrays.ts';
-import { compressZstd, expandZstd } from './zstd.ts';
+import { MAX_DECODED_BYTES } from './decoded-size.ts';
+import { compressZstd, expandZstd, streamZstd } from './zstd.ts';
 
 const PREFIX_BYTES = 8;
 const STORED_AS_IS = -1n;
@@ -20,6 +21,38 @@ export function compressBuffer(bytes: Uint8Array): Uint8Array {
 /** The result has an `ArrayBuffer` of its own, so it is aligned for any type and does not keep the file in memory. */
 export function expandBuffer(buffer: Uint8Array): Uint8Array {
   const body = buffer.subarray(PREFIX_BYTES);
-  if (buffer.length === 0 || viewOf(buffer).getBigInt64(0, true) === STORED_AS_IS) return new Uint8Array(body);
-  return expandZstd(body);
+  if (!isCompressed(buffer)) return new Uint8Array(body);
+  const length = expandedLength(buffer);
+  return length <= MAX_DECODED_BYTES ? expandZstd(body) : expandRanges(buffer, [0], [length]);
+}
+
+export function expandedLength(buffer: Uint8Array): number {
+  return isCompressed(buffer) ? Number(viewOf(buffer).getBigInt64(0, true)) : buffer.subarray(PREFIX_BYTES).length;
+}
+
+/** Some ranges of the expanded bytes, back to back, without ever holding the rest. They ascend and do not overlap. */
+export function expandRanges(buffer: Uint8Array, starts: ArrayLike<number>, ends: ArrayLike<number>): Uint8Array {
+  let length = 0;
+  for (let range = 0; range < starts.length; range++) length += ends[range] - starts[range];
+  const picked = new Uint8Array(length);
+  let [range, filled, blockStart] = [0, 0, 0];
+  const take = (block: Uint8Array) => {
+    const blockEnd = blockStart + block.length;
+    for (; range < starts.length && starts[range] < blockEnd; range++) {
+      const piece = block.subarray(Math.max(starts[range] - blockStart, 0), ends[range] - blockStart);
+      picked.set(piece, filled);
+      filled += piece.length;
+      if (ends[range] > blockEnd) break;
+    }
+    blockStart = blockEnd;
+    return filled < length;
+  };
+  const body = buffer.subarray(PREFIX_BYTES);
+  if (!isCompressed(buffer)) take(body);
+  else if (length > 0) streamZstd(body, take);
+  return picked;
+}
+
+function isCompressed(buffer: Uint8Array): boolean {
+  return buffer.length > 0 && viewOf(buffer).getBigInt64(0, true) !== STORED_AS_IS;
 }

@@ -8,16 +8,32 @@ import { DamagedFile, MissingFile } from '../errors.ts';
 import { IdFilter } from '../records/id-summary.ts';
 import type { Store } from '../stores/store.ts';
 import { SEQ_NO } from '../system-fields.ts';
-import { expandBuffer } from './buffer-codec.ts';
+import { expandBuffer, expandedLength } from './buffer-codec.ts';
 import { ColumnCache } from './column-cache.ts';
 import { decodeColumn } from './column-codec.ts';
+import { decodedBytesOf, MAX_DECODED_BYTES, textBufferOf } from './decoded-size.ts';
 import { type ByteRange, buffersOf, type Directory, mapBuffers, type StoredColumn } from './directory.ts';
 import { IdFilterCache } from './id-filter-cache.ts';
+import { decodeDeferringText, expandInParts } from './oversized.ts';
 import { isDeleted, type Segment } from './segment.ts';
 
 /** Up to this size one read of the whole file is cheaper than one for each buffer. */
 const SMALL_FILE_BYTES = 256 * 1024;
 const CACHED_DIRECTORIES = 1024;
+
+export interface RowChoice {
+  /** All columns by default. */
+  names?: ReadonlySet<string>;
+  /** All rows by default. */
+  rows?: Uint32Array;
+  /** Whether deleted rows are read, and counted in `rows`. */
+  withDeleted?: boolean;
+}
+
+interface ReadOptions {
+  scan?: number;
+  defersText?: boolean;
+}
 
 /** Reads the columns asked for, and no byte without checking it. */
 export class SegmentReader {
@@ -33,20 +49,39 @@ export class SegmentReader {
 
   /** The rows that are not deleted, in the columns with these names, or in all. `scan` is for the cache. */
   async read(segment: Segment, names?: ReadonlySet<string>, scan?: number): Promise<Table> {
-    if (!segment.deleted) return this.readWithDeleted(segment, names, scan);
-    const table = await this.readWithDeleted(segment, names && new Set([...names, SEQ_NO.name]), scan);
-    const seqNos = rowNumbers(table, SEQ_NO);
-    return takeRows(
-      table,
-      indexesWhere(table.rows, (row) => !isDeleted(segment, seqNos[row])),
-    );
+    return withoutDeleted(segment, await this.#readTable(segment, namesToRead(segment, names), { scan }));
   }
 
-  async readWithDeleted(segment: Segment, names?: ReadonlySet<string>, scan?: number): Promise<Table> {
+  readWithDeleted(segment: Segment, names?: ReadonlySet<string>, scan?: number): Promise<Table> {
+    return this.#readTable(segment, names, { scan });
+  }
+
+  /** The chosen rows, in order: as one table, or from a segment that is too large to decode whole, as several. */
+  async *readInParts(segment: Segment, { names, rows, withDeleted }: RowChoice = {}): AsyncGenerator<Table> {
+    const defersText = (segment.decodedBytes ?? (await this.measure(segment))) > MAX_DECODED_BYTES;
+    const all = await this.#readTable(segment, namesToRead(segment, names), { defersText });
+    const numbered = withDeleted ? all : withoutDeleted(segment, all);
+    const chosen = rows ? takeRows(numbered, rows) : numbered;
+    yield* defersText ? expandInParts(chosen) : [chosen];
+  }
+
+  /** At least the segment's decoded size, found without decoding it. */
+  async measure(segment: Segment): Promise<number> {
+    const file = new SegmentFile(this.#store, segment, segment.bytes <= SMALL_FILE_BYTES);
+    let bytes = 0;
+    for (const stored of await this.#directoryIn(file, segment)) {
+      const text = textBufferOf(stored);
+      bytes += decodedBytesOf(stored, text ? expandedLength(await file.read(text)) : 0);
+    }
+    return bytes;
+  }
+
+  async #readTable(segment: Segment, names: ReadonlySet<string> | undefined, options: ReadOptions): Promise<Table> {
+    const { scan } = options;
     const file = new SegmentFile(this.#store, segment, !names || segment.bytes <= SMALL_FILE_BYTES);
     const directory = await this.#directoryIn(file, segment);
     const wanted = directory.filter(({ name }) => names?.has(name) ?? true);
-    const columns = await Promise.all(wanted.map((stored) => this.#readColumn(file, segment, stored, scan)));
+    const columns = await Promise.all(wanted.map((stored) => this.#readColumn(file, segment, stored, options)));
     const table = { rows: segment.rows, columns };
     const { firstSeqNo } = segment;
     if (firstSeqNo === undefined || (names && !names.has(SEQ_NO.name))) return table;
@@ -93,18 +128,32 @@ export class SegmentReader {
     file: SegmentFile,
     segment: Segment,
     stored: StoredColumn<ByteRange>,
-    scan?: number,
+    { scan, defersText }: ReadOptions,
   ): Promise<Column> {
     const key = `${segment.file} ${stored.type} ${stored.name}`;
     const cached = this.#columns?.get(key, scan);
     if (cached) return cached;
     const buffers = new Map<ByteRange, Uint8Array>();
     for (const range of buffersOf(stored)) buffers.set(range, await file.read(range));
-    const expanded = mapBuffers(stored, (range) => expandBuffer(buffers.get(range) as Uint8Array));
-    const column = decodeColumn(expanded, segment.rows);
+    const compressed = mapBuffers(stored, (range) => buffers.get(range) as Uint8Array);
+    if (defersText && textBufferOf(stored)) return decodeDeferringText(compressed, segment.rows);
+    const column = decodeColumn(mapBuffers(compressed, expandBuffer), segment.rows);
     this.#columns?.offer(key, column, scan);
     return column;
   }
+}
+
+function namesToRead({ deleted }: Segment, names?: ReadonlySet<string>): ReadonlySet<string> | undefined {
+  return names && deleted ? new Set([...names, SEQ_NO.name]) : names;
+}
+
+function withoutDeleted(segment: Segment, table: Table): Table {
+  if (!segment.deleted) return table;
+  const seqNos = rowNumbers(table, SEQ_NO);
+  return takeRows(
+    table,
+    indexesWhere(table.rows, (row) => !isDeleted(segment, seqNos[row])),
+  );
 }
 
 function countFrom(firstSeqNo: number, table: Table): Column {

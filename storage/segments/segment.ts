@@ -6,6 +6,10 @@ export type Collection = 'raw' | 'rejects' | number;
 /** What is known of a segment's file from its contents alone. */
 export interface SegmentContents {
   bytes: number;
+  /** What its columns take in memory once read. Format 1 did not record it, so there a job measures it. */
+  decodedBytes?: number;
+  /** It was cut where the next row would have made it too large to decode, so it is never merged. */
+  isFull?: true;
   checksum: number;
   directory: ByteRange;
   /** Where the summary of its ids is. A rollup has none. */

@@ -1,23 +1,36 @@
 import { crc32 } from 'node:zlib';
 import { extent, partition, positionsOf } from '../columns/arrays.ts';
-import { slotCount } from '../columns/column.ts';
+import { isNumbers, slotCount } from '../columns/column.ts';
 import { NumberDictionary } from '../columns/number-dictionary.ts';
+import { packColumn } from '../columns/pack.ts';
 import { rowTimes, type Table } from '../columns/table.ts';
-import { takeRows } from '../columns/take.ts';
+import { sliceRows, takeRows } from '../columns/take.ts';
 import type { Layout } from '../datasets/layout.ts';
 import { summariseIds } from '../records/id-summary.ts';
 import { writeArrowFile } from './arrow-file.ts';
 import { compressBuffer } from './buffer-codec.ts';
 import { encodeColumn } from './column-codec.ts';
+import { decodedBytesOf, fitsAtAGlance, MAX_DECODED_BYTES, runsWithin, textBufferOf } from './decoded-size.ts';
 import { mapBuffers } from './directory.ts';
 import type { SegmentDraft } from './segment.ts';
 
 /** Windows with fewer rows share one segment, so that stray times cannot scatter a batch over many files. */
 export const MIN_WINDOW_ROWS = 4096;
 
-/** Encodes a table as a segment for each time window, so that expiry can drop whole files. */
+/** Encodes a table as a segment for each time window, so that expiry can drop whole files, or as several if it is large. */
 export function draftSegments(table: Table, layout: Layout): SegmentDraft[] {
-  return splitByWindow(table, layout.window).map((part) => draftSegment(part, layout));
+  return splitByWindow(table, layout.window).flatMap((rowsOfWindow) => {
+    const parts = splitBySize(rowsOfWindow);
+    return parts.map((part, index) => draftSegment(part, layout, index < parts.length - 1));
+  });
+}
+
+function splitBySize(table: Table): Table[] {
+  if (fitsAtAGlance(table, MAX_DECODED_BYTES)) return [table];
+  // Numbers that were worked out as doubles may take an eighth of that once packed.
+  const columns = table.columns.map((column) => (isNumbers(column.values) ? packColumn(column, table.rows) : column));
+  const packed = { rows: table.rows, columns };
+  return runsWithin(packed, MAX_DECODED_BYTES).map(([from, to]) => sliceRows(packed, from, to));
 }
 
 function splitByWindow(table: Table, width: number): Table[] {
@@ -45,14 +58,21 @@ function isLarge(rows: Uint32Array): boolean {
   return rows.length >= MIN_WINDOW_ROWS;
 }
 
-function draftSegment(table: Table, { collection, resolution }: Layout): SegmentDraft {
+function draftSegment(table: Table, { collection, resolution }: Layout, isFull: boolean): SegmentDraft {
   const { rows } = table;
   const columns = table.columns.filter((column) => slotCount(column) > 0);
-  const stored = columns.map((column) => mapBuffers(encodeColumn(column, rows), compressBuffer));
-  const nulls = columns.map((column, index) => (stored[index].validity ? rows - slotCount(column) : 0));
+  const nulls: number[] = [];
+  let decodedBytes = 0;
+  const stored = columns.map((column, index) => {
+    const encoded = encodeColumn(column, rows);
+    nulls[index] = encoded.validity ? rows - slotCount(column) : 0;
+    decodedBytes += decodedBytesOf(encoded, textBufferOf(encoded)?.length ?? 0, nulls[index]);
+    return mapBuffers(encoded, compressBuffer);
+  });
   const ids = collection === 'raw' ? summariseIds(table) : undefined;
   const { bytes: data, ...ranges } = writeArrowFile(stored, rows, nulls, ids && JSON.stringify(ids));
   const { min, max } = extent(rowTimes(table));
-  const contents = { bytes: data.length, checksum: crc32(data), ...ranges, rows, start: min, end: max + resolution };
+  const sizes = { bytes: data.length, decodedBytes, ...(isFull && { isFull }) };
+  const contents = { ...sizes, checksum: crc32(data), ...ranges, rows, start: min, end: max + resolution };
   return { data, contents: ids?.bloom ? { ...contents, hasGivenIds: true } : contents, collection };
 }

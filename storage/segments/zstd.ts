@@ -1,4 +1,5 @@
 import { compress, decompress, init } from '@bokuweb/zstd-wasm';
+import { Decompress } from 'fzstd';
 
 await init();
 
@@ -12,4 +13,21 @@ export function compressZstd(bytes: Uint8Array): Uint8Array {
 /** Expands one frame that states its size, as all frames written by `compressZstd` do. */
 export function expandZstd(frame: Uint8Array): Uint8Array {
   return decompress(frame);
+}
+
+/** Input is fed in pieces of this size, so that a stream can stop soon after it has given enough. */
+const FEED_BYTES = 16 * 1024;
+
+/**
+ * Expands a frame block by block, until `take` returns false. It is slower, but holds only one block, while
+ * WebAssembly holds the whole result twice and never gives its half back.
+ */
+export function streamZstd(frame: Uint8Array, take: (block: Uint8Array) => boolean): void {
+  let wantsMore = true;
+  const stream = new Decompress((block) => {
+    wantsMore &&= take(block);
+  });
+  for (let at = 0; wantsMore && at < frame.length; at += FEED_BYTES) {
+    stream.push(frame.subarray(at, at + FEED_BYTES), at + FEED_BYTES >= frame.length);
+  }
 }

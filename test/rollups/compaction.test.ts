@@ -15,7 +15,8 @@ test.each([
   const state = await dataset.snapshot();
   const collection = state.rollups.find((rollup) => rollup.tier === tier)?.id ?? 'raw';
   const start = START - (START % DAY);
-  const segment = { collection, rows, bytes: 20 * rows, start, end: start + span, arrivedAt: START, foldedThrough: 9 };
+  const sizes = { rows, bytes: 20 * rows, decodedBytes: 40 * rows };
+  const segment = { collection, ...sizes, start, end: start + span, arrivedAt: START, foldedThrough: 9 };
   const segments = new Map(Array.from({ length: count }, (_, at) => [`${at}`, { ...segment, file: `${at}` }]));
   const jobs = dueCompactions({ ...state, segments }, { now: START, hurryUntil: START }, new Set());
   expect(jobs.length > 0).toBe(merged);
