@@ -45,7 +45,6 @@ export function defaultSettings(folder = process.cwd()): Settings {
     listsDatasets: false,
     data: resolve(folder, 'weir-data'),
     http: { host: '127.0.0.1', port: 9200 },
-    memory: { limit: null },
     search: {
       maxBuckets: 65_535,
       maxHits: 10_000,

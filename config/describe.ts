@@ -24,7 +24,7 @@ export function describeSettings(settings: Settings): string {
       data,
       http: { host: http.host, port: http.port, base_path: http.basePath, tls: http.tls },
       auth: describeAuth(auth),
-      memory: memory.limit === null ? undefined : { limit: formatExactSize(memory.limit) },
+      memory: memory?.limit === undefined ? undefined : { limit: formatExactSize(memory.limit) },
       search: {
         max_buckets: search.maxBuckets,
         max_hits: search.maxHits,

@@ -12,7 +12,7 @@ const COST_OF = { cacheSize: 2, maxMemory: 3 };
  * container. Without a container, Node reports 0, undefined or 2^64.
  */
 export function memoryLimitOf({ memory, search }: Settings, container = process.constrainedMemory()): number {
-  if (memory.limit !== null) return memory.limit;
+  if (memory?.limit !== undefined) return memory.limit;
   const defaults = defaultSettings().search;
   const roomFor = (key: keyof typeof COST_OF) => COST_OF[key] * Math.max(0, search[key] - defaults[key]);
   const wanted = DEFAULT_LIMIT + roomFor('cacheSize') + roomFor('maxMemory');

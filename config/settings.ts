@@ -7,8 +7,8 @@ export interface Settings {
   /** `basePath` is a proxy's prefix, such as `/weir`. */
   http: { host: string; port: number; basePath?: string; tls?: { cert: string; key: string } };
   auth: AuthSettings;
-  /** What the whole process may use. Null leaves it to `memoryLimitOf`. */
-  memory: { limit: number | null };
+  /** What the whole process may use. Without it, `memoryLimitOf` chooses. */
+  memory?: { limit?: number };
   search: SearchSettings;
   redis: string | null;
   /** Whether the first write to a name creates an index. */

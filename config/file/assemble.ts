@@ -41,7 +41,7 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
       ...(tls && { tls: { cert: resolvePath(folder, tls.cert), key: resolvePath(folder, tls.key) } }),
     },
     auth: assembleAuth(keys.auth),
-    memory: { limit: keys.memory?.limit ?? defaults.memory.limit },
+    ...(keys.memory && { memory: keys.memory }),
     search: assembleSearch(keys.search ?? {}, defaults.search),
     redis: keys.redis ?? defaults.redis,
     indices: { autoCreate: keys.indices?.auto_create ?? defaults.indices.autoCreate },
