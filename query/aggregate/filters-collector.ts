@@ -6,35 +6,45 @@ import type { BucketsResult, Filter, Measure } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
 import type { Collect, Collector } from './collector.ts';
+import { RangeBuckets } from './range-buckets.ts';
 
 /** Each parent group has a bucket for each filter, so a bucket's group is found by arithmetic. */
 export class FiltersCollector implements Collector<SavedContents> {
   readonly #filters: readonly Filter[];
   readonly #contents: BucketContents;
+  readonly #ranges: RangeBuckets[];
+  /** The places of the other buckets, whose filters are run one by one. */
+  readonly #others: number[];
 
   constructor(filters: readonly Filter[], contents: BucketContents) {
     this.#filters = filters;
     this.#contents = contents;
+    this.#ranges = RangeBuckets.among(filters);
+    const indexed = new Set(this.#ranges.flatMap(({ places }) => places));
+    this.#others = [...filters.keys()].filter((place) => !indexed.has(place));
   }
 
   bind(table: Scanned): Collect {
-    const matchers = this.#filters.map((filter) => bindFilter(filter, table));
+    const matchers = this.#others.map((place) => ({ place, matcher: bindFilter(this.#filters[place], table) }));
     const collect = this.#contents.bind(table);
+    const rangeSteps = this.#ranges.map((buckets) => buckets.bind(table, collect));
+    const width = this.#filters.length;
     let rows = new Uint32Array(0);
     let groups = new Uint32Array(0);
     return (selection) => {
       const { start, end } = selection;
       [rows, groups] = [withRoom(rows, selection.length), withRoom(groups, selection.length)];
-      for (const [index, matcher] of matchers.entries()) {
+      for (const step of rangeSteps) step(selection);
+      for (const { place, matcher } of matchers) {
         if (matcher === false) continue;
         const mask = matcher === true ? null : matcher(start, end);
         let length = 0;
         for (let at = 0; at < selection.length; at++) {
           rows[length] = selection.rows[at];
-          groups[length] = selection.groups[at] * matchers.length + index;
+          groups[length] = selection.groups[at] * width + place;
           length += mask ? mask[selection.rows[at] - start] : 1;
         }
-        collect({ start, end, length, rows, groups, groupCount: selection.groupCount * matchers.length });
+        collect({ start, end, length, rows, groups, groupCount: selection.groupCount * width });
       }
     };
   }

@@ -28,8 +28,10 @@ import { Level } from '../nested/level.ts';
 import { type Filter, ID_FIELD, type ValueFilter } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import { checkWatch } from '../watch.ts';
+import { groupAlternatives, groupNegations } from './alternatives.ts';
 import { findValue } from './find-value.ts';
-import { rangesOf, valueTest } from './value-test.ts';
+import type { RangeIndex } from './range-index.ts';
+import { rangesOf, type ValueTest, valueTest } from './value-test.ts';
 
 /** A filter bound to one table. It is a boolean where the dictionaries alone give the answer for all rows. */
 export type Matcher = Mask | boolean;
@@ -38,15 +40,20 @@ export type Matcher = Mask | boolean;
 type SlotTest = (start: number, end: number, passed: Uint8Array) => void;
 
 export function bindFilter(filter: Filter, table: Scanned): Matcher {
-  const bindAll = (filters: Filter[]) => filters.map((each) => bindFilter(each, table));
+  const bindAll = (filters: readonly Filter[]) => filters.map((each) => bindFilter(each, table));
   switch (filter.kind) {
     case 'all':
     case 'none':
       return filter.kind === 'all';
-    case 'and':
-      return atLeast(filter.filters.length, bindAll(filter.filters));
-    case 'or':
-      return atLeast(filter.atLeast, bindAll(filter.filters));
+    case 'and': {
+      const conditions = groupNegations(filter.filters);
+      return atLeast(conditions.length, bindAll(conditions));
+    }
+    case 'or': {
+      if (filter.atLeast !== 1) return atLeast(filter.atLeast, bindAll(filter.filters));
+      const { indexes, others } = groupAlternatives(filter.filters);
+      return atLeast(1, [...indexes.map((index) => bindRangeIndex(index, table)), ...bindAll(others)]);
+    }
     case 'not':
       return negate(bindFilter(filter.filter, table));
     case 'exists':
@@ -68,16 +75,31 @@ export function bindFilter(filter: Filter, table: Scanned): Matcher {
 function bindValueFilter(filter: ValueFilter, table: Scanned): Matcher {
   const column = readField(table, filter.field);
   if (!column) return false;
-  const test = valueTest(filter);
   const { values, codes, owners } = column;
   const ranges = !codes && !owners && isCodes(values) && rangesOf(filter);
   if (ranges) return maskIntegers(values as Codes, ranges);
-  if (!codes) return anySlot(column, (start, end, passed) => test(values, start, end, passed, table.watch));
   const isOneValue = filter.kind === 'in' && filter.values.length === 1 && !filter.byWord;
-  if (isOneValue && !owners && isByteStrings(values) && values.length > 1) {
+  if (isOneValue && codes && !owners && isByteStrings(values) && values.length > 1) {
     const found = findValue(values, scalarBytes(column.type, filter.values[0]));
     if (found.length <= 1) return found.length === 1 && maskBetween(codes, found[0], found[0]);
   }
+  return bindValueTest(column, valueTest(filter), table);
+}
+
+function bindRangeIndex(index: RangeIndex, table: Scanned): Matcher {
+  const column = readField(table, index.field);
+  if (!column) return false;
+  const cellOf = index.bind(column.values);
+  const test: ValueTest = (_values, start, end, passed) => {
+    for (let at = start; at < end; at++) passed[at - start] = +index.isInAny(cellOf(at));
+  };
+  return bindValueTest(column, test, table);
+}
+
+/** A dictionary is tested once for each of its values, and not for each row. */
+function bindValueTest(column: Column, test: ValueTest, table: Scanned): Matcher {
+  const { values, codes, owners } = column;
+  if (!codes) return anySlot(column, (start, end, passed) => test(values, start, end, passed, table.watch));
   const verdicts = new Uint8Array(values.length);
   for (let start = 0; start < values.length; start += BLOCK_ROWS) {
     if (table.watch) checkWatch(table.watch);

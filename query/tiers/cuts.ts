@@ -1,6 +1,6 @@
 import { ceilTo, DUSK, floorTo } from '../../storage/values/time.ts';
 import { nextEdge, type TimeGrid } from '../time/grid.ts';
-import { type Span, unite } from './spans.ts';
+import { firstWhere, type Span, unite } from './spans.ts';
 
 /** The moments at which a search starts to treat records differently: the bounds of ranges, the edges of histograms. */
 export interface TimeCuts {
@@ -10,7 +10,8 @@ export interface TimeCuts {
 }
 
 export function nextCut({ points, grids }: TimeCuts, after: number): number {
-  return Math.min(points.find((point) => point > after) ?? DUSK, ...grids.map((grid) => nextEdge(grid, after)));
+  const next = points[firstWhere(points, (point) => point > after)];
+  return Math.min(next ?? DUSK, ...grids.map((grid) => nextEdge(grid, after)));
 }
 
 /** The buckets that lie wholly in the spans and that no cut divides. A search cannot tell these from raw data. */

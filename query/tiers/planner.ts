@@ -7,7 +7,7 @@ import { QueryError } from '../errors.ts';
 import type { Search, Tier } from '../plan.ts';
 import { completeSpan, cover, doubtfulSpans, type Piece } from './cover.ts';
 import { lackedBy, type Needs } from './needs.ts';
-import { clip, hull, overlaps, type Span } from './spans.ts';
+import { clip, clipSorted, hull, overlaps, type Span } from './spans.ts';
 
 /** The rows of one segment that a search reads. */
 export interface Scan {
@@ -69,7 +69,7 @@ export function unfoldedScans(state: DatasetState, { source, spans }: Piece): Sc
 
 function scansOf(segments: Segment[], spans: Span[], tier: Tier, proRata: number | null): Scan[] {
   return segments
-    .map((segment) => ({ segment, tier, spans: clip(spans, segment), proRata }))
+    .map((segment) => ({ segment, tier, spans: clipSorted(spans, segment), proRata }))
     .filter((scan) => scan.spans.length > 0);
 }
 

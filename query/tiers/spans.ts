@@ -16,6 +16,24 @@ export function clip(spans: readonly Span[], bounds: Span): Span[] {
     .filter(({ start, end }) => start < end);
 }
 
+/** The same for spans that are sorted and apart, without a look at those outside the bounds. */
+export function clipSorted(spans: readonly Span[], bounds: Span): Span[] {
+  const first = firstWhere(spans, ({ end }) => end > bounds.start);
+  const beyond = firstWhere(spans, ({ start }) => start >= bounds.end);
+  return clip(spans.slice(first, beyond), bounds);
+}
+
+/** The index of the first item that passes, where all later ones pass too; the length if none does. */
+export function firstWhere<Item>(items: readonly Item[], passes: (item: Item) => boolean): number {
+  let low = 0;
+  for (let high = items.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if (passes(items[middle])) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
 /** Sorts any spans and joins those that touch. */
 export function unite(spans: readonly Span[]): Span[] {
   const united: Span[] = [];

@@ -16,6 +16,8 @@ export interface Notation {
 const ISO_PRINTED = "yyyy-MM-dd'T'HH:mm:ss.SSSXXX";
 const ISO_STRICT = "yyyy[-MM[-dd]]['T'[HH[:mm[:ss[.S][,S]]][XXX][VV]]]";
 const ISO_LENIENT = "y[-M[-d]]['T'[H[:m[:s[.S][,S]]][XXX][VV]]]";
+const ISO_UTC = /^[12]\d{3}-\d\d-(\d\d)T\d\d:\d\d:\d\d(\.\d{3})?Z$/;
+const YEAR_10000 = Date.UTC(10_000, 0);
 
 /** Each of these names may also be written with `strict_` before it. */
 const NAMED_PATTERNS = new Map(
@@ -69,9 +71,9 @@ function notationNamed(name: string): Notation {
     case 'strict_date_optional_time':
     case 'strict_date_optional_time_nanos':
     case 'iso8601':
-      return patternNotation(compilePattern(ISO_STRICT), compilePattern(ISO_PRINTED));
+      return isoNotation(ISO_STRICT);
     case 'date_optional_time':
-      return patternNotation(compilePattern(ISO_LENIENT), compilePattern(ISO_PRINTED));
+      return isoNotation(ISO_LENIENT);
     default: {
       const pattern = compilePattern(NAMED_PATTERNS.get(name.replace(/^strict_/, '')) ?? name);
       return patternNotation(pattern, pattern);
@@ -91,6 +93,24 @@ function epochNotation(unit: number): Notation {
       return clampTime(roundUp && !fraction ? time + unit - 1 : time);
     },
     print: (time) => String(time / unit),
+  };
+}
+
+/** A request can hold tens of thousands of times, so the usual form in UTC is left to `Date`, which is far quicker. */
+function isoNotation(parsed: string): Notation {
+  const general = patternNotation(compilePattern(parsed), compilePattern(ISO_PRINTED));
+  return {
+    parse(text, zone, roundUp) {
+      const [, day, fraction] = ISO_UTC.exec(text) ?? [];
+      const time = day ? Date.parse(text) : Number.NaN;
+      // `Date` takes 30 February for a day in March.
+      if (new Date(time).getUTCDate() !== Number(day)) return general.parse(text, zone, roundUp);
+      return roundUp && !fraction ? time + SECOND - 1 : time;
+    },
+    print(time, zone) {
+      const isUsual = zone.isFixed && zone.offsetAt(time) === 0 && time >= 0 && time < YEAR_10000;
+      return isUsual ? new Date(time).toISOString() : general.print(time, zone);
+    },
   };
 }
 

@@ -20,6 +20,8 @@ import { everyValue } from './terms.ts';
 
 const ADDRESS_BITS = 8 * ADDRESS_BYTES;
 const IPV4_BITS = 32;
+/** It sorts after every address's hexadecimal digits. */
+const BEYOND_ALL = 'g';
 
 /** It includes `from` and leaves out `to`. An open end is null. */
 interface AddressRange {
@@ -32,15 +34,21 @@ interface AddressRange {
 export function compileIpRange(request: AggregationRequest): CompiledAggregation {
   const options = readOptions(request, ['field', 'missing', 'ranges', 'keyed']);
   const source = readValueSource(options, ['ip'], request);
-  const lowest = ({ from }: AddressRange) => (from === null ? -1n : toInteger(from));
-  const beyond = ({ to }: AddressRange) => (to === null ? 1n << BigInt(ADDRESS_BITS) : toInteger(to));
-  const missing = source.missing === undefined ? undefined : toInteger(source.missing);
+  const order = (a: string, b: string) => Number(a > b) - Number(a < b);
+  const missing = source.missing === undefined ? undefined : sortable(source.missing);
   const buckets = readRanges(options)
     .map((json) => readRange(json, source.field))
-    .sort((a, b) => Number(lowest(a) - lowest(b) || beyond(a) - beyond(b)))
-    .map((range) => {
-      const { key, from, to } = range;
-      const holdsMissing = missing !== undefined && missing >= lowest(range) && missing < beyond(range);
+    .map((range) => ({
+      ...range,
+      lowest: sortable(range.from ?? '::'),
+      beyond: range.to ? sortable(range.to) : BEYOND_ALL,
+    }))
+    .sort(
+      (a, b) =>
+        Number(b.from === null) - Number(a.from === null) || order(a.lowest, b.lowest) || order(a.beyond, b.beyond),
+    )
+    .map(({ key, from, to, lowest, beyond }) => {
+      const holdsMissing = missing !== undefined && missing >= lowest && missing < beyond;
       return {
         heading: { key, ...(from && { from }), ...(to && { to }) },
         filter: inRange(source, from, to, holdsMissing),
@@ -108,11 +116,15 @@ function readRange(json: Json, field: Field): AddressRange {
   return { key: key ?? `${from ?? '*'}-${to ?? '*'}`, from, to };
 }
 
-function toInteger(address: Scalar): bigint {
-  return BigInt(`0x${Buffer.from(scalarBytes('ip', address)).toString('hex')}`);
+/** Text that sorts as the addresses do. */
+function sortable(address: Scalar): string {
+  return Buffer.from(scalarBytes('ip', address)).toString('hex');
 }
 
 function addressAfter(address: string): string | null {
-  const digits = (toInteger(address) + 1n).toString(16).padStart(2 * ADDRESS_BYTES, '0');
-  return digits.length > 2 * ADDRESS_BYTES ? null : formatAddress(Buffer.from(digits, 'hex'));
+  const bytes = scalarBytes('ip', address);
+  const carry = bytes.findLastIndex((byte) => byte !== 0xff);
+  if (carry < 0) return null;
+  bytes[carry]++;
+  return formatAddress(bytes.fill(0, carry + 1));
 }

@@ -1,0 +1,84 @@
+import { withRoom } from '../../storage/columns/arrays.ts';
+import { readField } from '../../storage/columns/cast.ts';
+import { slotOffsets } from '../../storage/columns/column.ts';
+import { fieldKey, MANY_RANGES, RangeIndex, rangeListOf } from '../filter/range-index.ts';
+import { BLOCK_ROWS } from '../kernels/kernels.ts';
+import type { Filter } from '../plan.ts';
+import type { Scanned } from '../scanned.ts';
+import { checkWatch } from '../watch.ts';
+import type { Collect } from './collector.ts';
+
+/** The buckets of a `filters` aggregation that are ranges of one field. A row finds its own by a binary search. */
+export class RangeBuckets {
+  /** Their places among all the aggregation's buckets. */
+  readonly places: readonly number[];
+  readonly #index: RangeIndex;
+  readonly #bucketCount: number;
+
+  /** One for each field that has many ranges. */
+  static among(filters: readonly Filter[]): RangeBuckets[] {
+    const lists = filters.map(rangeListOf);
+    const placesByField = new Map<string, number[]>();
+    for (const [place, list] of lists.entries()) {
+      if (list && !placesByField.get(fieldKey(list.field))?.push(place))
+        placesByField.set(fieldKey(list.field), [place]);
+    }
+    return [...placesByField.values()]
+      .filter((places) => places.length >= MANY_RANGES)
+      .map((places) => {
+        const own = places.flatMap((place) => lists[place] ?? []);
+        const ranges = own.map((list) => list.ranges);
+        return new RangeBuckets(new RangeIndex(own[0].field, ranges), places, filters.length);
+      });
+  }
+
+  private constructor(index: RangeIndex, places: readonly number[], bucketCount: number) {
+    this.#index = index;
+    this.places = places;
+    this.#bucketCount = bucketCount;
+  }
+
+  /** Hands `collect` each selected row once for each of these buckets that it is in. */
+  bind(table: Scanned, collect: Collect): Collect {
+    const column = readField(table, this.#index.field);
+    if (!column) return () => {};
+    const { codes, owners, values } = column;
+    const offsets = owners && slotOffsets(column, table.rows);
+    const search = this.#index.bind(values);
+    const cellsPlusOne = new Uint32Array(codes ? values.length : 0);
+    const cellAt = (slot: number) => {
+      if (!codes) return search(slot);
+      cellsPlusOne[codes[slot]] ||= search(codes[slot]) + 1;
+      return cellsPlusOne[codes[slot]] - 1;
+    };
+    // A row counts once in a bucket, however many of its values and of the bucket's ranges lead there.
+    const lastVisit = new Float64Array(this.places.length);
+    let visit = 0;
+    let [rows, groups] = [new Uint32Array(0), new Uint32Array(0)];
+
+    return (selection) => {
+      let [length, row, firstGroup] = [0, 0, 0];
+      const add = (list: number) => {
+        if (lastVisit[list] === visit) return;
+        lastVisit[list] = visit;
+        if (length === rows.length) [rows, groups] = [withRoom(rows, length + 1), withRoom(groups, length + 1)];
+        rows[length] = row;
+        groups[length++] = firstGroup + this.places[list];
+      };
+      const flush = () => {
+        if (table.watch) checkWatch(table.watch);
+        collect({ ...selection, length, rows, groups, groupCount: selection.groupCount * this.#bucketCount });
+        length = 0;
+      };
+      for (let at = 0; at < selection.length; at++) {
+        row = selection.rows[at];
+        firstGroup = selection.groups[at] * this.#bucketCount;
+        visit++;
+        const end = offsets ? offsets[row + 1] : row + 1;
+        for (let slot = offsets ? offsets[row] : row; slot < end; slot++) this.#index.forEachList(cellAt(slot), add);
+        if (length >= BLOCK_ROWS) flush();
+      }
+      flush();
+    };
+  }
+}
