@@ -5,6 +5,7 @@ import {
   COLUMN_TYPES,
   columnTypeOf,
   type DynamicTemplate,
+  hasKnownType,
   holdsObjects,
   type Properties,
   type Property,
@@ -21,11 +22,12 @@ const PARSING = 'mapper_parsing_exception';
 const MAX_DEPTH = 20;
 
 /** These are about Lucene's files and about scoring. They are kept and shown, and have no effect. */
-const TUNING = `index doc_values norms index_options eager_global_ordinals fielddata similarity term_vector meta boost
+export const TUNING =
+  `index doc_values norms index_options eager_global_ordinals fielddata similarity term_vector meta boost
   index_prefixes index_phrases position_increment_gap depth_limit time_series_dimension time_series_metric
   synthetic_source_keep ignore_z_value scaling_factor`.split(/\s+/);
 
-/** Any other value of these would change answers. */
+/** Any other value of these would change answers. Only the root takes `numeric_detection: true`. */
 const ONLY = new Map<string, string[]>([
   ['analyzer', ['standard', 'default', 'whitespace']],
   ['search_analyzer', ['standard', 'default', 'whitespace']],
@@ -48,9 +50,10 @@ const KEYS_BY_COLUMN = {
   ip: ['ignore_malformed'],
   binary: ['ignore_malformed'],
 };
-const ROOT_KEYS = ['_routing', '_meta', '_source', '_data_stream_timestamp', 'date_detection', 'dynamic_templates'];
+const DETECTION_KEYS = ['date_detection', 'numeric_detection'];
+const ROOT_KEYS = ['_routing', '_meta', '_source', '_data_stream_timestamp', 'dynamic_templates', ...DETECTION_KEYS];
 const MATCH_KEYS = ['match', 'unmatch', 'path_match', 'path_unmatch', 'match_mapping_type'];
-const FLAGS = ['enabled', 'store', 'coerce', 'ignore_malformed', 'date_detection'];
+const FLAGS = ['enabled', 'store', 'coerce', 'ignore_malformed', ...DETECTION_KEYS];
 
 export function badMapping(reason: string): IndexError {
   return new IndexError(400, PARSING, reason);
@@ -93,17 +96,22 @@ function readSource(json: Json): RootProperty['_source'] {
 
 function readDynamicTemplate(name: string, json: Json): DynamicTemplate {
   const { mapping, ...conditions } = objectAt(name, json);
-  const given = objectAt(`mapping of ${name}`, mapping);
-  const { type, ...parameters } = given;
-  const everyKey = [...VALUE_KEYS, ...Object.values(KEYS_BY_COLUMN).flat()];
-  const keepsType = type === undefined || type === '{dynamic_type}';
-  const property = keepsType ? readParameters(name, parameters, everyKey, 0) : readProperty(name, given, 0);
+  const property = readTemplatedProperty(name, objectAt(`mapping of ${name}`, mapping));
   if (property.type === 'nested') throw badMapping(`the dynamic template [${name}] cannot make [nested] fields`);
   readParameters(name, conditions, MATCH_KEYS, 0);
   if ([Object.values(conditions)].flat(2).some((pattern) => typeof pattern !== 'string')) {
     throw badMapping(`the conditions of the dynamic template [${name}] must be strings`);
   }
   return { ...conditions, mapping: property };
+}
+
+function readTemplatedProperty(name: string, given: JsonObject): Property {
+  const { type, ...parameters } = given;
+  if (type === undefined || type === '{dynamic_type}') {
+    return readParameters(name, parameters, [...VALUE_KEYS, ...Object.values(KEYS_BY_COLUMN).flat()], 0);
+  }
+  // As in OpenSearch, an unknown type refuses only the documents that the template fits.
+  return typeof type === 'string' && !hasKnownType({ type }) ? { ...parameters, type } : readProperty(name, given, 0);
 }
 
 function readProperty(name: string, json: Json, depth: number): Property {
@@ -134,8 +142,8 @@ function readParameters(name: string, given: JsonObject, keys: string[], depth: 
   const read: JsonObject = { ...given };
   for (const key of options.keys()) {
     if (options.json(key) === undefined) delete read[key];
+    else if (!keys.includes(key)) options.choice(key, ONLY.get(key) ?? []);
     else if (FLAGS.includes(key)) read[key] = options.flag(key) ?? false;
-    else if (ONLY.has(key)) options.choice(key, ONLY.get(key) ?? []);
   }
   const property = read as Property;
   if (analyzerNamed(property.search_analyzer ?? property.analyzer) !== analyzerNamed(property.analyzer)) {

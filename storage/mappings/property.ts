@@ -37,6 +37,7 @@ export type RootProperty = Property & {
   _data_stream_timestamp?: { enabled: boolean };
   _meta?: JsonObject;
   date_detection?: boolean;
+  numeric_detection?: boolean;
   dynamic_templates?: Record<string, DynamicTemplate>[];
 };
 
@@ -59,6 +60,11 @@ export function columnTypeOf({ type = 'object' }: Property): FieldType | undefin
 
 export function holdsObjects({ type = 'object' }: Property): boolean {
   return type === 'object' || type === 'nested';
+}
+
+/** Only a dynamic template may have any other type. */
+export function hasKnownType(property: Property): boolean {
+  return holdsObjects(property) || property.type === 'alias' || columnTypeOf(property) !== undefined;
 }
 
 export function isText({ type }: Property): boolean {

@@ -1,12 +1,19 @@
 import type { Declaration } from '../../../storage/datasets/declaration.ts';
 import { type Field, TIME } from '../../../storage/fields.ts';
 import { Mapping, type ValueKind } from '../../../storage/mappings/mapping.ts';
-import { ancestorsOf, columnTypeOf, holdsObjects, type Property } from '../../../storage/mappings/property.ts';
+import {
+  ancestorsOf,
+  columnTypeOf,
+  hasKnownType,
+  holdsObjects,
+  type Property,
+} from '../../../storage/mappings/property.ts';
+import { fitsLong } from '../../../storage/values/long.ts';
 import type { TimeZone } from '../../../storage/values/time-zone.ts';
 import { parseIso } from '../calendar.ts';
 import { type FieldRule, type Leaf, type RecordFormat, Rejection } from '../format.ts';
 import { reject } from '../rules.ts';
-import { KEPT, valueRule } from './value-rules.ts';
+import { KEPT, NUMBER_TEXT, valueRule } from './value-rules.ts';
 
 /** A declaration, and the fields that a dataset has gained without one. */
 export interface Declared extends Declaration {
@@ -96,13 +103,14 @@ class MappedRules {
     return fate === 'kept' ? KEPT : UNWANTED;
   }
 
-  /** Dynamic templates and the detection of dates, both of which depend on what the value looks like. */
+  /** Dynamic templates and the detection of dates and numbers, which all depend on what the value looks like. */
   forValue(path: string, value: Leaf): FieldRule | undefined {
     const kind = this.#kindOf(path, value);
-    if (kind !== 'date' && !this.#mapping.root.dynamic_templates) return undefined;
-    const key = `${kind} ${path}`;
+    const isDetected = typeof value === 'string' && kind !== 'string';
+    if (!isDetected && !this.#mapping.root.dynamic_templates) return undefined;
+    const key = `${isDetected} ${kind} ${path}`;
     if (!this.#detected.has(key)) {
-      const property = this.#mapping.templated(path, kind) ?? (kind === 'date' ? { type: kind } : undefined);
+      const property = this.#mapping.templated(path, kind) ?? (isDetected ? { type: kind } : undefined);
       this.#detected.set(key, property && this.#ruleOf(property));
     }
     return this.#detected.get(key);
@@ -111,12 +119,20 @@ class MappedRules {
   #kindOf(path: string, value: Leaf): ValueKind {
     if (typeof value === 'boolean') return 'boolean';
     if (typeof value !== 'string') return typeof value === 'bigint' || Number.isInteger(value) ? 'long' : 'double';
+    if (this.#mapping.root.numeric_detection && !this.#seenAsText.has(path)) {
+      if (/^[+-]?\d{1,19}$/.test(value) && fitsLong(BigInt(value))) return 'long';
+      if (NUMBER_TEXT.test(value.trim()) && Number.isFinite(Number(value))) return 'double';
+    }
     const mayBeDate = value[4] === '-' && (value[10] ?? 'T') === 'T' && this.#mapping.root.date_detection !== false;
     if (!mayBeDate || this.#seenAsText.has(path)) return 'string';
     return parseIso(value) ? 'date' : 'string';
   }
 
   #ruleOf(property: Property): FieldRule {
+    if (!hasKnownType(property)) {
+      const problem = `its dynamic template has the type [${property.type}], which is not supported`;
+      return { type: 'binary', read: () => new Rejection('bad-value', problem) };
+    }
     if (holdsObjects(property)) return OBJECT;
     if (property.type === 'alias') return ALIAS;
     return property.type === 'flattened' ? FLATTENED : valueRule({ ...this.#defaults, ...property }, this.#zone);

@@ -26,7 +26,7 @@ const LARGEST_DECIMALS = new Map([
   ['float', 3.4028235e38],
 ]);
 
-const NUMBER_TEXT = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+export const NUMBER_TEXT = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 const BOOLEANS = new Map<Json, number>([
   [true, 1],
