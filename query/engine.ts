@@ -50,7 +50,8 @@ export class QueryEngine {
   ): Promise<Compiled & { result: SearchResult }> {
     const watch = startWatch(limits, signal);
     const run = async (states: readonly DatasetState[]) => {
-      const compiled = compile(Fields.of(states), states);
+      const names = datasets.map(({ name }) => name);
+      const compiled = compile(Fields.of(states, names), states);
       const targets = datasets.map(({ name }, index) => ({ name, state: states[index] }));
       return { ...compiled, result: await new SearchRun(targets, compiled.search, this, watch).result() };
     };

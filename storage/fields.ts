@@ -1,6 +1,6 @@
 import type { Declaration } from './datasets/declaration.ts';
 import { type Analyzer, ancestorsOf } from './mappings/property.ts';
-import { Searchable } from './mappings/searchable.ts';
+import { type DefaultFields, Searchable } from './mappings/searchable.ts';
 
 export { matchesName } from './values/wildcard.ts';
 
@@ -34,8 +34,9 @@ export class Fields {
   readonly #types = new Map<string, FieldType[]>();
   readonly #searchable: Searchable;
 
-  static of(schemas: readonly Schema[]): Fields {
-    const searchable = new Searchable(schemas);
+  /** A query on several datasets needs their names, since each may have its own default fields. */
+  static of(schemas: readonly Schema[], datasets?: readonly string[]): Fields {
+    const searchable = new Searchable(schemas, datasets);
     return new Fields(searchable.fields, searchable);
   }
 
@@ -79,6 +80,10 @@ export class Fields {
   /** Those that `stored_fields` can show. */
   storedNames(): string[] {
     return [...this.#searchable.stored];
+  }
+
+  defaultFields(): readonly DefaultFields[] {
+    return this.#searchable.defaultFields;
   }
 
   dateFormatOf(name: string): string | undefined {

@@ -6,16 +6,21 @@ import type { Json } from '../../storage/values/json.ts';
 
 export type UrlParameters = Record<string, string | undefined>;
 
-/** The route acts on these: they choose the datasets, or the way the reply is printed. */
-const FOR_THE_ROUTE = ['allow_no_indices', 'expand_wildcards', 'ignore_unavailable', 'pretty'] as const;
+/** The route acts on these: they choose the datasets, the time allowed, or the way the reply is printed. */
+const FOR_THE_ROUTE = [
+  'allow_no_indices',
+  'expand_wildcards',
+  'ignore_unavailable',
+  'timeout',
+  'human',
+  'pretty',
+] as const;
 
 /** These are about shards, caches and tuning, and cannot change an answer. */
-const WITHOUT_EFFECT = [
-  'analyze_wildcard',
+export const WITHOUT_EFFECT = [
   'batched_reduce_size',
   'ccs_minimize_roundtrips',
   'error_trace',
-  'human',
   'ignore_throttled',
   'max_concurrent_shard_requests',
   'pre_filter_shard_size',
@@ -24,7 +29,6 @@ const WITHOUT_EFFECT = [
   'routing',
   'search_type',
   'stats',
-  'timeout',
 ] as const;
 
 const SHARED_KEYS = [
@@ -32,6 +36,7 @@ const SHARED_KEYS = [
   'df',
   'default_operator',
   'lenient',
+  'analyze_wildcard',
   'tier',
   'allow_partial_search_results',
   ...FOR_THE_ROUTE,
@@ -70,5 +75,6 @@ function compileUrlQuery(url: Options<SharedKey>, context: FilterContext): Filte
     defaultFields: defaultField === undefined ? [] : [defaultField],
     defaultOperator: url.choice('default_operator', ['and', 'or']),
     lenient: url.flag('lenient'),
+    analyzeWildcard: url.flag('analyze_wildcard'),
   });
 }

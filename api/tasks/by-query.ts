@@ -19,8 +19,7 @@ import {
 } from './options.ts';
 
 /** These are about shards, caches and tuning. */
-const WITHOUT_EFFECT = [
-  'analyze_wildcard',
+export const WITHOUT_EFFECT = [
   'preference',
   'request_cache',
   'routing',
@@ -31,7 +30,7 @@ const WITHOUT_EFFECT = [
 ];
 
 export const BY_QUERY_PARAMETERS = [
-  ...['q', 'df', 'default_operator', 'lenient', 'conflicts', 'scroll_size', 'sort', 'version'],
+  ...['q', 'df', 'default_operator', 'lenient', 'analyze_wildcard', 'conflicts', 'scroll_size', 'sort', 'version'],
   ...TASK_PARAMETERS,
   ...RESOLVE_PARAMETERS,
   ...WITHOUT_EFFECT,
@@ -78,8 +77,6 @@ export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promis
 function queryInUrl({ url }: Call): Json | undefined {
   const query = url.text('q');
   if (query === undefined) return undefined;
-  const [field = null, operator = null, lenient = null] = ['df', 'default_operator', 'lenient'].map((key) =>
-    url.text(key),
-  );
-  return { query_string: { query, default_field: field, default_operator: operator, lenient } };
+  const options = ['default_operator', 'lenient', 'analyze_wildcard'].map((key) => [key, url.text(key) ?? null]);
+  return { query_string: { query, default_field: url.text('df') ?? null, ...Object.fromEntries(options) } };
 }

@@ -6,12 +6,13 @@ import type { Filter } from '../plan.ts';
 import { minimumShouldMatch } from './compound-queries.ts';
 import { equalTo, leniently } from './conditions.ts';
 import { analyzerFor, type FilterContext, findField, findFields, readFieldNames } from './context.ts';
+import { onDefaultFields } from './default-fields.ts';
 import { ALL, anyOf, NONE } from './logic.ts';
 import { Options, soleEntry } from './options.ts';
 import { hasPhrase, hasSomeWords } from './text.ts';
 
 /** These tune scores, synonyms or fuzzy terms, of which there are none. Java clients spell out their defaults. */
-const WITHOUT_EFFECT = [
+export const WITHOUT_EFFECT = [
   'auto_generate_synonyms_phrase_query',
   'boost',
   'fuzzy_transpositions',
@@ -46,9 +47,10 @@ export function compileMultiMatch(body: Json, context: FilterContext): Filter {
   const options = new Options('multi_match', body, [...KEYS, 'fields', 'type']);
   const isPhrase = options.choice('type', ['best_fields', 'most_fields', 'phrase']) === 'phrase';
   const given = readFieldNames(options.list('fields'));
-  const names = given.length > 0 ? given : ['*'];
-  const test = readTest(options, isPhrase, names.includes('*'), context);
-  return anyOf(names.flatMap((name) => findFields(name, context).map((field) => test(name, field))));
+  const test = readTest(options, isPhrase, given.length === 0 || given.includes('*'), context);
+  const onAny = (names: string[]) =>
+    anyOf(names.flatMap((name) => findFields(name, context).map((field) => test(name, field))));
+  return given.length > 0 ? onAny(given) : onDefaultFields(context, onAny);
 }
 
 function readTest(

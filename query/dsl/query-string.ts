@@ -6,8 +6,7 @@ import { type FilterContext, readFieldNames } from './context.ts';
 import { Options } from './options.ts';
 
 /** These tune scores, synonyms or fuzzy terms, of which there are none. */
-const WITHOUT_EFFECT = [
-  'analyze_wildcard',
+export const WITHOUT_EFFECT = [
   'auto_generate_synonyms_phrase_query',
   'boost',
   'enable_position_increments',
@@ -34,6 +33,7 @@ const KEYS = [
   'type',
   'analyzer',
   'allow_leading_wildcard',
+  'analyze_wildcard',
   ...WITHOUT_EFFECT,
 ] as const;
 
@@ -56,5 +56,6 @@ export function compileQueryString(body: Json, context: FilterContext): Filter {
     lenient: options.flag('lenient'),
     zone: options.text('time_zone'),
     allowLeadingWildcard: options.flag('allow_leading_wildcard'),
+    analyzeWildcard: options.flag('analyze_wildcard'),
   });
 }

@@ -3,7 +3,8 @@ import type { Analyzer } from '../../storage/mappings/property.ts';
 import { minimumShouldMatch } from '../dsl/compound-queries.ts';
 import { equalTo, exists, type Limits, leniently, type ValueContext, within } from '../dsl/conditions.ts';
 import { analyzerFor, type FilterContext, findFields } from '../dsl/context.ts';
-import { ALL, anyOf, type Clauses, combineClauses, NONE } from '../dsl/logic.ts';
+import { onDefaultFields } from '../dsl/default-fields.ts';
+import { ALL, allOf, anyOf, type Clauses, combineClauses, NONE } from '../dsl/logic.ts';
 import { matching, parseWildcard, type Shape } from '../dsl/patterns.ts';
 import { hasPhrase, hasSomeWords, wholeOrAnyWord } from '../dsl/text.ts';
 import { QueryError } from '../errors.ts';
@@ -14,7 +15,7 @@ import { type Clause, type Group, type Leaf, parseLucene } from './parser.ts';
 import { translateRegex } from './regex.ts';
 
 export interface LuceneOptions {
-  /** Names or patterns of the fields in which a bare word is looked for; all fields by default. */
+  /** Names or patterns of the fields in which a bare word is looked for; by default those of the dataset. */
   defaultFields?: string[];
   defaultOperator?: 'and' | 'or';
   /**
@@ -27,6 +28,8 @@ export interface LuceneOptions {
   /** Of dates written without a zone. */
   zone?: string;
   allowLeadingWildcard?: boolean;
+  /** Whether a prefix such as `user-ser*` is split into words for a text field. */
+  analyzeWildcard?: boolean;
   /** How many of the outermost optional clauses must match. */
   minimumShouldMatch?: string;
 }
@@ -50,7 +53,7 @@ class LuceneCompiler {
   constructor(context: FilterContext, options: LuceneOptions) {
     this.#context = { ...context, zone: options.zone };
     this.#options = options;
-    this.#defaultFields = options.defaultFields?.length ? options.defaultFields : [EVERY_FIELD];
+    this.#defaultFields = options.defaultFields ?? [];
   }
 
   group(group: Group, outerField: string | null, minimum?: string): Filter {
@@ -79,6 +82,11 @@ class LuceneCompiler {
       return exists(leaf.text, this.#context);
     }
     const names = fieldName === null ? this.#defaultFields : [fieldName];
+    if (names.length > 0) return this.#leafOn(leaf, names);
+    return onDefaultFields(this.#context, (defaults) => this.#leafOn(leaf, defaults));
+  }
+
+  #leafOn(leaf: Leaf, names: string[]): Filter {
     const searchesAll = names.includes(EVERY_FIELD);
     if (leaf.kind === 'wildcard' && leaf.source === '*') {
       this.#count(names.length);
@@ -92,7 +100,8 @@ class LuceneCompiler {
     );
     this.#count(targets.length);
     const test = this.#testFor(leaf);
-    const lenient = searchesAll || (this.#options.lenient ?? this.#defaultFields.includes(EVERY_FIELD));
+    const namesDefaults = this.#defaultFields.length > 0 && !this.#defaultFields.includes(EVERY_FIELD);
+    const lenient = searchesAll || (this.#options.lenient ?? !namesDefaults);
     return anyOf(
       targets.map(({ field, analyzer }) => (lenient ? leniently(() => test(field, analyzer)) : test(field, analyzer))),
     );
@@ -121,7 +130,11 @@ class LuceneCompiler {
           const reason = `[${leaf.source}] begins with a wildcard, but [allow_leading_wildcard] is false`;
           throw new QueryError('query_shard_exception', reason);
         }
-        return patternTest(parseWildcard(leaf.source), parseWildcard(leaf.source.toLowerCase()));
+        const shape = parseWildcard(leaf.source);
+        const test = patternTest(shape, parseWildcard(leaf.source.toLowerCase()));
+        if (!(this.#options.analyzeWildcard && 'prefix' in shape)) return test;
+        return (field, analyzer) =>
+          anyOf([test(field, analyzer), analyzer ? this.#wordsOfPrefix(field, analyzer, shape.prefix) : NONE]);
       }
       case 'regex': {
         const regex = translateRegex(leaf.source);
@@ -131,6 +144,16 @@ class LuceneCompiler {
             : matching(field, { regex });
       }
     }
+  }
+
+  /** `user-ser*` is the word `user` and a word that starts with `ser`, joined by the default operator. */
+  #wordsOfPrefix(field: Field, analyzer: Analyzer, text: string): Filter {
+    const words = splitWords(text, analyzer);
+    const prefix = words.pop();
+    if (prefix === undefined) return NONE;
+    const tests = words.map((word) => hasSomeWords(field, analyzer, [word], 1));
+    const join = this.#options.defaultOperator === 'and' ? allOf : anyOf;
+    return join([...tests, { kind: 'prefix', field, prefix, byWord: analyzer }]);
   }
 
   #count(tests: number): void {

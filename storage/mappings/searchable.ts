@@ -1,6 +1,13 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Field, Schema } from '../fields.ts';
 import { Mapping } from './mapping.ts';
 import { type Analyzer, analyzerNamed, columnTypeOf, isText, type Property } from './property.ts';
+
+/** The fields, by name or pattern, in which some datasets look for a word that a query gives no field for. */
+export interface DefaultFields {
+  names: string[];
+  datasets: string[];
+}
 
 /** What mappings add to the plain list of columns, for a search of one or more datasets. */
 export class Searchable {
@@ -13,9 +20,22 @@ export class Searchable {
   readonly dateFormats = new Map<string, string>();
   readonly stored = new Set<string>();
   readonly nestedPaths = new Set<string>();
+  /** One for each value that `index.query.default_field` has among the datasets. */
+  readonly defaultFields: DefaultFields[] = [];
 
-  constructor(schemas: readonly Schema[] = []) {
-    for (const schema of schemas) this.#addSchema(schema);
+  constructor(schemas: readonly Schema[] = [], datasets: readonly string[] = []) {
+    for (const [at, schema] of schemas.entries()) {
+      this.#addSchema(schema);
+      this.#addDefaultFields(schema, datasets[at]);
+    }
+  }
+
+  #addDefaultFields({ declaration }: Schema, dataset: string): void {
+    const setting = declaration.settings['index.query.default_field'] ?? '*';
+    const names = (Array.isArray(setting) ? setting : setting.split(',')).map((name) => name.split('^')[0].trim());
+    const alike = this.defaultFields.find((other) => isDeepStrictEqual(other.names, names));
+    if (alike) alike.datasets.push(dataset);
+    else this.defaultFields.push({ names, datasets: [dataset] });
   }
 
   #addSchema({ fields, policy, declaration }: Schema): void {
