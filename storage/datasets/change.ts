@@ -5,8 +5,9 @@ import type { Position } from '../log/position.ts';
 import { type Collection, type Segment, withDeleted } from '../segments/segment.ts';
 import { DAWN } from '../values/time.ts';
 import { type Declaration, UNDECLARED } from './declaration.ts';
+import { withNotices } from './notices.ts';
 import type { Rollup } from './rollup.ts';
-import type { DatasetState, Pin } from './state.ts';
+import type { DatasetState, Notice, Pin } from './state.ts';
 import { emptyTally, sumTallies, type Tally } from './tally.ts';
 
 /** One entry of a dataset's log. All of it takes effect, or none. */
@@ -35,6 +36,7 @@ export interface Change {
   tallies?: [string, Tally][];
   drifts?: [string, number][];
   notices?: string[];
+  policyNotice?: Pick<Notice, 'message' | 'warning'>;
   /** Retired files that have been deleted. */
   deleted?: string[];
   pin?: [string, Pin][];
@@ -44,7 +46,6 @@ export interface Change {
   fence?: DatasetState['fence'];
 }
 
-const NOTICES_KEPT = 20;
 const MAPS = ['retired', 'positions', 'tallies', 'drifts', 'pins', 'tombstones', 'taskMarks'] as const;
 
 type SavedState = Omit<DatasetState, 'segments'> & { segments: Segment[] };
@@ -108,7 +109,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
       ),
       nextSeqNo: change.revise?.nextSeqNo ?? numbered.reduce((next, { rows }) => next + rows, state.nextSeqNo),
       revision: state.revision + (change.revise ? 1 : 0),
-      notices: [...state.notices, ...(change.notices ?? []).map((message) => ({ at, message }))].slice(-NOTICES_KEPT),
+      notices: withNotices(state.notices, change, at),
       tombstones: updated(state.tombstones, change.tombstones, lapsed),
       pins: updated(state.pins, change.pin, change.unpin),
       taskMarks: updated(state.taskMarks, change.markTasks, change.unmarkTasks),

@@ -1,10 +1,56 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ceilTo, DAWN, DUSK } from '../values/time.ts';
 import type { Change } from './change.ts';
+import { comparePolicies, describeHarm, listChanges } from './policy-changes.ts';
 import { type Rollup, TIER_WIDTH } from './rollup.ts';
 import { type DatasetState, type Policy, segmentsOf } from './state.ts';
 
 type Definition = Pick<Rollup, 'view' | 'tier' | 'by' | 'metrics' | 'retention'>;
+
+/** What `configure` does, with the notice that tells operators of it. `origin` says where the policy comes from. */
+export function changePolicy(state: DatasetState, policy: Policy, now: number, origin?: string): Change | null {
+  const change = configure(state, policy, now);
+  const description = describePolicyChange(state, policy, now);
+  if (!description) return change;
+  const by = origin ? ` by ${origin}` : '';
+  const message = `the policy was changed${by}: ${description.details}`;
+  const warning = description.harm && `a change of policy${by} ${description.harm}`;
+  return { ...change, policyNotice: { message, ...(warning && { warning }) } };
+}
+
+/** All that putting a policy in force would change, and what of that does harm. Null if it would make no difference. */
+export function describePolicyChange(
+  state: DatasetState,
+  policy: Policy,
+  now: number,
+): { details: string; harm?: string } | null {
+  const changes = comparePolicies(state.policy, policy);
+  if (changes.length === 0) return null;
+  const remaining = configure(state, policy, now)?.configure?.rollups ?? state.rollups;
+  const advice = changes.flatMap((change) => change.advice ?? []);
+  const harm = describeHarm(changes);
+  return {
+    details: [listChanges(changes), ...describeEnded(state.rollups, remaining), ...advice].join('. '),
+    harm: harm && [harm, ...advice].join('. '),
+  };
+}
+
+/** What becomes of the rollups that take no more rows. */
+function describeEnded(before: readonly Rollup[], after: readonly Rollup[]): string[] {
+  const ended = before.filter(
+    ({ id, until }) => until === DUSK && !after.some((kept) => kept.id === id && kept.until === DUSK),
+  );
+  const closed = ended.filter(({ id }) => after.some((kept) => kept.id === id));
+  const dropped = ended.filter((rollup) => !closed.includes(rollup));
+  const list = (rollups: Rollup[]) =>
+    [...new Set(rollups.map(({ view }) => view))]
+      .map((name) => `${name} (${rollups.flatMap(({ view, tier }) => (view === name ? tier : [])).join(', ')})`)
+      .join(', ');
+  return [
+    ...(dropped.length > 0 ? [`Rollups dropped, as they hold nothing that raw data lacks: ${list(dropped)}`] : []),
+    ...(closed.length > 0 ? [`Rollups closed, and kept until their retention ends: ${list(closed)}`] : []),
+  ];
+}
 
 /**
  * The change that puts a policy in force, or null if it is already. A new view is filled from the raw data that is
@@ -30,7 +76,7 @@ export function configure(state: DatasetState, policy: Policy, now: number): Cha
   });
 
   const gone = state.rollups.filter(({ id }) => !current.some((rollup) => rollup.id === id));
-  const rawIsWhole = state.rawCompleteFrom === DAWN;
+  const rawIsWhole = state.rawCompleteFrom === DAWN && !state.rawGaps?.length;
   const closed = gone
     .filter(({ id }) => !rawIsWhole && segmentsOf(state, id).length > 0)
     .map((rollup) => ({ ...rollup, until: Math.min(rollup.until, ceilTo(now, TIER_WIDTH[rollup.tier])) }));
@@ -52,6 +98,6 @@ export function dropClosedView(state: DatasetState, view: string): Change | null
 }
 
 function holdsTheSame(a: Definition, b: Definition): boolean {
-  const essence = ({ view, tier, by, metrics }: Definition) => [view, tier, by.toSorted(), metrics.toSorted()];
-  return isDeepStrictEqual(essence(a), essence(b));
+  const identity = ({ view, tier, by, metrics }: Definition) => [view, tier, by.toSorted(), metrics.toSorted()];
+  return isDeepStrictEqual(identity(a), identity(b));
 }

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { CommitLog, type LogContext, type Ticket } from '../log/commit-log.ts';
 import type { Segment, SegmentDraft } from '../segments/segment.ts';
 import { type Change, DATASET_MACHINE } from './change.ts';
-import { configure } from './configure.ts';
+import { changePolicy } from './configure.ts';
 import { Pins } from './pins.ts';
 import { checkChange } from './refusals.ts';
 import { type DatasetState, deletableFiles, type Policy, uploadVersion } from './state.ts';
@@ -43,8 +43,9 @@ export class Dataset {
     });
   }
 
-  configure(policy: Policy): Promise<DatasetState> {
-    return this.commit((state) => configure(state, policy, this.#context.now()));
+  /** `origin` says in the notice where the policy comes from. */
+  configure(policy: Policy, origin?: string): Promise<DatasetState> {
+    return this.commit((state) => changePolicy(state, policy, this.#context.now(), origin));
   }
 
   /**

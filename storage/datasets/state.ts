@@ -53,6 +53,10 @@ export interface Pin {
 export interface Notice {
   at: number;
   message: string;
+  /** For a change of policy: its number, from 1 on. */
+  policyChange?: number;
+  /** For a change of policy that weakens privacy or shortens retention: how it does. */
+  warning?: string;
 }
 
 /**

@@ -82,6 +82,9 @@ test('--drop-view succeeds for a view that goes by itself, because raw data is s
   const weir = await openWorkspace();
   await weir.json('import', sample('default.json'));
   const config = await weir.configure({ rollups: { views: TOTALS } });
-  expect(await weir.run('maintain', '--drop-view', 'links', ...config)).toMatchObject({ code: 0, stderr: '' });
+  expect(await weir.run('maintain', '--drop-view', 'links', ...config)).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/^warning: flows: .*views removed: links.*\n$/),
+  });
   expect(await viewsIn(weir)).toEqual(['totals']);
 });

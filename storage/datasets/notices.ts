@@ -1,0 +1,34 @@
+import type { Change } from './change.ts';
+import type { Notice } from './state.ts';
+
+const KINDS = ['event', 'policy', 'warning'] as const;
+const KEPT_OF_EACH_KIND = 20;
+
+/** The notices after a change. Each kind is kept apart, so that a flood of one cannot hide a warning about the policy. */
+export function withNotices(
+  kept: readonly Notice[],
+  { notices = [], policyNotice }: Change,
+  at: number,
+): readonly Notice[] {
+  if (notices.length === 0 && !policyNotice) return kept;
+  const all: Notice[] = [...kept, ...notices.map((message) => ({ at, message }))];
+  if (policyNotice) all.push({ at, ...policyNotice, policyChange: lastPolicyChange(kept) + 1 });
+  const latest = new Set(
+    KINDS.flatMap((kind) => all.filter((notice) => kindOf(notice) === kind).slice(-KEPT_OF_EACH_KIND)),
+  );
+  return all.filter((notice) => latest.has(notice));
+}
+
+/** The number of the latest change of policy, or 0 if there has been none. */
+export function lastPolicyChange(notices: readonly Notice[]): number {
+  return notices.findLast(({ policyChange }) => policyChange)?.policyChange ?? 0;
+}
+
+export function policyNoticesAfter(notices: readonly Notice[], seen: number): Notice[] {
+  return notices.filter(({ policyChange = 0 }) => policyChange > seen);
+}
+
+function kindOf({ policyChange, warning }: Notice): (typeof KINDS)[number] {
+  if (warning) return 'warning';
+  return policyChange ? 'policy' : 'event';
+}

@@ -1,0 +1,200 @@
+import { isDeepStrictEqual } from 'node:util';
+import { DEFAULT_VIEWS, defaultDataset } from '../../config/defaults.ts';
+import { type Difference, findDifferences } from '../../config/differences.ts';
+import {
+  type Age,
+  type InputSettings,
+  type Policy,
+  ROLLUP_TIERS,
+  type RollupTier,
+  type View,
+} from '../../config/settings.ts';
+import { formatDuration, formatExactSize } from '../../config/units.ts';
+
+/** One setting in which two policies differ. */
+export interface PolicyChange {
+  /** Such as `retention.raw from 30d to 1d`. */
+  text: string;
+  harm?: Harm;
+  /** What to write instead, if the change is a common mistake. */
+  advice?: string;
+}
+
+const HARMS = ['weakens privacy', 'shortens retention'] as const;
+type Harm = (typeof HARMS)[number];
+
+/** Limits on what is kept, in which null is no limit. */
+const LIMITS: Record<string, (limit: number | null) => string> = {
+  'retention.raw': formatAge,
+  'retention.grace': formatAge,
+  'retention.max_disk': formatDiskLimit,
+  'rejects.retention': formatAge,
+  'rejects.max_disk': formatDiskLimit,
+};
+
+/** These may have thousands of entries, such as the names of customers. */
+const LOOKUP_TABLES = ['sampling.exporters', 'enrich.networks', 'enrich.interfaces'];
+const ENTRIES_NAMED = 5;
+
+/** What differs in effect. The order of fields or views does not count, nor does a default that is spelled out. */
+export function comparePolicies(before: Policy, after: Policy): PolicyChange[] {
+  return [
+    ...compareMasks(before.input, after.input),
+    ...compareDrops(before.input, after.input),
+    ...findDifferences(plainSettings(before), plainSettings(after), LOOKUP_TABLES).map(describeDifference),
+    ...compareMetrics(before, after),
+    ...compareViews(before.views, after.views),
+  ];
+}
+
+export function listChanges(changes: readonly PolicyChange[]): string {
+  return changes.map(({ text }) => text).join('; ');
+}
+
+/** Such as `weakens privacy (…) and shortens retention (…)`, or undefined if no change does either. */
+export function describeHarm(changes: readonly PolicyChange[]): string | undefined {
+  const harms = HARMS.flatMap((harm) => {
+    const causes = changes.filter((change) => change.harm === harm);
+    return causes.length > 0 ? `${harm} (${listChanges(causes)})` : [];
+  });
+  return harms.join(' and ') || undefined;
+}
+
+/** All that has no comparison of its own. A policy from an earlier release lacks later keys, which get their defaults. */
+function plainSettings(policy: Policy): object {
+  const defaults = defaultDataset(policy.input.format).policy;
+  const { input, retention, rejects, metrics: _metrics, views: _views, ...others } = { ...defaults, ...policy };
+  const { mask: _mask, drop: _drop, sampling, ...reading } = { ...defaults.input, ...input };
+  return {
+    ...reading,
+    sampling: { scale: false, default: 1, ...sampling },
+    retention: { ...defaults.retention, ...retention },
+    rejects: { ...defaults.rejects, ...rejects },
+    ...others,
+  };
+}
+
+function describeDifference({ key, from, to }: Difference): PolicyChange {
+  if (key in LIMITS) return changeOfLimit(key, from as number | null, to as number | null, LIMITS[key]);
+  if (LOOKUP_TABLES.includes(key)) return { text: `${key} changed for ${changedEntries(from ?? {}, to ?? {})}` };
+  const text = `${key} from ${formatValue(from)} to ${formatValue(to)}`;
+  return { text, harm: key === 'retention.archive' && !to ? 'shortens retention' : undefined };
+}
+
+function changeOfLimit(key: string, from: Age, to: Age, format: (limit: Age) => string): PolicyChange {
+  const isLower = (to ?? Infinity) < (from ?? Infinity);
+  return { text: `${key} from ${format(from)} to ${format(to)}`, harm: isLower ? 'shortens retention' : undefined };
+}
+
+function changedEntries(before: object, after: object): string {
+  const [from, to] = [before, after].map((table) => new Map(Object.entries(table)));
+  const keys = [...new Set([...from.keys(), ...to.keys()])].filter(
+    (key) => !isDeepStrictEqual(from.get(key), to.get(key)),
+  );
+  const more = keys.length > ENTRIES_NAMED ? ` and ${keys.length - ENTRIES_NAMED} more` : '';
+  return keys.slice(0, ENTRIES_NAMED).join(', ') + more;
+}
+
+function compareMasks({ mask: from }: InputSettings, after: InputSettings): PolicyChange[] {
+  const { mask: to } = after;
+  const unmasked = without(from?.fields ?? [], to?.fields ?? []);
+  const harm = unmasked.some((field) => !isDropped(field, after)) ? 'weakens privacy' : undefined;
+  if (!from || !to) {
+    const describe = (mask: typeof to) =>
+      mask ? `/${mask.ipv4} and /${mask.ipv6} on ${formatValue(mask.fields)}` : 'none';
+    return from === to ? [] : [{ text: `mask from ${describe(from)} to ${describe(to)}`, harm }];
+  }
+  const prefixes = (['ipv4', 'ipv6'] as const).filter((family) => from[family] !== to[family]);
+  return [
+    ...changeOfList('mask.fields', from.fields, to.fields, { harm }),
+    ...prefixes.map((family): PolicyChange => {
+      const text = `mask.${family} from ${from[family]} to ${to[family]}`;
+      return { text, harm: to[family] > from[family] ? 'weakens privacy' : undefined };
+    }),
+  ];
+}
+
+function compareDrops({ drop: from = [] }: InputSettings, after: InputSettings): PolicyChange[] {
+  const harm = from.some((field) => !isDropped(field, after)) ? 'weakens privacy' : undefined;
+  return changeOfList('drop', from, after.drop ?? [], { harm });
+}
+
+function isDropped(field: string, { drop = [] }: InputSettings): boolean {
+  return drop.some((name) => field === name || field.startsWith(`${name}.`));
+}
+
+function compareMetrics({ metrics: from, views }: Policy, { metrics: to, input }: Policy): PolicyChange[] {
+  const lost = without(from, to);
+  const losesDefault = lost.some((metric) => defaultDataset(input.format).policy.metrics.includes(metric));
+  return changeOfList('rollups.metrics', from, to, {
+    harm: lost.length > 0 && views.length > 0 ? 'shortens retention' : undefined,
+    advice: losesDefault ? adviceOn('metrics') : undefined,
+  });
+}
+
+function compareViews(before: readonly View[], after: readonly View[]): PolicyChange[] {
+  const [from, to] = [before, after].map((views) => views.map(({ name }) => name));
+  const [removed, added] = [without(from, to), without(to, from)];
+  const changes: PolicyChange[] = [];
+  if (removed.length > 0) {
+    const advice = removed.some((name) => Object.hasOwn(DEFAULT_VIEWS, name)) ? adviceOn('views') : undefined;
+    changes.push({ text: `views removed: ${removed.join(', ')}`, harm: 'shortens retention', advice });
+  }
+  if (added.length > 0) changes.push({ text: `views added: ${added.join(', ')}` });
+  for (const view of after) {
+    const earlier = before.find(({ name }) => name === view.name);
+    if (earlier) changes.push(...compareView(earlier, view));
+  }
+  return [...changes, ...ROLLUP_TIERS.flatMap((tier) => compareTierAges(tier, before, after))];
+}
+
+function compareView(before: View, after: View): PolicyChange[] {
+  const key = `rollups.views.${after.name}`;
+  const changeOfParts = (part: string, from: string[], to: string[]) =>
+    changeOfList(`${key}.${part}`, from, to, { harm: without(from, to).length > 0 ? 'shortens retention' : undefined });
+  const [tiersBefore, tiersAfter] = [before, after].map(({ tiers }) => tiers.map(({ tier }) => tier));
+  return [...changeOfParts('by', before.by, after.by), ...changeOfParts('tiers', tiersBefore, tiersAfter)];
+}
+
+/** One key usually sets a tier's retention for every view, so views that change alike are named together. */
+function compareTierAges(tier: RollupTier, before: readonly View[], after: readonly View[]): PolicyChange[] {
+  const ageIn = (views: readonly View[], view: string) =>
+    views.find(({ name }) => name === view)?.tiers.find((each) => each.tier === tier)?.retention;
+  const alike = new Map<string, PolicyChange>();
+  for (const { name } of after) {
+    const [from, to] = [ageIn(before, name), ageIn(after, name)];
+    if (from === undefined || to === undefined || from === to) continue;
+    const { text, harm } = changeOfLimit(`retention.${tier}`, from, to, formatAge);
+    const earlier = alike.get(text);
+    alike.set(text, { text: earlier ? `${earlier.text}, ${name}` : `${text} for ${name}`, harm });
+  }
+  return [...alike.values()];
+}
+
+function adviceOn(key: 'views' | 'metrics'): string {
+  return `rollups.${key} replaces the default ${key}; to add to them, use rollups.extra_${key}`;
+}
+
+function changeOfList(key: string, from: string[], to: string[], verdict: Omit<PolicyChange, 'text'>): PolicyChange[] {
+  if (without(from, to).length === 0 && without(to, from).length === 0) return [];
+  return [{ text: `${key} from ${formatValue(from)} to ${formatValue(to)}`, ...verdict }];
+}
+
+function without(items: readonly string[], others: readonly string[]): string[] {
+  return items.filter((item) => !others.includes(item));
+}
+
+/** Anyone who may read a dataset may read its notices, so an address loses its login and its query. */
+function formatValue(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(formatValue).join(', ')}]`;
+  const text = String(value ?? 'none');
+  return text.includes('://') ? text.replace(/:\/\/.*@/s, '://********@').replace(/\?.*/s, '?********') : text;
+}
+
+function formatAge(age: Age): string {
+  return age === null ? 'forever' : formatDuration(age);
+}
+
+function formatDiskLimit(bytes: number | null): string {
+  return bytes === null ? 'no limit' : formatExactSize(bytes);
+}
