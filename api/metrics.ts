@@ -10,6 +10,18 @@ export class Metrics {
   readonly jobs = new Counter(this.#named('jobs_total', 'Maintenance jobs run by this process', 'kind', 'result'));
   readonly storeRetries = new Counter(this.#named('store_retries_total', 'Commits tried again', 'dataset'));
   readonly requests = new Histogram(this.#named('http_request_seconds', 'Time to answer', 'route', 'status'));
+  readonly reloadSuccessful = new Gauge(
+    this.#named('config_last_reload_successful', '0 if the config could not be put in force on the last SIGHUP'),
+  );
+  readonly reloadedAt = new Gauge(
+    this.#named('config_last_reload_success_timestamp_seconds', 'When the config was last put in force'),
+  );
+  readonly restartRequired = new Gauge(
+    this.#named('config_restart_required', '1 while the config has settings that take a restart'),
+  );
+  readonly policyDiffers = new Gauge(
+    this.#named('policy_differs', "1 while the policy in force is not that of this process's config", 'dataset'),
+  );
 
   readonly #records = COUNTS.map(
     (outcome) => new Counter(this.#named(`records_${outcome}_total`, `Records ${outcome}`, 'dataset', 'source')),

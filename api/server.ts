@@ -1,4 +1,5 @@
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
+import type { AuthSettings } from '../config/settings.ts';
 import { SECOND } from '../storage/values/time.ts';
 import { Gate } from './access/gate.ts';
 import { type Right, Rights } from './access/rights.ts';
@@ -16,8 +17,15 @@ import type { Services } from './services.ts';
 
 export function createServer(services: Services, tls?: { cert: Buffer; key: Buffer }): FastifyInstance {
   const { logger, metrics, basePath } = services;
-  const gate = new Gate(services.auth);
+  const gates = new WeakMap<AuthSettings, Gate>();
   const rightsOf = new WeakMap<FastifyRequest, Rights>();
+
+  /** The tokens change when the config is read again. */
+  function currentGate(): Gate {
+    const { auth } = services;
+    if (!gates.has(auth)) gates.set(auth, new Gate(auth));
+    return gates.get(auth) as Gate;
+  }
 
   function sendError(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
     const failure = toApiError(error);
@@ -54,7 +62,7 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
   // Also for a route that does not exist, so that nobody without a token gets a body read.
   app.addHook('onRequest', (request, _reply, done) => {
     const { right = 'any' } = request.routeOptions.config as { right?: Right };
-    const rights = right === 'none' ? Rights.NONE : gate.admit(request.headers);
+    const rights = right === 'none' ? Rights.NONE : currentGate().admit(request.headers);
     rights.require(right);
     rightsOf.set(request, rights);
     done();

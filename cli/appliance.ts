@@ -1,30 +1,33 @@
 import type { AddressInfo } from 'node:net';
-import { resolve } from 'node:path';
+import { Server as TlsServer } from 'node:tls';
 import type { Logger } from 'pino';
 import { Metrics } from '../api/metrics.ts';
 import { createServer } from '../api/server.ts';
 import { datasetStatus } from '../api/status.ts';
+import type { Policy, Settings } from '../config/settings.ts';
 import { Indices } from '../documents/indices/indices.ts';
 import { Records } from '../documents/records.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
 import { TaskManager } from '../documents/tasks/task-manager.ts';
 import type { Backoff } from '../pipeline/batcher.ts';
-import { BRIEF, type IntakeOptions, openIntake, PATIENT } from '../pipeline/dataset-intake.ts';
+import { BRIEF, type IntakeOptions, PATIENT } from '../pipeline/dataset-intake.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
 import { lookupFiles } from '../pipeline/enrich/lookup-files.ts';
-import type { KafkaSource } from '../pipeline/kafka/source.ts';
 import { RequestSource } from '../pipeline/sources/request-source.ts';
-import { FolderWatcher } from '../pipeline/sources/watch/folder-watcher.ts';
 import { QueryEngine } from '../query/engine.ts';
 import { maintain } from '../rollups/maintain.ts';
 import { Scheduler } from '../rollups/scheduler.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { messageOf } from '../storage/errors.ts';
-import { DeletionWatch } from './deletion-watch.ts';
+import { SECOND } from '../storage/values/time.ts';
+import { DatasetWatch } from './dataset-watch.ts';
 import type { Role } from './flags.ts';
 import { intakeOptions } from './intake-options.ts';
 import { readCertificate, refuseOpenDoor } from './listening.ts';
+import { policyWarnings } from './policy-warnings.ts';
+import { planReload } from './reload.ts';
 import type { Site } from './site.ts';
+import { Sources } from './sources.ts';
 import { VERSION } from './version.ts';
 import type { Tasks } from './workers/protocol.ts';
 import { Threads } from './workers/threads.ts';
@@ -41,10 +44,10 @@ export class Appliance {
   readonly #server: ReturnType<typeof createServer>;
   readonly #scheduler: Scheduler;
   readonly #tasks: TaskManager;
-  readonly #kafkaSources = new Map<string, KafkaSource>();
-  readonly #watchers = new Map<string, FolderWatcher>();
-  readonly #requestSources = new WeakMap<Dataset, RequestSource>();
-  readonly #deletions: DeletionWatch;
+  readonly #indices: Indices;
+  readonly #sources: Sources;
+  readonly #datasetWatch: DatasetWatch;
+  #requestSources = new WeakMap<Dataset, RequestSource>();
 
   constructor(site: Site, roles: readonly Role[], logger: Logger) {
     this.#site = site;
@@ -55,10 +58,13 @@ export class Appliance {
     this.#threads = new Threads(settings.data);
     this.#decoder = this.#threads.pool(Infinity);
     this.#byId = { worker: this.#threads.recordWorker(), now: Date.now };
-    this.#deletions = new DeletionWatch((name) => this.#feedAfresh(name), logger);
+    this.#sources = new Sources({ site, logger, intakeOptions: (dataset) => this.#intakeOptions(dataset, PATIENT) });
+    const onPoll = (datasets: readonly Dataset[]) => this.#sources.recover(datasets);
+    this.#datasetWatch = new DatasetWatch({ site, logger, metrics: this.#metrics, onPoll });
     const jobs = { worker: this.#threads.pool(1), now: Date.now };
     const notify = (dataset: string, message: string) => logger.warn({ dataset }, message);
     const indices = new Indices(catalog, (name, format) => site.policyFor(name, format), settings.indices);
+    this.#indices = indices;
     const records = new Records(this.#byId);
     this.#tasks = new TaskManager({
       catalog,
@@ -66,7 +72,15 @@ export class Appliance {
       records,
       logger,
       store: site.store,
-      remote: settings.reindex.remote,
+      // Getters, here and below, are for settings that a reload changes.
+      remote: {
+        get allow() {
+          return site.settings.reindex.remote.allow;
+        },
+        get tls() {
+          return site.settings.reindex.remote.tls;
+        },
+      },
       worker: this.#threads.taskWorker(),
       now: Date.now,
     });
@@ -80,8 +94,12 @@ export class Appliance {
         roles,
         version: VERSION,
         basePath: settings.http.basePath ?? '',
-        search: settings.search,
-        auth: settings.auth,
+        get search() {
+          return site.settings.search;
+        },
+        get auth() {
+          return site.settings.auth;
+        },
         now: Date.now,
         metrics: this.#metrics,
         engine: new QueryEngine(this.#threads.queryWorkers(settings.search.cacheSize)),
@@ -102,30 +120,59 @@ export class Appliance {
 
   /** Resolves to the URL that it answers on. It does not wait for Kafka or Redis. */
   async start(): Promise<string> {
-    const datasets: Dataset[] = [];
-    await this.#site.prepareExisting();
-    for (const name of Object.keys(this.#site.settings.datasets)) datasets.push(...(await this.#prepare(name)));
-    if (this.#roles.includes('ingest'))
-      for (const dataset of datasets) await lookupFiles.current((await dataset.snapshot()).policy.input);
+    const site = this.#site;
+    await site.checkUsable();
+    // First, so that a config which cannot start does not change the policy for other nodes.
+    for (const name of Object.keys(site.settings.datasets)) {
+      const policy = site.listedPolicy(name) ?? (await (await site.catalog.find(name))?.snapshot())?.policy;
+      if (policy && !(await site.isAlias(name))) await this.#readLookupFiles(policy);
+    }
+    await this.#datasetWatch.skipHistory();
+    await this.#datasetWatch.reportAfter(() => this.#prepareDatasets());
+    this.#noteConfigInForce();
     const url = await this.#listen();
-    if (this.#roles.includes('ingest')) for (const dataset of datasets) await this.#feed(dataset);
+    if (this.#roles.includes('ingest')) await this.#sources.start();
+    this.#datasetWatch.start();
     if (this.#roles.includes('worker')) {
       await this.#scheduler.start();
-      await this.#tasks.start(this.#site.settings.redis);
+      await this.#tasks.start(site.settings.redis);
     }
     return url;
   }
 
+  /** Puts in force the settings that `read` gives, as far as a running server can. A failure is logged, not thrown. */
+  async reload(read: () => Promise<Settings>): Promise<void> {
+    const fields = { file: this.#site.settings.file };
+    this.#logger.info(fields, 'reading the config again');
+    let outcome = 'the config was not reloaded, and the old one stays in force';
+    try {
+      const fresh = await read();
+      const { settings, needRestart } = planReload(this.#site.settings, fresh);
+      // The file must suit this process, which keeps its address, and also the next start.
+      for (const each of [settings, fresh]) refuseOpenDoor(each);
+      const certificate = readCertificate(fresh.http);
+      for (const { policy } of Object.values({ ...settings.datasets, ...settings.datasetPatterns }))
+        await this.#readLookupFiles(policy);
+
+      outcome = "the config was reloaded, but not every dataset's policy is in force; send SIGHUP again";
+      for (const key of needRestart)
+        this.#logger.warn(fields, `${key} has changed, and keeps its old value until a restart`);
+      this.#metrics.restartRequired.set(needRestart.length > 0 ? 1 : 0);
+      const { server } = this.#server;
+      if (certificate && server instanceof TlsServer) server.setSecureContext(certificate);
+      await this.#datasetWatch.reportAfter(() => this.#adopt(settings));
+      this.#noteConfigInForce();
+      this.#logger.info(fields, 'the config was reloaded');
+    } catch (error) {
+      this.#metrics.reloadSuccessful.set(0);
+      this.#logger.error({ ...fields, error: messageOf(error) }, outcome);
+    }
+  }
+
   /** Answers the requests that it has, commits the records that it has read, and finishes the job that it runs. */
   async stop(): Promise<void> {
-    await this.#deletions.stop();
-    const sources = [...this.#kafkaSources.values(), ...this.#watchers.values()];
-    await Promise.all([
-      this.#server.close(),
-      this.#scheduler.stop(),
-      this.#tasks.stop(),
-      ...sources.map((source) => source.stop()),
-    ]);
+    this.#datasetWatch.stop();
+    await Promise.all([this.#server.close(), this.#scheduler.stop(), this.#tasks.stop(), this.#sources.stop()]);
     await this.#threads.stop();
   }
 
@@ -145,54 +192,33 @@ export class Appliance {
     return `${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${address.port}`;
   }
 
-  /** Nothing for an alias: the dataset behind it lacks the positions of this name's sources, and would store all again. */
-  async #prepare(name: string): Promise<Dataset[]> {
-    if (!(await this.#site.isAlias(name))) return [await this.#site.prepare(name)];
-    this.#logger.warn({ dataset: name }, 'this name is an alias now, so its settings and sources are not used');
-    return [];
+  /** What needs no store comes first, so that a token is revoked even while the store is away. */
+  #adopt(settings: Settings): Promise<void> {
+    this.#site.settings = settings;
+    this.#indices.autoCreate = settings.indices.autoCreate;
+    this.#requestSources = new WeakMap();
+    return this.#sources.update(() => this.#prepareDatasets());
   }
 
-  async #feed(dataset: Dataset): Promise<void> {
-    const { kafka, watch } = this.#site.settingsOf(dataset.name);
-    await this.#consume(dataset);
-    this.#watch(dataset);
-    if (kafka || watch) this.#deletions.add(dataset);
-  }
-
-  async #feedAfresh(name: string): Promise<void> {
-    for (const sources of [this.#kafkaSources, this.#watchers]) {
-      await sources.get(name)?.stop();
-      sources.delete(name);
+  /** Puts the config's policies in force, and creates the datasets that it names. */
+  async #prepareDatasets(): Promise<void> {
+    const site = this.#site;
+    await site.prepareExisting();
+    for (const name of Object.keys(site.settings.datasets)) {
+      if (!(await site.isAlias(name))) await site.prepare(name);
+      else this.#logger.warn({ dataset: name }, 'this name is an alias now, so its settings and sources are not used');
     }
-    this.#logger.warn({ dataset: name }, 'the dataset was deleted, and its sources start again');
-    for (const dataset of await this.#prepare(name)) await this.#feed(dataset);
   }
 
-  async #consume(dataset: Dataset): Promise<void> {
-    const { kafka } = this.#site.settingsOf(dataset.name);
-    if (!kafka) return;
-    const { KafkaSource } = await import('../pipeline/kafka/source.ts');
-    const source = new KafkaSource(kafka, {
-      logger: this.#logger.child({ dataset: dataset.name }),
-      readPositions: async () => (await dataset.snapshot()).positions,
-      openIntake: (listeners) => openIntake(this.#intakeOptions(dataset, PATIENT), listeners),
-    });
-    this.#kafkaSources.set(dataset.name, source);
-    source.start();
+  /** Throws if a file that this process needs has never been usable. */
+  async #readLookupFiles({ input }: Policy): Promise<void> {
+    if (!this.#roles.includes('ingest')) return;
+    for (const warning of (await lookupFiles.current(input)).warnings) this.#logger.warn(warning);
   }
 
-  #watch(dataset: Dataset): void {
-    const { watch, avro } = this.#site.settingsOf(dataset.name);
-    if (!watch) return;
-    const watcher = new FolderWatcher({
-      ...this.#intakeOptions(dataset, PATIENT),
-      ...watch,
-      avro,
-      excluded: [resolve(this.#site.settings.data)],
-      logger: this.#logger.child({ dataset: dataset.name }),
-    });
-    this.#watchers.set(dataset.name, watcher);
-    watcher.start();
+  #noteConfigInForce(): void {
+    this.#metrics.reloadSuccessful.set(1);
+    this.#metrics.reloadedAt.set(Date.now() / SECOND);
   }
 
   #intakeOptions(dataset: Dataset, backoff: Backoff): IntakeOptions {
@@ -211,7 +237,9 @@ export class Appliance {
 
   async #statusOf(dataset: Dataset) {
     const { name } = dataset;
-    const status = datasetStatus(name, await dataset.snapshot(), this.#kafkaSources.get(name)?.status() ?? null);
-    return { ...status, warnings: [...status.warnings, ...(this.#watchers.get(name)?.warnings() ?? [])] };
+    const state = await dataset.snapshot();
+    const status = datasetStatus(name, state, this.#sources.kafkaStatus(name));
+    const ofPolicy = policyWarnings(state, this.#site.listedPolicy(name), Date.now());
+    return { ...status, warnings: [...status.warnings, ...ofPolicy, ...this.#sources.warnings(name)] };
   }
 }

@@ -29,7 +29,7 @@ export class Embedded implements Weir {
   #closed: Promise<void> | undefined;
 
   static async open(settings: Settings): Promise<Embedded> {
-    const site = new Site(settings);
+    const site = new Site(settings, (warning) => process.emitWarning(warning, 'WeirWarning'));
     // A store that is damaged, too new or out of reach fails here, and not at its first use.
     await site.checkUsable();
     if (settings.listsDatasets) for (const name of Object.keys(settings.datasets)) await site.prepare(name);

@@ -12,6 +12,7 @@ import {
   parseTopics,
   ROLES,
 } from './flags.ts';
+import { explainHangUp } from './until-signal.ts';
 import { VERSION } from './version.ts';
 
 // Each command loads its own code, so that a short one does not wait for the server's.
@@ -20,7 +21,12 @@ const program = new Command('weir')
   .version(VERSION)
   .option('--config <file>', 'the config file', parseNonEmpty)
   .option('--data <dir>', 'the folder that holds the data (default: ./weir-data)', parseNonEmpty)
-  .configureHelp({ showGlobalOptions: true });
+  .configureHelp({ showGlobalOptions: true })
+  .hook('preAction', (_program, command) => {
+    // A server that is still loading its code has yet to read its config, so it can ignore a request to read it again.
+    if (command.name() === 'serve') process.on('SIGHUP', () => {});
+    else explainHangUp();
+  });
 
 const port = () =>
   new Option('--port <n>', 'the port to listen on (default: 9200; 0 picks a free one)').argParser(
@@ -180,8 +186,9 @@ program
   .command('config')
   .description('work with the config file')
   .command('check')
-  .description('report every mistake in the config, or print the effective settings')
+  .description('report every mistake in the config, or print the effective settings and what they would change')
   .argument('[file]', 'the same as --config')
+  .option('--compare', 'read the store even if it is on S3, and fail if it cannot be read')
   .action(async (file, _flags, command) =>
     (await import('./commands/config-check.ts')).configCheck(file, command.optsWithGlobals()),
   );

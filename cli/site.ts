@@ -1,3 +1,4 @@
+import { hostname } from 'node:os';
 import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
 import { loadSettings } from '../config/load.ts';
 import type { DatasetSettings, Format, Policy, Settings } from '../config/settings.ts';
@@ -5,10 +6,12 @@ import { holdersOf } from '../documents/indices/aliases.ts';
 import { refuseUnfinishedRestore } from '../storage/backup/restore.ts';
 import { Catalog } from '../storage/datasets/catalog.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
+import { lastPolicyChange, policyNoticesAfter } from '../storage/datasets/notices.ts';
 import { matchesName } from '../storage/fields.ts';
 import { refuseNewerFormat } from '../storage/log/envelope.ts';
 import { openStore } from '../storage/stores/open-store.ts';
 import type { Store } from '../storage/stores/store.ts';
+import { warn } from './terminal.ts';
 
 /** The flags that every command takes. */
 export interface SiteFlags {
@@ -23,12 +26,16 @@ export async function settingsFrom({ config, data }: SiteFlags): Promise<Setting
 
 /** A store, and the settings that a command was given for it. */
 export class Site {
-  readonly settings: Settings;
+  /** A server replaces them when it reads its config again, but never `data`. */
+  settings: Settings;
   readonly store: Store;
   readonly catalog: Catalog;
+  readonly #warn: (warning: string) => void;
   #checked: Promise<void> | undefined;
 
-  constructor(settings: Settings) {
+  /** `onWarning` is told when these settings weaken a dataset's privacy or shorten its retention. */
+  constructor(settings: Settings, onWarning = warn) {
+    this.#warn = onWarning;
     this.settings = settings;
     this.store = openStore(settings.data);
     this.catalog = new Catalog({ store: this.store, now: Date.now });
@@ -52,8 +59,7 @@ export class Site {
     await this.checkUsable();
     await this.store.check?.();
     const dataset = await this.catalog.findOrCreate(name, this.settingsOf(name).policy);
-    const policy = this.listedPolicy(name);
-    if (policy) await dataset.configure(policy);
+    await this.putInForce(dataset);
     return dataset;
   }
 
@@ -62,10 +68,16 @@ export class Site {
     await this.checkUsable();
     await this.store.check?.();
     await this.catalog.sweepDropped();
-    for (const dataset of await this.catalog.datasets()) {
-      const policy = this.listedPolicy(dataset.name);
-      if (policy) await dataset.configure(policy);
-    }
+    for (const dataset of await this.catalog.datasets()) await this.putInForce(dataset);
+  }
+
+  /** Gives the dataset the config file's policy, if the file lists it. */
+  async putInForce(dataset: Dataset): Promise<void> {
+    const policy = this.listedPolicy(dataset.name);
+    if (!policy) return;
+    const seen = lastPolicyChange((await dataset.snapshot()).notices);
+    const { notices } = await dataset.configure(policy, `${this.settings.file} on ${hostname()}`);
+    for (const { warning } of policyNoticesAfter(notices, seen)) if (warning) this.#warn(`${dataset.name}: ${warning}`);
   }
 
   /** Before the first write: a store that is half restored, or partly of a newer format, must be left as it is. */

@@ -1,7 +1,48 @@
 import { describeSettings } from '../../config/describe.ts';
-import { type SiteFlags, settingsFrom } from '../site.ts';
-import { print } from '../terminal.ts';
+import { describePolicyChange } from '../../storage/datasets/configure.ts';
+import { messageOf } from '../../storage/errors.ts';
+import { Site, type SiteFlags, settingsFrom } from '../site.ts';
+import { print, printable, warn } from '../terminal.ts';
 
-export async function configCheck(file: string | undefined, flags: SiteFlags): Promise<void> {
-  print(describeSettings(await settingsFrom({ ...flags, config: file ?? flags.config })).trimEnd());
+interface CheckFlags extends SiteFlags {
+  compare?: boolean;
+}
+
+/** Standard output is the settings alone, so that it can be used as a config file. */
+export async function configCheck(file: string | undefined, flags: CheckFlags): Promise<void> {
+  const settings = await settingsFrom({ ...flags, config: file ?? flags.config });
+  print(describeSettings(settings).trimEnd());
+  if (flags.compare) {
+    const site = new Site(settings);
+    await site.existingDatasets();
+    await tellChanges(site);
+  } else if (settings.listsDatasets && settings.data.startsWith('s3://')) {
+    tell('the store was not read; add --compare to see what this file would change in it');
+  } else if (settings.listsDatasets) {
+    // A file is often checked by a user or on a machine that cannot read the store, and is no worse for that.
+    const compare = async () => tellChanges(new Site(settings));
+    await compare().catch((error) => warn(`cannot tell what this file would change: ${messageOf(error)}`));
+  }
+}
+
+async function tellChanges(site: Site): Promise<void> {
+  const datasets = await site.catalog.datasets();
+  if (datasets.length === 0) return;
+  for (const dataset of datasets) {
+    const policy = site.listedPolicy(dataset.name);
+    if (!policy) continue;
+    const change = describePolicyChange(await dataset.snapshot(), policy, Date.now());
+    tell(
+      `${dataset.name}: ${change ? `this file would change the policy: ${change.details}` : 'the policy would stay as it is'}`,
+    );
+    if (change?.harm) warn(`${dataset.name}: this file ${change.harm}`);
+  }
+  for (const name of Object.keys(site.settings.datasets)) {
+    if (await site.isAlias(name)) warn(`${name}: this name is an alias, so its settings and sources would not be used`);
+    else if (!datasets.some((dataset) => dataset.name === name)) tell(`${name}: this dataset would be created`);
+  }
+}
+
+function tell(text: string): void {
+  process.stderr.write(`${printable(text)}\n`);
 }

@@ -26,9 +26,8 @@ export async function demo(flags: DemoFlags): Promise<void> {
   const { host } = defaults.http;
   const port = flags.port ?? ((await isFree(host, defaults.http.port)) ? defaults.http.port : 0);
   const data = await mkdtemp(join(tmpdir(), 'weir-demo-'));
-  // However it ends: after a second Ctrl-C, a crash, or when its terminal is closed.
+  // However it ends: also after a second Ctrl-C or a crash.
   process.once('exit', () => rmSync(data, { recursive: true, force: true, maxRetries: 3 }));
-  process.once('SIGHUP', () => process.exit(1));
   const site = new Site({ ...defaults, data, http: { host, port }, datasets: demoDatasets() });
   const logger = createLogger();
   const appliance = new Appliance(site, ROLES, logger);

@@ -35,7 +35,7 @@ export async function replayRejects(flags: RejectsFlags & { dryRun?: boolean }):
   const site = new Site(await settingsFrom(flags));
   const dataset = await chooseDataset(site, flags.dataset);
   const policy = site.listedPolicy(dataset.name);
-  if (policy && !flags.dryRun) await dataset.configure(policy);
+  if (!flags.dryRun) await site.putInForce(dataset);
   const reader = new SegmentReader(site.store);
   const counts = await replayLetters({
     dataset,

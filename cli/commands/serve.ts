@@ -1,3 +1,4 @@
+import type { Settings } from '../../config/settings.ts';
 import { Appliance } from '../appliance.ts';
 import { type KafkaFlags, type Role, withKafkaFlags } from '../flags.ts';
 import { widenHeapMargin } from '../heap.ts';
@@ -13,13 +14,28 @@ interface ServeFlags extends SiteFlags, KafkaFlags {
 }
 
 export async function serve(flags: ServeFlags): Promise<void> {
+  const logger = createLogger();
+  let appliance: Appliance | undefined;
+
+  async function start(): Promise<void> {
+    // The appliance logs every change of policy, its own among them.
+    const site = new Site(await readSettings(flags), () => {});
+    widenHeapMargin();
+    appliance = new Appliance(site, flags.roles, logger);
+    print(`listening on ${await appliance.start()}`);
+  }
+
+  async function reload(): Promise<void> {
+    if (flags.config === undefined) logger.warn('there is no config file to read again: serve runs without --config');
+    else await appliance?.reload(() => readSettings(flags));
+  }
+
+  await runUntilSignal({ start, reload, stop: async () => appliance?.stop() }, logger);
+}
+
+/** The config file's settings, with the flags laid over them. */
+async function readSettings(flags: ServeFlags): Promise<Settings> {
   const settings = withKafkaFlags(await settingsFrom(flags), flags);
   const http = { ...settings.http, host: flags.host ?? settings.http.host, port: flags.port ?? settings.http.port };
-  const logger = createLogger();
-  widenHeapMargin();
-  const appliance = new Appliance(new Site({ ...settings, http }), flags.roles, logger);
-  await runUntilSignal(
-    { start: async () => print(`listening on ${await appliance.start()}`), stop: () => appliance.stop() },
-    logger,
-  );
+  return { ...settings, http };
 }

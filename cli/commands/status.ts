@@ -7,6 +7,7 @@ import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { type KafkaFlags, withKafkaFlags } from '../flags.ts';
 import { createLogger } from '../logger.ts';
+import { policyWarnings } from '../policy-warnings.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, formatCount, formatTable, print, printable } from '../terminal.ts';
 
@@ -36,7 +37,8 @@ async function statusOf(site: Site, dataset: Dataset): Promise<DatasetStatus> {
     avro.schemaFile && readSchemaFile(avro.schemaFile),
   ]);
   const fileProblems = readings.flatMap((reading) => (reading.status === 'rejected' ? messageOf(reading.reason) : []));
-  return { ...report, warnings: [...report.warnings, ...fileProblems] };
+  const ofPolicy = policyWarnings(state, site.listedPolicy(dataset.name), Date.now());
+  return { ...report, warnings: [...report.warnings, ...ofPolicy, ...fileProblems] };
 }
 
 function describe(dataset: DatasetStatus): string {

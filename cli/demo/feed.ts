@@ -1,4 +1,5 @@
 import { maintain } from '../../rollups/maintain.ts';
+import { configure } from '../../storage/datasets/configure.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../storage/values/time.ts';
@@ -58,7 +59,8 @@ export class Feed {
       notify: (_dataset: string, message: string) => warn(message),
     };
     await maintain(flows, jobs);
-    await flows.configure(policy);
+    // Without a notice: this is the demo's real policy, and nobody has shortened it.
+    await flows.commit((state) => configure(state, policy, Date.now()));
     await maintain(flows, jobs);
   }
 

@@ -56,16 +56,16 @@ const STREAM_OUTLINE: Outline = {
 /** Creates indices, and finds the one that a name in a request stands for. */
 export class Indices {
   readonly templates: Templates;
+  autoCreate: boolean;
   readonly #catalog: Catalog;
   readonly #policyFor: PolicyFor;
-  readonly #autoCreate: boolean;
   readonly #now: () => number;
 
   constructor(catalog: Catalog, policyFor: PolicyFor, { autoCreate = true, now = Date.now }: IndicesOptions = {}) {
     this.templates = new Templates(catalog);
     this.#catalog = catalog;
     this.#policyFor = policyFor;
-    this.#autoCreate = autoCreate;
+    this.autoCreate = autoCreate;
     this.#now = now;
   }
 
@@ -141,7 +141,7 @@ export class Indices {
 
   async #autoCreateIndex(name: string, given: string): Promise<void> {
     checkName(name);
-    if (!this.#autoCreate) throw noSuchIndex(name, '[indices.auto_create] is [false]');
+    if (!this.autoCreate) throw noSuchIndex(name, '[indices.auto_create] is [false]');
     const templated = await this.templates.forIndex(name);
     const rule = (await clusterSetting(this.#catalog, AUTO_CREATE_SETTING)) ?? 'true';
     if (templated.allowsAutoCreate === false) throw noSuchIndex(name, 'its template forbids creating it');

@@ -94,6 +94,19 @@ function startProcess(args, options) {
   };
 }
 
+/** The messages that a server has logged at this level. */
+export function logOf({ output }, level) {
+  const lines = output.stderr.split('\n').slice(0, -1);
+  return lines.map((line) => JSON.parse(line)).flatMap((entry) => (entry.level === level ? entry.msg : []));
+}
+
+/** Sends SIGHUP, and resolves to the log entry that says how the reload ended. */
+export async function reload({ child, output }) {
+  const from = output.stderr.length;
+  child.kill('SIGHUP');
+  return eventually(() => JSON.parse(/^.*"the config was (not )?reloaded.*\n/m.exec(output.stderr.slice(from))[0]));
+}
+
 /** Waits for a server's URL, and adds ways to ask it. */
 export async function untilListening(weir) {
   const printed = new Promise((resolve) => {

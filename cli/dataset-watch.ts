@@ -1,0 +1,114 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import type { Metrics } from '../api/metrics.ts';
+import type { Dataset } from '../storage/datasets/dataset.ts';
+import { lastPolicyChange, policyNoticesAfter } from '../storage/datasets/notices.ts';
+import type { DatasetState } from '../storage/datasets/state.ts';
+import { messageOf } from '../storage/errors.ts';
+import { SECOND } from '../storage/values/time.ts';
+import { describeMismatch } from './policy-warnings.ts';
+import type { Site } from './site.ts';
+
+const POLL_INTERVAL = { least: SECOND, most: 30 * SECOND };
+/** A store with so many datasets that a poll takes long is polled less often. */
+const REST_PER_POLL = 10;
+
+export interface DatasetWatchOptions {
+  site: Site;
+  logger: Logger;
+  metrics: Metrics;
+  /** Is told after each poll which datasets there were. */
+  onPoll(datasets: readonly Dataset[]): void;
+}
+
+/** What the log of this process has said about a dataset's policy. */
+interface Reported {
+  policyChange: number;
+  mismatch?: string;
+}
+
+/** Follows what any process does to the store's datasets, and logs each change of policy once. */
+export class DatasetWatch {
+  readonly #options: DatasetWatchOptions;
+  readonly #reported = new WeakMap<Dataset, Reported>();
+  readonly #stopping = new AbortController();
+  #paused = false;
+
+  constructor(options: DatasetWatchOptions) {
+    this.#options = options;
+  }
+
+  /** Changes that were made before this call are not logged. */
+  async skipHistory(): Promise<void> {
+    for (const dataset of await this.#options.site.catalog.datasets()) {
+      const state = await dataset.snapshot().catch(this.#note);
+      this.#reported.set(dataset, { policyChange: lastPolicyChange(state?.notices ?? []) });
+    }
+  }
+
+  start(): void {
+    void this.#run();
+  }
+
+  /** A poll only reads, so one that waits for a dead store is not waited for. */
+  stop(): void {
+    this.#stopping.abort();
+  }
+
+  /** Runs `work`, which puts this process's config in force, and logs the outcome but no step on the way. */
+  async reportAfter(work: () => Promise<void>): Promise<void> {
+    this.#paused = true;
+    try {
+      await work();
+    } finally {
+      this.#paused = false;
+      await this.#poll();
+    }
+  }
+
+  /** Logs what is new in the datasets that can be read. Never throws. */
+  async #poll(): Promise<void> {
+    const { site, metrics, onPoll } = this.#options;
+    const datasets = await site.catalog.datasets().catch(this.#note);
+    if (!datasets) return;
+    for (const dataset of datasets) {
+      const state = await dataset.snapshot().catch(this.#note);
+      if (this.#paused || this.#stopping.signal.aborted) return;
+      if (state && !state.destroyed) this.#report(dataset, state);
+    }
+    metrics.policyDiffers.reset();
+    for (const dataset of datasets) {
+      metrics.policyDiffers.set({ dataset: dataset.name }, this.#reported.get(dataset)?.mismatch ? 1 : 0);
+    }
+    onPoll(datasets);
+  }
+
+  async #run(): Promise<void> {
+    const { signal } = this.#stopping;
+    let rest = POLL_INTERVAL.least;
+    while (await sleep(rest, true, { signal }).catch(() => false)) {
+      const began = performance.now();
+      await this.#poll();
+      rest = Math.min(POLL_INTERVAL.most, Math.max(POLL_INTERVAL.least, REST_PER_POLL * (performance.now() - began)));
+    }
+  }
+
+  readonly #note = (error: unknown): undefined => {
+    this.#options.logger.debug({ error: messageOf(error) }, 'cannot look for changes of policy');
+  };
+
+  #report(dataset: Dataset, { notices, policy }: DatasetState): void {
+    const { site, logger } = this.#options;
+    const fields = { dataset: dataset.name };
+    const before = this.#reported.get(dataset) ?? { policyChange: 0 };
+    for (const { message, warning } of policyNoticesAfter(notices, before.policyChange)) {
+      logger.info(fields, message);
+      if (warning) logger.warn(fields, warning);
+    }
+    const mismatch = describeMismatch(site.listedPolicy(dataset.name), policy);
+    if (mismatch && mismatch !== before.mismatch) logger.warn(fields, mismatch);
+    if (!mismatch && before.mismatch)
+      logger.info(fields, "the policy in force agrees with this process's config again");
+    this.#reported.set(dataset, { policyChange: lastPolicyChange(notices), mismatch });
+  }
+}
