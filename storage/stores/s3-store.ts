@@ -1,12 +1,25 @@
 import { randomUUID } from 'node:crypto';
 import { messageOf } from '../errors.ts';
-import { S3Client, type S3Reply, xmlValues } from './s3-client.ts';
-import type { Store } from './store.ts';
+import { S3Client, S3Error, type S3Request } from './s3-client.ts';
+import {
+  describeReply,
+  MalformedReply,
+  readError,
+  readListing,
+  readObject,
+  refuseErrorPage,
+  SIZE_HEADER,
+} from './s3-replies.ts';
+import type { HttpReply } from './s3-transport.ts';
+import type { ObjectRange, Store } from './store.ts';
 
+const BAD_REQUEST = 400;
 const NOT_FOUND = 404;
 const TAKEN = 412;
 const PAST_THE_END = 416;
-const WRITE_ID = 'x-amz-meta-weir-write';
+const WRITE_ID_HEADER = 'x-amz-meta-weir-write';
+/** For operations of several requests. The client tries each request again by itself. */
+const MAX_RESTARTS = 2;
 
 /** A bucket, or a prefix in one, on a server that honours `If-None-Match`. */
 export class S3Store implements Store {
@@ -27,13 +40,17 @@ export class S3Store implements Store {
     return this.#location + key;
   }
 
-  async get(key: string, range?: { offset: number; length: number }): Promise<Uint8Array | null> {
-    const headers = range && { range: `bytes=${range.offset}-${range.offset + range.length - 1}` };
-    const { status, body } = await this.#send('GET', key, { headers }, [NOT_FOUND, PAST_THE_END]);
-    if (status === NOT_FOUND) return null;
-    if (status === PAST_THE_END) return new Uint8Array(0);
-    // A server may ignore the range and send everything.
-    return range && status === 200 ? body.subarray(range.offset, range.offset + range.length) : body;
+  get(key: string, range?: ObjectRange): Promise<Uint8Array | null> {
+    return this.#send({
+      method: 'GET',
+      key,
+      headers: range && { range: `bytes=${range.offset}-${range.offset + range.length - 1}` },
+      expected: range ? [NOT_FOUND, PAST_THE_END] : [NOT_FOUND],
+      read(reply) {
+        if (reply.status === PAST_THE_END) return new Uint8Array(0);
+        return isAbsent(reply) ? null : readObject(reply, range);
+      },
+    });
   }
 
   async create(key: string, bytes: Uint8Array): Promise<boolean> {
@@ -41,27 +58,23 @@ export class S3Store implements Store {
     return this.#create(key, bytes);
   }
 
-  list(folder: string): Promise<string[]> {
-    return this.#list(`${this.#prefix}${folder}/`, ['Key']);
+  /** With `after`, S3 need not pass over the delete markers that a versioned bucket keeps of earlier names. */
+  async list(folder: string, after?: string): Promise<string[]> {
+    return (await this.#list(`${folder}/`, after)).objects.sort();
   }
 
   async listTop(): Promise<string[]> {
-    return (await this.#list(this.#prefix, ['Key', 'Prefix'])).map((name) => name.replace(/\/$/, ''));
+    const { objects, folders } = await this.#list('');
+    return [...objects, ...folders].sort();
   }
 
-  async #list(prefix: string, tags: string[]): Promise<string[]> {
-    const names: string[] = [];
-    for (let token: string | undefined = ''; token !== undefined; ) {
-      const query = { 'list-type': '2', prefix, delimiter: '/', ...(token && { 'continuation-token': token }) };
-      const xml: string = (await this.#send('GET', null, { query })).body.toString();
-      names.push(...tags.flatMap((tag) => xmlValues(xml, tag)).map((key) => key.slice(prefix.length)));
-      token = xmlValues(xml, 'IsTruncated')[0] === 'true' ? xmlValues(xml, 'NextContinuationToken')[0] : undefined;
-    }
-    return names.filter((name) => name !== '').sort();
-  }
-
-  async delete(key: string): Promise<void> {
-    await this.#send('DELETE', key, {}, [NOT_FOUND]);
+  delete(key: string): Promise<void> {
+    return this.#send({
+      method: 'DELETE',
+      key,
+      expected: [NOT_FOUND],
+      read: (reply) => (isAbsent(reply) ? undefined : refuseErrorPage(reply)),
+    });
   }
 
   /** Some servers ignore the condition and answer 200, which would let two writers each believe that they had won. */
@@ -89,32 +102,83 @@ export class S3Store implements Store {
    */
   async #create(key: string, body: Uint8Array): Promise<boolean> {
     const id = randomUUID();
-    const put = await this.#send('PUT', key, { body, headers: { 'if-none-match': '*', [WRITE_ID]: id } }, [TAKEN]);
-    if (put.status !== TAKEN) return true;
-    const stored = await this.#send('GET', key, {}, [NOT_FOUND]);
-    if (stored.status === NOT_FOUND) {
-      if (!put.wasRepeated) return false;
-      throw new Error(`cannot tell who created ${this.locate(key)}: a reply was lost, and it has been deleted since`);
+    for (let restarts = 0; restarts <= MAX_RESTARTS; restarts++) {
+      const { isTaken, wasRepeated } = await this.#putIfAbsent(key, body, id);
+      if (!isTaken) return true;
+      const isOwn = await this.#send({
+        method: 'GET',
+        key,
+        expected: [NOT_FOUND],
+        read(reply) {
+          if (isAbsent(reply)) return undefined;
+          const [stored, storedId] = [readObject(reply), reply.headers[WRITE_ID_HEADER]];
+          // Some servers keep no metadata, and there only the bytes can tell.
+          return storedId === undefined ? wasRepeated && stored.equals(body) : storedId === id;
+        },
+      });
+      if (isOwn !== undefined) return isOwn;
+      if (wasRepeated)
+        throw new Error(`cannot tell who created ${this.locate(key)}: a reply was lost, and it has been deleted since`);
     }
-    const storedId = stored.headers[WRITE_ID];
-    // Some servers keep no metadata, and there only the bytes can tell.
-    return storedId === undefined ? put.wasRepeated && stored.body.equals(body) : storedId === id;
+    throw new Error(
+      `cannot create ${this.locate(key)}: the server calls it taken but does not have it. ` +
+        'If it has a delete marker, remove that.',
+    );
   }
 
-  async #send(
-    method: string,
-    key: string | null,
-    request: Parameters<S3Client['send']>[2],
-    expected: number[] = [],
-  ): Promise<S3Reply> {
-    const failure = (problem: string, cause?: unknown) =>
-      new Error(`cannot ${method} ${this.locate(key ?? '')}: ${problem}`, { cause });
-    const reply = await this.#client.send(method, key === null ? '' : this.#prefix + key, request).catch((error) => {
-      throw failure(messageOf(error), error);
+  #putIfAbsent(key: string, body: Uint8Array, id: string) {
+    return this.#send({
+      method: 'PUT',
+      key,
+      body,
+      headers: { 'if-none-match': '*', [WRITE_ID_HEADER]: id, [SIZE_HEADER]: String(body.length) },
+      expected: [TAKEN],
+      read(reply, wasRepeated) {
+        if (reply.status !== TAKEN) refuseErrorPage(reply);
+        return { isTaken: reply.status === TAKEN, wasRepeated };
+      },
     });
-    if (reply.status < 300) return reply;
-    const [code, message] = ['Code', 'Message'].map((tag) => xmlValues(reply.body.toString(), tag)[0]);
-    if (expected.includes(reply.status) && code !== 'NoSuchBucket') return reply;
-    throw failure([`the server answered ${reply.status}`, code, message].filter(Boolean).join(': '));
   }
+
+  async #list(folder: string, after?: string): Promise<{ objects: string[]; folders: string[] }> {
+    const prefix = this.#prefix + folder;
+    const [objects, folders] = [new Set<string>(), new Set<string>()];
+    const start: Record<string, string> = after ? { 'start-after': prefix + after } : {};
+    let tokens: string[] = [];
+    for (let restarts = 0; ; ) {
+      const token = tokens.at(-1);
+      const query = { 'list-type': '2', prefix, delimiter: '/', ...(token ? { 'continuation-token': token } : start) };
+      const page = await this.#client
+        .send({ method: 'GET', key: '', query, read: (reply) => readListing(reply, prefix, tokens) })
+        .catch((error) => {
+          const isTokenRefused = token && error instanceof S3Error && error.status === BAD_REQUEST;
+          if (!isTokenRefused || ++restarts > MAX_RESTARTS) throw this.#failure('list', folder, error);
+        });
+      for (const key of page?.keys ?? []) objects.add(key.slice(prefix.length));
+      for (const name of page?.folders ?? []) folders.add(name.slice(prefix.length, -1));
+      if (!page) tokens = [];
+      else if (page.nextToken) tokens.push(page.nextToken);
+      // Consoles mark a folder with an object that has the folder's own name.
+      else return { objects: [...objects].filter(Boolean), folders: [...folders].filter(Boolean) };
+    }
+  }
+
+  #send<Result>(request: S3Request<Result>): Promise<Result> {
+    return this.#client.send({ ...request, key: this.#prefix + request.key }).catch((error) => {
+      throw this.#failure(request.method, request.key, error);
+    });
+  }
+
+  #failure(action: string, key: string, cause: unknown): Error {
+    return new Error(`cannot ${action} ${this.locate(key)}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** A 404 for the whole bucket, or a proxy's own page, must not pass for the end of a log. */
+function isAbsent(reply: HttpReply): boolean {
+  if (reply.status !== NOT_FOUND) return false;
+  const { Code } = readError(reply);
+  if (Code === 'NoSuchBucket') throw new S3Error(reply);
+  if (!Code && reply.body.length > 0) throw new MalformedReply(`${describeReply(reply)}, but not as S3 does`);
+  return true;
 }

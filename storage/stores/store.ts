@@ -1,7 +1,12 @@
+export interface ObjectRange {
+  offset: number;
+  length: number;
+}
+
 /** Moves bytes and nothing more: what exists is for the commit log to say. Keys are paths with `/`. */
 export interface Store {
   /** The object or a range of it, which is cut short where the object ends. Null if there is none. */
-  get(key: string, range?: { offset: number; length: number }): Promise<Uint8Array | null>;
+  get(key: string, range?: ObjectRange): Promise<Uint8Array | null>;
 
   /**
    * Creates the object unless the key is taken, and says whether this very call did, whatever bytes a rival sent.
@@ -9,8 +14,8 @@ export interface Store {
    */
   create(key: string, bytes: Uint8Array): Promise<boolean>;
 
-  /** The names of the objects directly in a folder, sorted. */
-  list(folder: string): Promise<string[]>;
+  /** The names of the objects directly in a folder, sorted. Those up to `after` may be left out, if that saves work. */
+  list(folder: string, after?: string): Promise<string[]>;
 
   /** The names of the objects and folders at the top, by which a backup tells that a place is empty. */
   listTop?(): Promise<string[]>;

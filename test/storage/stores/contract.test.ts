@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdirSync, readdirSync, utimesSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { createServer, request } from 'node:http';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { LocalStore } from '../../../storage/stores/local-store.ts';
@@ -55,6 +55,18 @@ function contract(open) {
     expect(await store.list('absent')).toEqual([]);
   });
 
+  test('lists odd names as they are', async () => {
+    const names = [' 007 ', '1e3', '<&amp;>"\'', 'a+b %2F', 'true', 'ü😀'];
+    const store = await holding(Object.fromEntries(names.map((name) => [`a/${name}`, ''])));
+    expect(await store.list('a')).toEqual(names);
+  });
+
+  test.each(['1', '2', '25', '4'])('lists at least the names after %s', async (after) => {
+    const store = await holding({ 'a/2': '', 'a/3': '', 'a/4': '', 'b/5': '' });
+    const isLater = (name) => name > after;
+    expect((await store.list('a', after)).filter(isLater)).toEqual(['2', '3', '4'].filter(isLater));
+  });
+
   test('deletes twice without complaint, which frees the key', async () => {
     const store = await holding({ 'a/key': 'old' });
     await store.delete('a/key');
@@ -62,6 +74,28 @@ function contract(open) {
     expect(await store.get('a/key')).toBeNull();
     expect(await store.create('a/key', Buffer.from('new'))).toBe(true);
   });
+}
+
+/** A proxy that passes requests on, and drops the connection in place of the first matching one's reply. */
+async function losingFirstReply(target, pattern) {
+  let isArmed = true;
+  const server = createServer((incoming, outgoing) => {
+    const { method, url: path, headers } = incoming;
+    const passOn = (reply) => {
+      if (!isArmed || !pattern.test(`${method} ${path}`))
+        return reply.pipe(outgoing.writeHead(reply.statusCode, reply.headers));
+      isArmed = false;
+      reply.resume();
+      outgoing.destroy();
+    };
+    incoming.pipe(request(target, { method, path, headers }, passOn));
+  }).listen(0, '127.0.0.1');
+  onTestFinished(() => void server.close());
+  await once(server, 'listening');
+  const loseAnother = () => {
+    isArmed = true;
+  };
+  return { url: `http://127.0.0.1:${server.address().port}`, loseAnother };
 }
 
 describe('a store in memory', () => contract(() => new MemoryStore()));
@@ -83,6 +117,15 @@ describeWith(S3_NEEDS, 'a store on S3', () => {
     for (let at = 0; at < names.length; at += 10)
       await Promise.all(names.slice(at, at + 10).map((name) => store.create(`a/${name}`, Buffer.of())));
     expect(await store.list('a')).toEqual(names);
+    expect(await store.list('a', '0002')).toEqual(names.slice(3));
+  });
+
+  test('keeps the id by which a write is known as its own', async () => {
+    const proxy = await losingFirstReply(s3.env.AWS_ENDPOINT_URL, /^PUT .*key$/);
+    const store = openStore(`s3://${BUCKET}/lost`, { ...s3.env, AWS_ENDPOINT_URL: proxy.url });
+    expect(await store.create('a/key', Buffer.from('same'))).toBe(true);
+    proxy.loseAnother();
+    expect(await store.create('a/key', Buffer.from('same'))).toBe(false);
   });
 
   test.each([

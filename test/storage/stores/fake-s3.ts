@@ -24,16 +24,13 @@ export async function startFakeS3({ keepsMetadata = true } = {}) {
   const requests = [];
   const faults = [];
 
-  function list({ prefix, 'continuation-token': token = '', 'encoding-type': encoding }) {
-    const after = Buffer.from(token, 'base64').toString();
+  function list({ prefix, 'continuation-token': token, 'start-after': startAfter = '' }) {
+    const after = token ? Buffer.from(token, 'base64').toString() : startAfter;
     const below = [...objects.keys()].filter((key) => key.startsWith(prefix));
     const names = new Set(below.map((key) => key.slice(0, key.indexOf('/', prefix.length) + 1 || undefined)));
     const rest = [...names].sort().filter((name) => name > after);
     const page = rest.slice(0, PAGE_SIZE);
-    const spell = (name) =>
-      encoding
-        ? encodeURIComponent(name).replaceAll('%20', '+')
-        : name.replace(/[&<]/g, (c) => `&#${c.charCodeAt(0)};`);
+    const spell = (name) => name.replace(/[&<\p{Cc}]/gu, (character) => `&#${character.charCodeAt(0)};`);
     const items = page.map((name) =>
       name.endsWith('/')
         ? `<CommonPrefixes><Prefix>${spell(name)}</Prefix></CommonPrefixes>`
@@ -42,7 +39,6 @@ export async function startFakeS3({ keepsMetadata = true } = {}) {
     const isTruncated = rest.length > PAGE_SIZE;
     const parts = [
       `<Prefix>${spell(prefix)}</Prefix><KeyCount>${page.length}</KeyCount><IsTruncated>${isTruncated}</IsTruncated>`,
-      encoding ? '<EncodingType>url</EncodingType>' : '',
       isTruncated
         ? `<NextContinuationToken>${Buffer.from(page.at(-1)).toString('base64')}</NextContinuationToken>`
         : '',
