@@ -9,6 +9,8 @@ export interface BatchHeader {
   baseOffset: number;
   /** The offset after the batch. Compaction leaves it alone, so it may span more offsets than there are records. */
   nextOffset: number;
+  /** That of the leader which appended the batch, or -1. */
+  leaderEpoch: number;
   records: number;
   codec: number;
   /** Holds the marker that ends a transaction, and no messages. */
@@ -16,6 +18,7 @@ export interface BatchHeader {
   transactional: boolean;
   producerId: bigint;
   baseTimestamp: number;
+  maxTimestamp: number;
   /** The time of every record, when the topic has the broker set it. */
   appendTime: number | null;
 }
@@ -28,6 +31,7 @@ const AT = {
   baseOffset: 0,
   length: 8,
   afterLength: 12,
+  leaderEpoch: 12,
   format: 16,
   checksum: 17,
   attributes: 21,
@@ -56,22 +60,25 @@ function readHeader(bytes: Buffer): BatchHeader {
   const long = (at: number) => Number(header.readBigInt64BE(at));
   const attributes = header.readUInt16BE(AT.attributes);
   const baseOffset = long(AT.baseOffset);
+  const maxTimestamp = long(AT.maxTimestamp);
   return {
     bytes,
     format: header[AT.format],
     baseOffset,
     nextOffset: baseOffset + header.readInt32BE(AT.lastOffsetDelta) + 1,
+    leaderEpoch: header.readInt32BE(AT.leaderEpoch),
     records: header.readInt32BE(AT.records),
     codec: attributes & ATTRIBUTE.codec,
     control: (attributes & ATTRIBUTE.control) !== 0,
     transactional: (attributes & ATTRIBUTE.transactional) !== 0,
     producerId: header.readBigInt64BE(AT.producerId),
     baseTimestamp: long(AT.baseTimestamp),
-    appendTime: attributes & ATTRIBUTE.appendTime ? long(AT.maxTimestamp) : null,
+    maxTimestamp,
+    appendTime: attributes & ATTRIBUTE.appendTime ? maxTimestamp : null,
   };
 }
 
-/** The checksum covers everything from the attributes on: not the base offset, the length or the format. */
+/** The checksum covers everything from the attributes on: not the base offset, length, leader epoch or format. */
 export function isIntact({ bytes }: BatchHeader): boolean {
   if (bytes.length < HEADER_SIZE) return false;
   return nativeChecksums().crc32c(bytes.subarray(AT.attributes)) === bytes.readUInt32BE(AT.checksum);

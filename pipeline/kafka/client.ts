@@ -1,3 +1,8 @@
+import type { EpochEnd } from '../../storage/log/position.ts';
+
+/** What the protocol has for an offset, epoch or timestamp that is not known. */
+export const UNKNOWN = -1;
+
 export interface KafkaSettings {
   brokers: string[];
   topics: string[];
@@ -16,9 +21,7 @@ export interface KafkaClient {
   fetch(leader: string, requests: readonly FetchRequest[]): Promise<(Fetched | KafkaError)[]>;
   /** Takes fetched batches once they are stored, so that their memory can be used again. */
   giveBack(batches: Uint8Array): void;
-  watermark(leader: string, partition: TopicPartition, which: 'earliest' | 'end'): Promise<number>;
-  /** The first offset that the leader wrote since it was elected, if it knows. */
-  electedAt(leader: Leader, partition: TopicPartition): Promise<number | null>;
+  logOf(partition: TopicPartition, leader: Leader): LeaderLog;
 
   /** `memberId` is empty the first time. Only the group's leader is told the subscriptions. */
   joinGroup(memberId: string): Promise<{ member: Member; subscriptions: Subscription[] }>;
@@ -30,6 +33,18 @@ export interface KafkaClient {
 
   /** Fails at once every call in flight, and all later ones. */
   close(): void;
+}
+
+/** Questions about one partition to its leader. A broker refuses them unless it leads in just this epoch. */
+export interface LeaderLog {
+  readonly epoch: number;
+  earliest(): Promise<number>;
+  /** The high watermark, which can step back for a moment after an election. */
+  highWatermark(): Promise<number>;
+  /** The offset of the first message with a greater timestamp, if there is one. */
+  firstAfter(timestamp: number): Promise<number | null>;
+  /** The log's latest epoch up to `epoch`, and where that ends. Null if the broker cannot tell, as before Kafka 2.3. */
+  endOfEpoch(epoch: number): Promise<EpochEnd | null>;
 }
 
 export interface TopicPartition {
@@ -66,6 +81,10 @@ export interface Fetched {
   batches: Uint8Array;
   /** The high watermark. */
   end: number;
+  /** The first offset that has not expired. */
+  earliest: number;
+  /** Whether the broker checked the topic's id, as it does since Kafka 3.1. */
+  byId: boolean;
   aborted: { producerId: bigint; firstOffset: number }[];
 }
 

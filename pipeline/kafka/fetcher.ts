@@ -1,9 +1,9 @@
 import type { Logger } from 'pino';
+import { messageOf } from '../../storage/errors.ts';
 import type { Intake } from '../intake.ts';
-import { type Fetched, type KafkaClient, KafkaError, type Leader } from './client.ts';
+import { type Fetched, type KafkaClient, KafkaError, kindOf, type Leader } from './client.ts';
 import { pause } from './pacing.ts';
 import type { PartitionCursor } from './partition-cursor.ts';
-import { selectBatches } from './select-batches.ts';
 import type { Setbacks } from './setbacks.ts';
 import type { TopicDirectory } from './topic-directory.ts';
 
@@ -60,10 +60,12 @@ export class Fetcher {
       if (this.#busy.has(cursor) || (this.#restingUntil.get(cursor) ?? 0) > now) return [];
       const place = this.#with.directory.locate(cursor);
       if (!place) return [];
-      cursor.identify(place.topicId);
-      if (place.leader) return { cursor, leader: place.leader };
-      this.#rest(cursor, NO_LEADER);
-      return [];
+      if (!place.leader) {
+        this.#rest(cursor, NO_LEADER);
+        return [];
+      }
+      cursor.follow(place.topicId, place.leader.epoch);
+      return { cursor, leader: place.leader };
     });
   }
 
@@ -77,49 +79,51 @@ export class Fetcher {
       targets.push(...targets.splice(0, this.#round++ % targets.length));
 
       for (const { cursor } of targets) this.#busy.add(cursor);
-      await this.#fetch(address, targets);
+      const valid = (await Promise.all(targets.map((target) => this.#validate(target)))).flat();
+      // A fetch names all its topics by id or none, so those without an id take their turns apart.
+      const alike = valid.filter(({ cursor }) => cursor.hasTopicId === valid[0].cursor.hasTopicId);
+      if (alike.length > 0 && !this.#signal.aborted) await this.#fetch(address, alike);
       for (const { cursor } of targets) this.#busy.delete(cursor);
     }
     this.#busy.delete(address);
   }
 
-  async #fetch(address: string, targets: Target[]): Promise<void> {
-    const requests = targets.map(({ cursor: { topic, partition, topicId, position }, leader }) => {
-      return { topic, partition, topicId, offset: position.next, leaderEpoch: leader.epoch };
-    });
-    const results = await this.#with.client.fetch(address, requests).catch((error: KafkaError) => {
-      // A broker that restarts is as ordinary as a leader that moves.
-      const setback = error.kind === 'unreachable' ? new KafkaError('moving', error.message) : error;
-      return targets.map(() => setback);
-    });
+  /** Returns the target, unless its position cannot be trusted yet. */
+  async #validate(target: Target): Promise<Target[]> {
+    const { cursor, leader } = target;
+    try {
+      if (!cursor.validated) await cursor.validate(this.#with.client.logOf(cursor, leader));
+      return [target];
+    } catch (error) {
+      this.#rest(cursor, error);
+      return [];
+    }
+  }
 
-    for (const [index, target] of targets.entries()) {
+  async #fetch(address: string, targets: Target[]): Promise<void> {
+    const { client } = this.#with;
+    const requests = targets.map(({ cursor: { topic, partition, position }, leader }) => {
+      return { topic, partition, topicId: position.identity, offset: position.next, leaderEpoch: leader.epoch };
+    });
+    const results = await client.fetch(address, requests).catch((error: KafkaError) => targets.map(() => error));
+
+    for (const [index, { cursor, leader }] of targets.entries()) {
       if (this.#signal.aborted) return;
       const result = results[index];
       try {
-        if (!(result instanceof Error)) await this.#waitForRoom(this.#hand(target.cursor, result), targets);
-        else if (result.kind === 'out-of-range') await this.#relocate(target);
+        if (!(result instanceof Error)) await this.#waitForRoom(this.#hand(cursor, result), targets);
+        else if (result.kind === 'out-of-range') await cursor.relocate(client.logOf(cursor, leader));
         else throw result;
       } catch (error) {
-        this.#rest(target.cursor, error);
+        this.#rest(cursor, error);
       }
     }
   }
 
   /** Returns the intake's promise of room, or null if there was nothing to add. */
   #hand(cursor: PartitionCursor, fetched: Fetched): Promise<void> | null {
-    const offset = cursor.position.next;
-    const selection = selectBatches(fetched, offset);
-    cursor.end = fetched.end;
-    if (selection.next === offset && fetched.batches.length > 0) {
-      // A broker may send a batch that is newer than the end it reports, so this counts only if it lasts.
-      throw new KafkaError(
-        'moving',
-        `the broker's log is damaged: the batch at offset ${offset} has a wrong length or offset`,
-      );
-    }
+    const chunk = cursor.advance(fetched);
     this.#with.setbacks.recover(cursor.name);
-    const chunk = cursor.advance(selection);
     return chunk && this.#intake.add(chunk);
   }
 
@@ -134,7 +138,8 @@ export class Fetcher {
   #refreshEnds(targets: Target[]): void {
     if (this.#signal.aborted) return;
     for (const { cursor, leader } of targets) {
-      this.#with.client.watermark(leader.address, cursor, 'end').then(
+      const log = this.#with.client.logOf(cursor, leader);
+      log.highWatermark().then(
         (end) => {
           cursor.end = end;
         },
@@ -143,18 +148,10 @@ export class Fetcher {
     }
   }
 
-  async #relocate({ cursor, leader }: Target): Promise<void> {
-    const { client } = this.#with;
-    const [earliest, end, electedAt] = await Promise.all([
-      client.watermark(leader.address, cursor, 'earliest'),
-      client.watermark(leader.address, cursor, 'end'),
-      client.electedAt(leader, cursor),
-    ]);
-    cursor.relocate({ earliest, end, electedAt });
-  }
-
   #rest(cursor: PartitionCursor, error: unknown): void {
     if (this.#signal.aborted) return;
-    this.#restingUntil.set(cursor, Date.now() + this.#with.setbacks.fail(cursor.name, error));
+    // A broker that restarts is as ordinary as a leader that moves.
+    const setback = kindOf(error) === 'unreachable' ? new KafkaError('moving', messageOf(error)) : error;
+    this.#restingUntil.set(cursor, Date.now() + this.#with.setbacks.fail(cursor.name, setback));
   }
 }

@@ -30,11 +30,12 @@ export async function measureLag(
   async function measure({ name: topic, id, leaders }: Topic, partition: number): Promise<PartitionStatus> {
     const leader = leaders[partition];
     if (!leader) throw new Error(`partition ${partition} of topic ${topic} has no leader`);
-    const earliest = await client.watermark(leader.address, { topic, partition }, 'earliest');
-    const end = await client.watermark(leader.address, { topic, partition }, 'end');
+    const log = client.logOf({ topic, partition }, leader);
+    const [earliest, end] = await Promise.all([log.earliest(), log.highWatermark()]);
     const position = positions.get(positionKey({ topic, partition }));
     const stored = position?.identity === id ? position.next : earliest;
     if (stored < earliest) note(`partition ${partition} of topic ${topic} has expired offsets that were not stored`);
+    if (stored > end) note(`partition ${partition} of topic ${topic} ends below the stored offset`);
     return { topic, partition, stored, end, lag: Math.max(0, end - Math.max(stored, earliest)) };
   }
 

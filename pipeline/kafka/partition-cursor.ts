@@ -1,31 +1,43 @@
 import type { Position } from '../../storage/log/position.ts';
+import { SECOND } from '../../storage/values/time.ts';
 import type { KafkaChunk } from '../intake.ts';
-import type { TopicPartition } from './client.ts';
-import type { Selection } from './select-batches.ts';
+import { batchHeaders } from './batch-header.ts';
+import { type Fetched, KafkaError, type LeaderLog, type TopicPartition, UNKNOWN } from './client.ts';
+import { selectBatches } from './select-batches.ts';
+import { compareWithLog, positionAfter } from './truncation.ts';
+
+/** How long a sign that a stale broker could also give must last. A controller gives up on a broker after 9 seconds. */
+export const CONFIRMATION_TIME = 10 * SECOND;
 
 export function positionKey({ topic, partition }: TopicPartition): string {
   return `kafka:${topic}:${partition}`;
 }
 
-/** What the leader still has of a partition. */
-export interface Extent {
-  earliest: number;
-  end: number;
-  /** The first offset written since its election, if it knows. */
-  electedAt: number | null;
+/** Where the next fetch starts, and what the operator must hear of it. */
+interface Plan {
+  position: Position;
+  notices: string[];
+  /** The topic has an id other than the stored one. */
+  recreated?: boolean;
+  /** Nothing of this log is stored, so nothing that has expired counts as lost. */
+  fresh?: boolean;
+  /** The position was moved up to the earliest offset. */
+  skipped?: boolean;
+  /** The position was moved back to a message that is said to be newer than this. */
+  newerThan?: number;
 }
 
 /**
  * Where to read one partition, and how its chunks chain. A jump stays a plan until a fetch from there succeeds,
- * and is then committed together with its notice.
+ * and is then committed together with its notice. Ids hold the generation, so an offset that comes again gets a new one.
  *
  * | Kafka has                     | Generation | Goes on from                              |
  * | ----------------------------- | ---------- | ----------------------------------------- |
  * | no stored position to compare | 0          | the earliest offset                       |
  * | only later offsets            | the same   | the earliest offset                       |
  * | another topic id              | the next   | the earliest offset                       |
- * | fewer offsets, the same id    | the next   | the first offset written since it was cut |
- * | fewer offsets, no ids         | the next   | the earliest offset                       |
+ * | the topic id before this one  | the next   | where it stood then                       |
+ * | a truncated log               | the next   | the first offset written since it was cut |
  */
 export class PartitionCursor implements TopicPartition {
   readonly topic: string;
@@ -37,8 +49,12 @@ export class PartitionCursor implements TopicPartition {
   end: number | null = null;
   /** What the store will have once every chunk is committed. */
   #added: Position | null;
-  #plan: { position: Position; notice?: string };
-  #topicId = '';
+  #plan: Plan;
+  /** What the cluster says of the partition, and since when. */
+  #leadership = { topicId: '', epoch: UNKNOWN, since: performance.now() };
+  #validated = false;
+  /** A log that seems truncated, without proof. */
+  #suspicion: { next: number; since: number } | null = null;
   /** Where this generation's first chunk began, if this cursor made it. */
   #generationStart = 0;
 
@@ -48,7 +64,7 @@ export class PartitionCursor implements TopicPartition {
     this.key = positionKey(this);
     this.stored = stored;
     this.#added = stored;
-    this.#plan = this.#planFor('');
+    this.#plan = this.#planForTopic();
   }
 
   /** Where the next fetch starts. */
@@ -56,8 +72,13 @@ export class PartitionCursor implements TopicPartition {
     return this.#plan.position;
   }
 
-  get topicId(): string {
-    return this.#topicId;
+  get hasTopicId(): boolean {
+    return this.position.identity !== '';
+  }
+
+  /** Whether the position has been compared with the log of the current leader. Nothing may be fetched before. */
+  get validated(): boolean {
+    return this.#validated;
   }
 
   /** The stored offset, if it counts in the log that Kafka has now. */
@@ -75,47 +96,61 @@ export class PartitionCursor implements TopicPartition {
     return `partition ${this.partition} of topic ${this.topic}`;
   }
 
-  /** Takes note of the id that the topic has now. */
-  identify(topicId: string): void {
-    if (topicId === this.#topicId) return;
-    this.#topicId = topicId;
-    this.#plan = this.#planFor(topicId);
+  /** Takes note of the topic's id and the leader's epoch. What another leader said no longer counts. */
+  follow(topicId: string, epoch: number): void {
+    if (topicId === this.#leadership.topicId && epoch === this.#leadership.epoch) return;
+    this.#leadership = { topicId, epoch, since: performance.now() };
+    this.#suspicion = null;
+    this.#dropPlan();
   }
 
-  /** Moves into the partition, after the leader said that the position is outside it. */
-  relocate({ earliest, end, electedAt }: Extent): void {
-    const { position, notice } = this.#plan;
-    const added = this.#added;
-    const sameTopic = this.#topicId !== '' && this.#topicId === added?.identity;
-    const continuing = added?.generation === position.generation;
-
-    if (added === null || !(continuing || sameTopic)) {
-      this.#plan = { position: { ...position, next: earliest }, notice };
-    } else if (continuing && position.next < earliest) {
-      const lost = `${earliest - added.next} offsets (${added.next} to ${earliest - 1})`;
-      this.#plan = {
-        position: { ...position, next: earliest },
-        notice: `${this.name} lost ${lost}: they expired in Kafka before they were stored`,
-      };
+  /** Compares the position with the leader's log, and plans a jump if that was truncated. Fails while in doubt. */
+  async validate(log: LeaderLog): Promise<void> {
+    this.#dropPlan();
+    const { position } = this.#plan;
+    const verdict = await compareWithLog(position, log);
+    if (verdict.kind === 'intact') {
+      this.#plan.position = { ...position, leaderEpochs: verdict.leaderEpochs };
+      if (this.#suspicion) this.#plan.notices.push(this.#doubtNotice(this.#suspicion.next));
+    } else if (verdict.kind === 'truncated') {
+      this.#planTruncation({ ...position, next: verdict.next }, 'was truncated');
     } else {
-      const next = sameTopic ? Math.max(earliest, Math.min(electedAt ?? end, end, added.next)) : earliest;
-      const cause = sameTopic ? 'was truncated' : 'was re-created or truncated';
-      this.#plan = {
-        position: { ...position, generation: added.generation + 1, next },
-        notice: `${this.name} ${cause} below the stored offset ${added.next}: going on from offset ${next}`,
-      };
+      this.#confirmSuspicion(verdict.next);
+      if (verdict.byTimestamp && verdict.next === this.position.next) this.#plan.newerThan = position.timestamps?.max;
     }
+    this.#validated = true;
+  }
+
+  /** Looks for the reason why the leader called the position out of range. Without one, the position stays. */
+  async relocate(log: LeaderLog): Promise<void> {
+    const refused = this.position.next;
+    await this.validate(log);
+    this.#skipExpired(await log.earliest());
+    if (this.position.next !== refused) return;
+    throw new KafkaError('moving', `the leader's log holds offset ${refused}, but it answers OFFSET_OUT_OF_RANGE`);
   }
 
   /** Turns what was fetched from `position` into the next chunk, or null if there is nothing to record. */
-  advance({ bytes, records, size, next }: Selection): KafkaChunk | null {
-    const { position, notice } = this.#plan;
-    if (next === position.next && notice === undefined) return null;
+  advance(fetched: Fetched): KafkaChunk | null {
+    this.#checkPlan(fetched);
+    const { position, notices } = this.#plan;
+    const selection = selectBatches(fetched, position.next);
+    const { bytes, records, size, next } = selection;
+    this.end = fetched.end;
+    if (next === position.next && fetched.batches.length > 0) {
+      // A broker may send a batch that is newer than the end it reports, so this counts only if it lasts.
+      const damage = `the batch at offset ${next} has a wrong length or offset`;
+      throw new KafkaError('moving', `the broker's log is damaged: ${damage}`);
+    }
+    const learntEpoch = position.leaderEpochs && !this.#added?.leaderEpochs;
+    if (next === position.next && notices.length === 0 && !learntEpoch) return null;
 
-    const advance = { key: this.key, from: this.#added, to: { ...position, next } };
+    const to = positionAfter(position, selection, this.#leadership.epoch);
+    const advance = { key: this.key, from: this.#added, to };
     if (this.#added?.generation !== position.generation) this.#generationStart = position.next;
-    this.#added = advance.to;
-    this.#plan = { position: advance.to };
+    this.#added = to;
+    this.#plan = { position: to, notices: [] };
+    this.#suspicion = null;
     return {
       framing: 'kafka',
       source: `kafka:${this.topic}`,
@@ -125,18 +160,83 @@ export class PartitionCursor implements TopicPartition {
       size,
       firstOffset: position.next,
       advance,
-      ...(notice !== undefined && { notice }),
+      ...(notices.length > 0 && { notice: notices.join('; ') }),
     };
   }
 
-  #planFor(topicId: string): { position: Position; notice?: string } {
-    const added = this.#added;
-    if (added === null) return { position: { generation: 0, identity: topicId, next: 0 } };
-    const recreated = topicId !== '' && added.identity !== '' && topicId !== added.identity;
-    if (!recreated) return { position: { ...added, identity: topicId || added.identity } };
-    return {
-      position: { generation: added.generation + 1, identity: topicId, next: 0 },
-      notice: `topic ${this.topic} was re-created: partition ${this.partition}, stored up to offset ${added.next}, is read from its start`,
-    };
+  #dropPlan(): void {
+    this.#plan = this.#planForTopic();
+    this.#validated = false;
+  }
+
+  #planForTopic(): Plan {
+    const identity = this.#leadership.topicId;
+    if (this.#added === null) return { position: { generation: 0, identity, next: 0 }, notices: [], fresh: true };
+    const { former, ...current } = this.#added;
+    // A broker that lags may leave the id out. The fetch then names the stored one, and fails if that is gone.
+    if (identity === '' || current.identity === '' || identity === current.identity) {
+      return { position: { ...this.#added, identity: identity || current.identity }, notices: [] };
+    }
+    const successor = { generation: current.generation + 1, former: current };
+    if (identity === former?.identity) {
+      const notice = `topic ${this.topic} has its former id again: partition ${this.partition} goes on from offset ${former.next}`;
+      return { position: { ...former, ...successor }, notices: [notice], recreated: true };
+    }
+    const notice = `topic ${this.topic} was re-created: partition ${this.partition}, stored up to offset ${current.next}, is read from its start`;
+    return { position: { ...successor, identity, next: 0 }, notices: [notice], recreated: true, fresh: true };
+  }
+
+  #planTruncation(position: Position, cause: string, caveat = ''): void {
+    const stored = this.position.next;
+    const timestamps = position.timestamps && { ...position.timestamps, from: position.next };
+    this.#plan.position = { ...position, generation: (this.#added?.generation ?? 0) + 1, timestamps };
+    this.#plan.notices.push(
+      `${this.name} ${cause} below the stored offset ${stored}: going on from offset ${position.next}${caveat}`,
+    );
+  }
+
+  #confirmSuspicion(estimate: number): void {
+    // The first estimate is the closest, because the log grows meanwhile.
+    const next = Math.min(estimate, this.#suspicion?.next ?? estimate);
+    this.#suspicion = { next, since: this.#suspicion?.since ?? performance.now() };
+    if (performance.now() - this.#suspicion.since < CONFIRMATION_TIME) {
+      throw new KafkaError('moving', `the leader's log seems truncated below offset ${this.position.next}`);
+    }
+    // The stored epochs did not show the cut, so they say nothing about this log.
+    const position = { ...this.position, next, leaderEpochs: undefined };
+    const cause = this.hasTopicId ? 'was truncated' : 'was re-created or truncated';
+    this.#planTruncation(position, cause, '. No leader epoch marks the cut, so that is an estimate');
+  }
+
+  #doubtNotice(from: number): string {
+    const { next } = this.position;
+    return `${this.name} seemed truncated below the stored offset ${next} for a moment: if it was, new messages between offsets ${from} and ${next} are not stored`;
+  }
+
+  #skipExpired(earliest: number): void {
+    const { position, notices, fresh } = this.#plan;
+    if (earliest <= position.next) return;
+    const lost = `${earliest - position.next} offsets (${position.next} to ${earliest - 1})`;
+    if (!fresh) notices.push(`${this.name} lost ${lost}: they expired in Kafka before they were stored`);
+    // The stored epochs end before the gap, which a later leader's answer would make look like a truncation.
+    this.#plan.position = { ...position, next: earliest, leaderEpochs: undefined };
+    this.#plan.skipped = true;
+  }
+
+  /** A jump rests on other replies, which may have been stale. The fetch itself must bear it out. */
+  #checkPlan({ batches, earliest, byId }: Fetched): void {
+    const { position, recreated, skipped, newerThan } = this.#plan;
+    if (skipped && earliest >= 0 && earliest < position.next) {
+      this.#dropPlan();
+      throw new KafkaError('moving', `the leader gives both ${earliest} and ${position.next} as its earliest offset`);
+    }
+    const [first] = batchHeaders(batches);
+    if (newerThan !== undefined && first && first.maxTimestamp <= newerThan) {
+      this.#dropPlan();
+      throw new KafkaError('moving', `the leader gives a wrong timestamp for offset ${position.next}`);
+    }
+    if (recreated && !byId && performance.now() - this.#leadership.since < CONFIRMATION_TIME) {
+      throw new KafkaError('moving', 'the topic has a new id, which is not confirmed yet');
+    }
   }
 }

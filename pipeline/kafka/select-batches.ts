@@ -1,5 +1,6 @@
+import type { EpochEnd } from '../../storage/log/position.ts';
 import { type BatchHeader, batchHeaders, CURRENT_FORMAT, isIntact, UNCOMPRESSED } from './batch-header.ts';
-import type { Fetched } from './client.ts';
+import { type Fetched, UNKNOWN } from './client.ts';
 
 export interface Selection {
   /** The batches to store, in the buffer that they were fetched into. */
@@ -9,6 +10,10 @@ export interface Selection {
   size: number;
   /** The offset to fetch next, which is past the dropped batches too. */
   next: number;
+  /** How far each leader epoch reaches among the batches before `next`. An unknown epoch is -1. */
+  leaderEpochs: EpochEnd[];
+  /** The greatest among those batches, or -1. */
+  maxTimestamp: number;
 }
 
 /** Flow records in JSON shrink five times under snappy and ten times under zstd. */
@@ -21,6 +26,8 @@ export function selectBatches({ batches, aborted, end }: Fetched, offset: number
   let records = 0;
   let size = 0;
   let next = offset;
+  const leaderEpochs = new Map<number, number>();
+  let maxTimestamp = UNKNOWN;
 
   for (const batch of batchHeaders(batches)) {
     const dropped = transactions.drops(batch);
@@ -40,8 +47,11 @@ export function selectBatches({ batches, aborted, end }: Fetched, offset: number
       size += batch.bytes.length * (batch.codec === UNCOMPRESSED ? 1 : USUAL_COMPRESSION);
     }
     next = after;
+    leaderEpochs.set(batch.format === CURRENT_FORMAT ? batch.leaderEpoch : UNKNOWN, next);
+    maxTimestamp = Math.max(maxTimestamp, batch.maxTimestamp);
   }
-  return { bytes: closeUp(batches, kept), records, size: Math.max(size, batches.length), next };
+  const bytes = closeUp(batches, kept);
+  return { bytes, records, size: Math.max(size, batches.length), next, leaderEpochs: [...leaderEpochs], maxTimestamp };
 }
 
 /** A header gives its extent twice, and one of the two may be the damage. The nearer one skips nothing. */

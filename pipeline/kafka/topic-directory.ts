@@ -18,7 +18,7 @@ export class TopicDirectory {
     for (const topic of await this.#client.describeTopics(due)) {
       const subject = `topic ${topic.name}`;
       if (topic.error === null) {
-        this.#topics.set(topic.name, withNewestLeaders(topic, this.#topics.get(topic.name)));
+        this.#topics.set(topic.name, topic);
         this.#setbacks.recover(subject);
         continue;
       }
@@ -50,13 +50,3 @@ export class TopicDirectory {
 }
 
 const NOT_CREATED = new KafkaError('no-such-topic', 'it does not exist, and Weir creates no topics');
-
-/** A broker that lags may name a deposed leader, whose shorter log would pass for a truncation. */
-function withNewestLeaders(topic: Topic, before: Topic | undefined): Topic {
-  if (topic.id === '' || topic.id !== before?.id) return topic;
-  const leaders = topic.leaders.map((leader, partition) => {
-    const known = before.leaders[partition];
-    return leader && known && known.epoch > leader.epoch ? known : leader;
-  });
-  return { ...topic, leaders };
-}

@@ -6,8 +6,17 @@ export interface Position {
   identity: string;
   /** The first offset that is not stored yet. */
   next: number;
+  /** How far the partition's latest leader epochs are stored, oldest first. Format 1 did not record them. */
+  leaderEpochs?: EpochEnd[];
+  /** The greatest timestamp among the partition's messages from offset `from` to `next`. */
+  timestamps?: { from: number; max: number };
+  /** Where the partition stood under the topic's id before this one, in case that id comes back. */
+  former?: Position;
   file?: FileTraits;
 }
+
+/** A Kafka leader epoch, and the offset after its last message. An epoch and an offset name one message for good. */
+export type EpochEnd = [epoch: number, end: number];
 
 /** The length of a beginning of some content, and its CRC-32. */
 export type Mark = [end: number, checksum: number];

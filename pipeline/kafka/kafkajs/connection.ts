@@ -43,9 +43,10 @@ export class BrokerConnection {
   }
 
   /** Makes a request of our own. Its `read` must copy any bytes that it keeps. */
-  send<Reply>({ name, key, versions, flexibleFrom, write, read }: Request<Reply>): Promise<Reply> {
+  send<Reply>({ name, key, versions, fallback, flexibleFrom, write, read }: Request<Reply>): Promise<Reply> {
     return this.#use(async ({ newestVersion, exchange }) => {
       const version = versions.find((candidate) => candidate <= newestVersion(key));
+      if (version === undefined && fallback !== undefined) return fallback;
       if (version === undefined) throw new KafkaError('other', `the broker ${this.#address} is older than Kafka 2.1`);
       const flexible = version >= flexibleFrom;
 

@@ -5,6 +5,8 @@ const ERRORS = [
   ...ERROR_CODES,
   { code: 100, type: 'UNKNOWN_TOPIC_ID', message: 'The broker does not know the topic id', retriable: true },
   { code: 103, type: 'INCONSISTENT_TOPIC_ID', message: 'The topic has another id on the broker', retriable: true },
+  { code: 106, type: 'FETCH_SESSION_TOPIC_ID_ERROR', message: 'The fetch mixes up topic ids', retriable: true },
+  { code: 109, type: 'OFFSET_MOVED_TO_TIERED_STORAGE', message: 'The offset is in tiered storage', retriable: true },
 ];
 
 const KINDS: Partial<Record<string, KafkaErrorKind>> = {

@@ -27,7 +27,6 @@ export interface Broker {
   heartbeat(request: object): Promise<unknown>;
   offsetCommit(request: object): Promise<unknown>;
   leaveGroup(request: object): Promise<unknown>;
-  listOffsets(request: object): Promise<{ responses: { partitions: { offset: string }[] }[] }>;
 }
 
 /** One authenticated socket. */

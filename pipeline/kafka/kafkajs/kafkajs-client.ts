@@ -7,13 +7,14 @@ import {
   type KafkaSettings,
   kindOf,
   type Leader,
+  type LeaderLog,
   type Member,
   type PartitionOffset,
   type TopicPartition,
 } from '../client.ts';
 import { BrokerConnection } from './connection.ts';
 import { assignerProtocol, type Broker } from './internals.ts';
-import { fetchRequest, metadataRequest, previousEpochEndRequest } from './requests.ts';
+import { endOfEpochRequest, fetchRequest, LOG_END, listOffsetsRequest, metadataRequest } from './requests.ts';
 
 const { MemberAssignment, MemberMetadata } = assignerProtocol;
 
@@ -21,8 +22,6 @@ const { MemberAssignment, MemberMetadata } = assignerProtocol;
 const GROUP_PROTOCOL = 'weir-round-robin';
 const REBALANCE_TIMEOUT = 60_000;
 const GROUP_COORDINATOR = 0;
-const READ_UNCOMMITTED = 0;
-const WATERMARK_TIME = { earliest: -2, end: -1 };
 const NO_USER_DATA = Buffer.alloc(0);
 
 /**
@@ -59,16 +58,21 @@ export class KafkajsClient implements KafkaClient {
     this.#buffers.giveBack(batches);
   }
 
-  async watermark(leader: string, { topic, partition }: TopicPartition, which: 'earliest' | 'end') {
-    const topics = [{ topic, partitions: [{ partition, timestamp: WATERMARK_TIME[which] }] }];
-    const { responses } = await this.#connect(leader).call((broker) =>
-      broker.listOffsets({ topics, isolationLevel: READ_UNCOMMITTED }),
-    );
-    return Number(responses[0].partitions[0].offset);
-  }
-
-  async electedAt({ address, epoch }: Leader, partition: TopicPartition) {
-    return epoch > 0 ? this.#connect(address).send(previousEpochEndRequest(partition, epoch)) : null;
+  logOf({ topic, partition }: TopicPartition, { address, epoch }: Leader): LeaderLog {
+    const led = { topic, partition, leaderEpoch: epoch };
+    const offsetAt = async (timestamp: number) => this.#connect(address).send(listOffsetsRequest(led, timestamp));
+    const endAt = async (timestamp: number) => {
+      const offset = await offsetAt(timestamp);
+      if (offset === null) throw new KafkaError('moving', 'the leader does not know its offsets');
+      return offset;
+    };
+    return {
+      epoch,
+      earliest: () => endAt(LOG_END.earliest),
+      highWatermark: () => endAt(LOG_END.latest),
+      firstAfter: (timestamp) => offsetAt(Math.max(0, timestamp + 1)),
+      endOfEpoch: async (asked) => (asked < 0 ? null : this.#connect(address).send(endOfEpochRequest(led, asked))),
+    };
   }
 
   async joinGroup(memberId: string) {

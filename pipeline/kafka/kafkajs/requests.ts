@@ -1,5 +1,7 @@
+// The requests that kafkajs lacks, or has only without topic ids and leader epochs:
+// https://kafka.apache.org/protocol#protocol_messages
+import type { EpochEnd } from '../../../storage/log/position.ts';
 import { BUFFER_BYTES, type BufferPool } from '../../buffer-pool.ts';
-// The requests that kafkajs lacks, or has only without topic ids: https://kafka.apache.org/protocol#protocol_messages
 import {
   type Fetched,
   type FetchRequest,
@@ -7,6 +9,7 @@ import {
   type Leader,
   type Topic,
   type TopicPartition,
+  UNKNOWN,
 } from '../client.ts';
 import { errorOfCode } from './errors.ts';
 import type { WireReader, WireWriter } from './wire.ts';
@@ -14,8 +17,10 @@ import type { WireReader, WireWriter } from './wire.ts';
 export interface Request<Reply> {
   name: string;
   key: number;
-  /** The newest that the broker knows is used. The oldest is always that of Kafka 2.1. */
+  /** The newest that the broker knows is used. The oldest is that of Kafka 2.1, unless there is a `fallback`. */
   versions: number[];
+  /** Stands for the reply of a broker that knows none of the versions. */
+  fallback?: Reply;
   flexibleFrom: number;
   write(out: WireWriter, version: number): void;
   /** Starts after the throttle time, with which all these replies begin. */
@@ -23,6 +28,7 @@ export interface Request<Reply> {
 }
 
 const METADATA_WITH_IDS = 10;
+const LEFT_OUT = new KafkaError('moving', 'the broker left it out of its reply');
 
 export function metadataRequest(names: readonly string[]): Request<{ brokers: string[]; topics: Topic[] }> {
   return {
@@ -39,7 +45,11 @@ export function metadataRequest(names: readonly string[]): Request<{ brokers: st
       const addresses = new Map(reply.structs(() => readBroker(reply)));
       reply.string(); // cluster id
       reply.int32(); // controller
-      return { brokers: [...addresses.values()], topics: reply.structs(() => readTopic(reply, version, addresses)) };
+      const described = reply.structs(() => readTopic(reply, version, addresses));
+      const topics = names.map(
+        (name) => described.find((topic) => topic.name === name) ?? { name, id: '', leaders: [], error: LEFT_OUT },
+      );
+      return { brokers: [...addresses.values()], topics };
     },
   };
 }
@@ -72,7 +82,7 @@ function readTopic(reply: WireReader, version: number, addresses: Map<number, st
 }
 
 const CONSUMER = -1;
-const UNKNOWN = -1;
+const READ_UNCOMMITTED = 0;
 const READ_COMMITTED = 1;
 const FETCH_BY_ID = 13;
 const FETCH_BY_NAME = 10;
@@ -107,8 +117,7 @@ export function fetchRequest(
     },
     read(reply, version) {
       const byId = version >= FETCH_BY_ID;
-      const error = errorOfCode(reply.int16());
-      if (error) throw error;
+      throwIfError(reply.int16());
       reply.int32(); // fetch session
       const results = new Map<string, Fetched | KafkaError>();
       reply.structs(() => {
@@ -128,38 +137,86 @@ function readFetched(reply: WireReader, version: number, buffers: BufferPool): F
   const error = errorOfCode(reply.int16());
   const end = Number(reply.int64());
   reply.int64(); // last stable offset
-  reply.int64(); // earliest offset
+  const earliest = Number(reply.int64());
   const aborted = reply.structs(() => ({ producerId: reply.int64(), firstOffset: Number(reply.int64()) }));
-  if (version >= FETCH_BY_ID) reply.int32(); // preferred replica
+  const byId = version >= FETCH_BY_ID;
+  if (byId) reply.int32(); // preferred replica
   const batches = reply.bytes();
-  return error ?? { batches: buffers.copyOf(batches), end, aborted };
+  return error ?? { batches: buffers.copyOf(batches), end, earliest, byId, aborted };
 }
 
-/** Asks where the epoch before `epoch` ended in the log of the partition's leader. */
-export function previousEpochEndRequest({ topic, partition }: TopicPartition, epoch: number): Request<number | null> {
+/** A partition, and the epoch in which the broker must be its leader. */
+export interface LedPartition extends TopicPartition {
+  leaderEpoch: number;
+}
+
+/** Timestamps that stand for the two ends of a log. */
+export const LOG_END = { earliest: -2, latest: -1 };
+
+/** Asks for the first offset whose message has at least this timestamp. */
+export function listOffsetsRequest(led: LedPartition, timestamp: number): Request<number | null> {
+  return {
+    name: 'ListOffsets',
+    key: 2,
+    versions: [5, 4],
+    flexibleFrom: 6,
+    write(out) {
+      out.int32(CONSUMER).int8(READ_UNCOMMITTED);
+      writeOnePartition(out, led, () => out.int64(timestamp));
+    },
+    read: (reply) =>
+      readOnePartition(reply, () => {
+        reply.int32(); // partition
+        throwIfError(reply.int16());
+        const [found, offset] = [Number(reply.int64()), Number(reply.int64())];
+        reply.int32(); // leader epoch
+        // The two ends come without a timestamp. Any other offset counts only with one that answers the question.
+        return offset >= 0 && (timestamp < 0 || found >= timestamp) ? offset : null;
+      }),
+  };
+}
+
+/** Asks where an epoch ends in the leader's log. Before version 3 that took the rights of a broker. */
+export function endOfEpochRequest(led: LedPartition, epoch: number): Request<EpochEnd | null> {
   return {
     name: 'OffsetForLeaderEpoch',
     key: 23,
-    versions: [2],
+    versions: [3],
+    fallback: null,
     flexibleFrom: 4,
     write(out) {
-      const previous = epoch - 1;
-      out.structs([topic], () =>
-        out.string(topic).structs([partition], () => out.int32(partition).int32(epoch).int32(previous)),
-      );
+      out.int32(CONSUMER);
+      writeOnePartition(out, led, () => out.int32(epoch));
     },
-    read(reply) {
-      const [[end]] = reply.structs(() => {
-        reply.string(); // topic
-        return reply.structs(() => {
-          const error = errorOfCode(reply.int16());
-          if (error) throw error;
-          reply.int32(); // partition
-          reply.int32(); // the epoch found
-          return Number(reply.int64());
-        });
-      });
-      return end === UNKNOWN ? null : end;
-    },
+    read: (reply) =>
+      readOnePartition(reply, (): EpochEnd | null => {
+        throwIfError(reply.int16());
+        reply.int32(); // partition
+        const [found, end] = [reply.int32(), Number(reply.int64())];
+        return found < 0 || found > epoch || end < 0 ? null : [found, end];
+      }),
   };
+}
+
+function writeOnePartition(out: WireWriter, { topic, partition, leaderEpoch }: LedPartition, writeRest: () => void) {
+  out.structs([topic], () =>
+    out.string(topic).structs([partition], () => {
+      out.int32(partition).int32(leaderEpoch);
+      writeRest();
+    }),
+  );
+}
+
+function readOnePartition<Answer>(reply: WireReader, read: () => Answer): Answer {
+  const [answers = []] = reply.structs(() => {
+    reply.string(); // topic
+    return reply.structs(read);
+  });
+  if (answers.length === 0) throw LEFT_OUT;
+  return answers[0];
+}
+
+function throwIfError(code: number): void {
+  const error = errorOfCode(code);
+  if (error) throw error;
 }

@@ -32,6 +32,7 @@ export function encodeBatch(baseOffset, records, options = {}) {
   const batch = Buffer.concat([Buffer.alloc(61), pack(Buffer.concat(records.map(encodeRecord)))]);
   batch.writeBigInt64BE(BigInt(baseOffset), 0);
   batch.writeInt32BE(batch.length - 12, 8);
+  batch.writeInt32BE(options.epoch ?? 0, 12);
   batch.writeInt8(2, 16);
   batch.writeInt16BE(attributes, 21);
   batch.writeInt32BE(span - 1, 23);

@@ -11,8 +11,11 @@ export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interv
 
 export const numbered = (prefix, count) => Array.from({ length: count }, (_, index) => `${prefix}-${index}`);
 
-/** Runs a source until the test ends, by default in a group named after its first topic. */
-export function startSource(kafka, { store = new MemoryStore(), ...overrides }) {
+/**
+ * Runs a source until the test ends, by default in a group named after its first topic. A concurrent test must hand
+ * in its own `onTestFinished`.
+ */
+export function startSource(kafka, { store = new MemoryStore(), onFinished = onTestFinished, ...overrides }) {
   const log = [];
   const logger = pino({ level: 'info' }, { write: (line) => log.push(JSON.parse(line)) });
   const defaults = {
@@ -25,7 +28,7 @@ export function startSource(kafka, { store = new MemoryStore(), ...overrides }) 
   const { openIntake, readPositions } = store;
   const source = new KafkaSource({ ...defaults, ...overrides }, { openIntake, readPositions, logger });
   source.start();
-  onTestFinished(() => source.stop());
+  onFinished(() => source.stop());
   const warnings = () => log.filter(({ level }) => level >= pino.levels.values.warn).map(({ msg }) => msg);
   return { source, store, log, warnings };
 }

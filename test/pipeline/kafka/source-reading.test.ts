@@ -7,6 +7,7 @@ import { BrokerConnection } from '../../../pipeline/kafka/kafkajs/connection.ts'
 import { fetchRequest, metadataRequest } from '../../../pipeline/kafka/kafkajs/requests.ts';
 import { describeWith } from '../../services/availability.ts';
 import { KAFKA_NEEDS, startKafka } from '../../services/kafka.ts';
+import { testAlteredReplies } from './altered-replies.ts';
 import { readAll } from './batches.ts';
 import {
   eventually,
@@ -59,7 +60,13 @@ describeWith(KAFKA_NEEDS, 'reading from Kafka', () => {
     const identity = (await readFile(`${kafka.logFolder}/south-1/partition.metadata`, 'utf8')).match(
       /topic_id: (\S+)/,
     )[1];
-    expect(store.positions.get('kafka:south:1')).toEqual({ generation: 0, identity, next: 4 });
+    expect(store.positions.get('kafka:south:1')).toEqual({
+      generation: 0,
+      identity,
+      next: 4,
+      leaderEpochs: [[0, 4]],
+      timestamps: { from: 0, max: store.messages.find(({ value }) => value === 's-7').timestamp },
+    });
     expect(source.status()).toEqual({
       connected: true,
       error: null,
@@ -174,6 +181,8 @@ describeWith(KAFKA_NEEDS, 'reading from Kafka', () => {
     expect(source.status().error).toBeNull();
     expect(warnings()).toEqual([expect.stringContaining('topic late')]);
   });
+
+  testAlteredReplies(() => kafka);
 
   function connect() {
     const connection = new BrokerConnection(kafka.address, { tls: null, sasl: null }, pino({ level: 'silent' }));

@@ -5,7 +5,16 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { describeWith } from '../../services/availability.ts';
 import { KAFKA_NEEDS, startKafka } from '../../services/kafka.ts';
 import { freePorts, LOOPBACK } from '../../services/server.ts';
-import { eventually, expectStored, groupOffsets, numbered, produce, segmentFile, startSource } from './harness.ts';
+import {
+  eventually,
+  expectStored,
+  groupOffsets,
+  numbered,
+  produce,
+  segmentFile,
+  startSource,
+  withProducer,
+} from './harness.ts';
 
 describeWith(KAFKA_NEEDS, 'when Kafka changes or fails', () => {
   let kafka;
@@ -123,22 +132,60 @@ describeWith(KAFKA_NEEDS, 'when Kafka changes or fails', () => {
   });
 
   test('after a truncation, stores what is new and nothing twice', async () => {
-    await kafka.createTopic('cut');
-    const kept = await produce(kafka, 'cut', numbered('kept', 4));
-    const { size } = await stat(segmentFile(kafka, 'cut'));
-    const cut = await produce(kafka, 'cut', numbered('cut', 6));
-    const store = await storeOnce('cut', [...kept, ...cut]);
+    /** Each topic has ten messages stored, is cut to four, and gets `fresh` more. */
+    const cases = [
+      { topic: 'cut', fresh: 2 },
+      { topic: 'regrown', fresh: 20 },
+      { topic: 'regrown-to-the-offset', fresh: 6 },
+      { topic: 'cut-while-read', fresh: 20, running: true },
+      { topic: 'cut-after-an-upgrade', fresh: 20, upgraded: true },
+    ];
+    const sentAt = Date.now();
+    const prepared = [];
+    for (const { topic, upgraded, running, ...rest } of cases) {
+      await kafka.createTopic(topic);
+      // With one timestamp throughout, only the leader epochs can show the cut.
+      const send = async (values) => {
+        const messages = values.map((value) => ({ value, timestamp: `${sentAt}` }));
+        await withProducer(kafka, (producer) => producer.send({ topic, messages }));
+        return values;
+      };
+      const kept = await send(numbered('kept', 4));
+      const { size } = await stat(segmentFile(kafka, topic));
+      const old = [...kept, ...(await send(numbered('cut', 6)))];
+      const store = await storeOnce(topic, old);
+      if (upgraded) await upgradeFromFormat1(topic, store);
+      if (running) startSource(kafka, { topics: [topic], store });
+      prepared.push({ ...rest, topic, running, send, size, old, store });
+    }
 
     await kafka.kill();
-    await truncate(segmentFile(kafka, 'cut'), size);
+    for (const { topic, size } of prepared) await truncate(segmentFile(kafka, topic), size);
     await kafka.restart();
-    const fresh = await produce(kafka, 'cut', numbered('new', 2));
+    for (const { send, fresh } of prepared) await send(numbered('new', fresh));
+    // One more election, so that the cut is not where the current leader began.
+    await kafka.restart();
 
-    startSource(kafka, { topics: ['cut'], store });
-    await expectStored(store, [...kept, ...cut, ...fresh]);
-    expect(store.messages.at(-1)).toMatchObject({ stream: 'kafka:cut:1:0', offset: 5 });
-    expect(store.notices).toEqual([expect.stringContaining('truncated below the stored offset 10')]);
-  });
+    for (const { topic, store, running } of prepared) if (!running) startSource(kafka, { topics: [topic], store });
+    for (const { topic, store, old, fresh } of prepared) {
+      await expectStored(store, [...old, ...numbered('new', fresh)]);
+      expect(store.messages.at(-1)).toMatchObject({ stream: `kafka:${topic}:1:0`, offset: 4 + fresh - 1 });
+      expect(new Set(store.messages.map(({ stream, offset }) => `${stream}:${offset}`)).size).toBe(10 + fresh);
+      expect(store.notices).toEqual([
+        `partition 0 of topic ${topic} was truncated below the stored offset 10: going on from offset 4`,
+      ]);
+    }
+  }, 300_000);
+
+  /** Takes away what format 1 did not record, and lets a source run that finds no new message. */
+  async function upgradeFromFormat1(topic, store) {
+    const key = `kafka:${topic}:0`;
+    const { generation, identity, next } = store.positions.get(key);
+    store.positions.set(key, { generation, identity, next });
+    const { source } = startSource(kafka, { topics: [topic], store });
+    await eventually(() => expect(store.positions.get(key).leaderEpochs).toEqual([[0, next]]));
+    await source.stop();
+  }
 });
 
 test('stops and hangs up while a broker takes connections but never answers', async () => {
