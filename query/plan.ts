@@ -180,6 +180,8 @@ export interface HitsRequest {
   after?: (Scalar | null)[];
   /** Fields whose values each hit lists. */
   fields?: Field[];
+  /** The paths that lead to the nested objects that are the hits, outermost first. Without any, hits are records. */
+  nested?: readonly string[];
 }
 
 export interface SortKey {
@@ -259,4 +261,6 @@ export interface Hit {
   cursor: (Scalar | null)[];
   /** The values of each of the request's `fields`. */
   values: Scalar[][];
+  /** For a nested object, its place among its siblings at each level. `source` then has that object alone, by its path. */
+  offsets?: number[];
 }

@@ -1,7 +1,9 @@
+import { type Table, withColumns } from '../../storage/columns/table.ts';
 import type { BucketBudget } from '../bucket-budget.ts';
 import type { Selection } from '../filter/selection.ts';
 import type { Candidate } from '../hits/fetch.ts';
-import { bindOrder, compareInOrder, orderOf } from '../hits/sort-values.ts';
+import { bindOrder, compareInOrder, orderOf, sortField } from '../hits/sort-values.ts';
+import { Level } from '../nested/level.ts';
 import type { HitsRequest, SortKey, TopHitsResult } from '../plan.ts';
 import type { Home, Scanned } from '../scanned.ts';
 import type { Collect, Collector } from './collector.ts';
@@ -40,7 +42,9 @@ export class TopHitsCollector implements Collector<SavedTopHits> {
   }
 
   bind(table: Scanned): Collect {
-    const order = bindOrder(this.#keys, table);
+    const level = this.#request.nested && Level.of(table);
+    const home = (level?.records ?? table).home as Home;
+    const order = bindOrder(this.#keys, level ? this.#sortable(level) : table);
     /** For each group that has enough: the comparison with the last of them. */
     const bars = new Map<number, (row: number) => number>();
     return (selection) => {
@@ -48,7 +52,7 @@ export class TopHitsCollector implements Collector<SavedTopHits> {
       for (let at = 0; at < selection.length; at++) {
         const [row, group] = [selection.rows[at], selection.groups[at]];
         if ((bars.get(group)?.(row) ?? -1) >= 0) continue;
-        const last = this.#offer(group, { home: table.home as Home, row, place: order.placeOf(row) });
+        const last = this.#offer(group, { home, row, place: order.placeOf(row), ...level?.locate(row) });
         if (last) bars.set(group, order.against(last.place));
       }
     };
@@ -77,6 +81,13 @@ export class TopHitsCollector implements Collector<SavedTopHits> {
 
   measure(): never {
     throw new Error('bug: buckets cannot be ordered by their hits');
+  }
+
+  /** Nested objects that tie go by their records' order, and within a record by the order in which they are offered. */
+  #sortable(level: Level): Table {
+    const names = this.#keys.map((key) => sortField(key).name);
+    const ofRecords = names.filter((name) => !name.startsWith(`${this.#request.nested?.[0]}.`));
+    return withColumns(level.table, ...level.inherit(ofRecords).columns);
   }
 
   /** Returns the last of the group's best, once it has enough. */

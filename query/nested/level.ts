@@ -1,7 +1,7 @@
 import { gather, withRoom } from '../../storage/columns/arrays.ts';
 import { type Column, ownersOf, scalarAt, slotOffsets } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
-import { takeSlots } from '../../storage/columns/take.ts';
+import { takeRows, takeSlots } from '../../storage/columns/take.ts';
 import { type Members, objectsAt, slotsTaken } from '../../storage/records/shape-members.ts';
 import { SHAPE } from '../../storage/system-fields.ts';
 import type { Scanned } from '../scanned.ts';
@@ -44,6 +44,25 @@ export class Level {
     const child = this.#children.get(path) ?? this.#derive(path);
     this.#children.set(path, child);
     return child;
+  }
+
+  /** The table of the records that these rows lie in. */
+  get records(): Scanned {
+    return this.parent?.records ?? this.table;
+  }
+
+  /** The row of an object's record, and the object's place among its siblings at each level below that. */
+  locate(row: number): { row: number; offsets: number[] } {
+    if (!this.parent) return { row, offsets: [] };
+    const parentRow = this.parentRows[row];
+    const outer = this.parent.locate(parentRow);
+    return { row: outer.row, offsets: [...outer.offsets, row - this.starts[parentRow]] };
+  }
+
+  /** These columns of the records, with a row for each object. */
+  inherit(names: readonly string[]): Table {
+    if (this.parent) return takeRows(this.parent.inherit(names), this.parentRows);
+    return { rows: this.table.rows, columns: this.table.columns.filter(({ name }) => names.includes(name)) };
   }
 
   #derive(path: string): Level {

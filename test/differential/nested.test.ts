@@ -61,6 +61,39 @@ function requests(dice) {
   return { size: 0, query: chance(0.7) ? query(0, 3) : undefined, aggs: { top: aggregation(0, 2 + below(4)) } };
 }
 
+/** OpenSearch shows a nested hit's source only if every object around it is nested, and miscounts beside a null. */
+const SCANNED = { properties: { ports: { type: 'nested', properties: { tag: KEYWORD, n: LONG, flaws: FLAWS } } } };
+
+function scannedHosts(count) {
+  const { pick, below, times, chance } = diceFor(2);
+  const own = () => ({ tag: pick(TAGS), ...(chance(0.8) && { n: chance(0.7) ? below(9) : [below(9), below(9)] }) });
+  const some = (make) => pick([undefined, make(), times(1 + below(4), make), times(1 + below(4), make)]);
+  return times(count, () => ({ ports: some(() => ({ ...own(), flaws: some(own) })) }));
+}
+
+function topHitsRequest({ pick, below, chance }) {
+  const path = pick(['ports', 'ports.flaws']);
+  const top_hits = {
+    from: below(3),
+    size: 1 + below(5),
+    sort: pick([undefined, { [`${path}.n`]: pick(['asc', 'desc']) }, [`${path}.tag`, { [`${path}.n`]: 'desc' }]]),
+    _source: pick([undefined, undefined, false, `${path}.n`, { excludes: `${path}.tag` }, 'other']),
+    docvalue_fields: pick([undefined, [`${path}.n`, `${path}.tag`]]),
+    version: chance(0.2),
+    seq_no_primary_term: chance(0.2),
+  };
+  const inside = (outer, inner) => ({ ...outer, aggs: { inner } });
+  const grouped = chance(0.5) ? inside({ terms: { field: `${path}.tag` } }, { top_hits }) : { top_hits };
+  const top =
+    path === 'ports' && chance(0.3)
+      ? inside({ nested: { path: 'ports.flaws' } }, inside({ reverse_nested: { path } }, grouped))
+      : inside({ nested: { path } }, grouped);
+  return { size: 0, aggs: { top } };
+}
+
+/** `firstDifference` passes over ids. */
+const withIdsShown = (reply) => JSON.parse(JSON.stringify(reply).replaceAll('"_id":', '"id":'));
+
 describeWith(OPENSEARCH_NEEDS, 'nested objects in Weir and in OpenSearch', () => {
   let peer;
   beforeAll(async () => {
@@ -84,6 +117,26 @@ describeWith(OPENSEARCH_NEEDS, 'nested objects in Weir and in OpenSearch', () =>
       const request = requests(diceFor(seed));
       const theirs = await peer.send('POST', '/hosts/_search', request);
       const difference = firstDifference(await ok('POST /hosts/_search', request), theirs.body);
+      if (difference) found.push(`seed ${seed} ${difference} ${JSON.stringify(request)}`);
+    }
+    expect(found).toEqual([]);
+  });
+
+  test('give the same top hits', async () => {
+    const { ok } = await openSite();
+    await ok('PUT /scanned', { mappings: SCANNED });
+    await peer.send('PUT', '/scanned', { mappings: SCANNED });
+    const writes = scannedHosts(120).map((host, _id) => [{ index: { _id } }, host]);
+    for (const lines of [writes.slice(0, 50).flat(), writes.slice(50).flat(), [{ delete: { _id: 1 } }]]) {
+      expect((await ok('POST /scanned/_bulk', ndjson(lines))).errors).toBe(false);
+      expect((await peer.send('POST', '/scanned/_bulk?refresh', lines)).body.errors).toBe(false);
+    }
+    const found = [];
+    for (let seed = 0; seed < SEEDS; seed++) {
+      const request = topHitsRequest(diceFor(seed));
+      const theirs = await peer.send('POST', '/scanned/_search', request);
+      const ours = await ok('POST /scanned/_search', request);
+      const difference = firstDifference(withIdsShown(ours), withIdsShown(theirs.body));
       if (difference) found.push(`seed ${seed} ${difference} ${JSON.stringify(request)}`);
     }
     expect(found).toEqual([]);

@@ -105,12 +105,6 @@ function compileMember(definition: Definition, context: SearchContext, parent: P
     const supported = `${[...AGGREGATIONS.keys()].join(', ')}, and pipelines`;
     throw new QueryError('parsing_exception', `the aggregation [${type}] is not supported; these are: ${supported}`);
   }
-  if (context.fields.scope.length > 0 && (type === 'top_hits' || type === 'top_metrics')) {
-    throw new QueryError(
-      'illegal_argument_exception',
-      `[${type}] of nested objects is not supported; put it in a [reverse_nested]`,
-    );
-  }
   let children: CompiledAggregations | undefined;
   const compileChildren = ({
     interval = parent?.interval,

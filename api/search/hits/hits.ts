@@ -9,7 +9,7 @@ import { compileFields, FIELDS_KEYS } from './fields.ts';
 import { compileSort, SCORE } from './sort.ts';
 import { readSourceChoice, SOURCE_KEYS } from './source.ts';
 
-/** What a search and `top_hits` both take. `highlight` is accepted, and marks nothing. */
+/** What a search and `top_hits` both take. */
 export const HITS_KEYS = [
   'from',
   'size',
@@ -47,17 +47,21 @@ export function compileHits(options: HitsOptions, defaultSize: number, context: 
     (key) => options.flag(key),
   );
 
-  const renderSource = ({ dataset, source }: Hit) => {
+  const { scope } = context.fields;
+  const renderSource = ({ dataset, source, offsets }: Hit) => {
     const shown = context.shownSources?.get(dataset);
-    return chooseSource && shown !== null && { _source: chooseSource(shown ? filterSource(source, shown) : source) };
+    if (!chooseSource || shown === null) return undefined;
+    const chosen = chooseSource(shown ? filterSource(source, shown) : source);
+    return { _source: offsets ? (chosen[scope[scope.length - 1]] ?? {}) : chosen };
   };
   const renderHit = (hit: Hit): JsonObject => ({
     _index: hit.dataset,
     ...(withIdentity && { _id: hit.id }),
+    ...(hit.offsets && { _nested: renderNested(scope, hit.offsets) }),
     ...(withVersion && { _version: hit.version }),
-    ...(withSeqNo && { _seq_no: hit.seqNo, _primary_term: PRIMARY_TERM }),
+    ...(withSeqNo && !hit.offsets && { _seq_no: hit.seqNo, _primary_term: PRIMARY_TERM }),
     _score: sort.scored || trackScores ? SCORE : null,
-    ...(withIdentity && hit.routing !== null && { _routing: hit.routing }),
+    ...(withIdentity && !hit.offsets && hit.routing !== null && { _routing: hit.routing }),
     ...renderSource(hit),
     ...fields.render(hit),
     ...(sort.render && { sort: sort.render(hit) }),
@@ -68,6 +72,7 @@ export function compileHits(options: HitsOptions, defaultSize: number, context: 
       size,
       sort: sort.keys,
       ...(after && { after }),
+      ...(scope.length > 0 && { nested: scope }),
       ...(fields.read.length > 0 && { fields: fields.read }),
     },
     render: (hits) => ({
@@ -75,6 +80,12 @@ export function compileHits(options: HitsOptions, defaultSize: number, context: 
       hits: hits.map(renderHit),
     }),
   };
+}
+
+/** Each level names its path from the one around it. */
+function renderNested([path, ...inner]: readonly string[], [offset, ...rest]: number[], prefix = ''): JsonObject {
+  const field = path.slice(prefix.length);
+  return { field, offset, ...(inner.length > 0 && { _nested: renderNested(inner, rest, `${path}.`) }) };
 }
 
 /** Beyond `limit`, a total only says that there are more. */

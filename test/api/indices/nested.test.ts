@@ -32,11 +32,27 @@ test('entries are counted by product and version, and their hosts once each', as
   );
 });
 
+test('top_hits and top_metrics show the entries themselves', async () => {
+  const sort = { 'ports.port': 'desc' };
+  const inner = {
+    hits: { top_hits: { size: 4, sort, _source: 'ports.state' } },
+    metrics: { top_metrics: { sort, metrics: { field: 'ports.version.keyword' } } },
+  };
+  const aggs = { ports: { nested: { path: 'ports' }, aggs: inner } };
+  const { hits, metrics } = (await site.ok('POST /hosts/_search', { aggs })).aggregations.ports;
+  expect(hits.hits.hits.map(({ _id, _nested, _source }) => [_id, _nested, _source])).toEqual([
+    ['a', { field: 'ports', offset: 1 }, { state: 'open' }],
+    ['b', { field: 'ports', offset: 1 }, { state: 'open' }],
+    ['a', { field: 'ports', offset: 0 }, { state: 'open' }],
+    ['b', { field: 'ports', offset: 0 }, { state: 'closed' }],
+  ]);
+  expect(metrics.top).toEqual([{ sort: [2222], metrics: { 'ports.version.keyword': '8' } }]);
+});
+
 test.each([
   [{ query: { nested: { path: 'none', query: { match_all: {} } } } }, 'query_shard_exception'],
   [{ query: { nested: { path: 'ports', query: { match_all: {} }, inner_hits: {} } } }, 'parsing_exception'],
   [{ aggs: { a: { reverse_nested: {} } } }, 'illegal_argument_exception'],
-  [{ aggs: { a: { nested: { path: 'ports' }, aggs: { b: { top_hits: {} } } } } }, 'illegal_argument_exception'],
 ])('%j is refused', async (request, type) => {
   expect(await site.refusal('POST /hosts/_search', request)).toBe(`400 ${type}`);
 });

@@ -52,7 +52,13 @@ export function compileTopMetrics(request: AggregationRequest): CompiledAggregat
       ...mapped.map(({ name, render }, index) => [name, render(values[index])]),
     ]),
   });
-  const page = { ...readWindow(options, 1, context), sort: keys, fields: mapped.map(({ field }) => field) };
+  const { scope } = context.fields;
+  const page = {
+    ...readWindow(options, 1, context),
+    sort: keys,
+    fields: mapped.map(({ field }) => field),
+    ...(scope.length > 0 && { nested: scope }),
+  };
   return narrowed(
     { plan: { kind: 'top_hits', request: page }, render: (result) => ({ top: hitsOf(result).map(renderTop) }) },
     sortedBy ? hasValue(sortedBy) : ALL,

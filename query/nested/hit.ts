@@ -1,0 +1,31 @@
+import type { Table } from '../../storage/columns/table.ts';
+import { type Members, objectsAt } from '../../storage/records/shape-members.ts';
+import type { JsonObject } from '../../storage/values/json.ts';
+import { Level } from './level.ts';
+
+// A nested object that is a hit is known by its record, the paths that lead to it, and its offset at each of them.
+
+/** All objects at the last of the paths. With no path, that is the records themselves. */
+export function nestedTable(records: Table, paths: readonly string[]): Table {
+  return paths.reduce((table, path) => Level.of(table).child(path).table, records);
+}
+
+/** The object's row in that table. */
+export function nestedRow(records: Table, record: number, paths: readonly string[], offsets: number[]): number {
+  let [level, row] = [Level.of(records), record];
+  for (const [depth, path] of paths.entries()) {
+    level = level.child(path);
+    row = level.starts[row] + offsets[depth];
+  }
+  return row;
+}
+
+/** The object under its whole path, which is how filters of a source name its members. */
+export function nestedSource(record: JsonObject, paths: readonly string[], offsets: number[]): JsonObject {
+  const members = paths.reduce<Members>(
+    (outer, path, at) => objectsAt(outer, path)[offsets[at]],
+    Object.entries(record),
+  );
+  const path = paths[paths.length - 1];
+  return { [path]: Object.fromEntries(members.map(([name, value]) => [name.slice(path.length + 1), value])) };
+}
