@@ -69,6 +69,7 @@ datasets:
       max_disk: 1GB
 
     # After raw data has gone, a query can filter and group by the fields of any one view.
+    # A list of metrics or views replaces the default one. To add to it, use extra_metrics or extra_views.
     rollups:
       metrics: [bytes, packets, flows]
       views:

@@ -95,7 +95,8 @@ function assemblePolicy(keys: DatasetKeys, defaults: Policy, folder: string): Po
   // Not `??`, which would replace the null that means forever.
   const { raw = defaults.retention.raw, grace = defaults.retention.grace, max_disk, archive, ...tierAges } = retention;
   const { retention: rejectsAge = defaults.rejects.retention } = rejects;
-  const views = rollups?.views ?? (format === 'json' ? {} : DEFAULT_VIEWS);
+  const views = { ...(rollups?.views ?? (format === 'json' ? {} : DEFAULT_VIEWS)), ...rollups?.extra_views };
+  const metrics = [...(rollups?.metrics ?? defaults.metrics), ...(rollups?.extra_metrics ?? [])];
   return {
     input: assembleInput(keys, defaults.input, folder),
     retention: {
@@ -105,7 +106,7 @@ function assemblePolicy(keys: DatasetKeys, defaults: Policy, folder: string): Po
       ...(archive && { archive: resolvePlace(folder, archive) }),
     },
     rejects: { retention: rejectsAge, maxDisk: rejects.max_disk ?? defaults.rejects.maxDisk },
-    metrics: rollups?.metrics ?? defaults.metrics,
+    metrics: [...new Set(metrics)],
     views: completeViews(views, { ...defaultTierRetention(format), ...tierAges }),
   };
 }

@@ -19,9 +19,7 @@ export function* checkRules(tree: unknown): Generator<Finding> {
     yield* checkInput(dataset, path);
     yield* checkWatch(valueAt(dataset, 'watch'), [...path, 'watch']);
     yield* checkClientCertificate(valueAt(dataset, 'kafka', 'tls'), [...path, 'kafka', 'tls']);
-    for (const [viewName, view] of entriesOf(valueAt(dataset, 'rollups', 'views'))) {
-      yield* checkView(viewName, view, [...path, 'rollups', 'views', viewName]);
-    }
+    yield* checkViews(valueAt(dataset, 'rollups'), [...path, 'rollups']);
   }
   yield* checkConsumerGroups(datasets);
   yield* checkClientCertificate(valueAt(tree, 'reindex', 'remote', 'tls'), ['reindex', 'remote', 'tls']);
@@ -59,6 +57,16 @@ function* checkClientCertificate(tls: unknown, path: Path): Generator<Finding> {
   if (hasCert === hasKey) return;
   const problem = 'missing; a client certificate needs both "cert" and "key"';
   yield { path: [...path, hasCert ? 'key' : 'cert'], problem, structural: true };
+}
+
+function* checkViews(rollups: unknown, path: Path): Generator<Finding> {
+  const [views, extraViews] = [entriesOf(valueAt(rollups, 'views')), entriesOf(valueAt(rollups, 'extra_views'))];
+  for (const [name, view] of views) yield* checkView(name, view, [...path, 'views', name]);
+  for (const [name, view] of extraViews) {
+    yield* checkView(name, view, [...path, 'extra_views', name]);
+    if (!views.some(([other]) => other === name)) continue;
+    yield { path: [...path, 'extra_views', name], atKey: true, problem: '"views" has a view of this name already' };
+  }
 }
 
 function* checkView(name: string, view: unknown, path: Path): Generator<Finding> {

@@ -116,7 +116,9 @@ const view = section({
 
 const rollups = section({
   metrics: list(field, 'fields', { mayBeEmpty: true }).optional(),
+  extra_metrics: list(field, 'fields', { mayBeEmpty: true }).optional(),
   views: named(view, 'views').optional(),
+  extra_views: named(view, 'views').optional(),
 });
 
 const dataset = section({
