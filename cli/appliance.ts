@@ -158,6 +158,8 @@ export class Appliance {
       for (const key of needRestart)
         this.#logger.warn(fields, `${key} has changed, and keeps its old value until a restart`);
       this.#metrics.restartRequired.set(needRestart.length > 0 ? 1 : 0);
+      if (this.#site.settings.auth.tokens.length > 0 && settings.auth.tokens.length === 0)
+        this.#logger.warn(fields, 'the config has no tokens any more, so requests need none');
       const { server } = this.#server;
       if (certificate && server instanceof TlsServer) server.setSecureContext(certificate);
       await this.#datasetWatch.reportAfter(() => this.#adopt(settings));

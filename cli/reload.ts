@@ -12,7 +12,9 @@ export interface Reload {
  * here keeps its value and is reported, so a new setting can never be ignored in silence.
  */
 export function planReload(running: Settings, fresh: Settings): Reload {
-  const { auth, indices, reindex, listsDatasets, datasets, datasetPatterns } = fresh;
+  const { auth, indices, reindex } = fresh;
+  // Policies that were written for another store must not expire this one's data.
+  const { listsDatasets, datasets, datasetPatterns } = fresh.data === running.data ? fresh : running;
   const keepsHttps = running.http.tls && fresh.http.tls;
   const settings = {
     ...running,
@@ -20,5 +22,10 @@ export function planReload(running: Settings, fresh: Settings): Reload {
     http: keepsHttps ? { ...running.http, tls: fresh.http.tls } : running.http,
     search: { ...fresh.search, cacheSize: running.search.cacheSize },
   };
-  return { settings, needRestart: findDifferences(settings, fresh, ['http.tls']).map(({ key }) => key) };
+  const differences = findDifferences(asInFile(settings), asInFile(fresh), ['http.tls', 'datasets']);
+  return { settings, needRestart: differences.map(({ key }) => key) };
+}
+
+function asInFile({ listsDatasets: _notAKey, datasets, datasetPatterns, ...others }: Settings): object {
+  return { ...others, datasets: { ...datasets, ...datasetPatterns } };
 }

@@ -75,3 +75,17 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} fails more than 5% of its requests"
+      - alert: WeirReloadFailed
+        expr: weir_config_last_reload_successful == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} could not reload its config"
+          description: Weir's log names the cause. A restart with this file may fail.
+      - alert: WeirPolicyDiffers
+        expr: weir_policy_differs == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The policy of {{ $labels.dataset }} is not that of the config on {{ $labels.instance }}"
+          description: Another process has put its own config in force. "weir status" shows what it changed.

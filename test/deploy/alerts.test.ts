@@ -18,10 +18,14 @@ async function servedLabels() {
   const metrics = new Metrics();
   metrics.jobs.inc({ kind: 'fold', result: 'failed' });
   metrics.storeRetries.inc({ dataset: 'flows' });
+  metrics.policyDiffers.set({ dataset: 'flows' }, 1);
   metrics.requests.observe({ route: '/', status: 500 }, 1);
   const kafka = { connected: true, partitions: [{ topic: 'flows', partition: 0, lag: 0 }] };
   const text = await metrics.render([datasetStatus('flows', await world.dataset.snapshot(), kafka)]);
-  const series = [...text.matchAll(/^(\w+)\{(.*)\}/gm)].map(([, name, labels]) => [name, matches(labels, /(\w+)="/g)]);
+  const series = [...text.matchAll(/^(\w+)(?:\{(.*)\})? /gm)].map(([, name, labels = '']) => [
+    name,
+    matches(labels, /(\w+)="/g),
+  ]);
   return new Map([['up', []], ...series]);
 }
 

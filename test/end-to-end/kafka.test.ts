@@ -6,7 +6,15 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { groupOffsets, produce, withProducer } from '../pipeline/kafka/harness.ts';
 import { describeWith } from '../services/availability.ts';
 import { KAFKA_NEEDS, startKafka } from '../services/kafka.ts';
-import { eventually, expectInEveryTier, openWorkspace, recentFlows, SAMPLE_TOTALS, sample } from '../support/weir.ts';
+import {
+  eventually,
+  expectInEveryTier,
+  openWorkspace,
+  recentFlows,
+  reload,
+  SAMPLE_TOTALS,
+  sample,
+} from '../support/weir.ts';
 
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
@@ -116,6 +124,30 @@ describeWith(KAFKA_NEEDS, 'weir serve with Kafka', () => {
     onTestFinished(stop);
     return stop;
   }
+
+  test('exactly once while reloads add, change and remove the source', async () => {
+    const topic = 'reloaded';
+    await kafka.createTopic(topic, 4);
+    const weir = await openWorkspace();
+    const server = await weir.serve(...(await weir.configure({})));
+    const stored = async () => (await server.status()).sources[0]?.stored ?? 0;
+    const fedBy = (group, max_wait) => ({
+      kafka: { brokers: kafka.address, topics: topic, group },
+      batch: { max_wait },
+    });
+
+    const stopProducing = keepProducing(topic);
+    for (const flows of [fedBy('one', '200ms'), fedBy('one', '300ms'), {}, fedBy('another', '100ms')]) {
+      await weir.configure(flows);
+      expect(await reload(server)).toMatchObject({ level: 'info' });
+      const before = await stored();
+      if (flows.kafka) await eventually(async () => expect(await stored()).toBeGreaterThan(before));
+      else expect((await server.status()).kafka).toBeNull();
+    }
+    const sent = await stopProducing();
+    await eventually(async () => expect((await server.status()).sources).toMatchObject([sent]));
+    expect(await server.totals()).toEqual(recentFlows(sent.stored).totals);
+  });
 
   test('exactly once through kill -9, rebalances and a broker restart', async () => {
     const topic = 'storm';
