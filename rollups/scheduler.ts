@@ -39,7 +39,7 @@ export class Scheduler {
 
   async start(): Promise<void> {
     const { redis: url, catalog, logger } = this.#options;
-    await this.#dispatcher.start(url ? { url, name: `weir-${await catalog.storeId()}`, logger } : null);
+    await this.#dispatcher.start(url ? { url, name: `weir-{${await catalog.storeId()}}`, logger } : null);
   }
 
   stop(): Promise<void> {

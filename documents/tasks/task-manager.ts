@@ -61,7 +61,7 @@ export class TaskManager {
     // The rollups' queue is on the same Redis, and reports its outages.
     const quiet = logger.child({}, { level: 'silent' });
     await this.#dispatcher.start(
-      redis ? { url: redis, name: `weir-${await catalog.storeId()}-tasks`, logger: quiet } : null,
+      redis ? { url: redis, name: `weir-{${await catalog.storeId()}}-tasks`, logger: quiet } : null,
     );
   }
 

@@ -1,105 +1,162 @@
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Queue, Worker } from 'bullmq';
-import { Redis } from 'ioredis';
-import type { Logger } from 'pino';
 import { messageOf } from '../../storage/errors.ts';
-import { SECOND } from '../../storage/values/time.ts';
+import { MINUTE, SECOND } from '../../storage/values/time.ts';
 import type { SharedQueue } from './dispatcher.ts';
 import { InProcessRunner } from './in-process-runner.ts';
+import { COMMAND_TIMEOUT, discoverRedis, type OpenRedis } from './redis.ts';
 import type { Lane, Runner } from './runner.ts';
 
-const COMMAND_TIMEOUT = 5 * SECOND;
 /** What is due changes as jobs finish, so a long queue would be full of stale ones. */
 const MAX_WAITING = 16;
 /** A killed process's job blocks its own id until the lock lapses. Jobs run on a thread, so renewals are not late. */
 const LOCK = { lockDuration: 10 * SECOND, stalledInterval: 5 * SECOND };
+const RECONNECT_DELAY = 2 * SECOND;
+/** Redis may take a connection and refuse the work, again and again. That is one outage, and is logged as one. */
+const LOG_INTERVAL = MINUTE;
 
 /** Spreads jobs over all processes that share a store and a Redis. While Redis is away, each runs them itself. */
 export class BullMqRunner<Work> implements Runner<Work> {
+  readonly #shared: SharedQueue;
   readonly #lane: Lane<Work>;
-  readonly #logger: Logger;
-  readonly #queueConnection: Redis;
-  readonly #workerConnection: Redis;
-  readonly #queue: Queue<{ work: Work }>;
-  readonly #worker: Worker<{ work: Work }>;
   readonly #withoutRedis: InProcessRunner<Work>;
   readonly #running = new Set<Promise<void>>();
+  readonly #stopping = new AbortController();
+  #session: QueueSession<Work> | null = null;
   #away = false;
+  #lastWarning = { error: '', at: -Infinity, answered: true };
 
   static start<Work>(queue: SharedQueue, lane: Lane<Work>): BullMqRunner<Work> {
-    return new BullMqRunner(queue, lane);
+    const runner = new BullMqRunner(queue, lane);
+    void runner.#stayConnected();
+    return runner;
   }
 
-  private constructor({ url, name, logger }: SharedQueue, lane: Lane<Work>) {
+  private constructor(shared: SharedQueue, lane: Lane<Work>) {
+    this.#shared = shared;
     this.#lane = lane;
-    this.#logger = logger;
     this.#withoutRedis = new InProcessRunner(lane);
-    this.#queueConnection = new Redis(url, { enableOfflineQueue: false, commandTimeout: COMMAND_TIMEOUT });
-    this.#workerConnection = new Redis(url, { maxRetriesPerRequest: null });
-    this.#queue = new Queue(name, {
-      connection: this.#queueConnection,
-      // A job that failed is still due, so it is offered again; its id must be free by then.
-      defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
-    });
-    const work = ({ data }: { data: { work: Work } }) => {
-      const running = lane.run(data.work).finally(() => this.#running.delete(running));
-      this.#running.add(running);
-      return running;
-    };
-    this.#worker = new Worker(name, work, {
-      connection: this.#workerConnection,
-      concurrency: lane.concurrency,
-      ...LOCK,
-    });
-    this.#queueConnection.on('error', (error) => this.#reportAway(error));
-    this.#queueConnection.on('ready', () => this.#reportBack());
-    for (const emitter of [this.#workerConnection, this.#queue, this.#worker] as NodeJS.EventEmitter[]) {
-      emitter.on('error', (error) => logger.debug({ error: messageOf(error) }, 'job queue error'));
+  }
+
+  /** Until the first connection has succeeded or failed, the work waits for a later offer. */
+  async offer(due: Work[]): Promise<void> {
+    const queued = await this.#session?.add(due);
+    if (!queued && this.#away) await this.#withoutRedis.offer(due);
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    const session = this.#session;
+    // A graceful close waits for Redis without a limit. A job that is cut off stays due, so force is safe.
+    const idle = () => Promise.all(this.#running);
+    await Promise.race([session?.drain(idle), idle().then(() => sleep(COMMAND_TIMEOUT, undefined, { ref: false }))]);
+    await Promise.all([idle(), this.#withoutRedis.stop()]);
+    session?.end(new Error('stopped'));
+  }
+
+  async #stayConnected(): Promise<void> {
+    const { signal } = this.#stopping;
+    const lane = { ...this.#lane, run: (work: Work) => this.#track(this.#lane.run(work)) };
+    while (!signal.aborted) {
+      try {
+        const open = await discoverRedis(this.#shared.url, signal);
+        signal.throwIfAborted();
+        this.#session = new QueueSession(open, this.#shared.name, lane);
+        if (await this.#session.add([])) this.#reportBack();
+        this.#reportAway(await this.#session.ended());
+      } catch (error) {
+        this.#reportAway(error);
+      }
+      this.#session = null;
+      await sleep(RECONNECT_DELAY, undefined, { signal }).catch(() => {});
     }
   }
 
-  async offer(due: Work[]): Promise<void> {
-    const { status } = this.#queueConnection;
-    if (!this.#away && (status === 'connecting' || status === 'connect')) return;
+  #track(job: Promise<void>): Promise<void> {
+    const running = job.finally(() => this.#running.delete(running));
+    this.#running.add(running);
+    return running;
+  }
+
+  #reportBack(): void {
+    if (!this.#lastWarning.answered) this.#shared.logger.info('redis is back; jobs are shared again');
+    this.#lastWarning.answered = true;
+    this.#away = false;
+  }
+
+  #reportAway(cause: unknown): void {
+    this.#away = true;
+    const error = messageOf(cause);
+    const last = this.#lastWarning;
+    const repeated = error === last.error && Date.now() - last.at < LOG_INTERVAL;
+    if (this.#stopping.signal.aborted || !last.answered || repeated) return;
+    this.#lastWarning = { error, at: Date.now(), answered: false };
+    this.#shared.logger.warn({ error }, 'redis is away; running jobs in this process');
+  }
+}
+
+/**
+ * The queue and its worker, from connecting until the first error. Left to itself, a worker repeats a command that
+ * Redis refuses as fast as it can.
+ */
+class QueueSession<Work> {
+  readonly #lane: Lane<Work>;
+  readonly #queue: Queue<{ work: Work }>;
+  readonly #worker: Worker<{ work: Work }>;
+  readonly #over = new AbortController();
+  readonly #ended = once(this.#over.signal, 'abort');
+
+  constructor(open: OpenRedis, name: string, lane: Lane<Work>) {
+    this.#lane = lane;
+    const connections = [open({ commandTimeout: COMMAND_TIMEOUT }), open({ maxRetriesPerRequest: null })];
+    this.#queue = new Queue(name, {
+      connection: connections[0],
+      // A job that failed is still due, so it is offered again; its id must be free by then.
+      defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
+    });
+    this.#worker = new Worker(name, ({ data }) => lane.run(data.work), {
+      connection: connections[1],
+      concurrency: lane.concurrency,
+      ...LOCK,
+    });
+    for (const emitter of [...connections, this.#queue, this.#worker] as NodeJS.EventEmitter[]) {
+      emitter.on('error', (error) => this.end(error));
+    }
+    this.#over.signal.addEventListener('abort', () => {
+      void Promise.allSettled([this.#worker.close(true), this.#queue.close()]);
+      for (const connection of connections) connection.disconnect();
+    });
+  }
+
+  /** False if Redis failed, which ends the session. */
+  async add(due: Work[]): Promise<boolean> {
     try {
-      if (status !== 'ready') throw new Error('not connected');
       const room = Math.max(0, MAX_WAITING - (await this.#queue.getWaitingCount()));
       const jobs = due
         .slice(0, room)
         .map((work) => ({ name: 'job', data: { work }, opts: { jobId: this.#lane.idOf(work) } }));
-      await this.#queue.addBulk(jobs);
-      this.#reportBack();
+      if (jobs.length > 0) await this.#queue.addBulk(jobs);
     } catch (error) {
-      this.#reportAway(error);
-      await this.#withoutRedis.offer(due);
+      this.end(error);
     }
+    return !this.#over.signal.aborted;
   }
 
-  async stop(): Promise<void> {
-    // A graceful close waits for Redis without a limit. A job that is cut off stays due, so force is safe.
-    const idle = () => Promise.all(this.#running);
-    const orderly = async () => {
-      await this.#worker.pause(true);
-      await idle();
-      await this.#worker.close(!this.#isConnected);
-    };
-    await Promise.race([orderly(), idle().then(() => sleep(COMMAND_TIMEOUT, undefined, { ref: false }))]);
-    await this.#withoutRedis.stop();
-    this.#queueConnection.disconnect();
-    this.#workerConnection.disconnect();
+  /** Takes no more jobs, and tells Redis of those that are running once `idle` says that they are done. */
+  async drain(idle: () => Promise<unknown>): Promise<void> {
+    await this.#worker.pause(true);
+    await idle();
+    await this.#worker.close();
   }
 
-  get #isConnected(): boolean {
-    return this.#workerConnection.status === 'ready';
+  end(cause: unknown): void {
+    this.#over.abort(cause);
   }
 
-  #reportBack(): void {
-    if (this.#away) this.#logger.info('redis is back; jobs are shared again');
-    this.#away = false;
-  }
-
-  #reportAway(error: unknown): void {
-    if (!this.#away) this.#logger.warn({ error: messageOf(error) }, 'redis is away; running jobs in this process');
-    this.#away = true;
+  /** Resolves to the cause. */
+  async ended(): Promise<unknown> {
+    await this.#ended;
+    return this.#over.signal.reason;
   }
 }

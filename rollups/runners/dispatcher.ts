@@ -20,6 +20,7 @@ export interface DispatcherOptions<Work> extends Lane<Work> {
 /** Where the jobs of all processes that share a store meet. */
 export interface SharedQueue {
   url: string;
+  /** Holds a hash tag, such as `{id}`: a cluster lets one script touch several keys only if they share one. */
   name: string;
   /** Hears of outages. */
   logger: Logger;

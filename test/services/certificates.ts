@@ -34,7 +34,7 @@ export async function makeCertificates(folder: string): Promise<{ ca: string; se
   const signed = ['-CA', authority.cert, '-CAkey', authority.key, '-addext', 'basicConstraints=CA:FALSE'];
   return {
     ca: authority.cert,
-    server: await issue('server', [...signed, '-addext', `subjectAltName=IP:${LOOPBACK}`]),
+    server: await issue('server', [...signed, '-addext', `subjectAltName=IP:${LOOPBACK},DNS:localhost`]),
     client: await issue('client', signed),
   };
 }
