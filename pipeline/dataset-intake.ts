@@ -3,6 +3,7 @@ import type { Dataset } from '../storage/datasets/dataset.ts';
 import { layoutOf } from '../storage/datasets/layout.ts';
 import { Refusal } from '../storage/datasets/refusals.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
+import { DiskFull } from '../storage/errors.ts';
 import { PositionConflict } from '../storage/log/position.ts';
 import { appendChange } from './append.ts';
 import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.ts';
@@ -23,6 +24,8 @@ export interface IntakeOptions {
   storeById: StoreById;
   now(): number;
   onRetry?(error: unknown, delay: number): void;
+  /** For a process that runs no jobs. It is awaited before each batch, and after a try that found the disk full. */
+  makeRoom?(diskIsFull: boolean): Promise<void>;
 }
 
 export interface DatasetIntakeListeners {
@@ -61,13 +64,17 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
     {
       prepare,
       async commit({ decoded, ticket, warnings }, chunks) {
+        await options.makeRoom?.(false);
         const arrivedAt = now();
         await storeBatch(
           options,
           decoded,
           (state, uploads) => appendChange(state, { chunks, decoded, uploads, arrivedAt, warnings }),
           ticket,
-        );
+        ).catch(async (error) => {
+          if (error instanceof DiskFull) await options.makeRoom?.(true);
+          throw error;
+        });
       },
       isTransient: (error) => !(error instanceof PositionConflict || error instanceof Refusal),
     },

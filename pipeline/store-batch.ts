@@ -23,5 +23,5 @@ export async function storeBatch(
   ticket?: Ticket,
 ): Promise<void> {
   if (withIds) await storeById(dataset, withIds, { drafts, alongside: propose, ticket });
-  else await dataset.publish(drafts, propose, ticket);
+  else await dataset.publish(drafts, propose, { ticket });
 }

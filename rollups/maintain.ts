@@ -1,4 +1,5 @@
 import type { Dataset } from '../storage/datasets/dataset.ts';
+import { DiskFull } from '../storage/errors.ts';
 import { dueJobs } from './due/due.ts';
 import type { Job } from './job.ts';
 import { type JobContext, runJob } from './run-job.ts';
@@ -10,11 +11,22 @@ export async function maintain(dataset: Dataset, context: JobContext, concurrenc
   for (;;) {
     const jobs = dueJobs(await dataset.snapshot(), { now: context.now(), hurryUntil });
     if (jobs.length === 0) break;
+    const count = jobs.length;
+    // A job for which the disk is too full must not keep the others from making room.
+    const refusals: DiskFull[] = [];
     const work = async () => {
-      for (let job = jobs.shift(); job; job = jobs.shift()) if (await runJob(dataset, job, context)) done.push(job);
+      for (let job = jobs.shift(); job; job = jobs.shift()) {
+        try {
+          if (await runJob(dataset, job, context)) done.push(job);
+        } catch (error) {
+          if (!(error instanceof DiskFull)) throw error;
+          refusals.push(error);
+        }
+      }
     };
     const results = await Promise.allSettled(Array.from({ length: concurrency }, work));
     for (const result of results) if (result.status === 'rejected') throw result.reason;
+    if (refusals.length === count) throw refusals[0];
   }
   await dataset.deleteRetired(context.now());
   return done;

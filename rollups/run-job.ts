@@ -2,8 +2,12 @@ import type { Change } from '../storage/datasets/change.ts';
 import type { Dataset, Upload } from '../storage/datasets/dataset.ts';
 import { type DatasetState, haveSameSettings } from '../storage/datasets/state.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
+import { DiskFull } from '../storage/errors.ts';
 import { isDeleted, type Segment, type SegmentDraft, withDeleted } from '../storage/segments/segment.ts';
+import type { CreateOptions } from '../storage/stores/store.ts';
 import { FENCE_EVERY, KEEP_RETIRED } from './due/due.ts';
+import { leavingOnceFolded } from './due/expiry.ts';
+import { foldsOf } from './due/folding.ts';
 import type { Job, JobContext } from './job.ts';
 import { archive, markForArchive } from './jobs/archive.ts';
 import { drop, trim } from './jobs/expire.ts';
@@ -14,7 +18,44 @@ export type { JobContext };
 
 /** Resolves to whether the job changed anything. One that someone else has done already does nothing. */
 export async function runJob(dataset: Dataset, job: Job, context: JobContext): Promise<boolean> {
-  if (job.kind === 'drop') return commit(dataset, context, [], (state) => drop(state, context.now()));
+  try {
+    // Every other job that writes replaces its inputs with something no larger.
+    return await attempt(dataset, job, context, { freesRoom: job.kind !== 'fold' });
+  } catch (error) {
+    // The job stays due, and may fit at the next try.
+    if (error instanceof DiskFull && (await makeRoom(dataset, context))) return false;
+    throw error;
+  }
+}
+
+/**
+ * Frees what can be freed on a full disk, without the usual wait before retired files are deleted. Raw segments that
+ * can leave once they are folded are folded in the disk's reserve. Resolves to whether it got anywhere.
+ */
+export async function makeRoom(dataset: Dataset, context: JobContext): Promise<boolean> {
+  const expire = async () => {
+    await attempt(dataset, { kind: 'drop', files: [] }, context);
+    return (await dataset.deleteRetired(context.now())) > 0;
+  };
+  // Deleting takes no room at all, so it comes before any commit.
+  if ((await dataset.deleteRetired(context.now())) > 0 || (await expire())) return true;
+
+  const [fold] = foldsOf(leavingOnceFolded(await dataset.snapshot(), context.now()));
+  for (let count = fold?.files.length ?? 0; count > 0; count >>= 1) {
+    try {
+      const folded = await attempt(dataset, { ...fold, files: fold.files.slice(0, count) }, context, {
+        freesRoom: true,
+      });
+      return (await expire()) || folded;
+    } catch (error) {
+      if (!(error instanceof DiskFull)) throw error;
+    }
+  }
+  return false;
+}
+
+async function attempt(dataset: Dataset, job: Job, context: JobContext, options: CreateOptions = {}): Promise<boolean> {
+  if (job.kind === 'drop') return commit(dataset, context, [], options, (state) => drop(state, context.now()));
   if (job.kind === 'sweep') return sweep(dataset, context);
   if (job.kind === 'archive') await markForArchive(dataset, job.files[0], context.now());
   const work: typeof repair = { fold, measure, compact, trim, archive, repair }[job.kind];
@@ -22,7 +63,7 @@ export async function runJob(dataset: Dataset, job: Job, context: JobContext): P
     const inputs = job.files.flatMap((file) => before.segments.get(file) ?? []);
     const outcome = inputs.length === job.files.length && (await work(before, inputs, context, job));
     if (!outcome) return false;
-    return commit(dataset, context, outcome.drafts, (state, uploads) => {
+    return commit(dataset, context, outcome.drafts, options, (state, uploads) => {
       const deleted = haveSameSettings(before, state) ? deletedSince(inputs, state) : undefined;
       // A merge into one file can take new deletions along. Otherwise a steady stream of updates would starve it.
       if (!deleted || (deleted.length > 0 && (job.kind !== 'compact' || uploads.length !== 1))) return null;
@@ -56,14 +97,16 @@ async function commit(
   dataset: Dataset,
   { notify }: JobContext,
   drafts: SegmentDraft[],
+  options: CreateOptions,
   propose: (state: DatasetState, uploads: Upload[]) => Change | null,
 ) {
   let notices: string[] = [];
-  const changed = await dataset.publish(drafts, (state, uploads) => {
+  const noting: typeof propose = (state, uploads) => {
     const change = propose(state, uploads);
     notices = change?.notices ?? [];
     return change;
-  });
+  };
+  const changed = await dataset.publish(drafts, noting, options);
   for (const notice of notices) notify(dataset.name, notice);
   return changed;
 }

@@ -15,6 +15,7 @@ import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
 import { ceilTo, DAWN, DAY, floorTo, formatTime } from '../storage/values/time.ts';
 import { totalRows } from './due/segment-lists.ts';
+import { describeShortfalls } from './shortfalls.ts';
 
 export interface Verdict {
   files: number;
@@ -37,6 +38,7 @@ export async function verify(dataset: Dataset, reader: SegmentReader, engine: Qu
       finerSources(state, rollup).map((finer) => [rollup, finer] as const),
     );
     for (const [rollup, finer] of pairs) problems.push(...(await compare(state, rollup, finer, engine)));
+    problems.push(...(await describeShortfalls(state, reader)));
     return { files, comparisons: pairs.length, problems };
   });
 }

@@ -99,7 +99,7 @@ export function errorOf({ task, slice }: Shown): TaskError | undefined {
 /** Of a task that is over. */
 export function renderResponse(shown: Shown, now: number, omitted?: string[]): JsonObject {
   const { startedAt, result } = shown.task;
-  const { counts, uncorrected } = (shown.slice === undefined && result) || {};
+  const { counts, uncorrected, warnings } = (shown.slice === undefined && result) || {};
   return {
     took: (result?.endedAt ?? now) - startedAt,
     timed_out: false,
@@ -110,7 +110,9 @@ export function renderResponse(shown: Shown, now: number, omitted?: string[]): J
       cause: { type, reason, shard: '0', index },
       status,
     })),
-    ...(uncorrected && { weir: { uncorrected_views: uncorrected } }),
+    ...((uncorrected || warnings) && {
+      weir: { ...(uncorrected && { uncorrected_views: uncorrected }), ...(warnings && { warnings }) },
+    }),
     ...(counts && {
       weir: { source_count: counts.source, target_count: counts.target, counts_agree: counts.source === counts.target },
     }),

@@ -4,6 +4,7 @@ import { replaceById } from '../../documents/write/replace-by-id.ts';
 import { BRIEF } from '../../pipeline/dataset-intake.ts';
 import { type ImportProgress, importFiles } from '../../pipeline/sources/file-import.ts';
 import { listInputs } from '../../pipeline/sources/inputs.ts';
+import { keepWithinDisk } from '../../rollups/keep-within-disk.ts';
 import type { Policy } from '../../storage/datasets/state.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { formatTime } from '../../storage/values/time.ts';
@@ -33,6 +34,8 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   const { decode } = threads.pool(limits.concurrency);
   const storeById = replaceById({ worker: threads.recordWorker(), now: Date.now });
   const intake = { dataset, limits, input, decode, storeById, pipelinesOf: findPipelines(site.catalog, dataset.name) };
+  const jobs = { worker: threads.pool(1), now: Date.now, notify: (_: string, message: string) => warn(message) };
+  const makeRoom = (diskIsFull: boolean) => keepWithinDisk(dataset, jobs, diskIsFull);
 
   let stored = 0;
   const report = (progress: ImportProgress) => {
@@ -52,9 +55,10 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   try {
     const result = await importFiles(
       inputs,
-      { ...intake, avro, again: flags.again, backoff: BRIEF, now: Date.now },
+      { ...intake, makeRoom, avro, again: flags.again, backoff: BRIEF, now: Date.now },
       report,
     ).finally(() => process.stderr.isTTY && process.stderr.write(CLEAR_LINE));
+    await makeRoom(false);
     describeFiles(result);
     summarise(result, dataset.name, (await dataset.snapshot()).policy, flags);
   } catch (error) {

@@ -1,5 +1,6 @@
 import { QueryEngine } from '../../query/engine.ts';
 import { salvage, salvageCatalog } from '../../rollups/salvage.ts';
+import { mendShortfalls } from '../../rollups/shortfalls.ts';
 import { type Verdict, verify } from '../../rollups/verify.ts';
 import { refuseUnfinishedRestore } from '../../storage/backup/restore.ts';
 import { messageOf } from '../../storage/errors.ts';
@@ -44,7 +45,11 @@ async function repair(site: Site, reader: SegmentReader): Promise<void> {
   const context = { worker: localTasks(reader), now: Date.now, notify: () => {} };
   for (const dataset of await site.existingDatasets()) {
     // One that is beyond repair must not keep the others from theirs.
-    const outcome = await salvage(dataset, site.store, reader, context).catch((error) => {
+    const mend = async () => [
+      ...(await salvage(dataset, site.store, reader, context)),
+      ...(await mendShortfalls(dataset, reader, Date.now())),
+    ];
+    const outcome = await mend().catch((error) => {
       if (error instanceof NewerFormat) throw error;
       process.exitCode = 1;
       return [`not repaired: ${messageOf(error)}`];

@@ -5,21 +5,21 @@ import type { Rollup } from '../../storage/datasets/rollup.ts';
 
 /** What a view can tell about a filter from the fields that it has. */
 export interface Bounds {
-  /** The rows whose records all match. */
+  /** Selects the view's rows in which every record matches the filter. */
   certain: Filter;
-  /** The rows whose records might. */
+  /** Selects the view's rows in which some record may match it. */
   possible: Filter;
-  /** Whether the two are the same. */
+  /** True if the two select the same rows. */
   complete: boolean;
 }
 
-export function boundsOf(filter: Filter, rollup: Rollup): Bounds {
+export function boundsOf(filter: Filter, rollup: Rollup, isNegated = false): Bounds {
   if (filter.kind === 'not') {
-    const { certain, possible, complete } = boundsOf(filter.filter, rollup);
+    const { certain, possible, complete } = boundsOf(filter.filter, rollup, !isNegated);
     return { certain: not(possible), possible: not(certain), complete };
   }
   if (filter.kind === 'and' || filter.kind === 'or') {
-    const parts = filter.filters.map((each) => boundsOf(each, rollup));
+    const parts = filter.filters.map((each) => boundsOf(each, rollup, isNegated));
     const combine = (filters: Filter[]) => (filter.kind === 'and' ? allOf(filters) : atLeast(filter.atLeast, filters));
     const [certain, possible] = [
       combine(parts.map((part) => part.certain)),
@@ -27,8 +27,8 @@ export function boundsOf(filter: Filter, rollup: Rollup): Bounds {
     ];
     return { certain, possible, complete: parts.every((part) => part.complete) || possible.kind === 'none' };
   }
-  // An id names a record that is still there; without this, deleting one would put every view's history in doubt.
-  if (filter.kind === 'in' && filter.field.name === ID_FIELD.name)
+  // As in a delete by id, an id to delete names a raw record. An id to spare may be that of any record in a view.
+  if (filter.kind === 'in' && filter.field.name === ID_FIELD.name && !isNegated)
     return { certain: NONE, possible: NONE, complete: true };
   const complete = lackedBy(rollup, needsOf(filter, [])).length === 0;
   return complete ? { certain: filter, possible: filter, complete } : { certain: NONE, possible: ALL, complete };

@@ -1,95 +1,100 @@
 import { allOf } from '../../query/dsl/logic.ts';
 import type { Filter } from '../../query/plan.ts';
-import { completeSpan } from '../../query/tiers/cover.ts';
-import { uncutBuckets } from '../../query/tiers/cuts.ts';
-import { needsOf } from '../../query/tiers/needs.ts';
-import { clip, hull, overlaps, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
+import { clip, hull, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
+import { nextBuckets } from '../../rollups/due/repairs.ts';
+import { foldedRaw } from '../../rollups/due/segment-lists.ts';
 import type { JobContext } from '../../rollups/job.ts';
 import type { Change } from '../../storage/datasets/change.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
+import type { Dataset, Upload } from '../../storage/datasets/dataset.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
+import { type DatasetState, haveSameSettings, segmentsOf } from '../../storage/datasets/state.ts';
 import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
-import { DAWN, type Span } from '../../storage/values/time.ts';
+import { DUSK, type Span } from '../../storage/values/time.ts';
+import { illegalArgument } from '../errors.ts';
 import { boundsOf, branchesOf } from './bounds.ts';
+import { ExpiredMatches } from './expired-matches.ts';
 
+/** What a change by query is about in one dataset. */
+export interface Target {
+  dataset: Dataset;
+  filter: Filter;
+  /** Of its snapshot. It holds up expiry, so that the records which arrived since are all in raw data. */
+  pin: string;
+}
+
+/** What one branch of the filter takes from one rollup. */
 interface Erasure {
   rollup: Rollup;
-  /** Rows that hold nothing but matching records. */
+  /** Selects the rows that hold nothing but matching records. */
   rows: Filter;
+  /** The buckets that have such rows. */
   spans: Span[];
   /** Buckets that may hold matching records among others. */
   doubtful: Span[];
 }
 
-/**
- * Finishes a delete where raw data has expired: removes the matching rows of each view that has the fields to find
- * them by, and marks what other views may still count. Returns those views. Running it again does no harm.
- */
-export async function eraseFromViews(
-  dataset: Dataset,
-  filter: Filter,
-  context: JobContext,
-): Promise<{ uncorrected: string[] }> {
-  const erasures = await withSnapshots([dataset], async ([state]) => {
-    const suspects: [Filter, Span[]][] = [];
-    for (const branch of branchesOf(filter))
-      suspects.push([branch, await whenItMayMatch(dataset, state, branch, context)]);
-    return state.rollups.flatMap((rollup) =>
-      suspects.map(([branch, spans]) => erasureOf(state, rollup, branch, spans)),
-    );
+/** An upper bound on the matching records that only the views still count. */
+export function countExpired({ dataset, filter }: Target, { worker }: JobContext): Promise<number> {
+  return withSnapshots([dataset], async ([state]) => {
+    let count = 0;
+    for (const branch of branchesOf(filter)) {
+      const matches = new ExpiredMatches(dataset.name, state, worker, branch, DUSK);
+      count += await matches.atMost(await matches.times());
+    }
+    return count;
   });
+}
+
+/**
+ * Finishes a delete where raw data has expired. Each view that has the filter's fields loses the matching records that
+ * are no longer in raw data. Those that still are there came after the snapshot, and stay. The other views are marked
+ * where they may still count some, and their names are returned. Running it again does no harm.
+ */
+export async function eraseFromViews(target: Target, context: JobContext): Promise<string[]> {
+  const { dataset } = target;
+  const erasures = await withSnapshots([dataset], ([state]) => plan(target, state, context));
   // The marks come first: once the rows are gone, nothing shows when they were.
   await dataset.commit((state) => {
     checkBlocks(dataset.name, state);
     return markDoubtful(state, erasures);
   });
-  for (const erasure of erasures) await eraseRows(dataset, erasure, context);
-  return {
-    uncorrected: [...new Set(erasures.flatMap(({ rollup, doubtful }) => (doubtful.length > 0 ? rollup.view : [])))],
-  };
-}
-
-/** The times at which an expired record may have matched. Any one view that shows none clears a time for all. */
-async function whenItMayMatch(
-  dataset: Dataset,
-  state: DatasetState,
-  filter: Filter,
-  { worker }: JobContext,
-): Promise<Span[]> {
-  const { range, cuts } = needsOf(filter, []);
-  let spans = clip(unite([{ start: DAWN, end: state.rawCompleteFrom }, ...(state.rawGaps ?? [])]), range);
-  for (const rollup of state.rollups) {
-    const { possible } = boundsOf(filter, rollup);
-    if (possible.kind === 'all') continue;
-    const layout = layoutOf(state, rollup.id);
-    const judged = uncutBuckets(
-      clip(widen(spans, layout.resolution), completeSpan(state, rollup)),
-      layout.resolution,
-      cuts,
-    );
-    const found: Span[][] = [];
-    for (const segment of segmentsOf(state, rollup.id).filter((each) => judged.some((span) => overlaps(span, each)))) {
-      found.push(await worker.findBuckets({ home: { dataset: dataset.name, segment }, layout, filter: possible }));
+  // Finest first: after a crash no tier then counts fewer records than a finer one, which a repair would put back.
+  for (const erasure of erasures.toSorted((a, b) => TIER_WIDTH[a.rollup.tier] - TIER_WIDTH[b.rollup.tier])) {
+    for (let left = erasure.spans; left.length > 0; ) {
+      left = subtract(
+        left,
+        await withSnapshots([dataset], ([state]) => eraseSome(target, state, erasure, left, context)),
+      );
     }
-    spans = subtract(spans, subtract(judged, unite(found.flat())));
   }
-  return spans;
+  const doubted = erasures.filter(({ doubtful }) => doubtful.length > 0).map(({ rollup }) => rollup);
+  return [...new Set(doubted.sort((a, b) => a.id - b.id).map(({ view }) => view))];
 }
 
-function erasureOf(state: DatasetState, rollup: Rollup, filter: Filter, suspect: Span[]): Erasure {
-  const width = TIER_WIDTH[rollup.tier];
-  const { certain, complete } = boundsOf(filter, rollup);
-  const buckets = clip(widen(suspect, width), hull(segmentsOf(state, rollup.id)));
-  const spans = uncutBuckets(buckets, width, needsOf(filter, []).cuts);
-  return {
-    rollup,
-    rows: allOf([within(spans), certain]),
-    spans,
-    doubtful: complete ? subtract(buckets, spans) : buckets,
-  };
+async function plan(target: Target, state: DatasetState, { worker }: JobContext): Promise<Erasure[]> {
+  const { before } = holdOf(target, state);
+  const erasures: Erasure[] = [];
+  for (const branch of branchesOf(target.filter)) {
+    const matches = new ExpiredMatches(target.dataset.name, state, worker, branch, before);
+    const times = await matches.times();
+    for (const rollup of state.rollups) {
+      const { certain, complete } = boundsOf(branch, rollup);
+      const buckets = clip(widen(times, TIER_WIDTH[rollup.tier]), hull(segmentsOf(state, rollup.id)));
+      const doubtful = complete ? subtract(buckets, matches.uncut(rollup, buckets)) : buckets;
+      erasures.push({ rollup, rows: certain, spans: await matches.erasableIn(rollup), doubtful });
+    }
+  }
+  return erasures;
+}
+
+function holdOf({ dataset, pin }: Target, { pins }: DatasetState) {
+  const hold = pins.get(pin)?.hold;
+  if (hold) return hold;
+  throw illegalArgument(
+    `the snapshot of [${dataset.name}] was lost before the delete reached the views. Run the delete again.`,
+  );
 }
 
 function markDoubtful({ rollups }: DatasetState, erasures: Erasure[]): Change | null {
@@ -100,27 +105,36 @@ function markDoubtful({ rollups }: DatasetState, erasures: Erasure[]): Change | 
   return amend.length === 0 ? null : { amend };
 }
 
-/** One segment at a time, until none is left that it has not seen: a compaction may move rows meanwhile. */
-async function eraseRows(dataset: Dataset, { rollup, rows, spans }: Erasure, { worker }: JobContext): Promise<void> {
-  const seen = new Set<string>();
-  const next = async ([state]: DatasetState[]) => {
-    const segment = segmentsOf(state, rollup.id).find(
-      (each) => !seen.has(each.file) && spans.some((span) => overlaps(span, each)),
-    );
-    if (!segment || rows.kind === 'none') return false;
-    const { file, arrivedAt } = segment;
-    const drafts = await worker.eraseRows({
-      home: { dataset: dataset.name, segment },
-      layout: layoutOf(state, rollup.id),
-      filter: rows,
-    });
-    seen.add(file);
-    if (!drafts) return true;
-    await dataset.publish(drafts, ({ segments }, uploads) => {
-      for (const upload of uploads) seen.add(upload.file);
-      return segments.has(file) ? { retire: [file], add: uploads.map((upload) => ({ ...upload, arrivedAt })) } : null;
-    });
-    return true;
-  };
-  while (await withSnapshots([dataset], next));
+/**
+ * Erases from the first few buckets, all in one entry, and returns them; none if a job has moved their rows meanwhile.
+ * Rows that folds and writes by id add in that time are added to the result like any others.
+ */
+async function eraseSome(
+  target: Target,
+  before: DatasetState,
+  erasure: Erasure,
+  buckets: Span[],
+  { worker }: JobContext,
+): Promise<Span[]> {
+  const { dataset } = target;
+  const rollup = before.rollups.find(({ id }) => id === erasure.rollup.id);
+  if (!rollup) return buckets;
+  holdOf(target, before);
+  const { spans, segments } = nextBuckets(before, rollup, buckets);
+  const { retire, drafts } = await worker.eraseRows({
+    dataset: dataset.name,
+    rollup,
+    layout: layoutOf(before, rollup.id),
+    filter: allOf([within(spans), erasure.rows]),
+    segments,
+    raw: foldedRaw(before, rollup, spans),
+  });
+  if (retire.length === 0) return spans;
+  const arrivedAt = Math.max(...segments.flatMap(({ file, arrivedAt }) => (retire.includes(file) ? arrivedAt : [])));
+  const propose = (state: DatasetState, uploads: Upload[]) =>
+    haveSameSettings(before, state) && segments.every(({ file }) => state.segments.has(file))
+      ? { retire, add: uploads.map((upload) => ({ ...upload, arrivedAt })) }
+      : null;
+  const landed = await dataset.publish(drafts, propose, { freesRoom: true });
+  return landed ? spans : [];
 }

@@ -78,7 +78,11 @@ export async function commitRevision<Plan extends Planned>(
         return { ...rest, ...own, add: [...(own.add ?? []), ...(rest.add ?? [])] };
       };
       const hasEffect = revision.operations > 0 || alongside !== undefined;
-      const landed = !hasEffect || (await dataset.publish([...revision.drafts, ...drafts], propose, ticket));
+      const written = [...revision.drafts, ...drafts];
+      // Deleting is how an operator clears a full disk, but its marks and corrections must leave room for the jobs.
+      const freesRoom = revision.operations > 0 && written.every(({ collection }) => typeof collection === 'number');
+      if (freesRoom) await dataset.checkReserve();
+      const landed = !hasEffect || (await dataset.publish(written, propose, { ticket, freesRoom }));
       return landed ? { ...planned, shift } : undefined;
     });
     if (committed) return committed;

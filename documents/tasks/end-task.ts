@@ -1,11 +1,14 @@
+import type { JobContext } from '../../rollups/job.ts';
 import { repairRollups } from '../../rollups/repair-rollups.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
-import { eraseFromViews } from '../erase/erase-from-views.ts';
+import { countExpired, eraseFromViews, type Target } from '../erase/erase-from-views.ts';
+import { expiredTimes } from '../erase/expired-matches.ts';
 import { IndexError } from '../errors.ts';
 import { type Settlement, type TaskJob, takeTurn } from './claims.ts';
 import type { TaskContext } from './context.ts';
 import { removeMarks } from './journal.ts';
+import { changes } from './progress.ts';
 import { filterFor } from './reading/selection.ts';
 import type { Findings, Running, Task } from './task.ts';
 import { deleteStrayWork, withWork } from './work-file.ts';
@@ -43,24 +46,43 @@ async function close(context: TaskContext, task: Task, findings: Findings): Prom
   };
 }
 
+/** Brings the views in line with what the slices did, and deals with the matching records that only views still count. */
 async function correctViews(context: TaskContext, task: Running, beat: () => void): Promise<Findings> {
   const { catalog, worker, logger, now } = context;
   const jobContext = { worker, now, notify: (dataset: string, message: string) => logger.warn({ dataset }, message) };
-  const removedAll =
-    task.kind === 'delete' &&
-    task.slices.every(({ progress }) => progress.end === 'complete' && progress.tally.conflicts === 0);
-  const uncorrected = new Set<string>();
+  const targets: Target[] = [];
   for (const dataset of await catalog.datasets()) {
     const source = task.sources.find(({ folder }) => folder === dataset.folder);
     const state = source && (await dataset.snapshot());
     if (!source || !state || state.rollups.length === 0) continue;
     await repairRollups(dataset, jobContext);
     beat();
-    if (!removedAll) continue;
-    const erased = await eraseFromViews(dataset, filterFor(task, source, state), jobContext);
-    for (const view of erased.uncorrected) uncorrected.add(view);
+    // A field that has appeared since the snapshot would change what the query means.
+    const filter = filterFor(task, source, (await dataset.pins.open(source.pin)) ?? state);
+    if (expiredTimes(state, filter).length > 0) targets.push({ dataset, filter, pin: source.pin });
   }
-  return removedAll ? { uncorrected: [...uncorrected] } : {};
+
+  const obstacle = await obstacleToErasing(task, targets, jobContext);
+  if (obstacle) {
+    const warnings = targets.map(
+      ({ dataset }) =>
+        `The views of [${dataset.name}] also count records that have left raw data. Any of those that match are unchanged: ${obstacle}.`,
+    );
+    return warnings.length > 0 ? { warnings } : {};
+  }
+  const uncorrected: string[] = [];
+  for (const target of targets) uncorrected.push(...(await eraseFromViews(target, jobContext)));
+  return { uncorrected: [...new Set(uncorrected)] };
+}
+
+/** Views can only lose all of their matching records at once, so a task that stops short of that leaves them alone. */
+async function obstacleToErasing({ kind, slices, maxDocs }: Task, targets: Target[], context: JobContext) {
+  if (kind === 'update') return 'an update changes only raw records';
+  if (slices.some(({ progress }) => progress.end !== 'complete')) return 'the delete did not run to its end';
+  if (maxDocs === null) return undefined;
+  let room = slices.reduce((left, { progress }) => left - changes(progress.tally), maxDocs);
+  for (const target of targets) room -= await countExpired(target, context);
+  return room < 0 ? 'max_docs may not have room for them all' : undefined;
 }
 
 async function compare({ indices }: TaskContext, { work, slices }: Running): Promise<Findings> {

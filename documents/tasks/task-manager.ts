@@ -87,7 +87,8 @@ export class TaskManager {
 
     const pinned: Source[] = [];
     for (const { dataset, filter } of sources) {
-      const pin = (await dataset.pins.create(FIRST_PIN_LIFETIME, { purpose: 'task' })) as string;
+      const holdsExpiry = outline.kind !== 'reindex';
+      const pin = (await dataset.pins.create(FIRST_PIN_LIFETIME, { purpose: 'task', holdsExpiry })) as string;
       pinned.push({ name: dataset.name, folder: dataset.folder, pin, filter });
     }
 

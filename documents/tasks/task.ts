@@ -113,6 +113,8 @@ export interface Findings {
   error?: TaskError;
   /** Of a delete that removed all its raw records: the views that may still count what it matched. */
   uncorrected?: string[];
+  /** Say which records that have left raw data may match, and were not changed. */
+  warnings?: string[];
   /** Of a reindex: the records that matched, and the raw records of the destination at the end. */
   counts?: { source: number; target: number };
 }

@@ -1,8 +1,10 @@
+import { DATASET_MACHINE } from '../../storage/datasets/change.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { awaitsFolding, type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
-import { ceilTo, DAWN, DUSK, floorTo } from '../../storage/values/time.ts';
+import { awaitsFolding, type DatasetState, segmentsOf, uploadVersion } from '../../storage/datasets/state.ts';
+import { liveRows, type Segment } from '../../storage/segments/segment.ts';
+import { ceilTo, DAWN, DUSK, floorTo, HOUR } from '../../storage/values/time.ts';
+import { filesOf } from '../job.ts';
 import { totalBytes } from './segment-lists.ts';
 
 export interface Expiry {
@@ -16,6 +18,8 @@ export interface Expiry {
 
 /** A segment that is more than this share of `max_disk` is shortened, by at least a quarter, instead of dropped. */
 const LARGE_SHARE = 0.05;
+/** Jobs run late, so a task's snapshot can hold records that were already due to expire. */
+const HOLD_MARGIN = HOUR;
 
 export function dueExpiries(state: DatasetState, now: number): Expiry[] {
   const due = beyondRetention(state, now);
@@ -28,6 +32,14 @@ export function dueExpiries(state: DatasetState, now: number): Expiry[] {
     ...expiry,
     archives: expiry.segment.collection === 'raw',
   }));
+}
+
+/** The raw segments that would expire, or lose most of their rows to compaction, if they were rolled up. Oldest first. */
+export function leavingOnceFolded(state: DatasetState, now: number): Segment[] {
+  const waiting = segmentsOf(state, 'raw').filter((segment) => awaitsFolding(state, segment));
+  const folded = DATASET_MACHINE.apply(state, { fold: { files: filesOf(waiting), through: state.lastRollupId } }, now);
+  const due = new Set(dueExpiries(folded, now).map(({ segment }) => segment.file));
+  return oldestFirst(waiting.filter((segment) => due.has(segment.file) || liveRows(segment) < segment.rows / 2));
 }
 
 /** Only the wall clock counts here, so no record's time can move retention. */
@@ -62,7 +74,7 @@ function beyondRetention(state: DatasetState, now: number): Expiry[] {
   ];
 }
 
-/** Whether a log entry is all that it takes. */
+/** True if the whole segment can be dropped, with no rewrite. */
 export function takesWholeFile({ segment, keepFrom, archives }: Expiry): boolean {
   return keepFrom >= segment.end && !archives;
 }
@@ -71,8 +83,24 @@ export function takesWholeFile({ segment, keepFrom, archives }: Expiry): boolean
 function horizon(state: DatasetState, segment: Segment, now: number): number {
   const { retention } = layoutOf(state, segment.collection);
   const grace = segment.collection === 'rejects' ? 0 : state.policy.retention.grace;
-  const held = segment.arrivedAt > now - grace || awaitsFolding(state, segment);
-  return retention === null || held ? DAWN : now - retention;
+  // The clock stands still for the records of a running task, which would otherwise meet them as conflicts.
+  const time = Math.min(now, ...holdsOn(state, segment).map(({ since }) => since - HOLD_MARGIN));
+  const held = segment.arrivedAt > time - grace || mustStay(state, segment);
+  return retention === null || held ? DAWN : time - retention;
+}
+
+/** True if dropping a segment now would make a view wrong, so that even `max_disk` has to wait. */
+function mustStay(state: DatasetState, segment: Segment): boolean {
+  const { firstSeqNo, file } = segment;
+  const mayHaveLaterRecords = holdsOn(state, segment).some(({ nextSeqNo, version }) =>
+    firstSeqNo === undefined ? uploadVersion(file) >= version : firstSeqNo >= nextSeqNo,
+  );
+  return mayHaveLaterRecords || awaitsFolding(state, segment);
+}
+
+function holdsOn({ pins }: DatasetState, { collection, start }: Segment) {
+  if (collection !== 'raw') return [];
+  return [...pins.values()].flatMap(({ hold, version }) => (hold && start < hold.before ? { ...hold, version } : []));
 }
 
 function crowdedOut(state: DatasetState, candidates: Segment[], bytesOver: number, maxDisk: number): Expiry[] {
@@ -83,8 +111,8 @@ function crowdedOut(state: DatasetState, candidates: Segment[], bytesOver: numbe
     const { start, end, bytes, collection } = segment;
     const share = bytes > LARGE_SHARE * maxDisk ? Math.max(0.25, excess / bytes) : 1;
     const keepFrom = Math.min(end, ceilTo(start + share * (end - start), layoutOf(state, collection).resolution));
-    // One that is not rolled up yet goes when it is, so nothing newer has to go in its place.
-    if (!awaitsFolding(state, segment)) given.push({ segment, keepFrom, cause: 'max_disk' });
+    // One that must stay for now goes later, so nothing newer has to go in its place.
+    if (!mustStay(state, segment)) given.push({ segment, keepFrom, cause: 'max_disk' });
     excess -= bytes;
   }
   return given;

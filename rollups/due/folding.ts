@@ -23,7 +23,10 @@ export function dueFolds(state: DatasetState, { now, hurryUntil }: Occasion): Jo
     waiting.every(({ arrivedAt }) => arrivedAt <= now - QUIET_AFTER) ||
     waiting.length >= MAX_WAITING_SEGMENTS ||
     totalRows(waiting) >= MAX_ROWS;
-  if (!due) return [];
+  return due ? foldsOf(waiting) : [];
+}
+
+export function foldsOf(waiting: Segment[]): Job[] {
   return groupBy(waiting, ({ foldedThrough }) => foldedThrough)
     .flatMap(intoJobs)
     .map((segments) => ({ kind: 'fold', files: segments.map(({ file }) => file) }));

@@ -1,11 +1,11 @@
-import { clip, overlaps } from '../../query/tiers/spans.ts';
+import { clip } from '../../query/tiers/spans.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { ceilTo, floorTo, MINUTE, type Span } from '../../storage/values/time.ts';
 import type { Job, Occasion } from '../job.ts';
-import { totalRows } from './segment-lists.ts';
+import { overlapping, totalRows } from './segment-lists.ts';
 
 /** Removals come in runs, and each repair reads a bucket's raw data again. */
 const REPAIR_AFTER = MINUTE;
@@ -18,21 +18,21 @@ export function dueRepairs(state: DatasetState, { now, hurryUntil }: Occasion): 
     .map((rollup) => ({
       kind: 'repair',
       rollup: rollup.id,
-      files: nextRepair(state, rollup).segments.map(({ file }) => file),
+      files: nextBuckets(state, rollup, rollup.corrected?.spans ?? []).segments.map(({ file }) => file),
     }));
 }
 
-/** The corrected buckets of the first window that has any, and the segments that hold rows of them. */
-export function nextRepair(state: DatasetState, rollup: Rollup): { spans: Span[]; segments: Segment[] } {
-  const corrected = rollup.corrected?.spans ?? [];
+/** The buckets of the first window that the spans reach into, and the segments that hold rows of them. */
+export function nextBuckets(
+  state: DatasetState,
+  rollup: Rollup,
+  buckets: Span[],
+): { spans: Span[]; segments: Segment[] } {
   const { window, resolution } = layoutOf(state, rollup.id);
-  const start = corrected[0]?.start ?? 0;
+  const start = buckets[0]?.start ?? 0;
   const upTo = (end: number) => {
-    const spans = clip(corrected, { start, end });
-    return {
-      spans,
-      segments: segmentsOf(state, rollup.id).filter((segment) => spans.some((span) => overlaps(span, segment))),
-    };
+    const spans = clip(buckets, { start, end });
+    return { spans, segments: overlapping(segmentsOf(state, rollup.id), spans) };
   };
   const windowEnd = floorTo(start, window) + window;
   const share = Math.min(1, MAX_ROWS / totalRows(upTo(windowEnd).segments));

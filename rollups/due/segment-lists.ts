@@ -1,3 +1,6 @@
+import { overlaps, type Span, unite } from '../../query/tiers/spans.ts';
+import { type Rollup, type RollupTier, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 
 export function totalRows(segments: readonly Segment[]): number {
@@ -6,6 +9,19 @@ export function totalRows(segments: readonly Segment[]): number {
 
 export function totalBytes(segments: readonly Segment[]): number {
   return segments.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
+export function bucketsAt(starts: readonly number[], tier: RollupTier): Span[] {
+  return unite(starts.map((start) => ({ start, end: start + TIER_WIDTH[tier] })));
+}
+
+export function overlapping(segments: readonly Segment[], spans: readonly Span[]): Segment[] {
+  return segments.filter((segment) => spans.some((span) => overlaps(span, segment)));
+}
+
+/** The raw segments whose records a rollup counts in these spans. */
+export function foldedRaw(state: DatasetState, rollup: Rollup, spans: readonly Span[]): Segment[] {
+  return overlapping(segmentsOf(state, 'raw'), spans).filter((segment) => isFoldedInto(segment, rollup));
 }
 
 export function groupBy(segments: readonly Segment[], keyOf: (segment: Segment) => unknown): Segment[][] {

@@ -1,10 +1,11 @@
-import { clip, overlaps, subtract, unite, widen } from '../../query/tiers/spans.ts';
+import { clip, subtract, unite, widen } from '../../query/tiers/spans.ts';
 import type { Change } from '../../storage/datasets/change.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
-import { type DatasetState, isFoldedInto, rollupById, segmentsOf } from '../../storage/datasets/state.ts';
+import { type DatasetState, rollupById } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { ceilTo, DUSK } from '../../storage/values/time.ts';
-import { nextRepair } from '../due/repairs.ts';
+import { nextBuckets } from '../due/repairs.ts';
+import { foldedRaw } from '../due/segment-lists.ts';
 import { filesOf, type Job, type JobContext, type Outcome } from '../job.ts';
 
 /** Rows that reach the rollup while this runs are added to its result like any others, so they do not disturb it. */
@@ -16,7 +17,7 @@ export async function repair(
 ): Promise<Outcome | null> {
   const rollup = state.rollups.find(({ id }) => id === job.rollup);
   if (!rollup?.corrected) return null;
-  const { spans, segments } = nextRepair(state, rollup);
+  const { spans, segments } = nextBuckets(state, rollup, rollup.corrected.spans);
   if (segments.length !== inputs.length || !segments.every((segment) => inputs.includes(segment))) return null;
 
   const layout = layoutOf(state, rollup.id);
@@ -28,13 +29,12 @@ export async function repair(
     widen(state.rawGaps ?? [], layout.resolution),
   );
   const settle = subtract(spans, rebuild);
-  const raw = segmentsOf(state, 'raw').filter(
-    (segment) => isFoldedInto(segment, rollup) && rebuild.some((span) => overlaps(span, segment)),
-  );
+  const raw = foldedRaw(state, rollup, rebuild);
   const drafts = await worker.repair({ rollup, layout, segments, settle, rebuild, raw });
 
   const change = (latest: DatasetState): Change => {
-    const { corrected, roughExtremes = [], missing = [], uncorrected = [] } = rollupById(latest, rollup.id);
+    const { corrected, roughExtremes = [], missing = [], uncorrected = [], lost = [] } = rollupById(latest, rollup.id);
+    const givenUp = missing.flatMap((span) => clip(settle, span));
     // Newer corrections may lie in the same buckets, which then wait for another repair.
     const undisturbed = corrected?.revision === rollup.corrected?.revision;
     const left = subtract(corrected?.spans ?? [], undisturbed ? spans : []);
@@ -42,7 +42,8 @@ export async function repair(
       corrected:
         corrected && left.length > 0 ? { ...corrected, spans: left, ...(!undisturbed && { since: now() + 1 }) } : null,
       missing: subtract(missing, undisturbed ? spans : []),
-      uncorrected: unite([...uncorrected, ...missing.flatMap((span) => clip(settle, span))]),
+      uncorrected: unite([...uncorrected, ...givenUp]),
+      lost: unite([...lost, ...givenUp]),
       roughExtremes: unite([...roughExtremes, ...(rollup.metrics.length === 0 ? [] : settle)]),
     };
     return { retire: filesOf(segments), amend: [[rollup.id, amendment]] };

@@ -1,12 +1,12 @@
-import { unite } from '../../query/tiers/spans.ts';
 import { indexesWhere } from '../../storage/columns/arrays.ts';
 import { type Column, isNumbers, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
 import { concatTables } from '../../storage/columns/concat.ts';
 import { rowTimes, type Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
-import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { isAdditiveName, isSystemName } from '../../storage/system-fields.ts';
 import type { Span } from '../../storage/values/time.ts';
+import { bucketsAt } from '../due/segment-lists.ts';
 import { rollUp } from './roll-up.ts';
 
 export interface Correction {
@@ -22,12 +22,12 @@ export function correct(rollup: Rollup, removed: readonly Table[], added: readon
   const starts = new Set(taken.flatMap((table) => (table.rows === 0 ? [] : [...new Set(rowTimes(table))])));
   return {
     table: concatTables([...taken, ...added.map((table) => rollUp(table, rollup))]),
-    spans: unite([...starts].map((start) => ({ start, end: start + TIER_WIDTH[rollup.tier] }))),
+    spans: bucketsAt([...starts], rollup.tier),
   };
 }
 
 /** A minimum or maximum cannot be taken back, so those are left out. */
-function negate({ rows, columns }: Table): Table {
+export function negate({ rows, columns }: Table): Table {
   const negated = columns.flatMap((column): Column[] => {
     if (!isAdditiveName(column.name)) return isSystemName(column.name) ? [] : [column];
     const values = plainNumbers(column);

@@ -2,42 +2,82 @@ import { matchingRows } from '../../query/filter/selection.ts';
 import type { Filter } from '../../query/plan.ts';
 import { type Home, readScanned } from '../../query/scanned.ts';
 import { columnNames, needsOf } from '../../query/tiers/needs.ts';
-import { unite } from '../../query/tiers/spans.ts';
-import { gather } from '../../storage/columns/arrays.ts';
-import { rowTimes } from '../../storage/columns/table.ts';
+import { rowNumbers, rowTimes } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import type { Layout } from '../../storage/datasets/layout.ts';
+import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { TIME } from '../../storage/fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { SegmentDraft } from '../../storage/segments/segment.ts';
+import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import type { Span } from '../../storage/values/time.ts';
+import { RECORDS } from '../../storage/system-fields.ts';
+import { floorTo } from '../../storage/values/time.ts';
+import { RunningTotal } from './repair.ts';
+import { rollUp } from './roll-up.ts';
 
-/** About one segment of a rollup. */
-export interface EraseTask {
-  home: Home;
-  layout: Layout;
+export interface BucketsTask {
+  dataset?: string;
+  /** Raw ones or a rollup's. */
+  segments: Segment[];
+  width: number;
   filter: Filter;
 }
 
-/** The buckets that hold a matching row. */
-export async function findBuckets({ home, layout, filter }: EraseTask, reader: SegmentReader): Promise<Span[]> {
-  const table = await readFor(filter, home, reader);
-  const starts = new Set(gather(rowTimes(table), matchingRows(table, filter)));
-  return unite([...starts].map((start) => ({ start, end: start + layout.resolution })));
+export interface EraseTask {
+  dataset: string;
+  rollup: Rollup;
+  layout: Layout;
+  filter: Filter;
+  /** All of the rollup's segments that overlap the times that the filter accepts. */
+  segments: Segment[];
+  /** The raw segments that it counts at those times. */
+  raw: Segment[];
 }
 
-/** The segment without its matching rows; null if it has none. */
-export async function eraseRows(
-  { home, layout, filter }: EraseTask,
-  reader: SegmentReader,
-): Promise<SegmentDraft[] | null> {
-  const kept = matchingRows(await readFor(filter, home, reader), { kind: 'not', filter });
-  return kept.length === home.segment.rows
-    ? null
-    : draftSegments(takeRows(await reader.read(home.segment), kept), layout);
+export interface Erased {
+  /** The files that the drafts replace. */
+  retire: string[];
+  drafts: SegmentDraft[];
 }
 
-function readFor(filter: Filter, home: Home, reader: SegmentReader) {
-  return readScanned(reader, home, new Set([TIME.name, ...columnNames(needsOf(filter, []))]));
+/** The buckets that hold a matching row, by their start, each with its number of matching records. */
+export async function findBuckets(task: BucketsTask, reader: SegmentReader): Promise<Map<number, number>> {
+  const { dataset, width, filter } = task;
+  const buckets = new Map<number, number>();
+  for (const segment of filter.kind === 'none' ? [] : task.segments) {
+    const table = await readFor(filter, { dataset, segment }, reader);
+    const rows = matchingRows(table, filter);
+    if (rows.length === 0) continue;
+    const times = rowTimes(table);
+    const records = segment.collection === 'raw' ? undefined : rowNumbers(table, RECORDS);
+    for (const row of rows) {
+      const start = floorTo(times[row], width);
+      buckets.set(start, (buckets.get(start) ?? 0) + (records?.[row] ?? 1));
+    }
+  }
+  return buckets;
+}
+
+/** Makes the matching rows of a rollup anew from raw data, so that they no longer count the records that have left it. */
+export async function eraseRows(task: EraseTask, reader: SegmentReader): Promise<Erased> {
+  const { dataset, rollup, layout, filter } = task;
+  const erased: Erased = { retire: [], drafts: [] };
+  for (const segment of task.segments) {
+    const kept = matchingRows(await readFor(filter, { dataset, segment }, reader), { kind: 'not', filter });
+    if (kept.length === segment.rows) continue;
+    erased.retire.push(segment.file);
+    erased.drafts.push(...draftSegments(takeRows(await reader.read(segment), kept), layout));
+  }
+  if (erased.retire.length === 0) return erased;
+  const survivors = new RunningTotal(rollup);
+  for (const segment of task.raw) {
+    const table = await readFor(filter, { dataset, segment }, reader, [...rollup.by, ...rollup.metrics]);
+    survivors.add(rollUp(takeRows(table, matchingRows(table, filter)), rollup));
+  }
+  erased.drafts.push(...draftSegments(survivors.sum(), layout));
+  return erased;
+}
+
+function readFor(filter: Filter, home: Home, reader: SegmentReader, more: string[] = []) {
+  return readScanned(reader, home, new Set([TIME.name, ...columnNames(needsOf(filter, [])), ...more]));
 }

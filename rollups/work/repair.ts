@@ -26,7 +26,7 @@ export interface RepairTask {
   raw: Segment[];
 }
 
-const HAS_RECORDS: Filter = { kind: 'range', field: RECORDS, lower: { value: 1, inclusive: true }, upper: null };
+export const HAS_RECORDS: Filter = { kind: 'range', field: RECORDS, lower: { value: 1, inclusive: true }, upper: null };
 
 /** Rewrites corrected buckets of a rollup so that nothing of the removed records is left in them. */
 export async function repair(task: RepairTask, reader: SegmentReader): Promise<SegmentDraft[]> {
@@ -49,7 +49,7 @@ export function rowsWhere(table: Table, filter: Filter): Table {
 }
 
 /** Adds rollup rows up whenever the new ones outnumber the sum so far, which bounds both memory and repeated work. */
-class RunningTotal {
+export class RunningTotal {
   readonly #rollup: Rollup;
   #tables: Table[] = [];
 

@@ -12,10 +12,10 @@ import { STEP_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import { DAWN, DUSK, type Span } from '../../storage/values/time.ts';
+import { DAWN, DUSK } from '../../storage/values/time.ts';
 import type { ArchiveTask } from './archive.ts';
 import { withoutCancelled } from './correct.ts';
-import type { EraseTask } from './erase.ts';
+import type { BucketsTask, Erased, EraseTask } from './erase.ts';
 import type { RepairTask } from './repair.ts';
 import { rollUp } from './roll-up.ts';
 
@@ -27,8 +27,8 @@ export interface JobWorker {
   trim(task: TrimTask): Promise<Trimmed>;
   encodeArchive(task: ArchiveTask): Promise<Uint8Array | null>;
   repair(task: RepairTask): Promise<SegmentDraft[]>;
-  findBuckets(task: EraseTask): Promise<Span[]>;
-  eraseRows(task: EraseTask): Promise<SegmentDraft[] | null>;
+  findBuckets(task: BucketsTask): Promise<Map<number, number>>;
+  eraseRows(task: EraseTask): Promise<Erased>;
 }
 
 export interface FoldTask {

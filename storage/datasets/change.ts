@@ -25,7 +25,7 @@ export interface Change {
   /** Records were written or deleted by id. `delete` lists sequence numbers by file. */
   revise?: { nextSeqNo: number; delete: [string, number[]][] };
   tombstones?: [string, { version: string; since?: number; until: number }][];
-  amend?: [rollup: number, Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected' | 'missing'>][];
+  amend?: [rollup: number, Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected' | 'missing' | 'lost'>][];
   rawGaps?: DatasetState['rawGaps'];
   /** Rows before these times were dropped. */
   dropped?: [Collection, number][];

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { CommitLog, type LogContext, type Ticket } from '../log/commit-log.ts';
 import type { Segment, SegmentDraft } from '../segments/segment.ts';
+import type { CreateOptions } from '../stores/store.ts';
 import { type Change, DATASET_MACHINE } from './change.ts';
 import { changePolicy } from './configure.ts';
 import { Pins } from './pins.ts';
@@ -55,7 +56,7 @@ export class Dataset {
   async publish(
     drafts: readonly SegmentDraft[],
     propose: (state: DatasetState, uploads: Upload[]) => Change | null | Promise<Change | null>,
-    ticket?: Ticket,
+    { ticket, ...options }: CreateOptions & { ticket?: Ticket } = {},
   ): Promise<boolean> {
     const version = await this.#log.version();
     const uploads = drafts.map(({ contents, collection }): Upload => {
@@ -65,7 +66,9 @@ export class Dataset {
     let refused = false;
     let mayBeInLog = false;
     try {
-      await allOrFirstError(uploads.map(({ file }, index) => this.#context.store.create(file, drafts[index].data)));
+      await allOrFirstError(
+        uploads.map(({ file }, index) => this.#context.store.create(file, drafts[index].data, options)),
+      );
       await this.#log.commit(async (state) => {
         mayBeInLog = false;
         if (version < state.fence.version) throw new Error('the upload took so long that its files may be gone');
@@ -79,6 +82,11 @@ export class Dataset {
     } finally {
       if (!mayBeInLog) await Promise.allSettled(uploads.map(({ file }) => this.#context.store.delete(file)));
     }
+  }
+
+  /** Throws `DiskFull` unless the disk has room to spare for work that frees some only later. */
+  async checkReserve(): Promise<void> {
+    await this.#context.store.checkReserve?.();
   }
 
   /** Deletes the files that were retired up to this time. A reader that still wanted one starts again. */

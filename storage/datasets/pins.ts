@@ -2,9 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { CommitLog, LogContext } from '../log/commit-log.ts';
 import { seal, unseal } from '../log/envelope.ts';
+import { ceilTo, DAY } from '../values/time.ts';
 import { type Change, DATASET_MACHINE } from './change.ts';
 import { PinNotes } from './pin-notes.ts';
-import type { DatasetState } from './state.ts';
+import type { DatasetState, ExpiryHold } from './state.ts';
 
 const CACHED_SNAPSHOTS = 16;
 
@@ -12,6 +13,7 @@ export interface PinOptions {
   /** A word in lower case, such as `scroll`. */
   purpose: string;
   atMost?: number;
+  holdsExpiry?: boolean;
 }
 
 /**
@@ -34,14 +36,15 @@ export class Pins {
    * Pins the dataset as it is now, for this many milliseconds, and returns the pin's id, which starts with its purpose.
    * Undefined if `atMost` pins are held for that purpose already.
    */
-  async create(lifetime: number, { purpose, atMost = Infinity }: PinOptions): Promise<string | undefined> {
+  async create(lifetime: number, { purpose, atMost = Infinity, holdsExpiry }: PinOptions): Promise<string | undefined> {
     const id = `${purpose}-${randomBytes(12).toString('hex')}`;
     let pinned = DATASET_MACHINE.initial;
     const { pins } = await this.#log.commit((state, version) => {
       const now = this.#context.now();
       const held = [...state.pins].filter(([other, { expiresAt }]) => isFor(purpose, other) && expiresAt > now);
       pinned = state;
-      return held.length < atMost ? { pin: [[id, { version, expiresAt: now + lifetime }]] } : null;
+      const pin = { version, expiresAt: now + lifetime, ...(holdsExpiry && { hold: holdOn(state, now) }) };
+      return held.length < atMost ? { pin: [[id, pin]] } : null;
     });
     if (!pins.has(id)) return undefined;
     await this.#context.store.create(this.#key(id), seal({ state: DATASET_MACHINE.save(pinned) }));
@@ -113,6 +116,10 @@ export class Pins {
   #key(id: string): string {
     return `${this.#folder}/${id}.json`;
   }
+}
+
+function holdOn({ nextSeqNo, rawCompleteFrom }: DatasetState, now: number): ExpiryHold {
+  return { since: now, nextSeqNo, before: ceilTo(Math.max(now + 1, rawCompleteFrom), DAY) };
 }
 
 function isFor(purpose: string, id: string): boolean {

@@ -29,6 +29,8 @@ export interface Rollup {
   uncorrected?: Span[];
   /** Buckets that lost rows to damage, until a repair has rebuilt them or given them up. */
   missing?: Span[];
+  /** Those of the uncorrected buckets that may count too few records, rather than too many. */
+  lost?: Span[];
 }
 
 export function describeRollup({ view, tier }: Rollup): string {

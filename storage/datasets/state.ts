@@ -48,6 +48,20 @@ export interface DatasetState {
 export interface Pin {
   version: number;
   expiresAt: number;
+  hold?: ExpiryHold;
+}
+
+/**
+ * Holds up the expiry of raw data while a task changes records by query. A view cannot tell when its records arrived,
+ * so a delete can spare those that came after its snapshot only while they are still in raw data.
+ */
+export interface ExpiryHold {
+  /** When the snapshot was taken. */
+  since: number;
+  /** The sequence number of the first record after the snapshot. */
+  nextSeqNo: number;
+  /** Records from this time on are not held, and the task leaves their views alone. It is the start of a day. */
+  before: number;
 }
 
 export interface Notice {

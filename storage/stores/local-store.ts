@@ -4,7 +4,7 @@ import { type FileHandle, link, mkdir, open, readdir, readFile, rm, stat, statfs
 import { dirname, join, resolve } from 'node:path';
 import { DiskFull } from '../errors.ts';
 import { HOUR } from '../values/time.ts';
-import type { Store } from './store.ts';
+import type { CreateOptions, Store } from './store.ts';
 
 const STAGING = 'staging';
 /** A staged file this old was left by a crash. If its writer does wake up, its `link` fails and nothing is harmed. */
@@ -13,6 +13,10 @@ const ABANDONED_AFTER = HOUR;
 const SMALL_FOLDER_BYTES = 4096;
 const ANSWERS_PER_TURN = 32;
 const MAX_RESERVE_BYTES = 64_000_000;
+/** The part of the reserve that only the logs may use. */
+const LOG_SHARE = 1 / 8;
+/** The rollups of a segment can be several times its size, and it cannot expire until they are written. */
+const FOLD_FACTOR = 4;
 
 export class LocalStore implements Store {
   readonly #root: string;
@@ -40,13 +44,13 @@ export class LocalStore implements Store {
   }
 
   /** `rename` would overwrite, and an exclusive `open` would show an empty file first; `link` does neither. */
-  async create(key: string, bytes: Uint8Array): Promise<boolean> {
+  async create(key: string, bytes: Uint8Array, { freesRoom = false }: CreateOptions = {}): Promise<boolean> {
     const path = this.locate(key);
     const staged = this.locate(`${STAGING}/${randomUUID()}`);
     await this.#prepareFolder(dirname(staged));
     await this.#prepareFolder(dirname(path));
     await this.#removeAbandoned();
-    if (!key.endsWith('.json')) await this.#keepReserve(bytes.length);
+    if (!key.endsWith('.json')) await this.#keepReserve(bytes.length, freesRoom);
     try {
       await withFile(staged, 'wx', async (file) => {
         await file.writeFile(bytes);
@@ -91,11 +95,23 @@ export class LocalStore implements Store {
     return rm(this.locate(key), { force: true });
   }
 
-  /** Expiry has to commit before it can delete, so data must leave the log some room or a full disk would stay full. */
-  async #keepReserve(wanted: number): Promise<void> {
+  async checkReserve(): Promise<void> {
+    const { free, reserve } = await this.#space();
+    if (free < reserve / 2) throw new DiskFull(this.#root);
+  }
+
+  /** Expiry has to roll up and commit before it can delete, so new data must leave room or a full disk would stay full. */
+  async #keepReserve(wanted: number, freesRoom: boolean): Promise<void> {
+    const { size, free, reserve } = await this.#space();
+    const kept = freesRoom ? LOG_SHARE * reserve : Math.max(reserve, Math.min(FOLD_FACTOR * wanted, size / 4));
+    if (free - wanted < kept) throw new DiskFull(this.#root);
+  }
+
+  async #space(): Promise<{ size: number; free: number; reserve: number }> {
     const { bavail, blocks, bsize } = await statfs(this.#root);
-    if (blocks > 0 && bavail * bsize - wanted < Math.min(MAX_RESERVE_BYTES, (blocks * bsize) / 20))
-      throw new DiskFull(this.#root);
+    const size = blocks * bsize;
+    // Some file systems report no size at all.
+    return { size, free: size > 0 ? bavail * bsize : Infinity, reserve: Math.min(MAX_RESERVE_BYTES, size / 20) };
   }
 
   /** A new folder survives a power cut only once its parent has been synced. */

@@ -3,6 +3,11 @@ export interface ObjectRange {
   length: number;
 }
 
+export interface CreateOptions {
+  /** The object is part of work that frees more than it takes, so it may use the reserve of a disk that is full. */
+  freesRoom?: boolean;
+}
+
 /** Moves bytes and nothing more: what exists is for the commit log to say. Keys are paths with `/`. */
 export interface Store {
   /** The object or a range of it, which is cut short where the object ends. Null if there is none. */
@@ -12,7 +17,7 @@ export interface Store {
    * Creates the object unless the key is taken, and says whether this very call did, whatever bytes a rival sent.
    * It appears whole or not at all, and is durable once this resolves. After a rejection it may or may not exist.
    */
-  create(key: string, bytes: Uint8Array): Promise<boolean>;
+  create(key: string, bytes: Uint8Array, options?: CreateOptions): Promise<boolean>;
 
   /** The names of the objects directly in a folder, sorted. Those up to `after` may be left out, if that saves work. */
   list(folder: string, after?: string): Promise<string[]>;
@@ -25,6 +30,9 @@ export interface Store {
 
   /** Makes durable what is in a folder. It is needed only where a failed `create` may have left an object behind. */
   flush?(folder: string): Promise<void>;
+
+  /** Throws `DiskFull` if half of the reserve for work that frees room is gone. */
+  checkReserve?(): Promise<void>;
 
   /** Throws if the store cannot keep the promises above. */
   check?(): Promise<void>;

@@ -25,11 +25,11 @@ async function expiredFlows() {
 
 async function erase(world, query) {
   const fields = new Fields((await world.dataset.snapshot()).fields);
-  const { uncorrected } = await eraseFromViews(
-    world.dataset,
-    compileLucene(query, { fields, now: START }),
-    world.jobContext,
-  );
+  const { dataset } = world;
+  const pin = await dataset.pins.create(HOUR, { purpose: 'task', holdsExpiry: true });
+  const filter = compileLucene(query, { fields, now: START });
+  const uncorrected = await eraseFromViews({ dataset, filter, pin }, world.jobContext);
+  await dataset.pins.release(pin);
   await world.maintain();
   return uncorrected;
 }
@@ -63,6 +63,7 @@ test('each branch of an OR is taken on its own, so an address leaves every file'
 test.each([
   { query: 'ip_src:192.0.2.99', uncorrected: [], left: 3 },
   { query: '_id:x', uncorrected: [], left: 3 },
+  { query: 'NOT _id:x', uncorrected: Object.keys(VIEWS), left: 3 },
   { query: '@timestamp:<2026-03-08', uncorrected: [], left: 2 },
   { query: '*', uncorrected: [], left: 0 },
   { query: `@timestamp:<${START - 19 * DAY + HOUR}`, uncorrected: Object.keys(VIEWS), left: 2 },

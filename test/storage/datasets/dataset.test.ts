@@ -56,8 +56,8 @@ describe('publishing', () => {
     const { store, dataset, committed } = setUp();
     const ticket = { writer: 'importer', sequence: 1 };
     store.loseReply(ENTRY);
-    await expect(dataset.publish([DRAFT], add, ticket)).rejects.toThrow('the reply was lost');
-    expect(await dataset.publish([DRAFT], add, ticket)).toBe(true);
+    await expect(dataset.publish([DRAFT], add, { ticket })).rejects.toThrow('the reply was lost');
+    expect(await dataset.publish([DRAFT], add, { ticket })).toBe(true);
     expect(await committed()).toHaveLength(1);
     expect(store.keys(SEGMENT)).toEqual(await committed());
   });

@@ -1,0 +1,99 @@
+import { allOf } from '../../query/dsl/logic.ts';
+import type { Filter } from '../../query/plan.ts';
+import { completeSpan } from '../../query/tiers/cover.ts';
+import { uncutBuckets } from '../../query/tiers/cuts.ts';
+import { needsOf } from '../../query/tiers/needs.ts';
+import { clip, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
+import { bucketsAt, foldedRaw, overlapping } from '../../rollups/due/segment-lists.ts';
+import type { JobWorker } from '../../rollups/work/tasks.ts';
+import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
+import type { Segment } from '../../storage/segments/segment.ts';
+import { DAWN, type Span } from '../../storage/values/time.ts';
+import { boundsOf } from './bounds.ts';
+
+/** The times in a filter's range at which the views may count records that raw data no longer has. */
+export function expiredTimes(state: DatasetState, filter: Filter): Span[] {
+  const inViews = clip(unite(state.rollups.flatMap(({ id }) => segmentsOf(state, id))), needsOf(filter, []).range);
+  const lacking = [{ start: DAWN, end: state.rawCompleteFrom }, ...(state.rawGaps ?? [])];
+  return unite(lacking.flatMap((span) => clip(inViews, span)));
+}
+
+/** Asks the views of one snapshot about the records that match a filter and are no longer in raw data. */
+export class ExpiredMatches {
+  readonly #dataset: string;
+  readonly #state: DatasetState;
+  readonly #worker: JobWorker;
+  readonly #filter: Filter;
+  readonly #expired: Span[];
+
+  constructor(dataset: string, state: DatasetState, worker: JobWorker, filter: Filter, before: number) {
+    this.#dataset = dataset;
+    this.#state = state;
+    this.#worker = worker;
+    this.#filter = filter;
+    this.#expired = clip(expiredTimes(state, filter), { start: DAWN, end: before });
+  }
+
+  /** The times at which such a record may lie. Any one view that shows none clears a time for all. */
+  async times(): Promise<Span[]> {
+    let spans = this.#expired;
+    for (const rollup of this.#state.rollups) {
+      if (boundsOf(this.#filter, rollup).possible.kind === 'all') continue;
+      const judged = this.#judgedBy(rollup, spans);
+      const found = [...(await this.#countIn(rollup, judged))].flatMap(([start, count]) => (count > 0 ? start : []));
+      spans = subtract(spans, subtract(judged, bucketsAt(found, rollup.tier)));
+    }
+    return spans;
+  }
+
+  /** An upper bound on their number, given their times. */
+  async atMost(times: Span[]): Promise<number> {
+    let least = times.length === 0 ? 0 : Infinity;
+    for (const rollup of this.#state.rollups) {
+      const judged = this.#judgedBy(rollup, times);
+      if (subtract(times, judged).length > 0) continue;
+      const counts = [...(await this.#countIn(rollup, judged)).values()];
+      least = Math.min(
+        least,
+        counts.reduce((sum, count) => sum + Math.max(count, 0), 0),
+      );
+    }
+    return least;
+  }
+
+  /** The buckets in which a view has rows that it can tell to match. */
+  async erasableIn(rollup: Rollup): Promise<Span[]> {
+    const spans = this.uncut(rollup, widen(this.#expired, TIER_WIDTH[rollup.tier]));
+    const segments = overlapping(segmentsOf(this.#state, rollup.id), spans);
+    const found = await this.#count(segments, rollup, allOf([within(spans), boundsOf(this.#filter, rollup).certain]));
+    return bucketsAt([...found.keys()], rollup.tier);
+  }
+
+  /** Leaves out the buckets that the filter divides by time. */
+  uncut({ tier }: Rollup, buckets: Span[]): Span[] {
+    return uncutBuckets(buckets, TIER_WIDTH[tier], needsOf(this.#filter, []).cuts);
+  }
+
+  /** The buckets at these times in which a view lacks no record. One that counts too many can still prove an absence. */
+  #judgedBy(rollup: Rollup, times: Span[]): Span[] {
+    const { tier, missing = [], lost = [], uncorrected = [] } = rollup;
+    const neverFolded = (this.#state.rawGaps ?? []).flatMap((gap) => clip(uncorrected, gap));
+    const buckets = clip(widen(times, TIER_WIDTH[tier]), completeSpan(this.#state, rollup));
+    return this.uncut(rollup, subtract(buckets, widen([...missing, ...lost, ...neverFolded], TIER_WIDTH[tier])));
+  }
+
+  /** By bucket: the records that may match in a view, less those that raw data still has. */
+  async #countIn(rollup: Rollup, spans: Span[]): Promise<Map<number, number>> {
+    const filter = allOf([within(spans), boundsOf(this.#filter, rollup).possible]);
+    const counts = await this.#count(overlapping(segmentsOf(this.#state, rollup.id), spans), rollup, filter);
+    const raw = foldedRaw(this.#state, rollup, bucketsAt([...counts.keys()], rollup.tier));
+    for (const [start, count] of await this.#count(raw, rollup, filter))
+      counts.set(start, (counts.get(start) ?? 0) - count);
+    return counts;
+  }
+
+  #count(segments: Segment[], { tier }: Rollup, filter: Filter): Promise<Map<number, number>> {
+    return this.#worker.findBuckets({ dataset: this.#dataset, segments, width: TIER_WIDTH[tier], filter });
+  }
+}
