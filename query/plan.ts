@@ -1,5 +1,6 @@
 import type { Field, Scalar } from '../storage/fields.ts';
 import type { Analyzer } from '../storage/mappings/property.ts';
+import type { SourceFilter } from '../storage/records/source-filter.ts';
 import type { JsonObject } from '../storage/values/json.ts';
 import type { TimeGrid } from './time/grid.ts';
 
@@ -178,6 +179,10 @@ export interface HitsRequest {
   sort: SortKey[];
   /** Only records that sort after this, which is a hit's `cursor` or the start of one, such as its `sort`. */
   after?: (Scalar | null)[];
+  /** The part of each source to give: all by default, and nothing for null. */
+  source?: SourceFilter | null;
+  /** Whether a page that is too large for one reply is cut short, instead of being refused. */
+  mayEndEarly?: boolean;
   /** Fields whose values each hit lists. */
   fields?: Field[];
   /** The paths that lead to the nested objects that are the hits, outermost first. Without any, hits are records. */

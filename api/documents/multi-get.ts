@@ -1,4 +1,7 @@
+import { halves, isSourcesTooLarge } from '../../documents/store/source-limit.ts';
 import { expectLiteral, Options } from '../../query/dsl/options.ts';
+import { maxReplyBytes, replyTooLarge } from '../../query/hits/reply-size.ts';
+import { jsonBytes } from '../../storage/records/json-size.ts';
 import type { Json, JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { toApiError } from '../errors.ts';
@@ -27,9 +30,19 @@ export async function multiGet(call: Call): Promise<JsonObject> {
     if (!byIndex.get(doc.index)?.push(doc)) byIndex.set(doc.index, [doc]);
   }
   const replies = new Array<JsonObject>(listed.length);
-  for (const [index, docs] of byIndex) {
-    const fetched = await fetchFrom(call, index, docs).catch((error) => docs.map((doc) => renderFailure(doc, error)));
-    for (const [at, { place }] of docs.entries()) replies[place] = fetched[at];
+  let room = maxReplyBytes(call.services.search);
+  const steps = [...byIndex.values()];
+  for (let docs = steps.shift(); docs; docs = steps.shift()) {
+    const fetched = await fetchFrom(call, docs[0].index, docs).catch((error) => ({ error }));
+    if ('error' in fetched && isSourcesTooLarge(fetched.error)) {
+      steps.unshift(...halves(docs));
+      continue;
+    }
+    for (const [at, doc] of docs.entries()) {
+      replies[doc.place] = 'error' in fetched ? renderFailure(doc, fetched.error) : fetched[at];
+      room -= jsonBytes(replies[doc.place]);
+      if (room < 0) throw replyTooLarge(call.services.search, 'Ask for fewer documents or fewer fields in [_source]');
+    }
   }
   return { docs: replies };
 }

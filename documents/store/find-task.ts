@@ -4,6 +4,7 @@ import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
 import { TIME } from '../../storage/fields.ts';
 import { hashIds, type IdHashes, IdSieve } from '../../storage/records/id-bloom.ts';
+import { jsonBytes } from '../../storage/records/json-size.ts';
 import {
   type Identity,
   type Origin,
@@ -18,6 +19,7 @@ import { ID, LINE, OFFSET } from '../../storage/system-fields.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import { IDENTITY_COLUMNS } from '../printing/identities.ts';
 import { IdIndex } from './id-index.ts';
+import { MAX_FOUND_BYTES, sourcesTooLarge } from './source-limit.ts';
 
 export interface FindTask {
   /** The raw segments of one snapshot. */
@@ -55,6 +57,7 @@ export async function findRecords(
   // Those not found yet. A load of new ids finds none, and never needs the set.
   let wanted: Set<string> | undefined;
   const found: StoredRecord[] = [];
+  let sourceBytes = 0;
   // Newest first, because what is asked for is mostly what was written lately.
   for (const segment of segments.toReversed()) {
     if (wanted?.size === 0) break;
@@ -67,7 +70,7 @@ export async function findRecords(
     if (given.length + origins.length === 0) continue;
 
     const table = await reader.readWithDeleted(segment, IDENTITY_COLUMNS);
-    let whole: Table | undefined;
+    const living: { row: number; record: StoredRecord }[] = [];
     for (const row of [...rowsWithIds(table, given), ...rowsFrom(table, origins)]) {
       wanted ??= new Set(ids);
       const record = {
@@ -77,8 +80,20 @@ export async function findRecords(
         source: null,
       };
       if (isDeleted(segment, record.seqNo) || !wanted.delete(record.id)) continue;
-      if (withSource) whole ??= await reader.readWithDeleted(segment);
-      found.push(whole ? { ...record, source: recordSource(whole, row) } : record);
+      if (withSource) living.push({ row, record });
+      else found.push(record);
+    }
+    if (living.length === 0) continue;
+
+    const rows = Uint32Array.from(living, ({ row }) => row);
+    let next = 0;
+    for await (const whole of reader.readInParts(segment, { rows, withDeleted: true })) {
+      for (let row = 0; row < whole.rows; row++) {
+        if (sourceBytes > MAX_FOUND_BYTES) throw sourcesTooLarge();
+        const source = recordSource(whole, row);
+        sourceBytes += jsonBytes(source);
+        found.push({ ...living[next++].record, source });
+      }
     }
   }
   return found;

@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { hashId } from '../../storage/records/id-bloom.ts';
 import type { IdFilter } from '../../storage/records/id-summary.ts';
 import { parseOrigin } from '../../storage/records/record.ts';
+import { MAX_DECODED_BYTES } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { SEQ_NO } from '../../storage/system-fields.ts';
@@ -83,6 +84,7 @@ export class HotSegments {
 
   /** Columns that are named are read one by one, so other requests get their turn in between. */
   async #load(segment: Segment): Promise<void> {
+    if ((segment.decodedBytes ?? (await this.#reader.measure(segment))) > MAX_DECODED_BYTES) return;
     const names = (await this.#reader.directory(segment)).map(({ name }) => name);
     const table = await this.#reader.readWithDeleted(segment, new Set([...names, SEQ_NO.name]));
     this.#hot.set(segment.file, new HotSegment(table));

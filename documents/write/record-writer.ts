@@ -3,12 +3,14 @@ import { byteStringsOf } from '../../storage/columns/texts.ts';
 import type { Change } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
+import { messageOf } from '../../storage/errors.ts';
 import { narrowInteger } from '../../storage/values/long.ts';
 import { keepDeletesFor } from '../indices/settings.ts';
 import { catchUpFolds } from '../store/catch-up.ts';
 import { commitRevision, sceneOf } from '../store/revision.ts';
+import { halves, isSourcesTooLarge } from '../store/source-limit.ts';
 import type { RecordContext } from '../store/worker.ts';
-import type { Done, Operation, Version, WriteResult } from './operation.ts';
+import { type Done, failed, type Operation, type Version, type WriteResult } from './operation.ts';
 import { packOperations } from './packed-operations.ts';
 import { unpackResults } from './packed-results.ts';
 
@@ -66,7 +68,7 @@ export class RecordWriter {
     while (this.#waiting.length > 0) {
       const requests = this.#waiting.splice(0, this.#sharers());
       try {
-        const results = await this.#commit(
+        const results = await this.#commitInSteps(
           ([] as Operation[]).concat(...requests.map(({ operations }) => operations)),
           requests[0].options,
         );
@@ -85,6 +87,22 @@ export class RecordWriter {
       return options !== undefined || total > MAX_SHARED_OPERATIONS;
     });
     return firstApart < 0 ? this.#waiting.length : Math.max(1, firstApart);
+  }
+
+  /** One commit, unless the records to update are too large to be held at once. */
+  async #commitInSteps(operations: Operation[], options: WriteOptions | undefined): Promise<WriteResult[]> {
+    try {
+      return await this.#commit(operations, options);
+    } catch (error) {
+      if (!isSourcesTooLarge(error) || options?.alongside) throw error;
+    }
+    const [first, second] = halves(operations);
+    const stored = await this.#commitInSteps(first, options);
+    // Failing the whole request now would have its client apply the first half again.
+    const rest = await this.#commitInSteps(second, options).catch((error) =>
+      second.map(({ id }) => failed(id, 503, 'unavailable_shards_exception', messageOf(error))),
+    );
+    return [...stored, ...rest];
   }
 
   async #commit(operations: Operation[], { alongside, tombstones: remember = true }: WriteOptions = {}) {

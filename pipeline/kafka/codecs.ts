@@ -26,6 +26,24 @@ export function loadCodec(codec: number): Expand | undefined {
   return loaded[codec];
 }
 
+/** In the same order. */
+const SIZE_BOUNDS: ((bytes: Buffer) => number)[] = [
+  (bytes) => bytes.length,
+  (bytes) => bytes.readUInt32LE(bytes.length - 4),
+  (bytes) => snappyBlocks(bytes).reduce((sum, block) => sum + snappyBlockSize(block), 0),
+  lz4SizeBound,
+  (bytes) => measureZstdFrame(bytes).sizeBound,
+];
+
+/** At most what some bytes expand to, going by their headers. Malformed bytes are left for expanding to report. */
+export function expandedSizeBound(codec: number, bytes: Buffer): number {
+  try {
+    return SIZE_BOUNDS[codec](bytes);
+  } catch {
+    return bytes.length;
+  }
+}
+
 function checkSize(size: number, limit: number): void {
   if (size > limit) throw new Error(`it would grow beyond ${limit} bytes`);
 }

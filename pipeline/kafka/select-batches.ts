@@ -1,6 +1,8 @@
 import type { EpochEnd } from '../../storage/log/position.ts';
-import { type BatchHeader, batchHeaders, CURRENT_FORMAT, isIntact, UNCOMPRESSED } from './batch-header.ts';
+import { asBuffer } from '../syntax/text.ts';
+import { type BatchHeader, batchHeaders, CURRENT_FORMAT, HEADER_SIZE, isIntact, UNCOMPRESSED } from './batch-header.ts';
 import { type Fetched, UNKNOWN } from './client.ts';
+import { expandedSizeBound } from './codecs.ts';
 
 export interface Selection {
   /** The batches to store, in the buffer that they were fetched into. */
@@ -18,6 +20,10 @@ export interface Selection {
 
 /** Flow records in JSON shrink five times under snappy and ten times under zstd. */
 const USUAL_COMPRESSION = 8;
+/** Log lines can shrink a thousand times. A selection ends here, and the rest of its fetch is fetched again. */
+const MAX_EXPANDED_BYTES = 128_000_000;
+/** Headers count in whole blocks of up to this size, so they say little about a batch that has only one. */
+const ONE_BLOCK_BYTES = 128 * 1024;
 
 /** Keeps the whole batches that hold committed messages at or after `offset`, judging by their headers. */
 export function selectBatches({ batches, aborted, end }: Fetched, offset: number): Selection {
@@ -38,13 +44,13 @@ export function selectBatches({ batches, aborted, end }: Fetched, offset: number
 
     // No checksum covers the base offset, so one that cannot be true ends the selection.
     const overlaps = next > offset && batch.baseOffset < next;
-    if (overlaps || after > end) break;
+    if (overlaps || after > end || size > MAX_EXPANDED_BYTES) break;
     if (after <= next) continue;
 
     if (damaged || !dropped) {
       kept.push(batch.bytes);
       records += damaged ? 1 : batch.records;
-      size += batch.bytes.length * (batch.codec === UNCOMPRESSED ? 1 : USUAL_COMPRESSION);
+      size += expandedSize(batch);
     }
     next = after;
     leaderEpochs.set(batch.format === CURRENT_FORMAT ? batch.leaderEpoch : UNKNOWN, next);
@@ -52,6 +58,12 @@ export function selectBatches({ batches, aborted, end }: Fetched, offset: number
   }
   const bytes = closeUp(batches, kept);
   return { bytes, records, size: Math.max(size, batches.length), next, leaderEpochs: [...leaderEpochs], maxTimestamp };
+}
+
+function expandedSize({ bytes, codec }: BatchHeader): number {
+  if (codec === UNCOMPRESSED) return bytes.length;
+  const bound = expandedSizeBound(codec, asBuffer(bytes, HEADER_SIZE, bytes.length));
+  return Math.max(USUAL_COMPRESSION * bytes.length, bound - ONE_BLOCK_BYTES);
 }
 
 /** A header gives its extent twice, and one of the two may be the damage. The nearer one skips nothing. */

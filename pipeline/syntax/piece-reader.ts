@@ -116,7 +116,7 @@ export class PieceReader {
       bytes,
       line,
       records: span.records,
-      size: part.length,
+      size: part.length + (span.expansion ?? 0),
       syntax,
       end: this.#offset,
       checksum: this.#checksum,

@@ -9,6 +9,8 @@ export interface Step {
   records: number;
   /** Of those, how many begin on the line on which it ends. */
   recordsOnLastLine?: number;
+  /** About how many bytes its records take beyond their own, where they are compressed. */
+  expansion?: number;
   syntax: Syntax;
 }
 
@@ -37,7 +39,9 @@ export function* spansOf(
   for (let at = from; at < data.length; ) {
     const step = splitter.step(data, at, ended);
     if (!step) break;
-    if (span && continues(span.syntax, step.syntax) && span.records < maxRecords && at - span.start < maxBytes) {
+    const hasRoom = span && span.records < maxRecords && at - span.start + (span.expansion ?? 0) < maxBytes;
+    if (span && hasRoom && continues(span.syntax, step.syntax)) {
+      if (step.expansion) span.expansion = (span.expansion ?? 0) + step.expansion;
       span.end = step.end;
       span.lines += step.lines;
       span.records += step.records;

@@ -31,7 +31,7 @@ export async function aggregate(
   const { aggregator, estimated } = await scanAll(task, reader);
   for (const { contents } of task.partials) aggregator.merge(contents);
   const result = aggregator.result();
-  const pages = await fetchHits(aggregator.pendingHits, reader);
+  const pages = await fetchHits(aggregator.pendingHits, reader, task.watch);
   for (const [index, hits] of pages.entries()) aggregator.pendingHits[index].result.hits = hits;
   return {
     ...result,

@@ -1,10 +1,16 @@
 import { readField } from '../../storage/columns/cast.ts';
 import { rowScalars } from '../../storage/columns/column.ts';
+import type { Table } from '../../storage/columns/table.ts';
+import { jsonBytes } from '../../storage/records/json-size.ts';
 import { recordIdentity, recordSource } from '../../storage/records/record.ts';
+import { filterSource } from '../../storage/records/source-filter.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
+import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/system-fields.ts';
 import { nestedRow, nestedSource, nestedTable } from '../nested/hit.ts';
 import type { Hit, HitsRequest } from '../plan.ts';
 import type { Home } from '../scanned.ts';
+import { checkWatch, type Watch } from '../watch.ts';
+import { maxReplyBytes, tooManyHits } from './reply-size.ts';
 import type { SortValue } from './sort-values.ts';
 
 /** A row that may end up on a page. */
@@ -16,38 +22,101 @@ export interface Candidate {
   offsets?: number[];
 }
 
-/** Rebuilds the records of several pages, reading each segment once. */
-export async function fetchHits(
-  pages: { request: HitsRequest; candidates: Candidate[] }[],
-  reader: SegmentReader,
-): Promise<Hit[][]> {
-  const hits = pages.map((): Hit[] => []);
-  const segments = new Map(
-    pages.flatMap(({ candidates }) => candidates.map(({ home }) => [home.segment.file, home.segment])),
-  );
-  for (const segment of segments.values()) {
-    const table = await reader.read(segment);
-    pages.forEach(({ request, candidates }, page) => {
-      if (!candidates.some(({ home }) => home.segment.file === segment.file)) return;
-      const { fields = [], nested = [] } = request;
-      const holder = fields.length > 0 ? nestedTable(table, nested) : table;
-      const columns = fields.map((field) => readField(holder, field));
-      candidates.forEach(({ home, row, place, offsets }, index) => {
-        if (home.segment.file !== segment.file) return;
-        const cursor = place.map((value) => value?.shown ?? null);
-        const source = recordSource(table, row);
-        const ownRow = offsets && fields.length > 0 ? nestedRow(table, row, nested, offsets) : row;
-        hits[page][index] = {
-          ...recordIdentity(table, row),
-          dataset: home.dataset ?? '',
-          source: offsets ? nestedSource(source, nested, offsets) : source,
-          sort: cursor.slice(0, request.sort.length),
-          cursor,
-          values: columns.map((column) => (column ? rowScalars(column, ownRow) : [])),
-          ...(offsets && { offsets }),
-        };
-      });
-    });
+interface Page {
+  request: HitsRequest;
+  candidates: Candidate[];
+}
+
+/** A candidate, and its position among those of all pages. */
+interface Wanted extends Candidate {
+  request: HitsRequest;
+  position: number;
+}
+
+const IDENTITY_FIELDS = [ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION, ROUTING];
+
+/**
+ * Rebuilds the records of several pages, reading each segment once. If they are too large for one reply it throws,
+ * unless the pages may end early: then it gives as many of the first as fit.
+ */
+export async function fetchHits(pages: Page[], reader: SegmentReader, watch: Watch): Promise<Hit[][]> {
+  const all = pages
+    .flatMap(({ request, candidates }) => candidates.map((candidate) => ({ ...candidate, request })))
+    .map((candidate, position): Wanted => ({ ...candidate, position }));
+  const hits = new Array<Hit>(all.length);
+  const sizes = new Float64Array(all.length);
+  let bytes = 0;
+  for (const ofSegment of bySegment(all)) {
+    checkWatch(watch);
+    const wanted = ofSegment.filter(({ position }) => position < hits.length);
+    for await (const part of readParts(wanted, reader)) {
+      for (const [row, candidate] of part.wanted.entries()) {
+        const { position, request } = candidate;
+        if (position >= hits.length) break;
+        const hit = part.hitAt(row, candidate);
+        hits[position] = hit;
+        sizes[position] = jsonBytes([hit.id, hit.source, hit.cursor, hit.values]);
+        bytes += sizes[position];
+        // Segments are not read in the order of the page, so a hit may push out later ones that were read before it.
+        while (bytes > maxReplyBytes(watch) && hits.length > 1) {
+          if (!request.mayEndEarly) throw tooManyHits(watch);
+          bytes -= sizes[--hits.length];
+        }
+      }
+      if (part.wanted[part.wanted.length - 1].position >= hits.length) break;
+    }
   }
-  return hits;
+  let end = 0;
+  return pages.map(({ candidates }) => {
+    end += candidates.length;
+    return hits.slice(end - candidates.length, end);
+  });
+}
+
+function bySegment(all: Wanted[]): Iterable<Wanted[]> {
+  const groups = new Map<string, Wanted[]>();
+  for (const wanted of all) {
+    const { file } = wanted.home.segment;
+    if (!groups.get(file)?.push(wanted)) groups.set(file, [wanted]);
+  }
+  return groups.values();
+}
+
+/** The rows of some candidates from one segment, in order. A page without sources needs few of its columns. */
+async function* readParts(wanted: Wanted[], reader: SegmentReader) {
+  if (wanted.length === 0) return;
+  const requests = [...new Set(wanted.map(({ request }) => request))];
+  const fields = [...IDENTITY_FIELDS, ...requests.flatMap((request) => request.fields ?? [])];
+  const needsAll = requests.some(({ source, nested }) => source !== null || nested);
+  const names = needsAll ? undefined : new Set(fields.map(({ name }) => name));
+  const rows = Uint32Array.from(wanted, ({ row }) => row);
+  let end = 0;
+  for await (const table of reader.readInParts(wanted[0].home.segment, { names, rows })) {
+    end += table.rows;
+    yield { wanted: wanted.slice(end - table.rows, end), hitAt: hitsIn(table, requests) };
+  }
+}
+
+function hitsIn(table: Table, requests: HitsRequest[]): (row: number, wanted: Wanted) => Hit {
+  const columnsOf = ({ fields = [], nested = [] }: HitsRequest) => {
+    const holder = fields.length > 0 ? nestedTable(table, nested) : table;
+    return fields.map((field) => readField(holder, field));
+  };
+  const columnsByRequest = new Map(requests.map((request) => [request, columnsOf(request)]));
+  return (row, { home, place, offsets, request }) => {
+    const { source: filter, nested = [], sort } = request;
+    const columns = columnsByRequest.get(request) ?? [];
+    const ownRow = offsets && columns.length > 0 ? nestedRow(table, row, nested, offsets) : row;
+    const whole = () => (offsets ? nestedSource(recordSource(table, row), nested, offsets) : recordSource(table, row));
+    const cursor = place.map((value) => value?.shown ?? null);
+    return {
+      ...recordIdentity(table, row),
+      dataset: home.dataset ?? '',
+      source: filter === undefined ? whole() : filter === null ? {} : filterSource(whole(), filter),
+      sort: cursor.slice(0, sort.length),
+      cursor,
+      values: columns.map((column) => (column ? rowScalars(column, ownRow) : [])),
+      ...(offsets && { offsets }),
+    };
+  };
 }

@@ -8,7 +8,8 @@ import { columnNames, needsOf } from '../tiers/needs.ts';
 import { topOf } from '../top.ts';
 import { checkWatch, type Watch } from '../watch.ts';
 import { type Candidate, fetchHits } from './fetch.ts';
-import { bindOrder, compareInOrder, orderOf, sortField, toSortValue } from './sort-values.ts';
+import { maxReplyBytes, tooManyHits } from './reply-size.ts';
+import { bindOrder, compareInOrder, orderOf, type SortValue, sortField, toSortValue } from './sort-values.ts';
 
 export interface HitsTask {
   filter: Filter;
@@ -19,8 +20,9 @@ export interface HitsTask {
 
 /** Finds a page of records by reading only the filter's and the sort's columns, and then rebuilds just those. */
 export async function findHits(task: HitsTask, reader: SegmentReader): Promise<Hit[]> {
-  const { request } = task;
-  const [hits] = await fetchHits([{ request, candidates: (await findBest(task, reader)).slice(request.from) }], reader);
+  const { request, watch } = task;
+  const candidates = (await findBest(task, reader)).slice(request.from);
+  const [hits] = await fetchHits([{ request, candidates }], reader, watch);
   return hits;
 }
 
@@ -35,8 +37,23 @@ async function findBest({ filter, request, homes, watch }: HitsTask, reader: Seg
   const ranks = ({ start, end }: Segment) => [rank(start), rank(end - 1)];
 
   let best: Candidate[] = [];
+  // The first place for which there was no room, where the sort is by long values. Nothing after it can be on the page.
+  let overflow: SortValue[] | undefined;
+  const fitting = <Item>(items: Item[], toCandidate: (item: Item) => Candidate) => {
+    const kept: Candidate[] = [];
+    let room = maxReplyBytes(watch);
+    for (const item of items) {
+      const candidate = toCandidate(item);
+      if (overflow && compareInOrder(keys, candidate.place, overflow) >= 0) break;
+      for (const value of candidate.place) room -= value?.bytes?.length ?? 0;
+      if (room < 0 && kept.length > 0) overflow = candidate.place;
+      else kept.push(candidate);
+    }
+    return kept;
+  };
+
   for (const home of homes.toSorted((a, b) => Math.min(...ranks(a.segment)) - Math.min(...ranks(b.segment)))) {
-    const bar = best[wanted - 1]?.place;
+    const bar = best[wanted - 1]?.place ?? overflow;
     if (byTime && bar && Math.min(...ranks(home.segment)) > rank(bar[0]?.shown)) break;
     if (byTime && Math.max(...ranks(home.segment)) < rank(after?.[0]?.shown)) continue;
     checkWatch(watch);
@@ -47,9 +64,10 @@ async function findBest({ filter, request, homes, watch }: HitsTask, reader: Seg
     const rows = matchingRows({ ...table, watch }, filter).filter(
       (row) => (sinceStart?.(row) ?? 1) > 0 && (toBar?.(row) ?? -1) < 0,
     );
-    best = [...best, ...topOf(rows, wanted, order.compare).map((row) => ({ home, row, place: order.placeOf(row) }))]
-      .sort((a, b) => compareInOrder(keys, a.place, b.place))
-      .slice(0, wanted);
+    const found = fitting(topOf(rows, wanted, order.compare), (row) => ({ home, row, place: order.placeOf(row) }));
+    const merged = [...best, ...found].sort((a, b) => compareInOrder(keys, a.place, b.place));
+    best = fitting(merged.slice(0, wanted), (candidate) => candidate);
   }
+  if (overflow && best.length < wanted && !request.mayEndEarly) throw tooManyHits(watch);
   return best;
 }

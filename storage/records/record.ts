@@ -54,21 +54,25 @@ export function recordIdentity(table: Table, row: number): Identity {
 
 /** Rebuilds a record from a table that has all its columns. Values that Weir added follow those in its shape. */
 export function recordSource(table: Table, row: number): JsonObject {
-  const unused = table.columns
+  const cells = table.columns
     .filter(({ name }) => !isSystemName(name))
-    .map((column) => ({ column, values: rowScalars(column, row).map((value) => toJson(column.type, value)) }))
+    .map((column) => ({ column, values: rowScalars(column, row).map((value) => toJson(column.type, value)), used: 0 }))
     .filter(({ values }) => values.length > 0);
-  const literals = valuesOf(table, LITERALS, row);
   const [shape] = valuesOf(table, SHAPE, row);
-  const source = shape
-    ? fillShape(JSON.parse(String(shape)), {
-        next: (path, type) =>
-          unused.find(({ column }) => column.name === path && column.type === type)?.values.shift() ?? null,
-        nextLiteral: () => parseJson(String(literals.shift())),
-      })
-    : emptyObject();
-  for (const { column, values } of unused) {
-    if (values.length > 0) source[column.name] = values.length === 1 ? values[0] : values;
+  let source = emptyObject();
+  if (shape) {
+    const byField = new Map(cells.map((cell) => [`${cell.column.type} ${cell.column.name}`, cell]));
+    const literals = valuesOf(table, LITERALS, row).values();
+    source = fillShape(JSON.parse(String(shape)), {
+      next(path, type) {
+        const cell = byField.get(`${type} ${path}`);
+        return cell?.values[cell.used++] ?? null;
+      },
+      nextLiteral: () => parseJson(String(literals.next().value)),
+    });
+  }
+  for (const { column, values, used } of cells) {
+    if (used < values.length) source[column.name] = used === values.length - 1 ? values[used] : values.slice(used);
   }
   return source;
 }

@@ -1,4 +1,6 @@
 import { expectLiteral, expectObject, Options } from '../../../query/dsl/options.ts';
+import { maxReplyBytes, replyTooLarge } from '../../../query/hits/reply-size.ts';
+import { jsonBytes } from '../../../storage/records/json-size.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
 import type { Call } from '../../call.ts';
 import { illegalArgument, invalidRequest, toApiError } from '../../errors.ts';
@@ -20,16 +22,22 @@ const PER_SEARCH = [
 const PASSED_ON = [...PER_SEARCH, 'rest_total_hits_as_int', 'typed_keys'];
 const WITHOUT_EFFECT = ['max_concurrent_searches', 'max_concurrent_shard_requests', 'pre_filter_shard_size'];
 
+const HIT_PARTS = new Set(['_source', 'fields', 'sort']);
+
 export const MULTI_SEARCH_PARAMETERS = [...PASSED_ON, ...WITHOUT_EFFECT];
 
 /** One search at a time: each already uses every query thread, and the limit on memory is for one. */
 export async function multiSearch(call: Call): Promise<JsonObject> {
   const responses: JsonObject[] = [];
+  let room = maxReplyBytes(call.services.search);
   for (const [header, body] of readPairs((await call.body()).toString())) {
     if (call.signal.aborted) break;
     const before = call.took;
     try {
       const answer = await searchPair(call, header, body);
+      const bytes = bytesOfHits(answer);
+      if (bytes > room) throw replyTooLarge(call.services.search, 'Send fewer searches at once');
+      room -= bytes;
       responses.push({ took: call.took - before, ...answer, status: 200 });
     } catch (error) {
       // In its own slot, because Grafana shows the reason of an error only there.
@@ -39,6 +47,13 @@ export async function multiSearch(call: Call): Promise<JsonObject> {
     }
   }
   return { took: call.took, responses };
+}
+
+/** Those of the search itself, and of `top_hits` at any depth. */
+function bytesOfHits(json: Json): number {
+  if (typeof json !== 'object' || json === null) return 0;
+  const members = Object.entries(json);
+  return members.reduce((sum, [key, value]) => sum + (HIT_PARTS.has(key) ? jsonBytes(value) : bytesOfHits(value)), 0);
 }
 
 /** A blank header line is an empty one. */

@@ -97,7 +97,7 @@ function refuseOtherPaging({ body, parameters }: SearchRequest): void {
 function pageAfter(search: Search, cursor: Cursor): Search {
   if (!search.hits) return search;
   const sort = wantsAnyOrder(search.hits) ? [] : search.hits.sort;
-  return { ...search, hits: { ...search.hits, sort, ...(cursor && { after: cursor }) } };
+  return { ...search, hits: { ...search.hits, sort, mayEndEarly: true, ...(cursor && { after: cursor }) } };
 }
 
 /** `_doc` asks for the cheapest order, and that is time's: a page then reads only its own segments. */

@@ -2,7 +2,7 @@ import { limitsOf } from '../../../query/dsl/context.ts';
 import type { Options } from '../../../query/dsl/options.ts';
 import { QueryError } from '../../../query/errors.ts';
 import type { Hit, HitsRequest } from '../../../query/plan.ts';
-import { filterSource } from '../../../storage/records/source-filter.ts';
+import { filterSource, keepsAll } from '../../../storage/records/source-filter.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
 import type { SearchContext } from '../context.ts';
 import { compileFields, FIELDS_KEYS } from './fields.ts';
@@ -42,7 +42,7 @@ export function compileHits(options: HitsOptions, defaultSize: number, context: 
   const after = options.json('search_after') === undefined ? undefined : sort.readAfter(options.list('search_after'));
   if (after && from > 0) options.reject('from', '0 beside [search_after]', 'illegal_argument_exception');
   const fields = compileFields(options, context);
-  const { withIdentity, chooseSource } = readSourceChoice(options);
+  const { withIdentity, filter } = readSourceChoice(options);
   const [trackScores, withVersion, withSeqNo] = (['track_scores', 'version', 'seq_no_primary_term'] as const).map(
     (key) => options.flag(key),
   );
@@ -50,8 +50,9 @@ export function compileHits(options: HitsOptions, defaultSize: number, context: 
   const { scope } = context.fields;
   const renderSource = ({ dataset, source, offsets }: Hit) => {
     const shown = context.shownSources?.get(dataset);
-    if (!chooseSource || shown === null) return undefined;
-    const chosen = chooseSource(shown ? filterSource(source, shown) : source);
+    if (!filter || shown === null) return undefined;
+    // The worker has applied the filter, but hiding fields can leave objects empty that it would have removed.
+    const chosen = filterSource(shown ? filterSource(source, shown) : source, filter);
     return { _source: offsets ? (chosen[scope[scope.length - 1]] ?? {}) : chosen };
   };
   const renderHit = (hit: Hit): JsonObject => ({
@@ -72,6 +73,7 @@ export function compileHits(options: HitsOptions, defaultSize: number, context: 
       size,
       sort: sort.keys,
       ...(after && { after }),
+      ...(!keepsAll(filter) && { source: filter }),
       ...(scope.length > 0 && { nested: scope }),
       ...(fields.read.length > 0 && { fields: fields.read }),
     },

@@ -1,7 +1,7 @@
 import { expectLiteral, Options } from '../../../query/dsl/options.ts';
 import { QueryError } from '../../../query/errors.ts';
-import { filterSource, type SourceFilter } from '../../../storage/records/source-filter.ts';
-import { isJsonObject, type Json, type JsonObject } from '../../../storage/values/json.ts';
+import type { SourceFilter } from '../../../storage/records/source-filter.ts';
+import { isJsonObject, type Json } from '../../../storage/values/json.ts';
 
 export const SOURCE_KEYS = ['_source', 'stored_fields'] as const;
 export const SOURCE_PARAMETERS = ['_source', '_source_includes', '_source_excludes'] as const;
@@ -10,7 +10,7 @@ export interface SourceChoice {
   /** Whether a hit shows its `_id` and `_routing`. */
   withIdentity: boolean;
   /** Null if a hit shows no `_source`. */
-  chooseSource: ((source: JsonObject) => JsonObject) | null;
+  filter: SourceFilter | null;
 }
 
 /** Naming stored fields leaves the source out, unless it is asked for as well. */
@@ -22,7 +22,7 @@ export function readSourceChoice(options: Options<(typeof SOURCE_KEYS)[number]>)
     const reason = '[stored_fields] cannot be [_none_] beside [_source] or other stored fields';
     throw new QueryError('illegal_argument_exception', reason);
   }
-  return { withIdentity, chooseSource: filter && ((source) => filterSource(source, filter)) };
+  return { withIdentity, filter };
 }
 
 /** A flag, one path, a list of paths, or `{"includes": …, "excludes": …}`. Null for no source at all. */

@@ -66,8 +66,13 @@ export async function readMatches(task: ReadTask, reader: SegmentReader): Promis
     const skip = place === 0 ? task.skip : 0;
     const rows = (await matchesIn(task, home, reader)).subarray(skip);
     if (rows.length === 0) continue;
-    const table = await reader.readWithDeleted(home.segment, fields === null ? IDENTITY_COLUMNS : undefined);
-    const taken = packer.take(home.dataset, table, rows);
+    const names = fields === null ? IDENTITY_COLUMNS : undefined;
+    const choice = { names, rows: rows.subarray(0, task.size), withDeleted: true };
+    let taken = 0;
+    for await (const table of reader.readInParts(home.segment, choice)) {
+      taken += packer.take(home.dataset, table);
+      if (packer.isFull) break;
+    }
     if (!packer.isFull) continue;
     next = { home: place, skip: skip + taken };
     break;
@@ -116,13 +121,12 @@ class Packer {
   }
 
   /** Returns how many of the rows there was room for. */
-  take(index: string, table: Table, rows: Uint32Array): number {
+  take(index: string, table: Table): number {
     const [drafts, fields] = [this.#drafts, this.#fields];
     const identities = new Identities(table);
     const printer = fields === undefined ? new SourcePrinter(table) : undefined;
-    let taken = 0;
-    for (; taken < rows.length && !this.isFull; taken++) {
-      const row = rows[taken];
+    let row = 0;
+    for (; row < table.rows && !this.isFull; row++) {
       drafts.ids.push(identities.id(row));
       drafts.routings.push(identities.routing(row));
       drafts.versions.push(identities.version(row));
@@ -132,8 +136,8 @@ class Packer {
       else printer?.print(row, this.#lines);
       drafts.ends.push(this.#lines.length);
     }
-    drafts.indices.push([index, taken]);
-    return taken;
+    drafts.indices.push([index, row]);
+    return row;
   }
 
   finish(): PackedDrafts {

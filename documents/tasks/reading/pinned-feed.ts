@@ -102,7 +102,8 @@ export class PinnedFeed implements Feed {
     const branches = [...filters].map(([name, filter]) =>
       allOf([{ kind: 'in', field: DATASET_FIELD, values: [name] }, filter]),
     );
-    const request = { from: 0, size, sort, after: after ?? undefined, fields: [TIME] };
+    const page = { from: 0, size, sort, after: after ?? undefined, mayEndEarly: true };
+    const request = { ...page, fields: [TIME], ...(kind === 'delete' && { source: null }) };
     const watch = startWatch(SORTED_LIMITS);
     const hits = await this.#context.worker.findHits({ filter: anyOf(branches), request, homes, watch });
     if (hits.length === 0) throw new Error('bug: a task counted more records than it can read');

@@ -1,9 +1,13 @@
-import { crc32, inflateRawSync } from 'node:zlib';
-import { type Expand, loadCodec } from '../../kafka/codecs.ts';
+import { constants, crc32, inflateRawSync } from 'node:zlib';
+import { type Expand, expandedSizeBound, loadCodec } from '../../kafka/codecs.ts';
 import { asBuffer } from '../text.ts';
-import { MAX_BLOCK_BYTES } from './splitters.ts';
+
+/** Writers start a new block after some tens of kilobytes. */
+export const MAX_BLOCK_BYTES = 64 << 20;
 
 const KAFKA_CODEC = { snappy: 2, zstd: 4 };
+/** Deflate does not state its size. This much of a block expands to 4 MB at most. */
+const DEFLATE_SAMPLE_BYTES = 4096;
 
 const EXPANDERS: Record<string, Expand> = {
   null: (bytes) => bytes,
@@ -16,6 +20,22 @@ const EXPANDERS: Record<string, Expand> = {
   zstandard: (bytes, limit) => (loadCodec(KAFKA_CODEC.zstd) as Expand)(bytes, limit),
 };
 
+export const CODECS = Object.keys(EXPANDERS);
+
 export function expandBlock(codec: string, bytes: Buffer): Buffer {
   return asBuffer(EXPANDERS[codec](bytes, MAX_BLOCK_BYTES));
+}
+
+/** About how many times a block grows, found without expanding all of it. A damaged one is left for `expandBlock`. */
+export function expansionRatio(codec: string, block: Buffer): number {
+  if (codec === 'null' || block.length === 0) return 1;
+  if (codec !== 'deflate') {
+    return expandedSizeBound(codec === 'snappy' ? KAFKA_CODEC.snappy : KAFKA_CODEC.zstd, block) / block.length;
+  }
+  const sample = block.subarray(0, DEFLATE_SAMPLE_BYTES);
+  try {
+    return inflateRawSync(sample, { finishFlush: constants.Z_SYNC_FLUSH }).length / sample.length;
+  } catch {
+    return 1;
+  }
 }

@@ -2,28 +2,28 @@ import { messageOf } from '../../../storage/errors.ts';
 import { MAX_RECORD_BYTES } from '../../limits.ts';
 import type { Splitter, Step } from '../splitter.ts';
 import { type AvroSyntax, IGNORED, refused, UnreadableInput } from '../syntax.ts';
+import { CODECS, expansionRatio, MAX_BLOCK_BYTES } from './blocks.ts';
 import { AvroCursor, EndOfBytes } from './cursor.ts';
 import { readerOfSchema } from './schema.ts';
 
 export const CONTAINER_MAGIC = Buffer.from('Obj\x01', 'latin1');
 export const SYNC_BYTES = 16;
-/** Writers start a new block after some tens of kilobytes. */
-export const MAX_BLOCK_BYTES = 64 << 20;
 
-const CODECS = ['null', 'deflate', 'snappy', 'zstandard'];
+/** Blocks are much alike, so one is expanded after every so many bytes, to see what the next will come to. */
+const SAMPLE_EVERY_BYTES = 32 * 1024;
 const CUT_OFF = refused('bad-avro', 'the Avro data is cut off: the input ends before this record or block does');
 
 /** Avro has no line ends at which to start afresh, so nothing after a fault can be read. */
 abstract class AvroSplitter implements Splitter {
   protected abstract readonly maxBytes: number;
   protected abstract readonly remedy: string;
-  protected abstract read(cursor: AvroCursor): Pick<Step, 'records' | 'syntax'>;
+  protected abstract read(cursor: AvroCursor): Pick<Step, 'records' | 'syntax' | 'expansion'>;
 
   step(data: Buffer, at: number, ended: boolean): Step | null {
     const cursor = new AvroCursor(data, at);
     try {
-      const { records, syntax } = this.read(cursor);
-      return { end: cursor.at, lines: records, records, syntax };
+      const step = this.read(cursor);
+      return { ...step, end: cursor.at, lines: step.records };
     } catch (error) {
       if (error instanceof EndOfBytes && data.length - at <= this.maxBytes) {
         return ended ? { end: data.length, lines: 0, records: 1, syntax: CUT_OFF } : null;
@@ -56,6 +56,8 @@ export class ContainerSplitter extends AvroSplitter {
   protected readonly maxBytes = MAX_BLOCK_BYTES;
   protected readonly remedy = 'the Avro file is damaged, so copy it again from where it was made';
   #file: { syntax: AvroSyntax; sync: Buffer } | undefined;
+  #ratio = 1;
+  #bytesUntilSample = 0;
 
   protected read(cursor: AvroCursor) {
     const start = cursor.at;
@@ -63,9 +65,15 @@ export class ContainerSplitter extends AvroSplitter {
     if (cursor.take(CONTAINER_MAGIC.length).equals(CONTAINER_MAGIC) || !this.#file) return this.#readHeader(cursor);
     cursor.at = start;
     const records = cursor.length();
-    cursor.bytes();
+    const block = cursor.bytes();
     if (!cursor.take(SYNC_BYTES).equals(this.#file.sync)) throw new Error('a block does not end with the sync marker');
-    return { records, syntax: this.#file.syntax };
+    const { syntax } = this.#file;
+    this.#bytesUntilSample -= block.length;
+    if (this.#bytesUntilSample < 0) {
+      this.#ratio = expansionRatio(syntax.codec ?? 'null', block);
+      this.#bytesUntilSample = SAMPLE_EVERY_BYTES;
+    }
+    return { records, syntax, expansion: Math.ceil(block.length * Math.max(this.#ratio - 1, 0)) };
   }
 
   #readHeader(cursor: AvroCursor) {
@@ -76,6 +84,7 @@ export class ContainerSplitter extends AvroSplitter {
       throw new UnreadableInput(`its Avro codec is ${codec}; write it with one of ${CODECS.join(', ')}`);
     }
     readerOfSchema(schema);
+    this.#bytesUntilSample = 0;
     this.#file = { syntax: { kind: 'avro', schema, codec }, sync };
     return { records: 0, syntax: IGNORED };
   }

@@ -1,5 +1,8 @@
+import { gzipSync } from 'node:zlib';
+import { compressFrameSync } from 'lz4-napi';
 import { expect, test } from 'vitest';
 import { selectBatches } from '../../../pipeline/kafka/select-batches.ts';
+import { compressZstd } from '../../../storage/segments/zstd.ts';
 import { encodeBatch, encodeOldMessage, flipBit, readAll } from './batches.ts';
 
 const inTransaction = (offset, producer, values) => encodeBatch(offset, values, { attributes: 0x10, producer });
@@ -56,4 +59,20 @@ test('dropped batches count for their memory, so that a long aborted transaction
   const { bytes, records, size } = selectBatches({ batches, aborted, end: 3 }, 0);
   expect(bytes.buffer).toBe(batches.buffer);
   expect({ records, size }).toEqual({ records: 2, size: batches.length });
+});
+
+test.each([
+  ['gzip', 1, gzipSync],
+  ['lz4', 3, compressFrameSync],
+  ['zstd', 4, (body) => Buffer.from(compressZstd(body))],
+])('batches that %s shrinks greatly count as what they expand to, and end a selection early', (_name, codec, pack) => {
+  const batch = encodeBatch(0, ['x'.repeat(1_000_000)], { attributes: codec, pack });
+  // No checksum covers the base offset.
+  const at = (offset) =>
+    Buffer.concat([Buffer.from(BigInt64Array.of(BigInt(offset)).buffer).swap64(), batch.subarray(8)]);
+  const batches = Buffer.concat(Array.from({ length: 300 }, (_, offset) => at(offset)));
+  const { records, size, next, bytes } = selectBatches({ batches, aborted: [], end: 300 }, 0);
+  expect(records).toBeLessThan(150);
+  expect(size).toBeGreaterThan(records * 850_000);
+  expect([next, bytes.length]).toEqual([records, records * batch.length]);
 });

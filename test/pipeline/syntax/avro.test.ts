@@ -16,7 +16,7 @@ import { forAll } from '../../storage/property.ts';
 import { scratchFolder } from '../../storage/scratch.ts';
 import { decode, kafkaChunk } from '../decode/decoding.ts';
 import { BASE_TIME } from '../kafka/batches.ts';
-import { outcomeOf, readFile, readRequest } from './reading.ts';
+import { outcomeOf, piecesOf, readFile, readRequest } from './reading.ts';
 
 const SCHEMA = {
   type: 'record',
@@ -158,4 +158,14 @@ test('a damaged message or container is accounted for, and never throws', async 
     expect(outcome.read).toBeGreaterThan(0);
     expect(outcome.records.length + outcome.letters.length + outcome.skipped).toBe(outcome.read);
   });
+});
+
+test.each(['deflate', 'snappy', 'zstandard'])('blocks in %s fill a batch by what they expand to', async (codec) => {
+  const schema = { type: 'record', name: 'line', fields: [{ name: 'message', type: 'string' }] };
+  const codecs = { [codec]: (bytes, done) => done(null, CODECS[codec](bytes)) };
+  const encoder = new avsc.streams.BlockEncoder(schema, { codec, codecs });
+  for (let line = 0; line < 20; line++) encoder.write({ message: 'x'.repeat(200_000) });
+  const pieces = await piecesOf(await buffer(encoder.end()), { limits: { maxRecords: 100, maxBytes: 1_000_000 } });
+  expect(Math.max(...pieces.map(({ records }) => records))).toBeLessThanOrEqual(5);
+  expect(pieces.reduce((sum, { size }) => sum + size, 0)).toBeGreaterThan(4_000_000);
 });

@@ -1,0 +1,21 @@
+import { QueryError } from '../../query/errors.ts';
+
+/** A few thousand ids can name gigabytes of records, so a look-up stops once their sources come to this. */
+export const MAX_FOUND_BYTES = 32_000_000;
+
+/** An error keeps only its type between threads. */
+const TYPE = 'sources_too_large';
+
+export function sourcesTooLarge(): QueryError {
+  return new QueryError(TYPE, `the records take more than ${MAX_FOUND_BYTES} bytes; ask for fewer at once`);
+}
+
+/** True if the work can be done in halves instead. */
+export function isSourcesTooLarge(error: unknown): boolean {
+  return error instanceof QueryError && error.type === TYPE;
+}
+
+export function halves<Item>(items: Item[]): [Item[], Item[]] {
+  const middle = items.length >>> 1;
+  return [items.slice(0, middle), items.slice(middle)];
+}
