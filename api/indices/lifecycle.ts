@@ -165,5 +165,9 @@ async function describeStream({ dataset, stream = '' }: Entry): Promise<JsonObje
     template: stream,
     hidden: isHidden(settings),
     system: false,
+    next_generation_managed_by: 'Unmanaged',
+    prefer_ilm: false,
+    rollover_on_write: false,
+    settings: {},
   };
 }

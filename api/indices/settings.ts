@@ -15,18 +15,18 @@ import { formatTime } from '../../storage/values/time.ts';
 import type { Call } from '../call.ts';
 import { invalidRequest } from '../errors.ts';
 import { urlParameters } from '../http/request.ts';
-import { API_VERSION } from '../metadata/cluster.ts';
+import { API_VERSION, INDEX_VERSION } from '../metadata/cluster.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './common.ts';
 
 export const SHOW_SETTINGS_PARAMETERS = ['flat_settings', 'include_defaults'];
 
-/** Clients expect these of every index. The version is that of the index format of Elasticsearch 8.19. */
+/** Clients expect these of every index. */
 const ALWAYS_SHOWN = {
   'index.number_of_shards': '1',
   'index.number_of_replicas': '0',
-  'index.version.created': '8536000',
+  'index.version.created': String(INDEX_VERSION),
 };
 
 export const SETTINGS_ROUTES: Route[] = [

@@ -3,11 +3,19 @@ import type { JsonObject } from '../../storage/values/json.ts';
 import { formatTime } from '../../storage/values/time.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
+import { API_VERSION } from '../metadata/cluster.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
 
-const ON = { available: true, enabled: true };
-const OFF = { available: false, enabled: false };
+/** Typed clients refuse a reply that leaves out any of these. */
+const FEATURES = `aggregate_metric analytics archive ccr data_streams data_tiers enrich enterprise_search eql esql
+  frozen_indices graph ilm logsdb logstash ml monitoring rollup searchable_snapshots security slm spatial sql transform
+  universal_profiling voting_only watcher`.split(/\s+/);
+const OFFERED_FEATURES = ['data_streams', 'ilm'];
+
+const ISSUED = Date.parse(API_VERSION.build_date);
+/** The licence never ends, but typed clients need a date. Go's clients count nanoseconds, which overflow in 2262. */
+const EXPIRES = Date.UTC(2200, 0);
 
 /** What shippers ask before they write. Some send nothing until they have seen an active licence. */
 export const SHIPPER_ROUTES: Route[] = [
@@ -18,7 +26,7 @@ export const SHIPPER_ROUTES: Route[] = [
     summary: 'An active licence, which shippers insist on',
     parameters: ['local', 'accept_enterprise'],
     roles: SET_UP_ROLES,
-    handle: async (call) => ({ license: { ...(await licenceOf(call)), issued_to: 'weir', issuer: 'weir' } }),
+    handle: describeLicence,
   },
   {
     methods: ['GET'],
@@ -27,10 +35,7 @@ export const SHIPPER_ROUTES: Route[] = [
     summary: 'The features that shippers look for',
     parameters: ['categories', 'accept_enterprise'],
     roles: SET_UP_ROLES,
-    handle: async (call) => ({
-      license: { ...(await licenceOf(call)), mode: 'basic' },
-      features: { data_streams: ON, ilm: ON, ml: OFF, monitoring: OFF, security: OFF },
-    }),
+    handle: describeFeatures,
   },
   {
     methods: ['PUT'],
@@ -67,6 +72,25 @@ export const SHIPPER_ROUTES: Route[] = [
 
 async function licenceOf({ services }: Call) {
   return { uid: await services.catalog.storeId(), type: 'basic', status: 'active' };
+}
+
+async function describeLicence(call: Call) {
+  const dates = { issue_date: formatTime(ISSUED), issue_date_in_millis: ISSUED, start_date_in_millis: -1 };
+  return { license: { ...(await licenceOf(call)), ...dates, issued_to: 'weir', issuer: 'weir' } };
+}
+
+async function describeFeatures(call: Call) {
+  const features = FEATURES.map((name) => {
+    const isOffered = OFFERED_FEATURES.includes(name);
+    return [name, { available: isOffered, enabled: isOffered }];
+  });
+  const sections = Object.entries({
+    build: { hash: API_VERSION.build_hash, date: API_VERSION.build_date },
+    license: { ...(await licenceOf(call)), mode: 'basic', expiry_date_in_millis: EXPIRES },
+    features: Object.fromEntries(features),
+  });
+  const wanted = sections.filter(([name]) => isListed(call.url.text('categories'), name));
+  return { ...Object.fromEntries(wanted), tagline: 'You know, for X' };
 }
 
 async function putPolicy(call: Call) {

@@ -6,21 +6,53 @@ import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
 import { shards } from './common.ts';
 
-/** Weir has none of these, so zero is their true figure. */
-const ABSENT: Record<string, JsonObject> = {
-  refresh: { total: 0, total_time_in_millis: 0, external_total: 0, external_total_time_in_millis: 0, listeners: 0 },
-  flush: { total: 0, periodic: 0, total_time_in_millis: 0 },
-  warmer: { current: 0, total: 0, total_time_in_millis: 0 },
-  fielddata: { memory_size_in_bytes: 0, evictions: 0 },
-  completion: { size_in_bytes: 0 },
-  translog: { operations: 0, size_in_bytes: 0, uncommitted_operations: 0, uncommitted_size_in_bytes: 0 },
-  recovery: { current_as_source: 0, current_as_target: 0, throttle_time_in_millis: 0 },
-  dense_vector: { value_count: 0 },
-  sparse_vector: { value_count: 0 },
-};
+// Typed clients refuse a section that lacks any of its figures.
 
-/** Weir does not count these by index. A zero would be false, so their sections are empty. */
-const UNCOUNTED = ['get', 'merges', 'query_cache', 'request_cache', 'bulk', 'mappings', 'shard_stats'];
+const figures = (names: string, value: number) => Object.fromEntries(names.split(/\s+/).map((name) => [name, value]));
+/** Weir has no such thing, so zero is the true figure. */
+const absent = (names: string) => figures(names, 0);
+/** Weir does not count these by index. A zero would be false, and -1 is how Elasticsearch says "unknown". */
+const uncounted = (names: string) => figures(names, -1);
+
+const UNMEASURED = {
+  indexing: {
+    ...uncounted(`index_time_in_millis index_current index_failed delete_total delete_time_in_millis delete_current
+      throttle_time_in_millis`),
+    is_throttled: false,
+  },
+  get: uncounted(
+    'total time_in_millis exists_total exists_time_in_millis missing_total missing_time_in_millis current',
+  ),
+  search: {
+    ...uncounted(`query_total query_time_in_millis query_current fetch_total fetch_time_in_millis fetch_current
+      scroll_total scroll_time_in_millis scroll_current`),
+    ...absent('suggest_total suggest_time_in_millis suggest_current'),
+  },
+  merges:
+    uncounted(`current current_docs current_size_in_bytes total total_time_in_millis total_docs total_size_in_bytes
+    total_stopped_time_in_millis total_throttled_time_in_millis total_auto_throttle_in_bytes`),
+  bulk: uncounted('total_operations total_time_in_millis total_size_in_bytes avg_time_in_millis avg_size_in_bytes'),
+  segments: {
+    ...absent(`memory_in_bytes terms_memory_in_bytes stored_fields_memory_in_bytes term_vectors_memory_in_bytes
+      norms_memory_in_bytes points_memory_in_bytes doc_values_memory_in_bytes index_writer_memory_in_bytes
+      version_map_memory_in_bytes fixed_bit_set_memory_in_bytes`),
+    ...uncounted('max_unsafe_auto_id_timestamp'),
+  },
+  mappings: uncounted('total_count total_estimated_overhead_in_bytes'),
+  refresh: absent('total total_time_in_millis external_total external_total_time_in_millis listeners'),
+  flush: absent('total periodic total_time_in_millis'),
+  warmer: absent('current total total_time_in_millis'),
+  query_cache: absent('memory_size_in_bytes total_count hit_count miss_count cache_size cache_count evictions'),
+  request_cache: absent('memory_size_in_bytes evictions hit_count miss_count'),
+  fielddata: { ...absent('memory_size_in_bytes evictions'), global_ordinals: absent('build_time_in_millis') },
+  completion: absent('size_in_bytes'),
+  translog: absent(
+    'operations size_in_bytes uncommitted_operations uncommitted_size_in_bytes earliest_last_modified_age',
+  ),
+  recovery: absent('current_as_source current_as_target throttle_time_in_millis'),
+  dense_vector: absent('value_count'),
+  sparse_vector: absent('value_count'),
+};
 
 interface Measured {
   state: DatasetState;
@@ -84,15 +116,20 @@ function measure(datasets: Measured[], now: number, withFiles = false): JsonObje
   const pins = states.flatMap((state) => [...state.pins.values()]).filter(({ expiresAt }) => expiresAt > now);
   const files = { segment: { description: 'Segments', size_in_bytes: bytes, count: all.length } };
   return {
-    docs: { count, deleted: raw.reduce((sum, { rows }) => sum + rows, 0) - count },
+    ...UNMEASURED,
+    docs: {
+      count,
+      deleted: raw.reduce((sum, { rows }) => sum + rows, 0) - count,
+      total_size_in_bytes: totalBytes(raw),
+    },
+    shard_stats: { total_count: datasets.length },
     store: { size_in_bytes: bytes, total_data_set_size_in_bytes: bytes, reserved_in_bytes: 0 },
     indexing: {
       index_total: states.reduce((sum, { nextSeqNo }) => sum + nextSeqNo, 0),
       noop_update_total: datasets.reduce((sum, { noops }) => sum + noops, 0),
+      ...UNMEASURED.indexing,
     },
-    search: { open_contexts: pins.length },
-    segments: { count: all.length, ...(withFiles && { file_sizes: files }) },
-    ...ABSENT,
-    ...Object.fromEntries(UNCOUNTED.map((section) => [section, {}])),
+    search: { open_contexts: pins.length, ...UNMEASURED.search },
+    segments: { count: all.length, ...UNMEASURED.segments, file_sizes: withFiles ? files : {} },
   };
 }

@@ -15,6 +15,10 @@ export const API_VERSION = {
   minimum_index_compatibility_version: '7.0.0',
 };
 
+/** Those of Elasticsearch 8.19's index format and of the protocol between its nodes. */
+export const INDEX_VERSION = 8_536_000;
+export const TRANSPORT_VERSION = 8_841_000;
+
 /** There are no shards to move, so there is never anything to wait for. */
 export const HEALTH_PARAMETERS = [
   'level',

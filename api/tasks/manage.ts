@@ -5,7 +5,7 @@ import type { JsonObject } from '../../storage/values/json.ts';
 import { DAY } from '../../storage/values/time.ts';
 import type { Call } from '../call.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
-import { NODE_OUTLINE, NODE_SELECTORS } from '../metadata/nodes.ts';
+import { describeNode, NODE_SELECTORS } from '../metadata/nodes.ts';
 import { splitList } from '../search/hits/source.ts';
 import { opaqueIdOf, readRate } from './options.ts';
 import {
@@ -163,7 +163,7 @@ function group(call: Call, infos: JsonObject[]): JsonObject {
   if (by === 'none') return { tasks: infos };
   if (by === 'nodes') {
     return {
-      nodes: infos.length === 0 ? {} : { [NODE]: { ...NODE_OUTLINE, tasks: byId(infos) } },
+      nodes: infos.length === 0 ? {} : { [NODE]: { ...describeNode(call), tasks: byId(infos) } },
     };
   }
   const nested = (info: JsonObject) => {

@@ -30,7 +30,7 @@ describe('what clients ask first', () => {
   test('the one node is the master, at the address that was asked', async () => {
     const { master_node: master } = (await ask('GET /_cluster/state')).body;
     for (const path of ['/_nodes', '/_nodes/http', '/_nodes/_all/http']) {
-      expect((await ask(`GET ${path}`)).body.nodes[master].http).toEqual({ publish_address: 'localhost:80' });
+      expect((await ask(`GET ${path}`)).body.nodes[master].http.publish_address).toBe('localhost:80');
     }
   });
 

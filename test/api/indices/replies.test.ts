@@ -54,10 +54,11 @@ test('human adds readable settings', async () => {
   });
 });
 
-test('statistics have a section for each metric, with no figure that is not counted', async () => {
+test('statistics have a section for each metric, with -1 for a figure that is not counted', async () => {
   const { ok, ask } = await openSite();
   await ok('PUT /hosts');
   const { _all } = await ok('GET /hosts/_stats/merge,completion');
-  expect(_all.total).toEqual({ merges: {}, completion: { size_in_bytes: 0 } });
+  expect(_all.total).toEqual({ merges: expect.any(Object), completion: { size_in_bytes: 0 } });
+  expect(new Set(Object.values(_all.total.merges))).toEqual(new Set([-1]));
   expect((await ask('GET /_stats/doc')).body.error.reason).toContain('did you mean [docs]');
 });
