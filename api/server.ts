@@ -13,6 +13,7 @@ import { withoutBasePath } from './http/request.ts';
 import { MAX_BODY_MIB } from './limits.ts';
 import { pathsOf, type Route } from './route.ts';
 import { ROUTES } from './routes/all.ts';
+import { refuseUnsupportedEndpoints } from './routes/unsupported.ts';
 import type { Services } from './services.ts';
 
 export function createServer(services: Services, tls?: { cert: Buffer; key: Buffer }): FastifyInstance {
@@ -67,6 +68,7 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
     rightsOf.set(request, rights);
     done();
   });
+  refuseUnsupportedEndpoints(app);
   drainOnClose(app);
 
   for (const route of ROUTES) {

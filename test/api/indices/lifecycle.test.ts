@@ -141,7 +141,9 @@ test('after a force merge, a deleted document is in no file', async () => {
   const { ok, world } = await openSite();
   for (const id of [1, 2, 3]) await ok(`PUT /docs/_doc/${id}`, { id });
   await ok('DELETE /docs/_doc/2');
-  expect((await ok('GET /docs/_stats/docs'))._all.primaries).toEqual({ docs: { count: 2, deleted: 1 } });
+  expect((await ok('GET /docs/_stats/docs'))._all.primaries).toEqual({
+    docs: { count: 2, deleted: 1, total_size_in_bytes: expect.any(Number) },
+  });
   expect(await ok('POST /docs/_forcemerge')).toEqual({ _shards: { total: 1, successful: 1, failed: 0 } });
   expect((await ok('GET /_stats')).indices.docs.total).toMatchObject({ docs: { deleted: 0 }, segments: { count: 1 } });
   expect(await world.store.list(`${(await world.catalog.find('docs')).folder}/segments`)).toHaveLength(1);
