@@ -1,4 +1,5 @@
 import type { Advance } from '../storage/log/position.ts';
+import type { OpenRow } from './syntax/splitter.ts';
 import type { Syntax } from './syntax/syntax.ts';
 
 /** Undecoded bytes from one source. A worker thread takes their buffer away, unless it is shared memory. */
@@ -38,6 +39,10 @@ export interface LinesChunk extends ChunkBase {
   syntax?: Syntax;
   /** The time of records that have none, such as that in their file's name. */
   sentAt?: number;
+  /** It is a table's last row, and has no line end. */
+  openRow?: OpenRow;
+  /** It is such a row once more, grown, and takes the place of what was stored under its id. */
+  completesRow?: boolean;
 }
 
 /** Whole Kafka record batches, as the broker sent them. */

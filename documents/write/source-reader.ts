@@ -2,13 +2,14 @@ import { FieldLimit } from '../../pipeline/decode/field-limit.ts';
 import type { Cell } from '../../pipeline/decode/flatten.ts';
 import type { Reading } from '../../pipeline/decode/reading.ts';
 import { RecordParser } from '../../pipeline/decode/record-parser.ts';
+import { recordTimes } from '../../pipeline/decode/record-times.ts';
 import { LineScanner } from '../../pipeline/decode/tuned/line-scanner.ts';
 import { enrich } from '../../pipeline/enrich/enrich.ts';
+import { keepingStoredKeys } from '../../pipeline/formats/flows.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
 import { openFormat } from '../../pipeline/formats/open-format.ts';
 import { numberColumn, slotCount } from '../../storage/columns/column.ts';
-import { numbersByRow } from '../../storage/columns/row-numbers.ts';
-import { findColumn, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
+import { type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import { TIME } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
@@ -44,7 +45,7 @@ export class SourceReader {
   readonly #fallbackTimes: number[] = [];
 
   constructor(reading: Reading) {
-    const format = openFormat(reading.input, reading.purpose);
+    const format = keepingStoredKeys(openFormat(reading.input, reading.purpose), reading.fieldNames);
     this.mapping = Mapping.of(reading.purpose.declared ?? { mapping: null });
     this.#nestedLimit = nestedLimitOf(reading.purpose.declared);
     this.#reading = reading;
@@ -148,14 +149,8 @@ export class SourceReader {
     return this.#fallbackTimes.push(fallbackTime) - 1;
   }
 
-  /** Each row's first time field that has a value. */
   #timesOf(table: Table): Float64Array {
-    const times = new Float64Array(this.#fallbackTimes);
-    for (const name of this.#parser.format.timeFields.toReversed()) {
-      const field = { ...TIME, name };
-      const own = findColumn(table, field) ? numbersByRow(table, field) : [];
-      for (let row = 0; row < own.length; row++) if (!Number.isNaN(own[row])) times[row] = own[row];
-    }
-    return times;
+    const { times } = recordTimes(table, this.#parser.format, this.#parser.latestTime);
+    return times.map((time, row) => (Number.isNaN(time) ? this.#fallbackTimes[row] : time));
   }
 }

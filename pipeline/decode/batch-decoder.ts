@@ -1,7 +1,7 @@
 import { type Column, numberColumn } from '../../storage/columns/column.ts';
 import { numbersByRow } from '../../storage/columns/row-numbers.ts';
 import { findColumn, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
-import { emptyTally, type Tally } from '../../storage/datasets/tally.ts';
+import { emptyTally, rowsOf, type Tally } from '../../storage/datasets/tally.ts';
 import { type Field, TIME } from '../../storage/fields.ts';
 import type { Origin } from '../../storage/records/record.ts';
 import { SYSTEM_PREFIX } from '../../storage/system-fields.ts';
@@ -15,8 +15,9 @@ import { NOT_UTF8 } from '../syntax/text.ts';
 import { ChunkReader, type RecordSink } from './chunk-reader.ts';
 import { FieldLimit } from './field-limit.ts';
 import type { Cell } from './flatten.ts';
-import { type Parsed, RecordParser, type Rewrite } from './record-parser.ts';
-import { Place, RowOrigins } from './row-origins.ts';
+import { type Accepted, type Outcome, RecordParser, type Rewrite } from './record-parser.ts';
+import { recordTimes } from './record-times.ts';
+import { type Cursor, Place, RowOrigins, reverseOf } from './row-origins.ts';
 import { LineScanner } from './tuned/line-scanner.ts';
 
 /** A guess beyond this may be a flood of bad lines, for which no room is needed. */
@@ -55,6 +56,8 @@ export interface DecodedTables {
   deadLetters: Table;
   /** One for each chunk. */
   outcomes: ChunkOutcome[];
+  /** The rows that are the second of their record. Tallies count records, and so leave them out. */
+  reverseRows: ReadonlySet<number>;
 }
 
 export function decodeChunks(chunks: readonly Chunk[], options: DecodeOptions): DecodedTables {
@@ -75,6 +78,8 @@ class BatchDecoder implements RecordSink {
   readonly #scanner: LineScanner;
   readonly #fieldLimit: FieldLimit;
   readonly #outcomes: ChunkOutcome[] = [];
+  readonly #reverseRows = new Set<number>();
+  readonly #retimedRows = new Set<number>();
   #outcome: ChunkOutcome = { tally: emptyTally(), examples: [] };
 
   constructor(options: DecodeOptions, expectedRows: number) {
@@ -109,13 +114,15 @@ class BatchDecoder implements RecordSink {
       sentAt: findColumn(table, SENT_AT),
       deadLetters: this.#deadLetters.finish(this.#options.now),
       outcomes: this.#outcomes,
+      reverseRows: this.#reverseRows,
     };
   }
 
   scanLines(bytes: Uint8Array, start: number, end: number): number {
     const lines = this.#scanner.scan(bytes, start, end);
     if (lines === 0) return start;
-    this.#stored(lines);
+    this.#origins.add(this.place.claim(lines), lines);
+    this.#outcome.tally.stored += lines;
     this.place.line += lines;
     return this.#scanner.stoppedAt;
   }
@@ -124,41 +131,55 @@ class BatchDecoder implements RecordSink {
     const parsed = this.#parser.parse(bytes);
     if (parsed instanceof Rejection && readAnotherWay?.()) return;
     const notUtf8 = parsed instanceof Rejection && parsed.reason === 'bad-encoding';
-    const cells = this.#settle(notUtf8 ? NOT_UTF8 : parsed, bytes, syntax);
+    const stored = this.#settle(notUtf8 ? NOT_UTF8 : parsed, bytes, syntax);
     const { tuned = true, rewrite } = this.#options;
-    if (cells && syntax === JSON_LINES && tuned && !rewrite) this.#scanner.learn(bytes, cells);
+    if (stored?.scannable && syntax === JSON_LINES && tuned && !rewrite) this.#scanner.learn(bytes, stored.cells);
   }
 
   record(record: JsonObject | Rejection | 'skipped', bytes: Uint8Array, syntax: Syntax): void {
     const { format, rewrite } = this.#options;
     const needsNumbers = rewrite && (syntax.kind === 'csv' || syntax.kind === 'formatted');
     const settled = record === 'skipped' || record instanceof Rejection;
-    const parsed = settled ? record : this.#parser.parseObject(needsNumbers ? withNumbers(record, format) : record);
+    const parsed = settled ? record : this.#parser.parseRecord(needsNumbers ? withNumbers(record, format) : record);
     this.#settle(parsed, bytes, syntax);
   }
 
-  /** Returns the cells if they were stored. */
-  #settle(parsed: Parsed, bytes: Uint8Array, syntax: Syntax): Cell[] | undefined {
-    const cells = Array.isArray(parsed) ? (this.#fieldLimit.admit(parsed) ?? parsed) : parsed;
-    if (cells === 'skipped') {
+  /** Returns the record if it was stored. */
+  #settle(outcome: Outcome, bytes: Uint8Array, syntax: Syntax): Accepted | undefined {
+    const { tally } = this.#outcome;
+    if (typeof outcome === 'string') {
       this.place.claim(1);
-      this.#outcome.tally.skipped++;
+      tally.skipped++;
+      if (outcome !== 'skipped') tally[outcome] = (tally[outcome] ?? 0) + 1;
       return undefined;
     }
-    if (cells instanceof Rejection) {
-      this.#reject(bytes, syntax, cells);
+    const record = outcome instanceof Rejection ? outcome : this.#withinFieldLimit(outcome);
+    if (record instanceof Rejection) {
+      this.#reject(bytes, syntax, record);
       return undefined;
     }
     this.#scanner.flush();
-    const row = this.#table.rows++;
-    for (const cell of cells) this.#table.column(cell).add(row, cell.value);
-    this.#stored(1);
-    return cells;
+    const cursor = this.place.claim(1);
+    if (record.retimed) this.#retimedRows.add(this.#table.rows);
+    this.#addRow(record.cells, cursor);
+    tally.stored++;
+    if (record.reverse) {
+      this.#reverseRows.add(this.#table.rows);
+      this.#addRow(record.reverse, reverseOf(cursor));
+      tally.bidirectional = (tally.bidirectional ?? 0) + 1;
+    }
+    return record;
   }
 
-  #stored(lines: number): void {
-    this.#origins.add(this.place.claim(lines), lines);
-    this.#outcome.tally.stored += lines;
+  #withinFieldLimit(record: Accepted): Accepted | Rejection {
+    const { cells, reverse } = record;
+    return this.#fieldLimit.admit(reverse ? [...cells, ...reverse] : cells) ?? record;
+  }
+
+  #addRow(cells: readonly Cell[], cursor: Cursor): void {
+    const row = this.#table.rows++;
+    for (const cell of cells) this.#table.column(cell).add(row, cell.value);
+    this.#origins.add(cursor);
   }
 
   #reject(bytes: Uint8Array, syntax: Syntax, rejection: Rejection): void {
@@ -169,19 +190,26 @@ class BatchDecoder implements RecordSink {
     if (tally.rejected++ < EXAMPLES_KEPT) examples.push({ ...origin, ...rejection });
   }
 
-  /** Each row's first time field that has a value, or else the time at which it was sent. */
+  /** Each row's own time, or else the time at which it was sent. */
   #recordTimes(table: Table): Column {
-    const present = this.#options.format.timeFields.flatMap((name) => findColumn(table, { name, type: 'date' }) ?? []);
-    if (present[0]?.owners === null) return { ...present[0], ...TIME };
-    const candidates = present.map((column) => numbersByRow(table, column));
-    const times = numbersByRow(table, SENT_AT);
+    const { format } = this.#options;
+    const present = format.timeFields.flatMap((name) => findColumn(table, { name, type: 'date' }) ?? []);
+    const isAlwaysSet = present[0]?.owners === null;
+    const hasNoRival = present.length === 1 || present[0]?.name === TIME.name;
+    if (isAlwaysSet && hasNoRival && this.#retimedRows.size === 0) return { ...present[0], ...TIME };
+
+    const { times, retimed } = recordTimes(table, format, this.#parser.latestTime);
+    for (const row of retimed) this.#retimedRows.add(row);
+    if (isAlwaysSet && this.#retimedRows.size === 0) return { ...present[0], ...TIME };
+    const sentAt = numbersByRow(table, SENT_AT);
     let row = 0;
     for (const { tally } of this.#outcomes) {
-      for (const end = row + tally.stored; row < end; row++) {
-        let candidate = 0;
-        while (candidate < candidates.length && Number.isNaN(candidates[candidate][row])) candidate++;
-        if (candidate < candidates.length) times[row] = candidates[candidate][row];
-        else tally.untimed++;
+      for (const end = row + rowsOf(tally); row < end; row++) {
+        const isUntimed = Number.isNaN(times[row]);
+        if (isUntimed) times[row] = sentAt[row];
+        if (tally.bidirectional && this.#reverseRows.has(row)) continue;
+        if (isUntimed) tally.untimed++;
+        else if (this.#retimedRows.has(row)) tally.retimed = (tally.retimed ?? 0) + 1;
       }
     }
     return numberColumn(TIME, times);

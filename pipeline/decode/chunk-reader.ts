@@ -97,6 +97,9 @@ export class ChunkReader {
       case 'message':
         this.#readMessage(bytes, start, end, syntax.continues);
         break;
+      case 'skipped':
+        this.#sink.record('skipped', data, syntax);
+        break;
       case 'refused':
         this.#sink.record(new Rejection(syntax.reason, syntax.detail), data, syntax);
     }
@@ -115,14 +118,14 @@ export class ChunkReader {
     const rejectedBefore = sink.rejected;
     let line = sink.place.line;
     let syntax = continues;
-    for (const span of spansOfMessage(message, continues)) {
+    for (const span of spansOfMessage(message, continues, this.#format.verbatim)) {
       sink.place.line = line;
       if (syntax && syntax.kind !== 'avro' && sink.rejected - rejectedBefore >= MAX_LETTERS_OF_MESSAGE) {
         sink.record(FLOOD, message.subarray(span.start), { kind: 'message', continues: syntax });
         return;
       }
       this.#readAs(span.syntax, bytes, start + span.start, start + span.end);
-      if (span.syntax.kind !== 'refused' && span.syntax.kind !== 'ignored') syntax = span.syntax;
+      if (!['refused', 'skipped', 'ignored'].includes(span.syntax.kind)) syntax = span.syntax;
       line += span.lines;
     }
   }

@@ -2,7 +2,7 @@ import type { Numbers } from '../../storage/columns/arrays.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { rowTimes } from '../../storage/columns/table.ts';
 import type { Layout } from '../../storage/datasets/layout.ts';
-import type { Tally } from '../../storage/datasets/tally.ts';
+import { rowsOf, type Tally } from '../../storage/datasets/tally.ts';
 import type { Field } from '../../storage/fields.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
@@ -12,6 +12,7 @@ import { enrich } from '../enrich/enrich.ts';
 import { openFormat } from '../formats/open-format.ts';
 import type { Chunk } from '../intake.ts';
 import { type ChunkOutcome, decodeChunks } from './batch-decoder.ts';
+import { separateCompletedRows } from './completed-rows.ts';
 import { measureDrifts } from './drift.ts';
 import type { Reading } from './reading.ts';
 import type { Rewrite } from './record-parser.ts';
@@ -45,23 +46,26 @@ export function decodeBatch(task: DecodeTask, rewrite?: Rewrite): DecodedBatch {
   const { deadLetters, outcomes, sentAt } = decoded;
   const tallies = outcomes.map(({ tally }) => tally);
   const { table: records, owedRates } = enrich(decoded.records, format, input, task.lookupFiles);
-  if (owedRates) countUnscaled(tallies, owedRates);
+  if (owedRates) countUnscaled(tallies, owedRates, decoded.reverseRows);
   const columns = records.rows === 0 ? [] : records.columns;
   const hasIds = format.idField !== undefined && records.rows > 0;
+  const { appended, withIds } = hasIds ? { withIds: records } : separateCompletedRows(records, chunks, tallies);
   return {
-    drafts: [...(hasIds ? [] : draftSegments(records, layouts.raw)), ...draftSegments(deadLetters, layouts.rejects)],
-    ...(hasIds && { withIds: records }),
+    drafts: [...(appended ? draftSegments(appended, layouts.raw) : []), ...draftSegments(deadLetters, layouts.rejects)],
+    ...(withIds && { withIds }),
     fields: columns.filter(({ name }) => !isSystemName(name)).map(({ name, type }) => ({ name, type })),
     outcomes,
     drifts: sentAt ? measureDrifts(chunks, tallies, rowTimes(records), sentAt.values as Numbers) : [],
   };
 }
 
-function countUnscaled(tallies: readonly Tally[], owedRates: Float64Array): void {
+function countUnscaled(tallies: readonly Tally[], owedRates: Float64Array, reverseRows: ReadonlySet<number>): void {
   let row = 0;
   for (const tally of tallies) {
     let unscaled = 0;
-    for (const end = row + tally.stored; row < end; row++) if (owedRates[row] > 1) unscaled++;
+    for (const end = row + rowsOf(tally); row < end; row++) {
+      if (owedRates[row] > 1 && !(tally.bidirectional && reverseRows.has(row))) unscaled++;
+    }
     if (unscaled > 0) tally.unscaled = unscaled;
   }
 }

@@ -1,5 +1,5 @@
 import type { Numbers } from '../../storage/columns/arrays.ts';
-import type { Tally } from '../../storage/datasets/tally.ts';
+import { rowsOf, type Tally } from '../../storage/datasets/tally.ts';
 import type { Chunk } from '../intake.ts';
 
 const SAMPLES = 1000;
@@ -18,14 +18,14 @@ export function measureDrifts(
   const gaps = new Map<string, number[]>();
   let firstRow = 0;
   chunks.forEach(({ framing, source }, index) => {
-    const { stored, untimed } = tallies[index];
+    const [rows, { untimed }] = [rowsOf(tallies[index]), tallies[index]];
     const sampled = gaps.get(source) ?? [];
-    for (let row = firstRow; framing === 'kafka' && row < firstRow + stored; row += step) {
+    for (let row = firstRow; framing === 'kafka' && row < firstRow + rows; row += step) {
       // A record without a time has its message's, which says nothing about any clock.
       if (untimed === 0 || sentAt[row] !== times[row]) sampled.push(sentAt[row] - times[row]);
     }
     if (sampled.length > 0) gaps.set(source, sampled);
-    firstRow += stored;
+    firstRow += rows;
   });
   return [...gaps].map(([source, sampled]) => [source, sampled.sort((a, b) => a - b)[sampled.length >> 1]]);
 }

@@ -1,15 +1,42 @@
 import { messageOf } from '../../storage/errors.ts';
+import { TIME } from '../../storage/fields.ts';
 import { ID } from '../../storage/system-fields.ts';
-import { isJsonObject, type Json, type JsonObject, parseJson } from '../../storage/values/json.ts';
+import { emptyObject, isJsonObject, type Json, type JsonObject, parseJson } from '../../storage/values/json.ts';
 import { formatTime, HOUR } from '../../storage/values/time.ts';
-import { type Dialect, type RecordFormat, Rejection } from '../formats/format.ts';
+import {
+  type Dialect,
+  type FlowTool,
+  isFlowTool,
+  type RecordFormat,
+  Rejection,
+  type SkipCause,
+} from '../formats/format.ts';
 import { MAX_RECORD_BYTES, MAX_TIME_AHEAD } from '../limits.ts';
+import { DuplicateFilter } from './duplicate-filter.ts';
 import { type Cell, flatten } from './flatten.ts';
 
 export type Parsed = Cell[] | 'skipped' | Rejection;
 
+/** A record that can be stored. */
+export interface Accepted {
+  cells: Cell[];
+  /** A second row, if the record counts both directions of a flow. */
+  reverse?: Cell[];
+  /** Its first time was a number that is no time at all, and another stands in. */
+  retimed?: boolean;
+  /** Each member was read by itself, as the tuned scanner would read it. */
+  scannable: boolean;
+}
+
+export type Outcome = Accepted | 'skipped' | SkipCause | Rejection;
+
 /** Changes a record before its format reads it. */
 export type Rewrite = (record: JsonObject) => JsonObject | 'skipped' | Rejection;
+
+const BOTH_DIRECTIONS = new Rejection(
+  'not-a-record',
+  'it counts both directions of a flow, which are two rows and cannot share an id; send it to _ingest',
+);
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
@@ -20,30 +47,42 @@ export class RecordParser {
   readonly latestTime: number;
   readonly latestRecordTime: number;
   readonly #rewrite: Rewrite | undefined;
+  readonly #duplicates = new DuplicateFilter();
+  readonly #times: Float64Array;
 
   constructor(format: RecordFormat, now: number, rewrite?: Rewrite) {
     this.format = format;
     this.#rewrite = rewrite;
+    this.#times = new Float64Array(format.timeFields.length);
     this.latestTime = now + MAX_TIME_AHEAD;
     this.latestRecordTime = format.allowsFuture ? Infinity : this.latestTime;
   }
 
-  parse(bytes: Uint8Array): Parsed {
+  parse(bytes: Uint8Array): Outcome {
     if (bytes.length > MAX_RECORD_BYTES) return new Rejection('too-long', `it has more than ${MAX_RECORD_BYTES} bytes`);
     const json = decodeJson(bytes);
     if (json instanceof Rejection) return json;
     if (!isJsonObject(json)) return new Rejection('not-a-record', 'a record must be a JSON object');
-    return this.parseObject(json);
+    return this.parseRecord(json);
   }
 
   /** For a record that some other syntax than JSON text has given. */
-  parseObject(given: JsonObject): Parsed {
+  parseRecord(given: JsonObject): Outcome {
     const record = this.#rewrite ? this.#rewritten(given, this.#rewrite) : given;
     if (record === 'skipped' || record instanceof Rejection) return record;
     const dialect = this.format.dialectOf(Object.keys(record));
     if (dialect === 'skipped' || dialect instanceof Rejection) return dialect;
-    const cells = this.interpret(record, dialect);
-    return Array.isArray(cells) ? (this.#checkTime(cells) ?? this.#checkId(cells) ?? cells) : cells;
+    if (isFlowTool(dialect)) return this.#acceptFlows(record, dialect);
+    const translated = dialect.translate(record);
+    return translated === 'skipped' ? translated : this.#accept(translated);
+  }
+
+  /** For a write by id, which has room for one row. */
+  parseObject(record: JsonObject): Parsed {
+    const outcome = this.parseRecord(record);
+    if (typeof outcome === 'string') return 'skipped';
+    if (outcome instanceof Rejection) return outcome;
+    return outcome.reverse ? BOTH_DIRECTIONS : outcome.cells;
   }
 
   /** What the keys and values of a record mean, leaving aside the checks on it as a whole. */
@@ -52,27 +91,70 @@ export class RecordParser {
     return translated === 'skipped' ? translated : flatten(translated, this.format);
   }
 
+  /** Both directions are stored, or neither. */
+  #acceptFlows(record: JsonObject, tool: FlowTool): Outcome {
+    const flows = tool.flowsOf(record);
+    if (!Array.isArray(flows)) return flows;
+    if (flows.length === 0) return 'skipped';
+    const [first, second] = this.#duplicates.unreported(tool, flows).map((flow) => this.#accept(flow));
+    if (!first) return 'duplicates';
+    if (first instanceof Rejection) return first;
+    return second instanceof Rejection ? second : { ...first, reverse: second?.cells, scannable: false };
+  }
+
+  #accept(record: JsonObject): Accepted | Rejection {
+    const cells = flatten(record, this.format);
+    if (cells instanceof Rejection) return this.#withoutBrokenTime(record, cells) ?? cells;
+    return this.#checkTime(cells) ?? this.#checkId(cells) ?? { cells, scannable: true };
+  }
+
+  /** A broken clock can give a number outside the calendar. If the flow has another time, the number is kept aside. */
+  #withoutBrokenTime(record: JsonObject, { reason, culprit }: Rejection): Accepted | undefined {
+    const { timeFields, chooseTime } = this.format;
+    if (!chooseTime || reason !== 'bad-time' || !culprit || culprit.path === TIME.name) return undefined;
+    const { path, value } = culprit;
+    if (!Object.hasOwn(record, path) || typeof value === 'object' || !/^-?\d+(\.\d+)?$/.test(String(value)))
+      return undefined;
+    const mended = Object.assign(emptyObject(), record, { [path]: null, [`original_${path}`]: String(value) });
+    const accepted = this.#accept(mended);
+    if (accepted instanceof Rejection) return undefined;
+    const first = this.#timesIn(accepted.cells).findIndex((time) => !Number.isNaN(time));
+    if (first < 0) return undefined;
+    const retimed = accepted.retimed || timeFields.slice(0, first).includes(path);
+    return { cells: accepted.cells, retimed, scannable: false };
+  }
+
   /** Markers are not rewritten. What the format would reject is, for that may mend it. */
   #rewritten(record: JsonObject, rewrite: Rewrite): ReturnType<Rewrite> {
     const dialect = this.format.dialectOf(Object.keys(record));
-    if (dialect instanceof Rejection) return rewrite(record);
+    if (dialect instanceof Rejection || isFlowTool(dialect)) return rewrite(record);
     if (dialect === 'skipped' || dialect.translate(record) === 'skipped') return 'skipped';
     return rewrite(dialect.unwrapped?.(record) ?? record);
   }
 
-  #checkTime(cells: Cell[]): Rejection | undefined {
-    for (const name of this.format.timeFields) {
-      const times = cells.filter((cell) => cell.name === name && cell.type === 'date');
-      if (times.length === 0) continue;
-      if (times.length > 1) return new Rejection('bad-time', `${name}: a record has one time, not ${times.length}`);
-      const time = Number(times[0].value);
-      if (time <= this.latestRecordTime) return undefined;
-      return new Rejection(
-        'future-time',
-        `${name}: ${formatTime(time)} is more than ${MAX_TIME_AHEAD / HOUR} hours ahead`,
-      );
+  /** One for each time field; NaN where the record has none. */
+  #timesIn(cells: Cell[]): Float64Array {
+    const { timeFields } = this.format;
+    const times = this.#times.fill(Number.NaN);
+    for (const { name, type, value } of cells) {
+      const index = type === 'date' ? timeFields.indexOf(name) : -1;
+      if (index >= 0) times[index] = Number(value);
     }
-    return undefined;
+    return times;
+  }
+
+  #checkTime(cells: Cell[]): Rejection | undefined {
+    const times = this.#timesIn(cells);
+    const index = this.format.chooseTime?.(times, this.latestTime) ?? times.findIndex((time) => !Number.isNaN(time));
+    if (index < 0) return undefined;
+    const name = this.format.timeFields[index];
+    const count = cells.filter((cell) => cell.name === name && cell.type === 'date').length;
+    if (count > 1) return new Rejection('bad-time', `${name}: a record has one time, not ${count}`);
+    if (times[index] <= this.latestRecordTime) return undefined;
+    return new Rejection(
+      'future-time',
+      `${name}: ${formatTime(times[index])} is more than ${MAX_TIME_AHEAD / HOUR} hours ahead`,
+    );
   }
 
   #checkId(cells: Cell[]): Rejection | undefined {

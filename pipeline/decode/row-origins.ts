@@ -59,6 +59,11 @@ export class Place {
   }
 }
 
+/** The position of a record's second row. No record has it, however the records around are batched or replayed. */
+export function reverseOf(cursor: Cursor): Cursor {
+  return { ...cursor, stream: `${cursor.stream}:reverse` };
+}
+
 /** Notes in a table where each of its rows came from, and when it was sent. */
 export class RowOrigins {
   readonly #stream: ColumnBuilder;

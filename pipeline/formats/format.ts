@@ -6,6 +6,8 @@ import type { Json, JsonObject } from '../../storage/values/json.ts';
 export interface RecordFormat {
   /** The record's time is the first of these fields that has a value. */
   timeFields: readonly string[];
+  /** Where the first may be absurd: the index of the one to take. Times that are not set are NaN. */
+  chooseTime?(times: Float64Array, latest: number): number;
   idField?: string;
   /** Whether a record must come back as it was written. Otherwise it comes back in its canonical spelling. */
   verbatim: boolean;
@@ -13,7 +15,7 @@ export interface RecordFormat {
   allowsFuture?: boolean;
 
   /** Only the keys decide, so that lines of one layout have one dialect. */
-  dialectOf(keys: readonly string[]): Dialect | 'skipped' | Rejection;
+  dialectOf(keys: readonly string[]): Dialect | FlowTool | 'skipped' | Rejection;
 
   /** How the values at a dotted path are read. Without a rule, they keep their JSON types. */
   ruleFor(path: string): FieldRule | undefined;
@@ -40,6 +42,28 @@ export interface Dialect {
   translate(record: JsonObject): JsonObject | 'skipped';
   /** For a pipeline: the record under its own names, without what an encoding has put around its values. */
   unwrapped?(record: JsonObject): JsonObject;
+}
+
+/** A dialect whose members depend on each other, so that only the general parser reads it. */
+export interface FlowTool {
+  name: string;
+  fields: {
+    readonly keys: string[];
+    /** Undefined for a key that the tool's table lacks. */
+    fieldOf(key: string): string | undefined;
+  };
+  recognises(keys: ReadonlySet<string>): boolean;
+  /** The record in pmacct's terms: a flow for each direction, or none if it only says that nothing happened. */
+  flowsOf(record: JsonObject): JsonObject[] | SkipCause | Rejection;
+  /** For a tool with several outputs that report the same traffic: which one wrote a flow, and what identifies it. */
+  reportOf?(flow: JsonObject): { output: string; traffic: string } | undefined;
+}
+
+/** Why a record that is more than a marker was skipped. Each is a count in the ledger. */
+export type SkipCause = 'nonflow' | 'gaps' | 'duplicates';
+
+export function isFlowTool(dialect: ReturnType<RecordFormat['dialectOf']>): dialect is FlowTool {
+  return typeof dialect === 'object' && 'flowsOf' in dialect;
 }
 
 export interface FieldRule {

@@ -2,11 +2,12 @@ import type { Policy } from '../../storage/datasets/state.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import { TimeZone } from '../../storage/values/time-zone.ts';
 import { flowDialectOf, flowFormat } from './flows.ts';
-import { type FieldRule, type RecordFormat, Rejection } from './format.ts';
+import { type FieldRule, isFlowTool, type RecordFormat, Rejection } from './format.ts';
 import { GOFLOW2 } from './goflow2/dialect.ts';
 import { documentFormat } from './json/documents.ts';
 import { type Declared, withMapping } from './mapped/mapped-format.ts';
 import { ADDRESS, ADDRESSES } from './rules.ts';
+import { addressAliases } from './tools/tools.ts';
 
 export type InputSettings = Policy['input'];
 
@@ -29,6 +30,8 @@ export function purposeOf({ metrics, retention, views }: Policy): Purpose {
 /** The format that one record looks like. */
 export function detectFormat(record: JsonObject): InputSettings['format'] {
   const keys = Object.keys(record);
+  const asWritten = flowDialectOf(keys);
+  if (isFlowTool(asWritten)) return asWritten.flowsOf(record) === 'nonflow' ? 'json' : 'pmacct';
   // A web server's log has bytes too, and many a log has an event type.
   const isPmacctEvent = /^purge(_init|_close)?$/.test(typeof record.event_type === 'string' ? record.event_type : '');
   const dialect = flowDialectOf(keys.filter((key) => key !== 'bytes' && key !== 'event_type'));
@@ -40,10 +43,14 @@ export function openFormat(input: InputSettings, purpose: Purpose = { metrics: [
   const zone = TimeZone.named(input.timezone);
   const format = input.format === 'json' ? documentFormat(input, zone) : flowFormat(zone);
   const metrics = new Set(purpose.metrics);
-  // Privacy must not depend on whether the settings or the record use goflow2's name for a field or pmacct's.
+  // Privacy must not depend on whether the settings or the record use another tool's name for a field or pmacct's.
   const canonical = (path: string) => (input.format === 'json' ? path : GOFLOW2.namesOf(path)[0]);
-  const masked = new Set(input.mask?.fields.map(canonical));
-  const dropped = (input.drop ?? []).map(canonical);
+  const withAliases = (names: readonly string[] = []) =>
+    input.format === 'json'
+      ? names
+      : names.flatMap((name) => [canonical(name), ...addressAliases(name), ...addressAliases(canonical(name))]);
+  const masked = new Set(withAliases(input.mask?.fields).map(canonical));
+  const dropped = withAliases(input.drop);
   const isDropped = (path: string) => dropped.some((name) => canonical(path) === name || path.startsWith(`${name}.`));
   const configured: RecordFormat = {
     ...format,

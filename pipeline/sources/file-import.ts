@@ -31,6 +31,9 @@ export interface ImportProgress {
   repeated: string[];
   resumed: string[];
   unreadable: { path: string; problem: string }[];
+  /** Last rows that had no line end, and rows that took the place of such a one. */
+  openRows: { path: string; line: number; stored: boolean }[];
+  completedRows: { path: string; line: number }[];
 }
 
 /** `report` hears of each commit. */
@@ -76,6 +79,8 @@ class Import {
       repeated: [],
       resumed: [],
       unreadable: [],
+      openRows: [],
+      completedRows: [],
     };
   }
 
@@ -96,12 +101,14 @@ class Import {
     await dataset.commit((state) => renewFiles(state, keys, now()));
   }
 
-  storePipe({ path, name, read }: PipeInput): Promise<void> {
+  async storePipe({ path, name, read }: PipeInput): Promise<void> {
+    const { dataset, input } = this.#options;
+    const forDocuments = (input?.format ?? (await dataset.snapshot()).policy.input.format) === 'json';
     const stream = streamOfFile(name, newIdentity());
     this.#pathOfStream.set(stream, path);
     return deliver(this.#options, this.#committed, async (add, stopped) => {
       try {
-        const pieces = new PieceReader(await openContent(read), this.#options);
+        const pieces = new PieceReader(await openContent(read), { ...this.#options, forDocuments });
         for (let piece = await pieces.next(); piece; piece = await pieces.next()) {
           await add(chunkOfPiece(piece, this.#options.source, stream));
         }
@@ -117,8 +124,12 @@ class Import {
     progress.tally = sumTallies([progress.tally, ...outcomes.map(({ tally }) => tally)]);
     for (const [index, chunk] of chunks.entries()) {
       progress.bytes += chunk.size;
-      const hasNameTime = chunk.framing === 'lines' && chunk.sentAt !== undefined && chunk.sentAt <= latestTime;
-      if (hasNameTime) progress.timedByName += outcomes[index].tally.untimed;
+      if (chunk.framing !== 'lines') continue;
+      const { untimed, stored } = outcomes[index].tally;
+      if (chunk.sentAt !== undefined && chunk.sentAt <= latestTime) progress.timedByName += untimed;
+      const place = { path: this.#pathOfStream.get(chunk.stream) as string, line: chunk.line };
+      if (chunk.openRow) progress.openRows.push({ ...place, stored: stored > 0 });
+      if (chunk.completesRow && stored > 0) progress.completedRows.push(place);
     }
     for (const { collection, contents } of drafts) {
       if (collection === 'raw') progress.oldestTime = Math.min(progress.oldestTime, contents.start);

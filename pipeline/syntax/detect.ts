@@ -5,8 +5,9 @@ import { JsonLinesSplitter } from './json/lines-splitter.ts';
 import { BROKEN, INCOMPLETE, objectEnd } from './json/scan.ts';
 import { JsonValuesSplitter } from './json/values-splitter.ts';
 import type { Splitter } from './splitter.ts';
-import { UnreadableInput } from './syntax.ts';
-import { isMarker, readHeader } from './table/header.ts';
+import { type TableSyntax, UnreadableInput } from './syntax.ts';
+import { describeForeignTable, flowColumns } from './table/columns.ts';
+import { headingsOf, isMarker, isSummaryHeader, readHeader } from './table/header.ts';
 import { TableSplitter } from './table/table-splitter.ts';
 import { CARRIAGE_RETURN, hasControlBytes, LINE_FEED, type Line, lineAt, NOT_UTF8 } from './text.ts';
 
@@ -18,6 +19,7 @@ const OTHER_FORMATS: [magic: RegExp, what: string, remedy: string][] = [
   [/^504b0304/, 'a zip archive or a spreadsheet', 'unpack it, or save the sheet as CSV'],
   [/^d0cf11e0/, 'a spreadsheet', 'save the sheet as CSV'],
   [/^(d4c3b2a1|a1b2c3d4|4d3cb2a1|a1b23c4d)/, 'a packet capture', 'have pmacctd or nfacctd read it'],
+  [/^(0ca50[12]00|a50c000[12])/, 'a file of nfcapd', 'import what "nfdump -r FILE -o json" prints'],
   [/^(425a683|fd377a58|04224d18)/, 'compressed with bzip2, xz or lz4', 'expand it first, or use gzip or zstd'],
   [/^(50415231|4152524f5731)/, 'Parquet or Arrow', 'give "weir import" the file itself, not compressed or piped'],
   [/^(fffe0000|0000feff)/, 'UTF-32 text', 'save it as UTF-8'],
@@ -30,10 +32,13 @@ export interface Circumstances {
   whole?: boolean;
   /** For Avro records that come without one. */
   bareSchema: string | null;
+  /** It is bound for a dataset of documents, which takes tables that hold no flows. */
+  forDocuments?: boolean;
 }
 
 /** Goes by the first line that is a record or a header, however much follows. Null if it takes more bytes to tell. */
-export function detect(data: Buffer, { ended, whole, bareSchema }: Circumstances): Splitter | UnreadableInput | null {
+export function detect(data: Buffer, circumstances: Circumstances): Splitter | UnreadableInput | null {
+  const { ended, whole, bareSchema, forDocuments } = circumstances;
   if (data.subarray(0, CONTAINER_MAGIC.length).equals(CONTAINER_MAGIC)) return new ContainerSplitter();
   const start = data.toString('hex', 0, 262);
   const other = OTHER_FORMATS.find(([magic]) => magic.test(start));
@@ -41,6 +46,7 @@ export function detect(data: Buffer, { ended, whole, bareSchema }: Circumstances
 
   let at = 0;
   let firstStranger: Buffer | undefined;
+  let foreignHeader: TableSyntax | undefined;
   for (let lines = 0; lines < MAX_PREAMBLE_LINES && at < MAX_PREAMBLE_BYTES; ) {
     if (at === data.length && ended) break;
     const line = lineAt(data, at, ended);
@@ -50,13 +56,16 @@ export function detect(data: Buffer, { ended, whole, bareSchema }: Circumstances
     const text = bytes.toString().trim();
     if (/^\[\s*([{\]]|$)/.test(text) || text === '{') return new JsonValuesSplitter();
     if (/^\{\s*["}]/.test(text)) return detectJson(data, data.indexOf('{', at), line, ended);
-    if (readHeader(text)) return new TableSplitter({ whole });
+    const header = isSummaryHeader(text) ? null : readHeader(text);
+    if (header && (forDocuments || flowColumns(headingsOf(header)))) return new TableSplitter({ whole, first: header });
+    foreignHeader ??= header ?? undefined;
     if (text !== '' && !isMarker(text)) {
       firstStranger ??= bytes;
       lines++;
     }
     at = line.end;
   }
+  if (foreignHeader) return new UnreadableInput(describeForeignTable(headingsOf(foreignHeader)));
   if (!firstStranger) return new TableSplitter({ whole });
   return new UnreadableInput(describeStranger(firstStranger, data.subarray(0, at)));
 }
@@ -77,6 +86,7 @@ function describeStranger(firstLine: Buffer, seen: Buffer): string {
   if (!isUtf8(firstLine)) return NOT_UTF8.detail;
   return (
     `it begins ${JSON.stringify(firstLine.toString('utf8', 0, 60))}, which is neither a JSON object nor a header ` +
-    'with column names of pmacct. CSV needs a first row such as SRC_IP,DST_IP,PACKETS,BYTES'
+    'with column names of pmacct, nfdump, nProbe, AWS VPC flow logs or Zeek. ' +
+    'CSV needs a first row such as SRC_IP,DST_IP,PACKETS,BYTES'
   );
 }

@@ -19,9 +19,14 @@ export function isBinaryMessage(message: Buffer): boolean {
 }
 
 /** Splits a whole request or Kafka message. What cannot be read at all comes as one refused span. */
-export function* spansOfMessage(message: Buffer, continues: Syntax | undefined): Generator<Span> {
+export function* spansOfMessage(
+  message: Buffer,
+  continues: Syntax | undefined,
+  forDocuments: boolean,
+): Generator<Span> {
   const rest = (start: number, syntax: Syntax) => ({ start, end: message.length, lines: 0, records: 1, syntax });
-  const splitter = continues ? splitterFor(continues) : detect(message, { ended: true, whole: true, bareSchema: null });
+  const circumstances = { ended: true, whole: true, bareSchema: null, forDocuments };
+  const splitter = continues ? splitterFor(continues) : detect(message, circumstances);
   if (splitter instanceof UnreadableInput) {
     yield rest(0, refused('not-json', splitter.message));
     return;

@@ -4,8 +4,9 @@ import { BUFFER_BYTES, type BufferPool } from '../buffer-pool.ts';
 import { readSchemaFile } from './avro/schema.ts';
 import type { ReadBytes } from './content/read-bytes.ts';
 import { detect } from './detect.ts';
-import { type Span, type Splitter, spansOf } from './splitter.ts';
+import { type OpenRow, type Span, type Splitter, spansOf } from './splitter.ts';
 import { type Syntax, UnreadableInput } from './syntax.ts';
+import { CARRIAGE_RETURN, LINE_FEED } from './text.ts';
 
 /** Whole records of one syntax, in a buffer of their own. */
 export interface Piece {
@@ -19,6 +20,10 @@ export interface Piece {
   end: number;
   /** The CRC-32 of the content up to `end`. */
   checksum: number;
+  /** It is one row, the last, and has no line end. */
+  openRow?: OpenRow;
+  /** It is the open row of an earlier reading, which has grown since. */
+  completesRow?: boolean;
 }
 
 export interface PieceReaderOptions {
@@ -27,6 +32,9 @@ export interface PieceReaderOptions {
   avro?: { schemaFile: string | null };
   /** The `end` of the last piece that an earlier reader gave. A record that was cut off there is given again, whole. */
   resumeAt?: number;
+  /** That piece was an open row. */
+  resumesOpenRow?: boolean;
+  forDocuments?: boolean;
   /** The content may get longer, so half a last record is held back. */
   growing?: boolean;
 }
@@ -75,13 +83,14 @@ export class PieceReader {
 
   async #detect(data: Buffer): Promise<Splitter | null> {
     const file = this.#options.avro?.schemaFile;
-    const found = detect(data, { ended: this.#ended, bareSchema: file ? await readSchemaFile(file) : null });
+    const bareSchema = file ? await readSchemaFile(file) : null;
+    const found = detect(data, { ended: this.#ended, bareSchema, forDocuments: this.#options.forDocuments });
     if (found instanceof UnreadableInput) throw found;
     return found;
   }
 
   #cut(splitter: Splitter, data: Buffer): Piece[] {
-    const { limits, resumeAt = 0 } = this.#options;
+    const { limits, resumeAt = 0, resumesOpenRow } = this.#options;
     const base = this.#offset;
     const pieces: Piece[] = [];
     const resume = resumeAt - base;
@@ -93,9 +102,12 @@ export class PieceReader {
         this.#pass(data, { start, ...step });
         continue;
       }
-      const stored = splitter.isWhole?.(data.subarray(start, resume)) ?? step.syntax.kind === 'ignored';
+      const stored = resumesOpenRow
+        ? data[resume] === LINE_FEED || data[resume] === CARRIAGE_RETURN
+        : (splitter.isWhole?.(data.subarray(start, resume)) ?? step.syntax.kind === 'ignored');
       if (stored) this.#pass(data, { ...step, start, end: resume, lines: 0 });
-      pieces.push(this.#pieceOf(data, { ...step, start: stored ? resume : start }));
+      const piece = this.#pieceOf(data, { ...step, start: stored ? resume : start });
+      pieces.push(resumesOpenRow && !stored ? { ...piece, completesRow: true } : piece);
     }
     for (const span of spansOf(splitter, data, this.#offset - base, this.#ended, limits)) {
       pieces.push(this.#pieceOf(data, span));
@@ -120,6 +132,7 @@ export class PieceReader {
       syntax,
       end: this.#offset,
       checksum: this.#checksum,
+      ...(span.openRow && { openRow: span.openRow }),
     };
   }
 

@@ -12,13 +12,20 @@ export interface Step {
   /** About how many bytes its records take beyond their own, where they are compressed. */
   expansion?: number;
   syntax: Syntax;
+  openRow?: OpenRow;
+}
+
+/** A table's last row without a line end. Nothing in it tells whether `12` is all that is left of `1234`. */
+export interface OpenRow {
+  /** The program that wrote the header ends every row, so it is probably still writing. */
+  likelyCut: boolean;
 }
 
 /** Finds where records end without reading them. Its steps never depend on how much of the input is at hand. */
 export interface Splitter {
   /** Null if it takes more bytes to tell. If the input has `ended`, there is always a step. */
   step(data: Buffer, at: number, ended: boolean): Step | null;
-  /** Whether these bytes would have been read as a record, had the input ended after them. */
+  /** Whether these bytes count as stored if a reading ended after them and noted no open row. */
   isWhole?(lastLine: Buffer): boolean;
 }
 
@@ -40,7 +47,7 @@ export function* spansOf(
     const step = splitter.step(data, at, ended);
     if (!step) break;
     const hasRoom = span && span.records < maxRecords && at - span.start + (span.expansion ?? 0) < maxBytes;
-    if (span && hasRoom && continues(span.syntax, step.syntax)) {
+    if (span && hasRoom && continues(span.syntax, step)) {
       if (step.expansion) span.expansion = (span.expansion ?? 0) + step.expansion;
       span.end = step.end;
       span.lines += step.lines;
@@ -55,6 +62,6 @@ export function* spansOf(
   if (span) yield span;
 }
 
-function continues(syntax: Syntax, next: Syntax): boolean {
-  return syntax === next && next.kind !== 'refused';
+function continues(syntax: Syntax, next: Step): boolean {
+  return syntax === next.syntax && syntax.kind !== 'refused' && syntax.kind !== 'skipped' && !next.openRow;
 }

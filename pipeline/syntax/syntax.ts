@@ -11,6 +11,8 @@ export type Syntax = (
   | { kind: 'message'; continues?: Syntax }
   /** One record that is known to be bad from what surrounded it. */
   | { kind: 'refused'; reason: RejectReason; detail: string }
+  /** One line that is counted and is no record, such as the totals below a table. */
+  | { kind: 'skipped' }
   /** No records: a header, a title, or the rest of an overlong line. */
   | { kind: 'ignored' }
 ) & {
@@ -30,6 +32,7 @@ export interface AvroSyntax {
 export const JSON_LINES: Syntax = { kind: 'json-lines' };
 export const JSON_VALUES: Syntax = { kind: 'json' };
 export const MESSAGE: Syntax = { kind: 'message' };
+export const SKIPPED: Syntax = { kind: 'skipped' };
 export const IGNORED: Syntax = { kind: 'ignored' };
 
 export function refused(reason: RejectReason, detail: string): Syntax {

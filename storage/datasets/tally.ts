@@ -9,12 +9,38 @@ export interface Tally {
   untimed: number;
   /** Stored records that were sampled and not scaled up. Left out while there are none. */
   unscaled?: number;
+  /** Stored records whose first time was absurd, so that another of their times was taken. Left out likewise. */
+  retimed?: number;
+  /** Stored records that counted both directions of a flow, and became two rows. */
+  bidirectional?: number;
+  /** Skipped events of other types than flows, such as Suricata's alerts. */
+  nonflow?: number;
+  /** Skipped records that say that their source has lost flows, as AWS's SKIPDATA does. */
+  gaps?: number;
+  /** Skipped records whose traffic another output of the same tool had just reported. */
+  duplicates?: number;
 }
 
-export const COUNTS = ['read', 'stored', 'skipped', 'rejected', 'untimed', 'unscaled'] as const;
+export const COUNTS = [
+  'read',
+  'stored',
+  'skipped',
+  'rejected',
+  'untimed',
+  'unscaled',
+  'retimed',
+  'bidirectional',
+  'nonflow',
+  'gaps',
+  'duplicates',
+] as const;
 
 export function emptyTally(): Tally {
   return { read: 0, stored: 0, skipped: 0, rejected: 0, untimed: 0 };
+}
+
+export function rowsOf({ stored, bidirectional = 0 }: Tally): number {
+  return stored + bidirectional;
 }
 
 export function sumTallies(tallies: Iterable<Tally>): Tally {

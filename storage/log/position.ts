@@ -31,6 +31,8 @@ export interface FileTraits {
   opening: number[];
   /** Where earlier readings ended, so that a copy from then is known too. */
   earlier: Mark[];
+  /** Set while the stored part ends in a table's row without a line end: what its id starts with, and when it came. */
+  openRow?: { stream: string; storedAt: number };
   /** When it was last read, or left a watched folder. */
   usedAt: number;
   /** Set while it lies in a watched folder. With a `stamp`, the file that has that stamp is stored whole. */

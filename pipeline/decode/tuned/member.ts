@@ -1,7 +1,7 @@
 import type { Field, Scalar } from '../../../storage/fields.ts';
 import { SHAPE } from '../../../storage/system-fields.ts';
 import { emptyObject, type Json } from '../../../storage/values/json.ts';
-import { type Dialect, Rejection } from '../../formats/format.ts';
+import { type Dialect, isFlowTool, Rejection } from '../../formats/format.ts';
 import type { Cell } from '../flatten.ts';
 import { decodeJson, type RecordParser } from '../record-parser.ts';
 import type { LineShape } from './line-shape.ts';
@@ -18,7 +18,7 @@ export interface Member {
 /** Undefined if the members cannot be read one by one, each into columns of its own. */
 export function membersOf({ keys, tokens }: LineShape, parser: RecordParser): Member[] | undefined {
   const dialect = parser.format.dialectOf(keys);
-  if (dialect === 'skipped' || dialect instanceof Rejection) return undefined;
+  if (dialect === 'skipped' || dialect instanceof Rejection || isFlowTool(dialect)) return undefined;
   const members = keys.flatMap((key, index) => memberOf(dialect, key, tokens[index], parser) ?? []);
   if (members.length < keys.length) return undefined;
   const claimed = members.flatMap(({ key, fields }) => [

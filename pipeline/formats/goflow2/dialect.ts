@@ -1,8 +1,9 @@
 import { emptyObject } from '../../../storage/values/json.ts';
+import { type Conversion, decimalText } from '../conversions.ts';
 import type { Dialect } from '../format.ts';
 import * as to from './values.ts';
 
-type Target = [name: string, convert?: to.Conversion];
+type Target = [name: string, convert?: Conversion];
 
 /** By the keys of version 2. Those of version 1 differ only in case and underscores, except for the times. */
 const TARGETS: Record<string, Target[]> = {
@@ -35,7 +36,7 @@ const TARGETS: Record<string, Target[]> = {
   proto: [['ip_proto']],
   ip_tos: [['tos']],
   ipv6_flow_label: [['flow_label']],
-  forwarding_status: [['fwd_status', to.decimalText]],
+  forwarding_status: [['fwd_status', decimalText]],
   sequence_num: [['export_proto_seqno']],
   observation_domain_id: [['export_proto_sysid']],
   as_path: [['as_path', to.joined]],

@@ -2,8 +2,7 @@
 import { formatAddress } from '../../../storage/values/address.ts';
 import type { Json } from '../../../storage/values/json.ts';
 import { formatTime } from '../../../storage/values/time.ts';
-
-export type Conversion = (value: Json) => Json;
+import type { Conversion } from '../conversions.ts';
 
 const ETHER_TYPES = new Map<Json, Json>([
   ['IPv4', '800'],
@@ -15,8 +14,6 @@ const NANOSECONDS_PER_MILLISECOND = 1_000_000n;
 
 export const etherType: Conversion = (value) =>
   typeof value === 'number' ? value.toString(16) : (ETHER_TYPES.get(value) ?? value);
-
-export const decimalText: Conversion = (value) => (typeof value === 'number' ? String(value) : value);
 
 export const nanoseconds: Conversion = (value) => {
   const digits = typeof value === 'object' ? '' : String(value);

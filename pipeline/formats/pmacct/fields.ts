@@ -4,7 +4,7 @@ import type { FieldRule } from '../format.ts';
 import { PROTOCOL } from '../protocols.ts';
 import { ADDRESS, ADDRESSES, COUNTER, DECIMAL, INTEGER, reject } from '../rules.ts';
 import { PORT } from '../service-port.ts';
-import { timeRule } from './time.ts';
+import { explicitTimeRule, timeRule } from './time.ts';
 
 /** The bin comes first: it alone reflects pro-rating and the clock that the operator chose. */
 export const RECORD_TIMES = [
@@ -82,5 +82,6 @@ export function flowRules(zone: TimeZone): ReadonlyMap<string, FieldRule> {
   return new Map([
     ...KEYS_BY_RULE.flatMap(([rule, keys]) => words(keys).map((key) => [key, rule] as const)),
     ...TIMES.map((key) => [key, time] as const),
+    [TIME.name, explicitTimeRule(zone)],
   ]);
 }

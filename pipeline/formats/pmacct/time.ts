@@ -1,12 +1,16 @@
+import type { Json } from '../../../storage/values/json.ts';
 import { DAY, SECOND } from '../../../storage/values/time.ts';
 import type { TimeZone } from '../../../storage/values/time-zone.ts';
 import { isoToUtc, milliseconds, parseIso } from '../calendar.ts';
 import { type FieldRule, Rejection } from '../format.ts';
+import { documentTimeRule } from '../json/time.ts';
 import { reject } from '../rules.ts';
 import { readSpreadsheetTime } from './spreadsheet-time.ts';
 
 /** Fewer digits would be a day in 1970, and are far more likely a spreadsheet's count of days. */
 const EPOCH = /^(0|\d{8,10})(?:\.(\d{1,9}))?$/;
+/** Milliseconds, microseconds or nanoseconds from 2001 to 2286. */
+const FINE_EPOCH = /^[1-9](\d{12}(\.\d+)?|\d{15}|\d{18})$/;
 
 /** Reads every spelling that pmacct has for a time, to the millisecond. */
 export function timeRule(zone: TimeZone): FieldRule {
@@ -24,6 +28,13 @@ export function timeRule(zone: TimeZone): FieldRule {
       return time instanceof Rejection || Math.abs(time) >= 2 * DAY ? time : null;
     },
   };
+}
+
+/** `@timestamp` is written by shippers and Elasticsearch clients, which also count in milliseconds or finer. */
+export function explicitTimeRule(zone: TimeZone): FieldRule {
+  const [ofPmacct, ofDocuments] = [timeRule(zone), documentTimeRule(undefined, zone)];
+  const isFineEpoch = (value: Json) => typeof value !== 'object' && FINE_EPOCH.test(String(value));
+  return { type: 'date', read: (value) => (isFineEpoch(value) ? ofDocuments : ofPmacct).read(value) };
 }
 
 function readEpoch(text: string, printedByPmacct: boolean): number | undefined {

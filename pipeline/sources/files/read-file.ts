@@ -1,12 +1,19 @@
-import type { Advance } from '../../../storage/log/position.ts';
+import type { Advance, FileTraits } from '../../../storage/log/position.ts';
 import type { TimeZone } from '../../../storage/values/time-zone.ts';
 import type { LinesChunk } from '../../intake.ts';
 import { type Piece, PieceReader, type PieceReaderOptions, type ReadBytes } from '../../syntax/input.ts';
+import { refused } from '../../syntax/syntax.ts';
 import type { FilePosition, Ledger } from './ledger.ts';
 import { Gauge, readOpening } from './marks.ts';
 import { nameTimeToUtc, timeInName } from './name-time.ts';
 import { earlierMarks, recognise, storedPart } from './recognise.ts';
 import { newIdentity, streamOfFile } from './stream-name.ts';
+
+const TOO_LATE_TO_COMPLETE = refused(
+  'bad-row',
+  'an earlier import stored this row while it was cut off. That may have left raw data since, and cannot be ' +
+    'replaced in the rollups, so totals lack the difference; store it as a record of its own',
+);
 
 export interface FileToRead {
   path: string;
@@ -14,8 +21,8 @@ export interface FileToRead {
   name: string;
   /**
    * What is known of its writer, which decides about the end of the file:
-   * - `done`: all is read, and a cut-off last record is rejected.
-   * - `quiet`: a last record without a line end is read if it is whole, and left otherwise.
+   * - `done`: all is read. A last record that is known to be cut off is rejected, and one that may be is stored.
+   * - `quiet`: a last record without a line end is read if it is likely to be whole, and left otherwise.
    * - `active`: it is left in any case, and so is a file that may be a known one half written again.
    */
   writer: 'done' | 'quiet' | 'active';
@@ -34,11 +41,13 @@ export interface FileReading {
   whole: boolean;
 }
 
-export interface ReadingContext extends Pick<PieceReaderOptions, 'limits' | 'buffers' | 'avro'> {
+export interface ReadingContext extends Pick<PieceReaderOptions, 'limits' | 'buffers' | 'avro' | 'forDocuments'> {
   source: string;
   zone: TimeZone;
   ledger: Ledger;
   now(): number;
+  /** Whether raw data is sure to hold still what was stored at that time. */
+  isInRaw(storedAt: number): boolean;
   add(chunk: LinesChunk): Promise<void>;
 }
 
@@ -50,7 +59,7 @@ export function chunkOfPiece({ end: _end, checksum: _checksum, ...piece }: Piece
 export async function readFile(
   { name, writer, hasChanged, again }: FileToRead,
   content: () => Promise<ReadBytes>,
-  { source, zone, ledger, now, add, ...pieceOptions }: ReadingContext,
+  { source, zone, ledger, now, isInRaw, add, ...pieceOptions }: ReadingContext,
 ): Promise<FileReading> {
   const opening = await readOpening(await content());
   const candidates = again ? [] : ledger.candidates(name, opening);
@@ -70,23 +79,30 @@ export async function readFile(
   const recognisedBy = known ? [...opening, storedPart(known.position)] : opening;
   const gauge = new Gauge(await content(), recognisedBy);
   let position = known?.position ?? null;
+  const earlierRow = position?.file.openRow;
   const pieces = new PieceReader(gauge.read, {
     ...pieceOptions,
     resumeAt: position?.next,
+    resumesOpenRow: earlierRow !== undefined,
     growing: writer === 'active',
   });
   for (let piece = await pieces.next(); piece; piece = await pieces.next()) {
     gauge.confirm(recognisedBy);
     const { end, checksum, syntax } = piece;
-    const isCutOff = gauge.ended && syntax.kind === 'refused';
+    const isCutOff = piece.openRow?.likelyCut ?? (gauge.ended && end === gauge.length && syntax.kind === 'refused');
     if (isCutOff && writer !== 'done') break;
     const storedOpening = opening.flatMap((mark) => (mark[0] <= end ? mark[1] : []));
-    const file = { ...position?.file, name, checksum, opening: storedOpening, earlier, usedAt: now() };
+    const completed = piece.completesRow ? earlierRow : undefined;
+    const chunk: LinesChunk = chunkOfPiece(piece, source, completed?.stream ?? stream);
+    if (completed && !isInRaw(completed.storedAt)) chunk.syntax = TOO_LATE_TO_COMPLETE;
+    const { openRow: _closed, ...traits } = position?.file ?? {};
+    const file: FileTraits = { ...traits, name, checksum, opening: storedOpening, earlier, usedAt: now() };
+    if (piece.openRow) file.openRow = completed ?? { stream: chunk.stream, storedAt: now() };
     const to: FilePosition = { generation: 0, identity, next: end, file };
     const advance: Advance = { key, from: position, to };
     position = to;
     ledger.note({ key, position });
-    await add({ ...chunkOfPiece(piece, source, stream), sentAt, advance });
+    await add({ ...chunk, sentAt, advance });
   }
   gauge.confirm(recognisedBy);
   return { key: position ? key : undefined, before, whole: (position?.next ?? 0) === gauge.length };

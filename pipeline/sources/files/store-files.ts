@@ -1,4 +1,6 @@
+import type { DatasetState } from '../../../storage/datasets/state.ts';
 import { PositionConflict } from '../../../storage/log/position.ts';
+import { DAWN } from '../../../storage/values/time.ts';
 import { TimeZone } from '../../../storage/values/time-zone.ts';
 import type { Chunk } from '../../intake.ts';
 import { type CommitListener, deliver, type FileOptions } from './delivery.ts';
@@ -30,9 +32,15 @@ export async function storeFiles(
   const begun = new Set<number>();
 
   async function storeRest(uncommitted: Map<Chunk, number>): Promise<void> {
-    const { positions, policy } = await dataset.snapshot();
-    const zone = TimeZone.named(options.input?.timezone ?? policy.input.timezone);
-    const context = { source, limits, buffers, avro, now, zone, ledger: new Ledger(positions) };
+    const state = await dataset.snapshot();
+    const { timezone, format } = { ...state.policy.input, ...options.input };
+    const context = {
+      ...{ source, limits, buffers, avro, now },
+      zone: TimeZone.named(timezone),
+      forDocuments: format === 'json',
+      ledger: new Ledger(state.positions),
+      isInRaw: (storedAt: number) => isInRaw(state, now() - storedAt),
+    };
     const committed: CommitListener = (chunks, batch) => {
       for (const chunk of chunks) {
         begun.add(uncommitted.get(chunk) as number);
@@ -45,8 +53,10 @@ export async function storeFiles(
         const file = { ...files[index], again: files[index].again && !begun.has(index) };
         const startedAt = now();
         let foundAt: number | undefined;
+        let stream: string | undefined;
         const addOfFile = (chunk: Chunk) => {
-          if (foundAt === undefined) listeners.opened?.(chunk.stream, file);
+          if (chunk.stream !== stream) listeners.opened?.(chunk.stream, file);
+          stream = chunk.stream;
           foundAt ??= now();
           uncommitted.set(chunk, index);
           return add(chunk);
@@ -71,4 +81,9 @@ export async function storeFiles(
       outcomes.length = firstUnfinished;
     }
   }
+}
+
+function isInRaw({ rawCompleteFrom, rawGaps, policy: { retention } }: DatasetState, age: number): boolean {
+  if (rawGaps?.length) return false;
+  return rawCompleteFrom === DAWN || (age < retention.grace && retention.maxDisk === null);
 }

@@ -4,7 +4,7 @@ import { emptyObject, type JsonObject } from '../../../storage/values/json.ts';
 import { type RecordFormat, Rejection } from '../../formats/format.ts';
 import type { TableSyntax } from '../syntax.ts';
 import { NOT_UTF8 } from '../text.ts';
-import { pmacctKey } from './column-names.ts';
+import { describeForeignTable, flowColumns, pmacctColumns } from './columns.ts';
 import { csvCells } from './csv-row.ts';
 import { columnWidths, formattedCells, withoutPlaceholder } from './formatted-row.ts';
 import { headingsOf, isBlankRow, isMarker } from './header.ts';
@@ -14,22 +14,27 @@ const CHANGED_COLUMNS =
   'If the columns changed while pmacct appended to this file, put the new header above the first such row';
 const TOTAL = /^(grand |sub)?(total|sum)s?:?$/i;
 
-/** Turns the rows below one header into the objects that pmacct would have written as JSON. */
+/** Turns the rows below one header into the objects that their producer would have written as JSON. */
 export class RowReader {
   readonly #syntax: TableSyntax;
   readonly #headings: string[];
   readonly #keys: string[];
   readonly #types: (FieldType | undefined)[];
   readonly #widths: number[];
-  readonly #repeatedKey: string | undefined;
+  /** Why no row below this header can be read. */
+  readonly #refusal: Rejection | undefined;
 
   constructor(syntax: TableSyntax, format: RecordFormat) {
     this.#syntax = syntax;
     this.#headings = headingsOf(syntax);
-    this.#keys = this.#headings.map((heading) => pmacctKey(heading) ?? heading);
-    this.#types = this.#keys.map((key) => format.ruleFor(key)?.type);
+    const columns = format.verbatim ? pmacctColumns(this.#headings) : flowColumns(this.#headings);
+    const { keys = [], fields = [] } = columns ?? {};
+    this.#keys = keys;
+    this.#types = fields.map((field) => format.ruleFor(field)?.type);
     this.#widths = syntax.kind === 'formatted' ? columnWidths(syntax.header) : [];
-    this.#repeatedKey = this.#keys.find((key, index) => key !== '' && this.#keys.lastIndexOf(key) !== index);
+    const repeated = keys.find((key, index) => key !== '' && keys.lastIndexOf(key) !== index);
+    if (!columns) this.#refusal = badRow(describeForeignTable(this.#headings));
+    else if (repeated) this.#refusal = badRow(`the header has two columns for ${repeated}; remove or rename one`);
   }
 
   /** Null for a blank row. */
@@ -38,7 +43,7 @@ export class RowReader {
     if (isBlankRow(row)) return null;
     if (isMarker(row)) return 'skipped';
     if (!isUtf8(bytes)) return NOT_UTF8;
-    if (this.#repeatedKey) return badRow(`the header has two columns for ${this.#repeatedKey}; remove or rename one`);
+    if (this.#refusal) return this.#refusal;
     const syntax = this.#syntax;
     const cells =
       syntax.kind === 'csv' ? csvCells(row, syntax.separator, this.#keys) : formattedCells(row, this.#widths);

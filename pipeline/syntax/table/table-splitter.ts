@@ -1,35 +1,61 @@
 import { MAX_RECORD_BYTES } from '../../limits.ts';
 import type { Splitter, Step } from '../splitter.ts';
-import { IGNORED, refused, type Syntax, type TableSyntax } from '../syntax.ts';
+import { IGNORED, refused, SKIPPED, type Syntax, type TableSyntax } from '../syntax.ts';
 import { CARRIAGE_RETURN, lineAt, TOO_LONG, withoutByteOrderMark } from '../text.ts';
-import { isBlankRow, isMarker, readHeader } from './header.ts';
+import { flowColumns } from './columns.ts';
+import {
+  couldBeRow,
+  headingsOf,
+  isBlankRow,
+  isMarker,
+  isNfdumpTitle,
+  isSummaryHeader,
+  isSummaryRow,
+  isZeekDirective,
+  isZeekHeader,
+  readHeader,
+} from './header.ts';
 
-const CUT_OFF = refused(
+const HEADLESS = refused(
   'bad-row',
-  'the last row has no line end, so it may be cut off. If it is whole, add a line end and import the file again',
+  'it looks like a row, but comes before the first header. Copy such rows to a file of their own, ' +
+    'put their header above them, and import that',
 );
 const BROKEN_VALUE = refused(
   'bad-row',
   'a quoted value runs over more than one line; take the line break out of it, or close its quotes',
 );
-/** For the markers that come before the first header. */
-const NO_HEADER: TableSyntax = { kind: 'formatted', header: '' };
 /** Every row has a cell that starts with a digit, and no header has. It spares rows the closer look. */
 const HAS_NUMBER = /[,;|\t ]\d+(?:[,;|\t ]|$)/;
 const ENDS_QUOTED = /"[^",;]+"$/;
 
+interface TableStart {
+  /** It came with its length, so its last row cannot be cut off. */
+  whole?: boolean;
+  /** The header that is in force already. */
+  syntax?: TableSyntax;
+  /** The header that is still to come. */
+  first?: TableSyntax;
+}
+
 /** Splits CSV and formatted text into rows, and follows its headers. */
 export class TableSplitter implements Splitter {
   readonly #whole: boolean;
+  readonly #first: TableSyntax | undefined;
   #syntax: TableSyntax | undefined;
-  /** pmacct ends every row, so in its own files a row without an end is cut off. Other programs leave the last open. */
+  /** Some header is not as pmacct writes it. pmacct ends every row; spreadsheets and editors leave the last open. */
   #savedAgain = false;
+  /** The header is another collector's own, and those end every row too. */
+  #writtenByTool = false;
+  /** The separator of nfdump's summary, while its row of totals is awaited. */
+  #summarySeparator: string | undefined;
   #inOverlongLine = false;
   #inQuotedValue = false;
 
-  constructor({ whole = false, syntax }: { whole?: boolean; syntax?: TableSyntax }) {
+  constructor({ whole = false, syntax, first }: TableStart) {
     this.#whole = whole;
     this.#syntax = syntax;
+    this.#first = first;
   }
 
   step(data: Buffer, at: number, ended: boolean): Step | null {
@@ -44,24 +70,52 @@ export class TableSplitter implements Splitter {
       return { end, lines, records: syntax === IGNORED ? 0 : 1, syntax };
     }
 
-    const bytes = withoutByteOrderMark(data.subarray(at, textEnd));
-    const text = bytes.toString();
-    const header = this.#syntax && HAS_NUMBER.test(text) ? null : readHeader(text);
-    if (header) {
-      this.#syntax = header;
-      this.#savedAgain ||= data[textEnd] === CARRIAGE_RETURN || !isAsPmacctWrites(text);
-    } else if (!this.#syntax) {
-      this.#savedAgain ||= text.startsWith('sep=') || /[,;]$/.test(text);
-    }
-    // A last line that is still being written may close its quotes yet.
-    const isBroken = !header && (lines > 0 || this.#inQuotedValue) && this.#followQuotes(text);
-    const ofRow = isBroken ? BROKEN_VALUE : this.#syntaxOfRow(text, lines > 0);
-    const syntax = header ? IGNORED : ofRow;
-    return { end, lines, records: syntax === IGNORED ? 0 : 1, syntax };
+    const text = withoutByteOrderMark(data.subarray(at, textEnd)).toString();
+    const syntax = this.#syntaxOfLine(text, lines > 0, data[textEnd] === CARRIAGE_RETURN);
+    const step = { end, lines, records: syntax === IGNORED ? 0 : 1, syntax };
+    if (lines > 0 || syntax !== this.#syntax || this.#whole || showsItsEnd(text)) return step;
+    return { ...step, openRow: { likelyCut: this.#writtenByTool || !this.#savedAgain } };
   }
 
+  /** Readings that noted no open row rejected one under pmacct's own header, and stored any other. */
   isWhole(lastLine: Buffer): boolean {
-    return this.#syntaxOfRow(lastLine.toString(), lastLine.at(-1) === CARRIAGE_RETURN) !== CUT_OFF;
+    return !this.#syntax || this.#savedAgain || lastLine.at(-1) === CARRIAGE_RETURN || showsItsEnd(lastLine.toString());
+  }
+
+  #syntaxOfLine(text: string, hasLineEnd: boolean, endsInReturn: boolean): Syntax {
+    if (this.#summarySeparator && !isBlankRow(text)) {
+      const isTotals = isSummaryRow(text, this.#summarySeparator);
+      this.#summarySeparator = undefined;
+      if (isTotals) return SKIPPED;
+    }
+    const isRow = this.#syntax && HAS_NUMBER.test(text) && !text.startsWith('#');
+    if (!isRow && this.#followHeaders(text, endsInReturn)) return IGNORED;
+    if (!this.#syntax) return this.#syntaxOfPreamble(text);
+    // A last line that is still being written may close its quotes yet.
+    return (hasLineEnd || this.#inQuotedValue) && this.#followQuotes(text) ? BROKEN_VALUE : this.#syntax;
+  }
+
+  /** Whether the line is a header, or otherwise only describes the table. */
+  #followHeaders(text: string, endsInReturn: boolean): boolean {
+    if (isZeekDirective(text)) return !this.#syntax || isZeekHeader(this.#syntax.header);
+    if (isNfdumpTitle(text)) return true;
+    if (isSummaryHeader(text)) {
+      this.#summarySeparator = /[^\w" ]/.exec(text)?.[0] ?? ' ';
+      return true;
+    }
+    const header = readHeader(text);
+    if (!header) return false;
+    const isPlain = !endsInReturn && !text.includes('"') && !/[,;]$/.test(text);
+    this.#syntax = header;
+    this.#savedAgain ||= !isPlain || !/[A-Z]{3}/.test(text);
+    this.#writtenByTool = isPlain && flowColumns(headingsOf(header))?.tool !== undefined;
+    return true;
+  }
+
+  #syntaxOfPreamble(text: string): Syntax {
+    this.#savedAgain ||= text.startsWith('sep=') || /[,;]$/.test(text);
+    if (isMarker(text)) return SKIPPED;
+    return couldBeRow(text, this.#first) ? HEADLESS : IGNORED;
   }
 
   /** Whether a quoted value with a line break begins or ends here. Either half could pass for a row. */
@@ -74,14 +128,8 @@ export class TableSplitter implements Splitter {
     this.#inQuotedValue = !this.#inQuotedValue;
     return true;
   }
-
-  #syntaxOfRow(text: string, hasLineEnd: boolean): Syntax {
-    if (!this.#syntax) return isMarker(text) ? NO_HEADER : IGNORED;
-    if (hasLineEnd || this.#whole || this.#savedAgain) return this.#syntax;
-    return ENDS_QUOTED.test(text) || isMarker(text) || isBlankRow(text) ? this.#syntax : CUT_OFF;
-  }
 }
 
-function isAsPmacctWrites(header: string): boolean {
-  return !header.includes('"') && /[A-Z]{3}/.test(header) && !/[,;]$/.test(header);
+function showsItsEnd(row: string): boolean {
+  return ENDS_QUOTED.test(row) || isMarker(row) || isBlankRow(row);
 }

@@ -61,7 +61,6 @@ test.each([
   ['2 values and the header 3', 'SRC_PORT,PACKETS,BYTES\n1,9\n'],
   ['5 values and the header 4', 'LABEL,SRC_PORT,PACKETS,BYTES\nedge,80,443,1,9\n'],
   ['ends before BYTES', 'SRC_PORT,PACKETS,BYTES\r\n1,9,\r\n'],
-  ['may be cut off', 'PACKETS,BYTES\n1,12'],
   ['spreadsheet', 'PACKETS,BYTES\n1,1.23E+11\n'],
   ['decimal', 'PACKETS;BYTES\n1;1,234\n'],
   ['day', 'TIMESTAMP_START,BYTES\n3/4/2025 10:00,1\n'],

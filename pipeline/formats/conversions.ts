@@ -1,0 +1,66 @@
+// Values of other tools in pmacct's spelling. What is not understood passes through, for the field's rule to judge.
+
+import type { Json, JsonObject } from '../../storage/values/json.ts';
+import { protocolNumber } from '../../storage/values/protocols.ts';
+import { DAY, formatTime, SECOND } from '../../storage/values/time.ts';
+import { clockTime, milliseconds, parseIso } from './calendar.ts';
+
+export type Conversion = (value: Json) => Json;
+
+const ICMP = [1, 58];
+/** The first time that has a year of five digits. */
+const END_OF_CALENDAR = (clockTime(9999, 12, 31, 0, 0, 0) as number) + DAY;
+
+export const decimalText: Conversion = (value) => (typeof value === 'number' ? String(value) : value);
+
+/** A table has only text. A spreadsheet may have written the decimal mark as a comma. */
+export const number: Conversion = (value) =>
+  typeof value === 'string' && /^\d{1,15}(\.\d+|,\d+)?$/.test(value) ? Number(value.replace(',', '.')) : value;
+
+export const hexadecimal: Conversion = (value) =>
+  typeof value === 'string' && /^(0x)?[\da-f]{1,4}$/i.test(value) ? Number.parseInt(value, 16) : value;
+
+/** For the address of a router or a translation, where zeros say that there is none. */
+export const unlessUnspecified: Conversion = (value) => (value === '0.0.0.0' || value === '::' ? null : value);
+
+export const epochMilliseconds: Conversion = (value) => {
+  const time = typeof value === 'number' || (typeof value === 'string' && /^\d+$/.test(value)) ? Number(value) : -1;
+  if (time === 0) return null;
+  return time >= 2 * DAY && time < END_OF_CALENDAR ? formatTime(time) : value;
+};
+
+/**
+ * Epoch seconds or milliseconds, or a calendar time, with a decimal fraction. pmacct's rule would take the `.120` of
+ * `10:00:01.120` for 120 µs, so the time gets a spelling in which it does not.
+ */
+export const time: Conversion = (value) => {
+  if (typeof value === 'object') return value;
+  const text = String(value);
+  if (/^0(\.0+)?$/.test(text)) return null;
+  if (/^\d{12,13}$/.test(text)) return epochMilliseconds(text);
+  const [, seconds, fraction = ''] = /^(\d{8,10})(?:\.(\d+))?$/.exec(text) ?? [];
+  if (seconds) return formatTime(Number(seconds) * SECOND + milliseconds(fraction));
+  return typeof value === 'string' ? value.replace(/^(\d{4}-\d\d-\d\d) (?=\d\d:)/, '$1T') : value;
+};
+
+/** Gives a flow that has a start and a `duration` in seconds its end, in the same zone as the start. */
+export function addEnd(flow: JsonObject): void {
+  const { timestamp_start: start, duration } = flow;
+  if (flow.timestamp_end !== undefined || typeof start !== 'string' || typeof duration !== 'number') return;
+  const parsed = parseIso(start);
+  if (!parsed) return;
+  const end = parsed.clock + milliseconds(parsed.fraction) + Math.round(duration * SECOND) - (parsed.offset ?? 0);
+  if (duration < 0 || !(end < END_OF_CALENDAR)) return;
+  flow.timestamp_end = parsed.offset === undefined ? formatTime(end).slice(0, -1) : formatTime(end);
+}
+
+export function isIcmp({ ip_proto: protocol }: JsonObject): boolean {
+  return typeof protocol !== 'object' && ICMP.includes(protocolNumber(String(protocol)) ?? -1);
+}
+
+/** For tools that write ICMP's type and code where the ports would be. pmacct has 0 for both ports. */
+export function replacePorts(flow: JsonObject, type: Json | undefined, code: Json | undefined): void {
+  if (type !== undefined) flow.icmp_type ??= number(type);
+  if (code !== undefined) flow.icmp_code ??= number(code);
+  for (const port of ['port_src', 'port_dst']) if (port in flow) flow[port] = 0;
+}

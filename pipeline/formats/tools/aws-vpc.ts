@@ -1,0 +1,52 @@
+import * as to from '../conversions.ts';
+import type { FlowTool } from '../format.ts';
+import { hasAny, Renaming } from './renaming.ts';
+
+/** The addresses in the packet itself, which behind a NAT gateway or a load balancer are not the interface's. */
+export const PACKET_ADDRESSES = new Map([
+  ['pkt-srcaddr', 'ip_src'],
+  ['pkt-dstaddr', 'ip_dst'],
+]);
+
+/** Text has hyphens in its names, and Parquet underscores. */
+const bothSpellings = (name: string) => `${name} ${name.replaceAll('-', '_')}`;
+
+const TELLTALES = 'log-status interface-id account-id vpc-id subnet-id instance-id flow-direction'.split(' ');
+const TELLTALE_KEYS = [...TELLTALES, ...PACKET_ADDRESSES.keys()].flatMap((name) => bothSpellings(name).split(' '));
+
+const FIELDS = new Renaming(
+  [
+    ['timestamp_start', 'start', to.time],
+    ['timestamp_end', 'end', to.time],
+    ['ip_src', 'srcaddr'],
+    ['ip_dst', 'dstaddr'],
+    ['port_src', 'srcport'],
+    ['port_dst', 'dstport'],
+    ['ip_proto', 'protocol'],
+    ['tcp_flags', bothSpellings('tcp-flags')],
+    ['version', 'version', to.number],
+    ...[...TELLTALES, ...PACKET_ADDRESSES.keys()].map((name): [string, string] => [name, bothSpellings(name)]),
+  ],
+  'packets bytes action type',
+);
+
+/** Flow logs of any version, with any choice and order of fields. A record counts one direction. */
+export const AWS_VPC: FlowTool = {
+  name: 'AWS VPC',
+  fields: FIELDS,
+
+  recognises(keys) {
+    if (hasAny(keys, 'srcaddr', 'dstaddr')) {
+      return hasAny(keys, ...TELLTALE_KEYS) || (keys.has('bytes') && (keys.has('start') || FIELDS.knowsAll(keys)));
+    }
+    return hasAny(keys, 'start', 'srcport') && hasAny(keys, 'log-status', 'log_status', 'pkt-srcaddr', 'pkt_srcaddr');
+  },
+
+  flowsOf(record) {
+    const flow = FIELDS.apply(record);
+    for (const [name, field] of PACKET_ADDRESSES) if (name in flow) flow[field] ??= flow[name];
+    if (['bytes', 'packets', 'ip_src', 'ip_dst', 'port_src', 'ip_proto'].some((field) => field in flow)) return [flow];
+    // Without `log-status`, the dashes are all that tells NODATA.
+    return flow['log-status'] === 'SKIPDATA' ? 'gaps' : [];
+  },
+};

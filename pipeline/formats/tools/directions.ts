@@ -1,0 +1,56 @@
+import { emptyObject, type Json, type JsonObject } from '../../../storage/values/json.ts';
+
+/** Before a field's name, it holds the value for the way back, as in RFC 5103. */
+export const REVERSE = 'reverse_';
+
+/** What is known only of the forward direction. */
+const FORWARD_ONLY = new Set(['peer_ip_dst', 'bgp_next_hop', 'tos', 'icmp_type', 'icmp_code', 'fwd_status']);
+/** Further counters, which would be doubled if both rows had them. */
+const COUNTER = /bytes|pkts|packets|^flows$|^[bp]p[sp]$/i;
+const OPPOSITES = new Map(
+  [
+    ['src', 'dst'],
+    ['SRC', 'DST'],
+    ['_in', '_out'],
+    ['_orig', '_resp'],
+  ].flatMap(([one, other]): [string, string][] => [
+    [one, other],
+    [other, one],
+  ]),
+);
+const SIDE = /src|dst|SRC|DST|_in$|_out$|(?<=^local)_(orig|resp)$/g;
+
+/**
+ * A flow for each direction that carried traffic, so that `bytes` is always what `ip_src` sent to `ip_dst`. The way
+ * back has its ends swapped and `reverse: true`. A record without any traffic stays one flow.
+ */
+export function splitDirections(record: JsonObject): JsonObject[] {
+  const [forward, ownOfReverse] = [emptyObject(), emptyObject()];
+  for (const key in record) {
+    if (key.startsWith(REVERSE)) ownOfReverse[key.slice(REVERSE.length)] = record[key];
+    else forward[key] = record[key];
+  }
+  if (!carriesTraffic(ownOfReverse)) return [forward];
+
+  const hasForward = carriesTraffic(forward);
+  const reverse = emptyObject();
+  for (const key in forward) {
+    if (COUNTER.test(key)) {
+      if (!hasForward) reverse[key] = forward[key];
+    } else if (!FORWARD_ONLY.has(key)) {
+      reverse[opposite(key)] = forward[key];
+    }
+  }
+  Object.assign(reverse, ownOfReverse, { reverse: true });
+  return hasForward ? [forward, reverse] : [reverse];
+}
+
+/** The field of the other end. `peer_ip_src` is the exporter, which is the same both ways. */
+export function opposite(field: string): string {
+  return field === 'peer_ip_src' ? field : field.replace(SIDE, (side) => OPPOSITES.get(side) as string);
+}
+
+/** A counter that is no number counts as traffic, so that its rule gets to refuse it. */
+function carriesTraffic({ bytes, packets }: Record<string, Json | undefined>): boolean {
+  return [bytes, packets].some((count) => count !== undefined && Number(count) !== 0);
+}

@@ -1,0 +1,66 @@
+import { emptyObject, isJsonObject, type JsonObject } from '../../../storage/values/json.ts';
+import * as to from '../conversions.ts';
+import { type FlowTool, Rejection } from '../format.ts';
+import { splitDirections } from './directions.ts';
+import { hasAny, Renaming } from './renaming.ts';
+
+const SECTIONS = new Set(['flow', 'netflow', 'tcp']);
+
+const outerVlan: to.Conversion = (value) => (Array.isArray(value) ? (value[0] ?? null) : value);
+
+const FIELDS = new Renaming([
+  ['suricata_event', 'event_type'],
+  ['timestamp_start', 'flow.start netflow.start', to.time],
+  ['timestamp_end', 'flow.end netflow.end', to.time],
+  ['timestamp_export', 'timestamp', to.time],
+  ['ip_src', 'src_ip'],
+  ['ip_dst', 'dest_ip'],
+  ['port_src', 'src_port'],
+  ['port_dst', 'dest_port'],
+  ['ip_proto', 'proto'],
+  ['vlan', 'vlan', outerVlan],
+  ['bytes', 'flow.bytes_toserver netflow.bytes'],
+  ['packets', 'flow.pkts_toserver netflow.pkts'],
+  ['reverse_bytes', 'flow.bytes_toclient'],
+  ['reverse_packets', 'flow.pkts_toclient'],
+  ['tcp_flags', 'tcp.tcp_flags_ts tcp.tcp_flags', to.hexadecimal],
+  ['reverse_tcp_flags', 'tcp.tcp_flags_tc', to.hexadecimal],
+  ['reverse_icmp_type', 'response_icmp_type'],
+  ['reverse_icmp_code', 'response_icmp_code'],
+]);
+
+/** EVE. A `flow` event counts both directions, and a `netflow` event one. */
+export const SURICATA: FlowTool = {
+  name: 'Suricata',
+  fields: FIELDS,
+
+  recognises: (keys) =>
+    keys.has('event_type') && keys.has('timestamp') && hasAny(keys, 'flow_id', 'dest_ip', 'stats', 'engine'),
+
+  flowsOf(record) {
+    const { event_type: type } = record;
+    // An alert has a `flow` section too, with the counts so far of a flow that gets its own event later.
+    if (type !== 'flow' && type !== 'netflow') return 'nonflow';
+    const flow = FIELDS.apply(withFlatSections(record));
+    if (flow.bytes !== undefined || flow.reverse_bytes !== undefined) return splitDirections(flow);
+    return new Rejection('not-a-record', `Suricata's ${type} event has no byte counts under "${type}"`);
+  },
+
+  reportOf: ({ suricata_event, flow_id, ip_src, port_src, timestamp_start, bytes, packets }) =>
+    flow_id === undefined
+      ? undefined
+      : {
+          output: String(suricata_event),
+          traffic: [flow_id, ip_src, port_src, timestamp_start, bytes, packets].join(),
+        },
+};
+
+function withFlatSections(record: JsonObject): JsonObject {
+  const flat = emptyObject();
+  for (const key in record) {
+    const value = record[key];
+    if (SECTIONS.has(key) && isJsonObject(value)) for (const name in value) flat[`${key}.${name}`] = value[name];
+    else flat[key] = value;
+  }
+  return flat;
+}

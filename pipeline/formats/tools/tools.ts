@@ -1,0 +1,55 @@
+import type { FlowTool } from '../format.ts';
+import { AWS_VPC, PACKET_ADDRESSES } from './aws-vpc.ts';
+import { opposite, REVERSE } from './directions.ts';
+import { NFDUMP } from './nfdump.ts';
+import { NPROBE } from './nprobe.ts';
+import { SURICATA } from './suricata.ts';
+import { ZEEK } from './zeek.ts';
+
+const TABLE_TOOLS = [ZEEK, NPROBE, AWS_VPC, NFDUMP];
+const TOOLS = [SURICATA, ...TABLE_TOOLS];
+
+const plain = (heading: string) => heading.toLowerCase().replace(/[\s_.-]/g, '');
+
+const KEYS_BY_PLAIN_HEADING = new Map(
+  TABLE_TOOLS.map((tool) => [tool, new Map(tool.fields.keys.toReversed().map((key) => [plain(key), key]))]),
+);
+
+/** A record with pmacct's own addresses has been translated already, perhaps by an ingest pipeline. */
+export function toolOf(keys: readonly string[]): FlowTool | undefined {
+  if (keys.includes('ip_src') || keys.includes('ip_dst')) return undefined;
+  const set = new Set(keys);
+  // pmacct always writes an event type, and its custom primitives may have any name.
+  return (set.has('event_type') ? [SURICATA] : TABLE_TOOLS).find((tool) => tool.recognises(set));
+}
+
+/** The tool that writes a table with these headings, in any letter case, and the keys that they stand for. */
+export function toolColumns(headings: readonly string[]): { tool: FlowTool; keys: string[] } | undefined {
+  for (const [tool, keyOf] of KEYS_BY_PLAIN_HEADING) {
+    const keys = headings.map((heading) =>
+      tool.fields.fieldOf(heading) ? heading : (keyOf.get(plain(heading)) ?? heading),
+    );
+    if (toolOf(keys.filter((key) => key !== '')) === tool) return { tool, keys };
+  }
+  return undefined;
+}
+
+/** The field whose rule reads a tool's key, in whichever direction. */
+export function fieldOfKey(tool: FlowTool, key: string): string {
+  return tool.fields.fieldOf(key)?.replace(REVERSE, '') ?? key;
+}
+
+/**
+ * The other fields that can hold the address that a privacy setting names. A tool's name for one end stands for both
+ * of pmacct's, because the way back swaps them.
+ */
+export function addressAliases(name: string): string[] {
+  const fields = TOOLS.flatMap((tool) => tool.fields.fieldOf(name) ?? []).filter(
+    (field) => field !== name && /(^|_)(ip|net)_(src|dst)$/.test(field),
+  );
+  const named = [name, ...fields, ...fields.filter((field) => !field.startsWith('peer_')).map(opposite)];
+  const inPackets = [...PACKET_ADDRESSES].filter(
+    ([packetField, field]) => named.includes(field) || AWS_VPC.fields.fieldOf(name) === packetField,
+  );
+  return [...named.slice(1), ...inPackets.map(([packetField]) => packetField)];
+}
