@@ -1,11 +1,13 @@
-import { defaultDataset } from '../config/defaults.ts';
-import type { InputSettings, Policy } from '../config/settings.ts';
-import { detectFormat } from '../pipeline/formats/open-format.ts';
-import { firstRecord } from '../pipeline/sources/first-record.ts';
+import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
+import type { Format, InputSettings, Policy } from '../config/settings.ts';
+import { formatOfInput } from '../pipeline/sources/input-format.ts';
 import type { Input } from '../pipeline/sources/inputs.ts';
+import { UnreadableInput } from '../pipeline/syntax/input.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { TimeZone } from '../storage/values/time-zone.ts';
 import type { Site } from './site.ts';
+
+const INPUTS_SAMPLED = 10;
 
 export type InputFlags = Partial<Pick<InputSettings, 'format' | 'timezone' | 'timeField' | 'idField'>>;
 
@@ -40,9 +42,43 @@ export async function openTarget(site: Site, name: string, flags: InputFlags, in
 
 async function newPolicy({ timezone: _forOneRun, ...flags }: InputFlags, inputs: Input[]): Promise<Policy> {
   const stated = flags.format ?? (describesDocuments(flags) ? 'json' : undefined);
-  const record = stated ? undefined : await firstRecord(inputs);
-  const { policy } = defaultDataset(record ? detectFormat(record) : stated);
+  const { policy } = defaultDataset(stated ?? (await firstFormat(inputs)));
   return { ...policy, input: { ...policy.input, ...flags } };
+}
+
+/** Throws if there are only tables that hold no flows, for the dataset that would be made could never take them. */
+async function firstFormat(inputs: Input[]): Promise<Format | undefined> {
+  let refusal: Error | undefined;
+  for (const input of inputs) {
+    const format = await formatOfInput(input);
+    if (typeof format === 'string') return format;
+    if (format instanceof UnreadableInput) refusal ??= new Error(`cannot import ${input.path}: ${format.message}`);
+  }
+  if (refusal) throw refusal;
+  return undefined;
+}
+
+/** What to tell a user whose import has made a dataset that no config file describes. */
+export function describeNewDataset(name: string, format: Format): string {
+  if (format !== 'json') return `created the dataset "${name}" for flows, with the format ${format}`;
+  const advice = name === DEFAULT_DATASET ? '; flows will need another, so name one with --dataset' : '';
+  return `created the dataset "${name}" for documents, with the format json${advice}`;
+}
+
+/** A warning, if flows are about to go into a dataset of documents and no flag has asked for that. */
+export async function checkForFlows(dataset: Dataset, flags: InputFlags, inputs: Input[]): Promise<string | undefined> {
+  const { format } = (await dataset.snapshot()).policy.input;
+  if (format !== 'json' || flags.format !== undefined || describesDocuments(flags)) return undefined;
+  for (const input of inputs.slice(0, INPUTS_SAMPLED)) {
+    const found = await formatOfInput(input);
+    if (found !== 'pmacct' && found !== 'goflow2') continue;
+    return (
+      `${input.path} holds flows, but "${dataset.name}" is a dataset of documents (format json), where they get ` +
+      "neither pmacct's field names nor their own times nor the views of flows. " +
+      'To store them as flows, import them with --dataset and a new name'
+    );
+  }
+  return undefined;
 }
 
 function describesDocuments({ timeField, idField }: InputFlags): boolean {

@@ -4,11 +4,12 @@ import { replaceById } from '../../documents/write/replace-by-id.ts';
 import { BRIEF } from '../../pipeline/dataset-intake.ts';
 import { type ImportProgress, importFiles } from '../../pipeline/sources/file-import.ts';
 import { listInputs } from '../../pipeline/sources/inputs.ts';
+import { describeTally } from '../../pipeline/tally-warnings.ts';
 import { keepWithinDisk } from '../../rollups/keep-within-disk.ts';
 import type { Policy } from '../../storage/datasets/state.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { formatTime } from '../../storage/values/time.ts';
-import { type InputFlags, inputOverrides, openTarget } from '../import-target.ts';
+import { checkForFlows, describeNewDataset, type InputFlags, inputOverrides, openTarget } from '../import-target.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, formatCount, print, printable, warn } from '../terminal.ts';
 import { Threads } from '../workers/threads.ts';
@@ -21,6 +22,7 @@ interface ImportFlags extends SiteFlags, InputFlags {
 
 const SOME_REJECTED = 2;
 const FILES_NAMED = 10;
+const MAY_BE_CUT = 'the last row has no line end, so it may be cut off; it was read as it is';
 const CLEAR_LINE = '\r\u001b[K';
 
 export async function runImport(paths: string[], flags: ImportFlags): Promise<void> {
@@ -28,7 +30,11 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   const input = inputOverrides(flags);
   const inputs = await listInputs(paths);
   const name = Site.choose(flags.dataset, Object.keys(site.settings.datasets));
+  await site.checkUsable();
+  const isNew = !site.listedPolicy(name) && !(await site.catalog.find(name));
   const dataset = await openTarget(site, name, input, inputs);
+  const misplacedFlows = await checkForFlows(dataset, input, inputs);
+  if (misplacedFlows) warn(printable(misplacedFlows));
   const { batch: limits, avro } = site.settingsOf(name);
   const threads = new Threads(site.settings.data);
   const { decode } = threads.pool(limits.concurrency);
@@ -59,8 +65,12 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
       report,
     ).finally(() => process.stderr.isTTY && process.stderr.write(CLEAR_LINE));
     await makeRoom(false);
+    const { policy } = await dataset.snapshot();
     describeFiles(result);
-    summarise(result, dataset.name, (await dataset.snapshot()).policy, flags);
+    // A script that imports flows gets what it expects, and need not hear of it.
+    if (isNew && (!flags.json || policy.input.format === 'json')) tell(describeNewDataset(name, policy.input.format));
+    reportUnreadable(result);
+    summarise(result, dataset.name, policy, flags);
   } catch (error) {
     throw new Error(`${messageOf(error)} (${counted(stored, 'record')} had been stored)`, { cause: error });
   } finally {
@@ -75,9 +85,12 @@ function describeProgress({ tally, bytes, totalBytes }: ImportProgress): string 
   return `${share}, ${formatCount(tally.stored)} stored, ${formatCount(tally.rejected)} rejected`;
 }
 
-/** Says what became of files and lines that were not simply stored, and throws if a file could not be read. */
-function describeFiles({ repeated, resumed, examples, unreadable }: ImportProgress): void {
-  const tell = (text: string) => process.stderr.write(`${printable(text)}\n`);
+function tell(text: string): void {
+  process.stderr.write(`${printable(text)}\n`);
+}
+
+/** Says what became of files and lines that were not simply stored. */
+function describeFiles({ repeated, resumed, examples, openRows, completedRows }: ImportProgress): void {
   const tellOfEach = (paths: string[], news: string) => {
     if (paths.length > FILES_NAMED) tell(`${counted(paths.length, 'file')}: ${news}`);
     else for (const path of paths) tell(`${path}: ${news}`);
@@ -85,7 +98,19 @@ function describeFiles({ repeated, resumed, examples, unreadable }: ImportProgre
   tellOfEach(repeated, 'already imported, so nothing was stored; --again overrides that');
   tellOfEach(resumed, 'the beginning was already imported, so only the rest was stored');
   for (const { path, line, detail } of examples) tell(`${path}:${line}: rejected: ${detail}`);
+  const placeOf = ({ path, line }: { path: string; line: number }) => `${path}:${line}`;
+  tellOfEach(completedRows.map(placeOf), 'this row was cut off at the last import; the whole row has taken its place');
+  if (openRows.length > FILES_NAMED) warn(`${counted(openRows.length, 'file')}: ${MAY_BE_CUT}`);
+  else {
+    for (const row of openRows) {
+      const advice = row.isReplaceable ? '. If the file grows, import it again to replace that row' : '';
+      warn(printable(`${placeOf(row)}: ${MAY_BE_CUT}${advice}`));
+    }
+  }
+}
 
+/** Throws if a file could not be read. */
+function reportUnreadable({ unreadable }: ImportProgress): void {
   const failures = unreadable.map(({ path, problem }) => printable(`cannot import ${path}: ${problem}`));
   if (failures.length === 1) throw new Error(failures[0]);
   for (const failure of failures) tell(failure);
@@ -103,12 +128,15 @@ function summarise(
   if (rejected > 0)
     warn(`${counted(rejected, 'record')} could not be read; "weir rejects list" shows the dead letters`);
   if (untimed > 0) warn(`${counted(untimed, 'record')} had no time and got the time of this import`);
+  for (const warning of describeTally(tally)) warn(warning);
   const expiry = describeExpiry(oldestTime, policy);
   if (expiry) warn(expiry);
 
   const counts = { read, stored, skipped, rejected };
   const words = Object.entries(counts).map(([outcome, count]) => `${formatCount(count)} ${outcome}`);
   print(flags.json ? JSON.stringify(counts) : `${dataset}: ${words.join(', ')}`);
+  if (tally.bidirectional && !flags.json)
+    tell(`${counted(tally.bidirectional, 'record')} counted both directions, and got a row for each`);
   if (rejected > 0) process.exitCode = SOME_REJECTED;
 }
 

@@ -30,13 +30,18 @@ export function purposeOf({ metrics, retention, views }: Policy): Purpose {
 /** The format that one record looks like. */
 export function detectFormat(record: JsonObject): InputSettings['format'] {
   const keys = Object.keys(record);
-  const asWritten = flowDialectOf(keys);
-  if (isFlowTool(asWritten)) return asWritten.flowsOf(record) === 'nonflow' ? 'json' : 'pmacct';
+  if (isFlowTool(flowDialectOf(keys))) return 'pmacct';
   // A web server's log has bytes too, and many a log has an event type.
   const isPmacctEvent = /^purge(_init|_close)?$/.test(typeof record.event_type === 'string' ? record.event_type : '');
   const dialect = flowDialectOf(keys.filter((key) => key !== 'bytes' && key !== 'event_type'));
   if (dialect === GOFLOW2) return 'goflow2';
   return isPmacctEvent || !(dialect instanceof Rejection) ? 'pmacct' : 'json';
+}
+
+/** True for one of Suricata's alerts, say, which does not tell whether its log has flows too. */
+export function isEventAmongFlows(record: JsonObject): boolean {
+  const dialect = flowDialectOf(Object.keys(record));
+  return isFlowTool(dialect) && dialect.flowsOf(record) === 'nonflow';
 }
 
 export function openFormat(input: InputSettings, purpose: Purpose = { metrics: [], expires: true }): RecordFormat {

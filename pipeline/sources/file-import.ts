@@ -32,7 +32,7 @@ export interface ImportProgress {
   resumed: string[];
   unreadable: { path: string; problem: string }[];
   /** Last rows that had no line end, and rows that took the place of such a one. */
-  openRows: { path: string; line: number; stored: boolean }[];
+  openRows: { path: string; line: number; isReplaceable: boolean }[];
   completedRows: { path: string; line: number }[];
 }
 
@@ -128,7 +128,7 @@ class Import {
       const { untimed, stored } = outcomes[index].tally;
       if (chunk.sentAt !== undefined && chunk.sentAt <= latestTime) progress.timedByName += untimed;
       const place = { path: this.#pathOfStream.get(chunk.stream) as string, line: chunk.line };
-      if (chunk.openRow) progress.openRows.push({ ...place, stored: stored > 0 });
+      if (chunk.openRow) progress.openRows.push({ ...place, isReplaceable: chunk.advance !== undefined });
       if (chunk.completesRow && stored > 0) progress.completedRows.push(place);
     }
     for (const { collection, contents } of drafts) {

@@ -1,0 +1,81 @@
+import type { JsonObject } from '../../storage/values/json.ts';
+import { Rejection } from '../formats/format.ts';
+import { detectFormat, type InputSettings, isEventAmongFlows } from '../formats/open-format.ts';
+import { readAvro } from '../syntax/avro/records.ts';
+import { withHead } from '../syntax/content/read-bytes.ts';
+import { BufferPool, openContent, type Piece, PieceReader, type ReadBytes, UnreadableInput } from '../syntax/input.ts';
+import { describeForeignTable, flowColumns } from '../syntax/table/columns.ts';
+import { headingsOf } from '../syntax/table/header.ts';
+import { asBuffer } from '../syntax/text.ts';
+import { withFile } from './files/open-file.ts';
+import type { Input, PipeInput } from './inputs.ts';
+
+const MAX_PIECES = 2000;
+
+/** An `UnreadableInput` stands for a table that holds no flows, which needs a format to be stated. */
+export type InputFormat = InputSettings['format'] | UnreadableInput | undefined;
+
+/**
+ * The format that an input's first records look like. It can still be read whole afterwards. What else is wrong with
+ * it is left for its import to say.
+ */
+export function formatOfInput(input: Input): Promise<InputFormat> {
+  const search = input.size === null ? peek(input) : withFile(input.path, async (content) => formatIn(await content()));
+  return search.catch(() => undefined);
+}
+
+async function peek(pipe: PipeInput) {
+  const { read } = pipe;
+  const seen: Buffer[] = [];
+  let lastRead: Promise<unknown> = Promise.resolve();
+  let peeking = true;
+  const readAndKeep: ReadBytes = async (into) => {
+    const count = await read(into);
+    seen.push(Buffer.from(into.subarray(0, count)));
+    return count;
+  };
+  // A decompressor reads ahead by itself. It gets nothing once the search is over, and its last read is waited for.
+  const noting: ReadBytes = (into) => {
+    const reading = peeking ? readAndKeep(into) : Promise.resolve(0);
+    if (peeking) lastRead = reading.catch(() => {});
+    return reading;
+  };
+  try {
+    return await formatIn(await openContent(noting));
+  } finally {
+    peeking = false;
+    await lastRead;
+    pipe.read = withHead(Buffer.concat(seen), read);
+  }
+}
+
+async function formatIn(content: ReadBytes): Promise<InputFormat> {
+  const limits = { maxRecords: 1, maxBytes: Infinity };
+  const pieces = new PieceReader(content, { limits, buffers: new BufferPool(), forDocuments: true });
+  let unlessFlowsFollow: InputFormat;
+  for (let count = 0; count < MAX_PIECES; count++) {
+    const piece = await pieces.next();
+    if (!piece) break;
+    const { syntax, bytes } = piece;
+    if (syntax.kind === 'csv' || syntax.kind === 'formatted') {
+      const headings = headingsOf(syntax);
+      if (flowColumns(headings)) return 'pmacct';
+      unlessFlowsFollow ??= new UnreadableInput(describeForeignTable(headings));
+      continue;
+    }
+    const record = syntax.kind === 'avro' ? readAvro(asBuffer(bytes), syntax).next().value?.record : objectIn(piece);
+    if (!record || record instanceof Rejection) continue;
+    if (!isEventAmongFlows(record)) return detectFormat(record);
+    unlessFlowsFollow ??= 'json';
+  }
+  return unlessFlowsFollow;
+}
+
+function objectIn({ bytes }: Piece): JsonObject | undefined {
+  const text = Buffer.from(bytes).toString();
+  try {
+    return JSON.parse(text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1));
+  } catch {
+    return undefined;
+  }
+}
