@@ -131,15 +131,11 @@ class QueueSession<Work> {
 
   /** False if Redis failed, which ends the session. */
   async add(due: Work[]): Promise<boolean> {
-    try {
-      const room = Math.max(0, MAX_WAITING - (await this.#queue.getWaitingCount()));
-      const jobs = due
-        .slice(0, room)
-        .map((work) => ({ name: 'job', data: { work }, opts: { jobId: this.#lane.idOf(work) } }));
-      if (jobs.length > 0) await this.#queue.addBulk(jobs);
-    } catch (error) {
-      this.end(error);
-    }
+    // A cluster client holds commands back, without a timeout, for as long as its cluster is not ready.
+    const late = sleep(COMMAND_TIMEOUT, undefined, { ref: false }).then(() => {
+      throw new Error('Redis does not answer');
+    });
+    await Promise.race([this.#fill(due), late]).catch((error) => this.end(error));
     return !this.#over.signal.aborted;
   }
 
@@ -158,5 +154,13 @@ class QueueSession<Work> {
   async ended(): Promise<unknown> {
     await this.#ended;
     return this.#over.signal.reason;
+  }
+
+  async #fill(due: Work[]): Promise<void> {
+    const room = Math.max(0, MAX_WAITING - (await this.#queue.getWaitingCount()));
+    const jobs = due
+      .slice(0, room)
+      .map((work) => ({ name: 'job', data: { work }, opts: { jobId: this.#lane.idOf(work) } }));
+    if (jobs.length > 0) await this.#queue.addBulk(jobs);
   }
 }

@@ -26,8 +26,10 @@ export async function discoverRedis(url: string, signal: AbortSignal): Promise<O
   try {
     const info = await probe.info('cluster');
     if (!info.includes('cluster_enabled:1')) return (options) => new Redis(url, { ...common, ...options });
+    // A cluster client would wait for this without a word, and open dozens of connections a second.
+    if ((await probe.cluster('INFO')).includes('cluster_state:fail')) throw new Error('the Redis cluster is down');
   } catch (error) {
-    throw cause ?? error;
+    throw probe.status === 'ready' ? error : (cause ?? error);
   } finally {
     signal.removeEventListener('abort', hangUp);
     hangUp();

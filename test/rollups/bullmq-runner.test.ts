@@ -9,7 +9,7 @@ import { BullMqRunner } from '../../rollups/runners/bullmq-runner.ts';
 import { describeWith } from '../services/availability.ts';
 import { CERTIFICATE_NEEDS, makeCertificates } from '../services/certificates.ts';
 import { startRedis, startRedisCluster } from '../services/redis.ts';
-import { LOOPBACK, scratchFolder } from '../services/server.ts';
+import { freePorts, LOOPBACK, scratchFolder } from '../services/server.ts';
 import { eventually, openWorkspace, recentFlows } from '../support/weir.ts';
 
 function startRunner(url) {
@@ -59,6 +59,14 @@ describeWith(['redis-server'], 'jobs on Redis', () => {
     }
     expect(runners.flatMap(({ log }) => log)).toEqual([]);
     for (const client of clients) expect(await client.info('errorstats')).not.toMatch(/CROSSSLOT|MOVED/);
+  });
+
+  test('run in the process while a cluster is down', async () => {
+    const redis = await startRedis('--cluster-enabled', 'yes', '--cluster-port', `${(await freePorts(1))[0]}`);
+    onTestFinished(() => redis.stop());
+    const { log, getDone } = startRunner(redis.url);
+    await getDone('alone');
+    expect(log).toMatchObject([{ msg: expect.stringContaining('redis is away'), error: 'the Redis cluster is down' }]);
   });
 
   test('run in the process while Redis refuses the work, which is not asked for again and again', async () => {
