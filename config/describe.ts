@@ -125,12 +125,13 @@ function describeView({ by, tiers }: View, tierAges: Map<RollupTier, string | un
   };
 }
 
-function describeKafka({ brokers, topics, group, sessionTimeout, tls, sasl }: KafkaSettings) {
+function describeKafka({ brokers, topics, group, sessionTimeout, tombstones, tls, sasl }: KafkaSettings) {
   return {
     brokers,
     topics,
     group,
     session_timeout: formatDuration(sessionTimeout),
+    tombstones,
     tls: tls ? Object.fromEntries(Object.entries(tls).filter(([, value]) => value !== null)) : false,
     sasl: sasl ? { ...sasl, password: MASK } : undefined,
   };

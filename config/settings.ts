@@ -168,6 +168,8 @@ export interface KafkaSettings {
   topics: string[];
   group: string;
   sessionTimeout: number;
+  /** Whether a message without a value is skipped, as by default, or deletes the document that its key names. */
+  tombstones?: 'skip' | 'delete';
   /** Paths of PEM files. */
   tls: { ca: string | null; cert: string | null; key: string | null; verify: boolean } | null;
   sasl: { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string } | null;

@@ -5,11 +5,14 @@ import type { DatasetState } from '../storage/datasets/state.ts';
 import type { Ticket } from '../storage/log/commit-log.ts';
 import type { SegmentDraft } from '../storage/segments/segment.ts';
 import type { DecodedBatch } from './decode/decode-task.ts';
+import type { Deletion } from './decode/tombstones.ts';
 
 interface Entry {
   drafts: SegmentDraft[];
   alongside(state: DatasetState, uploads: Upload[]): Change;
   ticket?: Ticket;
+  /** They take effect in order with the records. */
+  deletions?: readonly Deletion[];
 }
 
 /** Commits records that bring their own ids in place of any earlier ones, together with the rest of an entry. */

@@ -146,7 +146,7 @@ function assembleWatch(keys: WatchKeys, folder: string): WatchSettings {
 }
 
 function assembleKafka(
-  { brokers, topics, group, session_timeout, tls, sasl }: KafkaKeys,
+  { brokers, topics, group, session_timeout, tombstones, tls, sasl }: KafkaKeys,
   folder: string,
 ): KafkaSettings {
   const defaults = defaultKafka(brokers, topics);
@@ -156,6 +156,7 @@ function assembleKafka(
     topics,
     group: group ?? defaults.group,
     sessionTimeout: session_timeout ?? defaults.sessionTimeout,
+    ...(tombstones && { tombstones }),
     tls: tls ? { ca: pem(tls.ca), cert: pem(tls.cert), key: pem(tls.key), verify: tls.verify ?? true } : null,
     sasl: sasl ?? null,
   };

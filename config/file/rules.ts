@@ -36,6 +36,10 @@ function* checkInput(dataset: unknown, path: Path): Generator<Finding> {
     const unnamed = 'missing; name the fields of a document that hold addresses';
     yield { path: [...path, 'mask', 'fields'], problem: unnamed, structural: true };
   }
+  if (textsOf(valueAt(dataset, 'kafka', 'tombstones')).includes('delete') && !has('id_field')) {
+    const needsIds = 'a tombstone deletes the document whose id is its key, so the dataset needs "id_field"';
+    yield { path: [...path, 'kafka', 'tombstones'], problem: needsIds };
+  }
   const hidden = [...textsOf(valueAt(dataset, 'drop')), ...textsOf(valueAt(dataset, 'mask', 'fields'))];
   for (const key of ['time_field', 'id_field']) {
     const [name = key === 'time_field' ? '@timestamp' : ''] = textsOf(valueAt(dataset, key));

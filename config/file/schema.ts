@@ -51,6 +51,7 @@ const kafka = section({
   topics: list(text('a topic name of letters, digits, ".", "_" and "-"', /^[\w.-]{1,249}$/), 'topics'),
   group: text('the name of a consumer group').optional(),
   session_timeout: timeout.optional(),
+  tombstones: oneOf(['skip', 'delete'] as const).optional(),
   tls: tls.optional(),
   sasl: sasl.optional(),
 });

@@ -1,5 +1,5 @@
 import type { StoreById } from '../../pipeline/store-batch.ts';
-import type { ByteStrings } from '../../storage/columns/column.ts';
+import { type ByteStrings, rowScalars } from '../../storage/columns/column.ts';
 import { findColumn } from '../../storage/columns/table.ts';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
@@ -10,10 +10,15 @@ import type { RecordContext } from '../store/worker.ts';
 
 /** Stores batches whose records bring their own ids. Each takes the place of any earlier one with its id. */
 export function replaceById(context: RecordContext): StoreById {
-  return async (dataset, records, { ticket, ...rest }) => {
-    const writtenIds = () => (findColumn(records, ID)?.values as ByteStrings | undefined) ?? byteStringsOf([]);
+  return async (dataset, records, { ticket, deletions = [], ...rest }) => {
+    const writtenIds = () => {
+      const stored = findColumn(records, ID);
+      if (stored && deletions.length === 0) return stored.values as ByteStrings;
+      const ids = stored ? Array.from({ length: records.rows }, (_, row) => String(rowScalars(stored, row)[0])) : [];
+      return byteStringsOf([...ids, ...deletions.map(({ id }) => id)]);
+    };
     const plan = async (state: DatasetState) => {
-      const revision = await context.worker.replaceRecords({ scene: sceneOf(state), records });
+      const revision = await context.worker.replaceRecords({ scene: sceneOf(state), records, deletions });
       return { ...rest, revision, writtenIds };
     };
     await catchUpFolds(dataset, context);

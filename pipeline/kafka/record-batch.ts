@@ -4,6 +4,8 @@ import { loadCodec } from './codecs.ts';
 export interface RecordVisitor {
   /** The value is `buffer` from `start` to `end`; a null value is an empty range. */
   message(offset: number, timestamp: number, buffer: Uint8Array, start: number, end: number): void;
+  /** Takes the messages with a null value in place of `message`, if it is given. A null key is empty. */
+  tombstone?(offset: number, timestamp: number, key: Uint8Array): void;
   /** A whole batch, of which no message was or will be passed on. */
   damaged(offset: number, bytes: Uint8Array, detail: string): void;
 }
@@ -51,7 +53,8 @@ function readBatch(batch: BatchHeader, firstOffset: number, visitor: RecordVisit
     const offset = baseOffset + records.offsetDelta;
     if (offset < firstOffset) continue;
     const timestamp = appendTime ?? baseTimestamp + records.timestampDelta;
-    visitor.message(offset, timestamp, body, records.valueStart, records.valueEnd);
+    if (records.isTombstone && visitor.tombstone) visitor.tombstone(offset, timestamp, records.key());
+    else visitor.message(offset, timestamp, body, records.valueStart, records.valueEnd);
   }
   return null;
 }
@@ -62,6 +65,9 @@ class RecordCursor {
   timestampDelta = 0;
   valueStart = 0;
   valueEnd = 0;
+  isTombstone = false;
+  #keyStart = 0;
+  #keyEnd = 0;
   readonly #body: Uint8Array;
   #at = 0;
 
@@ -87,12 +93,19 @@ class RecordCursor {
     this.timestampDelta = this.#varint();
     this.offsetDelta = this.#varint();
     const keyLength = this.#varint();
+    this.#keyStart = this.#at;
     if (keyLength > 0) this.#at += keyLength;
+    this.#keyEnd = this.#at;
     const valueLength = this.#varint();
+    this.isTombstone = valueLength < 0;
     this.valueStart = this.#at;
     this.valueEnd = valueLength > 0 ? this.#at + valueLength : this.#at;
     this.#at = end; // past the headers
     return this.valueEnd < end && end <= this.#body.length;
+  }
+
+  key(): Uint8Array {
+    return this.#body.subarray(this.#keyStart, this.#keyEnd);
   }
 
   /** Zigzag, in arithmetic rather than shifts, because a timestamp delta may exceed 32 bits. */

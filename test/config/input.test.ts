@@ -15,6 +15,7 @@ test.each([
   'watch: spool, rejects: { retention: forever, max_disk: 5MB }, avro: { schema_file: a.avsc }',
   'watch: { folder: spool, pattern: "*.csv", finished_after: 5m, move_to: done }',
   'format: json, time_field: a.b, time_format: "yyyy-MM-dd\'T\'HH:mm", id_field: id, mask: { fields: ip }',
+  'format: json, id_field: id, kafka: { brokers: "127.0.0.1:9092", topics: t, tombstones: delete }',
   'sampling: { exporters: { "::1": 5 } }, drop: tos, enrich: { geoip: a.mmdb, interfaces: { "::1": { 1: up } } }',
 ])('%s is described as it loads, and can be recorded as JSON', async (keys) => {
   const settings = await withKeys(keys);
@@ -32,6 +33,7 @@ test.each([
   ['format: json, time_format: "%Y-%m-%d"', /a pattern such as/],
   ['format: json, mask: { ipv4: 16 }', /name the fields/],
   ['format: json, id_field: user.ip, drop: user', /cannot be dropped or masked/],
+  ['format: json, kafka: { brokers: "127.0.0.1:9092", topics: t, tombstones: delete }', /needs "id_field"/],
   ['enrich: { networks: { 10.0.0.0/33: a } }', /expected a network/],
   ['sampling: { exporters: { router1: 5 } }', /exporter's IP address/],
   ['watch: { folder: a, move_to: b, when_finished: remove }', /only one of the two/],
