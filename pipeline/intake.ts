@@ -50,6 +50,8 @@ export interface KafkaChunk extends ChunkBase {
   framing: 'kafka';
   /** Messages before this offset are stored already: a fetch may start inside a record batch. */
   firstOffset: number;
+  /** A message with a null value deletes the document whose id is its key. Otherwise it is skipped. */
+  tombstonesDelete?: boolean;
 }
 
 /** Where a source puts its chunks. They are committed in the order in which they were added. */

@@ -21,10 +21,10 @@ export type StoreById = (dataset: Dataset, records: Table, rest: Entry) => Promi
 /** Commits a decoded batch with the change that `propose` makes of its uploads. */
 export async function storeBatch(
   { dataset, storeById }: { dataset: Dataset; storeById: StoreById },
-  { drafts, withIds }: DecodedBatch,
+  { drafts, withIds, deletions }: DecodedBatch,
   propose: Entry['alongside'],
   ticket?: Ticket,
 ): Promise<void> {
-  if (withIds) await storeById(dataset, withIds, { drafts, alongside: propose, ticket });
+  if (withIds) await storeById(dataset, withIds, { drafts, deletions, alongside: propose, ticket });
   else await dataset.publish(drafts, propose, { ticket });
 }

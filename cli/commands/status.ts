@@ -79,12 +79,15 @@ function tierTable({ tiers }: DatasetStatus): string {
 function sourceTable({ sources, drifts }: DatasetStatus): string {
   if (sources.length === 0) return '';
   const behind = new Map(drifts.map(({ source, seconds }) => [source, `${formatCount(Math.round(seconds))} s`]));
+  const hasDeletes = sources.some(({ tombstones }) => tombstones);
+  const counts = ['>read', '>stored', '>skipped', '>rejected', '>without a time'];
   return formatTable(
-    ['source', '>read', '>stored', '>skipped', '>rejected', '>without a time', '>behind messages'],
-    sources.map(({ source, read, stored, skipped, rejected, untimed }) => [
+    ['source', ...counts, '>behind messages', ...(hasDeletes ? ['>tombstones'] : [])],
+    sources.map(({ source, read, stored, skipped, rejected, untimed, tombstones = 0 }) => [
       source,
       ...[read, stored, skipped, rejected, untimed].map(formatCount),
       behind.get(source) ?? '-',
+      ...(hasDeletes ? [formatCount(tombstones)] : []),
     ]),
   );
 }

@@ -18,6 +18,7 @@ import type { Cell } from './flatten.ts';
 import { type Accepted, type Outcome, RecordParser, type Rewrite } from './record-parser.ts';
 import { recordTimes } from './record-times.ts';
 import { type Cursor, Place, RowOrigins, reverseOf } from './row-origins.ts';
+import type { Deletion } from './tombstones.ts';
 import { LineScanner } from './tuned/line-scanner.ts';
 
 /** A guess beyond this may be a flood of bad lines, for which no room is needed. */
@@ -58,6 +59,7 @@ export interface DecodedTables {
   outcomes: ChunkOutcome[];
   /** The rows that are the second of their record. Tallies count records, and so leave them out. */
   reverseRows: ReadonlySet<number>;
+  deletions: Deletion[];
 }
 
 export function decodeChunks(chunks: readonly Chunk[], options: DecodeOptions): DecodedTables {
@@ -78,6 +80,7 @@ class BatchDecoder implements RecordSink {
   readonly #scanner: LineScanner;
   readonly #fieldLimit: FieldLimit;
   readonly #outcomes: ChunkOutcome[] = [];
+  readonly #deletions: Deletion[] = [];
   readonly #reverseRows = new Set<number>();
   readonly #retimedRows = new Set<number>();
   #outcome: ChunkOutcome = { tally: emptyTally(), examples: [] };
@@ -115,6 +118,7 @@ class BatchDecoder implements RecordSink {
       deadLetters: this.#deadLetters.finish(this.#options.now),
       outcomes: this.#outcomes,
       reverseRows: this.#reverseRows,
+      deletions: this.#deletions,
     };
   }
 
@@ -142,6 +146,14 @@ class BatchDecoder implements RecordSink {
     const settled = record === 'skipped' || record instanceof Rejection;
     const parsed = settled ? record : this.#parser.parseRecord(needsNumbers ? withNumbers(record, format) : record);
     this.#settle(parsed, bytes, syntax);
+  }
+
+  deletion(id: string): void {
+    this.#scanner.flush();
+    this.#deletions.push({ id, afterRows: this.#table.rows });
+    const { tally } = this.#outcome;
+    tally.skipped++;
+    tally.tombstones = (tally.tombstones ?? 0) + 1;
   }
 
   /** Returns the record if it was stored. */

@@ -19,6 +19,7 @@ import {
   withoutByteOrderMark,
 } from '../syntax/text.ts';
 import type { Place } from './row-origins.ts';
+import { idOfKey } from './tombstones.ts';
 
 /** A file comes in pieces that fit a batch, but a message comes whole, and so would all its dead letters. */
 export const MAX_LETTERS_OF_MESSAGE = 10_000;
@@ -38,6 +39,7 @@ export interface RecordSink {
   /** Before it rejects the text, it gives `readAnotherWay` a chance. */
   json(bytes: Uint8Array, syntax: Syntax, readAnotherWay?: () => boolean): void;
   record(record: JsonObject | Rejection | 'skipped', bytes: Uint8Array, syntax: Syntax): void;
+  deletion(id: string): void;
 }
 
 /** Finds the records in a chunk, whatever its syntax. */
@@ -62,7 +64,11 @@ export class ChunkReader {
       this.#readAs(syntax, bytes, 0, bytes.length);
       return;
     }
+    const deletes = chunk.tombstonesDelete && this.#format.idField !== undefined;
     readRecordBatches(chunk.bytes, chunk.firstOffset, {
+      tombstone: deletes
+        ? (offset, timestamp, key) => this.#readTombstone(offset, timestamp, asBuffer(key))
+        : undefined,
       message: (offset, timestamp, bytes, start, end) => {
         place.enterMessage(chunk, offset, 1, timestamp);
         const scanned = this.#sink.scanLines(bytes, start, end);
@@ -76,6 +82,13 @@ export class ChunkReader {
         this.#readAs(refused('damaged-batch', detail), bytes, 0, bytes.length);
       },
     });
+  }
+
+  #readTombstone(offset: number, timestamp: number, key: Buffer): void {
+    this.#sink.place.enterMessage(this.#chunk, offset, 1, timestamp);
+    const id = idOfKey(key);
+    if (id instanceof Rejection) this.#sink.record(id, key, refused(id.reason, id.detail));
+    else this.#sink.deletion(id);
   }
 
   #readAs(syntax: Syntax, bytes: Uint8Array, start: number, end: number): void {

@@ -16,6 +16,7 @@ import { separateCompletedRows } from './completed-rows.ts';
 import { measureDrifts } from './drift.ts';
 import type { Reading } from './reading.ts';
 import type { Rewrite } from './record-parser.ts';
+import type { Deletion } from './tombstones.ts';
 
 /** The dataset's ingest pipelines. Whoever runs the task compiles them, for a function cannot cross threads. */
 export interface PipelinesOfBatch {
@@ -33,6 +34,8 @@ export interface DecodedBatch {
   drafts: SegmentDraft[];
   /** Records that bring their own ids are not among the drafts: what they replace must be looked up first. */
   withIds?: Table;
+  /** If there are any, so is `withIds`, whose rows they are in order with. */
+  deletions?: Deletion[];
   fields: Field[];
   outcomes: ChunkOutcome[];
   drifts: [string, number][];
@@ -43,16 +46,16 @@ export function decodeBatch(task: DecodeTask, rewrite?: Rewrite): DecodedBatch {
   const { chunks, input, now, fieldNames, layouts } = task;
   const format = openFormat(input, task.purpose);
   const decoded = decodeChunks(chunks, { format, now, fieldNames, rewrite });
-  const { deadLetters, outcomes, sentAt } = decoded;
+  const { deadLetters, outcomes, sentAt, deletions } = decoded;
   const tallies = outcomes.map(({ tally }) => tally);
   const { table: records, owedRates } = enrich(decoded.records, format, input, task.lookupFiles);
   if (owedRates) countUnscaled(tallies, owedRates, decoded.reverseRows);
   const columns = records.rows === 0 ? [] : records.columns;
-  const hasIds = format.idField !== undefined && records.rows > 0;
+  const hasIds = format.idField !== undefined && records.rows + deletions.length > 0;
   const { appended, withIds } = hasIds ? { withIds: records } : separateCompletedRows(records, chunks, tallies);
   return {
     drafts: [...(appended ? draftSegments(appended, layouts.raw) : []), ...draftSegments(deadLetters, layouts.rejects)],
-    ...(withIds && { withIds }),
+    ...(withIds && { withIds, deletions }),
     fields: columns.filter(({ name }) => !isSystemName(name)).map(({ name, type }) => ({ name, type })),
     outcomes,
     drifts: sentAt ? measureDrifts(chunks, tallies, rowTimes(records), sentAt.values as Numbers) : [],

@@ -12,6 +12,7 @@ export interface FetcherDependencies {
   directory: TopicDirectory;
   setbacks: Setbacks;
   logger: Logger;
+  tombstonesDelete: boolean;
 }
 
 interface Target {
@@ -124,7 +125,7 @@ export class Fetcher {
   #hand(cursor: PartitionCursor, fetched: Fetched): Promise<void> | null {
     const chunk = cursor.advance(fetched);
     this.#with.setbacks.recover(cursor.name);
-    return chunk && this.#intake.add(chunk);
+    return chunk && this.#intake.add({ ...chunk, tombstonesDelete: this.#with.tombstonesDelete });
   }
 
   /** Meanwhile nothing is fetched, so the ends are asked for: lag must show most when the store is slow. */

@@ -150,6 +150,7 @@ export class KafkaSource {
       directory,
       setbacks: this.#setbacks,
       logger: this.#logger,
+      tombstonesDelete: this.#settings.tombstones === 'delete',
     });
     const term = { feed, offsets: new GroupOffsets(member) };
     this.#term = term;

@@ -19,6 +19,8 @@ export interface Tally {
   gaps?: number;
   /** Skipped records whose traffic another output of the same tool had just reported. */
   duplicates?: number;
+  /** Skipped Kafka messages that were tombstones, and were carried out as deletes. */
+  tombstones?: number;
 }
 
 export const COUNTS = [
@@ -33,6 +35,7 @@ export const COUNTS = [
   'nonflow',
   'gaps',
   'duplicates',
+  'tombstones',
 ] as const;
 
 export function emptyTally(): Tally {

@@ -93,6 +93,38 @@ describeWith(KAFKA_NEEDS, 'weir serve with Kafka', () => {
     });
   });
 
+  test('tombstones delete documents only where the config says so, and once', async () => {
+    const topic = 'customers';
+    await kafka.createTopic(topic);
+    const put = (key) => ({ key, value: JSON.stringify({ id: key }) });
+    const messages = [put('a'), put('b'), { key: 'a', value: null }];
+    await withProducer(kafka, (producer) => producer.send({ topic, messages }));
+
+    const weir = await openWorkspace();
+    const source = (group, more) => ({
+      format: 'json',
+      id_field: 'id',
+      kafka: { brokers: kafka.address, topics: topic, group, ...more },
+      batch: { max_wait: '100ms' },
+    });
+    const datasets = { kept: source('kept') };
+    const config = await weir.configure(source('deleting', { tombstones: 'delete' }), { datasets });
+    const idsIn = async (server, name) =>
+      (await server.ask(`/${name}/_search`)).body.hits.hits.map(({ _id }) => _id).sort();
+
+    const first = await weir.serve(...config);
+    await eventually(async () => expect(await idsIn(first, 'flows')).toEqual(['b']));
+    await eventually(async () => expect(await idsIn(first, 'kept')).toEqual(['a', 'b']));
+    await first.ask('/flows/_doc/a', { method: 'PUT', body: { id: 'a' } });
+    await first.stop();
+
+    await withProducer(kafka, (producer) => producer.send({ topic, messages: [{ key: 'b', value: null }] }));
+    const second = await weir.serve(...config);
+    await eventually(async () => expect(await idsIn(second, 'flows')).toEqual(['a']));
+    expect(await second.metric('weir_records_tombstones_total')).toBe(2);
+    expect((await weir.run('status')).stdout).toMatch(/tombstones\n(.*\n)?kafka:customers +4 +2 +2 +0 .* 2$/m);
+  });
+
   /** Until it is stopped: single records, messages of many, markers, and messages that are no records at all. */
   function keepProducing(topic) {
     const sent = { stored: 0, skipped: 0, rejected: 0 };
