@@ -4,14 +4,21 @@ import { Options } from '../query/dsl/options.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import type { Json } from '../storage/values/json.ts';
 import type { Rights } from './access/rights.ts';
-import { noSuchDataset } from './errors.ts';
-import { parseBody, readBody, urlParameters } from './http/request.ts';
+import { ApiError, noSuchDataset } from './errors.ts';
+import { expandBody } from './http/body.ts';
+import type { Style } from './http/long-replies.ts';
+import { styleOf } from './http/replies.ts';
+import { costOfJson, parseBody, urlParameters } from './http/request.ts';
+import { RequestMemory } from './http/request-memory.ts';
 import { aliasQuery, type Resolved, type ResolveOptions, resolveDatasets } from './resolve-datasets.ts';
 import type { Route } from './route.ts';
 import type { Services } from './services.ts';
 
 /** Every route takes these. They are about how the reply is printed. */
 export const COMMON_PARAMETERS = ['pretty', 'filter_path', 'human', 'error_trace'];
+
+/** The most of the budget that one request's JSON may take. */
+const MAX_JSON_SHARE = 0.5;
 
 /** One request, as its handler sees it. Handlers reach datasets only through the methods here. */
 export class Call {
@@ -24,7 +31,9 @@ export class Call {
   readonly parameters: Record<string, string>;
   /** The same, read as flags, numbers and choices. */
   readonly url: Options<string>;
+  readonly memory: RequestMemory;
   readonly #request: FastifyRequest;
+  #body: Promise<Buffer> | undefined;
   #hangUp: AbortController | undefined;
 
   constructor(route: Route, services: Services, rights: Rights, request: FastifyRequest, reply: FastifyReply) {
@@ -32,6 +41,7 @@ export class Call {
     this.services = services;
     this.rights = rights;
     this.reply = reply;
+    this.memory = RequestMemory.of(request) as RequestMemory;
     this.#request = request;
     this.path = request.params as Record<string, string>;
     const own = Object.entries(urlParameters(request)).filter(([key]) => !COMMON_PARAMETERS.includes(key));
@@ -57,14 +67,30 @@ export class Call {
     return Math.round(this.reply.elapsedTime);
   }
 
+  get style(): Style {
+    return styleOf(this.#request);
+  }
+
   /** Expanded, if it came compressed. */
   body(): Promise<Buffer> {
-    return readBody(this.#request);
+    this.#body ??= expandBody(this.#request, this.memory.request);
+    return this.#body;
   }
 
   /** Whatever its content type says, because curl's default is a form. Undefined without a body. */
   async json(): Promise<Json | undefined> {
+    await this.reserveForJson();
     return parseBody((await this.body()).toString());
+  }
+
+  /** Waits for the memory that the body takes once it is parsed. */
+  async reserveForJson(): Promise<void> {
+    const bytes = await costOfJson(await this.body());
+    if (bytes > MAX_JSON_SHARE * this.memory.budget.capacity) {
+      const remedy = 'send it in parts, or raise memory.limit';
+      throw new ApiError(413, 'circuit_breaking_exception', `The body has too many values to parse; ${remedy}.`);
+    }
+    await this.memory.reserve(bytes);
   }
 
   /** The datasets that a list of names and patterns stands for; by default the path's, with the URL's options. */

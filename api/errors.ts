@@ -1,12 +1,11 @@
 import { fromRefusal, IndexError } from '../documents/errors.ts';
 import { DefinitionError } from '../documents/ingest/definition.ts';
-import { Overloaded } from '../pipeline/sources/request-source.ts';
 import { QueryError } from '../query/errors.ts';
 import { ScriptError } from '../query/script/errors.ts';
 import { Refusal } from '../storage/datasets/refusals.ts';
 import { DiskFull, messageOf } from '../storage/errors.ts';
+import { Overloaded } from '../storage/memory/budget.ts';
 import type { JsonObject } from '../storage/values/json.ts';
-import { MAX_BODY_MIB } from './limits.ts';
 
 /** A failure with the status and the `type` that Elasticsearch's clients expect. */
 export class ApiError extends Error {
@@ -67,6 +66,5 @@ export function toApiError(error: unknown): ApiError {
   if (error instanceof Overloaded) return new ApiError(429, 'es_rejected_execution_exception', error.message);
   // Fastify's own complaints about a request carry their status.
   const status = (error as { statusCode?: number } | null)?.statusCode ?? 500;
-  const reason = status === 413 ? `The body is over ${MAX_BODY_MIB} MiB; send it in parts.` : messageOf(error);
-  return new ApiError(status, status < 500 ? 'illegal_argument_exception' : 'exception', reason);
+  return new ApiError(status, status < 500 ? 'illegal_argument_exception' : 'exception', messageOf(error));
 }

@@ -1,5 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 import { COUNTS } from '../storage/datasets/tally.ts';
+import { type MemoryBudget, USES } from '../storage/memory/budget.ts';
 import type { DatasetStatus } from './status.ts';
 
 /** Prometheus metrics. Those about the data are read from the log at each scrape, so they survive restarts. */
@@ -9,6 +10,7 @@ export class Metrics {
 
   readonly jobs = new Counter(this.#named('jobs_total', 'Maintenance jobs run by this process', 'kind', 'result'));
   readonly storeRetries = new Counter(this.#named('store_retries_total', 'Commits tried again', 'dataset'));
+  readonly cutOff = new Counter(this.#named('http_cut_off_total', 'Clients cut off for being too slow', 'use'));
   readonly requests = new Histogram(this.#named('http_request_seconds', 'Time to answer', 'route', 'status'));
   readonly reloadSuccessful = new Gauge(
     this.#named('config_last_reload_successful', '0 if the config could not be put in force on the last SIGHUP'),
@@ -42,14 +44,35 @@ export class Metrics {
     ),
   );
 
+  #recordMemory: (() => void) | undefined;
+
   constructor() {
     collectDefaultMetrics({ register: this.#registry });
+  }
+
+  /** Shows a budget as it is at each scrape. */
+  watchMemory(memory: MemoryBudget, cachedBytes: () => number): void {
+    new Gauge(this.#named('memory_budget_bytes', 'What work and caches may hold together')).set(memory.capacity);
+    const waiting = new Gauge(this.#named('memory_waiting', 'Work that waits for memory', 'use'));
+    const refusals = new Counter(this.#named('memory_refusals_total', 'Work that waited too long for memory', 'use'));
+    const held = new Gauge(this.#named('memory_held_bytes', 'What is held of the budget', 'use'));
+    this.#recordMemory = () => {
+      refusals.reset();
+      held.set({ use: 'cache' }, cachedBytes());
+      for (const use of USES) {
+        const usage = memory.usage(use);
+        held.set({ use }, usage.bytes);
+        waiting.set({ use }, usage.waiting);
+        refusals.inc({ use }, usage.refusals);
+      }
+    };
   }
 
   render(datasets: readonly DatasetStatus[]): Promise<string> {
     const gauges = [this.#rows, this.#bytes, this.#files, this.#backlog, this.#deadLetters, this.#connected, this.#lag];
     for (const metric of [...this.#records, ...gauges, this.#drift]) metric.reset();
     for (const status of datasets) this.#record(status);
+    this.#recordMemory?.();
     return this.#registry.metrics();
   }
 

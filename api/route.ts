@@ -15,6 +15,8 @@ export interface Route {
   parameters?: readonly string[];
   /** A process needs one of these to answer; `api` by default. */
   roles?: readonly string[];
+  /** For a route that only reads: when a worker thread answers it in the main thread's place. */
+  offload?: 'if-large' | 'always';
   /** For the OpenAPI document. The handler reads the body. */
   schemas?: { body?: ZodType; reply?: ZodType };
   /** Returns the reply's body: a string is sent as text, anything else as JSON. */

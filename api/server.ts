@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import type { AuthSettings } from '../config/settings.ts';
 import { SECOND } from '../storage/values/time.ts';
@@ -6,11 +7,13 @@ import { type Right, Rights } from './access/rights.ts';
 import { Call } from './call.ts';
 import { ApiError, toApiError } from './errors.ts';
 import { redirectBrowsers } from './explorer/redirect.ts';
+import { receiveBody } from './http/body.ts';
 import { drainOnClose } from './http/draining.ts';
 import { refuseUnknownRoute, refuseUnreadableRequest } from './http/refusals.ts';
 import { formatReplies } from './http/replies.ts';
 import { withoutBasePath } from './http/request.ts';
-import { MAX_BODY_MIB } from './limits.ts';
+import { RequestMemory } from './http/request-memory.ts';
+import { handleAnywhere } from './offload.ts';
 import { pathsOf, type Route } from './route.ts';
 import { ROUTES } from './routes/all.ts';
 import { refuseUnsupportedEndpoints } from './routes/unsupported.ts';
@@ -38,7 +41,6 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
 
   const app = fastify({
     ...(tls && { https: tls }),
-    bodyLimit: MAX_BODY_MIB * 2 ** 20,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 8192 },
     rewriteUrl: ({ url = '/' }) => withoutBasePath(url, basePath),
     exposeHeadRoutes: false,
@@ -48,9 +50,15 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
   });
   app.addHttpMethod('GET', { hasBody: true, overrideExisting: true });
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
+  app.addContentTypeParser('*', (request: FastifyRequest, stream: Readable) =>
+    receiveBody(request, stream, RequestMemory.of(request) as RequestMemory),
+  );
 
   // Hooks take callbacks, because a promise for each would show in the time of a get.
+  app.addHook('onRequest', (request, reply, done) => {
+    RequestMemory.open(request, reply.raw, services);
+    done();
+  });
   formatReplies(app);
   app.addHook('onResponse', (request, reply, done) => {
     const labels = { route: request.routeOptions.url ?? 'unknown', status: reply.statusCode };
@@ -81,8 +89,10 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
           admit(route, services);
           done();
         },
-        handler: async (request, reply) =>
-          route.handle(new Call(route, services, rightsOf.get(request) as Rights, request, reply)),
+        handler(request, reply) {
+          const call = new Call(route, services, rightsOf.get(request) as Rights, request, reply);
+          return call.memory.keptDuring(() => (route.offload ? handleAnywhere(call) : route.handle(call)));
+        },
       });
     }
   }

@@ -7,7 +7,10 @@ import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
 import type { QueryEngine } from '../query/engine.ts';
 import type { Catalog } from '../storage/datasets/catalog.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
+import type { MemoryBudget } from '../storage/memory/budget.ts';
+import type { PipelineWorker } from './documents/pipeline-task.ts';
 import type { Metrics } from './metrics.ts';
+import type { Offload } from './offload.ts';
 import type { DatasetStatus } from './status.ts';
 
 /** What the routes are given to work with. */
@@ -17,6 +20,10 @@ export interface Services {
   records: Records;
   tasks: TaskManager;
   engine: QueryEngine;
+  pipelineWorker: PipelineWorker;
+  /** Without it, every request is answered on this thread. */
+  offload?: Offload;
+  memory: MemoryBudget;
   metrics: Metrics;
   logger: Logger;
   version: string;

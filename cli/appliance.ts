@@ -4,6 +4,7 @@ import type { Logger } from 'pino';
 import { Metrics } from '../api/metrics.ts';
 import { createServer } from '../api/server.ts';
 import { datasetStatus } from '../api/status.ts';
+import { memoryLimitOf } from '../config/memory.ts';
 import type { Policy, Settings } from '../config/settings.ts';
 import { Indices } from '../documents/indices/indices.ts';
 import { Records } from '../documents/records.ts';
@@ -55,10 +56,18 @@ export class Appliance {
     this.#logger = logger;
     const { catalog, settings } = site;
     refuseOpenDoor(settings);
-    this.#threads = new Threads(settings.data);
+    this.#threads = new Threads(settings.data, { limit: memoryLimitOf(settings), collectsGarbage: true });
+    const { memory } = this.#threads;
+    this.#metrics.watchMemory(memory, () => this.#threads.cachedBytes);
     this.#decoder = this.#threads.pool(Infinity);
     this.#byId = { worker: this.#threads.recordWorker(), now: Date.now };
-    this.#sources = new Sources({ site, logger, intakeOptions: (dataset) => this.#intakeOptions(dataset, PATIENT) });
+    // What comes over HTTP is on its request's lease already, so only these sources lease their batches.
+    const leasing = (options: IntakeOptions) => ({ ...options, limits: { ...options.limits, memory } });
+    this.#sources = new Sources({
+      site,
+      logger,
+      intakeOptions: (dataset) => leasing(this.#intakeOptions(dataset, PATIENT)),
+    });
     const onPoll = (datasets: readonly Dataset[]) => this.#sources.recover(datasets);
     this.#datasetWatch = new DatasetWatch({ site, logger, metrics: this.#metrics, onPoll });
     const jobs = { worker: this.#threads.pool(1), now: Date.now };
@@ -102,7 +111,10 @@ export class Appliance {
         },
         now: Date.now,
         metrics: this.#metrics,
-        engine: new QueryEngine(this.#threads.queryWorkers(settings.search.cacheSize)),
+        engine: new QueryEngine(this.#threads.queryWorkers(settings.search.cacheSize), memory),
+        pipelineWorker: this.#decoder,
+        offload: this.#threads.requestWorker(),
+        memory,
         ingest: (dataset, body) => this.ingest(dataset, body),
         maintain: (dataset) => maintain(dataset, { ...jobs, notify }),
         status: async () => Promise.all((await catalog.datasets()).map((dataset) => this.#statusOf(dataset))),

@@ -1,4 +1,5 @@
 import { compileSearch } from '../api/search/request.ts';
+import { memoryLimitOf } from '../config/memory.ts';
 import type { Settings } from '../config/settings.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
 import { BRIEF } from '../pipeline/dataset-intake.ts';
@@ -38,11 +39,11 @@ export class Embedded implements Weir {
 
   private constructor(site: Site) {
     this.#site = site;
-    this.#threads = new Threads(site.settings.data);
+    this.#threads = new Threads(site.settings.data, { limit: memoryLimitOf(site.settings), collectsGarbage: false });
     this.#decoder = this.#threads.pool(Infinity);
     this.#jobWorker = this.#threads.pool(1);
     this.#byId = { worker: this.#threads.recordWorker(), now: Date.now };
-    this.#engine = new QueryEngine(this.#threads.queryWorkers(site.settings.search.cacheSize));
+    this.#engine = new QueryEngine(this.#threads.queryWorkers(site.settings.search.cacheSize), this.#threads.memory);
   }
 
   ingest(name: string, records: Iterable<object> | string | Uint8Array): Promise<IngestResult> {

@@ -1,4 +1,10 @@
-import { setFlagsFromString } from 'node:v8';
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+
+/** Garbage is left to V8 until the process has this share of its limit. */
+const TIGHT_SHARE = 0.6;
+/** Less garbage than this share is not worth a collection. */
+const GARBAGE_SHARE = 1 / 48;
 
 /**
  * Weir's data lies in buffers, beside heaps of a few megabytes. V8 counts new buffers against a heap's limit, but not
@@ -9,4 +15,42 @@ import { setFlagsFromString } from 'node:v8';
  */
 export function widenHeapMargin(): void {
   setFlagsFromString('--heap-growing-percent=300');
+}
+
+/**
+ * Collects one thread's garbage when the process nears its limit. V8 knows of neither that limit nor the other threads,
+ * and a thread that has fallen idle would keep what its last task left for minutes.
+ */
+export class GarbageCollector {
+  readonly #limit: number;
+  #collect: (() => void) | undefined;
+  /** The least that the thread has held beside its cache since the last collection. */
+  #floor = Infinity;
+  #workAtFloor = 0;
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
+
+  /** Cheap unless it collects. `workBytes` is for work under way: what that falls by has become garbage. */
+  collectIfTight(cachedBytes: number, workBytes: number): void {
+    const held = heldBytes() - cachedBytes;
+    this.#floor = Math.min(this.#floor, held);
+    const garbage = held - this.#floor + Math.max(0, this.#workAtFloor - workBytes);
+    if (garbage < GARBAGE_SHARE * this.#limit || process.memoryUsage.rss() < TIGHT_SHARE * this.#limit) return;
+    this.#collect ??= exposeCollection();
+    this.#collect();
+    this.#floor = heldBytes() - cachedBytes;
+    this.#workAtFloor = workBytes;
+  }
+}
+
+function heldBytes(): number {
+  const { used_heap_size: heap, external_memory: buffers } = getHeapStatistics();
+  return heap + buffers;
+}
+
+function exposeCollection(): () => void {
+  setFlagsFromString('--expose-gc');
+  return runInNewContext('gc');
 }

@@ -1,4 +1,3 @@
-import { Overloaded } from '../pipeline/sources/request-source.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
@@ -8,31 +7,14 @@ import type { RecordContext } from './store/worker.ts';
 import type { Operation, WriteResult } from './write/operation.ts';
 import { RecordWriter, type WriteOptions } from './write/record-writer.ts';
 
-/** Requests are held in memory, a few times over, until their turn comes. */
-const MAX_WAITING_BYTES = 64_000_000;
-
 /** Reads and writes records by id, in any dataset. A process has one. */
 export class Records {
   readonly #context: RecordContext;
   readonly #writers = new WeakMap<Dataset, RecordWriter>();
   readonly #noops = new WeakMap<Dataset, number>();
-  readonly #maxWaitingBytes: number;
-  #waitingBytes = 0;
 
-  constructor(context: RecordContext, maxWaitingBytes = MAX_WAITING_BYTES) {
+  constructor(context: RecordContext) {
     this.#context = context;
-    this.#maxWaitingBytes = maxWaitingBytes;
-  }
-
-  /** Runs the writes of a request of this size, or throws `Overloaded`. One that is alone is never refused. */
-  async admit<Result>(bytes: number, write: () => Promise<Result>): Promise<Result> {
-    if (this.#waitingBytes > 0 && this.#waitingBytes + bytes > this.#maxWaitingBytes) throw new Overloaded();
-    this.#waitingBytes += bytes;
-    try {
-      return await write();
-    } finally {
-      this.#waitingBytes -= bytes;
-    }
   }
 
   /** From `snapshot`, if the caller has just taken one. */

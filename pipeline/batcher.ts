@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Lease, MemoryBudget } from '../storage/memory/budget.ts';
 
 export interface BatchLimits {
   maxRecords: number;
@@ -7,6 +8,8 @@ export interface BatchLimits {
   maxWait: number;
   /** Batches under way at once. With the limits above, this bounds memory. */
   concurrency: number;
+  /** Shared with other sources. While it is short, batches are smaller than the limits above allow. */
+  memory?: MemoryBudget;
 }
 
 export interface Backoff {
@@ -54,6 +57,8 @@ export class Batcher<Item extends Weighed, Prepared> {
   #timer: NodeJS.Timeout | undefined;
   readonly #running = new Set<Promise<void>>();
   #lastBatch: Promise<void> = Promise.resolve();
+  /** For the items that wait and those that are under way. */
+  readonly #lease: Lease | undefined;
 
   constructor(
     limits: BatchLimits,
@@ -65,6 +70,7 @@ export class Batcher<Item extends Weighed, Prepared> {
     this.#backoff = backoff;
     this.#work = work;
     this.#listeners = listeners;
+    this.#lease = limits.memory?.lease('batch');
   }
 
   /** Takes the item at once, and resolves when there is room for another. */
@@ -72,10 +78,15 @@ export class Batcher<Item extends Weighed, Prepared> {
     if (this.#aborted.signal.aborted) return;
     this.#waiting.push(item);
     this.#weigh(item, 1);
+    this.#lease?.set(this.#lease.bytes + item.size);
     if (this.#limits.maxWait === 0) this.#due = this.#waiting.length;
     else this.#timer ??= setTimeout(() => this.#hurry(), this.#limits.maxWait);
     this.#dispatch();
     while (this.#fills(this.#weight)) await Promise.race(this.#running);
+    while (this.#holdsTooMuch()) {
+      if (this.#running.size === 0) this.#hurry();
+      await Promise.race(this.#running);
+    }
   }
 
   /** Resolves once everything added so far has been committed or has failed. */
@@ -89,7 +100,7 @@ export class Batcher<Item extends Weighed, Prepared> {
   /** Drops all that is not being committed right now, without telling the listeners, and takes nothing more. */
   async abort(): Promise<void> {
     this.#aborted.abort();
-    this.#take(this.#waiting.length);
+    this.#giveBack(this.#take(this.#waiting.length));
     await this.#lastBatch;
   }
 
@@ -101,7 +112,9 @@ export class Batcher<Item extends Weighed, Prepared> {
 
   #dispatch(): void {
     while (this.#running.size < this.#limits.concurrency && (this.#due > 0 || this.#fills(this.#weight))) {
-      const batch = this.#run(this.#take(this.#nextBatchLength()), this.#lastBatch).then(() => {
+      const items = this.#take(this.#nextBatchLength());
+      const batch = this.#run(items, this.#lastBatch).then(() => {
+        this.#giveBack(items);
         this.#running.delete(batch);
         this.#dispatch();
       });
@@ -165,6 +178,16 @@ export class Batcher<Item extends Weighed, Prepared> {
 
   #fills({ records, size }: Weighed): boolean {
     return records >= this.#limits.maxRecords || size >= this.#limits.maxBytes;
+  }
+
+  /** A source may always hold a little, so that one whose store is stuck cannot stop the others. */
+  #holdsTooMuch(): boolean {
+    const { memory } = this.#limits;
+    return memory !== undefined && Number(this.#lease?.bytes) > memory.smallBytes && memory.isShort('batch');
+  }
+
+  #giveBack(items: Item[]): void {
+    this.#lease?.set(items.reduce((bytes, { size }) => bytes - size, this.#lease.bytes));
   }
 
   #weigh({ records, size }: Weighed, sign: 1 | -1): void {

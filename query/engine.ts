@@ -3,14 +3,17 @@ import type { Dataset } from '../storage/datasets/dataset.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import { Fields } from '../storage/fields.ts';
+import { MemoryBudget } from '../storage/memory/budget.ts';
+import { largestRowBytes } from '../storage/segments/segment.ts';
 import type { AggregateTask, Finished, PartialAnswer } from './aggregate/aggregate-task.ts';
+import { QueryError } from './errors.ts';
 import type { HitsTask } from './hits/hits-task.ts';
-import { addCeilings, type Ceilings } from './leaders/ceilings.ts';
+import { addCeilings, type Ceilings, LANES } from './leaders/ceilings.ts';
 import type { CeilingsTask } from './leaders/ceilings-task.ts';
 import type { Hit, Search, SearchLimits, SearchResult } from './plan.ts';
 import { SearchRun } from './search-run.ts';
 import type { Scan } from './tiers/planner.ts';
-import { startWatch } from './watch.ts';
+import { DEFAULT_LIMITS, startWatch, type Watch } from './watch.ts';
 
 /** A thread that scans, with its own cache of columns. */
 export interface QueryWorker {
@@ -31,6 +34,14 @@ export interface SearchOptions {
 /** Below this, sharing a scan among threads costs more than it saves. */
 const MIN_PARALLEL_ROWS = 100_000;
 const REMEMBERED_SEGMENTS = 20_000;
+/** For each byte of groups: the arrays that they outgrew, and the copies that pass between threads. */
+const GROUPS_COST = 4;
+/** The shares of the budget that one search's groups may have: at first, with several threads, and at all. */
+const GROUPS_SHARE = { first: 1 / 32, parallel: 1 / 8, most: 0.55 };
+/** For each byte of hits: their objects on two threads, and the copy between them. */
+const HITS_COST = 6;
+/** A search that has waited for this share of its timeout is refused, since it would not end in the rest. */
+const WAITING_SHARE = 0.75;
 
 /** Runs searches on snapshots of the log, and shares their scans among the workers. */
 export class QueryEngine {
@@ -38,17 +49,21 @@ export class QueryEngine {
   /** A segment goes back to the worker that has its columns cached. */
   readonly #workerOfSegment = new LRUCache<string, number>({ max: REMEMBERED_SEGMENTS });
 
-  constructor(workers: readonly QueryWorker[]) {
+  readonly #memory: MemoryBudget;
+
+  constructor(workers: readonly QueryWorker[], memory = new MemoryBudget()) {
     this.#workers = workers;
+    this.#memory = memory;
   }
 
   /** `compile` sees the fields of the very snapshot that is searched. */
   search<Compiled extends { search: Search }>(
     datasets: readonly Dataset[],
     compile: (fields: Fields, states: readonly DatasetState[]) => Compiled,
-    { limits, signal, pinned }: SearchOptions = {},
+    { limits = DEFAULT_LIMITS, signal, pinned }: SearchOptions = {},
   ): Promise<Compiled & { result: SearchResult }> {
-    const watch = startWatch(limits, signal);
+    const maxMemory = Math.min(limits.maxMemory, GROUPS_SHARE.most * this.#memory.capacity);
+    const watch = startWatch({ ...limits, maxMemory }, signal);
     const run = async (states: readonly DatasetState[]) => {
       const names = datasets.map(({ name }) => name);
       const compiled = compile(Fields.of(states, names), states);
@@ -58,31 +73,60 @@ export class QueryEngine {
     return pinned ? run(pinned) : withSnapshots(datasets, run);
   }
 
+  /**
+   * Nothing tells beforehand how many groups there will be. So a search starts with a small allowance, and if its groups
+   * outgrow that, it gives it back and starts again once one four times as large is free.
+   */
   async aggregate(task: AggregateTask): Promise<Finished> {
+    const { capacity, smallBytes } = this.#memory;
+    const most = task.watch.maxMemory;
+    // Behind a queue it tries with so little that it need not wait, because most searches need no more.
+    const mayBeSmall = task.aggregations.length === 0 || this.#memory.isShort('search');
+    const first = mayBeSmall ? smallBytes / GROUPS_COST : GROUPS_SHARE.first * capacity;
+    for (let allowance = Math.min(first, most); ; allowance = Math.min(4 * allowance, most)) {
+      const limited = { ...task, watch: { ...task.watch, maxMemory: allowance } };
+      const isParallel = allowance <= GROUPS_SHARE.parallel * capacity;
+      try {
+        return await this.#leasing(GROUPS_COST * allowance, task.watch, () => this.#aggregate(limited, isParallel));
+      } catch (error) {
+        const hasOutgrown = error instanceof QueryError && error.type === 'circuit_breaking_exception';
+        if (!hasOutgrown || allowance === most) throw error;
+      }
+    }
+  }
+
+  findCeilings(task: CeilingsTask): Promise<Ceilings | null> {
+    const shares = this.#share(task.scans);
+    return this.#leasing(Float64Array.BYTES_PER_ELEMENT * LANES * shares.length, task.watch, async () => {
+      const parts = await allEnded(shares.map((scans, index) => this.#workers[index].findCeilings({ ...task, scans })));
+      return parts.reduce((sum, part) => sum && part && addCeilings(sum, part));
+    });
+  }
+
+  findHits(task: HitsTask): Promise<Hit[]> {
+    const rowBytes = largestRowBytes(task.homes.map(({ segment }) => segment));
+    const worker = this.#workers[this.#workers.length - 1];
+    return this.#leasing(HITS_COST * task.request.size * rowBytes, task.watch, () => worker.findHits(task));
+  }
+
+  #leasing<Result>(bytes: number, { startedAt, timeout }: Watch, work: () => Promise<Result>): Promise<Result> {
+    return this.#memory.run('search', bytes, work, Math.max(0, startedAt + WAITING_SHARE * timeout - Date.now()));
+  }
+
+  async #aggregate(task: AggregateTask, isParallel: boolean): Promise<Finished> {
     const shares = this.#share(task.scans);
     const busy = this.#workers.filter((_, index) => shares[index].length > 0);
-    if (busy.length <= 1 || task.scans.reduce((rows, { segment }) => rows + segment.rows, 0) < MIN_PARALLEL_ROWS) {
+    const rows = task.scans.reduce((sum, { segment }) => sum + segment.rows, 0);
+    if (!isParallel || busy.length <= 1 || rows < MIN_PARALLEL_ROWS) {
       return (busy[0] ?? this.#workers[0]).aggregate({ ...task, partials: [] });
     }
     const watch = { ...task.watch, maxMemory: task.watch.maxMemory / busy.length };
-    const partials = await Promise.all(
+    const partials = await allEnded(
       shares.flatMap((scans, index) =>
         scans.length > 0 ? this.#workers[index].aggregatePart({ ...task, scans, watch }) : [],
       ),
     );
     return busy[0].aggregate({ ...task, scans: [], partials });
-  }
-
-  async findCeilings(task: CeilingsTask): Promise<Ceilings | null> {
-    const shares = this.#share(task.scans);
-    const parts = await Promise.all(
-      shares.map((scans, index) => this.#workers[index].findCeilings({ ...task, scans })),
-    );
-    return parts.reduce((sum, part) => sum && part && addCeilings(sum, part));
-  }
-
-  findHits(task: HitsTask): Promise<Hit[]> {
-    return this.#workers[this.#workers.length - 1].findHits(task);
   }
 
   #share(scans: readonly Scan[]): Scan[][] {
@@ -96,4 +140,10 @@ export class QueryEngine {
     }
     return shares;
   }
+}
+
+/** `Promise.all`, except that a failure waits for the other threads, which still use their share of the lease. */
+async function allEnded<Result>(parts: Promise<Result>[]): Promise<Result[]> {
+  await Promise.allSettled(parts);
+  return Promise.all(parts);
 }

@@ -26,7 +26,7 @@ export function checkWatch({ cancelled, startedAt, timeout, maxMemory }: Watch, 
     throw new QueryError('search_timeout_exception', `The search took more than ${timeout} ms. ${remedy}`);
   }
   if (bytes > maxMemory) {
-    const remedy = 'Narrow it, group by fewer fields, or raise search.max_memory.';
+    const remedy = 'Narrow it, group by fewer fields, or raise search.max_memory and memory.limit.';
     throw new QueryError('circuit_breaking_exception', `The search needs more memory than it may have. ${remedy}`);
   }
 }

@@ -1,13 +1,14 @@
 import { isUtf8 } from 'node:buffer';
 import type { Operation } from '../../documents/write/operation.ts';
 import { Line } from '../../documents/write/source-text.ts';
+import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
 import { Options } from '../../query/dsl/options.ts';
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import { ApiError, illegalArgument, toApiError } from '../errors.ts';
 import { parseBody } from '../http/request.ts';
 import { CONDITION_KEYS, checkId, readExpectation, validationFailed } from './conditions.ts';
 import type { Item } from './item.ts';
-import { readUpdate } from './update-body.ts';
+import { checkUpdateSize, readUpdate } from './update-body.ts';
 
 /** What the URL says for the actions that do not say it themselves. */
 export interface BulkDefaults {
@@ -47,24 +48,47 @@ type ActionOptions = Options<(typeof ACTION_KEYS)[number]>;
  * Throws for a mistake in any action line, after which the lines could not be told apart with confidence.
  * A mistake in a document or in an update fails only its item. Documents stay bytes until a worker thread reads them.
  */
-export function readBulkBody(body: Buffer, defaults: BulkDefaults): Item[] {
-  if (body.length === 0) throw bodyRequired();
-  if (body.at(-1) !== NEWLINE) throw illegalArgument('The bulk request must be terminated by a newline [\\n]');
-  const lines = new Lines(body);
-  const items: Item[] = [];
-  while (lines.hasMore) {
-    const text = lines.next()?.toString();
-    if (text === undefined) throw malformed(lines.number, 'it is not UTF-8 text');
-    const plain = !defaults.listsPipelines && readPlainPut(text, lines, defaults);
-    if (plain) {
-      items.push(plain);
-      continue;
-    }
-    const line = parseBody(text, `Line ${lines.number}`);
-    if (line !== undefined) items.push(readItem(line, lines, defaults));
+export class BulkReader {
+  readonly #lines: Lines;
+  readonly #defaults: BulkDefaults;
+
+  static open(body: Buffer, defaults: BulkDefaults): BulkReader {
+    if (body.length === 0) throw bodyRequired();
+    if (body.at(-1) !== NEWLINE) throw illegalArgument('The bulk request must be terminated by a newline [\\n]');
+    return new BulkReader(new Lines(body), defaults);
   }
-  if (items.length === 0) throw validationFailed('no requests added');
-  return items;
+
+  private constructor(lines: Lines, defaults: BulkDefaults) {
+    this.#lines = lines;
+    this.#defaults = defaults;
+  }
+
+  get hasMore(): boolean {
+    return this.#lines.hasMore;
+  }
+
+  /** In bytes. */
+  get position(): number {
+    return this.#lines.position;
+  }
+
+  /** A second reader, from here on. */
+  fork(): BulkReader {
+    return new BulkReader(this.#lines.fork(), this.#defaults);
+  }
+
+  /** Null for a blank line. */
+  next(): Item | null {
+    const lines = this.#lines;
+    const action = lines.next();
+    if (!action) throw malformed(lines.number, 'it is not UTF-8 text');
+    if (action.end - action.start > MAX_RECORD_BYTES) throw malformed(lines.number, 'it is over 1 MiB');
+    const text = action.toString();
+    const plain = !this.#defaults.listsPipelines && readPlainPut(text, lines, this.#defaults);
+    if (plain) return plain;
+    const line = parseBody(text, `Line ${lines.number}`);
+    return line === undefined ? null : readItem(line, lines, this.#defaults);
+  }
 }
 
 export function bodyRequired(): ApiError {
@@ -124,10 +148,12 @@ function readItem(line: Json, lines: Lines, defaults: BulkDefaults): Item {
 
   const source = options.json('_source') ?? defaults.source;
   const head = { id, routing, expect, source, retries: options.integer('retry_on_conflict', 0) };
-  const text = lines.next()?.toString();
-  if (text === undefined) return item({ action, id }, notUtf8());
+  const update = lines.next();
+  if (!update) return item({ action, id }, notUtf8());
   try {
-    const { operation, shows, storedScript } = readUpdate(parseBody(text, `Line ${lines.number}`) ?? {}, head);
+    checkUpdateSize(update.end - update.start);
+    const body = parseBody(update.toString(), `Line ${lines.number}`) ?? {};
+    const { operation, shows, storedScript } = readUpdate(body, head);
     return { ...item(operation), shows, storedScript };
   } catch (error) {
     return item({ action, id }, toApiError(error));
@@ -163,9 +189,19 @@ class Lines {
   readonly #isUtf8: boolean;
   #at = 0;
 
-  constructor(body: Buffer) {
+  constructor(body: Buffer, isAllUtf8 = isUtf8(body)) {
     this.#body = body;
-    this.#isUtf8 = isUtf8(body);
+    this.#isUtf8 = isAllUtf8;
+  }
+
+  get position(): number {
+    return this.#at;
+  }
+
+  fork(): Lines {
+    const rest = new Lines(this.#body, this.#isUtf8);
+    [rest.#at, rest.number] = [this.#at, this.number];
+    return rest;
   }
 
   get hasMore(): boolean {

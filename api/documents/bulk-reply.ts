@@ -2,7 +2,7 @@ import { type Done, PRIMARY_TERM } from '../../documents/write/operation.ts';
 import { type JsonObject, printJson } from '../../storage/values/json.ts';
 import { Snippet, TextWriter } from '../../storage/values/text-writer.ts';
 import { ApiError } from '../errors.ts';
-import { Printable } from '../http/printable.ts';
+import type { ListReply } from '../http/long-replies.ts';
 import { type Item, ONE_SHARD, type Outcome, renderDone, statusOf } from './item.ts';
 
 const BEFORE_VERSION = new Snippet('","_version":');
@@ -10,15 +10,14 @@ const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;
 const LIKELY_ITEM_BYTES = 200;
 const COMMA = 0x2c;
 
-/** Fluent Bit and Vector search the text of the reply, so the order of its keys matters. */
-export function bulkReply(took: number, items: Item[], outcomes: Outcome[], forcedRefresh: boolean): Printable {
-  const errors = outcomes.some(isFailure);
-  const print = () => printReply(`{"took":${took},"errors":${errors},"items":[`, items, outcomes, forcedRefresh);
-  const build = () => ({ took, errors, items: items.map((item, at) => renderItem(item, outcomes[at], forcedRefresh)) });
-  return new Printable(print, build);
+export function addItems(reply: ListReply, items: Item[], outcomes: Outcome[], forcedRefresh: boolean): Promise<void> {
+  return reply.addPrintable(
+    () => printItems(items, outcomes, forcedRefresh),
+    () => items.map((item, at) => renderItem(item, outcomes[at], forcedRefresh)),
+  );
 }
 
-const isFailure = ({ result }: Outcome) => result instanceof ApiError;
+export const isFailure = ({ result }: Outcome) => result instanceof ApiError;
 
 function renderItem(item: Item, outcome: Outcome, forcedRefresh: boolean): JsonObject {
   const reply: JsonObject = {};
@@ -37,9 +36,8 @@ function renderOutcome({ index, id, result }: Outcome, item: Item, forcedRefresh
 }
 
 /** The text of what `renderItem` gives, written out directly for each plain success. */
-function printReply(opening: string, items: Item[], outcomes: Outcome[], forcedRefresh: boolean): Buffer {
+function printItems(items: Item[], outcomes: Outcome[], forcedRefresh: boolean): Buffer {
   const reply = TextWriter.withRoom(LIKELY_ITEM_BYTES * items.length);
-  reply.text(opening);
   const frames = new Map<string, Frame>();
   let frame: Frame | undefined;
   for (let at = 0; at < items.length; at++) {
@@ -60,7 +58,6 @@ function printReply(opening: string, items: Item[], outcomes: Outcome[], forcedR
     reply.integer(done.seqNo);
     reply.snippet(frame.ending);
   }
-  reply.text(']}');
   return reply.finish();
 }
 

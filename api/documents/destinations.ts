@@ -1,16 +1,16 @@
 import type { WriteTarget } from '../../documents/indices/indices.ts';
-import { type Ingest, type IngestDocument, NO_PIPELINE, Pipelines } from '../../documents/ingest/pipelines.ts';
+import { NO_PIPELINE, Pipelines } from '../../documents/ingest/pipelines.ts';
 import { StoredScripts } from '../../documents/stored-scripts.ts';
 import type { Operation } from '../../documents/write/operation.ts';
-import { toRecord } from '../../documents/write/source-text.ts';
-import { Rejection } from '../../pipeline/formats/format.ts';
-import { MAX_DEPTH } from '../../pipeline/limits.ts';
+import { isText } from '../../documents/write/source-text.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { nestsDeeperThan } from '../../storage/values/json.ts';
+import { type JsonObject, parseJson } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
-import { ApiError, illegalArgument } from '../errors.ts';
+import { illegalArgument } from '../errors.ts';
 import { checkId } from './conditions.ts';
 import type { Item } from './item.ts';
+import { PipelineQueue } from './pipeline-queue.ts';
+import type { PipedDocument } from './pipeline-task.ts';
 import { type Intent, resolveRouting, targetOfWrite } from './targets.ts';
 
 export interface Destination {
@@ -18,11 +18,16 @@ export interface Destination {
   operation: Operation;
 }
 
+/** An item that is on its way through pipelines, while the next are sent after it. Null if one drops it. */
+interface Piped {
+  later: Promise<Destination | null>;
+}
+
 /** Works out where the items of one request go. It looks each name up once, however many items have it. */
 export class Destinations {
   readonly #call: Call;
   readonly #targets = new Map<string, { intent: Intent; target: Promise<WriteTarget> }[]>();
-  readonly #pipelines = new Map<string, Promise<Ingest>>();
+  readonly #pipelines = new Map<string, Promise<PipelineQueue>>();
   readonly #scripts: StoredScripts;
   /** The last item that met no pipeline, and where it went. */
   #last: { item: Item; target: WriteTarget } | undefined;
@@ -38,8 +43,8 @@ export class Destinations {
     return last && goesLike(item, last.item) ? destinationIn(last.target, item) : undefined;
   }
 
-  /** The item's dataset, and its operation as the pipelines left it. Null if one of them dropped it. */
-  async of(asked: Item): Promise<Destination | null> {
+  /** The item's dataset, and its operation as the pipelines left it. */
+  async of(asked: Item): Promise<Destination | Piped> {
     if (asked.refusal) throw asked.refusal;
     if (asked.storedScript) {
       const operation = { ...asked.operation, script: await this.#scripts.resolve(asked.storedScript) };
@@ -48,7 +53,14 @@ export class Destinations {
     // A pipeline that is named runs before any index is created, since it may drop the item or send it elsewhere.
     const named = asked.pipeline === undefined ? await this.#target(asked) : undefined;
     const first = asked.pipeline ?? named?.defaultPipeline;
-    if (named && first === undefined && named.finalPipeline === undefined) this.#last = { item: asked, target: named };
+    if (!named || first !== undefined || named.finalPipeline !== undefined) {
+      return { later: this.#throughPipelines(asked, first, named) };
+    }
+    this.#last = { item: asked, target: named };
+    return destinationIn(named, asked);
+  }
+
+  async #throughPipelines(asked: Item, first: string | undefined, named?: WriteTarget): Promise<Destination | null> {
     const sent = first === undefined ? asked : await this.#ingest(asked, first);
     if (!sent) return null;
     const target = named && sent === asked ? named : await this.#target(sent);
@@ -81,22 +93,26 @@ export class Destinations {
     const { operation } = item;
     const document = operation.action === 'update' ? operation.upsert : 'source' in operation && operation.source;
     if (document === undefined || document === false) return item;
-    const { catalog, now } = this.#call.services;
-    const ingest = await once(this.#pipelines, pipeline, () => new Pipelines(catalog, now).load([pipeline]));
-    const record = toRecord(document);
-    if (record instanceof Rejection) {
-      throw new ApiError(400, 'document_parsing_exception', `failed to parse: ${record.detail}`);
-    }
-    if (pipeline !== NO_PIPELINE) item.executed?.push(pipeline);
-    const ingested = ingest({ index: item.index, id: operation.id, routing: operation.routing, source: record });
+    if (pipeline === NO_PIPELINE) return item;
+    const { services } = this.#call;
+    const queue = await once(this.#pipelines, pipeline, async () => {
+      return new PipelineQueue(await new Pipelines(services.catalog, services.now).definitionsOf([pipeline]), services);
+    });
+    item.executed?.push(pipeline);
+    const given = isText(document) ? document.toString() : document;
+    const ingested = await queue.ingest({
+      index: item.index,
+      id: operation.id,
+      routing: operation.routing,
+      source: given,
+    });
     if (!ingested) return null;
     const { index, id, routing, source } = ingested;
-    // Handing a very deep object to the writer's thread would fail the other items too.
-    if (nestsDeeperThan(2 * MAX_DEPTH, source)) {
-      throw new ApiError(400, 'document_parsing_exception', `failed to parse: it has more than ${MAX_DEPTH} levels`);
-    }
     const expect = expectationAfter(ingested, operation);
-    if (operation.action === 'update') return { ...item, operation: { ...operation, upsert: source } };
+    if (operation.action === 'update') {
+      const upsert = typeof source === 'string' ? (parseJson(source) as JsonObject) : source;
+      return { ...item, operation: { ...operation, upsert } };
+    }
     if (id) checkId(id);
     const changed = { ...operation, id: id || null, routing: routing || undefined, expect, source } as Operation;
     return { ...item, index, operation: changed };
@@ -104,7 +120,7 @@ export class Destinations {
 }
 
 /** A pipeline's `_version` and `_version_type` each replace the request's. */
-function expectationAfter(ingested: IngestDocument, { action, expect }: Operation): Operation['expect'] {
+function expectationAfter(ingested: PipedDocument, { action, expect }: Operation): Operation['expect'] {
   if (ingested.version === undefined && ingested.versionType === undefined) return expect;
   if (action !== 'index' || !ingested.id || (expect && 'seqNo' in expect)) {
     throw illegalArgument('a pipeline can set a version only for an [index] with an id and without [if_seq_no]');

@@ -1,10 +1,14 @@
+import type { WriteTarget } from '../../documents/indices/indices.ts';
 import { halves, isSourcesTooLarge } from '../../documents/store/source-limit.ts';
 import { expectLiteral, Options } from '../../query/dsl/options.ts';
 import { maxReplyBytes, replyTooLarge } from '../../query/hits/reply-size.ts';
 import { jsonBytes } from '../../storage/records/json-size.ts';
 import type { Json, JsonObject } from '../../storage/values/json.ts';
+import { TimeSlice } from '../../storage/yielding.ts';
 import type { Call } from '../call.ts';
 import { toApiError } from '../errors.ts';
+import { ListReply } from '../http/long-replies.ts';
+import type { Spool } from '../http/spool.ts';
 import { parseSourceParameters, splitList } from '../search/hits/source.ts';
 import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
 import { checkFetchParameters, chooseParts, needsSource, renderFetched, type Wanted } from './fetch.ts';
@@ -18,33 +22,61 @@ interface Doc extends Wanted {
   routing: string | undefined;
 }
 
-export async function multiGet(call: Call): Promise<JsonObject> {
+/** Documents are fetched and printed in parts, so that the reply is never in memory as objects. */
+const PART_DOCS = 5000;
+
+export async function multiGet(call: Call): Promise<Spool> {
   checkFetchParameters(call);
+  const docs = await readDocs(call);
+  // Each name is looked up once, so all parts are read from one snapshot.
+  const targets = new Map<string, Promise<WriteTarget>>();
+  const reply = new ListReply('docs', call.style);
+  let room = maxReplyBytes(call.services.search);
+  const parts = Array.from({ length: Math.ceil(docs.length / PART_DOCS) }, (_, part) =>
+    docs.slice(part * PART_DOCS, (part + 1) * PART_DOCS),
+  );
+  for (let part = parts.shift(); part; part = parts.shift()) {
+    const fetched = await fetchPart(call, part, targets);
+    if (!fetched) {
+      parts.unshift(...halves(part));
+      continue;
+    }
+    room -= fetched.reduce((bytes, { _source = null, fields = null }) => bytes + jsonBytes([_source, fields]), 0);
+    if (room < 0) throw replyTooLarge(call.services.search, 'Ask for fewer documents or fewer fields in [_source]');
+    await reply.add(fetched);
+    await call.memory.reply.resize(reply.heldBytes);
+  }
+  return reply.finish({});
+}
+
+async function readDocs(call: Call): Promise<Doc[]> {
   const body = new Options('mget', (await call.json()) ?? {}, ['docs', 'ids']);
   const listed = [...body.list('docs'), ...body.list('ids').map((id) => ({ _id: id }))];
   if (listed.length === 0) throw validationFailed('no documents to get');
+  const slice = new TimeSlice();
+  const docs: Doc[] = [];
+  for (const json of listed) {
+    docs.push(readDoc(call, json, docs.length));
+    if (slice.isOver) await slice.next();
+  }
+  return docs;
+}
 
+/** Null if their sources are too large to fetch at once. */
+async function fetchPart(call: Call, part: Doc[], targets: Map<string, Promise<WriteTarget>>) {
   const byIndex = new Map<string, Doc[]>();
-  for (const [place, json] of listed.entries()) {
-    const doc = readDoc(call, json, place);
-    if (!byIndex.get(doc.index)?.push(doc)) byIndex.set(doc.index, [doc]);
+  for (const doc of part) if (!byIndex.get(doc.index)?.push(doc)) byIndex.set(doc.index, [doc]);
+  const replies = new Array<JsonObject>(part.length);
+  for (const [index, docs] of byIndex) {
+    const finding = targets.get(index) ?? targetOfGet(call, index);
+    targets.set(index, finding);
+    const fetched = await finding
+      .then((target) => fetchFrom(call, target, index, docs))
+      .catch((error) => (isSourcesTooLarge(error) ? null : docs.map((doc) => renderFailure(doc, error))));
+    if (!fetched) return null;
+    for (const [at, { place }] of docs.entries()) replies[place - part[0].place] = fetched[at];
   }
-  const replies = new Array<JsonObject>(listed.length);
-  let room = maxReplyBytes(call.services.search);
-  const steps = [...byIndex.values()];
-  for (let docs = steps.shift(); docs; docs = steps.shift()) {
-    const fetched = await fetchFrom(call, docs[0].index, docs).catch((error) => ({ error }));
-    if ('error' in fetched && isSourcesTooLarge(fetched.error)) {
-      steps.unshift(...halves(docs));
-      continue;
-    }
-    for (const [at, doc] of docs.entries()) {
-      replies[doc.place] = 'error' in fetched ? renderFailure(doc, fetched.error) : fetched[at];
-      room -= jsonBytes(replies[doc.place]);
-      if (room < 0) throw replyTooLarge(call.services.search, 'Ask for fewer documents or fewer fields in [_source]');
-    }
-  }
-  return { docs: replies };
+  return replies;
 }
 
 function readDoc({ url, path }: Call, json: Json, place: number): Doc {
@@ -75,8 +107,7 @@ function readDoc({ url, path }: Call, json: Json, place: number): Doc {
   };
 }
 
-async function fetchFrom(call: Call, index: string, docs: Doc[]): Promise<JsonObject[]> {
-  const target = await targetOfGet(call, index);
+async function fetchFrom(call: Call, target: WriteTarget, index: string, docs: Doc[]): Promise<JsonObject[]> {
   const ids = docs.map(({ id }) => id);
   const records = await call.services.records.get(target.dataset, ids, docs.some(needsSource), target.state);
   return docs.map((doc) => {

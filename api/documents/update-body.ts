@@ -1,6 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein';
 import type { Expectation, Operation } from '../../documents/write/operation.ts';
-import { MAX_DEPTH } from '../../pipeline/limits.ts';
+import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
 import { Options } from '../../query/dsl/options.ts';
 import { readScriptOrCall } from '../../query/script/read.ts';
 import { isJsonObject, type Json, type JsonObject, nestsDeeperThan } from '../../storage/values/json.ts';
@@ -22,6 +22,8 @@ const KEYS = [
   'if_primary_term',
 ];
 const MAX_TYPING_MISTAKES = 2;
+/** Room for a `doc` or a script's parameters, and an `upsert`, however they are spaced and escaped. */
+const MAX_UPDATE_BYTES = 4 * MAX_RECORD_BYTES;
 
 /** What the URL or the action line says of an update. Its body may override some of it. */
 export interface UpdateHead {
@@ -31,6 +33,16 @@ export interface UpdateHead {
   source: Json | undefined;
   retries: number | undefined;
   docAsUpsert?: boolean;
+}
+
+/** Before it is parsed, which happens on the main thread. */
+export function checkUpdateSize(bytes: number): void {
+  if (bytes <= MAX_UPDATE_BYTES) return;
+  throw new ApiError(
+    400,
+    PARSE_ERROR,
+    `The update has more than ${MAX_UPDATE_BYTES} bytes; a document may have 1 MiB.`,
+  );
 }
 
 export function readUpdate(body: Json, head: UpdateHead): Pick<Item, 'operation' | 'shows' | 'storedScript'> {

@@ -1,8 +1,9 @@
 import type { Operation, WriteResult } from '../../documents/write/operation.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { TimeSlice } from '../../storage/yielding.ts';
 import type { Call } from '../call.ts';
 import { ApiError, toApiError } from '../errors.ts';
-import { Destinations } from './destinations.ts';
+import { type Destination, Destinations } from './destinations.ts';
 import type { Item, Outcome } from './item.ts';
 
 /** What Elasticsearch reports for a document that a pipeline dropped. */
@@ -23,22 +24,39 @@ export async function writeItems(call: Call, items: Item[]): Promise<Outcome[]> 
     return { index, id, result };
   }
 
+  const found = new Array<Destination | undefined>(items.length);
+  const piped: Promise<void>[] = [];
+  function refuse(place: number, error: unknown): void {
+    outcomes[place] = failure(items[place].index, items[place].operation.id, error);
+  }
+  function settle(place: number, destination: Destination | null): void {
+    const { index, operation } = items[place];
+    if (destination) found[place] = destination;
+    else outcomes[place] = { index, id: operation.id, result: { id: operation.id ?? 'auto-generated', ...DROPPED } };
+  }
+
+  const slice = new TimeSlice();
   for (let place = 0; place < items.length; place++) {
-    const item = items[place];
-    const { id } = item.operation;
     try {
-      const destination = destinations.known(item) ?? (await destinations.of(item));
-      if (destination) {
-        const batch = batches.get(destination.dataset) ?? { operations: [], places: [] };
-        batches.set(destination.dataset, batch);
-        batch.operations.push(destination.operation);
-        batch.places.push(place);
-      } else {
-        outcomes[place] = { index: item.index, id, result: { id: id ?? 'auto-generated', ...DROPPED } };
-      }
+      found[place] = destinations.known(items[place]);
+      if (found[place]) continue;
+      const next = await destinations.of(items[place]);
+      if ('later' in next) piped.push(next.later.then(settle.bind(null, place), refuse.bind(null, place)));
+      else found[place] = next;
     } catch (error) {
-      outcomes[place] = failure(item.index, id, error);
+      refuse(place, error);
     }
+    if (slice.isOver) await slice.next();
+  }
+  if (piped.length > 0) await Promise.all(piped);
+
+  for (let place = 0; place < items.length; place++) {
+    const destination = found[place];
+    if (!destination) continue;
+    const batch = batches.get(destination.dataset) ?? { operations: [], places: [] };
+    batches.set(destination.dataset, batch);
+    batch.operations.push(destination.operation);
+    batch.places.push(place);
   }
 
   await Promise.all(

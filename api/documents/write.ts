@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
@@ -7,7 +8,7 @@ import { parseSourceParameters } from '../search/hits/source.ts';
 import { bodyRequired, notUtf8 } from './bulk-body.ts';
 import { checkId, readExpectation } from './conditions.ts';
 import { type Item, renderDone, statusOf } from './item.ts';
-import { readUpdate } from './update-body.ts';
+import { checkUpdateSize, readUpdate } from './update-body.ts';
 import { writeItems } from './write-items.ts';
 import { readRefresh } from './write-options.ts';
 
@@ -25,12 +26,14 @@ async function putDocument(call: Call, action: 'index' | 'create'): Promise<Json
   const expect = readExpectation(call.url, action, id);
   const source = await readText(call);
   if (source === '') throw bodyRequired();
-  return writeOne(call, { operation: { action, id, source, expect, routing: routingOf(call) } }, source.length);
+  return writeOne(call, { operation: { action, id, source, expect, routing: routingOf(call) } });
 }
 
 export async function updateDocument(call: Call): Promise<JsonObject> {
   const { url, path } = call;
   const id = path.id as string;
+  checkUpdateSize((await call.body()).length);
+  await call.reserveForJson();
   const text = await readText(call);
   const update = readUpdate(parseBody(text) ?? {}, {
     id,
@@ -40,20 +43,16 @@ export async function updateDocument(call: Call): Promise<JsonObject> {
     retries: url.integer('retry_on_conflict', 0),
     docAsUpsert: url.flag('doc_as_upsert'),
   });
-  return writeOne(call, update, text.length);
+  return writeOne(call, update);
 }
 
 export function deleteDocument(call: Call): Promise<JsonObject> {
   const id = call.path.id as string;
   const expect = readExpectation(call.url, 'delete', id);
-  return writeOne(call, { operation: { action: 'delete', id, expect, routing: routingOf(call) } }, id.length);
+  return writeOne(call, { operation: { action: 'delete', id, expect, routing: routingOf(call) } });
 }
 
-async function writeOne(
-  call: Call,
-  write: Pick<Item, 'operation' | 'shows' | 'storedScript'>,
-  bytes: number,
-): Promise<JsonObject> {
+async function writeOne(call: Call, write: Pick<Item, 'operation' | 'shows' | 'storedScript'>): Promise<JsonObject> {
   const { url, path, reply, services } = call;
   if (path.id !== undefined) checkId(path.id);
   const forcedRefresh = readRefresh(call);
@@ -66,7 +65,7 @@ async function writeOne(
     requireAlias,
     requireStream,
   };
-  const [{ index, result }] = await services.records.admit(bytes, () => writeItems(call, [item]));
+  const [{ index, result }] = await writeItems(call, [item]);
   if (result instanceof ApiError) throw result;
   if (result.result === 'created') {
     const { routing } = write.operation;
@@ -86,5 +85,6 @@ function routingOf({ url }: Call): string | undefined {
 async function readText(call: Call): Promise<string> {
   const body = await call.body();
   if (!isUtf8(body)) throw notUtf8();
-  return body.toString();
+  // The start of a document that is too long is enough for the writer to refuse it.
+  return body.toString('utf8', 0, 4 * MAX_RECORD_BYTES);
 }

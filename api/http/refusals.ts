@@ -20,6 +20,11 @@ export function refuseUnreadableRequest(error: NodeJS.ErrnoException, socket: So
     error.code === 'HPE_HEADER_OVERFLOW'
       ? new ApiError(431, 'illegal_argument_exception', 'The URL and headers are too long; send the query as a body.')
       : new ApiError(400, 'illegal_argument_exception', `The request cannot be read as HTTP: ${error.message}`);
+  refuseOnSocket(failure, socket);
+}
+
+/** Answers, and hangs up without waiting for the client. */
+export function refuseOnSocket(failure: ApiError, socket: Socket): void {
   const body = printJson(failure.toBody());
   const head = [
     `HTTP/1.1 ${failure.status} ${STATUS_CODES[failure.status]}`,

@@ -1,15 +1,25 @@
-import { gzip } from 'node:zlib';
+import { pipeline, Readable } from 'node:stream';
+import { createGzip, gzip } from 'node:zlib';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { type Json, printJson } from '../../storage/values/json.ts';
 import { filterPaths } from './filter-path.ts';
+import { type Style, spoolJson } from './long-replies.ts';
 import { Printable } from './printable.ts';
 import { urlParameters } from './request.ts';
+import { RequestMemory } from './request-memory.ts';
+import { Spool } from './spool.ts';
 
 const VENDOR_TYPE = /application\/vnd\.elasticsearch\+(?:json|x-ndjson)\s*;\s*compatible-with=(\d+)/;
 const GZIP = /(?:^|,)\s*gzip\s*(?:$|,|;\s*q=(?!0(?:\.0*)?\s*(?:$|,)))/i;
 /** A shorter reply fits one packet anyway. */
 const MIN_COMPRESSED_LENGTH = 1024;
 const GZIP_LEVEL = 3;
+/** A shorter reply is handed to the system whole, which holds it for a slow client. */
+const MIN_STREAMED_LENGTH = 2 ** 20;
+/** A result that takes less memory is printed in one go, within some tens of milliseconds. */
+const MIN_SPOOLED_BYTES = 32_000_000;
+
+type Payload = Json | Printable | Spool;
 
 /** Prints replies as the request asks: `filter_path`, `pretty`, a vendor content type, gzip. */
 export function formatReplies(app: FastifyInstance): void {
@@ -18,33 +28,73 @@ export function formatReplies(app: FastifyInstance): void {
     done();
   });
 
-  app.addHook('preSerialization', (request, reply, payload: Json | Printable, done) => {
-    done(null, choosePrinter(request, reply, payload));
+  app.addHook('preSerialization', (request, reply, payload: Payload, done) => {
+    const version = VENDOR_TYPE.exec(request.headers.accept ?? '')?.[1];
+    reply.type(
+      version ? `application/vnd.elasticsearch+json;compatible-with=${version}` : 'application/json; charset=utf-8',
+    );
+    // Fastify's types ask for a string, but it passes whatever is printed on to the next hook.
+    const printWith = (print: () => unknown) => {
+      reply.serializer(print as () => string);
+      done(null, payload);
+    };
+    if (payload instanceof Spool) return printWith(() => payload);
+    const style = styleOf(request);
+    if (payload instanceof Printable && !style.isPretty && !style.paths) return printWith(payload.print);
+    const whole = payload instanceof Printable ? payload.build() : payload;
+    const body = style.paths && reply.statusCode < 400 ? filterPaths(whole, style.paths) : whole;
+    if ((RequestMemory.of(request)?.reply.bytes ?? 0) < MIN_SPOOLED_BYTES) {
+      return printWith(() => (style.isPretty ? `${printJson(body, 2)}\n` : printJson(body)));
+    }
+    spoolJson(body, style).then((spool) => printWith(() => spool), done);
   });
 
   app.addHook('onSend', (request, reply, payload, done) => {
-    if (!(typeof payload === 'string' || Buffer.isBuffer(payload)) || payload.length < MIN_COMPRESSED_LENGTH)
-      return done(null, payload);
-    reply.header('vary', 'accept-encoding');
-    if (!GZIP.test(request.headers['accept-encoding'] ?? '')) return done(null, payload);
-    reply.header('content-encoding', 'gzip');
-    gzip(payload, { level: GZIP_LEVEL }, (error, compressed) => (error ? done(error) : done(null, compressed)));
+    const text =
+      payload instanceof Spool && Number(payload.length) < MIN_STREAMED_LENGTH ? payload.toBuffer() : payload;
+    if (text instanceof Spool) return done(null, streamOf(text, request, reply));
+    if (!(typeof text === 'string' || Buffer.isBuffer(text)) || text.length < MIN_COMPRESSED_LENGTH)
+      return done(null, text);
+    if (text.length >= MIN_STREAMED_LENGTH) {
+      return done(null, streamOf(Spool.of(typeof text === 'string' ? Buffer.from(text) : text), request, reply));
+    }
+    if (!chooseGzip(request, reply)) return done(null, text);
+    gzip(text, { level: GZIP_LEVEL }, (error, compressed) => (error ? done(error) : done(null, compressed)));
   });
 }
 
-/** Returns what is to be printed. */
-function choosePrinter(request: FastifyRequest, reply: FastifyReply, payload: Json | Printable): Json | Printable {
+export function styleOf(request: FastifyRequest): Style {
   const { pretty = 'false', filter_path: paths } = urlParameters(request);
-  const version = VENDOR_TYPE.exec(request.headers.accept ?? '')?.[1];
-  reply.type(
-    version ? `application/vnd.elasticsearch+json;compatible-with=${version}` : 'application/json; charset=utf-8',
-  );
-  if (payload instanceof Printable && pretty === 'false' && !paths) {
-    // Fastify's types ask for a string, but it sends a buffer as well.
-    reply.serializer(payload.print as () => string);
-    return payload;
+  return { isPretty: pretty !== 'false', paths };
+}
+
+function chooseGzip({ headers }: FastifyRequest, reply: FastifyReply): boolean {
+  const isWanted = GZIP.test(headers['accept-encoding'] ?? '');
+  reply.header('vary', 'accept-encoding');
+  if (isWanted) reply.header('content-encoding', 'gzip');
+  return isWanted;
+}
+
+/** From here on the request holds only its reply's text, and only for as long as its client keeps reading. */
+function streamOf(spool: Spool, request: FastifyRequest, reply: FastifyReply): Readable {
+  const memory = RequestMemory.of(request) as RequestMemory;
+  request.body = undefined;
+  memory.request.release();
+  memory.reply.set(spool.heldBytes);
+  async function* paced() {
+    const pace = memory.pace('reply', () => request.raw.socket.destroy());
+    try {
+      for await (const chunk of spool.chunks()) {
+        yield chunk;
+        pace.count(chunk.length);
+      }
+    } finally {
+      pace.stop();
+    }
   }
-  reply.serializer((body) => (pretty === 'false' ? printJson(body) : `${printJson(body, 2)}\n`));
-  const body = payload instanceof Printable ? payload.build() : payload;
-  return paths && reply.statusCode < 400 ? filterPaths(body, paths) : body;
+  const text = Readable.from(paced(), { objectMode: false });
+  // A failure of either stage destroys the stream that is returned, so the callback has nothing to add.
+  if (chooseGzip(request, reply)) return pipeline(text, createGzip({ level: GZIP_LEVEL }), () => {});
+  if (spool.length !== undefined) reply.header('content-length', spool.length);
+  return text;
 }

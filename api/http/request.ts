@@ -1,25 +1,27 @@
 import type { FastifyRequest } from 'fastify';
-import { readContent } from '../../pipeline/syntax/content/open-content.ts';
-import { UnreadableInput } from '../../pipeline/syntax/syntax.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { type Json, parseJson } from '../../storage/values/json.ts';
-import { ApiError, illegalArgument } from '../errors.ts';
-import { MAX_BODY_MIB } from '../limits.ts';
+import { TimeSlice } from '../../storage/yielding.ts';
+import { ApiError } from '../errors.ts';
 
-const ENCODINGS = /^(identity|gzip|x-gzip|zstd)$/i;
+/** A value costs this much as it is parsed, compiled into a plan and copied to the threads that run it. */
+const BYTES_PER_VALUE = 200;
+/** The text, its strings, and the copy that is made of it where it has 64-bit integers. */
+const BYTES_PER_BYTE = 3;
+const COUNTED_AT_ONCE = 2 ** 20;
+const STARTS_VALUE = new Uint8Array(256);
+for (const byte of Buffer.from(',:[{')) STARTS_VALUE[byte] = 1;
 
-/** All of it is expanded before any is used, so that a body which is damaged or too large has no effect. */
-export async function readBody(request: FastifyRequest): Promise<Buffer> {
-  const body = (request.body as Buffer | undefined) ?? Buffer.alloc(0);
-  const encoding = request.headers['content-encoding'] || 'identity';
-  if (body.length > 0 && !ENCODINGS.test(encoding)) {
-    throw illegalArgument(`A body in ${encoding} is not supported; use gzip or zstd.`, 415);
+/** The memory that this JSON will take. Its length alone does not say: `[{},{},…]` takes fifty times that. */
+export async function costOfJson(body: Buffer): Promise<number> {
+  const slice = new TimeSlice();
+  let values = 0;
+  for (let start = 0; start < body.length; start += COUNTED_AT_ONCE) {
+    const end = Math.min(start + COUNTED_AT_ONCE, body.length);
+    for (let at = start; at < end; at++) values += STARTS_VALUE[body[at]];
+    if (slice.isOver) await slice.next();
   }
-  const content = await readContent(body, MAX_BODY_MIB * 2 ** 20).catch((error) => {
-    throw error instanceof UnreadableInput ? illegalArgument(`The body cannot be read: ${error.message}.`) : error;
-  });
-  if (content) return content;
-  throw illegalArgument(`The body expands to over ${MAX_BODY_MIB} MiB; send it in parts.`, 413);
+  return BYTES_PER_VALUE * values + BYTES_PER_BYTE * body.length;
 }
 
 /** Undefined for blank text. */

@@ -43,6 +43,7 @@ export const DOCUMENT_ROUTES: Route[] = [
     right: 'read',
     summary: 'Several documents',
     parameters: [...FETCH_PARAMETERS, 'stored_fields'],
+    offload: 'if-large',
     handle: multiGet,
   },
   {

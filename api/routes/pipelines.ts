@@ -66,6 +66,7 @@ export const PIPELINE_ROUTES: Route[] = [
     right: 'read',
     summary: 'What a pipeline would make of some documents',
     parameters: ['verbose'],
+    offload: 'always',
     handle: simulatePipeline,
   },
 ];

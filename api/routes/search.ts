@@ -16,6 +16,7 @@ export const SEARCH_ROUTES: Route[] = [
     path: '/{index?}/_search',
     right: 'read',
     summary: 'Finds and aggregates records; with ?scroll, starts a scroll',
+    offload: 'if-large',
     handle: search,
   },
   {
@@ -23,6 +24,7 @@ export const SEARCH_ROUTES: Route[] = [
     path: '/{index?}/_count',
     right: 'read',
     summary: 'Counts records',
+    offload: 'if-large',
     handle: count,
   },
   {
@@ -31,6 +33,7 @@ export const SEARCH_ROUTES: Route[] = [
     right: 'read',
     summary: 'Several searches, each as a header line and a body line',
     parameters: MULTI_SEARCH_PARAMETERS,
+    offload: 'if-large',
     handle: multiSearch,
   },
   {

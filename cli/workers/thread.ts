@@ -1,16 +1,62 @@
 import { move, transferableSymbol, valueSymbol, workerData } from 'piscina';
+import { CacheLedger } from '../../storage/memory/cache-ledger.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
+import { GarbageCollector } from '../heap.ts';
 import { localTasks } from './local-tasks.ts';
-import { type Answer, bytesInResult, type Call, ownBuffers, type ThreadSettings, toAnswer } from './protocol.ts';
+import {
+  type Answer,
+  breaksThread,
+  bytesInResult,
+  type Call,
+  ownBuffers,
+  type ThreadSettings,
+  TIDY_EVERY,
+  toAnswer,
+  toItems,
+} from './protocol.ts';
 
-const { data, cacheBytes }: ThreadSettings = workerData;
-const tasks = localTasks(new SegmentReader(openStore(data), cacheBytes));
+const { data, cacheBytes, maxIdFilterBytes, caches, memoryLimit }: ThreadSettings = workerData;
+const reader = new SegmentReader(openStore(data), cacheBytes, maxIdFilterBytes);
+const tasks = localTasks(reader);
+const ledger = new CacheLedger(caches.shared);
+const garbage = memoryLimit === undefined ? undefined : new GarbageCollector(memoryLimit);
+let isAtWork = false;
 
-export default function run({ name, task }: Call): Promise<unknown> {
-  return tasks[name](task as never).then((value) => handOver({ value }, bytesInResult(name, value)), toAnswer);
+setInterval(tidy, TIDY_EVERY).unref();
+
+/** Without a call it does nothing, which is how a thread is started. */
+export default async function run(call: Call | null): Promise<unknown> {
+  if (!call) return undefined;
+  const { name, task } = call;
+  tidy();
+  isAtWork = true;
+  try {
+    const value = await tasks[name](task as never);
+    if (name !== 'findHits') return handOver({ value }, bytesInResult(name, value));
+    const answer = toItems(value as unknown[]);
+    return handOver(answer, [answer.items]);
+  } catch (error) {
+    return breaksThread(error) ? endThread(error) : toAnswer(error);
+  } finally {
+    isAtWork = false;
+  }
+}
+
+function tidy(): void {
+  ledger.balance(caches.slot, reader);
+  garbage?.collectIfTight(reader.cachedBytes, isAtWork ? Number(memoryLimit) : 0);
 }
 
 function handOver(answer: Answer, bytes: Uint8Array[]): unknown {
   return move({ [transferableSymbol]: ownBuffers(bytes), [valueSymbol]: answer });
+}
+
+/** The pool fails the task with an error that nothing catches, and gives the next task to a new thread. */
+function endThread(error: unknown): Promise<never> {
+  return new Promise(() =>
+    setImmediate(() => {
+      throw error;
+    }),
+  );
 }

@@ -101,9 +101,11 @@ export async function findRecords(
 
 /** False only if no segment has any of these given ids. It reads no columns. */
 export async function mayHoldAny({ segments, hashes }: ProbeTask, reader: SegmentReader): Promise<boolean> {
-  const filters = await Promise.all(segments.map((segment) => reader.idFilter(segment)));
   const sieve = new IdSieve(hashes);
-  return filters.some((filter) => filter && filter.mayHoldAmong(sieve).length > 0);
+  for (const segment of segments) {
+    if ((await reader.idFilter(segment))?.mayHoldAmong(sieve).length) return true;
+  }
+  return false;
 }
 
 function rowsWithIds(table: Table, ids: string[]): number[] {

@@ -40,6 +40,15 @@ export class HotSegments {
     });
   }
 
+  get cachedBytes(): number {
+    return this.#hot.calculatedSize + this.#reader.cachedBytes;
+  }
+
+  shrinkTo(bytes: number): void {
+    this.#reader.shrinkTo(0);
+    while (this.#hot.size > 0 && this.cachedBytes > bytes) this.#hot.pop();
+  }
+
   /** Null if the task is one for a worker. */
   async find({ ids, segments, withSource }: FindTask): Promise<StoredRecord[] | null> {
     // An id that Weir derived from a record's origin is found by a scan.

@@ -8,8 +8,8 @@ import { refused, type Syntax, UnreadableInput } from './syntax.ts';
 import { TableSplitter } from './table/table-splitter.ts';
 import { hasControlBytes } from './text.ts';
 
-/** Small, so that a flood of bad records is noticed soon. */
-const SPAN_LIMITS = { maxRecords: 1000, maxBytes: Number.POSITIVE_INFINITY };
+/** Small, so that a flood of bad records is noticed soon, and so that a large request can be cut between spans. */
+const SPAN_LIMITS = { maxRecords: 1000, maxBytes: 2 ** 20 };
 const SNIFFED_BYTES = 4096;
 
 /** Whether it is Avro without a header, or something unknown, rather than text or a container file. */

@@ -18,6 +18,14 @@ export class ColumnCache {
     this.#entries = new LRUCache({ maxSize: bytes, ttl: SMALL_KEPT_FOR, ttlAutopurge: true });
   }
 
+  get bytes(): number {
+    return this.#entries.calculatedSize;
+  }
+
+  shrinkTo(bytes: number): void {
+    while (this.#entries.size > 0 && this.bytes > bytes) this.#entries.pop();
+  }
+
   get(key: string, scan?: number): Column | undefined {
     const entry = this.#entries.get(key);
     if (entry) entry.scan = scan;

@@ -6,10 +6,11 @@ const BUDGET_BYTES = 128_000_000;
 const IN_USE_FOR = MINUTE;
 
 /**
- * Id filters by file. Beyond the budget the idle ones go, but never those in use: a look-up asks all of a dataset's,
- * and each would have to read them all again.
+ * Id filters by file. Beyond the budget the idle ones go, but not those in use: a look-up asks all of a dataset's, and
+ * each would have to read them all again. Beyond the ceiling no more are kept, so it reads only the rest again.
  */
 export class IdFilterCache {
+  ceiling = Infinity;
   readonly #budget: number;
   readonly #now: () => number;
   readonly #entries = new Map<string, { filter: IdFilter; usedAt: number }>();
@@ -20,6 +21,10 @@ export class IdFilterCache {
     this.#now = now;
   }
 
+  get bytes(): number {
+    return this.#bytes;
+  }
+
   get(file: string): IdFilter | undefined {
     const entry = this.#entries.get(file);
     if (entry) entry.usedAt = this.#now();
@@ -28,12 +33,13 @@ export class IdFilterCache {
 
   add(file: string, filter: IdFilter): void {
     if (this.#entries.has(file)) return;
+    if (this.#bytes + filter.bytes > Math.min(this.#budget, this.ceiling)) this.dropIdle();
+    if (this.#bytes + filter.bytes > this.ceiling) return;
     this.#entries.set(file, { filter, usedAt: this.#now() });
     this.#bytes += filter.bytes;
-    if (this.#bytes > this.#budget) this.#dropIdle();
   }
 
-  #dropIdle(): void {
+  dropIdle(): void {
     const horizon = this.#now() - IN_USE_FOR;
     for (const [file, { filter, usedAt }] of this.#entries) {
       if (usedAt > horizon) continue;

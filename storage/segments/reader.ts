@@ -42,9 +42,23 @@ export class SegmentReader {
   readonly #idFilters = new IdFilterCache();
   readonly #columns: ColumnCache | null;
 
-  constructor(store: Store, cacheBytes = 0) {
+  constructor(store: Store, cacheBytes = 0, maxIdFilterBytes = Infinity) {
     this.#store = store;
     this.#columns = cacheBytes > 0 ? new ColumnCache(cacheBytes) : null;
+    this.#idFilters.ceiling = maxIdFilterBytes;
+  }
+
+  get store(): Store {
+    return this.#store;
+  }
+
+  get cachedBytes(): number {
+    return (this.#columns?.bytes ?? 0) + this.#idFilters.bytes;
+  }
+
+  shrinkTo(bytes: number): void {
+    this.#idFilters.dropIdle();
+    this.#columns?.shrinkTo(bytes - this.#idFilters.bytes);
   }
 
   /** The rows that are not deleted, in the columns with these names, or in all. `scan` is for the cache. */

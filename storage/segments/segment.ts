@@ -50,6 +50,11 @@ export function liveRows({ rows, deleted }: Segment): number {
   return rows - (deleted?.seqNos.length ?? 0);
 }
 
+/** The greatest mean size of a row, once read, in any of the segments. For one not measured yet, its file must do. */
+export function largestRowBytes(segments: readonly Segment[]): number {
+  return segments.reduce((most, { rows, bytes, decodedBytes = bytes }) => Math.max(most, decodedBytes / rows), 0);
+}
+
 export function isDeleted({ deleted }: Segment, seqNo: number): boolean {
   const seqNos = deleted?.seqNos ?? [];
   let [low, high] = [0, seqNos.length];

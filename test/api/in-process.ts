@@ -7,6 +7,7 @@ import { Indices } from '../../documents/indices/indices.ts';
 import { TaskManager } from '../../documents/tasks/task-manager.ts';
 import { RequestSource } from '../../pipeline/sources/request-source.ts';
 import { maintain } from '../../rollups/maintain.ts';
+import { MemoryBudget } from '../../storage/memory/budget.ts';
 
 /** The HTTP API of a world, without a socket. */
 export function openApi(world, { search = {}, remote = defaultSettings().reindex.remote, ...services } = {}) {
@@ -20,6 +21,8 @@ export function openApi(world, { search = {}, remote = defaultSettings().reindex
     tasks,
     records: world.records,
     engine: world.engine,
+    pipelineWorker: world.tasks,
+    memory: new MemoryBudget(),
     metrics: new Metrics(),
     logger,
     version: '0.0.0',

@@ -4,7 +4,9 @@ import { jsonBytes } from '../../../storage/records/json-size.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
 import type { Call } from '../../call.ts';
 import { illegalArgument, invalidRequest, toApiError } from '../../errors.ts';
+import { ListReply } from '../../http/long-replies.ts';
 import { parseBody } from '../../http/request.ts';
+import type { Spool } from '../../http/spool.ts';
 import { RESOLVE_PARAMETERS } from '../../resolve-datasets.ts';
 import { searchOnce } from './search-once.ts';
 
@@ -27,26 +29,32 @@ const HIT_PARTS = new Set(['_source', 'fields', 'sort']);
 export const MULTI_SEARCH_PARAMETERS = [...PASSED_ON, ...WITHOUT_EFFECT];
 
 /** One search at a time: each already uses every query thread, and the limit on memory is for one. */
-export async function multiSearch(call: Call): Promise<JsonObject> {
-  const responses: JsonObject[] = [];
+export async function multiSearch(call: Call): Promise<Spool> {
+  const responses = new ListReply('responses', call.style);
   let room = maxReplyBytes(call.services.search);
-  for (const [header, body] of readPairs((await call.body()).toString())) {
-    if (call.signal.aborted) break;
+  async function respond(header: Json, body: Json): Promise<JsonObject> {
     const before = call.took;
     try {
       const answer = await searchPair(call, header, body);
       const bytes = bytesOfHits(answer);
       if (bytes > room) throw replyTooLarge(call.services.search, 'Send fewer searches at once');
       room -= bytes;
-      responses.push({ took: call.took - before, ...answer, status: 200 });
+      return { took: call.took - before, ...answer, status: 200 };
     } catch (error) {
       // In its own slot, because Grafana shows the reason of an error only there.
       const failure = toApiError(error);
       if (failure.status >= 500) call.services.logger.error({ err: error, route: call.route.path }, 'search failed');
-      responses.push(failure.toBody());
+      return failure.toBody();
     }
   }
-  return { took: call.took, responses };
+
+  await call.reserveForJson();
+  for (const [header, body] of readPairs((await call.body()).toString())) {
+    if (call.signal.aborted) break;
+    await responses.add([await respond(header, body)]);
+    call.memory.reply.set(responses.heldBytes);
+  }
+  return responses.finish({ took: call.took });
 }
 
 /** Those of the search itself, and of `top_hits` at any depth. */

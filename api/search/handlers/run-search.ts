@@ -9,6 +9,7 @@ import { Mapping } from '../../../storage/mappings/mapping.ts';
 import type { Json } from '../../../storage/values/json.ts';
 import type { Call } from '../../call.ts';
 import type { ScopeContext } from '../context.ts';
+import { sizeOfResult } from './result-size.ts';
 
 export interface Scope {
   datasets: readonly Dataset[];
@@ -23,8 +24,8 @@ export interface Scope {
 }
 
 /** Runs a plan within the limits of the settings, for as long as the client waits. */
-export function runSearch<Compiled extends { search: Search }>(
-  { services, signal }: Call,
+export async function runSearch<Compiled extends { search: Search }>(
+  { services, signal, memory }: Call,
   { datasets, aliasFilter, pinned, now = services.now(), timeout }: Scope,
   compile: (context: ScopeContext) => Compiled,
 ) {
@@ -39,7 +40,18 @@ export function runSearch<Compiled extends { search: Search }>(
     const filter = allOf([compiled.search.filter, compileFilter(aliasFilter, context)]);
     return { ...compiled, search: { ...compiled.search, filter } };
   };
-  return services.engine.search(datasets, narrowed, { limits, signal, pinned });
+  // A result is held until its client has read it. One that there is no room for is dropped, and found again once there is.
+  const before = memory.reply.bytes;
+  const attempt = async () => {
+    const answer = await services.engine.search(datasets, narrowed, { limits, signal, pinned });
+    const needed = before + (await sizeOfResult(answer.result));
+    return memory.reply.tryResize(needed) ? answer : needed;
+  };
+  for (;;) {
+    const outcome = await attempt();
+    if (typeof outcome !== 'number') return outcome;
+    await memory.reply.resize(outcome);
+  }
 }
 
 /** To Elasticsearch, `-1` and zero mean no limit. */

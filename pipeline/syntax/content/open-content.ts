@@ -30,18 +30,24 @@ export async function openContent(read: ReadBytes): Promise<ReadBytes> {
   };
 }
 
-/** The content of a body that is all at hand, or null if it has more than `limit` bytes. */
-export async function readContent(body: Buffer, limit: number): Promise<Buffer | null> {
+/** The content of a body that is all at hand, a part at a time. Null if the body is its own content. */
+export function expandedParts(body: Buffer): AsyncIterable<Buffer> | null {
   const hex = body.toString('hex', 0, HEAD_BYTES);
-  if (![GZIP, ZSTD, UTF16_LE, UTF16_BE, UTF8_MARK].some((pattern) => pattern.test(hex))) return body;
-  const content = await openContent(readerOf([body]));
-  const parts: Buffer[] = [];
-  for (let size = 0; size <= limit; size += PART_BYTES) {
-    const part = await readUpTo(content, PART_BYTES);
-    parts.push(part);
-    if (part.length < PART_BYTES) return size + part.length > limit ? null : Buffer.concat(parts);
-  }
-  return null;
+  if (![GZIP, ZSTD, UTF16_LE, UTF16_BE, UTF8_MARK].some((pattern) => pattern.test(hex))) return null;
+  return (async function* () {
+    const content = await openContent(readerOf([body]));
+    for (let length = PART_BYTES; length === PART_BYTES; ) {
+      const part = await readUpTo(content, PART_BYTES);
+      length = part.length;
+      yield part;
+    }
+  })();
+}
+
+/** Only a guess: gzip ends with the size of its last member, and nothing has checked that yet. */
+export function likelySize(body: Buffer): number {
+  const isGzip = body.length > HEAD_BYTES && GZIP.test(body.toString('hex', 0, 2));
+  return isGzip ? body.readUInt32LE(body.length - 4) : body.length;
 }
 
 async function unwrap(head: Buffer, rest: ReadBytes, compressionsLeft: number): Promise<ReadBytes> {

@@ -1,6 +1,5 @@
 import { gzipSync } from 'node:zlib';
 import { beforeEach, expect, test } from 'vitest';
-import { Records } from '../../../documents/records.ts';
 import { openWorld } from '../../support/world.ts';
 import { ndjson, openApi } from '../in-process.ts';
 
@@ -78,12 +77,4 @@ test('a pipeline changes, moves or drops a document', async () => {
   expect(brief(reply)).toEqual(['index 200 noop', 'index 201 created', 'index 400 illegal_argument_exception']);
   expect((await ask('GET /logs-warn/_source/1')).body).toEqual({ level: 'WARN' });
   expect(await world.catalog.find('logs')).toBeUndefined();
-});
-
-test('when too much is waiting, the sender is asked to come back', async () => {
-  const records = new Records(world.jobContext, 100);
-  const api = openApi(world, { records });
-  const send = () => api.ask('POST /books/_bulk', ndjson([{ index: {} }, { text: 'x'.repeat(200) }]));
-  expect(await records.admit(1, send)).toMatchObject({ status: 429, headers: { 'retry-after': '1' } });
-  expect(brief(await send())).toEqual(['index 201 created']);
 });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Overloaded, RequestSource } from '../../../pipeline/sources/request-source.ts';
+import { RequestSource } from '../../../pipeline/sources/request-source.ts';
 import { segmentsOf } from '../../../storage/datasets/state.ts';
 import { recordId } from '../../../storage/records/record.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
@@ -41,16 +41,4 @@ test('a request that fails does not spoil the next', async () => {
   await expect(send(RECORD)).rejects.toThrow('the store is away');
   await send(RECORD.repeat(2));
   expect(await segments()).toMatchObject([{ rows: 2 }]);
-});
-
-test('senders are turned away while too much waits for a slow store', async () => {
-  const { store, segments, send } = await setUp({ maxBytes: 1000 });
-  const held = store.hold('create', /\/log\//);
-  const large = send(`{"bytes": 1, "note": "${'x'.repeat(200_000)}"}\n`.repeat(90));
-  const release = await held;
-  await expect(send(RECORD)).rejects.toThrow(Overloaded);
-  release();
-  await large;
-  await send(RECORD);
-  expect(await segments()).toMatchObject([{ rows: 90 }, { rows: 1 }]);
 });

@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { compress } from '@bokuweb/zstd-wasm';
 import { expect, test } from 'vitest';
 import '../../../storage/segments/zstd.ts';
-import { readContent } from '../../../pipeline/syntax/content/open-content.ts';
+import { expandedParts } from '../../../pipeline/syntax/content/open-content.ts';
 import { readPart } from '../../../pipeline/syntax/content/read-bytes.ts';
 import { openContent } from '../../../pipeline/syntax/input.ts';
 import { inReads, readFile } from './reading.ts';
@@ -45,10 +45,12 @@ test('a zstd checksum is checked', async () => {
 test.each([
   ['gzip', gzipSync],
   ['zstd', zstd],
-])('%s of many blocks expands whole, but not past a limit', async (_name, pack) => {
+])('%s of many blocks expands whole, a part at a time', async (_name, pack) => {
   const text = Array.from({ length: 60_000 }, (_, index) => `{"bytes": ${index * 7919}}\n`).join('');
-  expect(String(await readContent(pack(text), text.length)) === text).toBe(true);
-  expect(await readContent(pack(text), text.length - 1)).toBeNull();
+  const parts = [];
+  for await (const part of expandedParts(pack(text))) parts.push(part);
+  expect(parts.length).toBeGreaterThan(1);
+  expect(String(Buffer.concat(parts)) === text).toBe(true);
 });
 
 test.each([

@@ -1,0 +1,41 @@
+import type { Json } from '../../storage/values/json.ts';
+import { ApiError } from '../errors.ts';
+import type { Services } from '../services.ts';
+import type { Ingested, PipedDocument } from './pipeline-task.ts';
+
+/** Few enough that their results are taken in within milliseconds, and that threads can share a request. */
+const MAX_DOCUMENTS = 500;
+
+/** Gathers the documents that one request sends through one pipeline, and hands them to a worker in groups. */
+export class PipelineQueue {
+  readonly #definitions: Json[];
+  readonly #services: Services;
+  #group: { documents: PipedDocument[]; results: Promise<Ingested[]> } | undefined;
+
+  constructor(definitions: Json[], services: Services) {
+    this.#definitions = definitions;
+    this.#services = services;
+  }
+
+  /** Null if the pipeline dropped it. */
+  async ingest(document: PipedDocument): Promise<PipedDocument | null> {
+    if (!this.#group || this.#group.documents.length === MAX_DOCUMENTS) this.#group = this.#newGroup();
+    const { documents, results } = this.#group;
+    const place = documents.push(document) - 1;
+    const result = (await results)[place];
+    if (!result || !('failure' in result)) return result;
+    const { status, type, message, details } = result.failure;
+    throw new ApiError(status, type, message, details);
+  }
+
+  /** It leaves with the next turn of the event loop. */
+  #newGroup() {
+    const { pipelineWorker, now } = this.#services;
+    const documents: PipedDocument[] = [];
+    const results = new Promise(setImmediate).then(() => {
+      if (this.#group?.documents === documents) this.#group = undefined;
+      return pipelineWorker.ingestDocuments({ definitions: this.#definitions, documents, now: now() });
+    });
+    return { documents, results };
+  }
+}

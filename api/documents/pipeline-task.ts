@@ -1,0 +1,54 @@
+import { compileIngest, type Ingest } from '../../documents/ingest/compile.ts';
+import type { IngestDocument } from '../../documents/ingest/document.ts';
+import { toRecord, toText } from '../../documents/write/source-text.ts';
+import { Rejection } from '../../pipeline/formats/format.ts';
+import { MAX_DEPTH } from '../../pipeline/limits.ts';
+import { type Json, type JsonObject, nestsDeeperThan } from '../../storage/values/json.ts';
+import { ApiError, toApiError } from '../errors.ts';
+
+/** A document between threads. Its source is text where it can be, which is far quicker to copy. */
+export type PipedDocument = Omit<IngestDocument, 'source'> & { source: string | JsonObject };
+
+export interface IngestTask {
+  definitions: Json[];
+  documents: PipedDocument[];
+  now: number;
+}
+
+/** Null for a document that was dropped. */
+export type Ingested = PipedDocument | null | { failure: Pick<ApiError, 'status' | 'type' | 'message' | 'details'> };
+
+export interface PipelineWorker {
+  ingestDocuments(task: IngestTask): Promise<Ingested[]>;
+}
+
+/** Runs the documents of a request through a pipeline, on a worker thread. Each fails alone. */
+export function ingestDocuments({ definitions, documents, now }: IngestTask): Ingested[] {
+  let ingest: Ingest | undefined;
+  return documents.map((document) => {
+    try {
+      ingest ??= compileIngest(definitions, () => now);
+      return ingestOne(ingest, document);
+    } catch (error) {
+      const { status, type, message, details } = toApiError(error);
+      return { failure: { status, type, message, details } };
+    }
+  });
+}
+
+function ingestOne(ingest: Ingest, document: PipedDocument): PipedDocument | null {
+  const record = toRecord(document.source);
+  if (record instanceof Rejection) throw unparsable(record.detail);
+  const ingested = ingest({ ...document, source: record });
+  if (!ingested) return null;
+  // Handing a very deep object to another thread would fail the other items too.
+  if (nestsDeeperThan(2 * MAX_DEPTH, ingested.source)) throw unparsable(`it has more than ${MAX_DEPTH} levels`);
+  const text = toText(ingested.source);
+  if (text instanceof Rejection) throw unparsable(text.detail);
+  // A number such as 1e999 is printed as null, and the writer must see it to refuse it.
+  return text.includes('null') ? ingested : { ...ingested, source: text };
+}
+
+export function unparsable(detail: string): ApiError {
+  return new ApiError(400, 'document_parsing_exception', `failed to parse: ${detail}`);
+}

@@ -1,0 +1,55 @@
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
+import type { AuthSettings, SearchSettings } from '../config/settings.ts';
+import { QueryError } from '../query/errors.ts';
+import type { Call } from './call.ts';
+import { Spool } from './http/spool.ts';
+import type { Method } from './route.ts';
+
+// Parsing and compiling a body cannot be interrupted. So a large one that only reads is answered by a worker thread
+// with an API of its own over the same store, as another node would answer it.
+
+/** Beyond this, a body may keep a thread busy for more than a tenth of a second. */
+const MAX_BYTES_ON_MAIN_THREAD = 256 * 1024;
+
+export interface OffloadedRequest {
+  method: Method;
+  url: string;
+  headers: IncomingHttpHeaders;
+  body: Uint8Array;
+  auth: AuthSettings;
+  search: SearchSettings;
+  /** Of the budget. */
+  capacity: number;
+}
+
+export interface OffloadedReply {
+  status: number;
+  headers: OutgoingHttpHeaders;
+  body: Uint8Array;
+}
+
+/** It takes the buffer of the body away. */
+export type Offload = (request: OffloadedRequest, signal: AbortSignal) => Promise<OffloadedReply>;
+
+/** Runs the route's handler, here or on a worker thread. */
+export async function handleAnywhere(call: Call): Promise<unknown> {
+  const { route, services, reply, memory } = call;
+  const { offload, auth, search } = services;
+  const body = await call.body();
+  if (!offload || (route.offload !== 'always' && body.length <= MAX_BYTES_ON_MAIN_THREAD)) return route.handle(call);
+
+  await call.reserveForJson();
+  const { method, url, headers: given } = reply.request;
+  const { 'content-encoding': _encoding, 'content-length': _length, 'transfer-encoding': _chunked, ...kept } = given;
+  const headers = { ...kept, 'accept-encoding': 'gzip' };
+  const { capacity } = memory.budget;
+  // A small body shares its buffer with others.
+  const own = body.length < Buffer.poolSize ? new Uint8Array(body) : body;
+  const request = { method: method as Method, url, headers, body: own, auth, search, capacity };
+  const answer = await offload(request, call.signal).catch((error) => {
+    throw call.signal.aborted ? new QueryError('task_cancelled_exception', 'The request was cancelled.') : error;
+  });
+  reply.code(answer.status);
+  if (answer.status === 429) reply.header('retry-after', answer.headers['retry-after']);
+  return Spool.of(answer.body, answer.headers['content-encoding'] === 'gzip');
+}

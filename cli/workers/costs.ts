@@ -1,0 +1,57 @@
+import type { IngestTask } from '../../api/documents/pipeline-task.ts';
+import type { ReplaceTask } from '../../documents/write/replace-task.ts';
+import type { WriteTask } from '../../documents/write/write-task.ts';
+import type { DecodeTask } from '../../pipeline/decode/decode-task.ts';
+import type { MergeTask } from '../../rollups/work/tasks.ts';
+import type { Use } from '../../storage/memory/budget.ts';
+import { MAX_DECODED_BYTES, STEP_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
+import type { Tasks } from './protocol.ts';
+
+/** A record's share of the columns being built, and of the objects of a write by id. */
+const DECODED_RECORD_BYTES = 150;
+const WRITTEN_RECORD_BYTES = 1000;
+/** Rows are read, joined or grouped, and then encoded. */
+const JOB_COST = 4;
+
+/**
+ * About what a task takes on its thread. Searches are leased by their engine and requests by the API, which know when
+ * they end, and a read by id holds only the segment that it is at.
+ */
+export function costOf(name: keyof Tasks, task: unknown): { use: Use; bytes: number } | undefined {
+  switch (name) {
+    case 'aggregate':
+    case 'aggregatePart':
+    case 'findCeilings':
+    case 'findHits':
+    case 'answerRequest':
+    case 'findRecords':
+    case 'mayHoldAny':
+      return undefined;
+    case 'decode': {
+      const costs = (task as DecodeTask).chunks.map(({ size, records }) => size + DECODED_RECORD_BYTES * records);
+      return { use: 'ingest', bytes: sum(costs) };
+    }
+    case 'writeRecords': {
+      const { ids, lines } = (task as WriteTask).operations;
+      return { use: 'ingest', bytes: 3 * lines.length + WRITTEN_RECORD_BYTES * ids.length };
+    }
+    case 'replaceRecords': {
+      const { records } = task as ReplaceTask;
+      return { use: 'ingest', bytes: 3 * tableBytes(records) + DECODED_RECORD_BYTES * records.rows };
+    }
+    case 'ingestDocuments':
+      return { use: 'ingest', bytes: 4 * WRITTEN_RECORD_BYTES * (task as IngestTask).documents.length };
+    case 'fold':
+    case 'merge': {
+      const sizes = (task as MergeTask).segments.map(({ decodedBytes = MAX_DECODED_BYTES }) => decodedBytes);
+      return { use: 'job', bytes: JOB_COST * Math.min(sum(sizes), STEP_BYTES / 2) };
+    }
+    default:
+      // The other jobs, and the steps of a reindex, work on a segment at a time.
+      return { use: 'job', bytes: MAX_DECODED_BYTES };
+  }
+}
+
+function sum(numbers: number[]): number {
+  return numbers.reduce((total, each) => total + each, 0);
+}

@@ -1,0 +1,77 @@
+import { sumTallies } from '../../storage/datasets/tally.ts';
+import { TimeSlice } from '../../storage/yielding.ts';
+import type { IntakeOptions } from '../dataset-intake.ts';
+import type { DecodedBatch, DecodeTask } from '../decode/decode-task.ts';
+import type { LinesChunk } from '../intake.ts';
+import { isBinaryMessage, spansOfMessage } from '../syntax/message.ts';
+import { MESSAGE, type Syntax } from '../syntax/syntax.ts';
+import { asBuffer } from '../syntax/text.ts';
+
+/** What is decoded at once. Decoding takes many times the size of tiny records, and the encoded result very little. */
+export interface PieceLimits {
+  maxRecords: number;
+  maxBytes: number;
+}
+
+const EXAMPLES_KEPT = 10;
+
+type Piece = Pick<LinesChunk, 'bytes' | 'syntax' | 'line' | 'records'>;
+
+/**
+ * Decodes requests a piece at a time, into one batch for one commit. Each further piece gets an offset of its own from
+ * `nextOffset`, so ids stay distinct even where records share a line.
+ */
+export async function decodeInPieces(
+  task: DecodeTask,
+  decode: IntakeOptions['decode'],
+  limits: PieceLimits,
+  nextOffset: () => number,
+): Promise<DecodedBatch> {
+  const batch: DecodedBatch = { drafts: [], fields: [], outcomes: [], drifts: [] };
+  const names = new Set(task.fieldNames);
+  const fields = new Map<string, DecodedBatch['fields'][number]>();
+  for (const request of task.chunks as LinesChunk[]) {
+    const outcomes: DecodedBatch['outcomes'] = [];
+    for await (const piece of piecesOf(asBuffer(request.bytes), limits)) {
+      const offset = outcomes.length === 0 ? request.offset : nextOffset();
+      const chunk = { ...request, ...piece, offset, bytes: new Uint8Array(piece.bytes), size: piece.bytes.length };
+      const decoded = await decode({ ...task, fieldNames: [...names], chunks: [chunk] });
+      for (const field of decoded.fields) {
+        names.add(field.name);
+        fields.set(`${field.type} ${field.name}`, field);
+      }
+      batch.drafts.push(...decoded.drafts);
+      batch.drifts = [...new Map([...batch.drifts, ...decoded.drifts])];
+      outcomes.push(...decoded.outcomes);
+    }
+    batch.outcomes.push({
+      tally: sumTallies(outcomes.map(({ tally }) => tally)),
+      examples: outcomes.flatMap(({ examples }) => examples).slice(0, EXAMPLES_KEPT),
+    });
+  }
+  return { ...batch, fields: [...fields.values()] };
+}
+
+/** Cuts a request between records of one syntax, so that a header stays with its first rows. */
+async function* piecesOf(message: Buffer, { maxRecords, maxBytes }: PieceLimits): AsyncGenerator<Piece> {
+  const slice = new TimeSlice();
+  let piece = { start: 0, syntax: MESSAGE, line: 1, records: 0 };
+  let line = 1;
+  let previous: Syntax | undefined;
+  for (const span of isBinaryMessage(message) ? [] : spansOfMessage(message, undefined)) {
+    const isFull = piece.records >= maxRecords || span.start - piece.start >= maxBytes;
+    // Avro cannot be detected without its header, so from its first cut on each piece states its one syntax.
+    const statesSyntax = piece.syntax.kind !== 'message';
+    if (span.syntax === previous ? isFull && span.records > 0 && span.syntax.kind !== 'refused' : statesSyntax) {
+      yield { ...piece, bytes: message.subarray(piece.start, span.start) };
+      const isStated = statesSyntax || span.syntax.kind === 'avro';
+      const syntax: Syntax = isStated ? span.syntax : { kind: 'message', continues: span.syntax };
+      piece = { start: span.start, syntax, line, records: 0 };
+    }
+    piece.records += span.records;
+    line += span.lines;
+    previous = span.syntax;
+    if (slice.isOver) await slice.next();
+  }
+  yield { ...piece, bytes: message.subarray(piece.start) };
+}
