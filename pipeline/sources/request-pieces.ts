@@ -2,6 +2,7 @@ import { sumTallies } from '../../storage/datasets/tally.ts';
 import { TimeSlice } from '../../storage/yielding.ts';
 import type { IntakeOptions } from '../dataset-intake.ts';
 import type { DecodedBatch, DecodeTask } from '../decode/decode-task.ts';
+import { openFormat } from '../formats/open-format.ts';
 import type { LinesChunk } from '../intake.ts';
 import { isBinaryMessage, spansOfMessage } from '../syntax/message.ts';
 import { MESSAGE, type Syntax } from '../syntax/syntax.ts';
@@ -14,6 +15,7 @@ export interface PieceLimits {
 }
 
 const EXAMPLES_KEPT = 10;
+const WITHOUT_RECORDS = ['refused', 'skipped', 'ignored'];
 
 type Piece = Pick<LinesChunk, 'bytes' | 'syntax' | 'line' | 'records'>;
 
@@ -27,12 +29,17 @@ export async function decodeInPieces(
   limits: PieceLimits,
   nextOffset: () => number,
 ): Promise<DecodedBatch> {
+  const { idField, verbatim } = openFormat(task.input, task.purpose);
+  // Records with ids of their own replace each other, and that is worked out for all of a commit at once.
+  if (idField !== undefined) {
+    return decode({ ...task, chunks: task.chunks.map((chunk) => ({ ...chunk, bytes: new Uint8Array(chunk.bytes) })) });
+  }
   const batch: DecodedBatch = { drafts: [], fields: [], outcomes: [], drifts: [] };
   const names = new Set(task.fieldNames);
   const fields = new Map<string, DecodedBatch['fields'][number]>();
   for (const request of task.chunks as LinesChunk[]) {
     const outcomes: DecodedBatch['outcomes'] = [];
-    for await (const piece of piecesOf(asBuffer(request.bytes), limits)) {
+    for await (const piece of piecesOf(asBuffer(request.bytes), limits, verbatim)) {
       const offset = outcomes.length === 0 ? request.offset : nextOffset();
       const chunk = { ...request, ...piece, offset, bytes: new Uint8Array(piece.bytes), size: piece.bytes.length };
       const decoded = await decode({ ...task, fieldNames: [...names], chunks: [chunk] });
@@ -53,22 +60,23 @@ export async function decodeInPieces(
 }
 
 /** Cuts a request between records of one syntax, so that a header stays with its first rows. */
-async function* piecesOf(message: Buffer, { maxRecords, maxBytes }: PieceLimits): AsyncGenerator<Piece> {
+async function* piecesOf(message: Buffer, limits: PieceLimits, forDocuments: boolean): AsyncGenerator<Piece> {
   const slice = new TimeSlice();
-  let piece = { start: 0, syntax: MESSAGE, line: 1, records: 0 };
+  let piece = { start: 0, syntax: MESSAGE, line: 1, records: 0, size: 0 };
   let line = 1;
   let previous: Syntax | undefined;
-  for (const span of isBinaryMessage(message) ? [] : spansOfMessage(message, undefined)) {
-    const isFull = piece.records >= maxRecords || span.start - piece.start >= maxBytes;
+  for (const span of isBinaryMessage(message) ? [] : spansOfMessage(message, undefined, forDocuments)) {
+    const isFull = piece.records >= limits.maxRecords || piece.size >= limits.maxBytes;
     // Avro cannot be detected without its header, so from its first cut on each piece states its one syntax.
     const statesSyntax = piece.syntax.kind !== 'message';
-    if (span.syntax === previous ? isFull && span.records > 0 && span.syntax.kind !== 'refused' : statesSyntax) {
+    if (span.syntax === previous ? isFull && !WITHOUT_RECORDS.includes(span.syntax.kind) : statesSyntax) {
       yield { ...piece, bytes: message.subarray(piece.start, span.start) };
       const isStated = statesSyntax || span.syntax.kind === 'avro';
       const syntax: Syntax = isStated ? span.syntax : { kind: 'message', continues: span.syntax };
-      piece = { start: span.start, syntax, line, records: 0 };
+      piece = { start: span.start, syntax, line, records: 0, size: 0 };
     }
     piece.records += span.records;
+    piece.size += span.end - span.start + (span.expansion ?? 0);
     line += span.lines;
     previous = span.syntax;
     if (slice.isOver) await slice.next();
