@@ -86,6 +86,14 @@ export class Fields {
     return this.#searchable.defaultFields;
   }
 
+  /** The least value of an index setting among the datasets, with `fallback` for those that do not set it. */
+  leastLimit(setting: string, fallback: number): number {
+    const limits = this.#searchable.settings.map(({ [setting]: value }) =>
+      /^\d+$/.test(`${value}`) ? Number(value) : fallback,
+    );
+    return limits.length > 0 ? Math.min(...limits) : fallback;
+  }
+
   dateFormatOf(name: string): string | undefined {
     return this.#searchable.dateFormats.get(name);
   }

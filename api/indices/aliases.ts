@@ -14,7 +14,7 @@ import type { Json } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument, invalidRequest } from '../errors.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
-import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
+import { expansionOf, RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
 
@@ -72,8 +72,12 @@ export const ALIAS_ROUTES: Route[] = [
     summary: 'A table of aliases',
     parameters: [...CAT_PARAMETERS, 'expand_wildcards', ...WAIT_PARAMETERS],
     async handle(call) {
-      const rows = (await call.entries('_all', { expand_wildcards: 'all' })).flatMap(({ dataset, aliases }) =>
-        aliases.flatMap((alias) => (isListed(call.path.name, alias.name) ? { ...alias, index: dataset.name } : [])),
+      const options = { expand_wildcards: call.url.text('expand_wildcards') ?? 'all' };
+      const { hidden } = expansionOf(options);
+      const isShown = ({ name, isHidden }: Alias) =>
+        isListed(call.path.name, name) && (hidden || !isHidden || plainNames(call.path.name).includes(name));
+      const rows = (await call.entries('_all', options)).flatMap(({ dataset, aliases }) =>
+        aliases.filter(isShown).map((alias) => ({ ...alias, index: dataset.name })),
       );
       return renderCat(call, COLUMNS, rows);
     },

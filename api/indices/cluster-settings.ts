@@ -14,6 +14,7 @@ import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, WAIT_PARAMETERS } from './common.ts';
 import { arrangeSettings, SHOW_SETTINGS_PARAMETERS } from './settings.ts';
 
+/** Both are true by default. */
 const SETTINGS = [AUTO_CREATE_SETTING, REQUIRES_NAME_SETTING];
 
 export const CLUSTER_SETTINGS_ROUTES: Route[] = [
@@ -23,7 +24,7 @@ export const CLUSTER_SETTINGS_ROUTES: Route[] = [
     right: 'read',
     summary: 'The settings of the whole store',
     parameters: [...SHOW_SETTINGS_PARAMETERS, ...WAIT_PARAMETERS],
-    handle: async (call) => show(call, await call.services.catalog.definitions('setting')),
+    handle: getSettings,
   },
   {
     methods: ['PUT'],
@@ -35,6 +36,16 @@ export const CLUSTER_SETTINGS_ROUTES: Route[] = [
   },
 ];
 
+async function getSettings(call: Call) {
+  const values = await call.services.catalog.definitions('setting');
+  const unset = SETTINGS.filter((name) => !LIFETIMES.some((lifetime) => values.has(settingKey(lifetime, name))));
+  const defaults = arrangeSettings(
+    Object.fromEntries(unset.map((name) => [name, 'true'])),
+    call.url.flag('flat_settings'),
+  );
+  return { ...show(call, values), ...(call.url.flag('include_defaults') && { defaults }) };
+}
+
 async function putSettings(call: Call) {
   call.rights.require('admin', '*');
   const body = new Options('_cluster/settings', await call.json(), LIFETIMES, 'x_content_parse_exception');
@@ -42,6 +53,9 @@ async function putSettings(call: Call) {
     flattenSettings(expectObject(lifetime, body.json(lifetime) ?? {})).flatMap(([given, value]) => {
       const names = SETTINGS.filter((name) => (value === null ? matchesName(given, name) : given === name));
       if (names.length === 0 && value !== null) throw illegalArgument(`${lifetime} setting [${given}], not recognized`);
+      if (given === REQUIRES_NAME_SETTING && value !== null && value !== 'true' && value !== 'false') {
+        throw illegalArgument(`Failed to parse value [${value}] for setting [${given}]`);
+      }
       return names.map((name): [string, Json] => [settingKey(lifetime, name), value?.toString() ?? null]);
     }),
   );

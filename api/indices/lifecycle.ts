@@ -4,6 +4,7 @@ import { shownMapping } from '../../documents/indices/mappings.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import { OUTLINE_KEYS, readOutline } from '../../documents/indices/outline.ts';
 import { isHidden } from '../../documents/indices/settings.ts';
+import { outlineWarnings } from '../../documents/indices/warnings.ts';
 import { Options } from '../../query/dsl/options.ts';
 import type { Entry } from '../../storage/datasets/catalog.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
@@ -11,6 +12,7 @@ import { TIME } from '../../storage/fields.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument, noSuchDataset } from '../errors.ts';
+import { sendAndLogWarnings } from '../http/warnings.ts';
 import { type Expansion, expandPattern, expansionOf, RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
@@ -81,7 +83,9 @@ async function createIndex(call: Call) {
   const body = new Options('create index', (await call.json()) ?? {}, OUTLINE_KEYS, 'parse_exception');
   const outline = readOutline(body, (alias) => resolveDateMath(alias, now()));
   for (const { name } of outline.aliases) call.rights.require('admin', name);
-  return { ...ACKNOWLEDGED, shards_acknowledged: true, index: await indices.create(given, outline) };
+  const index = await indices.create(given, outline);
+  sendAndLogWarnings(call, outlineWarnings(outline));
+  return { ...ACKNOWLEDGED, shards_acknowledged: true, index };
 }
 
 function getIndices(call: Call): Promise<JsonObject> {

@@ -3,6 +3,7 @@ import { extendMapping, shownMapping, shownProperties } from '../../documents/in
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import { readMapping } from '../../documents/indices/read-mapping.ts';
 import { DEFAULT_SETTINGS } from '../../documents/indices/settings.ts';
+import { mappingWarnings } from '../../documents/indices/warnings.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
@@ -12,6 +13,7 @@ import { columnTypeOf, holdsObjects, isText, type Property, withMultiFields } fr
 import { isJsonObject, type JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument, invalidRequest } from '../errors.ts';
+import { sendAndLogWarnings } from '../http/warnings.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './common.ts';
@@ -102,5 +104,6 @@ async function putMapping(call: Call) {
       return { declare: { mapping: extendMapping(state, addition) } };
     });
   }
+  sendAndLogWarnings(call, mappingWarnings(addition));
   return ACKNOWLEDGED;
 }

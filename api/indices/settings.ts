@@ -1,10 +1,12 @@
 import {
+  checkLimits,
   DEFAULT_SETTINGS,
   readSettings,
   refuseFixedSettings,
   type SettingChanges,
   withChanges,
 } from '../../documents/indices/settings.ts';
+import { settingWarnings } from '../../documents/indices/warnings.ts';
 import { expectObject } from '../../query/dsl/options.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { IndexSettings } from '../../storage/datasets/declaration.ts';
@@ -15,6 +17,7 @@ import { formatTime } from '../../storage/values/time.ts';
 import type { Call } from '../call.ts';
 import { invalidRequest } from '../errors.ts';
 import { urlParameters } from '../http/request.ts';
+import { sendAndLogWarnings } from '../http/warnings.ts';
 import { API_VERSION, INDEX_VERSION } from '../metadata/cluster.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
@@ -102,10 +105,12 @@ async function putSettings(call: Call) {
   const body = expectObject('_settings', (await call.json()) ?? {});
   const changes = readSettings(body.settings ?? body);
   if (Object.keys(changes).length === 0) throw invalidRequest('Validation Failed: 1: no settings to update;');
+  checkLimits(changes);
   for (const dataset of await call.datasets()) {
     refuseFixedSettings(changes, dataset.name);
     await changeSettings(dataset, changes, call.url.flag('preserve_existing'));
   }
+  sendAndLogWarnings(call, settingWarnings(changes));
   return ACKNOWLEDGED;
 }
 

@@ -1,8 +1,10 @@
+import { NO_LIFECYCLE } from '../../documents/indices/warnings.ts';
 import { Options } from '../../query/dsl/options.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import { formatTime } from '../../storage/values/time.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
+import { sendAndLogWarnings } from '../http/warnings.ts';
 import { API_VERSION } from '../metadata/cluster.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
@@ -95,7 +97,7 @@ async function describeFeatures(call: Call) {
 
 async function putPolicy(call: Call) {
   call.rights.require('admin', '*');
-  const { catalog, logger, now } = call.services;
+  const { catalog, now } = call.services;
   const name = call.path.name as string;
   const body = new Options('_ilm/policy', await call.json(), ['policy'], 'x_content_parse_exception');
   const policy = body.json('policy') ?? body.missing('policy');
@@ -103,7 +105,7 @@ async function putPolicy(call: Call) {
     const version = Number((current.get(name) as JsonObject | undefined)?.version ?? 0) + 1;
     return [[name, { version, modified_date: formatTime(now()), policy }]];
   });
-  logger.warn({ policy: name }, 'the lifecycle policy is stored but has no effect; set retention in the config file');
+  sendAndLogWarnings(call, [`the lifecycle policy, with any delete phase, is stored but ${NO_LIFECYCLE}`]);
   return ACKNOWLEDGED;
 }
 

@@ -1,9 +1,11 @@
 import { describeAliases } from '../../documents/indices/aliases.ts';
 import type { Template, TemplateKind } from '../../documents/indices/templates.ts';
+import { templateWarnings } from '../../documents/indices/warnings.ts';
 import { expectObject } from '../../query/dsl/options.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
+import { sendAndLogWarnings } from '../http/warnings.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
@@ -73,15 +75,12 @@ const routesOf = (family: Family): Route[] => [
 export const TEMPLATE_ROUTES: Route[] = [...FAMILIES.flatMap(routesOf), CAT_ROUTE];
 
 async function putTemplate(call: Call, { kind }: Family) {
-  const { indices, logger } = call.services;
   const name = call.path.name as string;
   call.rights.require('admin', '*');
   const order = call.url.integer('order', -Infinity);
   const body: JsonObject = { ...(order !== undefined && { order }), ...expectObject(name, await call.json()) };
-  await indices.templates.put(kind, name, body, { create: call.url.flag('create') });
-  if (expectObject('template', body.template ?? {}).lifecycle) {
-    logger.warn({ template: name }, "the template's lifecycle has no effect; set retention in the config file");
-  }
+  const template = await call.services.indices.templates.put(kind, name, body, { create: call.url.flag('create') });
+  sendAndLogWarnings(call, templateWarnings(template));
   return ACKNOWLEDGED;
 }
 

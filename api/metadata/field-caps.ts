@@ -16,10 +16,13 @@ export async function fieldCapabilities(call: Call): Promise<JsonObject> {
   const patterns = [call.url.text('fields') ?? [], body.list('fields')].flat().flatMap((list) => `${list}`.split(','));
   if (patterns.length === 0) throw invalidRequest('[_field_caps] needs [fields]');
   const wantedTypes = call.url.text('types')?.split(',');
+  const withEmpty = call.url.flag('include_empty_fields') ?? true;
   const withUnmapped = call.url.flag('include_unmapped') ?? false;
 
   const datasets = (await call.datasets()).toSorted((a, b) => (a.name < b.name ? -1 : 1));
-  const listings = await Promise.all(datasets.map(async (dataset) => listFields(await dataset.snapshot(), patterns)));
+  const listings = await Promise.all(
+    datasets.map(async (dataset) => listFields(await dataset.snapshot(), patterns, withEmpty)),
+  );
   const names = new Set(listings.flatMap((listing) => [...listing.keys()]));
   const fields = [...names].sort().flatMap((name) => {
     const holders = new Map<string, string[]>();
@@ -34,11 +37,13 @@ export async function fieldCapabilities(call: Call): Promise<JsonObject> {
 }
 
 /** The types of the fields that match, and of the objects that they lie in. */
-function listFields(state: DatasetState, patterns: string[]): Map<string, string> {
+function listFields(state: DatasetState, patterns: string[], withEmpty: boolean): Map<string, string> {
   const properties = shownProperties(state);
   const isWanted = (name: string) => patterns.some((pattern) => matchesName(pattern, name));
   const listing = new Map(METADATA_FIELDS.filter(isWanted).map((name) => [name, name]));
-  for (const [name, property] of withMultiFields(properties).filter(([name]) => isWanted(name))) {
+  const filled = new Set(state.fields.flatMap(({ name }) => [...ancestorsOf(name), name]));
+  const shown = [...properties].filter(([name, { path = name }]) => withEmpty || filled.has(path));
+  for (const [name, property] of withMultiFields(shown).filter(([name]) => isWanted(name))) {
     listing.set(name, (properties.get(property.path ?? '') ?? property).type ?? 'object');
     for (const path of ancestorsOf(name)) {
       const ancestor = properties.get(path);

@@ -61,7 +61,7 @@ export function compileSearch(json: Json | undefined, parameters: UrlParameters,
   const typedKeys = url.flag('typed_keys');
 
   const scope = compileScope(body.json('query'), url, context);
-  const hits = compileHits(body, 10, context);
+  const hits = compileHits(body, { defaultSize: 10, setting: 'index.max_result_window' }, context);
   const aggregations = compileAggregations(
     { aggs: body.json('aggs'), aggregations: body.json('aggregations') },
     context,

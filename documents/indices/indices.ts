@@ -15,7 +15,7 @@ import { AUTO_CREATE_SETTING, clusterSetting } from './cluster-settings.ts';
 import { finishMapping } from './mappings.ts';
 import { checkName, invalidName, objectionToCreating, resolveDateMath } from './names.ts';
 import { type Outline, overlayOutlines } from './outline.ts';
-import { pipelineIn, refuseHardDeletes, withChanges } from './settings.ts';
+import { checkLimits, pipelineIn, refuseHardDeletes, withChanges } from './settings.ts';
 import { type Templated, Templates } from './templates.ts';
 
 export interface WriteTarget {
@@ -112,6 +112,7 @@ export class Indices {
   /** Resolves to the name, which differs from the one given if that has date math in it. */
   async create(given: string, outline: Outline): Promise<string> {
     refuseHardDeletes(outline.settings);
+    checkLimits(outline.settings);
     const name = resolveDateMath(given, this.#now());
     const templated = await this.templates.forIndex(name);
     if (templated.stream) {

@@ -21,7 +21,7 @@ const PARSING = 'mapper_parsing_exception';
 /** Elasticsearch's `index.mapping.depth.limit`. */
 const MAX_DEPTH = 20;
 
-/** These are about Lucene's files and about scoring. They are kept and shown, and have no effect. */
+/** These are about Lucene's files and about scoring. They are kept and shown; `warnings.ts` has those that could matter. */
 export const TUNING =
   `index doc_values norms index_options eager_global_ordinals fielddata similarity term_vector meta boost
   index_prefixes index_phrases position_increment_gap depth_limit time_series_dimension time_series_metric

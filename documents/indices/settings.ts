@@ -15,13 +15,16 @@ const FLAGS = names(
   `${ALL_BLOCKS.map((block) => `blocks.${block}`).join(' ')} mapping.coerce mapping.ignore_malformed hidden`,
 );
 
-/** These are about shards, files and tuning. They are kept and shown, and only the nested objects' limit holds. */
+/** These are about shards, files and tuning. They are kept and shown; `warnings.ts` has those that could matter. */
 const FIXED_TUNING = names(`number_of_shards number_of_routing_shards routing_partition_size codec sort.* store.*
   soft_deletes.enabled shard.check_on_startup analysis.* similarity.* mode mapping.source.mode replication.type
   queries.cache.enabled load_fixed_bitset_filters_eagerly`);
 const TUNING = names(`number_of_replicas auto_expand_replicas refresh_interval translog.* merge.* routing.* lifecycle.*
   max_* mapping.*.limit mapping.total_fields.* search.* indexing.* unassigned.* requests.cache.enable priority
-  query.default_field write.wait_for_active_shards soft_deletes.retention* highlight.* allocation.*`);
+  write.wait_for_active_shards soft_deletes.retention* highlight.* allocation.*`);
+
+/** Unlike the other limits, these hold. */
+const LIMITS = names('max_result_window max_inner_result_window max_terms_count mapping.nested_objects.limit');
 
 /** Only the value given here, which is what Weir does anyway, can be honoured. */
 const ONLY = new Map([
@@ -31,9 +34,12 @@ const ONLY = new Map([
 ]);
 
 const FIXED = [...FIXED_TUNING, ...names('mapping.coerce mapping.ignore_malformed')];
-const KNOWN = [...FIXED, ...TUNING, ...FLAGS, ...ONLY.keys(), ...names('gc_deletes default_pipeline final_pipeline')];
+const HONOURED = [...FLAGS, ...LIMITS, ...names('gc_deletes default_pipeline final_pipeline query.default_field')];
 /** Weir sets these. A copy of another index's settings may bring them along. */
 const ASSIGNED = names('creation_date uuid provided_name version.* history.uuid');
+
+export const SETTINGS_WITHOUT_EFFECT = [...FIXED_TUNING, ...TUNING, ...ASSIGNED];
+const KNOWN = [...HONOURED, ...ONLY.keys(), ...SETTINGS_WITHOUT_EFFECT];
 
 export const DEFAULT_SETTINGS: IndexSettings = {
   ...Object.fromEntries(FLAGS.map((name) => [name, String(name === 'index.mapping.coerce')])),
@@ -41,6 +47,7 @@ export const DEFAULT_SETTINGS: IndexSettings = {
   'index.final_pipeline': '_none',
   'index.gc_deletes': '60s',
   'index.max_result_window': '10000',
+  'index.query.default_field': ['*'],
   'index.refresh_interval': '1s',
 };
 
@@ -82,6 +89,12 @@ function checkSetting(name: string, value: SettingChanges[string]): void {
 export function refuseHardDeletes(settings: SettingChanges): void {
   if (settings['index.soft_deletes.enabled'] !== 'false') return;
   throw illegalArgument('Creating indices with soft-deletes disabled is no longer supported.');
+}
+
+/** For a request only, too. A stored limit that is not a number counts as unset. */
+export function checkLimits(settings: SettingChanges): void {
+  const malformed = LIMITS.find((name) => !/^\d+$/.test(String(settings[name] ?? 0)));
+  if (malformed) throw illegalArgument(`Failed to parse value [${settings[malformed]}] for setting [${malformed}]`);
 }
 
 export function refuseFixedSettings(changes: SettingChanges, index: string): void {

@@ -4,6 +4,7 @@ import { matchesName } from '../../storage/fields.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
 import { IndexError, illegalArgument } from '../errors.ts';
 import { OUTLINE_KEYS, type Outline, overlayOutlines, readOutline } from './outline.ts';
+import { checkLimits } from './settings.ts';
 
 export type TemplateKind = 'template' | 'component-template' | 'legacy-template';
 
@@ -106,7 +107,7 @@ export class Templates {
         'Validation Failed: 1: index patterns are missing;',
       );
     }
-    template.outline();
+    checkLimits(template.outline().settings);
     const known = [...(await this.#catalog.definitions('component-template')).keys()];
     const excused = template.options.list('ignore_missing_component_templates');
     const missing = template.components.filter((each) => !known.includes(each) && !excused.includes(each));

@@ -113,6 +113,9 @@ function readProcessor(type: string, body: Json): Definition {
 
 function checkNewProcessor(options: Definition): void {
   if (hasEmptyHandler(options)) options.invalid('on_failure', 'processors list cannot be empty');
+  if (options.json('copy_from') !== undefined && options.json('value') !== undefined) {
+    options.invalid('copy_from', 'and [value] cannot both be specified');
+  }
   const key = TEMPLATE_KEYS.find((each) => MUSTACHE_SECTION.test(printJson(options.json(each) ?? null)));
   if (key) options.invalid(key, 'has a Mustache section, which is not supported; use [if] or a script');
 }

@@ -1,7 +1,7 @@
 import { type Table, withColumns } from '../../storage/columns/table.ts';
 import type { BucketBudget } from '../bucket-budget.ts';
 import type { Selection } from '../filter/selection.ts';
-import type { Candidate } from '../hits/fetch.ts';
+import { BYTES_PER_CANDIDATE, type Candidate } from '../hits/fetch.ts';
 import { bindOrder, compareInOrder, orderOf, sortField } from '../hits/sort-values.ts';
 import { Level } from '../nested/level.ts';
 import type { HitsRequest, SortKey, TopHitsResult } from '../plan.ts';
@@ -20,8 +20,6 @@ export interface PendingHits {
   candidates: Candidate[];
   result: TopHitsResult;
 }
-
-const BYTES_PER_CANDIDATE = 300;
 
 export class TopHitsCollector implements Collector<SavedTopHits> {
   readonly #request: HitsRequest;

@@ -58,8 +58,10 @@ export function compileTerms(body: Json, context: FilterContext): Filter {
   if (!Array.isArray(list)) {
     throw new QueryError('parsing_exception', `[terms] needs an array for [${name}]; a lookup is not supported`);
   }
-  if (list.length > MAX_TERMS) {
-    throw new QueryError('illegal_argument_exception', `[terms] takes ${MAX_TERMS} values, not ${list.length}`);
+  const maxTerms = context.fields.leastLimit('index.max_terms_count', MAX_TERMS);
+  if (list.length > maxTerms) {
+    const reason = `[terms] takes ${maxTerms} values, not ${list.length}; see index.max_terms_count`;
+    throw new QueryError('illegal_argument_exception', reason);
   }
   const values = list.map((value) => expectLiteral('terms', value));
   return onValueOrWord(name, context, (field) => anyOf(values.map((value) => equalToTerm(field, value, context))));

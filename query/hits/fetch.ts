@@ -13,6 +13,8 @@ import { checkWatch, type Watch } from '../watch.ts';
 import { maxReplyBytes, tooManyHits } from './reply-size.ts';
 import type { SortValue } from './sort-values.ts';
 
+export const BYTES_PER_CANDIDATE = 300;
+
 /** A row that may end up on a page. */
 export interface Candidate {
   home: Home;

@@ -7,7 +7,7 @@ import { type Home, mayMatch, readScanned } from '../scanned.ts';
 import { columnNames, needsOf } from '../tiers/needs.ts';
 import { topOf } from '../top.ts';
 import { checkWatch, type Watch } from '../watch.ts';
-import { type Candidate, fetchHits } from './fetch.ts';
+import { BYTES_PER_CANDIDATE, type Candidate, fetchHits } from './fetch.ts';
 import { maxReplyBytes, tooManyHits } from './reply-size.ts';
 import { bindOrder, compareInOrder, orderOf, type SortValue, sortField, toSortValue } from './sort-values.ts';
 
@@ -56,7 +56,7 @@ async function findBest({ filter, request, homes, watch }: HitsTask, reader: Seg
     const bar = best[wanted - 1]?.place ?? overflow;
     if (byTime && bar && Math.min(...ranks(home.segment)) > rank(bar[0]?.shown)) break;
     if (byTime && Math.max(...ranks(home.segment)) < rank(after?.[0]?.shown)) continue;
-    checkWatch(watch);
+    checkWatch(watch, best.length * BYTES_PER_CANDIDATE);
     if (!(await mayMatch(reader, home.segment, filter))) continue;
     const table = await readScanned(reader, home, names);
     const order = bindOrder(keys, table);

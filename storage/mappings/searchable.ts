@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { IndexSettings } from '../datasets/declaration.ts';
 import type { Field, Schema } from '../fields.ts';
 import { Mapping } from './mapping.ts';
 import { type Analyzer, analyzerNamed, columnTypeOf, isText, type Property } from './property.ts';
@@ -22,8 +23,10 @@ export class Searchable {
   readonly nestedPaths = new Set<string>();
   /** One for each value that `index.query.default_field` has among the datasets. */
   readonly defaultFields: DefaultFields[] = [];
+  readonly settings: IndexSettings[];
 
   constructor(schemas: readonly Schema[] = [], datasets: readonly string[] = []) {
+    this.settings = schemas.map(({ declaration }) => declaration.settings);
     for (const [at, schema] of schemas.entries()) {
       this.#addSchema(schema);
       this.#addDefaultFields(schema, datasets[at]);

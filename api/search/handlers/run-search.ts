@@ -8,6 +8,7 @@ import type { Fields } from '../../../storage/fields.ts';
 import { Mapping } from '../../../storage/mappings/mapping.ts';
 import type { Json } from '../../../storage/values/json.ts';
 import type { Call } from '../../call.ts';
+import { sendWarnings } from '../../http/warnings.ts';
 import type { ScopeContext } from '../context.ts';
 import { sizeOfResult } from './result-size.ts';
 
@@ -25,17 +26,19 @@ export interface Scope {
 
 /** Runs a plan within the limits of the settings, for as long as the client waits. */
 export async function runSearch<Compiled extends { search: Search }>(
-  { services, signal, memory }: Call,
-  { datasets, aliasFilter, pinned, now = services.now(), timeout }: Scope,
+  call: Call,
+  { datasets, aliasFilter, pinned, now = call.services.now(), timeout }: Scope,
   compile: (context: ScopeContext) => Compiled,
 ) {
+  const { services, signal, memory } = call;
+  const warn = (warning: string) => sendWarnings(call, [warning]);
   const { maxBuckets, maxHits, maxDepth, maxMemory } = services.search;
   const limits = { maxBuckets, maxMemory, timeout: Math.min(services.search.timeout, patience(timeout)) };
   const narrowed = (fields: Fields, states: readonly DatasetState[]) => {
     const shownSources = new Map(
       datasets.map(({ name }, at) => [name, Mapping.of(states[at].declaration).shownSource]),
     );
-    const context = { fields, now, limits: { maxBuckets, maxHits, maxDepth }, shownSources };
+    const context = { fields, now, limits: { maxBuckets, maxHits, maxDepth }, shownSources, warn };
     const compiled = compile(context);
     const filter = allOf([compiled.search.filter, compileFilter(aliasFilter, context)]);
     return { ...compiled, search: { ...compiled.search, filter } };

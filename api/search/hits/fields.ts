@@ -1,10 +1,11 @@
-import { type FilterContext, findField, KEYWORD_SUFFIX } from '../../../query/dsl/context.ts';
+import { findField, KEYWORD_SUFFIX } from '../../../query/dsl/context.ts';
 import { Options } from '../../../query/dsl/options.ts';
 import { QueryError } from '../../../query/errors.ts';
 import type { Hit } from '../../../query/plan.ts';
 import { scalarBytes } from '../../../storage/columns/column.ts';
 import { type Field, holdsBytes, isNumeric, matchesName, type Scalar } from '../../../storage/fields.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../../storage/values/json.ts';
+import type { ScopeContext } from '../context.ts';
 import { valueRenderer } from '../value-text.ts';
 
 /** In this order, because `fields` wins where both name a field. */
@@ -25,7 +26,7 @@ const FROM_IDENTITY = new Map<string, (hit: Hit) => Json[]>([
 ]);
 
 /** Each item is a name, a pattern, or `{"field": …, "format": …}`. */
-export function compileFields(options: Options<FieldsKey | 'stored_fields'>, context: FilterContext): CompiledFields {
+export function compileFields(options: Options<FieldsKey | 'stored_fields'>, context: ScopeContext): CompiledFields {
   const read: Field[] = [];
   const getters = new Map<string, (hit: Hit) => Json[]>();
   const isAskedFor = (name: string) => options.list('stored_fields').some((item) => matchesName(String(item), name));
@@ -51,12 +52,13 @@ export function compileFields(options: Options<FieldsKey | 'stored_fields'>, con
   };
 }
 
-function expand(key: FieldsKey, item: Json, { fields }: FilterContext) {
+function expand(key: FieldsKey, item: Json, { fields, warn }: ScopeContext) {
   const options = new Options(key, isJsonObject(item) ? item : { field: item }, [
     'field',
     'format',
     'include_unmapped',
   ]);
+  if (options.flag('include_unmapped')) warn?.('[include_unmapped] has no effect: only searchable fields are listed');
   const pattern = options.text('field') ?? options.missing('field');
   const format = options.text('format') === 'use_field_mapping' ? undefined : options.text('format');
   if (!pattern.includes('*')) return [{ name: pattern, format }];

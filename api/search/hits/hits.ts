@@ -34,10 +34,17 @@ export interface CompiledHits {
   render(hits: Hit[]): JsonObject;
 }
 
-export function compileHits(options: HitsOptions, defaultSize: number, context: SearchContext): CompiledHits {
+/** How many hits there are by default, and the index setting that takes the place of `search.max_hits`. */
+export interface Window {
+  defaultSize: number;
+  setting: 'index.max_result_window' | 'index.max_inner_result_window';
+}
+
+export function compileHits(options: HitsOptions, window: Window, context: SearchContext): CompiledHits {
   if (options.flag('explain')) options.reject('explain', 'false');
   if (Object.keys(options.json('script_fields') ?? {}).length > 0) options.reject('script_fields', 'empty');
-  const { from, size } = readWindow(options, defaultSize, context);
+  if (options.json('highlight') !== undefined) context.warn?.('[highlight] has no effect: nothing is marked');
+  const { from, size } = readWindow(options, window, context);
   const sort = compileSort(options.list('sort'), context);
   const after = options.json('search_after') === undefined ? undefined : sort.readAfter(options.list('search_after'));
   if (after && from > 0) options.reject('from', '0 beside [search_after]', 'illegal_argument_exception');
@@ -96,12 +103,12 @@ export function renderTotal(total: number, { totalAsInteger }: SearchContext, li
 }
 
 /** Every hit up to the last one asked for is held in memory. */
-export function readWindow(options: Options<string>, defaultSize: number, context: SearchContext) {
-  const { maxHits } = limitsOf(context);
+export function readWindow(options: Options<string>, { defaultSize, setting }: Window, context: SearchContext) {
+  const maxHits = context.fields.leastLimit(setting, limitsOf(context).maxHits);
   const from = options.integer('from', 0) ?? 0;
   const size = options.integer('size', 0) ?? Math.min(defaultSize, maxHits);
   if (from + size <= maxHits) return { from, size };
-  const remedy = 'page with [search_after] or a scroll, or raise search.max_hits';
+  const remedy = `page with [search_after] or a scroll, or raise ${setting}, whose default is search.max_hits`;
   const reason = `[from] + [size] may be at most ${maxHits}, not ${from + size}; ${remedy}`;
   throw new QueryError('illegal_argument_exception', reason);
 }

@@ -19,7 +19,7 @@ import { compileOrder } from '../order.ts';
 import { ANY_TYPE, keyOf, readValueSource, SOURCE_KEYS, type ValueSource } from '../value-source.ts';
 
 /** These trade accuracy or memory between shards; counts here are always exact. */
-const WITHOUT_EFFECT = ['shard_size', 'shard_min_doc_count', 'collect_mode', 'execution_hint'] as const;
+export const WITHOUT_EFFECT = ['shard_size', 'shard_min_doc_count', 'collect_mode', 'execution_hint'] as const;
 const SHARED_KEYS = ['size', 'min_doc_count', 'order', 'show_term_doc_count_error', ...WITHOUT_EFFECT] as const;
 
 const TYPE_PREFIXES: Partial<Record<FieldType, string>> = {

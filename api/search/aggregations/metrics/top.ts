@@ -11,13 +11,14 @@ import { valueRenderer } from '../../value-text.ts';
 import { type AggregationRequest, type CompiledAggregation, narrowed, readOptions } from '../aggregation.ts';
 
 const TOP_HITS_KEYS = HITS_KEYS.filter((key) => key !== 'search_after');
+const WINDOW_SETTING = 'index.max_inner_result_window';
 
 /** `{"top_hits": {"size": 3, "sort": {"bytes": "desc"}}}` */
 export function compileTopHits(request: AggregationRequest): CompiledAggregation {
   const { context } = request;
   const options = readOptions(request, TOP_HITS_KEYS);
   options.integer('size', 1);
-  const hits = compileHits(options, 3, context);
+  const hits = compileHits(options, { defaultSize: 3, setting: WINDOW_SETTING }, context);
   return {
     plan: { kind: 'top_hits', request: hits.request },
     render: (result) => ({
@@ -54,7 +55,7 @@ export function compileTopMetrics(request: AggregationRequest): CompiledAggregat
   });
   const { scope } = context.fields;
   const page = {
-    ...readWindow(options, 1, context),
+    ...readWindow(options, { defaultSize: 1, setting: WINDOW_SETTING }, context),
     sort: keys,
     fields: mapped.map(({ field }) => field),
     ...(scope.length > 0 && { nested: scope }),
