@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { appendFile, mkdir, open, readFile, rename, rm } from 'node:fs/promises';
+import { appendFile, mkdir, open, readFile, rename, rm, symlink } from 'node:fs/promises';
 import { get } from 'node:https';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -91,6 +91,29 @@ test('a bad config is reported and none of it takes effect, until a good one doe
   expect(await reload(server)).toMatchObject(RELOADED);
   expect(await server.metric('weir_config_last_reload_successful')).toBe(1);
   expect(await server.stop()).toMatchObject({ code: 0 });
+});
+
+test('while the store is away a token is still revoked, and a new source starts once it is back', async () => {
+  const weir = await openWorkspace();
+  const server = await weir.serve(
+    ...(await weir.configure({}, { auth: tokens('first-secret') })),
+    '--roles',
+    'api,ingest',
+  );
+  const [data, aside] = ['weir-data', 'aside'].map((name) => join(weir.folder, name));
+  await mkdir(join(weir.folder, 'spool'));
+  await weir.write('spool/flows.json', recentFlows(3).text);
+  await rename(data, aside);
+  // A link to itself, so that every access fails.
+  await symlink(data, data);
+  await weir.configure({ watch: 'spool' }, { auth: tokens('second-secret') });
+  expect(await reload(server)).toMatchObject({ level: 'error', msg: expect.stringContaining('send SIGHUP again') });
+  const count = (token) => server.ask('/flows/_count', { headers: bearing(token) });
+  expect((await count('first-secret')).status).toBe(401);
+
+  await symlink(aside, `${data}.new`);
+  await rename(`${data}.new`, data);
+  await eventually(async () => expect((await count('second-secret')).body.count).toBe(3));
 });
 
 test('a watched folder is added, changed and removed while its file grows, and each line is stored once', async () => {
