@@ -22,6 +22,9 @@ const SYNTAX_PROBLEMS: Partial<Record<ErrorCode, string>> = {
   MULTILINE_IMPLICIT_KEY: 'expected "key: value"; check for the colon and the space after it',
 };
 
+/** To YAML this is text, and the parser stumbles only on the line after it. */
+const FOREIGN_COMMENT = /(?<=^ *|[,{[] +)\/[/*]/gm;
+
 /** A parsed YAML file that remembers where each key and value was written. */
 export class Source {
   /** Every scalar is text or null. The schema makes numbers, so `007` stays a password and `${PORT}` can be a port. */
@@ -43,6 +46,9 @@ export class Source {
       logLevel: 'error',
       lineCounter: this.#lines,
     });
+    if (this.#document.errors.length > 0) {
+      for (const { index } of text.matchAll(FOREIGN_COMMENT)) this.#reportSyntax(index, 'a comment starts with "#"');
+    }
     for (const error of [...this.#document.errors, ...this.#document.warnings]) {
       // Once thrown off, the parser refuses every token that is left.
       const isAftermath = this.syntaxMistakes.length > 0 && error.message.includes('in YAML stream');

@@ -53,7 +53,8 @@ function within(value: number | undefined, min: number, max = Number.MAX_SAFE_IN
 
 export function integer(min: number, max?: number) {
   const expected = max === undefined ? `a whole number of ${min} or more` : `a whole number from ${min} to ${max}`;
-  return scalar(expected, (value) => (/^\d+$/.test(value) ? within(Number(value), min, max) : undefined));
+  // Templates and scripts write 24.0. Three zeros are refused, since 1.000 may mean a thousand.
+  return scalar(expected, (value) => (/^\d+(\.00?)?$/.test(value) ? within(Number(value), min, max) : undefined));
 }
 
 export function parseFlag(value: string): boolean | undefined {

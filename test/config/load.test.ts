@@ -172,3 +172,7 @@ describe('a file reads the same', () => {
     expect(await load(content)).toMatchObject({ data: '/srv/données', http: { port: 9300 } });
   });
 });
+
+test('a whole number may end in .0', async () => {
+  expect((await load('http: { port: 9201.0 }')).http.port).toBe(9201);
+});

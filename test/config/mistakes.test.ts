@@ -35,6 +35,18 @@ datasets:
   ]);
 });
 
+test.each([
+  ['{\n  // the API\n  "http": {}\n}', '2:3'],
+  ['{\n  "search": {}, /* the API */\n  "http": {}\n}', '2:17'],
+  ['// the API\nhttp: {}', '1:1'],
+])('a comment in the style of another language is named: %j', async (text, place) => {
+  expect((await mistakesIn(text))[0]).toBe(`${place}: a comment starts with "#"`);
+});
+
+test.each(['1.5', '1.000'])('%s is not taken for a whole number', async (number) => {
+  expect(await mistakesIn(`search: { max_hits: ${number} }`)).toEqual([expect.stringContaining('a whole number')]);
+});
+
 test('a syntax error does not hide the mistakes after it', async () => {
   expect(await mistakesIn(`http:\n\tport: 1\n${flows('fromat: pmacct\ntimezone: Mars/Olympus')}`)).toEqual([
     '2:1: indented with a tab; YAML allows only spaces',
