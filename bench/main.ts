@@ -1,5 +1,5 @@
 import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { reportDocuments } from './documents/report.ts';
@@ -53,8 +53,9 @@ async function measure(flags: Flags): Promise<void> {
   if (flags.save) saveRuns(flags.save, []);
   const root = mkdtempSync(join(tmpdir(), 'weir-bench-'));
   process.on('exit', () => rmSync(root, { recursive: true, force: true, maxRetries: 3 }));
-  // Without a handler, Ctrl-C would skip the clean-up and leave gigabytes behind.
-  process.on('SIGINT', () => process.exit(130));
+  // Without a handler, a signal would skip the clean-up and leave gigabytes behind.
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const)
+    process.on(signal, () => process.exit(128 + constants.signals[signal]));
 
   const announce = console.error;
   const inputs = new Inputs(newFolderIn(root, 'inputs'), announce);
