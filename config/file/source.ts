@@ -22,9 +22,6 @@ const SYNTAX_PROBLEMS: Partial<Record<ErrorCode, string>> = {
   MULTILINE_IMPLICIT_KEY: 'expected "key: value"; check for the colon and the space after it',
 };
 
-/** To YAML this is text, and the parser stumbles only on the line after it. */
-const FOREIGN_COMMENT = /(?<=^ *|[,{[] +)\/[/*]/gm;
-
 /** A parsed YAML file that remembers where each key and value was written. */
 export class Source {
   /** Every scalar is text or null. The schema makes numbers, so `007` stays a password and `${PORT}` can be a port. */
@@ -46,9 +43,7 @@ export class Source {
       logLevel: 'error',
       lineCounter: this.#lines,
     });
-    if (this.#document.errors.length > 0) {
-      for (const { index } of text.matchAll(FOREIGN_COMMENT)) this.#reportSyntax(index, 'a comment starts with "#"');
-    }
+    this.#findForeignComments();
     for (const error of [...this.#document.errors, ...this.#document.warnings]) {
       // Once thrown off, the parser refuses every token that is left.
       const isAftermath = this.syntaxMistakes.length > 0 && error.message.includes('in YAML stream');
@@ -107,6 +102,16 @@ export class Source {
     const lineStart = offset - this.#positionAt(offset).column + 1;
     if (/^ *\t/.test(this.#text.slice(lineStart))) return 'indented with a tab; YAML allows only spaces';
     return SYNTAX_PROBLEMS[code] ?? `not valid YAML: ${message.replace(/\b: .*$/s, '')}`;
+  }
+
+  /** To YAML, a comment that starts with a slash is the beginning of the next key. */
+  #findForeignComments(): void {
+    visit(this.#document, {
+      Scalar: (role, scalar) => {
+        if (role === 'key' && /^\/[/*]/.test(String(scalar)))
+          this.#reportSyntax(offsetOf(scalar), 'a comment starts with "#"');
+      },
+    });
   }
 
   #findDuplicateKeys(node: unknown, path: Path): void {
