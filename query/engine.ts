@@ -10,6 +10,7 @@ import { QueryError } from './errors.ts';
 import type { HitsTask } from './hits/hits-task.ts';
 import { addCeilings, type Ceilings, LANES } from './leaders/ceilings.ts';
 import type { CeilingsTask } from './leaders/ceilings-task.ts';
+import { TypeFinder } from './mixed/type-finder.ts';
 import type { Hit, Search, SearchLimits, SearchResult } from './plan.ts';
 import { SearchRun } from './search-run.ts';
 import type { Scan } from './tiers/planner.ts';
@@ -48,7 +49,7 @@ export class QueryEngine {
   readonly #workers: readonly QueryWorker[];
   /** A segment goes back to the worker that has its columns cached. */
   readonly #workerOfSegment = new LRUCache<string, number>({ max: REMEMBERED_SEGMENTS });
-
+  readonly #types = new TypeFinder(this);
   readonly #memory: MemoryBudget;
 
   constructor(workers: readonly QueryWorker[], memory = new MemoryBudget()) {
@@ -56,7 +57,7 @@ export class QueryEngine {
     this.#memory = memory;
   }
 
-  /** `compile` sees the fields of the very snapshot that is searched. */
+  /** `compile` sees the fields of the very snapshot that is searched. It may be called more than once. */
   search<Compiled extends { search: Search }>(
     datasets: readonly Dataset[],
     compile: (fields: Fields, states: readonly DatasetState[]) => Compiled,
@@ -66,7 +67,8 @@ export class QueryEngine {
     const watch = startWatch({ ...limits, maxMemory }, signal);
     const run = async (states: readonly DatasetState[]) => {
       const names = datasets.map(({ name }) => name);
-      const compiled = compile(Fields.of(states, names), states);
+      const fields = Fields.of(states, names);
+      const compiled = await this.#types.compile(() => compile(fields, states), fields, states, watch);
       const targets = datasets.map(({ name }, index) => ({ name, state: states[index] }));
       return { ...compiled, result: await new SearchRun(targets, compiled.search, this, watch).result() };
     };

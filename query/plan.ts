@@ -153,6 +153,8 @@ export interface Metric extends Measured {
   statistics: Statistic[];
   /** Gives the statistics that `scale * value + shift` would have, which rollups can. Not for `sumOfSquares`. */
   linear?: { scale: number; shift: number };
+  /** Counts the field's other values instead: those that cannot be read under its type. */
+  unreadable?: true;
 }
 
 /** The exact number of distinct values. It comes back as a metric's `count`. */

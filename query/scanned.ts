@@ -5,9 +5,10 @@ import { constantColumn } from '../storage/columns/fill.ts';
 import { type Table, withColumns } from '../storage/columns/table.ts';
 import { hashId } from '../storage/records/id-bloom.ts';
 import { parseOrigin, recordId } from '../storage/records/record.ts';
+import { hasUnsignedLiterals, unsignedLiterals } from '../storage/records/unsigned-literals.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
-import { ID, LINE, OFFSET, STREAM } from '../storage/system-fields.ts';
+import { ID, LINE, LITERALS, OFFSET, SHAPE, STREAM } from '../storage/system-fields.ts';
 import { DATASET_FIELD, type Filter, ID_FIELD } from './plan.ts';
 import type { Watch } from './watch.ts';
 
@@ -15,6 +16,8 @@ import type { Watch } from './watch.ts';
 export interface Home {
   dataset?: string;
   segment: Segment;
+  /** The dataset's `unsigned_long` fields, whose greatest values may be in no column. */
+  unsigned?: readonly string[];
 }
 
 /** Rows as a search sees them. With a `home`, they are that segment's rows that are not deleted, in its order. */
@@ -35,11 +38,23 @@ export async function readScanned(
   const wantsIds = names.has(ID_FIELD.name);
   const stored = wantsIds ? new Set([...names, ...[ID, STREAM, OFFSET, LINE].map(({ name }) => name)]) : names;
   const table = await reader.read(segment, stored, scan);
+  const recovered = await readUnsigned(reader, home, names, scan);
   const madeUp = [
     ...(wantsIds ? [idColumn(table)] : []),
     ...(names.has(DATASET_FIELD.name) ? [constantColumn(DATASET_FIELD, table.rows, dataset)] : []),
   ];
-  return { ...withColumns(table, ...madeUp), home: { dataset, segment } };
+  const columns = [...withColumns(table, ...madeUp).columns, ...recovered];
+  return { rows: table.rows, columns, home: { dataset, segment } };
+}
+
+async function readUnsigned(reader: SegmentReader, home: Home, names: ReadonlySet<string>, scan?: number) {
+  const wanted = home.unsigned?.filter((name) => names.has(name)) ?? [];
+  if (wanted.length === 0) return [];
+  const [literals] = (await reader.read(home.segment, new Set([LITERALS.name]), scan)).columns.filter(
+    ({ name }) => name === LITERALS.name,
+  );
+  if (!literals || !hasUnsignedLiterals(literals)) return [];
+  return unsignedLiterals(await reader.read(home.segment, new Set([LITERALS.name, SHAPE.name]), scan), wanted);
 }
 
 function idColumn(table: Table): Column {

@@ -1,9 +1,11 @@
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
 import { type Scalar, TIME } from '../storage/fields.ts';
+import { Mapping } from '../storage/mappings/mapping.ts';
 import { formatTime } from '../storage/values/time.ts';
 import { ALL, allOf } from './dsl/logic.ts';
 import type { HitsTask } from './hits/hits-task.ts';
 import { aggregateLeaders, type LeaderScanner } from './leaders/leaders.ts';
+import { describeLeftOut } from './mixed/left-out.ts';
 import {
   type Aggregation,
   type BucketsResult,
@@ -14,6 +16,7 @@ import {
   type Terms,
   TIERS,
 } from './plan.ts';
+import type { Home } from './scanned.ts';
 import { needsOf } from './tiers/needs.ts';
 import { planTiers } from './tiers/planner.ts';
 import { clip, hull, overlaps, type Span } from './tiers/spans.ts';
@@ -37,12 +40,18 @@ export class SearchRun {
   readonly #scanner: Scanner;
   readonly #watch: Watch;
   readonly #range: Span;
+  /** For each target, what a scan must know of its dataset. */
+  readonly #origins: Omit<Home, 'segment'>[];
 
   constructor(targets: readonly Target[], search: Search, scanner: Scanner, watch: Watch) {
     this.#targets = targets;
     this.#search = search;
     this.#scanner = scanner;
     this.#watch = watch;
+    this.#origins = targets.map(({ name, state }) => ({
+      dataset: name,
+      unsigned: Mapping.of(state.declaration).unsignedPaths(),
+    }));
     this.#range = needsOf(search.filter, []).range;
   }
 
@@ -57,6 +66,7 @@ export class SearchRun {
       this.#findHits(),
     ]);
     warnings.push(...(await this.#expiredDocuments(hits, counted === NOTHING ? null : aggregated.total)));
+    warnings.push(...(await this.#leftOut()));
     const read = TIERS.filter((each) => tiers.has(each) || (each === 'raw' && hits.length > 0)).reverse();
     return {
       ...aggregated,
@@ -70,9 +80,7 @@ export class SearchRun {
   async #aggregate(filter: Filter, aggregations: Aggregation[], choice: Pick<Search, 'tier' | 'allowPartial'>) {
     const needs = needsOf(filter, aggregations);
     const plans = this.#targets.map(({ state }) => planTiers(state, needs, choice));
-    const scans = plans.flatMap((plan, index) =>
-      plan.scans.map((scan) => ({ ...scan, dataset: this.#targets[index].name })),
-    );
+    const scans = plans.flatMap((plan, index) => plan.scans.map((scan) => ({ ...scan, ...this.#origins[index] })));
     const task = { filter, aggregations, scans, watch: this.#watch };
     const { estimated, ...aggregated } = await aggregateLeaders(task, this.#scanner);
     const warnings = new Set([
@@ -82,12 +90,20 @@ export class SearchRun {
     return { ...aggregated, tiers: new Set(scans.map(({ tier }) => tier)), warnings: [...warnings] };
   }
 
+  #leftOut(): Promise<string[]> {
+    const stored = this.#targets.flatMap(({ state }) => state.fields);
+    const choice = { tier: this.#search.tier, allowPartial: true };
+    return describeLeftOut(this.#search, stored, (filter, counts) => this.#aggregate(filter, counts, choice));
+  }
+
   async #findHits(): Promise<Hit[]> {
     const { hitsFilter = ALL, hits: request, tier } = this.#search;
     const filter = allOf([this.#search.filter, hitsFilter]);
     if (!request || (tier ?? 'raw') !== 'raw') return [];
-    const homes = this.#targets.flatMap(({ name, state }) =>
-      segmentsOf(state, 'raw').flatMap((segment) => (overlaps(segment, this.#range) ? { dataset: name, segment } : [])),
+    const homes = this.#targets.flatMap(({ state }, index) =>
+      segmentsOf(state, 'raw').flatMap((segment) =>
+        overlaps(segment, this.#range) ? { ...this.#origins[index], segment } : [],
+      ),
     );
     return this.#scanner.findHits({ filter, request, homes, watch: this.#watch });
   }

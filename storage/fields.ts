@@ -1,6 +1,9 @@
+import type { InputSettings, MaskSettings } from '../config/settings.ts';
 import type { Declaration } from './datasets/declaration.ts';
+import { type FlowValue, isNormalizer } from './mappings/flow-fields.ts';
 import { type Analyzer, ancestorsOf } from './mappings/property.ts';
-import { type DefaultFields, Searchable } from './mappings/searchable.ts';
+import { type DefaultFields, Searchable, type TimeInput } from './mappings/searchable.ts';
+import type { Normalizer } from './values/normalizers.ts';
 
 export { matchesName } from './values/wildcard.ts';
 
@@ -9,6 +12,8 @@ export type FieldType = 'keyword' | 'ip' | 'long' | 'double' | 'boolean' | 'date
 export interface Field {
   readonly name: string;
   readonly type: FieldType;
+  /** Of a keyword in a search: its stored values, and those of the query, are read in their normal spelling. */
+  readonly normalizer?: Normalizer;
 }
 
 /**
@@ -24,10 +29,10 @@ export const TIME: Field = { name: '@timestamp', type: 'date' };
 export interface Schema {
   readonly fields: readonly Field[];
   readonly declaration: Declaration;
-  readonly policy: { readonly input: { readonly format: string } };
+  readonly policy: { readonly input: InputSettings };
 }
 
-/** The fields that one or more datasets have seen or declared. A field whose type changed midway has several types. */
+/** The fields that one or more datasets have seen or declared. A field has each type that its values came in. */
 export class Fields {
   /** The nested objects that a search has gone into, outermost first. Only the last one's fields can be seen. */
   readonly scope: readonly string[];
@@ -98,19 +103,80 @@ export class Fields {
     return this.#searchable.dateFormats.get(name);
   }
 
-  /** The field under the one type that can show all its values. */
-  find(name: string): Field | undefined {
-    const types = this.typesOf(name);
-    if (types.length > 1) return { name, type: types.every(isNumeric) ? 'double' : 'keyword' };
-    if (types.length === 1) return { name, type: types[0] };
-    const meant = this.#searchable.synonyms.get(name);
-    return meant && this.#types.has(meant.name) ? meant : undefined;
+  timeInputOf(name: string): TimeInput | undefined {
+    return this.#searchable.timeInputs.get(name);
   }
 
-  /** The numbers of a field, leaving out any text that it also holds. */
+  flowValueOf(name: string): FlowValue | undefined {
+    return this.#searchable.flowValues.get(name);
+  }
+
+  maskOf(name: string): MaskSettings | undefined {
+    return this.#searchable.masks.get(name);
+  }
+
+  isUnsigned(name: string): boolean {
+    return this.#searchable.unsigned.has(name);
+  }
+
+  /** The field under a type that can show all its values, whatever they are. */
+  find(name: string): Field | undefined {
+    const types = this.typesOf(name);
+    if (types.length > 1) return this.#field(name, types.every(isNumeric) ? 'double' : 'keyword');
+    if (types.length === 1) return this.#field(name, types[0]);
+    const meant = this.#searchable.synonyms.get(name);
+    return meant && this.#types.has(meant.name) ? this.#field(meant.name, meant.type) : undefined;
+  }
+
+  /** The numbers of a field, quoted ones too, leaving out any other values that it holds. */
   findNumeric(name: string): Field | undefined {
-    const types = this.typesOf(name).filter(isNumeric);
-    return types[0] && { name, type: types.length === 1 ? types[0] : 'double' };
+    const types = this.typesOf(name);
+    return types.some(isNumeric) ? { name, type: types.length === 1 ? types[0] : 'double' } : undefined;
+  }
+
+  /** A field of several types as the numbers, dates, booleans or addresses that it holds. Undefined for any other. */
+  findTyped(name: string): Field | undefined {
+    const types = this.typesOf(name);
+    if (types.length < 2 || this.find(name)?.normalizer) return undefined;
+    const type =
+      types.find((each) => each === 'date' || isNumeric(each)) ??
+      types.find((each) => each === 'boolean' || each === 'ip');
+    return type && (isNumeric(type) ? this.findNumeric(name) : { name, type });
+  }
+
+  /** The field as its mapping shows it. As in Elasticsearch, its first value decides; only integers widen to doubles. */
+  findMapped(name: string): Field | undefined {
+    const types = this.typesOf(name);
+    if (types.length < 2) return this.find(name);
+    return this.#field(name, isNumeric(types[0]) && types.includes('double') ? 'double' : types[0]);
+  }
+
+  /**
+   * The field as it is grouped and sorted: typed if all its values can be read so, and otherwise as text. For a field
+   * of several types only the data can tell, so it is text and counts as `unresolved` until `resolve` has been called.
+   */
+  findResolved(name: string): Field | undefined {
+    const field = this.find(name);
+    const typed = field?.type === 'keyword' ? this.findTyped(name) : undefined;
+    if (!typed) return field;
+    const type = this.#searchable.resolved.get(name);
+    if (!type) this.#searchable.unresolved.set(name, typed);
+    return type ? { name, type } : field;
+  }
+
+  /** The fields that `findResolved` was asked for and could not answer, each with the type that it may have. */
+  unresolved(): Field[] {
+    return [...this.#searchable.unresolved.values()];
+  }
+
+  resolve(name: string, type: FieldType): void {
+    this.#searchable.resolved.set(name, type);
+    this.#searchable.unresolved.delete(name);
+  }
+
+  #field(name: string, type: FieldType): Field {
+    const kind = this.flowValueOf(name);
+    return type === 'keyword' && isNormalizer(kind) ? { name, type, normalizer: kind } : { name, type };
   }
 }
 

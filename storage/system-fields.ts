@@ -34,6 +34,11 @@ export function statisticName(statistic: StoredStatistic, metric: string): strin
   return `${SYSTEM_PREFIX}${statistic}_${metric}`;
 }
 
+/** In a rollup, the column that counts a metric's values that are not numbers. It adds up as other counts do. */
+export function unreadableCountName(metric: string): string {
+  return statisticName('count', `${SYSTEM_PREFIX}unreadable_${metric}`);
+}
+
 /** In a rollup, whether this column's values add up, as opposed to being keys or extremes. */
 export function isAdditiveName(name: string): boolean {
   return (

@@ -74,7 +74,7 @@ export async function listVariableValues(call: Call) {
 async function fieldsOf(datasets: Dataset[]): Promise<Field[]> {
   const fields = Fields.of(await Promise.all(datasets.map((dataset) => dataset.snapshot())));
   const names = fields.names().filter((name) => name !== TIME.name && !isSystemName(name));
-  return names.sort().flatMap((name) => fields.find(name) ?? []);
+  return names.sort().flatMap((name) => fields.findNumeric(name) ?? fields.find(name) ?? []);
 }
 
 /** The commonest first. A picker is better short than broken, so it lists what is left of a field that has expired. */

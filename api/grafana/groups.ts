@@ -119,9 +119,11 @@ function partsOf({ by, metrics }: Question, context: FilterContext): Parts {
 }
 
 function hasKey(keys: Key[], values: Bucket['key']): Filter {
-  const tests = keys.map(({ name, type }, at): Filter => {
+  const tests = keys.map(({ name, type, normalizer }, at): Filter => {
     const value = values[at];
-    return value === null ? not({ kind: 'exists', name }) : { kind: 'in', field: { name, type }, values: [value] };
+    return value === null
+      ? not({ kind: 'exists', name })
+      : { kind: 'in', field: { name, type, normalizer }, values: [value] };
   });
   return allOf(tests);
 }

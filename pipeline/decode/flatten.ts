@@ -4,7 +4,7 @@ import { spell, TEXT_SPELLING } from '../../storage/records/spelling.ts';
 import { ID, isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/system-fields.ts';
 import { formatAddress, parseAddress } from '../../storage/values/address.ts';
 import { emptyObject, type Json, type JsonObject, nestsDeeperThan, printJson } from '../../storage/values/json.ts';
-import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
+import { fitsLongColumn, narrowInteger } from '../../storage/values/long.ts';
 import { type FieldRule, type Leaf, type RecordFormat, Rejection } from '../formats/format.ts';
 import { MAX_DEPTH, MAX_ID_BYTES, MAX_NAME_LENGTH } from '../limits.ts';
 
@@ -179,7 +179,7 @@ function isCanonicalAddress(text: string): boolean {
 function typed(value: Leaf): [FieldType, Scalar] {
   if (typeof value === 'string') return ['keyword', value];
   if (typeof value === 'boolean') return ['boolean', Number(value)];
-  return fitsLong(value) ? ['long', value] : ['double', Number(value)];
+  return fitsLongColumn(value) ? ['long', value] : ['double', Number(value)];
 }
 
 function numberIn(text: string): number | bigint | undefined {

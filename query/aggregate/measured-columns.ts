@@ -1,10 +1,10 @@
 import { type Numbers, sequence } from '../../storage/columns/arrays.ts';
-import { readField } from '../../storage/columns/cast.ts';
+import { numberColumns, readField, unreadableColumns } from '../../storage/columns/cast.ts';
 import { type Column, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
 import { fillMissing } from '../../storage/columns/fill.ts';
 import { columnsNamed, type Table } from '../../storage/columns/table.ts';
 import { isNumeric, TIME } from '../../storage/fields.ts';
-import { RECORDS, type StoredStatistic, statisticName } from '../../storage/system-fields.ts';
+import { RECORDS, type StoredStatistic, statisticName, unreadableCountName } from '../../storage/system-fields.ts';
 import type { Measured, Metric, Statistic } from '../plan.ts';
 import { compileValueScript } from '../script/value-script.ts';
 
@@ -39,12 +39,11 @@ export function isStorable(metric: Metric): boolean {
 }
 
 /** The values to measure. Integers stay apart from doubles where they can, so that they keep adding up exactly. */
-export function valueColumns(table: Table, measured: Measured): Column[] {
-  const { field, missing, script } = measured;
-  if (isNumeric(field.type) && missing === undefined && !script) {
-    return columnsNamed(table, field.name).filter(({ type }) => isNumeric(type));
-  }
-  const column = measuredColumn(table, measured);
+export function valueColumns(table: Table, metric: Metric): Column[] {
+  const { field, missing, script, unreadable } = metric;
+  if (unreadable) return unreadableColumns(table, field);
+  if (isNumeric(field.type) && missing === undefined && !script) return numberColumns(table, field.name);
+  const column = measuredColumn(table, metric);
   return column ? [column] : [];
 }
 
@@ -64,6 +63,11 @@ function mapValues(column: Column, map: (value: number) => number): Column {
   return { ...column, type: 'double', values };
 }
 
+/** The column in which a rollup keeps a statistic, if the field is among its metrics. */
+export function storedName({ field, unreadable }: Metric, statistic: StoredStatistic): string {
+  return unreadable ? unreadableCountName(field.name) : statisticName(statistic, field.name);
+}
+
 /** The columns of a rollup that add up to a statistic of a field, which is one of its metrics or one of its `keys`. */
 export function rollupColumns(
   table: Table,
@@ -72,7 +76,7 @@ export function rollupColumns(
   keys: Column[],
   statistic: StoredStatistic,
 ): Column[] {
-  const stored = columnsNamed(table, statisticName(statistic, metric.field.name));
+  const stored = metric.unreadable && keys.length > 0 ? [] : columnsNamed(table, storedName(metric, statistic));
   if (stored.length > 0 && isNumeric(metric.field.type) && isStorable(metric)) return stored;
   return statistic === 'min' || statistic === 'max' ? keys : keys.map((key) => weigh(key, weights, statistic));
 }

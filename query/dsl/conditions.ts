@@ -1,13 +1,15 @@
 import { type Field, type Scalar, TIME } from '../../storage/fields.ts';
 import { SEQ_NO } from '../../storage/system-fields.ts';
-import { LONG_MAX, LONG_MIN, narrowInteger } from '../../storage/values/long.ts';
+import { fitsLongColumn, LONG_MIN, narrowInteger, UNSIGNED_LONG_MAX } from '../../storage/values/long.ts';
+import { normalize } from '../../storage/values/normalizers.ts';
+import { PROTOCOL_NAMES, protocolNumber } from '../../storage/values/protocols.ts';
+import { tcpFlagsNamed } from '../../storage/values/tcp-flags.ts';
 import { QueryError } from '../errors.ts';
 import { type Bound, DATASET_FIELD, type Filter, ID_FIELD } from '../plan.ts';
-import { type DateOptions, resolveDate } from '../time/date-math.ts';
-import { DateFormat } from '../time/format.ts';
 import { type FilterContext, findFields } from './context.ts';
 import { ALL, anyOf, NONE } from './logic.ts';
 import type { Literal } from './options.ts';
+import { toTime, type ValueContext } from './times.ts';
 import { looksNumeric, toAddress, toBoolean, toDouble, toIntegers, toNetwork } from './values.ts';
 
 // The tests on one field that the query DSL and Lucene strings share.
@@ -23,7 +25,7 @@ export interface Limits {
   upper: Limit | null;
 }
 
-export type ValueContext = FilterContext & Pick<DateOptions, 'format' | 'zone'>;
+export type { ValueContext };
 
 const ALWAYS_PRESENT = [TIME, ID_FIELD, DATASET_FIELD, SEQ_NO];
 
@@ -47,19 +49,22 @@ export function equalTo(field: Field, value: Literal, context: ValueContext): Fi
     return { kind: 'range', field, lower: including(first), upper: including(last) };
   }
   if (field.type === 'long') {
-    const { floor, ceiling } = toIntegers(field, value);
-    const possible = floor === ceiling && floor >= LONG_MIN && floor <= LONG_MAX;
-    return possible ? { kind: 'in', field, values: [narrowInteger(floor)] } : NONE;
+    const { floor, ceiling } = integersAround(field, value, context);
+    return floor === ceiling && fitsLongColumn(floor) ? { kind: 'in', field, values: [narrowInteger(floor)] } : NONE;
+  }
+  if (field.normalizer === 'protocol' && protocolNumber(String(value)) === undefined) {
+    // A word that is no protocol is stored in lower case, while one that stands in for missing values stays as it is.
+    return { kind: 'in', field, values: [...new Set([String(value), String(value).toLowerCase()])] };
   }
   return { kind: 'in', field, values: [toScalar(field, value, context)] };
 }
 
-export function within(named: Field, { lower, upper }: Limits, context: ValueContext): Filter {
-  if (!lower && !upper) return hasValue(named);
-  const numeric = [lower, upper].every((limit) => !limit || looksNumeric(limit.value));
-  const field = (numeric && context.fields.findNumeric(named.name)) || named;
+export function within(field: Field, { lower, upper }: Limits, context: ValueContext): Filter {
+  if (!lower && !upper) return hasValue(field);
+  const hasNumber = [lower, upper].some((limit) => limit && looksNumeric(limit.value));
+  if (field.normalizer === 'protocol' && hasNumber) return withinProtocols(field, { lower, upper });
   if (field.type === 'date') return withinDates(field, { lower, upper }, context);
-  if (field.type === 'long') return withinLongs(field, { lower, upper });
+  if (field.type === 'long') return withinLongs(field, { lower, upper }, context);
   const bound = (limit: Limit | null) =>
     limit && { value: toScalar(field, limit.value, context), inclusive: limit.inclusive };
   return { kind: 'range', field, lower: bound(lower), upper: bound(upper) };
@@ -79,34 +84,49 @@ function withinDates(field: Field, { lower, upper }: Limits, context: ValueConte
   const resolve = ({ value }: Limit, roundUp: boolean) => toTime(field, value, context, roundUp);
   const first = lower && (lower.inclusive ? resolve(lower, false) : resolve(lower, true) + 1);
   const last = upper && (upper.inclusive ? resolve(upper, true) : resolve(upper, false) - 1);
+  return betweenTimes(field, first, last);
+}
+
+/** From the first epoch millisecond to the last, both included. An open end is null. */
+export function betweenTimes(field: Field, first: number | null, last: number | null): Filter {
+  if (first === null && last === null) return hasValue(field);
   if (first !== null && last !== null && first > last) return NONE;
   return { kind: 'range', field, lower: including(first), upper: including(last) };
 }
 
-/** Text is in the request's format, or else in the mapping's. */
-function toTime({ name }: Field, value: Literal, context: ValueContext, roundUp: boolean): number {
-  const mapped = context.fields.dateFormatOf(name);
-  const readsIt = mapped !== undefined && (typeof value === 'string' || mapped.includes('epoch_'));
-  const format = context.format ?? (readsIt ? DateFormat.of(mapped) : undefined);
-  return resolveDate(typeof value === 'boolean' ? String(value) : value, { ...context, format, roundUp });
+/** Protocols are stored by name, so a range of their numbers is a list. */
+function withinProtocols(field: Field, { lower, upper }: Limits): Filter {
+  const passes = (number: number, limit: Limit | null, inward: 1 | -1) => {
+    if (!limit) return true;
+    const bound = protocolNumber(String(limit.value)) ?? toDouble(field, limit.value);
+    return number === bound ? limit.inclusive : Math.sign(number - bound) === inward;
+  };
+  const values = PROTOCOL_NAMES.filter((_, number) => passes(number, lower, 1) && passes(number, upper, -1));
+  return values.length > 0 ? { kind: 'in', field, values } : NONE;
 }
 
-function withinLongs(field: Field, { lower, upper }: Limits): Filter {
-  let [first, last] = [LONG_MIN, LONG_MAX];
+function withinLongs(field: Field, { lower, upper }: Limits, context: FilterContext): Filter {
+  let [first, last] = [LONG_MIN, UNSIGNED_LONG_MAX];
   if (lower) {
-    const { floor, ceiling } = toIntegers(field, lower.value);
+    const { floor, ceiling } = integersAround(field, lower.value, context);
     first = lower.inclusive ? ceiling : floor + 1n;
   }
   if (upper) {
-    const { floor, ceiling } = toIntegers(field, upper.value);
+    const { floor, ceiling } = integersAround(field, upper.value, context);
     last = upper.inclusive ? floor : ceiling - 1n;
   }
-  if (first > last || first > LONG_MAX || last < LONG_MIN) return NONE;
+  if (first > last || first > UNSIGNED_LONG_MAX || last < LONG_MIN) return NONE;
   const bounds = {
     lower: first > LONG_MIN ? including(narrowInteger(first)) : null,
-    upper: last < LONG_MAX ? including(narrowInteger(last)) : null,
+    upper: last < UNSIGNED_LONG_MAX ? including(narrowInteger(last)) : null,
   };
   return bounds.lower || bounds.upper ? { kind: 'range', field, ...bounds } : hasValue(field);
+}
+
+/** TCP flags may be given by name, as at ingest: `SYN,ACK` is 18. */
+function integersAround(field: Field, value: Literal, { fields }: FilterContext): ReturnType<typeof toIntegers> {
+  const isFlags = fields.flowValueOf(field.name) === 'tcp_flags';
+  return toIntegers(field, (isFlags ? tcpFlagsNamed(String(value).split(/\s*[,|+]\s*/)) : undefined) ?? value);
 }
 
 function including(value: Scalar | null): Bound | null {
@@ -117,13 +137,13 @@ function including(value: Scalar | null): Bound | null {
 export function toScalar(field: Field, value: Literal, context: ValueContext): Scalar {
   switch (field.type) {
     case 'date':
-      return toTime(field, value, context, false);
+      return toTime(field, value, context);
     case 'long': {
-      const { floor, ceiling } = toIntegers(field, value);
+      const { floor, ceiling } = integersAround(field, value, context);
       return floor === ceiling ? narrowInteger(floor) : Number(value);
     }
     case 'keyword':
-      return String(value);
+      return (field.normalizer && normalize(field.normalizer, String(value))) ?? String(value);
     case 'ip':
       return toAddress(field, value);
     case 'double':

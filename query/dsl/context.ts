@@ -45,8 +45,13 @@ const UNSUPPORTED_FIELDS = ['_version', '_tier', '_doc_count', '_field_names', '
 
 export const KEYWORD_SUFFIX = '.keyword';
 
-/** The field that a request means by `name`; undefined if it is unmapped. */
-export function findField(name: string, { fields }: FilterContext): Field | undefined {
+/** The field that a request means by `name`, as it is grouped, sorted and shown; undefined if it is unmapped. */
+export function findField(name: string, context: FilterContext): Field | undefined {
+  return (METADATA_FIELDS.has(name) ? undefined : context.fields.findResolved(name)) ?? findStoredField(name, context);
+}
+
+/** The same with a field of several types as text. Filters start from that, and need no look at the data. */
+export function findStoredField(name: string, { fields }: FilterContext): Field | undefined {
   const field = METADATA_FIELDS.get(name) ?? fields.find(name);
   if (field) return field;
   if (UNSUPPORTED_FIELDS.includes(name)) {
@@ -58,7 +63,7 @@ export function findField(name: string, { fields }: FilterContext): Field | unde
 
 /** The fields that a name with `*` in it stands for. */
 export function findFields(pattern: string, context: FilterContext): Field[] {
-  if (!pattern.includes('*')) return [findField(pattern, context) ?? []].flat();
+  if (!pattern.includes('*')) return [findStoredField(pattern, context) ?? []].flat();
   const fitsAsKeyword = ({ name, type }: Field) =>
     type === 'keyword' && pattern.endsWith(KEYWORD_SUFFIX) && matchesName(pattern, name + KEYWORD_SUFFIX);
   return context.fields

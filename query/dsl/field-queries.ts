@@ -5,9 +5,10 @@ import { translateRegex } from '../lucene/regex.ts';
 import { DATASET_FIELD, type Filter, ID_FIELD } from '../plan.ts';
 import { DateFormat } from '../time/format.ts';
 import { requestedZone } from '../time/zone.ts';
-import { equalTo, exists, type Limit, within } from './conditions.ts';
-import { analyzerFor, type FilterContext, findField } from './context.ts';
+import { equalTo, exists, type Limit } from './conditions.ts';
+import { analyzerFor, type FilterContext, findStoredField } from './context.ts';
 import { anyOf, NONE } from './logic.ts';
+import { equalToAny, withinAny } from './mixed-types.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from './options.ts';
 import { matching, parseWildcard } from './patterns.ts';
 import { wholeOrAnyWord } from './text.ts';
@@ -17,8 +18,8 @@ const MAX_TERMS = 65_536;
 /** `{"term": {"ip_proto": "tcp"}}` */
 export function compileTerm(body: Json, context: FilterContext): Filter {
   const { name, value, ignoreCase } = readValueQuery('term', body, []);
-  return onValueOrWord(name, context, (field) =>
-    ignoreCase && field.type === 'keyword'
+  return onTerms(name, [value], context, (field) =>
+    ignoreCase && field.type === 'keyword' && !field.normalizer
       ? matching(field, { whole: String(value) }, true)
       : equalToTerm(field, value, context),
   );
@@ -64,7 +65,7 @@ export function compileTerms(body: Json, context: FilterContext): Filter {
     throw new QueryError('illegal_argument_exception', reason);
   }
   const values = list.map((value) => expectLiteral('terms', value));
-  return onValueOrWord(name, context, (field) => anyOf(values.map((value) => equalToTerm(field, value, context))));
+  return onTerms(name, values, context, (field, value) => equalToTerm(field, value, context));
 }
 
 /** `{"exists": {"field": "as_path"}}` */
@@ -92,7 +93,7 @@ export function compileRange(body: Json, context: FilterContext): Filter {
   const format = formatName === undefined ? undefined : DateFormat.of(formatName);
   const zone = options.text('time_zone');
   requestedZone(zone);
-  return onField(name, context, (field) => within(field, limits, { ...context, format, zone }));
+  return onField(name, context, (field) => withinAny(field, limits, { ...context, format, zone }));
 }
 
 /** Where several keys set the same end, the last one wins, as in Elasticsearch. */
@@ -129,6 +130,17 @@ function equalToTerm(field: Field, value: Literal, context: FilterContext): Filt
   return field === DATASET_FIELD ? matching(field, parseWildcard(String(value))) : equalTo(field, value, context);
 }
 
+function onTerms(
+  name: string,
+  values: Literal[],
+  context: FilterContext,
+  compile: (field: Field, value: Literal) => Filter,
+): Filter {
+  const asText = (texts: Literal[]) =>
+    onValueOrWord(name, context, (field) => anyOf(texts.map((value) => compile(field, value))));
+  return onField(name, context, (field) => equalToAny(name, field, values, context, asText));
+}
+
 function onValueOrWord(name: string, context: FilterContext, compile: (field: Field) => Filter): Filter {
   return onField(name, context, (field) => {
     const analyzer = analyzerFor(name, field, context);
@@ -137,6 +149,6 @@ function onValueOrWord(name: string, context: FilterContext, compile: (field: Fi
 }
 
 function onField(name: string, context: FilterContext, compile: (field: Field) => Filter): Filter {
-  const field = findField(name, context);
+  const field = findStoredField(name, context);
   return field ? compile(field) : NONE;
 }

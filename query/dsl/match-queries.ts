@@ -5,9 +5,10 @@ import { splitWords } from '../filter/words.ts';
 import type { Filter } from '../plan.ts';
 import { minimumShouldMatch } from './compound-queries.ts';
 import { equalTo, leniently } from './conditions.ts';
-import { analyzerFor, type FilterContext, findField, findFields, readFieldNames } from './context.ts';
+import { analyzerFor, type FilterContext, findFields, findStoredField, readFieldNames } from './context.ts';
 import { onDefaultFields } from './default-fields.ts';
 import { ALL, anyOf, NONE } from './logic.ts';
+import { equalToAny } from './mixed-types.ts';
 import { Options, soleEntry } from './options.ts';
 import { hasPhrase, hasSomeWords } from './text.ts';
 
@@ -37,7 +38,7 @@ export function matchCompiler(type: 'match' | 'match_phrase') {
     const [name, definition] = soleEntry(type, body, 'field');
     const options = new Options(type, isJsonObject(definition) ? definition : { query: definition }, KEYS);
     const test = readTest(options, type === 'match_phrase', false, context);
-    const field = findField(name, context);
+    const field = findStoredField(name, context);
     return field ? test(name, field) : NONE;
   };
 }
@@ -72,7 +73,7 @@ function readTest(
   const withoutWords = options.choice('zero_terms_query', ['none', 'all']) === 'all' ? ALL : NONE;
   const lenient = options.flag('lenient') ?? lenientByDefault;
 
-  return (name, field) => {
+  const asText = (name: string, field: Field) => {
     const analyzer = analyzerFor(name, field, context, asked);
     if (!analyzer) {
       return lenient ? leniently(() => equalTo(field, value, context)) : equalTo(field, value, context);
@@ -84,4 +85,5 @@ function readTest(
       ? hasPhrase(field, analyzer, String(value))
       : hasSomeWords(field, analyzer, words, needed);
   };
+  return (name, field) => equalToAny(name, field, [value], context, () => asText(name, field));
 }

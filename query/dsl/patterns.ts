@@ -12,7 +12,9 @@ const DOT_MATCHES_ALL = '(?s)';
 /** What a keyword must look like, in its cheapest form. */
 export type Shape = { whole: string } | { prefix: string } | { regex: string };
 
-export function matching(field: Field, shape: Shape, ignoreCase = false): Filter {
+export function matching(field: Field, shape: Shape, askedToIgnoreCase = false): Filter {
+  // Records may show these in another case than the one that is searched. Protocols are stored in lower case.
+  const ignoreCase = askedToIgnoreCase || (field.normalizer ?? 'protocol') !== 'protocol';
   if (field.type !== 'keyword') {
     const hint = field.type === 'ip' ? '; for a network write "10.0.0.0/8"' : '';
     const reason = `prefixes and patterns need a keyword field, and [${field.name}] is of type ${field.type}${hint}`;

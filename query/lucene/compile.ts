@@ -1,10 +1,11 @@
 import type { Field } from '../../storage/fields.ts';
 import type { Analyzer } from '../../storage/mappings/property.ts';
 import { minimumShouldMatch } from '../dsl/compound-queries.ts';
-import { equalTo, exists, type Limits, leniently, type ValueContext, within } from '../dsl/conditions.ts';
+import { equalTo, exists, type Limits, leniently, type ValueContext } from '../dsl/conditions.ts';
 import { analyzerFor, type FilterContext, findFields } from '../dsl/context.ts';
 import { onDefaultFields } from '../dsl/default-fields.ts';
 import { ALL, allOf, anyOf, type Clauses, combineClauses, NONE } from '../dsl/logic.ts';
+import { equalToAny, withinAny } from '../dsl/mixed-types.ts';
 import { matching, parseWildcard, type Shape } from '../dsl/patterns.ts';
 import { hasPhrase, hasSomeWords, wholeOrAnyWord } from '../dsl/text.ts';
 import { QueryError } from '../errors.ts';
@@ -40,8 +41,12 @@ const EVERY_FIELD = '*';
 
 /** Compiles a query string such as `ip_proto:tcp AND -port_dst:(22 OR 23)`. An empty one matches nothing. */
 export function compileLucene(text: string, context: FilterContext, options: LuceneOptions = {}): Filter {
+  return compileGroup(parseLucene(text), context, options);
+}
+
+export function compileGroup(group: Group, context: FilterContext, options: LuceneOptions): Filter {
   requestedZone(options.zone);
-  return new LuceneCompiler(context, options).group(parseLucene(text), null, options.minimumShouldMatch);
+  return new LuceneCompiler(context, options).group(group, null, options.minimumShouldMatch);
 }
 
 class LuceneCompiler {
@@ -94,6 +99,7 @@ class LuceneCompiler {
     }
     const targets = names.flatMap((name) =>
       findFields(name, this.#context).map((field) => ({
+        name,
         field,
         analyzer: analyzerFor(name, field, this.#context, this.#options.analyzer),
       })),
@@ -103,18 +109,21 @@ class LuceneCompiler {
     const namesDefaults = this.#defaultFields.length > 0 && !this.#defaultFields.includes(EVERY_FIELD);
     const lenient = searchesAll || (this.#options.lenient ?? !namesDefaults);
     return anyOf(
-      targets.map(({ field, analyzer }) => (lenient ? leniently(() => test(field, analyzer)) : test(field, analyzer))),
+      targets.map(({ name, field, analyzer }) => {
+        const compile = () => test(field, analyzer, name);
+        return lenient ? leniently(compile) : compile();
+      }),
     );
   }
 
   /** Mistakes that no field could make right are thrown here, where leniency does not hide them. */
-  #testFor(leaf: Leaf): (field: Field, analyzer: Analyzer | undefined) => Filter {
+  #testFor(leaf: Leaf): (field: Field, analyzer: Analyzer | undefined, name: string) => Filter {
     switch (leaf.kind) {
       case 'word':
       case 'phrase': {
         const limits = leaf.kind === 'word' ? parseComparison(leaf.text) : undefined;
-        if (limits) return (field) => within(field, limits, this.#context);
-        return (field, analyzer) => {
+        if (limits) return (field) => withinAny(field, limits, this.#context);
+        const asText = (field: Field, analyzer: Analyzer | undefined) => {
           const words = analyzer ? splitWords(leaf.text, analyzer) : [];
           const needed = this.#options.defaultOperator === 'and' ? words.length : 1;
           if (!analyzer || words.length === 0) return equalTo(field, leaf.text, this.#context);
@@ -122,9 +131,11 @@ class LuceneCompiler {
             ? hasPhrase(field, analyzer, leaf.text)
             : hasSomeWords(field, analyzer, words, needed);
         };
+        return (field, analyzer, name) =>
+          equalToAny(name, field, [leaf.text], this.#context, () => asText(field, analyzer));
       }
       case 'range':
-        return (field) => within(field, leaf, this.#context);
+        return (field) => withinAny(field, leaf, this.#context);
       case 'wildcard': {
         if (this.#options.allowLeadingWildcard === false && /^[*?]/.test(leaf.source)) {
           const reason = `[${leaf.source}] begins with a wildcard, but [allow_leading_wildcard] is false`;
@@ -172,7 +183,7 @@ function patternTest(whole: Shape, word: Shape): (field: Field, analyzer: Analyz
 }
 
 /** Lucene has no precedence: an operator only marks the clauses on its two sides, so `a AND b OR c` is `+a +b c`. */
-function roleOf(clause: Clause, next: Clause | undefined, defaultOperator: 'and' | 'or'): keyof Clauses {
+export function roleOf(clause: Clause, next: Clause | undefined, defaultOperator: 'and' | 'or'): keyof Clauses {
   if (clause.modifier === 'prohibited') return 'mustNot';
   if (next?.conjunction === 'and') return 'must';
   if (defaultOperator === 'and') return clause.conjunction === 'or' || next?.conjunction === 'or' ? 'should' : 'must';
@@ -186,7 +197,7 @@ function splitLooseWords(clause: Clause): Clause[] {
 }
 
 /** `>=5` and the like. The sign may have been escaped: Elasticsearch looks for it only afterwards. */
-function parseComparison(word: string): Limits | undefined {
+export function parseComparison(word: string): Limits | undefined {
   const match = /^([<>])(=?)(.+)$/s.exec(word);
   if (!match) return undefined;
   const limit = { value: match[3], inclusive: match[2] === '=' };

@@ -16,7 +16,8 @@ export interface Clause {
 }
 
 export type Leaf =
-  | { kind: 'word' | 'phrase'; text: string }
+  /** A text that was several words, with only spaces between them, lists them. */
+  | { kind: 'word' | 'phrase'; text: string; words?: string[] }
   /** These keep their backslashes, which tell an operator from a plain character. */
   | { kind: 'wildcard' | 'regex'; source: string }
   | ({ kind: 'range' } & Limits);
@@ -77,7 +78,8 @@ function parseLooseWords(scanner: Scanner): Clause | undefined {
     scanner.position = start;
     return undefined;
   }
-  return { conjunction: null, modifier: null, field: null, query: { kind: 'word', text: decode(words.join(' ')) } };
+  const query: Leaf = { kind: 'word', text: decode(words.join(' ')), words: words.map(decode) };
+  return { conjunction: null, modifier: null, field: null, query };
 }
 
 function parseClause(scanner: Scanner, depth: number, isFirst: boolean): Clause {

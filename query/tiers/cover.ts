@@ -33,6 +33,13 @@ export function doubtfulSpans(
   return unite([...uncorrected, ...missing, ...(usesExtremes ? [...(corrected?.spans ?? []), ...roughExtremes] : [])]);
 }
 
+/** The metrics of this search that have had quoted numbers or other text, if the rollup took no notice of those. */
+export function metricsLackingText({ fields }: DatasetState, rollup: Rollup, { metrics }: Needs): string[] {
+  if (rollup.readsText) return [];
+  const hasText = (metric: string) => fields.some(({ name, type }) => name === metric && type === 'keyword');
+  return rollup.metrics.filter((metric) => metrics.some(({ field }) => field.name === metric) && hasText(metric));
+}
+
 /**
  * Shares a search's time range out among sources that all have its fields. Each moment goes to the first of these:
  * the coarsest rollup that gives what raw data would, raw data, the finest rollup pro rata, whatever is left.
@@ -54,6 +61,7 @@ export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[],
   };
 
   for (const rollup of rollups) {
+    if (metricsLackingText(state, rollup, needs).length > 0) continue;
     const trusted = subtract(completeIn(rollup), doubtfulSpans(rollup, needs));
     assign(rollup, uncutBuckets(trusted, TIER_WIDTH[rollup.tier], cuts));
   }

@@ -1,8 +1,8 @@
 import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { isNumeric, TIME } from '../../storage/fields.ts';
-import { RECORDS, SEQ_NO, SHAPE, statisticName } from '../../storage/system-fields.ts';
+import { RECORDS, SEQ_NO, SHAPE } from '../../storage/system-fields.ts';
 import { DAWN, DUSK } from '../../storage/values/time.ts';
-import { isStorable, storedStatistics } from '../aggregate/measured-columns.ts';
+import { isStorable, storedName, storedStatistics } from '../aggregate/measured-columns.ts';
 import { orderOf, sortField } from '../hits/sort-values.ts';
 import { type Aggregation, DATASET_FIELD, type Filter, ID_FIELD, type Metric, type ValueFilter } from '../plan.ts';
 import type { TimeGrid } from '../time/grid.ts';
@@ -39,7 +39,7 @@ export function columnNames({ keys, metrics, cuts }: Needs): Set<string> {
   const usesTime = cuts.points.length > 0 || cuts.grids.length > 0;
   const statistics = metrics.flatMap((metric) => [
     metric.field.name,
-    ...storedStatistics(metric).map((statistic) => statisticName(statistic, metric.field.name)),
+    ...storedStatistics(metric).map((statistic) => storedName(metric, statistic)),
   ]);
   return new Set([RECORDS.name, ...keys, ...statistics, ...(usesTime ? [TIME.name] : [])]);
 }

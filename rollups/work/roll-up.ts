@@ -13,6 +13,7 @@ import { DAWN, DUSK } from '../../storage/values/time.ts';
 import { groupRows, type RowKey } from './group-rows.ts';
 import { plainStatistics } from './plain-statistics.ts';
 import { collectStatistics } from './statistics.ts';
+import { unreadableCounts } from './unreadable-counts.ts';
 
 /** Groups raw rows, or rows of the same view at this or a finer tier, into the rows of a rollup. */
 export function rollUp(all: Table, { by, metrics, tier, until }: Rollup): Table {
@@ -28,7 +29,11 @@ export function rollUp(all: Table, { by, metrics, tier, until }: Rollup): Table 
   const times = { ...TIME, values: buckets.values(), codes: gather(bucketOfRow.codes, samples), owners: null };
   const keys = takeRows({ rows: table.rows, columns: keyColumns }, samples);
   const statistics = plainStatistics(table, metrics, groups) ?? collectStatistics(table, metrics, groups);
-  return withColumns({ rows: samples.length, columns: [times, ...keys.columns] }, ...statistics);
+  return withColumns(
+    { rows: samples.length, columns: [times, ...keys.columns] },
+    ...statistics,
+    ...unreadableCounts(table, metrics, groups),
+  );
 }
 
 function keysOfSlots({ values, codes }: Column, keys: Keys): Uint32Array {

@@ -1,40 +1,126 @@
 import { type Field, type FieldType, isNumeric, type Scalar } from '../fields.ts';
+import { coerce } from '../values/coerce.ts';
+import { type Normalizer, normalize } from '../values/normalizers.ts';
 import { formatTime } from '../values/time.ts';
-import { allocateCodes, gather, sequence } from './arrays.ts';
+import { allocateCodes, gather, indexesWhere, sequence } from './arrays.ts';
 import { BytesDictionary } from './bytes-dictionary.ts';
-import { type Column, numberColumn, plainNumbers, scalarAt, slotCount } from './column.ts';
+import {
+  type ByteStrings,
+  type Column,
+  numberColumn,
+  plainNumbers,
+  scalarAt,
+  slotCount,
+  type Values,
+} from './column.ts';
+import { ColumnBuilder } from './column-builder.ts';
 import { concatOwners, concatSlots } from './concat.ts';
 import { columnsNamed, type Table } from './table.ts';
 import { takeSlots } from './take.ts';
 
+/** A dictionary of keywords, and the code in it of each value of another dictionary. */
+interface Respelling {
+  values: ByteStrings;
+  translation: Uint32Array;
+}
+
+/** Null for a dictionary that is normal already. Kept for as long as the cache keeps the dictionary. */
+const normalized = new WeakMap<Values, Respelling | null>();
+
 /**
- * A field's values under the type that a query asks for. Where the type changed midway, everything can be read
- * as a keyword and every number as a double.
+ * A field's values under the type that a query asks for. Where they have several types, all can be read as keywords.
+ * Any other type leaves out the values that `coerce` cannot read.
  */
 export function readField(table: Table, field: Field): Column | undefined {
-  const columns = columnsNamed(table, field.name).flatMap((column) => cast(column, field) ?? []);
+  const columns = columnsNamed(table, field.name).flatMap((column) => cast(column, field, table.rows) ?? []);
   if (columns.length <= 1) return columns[0];
   const owners = concatOwners(columns.map((column) => ({ column, firstRow: 0 })));
   const inRowOrder = sequence(owners.length).sort((a, b) => owners[a] - owners[b] || a - b);
   return takeSlots(concatSlots(columns, null), inRowOrder, gather(owners, inRowOrder));
 }
 
-function cast(column: Column, field: Field): Column | undefined {
+/** The numbers under a name, quoted or not. Integers stay apart from doubles, so that they add up exactly. */
+export function numberColumns(table: Table, name: string): Column[] {
+  return columnsNamed(table, name).flatMap((column) => {
+    if (column.type !== 'keyword') return isNumeric(column.type) ? column : [];
+    const others = unreadablePart(column, 'long');
+    return [coerced(column, 'long', table.rows), others && coerced(others, 'double', table.rows)].flatMap(
+      (part) => part ?? [],
+    );
+  });
+}
+
+/** The values that `readField` leaves out. */
+export function unreadableColumns(table: Table, { name, type }: Field): Column[] {
+  return columnsNamed(table, name).flatMap((column) => unreadablePart(column, type) ?? []);
+}
+
+/** Whether reading a column of one type as another can leave values out. */
+export function mayLeaveOut(stored: FieldType, read: FieldType): boolean {
+  return stored !== read && read !== 'keyword' && !(stored === 'long' && read === 'double');
+}
+
+function cast(column: Column, field: Field, rows: number): Column | undefined {
+  if (field.type === 'keyword') {
+    const keywords = column.type === 'keyword' ? column : respelt(column, respell(column, spell));
+    return field.normalizer ? normalizedColumn(keywords, field.normalizer) : keywords;
+  }
   if (column.type === field.type) return column;
-  if (field.type === 'keyword') return castToKeyword(column);
-  if (field.type !== 'double' || !isNumeric(column.type)) return undefined;
+  if (mayLeaveOut(column.type, field.type)) return coerced(column, field.type, rows);
   return numberColumn(field, Float64Array.from<number | bigint>(plainNumbers(column), Number), column.owners);
 }
 
-function castToKeyword(column: Column): Column {
-  const { type, values } = column;
+function coerced(column: Column, type: FieldType, rows: number): Column | undefined {
+  const { codes, owners } = column;
+  const scalars = coercedValues(column, type);
+  const builder = new ColumnBuilder({ name: column.name, type });
+  for (let slot = 0, end = slotCount(column); slot < end; slot++) {
+    const scalar = scalars[codes ? codes[slot] : slot];
+    if (scalar !== undefined) builder.add(owners ? owners[slot] : slot, scalar);
+  }
+  return builder.finish(rows) ?? undefined;
+}
+
+function unreadablePart(column: Column, type: FieldType): Column | undefined {
+  if (!mayLeaveOut(column.type, type)) return undefined;
+  const { codes, owners } = column;
+  const scalars = coercedValues(column, type);
+  const slots = indexesWhere(slotCount(column), (slot) => scalars[codes ? codes[slot] : slot] === undefined);
+  return slots.length === 0 ? undefined : takeSlots(column, slots, owners ? gather(owners, slots) : slots);
+}
+
+function coercedValues({ type, values }: Column, to: FieldType): (Scalar | undefined)[] {
+  return Array.from({ length: values.length }, (_, index) => coerce(scalarAt(type, values, index), type, to));
+}
+
+/** Stored records may spell one value in several ways, which must still be one key. */
+function normalizedColumn(column: Column, normalizer: Normalizer): Column {
+  let respelling = normalized.get(column.values);
+  if (respelling === undefined) {
+    let differs = false;
+    const all = respell(column, (_type, text) => {
+      const normal = normalize(normalizer, String(text)) ?? String(text);
+      differs ||= normal !== text;
+      return normal;
+    });
+    respelling = differs ? all : null;
+    normalized.set(column.values, respelling);
+  }
+  return respelling ? respelt(column, respelling) : column;
+}
+
+function respell({ type, values }: Column, write: (type: FieldType, value: Scalar) => string): Respelling {
   const dictionary = new BytesDictionary();
   const translation = sequence(values.length).map((index) =>
-    dictionary.codeOfBytes(Buffer.from(spell(type, scalarAt(type, values, index)))),
+    dictionary.codeOfBytes(Buffer.from(write(type, scalarAt(type, values, index)))),
   );
-  const codes = allocateCodes(dictionary.size - 1, slotCount(column));
+  return { values: dictionary.values(), translation };
+}
+
+function respelt(column: Column, { values, translation }: Respelling): Column {
+  const codes = allocateCodes(values.length - 1, slotCount(column));
   codes.set(column.codes ? gather(translation, column.codes) : translation);
-  return { ...column, type: 'keyword', values: dictionary.values(), codes };
+  return { ...column, type: 'keyword', values, codes };
 }
 
 function spell(type: FieldType, value: Scalar): string {

@@ -69,6 +69,7 @@ export function configure(state: DatasetState, policy: Policy, now: number): Cha
     return {
       ...definition,
       id: ++lastRollupId,
+      readsText: true as const,
       completeFrom: state.rawCompleteFrom,
       until: DUSK,
       uncorrected: state.rawGaps,

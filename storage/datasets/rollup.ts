@@ -14,6 +14,8 @@ export interface Rollup {
   by: string[];
   metrics: string[];
   retention: Age;
+  /** It adds up quoted numbers, and counts a metric's other text. One that format 1 began does neither. */
+  readsText?: true;
   /** From this time on, no row has been dropped from it or was dropped before it could be folded in. */
   completeFrom: number;
   /** Once its view has left the config, it takes no rows from this time on, but keeps its history. */

@@ -52,6 +52,14 @@ export class Mapping {
     return this.root._routing?.required ?? false;
   }
 
+  /** The declared `unsigned_long` fields outside nested objects. */
+  unsignedPaths(): string[] {
+    const isNested = (path: string) => this.#around(path).some(({ type }) => type === 'nested');
+    return [...this.properties].flatMap(([path, { type }]) =>
+      type === 'unsigned_long' && !isNested(path) ? path : [],
+    );
+  }
+
   /** Whether a value here is only kept, because it lies in an object with `enabled: false`. */
   isDisabled(path: string): boolean {
     return this.#around(path).some(({ enabled }) => enabled === false);

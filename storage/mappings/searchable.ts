@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { InputSettings, MaskSettings } from '../../config/settings.ts';
 import type { IndexSettings } from '../datasets/declaration.ts';
-import type { Field, Schema } from '../fields.ts';
+import { type Field, type FieldType, type Schema, TIME } from '../fields.ts';
+import { FLOW_VALUES, type FlowValue } from './flow-fields.ts';
 import { Mapping } from './mapping.ts';
 import { type Analyzer, analyzerNamed, columnTypeOf, isText, type Property } from './property.ts';
 
@@ -10,7 +12,16 @@ export interface DefaultFields {
   datasets: string[];
 }
 
-/** What mappings add to the plain list of columns, for a search of one or more datasets. */
+/** How a dataset reads the times in one field. */
+export interface TimeInput {
+  /** Of times written without one. */
+  zone: string;
+  /** Whether the dataset's format reads them, and not a mapping: epoch seconds and `time_format` are then taken. */
+  isRecordTime: boolean;
+  format: string | undefined;
+}
+
+/** What mappings and input formats add to the plain list of columns, for a search of one or more datasets. */
 export class Searchable {
   /** Those that were seen, and those that are declared. */
   readonly fields: Field[] = [];
@@ -19,6 +30,13 @@ export class Searchable {
   /** Multi-fields and aliases, which have no columns of their own. */
   readonly synonyms = new Map<string, Field>();
   readonly dateFormats = new Map<string, string>();
+  readonly timeInputs = new Map<string, TimeInput>();
+  readonly flowValues = new Map<string, FlowValue>();
+  readonly masks = new Map<string, MaskSettings>();
+  readonly unsigned = new Set<string>();
+  /** What one search has found out, and still needs to, about fields of several types: see `Fields.findResolved`. */
+  readonly resolved = new Map<string, FieldType>();
+  readonly unresolved = new Map<string, Field>();
   readonly stored = new Set<string>();
   readonly nestedPaths = new Set<string>();
   /** One for each value that `index.query.default_field` has among the datasets. */
@@ -46,6 +64,7 @@ export class Searchable {
     // Strings in documents may be prose, as a dynamically mapped `text` field is; those in flows are only ever names.
     const mayBeProse = policy.input.format === 'json';
     for (const field of fields) this.#addField(field, mapping.describe(field, mayBeProse));
+    this.#addInput(policy.input, fields, mapping);
     for (const [name, property] of mapping.properties) {
       const { path = name } = property;
       const target = mapping.properties.get(path) ?? property;
@@ -56,10 +75,26 @@ export class Searchable {
     }
   }
 
+  #addInput(input: InputSettings, fields: readonly Field[], mapping: Mapping): void {
+    const { timezone: zone, timeField = TIME.name, timeFormat: format, mask } = input;
+    const holdsFlows = input.format !== 'json';
+    const byOwnRule = format !== undefined || !mapping.properties.has(timeField);
+    for (const { name, type } of [TIME, ...fields]) {
+      const isRecordTime = holdsFlows
+        ? name === TIME.name || !mapping.properties.has(name)
+        : byOwnRule && (name === timeField || name === TIME.name);
+      if (type === 'date') this.timeInputs.set(name, { zone, isRecordTime, format });
+      const kind = holdsFlows && FLOW_VALUES.get(name);
+      if (kind) this.flowValues.set(name, kind);
+      if (mask?.fields.includes(name)) this.masks.set(name, mask);
+    }
+  }
+
   #addField(field: Field, property: Property): void {
     const { name } = field;
     this.fields.push(field);
     this.#addWords(name, property);
+    if (property.type === 'unsigned_long') this.unsigned.add(name);
     if (property.store) this.stored.add(name);
     if (property.format) this.dateFormats.set(name, property.format);
     for (const [suffix, other] of Object.entries(property.fields ?? {})) {

@@ -1,5 +1,5 @@
 import { toScalar, type ValueContext } from '../../../query/dsl/conditions.ts';
-import { findField } from '../../../query/dsl/context.ts';
+import { type FilterContext, findField, findStoredField } from '../../../query/dsl/context.ts';
 import type { Options } from '../../../query/dsl/options.ts';
 import { QueryError } from '../../../query/errors.ts';
 import { DateFormat } from '../../../query/time/format.ts';
@@ -40,9 +40,7 @@ export function readValueSource(
   { type, context: searchContext }: AggregationRequest,
 ): ValueSource {
   const name = options.text('field') ?? options.missing('field');
-  const found = findField(name, searchContext);
-  // Where the type changed midway, the field's numbers are still numbers.
-  const mapped = found && !types.includes(found.type) ? (searchContext.fields.findNumeric(found.name) ?? found) : found;
+  const mapped = findSourceField(name, types, searchContext);
   const hinted = VALUE_TYPES.get(options.choice('value_type', [...VALUE_TYPES.keys()]) ?? '');
   const field = mapped ?? { name, type: hinted ?? types[0] };
   if (!types.includes(field.type)) {
@@ -65,6 +63,19 @@ export function readValueSource(
     print: isEmpty && types !== DATES ? undefined : valuePrinter(shownAs, shownFormat, zone),
     context,
   };
+}
+
+/** Of a field of several types, an aggregation that takes no text gets the values that it can use. */
+function findSourceField(name: string, types: readonly FieldType[], context: FilterContext): Field | undefined {
+  if (types.includes('keyword')) return findField(name, context);
+  const stored = findStoredField(name, context);
+  if (!stored || types.includes(stored.type)) return stored;
+  const { fields } = context;
+  const usable = types.flatMap((type) =>
+    fields.typesOf(stored.name).includes(type) ? { name: stored.name, type } : [],
+  );
+  const choices = [fields.findTyped(stored.name), fields.findNumeric(stored.name), ...usable];
+  return choices.find((field) => field && types.includes(field.type)) ?? stored;
 }
 
 /** The field as a key of the plan. */

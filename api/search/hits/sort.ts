@@ -6,7 +6,7 @@ import type { Hit, SortKey } from '../../../query/plan.ts';
 import { DateFormat } from '../../../query/time/format.ts';
 import type { Field, Scalar } from '../../../storage/fields.ts';
 import { isJsonObject, type Json } from '../../../storage/values/json.ts';
-import { LONG_MAX, LONG_MIN } from '../../../storage/values/long.ts';
+import { LONG_MAX, LONG_MIN, UNSIGNED_LONG_MAX } from '../../../storage/values/long.ts';
 import { valuePrinter } from '../value-text.ts';
 import { splitList } from './source.ts';
 
@@ -91,7 +91,7 @@ function compileCriterion(name: string, definition: Json, context: FilterContext
   if (name === '_score') return constant(SCORE);
   if (name === '_doc' || name === '_shard_doc') return byArrival(direction, context);
 
-  const field = findField(name, context);
+  const field = findSortField(name, context);
   const type = field?.type ?? options.text('unmapped_type');
   if (type === undefined) {
     const reason = `cannot sort by [${name}], which no record has; give [unmapped_type] to allow that`;
@@ -100,6 +100,14 @@ function compileCriterion(name: string, definition: Json, context: FilterContext
   if (type === 'binary') throw new QueryError('illegal_argument_exception', `cannot sort by the binary [${name}]`);
   const fallback = EXTREMES.get(type)?.[direction.descending === direction.missingFirst ? 1 : 0] ?? null;
   return field ? byField({ by: field, ...direction }, options, fallback, context) : constant(fallback);
+}
+
+/** Numbers with some text among them are sorted as numbers if the mapping shows them so. The text is then left out. */
+function findSortField(name: string, context: FilterContext): Field | undefined {
+  const field = findField(name, context);
+  const { fields } = context;
+  if (field?.type !== 'keyword' || fields.findMapped(name)?.type === 'keyword') return field;
+  return fields.findTyped(name) ?? field;
 }
 
 function constant(shown: Json): Criterion {
@@ -127,18 +135,25 @@ function byField(
   if (formatName !== undefined && field.type !== 'date') options.reject('format', 'left out, except for a date');
   const format = formatName === undefined ? undefined : DateFormat.of(formatName);
   const print = format && valuePrinter(field, formatName);
-  // A boolean is shown as 0 or 1.
-  const parse = (value: Literal) =>
-    field.type === 'boolean' && /^[01]$/.test(String(value))
-      ? Number(value)
-      : toScalar(field, value, { ...context, format });
+  // A boolean is shown as 0 or 1, and a time as epoch milliseconds, whatever the field's format is.
+  const isAsShown = (value: Literal) =>
+    field.type === 'boolean'
+      ? /^[01]$/.test(String(value))
+      : field.type === 'date' && !format && typeof value === 'number';
+  const parse = (value: Literal) => (isAsShown(value) ? Number(value) : toScalar(field, value, { ...context, format }));
   const given = options.literal('missing');
-  const missing = given === undefined || given === '_first' || given === '_last' ? undefined : parse(given);
+  // An `unsigned_long` can really have the value that stands for none, so the two must sort alike.
+  const isUnsigned = field.type === 'long' && context.fields.isUnsigned(field.name);
+  const extreme = isUnsigned ? (fallback === LONG_MAX ? UNSIGNED_LONG_MAX : 0) : undefined;
+  const missing = given === undefined || given === '_first' || given === '_last' ? extreme : parse(given);
   return {
     key: { ...key, ...(mode && { mode }), ...(missing !== undefined && { missing }) },
     show: (value) => (value === null ? fallback : (print?.(value) ?? value)),
     // Clients that hold all numbers as doubles send the extremes back rounded.
-    read: (shown) =>
-      shown === null || (fallback !== null && Number(shown) === Number(fallback)) ? null : parse(shown),
+    read: (shown) => {
+      if (isUnsigned && shown !== null)
+        return (parse(shown) as number | bigint) > UNSIGNED_LONG_MAX ? UNSIGNED_LONG_MAX : parse(shown);
+      return shown === null || (fallback !== null && Number(shown) === Number(fallback)) ? null : parse(shown);
+    },
   };
 }

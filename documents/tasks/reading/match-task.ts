@@ -81,13 +81,14 @@ export async function readMatches(task: ReadTask, reader: SegmentReader): Promis
 }
 
 /** Rows are numbered with the deleted ones among them, so that the columns need not be copied to leave those out. */
-async function matchesIn({ key, filters }: MatchTask, { dataset, segment }: Required<Home>, reader: SegmentReader) {
+async function matchesIn({ key, filters }: MatchTask, home: Required<Home>, reader: SegmentReader) {
+  const { dataset, segment } = home;
   const known = remembered.get(`${key} ${segment.file}`);
   if (known) return known;
   const filter = filters.get(dataset) as Filter;
   if (!(await mayMatch(reader, segment, filter))) return new Uint32Array(0);
   const names = new Set([...columnNames(needsOf(filter, [])), SEQ_NO.name]);
-  const table = await readScanned(reader, { dataset, segment: { ...segment, deleted: undefined } }, names);
+  const table = await readScanned(reader, { ...home, segment: { ...segment, deleted: undefined } }, names);
   const seqNos = rowNumbers(table, SEQ_NO);
   const matching = matchingRows(table, filter);
   const isLiving = (at: number) => !isDeleted(segment, seqNos[matching[at]]);

@@ -4,6 +4,7 @@ import { needsOf } from '../../../query/tiers/needs.ts';
 import { overlaps } from '../../../query/tiers/spans.ts';
 import { DEFAULT_LIMITS, startWatch } from '../../../query/watch.ts';
 import { type Scalar, TIME } from '../../../storage/fields.ts';
+import { Mapping } from '../../../storage/mappings/mapping.ts';
 import { filterSource } from '../../../storage/records/source-filter.ts';
 import { printJson } from '../../../storage/values/json.ts';
 import { DAY } from '../../../storage/values/time.ts';
@@ -73,8 +74,9 @@ export class PinnedFeed implements Feed {
       const filter = allOf([filterFor(this.#task, source, state), share]);
       const { range } = needsOf(filter, []);
       selection.filters.set(source.name, filter);
+      const unsigned = Mapping.of(state.declaration).unsignedPaths();
       for (const segment of rawSegments(state).toSorted((a, b) => a.arrivedAt - b.arrivedAt)) {
-        if (overlaps(segment, range)) selection.homes.push({ dataset: source.name, segment });
+        if (overlaps(segment, range)) selection.homes.push({ dataset: source.name, segment, unsigned });
       }
     }
     return selection;

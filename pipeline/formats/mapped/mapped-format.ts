@@ -8,12 +8,13 @@ import {
   holdsObjects,
   type Property,
 } from '../../../storage/mappings/property.ts';
+import { parseNumber } from '../../../storage/values/coerce.ts';
 import { fitsLong } from '../../../storage/values/long.ts';
 import type { TimeZone } from '../../../storage/values/time-zone.ts';
 import { parseIso } from '../calendar.ts';
 import { type FieldRule, type Leaf, type RecordFormat, Rejection } from '../format.ts';
 import { reject } from '../rules.ts';
-import { KEPT, NUMBER_TEXT, valueRule } from './value-rules.ts';
+import { KEPT, valueRule } from './value-rules.ts';
 
 /** A declaration, and the fields that a dataset has gained without one. */
 export interface Declared extends Declaration {
@@ -121,7 +122,7 @@ class MappedRules {
     if (typeof value !== 'string') return typeof value === 'bigint' || Number.isInteger(value) ? 'long' : 'double';
     if (this.#mapping.root.numeric_detection && !this.#seenAsText.has(path)) {
       if (/^[+-]?\d{1,19}$/.test(value) && fitsLong(BigInt(value))) return 'long';
-      if (NUMBER_TEXT.test(value.trim()) && Number.isFinite(Number(value))) return 'double';
+      if (parseNumber(value) !== undefined) return 'double';
     }
     const mayBeDate = value[4] === '-' && (value[10] ?? 'T') === 'T' && this.#mapping.root.date_detection !== false;
     if (!mayBeDate || this.#seenAsText.has(path)) return 'string';

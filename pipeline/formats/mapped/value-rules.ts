@@ -2,8 +2,9 @@ import type { Scalar } from '../../../storage/fields.ts';
 import { columnTypeOf, isText, type Property } from '../../../storage/mappings/property.ts';
 import { TEXT_SPELLING } from '../../../storage/records/spelling.ts';
 import { parseAddress } from '../../../storage/values/address.ts';
+import { parseNumber } from '../../../storage/values/coerce.ts';
 import type { Json } from '../../../storage/values/json.ts';
-import { fitsLong, narrowInteger } from '../../../storage/values/long.ts';
+import { narrowInteger, UNSIGNED_LONG_MAX } from '../../../storage/values/long.ts';
 import type { TimeZone } from '../../../storage/values/time-zone.ts';
 import { type FieldRule, Rejection } from '../format.ts';
 import { mappedTimeRule } from '../json/time.ts';
@@ -18,15 +19,13 @@ const INTEGER_RANGES = new Map([
   ['byte', signed(8n)],
   ['short', signed(16n)],
   ['integer', signed(32n)],
-  ['unsigned_long', { least: 0n, greatest: 2n ** 64n - 1n }],
+  ['unsigned_long', { least: 0n, greatest: UNSIGNED_LONG_MAX }],
 ]);
 
 const LARGEST_DECIMALS = new Map([
   ['half_float', 65_504],
   ['float', 3.4028235e38],
 ]);
-
-export const NUMBER_TEXT = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 const BOOLEANS = new Map<Json, number>([
   [true, 1],
@@ -98,8 +97,7 @@ function integerRule({ type = 'long', coerce = true }: Property): FieldRule {
     const whole = typeof number === 'bigint' ? number : Math.trunc(number) || 0;
     if (whole !== number && !coerce) return reject('bad-number', value, 'has a decimal part');
     if (whole < least || whole > greatest) return reject('bad-number', value, `is out of range for [${type}]`);
-    const exact = Number.isSafeInteger(whole) ? whole : narrowInteger(BigInt(whole));
-    return fitsLong(exact) ? exact : null;
+    return Number.isSafeInteger(whole) ? whole : narrowInteger(BigInt(whole));
   });
 }
 
@@ -120,9 +118,8 @@ function numberRule(
     read(value) {
       if (typeof value === 'number' || typeof value === 'bigint') return convert(value, value);
       if (coerce && value === '') return null;
-      const text = coerce && typeof value === 'string' ? value.trim() : '';
-      if (!NUMBER_TEXT.test(text)) return reject('bad-number', value, 'is not a number');
-      return convert(/^-?\d{1,40}$/.test(text) ? narrowInteger(BigInt(text)) : Number(text), value);
+      const number = coerce && typeof value === 'string' ? parseNumber(value) : undefined;
+      return number === undefined ? reject('bad-number', value, 'is not a number') : convert(number, value);
     },
     spellingOf: () => TEXT_SPELLING,
   };

@@ -1,4 +1,5 @@
 import { TIME } from '../../../storage/fields.ts';
+import { tcpFlagsNamed } from '../../../storage/values/tcp-flags.ts';
 import type { TimeZone } from '../../../storage/values/time-zone.ts';
 import type { FieldRule } from '../format.ts';
 import { PROTOCOL } from '../protocols.ts';
@@ -17,16 +18,12 @@ export const RECORD_TIMES = [
   'timestamp_arrival',
 ];
 
-const FLAG_BITS = ['FIN', 'SYN', 'RST', 'PSH', 'ACK', 'URG', 'ECE', 'CWR'];
-
 /** A number, a number in a string, or a list of names, depending on version and settings. */
 const TCP_FLAGS: FieldRule = {
   type: 'long',
   read(value) {
     if (!Array.isArray(value)) return INTEGER.read(value);
-    const bits = value.map((name) => (typeof name === 'string' ? FLAG_BITS.indexOf(name.toUpperCase()) : -1));
-    if (bits.includes(-1)) return reject('bad-value', value, 'is not a list of TCP flags');
-    return bits.reduce((flags, bit) => flags | (1 << bit), 0);
+    return tcpFlagsNamed(value) ?? reject('bad-value', value, 'is not a list of TCP flags');
   },
 };
 

@@ -33,7 +33,7 @@ test.each([
   [{ range: { port: { from: 1, to: null, include_lower: false, include_upper: true } } }, '2 <= port'],
   [{ range: { port: { gt: 1, gte: 5 } } }, '5 <= port'],
   [{ range: { bytes: { gt: '9007199254740993.5', lt: 1e30 } } }, '9007199254740994 <= bytes'],
-  [{ range: { bytes: { gt: 2n ** 63n - 1n } } }, 'none'],
+  [{ range: { bytes: { gt: 2n ** 64n - 1n } } }, 'none'],
   [{ range: { bytes: {} } }, 'has(bytes)'],
   [{ range: { ratio: { gt: '0.5', lte: 1 } } }, '0.5 < ratio <= 1'],
   [{ range: { host: { gte: 1, lt: 'b' } } }, '1 <= host < b'],
@@ -102,8 +102,8 @@ test('a long is a bigint only where a number could not hold it', () => {
 });
 
 test.each([
-  [{ term: { mixed: 5 } }, 'keyword'],
-  [{ range: { mixed: { gte: '5' } } }, 'long'],
+  [{ term: { mixed: 'a' } }, 'keyword'],
+  [{ range: { mixed: { gte: '5' } } }, 'double'],
   [{ range: { mixed: { gte: 'a' } } }, 'keyword'],
 ])('on a field of several types, %o reads the %s', (query, type) => {
   expect(compileFilter(query, context).field).toEqual({ name: 'mixed', type });

@@ -101,7 +101,11 @@ function readPart(json: Json, request: AggregationRequest): Part {
     },
     isEmpty: isEmpty && !withMissing,
     show: (value) => (shownAs.type === 'boolean' ? value === 1 : (formatted?.(value) ?? value)),
-    read: (shown) => toScalar(shownAs, shown, context),
+    // Without a format of its own, the key of a time is epoch milliseconds, whatever the field's format is.
+    read: (shown) =>
+      shownAs.type === 'date' && !context.format && /^-?\d+$/.test(String(shown))
+        ? Number(shown)
+        : toScalar(shownAs, shown, context),
   };
 }
 

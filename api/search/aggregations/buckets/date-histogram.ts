@@ -1,4 +1,5 @@
 import type { Literal, Options } from '../../../../query/dsl/options.ts';
+import { toFieldTime } from '../../../../query/dsl/times.ts';
 import { QueryError } from '../../../../query/errors.ts';
 import { resolveDate } from '../../../../query/time/date-math.ts';
 import { cellStart, nextEdge, type TimeGrid } from '../../../../query/time/grid.ts';
@@ -26,7 +27,7 @@ export function compileDateHistogram(request: AggregationRequest): CompiledAggre
   const parse = (value: Literal) =>
     typeof value === 'number' || typeof value === 'bigint'
       ? resolveDate(value, { now })
-      : resolveDate(String(value), { now, format, zone });
+      : (toFieldTime(source.field, value, source.context) ?? resolveDate(String(value), { now, format, zone }));
   const { extended, hard } = readBounds(options, parse);
   // Elasticsearch rounds both kinds of bounds without regard to the offset.
   const round = (time: number) => cellStart({ ...grid, offset: 0 }, time);

@@ -1,8 +1,10 @@
-import { hasValue, toScalar, within } from '../../../../query/dsl/conditions.ts';
+import { betweenTimes, hasValue, within } from '../../../../query/dsl/conditions.ts';
 import { anyOf, NONE, not } from '../../../../query/dsl/logic.ts';
 import { type Literal, Options } from '../../../../query/dsl/options.ts';
+import { toTime } from '../../../../query/dsl/times.ts';
 import { toDouble } from '../../../../query/dsl/values.ts';
 import type { Filter } from '../../../../query/plan.ts';
+import { clampTime } from '../../../../storage/values/dates/notation.ts';
 import type { Json } from '../../../../storage/values/json.ts';
 import { printDouble } from '../../number-format.ts';
 import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
@@ -24,9 +26,10 @@ export function compileRange(request: AggregationRequest): CompiledAggregation {
   const { field, context } = source;
   // Longs can be taken for times, but are shown as such only if a format says so.
   const print = field.type === 'long' && options.text('format') === undefined ? undefined : source.print;
+  // As in Elasticsearch, `date_range` reads a number in the field's format, and `range` takes it as it is.
   const parse = (value: Literal) =>
-    ofDates || field.type === 'date'
-      ? Number(toScalar({ ...field, type: 'date' }, value, context))
+    ofDates || (field.type === 'date' && typeof value === 'string')
+      ? toTime(field, value, context)
       : toDouble(field, value);
   const buckets = readRanges(options)
     .map((json): Range => {
@@ -48,7 +51,10 @@ export function readRanges(options: Options<'ranges'>): Json[] {
   return ranges.length > 0 ? ranges : options.reject('ranges', 'one or more ranges', 'illegal_argument_exception');
 }
 
-/** Records with a value from `from` up to `to`, and those without one if `missing` is in the range. */
+/**
+ * Records with a value from `from` up to `to`, and those without one if `missing` is in the range. Times are epoch
+ * milliseconds here, whatever their format was.
+ */
 export function inRange(source: ValueSource, from: Literal | null, to: Literal | null, holdsMissing: boolean): Filter {
   const { field, isEmpty, context } = source;
   if (isEmpty) return NONE;
@@ -56,18 +62,22 @@ export function inRange(source: ValueSource, from: Literal | null, to: Literal |
     lower: from === null ? null : { value: from, inclusive: true },
     upper: to === null ? null : { value: to, inclusive: false },
   };
-  // The ends have been parsed already.
-  return anyOf([within(field, limits, { ...context, format: undefined }), holdsMissing ? not(hasValue(field)) : NONE]);
+  const [first, end] = [from, to].map((time) => (time === null ? null : clampTime(Math.ceil(Number(time)))));
+  const inside =
+    field.type === 'date' ? betweenTimes(field, first, end === null ? null : end - 1) : within(field, limits, context);
+  return holdsMissing ? anyOf([inside, not(hasValue(field))]) : inside;
 }
 
 function toBucket({ key, from, to }: Range, source: ValueSource): FixedBucket {
   const { missing, print } = source;
   const closed = (end: number) => (Number.isFinite(end) ? end : null);
-  const label = (end: number) => (closed(end) === null ? '*' : (print ?? printDouble)(end));
-  const show = (name: string, end: number) =>
-    closed(end) !== null && { [name]: end, ...(print && { [`${name}_as_string`]: print(end) }) };
+  const [fromText, toText] = [from, to].map((end) => (closed(end) === null ? '*' : (print ?? printDouble)(end)));
   return {
-    heading: { key: key ?? `${label(from)}-${label(to)}`, ...show('from', from), ...show('to', to) },
+    heading: {
+      key: key ?? `${fromText}-${toText}`,
+      ...(closed(from) !== null && (print ? { from, from_as_string: fromText } : { from })),
+      ...(closed(to) !== null && (print ? { to, to_as_string: toText } : { to })),
+    },
     filter: inRange(source, closed(from), closed(to), Number(missing) >= from && Number(missing) < to),
   };
 }

@@ -4,7 +4,7 @@ import { metric, plan, render, sumOfBytes } from './fixtures.ts';
 
 test.each([
   [{ avg: { field: 'ratio' } }, 'double', 'avg'],
-  [{ max: { field: 'mixed' } }, 'long', 'max'],
+  [{ max: { field: 'mixed' } }, 'double', 'max'],
   [{ value_count: { field: 'mixed' } }, 'keyword', 'count'],
 ])('%o reads a %s', (definition, type, statistic) => {
   expect(plan(definition)).toMatchObject({ kind: 'metric', field: { type }, statistics: [statistic] });

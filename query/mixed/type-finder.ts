@@ -1,0 +1,74 @@
+import { LRUCache } from 'lru-cache';
+import type { DatasetState } from '../../storage/datasets/state.ts';
+import type { Field, Fields, FieldType } from '../../storage/fields.ts';
+import type { Segment } from '../../storage/segments/segment.ts';
+import { ALL } from '../dsl/logic.ts';
+import type { LeaderScanner } from '../leaders/leaders.ts';
+import { ALL_TIME } from '../tiers/spans.ts';
+import type { Watch } from '../watch.ts';
+import { countOf, unreadableCount } from './left-out.ts';
+
+const REMEMBERED_ANSWERS = 50_000;
+
+/**
+ * Finds the type under which a field of several types is grouped and sorted: 1000, "82" and 9 are numbers, while
+ * 1000 and "none" are text. Only the values can tell, so each segment is asked once, when a search first needs it.
+ */
+export class TypeFinder {
+  readonly #scanner: LeaderScanner;
+  readonly #isReadable = new LRUCache<string, boolean>({ max: REMEMBERED_ANSWERS });
+
+  constructor(scanner: LeaderScanner) {
+    this.#scanner = scanner;
+  }
+
+  /** Runs `compile` again if it has asked for types that were not known yet, whether or not it failed without them. */
+  async compile<Compiled>(
+    compile: () => Compiled,
+    fields: Fields,
+    states: readonly DatasetState[],
+    watch: Watch,
+  ): Promise<Compiled> {
+    try {
+      const compiled = compile();
+      if (fields.unresolved().length === 0) return compiled;
+    } catch (error) {
+      if (fields.unresolved().length === 0) throw error;
+    }
+    for (const field of fields.unresolved()) fields.resolve(field.name, await this.#find(field, states, watch));
+    return this.compile(compile, fields, states, watch);
+  }
+
+  /** The narrowest type that reads every value. */
+  async #find({ name, type }: Field, states: readonly DatasetState[], watch: Watch): Promise<FieldType> {
+    const segments = states.flatMap((state) => segmentsWith(name, state));
+    const readsAll = async (field: Field) => {
+      for (const segment of segments) if (!(await this.#reads(field, segment, watch))) return false;
+      return true;
+    };
+    const hasDoubles = states.some(({ fields }) => fields.some((each) => each.name === name && each.type === 'double'));
+    if (!(await readsAll({ name, type }))) return 'keyword';
+    return type === 'double' && !hasDoubles && (await readsAll({ name, type: 'long' })) ? 'long' : type;
+  }
+
+  async #reads(field: Field, segment: Segment, watch: Watch): Promise<boolean> {
+    const key = `${segment.file} ${segment.deleted?.seqNos.length} ${field.type} ${field.name}`;
+    const known = this.#isReadable.get(key);
+    if (known !== undefined) return known;
+    const { aggregations } = await this.#scanner.aggregate({
+      filter: ALL,
+      aggregations: [unreadableCount(field)],
+      scans: [{ segment, tier: 'raw', spans: [ALL_TIME], proRata: null }],
+      watch,
+    });
+    const isReadable = countOf(aggregations[0]) === 0;
+    this.#isReadable.set(key, isReadable);
+    return isReadable;
+  }
+}
+
+/** Raw data, and the views that are grouped by the field. */
+function segmentsWith(name: string, { segments, rollups }: DatasetState): Segment[] {
+  const collections = new Set(['raw', ...rollups.flatMap(({ id, by }) => (by.includes(name) ? id : []))]);
+  return [...segments.values()].filter(({ collection }) => collections.has(collection));
+}

@@ -1,0 +1,22 @@
+import type { Normalizer } from '../values/normalizers.ts';
+
+/** What a flow's field holds, where that says more than its type. */
+export type FlowValue = Normalizer | 'tcp_flags' | 'port' | 'counter';
+
+const NAMES: Record<FlowValue, string> = {
+  protocol: 'ip_proto tunnel_ip_proto',
+  mac: 'mac_src mac_dst tunnel_mac_src tunnel_mac_dst',
+  etype: 'etype',
+  country: 'country_ip_src country_ip_dst',
+  tcp_flags: 'tcp_flags tunnel_tcp_flags',
+  port: 'port_src port_dst service_port post_nat_port_src post_nat_port_dst tunnel_port_src tunnel_port_dst',
+  counter: 'bytes packets flows',
+};
+
+export const FLOW_VALUES: ReadonlyMap<string, FlowValue> = new Map(
+  Object.entries(NAMES).flatMap(([kind, names]) => names.split(' ').map((name) => [name, kind as FlowValue])),
+);
+
+export function isNormalizer(kind: FlowValue | undefined): kind is Normalizer {
+  return kind === 'protocol' || kind === 'mac' || kind === 'etype' || kind === 'country';
+}
