@@ -1,7 +1,9 @@
-import { allOf } from '../../query/dsl/logic.ts';
+import { findField } from '../../query/dsl/context.ts';
+import { ALL, allOf, not } from '../../query/dsl/logic.ts';
 import { QueryEngine } from '../../query/engine.ts';
-import { compileLucene } from '../../query/lucene/compile.ts';
-import type { Aggregation, AggregationResult, BucketsResult, Filter, Search } from '../../query/plan.ts';
+import { compileStrict } from '../../query/lucene/strict.ts';
+import { unknownField } from '../../query/lucene/strict-values.ts';
+import type { Aggregation, AggregationResult, Bucket, Filter, Key, Search, Terms } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';
 import type { Field, Fields } from '../../storage/fields.ts';
 import { toJson } from '../../storage/records/shape.ts';
@@ -22,6 +24,8 @@ interface TopFlags extends SiteFlags {
 }
 
 const RECORDS = 'records';
+/** Shown for records that lack a field. In JSON it is null. */
+const NO_VALUE = '(none)';
 
 export async function top(names: string[], flags: TopFlags): Promise<void> {
   const site = new Site(await settingsFrom(flags));
@@ -31,15 +35,20 @@ export async function top(names: string[], flags: TopFlags): Promise<void> {
   if (!dataset) throw new Error(`there is no dataset "${flags.dataset}", only ${known.join(', ')}`);
 
   const engine = new QueryEngine([localTasks(new SegmentReader(site.store))]);
-  const { keys, metric, result } = await engine.search([dataset], (fields) => compileTop(names, flags, fields));
-  const [terms, ...total] = result.aggregations;
-  const rows = (terms as BucketsResult).buckets.map(({ key, count, children }) => ({
-    key: key.map((value, index) => (value === null ? null : toJson(keys[index].type, value))),
-    count,
-    amount: sumOf(children) ?? count,
-  }));
+  const { keys, metric, notices, result } = await engine.search([dataset], (fields) =>
+    compileTop(names, flags, fields),
+  );
+  const [complete, incomplete, ...total] = result.aggregations;
+  const rows = [...bucketsOf(complete), ...bucketsOf(bucketsOf(incomplete)[0].children[0])]
+    .map(({ key, count, children }) => ({
+      key: key.map((value, index) => (value === null ? null : toJson(keys[index].type, value))),
+      count,
+      amount: sumOf(children) ?? count,
+    }))
+    .sort((a, b) => Number(a.amount < b.amount) - Number(a.amount > b.amount))
+    .slice(0, flags.limit);
 
-  for (const warning of result.warnings) warn(warning);
+  for (const warning of [...notices, ...result.warnings]) warn(warning);
   if (flags.json) {
     const objects = rows.map(({ key, count, amount }) => ({
       ...Object.fromEntries(names.map((name, index) => [name, key[index]])),
@@ -51,7 +60,7 @@ export async function top(names: string[], flags: TopFlags): Promise<void> {
   }
   const whole = Number(sumOf(total) ?? result.total);
   const lines = rows.map(({ key, count, amount }) => [
-    ...key.map(String),
+    ...key.map((value) => String(value ?? NO_VALUE)),
     ...(metric ? [formatCount(amount)] : []),
     formatCount(count),
     whole === 0 ? '' : `${((100 * Number(amount)) / whole).toFixed(1)}%`,
@@ -61,31 +70,44 @@ export async function top(names: string[], flags: TopFlags): Promise<void> {
 }
 
 function compileTop(names: string[], { by, last, where, limit }: TopFlags, fields: Fields) {
-  const missing = (name: string, what: string): never => {
-    throw new Error(`there is no ${what} "${name}"; the fields are ${fields.names().sort().join(', ')}`);
-  };
-  const keys = names.map((name): Field => fields.find(name) ?? missing(name, 'field'));
-  const metric =
-    by === undefined
-      ? fields.findNumeric('bytes')
-      : by === RECORDS
-        ? undefined
-        : (fields.findNumeric(by) ?? missing(by, 'numeric field'));
+  const context = { fields, now: Date.now() };
+  const keys = names.map((name): Field => {
+    const field = findField(name, context);
+    if (!field) throw unknownField(name, fields.names());
+    return field;
+  });
+  const metric = by === RECORDS ? undefined : fields.findNumeric(by ?? 'bytes');
+  if (!metric && by !== undefined && by !== RECORDS) {
+    throw unknownField(by, [...fields.names().filter((name) => fields.findNumeric(name)), RECORDS], 'numeric field');
+  }
   const sums: Aggregation[] = metric ? [{ kind: 'metric', field: metric, statistics: ['sum'] }] : [];
 
-  const now = Date.now();
-  const filters: Filter[] = [];
-  if (last) filters.push(within([{ start: now - last, end: DUSK }]));
-  if (where) filters.push(compileLucene(where, { fields, now }, { lenient: false }));
+  const period = last ? within([{ start: context.now - last, end: DUSK }]) : ALL;
+  const { filter, notices } = where ? compileStrict(where, context) : { filter: ALL, notices: [] };
   const order = [{ by: metric ? { path: [0], statistic: 'sum' as const } : ('count' as const), descending: true }];
+  const ranking = (fields: Key[]): Terms => ({
+    kind: 'terms',
+    fields,
+    size: limit,
+    minCount: 1,
+    order,
+    children: sums,
+  });
+  // Records that lack a field are ranked apart, since only keys without gaps have the quick way to a top of millions.
+  const lacksAField = not(allOf(keys.map(({ name }): Filter => ({ kind: 'exists', name }))));
+  const incomplete = ranking(keys.map((key) => ({ ...key, missing: null })));
   const search: Search = {
-    filter: allOf(filters),
-    aggregations: [{ kind: 'terms', fields: keys, size: limit, minCount: 1, order, children: sums }, ...sums],
+    filter: allOf([period, filter]),
+    aggregations: [ranking(keys), { kind: 'filters', filters: [lacksAField], children: [incomplete] }, ...sums],
     hits: null,
     tier: null,
     allowPartial: true,
   };
-  return { search, keys, metric };
+  return { search, keys, metric, notices };
+}
+
+function bucketsOf(result: AggregationResult): Bucket[] {
+  return result.kind === 'buckets' ? result.buckets : [];
 }
 
 function sumOf([result]: AggregationResult[]): number | bigint | undefined {

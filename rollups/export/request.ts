@@ -1,5 +1,5 @@
 import { ALL, allOf } from '../../query/dsl/logic.ts';
-import { compileLucene } from '../../query/lucene/compile.ts';
+import { compileStrict } from '../../query/lucene/strict.ts';
 import type { Filter, Tier } from '../../query/plan.ts';
 import { completeSpan } from '../../query/tiers/cover.ts';
 import { lackedBy, needsOf } from '../../query/tiers/needs.ts';
@@ -30,7 +30,8 @@ export interface Selection {
 
 export function select(state: DatasetState, request: ExportRequest, now: number): Selection & { warnings: string[] } {
   const context = { fields: Fields.of([state]), now };
-  const where = request.where === undefined ? ALL : compileLucene(request.where, context, { lenient: false });
+  const { filter: where, notices } =
+    request.where === undefined ? { filter: ALL, notices: [] } : compileStrict(request.where, context);
   const rollup = chooseRollup(state, request, where);
   const [span = request.span] = rollup ? widen([request.span], TIER_WIDTH[rollup.tier]) : [];
   const raw = segmentsOf(state, 'raw');
@@ -39,7 +40,7 @@ export function select(state: DatasetState, request: ExportRequest, now: number)
     rollup,
     segments: all.filter((segment) => overlaps(segment, span)).sort((a, b) => a.start - b.start),
     filter: allOf([within([span]), where]),
-    warnings: [...describeWidening(request.span, span), ...describeGaps(state, rollup, span)],
+    warnings: [...notices, ...describeWidening(request.span, span), ...describeGaps(state, rollup, span)],
   };
 }
 

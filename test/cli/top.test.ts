@@ -11,6 +11,18 @@ beforeAll(async () => {
   await weir.json('import', sample('default.json'));
   const recent = await weir.write('recent.json', recentFlows(2).text);
   await weir.json('import', sample('big-counters.json'), recent, '--dataset', 'other');
+  const gaps = [
+    { ip_proto: 'udp', bytes: 900 },
+    { ip_proto: 6, as_src: 64_500, bytes: 70 },
+    { as_src: 64_500, bytes: 20 },
+    { ip_proto: 6, bytes: 10 },
+  ];
+  await weir.json(
+    'import',
+    await weir.write('gaps.json', gaps.map((it) => `${JSON.stringify(it)}\n`).join('')),
+    '--dataset',
+    'sparse',
+  );
 });
 afterAll(() => cleanUp());
 
@@ -32,6 +44,38 @@ test.each([
   expect(await weir.json('top', ...args.split(' '))).toEqual(rows);
 });
 
+test('records that lack a field have a row of their own, from raw data and from views', async () => {
+  for (const step of ['status', 'maintain']) {
+    await weir.run(step);
+    expect((await weir.run('top', 'as_src', '--dataset', 'sparse')).stdout.split('\n')).toEqual([
+      'as_src  bytes  records  share',
+      '(none)    910        2  91.0%',
+      '64500      90        2   9.0%',
+      '',
+    ]);
+  }
+  expect(await weir.json('top', 'ip_proto,as_src', '--dataset', 'sparse', '--limit', '3')).toEqual([
+    { ip_proto: 'udp', as_src: null, bytes: 900, records: 1 },
+    { ip_proto: 'tcp', as_src: 64_500, bytes: 70, records: 1 },
+    { ip_proto: null, as_src: 64_500, bytes: 20, records: 1 },
+  ]);
+});
+
+test.each([
+  ['top', 'ip_proto', '--json'],
+  ['export', '-'],
+])('%s says that a space in --where is OR, and refuses an unknown field', async (...command) => {
+  const run = (where) => weir.run(...command, '--dataset', 'sparse', '--where', where);
+  const { code, stdout, stderr } = await run('ip_proto:17 bytes:70');
+  expect([code, stdout.match(/udp|tcp/g).sort()]).toEqual([0, ['tcp', 'udp']]);
+  expect(stderr).toContain('a space between conditions means OR');
+  expect(await run('as_scr:1')).toEqual({
+    code: 1,
+    stdout: '',
+    stderr: expect.stringContaining('Did you mean "as_src"?'),
+  });
+});
+
 test('keeps big sums digit for digit', async () => {
   const { stdout } = await weir.run('top', 'event_type', '--dataset', 'other');
   expect(stdout).toContain('18,014,402,814,688,253');
@@ -39,6 +83,8 @@ test('keeps big sums digit for digit', async () => {
 
 test.each([
   ['src_ip', 'there is no field "src_ip"; the fields are @timestamp, bytes,'],
+  ['src_ip', 'Did you mean "ip_src"?'],
+  ['ip_src --by packet', 'Did you mean "packets"?'],
   ['ip_src --by ip_dst', 'no numeric field "ip_dst"'],
   ['ip_src --where port_dst:', 'cannot parse the query'],
   ['ip_src --dataset nope', 'only flows, other'],
