@@ -10,7 +10,10 @@ export function firstDifference(ours, theirs, path = '') {
     for (const key of new Set([...Object.keys(theirs), ...Object.keys(ours)])) {
       // The peer leaves an empty `meta` on a filter that it has rewritten.
       const isStray = key === 'meta' && JSON.stringify(theirs[key]) === '{}';
-      const found = OWN.has(key) || isStray ? undefined : firstDifference(ours[key], theirs[key], `${path}.${key}`);
+      // It also repeats the statistics of an unsigned_long as text.
+      const isRepeat = key === 'value_as_string' && path.endsWith('.unsigned');
+      const found =
+        OWN.has(key) || isStray || isRepeat ? undefined : firstDifference(ours[key], theirs[key], `${path}.${key}`);
       if (found) return found;
     }
     return undefined;

@@ -9,6 +9,7 @@ import { aggregationsOf } from './aggregations.ts';
 import { firstDifference } from './difference.ts';
 import { choicesOf, documentPage, flowPage, flowQuery, textQuery } from './queries.ts';
 import { documents, FIELDS, FIRST, flows, LENGTH, MAPPINGS } from './records.ts';
+import { VALUE_MAPPINGS, valueRecords, valueSearch } from './values.ts';
 
 const SEEDS = Array.from({ length: Number(process.env.WEIR_SEEDS ?? 150) }, (_, seed) => seed);
 const SEGMENTS = 4;
@@ -18,8 +19,16 @@ const FLOW_POLICY = policyWith({
   views: { wide: { by: Object.keys(FIELDS).filter((name) => name !== 'bytes') } },
 });
 
-async function load(records, policy) {
+const VALUE_POLICY = policyWith({
+  input: defaultDataset('json').policy.input,
+  metrics: ['count', 'share', 'unsigned'],
+  retention: { raw: null, '5m': null, '1h': null },
+  views: { keys: { by: ['count', 'flag', 'seconds', 'unsigned'] } },
+});
+
+async function load(records, policy, mapping = null) {
   const world = await openWorld({ policy, clock: { now: FIRST + LENGTH } });
+  if (mapping) await world.dataset.commit(() => ({ declare: { mapping: JSON.stringify(mapping) } }));
   for (let part = 0; part < SEGMENTS; part++) await world.ingest(records.filter((_, at) => at % SEGMENTS === part));
   return world;
 }
@@ -34,7 +43,7 @@ function shareEveryScan({ engine, tasks }) {
 
 describeWith(OPENSEARCH_NEEDS, 'Weir and OpenSearch', () => {
   let peer: Awaited<ReturnType<typeof startOpenSearch>>;
-  const worlds = { flows: {}, documents: {} };
+  const worlds = { flows: {}, documents: {}, values: {} };
   const tiersRead = new Set();
 
   async function loadPeer(index, records, mappings = {}) {
@@ -52,6 +61,12 @@ describeWith(OPENSEARCH_NEEDS, 'Weir and OpenSearch', () => {
     await rolledUp.maintain();
     worlds.flows = { raw, rolledUp };
     worlds.documents = { raw: await load(texts, defaultDataset('json').policy) };
+
+    const values = valueRecords(200);
+    await loadPeer('values', values, VALUE_MAPPINGS.peer);
+    const viewed = await load(values, VALUE_POLICY, VALUE_MAPPINGS.ours);
+    await viewed.maintain();
+    worlds.values = { raw: await load(values, defaultDataset('json').policy, VALUE_MAPPINGS.ours), viewed };
   });
   afterAll(() => peer?.stop());
 
@@ -98,6 +113,10 @@ describeWith(OPENSEARCH_NEEDS, 'Weir and OpenSearch', () => {
       return { ...page, from: 0, ...some(options, 0.5) };
     };
     expect(await disagreements('flows', generate)).toEqual([]);
+  });
+
+  test('read quoted and mixed numbers, unsigned_long and dates with formats alike', async () => {
+    for (const generate of Object.values(valueSearch)) expect(await disagreements('values', generate)).toEqual([]);
   });
 
   test('search words and filter sources alike', async () => {
