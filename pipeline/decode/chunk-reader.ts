@@ -105,7 +105,7 @@ export class ChunkReader {
         this.#readRows(data, syntax);
         break;
       case 'avro':
-        this.#takeAvro(readAvro(data, syntax));
+        this.#takeAvro(readAvro(data, syntax, this.#format));
         break;
       case 'message':
         this.#readMessage(bytes, start, end, syntax.continues);
@@ -123,7 +123,7 @@ export class ChunkReader {
     const message = asBuffer(bytes, start, end);
     if (!continues && isBinaryMessage(message)) {
       // A datagram is one bad message, not a bad record for each byte in it that looks like a line feed.
-      const read = readAvroMessage(message, this.#chunk.schemas);
+      const read = readAvroMessage(message, this.#chunk.schemas, this.#format);
       if (Array.isArray(read)) this.#takeAvro(read);
       else sink.record(read, message, MESSAGE);
       return;

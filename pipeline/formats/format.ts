@@ -1,6 +1,7 @@
 import type { Table } from '../../storage/columns/table.ts';
 import type { FieldType, Scalar } from '../../storage/fields.ts';
 import type { Json, JsonObject } from '../../storage/values/json.ts';
+import type { TimeZone } from '../../storage/values/time-zone.ts';
 
 /** What the keys and values of one kind of record mean. Both decoders ask it, which is why they agree. */
 export interface RecordFormat {
@@ -9,6 +10,8 @@ export interface RecordFormat {
   /** Where the first may be absurd: the index of the one to take. Times that are not set are NaN. */
   chooseTime?(times: Float64Array, latest: number): number;
   idField?: string;
+  /** Of times that state none. */
+  zone?: TimeZone;
   /** Whether a record must come back as it was written. Otherwise it comes back in its canonical spelling. */
   verbatim: boolean;
   /** Without expiry, a time far ahead does no harm. */

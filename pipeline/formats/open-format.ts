@@ -59,6 +59,7 @@ export function openFormat(input: InputSettings, purpose: Purpose = { metrics: [
   const isDropped = (path: string) => dropped.some((name) => canonical(path) === name || path.startsWith(`${name}.`));
   const configured: RecordFormat = {
     ...format,
+    zone,
     allowsFuture: !purpose.expires,
     ruleFor(path) {
       if (masked.size > 0 && masked.has(canonical(path))) return MASKED;

@@ -33,6 +33,8 @@ export interface FileTraits {
   earlier: Mark[];
   /** Set while the stored part ends in a table's row without a line end: what its id starts with, and when it came. */
   openRow?: { stream: string; storedAt: number };
+  /** Parquet and Arrow only: the time zone in which its rows were made into the lines that these checksums are of. */
+  zone?: string;
   /** When it was last read, or left a watched folder. */
   usedAt: number;
   /** Set while it lies in a watched folder. With a `stamp`, the file that has that stamp is stored whole. */

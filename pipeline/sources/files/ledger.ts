@@ -1,4 +1,5 @@
 import type { FileTraits, Mark, Position } from '../../../storage/log/position.ts';
+import type { Spelling } from '../../syntax/parquet/open-columnar.ts';
 import { timeInName } from './name-time.ts';
 
 export type FilePosition = Position & { file: FileTraits };
@@ -21,6 +22,8 @@ export function knownFiles(positions: ReadonlyMap<string, Position>): KnownFile[
  * Two processes that meet the same new file choose the same key, so the log lets only one of them store it.
  */
 export class Ledger {
+  /** How the lines of any Parquet and Arrow files among them were spelt. */
+  readonly spellings = new Set<Spelling>();
   readonly #byTime = new Map<string, Map<string, KnownFile>>();
   readonly #lastNumbers = new Map<string, number>();
 
@@ -30,6 +33,7 @@ export class Ledger {
 
   note(known: KnownFile): void {
     const [, time, firstLine, number] = known.key.split(':');
+    this.spellings.add(known.position.file.zone ?? null);
     this.#byTime.set(time, (this.#byTime.get(time) ?? new Map()).set(known.key, known));
     const family = `file:${time}:${firstLine}`;
     this.#lastNumbers.set(family, Math.max(this.#lastNumbers.get(family) ?? 0, Number(number)));

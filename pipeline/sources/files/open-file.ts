@@ -2,7 +2,7 @@ import { type FileHandle, open } from 'node:fs/promises';
 import { userInfo } from 'node:os';
 import { messageOf } from '../../../storage/errors.ts';
 import { openContent, type ReadBytes, UnreadableInput } from '../../syntax/input.ts';
-import { openColumnar } from '../../syntax/parquet/open-columnar.ts';
+import { openColumnar, type Spelling } from '../../syntax/parquet/open-columnar.ts';
 
 const OVERLAP_BYTES = 4096;
 
@@ -12,14 +12,20 @@ export class Overwritten extends UnreadableInput {
   }
 }
 
-/** One file, which stays the same one if it is renamed meanwhile. `content` reads it from its start each time. */
-export async function withFile<Result>(
-  path: string,
-  use: (content: () => Promise<ReadBytes>) => Promise<Result>,
-): Promise<Result> {
+/** Reads a file from its start each time. */
+export interface Content {
+  /** The lines of a Parquet or Arrow file are made from its rows, and only they depend on the spelling. */
+  (spelling?: Spelling): Promise<ReadBytes>;
+  isColumnar?: boolean;
+}
+
+/** One file, which stays the same one if it is renamed meanwhile. */
+export async function withFile<Result>(path: string, use: (content: Content) => Promise<Result>): Promise<Result> {
   const file = await open(path);
   try {
-    return await use(async () => (await openColumnar(file)) ?? openContent(readFromStart(file)));
+    const columnar = await openColumnar(file);
+    const read = (spelling: Spelling = 'UTC') => columnar?.(spelling) ?? openContent(readFromStart(file));
+    return await use(Object.assign(read, { isColumnar: columnar !== undefined }));
   } finally {
     await file.close();
   }

@@ -1,11 +1,13 @@
 import type { Advance, FileTraits } from '../../../storage/log/position.ts';
 import type { TimeZone } from '../../../storage/values/time-zone.ts';
 import type { LinesChunk } from '../../intake.ts';
-import { type Piece, PieceReader, type PieceReaderOptions, type ReadBytes } from '../../syntax/input.ts';
+import { type Piece, PieceReader, type PieceReaderOptions } from '../../syntax/input.ts';
 import { refused } from '../../syntax/syntax.ts';
 import type { FilePosition, Ledger } from './ledger.ts';
 import { Gauge, readOpening } from './marks.ts';
 import { nameTimeToUtc, timeInName } from './name-time.ts';
+import type { Content } from './open-file.ts';
+import { storedInOtherSpelling } from './other-spellings.ts';
 import { earlierMarks, recognise, storedPart } from './recognise.ts';
 import { newIdentity, streamOfFile } from './stream-name.ts';
 
@@ -58,14 +60,18 @@ export function chunkOfPiece({ end: _end, checksum: _checksum, ...piece }: Piece
 /** Hands over what is not stored of a file yet, in chunks that each move its position. */
 export async function readFile(
   { name, writer, hasChanged, again }: FileToRead,
-  content: () => Promise<ReadBytes>,
+  opened: Content,
   { source, zone, ledger, now, isInRaw, add, ...pieceOptions }: ReadingContext,
 ): Promise<FileReading> {
+  const spelling = zone.zone.name;
+  const content = () => opened(spelling);
   const opening = await readOpening(await content());
   const candidates = again ? [] : ledger.candidates(name, opening);
   const { known, isRepeat, mayBePartOfKnown } = await recognise(await content(), candidates);
   if (isRepeat) return { key: known?.key, before: 'all', whole: true };
-  const before = known ? 'part' : 'nothing';
+  const respelt = opened.isColumnar && !again ? await storedInOtherSpelling(name, opened, spelling, ledger) : undefined;
+  if (respelt?.isRepeat) return { key: respelt.key, before: 'all', whole: true };
+  const before = known || respelt ? 'part' : 'nothing';
   if (mayBePartOfKnown && (writer === 'active' || (await hasChanged?.())))
     return { key: known?.key, before, whole: false };
 
@@ -82,7 +88,7 @@ export async function readFile(
   const earlierRow = position?.file.openRow;
   const pieces = new PieceReader(gauge.read, {
     ...pieceOptions,
-    resumeAt: position?.next,
+    resumeAt: Math.max(position?.next ?? 0, respelt?.end ?? 0),
     resumesOpenRow: earlierRow !== undefined,
     growing: writer === 'active',
   });
@@ -97,6 +103,7 @@ export async function readFile(
     if (completed && !isInRaw(completed.storedAt)) chunk.syntax = TOO_LATE_TO_COMPLETE;
     const { openRow: _closed, ...traits } = position?.file ?? {};
     const file: FileTraits = { ...traits, name, checksum, opening: storedOpening, earlier, usedAt: now() };
+    if (opened.isColumnar) file.zone = spelling;
     if (piece.openRow) file.openRow = completed ?? { stream: chunk.stream, storedAt: now() };
     const to: FilePosition = { generation: 0, identity, next: end, file };
     const advance: Advance = { key, from: position, to };

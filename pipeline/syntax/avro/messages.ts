@@ -2,6 +2,7 @@ import { messageOf } from '../../../storage/errors.ts';
 import { Rejection } from '../../formats/format.ts';
 import type { AvroSchemas } from '../../intake.ts';
 import { type AvroRecord, readBareRecords } from './records.ts';
+import type { Destination } from './schema.ts';
 
 /** Confluent's framing: a zero, then the schema's id in four bytes. */
 const FRAME_BYTES = 5;
@@ -22,14 +23,15 @@ export function schemaIdOf(message: Buffer): number | undefined {
 export function readAvroMessage(
   message: Buffer,
   schemas: AvroSchemas | undefined,
+  destination: Destination,
 ): AvroRecord[] | Rejection | 'skipped' {
   if (MARKERS.some((marker) => message.toString('latin1', 0, marker.length) === marker)) return 'skipped';
   if (!schemas) return NO_SCHEMA;
   const { bare, registered } = schemas;
   const id = registered ? schemaIdOf(message) : undefined;
   const framed = id === undefined ? undefined : registered?.[id];
-  if (framed) return readOrReject(message.subarray(FRAME_BYTES), framed, `schema ${id} of the registry`);
-  if (bare) return readOrReject(message, bare, 'avro.schema_file');
+  if (framed) return readOrReject(message.subarray(FRAME_BYTES), framed, `schema ${id} of the registry`, destination);
+  if (bare) return readOrReject(message, bare, 'avro.schema_file', destination);
   return new Rejection(
     'bad-avro',
     id === undefined
@@ -38,9 +40,14 @@ export function readAvroMessage(
   );
 }
 
-function readOrReject(data: Buffer, schema: string, schemaName: string): AvroRecord[] | Rejection {
+function readOrReject(
+  data: Buffer,
+  schema: string,
+  schemaName: string,
+  destination: Destination,
+): AvroRecord[] | Rejection {
   try {
-    return readBareRecords(data, schema);
+    return readBareRecords(data, schema, destination);
   } catch (error) {
     return new Rejection('bad-avro', `the message does not fit ${schemaName}: ${messageOf(error)}`);
   }

@@ -4,7 +4,7 @@ import { Rejection } from '../../formats/format.ts';
 import type { AvroSyntax, Syntax } from '../syntax.ts';
 import { expandBlock } from './blocks.ts';
 import { AvroCursor } from './cursor.ts';
-import { readerOfSchema } from './schema.ts';
+import { type Destination, readerOfSchema } from './schema.ts';
 import { SYNC_BYTES } from './splitters.ts';
 
 export interface AvroRecord {
@@ -16,10 +16,10 @@ export interface AvroRecord {
 }
 
 /** Reads what a splitter has cut: whole blocks of a container file, or whole bare records. */
-export function* readAvro(data: Buffer, syntax: AvroSyntax): Generator<AvroRecord> {
+export function* readAvro(data: Buffer, syntax: AvroSyntax, destination?: Destination): Generator<AvroRecord> {
   const { codec, schema } = syntax;
   if (codec === undefined) {
-    yield* orRejected(data, syntax, 1, () => readBareRecords(data, schema));
+    yield* orRejected(data, syntax, 1, () => readBareRecords(data, schema, destination));
     return;
   }
   for (const cursor = new AvroCursor(data); !cursor.done; ) {
@@ -28,7 +28,7 @@ export function* readAvro(data: Buffer, syntax: AvroSyntax): Generator<AvroRecor
     const block = cursor.bytes();
     cursor.take(SYNC_BYTES);
     yield* orRejected(data.subarray(start, cursor.at), syntax, count, () => {
-      const records = readBareRecords(expandBlock(codec, block), schema);
+      const records = readBareRecords(expandBlock(codec, block), schema, destination);
       if (records.length !== count) throw new Error(`the block has ${records.length} records instead of ${count}`);
       return records;
     });
@@ -36,13 +36,13 @@ export function* readAvro(data: Buffer, syntax: AvroSyntax): Generator<AvroRecor
 }
 
 /** Throws unless the schema accounts for every byte: with the wrong one, the first records may look fine. */
-export function readBareRecords(data: Buffer, schema: string): AvroRecord[] {
+export function readBareRecords(data: Buffer, schema: string, destination?: Destination): AvroRecord[] {
   const read = readerOfSchema(schema);
   const syntax: Syntax = { kind: 'avro', schema };
   const records: AvroRecord[] = [];
   for (const cursor = new AvroCursor(data); !cursor.done; ) {
     const start = cursor.at;
-    const record = asRecord(read(cursor));
+    const record = asRecord(read(cursor, destination));
     if (cursor.at === start) throw new Error('the schema describes no bytes');
     records.push({ record, bytes: data.subarray(start, cursor.at), syntax, lines: 1 });
   }

@@ -1,13 +1,27 @@
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
-import type { Type, types } from 'avsc';
+import type { Schema, Type, types } from 'avsc';
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../../storage/errors.ts';
-import { emptyObject, type Json } from '../../../storage/values/json.ts';
+import { isJsonObject, type Json, type JsonObject } from '../../../storage/values/json.ts';
+import { type RecordFormat, Rejection } from '../../formats/format.ts';
+import { binaryValue, floatValue, objectValue } from '../logical-values.ts';
 import { UnreadableInput } from '../syntax.ts';
 import type { AvroCursor } from './cursor.ts';
+import { type Conversion, conversionOf } from './logical-types.ts';
 
-export type ReadValue = (cursor: AvroCursor) => Json;
+/** What a dataset knows that bears on logical types. */
+export type Destination = Pick<RecordFormat, 'zone' | 'ruleFor'>;
+export type ReadValue = (cursor: AvroCursor, destination?: Destination) => Json;
+
+interface Reading {
+  cursor: AvroCursor;
+  destination: Destination | undefined;
+}
+
+interface ConvertedType extends types.LogicalType {
+  convert: Conversion;
+}
 
 const require = createRequire(import.meta.url);
 const readers = new LRUCache<string, ReadValue>({ max: 100 });
@@ -20,11 +34,23 @@ export function readerOfSchema(schema: string): ReadValue {
   let reader = readers.get(schema);
   if (!reader) {
     const avsc = require('avsc') as typeof import('avsc');
-    const type = avsc.Type.forSchema(JSON.parse(schema), { wrapUnions: true, omitRecordMethods: true });
-    reader = (cursor) => readValue(type, cursor);
+    const options = { wrapUnions: true, omitRecordMethods: true, typeHook: logicalTypeHook(avsc) };
+    const type = avsc.Type.forSchema(JSON.parse(schema), options);
+    reader = (cursor, destination) => readValue(type, '', { cursor, destination });
     readers.set(schema, reader);
   }
   return reader;
+}
+
+/** avsc forgets a logical type unless it is given a class for it. It then asks again, for the underlying type. */
+function logicalTypeHook(avsc: typeof import('avsc')) {
+  const wrapped = new Set<Schema>();
+  return (schema: Schema, options: unknown): Type | undefined => {
+    const convert = isJsonObject(schema as Json) && !wrapped.has(schema) && conversionOf(schema as JsonObject);
+    if (!convert) return undefined;
+    wrapped.add(schema);
+    return Object.assign(new avsc.types.LogicalType(schema, options), { convert });
+  };
 }
 
 export async function readSchemaFile(path: string): Promise<string> {
@@ -40,7 +66,9 @@ export async function readSchemaFile(path: string): Promise<string> {
 }
 
 /** https://avro.apache.org/docs/1.11.1/specification/#binary-encoding */
-function readValue(type: Type, cursor: AvroCursor): Json {
+function readValue(type: Type, path: string, reading: Reading): Json {
+  const { cursor } = reading;
+  if ('convert' in type) return readLogical(type as ConvertedType, path, reading);
   switch (type.typeName) {
     case 'null':
       return null;
@@ -50,32 +78,45 @@ function readValue(type: Type, cursor: AvroCursor): Json {
     case 'long':
       return cursor.long();
     case 'float':
-      return cursor.take(4).readFloatLE();
+      return floatValue(cursor.take(4).readFloatLE());
     case 'double':
-      return cursor.take(8).readDoubleLE();
+      return floatValue(cursor.take(8).readDoubleLE());
     case 'string':
       return cursor.string();
     case 'bytes':
-      return cursor.bytes().toString('base64');
     case 'fixed':
-      return cursor.take((type as types.FixedType).size).toString('base64');
+      return binaryValue(readBytes(type, cursor));
     case 'enum':
       return cursor.choice((type as types.EnumType).symbols);
     case 'union:wrapped':
-      return readValue(cursor.choice((type as types.WrappedUnionType).types), cursor);
+      return readValue(cursor.choice((type as types.WrappedUnionType).types), path, reading);
     case 'array':
-      return cursor.list(() => readValue((type as types.ArrayType).itemsType, cursor));
+      return cursor.list(() => readValue((type as types.ArrayType).itemsType, path, reading));
     case 'map':
-      return objectOf(
-        cursor.list(() => [cursor.string(), readValue((type as types.MapType).valuesType as Type, cursor)]),
+      return objectValue(
+        cursor.list(() => readMember(cursor.string(), (type as types.MapType).valuesType as Type, path, reading)),
       );
     default:
-      return objectOf((type as types.RecordType).fields.map((field) => [field.name, readValue(field.type, cursor)]));
+      return objectValue(
+        (type as types.RecordType).fields.map((field) => readMember(field.name, field.type, path, reading)),
+      );
   }
 }
 
-function objectOf(entries: [string, Json][]): Json {
-  const object = emptyObject();
-  for (const [key, value] of entries) object[key] = value;
-  return object;
+function readMember(name: string, type: Type, parent: string, reading: Reading): [Json, Json] {
+  return [name, readValue(type, parent ? `${parent}.${name}` : name, reading)];
+}
+
+function readBytes(type: Type, cursor: AvroCursor): Buffer {
+  return type.typeName === 'fixed' ? cursor.take((type as types.FixedType).size) : cursor.bytes();
+}
+
+/** A time stays a count for a field that takes nothing else, such as one whose format is `epoch_millis`. */
+function readLogical({ underlyingType, convert }: ConvertedType, path: string, { cursor, destination }: Reading): Json {
+  const isCount = underlyingType.typeName === 'int' || underlyingType.typeName === 'long';
+  const stored = isCount ? cursor.long() : readBytes(underlyingType, cursor);
+  const value = convert(stored as never, destination?.zone);
+  const rule = isCount ? destination?.ruleFor(path) : undefined;
+  const wantsCount = rule?.read(value) instanceof Rejection && !(rule.read(stored as Json) instanceof Rejection);
+  return wantsCount ? (stored as Json) : value;
 }

@@ -1,9 +1,29 @@
-import { DataType, RecordBatchReader, type Vector } from 'apache-arrow';
+import type { FileHandle } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { CompressionType, compressionRegistry, type RecordBatch, RecordBatchReader } from 'apache-arrow';
+import { decompress } from 'fzstd';
 import { isSystemName } from '../../../storage/system-fields.ts';
-import type { RowReader } from './open-columnar.ts';
+import { emptyObject } from '../../../storage/values/json.ts';
+import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import { asBuffer } from '../text.ts';
+import { arrowValues } from './arrow-values.ts';
+import type { Row, RowReader } from './open-columnar.ts';
+
+const require = createRequire(import.meta.url);
+
+// The copy has a buffer of its own, which is aligned for any type.
+compressionRegistry.set(CompressionType.LZ4_FRAME, {
+  decode: (bytes) =>
+    new Uint8Array((require('lz4-napi') as typeof import('lz4-napi')).decompressFrameSync(asBuffer(bytes))),
+});
+compressionRegistry.set(CompressionType.ZSTD, { decode: (bytes) => new Uint8Array(decompress(bytes)) });
 
 /** One record batch at a time. */
-export const arrowRows: RowReader = async function* (handle) {
+export const arrowRows: RowReader = async function* (handle, _size, zone) {
+  for await (const batch of await openArrow(handle)) yield rowsOf(batch, zone);
+};
+
+export async function openArrow(handle: FileHandle): Promise<AsyncIterable<RecordBatch>> {
   // The reader closes what it is given, and the file may be read again.
   const borrowed = {
     fd: handle.fd,
@@ -15,28 +35,17 @@ export const arrowRows: RowReader = async function* (handle) {
   if (reader.schema.fields.some(({ name }) => isSystemName(name))) {
     throw new Error('it is a segment of a store, and only that store\'s log says what it holds; use "weir export"');
   }
-  for await (const batch of reader) {
-    const columns = batch.schema.fields.map(({ name, type }, index) => ({
-      name,
-      values: plainValues(type, batch.getChildAt(index) as Vector),
-    }));
-    yield Array.from({ length: batch.numRows }, (_, row) =>
-      Object.fromEntries(columns.map(({ name, values }) => [name, values[row]])),
-    );
-  }
-};
-
-function plainValues(type: DataType, vector: Vector): unknown[] {
-  return Array.from(vector, (value) => plain(type, value));
+  return reader;
 }
 
-function plain(type: DataType, value: unknown): unknown {
-  if (value === null) return null;
-  if (DataType.isDictionary(type)) return plain(type.dictionary, value);
-  if (DataType.isList(type)) return plainValues(type.valueType, value as Vector);
-  if (DataType.isTimestamp(type) || DataType.isDate(type)) return new Date(Number(value));
-  if (DataType.isBinary(type)) return Buffer.from(value as Uint8Array).toString('base64');
-  if (!DataType.isDecimal(type)) return value;
-  const unscaled = BigInt(String(value));
-  return type.scale === 0 ? unscaled : Number(unscaled) / 10 ** type.scale;
+function* rowsOf({ schema, data, numRows }: RecordBatch, zone: TimeZone): Generator<Row> {
+  const columns = schema.fields.map((field, index) => ({
+    name: field.name,
+    valueAt: arrowValues(field, data.children[index], zone),
+  }));
+  for (let index = 0; index < numRows; index++) {
+    const row = emptyObject();
+    for (const { name, valueAt } of columns) row[name] = valueAt(index);
+    yield row;
+  }
 }

@@ -2,26 +2,45 @@ import type { FileHandle } from 'node:fs/promises';
 import { messageOf } from '../../../storage/errors.ts';
 import { SOURCE_COLUMN } from '../../../storage/records/exported.ts';
 import { printJson } from '../../../storage/values/json.ts';
+import { TimeZone } from '../../../storage/values/time-zone.ts';
 import { type ReadBytes, readerOf } from '../content/read-bytes.ts';
 import { UnreadableInput } from '../syntax.ts';
 
-/** Values are as JSON has them, except that integers may be bigints and times dates. */
+/** Values are as JSON has them, except that integers may be bigints. */
 export type Row = Record<string, unknown>;
-export type RowReader = (file: FileHandle, size: number) => AsyncIterable<Row[]>;
+/** Times that state no zone are in `zone`. */
+export type RowReader = (file: FileHandle, size: number, zone: TimeZone) => AsyncIterable<Iterable<Row>>;
+
+/** How a file's rows are spelt as lines: by the name of a time zone, or for null as when Weir wrote format 1. */
+export type Spelling = string | null;
+
+const format1 = () => import('./format-1-rows.ts');
 
 /** Each begins and ends with its magic. */
 const FORMATS = [
-  { name: 'Parquet', magic: 'PAR1', load: async () => (await import('./parquet-rows.ts')).parquetRows },
-  { name: 'Arrow', magic: 'ARROW1', load: async () => (await import('./arrow-rows.ts')).arrowRows },
+  {
+    name: 'Parquet',
+    magic: 'PAR1',
+    load: async () => (await import('./parquet-rows.ts')).parquetRows,
+    loadFormat1: async () => (await format1()).format1ParquetRows,
+  },
+  {
+    name: 'Arrow',
+    magic: 'ARROW1',
+    load: async () => (await import('./arrow-rows.ts')).arrowRows,
+    loadFormat1: async () => (await format1()).format1ArrowRows,
+  },
 ];
 const MAGIC_BYTES = 6;
-const ROWS_AT_ONCE = 256;
+const TEXT_AT_ONCE = 256 * 1024;
 
 /**
- * The rows of a Parquet or Arrow file as JSON lines, so that they are recognised, resumed and rejected as any others
- * are. Undefined for any other file.
+ * Opens a Parquet or Arrow file to be read as JSON lines, so that its rows are recognised, resumed and rejected as any
+ * others are. Undefined for any other file.
  */
-export async function openColumnar(file: FileHandle): Promise<ReadBytes | undefined> {
+export async function openColumnar(
+  file: FileHandle,
+): Promise<((spelling: Spelling) => Promise<ReadBytes>) | undefined> {
   const textAt = async (position: number) =>
     (await file.read(Buffer.alloc(MAGIC_BYTES), 0, MAGIC_BYTES, position)).buffer.toString('latin1');
   const head = await textAt(0);
@@ -31,16 +50,23 @@ export async function openColumnar(file: FileHandle): Promise<ReadBytes | undefi
   if (size < 2 * MAGIC_BYTES || !(await textAt(size - MAGIC_BYTES)).endsWith(format.magic)) {
     throw new UnreadableInput(`it starts as ${format.name} and is cut off; try again once it is written`, true);
   }
-  return readerOf(linesOf(format.name, (await format.load())(file, size)));
+  return async (spelling) => {
+    const read = await (spelling === null ? format.loadFormat1() : format.load());
+    return readerOf(linesOf(format.name, read(file, size, TimeZone.named(spelling ?? 'UTC'))));
+  };
 }
 
-async function* linesOf(format: string, groups: AsyncIterable<Row[]>): AsyncGenerator<Uint8Array> {
+async function* linesOf(format: string, groups: AsyncIterable<Iterable<Row>>): AsyncGenerator<Uint8Array> {
   try {
     for await (const rows of groups) {
-      for (let at = 0; at < rows.length; at += ROWS_AT_ONCE) {
-        const lines = rows.slice(at, at + ROWS_AT_ONCE).map(lineOf);
-        yield Buffer.from(`${lines.join('\n')}\n`);
+      let text = '';
+      for (const row of rows) {
+        text += `${lineOf(row)}\n`;
+        if (text.length < TEXT_AT_ONCE) continue;
+        yield Buffer.from(text);
+        text = '';
       }
+      yield Buffer.from(text);
     }
   } catch (error) {
     throw new UnreadableInput(`it cannot be read as ${format}: ${messageOf(error)}`);

@@ -1,16 +1,39 @@
-import { brotliDecompressSync, gunzipSync } from 'node:zlib';
-import { decompress } from 'fzstd';
-import { type Compressors, parquetMetadataAsync, parquetReadObjects, type SchemaElement } from 'hyparquet';
+import { isUtf8 } from 'node:buffer';
+import type { FileHandle } from 'node:fs/promises';
+import { isDeepStrictEqual } from 'node:util';
+import {
+  type FileMetaData,
+  parquetMetadataAsync,
+  parquetReadObjects,
+  parquetSchema,
+  type SchemaTree,
+  type SubColumnData,
+} from 'hyparquet';
 import type { Row, RowReader } from './open-columnar.ts';
+import { COMPRESSORS } from './parquet-codecs.ts';
+import { PARSERS, ParquetConverter } from './parquet-values.ts';
 
-const COMPRESSORS: Compressors = {
-  ZSTD: (bytes, length) => decompress(bytes, new Uint8Array(length)),
-  GZIP: (bytes, length) => new Uint8Array(gunzipSync(bytes, { maxOutputLength: length || 1 })),
-  BROTLI: (bytes, length) => new Uint8Array(brotliDecompressSync(bytes, { maxOutputLength: length || 1 })),
+/** A row group may be gigabytes of text, and is then read in steps of about this size. */
+const STEP_BYTES = 64_000_000;
+
+type Source = Awaited<ReturnType<typeof openParquet>>;
+
+export const parquetRows: RowReader = async function* (handle, size, zone) {
+  const source = await openParquet(handle, size);
+  const { children } = parquetSchema(source.metadata);
+  const notText = new Set<SchemaTree>();
+  const converter = new ParquetConverter(zone, (column) => !notText.has(column));
+  const columns = children.map((column) => ({ name: column.element.name, convert: converter.takeOver(column) }));
+  for (const column of converter.untyped) if (!(await holdsOnlyText(source, column))) notText.add(column);
+
+  for (const range of rowRanges(source.metadata)) {
+    const rows: Row[] = await parquetReadObjects({ ...source, ...range, utf8: false, parsers: PARSERS });
+    for (const { name, convert } of columns) for (const row of rows) row[name] = convert(row[name]);
+    yield rows;
+  }
 };
 
-/** One row group at a time. */
-export const parquetRows: RowReader = async function* (handle, byteLength) {
+export async function openParquet(handle: FileHandle, byteLength: number) {
   const slice = async (start: number, end = byteLength) => {
     const bytes = new Uint8Array(Math.min(end, byteLength) - start);
     const { bytesRead } = await handle.read(bytes, 0, bytes.length, start);
@@ -18,27 +41,39 @@ export const parquetRows: RowReader = async function* (handle, byteLength) {
     return bytes.buffer;
   };
   const file = { byteLength, slice };
-  const metadata = await parquetMetadataAsync(file);
-  // hyparquet would round these to doubles, so they are read as what they are stored in.
-  const columns = new Set(metadata.row_groups[0]?.columns.map(({ meta_data }) => meta_data?.path_in_schema.join('.')));
-  const integers = metadata.schema.filter((element) => isInteger(element) && columns.has(element.name));
-  for (const element of integers) Object.assign(element, { converted_type: undefined, logical_type: undefined });
-
-  let rowStart = 0;
-  for (const { num_rows } of metadata.row_groups) {
-    const rowEnd = rowStart + Number(num_rows);
-    const rows: Row[] = await parquetReadObjects({ file, metadata, rowStart, rowEnd, compressors: COMPRESSORS });
-    for (const { name } of integers) for (const row of rows) row[name] = toInteger(row[name]);
-    yield rows;
-    rowStart = rowEnd;
-  }
-};
-
-function isInteger({ type, converted_type, scale }: SchemaElement): boolean {
-  return converted_type === 'DECIMAL' && !scale && type !== 'BYTE_ARRAY';
+  return { file, metadata: await parquetMetadataAsync(file), compressors: COMPRESSORS };
 }
 
-function toInteger(value: unknown): unknown {
-  if (!(value instanceof Uint8Array)) return value;
-  return BigInt.asIntN(8 * value.length, BigInt(`0x${Buffer.from(value).toString('hex')}`));
+export function* rowRanges({ row_groups }: FileMetaData): Generator<{ rowStart: number; rowEnd: number }> {
+  let rowStart = 0;
+  for (const { num_rows, columns } of row_groups) {
+    const groupEnd = rowStart + Number(num_rows);
+    const bytes = columns.reduce((sum, { meta_data }) => sum + Number(meta_data?.total_uncompressed_size ?? 0), 0);
+    const rowsInStep = Math.ceil(Number(num_rows) / Math.max(1, Math.ceil(bytes / STEP_BYTES)));
+    while (rowStart < groupEnd) {
+      const rowEnd = Math.min(rowStart + rowsInStep, groupEnd);
+      yield { rowStart, rowEnd };
+      rowStart = rowEnd;
+    }
+  }
+}
+
+/**
+ * Older writers do not mark their strings, so bytes without a type are text if all of them can be. Deciding for each
+ * value would leave no way to tell which are in base64.
+ */
+async function holdsOnlyText(source: Source, { path }: SchemaTree): Promise<boolean> {
+  let isText = true;
+  const check = (value: unknown): void => {
+    if (value instanceof Uint8Array) isText &&= isUtf8(value);
+    else if (Array.isArray(value)) value.forEach(check);
+  };
+  const onPage = ({ pathInSchema, columnData }: SubColumnData) => {
+    if (isDeepStrictEqual(pathInSchema, path)) check(columnData);
+  };
+  for (const range of rowRanges(source.metadata)) {
+    await parquetReadObjects({ ...source, ...range, columns: [path[0]], utf8: false, onPage });
+    if (!isText) return false;
+  }
+  return true;
 }
