@@ -1,4 +1,5 @@
 import type { AddressInfo } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Server as TlsServer } from 'node:tls';
 import type { Logger } from 'pino';
 import { Metrics } from '../api/metrics.ts';
@@ -32,6 +33,9 @@ import { Sources } from './sources.ts';
 import { VERSION } from './version.ts';
 import type { Tasks } from './workers/protocol.ts';
 import { Threads } from './workers/threads.ts';
+
+/** A store that is away must not hold up a stop. */
+const LAST_AUDIT_WAIT = 2 * SECOND;
 
 /** The running server: this is where its parts are wired together. */
 export class Appliance {
@@ -185,9 +189,18 @@ export class Appliance {
 
   /** Answers the requests that it has, commits the records that it has read, and finishes the job that it runs. */
   async stop(): Promise<void> {
+    const hasStarted = this.#server.server.listening;
     this.#datasetWatch.stop();
     await Promise.all([this.#server.close(), this.#scheduler.stop(), this.#tasks.stop(), this.#sources.stop()]);
-    await this.#threads.stop();
+    await Promise.all([this.#threads.stop(), hasStarted && this.#auditLogs()]);
+  }
+
+  /** The last chance to put back log entries that were deleted from outside: only a running process knows them. */
+  async #auditLogs(): Promise<void> {
+    const audit = this.#site.catalog.auditLogs().catch((error) => {
+      this.#logger.error({ error: messageOf(error) }, 'the logs of the store cannot be checked');
+    });
+    await Promise.race([audit, sleep(LAST_AUDIT_WAIT, undefined, { ref: false })]);
   }
 
   ingest(dataset: Dataset, body: Uint8Array): Promise<ChunkOutcome> {

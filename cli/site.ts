@@ -33,12 +33,15 @@ export class Site {
   readonly #warn: (warning: string) => void;
   #checked: Promise<void> | undefined;
 
-  /** `onWarning` is told when these settings weaken a dataset's privacy or shorten its retention. */
-  constructor(settings: Settings, onWarning = warn) {
+  /**
+   * `onWarning` is told when these settings weaken a dataset's privacy or shorten its retention,
+   * and `onMended` when damage to the store was put right without help.
+   */
+  constructor(settings: Settings, onWarning = warn, onMended = onWarning) {
     this.#warn = onWarning;
     this.settings = settings;
     this.store = openStore(settings.data);
-    this.catalog = new Catalog({ store: this.store, now: Date.now });
+    this.catalog = new Catalog({ store: this.store, now: Date.now, warn: onMended });
   }
 
   settingsOf(name: string): DatasetSettings {

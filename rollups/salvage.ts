@@ -1,31 +1,22 @@
 import { clip, unite, widen } from '../query/tiers/spans.ts';
-import { CATALOG_MACHINE } from '../storage/datasets/catalog-state.ts';
-import type { Change } from '../storage/datasets/change.ts';
+import { CATALOG_MACHINE, type CatalogChange, type CatalogState } from '../storage/datasets/catalog-state.ts';
+import { type Change, DATASET_MACHINE } from '../storage/datasets/change.ts';
 import { Dataset } from '../storage/datasets/dataset.ts';
 import { TIER_WIDTH } from '../storage/datasets/rollup.ts';
-import {
-  type DatasetState,
-  describeCollection,
-  isFoldedInto,
-  rollupById,
-  uploadVersion,
-} from '../storage/datasets/state.ts';
+import { type DatasetState, describeCollection, isFoldedInto, rollupById } from '../storage/datasets/state.ts';
 import { CommitLog, type LogContext } from '../storage/log/commit-log.ts';
 import { refuseNewerFormat } from '../storage/log/envelope.ts';
-import { salvageLog, setAside } from '../storage/log/salvage-log.ts';
+import { type BrokenLog, describeEntries, salvageLog, setAside } from '../storage/log/salvage-log.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import { liveRows, type Segment } from '../storage/segments/segment.ts';
 import type { Store } from '../storage/stores/store.ts';
 import { formatTime, type Span } from '../storage/values/time.ts';
 import type { JobContext } from './job.ts';
 import { repairRollups } from './repair-rollups.ts';
+import { bridgeGap } from './salvage-gap.ts';
 import { findDamage } from './verify.ts';
 
 type Amendment = NonNullable<Change['amend']>[number];
-
-const SETTINGS_LOST =
-  'its settings are lost too, so it takes only flows, keeps them for a day and has no views. ' +
-  'Before storing more, list it in the config file, or delete it and create it again';
 
 /**
  * Makes the catalog readable again. A dataset is whole without the entry that created it, so those of `folders` that
@@ -35,9 +26,7 @@ export async function salvageCatalog(context: LogContext, folders: readonly stri
   const { store } = context;
   const open = (folder: string) => new Dataset(folder, folder, context);
   await refuseNewerFormat(folders.map(open));
-  const { remarks, rolledBackTo } = await salvageLog(store, 'catalog');
-  if (rolledBackTo !== undefined)
-    remarks.push(`it is back at version ${rolledBackTo}: later aliases, templates, pipelines and tasks are lost`);
+  const remarks = await salvageLog(store, 'catalog', CATALOG_MACHINE, bridgeCatalogGap);
 
   const log = new CommitLog('catalog', CATALOG_MACHINE, context);
   const isDeleted = async (folder: string) =>
@@ -62,6 +51,19 @@ export async function salvageCatalog(context: LogContext, folders: readonly stri
   return remarks;
 }
 
+/** The catalog's changes do not build on each other, except that a name is taken only once. */
+async function bridgeCatalogGap({ head, later, lost }: BrokenLog<CatalogState, CatalogChange>) {
+  let { state } = head;
+  for (const { change, at } of later) {
+    const isTaken = state.datasets.some(({ name }) => name === change.create?.name);
+    state = CATALOG_MACHINE.apply(state, isTaken ? { ...change, create: undefined } : change, at);
+  }
+  const remark =
+    `the log lost ${describeEntries(lost)}, and its ${later.length} later entries were kept. ` +
+    'Any change made there to aliases, templates, pipelines, scripts or tasks is lost, as are the aliases of a dataset created there';
+  return { state, remarks: [remark] };
+}
+
 /** A folder is named after its dataset, but without dots and the like. An entry that was set aside may have those. */
 async function formerName(store: Store, folder: string): Promise<string> {
   const stem = folder.slice(folder.indexOf('/') + 1).replace(/-[0-9a-f]{8}$/, '');
@@ -82,18 +84,10 @@ export async function salvage(
   reader: SegmentReader,
   context: JobContext,
 ): Promise<string[]> {
-  const { remarks, rolledBackTo } = await salvageLog(store, dataset.folder);
-  if (rolledBackTo !== undefined) {
-    // The log no longer knows these files, and they hold the only copy of what the lost commits stored.
-    const later = (await store.list(`${dataset.folder}/segments`)).filter(
-      (name) => uploadVersion(name) >= rolledBackTo,
-    );
-    for (const name of later) await setAside(store, `${dataset.folder}/segments/${name}`);
-    const notice = `the log was damaged and is back at version ${rolledBackTo}: later writes are lost unless Kafka or a file still has them`;
-    const notices = rolledBackTo === 0 ? [notice, SETTINGS_LOST] : [notice];
-    await dataset.commit(() => ({ notices }));
-    remarks.push(...notices);
-  }
+  const { folder } = dataset;
+  const remarks = await salvageLog(store, folder, DATASET_MACHINE, (broken) =>
+    bridgeGap(broken, { store, folder, reader, now: context.now() }),
+  );
 
   for (const { segment } of await findDamage(dataset, reader)) {
     await setAside(store, segment.file);

@@ -46,7 +46,7 @@ export const OPERATION_ROUTES: Route[] = [
 /** Kafka has no say in this: while it is away, queries are still answered. */
 async function readiness({ services: { catalog, logger }, reply }: Call) {
   try {
-    await Promise.all((await catalog.datasets()).map((dataset) => dataset.snapshot()));
+    await catalog.auditLogs();
     return { status: 'ready' };
   } catch (error) {
     // Anyone may ask, and the reason names datasets and files.

@@ -19,7 +19,11 @@ export async function serve(flags: ServeFlags): Promise<void> {
 
   async function start(): Promise<void> {
     // The appliance logs every change of policy, its own among them.
-    const site = new Site(await readSettings(flags), () => {});
+    const site = new Site(
+      await readSettings(flags),
+      () => {},
+      (message) => logger.warn(message),
+    );
     widenHeapMargin();
     appliance = new Appliance(site, flags.roles, logger);
     print(`listening on ${await appliance.start()}`);

@@ -44,7 +44,7 @@ export class Catalog {
 
   constructor(context: LogContext) {
     this.#context = context;
-    this.#log = new CommitLog('catalog', CATALOG_MACHINE, context);
+    this.#log = new CommitLog('catalog', CATALOG_MACHINE, context, { hasFiles: (state) => this.#hasDatasets(state) });
   }
 
   get store(): LogContext['store'] {
@@ -142,6 +142,22 @@ export class Catalog {
     return this.#log.verify();
   }
 
+  /** Reads every log, and puts back entries that were deleted from outside. Throws if a log cannot be relied on. */
+  async auditLogs(): Promise<void> {
+    await this.#log.audit();
+    const audits = (await this.datasets()).map((dataset) => dataset.auditLog());
+    await Promise.allSettled(audits);
+    await Promise.all(audits);
+  }
+
+  async #hasDatasets({ datasets }: CatalogState): Promise<boolean> {
+    for (const { folder } of datasets) {
+      const files = await Promise.all(['log', 'checkpoints'].map((name) => this.store.list(`${folder}/${name}`)));
+      if (files.flat().length === 0) return false;
+    }
+    return true;
+  }
+
   #entriesOf({ datasets }: CatalogState): readonly Entry[] {
     const entries =
       this.#entries.get(datasets) ??
@@ -155,7 +171,7 @@ export class Catalog {
   }
 
   #open({ name, folder }: Listing): Dataset {
-    const dataset = this.#opened.get(folder) ?? new Dataset(name, folder, this.#context);
+    const dataset = this.#opened.get(folder) ?? new Dataset(name, folder, this.#context, this.#log);
     this.#opened.set(folder, dataset);
     return dataset;
   }

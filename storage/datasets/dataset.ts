@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { CommitLog, type LogContext, type Ticket } from '../log/commit-log.ts';
+import { CommitLog, type LogContext, type Safeguards, type Ticket } from '../log/commit-log.ts';
 import type { Segment, SegmentDraft } from '../segments/segment.ts';
 import type { CreateOptions } from '../stores/store.ts';
+import { basisOf } from './basis.ts';
 import { type Change, DATASET_MACHINE } from './change.ts';
 import { changePolicy } from './configure.ts';
 import { Pins } from './pins.ts';
@@ -21,12 +22,21 @@ export class Dataset {
   readonly #context: LogContext;
   readonly #log: CommitLog<DatasetState, Change>;
 
-  constructor(name: string, folder: string, context: LogContext) {
+  constructor(
+    name: string,
+    folder: string,
+    context: LogContext,
+    listedIn?: Safeguards<DatasetState, Change>['listedIn'],
+  ) {
     this.name = name;
     this.folder = folder;
     this.#segmentFolder = `${folder}/segments`;
     this.#context = context;
-    this.#log = new CommitLog(folder, DATASET_MACHINE, context);
+    this.#log = new CommitLog(folder, DATASET_MACHINE, context, {
+      listedIn,
+      basisOf,
+      hasFiles: (state) => this.#hasSegments(state),
+    });
     this.#pinFolder = `${folder}/pins`;
     this.pins = new Pins(this.#pinFolder, this.#log, context);
   }
@@ -124,6 +134,16 @@ export class Dataset {
 
   verifyLog(): Promise<Error[]> {
     return this.#log.verify();
+  }
+
+  auditLog(): Promise<void> {
+    return this.#log.audit();
+  }
+
+  async #hasSegments({ segments }: DatasetState): Promise<boolean> {
+    const names = await this.#context.store.list(this.#segmentFolder);
+    const present = new Set(names.map((name) => `${this.#segmentFolder}/${name}`));
+    return [...segments.keys()].every((file) => present.has(file));
   }
 }
 

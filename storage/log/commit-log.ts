@@ -2,54 +2,41 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DamagedFile, MissingFile } from '../errors.ts';
 import type { Store } from '../stores/store.ts';
-import { DAY } from '../values/time.ts';
-import { LogFiles } from './log-files.ts';
+import { MINUTE } from '../values/time.ts';
+import { type AuditOptions, LogAudit, LogRewritten } from './log-audit.ts';
+import {
+  type Basis,
+  follows,
+  type Head,
+  LogFolder,
+  type Machine,
+  type StoredEntry,
+  type Ticket,
+} from './log-folder.ts';
 
-/** What a log's entries mean. States are never changed in place, so each is a snapshot. */
-export interface Machine<State, Change> {
-  initial: State;
-  apply(state: State, change: Change, at: number): State;
-  save(state: State): unknown;
-  restore(saved: unknown): State;
-}
+export type { Machine, Ticket };
 
 export interface LogContext {
   store: Store;
   now: () => number;
   checkpointEvery?: number;
+  /** Hears of damage that was mended without help. */
+  warn?: (message: string) => void;
 }
 
-/**
- * Names one commit, so that whoever tries it again after a failure can tell whether it had landed.
- * A writer has one commit under way at a time.
- */
-export interface Ticket {
-  writer: string;
-  sequence: number;
+/** What a log's owner knows that guards it against loss from outside. */
+export interface Safeguards<State, Change> extends Pick<AuditOptions<State>, 'hasFiles'> {
+  /** The log without whose entries nobody would find this one. */
+  listedIn?: { checkLastEntry(): Promise<void> };
+  basisOf?(state: State, change: Change): Basis | undefined;
 }
 
 /** Later commits of this process wait for it. */
 type Proposal<State, Change> = (state: State, version: number) => Change | null | Promise<Change | null>;
 
-interface Entry<Change> extends Ticket {
-  at: number;
-  change: Change;
-}
-
-/** Each recent writer's last commit, oldest first. */
-type Receipts = Record<string, { sequence: number; at: number }>;
-
-interface Head<State> {
-  version: number;
-  receipts: Receipts;
-  state: State;
-}
-
 const CHECKPOINT_EVERY = 256;
-const RECEIPT_LIFETIME = DAY;
-/** Kept whatever their age, so that neither a long sleep nor another writer's wrong clock makes a commit land twice. */
-const MIN_RECEIPTS = 256;
 const MAX_RACE_DELAY = 100;
+const AUDIT_EVERY = MINUTE;
 
 /**
  * Numbered entries, each created with put-if-absent, which any number of processes may append to.
@@ -57,26 +44,37 @@ const MAX_RACE_DELAY = 100;
  * Entries behind a checkpoint are deleted, and that frees their numbers: a writer that slept could create one again,
  * and a reader that lagged could take the gap for the end. So a boundary is raised before each deletion, and nobody
  * believes what they read or wrote until they have seen that the boundary is still behind it.
+ *
+ * Files can also be deleted from outside. So each entry names its parent, each commit checks the entries that it
+ * builds on, and a read now and then audits the whole log.
  */
 export class CommitLog<State, Change> {
-  readonly #machine: Machine<State, Change>;
   readonly #context: LogContext;
-  readonly #entries: LogFiles<Entry<Change>>;
-  readonly #checkpoints: LogFiles<Head<unknown>>;
-  readonly #boundaries: LogFiles<object>;
+  readonly #safeguards: Safeguards<State, Change>;
+  readonly #folder: LogFolder<State, Change>;
+  readonly #audit: LogAudit<State, Change>;
+  readonly #checkpointEvery: number;
   readonly #writer = randomUUID();
   #commits = 0;
   #head: Head<State> | undefined;
+  /** The version of the checkpoint that was loaded last. */
+  #base = 0;
+  #auditedAt = -Infinity;
   #lastCommit: Promise<unknown> = Promise.resolve();
   #lastRead: Promise<unknown> = Promise.resolve();
   #nextRead: Promise<Head<State>> | undefined;
 
-  constructor(folder: string, machine: Machine<State, Change>, context: LogContext) {
-    this.#machine = machine;
+  constructor(
+    folder: string,
+    machine: Machine<State, Change>,
+    context: LogContext,
+    safeguards: Safeguards<State, Change> = {},
+  ) {
     this.#context = context;
-    this.#entries = new LogFiles(context.store, `${folder}/log`);
-    this.#checkpoints = new LogFiles(context.store, `${folder}/checkpoints`);
-    this.#boundaries = new LogFiles(context.store, `${folder}/boundary`);
+    this.#safeguards = safeguards;
+    this.#folder = new LogFolder(context.store, folder, machine);
+    this.#audit = new LogAudit(this.#folder, { hasFiles: safeguards.hasFiles, warn: context.warn });
+    this.#checkpointEvery = context.checkpointEvery ?? CHECKPOINT_EVERY;
   }
 
   /** The state with every commit that any process had finished when this was called. */
@@ -100,20 +98,26 @@ export class CommitLog<State, Change> {
     return commit;
   }
 
+  /** Puts back what was deleted from outside of the log that this process has read. Throws if that cannot be done. */
+  async audit(): Promise<void> {
+    this.#auditedAt = -Infinity;
+    await this.#refresh();
+  }
+
+  /** The same for the last entry alone, at the cost of one read. */
+  async checkLastEntry(): Promise<void> {
+    if (this.#head) await this.#checked(this.#audit.checkLast(this.#head));
+  }
+
   /** Leaves only a checkpoint of the latest state. */
   async forgetPast(): Promise<void> {
-    const { version, receipts, state } = await this.#refresh();
-    await this.#checkpoints.create(version, { version, receipts, state: this.#machine.save(state) });
-    await this.#boundaries.create(version, {});
-    await this.#entries.deleteBelow(version + 1);
-    await this.#checkpoints.deleteBelow(version);
-    await this.#boundaries.deleteBelow(version);
+    await this.#folder.startOverFrom(await this.#refresh());
   }
 
   /** Reads every entry and checkpoint that is kept, and returns what is wrong with them. */
   async verify(): Promise<Error[]> {
     const damage: Error[] = await this.#findGaps();
-    for (const files of [this.#entries, this.#checkpoints]) {
+    for (const files of [this.#folder.entries, this.#folder.checkpoints]) {
       for (const version of await files.versions()) {
         await files.read(version).catch((error) => damage.push(onlyDamage(error)));
       }
@@ -122,30 +126,39 @@ export class CommitLog<State, Change> {
   }
 
   async #findGaps(): Promise<MissingFile[]> {
+    const { entries, boundaries } = this.#folder;
     // A listing may miss a file that is created while it runs, so the end comes from an earlier one.
-    const newest = await this.#entries.latest();
-    const present = new Set(await this.#entries.versions());
+    const newest = await entries.latest();
+    const present = new Set(await entries.versions());
     const gaps: MissingFile[] = [];
-    for (let version = (await this.#boundaries.latest()) + 1; version < newest; version++) {
-      if (!present.has(version)) gaps.push(new MissingFile(this.#entries.locate(version)));
+    for (let version = (await boundaries.latest()) + 1; version < newest; version++) {
+      if (!present.has(version)) gaps.push(new MissingFile(entries.locate(version)));
     }
     return gaps;
   }
 
   async #append(propose: Proposal<State, Change>, ticket: Ticket): Promise<State> {
+    const { entries } = this.#folder;
     const landed = ({ receipts }: Head<State>) => receipts[ticket.writer]?.sequence === ticket.sequence;
-    let head = await this.#reachNewest(() => this.#refresh());
+    let head = await this.#checkedHead();
     // An earlier try may have failed between making its entry visible and making it durable.
-    if (landed(head)) await this.#entries.flush();
+    if (landed(head)) await entries.flush();
     for (let races = 0; !landed(head); races++) {
-      const change = await propose(head.state, head.version + 1);
+      const parent = head;
+      const version = parent.version + 1;
+      const change = await propose(parent.state, version);
       if (change === null) break;
-      const version = head.version + 1;
-      const created = await this.#entries.create(version, { ...ticket, at: this.#context.now(), change });
-      if (!created) await sleep(Math.random() * Math.min(2 ** races, MAX_RACE_DELAY));
-      // Neither answer is proof: "taken" may be this very entry after a lost reply, "created" a deleted number.
-      head = await this.#refresh();
-      if (landed(head) && version % (this.#context.checkpointEvery ?? CHECKPOINT_EVERY) === 0) {
+      const basis = this.#safeguards.basisOf?.(parent.state, change);
+      const entry = { ...ticket, at: this.#context.now(), parent: parent.lastEntry, basis, change };
+      if (await entries.create(version, entry)) {
+        // The writer may have slept since it saw the parent.
+        [head] = await Promise.all([this.#refresh(), this.#checked(this.#audit.checkLast(parent))]);
+      } else {
+        await sleep(Math.random() * Math.min(2 ** races, MAX_RACE_DELAY));
+        head = await this.#refresh();
+      }
+      // Neither answer is proof: "taken" may be an earlier try of this commit, "created" a deleted number.
+      if (landed(head) && version % this.#checkpointEvery === 0) {
         // The commit stands whatever happens here, and the next checkpoint makes up for a failed one.
         await this.#checkpoint(head).catch(() => {});
       }
@@ -153,12 +166,35 @@ export class CommitLog<State, Change> {
     return head.state;
   }
 
+  /** The latest head, once the store is seen to have every entry that a new process would need to reach it. */
+  async #checkedHead(): Promise<Head<State>> {
+    const known = this.#head ?? (await this.#refresh());
+    const lastCheckpoint = Math.max(this.#base, known.version - (known.version % this.#checkpointEvery));
+    const [newest] = await Promise.all([
+      this.#checked(this.#audit.checkSince(known, lastCheckpoint)),
+      this.#safeguards.listedIn?.checkLastEntry(),
+    ]);
+    const head = await this.#refresh();
+    if (head.version >= newest) return head;
+    // There is a gap ahead. An audit names it, or gets past it by a checkpoint.
+    this.#auditedAt = -Infinity;
+    return this.#refresh();
+  }
+
+  /** After a check has failed, no read succeeds until an audit has. */
+  #checked<Result>(check: Promise<Result>): Promise<Result> {
+    return check.catch((error) => {
+      this.#auditedAt = -Infinity;
+      throw error;
+    });
+  }
+
   /** A read that is under way may have passed the newest entry already, so callers share the one after it. */
   #refresh(): Promise<Head<State>> {
     if (!this.#nextRead) {
       this.#nextRead = this.#lastRead.then(async () => {
         this.#nextRead = undefined;
-        this.#head = this.#head ? await this.#catchUp(this.#head) : await this.#open();
+        this.#head = await this.#advance(this.#head);
         return this.#head;
       });
       this.#lastRead = this.#nextRead.catch(() => {});
@@ -166,69 +202,68 @@ export class CommitLog<State, Change> {
     return this.#nextRead;
   }
 
-  #open(): Promise<Head<State>> {
-    return this.#reachNewest(async () => this.#catchUp(await this.#loadCheckpoint()));
+  async #advance(known: Head<State> | undefined): Promise<Head<State>> {
+    const now = this.#context.now();
+    if (known && Math.abs(now - this.#auditedAt) < AUDIT_EVERY) return this.#catchUp(known);
+    this.#auditedAt = now;
+    return this.#checked(this.#reachNewest(known));
   }
 
   /** A lost entry looks like the end of the log, and a commit in its place would change the past of those after it. */
-  async #reachNewest(read: () => Promise<Head<State>>): Promise<Head<State>> {
-    const newest = await this.#entries.latest();
-    const head = await read();
-    if (head.version < newest) throw new MissingFile(this.#entries.locate(head.version + 1));
+  async #reachNewest(known: Head<State> | undefined): Promise<Head<State>> {
+    const newest = await (known ? this.#audit.checkAll(known) : this.#folder.entries.latest());
+    let head = known && (await this.#catchUp(known));
+    if (!head || head.version < newest) head = await this.#catchUp(await this.#loadCheckpoint());
+    if (head.version < newest) throw new MissingFile(this.#folder.entries.locate(head.version + 1));
     return head;
   }
 
   async #catchUp(from: Head<State>): Promise<Head<State>> {
-    const entries: Entry<Change>[] = [];
+    const entries: StoredEntry<Change>[] = [];
     for (;;) {
-      const entry = await this.#entries.read(from.version + entries.length + 1);
+      const entry = await this.#folder.readEntry(from.version + entries.length + 1);
       if (!entry) break;
       entries.push(entry);
     }
-    if ((await this.#boundaries.latest()) > from.version) return this.#catchUp(await this.#loadCheckpoint());
-    return entries.reduce(
-      ({ version, receipts, state }, entry) => ({
-        version: version + 1,
-        receipts: withReceipt(receipts, entry),
-        state: this.#machine.apply(state, entry.change, entry.at),
-      }),
-      from,
-    );
+    if ((await this.#folder.boundaries.latest(from.version)) > 0) return this.#catchUp(await this.#loadCheckpoint());
+    let head = from;
+    for (const entry of entries) {
+      if (!follows(entry, head)) throw new LogRewritten(this.#folder.entries.locate(head.version));
+      this.#audit.remember(entry, head);
+      head = this.#folder.advance(head, entry);
+    }
+    return head;
   }
 
   /** The newest checkpoint that is whole. The one before it is kept, with the entries since, for when it is not. */
   async #loadCheckpoint(): Promise<Head<State>> {
-    const boundary = await this.#boundaries.latest();
+    const { checkpoints, boundaries } = this.#folder;
+    const boundary = await boundaries.latest();
     let damage: DamagedFile | undefined;
-    for (const version of (await this.#checkpoints.versions()).filter((each) => each >= boundary).reverse()) {
-      const saved = await this.#checkpoints.read(version).catch((error) => {
+    for (const version of (await checkpoints.versions()).filter((each) => each >= boundary).reverse()) {
+      const head = await this.#folder.readCheckpoint(version).catch((error) => {
         damage = onlyDamage(error);
       });
-      if (saved) return { version, receipts: saved.receipts, state: this.#machine.restore(saved.state) };
+      if (!head) continue;
+      this.#base = version;
+      return head;
     }
-    if (boundary === 0) return { version: 0, receipts: {}, state: this.#machine.initial };
-    if ((await this.#boundaries.latest()) > boundary) return this.#loadCheckpoint();
-    throw damage ?? new MissingFile(this.#checkpoints.locate(boundary));
+    if (boundary === 0) return this.#folder.start;
+    if ((await boundaries.latest()) > boundary) return this.#loadCheckpoint();
+    throw damage ?? new MissingFile(checkpoints.locate(boundary));
   }
 
-  async #checkpoint({ version, receipts, state }: Head<State>): Promise<void> {
-    await this.#checkpoints.create(version, { version, receipts, state: this.#machine.save(state) });
-    const boundary = (await this.#checkpoints.versions()).at(-2);
+  async #checkpoint(head: Head<State>): Promise<void> {
+    const { entries, checkpoints, boundaries } = this.#folder;
+    await this.#folder.writeCheckpoint(head);
+    const boundary = (await checkpoints.versions()).at(-2);
     if (boundary === undefined) return;
-    const previousBoundary = await this.#boundaries.latest();
-    await this.#boundaries.create(boundary, {});
-    await this.#entries.deleteBelow(boundary + 1);
-    await this.#checkpoints.deleteBelow(boundary);
-    await this.#boundaries.deleteBelow(previousBoundary);
+    const previousBoundary = await boundaries.latest();
+    await boundaries.create(boundary, {});
+    await entries.deleteBelow(boundary + 1);
+    await checkpoints.deleteBelow(boundary);
+    await boundaries.deleteBelow(previousBoundary);
   }
-}
-
-function withReceipt(receipts: Receipts, { writer, sequence, at }: Entry<unknown>): Receipts {
-  const others = Object.entries(receipts).filter(([other]) => other !== writer);
-  const kept = others.filter(
-    ([, receipt], index) => others.length - index < MIN_RECEIPTS || at - receipt.at < RECEIPT_LIFETIME,
-  );
-  return Object.fromEntries([...kept, [writer, { sequence, at }]]);
 }
 
 function onlyDamage(error: unknown): DamagedFile {

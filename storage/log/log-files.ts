@@ -14,27 +14,36 @@ export class LogFiles<Contents extends object> {
   }
 
   async read(version: number): Promise<Contents | null> {
-    const bytes = await this.#store.get(this.keyOf(version));
+    const bytes = await this.readBytes(version);
     return bytes && unseal<Contents>(bytes, this.locate(version));
   }
 
   create(version: number, contents: Contents): Promise<boolean> {
-    return this.#store.create(this.keyOf(version), seal(contents));
+    return this.createBytes(version, seal(contents));
+  }
+
+  readBytes(version: number): Promise<Uint8Array | null> {
+    return this.#store.get(this.keyOf(version));
+  }
+
+  createBytes(version: number, sealed: Uint8Array): Promise<boolean> {
+    return this.#store.create(this.keyOf(version), sealed);
   }
 
   async flush(): Promise<void> {
     await this.#store.flush?.(this.#folder);
   }
 
-  /** Ascending. */
-  async versions(): Promise<number[]> {
-    const names = await this.#store.list(this.#folder);
-    return names.filter((name) => FILE_NAME.test(name)).map((name) => Number.parseInt(name, 10));
+  /** Ascending. With `after`, only the later ones, which is less work for S3. */
+  async versions(after?: number): Promise<number[]> {
+    const start = after === undefined ? '' : nameOf(after);
+    const names = await this.#store.list(this.#folder, start || undefined);
+    return names.filter((name) => name > start && FILE_NAME.test(name)).map((name) => Number.parseInt(name, 10));
   }
 
-  async latest(): Promise<number> {
-    const names = await this.#store.list(this.#folder);
-    return Number.parseInt(names.findLast((name) => FILE_NAME.test(name)) ?? '0', 10);
+  /** Zero if there is none. */
+  async latest(after?: number): Promise<number> {
+    return (await this.versions(after)).at(-1) ?? 0;
   }
 
   async deleteBelow(version: number): Promise<void> {
@@ -47,6 +56,10 @@ export class LogFiles<Contents extends object> {
   }
 
   keyOf(version: number): string {
-    return `${this.#folder}/${String(version).padStart(16, '0')}.json`;
+    return `${this.#folder}/${nameOf(version)}`;
   }
+}
+
+function nameOf(version: number): string {
+  return `${String(version).padStart(16, '0')}.json`;
 }

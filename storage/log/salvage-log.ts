@@ -1,16 +1,24 @@
 import { DamagedFile } from '../errors.ts';
 import type { Store } from '../stores/store.ts';
 import { unseal } from './envelope.ts';
-import { LogFiles } from './log-files.ts';
+import type { LogFiles } from './log-files.ts';
+import { checksumOf, follows, type Head, LogFolder, type Machine, type StoredEntry } from './log-folder.ts';
 
 /** Trying each bit of a larger file would take minutes. Entries are a few kilobytes. */
 const MAX_MENDED_BYTES = 32_768;
 
-export interface Salvaged {
-  remarks: string[];
-  /** If commits had to be given up, the version that the log is back at. */
-  rolledBackTo?: number;
+/** A log that cannot be read to its end. */
+export interface BrokenLog<State, Change> {
+  /** As far as it can be read. */
+  head: Head<State>;
+  /** The whole entries after that, in order. */
+  later: StoredEntry<Change>[];
+  /** The versions whose entries are gone, damaged, or replaced by others than those that later ones built on. */
+  lost: number[];
 }
+
+/** Works out the state with which a broken log goes on. */
+type Bridge<State, Change> = (broken: BrokenLog<State, Change>) => Promise<{ state: State; remarks: string[] }>;
 
 /** Copies a file to where Weir never looks or deletes. */
 export async function setAside(store: Store, key: string): Promise<void> {
@@ -19,14 +27,18 @@ export async function setAside(store: Store, key: string): Promise<void> {
 }
 
 /**
- * Makes a damaged log readable again. A single flipped bit is put right, and a file that a whole checkpoint covers is
- * not needed. Otherwise the log ends before the first entry that is gone, since the later ones build on it.
- * No other process may have the log open.
+ * Makes a damaged log readable again, and returns what it did. A single flipped bit is put right, and a file that a
+ * whole checkpoint covers is not needed. Any other loss is bridged by one new checkpoint, so a repair that is
+ * interrupted can be run again. No other process may have the log open.
  */
-export async function salvageLog(store: Store, folder: string): Promise<Salvaged> {
-  const [entries, checkpoints, boundaries] = ['log', 'checkpoints', 'boundary'].map(
-    (name) => new LogFiles(store, `${folder}/${name}`),
-  );
+export async function salvageLog<State, Change>(
+  store: Store,
+  folder: string,
+  machine: Machine<State, Change>,
+  bridge: Bridge<State, Change>,
+): Promise<string[]> {
+  const log = new LogFolder(store, folder, machine);
+  const { entries, checkpoints, boundaries } = log;
   const remarks: string[] = [];
   const wholeVersions = async (files: LogFiles<object>) => {
     const whole: number[] = [];
@@ -50,13 +62,48 @@ export async function salvageLog(store: Store, folder: string): Promise<Salvaged
   const [base, boundary, newest] = [wholeCheckpoints.at(-1) ?? 0, await boundaries.latest(), await entries.latest()];
   if (base < boundary)
     throw new Error(`no checkpoint in ${store.locate(folder)} is whole; restore the store from a backup`);
-  let end = base;
-  while (wholeEntries.has(end + 1)) end++;
+  await discard(checkpoints, (version) => wholeCheckpoints.includes(version));
+
+  const broken = await readPastGaps(log, base, newest, wholeEntries);
+  if (broken.lost.length > 0) {
+    const bridged = await bridge(broken);
+    for (const version of await entries.versions(broken.head.version)) await setAside(store, entries.keyOf(version));
+    await log.startOverFrom({ version: newest, receipts: broken.head.receipts, state: bridged.state });
+    return [...remarks, ...bridged.remarks];
+  }
   const wholeBehind = [...wholeEntries].filter((version) => version > boundary && version <= base).length;
   if (wholeBehind < base - boundary) await boundaries.create(base, {});
-  await discard(checkpoints, (version) => wholeCheckpoints.includes(version));
-  await discard(entries, (version) => wholeEntries.has(version) && version <= end);
-  return { remarks, ...(end < newest && { rolledBackTo: end }) };
+  await discard(entries, (version) => wholeEntries.has(version));
+  return remarks;
+}
+
+async function readPastGaps<State, Change>(
+  log: LogFolder<State, Change>,
+  base: number,
+  newest: number,
+  whole: ReadonlySet<number>,
+): Promise<BrokenLog<State, Change>> {
+  const broken: BrokenLog<State, Change> = { head: (await log.readCheckpoint(base)) ?? log.start, later: [], lost: [] };
+  let { lastEntry } = broken.head;
+  for (let version = base + 1; version <= newest; version++) {
+    const entry = whole.has(version) ? await log.readEntry(version) : null;
+    if (!entry) broken.lost.push(version);
+    else {
+      if (!follows(entry, { lastEntry })) broken.lost.push(version - 1);
+      if (broken.lost.length > 0) broken.later.push(entry);
+      else broken.head = log.advance(broken.head, entry);
+    }
+    lastEntry = entry ? checksumOf(entry.bytes) : undefined;
+  }
+  return broken;
+}
+
+/** Such as `entries 4 to 6 and 9`, from ascending versions. */
+export function describeEntries(versions: readonly number[]): string {
+  const firsts = versions.filter((version) => !versions.includes(version - 1));
+  const lasts = versions.filter((version) => !versions.includes(version + 1));
+  const runs = firsts.map((first, index) => (first === lasts[index] ? `${first}` : `${first} to ${lasts[index]}`));
+  return `${versions.length === 1 ? 'entry' : 'entries'} ${new Intl.ListFormat('en-GB').format(runs)}`;
 }
 
 async function mend(store: Store, key: string): Promise<'whole' | 'mended' | 'damaged'> {

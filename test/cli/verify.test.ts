@@ -103,8 +103,8 @@ test('a cut-off entry of the catalog loses no dataset', async () => {
   expect((await weir.run('verify', '--repair')).code).toBe(0);
   const { datasets } = await weir.json('status');
   expect(datasets.map(({ name, tiers }) => [name, tiers[0].rows])).toEqual([
-    ['flows', 151],
     ['web.logs', 48],
+    ['flows', 151],
   ]);
 });
 

@@ -91,14 +91,15 @@ describe('the log', () => {
     expect(await bytes(await repaired(world))).toEqual([111, true]);
   });
 
-  test.each([cutOff, remove])('ends before an entry that is gone, and keeps the later files aside', async (damage) => {
+  test.each([cutOff, remove])('goes on after an entry that is gone, and keeps its files aside', async (damage) => {
     const world = await threeRecords();
-    const last = await fileOf(world, 'raw', 2);
-    damage(world, entry(world, 4));
+    const lost = await fileOf(world, 'raw', 1);
+    damage(world, entry(world, 3));
     const after = await repaired(world);
-    expect(after.remarks).toContain('is back at version 3');
-    expect((await bytes(after))[0]).toBe(11);
-    expect(await after.store.list('damaged')).toContain(last.replaceAll('/', '-'));
+    expect(after.remarks).toMatch(/the log lost entry 3, written after 2026.*records written or deleted: 1\)/);
+    await after.maintain();
+    expect([(await bytes(after, { tier: 'raw' }))[0], (await bytes(after, { tier: '1d' }))[0]]).toEqual([101, 101]);
+    expect(await after.store.list('damaged')).toContain(lost.replaceAll('/', '-'));
   });
 
   test('does without an entry that a checkpoint covers, and without a checkpoint that entries cover', async () => {

@@ -1,0 +1,121 @@
+import { crc32 } from 'node:zlib';
+import type { Store } from '../stores/store.ts';
+import { DAY } from '../values/time.ts';
+import { unseal } from './envelope.ts';
+import { LogFiles } from './log-files.ts';
+
+/** What a log's entries mean. States are never changed in place, so each is a snapshot. */
+export interface Machine<State, Change> {
+  initial: State;
+  apply(state: State, change: Change, at: number): State;
+  save(state: State): unknown;
+  restore(saved: unknown): State;
+}
+
+/**
+ * Names one commit, so that whoever tries it again after a failure can tell whether it had landed.
+ * A writer has one commit under way at a time.
+ */
+export interface Ticket {
+  writer: string;
+  sequence: number;
+}
+
+/** Checksums of the parts of the state that a change relies on, by which a repair tells whether it still applies. */
+export type Basis = Partial<Record<string, number>>;
+
+export interface Entry<Change> extends Ticket {
+  at: number;
+  /** The checksum of the entry before it. Format 1 has none. */
+  parent?: number;
+  basis?: Basis;
+  change: Change;
+}
+
+export interface StoredEntry<Change> extends Entry<Change> {
+  version: number;
+  bytes: Uint8Array;
+}
+
+/** Each recent writer's last commit, oldest first. */
+type Receipts = Record<string, { sequence: number; at: number }>;
+
+/** A log up to one version. With its state saved, it is a checkpoint. */
+export interface Head<State> {
+  version: number;
+  /** The checksum of the entry at `version`, unless the log was begun from a checkpoint that lacks it. */
+  lastEntry?: number;
+  receipts: Receipts;
+  state: State;
+}
+
+const RECEIPT_LIFETIME = DAY;
+/** Kept whatever their age, so that neither a long sleep nor another writer's wrong clock makes a commit land twice. */
+const MIN_RECEIPTS = 256;
+
+/** The three kinds of file in a log's folder, and what they add up to. */
+export class LogFolder<State, Change> {
+  readonly entries: LogFiles<Entry<Change>>;
+  readonly checkpoints: LogFiles<Head<unknown>>;
+  readonly boundaries: LogFiles<object>;
+  readonly start: Head<State>;
+  readonly #machine: Machine<State, Change>;
+
+  constructor(store: Store, folder: string, machine: Machine<State, Change>) {
+    this.entries = new LogFiles(store, `${folder}/log`);
+    this.checkpoints = new LogFiles(store, `${folder}/checkpoints`);
+    this.boundaries = new LogFiles(store, `${folder}/boundary`);
+    this.start = { version: 0, receipts: {}, state: machine.initial };
+    this.#machine = machine;
+  }
+
+  async readEntry(version: number): Promise<StoredEntry<Change> | null> {
+    const bytes = await this.entries.readBytes(version);
+    return bytes && { ...unseal<Entry<Change>>(bytes, this.entries.locate(version)), version, bytes };
+  }
+
+  async readCheckpoint(version: number): Promise<Head<State> | null> {
+    const saved = await this.checkpoints.read(version);
+    if (!saved) return null;
+    return { version, lastEntry: saved.lastEntry, receipts: saved.receipts, state: this.#machine.restore(saved.state) };
+  }
+
+  async writeCheckpoint(head: Head<State>): Promise<void> {
+    await this.checkpoints.create(head.version, { ...head, state: this.#machine.save(head.state) });
+  }
+
+  /** Makes a checkpoint of `head` the whole log. */
+  async startOverFrom(head: Head<State>): Promise<void> {
+    await this.writeCheckpoint(head);
+    await this.boundaries.create(head.version, {});
+    await this.entries.deleteBelow(head.version + 1);
+    await this.checkpoints.deleteBelow(head.version);
+    await this.boundaries.deleteBelow(head.version);
+  }
+
+  advance({ receipts, state }: Head<State>, entry: StoredEntry<Change>): Head<State> {
+    return {
+      version: entry.version,
+      lastEntry: checksumOf(entry.bytes),
+      receipts: withReceipt(receipts, entry),
+      state: this.#machine.apply(state, entry.change, entry.at),
+    };
+  }
+}
+
+export function checksumOf(entry: Uint8Array): number {
+  return crc32(entry);
+}
+
+/** False if the entry was written on top of some other entry than the last one of `head`. */
+export function follows({ parent }: Entry<unknown>, { lastEntry }: Pick<Head<unknown>, 'lastEntry'>): boolean {
+  return parent === undefined || lastEntry === undefined || parent === lastEntry;
+}
+
+function withReceipt(receipts: Receipts, { writer, sequence, at }: Entry<unknown>): Receipts {
+  const others = Object.entries(receipts).filter(([other]) => other !== writer);
+  const kept = others.filter(
+    ([, receipt], index) => others.length - index < MIN_RECEIPTS || at - receipt.at < RECEIPT_LIFETIME,
+  );
+  return Object.fromEntries([...kept, [writer, { sequence, at }]]);
+}
