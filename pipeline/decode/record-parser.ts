@@ -11,6 +11,7 @@ import {
   Rejection,
   type SkipCause,
 } from '../formats/format.ts';
+import { describesTraffic } from '../formats/tools/renaming.ts';
 import { MAX_RECORD_BYTES, MAX_TIME_AHEAD } from '../limits.ts';
 import { DuplicateFilter } from './duplicate-filter.ts';
 import { type Cell, flatten } from './flatten.ts';
@@ -96,6 +97,7 @@ export class RecordParser {
     const flows = tool.flowsOf(record);
     if (!Array.isArray(flows)) return flows;
     if (flows.length === 0) return 'skipped';
+    if (!describesTraffic(flows[0])) return new Rejection('not-a-record', `it has ${tool.name}'s keys, but no flow`);
     const [first, second] = this.#duplicates.unreported(tool, flows).map((flow) => this.#accept(flow));
     if (!first) return 'duplicates';
     if (first instanceof Rejection) return first;

@@ -41,7 +41,10 @@ async function peek(pipe: PipeInput) {
     return reading;
   };
   try {
-    return await formatIn(await openContent(noting));
+    // A pipe may stay silent for long, so once there is an answer only what has come already can change it.
+    return await formatIn(await openContent(noting), () => {
+      peeking = false;
+    });
   } finally {
     peeking = false;
     await lastRead;
@@ -49,12 +52,13 @@ async function peek(pipe: PipeInput) {
   }
 }
 
-async function formatIn(content: ReadBytes): Promise<InputFormat> {
+async function formatIn(content: ReadBytes, onFirstAnswer?: () => void): Promise<InputFormat> {
   const limits = { maxRecords: 1, maxBytes: Infinity };
   const pieces = new PieceReader(content, { limits, buffers: new BufferPool(), forDocuments: true });
   let unlessFlowsFollow: InputFormat;
   for (let count = 0; count < MAX_PIECES; count++) {
-    const piece = await pieces.next();
+    if (unlessFlowsFollow) onFirstAnswer?.();
+    const piece = await pieces.next().catch(() => null);
     if (!piece) break;
     const { syntax, bytes } = piece;
     if (syntax.kind === 'csv' || syntax.kind === 'formatted') {

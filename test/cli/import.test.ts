@@ -106,3 +106,27 @@ if (process.platform === 'linux') {
     });
   });
 }
+
+test('says what it made, and warns when flows go into a dataset of documents', async () => {
+  const weir = await openWorkspace();
+  await weir.write('log.json', '{"message": "up"}\n');
+  await weir.write('flows.json', recentFlows(1).text);
+  expect((await weir.run('import', 'log.json')).stderr).toMatch(/created the dataset "flows" for documents.* json/);
+  const { code, stderr } = await weir.run('import', 'flows.json');
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/^warning: flows.json holds flows, but "flows" is a/)]);
+  expect((await weir.run('import', 'flows.json', '--dataset', 'edge')).stderr).toBe(
+    'created the dataset "edge" for flows, with the format pmacct\n',
+  );
+});
+
+test('a table of another program makes no dataset, and a last row without a line end gets a warning', async () => {
+  const weir = await openWorkspace();
+  await weir.write('other.csv', 'host,packets,bytes\nedge,1,70\n');
+  await weir.write('open.csv', 'SRC_IP,PACKETS,BYTES\n192.0.2.1,1,70');
+  expect(await weir.run('import', 'other.csv')).toMatchObject({ code: 1, stderr: expect.stringContaining('json') });
+  expect(await weir.run('import', 'open.csv')).toEqual({
+    code: 0,
+    stdout: 'flows: 1 read, 1 stored, 0 skipped, 0 rejected\n',
+    stderr: expect.stringMatching(/^warning: open.csv:2: .*may be cut off.*created the dataset/s),
+  });
+});

@@ -1,6 +1,6 @@
 import * as to from '../conversions.ts';
 import type { FlowTool } from '../format.ts';
-import { hasAny, Renaming } from './renaming.ts';
+import { describesTraffic, hasAny, Renaming } from './renaming.ts';
 
 /** The addresses in the packet itself, which behind a NAT gateway or a load balancer are not the interface's. */
 export const PACKET_ADDRESSES = new Map([
@@ -45,7 +45,7 @@ export const AWS_VPC: FlowTool = {
   flowsOf(record) {
     const flow = FIELDS.apply(record);
     for (const [name, field] of PACKET_ADDRESSES) if (name in flow) flow[field] ??= flow[name];
-    if (['bytes', 'packets', 'ip_src', 'ip_dst', 'port_src', 'ip_proto'].some((field) => field in flow)) return [flow];
+    if (describesTraffic(flow)) return [flow];
     // Without `log-status`, the dashes are all that tells NODATA.
     return flow['log-status'] === 'SKIPDATA' ? 'gaps' : [];
   },

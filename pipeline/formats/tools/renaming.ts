@@ -58,7 +58,13 @@ export class Renaming {
 
 /** AWS and Zeek write a dash for a value that they lack. */
 export function isUnset(value: Json | undefined): boolean {
+  if (Array.isArray(value)) return value.length === 0;
   return value === undefined || value === null || value === '' || value === '-';
+}
+
+/** False for a row of dashes or blanks, which has at most a time. */
+export function describesTraffic(flow: JsonObject): boolean {
+  return ['bytes', 'packets', 'ip_src', 'ip_dst', 'port_src', 'ip_proto'].some((field) => field in flow);
 }
 
 export function hasAny(keys: ReadonlySet<string>, ...wanted: string[]): boolean {

@@ -1,6 +1,7 @@
 import { emptyObject, isJsonObject, type JsonObject } from '../../../storage/values/json.ts';
 import * as to from '../conversions.ts';
 import { type FlowTool, Rejection } from '../format.ts';
+import { reject } from '../rules.ts';
 import { splitDirections } from './directions.ts';
 import { hasAny, Renaming } from './renaming.ts';
 
@@ -39,6 +40,9 @@ export const SURICATA: FlowTool = {
 
   flowsOf(record) {
     const { event_type: type } = record;
+    if (typeof type !== 'string' || !/^[a-z][\w-]*$/.test(type)) {
+      return reject('not-a-record', type, 'is not an event type of Suricata');
+    }
     // An alert has a `flow` section too, with the counts so far of a flow that gets its own event later.
     if (type !== 'flow' && type !== 'netflow') return 'nonflow';
     const flow = FIELDS.apply(withFlatSections(record));

@@ -1,6 +1,6 @@
 import { MAX_RECORD_BYTES } from '../../limits.ts';
 import type { Splitter, Step } from '../splitter.ts';
-import { JSON_VALUES, refused, type Syntax } from '../syntax.ts';
+import { IGNORED, JSON_VALUES, refused, type Syntax } from '../syntax.ts';
 import { countLineFeeds, isWhitespace, LINE_FEED } from '../text.ts';
 import { CUT_OFF } from './lines-splitter.ts';
 import { BROKEN, CLOSE_BRACE, COMMA, INCOMPLETE, OPEN_BRACE, objectEnd, skipGap } from './scan.ts';
@@ -11,6 +11,8 @@ const UNBALANCED = refused(
 );
 const STRAY = refused('not-a-record', 'a record must be a JSON object');
 const OPENING_BYTES = 64;
+/** nfdump prints this inside an empty array. */
+const NFDUMP_NO_FLOWS = 'No matching flows';
 
 /** Splits an array of objects, objects over several lines, and objects back to back. */
 export class JsonValuesSplitter implements Splitter {
@@ -23,7 +25,11 @@ export class JsonValuesSplitter implements Splitter {
   step(data: Buffer, at: number, ended: boolean): Step | null {
     const start = skipGap(data, at);
     if (start > at) return this.#take(data, at, start, 0, JSON_VALUES);
-    if (data[at] !== OPEN_BRACE) return this.#recover(data, at, ended, STRAY);
+    if (data[at] !== OPEN_BRACE) {
+      const end = at + NFDUMP_NO_FLOWS.length;
+      if (data.toString('latin1', at, end) === NFDUMP_NO_FLOWS) return this.#take(data, at, end, 0, IGNORED);
+      return this.#recover(data, at, ended, STRAY);
+    }
 
     const end = objectEnd(data, at);
     if (end === INCOMPLETE && !ended) return null;

@@ -52,7 +52,7 @@ export function couldBeRow(line: string, below: TableSyntax | undefined): boolea
     .map((cell) => cell.replaceAll('"', '').trim())
     .filter((cell) => cell !== '');
   if (cells.filter(isValue).length > 1 || mostlyValues(cells, 1)) return true;
-  if (mostlyValues(line.split(/[^\w.:-]+/).filter(Boolean), 2)) return true;
+  if (cells.length === 1 && mostlyValues(line.split(/[^\w.:-]+/).filter(Boolean), 2)) return true;
 
   // A row of words alone is known by having just the header's columns.
   const ownCells = separator === ' ' && cells.length > 1 ? cells : filledCells(line, separator);

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { FieldType } from '../../../storage/fields.ts';
 import { emptyObject, type JsonObject } from '../../../storage/values/json.ts';
 import { type RecordFormat, Rejection } from '../../formats/format.ts';
+import { PROTOCOL } from '../../formats/protocols.ts';
 import type { TableSyntax } from '../syntax.ts';
 import { NOT_UTF8 } from '../text.ts';
 import { describeForeignTable, flowColumns, pmacctColumns } from './columns.ts';
@@ -11,7 +12,7 @@ import { headingsOf, isBlankRow, isMarker } from './header.ts';
 import { restoreValue } from './spreadsheet-values.ts';
 
 const CHANGED_COLUMNS =
-  'If the columns changed while pmacct appended to this file, put the new header above the first such row';
+  'If the columns changed while a collector appended to this file, put the new header above the first such row';
 const TOTAL = /^(grand |sub)?(total|sum)s?:?$/i;
 
 /** Turns the rows below one header into the objects that their producer would have written as JSON. */
@@ -30,7 +31,8 @@ export class RowReader {
     const columns = format.verbatim ? pmacctColumns(this.#headings) : flowColumns(this.#headings);
     const { keys = [], fields = [] } = columns ?? {};
     this.#keys = keys;
-    this.#types = fields.map((field) => format.ruleFor(field)?.type);
+    // A protocol is stored by its name, but a spreadsheet treats its number as any other.
+    this.#types = fields.map((field) => (format.ruleFor(field) === PROTOCOL ? 'long' : format.ruleFor(field)?.type));
     this.#widths = syntax.kind === 'formatted' ? columnWidths(syntax.header) : [];
     const repeated = keys.find((key, index) => key !== '' && keys.lastIndexOf(key) !== index);
     if (!columns) this.#refusal = badRow(describeForeignTable(this.#headings));

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { DAY, floorTo, formatTime, MINUTE } from '../../../storage/values/time.ts';
-import { decode, kafkaChunk, linesChunk, sourcesOf } from '../decode/decoding.ts';
+import { decode, linesChunk, sourcesOf } from '../decode/decoding.ts';
 
 const sample = (name) => readFileSync(new URL(`../../../samples/${name}`, import.meta.url), 'utf8');
 
@@ -38,6 +38,11 @@ test.each([
 test.each(['2025-02-29 00:00:00', '2025-03-14 24:00:00', '2025-03-14T19:45:00+99:99', '1741995900000', true])(
   '%j is not a time',
   (text) => expect(read({ timestamp_start: text })).toBe('bad-time'),
+);
+
+test.each([1741995900123, '1741995900123', 1741995900123456, '1741995900123456789'])(
+  'the @timestamp %j is an epoch time finer than seconds',
+  (time) => expect(read({ '@timestamp': time, bytes: 1 })['@timestamp']).toBe('2025-03-14T23:45:00.123Z'),
 );
 
 test.each([
@@ -97,10 +102,7 @@ test.each([
 });
 
 describe('the samples', () => {
-  const cases = Object.entries(JSON.parse(sample('expected.json')).files).filter(([name]) =>
-    /\.(json|messages)$/.test(name),
-  );
-  const messagesIn = (text) => text.split('\n').flatMap((line) => (line ? JSON.parse(line) : []));
+  const cases = Object.entries(JSON.parse(sample('expected.json')).files).filter(([name]) => name.endsWith('.json'));
 
   function totalsBy(records, metric, keyOf) {
     const totals = {};
@@ -111,8 +113,9 @@ describe('the samples', () => {
   }
 
   test.each(cases)('%s gives what its traffic says', (name, expected) => {
-    const chunk = name.endsWith('.json') ? linesChunk(sample(name)) : kafkaChunk(messagesIn(sample(name)));
-    const decoded = decode([chunk], { timezone: expected.zone_of_zoneless_times ?? 'Pacific/Auckland' });
+    const decoded = decode([linesChunk(sample(name))], {
+      timezone: expected.zone_of_zoneless_times ?? 'Pacific/Auckland',
+    });
     const records = sourcesOf(decoded.records);
     const timed = expected.time_field ? records : [];
     const times = timed.map((record) => record['@timestamp']).sort();

@@ -45,7 +45,7 @@ test('reading can resume after any piece', () =>
 test.each([
   ['a cut-off object is read again', '{"bytes": 1}\n{"bytes": 2', '3}\n', [23]],
   ['a whole object is not', '{"bytes": 1}\n{"bytes": 2}', '\n{"bytes": 3}\n', [3]],
-  ['a cut-off row is read again', 'PACKETS,BYTES\n1,12', '34\n', [1234]],
+  ['a cut-off row that was rejected is read again', 'PACKETS,BYTES\n1,12', '34\n', [1234]],
   ["a spreadsheet's last row is not", 'PACKETS,BYTES\r\n1,12', '\r\n1,3\r\n', [3]],
 ])('when a file has grown since it was read to its end, %s', async (_name, first, added, expected) => {
   const { records, letters } = await readFile(first + added, { resumeAt: first.length });

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { chunkOfLetter } from '../../../pipeline/dead-letters.ts';
 import { pmacctKey } from '../../../pipeline/syntax/table/column-names.ts';
-import { decode, NOW } from '../decode/decoding.ts';
+import { decode, kafkaChunk, NOW } from '../decode/decoding.ts';
 import { chunksOf, outcomeOf, piecesOf, readFile, readRequest } from './reading.ts';
 
 const HEADER = 'LABEL,SRC_IP,TIMESTAMP_START,myCounter,PACKETS,BYTES';
@@ -114,3 +114,59 @@ test.each([
   expect(records).toMatchObject([{ label: 'rack 19"', bytes: 2 }]);
   expect(letters).toMatchObject(Array(2).fill({ detail: expect.stringContaining('line break') }));
 });
+
+const PLAIN = 'SRC_IP,DST_IP,PACKETS,BYTES\n192.0.2.4,198.51.100.2,2,100\n';
+const readEveryWay = async (text) => [await readFile(text), readRequest(text), outcomeOf([kafkaChunk([text])])];
+
+test.each([
+  '192.0.2.1,198.51.100.2,10,4000',
+  '"192.0.2.1";"198.51.100.2";"10";"4000"',
+  '192.0.2.1      198.51.100.2     10     4000',
+  'edge tcp 10 4000',
+  'edge^10^4000',
+  '2026-03-01 10:00:01,edge,tcp,dns,uplink,1,70',
+  'edge,dns,tcp,uplink',
+  '2001:db8::1',
+  ',70',
+])('the line %s above the first header is rejected, not passed over', async (line) => {
+  for (const outcome of await readEveryWay(`${line}\n${PLAIN}`)) {
+    const letters = [{ reason: 'bad-row', detail: expect.stringContaining('before the first header') }];
+    expect(outcome).toMatchObject({ read: 2, records: [{ bytes: 100 }], letters });
+  }
+});
+
+test.each(['Traffic report 2026', 'Flows of 192.0.2.1, March 14, 2026', 'Exported:,2026-03-01 10:00,,', '# top 10'])(
+  'the title %s is passed over',
+  async (title) => {
+    for (const outcome of await readEveryWay(`${title}\n${PLAIN}`))
+      expect(outcome).toMatchObject({ read: 1, letters: [] });
+  },
+);
+
+test("the last line of pmacct's client is skipped", async () => {
+  const text = 'SRC_IP       PACKETS   BYTES\n192.0.2.1    10        4000\n\nFor a total of: 1 entries\n';
+  for (const outcome of await readEveryWay(text)) expect(outcome).toMatchObject({ read: 2, skipped: 1, letters: [] });
+});
+
+const FOREIGN = [
+  'time,source,destination,packets,bytes',
+  'TIME,SOURCE,DESTINATION,PACKETS,BYTES',
+  'src_ip,dst_ip,sport,dport,octets',
+  'sIP,dIP,protocol,packets,bytes',
+  '#fields,ts,id.orig_h,id.resp_h,query,rcode',
+];
+
+test.each(FOREIGN)('a table with the header %s is refused whole, unless it is for documents', async (header) => {
+  const text = `${header}\n1,2,3,4,5\n6,7,8,9,10\n`;
+  await expect(readFile(text)).rejects.toThrow(/give the columns pmacct's names.*--format json/);
+  const letters = [{ detail: expect.stringContaining('--format json') }];
+  expect(readRequest(text)).toMatchObject({ read: 1, letters });
+  expect(await readFile(PLAIN + text)).toMatchObject({ records: [{ bytes: 100 }], letters: [...letters, ...letters] });
+  const documents = outcomeOf(chunksOf(await piecesOf(text, { forDocuments: true })), { input: { format: 'json' } });
+  expect(documents).toMatchObject({ read: 2, letters: [] });
+});
+
+test.each(['vrf,zone,PACKETS,BYTES', 'SRC_PORT,VRF,PACKETS,BYTES', 'src_port,dst_port,notes,bytes'])(
+  "the header %s is pmacct's, with columns of its user",
+  async (header) => expect(await readFile(`${header}\n1,2,3,4\n`)).toMatchObject({ records: [{ bytes: 4 }] }),
+);

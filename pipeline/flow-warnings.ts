@@ -1,4 +1,5 @@
 import type { Tally } from '../storage/datasets/tally.ts';
+import type { Field } from '../storage/fields.ts';
 
 /** What the counts of a ledger say that a reader of the stored flows must know. */
 export function describeTally({ retimed, nonflow, gaps, duplicates }: Tally): string[] {
@@ -21,4 +22,14 @@ export function describeTally({ retimed, nonflow, gaps, duplicates }: Tally): st
     ],
   ];
   return warnings.flatMap(([count, what, remedy]) => (count ? `${what} (${count}); ${remedy}` : []));
+}
+
+/** Reports of one flow that come in different batches are not seen as duplicates, but they leave both kinds of field. */
+export function describeMixedOutputs(fields: readonly Field[]): string[] {
+  const has = (prefix: string) => fields.some(({ name }) => name.startsWith(prefix));
+  if (!has('suricata_event') || !has('flow.') || !has('netflow.')) return [];
+  return [
+    "it holds both Suricata's flow and netflow events; if one sensor writes both, traffic is counted twice. " +
+      'Turn one output off, and filter by suricata_event until then',
+  ];
 }
