@@ -1,6 +1,6 @@
 import { formatDuration, formatSize } from '../config/units.ts';
+import { describeMixedOutputs, describeTally } from '../pipeline/flow-warnings.ts';
 import type { KafkaStatus } from '../pipeline/kafka/source.ts';
-import { describeTally } from '../pipeline/tally-warnings.ts';
 import { hull } from '../query/tiers/spans.ts';
 import { totalBytes, totalRows } from '../rollups/due/segment-lists.ts';
 import { layoutOf } from '../storage/datasets/layout.ts';
@@ -36,6 +36,7 @@ export function datasetStatus(name: string, state: DatasetState, kafka: KafkaSta
       ...(overfull ? [`it takes ${formatSize(bytes)}, more than its max_disk of ${formatSize(maxDisk)}`] : []),
       ...samplingWarnings(state),
       ...describeTally(sumTallies(state.tallies.values())),
+      ...describeMixedOutputs(state.fields),
       ...driftWarnings(state),
       ...(kafka?.error ? [kafka.error] : []),
     ],
