@@ -1,8 +1,12 @@
+import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
 import { CommitLog } from '../../../storage/log/commit-log.ts';
 import { MINUTE } from '../../../storage/values/time.ts';
 import { flow, openWorld, START } from '../../support/world.ts';
 import { FaultyStore } from '../faulty-store.ts';
+import { forAll } from '../property.ts';
+
+vi.mock('node:timers/promises', async (original) => ({ ...(await original()), setTimeout: async () => {} }));
 
 /** The state is the list of all changes. */
 const LIST = { initial: [], apply: (list, item) => [...list, item], save: (list) => list, restore: (list) => list };
@@ -142,6 +146,35 @@ test("a write to a dataset puts back the catalog's last entry, without which nob
   world.store.objects.delete(world.store.keys(/^catalog.log/).at(-1));
   await world.ingest([flow(START, { bytes: 1 })]);
   expect((await (await openWorld({ store: world.store })).search({})).hits.total.value).toBe(1);
+});
+
+test('collection by other processes is never taken for a loss, however their steps interleave', async () => {
+  const pauses = fc.array(fc.oneof(fc.nat(3), fc.nat(3), fc.nat(400)), { minLength: 20, maxLength: 200 });
+  await forAll(
+    pauses,
+    async (turns) => {
+      const store = new FaultyStore();
+      let step = 0;
+      const pause = async () => {
+        for (let turn = turns[step++ % turns.length]; turn > 0; turn--) await null;
+      };
+      for (const operation of ['get', 'list', 'create', 'delete']) {
+        const run = store[operation].bind(store);
+        store[operation] = (...args) =>
+          pause()
+            .then(() => run(...args))
+            .finally(pause);
+      }
+      const warn = vi.fn();
+      const open = () => new CommitLog('test', LIST, { store, now: () => 0, checkpointEvery: 2, warn });
+      const write = async (log) => {
+        for (const _ of upTo(8)) await Promise.all([log.commit((list) => list.length + 1), log.audit()]);
+      };
+      await Promise.all(upTo(3).map(() => write(open())));
+      expect([await open().read(), warn.mock.calls]).toEqual([upTo(24), []]);
+    },
+    40,
+  );
 });
 
 test('the checks cost a commit two reads and a read nothing', async () => {
