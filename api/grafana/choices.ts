@@ -27,6 +27,7 @@ const PAYLOADS = [
   { name: 'unit', label: 'Unit', type: 'select', options: optionsOf(UNITS) },
   { name: 'format', label: 'Format', type: 'select', options: optionsOf(FORMATS) },
   { name: 'interval', label: 'Least interval', type: 'input', placeholder: '5m' },
+  { name: 'unfinished', label: 'Show unfinished steps', type: 'select', options: optionsOf(['true', 'false']) },
 ];
 
 export async function listMetrics(call: Call) {

@@ -8,7 +8,7 @@ import { findGroups, type Group, type Groups } from './groups.ts';
 import { HEALTH, healthTable } from './health.ts';
 import { type Payload, QUERY, type Query, readAs, type Series, type Table } from './schemas.ts';
 import { compileAdHoc, compileText, namesIn, parseTarget } from './selection.ts';
-import { type Steps, stepsOver } from './steps.ts';
+import { finishedBy, type Steps, stepsOver } from './steps.ts';
 
 const OTHER = 'other';
 const NO_VALUE = '(none)';
@@ -43,7 +43,9 @@ async function answerTarget(call: Call, query: Query, target: string, payload: P
   const other = payload.other && groups.other ? [{ ...groups.other, key: [OTHER] }] : [];
   const shown = [...groups.top, ...other];
   const scale = scaleOf(payload, step ?? span.end - span.start);
-  const frames = steps ? toSeries(shown, metrics, steps, scale) : [toTable(shown, metrics, by, scale)];
+  const frames = steps
+    ? toSeries(shown, metrics, payload.unfinished ? steps : finishedBy(steps, call.services.now()), scale)
+    : [toTable(shown, metrics, by, scale)];
   return frames.map((frame) => ({ ...frame, meta: metaOf(groups) }));
 }
 

@@ -36,6 +36,10 @@ const payload = payloadOf({
   unit: z.enum(UNITS).default('total'),
   format: z.enum(FORMATS).default('series'),
   interval: text.optional().describe('The least width of a point, such as 5m'),
+  unfinished: z
+    .union([z.boolean(), z.stringbool()])
+    .default(true)
+    .describe('Whether steps that are not over are shown'),
   filter,
 });
 

@@ -19,3 +19,8 @@ export function stepsOver({ from, to }: Range, leastWidth: number, maxPoints: nu
   const width = WIDTHS.find((candidate) => candidate >= wanted) ?? ceilTo(wanted, DAY);
   return { start: floorTo(from, width), end: ceilTo(Math.max(to, from + 1), width), width };
 }
+
+/** Leaves out the steps that are not over yet, whose totals and rates would read low. */
+export function finishedBy(steps: Steps, now: number): Steps {
+  return { ...steps, end: Math.max(steps.start, Math.min(steps.end, floorTo(now, steps.width))) };
+}

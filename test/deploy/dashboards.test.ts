@@ -5,7 +5,7 @@ import { loadSettings } from '../../config/load.ts';
 import { HOUR, MINUTE } from '../../storage/values/time.ts';
 import { ndjson } from '../api/in-process.ts';
 import { openWorkspace, untilListening } from '../support/weir.ts';
-import { elasticsearchPanel, elasticsearchVariable, jsonPanel } from './grafana-plugins.ts';
+import { elasticsearchPanel, elasticsearchSeries, elasticsearchVariable, jsonPanel } from './grafana-plugins.ts';
 
 const read = (path) => parse(readFileSync(`deploy/grafana/${path}`, 'utf8'));
 const { datasources } = read('provisioning/datasources/weir.yaml');
@@ -50,11 +50,7 @@ async function numbersOf(panel, target, view) {
   const source = sourceOf(panel);
   if (source.type === 'elasticsearch') {
     const aggregations = await search(source, elasticsearchPanel(target, view));
-    const descend = (buckets, { id }) => buckets.flatMap((bucket) => bucket[id].buckets);
-    const [{ id, type }] = target.metrics;
-    return target.bucketAggs
-      .reduce(descend, [aggregations])
-      .map((leaf) => (type === 'count' ? leaf.doc_count : leaf[id].value));
+    return elasticsearchSeries(target, aggregations).flatMap((points) => points.map(([value]) => value));
   }
   const { status, body, text } = await demo.ask(`${source.path}/query`, { body: jsonPanel(target, view) });
   expect(status, text).toBe(200);
