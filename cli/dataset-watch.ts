@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { Metrics } from '../api/metrics.ts';
+import { fieldPatternWarnings } from '../config/field-patterns.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { lastPolicyChange, policyNoticesAfter } from '../storage/datasets/notices.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
@@ -25,6 +26,7 @@ export interface DatasetWatchOptions {
 interface Reported {
   policyChange: number;
   mismatch?: string;
+  patterns?: string[];
 }
 
 /** Follows what any process does to the store's datasets, and logs each change of policy once. */
@@ -109,6 +111,8 @@ export class DatasetWatch {
     if (mismatch && mismatch !== before.mismatch) logger.warn(fields, mismatch);
     if (!mismatch && before.mismatch)
       logger.info(fields, "the policy in force agrees with this process's config again");
-    this.#reported.set(dataset, { policyChange: lastPolicyChange(notices), mismatch });
+    const patterns = fieldPatternWarnings(policy);
+    for (const warning of patterns) if (!before.patterns?.includes(warning)) logger.warn(fields, warning);
+    this.#reported.set(dataset, { policyChange: lastPolicyChange(notices), mismatch, patterns });
   }
 }

@@ -1,3 +1,4 @@
+import { fieldPatternWarnings } from '../config/field-patterns.ts';
 import { comparePolicies, describeHarm, listChanges } from '../storage/datasets/policy-changes.ts';
 import type { DatasetState, Policy } from '../storage/datasets/state.ts';
 import { DAY, formatTime } from '../storage/values/time.ts';
@@ -11,7 +12,7 @@ export function policyWarnings({ notices, policy }: DatasetState, listed: Policy
     warning && now - at < WARN_FOR ? `at ${formatTime(at)} ${warning}` : [],
   );
   const mismatch = describeMismatch(listed, policy);
-  return mismatch ? [...recent, mismatch] : recent;
+  return [...recent, ...(mismatch ? [mismatch] : []), ...fieldPatternWarnings(policy)];
 }
 
 /** How the policy in force differs from a config file's, if it does. */

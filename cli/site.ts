@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
+import { fieldPatternWarnings } from '../config/field-patterns.ts';
 import { loadSettings } from '../config/load.ts';
 import type { DatasetSettings, Format, Policy, Settings } from '../config/settings.ts';
 import { holdersOf } from '../documents/indices/aliases.ts';
@@ -78,6 +79,7 @@ export class Site {
   async putInForce(dataset: Dataset): Promise<void> {
     const policy = this.listedPolicy(dataset.name);
     if (!policy) return;
+    for (const warning of fieldPatternWarnings(policy)) this.#warn(`${dataset.name}: ${warning}`);
     const seen = lastPolicyChange((await dataset.snapshot()).notices);
     const { notices } = await dataset.configure(policy, `${this.settings.file} on ${hostname()}`);
     for (const { warning } of policyNoticesAfter(notices, seen)) if (warning) this.#warn(`${dataset.name}: ${warning}`);

@@ -1,4 +1,7 @@
 import { describeSettings } from '../../config/describe.ts';
+import { ConfigError } from '../../config/errors.ts';
+import { findFieldPatterns } from '../../config/field-patterns.ts';
+import type { Settings } from '../../config/settings.ts';
 import { describePolicyChange } from '../../storage/datasets/configure.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
@@ -11,6 +14,7 @@ interface CheckFlags extends SiteFlags {
 /** Standard output is the settings alone, so that it can be used as a config file. */
 export async function configCheck(file: string | undefined, flags: CheckFlags): Promise<void> {
   const settings = await settingsFrom({ ...flags, config: file ?? flags.config });
+  refuseFieldPatterns(settings);
   print(describeSettings(settings).trimEnd());
   if (flags.compare) {
     const site = new Site(settings);
@@ -23,6 +27,13 @@ export async function configCheck(file: string | undefined, flags: CheckFlags): 
     const compare = async () => tellChanges(new Site(settings));
     await compare().catch((error) => warn(`cannot tell what this file would change: ${messageOf(error)}`));
   }
+}
+
+function refuseFieldPatterns({ file, datasets, datasetPatterns }: Settings): void {
+  const mistakes = Object.entries({ ...datasets, ...datasetPatterns }).flatMap(([name, { policy }]) =>
+    findFieldPatterns(policy).map(({ key, problem }) => ({ key: `datasets.${name}.${key}`, problem })),
+  );
+  if (file && mistakes.length > 0) throw new ConfigError(file, mistakes);
 }
 
 async function tellChanges(site: Site): Promise<void> {
