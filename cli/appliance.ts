@@ -6,7 +6,7 @@ import { Metrics } from '../api/metrics.ts';
 import { createServer } from '../api/server.ts';
 import { datasetStatus } from '../api/status.ts';
 import { memoryLimitOf } from '../config/memory.ts';
-import type { Policy, Settings } from '../config/settings.ts';
+import type { Settings } from '../config/settings.ts';
 import { Indices } from '../documents/indices/indices.ts';
 import { Records } from '../documents/records.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
@@ -14,7 +14,6 @@ import { TaskManager } from '../documents/tasks/task-manager.ts';
 import type { Backoff } from '../pipeline/batcher.ts';
 import { BRIEF, type IntakeOptions, PATIENT } from '../pipeline/dataset-intake.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
-import { lookupFiles } from '../pipeline/enrich/lookup-files.ts';
 import { RequestSource } from '../pipeline/sources/request-source.ts';
 import { QueryEngine } from '../query/engine.ts';
 import { maintain } from '../rollups/maintain.ts';
@@ -26,8 +25,8 @@ import { DatasetWatch } from './dataset-watch.ts';
 import type { Role } from './flags.ts';
 import { intakeOptions } from './intake-options.ts';
 import { readCertificate, refuseOpenDoor } from './listening.ts';
+import { LiveConfig } from './live-config.ts';
 import { policyWarnings } from './policy-warnings.ts';
-import { planReload } from './reload.ts';
 import type { Site } from './site.ts';
 import { Sources } from './sources.ts';
 import { VERSION } from './version.ts';
@@ -49,7 +48,7 @@ export class Appliance {
   readonly #server: ReturnType<typeof createServer>;
   readonly #scheduler: Scheduler;
   readonly #tasks: TaskManager;
-  readonly #indices: Indices;
+  readonly #config: LiveConfig;
   readonly #sources: Sources;
   readonly #datasetWatch: DatasetWatch;
   #requestSources = new WeakMap<Dataset, RequestSource>();
@@ -77,7 +76,6 @@ export class Appliance {
     const jobs = { worker: this.#threads.pool(1), now: Date.now };
     const notify = (dataset: string, message: string) => logger.warn({ dataset }, message);
     const indices = new Indices(catalog, (name, format) => site.policyFor(name, format), settings.indices);
-    this.#indices = indices;
     const records = new Records(this.#byId);
     this.#tasks = new TaskManager({
       catalog,
@@ -125,6 +123,20 @@ export class Appliance {
       },
       readCertificate(settings.http),
     );
+    this.#config = new LiveConfig({
+      site,
+      roles,
+      logger,
+      sources: this.#sources,
+      datasetWatch: this.#datasetWatch,
+      metrics: this.#metrics,
+      onReload: (certificate) => {
+        const { server } = this.#server;
+        if (certificate && server instanceof TlsServer) server.setSecureContext(certificate);
+        indices.autoCreate = site.settings.indices.autoCreate;
+        this.#requestSources = new WeakMap();
+      },
+    });
     this.#scheduler = new Scheduler({
       catalog,
       logger,
@@ -136,55 +148,19 @@ export class Appliance {
 
   /** Resolves to the URL that it answers on. It does not wait for Kafka or Redis. */
   async start(): Promise<string> {
-    const site = this.#site;
-    await site.checkUsable();
-    // First, so that a config which cannot start does not change the policy for other nodes.
-    for (const name of Object.keys(site.settings.datasets)) {
-      const policy = site.listedPolicy(name) ?? (await (await site.catalog.find(name))?.snapshot())?.policy;
-      if (policy && !(await site.isAlias(name))) await this.#readLookupFiles(policy);
-    }
-    await this.#datasetWatch.skipHistory();
-    await this.#datasetWatch.reportAfter(() => this.#prepareDatasets());
-    this.#noteConfigInForce();
+    await this.#config.start();
     const url = await this.#listen();
     if (this.#roles.includes('ingest')) await this.#sources.start();
     this.#datasetWatch.start();
     if (this.#roles.includes('worker')) {
       await this.#scheduler.start();
-      await this.#tasks.start(site.settings.redis);
+      await this.#tasks.start(this.#site.settings.redis);
     }
     return url;
   }
 
-  /** Puts in force the settings that `read` gives, as far as a running server can. A failure is logged, not thrown. */
-  async reload(read: () => Promise<Settings>): Promise<void> {
-    const fields = { file: this.#site.settings.file };
-    this.#logger.info(fields, 'reading the config again');
-    let outcome = 'the config was not reloaded, and the old one stays in force';
-    try {
-      const fresh = await read();
-      const { settings, needRestart } = planReload(this.#site.settings, fresh);
-      // The file must suit this process, which keeps its address, and also the next start.
-      for (const each of [settings, fresh]) refuseOpenDoor(each);
-      const certificate = readCertificate(fresh.http);
-      for (const { policy } of Object.values({ ...settings.datasets, ...settings.datasetPatterns }))
-        await this.#readLookupFiles(policy);
-
-      outcome = "the config was reloaded, but not every dataset's policy is in force; send SIGHUP again";
-      for (const key of needRestart)
-        this.#logger.warn(fields, `${key} has changed, and keeps its old value until a restart`);
-      this.#metrics.restartRequired.set(needRestart.length > 0 ? 1 : 0);
-      if (this.#site.settings.auth.tokens.length > 0 && settings.auth.tokens.length === 0)
-        this.#logger.warn(fields, 'the config has no tokens any more, so requests need none');
-      const { server } = this.#server;
-      if (certificate && server instanceof TlsServer) server.setSecureContext(certificate);
-      await this.#datasetWatch.reportAfter(() => this.#adopt(settings));
-      this.#noteConfigInForce();
-      this.#logger.info(fields, 'the config was reloaded');
-    } catch (error) {
-      this.#metrics.reloadSuccessful.set(0);
-      this.#logger.error({ ...fields, error: messageOf(error) }, outcome);
-    }
+  reload(read: () => Promise<Settings>): Promise<void> {
+    return this.#config.reload(read);
   }
 
   /** Answers the requests that it has, commits the records that it has read, and finishes the job that it runs. */
@@ -217,35 +193,6 @@ export class Appliance {
     });
     const address = this.#server.server.address() as AddressInfo;
     return `${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${address.port}`;
-  }
-
-  /** What needs no store comes first, so that a token is revoked even while the store is away. */
-  #adopt(settings: Settings): Promise<void> {
-    this.#site.settings = settings;
-    this.#indices.autoCreate = settings.indices.autoCreate;
-    this.#requestSources = new WeakMap();
-    return this.#sources.update(() => this.#prepareDatasets());
-  }
-
-  /** Puts the config's policies in force, and creates the datasets that it names. */
-  async #prepareDatasets(): Promise<void> {
-    const site = this.#site;
-    await site.prepareExisting();
-    for (const name of Object.keys(site.settings.datasets)) {
-      if (!(await site.isAlias(name))) await site.prepare(name);
-      else this.#logger.warn({ dataset: name }, 'this name is an alias now, so its settings and sources are not used');
-    }
-  }
-
-  /** Throws if a file that this process needs has never been usable. */
-  async #readLookupFiles({ input }: Policy): Promise<void> {
-    if (!this.#roles.includes('ingest')) return;
-    for (const warning of (await lookupFiles.current(input)).warnings) this.#logger.warn(warning);
-  }
-
-  #noteConfigInForce(): void {
-    this.#metrics.reloadSuccessful.set(1);
-    this.#metrics.reloadedAt.set(Date.now() / SECOND);
   }
 
   #intakeOptions(dataset: Dataset, backoff: Backoff): IntakeOptions {
