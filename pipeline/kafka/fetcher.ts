@@ -34,7 +34,6 @@ export class Fetcher {
   /** The partitions in the hands of a loop, and the leaders that have one. */
   readonly #busy = new Set<PartitionCursor | string>();
   readonly #restingUntil = new Map<PartitionCursor, number>();
-  #round = 0;
 
   /** Nothing is added to the intake once `signal` has aborted. */
   constructor(cursors: readonly PartitionCursor[], intake: Intake, signal: AbortSignal, others: FetcherDependencies) {
@@ -73,11 +72,11 @@ export class Fetcher {
   /** Fetches from one broker for as long as it leads a partition that is ready. */
   async #follow(address: string): Promise<void> {
     this.#busy.add(address);
-    while (!this.#signal.aborted) {
+    for (let round = 0; !this.#signal.aborted; round++) {
       const targets = this.#readyTargets().filter(({ leader }) => leader.address === address);
       if (targets.length === 0) break;
       // The broker fills its reply in the order asked, so the partitions take turns at the front.
-      targets.push(...targets.splice(0, this.#round++ % targets.length));
+      targets.push(...targets.splice(0, round % targets.length));
 
       for (const { cursor } of targets) this.#busy.add(cursor);
       const valid = (await Promise.all(targets.map((target) => this.#validate(target)))).flat();

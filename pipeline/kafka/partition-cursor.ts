@@ -218,8 +218,8 @@ export class PartitionCursor implements TopicPartition {
     if (earliest <= position.next) return;
     const lost = `${earliest - position.next} offsets (${position.next} to ${earliest - 1})`;
     if (!fresh) notices.push(`${this.name} lost ${lost}: they expired in Kafka before they were stored`);
-    // The stored epochs end before the gap, which a later leader's answer would make look like a truncation.
-    this.#plan.position = { ...position, next: earliest, leaderEpochs: undefined };
+    // The epochs and timestamps do not cover the gap, so a later leader could make it look like a truncation.
+    this.#plan.position = { ...position, next: earliest, leaderEpochs: undefined, timestamps: undefined };
     this.#plan.skipped = true;
   }
 

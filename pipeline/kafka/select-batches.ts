@@ -16,6 +16,8 @@ export interface Selection {
   leaderEpochs: EpochEnd[];
   /** The greatest among those batches, or -1. */
   maxTimestamp: number;
+  /** Some offsets before `next` have no message, as after compaction. */
+  hasGaps: boolean;
 }
 
 /** Flow records in JSON shrink five times under snappy and ten times under zstd. */
@@ -34,6 +36,7 @@ export function selectBatches({ batches, aborted, end }: Fetched, offset: number
   let next = offset;
   const leaderEpochs = new Map<number, number>();
   let maxTimestamp = UNKNOWN;
+  let hasGaps = false;
 
   for (const batch of batchHeaders(batches)) {
     const dropped = transactions.drops(batch);
@@ -52,12 +55,14 @@ export function selectBatches({ batches, aborted, end }: Fetched, offset: number
       records += damaged ? 1 : batch.records;
       size += expandedSize(batch);
     }
+    hasGaps ||= !usual || batch.baseOffset > next;
     next = after;
     leaderEpochs.set(batch.format === CURRENT_FORMAT ? batch.leaderEpoch : UNKNOWN, next);
     maxTimestamp = Math.max(maxTimestamp, batch.maxTimestamp);
   }
   const bytes = closeUp(batches, kept);
-  return { bytes, records, size: Math.max(size, batches.length), next, leaderEpochs: [...leaderEpochs], maxTimestamp };
+  size = Math.max(size, batches.length);
+  return { bytes, records, size, next, leaderEpochs: [...leaderEpochs], maxTimestamp, hasGaps };
 }
 
 function expandedSize({ bytes, codec }: BatchHeader): number {

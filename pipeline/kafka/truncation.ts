@@ -48,7 +48,7 @@ export async function compareWithLog(position: Position, log: LeaderLog): Promis
 
 /** The position after the selected batches, with what a later comparison needs to know of them. */
 export function positionAfter(position: Position, selection: Selection, leaderEpoch: number): Position {
-  const { next, leaderEpochs: added, maxTimestamp } = selection;
+  const { next, leaderEpochs: added, maxTimestamp, hasGaps } = selection;
   if (next === position.next) return position;
   const { from, max } = position.timestamps ?? { from: position.next, max: maxTimestamp };
   const epochs = [...new Map([...(position.leaderEpochs ?? []), ...added])].sort(([a], [b]) => a - b);
@@ -58,7 +58,8 @@ export function positionAfter(position: Position, selection: Selection, leaderEp
     ...position,
     next,
     leaderEpochs: credible ? epochs.slice(-EPOCHS_KEPT) : undefined,
-    timestamps: { from, max: Math.max(max, maxTimestamp) },
+    // Another replica may still have a message that this one has compacted away, with any timestamp.
+    timestamps: { from: hasGaps ? next : from, max: Math.max(max, maxTimestamp) },
   };
 }
 

@@ -1,12 +1,15 @@
 import { KafkaError, type KafkaErrorKind } from '../client.ts';
 import { ERROR_CODES } from './internals.ts';
 
+/** The codes that Kafka has renamed or added since kafkajs listed them, and then that list. */
 const ERRORS = [
-  ...ERROR_CODES,
+  { code: -1, type: 'UNKNOWN_SERVER_ERROR', message: 'The broker met an unexpected error', retriable: false },
+  { code: 6, type: 'NOT_LEADER_OR_FOLLOWER', message: 'The broker does not lead the partition', retriable: true },
   { code: 100, type: 'UNKNOWN_TOPIC_ID', message: 'The broker does not know the topic id', retriable: true },
   { code: 103, type: 'INCONSISTENT_TOPIC_ID', message: 'The topic has another id on the broker', retriable: true },
   { code: 106, type: 'FETCH_SESSION_TOPIC_ID_ERROR', message: 'The fetch mixes up topic ids', retriable: true },
   { code: 109, type: 'OFFSET_MOVED_TO_TIERED_STORAGE', message: 'The offset is in tiered storage', retriable: true },
+  ...ERROR_CODES,
 ];
 
 const KINDS: Partial<Record<string, KafkaErrorKind>> = {

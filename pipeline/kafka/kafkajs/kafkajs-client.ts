@@ -60,7 +60,8 @@ export class KafkajsClient implements KafkaClient {
 
   logOf({ topic, partition }: TopicPartition, { address, epoch }: Leader): LeaderLog {
     const led = { topic, partition, leaderEpoch: epoch };
-    const offsetAt = async (timestamp: number) => this.#connect(address).send(listOffsetsRequest(led, timestamp));
+    const connect = () => this.#connect(address, 'offsets');
+    const offsetAt = async (timestamp: number) => connect().send(listOffsetsRequest(led, timestamp));
     const endAt = async (timestamp: number) => {
       const offset = await offsetAt(timestamp);
       if (offset === null) throw new KafkaError('moving', 'the leader does not know its offsets');
@@ -71,7 +72,7 @@ export class KafkajsClient implements KafkaClient {
       earliest: () => endAt(LOG_END.earliest),
       highWatermark: () => endAt(LOG_END.latest),
       firstAfter: (timestamp) => offsetAt(Math.max(0, timestamp + 1)),
-      endOfEpoch: async (asked) => (asked < 0 ? null : this.#connect(address).send(endOfEpochRequest(led, asked))),
+      endOfEpoch: async (asked) => (asked < 0 ? null : connect().send(endOfEpochRequest(led, asked))),
     };
   }
 
@@ -130,8 +131,8 @@ export class KafkajsClient implements KafkaClient {
     return { groupId: this.#settings.group, memberId: id, groupGenerationId: generation };
   }
 
-  /** A broker answers each socket in order, so fetches get their own: a heartbeat must not queue behind one. */
-  #connect(address: string, lane: 'fetches' | 'control' = 'control'): BrokerConnection {
+  /** A broker answers each socket in order, and a heartbeat must not queue behind a fetch or a search of a log. */
+  #connect(address: string, lane: 'fetches' | 'offsets' | 'control' = 'control'): BrokerConnection {
     if (this.#closed) throw new KafkaError('unreachable', 'the client is closed');
     const key = `${lane} ${address}`;
     let connection = this.#connections.get(key);

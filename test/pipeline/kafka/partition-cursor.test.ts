@@ -233,3 +233,12 @@ test.each([
   const batches = epochs.map((epoch, index) => encodeBatch(50 + index, ['a'], { epoch }));
   expect(cursor.advance(fetched(batches)).advance.to.leaderEpochs).toEqual(kept);
 });
+
+test.each([
+  { name: 'every offset', batch: encodeBatch(50, ['a', 'b']), from: 0 },
+  { name: 'a gap before a batch', batch: encodeBatch(51, ['b']), from: 52 },
+  { name: 'a gap inside a batch', batch: encodeBatch(50, ['a'], { span: 2 }), from: 52 },
+])('after $name, timestamps count from offset $from', ({ batch, from }) => {
+  const cursor = openCursor(inEpochs({ 0: 50 }, TIMED), 'A', { epoch: 0 });
+  expect(cursor.advance(fetched([batch])).advance.to.timestamps).toEqual({ from, max: BASE_TIME });
+});
