@@ -1,5 +1,5 @@
 // A name with `*` among a dataset's fields is taken as it is written, and so matches nothing. Files that have one load,
-// since they always did, but `weir config check` refuses them and every other command warns.
+// since they always did, but `weir config check` refuses them and the commands that put them in force warn.
 
 import type { Policy } from './settings.ts';
 

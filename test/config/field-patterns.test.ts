@@ -20,7 +20,7 @@ test.each([
   expect(findFieldPatterns(datasets.d.policy)).toEqual([{ key, problem: expect.stringContaining('"system.*"') }]);
 });
 
-test('config check refuses a pattern by name, while serve starts and warns in its log and its status', async () => {
+test('config check refuses a pattern by name, while serve and maintain run and warn', async () => {
   const weir = await openWorkspace();
   const config = await weir.configure({ rollups: ROLLUPS }, { datasets: { 'logs-*': { drop: ['debug.*'] } } });
   const checked = await weir.run('config', 'check', ...config);
@@ -32,6 +32,10 @@ test('config check refuses a pattern by name, while serve starts and warns in it
   expect((await server.status()).warnings).toEqual([expect.stringContaining('the pattern "system.*"')]);
   const { stderr } = await server.stop();
   expect(stderr.match(/rollups\.metrics: the pattern/g)).toHaveLength(1);
+  expect(await weir.run('maintain', ...config)).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('"system.*"'),
+  });
 });
 
 test('once raw data has expired, a field that only a pattern names is refused and not summed to zero', async () => {
