@@ -41,6 +41,8 @@ export function splitDirections(record: JsonObject): JsonObject[] {
       reverse[opposite(key)] = forward[key];
     }
   }
+  // Where only one side's VLAN is known, it is the VLAN of the whole flow.
+  if (forward.vlan_in !== undefined && !Number(forward.vlan_out)) reverse.vlan ??= forward.vlan_in;
   Object.assign(reverse, ownOfReverse, { reverse: true });
   return hasForward ? [forward, reverse] : [reverse];
 }

@@ -145,10 +145,12 @@ test('ids stay apart for records on one line, in batches of one and when they ar
 
 test('the way back has its own side of each pair, and no counter twice', () => {
   const nprobe = { ...NPROBE, INPUT_SNMP: 1, OUTPUT_SNMP: 2, SRC_AS: 64_496, EXPORTER_IPV4_ADDRESS: '192.0.2.250' };
-  const { records } = readRequest(lines({ ...nprobe, IPV4_NEXT_HOP: '192.0.2.9', FLOWS: 1 }, ZEEK, SURICATA));
+  const { records } = readRequest(
+    lines({ ...nprobe, IPV4_NEXT_HOP: '192.0.2.9', FLOWS: 1, SRC_VLAN: 9 }, ZEEK, SURICATA),
+  );
   expect(records).toMatchObject([
     { iface_in: 1, as_src: 64_496, peer_ip_src: '192.0.2.250', peer_ip_dst: '192.0.2.9', flows: 1 },
-    { iface_in: 2, iface_out: 1, as_dst: 64_496, peer_ip_src: '192.0.2.250' },
+    { vlan: 9, iface_in: 2, iface_out: 1, as_dst: 64_496, peer_ip_src: '192.0.2.250' },
     { payload_bytes: 3500, missed_bytes: 4, local_orig: true, uid: 'Ca1' },
     { payload_bytes: 89_000, local_orig: false, uid: 'Ca1' },
     { tcp_flags: 0x1b, vlan: 7 },
