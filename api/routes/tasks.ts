@@ -22,7 +22,7 @@ export const TASK_ROUTES: Route[] = [
     path: '/{index}/_update_by_query',
     right: 'write',
     summary: 'Changes the records that match with a script or a pipeline',
-    parameters: [...BY_QUERY_PARAMETERS, 'pipeline'],
+    parameters: [...BY_QUERY_PARAMETERS, 'pipeline', 'reprocess'],
     handle: async (call) => startTask(call, await readByQuery(call, 'update')),
   },
   {
@@ -30,7 +30,7 @@ export const TASK_ROUTES: Route[] = [
     path: '/_reindex',
     right: 'write',
     summary: 'Copies records from other datasets or from a remote cluster',
-    parameters: [...TASK_PARAMETERS, 'require_alias'],
+    parameters: [...TASK_PARAMETERS, 'require_alias', 'reprocess'],
     handle: async (call) => startTask(call, await readReindex(call)),
   },
   ...['_delete_by_query', '_update_by_query', '_reindex'].map(

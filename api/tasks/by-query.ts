@@ -69,6 +69,7 @@ export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promis
       script,
       hidesVersion: !url.flag('version'),
       pipeline: url.text('pipeline'),
+      reprocess: url.flag('reprocess'),
       writable: rights.patterns,
     },
   };

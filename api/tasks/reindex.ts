@@ -3,7 +3,9 @@ import { resolveDateMath } from '../../documents/indices/names.ts';
 import { StoredScripts } from '../../documents/stored-scripts.ts';
 import type { Destination, Remote } from '../../documents/tasks/task.ts';
 import type { Submission } from '../../documents/tasks/task-manager.ts';
+import { SCALED_BY } from '../../pipeline/enrich/sampling.ts';
 import { expectLiteral, type Options } from '../../query/dsl/options.ts';
+import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';
 import { VERSION_TYPES, validationFailed } from '../documents/conditions.ts';
@@ -44,7 +46,14 @@ export async function readReindex(call: Call): Promise<Submission> {
 
   const common = { kind: 'reindex', batchSize, rate: pace.rate, maxDocs: pace.maxDocs } as const;
   const pipeline = dest.text('pipeline');
-  const work = { conflicts, script, destination, pipeline, writable: call.rights.patterns };
+  const work = {
+    conflicts,
+    script,
+    destination,
+    pipeline,
+    reprocess: call.url.flag('reprocess'),
+    writable: call.rights.patterns,
+  };
   const target = await targetName(call, destination);
   call.rights.require('write', target);
 
@@ -78,8 +87,22 @@ export async function readReindex(call: Call): Promise<Submission> {
     description: `reindex from ${listNames(sources)} to [${destination.index}]`,
     sources,
     slices,
-    work: { ...work, query: readQuery(source), part: pace.part, sort, fields: takesAll ? undefined : fields },
+    work: {
+      ...work,
+      query: readQuery(source),
+      part: pace.part,
+      sort,
+      fields: takesAll ? undefined : withScale(fields),
+    },
   };
+}
+
+/** Counters are copied with the mark that says they are scaled, or the destination could scale them again. */
+function withScale(fields: SourceFilter): SourceFilter {
+  const keepsCounters = Object.keys(filterSource({ bytes: 0, packets: 0 }, fields)).length > 0;
+  return keepsCounters && fields.includes.length > 0
+    ? { ...fields, includes: [...fields.includes, SCALED_BY.name] }
+    : fields;
 }
 
 function readDestination({ url, services }: Call, dest: Options<string>): Destination {

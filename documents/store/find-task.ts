@@ -18,6 +18,7 @@ import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
 import { ID, LINE, OFFSET } from '../../storage/system-fields.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import { IDENTITY_COLUMNS } from '../printing/identities.ts';
+import { type Dates, datesOf } from '../write/rewrite.ts';
 import { IdIndex } from './id-index.ts';
 import { MAX_FOUND_BYTES, sourcesTooLarge } from './source-limit.ts';
 
@@ -26,6 +27,7 @@ export interface FindTask {
   segments: readonly Segment[];
   ids: string[];
   withSource: boolean;
+  withDates?: boolean;
 }
 
 export interface ProbeTask {
@@ -37,6 +39,7 @@ export interface ProbeTask {
 export interface StoredRecord extends Identity {
   file: string;
   time: number;
+  dates?: Dates;
   readonly source: JsonObject | null;
   /** The same as JSON, if it was made in that form. */
   sourceText?: string;
@@ -44,7 +47,7 @@ export interface StoredRecord extends Identity {
 
 /** Finds the records with these ids. It opens only the segments whose summary says that they may hold one. */
 export async function findRecords(
-  { segments, ids, withSource }: FindTask,
+  { segments, ids, withSource, withDates }: FindTask,
   reader: SegmentReader,
 ): Promise<StoredRecord[]> {
   if (ids.length === 0) return [];
@@ -69,7 +72,9 @@ export async function findRecords(
       .map(({ origin }) => origin);
     if (given.length + origins.length === 0) continue;
 
-    const table = await reader.readWithDeleted(segment, IDENTITY_COLUMNS);
+    const dateColumns = withDates ? (await reader.directory(segment)).filter(({ type }) => type === 'date') : [];
+    const names = new Set([...IDENTITY_COLUMNS, ...dateColumns.map(({ name }) => name)]);
+    const table = await reader.readWithDeleted(segment, names);
     const living: { row: number; record: StoredRecord }[] = [];
     for (const row of [...rowsWithIds(table, given), ...rowsFrom(table, origins)]) {
       wanted ??= new Set(ids);
@@ -77,6 +82,7 @@ export async function findRecords(
         ...recordIdentity(table, row),
         file: segment.file,
         time: Number(valuesOf(table, TIME, row)[0]),
+        dates: withDates ? datesOf(table, row) : undefined,
         source: null,
       };
       if (isDeleted(segment, record.seqNo) || !wanted.delete(record.id)) continue;

@@ -70,6 +70,8 @@ export interface Work {
   /** The sources whose mappings turn `_source` off. To copy or update one of their records fails the task. */
   sourceless?: string[];
   pipeline?: string;
+  /** Whether records are read as if they had just arrived, so that today's settings apply to all their fields. */
+  reprocess?: boolean;
   /** Without one, records are changed where they are. */
   destination?: Destination;
   /** Patterns of the datasets that the caller may write, which a script or a pipeline must keep to. */

@@ -1,20 +1,26 @@
 import { Rejection } from '../../pipeline/formats/format.ts';
 import { QueryError } from '../../query/errors.ts';
 import { filterSource } from '../../storage/records/source-filter.ts';
-import { type JsonObject, parseJson } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../storage/values/json.ts';
 import type { StoredRecord } from '../store/find-task.ts';
 import { scriptFailure, sourceFailure } from './failures.ts';
 import { failed, type Operation, type Update, type Version, type WriteResult } from './operation.ts';
-import type { Read, SourceReader } from './source-reader.ts';
-import { isText, type Source } from './source-text.ts';
+import type { Dates } from './rewrite.ts';
+import type { GivenSource, Read, SourceReader } from './source-reader.ts';
 import { applyUpdate } from './update.ts';
 import { nextVersion, type Standing } from './versioning.ts';
 
 /** An id as the operations so far have left it. */
 interface Slot extends Standing {
   routing: string | null;
+  /** The record as it is stored. Null for one that is deleted, or that no update names. */
+  contents: (() => Contents) | null;
+}
+
+interface Contents {
+  source: JsonObject;
   time: number;
-  source: Source | null;
+  dates?: Dates;
 }
 
 /** A write that succeeded. */
@@ -47,9 +53,11 @@ export class Ledger {
     this.#opening = opening;
     this.#sources = sources;
     for (const [id, version] of opening.tombstones) {
-      this.#slots.set(id, { version, seqNo: null, routing: null, time: 0, source: null });
+      this.#slots.set(id, { version, seqNo: null, routing: null, contents: null });
     }
-    for (const record of opening.stored) this.#slots.set(record.id, record);
+    for (const { id, version, seqNo, routing, source, time, dates } of opening.stored) {
+      this.#slots.set(id, { version, seqNo, routing, contents: source && (() => ({ source, time, dates })) });
+    }
   }
 
   /** How many sequence numbers have been used up. */
@@ -65,24 +73,26 @@ export class Ledger {
 
   /** The stored records that have been replaced or deleted. */
   displaced(): StoredRecord[] {
-    return this.#opening.stored.filter((record) => this.#slots.get(record.id) !== record);
+    return this.#opening.stored.filter((record) => 'row' in (this.#slots.get(record.id) as Slot));
   }
 
   apply(id: string, operation: Operation, read: Read): WriteResult {
     if (operation.action === 'update') return this.#update(operation);
-    if (operation.action === 'delete') return this.#write(id, operation, null, null, 0);
-    const source = this.#opening.updated.has(id) ? operation.source : null;
-    return this.#write(id, operation, read, source, operation.time ?? this.#opening.now);
+    if (operation.action === 'delete' || !this.#opening.updated.has(id)) return this.#write(id, operation, read, null);
+    const { source, time = this.#opening.now } = operation;
+    return this.#write(id, operation, read, { source, time, hasId: true });
   }
 
-  #write(id: string, operation: Operation, read: Read, source: Slot['source'], time: number): WriteResult {
+  #write(id: string, operation: Operation, read: Read, given: GivenSource | null): WriteResult {
     if (read instanceof Rejection) return sourceFailure(id, read, this.#sources.mapping);
     const current = this.#slots.get(id);
     const version = nextVersion(id, operation, current);
     if (typeof version === 'object') return version;
     const seqNo = this.#opening.nextSeqNo + this.#entries.length;
     const routing = operation.routing ?? null;
-    const entry: Entry = { id, version, seqNo: read && seqNo, routing, time, source, row: read?.row ?? null };
+    // A later update must find it masked, scaled and with its derived fields, just as it would after a commit.
+    const contents = given && (() => this.#sources.asStored(given));
+    const entry: Entry = { id, version, seqNo: read && seqNo, routing, contents, row: read?.row ?? null };
     this.#rewrote ||= current !== undefined;
     this.#slots.set(id, entry);
     this.#entries.push(entry);
@@ -95,9 +105,7 @@ export class Ledger {
     const { id } = update;
     const { dataset, now } = this.#opening;
     const slot = this.#slots.get(id);
-    const current = slot?.source
-      ? { ...slot, source: (isText(slot.source) ? parseJson(slot.source.toString()) : slot.source) as JsonObject }
-      : null;
+    const current = slot?.contents ? { ...slot, ...slot.contents() } : null;
     if (!current && !update.upsert) return failed(id, 404, 'document_missing_exception', `[${id}]: document missing`);
     const { shownSource } = this.#sources.mapping;
     if (current && !shownSource) {
@@ -108,19 +116,20 @@ export class Ledger {
     try {
       const outcome = applyUpdate(update, { dataset, now, current });
       const routing = update.routing ?? current?.routing ?? undefined;
-      const whole = update.returnSource && (typeof outcome === 'object' ? outcome : current?.source);
-      const shown = whole && shownSource && filterSource(whole, shownSource);
-      const withSource = (result: WriteResult) =>
-        shown && 'result' in result ? { ...result, source: shown, routing } : result;
+      const withSource = (result: WriteResult, sourceOf: () => JsonObject | undefined) => {
+        const source = update.returnSource && 'result' in result && sourceOf();
+        return source && shownSource ? { ...result, source: filterSource(source, shownSource), routing } : result;
+      };
       if (outcome === 'noop') {
-        return withSource({ id, result: 'noop', version: current?.version ?? -1, seqNo: current?.seqNo ?? -2 });
+        const noop = { id, result: 'noop', version: current?.version ?? -1, seqNo: current?.seqNo ?? -2 } as const;
+        return withSource(noop, () => current?.source);
       }
-      if (outcome === 'delete') return withSource(this.#write(id, update, null, null, 0));
-      const source = current ? this.#sources.withoutDerived(current.source, outcome) : outcome;
-      const routed = { ...update, routing };
+      if (outcome === 'delete') return withSource(this.#write(id, update, null, null), () => current?.source);
+      const { source, edit } = current ? this.#sources.describeEdit(current.source, outcome) : { source: outcome };
       // A record without a time of its own keeps the one that it was given when it arrived.
-      const time = current?.time ?? now;
-      return withSource(this.#write(id, routed, this.#sources.read(source, true, time), source, time));
+      const given = { source, hasId: true, time: current?.time ?? now, rewrite: edit, dates: current?.dates };
+      const result = this.#write(id, { ...update, routing }, this.#sources.read(given), given);
+      return withSource(result, () => this.#sources.asStored(given).source);
     } catch (error) {
       if (!(error instanceof QueryError)) throw error;
       return scriptFailure(id, error);

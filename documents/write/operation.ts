@@ -1,4 +1,5 @@
 import type { JsonObject } from '../../storage/values/json.ts';
+import type { Rewrite } from './rewrite.ts';
 import type { Source } from './source-text.ts';
 
 /** One write by id. */
@@ -14,6 +15,8 @@ export interface Put {
   source: Source;
   /** The record's time if the source has none; the time of the write by default. */
   time?: number;
+  /** Set by a task for a source that it has read from a local dataset. `time` is then the stored record's. */
+  rewrite?: Rewrite;
 }
 
 export interface Update {

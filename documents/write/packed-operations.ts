@@ -16,6 +16,8 @@ export interface PackedOperations {
   creates: Uint8Array;
   /** NaN where there is none. */
   times: Float64Array;
+  /** Most are one and the same object, which is copied once. Empty where there are none. */
+  rewrites: Put['rewrite'][];
   /** By place: what else a put with a line says. */
   conditions: Map<number, Pick<Operation, 'routing' | 'expect'>>;
   /** By place: the operations that have no line. */
@@ -35,6 +37,7 @@ export function packOperations(operations: readonly Operation[], room = new Arra
     ends: new Uint32Array(length),
     creates: new Uint8Array(length),
     times: new Float64Array(length),
+    rewrites: [],
     conditions: new Map(),
     others: new Map(),
   };
@@ -42,9 +45,10 @@ export function packOperations(operations: readonly Operation[], room = new Arra
     const operation = operations[place];
     packed.ids.push(operation.id);
     if (length >= MIN_LINES && 'source' in operation && writeLine(lines, operation.source)) {
-      const { action, time, routing, expect } = operation;
+      const { action, time, routing, expect, rewrite } = operation;
       packed.creates[place] = action === 'create' ? 1 : 0;
       packed.times[place] = time ?? Number.NaN;
+      if (rewrite) packed.rewrites[place] = rewrite;
       if (routing !== undefined || expect !== undefined) packed.conditions.set(place, { routing, expect });
     } else {
       packed.others.set(place, withoutBytes(operation));
@@ -72,17 +76,19 @@ export class LinePut implements Put {
   readonly action: Put['action'];
   readonly id: string | null;
   readonly time: number | undefined;
+  readonly rewrite: Put['rewrite'];
   readonly routing: Operation['routing'];
   readonly expect: Operation['expect'];
   readonly #lines: Buffer;
   readonly #start: number;
   readonly #end: number;
 
-  constructor({ ids, ends, creates, times, conditions }: PackedOperations, lines: Buffer, place: number) {
+  constructor({ ids, ends, creates, times, rewrites, conditions }: PackedOperations, lines: Buffer, place: number) {
     const condition = conditions.get(place);
     this.action = creates[place] ? 'create' : 'index';
     this.id = ids[place];
     this.time = Number.isNaN(times[place]) ? undefined : times[place];
+    this.rewrite = rewrites[place];
     this.routing = condition?.routing;
     this.expect = condition?.expect;
     this.#lines = lines;

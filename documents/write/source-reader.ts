@@ -4,20 +4,23 @@ import type { Reading } from '../../pipeline/decode/reading.ts';
 import { RecordParser } from '../../pipeline/decode/record-parser.ts';
 import { recordTimes } from '../../pipeline/decode/record-times.ts';
 import { LineScanner } from '../../pipeline/decode/tuned/line-scanner.ts';
-import { enrich } from '../../pipeline/enrich/enrich.ts';
+import { type Edit, enrichWrites } from '../../pipeline/enrich/edits.ts';
 import { keepingStoredKeys } from '../../pipeline/formats/flows.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
 import { openFormat } from '../../pipeline/formats/open-format.ts';
 import { numberColumn, slotCount } from '../../storage/columns/column.ts';
-import { type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
+import { rowTimes, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import { TIME } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
+import { recordSource } from '../../storage/records/record.ts';
 import { ID } from '../../storage/system-fields.ts';
-import { emptyObject, type JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../storage/values/json.ts';
+import { type Described, EditDescriber } from './describe-edit.ts';
 import { nestedLimitOf, type SourceCheck } from './nested-limit.ts';
-import type { Operation } from './operation.ts';
+import type { Operation, Put } from './operation.ts';
 import { LinePut } from './packed-operations.ts';
+import { type Dates, datesOf, inPlace, movedDates, protectingOnly, type Rewrite, withDates } from './rewrite.ts';
 import { type Source, toRecord } from './source-text.ts';
 
 /** A source that has been read. It has an `id` if it came without one and the dataset's `id_field` gave one. */
@@ -26,11 +29,21 @@ export interface SourceRow {
   id?: string;
 }
 
+export interface GivenSource {
+  source: Source;
+  hasId: boolean;
+  /** The record's time if the source has none; for a rewrite, the stored record's. */
+  time: number;
+  rewrite?: Rewrite;
+  /** For a rewrite, those of the stored record. */
+  dates?: Dates;
+}
+
 /** Null for an operation that brings no whole source. */
 export type Read = SourceRow | Rejection | null;
 
 const NEWLINE = 0x0a;
-const isInPlace = (row: number, at: number) => row === at;
+const isInOrder = (row: number, at: number) => row === at;
 
 /** Reads the sources of writes by id into the rows of one table, exactly as the dataset reads what it ingests. */
 export class SourceReader {
@@ -43,88 +56,137 @@ export class SourceReader {
   readonly #table = new TableBuilder();
   /** For each row, its time if its source has none. */
   readonly #fallbackTimes: number[] = [];
+  /** For each row that updates a stored record, what it has changed. */
+  readonly #edits: (Edit | undefined)[] = [];
+  /** Whether any field is masked or dropped. */
+  readonly #protects: boolean;
+  #describer: EditDescriber | undefined;
 
   constructor(reading: Reading) {
     const format = keepingStoredKeys(openFormat(reading.input, reading.purpose), reading.fieldNames);
     this.mapping = Mapping.of(reading.purpose.declared ?? { mapping: null });
     this.#nestedLimit = nestedLimitOf(reading.purpose.declared);
     this.#reading = reading;
+    this.#protects = reading.input.mask !== undefined || format.drops !== undefined;
     this.#parser = new RecordParser(format, reading.now);
     this.#parserGivenId = new RecordParser({ ...format, idField: undefined }, reading.now);
     this.#limit = new FieldLimit(format, reading.fieldNames);
   }
 
-  /** `lines` are those of the `LinePut`s among them. */
+  /** `lines` are those of the `LinePut`s among them. A rewrite's dates are then still to be checked, by `keepDates`. */
   readAll(operations: readonly Operation[], lines: Buffer): Read[] {
     const { now } = this.#reading;
-    // The scanner neither picks ids out of sources nor counts nested objects.
+    // The scanner neither picks ids out of sources, nor counts nested objects, nor protects only some records' fields.
     const hasIds = this.#parser.format.idField === undefined || operations.every(({ id }) => id !== null);
-    const scans = hasIds && !this.#nestedLimit;
-    const times: number[] = [];
-    for (const operation of operations) if (scans && operation instanceof LinePut) times.push(operation.time ?? now);
-    const scanned = this.#scan(lines, times);
+    const scans = hasIds && !this.#nestedLimit && !(this.#protects && operations.some(isUpdateByQuery));
+    const puts: LinePut[] = [];
+    for (const operation of operations) if (scans && operation instanceof LinePut) puts.push(operation);
+    const scanned = this.#scan(lines, puts);
     const results: Read[] = [];
     let line = 0;
     for (const operation of operations) {
       if (scans && operation instanceof LinePut) results.push(scanned[line++]);
-      else if ('source' in operation)
-        results.push(this.read(operation.source, operation.id !== null, operation.time ?? now));
+      else if ('source' in operation) results.push(this.read({ ...putOf(operation), time: operation.time ?? now }));
       else results.push(null);
     }
     return results;
   }
 
-  read(source: Source, hasId: boolean, time: number): SourceRow | Rejection {
-    const cells = this.#parse(source, hasId ? this.#parserGivenId : this.#parser);
-    return cells instanceof Rejection ? cells : this.#add(cells, time);
+  /** Reads again those of the rewritten sources whose dates have come out differently from the stored ones. */
+  keepDates(operations: readonly Operation[], read: Read[], storedDates: (id: string) => Dates | undefined): void {
+    let table: Table | undefined;
+    for (let at = 0; at < operations.length; at++) {
+      const [operation, result] = [operations[at], read[at]];
+      if (!('source' in operation) || !operation.rewrite || !result || result instanceof Rejection) continue;
+      const { id, rewrite, time = 0 } = operation;
+      const { copiedTimeField } = rewrite;
+      const dates = copiedTimeField === undefined ? storedDates(id ?? '') : new Map([[copiedTimeField, [time]]]);
+      table ??= this.#table.finish();
+      if (!dates || movedDates(rewrite, dates, datesOf(table, result.row)).size === 0) continue;
+      read[at] = this.read({ ...putOf(operation), time, dates });
+    }
   }
 
-  /** A flow's source shows what Weir derived. Left as it was, it is derived again, so that it follows the change. */
-  withoutDerived(before: JsonObject, after: JsonObject): JsonObject {
-    const { verbatim, timeFields } = this.#parser.format;
-    if (verbatim) return after;
-    const source = Object.assign(emptyObject(), after);
-    const dependencies = { [TIME.name]: timeFields, service_port: ['port_src', 'port_dst'] };
-    for (const [name, inputs] of Object.entries(dependencies)) {
-      if (after[name] === before[name] && inputs.some((input) => after[input] !== before[input])) delete source[name];
-    }
-    return source;
+  read(given: GivenSource): SourceRow | Rejection {
+    const cells = this.#parseGiven(given);
+    return cells instanceof Rejection ? cells : this.#add(cells, given.time, given.rewrite);
+  }
+
+  describeEdit(before: JsonObject, after: JsonObject): Described {
+    this.#describer ??= new EditDescriber(this.#parser.format, this.#reading);
+    return this.#describer.describe(before, after);
+  }
+
+  /** What a source that has been read without fault will be once it is stored. */
+  asStored(given: GivenSource): { source: JsonObject; time: number; dates: Dates } {
+    const builder = new TableBuilder();
+    for (const cell of this.#parseGiven(given) as Cell[]) builder.column(cell).add(0, cell.value);
+    builder.rows = 1;
+    const table = this.#complete(builder.finish(), [given.time], [inPlace(given.rewrite)]);
+    return { source: recordSource(table, 0), time: rowTimes(table)[0], dates: datesOf(table, 0) };
   }
 
   /** The rows that are to be stored, in this order. The others leave nothing behind, not even a field. */
   finish(rows: Uint32Array): Table {
     if (rows.length === 0) return { rows: 0, columns: [] };
-    const { format } = this.#parser;
-    const { input, lookupFiles } = this.#reading;
     const read = this.#table.finish();
-    const timed = withColumns(read, numberColumn(TIME, this.#timesOf(read)));
-    const keepsAll = rows.length === read.rows && rows.every(isInPlace);
-    const { columns } = keepsAll ? timed : takeRows(timed, rows);
-    const kept = { rows: rows.length, columns: columns.filter((column) => slotCount(column) > 0) };
-    return enrich(format.derive(kept), format, input, lookupFiles).table;
+    if (rows.length === read.rows && rows.every(isInOrder))
+      return this.#complete(read, this.#fallbackTimes, this.#edits);
+    const columns = takeRows(read, rows).columns.filter((column) => slotCount(column) > 0);
+    const pick = <Item>(items: Item[]) => Array.from(rows, (row) => items[row]);
+    return this.#complete({ rows: rows.length, columns }, pick(this.#fallbackTimes), pick(this.#edits));
+  }
+
+  /** Gives rows their times, and all that is derived. An update moves a record only if it changes one of its times. */
+  #complete(table: Table, fallbackTimes: number[], edits: (Edit | undefined)[]): Table {
+    const { format, latestTime } = this.#parser;
+    const { input, lookupFiles } = this.#reading;
+    const { times } = recordTimes(table, format, latestTime);
+    const isTimeField = (path: string) => format.timeFields.includes(path);
+    for (let row = 0; row < times.length; row++) {
+      if (Number.isNaN(times[row]) || edits[row]?.changed.some(isTimeField) === false) times[row] = fallbackTimes[row];
+    }
+    return enrichWrites(withColumns(table, numberColumn(TIME, times)), edits, format, input, lookupFiles);
   }
 
   /** Leaves to the general parser only the lines whose layout the tuned scanner does not know. */
-  #scan(bytes: Buffer, times: number[]): (SourceRow | Rejection)[] {
+  #scan(bytes: Buffer, puts: LinePut[]): (SourceRow | Rejection)[] {
     const results: (SourceRow | Rejection)[] = [];
-    if (times.length === 0) return results;
+    if (puts.length === 0) return results;
+    const { now } = this.#reading;
     const scanner = new LineScanner(this.#table, this.#parserGivenId);
-    for (let at = 0; results.length < times.length; ) {
+    for (let at = 0; results.length < puts.length; ) {
       const scanned = scanner.scan(bytes, at, bytes.length);
-      for (let left = scanned; left > 0; left--) results.push({ row: this.#nextRow(times[results.length]) });
+      for (let left = scanned; left > 0; left--) {
+        const { time = now, rewrite } = puts[results.length];
+        results.push({ row: this.#nextRow(time, rewrite) });
+      }
       if (scanned > 0) {
         at = scanner.stoppedAt;
         continue;
       }
       scanner.flush();
       const end = bytes.indexOf(NEWLINE, at);
+      const { time = now, rewrite } = puts[results.length];
       const cells = this.#parse(bytes.toString('utf8', at, end), this.#parserGivenId);
-      results.push(cells instanceof Rejection ? cells : this.#add(cells, times[results.length]));
+      results.push(cells instanceof Rejection ? cells : this.#add(cells, time, rewrite));
       if (Array.isArray(cells)) scanner.learn(bytes.subarray(at, end), cells);
       at = end + 1;
     }
     scanner.flush();
     return results;
+  }
+
+  #parseGiven({ source, hasId, rewrite, dates }: GivenSource): Cell[] | Rejection {
+    const usual = hasId ? this.#parserGivenId : this.#parser;
+    const edit = this.#protects ? inPlace(rewrite) : undefined;
+    const parser = edit ? new RecordParser(protectingOnly(usual.format, edit), this.#reading.now) : usual;
+    const cells = this.#parse(source, parser);
+    if (cells instanceof Rejection || !rewrite || !dates) return cells;
+    const moved = movedDates(rewrite, dates, datesAmong(cells));
+    if (moved.size === 0) return cells;
+    const format = withDates(parser.format, toRecord(source) as JsonObject, moved);
+    return this.#parse(source, new RecordParser(format, this.#reading.now));
   }
 
   #parse(source: Source, parser: RecordParser): Cell[] | Rejection {
@@ -135,8 +197,8 @@ export class SourceReader {
     return cells instanceof Rejection ? cells : (this.#nestedLimit?.(record) ?? this.#limit.admit(cells) ?? cells);
   }
 
-  #add(cells: Cell[], time: number): SourceRow {
-    const added: SourceRow = { row: this.#nextRow(time) };
+  #add(cells: Cell[], time: number, rewrite: Rewrite | undefined): SourceRow {
+    const added: SourceRow = { row: this.#nextRow(time, rewrite) };
     for (const cell of cells) {
       if (cell.name === ID.name) added.id = String(cell.value);
       else this.#table.column(cell).add(added.row, cell.value);
@@ -145,12 +207,24 @@ export class SourceReader {
     return added;
   }
 
-  #nextRow(fallbackTime: number): number {
+  #nextRow(fallbackTime: number, rewrite: Rewrite | undefined): number {
+    this.#edits.push(inPlace(rewrite));
     return this.#fallbackTimes.push(fallbackTime) - 1;
   }
+}
 
-  #timesOf(table: Table): Float64Array {
-    const { times } = recordTimes(table, this.#parser.format, this.#parser.latestTime);
-    return times.map((time, row) => (Number.isNaN(time) ? this.#fallbackTimes[row] : time));
+export function isUpdateByQuery(operation: Operation): boolean {
+  return 'source' in operation && inPlace(operation.rewrite) !== undefined;
+}
+
+function putOf({ source, id, rewrite }: Put) {
+  return { source, hasId: id !== null, rewrite };
+}
+
+function datesAmong(cells: Cell[]): Dates {
+  const dates = new Map<string, number[]>();
+  for (const { name, type, value } of cells) {
+    if (type === 'date' && !dates.get(name)?.push(Number(value))) dates.set(name, [Number(value)]);
   }
+  return dates;
 }

@@ -31,7 +31,7 @@ function merge(base: JsonObject, changes: JsonObject): JsonObject {
   return merged;
 }
 
-function sameJson(a: Json | undefined, b: Json | undefined): boolean {
+export function sameJson(a: Json | undefined, b: Json | undefined): boolean {
   if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return a === b;
   const [left, right] = [a as JsonObject, b as JsonObject];
   const keys = Object.keys(left);

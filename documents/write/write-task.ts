@@ -13,7 +13,7 @@ import { type Entry, Ledger } from './ledger.ts';
 import type { Operation, Version, WriteResult } from './operation.ts';
 import { linesOf, type PackedOperations, unpackOperations } from './packed-operations.ts';
 import { type PackedResults, packResults } from './packed-results.ts';
-import { type Read, SourceReader } from './source-reader.ts';
+import { isUpdateByQuery, type Read, SourceReader } from './source-reader.ts';
 
 export interface WriteTask {
   dataset: string;
@@ -46,13 +46,17 @@ export async function writeRecords(task: WriteTask, reader: SegmentReader): Prom
 
   // Only an update needs the source of what it replaces, and an id that is made up here replaces nothing.
   const updated = new Set(operations.filter(isUpdate).map(({ id }) => id as string));
+  const { segments } = scene;
+  // A flow spells its own times in UTC, so only documents and mapped fields have dates that could move.
+  const hasLocalDates = reading.input.format === 'json' || reading.purpose.declared !== undefined;
+  const replaced = givenIds(operations, read, updated);
+  const withDates = hasLocalDates && operations.some(isUpdateByQuery);
   const stored = [
-    ...(await findRecords({ segments: scene.segments, ids: [...updated], withSource: true }, reader)),
-    ...(await findRecords(
-      { segments: scene.segments, ids: givenIds(operations, read, updated), withSource: false },
-      reader,
-    )),
+    ...(await findRecords({ segments, ids: [...updated], withSource: true, withDates: hasLocalDates }, reader)),
+    ...(await findRecords({ segments, ids: replaced, withSource: false, withDates }, reader)),
   ];
+  const datesById = new Map(withDates ? stored.map(({ id, dates }) => [id, dates]) : []);
+  if (hasLocalDates) sources.keepDates(operations, read, (id) => datesById.get(id));
 
   const ledger = new Ledger({ dataset, now: reading.now, nextSeqNo, tombstones, stored, updated }, sources);
   const results = applyAll(ledger, operations, read);

@@ -12,8 +12,8 @@ import { addressKeys, NO_KEY } from './fill.ts';
 
 type SamplingSettings = NonNullable<InputSettings['sampling']>;
 
-const RATE: Field = { name: 'sampling_rate', type: 'long' };
-const SCALED_BY: Field = { name: 'scaled_by', type: 'long' };
+export const RATE: Field = { name: 'sampling_rate', type: 'long' };
+export const SCALED_BY: Field = { name: 'scaled_by', type: 'long' };
 /** Not `flows`: sampling misses whole flows, but not in proportion. */
 const COUNTERS: Field[] = ['bytes', 'packets'].map((name) => ({ name, type: 'long' }));
 

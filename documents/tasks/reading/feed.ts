@@ -1,5 +1,6 @@
 import type { Json } from '../../../storage/values/json.ts';
 import type { Version } from '../../write/operation.ts';
+import type { Rewrite } from '../../write/rewrite.ts';
 import type { Line } from '../../write/source-text.ts';
 import type { Progress } from '../progress.ts';
 
@@ -14,6 +15,10 @@ export interface Draft {
   time?: number;
   /** JSON. Null for a record that is to be deleted. */
   source: string | Line | null;
+  /** The local dataset from which it was read. */
+  origin?: string;
+  /** What scripts and pipelines have changed. Absent where the record is to be read as if it had just arrived. */
+  rewrite?: Rewrite;
   /** Set once a script or a pipeline has sent it to another index. */
   redirected?: true;
 }

@@ -22,6 +22,8 @@ export interface ScriptTask {
 export interface PipelineTask {
   drafts: Draft[];
   definitions: Json[];
+  /** How each local source reads its records, by its name. */
+  readings: Map<string, Reading>;
   now: number;
 }
 
@@ -37,7 +39,7 @@ const KNOWN_KEYS = new Set(['op', '_source', '_now', ...METADATA]);
 /** A script that fails for one record fails the task, as in Elasticsearch. */
 export function runScript({ drafts, script, inPlace, readings, now }: ScriptTask): Edited {
   const compiled = compileScript(script, ['ctx']);
-  const readers = new Map([...readings].map(([name, reading]) => [name, new SourceReader(reading)]));
+  const readers = readersOf(readings);
   const edited = drafts.flatMap((draft): Draft | [] => {
     const source = parseJson(String(draft.source ?? '{}')) as JsonObject;
     const before = { _index: draft.index, _id: draft.id, _routing: draft.routing, _version: draft.version };
@@ -53,12 +55,26 @@ export function runScript({ drafts, script, inPlace, readings, now }: ScriptTask
     if (ctx.op === 'delete') return { ...placed, source: null };
     if (ctx.op !== 'index') refuse(`[op] must be one of delete, index, noop, not [${show(ctx.op)}]`);
     if (!isJsonObject(ctx._source)) refuse('[_source] must be left an object');
-    return {
-      ...placed,
-      source: printJson(readers.get(draft.index)?.withoutDerived(source, ctx._source) ?? ctx._source),
-    };
+    return { ...placed, ...withEdit(draft, source, ctx._source, readers) };
   });
   return { drafts: edited, failures: [] };
+}
+
+function readersOf(readings: Map<string, Reading>): Map<string, SourceReader> {
+  return new Map([...readings].map(([name, reading]) => [name, new SourceReader(reading)]));
+}
+
+/** The new source, and all that has been changed in it so far. */
+function withEdit(
+  { rewrite, origin }: Draft,
+  before: JsonObject,
+  after: JsonObject,
+  readers: Map<string, SourceReader>,
+): Pick<Draft, 'source' | 'rewrite'> {
+  const { source, edit } = readers.get(origin ?? '')?.describeEdit(before, after) ?? { source: after };
+  if (!rewrite || !edit) return { source: printJson(source), rewrite: undefined };
+  const [changed, stale] = [rewrite.changed.concat(edit.changed), rewrite.stale.concat(edit.stale)];
+  return { source: printJson(source), rewrite: { ...rewrite, changed, stale } };
 }
 
 function placeOf(
@@ -77,18 +93,26 @@ function placeOf(
   };
 }
 
-export function runPipeline({ drafts, definitions, now }: PipelineTask): Edited {
+export function runPipeline({ drafts, definitions, readings, now }: PipelineTask): Edited {
   const ingest = compileIngest(definitions, () => now);
+  const readers = readersOf(readings);
   const edited: Edited = { drafts: [], failures: [] };
   for (const draft of drafts) {
     const { index, id, routing, source } = draft;
+    // Processors change the source that they are given.
+    const parsed = () => parseJson(String(source ?? '{}')) as JsonObject;
     try {
-      const result = ingest({ index, id, routing, source: parseJson(String(source ?? '{}')) as JsonObject });
+      const result = ingest({ index, id, routing, source: parsed() });
       if (!result) continue;
       if (result.version !== undefined || result.versionType) {
         refuse("a task's pipeline cannot set a version; in a reindex, use a script and [dest.version_type]");
       }
-      edited.drafts.push({ ...draft, ...result, routing: result.routing ?? null, source: printJson(result.source) });
+      edited.drafts.push({
+        ...draft,
+        ...result,
+        routing: result.routing ?? null,
+        ...withEdit(draft, parsed(), result.source, readers),
+      });
     } catch (error) {
       if (!(error instanceof QueryError)) throw error;
       edited.failures.push({ index, id, status: 400, type: error.type, reason: error.message });

@@ -1,7 +1,8 @@
 import { type Reading, readingOf } from '../../../pipeline/decode/reading.ts';
 import { MAX_ID_BYTES } from '../../../pipeline/limits.ts';
 import type { Dataset } from '../../../storage/datasets/dataset.ts';
-import { matchesName } from '../../../storage/fields.ts';
+import type { DatasetState } from '../../../storage/datasets/state.ts';
+import { matchesName, TIME } from '../../../storage/fields.ts';
 import { IndexError, illegalArgument, noSuchIndex } from '../../errors.ts';
 import type { WriteTarget } from '../../indices/indices.ts';
 import { resolveDateMath } from '../../indices/names.ts';
@@ -33,6 +34,8 @@ class Router implements Routed {
   readonly #context: TaskContext;
   readonly #work: Work;
   readonly #sources: Source[];
+  /** The local datasets that the batch is from. */
+  readonly #origins = new Map<string, DatasetState>();
 
   constructor(context: TaskContext, { work, sources }: Running) {
     this.#context = context;
@@ -45,6 +48,7 @@ class Router implements Routed {
     const hidden = sourceless && found.find(({ index }) => sourceless.includes(index));
     if (hidden) throw illegalArgument(`[${hidden.index}][${hidden.id}] didn't store _source`);
     if (destination?.routing !== undefined) for (const draft of found) draft.routing = destination.routing;
+    await this.#noteOrigins(found);
     const drafts = await this.#script(found);
     // The script sees the source's name. Unless it has changed that, the record now goes to the destination.
     if (destination) for (const draft of drafts) if (!draft.redirected) draft.index = destination.index;
@@ -66,21 +70,37 @@ class Router implements Routed {
     });
   }
 
+  async #noteOrigins(drafts: Draft[]): Promise<void> {
+    const { remote, destination, reprocess } = this.#work;
+    const names = new Set(remote ? [] : drafts.flatMap(({ index, source }) => (source === null ? [] : index)));
+    if (names.size === 0) return;
+    for (const dataset of (await this.#context.catalog.datasets()).filter(({ name }) => names.has(name))) {
+      const state = await dataset.snapshot();
+      this.#origins.set(dataset.name, state);
+      const copiedTimeField = destination && (state.policy.input.timeField ?? TIME.name);
+      const rewrite = reprocess ? undefined : { changed: [], stale: [], copiedTimeField };
+      for (const draft of drafts)
+        if (draft.index === dataset.name) [draft.origin, draft.rewrite] = [draft.index, rewrite];
+    }
+  }
+
+  async #readings(): Promise<Map<string, Reading>> {
+    const readings = new Map<string, Reading>();
+    for (const [name, state] of this.#origins)
+      readings.set(name, (await readingOf(state, this.#context.now())).reading);
+    return readings;
+  }
+
   async #script(drafts: Draft[]): Promise<Draft[]> {
-    const { catalog, worker, now } = this.#context;
-    const { script, remote, destination, hidesVersion } = this.#work;
+    const { worker, now } = this.#context;
+    const { script, destination, hidesVersion } = this.#work;
     if (!script) return drafts;
     if (hidesVersion) for (const draft of drafts) draft.version = -1;
-    const readings = new Map<string, Reading>();
-    const names = new Set(remote ? [] : drafts.map(({ index }) => index));
-    for (const dataset of (await catalog.datasets()).filter(({ name }) => names.has(name))) {
-      readings.set(dataset.name, (await readingOf(await dataset.snapshot(), now())).reading);
-    }
     const edited = await worker.runScript({
       drafts: withText(drafts),
       script,
       inPlace: !destination,
-      readings,
+      readings: await this.#readings(),
       now: now(),
     });
     this.tally.noops += drafts.length - edited.drafts.length;
@@ -92,7 +112,8 @@ class Router implements Routed {
     const written = pipeline === undefined ? [] : drafts.filter(({ source }) => source !== null);
     if (written.length === 0) return drafts;
     const definitions = await new Pipelines(catalog, now).definitionsOf([pipeline]);
-    const edited = await worker.runPipeline({ drafts: withText(written), definitions, now: now() });
+    const readings = await this.#readings();
+    const edited = await worker.runPipeline({ drafts: withText(written), definitions, readings, now: now() });
     this.tally.noops += written.length - edited.drafts.length - edited.failures.length;
     this.tally.failures.push(...edited.failures);
     return [...edited.drafts, ...drafts.filter(({ source }) => source === null)];
@@ -157,11 +178,11 @@ function problemWith({ index, id, routing, source }: Draft, sentTo: string, targ
 }
 
 function operationOf(draft: Draft, { defaultRouting }: WriteTarget, work: Work): Operation {
-  const { id, source, time } = draft;
+  const { id, source, time, rewrite } = draft;
   const routing = draft.routing || defaultRouting;
   const expect = expectationOf(draft, work);
   if (source === null) return { action: 'delete', id: id as string, routing, expect };
-  return { action: work.destination?.action ?? 'index', id, source, time, routing, expect };
+  return { action: work.destination?.action ?? 'index', id, source, time, routing, expect, rewrite };
 }
 
 function expectationOf({ seqNo, version }: Draft, { destination }: Work): Operation['expect'] {

@@ -1,0 +1,110 @@
+import type { Reading } from '../../pipeline/decode/reading.ts';
+import type { Edit } from '../../pipeline/enrich/edits.ts';
+import type { Place } from '../../pipeline/enrich/geo-database.ts';
+import { type Lookups, openLookups } from '../../pipeline/enrich/lookups.ts';
+import { isFlowTool, type RecordFormat, Rejection } from '../../pipeline/formats/format.ts';
+import { TIME } from '../../storage/fields.ts';
+import { parseAddress } from '../../storage/values/address.ts';
+import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
+import { sameJson } from './update.ts';
+
+export interface Described {
+  /** Without the stale fields. */
+  source: JsonObject;
+  /** Undefined if the record has become one of another tool's, and is to be read as if it had just arrived. */
+  edit: Edit | undefined;
+}
+
+/** A field that Weir fills in from others. */
+interface Derivation {
+  field: string;
+  inputs: readonly string[];
+  /** False where the record has brought a value of its own. */
+  wasDerived?(before: JsonObject, after: JsonObject): boolean;
+}
+
+/** Compares stored sources with what updates make of them. A source shows what Weir derived, which must follow. */
+export class EditDescriber {
+  readonly #format: RecordFormat;
+  readonly #derivations: Derivation[];
+
+  constructor(format: RecordFormat, { input, lookupFiles }: Reading) {
+    this.#format = format;
+    this.#derivations = [
+      ...(format.verbatim ? [] : flowDerivations(format)),
+      ...(input.enrich ? lookupDerivations(openLookups(input, lookupFiles)) : []),
+    ];
+  }
+
+  describe(before: JsonObject, after: JsonObject): Described {
+    const dialect = this.#format.dialectOf(Object.keys(after));
+    if (isFlowTool(dialect)) return { source: after, edit: undefined };
+    const changed = new Set<string>();
+    addChanges(before, after, '', changed);
+    // A field may be set under another of its names, and must be masked all the same.
+    const translated = dialect === 'skipped' || dialect instanceof Rejection ? after : dialect.translate(after);
+    if (translated !== after && translated !== 'skipped') addChanges(before, translated, '', changed);
+
+    const stale = this.#derivations
+      .filter(({ field, inputs }) => !changed.has(field) && inputs.some((input) => changed.has(input)))
+      .filter(({ field, wasDerived }) => before[field] === undefined || (wasDerived?.(before, after) ?? true))
+      .map(({ field }) => field);
+    const source = stale.length === 0 ? after : Object.assign(emptyObject(), after);
+    for (const field of stale) delete source[field];
+    return { source, edit: { changed: [...changed], stale } };
+  }
+}
+
+function flowDerivations({ timeFields }: RecordFormat): Derivation[] {
+  return [
+    { field: TIME.name, inputs: timeFields },
+    { field: 'service_port', inputs: ['port_src', 'port_dst'] },
+    { field: 'vlan', inputs: ['vlan_in'], wasDerived: ({ vlan, vlan_in }) => vlan === vlan_in },
+  ];
+}
+
+function lookupDerivations({ geoip, networks, interfaces }: Lookups): Derivation[] {
+  const known = (part: keyof Place, text: Json | undefined) => {
+    const address = typeof text === 'string' ? parseAddress(text) : undefined;
+    return address && geoip.map((database) => database.placeOf(address)?.[part]).find((each) => each !== undefined);
+  };
+  const ofAddress = (end: string): Derivation[] => {
+    const [ip, as] = [`ip_${end}`, `as_${end}`];
+    const places: Derivation[] = [
+      {
+        field: `country_ip_${end}`,
+        inputs: [ip],
+        wasDerived: (...sources) => sources.some((source) => known('country', source[ip])),
+      },
+      {
+        field: as,
+        inputs: [ip],
+        // Exporters state AS numbers too, and theirs count. Without the old address there is no telling whose it is.
+        wasDerived: (before, after) =>
+          !before[as] || (before[ip] ? known('as', before[ip]) === before[as] : !!known('as', after[ip])),
+      },
+    ];
+    return [
+      ...(geoip.length > 0 ? places : []),
+      ...(networks.length > 0 ? [{ field: `net_name_${end}`, inputs: [ip] }] : []),
+    ];
+  };
+  const ofInterface = (direction: string): Derivation[] =>
+    interfaces.length > 0 ? [{ field: `iface_name_${direction}`, inputs: ['peer_ip_src', `iface_${direction}`] }] : [];
+  return [...['src', 'dst'].flatMap(ofAddress), ...['in', 'out'].flatMap(ofInterface)];
+}
+
+/** Objects are compared member by member. Anything else that differs has changed, with all that is below it. */
+function addChanges(before: JsonObject, after: JsonObject, prefix: string, changed: Set<string>): void {
+  for (const key of new Set([...Object.keys(before), ...Object.keys(after)])) {
+    const [old, value] = [before, after].map((object) => (Object.hasOwn(object, key) ? object[key] : undefined));
+    if (isJsonObject(old) && isJsonObject(value)) addChanges(old, value, `${prefix}${key}.`, changed);
+    else if (!sameJson(old, value)) for (const each of [old, value]) addPaths(each, prefix + key, changed);
+  }
+}
+
+function addPaths(value: Json | undefined, path: string, paths: Set<string>): void {
+  paths.add(path);
+  if (Array.isArray(value)) for (const item of value) addPaths(item, path, paths);
+  else if (isJsonObject(value)) for (const key in value) addPaths(value[key], `${path}.${key}`, paths);
+}

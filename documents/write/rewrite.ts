@@ -1,0 +1,78 @@
+import type { Edit } from '../../pipeline/enrich/edits.ts';
+import type { FieldRule, RecordFormat } from '../../pipeline/formats/format.ts';
+import { rowScalars } from '../../storage/columns/column.ts';
+import type { Table } from '../../storage/columns/table.ts';
+import { type JsonObject, printJson } from '../../storage/values/json.ts';
+import { HOUR, MINUTE } from '../../storage/values/time.ts';
+import { valuesAt } from './values-at.ts';
+
+/** By path, the instants that a record's dates stand for. */
+export type Dates = ReadonlyMap<string, readonly number[]>;
+
+/** A source that was read from a store, and is written again. */
+export interface Rewrite extends Edit {
+  /**
+   * For a copy, the field that gave the original its time. A copy is new to its dataset, and is enriched as any
+   * other record is. Without this, the record is updated where it is.
+   */
+  copiedTimeField?: string;
+}
+
+const MAX_ZONE_DIFFERENCE = 26 * HOUR;
+const ZONE_STEP = 15 * MINUTE;
+
+export function inPlace(rewrite: Rewrite | undefined): Edit | undefined {
+  return rewrite?.copiedTimeField === undefined ? rewrite : undefined;
+}
+
+export function datesOf({ columns }: Table, row: number): Dates {
+  const dates = new Map<string, number[]>();
+  for (const column of columns) if (column.type === 'date') dates.set(column.name, rowScalars(column, row) as number[]);
+  return dates;
+}
+
+/**
+ * Those of a record's stored dates that would move if its source were read as `read` says, although nobody changed
+ * them: a text such as "2026-03-27 12:00" means another instant once the time zone is another. A copy may be made to
+ * mend a wrong date format, so there only a move by the difference between two zones is undone.
+ */
+export function movedDates(rewrite: Rewrite, stored: Dates, read: Dates): Dates {
+  const hasMoved = (time: number, other: number) =>
+    time !== other &&
+    (inPlace(rewrite) || (Math.abs(time - other) <= MAX_ZONE_DIFFERENCE && (time - other) % ZONE_STEP === 0));
+  const moved = new Map<string, readonly number[]>();
+  for (const [path, times] of stored) {
+    const others = read.get(path);
+    if (others?.length !== times.length || rewrite.changed.includes(path) || rewrite.stale.includes(path)) continue;
+    if (times.some((time, at) => hasMoved(time, others[at]))) moved.set(path, times);
+  }
+  return moved;
+}
+
+/** A format by which the dates of this source are the given instants. */
+export function withDates(format: RecordFormat, source: JsonObject, dates: Dates): RecordFormat {
+  const pinned = (path: string, rule: FieldRule | undefined): FieldRule | undefined => {
+    const times = dates.get(path);
+    if (!times || rule?.type !== 'date') return rule;
+    const written = valuesAt(source, path).filter((value) => rule.read(value) !== null && value !== null);
+    const timeOf = new Map(written.map((value, at) => [printJson(value), times[at]]));
+    return { ...rule, read: (value) => timeOf.get(printJson(value)) ?? rule.read(value) };
+  };
+  return {
+    ...format,
+    ruleFor: (path) => pinned(path, format.ruleFor(path)),
+    detectRule: (path, value) => pinned(path, format.detectRule?.(path, value)),
+  };
+}
+
+/** A format that masks and drops only what an update has changed. The rest stays as the record has it. */
+export function protectingOnly(format: RecordFormat, { changed }: Edit): RecordFormat {
+  return {
+    ...format,
+    drops: format.drops && ((path) => changed.includes(path) && format.drops?.(path) === true),
+    ruleFor(path) {
+      const rule = format.ruleFor(path);
+      return rule?.secret && !changed.includes(path) ? { ...rule, secret: false } : rule;
+    },
+  };
+}
