@@ -96,14 +96,16 @@ function apply(state: DatasetState, change: Change, at: number): DatasetState {
 
 /** Counts the sequence numbers that are skipped between one whole entry and the next, in gaps after `outgrownAt`. */
 function countLostRecords({ head, later, lost }: BrokenLog<DatasetState, Change>, outgrownAt: number) {
+  // An entry that took the place of a lost one has used the same numbers.
+  if ([head, ...later].some(({ version }) => lost.includes(version))) return undefined;
   let [count, { nextSeqNo }, countedTo] = [0, head.state, head.version];
   const isOpenGap = (before: number) =>
-    lost.some((version) => version >= countedTo && version > outgrownAt && version < before);
+    lost.some((version) => version > Math.max(countedTo, outgrownAt) && version < before);
   for (const { version, change } of later) {
     const first = firstSeqNoOf(change);
     if (first === undefined && !change.revise) continue;
     if (isOpenGap(version)) {
-      if (first === undefined || first < nextSeqNo) return undefined;
+      if (first === undefined) return undefined;
       count += first - nextSeqNo;
     }
     const added = change.add?.filter(({ firstSeqNo }) => firstSeqNo !== undefined) ?? [];

@@ -160,7 +160,9 @@ test('entries that were written on a replaced one are kept', async () => {
   await (await open(world.store)).ingest([record(1000)]);
   world.store.objects.set(next, bytes);
   await expect((await open(world.store)).dataset.snapshot()).rejects.toThrow('deleted or replaced from outside');
-  expect(await totals(await repairedWithout(world))).toEqual([1101, 1101]);
+  const after = await repairedWithout(world);
+  expect(after.remarks).toMatch(/lost entry 3,.*written or deleted: not known/);
+  expect(await totals(after)).toEqual([1101, 1101]);
 });
 
 test.each([/checkpoints/, /boundary/])('a repair that fails to write %s can be run again', async (pattern) => {
