@@ -21,7 +21,8 @@ export interface LuceneOptions {
   defaultOperator?: 'and' | 'or';
   /**
    * Whether a value that does not suit its field matches nothing instead of being an error. As in Elasticsearch
-   * this is the default unless default fields are named. A word looked for in all fields is always lenient.
+   * this is the default unless default fields are named. A word looked for in all fields, or in the dataset's
+   * default ones, is always lenient.
    */
   lenient?: boolean;
   /** A text field that has another one is refused. */
@@ -88,10 +89,10 @@ class LuceneCompiler {
     }
     const names = fieldName === null ? this.#defaultFields : [fieldName];
     if (names.length > 0) return this.#leafOn(leaf, names);
-    return onDefaultFields(this.#context, (defaults) => this.#leafOn(leaf, defaults));
+    return onDefaultFields(this.#context, (defaults) => this.#leafOn(leaf, defaults, true));
   }
 
-  #leafOn(leaf: Leaf, names: string[]): Filter {
+  #leafOn(leaf: Leaf, names: string[], areDatasetDefaults = false): Filter {
     const searchesAll = names.includes(EVERY_FIELD);
     if (leaf.kind === 'wildcard' && leaf.source === '*') {
       this.#count(names.length);
@@ -107,7 +108,7 @@ class LuceneCompiler {
     this.#count(targets.length);
     const test = this.#testFor(leaf);
     const namesDefaults = this.#defaultFields.length > 0 && !this.#defaultFields.includes(EVERY_FIELD);
-    const lenient = searchesAll || (this.#options.lenient ?? !namesDefaults);
+    const lenient = searchesAll || areDatasetDefaults || (this.#options.lenient ?? !namesDefaults);
     return anyOf(
       targets.map(({ name, field, analyzer }) => {
         const compile = () => test(field, analyzer, name);

@@ -32,6 +32,8 @@ export class Mapping {
   /** The part of a document that replies may show. Null if `_source` is turned off. */
   readonly shownSource: SourceFilter | null;
   readonly #templates: DynamicTemplate[];
+  /** The places of the templates by the one path that they fit, or else under `*`. A shipper's may have thousands. */
+  readonly #templatesByPath = new Map<string, number[]>();
 
   static of({ mapping }: Pick<Declaration, 'mapping'>): Mapping {
     const text = mapping ?? '{}';
@@ -46,6 +48,10 @@ export class Mapping {
     const { enabled, includes = [], excludes = [] } = root._source ?? {};
     this.shownSource = enabled === false ? null : { includes, excludes };
     this.#templates = root.dynamic_templates?.flatMap((named) => Object.values(named)) ?? [];
+    for (const [place, { path_match: path }] of this.#templates.entries()) {
+      const key = typeof path === 'string' && !path.includes('*') ? path : '*';
+      if (!this.#templatesByPath.get(key)?.push(place)) this.#templatesByPath.set(key, [place]);
+    }
   }
 
   get requiresRouting(): boolean {
@@ -75,7 +81,9 @@ export class Mapping {
   templated(path: string, kind: ValueKind): Property | undefined {
     const name = path.slice(path.lastIndexOf('.') + 1);
     const fits = (patterns: string | string[], text: string) => [patterns].flat().some((it) => matchesName(it, text));
-    const found = this.#templates.find(
+    const places = [path, '*'].flatMap((key) => this.#templatesByPath.get(key) ?? []).sort((a, b) => a - b);
+    const candidates = places.map((place) => this.#templates[place]);
+    const found = candidates.find(
       ({ match = '*', unmatch = [], path_match = '*', path_unmatch = [], match_mapping_type = '*' }) =>
         fits(match_mapping_type, kind) &&
         fits(match, name) &&

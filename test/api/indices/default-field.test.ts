@@ -31,6 +31,7 @@ test.each([
 ])('a bare word is looked for in the default fields %j', async (value, expected) => {
   const { ids, ok } = await siteWith({ a: value });
   expect(await ids('a', lucene('link'))).toEqual(expected);
+  expect(await ids('a', lucene('link', { lenient: false }))).toEqual(expected);
   expect(await ids('a', { multi_match: { query: 'link' } })).toEqual(expected);
   expect((await ok('GET /a/_count?q=link')).count).toBe(expected.length);
 });

@@ -53,3 +53,19 @@ test('a dynamic template of an unknown type is accepted, and refuses the documen
     expect([status, body.error.reason]).toEqual([400, expect.stringMatching(/flow\.odd.*\[mac]/)]);
   }
 });
+
+test('the first dynamic template that fits wins, whether it names a whole path or a pattern', async () => {
+  const { ok } = await openSite();
+  const template = (path_match, type, more = {}) => ({
+    [`${path_match} ${type}`]: { path_match, mapping: { type }, ...more },
+  });
+  const dynamic_templates = [
+    template('first', 'byte', { match_mapping_type: 'boolean' }),
+    template('first', 'short'),
+    template('*', 'integer'),
+    template('last', 'byte'),
+  ];
+  await ok('PUT /n', { mappings: { dynamic_templates } });
+  await ok('PUT /n/_doc/1', { first: 1, last: 1 });
+  expect(typesIn((await ok('GET /n/_mapping')).n)).toMatchObject({ first: 'short', last: 'integer' });
+});
