@@ -17,6 +17,8 @@ import { Site } from './site.ts';
 import type { Tasks } from './workers/protocol.ts';
 import { Threads } from './workers/threads.ts';
 
+const warn = (warning: string) => process.emitWarning(warning, 'WeirWarning');
+
 /** Weir inside another program: the parts of the server, wired together without HTTP, sources or timers. */
 export class Embedded implements Weir {
   readonly #site: Site;
@@ -30,7 +32,7 @@ export class Embedded implements Weir {
   #closed: Promise<void> | undefined;
 
   static async open(settings: Settings): Promise<Embedded> {
-    const site = new Site(settings, (warning) => process.emitWarning(warning, 'WeirWarning'));
+    const site = new Site(settings, warn);
     // A store that is damaged, too new or out of reach fails here, and not at its first use.
     await site.checkUsable();
     if (settings.listsDatasets) for (const name of Object.keys(settings.datasets)) await site.prepare(name);
@@ -72,7 +74,7 @@ export class Embedded implements Weir {
         [dataset],
         (fields, [{ declaration }]) => {
           const shownSources = new Map([[name, Mapping.of(declaration).shownSource]]);
-          return compileSearch(body, parameters, { ...context, fields, shownSources });
+          return compileSearch(body, parameters, { ...context, fields, shownSources, warn });
         },
         { limits: { maxBuckets, maxMemory, timeout } },
       );
