@@ -100,7 +100,12 @@ export class Fields {
   }
 
   dateFormatOf(name: string): string | undefined {
-    return this.#searchable.dateFormats.get(name);
+    return this.dateFormatsOf(name).findLast((format) => format !== undefined);
+  }
+
+  /** Of all the datasets, with undefined for the default format. */
+  dateFormatsOf(name: string): (string | undefined)[] {
+    return [...(this.#searchable.dateFormats.get(name) ?? [])];
   }
 
   timeInputOf(name: string): TimeInput | undefined {

@@ -93,7 +93,8 @@ export function compileRange(body: Json, context: FilterContext): Filter {
   const format = formatName === undefined ? undefined : DateFormat.of(formatName);
   const zone = options.text('time_zone');
   requestedZone(zone);
-  return onField(name, context, (field) => withinAny(field, limits, { ...context, format, zone }));
+  const reading = format || zone ? { ...context, format, zone } : context;
+  return onField(name, context, (field) => withinAny(field, limits, reading));
 }
 
 /** Where several keys set the same end, the last one wins, as in Elasticsearch. */

@@ -30,7 +30,7 @@ export function toTime(field: Field, value: Literal, context: ValueContext, roun
 export function toFieldTime(field: Field, value: Literal, context: ValueContext, roundUp = false): number | undefined {
   if (context.format) return undefined;
   const text = String(value);
-  const mapped = context.fields.dateFormatOf(field.name);
+  const mapped = context.fields.dateFormatsOf(field.name);
   const input = context.fields.timeInputOf(field.name);
   // ISO 8601 without an offset is UTC, as every client of Elasticsearch expects.
   const zone = context.zone ?? (ISO.test(text) ? undefined : input?.zone);
@@ -39,9 +39,11 @@ export function toFieldTime(field: Field, value: Literal, context: ValueContext,
       ? undefined
       : resolveDate(text, { now: context.now, zone, format, roundUp });
 
-  if (mapped !== undefined) {
-    const mayBeYear = typeof value !== 'string' && mapped.includes('optional_time') && !mapped.includes('epoch_');
-    return mayBeYear ? undefined : readAs(DateFormat.of(mapped));
+  if (mapped.some((format) => format !== undefined)) {
+    const times = mapped.flatMap((format) => (mayBeYear(value, format) ? [] : (readAs(DateFormat.of(format)) ?? [])));
+    if (new Set(times).size <= 1) return times[0];
+    const reason = `[${text}] is another time in each of the formats that the indices have for [${field.name}]; give a [format]`;
+    throw new QueryError('illegal_argument_exception', reason);
   }
   if (!input?.isRecordTime) return undefined;
   const asConfigured = readAs(patternFormat(input.format));
@@ -50,6 +52,11 @@ export function toFieldTime(field: Field, value: Literal, context: ValueContext,
   if (text[10] === ' ') return readAs(DateFormat.of(WITH_SPACE));
   const [, milliseconds] = EPOCH_FINER.exec(text) ?? [];
   return milliseconds === undefined ? undefined : Number(milliseconds);
+}
+
+/** ISO 8601 would take a small number for a year, and a client means epoch milliseconds by it. */
+function mayBeYear(value: Literal, format = ''): boolean {
+  return typeof value !== 'string' && format.includes('optional_time') && !format.includes('epoch_');
 }
 
 /** A dataset's `time_format`, if it is a pattern. Epoch times need none, since their length tells their unit. */

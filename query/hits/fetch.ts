@@ -4,6 +4,7 @@ import type { Table } from '../../storage/columns/table.ts';
 import { jsonBytes } from '../../storage/records/json-size.ts';
 import { recordIdentity, recordSource } from '../../storage/records/record.ts';
 import { filterSource } from '../../storage/records/source-filter.ts';
+import { unsignedLiterals } from '../../storage/records/unsigned-literals.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/system-fields.ts';
 import { nestedRow, nestedSource, nestedTable } from '../nested/hit.ts';
@@ -89,20 +90,23 @@ async function* readParts(wanted: Wanted[], reader: SegmentReader) {
   if (wanted.length === 0) return;
   const requests = [...new Set(wanted.map(({ request }) => request))];
   const fields = [...IDENTITY_FIELDS, ...requests.flatMap((request) => request.fields ?? [])];
-  const needsAll = requests.some(({ source, nested }) => source !== null || nested);
+  const unsigned = wanted[0].home.unsigned?.filter((name) => fields.some((field) => field.name === name)) ?? [];
+  const needsAll = unsigned.length > 0 || requests.some(({ source, nested }) => source !== null || nested);
   const names = needsAll ? undefined : new Set(fields.map(({ name }) => name));
   const rows = Uint32Array.from(wanted, ({ row }) => row);
   let end = 0;
   for await (const table of reader.readInParts(wanted[0].home.segment, { names, rows })) {
     end += table.rows;
-    yield { wanted: wanted.slice(end - table.rows, end), hitAt: hitsIn(table, requests) };
+    yield { wanted: wanted.slice(end - table.rows, end), hitAt: hitsIn(table, requests, unsigned) };
   }
 }
 
-function hitsIn(table: Table, requests: HitsRequest[]): (row: number, wanted: Wanted) => Hit {
+function hitsIn(table: Table, requests: HitsRequest[], unsigned: string[]): (row: number, wanted: Wanted) => Hit {
   const columnsOf = ({ fields = [], nested = [] }: HitsRequest) => {
     const holder = fields.length > 0 ? nestedTable(table, nested) : table;
-    return fields.map((field) => readField(holder, field));
+    const recovered = unsigned.length > 0 && nested.length === 0 ? unsignedLiterals(table, unsigned) : [];
+    const whole = { rows: holder.rows, columns: [...holder.columns, ...recovered] };
+    return fields.map((field) => readField(whole, field));
   };
   const columnsByRequest = new Map(requests.map((request) => [request, columnsOf(request)]));
   return (row, { home, place, offsets, request }) => {

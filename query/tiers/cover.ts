@@ -1,5 +1,6 @@
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
+import { Mapping } from '../../storage/mappings/mapping.ts';
 import { ceilTo, DAWN, DAY, DUSK } from '../../storage/values/time.ts';
 import { uncutBuckets } from './cuts.ts';
 import type { Needs } from './needs.ts';
@@ -33,11 +34,24 @@ export function doubtfulSpans(
   return unite([...uncorrected, ...missing, ...(usesExtremes ? [...(corrected?.spans ?? []), ...roughExtremes] : [])]);
 }
 
-/** The metrics of this search that have had quoted numbers or other text, if the rollup took no notice of those. */
-export function metricsLackingText({ fields }: DatasetState, rollup: Rollup, { metrics }: Needs): string[] {
+/**
+ * The fields of this search of which a rollup that format 1 began may lack values: metrics that have had quoted
+ * numbers, and an `unsigned_long`, which it took only below 2^63.
+ */
+export function partlyRolledUp(
+  { fields, declaration }: DatasetState,
+  rollup: Rollup,
+  { keys, metrics }: Needs,
+): string[] {
   if (rollup.readsText) return [];
+  const measured = metrics.map(({ field }) => field.name);
   const hasText = (metric: string) => fields.some(({ name, type }) => name === metric && type === 'keyword');
-  return rollup.metrics.filter((metric) => metrics.some(({ field }) => field.name === metric) && hasText(metric));
+  return [
+    ...rollup.metrics.filter((metric) => measured.includes(metric) && hasText(metric)),
+    ...Mapping.of(declaration)
+      .unsignedPaths()
+      .filter((name) => keys.has(name) || measured.includes(name)),
+  ];
 }
 
 /**
@@ -61,7 +75,7 @@ export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[],
   };
 
   for (const rollup of rollups) {
-    if (metricsLackingText(state, rollup, needs).length > 0) continue;
+    if (partlyRolledUp(state, rollup, needs).length > 0) continue;
     const trusted = subtract(completeIn(rollup), doubtfulSpans(rollup, needs));
     assign(rollup, uncutBuckets(trusted, TIER_WIDTH[rollup.tier], cuts));
   }

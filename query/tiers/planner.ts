@@ -5,7 +5,7 @@ import { SYSTEM_PREFIX } from '../../storage/system-fields.ts';
 import { DAWN, DUSK, formatTime } from '../../storage/values/time.ts';
 import { QueryError } from '../errors.ts';
 import type { Search, Tier } from '../plan.ts';
-import { completeSpan, cover, doubtfulSpans, metricsLackingText, type Piece } from './cover.ts';
+import { completeSpan, cover, doubtfulSpans, type Piece, partlyRolledUp } from './cover.ts';
 import { lackedBy, type Needs } from './needs.ts';
 import { clip, clipSorted, hull, overlaps, type Span } from './spans.ts';
 
@@ -43,9 +43,9 @@ export function planTiers(
   const { pieces, expired } = cover(state, readsRaw ? ['raw', ...rollups] : rollups, needs);
   const warnings = expired.length > 0 ? [explainExpiry(state, needs, expired, tier, allowPartial)] : [];
   for (const { source, spans } of pieces) {
-    for (const metric of source === 'raw' ? [] : metricsLackingText(state, source, needs)) {
+    for (const name of source === 'raw' ? [] : partlyRolledUp(state, source, needs)) {
       warnings.push(
-        `Some of this range was rolled up by an earlier Weir, which left out quoted numbers in [${metric}].`,
+        `Some of this range was rolled up by an earlier Weir, which left out any quoted numbers and integers from 2^63 on in [${name}].`,
       );
     }
     const doubtful = source === 'raw' ? (state.rawGaps ?? []) : doubtfulSpans(source, needs);

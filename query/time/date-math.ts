@@ -1,5 +1,6 @@
 import { DateTime } from 'luxon';
 import { clampTime, MAX_TIME } from '../../storage/values/dates/notation.ts';
+import { DAY, HOUR, MINUTE, SECOND } from '../../storage/values/time.ts';
 import { QueryError } from '../errors.ts';
 import { DateFormat } from './format.ts';
 import { type CalendarUnit, cellStart, nextEdge } from './grid.ts';
@@ -24,6 +25,10 @@ const UNITS: Record<string, CalendarUnit> = {
   m: 'minute',
   s: 'second',
 };
+
+/** Units that need no calendar: the first anywhere, the second in a zone whose clocks never change. */
+const CLOCK_UNITS: Partial<Record<string, number>> = { h: HOUR, H: HOUR, m: MINUTE, s: SECOND };
+const DAY_UNITS: Partial<Record<string, number>> = { w: 7 * DAY, d: DAY };
 
 /** Far more than a person writes; each step asks the time zone database. */
 const MAX_MATH_LENGTH = 200;
@@ -52,8 +57,13 @@ function applyMath(anchor: number, math: string, { zone = 'UTC', roundUp }: Date
     if (!match) throw invalid('must be steps such as +1d, -2h or /w, in units of y, M, w, d, h, m or s');
     const [, sign, amount, symbol] = match;
     if (sign) {
-      const duration = { [UNITS[symbol]]: Number(sign + (amount || 1)) };
-      time = DateTime.fromMillis(time, { zone: clock }).plus(duration).toMillis();
+      const count = Number(sign + (amount || 1));
+      const width = CLOCK_UNITS[symbol] ?? (clock.isUniversal ? DAY_UNITS[symbol] : undefined);
+      time = width
+        ? time + count * width
+        : DateTime.fromMillis(time, { zone: clock })
+            .plus({ [UNITS[symbol]]: count })
+            .toMillis();
       if (!(Math.abs(time) <= MAX_TIME)) throw invalid('leads beyond the dates that can be represented');
     } else {
       const grid = { interval: UNITS[symbol], zone, offset: 0 };

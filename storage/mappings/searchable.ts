@@ -29,7 +29,8 @@ export class Searchable {
   readonly withWords = new Map<string, Set<Analyzer>>();
   /** Multi-fields and aliases, which have no columns of their own. */
   readonly synonyms = new Map<string, Field>();
-  readonly dateFormats = new Map<string, string>();
+  /** A field has several if the datasets disagree. Undefined is the default format. */
+  readonly dateFormats = new Map<string, Set<string | undefined>>();
   readonly timeInputs = new Map<string, TimeInput>();
   readonly flowValues = new Map<string, FlowValue>();
   readonly masks = new Map<string, MaskSettings>();
@@ -96,7 +97,8 @@ export class Searchable {
     this.#addWords(name, property);
     if (property.type === 'unsigned_long') this.unsigned.add(name);
     if (property.store) this.stored.add(name);
-    if (property.format) this.dateFormats.set(name, property.format);
+    if (field.type === 'date')
+      this.dateFormats.set(name, (this.dateFormats.get(name) ?? new Set()).add(property.format));
     for (const [suffix, other] of Object.entries(property.fields ?? {})) {
       this.#addSynonym(`${name}.${suffix}`, { name, type: columnTypeOf(other) ?? field.type }, other);
     }

@@ -1,7 +1,10 @@
 import { beforeAll, expect, test } from 'vitest';
+import { compileSearch } from '../../api/search/request.ts';
+import { ClauseBudget } from '../../query/dsl/clause-budget.ts';
 import { MINUTE } from '../../storage/values/time.ts';
 import { diceFor } from '../support/dice.ts';
 import { flow, openWorld, START } from '../support/world.ts';
+import { context, refusal } from './dsl/fixtures.ts';
 
 // Long lists take another way through the filters and the buckets than short ones, and must give what plain loops do.
 
@@ -67,6 +70,15 @@ test('a record counts once in each range that its values are in, or in those of 
   const expected = ({ from, to }) =>
     total(({ hops }) => (hops.length > 0 ? hops : [250]).some((hop) => hop >= from && hop < to));
   expect(buckets.map(({ bytes }) => bytes.value)).toEqual(buckets.map(expected));
+});
+
+test('a request with too many clauses is refused, in whichever of its parts they are', () => {
+  const clauses = (count) => ({ bool: { should: Array(count).fill({ range: { bytes: { gt: 1 } } }) } });
+  const ranges = { range: { field: 'bytes', ranges: Array(20_000).fill({ to: 1 }) } };
+  const compile = (body) => refusal(() => compileSearch(body, {}, { ...context, clauses: new ClauseBudget() }));
+  expect(compile({ query: clauses(20_000) })).toBe('accepted');
+  expect(compile({ query: clauses(40_000) })).toMatch(/^too_many_clauses: .*32768/);
+  expect(compile({ query: clauses(20_000), aggs: { ranges } })).toMatch(/^too_many_clauses/);
 });
 
 test('buckets of networks, of lists of them, and of the rest', async () => {

@@ -22,6 +22,10 @@ async function holding(...batches) {
 
 const declare = (world, n) =>
   world.dataset.commit(() => ({ declare: { mapping: JSON.stringify({ properties: { n } }) } }));
+const asOfFormat1 = (world) =>
+  world.dataset.commit(({ policy, lastRollupId, rollups }) => ({
+    configure: { policy, lastRollupId, rollups: rollups.map(({ readsText, ...rollup }) => rollup) },
+  }));
 const found = async (world, body) => (await world.search(body)).hits.hits.map(({ _source }) => _source.n);
 const matching = (world, query) => found(world, { query: { query_string: { query } }, sort: ['_doc'] });
 async function aggregated(world, type, options = {}, parameters = {}) {
@@ -130,9 +134,7 @@ describe('a metric that held text before it became one', () => {
 
   test('is read from raw data, or with a warning, where the rollups are of format 1', async () => {
     const world = await rolledUp();
-    await world.dataset.commit(({ policy, lastRollupId, rollups }) => ({
-      configure: { policy, lastRollupId, rollups: rollups.map(({ readsText, ...rollup }) => rollup) },
-    }));
+    await asOfFormat1(world);
     expect(await aggregated(world, 'sum')).toMatchObject({ value: 1091.5, tiers: ['raw'] });
     await expire(world);
     expect((await aggregated(world, 'sum')).warnings).toContainEqual(expect.stringContaining('an earlier Weir'));
@@ -160,6 +162,7 @@ describe('integers from 2^63 on', () => {
     expect(await matching(world, `n:<=${2n ** 63n - 1n}`)).toEqual([5]);
     expect(await matching(world, 'n:*')).toEqual(VALUES);
     expect(await found(world, { sort: [{ n: 'desc' }], search_after: [WIDE + 1n] })).toEqual([WIDE, 5, undefined]);
+    expect((await world.search({ fields: ['n'], size: 1 })).hits.hits[0].fields).toEqual({ n: [WIDE] });
     expect(await keysOf(world)).toEqual([5, WIDE, WIDE + 1n, 2n ** 64n - 1n]);
     expect(await aggregated(world, 'stats')).toMatchObject({
       min: 5,
@@ -168,10 +171,13 @@ describe('integers from 2^63 on', () => {
     });
   });
 
-  test('add up in rollups', async () => {
+  test('add up in rollups, except those of format 1', async () => {
     const world = await openWorld({ policy: ROLLED_UP });
     await world.ingest([{ n: WIDE }, { n: `${WIDE}` }]);
     await world.maintain();
     expect(await aggregated(world, 'stats')).toMatchObject({ max: WIDE, sum: 2n * WIDE, tiers: ['1d'], exact: true });
+    await declare(world, { type: 'unsigned_long' });
+    await asOfFormat1(world);
+    expect(await aggregated(world, 'max')).toMatchObject({ value: WIDE, tiers: ['raw'] });
   });
 });

@@ -13,6 +13,8 @@ export interface Notation {
   print(time: number, zone: TimeZone): string;
 }
 
+type TimeOfDay = Record<'hour' | 'minute' | 'second' | 'millisecond', number>;
+
 const ISO_PRINTED = "yyyy-MM-dd'T'HH:mm:ss.SSSXXX";
 const ISO_STRICT = "yyyy[-MM[-dd]]['T'[HH[:mm[:ss[.S][,S]]][XXX][VV]]]";
 const ISO_LENIENT = "y[-M[-d]]['T'[H[:m[:s[.S][,S]]][XXX][VV]]]";
@@ -119,14 +121,27 @@ function patternNotation(parsed: Pattern, printed: Pattern): Notation {
     parse(text, zone, roundUp) {
       const parts = readPattern(parsed, text);
       if (!parts) return undefined;
-      const local = DateTime.fromObject({ ...dateOf(parts), ...timeOfDay(parts, roundUp) }, { zone: 'utc' });
-      return local.isValid ? (parts.zone ?? zone).toUtc(local.toMillis()) : undefined;
+      const local = localTime(dateOf(parts), timeOfDay(parts, roundUp));
+      return local === undefined ? undefined : (parts.zone ?? zone).toUtc(local);
     },
     print(time, zone) {
       const offset = zone.offsetAt(time);
       return printPattern(printed, { local: DateTime.fromMillis(time + offset, { zone: 'utc' }), zone, offset });
     },
   };
+}
+
+/** What the clock showed, counted as if it were UTC. A plain date needs no calendar library, which is slow. */
+function localTime(date: DateObjectUnits, time: TimeOfDay): number | undefined {
+  const { year = 0, month = 0, day = 0 } = date;
+  const { hour, minute, second, millisecond } = time;
+  const isPlainDate = year >= 1000 && year <= 9999 && month >= 1 && month <= 12 && day >= 1;
+  const exists = isPlainDate && Date.UTC(year, month - 1, day) < Date.UTC(year, month, 1);
+  if (exists && hour < 24 && minute < 60 && second < 60) {
+    return Date.UTC(year, month - 1, day, hour, minute, second, millisecond);
+  }
+  const local = DateTime.fromObject({ ...date, ...time }, { zone: 'utc' });
+  return local.isValid ? local.toMillis() : undefined;
 }
 
 /** As in Elasticsearch, a missing month or day is the first even when rounding up. */
@@ -138,7 +153,7 @@ function dateOf(parts: DateParts): DateObjectUnits {
   return { weekYear: year, weekNumber: parts.weekNumber ?? 1, weekday: (parts.weekday ?? 1) as WeekdayNumbers };
 }
 
-function timeOfDay(parts: DateParts, roundUp: boolean): DateObjectUnits {
+function timeOfDay(parts: DateParts, roundUp: boolean): TimeOfDay {
   const missing = (latest: number) => (roundUp ? latest : 0);
   const hour = parts.hourOfHalfDay === undefined ? parts.hour : parts.hourOfHalfDay + 12 * (parts.halfDay ?? 0);
   return {

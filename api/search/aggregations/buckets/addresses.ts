@@ -36,17 +36,16 @@ export function compileIpRange(request: AggregationRequest): CompiledAggregation
   const source = readValueSource(options, ['ip'], request);
   const order = (a: string, b: string) => Number(a > b) - Number(a < b);
   const missing = source.missing === undefined ? undefined : sortable(source.missing);
-  const buckets = readRanges(options)
+  const buckets = readRanges(options, request)
     .map((json) => readRange(json, source.field))
-    .map((range) => ({
-      ...range,
-      lowest: sortable(range.from ?? '::'),
-      beyond: range.to ? sortable(range.to) : BEYOND_ALL,
+    .map(({ key, from, to }) => ({
+      key,
+      from,
+      to,
+      lowest: from ? sortable(from) : '',
+      beyond: to ? sortable(to) : BEYOND_ALL,
     }))
-    .sort(
-      (a, b) =>
-        Number(b.from === null) - Number(a.from === null) || order(a.lowest, b.lowest) || order(a.beyond, b.beyond),
-    )
+    .sort((a, b) => order(a.lowest, b.lowest) || order(a.beyond, b.beyond))
     .map(({ key, from, to, lowest, beyond }) => {
       const holdsMissing = missing !== undefined && missing >= lowest && missing < beyond;
       return {

@@ -31,7 +31,7 @@ export function compileRange(request: AggregationRequest): CompiledAggregation {
     ofDates || (field.type === 'date' && typeof value === 'string')
       ? toTime(field, value, context)
       : toDouble(field, value);
-  const buckets = readRanges(options)
+  const buckets = readRanges(options, request)
     .map((json): Range => {
       const range = new Options('ranges', json, ['key', 'from', 'to'], 'x_content_parse_exception');
       const [from, to] = [range.literal('from'), range.literal('to')];
@@ -42,12 +42,13 @@ export function compileRange(request: AggregationRequest): CompiledAggregation {
       };
     })
     .sort((a, b) => a.from - b.from || a.to - b.to || 0)
-    .map((range) => toBucket(range, { ...source, print }));
+    .map((range) => toBucket(range, source, print));
   return fixedBuckets(request, buckets, options.flag('keyed') ?? false);
 }
 
-export function readRanges(options: Options<'ranges'>): Json[] {
+export function readRanges(options: Options<'ranges'>, { context }: AggregationRequest): Json[] {
   const ranges = options.list('ranges');
+  context.clauses?.spend(ranges.length);
   return ranges.length > 0 ? ranges : options.reject('ranges', 'one or more ranges', 'illegal_argument_exception');
 }
 
@@ -68,8 +69,8 @@ export function inRange(source: ValueSource, from: Literal | null, to: Literal |
   return holdsMissing ? anyOf([inside, not(hasValue(field))]) : inside;
 }
 
-function toBucket({ key, from, to }: Range, source: ValueSource): FixedBucket {
-  const { missing, print } = source;
+function toBucket({ key, from, to }: Range, source: ValueSource, print: ValueSource['print']): FixedBucket {
+  const { missing } = source;
   const closed = (end: number) => (Number.isFinite(end) ? end : null);
   const [fromText, toText] = [from, to].map((end) => (closed(end) === null ? '*' : (print ?? printDouble)(end)));
   return {
