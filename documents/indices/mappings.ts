@@ -26,10 +26,8 @@ export function shownProperties({ declaration, fields, policy }: DatasetState): 
   const isEmptyIndex = declaration.mapping !== null && fields.length === 0;
   for (const name of isEmptyIndex ? [] : seen.names().sort()) {
     // A field that was text until it was made a metric is numbers from then on.
-    const field =
-      (policy.metrics.includes(name) && seen.findMapped(name)?.type === 'keyword'
-        ? seen.findNumeric(name)
-        : undefined) ?? seen.findMapped(name);
+    const becameMetric = policy.metrics.includes(name) && seen.typesOf(name)[0] === 'keyword';
+    const field = (becameMetric && seen.findNumeric(name)) || seen.findMapped(name);
     if (!field || shown.has(name) || isSystemName(name) || mapping.undeclared(name) === 'flattened') continue;
     // Below a name that has values of its own, dots stay dots.
     for (const ancestor of ancestorsOf(name)) {

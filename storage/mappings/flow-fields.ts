@@ -8,9 +8,9 @@ const NAMES: Record<FlowValue, string> = {
   mac: 'mac_src mac_dst tunnel_mac_src tunnel_mac_dst',
   etype: 'etype',
   country: 'country_ip_src country_ip_dst',
-  tcp_flags: 'tcp_flags tunnel_tcp_flags',
+  tcp_flags: 'tcp_flags tunnel_tcp_flags reverse_tcp_flags',
   port: 'port_src port_dst service_port post_nat_port_src post_nat_port_dst tunnel_port_src tunnel_port_dst',
-  counter: 'bytes packets flows',
+  counter: 'bytes packets flows reverse_bytes reverse_packets',
 };
 
 export const FLOW_VALUES: ReadonlyMap<string, FlowValue> = new Map(

@@ -171,6 +171,13 @@ describe('integers from 2^63 on', () => {
     });
   });
 
+  test('are paged through beside records without a value', async () => {
+    const world = await holding([2n ** 63n, undefined, WIDE]);
+    const pageAfter = (value) => found(world, { sort: ['n', '_doc'], search_after: [value, 0] });
+    expect(await pageAfter(2n ** 63n)).toEqual([WIDE, undefined]);
+    expect(await pageAfter(9223372036854776000n)).toEqual([undefined]);
+  });
+
   test('add up in rollups, except those of format 1', async () => {
     const world = await openWorld({ policy: ROLLED_UP });
     await world.ingest([{ n: WIDE }, { n: `${WIDE}` }]);

@@ -149,11 +149,16 @@ function byField(
   return {
     key: { ...key, ...(mode && { mode }), ...(missing !== undefined && { missing }) },
     show: (value) => (value === null ? fallback : (print?.(value) ?? value)),
-    // Clients that hold all numbers as doubles send the extremes back rounded.
-    read: (shown) => {
-      if (isUnsigned && shown !== null)
-        return (parse(shown) as number | bigint) > UNSIGNED_LONG_MAX ? UNSIGNED_LONG_MAX : parse(shown);
-      return shown === null || (fallback !== null && Number(shown) === Number(fallback)) ? null : parse(shown);
+    read(shown) {
+      if (shown === null) return null;
+      if (isUnsigned) return standsFor(shown, UNSIGNED_LONG_MAX) ? UNSIGNED_LONG_MAX : parse(shown);
+      return fallback !== null && standsFor(shown, fallback) ? null : parse(shown);
     },
   };
+}
+
+/** Clients that hold all numbers as doubles send an extreme back rounded. Any other integer near it is a real value. */
+function standsFor(shown: Literal, extreme: Json): boolean {
+  if (typeof shown === 'number') return shown === Number(extreme);
+  return [String(extreme), String(Number(extreme))].includes(String(shown));
 }
