@@ -83,6 +83,10 @@ const CONNECTION = {
   "Zeek's table": `${ZEEK_TABLE}#close\t2026-03-01-01-00-00\n`,
   "Zeek's JSON": lines(ZEEK),
   "Zeek's JSON with ISO times": lines({ ...ZEEK, ts: '2026-03-01T00:00:00.120345Z', ip_proto: 6 }),
+  "Zeek's JSON with a nested id": lines({
+    ...Object.fromEntries(Object.entries(ZEEK).filter(([key]) => !key.startsWith('id.'))),
+    id: { orig_h: CLIENT, orig_p: 50_100, resp_h: SERVER, resp_p: 443 },
+  }),
   "Suricata's flow event": lines(SURICATA),
 };
 
@@ -246,6 +250,14 @@ describe("Suricata's log", () => {
     expect(readRequest(text).records).toMatchObject([FORWARD, REVERSE]);
     expect(tallyOf(text)).toMatchObject({ read: 4, stored: 2, skipped: 2, nonflow: 2 });
     expect([await formatOf(text), await formatOf(lines(STATS, ALERT))]).toEqual(['pmacct', 'json']);
+  });
+
+  test('in a pipe that falls silent is judged by the events so far', async () => {
+    async function* alertThenSilence() {
+      yield Buffer.from(lines(ALERT));
+      await new Promise(() => {});
+    }
+    expect(await formatOfInput({ path: '-', name: '-', size: null, read: readerOf(alertThenSilence()) })).toBe('json');
   });
 
   test('gets a warning if both outputs come in batches of their own', async () => {
