@@ -1,5 +1,6 @@
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { Batcher } from '../../pipeline/batcher.ts';
+import { MemoryBudget } from '../../storage/memory/budget.ts';
 
 // Fake timers replace the global ones only.
 vi.mock('node:timers/promises', () => ({
@@ -174,4 +175,17 @@ describe('aborting', () => {
     await pass(5000);
     expect(events).toEqual(['0 before a', '0 retrying in 10']);
   });
+});
+
+test('while memory is short, a batch goes before it is full and its source waits for it', async () => {
+  const memory = new MemoryBudget(200);
+  const { batcher, events } = setUp({ limits: { memory }, commit: () => wait(10) });
+  await batcher.add({ name: 'a', records: 1, size: 30 });
+  expect([events, memory.usage('batch').bytes]).toEqual([[], 30]);
+  void batcher.add({ name: 'b', records: 1, size: 30 }).then(() => events.push('room'));
+  await pass(10);
+  expect(events).toEqual(['0 before ab', '10 after ab', 'room']);
+  await batcher.add({ name: 'c', records: 1, size: 30 });
+  await batcher.abort();
+  expect(memory.usage('batch').bytes).toBe(0);
 });

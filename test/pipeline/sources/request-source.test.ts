@@ -1,7 +1,9 @@
+import { buffer } from 'node:stream/consumers';
+import avro from 'avsc';
 import { expect, test } from 'vitest';
 import { RequestSource } from '../../../pipeline/sources/request-source.ts';
 import { segmentsOf } from '../../../storage/datasets/state.ts';
-import { recordId } from '../../../storage/records/record.ts';
+import { recordId, recordSource } from '../../../storage/records/record.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
 import { openWorld } from '../../support/world.ts';
 
@@ -41,4 +43,52 @@ test('a request that fails does not spoil the next', async () => {
   await expect(send(RECORD)).rejects.toThrow('the store is away');
   await send(RECORD.repeat(2));
   expect(await segments()).toMatchObject([{ rows: 2 }]);
+});
+
+const numbers = Array.from({ length: 3500 }, (_, n) => n);
+const objects = numbers.map((n) => (n % 1000 === 700 ? '{"bytes":"many"}' : `{"bytes":${n},"label_${n >> 10}":"a"}`));
+
+async function avroContainer() {
+  const encoder = new avro.streams.BlockEncoder(
+    { type: 'record', name: 'flow', fields: [{ name: 'bytes', type: 'int' }] },
+    { blockSize: 64 },
+  );
+  for (const bytes of numbers) encoder.write({ bytes });
+  return buffer(encoder.end());
+}
+
+test.each([
+  ['JSON lines', () => objects.join('\n')],
+  ['lines of several objects', () => objects.map((object) => object + object).join('\n')],
+  ['an array on one line', () => `[${objects}]`],
+  ['an indented array', () => JSON.stringify(JSON.parse(`[${objects}]`), null, 2)],
+  ['CSV', () => `SRC_IP,PACKETS,BYTES\n${numbers.map((n) => `10.0.0.1,1,${n}\n`).join('')}`],
+  [
+    'CSV whose header changes',
+    () =>
+      ['SRC_IP,PACKETS,BYTES', 'SRC_IP,BYTES,PACKETS']
+        .map((header) => `${header}\n${numbers.map((n) => `10.0.0.1,1,${n}\n`).join('')}`)
+        .join(''),
+  ],
+  ['Avro', avroContainer],
+  ['Avro that is cut off', async () => (await avroContainer()).subarray(0, -5)],
+])('%s in pieces come to the same as whole, in one commit', async (_name, make) => {
+  const body = Buffer.from(await make());
+  async function store(pieceLimits) {
+    const { store, dataset, reader, intakeOptions } = await openWorld({ store: new FaultyStore() });
+    const entries = store.keys(/\/log\//).length;
+    const { tally, examples } = await new RequestSource(intakeOptions, pieceLimits).ingest(body);
+    const state = await dataset.snapshot();
+    const tables = await Promise.all(segmentsOf(state, 'raw').map((segment) => reader.read(segment)));
+    const rows = tables.flatMap((table) => Array.from({ length: table.rows }, (_, row) => [table, row]));
+    expect(store.keys(/\/log\//)).toHaveLength(entries + 1);
+    expect(new Set(rows.map(([table, row]) => recordId(table, row))).size).toBe(tally.stored);
+    const sources = rows.map(([table, row]) => recordSource(table, row));
+    const rejects = examples.map(({ line, reason }) => [line, reason]);
+    return { segments: tables.length, tally, rejects, sources, fields: state.fields };
+  }
+  const [whole, { segments, ...pieces }] = [await store(undefined), await store({ maxRecords: 1000, maxBytes: 5000 })];
+  expect(whole.tally.stored).toBeGreaterThan(3400);
+  expect(segments).toBeGreaterThan(2);
+  expect(whole).toEqual({ segments: 1, ...pieces });
 });

@@ -36,3 +36,10 @@ test('idle filters stay within the budget, and give their room back beyond it', 
   add('e', 'f');
   expect(held('a', 'b', 'c', 'd', 'e', 'f')).toEqual(['d', 'e', 'f']);
 });
+
+test('beyond the ceiling, those in use stay and further ones are not kept', () => {
+  const cache = new IdFilterCache(300, () => 0);
+  cache.ceiling = 400;
+  for (const file of 'abcdef') cache.add(file, { bytes: 100 });
+  expect([...'abcdef'].filter((file) => cache.get(file)).join('')).toBe('abcd');
+});

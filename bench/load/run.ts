@@ -1,0 +1,47 @@
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { serve, whileServing } from '../engines/weir.ts';
+import type { Report, Row, RunContext } from '../part.ts';
+import { newFolderIn } from '../scratch.ts';
+import { CASES, type LoadCase } from './cases.ts';
+import { probing } from './client.ts';
+
+const OUTCOMES = new Map([
+  [200, 'answered'],
+  [429, 'got 429'],
+  [408, 'cut off'],
+]);
+
+/** Overloads a fresh server in each of several ways. `limit` is its `memory.limit`. */
+export async function measureLoad(limit: string | undefined, { scratch, announce }: RunContext): Promise<Report> {
+  const rows: Row[] = [];
+  for (const load of CASES) {
+    announce(load.name);
+    rows.push(await measureCase(load, limit, newFolderIn(scratch, load.dataset)));
+  }
+  const columns = [...OUTCOMES.values(), 'seconds', 'peak memory, MB', 'slowest /healthz, ms'];
+  return {
+    workload: `Overload, with ${limit ? `memory.limit at ${limit}` : 'the default memory.limit'}.`,
+    tables: [{ title: 'requests', columns, rows }],
+  };
+}
+
+async function measureCase(load: LoadCase, limit: string | undefined, folder: string): Promise<Row> {
+  const { name, dataset, format, prepare } = load;
+  await writeFile(
+    join(folder, 'weir.yaml'),
+    JSON.stringify({ memory: { limit }, datasets: { [dataset]: { format } } }),
+  );
+  if (prepare) await whileServing(folder, (url) => prepare(`${url}/${dataset}`));
+  const fire = load.arm();
+  const { cost, result } = await serve(folder, async (url) => {
+    const start = performance.now();
+    const { result: replies, slowest } = await probing(url, fire(`${url}/${dataset}`));
+    return { replies, slowest, seconds: (performance.now() - start) / 1000 };
+  });
+  const { replies, seconds, slowest } = result;
+  const failure = replies.find(({ status }) => !OUTCOMES.has(status));
+  if (failure) throw new Error(`${name}: a request got ${failure.status}: ${failure.start}`);
+  const counts = [...OUTCOMES.keys()].map((status) => replies.filter((reply) => reply.status === status).length);
+  return [name, ...counts, seconds, cost.peakBytes / 1e6, slowest];
+}
