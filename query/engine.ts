@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
@@ -5,6 +6,8 @@ import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import { Fields } from '../storage/fields.ts';
 import { MemoryBudget } from '../storage/memory/budget.ts';
 import { largestRowBytes } from '../storage/segments/segment.ts';
+import { printJson } from '../storage/values/json.ts';
+import { MINUTE } from '../storage/values/time.ts';
 import type { AggregateTask, Finished, PartialAnswer } from './aggregate/aggregate-task.ts';
 import { QueryError } from './errors.ts';
 import type { HitsTask } from './hits/hits-task.ts';
@@ -50,6 +53,8 @@ export class QueryEngine {
   /** A segment goes back to the worker that has its columns cached. */
   readonly #workerOfSegment = new LRUCache<string, number>({ max: REMEMBERED_SEGMENTS });
   readonly #types = new TypeFinder(this);
+  /** What searches have lately been found to need, so that a panel which is refreshed does not start small again. */
+  readonly #allowances = new LRUCache<number, number>({ max: 1000, ttl: 10 * MINUTE });
   readonly #memory: MemoryBudget;
 
   constructor(workers: readonly QueryWorker[], memory = new MemoryBudget()) {
@@ -81,19 +86,30 @@ export class QueryEngine {
    */
   async aggregate(task: AggregateTask): Promise<Finished> {
     const { capacity, smallBytes } = this.#memory;
-    const most = task.watch.maxMemory;
-    // Behind a queue it tries with so little that it need not wait, because most searches need no more.
-    const mayBeSmall = task.aggregations.length === 0 || this.#memory.isShort('search');
-    const first = mayBeSmall ? smallBytes / GROUPS_COST : GROUPS_SHARE.first * capacity;
-    for (let allowance = Math.min(first, most); ; allowance = Math.min(4 * allowance, most)) {
-      const limited = { ...task, watch: { ...task.watch, maxMemory: allowance } };
-      const isParallel = allowance <= GROUPS_SHARE.parallel * capacity;
-      try {
-        return await this.#leasing(GROUPS_COST * allowance, task.watch, () => this.#aggregate(limited, isParallel));
-      } catch (error) {
-        const hasOutgrown = error instanceof QueryError && error.type === 'circuit_breaking_exception';
-        if (!hasOutgrown || allowance === most) throw error;
+    // One lease for all its tries keeps its place in the queue.
+    const lease = this.#memory.lease('search');
+    // Where it would have to wait, it tries with so little that it need not, because most searches need no more.
+    let wanted = Math.min(GROUPS_SHARE.first * capacity, task.watch.maxMemory);
+    if (task.aggregations.length === 0 || !lease.tryResize(GROUPS_COST * wanted)) wanted = smallBytes / GROUPS_COST;
+    try {
+      for (;;) {
+        const known = this.#allowances.size > 0 ? this.#allowances.get(likenessOf(task)) : undefined;
+        const allowance = Math.min(Math.max(wanted, known ?? 0), task.watch.maxMemory);
+        await lease.resize(GROUPS_COST * allowance, patienceOf(task.watch));
+        const limited = { ...task, watch: { ...task.watch, maxMemory: allowance } };
+        try {
+          return await this.#aggregate(limited, allowance <= GROUPS_SHARE.parallel * capacity);
+        } catch (error) {
+          const hasOutgrown = error instanceof QueryError && error.type === 'circuit_breaking_exception';
+          if (!hasOutgrown || allowance === task.watch.maxMemory) throw error;
+        }
+        wanted = 4 * allowance;
+        const likeness = likenessOf(task);
+        this.#allowances.set(likeness, Math.max(wanted, this.#allowances.get(likeness) ?? 0));
+        lease.set(0);
       }
+    } finally {
+      lease.release();
     }
   }
 
@@ -111,14 +127,14 @@ export class QueryEngine {
     return this.#leasing(HITS_COST * task.request.size * rowBytes, task.watch, () => worker.findHits(task));
   }
 
-  #leasing<Result>(bytes: number, { startedAt, timeout }: Watch, work: () => Promise<Result>): Promise<Result> {
-    return this.#memory.run('search', bytes, work, Math.max(0, startedAt + WAITING_SHARE * timeout - Date.now()));
+  #leasing<Result>(bytes: number, watch: Watch, work: () => Promise<Result>): Promise<Result> {
+    return this.#memory.run('search', bytes, work, patienceOf(watch));
   }
 
   async #aggregate(task: AggregateTask, isParallel: boolean): Promise<Finished> {
     const shares = this.#share(task.scans);
     const busy = this.#workers.filter((_, index) => shares[index].length > 0);
-    const rows = task.scans.reduce((sum, { segment }) => sum + segment.rows, 0);
+    const rows = rowsOf(task);
     if (!isParallel || busy.length <= 1 || rows < MIN_PARALLEL_ROWS) {
       return (busy[0] ?? this.#workers[0]).aggregate({ ...task, partials: [] });
     }
@@ -142,6 +158,19 @@ export class QueryEngine {
     }
     return shares;
   }
+}
+
+function rowsOf({ scans }: AggregateTask): number {
+  return scans.reduce((rows, { segment }) => rows + segment.rows, 0);
+}
+
+/** The same for the same aggregations of about as many rows. A false match costs only time. */
+function likenessOf(task: AggregateTask): number {
+  return crc32(printJson([task.aggregations, Math.round(Math.log2(rowsOf(task)))]));
+}
+
+function patienceOf({ startedAt, timeout }: Watch): number {
+  return Math.max(0, startedAt + WAITING_SHARE * timeout - Date.now());
 }
 
 /** `Promise.all`, except that a failure waits for the other threads, which still use their share of the lease. */

@@ -202,9 +202,10 @@ export class MemoryBudget {
     return waiting.filter((each) => each.bytes > this.smallBytes).length === account.largeHolders;
   }
 
+  /** In whole bytes, so that sums are exact. */
   #book(holder: Holder, bytes: number): void {
     this.#count(holder, -1);
-    holder.bytes = Math.ceil(bytes);
+    holder.bytes = Math.floor(bytes);
     this.#count(holder, 1);
   }
 

@@ -20,13 +20,13 @@ const FLOWS = ndjson(Array.from({ length: 200 }, () => flow(START, { bytes: 1, l
 const bulkOf = (count, source = (n) => ({ n })) =>
   ndjson(Array.from({ length: count }, (_, n) => [{ index: { _id: `${n}` } }, source(n)]).flat());
 
-async function setUp({ capacity = 10 * MB, patience = HOUR, search = {} } = {}) {
+async function setUp({ capacity = 10 * MB, patience = HOUR } = {}) {
   const store = new FaultyStore();
   const world = await openWorld({ store });
   const memory = new MemoryBudget(capacity, patience);
   const metrics = new Metrics();
   metrics.watchMemory(memory, () => 0);
-  const api = openApi(world, { memory, metrics, search, engine: new QueryEngine([world.tasks], memory) });
+  const api = openApi(world, { memory, metrics, engine: new QueryEngine([world.tasks], memory) });
   return {
     ...api,
     ...{ store, world, memory },
@@ -195,9 +195,15 @@ describe('searches', () => {
   });
 
   test('one that waits for most of its timeout gets 429', async () => {
-    const { ask, occupy } = await setUp({ search: { timeout: 100 } });
+    const { ask, world, occupy } = await setUp();
+    await world.ingest(ports);
+    // Once its need is known, it waits without scanning first.
+    await ask('POST /flows/_search', DISTINCT);
     occupy('search');
-    expect(await ask('POST /flows/_search', DISTINCT)).toMatchObject({ status: 429, headers: { 'retry-after': '1' } });
+    expect(await ask('POST /flows/_search?timeout=500ms', DISTINCT)).toMatchObject({
+      status: 429,
+      headers: { 'retry-after': '1' },
+    });
   });
 
   test('one whose groups would not fit the budget is refused by name', async () => {

@@ -85,7 +85,7 @@ test.each([
     expect(new Set(rows.map(([table, row]) => recordId(table, row))).size).toBe(tally.stored);
     const sources = rows.map(([table, row]) => recordSource(table, row));
     const rejects = examples.map(({ line, reason }) => [line, reason]);
-    return { segments: tables.length, tally, rejects, sources, fields: state.fields };
+    return { segments: tables.length, tally, rejects, sources, fields: new Set([...state.fields.values()].map(({ name }) => name)) };
   }
   const [whole, { segments, ...pieces }] = [await store(undefined), await store({ maxRecords: 1000, maxBytes: 5000 })];
   expect(whole.tally.stored).toBeGreaterThan(3400);
