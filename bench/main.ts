@@ -7,6 +7,7 @@ import { runDocuments } from './documents/run.ts';
 import { describeMachine } from './format.ts';
 import { measureMonth } from './history/month.ts';
 import { measureSteadyLoad } from './kafka/steady.ts';
+import { measureLoad } from './load/run.ts';
 import type { Report, RunContext } from './part.ts';
 import { installPeers } from './peers/install.ts';
 import { reportFlows } from './report.ts';
@@ -21,6 +22,7 @@ import { Inputs } from './workload/inputs.ts';
 interface Flags extends Workload {
   documents: number;
   minutes: number;
+  memory?: string;
   runs: number;
   opensearch: boolean;
   only?: string[];
@@ -39,6 +41,7 @@ const PARTS: Record<string, (flags: Flags, context: RunContext) => Promise<Repor
   steady: ({ minutes, seed }, context) => measureSteadyLoad(minutes, seed, context),
   documents: async ({ documents, seed }, context) =>
     reportDocuments(await runDocuments({ rows: documents, seed }, context)),
+  load: ({ memory }, context) => measureLoad(memory, context),
 };
 
 function wholeNumberFrom(min: number): (text: string) => number {
@@ -80,6 +83,7 @@ const flags = new Command('npm run bench --')
   .option('--rows <count>', 'flow records to generate', wholeNumberFrom(1), 5_000_000)
   .option('--documents <count>', 'documents to write by id', wholeNumberFrom(1), 2_000_000)
   .option('--minutes <count>', 'how long the steady load lasts', wholeNumberFrom(1), 10)
+  .option('--memory <size>', "the server's memory.limit in the load part")
   .addOption(new Option('--only <parts...>', 'leave the other parts out').choices(Object.keys(PARTS)))
   .option('--no-opensearch', 'leave OpenSearch, the slowest peer, out of the flows part')
   .option('--seed <number>', 'the same seed gives the same records', wholeNumberFrom(0), 1)

@@ -3,8 +3,11 @@ import { runInNewContext } from 'node:vm';
 
 /** Garbage is left to V8 until the process has this share of its limit. */
 const TIGHT_SHARE = 0.6;
+const NEAR_SHARE = 0.7;
 /** Less garbage than this share is not worth a collection. */
 const GARBAGE_SHARE = 1 / 48;
+
+let isMarginNarrow = false;
 
 /**
  * Weir's data lies in buffers, beside heaps of a few megabytes. V8 counts new buffers against a heap's limit, but not
@@ -15,6 +18,15 @@ const GARBAGE_SHARE = 1 / 48;
  */
 export function widenHeapMargin(): void {
   setFlagsFromString('--heap-growing-percent=300');
+}
+
+/** A heap that holds a large reply would grow to four times that. So the margin is narrow while the process is near its limit. */
+export function fitHeapMargin(limit: number): void {
+  const isNear = process.memoryUsage.rss() > NEAR_SHARE * limit;
+  if (isNear === isMarginNarrow) return;
+  isMarginNarrow = isNear;
+  if (isNear) setFlagsFromString('--heap-growing-percent=20');
+  else widenHeapMargin();
 }
 
 /**

@@ -89,19 +89,19 @@ export class QueryEngine {
     // One lease for all its tries keeps its place in the queue.
     const lease = this.#memory.lease('search');
     // Where it would have to wait, it tries with so little that it need not, because most searches need no more.
-    let wanted = Math.min(GROUPS_SHARE.first * capacity, task.watch.maxMemory);
+    let wanted = Math.min(GROUPS_SHARE.first * capacity, task.watch.maxGroupBytes);
     if (task.aggregations.length === 0 || !lease.tryResize(GROUPS_COST * wanted)) wanted = smallBytes / GROUPS_COST;
     try {
       for (;;) {
         const known = this.#allowances.size > 0 ? this.#allowances.get(likenessOf(task)) : undefined;
-        const allowance = Math.min(Math.max(wanted, known ?? 0), task.watch.maxMemory);
+        const allowance = Math.min(Math.max(wanted, known ?? 0), task.watch.maxGroupBytes);
         await lease.resize(GROUPS_COST * allowance, patienceOf(task.watch));
-        const limited = { ...task, watch: { ...task.watch, maxMemory: allowance } };
+        const limited = { ...task, watch: { ...task.watch, maxGroupBytes: allowance } };
         try {
           return await this.#aggregate(limited, allowance <= GROUPS_SHARE.parallel * capacity);
         } catch (error) {
           const hasOutgrown = error instanceof QueryError && error.type === 'circuit_breaking_exception';
-          if (!hasOutgrown || allowance === task.watch.maxMemory) throw error;
+          if (!hasOutgrown || allowance === task.watch.maxGroupBytes) throw error;
         }
         wanted = 4 * allowance;
         const likeness = likenessOf(task);
@@ -138,7 +138,7 @@ export class QueryEngine {
     if (!isParallel || busy.length <= 1 || rows < MIN_PARALLEL_ROWS) {
       return (busy[0] ?? this.#workers[0]).aggregate({ ...task, partials: [] });
     }
-    const watch = { ...task.watch, maxMemory: task.watch.maxMemory / busy.length };
+    const watch = { ...task.watch, maxGroupBytes: task.watch.maxGroupBytes / busy.length };
     const partials = await allEnded(
       shares.flatMap((scans, index) =>
         scans.length > 0 ? this.#workers[index].aggregatePart({ ...task, scans, watch }) : [],

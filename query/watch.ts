@@ -6,6 +6,8 @@ export const DEFAULT_LIMITS: SearchLimits = { maxBuckets: 65_535, timeout: 60_00
 /** What a worker needs to stop a search that costs too much, or that nobody waits for any more. */
 export interface Watch extends SearchLimits {
   startedAt: number;
+  /** What the groups of this one scan may take. It is at most `maxMemory`, which also bounds the hits. */
+  maxGroupBytes: number;
   /** Shared memory, because a thread that is busy scanning reads no messages. */
   cancelled: Int32Array;
 }
@@ -15,17 +17,17 @@ export function startWatch(limits = DEFAULT_LIMITS, signal?: AbortSignal): Watch
   const cancel = () => Atomics.store(cancelled, 0, 1);
   if (signal?.aborted) cancel();
   signal?.addEventListener('abort', cancel, { once: true });
-  return { ...limits, startedAt: Date.now(), cancelled };
+  return { ...limits, maxGroupBytes: limits.maxMemory, startedAt: Date.now(), cancelled };
 }
 
 /** Called between blocks of rows. */
-export function checkWatch({ cancelled, startedAt, timeout, maxMemory }: Watch, bytes = 0): void {
+export function checkWatch({ cancelled, startedAt, timeout, maxGroupBytes }: Watch, bytes = 0): void {
   if (Atomics.load(cancelled, 0) === 1) throw new QueryError('task_cancelled_exception', 'The search was cancelled.');
   if (Date.now() - startedAt > timeout) {
     const remedy = 'Narrow it, or raise search.timeout.';
     throw new QueryError('search_timeout_exception', `The search took more than ${timeout} ms. ${remedy}`);
   }
-  if (bytes > maxMemory) {
+  if (bytes > maxGroupBytes) {
     const remedy = 'Narrow it, group by fewer fields, or raise search.max_memory and memory.limit.';
     throw new QueryError('circuit_breaking_exception', `The search needs more memory than it may have. ${remedy}`);
   }

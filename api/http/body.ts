@@ -52,7 +52,7 @@ export async function expandBody(request: FastifyRequest, lease: Lease): Promise
   if (body.length > 0 && !ENCODINGS.test(encoding)) {
     throw illegalArgument(`A body in ${encoding} is not supported; use gzip or zstd.`, 415);
   }
-  const parts = expandedParts(body);
+  const parts = expandedParts(body, (window) => lease.resize(lease.bytes + window));
   if (!parts) return body;
   const content = new LeasedBytes(lease, likelySize(body));
   const slice = new TimeSlice();

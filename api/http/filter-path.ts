@@ -1,19 +1,41 @@
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import { matchesName } from '../../storage/values/wildcard.ts';
+import { TimeSlice } from '../../storage/yielding.ts';
 
 /** What is left of a path to match. Null is its end. */
 type Step = { pattern: string; next: Step } | null;
 
 const ANY_DEPTH = '**';
 
+/** Yields after each item of an array, where a long reply can let other requests have their turn. */
+type Pruning<Result> = Generator<void, Result>;
+
 /** Applies a list such as `took,hits.hits._*,-**._index`. Objects and arrays that it empties are left out. */
 export function filterPaths(body: Json, list: string): Json {
+  const filtering = filter(body, list);
+  for (;;) {
+    const step = filtering.next();
+    if (step.done) return step.value;
+  }
+}
+
+export async function filterPathsInTurns(body: Json, list: string): Promise<Json> {
+  const slice = new TimeSlice();
+  const filtering = filter(body, list);
+  for (;;) {
+    const step = filtering.next();
+    if (step.done) return step.value;
+    if (slice.isOver) await slice.next();
+  }
+}
+
+function* filter(body: Json, list: string): Pruning<Json> {
   const paths = list.split(',').flatMap((path) => path.trim() || []);
   const excluded = paths.filter((path) => path.startsWith('-')).map((path) => parsePath(path.slice(1)));
   const included = paths.filter((path) => !path.startsWith('-')).map(parsePath);
   const nothing = Array.isArray(body) ? [] : {};
-  const rest = prune(body, excluded, false) ?? nothing;
-  return included.length === 0 ? rest : (prune(rest, included, true) ?? nothing);
+  const rest = (yield* prune(body, excluded, false)) ?? nothing;
+  return included.length === 0 ? rest : ((yield* prune(rest, included, true)) ?? nothing);
 }
 
 function parsePath(path: string): Step {
@@ -21,17 +43,23 @@ function parsePath(path: string): Step {
   return patterns.reduceRight<Step>((next, pattern) => ({ pattern, next }), null);
 }
 
-function prune(value: Json, steps: Step[], keepMatches: boolean): Json | undefined {
+function* prune(value: Json, steps: Step[], keepMatches: boolean): Pruning<Json | undefined> {
   if (steps.includes(null)) return keepMatches ? value : undefined;
   if (steps.length > 0 && Array.isArray(value)) {
-    const items = value.map((item) => prune(item, steps, keepMatches)).filter((item) => item !== undefined);
+    const items: Json[] = [];
+    for (const item of value) {
+      const kept = yield* prune(item, steps, keepMatches);
+      if (kept !== undefined) items.push(kept);
+      yield;
+    }
     return items.length > 0 || (!keepMatches && value.length === 0) ? items : undefined;
   }
   if (steps.length > 0 && isJsonObject(value)) {
-    const entries = Object.entries(value).flatMap(([key, item]) => {
-      const kept = prune(item, key.split('.').reduce(advance, steps), keepMatches);
-      return kept === undefined ? [] : [[key, kept] as const];
-    });
+    const entries: [string, Json][] = [];
+    for (const [key, item] of Object.entries(value)) {
+      const kept = yield* prune(item, key.split('.').reduce(advance, steps), keepMatches);
+      if (kept !== undefined) entries.push([key, kept]);
+    }
     const wasEmpty = !keepMatches && Object.keys(value).length === 0;
     return entries.length > 0 || wasEmpty ? Object.fromEntries(entries) : undefined;
   }

@@ -1,6 +1,6 @@
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
 import { TimeSlice } from '../../storage/yielding.ts';
-import { filterPaths } from './filter-path.ts';
+import { filterPaths, filterPathsInTurns } from './filter-path.ts';
 import { Spool } from './spool.ts';
 
 /** How a request wants its reply printed. */
@@ -12,10 +12,10 @@ export interface Style {
 
 const INDENT = 2;
 
-/** Prints as `printJson` does, while other requests get their turns. */
-export async function spoolJson(value: Json, { isPretty }: Style): Promise<Spool> {
+/** Filters and prints a reply, while other requests get their turns. */
+export async function spoolJson(value: Json, { isPretty, paths }: Style): Promise<Spool> {
   const spool = new Spool();
-  await writeAll(spool, piecesOf(value, isPretty ? '\n' : ''));
+  await writeAll(spool, piecesOf(paths ? await filterPathsInTurns(value, paths) : value, isPretty ? '\n' : ''));
   if (isPretty) await writeAll(spool, ['\n']);
   return spool;
 }

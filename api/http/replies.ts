@@ -17,7 +17,7 @@ const GZIP_LEVEL = 3;
 /** A shorter reply is handed to the system whole, which holds it for a slow client. */
 const MIN_STREAMED_LENGTH = 2 ** 20;
 /** A result that takes less memory is printed in one go, within some tens of milliseconds. */
-const MIN_SPOOLED_BYTES = 32_000_000;
+const MIN_SPOOLED_BYTES = 16_000_000;
 
 type Payload = Json | Printable | Spool;
 
@@ -42,11 +42,12 @@ export function formatReplies(app: FastifyInstance): void {
     const style = styleOf(request);
     if (payload instanceof Printable && !style.isPretty && !style.paths) return printWith(payload.print);
     const whole = payload instanceof Printable ? payload.build() : payload;
-    const body = style.paths && reply.statusCode < 400 ? filterPaths(whole, style.paths) : whole;
-    if ((RequestMemory.of(request)?.reply.bytes ?? 0) < MIN_SPOOLED_BYTES) {
-      return printWith(() => (style.isPretty ? `${printJson(body, 2)}\n` : printJson(body)));
+    const isFailure = reply.statusCode >= 400;
+    if (!isFailure && Number(RequestMemory.of(request)?.reply.bytes) >= MIN_SPOOLED_BYTES) {
+      return void spoolJson(whole, style).then((spool) => printWith(() => spool), done);
     }
-    spoolJson(body, style).then((spool) => printWith(() => spool), done);
+    const body = style.paths && !isFailure ? filterPaths(whole, style.paths) : whole;
+    return printWith(() => (style.isPretty ? `${printJson(body, 2)}\n` : printJson(body)));
   });
 
   app.addHook('onSend', (request, reply, payload, done) => {

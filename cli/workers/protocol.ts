@@ -54,6 +54,10 @@ export function fromAnswer(answer: Answer): unknown {
   throw type ? new QueryError(type, error.message) : Object.assign(new Error(), error);
 }
 
+export function returnsManyRecords(name: keyof Tasks, result: unknown): result is unknown[] {
+  return (name === 'findHits' || name === 'findRecords') && (result as unknown[]).length > 1;
+}
+
 /** A message is unpacked in one go, which for a page of large hits would hold the main thread. These are read in turns. */
 export function toItems(values: unknown[]): { items: Uint8Array; length: number } {
   const writer = new DefaultSerializer();

@@ -10,6 +10,7 @@ import {
   bytesInResult,
   type Call,
   ownBuffers,
+  returnsManyRecords,
   type ThreadSettings,
   TIDY_EVERY,
   toAnswer,
@@ -33,8 +34,8 @@ export default async function run(call: Call | null): Promise<unknown> {
   isAtWork = true;
   try {
     const value = await tasks[name](task as never);
-    if (name !== 'findHits') return handOver({ value }, bytesInResult(name, value));
-    const answer = toItems(value as unknown[]);
+    if (!returnsManyRecords(name, value)) return handOver({ value }, bytesInResult(name, value));
+    const answer = toItems(value);
     return handOver(answer, [answer.items]);
   } catch (error) {
     return breaksThread(error) ? endThread(error) : toAnswer(error);

@@ -8,7 +8,7 @@ import { CacheLedger } from '../../storage/memory/cache-ledger.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { MINUTE, SECOND } from '../../storage/values/time.ts';
-import { GarbageCollector } from '../heap.ts';
+import { fitHeapMargin, GarbageCollector } from '../heap.ts';
 import { costOf } from './costs.ts';
 import { tasksVia } from './local-tasks.ts';
 import { bytesInTask, fromAnswer, ownBuffers, type Tasks, type ThreadSettings, TIDY_EVERY } from './protocol.ts';
@@ -151,7 +151,9 @@ export class Threads {
     const { memory } = this;
     this.#caches.room = memory.cacheRoom;
     if (this.#hot) this.#caches.balance(this.#hot.slot, this.#hot.segments);
+    if (!garbage) return;
     const workBytes = memory.usage('request').bytes + memory.usage('reply').bytes + memory.usage('batch').bytes;
-    garbage?.collectIfTight(this.#hot?.segments.cachedBytes ?? 0, workBytes);
+    garbage.collectIfTight(this.#hot?.segments.cachedBytes ?? 0, workBytes);
+    fitHeapMargin(this.#options.limit);
   }
 }

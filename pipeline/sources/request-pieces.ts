@@ -1,6 +1,7 @@
 import { sumTallies } from '../../storage/datasets/tally.ts';
 import { TimeSlice } from '../../storage/yielding.ts';
 import type { IntakeOptions } from '../dataset-intake.ts';
+import type { ChunkOutcome } from '../decode/batch-decoder.ts';
 import type { DecodedBatch, DecodeTask } from '../decode/decode-task.ts';
 import { openFormat } from '../formats/open-format.ts';
 import type { LinesChunk } from '../intake.ts';
@@ -17,7 +18,7 @@ export interface PieceLimits {
 const EXAMPLES_KEPT = 10;
 const WITHOUT_RECORDS = ['refused', 'skipped', 'ignored'];
 
-type Piece = Pick<LinesChunk, 'bytes' | 'syntax' | 'line' | 'records'>;
+export type Piece = Pick<LinesChunk, 'bytes' | 'syntax' | 'line' | 'records'>;
 
 /**
  * Decodes requests a piece at a time, into one batch for one commit. Each further piece gets an offset of its own from
@@ -38,8 +39,9 @@ export async function decodeInPieces(
   const names = new Set(task.fieldNames);
   const fields = new Map<string, DecodedBatch['fields'][number]>();
   for (const request of task.chunks as LinesChunk[]) {
-    const outcomes: DecodedBatch['outcomes'] = [];
-    for await (const piece of piecesOf(asBuffer(request.bytes), limits, verbatim)) {
+    const outcomes: ChunkOutcome[] = [];
+    const pieces = request.syntax === MESSAGE ? piecesOf(asBuffer(request.bytes), limits, verbatim) : [request];
+    for await (const piece of pieces) {
       const offset = outcomes.length === 0 ? request.offset : nextOffset();
       const chunk = { ...request, ...piece, offset, bytes: new Uint8Array(piece.bytes), size: piece.bytes.length };
       const decoded = await decode({ ...task, fieldNames: [...names], chunks: [chunk] });
@@ -51,16 +53,20 @@ export async function decodeInPieces(
       batch.drifts = [...new Map([...batch.drifts, ...decoded.drifts])];
       outcomes.push(...decoded.outcomes);
     }
-    batch.outcomes.push({
-      tally: sumTallies(outcomes.map(({ tally }) => tally)),
-      examples: outcomes.flatMap(({ examples }) => examples).slice(0, EXAMPLES_KEPT),
-    });
+    batch.outcomes.push(joinOutcomes(outcomes));
   }
   return { ...batch, fields: [...fields.values()] };
 }
 
+export function joinOutcomes(outcomes: ChunkOutcome[]): ChunkOutcome {
+  return {
+    tally: sumTallies(outcomes.map(({ tally }) => tally)),
+    examples: outcomes.flatMap(({ examples }) => examples).slice(0, EXAMPLES_KEPT),
+  };
+}
+
 /** Cuts a request between records of one syntax, so that a header stays with its first rows. */
-async function* piecesOf(message: Buffer, limits: PieceLimits, forDocuments: boolean): AsyncGenerator<Piece> {
+export async function* piecesOf(message: Buffer, limits: PieceLimits, forDocuments: boolean): AsyncGenerator<Piece> {
   const slice = new TimeSlice();
   let piece = { start: 0, syntax: MESSAGE, line: 1, records: 0, size: 0 };
   let line = 1;

@@ -28,7 +28,7 @@ export async function aggregateLeaders(task: AggregateTask, scanner: LeaderScann
   try {
     return await scanner.aggregate({
       ...task,
-      watch: { ...watch, maxMemory: Math.min(watch.maxMemory, FEW_GROUPS_BYTES) },
+      watch: { ...watch, maxGroupBytes: Math.min(watch.maxGroupBytes, FEW_GROUPS_BYTES) },
     });
   } catch (error) {
     if (!(error instanceof QueryError && error.type === 'circuit_breaking_exception')) throw error;

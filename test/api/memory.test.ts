@@ -17,7 +17,7 @@ import { ndjson, openApi } from './in-process.ts';
 const MB = 1_000_000;
 const HOUR = 3_600_000;
 const FLOWS = ndjson(Array.from({ length: 200 }, () => flow(START, { bytes: 1, label: 'x'.repeat(1000) })));
-const bulkOf = (count, source = (n) => ({ n })) =>
+const bulkOf = (count, source = (n) => ({ bytes: n })) =>
   ndjson(Array.from({ length: count }, (_, n) => [{ index: { _id: `${n}` } }, source(n)]).flat());
 
 async function setUp({ capacity = 10 * MB, patience = HOUR } = {}) {
@@ -94,6 +94,19 @@ describe.each([
     expect(replies.map(({ status }) => status)).toEqual([200, 200, 200]);
     await untilFree();
   });
+});
+
+test('the window of a zstd body waits for memory too', async () => {
+  const { ask, occupy, untilWaiting, untilFree } = await setUp();
+  const record = Buffer.from('{"bytes":1}');
+  // A frame with a window of 1 MiB, and one block that is stored as it is.
+  const frame = Buffer.concat([Buffer.from('28b52ffd0050', 'hex'), Buffer.of((record.length << 3) | 1, 0, 0), record]);
+  const taken = occupy('request');
+  const reply = ask('POST /flows/_ingest', frame);
+  await untilWaiting('request');
+  taken.release();
+  expect((await reply).body.stored).toBe(1);
+  await untilFree();
 });
 
 test.each([
@@ -204,6 +217,13 @@ describe('searches', () => {
       status: 429,
       headers: { 'retry-after': '1' },
     });
+  });
+
+  test('a small allowance for groups does not limit their hits', async () => {
+    const { ask } = await setUp();
+    await ask('PUT /notes/_doc/1', { text: 'x'.repeat(0.5 * MB) });
+    const { body } = await ask('POST /notes/_search', { size: 0, aggs: { first: { top_hits: {} } } });
+    expect(body.aggregations.first.hits.hits).toHaveLength(1);
   });
 
   test('one whose groups would not fit the budget is refused by name', async () => {

@@ -1,6 +1,7 @@
 import { UnreadableInput } from '../syntax.ts';
 import { expandGzip } from './gzip.ts';
 import { type ReadBytes, readerOf, readerOfParts, readPart, readUpTo, withHead } from './read-bytes.ts';
+import type { ReserveWindow } from './zstd.ts';
 
 const HEAD_BYTES = 16;
 const PART_BYTES = 1 << 18;
@@ -17,25 +18,25 @@ const UTF8_MARK = /^efbbbf/;
 const UNDECIDED = /^(|ef|efbb|ff|fe|1f)$/;
 
 /** The content of an input: expanded, and as UTF-8 without a byte-order mark. Binary content passes through. */
-export async function openContent(read: ReadBytes): Promise<ReadBytes> {
+export async function openContent(read: ReadBytes, reserve?: ReserveWindow): Promise<ReadBytes> {
   let content: ReadBytes | undefined;
   let head = Buffer.alloc(0);
   return async (into) => {
     if (!content) {
       head = Buffer.concat([head, await readUpTo(read, HEAD_BYTES - head.length)]);
       if (UNDECIDED.test(head.toString('hex'))) return 0;
-      content = await unwrap(head, read, MAX_COMPRESSIONS);
+      content = await unwrap(head, read, MAX_COMPRESSIONS, reserve);
     }
     return content(into);
   };
 }
 
 /** The content of a body that is all at hand, a part at a time. Null if the body is its own content. */
-export function expandedParts(body: Buffer): AsyncIterable<Buffer> | null {
+export function expandedParts(body: Buffer, reserve?: ReserveWindow): AsyncIterable<Buffer> | null {
   const hex = body.toString('hex', 0, HEAD_BYTES);
   if (![GZIP, ZSTD, UTF16_LE, UTF16_BE, UTF8_MARK].some((pattern) => pattern.test(hex))) return null;
   return (async function* () {
-    const content = await openContent(readerOf([body]));
+    const content = await openContent(readerOf([body]), reserve);
     for (let length = PART_BYTES; length === PART_BYTES; ) {
       const part = await readUpTo(content, PART_BYTES);
       length = part.length;
@@ -50,12 +51,17 @@ export function likelySize(body: Buffer): number {
   return isGzip ? body.readUInt32LE(body.length - 4) : body.length;
 }
 
-async function unwrap(head: Buffer, rest: ReadBytes, compressionsLeft: number): Promise<ReadBytes> {
+async function unwrap(
+  head: Buffer,
+  rest: ReadBytes,
+  compressionsLeft: number,
+  reserve?: ReserveWindow,
+): Promise<ReadBytes> {
   const hex = head.toString('hex');
   const all = withHead(head, rest);
   if (compressionsLeft > 0 && (GZIP.test(hex) || ZSTD.test(hex))) {
-    const expanded = readerOf(GZIP.test(hex) ? expandGzip(all) : (await import('./zstd.ts')).expandZstd(all));
-    return unwrap(await readUpTo(expanded, HEAD_BYTES), expanded, compressionsLeft - 1);
+    const expanded = readerOf(GZIP.test(hex) ? expandGzip(all) : (await import('./zstd.ts')).expandZstd(all, reserve));
+    return unwrap(await readUpTo(expanded, HEAD_BYTES), expanded, compressionsLeft - 1, reserve);
   }
   if (UTF16_LE.test(hex)) return fromUtf16(all, 'utf-16le');
   if (UTF16_BE.test(hex)) return fromUtf16(all, 'utf-16be');

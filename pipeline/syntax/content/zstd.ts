@@ -15,19 +15,27 @@ const MAX_WINDOW = 1 << 27;
 
 type Take = (length: number) => Promise<Buffer>;
 
+/** Is told by how much the window that is about to be allocated exceeds all earlier ones. It may wait, or throw. */
+export type ReserveWindow = (moreBytes: number) => Promise<void>;
+
 const { create64 } = await loadXxhash();
 
 /** Walks the frames (RFC 8878) and hands the library one block at a time, which is what bounds memory. */
-export async function* expandZstd(source: ReadBytes): AsyncGenerator<Uint8Array> {
+export async function* expandZstd(source: ReadBytes, reserve?: ReserveWindow): AsyncGenerator<Uint8Array> {
   const read = readerOfParts(() => readPart(source));
   const take: Take = async (length) => {
     const bytes = await readUpTo(read, length);
     if (bytes.length < length) throw cutOff('zstd');
     return bytes;
   };
+  let largestWindow = 0;
+  const onWindow = async (bytes: number) => {
+    if (bytes > largestWindow) await reserve?.(bytes - largestWindow);
+    largestWindow = Math.max(largestWindow, bytes);
+  };
   for (let magic = await readUpTo(read, 4); magic.length > 0; magic = await readUpTo(read, 4)) {
     if (magic.length < 4) throw cutOff('zstd');
-    if (magic.readUInt32LE() === MAGIC) yield* expandFrame(magic, take);
+    if (magic.readUInt32LE() === MAGIC) yield* expandFrame(magic, take, onWindow);
     else if (magic.readUInt32LE() >>> 4 === SKIPPABLE_MAGIC) await skipFrame(take);
     else throw damaged('zstd', 'something else follows a frame');
   }
@@ -39,7 +47,11 @@ async function skipFrame(take: Take): Promise<void> {
   }
 }
 
-async function* expandFrame(magic: Buffer, take: Take): AsyncGenerator<Uint8Array> {
+async function* expandFrame(
+  magic: Buffer,
+  take: Take,
+  onWindow: (bytes: number) => Promise<void>,
+): AsyncGenerator<Uint8Array> {
   const [flags] = await take(1);
   const singleSegment = (flags & FLAG.singleSegment) !== 0;
   if (flags & FLAG.dictionary) throw new UnreadableInput('it needs a zstd dictionary; expand it with zstd -d -D first');
@@ -47,6 +59,7 @@ async function* expandFrame(magic: Buffer, take: Take): AsyncGenerator<Uint8Arra
   const window = singleSegment ? sizes.reduceRight((size, byte) => size * 256 + byte, 0) : 2 ** (10 + (sizes[0] >> 3));
   if (window > MAX_WINDOW)
     throw new UnreadableInput('its zstd window is over 128 MiB; expand it with zstd -d --long=31');
+  await onWindow(window);
 
   const blocks: Uint8Array[] = [];
   const decompressor = new Decompress((block) => blocks.push(block));

@@ -1,6 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import avro from 'avsc';
 import { expect, test } from 'vitest';
+import { defaultDataset } from '../../../config/defaults.ts';
 import { RequestSource } from '../../../pipeline/sources/request-source.ts';
 import { segmentsOf } from '../../../storage/datasets/state.ts';
 import { recordId, recordSource } from '../../../storage/records/record.ts';
@@ -85,10 +86,28 @@ test.each([
     expect(new Set(rows.map(([table, row]) => recordId(table, row))).size).toBe(tally.stored);
     const sources = rows.map(([table, row]) => recordSource(table, row));
     const rejects = examples.map(({ line, reason }) => [line, reason]);
-    return { segments: tables.length, tally, rejects, sources, fields: new Set([...state.fields.values()].map(({ name }) => name)) };
+    return {
+      segments: tables.length,
+      tally,
+      rejects,
+      sources,
+      fields: new Set([...state.fields.values()].map(({ name }) => name)),
+    };
   }
   const [whole, { segments, ...pieces }] = [await store(undefined), await store({ maxRecords: 1000, maxBytes: 5000 })];
   expect(whole.tally.stored).toBeGreaterThan(3400);
   expect(segments).toBeGreaterThan(2);
   expect(whole).toEqual({ segments: 1, ...pieces });
+});
+
+test('a large request with ids of its own is committed in pieces, in order', async () => {
+  const { policy } = defaultDataset('json');
+  const world = await openWorld({ policy: { ...policy, input: { ...policy.input, idField: 'id' } } });
+  const source = new RequestSource(world.intakeOptions, { maxRecords: 1000, maxBytes: 1e6 });
+  const body = Buffer.from(numbers.map((n) => `{"id":"${n % 2000}","n":${n}}\n`).join(''));
+  expect((await source.ingest(body)).tally).toMatchObject({ read: 3500, stored: 3500 });
+  expect(segmentsOf(await world.dataset.snapshot(), 'raw').length).toBeGreaterThan(1);
+  expect((await world.search({ size: 0 })).hits.total.value).toBe(2000);
+  const records = await world.records.get(world.dataset, ['0', '1999']);
+  expect(['0', '1999'].map((id) => records.get(id).source.n)).toEqual([2000, 1999]);
 });
