@@ -183,7 +183,8 @@ export class Batcher<Item extends Weighed, Prepared> {
   /** A source may always hold a little, so that one whose store is stuck cannot stop the others. */
   #holdsTooMuch(): boolean {
     const { memory } = this.#limits;
-    return memory !== undefined && Number(this.#lease?.bytes) > memory.smallBytes && memory.isShort('batch');
+    if (!memory || Number(this.#lease?.bytes) <= memory.smallBytes) return false;
+    return memory.usage('batch').bytes > memory.shareOf('batch');
   }
 
   #giveBack(items: Item[]): void {

@@ -19,7 +19,9 @@ export class Pace {
       if (this.#isExcused) return;
       const [now, last] = this.#moved;
       const isSilent = now - this.#moved[CHECKS] < LEAST_BYTES;
-      const isInTheWay = budget.isShort(use) && now - last < LEAST_SHARE * lease.bytes;
+      const { bytes, waiting } = budget.usage(use);
+      const isShort = waiting > 0 || bytes - lease.bytes > budget.shareOf(use);
+      const isInTheWay = isShort && now - last < LEAST_SHARE * lease.bytes;
       this.#moved = [now, ...this.#moved.slice(0, CHECKS)];
       if (!isSilent && !isInTheWay) return;
       this.stop();

@@ -95,12 +95,6 @@ export class MemoryBudget {
     return SHARES[use] * this.capacity;
   }
 
-  /** True if work of this use is waiting, or it holds more than its share. */
-  isShort(use: Use): boolean {
-    const { bytes, queue } = this.#accounts[use];
-    return queue.length > 0 || bytes > this.shareOf(use);
-  }
-
   usage(use: Use): { bytes: number; waiting: number; refusals: number } {
     const { bytes, queue, refusals } = this.#accounts[use];
     return { bytes, waiting: queue.length, refusals };

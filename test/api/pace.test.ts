@@ -8,8 +8,8 @@ afterEach(() => void vi.useRealTimers());
 const MB = 1_000_000;
 
 /** The seconds until a client that holds 64 MB is cut off; null if it lasts two minutes. */
-async function lasts({ bytesPerSecond, othersWait = false, excusedFor = 0 }) {
-  const budget = new MemoryBudget(300 * MB);
+async function lasts({ bytesPerSecond, othersWait = false, excusedFor = 0, capacity = 300 * MB }) {
+  const budget = new MemoryBudget(capacity);
   const lease = budget.lease('request');
   lease.set(64 * MB);
   if (othersWait) void budget.lease('request').resize(64 * MB, Infinity);
@@ -30,6 +30,7 @@ test.each([
   [{ bytesPerSecond: 0 }, 20],
   [{ bytesPerSecond: 100 }, 20],
   [{ bytesPerSecond: 2000 }, null],
+  [{ bytesPerSecond: 2000, capacity: MB }, null],
   [{ bytesPerSecond: 0.9 * MB, othersWait: true }, 4],
   [{ bytesPerSecond: 1.1 * MB, othersWait: true }, null],
   [{ bytesPerSecond: 0, excusedFor: 50 }, 70],
