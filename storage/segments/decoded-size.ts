@@ -90,9 +90,11 @@ function runBytes(column: Column, from: number, to: number, dictionaryBytes: typ
   if (!isNumbers(values)) return ownerBytes + slots * BIGINT_BYTES;
   if (DELTA_CODED.has(column.name)) return ownerBytes + slots * DOUBLE_BYTES;
   const width = column.type === 'double' || column.type === 'date' ? DOUBLE_BYTES : values.BYTES_PER_ELEMENT;
-  // Numbers lose their dictionary where it is long, and where their slots are few.
+  // Numbers lose their dictionary where it is long, where their slots are few, and where all fit two bytes.
   const staysCoded = codes && width > 2 && values.length <= MAX_NUMBER_DICTIONARY;
-  const ifCoded = staysCoded ? codeBytes + SLOTS_PER_DISTINCT_NUMBER * values.length * width : Infinity;
+  const ifCoded = staysCoded
+    ? Math.max(codeBytes, 2 * slots) + SLOTS_PER_DISTINCT_NUMBER * values.length * width
+    : Infinity;
   return ownerBytes + Math.min(slots * width, ifCoded);
 }
 

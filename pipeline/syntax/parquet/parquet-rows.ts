@@ -9,6 +9,7 @@ import {
   type SchemaTree,
   type SubColumnData,
 } from 'hyparquet';
+import { emptyObject } from '../../../storage/values/json.ts';
 import type { Row, RowReader } from './open-columnar.ts';
 import { COMPRESSORS } from './parquet-codecs.ts';
 import { PARSERS, ParquetConverter } from './parquet-values.ts';
@@ -26,10 +27,16 @@ export const parquetRows: RowReader = async function* (handle, size, zone) {
   const columns = children.map((column) => ({ name: column.element.name, convert: converter.takeOver(column) }));
   for (const column of converter.untyped) if (!(await holdsOnlyText(source, column))) notText.add(column);
 
+  // One at a time, since a long value that a dictionary holds once may be in every row.
+  function* converted(rows: Row[]): Generator<Row> {
+    for (const row of rows) {
+      const values = emptyObject();
+      for (const { name, convert } of columns) values[name] = convert(row[name]);
+      yield values;
+    }
+  }
   for (const range of rowRanges(source.metadata)) {
-    const rows: Row[] = await parquetReadObjects({ ...source, ...range, utf8: false, parsers: PARSERS });
-    for (const { name, convert } of columns) for (const row of rows) row[name] = convert(row[name]);
-    yield rows;
+    yield converted(await parquetReadObjects({ ...source, ...range, utf8: false, parsers: PARSERS }));
   }
 };
 
