@@ -96,11 +96,14 @@ function lookupDerivations({ geoip, networks, interfaces }: Lookups): Derivation
 
 /** Objects are compared member by member. Anything else that differs has changed, with all that is below it. */
 function addChanges(before: JsonObject, after: JsonObject, prefix: string, changed: Set<string>): void {
-  for (const key of new Set([...Object.keys(before), ...Object.keys(after)])) {
-    const [old, value] = [before, after].map((object) => (Object.hasOwn(object, key) ? object[key] : undefined));
+  for (const key in after) {
+    const old = Object.hasOwn(before, key) ? before[key] : undefined;
+    const value = after[key];
+    if (old === value) continue;
     if (isJsonObject(old) && isJsonObject(value)) addChanges(old, value, `${prefix}${key}.`, changed);
     else if (!sameJson(old, value)) for (const each of [old, value]) addPaths(each, prefix + key, changed);
   }
+  for (const key in before) if (!Object.hasOwn(after, key)) addPaths(before[key], prefix + key, changed);
 }
 
 function addPaths(value: Json | undefined, path: string, paths: Set<string>): void {

@@ -1,10 +1,12 @@
 import type { Reading } from '../../../pipeline/decode/reading.ts';
+import type { Edit } from '../../../pipeline/enrich/edits.ts';
 import { QueryError } from '../../../query/errors.ts';
 import { compileScript } from '../../../query/script/compile.ts';
 import type { Script } from '../../../query/script/read.ts';
 import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../storage/values/json.ts';
 import { compileIngest } from '../../ingest/compile.ts';
 import { refuse } from '../../ingest/document.ts';
+import type { Rewrite } from '../../write/rewrite.ts';
 import { SourceReader } from '../../write/source-reader.ts';
 import type { Failure } from '../progress.ts';
 import type { Draft } from '../reading/feed.ts';
@@ -39,7 +41,7 @@ const KNOWN_KEYS = new Set(['op', '_source', '_now', ...METADATA]);
 /** A script that fails for one record fails the task, as in Elasticsearch. */
 export function runScript({ drafts, script, inPlace, readings, now }: ScriptTask): Edited {
   const compiled = compileScript(script, ['ctx']);
-  const readers = readersOf(readings);
+  const editor = new Editor(readings);
   const edited = drafts.flatMap((draft): Draft | [] => {
     const source = parseJson(String(draft.source ?? '{}')) as JsonObject;
     const before = { _index: draft.index, _id: draft.id, _routing: draft.routing, _version: draft.version };
@@ -55,26 +57,32 @@ export function runScript({ drafts, script, inPlace, readings, now }: ScriptTask
     if (ctx.op === 'delete') return { ...placed, source: null };
     if (ctx.op !== 'index') refuse(`[op] must be one of delete, index, noop, not [${show(ctx.op)}]`);
     if (!isJsonObject(ctx._source)) refuse('[_source] must be left an object');
-    return { ...placed, ...withEdit(draft, source, ctx._source, readers) };
+    return { ...placed, ...editor.edit(draft, source, ctx._source) };
   });
   return { drafts: edited, failures: [] };
 }
 
-function readersOf(readings: Map<string, Reading>): Map<string, SourceReader> {
-  return new Map([...readings].map(([name, reading]) => [name, new SourceReader(reading)]));
-}
+/** Gives drafts their new sources, and notes all that has been changed in them so far. */
+class Editor {
+  readonly #readers: Map<string, SourceReader>;
+  /** Most records are changed alike, and an object that they share is copied between threads only once. */
+  readonly #rewrites = new Map<string, Rewrite>();
 
-/** The new source, and all that has been changed in it so far. */
-function withEdit(
-  { rewrite, origin }: Draft,
-  before: JsonObject,
-  after: JsonObject,
-  readers: Map<string, SourceReader>,
-): Pick<Draft, 'source' | 'rewrite'> {
-  const { source, edit } = readers.get(origin ?? '')?.describeEdit(before, after) ?? { source: after };
-  if (!rewrite || !edit) return { source: printJson(source), rewrite: undefined };
-  const [changed, stale] = [rewrite.changed.concat(edit.changed), rewrite.stale.concat(edit.stale)];
-  return { source: printJson(source), rewrite: { ...rewrite, changed, stale } };
+  constructor(readings: Map<string, Reading>) {
+    this.#readers = new Map([...readings].map(([name, reading]) => [name, new SourceReader(reading)]));
+  }
+
+  edit({ rewrite, origin = '' }: Draft, before: JsonObject, after: JsonObject): Pick<Draft, 'source' | 'rewrite'> {
+    const { source, edit } = this.#readers.get(origin)?.describeEdit(before, after) ?? { source: after };
+    return { source: printJson(source), rewrite: rewrite && edit && this.#joined(rewrite, edit) };
+  }
+
+  #joined({ changed, stale, copiedTimeField }: Rewrite, edit: Edit): Rewrite {
+    const joined = { changed: changed.concat(edit.changed), stale: stale.concat(edit.stale), copiedTimeField };
+    const key = JSON.stringify(joined);
+    if (!this.#rewrites.has(key)) this.#rewrites.set(key, joined);
+    return this.#rewrites.get(key) as Rewrite;
+  }
 }
 
 function placeOf(
@@ -95,7 +103,7 @@ function placeOf(
 
 export function runPipeline({ drafts, definitions, readings, now }: PipelineTask): Edited {
   const ingest = compileIngest(definitions, () => now);
-  const readers = readersOf(readings);
+  const editor = new Editor(readings);
   const edited: Edited = { drafts: [], failures: [] };
   for (const draft of drafts) {
     const { index, id, routing, source } = draft;
@@ -111,7 +119,7 @@ export function runPipeline({ drafts, definitions, readings, now }: PipelineTask
         ...draft,
         ...result,
         routing: result.routing ?? null,
-        ...withEdit(draft, parsed(), result.source, readers),
+        ...editor.edit(draft, parsed(), result.source),
       });
     } catch (error) {
       if (!(error instanceof QueryError)) throw error;
