@@ -1,6 +1,7 @@
 import { basename, dirname } from 'node:path';
 
-const failure = (code, path) => Object.assign(new Error(`${code}: ${path}`), { code });
+/** Without a stack, which would take most of the time of a read that finds nothing. */
+const failure = (code, path) => Object.assign(Object.create(Error.prototype), { message: `${code}: ${path}`, code });
 
 /**
  * A journalling file system in memory. A file's bytes are durable once it is synced. Changes to names become durable
@@ -9,12 +10,27 @@ const failure = (code, path) => Object.assign(new Error(`${code}: ${path}`), { c
 export class Disk {
   /** False makes `fsync` do nothing, to show what it is for. */
   syncs = true;
+  /** In bytes. Other programs take `foreign` of them. */
+  size = Infinity;
+  foreign = 0;
   #names = new Map();
+  #folders = new Map();
   #durableNames = new Map();
   #journal = [];
 
   get paths() {
     return [...this.#names.keys()];
+  }
+
+  get free() {
+    let free = this.size - this.foreign;
+    if (this.size < Infinity) for (const { bytes } of new Set(this.#names.values())) free -= bytes.length;
+    return Math.max(0, free);
+  }
+
+  write(path, bytes) {
+    if (bytes.length > this.free) throw failure('ENOSPC', path);
+    this.file(path).bytes = Buffer.from(bytes);
   }
 
   create(path) {
@@ -24,6 +40,7 @@ export class Disk {
   link(path, file) {
     if (this.#names.has(path)) throw failure('EEXIST', path);
     this.#names.set(path, file);
+    this.#folderOf(path).add(basename(path));
     this.#journal.push([path, file]);
   }
 
@@ -34,10 +51,11 @@ export class Disk {
 
   remove(path) {
     if (this.#names.delete(path)) this.#journal.push([path, null]);
+    this.#folderOf(path).delete(basename(path));
   }
 
   list(folder) {
-    return this.paths.filter((path) => dirname(path) === folder).map((path) => basename(path));
+    return [...(this.#folders.get(folder) ?? [])];
   }
 
   sync(path) {
@@ -49,10 +67,18 @@ export class Disk {
   cutPower(dice) {
     this.#replay(dice.below(this.#journal.length + 1));
     this.#names = new Map(this.#durableNames);
-    for (const file of this.#names.values()) {
+    this.#folders.clear();
+    for (const [path, file] of this.#names) {
+      this.#folderOf(path).add(basename(path));
       if (!file.durable) file.bytes = file.bytes.subarray(0, dice.below(file.bytes.length + 1));
       file.durable = true;
     }
+  }
+
+  #folderOf(path) {
+    const folder = dirname(path);
+    if (!this.#folders.has(folder)) this.#folders.set(folder, new Set());
+    return this.#folders.get(folder);
   }
 
   #replay(count) {

@@ -1,53 +1,105 @@
-import { expect, vi } from 'vitest';
-import { openIntake } from '../../pipeline/dataset-intake.ts';
-import { JSON_LINES } from '../../pipeline/syntax/syntax.ts';
 import { LocalStore } from '../../storage/stores/local-store.ts';
+import { S3Store } from '../../storage/stores/s3-store.ts';
 import { DAY, HOUR, MINUTE } from '../../storage/values/time.ts';
 import { diceFor } from '../support/dice.ts';
-import { flow, openWorld, policyWith, START } from '../support/world.ts';
+import { openWorld, policyWith, START } from '../support/world.ts';
+import { check, VIEWS } from './check.ts';
+import { Client, lineOf } from './clients.ts';
 import { Machine, timers } from './machine.ts';
+import { Oracle } from './oracle.ts';
 
 const PROCESSES = 3;
 const STEPS = 2200;
-const TOPIC_LENGTH = 40;
-const POSITION = 'kafka:flows:0';
+const TOPIC_LENGTH = 24;
+const SMALL_DISK = { size: 2_000_000, free: 300_000 };
+/** No request leaves the process: the bucket in memory answers them all. */
+const S3 = { AWS_ACCESS_KEY_ID: 'key', AWS_SECRET_ACCESS_KEY: 'secret', AWS_ENDPOINT_URL: 'http://127.0.0.1:1' };
 
-/** Each record has a serial number of its own, and a view keeps them for good, so each can be counted in any tier. */
-const POLICY = policyWith({
-  views: { serials: { by: ['serial'], tiers: ['5m', '1d'] } },
-  retention: { raw: 6 * HOUR, '1d': null, grace: HOUR },
-});
+/**
+ * How often each action is chosen. A run is short, so each seed has one mix, and goes deep into that.
+ * `lossRate` is the share of conditional writes whose reply is lost.
+ */
+const SCENARIOS = {
+  streams: { actions: { consume: 2, send: 1, deleteById: 1, runJob: 2, scroll: 0.2 } },
+  tasks: {
+    actions: { consume: 1, send: 2, runJob: 4, deleteByQuery: 1.5, updateByQuery: 0.3, runTask: 3, deleteById: 0.3 },
+  },
+  'a small disk': { actions: { backfill: 8, consume: 1, runJob: 1, deleteById: 0.5 }, isSmall: true },
+  S3: {
+    actions: {
+      consume: 1,
+      send: 1,
+      deleteById: 1,
+      runJob: 2,
+      deleteByQuery: 0.5,
+      runTask: 2,
+      scroll: 1,
+      backUpAndRestore: 0.3,
+    },
+    onS3: true,
+    lossRates: [0.05, 0.5],
+    steps: STEPS / 3,
+  },
+};
+const MIX = ['streams', 'streams', 'tasks', 'tasks', 'tasks', 'tasks', 'a small disk', 'S3'];
 
-function setUp(seed) {
+export const scenarioOf = (seed) => MIX[seed % MIX.length];
+
+function setUp(seed, { onS3 }) {
   const dice = diceFor(seed);
   const jitter = diceFor(-seed);
-  vi.spyOn(Math, 'random').mockImplementation(() => jitter.below(1000) / 1000);
+  Math.random = () => jitter.below(2 ** 30) / 2 ** 30;
   const machine = new Machine(dice);
   const clock = { now: START };
-  const open = () => openWorld({ policy: POLICY, store: new LocalStore('/data'), clock, checkpointEvery: 3 });
-  const ledger = new Ledger(dice, clock);
-  const alone = async (main) => {
-    const { result } = machine.spawn(main);
+  const oracle = new Oracle(dice, clock);
+  const topic = dice.times(TOPIC_LENGTH, () => {
+    const record = dice.chance(0.8) && oracle.newRecord();
+    return record ? { record, text: lineOf(record) } : { text: dice.pick(['junk', '{"event_type":"purge_init"}']) };
+  });
+  const retention = { raw: 6 * HOUR, '5m': 12 * HOUR, '1h': 2 * DAY, '1d': null, grace: dice.pick([0, HOUR]) };
+  const policy = policyWith({ views: VIEWS, retention });
+  const openStore = ({ name }, place) =>
+    onS3 ? new S3Store(`s3://${name}/${place}`, S3) : new LocalStore(`/${name}/${place}`);
+
+  async function open(process) {
+    const world = await openWorld({ policy, store: openStore(process, 'data'), clock, checkpointEvery: 5 });
+    return new Client(world, process, { oracle, topic, dice, openStore });
+  }
+  async function alone(main) {
+    const { result } = machine.spawn(async (process) => main(await open(process)));
     result.catch(() => {});
     while (await machine.step());
     return result;
-  };
+  }
   async function cutPowerAndCheck() {
     machine.cutPower();
-    Object.assign(machine, { faultRate: 0, isFull: false });
-    await alone(async () => check(await open(), ledger, machine));
+    Object.assign(machine, { faultRate: 0, lossRate: 0, isFull: false });
+    await alone((client) => check(client, () => (onS3 ? machine.bucket : machine.disk).paths));
   }
-  return { dice, machine, clock, open, ledger, alone, cutPowerAndCheck };
+  return { dice, machine, clock, oracle, open, alone, cutPowerAndCheck };
 }
 
-/** Runs three Weirs on one faulty disk, then checks all that must hold. `prepare` may take a safeguard away. */
+/** Runs three Weirs on one faulty store, then checks all that must hold. `prepare` may take a safeguard away. */
 export async function simulate(seed, prepare = (_machine) => {}) {
-  const { dice, machine, clock, open, ledger, alone, cutPowerAndCheck } = setUp(seed);
-  await alone(open);
+  const scenario = SCENARIOS[scenarioOf(seed)];
+  const { dice, machine, clock, oracle, open, alone, cutPowerAndCheck } = setUp(seed, scenario);
+  // Some history has left raw data from the start, so that deletes reach it.
+  await alone(async (client) => {
+    await client.send(dice.times(10, () => oracle.newRecord()));
+    clock.now += 2 * HOUR;
+    await client.world.maintain();
+  });
   prepare(machine);
+  if (scenario.isSmall) {
+    machine.disk.size = SMALL_DISK.size;
+    machine.disk.foreign = machine.disk.free - SMALL_DISK.free;
+  }
   machine.faultRate = dice.pick([0, 0.002, 0.01]);
-  for (let step = 0; step < STEPS; step++) {
-    if (machine.processes.length < PROCESSES) machine.spawn(() => work(open, ledger, dice));
+  machine.lossRate = dice.pick(scenario.lossRates ?? [0, 0, 0.05]);
+  const actions = Object.entries(scenario.actions).flatMap(([name, weight]) => dice.times(10 * weight, () => name));
+  for (let step = 0; step < (scenario.steps ?? STEPS); step++) {
+    if (machine.processes.length < PROCESSES)
+      machine.spawn((process) => work(() => open(process), actions, dice, oracle));
     disturb(machine, clock, dice);
     await machine.step();
   }
@@ -59,25 +111,29 @@ export async function simulate(seed, prepare = (_machine) => {}) {
  * Returns the kinds of job that ran if the life was over before that.
  */
 export async function crashAfter(changes) {
-  const { dice, machine, clock, open, ledger, cutPowerAndCheck } = setUp(1);
+  const { machine, clock, open, cutPowerAndCheck } = setUp(1, SCENARIOS.streams);
   let finished;
-  machine.spawn(async () => {
-    const world = await open();
+  machine.spawn(async (process) => {
+    const client = await open(process);
     const kinds = new Set();
     async function pass(time) {
       clock.now += time;
-      for (const job of await world.dueJobs()) {
+      for (const job of await client.world.dueJobs()) {
         kinds.add(job.kind);
-        await world.runJob(job);
+        await client.world.runJob(job);
       }
     }
     for (const count of [3, 3]) {
-      await consume(world, ledger, count);
-      await send(world, ledger);
+      await client.consume(count);
+      await client.send();
       await pass(0);
     }
-    await erase(world, ledger, dice);
+    await client.deleteById();
     for (const time of [MINUTE, 2 * HOUR, 2 * HOUR, DAY]) await pass(time);
+    const [{ fields }] = client.oracle.records;
+    const matches = (record) => record.fields.ip_src === fields.ip_src;
+    await client.submit({ kind: 'delete', query: { term: { ip_src: fields.ip_src } }, matches, blurs: ['vlans'] });
+    for (const _ of ['slice', 'ending']) await client.runTask();
     finished = kinds;
   });
   while (machine.changes < changes && (await machine.step()));
@@ -89,114 +145,26 @@ function disturb(machine, clock, dice) {
   if (dice.chance(0.001)) machine.kill(dice.pick(machine.processes));
   if (dice.chance(0.0005)) machine.cutPower();
   if (dice.chance(machine.isFull ? 0.02 : 0.001)) machine.isFull = !machine.isFull;
-  if (dice.chance(0.01)) clock.now += dice.below(dice.pick([MINUTE, 3 * HOUR]));
+  if (dice.chance(0.01)) clock.now += dice.below(dice.pick([MINUTE, MINUTE, 3 * HOUR]));
   // The worst moment to stall is just before committing: by the time it wakes, its entry's number has been collected.
-  const [committing] = machine.aboutTo('link', /\/log\//);
+  const { committing } = machine;
   if (committing && dice.chance(0.03) && machine.processes.every(({ frozenUntil }) => !frozenUntil)) {
     let steps = dice.below(1200);
     committing.frozenUntil = () => steps-- <= 0;
   }
 }
 
-/** What was sent, and what Weir said of it. */
-class Ledger {
-  /** By serial number: how many times a record may be there at the end. */
-  allowed = new Map();
-  topic;
-  #dice;
-  #clock;
-
-  constructor(dice, clock) {
-    this.#dice = dice;
-    this.#clock = clock;
-    this.topic = dice.times(TOPIC_LENGTH, () =>
-      dice.chance(0.8) ? this.line([1]).text : dice.pick(['junk', '{"event_type":"purge_init"}']),
-    );
-  }
-
-  line(allowed) {
-    const serial = this.allowed.size;
-    this.allowed.set(serial, allowed);
-    const time = this.#clock.now - this.#dice.below(this.#dice.pick([HOUR, 2 * DAY]));
-    return { serial, text: JSON.stringify(flow(time, { serial, bytes: 1 })) };
-  }
-}
-
-async function work(open, ledger, dice) {
-  let world;
-  const actions = [
-    () => consume(world, ledger, 1 + dice.below(4)),
-    () => send(world, ledger),
-    () => erase(world, ledger, dice),
-    async () => {
-      const job = dice.pick(await world.dueJobs());
-      if (job) await world.runJob(job);
-    },
-  ];
+async function work(open, actions, dice, oracle) {
+  let client;
   for (;;) {
     try {
-      world ??= await open();
-      await dice.pick([...actions, actions[0], actions[3]])();
-    } catch {
+      client ??= await open();
+      await client[dice.pick(actions)]();
+    } catch (error) {
+      const isBug =
+        [TypeError, RangeError, ReferenceError].some((type) => error instanceof type) || /^bug:/.test(error.message);
+      if (isBug) oracle.violations.push(error.stack);
       await timers.setTimeout();
     }
   }
-}
-
-/** Every process believes that the partition is its own, as after a rebalance that it slept through. */
-async function consume(world, { topic }, count) {
-  const from = (await world.dataset.snapshot()).positions.get(POSITION) ?? null;
-  const offset = from?.next ?? 0;
-  const lines = topic.slice(offset, offset + count);
-  if (lines.length === 0) return;
-  const intake = openIntake(world.intakeOptions, { committed() {}, failed() {} });
-  const advance = { key: POSITION, from, to: { generation: 0, identity: '', next: offset + lines.length } };
-  const bytes = Buffer.from(`${lines.join('\n')}\n`);
-  const place = { framing: 'lines', syntax: JSON_LINES, source: 'topic', stream: 'topic', offset, line: 1 };
-  await Promise.all([
-    intake.add({ ...place, bytes, records: lines.length, size: bytes.length, advance }),
-    intake.flush(),
-  ]);
-}
-
-async function send(world, ledger) {
-  const { serial, text } = ledger.line([0, 1]);
-  await world.ingest(text);
-  // Unless another process has set about deleting it already.
-  if (ledger.allowed.get(serial).length === 2 && !ledger.allowed.get(serial).doomed) ledger.allowed.set(serial, [1]);
-}
-
-async function erase(world, ledger, dice) {
-  const hit = dice.pick((await world.search({ size: 20 }, { tier: 'raw' })).hits.hits);
-  if (!hit || ledger.allowed.get(hit._source.serial).doomed) return;
-  const { serial } = hit._source;
-  const doomed = (allowed) => ledger.allowed.set(serial, Object.assign(allowed, { doomed: true }));
-  doomed([0, 1]);
-  const [{ result }] = await world.records.write(world.dataset, [{ action: 'delete', id: hit._id }]);
-  if (result === 'deleted') doomed([0]);
-}
-
-async function check(world, ledger, machine) {
-  await consume(world, ledger, TOPIC_LENGTH);
-  for (let round = 0; round < 3; round++) {
-    await world.maintain();
-    world.clock.now += 2 * HOUR;
-  }
-  const { aggregations, weir } = await world.search({
-    size: 0,
-    aggs: { serials: { terms: { field: 'serial', size: 10_000 } } },
-  });
-  const counts = new Map(aggregations.serials.buckets.map(({ key, doc_count }) => [key, doc_count]));
-  const wrong = [...ledger.allowed].filter(([serial, allowed]) => !allowed.includes(counts.get(serial) ?? 0));
-  expect({ exact: weir.exact, wrong }, 'all that was acknowledged is there once').toEqual({ exact: true, wrong: [] });
-
-  const { tallies, segments } = await world.dataset.snapshot();
-  const { read, stored, skipped, rejected } = tallies.get('topic');
-  expect([read, stored + skipped + rejected], 'read = stored + skipped + rejected').toEqual([
-    TOPIC_LENGTH,
-    TOPIC_LENGTH,
-  ]);
-  expect((await world.verify()).problems, 'the tiers add up, and no file is missing').toEqual([]);
-  const onDisk = machine.disk.paths.filter((path) => path.endsWith('.arrow'));
-  expect(onDisk.sort(), 'no file is leaked').toEqual([...segments.keys()].map((file) => `/data/${file}`).sort());
 }
