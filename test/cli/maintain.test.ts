@@ -49,16 +49,30 @@ test('commands run without the config never expire by the defaults', async () =>
 
 test('max_disk gives up raw data, keeps the totals, and says so', async () => {
   const weir = await openWorkspace();
+  const unlimited = await weir.configure({ rollups: { views: TOTALS } });
+  await weir.json('import', await weir.write('flows.json', recentFlows(5000).text), ...unlimited);
   const config = await weir.configure({ retention: { max_disk: '1KB' }, rollups: { views: TOTALS } });
-  await weir.json('import', await weir.write('flows.json', recentFlows(5000).text), ...config);
   const notice = 'over max_disk: gave up 5000 rows of raw data';
-  const { code, stderr } = await weir.run('maintain');
+  const { code, stderr } = await weir.run('maintain', ...config);
   expect(code).toBe(0);
   expect(stderr).toContain(notice);
   expect(stderr).toContain('more than its max_disk of 1KB');
   const { stdout } = await weir.run('status');
   expect(stdout).toContain(notice);
   expect(stdout).toMatch(/^raw +- +0 .*^1d +totals +[12] /ms);
+});
+
+test('an import keeps to max_disk as it goes, and every record is in the totals', async () => {
+  const weir = await openWorkspace();
+  const settings = { retention: { max_disk: '40KB' }, rollups: { views: TOTALS }, batch: { max_records: 5000 } };
+  const file = await weir.write('flows.json', recentFlows(40_000).text);
+  const { code, stderr } = await weir.run('import', file, ...(await weir.configure(settings)));
+  expect(code).toBe(0);
+  expect(stderr.match(/over max_disk: gave up/g).length).toBeGreaterThan(1);
+  const files = Object.entries(await contentsOf(weir)).filter(([path]) => path.endsWith('.arrow'));
+  expect(files.reduce((sum, [, base64]) => sum + Buffer.byteLength(base64, 'base64'), 0)).toBeLessThanOrEqual(40_000);
+  expect((await statusOf(weir)).sources[0]).toMatchObject({ stored: 40_000 });
+  expect((await weir.run('verify')).code).toBe(0);
 });
 
 test('--drop-view deletes the history of a view, but only once it has left the config', async () => {

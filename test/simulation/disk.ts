@@ -10,9 +10,10 @@ const failure = (code, path) => Object.assign(Object.create(Error.prototype), { 
 export class Disk {
   /** False makes `fsync` do nothing, to show what it is for. */
   syncs = true;
-  /** In bytes. Other programs take `foreign` of them. */
+  /** In bytes. Other programs take `foreign` of them for good, and `borrowed` for a while. */
   size = Infinity;
   foreign = 0;
+  borrowed = 0;
   #names = new Map();
   #folders = new Map();
   #durableNames = new Map();
@@ -23,7 +24,7 @@ export class Disk {
   }
 
   get free() {
-    let free = this.size - this.foreign;
+    let free = this.size - this.foreign - this.borrowed;
     if (this.size < Infinity) for (const { bytes } of new Set(this.#names.values())) free -= bytes.length;
     return Math.max(0, free);
   }

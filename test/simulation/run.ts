@@ -74,7 +74,9 @@ function setUp(seed, { onS3 }) {
   async function cutPowerAndCheck() {
     machine.cutPower();
     Object.assign(machine, { faultRate: 0, lossRate: 0, isFull: false });
-    await alone((client) => check(client, () => (onS3 ? machine.bucket : machine.disk).paths));
+    await alone((client) =>
+      check(client, { disk: machine.disk, paths: () => (onS3 ? machine.bucket : machine.disk).paths }),
+    );
   }
   return { dice, machine, clock, oracle, open, alone, cutPowerAndCheck };
 }
@@ -103,6 +105,9 @@ export async function simulate(seed, prepare = (_machine) => {}) {
     disturb(machine, clock, dice);
     await machine.step();
   }
+  // Another program takes all but a part of the reserve, so that nothing can be rolled up outside it.
+  if (scenario.isSmall && dice.chance(0.5))
+    machine.disk.borrowed = Math.max(0, machine.disk.free - SMALL_DISK.size / 35);
   await cutPowerAndCheck();
 }
 

@@ -98,7 +98,7 @@ test.each([
   ['folding in the reserve', 'a small disk', () => removed.add('reserve'), /jobs alone free a full disk/],
   ['the id on a write', 'S3', ({ bucket }) => Object.assign(bucket, { keepsMetadata: false }), /a rival/],
 ])('without %s it does not', { timeout: 600_000 }, async (_, scenario, prepare, symptom) => {
-  const seeds = seedsFrom(1, 2000).filter((seed) => scenarioOf(seed) === scenario);
+  const seeds = seedsFrom(1, 800).filter((seed) => scenarioOf(seed) === scenario);
   const failure = await firstFailure(seeds, prepare);
   removed.clear();
   expect(failure?.message).toMatch(symptom);
