@@ -50,8 +50,8 @@ const WAITING_SHARE = 0.75;
 /** Runs searches on snapshots of the log, and shares their scans among the workers. */
 export class QueryEngine {
   readonly #workers: readonly QueryWorker[];
-  /** A segment goes back to the worker that has its columns cached. */
-  readonly #workerOfSegment = new LRUCache<string, number>({ max: REMEMBERED_SEGMENTS });
+  /** A segment goes back to the worker that has its columns cached. With `max`, all slots would be made at once. */
+  readonly #workerOfSegment = new LRUCache<string, number>({ maxSize: REMEMBERED_SEGMENTS, sizeCalculation: () => 1 });
   readonly #types = new TypeFinder(this);
   /** What searches have lately been found to need, so that a panel which is refreshed does not start small again. */
   readonly #allowances = new LRUCache<number, number>({ max: 1000, ttl: 10 * MINUTE });
