@@ -9,7 +9,7 @@ import { expandBody } from './http/body.ts';
 import type { Style } from './http/long-replies.ts';
 import { styleOf } from './http/replies.ts';
 import { costOfJson, parseBody, urlParameters } from './http/request.ts';
-import { RequestMemory } from './http/request-memory.ts';
+import type { RequestMemory } from './http/request-memory.ts';
 import { aliasQuery, type Resolved, type ResolveOptions, resolveDatasets } from './resolve-datasets.ts';
 import type { Route } from './route.ts';
 import type { Services } from './services.ts';
@@ -41,7 +41,7 @@ export class Call {
     this.services = services;
     this.rights = rights;
     this.reply = reply;
-    this.memory = RequestMemory.of(request) as RequestMemory;
+    this.memory = request.memory;
     this.#request = request;
     this.path = request.params as Record<string, string>;
     const own = Object.entries(urlParameters(request)).filter(([key]) => !COMMON_PARAMETERS.includes(key));

@@ -49,14 +49,13 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
     return503OnClosing: false,
   });
   app.addHttpMethod('GET', { hasBody: true, overrideExisting: true });
+  app.decorateRequest('memory');
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', (request: FastifyRequest, stream: Readable) =>
-    receiveBody(request, stream, RequestMemory.of(request) as RequestMemory),
-  );
+  app.addContentTypeParser('*', (request: FastifyRequest, stream: Readable) => receiveBody(request, stream));
 
   // Hooks take callbacks, because a promise for each would show in the time of a get.
   app.addHook('onRequest', (request, reply, done) => {
-    RequestMemory.open(request, reply.raw, services);
+    request.memory = new RequestMemory(request, reply.raw, services);
     done();
   });
   formatReplies(app);

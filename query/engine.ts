@@ -38,8 +38,8 @@ export interface SearchOptions {
 /** Below this, sharing a scan among threads costs more than it saves. */
 const MIN_PARALLEL_ROWS = 100_000;
 const REMEMBERED_SEGMENTS = 20_000;
-/** For each byte of groups: the arrays that they outgrew, and the copies that pass between threads. */
-const GROUPS_COST = 4;
+/** For each byte of groups: the arrays that they outgrew and, with several threads, the copies between them. */
+const GROUPS_COST = { parallel: 4, single: 2 };
 /** The shares of the budget that one search's groups may have: at first, with several threads, and at all. */
 const GROUPS_SHARE = { first: 1 / 32, parallel: 1 / 8, most: 0.55 };
 /** For each byte of hits: their objects on two threads, and the copy between them. */
@@ -82,7 +82,7 @@ export class QueryEngine {
 
   /**
    * Nothing tells beforehand how many groups there will be. So a search starts with a small allowance, and if its groups
-   * outgrow that, it gives it back and starts again once one four times as large is free.
+   * outgrow that, it gives it back and starts again once a larger one is free.
    */
   async aggregate(task: AggregateTask): Promise<Finished> {
     const { capacity, smallBytes } = this.#memory;
@@ -90,20 +90,22 @@ export class QueryEngine {
     const lease = this.#memory.lease('search');
     // Where it would have to wait, it tries with so little that it need not, because most searches need no more.
     let wanted = Math.min(GROUPS_SHARE.first * capacity, task.watch.maxGroupBytes);
-    if (task.aggregations.length === 0 || !lease.tryResize(GROUPS_COST * wanted)) wanted = smallBytes / GROUPS_COST;
+    if (task.aggregations.length === 0 || !lease.tryResize(GROUPS_COST.parallel * wanted))
+      wanted = smallBytes / GROUPS_COST.parallel;
     try {
       for (;;) {
         const known = this.#allowances.size > 0 ? this.#allowances.get(likenessOf(task)) : undefined;
         const allowance = Math.min(Math.max(wanted, known ?? 0), task.watch.maxGroupBytes);
-        await lease.resize(GROUPS_COST * allowance, patienceOf(task.watch));
+        const isParallel = allowance <= GROUPS_SHARE.parallel * capacity;
+        await lease.resize(GROUPS_COST[isParallel ? 'parallel' : 'single'] * allowance, patienceOf(task.watch));
         const limited = { ...task, watch: { ...task.watch, maxGroupBytes: allowance } };
         try {
-          return await this.#aggregate(limited, allowance <= GROUPS_SHARE.parallel * capacity);
+          return await this.#aggregate(limited, isParallel);
         } catch (error) {
           const hasOutgrown = error instanceof QueryError && error.type === 'circuit_breaking_exception';
           if (!hasOutgrown || allowance === task.watch.maxGroupBytes) throw error;
         }
-        wanted = 4 * allowance;
+        wanted = (allowance < GROUPS_SHARE.parallel * capacity ? 4 : 2) * allowance;
         const likeness = likenessOf(task);
         this.#allowances.set(likeness, Math.max(wanted, this.#allowances.get(likeness) ?? 0));
         lease.set(0);

@@ -7,7 +7,6 @@ import { TimeSlice } from '../../storage/yielding.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
 import { MAX_BODY_MIB } from '../limits.ts';
 import { refuseOnSocket } from './refusals.ts';
-import type { RequestMemory } from './request-memory.ts';
 
 const MAX_BODY_BYTES = MAX_BODY_MIB * 2 ** 20;
 const ENCODINGS = /^(identity|gzip|x-gzip|zstd)$/i;
@@ -16,7 +15,8 @@ const FIRST_BYTES = 64 * 1024;
 const GROWTH = 4;
 
 /** Takes a body in as fast as there is memory for it. */
-export async function receiveBody(request: FastifyRequest, stream: Readable, memory: RequestMemory): Promise<Buffer> {
+export async function receiveBody(request: FastifyRequest, stream: Readable): Promise<Buffer> {
+  const { memory } = request;
   const tooLarge = () => illegalArgument(`The body is over ${MAX_BODY_MIB} MiB; send it in parts.`, 413);
   const announced = Number(request.headers['content-length'] ?? 0);
   if (announced > MAX_BODY_BYTES) throw tooLarge();

@@ -6,7 +6,6 @@ import { filterPaths } from './filter-path.ts';
 import { type Style, spoolJson } from './long-replies.ts';
 import { Printable } from './printable.ts';
 import { urlParameters } from './request.ts';
-import { RequestMemory } from './request-memory.ts';
 import { Spool } from './spool.ts';
 
 const VENDOR_TYPE = /application\/vnd\.elasticsearch\+(?:json|x-ndjson)\s*;\s*compatible-with=(\d+)/;
@@ -43,7 +42,7 @@ export function formatReplies(app: FastifyInstance): void {
     if (payload instanceof Printable && !style.isPretty && !style.paths) return printWith(payload.print);
     const whole = payload instanceof Printable ? payload.build() : payload;
     const isFailure = reply.statusCode >= 400;
-    if (!isFailure && Number(RequestMemory.of(request)?.reply.bytes) >= MIN_SPOOLED_BYTES) {
+    if (!isFailure && request.memory.replyBytes >= MIN_SPOOLED_BYTES) {
       return void spoolJson(whole, style).then((spool) => printWith(() => spool), done);
     }
     const body = style.paths && !isFailure ? filterPaths(whole, style.paths) : whole;
@@ -78,7 +77,7 @@ function chooseGzip({ headers }: FastifyRequest, reply: FastifyReply): boolean {
 
 /** From here on the request holds only its reply's text, and only for as long as its client keeps reading. */
 function streamOf(spool: Spool, request: FastifyRequest, reply: FastifyReply): Readable {
-  const memory = RequestMemory.of(request) as RequestMemory;
+  const { memory } = request;
   request.body = undefined;
   memory.request.release();
   memory.reply.set(spool.heldBytes);

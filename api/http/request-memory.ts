@@ -1,44 +1,48 @@
 import type { ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import type { FastifyRequest } from 'fastify';
 import type { Lease, MemoryBudget } from '../../storage/memory/budget.ts';
 import type { Services } from '../services.ts';
 import { Pace } from './pace.ts';
 
-const memories = new WeakMap<FastifyRequest, RequestMemory>();
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** Missing from a request that was refused before it reached any hook. */
+    memory: RequestMemory;
+  }
+}
 
 /** What one request holds of the budget. It is given back once its handler has ended and its reply has left or failed. */
 export class RequestMemory {
-  readonly budget: MemoryBudget;
+  readonly #services: Services;
+  readonly #socket: Socket;
+  readonly #response: ServerResponse;
+  /** Made when first needed, which for a get is never. */
+  #leases: Record<'request' | 'reply', Lease> | undefined;
+  #isAtWork = false;
+  #isClosed = false;
+
+  constructor(request: FastifyRequest, response: ServerResponse, services: Services) {
+    this.#services = services;
+    this.#socket = request.raw.socket;
+    this.#response = response;
+  }
+
+  get budget(): MemoryBudget {
+    return this.#services.memory;
+  }
+
   /** For the body, and for what is made of it. */
-  request: Lease;
-  reply: Lease;
-  readonly #metrics: Services['metrics'];
-  #users = 1;
-
-  static open(request: FastifyRequest, response: ServerResponse, services: Services): void {
-    const memory = new RequestMemory(services);
-    memories.set(request, memory);
-    // A reply that waits behind another on its connection is not told when that closes.
-    const socket = response.socket ? undefined : request.raw.socket.setMaxListeners(0);
-    const onClose = () => {
-      response.off('close', onClose);
-      socket?.off('close', onClose);
-      memory.#leave();
-    };
-    response.on('close', onClose);
-    socket?.on('close', onClose);
+  get request(): Lease {
+    return (this.#leases ?? this.#openLeases()).request;
   }
 
-  /** Undefined for a request that was refused before it reached any hook. */
-  static of(request: FastifyRequest): RequestMemory | undefined {
-    return memories.get(request);
+  get reply(): Lease {
+    return (this.#leases ?? this.#openLeases()).reply;
   }
 
-  private constructor({ memory: budget, metrics }: Services) {
-    this.#metrics = metrics;
-    this.budget = budget;
-    this.request = budget.lease('request');
-    this.reply = budget.lease('reply');
+  get replyBytes(): number {
+    return this.#leases?.reply.bytes ?? 0;
   }
 
   /** Waits for this much more, for work on the body. */
@@ -49,24 +53,42 @@ export class RequestMemory {
   /** Watches the client while it sends the request, or while it reads the reply. */
   pace(use: 'request' | 'reply', cutOff: () => void): Pace {
     return new Pace(this.budget, use, this[use], () => {
-      this.#metrics.cutOff.inc({ use });
+      this.#services.metrics.cutOff.inc({ use });
       cutOff();
     });
   }
 
   /** A client that hangs up does not end the work that it asked for, even if that has yet to begin. */
   async keptDuring<Result>(work: () => Result): Promise<Result> {
-    if (this.#users++ === 0) [this.request, this.reply] = [this.budget.lease('request'), this.budget.lease('reply')];
+    this.#isAtWork = true;
     try {
       return await work();
     } finally {
-      this.#leave();
+      this.#isAtWork = false;
+      this.#releaseIfDone();
     }
   }
 
-  #leave(): void {
-    if (--this.#users > 0) return;
-    this.request.release();
-    this.reply.release();
+  #openLeases() {
+    const leases = { request: this.budget.lease('request'), reply: this.budget.lease('reply') };
+    this.#leases = leases;
+    const response = this.#response;
+    // A reply that waits behind another on its connection is not told when that closes.
+    const socket = response.socket || response.closed ? undefined : this.#socket.setMaxListeners(0);
+    const onClose = () => {
+      socket?.off('close', onClose);
+      this.#isClosed = true;
+      this.#releaseIfDone();
+    };
+    if (response.closed || this.#socket.destroyed) onClose();
+    else for (const emitter of [response, socket]) emitter?.once('close', onClose);
+    return leases;
+  }
+
+  #releaseIfDone(): void {
+    if (!this.#isClosed || this.#isAtWork) return;
+    this.#leases?.request.release();
+    this.#leases?.reply.release();
+    this.#leases = undefined;
   }
 }

@@ -9,6 +9,7 @@ import type { JsonObject } from '../../storage/values/json.ts';
 import { DeadLetters } from '../dead-letters.ts';
 import { type RecordFormat, Rejection, type RejectReason } from '../formats/format.ts';
 import type { Chunk } from '../intake.ts';
+import { EXAMPLES_KEPT } from '../limits.ts';
 import { JSON_LINES, type Syntax } from '../syntax/syntax.ts';
 import { withNumbers } from '../syntax/table/row-reader.ts';
 import { NOT_UTF8 } from '../syntax/text.ts';
@@ -23,7 +24,6 @@ import { LineScanner } from './tuned/line-scanner.ts';
 
 /** A guess beyond this may be a flood of bad lines, for which no room is needed. */
 const MAX_EXPECTED_ROWS = 1_000_000;
-const EXAMPLES_KEPT = 10;
 /** Lives only until the records' times are settled. */
 const SENT_AT: Field = { name: `${SYSTEM_PREFIX}sent_at`, type: 'date' };
 

@@ -5,6 +5,7 @@ import type { ChunkOutcome } from '../decode/batch-decoder.ts';
 import type { DecodedBatch, DecodeTask } from '../decode/decode-task.ts';
 import { openFormat } from '../formats/open-format.ts';
 import type { LinesChunk } from '../intake.ts';
+import { EXAMPLES_KEPT } from '../limits.ts';
 import { isBinaryMessage, spansOfMessage } from '../syntax/message.ts';
 import { MESSAGE, type Syntax } from '../syntax/syntax.ts';
 import { asBuffer } from '../syntax/text.ts';
@@ -15,7 +16,6 @@ export interface PieceLimits {
   maxBytes: number;
 }
 
-const EXAMPLES_KEPT = 10;
 const WITHOUT_RECORDS = ['refused', 'skipped', 'ignored'];
 
 export type Piece = Pick<LinesChunk, 'bytes' | 'syntax' | 'line' | 'records'>;

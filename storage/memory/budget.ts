@@ -9,12 +9,16 @@ const SHARES = { request: 0.3, reply: 0.15, batch: 0.25, ingest: 0.25, search: 0
 export type Use = keyof typeof SHARES;
 export const USES = Object.keys(SHARES) as Use[];
 
-/** A lease of up to this share is small. Small ones skip the queue, for as long as their reserve lasts. */
+/** A lease of up to this share is small. One that would have to wait may draw on a reserve instead. */
 const SMALL_SHARE = 1 / 128;
 const RESERVE_SHARE = 1 / 16;
+/** It takes no more than this share of what is left there, so that there is always some for a smaller one. */
+const RESERVE_STEP = 1 / 4;
 /** Caches have what is not leased, within these shares. */
 const CACHE_SHARES = { least: 0.05, most: 0.7 };
 const DEFAULT_PATIENCE = 20 * SECOND;
+/** Work without a limit asks for an infinite lease, which could not be subtracted again. */
+const LARGEST_LEASE = 2 ** 40;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Senders cannot be slowed down for ever, so they are asked to come back. */
@@ -42,6 +46,8 @@ interface Holder {
   /** Lower is older. */
   readonly order: number;
   bytes: number;
+  /** Of those, what it drew on the reserve. */
+  reserved: number;
   isReleased: boolean;
 }
 
@@ -72,7 +78,7 @@ export class MemoryBudget {
     USES.map((use): [Use, Account] => [use, { bytes: 0, largeHolders: 0, queue: [], refusals: 0 }]),
   ) as Record<Use, Account>;
   #bytes = 0;
-  #smallBytes = 0;
+  #reserved = 0;
   #leases = 0;
 
   constructor(capacity = Infinity, patience = DEFAULT_PATIENCE) {
@@ -102,7 +108,7 @@ export class MemoryBudget {
 
   /** It starts empty. */
   lease(use: Use): Lease {
-    const holder: Holder = { use, order: this.#leases++, bytes: 0, isReleased: false };
+    const holder: Holder = { use, order: this.#leases++, bytes: 0, reserved: 0, isReleased: false };
     return {
       get bytes() {
         return holder.bytes;
@@ -128,12 +134,15 @@ export class MemoryBudget {
   #tryResize(holder: Holder, bytes: number): boolean {
     if (holder.isReleased) return false;
     const [first] = this.#accounts[holder.use].queue;
-    const isGranted =
-      bytes <= holder.bytes ||
-      (bytes <= this.smallBytes && this.#smallBytes + bytes - holder.bytes <= RESERVE_SHARE * this.capacity) ||
-      ((!first || first.holder.order > holder.order) && this.#mayHave(holder, bytes));
-    if (isGranted) this.#set(holder, bytes);
-    return isGranted;
+    const isFirst = !first || first.holder.order > holder.order;
+    if (bytes <= holder.bytes || (isFirst && this.#mayHave(holder, bytes))) {
+      this.#set(holder, bytes);
+      return true;
+    }
+    const more = bytes - holder.bytes;
+    const maySkip = bytes <= this.smallBytes && more <= RESERVE_STEP * (RESERVE_SHARE * this.capacity - this.#reserved);
+    if (maySkip) this.#book(holder, bytes, holder.reserved + more);
+    return maySkip;
   }
 
   async #resize(holder: Holder, bytes: number, patience: number): Promise<void> {
@@ -197,16 +206,17 @@ export class MemoryBudget {
   }
 
   /** In whole bytes, so that sums are exact. */
-  #book(holder: Holder, bytes: number): void {
+  #book(holder: Holder, bytes: number, reserved = Math.min(holder.reserved, bytes)): void {
     this.#count(holder, -1);
-    holder.bytes = Math.floor(bytes);
+    holder.bytes = Math.floor(Math.min(bytes, LARGEST_LEASE));
+    holder.reserved = Math.floor(reserved);
     this.#count(holder, 1);
   }
 
-  #count({ use, bytes }: Holder, sign: 1 | -1): void {
+  #count({ use, bytes, reserved }: Holder, sign: 1 | -1): void {
     this.#bytes += sign * bytes;
+    this.#reserved += sign * reserved;
     this.#accounts[use].bytes += sign * bytes;
     if (bytes > this.smallBytes) this.#accounts[use].largeHolders += sign;
-    else this.#smallBytes += sign * bytes;
   }
 }

@@ -3,16 +3,17 @@ import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { openWorkspace, recentFlows, untilListening } from '../support/weir.ts';
 
-/** Spoils the scanner of the first thread that loads one, for good. */
+/** Spoils the scanner of the first worker that loads one, for good. */
 const spoiling = (failure) => `
   import { mkdirSync } from 'node:fs';
+  import { isMainThread } from 'node:worker_threads';
   const { Instance, Module } = WebAssembly;
   const header = [0, 97, 115, 109, 1, 0, 0, 0, 1, 4, 1, 96, 0, 0, 3, 2, 1, 0];
   const unreachable = [7, 8, 1, 4, 116, 114, 97, 112, 0, 0, 10, 5, 1, 3, 0, 0, 11];
   const { trap } = new Instance(new Module(Uint8Array.of(...header, ...unreachable))).exports;
   WebAssembly.Instance = function (module, imports) {
     const { exports } = new Instance(module, imports);
-    const isFirst = exports.scanLines && mkdirSync('spoilt', { recursive: true });
+    const isFirst = !isMainThread && exports.scanLines && mkdirSync('spoilt', { recursive: true });
     return { exports: isFirst ? { ...exports, freeAll: () => ${failure} } : exports };
   };`;
 

@@ -44,12 +44,23 @@ test('work that has waited too long is refused, and those behind it go on', asyn
   expect(budget.usage('request')).toEqual({ bytes: 350, waiting: 0, refusals: 1 });
 });
 
-test('small work skips the queue until its reserve is used up', async () => {
+test('small work skips the queue while the reserve lasts, and leaves some for smaller work', async () => {
   const { ask, happened } = setUp();
   ask('a', 'request', 380);
   ask('b', 'request', 380);
-  for (let small = 1; small <= 9; small++) ask(small, 'request', 10);
-  expect(await happened()).toEqual(['a', 1, 2, 3, 4, 5, 6, 7, 8]);
+  const leases = [1, 2, 3, 4, 5, 6, 7].map((name) => ask(name, 'request', 10));
+  ask('tiny', 'request', 1);
+  expect(await happened()).toEqual(['a', 1, 2, 3, 4, 5, 'tiny']);
+  for (const lease of leases) lease.release();
+  ask('later', 'request', 10);
+  expect(await happened()).toContain('later');
+});
+
+test('small work that fitted its share leaves the reserve alone', async () => {
+  const { ask, happened } = setUp();
+  for (let small = 0; small < 38; small++) ask('fits', 'request', 10);
+  ask('skips', 'request', 10);
+  expect(await happened()).toContain('skips');
 });
 
 test('work that is larger than the whole budget runs, one piece at a time', async () => {
