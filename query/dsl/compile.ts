@@ -1,7 +1,6 @@
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
 import type { Filter } from '../plan.ts';
-import { ClauseBudget } from './clause-budget.ts';
 import { type CompileInner, compileBool, compileConstantScore } from './compound-queries.ts';
 import { checkDepth, type FilterContext } from './context.ts';
 import {
@@ -46,14 +45,11 @@ const QUERIES = new Map<string, QueryCompiler>([
 
 /** Compiles Elasticsearch's query DSL. No query at all matches everything. */
 export function compileFilter(query: Json | undefined, context: FilterContext): Filter {
-  return query === undefined
-    ? ALL
-    : compileQuery(query, context.clauses ? context : { ...context, clauses: new ClauseBudget() }, 1);
+  return query === undefined ? ALL : compileQuery(query, context, 1);
 }
 
 function compileQuery(query: Json, context: FilterContext, depth: number): Filter {
   checkDepth('queries', depth, context);
-  context.clauses?.spend(1);
   const [type, body] = soleEntry('query', query, 'type of query');
   if (!isJsonObject(body)) {
     throw new QueryError('parsing_exception', `[${type}] query malformed, no start_object after query name`);

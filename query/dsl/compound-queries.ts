@@ -11,11 +11,10 @@ const CLAUSE_KEYS = ['must', 'filter', 'should', 'must_not'] as const;
 const BOOL_KEYS = [...CLAUSE_KEYS, 'minimum_should_match', 'adjust_pure_negative', 'boost'] as const;
 
 /** `{"bool": {"filter": […], "must_not": …}}` */
-export function compileBool(body: Json, context: FilterContext, compileInner: CompileInner): Filter {
+export function compileBool(body: Json, _context: FilterContext, compileInner: CompileInner): Filter {
   const options = new Options('bool', body, BOOL_KEYS, 'x_content_parse_exception');
   // Java clients spell out this default.
   if (options.flag('adjust_pure_negative') === false) options.reject('adjust_pure_negative', 'true');
-  context.clauses?.check(CLAUSE_KEYS.reduce((count, key) => count + options.list(key).length, 0));
   const compile = (query: Json) => compileInner(query);
   const must = [...options.list('must'), ...options.list('filter')].map(compile);
   const should = options.list('should').map(compile);

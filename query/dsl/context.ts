@@ -4,7 +4,6 @@ import { ROUTING, SEQ_NO } from '../../storage/system-fields.ts';
 import type { Json } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
 import { DATASET_FIELD, ID_FIELD } from '../plan.ts';
-import type { ClauseBudget } from './clause-budget.ts';
 import { expectLiteral } from './options.ts';
 
 export interface FilterContext {
@@ -12,8 +11,6 @@ export interface FilterContext {
   /** What `now` means in date math: one time for the whole request. */
   now: number;
   limits?: RequestLimits;
-  /** Shared by all the queries and aggregations of a request. */
-  clauses?: ClauseBudget;
 }
 
 /** What one request may ask for. An error names the setting that it ran into. */

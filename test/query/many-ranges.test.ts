@@ -1,10 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
-import { compileSearch } from '../../api/search/request.ts';
-import { ClauseBudget } from '../../query/dsl/clause-budget.ts';
 import { MINUTE } from '../../storage/values/time.ts';
 import { diceFor } from '../support/dice.ts';
 import { flow, openWorld, START } from '../support/world.ts';
-import { context, refusal } from './dsl/fixtures.ts';
 
 // Long lists take another way through the filters and the buckets than short ones, and must give what plain loops do.
 
@@ -72,13 +69,9 @@ test('a record counts once in each range that its values are in, or in those of 
   expect(buckets.map(({ bytes }) => bytes.value)).toEqual(buckets.map(expected));
 });
 
-test('a request with too many clauses is refused, in whichever of its parts they are', () => {
-  const clauses = (count) => ({ bool: { should: Array(count).fill({ range: { bytes: { gt: 1 } } }) } });
-  const ranges = { range: { field: 'bytes', ranges: Array(20_000).fill({ to: 1 }) } };
-  const compile = (body) => refusal(() => compileSearch(body, {}, { ...context, clauses: new ClauseBudget() }));
-  expect(compile({ query: clauses(20_000) })).toBe('accepted');
-  expect(compile({ query: clauses(40_000) })).toMatch(/^too_many_clauses: .*32768/);
-  expect(compile({ query: clauses(20_000), aggs: { ranges } })).toMatch(/^too_many_clauses/);
+test('a query may have more clauses than Elasticsearch allows', async () => {
+  const should = dice.times(40_000, (at) => ({ term: { bytes: 2 * at } }));
+  expect(await sumOf({ bool: { should } })).toBe(total(({ bytes }) => bytes % 2 === 0));
 });
 
 test('buckets of networks, of lists of them, and of the rest', async () => {

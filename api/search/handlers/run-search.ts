@@ -1,4 +1,3 @@
-import { ClauseBudget } from '../../../query/dsl/clause-budget.ts';
 import { compileFilter } from '../../../query/dsl/compile.ts';
 import { allOf } from '../../../query/dsl/logic.ts';
 import type { Search } from '../../../query/plan.ts';
@@ -39,14 +38,7 @@ export async function runSearch<Compiled extends { search: Search }>(
     const shownSources = new Map(
       datasets.map(({ name }, at) => [name, Mapping.of(states[at].declaration).shownSource]),
     );
-    const context = {
-      fields,
-      now,
-      limits: { maxBuckets, maxHits, maxDepth },
-      clauses: new ClauseBudget(),
-      shownSources,
-      warn,
-    };
+    const context = { fields, now, limits: { maxBuckets, maxHits, maxDepth }, shownSources, warn };
     const compiled = compile(context);
     const filter = allOf([compiled.search.filter, compileFilter(aliasFilter, context)]);
     return { ...compiled, search: { ...compiled.search, filter } };

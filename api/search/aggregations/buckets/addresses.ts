@@ -36,7 +36,7 @@ export function compileIpRange(request: AggregationRequest): CompiledAggregation
   const source = readValueSource(options, ['ip'], request);
   const order = (a: string, b: string) => Number(a > b) - Number(a < b);
   const missing = source.missing === undefined ? undefined : sortable(source.missing);
-  const buckets = readRanges(options, request)
+  const buckets = readRanges(options)
     .map((json) => readRange(json, source.field))
     .map(({ key, from, to }) => ({
       key,

@@ -31,7 +31,7 @@ export function compileRange(request: AggregationRequest): CompiledAggregation {
     ofDates || (field.type === 'date' && typeof value === 'string')
       ? toTime(field, value, context)
       : toDouble(field, value);
-  const buckets = readRanges(options, request)
+  const buckets = readRanges(options)
     .map((json): Range => {
       const range = new Options('ranges', json, ['key', 'from', 'to'], 'x_content_parse_exception');
       const [from, to] = [range.literal('from'), range.literal('to')];
@@ -46,9 +46,8 @@ export function compileRange(request: AggregationRequest): CompiledAggregation {
   return fixedBuckets(request, buckets, options.flag('keyed') ?? false);
 }
 
-export function readRanges(options: Options<'ranges'>, { context }: AggregationRequest): Json[] {
+export function readRanges(options: Options<'ranges'>): Json[] {
   const ranges = options.list('ranges');
-  context.clauses?.spend(ranges.length);
   return ranges.length > 0 ? ranges : options.reject('ranges', 'one or more ranges', 'illegal_argument_exception');
 }
 
