@@ -18,7 +18,7 @@ import {
 } from './plan.ts';
 import type { Home } from './scanned.ts';
 import { needsOf } from './tiers/needs.ts';
-import { planTiers } from './tiers/planner.ts';
+import { LOST_TO_DAMAGE, planTiers } from './tiers/planner.ts';
 import { clip, hull, overlaps, type Span } from './tiers/spans.ts';
 import type { Watch } from './watch.ts';
 
@@ -67,6 +67,8 @@ export class SearchRun {
     ]);
     warnings.push(...(await this.#expiredDocuments(hits, counted === NOTHING ? null : aggregated.total)));
     warnings.push(...(await this.#leftOut()));
+    const lacksWrites = this.#targets.some(({ state }) => clip(state.lostWrites ?? [], this.#range).length > 0);
+    if (lacksWrites && !warnings.includes(LOST_TO_DAMAGE)) warnings.push(LOST_TO_DAMAGE);
     const read = TIERS.filter((each) => tiers.has(each) || (each === 'raw' && hits.length > 0)).reverse();
     return {
       ...aggregated,

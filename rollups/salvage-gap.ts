@@ -1,29 +1,27 @@
-import { unite, widen } from '../query/tiers/spans.ts';
+import { hull, unite, widen } from '../query/tiers/spans.ts';
 import { plainNumbers } from '../storage/columns/column.ts';
 import { findColumn } from '../storage/columns/table.ts';
 import { byteStringsOf } from '../storage/columns/texts.ts';
 import { type Change, DATASET_MACHINE } from '../storage/datasets/change.ts';
 import { TIER_WIDTH } from '../storage/datasets/rollup.ts';
-import { type DatasetState, isFoldedInto, newFields, segmentsOf } from '../storage/datasets/state.ts';
+import { type DatasetState, isFoldedInto, newFields, segmentsOf, uploadVersion } from '../storage/datasets/state.ts';
 import { sumTallies } from '../storage/datasets/tally.ts';
-import { DamagedFile, isMissingFile } from '../storage/errors.ts';
 import type { Field } from '../storage/fields.ts';
 import type { StoredEntry } from '../storage/log/log-folder.ts';
 import { type BrokenLog, describeEntries, setAside } from '../storage/log/salvage-log.ts';
 import { hashIds, IdSieve } from '../storage/records/id-bloom.ts';
-import { type Identity, parseOrigin, recordIdentity } from '../storage/records/record.ts';
+import { parseOrigin } from '../storage/records/record.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import { isDeleted, type Segment } from '../storage/segments/segment.ts';
 import type { Store } from '../storage/stores/store.ts';
-import { ID, isSystemName, LINE, OFFSET, SEQ_NO, STREAM } from '../storage/system-fields.ts';
+import { isSystemName, SEQ_NO } from '../storage/system-fields.ts';
 import { formatTime } from '../storage/values/time.ts';
 import { type Replay, replayAfterGap } from './salvage-entries.ts';
+import { findLostRecords, identitiesIn, type LostRecords, unlessDamaged } from './salvage-strays.ts';
 
 const SETTINGS_LOST =
   'its settings are lost too, so it takes only flows, keeps them for a day and has no views. ' +
   'Before storing more, list it in the config file, or delete it and create it again';
-
-const IDENTITY_COLUMNS = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO].map(({ name }) => name));
 
 interface Place {
   store: Store;
@@ -38,21 +36,43 @@ export async function bridgeGap(broken: BrokenLog<DatasetState, Change>, { store
   const { state } = replay;
   const added = segmentsOf(state, 'raw').filter(({ file }) => !broken.head.state.segments.has(file));
   const removals = await findReplacedRows(replay, added, reader);
-  const notices = describeLoss(broken, replay);
-  const change: Change = {
-    fields: newFields(state, await fieldsIn(added, reader)),
-    revise: { nextSeqNo: state.nextSeqNo, delete: removals.map(({ segment, seqNos }) => [segment.file, seqNos]) },
-    amend: rebuildWithout(removals, state, now),
-    notices,
-  };
-
   // The log no longer knows these files, and they hold the only copy of what the lost entries stored.
   const unknown = (await store.list(`${folder}/segments`))
     .map((name) => `${folder}/segments/${name}`)
     .filter((file) => !state.segments.has(file) && !state.retired.has(file));
+  const records = await findLostRecords(filesOfLostWrites(unknown, broken, replay), state, reader);
+  const notices = [...describeLoss(broken, replay), ...describeLostRecords(records)];
+  const change: Change = {
+    fields: newFields(state, await fieldsIn(added, reader)),
+    revise: { nextSeqNo: state.nextSeqNo, delete: removals.map(({ segment, seqNos }) => [segment.file, seqNos]) },
+    amend: rebuildWithout(removals, state, now),
+    ...(records.times.length > 0 && { lostWrites: unite([...(state.lostWrites ?? []), ...records.times]) }),
+    notices,
+  };
+
   for (const file of unknown) await setAside(store, file);
   const remarks = [...notices, ...unknown.map((file) => `${store.locate(file)} is in no entry now, and was set aside`)];
   return { state: DATASET_MACHINE.apply(state, change, now), remarks };
+}
+
+/** Those of the unknown files that a lost entry may have added, or that a write added which is now undone. */
+function filesOfLostWrites(unknown: string[], { later, lost }: BrokenLog<DatasetState, Change>, replay: Replay) {
+  const addedBy = (entries: StoredEntry<Change>[]) =>
+    new Set(entries.flatMap(({ change }) => change.add?.map(({ file }) => file) ?? []));
+  const [named, undone] = [addedBy(later), addedBy(replay.undone)];
+  const lastLost = Math.max(...lost);
+  return unknown.filter((file) =>
+    named.has(file) ? undone.has(file) : replay.lostRecords !== 0 && uploadVersion(file) < lastLost,
+  );
+}
+
+function describeLostRecords({ times, files }: LostRecords): string[] {
+  const { start, end } = hull(times);
+  return [
+    times.length > 0 &&
+      `the lost records have times from ${formatTime(start)} to ${formatTime(end)}, for which answers are no longer exact`,
+    files.length > 0 && `answers lack lost records until these files are read again: ${files.join(', ')}`,
+  ].filter((notice) => notice !== false);
 }
 
 /** Only the entry that first saw a field names it. */
@@ -94,11 +114,6 @@ async function findReplacedRows({ state, kept, deletedElsewhere }: Replay, added
     if (seqNos.length > 0) removals.push({ segment, seqNos });
   }
   return removals;
-}
-
-async function identitiesIn(segment: Segment, reader: SegmentReader): Promise<Identity[]> {
-  const table = await unlessDamaged(reader.readWithDeleted(segment, IDENTITY_COLUMNS));
-  return table ? Array.from({ length: table.rows }, (_, row) => recordIdentity(table, row)) : [];
 }
 
 async function seqNosIn(segment: Segment, reader: SegmentReader): Promise<number[]> {
@@ -143,12 +158,4 @@ function describeLoss({ head, later, lost }: BrokenLog<DatasetState, Change>, re
       `left out ${versions(undone)}, which built on what is lost: those writes or deletes are undone`,
     state.policy === DATASET_MACHINE.initial.policy && !state.destroyed && SETTINGS_LOST,
   ].filter((notice) => notice !== false);
-}
-
-/** Damaged segments are dealt with once the log is whole. */
-function unlessDamaged<Result>(reading: Promise<Result>): Promise<Result | undefined> {
-  return reading.catch((error) => {
-    if (error instanceof DamagedFile || isMissingFile(error)) return undefined;
-    throw error;
-  });
 }

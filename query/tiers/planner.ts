@@ -26,6 +26,8 @@ export interface TierPlan {
   warnings: string[];
 }
 
+export const LOST_TO_DAMAGE = 'Some records in this range were lost to damage.';
+
 /** Chooses the segments that answer a search, all from one snapshot, so that each record is counted once. */
 export function planTiers(
   state: DatasetState,
@@ -52,7 +54,7 @@ export function planTiers(
     if (!doubtful.some((span) => clip(spans, span).length > 0)) continue;
     warnings.push(
       source === 'raw'
-        ? 'Some records in this range were lost to damage.'
+        ? LOST_TO_DAMAGE
         : `View ${describeRollup(source)} could not be kept right in this range, after a deletion or damage.`,
     );
   }

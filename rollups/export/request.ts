@@ -88,6 +88,7 @@ function describeGaps(state: DatasetState, rollup: Rollup | null, span: Span): s
   if (rollup ? touches(rollup.uncorrected, rollup.missing) : touches(state.rawGaps)) {
     warnings.push(`${name} could not be kept right in this range, after a deletion or damage`);
   }
+  if (touches(state.lostWrites)) warnings.push('some records in this range were lost to damage');
   if (touches(rollup?.corrected?.spans, rollup?.roughExtremes)) {
     warnings.push(`records have left ${name}: its rows add up, but minimums and maximums may not be exact`);
   }

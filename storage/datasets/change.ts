@@ -27,6 +27,7 @@ export interface Change {
   tombstones?: [string, { version: string; since?: number; until: number }][];
   amend?: [rollup: number, Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected' | 'missing' | 'lost'>][];
   rawGaps?: DatasetState['rawGaps'];
+  lostWrites?: DatasetState['lostWrites'];
   /** Rows before these times were dropped. */
   dropped?: [Collection, number][];
   fields?: Field[];
@@ -114,6 +115,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
       pins: updated(state.pins, change.pin, change.unpin),
       taskMarks: updated(state.taskMarks, change.markTasks, change.unmarkTasks),
       rawGaps: change.rawGaps ?? state.rawGaps,
+      lostWrites: change.lostWrites ?? state.lostWrites,
       fence: change.fence ?? state.fence,
     };
   },

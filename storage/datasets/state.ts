@@ -21,6 +21,8 @@ export interface DatasetState {
   readonly rawCompleteFrom: number;
   /** Times of which raw records were lost to damage. */
   readonly rawGaps?: Span[];
+  /** Times of records that were lost with entries of the log, so that every tier lacks them alike. */
+  readonly lostWrites?: Span[];
   /** By file. */
   readonly segments: ReadonlyMap<string, Segment>;
   /** Files that are no longer segments but not deleted yet, with the time at which they were retired. */

@@ -13,9 +13,9 @@ import {
   RecordBatch,
 } from 'apache-arrow/ipc/metadata/message';
 import { Schema } from 'apache-arrow/schema';
-import { Builder } from 'flatbuffers';
+import { Builder, ByteBuffer } from 'flatbuffers';
 import { arrowSchema } from './arrow-schema.ts';
-import { type ByteRange, DIRECTORY_KEY, IDS_KEY, mapBuffers, type StoredColumn } from './directory.ts';
+import { type ByteRange, DIRECTORY_KEY, type Directory, IDS_KEY, mapBuffers, type StoredColumn } from './directory.ts';
 import { bytesOf } from './value-codec.ts';
 
 const MAGIC = Buffer.from('ARROW1');
@@ -68,6 +68,27 @@ export function writeArrowFile(
     directory: rangeOf(directory),
     ...(ids && { ids: rangeOf(ids) }),
   };
+}
+
+/** What a segment says of itself, for when the log no longer does. Undefined if its footer cannot be read. */
+export function readFooter(
+  bytes: Uint8Array,
+): { columns: Directory; directory: ByteRange; hasIds: boolean } | undefined {
+  try {
+    const file = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    const end = file.length - MAGIC.length - Int32Array.BYTES_PER_ELEMENT;
+    const start = end - file.readInt32LE(end);
+    const footer = Footer.getRootAsFooter(new ByteBuffer(file.subarray(start, end)));
+    // The directory comes first, and then the summary of ids, if any.
+    const text = footer.customMetadata(0)?.value() ?? '';
+    return {
+      columns: JSON.parse(text),
+      directory: [file.indexOf(text, start), Buffer.byteLength(text), crc32(text)],
+      hasIds: footer.customMetadataLength() > 1,
+    };
+  } catch {
+    return undefined;
+  }
 }
 
 function arraysOf(column: StoredColumn<Uint8Array>, rows: number, nulls: number): ArrayData[] {

@@ -39,7 +39,7 @@ async function settle(world) {
 async function consume(world, key, offset) {
   const at = (next) => ({ generation: 0, identity: '', next });
   const bytes = Buffer.from(`${JSON.stringify(record(10 ** offset))}\n`);
-  const place = { framing: 'lines', syntax: JSON_LINES, source: key, stream: key, offset, line: 1 };
+  const place = { framing: 'lines', syntax: JSON_LINES, source: key, stream: `kafka:${key}`, offset, line: 1 };
   const advance = { key, from: offset === 0 ? null : at(offset), to: at(offset + 1) };
   const intake = openIntake(world.intakeOptions, { committed() {}, failed: (_chunks, error) => expect.fail(error) });
   await intake.add({ ...place, bytes, records: 1, size: bytes.length, advance });
@@ -60,6 +60,7 @@ async function total(world, tier) {
   return aggregations.bytes.value;
 }
 const totals = async (world) => [await total(world, 'raw'), await total(world, '1d')];
+const isExact = async (world, body = {}, tier = undefined) => (await world.search(body, { tier })).weir.exact;
 const hits = async (world) => (await world.search({ size: 100 })).hits.hits;
 
 test('several gaps are named, with the records that were in them', async () => {
@@ -71,6 +72,41 @@ test('several gaps are named, with the records that were in them', async () => {
   expect(after.remarks).toMatch(/lost entries 3 to 4 and 6,.*written or deleted: 6\)\nkept 2 of the 2 later entries/);
   expect(await totals(after)).toEqual([41, 41]);
   expect((await after.dataset.snapshot()).notices[0].message).toContain('lost entries 3 to 4 and 6');
+});
+
+test.each([
+  { name: 'an append', write: (world, source) => world.ingest([source]) },
+  {
+    name: 'an update',
+    write: (world, source) => world.records.write(world.dataset, [{ action: 'index', id: 'a', source }]),
+  },
+])('after $name is lost, no answer for its time is exact, and others are', async ({ write }) => {
+  const world = await open();
+  const lostTime = START - 100 * HOUR;
+  await put(world, 'a', 1);
+  const lost = await entryOf(world, () => write(world, flow(lostTime, { bytes: 10 })));
+  await world.ingest([record(100)]);
+  const after = await repairedWithout(world, lost);
+  expect(after.remarks).toContain(`the lost records have times from ${new Date(lostTime).toISOString()}`);
+  for (const tier of [undefined, 'raw', '1d']) expect(await isExact(after, { size: 0 }, tier)).toBe(false);
+  expect(await isExact(after, { track_total_hits: false })).toBe(false);
+  expect(await isExact(after, { query: { range: { '@timestamp': { gt: lostTime } } } })).toBe(true);
+});
+
+test('answers stay exact after a compaction is lost', async () => {
+  const world = await open();
+  for (let count = 0; count < 12; count++) await world.ingest([record(1)]);
+  world.clock.now += 48 * HOUR;
+  await foldAll(world);
+  const { segments } = await world.dataset.snapshot();
+  const job = (await world.dueJobs()).find(
+    ({ kind, files }) => kind === 'compact' && segments.get(files[0]).collection === 'raw',
+  );
+  const lost = await entryOf(world, () => world.runJob(job));
+  await world.dataset.commit(() => ({ notices: ['an entry without sequence numbers'] }));
+  const after = await repairedWithout(world, lost);
+  expect(after.remarks).toContain('records written or deleted: not known');
+  expect([await total(after, 'raw'), await isExact(after)]).toEqual([12, true]);
 });
 
 test('a field that only the lost entry named is still found, and no sequence number is given out again', async () => {
@@ -113,6 +149,7 @@ test('a source that the gap interrupted is read again from before it, and other 
   for (const offset of [1, 2]) await consume(after, 'cut', offset);
   await after.maintain();
   expect(await totals(after)).toEqual([122, 122]);
+  expect(await isExact(after)).toBe(true);
 });
 
 test('a lost rollup job is run again, and counts nothing twice', async () => {
