@@ -1,4 +1,3 @@
-import type { Readable } from 'node:stream';
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import type { AuthSettings } from '../config/settings.ts';
 import { SECOND } from '../storage/values/time.ts';
@@ -51,7 +50,7 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
   app.addHttpMethod('GET', { hasBody: true, overrideExisting: true });
   app.decorateRequest('memory');
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', (request: FastifyRequest, stream: Readable) => receiveBody(request, stream));
+  app.addContentTypeParser('*', receiveBody);
 
   // Hooks take callbacks, because a promise for each would show in the time of a get.
   app.addHook('onRequest', (request, reply, done) => {

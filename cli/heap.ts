@@ -2,8 +2,11 @@ import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 /** Garbage is left to V8 until the process has this share of its limit. */
-const TIGHT_SHARE = 0.6;
-const NEAR_SHARE = 0.7;
+const TIGHT_SHARE = 0.65;
+/** Beyond this share, memory comes before speed. */
+const NEAR_SHARE = 0.85;
+/** Short of that, a thread works for this many times as long as it collected before it collects again. */
+const WORK_PER_COLLECTION = 20;
 /** Less garbage than this share is not worth a collection. */
 const GARBAGE_SHARE = 1 / 48;
 
@@ -25,7 +28,7 @@ export function fitHeapMargin(limit: number): void {
   const isNear = process.memoryUsage.rss() > NEAR_SHARE * limit;
   if (isNear === isMarginNarrow) return;
   isMarginNarrow = isNear;
-  if (isNear) setFlagsFromString('--heap-growing-percent=20');
+  if (isNear) setFlagsFromString('--heap-growing-percent=50');
   else widenHeapMargin();
 }
 
@@ -39,6 +42,7 @@ export class GarbageCollector {
   /** The least that the thread has held beside its cache since the last collection. */
   #floor = Infinity;
   #workAtFloor = 0;
+  #restUntil = 0;
 
   constructor(limit: number) {
     this.#limit = limit;
@@ -49,9 +53,12 @@ export class GarbageCollector {
     const held = heldBytes() - cachedBytes;
     this.#floor = Math.min(this.#floor, held);
     const garbage = held - this.#floor + Math.max(0, this.#workAtFloor - workBytes);
-    if (garbage < GARBAGE_SHARE * this.#limit || process.memoryUsage.rss() < TIGHT_SHARE * this.#limit) return;
+    if (garbage < GARBAGE_SHARE * this.#limit) return;
+    const start = performance.now();
+    if (process.memoryUsage.rss() < (start < this.#restUntil ? NEAR_SHARE : TIGHT_SHARE) * this.#limit) return;
     this.#collect ??= exposeCollection();
     this.#collect();
+    this.#restUntil = start + WORK_PER_COLLECTION * (performance.now() - start);
     this.#floor = heldBytes() - cachedBytes;
     this.#workAtFloor = workBytes;
   }

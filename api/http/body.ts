@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import type { FastifyRequest } from 'fastify';
 import { expandedParts, likelySize } from '../../pipeline/syntax/content/open-content.ts';
 import { UnreadableInput } from '../../pipeline/syntax/syntax.ts';
-import { type Lease, Overloaded } from '../../storage/memory/budget.ts';
+import type { Lease } from '../../storage/memory/budget.ts';
 import { TimeSlice } from '../../storage/yielding.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
 import { MAX_BODY_MIB } from '../limits.ts';
@@ -14,35 +14,52 @@ const ENCODINGS = /^(identity|gzip|x-gzip|zstd)$/i;
 const FIRST_BYTES = 64 * 1024;
 const GROWTH = 4;
 
-/** Takes a body in as fast as there is memory for it. */
-export async function receiveBody(request: FastifyRequest, stream: Readable): Promise<Buffer> {
-  const { memory } = request;
-  const tooLarge = () => illegalArgument(`The body is over ${MAX_BODY_MIB} MiB; send it in parts.`, 413);
-  const announced = Number(request.headers['content-length'] ?? 0);
-  if (announced > MAX_BODY_BYTES) throw tooLarge();
+type Done = (error: Error | null, body?: Buffer) => void;
+
+/** Takes a body in as fast as there is memory for it. It uses events, because iterating would show in a small request's time. */
+export function receiveBody(request: FastifyRequest, stream: Readable, done: Done): void {
+  const { headers, memory } = request;
+  const announced = Number(headers['content-length'] ?? 0);
+  if (announced > MAX_BODY_BYTES) return void done(tooLarge());
+  if (announced === 0 && !headers['transfer-encoding']) return void done(null);
+
   const body = new LeasedBytes(memory.request, announced);
   const pace = memory.pace('request', () => {
     const reason = 'The body came too slowly. This request had no effect; send it again, in smaller parts if need be.';
     refuseOnSocket(new ApiError(408, 'request_timeout_exception', reason), request.raw.socket);
   });
-  let refusal: Overloaded | undefined;
   let received = 0;
-  try {
-    for await (const part of stream.iterator({ destroyOnReturn: false })) {
-      pace.count(part.length);
-      received += part.length;
-      if (received > MAX_BODY_BYTES) throw tooLarge();
-      if (!refusal && !body.hasRoomFor(part)) refusal = await pace.excuse(body.makeRoomFor(part)).catch(ifOverloaded);
-      // A refused body is still read to its end, or a client that is sending would never see the refusal.
-      if (!refusal) body.add(part);
-    }
-  } catch (error) {
-    throw stream.destroyed ? illegalArgument('The client hung up before the end of its body.') : error;
-  } finally {
-    pace.stop();
+  let refusal: Error | null = null;
+  let waiting: Promise<void> | undefined;
+
+  function take(part: Buffer): void {
+    pace.count(part.length);
+    received += part.length;
+    if (received > MAX_BODY_BYTES) finish(tooLarge());
+    // A refused body is still read to its end, or a client that is sending would never see the refusal.
+    else if (!refusal && !body.tryToAdd(part)) waiting = waitToAdd(part);
   }
-  if (refusal) throw refusal;
-  return body.bytes;
+  async function waitToAdd(part: Buffer): Promise<void> {
+    stream.pause();
+    refusal = await pace.excuse(body.add(part)).then(
+      () => null,
+      (error) => error,
+    );
+    stream.resume();
+  }
+  function finish(failure?: Error): void {
+    stream.off('data', take).off('end', finish).off('close', hangUp);
+    pace.stop();
+    if (failure || !waiting) done(failure ?? null, body.bytes);
+    // A stream ends even while it is paused, if its last part has been handed out.
+    else void waiting.then(() => done(refusal, body.bytes));
+  }
+  const hangUp = () => finish(illegalArgument('The client hung up before the end of its body.'));
+  stream.on('data', take).on('end', finish).on('close', hangUp);
+}
+
+function tooLarge(): ApiError {
+  return illegalArgument(`The body is over ${MAX_BODY_MIB} MiB; send it in parts.`, 413);
 }
 
 /** All of it is expanded before any is used, so that a body which is damaged or too large has no effect. */
@@ -61,19 +78,13 @@ export async function expandBody(request: FastifyRequest, lease: Lease): Promise
       if (content.length + part.length > MAX_BODY_BYTES) {
         throw illegalArgument(`The body expands to over ${MAX_BODY_MIB} MiB; send it in parts.`, 413);
       }
-      if (!content.hasRoomFor(part)) await content.makeRoomFor(part);
-      content.add(part);
+      await content.add(part);
       if (slice.isOver) await slice.next();
     }
   } catch (error) {
     throw error instanceof UnreadableInput ? illegalArgument(`The body cannot be read: ${error.message}.`) : error;
   }
   return content.bytes;
-}
-
-function ifOverloaded(error: unknown): Overloaded {
-  if (error instanceof Overloaded) return error;
-  throw error;
 }
 
 /** Bytes gathered in one buffer, which is added to a lease before it is allocated. */
@@ -92,21 +103,37 @@ class LeasedBytes {
     return this.#buffer.subarray(0, this.length);
   }
 
-  hasRoomFor(part: Uint8Array): boolean {
-    return this.length + part.length <= this.#buffer.length;
+  /** False, with nothing added, if it would have to wait for memory. */
+  tryToAdd(part: Uint8Array): boolean {
+    const size = this.#sizeWith(part);
+    if (size > this.#buffer.length && !this.#lease.tryResize(this.#leaseFor(size))) return false;
+    this.#append(part, size);
+    return true;
   }
 
-  async makeRoomFor(part: Uint8Array): Promise<void> {
+  async add(part: Uint8Array): Promise<void> {
+    const size = this.#sizeWith(part);
+    await this.#lease.resize(this.#leaseFor(size));
+    this.#append(part, size);
+  }
+
+  #sizeWith(part: Uint8Array): number {
     const needed = this.length + part.length;
+    if (needed <= this.#buffer.length) return this.#buffer.length;
     const likely = needed <= this.#expected ? this.#expected : GROWTH * needed;
-    const size = Math.min(likely, needed <= FIRST_BYTES ? FIRST_BYTES : MAX_BODY_BYTES);
-    await this.#lease.resize(this.#lease.bytes - this.#buffer.length + size);
-    const larger = Buffer.allocUnsafe(size);
-    larger.set(this.bytes);
-    this.#buffer = larger;
+    return Math.min(likely, needed <= FIRST_BYTES ? FIRST_BYTES : MAX_BODY_BYTES);
   }
 
-  add(part: Uint8Array): void {
+  #leaseFor(size: number): number {
+    return this.#lease.bytes - this.#buffer.length + size;
+  }
+
+  #append(part: Uint8Array, size: number): void {
+    if (size > this.#buffer.length) {
+      const larger = Buffer.allocUnsafe(size);
+      larger.set(this.bytes);
+      this.#buffer = larger;
+    }
     this.#buffer.set(part, this.length);
     this.length += part.length;
   }

@@ -13,6 +13,7 @@ export class Pace {
   /** The bytes moved by now, then those moved by each earlier check. */
   #moved = [0, 0];
   #isExcused = false;
+  #isStopped = false;
 
   constructor(budget: MemoryBudget, use: Use, lease: Lease, cutOff: () => void) {
     this.#timer = setInterval(() => {
@@ -34,18 +35,19 @@ export class Pace {
   }
 
   /** The time that the server makes a client wait is not held against it. */
-  async excuse(waiting: Promise<void>): Promise<undefined> {
+  async excuse(waiting: Promise<void>): Promise<void> {
     this.#isExcused = true;
     try {
       await waiting;
     } finally {
       this.#isExcused = false;
       this.#moved = [0, 0];
-      this.#timer.refresh();
+      if (!this.#isStopped) this.#timer.refresh();
     }
   }
 
   stop(): void {
+    this.#isStopped = true;
     clearInterval(this.#timer);
   }
 }

@@ -141,6 +141,20 @@ describe('clients', () => {
     expect((await ask('GET /metrics')).text).toContain('weir_http_cut_off_total{use="request"} 1\n');
   });
 
+  test('one that announces no length is read all the same, also after waiting', async () => {
+    const { connect, occupy, untilWaiting, untilFree } = await setUp();
+    const taken = occupy('request');
+    const socket = await connect();
+    socket.write(
+      'POST /flows/_ingest HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nTransfer-Encoding: chunked\r\n\r\n',
+    );
+    socket.write(`${`${FLOWS.length.toString(16)}\r\n${FLOWS}\r\n`.repeat(5)}0\r\n\r\n`);
+    await untilWaiting('request');
+    taken.release();
+    expect(await text(socket)).toContain('"stored":1000');
+    await untilFree();
+  });
+
   test('one that only announces a large body holds nothing for it, nor after it hangs up', async () => {
     const { connect, memory, untilFree } = await setUp();
     const socket = await connect();
