@@ -45,8 +45,10 @@ export const AWS_VPC: FlowTool = {
   flowsOf(record) {
     const flow = FIELDS.apply(record);
     for (const [name, field] of PACKET_ADDRESSES) if (name in flow) flow[field] ??= flow[name];
-    if (describesTraffic(flow)) return [flow];
-    // Without `log-status`, the dashes are all that tells NODATA.
-    return flow['log-status'] === 'SKIPDATA' ? 'gaps' : [];
+    // A number column cannot hold a dash, and may have 0 instead. Without `log-status`, only the dashes tell NODATA.
+    const status = flow['log-status'];
+    const isEmpty = (status === 'NODATA' || status === 'SKIPDATA') && !Number(flow.bytes);
+    if (!isEmpty && describesTraffic(flow)) return [flow];
+    return status === 'SKIPDATA' ? 'gaps' : [];
   },
 };
