@@ -1,5 +1,5 @@
 import { formatDuration, formatSize } from '../config/units.ts';
-import { describeMixedOutputs, describeTally } from '../pipeline/flow-warnings.ts';
+import { describeMixedOutputs, describeOutdatedViews, describeTally } from '../pipeline/flow-warnings.ts';
 import type { KafkaStatus } from '../pipeline/kafka/source.ts';
 import { hull } from '../query/tiers/spans.ts';
 import { totalBytes, totalRows } from '../rollups/due/segment-lists.ts';
@@ -37,6 +37,7 @@ export function datasetStatus(name: string, state: DatasetState, kafka: KafkaSta
       ...samplingWarnings(state),
       ...describeTally(sumTallies(state.tallies.values())),
       ...describeMixedOutputs(state.fields),
+      ...describeOutdatedViews(state),
       ...driftWarnings(state),
       ...(kafka?.error ? [kafka.error] : []),
     ],

@@ -7,9 +7,10 @@ import { DiskFull } from '../storage/errors.ts';
 import { PositionConflict } from '../storage/log/position.ts';
 import { appendChange } from './append.ts';
 import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.ts';
-import type { DecodedBatch, DecodeTask, PipelinesOfBatch } from './decode/decode-task.ts';
+import { chosenOutput, type DecodedBatch, type DecodeTask, type PipelinesOfBatch } from './decode/decode-task.ts';
 import { readingOf } from './decode/reading.ts';
 import type { InputSettings } from './formats/open-format.ts';
+import { outputsAmong } from './formats/tools/suricata-outputs.ts';
 import type { Chunk, Intake } from './intake.ts';
 import { type StoreById, storeBatch } from './store-batch.ts';
 
@@ -49,13 +50,21 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
     const state = await retry(() => dataset.snapshot());
     const { reading, warnings } = await readingOf(state, now(), options.input);
     const pipelines = await retry(async () => options.pipelinesOf?.(state));
-    const decoded = await options.decode({
-      ...reading,
-      chunks,
-      pipelines,
-      layouts: { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') },
-    });
-    return { decoded, ticket, warnings };
+    const layouts = { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') };
+    const task = { ...reading, chunks, pipelines, layouts };
+    return { task, decoded: await options.decode(task), ticket, warnings };
+  }
+
+  /** Batches are decoded side by side. One that has chosen another output than an earlier batch is decoded again. */
+  async function agreeOnOutput(task: DecodeTask, decoded: DecodedBatch): Promise<DecodedBatch> {
+    const chosen = chosenOutput(task.fieldNames, decoded.fields);
+    if (!chosen) return decoded;
+    const fieldNames = (await dataset.snapshot()).fields.map(({ name }) => name);
+    const [counted = chosen] = outputsAmong(fieldNames);
+    if (counted === chosen) return decoded;
+    // A worker takes its task's buffers away, and a commit may be tried more than once.
+    const chunks = (decoded.chunks ?? task.chunks).map((chunk) => ({ ...chunk, bytes: new Uint8Array(chunk.bytes) }));
+    return options.decode({ ...task, fieldNames, chunks });
   }
 
   return new Batcher<Chunk, Awaited<ReturnType<typeof prepare>>>(
@@ -63,7 +72,9 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
     options.backoff,
     {
       prepare,
-      async commit({ decoded, ticket, warnings }, chunks) {
+      async commit(prepared, chunks) {
+        prepared.decoded = await agreeOnOutput(prepared.task, prepared.decoded);
+        const { decoded, ticket, warnings } = prepared;
         await options.makeRoom?.(false);
         const arrivedAt = now();
         await storeBatch(

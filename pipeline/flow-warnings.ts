@@ -1,5 +1,8 @@
+import type { DatasetState } from '../storage/datasets/state.ts';
 import type { Tally } from '../storage/datasets/tally.ts';
 import type { Field } from '../storage/fields.ts';
+import { outputsAmong } from './formats/tools/suricata-outputs.ts';
+import { renamedKeys } from './formats/tools/tools.ts';
 
 /** What the counts of a ledger say that a reader of the stored flows must know. */
 export function describeTally({ retimed, nonflow, gaps, duplicates }: Tally): string[] {
@@ -18,18 +21,32 @@ export function describeTally({ retimed, nonflow, gaps, duplicates }: Tally): st
     [
       duplicates,
       "records were skipped because Suricata's flow and netflow outputs report the same traffic",
-      'turn one of them off, for a pair that falls into two batches is counted twice',
+      'only one is counted, so turn the other off',
     ],
   ];
   return warnings.flatMap(([count, what, remedy]) => (count ? `${what} (${count}); ${remedy}` : []));
 }
 
-/** Reports of one flow that come in different batches are not seen as duplicates, but they leave both kinds of field. */
+/** A view that was made while a tool's records were stored under their own keys finds none of them in new rows. */
+export function describeOutdatedViews({ policy, fields }: DatasetState): string[] {
+  if (policy.input.format === 'json') return [];
+  const renamed = renamedKeys(fields.map(({ name }) => name));
+  return policy.views.flatMap(({ name, by }) =>
+    by
+      .filter((key) => renamed.has(key))
+      .map(
+        (key) =>
+          `the view "${name}" groups by ${key}, which new records have as ${renamed.get(key)} unless a pipeline ` +
+          'translates them; group by that instead',
+      ),
+  );
+}
+
+/** Two writers that each brought a dataset's first events of Suricata at the same moment may have chosen differently. */
 export function describeMixedOutputs(fields: readonly Field[]): string[] {
-  const has = (prefix: string) => fields.some(({ name }) => name.startsWith(prefix));
-  if (!has('suricata_event') || !has('flow.') || !has('netflow.')) return [];
+  if (outputsAmong(fields.map(({ name }) => name)).length < 2) return [];
   return [
     "it holds both Suricata's flow and netflow events; if one sensor writes both, traffic is counted twice. " +
-      'Turn one output off, and filter by suricata_event until then',
+      'From now on only flow events are stored; delete the others with the query suricata_event:netflow',
   ];
 }

@@ -41,6 +41,9 @@ export interface Opening {
   updated: ReadonlySet<string>;
 }
 
+/** The way back of a flow that counts both directions is a record of its own, under this id. */
+export const reverseId = (id: string) => `${id}:reverse`;
+
 /** Applies operations in order, each seeing those before it. */
 export class Ledger {
   readonly #opening: Opening;
@@ -96,9 +99,21 @@ export class Ledger {
     this.#rewrote ||= current !== undefined;
     this.#slots.set(id, entry);
     this.#entries.push(entry);
+    if (read?.reverse !== undefined) this.#writeReverse(reverseId(id), read.reverse, routing);
     const existed = current !== undefined && current.seqNo !== null;
     if (read) return { id, result: existed ? 'updated' : 'created', version, seqNo };
     return { id, result: existed ? 'deleted' : 'not_found', version, seqNo };
+  }
+
+  /** The way back follows the flow that it belongs to, and goes if that is replaced by a flow without one. */
+  #writeReverse(id: string, row: number | null, routing: string | null): void {
+    const current = this.#slots.get(id);
+    if (row === null && (current?.seqNo ?? null) === null) return;
+    const seqNo = row === null ? null : this.#opening.nextSeqNo + this.#entries.length;
+    const entry: Entry = { id, version: Number(current?.version ?? 0) + 1, seqNo, routing, contents: null, row };
+    this.#rewrote ||= current !== undefined;
+    this.#slots.set(id, entry);
+    this.#entries.push(entry);
   }
 
   #update(update: Operation & Update): WriteResult {

@@ -1,13 +1,14 @@
 import { FieldLimit } from '../../pipeline/decode/field-limit.ts';
 import type { Cell } from '../../pipeline/decode/flatten.ts';
 import type { Reading } from '../../pipeline/decode/reading.ts';
-import { RecordParser } from '../../pipeline/decode/record-parser.ts';
+import { type Accepted, RecordParser } from '../../pipeline/decode/record-parser.ts';
 import { recordTimes } from '../../pipeline/decode/record-times.ts';
 import { LineScanner } from '../../pipeline/decode/tuned/line-scanner.ts';
 import { type Edit, enrichWrites } from '../../pipeline/enrich/edits.ts';
 import { keepingStoredKeys } from '../../pipeline/formats/flows.ts';
-import { Rejection } from '../../pipeline/formats/format.ts';
+import { Rejection, type SkipCause } from '../../pipeline/formats/format.ts';
 import { openFormat } from '../../pipeline/formats/open-format.ts';
+import { countingOneOutput } from '../../pipeline/formats/tools/suricata-outputs.ts';
 import { numberColumn, slotCount } from '../../storage/columns/column.ts';
 import { rowTimes, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
@@ -27,6 +28,8 @@ import { type Source, toRecord } from './source-text.ts';
 export interface SourceRow {
   row: number;
   id?: string;
+  /** The row of the way back, if the source counts both directions of a flow. Null if its tool could, but it has none. */
+  reverse?: number | null;
 }
 
 export interface GivenSource {
@@ -41,6 +44,13 @@ export interface GivenSource {
 
 /** Null for an operation that brings no whole source. */
 export type Read = SourceRow | Rejection | null;
+
+const WHY_SKIPPED: Record<SkipCause | 'skipped', string> = {
+  skipped: 'it is a marker or a log message, not a flow',
+  nonflow: 'it is an event of Suricata that is no flow; such events need a dataset with "format: json"',
+  gaps: 'it is no flow, but says that AWS has left out flows (SKIPDATA)',
+  duplicates: "Suricata's other output has reported the same traffic; turn one of flow and netflow off",
+};
 
 const NEWLINE = 0x0a;
 const isInOrder = (row: number, at: number) => row === at;
@@ -63,7 +73,8 @@ export class SourceReader {
   #describer: EditDescriber | undefined;
 
   constructor(reading: Reading) {
-    const format = keepingStoredKeys(openFormat(reading.input, reading.purpose), reading.fieldNames);
+    const { input, purpose, fieldNames } = reading;
+    const format = keepingStoredKeys(countingOneOutput(openFormat(input, purpose), fieldNames), fieldNames);
     this.mapping = Mapping.of(reading.purpose.declared ?? { mapping: null });
     this.#nestedLimit = nestedLimitOf(reading.purpose.declared);
     this.#reading = reading;
@@ -108,8 +119,8 @@ export class SourceReader {
   }
 
   read(given: GivenSource): SourceRow | Rejection {
-    const cells = this.#parseGiven(given);
-    return cells instanceof Rejection ? cells : this.#add(cells, given.time, given.rewrite);
+    const record = this.#parseGiven(given);
+    return record instanceof Rejection ? record : this.#add(record, given.time, given.rewrite);
   }
 
   describeEdit(before: JsonObject, after: JsonObject): Described {
@@ -120,7 +131,7 @@ export class SourceReader {
   /** What a source that has been read without fault will be once it is stored. */
   asStored(given: GivenSource): { source: JsonObject; time: number; dates: Dates } {
     const builder = new TableBuilder();
-    for (const cell of this.#parseGiven(given) as Cell[]) builder.column(cell).add(0, cell.value);
+    for (const cell of (this.#parseGiven(given) as Accepted).cells) builder.column(cell).add(0, cell.value);
     builder.rows = 1;
     const table = this.#complete(builder.finish(), [given.time], [inPlace(given.rewrite)]);
     return { source: recordSource(table, 0), time: rowTimes(table)[0], dates: datesOf(table, 0) };
@@ -168,36 +179,44 @@ export class SourceReader {
       scanner.flush();
       const end = bytes.indexOf(NEWLINE, at);
       const { time = now, rewrite } = puts[results.length];
-      const cells = this.#parse(bytes.toString('utf8', at, end), this.#parserGivenId);
-      results.push(cells instanceof Rejection ? cells : this.#add(cells, time, rewrite));
-      if (Array.isArray(cells)) scanner.learn(bytes.subarray(at, end), cells);
+      const record = this.#parse(bytes.toString('utf8', at, end), this.#parserGivenId);
+      results.push(record instanceof Rejection ? record : this.#add(record, time, rewrite));
+      if (!(record instanceof Rejection) && record.scannable) scanner.learn(bytes.subarray(at, end), record.cells);
       at = end + 1;
     }
     scanner.flush();
     return results;
   }
 
-  #parseGiven({ source, hasId, rewrite, dates }: GivenSource): Cell[] | Rejection {
+  #parseGiven({ source, hasId, rewrite, dates }: GivenSource): Accepted | Rejection {
     const usual = hasId ? this.#parserGivenId : this.#parser;
     const edit = this.#protects ? inPlace(rewrite) : undefined;
     const parser = edit ? new RecordParser(protectingOnly(usual.format, edit), this.#reading.now) : usual;
-    const cells = this.#parse(source, parser);
-    if (cells instanceof Rejection || !rewrite || !dates) return cells;
-    const moved = movedDates(rewrite, dates, datesAmong(cells));
-    if (moved.size === 0) return cells;
+    const record = this.#parse(source, parser);
+    if (record instanceof Rejection || !rewrite || !dates) return record;
+    const moved = movedDates(rewrite, dates, datesAmong(record.cells));
+    if (moved.size === 0) return record;
     const format = withDates(parser.format, toRecord(source) as JsonObject, moved);
     return this.#parse(source, new RecordParser(format, this.#reading.now));
   }
 
-  #parse(source: Source, parser: RecordParser): Cell[] | Rejection {
+  #parse(source: Source, parser: RecordParser): Accepted | Rejection {
     const record = toRecord(source);
     if (record instanceof Rejection) return record;
-    const cells = parser.parseObject(record);
-    if (cells === 'skipped') return new Rejection('not-a-record', 'it is a marker or a log message, not a flow');
-    return cells instanceof Rejection ? cells : (this.#nestedLimit?.(record) ?? this.#limit.admit(cells) ?? cells);
+    const parsed = parser.parseRecord(record);
+    if (typeof parsed === 'string') return new Rejection('not-a-record', WHY_SKIPPED[parsed]);
+    if (parsed instanceof Rejection) return parsed;
+    const { cells, reverse } = parsed;
+    return this.#nestedLimit?.(record) ?? this.#limit.admit(reverse ? [...cells, ...reverse] : cells) ?? parsed;
   }
 
-  #add(cells: Cell[], time: number, rewrite: Rewrite | undefined): SourceRow {
+  #add({ cells, reverse }: Accepted, time: number, rewrite: Rewrite | undefined): SourceRow {
+    const added = this.#addRow(cells, time, rewrite);
+    if (reverse !== undefined) added.reverse = reverse && this.#addRow(reverse, time, rewrite).row;
+    return added;
+  }
+
+  #addRow(cells: Cell[], time: number, rewrite: Rewrite | undefined): SourceRow {
     const added: SourceRow = { row: this.#nextRow(time, rewrite) };
     for (const cell of cells) {
       if (cell.name === ID.name) added.id = String(cell.value);

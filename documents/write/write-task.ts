@@ -9,7 +9,7 @@ import { ID, ROUTING, SEQ_NO, VERSION } from '../../storage/system-fields.ts';
 import { findRecords } from '../store/find-task.ts';
 import { prepareRevision } from '../store/prepare.ts';
 import type { Revision, Scene } from '../store/revision.ts';
-import { type Entry, Ledger } from './ledger.ts';
+import { type Entry, Ledger, reverseId } from './ledger.ts';
 import type { Operation, Version, WriteResult } from './operation.ts';
 import { linesOf, type PackedOperations, unpackOperations } from './packed-operations.ts';
 import { type PackedResults, packResults } from './packed-results.ts';
@@ -49,7 +49,7 @@ export async function writeRecords(task: WriteTask, reader: SegmentReader): Prom
   const { segments } = scene;
   // A flow spells its own times in UTC, so only documents and mapped fields have dates that could move.
   const hasLocalDates = reading.input.format === 'json' || reading.purpose.declared !== undefined;
-  const replaced = givenIds(operations, read, updated);
+  const replaced = givenIds(operations, read, updated, reading.input.format !== 'json');
   const withDates = hasLocalDates && operations.some(isUpdateByQuery);
   const stored = [
     ...(await findRecords({ segments, ids: [...updated], withSource: true, withDates: hasLocalDates }, reader)),
@@ -79,13 +79,20 @@ function givenId({ id }: Operation, read: Read): string | undefined {
   return id ?? (read && 'row' in read ? read.id : undefined);
 }
 
-function givenIds(operations: Operation[], read: Read[], except: ReadonlySet<string>): string[] {
+function givenIds(operations: Operation[], read: Read[], except: ReadonlySet<string>, areFlows: boolean): string[] {
   const ids: string[] = [];
   for (let at = 0; at < operations.length; at++) {
     const id = givenId(operations[at], read[at]);
-    if (id !== undefined && !except.has(id)) ids.push(id);
+    if (id === undefined) continue;
+    if (!except.has(id)) ids.push(id);
+    if (areFlows && mayHaveReverse(operations[at], read[at]) && !except.has(reverseId(id))) ids.push(reverseId(id));
   }
   return ids;
+}
+
+/** An update's source is read only when its turn comes. */
+function mayHaveReverse(operation: Operation, read: Read): boolean {
+  return isUpdate(operation) || (read !== null && 'reverse' in read);
 }
 
 function applyAll(ledger: Ledger, operations: Operation[], read: Read[]): WriteResult[] {

@@ -8,6 +8,7 @@ import { SYSTEM_PREFIX } from '../../storage/system-fields.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import { DeadLetters } from '../dead-letters.ts';
 import { type RecordFormat, Rejection, type RejectReason } from '../formats/format.ts';
+import { countingOneOutput } from '../formats/tools/suricata-outputs.ts';
 import type { Chunk } from '../intake.ts';
 import { EXAMPLES_KEPT } from '../limits.ts';
 import { JSON_LINES, type Syntax } from '../syntax/syntax.ts';
@@ -89,7 +90,11 @@ class BatchDecoder implements RecordSink {
     this.#options = options;
     this.#table = new TableBuilder(expectedRows);
     this.#origins = new RowOrigins(this.#table, SENT_AT);
-    this.#parser = new RecordParser(options.format, options.now, options.rewrite);
+    this.#parser = new RecordParser(
+      countingOneOutput(options.format, options.fieldNames),
+      options.now,
+      options.rewrite,
+    );
     this.place = new Place(options.now, this.#parser.latestTime);
     this.#scanner = new LineScanner(this.#table, this.#parser);
     this.#fieldLimit = new FieldLimit(options.format, options.fieldNames);

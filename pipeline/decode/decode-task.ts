@@ -10,6 +10,7 @@ import { isSystemName } from '../../storage/system-fields.ts';
 import type { Json } from '../../storage/values/json.ts';
 import { enrich } from '../enrich/enrich.ts';
 import { openFormat } from '../formats/open-format.ts';
+import { outputsAmong } from '../formats/tools/suricata-outputs.ts';
 import type { Chunk } from '../intake.ts';
 import { type ChunkOutcome, decodeChunks } from './batch-decoder.ts';
 import { separateCompletedRows } from './completed-rows.ts';
@@ -39,6 +40,8 @@ export interface DecodedBatch {
   fields: Field[];
   outcomes: ChunkOutcome[];
   drifts: [string, number][];
+  /** The task's chunks, given back if the batch has chosen an output, for an earlier one may choose the other. */
+  chunks?: Chunk[];
 }
 
 /** All the processor's share of ingest, from a source's bytes to a segment's. It runs on a worker thread. */
@@ -53,13 +56,20 @@ export function decodeBatch(task: DecodeTask, rewrite?: Rewrite): DecodedBatch {
   const columns = records.rows === 0 ? [] : records.columns;
   const hasIds = format.idField !== undefined && records.rows + deletions.length > 0;
   const { appended, withIds } = hasIds ? { withIds: records } : separateCompletedRows(records, chunks, tallies);
+  const fields = columns.filter(({ name }) => !isSystemName(name)).map(({ name, type }) => ({ name, type }));
   return {
     drafts: [...(appended ? draftSegments(appended, layouts.raw) : []), ...draftSegments(deadLetters, layouts.rejects)],
     ...(withIds && { withIds, deletions }),
-    fields: columns.filter(({ name }) => !isSystemName(name)).map(({ name, type }) => ({ name, type })),
+    fields,
+    ...(chosenOutput(fieldNames, fields) && { chunks }),
     outcomes,
     drifts: sentAt ? measureDrifts(chunks, tallies, rowTimes(records), sentAt.values as Numbers) : [],
   };
+}
+
+/** The output of Suricata that a batch with these fields is the first to bring to its dataset. */
+export function chosenOutput(fieldNames: readonly string[], added: readonly Field[]): string | undefined {
+  return outputsAmong(fieldNames).length > 0 ? undefined : outputsAmong(added.map(({ name }) => name)).at(0);
 }
 
 function countUnscaled(tallies: readonly Tally[], owedRates: Float64Array, reverseRows: ReadonlySet<number>): void {

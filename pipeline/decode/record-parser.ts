@@ -13,7 +13,6 @@ import {
 } from '../formats/format.ts';
 import { describesTraffic } from '../formats/tools/renaming.ts';
 import { MAX_RECORD_BYTES, MAX_TIME_AHEAD } from '../limits.ts';
-import { DuplicateFilter } from './duplicate-filter.ts';
 import { type Cell, flatten } from './flatten.ts';
 
 export type Parsed = Cell[] | 'skipped' | Rejection;
@@ -21,8 +20,8 @@ export type Parsed = Cell[] | 'skipped' | Rejection;
 /** A record that can be stored. */
 export interface Accepted {
   cells: Cell[];
-  /** A second row, if the record counts both directions of a flow. */
-  reverse?: Cell[];
+  /** A second row, if the record counts both directions of a flow. Null if its tool could, but it needs only one. */
+  reverse?: Cell[] | null;
   /** Its first time was a number that is no time at all, and another stands in. */
   retimed?: boolean;
   /** Each member was read by itself, as the tuned scanner would read it. */
@@ -34,11 +33,6 @@ export type Outcome = Accepted | 'skipped' | SkipCause | Rejection;
 /** Changes a record before its format reads it. */
 export type Rewrite = (record: JsonObject) => JsonObject | 'skipped' | Rejection;
 
-const BOTH_DIRECTIONS = new Rejection(
-  'not-a-record',
-  'it counts both directions of a flow, which are two rows and cannot share an id; send it to _ingest',
-);
-
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
 /** The general parser. It takes any record, and what it says of one is the definition. */
@@ -48,7 +42,6 @@ export class RecordParser {
   readonly latestTime: number;
   readonly latestRecordTime: number;
   readonly #rewrite: Rewrite | undefined;
-  readonly #duplicates = new DuplicateFilter();
   readonly #times: Float64Array;
 
   constructor(format: RecordFormat, now: number, rewrite?: Rewrite) {
@@ -78,14 +71,6 @@ export class RecordParser {
     return translated === 'skipped' ? translated : this.#accept(translated);
   }
 
-  /** For a write by id, which has room for one row. */
-  parseObject(record: JsonObject): Parsed {
-    const outcome = this.parseRecord(record);
-    if (typeof outcome === 'string') return 'skipped';
-    if (outcome instanceof Rejection) return outcome;
-    return outcome.reverse ? BOTH_DIRECTIONS : outcome.cells;
-  }
-
   /** What the keys and values of a record mean, leaving aside the checks on it as a whole. */
   interpret(record: JsonObject, dialect: Dialect): Parsed {
     const translated = dialect.translate(record);
@@ -98,10 +83,9 @@ export class RecordParser {
     if (!Array.isArray(flows)) return flows;
     if (flows.length === 0) return 'skipped';
     if (!describesTraffic(flows[0])) return new Rejection('not-a-record', `it has ${tool.name}'s keys, but no flow`);
-    const [first, second] = this.#duplicates.unreported(tool, flows).map((flow) => this.#accept(flow));
-    if (!first) return 'duplicates';
+    const [first, second] = flows.map((flow) => this.#accept(flow));
     if (first instanceof Rejection) return first;
-    return second instanceof Rejection ? second : { ...first, reverse: second?.cells, scannable: false };
+    return second instanceof Rejection ? second : { ...first, reverse: second?.cells ?? null, scannable: false };
   }
 
   #accept(record: JsonObject): Accepted | Rejection {

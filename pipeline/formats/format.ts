@@ -58,8 +58,6 @@ export interface FlowTool {
   recognises(keys: ReadonlySet<string>): boolean;
   /** The record in pmacct's terms: a flow for each direction, or none if it only says that nothing happened. */
   flowsOf(record: JsonObject): JsonObject[] | SkipCause | Rejection;
-  /** For a tool with several outputs that report the same traffic: which one wrote a flow, and what identifies it. */
-  reportOf?(flow: JsonObject): { output: string; traffic: string } | undefined;
 }
 
 /** Why a record that is more than a marker was skipped. Each is a count in the ledger. */

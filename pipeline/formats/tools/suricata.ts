@@ -1,11 +1,17 @@
 import { emptyObject, isJsonObject, type JsonObject } from '../../../storage/values/json.ts';
+import { SECOND } from '../../../storage/values/time.ts';
 import * as to from '../conversions.ts';
 import { type FlowTool, Rejection } from '../format.ts';
 import { reject } from '../rules.ts';
 import { splitDirections } from './directions.ts';
 import { hasAny, Renaming } from './renaming.ts';
 
-const SECTIONS = new Set(['flow', 'netflow', 'tcp']);
+/** The types of event that count traffic. Each has its counts in a section of its own name. */
+export const OUTPUTS = ['flow', 'netflow'];
+const SECTIONS = new Set([...OUTPUTS, 'tcp']);
+
+/** Every stored event has this field, so a dataset's fields tell which output it holds. */
+export const ageField = (output: string) => `${output}.age`;
 
 const outerVlan: to.Conversion = (value) => (Array.isArray(value) ? (value[0] ?? null) : value);
 
@@ -44,20 +50,19 @@ export const SURICATA: FlowTool = {
       return reject('not-a-record', type, 'is not an event type of Suricata');
     }
     // An alert has a `flow` section too, with the counts so far of a flow that gets its own event later.
-    if (type !== 'flow' && type !== 'netflow') return 'nonflow';
+    if (!OUTPUTS.includes(type)) return 'nonflow';
     const flow = FIELDS.apply(withFlatSections(record));
+    flow[ageField(type)] ??= ageOf(flow);
     if (flow.bytes !== undefined || flow.reverse_bytes !== undefined) return splitDirections(flow);
     return new Rejection('not-a-record', `Suricata's ${type} event has no byte counts under "${type}"`);
   },
-
-  reportOf: ({ suricata_event, flow_id, ip_src, port_src, timestamp_start, bytes, packets }) =>
-    flow_id === undefined
-      ? undefined
-      : {
-          output: String(suricata_event),
-          traffic: [flow_id, ip_src, port_src, timestamp_start, bytes, packets].join(),
-        },
 };
+
+/** In whole seconds, for an event that a shipper has trimmed. */
+function ageOf({ timestamp_start: start, timestamp_end: end }: JsonObject): number {
+  const [first, last] = [start, end].map((time) => Math.floor(Date.parse(String(time)) / SECOND));
+  return last - first || 0;
+}
 
 function withFlatSections(record: JsonObject): JsonObject {
   const flat = emptyObject();

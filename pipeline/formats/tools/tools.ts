@@ -34,6 +34,16 @@ export function toolColumns(headings: readonly string[]): { tool: FlowTool; keys
   return undefined;
 }
 
+/** Those of a dataset's fields that are a tool's own keys, with the names that its records get in their place. */
+export function renamedKeys(fieldNames: readonly string[]): Map<string, string> {
+  const names = new Set(fieldNames);
+  const renamed = new Map<string, string>();
+  for (const tool of TOOLS.filter((each) => each.recognises(names))) {
+    for (const name of names) if (fieldOfKey(tool, name) !== name) renamed.set(name, fieldOfKey(tool, name));
+  }
+  return renamed;
+}
+
 /** The field whose rule reads a tool's key, in whichever direction. */
 export function fieldOfKey(tool: FlowTool, key: string): string {
   return tool.fields.fieldOf(key)?.replace(REVERSE, '') ?? key;

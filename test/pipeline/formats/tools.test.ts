@@ -1,13 +1,20 @@
-import { describe, expect, test } from 'vitest';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { parquetWriteBuffer } from 'hyparquet-writer';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { openIntake } from '../../../pipeline/dataset-intake.ts';
 import { chunkOfLetter } from '../../../pipeline/dead-letters.ts';
+import { withFile } from '../../../pipeline/sources/files/open-file.ts';
 import { formatOfInput } from '../../../pipeline/sources/input-format.ts';
-import { readerOf } from '../../../pipeline/syntax/input.ts';
+import { BufferPool, PieceReader, readerOf } from '../../../pipeline/syntax/input.ts';
 import { MESSAGE } from '../../../pipeline/syntax/syntax.ts';
+import { sumTallies } from '../../../storage/datasets/tally.ts';
 import { recordId } from '../../../storage/records/record.ts';
 import { openWorld } from '../../support/world.ts';
 import { decode, kafkaChunk, linesChunk, sourcesOf } from '../decode/decoding.ts';
 import { statusOf, storedRecords, worldWith } from '../stored.ts';
-import { chunksOf, outcomeOf, piecesOf, readFile, readRequest } from '../syntax/reading.ts';
+import { chunksOf, drain, NO_LIMITS, outcomeOf, piecesOf, readFile, readRequest } from '../syntax/reading.ts';
 
 const [CLIENT, SERVER] = ['192.0.2.1', '198.51.100.2'];
 const [START, END] = ['2026-03-01T00:00:00.120Z', '2026-03-01T00:00:02.620Z'];
@@ -16,6 +23,7 @@ const FORWARD = { ...BOTH, ip_src: CLIENT, ip_dst: SERVER, port_src: 50_100, por
 const REVERSE = { ...BOTH, ip_src: SERVER, ip_dst: CLIENT, port_src: 443, port_dst: 50_100, packets: 7, bytes: 90_000 };
 
 const lines = (...records) => records.map((record) => `${JSON.stringify(record)}\n`).join('');
+const put = (id, record) => ({ action: 'index', id, source: JSON.stringify(record) });
 const tallyOf = (text) => decode([linesChunk(text, { syntax: MESSAGE })]).outcomes[0].tally;
 const formatOf = (text) => formatOfInput({ path: '-', name: '-', size: null, read: readerOf([Buffer.from(text)]) });
 
@@ -233,6 +241,29 @@ describe('AWS VPC flow logs', () => {
     expect(tallyOf(LOG)).toMatchObject({ read: 3, stored: 1, skipped: 2, gaps: 1 });
   });
 
+  test('in Parquet have underscores in their names, and nulls or zeros for dashes', async () => {
+    const columnData = [
+      { name: 'srcaddr', type: 'STRING', data: [CLIENT, '-', '-'] },
+      { name: 'tcp_flags', type: 'INT32', data: [19, null, 0] },
+      { name: 'bytes', type: 'INT64', data: [4000n, null, 0n] },
+      { name: 'start', type: 'INT64', data: [1772323200n, 1772323260n, 1772323320n] },
+      { name: 'log_status', type: 'STRING', data: ['OK', 'NODATA', 'SKIPDATA'] },
+    ];
+    const folder = await mkdtemp(join(tmpdir(), 'weir-vpc-'));
+    onTestFinished(() => rm(folder, { recursive: true }));
+    const path = join(folder, 'vpc.log.parquet');
+    await writeFile(path, Buffer.from(parquetWriteBuffer({ columnData })));
+    const pieces = await withFile(path, async (content) => {
+      const buffers = new BufferPool();
+      return drain(new PieceReader(await content(), { limits: NO_LIMITS, buffers }), buffers);
+    });
+    const { records, outcomes } = decode(chunksOf(pieces));
+    expect(sourcesOf(records)).toMatchObject([
+      { '@timestamp': '2026-03-01T00:00:00.000Z', ip_src: CLIENT, tcp_flags: 19, bytes: 4000, 'log-status': 'OK' },
+    ]);
+    expect(sumTallies(outcomes.map(({ tally }) => tally))).toMatchObject({ read: 3, skipped: 2, gaps: 1 });
+  });
+
   test('that have lost flows get a warning, and a mask covers the addresses in the packet', async () => {
     const world = await worldWith({ mask: { ipv4: 24 } });
     await world.ingest(LOG);
@@ -260,12 +291,33 @@ describe("Suricata's log", () => {
     expect(await formatOfInput({ path: '-', name: '-', size: null, read: readerOf(alertThenSilence()) })).toBe('json');
   });
 
-  test('gets a warning if both outputs come in batches of their own', async () => {
+  const BOTH_OUTPUTS = [SURICATA, netflowOf(FORWARD), netflowOf(REVERSE)];
+
+  test.each([
+    { name: 'flow', events: BOTH_OUTPUTS, rejected: 2 },
+    { name: 'netflow', events: BOTH_OUTPUTS.toReversed(), rejected: 1 },
+  ])('counts only $name events if they come first, in batches of their own', async ({ events, name, rejected }) => {
+    for (const concurrency of [1, 3]) {
+      const world = await openWorld();
+      const limits = { ...world.intakeOptions.limits, maxRecords: 1, concurrency };
+      // As a worker thread does, this takes the chunks' buffers away.
+      const decode = (task) =>
+        world.intakeOptions.decode(structuredClone(task, { transfer: task.chunks.map(({ bytes }) => bytes.buffer) }));
+      const listeners = { committed() {}, failed: (_chunks, error) => expect.fail(error) };
+      const intake = openIntake({ ...world.intakeOptions, limits, decode }, listeners);
+      await Promise.all(events.map((event, line) => intake.add(linesChunk(lines(event), { line: line + 1 }))));
+      await intake.flush();
+      const stored = (await storedRecords(world)).map(({ suricata_event, bytes }) => `${suricata_event} ${bytes}`);
+      expect(stored.sort()).toEqual([`${name} 4000`, `${name} 90000`]);
+      expect(await statusOf(world)).toMatchObject({ sources: [{ read: 3, rejected }], dead_letters: rejected });
+    }
+  });
+
+  test('counts one output in writes by id too', async () => {
     const world = await openWorld();
     await world.ingest([SURICATA]);
-    expect((await statusOf(world)).warnings).toEqual([]);
-    await world.ingest([{ ...netflowOf(FORWARD), netflow: { bytes: 4000, age: 2 } }]);
-    expect((await statusOf(world)).warnings).toEqual([expect.stringContaining('counted twice')]);
+    const [result] = await world.records.write(world.dataset, [put(null, netflowOf(FORWARD))]);
+    expect(result.error.reason).toContain('turn the netflow output off');
   });
 
   test('counts traffic once that both outputs report', () => {
@@ -288,14 +340,33 @@ test("a record that a pipeline has given pmacct's names is not translated again"
   expect(sourcesOf(decode([linesChunk(lines(ZEEK))], { rewrite }).records)).toMatchObject([{ bytes: 3500 }]);
 });
 
-test('a write by id takes one direction and refuses two, and leaves rows under their own keys as they are', async () => {
+test('a write by id stores both directions, and replaces both', async () => {
   const world = await openWorld();
   const write = (...operations) => world.records.write(world.dataset, operations);
-  const put = (id, record) => ({ action: 'index', id, source: JSON.stringify(record) });
-  const [, refused] = await write(put('a', { ...NPROBE, OUT_PKTS: 0, OUT_BYTES: 0 }), put('b', NPROBE));
-  expect(JSON.stringify(refused)).toContain('_ingest');
-  expect((await world.search({})).hits.hits).toMatchObject([{ _source: FORWARD }]);
+  const bytesById = async () =>
+    Object.fromEntries((await world.search({})).hits.hits.map(({ _id, _source }) => [_id, _source.bytes]));
+  const [{ id }] = await write(put(null, ZEEK), put('a', NPROBE));
+  expect(await storedRecords(world)).toMatchObject([{}, { ip_src: SERVER, reverse: true }, {}, { ip_src: SERVER }]);
+  const unchanged = { [id]: 4000, [`${id}:reverse`]: 90_000 };
 
+  await write(put('a', { ...NPROBE, OUT_BYTES: 91_000 }), { ...put('a', NPROBE), action: 'create' });
+  await write({ action: 'update', id: 'a', doc: { note: 'seen' } });
+  expect(await bytesById()).toEqual({ ...unchanged, a: 4000, 'a:reverse': 91_000 });
+  await write(put('a', { ...NPROBE, OUT_PKTS: 0, OUT_BYTES: 0 }));
+  expect(await bytesById()).toEqual({ ...unchanged, a: 4000 });
+  await write({ action: 'update', id: 'b', doc: {}, upsert: NPROBE }, put('b', { ...NPROBE, OUT_BYTES: 5 }));
+  expect(await bytesById()).toEqual({ ...unchanged, a: 4000, b: 4000, 'b:reverse': 5 });
+});
+
+test("a view that groups by a tool's own key gets a warning", async () => {
+  const world = await worldWith({ rollups: { views: { talkers: { by: ['srcaddr', 'action'] } } } });
+  await world.ingest([{ ip_src: CLIENT, srcaddr: CLIENT, start: 1772323200, action: 'ACCEPT', bytes: 1 }]);
+  expect((await statusOf(world)).warnings).toEqual([expect.stringMatching(/"talkers".*srcaddr.*ip_src/)]);
+});
+
+test('a write by id leaves rows under their own keys as they are', async () => {
+  const world = await openWorld();
+  const write = (...operations) => world.records.write(world.dataset, operations);
   const untranslated = { '@timestamp': END, firstSeen: '2026-03-01 00:00:00.120', srcAddr: CLIENT, bytes: 1 };
   await write(put('a', { ...untranslated, ip_dst: SERVER }));
   await write(put('a', untranslated));
