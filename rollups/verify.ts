@@ -7,7 +7,7 @@ import { DEFAULT_LIMITS, startWatch } from '../query/watch.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
-import { sumTallies } from '../storage/datasets/tally.ts';
+import { rowsOf, sumTallies } from '../storage/datasets/tally.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import { DamagedFile, isMissingFile, messageOf } from '../storage/errors.ts';
 import { TIME } from '../storage/fields.ts';
@@ -60,7 +60,7 @@ function countProblems(state: DatasetState): string[] {
   const problems = [...state.tallies]
     .filter(([, { read, stored, skipped, rejected }]) => read !== stored + skipped + rejected)
     .map(([source, tally]) => `the counts of source ${source} do not add up: ${JSON.stringify(tally)}`);
-  const { stored } = sumTallies(state.tallies.values());
+  const stored = rowsOf(sumTallies(state.tallies.values()));
   const rows = totalRows(segmentsOf(state, 'raw'));
   if (state.rawCompleteFrom === DAWN && state.revision === 0 && !state.rawGaps && rows !== stored)
     problems.push(`${stored} records were stored, but ${rows} are there`);

@@ -1,0 +1,41 @@
+import { cp } from 'node:fs/promises';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { expectInEveryTier, openWorkspace, SAMPLE_TOTALS } from '../support/weir.ts';
+
+// The folder is a store as format 2 wrote it. It keeps everything for ever, so it is opened without a config.
+test('a store of format 2 opens whole, and takes more', async () => {
+  const weir = await openWorkspace();
+  await cp(new URL('format-2', import.meta.url), join(weir.folder, 'weir-data'), { recursive: true });
+  expect(await weir.run('verify')).toMatchObject({ code: 0 });
+  // The store has this file without its last digit and its final newline.
+  const grown = await weir.write(
+    'cut-20260301-1000.csv',
+    'SRC_IP,DST_IP,PACKETS,BYTES\n192.0.2.3,198.51.100.2,1,700\n',
+  );
+  expect(await weir.run('import', grown, '--dataset', 'tools')).toMatchObject({ code: 0 });
+  const server = await weir.serve();
+  const { ask } = server;
+
+  await expectInEveryTier(server, SAMPLE_TOTALS);
+  expect((await ask('/flows/_doc/erased')).status).toBe(404);
+  expect((await weir.run('rejects', 'list', '--dataset', 'flows')).stdout).toContain('not json');
+
+  const bytes = { bytes: { sum: { field: 'bytes' } } };
+  const sources = await ask('/tools/_search', {
+    body: { size: 0, aggs: { by: { terms: { field: 'ip_src' }, aggs: bytes } } },
+  });
+  const sent = sources.body.aggregations.by.buckets.map(({ key, bytes }) => [key, bytes.value]);
+  expect(Object.fromEntries(sent)).toEqual({ '192.0.2.1': 67, '198.51.100.2': 300, '192.0.2.3': 700 });
+
+  for (const tier of ['raw', '1d']) {
+    const { body } = await ask(`/meters/_search?tier=${tier}`, { body: { size: 0, aggs: bytes } });
+    expect(body, tier).toMatchObject({
+      aggregations: { bytes: { value: 1082 } },
+      weir: { warnings: [expect.stringContaining('bytes')] },
+    });
+  }
+  expect((await ask('/meters/_count?q=serial:11133470846251699001')).body.count).toBe(1);
+  await server.stop();
+  expect(await weir.run('verify')).toMatchObject({ code: 0 });
+});
