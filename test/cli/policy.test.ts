@@ -2,6 +2,7 @@ import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { policyWarnings } from '../../cli/policy-warnings.ts';
+import { defaultDataset } from '../../config/defaults.ts';
 import { DAY } from '../../storage/values/time.ts';
 import { eventually, logOf, openWorkspace, recentFlows } from '../support/weir.ts';
 
@@ -91,7 +92,8 @@ test('config check says what a file would change, and changes nothing', async ()
 });
 
 test('a harmful change is a warning for a week', () => {
-  const state = { notices: [{ at: 0, message: 'changed', policyChange: 1, warning: 'less is kept' }] };
+  const notices = [{ at: 0, message: 'changed', policyChange: 1, warning: 'less is kept' }];
+  const state = { notices, policy: defaultDataset().policy };
   expect(policyWarnings(state, undefined, 7 * DAY - 1)).toEqual(['at 1970-01-01T00:00:00.000Z less is kept']);
   expect(policyWarnings(state, undefined, 7 * DAY)).toEqual([]);
 });
