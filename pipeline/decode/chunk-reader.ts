@@ -64,11 +64,12 @@ export class ChunkReader {
       this.#readAs(syntax, bytes, 0, bytes.length);
       return;
     }
-    const deletes = chunk.tombstonesDelete && this.#format.idField !== undefined;
+    const { idField } = this.#format;
     readRecordBatches(chunk.bytes, chunk.firstOffset, {
-      tombstone: deletes
-        ? (offset, timestamp, key) => this.#readTombstone(offset, timestamp, asBuffer(key))
-        : undefined,
+      tombstone:
+        chunk.tombstonesDelete && idField !== undefined
+          ? (offset, timestamp, key) => this.#readTombstone(offset, timestamp, asBuffer(key), idField)
+          : undefined,
       message: (offset, timestamp, bytes, start, end) => {
         place.enterMessage(chunk, offset, 1, timestamp);
         const scanned = this.#sink.scanLines(bytes, start, end);
@@ -84,9 +85,9 @@ export class ChunkReader {
     });
   }
 
-  #readTombstone(offset: number, timestamp: number, key: Buffer): void {
+  #readTombstone(offset: number, timestamp: number, key: Buffer, idField: string): void {
     this.#sink.place.enterMessage(this.#chunk, offset, 1, timestamp);
-    const id = idOfKey(key);
+    const id = idOfKey(key, idField);
     if (id instanceof Rejection) this.#sink.record(id, key, refused(id.reason, id.detail));
     else this.#sink.deletion(id);
   }

@@ -205,7 +205,8 @@ export class PartitionCursor implements TopicPartition {
     // The stored epochs did not show the cut, so they say nothing about this log.
     const position = { ...this.position, next, leaderEpochs: undefined };
     const cause = this.hasTopicId ? 'was truncated' : 'was re-created or truncated';
-    this.#planTruncation(position, cause, '. No leader epoch marks the cut, so that is an estimate');
+    const caveat = 'any new messages before it are not stored, and any old ones after it are stored twice';
+    this.#planTruncation(position, cause, `. No leader epoch marks the cut, so that is an estimate: ${caveat}`);
   }
 
   #doubtNotice(from: number): string {

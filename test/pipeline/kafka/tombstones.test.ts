@@ -66,6 +66,23 @@ test('without the setting a tombstone is skipped, as is an empty value with it',
 });
 
 test.each([
+  { key: '"42"', id: 42 },
+  { key: '{"id":42}', id: 42 },
+  { key: '{ "tenant": 1, "id": "b" }', id: 'b' },
+  { key: '{"schema":{"type":"struct"},"payload":{"id":9007199254740993}}', id: '9007199254740993' },
+  { key: '{"schema":{"type":"int32"},"payload":42}', id: 42 },
+  { key: '{3F2504E0-4F89}', id: '{3F2504E0-4F89}' },
+])('the key $key deletes document $id', async ({ key, id }) => {
+  const world = await openDocuments();
+  await world.consume([put('a'), put(id)]);
+  await world.consume([tombstone(key)]);
+  expect(await world.documents()).toEqual(['a=1 v1']);
+});
+
+test.each([
+  { name: 'an object without the id field', key: '{"customer":"a"}' },
+  { name: 'a list', key: '["a"]' },
+  { name: "Kafka Connect's text for a struct", key: 'Struct{id=a}' },
   { name: 'missing', key: null },
   { name: 'a binary number', key: Buffer.of(0, 0, 0, 7) },
   { name: 'not UTF-8', key: Buffer.of(0xff) },
