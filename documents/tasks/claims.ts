@@ -1,7 +1,7 @@
 import { messageOf } from '../../storage/errors.ts';
 import { MINUTE, SECOND } from '../../storage/values/time.ts';
 import type { TaskContext } from './context.ts';
-import { lastingError, type TaskError } from './progress.ts';
+import { errorAfterRetries, lastingError, type TaskError } from './progress.ts';
 import { type Claim, isRunning, readyAt, type Task, taskId } from './task.ts';
 
 /** How long the job of a process that died, or froze, waits for another. */
@@ -96,7 +96,7 @@ export async function takeTurn(context: TaskContext, job: TaskJob, { work, giveU
     const error = lastingError(thrown);
     const tries = earlierSetbacks + 1;
     if (error || tries === MAX_SETBACKS) {
-      settle = await giveUp(claimed, error ?? { status: 500, type: 'exception', reason: messageOf(thrown) });
+      settle = await giveUp(claimed, error ?? errorAfterRetries(thrown));
     } else {
       setbacks = tries;
       logger.warn({ task: taskId(job.task), error: messageOf(thrown) }, 'a task failed and will be tried again');

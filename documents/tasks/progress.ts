@@ -1,5 +1,6 @@
 import { QueryError } from '../../query/errors.ts';
 import { Refusal } from '../../storage/datasets/refusals.ts';
+import { DiskFull, messageOf } from '../../storage/errors.ts';
 import type { Json } from '../../storage/values/json.ts';
 import { fromRefusal, IndexError } from '../errors.ts';
 
@@ -73,4 +74,13 @@ export function lastingError(error: unknown): TaskError | undefined {
   if (error instanceof Refusal) return lastingError(fromRefusal(error));
   if (error instanceof IndexError) return { status: error.status, type: error.type, reason: error.message };
   return error instanceof QueryError ? { status: 400, type: error.type, reason: error.message } : undefined;
+}
+
+/** For an error that trying again has not cured. */
+export function errorAfterRetries(error: unknown): TaskError {
+  if (!(error instanceof DiskFull)) return { status: 500, type: 'exception', reason: messageOf(error) };
+  const advice =
+    'This task has stopped, and what it had changed stays changed. Even a delete needs room until it ends: ' +
+    'lower the retention or max_disk, or free some room, and run it again.';
+  return { status: 429, type: 'cluster_block_exception', reason: `${error.message} ${advice}` };
 }

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { DiskFull } from '../../../storage/errors.ts';
 import { MINUTE } from '../../../storage/values/time.ts';
 import { copy, expectNoTraces, numbered, openSite } from '../../api/tasks/site.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
@@ -54,6 +55,19 @@ test.each(['even', 'odd'])('a commit to %s whose reply is lost is not repeated',
   await eventually(async () => expect((await first.tasks.all())[0].slices[0].claim.setbacks).toBe(1));
   clock.now += MINUTE;
   await expectEachOnce(first, task);
+});
+
+test('a disk that stays full ends the task as it refuses a write, and says what to do', async () => {
+  const { store, clock, first, task } = await twoProcesses();
+  store.intercept('create', /segments\//, () => Promise.reject(new DiskFull('the store')), Infinity);
+  await first.tasks.start(null);
+  await eventually(async () => {
+    clock.now += MINUTE;
+    expect((await first.ok(`GET /_tasks/${task}`)).error).toMatchObject({
+      type: 'cluster_block_exception',
+      reason: expect.stringMatching(/is full.*stays changed.*run it again/),
+    });
+  });
 });
 
 test('a store that keeps failing ends the task with its error', async () => {
