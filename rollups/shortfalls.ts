@@ -4,7 +4,7 @@ import { clip, type Span, subtract, unite, widen, within } from '../query/tiers/
 import { rowNumbers, rowTimes, type Table } from '../storage/columns/table.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { layoutOf } from '../storage/datasets/layout.ts';
-import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
+import { describeRollup, type Rollup, rawColumnsOf, TIER_WIDTH } from '../storage/datasets/rollup.ts';
 import {
   type DatasetState,
   haveSameSettings,
@@ -12,7 +12,6 @@ import {
   rollupById,
   segmentsOf,
 } from '../storage/datasets/state.ts';
-import { TIME } from '../storage/fields.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
 import { draftSegments } from '../storage/segments/writer.ts';
@@ -121,7 +120,7 @@ async function* shortfalls(
     const { spans, segments: own } = nextBuckets(state, rollup, left);
     left = subtract(left, spans);
     const total = new RunningTotal(rollup);
-    const names = finer === 'raw' ? new Set([TIME.name, ...rollup.by, ...rollup.metrics]) : undefined;
+    const names = finer === 'raw' ? new Set(rawColumnsOf(rollup)) : undefined;
     for (const segment of overlapping(segments, spans)) {
       const table = rowsWhere(await reader.read(segment, names), within(spans.flatMap((span) => clip(compared, span))));
       total.add(rollUp(table, rollup));

@@ -1,6 +1,8 @@
+import { ALL } from '../query/dsl/logic.ts';
 import type { QueryEngine } from '../query/engine.ts';
 import type { Aggregation, BucketsResult } from '../query/plan.ts';
-import { completeSpan } from '../query/tiers/cover.ts';
+import { completeSpan, partlyRolledUp } from '../query/tiers/cover.ts';
+import { needsOf } from '../query/tiers/needs.ts';
 import { ownScans, unfoldedScans } from '../query/tiers/planner.ts';
 import { clip, type Span, subtract, widen } from '../query/tiers/spans.ts';
 import { DEFAULT_LIMITS, startWatch } from '../query/watch.ts';
@@ -83,9 +85,14 @@ async function compare(state: DatasetState, rollup: Rollup, finer: Source, engin
     clip([completeSpan(state, rollup)], { start: ceilTo(start, width), end: floorTo(end, width) }),
     uncorrected,
   );
-  const metrics = rollup.metrics.filter((name) => finer === 'raw' || finer.metrics.includes(name));
+  // A rollup that format 1 began is not damaged for lacking the values that it never took.
+  const isWhole = (name: string) =>
+    [rollup, finer].every(
+      (source) => source === 'raw' || partlyRolledUp(state, source, needsOf(ALL, [sumOf(name)])).length === 0,
+    );
+  const metrics = rollup.metrics.filter((name) => (finer === 'raw' || finer.metrics.includes(name)) && isWhole(name));
   const [ours, theirs] = await Promise.all(
-    [rollup, finer].map((source) => dailyTotals(state, source, spans, metrics, engine)),
+    [rollup, finer].map((source) => dailyTotals(state, source, spans, { metrics, unsigned: rollup.unsigned }, engine)),
   );
   const names = ['records', ...metrics];
   return [...new Set([...ours.keys(), ...theirs.keys()])].flatMap((day) =>
@@ -98,16 +105,20 @@ async function compare(state: DatasetState, rollup: Rollup, finer: Source, engin
   );
 }
 
-async function dailyTotals(state: DatasetState, source: Source, spans: Span[], metrics: string[], engine: QueryEngine) {
-  const children = metrics.map(
-    (name): Aggregation => ({ kind: 'metric', field: { name, type: 'double' }, statistics: ['sum'] }),
-  );
+async function dailyTotals(
+  state: DatasetState,
+  source: Source,
+  spans: Span[],
+  { metrics, unsigned }: Pick<Rollup, 'metrics' | 'unsigned'>,
+  engine: QueryEngine,
+) {
+  const children = metrics.map(sumOf);
   const piece = { source, spans, proRata: false };
   const { aggregations } = await engine.aggregate({
     filter: { kind: 'all' },
     watch: startWatch({ ...DEFAULT_LIMITS, timeout: Infinity }),
     aggregations: [{ kind: 'date_histogram', field: TIME, grid: { interval: DAY, zone: 'UTC', offset: 0 }, children }],
-    scans: [...ownScans(state, piece), ...unfoldedScans(state, piece)],
+    scans: [...ownScans(state, piece), ...unfoldedScans(state, piece)].map((scan) => ({ ...scan, unsigned })),
   });
   return new Map(
     (aggregations[0] as BucketsResult).buckets.map(({ key, count, children: sums }) => [
@@ -115,6 +126,10 @@ async function dailyTotals(state: DatasetState, source: Source, spans: Span[], m
       [count, ...sums.map((sum) => (sum.kind === 'metric' && sum.values.sum) || 0)],
     ]),
   );
+}
+
+function sumOf(name: string): Aggregation {
+  return { kind: 'metric', field: { name, type: 'double' }, statistics: ['sum'] };
 }
 
 /** Integers must be equal. Sums of doubles depend a little on the order in which they were added. */

@@ -93,7 +93,7 @@ export class ExpiredMatches {
     return counts;
   }
 
-  #count(segments: Segment[], { tier }: Rollup, filter: Filter): Promise<Map<number, number>> {
-    return this.#worker.findBuckets({ dataset: this.#dataset, segments, width: TIER_WIDTH[tier], filter });
+  #count(segments: Segment[], { tier, unsigned }: Rollup, filter: Filter): Promise<Map<number, number>> {
+    return this.#worker.findBuckets({ dataset: this.#dataset, unsigned, segments, width: TIER_WIDTH[tier], filter });
   }
 }

@@ -1,8 +1,8 @@
 import { correct } from '../../rollups/work/correct.ts';
 import { rowsWhere } from '../../rollups/work/repair.ts';
 import type { Table } from '../../storage/columns/table.ts';
+import { rawColumnsOf } from '../../storage/datasets/rollup.ts';
 import { isFoldedInto } from '../../storage/datasets/state.ts';
-import { TIME } from '../../storage/fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { isSystemName, SEQ_NO } from '../../storage/system-fields.ts';
@@ -32,11 +32,7 @@ export async function prepareRevision(
   // If no rollup holds the old rows yet, the next fold puts everything right.
   if (!segments.some((segment) => scene.rollups.some(({ rollup }) => isFoldedInto(segment, rollup)))) return revision;
 
-  const names = new Set([
-    TIME.name,
-    SEQ_NO.name,
-    ...scene.rollups.flatMap(({ rollup }) => [...rollup.by, ...rollup.metrics]),
-  ]);
+  const names = new Set([SEQ_NO.name, ...scene.rollups.flatMap(({ rollup }) => rawColumnsOf(rollup))]);
   const oldRows: Table[] = [];
   for (const segment of segments) {
     const values = seqNosByFile.get(segment.file) ?? [];

@@ -5,7 +5,7 @@ import { columnNames, needsOf } from '../../query/tiers/needs.ts';
 import { rowNumbers, rowTimes } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import type { Layout } from '../../storage/datasets/layout.ts';
-import type { Rollup } from '../../storage/datasets/rollup.ts';
+import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
 import { TIME } from '../../storage/fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
@@ -15,8 +15,7 @@ import { floorTo } from '../../storage/values/time.ts';
 import { RunningTotal } from './repair.ts';
 import { rollUp } from './roll-up.ts';
 
-export interface BucketsTask {
-  dataset?: string;
+export interface BucketsTask extends Omit<Home, 'segment'> {
   /** Raw ones or a rollup's. */
   segments: Segment[];
   width: number;
@@ -42,10 +41,10 @@ export interface Erased {
 
 /** The buckets that hold a matching row, by their start, each with its number of matching records. */
 export async function findBuckets(task: BucketsTask, reader: SegmentReader): Promise<Map<number, number>> {
-  const { dataset, width, filter } = task;
+  const { dataset, unsigned, width, filter } = task;
   const buckets = new Map<number, number>();
   for (const segment of filter.kind === 'none' ? [] : task.segments) {
-    const table = await readFor(filter, { dataset, segment }, reader);
+    const table = await readFor(filter, { dataset, segment, unsigned }, reader);
     const rows = matchingRows(table, filter);
     if (rows.length === 0) continue;
     const times = rowTimes(table);
@@ -71,13 +70,13 @@ export async function eraseRows(task: EraseTask, reader: SegmentReader): Promise
   if (erased.retire.length === 0) return erased;
   const survivors = new RunningTotal(rollup);
   for (const segment of task.raw) {
-    const table = await readFor(filter, { dataset, segment }, reader, [...rollup.by, ...rollup.metrics]);
-    survivors.add(rollUp(takeRows(table, matchingRows(table, filter)), rollup));
+    const rows = matchingRows(await readFor(filter, { dataset, segment, unsigned: rollup.unsigned }, reader), filter);
+    survivors.add(rollUp(takeRows(await reader.read(segment, new Set(rawColumnsOf(rollup))), rows), rollup));
   }
   erased.drafts.push(...draftSegments(survivors.sum(), layout));
   return erased;
 }
 
-function readFor(filter: Filter, home: Home, reader: SegmentReader, more: string[] = []) {
-  return readScanned(reader, home, new Set([TIME.name, ...columnNames(needsOf(filter, [])), ...more]));
+function readFor(filter: Filter, home: Home, reader: SegmentReader) {
+  return readScanned(reader, home, new Set([TIME.name, ...columnNames(needsOf(filter, []))]));
 }

@@ -5,8 +5,7 @@ import { concatTables } from '../../storage/columns/concat.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import type { Layout } from '../../storage/datasets/layout.ts';
-import type { Rollup } from '../../storage/datasets/rollup.ts';
-import { TIME } from '../../storage/fields.ts';
+import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
@@ -38,7 +37,7 @@ export async function repair(task: RepairTask, reader: SegmentReader): Promise<S
     drafts.push(...draftSegments(rowsWhere(table, { kind: 'not', filter: within([...settle, ...rebuild]) }), layout));
     total.add(rowsWhere(table, within(settle)));
   }
-  const names = new Set([TIME.name, ...rollup.by, ...rollup.metrics]);
+  const names = new Set(rawColumnsOf(rollup));
   for (const segment of task.raw)
     total.add(rollUp(rowsWhere(await reader.read(segment, names), within(rebuild)), rollup));
   return [...drafts, ...draftSegments(rowsWhere(total.sum(), HAS_RECORDS), layout)];

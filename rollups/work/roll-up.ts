@@ -9,6 +9,7 @@ import { columnsNamed, type Table, withColumns } from '../../storage/columns/tab
 import { takeRows } from '../../storage/columns/take.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { TIME } from '../../storage/fields.ts';
+import { withUnsignedLiterals } from '../../storage/records/unsigned-literals.ts';
 import { DAWN, DUSK } from '../../storage/values/time.ts';
 import { groupRows, type RowKey } from './group-rows.ts';
 import { plainStatistics } from './plain-statistics.ts';
@@ -16,7 +17,8 @@ import { collectStatistics } from './statistics.ts';
 import { unreadableCounts } from './unreadable-counts.ts';
 
 /** Groups raw rows, or rows of the same view at this or a finer tier, into the rows of a rollup. */
-export function rollUp(all: Table, { by, metrics, tier, until }: Rollup): Table {
+export function rollUp(stored: Table, { by, metrics, tier, until, unsigned }: Rollup): Table {
+  const all = withUnsignedLiterals(stored, unsigned);
   const table = until === DUSK ? all : takeRows(all, matchingRows(all, within([{ start: DAWN, end: until }])));
   if (table.rows === 0) return { rows: 0, columns: [] };
   const buckets = keysFor('date', { grid: { interval: TIER_WIDTH[tier], zone: 'UTC', offset: 0 } });

@@ -5,9 +5,8 @@ import { concatTables } from '../../storage/columns/concat.ts';
 import { rowTimes, type Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import type { Layout } from '../../storage/datasets/layout.ts';
-import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import { type Rollup, rawColumnsOf, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { DamagedFile, MissingFile } from '../../storage/errors.ts';
-import { TIME } from '../../storage/fields.ts';
 import { STEP_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
@@ -61,13 +60,13 @@ export interface Trimmed {
 
 /** Rolls raw segments up into all their targets at once. Within a view, each tier is made from the one before. */
 export async function fold({ segments, targets }: FoldTask, reader: SegmentReader): Promise<SegmentDraft[]> {
-  const names = new Set([TIME.name, ...targets.flatMap(({ rollup }) => [...rollup.by, ...rollup.metrics])]);
+  const names = new Set(targets.flatMap(({ rollup }) => rawColumnsOf(rollup)));
   const finestFirst = targets.toSorted((a, b) => TIER_WIDTH[a.rollup.tier] - TIER_WIDTH[b.rollup.tier]);
   const drafts: SegmentDraft[] = [];
   for await (const raw of readInSteps(segments, reader, names)) {
     const finer = new Map<string, Table>();
     for (const { rollup, layout } of finestFirst) {
-      const contents = JSON.stringify([rollup.by, rollup.metrics, rollup.until]);
+      const contents = JSON.stringify([rollup.by, rollup.metrics, rollup.until, rollup.unsigned]);
       const table = rollUp(finer.get(contents) ?? raw, rollup);
       finer.set(contents, table);
       drafts.push(...draftSegments(table, layout));

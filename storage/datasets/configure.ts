@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { Mapping } from '../mappings/mapping.ts';
 import { ceilTo, DAWN, DUSK } from '../values/time.ts';
 import type { Change } from './change.ts';
 import { comparePolicies, describeHarm, listChanges } from './policy-changes.ts';
@@ -62,14 +63,17 @@ export function configure(state: DatasetState, policy: Policy, now: number): Cha
     tiers.map(({ tier, retention }) => ({ view: name, tier, by, metrics: policy.metrics, retention })),
   );
   const open = state.rollups.filter(({ until }) => until === DUSK);
+  const unsignedPaths = segmentsOf(state, 'raw').length > 0 ? Mapping.of(state.declaration).unsignedPaths() : [];
   let { lastRollupId } = state;
   const current = wanted.map((definition) => {
     const existing = open.find((rollup) => holdsTheSame(rollup, definition));
     if (existing) return { ...existing, retention: definition.retention };
+    const unsigned = unsignedPaths.filter((name) => [...definition.by, ...definition.metrics].includes(name));
     return {
       ...definition,
       id: ++lastRollupId,
       readsText: true as const,
+      ...(unsigned.length > 0 && { unsigned }),
       completeFrom: state.rawCompleteFrom,
       until: DUSK,
       uncorrected: state.rawGaps,

@@ -1,4 +1,6 @@
 import type { Age, RollupTier } from '../../config/settings.ts';
+import { TIME } from '../fields.ts';
+import { LITERALS, SHAPE } from '../system-fields.ts';
 import { DAY, HOUR, MINUTE, type Span } from '../values/time.ts';
 
 export type { RollupTier };
@@ -16,6 +18,8 @@ export interface Rollup {
   retention: Age;
   /** It adds up quoted numbers, and counts a metric's other text. One that format 1 began does neither. */
   readsText?: true;
+  /** Its `unsigned_long` fields, if it began on raw data that may keep their greatest values as format 1 did. */
+  unsigned?: string[];
   /** From this time on, no row has been dropped from it or was dropped before it could be folded in. */
   completeFrom: number;
   /** Once its view has left the config, it takes no rows from this time on, but keeps its history. */
@@ -33,6 +37,11 @@ export interface Rollup {
   missing?: Span[];
   /** Those of the uncorrected buckets that may count too few records, rather than too many. */
   lost?: Span[];
+}
+
+/** The columns of raw data that a rollup is made from. */
+export function rawColumnsOf({ by, metrics, unsigned }: Rollup): string[] {
+  return [TIME.name, ...by, ...metrics, ...(unsigned ? [LITERALS.name, SHAPE.name] : [])];
 }
 
 export function describeRollup({ view, tier }: Rollup): string {

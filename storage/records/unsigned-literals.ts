@@ -1,3 +1,4 @@
+import { readField } from '../columns/cast.ts';
 import { type Column, rowScalars, scalarAt } from '../columns/column.ts';
 import { findColumn, type Table, TableBuilder } from '../columns/table.ts';
 import { LITERALS, SHAPE } from '../system-fields.ts';
@@ -36,6 +37,20 @@ export function unsignedLiterals(table: Table, names: readonly string[]): readon
     visit(JSON.parse(String(valuesOf(table, SHAPE, found.rows)[0])), '');
   }
   return found.finish().columns;
+}
+
+/** The same table, with those values in their fields' columns. */
+export function withUnsignedLiterals(table: Table, names: readonly string[] = []): Table {
+  const literals = names.length > 0 && findColumn(table, LITERALS);
+  if (!literals || !hasUnsignedLiterals(literals)) return table;
+  const { rows } = table;
+  const columns = [...table.columns];
+  for (const found of unsignedLiterals(table, names)) {
+    const at = columns.findIndex(({ name, type }) => name === found.name && type === found.type);
+    if (at < 0) columns.push(found);
+    else columns[at] = readField({ rows, columns: [columns[at], found] }, found) ?? found;
+  }
+  return { rows, columns };
 }
 
 function unsignedIn(literal: string): bigint | undefined {
