@@ -1,7 +1,8 @@
-import { ALL, allOf, atLeast, NONE, not } from '../../query/dsl/logic.ts';
+import { ALL, allOf, anyOf, atLeast, NONE, not } from '../../query/dsl/logic.ts';
 import { type Filter, ID_FIELD } from '../../query/plan.ts';
 import { lackedBy, needsOf } from '../../query/tiers/needs.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
+import { TIME } from '../../storage/fields.ts';
 
 /** What a view can tell about a filter from the fields that it has. */
 export interface Bounds {
@@ -36,10 +37,22 @@ export function boundsOf(filter: Filter, rollup: Rollup, isNegated = false): Bou
 
 /** Filters of which a record matches the whole if it matches any. */
 export function branchesOf(filter: Filter): Filter[] {
-  if (filter.kind === 'or' && filter.atLeast === 1) return filter.filters.flatMap(branchesOf);
-  const choice =
-    filter.kind === 'and' ? filter.filters.find((each) => each.kind === 'or' && each.atLeast === 1) : undefined;
+  const alternatives = alternativesOf(filter);
+  if (alternatives.length > 1) return alternatives.flatMap(branchesOf);
+  const choice = filter.kind === 'and' ? filter.filters.find((each) => alternativesOf(each).length > 1) : undefined;
   if (!choice || filter.kind !== 'and') return [filter];
   const rest = filter.filters.filter((each) => each !== choice);
   return branchesOf(choice).map((branch) => allOf([branch, ...rest]));
+}
+
+/** Each branch reads the views anew, so tests on one field, such as a list of networks, stay together. */
+function alternativesOf(filter: Filter): Filter[] {
+  if (filter.kind !== 'or' || filter.atLeast !== 1) return [filter];
+  const groups = new Map<string | Filter, Filter[]>();
+  for (const each of filter.filters) {
+    const isKey = 'field' in each && each.field.name !== TIME.name && each.field.name !== ID_FIELD.name;
+    const key = isKey ? each.field.name : each;
+    if (!groups.get(key)?.push(each)) groups.set(key, [each]);
+  }
+  return [...groups.values()].map(anyOf);
 }

@@ -1,7 +1,6 @@
 import type { Logger } from 'pino';
 import type { RemoteSettings } from '../../config/settings.ts';
-import type { HitsTask } from '../../query/hits/hits-task.ts';
-import type { Hit } from '../../query/plan.ts';
+import type { QueryWorker } from '../../query/engine.ts';
 import type { JobWorker } from '../../rollups/work/tasks.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { Store } from '../../storage/stores/store.ts';
@@ -26,7 +25,7 @@ export interface TaskOptions {
   store: Store;
   indices: Indices;
   records: Records;
-  worker: TaskWorker & JobWorker & { findHits(task: HitsTask): Promise<Hit[]> };
+  worker: TaskWorker & JobWorker & Pick<QueryWorker, 'findHits' | 'aggregate'>;
   remote: RemoteSettings;
   logger: Logger;
   now(): number;

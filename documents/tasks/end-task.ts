@@ -1,3 +1,6 @@
+import { describeLeftOutOf } from '../../query/mixed/left-out.ts';
+import { needsOf } from '../../query/tiers/needs.ts';
+import { planTiers } from '../../query/tiers/planner.ts';
 import type { JobContext } from '../../rollups/job.ts';
 import { repairRollups } from '../../rollups/repair-rollups.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
@@ -9,7 +12,7 @@ import { type Settlement, type TaskJob, takeTurn } from './claims.ts';
 import type { TaskContext } from './context.ts';
 import { removeMarks } from './journal.ts';
 import { changes } from './progress.ts';
-import { filterFor } from './reading/selection.ts';
+import { filterFor, mixedFieldsOf } from './reading/selection.ts';
 import type { Findings, Running, Task } from './task.ts';
 import { deleteStrayWork, withWork } from './work-file.ts';
 
@@ -20,7 +23,9 @@ export function endTask(context: TaskContext, job: TaskJob): Promise<void> {
       if (task.findings) return close(context, task, task.findings);
       const running = await withWork(context, task);
       const finding = task.kind === 'reindex' ? compare(context, running) : correctViews(context, running, beat);
-      return close(context, task, await finding);
+      const findings = await finding;
+      const warnings = [...(await describeUnreadable(context, running)), ...(findings.warnings ?? [])];
+      return close(context, task, warnings.length > 0 ? { ...findings, warnings } : findings);
     },
     giveUp: (task, error) => close(context, task, { error }),
   });
@@ -44,6 +49,22 @@ async function close(context: TaskContext, task: Task, findings: Findings): Prom
     const error = latest.slices.find(({ progress }) => progress.error)?.progress.error ?? latest.findings?.error;
     Object.assign(latest, { result: { ...latest.findings, error, endedAt: now() }, findings: undefined, sources: [] });
   };
+}
+
+/** As a search would, says how many raw values the query's ranges could not compare with their bounds. */
+async function describeUnreadable({ catalog, worker }: TaskContext, task: Running): Promise<string[]> {
+  const warnings: string[] = [];
+  for (const dataset of await catalog.datasets()) {
+    const source = task.sources.find(({ folder }) => folder === dataset.folder);
+    const state = source && (await dataset.pins.open(source.pin));
+    if (!source || !state || (task.work.mixedFields ?? mixedFieldsOf([state])).length === 0) continue;
+    const filter = filterFor(task, source, state);
+    const { scans } = planTiers(state, needsOf(filter, []), { tier: 'raw', allowPartial: true });
+    const named = scans.map((scan) => ({ ...scan, dataset: dataset.name }));
+    const leftOut = await describeLeftOutOf(named, { filter, aggregations: [] }, state.fields, worker);
+    warnings.push(...leftOut.map((warning) => `In [${dataset.name}], ${warning}`));
+  }
+  return warnings;
 }
 
 /** Brings the views in line with what the slices did, and deals with the matching records that only views still count. */

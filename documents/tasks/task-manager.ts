@@ -12,7 +12,7 @@ import { endTask } from './end-task.ts';
 import { latestProgress } from './journal.ts';
 import { noProgress } from './progress.ts';
 import { PIN_LIFETIME } from './reading/pinned-feed.ts';
-import { filterFor } from './reading/selection.ts';
+import { filterFor, mixedFieldsOf } from './reading/selection.ts';
 import { Registry } from './registry.ts';
 import { checkAllowed } from './remote/client.ts';
 import { runSlice } from './run-slice.ts';
@@ -73,14 +73,16 @@ export class TaskManager {
   }
 
   /** Checks what can be checked at once, and takes the snapshots. */
-  async submit({ sources, work, slices, rate, ...outline }: Submission): Promise<Task> {
+  async submit({ sources, work: asked, slices, rate, ...outline }: Submission): Promise<Task> {
     const { store, now, remote: settings } = this.#context;
     const startedAt = now();
+    const states = await Promise.all(sources.map(({ dataset }) => dataset.snapshot()));
+    const work = sources.length > 1 ? { ...asked, mixedFields: mixedFieldsOf(states) } : asked;
     if (work.remote) checkAllowed(work.remote, settings);
     if (work.script) compileScript(work.script, ['ctx']);
     const sourceless: string[] = [];
-    for (const source of sources) {
-      const state = await source.dataset.snapshot();
+    for (const [at, source] of sources.entries()) {
+      const state = states[at];
       filterFor({ startedAt, work }, source, state);
       if (outline.kind !== 'delete' && !Mapping.of(state.declaration).shownSource) sourceless.push(source.dataset.name);
     }

@@ -1,5 +1,6 @@
 import type { SortKey } from '../../query/plan.ts';
 import type { Script } from '../../query/script/read.ts';
+import type { Field } from '../../storage/fields.ts';
 import type { SourceFilter } from '../../storage/records/source-filter.ts';
 import type { Json, JsonObject } from '../../storage/values/json.ts';
 import type { Progress, TaskError } from './progress.ts';
@@ -59,6 +60,8 @@ export interface Work {
   remote?: Remote;
   /** In the query DSL. */
   query?: Json;
+  /** The fields that have several types among the sources, once for each. A search of them all reads them alike. */
+  mixedFields?: Field[];
   /** The caller's own slicing. */
   part?: { index: number; count: number };
   sort?: SortKey[];
@@ -115,7 +118,7 @@ export interface Findings {
   error?: TaskError;
   /** Of a delete that removed all its raw records: the views that may still count what it matched. */
   uncorrected?: string[];
-  /** Say which records that have left raw data may match, and were not changed. */
+  /** Say which values the query could not read, and which records that have left raw data may match and are unchanged. */
   warnings?: string[];
   /** Of a reindex: the records that matched, and the raw records of the destination at the end. */
   counts?: { source: number; target: number };

@@ -4,18 +4,19 @@ import { ALL, allOf } from '../../../query/dsl/logic.ts';
 import { Options } from '../../../query/dsl/options.ts';
 import type { Filter } from '../../../query/plan.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
-import { Fields } from '../../../storage/fields.ts';
+import { type Field, Fields } from '../../../storage/fields.ts';
 import { isJsonObject, type Json } from '../../../storage/values/json.ts';
 import type { Source, Work } from '../task.ts';
 
 /** The records of one source that a task is about. `now` stands still, so every slice compiles the same filter. */
 export function filterFor(
-  { startedAt, work }: { startedAt: number; work: Pick<Work, 'query' | 'part'> },
+  { startedAt, work }: { startedAt: number; work: Pick<Work, 'query' | 'part' | 'mixedFields'> },
   source: Pick<Source, 'filter'>,
   state: DatasetState,
 ): Filter {
-  const context = { fields: Fields.of([state]), now: startedAt };
-  const { query, part } = work;
+  const { query, part, mixedFields = [] } = work;
+  const shared = mixedFields.filter(({ name }) => state.fields.some((own) => own.name === name));
+  const context = { fields: Fields.of([{ ...state, fields: [...shared, ...state.fields] }]), now: startedAt };
   const sample = isJsonObject(query) && Object.keys(query).length === 1 ? query.function_score : undefined;
   return allOf([
     sample === undefined ? compileFilter(query, context) : compileSample(sample, context),
@@ -23,6 +24,13 @@ export function filterFor(
     // The caller's slices each have a snapshot of their own, and a record may be written between them.
     part ? { kind: 'slice', ...part, byId: true } : ALL,
   ]);
+}
+
+/** A search of several datasets compares "9" in one as a number if another has numbers there, and so must a task. */
+export function mixedFieldsOf(states: readonly DatasetState[]): Field[] {
+  const fields = Fields.of(states);
+  const mixed = fields.names().filter((name) => fields.typesOf(name).length > 1);
+  return mixed.flatMap((name) => fields.typesOf(name).map((type) => ({ name, type })));
 }
 
 /** `{"function_score": {"random_score": {}, "min_score": 0.9}}` is a tenth of the records. */
