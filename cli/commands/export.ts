@@ -1,16 +1,23 @@
+import { QueryEngine } from '../../query/engine.ts';
+import { settleDoubts } from '../../query/lucene/strict.ts';
+import { describeZone } from '../../query/lucene/strict-values.ts';
 import { resolveDate } from '../../query/time/date-math.ts';
 import { exportRows } from '../../rollups/export/export-rows.ts';
 import { type ExportFormat, formatOfFile } from '../../rollups/export/formats.ts';
 import { type ExportRequest, select } from '../../rollups/export/request.ts';
+import { describeUnreadable } from '../../rollups/export/unreadable.ts';
 import { holding } from '../../storage/datasets/holding.ts';
 import { describeRollup } from '../../storage/datasets/rollup.ts';
+import { Fields, TIME } from '../../storage/fields.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { DAWN, DUSK, type Span } from '../../storage/values/time.ts';
+import { expectedIn } from '../expected-fields.ts';
 import { isStandardOutput, writeOutput } from '../output-file.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, warn } from '../terminal.ts';
+import { localTasks } from '../workers/local-tasks.ts';
 
-interface ExportFlags extends SiteFlags, Omit<ExportRequest, 'span'> {
+interface ExportFlags extends SiteFlags, Omit<ExportRequest, 'span' | 'isExpected'> {
   dataset?: string;
   output?: string;
   format?: ExportFormat;
@@ -32,11 +39,17 @@ export async function runExport(file: string | undefined, flags: ExportFlags): P
   if (!dataset) throw new Error(`there is no dataset "${flags.dataset}", only ${known.join(', ')}`);
 
   await holding([dataset], 'export', async ([{ state }]) => {
-    const { warnings, ...selection } = select(state, { ...flags, span }, now);
-    for (const warning of warnings) warn(warning);
+    const { warnings, doubts, ...selection } = select(state, { ...flags, span, isExpected: expectedIn(state) }, now);
+    const reader = new SegmentReader(site.store);
+    const worker = localTasks(reader);
+    await settleDoubts(doubts, dataset, new QueryEngine([worker]));
+    const fields = Fields.of([state]);
+    const zones = [flags.from, flags.to].flatMap((text) => (text && describeZone(TIME, text, { fields })) || []);
+    const leftOut = await describeUnreadable(dataset.name, selection, state, worker);
+    for (const warning of [...zones, ...warnings, ...leftOut]) warn(warning);
     const task = { ...selection, dataset: dataset.name, format, fields: flags.fields, knownFields: state.fields };
     let rows = 0;
-    const parts = await exportRows(task, new SegmentReader(site.store), (more) => {
+    const parts = await exportRows(task, reader, (more) => {
       rows += more;
     });
     await writeOutput(path, parts);

@@ -1,7 +1,7 @@
 import { findField } from '../../query/dsl/context.ts';
 import { ALL, allOf, not } from '../../query/dsl/logic.ts';
 import { QueryEngine } from '../../query/engine.ts';
-import { compileStrict } from '../../query/lucene/strict.ts';
+import { compileStrict, type Expectation, settleDoubts } from '../../query/lucene/strict.ts';
 import { unknownField } from '../../query/lucene/strict-values.ts';
 import type { Aggregation, AggregationResult, Bucket, Filter, Key, Search, Terms } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';
@@ -10,6 +10,7 @@ import { toJson } from '../../storage/records/shape.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { printJson } from '../../storage/values/json.ts';
 import { DUSK } from '../../storage/values/time.ts';
+import { expectedIn } from '../expected-fields.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { formatCount, formatTable, print, warn } from '../terminal.ts';
 import { localTasks } from '../workers/local-tasks.ts';
@@ -35,9 +36,10 @@ export async function top(names: string[], flags: TopFlags): Promise<void> {
   if (!dataset) throw new Error(`there is no dataset "${flags.dataset}", only ${known.join(', ')}`);
 
   const engine = new QueryEngine([localTasks(new SegmentReader(site.store))]);
-  const { keys, metric, notices, result } = await engine.search([dataset], (fields) =>
-    compileTop(names, flags, fields),
+  const { keys, metric, notices, doubts, result } = await engine.search([dataset], (fields, [state]) =>
+    compileTop(names, flags, fields, expectedIn(state)),
   );
+  await settleDoubts(doubts, dataset, engine);
   const [complete, incomplete, ...total] = result.aggregations;
   const rows = [...bucketsOf(complete), ...bucketsOf(bucketsOf(incomplete)[0].children[0])]
     .map(({ key, count, children }) => ({
@@ -69,7 +71,7 @@ export async function top(names: string[], flags: TopFlags): Promise<void> {
   if (rows.length === 0) warn('no records match');
 }
 
-function compileTop(names: string[], { by, last, where, limit }: TopFlags, fields: Fields) {
+function compileTop(names: string[], { by, last, where, limit }: TopFlags, fields: Fields, isExpected: Expectation) {
   const context = { fields, now: Date.now() };
   const keys = names.map((name): Field => {
     const field = findField(name, context);
@@ -83,7 +85,9 @@ function compileTop(names: string[], { by, last, where, limit }: TopFlags, field
   const sums: Aggregation[] = metric ? [{ kind: 'metric', field: metric, statistics: ['sum'] }] : [];
 
   const period = last ? within([{ start: context.now - last, end: DUSK }]) : ALL;
-  const { filter, notices } = where ? compileStrict(where, context) : { filter: ALL, notices: [] };
+  const { filter, notices, doubts } = where
+    ? compileStrict(where, context, isExpected)
+    : { filter: ALL, notices: [], doubts: [] };
   const order = [{ by: metric ? { path: [0], statistic: 'sum' as const } : ('count' as const), descending: true }];
   const ranking = (fields: Key[]): Terms => ({
     kind: 'terms',
@@ -103,7 +107,7 @@ function compileTop(names: string[], { by, last, where, limit }: TopFlags, field
     tier: null,
     allowPartial: true,
   };
-  return { search, keys, metric, notices };
+  return { search, keys, metric, notices, doubts };
 }
 
 function bucketsOf(result: AggregationResult): Bucket[] {

@@ -13,8 +13,15 @@ import type { Filter } from '../plan.ts';
 
 // What Elasticsearch would answer with no records, and a person must be told is a mistake.
 
+/** A value that its field should not have, but that ingest takes. It is a mistake unless some record passes the filter. */
+export interface Doubt {
+  filter: Filter;
+  reason: string;
+}
+
 const MAX_LISTED_FIELDS = 60;
 const MAX_PORT = 65_535;
+const ISO_WITHOUT_OFFSET = /^\d{4}(?:-\d\d){0,2}(?:T[\d:.,]*)?(?:\|\||$)/;
 /** goflow2 writes these for protocols that have no name. */
 const UNNAMED_PROTOCOLS = ['unassigned', 'experimental', 'unknown'];
 
@@ -33,23 +40,23 @@ export function unknownField(name: string, names: readonly string[], noun = 'fie
   return mistake(`there is no ${noun} "${name}"${list}${didYouMean(name, known)}`);
 }
 
-export function checkValue(field: Field, text: string, context: FilterContext): void {
+export function checkValue(field: Field, text: string, context: FilterContext): Doubt[] {
   const { name, normalizer } = field;
+  const filter = equalTo(field, text, context);
   const isUnnamed = normalizer === 'protocol' && UNNAMED_PROTOCOLS.includes(text.toLowerCase());
   if (normalizer && !isUnnamed && normalize(normalizer, text) === undefined) {
     const words = normalizer === 'protocol' && /\D/.test(text) ? PROTOCOL_NAMES : [];
-    throw mistake(`${name} holds ${EXAMPLES[normalizer]}, not "${text}"${didYouMean(text, words)}`);
+    return [{ filter, reason: `${name} holds ${EXAMPLES[normalizer]}, not "${text}"${didYouMean(text, words)}` }];
   }
-  const filter = equalTo(field, text, context);
   if (filter.kind === 'none') throw mistake(`${name} holds whole numbers of at most 64 bits, not ${text}`);
-  checkLimits(field, filter, text, context);
+  return checkLimits(field, filter, text, context);
 }
 
-export function checkRange(field: Field, limits: Limits, context: FilterContext): void {
+export function checkRange(field: Field, limits: Limits, context: FilterContext): Doubt[] {
   const filter = withinAny(field, limits, context);
   const shown = `from ${limits.lower?.value ?? '*'} to ${limits.upper?.value ?? '*'}`;
   if (filter.kind === 'none' || isBackwards(filter)) throw mistake(`no value of ${field.name} lies ${shown}`);
-  checkLimits(field, filter, shown, context);
+  return checkLimits(field, filter, shown, context);
 }
 
 /** A notice for an address that masking would have changed. Records from before the mask may still have it. */
@@ -64,13 +71,25 @@ export function describeMasked(field: Field, text: string, { fields }: FilterCon
   return `${field.name} is stored masked, so ${text} is found only as part of "${first}/${bits}"`;
 }
 
+/** A notice for a time that is read as UTC, while the dataset reads the same text in a record as local time. */
+export function describeZone(
+  { name }: Field,
+  text: string,
+  { fields }: Pick<FilterContext, 'fields'>,
+): string | undefined {
+  const zone = fields.timeInputOf(name)?.zone ?? 'UTC';
+  if (zone === 'UTC' || !ISO_WITHOUT_OFFSET.test(text)) return undefined;
+  return `${text} is read as UTC, and not in the dataset's time zone ${zone}; for another zone, end the time with its offset`;
+}
+
 /** Ports and counters have limits that their type lacks. */
-function checkLimits({ name }: Field, filter: Filter, shown: string, { fields }: FilterContext): void {
+function checkLimits({ name }: Field, filter: Filter, shown: string, { fields }: FilterContext): Doubt[] {
   const kind = fields.flowValueOf(name);
-  if (kind !== 'port' && kind !== 'counter') return;
+  if (kind !== 'port' && kind !== 'counter') return [];
   const [least, greatest] = extentOf(filter);
-  if (greatest < 0) throw mistake(`${name} is never negative, so it cannot be ${shown}`);
-  if (kind === 'port' && least > MAX_PORT) throw mistake(`${name} is at most ${MAX_PORT}, so it cannot be ${shown}`);
+  if (greatest < 0) return [{ filter, reason: `${name} is never negative, so it cannot be ${shown}` }];
+  if (kind !== 'port' || least <= MAX_PORT) return [];
+  return [{ filter, reason: `${name} is at most ${MAX_PORT}, so it cannot be ${shown}` }];
 }
 
 function extentOf(filter: Filter): [number, number] {

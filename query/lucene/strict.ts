@@ -1,14 +1,29 @@
+import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { type FilterContext, findFields } from '../dsl/context.ts';
+import type { QueryEngine } from '../engine.ts';
 import type { Filter } from '../plan.ts';
 import { compileGroup, parseComparison, roleOf } from './compile.ts';
 import { type Clause, type Group, type Leaf, parseLucene } from './parser.ts';
-import { checkRange, checkValue, describeMasked, mistake, unknownField } from './strict-values.ts';
+import {
+  checkRange,
+  checkValue,
+  type Doubt,
+  describeMasked,
+  describeZone,
+  mistake,
+  unknownField,
+} from './strict-values.ts';
 
 export interface StrictFilter {
   filter: Filter;
   /** Where the filter is valid, and may not mean what its writer thinks. They say nothing of an answer's exactness. */
   notices: string[];
+  /** For `settleDoubts`, since only the data can tell. */
+  doubts: Doubt[];
 }
+
+/** Whether a field that no record has had is still no mistake. */
+export type Expectation = (name: string) => boolean;
 
 const SPACE_IS_OR = 'a space between conditions means OR; write AND if all of them must hold';
 const LOWER_CASE_OPERATOR = 'and, or and not are searched for as words; the operators are AND, OR and NOT';
@@ -20,18 +35,38 @@ const OR_NOT = 'NOT takes records away even after OR; for those that pass either
  * Compiles a Lucene filter that a person typed. Elasticsearch's routes match nothing for an unknown field or an
  * impossible value. Here both are errors, since an empty answer would be taken for a quiet network.
  */
-export function compileStrict(text: string, context: FilterContext): StrictFilter {
-  const review = new Review(context);
+export function compileStrict(
+  text: string,
+  context: FilterContext,
+  isExpected: Expectation = () => false,
+): StrictFilter {
+  const review = new Review(context, isExpected);
   const group = review.group(parseLucene(text), null);
-  return { filter: compileGroup(group, context, { lenient: false }), notices: [...review.notices] };
+  return {
+    filter: compileGroup(group, context, { lenient: false }),
+    notices: [...review.notices],
+    doubts: review.doubts,
+  };
+}
+
+/** Throws for the first doubtful value that no record has. MaxMind's country `A1` is rare, and no mistake. */
+export async function settleDoubts(doubts: readonly Doubt[], dataset: Dataset, engine: QueryEngine): Promise<void> {
+  for (const { filter, reason } of doubts) {
+    const search = { filter, aggregations: [], hits: null, tier: null, allowPartial: true };
+    const { result } = await engine.search([dataset], () => ({ search }));
+    if (result.total === 0) throw mistake(reason);
+  }
 }
 
 class Review {
   readonly notices = new Set<string>();
+  readonly doubts: Doubt[] = [];
   readonly #context: FilterContext;
+  readonly #isExpected: Expectation;
 
-  constructor(context: FilterContext) {
+  constructor(context: FilterContext, isExpected: Expectation) {
     this.#context = context;
+    this.#isExpected = isExpected;
   }
 
   /** Throws for a mistake, and returns the group to compile. */
@@ -87,6 +122,10 @@ class Review {
     }
   }
 
+  #note(notice: string | undefined): void {
+    if (notice) this.notices.add(notice);
+  }
+
   #bareWord(text: string): void {
     if (/^(?:and|or|not)$/i.test(text)) this.notices.add(LOWER_CASE_OPERATOR);
     const [, name, sign, value] = /^([^=<>]+)(==?|[<>]=?)(.*)$/s.exec(text) ?? [];
@@ -97,19 +136,21 @@ class Review {
   #requireField(name: string, mayBeObject: boolean): void {
     const patterns = mayBeObject ? [name, `${name}.*`] : [name];
     if (patterns.some((pattern) => findFields(pattern, this.#context).length > 0)) return;
-    throw unknownField(name, this.#context.fields.names());
+    if (!this.#isExpected(name)) throw unknownField(name, this.#context.fields.names());
+    this.notices.add(`no record has had the field ${name}`);
   }
 
   #values(leaf: Leaf, name: string): void {
     const limits = leaf.kind === 'range' ? leaf : leaf.kind === 'word' && parseComparison(leaf.text);
     // A value need not suit every field of a pattern.
     for (const field of name.includes('*') ? [] : findFields(name, this.#context)) {
-      if (limits) checkRange(field, limits, this.#context);
+      if (limits) this.doubts.push(...checkRange(field, limits, this.#context));
       else if ('text' in leaf) {
-        checkValue(field, leaf.text, this.#context);
-        const notice = describeMasked(field, leaf.text, this.#context);
-        if (notice) this.notices.add(notice);
+        this.doubts.push(...checkValue(field, leaf.text, this.#context));
+        this.#note(describeMasked(field, leaf.text, this.#context));
       }
+      const texts = limits ? [limits.lower?.value, limits.upper?.value] : ['text' in leaf && leaf.text];
+      for (const text of texts) this.#note(describeZone(field, String(text), this.#context));
     }
   }
 }

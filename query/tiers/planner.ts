@@ -28,6 +28,10 @@ export interface TierPlan {
 
 export const LOST_TO_DAMAGE = 'Some records in this range were lost to damage.';
 
+export function describePartlyRolledUp(field: string): string {
+  return `Some of this range was rolled up by an earlier Weir, which left out any quoted numbers and integers from 2^63 on in [${field}].`;
+}
+
 /** Chooses the segments that answer a search, all from one snapshot, so that each record is counted once. */
 export function planTiers(
   state: DatasetState,
@@ -45,11 +49,7 @@ export function planTiers(
   const { pieces, expired } = cover(state, readsRaw ? ['raw', ...rollups] : rollups, needs);
   const warnings = expired.length > 0 ? [explainExpiry(state, needs, expired, tier, allowPartial)] : [];
   for (const { source, spans } of pieces) {
-    for (const name of source === 'raw' ? [] : partlyRolledUp(state, source, needs)) {
-      warnings.push(
-        `Some of this range was rolled up by an earlier Weir, which left out any quoted numbers and integers from 2^63 on in [${name}].`,
-      );
-    }
+    if (source !== 'raw') warnings.push(...partlyRolledUp(state, source, needs).map(describePartlyRolledUp));
     const doubtful = source === 'raw' ? (state.rawGaps ?? []) : doubtfulSpans(source, needs);
     if (!doubtful.some((span) => clip(spans, span).length > 0)) continue;
     warnings.push(

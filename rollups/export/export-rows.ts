@@ -4,6 +4,8 @@ import { readScanned } from '../../query/scanned.ts';
 import { needsOf } from '../../query/tiers/needs.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { type Field, TIME } from '../../storage/fields.ts';
+import { SOURCE_COLUMN } from '../../storage/records/exported.ts';
+import { withUnsignedLiterals } from '../../storage/records/unsigned-literals.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
@@ -61,8 +63,11 @@ async function* sheetsOf(task: ExportTask, columns: OutputColumn[], reader: Segm
     const table = await read(task, segment, reader);
     // The filter may have had these two made up, and they are no part of a record.
     const stored = table.columns.filter(({ name }) => name !== ID_FIELD.name && name !== DATASET_FIELD.name);
-    const cellsAt = columns.map((column) => column.bind({ rows: table.rows, columns: stored }));
-    for (const row of matchingRows(table, task.filter)) {
+    // A record's source is put together from its columns as they are stored.
+    const asStored = { rows: table.rows, columns: stored };
+    const whole = withUnsignedLiterals(asStored, task.unsigned);
+    const cellsAt = columns.map((column) => column.bind(column.name === SOURCE_COLUMN ? asStored : whole));
+    for (const row of matchingRows(withUnsignedLiterals(table, task.unsigned), task.filter)) {
       for (let index = 0; index < cellsAt.length; index++) {
         const cell = cellsAt[index](row);
         sheet.columns[index].push(cell);

@@ -1,5 +1,6 @@
 import { ALL, allOf } from '../../query/dsl/logic.ts';
-import { compileStrict } from '../../query/lucene/strict.ts';
+import { compileStrict, type Expectation } from '../../query/lucene/strict.ts';
+import type { Doubt } from '../../query/lucene/strict-values.ts';
 import type { Filter, Tier } from '../../query/plan.ts';
 import { completeSpan } from '../../query/tiers/cover.ts';
 import { lackedBy, needsOf } from '../../query/tiers/needs.ts';
@@ -7,6 +8,7 @@ import { overlaps, widen, within } from '../../query/tiers/spans.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
 import { Fields } from '../../storage/fields.ts';
+import { Mapping } from '../../storage/mappings/mapping.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { DAWN, DUSK, formatTime, type Span } from '../../storage/values/time.ts';
 import { rollupNames } from './rollup-columns.ts';
@@ -18,6 +20,7 @@ export interface ExportRequest {
   span: Span;
   /** A Lucene query. */
   where?: string;
+  isExpected?: Expectation;
   fields?: string[];
 }
 
@@ -26,12 +29,23 @@ export interface Selection {
   rollup: Rollup | null;
   segments: Segment[];
   filter: Filter;
+  /** The `unsigned_long` fields of raw records, whose greatest values may be in no column. */
+  unsigned: readonly string[];
 }
 
-export function select(state: DatasetState, request: ExportRequest, now: number): Selection & { warnings: string[] } {
+export function select(
+  state: DatasetState,
+  request: ExportRequest,
+  now: number,
+): Selection & { warnings: string[]; doubts: Doubt[] } {
   const context = { fields: Fields.of([state]), now };
-  const { filter: where, notices } =
-    request.where === undefined ? { filter: ALL, notices: [] } : compileStrict(request.where, context);
+  const {
+    filter: where,
+    notices,
+    doubts,
+  } = request.where === undefined
+    ? { filter: ALL, notices: [], doubts: [] }
+    : compileStrict(request.where, context, request.isExpected);
   const rollup = chooseRollup(state, request, where);
   const [span = request.span] = rollup ? widen([request.span], TIER_WIDTH[rollup.tier]) : [];
   const raw = segmentsOf(state, 'raw');
@@ -40,6 +54,8 @@ export function select(state: DatasetState, request: ExportRequest, now: number)
     rollup,
     segments: all.filter((segment) => overlaps(segment, span)).sort((a, b) => a.start - b.start),
     filter: allOf([within([span]), where]),
+    unsigned: rollup ? [] : Mapping.of(state.declaration).unsignedPaths(),
+    doubts,
     warnings: [...notices, ...describeWidening(request.span, span), ...describeGaps(state, rollup, span)],
   };
 }

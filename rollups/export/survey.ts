@@ -1,24 +1,24 @@
 import { readField } from '../../storage/columns/cast.ts';
 import { type Column, isByteStrings, isNumbers } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import type { Rollup } from '../../storage/datasets/rollup.ts';
-import { TIME } from '../../storage/fields.ts';
+import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
+import { withUnsignedLiterals } from '../../storage/records/unsigned-literals.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { isSystemName } from '../../storage/system-fields.ts';
+import { isSystemName, LITERALS, SHAPE } from '../../storage/system-fields.ts';
 import { fitsLong } from '../../storage/values/long.ts';
 import { rollUp } from '../work/roll-up.ts';
 import type { Trait } from './cells.ts';
 import type { Selection } from './request.ts';
 
 /** Files begin with their schema, so what the segments hold must be known before the first row. */
-export async function survey({ rollup, segments }: Selection, reader: SegmentReader): Promise<Trait[]> {
+export async function survey({ rollup, segments, unsigned }: Selection, reader: SegmentReader): Promise<Trait[]> {
   const traits = new Map<string, Trait>();
   for (const segment of segments) {
     const isUnfolded = rollup && segment.collection === 'raw';
     const found = isUnfolded
       ? (await folded(segment, rollup, reader)).columns.map(traitOf)
-      : await storedTraits(segment, reader);
+      : [...(await storedTraits(segment, reader)), ...(await literalTraits(segment, unsigned, reader))];
     for (const trait of found) traits.set(JSON.stringify(trait), trait);
   }
   return [...traits.values()];
@@ -38,6 +38,15 @@ async function storedTraits(segment: Segment, reader: SegmentReader): Promise<Tr
   }));
 }
 
+/** Of the fields with values that format 1 kept in no column. */
+async function literalTraits(segment: Segment, unsigned: readonly string[], reader: SegmentReader): Promise<Trait[]> {
+  if (unsigned.length === 0) return [];
+  const table = await reader.read(segment, new Set([LITERALS.name, SHAPE.name, ...unsigned]));
+  return withUnsignedLiterals(table, unsigned)
+    .columns.filter(({ name }) => unsigned.includes(name))
+    .map(traitOf);
+}
+
 function traitOf(column: Column): Trait {
   const { name, type, values } = column;
   const isWide = !isNumbers(values) && !isByteStrings(values) && !values.every(fitsLong);
@@ -50,5 +59,5 @@ function hasList(column: Column | undefined): boolean {
 
 /** What a raw segment will add to a rollup. */
 export async function folded(segment: Segment, rollup: Rollup, reader: SegmentReader): Promise<Table> {
-  return rollUp(await reader.read(segment, new Set([TIME.name, ...rollup.by, ...rollup.metrics])), rollup);
+  return rollUp(await reader.read(segment, new Set(rawColumnsOf(rollup))), rollup);
 }

@@ -2,6 +2,7 @@ import { dirname } from 'node:path/posix';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { messageOf } from '../../storage/errors.ts';
+import { Mapping } from '../../storage/mappings/mapping.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { formatTime } from '../../storage/values/time.ts';
@@ -31,7 +32,8 @@ export async function archive(
   const outcome = await trim(state, [segment], context, job);
   if (!outcome) return null;
   const { keepFrom } = segment.archiving;
-  const parquet = await context.worker.encodeArchive({ segment, keepFrom });
+  const unsigned = Mapping.of(state.declaration).unsignedPaths();
+  const parquet = await context.worker.encodeArchive({ segment, keepFrom, unsigned });
   if (parquet) await store(place, archiveKey(segment, keepFrom), parquet);
   return outcome;
 }

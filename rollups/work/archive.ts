@@ -7,11 +7,13 @@ import { exportRows } from '../export/export-rows.ts';
 export interface ArchiveTask {
   segment: Segment;
   keepFrom: number;
+  /** The dataset's `unsigned_long` fields. */
+  unsigned: string[];
 }
 
 /** The rows of a raw segment from before `keepFrom`, as a Parquet file. Null if all of them were deleted. */
-export async function encodeArchive({ segment, keepFrom }: ArchiveTask, reader: SegmentReader) {
-  const selection = { rollup: null, segments: [segment], filter: within([{ start: DAWN, end: keepFrom }]) };
+export async function encodeArchive({ segment, keepFrom, unsigned }: ArchiveTask, reader: SegmentReader) {
+  const selection = { rollup: null, segments: [segment], unsigned, filter: within([{ start: DAWN, end: keepFrom }]) };
   let isEmpty = true;
   const file = await exportRows({ ...selection, dataset: '', format: 'parquet', knownFields: [] }, reader, () => {
     isEmpty = false;

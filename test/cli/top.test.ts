@@ -76,6 +76,15 @@ test.each([
   });
 });
 
+test.each([['top', 'ip_proto'], ['export']])(
+  '%s takes a field that flows can have and none has',
+  async (...command) => {
+    const { code, stdout, stderr } = await weir.run(...command, '--dataset', 'sparse', '--where', 'NOT vlan:5');
+    expect([code, stdout]).toEqual([0, expect.stringContaining('udp')]);
+    expect(stderr).toContain('no record has had the field vlan');
+  },
+);
+
 test('keeps big sums digit for digit', async () => {
   const { stdout } = await weir.run('top', 'event_type', '--dataset', 'other');
   expect(stdout).toContain('18,014,402,814,688,253');
@@ -87,6 +96,7 @@ test.each([
   ['ip_src --by packet', 'Did you mean "packets"?'],
   ['ip_src --by ip_dst', 'no numeric field "ip_dst"'],
   ['ip_src --where port_dst:', 'cannot parse the query'],
+  ['ip_proto --where ip_proto:tpc --dataset sparse', 'Did you mean "tcp"?'],
   ['ip_src --dataset nope', 'only flows, other'],
   ['ip_src --data nowhere', 'there is no Weir store'],
 ])('top %s fails', async (args, words) => {

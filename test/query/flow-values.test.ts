@@ -1,10 +1,10 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
-import { compileStrict } from '../../query/lucene/strict.ts';
+import { compileStrict, settleDoubts } from '../../query/lucene/strict.ts';
 import { Fields } from '../../storage/fields.ts';
 import { HOUR } from '../../storage/values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
-import { refusal, show } from './dsl/fixtures.ts';
+import { show } from './dsl/fixtures.ts';
 
 const { input } = defaultDataset().policy;
 const FLOWS = [
@@ -129,8 +129,27 @@ describe('a filter that a person typed', () => {
     ['@timestamp:>yesterday', /not a date/],
     ['ip_proto=tcp', /write ip_proto:tcp/],
     ['bytes>=5', /write bytes:>=5/],
-  ])('%s is a mistake', (text, message) => {
-    expect(refusal(() => compile(text))).toMatch(message);
+  ])('%s is a mistake', async (text, message) => {
+    const check = async () => settleDoubts(compile(text).doubts, world.dataset, world.engine);
+    await expect(check()).rejects.toThrow(message);
+  });
+
+  test('an unusual value is none if a record has it', async () => {
+    const { ingest, dataset, engine } = await openWorld();
+    await ingest([flow(START, { country_ip_src: 'A1', ip_proto: 'QUIC', port_dst: 70_000, bytes: 1 })]);
+    const context = { fields: Fields.of([await dataset.snapshot()]), now: START };
+    const settle = (text) => settleDoubts(compileStrict(text, context).doubts, dataset, engine);
+    await expect(settle('country_ip_src:A1 AND ip_proto:QUIC AND port_dst:>65535')).resolves.toBeUndefined();
+    await expect(settle('country_ip_src:(A1 A9)')).rejects.toThrow('not "A9"');
+  });
+
+  test.each([
+    ['@timestamp:>2026-03-01', 1],
+    ['@timestamp:["2026-03-01T00:00" TO "2026-03-02T00:00:00.5"]', 2],
+    ['@timestamp:["2026-03-01T00:00+01:00" TO "2026-03-02T00:00Z"]', 0],
+    ['@timestamp:["2026-03-01 00:00" TO now]', 0],
+  ])("%s has %i times that are UTC and not the dataset's", (text, count) => {
+    expect(compile(text).notices).toEqual(Array(count).fill(expect.stringMatching(/read as UTC.*Europe\/Berlin/)));
   });
 
   test.each([

@@ -1,7 +1,12 @@
 import { describe, expect, test } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
 import { shownMapping } from '../../documents/indices/mappings.ts';
+import { ALL_TIME } from '../../query/tiers/spans.ts';
+import { select } from '../../rollups/export/request.ts';
+import { describeUnreadable } from '../../rollups/export/unreadable.ts';
+import { fold } from '../../rollups/work/tasks.ts';
 import { DAY } from '../../storage/values/time.ts';
+import { exported } from '../rollups/export/exporting.ts';
 import { openWorld, policyWith, START } from '../support/world.ts';
 
 const { policy: DOCUMENTS } = defaultDataset('json');
@@ -28,6 +33,10 @@ const asOfFormat1 = (world) =>
   }));
 const found = async (world, body) => (await world.search(body)).hits.hits.map(({ _source }) => _source.n);
 const matching = (world, query) => found(world, { query: { query_string: { query } }, sort: ['_doc'] });
+async function exportWarnings(world, request) {
+  const state = await world.dataset.snapshot();
+  return describeUnreadable('flows', select(state, { span: ALL_TIME, ...request }, START), state, world.tasks);
+}
 async function aggregated(world, type, options = {}, parameters = {}) {
   const { aggregations, weir } = await world.search(
     { size: 0, aggs: { it: { [type]: { field: 'n', ...options } } } },
@@ -65,6 +74,8 @@ test('text among numbers is counted where it is left out, and kept where it can 
     expect((await world.search(body)).weir.warnings).toEqual(warnings);
   }
   expect((await found(world, { sort: [{ n: 'desc' }] })).slice(0, 3)).toEqual([1000, '82', 9]);
+  expect(await exportWarnings(world, { where: 'n:>=50' })).toEqual(warnings);
+  expect(await exportWarnings(world, {})).toEqual([]);
   const narrowed = { query: { query_string: { query: 'n:>5 AND NOT n:none' } } };
   expect((await world.search(narrowed)).weir.warnings).toEqual(['1 value of [n] is not a number, and was left out.']);
   expect(await aggregated(world, 'terms')).toMatchObject({ exact: true });
@@ -123,6 +134,7 @@ describe('a metric that held text before it became one', () => {
     await expire(world);
     const warnings = ['1 value of [n] is not a number, and was left out.'];
     for (const tier of ['5m', '1h', '1d']) {
+      expect(await exportWarnings(world, { tier })).toEqual(warnings);
       expect(await aggregated(world, 'stats', {}, { tier })).toMatchObject({
         count: 4,
         sum: 1091.5,
@@ -132,12 +144,27 @@ describe('a metric that held text before it became one', () => {
     }
   });
 
+  test('is no damage to a rollup of format 1, which lacks its quoted numbers', async () => {
+    const world = await holding([1000, '82']);
+    async function* readInParts(segment, choice) {
+      for await (const { rows, columns } of world.reader.readInParts(segment, choice))
+        yield { rows, columns: columns.filter(({ type }) => type !== 'keyword') };
+    }
+    world.tasks.fold = (task) => fold(task, { readInParts });
+    await world.dataset.configure(ROLLED_UP);
+    await world.maintain();
+    expect((await world.verify()).problems).toContainEqual(expect.stringContaining('1000 n, but raw data has 1082'));
+    await asOfFormat1(world);
+    expect((await world.verify()).problems).toEqual([]);
+  });
+
   test('is read from raw data, or with a warning, where the rollups are of format 1', async () => {
     const world = await rolledUp();
     await asOfFormat1(world);
     expect(await aggregated(world, 'sum')).toMatchObject({ value: 1091.5, tiers: ['raw'] });
     await expire(world);
     expect((await aggregated(world, 'sum')).warnings).toContainEqual(expect.stringContaining('an earlier Weir'));
+    expect(await exportWarnings(world, { tier: '1d' })).toContainEqual(expect.stringContaining('an earlier Weir'));
   });
 });
 
@@ -163,6 +190,8 @@ describe('integers from 2^63 on', () => {
     expect(await matching(world, 'n:*')).toEqual(VALUES);
     expect(await found(world, { sort: [{ n: 'desc' }], search_after: [WIDE + 1n] })).toEqual([WIDE, 5, undefined]);
     expect((await world.search({ fields: ['n'], size: 1 })).hits.hits[0].fields).toEqual({ n: [WIDE] });
+    const { bytes } = await exported(world, 'csv', { where: `n:${WIDE}`, fields: ['n'] });
+    expect(bytes.toString().trim().split(/\s+/)).toEqual(['n', `${WIDE}`]);
     expect(await keysOf(world)).toEqual([5, WIDE, WIDE + 1n, 2n ** 64n - 1n]);
     expect(await aggregated(world, 'stats')).toMatchObject({
       min: 5,
