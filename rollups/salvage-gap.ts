@@ -41,7 +41,7 @@ export async function bridgeGap(broken: BrokenLog<DatasetState, Change>, { store
     .map((name) => `${folder}/segments/${name}`)
     .filter((file) => !state.segments.has(file) && !state.retired.has(file));
   const records = await findLostRecords(filesOfLostWrites(unknown, broken, replay), state, reader);
-  const notices = [...describeLoss(broken, replay), ...describeLostRecords(records)];
+  const notices = [...describeLoss(broken, replay), ...describeLostRecords(records, replay)];
   const change: Change = {
     fields: newFields(state, await fieldsIn(added, reader)),
     revise: { nextSeqNo: state.nextSeqNo, delete: removals.map(({ segment, seqNos }) => [segment.file, seqNos]) },
@@ -66,7 +66,12 @@ function filesOfLostWrites(unknown: string[], { later, lost }: BrokenLog<Dataset
   );
 }
 
-function describeLostRecords({ times, files }: LostRecords): string[] {
+function positionsIn(entries: StoredEntry<Change>[]) {
+  return entries.flatMap(({ change }) => change.positions ?? []);
+}
+
+function describeLostRecords({ times, files: lost }: LostRecords, { toReadAgain }: Replay): string[] {
+  const files = [...new Set([...lost, ...positionsIn(toReadAgain).flatMap(([, { file }]) => file?.name ?? [])])];
   const { start, end } = hull(times);
   return [
     times.length > 0 &&
@@ -146,7 +151,7 @@ function describeLoss({ head, later, lost }: BrokenLog<DatasetState, Change>, re
     next && ` before ${formatTime(next.at)}`,
   ];
   const records = lostRecords ?? 'not known';
-  const sources = [...new Set(toReadAgain.flatMap(({ change }) => change.positions?.map(([key]) => key) ?? []))];
+  const sources = [...new Set(positionsIn(toReadAgain).map(([key, { file }]) => file?.name ?? key))];
   return [
     `the log lost ${describeEntries(lost)}, written${when.filter(Boolean).join(' and') || ' first'}: ` +
       `all changes made there are lost (records written or deleted: ${records})`,

@@ -36,10 +36,17 @@ async function settle(world) {
 }
 
 /** One message from a partition, whose offset is the logarithm of its bytes. */
-async function consume(world, key, offset) {
-  const at = (next) => ({ generation: 0, identity: '', next });
+async function consume(world, key, offset, file = undefined) {
+  const at = (next) => ({ generation: 0, identity: '', next, ...(file && { file: { name: file } }) });
   const bytes = Buffer.from(`${JSON.stringify(record(10 ** offset))}\n`);
-  const place = { framing: 'lines', syntax: JSON_LINES, source: key, stream: `kafka:${key}`, offset, line: 1 };
+  const place = {
+    framing: 'lines',
+    syntax: JSON_LINES,
+    source: key,
+    stream: file ? `file:${file}:1` : `kafka:${key}`,
+    offset,
+    line: 1,
+  };
   const advance = { key, from: offset === 0 ? null : at(offset), to: at(offset + 1) };
   const intake = openIntake(world.intakeOptions, { committed() {}, failed: (_chunks, error) => expect.fail(error) });
   await intake.add({ ...place, bytes, records: 1, size: bytes.length, advance });
@@ -150,6 +157,13 @@ test('a source that the gap interrupted is read again from before it, and other 
   await after.maintain();
   expect(await totals(after)).toEqual([122, 122]);
   expect(await isExact(after)).toBe(true);
+});
+
+test('the files that must be read again are named, also those of entries that are left out', async () => {
+  const world = await open();
+  const lost = await entryOf(world, () => consume(world, 'renamed', 0, 'first.json'));
+  await consume(world, 'renamed', 1, 'second.json');
+  expect((await repairedWithout(world, lost)).remarks).toContain('files are read again: first.json, second.json');
 });
 
 test('a lost rollup job is run again, and counts nothing twice', async () => {
