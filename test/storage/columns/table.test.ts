@@ -33,8 +33,8 @@ const MIXED = [
 
 test.each([
   { type: 'keyword', values: [['7'], ['7', '0.5'], [], ['8', '9', 'true']] },
-  { type: 'double', values: [[7], [0.5], [], [8, 9]] },
-  { type: 'long', values: [[7], [], [], [8, 9]] },
+  { type: 'double', values: [[7], [7, 0.5], [], [8, 9]] },
+  { type: 'long', values: [[7], [7], [], [8, 9]] },
 ])('a field of several types is read as $type', ({ type, values }) => {
   const column = readField(tableOf(MIXED), { name: 'x', type });
   expect(MIXED.map((_, row) => rowScalars(column, row))).toEqual(values);
@@ -43,7 +43,7 @@ test.each([
 test.each([
   { types: ['long'], shown: 'long', numeric: 'long' },
   { types: ['long', 'double'], shown: 'double', numeric: 'double' },
-  { types: ['long', 'keyword'], shown: 'keyword', numeric: 'long' },
+  { types: ['long', 'keyword'], shown: 'keyword', numeric: 'double' },
   { types: ['ip', 'date'], shown: 'keyword', numeric: undefined },
 ])('a field of $types is shown as $shown', ({ types, shown, numeric }) => {
   const fields = new Fields(types.map((type) => ({ name: 'x', type })));
