@@ -16,3 +16,43 @@ export class TimeSlice {
     this.#end = performance.now() + TIME_SLICE;
   }
 }
+
+/** Long work that yields wherever it may be interrupted. Its caller chooses between `atOnce` and `inTurns`. */
+export type Steps<Result> = Generator<void, Result>;
+
+/** Yielding costs about as much as the work on a light item. */
+const ITEMS_PER_STEP = 16;
+
+export function atOnce<Result>(steps: Steps<Result>): Result {
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
+export async function inTurns<Result>(steps: Steps<Result>): Promise<Result> {
+  const slice = new TimeSlice();
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+    if (slice.isOver) await slice.next();
+  }
+}
+
+/** `Array.map` in steps. `convert` gives an item's result, or the steps that lead to it. */
+export function* mapInSteps<Item, Result>(
+  items: readonly Item[],
+  convert: (item: Item, index: number) => Result | Steps<Result>,
+): Steps<Result[]> {
+  const results: Result[] = [];
+  for (let index = 0; index < items.length; index++) {
+    const result = convert(items[index], index);
+    results.push(isSteps(result) ? yield* result : result);
+    if (index % ITEMS_PER_STEP === 0) yield;
+  }
+  return results;
+}
+
+export function isSteps<Result>(value: Result | Steps<Result>): value is Steps<Result> {
+  return (value as Partial<Record<symbol, string>> | null | undefined)?.[Symbol.toStringTag] === 'Generator';
+}

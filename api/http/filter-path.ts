@@ -1,35 +1,18 @@
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import { matchesName } from '../../storage/values/wildcard.ts';
-import { TimeSlice } from '../../storage/yielding.ts';
+import { atOnce, type Steps } from '../../storage/yielding.ts';
 
 /** What is left of a path to match. Null is its end. */
 type Step = { pattern: string; next: Step } | null;
 
 const ANY_DEPTH = '**';
 
-/** Yields after each item of an array, where a long reply can let other requests have their turn. */
-type Pruning<Result> = Generator<void, Result>;
-
 /** Applies a list such as `took,hits.hits._*,-**._index`. Objects and arrays that it empties are left out. */
 export function filterPaths(body: Json, list: string): Json {
-  const filtering = filter(body, list);
-  for (;;) {
-    const step = filtering.next();
-    if (step.done) return step.value;
-  }
+  return atOnce(filterPathsInSteps(body, list));
 }
 
-export async function filterPathsInTurns(body: Json, list: string): Promise<Json> {
-  const slice = new TimeSlice();
-  const filtering = filter(body, list);
-  for (;;) {
-    const step = filtering.next();
-    if (step.done) return step.value;
-    if (slice.isOver) await slice.next();
-  }
-}
-
-function* filter(body: Json, list: string): Pruning<Json> {
+export function* filterPathsInSteps(body: Json, list: string): Steps<Json> {
   const paths = list.split(',').flatMap((path) => path.trim() || []);
   const excluded = paths.filter((path) => path.startsWith('-')).map((path) => parsePath(path.slice(1)));
   const included = paths.filter((path) => !path.startsWith('-')).map(parsePath);
@@ -43,7 +26,7 @@ function parsePath(path: string): Step {
   return patterns.reduceRight<Step>((next, pattern) => ({ pattern, next }), null);
 }
 
-function* prune(value: Json, steps: Step[], keepMatches: boolean): Pruning<Json | undefined> {
+function* prune(value: Json, steps: Step[], keepMatches: boolean): Steps<Json | undefined> {
   if (steps.includes(null)) return keepMatches ? value : undefined;
   if (steps.length > 0 && Array.isArray(value)) {
     const items: Json[] = [];

@@ -1,6 +1,6 @@
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
-import { TimeSlice } from '../../storage/yielding.ts';
-import { filterPaths, filterPathsInTurns } from './filter-path.ts';
+import { inTurns, TimeSlice } from '../../storage/yielding.ts';
+import { filterPaths, filterPathsInSteps } from './filter-path.ts';
 import { Spool } from './spool.ts';
 
 /** How a request wants its reply printed. */
@@ -15,7 +15,10 @@ const INDENT = 2;
 /** Filters and prints a reply, while other requests get their turns. */
 export async function spoolJson(value: Json, { isPretty, paths }: Style): Promise<Spool> {
   const spool = new Spool();
-  await writeAll(spool, piecesOf(paths ? await filterPathsInTurns(value, paths) : value, isPretty ? '\n' : ''));
+  await writeAll(
+    spool,
+    piecesOf(paths ? await inTurns(filterPathsInSteps(value, paths)) : value, isPretty ? '\n' : ''),
+  );
   if (isPretty) await writeAll(spool, ['\n']);
   return spool;
 }
@@ -91,26 +94,35 @@ async function writeAll(spool: Spool, pieces: Iterable<string>): Promise<void> {
 const LISTS = new Set(['hits', 'buckets', 'aggregations']);
 
 /** `lineStart` is a line feed and the value's indentation, or empty for compact JSON. */
-function* piecesOf(value: Json, lineStart: string): Generator<string> {
-  if (!holdsLists(value)) {
+function* piecesOf(value: Json, lineStart: string, isSplit = holdsLists(value)): Generator<string> {
+  if (!isSplit) {
     yield lineStart ? printJson(value, INDENT).replaceAll('\n', lineStart) : printJson(value);
     return;
   }
   const inner = lineStart && lineStart + ' '.repeat(INDENT);
   const isList = Array.isArray(value);
   let before = isList ? '[' : '{';
-  for (const [key, member] of isList ? value.entries() : Object.entries(value)) {
+  for (const key of isList ? value.keys() : Object.keys(value as JsonObject)) {
+    const member = (value as JsonObject)[key];
     if (member === undefined) continue;
     yield isList ? before + inner : `${before}${inner}${JSON.stringify(key)}:${lineStart && ' '}`;
-    yield* piecesOf(member, inner);
+    yield* piecesOf(member, inner, (key === 'buckets' && isKeyedList(member)) || holdsLists(member));
     before = ',';
   }
   yield lineStart + (isList ? ']' : '}');
 }
 
-function holdsLists(value: Json): value is Json[] | JsonObject {
+/** Buckets can lie under any number of aggregations that are their own one bucket. */
+function holdsLists(value: Json): boolean {
   if (Array.isArray(value)) return isJsonObject(value[0]);
-  const hasList = (object: Json) =>
-    isJsonObject(object) && Object.keys(object).some((key) => LISTS.has(key) && object[key]);
-  return isJsonObject(value) && (hasList(value) || Object.values(value).some(hasList));
+  if (!isJsonObject(value)) return false;
+  for (const key in value) {
+    if (LISTS.has(key) ? value[key] : key !== '_source' && isJsonObject(value[key]) && holdsLists(value[key]))
+      return true;
+  }
+  return false;
+}
+
+function isKeyedList(value: Json): boolean {
+  return isJsonObject(value) && Object.keys(value).length > 0;
 }

@@ -1,10 +1,18 @@
+import type { BucketBudget } from '../../query/bucket-budget.ts';
 import type { Search, SearchResult } from '../../query/plan.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
+import type { Steps } from '../../storage/yielding.ts';
 
 export interface CompiledSearch {
   search: Search;
   /** Throws a `QueryError` if the reply would hold too many buckets. */
   reply(result: SearchResult): JsonObject;
+}
+
+/** One whose reply may have many buckets. */
+export interface AggregatingSearch extends CompiledSearch {
+  /** The same as `reply`, for a thread that has other requests to serve. */
+  render(result: SearchResult, budget: BucketBudget): Steps<JsonObject>;
 }
 
 /** To a client, Weir is one shard that never fails. */

@@ -5,6 +5,7 @@ import { expectObject, Options } from '../../query/dsl/options.ts';
 import { QueryError } from '../../query/errors.ts';
 import type { Aggregation, Filter, SearchResult } from '../../query/plan.ts';
 import type { Json, JsonObject } from '../../storage/values/json.ts';
+import { atOnce, type Steps } from '../../storage/yielding.ts';
 import { bucketsOf } from './aggregations/aggregation.ts';
 import { compileAggregations } from './aggregations/compile.ts';
 import type { ScopeContext, SearchContext } from './context.ts';
@@ -12,7 +13,7 @@ import { compileHits, HITS_KEYS, renderTotal } from './hits/hits.ts';
 import { parseSortParameter } from './hits/sort.ts';
 import { parseSourceParameters, SOURCE_PARAMETERS, splitList } from './hits/source.ts';
 import { compileScope, readParameters, type UrlParameters } from './parameters.ts';
-import { type CompiledSearch, renderProvenance, renderShards } from './reply.ts';
+import { type AggregatingSearch, renderProvenance, renderShards } from './reply.ts';
 
 const BODY_KEYS = [
   'query',
@@ -54,7 +55,11 @@ const URL_KEYS = [
 const ALL_HITS = 2 ** 31 - 1;
 
 /** Compiles a request to `_search`. */
-export function compileSearch(json: Json | undefined, parameters: UrlParameters, given: ScopeContext): CompiledSearch {
+export function compileSearch(
+  json: Json | undefined,
+  parameters: UrlParameters,
+  given: ScopeContext,
+): AggregatingSearch {
   const url = readParameters(parameters, URL_KEYS);
   const body = readBody(expectObject('_search', json ?? {}), url);
   const context = { ...given, totalAsInteger: url.flag('rest_total_hits_as_int') ?? false };
@@ -75,18 +80,18 @@ export function compileSearch(json: Json | undefined, parameters: UrlParameters,
   const mostHits = terminateAfter === undefined || hasAggregations ? Infinity : terminateAfter;
   const size = Math.min(hits.request.size, mostHits - hits.request.from);
 
-  function reply(result: SearchResult): JsonObject {
+  function* render(result: SearchResult, budget: BucketBudget): Steps<JsonObject> {
     const matching = postFilter ? (bucketsOf(result.aggregations.at(-1))[0]?.count ?? 0) : result.total;
     const untracked = context.totalAsInteger ? { total: -1 } : {};
     const total =
       totalLimit === null ? untracked : { total: renderTotal(Math.min(matching, mostHits), context, totalLimit) };
-    const rendered = aggregations.render(result.aggregations, new BucketBudget(limitsOf(context).maxBuckets));
+    const rendered = yield* aggregations.render(result.aggregations, budget);
     return {
       timed_out: false,
       ...(terminateAfter && { terminated_early: matching > mostHits }),
       _shards: renderShards(),
       hits: { ...(total as JsonObject), ...hits.render(result.hits) },
-      ...(hasAggregations && { aggregations: typedKeys ? aggregations.withTypedKeys(rendered) : rendered }),
+      ...(hasAggregations && { aggregations: typedKeys ? yield* aggregations.withTypedKeys(rendered) : rendered }),
       weir: renderProvenance(result),
     };
   }
@@ -99,7 +104,8 @@ export function compileSearch(json: Json | undefined, parameters: UrlParameters,
       ...(postFilter && { hitsFilter: postFilter }),
       ...(totalLimit === null && !terminateAfter && { skipTotal: true }),
     },
-    reply,
+    render,
+    reply: (result) => atOnce(render(result, new BucketBudget(limitsOf(context).maxBuckets))),
   };
 }
 

@@ -6,8 +6,10 @@ import type { TaskWorker } from '../../documents/tasks/context.ts';
 import type { Matches, ReadTask } from '../../documents/tasks/reading/match-task.ts';
 import type { WriteTask, Written } from '../../documents/write/write-task.ts';
 import type { DecodedBatch, DecodeTask } from '../../pipeline/decode/decode-task.ts';
+import type { Finished } from '../../query/aggregate/aggregate-task.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import { QueryError } from '../../query/errors.ts';
+import type { AggregationResult } from '../../query/plan.ts';
 import type { JobWorker } from '../../rollups/work/tasks.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { TimeSlice } from '../../storage/yielding.ts';
@@ -20,6 +22,10 @@ export interface Tasks extends QueryWorker, JobWorker, RecordWorker, TaskWorker,
 
 /** How often, in milliseconds, each thread fits its cache into the budget and looks at its garbage. */
 export const TIDY_EVERY = 100;
+
+/** So many buckets and metrics are unpacked in about ten milliseconds. A hit counts as many of them. */
+const MAX_RESULTS_AT_ONCE = 10_000;
+const HIT_WEIGHT = 1000;
 
 export interface ThreadSettings {
   data: string;
@@ -39,7 +45,7 @@ export interface Call {
 /** An error loses its class and its own properties between threads, so it travels as a value. */
 export type Answer =
   | { value: unknown }
-  | { items: Uint8Array; length: number }
+  | { parts: Uint8Array; length: number }
   | { error: { name: string; message: string; stack?: string; type?: string } };
 
 export function toAnswer(thrown: unknown): Answer {
@@ -49,33 +55,57 @@ export function toAnswer(thrown: unknown): Answer {
 
 export function fromAnswer(answer: Answer): unknown {
   if ('value' in answer) return answer.value;
-  if ('items' in answer) return readItems(answer.items, answer.length);
+  if ('parts' in answer) return readParts(answer.parts, answer.length);
   const { type, ...error } = answer.error;
   throw type ? new QueryError(type, error.message) : Object.assign(new Error(), error);
 }
 
-export function returnsManyRecords(name: keyof Tasks, result: unknown): result is unknown[] {
-  return (name === 'findHits' || name === 'findRecords') && (result as unknown[]).length > 1;
+/** The hits and buckets of a result, inner ones first. None if it is small enough to be unpacked in one go. */
+export function partsOf(name: keyof Tasks, result: unknown): unknown[] {
+  if (name === 'findHits' || name === 'findRecords')
+    return (result as unknown[]).length > 1 ? (result as unknown[]) : [];
+  if (name !== 'aggregate') return [];
+  const parts: unknown[] = [];
+  let weight = 0;
+  function addPartsOf(results: AggregationResult[]): void {
+    weight += results.length;
+    for (const each of results) {
+      if (each.kind === 'hits') {
+        weight += HIT_WEIGHT * each.hits.length;
+        for (const hit of each.hits) parts.push(hit);
+      }
+      if (each.kind !== 'buckets') continue;
+      for (const bucket of each.buckets) {
+        addPartsOf(bucket.children);
+        parts.push(bucket);
+      }
+    }
+  }
+  addPartsOf((result as Finished).aggregations);
+  return parts.length + weight > MAX_RESULTS_AT_ONCE ? parts : [];
 }
 
-/** A message is unpacked in one go, which for a page of large hits would hold the main thread. These are read in turns. */
-export function toItems(values: unknown[]): { items: Uint8Array; length: number } {
+/**
+ * A message is unpacked in one go, which for large hits or many buckets would hold the main thread. These are read in
+ * turns. The whole comes last, and costs little: V8 writes only a reference to an object that it has written before.
+ */
+export function toParts(whole: unknown, parts: unknown[]): { parts: Uint8Array; length: number } {
   const writer = new DefaultSerializer();
   writer.writeHeader();
-  for (const value of values) writer.writeValue(value);
-  return { items: writer.releaseBuffer(), length: values.length };
+  for (const part of parts) writer.writeValue(part);
+  writer.writeValue(whole);
+  return { parts: writer.releaseBuffer(), length: parts.length };
 }
 
-async function readItems(items: Uint8Array, length: number): Promise<unknown[]> {
-  const reader = new DefaultDeserializer(items);
+async function readParts(parts: Uint8Array, length: number): Promise<unknown> {
+  const reader = new DefaultDeserializer(parts);
   reader.readHeader();
   const slice = new TimeSlice();
-  const values: unknown[] = [];
-  while (values.length < length) {
-    values.push(reader.readValue());
+  for (let read = 0; read < length; read++) {
+    reader.readValue();
     if (slice.isOver) await slice.next();
   }
-  return values;
+  return reader.readValue();
 }
 
 /** After one of these, a thread's WebAssembly may be out of memory or in an unknown state for good. */

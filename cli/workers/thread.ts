@@ -10,11 +10,11 @@ import {
   bytesInResult,
   type Call,
   ownBuffers,
-  returnsManyRecords,
+  partsOf,
   type ThreadSettings,
   TIDY_EVERY,
   toAnswer,
-  toItems,
+  toParts,
 } from './protocol.ts';
 
 const { data, cacheBytes, maxIdFilterBytes, caches, memoryLimit }: ThreadSettings = workerData;
@@ -34,9 +34,10 @@ export default async function run(call: Call | null): Promise<unknown> {
   isAtWork = true;
   try {
     const value = await tasks[name](task as never);
-    if (!returnsManyRecords(name, value)) return handOver({ value }, bytesInResult(name, value));
-    const answer = toItems(value);
-    return handOver(answer, [answer.items]);
+    const parts = partsOf(name, value);
+    if (parts.length === 0) return handOver({ value }, bytesInResult(name, value));
+    const answer = toParts(value, parts);
+    return handOver(answer, [answer.parts]);
   } catch (error) {
     return breaksThread(error) ? endThread(error) : toAnswer(error);
   } finally {

@@ -57,7 +57,7 @@ export class Aggregator {
   }
 
   result(): Aggregated {
-    const aggregations = this.#contents.results(0, new BucketBudget(this.#watch.maxBuckets));
+    const aggregations = this.#contents.results(0, new BucketBudget(this.#watch.maxBuckets, this.#watch.maxMemory));
     return { total: Math.round(this.#contents.count(0)), aggregations };
   }
 

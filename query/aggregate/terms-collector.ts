@@ -36,11 +36,11 @@ export class TermsCollector extends KeyedCollector {
     const add = (total: number, group: number) => total + contents.count(group);
     return {
       kind: 'buckets',
-      buckets: shown.map((group) => ({
-        key: this.keyOf(group),
-        count: Math.round(contents.count(group)),
-        children: contents.results(group, budget),
-      })),
+      buckets: shown.map((group) => {
+        const key = this.keyOf(group);
+        budget.spendKey(key);
+        return { key, count: Math.round(contents.count(group)), children: contents.results(group, budget) };
+      }),
       otherCount: Math.abs(Math.round(candidates.reduce(add, 0) - shown.reduce(add, 0))),
     };
   }

@@ -9,9 +9,9 @@ export function maxReplyBytes({ maxMemory }: { maxMemory: number }): number {
 }
 
 /** Not a 429, for the same request would be refused again. */
-export function replyTooLarge(limits: { maxMemory: number }, remedy: string): QueryError {
+export function replyTooLarge(limits: { maxMemory: number }, remedy: string, subject = 'records'): QueryError {
   const megabytes = Number((maxReplyBytes(limits) / 1e6).toPrecision(3));
-  const problem = `The records in this reply would take more than ${megabytes} MB, a fifth of search.max_memory.`;
+  const problem = `The ${subject} in this reply would take more than ${megabytes} MB, a fifth of search.max_memory.`;
   return new QueryError('illegal_argument_exception', `${problem} ${remedy}, or raise that setting.`);
 }
 

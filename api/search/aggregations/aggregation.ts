@@ -4,6 +4,7 @@ import type { Aggregation, AggregationResult, Bucket, Filter, Measure } from '..
 import type { TimeGrid } from '../../../query/time/grid.ts';
 import type { Fields } from '../../../storage/fields.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import type { Steps } from '../../../storage/yielding.ts';
 import type { SearchContext } from '../context.ts';
 
 /** One named aggregation of a request. */
@@ -33,8 +34,8 @@ export interface CompiledAggregation {
   plan: Aggregation | null;
   /** What `typed_keys` calls it, where that is not its type. */
   typePrefix?: string;
-  /** Without a result, gives the answer for no records. */
-  render(result: AggregationResult | undefined, budget: BucketBudget): JsonObject;
+  /** Without a result, gives the answer for no records. One with buckets gives it in steps. */
+  render(result: AggregationResult | undefined, budget: BucketBudget): JsonObject | Steps<JsonObject>;
   /** Present if buckets can be ordered by this aggregation. `steps` is the rest of the path, `key` its `.suffix`. */
   orderTarget?(steps: string[], key: string | undefined): OrderTarget | undefined;
 }
@@ -44,13 +45,13 @@ export interface CompiledAggregations {
   names: string[];
   plans: Aggregation[];
   /** `results` answers `plans`; without it, gives the answers for no records. */
-  render(results: AggregationResult[] | undefined, budget: BucketBudget): JsonObject;
+  render(results: AggregationResult[] | undefined, budget: BucketBudget): Steps<JsonObject>;
   /** Runs the pipelines that look across all buckets of the parent, and returns the buckets to send. */
-  finish(buckets: JsonObject[]): JsonObject[];
+  finish(buckets: JsonObject[]): Steps<JsonObject[]>;
   /** Undefined if the path leads to no single number. */
   orderTarget(steps: string[], key: string | undefined): OrderTarget | undefined;
   /** A rendered bucket with `type#` before the name of each aggregation in it, at any depth. */
-  withTypedKeys(bucket: JsonObject): JsonObject;
+  withTypedKeys(bucket: JsonObject): Steps<JsonObject>;
 }
 
 export interface OrderTarget {
@@ -69,13 +70,14 @@ export function bucketsOf(result: AggregationResult | undefined): Bucket[] {
   return result?.kind === 'buckets' ? result.buckets : [];
 }
 
-/** What every bucket holds besides its key. Without a bucket, the same for no records. */
-export function renderContents(
+/** `heading` has the bucket's key. Without a bucket, its contents are those of no records. */
+export function* renderBucket(
+  heading: JsonObject,
   bucket: Bucket | undefined,
   children: CompiledAggregations,
   budget: BucketBudget,
-): JsonObject {
-  return { doc_count: bucket?.count ?? 0, ...children.render(bucket?.children, budget) };
+): Steps<JsonObject> {
+  return { ...heading, doc_count: bucket?.count ?? 0, ...(yield* children.render(bucket?.children, budget)) };
 }
 
 /** The `keyed` form of buckets whose `key` is a label. */

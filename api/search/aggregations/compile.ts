@@ -3,6 +3,7 @@ import { expectObject, soleEntry } from '../../../query/dsl/options.ts';
 import { QueryError } from '../../../query/errors.ts';
 import type { Aggregation } from '../../../query/plan.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import { isSteps, mapInSteps, type Steps } from '../../../storage/yielding.ts';
 import type { SearchContext } from '../context.ts';
 import { compilePipelines, isPipeline } from '../pipelines/compile.ts';
 import type { BucketTraits, CompiledAggregation, CompiledAggregations } from './aggregation.ts';
@@ -48,14 +49,15 @@ export function compileAggregations(holder: Holder, context: SearchContext, pare
   return {
     names: definitions.map(({ name }) => name),
     plans,
-    render(results, budget) {
-      const rendered: JsonObject = Object.fromEntries(
-        members.map(({ name, meta, compiled, index }) => [
-          name,
-          { ...(meta && { meta }), ...compiled.render(index === null ? undefined : results?.[index], budget) },
-        ]),
-      );
-      pipelines.applyToSiblings(rendered);
+    *render(results, budget) {
+      const entries: [string, JsonObject][] = [];
+      for (const { name, meta, compiled, index } of members) {
+        const rendering = compiled.render(index === null ? undefined : results?.[index], budget);
+        const answer = isSteps(rendering) ? yield* rendering : rendering;
+        entries.push([name, { ...(meta && { meta }), ...answer }]);
+      }
+      const rendered = Object.fromEntries(entries);
+      yield* pipelines.applyToSiblings(rendered);
       return rendered;
     },
     finish: (buckets) => pipelines.applyToBuckets(buckets),
@@ -69,15 +71,17 @@ export function compileAggregations(holder: Holder, context: SearchContext, pare
         read: (bucket) => target.read(bucket[first] as JsonObject),
       };
     },
-    withTypedKeys: (bucket) =>
-      Object.fromEntries(
-        Object.entries(bucket).map(([name, value]) => {
-          const member = memberNamed(name);
-          const prefix = member ? (member.compiled.typePrefix ?? member.type) : pipelines.typePrefixes.get(name);
-          const typed = member?.children ? withTypedBuckets(value as JsonObject, member.children) : value;
-          return [prefix ? `${prefix}#${name}` : name, typed];
-        }),
-      ),
+    *withTypedKeys(bucket) {
+      const entries = Object.entries(bucket);
+      for (const entry of entries) {
+        const [name, value] = entry;
+        const member = memberNamed(name);
+        const prefix = member ? (member.compiled.typePrefix ?? member.type) : pipelines.typePrefixes.get(name);
+        if (prefix) entry[0] = `${prefix}#${name}`;
+        if (member?.children) entry[1] = yield* withTypedBuckets(value as JsonObject, member.children);
+      }
+      return Object.fromEntries(entries);
+    },
   };
 }
 
@@ -126,10 +130,10 @@ function refuseChildren({ name, type, holder }: Definition): void {
 }
 
 /** An aggregation with a `doc_count` is its own one bucket. */
-function withTypedBuckets(rendered: JsonObject, children: CompiledAggregations): JsonObject {
-  if ('doc_count' in rendered) return children.withTypedKeys(rendered);
+function* withTypedBuckets(rendered: JsonObject, children: CompiledAggregations): Steps<JsonObject> {
+  if ('doc_count' in rendered) return yield* children.withTypedKeys(rendered);
   const buckets = rendered.buckets as JsonObject[] | Record<string, JsonObject>;
-  if (Array.isArray(buckets)) return { ...rendered, buckets: buckets.map(children.withTypedKeys) };
-  const entries = Object.entries(buckets).map(([label, bucket]) => [label, children.withTypedKeys(bucket)]);
-  return { ...rendered, buckets: Object.fromEntries(entries) };
+  const typed = yield* mapInSteps(Object.values(buckets), children.withTypedKeys);
+  if (Array.isArray(buckets)) return { ...rendered, buckets: typed };
+  return { ...rendered, buckets: Object.fromEntries(Object.keys(buckets).map((label, at) => [label, typed[at]])) };
 }

@@ -2,6 +2,7 @@ import { expectLiteral, expectObject, Options } from '../../../query/dsl/options
 import { maxReplyBytes, replyTooLarge } from '../../../query/hits/reply-size.ts';
 import { jsonBytes } from '../../../storage/records/json-size.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import { inTurns, type Steps } from '../../../storage/yielding.ts';
 import type { Call } from '../../call.ts';
 import { illegalArgument, invalidRequest, toApiError } from '../../errors.ts';
 import { ListReply } from '../../http/long-replies.ts';
@@ -24,7 +25,7 @@ const PER_SEARCH = [
 const PASSED_ON = [...PER_SEARCH, 'rest_total_hits_as_int', 'typed_keys'];
 const WITHOUT_EFFECT = ['max_concurrent_searches', 'max_concurrent_shard_requests', 'pre_filter_shard_size'];
 
-const HIT_PARTS = new Set(['_source', 'fields', 'sort']);
+const HIT_PARTS = new Set<string | number>(['_source', 'fields', 'sort']);
 
 export const MULTI_SEARCH_PARAMETERS = [...PASSED_ON, ...WITHOUT_EFFECT];
 
@@ -36,7 +37,7 @@ export async function multiSearch(call: Call): Promise<Spool> {
     const before = call.took;
     try {
       const answer = await searchPair(call, header, body);
-      const bytes = bytesOfHits(answer);
+      const bytes = await inTurns(bytesOfHits(answer));
       if (bytes > room) throw replyTooLarge(call.services.search, 'Send fewer searches at once');
       room -= bytes;
       return { took: call.took - before, ...answer, status: 200 };
@@ -58,10 +59,14 @@ export async function multiSearch(call: Call): Promise<Spool> {
 }
 
 /** Those of the search itself, and of `top_hits` at any depth. */
-function bytesOfHits(json: Json): number {
-  if (typeof json !== 'object' || json === null) return 0;
-  const members = Object.entries(json);
-  return members.reduce((sum, [key, value]) => sum + (HIT_PARTS.has(key) ? jsonBytes(value) : bytesOfHits(value)), 0);
+function* bytesOfHits(json: JsonObject | Json[]): Steps<number> {
+  let bytes = 0;
+  for (const [key, value] of Array.isArray(json) ? json.entries() : Object.entries(json)) {
+    if (HIT_PARTS.has(key)) bytes += jsonBytes(value);
+    else if (typeof value === 'object' && value !== null) bytes += yield* bytesOfHits(value);
+  }
+  if ('doc_count' in json || '_index' in json) yield;
+  return bytes;
 }
 
 /** A blank header line is an empty one. */

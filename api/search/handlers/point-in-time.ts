@@ -35,7 +35,7 @@ export async function searchPointInTime(call: Call, index: string | undefined, r
   const asked = [...[inBody ?? []].flat(), ...parseSortParameter(inUrl)];
   if (asked.length > 0) body.sort = withTieBreaker(asked, scope.datasets.length);
   const { reply, result } = await runRequest(call, scope, { body, parameters });
-  return { pit_id: id, ...reply(result) };
+  return { pit_id: id, ...(await reply(result)) };
 }
 
 /** Ends the sort with keys that no two records share, so that `search_after` neither skips nor repeats. */

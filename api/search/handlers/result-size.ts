@@ -6,15 +6,12 @@ import { TimeSlice } from '../../../storage/yielding.ts';
 const BYTES_PER_RESULT = 300;
 const BYTES_PER_VALUE = 80;
 const BYTES_PER_CHARACTER = 2;
-const MANY_BUCKETS_BYTES = 4_000_000;
 
 /** About what a result takes until its reply is printed. */
 export async function sizeOfResult(result: SearchResult): Promise<number> {
   const slice = new TimeSlice();
   const pages = [result.hits];
   let bytes = sizeOfAggregations(result.aggregations, pages);
-  // Taking many buckets in and rendering them each take long enough for one turn.
-  if (bytes > MANY_BUCKETS_BYTES) await slice.next();
   for (const hits of pages) {
     for (const { source, values } of hits) {
       bytes += BYTES_PER_RESULT + sizeOfJson(source) + sizeOfJson(values);

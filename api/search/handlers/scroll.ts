@@ -29,7 +29,7 @@ export async function startScroll(call: Call, request: SearchRequest, keepAlive:
   try {
     const scope = { ...(await openSnapshots(call, id)), now: call.services.now() };
     const { reply, result } = await runRequest(call, scope, request, (search) => pageAfter(search, null));
-    const page = reply(showingArrival(result));
+    const page = await reply(showingArrival(result));
     if (id.pins.length === 0) return page;
 
     const { aggs, aggregations, ...body } = request.body;
@@ -66,7 +66,7 @@ export async function continueScroll(call: Call): Promise<JsonObject> {
     // Of two requests that have read the same page, one gets it and the other reads the next.
     if (cursor && !(await notes.add(last.number + 1, printJson(cursor)))) continue;
     const next = printSnapshotId({ ...id, pages: last.number + (cursor ? 1 : 0) });
-    return { _scroll_id: next, took: call.took, ...reply(showingArrival({ ...result, total })) };
+    return { _scroll_id: next, took: call.took, ...(await reply(showingArrival({ ...result, total }))) };
   }
 }
 

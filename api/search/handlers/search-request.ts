@@ -1,13 +1,18 @@
+import { BucketBudget } from '../../../query/bucket-budget.ts';
 import { allOf } from '../../../query/dsl/logic.ts';
 import { Options } from '../../../query/dsl/options.ts';
-import type { Filter, Search } from '../../../query/plan.ts';
+import type { Filter, Search, SearchResult } from '../../../query/plan.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import { inTurns } from '../../../storage/yielding.ts';
 import type { Call } from '../../call.ts';
 import { illegalArgument } from '../../errors.ts';
+import type { AggregatingSearch } from '../reply.ts';
 import { compileSearch } from '../request.ts';
 import { runSearch, type Scope } from './run-search.ts';
 
 const MAX_SLICES = 1024;
+/** As objects and as text, with a metric or two. */
+const BYTES_PER_BUCKET = 600;
 
 /** A request to `_search`, or one of those in an `_msearch`. */
 export type SearchRequest = { body: JsonObject; parameters: Record<string, string> };
@@ -24,8 +29,23 @@ export function runRequest(
     const compiled = compileSearch(body, withDefaults(call, parameters), context);
     const { search } = compiled;
     const filter = slice ? allOf([search.filter, compileSlice(slice)]) : search.filter;
-    return { ...compiled, search: adjust({ ...search, filter }) };
+    return {
+      search: adjust({ ...search, filter }),
+      reply: (result: SearchResult) => renderInTurns(call, compiled, result),
+    };
   });
+}
+
+async function renderInTurns(
+  { services, memory }: Call,
+  { render }: AggregatingSearch,
+  result: SearchResult,
+): Promise<JsonObject> {
+  const budget = new BucketBudget(services.search.maxBuckets);
+  const reply = await inTurns(render(result, budget));
+  // The empty buckets of a histogram are no part of its result, so they had no lease yet.
+  memory.reply.set(Math.max(memory.reply.bytes, BYTES_PER_BUCKET * budget.spent));
+  return reply;
 }
 
 /** Adds what the settings say where the request is silent. */

@@ -1,5 +1,6 @@
 import { expectObject, Options } from '../../../query/dsl/options.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../../storage/values/json.ts';
+import { mapInSteps, type Steps } from '../../../storage/yielding.ts';
 import { bucketValue, type GapPolicy, isPresent, readGapPolicy } from './bucket-value.ts';
 import { type BucketsPath, parsePath } from './path.ts';
 import { invalid, type ParentPipeline, type PipelineDefinition, readOptions } from './pipeline.ts';
@@ -22,8 +23,12 @@ export function compileBucketSort(definition: PipelineDefinition): ParentPipelin
   return {
     needs: 'buckets',
     paths: criteria.map(({ path }) => path),
-    apply: (buckets) =>
-      (criteria.length > 0 ? sorted(buckets, criteria, gapPolicy) : buckets).slice(from, size && from + size),
+    *apply(buckets) {
+      return (criteria.length > 0 ? yield* sorted(buckets, criteria, gapPolicy) : buckets).slice(
+        from,
+        size && from + size,
+      );
+    },
   };
 }
 
@@ -36,14 +41,17 @@ function readCriteria(json: Json): Criterion[] {
 }
 
 /** A gap sorts last in either direction, and a bucket with nothing but gaps is dropped. */
-function sorted(buckets: JsonObject[], criteria: Criterion[], gapPolicy: GapPolicy): JsonObject[] {
+function* sorted(buckets: JsonObject[], criteria: Criterion[], gapPolicy: GapPolicy): Steps<JsonObject[]> {
   const sortValue = (bucket: JsonObject, place: number, path: BucketsPath): Json => {
     if (path.text === '_key') return bucket.key ?? place;
     const value = bucketValue(bucket, path, gapPolicy);
     return isPresent(value) ? value : null;
   };
-  return buckets
-    .map((bucket, place) => ({ bucket, values: criteria.map(({ path }) => sortValue(bucket, place, path)) }))
+  const measured = yield* mapInSteps(buckets, (bucket, place) => ({
+    bucket,
+    values: criteria.map(({ path }) => sortValue(bucket, place, path)),
+  }));
+  return measured
     .filter(({ values }) => gapPolicy === 'insert_zeros' || values.some((value) => value !== null))
     .sort((left, right) => compareLists(left.values, right.values, criteria))
     .map(({ bucket }) => bucket);

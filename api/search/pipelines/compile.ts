@@ -69,10 +69,14 @@ export function compilePipelines(
   const ofParent = ordered.filter((pipeline) => pipeline.needs !== 'sibling');
   return {
     typePrefixes: new Map([...pipelines].flatMap(([name, { typePrefix }]) => (typePrefix ? [[name, typePrefix]] : []))),
-    applyToSiblings(rendered) {
-      for (const pipeline of ofSiblings) pipeline.apply(rendered);
+    *applyToSiblings(rendered) {
+      for (const pipeline of ofSiblings) yield pipeline.apply(rendered);
     },
-    applyToBuckets: (buckets) => ofParent.reduce((kept, pipeline) => pipeline.apply(kept), buckets),
+    *applyToBuckets(buckets) {
+      let kept = buckets;
+      for (const pipeline of ofParent) kept = yield* pipeline.apply(kept);
+      return kept;
+    },
   };
 }
 

@@ -1,6 +1,7 @@
 import { Options } from '../../../query/dsl/options.ts';
 import { QueryError } from '../../../query/errors.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import type { Steps } from '../../../storage/yielding.ts';
 import type { BucketsPath } from './path.ts';
 
 export interface PipelineDefinition {
@@ -28,9 +29,9 @@ export interface Pipelines {
   /** Each pipeline's name, and what `typed_keys` puts before `#name`. Some add nothing to the reply and are absent. */
   typePrefixes: ReadonlyMap<string, string>;
   /** Adds `sum_bucket` and its kin to the rendered aggregations of one bucket, or of the whole reply. */
-  applyToSiblings(rendered: JsonObject): void;
+  applyToSiblings(rendered: JsonObject): Steps<void>;
   /** Runs `derivative`, `bucket_sort` and their kin. Changes the buckets in place; returns those to send, in order. */
-  applyToBuckets(buckets: JsonObject[]): JsonObject[];
+  applyToBuckets(buckets: JsonObject[]): Steps<JsonObject[]>;
 }
 
 /** One compiled pipeline. `paths` are all that it reads, which decides when it runs. */
@@ -41,7 +42,7 @@ export interface ParentPipeline {
   needs: 'buckets' | 'histogram';
   paths: BucketsPath[];
   typePrefix?: string;
-  apply(buckets: JsonObject[]): JsonObject[];
+  apply(buckets: JsonObject[]): Steps<JsonObject[]>;
 }
 
 /** Sums up the buckets of an aggregation beside it. */

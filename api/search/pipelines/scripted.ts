@@ -2,6 +2,7 @@ import type { Options } from '../../../query/dsl/options.ts';
 import { type BucketValues, compileBucketFormula, compileBucketTest } from '../../../query/script/bucket-scripts.ts';
 import { readScript } from '../../../query/script/read.ts';
 import type { Json, JsonObject } from '../../../storage/values/json.ts';
+import { mapInSteps } from '../../../storage/yielding.ts';
 import { bucketValue, isPresent, readGapPolicy } from './bucket-value.ts';
 import { readOutput } from './output.ts';
 import { parsePath } from './path.ts';
@@ -19,15 +20,14 @@ export function compileBucketScript(definition: PipelineDefinition): ParentPipel
     needs: 'buckets',
     paths,
     typePrefix: 'simple_value',
-    apply(buckets) {
-      for (const bucket of buckets) {
+    apply: (buckets) =>
+      mapInSteps(buckets, (bucket) => {
         const values = valuesOf(bucket);
         const runs = gapPolicy === 'insert_zeros' || values.every(([, value]) => isPresent(value));
         const result = runs ? calculate(values) : null;
         if (result !== null) attach(bucket, definition, output(result));
-      }
-      return buckets;
-    },
+        return bucket;
+      }),
   };
 }
 
@@ -35,7 +35,14 @@ export function compileBucketScript(definition: PipelineDefinition): ParentPipel
 export function compileBucketSelector(definition: PipelineDefinition): ParentPipeline {
   const { paths, script, valuesOf } = readInputs(readOptions(definition, SHARED_KEYS));
   const keeps = compileBucketTest(script);
-  return { needs: 'buckets', paths, apply: (buckets) => buckets.filter((bucket) => keeps(valuesOf(bucket))) };
+  return {
+    needs: 'buckets',
+    paths,
+    *apply(buckets) {
+      const isKept = yield* mapInSteps(buckets, (bucket) => keeps(valuesOf(bucket)));
+      return buckets.filter((_, index) => isKept[index]);
+    },
+  };
 }
 
 function readInputs(options: Options<(typeof SHARED_KEYS)[number]>) {

@@ -3,6 +3,7 @@ import { readScript } from '../../../query/script/read.ts';
 import { parseFixedInterval } from '../../../query/time/interval.ts';
 import type { JsonObject } from '../../../storage/values/json.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../../../storage/values/time.ts';
+import { mapInSteps, type Steps } from '../../../storage/yielding.ts';
 import { bucketValue, type GapPolicy, isPresent, readGapPolicy, readPath } from './bucket-value.ts';
 import { readOutput } from './output.ts';
 import type { BucketsPath } from './path.ts';
@@ -36,7 +37,7 @@ export function compileDerivative(definition: PipelineDefinition): ParentPipelin
   const unitText = options.text('unit');
   const unit = unitText && (UNITS.get(unitText) ?? parseFixedInterval(unitText));
   const pipeline = overSeries(definition, readPath(options), readGapPolicy(options), (values, buckets) =>
-    values.map((value, index) => {
+    mapInSteps(values, (value, index) => {
       const previous = values[index - 1] ?? null;
       if (value === null || previous === null) return undefined;
       const change = value - previous;
@@ -54,7 +55,7 @@ export function compileCumulativeSum(definition: PipelineDefinition): ParentPipe
   const output = readOutput(options);
   return overSeries(definition, readPath(options), 'insert_zeros', (values) => {
     let sum = 0;
-    return values.map((value) => {
+    return mapInSteps(values, (value) => {
       sum += value ?? 0;
       return output(sum);
     });
@@ -67,7 +68,7 @@ export function compileSerialDiff(definition: PipelineDefinition): ParentPipelin
   const output = readOutput(options);
   const lag = options.integer('lag', 1) ?? 1;
   return overSeries(definition, readPath(options), readGapPolicy(options), (values) =>
-    values.map((value, index) => {
+    mapInSteps(values, (value, index) => {
       const earlier = values[index - lag] ?? null;
       return isPresent(value) && isPresent(earlier) ? output(value - earlier) : undefined;
     }),
@@ -85,7 +86,7 @@ export function compileMovingFunction(definition: PipelineDefinition): ParentPip
     // Gaps take no room in the window, which without a shift ends just before the bucket.
     const present = values.filter(isPresent);
     let passed = 0;
-    return values.map((value) => {
+    return mapInSteps(values, (value) => {
       if (!isPresent(value)) return undefined;
       const end = passed++ + shift;
       return output(summarize(present.slice(Math.max(0, end - window), Math.max(0, end))));
@@ -98,18 +99,19 @@ function overSeries(
   definition: PipelineDefinition,
   path: BucketsPath,
   gapPolicy: GapPolicy,
-  derive: (values: (number | null)[], buckets: JsonObject[]) => (JsonObject | undefined)[],
+  derive: (values: (number | null)[], buckets: JsonObject[]) => Steps<(JsonObject | undefined)[]>,
 ): ParentPipeline {
   return {
     needs: 'histogram',
     paths: [path],
     typePrefix: 'simple_value',
-    apply(buckets) {
-      const values = buckets.map((bucket) => bucketValue(bucket, path, gapPolicy));
-      for (const [index, result] of derive(values, buckets).entries()) {
-        if (result) attach(buckets[index], definition, result);
-      }
-      return buckets;
+    *apply(buckets) {
+      const values = yield* mapInSteps(buckets, (bucket) => bucketValue(bucket, path, gapPolicy));
+      const results = yield* derive(values, buckets);
+      return yield* mapInSteps(buckets, (bucket, index) => {
+        if (results[index]) attach(bucket, definition, results[index]);
+        return bucket;
+      });
     },
   };
 }

@@ -5,13 +5,14 @@ import { scalarBytes } from '../../../../storage/columns/column.ts';
 import type { Field, Scalar } from '../../../../storage/fields.ts';
 import { ADDRESS_BYTES, formatAddress } from '../../../../storage/values/address.ts';
 import type { Json } from '../../../../storage/values/json.ts';
+import { mapInSteps } from '../../../../storage/yielding.ts';
 import {
   type AggregationRequest,
   bucketsOf,
   byLabel,
   type CompiledAggregation,
   readOptions,
-  renderContents,
+  renderBucket,
 } from '../aggregation.ts';
 import { keyOf, readValueSource } from '../value-source.ts';
 import { fixedBuckets } from './filters.ts';
@@ -88,15 +89,12 @@ export function compileIpPrefix(request: AggregationRequest): CompiledAggregatio
   };
   return {
     plan: source.isEmpty ? null : plan,
-    render(result, budget) {
+    *render(result, budget) {
       budget.spend(bucketsOf(result).length);
-      const buckets = children.finish(
-        bucketsOf(result).map((bucket) => ({
-          key: bucket.key[0] + suffix,
-          ...traits,
-          ...renderContents(bucket, children, budget),
-        })),
+      const all = yield* mapInSteps(bucketsOf(result), (bucket) =>
+        renderBucket({ key: bucket.key[0] + suffix, ...traits }, bucket, children, budget),
       );
+      const buckets = yield* children.finish(all);
       return { buckets: keyed ? byLabel(buckets) : buckets };
     },
   };

@@ -4,12 +4,13 @@ import { QueryError } from '../../../../query/errors.ts';
 import type { Key } from '../../../../query/plan.ts';
 import type { Field, FieldType, Scalar } from '../../../../storage/fields.ts';
 import type { Json, JsonObject } from '../../../../storage/values/json.ts';
+import { mapInSteps } from '../../../../storage/yielding.ts';
 import {
   type AggregationRequest,
   bucketsOf,
   type CompiledAggregation,
   readOptions,
-  renderContents,
+  renderBucket,
 } from '../aggregation.ts';
 import { ANY_TYPE, DATES, NUMBERS, readValueSource } from '../value-source.ts';
 import { GRID_KEYS, readGrid } from './date-histogram.ts';
@@ -64,15 +65,14 @@ export function compileComposite(request: AggregationRequest): CompiledAggregati
 
   return {
     plan: parts.some(({ isEmpty }) => isEmpty) ? null : plan,
-    render(result, budget) {
+    *render(result, budget) {
       budget.spend(bucketsOf(result).length);
-      const buckets = bucketsOf(result).map((bucket) => ({
-        key: renderKey(bucket.key),
-        ...renderContents(bucket, children, budget),
-      }));
+      const buckets = yield* mapInSteps(bucketsOf(result), (bucket) =>
+        renderBucket({ key: renderKey(bucket.key) }, bucket, children, budget),
+      );
       // The next page starts after the last bucket, even if a pipeline drops that one.
       const last = buckets.at(-1);
-      return { ...(last && { after_key: last.key }), buckets: children.finish(buckets) };
+      return { ...(last && { after_key: last.key }), buckets: yield* children.finish(buckets) };
     },
   };
 }

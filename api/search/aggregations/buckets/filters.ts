@@ -3,6 +3,7 @@ import { hasValue } from '../../../../query/dsl/conditions.ts';
 import { ALL, anyOf, NONE, not } from '../../../../query/dsl/logic.ts';
 import type { Aggregation, Filter } from '../../../../query/plan.ts';
 import { isJsonObject, type JsonObject } from '../../../../storage/values/json.ts';
+import { mapInSteps } from '../../../../storage/yielding.ts';
 import {
   type AggregationRequest,
   bucketsOf,
@@ -10,7 +11,7 @@ import {
   type CompiledAggregation,
   type CompiledAggregations,
   readOptions,
-  renderContents,
+  renderBucket,
 } from '../aggregation.ts';
 import { ANY_TYPE, readValueSource, SOURCE_KEYS } from '../value-source.ts';
 
@@ -54,12 +55,13 @@ export function fixedBuckets(request: AggregationRequest, buckets: FixedBucket[]
   const children = request.compileChildren();
   return {
     plan: { kind: 'filters', filters: buckets.map(({ filter }) => filter), children: children.plans },
-    render(result, budget) {
+    *render(result, budget) {
       budget.spend(buckets.length);
       const found = bucketsOf(result);
-      const rendered = children.finish(
-        buckets.map(({ heading }, index) => ({ ...heading, ...renderContents(found[index], children, budget) })),
+      const all = yield* mapInSteps(buckets, ({ heading }, index) =>
+        renderBucket(heading, found[index], children, budget),
       );
+      const rendered = yield* children.finish(all);
       return { buckets: keyed ? byLabel(rendered) : rendered };
     },
   };
@@ -74,7 +76,7 @@ function singleBucket(request: AggregationRequest, filter: Filter): CompiledAggr
 export function oneBucket(plan: Aggregation | null, children: CompiledAggregations): CompiledAggregation {
   return {
     plan,
-    render: (result, budget) => renderContents(bucketsOf(result)[0], children, budget),
+    render: (result, budget) => renderBucket({}, bucketsOf(result)[0], children, budget),
     orderTarget(steps, key) {
       if (steps.length > 0) return children.orderTarget(steps, key);
       if (key !== undefined && key !== 'doc_count') return children.orderTarget([key], undefined);

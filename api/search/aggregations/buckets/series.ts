@@ -5,13 +5,14 @@ import { QueryError } from '../../../../query/errors.ts';
 import type { Aggregation } from '../../../../query/plan.ts';
 import type { TimeGrid } from '../../../../query/time/grid.ts';
 import type { JsonObject } from '../../../../storage/values/json.ts';
+import { mapInSteps, type Steps } from '../../../../storage/yielding.ts';
 import { printDouble } from '../../number-format.ts';
 import {
   type AggregationRequest,
   bucketsOf,
   type CompiledAggregation,
   type CompiledAggregations,
-  renderContents,
+  renderBucket,
 } from '../aggregation.ts';
 import { compileSorter } from '../order.ts';
 import type { ValueSource } from '../value-source.ts';
@@ -19,6 +20,7 @@ import type { ValueSource } from '../value-source.ts';
 // What the two histograms share.
 
 export const SERIES_KEYS = ['min_doc_count', 'extended_bounds', 'hard_bounds', 'order', 'keyed'] as const;
+const CELLS_PER_STEP = 256;
 type SeriesOptions = Options<(typeof SERIES_KEYS)[number]>;
 
 /** The cells of a histogram, each known by the key at which it starts. */
@@ -57,21 +59,21 @@ export function compileSeries(
 
   return {
     plan: source.isEmpty ? null : axis.plan(children),
-    render(result, budget) {
+    *render(result, budget) {
       // A cell that was given a share of a coarser one can hold sums although its count rounds to 0.
       const kept = bucketsOf(result).filter(
         ({ key, count }) => (minCount <= 1 || count >= minCount) && axis.allows(Number(key[0])),
       );
       const filled = new Map(kept.map((bucket) => [Number(bucket.key[0]), bucket]));
       const keys =
-        minCount > 0 ? [...filled.keys()] : cellsSpanning(axis, [...filled.keys(), ...axis.extendedKeys], budget);
+        minCount > 0
+          ? [...filled.keys()]
+          : yield* cellsSpanning(axis, [...filled.keys(), ...axis.extendedKeys], budget);
       budget.spend(keys.length);
-      const render = (key: number) => ({
-        ...(print && { key_as_string: print(key) }),
-        key,
-        ...renderContents(filled.get(key), children, budget),
-      });
-      const buckets = children.finish(sort(keys.map(render)));
+      const all = yield* mapInSteps(keys, (key) =>
+        renderBucket(print ? { key_as_string: print(key), key } : { key }, filled.get(key), children, budget),
+      );
+      const buckets = yield* children.finish(sort(all));
       return { buckets: keyed ? Object.fromEntries(buckets.map((bucket) => [label(bucket), bucket])) : buckets };
     },
   };
@@ -100,11 +102,14 @@ export function givenEnds({ min, max }: Bounds): number[] {
 }
 
 /** The key of every cell from the earliest of `keys` to the latest. */
-function cellsSpanning(axis: Axis, keys: number[], budget: BucketBudget): number[] {
+function* cellsSpanning(axis: Axis, keys: number[], budget: BucketBudget): Steps<number[]> {
   budget.check(fewestCells(axis, keys));
   const { min, max } = extent(keys);
   const cells: number[] = [];
-  for (let key = min; key <= max; key = axis.next(key)) budget.check(cells.push(key));
+  for (let key = min; key <= max; key = axis.next(key)) {
+    budget.check(cells.push(key));
+    if (cells.length % CELLS_PER_STEP === 0) yield;
+  }
   return cells;
 }
 

@@ -6,6 +6,7 @@ import { translateRegex } from '../../../../query/lucene/regex.ts';
 import type { Filter, Key, Terms } from '../../../../query/plan.ts';
 import type { FieldType, Scalar } from '../../../../storage/fields.ts';
 import type { JsonObject } from '../../../../storage/values/json.ts';
+import { mapInSteps } from '../../../../storage/yielding.ts';
 import { printDouble } from '../../number-format.ts';
 import {
   type AggregationRequest,
@@ -13,7 +14,7 @@ import {
   type CompiledAggregation,
   type CompiledAggregations,
   readOptions,
-  renderContents,
+  renderBucket,
 } from '../aggregation.ts';
 import { compileOrder } from '../order.ts';
 import { ANY_TYPE, keyOf, readValueSource, SOURCE_KEYS, type ValueSource } from '../value-source.ts';
@@ -102,17 +103,15 @@ function compileGrouping(
   const errorBound: JsonObject = options.flag('show_term_doc_count_error') ? { doc_count_error_upper_bound: 0 } : {};
   return {
     plan: sources.some(({ isEmpty }) => isEmpty) ? null : plan,
-    render(result, budget) {
+    *render(result, budget) {
       budget.spend(bucketsOf(result).length);
-      const buckets = bucketsOf(result).map((bucket) => ({
-        ...renderKey(bucket.key as Scalar[]),
-        ...errorBound,
-        ...renderContents(bucket, children, budget),
-      }));
+      const buckets = yield* mapInSteps(bucketsOf(result), (bucket) =>
+        renderBucket(Object.assign(renderKey(bucket.key as Scalar[]), errorBound), bucket, children, budget),
+      );
       return {
         doc_count_error_upper_bound: 0,
         sum_other_doc_count: result?.kind === 'buckets' ? result.otherCount : 0,
-        buckets: children.finish(buckets),
+        buckets: yield* children.finish(buckets),
       };
     },
   };
