@@ -2,6 +2,7 @@ import { clip } from '../../query/tiers/spans.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
+import { STEP_BYTES } from '../../storage/segments/decoded-size.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { ceilTo, floorTo, MINUTE, type Span } from '../../storage/values/time.ts';
 import type { Job, Occasion } from '../job.ts';
@@ -9,7 +10,7 @@ import { overlapping, totalRows } from './segment-lists.ts';
 
 /** Removals come in runs, and each repair reads a bucket's raw data again. */
 const REPAIR_AFTER = MINUTE;
-/** This bounds a job's memory, as far as a single bucket allows. */
+/** This and `STEP_BYTES` bound a job's memory, as far as a single bucket allows. */
 const MAX_ROWS = 2_000_000;
 
 export function dueRepairs(state: DatasetState, { now, hurryUntil }: Occasion): Job[] {
@@ -35,6 +36,8 @@ export function nextBuckets(
     return { spans, segments: overlapping(segmentsOf(state, rollup.id), spans) };
   };
   const windowEnd = floorTo(start, window) + window;
-  const share = Math.min(1, MAX_ROWS / totalRows(upTo(windowEnd).segments));
+  const { segments } = upTo(windowEnd);
+  const bytes = segments.reduce((sum, { decodedBytes = 0 }) => sum + decodedBytes, 0);
+  const share = Math.min(1, MAX_ROWS / totalRows(segments), STEP_BYTES / bytes);
   return upTo(ceilTo(start + share * (windowEnd - start), resolution));
 }

@@ -3,7 +3,6 @@ import type { Filter } from '../../query/plan.ts';
 import { type Home, readScanned } from '../../query/scanned.ts';
 import { columnNames, needsOf } from '../../query/tiers/needs.ts';
 import { rowNumbers, rowTimes } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
 import type { Layout } from '../../storage/datasets/layout.ts';
 import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
 import { TIME } from '../../storage/fields.ts';
@@ -65,13 +64,17 @@ export async function eraseRows(task: EraseTask, reader: SegmentReader): Promise
     const kept = matchingRows(await readFor(filter, { dataset, segment }, reader), { kind: 'not', filter });
     if (kept.length === segment.rows) continue;
     erased.retire.push(segment.file);
-    erased.drafts.push(...draftSegments(takeRows(await reader.read(segment), kept), layout));
+    for await (const table of reader.readInParts(segment, { rows: kept }))
+      erased.drafts.push(...draftSegments(table, layout));
   }
   if (erased.retire.length === 0) return erased;
   const survivors = new RunningTotal(rollup);
   for (const segment of task.raw) {
     const rows = matchingRows(await readFor(filter, { dataset, segment, unsigned: rollup.unsigned }, reader), filter);
-    survivors.add(rollUp(takeRows(await reader.read(segment, new Set(rawColumnsOf(rollup))), rows), rollup));
+    for await (const table of reader.readInParts(segment, { names: new Set(rawColumnsOf(rollup)), rows })) {
+      survivors.add(rollUp(table, rollup));
+      if (survivors.isFull) erased.drafts.push(...draftSegments(survivors.take(), layout));
+    }
   }
   erased.drafts.push(...draftSegments(survivors.sum(), layout));
   return erased;

@@ -6,6 +6,7 @@ import type { Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import type { Layout } from '../../storage/datasets/layout.ts';
 import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
+import { STEP_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
@@ -33,14 +34,22 @@ export async function repair(task: RepairTask, reader: SegmentReader): Promise<S
   const drafts: SegmentDraft[] = [];
   const total = new RunningTotal(rollup);
   for (const segment of task.segments) {
-    const table = await reader.read(segment);
-    drafts.push(...draftSegments(rowsWhere(table, { kind: 'not', filter: within([...settle, ...rebuild]) }), layout));
-    total.add(rowsWhere(table, within(settle)));
+    for await (const table of reader.readInParts(segment)) {
+      drafts.push(...draftSegments(rowsWhere(table, { kind: 'not', filter: within([...settle, ...rebuild]) }), layout));
+      total.add(rowsWhere(table, within(settle)));
+    }
   }
+  // Raw rows cancel nothing, so their sums may be written in several parts, which a later merge adds up.
+  const flush = () => drafts.push(...draftSegments(rowsWhere(total.take(), HAS_RECORDS), layout));
   const names = new Set(rawColumnsOf(rollup));
-  for (const segment of task.raw)
-    total.add(rollUp(rowsWhere(await reader.read(segment, names), within(rebuild)), rollup));
-  return [...drafts, ...draftSegments(rowsWhere(total.sum(), HAS_RECORDS), layout)];
+  for (const segment of task.raw) {
+    for await (const table of reader.readInParts(segment, { names })) {
+      total.add(rollUp(rowsWhere(table, within(rebuild)), rollup));
+      if (total.isFull) flush();
+    }
+  }
+  flush();
+  return drafts;
 }
 
 export function rowsWhere(table: Table, filter: Filter): Table {
@@ -56,6 +65,11 @@ export class RunningTotal {
     this.#rollup = rollup;
   }
 
+  /** Adding up copies the rows, so half of a job's allowance is for the result. */
+  get isFull(): boolean {
+    return this.#tables.reduce((bytes, table) => bytes + tableBytes(table), 0) >= STEP_BYTES / 2;
+  }
+
   add(table: Table): void {
     if (table.rows === 0) return;
     this.#tables.push(table);
@@ -65,5 +79,10 @@ export class RunningTotal {
 
   sum(): Table {
     return rollUp(concatTables(this.#tables), this.#rollup);
+  }
+
+  /** The sum so far, after which it starts anew. */
+  take(): Table {
+    return rollUp(concatTables(this.#tables.splice(0)), this.#rollup);
   }
 }
