@@ -10,6 +10,8 @@ import type { Method } from './route.ts';
 
 /** Beyond this, a body may keep a thread busy for more than a tenth of a second. */
 const MAX_BYTES_ON_MAIN_THREAD = 256 * 1024;
+/** The other headers of a reply are set as it is printed. */
+const HANDLER_HEADERS = ['retry-after', 'warning'];
 
 export interface OffloadedRequest {
   method: Method;
@@ -18,6 +20,7 @@ export interface OffloadedRequest {
   body: Uint8Array;
   auth: AuthSettings;
   search: SearchSettings;
+  version: string;
   /** Of the budget. */
   capacity: number;
 }
@@ -34,7 +37,7 @@ export type Offload = (request: OffloadedRequest, signal: AbortSignal) => Promis
 /** Runs the route's handler, here or on a worker thread. */
 export async function handleAnywhere(call: Call): Promise<unknown> {
   const { route, services, reply, memory } = call;
-  const { offload, auth, search } = services;
+  const { offload, auth, search, version } = services;
   const body = await call.body();
   if (!offload || (route.offload !== 'always' && body.length <= MAX_BYTES_ON_MAIN_THREAD)) return route.handle(call);
 
@@ -45,11 +48,11 @@ export async function handleAnywhere(call: Call): Promise<unknown> {
   const { capacity } = memory.budget;
   // A small body shares its buffer with others.
   const own = body.length < Buffer.poolSize ? new Uint8Array(body) : body;
-  const request = { method: method as Method, url, headers, body: own, auth, search, capacity };
+  const request = { method: method as Method, url, headers, body: own, auth, search, version, capacity };
   const answer = await offload(request, call.signal).catch((error) => {
     throw call.signal.aborted ? new QueryError('task_cancelled_exception', 'The request was cancelled.') : error;
   });
   reply.code(answer.status);
-  if (answer.status === 429) reply.header('retry-after', answer.headers['retry-after']);
+  for (const name of HANDLER_HEADERS) if (answer.headers[name]) reply.header(name, answer.headers[name]);
   return Spool.of(answer.body, answer.headers['content-encoding'] === 'gzip');
 }

@@ -9,6 +9,8 @@ const BYTES_PER_VALUE = 200;
 /** The text, its strings, and the copy that is made of it where it has 64-bit integers. */
 const BYTES_PER_BYTE = 3;
 const COUNTED_AT_ONCE = 2 ** 20;
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
 const STARTS_VALUE = new Uint8Array(256);
 for (const byte of Buffer.from(',:[{')) STARTS_VALUE[byte] = 1;
 
@@ -16,9 +18,15 @@ for (const byte of Buffer.from(',:[{')) STARTS_VALUE[byte] = 1;
 export async function costOfJson(body: Buffer): Promise<number> {
   const slice = new TimeSlice();
   let values = 0;
-  for (let start = 0; start < body.length; start += COUNTED_AT_ONCE) {
-    const end = Math.min(start + COUNTED_AT_ONCE, body.length);
-    for (let at = start; at < end; at++) values += STARTS_VALUE[body[at]];
+  let isInString = false;
+  let at = 0;
+  while (at < body.length) {
+    for (const end = Math.min(at + COUNTED_AT_ONCE, body.length); at < end; at++) {
+      const byte = body[at];
+      if (byte === QUOTE) isInString = !isInString;
+      else if (!isInString) values += STARTS_VALUE[byte];
+      else if (byte === BACKSLASH) at++;
+    }
     if (slice.isOver) await slice.next();
   }
   return BYTES_PER_VALUE * values + BYTES_PER_BYTE * body.length;

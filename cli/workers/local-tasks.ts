@@ -27,6 +27,7 @@ const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementatio
   mayHoldAny: () => import('../../documents/store/find-task.ts'),
   writeRecords: () => import('../../documents/write/write-task.ts'),
   replaceRecords: () => import('../../documents/write/replace-task.ts'),
+  compileSelection: () => import('../../documents/tasks/reading/selection.ts'),
   countMatches: () => import('../../documents/tasks/reading/match-task.ts'),
   readMatches: () => import('../../documents/tasks/reading/match-task.ts'),
   readPage: () => import('../../documents/tasks/remote/page-task.ts'),

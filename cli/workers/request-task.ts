@@ -13,7 +13,7 @@ import { createLogger } from '../logger.ts';
 import { localTasks } from './local-tasks.ts';
 
 /** What the routes that are offloaded work with. They create nothing and start no task. */
-type ReadServices = Omit<Services, 'tasks' | 'ingest' | 'maintain' | 'status' | 'version'>;
+type ReadServices = Omit<Services, 'tasks' | 'ingest' | 'maintain' | 'status'>;
 
 /** An API is kept for as long as the settings stay the same. */
 const apis = new WeakMap<SegmentReader, { settings: string; app: ReturnType<typeof createServer> }>();
@@ -30,7 +30,7 @@ export async function answerRequest(request: OffloadedRequest, reader: SegmentRe
   return { status: reply.statusCode, headers: reply.headers, body: new Uint8Array(reply.rawPayload) };
 }
 
-function servicesFor({ auth, search, capacity }: OffloadedRequest, reader: SegmentReader): ReadServices {
+function servicesFor({ auth, search, version, capacity }: OffloadedRequest, reader: SegmentReader): ReadServices {
   const now = Date.now;
   const worker = localTasks(reader);
   const catalog = new Catalog({ store: reader.store, now });
@@ -47,6 +47,7 @@ function servicesFor({ auth, search, capacity }: OffloadedRequest, reader: Segme
     roles: ['api'],
     memory,
     search,
+    version,
     auth,
     now,
   };

@@ -87,7 +87,7 @@ export function applyAliasActions(
   entries: readonly Entry[],
   actions: readonly AliasAction[],
 ): Rearrangement & { outcomes: AliasOutcome[] } {
-  const changed = new Map<Entry, readonly Alias[]>();
+  const changed = new Map<Entry, Map<string, Alias>>();
   const dropped = new Set<Entry>();
   const notFound: string[] = [];
   const outcomes: AliasOutcome[] = [];
@@ -95,13 +95,16 @@ export function applyAliasActions(
     const targets = action.indices.flatMap((pattern) => indicesMatching(entries, pattern));
     let found = action.kind !== 'remove';
     for (const entry of targets) {
-      const aliases = changed.get(entry) ?? entry.aliases;
+      const aliases = changed.get(entry) ?? new Map(entry.aliases.map((alias) => [alias.name, alias]));
       if (action.kind === 'remove_index') dropped.add(entry);
-      else if (action.kind === 'add') changed.set(entry, withAliases(aliases, action.aliases));
-      else {
-        const kept = aliases.filter(({ name }) => !action.names.some((pattern) => matches(pattern, name)));
-        found ||= kept.length < aliases.length;
-        if (kept.length < aliases.length) changed.set(entry, kept);
+      else if (action.kind === 'add') {
+        for (const alias of action.aliases) aliases.set(alias.name, alias);
+        changed.set(entry, aliases);
+      } else {
+        const removed = [...aliases.keys()].filter((name) => action.names.some((pattern) => matches(pattern, name)));
+        for (const name of removed) aliases.delete(name);
+        found ||= removed.length > 0;
+        if (removed.length > 0) changed.set(entry, aliases);
       }
     }
     const indices = [...new Set(targets.map(({ dataset }) => dataset.name))].sort();
@@ -113,9 +116,9 @@ export function applyAliasActions(
   }
   if (changed.size + dropped.size === 0 && notFound.length > 0) throw aliasesNotFound(notFound);
   const left = entries.filter((entry) => !dropped.has(entry));
-  checkAliases(left.map((entry) => ({ ...entry, aliases: changed.get(entry) ?? entry.aliases })));
+  checkAliases(left.map((entry) => ({ ...entry, aliases: [...(changed.get(entry) ?? entry.aliases).values()] })));
   return {
-    aliases: new Map([...changed].map(([{ dataset }, aliases]) => [dataset, aliases])),
+    aliases: new Map([...changed].map(([{ dataset }, aliases]) => [dataset, [...aliases.values()]])),
     drop: [...dropped].map(({ dataset }) => dataset),
     outcomes,
   };

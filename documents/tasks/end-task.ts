@@ -58,7 +58,7 @@ async function describeUnreadable({ catalog, worker }: TaskContext, task: Runnin
     const source = task.sources.find(({ folder }) => folder === dataset.folder);
     const state = source && (await dataset.pins.open(source.pin));
     if (!source || !state || (task.work.mixedFields ?? mixedFieldsOf([state])).length === 0) continue;
-    const filter = filterFor(task, source, state);
+    const filter = await filterFor(task, source, state, worker);
     const { scans } = planTiers(state, needsOf(filter, []), { tier: 'raw', allowPartial: true });
     const named = scans.map((scan) => ({ ...scan, dataset: dataset.name }));
     const leftOut = await describeLeftOutOf(named, { filter, aggregations: [] }, state.fields, worker);
@@ -79,7 +79,7 @@ async function correctViews(context: TaskContext, task: Running, beat: () => voi
     await repairRollups(dataset, jobContext);
     beat();
     // A field that has appeared since the snapshot would change what the query means.
-    const filter = filterFor(task, source, (await dataset.pins.open(source.pin)) ?? state);
+    const filter = await filterFor(task, source, (await dataset.pins.open(source.pin)) ?? state, worker);
     if (expiredTimes(state, filter).length > 0) targets.push({ dataset, filter, pin: source.pin });
   }
 

@@ -83,7 +83,7 @@ export class TaskManager {
     const sourceless: string[] = [];
     for (const [at, source] of sources.entries()) {
       const state = states[at];
-      filterFor({ startedAt, work }, source, state);
+      await filterFor({ startedAt, work }, source, state, this.#context.worker);
       if (outline.kind !== 'delete' && !Mapping.of(state.declaration).shownSource) sourceless.push(source.dataset.name);
     }
 

@@ -18,9 +18,16 @@ export function parseJson(text: string): Json {
   const marked = text.replace(STRING_OR_NUMBER, (token) =>
     LONG_INTEGER.test(token) && !Number.isSafeInteger(Number(token)) ? `"${INTEGER_MARK}${token}"` : token,
   );
-  return JSON.parse(marked, (_key, value: Json) =>
-    typeof value === 'string' && value.startsWith(INTEGER_MARK) ? BigInt(value.slice(INTEGER_MARK.length)) : value,
-  );
+  return unmarked(JSON.parse(marked));
+}
+
+/** Works in place, several times faster than a reviver. */
+function unmarked(value: Json): Json {
+  if (typeof value === 'string')
+    return value.startsWith(INTEGER_MARK) ? BigInt(value.slice(INTEGER_MARK.length)) : value;
+  if (Array.isArray(value)) for (let at = 0; at < value.length; at++) value[at] = unmarked(value[at]);
+  else if (isJsonObject(value)) for (const key of Object.keys(value)) value[key] = unmarked(value[key]);
+  return value;
 }
 
 /** `JSON.stringify`, except that bigints are written digit for digit. */

@@ -250,6 +250,28 @@ describe('searches', () => {
     await untilFree();
   });
 
+  test('one whose keys are too long for a reply is refused by name', async () => {
+    const { ask } = await setUp();
+    await ask('PUT /notes', { mappings: { properties: { text: { type: 'keyword' } } } });
+    await ask(
+      'POST /notes/_bulk',
+      bulkOf(20, (n) => ({ n, text: 'x'.repeat(0.1 * MB) })),
+    );
+    const repeated = (size) => ({
+      size: 0,
+      aggs: { n: { terms: { field: 'n', size }, aggs: { text: { terms: { field: 'text' } } } } },
+    });
+    expect((await ask('POST /notes/_search', repeated(5))).body.aggregations.n.buckets).toHaveLength(5);
+    expect((await ask('POST /notes/_search', repeated(20))).body.error.reason).toContain('The keys in this reply');
+  });
+
+  test('only the values of a body count towards its limit, not the punctuation in its strings', async () => {
+    const { ask } = await setUp();
+    const count = (values) => ask('POST /flows/_count', { query: { terms: { label: values } } });
+    expect((await count(Array(1000).fill(`"${':,'.repeat(20)}\\`))).status).toBe(200);
+    expect((await count(['\\', ...Array(30_000).fill('a')])).status).toBe(413);
+  });
+
   test('a scroll whose page is refused for lack of memory skips nothing', async () => {
     const { ask, world, occupy } = await setUp({ patience: 200 });
     await world.ingest(ports.slice(0, 2000));
@@ -305,7 +327,11 @@ describe('a reply that is printed in parts is the same text', () => {
   });
   const search = {
     hits: { hits: [hit(1), hit(2)] },
-    aggregations: { a: { buckets: [{ b: { buckets: [] } }] }, c: {} },
+    aggregations: {
+      a: { buckets: [{ b: { buckets: [] } }] },
+      c: {},
+      d: { e: { f: { buckets: { one: { g: { buckets: {} } }, two: {} } } } },
+    },
   };
   const printed = (value, isPretty) => (isPretty ? `${printJson(value, 2)}\n` : printJson(value));
 

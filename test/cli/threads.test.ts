@@ -74,3 +74,24 @@ test('a large read is answered on a worker, with the same reply and the same rig
   };
   expect((await ask('/_ingest/pipeline/_simulate', simulation)).body.docs[0].doc._source).toEqual({ n: 4 });
 });
+
+test('many buckets, a long list to delete by and a warning all cross between threads', async () => {
+  const weir = await openWorkspace();
+  const server = await weir.serve();
+  const numbers = Array.from({ length: 6000 }, (_, n) => n);
+  await server.ask('/notes/_bulk', { body: numbers.map((n) => `{"index":{}}\n{"n":${n}}\n`).join('') });
+  const aggs = { each: { terms: { field: 'n', size: 6000 }, aggs: { sum: { sum: { field: 'n' } } } } };
+  const { body } = await server.ask('/notes/_search', { body: { size: 0, aggs } });
+  expect(body.aggregations.each.buckets).toEqual(numbers.map((n) => ({ key: n, doc_count: 1, sum: { value: n } })));
+
+  const odd = Array.from({ length: 20_000 }, (_, n) => 2 * n + 1);
+  const deleteBy = (query) => server.ask('/notes/_delete_by_query', { body: { query } });
+  expect((await deleteBy({ nothing: odd })).status).toBe(400);
+  expect((await deleteBy({ terms: { n: odd } })).body.deleted).toBe(3000);
+
+  const warningOf = async (padding) =>
+    (await server.ask('/notes/_search', { body: `{"highlight":{}}${padding}` })).headers.warning;
+  const warning = await warningOf('');
+  expect(warning).toMatch(/^299 Weir/);
+  expect(await warningOf(' '.repeat(300_000))).toBe(warning);
+});

@@ -71,7 +71,7 @@ export class PinnedFeed implements Feed {
       if (!state) {
         throw new IndexError(404, 'search_context_missing_exception', `the snapshot of [${source.name}] has expired`);
       }
-      const filter = allOf([filterFor(this.#task, source, state), share]);
+      const filter = allOf([await filterFor(this.#task, source, state, this.#context.worker), share]);
       const { range } = needsOf(filter, []);
       selection.filters.set(source.name, filter);
       const unsigned = Mapping.of(state.declaration).unsignedPaths();

@@ -4,23 +4,44 @@ import { ALL, allOf } from '../../../query/dsl/logic.ts';
 import { Options } from '../../../query/dsl/options.ts';
 import type { Filter } from '../../../query/plan.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
-import { type Field, Fields } from '../../../storage/fields.ts';
-import { isJsonObject, type Json } from '../../../storage/values/json.ts';
+import { type Field, Fields, type Schema } from '../../../storage/fields.ts';
+import { jsonBytes } from '../../../storage/records/json-size.ts';
+import { isJsonObject, type Json, nestsDeeperThan } from '../../../storage/values/json.ts';
+import type { TaskWorker } from '../context.ts';
 import type { Source, Work } from '../task.ts';
 
+/** A query of up to this size is compiled in a few milliseconds. */
+const MAX_QUERY_BYTES_ON_MAIN_THREAD = 32 * 1024;
+const MAX_SENT_DEPTH = 200;
+
+export interface SelectionTask extends Pick<Work, 'query' | 'part'> {
+  aliasFilter: Source['filter'];
+  schema: Schema;
+  now: number;
+}
+
 /** The records of one source that a task is about. `now` stands still, so every slice compiles the same filter. */
-export function filterFor(
+export async function filterFor(
   { startedAt, work }: { startedAt: number; work: Pick<Work, 'query' | 'part' | 'mixedFields'> },
   source: Pick<Source, 'filter'>,
-  state: DatasetState,
-): Filter {
+  { fields, declaration, policy }: DatasetState,
+  worker: Pick<TaskWorker, 'compileSelection'>,
+): Promise<Filter> {
   const { query, part, mixedFields = [] } = work;
-  const shared = mixedFields.filter(({ name }) => state.fields.some((own) => own.name === name));
-  const context = { fields: Fields.of([{ ...state, fields: [...shared, ...state.fields] }]), now: startedAt };
+  const shared = mixedFields.filter(({ name }) => fields.some((own) => own.name === name));
+  const schema = { fields: [...shared, ...fields], declaration, policy: { input: policy.input } };
+  const task = { query, part, aliasFilter: source.filter, schema, now: startedAt };
+  // One that is too deep to be measured or sent is refused by the compiler, by name.
+  const isLarge = query && !nestsDeeperThan(MAX_SENT_DEPTH, query) && jsonBytes(query) > MAX_QUERY_BYTES_ON_MAIN_THREAD;
+  return isLarge ? worker.compileSelection(task) : compileSelection(task);
+}
+
+export function compileSelection({ query, part, aliasFilter, schema, now }: SelectionTask): Filter {
+  const context = { fields: Fields.of([schema]), now };
   const sample = isJsonObject(query) && Object.keys(query).length === 1 ? query.function_score : undefined;
   return allOf([
     sample === undefined ? compileFilter(query, context) : compileSample(sample, context),
-    compileFilter(source.filter, context),
+    compileFilter(aliasFilter, context),
     // The caller's slices each have a snapshot of their own, and a record may be written between them.
     part ? { kind: 'slice', ...part, byId: true } : ALL,
   ]);
