@@ -82,7 +82,7 @@ export async function findRecords(
         ...recordIdentity(table, row),
         file: segment.file,
         time: Number(valuesOf(table, TIME, row)[0]),
-        dates: withDates ? datesOf(table, row) : undefined,
+        ...(withDates && { dates: datesOf(table, row) }),
         source: null,
       };
       if (isDeleted(segment, record.seqNo) || !wanted.delete(record.id)) continue;

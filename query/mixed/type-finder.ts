@@ -16,7 +16,7 @@ const REMEMBERED_ANSWERS = 50_000;
  */
 export class TypeFinder {
   readonly #scanner: LeaderScanner;
-  readonly #isReadable = new LRUCache<string, boolean>({ max: REMEMBERED_ANSWERS });
+  readonly #isReadable = new LRUCache<string, boolean>({ maxSize: REMEMBERED_ANSWERS, sizeCalculation: () => 1 });
 
   constructor(scanner: LeaderScanner) {
     this.#scanner = scanner;
