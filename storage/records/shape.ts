@@ -1,5 +1,5 @@
 import type { FieldType, Scalar } from '../fields.ts';
-import { emptyObject, isJsonObject, type Json, type JsonObject } from '../values/json.ts';
+import { emptyRecord, isJsonObject, type Json, type JsonObject } from '../values/json.ts';
 import { formatTime } from '../values/time.ts';
 import { spell } from './spelling.ts';
 
@@ -53,7 +53,7 @@ export function fillShape(shape: JsonObject, values: ShapeValues, prefix = ''): 
     if (!spelling || value === null) return value;
     return spell(spelling, type === 'date' ? Date.parse(String(value)) : (value as Scalar));
   };
-  const record = emptyObject();
+  const record = emptyRecord();
   for (const [key, part] of Object.entries(shape)) {
     const value = fill(part, prefix + key);
     if (typeof part !== 'string' || !part.startsWith('-')) record[key] = value;

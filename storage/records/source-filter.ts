@@ -1,5 +1,5 @@
 import { matchesName } from '../fields.ts';
-import { emptyObject, isJsonObject, type Json, type JsonObject } from '../values/json.ts';
+import { emptyRecord, isJsonObject, type Json, type JsonObject } from '../values/json.ts';
 
 /** Paths such as `geo.city` or `geo.*`. A path covers all that is below it, and no `includes` means everything. */
 export interface SourceFilter {
@@ -17,7 +17,7 @@ export function filterSource(source: JsonObject, filter: SourceFilter): JsonObje
 }
 
 function filterObject(object: JsonObject, prefix: string, included: boolean, filter: SourceFilter): JsonObject {
-  const kept = emptyObject();
+  const kept = emptyRecord();
   for (const [key, value] of Object.entries(object)) {
     const path = prefix + key;
     if (covers(filter.excludes, path)) continue;
