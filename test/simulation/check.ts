@@ -77,7 +77,7 @@ async function compareTiers({ world, oracle }) {
     Number(key.split(' ')[1]),
     { count, packets },
   ]);
-  const { held, wrong } = oracle.resolve(new Map(stored));
+  const { held, undecided, wrong } = oracle.resolve(new Map(stored));
   expect(wrong, `all that was acknowledged is there once (${wrong.join('; ')})`).toEqual([]);
 
   const state = await world.dataset.snapshot();
@@ -92,8 +92,9 @@ async function compareTiers({ world, oracle }) {
     const compare = async (start, end) => {
       const { groups, exact } = await groupsOf(world, tier, by, start, end);
       const records = held.filter(({ time }) => start <= time && time < end);
-      if (exact)
-        expect(groups, `${view} at ${tier} holds what was acknowledged, by key`).toEqual(groupsIn(records, tier, by));
+      const expected = groupsIn(records, tier, by);
+      for (const key of Object.keys(groupsIn(undecided, tier, by))) [groups[key], expected[key]] = [null, null];
+      if (exact) expect(groups, `${view} at ${tier} holds what was acknowledged, by key`).toEqual(expected);
       return exact;
     };
     if (await compare(from, 2 ** 42)) continue;

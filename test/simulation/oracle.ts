@@ -54,19 +54,20 @@ export class Oracle {
     return this.changes.filter((each) => each.kind === kind && each.matches(record) && record.sentAt < each.snapshotBy);
   }
 
-  mustBeGone(record) {
-    const mayHaveConflicted = this.reaching('update', record).length > 0;
-    const tookIt = ({ isDone, startedAt, conflicts }) =>
-      isDone && record.acknowledgedAt < startedAt && !(conflicts > 0 && mayHaveConflicted);
-    return record.sentAt === Infinity || this.reaching('delete', record).some(tookIt);
+  /** The deletes that saw a record and did all that was asked. One may have passed it by, if an update was a conflict. */
+  #finishedDeletes(record) {
+    return this.reaching('delete', record).filter(
+      ({ isDone, startedAt }) => isDone && record.acknowledgedAt < startedAt,
+    );
   }
 
   /**
    * The records that Weir must hold, given the count and packets by serial number that it does hold where the list
-   * leaves that open; and what is wrong with those.
+   * leaves that open; those of them that even this does not settle; and what is wrong.
    */
   resolve(stored) {
     const held = [];
+    const undecided = [];
     const wrong = [];
     let takenByLimited = 0;
     for (const record of this.records) {
@@ -78,14 +79,18 @@ export class Oracle {
         if (deletes.length === 0) wrong.push(`record ${serial} is lost${this.#suspicionAbout(record)}`);
         else if (deletes.every(({ maxDocs }) => maxDocs !== null)) takenByLimited++;
       }
-      if (count !== 1 || this.mustBeGone(record)) continue;
+      const finished = this.#finishedDeletes(record);
+      const isGone = record.sentAt === Infinity || finished.some(({ conflicts }) => !(conflicts > 0 && packets > 1));
+      if (count !== 1 || isGone) continue;
+      // It escaped by a conflict, or else it is gone and its view could not be corrected.
+      if (finished.some(({ blurs }) => blurs.includes('serials'))) undecided.push(record);
       if (packets < 1 || packets > 1 + this.reaching('update', record).length)
         wrong.push(`record ${serial} was updated ${packets - 1} times`);
       held.push({ time: record.time, ...record.fields, packets });
     }
     const limit = this.changes.reduce((sum, { maxDocs }) => sum + (maxDocs ?? 0), 0);
     if (takenByLimited > limit) wrong.push(`deletes with max_docs of ${limit} in all took ${takenByLimited} records`);
-    return { held, wrong };
+    return { held, undecided, wrong };
   }
 
   #suspicionAbout(record) {
