@@ -1,10 +1,8 @@
 import { request } from 'node:http';
 import { connect } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Of a reply, only the start is kept: that of a large `_bulk` has half a gigabyte. */
 const KEPT_CHARACTERS = 4096;
-const PROBE_EVERY = 50;
 
 export interface Reply {
   /** 408 also if the server only hung up. */
@@ -36,25 +34,4 @@ export function sendAndStall(url: string, start: Buffer, announced: number): Pro
   // A reset is one way of being cut off.
   socket.on('error', () => {}).resume();
   return new Promise((resolve) => socket.on('close', () => resolve({ status: 408, start: '' })));
-}
-
-/** Asks for `/healthz` over and over while `work` runs. */
-export async function probing<Result>(
-  url: string,
-  work: Promise<Result>,
-): Promise<{ result: Result; slowest: number }> {
-  let isRunning = true;
-  let slowest = 0;
-  async function probe() {
-    for (; isRunning; await sleep(PROBE_EVERY)) {
-      const start = performance.now();
-      await send(`${url}/healthz`, 'GET');
-      slowest = Math.max(slowest, performance.now() - start);
-    }
-  }
-  const ended = work.finally(() => {
-    isRunning = false;
-  });
-  const [result] = await Promise.all([ended, probe()]);
-  return { result, slowest };
 }

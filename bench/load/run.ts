@@ -4,7 +4,7 @@ import { serve, whileServing } from '../engines/weir.ts';
 import type { Report, Row, RunContext } from '../part.ts';
 import { newFolderIn } from '../scratch.ts';
 import { CASES, type LoadCase } from './cases.ts';
-import { probing } from './client.ts';
+import { probing } from './probe.ts';
 
 const OUTCOMES = new Map([
   [200, 'answered'],
@@ -35,9 +35,12 @@ async function measureCase(load: LoadCase, limit: string | undefined, folder: st
   if (prepare) await whileServing(folder, (url) => prepare(`${url}/${dataset}`));
   const fire = load.arm();
   const { cost, result } = await serve(folder, async (url) => {
-    const start = performance.now();
-    const { result: replies, slowest } = await probing(url, fire(`${url}/${dataset}`));
-    return { replies, slowest, seconds: (performance.now() - start) / 1000 };
+    const { result, slowest } = await probing(url, async () => {
+      const start = performance.now();
+      const replies = await fire(`${url}/${dataset}`);
+      return { replies, seconds: (performance.now() - start) / 1000 };
+    });
+    return { ...result, slowest };
   });
   const { replies, seconds, slowest } = result;
   const failure = replies.find(({ status }) => !OUTCOMES.has(status));
