@@ -47,8 +47,13 @@ export async function withProducer(kafka, work, options = {}) {
 
 /** Writes one record batch to each of the first `partitions` partitions, and returns the values. */
 export async function produce(kafka, topic, values, partitions = 1) {
-  const messages = values.map((value, index) => ({ value, partition: index % partitions }));
-  await withProducer(kafka, (producer) => producer.send({ topic, messages }));
+  const all = values.map((value, index) => ({ value, partition: index % partitions }));
+  await withProducer(kafka, async (producer) => {
+    // When one partition of a request is not ready, kafkajs sends them all again, and the others get duplicates.
+    for (let partition = 0; partition < Math.min(partitions, all.length); partition++) {
+      await producer.send({ topic, messages: all.filter((message) => message.partition === partition) });
+    }
+  });
   return values;
 }
 
