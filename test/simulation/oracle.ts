@@ -82,8 +82,8 @@ export class Oracle {
       const finished = this.#finishedDeletes(record);
       const isGone = record.sentAt === Infinity || finished.some(({ conflicts }) => !(conflicts > 0 && packets > 1));
       if (count !== 1 || isGone) continue;
-      // It escaped by a conflict, or else it is gone and its view could not be corrected.
-      if (finished.some(({ blurs }) => blurs.includes('serials'))) undecided.push(record);
+      // It escaped by a conflict or by coming just after the snapshot, or it is gone and its view was not corrected.
+      if (deletes.some(({ isDone, blurs }) => isDone && blurs?.includes('serials'))) undecided.push(record);
       if (packets < 1 || packets > 1 + this.reaching('update', record).length)
         wrong.push(`record ${serial} was updated ${packets - 1} times`);
       held.push({ time: record.time, ...record.fields, packets });
