@@ -82,11 +82,12 @@ export class Oracle {
       const finished = this.#finishedDeletes(record);
       const isGone = record.sentAt === Infinity || finished.some(({ conflicts }) => !(conflicts > 0 && packets > 1));
       if (count !== 1 || isGone) continue;
+      const row = { time: record.time, ...record.fields, packets };
       // It escaped by a conflict or by coming just after the snapshot, or it is gone and its view was not corrected.
-      if (deletes.some(({ isDone, blurs }) => isDone && blurs?.includes('serials'))) undecided.push(record);
+      if (deletes.some(({ isDone, blurs }) => isDone && blurs?.includes('serials'))) undecided.push(row);
       if (packets < 1 || packets > 1 + this.reaching('update', record).length)
         wrong.push(`record ${serial} was updated ${packets - 1} times`);
-      held.push({ time: record.time, ...record.fields, packets });
+      held.push(row);
     }
     const limit = this.changes.reduce((sum, { maxDocs }) => sum + (maxDocs ?? 0), 0);
     if (takenByLimited > limit) wrong.push(`deletes with max_docs of ${limit} in all took ${takenByLimited} records`);

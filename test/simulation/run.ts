@@ -105,6 +105,8 @@ export async function simulate(seed, prepare = (_machine) => {}) {
     disturb(machine, clock, dice);
     await machine.step();
   }
+  // Space is free for others only once its release is durable, and a power cut undoes the releases that are not.
+  if (scenario.isSmall) machine.cutPower();
   // Another program takes all but a part of the reserve, so that nothing can be rolled up outside it.
   if (scenario.isSmall && dice.chance(0.5))
     machine.disk.borrowed = Math.max(0, machine.disk.free - SMALL_DISK.size / 35);
