@@ -1,5 +1,6 @@
 import { expect } from 'vitest';
 import { DAY, floorTo, HOUR, MINUTE } from '../../storage/values/time.ts';
+import { POSITION } from './clients.ts';
 
 /** The first tells each record apart and keeps it for good. The last lacks the fields that deletes go by. */
 export const VIEWS = {
@@ -14,7 +15,7 @@ const WIDTHS = { raw: 5 * MINUTE, '5m': 5 * MINUTE, '1h': HOUR, '1d': DAY };
 export async function check(client, { disk, paths }) {
   const { world, oracle, topic } = client;
   expect(oracle.violations, `no client was misled (${oracle.violations[0]})`).toEqual([]);
-  await client.consume(0);
+  client.acknowledgeTopic((await world.dataset.snapshot()).positions.get(POSITION)?.next ?? 0);
   await finishTasks(client);
   await compareTiers(client);
 
@@ -22,7 +23,7 @@ export async function check(client, { disk, paths }) {
   disk.borrowed = 0;
   await client.send().catch((error) => expect.fail(`jobs alone free a full disk: ${error.message}`));
   await client.consume(topic.length);
-  await client.consume(0);
+  client.acknowledgeTopic(topic.length);
   await world.maintain();
   await compareTiers(client);
 

@@ -40,12 +40,11 @@ export class Client {
     const { world, oracle, topic } = this;
     const from = (await world.dataset.snapshot()).positions.get(POSITION) ?? null;
     const offset = from?.next ?? 0;
-    for (const { record } of topic.slice(0, offset))
-      if (record) record.acknowledgedAt = Math.min(record.acknowledgedAt, oracle.tick());
     const messages = topic.slice(offset, offset + count);
     if (messages.length === 0) return;
     for (const { record } of messages) if (record) record.sentAt = Math.min(record.sentAt, oracle.tick());
-    const intake = openIntake(world.intakeOptions, { committed() {}, failed() {} });
+    const committed = () => this.acknowledgeTopic(offset + messages.length);
+    const intake = openIntake(world.intakeOptions, { committed, failed() {} });
     const advance = { key: POSITION, from, to: { generation: 0, identity: '', next: offset + messages.length } };
     const bytes = Buffer.from(`${messages.map(({ text }) => text).join('\n')}\n`);
     const place = { framing: 'lines', syntax: JSON_LINES, source: 'topic', stream: 'topic', offset, line: 1 };
@@ -53,6 +52,13 @@ export class Client {
       intake.add({ ...place, bytes, records: messages.length, size: bytes.length, advance }),
       intake.flush(),
     ]);
+  }
+
+  /** A position that was only read proves nothing until after a power cut, since its entry may not be synced yet. */
+  acknowledgeTopic(end) {
+    for (const { record } of this.topic.slice(0, end)) {
+      if (record) record.acknowledgedAt = Math.min(record.acknowledgedAt, this.oracle.tick());
+    }
   }
 
   async send(records = this.dice.times(1 + this.dice.below(2), () => this.oracle.newRecord()), more = {}) {
