@@ -1,6 +1,6 @@
-import { fromRefusal, IndexError } from '../documents/errors.ts';
+import { fromRefusal } from '../documents/errors.ts';
 import { DefinitionError } from '../documents/ingest/definition.ts';
-import { QueryError } from '../query/errors.ts';
+import { IndexError, QueryError } from '../query/errors.ts';
 import { ScriptError } from '../query/script/errors.ts';
 import { Refusal } from '../storage/datasets/refusals.ts';
 import { DiskFull, messageOf } from '../storage/errors.ts';

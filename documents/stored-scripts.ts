@@ -1,7 +1,7 @@
+import { IndexError } from '../query/errors.ts';
 import { readScriptOrCall, type Script, type ScriptCall } from '../query/script/read.ts';
 import type { Catalog } from '../storage/datasets/catalog.ts';
 import type { Json } from '../storage/values/json.ts';
-import { IndexError } from './errors.ts';
 
 /** The stored scripts of a store. One of these reads them once, so it serves one request. */
 export class StoredScripts {

@@ -7,3 +7,17 @@ export class QueryError extends Error {
     this.type = type;
   }
 }
+
+/** A refusal that concerns an index as a whole, with the status and the `type` that Elasticsearch gives it. */
+export class IndexError extends Error {
+  readonly status: number;
+  readonly type: string;
+  readonly index: string | undefined;
+
+  constructor(status: number, type: string, reason: string, index?: string) {
+    super(reason);
+    this.status = status;
+    this.type = type;
+    this.index = index;
+  }
+}

@@ -44,10 +44,6 @@ export type Filter =
   | { kind: 'lanes'; fields: Field[]; lanes: Uint8Array }
   | ValueFilter;
 
-/** These can be filtered, grouped and sorted by like any keyword, although no segment has such a column. */
-export const ID_FIELD: Field = { name: '_id', type: 'keyword' };
-export const DATASET_FIELD: Field = { name: '_index', type: 'keyword' };
-
 /** Values have the field's own type: a `long` or `date` is given integers, an `ip` valid addresses. */
 export type ValueFilter = {
   field: Field;

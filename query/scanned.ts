@@ -8,8 +8,8 @@ import { parseOrigin, recordId } from '../storage/records/record.ts';
 import { hasUnsignedLiterals, unsignedLiterals } from '../storage/records/unsigned-literals.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
-import { ID, LINE, LITERALS, OFFSET, SHAPE, STREAM } from '../storage/system-fields.ts';
-import { DATASET_FIELD, type Filter, ID_FIELD } from './plan.ts';
+import { DATASET_FIELD, ID, ID_FIELD, LINE, LITERALS, OFFSET, SHAPE, STREAM } from '../storage/system-fields.ts';
+import type { Filter } from './plan.ts';
 import type { Watch } from './watch.ts';
 
 /** A segment and the dataset that it is part of. */

@@ -52,3 +52,8 @@ export function isSystemName(name: string): boolean {
 
 /** These rise by one or stand still from row to row, so their differences compress to almost nothing. */
 export const DELTA_CODED: ReadonlySet<string> = new Set([OFFSET.name, LINE.name, SEQ_NO.name]);
+
+/** These can be filtered, grouped and sorted by like any keyword, although no segment has such a column. */
+export const ID_FIELD: Field = { name: '_id', type: 'keyword' };
+
+export const DATASET_FIELD: Field = { name: '_index', type: 'keyword' };

@@ -1,6 +1,7 @@
-import type { Expectation, Operation, Version } from '../../documents/write/operation.ts';
+import type { Expectation, Operation } from '../../documents/write/operation.ts';
 import { MAX_ID_BYTES } from '../../pipeline/limits.ts';
 import type { Options } from '../../query/dsl/options.ts';
+import type { Version } from '../../storage/records/record.ts';
 import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
 import { type ApiError, invalidRequest } from '../errors.ts';
 

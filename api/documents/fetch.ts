@@ -1,6 +1,7 @@
 import type { WriteTarget } from '../../documents/indices/indices.ts';
 import type { StoredRecord } from '../../documents/store/find-task.ts';
-import { PRIMARY_TERM, type Version } from '../../documents/write/operation.ts';
+import { PRIMARY_TERM } from '../../documents/write/operation.ts';
+import type { Version } from '../../storage/records/record.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
 import type { Json, JsonObject } from '../../storage/values/json.ts';
 import type { Call } from '../call.ts';

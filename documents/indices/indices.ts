@@ -1,21 +1,23 @@
 import { randomBytes } from 'node:crypto';
 import { datasetNameProblem } from '../../config/names.ts';
 import type { Format, Policy } from '../../config/settings.ts';
+import { IndexError } from '../../query/errors.ts';
 import type { Catalog, Entry } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { pipelineIn } from '../../storage/datasets/declaration.ts';
 import { checkBlocks, Refusal } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { TIME } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
 import type { SourceFilter } from '../../storage/records/source-filter.ts';
-import { fromRefusal, IndexError, illegalArgument, noSuchIndex } from '../errors.ts';
+import { fromRefusal, illegalArgument, noSuchIndex } from '../errors.ts';
 import { checkAliases, holdersOf, writerAmong } from './aliases.ts';
 import { AUTO_CREATE_SETTING, clusterSetting } from './cluster-settings.ts';
 import { finishMapping } from './mappings.ts';
 import { checkName, invalidName, objectionToCreating, resolveDateMath } from './names.ts';
 import { type Outline, overlayOutlines } from './outline.ts';
-import { checkLimits, pipelineIn, refuseHardDeletes, withChanges } from './settings.ts';
+import { checkLimits, refuseHardDeletes, withChanges } from './settings.ts';
 import { type Templated, Templates } from './templates.ts';
 
 export interface WriteTarget {

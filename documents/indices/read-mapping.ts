@@ -1,4 +1,5 @@
 import { Options } from '../../query/dsl/options.ts';
+import { IndexError } from '../../query/errors.ts';
 import { DateFormat } from '../../query/time/format.ts';
 import {
   analyzerNamed,
@@ -14,7 +15,7 @@ import {
 } from '../../storage/mappings/property.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
-import { IndexError, illegalArgument } from '../errors.ts';
+import { illegalArgument } from '../errors.ts';
 import { overlayMappings } from './merge-mappings.ts';
 
 const PARSING = 'mapper_parsing_exception';

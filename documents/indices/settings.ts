@@ -123,8 +123,3 @@ function readDuration(text: string): number {
 export function isHidden(settings: IndexSettings): boolean {
   return settings['index.hidden'] === 'true';
 }
-
-export function pipelineIn(settings: IndexSettings, which: 'default' | 'final'): string | undefined {
-  const name = settings[`index.${which}_pipeline`]?.toString();
-  return name === '_none' ? undefined : name;
-}

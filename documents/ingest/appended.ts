@@ -1,9 +1,9 @@
 import type { PipelinesOfBatch } from '../../pipeline/decode/decode-task.ts';
-import { QueryError } from '../../query/errors.ts';
+import { IndexError, QueryError } from '../../query/errors.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
+import { pipelineIn } from '../../storage/datasets/declaration.ts';
+import { UnusablePipeline } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { IndexError, UnusablePipeline } from '../errors.ts';
-import { pipelineIn } from '../indices/settings.ts';
 
 /**
  * Finds the pipelines that a dataset's settings put in the way of records from Kafka, files and `_ingest`. While one

@@ -1,6 +1,6 @@
 import { QueryError } from '../../query/errors.ts';
+import type { Version, VersionType } from '../../storage/records/record.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
-import type { Version, VersionType } from '../write/operation.ts';
 import { readVersioning, VERSION_KEYS } from './versioning.ts';
 
 /** A document on its way to being written. A pipeline may change any part of it. */

@@ -1,7 +1,7 @@
 import { QueryError } from '../../query/errors.ts';
+import type { Version, VersionType } from '../../storage/records/record.ts';
 import { type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
 import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
-import type { Version, VersionType } from '../write/operation.ts';
 
 export const VERSION_KEYS = ['_version', '_version_type'];
 

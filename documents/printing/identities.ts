@@ -1,8 +1,8 @@
 import type { Table } from '../../storage/columns/table.ts';
 import { TIME } from '../../storage/fields.ts';
+import type { Version } from '../../storage/records/record.ts';
 import { recordId } from '../../storage/records/record.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/system-fields.ts';
-import type { Version } from '../write/operation.ts';
 import { Cells } from './cells.ts';
 
 /** All that `Identities` reads. */

@@ -1,12 +1,12 @@
 import { type Column, columnBytes } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
+import type { Version } from '../../storage/records/record.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
 import { ID } from '../../storage/system-fields.ts';
 import { type JsonObject, parseJson } from '../../storage/values/json.ts';
 import { TextWriter } from '../../storage/values/text-writer.ts';
 import { Identities } from '../printing/identities.ts';
 import { SourcePrinter } from '../printing/source-printer.ts';
-import type { Version } from '../write/operation.ts';
 import type { StoredRecord } from './find-task.ts';
 import { IdIndex } from './id-index.ts';
 import { prefetcherOf } from './prefetch.ts';

@@ -1,3 +1,4 @@
+import { IndexError } from '../../query/errors.ts';
 import { describeLeftOutOf } from '../../query/mixed/left-out.ts';
 import { needsOf } from '../../query/tiers/needs.ts';
 import { planTiers } from '../../query/tiers/planner.ts';
@@ -7,7 +8,6 @@ import { segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
 import { countExpired, eraseFromViews, type Target } from '../erase/erase-from-views.ts';
 import { expiredTimes } from '../erase/expired-matches.ts';
-import { IndexError } from '../errors.ts';
 import { type Settlement, type TaskJob, takeTurn } from './claims.ts';
 import type { TaskContext } from './context.ts';
 import { removeMarks } from './journal.ts';

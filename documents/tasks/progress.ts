@@ -1,8 +1,8 @@
-import { QueryError } from '../../query/errors.ts';
+import { IndexError, QueryError } from '../../query/errors.ts';
 import { Refusal } from '../../storage/datasets/refusals.ts';
 import { DiskFull, messageOf } from '../../storage/errors.ts';
 import type { Json } from '../../storage/values/json.ts';
-import { fromRefusal, IndexError } from '../errors.ts';
+import { fromRefusal } from '../errors.ts';
 
 /** How far one slice is. A step is what it commits at once: a batch, or several. */
 export interface Progress {

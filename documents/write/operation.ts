@@ -1,3 +1,4 @@
+import type { Version, VersionType } from '../../storage/records/record.ts';
 import type { JsonObject } from '../../storage/values/json.ts';
 import type { Rewrite } from './rewrite.ts';
 import type { Source } from './source-text.ts';
@@ -38,12 +39,6 @@ interface Delete {
 }
 
 export type Expectation = { seqNo: number; primaryTerm: number } | { version: Version; type: VersionType };
-
-/** Only a pipeline can ask for `internal`, which is that the record has exactly this version. */
-export type VersionType = 'internal' | 'external' | 'external_gte';
-
-/** An external version can be any 63-bit number. */
-export type Version = number | bigint;
 
 /** Weir has no primaries that could change. */
 export const PRIMARY_TERM = 1;

@@ -4,13 +4,14 @@ import type { Change } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { messageOf } from '../../storage/errors.ts';
+import type { Version } from '../../storage/records/record.ts';
 import { narrowInteger } from '../../storage/values/long.ts';
 import { keepDeletesFor } from '../indices/settings.ts';
 import { catchUpFolds } from '../store/catch-up.ts';
 import { commitRevision, sceneOf } from '../store/revision.ts';
 import { halves, isSourcesTooLarge } from '../store/source-limit.ts';
 import type { RecordContext } from '../store/worker.ts';
-import { type Done, failed, type Operation, type Version, type WriteResult } from './operation.ts';
+import { type Done, failed, type Operation, type WriteResult } from './operation.ts';
 import { packOperations } from './packed-operations.ts';
 import { unpackResults } from './packed-results.ts';
 

@@ -1,5 +1,6 @@
+import type { Version } from '../../storage/records/record.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
-import type { Update, Version } from './operation.ts';
+import type { Update } from './operation.ts';
 import { runUpdateScript } from './update-script.ts';
 
 /** What an update comes to: the new source, or one of the things that a script can ask for instead. */

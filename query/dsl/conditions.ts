@@ -1,16 +1,17 @@
 import { type Field, type Scalar, TIME } from '../../storage/fields.ts';
-import { SEQ_NO } from '../../storage/system-fields.ts';
+import { DATASET_FIELD, ID_FIELD, SEQ_NO } from '../../storage/system-fields.ts';
 import { fitsLongColumn, LONG_MIN, narrowInteger, UNSIGNED_LONG_MAX } from '../../storage/values/long.ts';
 import { normalize } from '../../storage/values/normalizers.ts';
 import { PROTOCOL_NAMES, protocolNumber } from '../../storage/values/protocols.ts';
 import { tcpFlagsNamed } from '../../storage/values/tcp-flags.ts';
 import { QueryError } from '../errors.ts';
-import { type Bound, DATASET_FIELD, type Filter, ID_FIELD } from '../plan.ts';
+import type { Bound, Filter } from '../plan.ts';
 import { type FilterContext, findFields } from './context.ts';
 import { ALL, anyOf, NONE } from './logic.ts';
 import type { Literal } from './options.ts';
+import { looksNumeric } from './options.ts';
 import { toTime, type ValueContext } from './times.ts';
-import { looksNumeric, toAddress, toBoolean, toDouble, toIntegers, toNetwork } from './values.ts';
+import { toAddress, toBoolean, toDouble, toIntegers, toNetwork } from './values.ts';
 
 // The tests on one field that the query DSL and Lucene strings share.
 

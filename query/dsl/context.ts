@@ -1,9 +1,8 @@
 import { type Field, type Fields, matchesName } from '../../storage/fields.ts';
 import type { Analyzer } from '../../storage/mappings/property.ts';
-import { ROUTING, SEQ_NO } from '../../storage/system-fields.ts';
+import { DATASET_FIELD, ID_FIELD, ROUTING, SEQ_NO } from '../../storage/system-fields.ts';
 import type { Json } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
-import { DATASET_FIELD, ID_FIELD } from '../plan.ts';
 import { expectLiteral } from './options.ts';
 
 export interface FilterContext {

@@ -1,4 +1,5 @@
-import { DATASET_FIELD, type Filter } from '../plan.ts';
+import { DATASET_FIELD } from '../../storage/system-fields.ts';
+import type { Filter } from '../plan.ts';
 import type { FilterContext } from './context.ts';
 import { allOf, anyOf } from './logic.ts';
 

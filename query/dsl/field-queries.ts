@@ -1,8 +1,9 @@
 import type { Field } from '../../storage/fields.ts';
+import { DATASET_FIELD, ID_FIELD } from '../../storage/system-fields.ts';
 import { isJsonObject, type Json } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
 import { translateRegex } from '../lucene/regex.ts';
-import { DATASET_FIELD, type Filter, ID_FIELD } from '../plan.ts';
+import type { Filter } from '../plan.ts';
 import { DateFormat } from '../time/format.ts';
 import { requestedZone } from '../time/zone.ts';
 import { equalTo, exists, type Limit } from './conditions.ts';

@@ -6,8 +6,9 @@ import { equalTo, type Limit, type Limits, within } from './conditions.ts';
 import { KEYWORD_SUFFIX } from './context.ts';
 import { anyOf } from './logic.ts';
 import type { Literal } from './options.ts';
+import { looksNumeric } from './options.ts';
 import type { ValueContext } from './times.ts';
-import { looksNumeric, toIntegers } from './values.ts';
+import { toIntegers } from './values.ts';
 
 // Tests on a field that may hold values of several types, such as 1000, "82" and 2.5. A value in a query that can
 // be read as the field's number, date, boolean or address is compared as one, with the quoted values too.

@@ -1,6 +1,5 @@
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
 import { QueryError } from '../errors.ts';
-import { looksNumeric } from './values.ts';
 
 /** A JSON value that can stand for one value of a field. */
 export type Literal = string | number | bigint | boolean;
@@ -105,4 +104,10 @@ export function soleEntry(owner: string, json: Json, noun: string): [string, Jso
 function show(json: Json | undefined): string {
   if (Array.isArray(json)) return 'an array';
   return isJsonObject(json) ? 'an object' : printJson(json ?? null);
+}
+
+const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+
+export function looksNumeric(value: Literal): boolean {
+  return DECIMAL.test(String(value).trim()) && Number.isFinite(Number(value));
 }

@@ -2,12 +2,7 @@ import type { Field } from '../../storage/fields.ts';
 import { formatAddress, parseAddress, parseNetwork } from '../../storage/values/address.ts';
 import { QueryError } from '../errors.ts';
 import type { Literal } from './options.ts';
-
-const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
-
-export function looksNumeric(value: Literal): boolean {
-  return DECIMAL.test(String(value).trim()) && Number.isFinite(Number(value));
-}
+import { looksNumeric } from './options.ts';
 
 export function toDouble(field: Field, value: Literal): number {
   if (!looksNumeric(value)) throw mismatch(field, value, 'a number');

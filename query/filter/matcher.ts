@@ -11,7 +11,7 @@ import {
   scalarBytes,
 } from '../../storage/columns/column.ts';
 import { columnsNamed, rowNumbers, type Table } from '../../storage/columns/table.ts';
-import { SEQ_NO } from '../../storage/system-fields.ts';
+import { ID_FIELD, SEQ_NO } from '../../storage/system-fields.ts';
 import {
   BLOCK_ROWS,
   type Digit,
@@ -25,7 +25,7 @@ import {
 } from '../kernels/kernels.ts';
 import { laneDigits } from '../leaders/lanes.ts';
 import { Level } from '../nested/level.ts';
-import { type Filter, ID_FIELD, type ValueFilter } from '../plan.ts';
+import type { Filter, ValueFilter } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import { checkWatch } from '../watch.ts';
 import { groupAlternatives, groupNegations } from './alternatives.ts';

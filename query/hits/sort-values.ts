@@ -3,8 +3,8 @@ import { compareValues, comparisonWith, scalarAt, scalarBytes } from '../../stor
 import { fillMissing } from '../../storage/columns/fill.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { type Field, holdsBytes, type Scalar, TIME } from '../../storage/fields.ts';
-import { SEQ_NO } from '../../storage/system-fields.ts';
-import { DATASET_FIELD, type HitsRequest, type SortKey } from '../plan.ts';
+import { DATASET_FIELD, SEQ_NO } from '../../storage/system-fields.ts';
+import type { HitsRequest, SortKey } from '../plan.ts';
 
 /** A row's place under one sort key, in a form that compares across segments. */
 export type SortValue = { shown: Scalar; bytes: Uint8Array | null } | null;

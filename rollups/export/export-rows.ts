@@ -1,5 +1,4 @@
 import { matchingRows } from '../../query/filter/selection.ts';
-import { DATASET_FIELD, ID_FIELD } from '../../query/plan.ts';
 import { readScanned } from '../../query/scanned.ts';
 import { needsOf } from '../../query/tiers/needs.ts';
 import type { Table } from '../../storage/columns/table.ts';
@@ -8,13 +7,13 @@ import { SOURCE_COLUMN } from '../../storage/records/exported.ts';
 import { withUnsignedLiterals } from '../../storage/records/unsigned-literals.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { isSystemName } from '../../storage/system-fields.ts';
+import { DATASET_FIELD, ID_FIELD, isSystemName } from '../../storage/system-fields.ts';
 import type { OutputColumn, Trait } from './cells.ts';
 import { type ExportFormat, FORMATS } from './formats.ts';
 import { allRawColumns, namedRawColumns } from './raw-columns.ts';
-import type { Selection } from './request.ts';
 import { rollupColumns } from './rollup-columns.ts';
 import type { Cell, Sheet } from './sheet.ts';
+import type { Selection } from './survey.ts';
 import { folded, survey } from './survey.ts';
 
 /** These bound a sheet, and so the memory beside that of the one segment being read. */

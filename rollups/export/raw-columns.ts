@@ -1,8 +1,7 @@
-import { ID_FIELD } from '../../query/plan.ts';
 import { TIME } from '../../storage/fields.ts';
 import { SOURCE_COLUMN } from '../../storage/records/exported.ts';
 import { recordId, recordSource, valuesOf } from '../../storage/records/record.ts';
-import { ID, isSystemName, SHAPE } from '../../storage/system-fields.ts';
+import { ID, ID_FIELD, isSystemName, SHAPE } from '../../storage/system-fields.ts';
 import { printJson } from '../../storage/values/json.ts';
 import { fieldColumn, type OutputColumn, type Trait } from './cells.ts';
 

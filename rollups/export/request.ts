@@ -9,9 +9,9 @@ import { describeRollup, type Rollup, TIER_WIDTH } from '../../storage/datasets/
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
 import { Fields } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
 import { DAWN, DUSK, formatTime, type Span } from '../../storage/values/time.ts';
 import { rollupNames } from './rollup-columns.ts';
+import type { Selection } from './survey.ts';
 
 export interface ExportRequest {
   /** Raw data, unless there is a view. */
@@ -22,15 +22,6 @@ export interface ExportRequest {
   where?: string;
   isExpected?: Expectation;
   fields?: string[];
-}
-
-/** The rows to export. A raw segment among those of a rollup is one that has yet to be folded into it. */
-export interface Selection {
-  rollup: Rollup | null;
-  segments: Segment[];
-  filter: Filter;
-  /** The `unsigned_long` fields of raw records, whose greatest values may be in no column. */
-  unsigned: readonly string[];
 }
 
 export function select(

@@ -1,3 +1,4 @@
+import type { Filter } from '../../query/plan.ts';
 import { readField } from '../../storage/columns/cast.ts';
 import { type Column, isByteStrings, isNumbers } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
@@ -9,7 +10,6 @@ import { isSystemName, LITERALS, SHAPE } from '../../storage/system-fields.ts';
 import { fitsLong } from '../../storage/values/long.ts';
 import { rollUp } from '../work/roll-up.ts';
 import type { Trait } from './cells.ts';
-import type { Selection } from './request.ts';
 
 /** Files begin with their schema, so what the segments hold must be known before the first row. */
 export async function survey({ rollup, segments, unsigned }: Selection, reader: SegmentReader): Promise<Trait[]> {
@@ -60,4 +60,13 @@ function hasList(column: Column | undefined): boolean {
 /** What a raw segment will add to a rollup. */
 export async function folded(segment: Segment, rollup: Rollup, reader: SegmentReader): Promise<Table> {
   return rollUp(await reader.read(segment, new Set(rawColumnsOf(rollup))), rollup);
+}
+
+/** The rows to export. A raw segment among those of a rollup is one that has yet to be folded into it. */
+export interface Selection {
+  rollup: Rollup | null;
+  segments: Segment[];
+  filter: Filter;
+  /** The `unsigned_long` fields of raw records, whose greatest values may be in no column. */
+  unsigned: readonly string[];
 }

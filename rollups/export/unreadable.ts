@@ -6,7 +6,7 @@ import { needsOf } from '../../query/tiers/needs.ts';
 import { describePartlyRolledUp, type Scan } from '../../query/tiers/planner.ts';
 import { ALL_TIME } from '../../query/tiers/spans.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import type { Selection } from './request.ts';
+import type { Selection } from './survey.ts';
 
 /** As a search would, warns of the values that an export's ranges, or the sums of its view, pass over. */
 export async function describeUnreadable(

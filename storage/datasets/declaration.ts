@@ -9,3 +9,8 @@ export interface Declaration {
 }
 
 export const UNDECLARED: Declaration = { mapping: null, settings: {} };
+
+export function pipelineIn(settings: IndexSettings, which: 'default' | 'final'): string | undefined {
+  const name = settings[`index.${which}_pipeline`]?.toString();
+  return name === '_none' ? undefined : name;
+}

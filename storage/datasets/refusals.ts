@@ -48,3 +48,6 @@ export function checkChange(dataset: string, state: DatasetState, change: Change
     checkBlocks(dataset, state);
   }
 }
+
+/** A pipeline that a dataset's settings name, or one of its stored scripts, is not defined. */
+export class UnusablePipeline extends Refusal {}

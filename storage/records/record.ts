@@ -76,3 +76,9 @@ export function recordSource(table: Table, row: number): JsonObject {
   }
   return source;
 }
+
+/** Only a pipeline can ask for `internal`, which is that the record has exactly this version. */
+export type VersionType = 'internal' | 'external' | 'external_gte';
+
+/** An external version can be any 63-bit number. */
+export type Version = number | bigint;

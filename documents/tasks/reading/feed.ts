@@ -1,5 +1,5 @@
+import type { Version } from '../../../storage/records/record.ts';
 import type { Json } from '../../../storage/values/json.ts';
-import type { Version } from '../../write/operation.ts';
 import type { Rewrite } from '../../write/rewrite.ts';
 import type { Line } from '../../write/source-text.ts';
 import type { Progress } from '../progress.ts';

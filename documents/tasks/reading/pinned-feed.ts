@@ -1,14 +1,16 @@
 import { ALL, allOf, anyOf } from '../../../query/dsl/logic.ts';
-import { DATASET_FIELD, type Filter, type SortKey } from '../../../query/plan.ts';
+import { IndexError } from '../../../query/errors.ts';
+import type { Filter, SortKey } from '../../../query/plan.ts';
 import { needsOf } from '../../../query/tiers/needs.ts';
 import { overlaps } from '../../../query/tiers/spans.ts';
 import { DEFAULT_LIMITS, startWatch } from '../../../query/watch.ts';
 import { type Scalar, TIME } from '../../../storage/fields.ts';
 import { Mapping } from '../../../storage/mappings/mapping.ts';
 import { filterSource } from '../../../storage/records/source-filter.ts';
+import { DATASET_FIELD } from '../../../storage/system-fields.ts';
 import { printJson } from '../../../storage/values/json.ts';
 import { DAY } from '../../../storage/values/time.ts';
-import { IndexError, noSuchIndex } from '../../errors.ts';
+import { noSuchIndex } from '../../errors.ts';
 import { rawSegments } from '../../store/raw-segments.ts';
 import type { TaskContext } from '../context.ts';
 import type { Progress } from '../progress.ts';

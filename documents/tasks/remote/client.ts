@@ -3,10 +3,11 @@ import { readFile } from 'node:fs/promises';
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import type { RemoteSettings } from '../../../config/settings.ts';
+import { IndexError } from '../../../query/errors.ts';
 import { messageOf } from '../../../storage/errors.ts';
 import { matchesName } from '../../../storage/fields.ts';
 import { type JsonObject, printJson } from '../../../storage/values/json.ts';
-import { IndexError, illegalArgument } from '../../errors.ts';
+import { illegalArgument } from '../../errors.ts';
 import type { Remote } from '../task.ts';
 import { redact } from './redact.ts';
 

@@ -1,9 +1,10 @@
 import { type Reading, readingOf } from '../../../pipeline/decode/reading.ts';
 import { MAX_ID_BYTES } from '../../../pipeline/limits.ts';
+import { IndexError } from '../../../query/errors.ts';
 import type { Dataset } from '../../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
 import { matchesName, TIME } from '../../../storage/fields.ts';
-import { IndexError, illegalArgument, noSuchIndex } from '../../errors.ts';
+import { illegalArgument, noSuchIndex } from '../../errors.ts';
 import type { WriteTarget } from '../../indices/indices.ts';
 import { resolveDateMath } from '../../indices/names.ts';
 import { Pipelines } from '../../ingest/pipelines.ts';

@@ -1,5 +1,4 @@
-import { expectLiteral, type Options } from '../../../../query/dsl/options.ts';
-import { looksNumeric } from '../../../../query/dsl/values.ts';
+import { expectLiteral, looksNumeric, type Options } from '../../../../query/dsl/options.ts';
 import type { JsonObject } from '../../../../storage/values/json.ts';
 import { printDouble, renderNumber } from '../../number-format.ts';
 import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
