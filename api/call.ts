@@ -1,8 +1,8 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { resolveDateMath } from '../documents/indices/names.ts';
-import { Options } from '../query/dsl/options.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import type { Json } from '../storage/values/json.ts';
+import type { Json } from '../values/json.ts';
+import { Options } from '../values/options.ts';
 import type { Rights } from './access/rights.ts';
 import { ApiError, noSuchDataset } from './errors.ts';
 import { expandBody } from './http/body.ts';

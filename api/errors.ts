@@ -1,11 +1,11 @@
 import { fromRefusal } from '../documents/errors.ts';
-import { DefinitionError } from '../documents/ingest/definition.ts';
-import { IndexError, QueryError } from '../query/errors.ts';
-import { ScriptError } from '../query/script/errors.ts';
+import { DefinitionError } from '../pipeline/processors/definition.ts';
+import { ScriptError } from '../script/errors.ts';
 import { Refusal } from '../storage/datasets/refusals.ts';
 import { DiskFull, messageOf } from '../storage/errors.ts';
 import { Overloaded } from '../storage/memory/budget.ts';
-import type { JsonObject } from '../storage/values/json.ts';
+import { IndexError, QueryError } from '../values/errors.ts';
+import type { JsonObject } from '../values/json.ts';
 
 /** A failure with the status and the `type` that Elasticsearch's clients expect. */
 export class ApiError extends Error {

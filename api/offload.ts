@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 import type { AuthSettings, SearchSettings } from '../config/settings.ts';
-import { QueryError } from '../query/errors.ts';
+import { QueryError } from '../values/errors.ts';
 import type { Call } from './call.ts';
 import { Spool } from './http/spool.ts';
 import type { Method } from './route.ts';

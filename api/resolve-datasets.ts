@@ -2,8 +2,8 @@ import { invalidName } from '../documents/indices/names.ts';
 import { isHidden } from '../documents/indices/settings.ts';
 import type { Entry } from '../storage/datasets/catalog.ts';
 import type { Alias } from '../storage/datasets/catalog-state.ts';
-import { type Json, parseJson } from '../storage/values/json.ts';
-import { matchesName } from '../storage/values/wildcard.ts';
+import { type Json, parseJson } from '../values/json.ts';
+import { matchesName } from '../values/wildcard.ts';
 import { illegalArgument, noSuchDataset } from './errors.ts';
 
 export const RESOLVE_PARAMETERS = [

@@ -1,6 +1,6 @@
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import type { AuthSettings } from '../config/settings.ts';
-import { SECOND } from '../storage/values/time.ts';
+import { SECOND } from '../values/time.ts';
 import { Gate } from './access/gate.ts';
 import { type Right, Rights } from './access/rights.ts';
 import { Call } from './call.ts';

@@ -7,7 +7,7 @@ import { layoutOf } from '../storage/datasets/layout.ts';
 import type { Rollup } from '../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
 import { sumTallies } from '../storage/datasets/tally.ts';
-import { DAWN, DUSK, formatTime, HOUR, MINUTE, SECOND } from '../storage/values/time.ts';
+import { DAWN, DUSK, formatTime, HOUR, MINUTE, SECOND } from '../values/time.ts';
 
 /** Records are rightly behind by their bin's width and the wait for a purge. Nothing makes them rightly ahead. */
 const USUAL_DRIFT = { behind: 2 * HOUR, ahead: 10 * MINUTE };

@@ -20,7 +20,7 @@ import { maintain } from '../rollups/maintain.ts';
 import { Scheduler } from '../rollups/scheduler.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { messageOf } from '../storage/errors.ts';
-import { SECOND } from '../storage/values/time.ts';
+import { SECOND } from '../values/time.ts';
 import { DatasetWatch } from './dataset-watch.ts';
 import type { Role } from './flags.ts';
 import { intakeOptions } from './intake-options.ts';

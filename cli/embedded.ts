@@ -1,7 +1,7 @@
-import { compileSearch } from '../api/search/request.ts';
 import { memoryLimitOf } from '../config/memory.ts';
 import type { Settings } from '../config/settings.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
+import { compileSearch } from '../elastic/request.ts';
 import { BRIEF } from '../pipeline/dataset-intake.ts';
 import { RequestSource } from '../pipeline/sources/request-source.ts';
 import { readerOf } from '../pipeline/syntax/input.ts';
@@ -9,7 +9,7 @@ import { QueryEngine } from '../query/engine.ts';
 import { maintain } from '../rollups/maintain.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { Mapping } from '../storage/mappings/mapping.ts';
-import { parseJson, printJson } from '../storage/values/json.ts';
+import { parseJson, printJson } from '../values/json.ts';
 import { openTarget } from './import-target.ts';
 import { intakeOptions } from './intake-options.ts';
 import type { IngestResult, SearchReply, Weir } from './library.ts';

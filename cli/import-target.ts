@@ -4,7 +4,7 @@ import { formatOfInput } from '../pipeline/sources/input-format.ts';
 import type { Input } from '../pipeline/sources/inputs.ts';
 import { UnreadableInput } from '../pipeline/syntax/input.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import { TimeZone } from '../storage/values/time-zone.ts';
+import { TimeZone } from '../values/time-zone.ts';
 import type { Site } from './site.ts';
 
 const INPUTS_SAMPLED = 10;

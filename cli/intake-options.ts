@@ -1,7 +1,7 @@
-import { findPipelines } from '../documents/ingest/appended.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
 import { replaceById } from '../documents/write/replace-by-id.ts';
 import type { IntakeOptions } from '../pipeline/dataset-intake.ts';
+import { findPipelines } from '../pipeline/processors/appended.ts';
 import { withAvroSchemas } from '../pipeline/syntax/input.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import type { Site } from './site.ts';

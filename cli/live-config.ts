@@ -4,7 +4,7 @@ import { findDifferences } from '../config/differences.ts';
 import type { Policy, Settings } from '../config/settings.ts';
 import { lookupFiles } from '../pipeline/enrich/lookup-files.ts';
 import { messageOf } from '../storage/errors.ts';
-import { SECOND } from '../storage/values/time.ts';
+import { SECOND } from '../values/time.ts';
 import type { DatasetWatch } from './dataset-watch.ts';
 import type { Role } from './flags.ts';
 import { readCertificate, refuseOpenDoor } from './listening.ts';

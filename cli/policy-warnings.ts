@@ -1,7 +1,7 @@
 import { fieldPatternWarnings } from '../config/field-patterns.ts';
 import { comparePolicies, describeHarm, listChanges } from '../storage/datasets/policy-changes.ts';
 import type { DatasetState, Policy } from '../storage/datasets/state.ts';
-import { DAY, formatTime } from '../storage/values/time.ts';
+import { DAY, formatTime } from '../values/time.ts';
 
 /** Long enough for an operator who was away to see it. After that the change is only a notice. */
 const WARN_FOR = 7 * DAY;

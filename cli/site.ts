@@ -1,10 +1,10 @@
 import { hostname } from 'node:os';
+import { refuseUnfinishedRestore } from '../admin/backup/restore.ts';
 import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
 import { fieldPatternWarnings } from '../config/field-patterns.ts';
 import { loadSettings } from '../config/load.ts';
 import type { DatasetSettings, Format, Policy, Settings } from '../config/settings.ts';
 import { holdersOf } from '../documents/indices/aliases.ts';
-import { refuseUnfinishedRestore } from '../storage/backup/restore.ts';
 import { Catalog } from '../storage/datasets/catalog.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { lastPolicyChange, policyNoticesAfter } from '../storage/datasets/notices.ts';

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { SECOND } from '../storage/values/time.ts';
+import { SECOND } from '../values/time.ts';
 
 const STOP_TIMEOUT = 25 * SECOND;
 

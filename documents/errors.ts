@@ -1,5 +1,5 @@
-import { IndexError } from '../query/errors.ts';
 import { DatasetBlocked, type Refusal, UnusablePipeline } from '../storage/datasets/refusals.ts';
+import { IndexError } from '../values/errors.ts';
 
 export function noSuchIndex(name: string, why?: string): IndexError {
   return new IndexError(404, 'index_not_found_exception', `no such index [${name}]${why ? ` and ${why}` : ''}`, name);

@@ -1,4 +1,4 @@
-import { MINUTE } from '../storage/values/time.ts';
+import { MINUTE } from '../values/time.ts';
 import { MAX_RECORD_BYTES } from './limits.ts';
 
 /** Room for the longest record after the start of one that is carried over. */

@@ -1,4 +1,4 @@
-import { DAY } from '../storage/values/time.ts';
+import { DAY } from '../values/time.ts';
 
 /** Far above real records, and low enough that a wrong file is refused before it costs memory or time. */
 export const MAX_RECORD_BYTES = 1024 * 1024;

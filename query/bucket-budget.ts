@@ -1,4 +1,4 @@
-import { QueryError } from './errors.ts';
+import { QueryError } from '../values/errors.ts';
 import { maxReplyBytes, replyTooLarge } from './hits/reply-size.ts';
 
 /** Counts the buckets of one reply, so that one too large is refused before it is built. */

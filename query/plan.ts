@@ -1,8 +1,8 @@
 import type { Field, Scalar } from '../storage/fields.ts';
 import type { Analyzer } from '../storage/mappings/property.ts';
 import type { SourceFilter } from '../storage/records/source-filter.ts';
-import type { JsonObject } from '../storage/values/json.ts';
-import type { TimeGrid } from './time/grid.ts';
+import type { TimeGrid } from '../values/dates/grid.ts';
+import type { JsonObject } from '../values/json.ts';
 
 /** What every front end compiles to. It is plain data, so that it can be sent to worker threads. */
 export interface Search {

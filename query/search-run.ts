@@ -1,8 +1,8 @@
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
 import { type Scalar, TIME } from '../storage/fields.ts';
 import { Mapping } from '../storage/mappings/mapping.ts';
-import { formatTime } from '../storage/values/time.ts';
-import { ALL, allOf } from './dsl/logic.ts';
+import { formatTime } from '../values/time.ts';
+import { ALL, allOf } from './filter/logic.ts';
 import type { HitsTask } from './hits/hits-task.ts';
 import { aggregateLeaders, type LeaderScanner } from './leaders/leaders.ts';
 import { describeLeftOut } from './mixed/left-out.ts';

@@ -1,4 +1,4 @@
-import { QueryError } from './errors.ts';
+import { QueryError } from '../values/errors.ts';
 import type { SearchLimits } from './plan.ts';
 
 export const DEFAULT_LIMITS: SearchLimits = { maxBuckets: 65_535, timeout: 60_000, maxMemory: 512_000_000 };

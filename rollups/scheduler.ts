@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import type { Catalog } from '../storage/datasets/catalog.ts';
-import { DAWN } from '../storage/values/time.ts';
+import { DAWN } from '../values/time.ts';
 import { dueJobs } from './due/due.ts';
 import type { Job } from './job.ts';
 import { type JobContext, runJob } from './run-job.ts';

@@ -1,11 +1,11 @@
 import type { InputSettings, MaskSettings } from '../config/settings.ts';
+import type { Normalizer } from '../values/normalizers.ts';
 import type { Declaration } from './datasets/declaration.ts';
 import { type FlowValue, isNormalizer } from './mappings/flow-fields.ts';
 import { type Analyzer, ancestorsOf } from './mappings/property.ts';
 import { type DefaultFields, Searchable, type TimeInput } from './mappings/searchable.ts';
-import type { Normalizer } from './values/normalizers.ts';
 
-export { matchesName } from './values/wildcard.ts';
+export { matchesName } from '../values/wildcard.ts';
 
 export type FieldType = 'keyword' | 'ip' | 'long' | 'double' | 'boolean' | 'date' | 'binary';
 

@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { Operation } from '../../documents/write/operation.ts';
-import { Line } from '../../documents/write/source-text.ts';
+import { Line } from '../../pipeline/decode/source-text.ts';
 import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
-import { Options } from '../../query/dsl/options.ts';
-import { isJsonObject, type Json } from '../../storage/values/json.ts';
+import { isJsonObject, type Json } from '../../values/json.ts';
+import { Options } from '../../values/options.ts';
 import { ApiError, illegalArgument, toApiError } from '../errors.ts';
 import { parseBody } from '../http/request.ts';
 import { CONDITION_KEYS, checkId, readExpectation, validationFailed } from './conditions.ts';

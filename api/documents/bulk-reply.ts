@@ -1,6 +1,6 @@
 import { type Done, PRIMARY_TERM } from '../../documents/write/operation.ts';
-import { type JsonObject, printJson } from '../../storage/values/json.ts';
-import { Snippet, TextWriter } from '../../storage/values/text-writer.ts';
+import { Snippet, TextWriter } from '../../storage/records/text-writer.ts';
+import { type JsonObject, printJson } from '../../values/json.ts';
 import { ApiError } from '../errors.ts';
 import type { ListReply } from '../http/long-replies.ts';
 import { type Item, ONE_SHARD, type Outcome, renderDone, statusOf } from './item.ts';

@@ -1,8 +1,8 @@
+import { parseSourceParameters } from '../../elastic/hits/source.ts';
 import { TimeSlice } from '../../storage/yielding.ts';
 import type { Call } from '../call.ts';
 import { ListReply } from '../http/long-replies.ts';
 import type { Spool } from '../http/spool.ts';
-import { parseSourceParameters } from '../search/hits/source.ts';
 import { type BulkDefaults, BulkReader } from './bulk-body.ts';
 import { addItems, isFailure } from './bulk-reply.ts';
 import { validationFailed } from './conditions.ts';

@@ -1,8 +1,8 @@
 import type { Expectation, Operation } from '../../documents/write/operation.ts';
 import { MAX_ID_BYTES } from '../../pipeline/limits.ts';
-import type { Options } from '../../query/dsl/options.ts';
 import type { Version } from '../../storage/records/record.ts';
-import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
+import { fitsLong, narrowInteger } from '../../values/long.ts';
+import type { Options } from '../../values/options.ts';
 import { type ApiError, invalidRequest } from '../errors.ts';
 
 /** What a write may ask of the record that it replaces. A URL and a bulk action use the same names. */

@@ -1,10 +1,10 @@
 import type { WriteTarget } from '../../documents/indices/indices.ts';
-import { NO_PIPELINE, Pipelines } from '../../documents/ingest/pipelines.ts';
-import { StoredScripts } from '../../documents/stored-scripts.ts';
 import type { Operation } from '../../documents/write/operation.ts';
-import { isText } from '../../documents/write/source-text.ts';
+import { isText } from '../../pipeline/decode/source-text.ts';
+import { NO_PIPELINE, Pipelines } from '../../pipeline/processors/pipelines.ts';
+import { StoredScripts } from '../../script/stored-scripts.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { type JsonObject, parseJson } from '../../storage/values/json.ts';
+import { type JsonObject, parseJson } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
 import { checkId } from './conditions.ts';

@@ -1,12 +1,12 @@
 import type { WriteTarget } from '../../documents/indices/indices.ts';
 import type { StoredRecord } from '../../documents/store/find-task.ts';
 import { PRIMARY_TERM } from '../../documents/write/operation.ts';
+import { readSourceFilter, SOURCE_PARAMETERS } from '../../elastic/hits/source.ts';
 import type { Version } from '../../storage/records/record.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
-import type { Json, JsonObject } from '../../storage/values/json.ts';
+import type { Json, JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
-import { readSourceFilter, SOURCE_PARAMETERS } from '../search/hits/source.ts';
 import { renderStoredFields } from './stored-fields.ts';
 
 /** Every read by id takes these. There is one copy and it is always current, so the first three change nothing. */

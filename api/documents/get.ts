@@ -1,9 +1,9 @@
+import { parseSourceParameters, splitList } from '../../elastic/hits/source.ts';
 import { keepsAll } from '../../storage/records/source-filter.ts';
-import { type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
+import { type Json, type JsonObject, printJson } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
 import { Printable } from '../http/printable.ts';
-import { parseSourceParameters, splitList } from '../search/hits/source.ts';
 import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
 import { checkFetchParameters, chooseParts, needsSource, renderFetched, type Wanted } from './fetch.ts';
 import { resolveRouting, targetOfGet } from './targets.ts';

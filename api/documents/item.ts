@@ -1,7 +1,7 @@
 import { type Done, type Operation, PRIMARY_TERM } from '../../documents/write/operation.ts';
-import type { ScriptCall } from '../../query/script/read.ts';
+import type { ScriptCall } from '../../script/read.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
 import type { ApiError } from '../errors.ts';
 
 /** One write as a request asks for it, alone or in a `_bulk`. */

@@ -1,15 +1,15 @@
 import type { WriteTarget } from '../../documents/indices/indices.ts';
 import { halves, isSourcesTooLarge } from '../../documents/store/source-limit.ts';
-import { expectLiteral, Options } from '../../query/dsl/options.ts';
+import { parseSourceParameters, splitList } from '../../elastic/hits/source.ts';
 import { maxReplyBytes, replyTooLarge } from '../../query/hits/reply-size.ts';
 import { jsonBytes } from '../../storage/records/json-size.ts';
-import type { Json, JsonObject } from '../../storage/values/json.ts';
 import { TimeSlice } from '../../storage/yielding.ts';
+import type { Json, JsonObject } from '../../values/json.ts';
+import { expectLiteral, Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { toApiError } from '../errors.ts';
 import { ListReply } from '../http/long-replies.ts';
 import type { Spool } from '../http/spool.ts';
-import { parseSourceParameters, splitList } from '../search/hits/source.ts';
 import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
 import { checkFetchParameters, chooseParts, needsSource, renderFetched, type Wanted } from './fetch.ts';
 import { resolveRouting, targetOfGet } from './targets.ts';

@@ -1,4 +1,4 @@
-import type { Json } from '../../storage/values/json.ts';
+import type { Json } from '../../values/json.ts';
 import { ApiError } from '../errors.ts';
 import type { Services } from '../services.ts';
 import type { Ingested, PipedDocument } from './pipeline-task.ts';

@@ -1,9 +1,9 @@
-import { compileIngest, type Ingest } from '../../documents/ingest/compile.ts';
-import type { IngestDocument } from '../../documents/ingest/document.ts';
-import { toRecord, toText } from '../../documents/write/source-text.ts';
+import { toRecord, toText } from '../../pipeline/decode/source-text.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
 import { MAX_DEPTH } from '../../pipeline/limits.ts';
-import { type Json, type JsonObject, nestsDeeperThan } from '../../storage/values/json.ts';
+import { compileIngest, type Ingest } from '../../pipeline/processors/compile.ts';
+import type { IngestDocument } from '../../pipeline/processors/document.ts';
+import { type Json, type JsonObject, nestsDeeperThan } from '../../values/json.ts';
 import { ApiError, toApiError } from '../errors.ts';
 
 /** A document between threads. Its source is text where it can be, which is far quicker to copy. */

@@ -1,13 +1,13 @@
 import { valuesAt } from '../../documents/write/values-at.ts';
+import { valueRenderer } from '../../elastic/value-text.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
 import { KEPT, valueRule } from '../../pipeline/formats/mapped/value-rules.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { matchesName } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
 import { columnTypeOf, type Property, withMultiFields } from '../../storage/mappings/property.ts';
-import type { Json, JsonObject } from '../../storage/values/json.ts';
-import { TimeZone } from '../../storage/values/time-zone.ts';
-import { valueRenderer } from '../search/value-text.ts';
+import type { Json, JsonObject } from '../../values/json.ts';
+import { TimeZone } from '../../values/time-zone.ts';
 
 /**
  * The `fields` and `_ignored` of a reply. No field is stored apart from the source, so those that the mapping calls

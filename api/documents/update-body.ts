@@ -1,11 +1,11 @@
 import { closest, distance } from 'fastest-levenshtein';
 import type { Expectation, Operation } from '../../documents/write/operation.ts';
+import { readSourceFilter } from '../../elastic/hits/source.ts';
 import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
-import { Options } from '../../query/dsl/options.ts';
-import { readScriptOrCall } from '../../query/script/read.ts';
-import { isJsonObject, type Json, type JsonObject, nestsDeeperThan } from '../../storage/values/json.ts';
+import { readScriptOrCall } from '../../script/read.ts';
+import { isJsonObject, type Json, type JsonObject, nestsDeeperThan } from '../../values/json.ts';
+import { Options } from '../../values/options.ts';
 import { ApiError } from '../errors.ts';
-import { readSourceFilter } from '../search/hits/source.ts';
 import { readExpectation, validationFailed } from './conditions.ts';
 import type { Item } from './item.ts';
 

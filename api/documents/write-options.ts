@@ -1,4 +1,4 @@
-import { parseDuration } from '../../query/time/interval.ts';
+import { parseDuration } from '../../values/dates/interval.ts';
 import type { Call } from '../call.ts';
 
 /** Every write takes these. */

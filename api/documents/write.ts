@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
+import { parseSourceParameters } from '../../elastic/hits/source.ts';
 import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
 import { parseBody } from '../http/request.ts';
-import { parseSourceParameters } from '../search/hits/source.ts';
 import { bodyRequired, notUtf8 } from './bulk-body.ts';
 import { checkId, readExpectation } from './conditions.ts';
 import { type Item, renderDone, statusOf } from './item.ts';

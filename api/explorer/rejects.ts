@@ -6,7 +6,7 @@ import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
-import { formatTime } from '../../storage/values/time.ts';
+import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
 

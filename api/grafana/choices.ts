@@ -1,6 +1,6 @@
 // What Grafana's pickers offer: metrics, fields and the values of a field.
-import { findField } from '../../query/dsl/context.ts';
-import { ALL, allOf } from '../../query/dsl/logic.ts';
+import { findField } from '../../elastic/dsl/context.ts';
+import { ALL, allOf } from '../../query/filter/logic.ts';
 import type { Aggregation, BucketsResult } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
@@ -8,7 +8,7 @@ import { type Field, Fields, isNumeric, TIME } from '../../storage/fields.ts';
 import { toJson } from '../../storage/records/shape.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
 import type { Call } from '../call.ts';
-import { runSearch } from '../search/handlers/run-search.ts';
+import { runSearch } from '../search/run-search.ts';
 import { RECORDS } from './groups.ts';
 import { HEALTH_TARGETS } from './health.ts';
 import { FORMATS, PAYLOAD_OPTIONS, type Range, readAs, TAG_VALUES, UNITS, VARIABLE } from './schemas.ts';

@@ -1,14 +1,14 @@
-import type { FilterContext } from '../../query/dsl/context.ts';
-import { allOf, anyOf, not } from '../../query/dsl/logic.ts';
+import type { FilterContext } from '../../elastic/dsl/context.ts';
+import { allOf, anyOf, not } from '../../query/filter/logic.ts';
 import type { Aggregation, Bucket, BucketsResult, Filter, Key, SearchResult, Terms } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { TIME } from '../../storage/fields.ts';
 import { toJson } from '../../storage/records/shape.ts';
-import type { Span } from '../../storage/values/time.ts';
+import type { Span } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
-import { runSearch } from '../search/handlers/run-search.ts';
+import { runSearch } from '../search/run-search.ts';
 import { requireField } from './selection.ts';
 
 export const RECORDS = 'records';

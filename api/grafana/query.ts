@@ -1,8 +1,8 @@
-import { compileFilter } from '../../query/dsl/compile.ts';
-import type { FilterContext } from '../../query/dsl/context.ts';
-import { allOf } from '../../query/dsl/logic.ts';
-import { parseFixedInterval } from '../../query/time/interval.ts';
-import { SECOND } from '../../storage/values/time.ts';
+import { compileFilter } from '../../elastic/dsl/compile.ts';
+import type { FilterContext } from '../../elastic/dsl/context.ts';
+import { allOf } from '../../query/filter/logic.ts';
+import { parseFixedInterval } from '../../values/dates/interval.ts';
+import { SECOND } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { findGroups, type Group, type Groups } from './groups.ts';
 import { HEALTH, healthTable } from './health.ts';

@@ -1,6 +1,6 @@
 // What Grafana's JSON data source sends and reads. Grafana adds many keys of its own, so only payloads are strict.
 import { type ZodType, z } from 'zod';
-import type { Json } from '../../storage/values/json.ts';
+import type { Json } from '../../values/json.ts';
 import { illegalArgument } from '../errors.ts';
 
 const MAX_TOP = 1000;

@@ -1,11 +1,11 @@
 // Reads what a panel names: datasets, fields and filters, with Grafana's variables already put in.
-import { compileFilter } from '../../query/dsl/compile.ts';
-import { type FilterContext, findField } from '../../query/dsl/context.ts';
-import { ALL, not } from '../../query/dsl/logic.ts';
-import { compileLucene } from '../../query/lucene/compile.ts';
+import { compileFilter } from '../../elastic/dsl/compile.ts';
+import { type FilterContext, findField } from '../../elastic/dsl/context.ts';
+import { compileLucene } from '../../elastic/lucene/compile.ts';
+import { ALL, not } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
 import type { Field } from '../../storage/fields.ts';
-import type { Json } from '../../storage/values/json.ts';
+import type { Json } from '../../values/json.ts';
 import { illegalArgument } from '../errors.ts';
 import type { AdHocFilter } from './schemas.ts';
 

@@ -1,4 +1,4 @@
-import { ceilTo, DAY, floorTo, HOUR, MINUTE, SECOND, type Span } from '../../storage/values/time.ts';
+import { ceilTo, DAY, floorTo, HOUR, MINUTE, SECOND, type Span } from '../../values/time.ts';
 import type { Range } from './schemas.ts';
 
 /** From five minutes on, each is a whole number of some tier's buckets. */

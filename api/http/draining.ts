@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify';
-import { SECOND } from '../../storage/values/time.ts';
+import { SECOND } from '../../values/time.ts';
 import { ApiError } from '../errors.ts';
 
 /** After this, a client that is still sending or receiving is cut off. */

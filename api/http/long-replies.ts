@@ -1,5 +1,5 @@
-import { isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
 import { inTurns, TimeSlice } from '../../storage/yielding.ts';
+import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { filterPaths, filterPathsInSteps } from './filter-path.ts';
 import { Spool } from './spool.ts';
 

@@ -1,4 +1,4 @@
-import type { Json } from '../../storage/values/json.ts';
+import type { Json } from '../../values/json.ts';
 
 /** A reply that can print itself faster than its objects could be built and printed. */
 export class Printable {

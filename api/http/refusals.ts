@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { printJson } from '../../storage/values/json.ts';
+import { printJson } from '../../values/json.ts';
 import { ApiError } from '../errors.ts';
 
 const METHODS = ['GET', 'POST', 'PUT', 'DELETE'] as const;

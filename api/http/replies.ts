@@ -1,7 +1,7 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGzip, gzip } from 'node:zlib';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { type Json, printJson } from '../../storage/values/json.ts';
+import { type Json, printJson } from '../../values/json.ts';
 import { filterPaths } from './filter-path.ts';
 import { type Style, spoolJson } from './long-replies.ts';
 import { Printable } from './printable.ts';

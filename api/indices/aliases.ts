@@ -7,10 +7,10 @@ import {
   readAlias,
 } from '../../documents/indices/aliases.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
-import { expectObject, Options, soleEntry } from '../../query/dsl/options.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
-import type { Json } from '../../storage/values/json.ts';
+import type { Json } from '../../values/json.ts';
+import { expectObject, Options, soleEntry } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument, invalidRequest } from '../errors.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';

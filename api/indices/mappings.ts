@@ -10,7 +10,7 @@ import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { isNumeric } from '../../storage/fields.ts';
 import { columnTypeOf, holdsObjects, isText, type Property, withMultiFields } from '../../storage/mappings/property.ts';
-import { isJsonObject, type JsonObject } from '../../storage/values/json.ts';
+import { isJsonObject, type JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument, invalidRequest } from '../errors.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';

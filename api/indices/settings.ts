@@ -7,13 +7,13 @@ import {
   withChanges,
 } from '../../documents/indices/settings.ts';
 import { settingWarnings } from '../../documents/indices/warnings.ts';
-import { expectObject } from '../../query/dsl/options.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { IndexSettings } from '../../storage/datasets/declaration.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
-import { formatTime } from '../../storage/values/time.ts';
+import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
+import { expectObject } from '../../values/options.ts';
+import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { invalidRequest } from '../errors.ts';
 import { urlParameters } from '../http/request.ts';

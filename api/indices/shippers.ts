@@ -1,7 +1,7 @@
 import { NO_LIFECYCLE } from '../../documents/indices/warnings.ts';
-import { Options } from '../../query/dsl/options.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
-import { formatTime } from '../../storage/values/time.ts';
+import type { JsonObject } from '../../values/json.ts';
+import { Options } from '../../values/options.ts';
+import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';

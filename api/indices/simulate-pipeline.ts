@@ -1,12 +1,12 @@
-import { compileIngest, type Step } from '../../documents/ingest/compile.ts';
-import { Definition } from '../../documents/ingest/definition.ts';
-import { copyOf, type IngestDocument } from '../../documents/ingest/document.ts';
-import { Pipelines } from '../../documents/ingest/pipelines.ts';
-import { expectObject } from '../../query/dsl/options.ts';
-import { QueryError } from '../../query/errors.ts';
-import { readScript } from '../../query/script/read.ts';
-import { type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
-import { formatTime } from '../../storage/values/time.ts';
+import { compileIngest, type Step } from '../../pipeline/processors/compile.ts';
+import { Definition } from '../../pipeline/processors/definition.ts';
+import { copyOf, type IngestDocument } from '../../pipeline/processors/document.ts';
+import { Pipelines } from '../../pipeline/processors/pipelines.ts';
+import { readScript } from '../../script/read.ts';
+import { QueryError } from '../../values/errors.ts';
+import { type Json, type JsonObject, printJson } from '../../values/json.ts';
+import { expectObject } from '../../values/options.ts';
+import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument, toApiError } from '../errors.ts';
 

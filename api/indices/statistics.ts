@@ -1,7 +1,7 @@
 import { totalBytes } from '../../rollups/due/segment-lists.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
 import { shards } from './common.ts';

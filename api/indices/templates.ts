@@ -1,8 +1,8 @@
 import { describeAliases } from '../../documents/indices/aliases.ts';
 import type { Template, TemplateKind } from '../../documents/indices/templates.ts';
 import { templateWarnings } from '../../documents/indices/warnings.ts';
-import { expectObject } from '../../query/dsl/options.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
+import { expectObject } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';

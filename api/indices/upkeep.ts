@@ -1,11 +1,11 @@
-import { formatTime, SECOND } from '../../storage/values/time.ts';
+import { compileCount } from '../../elastic/count.ts';
+import { formatTime, SECOND } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument, invalidRequest } from '../errors.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
-import { compileCount } from '../search/count.ts';
-import { runSearch } from '../search/handlers/run-search.ts';
+import { runSearch } from '../search/run-search.ts';
 import { shards } from './common.ts';
 import { statistics } from './statistics.ts';
 

@@ -1,4 +1,4 @@
-import { matchesName } from '../../storage/values/wildcard.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
 

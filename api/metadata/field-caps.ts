@@ -1,9 +1,9 @@
 import { shownProperties } from '../../documents/indices/mappings.ts';
-import { Options } from '../../query/dsl/options.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { ancestorsOf, holdsObjects, withMultiFields } from '../../storage/mappings/property.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
-import { matchesName } from '../../storage/values/wildcard.ts';
+import type { JsonObject } from '../../values/json.ts';
+import { Options } from '../../values/options.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import type { Call } from '../call.ts';
 import { invalidRequest } from '../errors.ts';
 

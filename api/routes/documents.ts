@@ -1,3 +1,4 @@
+import { SOURCE_PARAMETERS } from '../../elastic/hits/source.ts';
 import { bulk } from '../documents/bulk.ts';
 import { CONDITION_KEYS } from '../documents/conditions.ts';
 import { FETCH_PARAMETERS } from '../documents/fetch.ts';
@@ -6,7 +7,6 @@ import { multiGet } from '../documents/multi-get.ts';
 import { createDocument, deleteDocument, indexDocument, updateDocument } from '../documents/write.ts';
 import { WRITE_PARAMETERS } from '../documents/write-options.ts';
 import type { Route } from '../route.ts';
-import { SOURCE_PARAMETERS } from '../search/hits/source.ts';
 
 const GET_PARAMETERS = [...FETCH_PARAMETERS, 'stored_fields', 'version', 'version_type'];
 const CHANGE_PARAMETERS = [...WRITE_PARAMETERS, ...CONDITION_KEYS];

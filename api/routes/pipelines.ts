@@ -1,6 +1,6 @@
-import { Pipelines } from '../../documents/ingest/pipelines.ts';
-import type { Json } from '../../storage/values/json.ts';
-import { matchesName } from '../../storage/values/wildcard.ts';
+import { Pipelines } from '../../pipeline/processors/pipelines.ts';
+import type { Json } from '../../values/json.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
 import { simulatePipeline } from '../indices/simulate-pipeline.ts';

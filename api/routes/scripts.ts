@@ -1,8 +1,8 @@
-import { StoredScripts } from '../../documents/stored-scripts.ts';
-import { Options } from '../../query/dsl/options.ts';
-import { compileScript } from '../../query/script/compile.ts';
-import { MAX_SOURCE_LENGTH } from '../../query/script/limits.ts';
-import { readScript } from '../../query/script/read.ts';
+import { compileScript } from '../../script/compile.ts';
+import { MAX_SOURCE_LENGTH } from '../../script/limits.ts';
+import { readScript } from '../../script/read.ts';
+import { StoredScripts } from '../../script/stored-scripts.ts';
+import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
 import type { Route } from '../route.ts';

@@ -1,14 +1,14 @@
-import { expectObject } from '../../query/dsl/options.ts';
+import { compileCount } from '../../elastic/count.ts';
+import { expectObject } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
-import { compileCount } from '../search/count.ts';
-import { MULTI_SEARCH_PARAMETERS, multiSearch } from '../search/handlers/multi-search.ts';
-import { closePointInTime, openPointInTime } from '../search/handlers/point-in-time.ts';
-import { runSearch } from '../search/handlers/run-search.ts';
-import { clearScrolls, continueScroll, startScroll } from '../search/handlers/scroll.ts';
-import { searchOnce } from '../search/handlers/search-once.ts';
-import { withDefaults } from '../search/handlers/search-request.ts';
+import { MULTI_SEARCH_PARAMETERS, multiSearch } from '../search/multi-search.ts';
+import { closePointInTime, openPointInTime } from '../search/point-in-time.ts';
+import { runSearch } from '../search/run-search.ts';
+import { clearScrolls, continueScroll, startScroll } from '../search/scroll.ts';
+import { searchOnce } from '../search/search-once.ts';
+import { withDefaults } from '../search/search-request.ts';
 
 export const SEARCH_ROUTES: Route[] = [
   {

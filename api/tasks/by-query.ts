@@ -1,10 +1,10 @@
-import { StoredScripts } from '../../documents/stored-scripts.ts';
 import type { Submission } from '../../documents/tasks/task-manager.ts';
-import type { Json } from '../../storage/values/json.ts';
+import { parseSortParameter } from '../../elastic/hits/sort.ts';
+import { StoredScripts } from '../../script/stored-scripts.ts';
+import type { Json } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { validationFailed } from '../documents/conditions.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
-import { parseSortParameter } from '../search/hits/sort.ts';
 import {
   checkBatchSize,
   listNames,

@@ -1,12 +1,12 @@
 import { NODE, taskId } from '../../documents/tasks/task.ts';
-import { parseDuration } from '../../query/time/interval.ts';
+import { splitList } from '../../elastic/hits/source.ts';
 import { matchesName } from '../../storage/fields.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
-import { DAY } from '../../storage/values/time.ts';
+import { parseDuration } from '../../values/dates/interval.ts';
+import type { JsonObject } from '../../values/json.ts';
+import { DAY } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
 import { describeNode, NODE_SELECTORS } from '../metadata/nodes.ts';
-import { splitList } from '../search/hits/source.ts';
 import { opaqueIdOf, readRate } from './options.ts';
 import {
   actionOf,

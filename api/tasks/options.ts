@@ -1,16 +1,16 @@
 import type { Work } from '../../documents/tasks/task.ts';
 import type { Submission } from '../../documents/tasks/task-manager.ts';
-import { expectObject, Options } from '../../query/dsl/options.ts';
-import { parseDuration } from '../../query/time/interval.ts';
+import { compileSort } from '../../elastic/hits/sort.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { Fields } from '../../storage/fields.ts';
-import { isJsonObject, type Json } from '../../storage/values/json.ts';
+import { parseDuration } from '../../values/dates/interval.ts';
+import { isJsonObject, type Json } from '../../values/json.ts';
+import { expectObject, Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { validationFailed } from '../documents/conditions.ts';
 import { readRefresh } from '../documents/write-options.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
 import { aliasQuery, type Resolved } from '../resolve-datasets.ts';
-import { compileSort } from '../search/hits/sort.ts';
 
 // What the three kinds of task share. Refusals are in Elasticsearch's words, which clients and their tests look for.
 

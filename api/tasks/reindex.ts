@@ -1,16 +1,16 @@
 import { holdersOf, writerAmong } from '../../documents/indices/aliases.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
-import { StoredScripts } from '../../documents/stored-scripts.ts';
 import type { Destination, Remote } from '../../documents/tasks/task.ts';
 import type { Submission } from '../../documents/tasks/task-manager.ts';
+import { readSourceFilter } from '../../elastic/hits/source.ts';
 import { SCALED_BY } from '../../pipeline/enrich/sampling.ts';
-import { expectLiteral, type Options } from '../../query/dsl/options.ts';
+import { StoredScripts } from '../../script/stored-scripts.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
-import { isJsonObject, type Json } from '../../storage/values/json.ts';
+import { isJsonObject, type Json } from '../../values/json.ts';
+import { expectLiteral, type Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { VERSION_TYPES, validationFailed } from '../documents/conditions.ts';
 import { illegalArgument } from '../errors.ts';
-import { readSourceFilter } from '../search/hits/source.ts';
 import {
   checkBatchSize,
   listNames,

@@ -1,10 +1,10 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import type { Remote } from '../../documents/tasks/task.ts';
-import { expectObject, Options } from '../../query/dsl/options.ts';
-import { parseDuration } from '../../query/time/interval.ts';
 import { messageOf } from '../../storage/errors.ts';
-import type { Json } from '../../storage/values/json.ts';
-import { DAY, SECOND } from '../../storage/values/time.ts';
+import { parseDuration } from '../../values/dates/interval.ts';
+import type { Json } from '../../values/json.ts';
+import { expectObject, Options } from '../../values/options.ts';
+import { DAY, SECOND } from '../../values/time.ts';
 import { validationFailed } from '../documents/conditions.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
 

@@ -1,6 +1,6 @@
 import { taskId } from '../../documents/tasks/task.ts';
 import type { Submission } from '../../documents/tasks/task-manager.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
 import { opaqueIdOf } from './options.ts';

@@ -1,6 +1,6 @@
 import { type Failure, sumTallies, type TaskError } from '../../documents/tasks/progress.ts';
 import { NODE, readyAt, type Slice, shareOf, type Task, taskId } from '../../documents/tasks/task.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
 
 const ACTIONS = {
   reindex: 'indices:data/write/reindex',

@@ -11,7 +11,7 @@ import { emptyTally } from '../../storage/datasets/tally.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import type { Store } from '../../storage/stores/store.ts';
-import { DAY, HOUR, SECOND } from '../../storage/values/time.ts';
+import { DAY, HOUR, SECOND } from '../../values/time.ts';
 import { percentile } from '../format.ts';
 import type { Report, Row, RunContext } from '../part.ts';
 import { newFolderIn } from '../scratch.ts';

@@ -10,7 +10,7 @@ import { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Collection } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
-import { DAY } from '../../storage/values/time.ts';
+import { DAY } from '../../values/time.ts';
 import { timeQueries } from '../engines/asking.ts';
 import { askOverHttp, dataIn, runWeir, whileServing } from '../engines/weir.ts';
 import type { Row, Table } from '../part.ts';

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MINUTE, SECOND } from '../../storage/values/time.ts';
+import { MINUTE, SECOND } from '../../values/time.ts';
 import { askOverHttp, configure, readMetric, serve } from '../engines/weir.ts';
 import { formatNumber, percentile } from '../format.ts';
 import type { Report, Row, RunContext } from '../part.ts';

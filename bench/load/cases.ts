@@ -1,6 +1,6 @@
 import { equal, match } from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
-import { HOUR } from '../../storage/values/time.ts';
+import { HOUR } from '../../values/time.ts';
 import { type Reply, send, sendAndStall } from './client.ts';
 
 /** One way to overload a server. Each has a dataset of its own, and checks that what was acknowledged is stored. */

@@ -1,5 +1,5 @@
+import { backUp } from '../../admin/backup/back-up.ts';
 import { formatSize } from '../../config/units.ts';
-import { backUp } from '../../storage/backup/back-up.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, print } from '../terminal.ts';

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { defaultSettings } from '../../config/defaults.ts';
 import { messageOf } from '../../storage/errors.ts';
-import { SECOND } from '../../storage/values/time.ts';
+import { SECOND } from '../../values/time.ts';
 import { Appliance } from '../appliance.ts';
 import { demoDatasets } from '../demo/datasets.ts';
 import { Feed } from '../demo/feed.ts';

@@ -1,14 +1,14 @@
 import { formatDuration, formatSize } from '../../config/units.ts';
-import { findPipelines } from '../../documents/ingest/appended.ts';
 import { replaceById } from '../../documents/write/replace-by-id.ts';
 import { BRIEF } from '../../pipeline/dataset-intake.ts';
 import { describeTally } from '../../pipeline/flow-warnings.ts';
+import { findPipelines } from '../../pipeline/processors/appended.ts';
 import { type ImportProgress, importFiles } from '../../pipeline/sources/file-import.ts';
 import { listInputs } from '../../pipeline/sources/inputs.ts';
 import { keepWithinDisk } from '../../rollups/keep-within-disk.ts';
 import type { Policy } from '../../storage/datasets/state.ts';
 import { messageOf } from '../../storage/errors.ts';
-import { formatTime } from '../../storage/values/time.ts';
+import { formatTime } from '../../values/time.ts';
 import { checkForFlows, describeNewDataset, type InputFlags, inputOverrides, openTarget } from '../import-target.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, formatCount, print, printable, warn } from '../terminal.ts';

@@ -1,11 +1,11 @@
-import { findPipelines } from '../../documents/ingest/appended.ts';
-import { compileRewrite } from '../../documents/ingest/rewrite.ts';
 import { replaceById } from '../../documents/write/replace-by-id.ts';
+import { findPipelines } from '../../pipeline/processors/appended.ts';
+import { compileRewrite } from '../../pipeline/processors/rewrite.ts';
 import { groupLetters, type Letter, type ReasonGroup } from '../../pipeline/rejects/list.ts';
 import { replayLetters } from '../../pipeline/rejects/replay.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
-import { formatTime } from '../../storage/values/time.ts';
+import { formatTime } from '../../values/time.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, formatCount, print, printable } from '../terminal.ts';
 import { localTasks } from '../workers/local-tasks.ts';

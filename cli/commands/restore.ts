@@ -1,7 +1,7 @@
+import { type RestoreReport, restore, verifyBackup } from '../../admin/backup/restore.ts';
 import { formatSize } from '../../config/units.ts';
-import { type RestoreReport, restore, verifyBackup } from '../../storage/backup/restore.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
-import { formatTime } from '../../storage/values/time.ts';
+import { formatTime } from '../../values/time.ts';
 import { type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, print, warn } from '../terminal.ts';
 

@@ -1,8 +1,8 @@
+import { refuseUnfinishedRestore } from '../../admin/backup/restore.ts';
+import { salvage, salvageCatalog } from '../../admin/repair/salvage.ts';
+import { mendShortfalls } from '../../admin/repair/shortfalls.ts';
+import { type Verdict, verify } from '../../admin/verify.ts';
 import { QueryEngine } from '../../query/engine.ts';
-import { salvage, salvageCatalog } from '../../rollups/salvage.ts';
-import { mendShortfalls } from '../../rollups/shortfalls.ts';
-import { type Verdict, verify } from '../../rollups/verify.ts';
-import { refuseUnfinishedRestore } from '../../storage/backup/restore.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { NewerFormat } from '../../storage/log/envelope.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';

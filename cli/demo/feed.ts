@@ -2,7 +2,7 @@ import { maintain } from '../../rollups/maintain.ts';
 import { configure } from '../../storage/datasets/configure.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
-import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../storage/values/time.ts';
+import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../values/time.ts';
 import type { Appliance } from '../appliance.ts';
 import type { Site } from '../site.ts';
 import { warn } from '../terminal.ts';

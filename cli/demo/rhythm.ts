@@ -1,4 +1,4 @@
-import { DAY, HOUR, MINUTE } from '../../storage/values/time.ts';
+import { DAY, HOUR, MINUTE } from '../../values/time.ts';
 
 /** How busy something is at a time, around 1 at its daily peak. */
 export type Rhythm = (time: number) => number;

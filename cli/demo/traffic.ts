@@ -1,4 +1,4 @@
-import { MINUTE, SECOND, type Span } from '../../storage/values/time.ts';
+import { MINUTE, SECOND, type Span } from '../../values/time.ts';
 import { HABITS, type Habit, REFLECTIONS } from './habits.ts';
 import type { Network } from './network.ts';
 import { evenings, skewed, wander } from './rhythm.ts';

@@ -1,4 +1,4 @@
-import { SECOND } from '../../storage/values/time.ts';
+import { SECOND } from '../../values/time.ts';
 import { evenings, skewed } from './rhythm.ts';
 
 const USUAL_GAP = 10 * SECOND;

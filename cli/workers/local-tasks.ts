@@ -8,7 +8,7 @@ type Implementation<Name extends keyof Tasks> = (
 
 /** The module that exports each task under its name. It is loaded when first needed: most threads do only one kind. */
 const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementation<Name>>> } = {
-  decode: () => import('../../documents/ingest/decode-task.ts'),
+  decode: () => import('../../pipeline/processors/decode-task.ts'),
   ingestDocuments: () => import('../../api/documents/pipeline-task.ts'),
   answerRequest: () => import('./request-task.ts'),
   aggregate: () => import('../../query/aggregate/aggregate-task.ts'),

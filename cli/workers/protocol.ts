@@ -8,11 +8,11 @@ import type { WriteTask, Written } from '../../documents/write/write-task.ts';
 import type { DecodedBatch, DecodeTask } from '../../pipeline/decode/decode-task.ts';
 import type { Finished } from '../../query/aggregate/aggregate-task.ts';
 import type { QueryWorker } from '../../query/engine.ts';
-import { QueryError } from '../../query/errors.ts';
 import type { AggregationResult } from '../../query/plan.ts';
 import type { JobWorker } from '../../rollups/work/tasks.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { TimeSlice } from '../../storage/yielding.ts';
+import { QueryError } from '../../values/errors.ts';
 
 /** Everything that runs off the main thread. */
 export interface Tasks extends QueryWorker, JobWorker, RecordWorker, TaskWorker, PipelineWorker {

@@ -7,7 +7,7 @@ import { MemoryBudget } from '../../storage/memory/budget.ts';
 import { CacheLedger } from '../../storage/memory/cache-ledger.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
-import { MINUTE, SECOND } from '../../storage/values/time.ts';
+import { MINUTE, SECOND } from '../../values/time.ts';
 import { fitHeapMargin, GarbageCollector } from '../heap.ts';
 import { costOf } from './costs.ts';
 import { tasksVia } from './local-tasks.ts';

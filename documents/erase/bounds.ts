@@ -1,4 +1,4 @@
-import { ALL, allOf, anyOf, atLeast, NONE, not } from '../../query/dsl/logic.ts';
+import { ALL, allOf, anyOf, atLeast, NONE, not } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
 import { lackedBy, needsOf } from '../../query/tiers/needs.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';

@@ -1,4 +1,4 @@
-import { allOf } from '../../query/dsl/logic.ts';
+import { allOf } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
 import { clip, hull, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
 import { nextBuckets } from '../../rollups/due/repairs.ts';
@@ -11,7 +11,7 @@ import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, haveSameSettings, segmentsOf } from '../../storage/datasets/state.ts';
 import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
-import { DUSK, type Span } from '../../storage/values/time.ts';
+import { DUSK, type Span } from '../../values/time.ts';
 import { illegalArgument } from '../errors.ts';
 import { boundsOf, branchesOf } from './bounds.ts';
 import { ExpiredMatches } from './expired-matches.ts';

@@ -1,4 +1,4 @@
-import { allOf } from '../../query/dsl/logic.ts';
+import { allOf } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
 import { completeSpan } from '../../query/tiers/cover.ts';
 import { uncutBuckets } from '../../query/tiers/cuts.ts';
@@ -9,7 +9,7 @@ import type { JobWorker } from '../../rollups/work/tasks.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { DAWN, type Span } from '../../storage/values/time.ts';
+import { DAWN, type Span } from '../../values/time.ts';
 import { boundsOf } from './bounds.ts';
 
 /** The times in a filter's range at which the views may count records that raw data no longer has. */

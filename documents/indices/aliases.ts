@@ -1,11 +1,11 @@
 import { datasetNameProblem } from '../../config/names.ts';
-import { compileFilter } from '../../query/dsl/compile.ts';
-import { expectObject, Options } from '../../query/dsl/options.ts';
-import { IndexError, QueryError } from '../../query/errors.ts';
+import { compileFilter } from '../../elastic/dsl/compile.ts';
 import type { Entry, Rearrangement } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { Fields, matchesName } from '../../storage/fields.ts';
-import { type Json, type JsonObject, parseJson, printJson } from '../../storage/values/json.ts';
+import { IndexError, QueryError } from '../../values/errors.ts';
+import { type Json, type JsonObject, parseJson, printJson } from '../../values/json.ts';
+import { expectObject, Options } from '../../values/options.ts';
 import { illegalArgument, noSuchIndex } from '../errors.ts';
 
 export const ALIAS_KEYS = ['filter', 'routing', 'index_routing', 'search_routing', 'is_write_index', 'is_hidden'];

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { datasetNameProblem } from '../../config/names.ts';
 import type { Format, Policy } from '../../config/settings.ts';
-import { IndexError } from '../../query/errors.ts';
 import type { Catalog, Entry } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
@@ -11,6 +10,7 @@ import type { DatasetState } from '../../storage/datasets/state.ts';
 import { TIME } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
 import type { SourceFilter } from '../../storage/records/source-filter.ts';
+import { IndexError } from '../../values/errors.ts';
 import { fromRefusal, illegalArgument, noSuchIndex } from '../errors.ts';
 import { checkAliases, holdersOf, writerAmong } from './aliases.ts';
 import { AUTO_CREATE_SETTING, clusterSetting } from './cluster-settings.ts';

@@ -13,8 +13,8 @@ import {
   type RootProperty,
 } from '../../storage/mappings/property.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
-import { printJson } from '../../storage/values/json.ts';
-import { TimeZone } from '../../storage/values/time-zone.ts';
+import { printJson } from '../../values/json.ts';
+import { TimeZone } from '../../values/time-zone.ts';
 import { checkAddition, overlayMappings } from './merge-mappings.ts';
 import { badMapping } from './read-mapping.ts';
 

@@ -1,6 +1,6 @@
-import type { Options } from '../../query/dsl/options.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import type { RootProperty } from '../../storage/mappings/property.ts';
+import type { Options } from '../../values/options.ts';
 import { readAliases, withAliases } from './aliases.ts';
 import { overlayMappings } from './merge-mappings.ts';
 import { readMapping } from './read-mapping.ts';

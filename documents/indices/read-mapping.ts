@@ -1,6 +1,3 @@
-import { Options } from '../../query/dsl/options.ts';
-import { IndexError } from '../../query/errors.ts';
-import { DateFormat } from '../../query/time/format.ts';
 import {
   analyzerNamed,
   COLUMN_TYPES,
@@ -14,7 +11,10 @@ import {
   type RootProperty,
 } from '../../storage/mappings/property.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
-import { isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
+import { DateFormat } from '../../values/dates/format.ts';
+import { IndexError } from '../../values/errors.ts';
+import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
+import { Options } from '../../values/options.ts';
 import { illegalArgument } from '../errors.ts';
 import { overlayMappings } from './merge-mappings.ts';
 

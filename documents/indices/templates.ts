@@ -1,8 +1,8 @@
-import { expectObject, Options } from '../../query/dsl/options.ts';
-import { IndexError } from '../../query/errors.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
 import { matchesName } from '../../storage/fields.ts';
-import { isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
+import { IndexError } from '../../values/errors.ts';
+import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
+import { expectObject, Options } from '../../values/options.ts';
 import { illegalArgument } from '../errors.ts';
 import { OUTLINE_KEYS, type Outline, overlayOutlines, readOutline } from './outline.ts';
 import { checkLimits } from './settings.ts';

@@ -11,7 +11,7 @@ import {
   isText,
   type RootProperty,
 } from '../../storage/mappings/property.ts';
-import { isJsonObject, type JsonObject } from '../../storage/values/json.ts';
+import { isJsonObject, type JsonObject } from '../../values/json.ts';
 import type { Outline } from './outline.ts';
 import type { SettingChanges } from './settings.ts';
 import type { Template } from './templates.ts';

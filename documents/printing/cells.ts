@@ -10,9 +10,9 @@ import {
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import type { Field, Scalar } from '../../storage/fields.ts';
 import { toJson } from '../../storage/records/shape.ts';
-import { ADDRESS_BYTES, formatAddress, isIpv4 } from '../../storage/values/address.ts';
-import { printJson } from '../../storage/values/json.ts';
-import { Snippet, type TextWriter } from '../../storage/values/text-writer.ts';
+import { Snippet, type TextWriter } from '../../storage/records/text-writer.ts';
+import { ADDRESS_BYTES, formatAddress, isIpv4 } from '../../values/address.ts';
+import { printJson } from '../../values/json.ts';
 
 /** A small dictionary of short values that repeat is printed once. */
 const MAX_REMEMBERED_TEXTS = 1024;

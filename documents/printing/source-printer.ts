@@ -1,8 +1,8 @@
 import type { Table } from '../../storage/columns/table.ts';
 import { recordSource } from '../../storage/records/record.ts';
+import { Snippet, type TextWriter } from '../../storage/records/text-writer.ts';
 import { isSystemName, LITERALS, SHAPE } from '../../storage/system-fields.ts';
-import { printJson } from '../../storage/values/json.ts';
-import { Snippet, type TextWriter } from '../../storage/values/text-writer.ts';
+import { printJson } from '../../values/json.ts';
 import { Cells } from './cells.ts';
 import { compileTemplate, type Template } from './template.ts';
 

@@ -1,7 +1,7 @@
 import { readPlaceholder } from '../../storage/records/shape.ts';
 import { spell } from '../../storage/records/spelling.ts';
-import { isJsonObject, type Json, type JsonObject, printJson } from '../../storage/values/json.ts';
-import { Snippet } from '../../storage/values/text-writer.ts';
+import { Snippet } from '../../storage/records/text-writer.ts';
+import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import type { Cells } from './cells.ts';
 
 /** A shape as text with gaps. */

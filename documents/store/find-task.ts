@@ -16,7 +16,7 @@ import {
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
 import { ID, LINE, OFFSET } from '../../storage/system-fields.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
 import { IDENTITY_COLUMNS } from '../printing/identities.ts';
 import { type Dates, datesOf } from '../write/rewrite.ts';
 import { IdIndex } from './id-index.ts';

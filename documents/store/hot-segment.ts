@@ -1,10 +1,10 @@
 import { type Column, columnBytes } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import type { Version } from '../../storage/records/record.ts';
+import { TextWriter } from '../../storage/records/text-writer.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
 import { ID } from '../../storage/system-fields.ts';
-import { type JsonObject, parseJson } from '../../storage/values/json.ts';
-import { TextWriter } from '../../storage/values/text-writer.ts';
+import { type JsonObject, parseJson } from '../../values/json.ts';
 import { Identities } from '../printing/identities.ts';
 import { SourcePrinter } from '../printing/source-printer.ts';
 import type { StoredRecord } from './find-task.ts';

@@ -10,7 +10,7 @@ import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
 import type { Field } from '../../storage/fields.ts';
 import type { Ticket } from '../../storage/log/commit-log.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
-import type { Span } from '../../storage/values/time.ts';
+import type { Span } from '../../values/time.ts';
 import { rawSegments } from './raw-segments.ts';
 import { stillHolds } from './still-holds.ts';
 import type { RecordContext } from './worker.ts';

@@ -1,4 +1,4 @@
-import { QueryError } from '../../query/errors.ts';
+import { QueryError } from '../../values/errors.ts';
 
 /** A few thousand ids can name gigabytes of records, so a look-up stops once their sources come to this. */
 export const MAX_FOUND_BYTES = 32_000_000;

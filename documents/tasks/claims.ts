@@ -1,5 +1,5 @@
 import { messageOf } from '../../storage/errors.ts';
-import { MINUTE, SECOND } from '../../storage/values/time.ts';
+import { MINUTE, SECOND } from '../../values/time.ts';
 import type { TaskContext } from './context.ts';
 import { errorAfterRetries, lastingError, type TaskError } from './progress.ts';
 import { type Claim, isRunning, readyAt, type Task, taskId } from './task.ts';

@@ -1,4 +1,3 @@
-import { IndexError } from '../../query/errors.ts';
 import { describeLeftOutOf } from '../../query/mixed/left-out.ts';
 import { needsOf } from '../../query/tiers/needs.ts';
 import { planTiers } from '../../query/tiers/planner.ts';
@@ -6,6 +5,7 @@ import type { JobContext } from '../../rollups/job.ts';
 import { repairRollups } from '../../rollups/repair-rollups.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
+import { IndexError } from '../../values/errors.ts';
 import { countExpired, eraseFromViews, type Target } from '../erase/erase-from-views.ts';
 import { expiredTimes } from '../erase/expired-matches.ts';
 import { type Settlement, type TaskJob, takeTurn } from './claims.ts';

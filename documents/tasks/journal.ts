@@ -1,9 +1,9 @@
-import { IndexError } from '../../query/errors.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { Change } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { parseJson, printJson } from '../../storage/values/json.ts';
+import { IndexError } from '../../values/errors.ts';
+import { parseJson, printJson } from '../../values/json.ts';
 import type { TaskContext } from './context.ts';
 import type { Progress, Tally } from './progress.ts';
 import { isRunning, type Task } from './task.ts';

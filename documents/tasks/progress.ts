@@ -1,7 +1,7 @@
-import { IndexError, QueryError } from '../../query/errors.ts';
 import { Refusal } from '../../storage/datasets/refusals.ts';
 import { DiskFull, messageOf } from '../../storage/errors.ts';
-import type { Json } from '../../storage/values/json.ts';
+import { IndexError, QueryError } from '../../values/errors.ts';
+import type { Json } from '../../values/json.ts';
 import { fromRefusal } from '../errors.ts';
 
 /** How far one slice is. A step is what it commits at once: a batch, or several. */

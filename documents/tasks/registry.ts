@@ -1,7 +1,7 @@
 import { Bell } from '../../rollups/runners/bell.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
-import type { Json } from '../../storage/values/json.ts';
-import { DAY } from '../../storage/values/time.ts';
+import type { Json } from '../../values/json.ts';
+import { DAY } from '../../values/time.ts';
 import { isRunning, type Task } from './task.ts';
 
 const KEEP_RESULTS = 7 * DAY;

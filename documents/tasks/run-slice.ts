@@ -1,4 +1,4 @@
-import { SECOND } from '../../storage/values/time.ts';
+import { SECOND } from '../../values/time.ts';
 import { LISTEN_EVERY, type Pulse, type Settlement, SHORT_PAUSE, type TaskJob, takeTurn } from './claims.ts';
 import type { TaskContext } from './context.ts';
 import { checkLogs, Journal, latestProgress, Superseded } from './journal.ts';

@@ -1,11 +1,11 @@
-import { IndexError } from '../../query/errors.ts';
-import { compileScript } from '../../query/script/compile.ts';
 import { Dispatcher } from '../../rollups/runners/dispatcher.ts';
 import { InProcessRunner } from '../../rollups/runners/in-process-runner.ts';
+import { compileScript } from '../../script/compile.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
-import type { Json } from '../../storage/values/json.ts';
-import { MINUTE } from '../../storage/values/time.ts';
+import { IndexError } from '../../values/errors.ts';
+import type { Json } from '../../values/json.ts';
+import { MINUTE } from '../../values/time.ts';
 import { dueJobs, jobId, type TaskJob, UNCLAIMED } from './claims.ts';
 import type { TaskContext, TaskOptions } from './context.ts';
 import { endTask } from './end-task.ts';

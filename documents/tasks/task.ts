@@ -1,8 +1,8 @@
 import type { SortKey } from '../../query/plan.ts';
-import type { Script } from '../../query/script/read.ts';
+import type { Script } from '../../script/read.ts';
 import type { Field } from '../../storage/fields.ts';
 import type { SourceFilter } from '../../storage/records/source-filter.ts';
-import type { Json, JsonObject } from '../../storage/values/json.ts';
+import type { Json, JsonObject } from '../../values/json.ts';
 import type { Progress, TaskError } from './progress.ts';
 
 /** A task belongs to the store rather than to a process, so all ids name the same node. */

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { seal, unseal } from '../../storage/log/envelope.ts';
-import { parseJson, printJson } from '../../storage/values/json.ts';
-import { MINUTE } from '../../storage/values/time.ts';
+import { parseJson, printJson } from '../../values/json.ts';
+import { MINUTE } from '../../values/time.ts';
 import { illegalArgument } from '../errors.ts';
 import type { TaskContext } from './context.ts';
 import { isRunning, type Running, type Task, type Work } from './task.ts';

@@ -1,9 +1,9 @@
 import type { Rejection } from '../../pipeline/formats/format.ts';
-import type { QueryError } from '../../query/errors.ts';
-import { ScriptError } from '../../query/script/errors.ts';
+import { ScriptError } from '../../script/errors.ts';
 import type { Mapping } from '../../storage/mappings/mapping.ts';
 import { holdsObjects } from '../../storage/mappings/property.ts';
-import { isJsonObject, type Json } from '../../storage/values/json.ts';
+import type { QueryError } from '../../values/errors.ts';
+import { isJsonObject, type Json } from '../../values/json.ts';
 import { type Failed, failed } from './operation.ts';
 
 const ILLEGAL = 'illegal_argument_exception';

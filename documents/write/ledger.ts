@@ -1,8 +1,8 @@
 import { Rejection } from '../../pipeline/formats/format.ts';
-import { QueryError } from '../../query/errors.ts';
 import type { Version } from '../../storage/records/record.ts';
 import { filterSource } from '../../storage/records/source-filter.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import { QueryError } from '../../values/errors.ts';
+import type { JsonObject } from '../../values/json.ts';
 import type { StoredRecord } from '../store/find-task.ts';
 import { scriptFailure, sourceFailure } from './failures.ts';
 import { failed, type Operation, type Update, type WriteResult } from './operation.ts';

@@ -1,7 +1,7 @@
 import { Rejection } from '../../pipeline/formats/format.ts';
 import type { Declaration } from '../../storage/datasets/declaration.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
-import { isJsonObject, type JsonObject } from '../../storage/values/json.ts';
+import { isJsonObject, type JsonObject } from '../../values/json.ts';
 import { valuesAt } from './values-at.ts';
 
 const SETTING = 'index.mapping.nested_objects.limit';

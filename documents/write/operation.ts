@@ -1,7 +1,7 @@
+import type { Source } from '../../pipeline/decode/source-text.ts';
 import type { Version, VersionType } from '../../storage/records/record.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
 import type { Rewrite } from './rewrite.ts';
-import type { Source } from './source-text.ts';
 
 /** One write by id. */
 export type Operation = (Put | Update | Delete) & {

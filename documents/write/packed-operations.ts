@@ -1,8 +1,8 @@
+import { Line, type Source, toText } from '../../pipeline/decode/source-text.ts';
 import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
-import type { Json } from '../../storage/values/json.ts';
-import { TextWriter } from '../../storage/values/text-writer.ts';
+import { TextWriter } from '../../storage/records/text-writer.ts';
+import type { Json } from '../../values/json.ts';
 import type { Operation, Put } from './operation.ts';
-import { Line, type Source, toText } from './source-text.ts';
 
 /**
  * Operations on their way to a worker thread. Thousands of objects are slow to copy between threads, so the sources

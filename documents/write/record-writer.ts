@@ -5,7 +5,7 @@ import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { Version } from '../../storage/records/record.ts';
-import { narrowInteger } from '../../storage/values/long.ts';
+import { narrowInteger } from '../../values/long.ts';
 import { keepDeletesFor } from '../indices/settings.ts';
 import { catchUpFolds } from '../store/catch-up.ts';
 import { commitRevision, sceneOf } from '../store/revision.ts';

@@ -2,8 +2,8 @@ import type { Edit } from '../../pipeline/enrich/edits.ts';
 import type { FieldRule, RecordFormat } from '../../pipeline/formats/format.ts';
 import { rowScalars } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import { type JsonObject, printJson } from '../../storage/values/json.ts';
-import { HOUR, MINUTE } from '../../storage/values/time.ts';
+import { type JsonObject, printJson } from '../../values/json.ts';
+import { HOUR, MINUTE } from '../../values/time.ts';
 import { valuesAt } from './values-at.ts';
 
 /** By path, the instants that a record's dates stand for. */

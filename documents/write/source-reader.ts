@@ -3,6 +3,7 @@ import type { Cell } from '../../pipeline/decode/flatten.ts';
 import type { Reading } from '../../pipeline/decode/reading.ts';
 import { type Accepted, RecordParser } from '../../pipeline/decode/record-parser.ts';
 import { recordTimes } from '../../pipeline/decode/record-times.ts';
+import { type Source, toRecord } from '../../pipeline/decode/source-text.ts';
 import { LineScanner } from '../../pipeline/decode/tuned/line-scanner.ts';
 import { type Edit, enrichWrites } from '../../pipeline/enrich/edits.ts';
 import { keepingStoredKeys } from '../../pipeline/formats/flows.ts';
@@ -16,13 +17,12 @@ import { TIME } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
 import { recordSource } from '../../storage/records/record.ts';
 import { ID } from '../../storage/system-fields.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
 import { type Described, EditDescriber } from './describe-edit.ts';
 import { nestedLimitOf, type SourceCheck } from './nested-limit.ts';
 import type { Operation, Put } from './operation.ts';
 import { LinePut } from './packed-operations.ts';
 import { type Dates, datesOf, inPlace, movedDates, protectingOnly, type Rewrite, withDates } from './rewrite.ts';
-import { type Source, toRecord } from './source-text.ts';
 
 /** A source that has been read. It has an `id` if it came without one and the dataset's `id_field` gave one. */
 export interface SourceRow {

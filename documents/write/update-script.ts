@@ -1,7 +1,7 @@
-import { QueryError } from '../../query/errors.ts';
-import { compileScript } from '../../query/script/compile.ts';
-import type { Script } from '../../query/script/read.ts';
-import { isJsonObject, type JsonObject, printJson } from '../../storage/values/json.ts';
+import { compileScript } from '../../script/compile.ts';
+import type { Script } from '../../script/read.ts';
+import { QueryError } from '../../values/errors.ts';
+import { isJsonObject, type JsonObject, printJson } from '../../values/json.ts';
 import type { Updated, UpdateScope } from './update.ts';
 
 /** Runs on the stored source, or else on the `upsert`. Throws a `QueryError` if it fails or oversteps. */

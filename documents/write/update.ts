@@ -1,5 +1,5 @@
 import type { Version } from '../../storage/records/record.ts';
-import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../storage/values/json.ts';
+import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import type { Update } from './operation.ts';
 import { runUpdateScript } from './update-script.ts';
 

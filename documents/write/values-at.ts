@@ -1,4 +1,4 @@
-import { isJsonObject, type Json } from '../../storage/values/json.ts';
+import { isJsonObject, type Json } from '../../values/json.ts';
 
 /** What a source has at a dotted path, through any arrays. A key may itself hold dots. */
 export function valuesAt(json: Json, path: string): Json[] {

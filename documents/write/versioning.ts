@@ -1,5 +1,5 @@
 import type { Version } from '../../storage/records/record.ts';
-import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
+import { fitsLong, narrowInteger } from '../../values/long.ts';
 import { type Failed, failed, type Operation, PRIMARY_TERM } from './operation.ts';
 
 /** What an id stands at. A record that was deleted lately still has its version, but no sequence number. */

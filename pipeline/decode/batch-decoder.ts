@@ -5,7 +5,7 @@ import { emptyTally, rowsOf, type Tally } from '../../storage/datasets/tally.ts'
 import { type Field, TIME } from '../../storage/fields.ts';
 import type { Origin } from '../../storage/records/record.ts';
 import { SYSTEM_PREFIX } from '../../storage/system-fields.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
 import { DeadLetters } from '../dead-letters.ts';
 import { type RecordFormat, Rejection, type RejectReason } from '../formats/format.ts';
 import { countingOneOutput } from '../formats/tools/suricata-outputs.ts';

@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
 import { type RecordFormat, Rejection } from '../formats/format.ts';
 import type { Chunk } from '../intake.ts';
 import { readRecordBatches } from '../kafka/record-batch.ts';

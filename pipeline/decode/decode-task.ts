@@ -7,7 +7,7 @@ import type { Field } from '../../storage/fields.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
-import type { Json } from '../../storage/values/json.ts';
+import type { Json } from '../../values/json.ts';
 import { enrich } from '../enrich/enrich.ts';
 import { openFormat } from '../formats/open-format.ts';
 import { outputsAmong } from '../formats/tools/suricata-outputs.ts';

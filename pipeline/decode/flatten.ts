@@ -2,9 +2,9 @@ import { type Field, type FieldType, type Scalar, TIME } from '../../storage/fie
 import { placeholder, toJson } from '../../storage/records/shape.ts';
 import { spell, TEXT_SPELLING } from '../../storage/records/spelling.ts';
 import { ID, isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/system-fields.ts';
-import { formatAddress, parseAddress } from '../../storage/values/address.ts';
-import { emptyObject, type Json, type JsonObject, nestsDeeperThan, printJson } from '../../storage/values/json.ts';
-import { fitsLongColumn, narrowInteger } from '../../storage/values/long.ts';
+import { formatAddress, parseAddress } from '../../values/address.ts';
+import { emptyObject, type Json, type JsonObject, nestsDeeperThan, printJson } from '../../values/json.ts';
+import { fitsLongColumn, narrowInteger } from '../../values/long.ts';
 import { type FieldRule, type Leaf, type RecordFormat, Rejection } from '../formats/format.ts';
 import { MAX_DEPTH, MAX_ID_BYTES, MAX_NAME_LENGTH } from '../limits.ts';
 

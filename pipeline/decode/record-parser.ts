@@ -1,8 +1,8 @@
 import { messageOf } from '../../storage/errors.ts';
 import { TIME } from '../../storage/fields.ts';
 import { ID } from '../../storage/system-fields.ts';
-import { emptyObject, isJsonObject, type Json, type JsonObject, parseJson } from '../../storage/values/json.ts';
-import { formatTime, HOUR } from '../../storage/values/time.ts';
+import { emptyObject, isJsonObject, type Json, type JsonObject, parseJson } from '../../values/json.ts';
+import { formatTime, HOUR } from '../../values/time.ts';
 import {
   type Dialect,
   type FlowTool,

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { isJsonObject, type Json, parseJson } from '../../storage/values/json.ts';
+import { isJsonObject, type Json, parseJson } from '../../values/json.ts';
 import { Rejection } from '../formats/format.ts';
 import { MAX_ID_BYTES } from '../limits.ts';
 

@@ -1,4 +1,4 @@
-import { formatAddress, parseAddress } from '../../storage/values/address.ts';
+import { formatAddress, parseAddress } from '../../values/address.ts';
 
 /** Where an IPv4 address starts within the 128 bits of a stored one. */
 export const IPV4_FIRST_BIT = 96;

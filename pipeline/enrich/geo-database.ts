@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type { Reader, Response } from 'mmdb-lib';
-import { formatAddress, isIpv4 } from '../../storage/values/address.ts';
+import { formatAddress, isIpv4 } from '../../values/address.ts';
 
 /** Decoded entries kept. A country file has a few hundred, an AS file some tens of thousands. */
 const CACHED_ENTRIES = 100_000;

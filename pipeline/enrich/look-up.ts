@@ -1,7 +1,7 @@
 import { PairDictionary } from '../../storage/columns/pair-dictionary.ts';
 import { numbersByRow } from '../../storage/columns/row-numbers.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import { formatAddress } from '../../storage/values/address.ts';
+import { formatAddress } from '../../values/address.ts';
 import { addressKeys, fill, NO_KEY } from './fill.ts';
 import type { GeoDatabase, Place } from './geo-database.ts';
 import type { InterfaceNames } from './interface-names.ts';

@@ -1,4 +1,4 @@
-import { ADDRESS_BYTES, isIpv4, parseNetwork } from '../../storage/values/address.ts';
+import { ADDRESS_BYTES, isIpv4, parseNetwork } from '../../values/address.ts';
 import { IPV4_FIRST_BIT } from './addresses.ts';
 
 const ADDRESS_BITS = 8 * ADDRESS_BYTES;

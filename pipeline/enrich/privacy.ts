@@ -4,7 +4,7 @@ import { type ByteStrings, bytesAt, type Column } from '../../storage/columns/co
 import type { Table } from '../../storage/columns/table.ts';
 import { TIME } from '../../storage/fields.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
-import { ADDRESS_BYTES, isIpv4 } from '../../storage/values/address.ts';
+import { ADDRESS_BYTES, isIpv4 } from '../../values/address.ts';
 import type { RecordFormat } from '../formats/format.ts';
 import type { InputSettings } from '../formats/open-format.ts';
 import { IPV4_FIRST_BIT } from './addresses.ts';

@@ -1,5 +1,5 @@
-import { MINUTE, SECOND } from '../../storage/values/time.ts';
-import type { TimeZone } from '../../storage/values/time-zone.ts';
+import { MINUTE, SECOND } from '../../values/time.ts';
+import type { TimeZone } from '../../values/time-zone.ts';
 
 const ISO =
   /^(\d{4})-(\d\d)-(\d\d)(?:([ T])(\d\d):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?(Z|([+-])([01]\d)(?::?([0-5]\d))?)?)?$/;

@@ -1,9 +1,9 @@
 // Values of other tools in pmacct's spelling. What is not understood passes through, for the field's rule to judge.
 
-import type { Json, JsonObject } from '../../storage/values/json.ts';
-import { protocolNumber } from '../../storage/values/protocols.ts';
-import { DAY, formatTime, SECOND } from '../../storage/values/time.ts';
-import { TimeZone } from '../../storage/values/time-zone.ts';
+import type { Json, JsonObject } from '../../values/json.ts';
+import { protocolNumber } from '../../values/protocols.ts';
+import { DAY, formatTime, SECOND } from '../../values/time.ts';
+import { TimeZone } from '../../values/time-zone.ts';
 import { clockTime, isoToUtc, milliseconds, parseIso } from './calendar.ts';
 import { readSpreadsheetTime } from './pmacct/spreadsheet-time.ts';
 

@@ -1,4 +1,4 @@
-import { DAY } from '../../storage/values/time.ts';
+import { DAY } from '../../values/time.ts';
 import { RECORD_TIMES } from './pmacct/fields.ts';
 
 const [EXPLICIT, END, ARRIVAL] = ['@timestamp', 'timestamp_end', 'timestamp_arrival'].map((name) =>

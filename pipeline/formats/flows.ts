@@ -1,7 +1,7 @@
 import { columnFromRows, numbersByRow } from '../../storage/columns/row-numbers.ts';
 import { findColumn, type Table, withColumns } from '../../storage/columns/table.ts';
 import { type Field, TIME } from '../../storage/fields.ts';
-import type { TimeZone } from '../../storage/values/time-zone.ts';
+import type { TimeZone } from '../../values/time-zone.ts';
 import { chooseFlowTime } from './flow-time.ts';
 import { isFlowTool, type RecordFormat, Rejection } from './format.ts';
 import { GOFLOW2, isGoflow2 } from './goflow2/dialect.ts';

@@ -1,7 +1,7 @@
 import type { Table } from '../../storage/columns/table.ts';
 import type { FieldType, Scalar } from '../../storage/fields.ts';
-import type { Json, JsonObject } from '../../storage/values/json.ts';
-import type { TimeZone } from '../../storage/values/time-zone.ts';
+import type { Json, JsonObject } from '../../values/json.ts';
+import type { TimeZone } from '../../values/time-zone.ts';
 
 /** What the keys and values of one kind of record mean. Both decoders ask it, which is why they agree. */
 export interface RecordFormat {

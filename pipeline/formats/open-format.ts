@@ -1,6 +1,6 @@
 import type { Policy } from '../../storage/datasets/state.ts';
-import type { JsonObject } from '../../storage/values/json.ts';
-import { TimeZone } from '../../storage/values/time-zone.ts';
+import type { JsonObject } from '../../values/json.ts';
+import { TimeZone } from '../../values/time-zone.ts';
 import { flowDialectOf, flowFormat } from './flows.ts';
 import { type FieldRule, isFlowTool, type RecordFormat, Rejection } from './format.ts';
 import { GOFLOW2 } from './goflow2/dialect.ts';

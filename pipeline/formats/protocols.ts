@@ -1,4 +1,4 @@
-import { protocolName } from '../../storage/values/protocols.ts';
+import { protocolName } from '../../values/protocols.ts';
 import type { FieldRule } from './format.ts';
 import { reject } from './rules.ts';
 

@@ -1,6 +1,6 @@
-import { parseAddress } from '../../storage/values/address.ts';
-import { type Json, printJson } from '../../storage/values/json.ts';
-import { fitsLong, narrowInteger } from '../../storage/values/long.ts';
+import { parseAddress } from '../../values/address.ts';
+import { type Json, printJson } from '../../values/json.ts';
+import { fitsLong, narrowInteger } from '../../values/long.ts';
 import { type FieldRule, Rejection, type RejectReason } from './format.ts';
 
 const MAX_QUOTED_LENGTH = 60;

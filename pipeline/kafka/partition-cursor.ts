@@ -1,5 +1,5 @@
 import type { Position } from '../../storage/log/position.ts';
-import { SECOND } from '../../storage/values/time.ts';
+import { SECOND } from '../../values/time.ts';
 import type { KafkaChunk } from '../intake.ts';
 import { batchHeaders } from './batch-header.ts';
 import { type Fetched, KafkaError, type LeaderLog, type TopicPartition, UNKNOWN } from './client.ts';

@@ -1,5 +1,5 @@
 import { emptyTally, sumTallies, type Tally } from '../../storage/datasets/tally.ts';
-import { DUSK } from '../../storage/values/time.ts';
+import { DUSK } from '../../values/time.ts';
 import type { RejectExample } from '../decode/batch-decoder.ts';
 import { MAX_TIME_AHEAD } from '../limits.ts';
 import { BufferPool, openContent, PieceReader } from '../syntax/input.ts';

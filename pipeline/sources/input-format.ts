@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../storage/values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
 import { Rejection } from '../formats/format.ts';
 import { detectFormat, type InputSettings, isEventAmongFlows } from '../formats/open-format.ts';
 import { readAvro } from '../syntax/avro/records.ts';

@@ -1,9 +1,9 @@
 // Parquet, Arrow and Avro have types that JSON lacks. These say how each is spelt in a record, the same for all three.
 import { isUtf8 } from 'node:buffer';
-import { emptyObject, type Json, parseJson, printJson } from '../../storage/values/json.ts';
-import { narrowInteger } from '../../storage/values/long.ts';
-import { DAY } from '../../storage/values/time.ts';
-import type { TimeZone } from '../../storage/values/time-zone.ts';
+import { emptyObject, type Json, parseJson, printJson } from '../../values/json.ts';
+import { narrowInteger } from '../../values/long.ts';
+import { DAY } from '../../values/time.ts';
+import type { TimeZone } from '../../values/time-zone.ts';
 import { asBuffer } from './text.ts';
 
 export type Integer = number | bigint;

@@ -1,12 +1,12 @@
 import { BucketBudget } from '../bucket-budget.ts';
-import { ALL } from '../dsl/logic.ts';
+import { ALL } from '../filter/logic.ts';
 import { forEachBlock } from '../filter/selection.ts';
+import { condense, type Essence, essenceOf } from '../grouping/condense.ts';
 import type { Aggregation, AggregationResult, Filter } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import { checkWatch, type Watch } from '../watch.ts';
 import { BucketContents, type SavedContents } from './bucket-contents.ts';
 import type { Collect, Collector } from './collector.ts';
-import { condense, type Essence, essenceOf } from './condense.ts';
 import { DateHistogramCollector } from './date-histogram-collector.ts';
 import { DistinctCollector } from './distinct-collector.ts';
 import { FiltersCollector } from './filters-collector.ts';

@@ -14,11 +14,11 @@ import type { Table } from '../../storage/columns/table.ts';
 import { type FieldType, holdsBytes, type Scalar } from '../../storage/fields.ts';
 import type { BucketBudget } from '../bucket-budget.ts';
 import type { Selection } from '../filter/selection.ts';
+import { Grouping, type SavedGrouping } from '../grouping/grouping.ts';
 import type { AggregationResult, Key, Measure } from '../plan.ts';
 import type { Scanned } from '../scanned.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
 import type { Collect, Collector } from './collector.ts';
-import { Grouping, type SavedGrouping } from './grouping.ts';
 import { keysFor } from './keys.ts';
 
 /** One split of the groups. A key with a bucket for missing values takes two: by having a value, then by the value. */

@@ -3,9 +3,9 @@ import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
 import { type ByteStrings, isNumbers, type Values } from '../../storage/columns/column.ts';
 import { NumberDictionary } from '../../storage/columns/number-dictionary.ts';
 import { type FieldType, holdsBytes } from '../../storage/fields.ts';
-import { ADDRESS_BYTES } from '../../storage/values/address.ts';
+import { ADDRESS_BYTES } from '../../values/address.ts';
+import { cellStart, nextEdge, type TimeGrid } from '../../values/dates/grid.ts';
 import type { Key } from '../plan.ts';
-import { cellStart, nextEdge, type TimeGrid } from '../time/grid.ts';
 
 /** Numbers the distinct values of a field across segments, each of which has its own dictionary. */
 export interface Keys {

@@ -1,3 +1,4 @@
+import { compileValueScript } from '../../script/value-script.ts';
 import { type Numbers, sequence } from '../../storage/columns/arrays.ts';
 import { numberColumns, readField, unreadableColumns } from '../../storage/columns/cast.ts';
 import { type Column, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
@@ -6,7 +7,6 @@ import { columnsNamed, type Table } from '../../storage/columns/table.ts';
 import { isNumeric, TIME } from '../../storage/fields.ts';
 import { RECORDS, type StoredStatistic, statisticName, unreadableCountName } from '../../storage/system-fields.ts';
 import type { Measured, Metric, Statistic } from '../plan.ts';
-import { compileValueScript } from '../script/value-script.ts';
 
 /** In a rollup, the column that says how many records each row stands for. */
 export function weightsOf(table: Table): Column | undefined {

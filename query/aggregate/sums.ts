@@ -1,7 +1,7 @@
 import { withRoom } from '../../storage/columns/arrays.ts';
 import { isNumbers, type Values } from '../../storage/columns/column.ts';
 import { widen } from '../../storage/columns/number-dictionary.ts';
-import { narrowInteger } from '../../storage/values/long.ts';
+import { narrowInteger } from '../../values/long.ts';
 import type { Selection } from '../filter/selection.ts';
 
 /** A double, in an array that has room to grow. */

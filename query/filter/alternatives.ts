@@ -1,5 +1,5 @@
-import { anyOf, not } from '../dsl/logic.ts';
 import type { Filter, ValueFilter } from '../plan.ts';
+import { anyOf, not } from './logic.ts';
 import { fieldKey, MANY_RANGES, RangeIndex } from './range-index.ts';
 
 // Long lists of clauses, such as a block list of networks, regrouped so that each field's column is read once.

@@ -12,7 +12,7 @@ import {
 } from '../../storage/columns/column.ts';
 import { holdsBytes, type Scalar } from '../../storage/fields.ts';
 import type { Analyzer } from '../../storage/mappings/property.ts';
-import { narrowInteger } from '../../storage/values/long.ts';
+import { narrowInteger } from '../../values/long.ts';
 import type { Bound, ValueFilter } from '../plan.ts';
 import { checkWatch, type Watch } from '../watch.ts';
 import { splitWords } from './words.ts';

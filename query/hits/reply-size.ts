@@ -1,4 +1,4 @@
-import { QueryError } from '../errors.ts';
+import { QueryError } from '../../values/errors.ts';
 
 /** On their way out, records are in memory this many times over: on the worker, in transit, as objects, text and bytes. */
 const COPIES_OF_A_RECORD = 5;

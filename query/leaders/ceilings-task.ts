@@ -4,11 +4,11 @@ import { type Column, firstSlot, plainNumbers } from '../../storage/columns/colu
 import type { Table } from '../../storage/columns/table.ts';
 import type { Field } from '../../storage/fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { isSmallIntegers } from '../aggregate/condense.ts';
 import { rollupColumns, valueColumns, weightsOf } from '../aggregate/measured-columns.ts';
-import { allOf } from '../dsl/logic.ts';
+import { allOf } from '../filter/logic.ts';
 import { bindFilter } from '../filter/matcher.ts';
 import { matchingRows } from '../filter/selection.ts';
+import { isSmallIntegers } from '../grouping/condense.ts';
 import { type Digit, tallyCells } from '../kernels/kernels.ts';
 import type { Filter, Metric } from '../plan.ts';
 import { readScans, type ScanTask } from '../read-scans.ts';

@@ -1,6 +1,6 @@
+import { QueryError } from '../../values/errors.ts';
 import type { AggregateTask, Finished } from '../aggregate/aggregate-task.ts';
-import { allOf } from '../dsl/logic.ts';
-import { QueryError } from '../errors.ts';
+import { allOf } from '../filter/logic.ts';
 import type { Aggregation, AggregationResult, Bucket, BucketsResult, Metric, MetricResult, Terms } from '../plan.ts';
 import { topOf } from '../top.ts';
 import { type Ceilings, LANES } from './ceilings.ts';

@@ -1,7 +1,7 @@
 import { mayLeaveOut } from '../../storage/columns/cast.ts';
 import type { Field, FieldType } from '../../storage/fields.ts';
-import { ALL, allOf, atLeast, NONE, not } from '../dsl/logic.ts';
 import type { QueryWorker } from '../engine.ts';
+import { ALL, allOf, atLeast, NONE, not } from '../filter/logic.ts';
 import type { Aggregation, AggregationResult, Filter, HitsRequest, Metric, Search } from '../plan.ts';
 import type { Scan } from '../tiers/planner.ts';
 import { DEFAULT_LIMITS, startWatch } from '../watch.ts';

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { Field, Fields, FieldType } from '../../storage/fields.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { ALL } from '../dsl/logic.ts';
+import { ALL } from '../filter/logic.ts';
 import type { LeaderScanner } from '../leaders/leaders.ts';
 import { ALL_TIME } from '../tiers/spans.ts';
 import type { Watch } from '../watch.ts';

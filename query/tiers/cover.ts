@@ -1,7 +1,7 @@
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
-import { ceilTo, DAWN, DAY, DUSK } from '../../storage/values/time.ts';
+import { ceilTo, DAWN, DAY, DUSK } from '../../values/time.ts';
 import { uncutBuckets } from './cuts.ts';
 import type { Needs } from './needs.ts';
 import { ALL_TIME, clip, type Span, subtract, unite, widen } from './spans.ts';

@@ -1,5 +1,5 @@
-import { ceilTo, DUSK, floorTo } from '../../storage/values/time.ts';
-import { nextEdge, type TimeGrid } from '../time/grid.ts';
+import { nextEdge, type TimeGrid } from '../../values/dates/grid.ts';
+import { ceilTo, DUSK, floorTo } from '../../values/time.ts';
 import { firstWhere, type Span, unite } from './spans.ts';
 
 /** The moments at which a search starts to treat records differently: the bounds of ranges, the edges of histograms. */

@@ -1,11 +1,11 @@
 import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { isNumeric, TIME } from '../../storage/fields.ts';
 import { DATASET_FIELD, ID_FIELD, RECORDS, SEQ_NO, SHAPE } from '../../storage/system-fields.ts';
-import { DAWN, DUSK } from '../../storage/values/time.ts';
+import type { TimeGrid } from '../../values/dates/grid.ts';
+import { DAWN, DUSK } from '../../values/time.ts';
 import { isStorable, storedName, storedStatistics } from '../aggregate/measured-columns.ts';
 import { orderOf, sortField } from '../hits/sort-values.ts';
 import type { Aggregation, Filter, Metric, ValueFilter } from '../plan.ts';
-import type { TimeGrid } from '../time/grid.ts';
 import type { TimeCuts } from './cuts.ts';
 import { ALL_TIME, hull, type Span } from './spans.ts';
 

@@ -1,5 +1,5 @@
 import { TIME } from '../../storage/fields.ts';
-import { ceilTo, DAWN, DUSK, floorTo, type Span } from '../../storage/values/time.ts';
+import { ceilTo, DAWN, DUSK, floorTo, type Span } from '../../values/time.ts';
 import type { Filter } from '../plan.ts';
 
 export type { Span };

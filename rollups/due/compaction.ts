@@ -3,7 +3,7 @@ import { awaitsFolding, type DatasetState } from '../../storage/datasets/state.t
 import { MAX_DECODED_BYTES } from '../../storage/segments/decoded-size.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 import { MIN_WINDOW_ROWS } from '../../storage/segments/writer.ts';
-import { MINUTE, SECOND } from '../../storage/values/time.ts';
+import { MINUTE, SECOND } from '../../values/time.ts';
 import { filesOf, type Job, type Occasion } from '../job.ts';
 import { groupBy } from './segment-lists.ts';
 

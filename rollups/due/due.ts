@@ -1,5 +1,5 @@
 import { type DatasetState, deletableFiles } from '../../storage/datasets/state.ts';
-import { HOUR, MINUTE } from '../../storage/values/time.ts';
+import { HOUR, MINUTE } from '../../values/time.ts';
 import type { Job, Occasion } from '../job.ts';
 import { dueCompactions } from './compaction.ts';
 import { dueExpiries, type Expiry, takesWholeFile } from './expiry.ts';

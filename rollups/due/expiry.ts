@@ -3,7 +3,7 @@ import { layoutOf } from '../../storage/datasets/layout.ts';
 import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, segmentsOf, uploadVersion } from '../../storage/datasets/state.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
-import { ceilTo, DAWN, DUSK, floorTo, HOUR } from '../../storage/values/time.ts';
+import { ceilTo, DAWN, DUSK, floorTo, HOUR } from '../../values/time.ts';
 import { filesOf } from '../job.ts';
 import { totalBytes } from './segment-lists.ts';
 

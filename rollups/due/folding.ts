@@ -1,6 +1,6 @@
 import { awaitsFolding, type DatasetState } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { MINUTE, SECOND } from '../../storage/values/time.ts';
+import { MINUTE, SECOND } from '../../values/time.ts';
 import type { Job, Occasion } from '../job.ts';
 import { groupBy, totalBytes, totalRows } from './segment-lists.ts';
 

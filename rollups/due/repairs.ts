@@ -4,7 +4,7 @@ import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import { STEP_BYTES } from '../../storage/segments/decoded-size.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { ceilTo, floorTo, MINUTE, type Span } from '../../storage/values/time.ts';
+import { ceilTo, floorTo, MINUTE, type Span } from '../../values/time.ts';
 import type { Job, Occasion } from '../job.ts';
 import { overlapping, totalRows } from './segment-lists.ts';
 

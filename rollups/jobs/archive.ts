@@ -5,7 +5,7 @@ import { messageOf } from '../../storage/errors.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
-import { formatTime } from '../../storage/values/time.ts';
+import { formatTime } from '../../values/time.ts';
 import { dueExpiries } from '../due/expiry.ts';
 import type { Job, JobContext, Outcome } from '../job.ts';
 import { trim } from './expire.ts';

@@ -3,7 +3,7 @@ import type { Change } from '../../storage/datasets/change.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { type DatasetState, describeCollection } from '../../storage/datasets/state.ts';
 import { type Collection, liveRows, type Segment } from '../../storage/segments/segment.ts';
-import { formatTime } from '../../storage/values/time.ts';
+import { formatTime } from '../../values/time.ts';
 import { dueExpiries, takesWholeFile } from '../due/expiry.ts';
 import { groupBy, totalRows } from '../due/segment-lists.ts';
 import { filesOf, type Job, type JobContext, type Outcome } from '../job.ts';

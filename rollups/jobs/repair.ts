@@ -3,7 +3,7 @@ import type { Change } from '../../storage/datasets/change.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { type DatasetState, rollupById } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { ceilTo, DUSK } from '../../storage/values/time.ts';
+import { ceilTo, DUSK } from '../../values/time.ts';
 import { nextBuckets } from '../due/repairs.ts';
 import { foldedRaw } from '../due/segment-lists.ts';
 import { filesOf, type Job, type JobContext, type Outcome } from '../job.ts';

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Queue, Worker } from 'bullmq';
 import { messageOf } from '../../storage/errors.ts';
-import { MINUTE, SECOND } from '../../storage/values/time.ts';
+import { MINUTE, SECOND } from '../../values/time.ts';
 import type { SharedQueue } from './dispatcher.ts';
 import { InProcessRunner } from './in-process-runner.ts';
 import { COMMAND_TIMEOUT, discoverRedis, type OpenRedis } from './redis.ts';

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { DatasetDeleted } from '../../storage/datasets/refusals.ts';
 import { messageOf } from '../../storage/errors.ts';
-import { SECOND } from '../../storage/values/time.ts';
+import { SECOND } from '../../values/time.ts';
 import { Bell } from './bell.ts';
 import { InProcessRunner } from './in-process-runner.ts';
 import type { Lane, Runner } from './runner.ts';

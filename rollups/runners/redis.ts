@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
-import { SECOND } from '../../storage/values/time.ts';
+import { SECOND } from '../../values/time.ts';
 
 export const COMMAND_TIMEOUT = 5 * SECOND;
 

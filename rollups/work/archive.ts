@@ -1,8 +1,8 @@
+import { exportRows } from '../../query/export/export-rows.ts';
 import { within } from '../../query/tiers/spans.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { DAWN } from '../../storage/values/time.ts';
-import { exportRows } from '../export/export-rows.ts';
+import { DAWN } from '../../values/time.ts';
 
 export interface ArchiveTask {
   segment: Segment;

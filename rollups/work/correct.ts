@@ -1,3 +1,4 @@
+import { rollUp } from '../../query/grouping/roll-up.ts';
 import { indexesWhere } from '../../storage/columns/arrays.ts';
 import { type Column, isNumbers, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
 import { concatTables } from '../../storage/columns/concat.ts';
@@ -5,9 +6,8 @@ import { rowTimes, type Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { isAdditiveName, isSystemName } from '../../storage/system-fields.ts';
-import type { Span } from '../../storage/values/time.ts';
+import type { Span } from '../../values/time.ts';
 import { bucketsAt } from '../due/segment-lists.ts';
-import { rollUp } from './roll-up.ts';
 
 export interface Correction {
   /** Added to the rollup, these rows make its counts and sums right again. */

@@ -1,4 +1,5 @@
 import { matchingRows } from '../../query/filter/selection.ts';
+import { rollUp } from '../../query/grouping/roll-up.ts';
 import type { Filter } from '../../query/plan.ts';
 import { type Home, readScanned } from '../../query/scanned.ts';
 import { columnNames, needsOf } from '../../query/tiers/needs.ts';
@@ -10,9 +11,8 @@ import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { RECORDS } from '../../storage/system-fields.ts';
-import { floorTo } from '../../storage/values/time.ts';
+import { floorTo } from '../../values/time.ts';
 import { RunningTotal } from './repair.ts';
-import { rollUp } from './roll-up.ts';
 
 export interface BucketsTask extends Omit<Home, 'segment'> {
   /** Raw ones or a rollup's. */

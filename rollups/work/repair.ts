@@ -1,4 +1,5 @@
 import { matchingRows } from '../../query/filter/selection.ts';
+import { rollUp } from '../../query/grouping/roll-up.ts';
 import type { Filter } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';
 import { concatTables } from '../../storage/columns/concat.ts';
@@ -11,8 +12,7 @@ import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { RECORDS } from '../../storage/system-fields.ts';
-import type { Span } from '../../storage/values/time.ts';
-import { rollUp } from './roll-up.ts';
+import type { Span } from '../../values/time.ts';
 
 export interface RepairTask {
   rollup: Rollup;

@@ -1,4 +1,5 @@
 import { matchingRows } from '../../query/filter/selection.ts';
+import { rollUp } from '../../query/grouping/roll-up.ts';
 import { within } from '../../query/tiers/spans.ts';
 import { extent, gather } from '../../storage/columns/arrays.ts';
 import { concatTables } from '../../storage/columns/concat.ts';
@@ -11,12 +12,11 @@ import { STEP_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import { DAWN, DUSK } from '../../storage/values/time.ts';
+import { DAWN, DUSK } from '../../values/time.ts';
 import type { ArchiveTask } from './archive.ts';
 import { withoutCancelled } from './correct.ts';
 import type { BucketsTask, Erased, EraseTask } from './erase.ts';
 import type { RepairTask } from './repair.ts';
-import { rollUp } from './roll-up.ts';
 
 /** The processor's share of each job. These run on a worker thread, read segments and write nothing. */
 export interface JobWorker {

@@ -1,7 +1,7 @@
+import { type Normalizer, normalize } from '../../values/normalizers.ts';
+import { formatTime } from '../../values/time.ts';
 import { type Field, type FieldType, isNumeric, type Scalar } from '../fields.ts';
-import { coerce } from '../values/coerce.ts';
-import { type Normalizer, normalize } from '../values/normalizers.ts';
-import { formatTime } from '../values/time.ts';
+import { coerce } from '../mappings/coerce.ts';
 import { allocateCodes, gather, indexesWhere, sequence } from './arrays.ts';
 import { BytesDictionary } from './bytes-dictionary.ts';
 import {

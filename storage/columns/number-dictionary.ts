@@ -1,4 +1,4 @@
-import { narrowInteger } from '../values/long.ts';
+import { narrowInteger } from '../../values/long.ts';
 import { type Numbers, withRoom } from './arrays.ts';
 import { PairDictionary } from './pair-dictionary.ts';
 

@@ -1,4 +1,4 @@
-import { TextWriter } from '../values/text-writer.ts';
+import { TextWriter } from '../records/text-writer.ts';
 import type { ByteStrings } from './column.ts';
 
 export function byteStringsOf(texts: readonly string[]): ByteStrings {

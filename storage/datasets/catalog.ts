@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { datasetNameProblem } from '../../config/names.ts';
+import { type Json, parseJson, printJson } from '../../values/json.ts';
 import { CommitLog, type LogContext } from '../log/commit-log.ts';
-import { type Json, parseJson, printJson } from '../values/json.ts';
 import {
   type Alias,
   CATALOG_MACHINE,

@@ -1,9 +1,9 @@
 import { defaultDataset } from '../../config/defaults.ts';
+import { DAWN } from '../../values/time.ts';
 import type { Field } from '../fields.ts';
 import type { Machine } from '../log/commit-log.ts';
 import type { Position } from '../log/position.ts';
 import { type Collection, type Segment, withDeleted } from '../segments/segment.ts';
-import { DAWN } from '../values/time.ts';
 import { type Declaration, UNDECLARED } from './declaration.ts';
 import { withNotices } from './notices.ts';
 import type { Rollup } from './rollup.ts';

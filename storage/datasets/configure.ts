@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
+import { ceilTo, DAWN, DUSK } from '../../values/time.ts';
 import { Mapping } from '../mappings/mapping.ts';
-import { ceilTo, DAWN, DUSK } from '../values/time.ts';
 import type { Change } from './change.ts';
 import { comparePolicies, describeHarm, listChanges } from './policy-changes.ts';
 import { type Rollup, TIER_WIDTH } from './rollup.ts';

@@ -1,4 +1,4 @@
-import { MINUTE } from '../values/time.ts';
+import { MINUTE } from '../../values/time.ts';
 import type { Dataset } from './dataset.ts';
 import type { DatasetState } from './state.ts';
 

@@ -1,6 +1,6 @@
 import type { Age } from '../../config/settings.ts';
+import { DAY, HOUR, MINUTE } from '../../values/time.ts';
 import type { Collection } from '../segments/segment.ts';
-import { DAY, HOUR, MINUTE } from '../values/time.ts';
 import { TIER_WIDTH } from './rollup.ts';
 import { type DatasetState, rollupById } from './state.ts';
 

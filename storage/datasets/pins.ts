@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { ceilTo, DAY } from '../../values/time.ts';
 import type { CommitLog, LogContext } from '../log/commit-log.ts';
 import { seal, unseal } from '../log/envelope.ts';
-import { ceilTo, DAY } from '../values/time.ts';
 import { type Change, DATASET_MACHINE } from './change.ts';
 import { PinNotes } from './pin-notes.ts';
 import type { DatasetState, ExpiryHold } from './state.ts';

@@ -1,7 +1,7 @@
 import type { Age, RollupTier } from '../../config/settings.ts';
+import { DAY, HOUR, MINUTE, type Span } from '../../values/time.ts';
 import { TIME } from '../fields.ts';
 import { LITERALS, SHAPE } from '../system-fields.ts';
-import { DAY, HOUR, MINUTE, type Span } from '../values/time.ts';
 
 export type { RollupTier };
 

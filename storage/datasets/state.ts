@@ -1,8 +1,8 @@
 import type { Policy } from '../../config/settings.ts';
+import type { Span } from '../../values/time.ts';
 import type { Field } from '../fields.ts';
 import type { Position } from '../log/position.ts';
 import type { Collection, Segment } from '../segments/segment.ts';
-import type { Span } from '../values/time.ts';
 import type { Declaration } from './declaration.ts';
 import { describeRollup, type Rollup } from './rollup.ts';
 import type { Tally } from './tally.ts';

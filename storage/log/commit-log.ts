@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { MINUTE } from '../../values/time.ts';
 import { DamagedFile, MissingFile } from '../errors.ts';
 import type { Store } from '../stores/store.ts';
-import { MINUTE } from '../values/time.ts';
 import { type AuditOptions, LogAudit, LogRewritten } from './log-audit.ts';
 import {
   type Basis,

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
+import { DAY } from '../../values/time.ts';
 import type { Store } from '../stores/store.ts';
-import { DAY } from '../values/time.ts';
 import { unseal } from './envelope.ts';
 import { LogFiles } from './log-files.ts';
 

@@ -1,4 +1,4 @@
-import type { Normalizer } from '../values/normalizers.ts';
+import type { Normalizer } from '../../values/normalizers.ts';
 
 /** What a flow's field holds, where that says more than its type. */
 export type FlowValue = Normalizer | 'tcp_flags' | 'port' | 'counter';

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
+import { parseJson } from '../../values/json.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import type { Declaration } from '../datasets/declaration.ts';
 import type { Field } from '../fields.ts';
 import type { SourceFilter } from '../records/source-filter.ts';
-import { parseJson } from '../values/json.ts';
-import { matchesName } from '../values/wildcard.ts';
 import {
   ancestorsOf,
   columnTypeOf,

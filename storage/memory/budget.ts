@@ -1,4 +1,4 @@
-import { SECOND } from '../values/time.ts';
+import { SECOND } from '../../values/time.ts';
 
 /**
  * What memory is used for, and the most of the budget that each use may have. Each can always run one piece of work,

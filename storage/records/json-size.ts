@@ -1,4 +1,4 @@
-import { isJsonObject, type Json } from '../values/json.ts';
+import { isJsonObject, type Json } from '../../values/json.ts';
 
 /** What a value takes besides its text: a pointer in memory, or punctuation and some digits in JSON. */
 const VALUE_BYTES = 8;

@@ -1,4 +1,4 @@
-import { isJsonObject, type Json } from '../values/json.ts';
+import { isJsonObject, type Json } from '../../values/json.ts';
 import { columnTypeIn } from './shape.ts';
 
 /** The members of one object of a shape, each under its whole dotted path. */

@@ -1,10 +1,10 @@
 // A spelling says how to write a stored value as its document had it. It is part of the document's shape, so it is
 // stored once for all that share it, where a literal would be stored for each.
 import { DateTime, FixedOffsetZone } from 'luxon';
+import type { Json } from '../../values/json.ts';
+import { narrowInteger } from '../../values/long.ts';
+import { formatTime, MINUTE } from '../../values/time.ts';
 import type { Scalar } from '../fields.ts';
-import type { Json } from '../values/json.ts';
-import { narrowInteger } from '../values/long.ts';
-import { formatTime, MINUTE } from '../values/time.ts';
 
 /** A number in a string. */
 export const TEXT_SPELLING = 'text';

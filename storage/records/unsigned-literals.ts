@@ -1,9 +1,9 @@
+import { isJsonObject, type Json } from '../../values/json.ts';
+import { LONG_MAX, UNSIGNED_LONG_MAX } from '../../values/long.ts';
 import { readField } from '../columns/cast.ts';
 import { type Column, rowScalars, scalarAt } from '../columns/column.ts';
 import { findColumn, type Table, TableBuilder } from '../columns/table.ts';
 import { LITERALS, SHAPE } from '../system-fields.ts';
-import { isJsonObject, type Json } from '../values/json.ts';
-import { LONG_MAX, UNSIGNED_LONG_MAX } from '../values/long.ts';
 import { valuesOf } from './record.ts';
 import { placeholder, readPlaceholder } from './shape.ts';
 

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
+import { SECOND } from '../../values/time.ts';
 import { type Column, columnBytes, slotCount } from '../columns/column.ts';
-import { SECOND } from '../values/time.ts';
 
 const OVERHEAD_BYTES = 512;
 /** A small segment is soon merged away, and a dashboard on live data would fill the cache with the dead. */

@@ -1,5 +1,5 @@
+import { MINUTE } from '../../values/time.ts';
 import type { IdFilter } from '../records/id-summary.ts';
-import { MINUTE } from '../values/time.ts';
 
 /** Enough for 32 million ids that clients chose. */
 const BUDGET_BYTES = 128_000_000;

@@ -1,8 +1,8 @@
+import { ADDRESS_BYTES } from '../../values/address.ts';
+import { fitsLong } from '../../values/long.ts';
 import { extent, type Numbers, sequence } from '../columns/arrays.ts';
 import { isByteStrings, isNumbers, type Values } from '../columns/column.ts';
 import type { FieldType } from '../fields.ts';
-import { ADDRESS_BYTES } from '../values/address.ts';
-import { fitsLong } from '../values/long.ts';
 import type { Encoding, StoredValues } from './directory.ts';
 
 const WORD = 2 ** 32;

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { readdirSync, statSync } from 'node:fs';
 import { type FileHandle, link, mkdir, open, readdir, readFile, rm, stat, statfs } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { HOUR } from '../../values/time.ts';
 import { DiskFull } from '../errors.ts';
-import { HOUR } from '../values/time.ts';
 import type { CreateOptions, Store } from './store.ts';
 
 const STAGING = 'staging';

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DAY, MINUTE, SECOND } from '../values/time.ts';
+import { DAY, MINUTE, SECOND } from '../../values/time.ts';
 import { type CredentialSource, type Credentials, credentialSource } from './s3-credentials.ts';
 import { describeReply, type ErrorDetails, MalformedReply, readError } from './s3-replies.ts';
 import { exchange, type HttpReply, type HttpRequest } from './s3-transport.ts';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import { buffer } from 'node:stream/consumers';
-import { SECOND } from '../values/time.ts';
+import { SECOND } from '../../values/time.ts';
 
 export interface HttpRequest {
   /** Such as `https://s3.example.net`. */

@@ -2,7 +2,7 @@ import { EventEmitter, once } from 'node:events';
 import { request } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 import { QueryEngine } from '../../query/engine.ts';
-import { DAY } from '../../storage/values/time.ts';
+import { DAY } from '../../values/time.ts';
 import { diceFor } from '../support/dice.ts';
 import { eventually, openWorkspace, recentFlows } from '../support/weir.ts';
 import { flow, openWorld, START } from '../support/world.ts';

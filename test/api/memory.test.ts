@@ -8,7 +8,7 @@ import { ListReply, spoolJson } from '../../api/http/long-replies.ts';
 import { Metrics } from '../../api/metrics.ts';
 import { QueryEngine } from '../../query/engine.ts';
 import { MemoryBudget, USES } from '../../storage/memory/budget.ts';
-import { printJson } from '../../storage/values/json.ts';
+import { printJson } from '../../values/json.ts';
 import { FaultyStore } from '../storage/faulty-store.ts';
 import { eventually } from '../support/weir.ts';
 import { flow, openWorld, START } from '../support/world.ts';

@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from 'vitest';
-import { DAY, HOUR, MINUTE } from '../../storage/values/time.ts';
+import { DAY, HOUR, MINUTE } from '../../values/time.ts';
 import { flow, openWorld, START } from '../support/world.ts';
 import { openApi } from './in-process.ts';
 

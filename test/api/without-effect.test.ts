@@ -5,8 +5,6 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { COMMON_PARAMETERS } from '../../api/call.ts';
 import { WAIT_PARAMETERS } from '../../api/indices/common.ts';
 import { ROUTES } from '../../api/routes/all.ts';
-import { WITHOUT_EFFECT as OF_TERMS } from '../../api/search/aggregations/buckets/terms.ts';
-import { WITHOUT_EFFECT as OF_SEARCH_URLS } from '../../api/search/parameters.ts';
 import { WITHOUT_EFFECT as OF_TASK_URLS } from '../../api/tasks/by-query.ts';
 import { TUNING } from '../../documents/indices/read-mapping.ts';
 import { SETTINGS_WITHOUT_EFFECT } from '../../documents/indices/settings.ts';
@@ -15,8 +13,10 @@ import {
   UNHONOURED_PARAMETERS,
   UNHONOURED_SETTINGS,
 } from '../../documents/indices/warnings.ts';
-import { WITHOUT_EFFECT as OF_MATCH } from '../../query/dsl/match-queries.ts';
-import { WITHOUT_EFFECT as OF_QUERY_STRING } from '../../query/dsl/query-string.ts';
+import { WITHOUT_EFFECT as OF_TERMS } from '../../elastic/aggregations/buckets/terms.ts';
+import { WITHOUT_EFFECT as OF_MATCH } from '../../elastic/dsl/match-queries.ts';
+import { WITHOUT_EFFECT as OF_QUERY_STRING } from '../../elastic/dsl/query-string.ts';
+import { WITHOUT_EFFECT as OF_SEARCH_URLS } from '../../elastic/parameters.ts';
 import { openSite } from './indices/site.ts';
 
 const ROWS = readFileSync('docs/without-effect.md', 'utf8')

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { policyWarnings } from '../../cli/policy-warnings.ts';
 import { defaultDataset } from '../../config/defaults.ts';
-import { DAY } from '../../storage/values/time.ts';
+import { DAY } from '../../values/time.ts';
 import { eventually, logOf, openWorkspace, recentFlows } from '../support/weir.ts';
 
 const MASK_REMOVED = /weakens privacy \(mask from \/24 and \/48 on .* to none\)/;

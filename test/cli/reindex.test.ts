@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { DAY } from '../../storage/values/time.ts';
+import { DAY } from '../../values/time.ts';
 import { eventually, openWorkspace, recentFlows } from '../support/weir.ts';
 
 async function withFlows(text, ...config) {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { findFieldPatterns } from '../../config/field-patterns.ts';
-import { DAY } from '../../storage/values/time.ts';
+import { DAY } from '../../values/time.ts';
 import { openWorkspace } from '../support/weir.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 import { load } from './config-file.ts';

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { loadSettings } from '../../config/load.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
-import { DAY, MINUTE } from '../../storage/values/time.ts';
+import { DAY, MINUTE } from '../../values/time.ts';
 import { openApi } from '../api/in-process.ts';
 import { flow, openWorld } from '../support/world.ts';
 

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { loadSettings } from '../../config/load.ts';
-import { HOUR, MINUTE } from '../../storage/values/time.ts';
+import { HOUR, MINUTE } from '../../values/time.ts';
 import { ndjson } from '../api/in-process.ts';
 import { openWorkspace, untilListening } from '../support/weir.ts';
 import { elasticsearchPanel, elasticsearchSeries, elasticsearchVariable, jsonPanel } from './grafana-plugins.ts';

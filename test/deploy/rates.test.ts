@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { DAY, floorTo, HOUR, MINUTE } from '../../storage/values/time.ts';
+import { DAY, floorTo, HOUR, MINUTE } from '../../values/time.ts';
 import { ndjson } from '../api/in-process.ts';
 import { openSite } from '../api/indices/site.ts';
 import { flow, START } from '../support/world.ts';

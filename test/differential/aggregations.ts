@@ -1,4 +1,4 @@
-import { DAY } from '../../storage/values/time.ts';
+import { DAY } from '../../values/time.ts';
 import { choicesOf, flowPage, flowQuery } from './queries.ts';
 import { FIELDS, FIRST, LENGTH } from './records.ts';
 

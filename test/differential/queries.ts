@@ -1,4 +1,4 @@
-import { HOUR, MINUTE } from '../../storage/values/time.ts';
+import { HOUR, MINUTE } from '../../values/time.ts';
 import { FIELDS, FIRST, LENGTH, WORDS } from './records.ts';
 
 const NETWORKS = ['10.0.0.0/8', '10.0.0.0/24', '0.0.0.0/0', '2001:db8::/32', '::/0'];

@@ -1,4 +1,4 @@
-import { DAY, MINUTE } from '../../storage/values/time.ts';
+import { DAY, MINUTE } from '../../values/time.ts';
 import { diceFor } from '../support/dice.ts';
 
 /** Six days around the night in which Europe's clocks go forward, ending in the next month. */

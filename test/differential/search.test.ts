@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
-import { printJson } from '../../storage/values/json.ts';
+import { printJson } from '../../values/json.ts';
 import { describeWith } from '../services/availability.ts';
 import { OPENSEARCH_NEEDS, startOpenSearch } from '../services/opensearch.ts';
 import { diceFor } from '../support/dice.ts';

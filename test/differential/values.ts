@@ -1,4 +1,4 @@
-import { DAY, HOUR } from '../../storage/values/time.ts';
+import { DAY, HOUR } from '../../values/time.ts';
 import { diceFor } from '../support/dice.ts';
 import { choicesOf } from './queries.ts';
 import { FIRST } from './records.ts';

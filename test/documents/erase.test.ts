@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { eraseFromViews } from '../../documents/erase/erase-from-views.ts';
-import { compileLucene } from '../../query/lucene/compile.ts';
+import { compileLucene } from '../../elastic/lucene/compile.ts';
 import { Fields } from '../../storage/fields.ts';
-import { DAY, HOUR } from '../../storage/values/time.ts';
+import { DAY, HOUR } from '../../values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 
 const [ALICE, BOB, CAROL] = ['192.0.2.1', '192.0.2.2', '192.0.2.3'];

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
-import { DAWN, SECOND } from '../../storage/values/time.ts';
+import { DAWN, SECOND } from '../../values/time.ts';
 import { diceFor } from '../support/dice.ts';
 import { MemoryStore } from '../support/memory-store.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';

@@ -4,7 +4,7 @@ import { Records } from '../../documents/records.ts';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { hashIds, IdSieve } from '../../storage/records/id-bloom.ts';
-import { DAY, HOUR, MINUTE } from '../../storage/values/time.ts';
+import { DAY, HOUR, MINUTE } from '../../values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 
 async function documents(input = {}) {

@@ -4,7 +4,7 @@ import { Metrics } from '../../api/metrics.ts';
 import { openIntake } from '../../pipeline/dataset-intake.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { recordId, recordSource } from '../../storage/records/record.ts';
-import { DAY, formatTime, HOUR } from '../../storage/values/time.ts';
+import { DAY, formatTime, HOUR } from '../../values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 import { kafkaChunk } from './decode/decoding.ts';
 import { BASE_TIME } from './kafka/batches.ts';

@@ -1,10 +1,10 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
-import { compileStrict, settleDoubts } from '../../query/lucene/strict.ts';
+import { compileStrict, settleDoubts } from '../../elastic/lucene/strict.ts';
 import { Fields } from '../../storage/fields.ts';
-import { HOUR } from '../../storage/values/time.ts';
+import { HOUR } from '../../values/time.ts';
+import { show } from '../elastic/dsl/fixtures.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
-import { show } from './dsl/fixtures.ts';
 
 const { input } = defaultDataset().policy;
 const FLOWS = [

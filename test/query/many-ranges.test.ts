@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
-import { MINUTE } from '../../storage/values/time.ts';
+import { MINUTE } from '../../values/time.ts';
 import { diceFor } from '../support/dice.ts';
 import { flow, openWorld, START } from '../support/world.ts';
 

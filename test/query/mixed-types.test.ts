@@ -1,12 +1,12 @@
 import { describe, expect, test } from 'vitest';
+import { select } from '../../admin/export/request.ts';
+import { describeUnreadable } from '../../admin/export/unreadable.ts';
 import { defaultDataset } from '../../config/defaults.ts';
 import { shownMapping } from '../../documents/indices/mappings.ts';
 import { ALL_TIME } from '../../query/tiers/spans.ts';
-import { select } from '../../rollups/export/request.ts';
-import { describeUnreadable } from '../../rollups/export/unreadable.ts';
 import { fold } from '../../rollups/work/tasks.ts';
-import { DAY } from '../../storage/values/time.ts';
-import { exported } from '../rollups/export/exporting.ts';
+import { DAY } from '../../values/time.ts';
+import { exported } from '../admin/export/exporting.ts';
 import { openWorld, policyWith, START } from '../support/world.ts';
 
 const { policy: DOCUMENTS } = defaultDataset('json');

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { compileSearch } from '../../api/search/request.ts';
+import { compileSearch } from '../../elastic/request.ts';
 import { QueryEngine } from '../../query/engine.ts';
-import { HOUR } from '../../storage/values/time.ts';
+import { HOUR } from '../../values/time.ts';
 import { diceFor } from '../support/dice.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 

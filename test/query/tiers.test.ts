@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { DAY, HOUR, MINUTE } from '../../storage/values/time.ts';
+import { DAY, HOUR, MINUTE } from '../../values/time.ts';
 import { flow, openWorld, policyWith } from '../support/world.ts';
 
 const MIDNIGHT = Date.parse('2026-03-20T00:00:00Z');

@@ -1,11 +1,11 @@
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { DAY, HOUR } from '../../storage/values/time.ts';
+import { DAY, HOUR } from '../../values/time.ts';
+import { recordsIn } from '../admin/export/exporting.ts';
 import { FaultyStore } from '../storage/faulty-store.ts';
 import { scratchFolder } from '../storage/scratch.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
-import { recordsIn } from './export/exporting.ts';
 
 const HOURS = Array.from({ length: 20 }, (_, hour) => hour);
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { dueCompactions } from '../../rollups/due/compaction.ts';
-import { DAY, HOUR, MINUTE } from '../../storage/values/time.ts';
+import { DAY, HOUR, MINUTE } from '../../values/time.ts';
 import { openWorld, policyWith, START } from '../support/world.ts';
 
 test.each([

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { datasetStatus } from '../../api/status.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
-import { DAWN, DAY, HOUR, MINUTE, SECOND } from '../../storage/values/time.ts';
+import { DAWN, DAY, HOUR, MINUTE, SECOND } from '../../values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 
 const TIERS = ['raw', '5m', '1h', '1d'];

@@ -1,6 +1,6 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { printJson } from '../../storage/values/json.ts';
+import { printJson } from '../../values/json.ts';
 import { fetchJars, MAVEN_NEEDS } from './maven.ts';
 import { freePorts, LOOPBACK, type Service, scratchFolder, startService } from './server.ts';
 

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { DAY, floorTo, HOUR, MINUTE } from '../../storage/values/time.ts';
+import { DAY, floorTo, HOUR, MINUTE } from '../../values/time.ts';
 import { POSITION } from './clients.ts';
 
 /** The first tells each record apart and keeps it for good. The last lacks the fields that deletes go by. */

@@ -1,4 +1,6 @@
 import { pino } from 'pino';
+import { backUp } from '../../admin/backup/back-up.ts';
+import { restore } from '../../admin/backup/restore.ts';
 import { defaultSettings } from '../../config/defaults.ts';
 import { Indices } from '../../documents/indices/indices.ts';
 import { dueJobs } from '../../documents/tasks/claims.ts';
@@ -8,9 +10,7 @@ import { runSlice } from '../../documents/tasks/run-slice.ts';
 import { TaskManager } from '../../documents/tasks/task-manager.ts';
 import { openIntake } from '../../pipeline/dataset-intake.ts';
 import { JSON_LINES } from '../../pipeline/syntax/syntax.ts';
-import { backUp } from '../../storage/backup/back-up.ts';
-import { restore } from '../../storage/backup/restore.ts';
-import { DAY, floorTo, HOUR } from '../../storage/values/time.ts';
+import { DAY, floorTo, HOUR } from '../../values/time.ts';
 import { diceFor } from '../support/dice.ts';
 import { flow } from '../support/world.ts';
 import { ADDRESSES } from './oracle.ts';

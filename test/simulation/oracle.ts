@@ -1,4 +1,4 @@
-import { DAY, HOUR } from '../../storage/values/time.ts';
+import { DAY, HOUR } from '../../values/time.ts';
 
 export const ADDRESSES = ['192.0.2.1', '192.0.2.2', '192.0.2.3'];
 

@@ -1,6 +1,6 @@
 import { LocalStore } from '../../storage/stores/local-store.ts';
 import { S3Store } from '../../storage/stores/s3-store.ts';
-import { DAY, HOUR, MINUTE } from '../../storage/values/time.ts';
+import { DAY, HOUR, MINUTE } from '../../values/time.ts';
 import { diceFor } from '../support/dice.ts';
 import { openWorld, policyWith, START } from '../support/world.ts';
 import { check, VIEWS } from './check.ts';

@@ -2,9 +2,9 @@ import fc from 'fast-check';
 import { rowScalars } from '../../storage/columns/column.ts';
 import { TableBuilder } from '../../storage/columns/table.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import { formatAddress } from '../../storage/values/address.ts';
-import { narrowInteger } from '../../storage/values/long.ts';
-import { HOUR } from '../../storage/values/time.ts';
+import { formatAddress } from '../../values/address.ts';
+import { narrowInteger } from '../../values/long.ts';
+import { HOUR } from '../../values/time.ts';
 
 export const TIME_KEY = 'date @timestamp';
 export const LAYOUT = { collection: 'raw', retention: null, resolution: 1, window: HOUR };

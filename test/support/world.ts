@@ -1,17 +1,17 @@
-import { compileSearch } from '../../api/search/request.ts';
+import { verify } from '../../admin/verify.ts';
 import { localTasks } from '../../cli/workers/local-tasks.ts';
 import { completeViews, DEFAULT_TIER_RETENTION, defaultDataset } from '../../config/defaults.ts';
 import { Records } from '../../documents/records.ts';
 import { replaceById } from '../../documents/write/replace-by-id.ts';
+import { compileSearch } from '../../elastic/request.ts';
 import { RequestSource } from '../../pipeline/sources/request-source.ts';
 import { QueryEngine } from '../../query/engine.ts';
 import { dueJobs } from '../../rollups/due/due.ts';
 import { maintain } from '../../rollups/maintain.ts';
 import { runJob } from '../../rollups/run-job.ts';
-import { verify } from '../../rollups/verify.ts';
 import { Catalog } from '../../storage/datasets/catalog.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
-import { printJson } from '../../storage/values/json.ts';
+import { printJson } from '../../values/json.ts';
 import { MemoryStore } from './memory-store.ts';
 
 export const START = Date.parse('2026-03-27T12:00:00Z');

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { text } from 'node:stream/consumers';
 import { beforeAll, expect, test } from 'vitest';
-import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../storage/values/time.ts';
 import { formatQuantity, formatShare } from '../../ui/format/units.ts';
+import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../values/time.ts';
 import { describeWith, isInstalled } from '../services/availability.ts';
 import { eventually, untilListening } from '../support/weir.ts';
 import { addressOf, button, combobox, copied, labelsIn, parameter, rowsIn, useBrowser } from './browser.ts';

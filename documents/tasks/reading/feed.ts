@@ -1,7 +1,7 @@
+import type { Line } from '../../../pipeline/decode/source-text.ts';
 import type { Version } from '../../../storage/records/record.ts';
-import type { Json } from '../../../storage/values/json.ts';
+import type { Json } from '../../../values/json.ts';
 import type { Rewrite } from '../../write/rewrite.ts';
-import type { Line } from '../../write/source-text.ts';
 import type { Progress } from '../progress.ts';
 
 /** A record on its way from a source to being written. */

@@ -1,4 +1,4 @@
-import { Line } from '../../write/source-text.ts';
+import { Line } from '../../../pipeline/decode/source-text.ts';
 import type { Draft } from './feed.ts';
 
 /** Drafts on their way from a worker thread: a list for each property, since objects are slow to copy. */

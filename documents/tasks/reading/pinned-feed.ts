@@ -1,5 +1,4 @@
-import { ALL, allOf, anyOf } from '../../../query/dsl/logic.ts';
-import { IndexError } from '../../../query/errors.ts';
+import { ALL, allOf, anyOf } from '../../../query/filter/logic.ts';
 import type { Filter, SortKey } from '../../../query/plan.ts';
 import { needsOf } from '../../../query/tiers/needs.ts';
 import { overlaps } from '../../../query/tiers/spans.ts';
@@ -8,8 +7,9 @@ import { type Scalar, TIME } from '../../../storage/fields.ts';
 import { Mapping } from '../../../storage/mappings/mapping.ts';
 import { filterSource } from '../../../storage/records/source-filter.ts';
 import { DATASET_FIELD } from '../../../storage/system-fields.ts';
-import { printJson } from '../../../storage/values/json.ts';
-import { DAY } from '../../../storage/values/time.ts';
+import { IndexError } from '../../../values/errors.ts';
+import { printJson } from '../../../values/json.ts';
+import { DAY } from '../../../values/time.ts';
 import { noSuchIndex } from '../../errors.ts';
 import { rawSegments } from '../../store/raw-segments.ts';
 import type { TaskContext } from '../context.ts';

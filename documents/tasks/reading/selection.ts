@@ -1,12 +1,12 @@
 import { crc32 } from 'node:zlib';
-import { compileFilter, type FilterContext } from '../../../query/dsl/compile.ts';
-import { ALL, allOf } from '../../../query/dsl/logic.ts';
-import { Options } from '../../../query/dsl/options.ts';
+import { compileFilter, type FilterContext } from '../../../elastic/dsl/compile.ts';
+import { ALL, allOf } from '../../../query/filter/logic.ts';
 import type { Filter } from '../../../query/plan.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
 import { type Field, Fields, type Schema } from '../../../storage/fields.ts';
 import { jsonBytes } from '../../../storage/records/json-size.ts';
-import { isJsonObject, type Json, nestsDeeperThan } from '../../../storage/values/json.ts';
+import { isJsonObject, type Json, nestsDeeperThan } from '../../../values/json.ts';
+import { Options } from '../../../values/options.ts';
 import type { TaskWorker } from '../context.ts';
 import type { Source, Work } from '../task.ts';
 

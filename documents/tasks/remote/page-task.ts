@@ -1,5 +1,5 @@
-import { QueryError } from '../../../query/errors.ts';
-import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../storage/values/json.ts';
+import { QueryError } from '../../../values/errors.ts';
+import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../values/json.ts';
 import type { Draft } from '../reading/feed.ts';
 
 export interface Page {

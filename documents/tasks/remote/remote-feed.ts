@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { IndexError } from '../../../query/errors.ts';
 import { messageOf } from '../../../storage/errors.ts';
-import { SECOND } from '../../../storage/values/time.ts';
+import { IndexError } from '../../../values/errors.ts';
+import { SECOND } from '../../../values/time.ts';
 import { LISTEN_EVERY } from '../claims.ts';
 import type { TaskContext } from '../context.ts';
 import { Superseded } from '../journal.ts';

@@ -1,11 +1,11 @@
 import type { Reading } from '../../../pipeline/decode/reading.ts';
 import type { Edit } from '../../../pipeline/enrich/edits.ts';
-import { QueryError } from '../../../query/errors.ts';
-import { compileScript } from '../../../query/script/compile.ts';
-import type { Script } from '../../../query/script/read.ts';
-import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../storage/values/json.ts';
-import { compileIngest } from '../../ingest/compile.ts';
-import { refuse } from '../../ingest/document.ts';
+import { compileIngest } from '../../../pipeline/processors/compile.ts';
+import { refuse } from '../../../pipeline/processors/document.ts';
+import { compileScript } from '../../../script/compile.ts';
+import type { Script } from '../../../script/read.ts';
+import { QueryError } from '../../../values/errors.ts';
+import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../values/json.ts';
 import type { Rewrite } from '../../write/rewrite.ts';
 import { SourceReader } from '../../write/source-reader.ts';
 import type { Failure } from '../progress.ts';

@@ -1,13 +1,13 @@
 import { type Reading, readingOf } from '../../../pipeline/decode/reading.ts';
 import { MAX_ID_BYTES } from '../../../pipeline/limits.ts';
-import { IndexError } from '../../../query/errors.ts';
+import { Pipelines } from '../../../pipeline/processors/pipelines.ts';
 import type { Dataset } from '../../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
 import { matchesName, TIME } from '../../../storage/fields.ts';
+import { IndexError } from '../../../values/errors.ts';
 import { illegalArgument, noSuchIndex } from '../../errors.ts';
 import type { WriteTarget } from '../../indices/indices.ts';
 import { resolveDateMath } from '../../indices/names.ts';
-import { Pipelines } from '../../ingest/pipelines.ts';
 import { type Operation, PRIMARY_TERM } from '../../write/operation.ts';
 import type { TaskContext } from '../context.ts';
 import { emptyTally, lastingError, type Tally } from '../progress.ts';

@@ -1,6 +1,6 @@
 import type { Field, Scalar } from '../../../storage/fields.ts';
 import { SHAPE } from '../../../storage/system-fields.ts';
-import { emptyObject, type Json } from '../../../storage/values/json.ts';
+import { emptyObject, type Json } from '../../../values/json.ts';
 import { type Dialect, isFlowTool, Rejection } from '../../formats/format.ts';
 import type { Cell } from '../flatten.ts';
 import { decodeJson, type RecordParser } from '../record-parser.ts';

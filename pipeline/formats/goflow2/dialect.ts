@@ -1,4 +1,4 @@
-import { emptyObject } from '../../../storage/values/json.ts';
+import { emptyObject } from '../../../values/json.ts';
 import { type Conversion, decimalText } from '../conversions.ts';
 import type { Dialect } from '../format.ts';
 import * as to from './values.ts';

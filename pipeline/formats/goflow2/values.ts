@@ -1,7 +1,7 @@
 // goflow2's values in pmacct's spelling. What is not understood passes through, for the field's rule to judge.
-import { formatAddress } from '../../../storage/values/address.ts';
-import type { Json } from '../../../storage/values/json.ts';
-import { formatTime } from '../../../storage/values/time.ts';
+import { formatAddress } from '../../../values/address.ts';
+import type { Json } from '../../../values/json.ts';
+import { formatTime } from '../../../values/time.ts';
 import type { Conversion } from '../conversions.ts';
 
 const ETHER_TYPES = new Map<Json, Json>([

@@ -1,5 +1,5 @@
 import { TIME } from '../../../storage/fields.ts';
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import { type Dialect, type RecordFormat, Rejection } from '../format.ts';
 import { documentTimeRule } from './time.ts';
 

@@ -1,9 +1,9 @@
 import { DateTime } from 'luxon';
 import { epochSpelling, isoSpelling, patternSpelling } from '../../../storage/records/spelling.ts';
-import { notationsOf } from '../../../storage/values/dates/notation.ts';
-import type { Json } from '../../../storage/values/json.ts';
-import { DUSK, MINUTE } from '../../../storage/values/time.ts';
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import { notationsOf } from '../../../values/dates/notation.ts';
+import type { Json } from '../../../values/json.ts';
+import { DUSK, MINUTE } from '../../../values/time.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import { isoToUtc, parseIso } from '../calendar.ts';
 import type { FieldRule } from '../format.ts';
 import { reject } from '../rules.ts';

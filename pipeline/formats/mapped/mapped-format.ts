@@ -1,5 +1,6 @@
 import type { Declaration } from '../../../storage/datasets/declaration.ts';
 import { type Field, TIME } from '../../../storage/fields.ts';
+import { parseNumber } from '../../../storage/mappings/coerce.ts';
 import { Mapping, type ValueKind } from '../../../storage/mappings/mapping.ts';
 import {
   ancestorsOf,
@@ -8,9 +9,8 @@ import {
   holdsObjects,
   type Property,
 } from '../../../storage/mappings/property.ts';
-import { parseNumber } from '../../../storage/values/coerce.ts';
-import { fitsLong } from '../../../storage/values/long.ts';
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import { fitsLong } from '../../../values/long.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import { parseIso } from '../calendar.ts';
 import { type FieldRule, type Leaf, type RecordFormat, Rejection } from '../format.ts';
 import { reject } from '../rules.ts';

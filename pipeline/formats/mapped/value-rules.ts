@@ -1,11 +1,11 @@
 import type { Scalar } from '../../../storage/fields.ts';
+import { parseNumber } from '../../../storage/mappings/coerce.ts';
 import { columnTypeOf, isText, type Property } from '../../../storage/mappings/property.ts';
 import { TEXT_SPELLING } from '../../../storage/records/spelling.ts';
-import { parseAddress } from '../../../storage/values/address.ts';
-import { parseNumber } from '../../../storage/values/coerce.ts';
-import type { Json } from '../../../storage/values/json.ts';
-import { narrowInteger, UNSIGNED_LONG_MAX } from '../../../storage/values/long.ts';
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import { parseAddress } from '../../../values/address.ts';
+import type { Json } from '../../../values/json.ts';
+import { narrowInteger, UNSIGNED_LONG_MAX } from '../../../values/long.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import { type FieldRule, Rejection } from '../format.ts';
 import { mappedTimeRule } from '../json/time.ts';
 import { reject } from '../rules.ts';

@@ -1,4 +1,4 @@
-import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../../storage/values/json.ts';
+import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../../values/json.ts';
 import type { Dialect } from '../format.ts';
 
 /** Markers around a purge, and the BGP, BMP and telemetry logs that can share a topic with flows. */

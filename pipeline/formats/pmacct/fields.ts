@@ -1,6 +1,6 @@
 import { TIME } from '../../../storage/fields.ts';
-import { tcpFlagsNamed } from '../../../storage/values/tcp-flags.ts';
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import { tcpFlagsNamed } from '../../../values/tcp-flags.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import type { FieldRule } from '../format.ts';
 import { PROTOCOL } from '../protocols.ts';
 import { ADDRESS, ADDRESSES, COUNTER, DECIMAL, INTEGER, reject } from '../rules.ts';

@@ -1,4 +1,4 @@
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import { clockTime, milliseconds } from '../calendar.ts';
 import type { Rejection } from '../format.ts';
 import { reject } from '../rules.ts';

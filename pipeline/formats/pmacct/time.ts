@@ -1,6 +1,6 @@
-import type { Json } from '../../../storage/values/json.ts';
-import { DAY, SECOND } from '../../../storage/values/time.ts';
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import type { Json } from '../../../values/json.ts';
+import { DAY, SECOND } from '../../../values/time.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import { isoToUtc, milliseconds, parseIso } from '../calendar.ts';
 import { type FieldRule, Rejection } from '../format.ts';
 import { documentTimeRule } from '../json/time.ts';

@@ -1,4 +1,4 @@
-import { emptyObject, type Json, type JsonObject } from '../../../storage/values/json.ts';
+import { emptyObject, type Json, type JsonObject } from '../../../values/json.ts';
 
 /** Before a field's name, it holds the value for the way back, as in RFC 5103. */
 export const REVERSE = 'reverse_';

@@ -1,4 +1,4 @@
-import { emptyObject, type JsonObject } from '../../../storage/values/json.ts';
+import { emptyObject, type JsonObject } from '../../../values/json.ts';
 import * as to from '../conversions.ts';
 import type { FlowTool } from '../format.ts';
 import { splitDirections } from './directions.ts';

@@ -1,4 +1,4 @@
-import { emptyObject, type Json, type JsonObject } from '../../../storage/values/json.ts';
+import { emptyObject, type Json, type JsonObject } from '../../../values/json.ts';
 import type { Conversion } from '../conversions.ts';
 
 /** A field, the keys that fill it with the preferred one first, and how their values are converted. */

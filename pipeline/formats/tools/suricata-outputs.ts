@@ -1,7 +1,7 @@
 // Suricata's `flow` and `netflow` outputs report the same traffic. A dataset counts the one that it stored first, so
 // its totals do not depend on how far apart the two reports of a flow arrive.
 
-import type { JsonObject } from '../../../storage/values/json.ts';
+import type { JsonObject } from '../../../values/json.ts';
 import { type FlowTool, type RecordFormat, Rejection } from '../format.ts';
 import { ageField, OUTPUTS, SURICATA } from './suricata.ts';
 

@@ -1,5 +1,5 @@
-import { emptyObject, isJsonObject, type JsonObject } from '../../../storage/values/json.ts';
-import { SECOND } from '../../../storage/values/time.ts';
+import { emptyObject, isJsonObject, type JsonObject } from '../../../values/json.ts';
+import { SECOND } from '../../../values/time.ts';
 import * as to from '../conversions.ts';
 import { type FlowTool, Rejection } from '../format.ts';
 import { reject } from '../rules.ts';

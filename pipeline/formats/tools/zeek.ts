@@ -1,4 +1,4 @@
-import { emptyObject, isJsonObject, type JsonObject } from '../../../storage/values/json.ts';
+import { emptyObject, isJsonObject, type JsonObject } from '../../../values/json.ts';
 import * as to from '../conversions.ts';
 import { type FlowTool, Rejection } from '../format.ts';
 import { splitDirections } from './directions.ts';

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Change } from '../../../storage/datasets/change.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
 import type { Position } from '../../../storage/log/position.ts';
-import { DAY } from '../../../storage/values/time.ts';
+import { DAY } from '../../../values/time.ts';
 import { type KnownFile, knownFiles } from './ledger.ts';
 
 /** Every checkpoint of the log holds all positions. A file a minute comes to about this many in that time. */

@@ -1,5 +1,5 @@
-import { MINUTE, SECOND } from '../../../storage/values/time.ts';
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import { MINUTE, SECOND } from '../../../values/time.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import { clockTime } from '../../formats/calendar.ts';
 
 export interface NameTime {

@@ -1,5 +1,5 @@
 import type { Advance, FileTraits } from '../../../storage/log/position.ts';
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import type { LinesChunk } from '../../intake.ts';
 import { type Piece, PieceReader, type PieceReaderOptions } from '../../syntax/input.ts';
 import { refused } from '../../syntax/syntax.ts';

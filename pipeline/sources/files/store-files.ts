@@ -1,7 +1,7 @@
 import type { DatasetState } from '../../../storage/datasets/state.ts';
 import { PositionConflict } from '../../../storage/log/position.ts';
-import { DAWN } from '../../../storage/values/time.ts';
-import { TimeZone } from '../../../storage/values/time-zone.ts';
+import { DAWN } from '../../../values/time.ts';
+import { TimeZone } from '../../../values/time-zone.ts';
 import type { Chunk } from '../../intake.ts';
 import { type CommitListener, deliver, type FileOptions } from './delivery.ts';
 import { Ledger } from './ledger.ts';

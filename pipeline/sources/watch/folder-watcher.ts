@@ -2,7 +2,7 @@ import { join, relative } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { messageOf } from '../../../storage/errors.ts';
-import { HOUR, MINUTE, SECOND } from '../../../storage/values/time.ts';
+import { HOUR, MINUTE, SECOND } from '../../../values/time.ts';
 import { BufferPool } from '../../syntax/input.ts';
 import type { FileOptions } from '../files/delivery.ts';
 import { forgetFiles, holdFiles } from '../files/forget.ts';

@@ -1,7 +1,7 @@
 import type { Stats } from 'node:fs';
 import { lstat, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { matchesName } from '../../../storage/values/wildcard.ts';
+import { matchesName } from '../../../values/wildcard.ts';
 import { codeOf } from '../files/open-file.ts';
 
 export interface Selection {

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { MINUTE } from '../../../storage/values/time.ts';
+import { MINUTE } from '../../../values/time.ts';
 
 const LOG_INTERVAL = MINUTE;
 const REMINDER_INTERVAL = 60 * MINUTE;

@@ -1,6 +1,6 @@
 import type { Stats } from 'node:fs';
 import { basename } from 'node:path';
-import { MINUTE, SECOND } from '../../../storage/values/time.ts';
+import { MINUTE, SECOND } from '../../../values/time.ts';
 import { UnreadableInput } from '../../syntax/input.ts';
 import { codeOf, describeFileError } from '../files/open-file.ts';
 import type { FileToRead } from '../files/read-file.ts';

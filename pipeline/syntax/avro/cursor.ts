@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { narrowInteger } from '../../../storage/values/long.ts';
+import { narrowInteger } from '../../../values/long.ts';
 
 const MAX_VARINT_BYTES = 10;
 /** Seven bits each, so this many always fit a double. */

@@ -1,5 +1,5 @@
-import type { Json, JsonObject } from '../../../storage/values/json.ts';
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import type { Json, JsonObject } from '../../../values/json.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import * as logical from '../logical-values.ts';
 import { AvroCursor } from './cursor.ts';
 

@@ -1,5 +1,5 @@
 import { messageOf } from '../../../storage/errors.ts';
-import { isJsonObject, type Json, type JsonObject } from '../../../storage/values/json.ts';
+import { isJsonObject, type Json, type JsonObject } from '../../../values/json.ts';
 import { Rejection } from '../../formats/format.ts';
 import type { AvroSyntax, Syntax } from '../syntax.ts';
 import { expandBlock } from './blocks.ts';

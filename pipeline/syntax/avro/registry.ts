@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../../storage/errors.ts';
-import { MINUTE, SECOND } from '../../../storage/values/time.ts';
+import { MINUTE, SECOND } from '../../../values/time.ts';
 
 const TIMEOUT = 5 * SECOND;
 const SCHEMA_NOT_FOUND = 40403;

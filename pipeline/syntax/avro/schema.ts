@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import type { Schema, Type, types } from 'avsc';
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../../storage/errors.ts';
-import { isJsonObject, type Json, type JsonObject } from '../../../storage/values/json.ts';
+import { isJsonObject, type Json, type JsonObject } from '../../../values/json.ts';
 import { type RecordFormat, Rejection } from '../../formats/format.ts';
 import { binaryValue, floatValue, objectValue } from '../logical-values.ts';
 import { UnreadableInput } from '../syntax.ts';

@@ -10,8 +10,8 @@ import {
   UnionMode,
 } from 'apache-arrow';
 import { instance as getter } from 'apache-arrow/visitor/get';
-import { emptyObject, type Json } from '../../../storage/values/json.ts';
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import { emptyObject, type Json } from '../../../values/json.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import * as logical from '../logical-values.ts';
 
 type ValueAt = (index: number) => Json;

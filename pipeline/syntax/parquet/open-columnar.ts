@@ -1,8 +1,8 @@
 import type { FileHandle } from 'node:fs/promises';
 import { messageOf } from '../../../storage/errors.ts';
 import { SOURCE_COLUMN } from '../../../storage/records/exported.ts';
-import { printJson } from '../../../storage/values/json.ts';
-import { TimeZone } from '../../../storage/values/time-zone.ts';
+import { printJson } from '../../../values/json.ts';
+import { TimeZone } from '../../../values/time-zone.ts';
 import { type ReadBytes, readerOf } from '../content/read-bytes.ts';
 import { UnreadableInput } from '../syntax.ts';
 

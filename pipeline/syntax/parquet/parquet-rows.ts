@@ -9,7 +9,7 @@ import {
   type SchemaTree,
   type SubColumnData,
 } from 'hyparquet';
-import { emptyObject } from '../../../storage/values/json.ts';
+import { emptyObject } from '../../../values/json.ts';
 import type { Row, RowReader } from './open-columnar.ts';
 import { COMPRESSORS } from './parquet-codecs.ts';
 import { PARSERS, ParquetConverter } from './parquet-values.ts';

@@ -1,6 +1,6 @@
 import type { ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
-import type { Json } from '../../../storage/values/json.ts';
-import type { TimeZone } from '../../../storage/values/time-zone.ts';
+import type { Json } from '../../../values/json.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import * as logical from '../logical-values.ts';
 
 /** Takes a value as hyparquet has assembled it. */

@@ -1,4 +1,4 @@
-import { parseAddress } from '../../../storage/values/address.ts';
+import { parseAddress } from '../../../values/address.ts';
 import { areOneTime, dropEmptyTail, splitCells } from './cells.ts';
 
 /** Empty, a number, a time, a MAC address, an AS path or a protocol: what a column of its own would hold. */

@@ -1,4 +1,4 @@
-import { parseAddress } from '../../../storage/values/address.ts';
+import { parseAddress } from '../../../values/address.ts';
 import { toolColumns } from '../../formats/tools/tools.ts';
 import type { TableSyntax } from '../syntax.ts';
 import { dropEmptyTail, splitCells } from './cells.ts';

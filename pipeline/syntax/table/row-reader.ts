@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { FieldType } from '../../../storage/fields.ts';
-import { emptyObject, type JsonObject } from '../../../storage/values/json.ts';
+import { emptyObject, type JsonObject } from '../../../values/json.ts';
 import { type RecordFormat, Rejection } from '../../formats/format.ts';
 import { PROTOCOL } from '../../formats/protocols.ts';
 import type { TableSyntax } from '../syntax.ts';

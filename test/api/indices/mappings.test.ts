@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { printJson } from '../../../storage/values/json.ts';
+import { printJson } from '../../../values/json.ts';
 import { ndjson } from '../in-process.ts';
 import { openSite } from './site.ts';
 

@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { compileSearch } from '../../../api/search/request.ts';
-import { HOUR } from '../../../storage/values/time.ts';
-import { context, refusal } from '../../query/dsl/fixtures.ts';
+import { compileSearch } from '../../../elastic/request.ts';
+import { HOUR } from '../../../values/time.ts';
+import { context, refusal } from '../../elastic/dsl/fixtures.ts';
 import { flow, openWorld, START } from '../../support/world.ts';
 
 // What OpenSearch cannot judge, because it lacks the feature, estimates, or has its own ids.

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { DAY, HOUR, MINUTE } from '../../../storage/values/time.ts';
+import { DAY, HOUR, MINUTE } from '../../../values/time.ts';
 import { flow, openWorld, policyWith } from '../../support/world.ts';
 
 const NOW = Date.parse('2026-04-10T09:17:23.456Z');

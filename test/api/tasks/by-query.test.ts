@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { DAY, MINUTE } from '../../../storage/values/time.ts';
+import { DAY, MINUTE } from '../../../values/time.ts';
 import { flow, policyWith, START } from '../../support/world.ts';
 import { expectNoTraces, numbered, openSite } from './site.ts';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { DAY, HOUR, MINUTE } from '../../../storage/values/time.ts';
+import { DAY, HOUR, MINUTE } from '../../../values/time.ts';
 import { flow, policyWith, START } from '../../support/world.ts';
 import { expectNoTraces, openSite } from './site.ts';
 

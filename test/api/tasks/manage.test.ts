@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { DAY, SECOND } from '../../../storage/values/time.ts';
+import { DAY, SECOND } from '../../../values/time.ts';
 import { eventually } from '../../support/weir.ts';
 import { copy, expectNoTraces, numbered, openSite } from './site.ts';
 

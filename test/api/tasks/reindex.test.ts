@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { HOUR } from '../../../storage/values/time.ts';
+import { HOUR } from '../../../values/time.ts';
 import { flow, policyWith, START } from '../../support/world.ts';
 import { copy, expectNoTraces, numbered, openSite } from './site.ts';
 

@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { defaultDataset } from '../../../config/defaults.ts';
-import { DAY, HOUR } from '../../../storage/values/time.ts';
+import { DAY, HOUR } from '../../../values/time.ts';
 import { flow, policyWith, START } from '../../support/world.ts';
 import { openSite } from './site.ts';
 

@@ -5,8 +5,8 @@ import { defaultDataset } from '../../../config/defaults.ts';
 import { SourcePrinter } from '../../../documents/printing/source-printer.ts';
 import { segmentsOf } from '../../../storage/datasets/state.ts';
 import { recordSource } from '../../../storage/records/record.ts';
-import { parseJson, printJson } from '../../../storage/values/json.ts';
-import { TextWriter } from '../../../storage/values/text-writer.ts';
+import { TextWriter } from '../../../storage/records/text-writer.ts';
+import { parseJson, printJson } from '../../../values/json.ts';
 import { sample } from '../../support/weir.ts';
 import { openWorld } from '../../support/world.ts';
 

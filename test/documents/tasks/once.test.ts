@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { DiskFull } from '../../../storage/errors.ts';
-import { MINUTE } from '../../../storage/values/time.ts';
+import { MINUTE } from '../../../values/time.ts';
 import { copy, expectNoTraces, numbered, openSite } from '../../api/tasks/site.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
 import { eventually } from '../../support/weir.ts';

@@ -1,4 +1,4 @@
-import { parseAddress } from '../../../storage/values/address.ts';
+import { parseAddress } from '../../../values/address.ts';
 
 const METADATA_MARK = Buffer.from('\xab\xcd\xefMaxMind.com', 'latin1');
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { printJson } from '../../../storage/values/json.ts';
+import { printJson } from '../../../values/json.ts';
 import { openWorld } from '../../support/world.ts';
 import { decode, linesChunk, sourcesOf } from '../decode/decoding.ts';
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { detectFormat } from '../../../pipeline/formats/open-format.ts';
-import { printJson } from '../../../storage/values/json.ts';
+import { printJson } from '../../../values/json.ts';
 import { decode, linesChunk, sourcesOf } from '../decode/decoding.ts';
 
 // biome-ignore format: one flow, three times

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
-import { PROTOCOL_NAMES } from '../../../storage/values/protocols.ts';
+import { PROTOCOL_NAMES } from '../../../values/protocols.ts';
 import { describeWith } from '../../services/availability.ts';
 import { freePorts } from '../../services/server.ts';
 import { scratchFolder } from '../../storage/scratch.ts';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { DAY, floorTo, formatTime, MINUTE } from '../../../storage/values/time.ts';
+import { DAY, floorTo, formatTime, MINUTE } from '../../../values/time.ts';
 import { decode, linesChunk, sourcesOf } from '../decode/decoding.ts';
 
 const sample = (name) => readFileSync(new URL(`../../../samples/${name}`, import.meta.url), 'utf8');

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { groupLetters } from '../../../pipeline/rejects/list.ts';
 import { replayLetters } from '../../../pipeline/rejects/replay.ts';
-import { DAY, HOUR } from '../../../storage/values/time.ts';
+import { DAY, HOUR } from '../../../values/time.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
 import { flow, openWorld, START } from '../../support/world.ts';
 

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { FILES_REMEMBERED } from '../../../pipeline/sources/files/forget.ts';
 import { Overwritten, withFile } from '../../../pipeline/sources/files/open-file.ts';
 import { readUpTo } from '../../../pipeline/syntax/content/read-bytes.ts';
-import { DAY } from '../../../storage/values/time.ts';
+import { DAY } from '../../../values/time.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
 import { csvOf, jsonOf, openSpool, range } from './spool.ts';
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { nameTimeToUtc, timeInName } from '../../../pipeline/sources/files/name-time.ts';
-import { TimeZone } from '../../../storage/values/time-zone.ts';
+import { TimeZone } from '../../../values/time-zone.ts';
 
 test.each([
   ['flows-20250314-2345.csv', '2025-03-14T22:45:00Z'],

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { DAY, HOUR, SECOND } from '../../../storage/values/time.ts';
+import { DAY, HOUR, SECOND } from '../../../values/time.ts';
 import { policyWith } from '../../support/world.ts';
 import { csvOf, openSpool } from './spool.ts';
 

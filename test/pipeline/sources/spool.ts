@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { importFiles } from '../../../pipeline/sources/file-import.ts';
 import { listInputs } from '../../../pipeline/sources/inputs.ts';
 import { FolderWatcher } from '../../../pipeline/sources/watch/folder-watcher.ts';
-import { HOUR } from '../../../storage/values/time.ts';
+import { HOUR } from '../../../values/time.ts';
 import { scratchFolder } from '../../storage/scratch.ts';
 import { openWorld } from '../../support/world.ts';
 

@@ -2,7 +2,7 @@ import { chmodSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync } f
 import { gzipSync } from 'node:zlib';
 import { expect, test, vi } from 'vitest';
 import { describeFileError } from '../../../pipeline/sources/files/open-file.ts';
-import { HOUR, MINUTE } from '../../../storage/values/time.ts';
+import { HOUR, MINUTE } from '../../../values/time.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
 import { csvOf, jsonOf, openSpool, range } from './spool.ts';
 

@@ -9,7 +9,7 @@ import { openDuckDb } from '../../../bench/peers/duckdb.ts';
 import { readUpTo } from '../../../pipeline/syntax/content/read-bytes.ts';
 import { openColumnar } from '../../../pipeline/syntax/parquet/open-columnar.ts';
 import { COMPRESSORS } from '../../../pipeline/syntax/parquet/parquet-codecs.ts';
-import { parseJson } from '../../../storage/values/json.ts';
+import { parseJson } from '../../../values/json.ts';
 import { scratchFolder } from '../../storage/scratch.ts';
 import { policyWith } from '../../support/world.ts';
 import { openSpool } from '../sources/spool.ts';

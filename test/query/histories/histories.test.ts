@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { QueryError } from '../../../query/errors.ts';
-import { printJson } from '../../../storage/values/json.ts';
+import { QueryError } from '../../../values/errors.ts';
+import { printJson } from '../../../values/json.ts';
 import { diceFor } from '../../support/dice.ts';
 import { flow, openWorld, policyWith } from '../../support/world.ts';
 import { DAY, HOUR, MINUTE, randomRecord, randomRequest, VALUES } from './naive.ts';

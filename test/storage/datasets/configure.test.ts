@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { DATASET_MACHINE } from '../../../storage/datasets/change.ts';
 import { configure, dropClosedView } from '../../../storage/datasets/configure.ts';
-import { DAWN, DUSK, HOUR } from '../../../storage/values/time.ts';
+import { DAWN, DUSK, HOUR } from '../../../values/time.ts';
 import { policyWith } from '../../support/world.ts';
 
 const { initial, apply } = DATASET_MACHINE;

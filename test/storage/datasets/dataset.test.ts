@@ -4,7 +4,7 @@ import { withSnapshots } from '../../../storage/datasets/with-snapshots.ts';
 import { MissingFile } from '../../../storage/errors.ts';
 import { SegmentReader } from '../../../storage/segments/reader.ts';
 import { draftSegments } from '../../../storage/segments/writer.ts';
-import { DAY } from '../../../storage/values/time.ts';
+import { DAY } from '../../../values/time.ts';
 import { policyWith } from '../../support/world.ts';
 import { FaultyStore } from '../faulty-store.ts';
 import { LAYOUT, TIME_KEY, tableOf } from '../tables.ts';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { DAY, MINUTE } from '../../../storage/values/time.ts';
+import { DAY, MINUTE } from '../../../values/time.ts';
 import { flow, openWorld, START } from '../../support/world.ts';
 
 const TASK = { purpose: 'task' };

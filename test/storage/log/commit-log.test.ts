@@ -3,7 +3,7 @@ import { DamagedFile } from '../../../storage/errors.ts';
 import { CommitLog } from '../../../storage/log/commit-log.ts';
 import { FORMAT_VERSION, seal, unseal } from '../../../storage/log/envelope.ts';
 import { LocalStore } from '../../../storage/stores/local-store.ts';
-import { DAY } from '../../../storage/values/time.ts';
+import { DAY } from '../../../values/time.ts';
 import { FaultyStore } from '../faulty-store.ts';
 import { scratchFolder } from '../scratch.ts';
 

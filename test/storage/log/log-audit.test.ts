@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
 import { CommitLog } from '../../../storage/log/commit-log.ts';
-import { MINUTE } from '../../../storage/values/time.ts';
+import { MINUTE } from '../../../values/time.ts';
 import { flow, openWorld, START } from '../../support/world.ts';
 import { FaultyStore } from '../faulty-store.ts';
 import { forAll } from '../property.ts';

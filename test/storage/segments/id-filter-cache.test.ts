@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { IdFilterCache } from '../../../storage/segments/id-filter-cache.ts';
-import { MINUTE } from '../../../storage/values/time.ts';
+import { MINUTE } from '../../../values/time.ts';
 
 function cacheOfThree() {
   const clock = { now: 0 };

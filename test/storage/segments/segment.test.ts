@@ -6,7 +6,7 @@ import { DamagedFile, MissingFile } from '../../../storage/errors.ts';
 import { buffersOf } from '../../../storage/segments/directory.ts';
 import { SegmentReader } from '../../../storage/segments/reader.ts';
 import { MIN_WINDOW_ROWS } from '../../../storage/segments/writer.ts';
-import { DAY, HOUR } from '../../../storage/values/time.ts';
+import { DAY, HOUR } from '../../../values/time.ts';
 import { MemoryStore } from '../../support/memory-store.ts';
 import { forAll } from '../property.ts';
 import { anyRows, rowsOf, storeTable, TIME_KEY, tableOf } from '../tables.ts';

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { HOUR } from '../../../storage/values/time.ts';
+import { HOUR } from '../../../values/time.ts';
 import { openWorkspace, sample } from '../../support/weir.ts';
 import { scratchFolder } from '../scratch.ts';
 import { failure, startFakeS3 } from './fake-s3.ts';

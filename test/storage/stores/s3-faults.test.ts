@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
-import { backUp } from '../../../storage/backup/back-up.ts';
-import { restore } from '../../../storage/backup/restore.ts';
-import { DAY, HOUR, MINUTE, SECOND } from '../../../storage/values/time.ts';
+import { backUp } from '../../../admin/backup/back-up.ts';
+import { restore } from '../../../admin/backup/restore.ts';
+import { DAY, HOUR, MINUTE, SECOND } from '../../../values/time.ts';
 import { flow, openWorld, START } from '../../support/world.ts';
 import { failure, loseReply, startFakeS3 } from './fake-s3.ts';
 

@@ -1,0 +1,71 @@
+import { Catalog } from '../../storage/datasets/catalog.ts';
+import { CATALOG_MACHINE } from '../../storage/datasets/catalog-state.ts';
+import { Dataset } from '../../storage/datasets/dataset.ts';
+import { holding } from '../../storage/datasets/holding.ts';
+import { DamagedFile, MissingFile } from '../../storage/errors.ts';
+import { CommitLog, type LogContext } from '../../storage/log/commit-log.ts';
+import type { Store } from '../../storage/stores/store.ts';
+import { forEachFile, isIntact } from './files.ts';
+import { type BackedUpFile, describeStore, type Extent, extentOf, type Generation } from './generation.ts';
+import { copyName, Vault } from './vault.ts';
+
+export interface BackupReport {
+  generation: number;
+  datasets: number;
+  total: Extent;
+  copied: Extent;
+  /** How many older generations were deleted. */
+  pruned: number;
+}
+
+/**
+ * Adds a generation to the backups in `destination`, and keeps the newest `keep`.
+ *
+ * It takes no lock, which a crash would leave behind. The number is chosen and the copies are listed before the
+ * snapshot is taken. So of two runs that overlap only one can publish, and it prunes only files that had left the
+ * store by its snapshot, which no later run can want.
+ */
+export async function backUp(source: LogContext, destination: Store, keep: number): Promise<BackupReport> {
+  const vault = new Vault(destination);
+  await vault.claim(await new Catalog(source).storeId());
+  const number = ((await vault.numbers()).at(-1) ?? 0) + 1;
+  const earlier = await vault.copies();
+  const generation = await copySnapshot(source, vault);
+  if (!(await vault.publish(number, generation))) {
+    throw new Error(`another backup to ${vault.location} finished while this one ran; run it again`);
+  }
+  return {
+    generation: number,
+    datasets: generation.datasets.length,
+    total: extentOf(generation.files),
+    copied: extentOf(generation.files.filter((file) => !earlier.has(copyName(file)))),
+    pruned: await vault.prune(keep, earlier),
+  };
+}
+
+async function copySnapshot(source: LogContext, vault: Vault): Promise<Generation> {
+  const log = new CommitLog('catalog', CATALOG_MACHINE, source);
+  const catalog = await log.read();
+  const datasets = catalog.datasets.map(({ name, folder }) => new Dataset(name, folder, source));
+  try {
+    return await holding(datasets, 'backup', async (held) => {
+      const generation = describeStore(catalog, held, source.now());
+      const present = await vault.copies();
+      const lacking = generation.files.filter((file) => !present.has(copyName(file)));
+      await forEachFile(lacking, async (file) => vault.put(file, await readIntact(source.store, file)));
+      return generation;
+    });
+  } catch (error) {
+    // No pin holds the files of a dataset that is deleted.
+    const left = new Set((await log.read()).datasets.map(({ folder }) => folder));
+    if (datasets.every(({ folder }) => left.has(folder))) throw error;
+    return copySnapshot(source, vault);
+  }
+}
+
+async function readIntact(store: Store, file: BackedUpFile): Promise<Uint8Array> {
+  const content = await store.get(file.file);
+  if (isIntact(content, file)) return content;
+  const path = store.locate(file.file);
+  throw content ? new DamagedFile(path, 'its checksum does not match') : new MissingFile(path);
+}

@@ -1,0 +1,113 @@
+import { LogFiles } from '../../storage/log/log-files.ts';
+import type { Store } from '../../storage/stores/store.ts';
+import { forEachFile, isIntact, occupantsOf } from './files.ts';
+import { type Extent, extentOf, type Generation } from './generation.ts';
+import { DamagedBackup, Vault } from './vault.ts';
+
+/** While a restore is unfinished: for each try, the folders that it writes to. */
+const ATTEMPTS = 'restoring';
+const CATALOG = { folder: 'catalog', version: 1 };
+
+export interface RestoreReport {
+  generation: number;
+  takenAt: number;
+  datasets: number;
+  total: Extent;
+  /** The numbers of all that the backup has. */
+  generations: number[];
+}
+
+/** Reads every byte of a generation, the newest by default, and returns what is wrong with it. */
+export async function verifyBackup(source: Store, wanted?: number): Promise<RestoreReport & { problems: string[] }> {
+  const { vault, generation, report } = await choose(source, wanted);
+  const problems: string[] = [];
+  await forEachFile(generation.files, (file) =>
+    vault.read(file).catch((error) => {
+      if (!(error instanceof DamagedBackup)) throw error;
+      problems.push(error.message);
+    }),
+  );
+  return { ...report, problems: problems.sort() };
+}
+
+/**
+ * Fills an empty store from a generation. Each log begins as one checkpoint behind a boundary. The catalog's boundary
+ * is written first and its checkpoint last, so that nothing can open the store in between.
+ */
+export async function restore(source: Store, target: Store, wanted?: number): Promise<RestoreReport> {
+  const { vault, generation, report } = await choose(source, wanted);
+  const attempts = new LogFiles<{ folders: string[] }>(target, ATTEMPTS);
+  const earlier = await attempts.versions();
+  const isWhole = (await checkpointsOf(target, CATALOG.folder).latest()) > 0;
+  if (isWhole || (earlier.length === 0 && (await occupantsOf(target)).length > 0)) {
+    throw new Error(`${target.locate('')} is not empty; restore into a new place, named with --data`);
+  }
+  const attempt = (earlier.at(-1) ?? 0) + 1;
+  const isFirst = await attempts.create(attempt, { folders: generation.datasets.map(({ folder }) => folder) });
+  if (!isFirst) throw new Error(`another restore into ${target.locate('')} is running`);
+  await boundariesOf(target, CATALOG.folder).create(CATALOG.version, {});
+  if ((await target.list(`${CATALOG.folder}/log`)).length > 0) {
+    throw new Error(`${target.locate('')} has been used since the restore began; restore into a new place`);
+  }
+  for (const number of earlier) await clear(target, (await attempts.read(number))?.folders ?? [], generation);
+
+  await forEachFile(generation.files, async (file) => {
+    if (earlier.length > 0) {
+      if (isIntact(await target.get(file.file), file)) return;
+      await target.delete(file.file);
+    }
+    await target.create(file.file, await vault.read(file));
+  });
+  for (const { folder, version, state } of generation.datasets) {
+    await boundariesOf(target, folder).create(version, {});
+    await checkpointsOf(target, folder).create(version, { version, receipts: {}, state });
+  }
+  const { folder, version } = CATALOG;
+  await checkpointsOf(target, folder).create(version, { version, receipts: {}, state: generation.catalog });
+  await attempts.deleteBelow(Infinity);
+  return report;
+}
+
+/** Such a store looks damaged, or empty, and neither a repair nor a new start is its remedy. */
+export async function refuseUnfinishedRestore(store: Store): Promise<void> {
+  if ((await new LogFiles(store, ATTEMPTS).latest()) === 0) return;
+  if ((await checkpointsOf(store, CATALOG.folder).latest()) > 0) return;
+  if ((await store.list(`${CATALOG.folder}/log`)).length > 0) return;
+  throw new Error(
+    `a restore into ${store.locate('')} has not finished. If it is no longer running, ` +
+      'run the same "weir restore" again; it keeps what it has copied.',
+  );
+}
+
+async function choose(source: Store, wanted: number | undefined) {
+  const vault = new Vault(source);
+  const generations = await vault.numbers();
+  if (generations.length === 0) throw new Error(`there is no finished backup in ${vault.location}`);
+  const number = wanted ?? Math.max(...generations);
+  if (!generations.includes(number)) {
+    throw new Error(`${vault.location} has no generation ${number}, only ${generations.join(', ')}`);
+  }
+  const generation = await vault.generation(number);
+  const { takenAt, datasets, files } = generation;
+  const report = { generation: number, takenAt, datasets: datasets.length, total: extentOf(files), generations };
+  return { vault, generation, report };
+}
+
+/** An earlier try may have been of another generation. Only the segments that this one has too can stay. */
+async function clear(target: Store, folders: readonly string[], { files }: Generation): Promise<void> {
+  const wanted = new Set(files.map(({ file }) => file));
+  for (const folder of folders) {
+    await checkpointsOf(target, folder).deleteBelow(Infinity);
+    await boundariesOf(target, folder).deleteBelow(Infinity);
+    const present = (await target.list(`${folder}/segments`)).map((name) => `${folder}/segments/${name}`);
+    for (const file of present) if (!wanted.has(file)) await target.delete(file);
+  }
+}
+
+function checkpointsOf(store: Store, folder: string): LogFiles<object> {
+  return new LogFiles(store, `${folder}/checkpoints`);
+}
+
+function boundariesOf(store: Store, folder: string): LogFiles<object> {
+  return new LogFiles(store, `${folder}/boundary`);
+}

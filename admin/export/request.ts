@@ -1,0 +1,103 @@
+import { compileStrict, type Expectation } from '../../elastic/lucene/strict.ts';
+import type { Doubt } from '../../elastic/lucene/strict-values.ts';
+import type { Selection } from '../../query/export/survey.ts';
+import { ALL, allOf } from '../../query/filter/logic.ts';
+import type { Filter, Tier } from '../../query/plan.ts';
+import { completeSpan } from '../../query/tiers/cover.ts';
+import { lackedBy, needsOf } from '../../query/tiers/needs.ts';
+import { overlaps, widen, within } from '../../query/tiers/spans.ts';
+import { describeRollup, type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
+import { rollupNames } from '../../storage/export/rollup-columns.ts';
+import { Fields } from '../../storage/fields.ts';
+import { Mapping } from '../../storage/mappings/mapping.ts';
+import { DAWN, DUSK, formatTime, type Span } from '../../values/time.ts';
+
+export interface ExportRequest {
+  /** Raw data, unless there is a view. */
+  tier?: Tier;
+  view?: string;
+  span: Span;
+  /** A Lucene query. */
+  where?: string;
+  isExpected?: Expectation;
+  fields?: string[];
+}
+
+export function select(
+  state: DatasetState,
+  request: ExportRequest,
+  now: number,
+): Selection & { warnings: string[]; doubts: Doubt[] } {
+  const context = { fields: Fields.of([state]), now };
+  const {
+    filter: where,
+    notices,
+    doubts,
+  } = request.where === undefined
+    ? { filter: ALL, notices: [], doubts: [] }
+    : compileStrict(request.where, context, request.isExpected);
+  const rollup = chooseRollup(state, request, where);
+  const [span = request.span] = rollup ? widen([request.span], TIER_WIDTH[rollup.tier]) : [];
+  const raw = segmentsOf(state, 'raw');
+  const all = rollup ? [...segmentsOf(state, rollup.id), ...raw.filter((each) => !isFoldedInto(each, rollup))] : raw;
+  return {
+    rollup,
+    segments: all.filter((segment) => overlaps(segment, span)).sort((a, b) => a.start - b.start),
+    filter: allOf([within([span]), where]),
+    unsigned: rollup ? [] : Mapping.of(state.declaration).unsignedPaths(),
+    doubts,
+    warnings: [...notices, ...describeWidening(request.span, span), ...describeGaps(state, rollup, span)],
+  };
+}
+
+/** The first that has the fields asked for: views in the order of the config, and of one view the finest tier. */
+function chooseRollup({ rollups }: DatasetState, { tier, view, fields = [] }: ExportRequest, where: Filter) {
+  if (view === undefined && (tier ?? 'raw') === 'raw') return null;
+  const offered = rollups
+    .filter((rollup) => rollup.tier === (tier ?? rollup.tier) && rollup.view === (view ?? rollup.view))
+    .sort((a, b) => b.until - a.until || TIER_WIDTH[a.tier] - TIER_WIDTH[b.tier]);
+  if (offered.length === 0) {
+    const kept = rollups.map(describeRollup).join(', ') || 'none';
+    throw new Error(`there is no view ${view ? `"${view}" ` : ''}at ${tier ?? 'any tier'}; the dataset keeps ${kept}`);
+  }
+  const needs = needsOf(where, []);
+  const lacked = (rollup: Rollup) => [
+    ...lackedBy(rollup, needs).map((name) => `filter by ${name}`),
+    ...fields.filter((name) => !rollupNames(rollup).includes(name)).map((name) => `show ${name}`),
+  ];
+  const chosen = offered.find((rollup) => lacked(rollup).length === 0);
+  if (chosen) return chosen;
+  const [nearest] = offered.toSorted((a, b) => lacked(a).length - lacked(b).length);
+  throw new Error(
+    `view ${describeRollup(nearest)} cannot ${lacked(nearest).join(' or ')}${view ? '' : ', and no other view has it all'}; ` +
+      `its columns are ${rollupNames(nearest).join(', ')}, and a filter can use those that it is grouped by`,
+  );
+}
+
+function describeWidening(asked: Span, { start, end }: Span): string[] {
+  return [
+    ...(asked.start > DAWN && start < asked.start ? [`whole buckets are exported, from ${formatTime(start)}`] : []),
+    ...(asked.end < DUSK && end > asked.end ? [`whole buckets are exported, up to ${formatTime(end)}`] : []),
+  ];
+}
+
+function describeGaps(state: DatasetState, rollup: Rollup | null, span: Span): string[] {
+  const name = rollup ? `view ${describeRollup(rollup)}` : 'raw data';
+  const { start, end } = completeSpan(state, rollup ?? 'raw');
+  const touches = (...lists: (readonly Span[] | undefined)[]) =>
+    lists.some((spans) => spans?.some((each) => overlaps(each, span)));
+  const warnings: string[] = [];
+  if ((rollup?.completeFrom ?? start) > DAWN && span.start < start) {
+    warnings.push(`${name} is complete only from ${formatTime(start)}`);
+  }
+  if (end < Math.min(span.end, DUSK)) warnings.push(`${name} has left the config, and ends at ${formatTime(end)}`);
+  if (rollup ? touches(rollup.uncorrected, rollup.missing) : touches(state.rawGaps)) {
+    warnings.push(`${name} could not be kept right in this range, after a deletion or damage`);
+  }
+  if (touches(state.lostWrites)) warnings.push('some records in this range were lost to damage');
+  if (touches(rollup?.corrected?.spans, rollup?.roughExtremes)) {
+    warnings.push(`records have left ${name}: its rows add up, but minimums and maximums may not be exact`);
+  }
+  return warnings;
+}

@@ -1,0 +1,140 @@
+import type { QueryEngine } from '../query/engine.ts';
+import { ALL } from '../query/filter/logic.ts';
+import type { Aggregation, BucketsResult } from '../query/plan.ts';
+import { completeSpan, partlyRolledUp } from '../query/tiers/cover.ts';
+import { needsOf } from '../query/tiers/needs.ts';
+import { ownScans, unfoldedScans } from '../query/tiers/planner.ts';
+import { clip, type Span, subtract, widen } from '../query/tiers/spans.ts';
+import { DEFAULT_LIMITS, startWatch } from '../query/watch.ts';
+import { totalRows } from '../rollups/due/segment-lists.ts';
+import type { Dataset } from '../storage/datasets/dataset.ts';
+import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
+import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
+import { rowsOf, sumTallies } from '../storage/datasets/tally.ts';
+import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
+import { DamagedFile, isMissingFile, messageOf } from '../storage/errors.ts';
+import { TIME } from '../storage/fields.ts';
+import type { SegmentReader } from '../storage/segments/reader.ts';
+import type { Segment } from '../storage/segments/segment.ts';
+import { ceilTo, DAWN, DAY, floorTo, formatTime } from '../values/time.ts';
+import { describeShortfalls } from './repair/shortfalls.ts';
+
+export interface Verdict {
+  files: number;
+  /** How many pairs of tiers were added up against each other. */
+  comparisons: number;
+  problems: string[];
+}
+
+type Source = Rollup | 'raw';
+
+/** Checks every file against its checksum, and that the counts and the tiers agree with each other. */
+export async function verify(dataset: Dataset, reader: SegmentReader, engine: QueryEngine): Promise<Verdict> {
+  const logProblems = (await dataset.verifyLog()).map(messageOf);
+  const files = (await dataset.snapshot()).segments.size;
+  const damage = (await findDamage(dataset, reader)).map(({ problem }) => problem);
+  if (damage.length > 0) return { files, comparisons: 0, problems: [...logProblems, ...damage] };
+  return withSnapshots([dataset], async ([state]) => {
+    const problems = [...logProblems, ...countProblems(state)];
+    const pairs = state.rollups.flatMap((rollup) =>
+      finerSources(state, rollup).map((finer) => [rollup, finer] as const),
+    );
+    for (const [rollup, finer] of pairs) problems.push(...(await compare(state, rollup, finer, engine)));
+    problems.push(...(await describeShortfalls(state, reader)));
+    return { files, comparisons: pairs.length, problems };
+  });
+}
+
+/** Reads every segment whole. */
+export async function findDamage(dataset: Dataset, reader: SegmentReader) {
+  const { segments } = await dataset.snapshot();
+  const damage: { segment: Segment; problem: string }[] = [];
+  for (const segment of segments.values()) {
+    await reader.verify(segment).catch(async (error) => {
+      if (!(error instanceof DamagedFile || isMissingFile(error))) throw error;
+      if ((await dataset.snapshot()).segments.has(segment.file)) damage.push({ segment, problem: messageOf(error) });
+    });
+  }
+  return damage;
+}
+
+function countProblems(state: DatasetState): string[] {
+  const problems = [...state.tallies]
+    .filter(([, { read, stored, skipped, rejected }]) => read !== stored + skipped + rejected)
+    .map(([source, tally]) => `the counts of source ${source} do not add up: ${JSON.stringify(tally)}`);
+  const stored = rowsOf(sumTallies(state.tallies.values()));
+  const rows = totalRows(segmentsOf(state, 'raw'));
+  if (state.rawCompleteFrom === DAWN && state.revision === 0 && !state.rawGaps && rows !== stored)
+    problems.push(`${stored} records were stored, but ${rows} are there`);
+  return problems;
+}
+
+function finerSources({ rollups }: DatasetState, { view, tier }: Rollup): Source[] {
+  return ['raw', ...rollups.filter((other) => other.view === view && TIER_WIDTH[other.tier] < TIER_WIDTH[tier])];
+}
+
+/** Day by day, over the time for which both are complete. */
+async function compare(state: DatasetState, rollup: Rollup, finer: Source, engine: QueryEngine): Promise<string[]> {
+  const width = TIER_WIDTH[rollup.tier];
+  const { start, end } = completeSpan(state, finer);
+  const uncorrected = widen(
+    [rollup, finer].flatMap((source) => (source === 'raw' ? state.rawGaps : source.uncorrected) ?? []),
+    width,
+  );
+  const spans = subtract(
+    clip([completeSpan(state, rollup)], { start: ceilTo(start, width), end: floorTo(end, width) }),
+    uncorrected,
+  );
+  // A rollup that format 1 began is not damaged for lacking the values that it never took.
+  const isWhole = (name: string) =>
+    [rollup, finer].every(
+      (source) => source === 'raw' || partlyRolledUp(state, source, needsOf(ALL, [sumOf(name)])).length === 0,
+    );
+  const metrics = rollup.metrics.filter((name) => (finer === 'raw' || finer.metrics.includes(name)) && isWhole(name));
+  const [ours, theirs] = await Promise.all(
+    [rollup, finer].map((source) => dailyTotals(state, source, spans, { metrics, unsigned: rollup.unsigned }, engine)),
+  );
+  const names = ['records', ...metrics];
+  return [...new Set([...ours.keys(), ...theirs.keys()])].flatMap((day) =>
+    names.flatMap((name, index) => {
+      const [a, b] = [ours, theirs].map((totals) => totals.get(day)?.[index] ?? 0);
+      if (agree(a, b)) return [];
+      const other = finer === 'raw' ? 'raw data' : describeRollup(finer);
+      return `on ${formatTime(day).slice(0, 10)}, ${describeRollup(rollup)} has ${a} ${name}, but ${other} has ${b}`;
+    }),
+  );
+}
+
+async function dailyTotals(
+  state: DatasetState,
+  source: Source,
+  spans: Span[],
+  { metrics, unsigned }: Pick<Rollup, 'metrics' | 'unsigned'>,
+  engine: QueryEngine,
+) {
+  const children = metrics.map(sumOf);
+  const piece = { source, spans, proRata: false };
+  const { aggregations } = await engine.aggregate({
+    filter: { kind: 'all' },
+    watch: startWatch({ ...DEFAULT_LIMITS, timeout: Infinity }),
+    aggregations: [{ kind: 'date_histogram', field: TIME, grid: { interval: DAY, zone: 'UTC', offset: 0 }, children }],
+    scans: [...ownScans(state, piece), ...unfoldedScans(state, piece)].map((scan) => ({ ...scan, unsigned })),
+  });
+  return new Map(
+    (aggregations[0] as BucketsResult).buckets.map(({ key, count, children: sums }) => [
+      Number(key[0]),
+      [count, ...sums.map((sum) => (sum.kind === 'metric' && sum.values.sum) || 0)],
+    ]),
+  );
+}
+
+function sumOf(name: string): Aggregation {
+  return { kind: 'metric', field: { name, type: 'double' }, statistics: ['sum'] };
+}
+
+/** Integers must be equal. Sums of doubles depend a little on the order in which they were added. */
+function agree(a: number | bigint, b: number | bigint): boolean {
+  if (typeof a === 'bigint' || typeof b === 'bigint' || (Number.isSafeInteger(a) && Number.isSafeInteger(b)))
+    return a === b;
+  return Math.abs(a - b) <= 1e-9 * Math.max(Math.abs(a), Math.abs(b));
+}

@@ -1,0 +1,43 @@
+import { z } from 'zod';
+import { datasetNameProblem } from '../../config/names.ts';
+import { illegalArgument } from '../errors.ts';
+
+export type Purpose = 'scroll' | 'pit';
+
+const SNAPSHOT_ID = z.object({
+  /** Each dataset's name and the id of its pin. */
+  pins: z.array(
+    z.tuple([z.string().refine((name) => !datasetNameProblem(name)), z.string().regex(/^[a-z]+-[0-9a-f]{24}$/)]),
+  ),
+  /** For a scroll: how many pages had been served when the id was given out. */
+  pages: z.int().min(0),
+  /** JSON text. It is the one that the aliases had when the snapshot was made. */
+  aliasFilter: z.string().refine(isJson).optional(),
+});
+
+/** What the id of a scroll or of a point in time stands for. */
+export type SnapshotId = z.output<typeof SNAPSHOT_ID>;
+
+export function printSnapshotId(id: SnapshotId): string {
+  return Buffer.from(JSON.stringify(id)).toString('base64url');
+}
+
+/** An id comes from the client, so it may name only pins that were made for this purpose. */
+export function parseSnapshotId(text: string, purpose: Purpose): SnapshotId {
+  const id = SNAPSHOT_ID.safeParse(decode(text)).data;
+  const isDistinct = new Set(id?.pins.map(([name]) => name)).size === id?.pins.length;
+  if (id && isDistinct && id.pins.every(([, pin]) => pin.startsWith(`${purpose}-`))) return id;
+  throw illegalArgument(`Cannot parse ${purpose} id`);
+}
+
+function decode(text: string): unknown {
+  try {
+    return JSON.parse(Buffer.from(text, 'base64url').toString());
+  } catch {
+    return undefined;
+  }
+}
+
+function isJson(text: string): boolean {
+  return decode(Buffer.from(text).toString('base64url')) !== undefined;
+}

@@ -1,0 +1,95 @@
+import type { BucketBudget } from '../../query/bucket-budget.ts';
+import type { Aggregation, AggregationResult, Bucket, Filter, Measure } from '../../query/plan.ts';
+import type { Fields } from '../../storage/fields.ts';
+import type { Steps } from '../../storage/yielding.ts';
+import type { TimeGrid } from '../../values/dates/grid.ts';
+import type { Json, JsonObject } from '../../values/json.ts';
+import { Options } from '../../values/options.ts';
+import type { SearchContext } from '../context.ts';
+
+/** One named aggregation of a request. */
+export interface AggregationRequest {
+  name: string;
+  type: string;
+  body: Json;
+  context: SearchContext;
+  /** That of the nearest date histogram around it. */
+  interval: TimeGrid['interval'] | undefined;
+  /** An aggregation that does not call this may have no sub-aggregations. */
+  compileChildren(buckets?: BucketTraits): CompiledAggregations;
+}
+
+/** What rates and pipelines need to know about the buckets that they are in. */
+export interface BucketTraits {
+  interval?: TimeGrid['interval'];
+  minDocCount?: number;
+  /** Where the buckets hold nested objects instead of what their parent holds. */
+  fields?: Fields;
+}
+
+export type AggregationCompiler = (request: AggregationRequest) => CompiledAggregation;
+
+export interface CompiledAggregation {
+  /** Null if the answer needs no data, as for an unmapped field. */
+  plan: Aggregation | null;
+  /** What `typed_keys` calls it, where that is not its type. */
+  typePrefix?: string;
+  /** Without a result, gives the answer for no records. One with buckets gives it in steps. */
+  render(result: AggregationResult | undefined, budget: BucketBudget): JsonObject | Steps<JsonObject>;
+  /** Present if buckets can be ordered by this aggregation. `steps` is the rest of the path, `key` its `.suffix`. */
+  orderTarget?(steps: string[], key: string | undefined): OrderTarget | undefined;
+}
+
+/** The aggregations at one level of a request. */
+export interface CompiledAggregations {
+  names: string[];
+  plans: Aggregation[];
+  /** `results` answers `plans`; without it, gives the answers for no records. */
+  render(results: AggregationResult[] | undefined, budget: BucketBudget): Steps<JsonObject>;
+  /** Runs the pipelines that look across all buckets of the parent, and returns the buckets to send. */
+  finish(buckets: JsonObject[]): Steps<JsonObject[]>;
+  /** Undefined if the path leads to no single number. */
+  orderTarget(steps: string[], key: string | undefined): OrderTarget | undefined;
+  /** A rendered bucket with `type#` before the name of each aggregation in it, at any depth. */
+  withTypedKeys(bucket: JsonObject): Steps<JsonObject>;
+}
+
+export interface OrderTarget {
+  /** Null for a value that is the same in every bucket, and so orders nothing. */
+  path: number[] | null;
+  statistic: Measure;
+  /** The same number, from the rendered reply. */
+  read(rendered: JsonObject): Json | undefined;
+}
+
+export function readOptions<Key extends string>(request: AggregationRequest, keys: readonly Key[]): Options<Key> {
+  return new Options(request.type, request.body, keys, 'x_content_parse_exception');
+}
+
+export function bucketsOf(result: AggregationResult | undefined): Bucket[] {
+  return result?.kind === 'buckets' ? result.buckets : [];
+}
+
+/** `heading` has the bucket's key. Without a bucket, its contents are those of no records. */
+export function* renderBucket(
+  heading: JsonObject,
+  bucket: Bucket | undefined,
+  children: CompiledAggregations,
+  budget: BucketBudget,
+): Steps<JsonObject> {
+  return { ...heading, doc_count: bucket?.count ?? 0, ...(yield* children.render(bucket?.children, budget)) };
+}
+
+/** The `keyed` form of buckets whose `key` is a label. */
+export function byLabel(buckets: JsonObject[]): JsonObject {
+  return Object.fromEntries(buckets.map(({ key, ...contents }) => [key, contents]));
+}
+
+/** The same aggregation over only the records that pass. */
+export function narrowed(compiled: CompiledAggregation, filter: Filter): CompiledAggregation {
+  if (!compiled.plan || filter.kind === 'all') return compiled;
+  return {
+    plan: { kind: 'filters', filters: [filter], children: [compiled.plan] },
+    render: (result, budget) => compiled.render(bucketsOf(result)[0]?.children[0], budget),
+  };
+}

@@ -1,0 +1,86 @@
+import { ALL, anyOf, NONE, not } from '../../../query/filter/logic.ts';
+import type { Aggregation, Filter } from '../../../query/plan.ts';
+import { mapInSteps } from '../../../storage/yielding.ts';
+import { isJsonObject, type JsonObject } from '../../../values/json.ts';
+import { compileFilter } from '../../dsl/compile.ts';
+import { hasValue } from '../../dsl/conditions.ts';
+import {
+  type AggregationRequest,
+  bucketsOf,
+  byLabel,
+  type CompiledAggregation,
+  type CompiledAggregations,
+  readOptions,
+  renderBucket,
+} from '../aggregation.ts';
+import { ANY_TYPE, readValueSource, SOURCE_KEYS } from '../value-source.ts';
+
+/** A bucket that is in the reply even if it is empty. `heading` is what it shows before its count. */
+export interface FixedBucket {
+  heading: JsonObject;
+  filter: Filter;
+}
+
+/** `{"filter": {"term": {"ip_proto": "tcp"}}}` */
+export function compileSingleFilter(request: AggregationRequest): CompiledAggregation {
+  return singleBucket(request, compileFilter(request.body, request.context));
+}
+
+/** `{"missing": {"field": "as_path"}}` */
+export function compileMissing(request: AggregationRequest): CompiledAggregation {
+  const { field, missing, isEmpty } = readValueSource(readOptions(request, SOURCE_KEYS), ANY_TYPE, request);
+  if (isEmpty) return singleBucket(request, ALL);
+  return singleBucket(request, missing === undefined ? not(hasValue(field)) : NONE);
+}
+
+/** `{"filters": {"filters": {"web": …, "dns": …}}}`, or with an array for buckets without labels. */
+export function compileFilters(request: AggregationRequest): CompiledAggregation {
+  const options = readOptions(request, ['filters', 'keyed', 'other_bucket', 'other_bucket_key']);
+  const given = options.json('filters') ?? options.missing('filters');
+  const queries = typeof given === 'object' ? Object.entries(given) : [];
+  if (queries.length === 0) options.reject('filters', 'one or more queries', 'illegal_argument_exception');
+  const labelled = isJsonObject(given);
+  if (labelled) queries.sort(([left], [right]) => (left < right ? -1 : 1));
+
+  const bucket = (key: string, filter: Filter): FixedBucket => ({ heading: labelled ? { key } : {}, filter });
+  const buckets = queries.map(([label, query]) => bucket(label, compileFilter(query, request.context)));
+  const otherLabel = options.text('other_bucket_key');
+  if (options.flag('other_bucket') ?? otherLabel !== undefined) {
+    buckets.push(bucket(otherLabel ?? '_other_', not(anyOf(buckets.map(({ filter }) => filter)))));
+  }
+  return fixedBuckets(request, buckets, labelled && (options.flag('keyed') ?? true));
+}
+
+export function fixedBuckets(request: AggregationRequest, buckets: FixedBucket[], keyed: boolean): CompiledAggregation {
+  const children = request.compileChildren();
+  return {
+    plan: { kind: 'filters', filters: buckets.map(({ filter }) => filter), children: children.plans },
+    *render(result, budget) {
+      budget.spend(buckets.length);
+      const found = bucketsOf(result);
+      const all = yield* mapInSteps(buckets, ({ heading }, index) =>
+        renderBucket(heading, found[index], children, budget),
+      );
+      const rendered = yield* children.finish(all);
+      return { buckets: keyed ? byLabel(rendered) : rendered };
+    },
+  };
+}
+
+function singleBucket(request: AggregationRequest, filter: Filter): CompiledAggregation {
+  const children = request.compileChildren();
+  return oneBucket({ kind: 'filters', filters: [filter], children: children.plans }, children);
+}
+
+/** An aggregation that is its own one bucket. */
+export function oneBucket(plan: Aggregation | null, children: CompiledAggregations): CompiledAggregation {
+  return {
+    plan,
+    render: (result, budget) => renderBucket({}, bucketsOf(result)[0], children, budget),
+    orderTarget(steps, key) {
+      if (steps.length > 0) return children.orderTarget(steps, key);
+      if (key !== undefined && key !== 'doc_count') return children.orderTarget([key], undefined);
+      return { path: [], statistic: 'records', read: (rendered) => rendered.doc_count };
+    },
+  };
+}

@@ -1,0 +1,118 @@
+import { ALL, allOf, anyOf, not } from '../../../query/filter/logic.ts';
+import type { Filter, Key, Terms } from '../../../query/plan.ts';
+import type { FieldType, Scalar } from '../../../storage/fields.ts';
+import { mapInSteps } from '../../../storage/yielding.ts';
+import type { JsonObject } from '../../../values/json.ts';
+import { expectLiteral, Options } from '../../../values/options.ts';
+import { equalTo } from '../../dsl/conditions.ts';
+import { matching } from '../../dsl/patterns.ts';
+import { translateRegex } from '../../lucene/regex.ts';
+import { printDouble } from '../../number-format.ts';
+import {
+  type AggregationRequest,
+  bucketsOf,
+  type CompiledAggregation,
+  type CompiledAggregations,
+  readOptions,
+  renderBucket,
+} from '../aggregation.ts';
+import { compileOrder } from '../order.ts';
+import { ANY_TYPE, keyOf, readValueSource, SOURCE_KEYS, type ValueSource } from '../value-source.ts';
+
+/** These trade accuracy or memory between shards; counts here are always exact. */
+export const WITHOUT_EFFECT = ['shard_size', 'shard_min_doc_count', 'collect_mode', 'execution_hint'] as const;
+const SHARED_KEYS = ['size', 'min_doc_count', 'order', 'show_term_doc_count_error', ...WITHOUT_EFFECT] as const;
+
+const TYPE_PREFIXES: Partial<Record<FieldType, string>> = {
+  long: 'lterms',
+  date: 'lterms',
+  boolean: 'lterms',
+  double: 'dterms',
+};
+
+/** `{"terms": {"field": "ip_src", "size": 10, "order": {"bytes": "desc"}}}` */
+export function compileTerms(request: AggregationRequest): CompiledAggregation {
+  const options = readOptions(request, [...SOURCE_KEYS, ...SHARED_KEYS, 'include', 'exclude']);
+  const source = readValueSource(options, ANY_TYPE, request);
+  const { field, print } = source;
+  const [include, exclude] = [readSelection(options, 'include', source), readSelection(options, 'exclude', source)];
+  const keep = allOf([include ?? ALL, exclude ? not(exclude) : ALL]);
+  const renderKey = ([key]: Scalar[]): JsonObject => (print ? { key, key_as_string: print(key) } : { key });
+  return {
+    ...compileGrouping(request, options, [source], keep, renderKey),
+    typePrefix: TYPE_PREFIXES[field.type] ?? 'sterms',
+  };
+}
+
+/** `{"multi_terms": {"terms": [{"field": "ip_src"}, {"field": "ip_dst"}]}}` */
+export function compileMultiTerms(request: AggregationRequest): CompiledAggregation {
+  const options = readOptions(request, ['terms', ...SHARED_KEYS]);
+  options.integer('min_doc_count', 1);
+  const sources = options
+    .list('terms')
+    .map((json) => new Options('multi_terms', json, SOURCE_KEYS, 'x_content_parse_exception'))
+    .map((source) => readValueSource(source, ANY_TYPE, request));
+  if (sources.length < 2) options.reject('terms', 'two or more fields');
+  return compileGrouping(request, options, sources, ALL, (values) => {
+    const key = values.map((value, index) => sources[index].print?.(value) ?? value);
+    const texts = key.map((part, index) =>
+      sources[index].field.type === 'double' && typeof part === 'number' ? printDouble(part) : String(part),
+    );
+    return { key, key_as_string: texts.join('|') };
+  });
+}
+
+/** A bucket for every key that records have, in the order of keys. */
+export function everyValue(fields: Key[], children: CompiledAggregations): Terms {
+  return { kind: 'terms', fields, size: Number.MAX_SAFE_INTEGER, minCount: 1, order: [], children: children.plans };
+}
+
+/** A list of values, or a regular expression. */
+function readSelection(
+  options: Options<'include' | 'exclude'>,
+  key: 'include' | 'exclude',
+  source: ValueSource,
+): Filter | undefined {
+  const { field, context } = source;
+  const json = options.json(key);
+  if (json === undefined) return undefined;
+  if (Array.isArray(json)) return anyOf(json.map((value) => equalTo(field, expectLiteral(key, value), context)));
+  if (typeof json === 'object') options.reject(key, 'a list or a pattern (for a [partition], page with [composite])');
+  if (field.type !== 'keyword')
+    options.reject(key, `a list for the ${field.type} field [${field.name}]`, 'illegal_argument_exception');
+  return matching(field, { regex: translateRegex(String(json)) });
+}
+
+function compileGrouping(
+  request: AggregationRequest,
+  options: Options<(typeof SHARED_KEYS)[number]>,
+  sources: ValueSource[],
+  keep: Filter,
+  renderKey: (key: Scalar[]) => JsonObject,
+): CompiledAggregation {
+  const children = request.compileChildren();
+  const plan: Terms = {
+    kind: 'terms',
+    fields: sources.map(keyOf),
+    size: options.integer('size', 1) ?? 10,
+    minCount: options.integer('min_doc_count', 0) ?? 1,
+    order: compileOrder(options.list('order'), children),
+    ...(keep.kind !== 'all' && { keep }),
+    children: children.plans,
+  };
+  const errorBound: JsonObject = options.flag('show_term_doc_count_error') ? { doc_count_error_upper_bound: 0 } : {};
+  return {
+    plan: sources.some(({ isEmpty }) => isEmpty) ? null : plan,
+    *render(result, budget) {
+      budget.spend(bucketsOf(result).length);
+      const buckets = yield* mapInSteps(bucketsOf(result), (bucket) =>
+        renderBucket(Object.assign(renderKey(bucket.key as Scalar[]), errorBound), bucket, children, budget),
+      );
+      return {
+        doc_count_error_upper_bound: 0,
+        sum_other_doc_count: result?.kind === 'buckets' ? result.otherCount : 0,
+        buckets: yield* children.finish(buckets),
+      };
+    },
+  };
+}

@@ -1,0 +1,139 @@
+import type { Aggregation } from '../../query/plan.ts';
+import { isSteps, mapInSteps, type Steps } from '../../storage/yielding.ts';
+import { QueryError } from '../../values/errors.ts';
+import type { Json, JsonObject } from '../../values/json.ts';
+import { expectObject, soleEntry } from '../../values/options.ts';
+import type { SearchContext } from '../context.ts';
+import { checkDepth } from '../dsl/context.ts';
+import { compilePipelines, isPipeline } from '../pipeline-aggregations/compile.ts';
+import type { BucketTraits, CompiledAggregation, CompiledAggregations } from './aggregation.ts';
+import { AGGREGATIONS } from './types.ts';
+
+/** A search body or an aggregation, with either spelling of the key. */
+interface Holder {
+  aggs?: Json;
+  aggregations?: Json;
+}
+
+interface Definition {
+  name: string;
+  type: string;
+  body: Json;
+  meta: JsonObject | undefined;
+  holder: Holder;
+}
+
+interface Parent extends BucketTraits {
+  type: string;
+  depth: number;
+}
+
+interface Member extends Definition {
+  compiled: CompiledAggregation;
+  children: CompiledAggregations | undefined;
+}
+
+/** Compiles the aggregations of a search body or of another aggregation. */
+export function compileAggregations(holder: Holder, context: SearchContext, parent?: Parent): CompiledAggregations {
+  const definitions = readDefinitions(holder);
+  const plans: Aggregation[] = [];
+  const members = definitions
+    .filter(({ type }) => !isPipeline(type))
+    .map((definition) => compileMember(definition, context, parent))
+    .map((member) => ({ ...member, index: member.compiled.plan ? plans.push(member.compiled.plan) - 1 : null }));
+  const pipelineDefinitions = definitions.filter(({ type }) => isPipeline(type));
+  for (const definition of pipelineDefinitions) refuseChildren(definition);
+  const pipelines = compilePipelines(pipelineDefinitions, members, parent);
+  const memberNamed = (wanted: string) => members.find(({ name }) => name === wanted);
+
+  return {
+    names: definitions.map(({ name }) => name),
+    plans,
+    *render(results, budget) {
+      const entries: [string, JsonObject][] = [];
+      for (const { name, meta, compiled, index } of members) {
+        const rendering = compiled.render(index === null ? undefined : results?.[index], budget);
+        const answer = isSteps(rendering) ? yield* rendering : rendering;
+        entries.push([name, { ...(meta && { meta }), ...answer }]);
+      }
+      const rendered = Object.fromEntries(entries);
+      yield* pipelines.applyToSiblings(rendered);
+      return rendered;
+    },
+    finish: (buckets) => pipelines.applyToBuckets(buckets),
+    orderTarget([first, ...rest], key) {
+      const member = memberNamed(first);
+      const target = member?.compiled.orderTarget?.(rest, key);
+      if (!member || !target) return undefined;
+      return {
+        path: member.index === null || target.path === null ? null : [member.index, ...target.path],
+        statistic: target.statistic,
+        read: (bucket) => target.read(bucket[first] as JsonObject),
+      };
+    },
+    *withTypedKeys(bucket) {
+      const entries = Object.entries(bucket);
+      for (const entry of entries) {
+        const [name, value] = entry;
+        const member = memberNamed(name);
+        const prefix = member ? (member.compiled.typePrefix ?? member.type) : pipelines.typePrefixes.get(name);
+        if (prefix) entry[0] = `${prefix}#${name}`;
+        if (member?.children) entry[1] = yield* withTypedBuckets(value as JsonObject, member.children);
+      }
+      return Object.fromEntries(entries);
+    },
+  };
+}
+
+function readDefinitions({ aggs, aggregations }: Holder): Definition[] {
+  if (aggs !== undefined && aggregations !== undefined) {
+    throw new QueryError('parsing_exception', '[aggs] and [aggregations] are the same key; give only one');
+  }
+  return Object.entries(expectObject('aggs', aggs ?? aggregations ?? {})).map(([name, json]) => {
+    if (!/^[^[\]>]+$/.test(name)) {
+      throw new QueryError('parsing_exception', `the aggregation name [${name}] is empty or holds "[", "]" or ">"`);
+    }
+    const { aggs, aggregations, meta, ...rest } = expectObject(name, json);
+    const [type, body] = soleEntry(name, rest, 'type of aggregation');
+    const holder = { aggs, aggregations };
+    return { name, type, body, meta: meta === undefined ? undefined : expectObject('meta', meta), holder };
+  });
+}
+
+function compileMember(definition: Definition, context: SearchContext, parent: Parent | undefined): Member {
+  const { name, type, body, holder } = definition;
+  const depth = (parent?.depth ?? 0) + 1;
+  checkDepth('aggregations', depth, context);
+  const compile = AGGREGATIONS.get(type);
+  if (!compile) {
+    const supported = `${[...AGGREGATIONS.keys()].join(', ')}, and pipelines`;
+    throw new QueryError('parsing_exception', `the aggregation [${type}] is not supported; these are: ${supported}`);
+  }
+  let children: CompiledAggregations | undefined;
+  const compileChildren = ({
+    interval = parent?.interval,
+    minDocCount,
+    fields = context.fields,
+  }: BucketTraits = {}) => {
+    children = compileAggregations(holder, { ...context, fields }, { type, depth, interval, minDocCount });
+    return children;
+  };
+  const compiled = compile({ name, type, body, context, interval: parent?.interval, compileChildren });
+  if (!children) refuseChildren(definition);
+  return { ...definition, compiled, children };
+}
+
+function refuseChildren({ name, type, holder }: Definition): void {
+  if (readDefinitions(holder).length === 0) return;
+  const reason = `[${name}] is a [${type}], which has no buckets to hold sub-aggregations`;
+  throw new QueryError('aggregation_initialization_exception', reason);
+}
+
+/** An aggregation with a `doc_count` is its own one bucket. */
+function* withTypedBuckets(rendered: JsonObject, children: CompiledAggregations): Steps<JsonObject> {
+  if ('doc_count' in rendered) return yield* children.withTypedKeys(rendered);
+  const buckets = rendered.buckets as JsonObject[] | Record<string, JsonObject>;
+  const typed = yield* mapInSteps(Object.values(buckets), children.withTypedKeys);
+  if (Array.isArray(buckets)) return { ...rendered, buckets: typed };
+  return { ...rendered, buckets: Object.fromEntries(Object.keys(buckets).map((label, at) => [label, typed[at]])) };
+}

@@ -1,0 +1,112 @@
+import type { Measure, Statistic } from '../../../query/plan.ts';
+import type { JsonObject } from '../../../values/json.ts';
+import { renderNumber } from '../../number-format.ts';
+import type { ValuePrinter } from '../../value-text.ts';
+import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
+import { METRIC_KEYS, ownValue, planMetric, readMetricSource, statisticsOf } from './measured.ts';
+
+type Numbers = Record<string, number | bigint | null>;
+
+const BASIC: Statistic[] = ['count', 'min', 'max', 'avg', 'sum'];
+
+/** `{"stats": {"field": "bytes"}}` */
+export function compileStats(request: AggregationRequest): CompiledAggregation {
+  const { measured, print } = readMetricSource(readOptions(request, METRIC_KEYS), request);
+  return {
+    plan: planMetric(measured, BASIC),
+    render(result) {
+      const { count, min, max, avg, sum } = statisticsOf(result);
+      return { count, ...renderNumbers({ min, max, avg, sum }, count ? print : undefined) };
+    },
+    orderTarget: (steps, key = '') =>
+      ownValue(
+        steps,
+        BASIC.find((name) => name === key),
+        (rendered) => rendered[key],
+      ),
+  };
+}
+
+/** `{"extended_stats": {"field": "bytes", "sigma": 3}}` */
+export function compileExtendedStats(request: AggregationRequest): CompiledAggregation {
+  const options = readOptions(request, [...METRIC_KEYS, 'sigma']);
+  const sigma = options.number('sigma') ?? 2;
+  if (sigma < 0) options.reject('sigma', 'at least 0', 'illegal_argument_exception');
+  const { measured, print } = readMetricSource(options, request);
+  return {
+    plan: planMetric(measured, [...BASIC, 'sumOfSquares']),
+    render(result) {
+      const { count, min, max, avg, sum, sumOfSquares } = statisticsOf(result);
+      const { spread, bounds } = describeSpread(Number(count), Number(sum), Number(sumOfSquares), sigma);
+      const ifAny = (numbers: Numbers) => mapValues(numbers, (value) => (count ? value : null));
+      const printer = count ? print : undefined;
+      return {
+        count,
+        ...renderNumbers({ min, max, avg, sum, ...ifAny(spread) }, printer),
+        std_deviation_bounds: renderNumbers(ifAny(bounds), undefined),
+        ...(printer && { std_deviation_bounds_as_string: mapValues(bounds, (value) => printer(Number(value))) }),
+      };
+    },
+    orderTarget: (steps, key = '') =>
+      ownValue(
+        steps,
+        measureNamed(key, sigma),
+        (rendered) => rendered[key] ?? (rendered.std_deviation_bounds as JsonObject)[key.replace('std_', '')],
+      ),
+  };
+}
+
+function describeSpread(
+  count: number,
+  sum: number,
+  squares: number,
+  sigma: number,
+): Record<'spread' | 'bounds', Numbers> {
+  const deviations = Math.max(0, squares - (sum * sum) / count);
+  const [population, sampling] = [deviations / count, count > 1 ? deviations / (count - 1) : Number.NaN];
+  const bound = (variance: number, side: 1 | -1) => sum / count + side * sigma * Math.sqrt(variance);
+  return {
+    spread: {
+      sum_of_squares: squares,
+      variance: population,
+      variance_population: population,
+      variance_sampling: sampling,
+      std_deviation: Math.sqrt(population),
+      std_deviation_population: Math.sqrt(population),
+      std_deviation_sampling: Math.sqrt(sampling),
+    },
+    bounds: {
+      upper: bound(population, 1),
+      lower: bound(population, -1),
+      upper_population: bound(population, 1),
+      lower_population: bound(population, -1),
+      upper_sampling: bound(sampling, 1),
+      lower_sampling: bound(sampling, -1),
+    },
+  };
+}
+
+function measureNamed(key: string, sigma: number): Measure | undefined {
+  switch (key.replace(/(?<=^(?:variance|std_\w+))_population$/, '')) {
+    case 'sum_of_squares':
+      return 'sumOfSquares';
+    case 'variance':
+    case 'std_deviation':
+      return { mean: 0, deviation: 1 };
+    case 'std_upper':
+      return { mean: 1, deviation: sigma };
+    case 'std_lower':
+      return { mean: 1, deviation: -sigma };
+    default:
+      return BASIC.find((name) => name === key);
+  }
+}
+
+function renderNumbers(numbers: Numbers, print: ValuePrinter | undefined): JsonObject {
+  const texts = print ? Object.entries(numbers).map(([name, value]) => [`${name}_as_string`, print(value ?? 0)]) : [];
+  return { ...mapValues(numbers, renderNumber), ...Object.fromEntries(texts) };
+}
+
+function mapValues<Mapped>(numbers: Numbers, map: (value: Numbers[string]) => Mapped): Record<string, Mapped> {
+  return Object.fromEntries(Object.entries(numbers).map(([name, value]) => [name, map(value)]));
+}

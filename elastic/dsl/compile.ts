@@ -1,0 +1,70 @@
+import { ALL, NONE } from '../../query/filter/logic.ts';
+import type { Filter } from '../../query/plan.ts';
+import { QueryError } from '../../values/errors.ts';
+import { isJsonObject, type Json } from '../../values/json.ts';
+import { Options, soleEntry } from '../../values/options.ts';
+import { type CompileInner, compileBool, compileConstantScore } from './compound-queries.ts';
+import { checkDepth, type FilterContext } from './context.ts';
+import {
+  compileExists,
+  compileIds,
+  compilePrefix,
+  compileRange,
+  compileRegexp,
+  compileTerm,
+  compileTerms,
+  compileWildcard,
+} from './field-queries.ts';
+import { compileMultiMatch, matchCompiler } from './match-queries.ts';
+import { compileNested } from './nested-query.ts';
+import { compileQueryString } from './query-string.ts';
+
+export type { FilterContext };
+
+type QueryCompiler = (body: Json, context: FilterContext, compileInner: CompileInner) => Filter;
+
+const QUERIES = new Map<string, QueryCompiler>([
+  ['bool', compileBool],
+  ['constant_score', compileConstantScore],
+  ['exists', compileExists],
+  ['ids', compileIds],
+  ['match', matchCompiler('match')],
+  ['match_all', constant('match_all', ALL)],
+  ['match_none', constant('match_none', NONE)],
+  ['match_phrase', matchCompiler('match_phrase')],
+  ['multi_match', compileMultiMatch],
+  ['nested', compileNested],
+  ['prefix', compilePrefix],
+  ['query_string', compileQueryString],
+  ['range', compileRange],
+  ['regexp', compileRegexp],
+  ['term', compileTerm],
+  ['terms', compileTerms],
+  ['wildcard', compileWildcard],
+]);
+
+/** Compiles Elasticsearch's query DSL. No query at all matches everything. */
+export function compileFilter(query: Json | undefined, context: FilterContext): Filter {
+  return query === undefined ? ALL : compileQuery(query, context, 1);
+}
+
+function compileQuery(query: Json, context: FilterContext, depth: number): Filter {
+  checkDepth('queries', depth, context);
+  const [type, body] = soleEntry('query', query, 'type of query');
+  if (!isJsonObject(body)) {
+    throw new QueryError('parsing_exception', `[${type}] query malformed, no start_object after query name`);
+  }
+  const compile = QUERIES.get(type);
+  if (!compile) {
+    const supported = [...QUERIES.keys()].join(', ');
+    throw new QueryError('parsing_exception', `the query [${type}] is not supported; these are: ${supported}`);
+  }
+  return compile(body, context, (inner, within = context) => compileQuery(inner, within, depth + 1));
+}
+
+function constant(type: string, filter: Filter): QueryCompiler {
+  return (body) => {
+    new Options(type, body, ['boost']);
+    return filter;
+  };
+}

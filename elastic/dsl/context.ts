@@ -1,0 +1,94 @@
+import { type Field, type Fields, matchesName } from '../../storage/fields.ts';
+import type { Analyzer } from '../../storage/mappings/property.ts';
+import { DATASET_FIELD, ID_FIELD, ROUTING, SEQ_NO } from '../../storage/system-fields.ts';
+import { QueryError } from '../../values/errors.ts';
+import type { Json } from '../../values/json.ts';
+import { expectLiteral } from '../../values/options.ts';
+
+export interface FilterContext {
+  fields: Fields;
+  /** What `now` means in date math: one time for the whole request. */
+  now: number;
+  limits?: RequestLimits;
+}
+
+/** What one request may ask for. An error names the setting that it ran into. */
+export interface RequestLimits {
+  maxBuckets: number;
+  maxHits: number;
+  /** Of queries and of aggregations, which are both walked recursively. Real dashboards reach 14. */
+  maxDepth: number;
+}
+
+const DEFAULT_REQUEST_LIMITS: RequestLimits = { maxBuckets: 65_535, maxHits: 10_000, maxDepth: 50 };
+
+export function limitsOf({ limits }: FilterContext): RequestLimits {
+  return limits ?? DEFAULT_REQUEST_LIMITS;
+}
+
+export function checkDepth(what: string, depth: number, context: FilterContext): void {
+  const { maxDepth } = limitsOf(context);
+  if (depth <= maxDepth) return;
+  throw new QueryError('illegal_argument_exception', `${what} may nest ${maxDepth} deep; see search.max_depth`);
+}
+
+const METADATA_FIELDS = new Map([
+  ['_id', ID_FIELD],
+  ['_index', DATASET_FIELD],
+  ['_routing', ROUTING],
+  ['_seq_no', SEQ_NO],
+]);
+
+/** Elasticsearch can search these, so treating them as unmapped would give a wrong answer in silence. */
+const UNSUPPORTED_FIELDS = ['_version', '_tier', '_doc_count', '_field_names', '_source'];
+
+export const KEYWORD_SUFFIX = '.keyword';
+
+/** The field that a request means by `name`, as it is grouped, sorted and shown; undefined if it is unmapped. */
+export function findField(name: string, context: FilterContext): Field | undefined {
+  return (METADATA_FIELDS.has(name) ? undefined : context.fields.findResolved(name)) ?? findStoredField(name, context);
+}
+
+/** The same with a field of several types as text. Filters start from that, and need no look at the data. */
+export function findStoredField(name: string, { fields }: FilterContext): Field | undefined {
+  const field = METADATA_FIELDS.get(name) ?? fields.find(name);
+  if (field) return field;
+  if (UNSUPPORTED_FIELDS.includes(name)) {
+    throw new QueryError('illegal_argument_exception', `the metadata field [${name}] is not supported here`);
+  }
+  const parent = name.endsWith(KEYWORD_SUFFIX) ? fields.find(name.slice(0, -KEYWORD_SUFFIX.length)) : undefined;
+  return parent?.type === 'keyword' ? parent : undefined;
+}
+
+/** The fields that a name with `*` in it stands for. */
+export function findFields(pattern: string, context: FilterContext): Field[] {
+  if (!pattern.includes('*')) return [findStoredField(pattern, context) ?? []].flat();
+  const fitsAsKeyword = ({ name, type }: Field) =>
+    type === 'keyword' && pattern.endsWith(KEYWORD_SUFFIX) && matchesName(pattern, name + KEYWORD_SUFFIX);
+  return context.fields
+    .names()
+    .flatMap((name) => context.fields.find(name) ?? [])
+    .filter((field) => matchesName(pattern, field.name) || fitsAsKeyword(field));
+}
+
+/**
+ * The analyzer of a field that was found by this name or pattern, if it is meant as text. `name.keyword` never is.
+ * `asked` is the one that the query names.
+ */
+export function analyzerFor(
+  pattern: string,
+  { name }: Field,
+  { fields }: FilterContext,
+  asked?: Analyzer,
+): Analyzer | undefined {
+  const meant = !fields.hasWords(pattern) && matchesName(pattern, name) ? name : pattern;
+  const [analyzer, rival = asked ?? analyzer] = fields.analyzersOf(meant);
+  if (analyzer === undefined || rival === analyzer) return analyzer;
+  const reason = `[${meant}] cannot be searched with the analyzers [${analyzer}] and [${rival}] at once`;
+  throw new QueryError('illegal_argument_exception', reason);
+}
+
+/** The `fields` of a query, without boosts such as `^2`. */
+export function readFieldNames(list: Json[]): string[] {
+  return list.map((name) => String(expectLiteral('fields', name)).split('^')[0]);
+}

@@ -1,0 +1,42 @@
+import type { Field } from '../../storage/fields.ts';
+import { formatAddress, parseAddress, parseNetwork } from '../../values/address.ts';
+import { QueryError } from '../../values/errors.ts';
+import type { Literal } from '../../values/options.ts';
+import { looksNumeric } from '../../values/options.ts';
+
+export function toDouble(field: Field, value: Literal): number {
+  if (!looksNumeric(value)) throw mismatch(field, value, 'a number');
+  return Number(value);
+}
+
+/** The integers at or around a number. Digits are read exactly, even where a double would round them. */
+export function toIntegers(field: Field, value: Literal): { floor: bigint; ceiling: bigint } {
+  const rounded = toDouble(field, value);
+  const digits = /^([+-]?\d+)(?:\.(\d*))?$/.exec(String(value).trim());
+  if (!digits) return { floor: BigInt(Math.floor(rounded)), ceiling: BigInt(Math.ceil(rounded)) };
+  const whole = BigInt(digits[1]);
+  if (!/[1-9]/.test(digits[2] ?? '')) return { floor: whole, ceiling: whole };
+  return rounded < 0 ? { floor: whole - 1n, ceiling: whole } : { floor: whole, ceiling: whole + 1n };
+}
+
+export function toBoolean(field: Field, value: Literal): number {
+  const text = String(value);
+  if (text !== 'true' && text !== 'false') throw mismatch(field, value, 'true or false');
+  return text === 'true' ? 1 : 0;
+}
+
+export function toAddress(field: Field, value: Literal): string {
+  const address = parseAddress(String(value));
+  if (!address) throw mismatch(field, value, 'an IP address');
+  return formatAddress(address);
+}
+
+export function toNetwork(field: Field, value: Literal): { first: string; last: string } {
+  const network = parseNetwork(String(value));
+  if (!network) throw mismatch(field, value, 'a network such as 10.0.0.0/8');
+  return { first: formatAddress(network.first), last: formatAddress(network.last) };
+}
+
+function mismatch({ name, type }: Field, value: Literal, expected: string): QueryError {
+  return new QueryError('query_shard_exception', `[${value}] is not ${expected}, as the ${type} field [${name}] needs`);
+}

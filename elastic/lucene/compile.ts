@@ -1,0 +1,206 @@
+import { ALL, allOf, anyOf, type Clauses, combineClauses, NONE } from '../../query/filter/logic.ts';
+import { splitWords } from '../../query/filter/words.ts';
+import type { Filter } from '../../query/plan.ts';
+import type { Field } from '../../storage/fields.ts';
+import type { Analyzer } from '../../storage/mappings/property.ts';
+import { requestedZone } from '../../values/dates/zone.ts';
+import { QueryError } from '../../values/errors.ts';
+import { minimumShouldMatch } from '../dsl/compound-queries.ts';
+import { equalTo, exists, type Limits, leniently, type ValueContext } from '../dsl/conditions.ts';
+import { analyzerFor, type FilterContext, findFields } from '../dsl/context.ts';
+import { onDefaultFields } from '../dsl/default-fields.ts';
+import { equalToAny, withinAny } from '../dsl/mixed-types.ts';
+import { matching, parseWildcard, type Shape } from '../dsl/patterns.ts';
+import { hasPhrase, hasSomeWords, wholeOrAnyWord } from '../dsl/text.ts';
+import { type Clause, type Group, type Leaf, parseLucene } from './parser.ts';
+import { translateRegex } from './regex.ts';
+
+export interface LuceneOptions {
+  /** Names or patterns of the fields in which a bare word is looked for; by default those of the dataset. */
+  defaultFields?: string[];
+  defaultOperator?: 'and' | 'or';
+  /**
+   * Whether a value that does not suit its field matches nothing instead of being an error. As in Elasticsearch
+   * this is the default unless default fields are named. A word looked for in all fields, or in the dataset's
+   * default ones, is always lenient.
+   */
+  lenient?: boolean;
+  /** A text field that has another one is refused. */
+  analyzer?: Analyzer;
+  /** Of dates written without a zone. */
+  zone?: string;
+  allowLeadingWildcard?: boolean;
+  /** Whether a prefix such as `user-ser*` is split into words for a text field. */
+  analyzeWildcard?: boolean;
+  /** How many of the outermost optional clauses must match. */
+  minimumShouldMatch?: string;
+}
+
+/** A bare word counts once for each field that it is looked for in. */
+const MAX_TESTS = 16_384;
+const EVERY_FIELD = '*';
+
+/** Compiles a query string such as `ip_proto:tcp AND -port_dst:(22 OR 23)`. An empty one matches nothing. */
+export function compileLucene(text: string, context: FilterContext, options: LuceneOptions = {}): Filter {
+  return compileGroup(parseLucene(text), context, options);
+}
+
+export function compileGroup(group: Group, context: FilterContext, options: LuceneOptions): Filter {
+  requestedZone(options.zone);
+  return new LuceneCompiler(context, options).group(group, null, options.minimumShouldMatch);
+}
+
+class LuceneCompiler {
+  readonly #context: ValueContext;
+  readonly #options: LuceneOptions;
+  readonly #defaultFields: string[];
+  #tests = 0;
+
+  constructor(context: FilterContext, options: LuceneOptions) {
+    this.#context = { ...context, zone: options.zone };
+    this.#options = options;
+    this.#defaultFields = options.defaultFields ?? [];
+  }
+
+  group(group: Group, outerField: string | null, minimum?: string): Filter {
+    // A minimum counts clauses, so it needs loose words as one clause each.
+    const clauses = minimum === undefined ? group.clauses : group.clauses.flatMap(splitLooseWords);
+    if (clauses.length === 0) return NONE;
+    const sorted: Clauses = { must: [], should: [], mustNot: [] };
+    for (const [index, clause] of clauses.entries()) {
+      const { query } = clause;
+      const field = clause.field ?? outerField;
+      const filter = query.kind === 'group' ? this.group(query, field) : this.#leaf(query, field);
+      sorted[roleOf(clause, clauses[index + 1], this.#options.defaultOperator ?? 'or')].push(filter);
+    }
+    return combineClauses(
+      sorted,
+      minimum === undefined || clauses.length === 1 ? 0 : minimumShouldMatch(minimum, sorted.should.length),
+    );
+  }
+
+  #leaf(leaf: Leaf, fieldName: string | null): Filter {
+    if (fieldName === '_exists_') {
+      if (leaf.kind !== 'word' && leaf.kind !== 'phrase') {
+        throw new QueryError('query_shard_exception', '[_exists_] takes the name of a field; write \\* for a pattern');
+      }
+      this.#count(1);
+      return exists(leaf.text, this.#context);
+    }
+    const names = fieldName === null ? this.#defaultFields : [fieldName];
+    if (names.length > 0) return this.#leafOn(leaf, names);
+    return onDefaultFields(this.#context, (defaults) => this.#leafOn(leaf, defaults, true));
+  }
+
+  #leafOn(leaf: Leaf, names: string[], areDatasetDefaults = false): Filter {
+    const searchesAll = names.includes(EVERY_FIELD);
+    if (leaf.kind === 'wildcard' && leaf.source === '*') {
+      this.#count(names.length);
+      return searchesAll ? ALL : anyOf(names.map((name) => exists(name, this.#context)));
+    }
+    const targets = names.flatMap((name) =>
+      findFields(name, this.#context).map((field) => ({
+        name,
+        field,
+        analyzer: analyzerFor(name, field, this.#context, this.#options.analyzer),
+      })),
+    );
+    this.#count(targets.length);
+    const test = this.#testFor(leaf);
+    const namesDefaults = this.#defaultFields.length > 0 && !this.#defaultFields.includes(EVERY_FIELD);
+    const lenient = searchesAll || areDatasetDefaults || (this.#options.lenient ?? !namesDefaults);
+    return anyOf(
+      targets.map(({ name, field, analyzer }) => {
+        const compile = () => test(field, analyzer, name);
+        return lenient ? leniently(compile) : compile();
+      }),
+    );
+  }
+
+  /** Mistakes that no field could make right are thrown here, where leniency does not hide them. */
+  #testFor(leaf: Leaf): (field: Field, analyzer: Analyzer | undefined, name: string) => Filter {
+    switch (leaf.kind) {
+      case 'word':
+      case 'phrase': {
+        const limits = leaf.kind === 'word' ? parseComparison(leaf.text) : undefined;
+        if (limits) return (field) => withinAny(field, limits, this.#context);
+        const asText = (field: Field, analyzer: Analyzer | undefined) => {
+          const words = analyzer ? splitWords(leaf.text, analyzer) : [];
+          const needed = this.#options.defaultOperator === 'and' ? words.length : 1;
+          if (!analyzer || words.length === 0) return equalTo(field, leaf.text, this.#context);
+          return leaf.kind === 'phrase'
+            ? hasPhrase(field, analyzer, leaf.text)
+            : hasSomeWords(field, analyzer, words, needed);
+        };
+        return (field, analyzer, name) =>
+          equalToAny(name, field, [leaf.text], this.#context, () => asText(field, analyzer));
+      }
+      case 'range':
+        return (field) => withinAny(field, leaf, this.#context);
+      case 'wildcard': {
+        if (this.#options.allowLeadingWildcard === false && /^[*?]/.test(leaf.source)) {
+          const reason = `[${leaf.source}] begins with a wildcard, but [allow_leading_wildcard] is false`;
+          throw new QueryError('query_shard_exception', reason);
+        }
+        const shape = parseWildcard(leaf.source);
+        const test = patternTest(shape, parseWildcard(leaf.source.toLowerCase()));
+        if (!(this.#options.analyzeWildcard && 'prefix' in shape)) return test;
+        return (field, analyzer) =>
+          anyOf([test(field, analyzer), analyzer ? this.#wordsOfPrefix(field, analyzer, shape.prefix) : NONE]);
+      }
+      case 'regex': {
+        const regex = translateRegex(leaf.source);
+        return (field, analyzer) =>
+          analyzer
+            ? wholeOrAnyWord(analyzer, matching(field, { regex }), matching(field, { regex }, analyzer === 'standard'))
+            : matching(field, { regex });
+      }
+    }
+  }
+
+  /** `user-ser*` is the word `user` and a word that starts with `ser`, joined by the default operator. */
+  #wordsOfPrefix(field: Field, analyzer: Analyzer, text: string): Filter {
+    const words = splitWords(text, analyzer);
+    const prefix = words.pop();
+    if (prefix === undefined) return NONE;
+    const tests = words.map((word) => hasSomeWords(field, analyzer, [word], 1));
+    const join = this.#options.defaultOperator === 'and' ? allOf : anyOf;
+    return join([...tests, { kind: 'prefix', field, prefix, byWord: analyzer }]);
+  }
+
+  #count(tests: number): void {
+    this.#tests += Math.max(1, tests);
+    if (this.#tests <= MAX_TESTS) return;
+    throw new QueryError('too_many_clauses', `a query string may expand to ${MAX_TESTS} tests on fields`);
+  }
+}
+
+/** Standard words are kept in lower case, so a pattern for them must be too. */
+function patternTest(whole: Shape, word: Shape): (field: Field, analyzer: Analyzer | undefined) => Filter {
+  return (field, analyzer) =>
+    analyzer
+      ? wholeOrAnyWord(analyzer, matching(field, whole), matching(field, analyzer === 'standard' ? word : whole))
+      : matching(field, whole);
+}
+
+/** Lucene has no precedence: an operator only marks the clauses on its two sides, so `a AND b OR c` is `+a +b c`. */
+export function roleOf(clause: Clause, next: Clause | undefined, defaultOperator: 'and' | 'or'): keyof Clauses {
+  if (clause.modifier === 'prohibited') return 'mustNot';
+  if (next?.conjunction === 'and') return 'must';
+  if (defaultOperator === 'and') return clause.conjunction === 'or' || next?.conjunction === 'or' ? 'should' : 'must';
+  return clause.modifier === 'required' || clause.conjunction === 'and' ? 'must' : 'should';
+}
+
+function splitLooseWords(clause: Clause): Clause[] {
+  const { query, field, modifier } = clause;
+  if (query.kind !== 'word' || field !== null || modifier !== null) return [clause];
+  return query.text.split(' ').map((text) => ({ ...clause, query: { kind: 'word', text } }));
+}
+
+/** `>=5` and the like. The sign may have been escaped: Elasticsearch looks for it only afterwards. */
+export function parseComparison(word: string): Limits | undefined {
+  const match = /^([<>])(=?)(.+)$/s.exec(word);
+  if (!match) return undefined;
+  const limit = { value: match[3], inclusive: match[2] === '=' };
+  return match[1] === '>' ? { lower: limit, upper: null } : { lower: null, upper: limit };
+}

@@ -1,0 +1,153 @@
+import { QueryError } from '../../values/errors.ts';
+import type { Limit, Limits } from '../dsl/conditions.ts';
+import { Scanner } from './scanner.ts';
+
+export interface Group {
+  kind: 'group';
+  clauses: Clause[];
+}
+
+export interface Clause {
+  conjunction: 'and' | 'or' | null;
+  modifier: 'required' | 'prohibited' | null;
+  /** Null where the clause takes the field of the group around it, or the default fields. */
+  field: string | null;
+  query: Group | Leaf;
+}
+
+export type Leaf =
+  /** A text that was several words, with only spaces between them, lists them. */
+  | { kind: 'word' | 'phrase'; text: string; words?: string[] }
+  /** These keep their backslashes, which tell an operator from a plain character. */
+  | { kind: 'wildcard' | 'regex'; source: string }
+  | ({ kind: 'range' } & Limits);
+
+const MAX_DEPTH = 100;
+/** Room for ten thousand addresses in a dashboard variable. */
+const MAX_LENGTH = 500_000;
+
+const SPACE = String.raw` \t\n\r\u3000`;
+const WORD_START = String.raw`(?:[^${SPACE}+\-!():^[\]"{}~*?\\/]|\\.)`;
+const WORD_PART = `(?:${WORD_START}|[+-])`;
+const WORD_END = `(?!${WORD_PART}|[*?])`;
+const OPERATOR = String.raw`(?:AND|OR|NOT|&&|\|\|)${WORD_END}`;
+const PLAIN_WORD = `(?!${OPERATOR})${WORD_START}${WORD_PART}*${WORD_END}`;
+
+const sticky = (source: string) => new RegExp(source, 'sy');
+const AND = sticky(`(?:AND|&&)${WORD_END}`);
+const OR = sticky(String.raw`(?:OR|\|\|)${WORD_END}`);
+const REQUIRED = sticky(String.raw`\+(?![${SPACE}])`);
+const PROHIBITED = sticky(`[-!](?![${SPACE}])|NOT${WORD_END}`);
+const FIELD = sticky(String.raw`(?:${PLAIN_WORD}|\*)(?=[${SPACE}]*:)`);
+/** A sign that touches nothing is a word like any other. */
+const WORD = sticky(`${PLAIN_WORD}|[-+!](?=[${SPACE}])`);
+/** A word that nothing after it claims as a field name or an operand. */
+const LOOSE_WORD = sticky(String.raw`${PLAIN_WORD}(?![${SPACE}]*(?:[:^~]|(?:\*|AND|OR|&&|\|\|)${WORD_END}))`);
+const WILDCARD = sticky(`(?!${OPERATOR})(?:${WORD_START}|[*?])(?:${WORD_PART}|[*?])*`);
+const PHRASE = /"(?:[^"\\]|\\.)*"/sy;
+const REGEX = /\/(?:[^/\\]|\\.)*\//sy;
+const RANGE_WORD = sticky(String.raw`[^${SPACE}\]}]+`);
+const RANGE_TO = sticky(`TO(?=[${SPACE}])`);
+
+/** Parses Lucene's classic syntax as Elasticsearch configures it. An empty text is a group without clauses. */
+export function parseLucene(text: string): Group {
+  if (text.length > MAX_LENGTH) {
+    throw new QueryError('illegal_argument_exception', `a query string may have ${MAX_LENGTH} characters`);
+  }
+  const scanner = new Scanner(text);
+  if (scanner.atEnd) return { kind: 'group', clauses: [] };
+  const group = parseGroup(scanner, 0);
+  return scanner.atEnd ? group : scanner.fail('this parenthesis was never opened');
+}
+
+function parseGroup(scanner: Scanner, depth: number): Group {
+  if (depth > MAX_DEPTH) scanner.fail(`parentheses may nest ${MAX_DEPTH} deep`);
+  const clauses: Clause[] = [];
+  do {
+    clauses.push(parseLooseWords(scanner) ?? parseClause(scanner, depth, clauses.length === 0));
+  } while (!scanner.atEnd && !scanner.peek(/\)/y));
+  return { kind: 'group', clauses };
+}
+
+/** Elasticsearch does not split on white space: `city:(new york)` looks for the one value "new york". */
+function parseLooseWords(scanner: Scanner): Clause | undefined {
+  const start = scanner.position;
+  const words: string[] = [];
+  for (let word = scanner.take(LOOSE_WORD); word; word = scanner.take(LOOSE_WORD)) words.push(word);
+  if (words.length < 2) {
+    scanner.position = start;
+    return undefined;
+  }
+  const query: Leaf = { kind: 'word', text: decode(words.join(' ')), words: words.map(decode) };
+  return { conjunction: null, modifier: null, field: null, query };
+}
+
+function parseClause(scanner: Scanner, depth: number, isFirst: boolean): Clause {
+  const conjunction = isFirst ? null : parseConjunction(scanner);
+  const modifier = parseModifier(scanner);
+  const field = scanner.take(FIELD);
+  if (field !== undefined) scanner.take(/:/y);
+  const query = parseOperand(scanner, depth);
+  if (scanner.take(/\^/y)) scanner.expect(/\d+(?:\.\d+)?/y, 'a number after [^]');
+  if (scanner.peek(/~/y)) {
+    scanner.fail(`${query.kind === 'phrase' ? 'proximity' : 'fuzzy'} search with [~] is not supported`);
+  }
+  return { conjunction, modifier, field: field === undefined ? null : decode(field), query };
+}
+
+function parseConjunction(scanner: Scanner): Clause['conjunction'] {
+  if (scanner.take(AND)) return 'and';
+  return scanner.take(OR) ? 'or' : null;
+}
+
+function parseModifier(scanner: Scanner): Clause['modifier'] {
+  if (scanner.take(REQUIRED)) return 'required';
+  return scanner.take(PROHIBITED) ? 'prohibited' : null;
+}
+
+function parseOperand(scanner: Scanner, depth: number): Group | Leaf {
+  if (scanner.take(/\(/y)) {
+    const group = parseGroup(scanner, depth + 1);
+    scanner.expect(/\)/y, 'a closing parenthesis');
+    return group;
+  }
+  if (scanner.peek(/[[{]/y)) return parseRange(scanner);
+  if (scanner.peek(/"/y)) return { kind: 'phrase', text: parsePhrase(scanner) };
+  if (scanner.peek(/\//y)) {
+    const regex = scanner.take(REGEX);
+    if (regex) return { kind: 'regex', source: regex.slice(1, -1) };
+    scanner.fail('this slash opens a regular expression that is not closed; quote a value such as "10.0.0.0/8"');
+  }
+  const word = scanner.take(WORD);
+  if (word) return { kind: 'word', text: decode(word) };
+  if (scanner.peek(/:/y)) scanner.fail('this colon follows no field name; quote a value such as "2001:db8::1"');
+  return { kind: 'wildcard', source: scanner.expect(WILDCARD, 'a value') };
+}
+
+function parsePhrase(scanner: Scanner): string {
+  const phrase = scanner.take(PHRASE) ?? scanner.fail('this quote is not closed');
+  return decode(phrase.slice(1, -1));
+}
+
+function parseRange(scanner: Scanner): Leaf {
+  const opening = scanner.take(/[[{]/y);
+  const from = parseRangeEnd(scanner);
+  scanner.expect(RANGE_TO, '[TO]');
+  const to = parseRangeEnd(scanner);
+  const closing = scanner.expect(/[\]}]/y, 'the bracket that ends the range');
+  const limit = (value: string | null, inclusive: boolean): Limit | null =>
+    value === null ? null : { value, inclusive };
+  return { kind: 'range', lower: limit(from, opening === '['), upper: limit(to, closing === ']') };
+}
+
+/** Null for an open end. */
+function parseRangeEnd(scanner: Scanner): string | null {
+  const value = scanner.peek(/"/y) ? parsePhrase(scanner) : decode(scanner.expect(RANGE_WORD, 'a bound or [*]'));
+  return value === '*' ? null : value;
+}
+
+function decode(escaped: string): string {
+  return escaped.replace(/\\(?:u([\da-fA-F]{4})|(.))/gs, (_escape, code: string | undefined, character: string) =>
+    code ? String.fromCharCode(Number.parseInt(code, 16)) : character,
+  );
+}

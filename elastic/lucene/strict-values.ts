@@ -1,0 +1,115 @@
+import type { Filter } from '../../query/plan.ts';
+import { scalarBytes } from '../../storage/columns/column.ts';
+import { type Field, holdsBytes } from '../../storage/fields.ts';
+import { isSystemName } from '../../storage/system-fields.ts';
+import { QueryError } from '../../values/errors.ts';
+import { normalize } from '../../values/normalizers.ts';
+import { PROTOCOL_NAMES } from '../../values/protocols.ts';
+import { equalTo, type Limits } from '../dsl/conditions.ts';
+import type { FilterContext } from '../dsl/context.ts';
+import { withinAny } from '../dsl/mixed-types.ts';
+import { nearestName } from '../dsl/suggest.ts';
+import { toNetwork } from '../dsl/values.ts';
+
+// What Elasticsearch would answer with no records, and a person must be told is a mistake.
+
+/** A value that its field should not have, but that ingest takes. It is a mistake unless some record passes the filter. */
+export interface Doubt {
+  filter: Filter;
+  reason: string;
+}
+
+const MAX_LISTED_FIELDS = 60;
+const MAX_PORT = 65_535;
+const ISO_WITHOUT_OFFSET = /^\d{4}(?:-\d\d){0,2}(?:T[\d:.,]*)?(?:\|\||$)/;
+/** goflow2 writes these for protocols that have no name. */
+const UNNAMED_PROTOCOLS = ['unassigned', 'experimental', 'unknown'];
+
+const EXAMPLES = {
+  protocol: 'a protocol such as tcp or 6',
+  mac: 'a MAC address such as "00:00:5e:00:53:01"',
+  etype: 'an EtherType such as 800 or IPv4',
+  country: "a country's code such as NL",
+};
+
+/** `names` are the fields that would do, and `noun` says what they are. */
+export function unknownField(name: string, names: readonly string[], noun = 'field'): QueryError {
+  const known = names.filter((each) => !isSystemName(each)).sort();
+  const more = known.length > MAX_LISTED_FIELDS ? ` and ${known.length - MAX_LISTED_FIELDS} more` : '';
+  const list = known.length === 0 ? '' : `; the ${noun}s are ${known.slice(0, MAX_LISTED_FIELDS).join(', ')}${more}`;
+  return mistake(`there is no ${noun} "${name}"${list}${didYouMean(name, known)}`);
+}
+
+export function checkValue(field: Field, text: string, context: FilterContext): Doubt[] {
+  const { name, normalizer } = field;
+  const filter = equalTo(field, text, context);
+  const isUnnamed = normalizer === 'protocol' && UNNAMED_PROTOCOLS.includes(text.toLowerCase());
+  if (normalizer && !isUnnamed && normalize(normalizer, text) === undefined) {
+    const words = normalizer === 'protocol' && /\D/.test(text) ? PROTOCOL_NAMES : [];
+    return [{ filter, reason: `${name} holds ${EXAMPLES[normalizer]}, not "${text}"${didYouMean(text, words)}` }];
+  }
+  if (filter.kind === 'none') throw mistake(`${name} holds whole numbers of at most 64 bits, not ${text}`);
+  return checkLimits(field, filter, text, context);
+}
+
+export function checkRange(field: Field, limits: Limits, context: FilterContext): Doubt[] {
+  const filter = withinAny(field, limits, context);
+  const shown = `from ${limits.lower?.value ?? '*'} to ${limits.upper?.value ?? '*'}`;
+  if (filter.kind === 'none' || isBackwards(filter)) throw mistake(`no value of ${field.name} lies ${shown}`);
+  return checkLimits(field, filter, shown, context);
+}
+
+/** A notice for an address that masking would have changed. Records from before the mask may still have it. */
+export function describeMasked(field: Field, text: string, { fields }: FilterContext): string | undefined {
+  const mask = fields.maskOf(field.name);
+  if (!mask || field.type !== 'ip') return undefined;
+  const [address] = text.split('/');
+  const bits = address.includes(':') ? mask.ipv6 : mask.ipv4;
+  const { first } = toNetwork(field, `${address}/${bits}`);
+  const asked = toNetwork(field, text.includes('/') ? text : `${text}/${address.includes(':') ? 128 : 32}`);
+  if (asked.first === first || Number(text.split('/')[1]) <= bits) return undefined;
+  return `${field.name} is stored masked, so ${text} is found only as part of "${first}/${bits}"`;
+}
+
+/** A notice for a time that is read as UTC, while the dataset reads the same text in a record as local time. */
+export function describeZone(
+  { name }: Field,
+  text: string,
+  { fields }: Pick<FilterContext, 'fields'>,
+): string | undefined {
+  const zone = fields.timeInputOf(name)?.zone ?? 'UTC';
+  if (zone === 'UTC' || !ISO_WITHOUT_OFFSET.test(text)) return undefined;
+  return `${text} is read as UTC, and not in the dataset's time zone ${zone}; for another zone, end the time with its offset`;
+}
+
+/** Ports and counters have limits that their type lacks. */
+function checkLimits({ name }: Field, filter: Filter, shown: string, { fields }: FilterContext): Doubt[] {
+  const kind = fields.flowValueOf(name);
+  if (kind !== 'port' && kind !== 'counter') return [];
+  const [least, greatest] = extentOf(filter);
+  if (greatest < 0) return [{ filter, reason: `${name} is never negative, so it cannot be ${shown}` }];
+  if (kind !== 'port' || least <= MAX_PORT) return [];
+  return [{ filter, reason: `${name} is at most ${MAX_PORT}, so it cannot be ${shown}` }];
+}
+
+function extentOf(filter: Filter): [number, number] {
+  if (filter.kind === 'in') return [Number(filter.values[0]), Number(filter.values[0])];
+  if (filter.kind !== 'range') return [-Infinity, Infinity];
+  return [Number(filter.lower?.value ?? -Infinity), Number(filter.upper?.value ?? Infinity)];
+}
+
+function isBackwards(filter: Filter): boolean {
+  if (filter.kind !== 'range' || !filter.lower || !filter.upper) return false;
+  const { field, lower, upper } = filter;
+  if (!holdsBytes(field.type)) return lower.value > upper.value;
+  return Buffer.compare(scalarBytes(field.type, lower.value), scalarBytes(field.type, upper.value)) > 0;
+}
+
+function didYouMean(typed: string, names: readonly string[]): string {
+  const nearest = nearestName(typed, names);
+  return nearest === undefined ? '' : `. Did you mean "${nearest}"?`;
+}
+
+export function mistake(reason: string): QueryError {
+  return new QueryError('query_shard_exception', reason);
+}

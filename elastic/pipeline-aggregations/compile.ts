@@ -1,0 +1,137 @@
+import { QueryError } from '../../values/errors.ts';
+import { compileBucketSort } from './bucket-sort.ts';
+import { type BucketsPath, firstAggregation, splitStep } from './path.ts';
+import {
+  invalid,
+  type Parent,
+  type Pipeline,
+  type PipelineCompiler,
+  type PipelineDefinition,
+  type Pipelines,
+  type Sibling,
+} from './pipeline.ts';
+import { compileBucketScript, compileBucketSelector } from './scripted.ts';
+import { compileCumulativeSum, compileDerivative, compileMovingFunction, compileSerialDiff } from './series.ts';
+import { compileExtreme, compilePercentiles, compileStats, compileTotal } from './summaries.ts';
+
+const PIPELINES = new Map<string, PipelineCompiler>([
+  ['avg_bucket', compileTotal('avg')],
+  ['bucket_script', compileBucketScript],
+  ['bucket_selector', compileBucketSelector],
+  ['bucket_sort', compileBucketSort],
+  ['cumulative_sum', compileCumulativeSum],
+  ['derivative', compileDerivative],
+  ['max_bucket', compileExtreme('max')],
+  ['min_bucket', compileExtreme('min')],
+  ['moving_fn', compileMovingFunction],
+  ['percentiles_bucket', compilePercentiles],
+  ['serial_diff', compileSerialDiff],
+  ['stats_bucket', compileStats],
+  ['sum_bucket', compileTotal('sum')],
+]);
+
+const HISTOGRAMS = ['date_histogram', 'histogram', 'auto_date_histogram'];
+const MULTI_BUCKET = [
+  ...HISTOGRAMS,
+  ...['terms', 'multi_terms', 'rare_terms', 'filters', 'range', 'date_range', 'ip_range', 'ip_prefix', 'composite'],
+];
+const BUCKET_PROPERTIES = ['_count', '_key'];
+
+/** Each one walks every bucket, on the thread that serves requests. */
+const MAX_PIPELINES = 100;
+
+export function isPipeline(type: string): boolean {
+  return PIPELINES.has(type);
+}
+
+/**
+ * Compiles the pipelines of one `aggs` object, once per request. `siblings` are its other members, and `parent` is the
+ * aggregation that holds it, undefined at the top. Pipelines work on rendered JSON, from the leaves up:
+ *
+ * 1. Render the siblings of a bucket (or of the reply) under their plain names, and call `applyToSiblings` on that.
+ * 2. Once a parent has all its buckets, empty ones included, call `applyToBuckets`. Each has `doc_count`, and `key`
+ *    if it has one. The same objects come back, so a keyed reply can look their labels up afterwards.
+ * 3. Add the prefixes of `typed_keys` last, when every level is done: paths look for plain names.
+ */
+export function compilePipelines(
+  definitions: PipelineDefinition[],
+  siblings: Sibling[],
+  parent: Parent | undefined,
+): Pipelines {
+  if (definitions.length > MAX_PIPELINES) {
+    throw new QueryError('illegal_argument_exception', `one [aggs] may hold ${MAX_PIPELINES} pipelines`);
+  }
+  const pipelines = new Map(
+    definitions.map((definition) => [definition.name, compilePipeline(definition, siblings, parent)]),
+  );
+  const ordered = inputsFirst(pipelines, siblings);
+  const ofSiblings = ordered.filter((pipeline) => pipeline.needs === 'sibling');
+  const ofParent = ordered.filter((pipeline) => pipeline.needs !== 'sibling');
+  return {
+    typePrefixes: new Map([...pipelines].flatMap(([name, { typePrefix }]) => (typePrefix ? [[name, typePrefix]] : []))),
+    *applyToSiblings(rendered) {
+      for (const pipeline of ofSiblings) yield pipeline.apply(rendered);
+    },
+    *applyToBuckets(buckets) {
+      let kept = buckets;
+      for (const pipeline of ofParent) kept = yield* pipeline.apply(kept);
+      return kept;
+    },
+  };
+}
+
+function compilePipeline(definition: PipelineDefinition, siblings: Sibling[], parent: Parent | undefined): Pipeline {
+  const { name, type } = definition;
+  const compile = PIPELINES.get(type);
+  if (!compile) throw new QueryError('parsing_exception', `[${type}] is not a pipeline aggregation`);
+  const pipeline = compile(definition, siblings);
+  const subject = `the ${type} [${name}]`;
+  if (pipeline.needs === 'sibling') {
+    checkSiblingPath(pipeline.paths[0], siblings, subject);
+    return pipeline;
+  }
+  if (!parent || !MULTI_BUCKET.includes(parent.type)) {
+    throw invalid(`${subject} must be inside an aggregation that has many buckets`);
+  }
+  if (pipeline.needs === 'histogram' && (!HISTOGRAMS.includes(parent.type) || parent.minDocCount)) {
+    throw invalid(`${subject} must be inside a histogram or date_histogram whose [min_doc_count] is 0`);
+  }
+  return pipeline;
+}
+
+function checkSiblingPath(path: BucketsPath, siblings: Sibling[], subject: string): void {
+  const first = firstAggregation(path, (candidate) => siblings.some(({ name }) => name === candidate));
+  const sibling = siblings.find(({ name }) => name === first);
+  if (!sibling || !MULTI_BUCKET.includes(sibling.type)) {
+    throw invalid(`the [buckets_path] of ${subject} must start at an aggregation beside it that has many buckets`);
+  }
+  if (path.steps.length === 1 || !sibling.children) return;
+  const names = [...sibling.children.names, ...BUCKET_PROPERTIES];
+  if (!splitStep(path.steps[1], (candidate) => names.includes(candidate))) throw notFound(path);
+}
+
+function notFound({ text }: BucketsPath): QueryError {
+  return invalid(`no aggregation was found for the path [${text}]`);
+}
+
+/** The order of definition, except that each pipeline runs after those that it reads. */
+function inputsFirst(pipelines: Map<string, Pipeline>, siblings: Sibling[]): Pipeline[] {
+  const names = new Set([...pipelines.keys(), ...siblings.map(({ name }) => name), ...BUCKET_PROPERTIES]);
+  const started = new Set<Pipeline>();
+  const ordered = new Set<Pipeline>();
+  const inputOf = (path: BucketsPath): string => {
+    const name = firstAggregation(path, (candidate) => names.has(candidate));
+    if (name === undefined) throw notFound(path);
+    return name;
+  };
+  const visit = (name: string): void => {
+    const pipeline = pipelines.get(name);
+    if (!pipeline || ordered.has(pipeline)) return;
+    if (started.has(pipeline)) throw invalid(`the pipeline [${name}] depends on itself`);
+    started.add(pipeline);
+    for (const path of pipeline.paths) visit(inputOf(path));
+    ordered.add(pipeline);
+  };
+  for (const name of pipelines.keys()) visit(name);
+  return [...ordered];
+}

@@ -1,0 +1,73 @@
+import type { Steps } from '../../storage/yielding.ts';
+import { QueryError } from '../../values/errors.ts';
+import type { Json, JsonObject } from '../../values/json.ts';
+import { Options } from '../../values/options.ts';
+import type { BucketsPath } from './path.ts';
+
+export interface PipelineDefinition {
+  name: string;
+  type: string;
+  body: Json;
+  meta?: Json;
+}
+
+/** An ordinary aggregation beside the pipelines. `type` is its name in the request, such as `terms`. */
+export interface Sibling {
+  name: string;
+  type: string;
+  /** The names of all its sub-aggregations. Without them, a misspelt second step of a path finds only gaps. */
+  children?: { names: string[] };
+}
+
+/** The aggregation that holds the pipelines. `minDocCount` matters only for the two histograms, and is 0 if absent. */
+export interface Parent {
+  type: string;
+  minDocCount?: number;
+}
+
+export interface Pipelines {
+  /** Each pipeline's name, and what `typed_keys` puts before `#name`. Some add nothing to the reply and are absent. */
+  typePrefixes: ReadonlyMap<string, string>;
+  /** Adds `sum_bucket` and its kin to the rendered aggregations of one bucket, or of the whole reply. */
+  applyToSiblings(rendered: JsonObject): Steps<void>;
+  /** Runs `derivative`, `bucket_sort` and their kin. Changes the buckets in place; returns those to send, in order. */
+  applyToBuckets(buckets: JsonObject[]): Steps<JsonObject[]>;
+}
+
+/** One compiled pipeline. `paths` are all that it reads, which decides when it runs. */
+export type Pipeline = ParentPipeline | SiblingPipeline;
+
+/** Works on the buckets of the aggregation that holds it. */
+export interface ParentPipeline {
+  needs: 'buckets' | 'histogram';
+  paths: BucketsPath[];
+  typePrefix?: string;
+  apply(buckets: JsonObject[]): Steps<JsonObject[]>;
+}
+
+/** Sums up the buckets of an aggregation beside it. */
+export interface SiblingPipeline {
+  needs: 'sibling';
+  paths: BucketsPath[];
+  typePrefix: string;
+  apply(rendered: JsonObject): void;
+}
+
+export type PipelineCompiler = (definition: PipelineDefinition, siblings: Sibling[]) => Pipeline;
+
+export function readOptions<Key extends string>(
+  { type, body }: PipelineDefinition,
+  keys: readonly Key[],
+): Options<Key> {
+  return new Options(type, body, keys);
+}
+
+/** Puts a pipeline's result where it belongs. It is defined, not assigned, because its name may be `__proto__`. */
+export function attach(holder: JsonObject, { name, meta }: PipelineDefinition, result: JsonObject): void {
+  const value = meta === undefined || meta === null ? result : { meta, ...result };
+  Object.defineProperty(holder, name, { value, enumerable: true, writable: true, configurable: true });
+}
+
+export function invalid(reason: string): QueryError {
+  return new QueryError('action_request_validation_exception', reason);
+}

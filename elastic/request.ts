@@ -1,0 +1,140 @@
+import { BucketBudget } from '../query/bucket-budget.ts';
+import type { Aggregation, Filter, SearchResult } from '../query/plan.ts';
+import { atOnce, type Steps } from '../storage/yielding.ts';
+import { QueryError } from '../values/errors.ts';
+import type { Json, JsonObject } from '../values/json.ts';
+import { expectObject, Options } from '../values/options.ts';
+import { bucketsOf } from './aggregations/aggregation.ts';
+import { compileAggregations } from './aggregations/compile.ts';
+import type { ScopeContext, SearchContext } from './context.ts';
+import { compileFilter } from './dsl/compile.ts';
+import { limitsOf } from './dsl/context.ts';
+import { compileHits, HITS_KEYS, renderTotal } from './hits/hits.ts';
+import { parseSortParameter } from './hits/sort.ts';
+import { parseSourceParameters, SOURCE_PARAMETERS, splitList } from './hits/source.ts';
+import { compileScope, readParameters, type UrlParameters } from './parameters.ts';
+import { type AggregatingSearch, renderProvenance, renderShards } from './reply.ts';
+
+const BODY_KEYS = [
+  'query',
+  'post_filter',
+  'aggs',
+  'aggregations',
+  'track_total_hits',
+  'terminate_after',
+  'timeout',
+  'stats',
+  'profile',
+  'runtime_mappings',
+  ...HITS_KEYS,
+] as const;
+type Body = Options<(typeof BODY_KEYS)[number]>;
+
+/** These may be given in the body or in the URL, which wins. */
+const SINGLE_PARAMETERS = [
+  'from',
+  'size',
+  'track_total_hits',
+  'track_scores',
+  'terminate_after',
+  'version',
+  'seq_no_primary_term',
+  'explain',
+] as const;
+const LIST_PARAMETERS = ['docvalue_fields', 'stored_fields'] as const;
+const URL_KEYS = [
+  'sort',
+  'typed_keys',
+  'rest_total_hits_as_int',
+  ...SINGLE_PARAMETERS,
+  ...LIST_PARAMETERS,
+  ...SOURCE_PARAMETERS,
+] as const;
+
+/** Java's greatest integer is how some clients spell `"track_total_hits": true`. */
+const ALL_HITS = 2 ** 31 - 1;
+
+/** Compiles a request to `_search`. */
+export function compileSearch(
+  json: Json | undefined,
+  parameters: UrlParameters,
+  given: ScopeContext,
+): AggregatingSearch {
+  const url = readParameters(parameters, URL_KEYS);
+  const body = readBody(expectObject('_search', json ?? {}), url);
+  const context = { ...given, totalAsInteger: url.flag('rest_total_hits_as_int') ?? false };
+  const typedKeys = url.flag('typed_keys');
+
+  const scope = compileScope(body.json('query'), url, context);
+  const hits = compileHits(body, { defaultSize: 10, setting: 'index.max_result_window' }, context);
+  const aggregations = compileAggregations(
+    { aggs: body.json('aggs'), aggregations: body.json('aggregations') },
+    context,
+  );
+  const hasAggregations = aggregations.names.length > 0;
+  const postFilter =
+    body.json('post_filter') === undefined ? undefined : compileFilter(body.json('post_filter'), context);
+  const totalLimit = readTotalLimit(body, context);
+  const terminateAfter = body.integer('terminate_after', 0) || undefined;
+  // Which records an early end would leave out is a matter of chance, so a search that aggregates has none.
+  const mostHits = terminateAfter === undefined || hasAggregations ? Infinity : terminateAfter;
+  const size = Math.min(hits.request.size, mostHits - hits.request.from);
+
+  function* render(result: SearchResult, budget: BucketBudget): Steps<JsonObject> {
+    const matching = postFilter ? (bucketsOf(result.aggregations.at(-1))[0]?.count ?? 0) : result.total;
+    const untracked = context.totalAsInteger ? { total: -1 } : {};
+    const total =
+      totalLimit === null ? untracked : { total: renderTotal(Math.min(matching, mostHits), context, totalLimit) };
+    const rendered = yield* aggregations.render(result.aggregations, budget);
+    return {
+      timed_out: false,
+      ...(terminateAfter && { terminated_early: matching > mostHits }),
+      _shards: renderShards(),
+      hits: { ...(total as JsonObject), ...hits.render(result.hits) },
+      ...(hasAggregations && { aggregations: typedKeys ? yield* aggregations.withTypedKeys(rendered) : rendered }),
+      weir: renderProvenance(result),
+    };
+  }
+
+  return {
+    search: {
+      ...scope,
+      aggregations: postFilter ? [...aggregations.plans, counting(postFilter)] : aggregations.plans,
+      hits: size > 0 ? { ...hits.request, size } : null,
+      ...(postFilter && { hitsFilter: postFilter }),
+      ...(totalLimit === null && !terminateAfter && { skipTotal: true }),
+    },
+    render,
+    reply: (result) => atOnce(render(result, new BucketBudget(limitsOf(context).maxBuckets))),
+  };
+}
+
+/** The body, with what the URL says put into the body's spelling. */
+function readBody(json: JsonObject, url: Options<(typeof URL_KEYS)[number]>): Body {
+  const merged = { ...json };
+  for (const key of SINGLE_PARAMETERS) merged[key] = url.json(key) ?? json[key];
+  for (const key of LIST_PARAMETERS) if (url.json(key) !== undefined) merged[key] = splitList(url.text(key));
+  merged._source = parseSourceParameters(url) ?? json._source;
+  merged.sort = [json.sort ?? [], parseSortParameter(url.text('sort'))].flat();
+  const body = new Options('_search', merged, BODY_KEYS);
+  // These are not supported, but clients like to spell them out as switched off.
+  if (body.flag('profile')) body.reject('profile', 'false');
+  if (Object.keys(body.json('runtime_mappings') ?? {}).length > 0) body.reject('runtime_mappings', 'empty');
+  return body;
+}
+
+/** How far the total is to be counted; null for not at all. */
+function readTotalLimit(body: Body, { totalAsInteger }: SearchContext): number | null {
+  if (!/^-?\d/.test(body.text('track_total_hits') ?? ''))
+    return body.flag('track_total_hits') === false ? null : Infinity;
+  const limit = body.integer('track_total_hits', -1) ?? ALL_HITS;
+  if (limit === -1) return null;
+  if (limit >= ALL_HITS) return Infinity;
+  if (!totalAsInteger) return limit;
+  const reason = `[rest_total_hits_as_int] cannot say that there are more hits than [track_total_hits], here ${limit}`;
+  throw new QueryError('illegal_argument_exception', reason);
+}
+
+function counting(filter: Filter): Aggregation {
+  return { kind: 'filters', filters: [filter], children: [] };
+}

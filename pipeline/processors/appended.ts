@@ -1,0 +1,25 @@
+import type { Catalog } from '../../storage/datasets/catalog.ts';
+import { pipelineIn } from '../../storage/datasets/declaration.ts';
+import { UnusablePipeline } from '../../storage/datasets/refusals.ts';
+import type { DatasetState } from '../../storage/datasets/state.ts';
+import { IndexError, QueryError } from '../../values/errors.ts';
+import type { PipelinesOfBatch } from '../decode/decode-task.ts';
+
+/**
+ * Finds the pipelines that a dataset's settings put in the way of records from Kafka, files and `_ingest`. While one
+ * cannot run their source waits, as behind a block: good records never become dead letters for that.
+ */
+export function findPipelines(catalog: Catalog, index: string) {
+  return async ({ declaration }: DatasetState): Promise<PipelinesOfBatch | undefined> => {
+    const names = (['default', 'final'] as const).flatMap((which) => pipelineIn(declaration.settings, which) || []);
+    if (names.length === 0) return undefined;
+    const { Pipelines } = await import('./pipelines.ts');
+    try {
+      return { index, definitions: await new Pipelines(catalog, Date.now).definitionsOf(names) };
+    } catch (error) {
+      throw error instanceof QueryError || error instanceof IndexError
+        ? new UnusablePipeline(index, error.message)
+        : error;
+    }
+  };
+}

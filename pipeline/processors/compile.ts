@@ -1,0 +1,140 @@
+import { compileScript } from '../../script/compile.ts';
+import { readScript } from '../../script/read.ts';
+import { QueryError } from '../../values/errors.ts';
+import { isJsonObject, type Json, printJson } from '../../values/json.ts';
+import { expectObject } from '../../values/options.ts';
+import { formatTime } from '../../values/time.ts';
+import { Definition, DefinitionError } from './definition.ts';
+import { Draft, type IngestDocument, refuse } from './document.ts';
+import { PROCESSORS, type Processor } from './processors.ts';
+
+/** Returns null for a document that is dropped, and throws a `QueryError` for one that fails. */
+export type Ingest = (document: IngestDocument) => IngestDocument | null;
+
+/** What one processor did with a document. */
+export interface Step {
+  type: string;
+  options: Definition;
+  status: 'success' | 'skipped' | 'dropped' | 'error' | 'error_ignored';
+  /** Later processors go on changing it. */
+  draft: Draft;
+  error?: QueryError;
+}
+
+export interface CompileOptions {
+  /** The name of a pipeline that is being defined. Only such a one is refused for mistakes that it could run with. */
+  defining?: string;
+  observe?: (step: Step) => void;
+}
+
+const PIPELINE_KEYS = ['processors', 'on_failure', 'description', 'version', '_meta', 'deprecated'];
+const COMMON_KEYS = ['if', 'ignore_failure', 'on_failure', 'tag', 'description'];
+const TEMPLATE_KEYS = ['field', 'target_field', 'value', 'keep', 'message', 'timezone'];
+const MUSTACHE_SECTION = /{{\s*[#^]/;
+const MAX_HANDLER_DEPTH = 10;
+
+/** Runs pipelines one after the other. Definitions are plain JSON, so this works on a worker thread too. */
+export function compileIngest(definitions: readonly Json[], now: () => number, how: CompileOptions = {}): Ingest {
+  const run = inOrder(definitions.map((definition) => compilePipeline(definition, how)));
+  return (document) => {
+    if (definitions.length === 0) return document;
+    try {
+      const draft = new Draft(document, formatTime(now()));
+      return run(draft) === 'dropped' ? null : draft.finish();
+    } catch (error) {
+      // The document's fault, so trying it again must not hold up its source.
+      if (error instanceof RangeError) refuse(`the document is too deep or too large for a pipeline: ${error.message}`);
+      throw error;
+    }
+  };
+}
+
+function compilePipeline(definition: Json, how: CompileOptions): Processor {
+  const options = new Definition('pipeline', definition, PIPELINE_KEYS);
+  if (options.json('processors') === undefined) options.missing('processors');
+  if (how.defining !== undefined) {
+    options.integer('version', -Infinity);
+    if (hasEmptyHandler(options)) {
+      throw new DefinitionError(`pipeline [${how.defining}] cannot have an empty on_failure option defined`);
+    }
+  }
+  return handled(compileAll(options.list('processors'), 0, how), options, 0, how);
+}
+
+function compileAll(definitions: Json[], depth: number, how: CompileOptions): Processor {
+  if (depth > MAX_HANDLER_DEPTH) refuse(`[on_failure] may be nested ${MAX_HANDLER_DEPTH} levels deep`);
+  const named = definitions.flatMap((definition) => {
+    const entries = Object.entries(expectObject('processors', definition));
+    if (entries.length > 1) refuse('[processors] contains nested objects but should be a list of single-entry objects');
+    return entries;
+  });
+  return inOrder(named.map(([type, body]) => compileProcessor(type, body, depth, how)));
+}
+
+function inOrder(processors: Processor[]): Processor {
+  return (draft) => (processors.some((processor) => processor(draft) === 'dropped') ? 'dropped' : undefined);
+}
+
+function compileProcessor(type: string, body: Json, depth: number, how: CompileOptions): Processor {
+  const options = readProcessor(type, body);
+  if (how.defining !== undefined) checkNewProcessor(options);
+  const process = PROCESSORS[type].compile(options);
+  const source = options.json('if');
+  const condition = source === undefined ? undefined : compileScript(readScript(source), ['ctx']);
+  const { observe } = how;
+  const run: Processor = (draft) => {
+    try {
+      const applies = condition?.evaluate({ ctx: draft.ctx }) ?? condition === undefined;
+      if (typeof applies !== 'boolean') refuse(`[if] of [${type}] must give true or false`);
+      const outcome = applies ? process(draft) : undefined;
+      observe?.({ type, options, draft, status: applies ? (outcome ?? 'success') : 'skipped' });
+      return outcome;
+    } catch (error) {
+      if (!(error instanceof QueryError)) throw error;
+      draft.lastFailed = { type, tag: options.text('tag') ?? null };
+      observe?.({ type, options, draft, error, status: options.flag('ignore_failure') ? 'error_ignored' : 'error' });
+      throw error;
+    }
+  };
+  return handled(run, options, depth, how);
+}
+
+function readProcessor(type: string, body: Json): Definition {
+  if (!Object.hasOwn(PROCESSORS, type)) {
+    const tag = isJsonObject(body) ? body.tag : undefined;
+    throw new DefinitionError(`No processor type exists with name [${type}]`, {
+      processor_type: type,
+      ...(typeof tag === 'string' && { processor_tag: tag }),
+    });
+  }
+  const settings = type === 'script' && typeof body === 'string' ? { source: body } : body;
+  return new Definition(type, settings, [...COMMON_KEYS, ...PROCESSORS[type].keys], { isProcessor: true });
+}
+
+function checkNewProcessor(options: Definition): void {
+  if (hasEmptyHandler(options)) options.invalid('on_failure', 'processors list cannot be empty');
+  if (options.json('copy_from') !== undefined && options.json('value') !== undefined) {
+    options.invalid('copy_from', 'and [value] cannot both be specified');
+  }
+  const key = TEMPLATE_KEYS.find((each) => MUSTACHE_SECTION.test(printJson(options.json(each) ?? null)));
+  if (key) options.invalid(key, 'has a Mustache section, which is not supported; use [if] or a script');
+}
+
+function hasEmptyHandler(options: Definition): boolean {
+  return options.json('on_failure') !== undefined && options.list('on_failure').length === 0;
+}
+
+/** Lets `ignore_failure` or `on_failure` take over when a processor fails. */
+function handled(processor: Processor, options: Definition, depth: number, how: CompileOptions): Processor {
+  const handlers = options.list('on_failure');
+  if (handlers.length === 0 && !options.flag('ignore_failure')) return processor;
+  const handle = compileAll(options.flag('ignore_failure') ? [] : handlers, depth + 1, how);
+  return (draft) => {
+    try {
+      return processor(draft);
+    } catch (error) {
+      if (!(error instanceof QueryError)) throw error;
+      return draft.whileHandling(error, () => handle(draft));
+    }
+  };
+}

@@ -1,0 +1,36 @@
+import { QueryError } from '../../values/errors.ts';
+import type { Json, JsonObject } from '../../values/json.ts';
+import { Options } from '../../values/options.ts';
+
+/** A mistake in a pipeline's definition. `place` says where, under the keys that Elasticsearch's errors have. */
+export class DefinitionError extends QueryError {
+  readonly place: JsonObject;
+
+  constructor(reason: string, place: JsonObject = {}) {
+    super('parse_exception', reason);
+    this.place = place;
+  }
+}
+
+/** The keys of a pipeline, of a processor or of a simulation. */
+export class Definition extends Options<string> {
+  readonly #place: JsonObject;
+
+  constructor(owner: string, json: Json | undefined, keys: readonly string[], { isProcessor = false } = {}) {
+    super(owner, json, keys, 'parse_exception');
+    const tag = this.text('tag');
+    this.#place = { ...(isProcessor && { processor_type: owner }), ...(tag !== undefined && { processor_tag: tag }) };
+  }
+
+  required(key: string): string {
+    return this.text(key) ?? this.missing(key);
+  }
+
+  override missing(key: string): never {
+    return this.invalid(key, 'required property is missing');
+  }
+
+  invalid(key: string, problem: string): never {
+    throw new DefinitionError(`[${key}] ${problem}`, { property_name: key, ...this.#place });
+  }
+}

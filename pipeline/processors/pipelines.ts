@@ -1,0 +1,73 @@
+import { StoredScripts } from '../../script/stored-scripts.ts';
+import type { Catalog } from '../../storage/datasets/catalog.ts';
+import type { Json, JsonObject } from '../../values/json.ts';
+import { expectObject } from '../../values/options.ts';
+import { compileIngest, type Ingest } from './compile.ts';
+import { refuse } from './document.ts';
+import { inlineScripts } from './inline-scripts.ts';
+
+export type { IngestDocument } from './document.ts';
+export type { Ingest };
+
+/** Elasticsearch's name for "no pipeline", which switches an index's default one off. */
+export const NO_PIPELINE = '_none';
+
+/** The ingest pipelines of a store. */
+export class Pipelines {
+  readonly #catalog: Catalog;
+  readonly #now: () => number;
+
+  constructor(catalog: Catalog, now: () => number) {
+    this.#catalog = catalog;
+    this.#now = now;
+  }
+
+  all(): Promise<Map<string, Json>> {
+    return this.#catalog.definitions('pipeline');
+  }
+
+  /** Throws a `QueryError` for a definition that could not run. An `ifVersion` of null asks for one that has none. */
+  async put(name: string, definition: Json, ifVersion?: number | null): Promise<void> {
+    if (name === NO_PIPELINE) refuse(`[${NO_PIPELINE}] cannot be the name of a pipeline`);
+    compileIngest(await this.withScripts([definition]), this.#now, { defining: name });
+    await this.#catalog.define('pipeline', (all) => [
+      [name, ifVersion === undefined ? definition : succeeding(name, all.get(name), definition, ifVersion)],
+    ]);
+  }
+
+  async remove(names: readonly string[]): Promise<void> {
+    await this.#catalog.define('pipeline', () => names.map((name) => [name, null]));
+  }
+
+  /** For `compileIngest`, where it is to run on another thread. */
+  async definitionsOf(names: readonly (string | null | undefined)[]): Promise<Json[]> {
+    const wanted = names.filter((name): name is string => Boolean(name) && name !== NO_PIPELINE);
+    const all = wanted.length === 0 ? new Map<string, Json>() : await this.all();
+    return this.withScripts(wanted.map((name) => all.get(name) ?? refuse(`pipeline with id [${name}] does not exist`)));
+  }
+
+  /** The definitions with their stored scripts as those are now. */
+  withScripts(definitions: Json[]): Promise<Json[]> {
+    const scripts = new StoredScripts(this.#catalog);
+    return Promise.all(definitions.map((definition) => inlineScripts(definition, scripts)));
+  }
+
+  /** The pipelines with these names, one after the other. */
+  async load(names: readonly (string | null | undefined)[]): Promise<Ingest> {
+    return compileIngest(await this.definitionsOf(names), this.#now);
+  }
+}
+
+/** The new definition, with the next version unless it brings its own. */
+function succeeding(name: string, current: Json | undefined, definition: Json, required: number | null): JsonObject {
+  const versionOf = (json: Json) => {
+    const { version = null } = expectObject(name, json);
+    return version === null ? null : Number(version);
+  };
+  const conflict = `version conflict, required version [${required}] for pipeline [${name}] but`;
+  if (current === undefined) refuse(`${conflict} no pipeline was found`);
+  if (versionOf(current) !== required) refuse(`${conflict} current version is [${versionOf(current)}]`);
+  const version = versionOf(definition) ?? (required ?? 0) + 1;
+  if (version === required) refuse(`cannot update pipeline [${name}] with the same version [${version}]`);
+  return { ...expectObject(name, definition), version };
+}

@@ -1,0 +1,174 @@
+import { isDeepStrictEqual } from 'node:util';
+import { compileScript } from '../../script/compile.ts';
+import { readScript } from '../../script/read.ts';
+import { requestedZone } from '../../values/dates/zone.ts';
+import { QueryError } from '../../values/errors.ts';
+import { type Json, printJson } from '../../values/json.ts';
+import { CONVERSION_TYPES, convert } from './conversions.ts';
+import { dateFormatOf, dateReaderOf } from './dates.ts';
+import type { Definition } from './definition.ts';
+import { copyOf, type Draft, refuse } from './document.ts';
+
+/** Changes the draft, or returns `dropped`. It fails by throwing a `QueryError`. */
+export type Processor = (draft: Draft) => 'dropped' | undefined;
+
+interface ProcessorType {
+  keys: readonly string[];
+  compile(options: Definition): Processor;
+}
+
+/** Names of months and days are read in English only. */
+const ENGLISH = /^(en([-_].+)?|english|root)$/i;
+
+/** The value of a field that has to be there, unless `ignore_missing` says that it need not. */
+function valueAt(draft: Draft, path: string, options: Definition, absence?: string): Json | undefined {
+  // A template gives an empty path for a field that is missing itself.
+  const value = path === '' ? undefined : draft.get(path);
+  if (value !== undefined || options.flag('ignore_missing')) return value;
+  return refuse(`field [${path}] ${absence ?? `not present as part of path [${path}]`}`);
+}
+
+/** A processor that turns a field's value, or each in a list, into another. */
+function mapping(
+  keys: string[],
+  compile: (options: Definition) => (value: Json, field: string) => Json,
+): ProcessorType {
+  return {
+    keys: ['field', 'target_field', 'ignore_missing', ...keys],
+    compile(options) {
+      const field = options.required('field');
+      const target = options.text('target_field') ?? field;
+      const map = compile(options);
+      return (draft) => {
+        const value = valueAt(draft, field, options);
+        if (value === null && !options.flag('ignore_missing')) refuse(`field [${field}] is null`);
+        if (value === null || value === undefined) return;
+        draft.set(target, Array.isArray(value) ? value.map((item) => map(item, field)) : map(value, field));
+      };
+    },
+  };
+}
+
+function changingCase(change: (text: string) => string): ProcessorType {
+  return mapping(
+    [],
+    () => (value, field) => (typeof value === 'string' ? change(value) : refuse(`field [${field}] is not a string`)),
+  );
+}
+
+export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
+  set: {
+    keys: ['field', 'value', 'copy_from', 'override', 'ignore_empty_value'],
+    compile(options) {
+      const [field, origin] = [options.required('field'), options.text('copy_from')];
+      const template = origin === undefined ? (options.json('value') ?? options.missing('value')) : null;
+      const skipsEmpty = options.flag('ignore_empty_value');
+      return (draft) => {
+        const path = String(draft.render(field));
+        if (options.flag('override') === false && (draft.get(path) ?? null) !== null) return;
+        const value =
+          origin === undefined
+            ? draft.render(template)
+            : (draft.get(origin) ?? (skipsEmpty ? null : valueAt(draft, origin, options)));
+        if (!(skipsEmpty && (value === null || value === ''))) draft.set(path, copyOf(value ?? null));
+      };
+    },
+  },
+  append: {
+    keys: ['field', 'value', 'allow_duplicates'],
+    compile(options) {
+      const [field, template] = [options.required('field'), options.json('value') ?? options.missing('value')];
+      const allowsDuplicates = options.flag('allow_duplicates') ?? true;
+      return (draft) => {
+        const path = String(draft.render(field));
+        const before = draft.get(path);
+        const items = before === undefined ? [] : [before].flat();
+        const known = items.length;
+        for (const item of [draft.render(template)].flat()) {
+          if (allowsDuplicates || !items.some((other) => isDeepStrictEqual(copyOf(other), copyOf(item))))
+            items.push(item);
+        }
+        if (items.length > known || before === undefined) draft.set(path, items);
+      };
+    },
+  },
+  remove: {
+    keys: ['field', 'keep', 'ignore_missing'],
+    compile(options) {
+      if (options.json('keep') !== undefined) {
+        if (options.json('field') !== undefined) options.invalid('keep', 'and [field] cannot both be specified');
+        return (draft) => void draft.keepOnly(options.list('keep').map((field) => String(draft.render(field))));
+      }
+      const fields = options.json('field') === undefined ? options.missing('field') : options.list('field');
+      return (draft) => {
+        for (const path of fields.map((field) => String(draft.render(field)))) {
+          if (valueAt(draft, path, options) !== undefined) draft.remove(path);
+        }
+      };
+    },
+  },
+  rename: {
+    keys: ['field', 'target_field', 'ignore_missing', 'override'],
+    compile(options) {
+      const paths = [options.required('field'), options.required('target_field')];
+      return (draft) => {
+        const [from, to] = paths.map((path) => String(draft.render(path)));
+        const value = valueAt(draft, from, options, "doesn't exist");
+        if (value === undefined) return;
+        if (draft.get(to) !== undefined && !options.flag('override')) refuse(`field [${to}] already exists`);
+        draft.remove(from);
+        try {
+          draft.set(to, value);
+        } catch (error) {
+          // With `ignore_failure` the document goes on, and must still have the value.
+          draft.set(from, value);
+          throw error;
+        }
+      };
+    },
+  },
+  convert: mapping(['type'], (options) => {
+    const type = options.choice('type', CONVERSION_TYPES) ?? options.missing('type');
+    return (value) => convert(value, type) ?? refuse(`unable to convert [${printJson(value)}] to ${type}`);
+  }),
+  lowercase: changingCase((text) => text.toLowerCase()),
+  uppercase: changingCase((text) => text.toUpperCase()),
+  date: {
+    keys: ['field', 'target_field', 'formats', 'timezone', 'locale', 'output_format'],
+    compile(options) {
+      const field = options.required('field');
+      const formats = options.list('formats').map(String);
+      if (formats.length === 0) options.missing('formats');
+      if (!ENGLISH.test(options.text('locale') ?? 'en')) options.invalid('locale', 'is supported only for English');
+      const read = dateReaderOf(formats);
+      const output = dateFormatOf(options.text('output_format') ?? 'ISO8601');
+      return (draft) => {
+        const zone = requestedZone(String(draft.render(options.text('timezone') ?? 'UTC')));
+        const value = valueAt(draft, field, options);
+        const time = typeof value === 'object' ? undefined : read(String(value), zone, draft.timestamp.slice(0, 4));
+        draft.set(
+          options.text('target_field') ?? '@timestamp',
+          output.print(time ?? refuse(`unable to parse date [${printJson(value)}]`), zone),
+        );
+      };
+    },
+  },
+  script: {
+    keys: ['source', 'params', 'lang', 'id'],
+    compile(options) {
+      const parts = ['source', 'params', 'lang', 'id'].map((key) => [key, options.json(key) ?? null]);
+      const script = compileScript(readScript(Object.fromEntries(parts)), ['ctx']);
+      return ({ ctx }) => void script.run({ ctx });
+    },
+  },
+  fail: {
+    keys: ['message'],
+    compile(options) {
+      const message = options.required('message');
+      return (draft) => {
+        throw new QueryError('fail_processor_exception', String(draft.render(message)));
+      };
+    },
+  },
+  drop: { keys: [], compile: () => () => 'dropped' },
+};

@@ -1,0 +1,52 @@
+import { indexesWhere } from '../../storage/columns/arrays.ts';
+import { type Column, numberColumn } from '../../storage/columns/column.ts';
+import type { Table } from '../../storage/columns/table.ts';
+import { takeSlots } from '../../storage/columns/take.ts';
+import { RECORDS, type StoredStatistic, statisticName } from '../../storage/system-fields.ts';
+import { counting, MetricCollector } from '../aggregate/metric-collector.ts';
+import { Sums } from '../aggregate/sums.ts';
+import { ALL } from '../filter/logic.ts';
+import { forEachBlock } from '../filter/selection.ts';
+import type { RowGroups } from './group-rows.ts';
+
+export const STATISTICS: StoredStatistic[] = ['count', 'sum', 'min', 'max'];
+
+/** Each group's count of records and the statistics of its metrics, by the collectors that queries use. */
+export function collectStatistics(table: Table, metrics: readonly string[], { groups, samples }: RowGroups): Column[] {
+  const size = samples.length;
+  const records = new Sums();
+  const collectors = metrics.map(
+    (name) => new MetricCollector({ kind: 'metric', field: { name, type: 'double' }, statistics: STATISTICS }),
+  );
+  const steps = [counting(records, table), ...collectors.map((collector) => collector.bind(table))];
+  forEachBlock(table, ALL, (block) => {
+    for (const step of steps) step({ ...block, groups: groups.subarray(block.start), groupCount: size });
+  });
+  return [
+    numberColumn(RECORDS, records.integerParts(size)),
+    ...collectors.flatMap((collector, index) => metricColumns(collector, metrics[index], size)),
+  ];
+}
+
+function metricColumns({ count, sum, min, max }: MetricCollector, metric: string, size: number): Column[] {
+  const column = (
+    statistic: StoredStatistic,
+    type: 'long' | 'double',
+    groups: Uint32Array,
+    values: Float64Array | bigint[],
+  ) => {
+    const whole = numberColumn({ name: statisticName(statistic, metric), type }, values);
+    return groups.length === 0 ? [] : groups.length === size ? whole : takeSlots(whole, groups, groups);
+  };
+  // The two differ only in corrections, where a count may cancel out and leave a sum.
+  const summed = indexesWhere(size, (group) => count.integerPart(group) !== 0 || sum.get(group) !== 0);
+  const measured = summed.length === 0 ? summed : indexesWhere(size, (group) => max.has(group));
+  const type = sum.hasDoubles ? 'double' : 'long';
+  return [
+    column('count', 'long', summed, count.integerParts(size)),
+    column('sum', 'long', summed, sum.integerParts(size)),
+    sum.hasDoubles ? column('sum', 'double', summed, sum.doubleParts(size)) : [],
+    column('min', type, measured, min.all(size, type)),
+    column('max', type, measured, max.all(size, type)),
+  ].flat();
+}

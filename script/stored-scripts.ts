@@ -1,0 +1,46 @@
+import type { Catalog } from '../storage/datasets/catalog.ts';
+import { IndexError } from '../values/errors.ts';
+import type { Json } from '../values/json.ts';
+import { readScriptOrCall, type Script, type ScriptCall } from './read.ts';
+
+/** The stored scripts of a store. One of these reads them once, so it serves one request. */
+export class StoredScripts {
+  readonly #catalog: Catalog;
+  #sources: Promise<Map<string, Json>> | undefined;
+
+  constructor(catalog: Catalog) {
+    this.#catalog = catalog;
+  }
+
+  async sourceOf(id: string): Promise<string | undefined> {
+    this.#sources ??= this.#catalog.definitions('script');
+    return (await this.#sources).get(id) as string | undefined;
+  }
+
+  put(id: string, source: string): Promise<void> {
+    return this.#catalog.define('script', () => [[id, source]]);
+  }
+
+  remove(id: string): Promise<void> {
+    return this.#catalog.define('script', (all) => {
+      if (!all.has(id)) throw notFound(`stored script [${id}] does not exist and cannot be deleted`);
+      return [[id, null]];
+    });
+  }
+
+  async resolve({ id, params }: ScriptCall): Promise<Script> {
+    const source = await this.sourceOf(id);
+    if (source === undefined) throw notFound(`unable to find script [${id}] in cluster state`);
+    return { source, params };
+  }
+
+  /** The `script` of a request, whether it brings its source or names a stored one. */
+  async read(json: Json | undefined): Promise<Script | undefined> {
+    const script = json === undefined ? undefined : readScriptOrCall(json);
+    return script && 'id' in script ? this.resolve(script) : script;
+  }
+}
+
+function notFound(reason: string): IndexError {
+  return new IndexError(404, 'resource_not_found_exception', reason);
+}

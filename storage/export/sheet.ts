@@ -1,0 +1,33 @@
+import type { Json } from '../../values/json.ts';
+import { formatTime } from '../../values/time.ts';
+import type { FieldType } from '../fields.ts';
+
+/** Addresses and binary values leave as text. A `decimal` is a sum that has outgrown 64 bits. */
+export type CellType = Exclude<FieldType, 'ip' | 'binary'> | 'decimal';
+
+export interface Heading {
+  name: string;
+  type: CellType;
+  /** Some row has several values, so every cell is an array or null. */
+  isList: boolean;
+  /** Where it has a value, that is the whole record, and the other cells only repeat parts of it. */
+  standsForRow?: true;
+}
+
+/** A time is epoch milliseconds, and an integer is a bigint only where a number could not hold it. */
+export type Value = string | number | bigint | boolean;
+export type Cell = Value | Value[] | null;
+
+/** Some rows, as the cells under each heading. */
+export interface Sheet {
+  rows: number;
+  columns: Cell[][];
+}
+
+/** Writes a file as its parts, and asks for the next sheet only once the last one's have been taken. */
+export type Encoder = (headings: readonly Heading[], sheets: AsyncIterable<Sheet>) => AsyncIterable<Uint8Array>;
+
+export function cellToJson(type: CellType, cell: Cell): Json {
+  if (Array.isArray(cell)) return cell.map((value) => cellToJson(type, value));
+  return type === 'date' && cell !== null ? formatTime(Number(cell)) : cell;
+}
