@@ -16,7 +16,7 @@ import { DamagedFile, isMissingFile, messageOf } from '../storage/errors.ts';
 import { TIME } from '../storage/fields.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
-import { ceilTo, DAWN, DAY, floorTo, formatTime } from '../values/time.ts';
+import { ceilTo, DAY, floorTo, formatTime, MIN_TIME } from '../values/time.ts';
 import { describeShortfalls } from './repair/shortfalls.ts';
 
 export interface Verdict {
@@ -64,7 +64,7 @@ function countProblems(state: DatasetState): string[] {
     .map(([source, tally]) => `the counts of source ${source} do not add up: ${JSON.stringify(tally)}`);
   const stored = rowsOf(sumTallies(state.tallies.values()));
   const rows = totalRows(segmentsOf(state, 'raw'));
-  if (state.rawCompleteFrom === DAWN && state.revision === 0 && !state.rawGaps && rows !== stored)
+  if (state.rawCompleteFrom === MIN_TIME && state.revision === 0 && !state.rawGaps && rows !== stored)
     problems.push(`${stored} records were stored, but ${rows} are there`);
   return problems;
 }

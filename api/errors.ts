@@ -4,7 +4,7 @@ import { ScriptError } from '../script/errors.ts';
 import { Refusal } from '../storage/datasets/refusals.ts';
 import { DiskFull, messageOf } from '../storage/errors.ts';
 import { Overloaded } from '../storage/memory/budget.ts';
-import { IndexError, QueryError } from '../values/errors.ts';
+import { IndexError, WeirError } from '../values/errors.ts';
 import type { JsonObject } from '../values/json.ts';
 
 /** A failure with the status and the `type` that Elasticsearch's clients expect. */
@@ -58,7 +58,7 @@ export function toApiError(error: unknown): ApiError {
     const { type, reason, ...details } = error.toJson();
     return new ApiError(400, type, reason, details);
   }
-  if (error instanceof QueryError) {
+  if (error instanceof WeirError) {
     return new ApiError(STATUS_OF_QUERY_ERROR.get(error.type) ?? 400, error.type, error.message);
   }
   // Shippers hold on to what gets a 429, and send it again.

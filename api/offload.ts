@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 import type { AuthSettings, SearchSettings } from '../config/settings.ts';
-import { QueryError } from '../values/errors.ts';
+import { WeirError } from '../values/errors.ts';
 import type { Call } from './call.ts';
 import { Spool } from './http/spool.ts';
 import type { Method } from './route.ts';
@@ -50,7 +50,7 @@ export async function handleAnywhere(call: Call): Promise<unknown> {
   const own = body.length < Buffer.poolSize ? new Uint8Array(body) : body;
   const request = { method: method as Method, url, headers, body: own, auth, search, version, capacity };
   const answer = await offload(request, call.signal).catch((error) => {
-    throw call.signal.aborted ? new QueryError('task_cancelled_exception', 'The request was cancelled.') : error;
+    throw call.signal.aborted ? new WeirError('task_cancelled_exception', 'The request was cancelled.') : error;
   });
   reply.code(answer.status);
   for (const name of HANDLER_HEADERS) if (answer.headers[name]) reply.header(name, answer.headers[name]);

@@ -7,7 +7,7 @@ import { layoutOf } from '../storage/datasets/layout.ts';
 import type { Rollup } from '../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
 import { sumTallies } from '../storage/datasets/tally.ts';
-import { DAWN, DUSK, formatTime, HOUR, MINUTE, SECOND } from '../values/time.ts';
+import { formatTime, HOUR, MAX_TIME, MIN_TIME, MINUTE, SECOND } from '../values/time.ts';
 
 /** Records are rightly behind by their bin's width and the wait for a purge. Nothing makes them rightly ahead. */
 const USUAL_DRIFT = { behind: 2 * HOUR, ahead: 10 * MINUTE };
@@ -78,10 +78,10 @@ function tierStatus(state: DatasetState, rollup: Rollup | null) {
     retention: retention === null ? 'forever' : formatDuration(retention),
     retention_seconds: retention === null ? null : retention / SECOND,
     complete_from: optionalTime(rollup?.completeFrom ?? state.rawCompleteFrom),
-    closed_at: optionalTime(rollup?.until ?? DUSK),
+    closed_at: optionalTime(rollup?.until ?? MAX_TIME),
   };
 }
 
 function optionalTime(time: number): string | null {
-  return time === DAWN || time === DUSK ? null : formatTime(time);
+  return time === MIN_TIME || time === MAX_TIME ? null : formatTime(time);
 }

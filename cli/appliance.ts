@@ -12,7 +12,7 @@ import { Records } from '../documents/records.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
 import { TaskManager } from '../documents/tasks/task-manager.ts';
 import type { Backoff } from '../pipeline/batcher.ts';
-import { BRIEF, type IntakeOptions, PATIENT } from '../pipeline/dataset-intake.ts';
+import { type IntakeOptions, RETRY_BRIEFLY, RETRY_FOREVER } from '../pipeline/dataset-intake.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
 import { RequestSource } from '../pipeline/sources/request-source.ts';
 import { QueryEngine } from '../query/engine.ts';
@@ -24,7 +24,7 @@ import { SECOND } from '../values/time.ts';
 import { DatasetWatch } from './dataset-watch.ts';
 import type { Role } from './flags.ts';
 import { intakeOptions } from './intake-options.ts';
-import { readCertificate, refuseOpenDoor } from './listening.ts';
+import { readCertificate, requireAuthOffLoopback } from './listening.ts';
 import { LiveConfig } from './live-config.ts';
 import { policyWarnings } from './policy-warnings.ts';
 import type { Site } from './site.ts';
@@ -58,7 +58,7 @@ export class Appliance {
     this.#roles = roles;
     this.#logger = logger;
     const { catalog, settings } = site;
-    refuseOpenDoor(settings);
+    requireAuthOffLoopback(settings);
     this.#threads = new Threads(settings.data, { limit: memoryLimitOf(settings), collectsGarbage: true });
     const { memory } = this.#threads;
     this.#metrics.watchMemory(memory, () => this.#threads.cachedBytes);
@@ -69,7 +69,7 @@ export class Appliance {
     this.#sources = new Sources({
       site,
       logger,
-      intakeOptions: (dataset) => leasing(this.#intakeOptions(dataset, PATIENT)),
+      intakeOptions: (dataset) => leasing(this.#intakeOptions(dataset, RETRY_FOREVER)),
     });
     const onPoll = (datasets: readonly Dataset[]) => this.#sources.recover(datasets);
     this.#datasetWatch = new DatasetWatch({ site, logger, metrics: this.#metrics, onPoll });
@@ -180,7 +180,7 @@ export class Appliance {
   }
 
   ingest(dataset: Dataset, body: Uint8Array): Promise<ChunkOutcome> {
-    const source = this.#requestSources.get(dataset) ?? new RequestSource(this.#intakeOptions(dataset, BRIEF));
+    const source = this.#requestSources.get(dataset) ?? new RequestSource(this.#intakeOptions(dataset, RETRY_BRIEFLY));
     this.#requestSources.set(dataset, source);
     return source.ingest(body);
   }

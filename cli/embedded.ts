@@ -2,7 +2,7 @@ import { memoryLimitOf } from '../config/memory.ts';
 import type { Settings } from '../config/settings.ts';
 import type { RecordContext } from '../documents/store/worker.ts';
 import { compileSearch } from '../elastic/request.ts';
-import { BRIEF } from '../pipeline/dataset-intake.ts';
+import { RETRY_BRIEFLY } from '../pipeline/dataset-intake.ts';
 import { RequestSource } from '../pipeline/sources/request-source.ts';
 import { readerOf } from '../pipeline/syntax/input.ts';
 import { QueryEngine } from '../query/engine.ts';
@@ -105,7 +105,7 @@ export class Embedded implements Weir {
 
   #sourceFor(dataset: Dataset): RequestSource {
     const options = intakeOptions(this.#site, dataset, this.#decoder, this.#byId);
-    const source = this.#sources.get(dataset) ?? new RequestSource({ ...options, backoff: BRIEF });
+    const source = this.#sources.get(dataset) ?? new RequestSource({ ...options, backoff: RETRY_BRIEFLY });
     this.#sources.set(dataset, source);
     return source;
   }

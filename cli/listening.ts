@@ -3,7 +3,7 @@ import { createSecureContext } from 'node:tls';
 import type { Settings } from '../config/settings.ts';
 import { messageOf } from '../storage/errors.ts';
 
-export function refuseOpenDoor({ http: { host }, auth }: Settings): void {
+export function requireAuthOffLoopback({ http: { host }, auth }: Settings): void {
   if (auth.tokens.length > 0 || auth.allowAnonymous || /^(localhost|127(\.\d+){3}|::1)$/i.test(host)) return;
   const remedy = 'Configure auth.tokens, or set auth.allow_anonymous: true if the network is protection enough';
   throw new Error(`without tokens, anyone who can reach ${host} could read and erase all data. ${remedy}.`);

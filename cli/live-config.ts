@@ -7,7 +7,7 @@ import { messageOf } from '../storage/errors.ts';
 import { SECOND } from '../values/time.ts';
 import type { DatasetWatch } from './dataset-watch.ts';
 import type { Role } from './flags.ts';
-import { readCertificate, refuseOpenDoor } from './listening.ts';
+import { readCertificate, requireAuthOffLoopback } from './listening.ts';
 import type { Site } from './site.ts';
 import type { Sources } from './sources.ts';
 
@@ -75,8 +75,8 @@ export class LiveConfig {
   /** Throws unless the settings suit this process, which keeps its address, and also the next start. */
   async #check(fresh: Settings) {
     const { settings, needRestart } = planReload(this.#options.site.settings, fresh);
-    refuseOpenDoor(settings);
-    refuseOpenDoor(fresh);
+    requireAuthOffLoopback(settings);
+    requireAuthOffLoopback(fresh);
     for (const { policy } of Object.values({ ...settings.datasets, ...settings.datasetPatterns })) {
       await this.#readLookupFiles(policy);
     }

@@ -1,4 +1,4 @@
-import { QueryError } from '../values/errors.ts';
+import { WeirError } from '../values/errors.ts';
 
 const PATTERN = /^((?:'[^']*'|[^#0,.;'])*)([#,]*[0,]*)(?:\.(0*)(#*))?(?:E(0+))?((?:'[^']*'|[^#0,.;'])*)$/;
 const MAX_PATTERN_LENGTH = 100;
@@ -64,7 +64,7 @@ function unquote(text: string): string {
   return text.replace(/'([^']*)'/g, (_, quoted: string) => quoted || "'");
 }
 
-function unsupported(pattern: string): QueryError {
+function unsupported(pattern: string): WeirError {
   const reason = `[${pattern}] is not a supported format for numbers; write one like #,##0.00, 0.0% or 0.##E0`;
-  return new QueryError('illegal_argument_exception', reason);
+  return new WeirError('illegal_argument_exception', reason);
 }

@@ -5,7 +5,7 @@ import type { JsonObject } from '../values/json.ts';
 
 export interface CompiledSearch {
   search: Search;
-  /** Throws a `QueryError` if the reply would hold too many buckets. */
+  /** Throws a `WeirError` if the reply would hold too many buckets. */
   reply(result: SearchResult): JsonObject;
 }
 

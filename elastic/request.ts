@@ -1,7 +1,7 @@
 import { BucketBudget } from '../query/bucket-budget.ts';
 import type { Aggregation, Filter, SearchResult } from '../query/plan.ts';
 import { atOnce, type Steps } from '../storage/yielding.ts';
-import { QueryError } from '../values/errors.ts';
+import { WeirError } from '../values/errors.ts';
 import type { Json, JsonObject } from '../values/json.ts';
 import { expectObject, Options } from '../values/options.ts';
 import { bucketsOf } from './aggregations/aggregation.ts';
@@ -132,7 +132,7 @@ function readTotalLimit(body: Body, { totalAsInteger }: SearchContext): number |
   if (limit >= ALL_HITS) return Infinity;
   if (!totalAsInteger) return limit;
   const reason = `[rest_total_hits_as_int] cannot say that there are more hits than [track_total_hits], here ${limit}`;
-  throw new QueryError('illegal_argument_exception', reason);
+  throw new WeirError('illegal_argument_exception', reason);
 }
 
 function counting(filter: Filter): Aggregation {

@@ -35,9 +35,9 @@ export interface DatasetIntakeListeners {
 }
 
 /** For a source that can wait as long as the store is away. */
-export const PATIENT: Backoff = { attempts: Infinity, firstDelay: 100, maxDelay: 10_000 };
+export const RETRY_FOREVER: Backoff = { attempts: Infinity, firstDelay: 100, maxDelay: 10_000 };
 /** For a source with someone waiting for the answer. */
-export const BRIEF: Backoff = { attempts: 5, firstDelay: 100, maxDelay: 1000 };
+export const RETRY_BRIEFLY: Backoff = { attempts: 5, firstDelay: 100, maxDelay: 1000 };
 
 /** The way into a dataset for every source: batch, decode on a worker, store, commit. */
 export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListeners): Intake {

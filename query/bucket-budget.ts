@@ -1,4 +1,4 @@
-import { QueryError } from '../values/errors.ts';
+import { WeirError } from '../values/errors.ts';
 import { maxReplyBytes, replyTooLarge } from './hits/reply-size.ts';
 
 /** Counts the buckets of one reply, so that one too large is refused before it is built. */
@@ -21,7 +21,7 @@ export class BucketBudget {
   check(buckets: number): void {
     if (this.#spent + buckets <= this.#limit) return;
     const remedy = 'ask for a wider interval, a shorter time or a smaller size, or raise search.max_buckets';
-    throw new QueryError('too_many_buckets_exception', `a reply may hold ${this.#limit} buckets; ${remedy}`);
+    throw new WeirError('too_many_buckets_exception', `a reply may hold ${this.#limit} buckets; ${remedy}`);
   }
 
   spend(buckets: number): void {

@@ -6,7 +6,7 @@ import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import { Fields } from '../storage/fields.ts';
 import { MemoryBudget } from '../storage/memory/budget.ts';
 import { largestRowBytes } from '../storage/segments/segment.ts';
-import { QueryError } from '../values/errors.ts';
+import { WeirError } from '../values/errors.ts';
 import { printJson } from '../values/json.ts';
 import { MINUTE } from '../values/time.ts';
 import type { AggregateTask, Finished, PartialAnswer } from './aggregate/aggregate-task.ts';
@@ -102,7 +102,7 @@ export class QueryEngine {
         try {
           return await this.#aggregate(limited, isParallel);
         } catch (error) {
-          const hasOutgrown = error instanceof QueryError && error.type === 'circuit_breaking_exception';
+          const hasOutgrown = error instanceof WeirError && error.type === 'circuit_breaking_exception';
           if (!hasOutgrown || allowance === task.watch.maxGroupBytes) throw error;
         }
         wanted = (allowance < GROUPS_SHARE.parallel * capacity ? 4 : 2) * allowance;

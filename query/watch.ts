@@ -1,4 +1,4 @@
-import { QueryError } from '../values/errors.ts';
+import { WeirError } from '../values/errors.ts';
 import type { SearchLimits } from './plan.ts';
 
 export const DEFAULT_LIMITS: SearchLimits = { maxBuckets: 65_535, timeout: 60_000, maxMemory: 512_000_000 };
@@ -22,13 +22,13 @@ export function startWatch(limits = DEFAULT_LIMITS, signal?: AbortSignal): Watch
 
 /** Called between blocks of rows. */
 export function checkWatch({ cancelled, startedAt, timeout, maxGroupBytes }: Watch, bytes = 0): void {
-  if (Atomics.load(cancelled, 0) === 1) throw new QueryError('task_cancelled_exception', 'The search was cancelled.');
+  if (Atomics.load(cancelled, 0) === 1) throw new WeirError('task_cancelled_exception', 'The search was cancelled.');
   if (Date.now() - startedAt > timeout) {
     const remedy = 'Narrow it, or raise search.timeout.';
-    throw new QueryError('search_timeout_exception', `The search took more than ${timeout} ms. ${remedy}`);
+    throw new WeirError('search_timeout_exception', `The search took more than ${timeout} ms. ${remedy}`);
   }
   if (bytes > maxGroupBytes) {
     const remedy = 'Narrow it, group by fewer fields, or raise search.max_memory and memory.limit.';
-    throw new QueryError('circuit_breaking_exception', `The search needs more memory than it may have. ${remedy}`);
+    throw new WeirError('circuit_breaking_exception', `The search needs more memory than it may have. ${remedy}`);
   }
 }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import type { Catalog } from '../storage/datasets/catalog.ts';
-import { DAWN } from '../values/time.ts';
+import { MIN_TIME } from '../values/time.ts';
 import { dueJobs } from './due/due.ts';
 import type { Job } from './job.ts';
 import { type JobContext, runJob } from './run-job.ts';
@@ -51,7 +51,7 @@ export class Scheduler {
     const due: Assignment[] = [];
     await this.#dispatcher.guard('deleted datasets', () => catalog.sweepDropped());
     for (const dataset of await catalog.datasets()) {
-      const look = async () => dueJobs(await dataset.snapshot(), { now: now(), hurryUntil: DAWN });
+      const look = async () => dueJobs(await dataset.snapshot(), { now: now(), hurryUntil: MIN_TIME });
       const jobs = (await this.#dispatcher.guard(`dataset ${dataset.name}`, look)) ?? [];
       due.push(...jobs.map((job) => ({ dataset: dataset.name, job })));
     }

@@ -1,10 +1,10 @@
-import { QueryError } from '../values/errors.ts';
+import { WeirError } from '../values/errors.ts';
 
 const EXCERPT_LENGTH = 30;
 
 type Stage = 'compile' | 'runtime';
 
-/** What is wrong with a script. It never leaves this folder: `explain` makes a QueryError of it. */
+/** What is wrong with a script. It never leaves this folder: `explain` makes a WeirError of it. */
 class Fault extends Error {
   /** An offset into the source. Without one, the place that was running is to blame. */
   readonly at: number | undefined;
@@ -16,7 +16,7 @@ class Fault extends Error {
 }
 
 /** A fault at a place in a script. */
-export class ScriptError extends QueryError {
+export class ScriptError extends WeirError {
   readonly #stage: Stage;
   readonly #source: string;
   readonly #at: number;
@@ -66,6 +66,6 @@ export function asArgumentError<Result>(convert: () => Result): Result {
     return convert();
   } catch (error) {
     if (!(error instanceof Fault)) throw error;
-    throw new QueryError('illegal_argument_exception', `the data of the script cannot be used: ${error.message}`);
+    throw new WeirError('illegal_argument_exception', `the data of the script cannot be used: ${error.message}`);
   }
 }

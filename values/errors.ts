@@ -1,5 +1,5 @@
 /** A request that cannot be answered as asked. `type` is the name that Elasticsearch gives this kind of mistake. */
-export class QueryError extends Error {
+export class WeirError extends Error {
   readonly type: string;
 
   constructor(type: string, reason: string) {

@@ -1,4 +1,4 @@
-import { QueryError } from './errors.ts';
+import { WeirError } from './errors.ts';
 import { isJsonObject, type Json, type JsonObject, printJson } from './json.ts';
 
 /** A JSON value that can stand for one value of a field. */
@@ -18,7 +18,7 @@ export class Options<Key extends string> {
     this.#errorType = errorType;
     this.#values = expectObject(owner, json);
     const unknown = Object.keys(this.#values).find((key) => !keys.includes(key as Key));
-    if (unknown !== undefined) throw new QueryError(errorType, `[${owner}] does not support [${unknown}]`);
+    if (unknown !== undefined) throw new WeirError(errorType, `[${owner}] does not support [${unknown}]`);
   }
 
   /** In the order in which they were written. */
@@ -75,22 +75,22 @@ export class Options<Key extends string> {
   }
 
   missing(key: Key): never {
-    throw new QueryError('illegal_argument_exception', `[${this.#owner}] needs [${key}]`);
+    throw new WeirError('illegal_argument_exception', `[${this.#owner}] needs [${key}]`);
   }
 
   reject(key: Key, expected: string, errorType = this.#errorType): never {
-    throw new QueryError(errorType, `[${key}] of [${this.#owner}] must be ${expected}, not ${show(this.json(key))}`);
+    throw new WeirError(errorType, `[${key}] of [${this.#owner}] must be ${expected}, not ${show(this.json(key))}`);
   }
 }
 
 export function expectObject(owner: string, json: Json | undefined): JsonObject {
   if (isJsonObject(json)) return json;
-  throw new QueryError('parsing_exception', `[${owner}] must be an object, not ${show(json)}`);
+  throw new WeirError('parsing_exception', `[${owner}] must be an object, not ${show(json)}`);
 }
 
 export function expectLiteral(owner: string, json: Json): Literal {
   if (typeof json !== 'object') return json;
-  throw new QueryError('parsing_exception', `[${owner}] takes strings, numbers and booleans, not ${show(json)}`);
+  throw new WeirError('parsing_exception', `[${owner}] takes strings, numbers and booleans, not ${show(json)}`);
 }
 
 /** The only key of an object such as `{"bytes": …}`, and its value. `noun` says what the key names. */
@@ -98,7 +98,7 @@ export function soleEntry(owner: string, json: Json, noun: string): [string, Jso
   const entries = Object.entries(expectObject(owner, json));
   if (entries.length === 1) return entries[0];
   const found = entries.map(([key]) => `[${key}]`).join(' and ') || 'none';
-  throw new QueryError('parsing_exception', `[${owner}] must name exactly one ${noun}, but names ${found}`);
+  throw new WeirError('parsing_exception', `[${owner}] must name exactly one ${noun}, but names ${found}`);
 }
 
 function show(json: Json | undefined): string {

@@ -16,8 +16,8 @@ export function formatTime(time: number): string {
 }
 
 /** The ends of what a `Date` can hold. They stand in for "always", which JSON has no number for. */
-export const DAWN = -8.64e15;
-export const DUSK = 8.64e15;
+export const MIN_TIME = -8.64e15;
+export const MAX_TIME = 8.64e15;
 
 /** The times from `start` up to, but not including, `end`. Lists of spans are sorted, and no two of them touch. */
 export interface Span {

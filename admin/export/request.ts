@@ -11,7 +11,7 @@ import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datas
 import { rollupNames } from '../../storage/export/rollup-columns.ts';
 import { Fields } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
-import { DAWN, DUSK, formatTime, type Span } from '../../values/time.ts';
+import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 
 export interface ExportRequest {
   /** Raw data, unless there is a view. */
@@ -77,8 +77,8 @@ function chooseRollup({ rollups }: DatasetState, { tier, view, fields = [] }: Ex
 
 function describeWidening(asked: Span, { start, end }: Span): string[] {
   return [
-    ...(asked.start > DAWN && start < asked.start ? [`whole buckets are exported, from ${formatTime(start)}`] : []),
-    ...(asked.end < DUSK && end > asked.end ? [`whole buckets are exported, up to ${formatTime(end)}`] : []),
+    ...(asked.start > MIN_TIME && start < asked.start ? [`whole buckets are exported, from ${formatTime(start)}`] : []),
+    ...(asked.end < MAX_TIME && end > asked.end ? [`whole buckets are exported, up to ${formatTime(end)}`] : []),
   ];
 }
 
@@ -88,10 +88,10 @@ function describeGaps(state: DatasetState, rollup: Rollup | null, span: Span): s
   const touches = (...lists: (readonly Span[] | undefined)[]) =>
     lists.some((spans) => spans?.some((each) => overlaps(each, span)));
   const warnings: string[] = [];
-  if ((rollup?.completeFrom ?? start) > DAWN && span.start < start) {
+  if ((rollup?.completeFrom ?? start) > MIN_TIME && span.start < start) {
     warnings.push(`${name} is complete only from ${formatTime(start)}`);
   }
-  if (end < Math.min(span.end, DUSK)) warnings.push(`${name} has left the config, and ends at ${formatTime(end)}`);
+  if (end < Math.min(span.end, MAX_TIME)) warnings.push(`${name} has left the config, and ends at ${formatTime(end)}`);
   if (rollup ? touches(rollup.uncorrected, rollup.missing) : touches(state.rawGaps)) {
     warnings.push(`${name} could not be kept right in this range, after a deletion or damage`);
   }

@@ -11,7 +11,7 @@ import { readFooter } from '../../storage/segments/arrow-file.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { ID, LINE, OFFSET, SEQ_NO, STREAM, VERSION } from '../../storage/system-fields.ts';
-import { DAWN, DUSK, type Span } from '../../values/time.ts';
+import { MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 
 const IDENTITY_COLUMNS = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION].map(({ name }) => name));
 
@@ -50,7 +50,7 @@ async function readRawStray(file: string, reader: SegmentReader): Promise<Table 
   const time = footer?.columns.find(({ name }) => name === TIME.name);
   if (!bytes || !footer?.hasIds || !time) return undefined;
   // The checksum of the whole file was in the entry. Each column has its own.
-  const contents = { bytes: bytes.length, checksum: 0, directory: footer.directory, start: DAWN, end: DUSK };
+  const contents = { bytes: bytes.length, checksum: 0, directory: footer.directory, start: MIN_TIME, end: MAX_TIME };
   const segment = { ...contents, file, rows: (time.codes ?? time.values).length, arrivedAt: 0 };
   return reader.read({ ...segment, collection: 'raw' }, new Set([TIME.name, ...IDENTITY_COLUMNS]));
 }

@@ -22,7 +22,7 @@ import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { RECORDS } from '../../storage/system-fields.ts';
-import { DAWN, formatTime } from '../../values/time.ts';
+import { formatTime, MIN_TIME } from '../../values/time.ts';
 
 // Where raw data had expired, a delete by query in format 1 also took the records that arrived while it ran out of the
 // views. Raw data or a finer tier may still have them, which shows as a key that the view counts less often.
@@ -102,7 +102,7 @@ async function* shortfalls(
   const { sound, partial, segments } = evidenceOf(state, rollup, finer);
   const atRisk = subtract(
     clip(
-      widen([{ start: DAWN, end: state.rawCompleteFrom }, ...(state.rawGaps ?? [])], width),
+      widen([{ start: MIN_TIME, end: state.rawCompleteFrom }, ...(state.rawGaps ?? [])], width),
       completeSpan(state, rollup),
     ),
     widen([...(rollup.missing ?? []), ...(rollup.lost ?? [])], width),

@@ -3,7 +3,7 @@ import { Definition } from '../../pipeline/processors/definition.ts';
 import { copyOf, type IngestDocument } from '../../pipeline/processors/document.ts';
 import { Pipelines } from '../../pipeline/processors/pipelines.ts';
 import { readScript } from '../../script/read.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import { formatTime } from '../../values/time.ts';
@@ -96,11 +96,11 @@ function orError<Described>(describe: () => Described): Described | JsonObject {
   try {
     return describe();
   } catch (error) {
-    if (!(error instanceof QueryError)) throw error;
+    if (!(error instanceof WeirError)) throw error;
     return describeError(error);
   }
 }
 
-function describeError(error: QueryError): JsonObject {
+function describeError(error: WeirError): JsonObject {
   return { error: toApiError(error).toBody().error };
 }

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { localTasks } from '../../cli/workers/local-tasks.ts';
 import { defaultDataset } from '../../config/defaults.ts';
 import { replaceById } from '../../documents/write/replace-by-id.ts';
-import { BRIEF } from '../../pipeline/dataset-intake.ts';
+import { RETRY_BRIEFLY } from '../../pipeline/dataset-intake.ts';
 import { RequestSource } from '../../pipeline/sources/request-source.ts';
 import { maintain } from '../../rollups/maintain.ts';
 import { Catalog } from '../../storage/datasets/catalog.ts';
@@ -71,7 +71,7 @@ async function openWriter(store: Store, now: () => number) {
   const worker = localTasks(new SegmentReader(store));
   const jobs = { worker, now, notify() {} };
   const storeById = replaceById(jobs);
-  const source = new RequestSource({ dataset, limits, backoff: BRIEF, decode: worker.decode, storeById, now });
+  const source = new RequestSource({ dataset, limits, backoff: RETRY_BRIEFLY, decode: worker.decode, storeById, now });
   return { dataset, source, jobs };
 }
 

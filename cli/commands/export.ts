@@ -10,7 +10,7 @@ import { type ExportFormat, formatOfFile } from '../../storage/export/formats.ts
 import { Fields, TIME } from '../../storage/fields.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { resolveDate } from '../../values/dates/date-math.ts';
-import { DAWN, DUSK, type Span } from '../../values/time.ts';
+import { MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import { expectedIn } from '../expected-fields.ts';
 import { isStandardOutput, writeOutput } from '../output-file.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
@@ -73,7 +73,7 @@ function chooseFormat(path: string, stated: ExportFormat | undefined): ExportFor
 function spanOf({ from, to, last }: ExportFlags, now: number): Span {
   const timeOf = (text: string | undefined) => (text === undefined ? undefined : resolveDate(text, { now }));
   const end = timeOf(to);
-  const span = { start: last ? (end ?? now) - last : (timeOf(from) ?? DAWN), end: end ?? DUSK };
+  const span = { start: last ? (end ?? now) - last : (timeOf(from) ?? MIN_TIME), end: end ?? MAX_TIME };
   if (span.start >= span.end) throw new Error('--from must be before --to');
   return span;
 }

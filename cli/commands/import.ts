@@ -1,6 +1,6 @@
 import { formatDuration, formatSize } from '../../config/units.ts';
 import { replaceById } from '../../documents/write/replace-by-id.ts';
-import { BRIEF } from '../../pipeline/dataset-intake.ts';
+import { RETRY_BRIEFLY } from '../../pipeline/dataset-intake.ts';
 import { describeTally } from '../../pipeline/flow-warnings.ts';
 import { findPipelines } from '../../pipeline/processors/appended.ts';
 import { type ImportProgress, importFiles } from '../../pipeline/sources/file-import.ts';
@@ -61,7 +61,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   try {
     const result = await importFiles(
       inputs,
-      { ...intake, makeRoom, avro, again: flags.again, backoff: BRIEF, now: Date.now },
+      { ...intake, makeRoom, avro, again: flags.again, backoff: RETRY_BRIEFLY, now: Date.now },
       report,
     ).finally(() => process.stderr.isTTY && process.stderr.write(CLEAR_LINE));
     await makeRoom(false);

@@ -9,7 +9,7 @@ import type { Field, Fields } from '../../storage/fields.ts';
 import { toJson } from '../../storage/records/shape.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { printJson } from '../../values/json.ts';
-import { DUSK } from '../../values/time.ts';
+import { MAX_TIME } from '../../values/time.ts';
 import { expectedIn } from '../expected-fields.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { formatCount, formatTable, print, warn } from '../terminal.ts';
@@ -84,7 +84,7 @@ function compileTop(names: string[], { by, last, where, limit }: TopFlags, field
   }
   const sums: Aggregation[] = metric ? [{ kind: 'metric', field: metric, statistics: ['sum'] }] : [];
 
-  const period = last ? within([{ start: context.now - last, end: DUSK }]) : ALL;
+  const period = last ? within([{ start: context.now - last, end: MAX_TIME }]) : ALL;
   const { filter, notices, doubts } = where
     ? compileStrict(where, context, isExpected)
     : { filter: ALL, notices: [], doubts: [] };

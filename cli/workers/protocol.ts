@@ -12,7 +12,7 @@ import type { AggregationResult } from '../../query/plan.ts';
 import type { JobWorker } from '../../rollups/work/tasks.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { TimeSlice } from '../../storage/yielding.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 
 /** Everything that runs off the main thread. */
 export interface Tasks extends QueryWorker, JobWorker, RecordWorker, TaskWorker, PipelineWorker {
@@ -50,14 +50,14 @@ export type Answer =
 
 export function toAnswer(thrown: unknown): Answer {
   const { name, message, stack } = thrown instanceof Error ? thrown : new Error(String(thrown));
-  return { error: { name, message, stack, type: thrown instanceof QueryError ? thrown.type : undefined } };
+  return { error: { name, message, stack, type: thrown instanceof WeirError ? thrown.type : undefined } };
 }
 
 export function fromAnswer(answer: Answer): unknown {
   if ('value' in answer) return answer.value;
   if ('parts' in answer) return readParts(answer.parts, answer.length);
   const { type, ...error } = answer.error;
-  throw type ? new QueryError(type, error.message) : Object.assign(new Error(), error);
+  throw type ? new WeirError(type, error.message) : Object.assign(new Error(), error);
 }
 
 /** The hits and buckets of a result, inner ones first. None if it is small enough to be unpacked in one go. */

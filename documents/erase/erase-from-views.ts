@@ -11,7 +11,7 @@ import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, haveSameSettings, segmentsOf } from '../../storage/datasets/state.ts';
 import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
-import { DUSK, type Span } from '../../values/time.ts';
+import { MAX_TIME, type Span } from '../../values/time.ts';
 import { illegalArgument } from '../errors.ts';
 import { boundsOf, branchesOf } from './bounds.ts';
 import { ExpiredMatches } from './expired-matches.ts';
@@ -40,7 +40,7 @@ export function countExpired({ dataset, filter }: Target, { worker }: JobContext
   return withSnapshots([dataset], async ([state]) => {
     let count = 0;
     for (const branch of branchesOf(filter)) {
-      const matches = new ExpiredMatches(dataset.name, state, worker, branch, DUSK);
+      const matches = new ExpiredMatches(dataset.name, state, worker, branch, MAX_TIME);
       count += await matches.atMost(await matches.times());
     }
     return count;

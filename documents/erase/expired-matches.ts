@@ -9,13 +9,13 @@ import type { JobWorker } from '../../rollups/work/tasks.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { DAWN, type Span } from '../../values/time.ts';
+import { MIN_TIME, type Span } from '../../values/time.ts';
 import { boundsOf } from './bounds.ts';
 
 /** The times in a filter's range at which the views may count records that raw data no longer has. */
 export function expiredTimes(state: DatasetState, filter: Filter): Span[] {
   const inViews = clip(unite(state.rollups.flatMap(({ id }) => segmentsOf(state, id))), needsOf(filter, []).range);
-  const lacking = [{ start: DAWN, end: state.rawCompleteFrom }, ...(state.rawGaps ?? [])];
+  const lacking = [{ start: MIN_TIME, end: state.rawCompleteFrom }, ...(state.rawGaps ?? [])];
   return unite(lacking.flatMap((span) => clip(inViews, span)));
 }
 
@@ -32,7 +32,7 @@ export class ExpiredMatches {
     this.#state = state;
     this.#worker = worker;
     this.#filter = filter;
-    this.#expired = clip(expiredTimes(state, filter), { start: DAWN, end: before });
+    this.#expired = clip(expiredTimes(state, filter), { start: MIN_TIME, end: before });
   }
 
   /** The times at which such a record may lie. Any one view that shows none clears a time for all. */

@@ -3,7 +3,7 @@ import { compileFilter } from '../../elastic/dsl/compile.ts';
 import type { Entry, Rearrangement } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { Fields, matchesName } from '../../storage/fields.ts';
-import { IndexError, QueryError } from '../../values/errors.ts';
+import { IndexError, WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, parseJson, printJson } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { illegalArgument, noSuchIndex } from '../errors.ts';
@@ -48,7 +48,7 @@ function checkFilter(alias: string, filter: Json): void {
   try {
     compileFilter(filter, { fields: new Fields([]), now: 0 });
   } catch (error) {
-    if (!(error instanceof QueryError)) throw error;
+    if (!(error instanceof WeirError)) throw error;
     if (error.type !== 'query_shard_exception')
       throw illegalArgument(`failed to parse filter for alias [${alias}]: ${error.message}`);
   }

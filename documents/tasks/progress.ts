@@ -1,6 +1,6 @@
 import { Refusal } from '../../storage/datasets/refusals.ts';
 import { DiskFull, messageOf } from '../../storage/errors.ts';
-import { IndexError, QueryError } from '../../values/errors.ts';
+import { IndexError, WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { fromRefusal } from '../errors.ts';
 
@@ -73,7 +73,7 @@ export function changes({ created, updated, deleted }: Tally): number {
 export function lastingError(error: unknown): TaskError | undefined {
   if (error instanceof Refusal) return lastingError(fromRefusal(error));
   if (error instanceof IndexError) return { status: error.status, type: error.type, reason: error.message };
-  return error instanceof QueryError ? { status: 400, type: error.type, reason: error.message } : undefined;
+  return error instanceof WeirError ? { status: 400, type: error.type, reason: error.message } : undefined;
 }
 
 /** For an error that trying again has not cured. */

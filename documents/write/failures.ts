@@ -2,7 +2,7 @@ import type { Rejection } from '../../pipeline/formats/format.ts';
 import { ScriptError } from '../../script/errors.ts';
 import type { Mapping } from '../../storage/mappings/mapping.ts';
 import { holdsObjects } from '../../storage/mappings/property.ts';
-import type { QueryError } from '../../values/errors.ts';
+import type { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { type Failed, failed } from './operation.ts';
 
@@ -11,7 +11,7 @@ const PARSING = 'document_parsing_exception';
 const MAX_PREVIEW_LENGTH = 200;
 
 /** Elasticsearch reports a script that breaks as the cause of an illegal argument. */
-export function scriptFailure(id: string, error: QueryError): Failed {
+export function scriptFailure(id: string, error: WeirError): Failed {
   if (!(error instanceof ScriptError)) return failed(id, 400, error.type, error.message);
   const reason = `failed to execute script: ${error.message}`;
   return { id, error: { status: 400, type: ILLEGAL, reason, cause: error.toJson() } };

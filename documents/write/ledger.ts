@@ -1,7 +1,7 @@
 import { Rejection } from '../../pipeline/formats/format.ts';
 import type { Version } from '../../storage/records/record.ts';
 import { filterSource } from '../../storage/records/source-filter.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { StoredRecord } from '../store/find-task.ts';
 import { scriptFailure, sourceFailure } from './failures.ts';
@@ -147,7 +147,7 @@ export class Ledger {
       const result = this.#write(id, { ...update, routing }, this.#sources.read(given), given);
       return withSource(result, () => this.#sources.asStored(given).source);
     } catch (error) {
-      if (!(error instanceof QueryError)) throw error;
+      if (!(error instanceof WeirError)) throw error;
       return scriptFailure(id, error);
     }
   }

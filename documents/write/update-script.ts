@@ -1,10 +1,10 @@
 import { compileScript } from '../../script/compile.ts';
 import type { Script } from '../../script/read.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type JsonObject, printJson } from '../../values/json.ts';
 import type { Updated, UpdateScope } from './update.ts';
 
-/** Runs on the stored source, or else on the `upsert`. Throws a `QueryError` if it fails or oversteps. */
+/** Runs on the stored source, or else on the `upsert`. Throws a `WeirError` if it fails or oversteps. */
 export function runUpdateScript(script: Script, id: string, source: JsonObject, scope: UpdateScope): Updated {
   const { dataset, now, current } = scope;
   const write = current ? 'index' : 'create';
@@ -28,5 +28,5 @@ export function runUpdateScript(script: Script, id: string, source: JsonObject, 
 }
 
 function refuse(reason: string): never {
-  throw new QueryError('illegal_argument_exception', reason);
+  throw new WeirError('illegal_argument_exception', reason);
 }

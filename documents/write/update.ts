@@ -12,7 +12,7 @@ export interface UpdateScope {
   current: { source: JsonObject; version: Version; routing: string | null } | null;
 }
 
-/** Takes an update of a record that exists, or one that has an `upsert`. Throws a `QueryError` if its script fails. */
+/** Takes an update of a record that exists, or one that has an `upsert`. Throws a `WeirError` if its script fails. */
 export function applyUpdate(update: Update, scope: UpdateScope): Updated {
   const { current } = scope;
   const before = current?.source ?? (update.upsert as JsonObject);

@@ -1,6 +1,6 @@
 import type { Aggregation } from '../../query/plan.ts';
 import { isSteps, mapInSteps, type Steps } from '../../storage/yielding.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { expectObject, soleEntry } from '../../values/options.ts';
 import type { SearchContext } from '../context.ts';
@@ -87,11 +87,11 @@ export function compileAggregations(holder: Holder, context: SearchContext, pare
 
 function readDefinitions({ aggs, aggregations }: Holder): Definition[] {
   if (aggs !== undefined && aggregations !== undefined) {
-    throw new QueryError('parsing_exception', '[aggs] and [aggregations] are the same key; give only one');
+    throw new WeirError('parsing_exception', '[aggs] and [aggregations] are the same key; give only one');
   }
   return Object.entries(expectObject('aggs', aggs ?? aggregations ?? {})).map(([name, json]) => {
     if (!/^[^[\]>]+$/.test(name)) {
-      throw new QueryError('parsing_exception', `the aggregation name [${name}] is empty or holds "[", "]" or ">"`);
+      throw new WeirError('parsing_exception', `the aggregation name [${name}] is empty or holds "[", "]" or ">"`);
     }
     const { aggs, aggregations, meta, ...rest } = expectObject(name, json);
     const [type, body] = soleEntry(name, rest, 'type of aggregation');
@@ -107,7 +107,7 @@ function compileMember(definition: Definition, context: SearchContext, parent: P
   const compile = AGGREGATIONS.get(type);
   if (!compile) {
     const supported = `${[...AGGREGATIONS.keys()].join(', ')}, and pipelines`;
-    throw new QueryError('parsing_exception', `the aggregation [${type}] is not supported; these are: ${supported}`);
+    throw new WeirError('parsing_exception', `the aggregation [${type}] is not supported; these are: ${supported}`);
   }
   let children: CompiledAggregations | undefined;
   const compileChildren = ({
@@ -126,7 +126,7 @@ function compileMember(definition: Definition, context: SearchContext, parent: P
 function refuseChildren({ name, type, holder }: Definition): void {
   if (readDefinitions(holder).length === 0) return;
   const reason = `[${name}] is a [${type}], which has no buckets to hold sub-aggregations`;
-  throw new QueryError('aggregation_initialization_exception', reason);
+  throw new WeirError('aggregation_initialization_exception', reason);
 }
 
 /** An aggregation with a `doc_count` is its own one bucket. */

@@ -1,5 +1,5 @@
 import type { TermsOrder } from '../../query/plan.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import type { CompiledAggregations, OrderTarget } from './aggregation.ts';
@@ -57,7 +57,7 @@ function resolvePath(path: string, children: CompiledAggregations): Criterion['b
   // A name may hold a dot, so the path is first tried as it stands.
   const target = children.orderTarget(path.split('>'), undefined) ?? resolveWithKey(path, children);
   if (target) return target;
-  throw new QueryError(
+  throw new WeirError(
     'aggregation_execution_exception',
     `cannot order by [${path}]: name _key, _count, or a metric or [filter] below, with only [filter] on the way to it`,
   );

@@ -1,6 +1,6 @@
 import { ALL, NONE } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options, soleEntry } from '../../values/options.ts';
 import { type CompileInner, compileBool, compileConstantScore } from './compound-queries.ts';
@@ -52,12 +52,12 @@ function compileQuery(query: Json, context: FilterContext, depth: number): Filte
   checkDepth('queries', depth, context);
   const [type, body] = soleEntry('query', query, 'type of query');
   if (!isJsonObject(body)) {
-    throw new QueryError('parsing_exception', `[${type}] query malformed, no start_object after query name`);
+    throw new WeirError('parsing_exception', `[${type}] query malformed, no start_object after query name`);
   }
   const compile = QUERIES.get(type);
   if (!compile) {
     const supported = [...QUERIES.keys()].join(', ');
-    throw new QueryError('parsing_exception', `the query [${type}] is not supported; these are: ${supported}`);
+    throw new WeirError('parsing_exception', `the query [${type}] is not supported; these are: ${supported}`);
   }
   return compile(body, context, (inner, within = context) => compileQuery(inner, within, depth + 1));
 }

@@ -1,6 +1,6 @@
 import { ALL, combineClauses } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { FilterContext } from './context.ts';
@@ -42,7 +42,7 @@ export function minimumShouldMatch(specification: string, clauses: number): numb
     const match = /^(?:(\d+)<)?(-?\d+)(%?)$/.exec(rule);
     if (!match) {
       const reason = `[minimum_should_match] must be like 2, -1, 75% or 3<90%, not [${specification}]`;
-      throw new QueryError('query_shard_exception', reason);
+      throw new WeirError('query_shard_exception', reason);
     }
     const [, threshold, amount, percent] = match;
     if (threshold !== undefined && clauses <= Number(threshold)) break;

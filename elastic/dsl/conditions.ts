@@ -2,7 +2,7 @@ import { ALL, anyOf, NONE } from '../../query/filter/logic.ts';
 import type { Bound, Filter } from '../../query/plan.ts';
 import { type Field, type Scalar, TIME } from '../../storage/fields.ts';
 import { DATASET_FIELD, ID_FIELD, SEQ_NO } from '../../storage/system-fields.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { fitsLongColumn, LONG_MIN, narrowInteger, UNSIGNED_LONG_MAX } from '../../values/long.ts';
 import { normalize } from '../../values/normalizers.ts';
 import type { Literal } from '../../values/options.ts';
@@ -76,7 +76,7 @@ export function leniently(compile: () => Filter): Filter {
   try {
     return compile();
   } catch (error) {
-    if (error instanceof QueryError) return NONE;
+    if (error instanceof WeirError) return NONE;
     throw error;
   }
 }
@@ -152,6 +152,6 @@ export function toScalar(field: Field, value: Literal, context: ValueContext): S
     case 'boolean':
       return toBoolean(field, value);
     default:
-      throw new QueryError('query_shard_exception', `the ${field.type} field [${field.name}] cannot be searched`);
+      throw new WeirError('query_shard_exception', `the ${field.type} field [${field.name}] cannot be searched`);
   }
 }

@@ -1,7 +1,7 @@
 import { type Field, type Fields, matchesName } from '../../storage/fields.ts';
 import type { Analyzer } from '../../storage/mappings/property.ts';
 import { DATASET_FIELD, ID_FIELD, ROUTING, SEQ_NO } from '../../storage/system-fields.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectLiteral } from '../../values/options.ts';
 
@@ -29,7 +29,7 @@ export function limitsOf({ limits }: FilterContext): RequestLimits {
 export function checkDepth(what: string, depth: number, context: FilterContext): void {
   const { maxDepth } = limitsOf(context);
   if (depth <= maxDepth) return;
-  throw new QueryError('illegal_argument_exception', `${what} may nest ${maxDepth} deep; see search.max_depth`);
+  throw new WeirError('illegal_argument_exception', `${what} may nest ${maxDepth} deep; see search.max_depth`);
 }
 
 const METADATA_FIELDS = new Map([
@@ -54,7 +54,7 @@ export function findStoredField(name: string, { fields }: FilterContext): Field 
   const field = METADATA_FIELDS.get(name) ?? fields.find(name);
   if (field) return field;
   if (UNSUPPORTED_FIELDS.includes(name)) {
-    throw new QueryError('illegal_argument_exception', `the metadata field [${name}] is not supported here`);
+    throw new WeirError('illegal_argument_exception', `the metadata field [${name}] is not supported here`);
   }
   const parent = name.endsWith(KEYWORD_SUFFIX) ? fields.find(name.slice(0, -KEYWORD_SUFFIX.length)) : undefined;
   return parent?.type === 'keyword' ? parent : undefined;
@@ -85,7 +85,7 @@ export function analyzerFor(
   const [analyzer, rival = asked ?? analyzer] = fields.analyzersOf(meant);
   if (analyzer === undefined || rival === analyzer) return analyzer;
   const reason = `[${meant}] cannot be searched with the analyzers [${analyzer}] and [${rival}] at once`;
-  throw new QueryError('illegal_argument_exception', reason);
+  throw new WeirError('illegal_argument_exception', reason);
 }
 
 /** The `fields` of a query, without boosts such as `^2`. */

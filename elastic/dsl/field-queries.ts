@@ -4,7 +4,7 @@ import type { Field } from '../../storage/fields.ts';
 import { DATASET_FIELD, ID_FIELD } from '../../storage/system-fields.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { requestedZone } from '../../values/dates/zone.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from '../../values/options.ts';
 import { translateRegex } from '../lucene/regex.ts';
@@ -58,12 +58,12 @@ export function compileTerms(body: Json, context: FilterContext): Filter {
   );
   const [name, list] = soleEntry('terms', Object.fromEntries(entries), 'field');
   if (!Array.isArray(list)) {
-    throw new QueryError('parsing_exception', `[terms] needs an array for [${name}]; a lookup is not supported`);
+    throw new WeirError('parsing_exception', `[terms] needs an array for [${name}]; a lookup is not supported`);
   }
   const maxTerms = context.fields.leastLimit('index.max_terms_count', MAX_TERMS);
   if (list.length > maxTerms) {
     const reason = `[terms] takes ${maxTerms} values, not ${list.length}; see index.max_terms_count`;
-    throw new QueryError('illegal_argument_exception', reason);
+    throw new WeirError('illegal_argument_exception', reason);
   }
   const values = list.map((value) => expectLiteral('terms', value));
   return onTerms(name, values, context, (field, value) => equalToTerm(field, value, context));

@@ -1,7 +1,7 @@
 import { anyOf } from '../../query/filter/logic.ts';
 import type { Bound, Filter } from '../../query/plan.ts';
 import type { Field } from '../../storage/fields.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { narrowInteger } from '../../values/long.ts';
 import type { Literal } from '../../values/options.ts';
 import { looksNumeric } from '../../values/options.ts';
@@ -70,7 +70,7 @@ function ifReadable(compile: () => Filter): Filter | undefined {
   try {
     return compile();
   } catch (error) {
-    if (error instanceof QueryError) return undefined;
+    if (error instanceof WeirError) return undefined;
     throw error;
   }
 }

@@ -1,6 +1,6 @@
 import { NONE } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { CompileInner } from './compound-queries.ts';
@@ -16,7 +16,7 @@ export function compileNested(body: Json, context: FilterContext, compileInner: 
   const scope = fields.nestedAround(path);
   if (scope.at(-1) !== path) {
     if (options.flag('ignore_unmapped')) return NONE;
-    throw new QueryError('query_shard_exception', `[nested] failed to find nested object under path [${path}]`);
+    throw new WeirError('query_shard_exception', `[nested] failed to find nested object under path [${path}]`);
   }
   const filter = compileInner(query, { ...context, fields: fields.within(scope) });
   const steps = stepsDown(fields.scope, scope);

@@ -1,6 +1,6 @@
 import type { Filter } from '../../query/plan.ts';
 import type { Field } from '../../storage/fields.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { hasValue } from './conditions.ts';
 
 /** Matching takes time in proportion to the pattern's length, for every distinct value. */
@@ -18,7 +18,7 @@ export function matching(field: Field, shape: Shape, askedToIgnoreCase = false):
   if (field.type !== 'keyword') {
     const hint = field.type === 'ip' ? '; for a network write "10.0.0.0/8"' : '';
     const reason = `prefixes and patterns need a keyword field, and [${field.name}] is of type ${field.type}${hint}`;
-    throw new QueryError('query_shard_exception', reason);
+    throw new WeirError('query_shard_exception', reason);
   }
   if ('regex' in shape) return { kind: 'pattern', field, pattern: DOT_MATCHES_ALL + shape.regex, ignoreCase };
   if (ignoreCase) {
@@ -52,5 +52,5 @@ export function quoteRegex(text: string): string {
 export function checkPatternLength(pattern: string): void {
   if (pattern.length <= MAX_PATTERN_LENGTH) return;
   const reason = `a pattern may have ${MAX_PATTERN_LENGTH} characters, and this one has ${pattern.length}`;
-  throw new QueryError('illegal_argument_exception', reason);
+  throw new WeirError('illegal_argument_exception', reason);
 }

@@ -1,5 +1,5 @@
 import type { Filter } from '../../query/plan.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import { compileLucene } from '../lucene/compile.ts';
@@ -46,7 +46,7 @@ export function compileQueryString(body: Json, context: FilterContext): Filter {
   if (options.flag('escape')) options.reject('escape', 'false');
   options.choice('type', ['best_fields', 'most_fields']);
   if (defaultField !== undefined && fields.length > 0) {
-    throw new QueryError('parsing_exception', '[query_string] takes [default_field] or [fields], not both');
+    throw new WeirError('parsing_exception', '[query_string] takes [default_field] or [fields], not both');
   }
   return compileLucene(options.text('query') ?? options.missing('query'), context, {
     defaultFields: defaultField === undefined ? fields : [defaultField],

@@ -1,6 +1,6 @@
 import type { Field } from '../../storage/fields.ts';
 import { formatAddress, parseAddress, parseNetwork } from '../../values/address.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { Literal } from '../../values/options.ts';
 import { looksNumeric } from '../../values/options.ts';
 
@@ -37,6 +37,6 @@ export function toNetwork(field: Field, value: Literal): { first: string; last: 
   return { first: formatAddress(network.first), last: formatAddress(network.last) };
 }
 
-function mismatch({ name, type }: Field, value: Literal, expected: string): QueryError {
-  return new QueryError('query_shard_exception', `[${value}] is not ${expected}, as the ${type} field [${name}] needs`);
+function mismatch({ name, type }: Field, value: Literal, expected: string): WeirError {
+  return new WeirError('query_shard_exception', `[${value}] is not ${expected}, as the ${type} field [${name}] needs`);
 }

@@ -1,7 +1,7 @@
 import type { Hit } from '../../query/plan.ts';
 import { scalarBytes } from '../../storage/columns/column.ts';
 import { type Field, holdsBytes, isNumeric, matchesName, type Scalar } from '../../storage/fields.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { ScopeContext } from '../context.ts';
@@ -72,7 +72,7 @@ function expand(key: FieldsKey, item: Json, { fields, warn }: ScopeContext) {
 function valuesRenderer(key: FieldsKey, field: Field, format: string | undefined): (values: Scalar[]) => Json[] {
   const { name, type } = field;
   if (key === 'fields' && format !== undefined && isNumeric(type)) {
-    throw new QueryError('illegal_argument_exception', `[fields] takes no [format] for the ${type} field [${name}]`);
+    throw new WeirError('illegal_argument_exception', `[fields] takes no [format] for the ${type} field [${name}]`);
   }
   const render = valueRenderer(field, format);
   if (key === 'fields') return (values) => values.map(render);

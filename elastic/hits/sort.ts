@@ -1,7 +1,7 @@
 import type { Hit, SortKey } from '../../query/plan.ts';
 import type { Field, Scalar } from '../../storage/fields.ts';
 import { DateFormat } from '../../values/dates/format.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { LONG_MAX, LONG_MIN, UNSIGNED_LONG_MAX } from '../../values/long.ts';
 import { expectLiteral, expectObject, type Literal, Options } from '../../values/options.ts';
@@ -60,7 +60,7 @@ export function compileSort(items: Json[], context: FilterContext): CompiledSort
     readAfter(shown) {
       if (shown.length === 0 || shown.length > criteria.length) {
         const reason = `[search_after] has ${shown.length} value(s) but [sort] has ${criteria.length}`;
-        throw new QueryError('illegal_argument_exception', reason);
+        throw new WeirError('illegal_argument_exception', reason);
       }
       return shown.flatMap((value, at) => {
         const { key, read } = criteria[at];
@@ -80,7 +80,7 @@ export function parseSortParameter(text: string | undefined): Json[] {
 
 function compileCriterion(name: string, definition: Json, context: FilterContext): Criterion {
   if (name === '_script' || name === '_geo_distance') {
-    throw new QueryError('parsing_exception', `sorting by [${name}] is not supported`);
+    throw new WeirError('parsing_exception', `sorting by [${name}] is not supported`);
   }
   const long = isJsonObject(definition) ? definition : { order: definition };
   const options = new Options('sort', long, KEYS, 'x_content_parse_exception');
@@ -95,9 +95,9 @@ function compileCriterion(name: string, definition: Json, context: FilterContext
   const type = field?.type ?? options.text('unmapped_type');
   if (type === undefined) {
     const reason = `cannot sort by [${name}], which no record has; give [unmapped_type] to allow that`;
-    throw new QueryError('query_shard_exception', reason);
+    throw new WeirError('query_shard_exception', reason);
   }
-  if (type === 'binary') throw new QueryError('illegal_argument_exception', `cannot sort by the binary [${name}]`);
+  if (type === 'binary') throw new WeirError('illegal_argument_exception', `cannot sort by the binary [${name}]`);
   const fallback = EXTREMES.get(type)?.[direction.descending === direction.missingFirst ? 1 : 0] ?? null;
   return field ? byField({ by: field, ...direction }, options, fallback, context) : constant(fallback);
 }

@@ -4,7 +4,7 @@ import type { Filter } from '../../query/plan.ts';
 import type { Field } from '../../storage/fields.ts';
 import type { Analyzer } from '../../storage/mappings/property.ts';
 import { requestedZone } from '../../values/dates/zone.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { minimumShouldMatch } from '../dsl/compound-queries.ts';
 import { equalTo, exists, type Limits, leniently, type ValueContext } from '../dsl/conditions.ts';
 import { analyzerFor, type FilterContext, findFields } from '../dsl/context.ts';
@@ -82,7 +82,7 @@ class LuceneCompiler {
   #leaf(leaf: Leaf, fieldName: string | null): Filter {
     if (fieldName === '_exists_') {
       if (leaf.kind !== 'word' && leaf.kind !== 'phrase') {
-        throw new QueryError('query_shard_exception', '[_exists_] takes the name of a field; write \\* for a pattern');
+        throw new WeirError('query_shard_exception', '[_exists_] takes the name of a field; write \\* for a pattern');
       }
       this.#count(1);
       return exists(leaf.text, this.#context);
@@ -140,7 +140,7 @@ class LuceneCompiler {
       case 'wildcard': {
         if (this.#options.allowLeadingWildcard === false && /^[*?]/.test(leaf.source)) {
           const reason = `[${leaf.source}] begins with a wildcard, but [allow_leading_wildcard] is false`;
-          throw new QueryError('query_shard_exception', reason);
+          throw new WeirError('query_shard_exception', reason);
         }
         const shape = parseWildcard(leaf.source);
         const test = patternTest(shape, parseWildcard(leaf.source.toLowerCase()));
@@ -171,7 +171,7 @@ class LuceneCompiler {
   #count(tests: number): void {
     this.#tests += Math.max(1, tests);
     if (this.#tests <= MAX_TESTS) return;
-    throw new QueryError('too_many_clauses', `a query string may expand to ${MAX_TESTS} tests on fields`);
+    throw new WeirError('too_many_clauses', `a query string may expand to ${MAX_TESTS} tests on fields`);
   }
 }
 

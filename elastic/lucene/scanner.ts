@@ -1,4 +1,4 @@
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 
 /** How much of a long query an error repeats on each side of the mistake. */
 const EXCERPT_RADIUS = 60;
@@ -44,7 +44,7 @@ export class Scanner {
     const end = this.position + EXCERPT_RADIUS;
     const excerpt = `${start > 0 ? '…' : ''}${this.#text.slice(start, end)}${end < this.#text.length ? '…' : ''}`;
     const reason = `cannot parse the query [${excerpt}] at character ${this.position + 1}: ${problem}`;
-    throw new QueryError('query_shard_exception', reason);
+    throw new WeirError('query_shard_exception', reason);
   }
 
   #skipSpace(): void {

@@ -2,7 +2,7 @@ import type { Filter } from '../../query/plan.ts';
 import { scalarBytes } from '../../storage/columns/column.ts';
 import { type Field, holdsBytes } from '../../storage/fields.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { normalize } from '../../values/normalizers.ts';
 import { PROTOCOL_NAMES } from '../../values/protocols.ts';
 import { equalTo, type Limits } from '../dsl/conditions.ts';
@@ -33,7 +33,7 @@ const EXAMPLES = {
 };
 
 /** `names` are the fields that would do, and `noun` says what they are. */
-export function unknownField(name: string, names: readonly string[], noun = 'field'): QueryError {
+export function unknownField(name: string, names: readonly string[], noun = 'field'): WeirError {
   const known = names.filter((each) => !isSystemName(each)).sort();
   const more = known.length > MAX_LISTED_FIELDS ? ` and ${known.length - MAX_LISTED_FIELDS} more` : '';
   const list = known.length === 0 ? '' : `; the ${noun}s are ${known.slice(0, MAX_LISTED_FIELDS).join(', ')}${more}`;
@@ -110,6 +110,6 @@ function didYouMean(typed: string, names: readonly string[]): string {
   return nearest === undefined ? '' : `. Did you mean "${nearest}"?`;
 }
 
-export function mistake(reason: string): QueryError {
-  return new QueryError('query_shard_exception', reason);
+export function mistake(reason: string): WeirError {
+  return new WeirError('query_shard_exception', reason);
 }

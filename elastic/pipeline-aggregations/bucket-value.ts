@@ -1,4 +1,4 @@
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
 import { type BucketsPath, parsePath, splitStep } from './path.ts';
@@ -95,8 +95,8 @@ function member(object: Json | undefined, name: string): Json | undefined {
   return isJsonObject(object) && Object.hasOwn(object, name) ? object[name] : undefined;
 }
 
-function notANumber({ text }: BucketsPath): QueryError {
-  return new QueryError(
+function notANumber({ text }: BucketsPath): WeirError {
+  return new WeirError(
     'illegal_argument_exception',
     `the [buckets_path] [${text}] must lead to one number, such as a metric, [stats.max], [percentiles[99]] or [_count]`,
   );

@@ -1,4 +1,4 @@
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { compileBucketSort } from './bucket-sort.ts';
 import { type BucketsPath, firstAggregation, splitStep } from './path.ts';
 import {
@@ -59,7 +59,7 @@ export function compilePipelines(
   parent: Parent | undefined,
 ): Pipelines {
   if (definitions.length > MAX_PIPELINES) {
-    throw new QueryError('illegal_argument_exception', `one [aggs] may hold ${MAX_PIPELINES} pipelines`);
+    throw new WeirError('illegal_argument_exception', `one [aggs] may hold ${MAX_PIPELINES} pipelines`);
   }
   const pipelines = new Map(
     definitions.map((definition) => [definition.name, compilePipeline(definition, siblings, parent)]),
@@ -83,7 +83,7 @@ export function compilePipelines(
 function compilePipeline(definition: PipelineDefinition, siblings: Sibling[], parent: Parent | undefined): Pipeline {
   const { name, type } = definition;
   const compile = PIPELINES.get(type);
-  if (!compile) throw new QueryError('parsing_exception', `[${type}] is not a pipeline aggregation`);
+  if (!compile) throw new WeirError('parsing_exception', `[${type}] is not a pipeline aggregation`);
   const pipeline = compile(definition, siblings);
   const subject = `the ${type} [${name}]`;
   if (pipeline.needs === 'sibling') {
@@ -110,7 +110,7 @@ function checkSiblingPath(path: BucketsPath, siblings: Sibling[], subject: strin
   if (!splitStep(path.steps[1], (candidate) => names.includes(candidate))) throw notFound(path);
 }
 
-function notFound({ text }: BucketsPath): QueryError {
+function notFound({ text }: BucketsPath): WeirError {
   return invalid(`no aggregation was found for the path [${text}]`);
 }
 

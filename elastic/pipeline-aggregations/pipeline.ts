@@ -1,5 +1,5 @@
 import type { Steps } from '../../storage/yielding.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { BucketsPath } from './path.ts';
@@ -68,6 +68,6 @@ export function attach(holder: JsonObject, { name, meta }: PipelineDefinition, r
   Object.defineProperty(holder, name, { value, enumerable: true, writable: true, configurable: true });
 }
 
-export function invalid(reason: string): QueryError {
-  return new QueryError('action_request_validation_exception', reason);
+export function invalid(reason: string): WeirError {
+  return new WeirError('action_request_validation_exception', reason);
 }

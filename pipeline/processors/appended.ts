@@ -2,7 +2,7 @@ import type { Catalog } from '../../storage/datasets/catalog.ts';
 import { pipelineIn } from '../../storage/datasets/declaration.ts';
 import { UnusablePipeline } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { IndexError, QueryError } from '../../values/errors.ts';
+import { IndexError, WeirError } from '../../values/errors.ts';
 import type { PipelinesOfBatch } from '../decode/decode-task.ts';
 
 /**
@@ -17,7 +17,7 @@ export function findPipelines(catalog: Catalog, index: string) {
     try {
       return { index, definitions: await new Pipelines(catalog, Date.now).definitionsOf(names) };
     } catch (error) {
-      throw error instanceof QueryError || error instanceof IndexError
+      throw error instanceof WeirError || error instanceof IndexError
         ? new UnusablePipeline(index, error.message)
         : error;
     }

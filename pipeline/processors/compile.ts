@@ -1,6 +1,6 @@
 import { compileScript } from '../../script/compile.ts';
 import { readScript } from '../../script/read.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, printJson } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import { formatTime } from '../../values/time.ts';
@@ -8,7 +8,7 @@ import { Definition, DefinitionError } from './definition.ts';
 import { Draft, type IngestDocument, refuse } from './document.ts';
 import { PROCESSORS, type Processor } from './processors.ts';
 
-/** Returns null for a document that is dropped, and throws a `QueryError` for one that fails. */
+/** Returns null for a document that is dropped, and throws a `WeirError` for one that fails. */
 export type Ingest = (document: IngestDocument) => IngestDocument | null;
 
 /** What one processor did with a document. */
@@ -18,7 +18,7 @@ export interface Step {
   status: 'success' | 'skipped' | 'dropped' | 'error' | 'error_ignored';
   /** Later processors go on changing it. */
   draft: Draft;
-  error?: QueryError;
+  error?: WeirError;
 }
 
 export interface CompileOptions {
@@ -90,7 +90,7 @@ function compileProcessor(type: string, body: Json, depth: number, how: CompileO
       observe?.({ type, options, draft, status: applies ? (outcome ?? 'success') : 'skipped' });
       return outcome;
     } catch (error) {
-      if (!(error instanceof QueryError)) throw error;
+      if (!(error instanceof WeirError)) throw error;
       draft.lastFailed = { type, tag: options.text('tag') ?? null };
       observe?.({ type, options, draft, error, status: options.flag('ignore_failure') ? 'error_ignored' : 'error' });
       throw error;
@@ -133,7 +133,7 @@ function handled(processor: Processor, options: Definition, depth: number, how: 
     try {
       return processor(draft);
     } catch (error) {
-      if (!(error instanceof QueryError)) throw error;
+      if (!(error instanceof WeirError)) throw error;
       return draft.whileHandling(error, () => handle(draft));
     }
   };

@@ -1,5 +1,5 @@
 import { DateFormat } from '../../values/dates/format.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { SECOND } from '../../values/time.ts';
 import type { TimeZone } from '../../values/time-zone.ts';
 
@@ -30,7 +30,7 @@ export function dateReaderOf(names: readonly string[]): DateReader {
         const time = read(text, zone, year);
         if (time !== undefined) return time;
       } catch (error) {
-        if (!(error instanceof QueryError)) throw error;
+        if (!(error instanceof WeirError)) throw error;
       }
     }
     return undefined;

@@ -1,9 +1,9 @@
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 
 /** A mistake in a pipeline's definition. `place` says where, under the keys that Elasticsearch's errors have. */
-export class DefinitionError extends QueryError {
+export class DefinitionError extends WeirError {
   readonly place: JsonObject;
 
   constructor(reason: string, place: JsonObject = {}) {

@@ -1,5 +1,5 @@
 import type { Version, VersionType } from '../../storage/records/record.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { readVersioning, VERSION_KEYS } from './versioning.ts';
 
@@ -15,7 +15,7 @@ export interface IngestDocument {
 }
 
 export function refuse(reason: string): never {
-  throw new QueryError('illegal_argument_exception', reason);
+  throw new WeirError('illegal_argument_exception', reason);
 }
 
 /** A document as processors see it: its source with `_index`, `_id` and `_routing` beside its own fields. */
@@ -42,7 +42,7 @@ export class Draft {
   }
 
   /** Runs a handler with the failure under `_ingest`, and then puts back the one that an outer handler was told of. */
-  whileHandling<Outcome>({ message }: QueryError, handle: () => Outcome): Outcome {
+  whileHandling<Outcome>({ message }: WeirError, handle: () => Outcome): Outcome {
     const failure: JsonObject = {
       on_failure_message: message,
       on_failure_processor_type: this.lastFailed?.type ?? null,

@@ -26,7 +26,7 @@ export class Pipelines {
     return this.#catalog.definitions('pipeline');
   }
 
-  /** Throws a `QueryError` for a definition that could not run. An `ifVersion` of null asks for one that has none. */
+  /** Throws a `WeirError` for a definition that could not run. An `ifVersion` of null asks for one that has none. */
   async put(name: string, definition: Json, ifVersion?: number | null): Promise<void> {
     if (name === NO_PIPELINE) refuse(`[${NO_PIPELINE}] cannot be the name of a pipeline`);
     compileIngest(await this.withScripts([definition]), this.#now, { defining: name });

@@ -2,14 +2,14 @@ import { isDeepStrictEqual } from 'node:util';
 import { compileScript } from '../../script/compile.ts';
 import { readScript } from '../../script/read.ts';
 import { requestedZone } from '../../values/dates/zone.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { type Json, printJson } from '../../values/json.ts';
 import { CONVERSION_TYPES, convert } from './conversions.ts';
 import { dateFormatOf, dateReaderOf } from './dates.ts';
 import type { Definition } from './definition.ts';
 import { copyOf, type Draft, refuse } from './document.ts';
 
-/** Changes the draft, or returns `dropped`. It fails by throwing a `QueryError`. */
+/** Changes the draft, or returns `dropped`. It fails by throwing a `WeirError`. */
 export type Processor = (draft: Draft) => 'dropped' | undefined;
 
 interface ProcessorType {
@@ -166,7 +166,7 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
     compile(options) {
       const message = options.required('message');
       return (draft) => {
-        throw new QueryError('fail_processor_exception', String(draft.render(message)));
+        throw new WeirError('fail_processor_exception', String(draft.render(message)));
       };
     },
   },

@@ -1,4 +1,4 @@
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { PipelinesOfBatch } from '../decode/decode-task.ts';
 import type { Rewrite } from '../decode/record-parser.ts';
 import { toRecord } from '../decode/source-text.ts';
@@ -26,7 +26,7 @@ export function compileRewrite({ index, definitions }: PipelinesOfBatch, now: nu
       const stays = result.index === index && !id && !routing && version === undefined && !versionType;
       return stays ? toRecord(result.source) : MOVED;
     } catch (error) {
-      if (!(error instanceof QueryError)) throw error;
+      if (!(error instanceof WeirError)) throw error;
       return new Rejection('pipeline-failed', error.message);
     }
   };

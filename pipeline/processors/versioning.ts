@@ -1,5 +1,5 @@
 import type { Version, VersionType } from '../../storage/records/record.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
 
@@ -29,5 +29,5 @@ function versionOf(json: Json): Version {
 }
 
 function refuse(key: string, allowed: string, found: Json): never {
-  throw new QueryError('illegal_argument_exception', `[${key}] takes ${allowed}, not ${printJson(found)}`);
+  throw new WeirError('illegal_argument_exception', `[${key}] takes ${allowed}, not ${printJson(found)}`);
 }

@@ -1,5 +1,5 @@
 import { emptyTally, sumTallies, type Tally } from '../../storage/datasets/tally.ts';
-import { DUSK } from '../../values/time.ts';
+import { MAX_TIME } from '../../values/time.ts';
 import type { RejectExample } from '../decode/batch-decoder.ts';
 import { MAX_TIME_AHEAD } from '../limits.ts';
 import { BufferPool, openContent, PieceReader } from '../syntax/input.ts';
@@ -74,7 +74,7 @@ class Import {
       timedByName: 0,
       bytes: 0,
       totalBytes: hasPipe ? null : inputs.reduce((sum, { size }) => sum + (size ?? 0), 0),
-      oldestTime: DUSK,
+      oldestTime: MAX_TIME,
       examples: [],
       repeated: [],
       resumed: [],

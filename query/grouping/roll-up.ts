@@ -6,7 +6,7 @@ import { takeRows } from '../../storage/columns/take.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { TIME } from '../../storage/fields.ts';
 import { withUnsignedLiterals } from '../../storage/records/unsigned-literals.ts';
-import { DAWN, DUSK } from '../../values/time.ts';
+import { MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { type Keys, keysFor } from '../aggregate/keys.ts';
 import { matchingRows } from '../filter/selection.ts';
 import { within } from '../tiers/spans.ts';
@@ -19,7 +19,7 @@ import { unreadableCounts } from './unreadable-counts.ts';
 /** Groups raw rows, or rows of the same view at this or a finer tier, into the rows of a rollup. */
 export function rollUp(stored: Table, { by, metrics, tier, until, unsigned }: Rollup): Table {
   const all = withUnsignedLiterals(stored, unsigned);
-  const table = until === DUSK ? all : takeRows(all, matchingRows(all, within([{ start: DAWN, end: until }])));
+  const table = until === MAX_TIME ? all : takeRows(all, matchingRows(all, within([{ start: MIN_TIME, end: until }])));
   if (table.rows === 0) return { rows: 0, columns: [] };
   const buckets = keysFor('date', { grid: { interval: TIER_WIDTH[tier], zone: 'UTC', offset: 0 } });
   const bucketOfRow = { codes: keysOfSlots(columnsNamed(table, TIME.name)[0], buckets), radix: buckets.size };

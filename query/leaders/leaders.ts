@@ -1,4 +1,4 @@
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { AggregateTask, Finished } from '../aggregate/aggregate-task.ts';
 import { allOf } from '../filter/logic.ts';
 import type { Aggregation, AggregationResult, Bucket, BucketsResult, Metric, MetricResult, Terms } from '../plan.ts';
@@ -31,7 +31,7 @@ export async function aggregateLeaders(task: AggregateTask, scanner: LeaderScann
       watch: { ...watch, maxGroupBytes: Math.min(watch.maxGroupBytes, FEW_GROUPS_BYTES) },
     });
   } catch (error) {
-    if (!(error instanceof QueryError && error.type === 'circuit_breaking_exception')) throw error;
+    if (!(error instanceof WeirError && error.type === 'circuit_breaking_exception')) throw error;
   }
   const rest = await scanner.aggregate({ ...task, aggregations: aggregations.filter((each) => !hasLeaders(each)) });
   for (const [index, terms] of aggregations.entries()) {

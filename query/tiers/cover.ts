@@ -1,7 +1,7 @@
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
-import { ceilTo, DAWN, DAY, DUSK } from '../../values/time.ts';
+import { ceilTo, DAY, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { uncutBuckets } from './cuts.ts';
 import type { Needs } from './needs.ts';
 import { ALL_TIME, clip, type Span, subtract, unite, widen } from './spans.ts';
@@ -21,7 +21,7 @@ export interface Cover {
 }
 
 export function completeSpan(state: DatasetState, source: Rollup | 'raw'): Span {
-  if (source === 'raw') return { start: state.rawCompleteFrom, end: DUSK };
+  if (source === 'raw') return { start: state.rawCompleteFrom, end: MAX_TIME };
   return { start: ceilTo(source.completeFrom, TIER_WIDTH[source.tier]), end: source.until };
 }
 
@@ -87,7 +87,7 @@ export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[],
   const completeFrom = (source: Rollup | 'raw') => (source === 'raw' ? state.rawCompleteFrom : source.completeFrom);
   const finestFirst = [...sources.filter((source) => source === 'raw'), ...rollups.toReversed()];
   for (const source of finestFirst.sort((a, b) => completeFrom(a) - completeFrom(b))) {
-    assign(source, clip(uncovered, { start: DAWN, end: completeSpan(state, source).end }), source !== 'raw');
+    assign(source, clip(uncovered, { start: MIN_TIME, end: completeSpan(state, source).end }), source !== 'raw');
   }
 
   const complete = unite(sources.map((source) => completeSpan(state, source)));

@@ -1,5 +1,5 @@
 import { nextEdge, type TimeGrid } from '../../values/dates/grid.ts';
-import { ceilTo, DUSK, floorTo } from '../../values/time.ts';
+import { ceilTo, floorTo, MAX_TIME } from '../../values/time.ts';
 import { firstWhere, type Span, unite } from './spans.ts';
 
 /** The moments at which a search starts to treat records differently: the bounds of ranges, the edges of histograms. */
@@ -11,7 +11,7 @@ export interface TimeCuts {
 
 export function nextCut({ points, grids }: TimeCuts, after: number): number {
   const next = points[firstWhere(points, (point) => point > after)];
-  return Math.min(next ?? DUSK, ...grids.map((grid) => nextEdge(grid, after)));
+  return Math.min(next ?? MAX_TIME, ...grids.map((grid) => nextEdge(grid, after)));
 }
 
 /** The buckets that lie wholly in the spans and that no cut divides. A search cannot tell these from raw data. */

@@ -2,7 +2,7 @@ import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { isNumeric, TIME } from '../../storage/fields.ts';
 import { DATASET_FIELD, ID_FIELD, RECORDS, SEQ_NO, SHAPE } from '../../storage/system-fields.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';
-import { DAWN, DUSK } from '../../values/time.ts';
+import { MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { isStorable, storedName, storedStatistics } from '../aggregate/measured-columns.ts';
 import { orderOf, sortField } from '../hits/sort-values.ts';
 import type { Aggregation, Filter, Metric, ValueFilter } from '../plan.ts';
@@ -100,9 +100,9 @@ function timeSpans(filter: ValueFilter): Span[] | undefined {
   if (filter.kind === 'in') return filter.values.map((time) => ({ start: Number(time), end: Number(time) + 1 }));
   if (filter.kind !== 'range') return undefined;
   const { lower, upper } = filter;
-  const start = lower ? Number(lower.value) + Number(!lower.inclusive) : DAWN;
-  const end = upper ? Number(upper.value) + Number(upper.inclusive) : DUSK;
-  return [{ start: Math.max(start, DAWN), end: Math.min(end, DUSK) }];
+  const start = lower ? Number(lower.value) + Number(!lower.inclusive) : MIN_TIME;
+  const end = upper ? Number(upper.value) + Number(upper.inclusive) : MAX_TIME;
+  return [{ start: Math.max(start, MIN_TIME), end: Math.min(end, MAX_TIME) }];
 }
 
 function rangeOf(filter: Filter): Span {

@@ -2,8 +2,8 @@ import { describeRollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { SYSTEM_PREFIX } from '../../storage/system-fields.ts';
-import { QueryError } from '../../values/errors.ts';
-import { DAWN, DUSK, formatTime } from '../../values/time.ts';
+import { WeirError } from '../../values/errors.ts';
+import { formatTime, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import type { Search, Tier } from '../plan.ts';
 import { completeSpan, cover, doubtfulSpans, type Piece, partlyRolledUp } from './cover.ts';
 import { lackedBy, type Needs } from './needs.ts';
@@ -43,7 +43,7 @@ export function planTiers(
   const readsRaw = tier === null || tier === 'raw';
   if (!readsRaw && rollups.length === 0) {
     const problem = offered.length === 0 ? 'is kept' : `has ${blamedFields(state, needs) ?? 'these fields'}`;
-    throw new QueryError('illegal_argument_exception', `No view at tier ${tier} ${problem}.`);
+    throw new WeirError('illegal_argument_exception', `No view at tier ${tier} ${problem}.`);
   }
 
   const { pieces, expired } = cover(state, readsRaw ? ['raw', ...rollups] : rollups, needs);
@@ -86,7 +86,7 @@ function scansOf(segments: Segment[], spans: Span[], tier: Tier, proRata: number
  */
 function explainExpiry(state: DatasetState, needs: Needs, expired: Span[], tier: Tier | null, allowPartial: boolean) {
   const { end } = hull(expired);
-  if (end === DUSK) return `Tier ${tier} holds these fields only in a view that is no longer kept up.`;
+  if (end === MAX_TIME) return `Tier ${tier} holds these fields only in a view that is no longer kept up.`;
   const since = formatTime(end);
   if (tier !== null) return `Tier ${tier} is complete only from ${since}.`;
   const fields = blamedFields(state, needs);
@@ -99,9 +99,9 @@ function explainExpiry(state: DatasetState, needs: Needs, expired: Span[], tier:
   const problem = inNoView
     ? `No view has ${fields}, and raw data is complete only from ${since}.`
     : `Data with ${fields} is complete only from ${since}.`;
-  if (allowPartial || needs.range.start === DAWN) return problem;
+  if (allowPartial || needs.range.start === MIN_TIME) return problem;
   const remedy = 'Start the range there or later, or pass allow_partial_search_results=true.';
-  throw new QueryError('illegal_argument_exception', `${problem} ${remedy}`);
+  throw new WeirError('illegal_argument_exception', `${problem} ${remedy}`);
 }
 
 /** The fields that no view has, or else all that were asked for, because no view has them together. */

@@ -1,10 +1,10 @@
 import { TIME } from '../../storage/fields.ts';
-import { ceilTo, DAWN, DUSK, floorTo, type Span } from '../../values/time.ts';
+import { ceilTo, floorTo, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import type { Filter } from '../plan.ts';
 
 export type { Span };
 
-export const ALL_TIME: Span = { start: DAWN, end: DUSK };
+export const ALL_TIME: Span = { start: MIN_TIME, end: MAX_TIME };
 
 export function overlaps(a: Span, b: Span): boolean {
   return a.start < b.end && b.start < a.end;
@@ -78,6 +78,6 @@ export function within(spans: readonly Span[]): Filter {
 
 /** The least span that holds them all. */
 export function hull(spans: readonly Span[]): Span {
-  const empty = { start: DUSK, end: DAWN };
+  const empty = { start: MAX_TIME, end: MIN_TIME };
   return spans.reduce((a, b) => ({ start: Math.min(a.start, b.start), end: Math.max(a.end, b.end) }), empty);
 }

@@ -3,7 +3,7 @@ import { layoutOf } from '../../storage/datasets/layout.ts';
 import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, segmentsOf, uploadVersion } from '../../storage/datasets/state.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
-import { ceilTo, DAWN, DUSK, floorTo, HOUR } from '../../values/time.ts';
+import { ceilTo, floorTo, HOUR, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { filesOf } from '../job.ts';
 import { totalBytes } from './segment-lists.ts';
 
@@ -86,7 +86,7 @@ function horizon(state: DatasetState, segment: Segment, now: number): number {
   // The clock stands still for the records of a running task, which would otherwise meet them as conflicts.
   const time = Math.min(now, ...holdsOn(state, segment).map(({ since }) => since - HOLD_MARGIN));
   const held = segment.arrivedAt > time - grace || mustStay(state, segment);
-  return retention === null || held ? DAWN : time - retention;
+  return retention === null || held ? MIN_TIME : time - retention;
 }
 
 /** True if dropping a segment now would make a view wrong, so that even `max_disk` has to wait. */
@@ -122,7 +122,9 @@ function finerTiers(state: DatasetState): Segment[][] {
   const expendable = state.rollups.filter(({ view, tier, until }) =>
     state.rollups.some(
       (other) =>
-        other.view === view && TIER_WIDTH[other.tier] > TIER_WIDTH[tier] && (other.until === DUSK) === (until === DUSK),
+        other.view === view &&
+        TIER_WIDTH[other.tier] > TIER_WIDTH[tier] &&
+        (other.until === MAX_TIME) === (until === MAX_TIME),
     ),
   );
   return Object.keys(TIER_WIDTH).map((tier) =>

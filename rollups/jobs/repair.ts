@@ -3,7 +3,7 @@ import type { Change } from '../../storage/datasets/change.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { type DatasetState, rollupById } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { ceilTo, DUSK } from '../../values/time.ts';
+import { ceilTo, MAX_TIME } from '../../values/time.ts';
 import { nextBuckets } from '../due/repairs.ts';
 import { foldedRaw } from '../due/segment-lists.ts';
 import { filesOf, type Job, type JobContext, type Outcome } from '../job.ts';
@@ -25,7 +25,7 @@ export async function repair(
   // Without metrics there are no extremes, and adding up is enough unless rows are missing.
   const wanted = rollup.metrics.length > 0 || rollup.missing?.length ? spans : [];
   const rebuild = subtract(
-    clip(wanted, { start: wholeFrom, end: DUSK }),
+    clip(wanted, { start: wholeFrom, end: MAX_TIME }),
     widen(state.rawGaps ?? [], layout.resolution),
   );
   const settle = subtract(spans, rebuild);

@@ -2,7 +2,7 @@ import { exportRows } from '../../query/export/export-rows.ts';
 import { within } from '../../query/tiers/spans.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { DAWN } from '../../values/time.ts';
+import { MIN_TIME } from '../../values/time.ts';
 
 export interface ArchiveTask {
   segment: Segment;
@@ -13,7 +13,12 @@ export interface ArchiveTask {
 
 /** The rows of a raw segment from before `keepFrom`, as a Parquet file. Null if all of them were deleted. */
 export async function encodeArchive({ segment, keepFrom, unsigned }: ArchiveTask, reader: SegmentReader) {
-  const selection = { rollup: null, segments: [segment], unsigned, filter: within([{ start: DAWN, end: keepFrom }]) };
+  const selection = {
+    rollup: null,
+    segments: [segment],
+    unsigned,
+    filter: within([{ start: MIN_TIME, end: keepFrom }]),
+  };
   let isEmpty = true;
   const file = await exportRows({ ...selection, dataset: '', format: 'parquet', knownFields: [] }, reader, () => {
     isEmpty = false;

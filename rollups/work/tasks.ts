@@ -12,7 +12,7 @@ import { STEP_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import { DAWN, DUSK } from '../../values/time.ts';
+import { MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import type { ArchiveTask } from './archive.ts';
 import { withoutCancelled } from './correct.ts';
 import type { BucketsTask, Erased, EraseTask } from './erase.ts';
@@ -98,10 +98,10 @@ export async function merge({ segments, layout, rollup }: MergeTask, reader: Seg
 
 /** Rewrites a segment that spans several windows without its expired rows. */
 export async function trim({ segment, layout, keepFrom }: TrimTask, reader: SegmentReader): Promise<Trimmed> {
-  const trimmed: Trimmed = { drafts: [], droppedUntil: DAWN };
+  const trimmed: Trimmed = { drafts: [], droppedUntil: MIN_TIME };
   for await (const table of reader.readInParts(segment)) {
-    const kept = matchingRows(table, within([{ start: keepFrom, end: DUSK }]));
-    const dropped = matchingRows(table, within([{ start: DAWN, end: keepFrom }]));
+    const kept = matchingRows(table, within([{ start: keepFrom, end: MAX_TIME }]));
+    const dropped = matchingRows(table, within([{ start: MIN_TIME, end: keepFrom }]));
     const lastDropped = extent(gather(rowTimes(table), dropped)).max;
     trimmed.drafts.push(...draftSegments(takeRows(table, kept), layout));
     trimmed.droppedUntil = Math.max(trimmed.droppedUntil, lastDropped + layout.resolution);

@@ -1,5 +1,5 @@
 import { defaultDataset } from '../../config/defaults.ts';
-import { DAWN } from '../../values/time.ts';
+import { MIN_TIME } from '../../values/time.ts';
 import type { Field } from '../fields.ts';
 import type { Machine } from '../log/commit-log.ts';
 import type { Position } from '../log/position.ts';
@@ -59,7 +59,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
     destroyed: false,
     rollups: [],
     lastRollupId: 0,
-    rawCompleteFrom: DAWN,
+    rawCompleteFrom: MIN_TIME,
     segments: new Map(),
     retired: new Map(),
     fields: [],

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { ceilTo, DAWN, DUSK } from '../../values/time.ts';
+import { ceilTo, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { Mapping } from '../mappings/mapping.ts';
 import type { Change } from './change.ts';
 import { comparePolicies, describeHarm, listChanges } from './policy-changes.ts';
@@ -39,7 +39,7 @@ export function describePolicyChange(
 /** What becomes of the rollups that take no more rows. */
 function describeEnded(before: readonly Rollup[], after: readonly Rollup[]): string[] {
   const ended = before.filter(
-    ({ id, until }) => until === DUSK && !after.some((kept) => kept.id === id && kept.until === DUSK),
+    ({ id, until }) => until === MAX_TIME && !after.some((kept) => kept.id === id && kept.until === MAX_TIME),
   );
   const closed = ended.filter(({ id }) => after.some((kept) => kept.id === id));
   const dropped = ended.filter((rollup) => !closed.includes(rollup));
@@ -62,7 +62,7 @@ export function configure(state: DatasetState, policy: Policy, now: number): Cha
   const wanted: Definition[] = policy.views.flatMap(({ name, by, tiers }) =>
     tiers.map(({ tier, retention }) => ({ view: name, tier, by, metrics: policy.metrics, retention })),
   );
-  const open = state.rollups.filter(({ until }) => until === DUSK);
+  const open = state.rollups.filter(({ until }) => until === MAX_TIME);
   const unsignedPaths = segmentsOf(state, 'raw').length > 0 ? Mapping.of(state.declaration).unsignedPaths() : [];
   let { lastRollupId } = state;
   const current = wanted.map((definition) => {
@@ -75,13 +75,13 @@ export function configure(state: DatasetState, policy: Policy, now: number): Cha
       readsText: true as const,
       ...(unsigned.length > 0 && { unsigned }),
       completeFrom: state.rawCompleteFrom,
-      until: DUSK,
+      until: MAX_TIME,
       uncorrected: state.rawGaps,
     };
   });
 
   const gone = state.rollups.filter(({ id }) => !current.some((rollup) => rollup.id === id));
-  const rawIsWhole = state.rawCompleteFrom === DAWN && !state.rawGaps?.length;
+  const rawIsWhole = state.rawCompleteFrom === MIN_TIME && !state.rawGaps?.length;
   const closed = gone
     .filter(({ id }) => !rawIsWhole && segmentsOf(state, id).length > 0)
     .map((rollup) => ({ ...rollup, until: Math.min(rollup.until, ceilTo(now, TIER_WIDTH[rollup.tier])) }));
@@ -93,7 +93,7 @@ export function configure(state: DatasetState, policy: Policy, now: number): Cha
 
 /** The change that deletes what is left of views that are no longer configured under this name. */
 export function dropClosedView(state: DatasetState, view: string): Change | null {
-  const closed = state.rollups.filter((rollup) => rollup.view === view && rollup.until !== DUSK);
+  const closed = state.rollups.filter((rollup) => rollup.view === view && rollup.until !== MAX_TIME);
   if (closed.length === 0) return null;
   const { policy, lastRollupId } = state;
   return {

@@ -1,5 +1,5 @@
 import { formatAddress, parseAddress } from '../../values/address.ts';
-import { MAX_TIME, notationsOf } from '../../values/dates/notation.ts';
+import { MAX_EPOCH_MILLIS, notationsOf } from '../../values/dates/notation.ts';
 import { fitsLongColumn, narrowInteger } from '../../values/long.ts';
 import { TimeZone } from '../../values/time-zone.ts';
 import type { FieldType, Scalar } from '../fields.ts';
@@ -49,7 +49,7 @@ function coerceText(text: string, to: FieldType): Scalar | undefined {
 
 function coerceNumber(number: number | bigint, to: FieldType): Scalar | undefined {
   if (to === 'double') return Number(number);
-  if (to === 'date') return Math.abs(Number(number)) <= MAX_TIME ? Math.floor(Number(number)) : undefined;
+  if (to === 'date') return Math.abs(Number(number)) <= MAX_EPOCH_MILLIS ? Math.floor(Number(number)) : undefined;
   if (to !== 'long' || !Number.isInteger(Number(number))) return undefined;
   return Number.isSafeInteger(number) ? number : BigInt(number);
 }

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
-import { DAWN, SECOND } from '../../values/time.ts';
+import { MIN_TIME, SECOND } from '../../values/time.ts';
 import { diceFor } from '../support/dice.ts';
 import { MemoryStore } from '../support/memory-store.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
@@ -50,7 +50,7 @@ test.each(Object.keys(POLICIES))('compaction keeps up with a steady stream of up
   const [seconds, writesPerSecond] = [15, 30];
   let mostSegments = 0;
   for (let second = 0; second < seconds; second++, clock.now += SECOND) {
-    const jobs = (await world.dueJobs(DAWN)).map(world.runJob);
+    const jobs = (await world.dueJobs(MIN_TIME)).map(world.runJob);
     for (const id of ids.slice(second * writesPerSecond).slice(0, writesPerSecond)) {
       await records.write(dataset, [{ action: 'update', id, doc: { bytes: 2 } }]);
     }

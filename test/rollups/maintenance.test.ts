@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { datasetStatus } from '../../api/status.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
-import { DAWN, DAY, HOUR, MINUTE, SECOND } from '../../values/time.ts';
+import { DAY, HOUR, MIN_TIME, MINUTE, SECOND } from '../../values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 
 const TIERS = ['raw', '5m', '1h', '1d'];
@@ -24,7 +24,7 @@ async function recordsAfter(world, time) {
 
 /** Does what a server would within one second. */
 async function tick(world) {
-  for (const job of await world.dueJobs(DAWN)) await world.runJob(job);
+  for (const job of await world.dueJobs(MIN_TIME)) await world.runJob(job);
   world.clock.now += SECOND;
 }
 

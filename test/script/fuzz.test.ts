@@ -7,7 +7,7 @@ import { MAP_METHODS } from '../../script/library/maps.ts';
 import { STRING_METHODS } from '../../script/library/strings.ts';
 import { tokenize } from '../../script/syntax/lexer.ts';
 import { compileValueScript, linearForm } from '../../script/value-script.ts';
-import { QueryError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import { ANSWERS, PARAMS } from './cases.ts';
 
@@ -43,13 +43,13 @@ const { expression } = fc.letrec((tie) => {
   };
 });
 
-/** Whether the script ran. If it did, what it left is JSON; if not, it threw a QueryError. */
+/** Whether the script ran. If it did, what it left is JSON; if not, it threw a WeirError. */
 function runs(source) {
   const ctx = { l: [1, 'a'], m: { k: 2.5 }, s: 'abc' };
   try {
     compileScript({ source, params: PARAMS }, ['ctx']).run({ ctx });
   } catch (error) {
-    if (error instanceof QueryError) return false;
+    if (error instanceof WeirError) return false;
     throw error;
   }
   const text = printJson(ctx);
@@ -57,7 +57,7 @@ function runs(source) {
   return true;
 }
 
-test('well-formed scripts over any values end in JSON or in a QueryError', () => {
+test('well-formed scripts over any values end in JSON or in a WeirError', () => {
   const sources = fc.sample(expression, SETTINGS).map((value) => `ctx.result = ${value}`);
   expect(sources.filter(runs).length).toBeGreaterThan(SETTINGS.numRuns / 10);
 });

@@ -1,9 +1,9 @@
 import { DateTime } from 'luxon';
-import { QueryError } from '../errors.ts';
+import { WeirError } from '../errors.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../time.ts';
 import { DateFormat } from './format.ts';
 import { type CalendarUnit, cellStart, nextEdge } from './grid.ts';
-import { clampTime, MAX_TIME } from './notation.ts';
+import { clampTime, MAX_EPOCH_MILLIS } from './notation.ts';
 import { requestedZone } from './zone.ts';
 
 export interface DateOptions {
@@ -47,7 +47,7 @@ export function resolveDate(value: string | number | bigint, options: DateOption
 }
 
 function applyMath(anchor: number, math: string, { zone = 'UTC', roundUp }: DateOptions): number {
-  const invalid = (problem: string) => new QueryError('parse_exception', `the date math [${math}] ${problem}`);
+  const invalid = (problem: string) => new WeirError('parse_exception', `the date math [${math}] ${problem}`);
   if (math.length > MAX_MATH_LENGTH) throw invalid(`is longer than ${MAX_MATH_LENGTH} characters`);
   const clock = requestedZone(zone).zone;
   const step = /(?:\/1?|([+-])(\d{0,15}))([yMwdhHms])/y;
@@ -64,7 +64,7 @@ function applyMath(anchor: number, math: string, { zone = 'UTC', roundUp }: Date
         : DateTime.fromMillis(time, { zone: clock })
             .plus({ [UNITS[symbol]]: count })
             .toMillis();
-      if (!(Math.abs(time) <= MAX_TIME)) throw invalid('leads beyond the dates that can be represented');
+      if (!(Math.abs(time) <= MAX_EPOCH_MILLIS)) throw invalid('leads beyond the dates that can be represented');
     } else {
       const grid = { interval: UNITS[symbol], zone, offset: 0 };
       time = roundUp ? nextEdge(grid, time) - 1 : cellStart(grid, time);

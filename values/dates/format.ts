@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { QueryError } from '../errors.ts';
+import { WeirError } from '../errors.ts';
 import type { TimeZone } from '../time-zone.ts';
-import { MAX_TIME, type Notation, notationsOf } from './notation.ts';
+import { MAX_EPOCH_MILLIS, type Notation, notationsOf } from './notation.ts';
 import { BadPattern } from './pattern.ts';
 
 const CACHED_FORMATS = 64;
@@ -18,7 +18,7 @@ export class DateFormat {
     try {
       this.#notations = notationsOf(source);
     } catch (error) {
-      throw error instanceof BadPattern ? new QueryError('illegal_argument_exception', error.message) : error;
+      throw error instanceof BadPattern ? new WeirError('illegal_argument_exception', error.message) : error;
     }
   }
 
@@ -33,7 +33,7 @@ export class DateFormat {
   parse(text: string, zone: TimeZone, roundUp: boolean): number {
     const time = this.tryParse(text, zone, roundUp);
     if (time !== undefined) return time;
-    throw new QueryError('parse_exception', `[${text}] is not a date in the format [${this.#source}]`);
+    throw new WeirError('parse_exception', `[${text}] is not a date in the format [${this.#source}]`);
   }
 
   tryParse(text: string, zone: TimeZone, roundUp: boolean): number | undefined {
@@ -46,6 +46,6 @@ export class DateFormat {
 
   /** A number that is too large for a date, as a sum of times can be, is printed as it is. */
   print(time: number, zone: TimeZone): string {
-    return Math.abs(time) > MAX_TIME ? String(time) : this.#notations[0].print(Math.floor(time), zone);
+    return Math.abs(time) > MAX_EPOCH_MILLIS ? String(time) : this.#notations[0].print(Math.floor(time), zone);
   }
 }

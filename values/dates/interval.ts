@@ -1,4 +1,4 @@
-import { QueryError } from '../errors.ts';
+import { WeirError } from '../errors.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../time.ts';
 import type { CalendarUnit, TimeGrid } from './grid.ts';
 
@@ -47,6 +47,6 @@ export function longestWidth(interval: TimeGrid['interval']): number {
   return typeof interval === 'number' ? interval : CALENDAR_UNITS[interval].longest;
 }
 
-function invalid(reason: string): QueryError {
-  return new QueryError('illegal_argument_exception', reason);
+function invalid(reason: string): WeirError {
+  return new WeirError('illegal_argument_exception', reason);
 }

@@ -5,7 +5,7 @@ import { compilePattern, type Pattern, printPattern, readPattern } from './patte
 import type { DateParts } from './pattern-letters.ts';
 
 /** Later than any record, and far enough inside the range of `Date` that a grid can still step beyond it. */
-export const MAX_TIME = 8e15;
+export const MAX_EPOCH_MILLIS = 8e15;
 
 /** One way of writing a time. */
 export interface Notation {
@@ -56,7 +56,7 @@ const NAMED_PATTERNS = new Map(
 
 /** Clients write the largest long for "no end". */
 export function clampTime(time: number): number {
-  return Math.max(-MAX_TIME, Math.min(MAX_TIME, time));
+  return Math.max(-MAX_EPOCH_MILLIS, Math.min(MAX_EPOCH_MILLIS, time));
 }
 
 /** Names or Java patterns joined by `||`. Throws `BadPattern`. */

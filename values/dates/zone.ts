@@ -1,11 +1,11 @@
-import { QueryError } from '../errors.ts';
+import { WeirError } from '../errors.ts';
 import { TimeZone } from '../time-zone.ts';
 
 /** The zone that a request names, UTC if it names none. */
 export function requestedZone(name = 'UTC'): TimeZone {
   const zone = TimeZone.find(name);
   if (zone) return zone;
-  throw new QueryError(
+  throw new WeirError(
     'illegal_argument_exception',
     `unknown time zone [${name}]; use a name such as Europe/Berlin or an offset such as +01:00`,
   );

@@ -1,4 +1,4 @@
-import { QueryError } from '../../../values/errors.ts';
+import { WeirError } from '../../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../values/json.ts';
 import type { Draft } from '../reading/feed.ts';
 
@@ -53,5 +53,5 @@ function draftOf(hit: Json): Draft {
 }
 
 function refuse(problem: string): never {
-  throw new QueryError('illegal_argument_exception', `the reply of the remote ${problem}`);
+  throw new WeirError('illegal_argument_exception', `the reply of the remote ${problem}`);
 }

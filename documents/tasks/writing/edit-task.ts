@@ -4,7 +4,7 @@ import { compileIngest } from '../../../pipeline/processors/compile.ts';
 import { refuse } from '../../../pipeline/processors/document.ts';
 import { compileScript } from '../../../script/compile.ts';
 import type { Script } from '../../../script/read.ts';
-import { QueryError } from '../../../values/errors.ts';
+import { WeirError } from '../../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../values/json.ts';
 import type { Rewrite } from '../../write/rewrite.ts';
 import { SourceReader } from '../../write/source-reader.ts';
@@ -122,7 +122,7 @@ export function runPipeline({ drafts, definitions, readings, now }: PipelineTask
         ...editor.edit(draft, parsed(), result.source),
       });
     } catch (error) {
-      if (!(error instanceof QueryError)) throw error;
+      if (!(error instanceof WeirError)) throw error;
       edited.failures.push({ index, id, status: 400, type: error.type, reason: error.message });
     }
   }

@@ -1,7 +1,7 @@
 import type { Key } from '../../../query/plan.ts';
 import type { Field, FieldType, Scalar } from '../../../storage/fields.ts';
 import { mapInSteps } from '../../../storage/yielding.ts';
-import { QueryError } from '../../../values/errors.ts';
+import { WeirError } from '../../../values/errors.ts';
 import type { Json, JsonObject } from '../../../values/json.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from '../../../values/options.ts';
 import { toScalar } from '../../dsl/conditions.ts';
@@ -81,7 +81,7 @@ function readPart(json: Json, request: AggregationRequest): Part {
   const [name, definition] = soleEntry('sources', json, 'source');
   const [type, body] = soleEntry(name, definition, 'type of source');
   const kind = SOURCE_TYPES.get(type);
-  if (!kind) throw new QueryError('parsing_exception', `the source [${type}] of [composite] is not supported`);
+  if (!kind) throw new WeirError('parsing_exception', `the source [${type}] of [composite] is not supported`);
   const options: SourceOptions = new Options(type, body, [...SHARED_KEYS, ...kind.keys], 'x_content_parse_exception');
   const { field, isEmpty, print, context } = readValueSource(options, kind.types, { ...request, type });
   const round = kind.readRounding?.(options);
@@ -113,7 +113,7 @@ function readAfter(after: JsonObject, parts: Part[]): (Scalar | null)[] {
   const isGiven = ({ name, key }: Part) => Object.hasOwn(after, name) && (after[name] !== null || key.missing === null);
   if (Object.keys(after).length !== parts.length || !parts.every(isGiven)) {
     const reason = `[after] needs one value for each of [${parts.map(({ name }) => name).join(', ')}]`;
-    throw new QueryError('illegal_argument_exception', reason);
+    throw new WeirError('illegal_argument_exception', reason);
   }
   return parts.map(({ name, read }) => (after[name] === null ? null : read(expectLiteral('after', after[name]))));
 }

@@ -2,7 +2,7 @@ import { DateTime } from 'luxon';
 import { epochSpelling, isoSpelling, patternSpelling } from '../../../storage/records/spelling.ts';
 import { notationsOf } from '../../../values/dates/notation.ts';
 import type { Json } from '../../../values/json.ts';
-import { DUSK, MINUTE } from '../../../values/time.ts';
+import { MAX_TIME, MINUTE } from '../../../values/time.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import { isoToUtc, parseIso } from '../calendar.ts';
 import type { FieldRule } from '../format.ts';
@@ -61,7 +61,7 @@ function timeRule(read: Reader, problem: string): FieldRule {
     read(value) {
       if (value === '') return null;
       const time = readTime(value)?.time;
-      return time !== undefined && Math.abs(time) < DUSK / 2 ? time : reject('bad-time', value, problem);
+      return time !== undefined && Math.abs(time) < MAX_TIME / 2 ? time : reject('bad-time', value, problem);
     },
     spellingOf: (value) => readTime(value)?.spelling,
   };

@@ -1,6 +1,6 @@
 import type { DatasetState } from '../../../storage/datasets/state.ts';
 import { PositionConflict } from '../../../storage/log/position.ts';
-import { DAWN } from '../../../values/time.ts';
+import { MIN_TIME } from '../../../values/time.ts';
 import { TimeZone } from '../../../values/time-zone.ts';
 import type { Chunk } from '../../intake.ts';
 import { type CommitListener, deliver, type FileOptions } from './delivery.ts';
@@ -85,5 +85,5 @@ export async function storeFiles(
 
 function isInRaw({ rawCompleteFrom, rawGaps, policy: { retention } }: DatasetState, age: number): boolean {
   if (rawGaps?.length) return false;
-  return rawCompleteFrom === DAWN || (age < retention.grace && retention.maxDisk === null);
+  return rawCompleteFrom === MIN_TIME || (age < retention.grace && retention.maxDisk === null);
 }

@@ -1,5 +1,5 @@
 import { Fields } from '../../../storage/fields.ts';
-import { QueryError } from '../../../values/errors.ts';
+import { WeirError } from '../../../values/errors.ts';
 
 const TYPES = {
   keyword: ['proto', 'host', 'geo.city', 'geo.country', 'mixed'],
@@ -45,12 +45,12 @@ export function show(filter) {
   }
 }
 
-/** The `QueryError` that `action` throws, as "type: reason". */
+/** The `WeirError` that `action` throws, as "type: reason". */
 export function refusal(action) {
   try {
     action();
   } catch (error) {
-    if (error instanceof QueryError) return `${error.type}: ${error.message}`;
+    if (error instanceof WeirError) return `${error.type}: ${error.message}`;
     throw error;
   }
   return 'accepted';

@@ -107,7 +107,7 @@ test.each([
   expect(refusal(() => compileLucene(text, context))).toContain(outcome);
 });
 
-test('whatever the text, only a QueryError is thrown', () => {
+test('whatever the text, only a WeirError is thrown', () => {
   const fields = context.fields.names().map((name) => `${name}:`);
   const words = ['AND', 'OR', 'NOT', ' TO ', '_exists_:', 'now', '||', '1e999', '2025', '10.0.0.1', '\\u00', '\ud800'];
   const pieces = fc.constantFrom(...fields, ...words, ...'a1dy.,   ()[]{}"/\\*?+-!^~<>=:&|\n😀');

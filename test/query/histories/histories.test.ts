@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { QueryError } from '../../../values/errors.ts';
+import { WeirError } from '../../../values/errors.ts';
 import { printJson } from '../../../values/json.ts';
 import { diceFor } from '../../support/dice.ts';
 import { flow, openWorld, policyWith } from '../../support/world.ts';
@@ -92,7 +92,7 @@ async function live(seed) {
     const size = !parameters.tier && dice.chance(0.2) ? 1 + dice.below(5) : 0;
     const { body, answer } = randomRequest(dice, world.clock.now, fields, size);
     const reply = await world.search(body, parameters).catch((error) => {
-      if (!(error instanceof QueryError && /complete only from|No view at tier/.test(error.message))) throw error;
+      if (!(error instanceof WeirError && /complete only from|No view at tier/.test(error.message))) throw error;
     });
     answers.push(reply?.weir.exact ? reply.weir.tiers.join('+') : reply ? 'inexact' : 'refused');
     const context = `seed ${seed}: ${printJson(parameters)} ${printJson(body)}`;

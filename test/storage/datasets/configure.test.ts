@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { DATASET_MACHINE } from '../../../storage/datasets/change.ts';
 import { configure, dropClosedView } from '../../../storage/datasets/configure.ts';
-import { DAWN, DUSK, HOUR } from '../../../values/time.ts';
+import { HOUR, MAX_TIME, MIN_TIME } from '../../../values/time.ts';
 import { policyWith } from '../../support/world.ts';
 
 const { initial, apply } = DATASET_MACHINE;
@@ -15,16 +15,26 @@ function reconfigured(policy, dropped) {
 }
 
 test.each([
-  { name: 'reordered stays', policy: viewBy(['b', 'a']), rollups: [[1, DAWN, DUSK]], files: ['old'] },
-  { name: 'kept longer stays', policy: viewBy(['a', 'b'], { '1h': null }), rollups: [[1, DAWN, DUSK]], files: ['old'] },
-  { name: 'changed is rebuilt while raw data is whole', policy: viewBy(['a']), rollups: [[2, DAWN, DUSK]], files: [] },
+  { name: 'reordered stays', policy: viewBy(['b', 'a']), rollups: [[1, MIN_TIME, MAX_TIME]], files: ['old'] },
+  {
+    name: 'kept longer stays',
+    policy: viewBy(['a', 'b'], { '1h': null }),
+    rollups: [[1, MIN_TIME, MAX_TIME]],
+    files: ['old'],
+  },
+  {
+    name: 'changed is rebuilt while raw data is whole',
+    policy: viewBy(['a']),
+    rollups: [[2, MIN_TIME, MAX_TIME]],
+    files: [],
+  },
   {
     name: 'changed is closed and kept once raw data has expired',
     policy: viewBy(['a']),
     dropped: [['raw', 7]],
     rollups: [
-      [1, DAWN, 2 * HOUR],
-      [2, 7, DUSK],
+      [1, MIN_TIME, 2 * HOUR],
+      [2, 7, MAX_TIME],
     ],
     files: ['old'],
   },

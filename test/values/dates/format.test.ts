@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { DateFormat } from '../../../values/dates/format.ts';
-import { MAX_TIME } from '../../../values/dates/notation.ts';
+import { MAX_EPOCH_MILLIS } from '../../../values/dates/notation.ts';
 import { requestedZone } from '../../../values/dates/zone.ts';
 import { refusal } from '../../elastic/dsl/fixtures.ts';
 
@@ -36,7 +36,7 @@ test.each([
 });
 
 test('the largest long is a time after every record', () => {
-  expect(DateFormat.DEFAULT.parse('9223372036854775807', UTC, true)).toBe(MAX_TIME);
+  expect(DateFormat.DEFAULT.parse('9223372036854775807', UTC, true)).toBe(MAX_EPOCH_MILLIS);
 });
 
 test.each([
