@@ -10,7 +10,7 @@ import { totalRows } from '../rollups/due/segment-lists.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
-import { rowsOf, sumTallies } from '../storage/datasets/tally.ts';
+import { storedRowsOf, sumTallies } from '../storage/datasets/tally.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import { DamagedFile, isMissingFile, messageOf } from '../storage/errors.ts';
 import { TIME } from '../storage/fields.ts';
@@ -62,7 +62,7 @@ function countProblems(state: DatasetState): string[] {
   const problems = [...state.tallies]
     .filter(([, { read, stored, skipped, rejected }]) => read !== stored + skipped + rejected)
     .map(([source, tally]) => `the counts of source ${source} do not add up: ${JSON.stringify(tally)}`);
-  const stored = rowsOf(sumTallies(state.tallies.values()));
+  const stored = storedRowsOf(sumTallies(state.tallies.values()));
   const rows = totalRows(segmentsOf(state, 'raw'));
   if (state.rawCompleteFrom === MIN_TIME && state.revision === 0 && !state.rawGaps && rows !== stored)
     problems.push(`${stored} records were stored, but ${rows} are there`);

@@ -1,6 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
-import { COUNTS } from '../storage/datasets/tally.ts';
-import { type MemoryBudget, USES } from '../storage/memory/budget.ts';
+import { TALLY_KEYS } from '../storage/datasets/tally.ts';
+import { MEMORY_POOLS, type MemoryBudget } from '../storage/memory/budget.ts';
 import type { DatasetStatus } from './status.ts';
 
 /** Prometheus metrics. Those about the data are read from the log at each scrape, so they survive restarts. */
@@ -25,7 +25,7 @@ export class Metrics {
     this.#named('policy_differs', "1 while the policy in force is not that of this process's config", 'dataset'),
   );
 
-  readonly #records = COUNTS.map(
+  readonly #records = TALLY_KEYS.map(
     (outcome) => new Counter(this.#named(`records_${outcome}_total`, `Records ${outcome}`, 'dataset', 'source')),
   );
   readonly #rows = new Gauge(this.#named('tier_rows', 'Rows in a tier', 'dataset', 'tier', 'view'));
@@ -59,7 +59,7 @@ export class Metrics {
     this.#recordMemory = () => {
       refusals.reset();
       held.set({ use: 'cache' }, cachedBytes());
-      for (const use of USES) {
+      for (const use of MEMORY_POOLS) {
         const usage = memory.usage(use);
         held.set({ use }, usage.bytes);
         waiting.set({ use }, usage.waiting);
@@ -78,7 +78,7 @@ export class Metrics {
 
   #record({ name: dataset, sources, tiers, kafka, ...status }: DatasetStatus): void {
     for (const { source, ...tally } of sources) {
-      for (const [index, outcome] of COUNTS.entries())
+      for (const [index, outcome] of TALLY_KEYS.entries())
         this.#records[index].inc({ dataset, source }, tally[outcome] ?? 0);
     }
     for (const { source, seconds } of status.drifts) this.#drift.set({ dataset, source }, seconds);

@@ -1,6 +1,6 @@
 import { invalidName } from '../documents/indices/names.ts';
 import { isHidden } from '../documents/indices/settings.ts';
-import type { Entry } from '../storage/datasets/catalog.ts';
+import type { CatalogEntry } from '../storage/datasets/catalog.ts';
 import type { Alias } from '../storage/datasets/catalog-state.ts';
 import { type Json, parseJson } from '../values/json.ts';
 import { matchesName } from '../values/wildcard.ts';
@@ -18,7 +18,7 @@ export type ResolveOptions = Partial<Record<(typeof RESOLVE_PARAMETERS)[number],
 const INDEX_STATES = ['open', 'all', 'closed', 'hidden', 'none'];
 
 /** A dataset that a request names. */
-export interface Resolved extends Entry {
+export interface Resolved extends CatalogEntry {
   /** Of the aliases that it was named by: a record must pass one. Null if any of its names shows every record. */
   filters: string[] | null;
 }
@@ -34,7 +34,7 @@ export interface Access {
  * `_all`, names them all. A pattern passes over those that the caller may not use.
  */
 export async function resolveDatasets(
-  all: readonly Entry[],
+  all: readonly CatalogEntry[],
   parts: string[],
   options: ResolveOptions,
   access: Access,
@@ -62,7 +62,7 @@ export async function resolveDatasets(
     chosen.push(...matching);
   }
   if (chosen.length === 0 && !isOn(options, 'allow_no_indices', true)) throw noSuchDataset(parts.join());
-  const filters = new Map<Entry, (string | undefined)[]>();
+  const filters = new Map<CatalogEntry, (string | undefined)[]>();
   for (const { entry, alias } of chosen) filters.set(entry, [...(filters.get(entry) ?? []), alias?.filter]);
   return [...filters].map(([entry, own]) => ({
     ...entry,
@@ -81,7 +81,11 @@ export function aliasQuery(resolved: readonly Resolved[]): Json | undefined {
 }
 
 /** For requests that aliases play no part in: those of the entries whose own names a pattern finds. */
-export async function expandPattern(entries: Entry[], pattern: string, expansion: Expansion): Promise<Entry[]> {
+export async function expandPattern(
+  entries: CatalogEntry[],
+  pattern: string,
+  expansion: Expansion,
+): Promise<CatalogEntry[]> {
   const fitting = entries
     .map((entry) => ({ entry, name: entry.dataset.name }))
     .filter(({ name }) => expansion.open && (pattern === '_all' || matchesName(pattern, name)));
@@ -95,12 +99,12 @@ export interface Expansion {
 }
 
 interface Naming {
-  entry: Entry;
+  entry: CatalogEntry;
   name: string;
   alias?: Alias;
 }
 
-function namingsOf(entry: Entry): Naming[] {
+function namingsOf(entry: CatalogEntry): Naming[] {
   return [{ entry, name: entry.dataset.name }, ...entry.aliases.map((alias) => ({ entry, name: alias.name, alias }))];
 }
 

@@ -1,13 +1,13 @@
 import { FLOW_KEYS } from '../pipeline/formats/pmacct/fields.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
 import { TIME } from '../storage/fields.ts';
-import { FLOW_VALUES } from '../storage/mappings/flow-fields.ts';
+import { FLOW_FIELD_KINDS } from '../storage/mappings/flow-fields.ts';
 
 /** Whether a dataset's records may yet bring a field. A filter on one is no mistake, so a script survives a quiet start. */
 export function expectedIn({ policy, fields }: DatasetState): (name: string) => boolean {
   const configured = new Set([...policy.metrics, ...policy.views.flatMap(({ by }) => by)]);
   if (policy.input.format !== 'json') {
-    return (name) => configured.has(name) || FLOW_KEYS.has(name) || FLOW_VALUES.has(name);
+    return (name) => configured.has(name) || FLOW_KEYS.has(name) || FLOW_FIELD_KINDS.has(name);
   }
   const isEmpty = fields.every(({ name }) => name === TIME.name);
   return (name) => isEmpty || configured.has(name);

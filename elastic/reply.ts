@@ -1,6 +1,6 @@
 import type { BucketBudget } from '../query/bucket-budget.ts';
 import type { Search, SearchResult } from '../query/plan.ts';
-import type { Steps } from '../storage/yielding.ts';
+import type { Coroutine } from '../storage/yielding.ts';
 import type { JsonObject } from '../values/json.ts';
 
 export interface CompiledSearch {
@@ -12,7 +12,7 @@ export interface CompiledSearch {
 /** One whose reply may have many buckets. */
 export interface AggregatingSearch extends CompiledSearch {
   /** The same as `reply`, for a thread that has other requests to serve. */
-  render(result: SearchResult, budget: BucketBudget): Steps<JsonObject>;
+  render(result: SearchResult, budget: BucketBudget): Coroutine<JsonObject>;
 }
 
 /** To a client, Weir is one shard that never fails. */

@@ -1,6 +1,6 @@
 import { BucketBudget } from '../query/bucket-budget.ts';
 import type { Aggregation, Filter, SearchResult } from '../query/plan.ts';
-import { atOnce, type Steps } from '../storage/yielding.ts';
+import { type Coroutine, runToCompletion } from '../storage/yielding.ts';
 import { WeirError } from '../values/errors.ts';
 import type { Json, JsonObject } from '../values/json.ts';
 import { expectObject, Options } from '../values/options.ts';
@@ -80,7 +80,7 @@ export function compileSearch(
   const mostHits = terminateAfter === undefined || hasAggregations ? Infinity : terminateAfter;
   const size = Math.min(hits.request.size, mostHits - hits.request.from);
 
-  function* render(result: SearchResult, budget: BucketBudget): Steps<JsonObject> {
+  function* render(result: SearchResult, budget: BucketBudget): Coroutine<JsonObject> {
     const matching = postFilter ? (bucketsOf(result.aggregations.at(-1))[0]?.count ?? 0) : result.total;
     const untracked = context.totalAsInteger ? { total: -1 } : {};
     const total =
@@ -105,7 +105,7 @@ export function compileSearch(
       ...(totalLimit === null && !terminateAfter && { skipTotal: true }),
     },
     render,
-    reply: (result) => atOnce(render(result, new BucketBudget(limitsOf(context).maxBuckets))),
+    reply: (result) => runToCompletion(render(result, new BucketBudget(limitsOf(context).maxBuckets))),
   };
 }
 

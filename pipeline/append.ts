@@ -1,7 +1,7 @@
-import type { Change } from '../storage/datasets/change.ts';
-import type { Upload } from '../storage/datasets/dataset.ts';
+import type { DatasetChange } from '../storage/datasets/change.ts';
+import type { UploadedSegment } from '../storage/datasets/dataset.ts';
 import { type DatasetState, newFields } from '../storage/datasets/state.ts';
-import { sumTallies, type Tally } from '../storage/datasets/tally.ts';
+import { type IngestTally, sumTallies } from '../storage/datasets/tally.ts';
 import { type Position, PositionConflict, samePosition } from '../storage/log/position.ts';
 import type { Segment } from '../storage/segments/segment.ts';
 import type { DecodedBatch } from './decode/decode-task.ts';
@@ -10,16 +10,16 @@ import type { Chunk } from './intake.ts';
 export interface Append {
   chunks: readonly Chunk[];
   decoded: DecodedBatch;
-  uploads: readonly Upload[];
+  uploads: readonly UploadedSegment[];
   arrivedAt: number;
   warnings: readonly string[];
 }
 
 /** The one log entry that holds a batch's rows, its dead letters, its counts and how far its sources have got. */
-export function appendChange(state: DatasetState, append: Append): Change {
+export function appendChange(state: DatasetState, append: Append): DatasetChange {
   const { chunks, decoded, uploads, arrivedAt, warnings } = append;
   const positions = new Map<string, Position>();
-  const tallies = new Map<string, Tally>();
+  const tallies = new Map<string, IngestTally>();
   chunks.forEach(({ advance, source }, index) => {
     tallies.set(source, sumTallies([decoded.outcomes[index].tally, tallies.get(source) ?? []].flat()));
     if (!advance) return;

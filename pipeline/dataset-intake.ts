@@ -46,13 +46,13 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
   let batches = 0;
 
   async function prepare(chunks: Chunk[], retry: Retry) {
-    const ticket = { writer, sequence: ++batches };
+    const commitId = { writer, sequence: ++batches };
     const state = await retry(() => dataset.snapshot());
     const { reading, warnings } = await readingOf(state, now(), options.input);
     const pipelines = await retry(async () => options.pipelinesOf?.(state));
     const layouts = { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') };
     const task = { ...reading, chunks, pipelines, layouts };
-    return { task, decoded: await options.decode(task), ticket, warnings };
+    return { task, decoded: await options.decode(task), commitId, warnings };
   }
 
   /** Batches are decoded side by side. One that has chosen another output than an earlier batch is decoded again. */
@@ -74,14 +74,14 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
       prepare,
       async commit(prepared, chunks) {
         prepared.decoded = await agreeOnOutput(prepared.task, prepared.decoded);
-        const { decoded, ticket, warnings } = prepared;
+        const { decoded, commitId, warnings } = prepared;
         await options.makeRoom?.(false);
         const arrivedAt = now();
         await storeBatch(
           options,
           decoded,
           (state, uploads) => appendChange(state, { chunks, decoded, uploads, arrivedAt, warnings }),
-          ticket,
+          commitId,
         ).catch(async (error) => {
           if (error instanceof DiskFull) await options.makeRoom?.(true);
           throw error;

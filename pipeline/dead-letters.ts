@@ -1,6 +1,6 @@
 import { type Table, TableBuilder } from '../storage/columns/table.ts';
 import { type Field, TIME } from '../storage/fields.ts';
-import { valuesOf } from '../storage/records/record.ts';
+import { fieldValuesAt } from '../storage/records/record.ts';
 import { LINE, OFFSET, STREAM } from '../storage/system-fields.ts';
 import { type Cursor, RowOrigins } from './decode/row-origins.ts';
 import type { Rejection } from './formats/format.ts';
@@ -41,7 +41,7 @@ export class DeadLetters {
 
 /** A dead letter as a chunk to decode again, with the source, the position and the time that it first had. */
 export function chunkOfLetter(table: Table, row: number): Chunk {
-  const cell = (field: Field) => valuesOf(table, field, row)[0];
+  const cell = (field: Field) => fieldValuesAt(table, field, row)[0];
   const bytes = new Uint8Array(Buffer.from(String(cell(DEAD_LETTER.bytes)), 'base64'));
   const syntax = cell(DEAD_LETTER.syntax);
   return {

@@ -1,11 +1,11 @@
 import type { DatasetState } from '../storage/datasets/state.ts';
-import type { Tally } from '../storage/datasets/tally.ts';
+import type { IngestTally } from '../storage/datasets/tally.ts';
 import type { Field } from '../storage/fields.ts';
 import { outputsAmong } from './formats/tools/suricata-outputs.ts';
 import { renamedKeys } from './formats/tools/tools.ts';
 
 /** What the counts of a ledger say that a reader of the stored flows must know. */
-export function describeTally({ retimed, nonflow, gaps, duplicates }: Tally): string[] {
+export function describeTally({ retimed, nonflow, gaps, duplicates }: IngestTally): string[] {
   const warnings: [count: number | undefined, what: string, remedy: string][] = [
     [
       retimed,

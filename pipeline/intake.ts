@@ -1,4 +1,4 @@
-import type { Advance } from '../storage/log/position.ts';
+import type { PositionAdvance } from '../storage/log/position.ts';
 import type { OpenRow } from './syntax/splitter.ts';
 import type { Syntax } from './syntax/syntax.ts';
 
@@ -14,7 +14,7 @@ interface ChunkBase {
   /** Estimates of the records and expanded bytes inside, for sizing batches. */
   records: number;
   size: number;
-  advance?: Advance;
+  advance?: PositionAdvance;
   /** Something operators must hear of, recorded in the log together with the advance. */
   notice?: string;
   /** For messages in Avro that come without their schema. */

@@ -1,16 +1,16 @@
 import type { Table } from '../storage/columns/table.ts';
-import type { Change } from '../storage/datasets/change.ts';
-import type { Dataset, Upload } from '../storage/datasets/dataset.ts';
+import type { DatasetChange } from '../storage/datasets/change.ts';
+import type { Dataset, UploadedSegment } from '../storage/datasets/dataset.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
-import type { Ticket } from '../storage/log/commit-log.ts';
+import type { CommitId } from '../storage/log/commit-log.ts';
 import type { SegmentDraft } from '../storage/segments/segment.ts';
 import type { DecodedBatch } from './decode/decode-task.ts';
 import type { Deletion } from './decode/tombstones.ts';
 
 interface Entry {
   drafts: SegmentDraft[];
-  alongside(state: DatasetState, uploads: Upload[]): Change;
-  ticket?: Ticket;
+  alongside(state: DatasetState, uploads: UploadedSegment[]): DatasetChange;
+  commitId?: CommitId;
   /** They take effect in order with the records. */
   deletions?: readonly Deletion[];
 }
@@ -23,8 +23,8 @@ export async function storeBatch(
   { dataset, storeById }: { dataset: Dataset; storeById: StoreById },
   { drafts, withIds, deletions }: DecodedBatch,
   propose: Entry['alongside'],
-  ticket?: Ticket,
+  commitId?: CommitId,
 ): Promise<void> {
-  if (withIds) await storeById(dataset, withIds, { drafts, deletions, alongside: propose, ticket });
-  else await dataset.publish(drafts, propose, { ticket });
+  if (withIds) await storeById(dataset, withIds, { drafts, deletions, alongside: propose, commitId });
+  else await dataset.publish(drafts, propose, { commitId });
 }

@@ -59,10 +59,10 @@ async function readUnsigned(reader: SegmentReader, home: Home, names: ReadonlySe
 
 function idColumn(table: Table): Column {
   const given = table.columns.find(({ name }) => name === ID.name);
-  if (given?.owners === null) return { ...given, ...ID_FIELD };
+  if (given?.rowOfSlot === null) return { ...given, ...ID_FIELD };
   const ids = new BytesDictionary();
   const codes = sequence(table.rows).map((row) => ids.codeOfBytes(Buffer.from(recordId(table, row))));
-  return { ...ID_FIELD, values: ids.values(), codes, owners: null };
+  return { ...ID_FIELD, values: ids.values(), codes, rowOfSlot: null };
 }
 
 /** False if the filter asks for ids of which the segment has none, which saves spelling out the ids of its rows. */
@@ -73,6 +73,6 @@ export async function mayMatch(reader: SegmentReader, segment: Segment, filter: 
   const held = await reader.idFilter(segment);
   return ids.values.map(String).some((id) => {
     const origin = parseOrigin(id);
-    return held?.mayHold(hashId(id)) || (origin && held?.mayHoldOrigin(origin));
+    return held?.mayContain(hashId(id)) || (origin && held?.mayContainOrigin(origin));
   });
 }

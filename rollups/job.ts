@@ -1,4 +1,4 @@
-import type { Change } from '../storage/datasets/change.ts';
+import type { DatasetChange } from '../storage/datasets/change.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
 import type { Segment, SegmentDraft } from '../storage/segments/segment.ts';
 import type { JobWorker } from './work/tasks.ts';
@@ -33,7 +33,7 @@ export interface JobContext {
 export interface Outcome {
   drafts: SegmentDraft[];
   /** Given the state that it is committed on. */
-  change(state: DatasetState): Change;
+  change(state: DatasetState): DatasetChange;
 }
 
 export function filesOf(segments: readonly Segment[]): string[] {

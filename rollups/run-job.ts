@@ -1,5 +1,5 @@
-import type { Change } from '../storage/datasets/change.ts';
-import type { Dataset, Upload } from '../storage/datasets/dataset.ts';
+import type { DatasetChange } from '../storage/datasets/change.ts';
+import type { Dataset, UploadedSegment } from '../storage/datasets/dataset.ts';
 import { type DatasetState, haveSameSettings } from '../storage/datasets/state.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import { DiskFull } from '../storage/errors.ts';
@@ -20,7 +20,7 @@ export type { JobContext };
 export async function runJob(dataset: Dataset, job: Job, context: JobContext): Promise<boolean> {
   try {
     // Every other job that writes replaces its inputs with something no larger.
-    return await attempt(dataset, job, context, { freesRoom: job.kind !== 'fold' });
+    return await attempt(dataset, job, context, { freesSpace: job.kind !== 'fold' });
   } catch (error) {
     // The job stays due, and may fit at the next try.
     if (error instanceof DiskFull && (await makeRoom(dataset, context))) return false;
@@ -44,7 +44,7 @@ export async function makeRoom(dataset: Dataset, context: JobContext): Promise<b
   for (let count = fold?.files.length ?? 0; count > 0; count >>= 1) {
     try {
       const folded = await attempt(dataset, { ...fold, files: fold.files.slice(0, count) }, context, {
-        freesRoom: true,
+        freesSpace: true,
       });
       return (await expire()) || folded;
     } catch (error) {
@@ -87,7 +87,7 @@ function deletedSince(inputs: Segment[], { segments }: DatasetState): number[] |
   );
 }
 
-function succeeding(inputs: Segment[], upload: Upload, now: number): Segment {
+function succeeding(inputs: Segment[], upload: UploadedSegment, now: number): Segment {
   const arrivedAt = inputs.length === 0 ? now : Math.max(...inputs.map((input) => input.arrivedAt));
   if (upload.collection !== 'raw') return { ...upload, arrivedAt };
   return { ...upload, arrivedAt, foldedThrough: Math.min(...inputs.map((input) => input.foldedThrough ?? 0)) };
@@ -98,7 +98,7 @@ async function commit(
   { notify }: JobContext,
   drafts: SegmentDraft[],
   options: CreateOptions,
-  propose: (state: DatasetState, uploads: Upload[]) => Change | null,
+  propose: (state: DatasetState, uploads: UploadedSegment[]) => DatasetChange | null,
 ) {
   let notices: string[] = [];
   const noting: typeof propose = (state, uploads) => {

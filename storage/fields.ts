@@ -1,9 +1,9 @@
 import type { InputSettings, MaskSettings } from '../config/settings.ts';
 import type { Normalizer } from '../values/normalizers.ts';
-import type { Declaration } from './datasets/declaration.ts';
-import { type FlowValue, isNormalizer } from './mappings/flow-fields.ts';
+import type { IndexDeclaration } from './datasets/declaration.ts';
+import { type FlowFieldKind, isNormalizer } from './mappings/flow-fields.ts';
 import { type Analyzer, ancestorsOf } from './mappings/property.ts';
-import { type DefaultFields, Searchable, type TimeInput } from './mappings/searchable.ts';
+import { type DefaultFields, FieldMetadata, type TimeInput } from './mappings/searchable.ts';
 
 export { matchesName } from '../values/wildcard.ts';
 
@@ -26,9 +26,9 @@ export type Scalar = string | number | bigint;
 export const TIME: Field = { name: '@timestamp', type: 'date' };
 
 /** As much of a dataset's state as says what its fields are. */
-export interface Schema {
+export interface DatasetSchema {
   readonly fields: readonly Field[];
-  readonly declaration: Declaration;
+  readonly declaration: IndexDeclaration;
   readonly policy: { readonly input: InputSettings };
 }
 
@@ -37,15 +37,15 @@ export class Fields {
   /** The nested objects that a search has gone into, outermost first. Only the last one's fields can be seen. */
   readonly scope: readonly string[];
   readonly #types = new Map<string, FieldType[]>();
-  readonly #searchable: Searchable;
+  readonly #searchable: FieldMetadata;
 
   /** A query on several datasets needs their names, since each may have its own default fields. */
-  static of(schemas: readonly Schema[], datasets?: readonly string[]): Fields {
-    const searchable = new Searchable(schemas, datasets);
+  static of(schemas: readonly DatasetSchema[], datasets?: readonly string[]): Fields {
+    const searchable = new FieldMetadata(schemas, datasets);
     return new Fields(searchable.fields, searchable);
   }
 
-  constructor(fields: Iterable<Field>, searchable = new Searchable(), scope: readonly string[] = []) {
+  constructor(fields: Iterable<Field>, searchable = new FieldMetadata(), scope: readonly string[] = []) {
     this.#searchable = searchable;
     this.scope = scope;
     for (const { name, type } of [TIME, ...fields]) {
@@ -74,12 +74,12 @@ export class Fields {
   }
 
   /** Whether the field can be searched by its words, and not only by its whole value. */
-  hasWords(name: string): boolean {
-    return this.#searchable.withWords.has(name);
+  isAnalyzed(name: string): boolean {
+    return this.#searchable.analyzers.has(name);
   }
 
   analyzersOf(name: string): Analyzer[] {
-    return [...(this.#searchable.withWords.get(name) ?? [])];
+    return [...(this.#searchable.analyzers.get(name) ?? [])];
   }
 
   /** Those that `stored_fields` can show. */
@@ -112,8 +112,8 @@ export class Fields {
     return this.#searchable.timeInputs.get(name);
   }
 
-  flowValueOf(name: string): FlowValue | undefined {
-    return this.#searchable.flowValues.get(name);
+  flowKindOf(name: string): FlowFieldKind | undefined {
+    return this.#searchable.flowKinds.get(name);
   }
 
   maskOf(name: string): MaskSettings | undefined {
@@ -180,7 +180,7 @@ export class Fields {
   }
 
   #field(name: string, type: FieldType): Field {
-    const kind = this.flowValueOf(name);
+    const kind = this.flowKindOf(name);
     return type === 'keyword' && isNormalizer(kind) ? { name, type, normalizer: kind } : { name, type };
   }
 }

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { builtFile } from './built.ts';
+import { distPath } from './built.ts';
 
 /** Node's own type definitions leave WebAssembly out. */
 declare const WebAssembly: {
@@ -8,7 +8,7 @@ declare const WebAssembly: {
 };
 
 /** A new instance of a module that the build has compiled from an `assembly` folder. */
-export function instantiate<Exports>(name: string, imports: object = {}): Exports {
-  const bytes = readFileSync(builtFile(`${name}.wasm`));
+export function instantiateWasm<Exports>(name: string, imports: object = {}): Exports {
+  const bytes = readFileSync(distPath(`${name}.wasm`));
   return new WebAssembly.Instance(new WebAssembly.Module(bytes), imports).exports as Exports;
 }

@@ -18,19 +18,19 @@ export class TimeSlice {
 }
 
 /** Long work that yields wherever it may be interrupted. Its caller chooses between `atOnce` and `inTurns`. */
-export type Steps<Result> = Generator<void, Result>;
+export type Coroutine<Result> = Generator<void, Result>;
 
 /** Yielding costs about as much as the work on a light item. */
 const ITEMS_PER_STEP = 16;
 
-export function atOnce<Result>(steps: Steps<Result>): Result {
+export function runToCompletion<Result>(steps: Coroutine<Result>): Result {
   for (;;) {
     const step = steps.next();
     if (step.done) return step.value;
   }
 }
 
-export async function inTurns<Result>(steps: Steps<Result>): Promise<Result> {
+export async function runTimeSliced<Result>(steps: Coroutine<Result>): Promise<Result> {
   const slice = new TimeSlice();
   for (;;) {
     const step = steps.next();
@@ -40,19 +40,19 @@ export async function inTurns<Result>(steps: Steps<Result>): Promise<Result> {
 }
 
 /** `Array.map` in steps. `convert` gives an item's result, or the steps that lead to it. */
-export function* mapInSteps<Item, Result>(
+export function* mapYielding<Item, Result>(
   items: readonly Item[],
-  convert: (item: Item, index: number) => Result | Steps<Result>,
-): Steps<Result[]> {
+  convert: (item: Item, index: number) => Result | Coroutine<Result>,
+): Coroutine<Result[]> {
   const results: Result[] = [];
   for (let index = 0; index < items.length; index++) {
     const result = convert(items[index], index);
-    results.push(isSteps(result) ? yield* result : result);
+    results.push(isCoroutine(result) ? yield* result : result);
     if (index % ITEMS_PER_STEP === 0) yield;
   }
   return results;
 }
 
-export function isSteps<Result>(value: Result | Steps<Result>): value is Steps<Result> {
+export function isCoroutine<Result>(value: Result | Coroutine<Result>): value is Coroutine<Result> {
   return (value as Partial<Record<symbol, string>> | null | undefined)?.[Symbol.toStringTag] === 'Generator';
 }

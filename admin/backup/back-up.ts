@@ -1,7 +1,7 @@
 import { Catalog } from '../../storage/datasets/catalog.ts';
-import { CATALOG_MACHINE } from '../../storage/datasets/catalog-state.ts';
+import { CATALOG_STATE_MACHINE } from '../../storage/datasets/catalog-state.ts';
 import { Dataset } from '../../storage/datasets/dataset.ts';
-import { holding } from '../../storage/datasets/holding.ts';
+import { withPinnedSnapshots } from '../../storage/datasets/holding.ts';
 import { DamagedFile, MissingFile } from '../../storage/errors.ts';
 import { CommitLog, type LogContext } from '../../storage/log/commit-log.ts';
 import type { Store } from '../../storage/stores/store.ts';
@@ -44,11 +44,11 @@ export async function backUp(source: LogContext, destination: Store, keep: numbe
 }
 
 async function copySnapshot(source: LogContext, vault: Vault): Promise<Generation> {
-  const log = new CommitLog('catalog', CATALOG_MACHINE, source);
+  const log = new CommitLog('catalog', CATALOG_STATE_MACHINE, source);
   const catalog = await log.read();
   const datasets = catalog.datasets.map(({ name, folder }) => new Dataset(name, folder, source));
   try {
-    return await holding(datasets, 'backup', async (held) => {
+    return await withPinnedSnapshots(datasets, 'backup', async (held) => {
       const generation = describeStore(catalog, held, source.now());
       const present = await vault.copies();
       const lacking = generation.files.filter((file) => !present.has(copyName(file)));

@@ -1,6 +1,6 @@
-import { CATALOG_MACHINE, type CatalogState } from '../../storage/datasets/catalog-state.ts';
-import { DATASET_MACHINE } from '../../storage/datasets/change.ts';
-import type { Held } from '../../storage/datasets/holding.ts';
+import { CATALOG_STATE_MACHINE, type CatalogState } from '../../storage/datasets/catalog-state.ts';
+import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
+import type { PinnedSnapshot } from '../../storage/datasets/holding.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 
 export type BackedUpFile = Pick<Segment, 'file' | 'bytes' | 'checksum'>;
@@ -19,15 +19,15 @@ export interface Extent {
 }
 
 /** Leaves out what belongs to running processes: tasks, pins, and files that only wait to be deleted. */
-export function describeStore(catalog: CatalogState, held: readonly Held[], takenAt: number): Generation {
+export function describeStore(catalog: CatalogState, held: readonly PinnedSnapshot[], takenAt: number): Generation {
   const definitions = catalog.definitions.filter(([kind]) => kind !== 'task');
   return {
     takenAt,
-    catalog: CATALOG_MACHINE.save({ ...catalog, definitions, dropped: [] }),
+    catalog: CATALOG_STATE_MACHINE.save({ ...catalog, definitions, dropped: [] }),
     datasets: held.map(({ dataset: { folder }, version, state }) => ({
       folder,
       version,
-      state: DATASET_MACHINE.save({ ...state, pins: new Map(), taskMarks: new Map(), retired: new Map() }),
+      state: DATASET_STATE_MACHINE.save({ ...state, pins: new Map(), taskMarks: new Map(), retired: new Map() }),
     })),
     files: held.flatMap(({ state }) =>
       [...state.segments.values()].map(({ file, bytes, checksum }) => ({ file, bytes, checksum })),

@@ -1,5 +1,5 @@
 import { DamagedFile } from '../../storage/errors.ts';
-import { seal, unseal } from '../../storage/log/envelope.ts';
+import { decodeEnvelope, encodeEnvelope } from '../../storage/log/envelope.ts';
 import { LogFiles } from '../../storage/log/log-files.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { forEachFile, isIntact, occupantsOf } from './files.ts';
@@ -28,12 +28,12 @@ export class Vault {
   /** Labels an empty place as this store's. Any other is refused, since pruning deletes what it does not know. */
   async claim(storeId: string): Promise<void> {
     const occupants = await occupantsOf(this.#store);
-    if (occupants.length === 0) await this.#store.create(LABEL, seal({ storeId }));
+    if (occupants.length === 0) await this.#store.create(LABEL, encodeEnvelope({ storeId }));
     const label = await this.#store.get(LABEL);
     if (!label) {
       throw new Error(`${this.location} holds "${occupants[0]}" and is not a backup; name a new or empty place`);
     }
-    if (unseal<{ storeId: string }>(label, this.#store.locate(LABEL)).storeId !== storeId) {
+    if (decodeEnvelope<{ storeId: string }>(label, this.#store.locate(LABEL)).storeId !== storeId) {
       throw new Error(`${this.location} holds the backups of another store; name a new or empty place`);
     }
   }

@@ -8,7 +8,7 @@ import { lackedBy, needsOf } from '../../query/tiers/needs.ts';
 import { overlaps, widen, within } from '../../query/tiers/spans.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
-import { rollupNames } from '../../storage/export/rollup-columns.ts';
+import { rollupColumnNames } from '../../storage/export/rollup-columns.ts';
 import { Fields } from '../../storage/fields.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
 import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
@@ -64,14 +64,14 @@ function chooseRollup({ rollups }: DatasetState, { tier, view, fields = [] }: Ex
   const needs = needsOf(where, []);
   const lacked = (rollup: Rollup) => [
     ...lackedBy(rollup, needs).map((name) => `filter by ${name}`),
-    ...fields.filter((name) => !rollupNames(rollup).includes(name)).map((name) => `show ${name}`),
+    ...fields.filter((name) => !rollupColumnNames(rollup).includes(name)).map((name) => `show ${name}`),
   ];
   const chosen = offered.find((rollup) => lacked(rollup).length === 0);
   if (chosen) return chosen;
   const [nearest] = offered.toSorted((a, b) => lacked(a).length - lacked(b).length);
   throw new Error(
     `view ${describeRollup(nearest)} cannot ${lacked(nearest).join(' or ')}${view ? '' : ', and no other view has it all'}; ` +
-      `its columns are ${rollupNames(nearest).join(', ')}, and a filter can use those that it is grouped by`,
+      `its columns are ${rollupColumnNames(nearest).join(', ')}, and a filter can use those that it is grouped by`,
   );
 }
 

@@ -1,10 +1,10 @@
-import { basisOf, contentsChecksum } from '../../storage/datasets/basis.ts';
-import { type Change, DATASET_MACHINE } from '../../storage/datasets/change.ts';
+import { contentsChecksum, preconditionsOf } from '../../storage/datasets/basis.ts';
+import { DATASET_STATE_MACHINE, type DatasetChange } from '../../storage/datasets/change.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import type { StoredEntry } from '../../storage/log/log-folder.ts';
+import type { StoredLogEntry } from '../../storage/log/log-folder.ts';
 import type { BrokenLog } from '../../storage/log/salvage-log.ts';
 
-type Entry = StoredEntry<Change>;
+type Entry = StoredLogEntry<DatasetChange>;
 
 /** What became of the entries after a gap in a dataset's log. */
 export interface Replay {
@@ -21,7 +21,7 @@ export interface Replay {
 }
 
 /** Applies each entry after a gap that means the same without the lost ones, and of other writes their records. */
-export function replayAfterGap(broken: BrokenLog<DatasetState, Change>): Replay {
+export function replayAfterGap(broken: BrokenLog<DatasetState, DatasetChange>): Replay {
   const { state, count } = outgrowGap(broken);
   const replay: Replay = {
     state,
@@ -33,7 +33,7 @@ export function replayAfterGap(broken: BrokenLog<DatasetState, Change>): Replay 
   };
   for (const entry of broken.later.slice(count)) {
     const { change } = entry;
-    const basis = basisOf(replay.state, change);
+    const basis = preconditionsOf(replay.state, change);
     const holds = (...parts: string[]) => parts.every((part) => basis?.[part] === entry.basis?.[part]);
     // After two writers have given out the same sequence numbers, only the first one's records can have them.
     const reusesNumbers = (firstSeqNoOf(change) ?? Infinity) < replay.state.nextSeqNo;
@@ -46,7 +46,7 @@ export function replayAfterGap(broken: BrokenLog<DatasetState, Change>): Replay 
   return replay;
 }
 
-function keep(replay: Replay, entry: Entry, change: Change): void {
+function keep(replay: Replay, entry: Entry, change: DatasetChange): void {
   replay.state = apply(replay.state, change, entry.at);
   replay.kept.push(entry);
 }
@@ -55,7 +55,7 @@ function keep(replay: Replay, entry: Entry, change: Change): void {
  * Compaction may since have merged all that the lost entries added, and deleted what they retired. This finds the
  * last entry at which applying everything gives the contents that its writer saw, and how many entries precede it.
  */
-function outgrowGap({ head, later }: BrokenLog<DatasetState, Change>): { state: DatasetState; count: number } {
+function outgrowGap({ head, later }: BrokenLog<DatasetState, DatasetChange>): { state: DatasetState; count: number } {
   let proven = { state: head.state, count: 0 };
   let { state } = head;
   for (const [count, { change, basis, at }] of later.entries()) {
@@ -67,7 +67,7 @@ function outgrowGap({ head, later }: BrokenLog<DatasetState, Change>): { state: 
   return proven;
 }
 
-function onKnownSegments(change: Change, { segments }: DatasetState): Change {
+function onKnownSegments(change: DatasetChange, { segments }: DatasetState): DatasetChange {
   const { fold, revise, archiving } = change;
   return {
     ...change,
@@ -78,7 +78,7 @@ function onKnownSegments(change: Change, { segments }: DatasetState): Change {
 }
 
 /** A write by id without its corrections of the rollups, which may be for rows that those never had. */
-function recordsOf(change: Change, { deletedElsewhere }: Replay): Change {
+function recordsOf(change: DatasetChange, { deletedElsewhere }: Replay): DatasetChange {
   const { add = [], revise, amend, ...rest } = change;
   for (const [, seqNos] of revise?.delete ?? []) for (const seqNo of seqNos) deletedElsewhere.add(seqNo);
   return {
@@ -88,14 +88,14 @@ function recordsOf(change: Change, { deletedElsewhere }: Replay): Change {
   };
 }
 
-function apply(state: DatasetState, change: Change, at: number): DatasetState {
+function apply(state: DatasetState, change: DatasetChange, at: number): DatasetState {
   // The lost entries used up sequence numbers too.
   const nextSeqNo = Math.max(state.nextSeqNo, firstSeqNoOf(change) ?? 0);
-  return DATASET_MACHINE.apply({ ...state, nextSeqNo }, change, at);
+  return DATASET_STATE_MACHINE.apply({ ...state, nextSeqNo }, change, at);
 }
 
 /** Counts the sequence numbers that are skipped between one whole entry and the next, in gaps after `outgrownAt`. */
-function countLostRecords({ head, later, lost }: BrokenLog<DatasetState, Change>, outgrownAt: number) {
+function countLostRecords({ head, later, lost }: BrokenLog<DatasetState, DatasetChange>, outgrownAt: number) {
   // An entry that took the place of a lost one has used the same numbers.
   if ([head, ...later].some(({ version }) => lost.includes(version))) return undefined;
   let [count, { nextSeqNo }, countedTo] = [0, head.state, head.version];
@@ -115,6 +115,6 @@ function countLostRecords({ head, later, lost }: BrokenLog<DatasetState, Change>
   return isOpenGap(Infinity) ? undefined : count;
 }
 
-function firstSeqNoOf({ add }: Change): number | undefined {
+function firstSeqNoOf({ add }: DatasetChange): number | undefined {
   return add?.find(({ firstSeqNo }) => firstSeqNo !== undefined)?.firstSeqNo;
 }

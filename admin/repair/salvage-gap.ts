@@ -2,14 +2,14 @@ import { hull, unite, widen } from '../../query/tiers/spans.ts';
 import { plainNumbers } from '../../storage/columns/column.ts';
 import { findColumn } from '../../storage/columns/table.ts';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
-import { type Change, DATASET_MACHINE } from '../../storage/datasets/change.ts';
+import { DATASET_STATE_MACHINE, type DatasetChange } from '../../storage/datasets/change.ts';
 import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, newFields, segmentsOf, uploadVersion } from '../../storage/datasets/state.ts';
 import { sumTallies } from '../../storage/datasets/tally.ts';
 import type { Field } from '../../storage/fields.ts';
-import type { StoredEntry } from '../../storage/log/log-folder.ts';
-import { type BrokenLog, describeEntries, setAside } from '../../storage/log/salvage-log.ts';
-import { hashIds, IdSieve } from '../../storage/records/id-bloom.ts';
+import type { StoredLogEntry } from '../../storage/log/log-folder.ts';
+import { type BrokenLog, describeEntries, quarantine } from '../../storage/log/salvage-log.ts';
+import { hashIds, IdBatch } from '../../storage/records/id-bloom.ts';
 import { parseOrigin } from '../../storage/records/record.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
@@ -31,7 +31,7 @@ interface Place {
 }
 
 /** The state with which a dataset goes on after entries of its log were lost, and an account of the loss. */
-export async function bridgeGap(broken: BrokenLog<DatasetState, Change>, { store, folder, reader, now }: Place) {
+export async function bridgeGap(broken: BrokenLog<DatasetState, DatasetChange>, { store, folder, reader, now }: Place) {
   const replay = replayAfterGap(broken);
   const { state } = replay;
   const added = segmentsOf(state, 'raw').filter(({ file }) => !broken.head.state.segments.has(file));
@@ -42,7 +42,7 @@ export async function bridgeGap(broken: BrokenLog<DatasetState, Change>, { store
     .filter((file) => !state.segments.has(file) && !state.retired.has(file));
   const records = await findLostRecords(filesOfLostWrites(unknown, broken, replay), state, reader);
   const notices = [...describeLoss(broken, replay), ...describeLostRecords(records, replay)];
-  const change: Change = {
+  const change: DatasetChange = {
     fields: newFields(state, await fieldsIn(added, reader)),
     revise: { nextSeqNo: state.nextSeqNo, delete: removals.map(({ segment, seqNos }) => [segment.file, seqNos]) },
     amend: rebuildWithout(removals, state, now),
@@ -50,14 +50,14 @@ export async function bridgeGap(broken: BrokenLog<DatasetState, Change>, { store
     notices,
   };
 
-  for (const file of unknown) await setAside(store, file);
+  for (const file of unknown) await quarantine(store, file);
   const remarks = [...notices, ...unknown.map((file) => `${store.locate(file)} is in no entry now, and was set aside`)];
-  return { state: DATASET_MACHINE.apply(state, change, now), remarks };
+  return { state: DATASET_STATE_MACHINE.apply(state, change, now), remarks };
 }
 
 /** Those of the unknown files that a lost entry may have added, or that a write added which is now undone. */
-function filesOfLostWrites(unknown: string[], { later, lost }: BrokenLog<DatasetState, Change>, replay: Replay) {
-  const addedBy = (entries: StoredEntry<Change>[]) =>
+function filesOfLostWrites(unknown: string[], { later, lost }: BrokenLog<DatasetState, DatasetChange>, replay: Replay) {
+  const addedBy = (entries: StoredLogEntry<DatasetChange>[]) =>
     new Set(entries.flatMap(({ change }) => change.add?.map(({ file }) => file) ?? []));
   const [named, undone] = [addedBy(later), addedBy(replay.undone)];
   const lastLost = Math.max(...lost);
@@ -66,7 +66,7 @@ function filesOfLostWrites(unknown: string[], { later, lost }: BrokenLog<Dataset
   );
 }
 
-function positionsIn(entries: StoredEntry<Change>[]) {
+function positionsIn(entries: StoredLogEntry<DatasetChange>[]) {
   return entries.flatMap(({ change }) => change.positions ?? []);
 }
 
@@ -104,13 +104,13 @@ async function findReplacedRows({ state, kept, deletedElsewhere }: Replay, added
   }
 
   const ids = [...latest.keys()];
-  const sieve = new IdSieve(hashIds(byteStringsOf(ids)));
+  const sieve = new IdBatch(hashIds(byteStringsOf(ids)));
   const origins = ids.flatMap((id) => parseOrigin(id) ?? []);
   const removals: { segment: Segment; seqNos: number[] }[] = [];
   for (const segment of segmentsOf(state, 'raw')) {
     const filter = ids.length > 0 && (await unlessDamaged(reader.idFilter(segment)));
     const mayHoldAny =
-      filter && (filter.mayHoldAmong(sieve).length > 0 || origins.some((each) => filter.mayHoldOrigin(each)));
+      filter && (filter.candidatesAmong(sieve).length > 0 || origins.some((each) => filter.mayContainOrigin(each)));
     const rows = mayHoldAny ? await identitiesIn(segment, reader) : [];
     const replaced = rows.flatMap(({ id, seqNo }) => (seqNo < (latest.get(id) ?? 0) ? seqNo : []));
     const numbers = deletedElsewhere.size > 0 ? await seqNosIn(segment, reader) : [];
@@ -128,8 +128,8 @@ async function seqNosIn(segment: Segment, reader: SegmentReader): Promise<number
 }
 
 /** Marks the buckets that count removed rows, so that the repair of rollups builds them anew. */
-function rebuildWithout(removals: { segment: Segment }[], state: DatasetState, now: number): Change['amend'] {
-  return state.rollups.flatMap((rollup): NonNullable<Change['amend']> => {
+function rebuildWithout(removals: { segment: Segment }[], state: DatasetState, now: number): DatasetChange['amend'] {
+  return state.rollups.flatMap((rollup): NonNullable<DatasetChange['amend']> => {
     const counted = removals.flatMap(({ segment }) => (isFoldedInto(segment, rollup) ? segment : []));
     if (counted.length === 0) return [];
     const stale = widen(counted, TIER_WIDTH[rollup.tier]);
@@ -139,10 +139,10 @@ function rebuildWithout(removals: { segment: Segment }[], state: DatasetState, n
   });
 }
 
-function describeLoss({ head, later, lost }: BrokenLog<DatasetState, Change>, replay: Replay): string[] {
+function describeLoss({ head, later, lost }: BrokenLog<DatasetState, DatasetChange>, replay: Replay): string[] {
   const { state, kept, toReadAgain, undone, lostRecords } = replay;
-  const versions = (entries: StoredEntry<Change>[]) => describeEntries(entries.map(({ version }) => version));
-  const storedBy = (entries: StoredEntry<Change>[]) =>
+  const versions = (entries: StoredLogEntry<DatasetChange>[]) => describeEntries(entries.map(({ version }) => version));
+  const storedBy = (entries: StoredLogEntry<DatasetChange>[]) =>
     sumTallies(entries.flatMap(({ change }) => change.tallies?.map(([, tally]) => tally) ?? [])).stored;
   const times = Object.values(head.receipts).map(({ at }) => at);
   const next = later.find(({ version }) => version > Math.max(...lost));
@@ -161,6 +161,6 @@ function describeLoss({ head, later, lost }: BrokenLog<DatasetState, Change>, re
         `are read again, if their sources still have them: ${sources.join(', ')}`,
     undone.length > 0 &&
       `left out ${versions(undone)}, which built on what is lost: those writes or deletes are undone`,
-    state.policy === DATASET_MACHINE.initial.policy && !state.destroyed && SETTINGS_LOST,
+    state.policy === DATASET_STATE_MACHINE.initial.policy && !state.destroyed && SETTINGS_LOST,
   ].filter((notice) => notice !== false);
 }

@@ -6,7 +6,7 @@ import { takeRows } from '../../storage/columns/take.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import { DamagedFile, isMissingFile } from '../../storage/errors.ts';
 import { TIME } from '../../storage/fields.ts';
-import { type Identity, recordIdentity, valuesOf } from '../../storage/records/record.ts';
+import { fieldValuesAt, type RecordIdentity, recordIdentity } from '../../storage/records/record.ts';
 import { readFooter } from '../../storage/segments/arrow-file.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
@@ -34,7 +34,7 @@ export async function findLostRecords(
     const table = await unlessDamaged(readRawStray(stray, reader));
     if (!table || (await isCopy(table, state, reader))) continue;
     const gone = indexesWhere(table.rows, (row) => {
-      const [kind, name] = String(valuesOf(table, STREAM, row)[0]).split(':');
+      const [kind, name] = String(fieldValuesAt(table, STREAM, row)[0]).split(':');
       if (kind === 'file') files.add(name);
       return kind !== 'file' && kind !== 'kafka';
     });
@@ -58,7 +58,7 @@ async function readRawStray(file: string, reader: SegmentReader): Promise<Table 
 /** A job's output holds records that its inputs still have. One record is enough to tell it from a write. */
 async function isCopy(table: Table, state: DatasetState, reader: SegmentReader): Promise<boolean> {
   const first = recordIdentity(table, 0);
-  const isFirst = ({ id, seqNo, version }: Identity) =>
+  const isFirst = ({ id, seqNo, version }: RecordIdentity) =>
     id === first.id && seqNo === first.seqNo && version === first.version;
   if (Number.isNaN(first.seqNo)) return false;
   for (const segment of overlapping(segmentsOf(state, 'raw'), [timesOf(takeRows(table, Uint32Array.of(0)))])) {
@@ -72,7 +72,7 @@ function timesOf(table: Table): Span {
   return { start: min, end: max + 1 };
 }
 
-export async function identitiesIn(segment: Segment, reader: SegmentReader): Promise<Identity[]> {
+export async function identitiesIn(segment: Segment, reader: SegmentReader): Promise<RecordIdentity[]> {
   const table = await unlessDamaged(reader.readWithDeleted(segment, IDENTITY_COLUMNS));
   return table ? Array.from({ length: table.rows }, (_, row) => recordIdentity(table, row)) : [];
 }

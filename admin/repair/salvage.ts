@@ -1,14 +1,14 @@
 import { clip, unite, widen } from '../../query/tiers/spans.ts';
 import type { JobContext } from '../../rollups/job.ts';
 import { repairRollups } from '../../rollups/repair-rollups.ts';
-import { CATALOG_MACHINE, type CatalogChange, type CatalogState } from '../../storage/datasets/catalog-state.ts';
-import { type Change, DATASET_MACHINE } from '../../storage/datasets/change.ts';
+import { CATALOG_STATE_MACHINE, type CatalogChange, type CatalogState } from '../../storage/datasets/catalog-state.ts';
+import { DATASET_STATE_MACHINE, type DatasetChange } from '../../storage/datasets/change.ts';
 import { Dataset } from '../../storage/datasets/dataset.ts';
 import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, describeCollection, isFoldedInto, rollupById } from '../../storage/datasets/state.ts';
 import { CommitLog, type LogContext } from '../../storage/log/commit-log.ts';
 import { refuseNewerFormat } from '../../storage/log/envelope.ts';
-import { type BrokenLog, describeEntries, salvageLog, setAside } from '../../storage/log/salvage-log.ts';
+import { type BrokenLog, describeEntries, quarantine, salvageLog } from '../../storage/log/salvage-log.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 import type { Store } from '../../storage/stores/store.ts';
@@ -16,7 +16,7 @@ import { formatTime, type Span } from '../../values/time.ts';
 import { findDamage } from '../verify.ts';
 import { bridgeGap } from './salvage-gap.ts';
 
-type Amendment = NonNullable<Change['amend']>[number];
+type Amendment = NonNullable<DatasetChange['amend']>[number];
 
 /**
  * Makes the catalog readable again. A dataset is whole without the entry that created it, so those of `folders` that
@@ -26,9 +26,9 @@ export async function salvageCatalog(context: LogContext, folders: readonly stri
   const { store } = context;
   const open = (folder: string) => new Dataset(folder, folder, context);
   await refuseNewerFormat(folders.map(open));
-  const remarks = await salvageLog(store, 'catalog', CATALOG_MACHINE, bridgeCatalogGap);
+  const remarks = await salvageLog(store, 'catalog', CATALOG_STATE_MACHINE, bridgeCatalogGap);
 
-  const log = new CommitLog('catalog', CATALOG_MACHINE, context);
+  const log = new CommitLog('catalog', CATALOG_STATE_MACHINE, context);
   const isDeleted = async (folder: string) =>
     (
       await open(folder)
@@ -56,7 +56,7 @@ async function bridgeCatalogGap({ head, later, lost }: BrokenLog<CatalogState, C
   let { state } = head;
   for (const { change, at } of later) {
     const isTaken = state.datasets.some(({ name }) => name === change.create?.name);
-    state = CATALOG_MACHINE.apply(state, isTaken ? { ...change, create: undefined } : change, at);
+    state = CATALOG_STATE_MACHINE.apply(state, isTaken ? { ...change, create: undefined } : change, at);
   }
   const remark =
     `the log lost ${describeEntries(lost)}, and its ${later.length} later entries were kept. ` +
@@ -85,12 +85,12 @@ export async function salvage(
   context: JobContext,
 ): Promise<string[]> {
   const { folder } = dataset;
-  const remarks = await salvageLog(store, folder, DATASET_MACHINE, (broken) =>
+  const remarks = await salvageLog(store, folder, DATASET_STATE_MACHINE, (broken) =>
     bridgeGap(broken, { store, folder, reader, now: context.now() }),
   );
 
   for (const { segment } of await findDamage(dataset, reader)) {
-    await setAside(store, segment.file);
+    await quarantine(store, segment.file);
     const { notices } = await dataset.commit((state) => {
       const current = state.segments.get(segment.file);
       return current ? giveUp(state, current, context.now()) : null;
@@ -113,7 +113,7 @@ export async function salvage(
 }
 
 /** Whatever the segment held is marked, so that no answer that would need it claims to be exact. */
-function giveUp(state: DatasetState, segment: Segment, now: number): Change {
+function giveUp(state: DatasetState, segment: Segment, now: number): DatasetChange {
   const { collection, file, start, end } = segment;
   const notice = `a damaged segment of ${describeCollection(state, collection)}, ${describeSpan(segment)}, was set aside`;
   if (collection === 'rejects')

@@ -7,7 +7,7 @@ import { bucketsAt, foldedRaw, overlapping } from '../../rollups/due/segment-lis
 import { negate } from '../../rollups/work/correct.ts';
 import { findBuckets } from '../../rollups/work/erase.ts';
 import { HAS_RECORDS, RunningTotal, rowsWhere } from '../../rollups/work/repair.ts';
-import { rowNumbers, rowTimes, type Table } from '../../storage/columns/table.ts';
+import { denseNumbers, rowTimes, type Table } from '../../storage/columns/table.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { describeRollup, type Rollup, rawColumnsOf, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
@@ -129,7 +129,7 @@ async function* shortfalls(
     const rows = rowsWhere(total.sum(), HAS_RECORDS);
     if (rows.rows === 0) continue;
     const starts = [...new Set(rowTimes(rows))].sort((a, b) => a - b);
-    const records = [...rowNumbers(rows, RECORDS)].reduce((sum, count) => sum + count, 0);
+    const records = [...denseNumbers(rows, RECORDS)].reduce((sum, count) => sum + count, 0);
     const source = finer === 'raw' ? 'raw data' : describeRollup(finer);
     yield {
       rows,

@@ -1,11 +1,11 @@
 import { type Done, PRIMARY_TERM } from '../../documents/write/operation.ts';
-import { Snippet, TextWriter } from '../../storage/records/text-writer.ts';
+import { EncodedText, TextWriter } from '../../storage/records/text-writer.ts';
 import { type JsonObject, printJson } from '../../values/json.ts';
 import { ApiError } from '../errors.ts';
 import type { ListReply } from '../http/long-replies.ts';
 import { type Item, ONE_SHARD, type Outcome, renderDone, statusOf } from './item.ts';
 
-const BEFORE_VERSION = new Snippet('","_version":');
+const BEFORE_VERSION = new EncodedText('","_version":');
 const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;
 const LIKELY_ITEM_BYTES = 200;
 const COMMA = 0x2c;
@@ -37,7 +37,7 @@ function renderOutcome({ index, id, result }: Outcome, item: Item, forcedRefresh
 
 /** The text of what `renderItem` gives, written out directly for each plain success. */
 function printItems(items: Item[], outcomes: Outcome[], forcedRefresh: boolean): Buffer {
-  const reply = TextWriter.withRoom(LIKELY_ITEM_BYTES * items.length);
+  const reply = TextWriter.withCapacity(LIKELY_ITEM_BYTES * items.length);
   const frames = new Map<string, Frame>();
   let frame: Frame | undefined;
   for (let at = 0; at < items.length; at++) {
@@ -50,19 +50,19 @@ function printItems(items: Item[], outcomes: Outcome[], forcedRefresh: boolean):
     }
     if (frame?.action !== action || frame.index !== index || frame.result !== done.result)
       frame = frameOf(frames, action, index, done);
-    reply.snippet(frame.beforeId);
+    reply.encoded(frame.beforeId);
     reply.text(escaped(done.id));
-    reply.snippet(BEFORE_VERSION);
+    reply.encoded(BEFORE_VERSION);
     reply.integer(done.version);
-    reply.snippet(frame.beforeSeqNo);
+    reply.encoded(frame.beforeSeqNo);
     reply.integer(done.seqNo);
-    reply.snippet(frame.ending);
+    reply.encoded(frame.ending);
   }
   return reply.finish();
 }
 
 /** What items of one action, index and result have in common. */
-interface Frame extends Record<'beforeId' | 'beforeSeqNo' | 'ending', Snippet> {
+interface Frame extends Record<'beforeId' | 'beforeSeqNo' | 'ending', EncodedText> {
   action: string;
   index: string;
   result: string;
@@ -75,9 +75,9 @@ function frameOf(known: Map<string, Frame>, action: string, index: string, done:
     action,
     index,
     result,
-    beforeId: new Snippet(`{"${action}":{"_index":"${escaped(index)}","_id":"`),
-    beforeSeqNo: new Snippet(`,"result":"${result}","_shards":${printJson(ONE_SHARD)},"_seq_no":`),
-    ending: new Snippet(`,"_primary_term":${PRIMARY_TERM},"status":${statusOf(done)}}}`),
+    beforeId: new EncodedText(`{"${action}":{"_index":"${escaped(index)}","_id":"`),
+    beforeSeqNo: new EncodedText(`,"result":"${result}","_shards":${printJson(ONE_SHARD)},"_seq_no":`),
+    ending: new EncodedText(`,"_primary_term":${PRIMARY_TERM},"status":${statusOf(done)}}}`),
   };
   known.set(key, frame);
   return frame;

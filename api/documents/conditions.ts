@@ -1,6 +1,6 @@
 import type { Expectation, Operation } from '../../documents/write/operation.ts';
 import { MAX_ID_BYTES } from '../../pipeline/limits.ts';
-import type { Version } from '../../storage/records/record.ts';
+import type { RecordVersion } from '../../storage/records/record.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
 import type { Options } from '../../values/options.ts';
 import { type ApiError, invalidRequest } from '../errors.ts';
@@ -26,7 +26,7 @@ export function checkId(id: string): void {
   if (LONE_SURROGATE.test(id)) throw validationFailed('an id must not hold half of a surrogate pair');
 }
 
-export function readVersion(options: Options<'version'>): Version | undefined {
+export function readVersion(options: Options<'version'>): RecordVersion | undefined {
   const text = options.text('version');
   if (text === undefined) return undefined;
   const isLong = /^-?\d{1,19}$/.test(text) && fitsLong(BigInt(text));

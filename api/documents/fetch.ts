@@ -2,7 +2,7 @@ import type { WriteTarget } from '../../documents/indices/indices.ts';
 import type { StoredRecord } from '../../documents/store/find-task.ts';
 import { PRIMARY_TERM } from '../../documents/write/operation.ts';
 import { readSourceFilter, SOURCE_PARAMETERS } from '../../elastic/hits/source.ts';
-import type { Version } from '../../storage/records/record.ts';
+import type { RecordVersion } from '../../storage/records/record.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
@@ -15,7 +15,7 @@ export const FETCH_PARAMETERS = ['preference', 'realtime', 'refresh', 'routing',
 /** One document that a request asks for, and what it wants to see of it. */
 export interface Wanted {
   id: string;
-  version: Version | undefined;
+  version: RecordVersion | undefined;
   source: SourceFilter | null;
   storedFields: string[];
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { builtFile } from '../../storage/built.ts';
+import { distPath } from '../../storage/built.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
 
@@ -26,7 +26,7 @@ const POLICY = [
 ].join('; ');
 
 export async function sendFile({ reply }: Call, name: FileName): Promise<string> {
-  const text = await readFile(builtFile(`ui/${name}`), 'utf8').catch((error: NodeJS.ErrnoException) => {
+  const text = await readFile(distPath(`ui/${name}`), 'utf8').catch((error: NodeJS.ErrnoException) => {
     if (error.code !== 'ENOENT') throw error;
     throw new ApiError(404, 'resource_not_found_exception', 'The explorer is not built; run "npm run build".');
   });

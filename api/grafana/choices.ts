@@ -5,7 +5,7 @@ import type { Aggregation, BucketsResult } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { type Field, Fields, isNumeric, TIME } from '../../storage/fields.ts';
-import { toJson } from '../../storage/records/shape.ts';
+import { scalarToJson } from '../../storage/records/shape.ts';
 import { isSystemName } from '../../storage/system-fields.ts';
 import type { Call } from '../call.ts';
 import { runSearch } from '../search/run-search.ts';
@@ -106,5 +106,5 @@ async function valuesOf(
   });
   if (!field) return [];
   const { buckets } = result.aggregations[0] as BucketsResult;
-  return buckets.flatMap(({ key: [value] }) => (value === null ? [] : `${toJson(field.type, value)}`));
+  return buckets.flatMap(({ key: [value] }) => (value === null ? [] : `${scalarToJson(field.type, value)}`));
 }

@@ -4,7 +4,7 @@ import type { Aggregation, Bucket, BucketsResult, Filter, Key, SearchResult, Ter
 import { within } from '../../query/tiers/spans.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { TIME } from '../../storage/fields.ts';
-import { toJson } from '../../storage/records/shape.ts';
+import { scalarToJson } from '../../storage/records/shape.ts';
 import type { Span } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
@@ -93,7 +93,7 @@ export async function findGroups(call: Call, question: Question): Promise<Groups
   const [[rest], [leading] = []] = result.aggregations.map(bucketsOf);
   if (by.length === 0) return { top: [toGroup(rest, [])], other: null, result };
   const shown = ({ key }: Bucket) =>
-    key.map((value, at) => (value === null ? null : `${toJson(keys[at].type, value)}`));
+    key.map((value, at) => (value === null ? null : `${scalarToJson(keys[at].type, value)}`));
   return {
     top: bucketsOf(leading?.children[0]).map((bucket) => toGroup(bucket, shown(bucket))),
     other: rest.count > 0 ? toGroup(rest, []) : null,

@@ -46,7 +46,7 @@ export function compileText(text: string | undefined, context: FilterContext): F
 }
 
 export function compileAdHoc(filter: AdHocFilter, context: FilterContext): Filter {
-  const name = context.fields.hasWords(filter.key) ? `${filter.key}.keyword` : filter.key;
+  const name = context.fields.isAnalyzed(filter.key) ? `${filter.key}.keyword` : filter.key;
   const positive = compileFilter(toQuery(name, filter), context);
   return filter.operator.startsWith('!') ? not(positive) : positive;
 }

@@ -1,4 +1,4 @@
-import { atOnce, type Steps } from '../../storage/yielding.ts';
+import { type Coroutine, runToCompletion } from '../../storage/yielding.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { matchesName } from '../../values/wildcard.ts';
 
@@ -9,10 +9,10 @@ const ANY_DEPTH = '**';
 
 /** Applies a list such as `took,hits.hits._*,-**._index`. Objects and arrays that it empties are left out. */
 export function filterPaths(body: Json, list: string): Json {
-  return atOnce(filterPathsInSteps(body, list));
+  return runToCompletion(filterPathsInSteps(body, list));
 }
 
-export function* filterPathsInSteps(body: Json, list: string): Steps<Json> {
+export function* filterPathsInSteps(body: Json, list: string): Coroutine<Json> {
   const paths = list.split(',').flatMap((path) => path.trim() || []);
   const excluded = paths.filter((path) => path.startsWith('-')).map((path) => parsePath(path.slice(1)));
   const included = paths.filter((path) => !path.startsWith('-')).map(parsePath);
@@ -26,7 +26,7 @@ function parsePath(path: string): Step {
   return patterns.reduceRight<Step>((next, pattern) => ({ pattern, next }), null);
 }
 
-function* prune(value: Json, steps: Step[], keepMatches: boolean): Steps<Json | undefined> {
+function* prune(value: Json, steps: Step[], keepMatches: boolean): Coroutine<Json | undefined> {
   if (steps.includes(null)) return keepMatches ? value : undefined;
   if (steps.length > 0 && Array.isArray(value)) {
     const items: Json[] = [];

@@ -1,4 +1,4 @@
-import { inTurns, TimeSlice } from '../../storage/yielding.ts';
+import { runTimeSliced, TimeSlice } from '../../storage/yielding.ts';
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { filterPaths, filterPathsInSteps } from './filter-path.ts';
 import { Spool } from './spool.ts';
@@ -17,7 +17,7 @@ export async function spoolJson(value: Json, { isPretty, paths }: Style): Promis
   const spool = new Spool();
   await writeAll(
     spool,
-    piecesOf(paths ? await inTurns(filterPathsInSteps(value, paths)) : value, isPretty ? '\n' : ''),
+    piecesOf(paths ? await runTimeSliced(filterPathsInSteps(value, paths)) : value, isPretty ? '\n' : ''),
   );
   if (isPretty) await writeAll(spool, ['\n']);
   return spool;

@@ -1,4 +1,4 @@
-import type { Lease, MemoryBudget, Use } from '../../storage/memory/budget.ts';
+import type { Lease, MemoryBudget, MemoryPool } from '../../storage/memory/budget.ts';
 
 /** The budget's patience is divided into so many checks. */
 const CHECKS = 5;
@@ -15,7 +15,7 @@ export class Pace {
   #isExcused = false;
   #isStopped = false;
 
-  constructor(budget: MemoryBudget, use: Use, lease: Lease, cutOff: () => void) {
+  constructor(budget: MemoryBudget, use: MemoryPool, lease: Lease, cutOff: () => void) {
     this.#timer = setInterval(() => {
       if (this.#isExcused) return;
       const [now, last] = this.#moved;
@@ -27,7 +27,7 @@ export class Pace {
       if (!isSilent && !isInTheWay) return;
       this.stop();
       cutOff();
-    }, budget.patience / CHECKS).unref();
+    }, budget.maxWait / CHECKS).unref();
   }
 
   count(bytes: number): void {

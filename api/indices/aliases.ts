@@ -104,7 +104,7 @@ async function rearrange({ services: { catalog, now }, rights }: Call, given: Js
     checkBlocks(dataset.name, await dataset.snapshot(), ['read_only']);
   }
   let outcomes: AliasOutcome[] = [];
-  await catalog.rearrange((entries) => {
+  await catalog.update((entries) => {
     const applied = applyAliasActions(entries, actions);
     outcomes = applied.outcomes;
     return applied;

@@ -1,4 +1,4 @@
-import type { Entry } from '../../storage/datasets/catalog.ts';
+import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
 import { matchesName } from '../../storage/fields.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
@@ -25,7 +25,7 @@ export function plainNames(list: string | undefined): string[] {
 }
 
 /** A reply with a key for each index that the request names. */
-export async function byIndex(call: Call, describe: (entry: Entry) => Promise<Json>): Promise<JsonObject> {
+export async function byIndex(call: Call, describe: (entry: CatalogEntry) => Promise<Json>): Promise<JsonObject> {
   const described = (await call.entries()).map(async (entry) => [entry.dataset.name, await describe(entry)]);
   return Object.fromEntries(await Promise.all(described));
 }

@@ -5,7 +5,7 @@ import { resolveDateMath } from '../../documents/indices/names.ts';
 import { OUTLINE_KEYS, readOutline } from '../../documents/indices/outline.ts';
 import { isHidden } from '../../documents/indices/settings.ts';
 import { outlineWarnings } from '../../documents/indices/warnings.ts';
-import type { Entry } from '../../storage/datasets/catalog.ts';
+import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import { TIME } from '../../storage/fields.ts';
 import type { JsonObject } from '../../values/json.ts';
@@ -128,14 +128,14 @@ async function deleteIndices(call: Call) {
   return drop(call, chosen);
 }
 
-async function drop({ services }: Call, entries: Entry[]) {
+async function drop({ services }: Call, entries: CatalogEntry[]) {
   const datasets = entries.map(({ dataset }) => dataset);
   for (const dataset of datasets) checkBlocks(dataset.name, await dataset.snapshot(), ['read_only']);
-  await services.catalog.rearrange(() => ({ drop: datasets }));
+  await services.catalog.update(() => ({ drop: datasets }));
   return ACKNOWLEDGED;
 }
 
-async function streamsOf({ services, path, rights, route, parameters }: Call): Promise<Entry[]> {
+async function streamsOf({ services, path, rights, route, parameters }: Call): Promise<CatalogEntry[]> {
   const streams = (await services.catalog.entries())
     .filter(({ dataset, stream }) => stream && rights.allows(route.right, dataset.name))
     .sort((a, b) => (a.dataset.name < b.dataset.name ? -1 : 1));
@@ -146,8 +146,8 @@ async function streamsOf({ services, path, rights, route, parameters }: Call): P
   return chooseByOwnName(streams, (path.name ?? '*').split(','), { open: open || hidden, hidden });
 }
 
-async function chooseByOwnName(entries: Entry[], parts: string[], expansion: Expansion, allowsNone = true) {
-  const found = new Set<Entry>();
+async function chooseByOwnName(entries: CatalogEntry[], parts: string[], expansion: Expansion, allowsNone = true) {
+  const found = new Set<CatalogEntry>();
   for (const part of parts.filter((each) => !each.startsWith('-'))) {
     const isPlain = plainNames(part).length > 0;
     const matching = await expandPattern(entries, part, isPlain ? { open: true, hidden: true } : expansion);
@@ -158,7 +158,7 @@ async function chooseByOwnName(entries: Entry[], parts: string[], expansion: Exp
 }
 
 /** A stream never rolls over, so it is its own one backing index. */
-async function describeStream({ dataset, stream = '' }: Entry): Promise<JsonObject> {
+async function describeStream({ dataset, stream = '' }: CatalogEntry): Promise<JsonObject> {
   const { settings } = (await dataset.snapshot()).declaration;
   return {
     name: dataset.name,

@@ -1,6 +1,6 @@
 import { maxReplyBytes, replyTooLarge } from '../../query/hits/reply-size.ts';
 import { jsonBytes } from '../../storage/records/json-size.ts';
-import { inTurns, type Steps } from '../../storage/yielding.ts';
+import { type Coroutine, runTimeSliced } from '../../storage/yielding.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { expectLiteral, expectObject, Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
@@ -37,7 +37,7 @@ export async function multiSearch(call: Call): Promise<Spool> {
     const before = call.took;
     try {
       const answer = await searchPair(call, header, body);
-      const bytes = await inTurns(bytesOfHits(answer));
+      const bytes = await runTimeSliced(bytesOfHits(answer));
       if (bytes > room) throw replyTooLarge(call.services.search, 'Send fewer searches at once');
       room -= bytes;
       return { took: call.took - before, ...answer, status: 200 };
@@ -59,7 +59,7 @@ export async function multiSearch(call: Call): Promise<Spool> {
 }
 
 /** Those of the search itself, and of `top_hits` at any depth. */
-function* bytesOfHits(json: JsonObject | Json[]): Steps<number> {
+function* bytesOfHits(json: JsonObject | Json[]): Coroutine<number> {
   let bytes = 0;
   for (const [key, value] of Array.isArray(json) ? json.entries() : Object.entries(json)) {
     if (HIT_PARTS.has(key)) bytes += jsonBytes(value);

@@ -3,7 +3,7 @@ import { compileSearch } from '../../elastic/request.ts';
 import { BucketBudget } from '../../query/bucket-budget.ts';
 import { allOf } from '../../query/filter/logic.ts';
 import type { Filter, Search, SearchResult } from '../../query/plan.ts';
-import { inTurns } from '../../storage/yielding.ts';
+import { runTimeSliced } from '../../storage/yielding.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
@@ -42,7 +42,7 @@ async function renderInTurns(
   result: SearchResult,
 ): Promise<JsonObject> {
   const budget = new BucketBudget(services.search.maxBuckets);
-  const reply = await inTurns(render(result, budget));
+  const reply = await runTimeSliced(render(result, budget));
   // The empty buckets of a histogram are no part of its result, so they had no lease yet.
   memory.reply.set(Math.max(memory.reply.bytes, BYTES_PER_BUCKET * budget.spent));
   return reply;

@@ -4,7 +4,7 @@ import { settleDoubts } from '../../elastic/lucene/strict.ts';
 import { describeZone } from '../../elastic/lucene/strict-values.ts';
 import { QueryEngine } from '../../query/engine.ts';
 import { exportRows } from '../../query/export/export-rows.ts';
-import { holding } from '../../storage/datasets/holding.ts';
+import { withPinnedSnapshots } from '../../storage/datasets/holding.ts';
 import { describeRollup } from '../../storage/datasets/rollup.ts';
 import { type ExportFormat, formatOfFile } from '../../storage/export/formats.ts';
 import { Fields, TIME } from '../../storage/fields.ts';
@@ -38,7 +38,7 @@ export async function runExport(file: string | undefined, flags: ExportFlags): P
   const dataset = await site.catalog.find(Site.choose(flags.dataset, known));
   if (!dataset) throw new Error(`there is no dataset "${flags.dataset}", only ${known.join(', ')}`);
 
-  await holding([dataset], 'export', async ([{ state }]) => {
+  await withPinnedSnapshots([dataset], 'export', async ([{ state }]) => {
     const { warnings, doubts, ...selection } = select(state, { ...flags, span, isExpected: expectedIn(state) }, now);
     const reader = new SegmentReader(site.store);
     const worker = localTasks(reader);

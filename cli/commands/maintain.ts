@@ -2,8 +2,8 @@ import { datasetStatus } from '../../api/status.ts';
 import { dueJobs } from '../../rollups/due/due.ts';
 import type { Job } from '../../rollups/job.ts';
 import { maintain } from '../../rollups/maintain.ts';
-import { DATASET_MACHINE } from '../../storage/datasets/change.ts';
-import { configure, dropClosedView } from '../../storage/datasets/configure.ts';
+import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
+import { dropClosedView, planPolicyChange } from '../../storage/datasets/configure.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
@@ -61,8 +61,8 @@ export async function runMaintain(flags: MaintainFlags): Promise<void> {
 /** The state once the config is in force, if it lists the dataset. Nothing is written. */
 function underConfig(site: Site, { name }: Dataset, recorded: DatasetState): DatasetState {
   const now = Date.now();
-  const change = configure(recorded, site.listedPolicy(name) ?? recorded.policy, now);
-  return change ? DATASET_MACHINE.apply(recorded, change, now) : recorded;
+  const change = planPolicyChange(recorded, site.listedPolicy(name) ?? recorded.policy, now);
+  return change ? DATASET_STATE_MACHINE.apply(recorded, change, now) : recorded;
 }
 
 async function dropView(site: Site, datasets: Dataset[], view: string, dryRun: boolean): Promise<void> {

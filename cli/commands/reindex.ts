@@ -4,7 +4,7 @@ import { Records } from '../../documents/records.ts';
 import { sumTallies } from '../../documents/tasks/progress.ts';
 import { isRunning, type Task, taskId } from '../../documents/tasks/task.ts';
 import { TaskManager } from '../../documents/tasks/task-manager.ts';
-import type { Entry } from '../../storage/datasets/catalog.ts';
+import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
@@ -70,7 +70,7 @@ export async function reindex(sourceName: string, destName: string, flags: Reind
   if (alias) {
     if (sourceCount !== targetCount) throw new Error(`the alias ${alias} stays as it is: ${counts}`);
     await refuseToHideRollups(source);
-    await catalog.rearrange((entries) => swapOf(entries, alias, source, dest));
+    await catalog.update((entries) => swapOf(entries, alias, source, dest));
   }
   if (flags.json) {
     print(
@@ -82,7 +82,7 @@ export async function reindex(sourceName: string, destName: string, flags: Reind
   }
 }
 
-function select(entries: readonly Entry[], name: string, dataset: Dataset): Selection {
+function select(entries: readonly CatalogEntry[], name: string, dataset: Dataset): Selection {
   const filter = holdersOf(entries, name)[0]?.alias.filter;
   return filter === undefined ? { name: dataset.name, dataset } : { name, dataset, filter: parseJson(filter) };
 }
@@ -169,7 +169,7 @@ async function refuseToHideRollups(source: Dataset): Promise<void> {
 }
 
 /** The alias keeps its filter and its other settings. */
-function swapOf(entries: readonly Entry[], name: string, source: Dataset, dest: Dataset) {
+function swapOf(entries: readonly CatalogEntry[], name: string, source: Dataset, dest: Dataset) {
   const held = entries.find(({ dataset }) => dataset === source)?.aliases.find((alias) => alias.name === name);
   return applyAliasActions(entries, [
     { kind: 'remove', indices: [source.name], names: [name], mustExist: false },

@@ -6,7 +6,7 @@ import { ALL, allOf, not } from '../../query/filter/logic.ts';
 import type { Aggregation, AggregationResult, Bucket, Filter, Key, Search, Terms } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';
 import type { Field, Fields } from '../../storage/fields.ts';
-import { toJson } from '../../storage/records/shape.ts';
+import { scalarToJson } from '../../storage/records/shape.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { printJson } from '../../values/json.ts';
 import { MAX_TIME } from '../../values/time.ts';
@@ -43,7 +43,7 @@ export async function top(names: string[], flags: TopFlags): Promise<void> {
   const [complete, incomplete, ...total] = result.aggregations;
   const rows = [...bucketsOf(complete), ...bucketsOf(bucketsOf(incomplete)[0].children[0])]
     .map(({ key, count, children }) => ({
-      key: key.map((value, index) => (value === null ? null : toJson(keys[index].type, value))),
+      key: key.map((value, index) => (value === null ? null : scalarToJson(keys[index].type, value))),
       count,
       amount: sumOf(children) ?? count,
     }))

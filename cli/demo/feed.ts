@@ -1,5 +1,5 @@
 import { maintain } from '../../rollups/maintain.ts';
-import { configure } from '../../storage/datasets/configure.ts';
+import { planPolicyChange } from '../../storage/datasets/configure.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../values/time.ts';
@@ -60,7 +60,7 @@ export class Feed {
     };
     await maintain(flows, jobs);
     // Without a notice: this is the demo's real policy, and nobody has shortened it.
-    await flows.commit((state) => configure(state, policy, Date.now()));
+    await flows.commit((state) => planPolicyChange(state, policy, Date.now()));
     await maintain(flows, jobs);
   }
 

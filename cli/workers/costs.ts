@@ -3,8 +3,8 @@ import type { ReplaceTask } from '../../documents/write/replace-task.ts';
 import type { WriteTask } from '../../documents/write/write-task.ts';
 import type { DecodeTask } from '../../pipeline/decode/decode-task.ts';
 import type { MergeTask } from '../../rollups/work/tasks.ts';
-import type { Use } from '../../storage/memory/budget.ts';
-import { MAX_DECODED_BYTES, STEP_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
+import type { MemoryPool } from '../../storage/memory/budget.ts';
+import { MAX_DECODED_BYTES, MAX_JOB_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import type { Tasks } from './protocol.ts';
 
 /** A record's share of the columns being built, and of the objects of a write by id. */
@@ -17,7 +17,7 @@ const JOB_COST = 4;
  * About what a task takes on its thread. Searches are leased by their engine and requests by the API, which know when
  * they end, and a read by id holds only the segment that it is at.
  */
-export function costOf(name: keyof Tasks, task: unknown): { use: Use; bytes: number } | undefined {
+export function costOf(name: keyof Tasks, task: unknown): { use: MemoryPool; bytes: number } | undefined {
   switch (name) {
     case 'aggregate':
     case 'aggregatePart':
@@ -44,7 +44,7 @@ export function costOf(name: keyof Tasks, task: unknown): { use: Use; bytes: num
     case 'fold':
     case 'merge': {
       const sizes = (task as MergeTask).segments.map(({ decodedBytes = MAX_DECODED_BYTES }) => decodedBytes);
-      return { use: 'job', bytes: JOB_COST * Math.min(sum(sizes), STEP_BYTES / 2) };
+      return { use: 'job', bytes: JOB_COST * Math.min(sum(sizes), MAX_JOB_BYTES / 2) };
     }
     default:
       // The other jobs, and the steps of a reindex, work on a segment at a time.

@@ -1,5 +1,5 @@
 import { move, transferableSymbol, valueSymbol, workerData } from 'piscina';
-import { CacheLedger } from '../../storage/memory/cache-ledger.ts';
+import { CacheAccounting } from '../../storage/memory/cache-ledger.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { GarbageCollector } from '../heap.ts';
@@ -20,7 +20,7 @@ import {
 const { data, cacheBytes, maxIdFilterBytes, caches, memoryLimit }: ThreadSettings = workerData;
 const reader = new SegmentReader(openStore(data), cacheBytes, maxIdFilterBytes);
 const tasks = localTasks(reader);
-const ledger = new CacheLedger(caches.shared);
+const ledger = new CacheAccounting(caches.shared);
 const garbage = memoryLimit === undefined ? undefined : new GarbageCollector(memoryLimit);
 let isAtWork = false;
 

@@ -2,9 +2,9 @@ import { availableParallelism } from 'node:os';
 import { Piscina } from 'piscina';
 import type { Offload } from '../../api/offload.ts';
 import { HotSegments } from '../../documents/store/hot-segments.ts';
-import { builtFile } from '../../storage/built.ts';
+import { distPath } from '../../storage/built.ts';
 import { MemoryBudget } from '../../storage/memory/budget.ts';
-import { CacheLedger } from '../../storage/memory/cache-ledger.ts';
+import { CacheAccounting } from '../../storage/memory/cache-ledger.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
@@ -49,7 +49,7 @@ export class Threads {
   readonly memory: MemoryBudget;
   readonly #data: string;
   readonly #options: MemoryOptions;
-  readonly #caches = new CacheLedger();
+  readonly #caches = new CacheAccounting();
   readonly #pools: Piscina[] = [];
   readonly #timer: NodeJS.Timeout;
   #hot: { segments: HotSegments; slot: number } | undefined;
@@ -118,7 +118,7 @@ export class Threads {
       memoryLimit: collectsGarbage ? limit : undefined,
     };
     const pool = new Piscina({
-      filename: builtFile('cli/workers/thread.js'),
+      filename: distPath('cli/workers/thread.js'),
       workerData,
       minThreads: 0,
       maxThreads: this.#affordable(threads),
@@ -149,7 +149,7 @@ export class Threads {
 
   #tidy(garbage: GarbageCollector | undefined): void {
     const { memory } = this;
-    this.#caches.room = memory.cacheRoom;
+    this.#caches.capacity = memory.cacheCapacity;
     if (this.#hot) this.#caches.balance(this.#hot.slot, this.#hot.segments);
     if (!garbage) return;
     const workBytes = memory.usage('request').bytes + memory.usage('reply').bytes + memory.usage('batch').bytes;

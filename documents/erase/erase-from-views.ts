@@ -4,8 +4,8 @@ import { clip, hull, subtract, unite, widen, within } from '../../query/tiers/sp
 import { nextBuckets } from '../../rollups/due/repairs.ts';
 import { foldedRaw } from '../../rollups/due/segment-lists.ts';
 import type { JobContext } from '../../rollups/job.ts';
-import type { Change } from '../../storage/datasets/change.ts';
-import type { Dataset, Upload } from '../../storage/datasets/dataset.ts';
+import type { DatasetChange } from '../../storage/datasets/change.ts';
+import type { Dataset, UploadedSegment } from '../../storage/datasets/dataset.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
@@ -97,8 +97,8 @@ function holdOf({ dataset, pin }: Target, { pins }: DatasetState) {
   );
 }
 
-function markDoubtful({ rollups }: DatasetState, erasures: Erasure[]): Change | null {
-  const amend = rollups.flatMap(({ id, uncorrected = [] }): NonNullable<Change['amend']> => {
+function markDoubtful({ rollups }: DatasetState, erasures: Erasure[]): DatasetChange | null {
+  const amend = rollups.flatMap(({ id, uncorrected = [] }): NonNullable<DatasetChange['amend']> => {
     const doubtful = erasures.flatMap((erasure) => (erasure.rollup.id === id ? erasure.doubtful : []));
     return doubtful.length === 0 ? [] : [[id, { uncorrected: unite([...uncorrected, ...doubtful]) }]];
   });
@@ -131,10 +131,10 @@ async function eraseSome(
   });
   if (retire.length === 0) return spans;
   const arrivedAt = Math.max(...segments.flatMap(({ file, arrivedAt }) => (retire.includes(file) ? arrivedAt : [])));
-  const propose = (state: DatasetState, uploads: Upload[]) =>
+  const propose = (state: DatasetState, uploads: UploadedSegment[]) =>
     haveSameSettings(before, state) && segments.every(({ file }) => state.segments.has(file))
       ? { retire, add: uploads.map((upload) => ({ ...upload, arrivedAt })) }
       : null;
-  const landed = await dataset.publish(drafts, propose, { freesRoom: true });
+  const landed = await dataset.publish(drafts, propose, { freesSpace: true });
   return landed ? spans : [];
 }

@@ -1,6 +1,6 @@
 import { datasetNameProblem } from '../../config/names.ts';
 import { compileFilter } from '../../elastic/dsl/compile.ts';
-import type { Entry, Rearrangement } from '../../storage/datasets/catalog.ts';
+import type { CatalogEntry, CatalogUpdate } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { Fields, matchesName } from '../../storage/fields.ts';
 import { IndexError, WeirError } from '../../values/errors.ts';
@@ -24,7 +24,7 @@ export interface AliasOutcome {
   error?: IndexError;
 }
 
-type Named = Pick<Entry, 'aliases'> & { dataset: { name: string } };
+type Named = Pick<CatalogEntry, 'aliases'> & { dataset: { name: string } };
 
 export function readAlias(name: string, options: Options<string>): Alias {
   const problem = datasetNameProblem(name.toLowerCase());
@@ -84,11 +84,11 @@ export function writerAmong<Holding extends { alias: Alias }>(holders: readonly 
 
 /** Applies the actions in order, and checks only where they end, so that a swap may pass through any state. */
 export function applyAliasActions(
-  entries: readonly Entry[],
+  entries: readonly CatalogEntry[],
   actions: readonly AliasAction[],
-): Rearrangement & { outcomes: AliasOutcome[] } {
-  const changed = new Map<Entry, Map<string, Alias>>();
-  const dropped = new Set<Entry>();
+): CatalogUpdate & { outcomes: AliasOutcome[] } {
+  const changed = new Map<CatalogEntry, Map<string, Alias>>();
+  const dropped = new Set<CatalogEntry>();
   const notFound: string[] = [];
   const outcomes: AliasOutcome[] = [];
   for (const action of actions) {
@@ -143,7 +143,7 @@ export function checkAliases(entries: readonly Named[]): void {
 }
 
 /** Unlike most names in requests, these cannot be aliases. */
-export function indicesMatching(entries: readonly Entry[], pattern: string): Entry[] {
+export function indicesMatching(entries: readonly CatalogEntry[], pattern: string): CatalogEntry[] {
   const found = entries.filter(({ dataset }) => matches(pattern, dataset.name));
   if (found.length > 0) return found;
   if (holdersOf(entries, pattern).length === 0) throw noSuchIndex(pattern);

@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { datasetNameProblem } from '../../config/names.ts';
 import type { Format, Policy } from '../../config/settings.ts';
-import type { Catalog, Entry } from '../../storage/datasets/catalog.ts';
+import type { Catalog, CatalogEntry } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { pipelineIn } from '../../storage/datasets/declaration.ts';
+import { pipelineSetting } from '../../storage/datasets/declaration.ts';
 import { checkBlocks, Refusal } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { TIME } from '../../storage/fields.ts';
@@ -170,12 +170,15 @@ export class Indices {
   }
 }
 
-function entryNamed(entries: readonly Entry[], name: string): Entry | undefined {
+function entryNamed(entries: readonly CatalogEntry[], name: string): CatalogEntry | undefined {
   return entries.find(({ dataset }) => dataset.name === name);
 }
 
 /** Undefined if there is no such alias. */
-function writeIndexOf(entries: readonly Entry[], name: string): { entry?: Entry; alias?: Alias } | undefined {
+function writeIndexOf(
+  entries: readonly CatalogEntry[],
+  name: string,
+): { entry?: CatalogEntry; alias?: Alias } | undefined {
   const holders = holdersOf(entries, name);
   if (holders.length === 0) return undefined;
   const writer = writerAmong(holders);
@@ -195,8 +198,8 @@ function targetOf(dataset: Dataset, state: DatasetState, alias: Alias | undefine
     routingRequired: requiresRouting,
     shownSource,
     defaultRouting: alias?.indexRouting,
-    defaultPipeline: pipelineIn(declaration.settings, 'default'),
-    finalPipeline: pipelineIn(declaration.settings, 'final'),
+    defaultPipeline: pipelineSetting(declaration.settings, 'default'),
+    finalPipeline: pipelineSetting(declaration.settings, 'final'),
   };
 }
 

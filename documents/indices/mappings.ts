@@ -28,7 +28,7 @@ export function shownProperties({ declaration, fields, policy }: DatasetState): 
     // A field that was text until it was made a metric is numbers from then on.
     const becameMetric = policy.metrics.includes(name) && seen.typesOf(name)[0] === 'keyword';
     const field = (becameMetric && seen.findNumeric(name)) || seen.findMapped(name);
-    if (!field || shown.has(name) || isSystemName(name) || mapping.undeclared(name) === 'flattened') continue;
+    if (!field || shown.has(name) || isSystemName(name) || mapping.dynamicModeOf(name) === 'flattened') continue;
     // Below a name that has values of its own, dots stay dots.
     for (const ancestor of ancestorsOf(name)) {
       if (!holdsObjects(shown.get(ancestor) ?? {})) break;

@@ -9,8 +9,8 @@ import {
 } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import type { Field, Scalar } from '../../storage/fields.ts';
-import { toJson } from '../../storage/records/shape.ts';
-import { Snippet, type TextWriter } from '../../storage/records/text-writer.ts';
+import { scalarToJson } from '../../storage/records/shape.ts';
+import { EncodedText, type TextWriter } from '../../storage/records/text-writer.ts';
 import { ADDRESS_BYTES, formatAddress, isIpv4 } from '../../values/address.ts';
 import { printJson } from '../../values/json.ts';
 
@@ -19,7 +19,7 @@ const MAX_REMEMBERED_TEXTS = 1024;
 const MAX_REMEMBERED_BYTES = 32_000;
 const MIN_REPEATS = 16;
 const QUOTE = 0x22;
-const DOTTED_OCTETS = Array.from({ length: 256 }, (_, octet) => new Snippet(`${octet}.`));
+const DOTTED_OCTETS = Array.from({ length: 256 }, (_, octet) => new EncodedText(`${octet}.`));
 
 /** One column's values, a row at a time. */
 export class Cells {
@@ -27,7 +27,7 @@ export class Cells {
   /** How many values the row has. */
   count = 0;
   #first = 0;
-  readonly #texts: (Snippet | undefined)[] | null;
+  readonly #texts: (EncodedText | undefined)[] | null;
   readonly #integers: Numbers | null;
   readonly #strings: ByteStrings | null;
 
@@ -49,10 +49,10 @@ export class Cells {
 
   /** Moves to a row, and says whether it has a value. */
   seek(row: number): boolean {
-    const { owners } = this.column;
+    const { rowOfSlot } = this.column;
     this.#first = firstSlot(this.column, row);
-    this.count = owners ? 0 : 1;
-    while (owners?.[this.#first + this.count] === row) this.count++;
+    this.count = rowOfSlot ? 0 : 1;
+    while (rowOfSlot?.[this.#first + this.count] === row) this.count++;
     return this.count > 0;
   }
 
@@ -65,7 +65,7 @@ export class Cells {
   }
 
   json(nth: number): string {
-    return printJson(toJson(this.column.type, this.scalar(nth)));
+    return printJson(scalarToJson(this.column.type, this.scalar(nth)));
   }
 
   /** What `json` gives. */
@@ -78,8 +78,8 @@ export class Cells {
       if (!writer.plainString(bytes, offsets[index], offsets[index + 1])) writer.text(this.json(nth));
     } else if (this.#texts) {
       const index = this.indexOf(nth);
-      this.#texts[index] ??= new Snippet(this.json(nth));
-      writer.snippet(this.#texts[index]);
+      this.#texts[index] ??= new EncodedText(this.json(nth));
+      writer.encoded(this.#texts[index]);
     } else if (this.column.type === 'ip') {
       writeAddress(this.column.values as ByteStrings, this.indexOf(nth), writer);
     } else {
@@ -98,7 +98,7 @@ function writeAddress({ bytes, offsets }: ByteStrings, index: number, writer: Te
   const start = offsets[index];
   writer.byte(QUOTE);
   if (isIpv4(bytes, start)) {
-    for (let at = ADDRESS_BYTES - 4; at < ADDRESS_BYTES; at++) writer.snippet(DOTTED_OCTETS[bytes[start + at]]);
+    for (let at = ADDRESS_BYTES - 4; at < ADDRESS_BYTES; at++) writer.encoded(DOTTED_OCTETS[bytes[start + at]]);
     writer.length--;
   } else {
     writer.text(formatAddress(bytes, start));

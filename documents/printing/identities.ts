@@ -1,6 +1,6 @@
 import type { Table } from '../../storage/columns/table.ts';
 import { TIME } from '../../storage/fields.ts';
-import type { Version } from '../../storage/records/record.ts';
+import type { RecordVersion } from '../../storage/records/record.ts';
 import { recordId } from '../../storage/records/record.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/system-fields.ts';
 import { Cells } from './cells.ts';
@@ -36,8 +36,8 @@ export class Identities {
     return Number(this.#seqNos?.firstOf(row));
   }
 
-  version(row: number): Version {
-    return (this.#versions?.firstOf(row) as Version | undefined) ?? 1;
+  version(row: number): RecordVersion {
+    return (this.#versions?.firstOf(row) as RecordVersion | undefined) ?? 1;
   }
 
   routing(row: number): string | null {

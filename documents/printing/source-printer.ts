@@ -1,6 +1,6 @@
 import type { Table } from '../../storage/columns/table.ts';
 import { recordSource } from '../../storage/records/record.ts';
-import { Snippet, type TextWriter } from '../../storage/records/text-writer.ts';
+import { EncodedText, type TextWriter } from '../../storage/records/text-writer.ts';
 import { isSystemName, LITERALS, SHAPE } from '../../storage/system-fields.ts';
 import { printJson } from '../../values/json.ts';
 import { Cells } from './cells.ts';
@@ -19,7 +19,7 @@ const CLOSING_BRACE = 0x7d;
 export class SourcePrinter {
   readonly #table: Table;
   readonly #columns: Cells[];
-  readonly #labels: Snippet[];
+  readonly #labels: EncodedText[];
   /** For each column, the earlier ones of the same name. */
   readonly #namesakes: Cells[][];
   readonly #shapes: Cells | undefined;
@@ -31,7 +31,7 @@ export class SourcePrinter {
     const columns = table.columns.filter(({ name }) => !isSystemName(name)).map((column) => new Cells(column));
     this.#table = table;
     this.#columns = columns;
-    this.#labels = columns.map(({ column }) => new Snippet(`${JSON.stringify(column.name)}:`));
+    this.#labels = columns.map(({ column }) => new EncodedText(`${JSON.stringify(column.name)}:`));
     this.#namesakes = columns.map(({ column }, at) =>
       columns.slice(0, at).filter((earlier) => earlier.column.name === column.name),
     );
@@ -45,11 +45,11 @@ export class SourcePrinter {
     const template = this.#templateOf(row);
     const start = writer.length;
     for (const { before, cells, nth, special } of template.gaps) {
-      writer.snippet(before);
+      writer.encoded(before);
       if (special) writer.text(special());
       else cells?.write(nth, writer);
     }
-    writer.snippet(template.rest);
+    writer.encoded(template.rest);
     if (this.#printUntaken(template, writer)) return;
     writer.length = start;
     writer.text(printJson(recordSource(this.#table, row)));
@@ -64,7 +64,7 @@ export class SourcePrinter {
       if (left === 0) continue;
       if (left !== 1 || keys.has(cells.column.name) || this.#namesakes[at].some(hasValue)) return false;
       if (members++ > 0) writer.byte(COMMA);
-      writer.snippet(this.#labels[at]);
+      writer.encoded(this.#labels[at]);
       cells.write(cells.count - 1, writer);
     }
     writer.byte(CLOSING_BRACE);

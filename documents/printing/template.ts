@@ -1,6 +1,6 @@
 import { readPlaceholder } from '../../storage/records/shape.ts';
 import { spell } from '../../storage/records/spelling.ts';
-import { Snippet } from '../../storage/records/text-writer.ts';
+import { EncodedText } from '../../storage/records/text-writer.ts';
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import type { Cells } from './cells.ts';
 
@@ -8,7 +8,7 @@ import type { Cells } from './cells.ts';
 export interface Template {
   gaps: Gap[];
   /** What follows the last gap, short of the closing brace. */
-  rest: Snippet;
+  rest: EncodedText;
   /** For each column, how many of its values the shape takes. */
   taken: number[];
   keys: Set<string>;
@@ -16,7 +16,7 @@ export interface Template {
 
 /** It is filled with a value of the current row, as it is stored or as `special` prints it. */
 interface Gap {
-  before: Snippet;
+  before: EncodedText;
   cells: Cells | undefined;
   nth: number;
   special: (() => string) | undefined;
@@ -45,7 +45,7 @@ export function compileTemplate(shape: JsonObject, columns: Cells[], literals: C
 
   function addValue(part: Json, path: string): void {
     if (typeof part === 'string') {
-      gaps.push({ before: new Snippet(text), ...take(part, path) });
+      gaps.push({ before: new EncodedText(text), ...take(part, path) });
       text = '';
     } else if (Array.isArray(part)) {
       text += '[';
@@ -79,5 +79,5 @@ export function compileTemplate(shape: JsonObject, columns: Cells[], literals: C
   }
 
   const keys = addMembers(shape, '');
-  return { gaps, rest: new Snippet(text), taken, keys };
+  return { gaps, rest: new EncodedText(text), taken, keys };
 }

@@ -3,15 +3,15 @@ import { plainNumbers } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
 import { TIME } from '../../storage/fields.ts';
-import { hashIds, type IdHashes, IdSieve } from '../../storage/records/id-bloom.ts';
+import { hashIds, IdBatch, type IdHashes } from '../../storage/records/id-bloom.ts';
 import { jsonBytes } from '../../storage/records/json-size.ts';
 import {
-  type Identity,
-  type Origin,
+  fieldValuesAt,
   parseOrigin,
+  type RecordIdentity,
+  type RecordOrigin,
   recordIdentity,
   recordSource,
-  valuesOf,
 } from '../../storage/records/record.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
@@ -36,7 +36,7 @@ export interface ProbeTask {
 }
 
 /** A record as it stands in one snapshot. */
-export interface StoredRecord extends Identity {
+export interface StoredRecord extends RecordIdentity {
   file: string;
   time: number;
   dates?: Dates;
@@ -51,8 +51,8 @@ export async function findRecords(
   reader: SegmentReader,
 ): Promise<StoredRecord[]> {
   if (ids.length === 0) return [];
-  const sieve = new IdSieve(hashIds(byteStringsOf(ids)));
-  const derived: { id: string; origin: Origin }[] = [];
+  const sieve = new IdBatch(hashIds(byteStringsOf(ids)));
+  const derived: { id: string; origin: RecordOrigin }[] = [];
   for (const id of ids) {
     const origin = parseOrigin(id);
     if (origin) derived.push({ id, origin });
@@ -66,9 +66,9 @@ export async function findRecords(
     if (wanted?.size === 0) break;
     const filter = (segment.hasGivenIds || derived.length > 0) && (await reader.idFilter(segment));
     if (!filter) continue;
-    const given = filter.mayHoldAmong(sieve).flatMap((at) => ((wanted?.has(ids[at]) ?? true) ? ids[at] : []));
+    const given = filter.candidatesAmong(sieve).flatMap((at) => ((wanted?.has(ids[at]) ?? true) ? ids[at] : []));
     const origins = derived
-      .filter(({ id, origin }) => filter.mayHoldOrigin(origin) && (wanted?.has(id) ?? true))
+      .filter(({ id, origin }) => filter.mayContainOrigin(origin) && (wanted?.has(id) ?? true))
       .map(({ origin }) => origin);
     if (given.length + origins.length === 0) continue;
 
@@ -81,7 +81,7 @@ export async function findRecords(
       const record = {
         ...recordIdentity(table, row),
         file: segment.file,
-        time: Number(valuesOf(table, TIME, row)[0]),
+        time: Number(fieldValuesAt(table, TIME, row)[0]),
         ...(withDates && { dates: datesOf(table, row) }),
         source: null,
       };
@@ -107,9 +107,9 @@ export async function findRecords(
 
 /** False only if no segment has any of these given ids. It reads no columns. */
 export async function mayHoldAny({ segments, hashes }: ProbeTask, reader: SegmentReader): Promise<boolean> {
-  const sieve = new IdSieve(hashes);
+  const sieve = new IdBatch(hashes);
   for (const segment of segments) {
-    if ((await reader.idFilter(segment))?.mayHoldAmong(sieve).length) return true;
+    if ((await reader.idFilter(segment))?.candidatesAmong(sieve).length) return true;
   }
   return false;
 }
@@ -122,7 +122,7 @@ function rowsWithIds(table: Table, ids: string[]): number[] {
 }
 
 /** The rows at these offsets and lines, of whichever stream. */
-function rowsFrom(table: Table, origins: Origin[]): number[] {
+function rowsFrom(table: Table, origins: RecordOrigin[]): number[] {
   const [offsetColumn, lineColumn] = [OFFSET, LINE].map((field) => findColumn(table, field));
   if (!offsetColumn || !lineColumn || origins.length === 0) return [];
   const [offsets, lines] = [plainNumbers(offsetColumn), plainNumbers(lineColumn)];
@@ -135,7 +135,7 @@ function rowsFrom(table: Table, origins: Origin[]): number[] {
   for (let slot = 0; slot < lines.length; slot++) {
     if (lines[slot] < min || lines[slot] > max) continue;
     if (wantedLines.has(lines[slot] as number) && wantedOffsets.has(offsets[slot] as number))
-      rows.push(lineColumn.owners?.[slot] ?? slot);
+      rows.push(lineColumn.rowOfSlot?.[slot] ?? slot);
   }
   return rows;
 }

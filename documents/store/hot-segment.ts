@@ -1,6 +1,6 @@
 import { type Column, columnBytes } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
-import type { Version } from '../../storage/records/record.ts';
+import type { RecordVersion } from '../../storage/records/record.ts';
 import { TextWriter } from '../../storage/records/text-writer.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
 import { ID } from '../../storage/system-fields.ts';
@@ -11,7 +11,7 @@ import type { StoredRecord } from './find-task.ts';
 import { IdIndex } from './id-index.ts';
 import { prefetcherOf } from './prefetch.ts';
 
-const scratch = TextWriter.withRoom(4096);
+const scratch = TextWriter.withCapacity(4096);
 
 /** A whole segment with given ids, prepared so that a get looks up no column and builds no object for its source. */
 export class HotSegment {
@@ -50,7 +50,7 @@ class PrintedRecord implements StoredRecord {
   readonly file: string;
   readonly seqNo: number;
   readonly time: number;
-  readonly version: Version;
+  readonly version: RecordVersion;
   readonly routing: string | null;
   sourceText: string | undefined;
   #source: JsonObject | undefined;

@@ -60,7 +60,7 @@ export class HotSegments {
     for (const id of ids) {
       const hashes = hashId(id);
       for (const { segment, filter } of filtered) {
-        if (!filter.mayHold(hashes)) continue;
+        if (!filter.mayContain(hashes)) continue;
         const hot = this.#hot.get(segment.file);
         if (!hot) return this.#countMiss(segment);
         const record = hot.find(id, segment, withSource);

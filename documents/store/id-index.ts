@@ -9,7 +9,7 @@ const indexes = new WeakMap<Column, IdIndex>();
 export class IdIndex {
   readonly #ids: ByteStrings;
   readonly #codes: ArrayLike<number>;
-  readonly #owners: Uint32Array | null;
+  readonly #rowOfSlot: Uint32Array | null;
   /** Open addressing; each entry is a slot of the column plus one. */
   readonly #entries: Uint32Array;
 
@@ -19,10 +19,10 @@ export class IdIndex {
     return index;
   }
 
-  private constructor({ values, codes, owners }: Column) {
+  private constructor({ values, codes, rowOfSlot }: Column) {
     this.#ids = values as ByteStrings;
     this.#codes = codes ?? [];
-    this.#owners = owners;
+    this.#rowOfSlot = rowOfSlot;
     this.#entries = new Uint32Array(2 ** Math.ceil(Math.log2(1.5 * this.#codes.length + 1)));
 
     const [entries, mask] = [this.#entries, this.#entries.length - 1];
@@ -42,7 +42,7 @@ export class IdIndex {
     const rows: number[] = [];
     for (let at = hashBytes(viewOf(wanted), 0, wanted.length) & mask; entries[at] !== 0; at = (at + 1) & mask) {
       const slot = entries[at] - 1;
-      if (this.#is(this.#codes[slot], wanted)) rows.push(this.#owners?.[slot] ?? slot);
+      if (this.#is(this.#codes[slot], wanted)) rows.push(this.#rowOfSlot?.[slot] ?? slot);
     }
     return rows;
   }

@@ -8,7 +8,7 @@ import { bytesOf } from '../../storage/segments/value-codec.ts';
  * and is only there so that the compiler keeps the reads.
  */
 export function prefetcherOf({ columns }: Table): (row: number) => number {
-  const dense = columns.filter(({ owners }) => !owners);
+  const dense = columns.filter(({ rowOfSlot }) => !rowOfSlot);
   const arrays = dense.flatMap(({ codes, values }) => (codes ? [codes] : isNumbers(values) ? [values] : []));
   const bytes = arrays.map(bytesOf);
   const widths = arrays.map(({ BYTES_PER_ELEMENT }) => BYTES_PER_ELEMENT);

@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unite } from '../../query/tiers/spans.ts';
 import type { ByteStrings } from '../../storage/columns/column.ts';
-import type { Change } from '../../storage/datasets/change.ts';
-import type { Dataset, Upload } from '../../storage/datasets/dataset.ts';
-import { type Layout, layoutOf } from '../../storage/datasets/layout.ts';
+import type { DatasetChange } from '../../storage/datasets/change.ts';
+import type { Dataset, UploadedSegment } from '../../storage/datasets/dataset.ts';
+import { layoutOf, type SegmentLayout } from '../../storage/datasets/layout.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, newFields, rollupById } from '../../storage/datasets/state.ts';
 import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
 import type { Field } from '../../storage/fields.ts';
-import type { Ticket } from '../../storage/log/commit-log.ts';
+import type { CommitId } from '../../storage/log/commit-log.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import type { Span } from '../../values/time.ts';
 import { rawSegments } from './raw-segments.ts';
@@ -18,8 +18,8 @@ import type { RecordContext } from './worker.ts';
 /** What a worker thread must know of a snapshot to prepare a revision of it. */
 export interface Scene {
   segments: readonly Segment[];
-  layout: Layout;
-  rollups: { rollup: Rollup; layout: Layout }[];
+  layout: SegmentLayout;
+  rollups: { rollup: Rollup; layout: SegmentLayout }[];
 }
 
 /** A change to records by id, ready to be committed on the snapshot that it was worked out from. */
@@ -41,7 +41,7 @@ export interface Planned {
   /** Other segments to store in the same entry, such as dead letters. */
   drafts?: SegmentDraft[];
   /** The rest of the entry, given the uploads of `drafts`. It may throw to refuse the commit. */
-  alongside?(state: DatasetState, uploads: Upload[]): Change;
+  alongside?(state: DatasetState, uploads: UploadedSegment[]): DatasetChange;
 }
 
 const MAX_RACE_DELAY = 200;
@@ -60,14 +60,14 @@ export async function commitRevision<Plan extends Planned>(
   dataset: Dataset,
   { worker, now }: RecordContext,
   plan: (state: DatasetState) => Promise<Plan>,
-  ticket?: Ticket,
+  commitId?: CommitId,
 ): Promise<Plan & { shift: number }> {
   for (let races = 0; ; races++) {
     const committed = await withSnapshots([dataset], async ([before]) => {
       const planned = await plan(before);
       const { revision, drafts = [], alongside } = planned;
       let shift = 0;
-      const propose = async (state: DatasetState, uploads: Upload[]) => {
+      const propose = async (state: DatasetState, uploads: UploadedSegment[]) => {
         if (!(await stillHolds(planned, before, state, worker))) return null;
         shift = state.nextSeqNo - before.nextSeqNo;
         const own =
@@ -80,9 +80,9 @@ export async function commitRevision<Plan extends Planned>(
       const hasEffect = revision.operations > 0 || alongside !== undefined;
       const written = [...revision.drafts, ...drafts];
       // Deleting is how an operator clears a full disk, but its marks and corrections must leave room for the jobs.
-      const freesRoom = revision.operations > 0 && written.every(({ collection }) => typeof collection === 'number');
-      if (freesRoom) await dataset.checkReserve();
-      const landed = !hasEffect || (await dataset.publish(written, propose, { ticket, freesRoom }));
+      const freesSpace = revision.operations > 0 && written.every(({ collection }) => typeof collection === 'number');
+      if (freesSpace) await dataset.checkReserve();
+      const landed = !hasEffect || (await dataset.publish(written, propose, { commitId, freesSpace }));
       return landed ? { ...planned, shift } : undefined;
     });
     if (committed) return committed;
@@ -90,7 +90,12 @@ export async function commitRevision<Plan extends Planned>(
   }
 }
 
-function revisionChange(state: DatasetState, revision: Revision, uploads: Upload[], now: number): Change {
+function revisionChange(
+  state: DatasetState,
+  revision: Revision,
+  uploads: UploadedSegment[],
+  now: number,
+): DatasetChange {
   const { corrected, removals, operations } = revision;
   const raw = { firstSeqNo: state.nextSeqNo, ...(corrected && { foldedThrough: state.lastRollupId }) };
   return {

@@ -1,6 +1,6 @@
 import { byteStringsOf } from '../../storage/columns/texts.ts';
 import { type DatasetState, haveSameSettings } from '../../storage/datasets/state.ts';
-import { bloomOf, hashIds, type IdHashes, IdSieve } from '../../storage/records/id-bloom.ts';
+import { buildBloom, hashIds, IdBatch, type IdHashes } from '../../storage/records/id-bloom.ts';
 import { isDeleted } from '../../storage/segments/segment.ts';
 import type { Planned, Revision } from './revision.ts';
 import type { RecordWorker } from './worker.ts';
@@ -38,5 +38,5 @@ function mayHaveNewTombstone(hashes: IdHashes, before: DatasetState, now: Datase
     const earlier = before.tombstones.get(id);
     return earlier?.version === version && earlier.until === until ? [] : id;
   });
-  return ids.length > 0 && new IdSieve(hashes).passing(bloomOf(hashIds(byteStringsOf(ids)))).length > 0;
+  return ids.length > 0 && new IdBatch(hashes).candidatesIn(buildBloom(hashIds(byteStringsOf(ids)))).length > 0;
 }

@@ -1,5 +1,5 @@
 import type { Catalog } from '../../storage/datasets/catalog.ts';
-import type { Change } from '../../storage/datasets/change.ts';
+import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { IndexError } from '../../values/errors.ts';
@@ -76,7 +76,7 @@ export class Journal {
   }
 
   /** The change that goes with a step's output. Throws unless the log still stands where the step began. */
-  advance(state: DatasetState, from: Progress, to: Mark): Change {
+  advance(state: DatasetState, from: Progress, to: Mark): DatasetChange {
     if (this.#standing(state, from)) throw new Superseded();
     return { markTasks: [[this.#key, printJson(to)]] };
   }

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { seal, unseal } from '../../storage/log/envelope.ts';
+import { decodeEnvelope, encodeEnvelope } from '../../storage/log/envelope.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import { MINUTE } from '../../values/time.ts';
 import { illegalArgument } from '../errors.ts';
@@ -15,14 +15,14 @@ export const STRAY_AFTER = 10 * MINUTE;
 
 export async function storeWork({ store, now }: TaskContext, work: Work): Promise<string> {
   const key = `${FOLDER}/${now()}-${randomBytes(8).toString('hex')}.json`;
-  await store.create(key, seal({ text: printJson(work) }));
+  await store.create(key, encodeEnvelope({ text: printJson(work) }));
   return key;
 }
 
 export async function withWork({ store }: TaskContext, task: Task): Promise<Running> {
   const bytes = await store.get(task.workFile);
   if (!bytes) throw illegalArgument('the request of this task is no longer in the store');
-  const { text } = unseal<{ text: string }>(bytes, store.locate(task.workFile));
+  const { text } = decodeEnvelope<{ text: string }>(bytes, store.locate(task.workFile));
   return { ...task, work: parseJson(text) as unknown as Work };
 }
 

@@ -1,5 +1,5 @@
 import { Rejection } from '../../pipeline/formats/format.ts';
-import type { Version } from '../../storage/records/record.ts';
+import type { RecordVersion } from '../../storage/records/record.ts';
 import { filterSource } from '../../storage/records/source-filter.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
@@ -36,7 +36,7 @@ export interface Opening {
   now: number;
   nextSeqNo: number;
   /** The versions of ids that were deleted lately. */
-  tombstones: Map<string, Version>;
+  tombstones: Map<string, RecordVersion>;
   stored: StoredRecord[];
   /** The ids that an update names. No other source is looked at again. */
   updated: ReadonlySet<string>;

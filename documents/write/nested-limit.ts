@@ -1,5 +1,5 @@
 import { Rejection } from '../../pipeline/formats/format.ts';
-import type { Declaration } from '../../storage/datasets/declaration.ts';
+import type { IndexDeclaration } from '../../storage/datasets/declaration.ts';
 import { Mapping } from '../../storage/mappings/mapping.ts';
 import { isJsonObject, type JsonObject } from '../../values/json.ts';
 import { valuesAt } from './values-at.ts';
@@ -9,7 +9,7 @@ const SETTING = 'index.mapping.nested_objects.limit';
 export type SourceCheck = (source: JsonObject) => Rejection | undefined;
 
 /** Undefined unless the index sets a limit and has nested fields, since counting takes a parsed source. */
-export function nestedLimitOf(declaration: Declaration | undefined): SourceCheck | undefined {
+export function nestedLimitOf(declaration: IndexDeclaration | undefined): SourceCheck | undefined {
   const limit = Number(declaration?.settings[SETTING]);
   if (!declaration || Number.isNaN(limit)) return undefined;
   const paths = [...Mapping.of(declaration).properties].flatMap(([path, { type }]) => (type === 'nested' ? path : []));

@@ -1,5 +1,5 @@
 import type { Source } from '../../pipeline/decode/source-text.ts';
-import type { Version, VersionType } from '../../storage/records/record.ts';
+import type { RecordVersion, VersionType } from '../../storage/records/record.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Rewrite } from './rewrite.ts';
 
@@ -38,7 +38,7 @@ interface Delete {
   id: string;
 }
 
-export type Expectation = { seqNo: number; primaryTerm: number } | { version: Version; type: VersionType };
+export type Expectation = { seqNo: number; primaryTerm: number } | { version: RecordVersion; type: VersionType };
 
 /** Weir has no primaries that could change. */
 export const PRIMARY_TERM = 1;
@@ -48,7 +48,7 @@ export type WriteResult = Done | Failed;
 export interface Done {
   id: string;
   result: 'created' | 'updated' | 'deleted' | 'not_found' | 'noop';
-  version: Version;
+  version: RecordVersion;
   seqNo: number;
   /** Of an update that asked for it. */
   source?: JsonObject;

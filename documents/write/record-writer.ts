@@ -1,10 +1,10 @@
 import { readingOf } from '../../pipeline/decode/reading.ts';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
-import type { Change } from '../../storage/datasets/change.ts';
+import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { messageOf } from '../../storage/errors.ts';
-import type { Version } from '../../storage/records/record.ts';
+import type { RecordVersion } from '../../storage/records/record.ts';
 import { narrowInteger } from '../../values/long.ts';
 import { keepDeletesFor } from '../indices/settings.ts';
 import { catchUpFolds } from '../store/catch-up.ts';
@@ -20,7 +20,7 @@ export interface WriteOptions {
    * More to commit in the same entry, such as a task's progress. It is asked again after each lost race, and may
    * throw to refuse the whole write. A write that has one shares its commit with no other.
    */
-  alongside?(state: DatasetState, results: readonly WriteResult[]): Change;
+  alongside?(state: DatasetState, results: readonly WriteResult[]): DatasetChange;
   /** False forgets the versions of deleted records at once, which a delete of millions must. */
   tombstones?: boolean;
 }
@@ -118,7 +118,7 @@ export class RecordWriter {
       if (written.room.buffer.byteLength <= MAX_SPARE_BYTES) spareRoom = written.room.buffer as ArrayBuffer;
       const { revision, tombstones: deleted } = written;
       const results = unpackResults(written.results, operations);
-      const rest = (latest: DatasetState): Change => ({
+      const rest = (latest: DatasetState): DatasetChange => ({
         notices: warnings,
         tombstones: (remember ? deleted : []).map(([id, version]) => [
           id,
@@ -141,9 +141,9 @@ function isWrite(result: WriteResult): result is Done {
   return 'result' in result && result.result !== 'noop';
 }
 
-function tombstonesOf(state: DatasetState, operations: Operation[], now: number): Map<string, Version> {
+function tombstonesOf(state: DatasetState, operations: Operation[], now: number): Map<string, RecordVersion> {
   const { tombstones, declaration } = state;
-  const versions = new Map<string, Version>();
+  const versions = new Map<string, RecordVersion>();
   if (tombstones.size === 0) return versions;
   // The setting may have been lowered since the deletion.
   const horizon = now - keepDeletesFor(declaration.settings);

@@ -10,7 +10,7 @@ import type { RecordContext } from '../store/worker.ts';
 
 /** Stores batches whose records bring their own ids. Each takes the place of any earlier one with its id. */
 export function replaceById(context: RecordContext): StoreById {
-  return async (dataset, records, { ticket, deletions = [], ...rest }) => {
+  return async (dataset, records, { commitId, deletions = [], ...rest }) => {
     const writtenIds = () => {
       const stored = findColumn(records, ID);
       if (stored && deletions.length === 0) return stored.values as ByteStrings;
@@ -22,6 +22,6 @@ export function replaceById(context: RecordContext): StoreById {
       return { ...rest, revision, writtenIds };
     };
     await catchUpFolds(dataset, context);
-    await commitRevision(dataset, context, plan, ticket);
+    await commitRevision(dataset, context, plan, commitId);
   };
 }

@@ -1,4 +1,4 @@
-import type { Version } from '../../storage/records/record.ts';
+import type { RecordVersion } from '../../storage/records/record.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import type { Update } from './operation.ts';
 import { runUpdateScript } from './update-script.ts';
@@ -9,7 +9,7 @@ export type Updated = JsonObject | 'noop' | 'delete';
 export interface UpdateScope {
   dataset: string;
   now: number;
-  current: { source: JsonObject; version: Version; routing: string | null } | null;
+  current: { source: JsonObject; version: RecordVersion; routing: string | null } | null;
 }
 
 /** Takes an update of a record that exists, or one that has an `upsert`. Throws a `WeirError` if its script fails. */

@@ -1,10 +1,10 @@
-import type { Version } from '../../storage/records/record.ts';
+import type { RecordVersion } from '../../storage/records/record.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
 import { type Failed, failed, type Operation, PRIMARY_TERM } from './operation.ts';
 
 /** What an id stands at. A record that was deleted lately still has its version, but no sequence number. */
 export interface Standing {
-  version: Version;
+  version: RecordVersion;
   seqNo: number | null;
 }
 
@@ -13,7 +13,7 @@ export function nextVersion(
   id: string,
   { action, expect }: Operation,
   current: Standing | undefined,
-): Version | Failed {
+): RecordVersion | Failed {
   const conflict = (problem: string) =>
     failed(id, 409, 'version_conflict_engine_exception', `[${id}]: version conflict, ${problem}`);
   const seqNo = current?.seqNo ?? null;

@@ -4,7 +4,7 @@ import { sequence } from '../../storage/columns/arrays.ts';
 import type { Column } from '../../storage/columns/column.ts';
 import { TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
-import type { Version } from '../../storage/records/record.ts';
+import type { RecordVersion } from '../../storage/records/record.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { ID, ROUTING, SEQ_NO, VERSION } from '../../storage/system-fields.ts';
 import { findRecords } from '../store/find-task.ts';
@@ -22,7 +22,7 @@ export interface WriteTask {
   reading: Reading;
   nextSeqNo: number;
   /** The versions of those of the operations' ids that were deleted lately. */
-  tombstones: Map<string, Version>;
+  tombstones: Map<string, RecordVersion>;
   operations: PackedOperations;
 }
 
@@ -30,7 +30,7 @@ export interface Written {
   revision: Revision;
   results: PackedResults;
   /** The ids that are deleted at the end, with their versions. */
-  tombstones: [string, Version][];
+  tombstones: [string, RecordVersion][];
   /** The buffer that the lines came in. */
   room: Uint8Array;
 }
@@ -116,7 +116,7 @@ function rowsOf(living: Entry[]): Uint32Array {
 function idColumn(entries: Entry[]): Column {
   const ids: string[] = [];
   for (const { id } of entries) ids.push(id);
-  return { ...ID, values: byteStringsOf(ids), codes: sequence(entries.length), owners: null };
+  return { ...ID, values: byteStringsOf(ids), codes: sequence(entries.length), rowOfSlot: null };
 }
 
 function numberingColumns(entries: Entry[], firstSeqNo: number): readonly Column[] {

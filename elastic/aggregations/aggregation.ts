@@ -1,7 +1,7 @@
 import type { BucketBudget } from '../../query/bucket-budget.ts';
 import type { Aggregation, AggregationResult, Bucket, Filter, Measure } from '../../query/plan.ts';
 import type { Fields } from '../../storage/fields.ts';
-import type { Steps } from '../../storage/yielding.ts';
+import type { Coroutine } from '../../storage/yielding.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
@@ -35,7 +35,7 @@ export interface CompiledAggregation {
   /** What `typed_keys` calls it, where that is not its type. */
   typePrefix?: string;
   /** Without a result, gives the answer for no records. One with buckets gives it in steps. */
-  render(result: AggregationResult | undefined, budget: BucketBudget): JsonObject | Steps<JsonObject>;
+  render(result: AggregationResult | undefined, budget: BucketBudget): JsonObject | Coroutine<JsonObject>;
   /** Present if buckets can be ordered by this aggregation. `steps` is the rest of the path, `key` its `.suffix`. */
   orderTarget?(steps: string[], key: string | undefined): OrderTarget | undefined;
 }
@@ -45,13 +45,13 @@ export interface CompiledAggregations {
   names: string[];
   plans: Aggregation[];
   /** `results` answers `plans`; without it, gives the answers for no records. */
-  render(results: AggregationResult[] | undefined, budget: BucketBudget): Steps<JsonObject>;
+  render(results: AggregationResult[] | undefined, budget: BucketBudget): Coroutine<JsonObject>;
   /** Runs the pipelines that look across all buckets of the parent, and returns the buckets to send. */
-  finish(buckets: JsonObject[]): Steps<JsonObject[]>;
+  finish(buckets: JsonObject[]): Coroutine<JsonObject[]>;
   /** Undefined if the path leads to no single number. */
   orderTarget(steps: string[], key: string | undefined): OrderTarget | undefined;
   /** A rendered bucket with `type#` before the name of each aggregation in it, at any depth. */
-  withTypedKeys(bucket: JsonObject): Steps<JsonObject>;
+  withTypedKeys(bucket: JsonObject): Coroutine<JsonObject>;
 }
 
 export interface OrderTarget {
@@ -76,7 +76,7 @@ export function* renderBucket(
   bucket: Bucket | undefined,
   children: CompiledAggregations,
   budget: BucketBudget,
-): Steps<JsonObject> {
+): Coroutine<JsonObject> {
   return { ...heading, doc_count: bucket?.count ?? 0, ...(yield* children.render(bucket?.children, budget)) };
 }
 

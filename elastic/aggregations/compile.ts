@@ -1,5 +1,5 @@
 import type { Aggregation } from '../../query/plan.ts';
-import { isSteps, mapInSteps, type Steps } from '../../storage/yielding.ts';
+import { type Coroutine, isCoroutine, mapYielding } from '../../storage/yielding.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { expectObject, soleEntry } from '../../values/options.ts';
@@ -53,7 +53,7 @@ export function compileAggregations(holder: Holder, context: SearchContext, pare
       const entries: [string, JsonObject][] = [];
       for (const { name, meta, compiled, index } of members) {
         const rendering = compiled.render(index === null ? undefined : results?.[index], budget);
-        const answer = isSteps(rendering) ? yield* rendering : rendering;
+        const answer = isCoroutine(rendering) ? yield* rendering : rendering;
         entries.push([name, { ...(meta && { meta }), ...answer }]);
       }
       const rendered = Object.fromEntries(entries);
@@ -130,10 +130,10 @@ function refuseChildren({ name, type, holder }: Definition): void {
 }
 
 /** An aggregation with a `doc_count` is its own one bucket. */
-function* withTypedBuckets(rendered: JsonObject, children: CompiledAggregations): Steps<JsonObject> {
+function* withTypedBuckets(rendered: JsonObject, children: CompiledAggregations): Coroutine<JsonObject> {
   if ('doc_count' in rendered) return yield* children.withTypedKeys(rendered);
   const buckets = rendered.buckets as JsonObject[] | Record<string, JsonObject>;
-  const typed = yield* mapInSteps(Object.values(buckets), children.withTypedKeys);
+  const typed = yield* mapYielding(Object.values(buckets), children.withTypedKeys);
   if (Array.isArray(buckets)) return { ...rendered, buckets: typed };
   return { ...rendered, buckets: Object.fromEntries(Object.keys(buckets).map((label, at) => [label, typed[at]])) };
 }

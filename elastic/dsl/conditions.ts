@@ -126,7 +126,7 @@ function withinLongs(field: Field, { lower, upper }: Limits, context: FilterCont
 
 /** TCP flags may be given by name, as at ingest: `SYN,ACK` is 18. */
 function integersAround(field: Field, value: Literal, { fields }: FilterContext): ReturnType<typeof toIntegers> {
-  const isFlags = fields.flowValueOf(field.name) === 'tcp_flags';
+  const isFlags = fields.flowKindOf(field.name) === 'tcp_flags';
   return toIntegers(field, (isFlags ? tcpFlagsNamed(String(value).split(/\s*[,|+]\s*/)) : undefined) ?? value);
 }
 

@@ -81,7 +81,7 @@ export function analyzerFor(
   { fields }: FilterContext,
   asked?: Analyzer,
 ): Analyzer | undefined {
-  const meant = !fields.hasWords(pattern) && matchesName(pattern, name) ? name : pattern;
+  const meant = !fields.isAnalyzed(pattern) && matchesName(pattern, name) ? name : pattern;
   const [analyzer, rival = asked ?? analyzer] = fields.analyzersOf(meant);
   if (analyzer === undefined || rival === analyzer) return analyzer;
   const reason = `[${meant}] cannot be searched with the analyzers [${analyzer}] and [${rival}] at once`;

@@ -64,7 +64,7 @@ function expand(key: FieldsKey, item: Json, { fields, warn }: ScopeContext) {
   if (!pattern.includes('*')) return [{ name: pattern, format }];
   return fields
     .names()
-    .flatMap((name) => (fields.hasWords(name) ? [name, name + KEYWORD_SUFFIX] : name))
+    .flatMap((name) => (fields.isAnalyzed(name) ? [name, name + KEYWORD_SUFFIX] : name))
     .flatMap((name) => (matchesName(pattern, name) ? { name, format } : []));
 }
 

@@ -84,7 +84,7 @@ export function describeZone(
 
 /** Ports and counters have limits that their type lacks. */
 function checkLimits({ name }: Field, filter: Filter, shown: string, { fields }: FilterContext): Doubt[] {
-  const kind = fields.flowValueOf(name);
+  const kind = fields.flowKindOf(name);
   if (kind !== 'port' && kind !== 'counter') return [];
   const [least, greatest] = extentOf(filter);
   if (greatest < 0) return [{ filter, reason: `${name} is never negative, so it cannot be ${shown}` }];

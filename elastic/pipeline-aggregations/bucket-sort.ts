@@ -1,4 +1,4 @@
-import { mapInSteps, type Steps } from '../../storage/yielding.ts';
+import { type Coroutine, mapYielding } from '../../storage/yielding.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { bucketValue, type GapPolicy, isPresent, readGapPolicy } from './bucket-value.ts';
@@ -41,13 +41,13 @@ function readCriteria(json: Json): Criterion[] {
 }
 
 /** A gap sorts last in either direction, and a bucket with nothing but gaps is dropped. */
-function* sorted(buckets: JsonObject[], criteria: Criterion[], gapPolicy: GapPolicy): Steps<JsonObject[]> {
+function* sorted(buckets: JsonObject[], criteria: Criterion[], gapPolicy: GapPolicy): Coroutine<JsonObject[]> {
   const sortValue = (bucket: JsonObject, place: number, path: BucketsPath): Json => {
     if (path.text === '_key') return bucket.key ?? place;
     const value = bucketValue(bucket, path, gapPolicy);
     return isPresent(value) ? value : null;
   };
-  const measured = yield* mapInSteps(buckets, (bucket, place) => ({
+  const measured = yield* mapYielding(buckets, (bucket, place) => ({
     bucket,
     values: criteria.map(({ path }) => sortValue(bucket, place, path)),
   }));

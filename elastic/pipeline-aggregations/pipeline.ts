@@ -1,4 +1,4 @@
-import type { Steps } from '../../storage/yielding.ts';
+import type { Coroutine } from '../../storage/yielding.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
@@ -29,9 +29,9 @@ export interface Pipelines {
   /** Each pipeline's name, and what `typed_keys` puts before `#name`. Some add nothing to the reply and are absent. */
   typePrefixes: ReadonlyMap<string, string>;
   /** Adds `sum_bucket` and its kin to the rendered aggregations of one bucket, or of the whole reply. */
-  applyToSiblings(rendered: JsonObject): Steps<void>;
+  applyToSiblings(rendered: JsonObject): Coroutine<void>;
   /** Runs `derivative`, `bucket_sort` and their kin. Changes the buckets in place; returns those to send, in order. */
-  applyToBuckets(buckets: JsonObject[]): Steps<JsonObject[]>;
+  applyToBuckets(buckets: JsonObject[]): Coroutine<JsonObject[]>;
 }
 
 /** One compiled pipeline. `paths` are all that it reads, which decides when it runs. */
@@ -42,7 +42,7 @@ export interface ParentPipeline {
   needs: 'buckets' | 'histogram';
   paths: BucketsPath[];
   typePrefix?: string;
-  apply(buckets: JsonObject[]): Steps<JsonObject[]>;
+  apply(buckets: JsonObject[]): Coroutine<JsonObject[]>;
 }
 
 /** Sums up the buckets of an aggregation beside it. */

@@ -1,6 +1,6 @@
 import { type BucketValues, compileBucketFormula, compileBucketTest } from '../../script/bucket-scripts.ts';
 import { readScript } from '../../script/read.ts';
-import { mapInSteps } from '../../storage/yielding.ts';
+import { mapYielding } from '../../storage/yielding.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
 import { bucketValue, isPresent, readGapPolicy } from './bucket-value.ts';
@@ -21,7 +21,7 @@ export function compileBucketScript(definition: PipelineDefinition): ParentPipel
     paths,
     typePrefix: 'simple_value',
     apply: (buckets) =>
-      mapInSteps(buckets, (bucket) => {
+      mapYielding(buckets, (bucket) => {
         const values = valuesOf(bucket);
         const runs = gapPolicy === 'insert_zeros' || values.every(([, value]) => isPresent(value));
         const result = runs ? calculate(values) : null;
@@ -39,7 +39,7 @@ export function compileBucketSelector(definition: PipelineDefinition): ParentPip
     needs: 'buckets',
     paths,
     *apply(buckets) {
-      const isKept = yield* mapInSteps(buckets, (bucket) => keeps(valuesOf(bucket)));
+      const isKept = yield* mapYielding(buckets, (bucket) => keeps(valuesOf(bucket)));
       return buckets.filter((_, index) => isKept[index]);
     },
   };

@@ -1,6 +1,6 @@
 import { compileWindowFunction } from '../../script/bucket-scripts.ts';
 import { readScript } from '../../script/read.ts';
-import { mapInSteps, type Steps } from '../../storage/yielding.ts';
+import { type Coroutine, mapYielding } from '../../storage/yielding.ts';
 import { parseFixedInterval } from '../../values/dates/interval.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../../values/time.ts';
@@ -37,7 +37,7 @@ export function compileDerivative(definition: PipelineDefinition): ParentPipelin
   const unitText = options.text('unit');
   const unit = unitText && (UNITS.get(unitText) ?? parseFixedInterval(unitText));
   const pipeline = overSeries(definition, readPath(options), readGapPolicy(options), (values, buckets) =>
-    mapInSteps(values, (value, index) => {
+    mapYielding(values, (value, index) => {
       const previous = values[index - 1] ?? null;
       if (value === null || previous === null) return undefined;
       const change = value - previous;
@@ -55,7 +55,7 @@ export function compileCumulativeSum(definition: PipelineDefinition): ParentPipe
   const output = readOutput(options);
   return overSeries(definition, readPath(options), 'insert_zeros', (values) => {
     let sum = 0;
-    return mapInSteps(values, (value) => {
+    return mapYielding(values, (value) => {
       sum += value ?? 0;
       return output(sum);
     });
@@ -68,7 +68,7 @@ export function compileSerialDiff(definition: PipelineDefinition): ParentPipelin
   const output = readOutput(options);
   const lag = options.integer('lag', 1) ?? 1;
   return overSeries(definition, readPath(options), readGapPolicy(options), (values) =>
-    mapInSteps(values, (value, index) => {
+    mapYielding(values, (value, index) => {
       const earlier = values[index - lag] ?? null;
       return isPresent(value) && isPresent(earlier) ? output(value - earlier) : undefined;
     }),
@@ -86,7 +86,7 @@ export function compileMovingFunction(definition: PipelineDefinition): ParentPip
     // Gaps take no room in the window, which without a shift ends just before the bucket.
     const present = values.filter(isPresent);
     let passed = 0;
-    return mapInSteps(values, (value) => {
+    return mapYielding(values, (value) => {
       if (!isPresent(value)) return undefined;
       const end = passed++ + shift;
       return output(summarize(present.slice(Math.max(0, end - window), Math.max(0, end))));
@@ -99,16 +99,16 @@ function overSeries(
   definition: PipelineDefinition,
   path: BucketsPath,
   gapPolicy: GapPolicy,
-  derive: (values: (number | null)[], buckets: JsonObject[]) => Steps<(JsonObject | undefined)[]>,
+  derive: (values: (number | null)[], buckets: JsonObject[]) => Coroutine<(JsonObject | undefined)[]>,
 ): ParentPipeline {
   return {
     needs: 'histogram',
     paths: [path],
     typePrefix: 'simple_value',
     *apply(buckets) {
-      const values = yield* mapInSteps(buckets, (bucket) => bucketValue(bucket, path, gapPolicy));
+      const values = yield* mapYielding(buckets, (bucket) => bucketValue(bucket, path, gapPolicy));
       const results = yield* derive(values, buckets);
-      return yield* mapInSteps(buckets, (bucket, index) => {
+      return yield* mapYielding(buckets, (bucket, index) => {
         if (results[index]) attach(bucket, definition, results[index]);
         return bucket;
       });

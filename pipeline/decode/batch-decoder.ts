@@ -1,9 +1,9 @@
 import { type Column, numberColumn } from '../../storage/columns/column.ts';
 import { numbersByRow } from '../../storage/columns/row-numbers.ts';
 import { findColumn, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
-import { emptyTally, rowsOf, type Tally } from '../../storage/datasets/tally.ts';
+import { emptyTally, type IngestTally, storedRowsOf } from '../../storage/datasets/tally.ts';
 import { type Field, TIME } from '../../storage/fields.ts';
-import type { Origin } from '../../storage/records/record.ts';
+import type { RecordOrigin } from '../../storage/records/record.ts';
 import { SYSTEM_PREFIX } from '../../storage/system-fields.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { DeadLetters } from '../dead-letters.ts';
@@ -28,14 +28,14 @@ const MAX_EXPECTED_ROWS = 1_000_000;
 /** Lives only until the records' times are settled. */
 const SENT_AT: Field = { name: `${SYSTEM_PREFIX}sent_at`, type: 'date' };
 
-export interface RejectExample extends Origin {
+export interface RejectExample extends RecordOrigin {
   reason: RejectReason;
   detail: string;
 }
 
 /** What became of one chunk's records. */
 export interface ChunkOutcome {
-  tally: Tally;
+  tally: IngestTally;
   /** The first few of the rejected. */
   examples: RejectExample[];
 }
@@ -211,7 +211,7 @@ class BatchDecoder implements RecordSink {
   #recordTimes(table: Table): Column {
     const { format } = this.#options;
     const present = format.timeFields.flatMap((name) => findColumn(table, { name, type: 'date' }) ?? []);
-    const isAlwaysSet = present[0]?.owners === null;
+    const isAlwaysSet = present[0]?.rowOfSlot === null;
     const hasNoRival = present.length === 1 || present[0]?.name === TIME.name;
     if (isAlwaysSet && hasNoRival && this.#retimedRows.size === 0) return { ...present[0], ...TIME };
 
@@ -221,7 +221,7 @@ class BatchDecoder implements RecordSink {
     const sentAt = numbersByRow(table, SENT_AT);
     let row = 0;
     for (const { tally } of this.#outcomes) {
-      for (const end = row + rowsOf(tally); row < end; row++) {
+      for (const end = row + storedRowsOf(tally); row < end; row++) {
         const isUntimed = Number.isNaN(times[row]);
         if (isUntimed) times[row] = sentAt[row];
         if (tally.bidirectional && this.#reverseRows.has(row)) continue;

@@ -2,7 +2,7 @@ import { indexesWhere } from '../../storage/columns/arrays.ts';
 import { slotCount } from '../../storage/columns/column.ts';
 import { type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
-import { rowsOf, type Tally } from '../../storage/datasets/tally.ts';
+import { type IngestTally, storedRowsOf } from '../../storage/datasets/tally.ts';
 import { recordId } from '../../storage/records/record.ts';
 import { ID } from '../../storage/system-fields.ts';
 import type { Chunk } from '../intake.ts';
@@ -11,12 +11,12 @@ import type { Chunk } from '../intake.ts';
 export function separateCompletedRows(
   records: Table,
   chunks: readonly Chunk[],
-  tallies: readonly Tally[],
+  tallies: readonly IngestTally[],
 ): { appended?: Table; withIds?: Table } {
   const completing = new Set<number>();
   let firstRow = 0;
   for (const [index, chunk] of chunks.entries()) {
-    const end = firstRow + rowsOf(tallies[index]);
+    const end = firstRow + storedRowsOf(tallies[index]);
     if (chunk.framing === 'lines' && chunk.completesRow) for (let row = firstRow; row < end; row++) completing.add(row);
     firstRow = end;
   }

@@ -1,8 +1,8 @@
 import type { Numbers } from '../../storage/columns/arrays.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { rowTimes } from '../../storage/columns/table.ts';
-import type { Layout } from '../../storage/datasets/layout.ts';
-import { rowsOf, type Tally } from '../../storage/datasets/tally.ts';
+import type { SegmentLayout } from '../../storage/datasets/layout.ts';
+import { type IngestTally, storedRowsOf } from '../../storage/datasets/tally.ts';
 import type { Field } from '../../storage/fields.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
@@ -27,7 +27,7 @@ export interface PipelinesOfBatch {
 
 export interface DecodeTask extends Reading {
   chunks: Chunk[];
-  layouts: { raw: Layout; rejects: Layout };
+  layouts: { raw: SegmentLayout; rejects: SegmentLayout };
   pipelines?: PipelinesOfBatch;
 }
 
@@ -72,11 +72,15 @@ export function chosenOutput(fieldNames: readonly string[], added: readonly Fiel
   return outputsAmong(fieldNames).length > 0 ? undefined : outputsAmong(added.map(({ name }) => name)).at(0);
 }
 
-function countUnscaled(tallies: readonly Tally[], owedRates: Float64Array, reverseRows: ReadonlySet<number>): void {
+function countUnscaled(
+  tallies: readonly IngestTally[],
+  owedRates: Float64Array,
+  reverseRows: ReadonlySet<number>,
+): void {
   let row = 0;
   for (const tally of tallies) {
     let unscaled = 0;
-    for (const end = row + rowsOf(tally); row < end; row++) {
+    for (const end = row + storedRowsOf(tally); row < end; row++) {
       if (owedRates[row] > 1 && !(tally.bidirectional && reverseRows.has(row))) unscaled++;
     }
     if (unscaled > 0) tally.unscaled = unscaled;

@@ -1,5 +1,5 @@
 import type { Numbers } from '../../storage/columns/arrays.ts';
-import { rowsOf, type Tally } from '../../storage/datasets/tally.ts';
+import { type IngestTally, storedRowsOf } from '../../storage/datasets/tally.ts';
 import type { Chunk } from '../intake.ts';
 
 const SAMPLES = 1000;
@@ -10,7 +10,7 @@ const SAMPLES = 1000;
  */
 export function measureDrifts(
   chunks: readonly Chunk[],
-  tallies: readonly Tally[],
+  tallies: readonly IngestTally[],
   times: Numbers,
   sentAt: Numbers,
 ): [string, number][] {
@@ -18,7 +18,7 @@ export function measureDrifts(
   const gaps = new Map<string, number[]>();
   let firstRow = 0;
   chunks.forEach(({ framing, source }, index) => {
-    const [rows, { untimed }] = [rowsOf(tallies[index]), tallies[index]];
+    const [rows, { untimed }] = [storedRowsOf(tallies[index]), tallies[index]];
     const sampled = gaps.get(source) ?? [];
     for (let row = firstRow; framing === 'kafka' && row < firstRow + rows; row += step) {
       // A record without a time has its message's, which says nothing about any clock.

@@ -1,5 +1,5 @@
 import { type Field, type FieldType, type Scalar, TIME } from '../../storage/fields.ts';
-import { placeholder, toJson } from '../../storage/records/shape.ts';
+import { placeholder, scalarToJson } from '../../storage/records/shape.ts';
 import { spell, TEXT_SPELLING } from '../../storage/records/spelling.ts';
 import { ID, isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/system-fields.ts';
 import { formatAddress, parseAddress } from '../../values/address.ts';
@@ -103,7 +103,7 @@ class Flattener {
     if (stored === null) return verbatim ? this.#literal(value, path === TIME.name ? TIME.type : undefined) : undefined;
     this.#cells.push({ name: path, type: rule.type, value: stored });
     if (!verbatim || rule.secret) return rule.type;
-    const isCanonical = toJson(rule.type, stored) === value && survivesColumn(rule.type, stored);
+    const isCanonical = scalarToJson(rule.type, stored) === value && survivesColumn(rule.type, stored);
     return isCanonical ? rule.type : this.#spelt(value, rule.type, stored, rule.spellingOf?.(value, stored));
   }
 

@@ -1,11 +1,11 @@
 import type { ColumnBuilder } from '../../storage/columns/column-builder.ts';
 import type { TableBuilder } from '../../storage/columns/table.ts';
 import type { Field } from '../../storage/fields.ts';
-import type { Origin } from '../../storage/records/record.ts';
+import type { RecordOrigin } from '../../storage/records/record.ts';
 import { LINE, OFFSET, STREAM } from '../../storage/system-fields.ts';
 
 /** Where the decoder stands. It is one object that moves along, not one for each record. */
-export interface Cursor extends Origin {
+export interface Cursor extends RecordOrigin {
   source: string;
   /** The time of the Kafka message, or of ingest. A record without a time of its own gets this one. */
   sentAt: number;

@@ -19,9 +19,9 @@ export interface AddressKeys extends RowKeys {
 export function addressKeys(table: Table, name: string): AddressKeys | undefined {
   const column = findColumn(table, { name, type: 'ip' });
   if (!column?.codes) return undefined;
-  const { codes, owners, values } = column;
+  const { codes, rowOfSlot, values } = column;
   const byRow = new Int32Array(table.rows).fill(NO_KEY);
-  for (let slot = 0; slot < codes.length; slot++) byRow[owners ? owners[slot] : slot] = codes[slot];
+  for (let slot = 0; slot < codes.length; slot++) byRow[rowOfSlot ? rowOfSlot[slot] : slot] = codes[slot];
   return { byRow, count: values.length, addressOf: (key) => bytesAt(values as ByteStrings, key) };
 }
 

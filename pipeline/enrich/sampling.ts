@@ -1,6 +1,6 @@
 import { extent } from '../../storage/columns/arrays.ts';
 import { type Column, isNumbers, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
-import { widen } from '../../storage/columns/number-dictionary.ts';
+import { withBigints } from '../../storage/columns/number-dictionary.ts';
 import { columnFromRows, numbersByRow } from '../../storage/columns/row-numbers.ts';
 import { findColumn, type Table, withColumns } from '../../storage/columns/table.ts';
 import type { Field } from '../../storage/fields.ts';
@@ -55,8 +55,8 @@ function owedRates(table: Table, counters: Column[], settings: SamplingSettings)
   const [rates, scaledBy] = [RATE, SCALED_BY].map((field) => numbersByRow(table, field));
   const overrideOf = overrides(table, settings);
   const isCounted = new Uint8Array(table.rows);
-  for (const { owners } of counters) {
-    if (owners) for (let slot = 0; slot < owners.length; slot++) isCounted[owners[slot]] = 1;
+  for (const { rowOfSlot } of counters) {
+    if (rowOfSlot) for (let slot = 0; slot < rowOfSlot.length; slot++) isCounted[rowOfSlot[slot]] = 1;
     else isCounted.fill(1);
   }
   for (let row = 0; row < table.rows; row++) {
@@ -80,7 +80,7 @@ function overrides(table: Table, { exporters }: SamplingSettings): (row: number)
 function spareOverflows(counter: Column, factors: Float64Array): void {
   const counts = plainNumbers(counter);
   for (let slot = 0; slot < counts.length; slot++) {
-    const row = counter.owners ? counter.owners[slot] : slot;
+    const row = counter.rowOfSlot ? counter.rowOfSlot[slot] : slot;
     if (Number(counts[slot]) * factors[row] <= Number.MAX_SAFE_INTEGER) continue;
     if (!Number.isSafeInteger(factors[row]) || !fitsLong(BigInt(counts[slot]) * BigInt(factors[row]))) factors[row] = 1;
   }
@@ -91,9 +91,9 @@ function multiply(counter: Column, factors: Float64Array): Column {
   const products = new Float64Array(counts.length);
   const wide: [number, bigint][] = [];
   for (let slot = 0; slot < counts.length; slot++) {
-    const factor = factors[counter.owners ? counter.owners[slot] : slot];
+    const factor = factors[counter.rowOfSlot ? counter.rowOfSlot[slot] : slot];
     products[slot] = Number(counts[slot]) * factor;
     if (products[slot] > Number.MAX_SAFE_INTEGER) wide.push([slot, BigInt(counts[slot]) * BigInt(factor)]);
   }
-  return numberColumn(counter, widen(products, wide), counter.owners);
+  return numberColumn(counter, withBigints(products, wide), counter.rowOfSlot);
 }

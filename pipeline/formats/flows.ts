@@ -62,7 +62,7 @@ export function keepingStoredKeys(format: RecordFormat, fieldNames: readonly str
 
 /** pmacct 1.7.8 alone calls it `vlan_in`. Later versions have both, so the one is copied and not renamed. */
 function withVlan(table: Table): Table {
-  if (!findColumn(table, VLAN_IN) || findColumn(table, VLAN)?.owners === null) return table;
+  if (!findColumn(table, VLAN_IN) || findColumn(table, VLAN)?.rowOfSlot === null) return table;
   const incoming = numbersByRow(table, VLAN_IN);
   const vlans = numbersByRow(table, VLAN).map((vlan, row) => (Number.isNaN(vlan) ? incoming[row] : vlan));
   return withColumns(table, ...columnFromRows(VLAN, vlans));

@@ -41,5 +41,5 @@ function lowerOf(ports: Uint16Array, others: Uint16Array): Uint16Array {
 }
 
 function isEveryPort(column: Column | undefined): column is Column & { values: Uint16Array } {
-  return column?.owners === null && column.codes === null && column.values instanceof Uint16Array;
+  return column?.rowOfSlot === null && column.codes === null && column.values instanceof Uint16Array;
 }

@@ -1,5 +1,5 @@
 import type { Catalog } from '../../storage/datasets/catalog.ts';
-import { pipelineIn } from '../../storage/datasets/declaration.ts';
+import { pipelineSetting } from '../../storage/datasets/declaration.ts';
 import { UnusablePipeline } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { IndexError, WeirError } from '../../values/errors.ts';
@@ -11,7 +11,9 @@ import type { PipelinesOfBatch } from '../decode/decode-task.ts';
  */
 export function findPipelines(catalog: Catalog, index: string) {
   return async ({ declaration }: DatasetState): Promise<PipelinesOfBatch | undefined> => {
-    const names = (['default', 'final'] as const).flatMap((which) => pipelineIn(declaration.settings, which) || []);
+    const names = (['default', 'final'] as const).flatMap(
+      (which) => pipelineSetting(declaration.settings, which) || [],
+    );
     if (names.length === 0) return undefined;
     const { Pipelines } = await import('./pipelines.ts');
     try {

@@ -1,4 +1,4 @@
-import type { Version, VersionType } from '../../storage/records/record.ts';
+import type { RecordVersion, VersionType } from '../../storage/records/record.ts';
 import { WeirError } from '../../values/errors.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { readVersioning, VERSION_KEYS } from './versioning.ts';
@@ -9,7 +9,7 @@ export interface IngestDocument {
   id: string | null;
   routing?: string | null;
   /** Only as a pipeline has set them. */
-  version?: Version;
+  version?: RecordVersion;
   versionType?: VersionType;
   source: JsonObject;
 }

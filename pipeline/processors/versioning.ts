@@ -1,4 +1,4 @@
-import type { Version, VersionType } from '../../storage/records/record.ts';
+import type { RecordVersion, VersionType } from '../../storage/records/record.ts';
 import { WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
@@ -22,7 +22,7 @@ export function readVersioning({ _version: version = null, _version_type: type =
   };
 }
 
-function versionOf(json: Json): Version {
+function versionOf(json: Json): RecordVersion {
   const text = typeof json === 'object' ? '' : String(json);
   const isLong = /^\d{1,19}$/.test(text) && fitsLong(BigInt(text));
   return isLong ? narrowInteger(BigInt(text)) : refuse('_version', 'a whole number from 0 to below 2^63', json);

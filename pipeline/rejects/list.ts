@@ -3,7 +3,7 @@ import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
 import { type Field, TIME } from '../../storage/fields.ts';
-import { recordId, valuesOf } from '../../storage/records/record.ts';
+import { fieldValuesAt, recordId } from '../../storage/records/record.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { DEAD_LETTER } from '../dead-letters.ts';
 
@@ -48,11 +48,11 @@ export function groupLetters(dataset: Dataset, reader: SegmentReader, examples: 
 }
 
 export function textAt(table: Table, field: Field, row: number): string {
-  return String(valuesOf(table, field, row)[0] ?? '');
+  return String(fieldValuesAt(table, field, row)[0] ?? '');
 }
 
 export function rejectedAt(table: Table, row: number): number {
-  return Number(valuesOf(table, TIME, row)[0]);
+  return Number(fieldValuesAt(table, TIME, row)[0]);
 }
 
 export function letterAt(table: Table, row: number): Letter {

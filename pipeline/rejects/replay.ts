@@ -1,8 +1,8 @@
-import type { Change } from '../../storage/datasets/change.ts';
+import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { type DatasetState, type Policy, segmentsOf } from '../../storage/datasets/state.ts';
-import { sumTallies, type Tally } from '../../storage/datasets/tally.ts';
+import { type IngestTally, sumTallies } from '../../storage/datasets/tally.ts';
 import { isMissingFile } from '../../storage/errors.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
@@ -25,7 +25,7 @@ export interface ReplayOptions {
   dryRun?: { policy?: Policy };
 }
 
-export type ReplayCounts = Pick<Tally, 'read' | 'stored' | 'skipped' | 'rejected'>;
+export type ReplayCounts = Pick<IngestTally, 'read' | 'stored' | 'skipped' | 'rejected'>;
 
 /** Another replay, a merge or expiry has retired the letters' segment first. */
 class Superseded extends Error {}
@@ -79,7 +79,7 @@ export async function replayLetters(options: ReplayOptions): Promise<ReplayCount
   }
 }
 
-function replayChange(state: DatasetState, segment: Segment, append: Append): Change {
+function replayChange(state: DatasetState, segment: Segment, append: Append): DatasetChange {
   if (!state.segments.has(segment.file)) throw new Superseded();
   // Each letter has been counted as read and rejected once already.
   const outcomes = append.decoded.outcomes.map(({ tally, examples }) => ({

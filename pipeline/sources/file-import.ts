@@ -1,4 +1,4 @@
-import { emptyTally, sumTallies, type Tally } from '../../storage/datasets/tally.ts';
+import { emptyTally, type IngestTally, sumTallies } from '../../storage/datasets/tally.ts';
 import { MAX_TIME } from '../../values/time.ts';
 import type { RejectExample } from '../decode/batch-decoder.ts';
 import { MAX_TIME_AHEAD } from '../limits.ts';
@@ -20,7 +20,7 @@ export interface ImportOptions extends Omit<FileOptions, 'source' | 'buffers'> {
 
 export interface ImportProgress {
   /** Of what has been committed. */
-  tally: Tally;
+  tally: IngestTally;
   /** How many of the untimed records got the time in their file's name. */
   timedByName: number;
   bytes: number;

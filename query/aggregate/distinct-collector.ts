@@ -24,8 +24,8 @@ export class DistinctCollector extends KeyedCollector {
     const column = measuredColumn(table, this.#plan);
     if (!column) return () => {};
     const weights = { rows: table.rows, columns: [weightsOf(table) ?? []].flat() };
-    const { columns } = column.owners ? takeRows(weights, column.owners) : weights;
-    const collect = super.bind({ rows: slotCount(column), columns: [{ ...column, owners: null }, ...columns] });
+    const { columns } = column.rowOfSlot ? takeRows(weights, column.rowOfSlot) : weights;
+    const collect = super.bind({ rows: slotCount(column), columns: [{ ...column, rowOfSlot: null }, ...columns] });
     const selectSlots = slotSelector(column, table.rows);
     return (selection: Selection) => collect(selectSlots(selection));
   }

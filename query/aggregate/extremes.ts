@@ -1,6 +1,6 @@
-import { withRoom } from '../../storage/columns/arrays.ts';
-import { isNumbers, type Values } from '../../storage/columns/column.ts';
-import { widen } from '../../storage/columns/number-dictionary.ts';
+import { ensureCapacity } from '../../storage/columns/arrays.ts';
+import { type ColumnValues, isNumbers } from '../../storage/columns/column.ts';
+import { withBigints } from '../../storage/columns/number-dictionary.ts';
 import type { Selection } from '../filter/selection.ts';
 
 export interface SavedExtremes {
@@ -21,7 +21,7 @@ export class Extremes {
   }
 
   /** The selection's rows are indexes into `values`. */
-  add(values: Values, selection: Selection): void {
+  add(values: ColumnValues, selection: Selection): void {
     this.#raise(values, selection, this.#sign);
   }
 
@@ -31,9 +31,9 @@ export class Extremes {
 
   /** With 0 for a group that has none. */
   all(groupCount: number, type: 'long' | 'double'): Float64Array | bigint[] {
-    const extremes = signed(withRoom(this.#greatest, groupCount, -Infinity).slice(0, groupCount), this.#sign);
+    const extremes = signed(ensureCapacity(this.#greatest, groupCount, -Infinity).slice(0, groupCount), this.#sign);
     const wide = [...this.#exact].filter(([group, value]) => type === 'long' && this.get(group) === value);
-    return widen(extremes, wide);
+    return withBigints(extremes, wide);
   }
 
   get(group: number): number | bigint | null {
@@ -49,12 +49,12 @@ export class Extremes {
 
   /** `into` selects each saved group, as a row, with the group that it is here. */
   merge({ greatest, exact }: SavedExtremes, into: Selection): void {
-    this.#raise(withRoom(greatest, into.length, -Infinity), into, 1);
+    this.#raise(ensureCapacity(greatest, into.length, -Infinity), into, 1);
     for (const [group, value] of exact) this.#keepExact(into.groups[group], value);
   }
 
-  #raise(values: Values, { rows, groups, length, groupCount }: Selection, sign: number): void {
-    this.#greatest = withRoom(this.#greatest, groupCount, -Infinity);
+  #raise(values: ColumnValues, { rows, groups, length, groupCount }: Selection, sign: number): void {
+    this.#greatest = ensureCapacity(this.#greatest, groupCount, -Infinity);
     const greatest = this.#greatest;
     if (isNumbers(values)) {
       for (let at = 0; at < length; at++) {

@@ -1,4 +1,4 @@
-import { sequence, withRoom } from '../../storage/columns/arrays.ts';
+import { ensureCapacity, sequence } from '../../storage/columns/arrays.ts';
 import type { BucketBudget } from '../bucket-budget.ts';
 import { bindFilter } from '../filter/matcher.ts';
 import type { Selection } from '../filter/selection.ts';
@@ -33,7 +33,7 @@ export class FiltersCollector implements Collector<SavedContents> {
     let groups = new Uint32Array(0);
     return (selection) => {
       const { start, end } = selection;
-      [rows, groups] = [withRoom(rows, selection.length), withRoom(groups, selection.length)];
+      [rows, groups] = [ensureCapacity(rows, selection.length), ensureCapacity(groups, selection.length)];
       for (const step of rangeSteps) step(selection);
       for (const { place, matcher } of matchers) {
         if (matcher === false) continue;

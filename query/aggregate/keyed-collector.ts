@@ -2,12 +2,12 @@ import { partition, sequence } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
 import {
   type Column,
+  type ColumnValues,
   compareValues,
   comparisonWith,
   numberColumn,
   scalarAt,
   scalarBytes,
-  type Values,
 } from '../../storage/columns/column.ts';
 import { fillMissing } from '../../storage/columns/fill.ts';
 import type { Table } from '../../storage/columns/table.ts';
@@ -42,7 +42,7 @@ const PLACEHOLDERS: Partial<Record<FieldType, Scalar>> = { keyword: '', binary: 
 export abstract class KeyedCollector implements Collector<SavedKeyed> {
   protected readonly contents: BucketContents;
   readonly #levels: readonly Level[];
-  #finished: { groupsOf: (parent: number) => Uint32Array; values: Values[] } | undefined;
+  #finished: { groupsOf: (parent: number) => Uint32Array; values: ColumnValues[] } | undefined;
 
   constructor(keys: readonly Key[], contents: BucketContents, nested: boolean) {
     this.#levels = keys
@@ -169,7 +169,7 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
 
 function presence(table: Table, key: Key): Column {
   const column = readField(table, key);
-  const present = new Uint8Array(table.rows).fill(column?.owners === null ? 1 : 0);
-  for (const row of column?.owners ?? []) present[row] = 1;
+  const present = new Uint8Array(table.rows).fill(column?.rowOfSlot === null ? 1 : 0);
+  for (const row of column?.rowOfSlot ?? []) present[row] = 1;
   return numberColumn({ name: key.name, type: 'long' }, present);
 }

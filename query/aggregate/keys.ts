@@ -1,6 +1,6 @@
 import { viewOf } from '../../storage/columns/arrays.ts';
 import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
-import { type ByteStrings, isNumbers, type Values } from '../../storage/columns/column.ts';
+import { type ByteStrings, type ColumnValues, isNumbers } from '../../storage/columns/column.ts';
 import { NumberDictionary } from '../../storage/columns/number-dictionary.ts';
 import { type FieldType, holdsBytes } from '../../storage/fields.ts';
 import { ADDRESS_BYTES } from '../../values/address.ts';
@@ -11,10 +11,10 @@ import type { Key } from '../plan.ts';
 export interface Keys {
   readonly size: number;
   /** Returns the look-up from an index into `values` to its key. */
-  bind(values: Values): (index: number) => number;
+  bind(values: ColumnValues): (index: number) => number;
   /** The same for values that are keys already, where rounding them again might not give them back. */
-  bindKeys?(values: Values): (index: number) => number;
-  values(): Values;
+  bindKeys?(values: ColumnValues): (index: number) => number;
+  values(): ColumnValues;
   readonly bytes: number;
 }
 
@@ -25,7 +25,7 @@ export function keysFor(type: FieldType, round?: Key['round']): Keys {
 }
 
 class ByteKeys extends BytesDictionary implements Keys {
-  bind(values: Values): (index: number) => number {
+  bind(values: ColumnValues): (index: number) => number {
     const { bytes, offsets } = values as ByteStrings;
     const view = viewOf(bytes);
     return (index) => this.codeOf(view, offsets[index], offsets[index + 1]);
@@ -33,7 +33,7 @@ class ByteKeys extends BytesDictionary implements Keys {
 }
 
 class NumberKeys extends NumberDictionary implements Keys {
-  bind(values: Values): (index: number) => number {
+  bind(values: ColumnValues): (index: number) => number {
     if (isNumbers(values)) return (index) => this.codeOf(values[index]);
     return (index) => this.codeOfInteger((values as bigint[])[index]);
   }
@@ -48,7 +48,7 @@ class CellKeys extends NumberDictionary implements Keys {
     this.#grid = grid;
   }
 
-  bind(values: Values): (index: number) => number {
+  bind(values: ColumnValues): (index: number) => number {
     // Neighbouring rows are nearly always in the same cell.
     let [from, until, key] = [0, 0, 0];
     return (index) => {
@@ -69,11 +69,11 @@ class IntervalKeys extends NumberDictionary implements Keys {
     this.#interval = interval;
   }
 
-  bindKeys(values: Values): (index: number) => number {
+  bindKeys(values: ColumnValues): (index: number) => number {
     return (index) => this.codeOf((values as Float64Array)[index]);
   }
 
-  bind(values: Values): (index: number) => number {
+  bind(values: ColumnValues): (index: number) => number {
     const { width, offset } = this.#interval;
     return (index) =>
       this.codeOf(Math.floor((Number((values as Float64Array)[index]) - offset) / width) * width + offset);
@@ -88,7 +88,7 @@ class NetworkKeys extends BytesDictionary implements Keys {
     this.#mask = new Uint8Array(ADDRESS_BYTES).map((_, at) => 0xff00 >> Math.min(8, Math.max(0, prefixBits - 8 * at)));
   }
 
-  bind(values: Values): (index: number) => number {
+  bind(values: ColumnValues): (index: number) => number {
     const { bytes, offsets } = values as ByteStrings;
     const network = new Uint8Array(ADDRESS_BYTES);
     const view = viewOf(network);

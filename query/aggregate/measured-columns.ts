@@ -1,6 +1,6 @@
 import { compileValueScript } from '../../script/value-script.ts';
 import { type Numbers, sequence } from '../../storage/columns/arrays.ts';
-import { numberColumns, readField, unreadableColumns } from '../../storage/columns/cast.ts';
+import { numericColumns, readField, unreadableColumns } from '../../storage/columns/cast.ts';
 import { type Column, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
 import { fillMissing } from '../../storage/columns/fill.ts';
 import { columnsNamed, type Table } from '../../storage/columns/table.ts';
@@ -42,7 +42,7 @@ export function isStorable(metric: Metric): boolean {
 export function valueColumns(table: Table, metric: Metric): Column[] {
   const { field, missing, script, unreadable } = metric;
   if (unreadable) return unreadableColumns(table, field);
-  if (isNumeric(field.type) && missing === undefined && !script) return numberColumns(table, field.name);
+  if (isNumeric(field.type) && missing === undefined && !script) return numericColumns(table, field.name);
   const column = measuredColumn(table, metric);
   return column ? [column] : [];
 }
@@ -83,13 +83,13 @@ export function rollupColumns(
 
 export function weigh(key: Column, weights: Column, statistic: 'count' | 'sum'): Column {
   const byRow = plainNumbers(weights) as Numbers;
-  const counts = Float64Array.from(key.owners ?? sequence(slotCount(key)), (row) => byRow[row]);
-  if (statistic === 'count') return numberColumn(weights, counts, key.owners);
+  const counts = Float64Array.from(key.rowOfSlot ?? sequence(slotCount(key)), (row) => byRow[row]);
+  if (statistic === 'count') return numberColumn(weights, counts, key.rowOfSlot);
   const values = plainNumbers(key);
   const products = counts.map((count, slot) => count * Number(values[slot]));
   if (key.type === 'double' || weights.type === 'double') {
-    return numberColumn({ name: key.name, type: 'double' }, products, key.owners);
+    return numberColumn({ name: key.name, type: 'double' }, products, key.rowOfSlot);
   }
   const exact = () => Array.from(counts, (count, slot) => BigInt(count) * BigInt(values[slot]));
-  return numberColumn(weights, products.every(Number.isSafeInteger) ? products : exact(), key.owners);
+  return numberColumn(weights, products.every(Number.isSafeInteger) ? products : exact(), key.rowOfSlot);
 }

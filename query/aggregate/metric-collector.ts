@@ -1,4 +1,4 @@
-import { withRoom } from '../../storage/columns/arrays.ts';
+import { ensureCapacity } from '../../storage/columns/arrays.ts';
 import type { Column } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { type Selection, slotSelector } from '../filter/selection.ts';
@@ -125,7 +125,7 @@ function valueSelector(column: Column, rowCount: number): (selection: Selection)
   let indexes = new Uint32Array(0);
   return (selection) => {
     const slots = selectSlots(selection);
-    indexes = withRoom(indexes, slots.length);
+    indexes = ensureCapacity(indexes, slots.length);
     const [from, to] = [slots.rows, indexes];
     for (let at = 0; at < slots.length; at++) to[at] = codes[from[at]];
     return { ...slots, rows: to };

@@ -1,4 +1,4 @@
-import { withRoom } from '../../storage/columns/arrays.ts';
+import { ensureCapacity } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
 import { slotOffsets } from '../../storage/columns/column.ts';
 import { fieldKey, MANY_RANGES, RangeIndex, rangeListOf } from '../filter/range-index.ts';
@@ -42,8 +42,8 @@ export class RangeBuckets {
   bind(table: Scanned, collect: Collect): Collect {
     const column = readField(table, this.#index.field);
     if (!column) return () => {};
-    const { codes, owners, values } = column;
-    const offsets = owners && slotOffsets(column, table.rows);
+    const { codes, rowOfSlot, values } = column;
+    const offsets = rowOfSlot && slotOffsets(column, table.rows);
     const search = this.#index.bind(values);
     const cellsPlusOne = new Uint32Array(codes ? values.length : 0);
     const cellAt = (slot: number) => {
@@ -61,7 +61,8 @@ export class RangeBuckets {
       const add = (list: number) => {
         if (lastVisit[list] === visit) return;
         lastVisit[list] = visit;
-        if (length === rows.length) [rows, groups] = [withRoom(rows, length + 1), withRoom(groups, length + 1)];
+        if (length === rows.length)
+          [rows, groups] = [ensureCapacity(rows, length + 1), ensureCapacity(groups, length + 1)];
         rows[length] = row;
         groups[length++] = firstGroup + this.places[list];
       };

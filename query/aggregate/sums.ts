@@ -1,6 +1,6 @@
-import { withRoom } from '../../storage/columns/arrays.ts';
-import { isNumbers, type Values } from '../../storage/columns/column.ts';
-import { widen } from '../../storage/columns/number-dictionary.ts';
+import { ensureCapacity } from '../../storage/columns/arrays.ts';
+import { type ColumnValues, isNumbers } from '../../storage/columns/column.ts';
+import { withBigints } from '../../storage/columns/number-dictionary.ts';
 import { narrowInteger } from '../../values/long.ts';
 import type { Selection } from '../filter/selection.ts';
 
@@ -33,7 +33,7 @@ export class Sums {
   }
 
   /** The selection's rows are indexes into `values`. */
-  addIntegers(values: Values, { rows, groups, length, groupCount }: Selection): void {
+  addIntegers(values: ColumnValues, { rows, groups, length, groupCount }: Selection): void {
     const sums = this.#reserve(groupCount);
     if (!isNumbers(values)) {
       for (let at = 0; at < length; at++) this.#addWide(groups[at], (values as bigint[])[rows[at]]);
@@ -47,8 +47,8 @@ export class Sums {
   }
 
   addDoubles(values: Float64Array, { rows, groups, length, groupCount }: Selection): void {
-    this.#doubles = withRoom(this.#doubles, groupCount);
-    this.#errors = withRoom(this.#errors, groupCount);
+    this.#doubles = ensureCapacity(this.#doubles, groupCount);
+    this.#errors = ensureCapacity(this.#errors, groupCount);
     const [sums, errors] = [this.#doubles, this.#errors];
     for (let at = 0; at < length; at++) {
       const before = sums[groups[at]];
@@ -71,7 +71,7 @@ export class Sums {
 
   integerParts(groupCount: number): Float64Array | bigint[] {
     const wide = [...this.#overflow.keys()].map((group): [number, bigint] => [group, BigInt(this.integerPart(group))]);
-    return widen(this.#reserve(groupCount).subarray(0, groupCount), wide);
+    return withBigints(this.#reserve(groupCount).subarray(0, groupCount), wide);
   }
 
   doubleParts(groupCount: number): Float64Array {
@@ -89,13 +89,13 @@ export class Sums {
 
   /** `into` selects each saved group, as a row, with the group that it is here. */
   merge({ integers, overflow, doubles }: SavedSums, into: Selection): void {
-    this.addIntegers(withRoom(integers, into.length), into);
+    this.addIntegers(ensureCapacity(integers, into.length), into);
     for (const [group, value] of overflow) this.#addWide(into.groups[group], value);
-    if (doubles.length > 0) this.addDoubles(withRoom(doubles, into.length), into);
+    if (doubles.length > 0) this.addDoubles(ensureCapacity(doubles, into.length), into);
   }
 
   #reserve(groupCount: number): Float64Array {
-    this.#integers = withRoom(this.#integers, groupCount);
+    this.#integers = ensureCapacity(this.#integers, groupCount);
     return this.#integers;
   }
 

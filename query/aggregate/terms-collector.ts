@@ -89,6 +89,6 @@ export class TermsCollector extends KeyedCollector {
 
 /** Filters values, not rows: of an array, only those that pass are left. */
 function keepValues(column: Column, filter: Filter, watch: Watch | undefined): Column {
-  const slots = matchingRows({ rows: slotCount(column), columns: [{ ...column, owners: null }], watch }, filter);
-  return takeSlots(column, slots, column.owners ? gather(column.owners, slots) : slots);
+  const slots = matchingRows({ rows: slotCount(column), columns: [{ ...column, rowOfSlot: null }], watch }, filter);
+  return takeSlots(column, slots, column.rowOfSlot ? gather(column.rowOfSlot, slots) : slots);
 }

@@ -1,9 +1,9 @@
 import type { Table } from '../../storage/columns/table.ts';
-import type { OutputColumn, Trait } from '../../storage/export/cells.ts';
-import { type ExportFormat, FORMATS } from '../../storage/export/formats.ts';
+import type { ColumnProfile, OutputColumn } from '../../storage/export/cells.ts';
+import { EXPORT_FORMATS, type ExportFormat } from '../../storage/export/formats.ts';
 import { allRawColumns, namedRawColumns } from '../../storage/export/raw-columns.ts';
 import { rollupColumns } from '../../storage/export/rollup-columns.ts';
-import type { Cell, Sheet } from '../../storage/export/sheet.ts';
+import type { Cell, RowBatch } from '../../storage/export/sheet.ts';
 import { type Field, TIME } from '../../storage/fields.ts';
 import { SOURCE_COLUMN } from '../../storage/records/exported.ts';
 import { withUnsignedLiterals } from '../../storage/records/unsigned-literals.ts';
@@ -36,7 +36,7 @@ export async function exportRows(
   count: (rows: number) => void = () => {},
 ): Promise<AsyncIterable<Uint8Array>> {
   const columns = chooseColumns(task, await survey(task, reader));
-  const encode = await FORMATS[task.format].load();
+  const encode = await EXPORT_FORMATS[task.format].load();
   async function* counted() {
     for await (const sheet of sheetsOf(task, columns, reader)) {
       count(sheet.rows);
@@ -46,17 +46,17 @@ export async function exportRows(
   return encode(columns, counted());
 }
 
-function chooseColumns({ rollup, fields, format, knownFields }: ExportTask, traits: Trait[]): OutputColumn[] {
+function chooseColumns({ rollup, fields, format, knownFields }: ExportTask, traits: ColumnProfile[]): OutputColumn[] {
   const known = [TIME, ...knownFields]
     .filter(({ name }) => !isSystemName(name))
     .map(({ name, type }) => ({ name, type, isList: false, isWide: false }));
-  if (!rollup) return fields ? namedRawColumns(fields, traits, known) : allRawColumns(traits, FORMATS[format]);
+  if (!rollup) return fields ? namedRawColumns(fields, traits, known) : allRawColumns(traits, EXPORT_FORMATS[format]);
   const all = rollupColumns(rollup, traits, known);
   return fields?.flatMap((name) => all.filter((column) => column.name === name)) ?? all;
 }
 
-async function* sheetsOf(task: ExportTask, columns: OutputColumn[], reader: SegmentReader): AsyncGenerator<Sheet> {
-  const blank = (): Sheet => ({ rows: 0, columns: columns.map((): Cell[] => []) });
+async function* sheetsOf(task: ExportTask, columns: OutputColumn[], reader: SegmentReader): AsyncGenerator<RowBatch> {
+  const blank = (): RowBatch => ({ rows: 0, columns: columns.map((): Cell[] => []) });
   let [sheet, textLength] = [blank(), 0];
   for (const segment of task.segments) {
     const table = await read(task, segment, reader);

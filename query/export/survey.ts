@@ -2,7 +2,7 @@ import { readField } from '../../storage/columns/cast.ts';
 import { type Column, isByteStrings, isNumbers } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
-import type { Trait } from '../../storage/export/cells.ts';
+import type { ColumnProfile } from '../../storage/export/cells.ts';
 import { withUnsignedLiterals } from '../../storage/records/unsigned-literals.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
@@ -12,8 +12,11 @@ import { rollUp } from '../grouping/roll-up.ts';
 import type { Filter } from '../plan.ts';
 
 /** Files begin with their schema, so what the segments hold must be known before the first row. */
-export async function survey({ rollup, segments, unsigned }: Selection, reader: SegmentReader): Promise<Trait[]> {
-  const traits = new Map<string, Trait>();
+export async function survey(
+  { rollup, segments, unsigned }: Selection,
+  reader: SegmentReader,
+): Promise<ColumnProfile[]> {
+  const traits = new Map<string, ColumnProfile>();
   for (const segment of segments) {
     const isUnfolded = rollup && segment.collection === 'raw';
     const found = isUnfolded
@@ -24,7 +27,7 @@ export async function survey({ rollup, segments, unsigned }: Selection, reader: 
   return [...traits.values()];
 }
 
-async function storedTraits(segment: Segment, reader: SegmentReader): Promise<Trait[]> {
+async function storedTraits(segment: Segment, reader: SegmentReader): Promise<ColumnProfile[]> {
   const directory = await reader.directory(segment);
   const names = directory.map(({ name }) => name);
   // In [1, 2.5] neither type's column has several values, so only their rows can tell.
@@ -39,7 +42,11 @@ async function storedTraits(segment: Segment, reader: SegmentReader): Promise<Tr
 }
 
 /** Of the fields with values that format 1 kept in no column. */
-async function literalTraits(segment: Segment, unsigned: readonly string[], reader: SegmentReader): Promise<Trait[]> {
+async function literalTraits(
+  segment: Segment,
+  unsigned: readonly string[],
+  reader: SegmentReader,
+): Promise<ColumnProfile[]> {
   if (unsigned.length === 0) return [];
   const table = await reader.read(segment, new Set([LITERALS.name, SHAPE.name, ...unsigned]));
   return withUnsignedLiterals(table, unsigned)
@@ -47,14 +54,14 @@ async function literalTraits(segment: Segment, unsigned: readonly string[], read
     .map(traitOf);
 }
 
-function traitOf(column: Column): Trait {
+function traitOf(column: Column): ColumnProfile {
   const { name, type, values } = column;
   const isWide = !isNumbers(values) && !isByteStrings(values) && !values.every(fitsLong);
   return { name, type, isList: hasList(column), isWide };
 }
 
 function hasList(column: Column | undefined): boolean {
-  return column?.owners?.some((row, slot, owners) => row === owners[slot - 1]) ?? false;
+  return column?.rowOfSlot?.some((row, slot, rowOfSlot) => row === rowOfSlot[slot - 1]) ?? false;
 }
 
 /** What a raw segment will add to a rollup. */

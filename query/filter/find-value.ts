@@ -1,4 +1,4 @@
-import { type ByteStrings, byteStringOf, compareBytes } from '../../storage/columns/column.ts';
+import { type ByteStrings, compareBytes, singleByteString } from '../../storage/columns/column.ts';
 
 const TAG_BYTES = Uint16Array.BYTES_PER_ELEMENT;
 
@@ -9,7 +9,7 @@ const tagsOf = new WeakMap<ByteStrings, Buffer>();
 export function findValue(values: ByteStrings, wanted: Uint8Array): number[] {
   const tags = tagsOf.get(values) ?? tagAll(values);
   tagsOf.set(values, tags);
-  const string = byteStringOf(wanted);
+  const string = singleByteString(wanted);
   const tag = tagAll(string);
   const found: number[] = [];
   for (let at = tags.indexOf(tag); at >= 0; at = tags.indexOf(tag, at + 1)) {

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { type Codes, UINT32_MAX, withRoom } from '../../storage/columns/arrays.ts';
+import { type Codes, ensureCapacity, UINT32_MAX } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
 import {
   type ByteStrings,
@@ -10,7 +10,7 @@ import {
   isCodes,
   scalarBytes,
 } from '../../storage/columns/column.ts';
-import { columnsNamed, rowNumbers, type Table } from '../../storage/columns/table.ts';
+import { columnsNamed, denseNumbers, type Table } from '../../storage/columns/table.ts';
 import { ID_FIELD, SEQ_NO } from '../../storage/system-fields.ts';
 import {
   BLOCK_ROWS,
@@ -75,11 +75,11 @@ export function bindFilter(filter: Filter, table: Scanned): Matcher {
 function bindValueFilter(filter: ValueFilter, table: Scanned): Matcher {
   const column = readField(table, filter.field);
   if (!column) return false;
-  const { values, codes, owners } = column;
-  const ranges = !codes && !owners && isCodes(values) && rangesOf(filter);
+  const { values, codes, rowOfSlot } = column;
+  const ranges = !codes && !rowOfSlot && isCodes(values) && rangesOf(filter);
   if (ranges) return maskIntegers(values as Codes, ranges);
   const isOneValue = filter.kind === 'in' && filter.values.length === 1 && !filter.byWord;
-  if (isOneValue && codes && !owners && isByteStrings(values) && values.length > 1) {
+  if (isOneValue && codes && !rowOfSlot && isByteStrings(values) && values.length > 1) {
     const found = findValue(values, scalarBytes(column.type, filter.values[0]));
     if (found.length <= 1) return found.length === 1 && maskBetween(codes, found[0], found[0]);
   }
@@ -98,7 +98,7 @@ function bindRangeIndex(index: RangeIndex, table: Scanned): Matcher {
 
 /** A dictionary is tested once for each of its values, and not for each row. */
 function bindValueTest(column: Column, test: ValueTest, table: Scanned): Matcher {
-  const { values, codes, owners } = column;
+  const { values, codes, rowOfSlot } = column;
   if (!codes) return anySlot(column, (start, end, passed) => test(values, start, end, passed, table.watch));
   const verdicts = new Uint8Array(values.length);
   for (let start = 0; start < values.length; start += BLOCK_ROWS) {
@@ -109,8 +109,8 @@ function bindValueTest(column: Column, test: ValueTest, table: Scanned): Matcher
   const [first, last] = [search.indexOf(1), search.lastIndexOf(1)];
   if (first < 0) return false;
   if (!search.includes(0)) return hasValue(column);
-  if (!owners && !search.subarray(first, last).includes(0)) return maskBetween(codes, first, last);
-  if (!owners && verdicts.length <= MAX_VERDICTS) return maskByVerdict([{ codes, radix: 0 }], verdicts);
+  if (!rowOfSlot && !search.subarray(first, last).includes(0)) return maskBetween(codes, first, last);
+  if (!rowOfSlot && verdicts.length <= MAX_VERDICTS) return maskByVerdict([{ codes, radix: 0 }], verdicts);
   return anySlot(column, (start, end, passed) => {
     for (let slot = start; slot < end; slot++) passed[slot - start] = verdicts[codes[slot]];
   });
@@ -144,7 +144,7 @@ function anyObject({ table, starts, parentRows }: Level, filter: Filter): Matche
 }
 
 function bySeqNo(table: Table, passes: (seqNo: number) => boolean): Mask {
-  const seqNos = rowNumbers(table, SEQ_NO);
+  const seqNos = denseNumbers(table, SEQ_NO);
   const mask = new Uint8Array(BLOCK_ROWS);
   return (start, end) => {
     for (let row = start; row < end; row++) mask[row - start] = +passes(seqNos[row]);
@@ -171,23 +171,23 @@ function scatter(key: number, seed: number): number {
 }
 
 function hasValue(column: Column): Matcher {
-  return !column.owners || anySlot(column, (start, end, passed) => passed.fill(1, 0, end - start));
+  return !column.rowOfSlot || anySlot(column, (start, end, passed) => passed.fill(1, 0, end - start));
 }
 
 function anySlot(column: Column, test: SlotTest): Mask {
   const mask = new Uint8Array(BLOCK_ROWS);
-  const { owners } = column;
+  const { rowOfSlot } = column;
   let passed = new Uint8Array(0);
   return (start, end) => {
-    if (!owners) {
+    if (!rowOfSlot) {
       test(start, end, mask);
       return mask;
     }
     const [first, last] = [firstSlot(column, start), firstSlot(column, end)];
-    passed = withRoom(passed, last - first);
+    passed = ensureCapacity(passed, last - first);
     test(first, last, passed);
     mask.fill(0);
-    for (let slot = first; slot < last; slot++) mask[owners[slot] - start] |= passed[slot - first];
+    for (let slot = first; slot < last; slot++) mask[rowOfSlot[slot] - start] |= passed[slot - first];
     return mask;
   };
 }

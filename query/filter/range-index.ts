@@ -1,5 +1,5 @@
 import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
-import { type ByteStrings, compareBytes, scalarBytes, type Values } from '../../storage/columns/column.ts';
+import { type ByteStrings, type ColumnValues, compareBytes, scalarBytes } from '../../storage/columns/column.ts';
 import { type Field, holdsBytes, type Scalar } from '../../storage/fields.ts';
 import type { Bound, Filter } from '../plan.ts';
 
@@ -69,7 +69,7 @@ export class RangeIndex {
   }
 
   /** Returns the look-up from an index into `values` to that value's cell. */
-  bind(values: Values): (index: number) => number {
+  bind(values: ColumnValues): (index: number) => number {
     const compare = this.#ends.comparisonWith(values);
     const { length } = this.#ends;
     return (index) => {
@@ -117,7 +117,7 @@ interface SortedEnds {
   length: number;
   rankOf(end: Scalar): number;
   /** Orders the value at an index against the end of a rank. */
-  comparisonWith(values: Values): (index: number, rank: number) => number;
+  comparisonWith(values: ColumnValues): (index: number, rank: number) => number;
 }
 
 function sortedNumbers(ends: Scalar[]): SortedEnds {

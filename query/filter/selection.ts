@@ -1,4 +1,4 @@
-import { withRoom } from '../../storage/columns/arrays.ts';
+import { ensureCapacity } from '../../storage/columns/arrays.ts';
 import { type Column, slotOffsets } from '../../storage/columns/column.ts';
 import { BLOCK_ROWS, listMarked } from '../kernels/kernels.ts';
 import type { Filter } from '../plan.ts';
@@ -45,7 +45,7 @@ export function matchingRows(table: Scanned, filter: Filter): Uint32Array {
   let matching = new Uint32Array(0);
   let count = 0;
   forEachBlock(table, filter, ({ rows, length }) => {
-    matching = withRoom(matching, count + length);
+    matching = ensureCapacity(matching, count + length);
     matching.set(rows.subarray(0, length), count);
     count += length;
   });
@@ -54,7 +54,7 @@ export function matchingRows(table: Scanned, filter: Filter): Uint32Array {
 
 /** Turns selections of rows into selections of a column's slots, so that a kernel needs no case for arrays or gaps. */
 export function slotSelector(column: Column, rowCount: number): (selection: Selection) => Selection {
-  if (!column.owners) return (selection) => selection;
+  if (!column.rowOfSlot) return (selection) => selection;
   const offsets = slotOffsets(column, rowCount);
   let slots = new Uint32Array(BLOCK_ROWS);
   let groups = new Uint32Array(BLOCK_ROWS);
@@ -63,7 +63,8 @@ export function slotSelector(column: Column, rowCount: number): (selection: Sele
     for (let at = 0; at < selection.length; at++) {
       const row = selection.rows[at];
       for (let slot = offsets[row]; slot < offsets[row + 1]; slot++, length++) {
-        if (length === slots.length) [slots, groups] = [withRoom(slots, length + 1), withRoom(groups, length + 1)];
+        if (length === slots.length)
+          [slots, groups] = [ensureCapacity(slots, length + 1), ensureCapacity(groups, length + 1)];
         slots[length] = slot;
         groups[length] = selection.groups[at];
       }

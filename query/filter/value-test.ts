@@ -3,12 +3,12 @@ import { type Numbers, viewOf } from '../../storage/columns/arrays.ts';
 import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
 import {
   type ByteStrings,
-  byteStringOf,
   bytesAt,
+  type ColumnValues,
   compareBytes,
   isNumbers,
   scalarBytes,
-  type Values,
+  singleByteString,
 } from '../../storage/columns/column.ts';
 import { holdsBytes, type Scalar } from '../../storage/fields.ts';
 import type { Analyzer } from '../../storage/mappings/property.ts';
@@ -18,7 +18,7 @@ import { checkWatch, type Watch } from '../watch.ts';
 import { splitWords } from './words.ts';
 
 /** Writes 1 or 0 to `passed`, from its start, for each of the values from `start` up to `end`. */
-export type ValueTest = (values: Values, start: number, end: number, passed: Uint8Array, watch?: Watch) => void;
+export type ValueTest = (values: ColumnValues, start: number, end: number, passed: Uint8Array, watch?: Watch) => void;
 
 /** Up to this many wanted values, comparing with each beats hashing. */
 const FEW = 4;
@@ -63,7 +63,7 @@ function anyWord(test: BytesTest, analyzer: Analyzer): BytesTest {
   return (values) => {
     const verdicts = new Map<string, boolean>();
     const passes = (word: string) => {
-      const verdict = verdicts.get(word) ?? test(byteStringOf(Buffer.from(word)))(0);
+      const verdict = verdicts.get(word) ?? test(singleByteString(Buffer.from(word)))(0);
       verdicts.set(word, verdict);
       return verdict;
     };
@@ -90,7 +90,7 @@ function bytesTest(filter: ValueFilter): BytesTest {
     case 'range': {
       const [lower, upper] = [filter.lower, filter.upper].map((bound) => {
         const bytes = bound && encode(bound.value);
-        return bytes && { ...byteStringOf(bytes), margin: bound.inclusive ? 0 : 1 };
+        return bytes && { ...singleByteString(bytes), margin: bound.inclusive ? 0 : 1 };
       });
       return (values) => (index) =>
         (!lower || compareBytes(values, index, lower, 0) >= lower.margin) &&
@@ -150,7 +150,13 @@ function markBetween(values: Numbers, start: number, end: number, passed: Uint8A
   for (let at = start; at < end; at++) passed[at - start] |= +(values[at] >= least) & +(values[at] <= greatest);
 }
 
-function testEach(values: Values, start: number, end: number, passed: Uint8Array, test: (value: Scalar) => boolean) {
+function testEach(
+  values: ColumnValues,
+  start: number,
+  end: number,
+  passed: Uint8Array,
+  test: (value: Scalar) => boolean,
+) {
   for (let at = start; at < end; at++) {
     const value = (values as Numbers | bigint[])[at];
     passed[at - start] = test(typeof value === 'bigint' ? narrowInteger(value) : value) ? 1 : 0;

@@ -1,5 +1,5 @@
 import { type Codes, gather, indexesWhere } from '../../storage/columns/arrays.ts';
-import { type Column, isCodes, numberColumn, plainNumbers, type Values } from '../../storage/columns/column.ts';
+import { type Column, type ColumnValues, isCodes, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
 import { columnsNamed } from '../../storage/columns/table.ts';
 import { isNumeric, TIME } from '../../storage/fields.ts';
 import { RECORDS, statisticName } from '../../storage/system-fields.ts';
@@ -85,15 +85,18 @@ export function condense(table: Scanned, filter: Filter, essence: Essence): Scan
   };
 }
 
-function codedColumns(table: Scanned, names: string[]): (Column & { values: Values; codes: Codes })[] | undefined {
+function codedColumns(
+  table: Scanned,
+  names: string[],
+): (Column & { values: ColumnValues; codes: Codes })[] | undefined {
   const columns = names.flatMap((name) => columnsNamed(table, name));
   const coded = columns.flatMap((column) => {
-    const coding = column.owners ? undefined : asCoded(column);
+    const coding = column.rowOfSlot ? undefined : asCoded(column);
     return coding ? { ...column, ...coding } : [];
   });
   return coded.length === columns.length ? coded : undefined;
 }
 
-export function isSmallIntegers({ type, values, owners }: Column): boolean {
-  return type === 'long' && !owners && isCodes(values);
+export function isSmallIntegers({ type, values, rowOfSlot }: Column): boolean {
+  return type === 'long' && !rowOfSlot && isCodes(values);
 }

@@ -1,11 +1,11 @@
-import { type Codes, sequence, withRoom } from '../../storage/columns/arrays.ts';
-import type { Column, Values } from '../../storage/columns/column.ts';
+import { type Codes, ensureCapacity, sequence } from '../../storage/columns/arrays.ts';
+import type { Column, ColumnValues } from '../../storage/columns/column.ts';
 import { PairDictionary } from '../../storage/columns/pair-dictionary.ts';
 import type { Keys } from '../aggregate/keys.ts';
 import { type Selection, slotSelector } from '../filter/selection.ts';
 
 export interface SavedGrouping {
-  values: Values;
+  values: ColumnValues;
   parents: Uint32Array;
   keys: Uint32Array;
 }
@@ -49,10 +49,10 @@ export class Grouping {
     let groups = new Uint32Array(0);
     return (selection) => {
       const slots = selectSlots(selection);
-      groups = withRoom(groups, slots.length);
+      groups = ensureCapacity(groups, slots.length);
       assign(slots, groups);
       const grouped = { ...slots, groups, groupCount: this.size };
-      return column.owners ? backToRows(grouped, column.owners) : grouped;
+      return column.rowOfSlot ? backToRows(grouped, column.rowOfSlot) : grouped;
     };
   }
 
@@ -108,19 +108,19 @@ export class Grouping {
 }
 
 /** Small integers are their own codes. */
-export function asCoded({ values, codes }: Column): { values: Values; codes: Codes } | undefined {
+export function asCoded({ values, codes }: Column): { values: ColumnValues; codes: Codes } | undefined {
   if (codes) return { values, codes };
   if (!(values instanceof Uint8Array || values instanceof Uint16Array)) return undefined;
   return { values: SMALL_INTEGERS.subarray(0, 1 << (8 * values.BYTES_PER_ELEMENT)), codes: values };
 }
 
 /** Replaces slots by their rows, in place. A row that has the same value twice still counts once. */
-function backToRows(selection: Selection, owners: Uint32Array): Selection {
+function backToRows(selection: Selection, rowOfSlot: Uint32Array): Selection {
   const { rows, groups } = selection;
   const groupsOfRow = new Set<number>();
   let length = 0;
   for (let at = 0; at < selection.length; at++) {
-    const row = owners[rows[at]];
+    const row = rowOfSlot[rows[at]];
     if (length > 0 && rows[length - 1] === row) {
       if (groupsOfRow.add(groups[length - 1]).has(groups[at])) continue;
     } else if (groupsOfRow.size > 0) groupsOfRow.clear();

@@ -34,7 +34,7 @@ export function plainStatistics(table: Table, metrics: readonly string[], groups
 
 function integersOf(table: Table, name: string): Numbers | undefined {
   const [column, another] = columnsNamed(table, name);
-  const values = column?.type === 'long' && !column.owners && !another ? plainNumbers(column) : undefined;
+  const values = column?.type === 'long' && !column.rowOfSlot && !another ? plainNumbers(column) : undefined;
   return values && isNumbers(values) ? values : undefined;
 }
 

@@ -28,7 +28,7 @@ export function rollUp(stored: Table, { by, metrics, tier, until, unsigned }: Ro
   const groups = groupRows(table.rows, rowKeys);
   const { samples } = groups;
 
-  const times = { ...TIME, values: buckets.values(), codes: gather(bucketOfRow.codes, samples), owners: null };
+  const times = { ...TIME, values: buckets.values(), codes: gather(bucketOfRow.codes, samples), rowOfSlot: null };
   const keys = takeRows({ rows: table.rows, columns: keyColumns }, samples);
   const statistics = plainStatistics(table, metrics, groups) ?? collectStatistics(table, metrics, groups);
   return withColumns(
@@ -50,12 +50,12 @@ function oneKeyPerRow(column: Column, rows: number): RowKey {
   const coded = asCoded(column);
   const keys = keysFor(column.type);
   const codes = coded?.codes ?? keysOfSlots(column, keys);
-  const { owners } = column;
-  if (!owners) return { codes, radix: coded?.values.length ?? keys.size };
+  const { rowOfSlot } = column;
+  if (!rowOfSlot) return { codes, radix: coded?.values.length ?? keys.size };
   const arrays = new PairDictionary();
   const byRow = new Uint32Array(rows);
   for (let slot = 0; slot < slotCount(column); slot++) {
-    byRow[owners[slot]] = arrays.codeOf(byRow[owners[slot]], codes[slot]) + 1;
+    byRow[rowOfSlot[slot]] = arrays.codeOf(byRow[rowOfSlot[slot]], codes[slot]) + 1;
   }
   return { codes: byRow, radix: arrays.size + 1 };
 }

@@ -16,7 +16,7 @@ export function unreadableCounts(table: Table, metrics: readonly string[], { gro
     for (const column of columns) {
       const amounts = isRollup ? plainNumbers(column) : undefined;
       for (let slot = 0, end = slotCount(column); slot < end; slot++) {
-        counts[groups[column.owners?.[slot] ?? slot]] += Number(amounts?.[slot] ?? 1);
+        counts[groups[column.rowOfSlot?.[slot] ?? slot]] += Number(amounts?.[slot] ?? 1);
       }
     }
     return numberColumn({ name, type: 'long' }, counts);

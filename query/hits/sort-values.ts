@@ -67,14 +67,14 @@ function bindSortKey(key: SortKey, table: Table) {
   const field = sortField(key);
   const present = readField(table, field);
   const column = key.missing === undefined ? present : fillMissing(present ?? field, table.rows, key.missing);
-  const { values, codes, owners } = column ?? { values: [], codes: null, owners: new Uint32Array(0) };
+  const { values, codes, rowOfSlot } = column ?? { values: [], codes: null, rowOfSlot: new Uint32Array(0) };
   const sign = key.descending ? -1 : 1;
   const preference = key.mode ? { min: 1, max: -1 }[key.mode] : sign;
-  const chosen = owners && new Int32Array(table.rows).fill(-1);
-  for (let slot = 0; owners && chosen && slot < owners.length; slot++) {
+  const chosen = rowOfSlot && new Int32Array(table.rows).fill(-1);
+  for (let slot = 0; rowOfSlot && chosen && slot < rowOfSlot.length; slot++) {
     const index = codes ? codes[slot] : slot;
-    if (chosen[owners[slot]] < 0 || preference * compareValues(values, index, chosen[owners[slot]]) < 0)
-      chosen[owners[slot]] = index;
+    if (chosen[rowOfSlot[slot]] < 0 || preference * compareValues(values, index, chosen[rowOfSlot[slot]]) < 0)
+      chosen[rowOfSlot[slot]] = index;
   }
   /** The row's value, as an index into `values`; -1 without one. */
   const indexOf = (row: number) => (chosen ?? codes)?.[row] ?? row;

@@ -1,5 +1,5 @@
 import type { Codes } from '../../storage/columns/arrays.ts';
-import { instantiate } from '../../storage/wasm.ts';
+import { instantiateWasm } from '../../storage/wasm.ts';
 
 type Limit = 'BLOCK_ROWS' | 'MAX_CELLS' | 'MAX_VERDICTS' | 'MAX_SUMS' | 'COPIES';
 type Area = 'VALUES' | 'NARROW' | 'MASK' | 'OTHER_MASK' | 'VERDICTS' | 'DOUBLES';
@@ -27,7 +27,7 @@ interface Exports extends Record<Limit | Area, { value: number }> {
   totalsToDoubles(cells: number, copies: number, sums: number): void;
 }
 
-const kernels = instantiate<Exports>('kernels');
+const kernels = instantiateWasm<Exports>('kernels');
 
 /** Rows are scanned in blocks of this many, so that what one step writes is still in the cache for the next. */
 export const BLOCK_ROWS = kernels.BLOCK_ROWS.value;

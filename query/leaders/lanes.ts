@@ -1,6 +1,6 @@
 import { gather } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
-import { type Column, isByteStrings, type Values } from '../../storage/columns/column.ts';
+import { type Column, type ColumnValues, isByteStrings } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import type { Field } from '../../storage/fields.ts';
 import type { Digit } from '../kernels/kernels.ts';
@@ -30,18 +30,18 @@ export function laneOf(digits: readonly Digit[], row: number): number {
   return lane;
 }
 
-function hashRows({ values, codes, owners }: Column, rows: number): Uint16Array | undefined {
-  if (owners?.some((row, slot) => row === owners[slot + 1])) return undefined;
+function hashRows({ values, codes, rowOfSlot }: Column, rows: number): Uint16Array | undefined {
+  if (rowOfSlot?.some((row, slot) => row === rowOfSlot[slot + 1])) return undefined;
   const byValue = new Uint16Array(values.length);
   for (let index = 0; index < byValue.length; index++) byValue[index] = hashAt(values, index);
   const bySlot = codes ? gather(byValue, codes) : byValue;
-  if (!owners) return bySlot;
+  if (!rowOfSlot) return bySlot;
   const byRow = new Uint16Array(rows);
-  for (let slot = 0; slot < owners.length; slot++) byRow[owners[slot]] = bySlot[slot];
+  for (let slot = 0; slot < rowOfSlot.length; slot++) byRow[rowOfSlot[slot]] = bySlot[slot];
   return byRow;
 }
 
-function hashAt(values: Values, index: number): number {
+function hashAt(values: ColumnValues, index: number): number {
   let hash = 0;
   if (isByteStrings(values)) {
     const { bytes, offsets } = values;

@@ -1,4 +1,4 @@
-import { mayLeaveOut } from '../../storage/columns/cast.ts';
+import { isLossyCast } from '../../storage/columns/cast.ts';
 import type { Field, FieldType } from '../../storage/fields.ts';
 import type { QueryWorker } from '../engine.ts';
 import { ALL, allOf, atLeast, NONE, not } from '../filter/logic.ts';
@@ -29,7 +29,7 @@ export async function describeLeftOut(
   const warnings: string[] = [];
   for (const field of fieldsRead(search)) {
     const nouns = NOUNS[field.type];
-    if (!nouns || !stored.some(({ name, type }) => name === field.name && mayLeaveOut(type, field.type))) continue;
+    if (!nouns || !stored.some(({ name, type }) => name === field.name && isLossyCast(type, field.type))) continue;
     const { aggregations } = await aggregate(withoutRangesOn(field.name, search.filter), [unreadableCount(field)]);
     const count = countOf(aggregations[0]);
     if (count === 1) warnings.push(`1 value of [${field.name}] is not ${nouns[0]}, and was left out.`);

@@ -1,5 +1,5 @@
-import { gather, withRoom } from '../../storage/columns/arrays.ts';
-import { type Column, ownersOf, scalarAt, slotOffsets } from '../../storage/columns/column.ts';
+import { ensureCapacity, gather } from '../../storage/columns/arrays.ts';
+import { type Column, rowOfSlotFrom, scalarAt, slotOffsets } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { takeRows, takeSlots } from '../../storage/columns/take.ts';
 import { type Members, objectsAt, slotsTaken } from '../../storage/records/shape-members.ts';
@@ -36,7 +36,7 @@ export class Level {
     this.#shapes = shapes;
     this.parent = parent;
     this.starts = starts;
-    this.parentRows = ownersOf(starts);
+    this.parentRows = rowOfSlotFrom(starts);
     Level.#levels.set(table, this);
   }
 
@@ -85,11 +85,11 @@ function recordShapes(table: Table): Shapes {
   // The first stands for rows without a shape, which are flat.
   const distinct: Members[] = [[]];
   if (!column?.codes) return { distinct, ofRow };
-  const { codes, owners, values } = column;
+  const { codes, rowOfSlot, values } = column;
   for (let code = 0; code < values.length; code++) {
     distinct.push(Object.entries(JSON.parse(String(scalarAt(SHAPE.type, values, code)))));
   }
-  for (let slot = 0; slot < codes.length; slot++) ofRow[owners ? owners[slot] : slot] = codes[slot] + 1;
+  for (let slot = 0; slot < codes.length; slot++) ofRow[rowOfSlot ? rowOfSlot[slot] : slot] = codes[slot] + 1;
   return { distinct, ofRow };
 }
 
@@ -107,7 +107,7 @@ function childShapes(parents: Shapes, path: string): { shapes: Shapes; starts: U
   for (let row = 0; row < parents.ofRow.length; row++) {
     const own = objects[parents.ofRow[row]];
     starts[row + 1] = starts[row] + own.length;
-    ofRow = withRoom(ofRow, starts[row + 1]);
+    ofRow = ensureCapacity(ofRow, starts[row + 1]);
     for (let at = 0; at < own.length; at++) ofRow[starts[row] + at] = own[at];
   }
   return { shapes: { distinct, ofRow: ofRow.subarray(0, starts[parents.ofRow.length]) }, starts };
@@ -118,18 +118,18 @@ const isOne = (count: number) => count === 1;
 /** Deals each parent's slots out to its objects, `counts` to each. */
 function regroup(column: Column, offsets: Uint32Array, starts: Uint32Array, counts: Uint32Array): Column {
   const slots = new Uint32Array(offsets[offsets.length - 1]);
-  const owners = new Uint32Array(slots.length);
+  const rowOfSlot = new Uint32Array(slots.length);
   let length = 0;
   for (let parent = 0; parent + 1 < starts.length; parent++) {
     let slot = offsets[parent];
     for (let row = starts[parent]; row < starts[parent + 1]; row++) {
       for (const end = Math.min(slot + counts[row], offsets[parent + 1]); slot < end; slot++, length++) {
         slots[length] = slot;
-        owners[length] = row;
+        rowOfSlot[length] = row;
       }
     }
   }
   // Where every object has one value, the column serves as it is.
-  if (length === slots.length && length === counts.length && counts.every(isOne)) return { ...column, owners: null };
-  return takeSlots(column, slots.subarray(0, length), owners.subarray(0, length));
+  if (length === slots.length && length === counts.length && counts.every(isOne)) return { ...column, rowOfSlot: null };
+  return takeSlots(column, slots.subarray(0, length), rowOfSlot.subarray(0, length));
 }

@@ -1,4 +1,4 @@
-import { withRoom } from '../../storage/columns/arrays.ts';
+import { ensureCapacity } from '../../storage/columns/arrays.ts';
 import type { Collect } from '../aggregate/collector.ts';
 import { BLOCK_ROWS } from '../kernels/kernels.ts';
 import type { Level } from './level.ts';
@@ -27,7 +27,7 @@ export function ascending({ parentRows, starts }: Level, collect: Collect): Coll
   /** By group: one more than the last parent that was passed on. */
   let reached = new Uint32Array(0);
   return ({ rows, groups, length, groupCount }) => {
-    reached = withRoom(reached, groupCount);
+    reached = ensureCapacity(reached, groupCount);
     for (let at = 0; at < length; at++) {
       const parent = parentRows[rows[at]];
       if (reached[groups[at]] > parent) continue;
@@ -57,8 +57,8 @@ class Blocks {
     if (start !== this.#start) this.flush(groupCount);
     this.#start = start;
     if (this.#length === this.#rows.length) {
-      this.#rows = withRoom(this.#rows, this.#length + 1);
-      this.#groups = withRoom(this.#groups, this.#length + 1);
+      this.#rows = ensureCapacity(this.#rows, this.#length + 1);
+      this.#groups = ensureCapacity(this.#groups, this.#length + 1);
     }
     this.#rows[this.#length] = row;
     this.#groups[this.#length++] = group;

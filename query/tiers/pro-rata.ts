@@ -42,9 +42,9 @@ function part(bucket: Table, time: number, fraction: number): Table {
     const values = plainNumbers(column);
     const shares = new Float64Array(values.length);
     for (let slot = 0; slot < shares.length; slot++) shares[slot] = Number(values[slot]) * fraction;
-    return numberColumn({ name: column.name, type: 'double' }, shares, column.owners);
+    return numberColumn({ name: column.name, type: 'double' }, shares, column.rowOfSlot);
   };
   const columns = bucket.columns.map((column) => (isAdditiveName(column.name) ? scale(column) : column));
-  const times = { ...TIME, values: Float64Array.of(time), codes: new Uint8Array(bucket.rows), owners: null };
+  const times = { ...TIME, values: Float64Array.of(time), codes: new Uint8Array(bucket.rows), rowOfSlot: null };
   return withColumns({ rows: bucket.rows, columns }, times);
 }

@@ -1,4 +1,4 @@
-import { DATASET_MACHINE } from '../../storage/datasets/change.ts';
+import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, segmentsOf, uploadVersion } from '../../storage/datasets/state.ts';
@@ -37,7 +37,11 @@ export function dueExpiries(state: DatasetState, now: number): Expiry[] {
 /** The raw segments that would expire, or lose most of their rows to compaction, if they were rolled up. Oldest first. */
 export function leavingOnceFolded(state: DatasetState, now: number): Segment[] {
   const waiting = segmentsOf(state, 'raw').filter((segment) => awaitsFolding(state, segment));
-  const folded = DATASET_MACHINE.apply(state, { fold: { files: filesOf(waiting), through: state.lastRollupId } }, now);
+  const folded = DATASET_STATE_MACHINE.apply(
+    state,
+    { fold: { files: filesOf(waiting), through: state.lastRollupId } },
+    now,
+  );
   const due = new Set(dueExpiries(folded, now).map(({ segment }) => segment.file));
   return oldestFirst(waiting.filter((segment) => due.has(segment.file) || liveRows(segment) < segment.rows / 2));
 }

@@ -2,7 +2,7 @@ import { clip } from '../../query/tiers/spans.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
-import { STEP_BYTES } from '../../storage/segments/decoded-size.ts';
+import { MAX_JOB_BYTES } from '../../storage/segments/decoded-size.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { ceilTo, floorTo, MINUTE, type Span } from '../../values/time.ts';
 import type { Job, Occasion } from '../job.ts';
@@ -38,6 +38,6 @@ export function nextBuckets(
   const windowEnd = floorTo(start, window) + window;
   const { segments } = upTo(windowEnd);
   const bytes = segments.reduce((sum, { decodedBytes = 0 }) => sum + decodedBytes, 0);
-  const share = Math.min(1, MAX_ROWS / totalRows(segments), STEP_BYTES / bytes);
+  const share = Math.min(1, MAX_ROWS / totalRows(segments), MAX_JOB_BYTES / bytes);
   return upTo(ceilTo(start + share * (windowEnd - start), resolution));
 }

@@ -1,5 +1,5 @@
 import { hull } from '../../query/tiers/spans.ts';
-import type { Change } from '../../storage/datasets/change.ts';
+import type { DatasetChange } from '../../storage/datasets/change.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { type DatasetState, describeCollection } from '../../storage/datasets/state.ts';
 import { type Collection, liveRows, type Segment } from '../../storage/segments/segment.ts';
@@ -28,7 +28,7 @@ export async function trim(
   return { drafts, change: () => ({ retire: [file], dropped: [[collection, droppedUntil]], notices }) };
 }
 
-export function drop(state: DatasetState, now: number): Change | null {
+export function drop(state: DatasetState, now: number): DatasetChange | null {
   const expiries = dueExpiries(state, now).filter(takesWholeFile);
   if (expiries.length === 0) return null;
   const leaving = expiries.map(({ segment }) => segment);

@@ -1,5 +1,5 @@
 import { clip, subtract, unite, widen } from '../../query/tiers/spans.ts';
-import type { Change } from '../../storage/datasets/change.ts';
+import type { DatasetChange } from '../../storage/datasets/change.ts';
 import { layoutOf } from '../../storage/datasets/layout.ts';
 import { type DatasetState, rollupById } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
@@ -32,7 +32,7 @@ export async function repair(
   const raw = foldedRaw(state, rollup, rebuild);
   const drafts = await worker.repair({ rollup, layout, segments, settle, rebuild, raw });
 
-  const change = (latest: DatasetState): Change => {
+  const change = (latest: DatasetState): DatasetChange => {
     const { corrected, roughExtremes = [], missing = [], uncorrected = [], lost = [] } = rollupById(latest, rollup.id);
     const givenUp = missing.flatMap((span) => clip(settle, span));
     // Newer corrections may lie in the same buckets, which then wait for another repair.

@@ -34,7 +34,7 @@ export function negate({ rows, columns }: Table): Table {
     const opposite = isNumbers(values)
       ? Float64Array.from(values, (value) => 0 - value)
       : values.map((value) => -value);
-    return [numberColumn(column, opposite, column.owners)];
+    return [numberColumn(column, opposite, column.rowOfSlot)];
   });
   return { rows, columns: negated };
 }
@@ -44,7 +44,7 @@ export function withoutCancelled(table: Table): Table {
   const alive = new Uint8Array(table.rows);
   for (const column of table.columns.filter(({ name }) => isAdditiveName(name))) {
     const values = plainNumbers(column);
-    for (let slot = 0; slot < slotCount(column); slot++) if (values[slot]) alive[column.owners?.[slot] ?? slot] = 1;
+    for (let slot = 0; slot < slotCount(column); slot++) if (values[slot]) alive[column.rowOfSlot?.[slot] ?? slot] = 1;
   }
   return alive.includes(0)
     ? takeRows(

@@ -3,8 +3,8 @@ import { rollUp } from '../../query/grouping/roll-up.ts';
 import type { Filter } from '../../query/plan.ts';
 import { type Home, readScanned } from '../../query/scanned.ts';
 import { columnNames, needsOf } from '../../query/tiers/needs.ts';
-import { rowNumbers, rowTimes } from '../../storage/columns/table.ts';
-import type { Layout } from '../../storage/datasets/layout.ts';
+import { denseNumbers, rowTimes } from '../../storage/columns/table.ts';
+import type { SegmentLayout } from '../../storage/datasets/layout.ts';
 import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
 import { TIME } from '../../storage/fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
@@ -24,7 +24,7 @@ export interface BucketsTask extends Omit<Home, 'segment'> {
 export interface EraseTask {
   dataset: string;
   rollup: Rollup;
-  layout: Layout;
+  layout: SegmentLayout;
   filter: Filter;
   /** All of the rollup's segments that overlap the times that the filter accepts. */
   segments: Segment[];
@@ -47,7 +47,7 @@ export async function findBuckets(task: BucketsTask, reader: SegmentReader): Pro
     const rows = matchingRows(table, filter);
     if (rows.length === 0) continue;
     const times = rowTimes(table);
-    const records = segment.collection === 'raw' ? undefined : rowNumbers(table, RECORDS);
+    const records = segment.collection === 'raw' ? undefined : denseNumbers(table, RECORDS);
     for (const row of rows) {
       const start = floorTo(times[row], width);
       buckets.set(start, (buckets.get(start) ?? 0) + (records?.[row] ?? 1));

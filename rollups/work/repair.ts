@@ -5,9 +5,9 @@ import { within } from '../../query/tiers/spans.ts';
 import { concatTables } from '../../storage/columns/concat.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
-import type { Layout } from '../../storage/datasets/layout.ts';
+import type { SegmentLayout } from '../../storage/datasets/layout.ts';
 import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
-import { STEP_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
+import { MAX_JOB_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
@@ -16,7 +16,7 @@ import type { Span } from '../../values/time.ts';
 
 export interface RepairTask {
   rollup: Rollup;
-  layout: Layout;
+  layout: SegmentLayout;
   /** All of the rollup's segments that overlap the spans below. */
   segments: Segment[];
   /** Buckets whose rows are added up with their corrections. */
@@ -67,7 +67,7 @@ export class RunningTotal {
 
   /** Adding up copies the rows, so half of a job's allowance is for the result. */
   get isFull(): boolean {
-    return this.#tables.reduce((bytes, table) => bytes + tableBytes(table), 0) >= STEP_BYTES / 2;
+    return this.#tables.reduce((bytes, table) => bytes + tableBytes(table), 0) >= MAX_JOB_BYTES / 2;
   }
 
   add(table: Table): void {

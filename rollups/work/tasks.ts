@@ -5,10 +5,10 @@ import { extent, gather } from '../../storage/columns/arrays.ts';
 import { concatTables } from '../../storage/columns/concat.ts';
 import { rowTimes, type Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
-import type { Layout } from '../../storage/datasets/layout.ts';
+import type { SegmentLayout } from '../../storage/datasets/layout.ts';
 import { type Rollup, rawColumnsOf, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { DamagedFile, MissingFile } from '../../storage/errors.ts';
-import { STEP_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
+import { MAX_JOB_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
@@ -32,7 +32,7 @@ export interface JobWorker {
 
 export interface FoldTask {
   segments: Segment[];
-  targets: { rollup: Rollup; layout: Layout }[];
+  targets: { rollup: Rollup; layout: SegmentLayout }[];
 }
 
 export interface MeasureTask {
@@ -41,14 +41,14 @@ export interface MeasureTask {
 
 export interface MergeTask {
   segments: Segment[];
-  layout: Layout;
+  layout: SegmentLayout;
   /** Rows of a rollup that have the same keys become one. */
   rollup: Rollup | null;
 }
 
 export interface TrimTask {
   segment: Segment;
-  layout: Layout;
+  layout: SegmentLayout;
   keepFrom: number;
 }
 
@@ -118,7 +118,7 @@ async function* readInSteps(segments: Segment[], reader: SegmentReader, names?: 
       tables.push(table);
       bytes += tableBytes(table);
       // Joining tables copies them, so half of the allowance is for the result.
-      if (bytes < STEP_BYTES / 2) continue;
+      if (bytes < MAX_JOB_BYTES / 2) continue;
       yield concatTables(tables.splice(0));
       bytes = 0;
     }

@@ -19,7 +19,7 @@ export function allocateLike<T extends Numbers | Int32Array>(model: T, length: n
 }
 
 /** The same array if it is long enough, otherwise a copy with room to spare. */
-export function withRoom<T extends Numbers | Int32Array>(array: T, length: number, blank = 0): T {
+export function ensureCapacity<T extends Numbers | Int32Array>(array: T, length: number, blank = 0): T {
   if (length <= array.length) return array;
   const grown = allocateLike(array, Math.max(length, 2 * array.length));
   grown.set(array);
@@ -48,7 +48,7 @@ export function indexesWhere(length: number, test: (index: number) => unknown): 
   return indexes.subarray(0, count);
 }
 
-export function positionsOf(flags: Uint8Array, wanted: number): Uint32Array {
+export function indexesOf(flags: Uint8Array, wanted: number): Uint32Array {
   const positions = new Uint32Array(flags.length);
   let count = 0;
   for (let at = 0; at < flags.length; at++) if (flags[at] === wanted) positions[count++] = at;

@@ -1,4 +1,4 @@
-import { LONG_VALUE_BYTES, viewOf, withRoom } from './arrays.ts';
+import { ensureCapacity, LONG_VALUE_BYTES, viewOf } from './arrays.ts';
 import type { ByteStrings } from './column.ts';
 import { hashBytes } from './hash.ts';
 
@@ -67,13 +67,13 @@ export class BytesDictionary {
     const code = this.size++;
     const used = this.#offsets[code];
     if (used + end - start > this.#bytes.length) {
-      this.#bytes = withRoom(this.#bytes, used + end - start);
+      this.#bytes = ensureCapacity(this.#bytes, used + end - start);
       this.#view = viewOf(this.#bytes);
     }
     const bytes = this.#bytes;
     if (end - start < LONG_VALUE_BYTES) for (let at = start, to = used; at < end; at++) bytes[to++] = view.getUint8(at);
     else bytes.set(new Uint8Array(view.buffer, view.byteOffset + start, end - start), used);
-    if (code + 2 > this.#offsets.length) this.#offsets = withRoom(this.#offsets, code + 2);
+    if (code + 2 > this.#offsets.length) this.#offsets = ensureCapacity(this.#offsets, code + 2);
     this.#offsets[code + 1] = used + end - start;
     this.#slots[slot] = hash;
     this.#slots[slot + 1] = code + 1;

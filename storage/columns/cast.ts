@@ -7,14 +7,14 @@ import { BytesDictionary } from './bytes-dictionary.ts';
 import {
   type ByteStrings,
   type Column,
+  type ColumnValues,
   numberColumn,
   plainNumbers,
   scalarAt,
   slotCount,
-  type Values,
 } from './column.ts';
 import { ColumnBuilder } from './column-builder.ts';
-import { concatOwners, concatSlots } from './concat.ts';
+import { concatRowOfSlot, concatSlots } from './concat.ts';
 import { columnsNamed, type Table } from './table.ts';
 import { takeSlots } from './take.ts';
 
@@ -25,7 +25,7 @@ interface Respelling {
 }
 
 /** Null for a dictionary that is normal already. Kept for as long as the cache keeps the dictionary. */
-const normalized = new WeakMap<Values, Respelling | null>();
+const normalized = new WeakMap<ColumnValues, Respelling | null>();
 
 /**
  * A field's values under the type that a query asks for. Where they have several types, all can be read as keywords.
@@ -34,13 +34,13 @@ const normalized = new WeakMap<Values, Respelling | null>();
 export function readField(table: Table, field: Field): Column | undefined {
   const columns = columnsNamed(table, field.name).flatMap((column) => cast(column, field, table.rows) ?? []);
   if (columns.length <= 1) return columns[0];
-  const owners = concatOwners(columns.map((column) => ({ column, firstRow: 0 })));
-  const inRowOrder = sequence(owners.length).sort((a, b) => owners[a] - owners[b] || a - b);
-  return takeSlots(concatSlots(columns, null), inRowOrder, gather(owners, inRowOrder));
+  const rowOfSlot = concatRowOfSlot(columns.map((column) => ({ column, firstRow: 0 })));
+  const inRowOrder = sequence(rowOfSlot.length).sort((a, b) => rowOfSlot[a] - rowOfSlot[b] || a - b);
+  return takeSlots(concatSlots(columns, null), inRowOrder, gather(rowOfSlot, inRowOrder));
 }
 
 /** The numbers under a name, quoted or not. Integers stay apart from doubles, so that they add up exactly. */
-export function numberColumns(table: Table, name: string): Column[] {
+export function numericColumns(table: Table, name: string): Column[] {
   return columnsNamed(table, name).flatMap((column) => {
     if (column.type !== 'keyword') return isNumeric(column.type) ? column : [];
     const others = unreadablePart(column, 'long');
@@ -56,7 +56,7 @@ export function unreadableColumns(table: Table, { name, type }: Field): Column[]
 }
 
 /** Whether reading a column of one type as another can leave values out. */
-export function mayLeaveOut(stored: FieldType, read: FieldType): boolean {
+export function isLossyCast(stored: FieldType, read: FieldType): boolean {
   return stored !== read && read !== 'keyword' && !(stored === 'long' && read === 'double');
 }
 
@@ -66,27 +66,27 @@ function cast(column: Column, field: Field, rows: number): Column | undefined {
     return field.normalizer ? normalizedColumn(keywords, field.normalizer) : keywords;
   }
   if (column.type === field.type) return column;
-  if (mayLeaveOut(column.type, field.type)) return coerced(column, field.type, rows);
-  return numberColumn(field, Float64Array.from<number | bigint>(plainNumbers(column), Number), column.owners);
+  if (isLossyCast(column.type, field.type)) return coerced(column, field.type, rows);
+  return numberColumn(field, Float64Array.from<number | bigint>(plainNumbers(column), Number), column.rowOfSlot);
 }
 
 function coerced(column: Column, type: FieldType, rows: number): Column | undefined {
-  const { codes, owners } = column;
+  const { codes, rowOfSlot } = column;
   const scalars = coercedValues(column, type);
   const builder = new ColumnBuilder({ name: column.name, type });
   for (let slot = 0, end = slotCount(column); slot < end; slot++) {
     const scalar = scalars[codes ? codes[slot] : slot];
-    if (scalar !== undefined) builder.add(owners ? owners[slot] : slot, scalar);
+    if (scalar !== undefined) builder.add(rowOfSlot ? rowOfSlot[slot] : slot, scalar);
   }
   return builder.finish(rows) ?? undefined;
 }
 
 function unreadablePart(column: Column, type: FieldType): Column | undefined {
-  if (!mayLeaveOut(column.type, type)) return undefined;
-  const { codes, owners } = column;
+  if (!isLossyCast(column.type, type)) return undefined;
+  const { codes, rowOfSlot } = column;
   const scalars = coercedValues(column, type);
   const slots = indexesWhere(slotCount(column), (slot) => scalars[codes ? codes[slot] : slot] === undefined);
-  return slots.length === 0 ? undefined : takeSlots(column, slots, owners ? gather(owners, slots) : slots);
+  return slots.length === 0 ? undefined : takeSlots(column, slots, rowOfSlot ? gather(rowOfSlot, slots) : slots);
 }
 
 function coercedValues({ type, values }: Column, to: FieldType): (Scalar | undefined)[] {

@@ -1,8 +1,8 @@
 import { type Field, holdsBytes, type Scalar } from '../fields.ts';
-import { allocateCodes, type Codes, type Numbers, sequence, withRoom } from './arrays.ts';
+import { allocateCodes, type Codes, ensureCapacity, type Numbers, sequence } from './arrays.ts';
 import { BytesDictionary } from './bytes-dictionary.ts';
 import { type Column, numberColumn, scalarBytes } from './column.ts';
-import { widen } from './number-dictionary.ts';
+import { withBigints } from './number-dictionary.ts';
 
 /** Collects one field's values in row order. A row may be left out or be given several. */
 export class ColumnBuilder {
@@ -14,7 +14,7 @@ export class ColumnBuilder {
   #greatestFitting = 0xff;
   #length = 0;
   /** Null as long as slot and row numbers agree. */
-  #owners: Uint32Array | null = null;
+  #rowOfSlot: Uint32Array | null = null;
   readonly #wide: [number, bigint][] = [];
   readonly #codeOfString = new Map<string, number>();
 
@@ -69,9 +69,10 @@ export class ColumnBuilder {
   finish(rows: number): Column | null {
     if (this.#length === 0) return null;
     const slots = this.#slots.subarray(0, this.#length);
-    const owners = this.#owners?.subarray(0, this.#length) ?? (this.#length === rows ? null : sequence(this.#length));
-    if (!holdsBytes(this.field.type)) return numberColumn(this.field, widen(slots, this.#wide), owners);
-    return { ...this.field, values: this.dictionary.values(), codes: slots as Codes, owners };
+    const rowOfSlot =
+      this.#rowOfSlot?.subarray(0, this.#length) ?? (this.#length === rows ? null : sequence(this.#length));
+    if (!holdsBytes(this.field.type)) return numberColumn(this.field, withBigints(slots, this.#wide), rowOfSlot);
+    return { ...this.field, values: this.dictionary.values(), codes: slots as Codes, rowOfSlot };
   }
 
   /** Makes room for values up to `greatest`, which is Infinity for any that is not an unsigned integer. */
@@ -79,17 +80,17 @@ export class ColumnBuilder {
     const at = this.#length;
     this.#length += count;
     if (this.#length > this.#slots.length || greatest > this.#greatestFitting) this.#grow(at, greatest);
-    if (this.#owners || firstRow !== at) {
-      const owners = withRoom(this.#owners ?? sequence(at), this.#length);
-      for (let index = 0; index < count; index++) owners[at + index] = firstRow + index;
-      this.#owners = owners;
+    if (this.#rowOfSlot || firstRow !== at) {
+      const rowOfSlot = ensureCapacity(this.#rowOfSlot ?? sequence(at), this.#length);
+      for (let index = 0; index < count; index++) rowOfSlot[at + index] = firstRow + index;
+      this.#rowOfSlot = rowOfSlot;
     }
     return at;
   }
 
   #grow(filled: number, greatest: number): void {
     // A column that every row has had so far is likely to go on like that.
-    const likely = this.#owners || filled < 256 ? 0 : this.#expectedRows;
+    const likely = this.#rowOfSlot || filled < 256 ? 0 : this.#expectedRows;
     const length = this.#length <= this.#slots.length ? this.#slots.length : Math.max(2 * this.#length, likely);
     this.#greatestFitting =
       [0xff, 0xffff, 0xffff_ffff].find((max) => max >= Math.max(greatest, this.#greatestFitting)) ?? Infinity;

@@ -11,7 +11,7 @@ export interface ByteStrings {
 }
 
 /** Integers are bigints only in a column that holds one beyond 2^53. */
-export type Values = Numbers | bigint[] | ByteStrings;
+export type ColumnValues = Numbers | bigint[] | ByteStrings;
 
 /**
  * The values of one field, as a sequence of slots in row order. It is plain data, never changed once built.
@@ -19,27 +19,27 @@ export type Values = Numbers | bigint[] | ByteStrings;
  */
 export interface Column extends Field {
   /** The dictionary when there are codes, otherwise the value of each slot. */
-  readonly values: Values;
+  readonly values: ColumnValues;
   readonly codes: Codes | null;
   /** The row of each slot, or null when every row has exactly one. Rows without a value and arrays need it. */
-  readonly owners: Uint32Array | null;
+  readonly rowOfSlot: Uint32Array | null;
 }
 
-export function isByteStrings(values: Values): values is ByteStrings {
+export function isByteStrings(values: ColumnValues): values is ByteStrings {
   return 'offsets' in values;
 }
 
-export function isNumbers(values: Values): values is Numbers {
+export function isNumbers(values: ColumnValues): values is Numbers {
   return ArrayBuffer.isView(values);
 }
 
 /** Whether they are unsigned integers of at most 32 bits. */
-export function isCodes(values: Values): values is Codes {
+export function isCodes(values: ColumnValues): values is Codes {
   return isNumbers(values) && !(values instanceof Float64Array);
 }
 
-export function numberColumn(field: Field, values: Numbers | bigint[], owners: Uint32Array | null = null): Column {
-  return { name: field.name, type: field.type, values, codes: null, owners };
+export function numberColumn(field: Field, values: Numbers | bigint[], rowOfSlot: Uint32Array | null = null): Column {
+  return { name: field.name, type: field.type, values, codes: null, rowOfSlot };
 }
 
 export function slotCount(column: Column): number {
@@ -47,28 +47,28 @@ export function slotCount(column: Column): number {
 }
 
 /** Row `r` has the slots from `offsets[r]` up to `offsets[r + 1]`. */
-export function slotOffsets({ owners }: Column, rows: number): Uint32Array {
+export function slotOffsets({ rowOfSlot }: Column, rows: number): Uint32Array {
   const offsets = new Uint32Array(rows + 1);
-  if (owners) for (let slot = 0; slot < owners.length; slot++) offsets[owners[slot] + 1]++;
+  if (rowOfSlot) for (let slot = 0; slot < rowOfSlot.length; slot++) offsets[rowOfSlot[slot] + 1]++;
   else offsets.fill(1, 1);
   for (let row = 0; row < rows; row++) offsets[row + 1] += offsets[row];
   return offsets;
 }
 
 /** The inverse of `slotOffsets`. */
-export function ownersOf(offsets: Uint32Array): Uint32Array {
-  const owners = new Uint32Array(offsets[offsets.length - 1]);
-  for (let row = 0, slot = 0; slot < owners.length; row++) while (slot < offsets[row + 1]) owners[slot++] = row;
-  return owners;
+export function rowOfSlotFrom(offsets: Uint32Array): Uint32Array {
+  const rowOfSlot = new Uint32Array(offsets[offsets.length - 1]);
+  for (let row = 0, slot = 0; slot < rowOfSlot.length; row++) while (slot < offsets[row + 1]) rowOfSlot[slot++] = row;
+  return rowOfSlot;
 }
 
 /** The first slot of this row or of a later one. */
-export function firstSlot({ owners }: Column, row: number): number {
-  if (!owners) return row;
-  let [low, high] = [0, owners.length];
+export function firstSlot({ rowOfSlot }: Column, row: number): number {
+  if (!rowOfSlot) return row;
+  let [low, high] = [0, rowOfSlot.length];
   while (low < high) {
     const middle = (low + high) >>> 1;
-    if (owners[middle] < row) low = middle + 1;
+    if (rowOfSlot[middle] < row) low = middle + 1;
     else high = middle;
   }
   return low;
@@ -85,18 +85,18 @@ export function bytesAt({ bytes, offsets }: ByteStrings, index: number): Buffer 
   return Buffer.from(bytes.buffer, bytes.byteOffset + offsets[index], offsets[index + 1] - offsets[index]);
 }
 
-export function byteStringOf(bytes: Uint8Array): ByteStrings {
+export function singleByteString(bytes: Uint8Array): ByteStrings {
   return { length: 1, bytes, offsets: Uint32Array.of(0, bytes.length) };
 }
 
 /** One value as a column of one slot. */
 export function scalarColumn({ name, type }: Field, value: Scalar): Column {
   if (holdsBytes(type))
-    return { name, type, values: byteStringOf(scalarBytes(type, value)), codes: Uint8Array.of(0), owners: null };
+    return { name, type, values: singleByteString(scalarBytes(type, value)), codes: Uint8Array.of(0), rowOfSlot: null };
   return numberColumn({ name, type }, typeof value === 'bigint' ? [value] : Float64Array.of(Number(value)));
 }
 
-export function scalarAt(type: FieldType, values: Values, index: number): Scalar {
+export function scalarAt(type: FieldType, values: ColumnValues, index: number): Scalar {
   if (isNumbers(values)) return values[index];
   if (!isByteStrings(values)) return narrowInteger(values[index]);
   if (type === 'ip') return formatAddress(values.bytes, values.offsets[index]);
@@ -132,21 +132,21 @@ export function compareBytes(a: ByteStrings, aIndex: number, b: ByteStrings, bIn
   return aEnd - aAt - (bEnd - bAt);
 }
 
-export function compareValues(values: Values, a: number, b: number): number {
+export function compareValues(values: ColumnValues, a: number, b: number): number {
   if (isByteStrings(values)) return compareBytes(values, a, values, b);
   return values[a] < values[b] ? -1 : Number(values[a] > values[b]);
 }
 
 /** Orders each of the values against one from elsewhere, which for byte strings is given as its bytes. */
-export function comparisonWith(values: Values, other: Uint8Array | Scalar): (index: number) => number {
+export function comparisonWith(values: ColumnValues, other: Uint8Array | Scalar): (index: number) => number {
   if (!isByteStrings(values))
     return (index) => Number(values[index] > (other as number)) - Number(values[index] < (other as number));
-  const string = byteStringOf(other as Uint8Array);
+  const string = singleByteString(other as Uint8Array);
   return (index) => compareBytes(values, index, string, 0);
 }
 
-export function columnBytes({ values, codes, owners }: Column): number {
-  const indexBytes = (codes?.byteLength ?? 0) + (owners?.byteLength ?? 0);
+export function columnBytes({ values, codes, rowOfSlot }: Column): number {
+  const indexBytes = (codes?.byteLength ?? 0) + (rowOfSlot?.byteLength ?? 0);
   if (isByteStrings(values)) return indexBytes + values.bytes.byteLength + values.offsets.byteLength;
   const boxedBigintBytes = 32;
   return indexBytes + (isNumbers(values) ? values.byteLength : values.length * boxedBigintBytes);

@@ -27,33 +27,33 @@ export function concatTables(all: readonly Table[]): Table {
     rows += table.rows;
   }
   const columns = [...partsByField.values()].map((parts) => {
-    const dense = parts.length === tables.length && parts.every(({ column }) => !column.owners);
+    const dense = parts.length === tables.length && parts.every(({ column }) => !column.rowOfSlot);
     return concatSlots(
       parts.map(({ column }) => column),
-      dense ? null : concatOwners(parts),
+      dense ? null : concatRowOfSlot(parts),
     );
   });
   return { rows, columns };
 }
 
-export function concatOwners(parts: readonly Part[]): Uint32Array {
+export function concatRowOfSlot(parts: readonly Part[]): Uint32Array {
   const all = new Uint32Array(parts.reduce((sum, { column }) => sum + slotCount(column), 0));
   let filled = 0;
   for (const { column, firstRow } of parts) {
-    const { owners } = column;
+    const { rowOfSlot } = column;
     for (let slot = 0, end = slotCount(column); slot < end; slot++) {
-      all[filled++] = firstRow + (owners ? owners[slot] : slot);
+      all[filled++] = firstRow + (rowOfSlot ? rowOfSlot[slot] : slot);
     }
   }
   return all;
 }
 
 /** The slots of columns of one field, one column after the other. */
-export function concatSlots(columns: readonly Column[], owners: Uint32Array | null): Column {
+export function concatSlots(columns: readonly Column[], rowOfSlot: Uint32Array | null): Column {
   const length = columns.reduce((sum, column) => sum + slotCount(column), 0);
-  if (holdsBytes(columns[0].type)) return { ...columns[0], ...concatCodes(columns, length), owners };
-  if (columns.every(isCodedNumbers)) return { ...columns[0], ...concatCodedNumbers(columns, length), owners };
-  return numberColumn(columns[0], concatNumbers(columns.map(plainNumbers), length), owners);
+  if (holdsBytes(columns[0].type)) return { ...columns[0], ...concatCodes(columns, length), rowOfSlot };
+  if (columns.every(isCodedNumbers)) return { ...columns[0], ...concatCodedNumbers(columns, length), rowOfSlot };
+  return numberColumn(columns[0], concatNumbers(columns.map(plainNumbers), length), rowOfSlot);
 }
 
 function concatCodes(columns: readonly Column[], length: number): Pick<Column, 'values' | 'codes'> {

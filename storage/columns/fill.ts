@@ -11,18 +11,18 @@ export function constantColumn(field: Field, rows: number, value: Scalar): Colum
 /** Gives the value to each row that has none. A field in place of a column stands for one without any values. */
 export function fillMissing(column: Column | Field, rows: number, value: Scalar): Column {
   if (!('values' in column)) return constantColumn(column, rows, value);
-  if (!column.owners) return column;
+  if (!column.rowOfSlot) return column;
   const offsets = slotOffsets(column, rows);
   const filler = slotCount(column);
-  const [slots, owners] = [new Uint32Array(filler + rows), new Uint32Array(filler + rows)];
+  const [slots, rowOfSlot] = [new Uint32Array(filler + rows), new Uint32Array(filler + rows)];
   let length = 0;
   for (let row = 0; row < rows; row++) {
     const count = offsets[row + 1] - offsets[row];
     for (let at = 0; at < Math.max(count, 1); at++, length++) {
       slots[length] = count === 0 ? filler : offsets[row] + at;
-      owners[length] = row;
+      rowOfSlot[length] = row;
     }
   }
   const both = concatSlots([column, scalarColumn(column, value)], null);
-  return takeSlots(both, slots.subarray(0, length), length === rows ? null : owners.subarray(0, length));
+  return takeSlots(both, slots.subarray(0, length), length === rows ? null : rowOfSlot.subarray(0, length));
 }

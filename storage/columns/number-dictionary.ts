@@ -1,5 +1,5 @@
 import { narrowInteger } from '../../values/long.ts';
-import { type Numbers, withRoom } from './arrays.ts';
+import { ensureCapacity, type Numbers } from './arrays.ts';
 import { PairDictionary } from './pair-dictionary.ts';
 
 const double = new Float64Array(1);
@@ -25,7 +25,7 @@ export class NumberDictionary {
     // Adding zero turns -0 into 0.
     double[0] = value + 0;
     const code = this.#pairs.codeOf(halves[0], halves[1]);
-    if (code >= this.#numbers.length) this.#numbers = withRoom(this.#numbers, code + 1);
+    if (code >= this.#numbers.length) this.#numbers = ensureCapacity(this.#numbers, code + 1);
     this.#numbers[code] = value + 0;
     return code;
   }
@@ -39,8 +39,8 @@ export class NumberDictionary {
   }
 
   values(): Float64Array | bigint[] {
-    const numbers = withRoom(this.#numbers, this.size).subarray(0, this.size);
-    return widen(
+    const numbers = ensureCapacity(this.#numbers, this.size).subarray(0, this.size);
+    return withBigints(
       numbers,
       [...this.#wideCodes].map(([value, code]) => [code, value]),
     );
@@ -48,7 +48,7 @@ export class NumberDictionary {
 }
 
 /** Puts bigints in among integers. Without any, the numbers stay as they are. */
-export function widen<T extends Numbers>(numbers: T, wide: [number, bigint][]): T | bigint[] {
+export function withBigints<T extends Numbers>(numbers: T, wide: [number, bigint][]): T | bigint[] {
   if (wide.length === 0) return numbers;
   const integers = Array.from(numbers, BigInt);
   for (const [index, value] of wide) integers[index] = value;

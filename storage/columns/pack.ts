@@ -1,5 +1,5 @@
-import { allocateCodes, type Codes, extent, gather, type Numbers, positionsOf, UINT32_MAX } from './arrays.ts';
-import { type Column, isByteStrings, isNumbers, numberColumn, plainNumbers, type Values } from './column.ts';
+import { allocateCodes, type Codes, extent, gather, indexesOf, type Numbers, UINT32_MAX } from './arrays.ts';
+import { type Column, type ColumnValues, isByteStrings, isNumbers, numberColumn, plainNumbers } from './column.ts';
 import { NumberDictionary } from './number-dictionary.ts';
 import { takeValues } from './take.ts';
 
@@ -10,20 +10,20 @@ const SMALL_NUMBERS = 1024;
 
 /** The column in its smallest form. No value that is not in a row stays behind in a dictionary. */
 export function packColumn(column: Column, rows: number): Column {
-  const dense = column.owners?.length === rows && column.owners.every((row, slot) => row === slot);
-  const owners = dense ? null : column.owners;
-  if (isByteStrings(column.values) && column.codes) return { ...column, ...trim(column, column.codes), owners };
+  const dense = column.rowOfSlot?.length === rows && column.rowOfSlot.every((row, slot) => row === slot);
+  const rowOfSlot = dense ? null : column.rowOfSlot;
+  if (isByteStrings(column.values) && column.codes) return { ...column, ...trim(column, column.codes), rowOfSlot };
   const kept = isNumbers(column.values) && column.codes && keepCoded(column, column.codes);
-  if (kept) return { ...column, ...kept, owners };
+  if (kept) return { ...column, ...kept, rowOfSlot };
 
   const plain = plainNumbers(column);
   const isSafe = (value: bigint) => Number.isSafeInteger(Number(value));
-  if (!isNumbers(plain) && !plain.every(isSafe)) return numberColumn(column, plain, owners);
+  if (!isNumbers(plain) && !plain.every(isSafe)) return numberColumn(column, plain, rowOfSlot);
   const numbers = narrow(column, isNumbers(plain) ? plain : Float64Array.from(plain, Number));
   const coded = numbers.BYTES_PER_ELEMENT > 2 ? encode(numbers, numbers.length) : undefined;
   return coded
-    ? { ...column, ...coded, values: narrow(column, coded.values), owners }
-    : numberColumn(column, numbers, owners);
+    ? { ...column, ...coded, values: narrow(column, coded.values), rowOfSlot }
+    : numberColumn(column, numbers, rowOfSlot);
 }
 
 /** What encoding the numbers afresh would give, at the cost of their dictionary alone. */
@@ -36,8 +36,8 @@ function keepCoded(column: Column, codes: Codes): Pick<Column, 'values' | 'codes
   return { values: narrow(column, coded.values), codes: hasRepeats ? gather(coded.codes, used.codes) : used.codes };
 }
 
-function trim({ values }: Column, codes: Codes): { values: Values; codes: Codes } {
-  const used = positionsOf(markUsed(codes, values.length), 1);
+function trim({ values }: Column, codes: Codes): { values: ColumnValues; codes: Codes } {
+  const used = indexesOf(markUsed(codes, values.length), 1);
   if (used.length === values.length) return { values, codes: narrowCodes(codes, used.length - 1) };
   const translation = allocateCodes(used.length - 1, values.length);
   for (let code = 0; code < used.length; code++) translation[used[code]] = code;

@@ -1,4 +1,4 @@
-import { withRoom } from './arrays.ts';
+import { ensureCapacity } from './arrays.ts';
 import { hashPair } from './hash.ts';
 
 /** Numbers distinct pairs of 32-bit integers in the order in which they are first seen. Grouping is built on it. */
@@ -34,7 +34,7 @@ export class PairDictionary {
 
   #insert(slot: number, first: number, second: number): number {
     const code = this.size++;
-    if (2 * this.size > this.#pairs.length) this.#pairs = withRoom(this.#pairs, 2 * this.size);
+    if (2 * this.size > this.#pairs.length) this.#pairs = ensureCapacity(this.#pairs, 2 * this.size);
     this.#pairs[2 * code] = first;
     this.#pairs[2 * code + 1] = second;
     this.#slots[slot] = code + 1;

@@ -9,10 +9,10 @@ export function numbersByRow(table: Table, field: Field): Float64Array {
   if (!column) return new Float64Array(table.rows).fill(Number.NaN);
   const plain = plainNumbers(column);
   const numbers = isNumbers(plain) ? new Float64Array(plain) : Float64Array.from(plain, Number);
-  const { owners } = column;
-  if (!owners) return numbers;
+  const { rowOfSlot } = column;
+  if (!rowOfSlot) return numbers;
   const byRow = new Float64Array(table.rows).fill(Number.NaN);
-  for (let slot = 0; slot < owners.length; slot++) byRow[owners[slot]] = numbers[slot];
+  for (let slot = 0; slot < rowOfSlot.length; slot++) byRow[rowOfSlot[slot]] = numbers[slot];
   return byRow;
 }
 
@@ -22,6 +22,6 @@ export function columnFromRows(field: Field, byRow: Float64Array): Column[] {
   for (let row = 0; row < byRow.length; row++) if (!Number.isNaN(byRow[row])) present++;
   if (present === 0) return [];
   if (present === byRow.length) return [numberColumn(field, byRow)];
-  const owners = indexesWhere(byRow.length, (row) => !Number.isNaN(byRow[row]));
-  return [numberColumn(field, gather(byRow, owners), owners)];
+  const rowOfSlot = indexesWhere(byRow.length, (row) => !Number.isNaN(byRow[row]));
+  return [numberColumn(field, gather(byRow, rowOfSlot), rowOfSlot)];
 }

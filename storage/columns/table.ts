@@ -24,15 +24,15 @@ export function withColumns(table: Table, ...columns: Column[]): Table {
 }
 
 /** The numbers of a field that every row has exactly once. */
-export function rowNumbers(table: Table, field: Field): Numbers {
+export function denseNumbers(table: Table, field: Field): Numbers {
   const column = findColumn(table, field);
-  const numbers = column && !column.owners ? plainNumbers(column) : undefined;
+  const numbers = column && !column.rowOfSlot ? plainNumbers(column) : undefined;
   if (!numbers || !isNumbers(numbers)) throw new Error(`bug: not every row has one number in ${field.name}`);
   return numbers;
 }
 
 export function rowTimes(table: Table): Numbers {
-  return rowNumbers(table, TIME);
+  return denseNumbers(table, TIME);
 }
 
 /** Builds a table whose columns appear as their first values do. */

@@ -2,11 +2,11 @@ import { gather, LONG_VALUE_BYTES, sequence } from './arrays.ts';
 import {
   type ByteStrings,
   type Column,
+  type ColumnValues,
   firstSlot,
   isByteStrings,
   isNumbers,
   slotOffsets,
-  type Values,
 } from './column.ts';
 import type { Table } from './table.ts';
 
@@ -23,49 +23,49 @@ export function sliceRows(table: Table, from: number, to: number): Table {
   if (to - from === table.rows) return table;
   const columns = table.columns.map((column): Column => {
     const [first, end] = [firstSlot(column, from), firstSlot(column, to)];
-    const owners = column.owners?.subarray(first, end).map((row) => row - from) ?? null;
-    if (column.codes) return { ...column, codes: column.codes.subarray(first, end), owners };
-    return takeSlots(column, sequence(end - first, first), owners);
+    const rowOfSlot = column.rowOfSlot?.subarray(first, end).map((row) => row - from) ?? null;
+    if (column.codes) return { ...column, codes: column.codes.subarray(first, end), rowOfSlot };
+    return takeSlots(column, sequence(end - first, first), rowOfSlot);
   });
   return { rows: to - from, columns };
 }
 
 function takeColumn(column: Column, rowCount: number, rows: Uint32Array): Column {
-  if (!column.owners) return takeSlots(column, rows, null);
+  if (!column.rowOfSlot) return takeSlots(column, rows, null);
   if (rows.length * FEW_ROWS_IN < rowCount) return takeFewRows(column, rows);
   const offsets = slotOffsets(column, rowCount);
   let length = 0;
   for (let at = 0; at < rows.length; at++) length += offsets[rows[at] + 1] - offsets[rows[at]];
   const slots = new Uint32Array(length);
-  const owners = new Uint32Array(length);
+  const rowOfSlot = new Uint32Array(length);
   for (let at = 0, filled = 0; at < rows.length; at++) {
     for (let slot = offsets[rows[at]]; slot < offsets[rows[at] + 1]; slot++, filled++) {
       slots[filled] = slot;
-      owners[filled] = at;
+      rowOfSlot[filled] = at;
     }
   }
-  return takeSlots(column, slots, owners);
+  return takeSlots(column, slots, rowOfSlot);
 }
 
 /** Searches for each row's slots, so that a page of hits does not cost a pass over every sparse column. */
 function takeFewRows(column: Column, rows: Uint32Array): Column {
   const slots: number[] = [];
-  const owners: number[] = [];
+  const rowOfSlot: number[] = [];
   for (let at = 0; at < rows.length; at++) {
-    for (let slot = firstSlot(column, rows[at]); column.owners?.[slot] === rows[at]; slot++) {
+    for (let slot = firstSlot(column, rows[at]); column.rowOfSlot?.[slot] === rows[at]; slot++) {
       slots.push(slot);
-      owners.push(at);
+      rowOfSlot.push(at);
     }
   }
-  return takeSlots(column, new Uint32Array(slots), new Uint32Array(owners));
+  return takeSlots(column, new Uint32Array(slots), new Uint32Array(rowOfSlot));
 }
 
-export function takeSlots(column: Column, slots: Uint32Array, owners: Uint32Array | null): Column {
-  if (column.codes) return { ...column, codes: gather(column.codes, slots), owners };
-  return { ...column, values: takeValues(column.values, slots), owners };
+export function takeSlots(column: Column, slots: Uint32Array, rowOfSlot: Uint32Array | null): Column {
+  if (column.codes) return { ...column, codes: gather(column.codes, slots), rowOfSlot };
+  return { ...column, values: takeValues(column.values, slots), rowOfSlot };
 }
 
-export function takeValues(values: Values, indexes: Uint32Array): Values {
+export function takeValues(values: ColumnValues, indexes: Uint32Array): ColumnValues {
   if (isNumbers(values)) return gather(values, indexes);
   return isByteStrings(values) ? takeByteStrings(values, indexes) : Array.from(indexes, (index) => values[index]);
 }

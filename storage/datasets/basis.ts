@@ -1,13 +1,13 @@
 import { crc32 } from 'node:zlib';
-import type { Basis } from '../log/log-folder.ts';
-import type { Change } from './change.ts';
+import type { Preconditions } from '../log/log-folder.ts';
+import type { DatasetChange } from './change.ts';
 import type { DatasetState } from './state.ts';
 
 /**
  * Checksums of what a change takes for granted, stored with it. If an earlier entry is ever lost, a repair compares
  * them to tell which of the later ones mean the same without it. A plain append takes nothing for granted.
  */
-export function basisOf(state: DatasetState, change: Change): Basis | undefined {
+export function preconditionsOf(state: DatasetState, change: DatasetChange): Preconditions | undefined {
   const files = filesChangedBy(change);
   const sources = change.positions?.map(([key]) => key) ?? [];
   const fillsRollups =
@@ -34,7 +34,7 @@ export function contentsChecksum(state: DatasetState): number {
   ]);
 }
 
-function filesChangedBy({ retire = [], fold, revise, archiving = [] }: Change): string[] {
+function filesChangedBy({ retire = [], fold, revise, archiving = [] }: DatasetChange): string[] {
   return [...retire, ...(fold?.files ?? []), ...[...(revise?.delete ?? []), ...archiving].map(([file]) => file)];
 }
 

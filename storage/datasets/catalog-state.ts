@@ -1,4 +1,4 @@
-import type { Machine } from '../log/commit-log.ts';
+import type { StateMachine } from '../log/commit-log.ts';
 
 /** Another name for a dataset, which it may share with others. */
 export interface Alias {
@@ -11,7 +11,7 @@ export interface Alias {
   isHidden?: boolean;
 }
 
-export interface Listing {
+export interface DatasetListing {
   name: string;
   folder: string;
   aliases?: Alias[];
@@ -25,7 +25,7 @@ export type DefinitionKind =
 
 export interface CatalogChange {
   id?: string;
-  create?: Listing;
+  create?: DatasetListing;
   /** By folder: all the aliases that a dataset has from now on. */
   aliases?: [string, Alias[]][];
   /** The folders of datasets that are deleted. */
@@ -38,13 +38,13 @@ export interface CatalogChange {
 
 export interface CatalogState {
   id: string | null;
-  datasets: Listing[];
+  datasets: DatasetListing[];
   /** Deleted, but their files may still be there. */
-  dropped: Listing[];
+  dropped: DatasetListing[];
   definitions: [kind: DefinitionKind, name: string, json: string][];
 }
 
-export const CATALOG_MACHINE: Machine<CatalogState, CatalogChange> = {
+export const CATALOG_STATE_MACHINE: StateMachine<CatalogState, CatalogChange> = {
   initial: { id: null, datasets: [], dropped: [], definitions: [] },
 
   apply(state, { id, create, aliases, drop = [], swept = [], define = [] }) {
@@ -52,7 +52,7 @@ export const CATALOG_MACHINE: Machine<CatalogState, CatalogChange> = {
     const listed = [...state.datasets, ...(create ? [create] : [])].map((listing) =>
       newAliases.has(listing.folder) ? { ...listing, aliases: newAliases.get(listing.folder) } : listing,
     );
-    const isDropped = ({ folder }: Listing) => drop.includes(folder);
+    const isDropped = ({ folder }: DatasetListing) => drop.includes(folder);
     return {
       id: id ?? state.id,
       datasets: listed.filter((listing) => !isDropped(listing)),
@@ -67,5 +67,5 @@ export const CATALOG_MACHINE: Machine<CatalogState, CatalogChange> = {
   },
 
   save: (state) => state,
-  restore: (saved) => ({ ...CATALOG_MACHINE.initial, ...(saved as CatalogState) }),
+  restore: (saved) => ({ ...CATALOG_STATE_MACHINE.initial, ...(saved as CatalogState) }),
 };

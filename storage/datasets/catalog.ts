@@ -4,19 +4,19 @@ import { type Json, parseJson, printJson } from '../../values/json.ts';
 import { CommitLog, type LogContext } from '../log/commit-log.ts';
 import {
   type Alias,
-  CATALOG_MACHINE,
+  CATALOG_STATE_MACHINE,
   type CatalogChange,
   type CatalogState,
+  type DatasetListing,
   type DefinitionKind,
-  type Listing,
 } from './catalog-state.ts';
-import { configure } from './configure.ts';
+import { planPolicyChange } from './configure.ts';
 import { Dataset } from './dataset.ts';
-import type { Declaration } from './declaration.ts';
+import type { IndexDeclaration } from './declaration.ts';
 import type { Policy } from './state.ts';
 
 /** A dataset with all the names that lead to it. */
-export interface Entry {
+export interface CatalogEntry {
   readonly dataset: Dataset;
   readonly aliases: readonly Alias[];
   /** For a data stream, the template that it was made from. */
@@ -24,12 +24,12 @@ export interface Entry {
 }
 
 /** All that a new dataset starts with. */
-export interface Blueprint extends Pick<Listing, 'aliases' | 'stream'> {
+export interface DatasetSpec extends Pick<DatasetListing, 'aliases' | 'stream'> {
   policy: Policy;
-  declaration?: Declaration;
+  declaration?: IndexDeclaration;
 }
 
-export interface Rearrangement {
+export interface CatalogUpdate {
   /** All the aliases that each of these has from now on. */
   aliases?: ReadonlyMap<Dataset, readonly Alias[]>;
   drop?: readonly Dataset[];
@@ -40,11 +40,13 @@ export class Catalog {
   readonly #context: LogContext;
   readonly #log: CommitLog<CatalogState, CatalogChange>;
   readonly #opened = new Map<string, Dataset>();
-  readonly #entries = new WeakMap<CatalogState['datasets'], readonly Entry[]>();
+  readonly #entries = new WeakMap<CatalogState['datasets'], readonly CatalogEntry[]>();
 
   constructor(context: LogContext) {
     this.#context = context;
-    this.#log = new CommitLog('catalog', CATALOG_MACHINE, context, { hasFiles: (state) => this.#hasDatasets(state) });
+    this.#log = new CommitLog('catalog', CATALOG_STATE_MACHINE, context, {
+      hasFiles: (state) => this.#hasDatasets(state),
+    });
   }
 
   get store(): LogContext['store'] {
@@ -77,7 +79,11 @@ export class Catalog {
   }
 
   /** Says whether the name was free. `check` sees the other datasets at the moment of creation, and may throw. */
-  async create(name: string, blueprint: Blueprint, check: (entries: readonly Entry[]) => void): Promise<boolean> {
+  async create(
+    name: string,
+    blueprint: DatasetSpec,
+    check: (entries: readonly CatalogEntry[]) => void,
+  ): Promise<boolean> {
     const problem = datasetNameProblem(name);
     if (problem) throw new Error(`cannot create dataset "${name}": ${problem}`);
     const isFree = (state: CatalogState) => {
@@ -90,19 +96,22 @@ export class Catalog {
     // The suffix keeps a dataset apart from an earlier one of its name, and from a rival being created just now.
     const folder = `datasets/${name.replace(/[^\w-]/g, '_').slice(0, 64)}-${randomBytes(4).toString('hex')}`;
     const now = this.#context.now();
-    await this.#open({ name, folder }).commit((state) => ({ ...configure(state, policy, now), declare: declaration }));
+    await this.#open({ name, folder }).commit((state) => ({
+      ...planPolicyChange(state, policy, now),
+      declare: declaration,
+    }));
     const { datasets } = await this.#log.commit((state) =>
       isFree(state) ? { create: { name, folder, ...names } } : null,
     );
     return datasets.some((listing) => listing.folder === folder);
   }
 
-  async entries(): Promise<readonly Entry[]> {
+  async entries(): Promise<readonly CatalogEntry[]> {
     return this.#entriesOf(await this.#log.read());
   }
 
   /** Changes aliases and deletes datasets, all or none. `decide` is asked again after each lost race, and may throw. */
-  async rearrange(decide: (entries: readonly Entry[]) => Rearrangement): Promise<void> {
+  async update(decide: (entries: readonly CatalogEntry[]) => CatalogUpdate): Promise<void> {
     await this.#log.commit((state) => {
       const { aliases = [], drop = [] } = decide(this.#entriesOf(state));
       return {
@@ -158,7 +167,7 @@ export class Catalog {
     return true;
   }
 
-  #entriesOf({ datasets }: CatalogState): readonly Entry[] {
+  #entriesOf({ datasets }: CatalogState): readonly CatalogEntry[] {
     const entries =
       this.#entries.get(datasets) ??
       datasets.map((listing) => ({
@@ -170,7 +179,7 @@ export class Catalog {
     return entries;
   }
 
-  #open({ name, folder }: Listing): Dataset {
+  #open({ name, folder }: DatasetListing): Dataset {
     const dataset = this.#opened.get(folder) ?? new Dataset(name, folder, this.#context, this.#log);
     this.#opened.set(folder, dataset);
     return dataset;

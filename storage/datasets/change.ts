@@ -1,19 +1,19 @@
 import { defaultDataset } from '../../config/defaults.ts';
 import { MIN_TIME } from '../../values/time.ts';
 import type { Field } from '../fields.ts';
-import type { Machine } from '../log/commit-log.ts';
+import type { StateMachine } from '../log/commit-log.ts';
 import type { Position } from '../log/position.ts';
 import { type Collection, type Segment, withDeleted } from '../segments/segment.ts';
-import { type Declaration, UNDECLARED } from './declaration.ts';
+import { type IndexDeclaration, UNDECLARED } from './declaration.ts';
 import { withNotices } from './notices.ts';
 import type { Rollup } from './rollup.ts';
 import type { DatasetState, Notice, Pin } from './state.ts';
-import { emptyTally, sumTallies, type Tally } from './tally.ts';
+import { emptyTally, type IngestTally, sumTallies } from './tally.ts';
 
 /** One entry of a dataset's log. All of it takes effect, or none. */
-export interface Change {
+export interface DatasetChange {
   configure?: Pick<DatasetState, 'policy' | 'rollups' | 'lastRollupId'>;
-  declare?: Partial<Declaration>;
+  declare?: Partial<IndexDeclaration>;
   destroy?: true;
   add?: Segment[];
   retire?: string[];
@@ -34,7 +34,7 @@ export interface Change {
   positions?: [string, Position][];
   /** Positions that are no longer needed. */
   forget?: string[];
-  tallies?: [string, Tally][];
+  tallies?: [string, IngestTally][];
   drifts?: [string, number][];
   notices?: string[];
   policyNotice?: Pick<Notice, 'message' | 'warning'>;
@@ -51,7 +51,7 @@ const MAPS = ['retired', 'positions', 'tallies', 'drifts', 'pins', 'tombstones',
 
 type SavedState = Omit<DatasetState, 'segments'> & { segments: Segment[] };
 
-export const DATASET_MACHINE: Machine<DatasetState, Change> = {
+export const DATASET_STATE_MACHINE: StateMachine<DatasetState, DatasetChange> = {
   initial: {
     // A dataset's first entry replaces this, before the catalog lists it.
     policy: { ...defaultDataset().policy, views: [], metrics: [] },
@@ -76,7 +76,7 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
   },
 
   apply(before, change, at) {
-    if (change.destroy) return { ...DATASET_MACHINE.initial, destroyed: true };
+    if (change.destroy) return { ...DATASET_STATE_MACHINE.initial, destroyed: true };
     const state = { ...before, ...change.configure };
     const completeFrom = (collection: Collection, current: number) =>
       Math.max(current, ...(change.dropped ?? []).flatMap(([dropped, time]) => (dropped === collection ? time : [])));
@@ -126,13 +126,13 @@ export const DATASET_MACHINE: Machine<DatasetState, Change> = {
   },
 
   restore(saved) {
-    const state = { ...DATASET_MACHINE.initial, ...(saved as SavedState) };
+    const state = { ...DATASET_STATE_MACHINE.initial, ...(saved as SavedState) };
     const maps = Object.fromEntries(MAPS.map((name) => [name, new Map<string, unknown>(state[name])]));
     return { ...state, ...maps, segments: new Map(state.segments.map((segment) => [segment.file, segment])) };
   },
 };
 
-function applyToSegments(segments: DatasetState['segments'], change: Change, at: number) {
+function applyToSegments(segments: DatasetState['segments'], change: DatasetChange, at: number) {
   const { add = [], retire, fold, revise } = change;
   const leaving =
     change.archiving?.map(([file, archiving]) => ({ ...(segments.get(file) as Segment), archiving })) ?? [];

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ceilTo, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { Mapping } from '../mappings/mapping.ts';
-import type { Change } from './change.ts';
+import type { DatasetChange } from './change.ts';
 import { comparePolicies, describeHarm, listChanges } from './policy-changes.ts';
 import { type Rollup, TIER_WIDTH } from './rollup.ts';
 import { type DatasetState, type Policy, segmentsOf } from './state.ts';
@@ -9,8 +9,13 @@ import { type DatasetState, type Policy, segmentsOf } from './state.ts';
 type Definition = Pick<Rollup, 'view' | 'tier' | 'by' | 'metrics' | 'retention'>;
 
 /** What `configure` does, with the notice that tells operators of it. `origin` says where the policy comes from. */
-export function changePolicy(state: DatasetState, policy: Policy, now: number, origin?: string): Change | null {
-  const change = configure(state, policy, now);
+export function planPolicyChangeWithNotice(
+  state: DatasetState,
+  policy: Policy,
+  now: number,
+  origin?: string,
+): DatasetChange | null {
+  const change = planPolicyChange(state, policy, now);
   const description = describePolicyChange(state, policy, now);
   if (!description) return change;
   const by = origin ? ` by ${origin}` : '';
@@ -27,7 +32,7 @@ export function describePolicyChange(
 ): { details: string; harm?: string } | null {
   const changes = comparePolicies(state.policy, policy);
   if (changes.length === 0) return null;
-  const remaining = configure(state, policy, now)?.configure?.rollups ?? state.rollups;
+  const remaining = planPolicyChange(state, policy, now)?.configure?.rollups ?? state.rollups;
   const advice = changes.flatMap((change) => change.advice ?? []);
   const harm = describeHarm(changes);
   return {
@@ -57,7 +62,7 @@ function describeEnded(before: readonly Rollup[], after: readonly Rollup[]): str
  * The change that puts a policy in force, or null if it is already. A new view is filled from the raw data that is
  * left. One that is gone may hold the only copy of old totals, so it is closed and ages out instead of being deleted.
  */
-export function configure(state: DatasetState, policy: Policy, now: number): Change | null {
+export function planPolicyChange(state: DatasetState, policy: Policy, now: number): DatasetChange | null {
   if (isDeepStrictEqual(state.policy, policy)) return null;
   const wanted: Definition[] = policy.views.flatMap(({ name, by, tiers }) =>
     tiers.map(({ tier, retention }) => ({ view: name, tier, by, metrics: policy.metrics, retention })),
@@ -92,7 +97,7 @@ export function configure(state: DatasetState, policy: Policy, now: number): Cha
 }
 
 /** The change that deletes what is left of views that are no longer configured under this name. */
-export function dropClosedView(state: DatasetState, view: string): Change | null {
+export function dropClosedView(state: DatasetState, view: string): DatasetChange | null {
   const closed = state.rollups.filter((rollup) => rollup.view === view && rollup.until !== MAX_TIME);
   if (closed.length === 0) return null;
   const { policy, lastRollupId } = state;

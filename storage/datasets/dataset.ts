@@ -1,16 +1,16 @@
 import { randomBytes } from 'node:crypto';
-import { CommitLog, type LogContext, type Safeguards, type Ticket } from '../log/commit-log.ts';
+import { type CommitId, CommitLog, type IntegrityChecks, type LogContext } from '../log/commit-log.ts';
 import type { Segment, SegmentDraft } from '../segments/segment.ts';
 import type { CreateOptions } from '../stores/store.ts';
-import { basisOf } from './basis.ts';
-import { type Change, DATASET_MACHINE } from './change.ts';
-import { changePolicy } from './configure.ts';
+import { preconditionsOf } from './basis.ts';
+import { DATASET_STATE_MACHINE, type DatasetChange } from './change.ts';
+import { planPolicyChangeWithNotice } from './configure.ts';
 import { Pins } from './pins.ts';
 import { checkChange } from './refusals.ts';
 import { type DatasetState, deletableFiles, type Policy, uploadVersion } from './state.ts';
 
 /** A segment's file is in the store, and the log does not know of it yet. */
-export type Upload = Pick<Segment, 'file' | 'collection' | keyof SegmentDraft['contents']>;
+export type UploadedSegment = Pick<Segment, 'file' | 'collection' | keyof SegmentDraft['contents']>;
 
 /** A commit log and the segment files that it speaks of. */
 export class Dataset {
@@ -20,21 +20,21 @@ export class Dataset {
   readonly #pinFolder: string;
   readonly #segmentFolder: string;
   readonly #context: LogContext;
-  readonly #log: CommitLog<DatasetState, Change>;
+  readonly #log: CommitLog<DatasetState, DatasetChange>;
 
   constructor(
     name: string,
     folder: string,
     context: LogContext,
-    listedIn?: Safeguards<DatasetState, Change>['listedIn'],
+    listedIn?: IntegrityChecks<DatasetState, DatasetChange>['listedIn'],
   ) {
     this.name = name;
     this.folder = folder;
     this.#segmentFolder = `${folder}/segments`;
     this.#context = context;
-    this.#log = new CommitLog(folder, DATASET_MACHINE, context, {
+    this.#log = new CommitLog(folder, DATASET_STATE_MACHINE, context, {
       listedIn,
-      basisOf,
+      preconditionsOf,
       hasFiles: (state) => this.#hasSegments(state),
     });
     this.#pinFolder = `${folder}/pins`;
@@ -46,7 +46,7 @@ export class Dataset {
     return this.#log.read();
   }
 
-  commit(propose: (state: DatasetState) => Change | null): Promise<DatasetState> {
+  commit(propose: (state: DatasetState) => DatasetChange | null): Promise<DatasetState> {
     return this.#log.commit((state) => {
       const change = propose(state);
       checkChange(this.name, state, change);
@@ -56,7 +56,7 @@ export class Dataset {
 
   /** `origin` says in the notice where the policy comes from. */
   configure(policy: Policy, origin?: string): Promise<DatasetState> {
-    return this.commit((state) => changePolicy(state, policy, this.#context.now(), origin));
+    return this.commit((state) => planPolicyChangeWithNotice(state, policy, this.#context.now(), origin));
   }
 
   /**
@@ -65,11 +65,11 @@ export class Dataset {
    */
   async publish(
     drafts: readonly SegmentDraft[],
-    propose: (state: DatasetState, uploads: Upload[]) => Change | null | Promise<Change | null>,
-    { ticket, ...options }: CreateOptions & { ticket?: Ticket } = {},
+    propose: (state: DatasetState, uploads: UploadedSegment[]) => DatasetChange | null | Promise<DatasetChange | null>,
+    { commitId, ...options }: CreateOptions & { commitId?: CommitId } = {},
   ): Promise<boolean> {
     const version = await this.#log.version();
-    const uploads = drafts.map(({ contents, collection }): Upload => {
+    const uploads = drafts.map(({ contents, collection }): UploadedSegment => {
       const file = `${this.#segmentFolder}/${version}-${randomBytes(8).toString('hex')}.arrow`;
       return { file, collection, ...contents };
     });
@@ -87,7 +87,7 @@ export class Dataset {
         refused = change === null;
         mayBeInLog = !refused;
         return change;
-      }, ticket);
+      }, commitId);
       return !refused;
     } finally {
       if (!mayBeInLog) await Promise.allSettled(uploads.map(({ file }) => this.#context.store.delete(file)));
@@ -129,7 +129,7 @@ export class Dataset {
     for (const folder of [this.#segmentFolder, this.#pinFolder]) {
       for (const name of await store.list(folder)) await store.delete(`${folder}/${name}`);
     }
-    await this.#log.forgetPast();
+    await this.#log.truncate();
   }
 
   verifyLog(): Promise<Error[]> {

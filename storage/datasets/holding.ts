@@ -6,7 +6,7 @@ import type { DatasetState } from './state.ts';
 const LIFETIME = 10 * MINUTE;
 const RENEW_EVERY = MINUTE;
 
-export interface Held {
+export interface PinnedSnapshot {
   dataset: Dataset;
   state: DatasetState;
   /** Of the log: above that of every upload in the state. */
@@ -14,10 +14,10 @@ export interface Held {
 }
 
 /** Keeps a snapshot of each dataset readable for as long as `use` takes. */
-export async function holding<Result>(
+export async function withPinnedSnapshots<Result>(
   datasets: readonly Dataset[],
   purpose: string,
-  use: (held: Held[]) => Promise<Result>,
+  use: (held: PinnedSnapshot[]) => Promise<Result>,
 ): Promise<Result> {
   const pins = new Map<Dataset, string>();
   // Neither failure can harm the result: a reader that has lost its pin misses a file, and a pin expires by itself.
@@ -25,7 +25,7 @@ export async function holding<Result>(
   const release = () => Promise.allSettled([...pins].map(([dataset, id]) => dataset.pins.release(id)));
   const timer = setInterval(renew, RENEW_EVERY).unref();
   try {
-    const held: Held[] = [];
+    const held: PinnedSnapshot[] = [];
     for (const dataset of datasets) {
       const id = (await dataset.pins.create(LIFETIME, { purpose })) as string;
       pins.set(dataset, id);

@@ -5,7 +5,7 @@ import { TIER_WIDTH } from './rollup.ts';
 import { type DatasetState, rollupById } from './state.ts';
 
 /** How a collection's rows are cut into segments, and how long they stay. */
-export interface Layout {
+export interface SegmentLayout {
   collection: Collection;
   retention: Age;
   /** The span of time that one row stands for. */
@@ -18,7 +18,7 @@ const WINDOWS = [5 * MINUTE, HOUR, DAY, 32 * DAY];
 /** A row outstays its retention by at most a window, so retention should span several. */
 const MIN_WINDOWS_KEPT = 7;
 
-export function layoutOf(state: DatasetState, collection: Collection): Layout {
+export function layoutOf(state: DatasetState, collection: Collection): SegmentLayout {
   const rollup = typeof collection === 'number' ? rollupById(state, collection) : undefined;
   const { policy } = state;
   const retention = (rollup ?? (collection === 'raw' ? { retention: policy.retention.raw } : policy.rejects)).retention;

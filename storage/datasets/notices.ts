@@ -1,4 +1,4 @@
-import type { Change } from './change.ts';
+import type { DatasetChange } from './change.ts';
 import type { Notice } from './state.ts';
 
 const KINDS = ['event', 'policy', 'warning'] as const;
@@ -7,7 +7,7 @@ const KEPT_OF_EACH_KIND = 20;
 /** The notices after a change. Each kind is kept apart, so that a flood of one cannot hide a warning about the policy. */
 export function withNotices(
   kept: readonly Notice[],
-  { notices = [], policyNotice }: Change,
+  { notices = [], policyNotice }: DatasetChange,
   at: number,
 ): readonly Notice[] {
   if (notices.length === 0 && !policyNotice) return kept;

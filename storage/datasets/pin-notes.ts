@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { seal, unseal } from '../log/envelope.ts';
+import { decodeEnvelope, encodeEnvelope } from '../log/envelope.ts';
 import type { Store } from '../stores/store.ts';
 
 /** Numbered texts that last as long as a pin, in which its readers tell each other how far they are. */
@@ -17,7 +17,7 @@ export class PinNotes {
   /** False if another reader has taken the number. */
   async add(number: number, text: string): Promise<boolean> {
     // Two readers of one page write the same text, so the id tells their notes apart.
-    const note = seal({ text, id: randomUUID() });
+    const note = encodeEnvelope({ text, id: randomUUID() });
     try {
       return await this.#store.create(this.#key(number), note);
     } catch (error) {
@@ -30,7 +30,7 @@ export class PinNotes {
 
   async read(number: number): Promise<string | undefined> {
     const bytes = await this.#store.get(this.#key(number));
-    return bytes ? unseal<{ text: string }>(bytes, this.#store.locate(this.#key(number))).text : undefined;
+    return bytes ? decodeEnvelope<{ text: string }>(bytes, this.#store.locate(this.#key(number))).text : undefined;
   }
 
   /** The last of an unbroken run from `known` on. It takes two reads if that is `known` itself, and few otherwise. */

@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { ceilTo, DAY } from '../../values/time.ts';
 import type { CommitLog, LogContext } from '../log/commit-log.ts';
-import { seal, unseal } from '../log/envelope.ts';
-import { type Change, DATASET_MACHINE } from './change.ts';
+import { decodeEnvelope, encodeEnvelope } from '../log/envelope.ts';
+import { DATASET_STATE_MACHINE, type DatasetChange } from './change.ts';
 import { PinNotes } from './pin-notes.ts';
 import type { DatasetState, ExpiryHold } from './state.ts';
 
@@ -22,11 +22,11 @@ export interface PinOptions {
  */
 export class Pins {
   readonly #folder: string;
-  readonly #log: CommitLog<DatasetState, Change>;
+  readonly #log: CommitLog<DatasetState, DatasetChange>;
   readonly #context: LogContext;
   readonly #snapshots = new LRUCache<string, DatasetState>({ max: CACHED_SNAPSHOTS });
 
-  constructor(folder: string, log: CommitLog<DatasetState, Change>, context: LogContext) {
+  constructor(folder: string, log: CommitLog<DatasetState, DatasetChange>, context: LogContext) {
     this.#folder = folder;
     this.#log = log;
     this.#context = context;
@@ -38,7 +38,7 @@ export class Pins {
    */
   async create(lifetime: number, { purpose, atMost = Infinity, holdsExpiry }: PinOptions): Promise<string | undefined> {
     const id = `${purpose}-${randomBytes(12).toString('hex')}`;
-    let pinned = DATASET_MACHINE.initial;
+    let pinned = DATASET_STATE_MACHINE.initial;
     const { pins } = await this.#log.commit((state, version) => {
       const now = this.#context.now();
       const held = [...state.pins].filter(([other, { expiresAt }]) => isFor(purpose, other) && expiresAt > now);
@@ -47,7 +47,7 @@ export class Pins {
       return held.length < atMost ? { pin: [[id, pin]] } : null;
     });
     if (!pins.has(id)) return undefined;
-    await this.#context.store.create(this.#key(id), seal({ state: DATASET_MACHINE.save(pinned) }));
+    await this.#context.store.create(this.#key(id), encodeEnvelope({ state: DATASET_STATE_MACHINE.save(pinned) }));
     this.#snapshots.set(id, pinned);
     return id;
   }
@@ -108,7 +108,9 @@ export class Pins {
     const { store } = this.#context;
     const bytes = await store.get(this.#key(id));
     if (!bytes) return undefined;
-    const state = DATASET_MACHINE.restore(unseal<{ state: unknown }>(bytes, store.locate(this.#key(id))).state);
+    const state = DATASET_STATE_MACHINE.restore(
+      decodeEnvelope<{ state: unknown }>(bytes, store.locate(this.#key(id))).state,
+    );
     this.#snapshots.set(id, state);
     return state;
   }

@@ -12,7 +12,7 @@ import {
 import { formatDuration, formatExactSize } from '../../config/units.ts';
 
 /** One setting in which two policies differ. */
-export interface PolicyChange {
+export interface PolicyDifference {
   /** Such as `retention.raw from 30d to 1d`. */
   text: string;
   harm?: Harm;
@@ -37,7 +37,7 @@ const LOOKUP_TABLES = ['sampling.exporters', 'enrich.networks', 'enrich.interfac
 const ENTRIES_NAMED = 5;
 
 /** What differs in effect. The order of fields or views does not count, nor does a default that is spelled out. */
-export function comparePolicies(before: Policy, after: Policy): PolicyChange[] {
+export function comparePolicies(before: Policy, after: Policy): PolicyDifference[] {
   return [
     ...compareMasks(before.input, after.input),
     ...compareDrops(before.input, after.input),
@@ -47,12 +47,12 @@ export function comparePolicies(before: Policy, after: Policy): PolicyChange[] {
   ];
 }
 
-export function listChanges(changes: readonly PolicyChange[]): string {
+export function listChanges(changes: readonly PolicyDifference[]): string {
   return changes.map(({ text }) => text).join('; ');
 }
 
 /** Such as `weakens privacy (…) and shortens retention (…)`, or undefined if no change does either. */
-export function describeHarm(changes: readonly PolicyChange[]): string | undefined {
+export function describeHarm(changes: readonly PolicyDifference[]): string | undefined {
   const harms = HARMS.flatMap((harm) => {
     const causes = changes.filter((change) => change.harm === harm);
     return causes.length > 0 ? `${harm} (${listChanges(causes)})` : [];
@@ -74,14 +74,14 @@ function plainSettings(policy: Policy): object {
   };
 }
 
-function describeDifference({ key, from, to }: Difference): PolicyChange {
+function describeDifference({ key, from, to }: Difference): PolicyDifference {
   if (key in LIMITS) return changeOfLimit(key, from as number | null, to as number | null, LIMITS[key]);
   if (LOOKUP_TABLES.includes(key)) return { text: `${key} changed for ${changedEntries(from ?? {}, to ?? {})}` };
   const text = `${key} from ${formatValue(from)} to ${formatValue(to)}`;
   return { text, harm: key === 'retention.archive' && !to ? 'shortens retention' : undefined };
 }
 
-function changeOfLimit(key: string, from: Age, to: Age, format: (limit: Age) => string): PolicyChange {
+function changeOfLimit(key: string, from: Age, to: Age, format: (limit: Age) => string): PolicyDifference {
   const isLower = (to ?? Infinity) < (from ?? Infinity);
   return { text: `${key} from ${format(from)} to ${format(to)}`, harm: isLower ? 'shortens retention' : undefined };
 }
@@ -95,7 +95,7 @@ function changedEntries(before: object, after: object): string {
   return keys.slice(0, ENTRIES_NAMED).join(', ') + more;
 }
 
-function compareMasks({ mask: from }: InputSettings, after: InputSettings): PolicyChange[] {
+function compareMasks({ mask: from }: InputSettings, after: InputSettings): PolicyDifference[] {
   const { mask: to } = after;
   const unmasked = without(from?.fields ?? [], to?.fields ?? []);
   const harm = unmasked.some((field) => !isDropped(field, after)) ? 'weakens privacy' : undefined;
@@ -107,14 +107,14 @@ function compareMasks({ mask: from }: InputSettings, after: InputSettings): Poli
   const prefixes = (['ipv4', 'ipv6'] as const).filter((family) => from[family] !== to[family]);
   return [
     ...changeOfList('mask.fields', from.fields, to.fields, { harm }),
-    ...prefixes.map((family): PolicyChange => {
+    ...prefixes.map((family): PolicyDifference => {
       const text = `mask.${family} from ${from[family]} to ${to[family]}`;
       return { text, harm: to[family] > from[family] ? 'weakens privacy' : undefined };
     }),
   ];
 }
 
-function compareDrops({ drop: from = [] }: InputSettings, after: InputSettings): PolicyChange[] {
+function compareDrops({ drop: from = [] }: InputSettings, after: InputSettings): PolicyDifference[] {
   const harm = from.some((field) => !isDropped(field, after)) ? 'weakens privacy' : undefined;
   return changeOfList('drop', from, after.drop ?? [], { harm });
 }
@@ -123,7 +123,7 @@ function isDropped(field: string, { drop = [] }: InputSettings): boolean {
   return drop.some((name) => field === name || field.startsWith(`${name}.`));
 }
 
-function compareMetrics({ metrics: from, views }: Policy, { metrics: to, input }: Policy): PolicyChange[] {
+function compareMetrics({ metrics: from, views }: Policy, { metrics: to, input }: Policy): PolicyDifference[] {
   const lost = without(from, to);
   const losesDefault = lost.some((metric) => defaultDataset(input.format).policy.metrics.includes(metric));
   return changeOfList('rollups.metrics', from, to, {
@@ -132,10 +132,10 @@ function compareMetrics({ metrics: from, views }: Policy, { metrics: to, input }
   });
 }
 
-function compareViews(before: readonly View[], after: readonly View[]): PolicyChange[] {
+function compareViews(before: readonly View[], after: readonly View[]): PolicyDifference[] {
   const [from, to] = [before, after].map((views) => views.map(({ name }) => name));
   const [removed, added] = [without(from, to), without(to, from)];
-  const changes: PolicyChange[] = [];
+  const changes: PolicyDifference[] = [];
   if (removed.length > 0) {
     const advice = removed.some((name) => Object.hasOwn(DEFAULT_VIEWS, name)) ? adviceOn('views') : undefined;
     changes.push({ text: `views removed: ${removed.join(', ')}`, harm: 'shortens retention', advice });
@@ -148,7 +148,7 @@ function compareViews(before: readonly View[], after: readonly View[]): PolicyCh
   return [...changes, ...ROLLUP_TIERS.flatMap((tier) => compareTierAges(tier, before, after))];
 }
 
-function compareView(before: View, after: View): PolicyChange[] {
+function compareView(before: View, after: View): PolicyDifference[] {
   const key = `rollups.views.${after.name}`;
   const changeOfParts = (part: string, from: string[], to: string[]) =>
     changeOfList(`${key}.${part}`, from, to, { harm: without(from, to).length > 0 ? 'shortens retention' : undefined });
@@ -157,10 +157,10 @@ function compareView(before: View, after: View): PolicyChange[] {
 }
 
 /** One key usually sets a tier's retention for every view, so views that change alike are named together. */
-function compareTierAges(tier: RollupTier, before: readonly View[], after: readonly View[]): PolicyChange[] {
+function compareTierAges(tier: RollupTier, before: readonly View[], after: readonly View[]): PolicyDifference[] {
   const ageIn = (views: readonly View[], view: string) =>
     views.find(({ name }) => name === view)?.tiers.find((each) => each.tier === tier)?.retention;
-  const alike = new Map<string, PolicyChange>();
+  const alike = new Map<string, PolicyDifference>();
   for (const { name } of after) {
     const [from, to] = [ageIn(before, name), ageIn(after, name)];
     if (from === undefined || to === undefined || from === to) continue;
@@ -175,7 +175,12 @@ function adviceOn(key: 'views' | 'metrics'): string {
   return `rollups.${key} replaces the default ${key}; to add to them, use rollups.extra_${key}`;
 }
 
-function changeOfList(key: string, from: string[], to: string[], verdict: Omit<PolicyChange, 'text'>): PolicyChange[] {
+function changeOfList(
+  key: string,
+  from: string[],
+  to: string[],
+  verdict: Omit<PolicyDifference, 'text'>,
+): PolicyDifference[] {
   if (without(from, to).length === 0 && without(to, from).length === 0) return [];
   return [{ text: `${key} from ${formatValue(from)} to ${formatValue(to)}`, ...verdict }];
 }

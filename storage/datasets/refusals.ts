@@ -1,4 +1,4 @@
-import type { Change } from './change.ts';
+import type { DatasetChange } from './change.ts';
 import type { DatasetState } from './state.ts';
 
 /** The dataset will not take this commit, however often it is tried. */
@@ -42,7 +42,7 @@ export function checkBlocks(dataset: string, { declaration }: DatasetState, bloc
 }
 
 /** Runs inside every commit, so no writer can slip past. Rolling up, compacting and expiring are not writes. */
-export function checkChange(dataset: string, state: DatasetState, change: Change | null): void {
+export function checkChange(dataset: string, state: DatasetState, change: DatasetChange | null): void {
   if (state.destroyed) throw new DatasetDeleted(dataset);
   if (change?.revise || change?.tallies || change?.add?.some(({ firstSeqNo }) => firstSeqNo !== undefined)) {
     checkBlocks(dataset, state);

@@ -3,16 +3,16 @@ import type { Span } from '../../values/time.ts';
 import type { Field } from '../fields.ts';
 import type { Position } from '../log/position.ts';
 import type { Collection, Segment } from '../segments/segment.ts';
-import type { Declaration } from './declaration.ts';
+import type { IndexDeclaration } from './declaration.ts';
 import { describeRollup, type Rollup } from './rollup.ts';
-import type { Tally } from './tally.ts';
+import type { IngestTally } from './tally.ts';
 
 export type { Policy };
 
 /** A dataset at one version of its log. */
 export interface DatasetState {
   readonly policy: Policy;
-  readonly declaration: Declaration;
+  readonly declaration: IndexDeclaration;
   /** Then nothing else is left of the state, and nothing more can be committed. */
   readonly destroyed: boolean;
   readonly rollups: readonly Rollup[];
@@ -29,7 +29,7 @@ export interface DatasetState {
   readonly retired: ReadonlyMap<string, number>;
   readonly fields: readonly Field[];
   readonly positions: ReadonlyMap<string, Position>;
-  readonly tallies: ReadonlyMap<string, Tally>;
+  readonly tallies: ReadonlyMap<string, IngestTally>;
   /** By source: how far its latest records' times were behind the times of their messages, in milliseconds. */
   readonly drifts: ReadonlyMap<string, number>;
   readonly nextSeqNo: number;

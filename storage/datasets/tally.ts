@@ -1,5 +1,5 @@
 /** What became of a source's records. Always, read = stored + skipped + rejected. */
-export interface Tally {
+export interface IngestTally {
   read: number;
   stored: number;
   /** Markers and other messages that are not records. */
@@ -23,7 +23,7 @@ export interface Tally {
   tombstones?: number;
 }
 
-export const COUNTS = [
+export const TALLY_KEYS = [
   'read',
   'stored',
   'skipped',
@@ -38,18 +38,18 @@ export const COUNTS = [
   'tombstones',
 ] as const;
 
-export function emptyTally(): Tally {
+export function emptyTally(): IngestTally {
   return { read: 0, stored: 0, skipped: 0, rejected: 0, untimed: 0 };
 }
 
-export function rowsOf({ stored, bidirectional = 0 }: Tally): number {
+export function storedRowsOf({ stored, bidirectional = 0 }: IngestTally): number {
   return stored + bidirectional;
 }
 
-export function sumTallies(tallies: Iterable<Tally>): Tally {
+export function sumTallies(tallies: Iterable<IngestTally>): IngestTally {
   const sum = emptyTally();
   for (const tally of tallies) {
-    for (const key of COUNTS) if (tally[key]) sum[key] = (sum[key] ?? 0) + tally[key];
+    for (const key of TALLY_KEYS) if (tally[key]) sum[key] = (sum[key] ?? 0) + tally[key];
   }
   return sum;
 }

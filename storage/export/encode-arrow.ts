@@ -1,5 +1,5 @@
 import * as arrow from 'apache-arrow';
-import type { Cell, CellType, Encoder, Heading } from './sheet.ts';
+import type { Cell, CellType, ColumnHeader, ExportEncoder } from './sheet.ts';
 
 const TYPES: Record<CellType, arrow.DataType> = {
   keyword: new arrow.Utf8(),
@@ -20,7 +20,7 @@ class Parts extends arrow.AsyncByteQueue {
 }
 
 /** The IPC file format, uncompressed, with a record batch for each sheet. */
-export const encodeArrow: Encoder = async function* (headings, sheets) {
+export const encodeArrow: ExportEncoder = async function* (headings, sheets) {
   const fields = headings.map((heading) => new arrow.Field(heading.name, typeOf(heading), true));
   const schema = new arrow.Schema(fields);
   const parts = new Parts();
@@ -39,7 +39,7 @@ export const encodeArrow: Encoder = async function* (headings, sheets) {
   yield Buffer.concat(parts.written.splice(0));
 };
 
-function typeOf({ type, isList }: Heading): arrow.DataType {
+function typeOf({ type, isList }: ColumnHeader): arrow.DataType {
   return isList ? new arrow.List(new arrow.Field('item', TYPES[type], true)) : TYPES[type];
 }
 

@@ -1,6 +1,6 @@
 import { printJson } from '../../values/json.ts';
 import { TIME } from '../fields.ts';
-import { type Cell, type CellType, cellToJson, type Encoder } from './sheet.ts';
+import { type Cell, type CellType, cellToJson, type ExportEncoder } from './sheet.ts';
 
 /** To a spreadsheet, `@timestamp` itself starts a formula. `weir import` knows this name. */
 const TIME_HEADING = 'record_time';
@@ -8,7 +8,7 @@ const TIME_HEADING = 'record_time';
 const BEFORE_FORMULA = /(?<=^|[;\t\r\n])(?=[ "\p{Zs}]{0,64}[=+\-@＝＋－＠])|^(?=[\t\r]|\s{64})/gu;
 
 /** RFC 4180, with line feeds. An array is its JSON. */
-export const encodeCsv: Encoder = async function* (headings, sheets) {
+export const encodeCsv: ExportEncoder = async function* (headings, sheets) {
   const names = headings.map(({ name }) => name);
   const shown = names.map((name) => (name === TIME.name && !names.includes(TIME_HEADING) ? TIME_HEADING : name));
   yield Buffer.from(`${shown.map(quote).join(',')}\n`);

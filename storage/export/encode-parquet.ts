@@ -1,6 +1,6 @@
 import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
 import { compressZstd } from '../segments/zstd.ts';
-import type { Cell, CellType, Encoder, Heading } from './sheet.ts';
+import type { Cell, CellType, ColumnHeader, ExportEncoder } from './sheet.ts';
 
 type SchemaElement = ParquetWriter['schema'][number];
 
@@ -18,7 +18,7 @@ const LEAVES: Record<CellType, Omit<SchemaElement, 'name'>> = {
 };
 
 /** A row group for each sheet. */
-export const encodeParquet: Encoder = async function* (headings, sheets) {
+export const encodeParquet: ExportEncoder = async function* (headings, sheets) {
   const writer = new ByteWriter();
   const schema = [{ name: 'root', num_children: headings.length }, ...headings.flatMap(elementsOf)];
   const parquet = new ParquetWriter({ writer, schema, codec: 'ZSTD', compressors: { ZSTD: compressZstd } });
@@ -41,7 +41,7 @@ export const encodeParquet: Encoder = async function* (headings, sheets) {
   yield drain();
 };
 
-function elementsOf({ name, type, isList }: Heading): SchemaElement[] {
+function elementsOf({ name, type, isList }: ColumnHeader): SchemaElement[] {
   if (!isList) return [{ name, repetition_type: 'OPTIONAL', ...LEAVES[type] }];
   return [
     { name, repetition_type: 'OPTIONAL', converted_type: 'LIST', num_children: 1 },

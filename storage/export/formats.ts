@@ -1,14 +1,14 @@
-import type { Extras } from './raw-columns.ts';
-import type { Encoder } from './sheet.ts';
+import type { ExtraColumns } from './raw-columns.ts';
+import type { ExportEncoder } from './sheet.ts';
 
 export type ExportFormat = 'parquet' | 'arrow' | 'csv' | 'jsonl';
 
-interface Format extends Extras {
+interface Format extends ExtraColumns {
   fileName: RegExp;
-  load(): Promise<Encoder>;
+  load(): Promise<ExportEncoder>;
 }
 
-export const FORMATS: Record<ExportFormat, Format> = {
+export const EXPORT_FORMATS: Record<ExportFormat, Format> = {
   parquet: {
     fileName: /\.(parquet|pq)$/i,
     ids: true,
@@ -36,5 +36,5 @@ export const FORMATS: Record<ExportFormat, Format> = {
 };
 
 export function formatOfFile(name: string): ExportFormat | undefined {
-  return (Object.keys(FORMATS) as ExportFormat[]).find((format) => FORMATS[format].fileName.test(name));
+  return (Object.keys(EXPORT_FORMATS) as ExportFormat[]).find((format) => EXPORT_FORMATS[format].fileName.test(name));
 }

@@ -1,12 +1,12 @@
 import { printJson } from '../../values/json.ts';
 import { TIME } from '../fields.ts';
 import { SOURCE_COLUMN } from '../records/exported.ts';
-import { recordId, recordSource, valuesOf } from '../records/record.ts';
+import { fieldValuesAt, recordId, recordSource } from '../records/record.ts';
 import { ID, ID_FIELD, isSystemName, SHAPE } from '../system-fields.ts';
-import { fieldColumn, type OutputColumn, type Trait } from './cells.ts';
+import { type ColumnProfile, fieldColumn, type OutputColumn } from './cells.ts';
 
 /** What a format takes beside the fields, unless it is told which. */
-export interface Extras {
+export interface ExtraColumns {
   ids: boolean;
   sources: boolean;
 }
@@ -24,12 +24,12 @@ function sourceColumn(everyRow: boolean): OutputColumn {
     type: 'keyword',
     isList: false,
     bind: (table) => (row) =>
-      everyRow || valuesOf(table, SHAPE, row).length > 0 ? printJson(recordSource(table, row)) : null,
+      everyRow || fieldValuesAt(table, SHAPE, row).length > 0 ? printJson(recordSource(table, row)) : null,
   };
 }
 
 /** Those of the segments, the time first. Flat records of one type for each field need no `_source`. */
-export function allRawColumns(traits: readonly Trait[], extras: Extras): OutputColumn[] {
+export function allRawColumns(traits: readonly ColumnProfile[], extras: ExtraColumns): OutputColumn[] {
   const all = [{ ...TIME, isList: false, isWide: false }, ...traits];
   const names = new Set(all.map(({ name }) => name));
   const hasMixedTypes = new Set(all.map(({ name, type }) => `${type} ${name}`)).size > names.size;
@@ -38,7 +38,7 @@ export function allRawColumns(traits: readonly Trait[], extras: Extras): OutputC
     ...(extras.ids && names.has(ID.name) && !names.has(ID_COLUMN.name) ? [ID_COLUMN] : []),
     // A flow may have a field of this name, which then shows only inside its source.
     ...(hasSources
-      ? [{ ...sourceColumn(hasMixedTypes || names.has(SOURCE_COLUMN)), standsForRow: true as const }]
+      ? [{ ...sourceColumn(hasMixedTypes || names.has(SOURCE_COLUMN)), isWholeRecord: true as const }]
       : []),
   ];
   const fields = [...names].filter((name) => !isSystemName(name) && !added.some((column) => column.name === name));
@@ -46,7 +46,11 @@ export function allRawColumns(traits: readonly Trait[], extras: Extras): OutputC
 }
 
 /** `known` has the fields of the whole dataset, which the segments in a range may lack. */
-export function namedRawColumns(names: readonly string[], traits: readonly Trait[], known: readonly Trait[]) {
+export function namedRawColumns(
+  names: readonly string[],
+  traits: readonly ColumnProfile[],
+  known: readonly ColumnProfile[],
+) {
   return names.map((name): OutputColumn => {
     if (name === ID_COLUMN.name) return ID_COLUMN;
     if (name === SOURCE_COLUMN) return sourceColumn(true);

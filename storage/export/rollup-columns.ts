@@ -2,7 +2,7 @@ import { columnsNamed, type Table } from '../columns/table.ts';
 import type { Rollup } from '../datasets/rollup.ts';
 import { TIME } from '../fields.ts';
 import { isAdditiveName, RECORDS, statisticName } from '../system-fields.ts';
-import { cellsOf, fieldColumn, type OutputColumn, type Trait } from './cells.ts';
+import { type ColumnProfile, cellsOf, fieldColumn, type OutputColumn } from './cells.ts';
 
 /** A sum has its metric's name, so that one query gives the same total on every tier. */
 function storedByName({ by, metrics }: Rollup): Map<string, string> {
@@ -19,14 +19,18 @@ function storedByName({ by, metrics }: Rollup): Map<string, string> {
   return stored;
 }
 
-export function rollupNames(rollup: Rollup): string[] {
+export function rollupColumnNames(rollup: Rollup): string[] {
   return [...storedByName(rollup).keys()];
 }
 
 /** A column that no segment has is there all the same, empty, so that exports of one view are alike. */
-export function rollupColumns(rollup: Rollup, traits: readonly Trait[], known: readonly Trait[]): OutputColumn[] {
+export function rollupColumns(
+  rollup: Rollup,
+  traits: readonly ColumnProfile[],
+  known: readonly ColumnProfile[],
+): OutputColumn[] {
   return [...storedByName(rollup)].map(([name, stored]) => {
-    const fallback: Trait = { name: stored, type: 'long', isList: false, isWide: false };
+    const fallback: ColumnProfile = { name: stored, type: 'long', isList: false, isWide: false };
     const holder = [traits, known].find((some) => some.some((trait) => trait.name === stored));
     const column = { ...fieldColumn(stored, holder ?? [fallback]), name };
     return isAdditiveName(stored) && column.type === 'double' ? { ...column, bind: addingParts(stored) } : column;

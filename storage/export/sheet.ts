@@ -5,27 +5,30 @@ import type { FieldType } from '../fields.ts';
 /** Addresses and binary values leave as text. A `decimal` is a sum that has outgrown 64 bits. */
 export type CellType = Exclude<FieldType, 'ip' | 'binary'> | 'decimal';
 
-export interface Heading {
+export interface ColumnHeader {
   name: string;
   type: CellType;
   /** Some row has several values, so every cell is an array or null. */
   isList: boolean;
   /** Where it has a value, that is the whole record, and the other cells only repeat parts of it. */
-  standsForRow?: true;
+  isWholeRecord?: true;
 }
 
 /** A time is epoch milliseconds, and an integer is a bigint only where a number could not hold it. */
-export type Value = string | number | bigint | boolean;
-export type Cell = Value | Value[] | null;
+export type CellValue = string | number | bigint | boolean;
+export type Cell = CellValue | CellValue[] | null;
 
 /** Some rows, as the cells under each heading. */
-export interface Sheet {
+export interface RowBatch {
   rows: number;
   columns: Cell[][];
 }
 
 /** Writes a file as its parts, and asks for the next sheet only once the last one's have been taken. */
-export type Encoder = (headings: readonly Heading[], sheets: AsyncIterable<Sheet>) => AsyncIterable<Uint8Array>;
+export type ExportEncoder = (
+  headings: readonly ColumnHeader[],
+  sheets: AsyncIterable<RowBatch>,
+) => AsyncIterable<Uint8Array>;
 
 export function cellToJson(type: CellType, cell: Cell): Json {
   if (Array.isArray(cell)) return cell.map((value) => cellToJson(type, value));

@@ -5,16 +5,16 @@ import { DamagedFile, MissingFile } from '../errors.ts';
 import type { Store } from '../stores/store.ts';
 import { type AuditOptions, LogAudit, LogRewritten } from './log-audit.ts';
 import {
-  type Basis,
+  type CommitId,
   follows,
-  type Head,
   LogFolder,
-  type Machine,
-  type StoredEntry,
-  type Ticket,
+  type LogHead,
+  type Preconditions,
+  type StateMachine,
+  type StoredLogEntry,
 } from './log-folder.ts';
 
-export type { Machine, Ticket };
+export type { CommitId, StateMachine };
 
 export interface LogContext {
   store: Store;
@@ -25,10 +25,10 @@ export interface LogContext {
 }
 
 /** What a log's owner knows that guards it against loss from outside. */
-export interface Safeguards<State, Change> extends Pick<AuditOptions<State>, 'hasFiles'> {
+export interface IntegrityChecks<State, Change> extends Pick<AuditOptions<State>, 'hasFiles'> {
   /** The log without whose entries nobody would find this one. */
   listedIn?: { checkLastEntry(): Promise<void> };
-  basisOf?(state: State, change: Change): Basis | undefined;
+  preconditionsOf?(state: State, change: Change): Preconditions | undefined;
 }
 
 /** Later commits of this process wait for it. */
@@ -50,25 +50,25 @@ const AUDIT_EVERY = MINUTE;
  */
 export class CommitLog<State, Change> {
   readonly #context: LogContext;
-  readonly #safeguards: Safeguards<State, Change>;
+  readonly #safeguards: IntegrityChecks<State, Change>;
   readonly #folder: LogFolder<State, Change>;
   readonly #audit: LogAudit<State, Change>;
   readonly #checkpointEvery: number;
   readonly #writer = randomUUID();
   #commits = 0;
-  #head: Head<State> | undefined;
+  #head: LogHead<State> | undefined;
   /** The version of the checkpoint that was loaded last. */
   #base = 0;
   #auditedAt = -Infinity;
   #lastCommit: Promise<unknown> = Promise.resolve();
   #lastRead: Promise<unknown> = Promise.resolve();
-  #nextRead: Promise<Head<State>> | undefined;
+  #nextRead: Promise<LogHead<State>> | undefined;
 
   constructor(
     folder: string,
-    machine: Machine<State, Change>,
+    machine: StateMachine<State, Change>,
     context: LogContext,
-    safeguards: Safeguards<State, Change> = {},
+    safeguards: IntegrityChecks<State, Change> = {},
   ) {
     this.#context = context;
     this.#safeguards = safeguards;
@@ -90,9 +90,9 @@ export class CommitLog<State, Change> {
    * Appends the change that `propose` makes of the latest state, and asks it again after each lost race.
    * It may return null to change nothing; if it does, or throws, this commit is certain never to land.
    */
-  commit(propose: Proposal<State, Change>, ticket?: Ticket): Promise<State> {
+  commit(propose: Proposal<State, Change>, commitId?: CommitId): Promise<State> {
     const commit = this.#lastCommit.then(() =>
-      this.#append(propose, ticket ?? { writer: this.#writer, sequence: ++this.#commits }),
+      this.#append(propose, commitId ?? { writer: this.#writer, sequence: ++this.#commits }),
     );
     this.#lastCommit = commit.catch(() => {});
     return commit;
@@ -110,8 +110,8 @@ export class CommitLog<State, Change> {
   }
 
   /** Leaves only a checkpoint of the latest state. */
-  async forgetPast(): Promise<void> {
-    await this.#folder.startOverFrom(await this.#refresh());
+  async truncate(): Promise<void> {
+    await this.#folder.truncateTo(await this.#refresh());
   }
 
   /** Reads every entry and checkpoint that is kept, and returns what is wrong with them. */
@@ -137,9 +137,9 @@ export class CommitLog<State, Change> {
     return gaps;
   }
 
-  async #append(propose: Proposal<State, Change>, ticket: Ticket): Promise<State> {
+  async #append(propose: Proposal<State, Change>, commitId: CommitId): Promise<State> {
     const { entries } = this.#folder;
-    const landed = ({ receipts }: Head<State>) => receipts[ticket.writer]?.sequence === ticket.sequence;
+    const landed = ({ receipts }: LogHead<State>) => receipts[commitId.writer]?.sequence === commitId.sequence;
     let head = await this.#checkedHead();
     // An earlier try may have failed between making its entry visible and making it durable.
     if (landed(head)) await entries.flush();
@@ -148,8 +148,8 @@ export class CommitLog<State, Change> {
       const version = parent.version + 1;
       const change = await propose(parent.state, version);
       if (change === null) break;
-      const basis = this.#safeguards.basisOf?.(parent.state, change);
-      const entry = { ...ticket, at: this.#context.now(), parent: parent.lastEntry, basis, change };
+      const basis = this.#safeguards.preconditionsOf?.(parent.state, change);
+      const entry = { ...commitId, at: this.#context.now(), parent: parent.lastEntry, basis, change };
       if (await entries.create(version, entry)) {
         // The writer may have slept since it saw the parent.
         [head] = await Promise.all([this.#refresh(), this.#checked(this.#audit.checkLast(parent))]);
@@ -167,7 +167,7 @@ export class CommitLog<State, Change> {
   }
 
   /** The latest head, once the store is seen to have every entry that a new process would need to reach it. */
-  async #checkedHead(): Promise<Head<State>> {
+  async #checkedHead(): Promise<LogHead<State>> {
     const known = this.#head ?? (await this.#refresh());
     const lastCheckpoint = Math.max(this.#base, known.version - (known.version % this.#checkpointEvery));
     const [newest] = await Promise.all([
@@ -190,7 +190,7 @@ export class CommitLog<State, Change> {
   }
 
   /** A read that is under way may have passed the newest entry already, so callers share the one after it. */
-  #refresh(): Promise<Head<State>> {
+  #refresh(): Promise<LogHead<State>> {
     if (!this.#nextRead) {
       this.#nextRead = this.#lastRead.then(async () => {
         this.#nextRead = undefined;
@@ -202,7 +202,7 @@ export class CommitLog<State, Change> {
     return this.#nextRead;
   }
 
-  async #advance(known: Head<State> | undefined): Promise<Head<State>> {
+  async #advance(known: LogHead<State> | undefined): Promise<LogHead<State>> {
     const now = this.#context.now();
     if (known && Math.abs(now - this.#auditedAt) < AUDIT_EVERY) return this.#catchUp(known);
     this.#auditedAt = now;
@@ -210,7 +210,7 @@ export class CommitLog<State, Change> {
   }
 
   /** A lost entry looks like the end of the log, and a commit in its place would change the past of those after it. */
-  async #reachNewest(known: Head<State> | undefined): Promise<Head<State>> {
+  async #reachNewest(known: LogHead<State> | undefined): Promise<LogHead<State>> {
     const newest = await (known ? this.#audit.checkAll(known) : this.#folder.entries.latest());
     let head = known && (await this.#catchUp(known));
     if (!head || head.version < newest) head = await this.#catchUp(await this.#loadCheckpoint());
@@ -218,8 +218,8 @@ export class CommitLog<State, Change> {
     return head;
   }
 
-  async #catchUp(from: Head<State>): Promise<Head<State>> {
-    const entries: StoredEntry<Change>[] = [];
+  async #catchUp(from: LogHead<State>): Promise<LogHead<State>> {
+    const entries: StoredLogEntry<Change>[] = [];
     for (;;) {
       const entry = await this.#folder.readEntry(from.version + entries.length + 1);
       if (!entry) break;
@@ -236,7 +236,7 @@ export class CommitLog<State, Change> {
   }
 
   /** The newest checkpoint that is whole. The one before it is kept, with the entries since, for when it is not. */
-  async #loadCheckpoint(): Promise<Head<State>> {
+  async #loadCheckpoint(): Promise<LogHead<State>> {
     const { checkpoints, boundaries } = this.#folder;
     const boundary = await boundaries.latest();
     let damage: DamagedFile | undefined;
@@ -253,7 +253,7 @@ export class CommitLog<State, Change> {
     throw damage ?? new MissingFile(checkpoints.locate(boundary));
   }
 
-  async #checkpoint(head: Head<State>): Promise<void> {
+  async #checkpoint(head: LogHead<State>): Promise<void> {
     const { entries, checkpoints, boundaries } = this.#folder;
     await this.#folder.writeCheckpoint(head);
     const boundary = (await checkpoints.versions()).at(-2);

@@ -20,12 +20,12 @@ export async function refuseNewerFormat(logs: readonly { snapshot(): Promise<unk
 }
 
 /** A line of JSON with the checksum, then a line of JSON with the format version and the contents. */
-export function seal(contents: object): Uint8Array {
+export function encodeEnvelope(contents: object): Uint8Array {
   const body = `${JSON.stringify({ format: FORMAT_VERSION, ...contents })}\n`;
   return Buffer.from(`{"crc32":${crc32(body)}}\n${body}`);
 }
 
-export function unseal<Contents>(bytes: Uint8Array, path: string): Contents {
+export function decodeEnvelope<Contents>(bytes: Uint8Array, path: string): Contents {
   const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   const bodyStart = buffer.indexOf('\n') + 1;
   const body = buffer.subarray(bodyStart);

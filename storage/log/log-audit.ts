@@ -1,4 +1,4 @@
-import { checksumOf, type Head, type LogFolder, type StoredEntry } from './log-folder.ts';
+import { checksumOf, type LogFolder, type LogHead, type StoredLogEntry } from './log-folder.ts';
 
 /** Several hundred usual entries. The newest is kept whatever its size. */
 const REMEMBERED_BYTES = 256 * 1024;
@@ -38,7 +38,7 @@ export class LogAudit<State, Change> {
     this.#options = options;
   }
 
-  remember({ version, bytes }: StoredEntry<Change>, before: Head<State>): void {
+  remember({ version, bytes }: StoredLogEntry<Change>, before: LogHead<State>): void {
     this.#rememberedBytes += bytes.length - (this.#remembered.get(version)?.bytes.length ?? 0);
     this.#remembered.set(version, { bytes, parent: before.lastEntry });
     for (const [oldest, entry] of this.#remembered) {
@@ -49,12 +49,12 @@ export class LogAudit<State, Change> {
   }
 
   /** One read, which shows an end that was cut off or replaced. */
-  async checkLast(head: Head<State>): Promise<void> {
+  async checkLast(head: LogHead<State>): Promise<void> {
     if (!(await this.#hasLast(head))) await this.#mend(head);
   }
 
   /** Also shows a gap among the entries after `from`. Returns the newest version in the store. */
-  async checkSince(head: Head<State>, from: number): Promise<number> {
+  async checkSince(head: LogHead<State>, from: number): Promise<number> {
     const [versions, hasLast] = await Promise.all([this.#folder.entries.versions(from), this.#hasLast(head)]);
     const present = versions.filter((version) => version <= head.version).length;
     if (!hasLast || present < head.version - from) await this.#mend(head);
@@ -62,7 +62,7 @@ export class LogAudit<State, Change> {
   }
 
   /** Checks all that a new process would read. Returns the newest version in the store. */
-  async checkAll(head: Head<State>): Promise<number> {
+  async checkAll(head: LogHead<State>): Promise<number> {
     const boundary = await this.#folder.boundaries.latest();
     const [newest, checkpoint] = await Promise.all([
       this.checkSince(head, boundary),
@@ -72,7 +72,7 @@ export class LogAudit<State, Change> {
     return Math.max(newest, checkpoint);
   }
 
-  #hasLast({ version, lastEntry }: Head<State>): Promise<boolean> {
+  #hasLast({ version, lastEntry }: LogHead<State>): Promise<boolean> {
     return this.#has(version, lastEntry);
   }
 
@@ -85,7 +85,7 @@ export class LogAudit<State, Change> {
     return checkpoint !== null && checkpoint.lastEntry === checksum;
   }
 
-  async #mend(head: Head<State>): Promise<void> {
+  async #mend(head: LogHead<State>): Promise<void> {
     const { entries, checkpoints, boundaries } = this.#folder;
     const listed = await entries.versions();
     // Read after the listing, because it is raised before anything is collected.
@@ -114,7 +114,7 @@ export class LogAudit<State, Change> {
   }
 
   /** Only if what is left is the history that the lost entries were written on, and their segments are there too. */
-  async #putEndBack(head: Head<State>, lastPresent: number): Promise<void> {
+  async #putEndBack(head: LogHead<State>, lastPresent: number): Promise<void> {
     const first = this.#remembered.get(lastPresent + 1);
     if (!first || !(await this.#has(lastPresent, first.parent))) return;
     if (this.#options.hasFiles && !(await this.#options.hasFiles(head.state))) return;

@@ -1,5 +1,5 @@
 import type { Store } from '../stores/store.ts';
-import { seal, unseal } from './envelope.ts';
+import { decodeEnvelope, encodeEnvelope } from './envelope.ts';
 
 const FILE_NAME = /^\d{16}\.json$/;
 
@@ -15,11 +15,11 @@ export class LogFiles<Contents extends object> {
 
   async read(version: number): Promise<Contents | null> {
     const bytes = await this.readBytes(version);
-    return bytes && unseal<Contents>(bytes, this.locate(version));
+    return bytes && decodeEnvelope<Contents>(bytes, this.locate(version));
   }
 
   create(version: number, contents: Contents): Promise<boolean> {
-    return this.createBytes(version, seal(contents));
+    return this.createBytes(version, encodeEnvelope(contents));
   }
 
   readBytes(version: number): Promise<Uint8Array | null> {

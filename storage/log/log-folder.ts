@@ -1,11 +1,11 @@
 import { crc32 } from 'node:zlib';
 import { DAY } from '../../values/time.ts';
 import type { Store } from '../stores/store.ts';
-import { unseal } from './envelope.ts';
+import { decodeEnvelope } from './envelope.ts';
 import { LogFiles } from './log-files.ts';
 
 /** What a log's entries mean. States are never changed in place, so each is a snapshot. */
-export interface Machine<State, Change> {
+export interface StateMachine<State, Change> {
   initial: State;
   apply(state: State, change: Change, at: number): State;
   save(state: State): unknown;
@@ -16,23 +16,23 @@ export interface Machine<State, Change> {
  * Names one commit, so that whoever tries it again after a failure can tell whether it had landed.
  * A writer has one commit under way at a time.
  */
-export interface Ticket {
+export interface CommitId {
   writer: string;
   sequence: number;
 }
 
 /** Checksums of the parts of the state that a change relies on, by which a repair tells whether it still applies. */
-export type Basis = Partial<Record<string, number>>;
+export type Preconditions = Partial<Record<string, number>>;
 
-export interface Entry<Change> extends Ticket {
+export interface LogEntry<Change> extends CommitId {
   at: number;
   /** The checksum of the entry before it. Format 1 has none. */
   parent?: number;
-  basis?: Basis;
+  basis?: Preconditions;
   change: Change;
 }
 
-export interface StoredEntry<Change> extends Entry<Change> {
+export interface StoredLogEntry<Change> extends LogEntry<Change> {
   version: number;
   bytes: Uint8Array;
 }
@@ -41,7 +41,7 @@ export interface StoredEntry<Change> extends Entry<Change> {
 type Receipts = Record<string, { sequence: number; at: number }>;
 
 /** A log up to one version. With its state saved, it is a checkpoint. */
-export interface Head<State> {
+export interface LogHead<State> {
   version: number;
   /** The checksum of the entry at `version`, unless the log was begun from a checkpoint that lacks it. */
   lastEntry?: number;
@@ -55,13 +55,13 @@ const MIN_RECEIPTS = 256;
 
 /** The three kinds of file in a log's folder, and what they add up to. */
 export class LogFolder<State, Change> {
-  readonly entries: LogFiles<Entry<Change>>;
-  readonly checkpoints: LogFiles<Head<unknown>>;
+  readonly entries: LogFiles<LogEntry<Change>>;
+  readonly checkpoints: LogFiles<LogHead<unknown>>;
   readonly boundaries: LogFiles<object>;
-  readonly start: Head<State>;
-  readonly #machine: Machine<State, Change>;
+  readonly start: LogHead<State>;
+  readonly #machine: StateMachine<State, Change>;
 
-  constructor(store: Store, folder: string, machine: Machine<State, Change>) {
+  constructor(store: Store, folder: string, machine: StateMachine<State, Change>) {
     this.entries = new LogFiles(store, `${folder}/log`);
     this.checkpoints = new LogFiles(store, `${folder}/checkpoints`);
     this.boundaries = new LogFiles(store, `${folder}/boundary`);
@@ -69,23 +69,23 @@ export class LogFolder<State, Change> {
     this.#machine = machine;
   }
 
-  async readEntry(version: number): Promise<StoredEntry<Change> | null> {
+  async readEntry(version: number): Promise<StoredLogEntry<Change> | null> {
     const bytes = await this.entries.readBytes(version);
-    return bytes && { ...unseal<Entry<Change>>(bytes, this.entries.locate(version)), version, bytes };
+    return bytes && { ...decodeEnvelope<LogEntry<Change>>(bytes, this.entries.locate(version)), version, bytes };
   }
 
-  async readCheckpoint(version: number): Promise<Head<State> | null> {
+  async readCheckpoint(version: number): Promise<LogHead<State> | null> {
     const saved = await this.checkpoints.read(version);
     if (!saved) return null;
     return { version, lastEntry: saved.lastEntry, receipts: saved.receipts, state: this.#machine.restore(saved.state) };
   }
 
-  async writeCheckpoint(head: Head<State>): Promise<void> {
+  async writeCheckpoint(head: LogHead<State>): Promise<void> {
     await this.checkpoints.create(head.version, { ...head, state: this.#machine.save(head.state) });
   }
 
   /** Makes a checkpoint of `head` the whole log. */
-  async startOverFrom(head: Head<State>): Promise<void> {
+  async truncateTo(head: LogHead<State>): Promise<void> {
     await this.writeCheckpoint(head);
     await this.boundaries.create(head.version, {});
     await this.entries.deleteBelow(head.version + 1);
@@ -93,7 +93,7 @@ export class LogFolder<State, Change> {
     await this.boundaries.deleteBelow(head.version);
   }
 
-  advance({ receipts, state }: Head<State>, entry: StoredEntry<Change>): Head<State> {
+  advance({ receipts, state }: LogHead<State>, entry: StoredLogEntry<Change>): LogHead<State> {
     return {
       version: entry.version,
       lastEntry: checksumOf(entry.bytes),
@@ -108,11 +108,11 @@ export function checksumOf(entry: Uint8Array): number {
 }
 
 /** False if the entry was written on top of some other entry than the last one of `head`. */
-export function follows({ parent }: Entry<unknown>, { lastEntry }: Pick<Head<unknown>, 'lastEntry'>): boolean {
+export function follows({ parent }: LogEntry<unknown>, { lastEntry }: Pick<LogHead<unknown>, 'lastEntry'>): boolean {
   return parent === undefined || lastEntry === undefined || parent === lastEntry;
 }
 
-function withReceipt(receipts: Receipts, { writer, sequence, at }: Entry<unknown>): Receipts {
+function withReceipt(receipts: Receipts, { writer, sequence, at }: LogEntry<unknown>): Receipts {
   const others = Object.entries(receipts).filter(([other]) => other !== writer);
   const kept = others.filter(
     ([, receipt], index) => others.length - index < MIN_RECEIPTS || at - receipt.at < RECEIPT_LIFETIME,

@@ -12,17 +12,17 @@ export interface Position {
   timestamps?: { from: number; max: number };
   /** Where the partition stood under the topic's id before this one, in case that id comes back. */
   former?: Position;
-  file?: FileTraits;
+  file?: FileFingerprint;
 }
 
 /** A Kafka leader epoch, and the offset after its last message. An epoch and an offset name one message for good. */
 export type EpochEnd = [epoch: number, end: number];
 
 /** The length of a beginning of some content, and its CRC-32. */
-export type Mark = [end: number, checksum: number];
+export type PrefixChecksum = [end: number, checksum: number];
 
 /** What a file is recognised by, whatever it is called later. Offsets and checksums are of its expanded content. */
-export interface FileTraits {
+export interface FileFingerprint {
   /** The name under which it was last read. */
   name: string;
   /** The CRC-32 of all before `next`. */
@@ -30,7 +30,7 @@ export interface FileTraits {
   /** Those of its first 1, 2, 4… lines, which rule out most other files without reading far. */
   opening: number[];
   /** Where earlier readings ended, so that a copy from then is known too. */
-  earlier: Mark[];
+  earlier: PrefixChecksum[];
   /** Set while the stored part ends in a table's row without a line end: what its id starts with, and when it came. */
   openRow?: { stream: string; storedAt: number };
   /** Parquet and Arrow only: the time zone in which its rows were made into the lines that these checksums are of. */
@@ -42,7 +42,7 @@ export interface FileTraits {
 }
 
 /** A move of one position. It commits only if the log still stands at `from`, which is what stores a record once. */
-export interface Advance {
+export interface PositionAdvance {
   key: string;
   from: Position | null;
   to: Position;
@@ -50,7 +50,7 @@ export interface Advance {
 
 /** Another writer has stored some of these records already, or the records before them were never stored. */
 export class PositionConflict extends Error {
-  constructor({ key, from }: Advance, stored: Position | null) {
+  constructor({ key, from }: PositionAdvance, stored: Position | null) {
     super(`${key} is stored up to ${stored?.next ?? 'nothing'}, but the batch goes on from ${from?.next ?? 'nothing'}`);
   }
 }

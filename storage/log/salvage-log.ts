@@ -1,8 +1,8 @@
 import { DamagedFile } from '../errors.ts';
 import type { Store } from '../stores/store.ts';
-import { unseal } from './envelope.ts';
+import { decodeEnvelope } from './envelope.ts';
 import type { LogFiles } from './log-files.ts';
-import { checksumOf, follows, type Head, LogFolder, type Machine, type StoredEntry } from './log-folder.ts';
+import { checksumOf, follows, LogFolder, type LogHead, type StateMachine, type StoredLogEntry } from './log-folder.ts';
 
 /** Trying each bit of a larger file would take minutes. Entries are a few kilobytes. */
 const MAX_MENDED_BYTES = 32_768;
@@ -10,9 +10,9 @@ const MAX_MENDED_BYTES = 32_768;
 /** A log that cannot be read to its end. */
 export interface BrokenLog<State, Change> {
   /** As far as it can be read. */
-  head: Head<State>;
+  head: LogHead<State>;
   /** The whole entries after that, in order. */
-  later: StoredEntry<Change>[];
+  later: StoredLogEntry<Change>[];
   /** The versions whose entries are gone, damaged, or replaced by others than those that later ones built on. */
   lost: number[];
 }
@@ -21,7 +21,7 @@ export interface BrokenLog<State, Change> {
 type Bridge<State, Change> = (broken: BrokenLog<State, Change>) => Promise<{ state: State; remarks: string[] }>;
 
 /** Copies a file to where Weir never looks or deletes. */
-export async function setAside(store: Store, key: string): Promise<void> {
+export async function quarantine(store: Store, key: string): Promise<void> {
   const bytes = await store.get(key);
   if (bytes) await store.create(`damaged/${key.replaceAll('/', '-')}`, bytes);
 }
@@ -34,7 +34,7 @@ export async function setAside(store: Store, key: string): Promise<void> {
 export async function salvageLog<State, Change>(
   store: Store,
   folder: string,
-  machine: Machine<State, Change>,
+  machine: StateMachine<State, Change>,
   bridge: Bridge<State, Change>,
 ): Promise<string[]> {
   const log = new LogFolder(store, folder, machine);
@@ -51,7 +51,7 @@ export async function salvageLog<State, Change>(
   };
   const discard = async (files: LogFiles<object>, keep: (version: number) => boolean) => {
     for (const version of (await files.versions()).filter((each) => !keep(each))) {
-      await setAside(store, files.keyOf(version));
+      await quarantine(store, files.keyOf(version));
       await store.delete(files.keyOf(version));
       remarks.push(`${files.locate(version)} was set aside`);
     }
@@ -67,8 +67,8 @@ export async function salvageLog<State, Change>(
   const broken = await readPastGaps(log, base, newest, wholeEntries);
   if (broken.lost.length > 0) {
     const bridged = await bridge(broken);
-    for (const version of await entries.versions(broken.head.version)) await setAside(store, entries.keyOf(version));
-    await log.startOverFrom({ version: newest, receipts: broken.head.receipts, state: bridged.state });
+    for (const version of await entries.versions(broken.head.version)) await quarantine(store, entries.keyOf(version));
+    await log.truncateTo({ version: newest, receipts: broken.head.receipts, state: bridged.state });
     return [...remarks, ...bridged.remarks];
   }
   const wholeBehind = [...wholeEntries].filter((version) => version > boundary && version <= base).length;
@@ -112,7 +112,7 @@ async function mend(store: Store, key: string): Promise<'whole' | 'mended' | 'da
   for (let bit = 0; bytes.length <= MAX_MENDED_BYTES && bit < 8 * bytes.length; bit++) {
     bytes[bit >> 3] ^= 1 << (bit & 7);
     if (isSealed(bytes, key)) {
-      await setAside(store, key);
+      await quarantine(store, key);
       await store.delete(key);
       await store.create(key, bytes);
       return 'mended';
@@ -124,7 +124,7 @@ async function mend(store: Store, key: string): Promise<'whole' | 'mended' | 'da
 
 function isSealed(bytes: Uint8Array, path: string): boolean {
   try {
-    unseal(bytes, path);
+    decodeEnvelope(bytes, path);
     return true;
   } catch (error) {
     if (error instanceof DamagedFile) return false;

@@ -1,9 +1,9 @@
 import type { Normalizer } from '../../values/normalizers.ts';
 
 /** What a flow's field holds, where that says more than its type. */
-export type FlowValue = Normalizer | 'tcp_flags' | 'port' | 'counter';
+export type FlowFieldKind = Normalizer | 'tcp_flags' | 'port' | 'counter';
 
-const NAMES: Record<FlowValue, string> = {
+const NAMES: Record<FlowFieldKind, string> = {
   protocol: 'ip_proto tunnel_ip_proto',
   mac: 'mac_src mac_dst tunnel_mac_src tunnel_mac_dst',
   etype: 'etype',
@@ -13,10 +13,10 @@ const NAMES: Record<FlowValue, string> = {
   counter: 'bytes packets flows reverse_bytes reverse_packets',
 };
 
-export const FLOW_VALUES: ReadonlyMap<string, FlowValue> = new Map(
-  Object.entries(NAMES).flatMap(([kind, names]) => names.split(' ').map((name) => [name, kind as FlowValue])),
+export const FLOW_FIELD_KINDS: ReadonlyMap<string, FlowFieldKind> = new Map(
+  Object.entries(NAMES).flatMap(([kind, names]) => names.split(' ').map((name) => [name, kind as FlowFieldKind])),
 );
 
-export function isNormalizer(kind: FlowValue | undefined): kind is Normalizer {
+export function isNormalizer(kind: FlowFieldKind | undefined): kind is Normalizer {
   return kind === 'protocol' || kind === 'mac' || kind === 'etype' || kind === 'country';
 }

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { parseJson } from '../../values/json.ts';
 import { matchesName } from '../../values/wildcard.ts';
-import type { Declaration } from '../datasets/declaration.ts';
+import type { IndexDeclaration } from '../datasets/declaration.ts';
 import type { Field } from '../fields.ts';
 import type { SourceFilter } from '../records/source-filter.ts';
 import {
@@ -18,7 +18,7 @@ export const VALUE_KINDS = ['string', 'long', 'double', 'boolean', 'date'] as co
 export type ValueKind = (typeof VALUE_KINDS)[number];
 
 /** What becomes of a field that is not declared. */
-export type Undeclared = 'added' | 'kept' | 'refused' | 'flattened';
+export type DynamicMode = 'added' | 'kept' | 'refused' | 'flattened';
 
 const UNDECLARED_BY_DYNAMIC = { true: 'added', false: 'kept', strict: 'refused' } as const;
 const DYNAMIC_TEXT: Property = { type: 'text', fields: { keyword: { type: 'keyword' } } };
@@ -35,7 +35,7 @@ export class Mapping {
   /** The places of the templates by the one path that they fit, or else under `*`. A shipper's may have thousands. */
   readonly #templatesByPath = new Map<string, number[]>();
 
-  static of({ mapping }: Pick<Declaration, 'mapping'>): Mapping {
+  static of({ mapping }: Pick<IndexDeclaration, 'mapping'>): Mapping {
     const text = mapping ?? '{}';
     const known = Mapping.#cache.get(text) ?? new Mapping(parseJson(text) as RootProperty);
     Mapping.#cache.set(text, known);
@@ -71,14 +71,14 @@ export class Mapping {
     return this.#around(path).some(({ enabled }) => enabled === false);
   }
 
-  undeclared(path: string): Undeclared {
+  dynamicModeOf(path: string): DynamicMode {
     const around = this.#around(path);
     if (around.some(({ type }) => type === 'flattened')) return 'flattened';
     return UNDECLARED_BY_DYNAMIC[around.findLast(({ dynamic }) => dynamic)?.dynamic ?? 'true'];
   }
 
   /** What the first dynamic template that fits makes of an undeclared field. */
-  templated(path: string, kind: ValueKind): Property | undefined {
+  fromDynamicTemplate(path: string, kind: ValueKind): Property | undefined {
     const name = path.slice(path.lastIndexOf('.') + 1);
     const fits = (patterns: string | string[], text: string) => [patterns].flat().some((it) => matchesName(it, text));
     const places = [path, '*'].flatMap((key) => this.#templatesByPath.get(key) ?? []).sort((a, b) => a - b);
@@ -98,9 +98,9 @@ export class Mapping {
   describe({ name, type }: Field, mayBeProse: boolean): Property {
     const declared = this.properties.get(name);
     if (declared) return declared;
-    if (this.properties.size > 0 && this.undeclared(name) === 'flattened') return { type };
+    if (this.properties.size > 0 && this.dynamicModeOf(name) === 'flattened') return { type };
     const kinds = this.#templates.length === 0 ? [] : [type === 'keyword' || type === 'ip' ? 'string' : type, 'string'];
-    const templated = kinds.flatMap((kind) => this.templated(name, kind as ValueKind) ?? []);
+    const templated = kinds.flatMap((kind) => this.fromDynamicTemplate(name, kind as ValueKind) ?? []);
     const fallback = type === 'keyword' && mayBeProse ? DYNAMIC_TEXT : { type };
     return templated.find((property) => columnTypeOf(property) === type) ?? fallback;
   }

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { InputSettings, MaskSettings } from '../../config/settings.ts';
 import type { IndexSettings } from '../datasets/declaration.ts';
-import { type Field, type FieldType, type Schema, TIME } from '../fields.ts';
-import { FLOW_VALUES, type FlowValue } from './flow-fields.ts';
+import { type DatasetSchema, type Field, type FieldType, TIME } from '../fields.ts';
+import { FLOW_FIELD_KINDS, type FlowFieldKind } from './flow-fields.ts';
 import { Mapping } from './mapping.ts';
 import { type Analyzer, analyzerNamed, columnTypeOf, isText, type Property } from './property.ts';
 
@@ -22,17 +22,17 @@ export interface TimeInput {
 }
 
 /** What mappings and input formats add to the plain list of columns, for a search of one or more datasets. */
-export class Searchable {
+export class FieldMetadata {
   /** Those that were seen, and those that are declared. */
   readonly fields: Field[] = [];
   /** A field has several analyzers if the datasets disagree. */
-  readonly withWords = new Map<string, Set<Analyzer>>();
+  readonly analyzers = new Map<string, Set<Analyzer>>();
   /** Multi-fields and aliases, which have no columns of their own. */
   readonly synonyms = new Map<string, Field>();
   /** A field has several if the datasets disagree. Undefined is the default format. */
   readonly dateFormats = new Map<string, Set<string | undefined>>();
   readonly timeInputs = new Map<string, TimeInput>();
-  readonly flowValues = new Map<string, FlowValue>();
+  readonly flowKinds = new Map<string, FlowFieldKind>();
   readonly masks = new Map<string, MaskSettings>();
   readonly unsigned = new Set<string>();
   /** What one search has found out, and still needs to, about fields of several types: see `Fields.findResolved`. */
@@ -44,7 +44,7 @@ export class Searchable {
   readonly defaultFields: DefaultFields[] = [];
   readonly settings: IndexSettings[];
 
-  constructor(schemas: readonly Schema[] = [], datasets: readonly string[] = []) {
+  constructor(schemas: readonly DatasetSchema[] = [], datasets: readonly string[] = []) {
     this.settings = schemas.map(({ declaration }) => declaration.settings);
     for (const [at, schema] of schemas.entries()) {
       this.#addSchema(schema);
@@ -52,7 +52,7 @@ export class Searchable {
     }
   }
 
-  #addDefaultFields({ declaration }: Schema, dataset: string): void {
+  #addDefaultFields({ declaration }: DatasetSchema, dataset: string): void {
     const setting = declaration.settings['index.query.default_field'] ?? '*';
     const names = (Array.isArray(setting) ? setting : setting.split(',')).map((name) => name.split('^')[0].trim());
     const alike = this.defaultFields.find((other) => isDeepStrictEqual(other.names, names));
@@ -60,7 +60,7 @@ export class Searchable {
     else this.defaultFields.push({ names, datasets: [dataset] });
   }
 
-  #addSchema({ fields, policy, declaration }: Schema): void {
+  #addSchema({ fields, policy, declaration }: DatasetSchema): void {
     const mapping = Mapping.of(declaration);
     // Strings in documents may be prose, as a dynamically mapped `text` field is; those in flows are only ever names.
     const mayBeProse = policy.input.format === 'json';
@@ -85,8 +85,8 @@ export class Searchable {
         ? name === TIME.name || !mapping.properties.has(name)
         : byOwnRule && (name === timeField || name === TIME.name);
       if (type === 'date') this.timeInputs.set(name, { zone, isRecordTime, format });
-      const kind = holdsFlows && FLOW_VALUES.get(name);
-      if (kind) this.flowValues.set(name, kind);
+      const kind = holdsFlows && FLOW_FIELD_KINDS.get(name);
+      if (kind) this.flowKinds.set(name, kind);
       if (mask?.fields.includes(name)) this.masks.set(name, mask);
     }
   }
@@ -111,6 +111,6 @@ export class Searchable {
 
   #addWords(name: string, property: Property): void {
     if (!isText(property)) return;
-    this.withWords.set(name, (this.withWords.get(name) ?? new Set<Analyzer>()).add(analyzerNamed(property.analyzer)));
+    this.analyzers.set(name, (this.analyzers.get(name) ?? new Set<Analyzer>()).add(analyzerNamed(property.analyzer)));
   }
 }

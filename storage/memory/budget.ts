@@ -6,8 +6,8 @@ import { SECOND } from '../../values/time.ts';
  */
 const SHARES = { request: 0.3, reply: 0.15, batch: 0.25, ingest: 0.25, search: 0.4, job: 0.25 };
 
-export type Use = keyof typeof SHARES;
-export const USES = Object.keys(SHARES) as Use[];
+export type MemoryPool = keyof typeof SHARES;
+export const MEMORY_POOLS = Object.keys(SHARES) as MemoryPool[];
 
 /** A lease of up to this share is small. One that would have to wait may draw on a reserve instead. */
 const SMALL_SHARE = 1 / 128;
@@ -42,7 +42,7 @@ export interface Lease {
 }
 
 interface Holder {
-  readonly use: Use;
+  readonly use: MemoryPool;
   /** Lower is older. */
   readonly order: number;
   bytes: number;
@@ -73,17 +73,17 @@ interface Account {
 export class MemoryBudget {
   readonly capacity: number;
   /** How long a client's request waits for memory, and how long a client may be silent. */
-  readonly patience: number;
+  readonly maxWait: number;
   readonly #accounts = Object.fromEntries(
-    USES.map((use): [Use, Account] => [use, { bytes: 0, largeHolders: 0, queue: [], refusals: 0 }]),
-  ) as Record<Use, Account>;
+    MEMORY_POOLS.map((use): [MemoryPool, Account] => [use, { bytes: 0, largeHolders: 0, queue: [], refusals: 0 }]),
+  ) as Record<MemoryPool, Account>;
   #bytes = 0;
   #reserved = 0;
   #leases = 0;
 
   constructor(capacity = Infinity, patience = DEFAULT_PATIENCE) {
     this.capacity = capacity;
-    this.patience = patience;
+    this.maxWait = patience;
   }
 
   /** The most that a lease can hold and still skip the queue. */
@@ -92,28 +92,28 @@ export class MemoryBudget {
   }
 
   /** What all caches together may hold at present. */
-  get cacheRoom(): number {
+  get cacheCapacity(): number {
     const { capacity } = this;
     return Math.min(CACHE_SHARES.most * capacity, Math.max(CACHE_SHARES.least * capacity, capacity - this.#bytes));
   }
 
-  shareOf(use: Use): number {
+  shareOf(use: MemoryPool): number {
     return SHARES[use] * this.capacity;
   }
 
-  usage(use: Use): { bytes: number; waiting: number; refusals: number } {
+  usage(use: MemoryPool): { bytes: number; waiting: number; refusals: number } {
     const { bytes, queue, refusals } = this.#accounts[use];
     return { bytes, waiting: queue.length, refusals };
   }
 
   /** It starts empty. */
-  lease(use: Use): Lease {
+  lease(use: MemoryPool): Lease {
     const holder: Holder = { use, order: this.#leases++, bytes: 0, reserved: 0, isReleased: false };
     return {
       get bytes() {
         return holder.bytes;
       },
-      resize: (bytes, patience = this.patience) => this.#resize(holder, bytes, patience),
+      resize: (bytes, patience = this.maxWait) => this.#resize(holder, bytes, patience),
       tryResize: (bytes) => this.#tryResize(holder, bytes),
       set: (bytes) => this.#set(holder, bytes),
       release: () => this.#release(holder),
@@ -121,7 +121,7 @@ export class MemoryBudget {
   }
 
   /** Holds `bytes` while `work` runs. */
-  async run<Result>(use: Use, bytes: number, work: () => Promise<Result>, patience?: number): Promise<Result> {
+  async run<Result>(use: MemoryPool, bytes: number, work: () => Promise<Result>, patience?: number): Promise<Result> {
     const lease = this.lease(use);
     try {
       if (!lease.tryResize(bytes)) await lease.resize(bytes, patience);
@@ -185,7 +185,7 @@ export class MemoryBudget {
   }
 
   #serve(): void {
-    for (const use of USES) {
+    for (const use of MEMORY_POOLS) {
       const { queue } = this.#accounts[use];
       while (queue.length > 0 && this.#mayHave(queue[0].holder, queue[0].bytes)) {
         this.#book(queue[0].holder, queue[0].bytes);

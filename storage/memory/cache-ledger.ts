@@ -9,7 +9,7 @@ const MAX_CACHES = 64;
 const ROOM = 0;
 
 /** What each thread's cache holds, and what all may hold together. It is shared memory, so no thread waits for another. */
-export class CacheLedger {
+export class CacheAccounting {
   readonly shared: SharedArrayBuffer;
   readonly #cells: Float64Array;
   #slots = ROOM;
@@ -23,7 +23,7 @@ export class CacheLedger {
     return this.#cells.reduce((sum, bytes, slot) => (slot === ROOM ? sum : sum + bytes), 0);
   }
 
-  set room(bytes: number) {
+  set capacity(bytes: number) {
     this.#cells[ROOM] = bytes;
   }
 

@@ -46,7 +46,7 @@ function hashInto(hashes: IdHashes, place: number, bytes: Uint8Array, start: num
   hashes[place + 1] = scramble(fnv);
 }
 
-export function bloomOf(hashes: IdHashes): IdBloom {
+export function buildBloom(hashes: IdHashes): IdBloom {
   const bloom = new Int32Array(hashes.length / 2);
   for (let at = 0; at < hashes.length; at += 2) {
     for (let probe = 0; probe < PROBES; probe++) {
@@ -58,7 +58,7 @@ export function bloomOf(hashes: IdHashes): IdBloom {
 }
 
 /** For the hashes of one id. */
-export function passes(bloom: IdBloom, hashes: IdHashes): boolean {
+export function mayContain(bloom: IdBloom, hashes: IdHashes): boolean {
   for (let probe = 0; probe < PROBES; probe++) {
     const spot = spotOf(hashes, 0, probe);
     if ((bitsAt(spot, hashes[1]) & ~bloom[wordAt(spot, bloom.length)]) !== 0) return false;
@@ -70,7 +70,7 @@ export function passes(bloom: IdBloom, hashes: IdHashes): boolean {
  * Many ids, prepared to be looked for in one filter after another. A large dataset's filters are in none of the
  * processor's caches, so the time goes to waiting for memory, and all of this is arranged to wait less.
  */
-export class IdSieve {
+export class IdBatch {
   readonly #hashes: IdHashes;
   /** The ids in the order of their first words, which is the same in every filter. */
   readonly #order: Uint32Array;
@@ -101,7 +101,7 @@ export class IdSieve {
   }
 
   /** The places of the ids that may be in the filter, in order. */
-  passing(bloom: IdBloom): readonly number[] {
+  candidatesIn(bloom: IdBloom): readonly number[] {
     let count = this.#sift(bloom, this.#order, this.#order.length, this.#firstSpots, this.#firstBits);
     for (let probe = 1; probe < PROBES && count > 0; probe++) {
       this.#aim(this.#left, count, probe, this.#spots, this.#bits);

@@ -2,8 +2,8 @@ import { type ByteStrings, plainNumbers, scalarAt } from '../columns/column.ts';
 import { packColumn } from '../columns/pack.ts';
 import { findColumn, type Table } from '../columns/table.ts';
 import { ID, LINE, OFFSET, STREAM } from '../system-fields.ts';
-import { bloomOf, hashIds, type IdBloom, type IdHashes, type IdSieve, passes } from './id-bloom.ts';
-import type { Origin } from './record.ts';
+import { buildBloom, hashIds, type IdBatch, type IdBloom, type IdHashes, mayContain } from './id-bloom.ts';
+import type { RecordOrigin } from './record.ts';
 
 /** Says which ids a segment may hold, so that a look-up opens few segments besides the right one. */
 export interface IdSummary {
@@ -21,7 +21,7 @@ export function summariseIds(table: Table): IdSummary | undefined {
   if (!ids?.codes?.length) return origins.length === 0 ? undefined : { origins };
   // The dictionary may still have the ids of rows that were left out.
   const held = packColumn(ids, table.rows).values as ByteStrings;
-  return { origins, bloom: Buffer.from(bloomOf(hashIds(held)).buffer).toString('base64') };
+  return { origins, bloom: Buffer.from(buildBloom(hashIds(held)).buffer).toString('base64') };
 }
 
 function summariseOrigins(table: Table): IdSummary['origins'] {
@@ -62,16 +62,16 @@ export class IdFilter {
     return this.#bloom.byteLength + 100 * (this.#origins.size + 1);
   }
 
-  mayHold(hashesOfOne: IdHashes): boolean {
-    return passes(this.#bloom, hashesOfOne);
+  mayContain(hashesOfOne: IdHashes): boolean {
+    return mayContain(this.#bloom, hashesOfOne);
   }
 
   /** The places of those among some given ids that the segment may hold. */
-  mayHoldAmong(ids: IdSieve): readonly number[] {
-    return ids.passing(this.#bloom);
+  candidatesAmong(ids: IdBatch): readonly number[] {
+    return ids.candidatesIn(this.#bloom);
   }
 
-  mayHoldOrigin({ stream, offset, line }: Origin): boolean {
+  mayContainOrigin({ stream, offset, line }: RecordOrigin): boolean {
     const range = this.#origins.get(stream);
     return range !== undefined && offset >= range[1] && offset <= range[2] && line >= range[3] && line <= range[4];
   }

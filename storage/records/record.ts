@@ -3,38 +3,38 @@ import { rowScalars } from '../columns/column.ts';
 import { findColumn, type Table } from '../columns/table.ts';
 import type { Field, Scalar } from '../fields.ts';
 import { ID, isSystemName, LINE, LITERALS, OFFSET, ROUTING, SEQ_NO, SHAPE, STREAM, VERSION } from '../system-fields.ts';
-import { fillShape, toJson } from './shape.ts';
+import { fillShape, scalarToJson } from './shape.ts';
 
 /** Where a record came from: a partition's offset, a request or a file, and the line within it. */
-export interface Origin {
+export interface RecordOrigin {
   stream: string;
   offset: number;
   line: number;
 }
 
-function formatOrigin({ stream, offset, line }: Origin): string {
+function formatOrigin({ stream, offset, line }: RecordOrigin): string {
   return `${stream}:${offset}:${line}`;
 }
 
 /** The inverse of `formatOrigin`; undefined for an id that was not made by it. */
-export function parseOrigin(id: string): Origin | undefined {
+export function parseOrigin(id: string): RecordOrigin | undefined {
   const match = /:(\d{1,15}):(\d{1,15})$/.exec(id);
   return match ? { stream: id.slice(0, match.index), offset: Number(match[1]), line: Number(match[2]) } : undefined;
 }
 
-export function valuesOf(table: Table, field: Field, row: number): Scalar[] {
+export function fieldValuesAt(table: Table, field: Field, row: number): Scalar[] {
   const column = findColumn(table, field);
   return column ? rowScalars(column, row) : [];
 }
 
 export function recordId(table: Table, row: number): string {
-  const [id] = valuesOf(table, ID, row);
+  const [id] = fieldValuesAt(table, ID, row);
   if (id !== undefined) return String(id);
-  const [stream, offset, line] = [STREAM, OFFSET, LINE].map((field) => valuesOf(table, field, row)[0]);
+  const [stream, offset, line] = [STREAM, OFFSET, LINE].map((field) => fieldValuesAt(table, field, row)[0]);
   return formatOrigin({ stream: String(stream), offset: Number(offset), line: Number(line) });
 }
 
-export interface Identity {
+export interface RecordIdentity {
   id: string;
   seqNo: number;
   /** An external version can be beyond 2^53. */
@@ -42,8 +42,8 @@ export interface Identity {
   routing: string | null;
 }
 
-export function recordIdentity(table: Table, row: number): Identity {
-  const [seqNo, version = 1, routing] = [SEQ_NO, VERSION, ROUTING].map((field) => valuesOf(table, field, row)[0]);
+export function recordIdentity(table: Table, row: number): RecordIdentity {
+  const [seqNo, version = 1, routing] = [SEQ_NO, VERSION, ROUTING].map((field) => fieldValuesAt(table, field, row)[0]);
   return {
     id: recordId(table, row),
     seqNo: Number(seqNo),
@@ -56,13 +56,17 @@ export function recordIdentity(table: Table, row: number): Identity {
 export function recordSource(table: Table, row: number): JsonObject {
   const cells = table.columns
     .filter(({ name }) => !isSystemName(name))
-    .map((column) => ({ column, values: rowScalars(column, row).map((value) => toJson(column.type, value)), used: 0 }))
+    .map((column) => ({
+      column,
+      values: rowScalars(column, row).map((value) => scalarToJson(column.type, value)),
+      used: 0,
+    }))
     .filter(({ values }) => values.length > 0);
-  const [shape] = valuesOf(table, SHAPE, row);
+  const [shape] = fieldValuesAt(table, SHAPE, row);
   let source = emptyObject();
   if (shape) {
     const byField = new Map(cells.map((cell) => [`${cell.column.type} ${cell.column.name}`, cell]));
-    const literals = valuesOf(table, LITERALS, row).values();
+    const literals = fieldValuesAt(table, LITERALS, row).values();
     source = fillShape(JSON.parse(String(shape)), {
       next(path, type) {
         const cell = byField.get(`${type} ${path}`);
@@ -81,4 +85,4 @@ export function recordSource(table: Table, row: number): JsonObject {
 export type VersionType = 'internal' | 'external' | 'external_gte';
 
 /** An external version can be any 63-bit number. */
-export type Version = number | bigint;
+export type RecordVersion = number | bigint;

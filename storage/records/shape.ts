@@ -62,7 +62,7 @@ export function fillShape(shape: JsonObject, values: ShapeValues, prefix = ''): 
 }
 
 /** A stored value as it is written in JSON. */
-export function toJson(type: FieldType, value: Scalar): Json {
+export function scalarToJson(type: FieldType, value: Scalar): Json {
   if (type === 'boolean') return value === 1;
   return type === 'date' ? formatTime(Number(value)) : value;
 }

@@ -10,7 +10,7 @@ const WORD_BYTES = 8;
 const PADDING = ' '.repeat(WORD_BYTES);
 
 /** Text that is written over and over, encoded once. */
-export class Snippet {
+export class EncodedText {
   readonly length: number;
   /** Eight bytes each, the last one padded. No UTF-8 has the bits of a NaN, the only ones that a copy may change. */
   readonly words: number[] = [];
@@ -35,7 +35,7 @@ export class TextWriter {
     this.#view = viewOf(this.#bytes);
   }
 
-  static withRoom(bytes: number): TextWriter {
+  static withCapacity(bytes: number): TextWriter {
     return new TextWriter(Buffer.allocUnsafeSlow(bytes).buffer);
   }
 
@@ -44,7 +44,7 @@ export class TextWriter {
     this.#bytes[this.length++] = byte;
   }
 
-  snippet({ length, words }: Snippet): void {
+  encoded({ length, words }: EncodedText): void {
     this.#reserve(length + WORD_BYTES);
     const view = this.#view;
     const start = this.length;

@@ -4,7 +4,7 @@ import { readField } from '../columns/cast.ts';
 import { type Column, rowScalars, scalarAt } from '../columns/column.ts';
 import { findColumn, type Table, TableBuilder } from '../columns/table.ts';
 import { LITERALS, SHAPE } from '../system-fields.ts';
-import { valuesOf } from './record.ts';
+import { fieldValuesAt } from './record.ts';
 import { placeholder, readPlaceholder } from './shape.ts';
 
 // Format 1 kept an `unsigned_long` from 2^63 on as a literal of its record, with no value in the field's column.
@@ -34,7 +34,7 @@ export function unsignedLiterals(table: Table, names: readonly string[]): readon
         }
       }
     };
-    visit(JSON.parse(String(valuesOf(table, SHAPE, found.rows)[0])), '');
+    visit(JSON.parse(String(fieldValuesAt(table, SHAPE, found.rows)[0])), '');
   }
   return found.finish().columns;
 }

@@ -15,7 +15,14 @@ import {
 import { Schema } from 'apache-arrow/schema';
 import { Builder, ByteBuffer } from 'flatbuffers';
 import { arrowSchema } from './arrow-schema.ts';
-import { type ByteRange, DIRECTORY_KEY, type Directory, IDS_KEY, mapBuffers, type StoredColumn } from './directory.ts';
+import {
+  type ByteRange,
+  type ColumnDirectory,
+  DIRECTORY_KEY,
+  IDS_KEY,
+  mapBuffers,
+  type StoredColumn,
+} from './directory.ts';
 import { bytesOf } from './value-codec.ts';
 
 const MAGIC = Buffer.from('ARROW1');
@@ -73,7 +80,7 @@ export function writeArrowFile(
 /** What a segment says of itself, for when the log no longer does. Undefined if its footer cannot be read. */
 export function readFooter(
   bytes: Uint8Array,
-): { columns: Directory; directory: ByteRange; hasIds: boolean } | undefined {
+): { columns: ColumnDirectory; directory: ByteRange; hasIds: boolean } | undefined {
   try {
     const file = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
     const end = file.length - MAGIC.length - Int32Array.BYTES_PER_ELEMENT;

@@ -11,7 +11,7 @@ import type { Encoding, StoredColumn } from './directory.ts';
 export const MAX_DECODED_BYTES = 40 * 1024 * 1024;
 
 /** What a job holds at once, where its inputs add up to more. */
-export const STEP_BYTES = 3 * MAX_DECODED_BYTES;
+export const MAX_JOB_BYTES = 3 * MAX_DECODED_BYTES;
 
 const OFFSET_BYTES = 4;
 const OWNER_BYTES = 4;
@@ -59,12 +59,12 @@ export function tableBytes({ columns }: Table): number {
 }
 
 /** True if the table surely decodes to at most `limit` bytes. Nearly all do, and this looks at no row. */
-export function fitsAtAGlance({ rows, columns }: Table, limit: number): boolean {
+export function surelyFits({ rows, columns }: Table, limit: number): boolean {
   return columns.reduce((sum, column) => sum + runBytes(column, 0, rows, wholeDictionaryBytes), 0) <= limit;
 }
 
 /** Cuts a table's rows into the longest runs that would each decode to at most `limit` bytes, or are single rows. */
-export function runsWithin({ rows, columns }: Table, limit: number): [from: number, to: number][] {
+export function rowRangesWithin({ rows, columns }: Table, limit: number): [from: number, to: number][] {
   const bytesOf = (from: number, to: number) =>
     columns.reduce((sum, column) => sum + runBytes(column, from, to, usedDictionaryBytes), 0);
   const runs: [number, number][] = [];
@@ -80,11 +80,11 @@ export function runsWithin({ rows, columns }: Table, limit: number): [from: numb
 
 /** At least what `decodedBytesOf` will say of these rows of a column, however they come to be packed. */
 function runBytes(column: Column, from: number, to: number, dictionaryBytes: typeof usedDictionaryBytes): number {
-  const { values, codes, owners } = column;
+  const { values, codes, rowOfSlot } = column;
   const [first, end] = [firstSlot(column, from), firstSlot(column, to)];
   if (first === end) return 0;
   const slots = Math.max(end - first, to - from);
-  const ownerBytes = owners ? OWNER_BYTES * (end - first) : 0;
+  const ownerBytes = rowOfSlot ? OWNER_BYTES * (end - first) : 0;
   const codeBytes = slots * (codes?.BYTES_PER_ELEMENT ?? 0);
   if (isByteStrings(values)) return ownerBytes + codeBytes + dictionaryBytes(column, first, end);
   if (!isNumbers(values)) return ownerBytes + slots * BIGINT_BYTES;

@@ -40,7 +40,7 @@ export interface StoredColumn<Buffer> {
 }
 
 /** Lets a reader fetch and check single columns, which Arrow's own metadata and libraries do not. */
-export type Directory = StoredColumn<ByteRange>[];
+export type ColumnDirectory = StoredColumn<ByteRange>[];
 
 export function mapBuffers<From, To>(column: StoredColumn<From>, map: (buffer: From) => To): StoredColumn<To> {
   const { values, codes, validity, listOffsets } = column;

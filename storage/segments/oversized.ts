@@ -1,10 +1,10 @@
-import { allocateCodes, type Codes, gather, positionsOf } from '../columns/arrays.ts';
+import { allocateCodes, type Codes, gather, indexesOf } from '../columns/arrays.ts';
 import type { ByteStrings, Column } from '../columns/column.ts';
 import type { Table } from '../columns/table.ts';
 import { sliceRows } from '../columns/take.ts';
 import { expandBuffer, expandRanges } from './buffer-codec.ts';
 import { decodeColumn } from './column-codec.ts';
-import { runsWithin, STEP_BYTES, textBufferOf } from './decoded-size.ts';
+import { MAX_JOB_BYTES, rowRangesWithin, textBufferOf } from './decoded-size.ts';
 import { mapBuffers, type StoredColumn } from './directory.ts';
 
 /** A column whose strings are still compressed. It has their offsets, so it can be cut and measured like any other. */
@@ -26,7 +26,7 @@ export function decodeDeferringText(stored: StoredColumn<Uint8Array>, rows: numb
 
 /** Each part costs a pass over the text, so they are as large as a job may hold. */
 export function* expandInParts(table: Table): Generator<Table> {
-  for (const [from, to] of runsWithin(table, STEP_BYTES)) {
+  for (const [from, to] of rowRangesWithin(table, MAX_JOB_BYTES)) {
     yield { rows: to - from, columns: sliceRows(table, from, to).columns.map(expandUsedText) };
   }
 }
@@ -36,7 +36,7 @@ function expandUsedText({ compressedText, ...column }: DeferredColumn): Column {
   const [all, codes] = [column.values as ByteStrings, column.codes as Codes];
   const isUsed = new Uint8Array(all.length);
   for (let slot = 0; slot < codes.length; slot++) isUsed[codes[slot]] = 1;
-  const used = positionsOf(isUsed, 1);
+  const used = indexesOf(isUsed, 1);
   const [starts, ends] = [gather(all.offsets, used), gather(all.offsets.subarray(1), used)];
   const offsets = new Uint32Array(used.length + 1);
   const translation = allocateCodes(used.length - 1, all.length);

@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import { indexesWhere, sequence } from '../columns/arrays.ts';
 import { type Column, numberColumn } from '../columns/column.ts';
-import { findColumn, rowNumbers, type Table, withColumns } from '../columns/table.ts';
+import { denseNumbers, findColumn, type Table, withColumns } from '../columns/table.ts';
 import { takeRows } from '../columns/take.ts';
 import { DamagedFile, MissingFile } from '../errors.ts';
 import { IdFilter } from '../records/id-summary.ts';
@@ -12,7 +12,7 @@ import { expandBuffer, expandedLength } from './buffer-codec.ts';
 import { ColumnCache } from './column-cache.ts';
 import { decodeColumn } from './column-codec.ts';
 import { decodedBytesOf, MAX_DECODED_BYTES, textBufferOf } from './decoded-size.ts';
-import { type ByteRange, buffersOf, type Directory, mapBuffers, type StoredColumn } from './directory.ts';
+import { type ByteRange, buffersOf, type ColumnDirectory, mapBuffers, type StoredColumn } from './directory.ts';
 import { IdFilterCache } from './id-filter-cache.ts';
 import { decodeDeferringText, expandInParts } from './oversized.ts';
 import { isDeleted, type Segment } from './segment.ts';
@@ -38,7 +38,7 @@ interface ReadOptions {
 /** Reads the columns asked for, and no byte without checking it. */
 export class SegmentReader {
   readonly #store: Store;
-  readonly #directories = new LRUCache<string, Directory>({ max: CACHED_DIRECTORIES });
+  readonly #directories = new LRUCache<string, ColumnDirectory>({ max: CACHED_DIRECTORIES });
   readonly #idFilters = new IdFilterCache();
   readonly #columns: ColumnCache | null;
 
@@ -105,7 +105,7 @@ export class SegmentReader {
     return withColumns(table, column);
   }
 
-  directory(segment: Segment): Promise<Directory> {
+  directory(segment: Segment): Promise<ColumnDirectory> {
     return this.#directoryIn(new SegmentFile(this.#store, segment, false), segment);
   }
 
@@ -129,10 +129,10 @@ export class SegmentReader {
     check(this.#store, segment, whole, segment.checksum);
   }
 
-  async #directoryIn(file: SegmentFile, segment: Segment): Promise<Directory> {
+  async #directoryIn(file: SegmentFile, segment: Segment): Promise<ColumnDirectory> {
     let directory = this.#directories.get(segment.file);
     if (!directory) {
-      directory = JSON.parse(Buffer.from(await file.read(segment.directory)).toString()) as Directory;
+      directory = JSON.parse(Buffer.from(await file.read(segment.directory)).toString()) as ColumnDirectory;
       this.#directories.set(segment.file, directory);
     }
     return directory;
@@ -163,7 +163,7 @@ function namesToRead({ deleted }: Segment, names?: ReadonlySet<string>): Readonl
 
 function withoutDeleted(segment: Segment, table: Table): Table {
   if (!segment.deleted) return table;
-  const seqNos = rowNumbers(table, SEQ_NO);
+  const seqNos = denseNumbers(table, SEQ_NO);
   return takeRows(
     table,
     indexesWhere(table.rows, (row) => !isDeleted(segment, seqNos[row])),
@@ -171,7 +171,7 @@ function withoutDeleted(segment: Segment, table: Table): Table {
 }
 
 function countFrom(firstSeqNo: number, table: Table): Column {
-  const seqNos = new Float64Array(findColumn(table, SEQ_NO) ? rowNumbers(table, SEQ_NO) : sequence(table.rows));
+  const seqNos = new Float64Array(findColumn(table, SEQ_NO) ? denseNumbers(table, SEQ_NO) : sequence(table.rows));
   for (let row = 0; row < seqNos.length; row++) seqNos[row] += firstSeqNo;
   return numberColumn(SEQ_NO, seqNos);
 }

@@ -1,7 +1,7 @@
 import { ADDRESS_BYTES } from '../../values/address.ts';
 import { fitsLong } from '../../values/long.ts';
 import { extent, type Numbers, sequence } from '../columns/arrays.ts';
-import { isByteStrings, isNumbers, type Values } from '../columns/column.ts';
+import { type ColumnValues, isByteStrings, isNumbers } from '../columns/column.ts';
 import type { FieldType } from '../fields.ts';
 import type { Encoding, StoredValues } from './directory.ts';
 
@@ -17,12 +17,12 @@ const FIXED_WIDTH = {
 };
 
 /** Lays values out as Arrow does, in the narrowest type that holds them. */
-export function encodeValues(type: FieldType, values: Values): StoredValues<Uint8Array> {
+export function encodeValues(type: FieldType, values: ColumnValues): StoredValues<Uint8Array> {
   const [encoding, ...arrays] = layOut(type, values);
   return { encoding, length: values.length, buffers: arrays.map(bytesOf) };
 }
 
-function layOut(type: FieldType, values: Values): [Encoding, ...ArrayBufferView[]] {
+function layOut(type: FieldType, values: ColumnValues): [Encoding, ...ArrayBufferView[]] {
   if (isByteStrings(values)) {
     if (type === 'ip') return ['address', values.bytes];
     return [type === 'binary' ? 'binary' : 'utf8', values.offsets, values.bytes];
@@ -45,7 +45,7 @@ function layOut(type: FieldType, values: Values): [Encoding, ...ArrayBufferView[
 }
 
 /** Each buffer must be the whole of its `ArrayBuffer`, which the result then shares. */
-export function decodeValues({ encoding, length, buffers }: StoredValues<Uint8Array>): Values {
+export function decodeValues({ encoding, length, buffers }: StoredValues<Uint8Array>): ColumnValues {
   const buffer = buffers[0].buffer as ArrayBuffer;
   switch (encoding) {
     case 'address':

@@ -1,16 +1,16 @@
 import { crc32 } from 'node:zlib';
-import { extent, partition, positionsOf } from '../columns/arrays.ts';
+import { extent, indexesOf, partition } from '../columns/arrays.ts';
 import { isNumbers, slotCount } from '../columns/column.ts';
 import { NumberDictionary } from '../columns/number-dictionary.ts';
 import { packColumn } from '../columns/pack.ts';
 import { rowTimes, type Table } from '../columns/table.ts';
 import { sliceRows, takeRows } from '../columns/take.ts';
-import type { Layout } from '../datasets/layout.ts';
+import type { SegmentLayout } from '../datasets/layout.ts';
 import { summariseIds } from '../records/id-summary.ts';
 import { writeArrowFile } from './arrow-file.ts';
 import { compressBuffer } from './buffer-codec.ts';
 import { encodeColumn } from './column-codec.ts';
-import { decodedBytesOf, fitsAtAGlance, MAX_DECODED_BYTES, runsWithin, textBufferOf } from './decoded-size.ts';
+import { decodedBytesOf, MAX_DECODED_BYTES, rowRangesWithin, surelyFits, textBufferOf } from './decoded-size.ts';
 import { mapBuffers } from './directory.ts';
 import type { SegmentDraft } from './segment.ts';
 
@@ -18,7 +18,7 @@ import type { SegmentDraft } from './segment.ts';
 export const MIN_WINDOW_ROWS = 4096;
 
 /** Encodes a table as a segment for each time window, so that expiry can drop whole files, or as several if it is large. */
-export function draftSegments(table: Table, layout: Layout): SegmentDraft[] {
+export function draftSegments(table: Table, layout: SegmentLayout): SegmentDraft[] {
   return splitByWindow(table, layout.window).flatMap((rowsOfWindow) => {
     const parts = splitBySize(rowsOfWindow);
     return parts.map((part, index) => draftSegment(part, layout, index < parts.length - 1));
@@ -26,11 +26,11 @@ export function draftSegments(table: Table, layout: Layout): SegmentDraft[] {
 }
 
 function splitBySize(table: Table): Table[] {
-  if (fitsAtAGlance(table, MAX_DECODED_BYTES)) return [table];
+  if (surelyFits(table, MAX_DECODED_BYTES)) return [table];
   // Numbers that were worked out as doubles may take an eighth of that once packed.
   const columns = table.columns.map((column) => (isNumbers(column.values) ? packColumn(column, table.rows) : column));
   const packed = { rows: table.rows, columns };
-  return runsWithin(packed, MAX_DECODED_BYTES).map(([from, to]) => sliceRows(packed, from, to));
+  return rowRangesWithin(packed, MAX_DECODED_BYTES).map(([from, to]) => sliceRows(packed, from, to));
 }
 
 function splitByWindow(table: Table, width: number): Table[] {
@@ -50,7 +50,7 @@ function splitByWindow(table: Table, width: number): Table[] {
   if (large.length === 0) return [table];
   const inLarge = new Uint8Array(table.rows);
   for (const rows of large) for (let at = 0; at < rows.length; at++) inLarge[rows[at]] = 1;
-  const strays = positionsOf(inLarge, 0);
+  const strays = indexesOf(inLarge, 0);
   return [...large, strays].filter((rows) => rows.length > 0).map((rows) => takeRows(table, rows));
 }
 
@@ -58,7 +58,7 @@ function isLarge(rows: Uint32Array): boolean {
   return rows.length >= MIN_WINDOW_ROWS;
 }
 
-function draftSegment(table: Table, { collection, resolution }: Layout, isFull: boolean): SegmentDraft {
+function draftSegment(table: Table, { collection, resolution }: SegmentLayout, isFull: boolean): SegmentDraft {
   const { rows } = table;
   const columns = table.columns.filter((column) => slotCount(column) > 0);
   const nulls: number[] = [];

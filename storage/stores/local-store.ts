@@ -44,13 +44,13 @@ export class LocalStore implements Store {
   }
 
   /** `rename` would overwrite, and an exclusive `open` would show an empty file first; `link` does neither. */
-  async create(key: string, bytes: Uint8Array, { freesRoom = false }: CreateOptions = {}): Promise<boolean> {
+  async create(key: string, bytes: Uint8Array, { freesSpace = false }: CreateOptions = {}): Promise<boolean> {
     const path = this.locate(key);
     const staged = this.locate(`${STAGING}/${randomUUID()}`);
     await this.#prepareFolder(dirname(staged));
     await this.#prepareFolder(dirname(path));
     await this.#removeAbandoned();
-    if (!key.endsWith('.json')) await this.#keepReserve(bytes.length, freesRoom);
+    if (!key.endsWith('.json')) await this.#keepReserve(bytes.length, freesSpace);
     try {
       await withFile(staged, 'wx', async (file) => {
         await file.writeFile(bytes);
@@ -101,9 +101,9 @@ export class LocalStore implements Store {
   }
 
   /** Expiry has to roll up and commit before it can delete, so new data must leave room or a full disk would stay full. */
-  async #keepReserve(wanted: number, freesRoom: boolean): Promise<void> {
+  async #keepReserve(wanted: number, freesSpace: boolean): Promise<void> {
     const { size, free, reserve } = await this.#space();
-    const kept = freesRoom ? LOG_SHARE * reserve : Math.max(reserve, Math.min(FOLD_FACTOR * wanted, size / 4));
+    const kept = freesSpace ? LOG_SHARE * reserve : Math.max(reserve, Math.min(FOLD_FACTOR * wanted, size / 4));
     if (free - wanted < kept) throw new DiskFull(this.#root);
   }
 

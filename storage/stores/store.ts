@@ -5,7 +5,7 @@ export interface ObjectRange {
 
 export interface CreateOptions {
   /** The object is part of work that frees more than it takes, so it may use the reserve of a disk that is full. */
-  freesRoom?: boolean;
+  freesSpace?: boolean;
 }
 
 /** Moves bytes and nothing more: what exists is for the commit log to say. Keys are paths with `/`. */

@@ -58,7 +58,7 @@ const flip = (store, pattern) => {
 test('a restored store has the same catalog and states, without tasks and pins, and goes on working', async () => {
   const [source, vault, target] = [await openSource(20), new Place(), new Place()];
   await source.maintain();
-  await source.catalog.rearrange(() => ({ aliases: new Map([[source.dataset, [{ name: 'traffic' }]]]) }));
+  await source.catalog.update(() => ({ aliases: new Map([[source.dataset, [{ name: 'traffic' }]]]) }));
   await source.catalog.define('pipeline', () => [['tidy', { processors: [] }]]);
   await source.catalog.define('task', () => [['running', {}]]);
   await source.dataset.pins.create(DAY, { purpose: 'scroll' });
@@ -114,7 +114,7 @@ test('a dataset that is deleted while it runs is left out', async () => {
   const waiting = source.store.hold('get', /\.arrow$/);
   const running = source.backUp(vault);
   const goOn = await waiting;
-  await source.catalog.rearrange(() => ({ drop: [source.dataset] }));
+  await source.catalog.update(() => ({ drop: [source.dataset] }));
   goOn();
   expect(await running).toMatchObject({ datasets: 0 });
 });

@@ -7,7 +7,7 @@ import { filterPaths } from '../../api/http/filter-path.ts';
 import { ListReply, spoolJson } from '../../api/http/long-replies.ts';
 import { Metrics } from '../../api/metrics.ts';
 import { QueryEngine } from '../../query/engine.ts';
-import { MemoryBudget, USES } from '../../storage/memory/budget.ts';
+import { MEMORY_POOLS, MemoryBudget } from '../../storage/memory/budget.ts';
 import { printJson } from '../../values/json.ts';
 import { FaultyStore } from '../storage/faulty-store.ts';
 import { eventually } from '../support/weir.ts';
@@ -38,7 +38,7 @@ async function setUp({ capacity = 10 * MB, patience = HOUR } = {}) {
       return lease;
     },
     untilWaiting: (use) => eventually(() => expect(memory.usage(use).waiting).toBeGreaterThan(0)),
-    untilFree: () => eventually(() => expect(USES.filter((use) => memory.usage(use).bytes > 0)).toEqual([])),
+    untilFree: () => eventually(() => expect(MEMORY_POOLS.filter((use) => memory.usage(use).bytes > 0)).toEqual([])),
     /** A connection on which nothing is read until the test does. */
     async connect() {
       if (!api.app.server.listening) await api.app.listen({ host: '127.0.0.1', port: 0 });

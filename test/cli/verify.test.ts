@@ -2,7 +2,7 @@ import { mkdir, readdir, readFile, rm, stat, truncate, writeFile } from 'node:fs
 import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { open } from '../../cli/library.ts';
-import { FORMAT_VERSION, seal, unseal } from '../../storage/log/envelope.ts';
+import { decodeEnvelope, encodeEnvelope, FORMAT_VERSION } from '../../storage/log/envelope.ts';
 import { openWorkspace, sample } from '../support/weir.ts';
 
 async function flipBit(path) {
@@ -47,7 +47,10 @@ async function twoDatasets() {
 }
 
 async function makeNewer(path) {
-  await writeFile(path, seal({ ...unseal<object>(await readFile(path), path), format: FORMAT_VERSION + 1 }));
+  await writeFile(
+    path,
+    encodeEnvelope({ ...decodeEnvelope<object>(await readFile(path), path), format: FORMAT_VERSION + 1 }),
+  );
 }
 
 test('an unfinished restore is left as it is, and the error says how to finish it', async () => {
@@ -112,7 +115,7 @@ test('a dataset that is beyond repair keeps no other from it, and lost settings 
   const weir = await twoDatasets();
   const [flows] = await weir.files(/flows-\w+$/);
   await mkdir(join(flows, 'boundary'));
-  await writeFile(join(flows, 'boundary/0000000000000001.json'), seal({}));
+  await writeFile(join(flows, 'boundary/0000000000000001.json'), encodeEnvelope({}));
   await truncate((await weir.files(/web_logs.*json$/))[0], 50);
   const { code, stdout } = await weir.run('verify', '--repair');
   expect(code).toBe(1);

@@ -3,7 +3,7 @@ import { defaultDataset } from '../../config/defaults.ts';
 import { Records } from '../../documents/records.ts';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
-import { hashIds, IdSieve } from '../../storage/records/id-bloom.ts';
+import { hashIds, IdBatch } from '../../storage/records/id-bloom.ts';
 import { DAY, HOUR, MINUTE } from '../../values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 
@@ -139,7 +139,7 @@ describe('writes by id', () => {
     await world.maintain();
     const [segment] = segmentsOf(await world.dataset.snapshot(), 'raw');
     const filter = await world.reader.idFilter(segment);
-    expect(filter.mayHoldAmong(new IdSieve(hashIds(byteStringsOf(['kept', 'erased']))))).toEqual([0]);
+    expect(filter.candidatesAmong(new IdBatch(hashIds(byteStringsOf(['kept', 'erased']))))).toEqual([0]);
   });
 
   test('a get reads no columns of segments that lack the id', async () => {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { compilePipelines } from '../../elastic/pipeline-aggregations/compile.ts';
-import { atOnce } from '../../storage/yielding.ts';
+import { runToCompletion } from '../../storage/yielding.ts';
 
 const HOUR = 3_600_000;
 const HISTOGRAM = { type: 'date_histogram' };
@@ -18,11 +18,11 @@ function compile(aggs, siblings, parent) {
   return compilePipelines(definitions, siblings, parent);
 }
 
-const inside = (aggs, buckets = hours()) => atOnce(compile(aggs, METRICS, HISTOGRAM).applyToBuckets(buckets));
+const inside = (aggs, buckets = hours()) => runToCompletion(compile(aggs, METRICS, HISTOGRAM).applyToBuckets(buckets));
 
 function beside(pipeline, buckets = hours(), type = 'date_histogram') {
   const rendered = { hours: { buckets } };
-  atOnce(
+  runToCompletion(
     compile({ result: pipeline }, [{ name: 'hours', type, children: { names: ['bytes'] } }]).applyToSiblings(rendered),
   );
   return rendered.result;
@@ -201,7 +201,7 @@ test.each([
   [{ bucket_sort: {} }, HISTOGRAM, INVALID, 'needs [sort]'],
   [{ sum_bucket: { buckets_path: 'bytes' } }, undefined, INVALID, 'many buckets'],
 ])('%j in %j is refused', (result, parent, type, reason) => {
-  expect(() => atOnce(compile({ result }, METRICS, parent).applyToBuckets(hours()))).toThrow(
+  expect(() => runToCompletion(compile({ result }, METRICS, parent).applyToBuckets(hours()))).toThrow(
     expect.objectContaining({ type, message: expect.stringContaining(reason) }),
   );
 });

@@ -6,8 +6,8 @@ import { numberColumn } from '../../storage/columns/column.ts';
 import { diceFor } from '../support/dice.ts';
 
 const METRICS = ['bytes', 'packets', 'absent'];
-const long = (name, values, owners = null) => numberColumn({ name, type: 'long' }, values, owners);
-const listed = (columns) => columns.map(({ name, type, values, owners }) => [name, type, [...values], owners]);
+const long = (name, values, rowOfSlot = null) => numberColumn({ name, type: 'long' }, values, rowOfSlot);
+const listed = (columns) => columns.map(({ name, type, values, rowOfSlot }) => [name, type, [...values], rowOfSlot]);
 const grouped = (codes, radix) => groupRows(codes.length, [{ codes: Uint8Array.from(codes), radix }]);
 
 test('the plain loops give what the collectors give, from raw rows and from a rollup of them', () => {

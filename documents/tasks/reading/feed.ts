@@ -1,5 +1,5 @@
 import type { Line } from '../../../pipeline/decode/source-text.ts';
-import type { Version } from '../../../storage/records/record.ts';
+import type { RecordVersion } from '../../../storage/records/record.ts';
 import type { Json } from '../../../values/json.ts';
 import type { Rewrite } from '../../write/rewrite.ts';
 import type { Progress } from '../progress.ts';
@@ -9,7 +9,7 @@ export interface Draft {
   index: string;
   id: string | null;
   routing: string | null;
-  version: Version | null;
+  version: RecordVersion | null;
   seqNo: number;
   /** A remote does not tell it. */
   time?: number;

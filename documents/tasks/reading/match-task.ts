@@ -4,7 +4,7 @@ import type { Filter } from '../../../query/plan.ts';
 import { type Home, mayMatch, readScanned } from '../../../query/scanned.ts';
 import { columnNames, needsOf } from '../../../query/tiers/needs.ts';
 import { gather, indexesWhere } from '../../../storage/columns/arrays.ts';
-import { rowNumbers, type Table } from '../../../storage/columns/table.ts';
+import { denseNumbers, type Table } from '../../../storage/columns/table.ts';
 import { recordSource } from '../../../storage/records/record.ts';
 import { filterSource, type SourceFilter } from '../../../storage/records/source-filter.ts';
 import { TextWriter } from '../../../storage/records/text-writer.ts';
@@ -89,7 +89,7 @@ async function matchesIn({ key, filters }: MatchTask, home: Required<Home>, read
   if (!(await mayMatch(reader, segment, filter))) return new Uint32Array(0);
   const names = new Set([...columnNames(needsOf(filter, [])), SEQ_NO.name]);
   const table = await readScanned(reader, { ...home, segment: { ...segment, deleted: undefined } }, names);
-  const seqNos = rowNumbers(table, SEQ_NO);
+  const seqNos = denseNumbers(table, SEQ_NO);
   const matching = matchingRows(table, filter);
   const isLiving = (at: number) => !isDeleted(segment, seqNos[matching[at]]);
   const rows = segment.deleted ? gather(matching, indexesWhere(matching.length, isLiving)) : matching;

@@ -3,7 +3,7 @@ import { compileFilter, type FilterContext } from '../../../elastic/dsl/compile.
 import { ALL, allOf } from '../../../query/filter/logic.ts';
 import type { Filter } from '../../../query/plan.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
-import { type Field, Fields, type Schema } from '../../../storage/fields.ts';
+import { type DatasetSchema, type Field, Fields } from '../../../storage/fields.ts';
 import { jsonBytes } from '../../../storage/records/json-size.ts';
 import { isJsonObject, type Json, nestsDeeperThan } from '../../../values/json.ts';
 import { Options } from '../../../values/options.ts';
@@ -16,7 +16,7 @@ const MAX_SENT_DEPTH = 200;
 
 export interface SelectionTask extends Pick<Work, 'query' | 'part'> {
   aliasFilter: Source['filter'];
-  schema: Schema;
+  schema: DatasetSchema;
   now: number;
 }
 

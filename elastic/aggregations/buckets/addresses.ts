@@ -1,6 +1,6 @@
 import { scalarBytes } from '../../../storage/columns/column.ts';
 import type { Field, Scalar } from '../../../storage/fields.ts';
-import { mapInSteps } from '../../../storage/yielding.ts';
+import { mapYielding } from '../../../storage/yielding.ts';
 import { ADDRESS_BYTES, formatAddress } from '../../../values/address.ts';
 import type { Json } from '../../../values/json.ts';
 import { Options } from '../../../values/options.ts';
@@ -91,7 +91,7 @@ export function compileIpPrefix(request: AggregationRequest): CompiledAggregatio
     plan: source.isEmpty ? null : plan,
     *render(result, budget) {
       budget.spend(bucketsOf(result).length);
-      const all = yield* mapInSteps(bucketsOf(result), (bucket) =>
+      const all = yield* mapYielding(bucketsOf(result), (bucket) =>
         renderBucket({ key: bucket.key[0] + suffix, ...traits }, bucket, children, budget),
       );
       const buckets = yield* children.finish(all);

@@ -1,6 +1,6 @@
 import type { Key } from '../../../query/plan.ts';
 import type { Field, FieldType, Scalar } from '../../../storage/fields.ts';
-import { mapInSteps } from '../../../storage/yielding.ts';
+import { mapYielding } from '../../../storage/yielding.ts';
 import { WeirError } from '../../../values/errors.ts';
 import type { Json, JsonObject } from '../../../values/json.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from '../../../values/options.ts';
@@ -67,7 +67,7 @@ export function compileComposite(request: AggregationRequest): CompiledAggregati
     plan: parts.some(({ isEmpty }) => isEmpty) ? null : plan,
     *render(result, budget) {
       budget.spend(bucketsOf(result).length);
-      const buckets = yield* mapInSteps(bucketsOf(result), (bucket) =>
+      const buckets = yield* mapYielding(bucketsOf(result), (bucket) =>
         renderBucket({ key: renderKey(bucket.key) }, bucket, children, budget),
       );
       // The next page starts after the last bucket, even if a pipeline drops that one.

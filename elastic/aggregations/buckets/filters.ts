@@ -1,6 +1,6 @@
 import { ALL, anyOf, NONE, not } from '../../../query/filter/logic.ts';
 import type { Aggregation, Filter } from '../../../query/plan.ts';
-import { mapInSteps } from '../../../storage/yielding.ts';
+import { mapYielding } from '../../../storage/yielding.ts';
 import { isJsonObject, type JsonObject } from '../../../values/json.ts';
 import { compileFilter } from '../../dsl/compile.ts';
 import { hasValue } from '../../dsl/conditions.ts';
@@ -58,7 +58,7 @@ export function fixedBuckets(request: AggregationRequest, buckets: FixedBucket[]
     *render(result, budget) {
       budget.spend(buckets.length);
       const found = bucketsOf(result);
-      const all = yield* mapInSteps(buckets, ({ heading }, index) =>
+      const all = yield* mapYielding(buckets, ({ heading }, index) =>
         renderBucket(heading, found[index], children, budget),
       );
       const rendered = yield* children.finish(all);

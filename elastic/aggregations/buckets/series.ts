@@ -1,6 +1,6 @@
 import { BucketBudget } from '../../../query/bucket-budget.ts';
 import type { Aggregation } from '../../../query/plan.ts';
-import { mapInSteps, type Steps } from '../../../storage/yielding.ts';
+import { type Coroutine, mapYielding } from '../../../storage/yielding.ts';
 import type { TimeGrid } from '../../../values/dates/grid.ts';
 import { WeirError } from '../../../values/errors.ts';
 import type { JsonObject } from '../../../values/json.ts';
@@ -70,7 +70,7 @@ export function compileSeries(
           ? [...filled.keys()]
           : yield* cellsSpanning(axis, [...filled.keys(), ...axis.extendedKeys], budget);
       budget.spend(keys.length);
-      const all = yield* mapInSteps(keys, (key) =>
+      const all = yield* mapYielding(keys, (key) =>
         renderBucket(print ? { key_as_string: print(key), key } : { key }, filled.get(key), children, budget),
       );
       const buckets = yield* children.finish(sort(all));
@@ -102,7 +102,7 @@ export function givenEnds({ min, max }: Bounds): number[] {
 }
 
 /** The key of every cell from the earliest of `keys` to the latest. */
-function* cellsSpanning(axis: Axis, keys: number[], budget: BucketBudget): Steps<number[]> {
+function* cellsSpanning(axis: Axis, keys: number[], budget: BucketBudget): Coroutine<number[]> {
   budget.check(fewestCells(axis, keys));
   const { min, max } = extent(keys);
   const cells: number[] = [];

@@ -1,7 +1,7 @@
 import { ALL, allOf, anyOf, not } from '../../../query/filter/logic.ts';
 import type { Filter, Key, Terms } from '../../../query/plan.ts';
 import type { FieldType, Scalar } from '../../../storage/fields.ts';
-import { mapInSteps } from '../../../storage/yielding.ts';
+import { mapYielding } from '../../../storage/yielding.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { expectLiteral, Options } from '../../../values/options.ts';
 import { equalTo } from '../../dsl/conditions.ts';
@@ -105,7 +105,7 @@ function compileGrouping(
     plan: sources.some(({ isEmpty }) => isEmpty) ? null : plan,
     *render(result, budget) {
       budget.spend(bucketsOf(result).length);
-      const buckets = yield* mapInSteps(bucketsOf(result), (bucket) =>
+      const buckets = yield* mapYielding(bucketsOf(result), (bucket) =>
         renderBucket(Object.assign(renderKey(bucket.key as Scalar[]), errorBound), bucket, children, budget),
       );
       return {

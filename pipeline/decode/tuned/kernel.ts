@@ -1,4 +1,4 @@
-import { instantiate } from '../../../storage/wasm.ts';
+import { instantiateWasm } from '../../../storage/wasm.ts';
 
 /** What `assembly/scanner.ts` exports. Numbers that name a place are addresses in `memory`. */
 interface Exports {
@@ -19,7 +19,7 @@ export type Kernel = Readonly<Exports>;
 export type Learn = (slot: number, start: number, end: number) => number;
 
 let learn: Learn;
-const exports = instantiate<Exports>('scanner', {
+const exports = instantiateWasm<Exports>('scanner', {
   'token-memory': { learn: (slot: number, start: number, end: number) => learn(slot, start, end) },
 });
 

@@ -1,4 +1,4 @@
-import type { Declaration } from '../../../storage/datasets/declaration.ts';
+import type { IndexDeclaration } from '../../../storage/datasets/declaration.ts';
 import { type Field, TIME } from '../../../storage/fields.ts';
 import { parseNumber } from '../../../storage/mappings/coerce.ts';
 import { Mapping, type ValueKind } from '../../../storage/mappings/mapping.ts';
@@ -17,7 +17,7 @@ import { reject } from '../rules.ts';
 import { KEPT, valueRule } from './value-rules.ts';
 
 /** A declaration, and the fields that a dataset has gained without one. */
-export interface Declared extends Declaration {
+export interface Declared extends IndexDeclaration {
   seen: readonly Field[];
 }
 
@@ -95,7 +95,7 @@ class MappedRules {
     if (mapping.isDisabled(path)) return KEPT;
     const property = mapping.properties.get(path);
     if (property) return this.#ruleOf(property);
-    const fate = mapping.undeclared(path);
+    const fate = mapping.dynamicModeOf(path);
     if (fate === 'flattened') return FLATTENED;
     const parent = ancestorsOf(path).find((each) => !holdsObjects(mapping.properties.get(each) ?? {}));
     if (parent && columnTypeOf(mapping.properties.get(parent) ?? {}) === 'binary') return KEPT;
@@ -111,7 +111,7 @@ class MappedRules {
     if (!isDetected && !this.#mapping.root.dynamic_templates) return undefined;
     const key = `${isDetected} ${kind} ${path}`;
     if (!this.#detected.has(key)) {
-      const property = this.#mapping.templated(path, kind) ?? (isDetected ? { type: kind } : undefined);
+      const property = this.#mapping.fromDynamicTemplate(path, kind) ?? (isDetected ? { type: kind } : undefined);
       this.#detected.set(key, property && this.#ruleOf(property));
     }
     return this.#detected.get(key);

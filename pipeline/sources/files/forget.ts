@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Change } from '../../../storage/datasets/change.ts';
+import type { DatasetChange } from '../../../storage/datasets/change.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
 import type { Position } from '../../../storage/log/position.ts';
 import { DAY } from '../../../values/time.ts';
@@ -18,13 +18,13 @@ export interface FolderContents {
 }
 
 /** Forgets the files that are in no watched folder and are neither recent nor among the latest. */
-export function forgetFiles(state: DatasetState, now: number): Change | null {
+export function forgetFiles(state: DatasetState, now: number): DatasetChange | null {
   const forget = overdue(knownFiles(state.positions), now);
   return forget.length > 0 ? { forget } : null;
 }
 
 /** Makes files recent that were met again, so that importing a growing folder every night never forgets its oldest. */
-export function renewFiles(state: DatasetState, keys: ReadonlySet<string>, now: number): Change | null {
+export function renewFiles(state: DatasetState, keys: ReadonlySet<string>, now: number): DatasetChange | null {
   const positions = knownFiles(state.positions)
     .filter(({ key, position }) => keys.has(key) && position.file.usedAt < now - DAY)
     .map(({ key, position }): [string, Position] => [key, { ...position, file: { ...position.file, usedAt: now } }]);
@@ -32,7 +32,7 @@ export function renewFiles(state: DatasetState, keys: ReadonlySet<string>, now: 
 }
 
 /** Records which files a watched folder holds, so that no process forgets them. */
-export function holdFiles(state: DatasetState, contents: FolderContents, now: number): Change | null {
+export function holdFiles(state: DatasetState, contents: FolderContents, now: number): DatasetChange | null {
   const { folder, stamps, strangers } = contents;
   const positions = knownFiles(state.positions).flatMap(({ key, position }): [string, Position][] => {
     const { watched, ...file } = position.file;

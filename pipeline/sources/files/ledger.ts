@@ -1,8 +1,8 @@
-import type { FileTraits, Mark, Position } from '../../../storage/log/position.ts';
+import type { FileFingerprint, Position, PrefixChecksum } from '../../../storage/log/position.ts';
 import type { Spelling } from '../../syntax/parquet/open-columnar.ts';
 import { timeInName } from './name-time.ts';
 
-export type FilePosition = Position & { file: FileTraits };
+export type FilePosition = Position & { file: FileFingerprint };
 
 export interface KnownFile {
   key: string;
@@ -40,7 +40,7 @@ export class Ledger {
   }
 
   /** The known files that one with this name and opening may be. */
-  candidates(name: string, opening: readonly Mark[]): KnownFile[] {
+  candidates(name: string, opening: readonly PrefixChecksum[]): KnownFile[] {
     const time = timeOf(name);
     // Rotation may add a date to a name, as in `flows.json-20250315`.
     const undated =
@@ -50,7 +50,7 @@ export class Ledger {
     );
   }
 
-  newKey(name: string, opening: readonly Mark[]): string {
+  newKey(name: string, opening: readonly PrefixChecksum[]): string {
     const family = `file:${timeOf(name)}:${(opening[0]?.[1] ?? 0).toString(16)}`;
     return `${family}:${(this.#lastNumbers.get(family) ?? 0) + 1}`;
   }

@@ -1,5 +1,5 @@
 import { crc32 } from '../../../storage/checksum.ts';
-import type { Mark } from '../../../storage/log/position.ts';
+import type { PrefixChecksum } from '../../../storage/log/position.ts';
 import { type ReadBytes, readUpTo } from '../../syntax/content/read-bytes.ts';
 import { LINE_FEED } from '../../syntax/text.ts';
 import { Overwritten } from './open-file.ts';
@@ -8,9 +8,9 @@ const OPENING_BYTES = 1 << 16;
 const READ_BYTES = 1 << 20;
 
 /** The marks after the first 1, 2, 4… lines of some content, as far as its first 64 KiB go. */
-export async function readOpening(content: ReadBytes): Promise<Mark[]> {
+export async function readOpening(content: ReadBytes): Promise<PrefixChecksum[]> {
   const head = await readUpTo(content, OPENING_BYTES);
-  const marks: Mark[] = [];
+  const marks: PrefixChecksum[] = [];
   let end = head.indexOf(LINE_FEED) + 1;
   for (let lines = 1; end > 0; lines++, end = head.indexOf(LINE_FEED, end) + 1) {
     if (lines === 2 ** marks.length) marks.push([end, crc32(head.subarray(0, end))]);
@@ -28,7 +28,7 @@ export class Gauge {
   readonly #checksums = new Map<number, number>();
   #checksum = 0;
 
-  constructor(content: ReadBytes, marks: readonly Mark[]) {
+  constructor(content: ReadBytes, marks: readonly PrefixChecksum[]) {
     this.#content = content;
     this.#ahead = [...new Set(marks.map(([end]) => end))].sort((a, b) => b - a);
   }
@@ -54,12 +54,12 @@ export class Gauge {
     if (!this.ended) await this.read(buffer);
   }
 
-  has([end, checksum]: Mark): boolean {
+  has([end, checksum]: PrefixChecksum): boolean {
     return this.#checksums.get(end) === checksum;
   }
 
   /** Throws if the content has turned out not to have a mark that it had on an earlier reading. */
-  confirm(marks: readonly Mark[]): void {
+  confirm(marks: readonly PrefixChecksum[]): void {
     if (marks.some((mark) => (this.ended || mark[0] <= this.length) && !this.has(mark))) throw new Overwritten();
   }
 }

@@ -1,4 +1,4 @@
-import type { Advance, FileTraits } from '../../../storage/log/position.ts';
+import type { FileFingerprint, PositionAdvance } from '../../../storage/log/position.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import type { LinesChunk } from '../../intake.ts';
 import { type Piece, PieceReader, type PieceReaderOptions } from '../../syntax/input.ts';
@@ -102,11 +102,11 @@ export async function readFile(
     const chunk: LinesChunk = chunkOfPiece(piece, source, completed?.stream ?? stream);
     if (completed && !isInRaw(completed.storedAt)) chunk.syntax = TOO_LATE_TO_COMPLETE;
     const { openRow: _closed, ...traits } = position?.file ?? {};
-    const file: FileTraits = { ...traits, name, checksum, opening: storedOpening, earlier, usedAt: now() };
+    const file: FileFingerprint = { ...traits, name, checksum, opening: storedOpening, earlier, usedAt: now() };
     if (opened.isColumnar) file.zone = spelling;
     if (piece.openRow) file.openRow = completed ?? { stream: chunk.stream, storedAt: now() };
     const to: FilePosition = { generation: 0, identity, next: end, file };
-    const advance: Advance = { key, from: position, to };
+    const advance: PositionAdvance = { key, from: position, to };
     position = to;
     ledger.note({ key, position });
     await add({ ...chunk, sentAt, advance });

@@ -1,4 +1,4 @@
-import type { Mark } from '../../../storage/log/position.ts';
+import type { PrefixChecksum } from '../../../storage/log/position.ts';
 import type { ReadBytes } from '../../syntax/input.ts';
 import type { FilePosition, KnownFile } from './ledger.ts';
 import { Gauge } from './marks.ts';
@@ -14,7 +14,7 @@ export interface Recognition {
   mayBePartOfKnown: boolean;
 }
 
-export function storedPart({ next, file }: FilePosition): Mark {
+export function storedPart({ next, file }: FilePosition): PrefixChecksum {
   return [next, file.checksum];
 }
 
@@ -25,7 +25,7 @@ export async function recognise(content: ReadBytes, candidates: readonly KnownFi
   const gauge = new Gauge(content, candidates.flatMap(marksOf));
   await gauge.passMarks();
 
-  const isAll = (mark: Mark) => gauge.ended && mark[0] === gauge.length && gauge.has(mark);
+  const isAll = (mark: PrefixChecksum) => gauge.ended && mark[0] === gauge.length && gauge.has(mark);
   const repeated = candidates.find((known) => marksOf(known).some(isAll));
   if (repeated) return { known: repeated, isRepeat: true, mayBePartOfKnown: false };
   const [known] = candidates
@@ -39,7 +39,7 @@ export async function recognise(content: ReadBytes, candidates: readonly KnownFi
  * The earlier marks of a file that goes on under this name. If the name is new, the old one may stay as it is for
  * good, so that mark joins the oldest at the front. Marks are dropped from the middle.
  */
-export function earlierMarks(position: FilePosition, name: string): Mark[] {
+export function earlierMarks(position: FilePosition, name: string): PrefixChecksum[] {
   const { earlier, name: lastName } = position.file;
   const marks = name === lastName ? [...earlier, storedPart(position)] : [storedPart(position), ...earlier];
   return marks.length > EARLIER_MARKS_KEPT ? marks.toSpliced(EARLIER_MARKS_KEPT / 2, 1) : marks;

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { salvage, salvageCatalog } from '../../../admin/repair/salvage.ts';
 import { openIntake } from '../../../pipeline/dataset-intake.ts';
 import { JSON_LINES } from '../../../pipeline/syntax/syntax.ts';
-import { seal, unseal } from '../../../storage/log/envelope.ts';
+import { decodeEnvelope, encodeEnvelope } from '../../../storage/log/envelope.ts';
 import { HOUR, MINUTE } from '../../../values/time.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
 import { forAll } from '../../storage/property.ts';
@@ -195,8 +195,8 @@ test('entries of format 1, which do not say what they build on, keep their recor
   await put(world, 'a', 100);
   await world.ingest([record(1000)]);
   for (const key of entriesOf(world)) {
-    const { parent, basis, ...entry } = unseal(world.store.objects.get(key), key);
-    world.store.objects.set(key, seal({ ...entry, format: 1 }));
+    const { parent, basis, ...entry } = decodeEnvelope(world.store.objects.get(key), key);
+    world.store.objects.set(key, encodeEnvelope({ ...entry, format: 1 }));
   }
   expect(await totals(await repairedWithout(world, lost))).toEqual([1100, 1100]);
 });

@@ -20,7 +20,7 @@ async function compare(format, records) {
     const table = await world.reader.read(segment);
     const printer = new SourcePrinter(table);
     for (let row = 0; row < table.rows; row++, compared++) {
-      const writer = TextWriter.withRoom(0);
+      const writer = TextWriter.withCapacity(0);
       printer.print(row, writer);
       expect(printJson(parseJson(writer.finish().toString()))).toBe(printJson(recordSource(table, row)));
     }

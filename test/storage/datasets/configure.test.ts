@@ -1,17 +1,17 @@
 import { expect, test } from 'vitest';
-import { DATASET_MACHINE } from '../../../storage/datasets/change.ts';
-import { configure, dropClosedView } from '../../../storage/datasets/configure.ts';
+import { DATASET_STATE_MACHINE } from '../../../storage/datasets/change.ts';
+import { dropClosedView, planPolicyChange } from '../../../storage/datasets/configure.ts';
 import { HOUR, MAX_TIME, MIN_TIME } from '../../../values/time.ts';
 import { policyWith } from '../../support/world.ts';
 
-const { initial, apply } = DATASET_MACHINE;
+const { initial, apply } = DATASET_STATE_MACHINE;
 const viewBy = (by, retention = {}) => policyWith({ views: { view: { by, tiers: ['1h'] } }, retention });
 
 /** A dataset whose view by `a` and `b` has a segment, after its policy has changed. */
 function reconfigured(policy, dropped) {
-  const configured = apply(initial, configure(initial, viewBy(['a', 'b']), 0), 0);
+  const configured = apply(initial, planPolicyChange(initial, viewBy(['a', 'b']), 0), 0);
   const state = apply(configured, { add: [{ file: 'old', collection: 1 }], dropped }, 0);
-  return apply(state, configure(state, policy, 1.5 * HOUR) ?? {}, 0);
+  return apply(state, planPolicyChange(state, policy, 1.5 * HOUR) ?? {}, 0);
 }
 
 test.each([
@@ -45,7 +45,7 @@ test.each([
 });
 
 test('the policy in force changes nothing', () => {
-  expect(configure(reconfigured(viewBy(['a'])), viewBy(['a']), 0)).toBeNull();
+  expect(planPolicyChange(reconfigured(viewBy(['a'])), viewBy(['a']), 0)).toBeNull();
 });
 
 test('dropping a closed view spares the open one of its name', () => {

@@ -54,10 +54,10 @@ describe('publishing', () => {
 
   test('keeps the files of an entry that may have landed, and drops those of the second try', async () => {
     const { store, dataset, committed } = setUp();
-    const ticket = { writer: 'importer', sequence: 1 };
+    const commitId = { writer: 'importer', sequence: 1 };
     store.loseReply(ENTRY);
-    await expect(dataset.publish([DRAFT], add, { ticket })).rejects.toThrow('the reply was lost');
-    expect(await dataset.publish([DRAFT], add, { ticket })).toBe(true);
+    await expect(dataset.publish([DRAFT], add, { commitId })).rejects.toThrow('the reply was lost');
+    expect(await dataset.publish([DRAFT], add, { commitId })).toBe(true);
     expect(await committed()).toHaveLength(1);
     expect(store.keys(SEGMENT)).toEqual(await committed());
   });

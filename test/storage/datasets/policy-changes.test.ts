@@ -2,11 +2,11 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { assembleSettings } from '../../../config/file/assemble.ts';
 import { fileSchema } from '../../../config/file/schema.ts';
-import { DATASET_MACHINE } from '../../../storage/datasets/change.ts';
-import { changePolicy, configure } from '../../../storage/datasets/configure.ts';
+import { DATASET_STATE_MACHINE } from '../../../storage/datasets/change.ts';
+import { planPolicyChange, planPolicyChangeWithNotice } from '../../../storage/datasets/configure.ts';
 import { comparePolicies } from '../../../storage/datasets/policy-changes.ts';
 
-const { initial, apply, save, restore } = DATASET_MACHINE;
+const { initial, apply, save, restore } = DATASET_STATE_MACHINE;
 const [PRIVACY, RETENTION] = ['weakens privacy', 'shortens retention'];
 
 /** The policy of a dataset with these keys in its config file. */
@@ -15,8 +15,8 @@ function policyOf(keys) {
   return assembleSettings(fileSchema.parse(tree), '/etc/weir.yaml').datasets.flows.policy;
 }
 
-const created = (keys) => apply(initial, configure(initial, policyOf(keys), 0), 0);
-const changed = (state, keys) => apply(state, changePolicy(state, policyOf(keys), 0), 0);
+const created = (keys) => apply(initial, planPolicyChange(initial, policyOf(keys), 0), 0);
+const changed = (state, keys) => apply(state, planPolicyChangeWithNotice(state, policyOf(keys), 0), 0);
 const view = (keys) => `rollups: { views: { v: { ${keys} } } }`;
 
 // Each row is tried both ways: the way back is a change too, and does no harm.

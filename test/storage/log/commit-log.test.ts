@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { DamagedFile } from '../../../storage/errors.ts';
 import { CommitLog } from '../../../storage/log/commit-log.ts';
-import { FORMAT_VERSION, seal, unseal } from '../../../storage/log/envelope.ts';
+import { decodeEnvelope, encodeEnvelope, FORMAT_VERSION } from '../../../storage/log/envelope.ts';
 import { LocalStore } from '../../../storage/stores/local-store.ts';
 import { DAY } from '../../../values/time.ts';
 import { FaultyStore } from '../faulty-store.ts';
@@ -64,7 +64,7 @@ describe('writers that race', () => {
 });
 
 describe('a commit whose outcome is unknown', () => {
-  const ticket = { writer: 'importer', sequence: 1 };
+  const commitId = { writer: 'importer', sequence: 1 };
 
   test('is recognised when the store calls its own entry taken', async () => {
     const store = new FaultyStore();
@@ -80,20 +80,20 @@ describe('a commit whose outcome is unknown', () => {
     const store = new FaultyStore();
     const log = openLog(store);
     store.loseReply(ENTRY);
-    await expect(log.commit(() => 'mine', ticket)).rejects.toThrow('the reply was lost');
+    await expect(log.commit(() => 'mine', commitId)).rejects.toThrow('the reply was lost');
     await commitAll(
       openLog(store, () => later),
       upTo(others),
     );
-    expect(await log.commit(() => 'mine', ticket)).toEqual(['mine', ...upTo(others)]);
+    expect(await log.commit(() => 'mine', commitId)).toEqual(['mine', ...upTo(others)]);
   });
 
   test('lands when tried again if it had not', async () => {
     const store = new FaultyStore();
     const log = openLog(store);
     store.fail('create', ENTRY);
-    await expect(log.commit(() => 'mine', ticket)).rejects.toThrow('the store is away');
-    expect(await log.commit(() => 'mine', ticket)).toEqual(['mine']);
+    await expect(log.commit(() => 'mine', commitId)).rejects.toThrow('the store is away');
+    expect(await log.commit(() => 'mine', commitId)).toEqual(['mine']);
   });
 
   test('is not remembered for ever', async () => {
@@ -101,7 +101,7 @@ describe('a commit whose outcome is unknown', () => {
     let now = 0;
     const log = openLog(store, () => now);
     for (; now < 300 * DAY; now += DAY) await log.commit(() => 0, { writer: `writer at ${now}`, sequence: 1 });
-    const { receipts } = unseal(store.objects.get(keyOf('checkpoints', 300)), '');
+    const { receipts } = decodeEnvelope(store.objects.get(keyOf('checkpoints', 300)), '');
     expect(Object.keys(receipts)).toHaveLength(256);
     expect(receipts).not.toHaveProperty('writer at 0');
   });
@@ -196,6 +196,6 @@ describe('damage', () => {
 
 test.each([keyOf('log', 6), keyOf('checkpoints', 4)])('a newer format in %s is refused', async (key) => {
   const store = await storeWith(5);
-  store.objects.set(key, seal({ format: FORMAT_VERSION + 1 }));
+  store.objects.set(key, encodeEnvelope({ format: FORMAT_VERSION + 1 }));
   await expect(openLog(store).commit(() => 'more')).rejects.toThrow(/has storage format 3.*Upgrade Weir/);
 });

@@ -135,7 +135,7 @@ describe('a store that is put back to an earlier time', () => {
     store.objects.clear();
     const other = open();
     await other.commit(() => 'restored');
-    await other.forgetPast();
+    await other.truncate();
     await expect(log.commit(() => 4)).rejects.toThrow(REWRITTEN);
     expect(await open().read()).toEqual(['restored']);
   });

@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { MemoryBudget, Overloaded, USES } from '../../../storage/memory/budget.ts';
-import { CacheLedger } from '../../../storage/memory/cache-ledger.ts';
+import { MEMORY_POOLS, MemoryBudget, Overloaded } from '../../../storage/memory/budget.ts';
+import { CacheAccounting } from '../../../storage/memory/cache-ledger.ts';
 import { diceFor } from '../../support/dice.ts';
 
 beforeEach(() => void vi.useFakeTimers());
@@ -73,10 +73,10 @@ test('work that is larger than the whole budget runs, one piece at a time', asyn
   expect(await happened()).toEqual(['b']);
 });
 
-test.each(USES)('while %s holds everything, each other use runs one piece', async (greedy) => {
+test.each(MEMORY_POOLS)('while %s holds everything, each other use runs one piece', async (greedy) => {
   const { ask, happened } = setUp();
   ask(greedy, greedy, 5000);
-  const others = USES.filter((use) => use !== greedy);
+  const others = MEMORY_POOLS.filter((use) => use !== greedy);
   for (const use of [...others, ...others]) ask(use, use, 100);
   expect(await happened()).toEqual([greedy, ...others]);
 });
@@ -126,12 +126,12 @@ test.each([1, 2, 3, 4, 5])('any mix of growing requests and their tasks ends, wi
   });
   await vi.runAllTimersAsync();
   expect(ended).toBe(200);
-  expect(USES.map((use) => budget.usage(use).bytes)).toEqual(USES.map(() => 0));
+  expect(MEMORY_POOLS.map((use) => budget.usage(use).bytes)).toEqual(MEMORY_POOLS.map(() => 0));
 });
 
 test('caches shrink to what work leaves them', () => {
   const { budget } = setUp();
-  const ledger = new CacheLedger();
+  const ledger = new CacheAccounting();
   const caches = [600, 200].map((cachedBytes) => ({
     slot: ledger.newSlot(),
     cachedBytes,
@@ -140,9 +140,9 @@ test('caches shrink to what work leaves them', () => {
     },
   }));
   function balance() {
-    ledger.room = budget.cacheRoom;
+    ledger.capacity = budget.cacheCapacity;
     for (let round = 0; round < 10; round++)
-      for (const cache of caches) new CacheLedger(ledger.shared).balance(cache.slot, cache);
+      for (const cache of caches) new CacheAccounting(ledger.shared).balance(cache.slot, cache);
     return caches.map(({ cachedBytes }) => cachedBytes);
   }
   expect(balance()).toEqual([600, 200]);

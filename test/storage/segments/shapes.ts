@@ -17,13 +17,13 @@ import { START } from '../../support/world.ts';
 export const LINE_BYTES = 500_000;
 export const longLine = (n) => `error ${n} `.padEnd(LINE_BYTES, 'at Handler.java ');
 
-const long = (name, values, owners = null) => numberColumn({ name, type: 'long' }, values, owners);
+const long = (name, values, rowOfSlot = null) => numberColumn({ name, type: 'long' }, values, rowOfSlot);
 
 /** Row `r` has the id and the `n` of `first + r`, and is that many milliseconds after `START`. */
 export function numberedTable(rows, first, ...columns) {
   const numbers = sequence(rows, first);
   const times = Float64Array.from(numbers, (n) => START + n);
-  const ids = { ...ID, values: byteStringsOf(Array.from(numbers, String)), codes: sequence(rows), owners: null };
+  const ids = { ...ID, values: byteStringsOf(Array.from(numbers, String)), codes: sequence(rows), rowOfSlot: null };
   return { rows, columns: [numberColumn(TIME, times), ids, long('n', numbers), ...columns] };
 }
 
@@ -32,12 +32,12 @@ export function longLines(rows, { first = 0, distinct = rows } = {}) {
   const bytes = Buffer.concat(Array.from({ length: distinct }, (_, code) => Buffer.from(longLine(first + code))));
   const values = { length: distinct, bytes, offsets: sequence(distinct + 1, 0, LINE_BYTES) };
   const codes = sequence(rows).map((row) => row % distinct);
-  return numberedTable(rows, first, { name: 'message', type: 'keyword', values, codes, owners: null });
+  return numberedTable(rows, first, { name: 'message', type: 'keyword', values, codes, rowOfSlot: null });
 }
 
 export function hugeArrays(rows, length) {
-  const owners = sequence(rows * length).map((slot) => slot / length);
-  return numberedTable(rows, 0, long('samples', new Uint8Array(rows * length).fill(7), owners));
+  const rowOfSlot = sequence(rows * length).map((slot) => slot / length);
+  return numberedTable(rows, 0, long('samples', new Uint8Array(rows * length).fill(7), rowOfSlot));
 }
 
 /** Each column has values in two rows. */
