@@ -1,8 +1,8 @@
 import { WeirError } from '../../values/errors.ts';
 import type { AggregateTask, Finished } from '../aggregate/aggregate-task.ts';
 import { allOf } from '../filter/logic.ts';
+import { topOf } from '../partial-sort.ts';
 import type { Aggregation, AggregationResult, Bucket, BucketsResult, Metric, MetricResult, Terms } from '../plan.ts';
-import { topOf } from '../top.ts';
 import { type Ceilings, LANES } from './ceilings.ts';
 import type { CeilingsTask } from './ceilings-task.ts';
 

@@ -1,4 +1,4 @@
-/** The first `count` items in order, without sorting them all. */
+/** The first `count` items in order, found without sorting them all. */
 export function topOf(items: ArrayLike<number>, count: number, compare: (a: number, b: number) => number): number[] {
   if (count === 0) return [];
   const best: number[] = [];
