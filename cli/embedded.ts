@@ -1,6 +1,6 @@
 import { memoryLimitOf } from '../config/memory.ts';
 import type { Settings } from '../config/settings.ts';
-import type { RecordContext } from '../documents/store/worker.ts';
+import type { RecordContext } from '../documents/record-worker.ts';
 import { compileSearch } from '../elastic/request.ts';
 import { RETRY_BRIEFLY } from '../pipeline/dataset-intake.ts';
 import { RequestSource } from '../pipeline/sources/request-source.ts';

@@ -1,4 +1,4 @@
-import type { RecordContext } from '../documents/store/worker.ts';
+import type { RecordContext } from '../documents/record-worker.ts';
 import { replaceById } from '../documents/write/replace-by-id.ts';
 import type { IntakeOptions } from '../pipeline/dataset-intake.ts';
 import { findPipelines } from '../pipeline/processors/appended.ts';

@@ -1,9 +1,9 @@
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
 import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
-import type { StoredRecord } from './store/find-task.ts';
-import { rawSegments } from './store/raw-segments.ts';
-import type { RecordContext } from './store/worker.ts';
+import type { StoredRecord } from './read/find-records.ts';
+import { rawSegments } from './read/raw-segments.ts';
+import type { RecordContext } from './record-worker.ts';
 import type { Operation, WriteResult } from './write/operation.ts';
 import { RecordWriter, type WriteOptions } from './write/record-writer.ts';
 

@@ -6,8 +6,8 @@ import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import { ApiError, illegalArgument, toApiError } from '../errors.ts';
 import { parseBody } from '../http/request.ts';
-import { CONDITION_KEYS, checkId, readExpectation, validationFailed } from './conditions.ts';
-import type { Item } from './item.ts';
+import { CONDITION_KEYS, checkId, readCondition, validationFailed } from './conditions.ts';
+import type { WriteItem } from './item.ts';
 import { checkUpdateSize, readUpdate } from './update-body.ts';
 
 /** What the URL says for the actions that do not say it themselves. */
@@ -78,7 +78,7 @@ export class BulkReader {
   }
 
   /** Null for a blank line. */
-  next(): Item | null {
+  next(): WriteItem | null {
     const lines = this.#lines;
     const action = lines.next();
     if (!action) throw malformed(lines.number, 'it is not UTF-8 text');
@@ -100,7 +100,7 @@ export function notUtf8(): ApiError {
 }
 
 /** What `readItem` would make of a plain action line, without parsing it. Null leaves the line to `readItem`. */
-function readPlainPut(text: string, lines: Lines, defaults: BulkDefaults): Item | null {
+function readPlainPut(text: string, lines: Lines, defaults: BulkDefaults): WriteItem | null {
   const match = PLAIN_PUT.exec(text);
   const index = match?.[2] ?? defaults.index;
   if (!match || index === undefined || !lines.hasMore) return null;
@@ -118,16 +118,16 @@ function readPlainPut(text: string, lines: Lines, defaults: BulkDefaults): Item 
   };
 }
 
-function readItem(line: Json, lines: Lines, defaults: BulkDefaults): Item {
+function readItem(line: Json, lines: Lines, defaults: BulkDefaults): WriteItem {
   const { action, options } = readAction(line, lines.number);
   const index = options.text('_index') ?? defaults.index;
   const id = options.text('_id') ?? null;
   if (index === undefined) throw validationFailed('index is missing');
   if (id) checkId(id);
   const routing = (options.text('routing') ?? defaults.routing) || undefined;
-  const expect = readExpectation(options, action, id);
+  const expect = readCondition(options, action, id);
   const isPut = action === 'index' || action === 'create';
-  const item = (operation: Operation, refusal?: ApiError): Item => ({
+  const item = (operation: Operation, refusal?: ApiError): WriteItem => ({
     index,
     operation,
     pipeline: options.text('pipeline') ?? defaults.pipeline,

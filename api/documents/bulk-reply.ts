@@ -1,45 +1,53 @@
-import { type Done, PRIMARY_TERM } from '../../documents/write/operation.ts';
+import type { WriteSuccess } from '../../documents/write/operation.ts';
+import { PRIMARY_TERM } from '../../documents/write/operation.ts';
 import { EncodedText, TextWriter } from '../../storage/records/text-writer.ts';
-import { type JsonObject, printJson } from '../../values/json.ts';
+import type { JsonObject } from '../../values/json.ts';
+import { printJson } from '../../values/json.ts';
 import { ApiError } from '../errors.ts';
 import type { ListReply } from '../http/long-replies.ts';
-import { type Item, ONE_SHARD, type Outcome, renderDone, statusOf } from './item.ts';
+import type { WriteItem, WriteOutcome } from './item.ts';
+import { ONE_SHARD, renderSuccess, statusOf } from './item.ts';
 
 const BEFORE_VERSION = new EncodedText('","_version":');
 const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;
 const LIKELY_ITEM_BYTES = 200;
 const COMMA = 0x2c;
 
-export function addItems(reply: ListReply, items: Item[], outcomes: Outcome[], forcedRefresh: boolean): Promise<void> {
+export function addItems(
+  reply: ListReply,
+  items: WriteItem[],
+  outcomes: WriteOutcome[],
+  forcedRefresh: boolean,
+): Promise<void> {
   return reply.addPrintable(
     () => printItems(items, outcomes, forcedRefresh),
     () => items.map((item, at) => renderItem(item, outcomes[at], forcedRefresh)),
   );
 }
 
-export const isFailure = ({ result }: Outcome) => result instanceof ApiError;
+export const isFailure = ({ result }: WriteOutcome) => result instanceof ApiError;
 
-function renderItem(item: Item, outcome: Outcome, forcedRefresh: boolean): JsonObject {
+function renderItem(item: WriteItem, outcome: WriteOutcome, forcedRefresh: boolean): JsonObject {
   const reply: JsonObject = {};
   reply[item.operation.action] = renderOutcome(outcome, item, forcedRefresh);
   return reply;
 }
 
-function renderOutcome({ index, id, result }: Outcome, item: Item, forcedRefresh: boolean): JsonObject {
+function renderOutcome({ index, id, result }: WriteOutcome, item: WriteItem, forcedRefresh: boolean): JsonObject {
   if (result instanceof ApiError) {
     const { status, type, message, details } = result;
     return { _index: index, _id: id, status, error: { type, reason: message, ...details } };
   }
-  const reply = renderDone(index, result, item, forcedRefresh);
+  const reply = renderSuccess(index, result, item, forcedRefresh);
   reply.status = statusOf(result);
   return reply;
 }
 
 /** The text of what `renderItem` gives, written out directly for each plain success. */
-function printItems(items: Item[], outcomes: Outcome[], forcedRefresh: boolean): Buffer {
+function printItems(items: WriteItem[], outcomes: WriteOutcome[], forcedRefresh: boolean): Buffer {
   const reply = TextWriter.withCapacity(LIKELY_ITEM_BYTES * items.length);
-  const frames = new Map<string, Frame>();
-  let frame: Frame | undefined;
+  const frames = new Map<string, ItemTemplate>();
+  let frame: ItemTemplate | undefined;
   for (let at = 0; at < items.length; at++) {
     if (at > 0) reply.byte(COMMA);
     const { action } = items[at].operation;
@@ -49,7 +57,7 @@ function printItems(items: Item[], outcomes: Outcome[], forcedRefresh: boolean):
       continue;
     }
     if (frame?.action !== action || frame.index !== index || frame.result !== done.result)
-      frame = frameOf(frames, action, index, done);
+      frame = templateOf(frames, action, index, done);
     reply.encoded(frame.beforeId);
     reply.text(escaped(done.id));
     reply.encoded(BEFORE_VERSION);
@@ -62,13 +70,13 @@ function printItems(items: Item[], outcomes: Outcome[], forcedRefresh: boolean):
 }
 
 /** What items of one action, index and result have in common. */
-interface Frame extends Record<'beforeId' | 'beforeSeqNo' | 'ending', EncodedText> {
+interface ItemTemplate extends Record<'beforeId' | 'beforeSeqNo' | 'ending', EncodedText> {
   action: string;
   index: string;
   result: string;
 }
 
-function frameOf(known: Map<string, Frame>, action: string, index: string, done: Done): Frame {
+function templateOf(known: Map<string, ItemTemplate>, action: string, index: string, done: WriteSuccess): ItemTemplate {
   const { result } = done;
   const key = `${action} ${result} ${index}`;
   const frame = known.get(key) ?? {

@@ -6,7 +6,7 @@ import type { Spool } from '../http/spool.ts';
 import { type BulkDefaults, BulkReader } from './bulk-body.ts';
 import { addItems, isFailure } from './bulk-reply.ts';
 import { validationFailed } from './conditions.ts';
-import type { Item } from './item.ts';
+import type { WriteItem } from './item.ts';
 import { writeItems } from './write-items.ts';
 import { readRefresh } from './write-options.ts';
 
@@ -49,9 +49,9 @@ export async function bulk(call: Call): Promise<Spool> {
   return reply.finish({ took: call.took, errors });
 }
 
-async function readPart(reader: BulkReader): Promise<Item[]> {
+async function readPart(reader: BulkReader): Promise<WriteItem[]> {
   const slice = new TimeSlice();
-  const items: Item[] = [];
+  const items: WriteItem[] = [];
   const end = reader.position + MAX_PART_BYTES;
   for (let lines = 1; reader.hasMore && items.length < MAX_PART_ITEMS; lines++) {
     const item = reader.next();

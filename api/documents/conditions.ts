@@ -1,4 +1,4 @@
-import type { Expectation, Operation } from '../../documents/write/operation.ts';
+import type { Operation, WriteCondition } from '../../documents/write/operation.ts';
 import { MAX_ID_BYTES } from '../../pipeline/limits.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
@@ -33,11 +33,11 @@ export function readVersion(options: Options<'version'>): RecordVersion | undefi
   return isLong ? narrowInteger(BigInt(text)) : options.reject('version', 'a whole number below 2^63');
 }
 
-export function readExpectation(
+export function readCondition(
   options: Options<(typeof CONDITION_KEYS)[number]>,
   action: Operation['action'],
   id: string | null,
-): Expectation | undefined {
+): WriteCondition | undefined {
   const version = readVersion(options);
   const type = options.choice('version_type', VERSION_TYPES) ?? 'internal';
   const seqNo = options.integer('if_seq_no', 0);

@@ -1,4 +1,4 @@
-import type { WriteTarget } from '../../documents/indices/indices.ts';
+import type { TargetIndex } from '../../documents/indices/indices.ts';
 import type { Operation } from '../../documents/write/operation.ts';
 import { isText } from '../../pipeline/decode/source-text.ts';
 import { NO_PIPELINE, Pipelines } from '../../pipeline/processors/pipelines.ts';
@@ -8,9 +8,9 @@ import { type JsonObject, parseJson } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
 import { checkId } from './conditions.ts';
-import type { Item } from './item.ts';
+import type { WriteItem } from './item.ts';
 import { PipelineQueue } from './pipeline-queue.ts';
-import type { PipedDocument } from './pipeline-task.ts';
+import type { PipelineDocument } from './pipeline-task.ts';
 import { type Intent, resolveRouting, targetOfWrite } from './targets.ts';
 
 export interface Destination {
@@ -26,11 +26,11 @@ interface Piped {
 /** Works out where the items of one request go. It looks each name up once, however many items have it. */
 export class Destinations {
   readonly #call: Call;
-  readonly #targets = new Map<string, { intent: Intent; target: Promise<WriteTarget> }[]>();
+  readonly #targets = new Map<string, { intent: Intent; target: Promise<TargetIndex> }[]>();
   readonly #pipelines = new Map<string, Promise<PipelineQueue>>();
   readonly #scripts: StoredScripts;
   /** The last item that met no pipeline, and where it went. */
-  #last: { item: Item; target: WriteTarget } | undefined;
+  #last: { item: WriteItem; target: TargetIndex } | undefined;
 
   constructor(call: Call) {
     this.#call = call;
@@ -38,13 +38,13 @@ export class Destinations {
   }
 
   /** What `of` would come to, without waiting, if the item goes the same way as an earlier one. */
-  known(item: Item): Destination | undefined {
+  known(item: WriteItem): Destination | undefined {
     const last = this.#last;
     return last && goesLike(item, last.item) ? destinationIn(last.target, item) : undefined;
   }
 
   /** The item's dataset, and its operation as the pipelines left it. */
-  async of(asked: Item): Promise<Destination | Piped> {
+  async of(asked: WriteItem): Promise<Destination | Piped> {
     if (asked.refusal) throw asked.refusal;
     if (asked.storedScript) {
       const operation = { ...asked.operation, script: await this.#scripts.resolve(asked.storedScript) };
@@ -60,7 +60,11 @@ export class Destinations {
     return destinationIn(named, asked);
   }
 
-  async #throughPipelines(asked: Item, first: string | undefined, named?: WriteTarget): Promise<Destination | null> {
+  async #throughPipelines(
+    asked: WriteItem,
+    first: string | undefined,
+    named?: TargetIndex,
+  ): Promise<Destination | null> {
     const sent = first === undefined ? asked : await this.#ingest(asked, first);
     if (!sent) return null;
     const target = named && sent === asked ? named : await this.#target(sent);
@@ -73,7 +77,7 @@ export class Destinations {
     return destinationIn(target, item);
   }
 
-  #target({ index, requireAlias, requireStream, operation }: Item): Promise<WriteTarget> {
+  #target({ index, requireAlias, requireStream, operation }: WriteItem): Promise<TargetIndex> {
     const action = operation.id === null ? 'create' : operation.action;
     // A delete with an external version leaves that version behind, and so needs an index to keep it in.
     const create = action !== 'delete' || (operation.expect !== undefined && 'version' in operation.expect);
@@ -89,7 +93,7 @@ export class Destinations {
   }
 
   /** Of an update, a pipeline sees only the document that it would store if there were none yet. */
-  async #ingest(item: Item, pipeline: string): Promise<Item | null> {
+  async #ingest(item: WriteItem, pipeline: string): Promise<WriteItem | null> {
     const { operation } = item;
     const document = operation.action === 'update' ? operation.upsert : 'source' in operation && operation.source;
     if (document === undefined || document === false) return item;
@@ -120,7 +124,7 @@ export class Destinations {
 }
 
 /** A pipeline's `_version` and `_version_type` each replace the request's. */
-function expectationAfter(ingested: PipedDocument, { action, expect }: Operation): Operation['expect'] {
+function expectationAfter(ingested: PipelineDocument, { action, expect }: Operation): Operation['expect'] {
   if (ingested.version === undefined && ingested.versionType === undefined) return expect;
   if (action !== 'index' || !ingested.id || (expect && 'seqNo' in expect)) {
     throw illegalArgument('a pipeline can set a version only for an [index] with an id and without [if_seq_no]');
@@ -132,7 +136,7 @@ function expectationAfter(ingested: PipedDocument, { action, expect }: Operation
   return undefined;
 }
 
-function goesLike(item: Item, earlier: Item): boolean {
+function goesLike(item: WriteItem, earlier: WriteItem): boolean {
   const { refusal, storedScript, pipeline, index, requireAlias, requireStream, operation } = item;
   return (
     refusal === undefined &&
@@ -147,7 +151,7 @@ function goesLike(item: Item, earlier: Item): boolean {
   );
 }
 
-function destinationIn(target: WriteTarget, { index, operation }: Item): Destination {
+function destinationIn(target: TargetIndex, { index, operation }: WriteItem): Destination {
   const routing = resolveRouting(target, index, operation.id, operation.routing);
   return { dataset: target.dataset, operation: routing === operation.routing ? operation : { ...operation, routing } };
 }

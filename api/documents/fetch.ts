@@ -1,5 +1,5 @@
-import type { WriteTarget } from '../../documents/indices/indices.ts';
-import type { StoredRecord } from '../../documents/store/find-task.ts';
+import type { TargetIndex } from '../../documents/indices/indices.ts';
+import type { StoredRecord } from '../../documents/read/find-records.ts';
 import { PRIMARY_TERM } from '../../documents/write/operation.ts';
 import { readSourceFilter, SOURCE_PARAMETERS } from '../../elastic/hits/source.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
@@ -13,7 +13,7 @@ import { renderStoredFields } from './stored-fields.ts';
 export const FETCH_PARAMETERS = ['preference', 'realtime', 'refresh', 'routing', ...SOURCE_PARAMETERS];
 
 /** One document that a request asks for, and what it wants to see of it. */
-export interface Wanted {
+export interface WantedDocument {
   id: string;
   version: RecordVersion | undefined;
   source: SourceFilter | null;
@@ -33,12 +33,16 @@ export function chooseParts(source: Json | undefined, storedFields: string[] | u
   };
 }
 
-export function needsSource({ source, storedFields }: Wanted): boolean {
+export function needsSource({ source, storedFields }: WantedDocument): boolean {
   return source !== null || storedFields.length > 0;
 }
 
 /** Throws if the record is not at the version that was asked for. */
-export function renderFetched(target: WriteTarget, wanted: Wanted, record: StoredRecord | undefined): JsonObject {
+export function renderFetched(
+  target: TargetIndex,
+  wanted: WantedDocument,
+  record: StoredRecord | undefined,
+): JsonObject {
   const { id, version, source, storedFields } = wanted;
   const { shownSource } = target;
   const index = target.dataset.name;

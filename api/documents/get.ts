@@ -5,7 +5,7 @@ import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
 import { Printable } from '../http/printable.ts';
 import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
-import { checkFetchParameters, chooseParts, needsSource, renderFetched, type Wanted } from './fetch.ts';
+import { checkFetchParameters, chooseParts, needsSource, renderFetched, type WantedDocument } from './fetch.ts';
 import { resolveRouting, targetOfGet } from './targets.ts';
 
 export async function getDocument(call: Call): Promise<JsonObject | Printable> {
@@ -40,7 +40,7 @@ export async function getSource(call: Call): Promise<Json> {
   throw new ApiError(404, 'resource_not_found_exception', reason);
 }
 
-function readWanted(call: Call): Wanted {
+function readWanted(call: Call): WantedDocument {
   const { url, path } = call;
   checkFetchParameters(call);
   // A read compares versions for equality, whatever their type.
@@ -50,12 +50,12 @@ function readWanted(call: Call): Wanted {
   return { id: path.id as string, version: readVersion(url), ...parts };
 }
 
-async function fetchOne(call: Call, wanted: Wanted): Promise<JsonObject> {
+async function fetchOne(call: Call, wanted: WantedDocument): Promise<JsonObject> {
   const { target, record } = await findOne(call, wanted);
   return renderFetched(target, wanted, record);
 }
 
-async function findOne(call: Call, wanted: Wanted) {
+async function findOne(call: Call, wanted: WantedDocument) {
   const { services, path, url } = call;
   const name = path.index as string;
   const target = await targetOfGet(call, name);

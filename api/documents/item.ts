@@ -1,11 +1,11 @@
-import { type Done, type Operation, PRIMARY_TERM } from '../../documents/write/operation.ts';
+import { type Operation, PRIMARY_TERM, type WriteSuccess } from '../../documents/write/operation.ts';
 import type { ScriptCall } from '../../script/read.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { ApiError } from '../errors.ts';
 
 /** One write as a request asks for it, alone or in a `_bulk`. */
-export interface Item {
+export interface WriteItem {
   /** An index, an alias or a data stream. */
   index: string;
   operation: Operation;
@@ -23,20 +23,25 @@ export interface Item {
 }
 
 /** What came of an item. `index` is the dataset that it went to, if it got that far. */
-export interface Outcome {
+export interface WriteOutcome {
   index: string;
   id: string | null;
-  result: Done | ApiError;
+  result: WriteSuccess | ApiError;
 }
 
 const STATUS = { created: 201, updated: 200, deleted: 200, noop: 200, not_found: 404 };
 export const ONE_SHARD = { total: 1, successful: 1, failed: 0 };
 
-export function statusOf({ result }: Done): number {
+export function statusOf({ result }: WriteSuccess): number {
   return STATUS[result];
 }
 
-export function renderDone(index: string, done: Done, { shows, executed }: Item, forcedRefresh: boolean): JsonObject {
+export function renderSuccess(
+  index: string,
+  done: WriteSuccess,
+  { shows, executed }: WriteItem,
+  forcedRefresh: boolean,
+): JsonObject {
   const { id, version, result, seqNo, source, routing } = done;
   const reply: JsonObject = { _index: index, _id: id, _version: version, result };
   if (forcedRefresh) reply.forced_refresh = true;

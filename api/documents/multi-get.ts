@@ -1,5 +1,5 @@
-import type { WriteTarget } from '../../documents/indices/indices.ts';
-import { halves, isSourcesTooLarge } from '../../documents/store/source-limit.ts';
+import type { TargetIndex } from '../../documents/indices/indices.ts';
+import { halves, isSourcesTooLarge } from '../../documents/read/source-limit.ts';
 import { parseSourceParameters, splitList } from '../../elastic/hits/source.ts';
 import { maxReplyBytes, replyTooLarge } from '../../query/hits/reply-size.ts';
 import { jsonBytes } from '../../storage/records/json-size.ts';
@@ -11,12 +11,12 @@ import { toApiError } from '../errors.ts';
 import { ListReply } from '../http/long-replies.ts';
 import type { Spool } from '../http/spool.ts';
 import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
-import { checkFetchParameters, chooseParts, needsSource, renderFetched, type Wanted } from './fetch.ts';
+import { checkFetchParameters, chooseParts, needsSource, renderFetched, type WantedDocument } from './fetch.ts';
 import { resolveRouting, targetOfGet } from './targets.ts';
 
 const DOC_KEYS = ['_index', '_id', 'routing', 'version', 'version_type', '_source', 'stored_fields'] as const;
 
-interface Doc extends Wanted {
+interface Doc extends WantedDocument {
   place: number;
   index: string;
   routing: string | undefined;
@@ -29,7 +29,7 @@ export async function multiGet(call: Call): Promise<Spool> {
   checkFetchParameters(call);
   const docs = await readDocs(call);
   // Each name is looked up once, so all parts are read from one snapshot.
-  const targets = new Map<string, Promise<WriteTarget>>();
+  const targets = new Map<string, Promise<TargetIndex>>();
   const reply = new ListReply('docs', call.style);
   let room = maxReplyBytes(call.services.search);
   const parts = Array.from({ length: Math.ceil(docs.length / PART_DOCS) }, (_, part) =>
@@ -63,7 +63,7 @@ async function readDocs(call: Call): Promise<Doc[]> {
 }
 
 /** Null if their sources are too large to fetch at once. */
-async function fetchPart(call: Call, part: Doc[], targets: Map<string, Promise<WriteTarget>>) {
+async function fetchPart(call: Call, part: Doc[], targets: Map<string, Promise<TargetIndex>>) {
   const byIndex = new Map<string, Doc[]>();
   for (const doc of part) if (!byIndex.get(doc.index)?.push(doc)) byIndex.set(doc.index, [doc]);
   const replies = new Array<JsonObject>(part.length);
@@ -107,7 +107,7 @@ function readDoc({ url, path }: Call, json: Json, place: number): Doc {
   };
 }
 
-async function fetchFrom(call: Call, target: WriteTarget, index: string, docs: Doc[]): Promise<JsonObject[]> {
+async function fetchFrom(call: Call, target: TargetIndex, index: string, docs: Doc[]): Promise<JsonObject[]> {
   const ids = docs.map(({ id }) => id);
   const records = await call.services.records.get(target.dataset, ids, docs.some(needsSource), target.state);
   return docs.map((doc) => {

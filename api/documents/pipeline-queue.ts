@@ -1,7 +1,7 @@
 import type { Json } from '../../values/json.ts';
 import { ApiError } from '../errors.ts';
 import type { Services } from '../services.ts';
-import type { Ingested, PipedDocument } from './pipeline-task.ts';
+import type { PipelineDocument, PipelineResult } from './pipeline-task.ts';
 
 /** Few enough that their results are taken in within milliseconds, and that threads can share a request. */
 const MAX_DOCUMENTS = 500;
@@ -10,7 +10,7 @@ const MAX_DOCUMENTS = 500;
 export class PipelineQueue {
   readonly #definitions: Json[];
   readonly #services: Services;
-  #group: { documents: PipedDocument[]; results: Promise<Ingested[]> } | undefined;
+  #group: { documents: PipelineDocument[]; results: Promise<PipelineResult[]> } | undefined;
 
   constructor(definitions: Json[], services: Services) {
     this.#definitions = definitions;
@@ -18,7 +18,7 @@ export class PipelineQueue {
   }
 
   /** Null if the pipeline dropped it. */
-  async ingest(document: PipedDocument): Promise<PipedDocument | null> {
+  async ingest(document: PipelineDocument): Promise<PipelineDocument | null> {
     if (!this.#group || this.#group.documents.length === MAX_DOCUMENTS) this.#group = this.#newGroup();
     const { documents, results } = this.#group;
     const place = documents.push(document) - 1;
@@ -31,7 +31,7 @@ export class PipelineQueue {
   /** It leaves with the next turn of the event loop. */
   #newGroup() {
     const { pipelineWorker, now } = this.#services;
-    const documents: PipedDocument[] = [];
+    const documents: PipelineDocument[] = [];
     const results = new Promise(setImmediate).then(() => {
       if (this.#group?.documents === documents) this.#group = undefined;
       return pipelineWorker.ingestDocuments({ definitions: this.#definitions, documents, now: now() });

@@ -7,23 +7,24 @@ import { type Json, type JsonObject, nestsDeeperThan } from '../../values/json.t
 import { ApiError, toApiError } from '../errors.ts';
 
 /** A document between threads. Its source is text where it can be, which is far quicker to copy. */
-export type PipedDocument = Omit<IngestDocument, 'source'> & { source: string | JsonObject };
+export type PipelineDocument = Omit<IngestDocument, 'source'> & { source: string | JsonObject };
 
-export interface IngestTask {
+export interface IngestDocumentsRequest {
   definitions: Json[];
-  documents: PipedDocument[];
+  documents: PipelineDocument[];
   now: number;
 }
 
 /** Null for a document that was dropped. */
-export type Ingested = PipedDocument | null | { failure: Pick<ApiError, 'status' | 'type' | 'message' | 'details'> };
+export type PipelineResult =
+  PipelineDocument | null | { failure: Pick<ApiError, 'status' | 'type' | 'message' | 'details'> };
 
 export interface PipelineWorker {
-  ingestDocuments(task: IngestTask): Promise<Ingested[]>;
+  ingestDocuments(task: IngestDocumentsRequest): Promise<PipelineResult[]>;
 }
 
 /** Runs the documents of a request through a pipeline, on a worker thread. Each fails alone. */
-export function ingestDocuments({ definitions, documents, now }: IngestTask): Ingested[] {
+export function ingestDocuments({ definitions, documents, now }: IngestDocumentsRequest): PipelineResult[] {
   let ingest: Ingest | undefined;
   return documents.map((document) => {
     try {
@@ -36,7 +37,7 @@ export function ingestDocuments({ definitions, documents, now }: IngestTask): In
   });
 }
 
-function ingestOne(ingest: Ingest, document: PipedDocument): PipedDocument | null {
+function ingestOne(ingest: Ingest, document: PipelineDocument): PipelineDocument | null {
   const record = toRecord(document.source);
   if (record instanceof Rejection) throw unparsable(record.detail);
   const ingested = ingest({ ...document, source: record });

@@ -1,6 +1,6 @@
 import { noSuchIndex } from '../../documents/errors.ts';
 import { holdersOf } from '../../documents/indices/aliases.ts';
-import type { WriteIntent, WriteTarget } from '../../documents/indices/indices.ts';
+import type { TargetIndex, WriteIntent } from '../../documents/indices/indices.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import type { Right } from '../access/rights.ts';
 import type { Call } from '../call.ts';
@@ -10,12 +10,12 @@ export interface Intent extends WriteIntent {
   requireStream?: boolean;
 }
 
-export function targetOfGet(call: Call, name: string): Promise<WriteTarget> {
+export function targetOfGet(call: Call, name: string): Promise<TargetIndex> {
   return ifAllowed(call, 'read', name, call.services.indices.forGet(name));
 }
 
 /** Adding a record takes the right `ingest`. Whatever could replace or remove one takes `write`. */
-export async function targetOfWrite(call: Call, given: string, intent: Intent): Promise<WriteTarget> {
+export async function targetOfWrite(call: Call, given: string, intent: Intent): Promise<TargetIndex> {
   const { rights, services } = call;
   const right = intent.action === 'create' ? 'ingest' : 'write';
   const name = resolveDateMath(given, services.now());
@@ -44,7 +44,7 @@ async function checkStream({ services }: Call, name: string): Promise<void> {
 }
 
 /** Behind an alias, the dataset's own name decides. A caller learns nothing else about a name that is not theirs. */
-async function ifAllowed({ rights }: Call, right: Right, name: string, finding: Promise<WriteTarget>) {
+async function ifAllowed({ rights }: Call, right: Right, name: string, finding: Promise<TargetIndex>) {
   const target = await finding.catch((error) => {
     rights.require(right, name);
     throw error;
@@ -54,7 +54,7 @@ async function ifAllowed({ rights }: Call, right: Right, name: string, finding: 
 }
 
 /** The routing that a request for one document comes to. With no shards to choose from, it is only ever stored. */
-export function resolveRouting(target: WriteTarget, name: string, id: string | null, given: string | undefined) {
+export function resolveRouting(target: TargetIndex, name: string, id: string | null, given: string | undefined) {
   const { dataset, routingRequired, defaultRouting } = target;
   if (defaultRouting && given && given !== defaultRouting) {
     throw illegalArgument(

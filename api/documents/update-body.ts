@@ -1,13 +1,13 @@
 import { closest, distance } from 'fastest-levenshtein';
-import type { Expectation, Operation } from '../../documents/write/operation.ts';
+import type { Operation, WriteCondition } from '../../documents/write/operation.ts';
 import { readSourceFilter } from '../../elastic/hits/source.ts';
 import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
 import { readScriptOrCall } from '../../script/read.ts';
 import { isJsonObject, type Json, type JsonObject, nestsDeeperThan } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import { ApiError } from '../errors.ts';
-import { readExpectation, validationFailed } from './conditions.ts';
-import type { Item } from './item.ts';
+import { readCondition, validationFailed } from './conditions.ts';
+import type { WriteItem } from './item.ts';
 
 const PARSE_ERROR = 'x_content_parse_exception';
 const KEYS = [
@@ -26,10 +26,10 @@ const MAX_TYPING_MISTAKES = 2;
 const MAX_UPDATE_BYTES = 4 * MAX_RECORD_BYTES;
 
 /** What the URL or the action line says of an update. Its body may override some of it. */
-export interface UpdateHead {
+export interface UpdateParameters {
   id: string;
   routing: string | undefined;
-  expect: Expectation | undefined;
+  expect: WriteCondition | undefined;
   source: Json | undefined;
   retries: number | undefined;
   docAsUpsert?: boolean;
@@ -45,13 +45,16 @@ export function checkUpdateSize(bytes: number): void {
   );
 }
 
-export function readUpdate(body: Json, head: UpdateHead): Pick<Item, 'operation' | 'shows' | 'storedScript'> {
+export function readUpdate(
+  body: Json,
+  head: UpdateParameters,
+): Pick<WriteItem, 'operation' | 'shows' | 'storedScript'> {
   const options = readKeys(body);
   const { id, routing } = head;
   const [doc, upsert] = [readDocument(options, 'doc'), readDocument(options, 'upsert')];
   const script = options.json('script');
   const docAsUpsert = options.flag('doc_as_upsert') ?? head.docAsUpsert;
-  const expect = readExpectation(options, 'update', id) ?? head.expect;
+  const expect = readCondition(options, 'update', id) ?? head.expect;
 
   if (expect && upsert) throw validationFailed("upsert requests don't support `if_seq_no` and `if_primary_term`");
   if (expect && head.retries) throw validationFailed('compare and write operations can not be retried');

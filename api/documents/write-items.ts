@@ -4,20 +4,20 @@ import { TimeSlice } from '../../storage/yielding.ts';
 import type { Call } from '../call.ts';
 import { ApiError, toApiError } from '../errors.ts';
 import { type Destination, Destinations } from './destinations.ts';
-import type { Item, Outcome } from './item.ts';
+import type { WriteItem, WriteOutcome } from './item.ts';
 
 /** What Elasticsearch reports for a document that a pipeline dropped. */
 const DROPPED = { result: 'noop', version: -3, seqNo: -2 } as const;
 
 /** Writes each dataset's items in one commit. Whatever goes wrong with an item is its outcome, and no other's. */
-export async function writeItems(call: Call, items: Item[]): Promise<Outcome[]> {
+export async function writeItems(call: Call, items: WriteItem[]): Promise<WriteOutcome[]> {
   const { services } = call;
   const destinations = new Destinations(call);
-  const outcomes = new Array<Outcome>(items.length);
+  const outcomes = new Array<WriteOutcome>(items.length);
   const batches = new Map<Dataset, { operations: Operation[]; places: number[] }>();
   const logged = new Set<unknown>();
 
-  function failure(index: string, id: string | null, error: unknown): Outcome {
+  function failure(index: string, id: string | null, error: unknown): WriteOutcome {
     const result = toApiError(error);
     if (result.status >= 500 && !logged.has(error)) services.logger.error({ err: error, index }, 'a write failed');
     logged.add(error);
@@ -71,7 +71,7 @@ export async function writeItems(call: Call, items: Item[]): Promise<Outcome[]> 
   return outcomes;
 }
 
-function outcomeOf(index: string, result: WriteResult): Outcome {
+function outcomeOf(index: string, result: WriteResult): WriteOutcome {
   if (!('error' in result)) return { index, id: result.id, result };
   const { status, type, reason, cause } = result.error;
   const details = { shard: '0', index, ...(cause && { caused_by: cause }) };

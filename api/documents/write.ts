@@ -6,8 +6,8 @@ import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
 import { parseBody } from '../http/request.ts';
 import { bodyRequired, notUtf8 } from './bulk-body.ts';
-import { checkId, readExpectation } from './conditions.ts';
-import { type Item, renderDone, statusOf } from './item.ts';
+import { checkId, readCondition } from './conditions.ts';
+import { renderSuccess, statusOf, type WriteItem } from './item.ts';
 import { checkUpdateSize, readUpdate } from './update-body.ts';
 import { writeItems } from './write-items.ts';
 import { readRefresh } from './write-options.ts';
@@ -23,7 +23,7 @@ export function createDocument(call: Call): Promise<JsonObject> {
 
 async function putDocument(call: Call, action: 'index' | 'create'): Promise<JsonObject> {
   const id = call.path.id ?? null;
-  const expect = readExpectation(call.url, action, id);
+  const expect = readCondition(call.url, action, id);
   const source = await readText(call);
   if (source === '') throw bodyRequired();
   return writeOne(call, { operation: { action, id, source, expect, routing: routingOf(call) } });
@@ -38,7 +38,7 @@ export async function updateDocument(call: Call): Promise<JsonObject> {
   const update = readUpdate(parseBody(text) ?? {}, {
     id,
     routing: routingOf(call),
-    expect: readExpectation(url, 'update', id),
+    expect: readCondition(url, 'update', id),
     source: parseSourceParameters(url),
     retries: url.integer('retry_on_conflict', 0),
     docAsUpsert: url.flag('doc_as_upsert'),
@@ -48,17 +48,20 @@ export async function updateDocument(call: Call): Promise<JsonObject> {
 
 export function deleteDocument(call: Call): Promise<JsonObject> {
   const id = call.path.id as string;
-  const expect = readExpectation(call.url, 'delete', id);
+  const expect = readCondition(call.url, 'delete', id);
   return writeOne(call, { operation: { action: 'delete', id, expect, routing: routingOf(call) } });
 }
 
-async function writeOne(call: Call, write: Pick<Item, 'operation' | 'shows' | 'storedScript'>): Promise<JsonObject> {
+async function writeOne(
+  call: Call,
+  write: Pick<WriteItem, 'operation' | 'shows' | 'storedScript'>,
+): Promise<JsonObject> {
   const { url, path, reply, services } = call;
   if (path.id !== undefined) checkId(path.id);
   const forcedRefresh = readRefresh(call);
   const requireAlias = url.flag('require_alias') ?? false;
   const requireStream = url.flag('require_data_stream');
-  const item: Item = {
+  const item: WriteItem = {
     ...write,
     index: path.index as string,
     pipeline: url.text('pipeline'),
@@ -73,9 +76,9 @@ async function writeOne(call: Call, write: Pick<Item, 'operation' | 'shows' | 's
     reply.header('location', routing ? `${place}?routing=${encodeURIComponent(routing)}` : place);
   }
   reply.code(statusOf(result));
-  if (result.result !== 'noop') return renderDone(index, result, item, forcedRefresh);
+  if (result.result !== 'noop') return renderSuccess(index, result, item, forcedRefresh);
   // Unlike one in a `_bulk`, it never reaches a shard in Elasticsearch.
-  return { ...renderDone(index, result, item, false), _shards: { total: 0, successful: 0, failed: 0 } };
+  return { ...renderSuccess(index, result, item, false), _shards: { total: 0, successful: 0, failed: 0 } };
 }
 
 function routingOf({ url }: Call): string | undefined {

@@ -16,7 +16,7 @@ import { illegalArgument, invalidRequest } from '../errors.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
 import { expansionOf, RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
+import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 
 const TARGET_KEYS = ['index', 'indices'];
 const NAME_KEYS = [...TARGET_KEYS, 'alias', 'aliases'];

@@ -1,7 +1,7 @@
 import {
   AUTO_CREATE_SETTING,
-  LIFETIMES,
   REQUIRES_NAME_SETTING,
+  SETTING_SCOPES,
   settingKey,
 } from '../../documents/indices/cluster-settings.ts';
 import { flattenSettings } from '../../documents/indices/settings.ts';
@@ -11,7 +11,7 @@ import { expectObject, Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, WAIT_PARAMETERS } from './common.ts';
+import { ACKNOWLEDGED, WAIT_PARAMETERS } from './conventions.ts';
 import { arrangeSettings, SHOW_SETTINGS_PARAMETERS } from './settings.ts';
 
 /** Both are true by default. */
@@ -38,7 +38,7 @@ export const CLUSTER_SETTINGS_ROUTES: Route[] = [
 
 async function getSettings(call: Call) {
   const values = await call.services.catalog.definitions('setting');
-  const unset = SETTINGS.filter((name) => !LIFETIMES.some((lifetime) => values.has(settingKey(lifetime, name))));
+  const unset = SETTINGS.filter((name) => !SETTING_SCOPES.some((lifetime) => values.has(settingKey(lifetime, name))));
   const defaults = arrangeSettings(
     Object.fromEntries(unset.map((name) => [name, 'true'])),
     call.url.flag('flat_settings'),
@@ -48,8 +48,8 @@ async function getSettings(call: Call) {
 
 async function putSettings(call: Call) {
   call.rights.require('admin', '*');
-  const body = new Options('_cluster/settings', await call.json(), LIFETIMES, 'x_content_parse_exception');
-  const changes = LIFETIMES.flatMap((lifetime) =>
+  const body = new Options('_cluster/settings', await call.json(), SETTING_SCOPES, 'x_content_parse_exception');
+  const changes = SETTING_SCOPES.flatMap((lifetime) =>
     flattenSettings(expectObject(lifetime, body.json(lifetime) ?? {})).flatMap(([given, value]) => {
       const names = SETTINGS.filter((name) => (value === null ? matchesName(given, name) : given === name));
       if (names.length === 0 && value !== null) throw illegalArgument(`${lifetime} setting [${given}], not recognized`);
@@ -64,7 +64,7 @@ async function putSettings(call: Call) {
 }
 
 function show({ url }: Call, values: Map<string, Json>) {
-  const sections = LIFETIMES.map((lifetime) => {
+  const sections = SETTING_SCOPES.map((lifetime) => {
     const set = SETTINGS.flatMap((name) => {
       const value = values.get(settingKey(lifetime, name));
       return value ? [[name, String(value)]] : [];

@@ -1,4 +1,4 @@
-import { holdersOf, writerAmong } from '../../documents/indices/aliases.ts';
+import { holdersOf, writeIndexAmong } from '../../documents/indices/aliases.ts';
 import { extendMapping, shownMapping, shownProperties } from '../../documents/indices/mappings.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import { readMapping } from '../../documents/indices/read-mapping.ts';
@@ -16,7 +16,7 @@ import { illegalArgument, invalidRequest } from '../errors.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './common.ts';
+import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './conventions.ts';
 
 const parameters = [...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS];
 
@@ -82,7 +82,7 @@ async function targetsOf(call: Call): Promise<Dataset[]> {
     .map((part) => resolveDateMath(part, call.services.now()))
     .join();
   const isWriter = (alias: Alias) =>
-    isListed(list, alias.name) && writerAmong(holdersOf(entries, alias.name))?.alias === alias;
+    isListed(list, alias.name) && writeIndexAmong(holdersOf(entries, alias.name))?.alias === alias;
   return entries
     .filter(
       ({ dataset, aliases }) => datasets.includes(dataset) && (isListed(list, dataset.name) || aliases.some(isWriter)),

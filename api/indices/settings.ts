@@ -21,7 +21,7 @@ import { sendAndLogWarnings } from '../http/warnings.ts';
 import { API_VERSION, INDEX_VERSION } from '../metadata/cluster.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './common.ts';
+import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './conventions.ts';
 
 export const SHOW_SETTINGS_PARAMETERS = ['flat_settings', 'include_defaults'];
 

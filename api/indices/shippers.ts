@@ -7,7 +7,7 @@ import { ApiError } from '../errors.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { API_VERSION } from '../metadata/cluster.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
+import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 
 /** Typed clients refuse a reply that leaves out any of these. */
 const FEATURES = `aggregate_metric analytics archive ccr data_streams data_tiers enrich enterprise_search eql esql

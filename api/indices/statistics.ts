@@ -4,7 +4,7 @@ import { liveRows } from '../../storage/segments/segment.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
-import { shards } from './common.ts';
+import { shards } from './conventions.ts';
 
 // Typed clients refuse a section that lacks any of its figures.
 

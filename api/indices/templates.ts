@@ -8,7 +8,7 @@ import { ApiError } from '../errors.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './common.ts';
+import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 import { arrangeSettings } from './settings.ts';
 
 interface Family {
@@ -104,7 +104,7 @@ async function getTemplates(call: Call, { kind, noun }: Family) {
 function describe({ url }: Call, kind: TemplateKind, template: Template): JsonObject {
   const { options, patterns, components, priority } = template;
   const written = Object.fromEntries(options.keys().map((key) => [key, options.json(key) ?? null]));
-  const { settings, mappings, aliases } = template.outline();
+  const { settings, mappings, aliases } = template.definition();
   const parts = {
     settings: arrangeSettings(settings, url.flag('flat_settings')),
     mappings,

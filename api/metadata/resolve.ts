@@ -1,6 +1,6 @@
 import { TIME } from '../../storage/fields.ts';
 import type { Call } from '../call.ts';
-import { isListed } from '../indices/common.ts';
+import { isListed } from '../indices/conventions.ts';
 
 /** The indices, aliases and data streams whose own names a request's list fits. */
 export async function resolveNames(call: Call) {

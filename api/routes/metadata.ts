@@ -1,5 +1,5 @@
 import { ApiError } from '../errors.ts';
-import { plainNames } from '../indices/common.ts';
+import { plainNames } from '../indices/conventions.ts';
 import { CAT_PARAMETERS } from '../metadata/cat.ts';
 import { catIndices } from '../metadata/cat-indices.ts';
 import { clusterHealth, clusterInfo, HEALTH_PARAMETERS } from '../metadata/cluster.ts';

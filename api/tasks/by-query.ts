@@ -1,4 +1,4 @@
-import type { Submission } from '../../documents/tasks/task-manager.ts';
+import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
 import { parseSortParameter } from '../../elastic/hits/sort.ts';
 import { StoredScripts } from '../../script/stored-scripts.ts';
 import type { Json } from '../../values/json.ts';
@@ -10,7 +10,7 @@ import {
   listNames,
   readConflicts,
   readInteger,
-  readPace,
+  readRunOptions,
   readSearch,
   readSources,
   refuseSize,
@@ -38,12 +38,12 @@ export const BY_QUERY_PARAMETERS = [
 
 const BODY_KEYS = ['query', 'conflicts', 'max_docs', 'slice', 'sort'];
 
-export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promise<Submission> {
+export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promise<TaskSubmission> {
   const { url, rights } = call;
   const json = (await call.json()) ?? {};
   refuseSize(json);
   const body = readSearch('body', json, kind === 'update' ? [...BODY_KEYS, 'script'] : BODY_KEYS);
-  const pace = readPace(call, body, body.json('slice'));
+  const pace = readRunOptions(call, body, body.json('slice'));
   const conflicts = readConflicts(url.text('conflicts') ?? body.text('conflicts'));
   const batchSize = checkBatchSize(readInteger(url, 'scroll_size'));
   const query = queryInUrl(call) ?? body.json('query');

@@ -12,11 +12,11 @@ import {
   actionOf,
   errorOf,
   isOver,
+  type ListedTask,
   numberOf,
   renderHeaders,
   renderInfo,
   renderResponse,
-  type Shown,
   withChildren,
 } from './status.ts';
 
@@ -24,23 +24,23 @@ const LIST_ACTION = 'cluster:monitor/tasks/lists';
 
 export async function listTasks(call: Call): Promise<JsonObject> {
   const { url, services } = call;
-  const chosen = await choose(call);
-  if (url.flag('wait_for_completion')) await untilOver(call, chosen);
+  const chosen = await matchingTasks(call);
+  if (url.flag('wait_for_completion')) await waitUntilOver(call, chosen);
   const infos = chosen.map((shown) => renderInfo(shown, services.now(), url.flag('detailed') ?? false));
-  if (!passes(call, LIST_ACTION)) return group(call, infos);
+  if (!matchesFilters(call, LIST_ACTION)) return groupTasks(call, infos);
   // As in Elasticsearch, the listing is a task itself, and so never empty.
   const own: JsonObject = {
     ...{ node: NODE, id: 0, type: 'transport', action: LIST_ACTION },
     ...{ start_time_in_millis: services.now(), running_time_in_nanos: 0, cancellable: false },
     headers: renderHeaders(opaqueIdOf(call)),
   };
-  return group(call, [...infos, own]);
+  return groupTasks(call, [...infos, own]);
 }
 
 export async function getTask(call: Call): Promise<JsonObject> {
   const id = call.path.id as string;
-  if (call.url.flag('wait_for_completion')) await untilOver(call, await find(call, id));
-  const [shown] = await find(call, id);
+  if (call.url.flag('wait_for_completion')) await waitUntilOver(call, await findTask(call, id));
+  const [shown] = await findTask(call, id);
   if (!shown) throw noSuchTask(id);
   const now = call.services.now();
   const task = renderInfo(shown, now, true);
@@ -61,9 +61,9 @@ function noSuchTask(id: string): ApiError {
 }
 
 export function cancelTasks(call: Call): Promise<JsonObject> {
-  return steer(call, async (chosen) => {
+  return actOnTasks(call, async (chosen) => {
     for (const { task, slice } of chosen) await call.services.tasks.cancel(task.number, slice);
-    if (call.url.flag('wait_for_completion')) await untilOver(call, chosen);
+    if (call.url.flag('wait_for_completion')) await waitUntilOver(call, chosen);
   });
 }
 
@@ -71,16 +71,16 @@ export function rethrottleTask(call: Call): Promise<JsonObject> {
   const text = call.url.text('requests_per_second');
   if (text === undefined) throw illegalArgument('requests_per_second is a required parameter');
   const rate = readRate(text);
-  return steer(call, ([{ task, slice }]) => call.services.tasks.rethrottle(task.number, rate, slice));
+  return actOnTasks(call, ([{ task, slice }]) => call.services.tasks.rethrottle(task.number, rate, slice));
 }
 
 /** Acts on the task in the path, or else on those that the URL chooses, and shows them as they are afterwards. */
-async function steer(call: Call, act: (chosen: Shown[]) => Promise<void>): Promise<JsonObject> {
+async function actOnTasks(call: Call, act: (chosen: ListedTask[]) => Promise<void>): Promise<JsonObject> {
   const { id } = call.path;
   // A request that will be refused must not have acted first.
   readGrouping(call);
-  if (call.url.flag('wait_for_completion')) readPatience(call);
-  const chosen = id ? (await find(call, id)).filter((shown) => !isOver(shown)) : await choose(call);
+  if (call.url.flag('wait_for_completion')) readTimeout(call);
+  const chosen = id ? (await findTask(call, id)).filter((shown) => !isOver(shown)) : await matchingTasks(call);
   if (id && chosen.length === 0) {
     const cause = { type: 'resource_not_found_exception', reason: `task [${id}] is not found` };
     const failure = { type: 'failed_node_exception', reason: `Failed node [${NODE}]`, node_id: NODE, caused_by: cause };
@@ -88,39 +88,41 @@ async function steer(call: Call, act: (chosen: Shown[]) => Promise<void>): Promi
   }
   await act(chosen);
   const numbers = chosen.map(numberOf);
-  const after = (await visible(call)).filter((shown) => numbers.includes(numberOf(shown)));
-  return group(
+  const after = (await visibleTasks(call)).filter((shown) => numbers.includes(numberOf(shown)));
+  return groupTasks(
     call,
     after.map((shown) => renderInfo(shown, call.services.now(), true)),
   );
 }
 
 /** A caller sees the tasks on whose datasets, all of them, it has the route's right. */
-async function visible({ services, rights, route }: Call): Promise<Shown[]> {
+async function visibleTasks({ services, rights, route }: Call): Promise<ListedTask[]> {
   const tasks = await services.tasks.all();
   return tasks
     .filter(({ datasets }) => datasets.every((name) => rights.allows(route.right, name)))
     .flatMap(withChildren);
 }
 
-function checkId(id: string): void {
+function checkTaskId(id: string): void {
   if (!/^[^:]+:-?\d+$/.test(id)) throw illegalArgument(`malformed task id ${id}`);
 }
 
 /** One or none. */
-async function find(call: Call, id: string): Promise<Shown[]> {
-  checkId(id);
-  return (await visible(call)).filter((shown) => taskId(numberOf(shown)) === id);
+async function findTask(call: Call, id: string): Promise<ListedTask[]> {
+  checkTaskId(id);
+  return (await visibleTasks(call)).filter((shown) => taskId(numberOf(shown)) === id);
 }
 
-async function choose(call: Call): Promise<Shown[]> {
+async function matchingTasks(call: Call): Promise<ListedTask[]> {
   const parent = call.url.text('parent_task_id');
-  if (parent) checkId(parent);
-  const parentOf = ({ task, slice }: Shown) => (slice === undefined ? undefined : taskId(task.number));
-  return (await visible(call)).filter((shown) => !isOver(shown) && passes(call, actionOf(shown), parentOf(shown)));
+  if (parent) checkTaskId(parent);
+  const parentOf = ({ task, slice }: ListedTask) => (slice === undefined ? undefined : taskId(task.number));
+  return (await visibleTasks(call)).filter(
+    (shown) => !isOver(shown) && matchesFilters(call, actionOf(shown), parentOf(shown)),
+  );
 }
 
-function passes({ url }: Call, action: string, parent?: string): boolean {
+function matchesFilters({ url }: Call, action: string, parent?: string): boolean {
   const [actions, nodes] = ['actions', 'nodes'].map((key) => splitList(url.text(key)));
   return (
     (actions.length === 0 || actions.some((pattern) => matchesName(pattern, action))) &&
@@ -129,7 +131,7 @@ function passes({ url }: Call, action: string, parent?: string): boolean {
   );
 }
 
-function readPatience({ url }: Call): number {
+function readTimeout({ url }: Call): number {
   const timeout = url.text('timeout') ?? '30s';
   return timeout === '-1' ? DAY : Math.min(DAY, Math.max(0, parseDuration(timeout)));
 }
@@ -138,14 +140,14 @@ function readGrouping({ url }: Call) {
   return url.choice('group_by', ['nodes', 'parents', 'none']) ?? 'nodes';
 }
 
-async function untilOver(call: Call, awaited: Shown[]): Promise<void> {
+async function waitUntilOver(call: Call, awaited: ListedTask[]): Promise<void> {
   const { services, signal } = call;
-  const deadline = performance.now() + readPatience(call);
+  const deadline = performance.now() + readTimeout(call);
   for (const {
     task: { number },
     slice,
   } of awaited) {
-    const ends = (task: Shown['task']) => isOver({ task, slice });
+    const ends = (task: ListedTask['task']) => isOver({ task, slice });
     const task = await services.tasks.watch(
       number,
       (each) => ends(each) || signal.aborted || performance.now() > deadline,
@@ -156,7 +158,7 @@ async function untilOver(call: Call, awaited: Shown[]): Promise<void> {
   }
 }
 
-function group(call: Call, infos: JsonObject[]): JsonObject {
+function groupTasks(call: Call, infos: JsonObject[]): JsonObject {
   const idOf = ({ id }: JsonObject) => taskId(Number(id));
   const byId = (some: JsonObject[]) => Object.fromEntries(some.map((info) => [idOf(info), info]));
   const by = readGrouping(call);

@@ -1,5 +1,5 @@
-import type { Work } from '../../documents/tasks/task.ts';
-import type { Submission } from '../../documents/tasks/task-manager.ts';
+import type { TaskSpec } from '../../documents/tasks/task.ts';
+import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
 import { compileSort } from '../../elastic/hits/sort.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { Fields } from '../../storage/fields.ts';
@@ -68,7 +68,7 @@ export function readRate(text: string | undefined): number | null {
   throw illegalArgument('[requests_per_second] must be a float greater than 0. Use -1 to disable throttling.');
 }
 
-export function readConflicts(text = 'abort'): Work['conflicts'] {
+export function readConflicts(text = 'abort'): TaskSpec['conflicts'] {
   if (text === 'abort' || text === 'proceed') return text;
   throw illegalArgument(`conflicts may only be "proceed" or "abort" but was [${text}]`);
 }
@@ -86,14 +86,14 @@ export function checkBatchSize(size = DEFAULT_BATCH_SIZE): number {
   throw illegalArgument(`Batch size must be from 1 to [${MAX_BATCH_SIZE}] but was [${size}].`);
 }
 
-export interface Pace {
+export interface RunOptions {
   rate: number | null;
   maxDocs: number | null;
   slices: number | 'auto';
-  part: Work['part'];
+  part: TaskSpec['part'];
 }
 
-export function readPace(call: Call, body: Options<string>, slice: Json | undefined): Pace {
+export function readRunOptions(call: Call, body: Options<string>, slice: Json | undefined): RunOptions {
   readRefresh(call);
   call.url.flag('wait_for_completion');
   const keepAlive = call.url.text('scroll');
@@ -111,7 +111,7 @@ export function readPace(call: Call, body: Options<string>, slice: Json | undefi
   if (slice !== undefined && slices !== 1) {
     throw validationFailed("can't specify both manual and automatic slicing at the same time");
   }
-  const part = slice === undefined ? undefined : readPart(slice);
+  const part = slice === undefined ? undefined : readManualSlice(slice);
   return { rate: readRate(call.url.text('requests_per_second')), maxDocs, slices, part };
 }
 
@@ -123,7 +123,7 @@ function readSlices(text = '1'): number | 'auto' {
   return Number(text);
 }
 
-function readPart(json: Json): Work['part'] {
+function readManualSlice(json: Json): TaskSpec['part'] {
   const options = readObject('slice', json, ['id', 'max', 'field']);
   const index = options.integer('id', 0) ?? options.missing('id');
   const count = options.integer('max', 2) ?? options.missing('max');
@@ -140,11 +140,11 @@ export function refuseSortByScore(query: Json | undefined, sort: Json[]): void {
 }
 
 /** What depends on the sources. `auto` gives a slice for each shard that they were declared to have. */
-export async function readSources(call: Call, entries: Resolved[], { slices, maxDocs }: Pace, sort: Json[]) {
+export async function readSources(call: Call, entries: Resolved[], { slices, maxDocs }: RunOptions, sort: Json[]) {
   const states = await Promise.all(entries.map(({ dataset }) => dataset.snapshot()));
   const shards = states.map(({ declaration }) => Number(declaration.settings['index.number_of_shards']) || 1);
   const { keys } = compileSort(sort, { fields: Fields.of(states), now: call.services.now() });
-  const sources: Submission['sources'] = entries.map((entry) => ({
+  const sources: TaskSubmission['sources'] = entries.map((entry) => ({
     dataset: entry.dataset,
     filter: aliasQuery([entry]),
   }));

@@ -1,7 +1,7 @@
-import { holdersOf, writerAmong } from '../../documents/indices/aliases.ts';
+import { holdersOf, writeIndexAmong } from '../../documents/indices/aliases.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
-import type { Destination, Remote } from '../../documents/tasks/task.ts';
-import type { Submission } from '../../documents/tasks/task-manager.ts';
+import type { ReindexDestination, RemoteCluster } from '../../documents/tasks/task.ts';
+import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
 import { readSourceFilter } from '../../elastic/hits/source.ts';
 import { SCALED_BY } from '../../pipeline/enrich/sampling.ts';
 import { StoredScripts } from '../../script/stored-scripts.ts';
@@ -17,7 +17,7 @@ import {
   readConflicts,
   readInteger,
   readObject,
-  readPace,
+  readRunOptions,
   readSearch,
   readSources,
   refuseSize,
@@ -27,7 +27,7 @@ import { readRemote } from './remote.ts';
 
 const SEARCH_KEYS = ['query', '_source', 'sort', 'min_score'] as const;
 
-export async function readReindex(call: Call): Promise<Submission> {
+export async function readReindex(call: Call): Promise<TaskSubmission> {
   const json = await call.json();
   if (json === undefined) throw validationFailed('request body is required');
   refuseSize(json);
@@ -36,7 +36,7 @@ export async function readReindex(call: Call): Promise<Submission> {
   const dest = readObject('dest', body.json('dest') ?? {}, ['index', 'op_type', 'version_type', 'routing', 'pipeline']);
   const conflicts = readConflicts(body.text('conflicts'));
   const batchSize = checkBatchSize(readInteger(source, 'size'));
-  const pace = readPace(call, body, source.json('slice'));
+  const pace = readRunOptions(call, body, source.json('slice'));
   const destination = readDestination(call, dest);
   const names = source.list('index').flatMap((name) => String(expectLiteral('index', name)).split(','));
   if (!names.some(Boolean)) throw validationFailed('use _all if you really want to copy from all existing indexes');
@@ -66,7 +66,7 @@ export async function readReindex(call: Call): Promise<Submission> {
     const search = Object.fromEntries(
       SEARCH_KEYS.filter((key) => source.json(key) !== undefined).map((key) => [key, source.json(key) as Json]),
     );
-    const remote: Remote = { ...readRemote(remoteJson), indices: names, search };
+    const remote: RemoteCluster = { ...readRemote(remoteJson), indices: names, search };
     const description = `reindex from [host=${remote.host} port=${remote.port}][${names.join(', ')}] to [${destination.index}]`;
     return { ...common, description, sources: [], slices: 1, work: { ...work, remote } };
   }
@@ -105,7 +105,7 @@ function withScale(fields: SourceFilter): SourceFilter {
     : fields;
 }
 
-function readDestination({ url, services }: Call, dest: Options<string>): Destination {
+function readDestination({ url, services }: Call, dest: Options<string>): ReindexDestination {
   const index = dest.text('index');
   if (!index) throw validationFailed('index must be specified');
   const action = dest.choice('op_type', ['index', 'create']) ?? 'index';
@@ -122,7 +122,7 @@ function readDestination({ url, services }: Call, dest: Options<string>): Destin
   };
 }
 
-function readRouting(text = 'keep'): Destination['routing'] {
+function readRouting(text = 'keep'): ReindexDestination['routing'] {
   if (text.startsWith('=')) return text.slice(1);
   if (text === 'keep') return undefined;
   if (text === 'discard') return null;
@@ -130,9 +130,9 @@ function readRouting(text = 'keep'): Destination['routing'] {
 }
 
 /** The dataset that the copy goes to. The task creates it with its first record. */
-async function targetName({ services, rights }: Call, { index, requireAlias }: Destination): Promise<string> {
+async function targetName({ services, rights }: Call, { index, requireAlias }: ReindexDestination): Promise<string> {
   const holders = holdersOf(await services.catalog.entries(), index);
-  const writer = writerAmong(holders);
+  const writer = writeIndexAmong(holders);
   if (writer) return writer.entry.dataset.name;
   if (holders.length === 0 && !requireAlias) return index;
   // No record could be written there, so the request is refused as a write would be.

@@ -1,5 +1,5 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
-import type { Remote } from '../../documents/tasks/task.ts';
+import type { RemoteCluster } from '../../documents/tasks/task.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { parseDuration } from '../../values/dates/interval.ts';
 import type { Json } from '../../values/json.ts';
@@ -16,7 +16,7 @@ const DEFAULT_TIMEOUT = 30 * SECOND;
 const OWN_HEADERS = ['content-length', 'transfer-encoding'];
 
 /** A reindex's `source.remote`. No refusal repeats a value that may be a secret. */
-export function readRemote(json: Json): Omit<Remote, 'indices' | 'search'> {
+export function readRemote(json: Json): Omit<RemoteCluster, 'indices' | 'search'> {
   if (typeof json !== 'object' || json === null || Array.isArray(json))
     throw illegalArgument('[remote] must be an object');
   const [, protocol, host, port, pathPrefix] = HOST.exec(typeof json.host === 'string' ? json.host : '') ?? [];
@@ -27,7 +27,7 @@ export function readRemote(json: Json): Omit<Remote, 'indices' | 'search'> {
   if (unknown.length > 0) throw illegalArgument(`Unsupported fields in [remote]: [${unknown}]`);
   const options = new Options('remote', json, KEYS);
   return {
-    protocol: protocol.toLowerCase() as Remote['protocol'],
+    protocol: protocol.toLowerCase() as RemoteCluster['protocol'],
     host: host.toLowerCase(),
     port: Number(port),
     pathPrefix,

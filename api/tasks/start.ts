@@ -1,5 +1,5 @@
 import { taskId } from '../../documents/tasks/task.ts';
-import type { Submission } from '../../documents/tasks/task-manager.ts';
+import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
@@ -9,7 +9,7 @@ import { errorOf, failuresOf, renderResponse } from './status.ts';
 const OMITTED = { reindex: [], update: ['created'], delete: ['created', 'updated'] };
 
 /** Answers with the task's id, or with its result. A client that hangs up does not stop it. */
-export async function startTask(call: Call, submission: Submission): Promise<JsonObject> {
+export async function startTask(call: Call, submission: TaskSubmission): Promise<JsonObject> {
   const { services, url, reply } = call;
   const { number } = await services.tasks.submit({ ...submission, opaqueId: opaqueIdOf(call) });
   if (url.flag('wait_for_completion') === false) return { task: taskId(number) };

@@ -1,4 +1,4 @@
-import { type Failure, sumTallies, type TaskError } from '../../documents/tasks/progress.ts';
+import { type DocumentFailure, sumTallies, type TaskError } from '../../documents/tasks/progress.ts';
 import { NODE, readyAt, type Slice, shareOf, type Task, taskId } from '../../documents/tasks/task.ts';
 import type { JsonObject } from '../../values/json.ts';
 
@@ -12,27 +12,27 @@ const NANOS_PER_MILLI = 1_000_000;
 const CANCELLED = { canceled: 'by user request' };
 
 /** What `_tasks` shows as one task: a whole one, or one of its several slices. */
-export interface Shown {
+export interface ListedTask {
   task: Task;
   slice?: number;
 }
 
-export const numberOf = ({ task, slice }: Shown) => task.number + (slice === undefined ? 0 : 1 + slice);
-export const actionOf = ({ task }: Shown) => ACTIONS[task.kind];
+export const numberOf = ({ task, slice }: ListedTask) => task.number + (slice === undefined ? 0 : 1 + slice);
+export const actionOf = ({ task }: ListedTask) => ACTIONS[task.kind];
 
-export function withChildren(task: Task): Shown[] {
+export function withChildren(task: Task): ListedTask[] {
   return [{ task }, ...(task.slices.length > 1 ? task.slices.map((_, slice) => ({ task, slice })) : [])];
 }
 
-export function isOver({ task, slice }: Shown): boolean {
+export function isOver({ task, slice }: ListedTask): boolean {
   return (slice === undefined ? task.result : task.slices[slice].progress.end) !== undefined;
 }
 
-function slicesOf({ task, slice }: Shown): Slice[] {
+function slicesOf({ task, slice }: ListedTask): Slice[] {
   return slice === undefined ? task.slices : [task.slices[slice]];
 }
 
-export function renderInfo(shown: Shown, now: number, detailed: boolean): JsonObject {
+export function renderInfo(shown: ListedTask, now: number, detailed: boolean): JsonObject {
   const { task, slice } = shown;
   return {
     node: NODE,
@@ -54,7 +54,7 @@ export function renderHeaders(opaqueId: string | undefined): JsonObject {
 }
 
 /** A reply to the request itself leaves out the counts that its kind cannot have. */
-function renderStatus(shown: Shown, now: number, omitted: string[] = []): JsonObject {
+function renderStatus(shown: ListedTask, now: number, omitted: string[] = []): JsonObject {
   const { task, slice } = shown;
   const slices = slicesOf(shown);
   const sum = (of: (slice: Slice) => number) => slices.reduce((total, each) => total + of(each), 0);
@@ -88,16 +88,16 @@ function renderStatus(shown: Shown, now: number, omitted: string[] = []): JsonOb
   return status;
 }
 
-export function failuresOf(shown: Shown): Failure[] {
+export function failuresOf(shown: ListedTask): DocumentFailure[] {
   return sumTallies(...slicesOf(shown).map(({ progress }) => progress.tally)).failures;
 }
 
-export function errorOf({ task, slice }: Shown): TaskError | undefined {
+export function errorOf({ task, slice }: ListedTask): TaskError | undefined {
   return slice === undefined ? task.result?.error : task.slices[slice].progress.error;
 }
 
 /** Of a task that is over. */
-export function renderResponse(shown: Shown, now: number, omitted?: string[]): JsonObject {
+export function renderResponse(shown: ListedTask, now: number, omitted?: string[]): JsonObject {
   const { startedAt, result } = shown.task;
   const { counts, uncorrected, warnings } = (shown.slice === undefined && result) || {};
   return {

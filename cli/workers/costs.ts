@@ -1,6 +1,6 @@
-import type { IngestTask } from '../../api/documents/pipeline-task.ts';
-import type { ReplaceTask } from '../../documents/write/replace-task.ts';
-import type { WriteTask } from '../../documents/write/write-task.ts';
+import type { IngestDocumentsRequest } from '../../api/documents/pipeline-task.ts';
+import type { ReplaceRequest } from '../../documents/write/replace-records.ts';
+import type { WriteRequest } from '../../documents/write/write-records.ts';
 import type { DecodeTask } from '../../pipeline/decode/decode-task.ts';
 import type { MergeTask } from '../../rollups/work/tasks.ts';
 import type { MemoryPool } from '../../storage/memory/budget.ts';
@@ -32,15 +32,15 @@ export function costOf(name: keyof Tasks, task: unknown): { use: MemoryPool; byt
       return { use: 'ingest', bytes: sum(costs) };
     }
     case 'writeRecords': {
-      const { ids, lines } = (task as WriteTask).operations;
+      const { ids, lines } = (task as WriteRequest).operations;
       return { use: 'ingest', bytes: 3 * lines.length + WRITTEN_RECORD_BYTES * ids.length };
     }
     case 'replaceRecords': {
-      const { records } = task as ReplaceTask;
+      const { records } = task as ReplaceRequest;
       return { use: 'ingest', bytes: 3 * tableBytes(records) + DECODED_RECORD_BYTES * records.rows };
     }
     case 'ingestDocuments':
-      return { use: 'ingest', bytes: 4 * WRITTEN_RECORD_BYTES * (task as IngestTask).documents.length };
+      return { use: 'ingest', bytes: 4 * WRITTEN_RECORD_BYTES * (task as IngestDocumentsRequest).documents.length };
     case 'fold':
     case 'merge': {
       const sizes = (task as MergeTask).segments.map(({ decodedBytes = MAX_DECODED_BYTES }) => decodedBytes);

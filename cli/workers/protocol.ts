@@ -1,10 +1,10 @@
 import { DefaultDeserializer, DefaultSerializer } from 'node:v8';
 import type { PipelineWorker } from '../../api/documents/pipeline-task.ts';
 import type { OffloadedReply, OffloadedRequest } from '../../api/offload.ts';
-import type { RecordWorker } from '../../documents/store/worker.ts';
+import type { RecordWorker } from '../../documents/record-worker.ts';
 import type { TaskWorker } from '../../documents/tasks/context.ts';
-import type { Matches, ReadTask } from '../../documents/tasks/reading/match-task.ts';
-import type { WriteTask, Written } from '../../documents/write/write-task.ts';
+import type { Matches, ReadMatchesRequest } from '../../documents/tasks/reading/matches.ts';
+import type { WriteRequest, WriteResponse } from '../../documents/write/write-records.ts';
 import type { DecodedBatch, DecodeTask } from '../../pipeline/decode/decode-task.ts';
 import type { Finished } from '../../query/aggregate/aggregate-task.ts';
 import type { QueryWorker } from '../../query/engine.ts';
@@ -124,14 +124,14 @@ export function ownBuffers(arrays: Uint8Array[]): ArrayBuffer[] {
 export function bytesInTask(name: keyof Tasks, task: unknown): Uint8Array[] {
   if (name === 'decode') return (task as DecodeTask).chunks.map(({ bytes }) => bytes);
   if (name === 'answerRequest') return [(task as OffloadedRequest).body];
-  if (name === 'readMatches') return [(task as ReadTask).room];
-  return name === 'writeRecords' ? [(task as WriteTask).operations.lines] : [];
+  if (name === 'readMatches') return [(task as ReadMatchesRequest).room];
+  return name === 'writeRecords' ? [(task as WriteRequest).operations.lines] : [];
 }
 
 export function bytesInResult(name: keyof Tasks, result: unknown): Uint8Array[] {
   if (name === 'decode') return (result as DecodedBatch).drafts.map(({ data }) => data);
   if (name === 'fold' || name === 'merge') return (result as SegmentDraft[]).map(({ data }) => data);
   if (name === 'answerRequest') return [(result as OffloadedReply).body];
-  if (name === 'writeRecords') return [(result as Written).room];
+  if (name === 'writeRecords') return [(result as WriteResponse).room];
   return name === 'readMatches' ? [(result as Matches).drafts.lines] : [];
 }

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { Piscina } from 'piscina';
 import type { Offload } from '../../api/offload.ts';
-import { HotSegments } from '../../documents/store/hot-segments.ts';
+import { HotSegments } from '../../documents/read/hot-segments.ts';
 import { distPath } from '../../storage/built.ts';
 import { MemoryBudget } from '../../storage/memory/budget.ts';
 import { CacheAccounting } from '../../storage/memory/cache-ledger.ts';

@@ -13,11 +13,11 @@ import { type DatasetState, haveSameSettings, segmentsOf } from '../../storage/d
 import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
 import { MAX_TIME, type Span } from '../../values/time.ts';
 import { illegalArgument } from '../errors.ts';
-import { boundsOf, branchesOf } from './bounds.ts';
 import { ExpiredMatches } from './expired-matches.ts';
+import { boundsOf, branchesOf } from './filter-bounds.ts';
 
 /** What a change by query is about in one dataset. */
-export interface Target {
+export interface ErasureTarget {
   dataset: Dataset;
   filter: Filter;
   /** Of its snapshot. It holds up expiry, so that the records which arrived since are all in raw data. */
@@ -36,7 +36,7 @@ interface Erasure {
 }
 
 /** An upper bound on the matching records that only the views still count. */
-export function countExpired({ dataset, filter }: Target, { worker }: JobContext): Promise<number> {
+export function countExpired({ dataset, filter }: ErasureTarget, { worker }: JobContext): Promise<number> {
   return withSnapshots([dataset], async ([state]) => {
     let count = 0;
     for (const branch of branchesOf(filter)) {
@@ -52,7 +52,7 @@ export function countExpired({ dataset, filter }: Target, { worker }: JobContext
  * are no longer in raw data. Those that still are there came after the snapshot, and stay. The other views are marked
  * where they may still count some, and their names are returned. Running it again does no harm.
  */
-export async function eraseFromViews(target: Target, context: JobContext): Promise<string[]> {
+export async function eraseFromViews(target: ErasureTarget, context: JobContext): Promise<string[]> {
   const { dataset } = target;
   const erasures = await withSnapshots([dataset], ([state]) => plan(target, state, context));
   // The marks come first: once the rows are gone, nothing shows when they were.
@@ -73,7 +73,7 @@ export async function eraseFromViews(target: Target, context: JobContext): Promi
   return [...new Set(doubted.sort((a, b) => a.id - b.id).map(({ view }) => view))];
 }
 
-async function plan(target: Target, state: DatasetState, { worker }: JobContext): Promise<Erasure[]> {
+async function plan(target: ErasureTarget, state: DatasetState, { worker }: JobContext): Promise<Erasure[]> {
   const { before } = holdOf(target, state);
   const erasures: Erasure[] = [];
   for (const branch of branchesOf(target.filter)) {
@@ -89,7 +89,7 @@ async function plan(target: Target, state: DatasetState, { worker }: JobContext)
   return erasures;
 }
 
-function holdOf({ dataset, pin }: Target, { pins }: DatasetState) {
+function holdOf({ dataset, pin }: ErasureTarget, { pins }: DatasetState) {
   const hold = pins.get(pin)?.hold;
   if (hold) return hold;
   throw illegalArgument(
@@ -110,7 +110,7 @@ function markDoubtful({ rollups }: DatasetState, erasures: Erasure[]): DatasetCh
  * Rows that folds and writes by id add in that time are added to the result like any others.
  */
 async function eraseSome(
-  target: Target,
+  target: ErasureTarget,
   before: DatasetState,
   erasure: Erasure,
   buckets: Span[],

@@ -10,7 +10,7 @@ import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { MIN_TIME, type Span } from '../../values/time.ts';
-import { boundsOf } from './bounds.ts';
+import { boundsOf } from './filter-bounds.ts';
 
 /** The times in a filter's range at which the views may count records that raw data no longer has. */
 export function expiredTimes(state: DatasetState, filter: Filter): Span[] {

@@ -78,7 +78,7 @@ export function holdersOf<Holder extends Named>(entries: readonly Holder[], name
 }
 
 /** Of an alias's holders, the one that takes its writes. */
-export function writerAmong<Holding extends { alias: Alias }>(holders: readonly Holding[]): Holding | undefined {
+export function writeIndexAmong<Holding extends { alias: Alias }>(holders: readonly Holding[]): Holding | undefined {
   return holders.find(({ alias }) => alias.isWriteIndex ?? holders.length === 1);
 }
 

@@ -12,15 +12,15 @@ import { Mapping } from '../../storage/mappings/mapping.ts';
 import type { SourceFilter } from '../../storage/records/source-filter.ts';
 import { IndexError } from '../../values/errors.ts';
 import { fromRefusal, illegalArgument, noSuchIndex } from '../errors.ts';
-import { checkAliases, holdersOf, writerAmong } from './aliases.ts';
+import { checkAliases, holdersOf, writeIndexAmong } from './aliases.ts';
 import { AUTO_CREATE_SETTING, clusterSetting } from './cluster-settings.ts';
+import { type IndexDefinition, mergeDefinitions } from './definition.ts';
 import { finishMapping } from './mappings.ts';
-import { checkName, invalidName, objectionToCreating, resolveDateMath } from './names.ts';
-import { type Outline, overlayOutlines } from './outline.ts';
+import { autoCreateRefusal, checkName, invalidName, resolveDateMath } from './names.ts';
 import { checkLimits, refuseHardDeletes, withChanges } from './settings.ts';
-import { type Templated, Templates } from './templates.ts';
+import { type TemplateMatch, Templates } from './templates.ts';
 
-export interface WriteTarget {
+export interface TargetIndex {
   dataset: Dataset;
   /** The snapshot that the rest was read from. */
   state: DatasetState;
@@ -49,7 +49,7 @@ export interface IndicesOptions {
   now?: () => number;
 }
 
-const STREAM_OUTLINE: Outline = {
+const STREAM_DEFINITION: IndexDefinition = {
   settings: {},
   mappings: { _data_stream_timestamp: { enabled: true }, properties: { [TIME.name]: { type: 'date' } } },
   aliases: [],
@@ -71,7 +71,7 @@ export class Indices {
     this.#now = now;
   }
 
-  async forWrite(given: string, intent: WriteIntent): Promise<WriteTarget> {
+  async forWrite(given: string, intent: WriteIntent): Promise<TargetIndex> {
     const { action, requireAlias, create = action !== 'delete' } = intent;
     const name = resolveDateMath(given, this.#now());
     const entries = await this.#catalog.entries();
@@ -96,7 +96,7 @@ export class Indices {
     return targetOf(entry.dataset, state, alias);
   }
 
-  async forGet(given: string): Promise<WriteTarget> {
+  async forGet(given: string): Promise<TargetIndex> {
     const name = resolveDateMath(given, this.#now());
     const entries = await this.#catalog.entries();
     const holders = holdersOf(entries, name);
@@ -112,9 +112,9 @@ export class Indices {
   }
 
   /** Resolves to the name, which differs from the one given if that has date math in it. */
-  async create(given: string, outline: Outline): Promise<string> {
-    refuseHardDeletes(outline.settings);
-    checkLimits(outline.settings);
+  async create(given: string, definition: IndexDefinition): Promise<string> {
+    refuseHardDeletes(definition.settings);
+    checkLimits(definition.settings);
     const name = resolveDateMath(given, this.#now());
     const templated = await this.templates.forIndex(name);
     if (templated.stream) {
@@ -123,7 +123,9 @@ export class Indices {
           'creates data streams only, use create data stream api instead',
       );
     }
-    const created = await this.#create(name, given, { outline: overlayOutlines([templated.outline, outline]) });
+    const created = await this.#create(name, given, {
+      definition: mergeDefinitions([templated.definition, definition]),
+    });
     if (!created) throw alreadyExists('index', name);
     return name;
   }
@@ -148,14 +150,18 @@ export class Indices {
     const templated = await this.templates.forIndex(name);
     const rule = (await clusterSetting(this.#catalog, AUTO_CREATE_SETTING)) ?? 'true';
     if (templated.allowsAutoCreate === false) throw noSuchIndex(name, 'its template forbids creating it');
-    const objection = !templated.allowsAutoCreate && objectionToCreating(rule, name);
+    const objection = !templated.allowsAutoCreate && autoCreateRefusal(rule, name);
     if (objection) throw noSuchIndex(name, `[${AUTO_CREATE_SETTING}] ${objection}`);
     await this.#create(name, given, templated);
   }
 
-  #create(name: string, given: string, { outline, stream }: Pick<Templated, 'outline' | 'stream'>): Promise<boolean> {
+  #create(
+    name: string,
+    given: string,
+    { definition, stream }: Pick<TemplateMatch, 'definition' | 'stream'>,
+  ): Promise<boolean> {
     checkName(name);
-    const { settings, mappings, aliases } = stream ? overlayOutlines([STREAM_OUTLINE, outline]) : outline;
+    const { settings, mappings, aliases } = stream ? mergeDefinitions([STREAM_DEFINITION, definition]) : definition;
     const policy = this.#policyFor(name, 'json');
     const assigned = {
       'index.creation_date': String(this.#now()),
@@ -181,7 +187,7 @@ function writeIndexOf(
 ): { entry?: CatalogEntry; alias?: Alias } | undefined {
   const holders = holdersOf(entries, name);
   if (holders.length === 0) return undefined;
-  const writer = writerAmong(holders);
+  const writer = writeIndexAmong(holders);
   if (writer) return writer;
   throw illegalArgument(
     `no write index is defined for alias [${name}]. The write index may be explicitly disabled using ` +
@@ -189,7 +195,7 @@ function writeIndexOf(
   );
 }
 
-function targetOf(dataset: Dataset, state: DatasetState, alias: Alias | undefined): WriteTarget {
+function targetOf(dataset: Dataset, state: DatasetState, alias: Alias | undefined): TargetIndex {
   const { declaration } = state;
   const { requiresRouting, shownSource } = Mapping.of(declaration);
   return {

@@ -15,7 +15,7 @@ import {
 import { isSystemName } from '../../storage/system-fields.ts';
 import { printJson } from '../../values/json.ts';
 import { TimeZone } from '../../values/time-zone.ts';
-import { checkAddition, overlayMappings } from './merge-mappings.ts';
+import { checkAddition, mergeMappings } from './merge-mappings.ts';
 import { badMapping } from './read-mapping.ts';
 
 /** By dotted path: the declared properties, and one for each other field that the dataset holds and each object around it. */
@@ -64,7 +64,7 @@ export function shownMapping(state: DatasetState): RootProperty {
 export function extendMapping(state: DatasetState, addition: RootProperty): string {
   const { root } = Mapping.of(state.declaration);
   checkAddition(root, shownMapping(state), addition);
-  return finishMapping(overlayMappings(root, addition), state.policy);
+  return finishMapping(mergeMappings(root, addition), state.policy);
 }
 
 /** Checks what only the whole of a mapping shows, and gives the text to store. */

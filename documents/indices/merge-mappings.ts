@@ -16,11 +16,11 @@ import { illegalArgument } from '../errors.ts';
 const FIXED_PARAMETERS = { store: false, format: undefined, null_value: undefined, index: true, doc_values: true };
 
 /** The later mapping wins. Objects and multi-fields are merged, and any other field is replaced. */
-export function overlayMappings(earlier: RootProperty, later: RootProperty): RootProperty {
+export function mergeMappings(earlier: RootProperty, later: RootProperty): RootProperty {
   if (holdsObjects(earlier) !== holdsObjects(later)) return later;
   const merged: RootProperty = holdsObjects(later) ? { ...earlier, ...later } : { ...later };
-  if (earlier.properties) merged.properties = overlayProperties(earlier.properties, later.properties);
-  if (earlier.fields && earlier.type === later.type) merged.fields = overlayProperties(earlier.fields, later.fields);
+  if (earlier.properties) merged.properties = mergeProperties(earlier.properties, later.properties);
+  if (earlier.fields && earlier.type === later.type) merged.fields = mergeProperties(earlier.fields, later.fields);
   if (earlier.dynamic_templates && later.dynamic_templates?.length) {
     const all = [...earlier.dynamic_templates, ...later.dynamic_templates];
     merged.dynamic_templates = [...new Map(all.map((named) => [Object.keys(named)[0], named])).values()];
@@ -28,11 +28,11 @@ export function overlayMappings(earlier: RootProperty, later: RootProperty): Roo
   return merged;
 }
 
-function overlayProperties(earlier: Properties, later: Properties = {}): Properties {
+function mergeProperties(earlier: Properties, later: Properties = {}): Properties {
   const merged = new Map(Object.entries(earlier));
   for (const [name, property] of Object.entries(later)) {
     const known = merged.get(name);
-    merged.set(name, known ? overlayMappings(known, property) : property);
+    merged.set(name, known ? mergeMappings(known, property) : property);
   }
   return propertiesFrom(merged);
 }

@@ -28,7 +28,7 @@ export function checkName(name: string): void {
 }
 
 /** `rule` is `true`, `false`, or patterns such as `-logs-old*,+logs-*` of which the first that fits decides. */
-export function objectionToCreating(rule: string, name: string): string | undefined {
+export function autoCreateRefusal(rule: string, name: string): string | undefined {
   if (rule === 'true') return undefined;
   if (rule === 'false') return 'is [false]';
   const patterns = rule.split(',').map((pattern) => pattern.trim());

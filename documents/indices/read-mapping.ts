@@ -16,7 +16,7 @@ import { IndexError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import { illegalArgument } from '../errors.ts';
-import { overlayMappings } from './merge-mappings.ts';
+import { mergeMappings } from './merge-mappings.ts';
 
 const PARSING = 'mapper_parsing_exception';
 /** Elasticsearch's `index.mapping.depth.limit`. */
@@ -174,7 +174,7 @@ function readProperties(given: JsonObject, depth: number): Properties {
       (inner, part) => ({ properties: propertiesFrom([[part, inner]]) }),
       readProperty(name, json, depth + rest.length),
     );
-    properties.set(first, overlayMappings(properties.get(first) ?? {}, property));
+    properties.set(first, mergeMappings(properties.get(first) ?? {}, property));
   }
   return propertiesFrom(properties);
 }

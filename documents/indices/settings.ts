@@ -111,7 +111,7 @@ export function withChanges(settings: IndexSettings, changes: SettingChanges): I
 }
 
 /** How long a deleted id keeps its version, in milliseconds. */
-export function keepDeletesFor(settings: IndexSettings): number {
+export function tombstoneLifetime(settings: IndexSettings): number {
   return readDuration(String(settings['index.gc_deletes'] ?? DEFAULT_SETTINGS['index.gc_deletes']));
 }
 

@@ -4,7 +4,7 @@ import { IndexError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { illegalArgument } from '../errors.ts';
-import { OUTLINE_KEYS, type Outline, overlayOutlines, readOutline } from './outline.ts';
+import { DEFINITION_KEYS, type IndexDefinition, mergeDefinitions, readIndexDefinition } from './definition.ts';
 import { checkLimits } from './settings.ts';
 
 export type TemplateKind = 'template' | 'component-template' | 'legacy-template';
@@ -13,14 +13,14 @@ const KEYS: Record<TemplateKind, string[]> = {
   template: `index_patterns template composed_of priority version _meta data_stream allow_auto_create deprecated
     ignore_missing_component_templates`.split(/\s+/),
   'component-template': ['template', 'version', '_meta', 'deprecated'],
-  'legacy-template': ['index_patterns', 'order', 'version', ...OUTLINE_KEYS],
+  'legacy-template': ['index_patterns', 'order', 'version', ...DEFINITION_KEYS],
 };
 
 /** What the templates have for an index of some name. */
-export interface Templated {
+export interface TemplateMatch {
   /** Whether any template fits. */
   found: boolean;
-  outline: Outline;
+  definition: IndexDefinition;
   /** The template's name, if it makes data streams. */
   stream?: string;
   allowsAutoCreate?: boolean;
@@ -53,17 +53,17 @@ export class Template {
     return isJsonObject(stream) && String(stream.hidden) === 'true';
   }
 
-  fits(index: string): boolean {
+  matches(index: string): boolean {
     return this.patterns.some((pattern) => matchesName(pattern, index));
   }
 
   /** `{index}` in an alias stands for the name of the index. */
-  outline(index = '{index}'): Outline {
+  definition(index = '{index}'): IndexDefinition {
     const parts =
       this.#kind === 'legacy-template'
         ? this.options
-        : new Options('template', this.options.json('template') ?? {}, [...OUTLINE_KEYS, 'lifecycle']);
-    return readOutline(parts, (alias) => alias.replaceAll('{index}', index));
+        : new Options('template', this.options.json('template') ?? {}, [...DEFINITION_KEYS, 'lifecycle']);
+    return readIndexDefinition(parts, (alias) => alias.replaceAll('{index}', index));
   }
 }
 
@@ -79,19 +79,19 @@ export class Templates {
   }
 
   /** The composable template of the highest priority; failing that, all the legacy ones, in their order. */
-  async forIndex(index: string): Promise<Templated> {
+  async forIndex(index: string): Promise<TemplateMatch> {
     const fitting = async (kind: TemplateKind) =>
-      (await this.all(kind)).filter((template) => template.fits(index)).sort((a, b) => a.priority - b.priority);
+      (await this.all(kind)).filter((template) => template.matches(index)).sort((a, b) => a.priority - b.priority);
     const chosen = (await fitting('template')).at(-1);
     const components = chosen ? await this.all('component-template') : [];
     const layers = chosen
       ? [...chosen.components.flatMap((name) => components.filter((each) => each.name === name)), chosen]
       : await fitting('legacy-template');
-    const outline = overlayOutlines(layers.map((layer) => layer.outline(index)));
-    if (chosen?.hidesStreams) outline.settings['index.hidden'] = 'true';
+    const definition = mergeDefinitions(layers.map((layer) => layer.definition(index)));
+    if (chosen?.hidesStreams) definition.settings['index.hidden'] = 'true';
     return {
       found: layers.length > 0,
-      outline,
+      definition,
       stream: chosen?.makesStreams ? chosen.name : undefined,
       allowsAutoCreate: chosen?.options.flag('allow_auto_create'),
     };
@@ -108,7 +108,7 @@ export class Templates {
         'Validation Failed: 1: index patterns are missing;',
       );
     }
-    checkLimits(template.outline().settings);
+    checkLimits(template.definition().settings);
     const known = [...(await this.#catalog.definitions('component-template')).keys()];
     const excused = template.options.list('ignore_missing_component_templates');
     const missing = template.components.filter((each) => !known.includes(each) && !excused.includes(each));

@@ -12,7 +12,7 @@ import {
   type RootProperty,
 } from '../../storage/mappings/property.ts';
 import { isJsonObject, type JsonObject } from '../../values/json.ts';
-import type { Outline } from './outline.ts';
+import type { IndexDefinition } from './definition.ts';
 import type { SettingChanges } from './settings.ts';
 import type { Template } from './templates.ts';
 
@@ -138,7 +138,7 @@ export function mappingWarnings(root: RootProperty): string[] {
   return [...warningsOf(UNHONOURED_PARAMETERS, fields), ...warningsOf(UNHONOURED_DYNAMIC_TEMPLATES, templates)];
 }
 
-export function outlineWarnings({ settings, mappings }: Outline): string[] {
+export function definitionWarnings({ settings, mappings }: IndexDefinition): string[] {
   return [...settingWarnings(settings), ...mappingWarnings(mappings)];
 }
 
@@ -152,7 +152,7 @@ export function templateWarnings(template: Template): string[] {
   return [
     ...(lifecycle ? [`[template.lifecycle${retention}] ${NO_LIFECYCLE}`] : []),
     ...(streamKeys.length > 0 ? [`${listed(streamKeys)} of [data_stream] has no effect`] : []),
-    ...outlineWarnings(template.outline()),
+    ...definitionWarnings(template.definition()),
   ];
 }
 

@@ -1,7 +1,7 @@
 import { messageOf } from '../../storage/errors.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
 import type { TaskContext } from './context.ts';
-import { errorAfterRetries, lastingError, type TaskError } from './progress.ts';
+import { errorAfterRetries, permanentError, type TaskError } from './progress.ts';
 import { type Claim, isRunning, readyAt, type Task, taskId } from './task.ts';
 
 /** How long the job of a process that died, or froze, waits for another. */
@@ -9,12 +9,12 @@ const LEASE = 8 * SECOND;
 const RENEW_EVERY = 2 * SECOND;
 /** A job that gets nowhere for this long loses its claim, although its process is alive. */
 const STUCK_AFTER = 2 * MINUTE;
-const MAX_SETBACKS = 6;
+const MAX_ATTEMPTS = 6;
 
 /** A job sits out a pause up to this long. For a longer one it gives up its place. */
 export const SHORT_PAUSE = 2 * SECOND;
 /** How soon a job that is waiting notices what another process has asked of it. */
-export const LISTEN_EVERY = 250;
+export const POLL_INTERVAL = 250;
 
 /** One turn at a slice, or at a task's ending. */
 export interface TaskJob {
@@ -45,23 +45,23 @@ function claimOn(task: Task, slice: TaskJob['slice']): Claim {
 }
 
 /** What a job leaves in the catalog when its turn ends. */
-export type Settlement = (task: Task) => void;
+export type TaskUpdate = (task: Task) => void;
 
 /** How a job shows that it is not stuck. */
-export interface Pulse {
+export interface Heartbeat {
   beat(): void;
   /** It has committed something, so earlier setbacks no longer count. */
   advanced(): void;
 }
 
-export interface Turn {
-  work(task: Task, pulse: Pulse): Promise<Settlement>;
+export interface JobHandlers {
+  work(task: Task, pulse: Heartbeat): Promise<TaskUpdate>;
   /** After an error that is not worth another try. */
-  giveUp(task: Task, error: TaskError): Promise<Settlement>;
+  giveUp(task: Task, error: TaskError): Promise<TaskUpdate>;
 }
 
 /** Claims a job if it is still due, and keeps the claim for as long as the work goes on. */
-export async function takeTurn(context: TaskContext, job: TaskJob, { work, giveUp }: Turn): Promise<void> {
+export async function runUnderClaim(context: TaskContext, job: TaskJob, { work, giveUp }: JobHandlers): Promise<void> {
   const { registry, logger, now, stopping } = context;
   const isMine = (task: Task) => claimOn(task, job.slice).turn === job.turn;
   const claimed = await registry.change(
@@ -75,7 +75,7 @@ export async function takeTurn(context: TaskContext, job: TaskJob, { work, giveU
 
   let beatAt = now();
   let earlierSetbacks = claimOn(claimed, job.slice).setbacks;
-  const pulse: Pulse = {
+  const pulse: Heartbeat = {
     beat() {
       beatAt = now();
     },
@@ -88,14 +88,14 @@ export async function takeTurn(context: TaskContext, job: TaskJob, { work, giveU
   // A renewal that fails costs no more than the claim.
   const renewing = setInterval(() => registry.change(job.task, renew).catch(() => {}), RENEW_EVERY);
 
-  let settle: Settlement | undefined;
+  let settle: TaskUpdate | undefined;
   let setbacks = 0;
   try {
     settle = await work(claimed, pulse);
   } catch (thrown) {
-    const error = lastingError(thrown);
+    const error = permanentError(thrown);
     const tries = earlierSetbacks + 1;
-    if (error || tries === MAX_SETBACKS) {
+    if (error || tries === MAX_ATTEMPTS) {
       settle = await giveUp(claimed, error ?? errorAfterRetries(thrown));
     } else {
       setbacks = tries;

@@ -7,20 +7,20 @@ import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import type { Indices } from '../indices/indices.ts';
 import type { Records } from '../records.ts';
-import type { Matches, MatchTask, ReadTask } from './reading/match-task.ts';
-import type { SelectionTask } from './reading/selection.ts';
-import type { Registry } from './registry.ts';
-import type { Page } from './remote/page-task.ts';
-import type { Edited, PipelineTask, ScriptTask } from './writing/edit-task.ts';
+import type { Matches, MatchRequest, ReadMatchesRequest } from './reading/matches.ts';
+import type { TaskFilterRequest } from './reading/task-filter.ts';
+import type { TaskRegistry } from './registry.ts';
+import type { ScrollPage } from './remote/scroll-page.ts';
+import type { EditedDocuments, PipelineRequest, ScriptRequest } from './writing/edit-documents.ts';
 
 /** The processor's share of a task. It runs on a thread of its own, so a script holds up neither gets nor rollups. */
 export interface TaskWorker {
-  compileSelection(task: SelectionTask): Promise<Filter>;
-  countMatches(task: MatchTask): Promise<number>;
-  readMatches(task: ReadTask): Promise<Matches>;
-  readPage(body: Uint8Array): Promise<Page>;
-  runScript(task: ScriptTask): Promise<Edited>;
-  runPipeline(task: PipelineTask): Promise<Edited>;
+  compileSelection(task: TaskFilterRequest): Promise<Filter>;
+  countMatches(task: MatchRequest): Promise<number>;
+  readMatches(task: ReadMatchesRequest): Promise<Matches>;
+  readPage(body: Uint8Array): Promise<ScrollPage>;
+  runScript(task: ScriptRequest): Promise<EditedDocuments>;
+  runPipeline(task: PipelineRequest): Promise<EditedDocuments>;
 }
 
 export interface TaskOptions {
@@ -35,7 +35,7 @@ export interface TaskOptions {
 }
 
 export interface TaskContext extends TaskOptions {
-  registry: Registry;
+  registry: TaskRegistry;
   /** Aborted when the process is to stop. */
   stopping: AbortSignal;
 }

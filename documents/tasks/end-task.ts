@@ -6,22 +6,22 @@ import { repairRollups } from '../../rollups/repair-rollups.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
 import { IndexError } from '../../values/errors.ts';
-import { countExpired, eraseFromViews, type Target } from '../erase/erase-from-views.ts';
+import { countExpired, type ErasureTarget, eraseFromViews } from '../erase/erase-from-views.ts';
 import { expiredTimes } from '../erase/expired-matches.ts';
-import { type Settlement, type TaskJob, takeTurn } from './claims.ts';
+import { runUnderClaim, type TaskJob, type TaskUpdate } from './claims.ts';
 import type { TaskContext } from './context.ts';
 import { removeMarks } from './journal.ts';
-import { changes } from './progress.ts';
-import { filterFor, mixedFieldsOf } from './reading/selection.ts';
-import type { Findings, Running, Task } from './task.ts';
-import { deleteStrayWork, withWork } from './work-file.ts';
+import { changedCount } from './progress.ts';
+import { mixedFieldsOf, taskFilter } from './reading/task-filter.ts';
+import { deleteOrphanedSpecs, withSpec } from './spec-file.ts';
+import type { RunningTask, Task, TaskFindings } from './task.ts';
 
 /** The job that follows the slices. All of it can be done twice. */
 export function endTask(context: TaskContext, job: TaskJob): Promise<void> {
-  return takeTurn(context, job, {
+  return runUnderClaim(context, job, {
     async work(task, { beat }) {
       if (task.findings) return close(context, task, task.findings);
-      const running = await withWork(context, task);
+      const running = await withSpec(context, task);
       const finding = task.kind === 'reindex' ? compare(context, running) : correctViews(context, running, beat);
       const findings = await finding;
       const warnings = [...(await describeUnreadable(context, running)), ...(findings.warnings ?? [])];
@@ -32,7 +32,7 @@ export function endTask(context: TaskContext, job: TaskJob): Promise<void> {
 }
 
 /** Leaves nothing of a task but its result, which comes last so that whoever sees it can count on that. */
-async function close(context: TaskContext, task: Task, findings: Findings): Promise<Settlement> {
+async function close(context: TaskContext, task: Task, findings: TaskFindings): Promise<TaskUpdate> {
   const { catalog, store, registry, now } = context;
   await registry.change(task.number, (latest) => {
     latest.findings ??= findings;
@@ -44,7 +44,7 @@ async function close(context: TaskContext, task: Task, findings: Findings): Prom
     const source = task.sources.find(({ folder }) => folder === dataset.folder);
     if (source) await dataset.pins.release(source.pin);
   }
-  await deleteStrayWork(context);
+  await deleteOrphanedSpecs(context);
   return (latest) => {
     const error = latest.slices.find(({ progress }) => progress.error)?.progress.error ?? latest.findings?.error;
     Object.assign(latest, { result: { ...latest.findings, error, endedAt: now() }, findings: undefined, sources: [] });
@@ -52,13 +52,13 @@ async function close(context: TaskContext, task: Task, findings: Findings): Prom
 }
 
 /** As a search would, says how many raw values the query's ranges could not compare with their bounds. */
-async function describeUnreadable({ catalog, worker }: TaskContext, task: Running): Promise<string[]> {
+async function describeUnreadable({ catalog, worker }: TaskContext, task: RunningTask): Promise<string[]> {
   const warnings: string[] = [];
   for (const dataset of await catalog.datasets()) {
     const source = task.sources.find(({ folder }) => folder === dataset.folder);
     const state = source && (await dataset.pins.open(source.pin));
     if (!source || !state || (task.work.mixedFields ?? mixedFieldsOf([state])).length === 0) continue;
-    const filter = await filterFor(task, source, state, worker);
+    const filter = await taskFilter(task, source, state, worker);
     const { scans } = planTiers(state, needsOf(filter, []), { tier: 'raw', allowPartial: true });
     const named = scans.map((scan) => ({ ...scan, dataset: dataset.name }));
     const leftOut = await describeLeftOutOf(named, { filter, aggregations: [] }, state.fields, worker);
@@ -68,10 +68,10 @@ async function describeUnreadable({ catalog, worker }: TaskContext, task: Runnin
 }
 
 /** Brings the views in line with what the slices did, and deals with the matching records that only views still count. */
-async function correctViews(context: TaskContext, task: Running, beat: () => void): Promise<Findings> {
+async function correctViews(context: TaskContext, task: RunningTask, beat: () => void): Promise<TaskFindings> {
   const { catalog, worker, logger, now } = context;
   const jobContext = { worker, now, notify: (dataset: string, message: string) => logger.warn({ dataset }, message) };
-  const targets: Target[] = [];
+  const targets: ErasureTarget[] = [];
   for (const dataset of await catalog.datasets()) {
     const source = task.sources.find(({ folder }) => folder === dataset.folder);
     const state = source && (await dataset.snapshot());
@@ -79,7 +79,7 @@ async function correctViews(context: TaskContext, task: Running, beat: () => voi
     await repairRollups(dataset, jobContext);
     beat();
     // A field that has appeared since the snapshot would change what the query means.
-    const filter = await filterFor(task, source, (await dataset.pins.open(source.pin)) ?? state, worker);
+    const filter = await taskFilter(task, source, (await dataset.pins.open(source.pin)) ?? state, worker);
     if (expiredTimes(state, filter).length > 0) targets.push({ dataset, filter, pin: source.pin });
   }
 
@@ -97,16 +97,16 @@ async function correctViews(context: TaskContext, task: Running, beat: () => voi
 }
 
 /** Views can only lose all of their matching records at once, so a task that stops short of that leaves them alone. */
-async function obstacleToErasing({ kind, slices, maxDocs }: Task, targets: Target[], context: JobContext) {
+async function obstacleToErasing({ kind, slices, maxDocs }: Task, targets: ErasureTarget[], context: JobContext) {
   if (kind === 'update') return 'an update changes only raw records';
   if (slices.some(({ progress }) => progress.end !== 'complete')) return 'the delete did not run to its end';
   if (maxDocs === null) return undefined;
-  let room = slices.reduce((left, { progress }) => left - changes(progress.tally), maxDocs);
+  let room = slices.reduce((left, { progress }) => left - changedCount(progress.tally), maxDocs);
   for (const target of targets) room -= await countExpired(target, context);
   return room < 0 ? 'max_docs may not have room for them all' : undefined;
 }
 
-async function compare({ indices }: TaskContext, { work, slices }: Running): Promise<Findings> {
+async function compare({ indices }: TaskContext, { work, slices }: RunningTask): Promise<TaskFindings> {
   const source = slices.reduce((sum, { progress }) => sum + (progress.matched ?? 0), 0);
   try {
     const { dataset } = await indices.forWrite(work.destination?.index ?? '', { action: 'create', create: false });

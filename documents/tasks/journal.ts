@@ -5,16 +5,17 @@ import type { DatasetState } from '../../storage/datasets/state.ts';
 import { IndexError } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import type { TaskContext } from './context.ts';
-import type { Progress, Tally } from './progress.ts';
-import { isRunning, type Task } from './task.ts';
+import type { SliceProgress, TaskTally } from './progress.ts';
+import type { Task } from './task.ts';
+import { isRunning } from './task.ts';
 
 /**
  * What a dataset's log says of one slice. A step that writes to several datasets commits to each in turn: the last
  * commit moves `progress` on, and each earlier one leaves its tally in `ahead`, so that a repeat of the step skips it.
  */
-export interface Mark {
-  progress: Progress;
-  ahead?: Tally;
+export interface ProgressMark {
+  progress: SliceProgress;
+  ahead?: TaskTally;
 }
 
 /** Another process has taken this step, or has ended the task. */
@@ -22,9 +23,9 @@ export class Superseded extends Error {}
 
 const keyOf = (task: Task, slice: number) => `${task.number}/${slice}`;
 
-function markIn({ taskMarks }: DatasetState, key: string): Mark | undefined {
+function markIn({ taskMarks }: DatasetState, key: string): ProgressMark | undefined {
   const text = taskMarks.get(key);
-  return text === undefined ? undefined : (parseJson(text) as unknown as Mark);
+  return text === undefined ? undefined : (parseJson(text) as unknown as ProgressMark);
 }
 
 async function logsOf(catalog: Catalog, { logs }: Task): Promise<Dataset[]> {
@@ -32,7 +33,7 @@ async function logsOf(catalog: Catalog, { logs }: Task): Promise<Dataset[]> {
 }
 
 /** For each slice, the furthest that any log or the catalog has it. */
-export async function latestProgress(catalog: Catalog, task: Task): Promise<Progress[]> {
+export async function latestProgress(catalog: Catalog, task: Task): Promise<SliceProgress[]> {
   const states = await Promise.all((await logsOf(catalog, task)).map((dataset) => dataset.snapshot()));
   return task.slices.map(({ progress }, slice) =>
     states
@@ -55,7 +56,7 @@ export async function checkLogs(catalog: Catalog, task: Task): Promise<void> {
 }
 
 /** Commits one slice's progress in the logs of the datasets that it writes. */
-export class Journal {
+export class SliceJournal {
   readonly #context: TaskContext;
   readonly #task: Task;
   readonly #slice: number;
@@ -70,18 +71,18 @@ export class Journal {
   }
 
   /** The tally of this dataset's part of the step after `from`, if that part is committed already. */
-  async committed(dataset: Dataset, from: Progress): Promise<Tally | undefined> {
+  async committed(dataset: Dataset, from: SliceProgress): Promise<TaskTally | undefined> {
     if (!this.#opened.has(dataset)) await this.#open(dataset);
     return this.#standing(await dataset.snapshot(), from);
   }
 
   /** The change that goes with a step's output. Throws unless the log still stands where the step began. */
-  advance(state: DatasetState, from: Progress, to: Mark): DatasetChange {
+  advance(state: DatasetState, from: SliceProgress, to: ProgressMark): DatasetChange {
     if (this.#standing(state, from)) throw new Superseded();
     return { markTasks: [[this.#key, printJson(to)]] };
   }
 
-  #standing(state: DatasetState, from: Progress): Tally | undefined {
+  #standing(state: DatasetState, from: SliceProgress): TaskTally | undefined {
     const mark = markIn(state, this.#key);
     if (!mark || mark.progress.step > from.step) throw new Superseded();
     return mark.progress.step === from.step ? mark.ahead : undefined;

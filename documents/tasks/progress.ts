@@ -5,7 +5,7 @@ import type { Json } from '../../values/json.ts';
 import { fromRefusal } from '../errors.ts';
 
 /** How far one slice is. A step is what it commits at once: a batch, or several. */
-export interface Progress {
+export interface SliceProgress {
   step: number;
   /** Where the next step starts, in the terms of its source. */
   cursor: Json;
@@ -14,20 +14,20 @@ export interface Progress {
   /** Null until they have been counted. */
   matched: number | null;
   read: number;
-  tally: Tally;
+  tally: TaskTally;
   throttled: number;
   lastStep?: { startedAt: number; endedAt: number; records: number };
   end?: 'complete' | 'max_docs' | 'failed' | 'cancelled';
   error?: TaskError;
 }
 
-export interface Tally {
+export interface TaskTally {
   created: number;
   updated: number;
   deleted: number;
   noops: number;
   conflicts: number;
-  failures: Failure[];
+  failures: DocumentFailure[];
 }
 
 export interface TaskError {
@@ -36,7 +36,7 @@ export interface TaskError {
   reason: string;
 }
 
-export interface Failure extends TaskError {
+export interface DocumentFailure extends TaskError {
   index: string;
   id: string | null;
 }
@@ -44,16 +44,16 @@ export interface Failure extends TaskError {
 /** Failures are kept in the log and in the catalog. */
 const MAX_FAILURES = 1000;
 
-export function emptyTally(): Tally {
+export function emptyTally(): TaskTally {
   return { created: 0, updated: 0, deleted: 0, noops: 0, conflicts: 0, failures: [] };
 }
 
-export function noProgress(batchSize: number): Progress {
+export function initialProgress(batchSize: number): SliceProgress {
   return { step: 0, cursor: null, nextSize: batchSize, matched: null, read: 0, tally: emptyTally(), throttled: 0 };
 }
 
-export function sumTallies(...tallies: Tally[]): Tally {
-  const sum = (key: Exclude<keyof Tally, 'failures'>) => tallies.reduce((total, tally) => total + tally[key], 0);
+export function sumTallies(...tallies: TaskTally[]): TaskTally {
+  const sum = (key: Exclude<keyof TaskTally, 'failures'>) => tallies.reduce((total, tally) => total + tally[key], 0);
   return {
     created: sum('created'),
     updated: sum('updated'),
@@ -65,13 +65,13 @@ export function sumTallies(...tallies: Tally[]): Tally {
 }
 
 /** What counts towards `max_docs`. */
-export function changes({ created, updated, deleted }: Tally): number {
+export function changedCount({ created, updated, deleted }: TaskTally): number {
   return created + updated + deleted;
 }
 
 /** Undefined for an error that trying again may cure. */
-export function lastingError(error: unknown): TaskError | undefined {
-  if (error instanceof Refusal) return lastingError(fromRefusal(error));
+export function permanentError(error: unknown): TaskError | undefined {
+  if (error instanceof Refusal) return permanentError(fromRefusal(error));
   if (error instanceof IndexError) return { status: error.status, type: error.type, reason: error.message };
   return error instanceof WeirError ? { status: 400, type: error.type, reason: error.message } : undefined;
 }

@@ -11,7 +11,7 @@ const MAX_RESULTS = 256;
 const NEXT_NUMBER = 'next';
 
 /** The tasks of a store, as its catalog holds them. */
-export class Registry {
+export class TaskRegistry {
   /** Rings when this process has changed a task. */
   readonly bell = new Bell();
   readonly #catalog: Catalog;

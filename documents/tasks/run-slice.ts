@@ -1,15 +1,15 @@
 import { SECOND } from '../../values/time.ts';
-import { LISTEN_EVERY, type Pulse, type Settlement, SHORT_PAUSE, type TaskJob, takeTurn } from './claims.ts';
+import { type Heartbeat, POLL_INTERVAL, runUnderClaim, SHORT_PAUSE, type TaskJob, type TaskUpdate } from './claims.ts';
 import type { TaskContext } from './context.ts';
-import { checkLogs, Journal, latestProgress, Superseded } from './journal.ts';
-import { changes, emptyTally, type Progress, sumTallies, type Tally } from './progress.ts';
-import type { Feed } from './reading/feed.ts';
-import { PinnedFeed } from './reading/pinned-feed.ts';
-import { RemoteFeed } from './remote/remote-feed.ts';
-import { isRunning, type Running, readyAt, type Slice, shareOf } from './task.ts';
-import { withWork } from './work-file.ts';
-import { routeDrafts } from './writing/route-drafts.ts';
-import { writeParts } from './writing/write-parts.ts';
+import { checkLogs, latestProgress, SliceJournal, Superseded } from './journal.ts';
+import { changedCount, emptyTally, type SliceProgress, sumTallies, type TaskTally } from './progress.ts';
+import type { SliceReader } from './reading/slice-reader.ts';
+import { SnapshotReader } from './reading/snapshot-reader.ts';
+import { ScrollReader } from './remote/scroll-reader.ts';
+import { withSpec } from './spec-file.ts';
+import { isRunning, type RunningTask, readyAt, type Slice, shareOf } from './task.ts';
+import { commitStep } from './writing/commit-step.ts';
+import { routeDocuments } from './writing/route-documents.ts';
 
 /** After this a slice makes way for others. */
 const TURN_LENGTH = 20 * SECOND;
@@ -21,9 +21,9 @@ const MIN_GATHERED_BATCH = 1000;
 const MAX_TOMBSTONES = 1000;
 
 export function runSlice(context: TaskContext, job: TaskJob & { slice: number }): Promise<void> {
-  return takeTurn(context, job, {
+  return runUnderClaim(context, job, {
     work: async (task, pulse) =>
-      recording(job.slice, await new SliceRun(context, await withWork(context, task), job, pulse).run()),
+      recording(job.slice, await new SliceRun(context, await withSpec(context, task), job, pulse).run()),
     async giveUp(claimed, error) {
       const task = (await context.registry.get(job.task)) ?? claimed;
       const progress = (await latestProgress(context.catalog, task))[job.slice];
@@ -33,7 +33,7 @@ export function runSlice(context: TaskContext, job: TaskJob & { slice: number })
 }
 
 /** Progress never goes back, and a slice ends once. */
-function recording(index: number, progress: Progress): Settlement {
+function recording(index: number, progress: SliceProgress): TaskUpdate {
   return ({ slices }) => {
     const held = slices[index].progress;
     if (!held.end && held.step <= progress.step) slices[index].progress = progress;
@@ -43,26 +43,28 @@ function recording(index: number, progress: Progress): Settlement {
 /** One turn at a slice: it reads, changes and commits, a step at a time. */
 class SliceRun {
   readonly #context: TaskContext;
-  readonly #task: Running;
+  readonly #task: RunningTask;
   readonly #job: TaskJob & { slice: number };
-  readonly #pulse: Pulse;
-  readonly #journal: Journal;
-  readonly #feed: Feed;
+  readonly #pulse: Heartbeat;
+  readonly #journal: SliceJournal;
+  readonly #feed: SliceReader;
   readonly #limit: number;
 
-  constructor(context: TaskContext, task: Running, job: TaskJob & { slice: number }, pulse: Pulse) {
+  constructor(context: TaskContext, task: RunningTask, job: TaskJob & { slice: number }, pulse: Heartbeat) {
     const { maxDocs } = task;
     const { remote } = task.work;
     this.#context = context;
     this.#task = task;
     this.#job = job;
     this.#pulse = pulse;
-    this.#journal = new Journal(context, task, job.slice);
-    this.#feed = remote ? new RemoteFeed(context, task, remote, pulse.beat) : new PinnedFeed(context, task, job.slice);
+    this.#journal = new SliceJournal(context, task, job.slice);
+    this.#feed = remote
+      ? new ScrollReader(context, task, remote, pulse.beat)
+      : new SnapshotReader(context, task, job.slice);
     this.#limit = maxDocs === null ? Infinity : shareOf(maxDocs, job.slice, task.slices.length);
   }
 
-  async run(): Promise<Progress> {
+  async run(): Promise<SliceProgress> {
     const { catalog, registry, now, stopping } = this.#context;
     const { slice: index, turn } = this.#job;
     // A remote scroll is costly to find one's place in again, so it is not let go of.
@@ -79,7 +81,7 @@ class SliceRun {
         this.#pulse.beat();
         const pause = readyAt(slice, progress) - now();
         if (pause > SHORT_PAUSE && !staysOn) break;
-        if (pause > 0) await registry.bell.wait(heard, Math.min(pause, LISTEN_EVERY));
+        if (pause > 0) await registry.bell.wait(heard, Math.min(pause, POLL_INTERVAL));
         else progress = await this.#step({ ...task, work: this.#task.work }, slice, progress);
       }
     } catch (error) {
@@ -91,18 +93,18 @@ class SliceRun {
     return progress;
   }
 
-  async #step(task: Running, slice: Slice, from: Progress): Promise<Progress> {
+  async #step(task: RunningTask, slice: Slice, from: SliceProgress): Promise<SliceProgress> {
     const { catalog, registry, now } = this.#context;
     const { batchSize } = task;
     const startedAt = now();
     await checkLogs(catalog, task);
-    const batch = await this.#feed.read(from, Math.min(from.nextSize, this.#limit - changes(from.tally)));
+    const batch = await this.#feed.read(from, Math.min(from.nextSize, this.#limit - changedCount(from.tally)));
     const base = batch.startsOver ? { ...from, read: 0, tally: emptyTally() } : from;
     const records = batch.drafts.length;
     const paused = Math.min(startedAt, readyAt(slice, from)) - (from.lastStep?.endedAt ?? startedAt);
     const gathers = slice.rate === null && batchSize >= MIN_GATHERED_BATCH && !task.work.remote;
 
-    const after = (added: Tally): Progress => {
+    const after = (added: TaskTally): SliceProgress => {
       const tally = sumTallies(base.tally, added);
       const read = base.read + records;
       return {
@@ -118,19 +120,19 @@ class SliceRun {
       };
     };
 
-    const routed = await routeDrafts(this.#context, task, batch.drafts);
+    const routed = await routeDocuments(this.#context, task, batch.drafts);
     const tombstones = batch.matched * task.slices.length <= MAX_TOMBSTONES;
     const step = { from, after, tombstones, conflicts: task.work.conflicts };
-    const { progress, inLog } = await writeParts(this.#context.records, this.#journal, routed, step);
+    const { progress, inLog } = await commitStep(this.#context.records, this.#journal, routed, step);
     this.#pulse.advanced();
     // A step without output has no log to go in. One that ends the slice is recorded as the turn ends.
     if (!inLog && !progress.end) await registry.change(task.number, recording(this.#job.slice, progress));
     return progress;
   }
 
-  #endOf(tally: Tally, readAll: boolean, exhausted: boolean): Progress['end'] {
+  #endOf(tally: TaskTally, readAll: boolean, exhausted: boolean): SliceProgress['end'] {
     if (tally.failures.length > 0) return 'failed';
-    if (changes(tally) >= this.#limit) return readAll ? 'complete' : 'max_docs';
+    if (changedCount(tally) >= this.#limit) return readAll ? 'complete' : 'max_docs';
     return exhausted ? 'complete' : undefined;
   }
 }

@@ -10,14 +10,14 @@ import { dueJobs, jobId, type TaskJob, UNCLAIMED } from './claims.ts';
 import type { TaskContext, TaskOptions } from './context.ts';
 import { endTask } from './end-task.ts';
 import { latestProgress } from './journal.ts';
-import { noProgress } from './progress.ts';
-import { PIN_LIFETIME } from './reading/pinned-feed.ts';
-import { filterFor, mixedFieldsOf } from './reading/selection.ts';
-import { Registry } from './registry.ts';
+import { initialProgress } from './progress.ts';
+import { PIN_LIFETIME } from './reading/snapshot-reader.ts';
+import { mixedFieldsOf, taskFilter } from './reading/task-filter.ts';
+import { TaskRegistry } from './registry.ts';
 import { checkAllowed } from './remote/client.ts';
 import { runSlice } from './run-slice.ts';
-import { isRunning, type Source, type Task, taskId, type Work } from './task.ts';
-import { deleteStrayWork, STRAY_AFTER, storeWork } from './work-file.ts';
+import { deleteOrphanedSpecs, ORPHANED_AFTER, storeSpec } from './spec-file.ts';
+import { isRunning, type PinnedDataset, type Task, type TaskSpec, taskId } from './task.ts';
 
 /** Slices mostly wait for one thread or for the store, so a few at a time are enough to keep both busy. */
 const CONCURRENCY = 4;
@@ -26,9 +26,9 @@ const POLL_EVERY = 100;
 /** A pin holds deleted records on disk, so it is short until there is a task that will release it. */
 const FIRST_PIN_LIFETIME = 10 * MINUTE;
 
-export interface Submission extends Pick<Task, 'kind' | 'description' | 'opaqueId' | 'batchSize' | 'maxDocs'> {
+export interface TaskSubmission extends Pick<Task, 'kind' | 'description' | 'opaqueId' | 'batchSize' | 'maxDocs'> {
   sources: { dataset: Dataset; filter?: Json }[];
-  work: Work;
+  work: TaskSpec;
   slices: number;
   rate: number | null;
 }
@@ -36,14 +36,14 @@ export interface Submission extends Pick<Task, 'kind' | 'description' | 'opaqueI
 /** Reindexing, and updates and deletes by query. A process has one. */
 export class TaskManager {
   readonly #context: TaskContext;
-  readonly #registry: Registry;
+  readonly #registry: TaskRegistry;
   readonly #stopping = new AbortController();
   readonly #dispatcher: Dispatcher<TaskJob>;
   readonly #driving = new Set<Promise<unknown>>();
   #sweptAt = -Infinity;
 
   constructor(options: TaskOptions) {
-    this.#registry = new Registry(options.catalog, options.now);
+    this.#registry = new TaskRegistry(options.catalog, options.now);
     this.#context = { ...options, registry: this.#registry, stopping: this.#stopping.signal };
     this.#dispatcher = new Dispatcher({
       concurrency: CONCURRENCY,
@@ -73,7 +73,7 @@ export class TaskManager {
   }
 
   /** Checks what can be checked at once, and takes the snapshots. */
-  async submit({ sources, work: asked, slices, rate, ...outline }: Submission): Promise<Task> {
+  async submit({ sources, work: asked, slices, rate, ...outline }: TaskSubmission): Promise<Task> {
     const { store, now, remote: settings } = this.#context;
     const startedAt = now();
     const states = await Promise.all(sources.map(({ dataset }) => dataset.snapshot()));
@@ -83,19 +83,19 @@ export class TaskManager {
     const sourceless: string[] = [];
     for (const [at, source] of sources.entries()) {
       const state = states[at];
-      await filterFor({ startedAt, work }, source, state, this.#context.worker);
+      await taskFilter({ startedAt, work }, source, state, this.#context.worker);
       if (outline.kind !== 'delete' && !Mapping.of(state.declaration).shownSource) sourceless.push(source.dataset.name);
     }
 
-    const pinned: Source[] = [];
+    const pinned: PinnedDataset[] = [];
     for (const { dataset, filter } of sources) {
       const holdsExpiry = outline.kind !== 'reindex';
       const pin = (await dataset.pins.create(FIRST_PIN_LIFETIME, { purpose: 'task', holdsExpiry })) as string;
       pinned.push({ name: dataset.name, folder: dataset.folder, pin, filter });
     }
 
-    const slice = { rate: rate && rate / slices, claim: UNCLAIMED, progress: noProgress(outline.batchSize) };
-    const workFile = await storeWork(this.#context, sourceless.length > 0 ? { ...work, sourceless } : work);
+    const slice = { rate: rate && rate / slices, claim: UNCLAIMED, progress: initialProgress(outline.batchSize) };
+    const workFile = await storeSpec(this.#context, sourceless.length > 0 ? { ...work, sourceless } : work);
     const adding = this.#registry.add({
       ...outline,
       startedAt,
@@ -182,9 +182,9 @@ export class TaskManager {
 
   async #findDue(): Promise<TaskJob[]> {
     await this.#registry.removeExpired();
-    if (this.#context.now() >= this.#sweptAt + STRAY_AFTER) {
+    if (this.#context.now() >= this.#sweptAt + ORPHANED_AFTER) {
       this.#sweptAt = this.#context.now();
-      await this.#dispatcher.guard('requests of tasks', () => deleteStrayWork(this.#context));
+      await this.#dispatcher.guard('requests of tasks', () => deleteOrphanedSpecs(this.#context));
     }
     return (await this.#registry.all()).flatMap((task) => dueJobs(task, this.#context.now()));
   }

@@ -3,7 +3,7 @@ import type { Script } from '../../script/read.ts';
 import type { Field } from '../../storage/fields.ts';
 import type { SourceFilter } from '../../storage/records/source-filter.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
-import type { Progress, TaskError } from './progress.ts';
+import type { SliceProgress, TaskError } from './progress.ts';
 
 /** A task belongs to the store rather than to a process, so all ids name the same node. */
 export const NODE = 'weir';
@@ -28,12 +28,12 @@ export interface Task {
   ending: Claim;
   /** The folders of the datasets whose logs may hold some of its progress. */
   logs: string[];
-  sources: Source[];
+  sources: PinnedDataset[];
   /** The key in the store of its `Work`. */
   workFile: string;
   /** What its result will say, once all that is left to do is to clean up. */
-  findings?: Findings;
-  result?: Result;
+  findings?: TaskFindings;
+  result?: TaskResult;
 }
 
 export interface Slice {
@@ -42,7 +42,7 @@ export interface Slice {
   cancelled?: true;
   claim: Claim;
   /** As of the last time that a job let go of the slice. The datasets' logs may be further. */
-  progress: Progress;
+  progress: SliceProgress;
 }
 
 /** Keeps processes from doing a job side by side. That would be wasteful, but not wrong. */
@@ -56,8 +56,8 @@ export interface Claim {
 }
 
 /** What a task was asked to do. */
-export interface Work {
-  remote?: Remote;
+export interface TaskSpec {
+  remote?: RemoteCluster;
   /** In the query DSL. */
   query?: Json;
   /** The fields that have several types among the sources, once for each. A search of them all reads them alike. */
@@ -76,12 +76,12 @@ export interface Work {
   /** Whether records are read as if they had just arrived, so that today's settings apply to all their fields. */
   reprocess?: boolean;
   /** Without one, records are changed where they are. */
-  destination?: Destination;
+  destination?: ReindexDestination;
   /** Patterns of the datasets that the caller may write, which a script or a pipeline must keep to. */
   writable: readonly string[];
 }
 
-export interface Source {
+export interface PinnedDataset {
   name: string;
   folder: string;
   pin: string;
@@ -89,7 +89,7 @@ export interface Source {
   filter?: Json;
 }
 
-export interface Remote {
+export interface RemoteCluster {
   protocol: 'http:' | 'https:';
   host: string;
   port: number;
@@ -103,7 +103,7 @@ export interface Remote {
   headers: Record<string, string>;
 }
 
-export interface Destination {
+export interface ReindexDestination {
   index: string;
   action: 'index' | 'create';
   versionType: 'internal' | 'external' | 'external_gte';
@@ -112,9 +112,9 @@ export interface Destination {
   requireAlias: boolean;
 }
 
-export type Result = Findings & { endedAt: number };
+export type TaskResult = TaskFindings & { endedAt: number };
 
-export interface Findings {
+export interface TaskFindings {
   error?: TaskError;
   /** Of a delete that removed all its raw records: the views that may still count what it matched. */
   uncorrected?: string[];
@@ -124,7 +124,7 @@ export interface Findings {
   counts?: { source: number; target: number };
 }
 
-export type Running = Task & { work: Work };
+export type RunningTask = Task & { work: TaskSpec };
 
 export function isRunning(task: Task | undefined): task is Task & { result?: undefined } {
   return task !== undefined && !task.result;
@@ -140,6 +140,6 @@ export function shareOf(total: number, index: number, count: number): number {
 }
 
 /** When the throttle lets a slice go on. */
-export function readyAt({ rate, cancelled }: Slice, { lastStep }: Progress): number {
+export function readyAt({ rate, cancelled }: Slice, { lastStep }: SliceProgress): number {
   return rate === null || cancelled || !lastStep ? 0 : lastStep.startedAt + (1000 * lastStep.records) / rate;
 }

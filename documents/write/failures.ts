@@ -4,29 +4,30 @@ import type { Mapping } from '../../storage/mappings/mapping.ts';
 import { holdsObjects } from '../../storage/mappings/property.ts';
 import type { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
-import { type Failed, failed } from './operation.ts';
+import { type WriteFailure, writeFailure } from './operation.ts';
 
 const ILLEGAL = 'illegal_argument_exception';
 const PARSING = 'document_parsing_exception';
 const MAX_PREVIEW_LENGTH = 200;
 
 /** Elasticsearch reports a script that breaks as the cause of an illegal argument. */
-export function scriptFailure(id: string, error: WeirError): Failed {
-  if (!(error instanceof ScriptError)) return failed(id, 400, error.type, error.message);
+export function scriptFailure(id: string, error: WeirError): WriteFailure {
+  if (!(error instanceof ScriptError)) return writeFailure(id, 400, error.type, error.message);
   const reason = `failed to execute script: ${error.message}`;
   return { id, error: { status: 400, type: ILLEGAL, reason, cause: error.toJson() } };
 }
 
 /** What a mapping refuses is put in Elasticsearch's words, which people's alerts and log searches know. */
-export function sourceFailure(id: string, { reason, detail, culprit }: Rejection, mapping: Mapping): Failed {
+export function sourceFailure(id: string, { reason, detail, culprit }: Rejection, mapping: Mapping): WriteFailure {
   if (culprit && reason === 'unmapped-field') {
     const parts = culprit.path.split('.');
     const place = `[${parts.pop()}] within [${parts.join('.') || '_doc'}]`;
     const problem = `mapping set to strict, dynamic introduction of ${place} is not allowed`;
-    return failed(id, 400, 'strict_dynamic_mapping_exception', problem);
+    return writeFailure(id, 400, 'strict_dynamic_mapping_exception', problem);
   }
   const property = culprit && mapping.properties.get(culprit.path);
-  if (!property) return failed(id, 400, reason === 'too-many-fields' ? ILLEGAL : PARSING, `failed to parse: ${detail}`);
+  if (!property)
+    return writeFailure(id, 400, reason === 'too-many-fields' ? ILLEGAL : PARSING, `failed to parse: ${detail}`);
   const { path, value } = culprit;
   const problem = holdsObjects(property)
     ? `object mapping for [${path}] tried to parse field [${path.split('.').pop()}] as object, but found a concrete value`

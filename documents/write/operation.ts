@@ -4,9 +4,9 @@ import type { JsonObject } from '../../values/json.ts';
 import type { Rewrite } from './rewrite.ts';
 
 /** One write by id. */
-export type Operation = (Put | Update | Delete) & {
+export type Operation = (Put | UpdateOperation | DeleteOperation) & {
   routing?: string;
-  expect?: Expectation;
+  expect?: WriteCondition;
 };
 
 export interface Put {
@@ -20,7 +20,7 @@ export interface Put {
   rewrite?: Rewrite;
 }
 
-export interface Update {
+export interface UpdateOperation {
   action: 'update';
   id: string;
   doc?: JsonObject;
@@ -33,19 +33,19 @@ export interface Update {
   returnSource?: boolean;
 }
 
-interface Delete {
+interface DeleteOperation {
   action: 'delete';
   id: string;
 }
 
-export type Expectation = { seqNo: number; primaryTerm: number } | { version: RecordVersion; type: VersionType };
+export type WriteCondition = { seqNo: number; primaryTerm: number } | { version: RecordVersion; type: VersionType };
 
 /** Weir has no primaries that could change. */
 export const PRIMARY_TERM = 1;
 
-export type WriteResult = Done | Failed;
+export type WriteResult = WriteSuccess | WriteFailure;
 
-export interface Done {
+export interface WriteSuccess {
   id: string;
   result: 'created' | 'updated' | 'deleted' | 'not_found' | 'noop';
   version: RecordVersion;
@@ -56,12 +56,12 @@ export interface Done {
   routing?: string;
 }
 
-export interface Failed {
+export interface WriteFailure {
   id: string | null;
   /** With the `type` and status that Elasticsearch gives it. */
   error: { type: string; reason: string; status: number; cause?: JsonObject };
 }
 
-export function failed(id: string | null, status: number, type: string, reason: string): Failed {
+export function writeFailure(id: string | null, status: number, type: string, reason: string): WriteFailure {
   return { id, error: { type, reason, status } };
 }

@@ -6,12 +6,12 @@ import type { DatasetState } from '../../storage/datasets/state.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
 import { narrowInteger } from '../../values/long.ts';
-import { keepDeletesFor } from '../indices/settings.ts';
-import { catchUpFolds } from '../store/catch-up.ts';
-import { commitRevision, sceneOf } from '../store/revision.ts';
-import { halves, isSourcesTooLarge } from '../store/source-limit.ts';
-import type { RecordContext } from '../store/worker.ts';
-import { type Done, failed, type Operation, type WriteResult } from './operation.ts';
+import { runStarvedFolds } from '../commit/catch-up.ts';
+import { commitRevision, writeSnapshotOf } from '../commit/commit-revision.ts';
+import { tombstoneLifetime } from '../indices/settings.ts';
+import { halves, isSourcesTooLarge } from '../read/source-limit.ts';
+import type { RecordContext } from '../record-worker.ts';
+import { type Operation, type WriteResult, type WriteSuccess, writeFailure } from './operation.ts';
 import { packOperations } from './packed-operations.ts';
 import { unpackResults } from './packed-results.ts';
 
@@ -25,7 +25,7 @@ export interface WriteOptions {
   tombstones?: boolean;
 }
 
-interface Request {
+interface QueuedWrite {
   operations: Operation[];
   options: WriteOptions | undefined;
   resolve(results: WriteResult[]): void;
@@ -48,7 +48,7 @@ function takeRoom(): ArrayBuffer | undefined {
 export class RecordWriter {
   readonly #dataset: Dataset;
   readonly #context: RecordContext;
-  readonly #waiting: Request[] = [];
+  readonly #waiting: QueuedWrite[] = [];
   #busy = false;
 
   constructor(dataset: Dataset, context: RecordContext) {
@@ -101,19 +101,19 @@ export class RecordWriter {
     const stored = await this.#commitInSteps(first, options);
     // Failing the whole request now would have its client apply the first half again.
     const rest = await this.#commitInSteps(second, options).catch((error) =>
-      second.map(({ id }) => failed(id, 503, 'unavailable_shards_exception', messageOf(error))),
+      second.map(({ id }) => writeFailure(id, 503, 'unavailable_shards_exception', messageOf(error))),
     );
     return [...stored, ...rest];
   }
 
   async #commit(operations: Operation[], { alongside, tombstones: remember = true }: WriteOptions = {}) {
     const { worker, now } = this.#context;
-    await catchUpFolds(this.#dataset, this.#context);
+    await runStarvedFolds(this.#dataset, this.#context);
     const { results, nextSeqNo, shift } = await commitRevision(this.#dataset, this.#context, async (state) => {
       const { nextSeqNo } = state;
       const { reading, warnings } = await readingOf(state, now());
       const tombstones = tombstonesOf(state, operations, now());
-      const task = { dataset: this.#dataset.name, scene: sceneOf(state), reading, nextSeqNo, tombstones };
+      const task = { dataset: this.#dataset.name, scene: writeSnapshotOf(state), reading, nextSeqNo, tombstones };
       const written = await worker.writeRecords({ ...task, operations: packOperations(operations, takeRoom()) });
       if (written.room.buffer.byteLength <= MAX_SPARE_BYTES) spareRoom = written.room.buffer as ArrayBuffer;
       const { revision, tombstones: deleted } = written;
@@ -122,7 +122,7 @@ export class RecordWriter {
         notices: warnings,
         tombstones: (remember ? deleted : []).map(([id, version]) => [
           id,
-          { version: String(version), since: now(), until: now() + keepDeletesFor(latest.declaration.settings) },
+          { version: String(version), since: now(), until: now() + tombstoneLifetime(latest.declaration.settings) },
         ]),
         ...alongside?.(latest, results),
       });
@@ -137,7 +137,7 @@ export class RecordWriter {
   }
 }
 
-function isWrite(result: WriteResult): result is Done {
+function isWrite(result: WriteResult): result is WriteSuccess {
   return 'result' in result && result.result !== 'noop';
 }
 
@@ -146,7 +146,7 @@ function tombstonesOf(state: DatasetState, operations: Operation[], now: number)
   const versions = new Map<string, RecordVersion>();
   if (tombstones.size === 0) return versions;
   // The setting may have been lowered since the deletion.
-  const horizon = now - keepDeletesFor(declaration.settings);
+  const horizon = now - tombstoneLifetime(declaration.settings);
   for (const { id } of operations) {
     const tombstone = id !== null && tombstones.get(id);
     if (!tombstone || tombstone.until <= now || (tombstone.since ?? Infinity) <= horizon) continue;

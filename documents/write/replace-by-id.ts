@@ -1,12 +1,13 @@
 import type { StoreById } from '../../pipeline/store-batch.ts';
-import { type ByteStrings, rowScalars } from '../../storage/columns/column.ts';
+import type { ByteStrings } from '../../storage/columns/column.ts';
+import { rowScalars } from '../../storage/columns/column.ts';
 import { findColumn } from '../../storage/columns/table.ts';
 import { byteStringsOf } from '../../storage/columns/texts.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { ID } from '../../storage/system-fields.ts';
-import { catchUpFolds } from '../store/catch-up.ts';
-import { commitRevision, sceneOf } from '../store/revision.ts';
-import type { RecordContext } from '../store/worker.ts';
+import { runStarvedFolds } from '../commit/catch-up.ts';
+import { commitRevision, writeSnapshotOf } from '../commit/commit-revision.ts';
+import type { RecordContext } from '../record-worker.ts';
 
 /** Stores batches whose records bring their own ids. Each takes the place of any earlier one with its id. */
 export function replaceById(context: RecordContext): StoreById {
@@ -18,10 +19,10 @@ export function replaceById(context: RecordContext): StoreById {
       return byteStringsOf([...ids, ...deletions.map(({ id }) => id)]);
     };
     const plan = async (state: DatasetState) => {
-      const revision = await context.worker.replaceRecords({ scene: sceneOf(state), records, deletions });
+      const revision = await context.worker.replaceRecords({ scene: writeSnapshotOf(state), records, deletions });
       return { ...rest, revision, writtenIds };
     };
-    await catchUpFolds(dataset, context);
+    await runStarvedFolds(dataset, context);
     await commitRevision(dataset, context, plan, commitId);
   };
 }

@@ -2,10 +2,10 @@ import { compileScript } from '../../script/compile.ts';
 import type { Script } from '../../script/read.ts';
 import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type JsonObject, printJson } from '../../values/json.ts';
-import type { Updated, UpdateScope } from './update.ts';
+import type { UpdateOutcome, UpdateScope } from './update.ts';
 
 /** Runs on the stored source, or else on the `upsert`. Throws a `WeirError` if it fails or oversteps. */
-export function runUpdateScript(script: Script, id: string, source: JsonObject, scope: UpdateScope): Updated {
+export function runUpdateScript(script: Script, id: string, source: JsonObject, scope: UpdateScope): UpdateOutcome {
   const { dataset, now, current } = scope;
   const write = current ? 'index' : 'create';
   const fixed: JsonObject = {

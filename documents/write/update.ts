@@ -1,10 +1,10 @@
 import type { RecordVersion } from '../../storage/records/record.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
-import type { Update } from './operation.ts';
+import type { UpdateOperation } from './operation.ts';
 import { runUpdateScript } from './update-script.ts';
 
 /** What an update comes to: the new source, or one of the things that a script can ask for instead. */
-export type Updated = JsonObject | 'noop' | 'delete';
+export type UpdateOutcome = JsonObject | 'noop' | 'delete';
 
 export interface UpdateScope {
   dataset: string;
@@ -13,7 +13,7 @@ export interface UpdateScope {
 }
 
 /** Takes an update of a record that exists, or one that has an `upsert`. Throws a `WeirError` if its script fails. */
-export function applyUpdate(update: Update, scope: UpdateScope): Updated {
+export function applyUpdate(update: UpdateOperation, scope: UpdateScope): UpdateOutcome {
   const { current } = scope;
   const before = current?.source ?? (update.upsert as JsonObject);
   if (!current && !(update.script && update.scriptedUpsert)) return before;

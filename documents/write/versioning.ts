@@ -1,9 +1,10 @@
 import type { RecordVersion } from '../../storage/records/record.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
-import { type Failed, failed, type Operation, PRIMARY_TERM } from './operation.ts';
+import type { Operation, WriteFailure } from './operation.ts';
+import { PRIMARY_TERM, writeFailure } from './operation.ts';
 
 /** What an id stands at. A record that was deleted lately still has its version, but no sequence number. */
-export interface Standing {
+export interface CurrentVersion {
   version: RecordVersion;
   seqNo: number | null;
 }
@@ -12,10 +13,10 @@ export interface Standing {
 export function nextVersion(
   id: string,
   { action, expect }: Operation,
-  current: Standing | undefined,
-): RecordVersion | Failed {
+  current: CurrentVersion | undefined,
+): RecordVersion | WriteFailure {
   const conflict = (problem: string) =>
-    failed(id, 409, 'version_conflict_engine_exception', `[${id}]: version conflict, ${problem}`);
+    writeFailure(id, 409, 'version_conflict_engine_exception', `[${id}]: version conflict, ${problem}`);
   const seqNo = current?.seqNo ?? null;
   if (action === 'create' && seqNo !== null)
     return conflict(`document already exists (current version [${current?.version}])`);

@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { COMMON_PARAMETERS } from '../../api/call.ts';
-import { WAIT_PARAMETERS } from '../../api/indices/common.ts';
+import { WAIT_PARAMETERS } from '../../api/indices/conventions.ts';
 import { ROUTES } from '../../api/routes/all.ts';
 import { WITHOUT_EFFECT as OF_TASK_URLS } from '../../api/tasks/by-query.ts';
 import { TUNING } from '../../documents/indices/read-mapping.ts';

@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
-import { HotSegments } from '../../documents/store/hot-segments.ts';
-import { rawSegments } from '../../documents/store/raw-segments.ts';
+import { HotSegments } from '../../documents/read/hot-segments.ts';
+import { rawSegments } from '../../documents/read/raw-segments.ts';
 import { openWorld } from '../support/world.ts';
 
 test('a segment that is asked for often answers as the worker does, and follows later changes', async () => {

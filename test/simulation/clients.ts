@@ -5,7 +5,7 @@ import { defaultSettings } from '../../config/defaults.ts';
 import { Indices } from '../../documents/indices/indices.ts';
 import { dueJobs } from '../../documents/tasks/claims.ts';
 import { endTask } from '../../documents/tasks/end-task.ts';
-import { Registry } from '../../documents/tasks/registry.ts';
+import { TaskRegistry } from '../../documents/tasks/registry.ts';
 import { runSlice } from '../../documents/tasks/run-slice.ts';
 import { TaskManager } from '../../documents/tasks/task-manager.ts';
 import { openIntake } from '../../pipeline/dataset-intake.ts';
@@ -32,7 +32,11 @@ export class Client {
     const indices = new Indices(world.catalog, () => null, { now });
     const options = { ...world, indices, worker: world.tasks, remote: defaultSettings().reindex.remote, logger, now };
     this.tasks = new TaskManager(options);
-    this.context = { ...options, registry: new Registry(world.catalog, now), stopping: new AbortController().signal };
+    this.context = {
+      ...options,
+      registry: new TaskRegistry(world.catalog, now),
+      stopping: new AbortController().signal,
+    };
   }
 
   /** Every process believes that the partition is its own, as after a rebalance that it slept through. */

@@ -1,13 +1,13 @@
 import { Line } from '../../../pipeline/decode/source-text.ts';
-import type { Draft } from './feed.ts';
+import type { TaskDocument } from './slice-reader.ts';
 
 /** Drafts on their way from a worker thread: a list for each property, since objects are slow to copy. */
-export interface PackedDrafts {
+export interface PackedDocuments {
   /** Which index they are from, and how many in a row. */
   indices: [name: string, count: number][];
   ids: string[];
-  routings: Draft['routing'][];
-  versions: Draft['version'][];
+  routings: TaskDocument['routing'][];
+  versions: TaskDocument['version'][];
   seqNos: number[];
   times: number[];
   /** Their sources, if they have any, back to back. */
@@ -15,9 +15,18 @@ export interface PackedDrafts {
   ends: number[];
 }
 
-export function unpackDrafts({ indices, ids, routings, versions, seqNos, times, lines, ends }: PackedDrafts): Draft[] {
+export function unpackDocuments({
+  indices,
+  ids,
+  routings,
+  versions,
+  seqNos,
+  times,
+  lines,
+  ends,
+}: PackedDocuments): TaskDocument[] {
   const bytes = Buffer.from(lines.buffer, lines.byteOffset, lines.length);
-  const drafts: Draft[] = [];
+  const drafts: TaskDocument[] = [];
   for (const [index, count] of indices) {
     for (let at = drafts.length, end = at + count; at < end; at++) {
       const source = bytes.length === 0 ? null : new Line(bytes, at === 0 ? 0 : ends[at - 1], ends[at]);
@@ -29,6 +38,6 @@ export function unpackDrafts({ indices, ids, routings, versions, seqNos, times, 
 }
 
 /** A `Line` cannot cross threads. */
-export function withText(drafts: Draft[]): Draft[] {
+export function withText(drafts: TaskDocument[]): TaskDocument[] {
   return drafts.map((draft) => ({ ...draft, source: draft.source?.toString() ?? null }));
 }

@@ -8,13 +8,13 @@ import { matchesName } from '../../../storage/fields.ts';
 import { IndexError } from '../../../values/errors.ts';
 import { type JsonObject, printJson } from '../../../values/json.ts';
 import { illegalArgument } from '../../errors.ts';
-import type { Remote } from '../task.ts';
+import type { RemoteCluster } from '../task.ts';
 import { redact } from './redact.ts';
 
 const MAX_REPLY_BYTES = 100 * 2 ** 20;
 const QUOTED_CHARACTERS = 2000;
 
-export function checkAllowed({ host, port }: Remote, { allow }: RemoteSettings): void {
+export function checkAllowed({ host, port }: RemoteCluster, { allow }: RemoteSettings): void {
   const address = `${host}:${port}`;
   if (allow.some((pattern) => matchesName(pattern.toLowerCase(), address))) return;
   throw illegalArgument(
@@ -24,10 +24,10 @@ export function checkAllowed({ host, port }: Remote, { allow }: RemoteSettings):
 
 /** Talks to one remote cluster. It follows no redirect, so it reaches no host but the one that was allowed. */
 export class RemoteClient {
-  readonly #remote: Remote;
+  readonly #remote: RemoteCluster;
   readonly #agent: http.Agent;
 
-  static async open(remote: Remote, settings: RemoteSettings): Promise<RemoteClient> {
+  static async open(remote: RemoteCluster, settings: RemoteSettings): Promise<RemoteClient> {
     checkAllowed(remote, settings);
     if (remote.protocol === 'http:') return new RemoteClient(remote, new http.Agent({ keepAlive: true }));
     const { tls } = settings;
@@ -40,7 +40,7 @@ export class RemoteClient {
     return new RemoteClient(remote, agent);
   }
 
-  private constructor(remote: Remote, agent: http.Agent) {
+  private constructor(remote: RemoteCluster, agent: http.Agent) {
     this.#remote = remote;
     this.#agent = agent;
   }

@@ -1,0 +1,83 @@
+import { compileCount } from '../../elastic/count.ts';
+import { formatTime, SECOND } from '../../values/time.ts';
+import type { Call } from '../call.ts';
+import { illegalArgument, invalidRequest } from '../errors.ts';
+import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
+import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
+import type { Route } from '../route.ts';
+import { runSearch } from '../search/run-search.ts';
+import { shards } from './conventions.ts';
+import { statistics } from './statistics.ts';
+
+const COUNT_COLUMNS: CatColumn<{ now: number; count: number }>[] = [
+  { names: ['epoch', 't', 'time'], about: 'seconds since 1970', value: ({ now }) => Math.floor(now / SECOND) },
+  { names: ['timestamp', 'ts', 'hms'], about: 'time in HH:MM:SS', value: ({ now }) => formatTime(now).slice(11, 19) },
+  { names: ['count', 'dc', 'docs.count'], about: 'the number of records', value: ({ count }) => count },
+];
+
+export const MAINTENANCE_ROUTES: Route[] = [
+  {
+    methods: ['GET', 'POST'],
+    path: '/{index?}/_refresh',
+    right: 'any',
+    summary: 'Does nothing, since writes are visible at once',
+    parameters: RESOLVE_PARAMETERS,
+    handle: async (call) => shards((await call.datasets()).length),
+  },
+  {
+    methods: ['GET', 'POST'],
+    path: '/{index?}/_flush',
+    right: 'any',
+    summary: 'Does nothing, since writes are durable at once',
+    parameters: ['force', 'wait_if_ongoing', ...RESOLVE_PARAMETERS],
+    handle: async (call) => shards((await call.datasets()).length),
+  },
+  {
+    methods: ['POST'],
+    path: '/{index?}/_forcemerge',
+    right: 'admin',
+    summary: 'Rolls up, compacts and expires now, and frees the space of deleted records',
+    parameters: ['max_num_segments', 'only_expunge_deletes', 'flush', 'wait_for_completion', ...RESOLVE_PARAMETERS],
+    handle: forceMerge,
+  },
+  {
+    methods: ['GET'],
+    path: '/{index?}/_stats/{metric?}',
+    right: 'read',
+    summary: 'The records, segments and bytes of each index',
+    parameters: [
+      'level',
+      'include_segment_file_sizes',
+      'include_unloaded_segments',
+      'forbid_closed_indices',
+      ...RESOLVE_PARAMETERS,
+    ],
+    handle: statistics,
+  },
+  {
+    methods: ['GET'],
+    path: '/_cat/count/{index?}',
+    right: 'read',
+    summary: 'The number of records, as a table',
+    parameters: CAT_PARAMETERS,
+    async handle(call) {
+      const { result } = await runSearch(call, await call.scope(), (context) => compileCount(undefined, {}, context));
+      return renderCat(call, COUNT_COLUMNS, [{ now: call.services.now(), count: result.total }]);
+    },
+  },
+];
+
+async function forceMerge(call: Call) {
+  if (call.url.flag('only_expunge_deletes') && (call.url.integer('max_num_segments', -1) ?? -1) !== -1) {
+    throw invalidRequest(
+      'Validation Failed: 1: cannot set only_expunge_deletes and max_num_segments at the same time, ' +
+        'those two parameters are mutually exclusive;',
+    );
+  }
+  if (call.url.flag('wait_for_completion') === false) {
+    throw illegalArgument('[wait_for_completion] cannot be false: a forced merge does not run as a task');
+  }
+  const datasets = await call.datasets();
+  for (const dataset of datasets) await call.services.maintain(dataset);
+  return shards(datasets.length);
+}

@@ -1,0 +1,59 @@
+import { ALL, allOf, anyOf, atLeast, NONE, not } from '../../query/filter/logic.ts';
+import type { Filter } from '../../query/plan.ts';
+import { lackedBy, needsOf } from '../../query/tiers/needs.ts';
+import type { Rollup } from '../../storage/datasets/rollup.ts';
+import { TIME } from '../../storage/fields.ts';
+import { ID_FIELD } from '../../storage/system-fields.ts';
+
+/** What a view can tell about a filter from the fields that it has. */
+export interface FilterBounds {
+  /** Selects the view's rows in which every record matches the filter. */
+  certain: Filter;
+  /** Selects the view's rows in which some record may match it. */
+  possible: Filter;
+  /** True if the two select the same rows. */
+  complete: boolean;
+}
+
+export function boundsOf(filter: Filter, rollup: Rollup, isNegated = false): FilterBounds {
+  if (filter.kind === 'not') {
+    const { certain, possible, complete } = boundsOf(filter.filter, rollup, !isNegated);
+    return { certain: not(possible), possible: not(certain), complete };
+  }
+  if (filter.kind === 'and' || filter.kind === 'or') {
+    const parts = filter.filters.map((each) => boundsOf(each, rollup, isNegated));
+    const combine = (filters: Filter[]) => (filter.kind === 'and' ? allOf(filters) : atLeast(filter.atLeast, filters));
+    const [certain, possible] = [
+      combine(parts.map((part) => part.certain)),
+      combine(parts.map((part) => part.possible)),
+    ];
+    return { certain, possible, complete: parts.every((part) => part.complete) || possible.kind === 'none' };
+  }
+  // As in a delete by id, an id to delete names a raw record. An id to spare may be that of any record in a view.
+  if (filter.kind === 'in' && filter.field.name === ID_FIELD.name && !isNegated)
+    return { certain: NONE, possible: NONE, complete: true };
+  const complete = lackedBy(rollup, needsOf(filter, [])).length === 0;
+  return complete ? { certain: filter, possible: filter, complete } : { certain: NONE, possible: ALL, complete };
+}
+
+/** Filters of which a record matches the whole if it matches any. */
+export function branchesOf(filter: Filter): Filter[] {
+  const alternatives = alternativesOf(filter);
+  if (alternatives.length > 1) return alternatives.flatMap(branchesOf);
+  const choice = filter.kind === 'and' ? filter.filters.find((each) => alternativesOf(each).length > 1) : undefined;
+  if (!choice || filter.kind !== 'and') return [filter];
+  const rest = filter.filters.filter((each) => each !== choice);
+  return branchesOf(choice).map((branch) => allOf([branch, ...rest]));
+}
+
+/** Each branch reads the views anew, so tests on one field, such as a list of networks, stay together. */
+function alternativesOf(filter: Filter): Filter[] {
+  if (filter.kind !== 'or' || filter.atLeast !== 1) return [filter];
+  const groups = new Map<string | Filter, Filter[]>();
+  for (const each of filter.filters) {
+    const isKey = 'field' in each && each.field.name !== TIME.name && each.field.name !== ID_FIELD.name;
+    const key = isKey ? each.field.name : each;
+    if (!groups.get(key)?.push(each)) groups.set(key, [each]);
+  }
+  return [...groups.values()].map(anyOf);
+}

@@ -1,0 +1,36 @@
+import type { Alias } from '../../storage/datasets/catalog-state.ts';
+import type { RootProperty } from '../../storage/mappings/property.ts';
+import type { Options } from '../../values/options.ts';
+import { readAliases, withAliases } from './aliases.ts';
+import { mergeMappings } from './merge-mappings.ts';
+import { readMapping } from './read-mapping.ts';
+import { readSettings, type SettingChanges } from './settings.ts';
+
+export const DEFINITION_KEYS = ['settings', 'mappings', 'aliases'];
+
+/** What a template, or the request that creates it, says of an index. */
+export interface IndexDefinition {
+  settings: SettingChanges;
+  mappings: RootProperty;
+  aliases: Alias[];
+}
+
+export function readIndexDefinition(options: Options<string>, aliasNameOf?: (name: string) => string): IndexDefinition {
+  return {
+    settings: readSettings(options.json('settings')),
+    mappings: readMapping(options.json('mappings')),
+    aliases: readAliases(options.json('aliases'), aliasNameOf),
+  };
+}
+
+/** Later ones win. */
+export function mergeDefinitions(definitions: readonly IndexDefinition[]): IndexDefinition {
+  return definitions.reduce(
+    (earlier, later) => ({
+      settings: { ...earlier.settings, ...later.settings },
+      mappings: mergeMappings(earlier.mappings, later.mappings),
+      aliases: withAliases(earlier.aliases, later.aliases),
+    }),
+    { settings: {}, mappings: {}, aliases: [] },
+  );
+}

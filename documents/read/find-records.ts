@@ -1,0 +1,138 @@
+import { extent } from '../../storage/columns/arrays.ts';
+import { plainNumbers } from '../../storage/columns/column.ts';
+import { findColumn, type Table } from '../../storage/columns/table.ts';
+import { byteStringsOf } from '../../storage/columns/texts.ts';
+import { TIME } from '../../storage/fields.ts';
+import type { IdHashes } from '../../storage/records/id-bloom.ts';
+import { hashIds, IdBatch } from '../../storage/records/id-bloom.ts';
+import { IDENTITY_COLUMNS } from '../../storage/records/identity-reader.ts';
+import { jsonBytes } from '../../storage/records/json-size.ts';
+import type { RecordIdentity, RecordOrigin } from '../../storage/records/record.ts';
+import { fieldValuesAt, parseOrigin, recordIdentity, recordSource } from '../../storage/records/record.ts';
+import type { SegmentReader } from '../../storage/segments/reader.ts';
+import type { Segment } from '../../storage/segments/segment.ts';
+import { isDeleted } from '../../storage/segments/segment.ts';
+import { ID, LINE, OFFSET } from '../../storage/system-fields.ts';
+import type { JsonObject } from '../../values/json.ts';
+import type { Dates } from '../write/rewrite.ts';
+import { datesOf } from '../write/rewrite.ts';
+import { IdIndex } from './id-index.ts';
+import { MAX_FOUND_BYTES, sourcesTooLarge } from './source-limit.ts';
+
+export interface FindRequest {
+  /** The raw segments of one snapshot. */
+  segments: readonly Segment[];
+  ids: string[];
+  withSource: boolean;
+  withDates?: boolean;
+}
+
+export interface IdProbeRequest {
+  segments: Segment[];
+  hashes: IdHashes;
+}
+
+/** A record as it stands in one snapshot. */
+export interface StoredRecord extends RecordIdentity {
+  file: string;
+  time: number;
+  dates?: Dates;
+  readonly source: JsonObject | null;
+  /** The same as JSON, if it was made in that form. */
+  sourceText?: string;
+}
+
+/** Finds the records with these ids. It opens only the segments whose summary says that they may hold one. */
+export async function findRecords(
+  { segments, ids, withSource, withDates }: FindRequest,
+  reader: SegmentReader,
+): Promise<StoredRecord[]> {
+  if (ids.length === 0) return [];
+  const sieve = new IdBatch(hashIds(byteStringsOf(ids)));
+  const derived: { id: string; origin: RecordOrigin }[] = [];
+  for (const id of ids) {
+    const origin = parseOrigin(id);
+    if (origin) derived.push({ id, origin });
+  }
+  // Those not found yet. A load of new ids finds none, and never needs the set.
+  let wanted: Set<string> | undefined;
+  const found: StoredRecord[] = [];
+  let sourceBytes = 0;
+  // Newest first, because what is asked for is mostly what was written lately.
+  for (const segment of segments.toReversed()) {
+    if (wanted?.size === 0) break;
+    const filter = (segment.hasGivenIds || derived.length > 0) && (await reader.idFilter(segment));
+    if (!filter) continue;
+    const given = filter.candidatesAmong(sieve).flatMap((at) => ((wanted?.has(ids[at]) ?? true) ? ids[at] : []));
+    const origins = derived
+      .filter(({ id, origin }) => filter.mayContainOrigin(origin) && (wanted?.has(id) ?? true))
+      .map(({ origin }) => origin);
+    if (given.length + origins.length === 0) continue;
+
+    const dateColumns = withDates ? (await reader.directory(segment)).filter(({ type }) => type === 'date') : [];
+    const names = new Set([...IDENTITY_COLUMNS, ...dateColumns.map(({ name }) => name)]);
+    const table = await reader.readWithDeleted(segment, names);
+    const living: { row: number; record: StoredRecord }[] = [];
+    for (const row of [...rowsWithIds(table, given), ...rowsFrom(table, origins)]) {
+      wanted ??= new Set(ids);
+      const record = {
+        ...recordIdentity(table, row),
+        file: segment.file,
+        time: Number(fieldValuesAt(table, TIME, row)[0]),
+        ...(withDates && { dates: datesOf(table, row) }),
+        source: null,
+      };
+      if (isDeleted(segment, record.seqNo) || !wanted.delete(record.id)) continue;
+      if (withSource) living.push({ row, record });
+      else found.push(record);
+    }
+    if (living.length === 0) continue;
+
+    const rows = Uint32Array.from(living, ({ row }) => row);
+    let next = 0;
+    for await (const whole of reader.readInParts(segment, { rows, withDeleted: true })) {
+      for (let row = 0; row < whole.rows; row++) {
+        if (sourceBytes > MAX_FOUND_BYTES) throw sourcesTooLarge();
+        const source = recordSource(whole, row);
+        sourceBytes += jsonBytes(source);
+        found.push({ ...living[next++].record, source });
+      }
+    }
+  }
+  return found;
+}
+
+/** False only if no segment has any of these given ids. It reads no columns. */
+export async function mayHoldAny({ segments, hashes }: IdProbeRequest, reader: SegmentReader): Promise<boolean> {
+  const sieve = new IdBatch(hashes);
+  for (const segment of segments) {
+    if ((await reader.idFilter(segment))?.candidatesAmong(sieve).length) return true;
+  }
+  return false;
+}
+
+function rowsWithIds(table: Table, ids: string[]): number[] {
+  const column = findColumn(table, ID);
+  if (!column || ids.length === 0) return [];
+  const index = IdIndex.of(column);
+  return ids.flatMap((id) => index.rowsOf(id));
+}
+
+/** The rows at these offsets and lines, of whichever stream. */
+function rowsFrom(table: Table, origins: RecordOrigin[]): number[] {
+  const [offsetColumn, lineColumn] = [OFFSET, LINE].map((field) => findColumn(table, field));
+  if (!offsetColumn || !lineColumn || origins.length === 0) return [];
+  const [offsets, lines] = [plainNumbers(offsetColumn), plainNumbers(lineColumn)];
+  const [wantedOffsets, wantedLines] = [
+    new Set(origins.map(({ offset }) => offset)),
+    new Set(origins.map(({ line }) => line)),
+  ];
+  const { min, max } = extent(Float64Array.from(wantedLines));
+  const rows: number[] = [];
+  for (let slot = 0; slot < lines.length; slot++) {
+    if (lines[slot] < min || lines[slot] > max) continue;
+    if (wantedLines.has(lines[slot] as number) && wantedOffsets.has(offsets[slot] as number))
+      rows.push(lineColumn.rowOfSlot?.[slot] ?? slot);
+  }
+  return rows;
+}

@@ -1,0 +1,147 @@
+import { LRUCache } from 'lru-cache';
+import { matchingRows } from '../../../query/filter/selection.ts';
+import type { Filter } from '../../../query/plan.ts';
+import { type Home, mayMatch, readScanned } from '../../../query/scanned.ts';
+import { columnNames, needsOf } from '../../../query/tiers/needs.ts';
+import { gather, indexesWhere } from '../../../storage/columns/arrays.ts';
+import { denseNumbers, type Table } from '../../../storage/columns/table.ts';
+import { IDENTITY_COLUMNS, IdentityReader } from '../../../storage/records/identity-reader.ts';
+import { recordSource } from '../../../storage/records/record.ts';
+import { filterSource, type SourceFilter } from '../../../storage/records/source-filter.ts';
+import { SourcePrinter } from '../../../storage/records/source-printer.ts';
+import { TextWriter } from '../../../storage/records/text-writer.ts';
+import type { SegmentReader } from '../../../storage/segments/reader.ts';
+import { isDeleted, liveRows } from '../../../storage/segments/segment.ts';
+import { SEQ_NO } from '../../../storage/system-fields.ts';
+import { printJson } from '../../../values/json.ts';
+import type { PackedDocuments } from './packed-drafts.ts';
+
+export interface MatchRequest {
+  /** The same only for the same filters on the same snapshots. */
+  key: string;
+  /** By dataset. */
+  filters: Map<string, Filter>;
+  homes: Required<Home>[];
+}
+
+export interface ReadMatchesRequest extends MatchRequest {
+  /** How many matches of the first segment have been read before. */
+  skip: number;
+  size: number;
+  /** Null for no source at all. */
+  fields: SourceFilter | null | undefined;
+  /** The buffer of an earlier batch's sources, to be used again. */
+  room: Uint8Array<ArrayBuffer>;
+}
+
+export interface Matches {
+  drafts: PackedDocuments;
+  next: { home: number; skip: number };
+}
+
+/** A batch of large records ends early, so that it fits in memory a few times over. */
+const MAX_BATCH_BYTES = 32_000_000;
+
+/** A segment is filtered once, not once for each batch that is read from it. */
+const remembered = new LRUCache<string, Uint32Array>({
+  maxSize: 32_000_000,
+  sizeCalculation: (rows) => rows.byteLength + 256,
+});
+
+export async function countMatches(task: MatchRequest, reader: SegmentReader): Promise<number> {
+  let count = 0;
+  for (const home of task.homes) {
+    const takesAll = task.filters.get(home.dataset)?.kind === 'all';
+    count += takesAll ? liveRows(home.segment) : (await matchesIn(task, home, reader)).length;
+  }
+  return count;
+}
+
+/** Walks the segments in order. */
+export async function readMatches(task: ReadMatchesRequest, reader: SegmentReader): Promise<Matches> {
+  const { homes, fields } = task;
+  const packer = new DocumentPacker(task);
+  let next = { home: homes.length, skip: 0 };
+  for (const [place, home] of homes.entries()) {
+    const skip = place === 0 ? task.skip : 0;
+    const rows = (await matchesIn(task, home, reader)).subarray(skip);
+    if (rows.length === 0) continue;
+    const names = fields === null ? IDENTITY_COLUMNS : undefined;
+    const choice = { names, rows: rows.subarray(0, task.size), withDeleted: true };
+    let taken = 0;
+    for await (const table of reader.readInParts(home.segment, choice)) {
+      taken += packer.take(home.dataset, table);
+      if (packer.isFull) break;
+    }
+    if (!packer.isFull) continue;
+    next = { home: place, skip: skip + taken };
+    break;
+  }
+  return { drafts: packer.finish(), next };
+}
+
+/** Rows are numbered with the deleted ones among them, so that the columns need not be copied to leave those out. */
+async function matchesIn({ key, filters }: MatchRequest, home: Required<Home>, reader: SegmentReader) {
+  const { dataset, segment } = home;
+  const known = remembered.get(`${key} ${segment.file}`);
+  if (known) return known;
+  const filter = filters.get(dataset) as Filter;
+  if (!(await mayMatch(reader, segment, filter))) return new Uint32Array(0);
+  const names = new Set([...columnNames(needsOf(filter, [])), SEQ_NO.name]);
+  const table = await readScanned(reader, { ...home, segment: { ...segment, deleted: undefined } }, names);
+  const seqNos = denseNumbers(table, SEQ_NO);
+  const matching = matchingRows(table, filter);
+  const isLiving = (at: number) => !isDeleted(segment, seqNos[matching[at]]);
+  const rows = segment.deleted ? gather(matching, indexesWhere(matching.length, isLiving)) : matching;
+  remembered.set(`${key} ${segment.file}`, rows);
+  return rows;
+}
+
+class DocumentPacker {
+  readonly #size: number;
+  readonly #fields: ReadMatchesRequest['fields'];
+  readonly #lines: TextWriter;
+  readonly #drafts: Omit<PackedDocuments, 'lines'> = {
+    indices: [],
+    ids: [],
+    routings: [],
+    versions: [],
+    seqNos: [],
+    times: [],
+    ends: [],
+  };
+
+  constructor({ size, fields, room }: ReadMatchesRequest) {
+    this.#size = size;
+    this.#fields = fields;
+    this.#lines = new TextWriter(room.buffer);
+  }
+
+  get isFull(): boolean {
+    return this.#drafts.ids.length >= this.#size || this.#lines.length >= MAX_BATCH_BYTES;
+  }
+
+  /** Returns how many of the rows there was room for. */
+  take(index: string, table: Table): number {
+    const [drafts, fields] = [this.#drafts, this.#fields];
+    const identities = new IdentityReader(table);
+    const printer = fields === undefined ? new SourcePrinter(table) : undefined;
+    let row = 0;
+    for (; row < table.rows && !this.isFull; row++) {
+      drafts.ids.push(identities.id(row));
+      drafts.routings.push(identities.routing(row));
+      drafts.versions.push(identities.version(row));
+      drafts.seqNos.push(identities.seqNo(row));
+      drafts.times.push(identities.time(row));
+      if (fields) this.#lines.text(printJson(filterSource(recordSource(table, row), fields)));
+      else printer?.print(row, this.#lines);
+      drafts.ends.push(this.#lines.length);
+    }
+    drafts.indices.push([index, row]);
+    return row;
+  }
+
+  finish(): PackedDocuments {
+    return { ...this.#drafts, lines: this.#lines.finish() };
+  }
+}

@@ -1,0 +1,126 @@
+import { createHash } from 'node:crypto';
+import { messageOf } from '../../../storage/errors.ts';
+import { IndexError } from '../../../values/errors.ts';
+import { SECOND } from '../../../values/time.ts';
+import { POLL_INTERVAL } from '../claims.ts';
+import type { TaskContext } from '../context.ts';
+import { Superseded } from '../journal.ts';
+import type { SliceProgress } from '../progress.ts';
+import type { DocumentBatch, SliceReader, TaskDocument } from '../reading/slice-reader.ts';
+import { isRunning, type RemoteCluster, type RunningTask } from '../task.ts';
+import { RemoteClient } from './client.ts';
+import type { ScrollPage } from './scroll-page.ts';
+
+const KEEP_ALIVE = '10m';
+const CLEAR_TIMEOUT = 2 * SECOND;
+const DIGEST_BYTES = 6;
+
+/**
+ * Scrolls a remote. A scroll cannot give a page twice, so after an interruption a new one passes over as many records
+ * as were done. The cursor is a digest of their ids, which shows whether they are the same records.
+ */
+export class ScrollReader implements SliceReader {
+  readonly #context: TaskContext;
+  readonly #task: RunningTask;
+  readonly #remote: RemoteCluster;
+  readonly #beat: () => void;
+  #client: RemoteClient | undefined;
+  #page: ScrollPage | undefined;
+  #total = 0;
+
+  constructor(context: TaskContext, task: RunningTask, remote: RemoteCluster, beat: () => void) {
+    this.#context = context;
+    this.#task = task;
+    this.#remote = remote;
+    this.#beat = beat;
+  }
+
+  async read(from: SliceProgress, size: number): Promise<DocumentBatch> {
+    try {
+      const startsOver = !this.#page && !(await this.#findPlace(from));
+      const drafts = await this.#take(size);
+      const cursor = digestOf(drafts, startsOver ? 0 : Number(from.cursor));
+      return { drafts, cursor, matched: this.#total, exhausted: drafts.length === 0, startsOver };
+    } catch (error) {
+      // Once the remote has answered, a lost connection or a lost scroll is worth another try.
+      const mayPass = error instanceof IndexError && (error.status >= 500 || [404, 429].includes(error.status));
+      throw mayPass && from.step > 0 ? new Error(messageOf(error)) : error;
+    }
+  }
+
+  async close(): Promise<void> {
+    const scrollId = this.#page?.scrollId;
+    this.#page = undefined;
+    if (scrollId) {
+      const signal = AbortSignal.timeout(CLEAR_TIMEOUT);
+      // A scroll that is not cleared expires.
+      await this.#client?.send('DELETE', '/_search/scroll', { scroll_id: [scrollId] }, signal).catch(() => {});
+    }
+    this.#client?.close();
+    this.#client = undefined;
+  }
+
+  /** False if the remote now gives other records first, and the copy has to start over. */
+  async #findPlace({ read, cursor }: SliceProgress): Promise<boolean> {
+    let digest = 0;
+    for (let left = read; left > 0; ) {
+      const drafts = await this.#take(left);
+      if (drafts.length === 0) break;
+      digest = digestOf(drafts, digest);
+      left -= drafts.length;
+    }
+    if (digest === Number(cursor)) return true;
+    const { script, pipeline, destination } = this.#task.work;
+    if (script || pipeline || destination?.action !== 'index' || destination.versionType !== 'internal') {
+      const reason = `The task was interrupted after ${read} records, and the remote now gives others first. Going on could apply some twice.`;
+      throw new IndexError(409, 'illegal_state_exception', reason);
+    }
+    await this.close();
+    return false;
+  }
+
+  /** Nothing only at the end. */
+  async #take(most: number): Promise<TaskDocument[]> {
+    if (!this.#page) {
+      const { indices, search } = this.#remote;
+      const path = `/${indices.map(encodeURIComponent).join()}/_search?scroll=${KEEP_ALIVE}`;
+      this.#page = await this.#fetch(path, { sort: ['_doc'], ...search, size: this.#task.batchSize, version: true });
+      this.#total = this.#page.total;
+    } else if (this.#page.drafts.length === 0 && this.#page.scrollId) {
+      this.#page = await this.#fetch('/_search/scroll', { scroll: KEEP_ALIVE, scroll_id: this.#page.scrollId });
+    }
+    return this.#page.drafts.splice(0, most);
+  }
+
+  async #fetch(path: string, body: RemoteCluster['search']): Promise<ScrollPage> {
+    const { worker, remote: settings, stopping } = this.#context;
+    this.#client ??= await RemoteClient.open(this.#remote, settings);
+    const unwanted = new AbortController();
+    const listening = setInterval(() => this.#listen(unwanted).catch(() => {}), POLL_INTERVAL);
+    try {
+      const signal = AbortSignal.any([stopping, unwanted.signal]);
+      const page = await worker.readPage(await this.#client.send('POST', path, body, signal));
+      this.#beat();
+      return page;
+    } catch (error) {
+      // The next turn records the cancel.
+      throw unwanted.signal.aborted ? new Superseded() : error;
+    } finally {
+      clearInterval(listening);
+    }
+  }
+
+  /** To wait for the remote is not to be stuck: the caller's timeouts say how long it may take. */
+  async #listen(unwanted: AbortController): Promise<void> {
+    this.#beat();
+    const task = await this.#context.registry.get(this.#task.number);
+    if (!isRunning(task) || task.slices.some(({ cancelled }) => cancelled)) unwanted.abort();
+  }
+}
+
+/** A sum, so that the order does not matter. */
+function digestOf(drafts: TaskDocument[], earlier: number): number {
+  const hash = ({ index, id }: TaskDocument) =>
+    createHash('sha256').update(`${index}/${id}`).digest().readUIntBE(0, DIGEST_BYTES);
+  return drafts.reduce((sum, draft) => (sum + hash(draft)) % 2 ** (8 * DIGEST_BYTES), earlier);
+}

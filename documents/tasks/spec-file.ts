@@ -1,0 +1,36 @@
+import { randomBytes } from 'node:crypto';
+import { decodeEnvelope, encodeEnvelope } from '../../storage/log/envelope.ts';
+import { parseJson, printJson } from '../../values/json.ts';
+import { MINUTE } from '../../values/time.ts';
+import { illegalArgument } from '../errors.ts';
+import type { TaskContext } from './context.ts';
+import type { RunningTask, Task, TaskSpec } from './task.ts';
+import { isRunning } from './task.ts';
+
+// A request holds credentials, or the very address that it is to erase. These must outlive a restart but not their
+// task, and the catalog's log keeps its past, so the request has a file of its own.
+
+const FOLDER = 'tasks';
+/** A file is written just before its task is, so a younger one may yet get its task. */
+export const ORPHANED_AFTER = 10 * MINUTE;
+
+export async function storeSpec({ store, now }: TaskContext, work: TaskSpec): Promise<string> {
+  const key = `${FOLDER}/${now()}-${randomBytes(8).toString('hex')}.json`;
+  await store.create(key, encodeEnvelope({ text: printJson(work) }));
+  return key;
+}
+
+export async function withSpec({ store }: TaskContext, task: Task): Promise<RunningTask> {
+  const bytes = await store.get(task.workFile);
+  if (!bytes) throw illegalArgument('the request of this task is no longer in the store');
+  const { text } = decodeEnvelope<{ text: string }>(bytes, store.locate(task.workFile));
+  return { ...task, work: parseJson(text) as unknown as TaskSpec };
+}
+
+/** Deletes the files that a crash left without a task. */
+export async function deleteOrphanedSpecs({ store, registry, now }: TaskContext): Promise<void> {
+  const old = (await store.list(FOLDER)).filter((name) => Number.parseInt(name, 10) < now() - ORPHANED_AFTER);
+  if (old.length === 0) return;
+  const inUse = new Set((await registry.all()).filter(isRunning).map(({ workFile }) => workFile));
+  for (const key of old.map((name) => `${FOLDER}/${name}`)) if (!inUse.has(key)) await store.delete(key);
+}

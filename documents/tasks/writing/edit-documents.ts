@@ -1,0 +1,138 @@
+import type { Reading } from '../../../pipeline/decode/reading.ts';
+import type { Edit } from '../../../pipeline/enrich/edits.ts';
+import { compileIngest } from '../../../pipeline/processors/compile.ts';
+import { refuse } from '../../../pipeline/processors/document.ts';
+import { compileScript } from '../../../script/compile.ts';
+import type { Script } from '../../../script/read.ts';
+import { WeirError } from '../../../values/errors.ts';
+import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../values/json.ts';
+import type { Rewrite } from '../../write/rewrite.ts';
+import { SourceReader } from '../../write/source-reader.ts';
+import type { DocumentFailure } from '../progress.ts';
+import type { TaskDocument } from '../reading/slice-reader.ts';
+
+export interface ScriptRequest {
+  drafts: TaskDocument[];
+  script: Script;
+  /** An update may not change where a record is, nor its version. */
+  inPlace: boolean;
+  /** How each local source reads its records, by its name. */
+  readings: Map<string, Reading>;
+  now: number;
+}
+
+export interface PipelineRequest {
+  drafts: TaskDocument[];
+  definitions: Json[];
+  /** How each local source reads its records, by its name. */
+  readings: Map<string, Reading>;
+  now: number;
+}
+
+/** The drafts that are missing from both lists need no write. */
+export interface EditedDocuments {
+  drafts: TaskDocument[];
+  failures: DocumentFailure[];
+}
+
+const METADATA = ['_index', '_id', '_routing', '_version'] as const;
+const KNOWN_KEYS = new Set(['op', '_source', '_now', ...METADATA]);
+
+/** A script that fails for one record fails the task, as in Elasticsearch. */
+export function runScript({ drafts, script, inPlace, readings, now }: ScriptRequest): EditedDocuments {
+  const compiled = compileScript(script, ['ctx']);
+  const editor = new Editor(readings);
+  const edited = drafts.flatMap((draft): TaskDocument | [] => {
+    const source = parseJson(String(draft.source ?? '{}')) as JsonObject;
+    const before = { _index: draft.index, _id: draft.id, _routing: draft.routing, _version: draft.version };
+    const ctx: JsonObject = { op: 'index', _source: source, _now: now, ...before };
+    compiled.run({ ctx });
+
+    const junk = Object.keys(ctx).find((key) => !KNOWN_KEYS.has(key));
+    if (junk !== undefined) refuse(`Cannot put key [${junk}] with value [${show(ctx[junk])}] into ctx`);
+    const moved = METADATA.find((key) => (ctx[key] ?? null) !== before[key]);
+    if (moved && inPlace) refuse(`${moved} cannot be updated`);
+    if (ctx.op === 'noop') return [];
+    const placed = moved ? { ...draft, ...placeOf(ctx, draft) } : draft;
+    if (ctx.op === 'delete') return { ...placed, source: null };
+    if (ctx.op !== 'index') refuse(`[op] must be one of delete, index, noop, not [${show(ctx.op)}]`);
+    if (!isJsonObject(ctx._source)) refuse('[_source] must be left an object');
+    return { ...placed, ...editor.edit(draft, source, ctx._source) };
+  });
+  return { drafts: edited, failures: [] };
+}
+
+/** Gives drafts their new sources, and notes all that has been changed in them so far. */
+class Editor {
+  readonly #readers: Map<string, SourceReader>;
+  /** Most records are changed alike, and an object that they share is copied between threads only once. */
+  readonly #rewrites = new Map<string, Rewrite>();
+
+  constructor(readings: Map<string, Reading>) {
+    this.#readers = new Map([...readings].map(([name, reading]) => [name, new SourceReader(reading)]));
+  }
+
+  edit(
+    { rewrite, origin = '' }: TaskDocument,
+    before: JsonObject,
+    after: JsonObject,
+  ): Pick<TaskDocument, 'source' | 'rewrite'> {
+    const { source, edit } = this.#readers.get(origin)?.describeEdit(before, after) ?? { source: after };
+    return { source: printJson(source), rewrite: rewrite && edit && this.#joined(rewrite, edit) };
+  }
+
+  #joined({ changed, stale, copiedTimeField }: Rewrite, edit: Edit): Rewrite {
+    const joined = { changed: changed.concat(edit.changed), stale: stale.concat(edit.stale), copiedTimeField };
+    const key = JSON.stringify(joined);
+    if (!this.#rewrites.has(key)) this.#rewrites.set(key, joined);
+    return this.#rewrites.get(key) as Rewrite;
+  }
+}
+
+function placeOf(
+  { _index: index, _id: id = null, _routing: routing = null, _version: version = null }: JsonObject,
+  draft: TaskDocument,
+): Partial<TaskDocument> {
+  if (typeof index !== 'string') refuse('[_index] must be left a string');
+  if (version !== null && typeof version !== 'bigint' && !Number.isSafeInteger(version)) {
+    refuse(`[_version] may only be set to a whole number or to null, not [${show(version)}]`);
+  }
+  return {
+    id: id === null ? null : show(id),
+    routing: routing === null ? null : show(routing),
+    version: version as TaskDocument['version'],
+    ...(index !== draft.index && { index, redirected: true }),
+  };
+}
+
+export function runPipeline({ drafts, definitions, readings, now }: PipelineRequest): EditedDocuments {
+  const ingest = compileIngest(definitions, () => now);
+  const editor = new Editor(readings);
+  const edited: EditedDocuments = { drafts: [], failures: [] };
+  for (const draft of drafts) {
+    const { index, id, routing, source } = draft;
+    // Processors change the source that they are given.
+    const parsed = () => parseJson(String(source ?? '{}')) as JsonObject;
+    try {
+      const result = ingest({ index, id, routing, source: parsed() });
+      if (!result) continue;
+      if (result.version !== undefined || result.versionType) {
+        refuse("a task's pipeline cannot set a version; in a reindex, use a script and [dest.version_type]");
+      }
+      edited.drafts.push({
+        ...draft,
+        ...result,
+        routing: result.routing ?? null,
+        ...editor.edit(draft, parsed(), result.source),
+      });
+    } catch (error) {
+      if (!(error instanceof WeirError)) throw error;
+      edited.failures.push({ index, id, status: 400, type: error.type, reason: error.message });
+    }
+  }
+  return edited;
+}
+
+function show(value: Json | undefined): string {
+  return typeof value === 'string' ? value : printJson(value ?? null);
+}

@@ -1,0 +1,204 @@
+import { type Reading, readingOf } from '../../../pipeline/decode/reading.ts';
+import { MAX_ID_BYTES } from '../../../pipeline/limits.ts';
+import { Pipelines } from '../../../pipeline/processors/pipelines.ts';
+import type { Dataset } from '../../../storage/datasets/dataset.ts';
+import type { DatasetState } from '../../../storage/datasets/state.ts';
+import { matchesName, TIME } from '../../../storage/fields.ts';
+import { IndexError } from '../../../values/errors.ts';
+import { illegalArgument, noSuchIndex } from '../../errors.ts';
+import type { TargetIndex } from '../../indices/indices.ts';
+import { resolveDateMath } from '../../indices/names.ts';
+import { type Operation, PRIMARY_TERM } from '../../write/operation.ts';
+import type { TaskContext } from '../context.ts';
+import { emptyTally, permanentError, type TaskTally } from '../progress.ts';
+import { withText } from '../reading/packed-drafts.ts';
+import type { TaskDocument } from '../reading/slice-reader.ts';
+import type { PinnedDataset, RunningTask, TaskSpec } from '../task.ts';
+
+/** A batch, ready to be written. */
+export interface RoutedBatch {
+  parts: Map<Dataset, Operation[]>;
+  /** Of the records that will not get that far. */
+  tally: TaskTally;
+}
+
+/** Takes a batch through the script and the pipelines, and finds each record's dataset. */
+export async function routeDocuments(
+  context: TaskContext,
+  task: RunningTask,
+  found: TaskDocument[],
+): Promise<RoutedBatch> {
+  const router = new Router(context, task);
+  if (found.length > 0) await router.route(found);
+  return router;
+}
+
+class Router implements RoutedBatch {
+  readonly parts = new Map<Dataset, Operation[]>();
+  readonly tally = emptyTally();
+  readonly #context: TaskContext;
+  readonly #work: TaskSpec;
+  readonly #sources: PinnedDataset[];
+  /** The local datasets that the batch is from. */
+  readonly #origins = new Map<string, DatasetState>();
+
+  constructor(context: TaskContext, { work, sources }: RunningTask) {
+    this.#context = context;
+    this.#sources = sources;
+    this.#work = work;
+  }
+
+  async route(found: TaskDocument[]): Promise<void> {
+    const { destination, pipeline, sourceless } = this.#work;
+    const hidden = sourceless && found.find(({ index }) => sourceless.includes(index));
+    if (hidden) throw illegalArgument(`[${hidden.index}][${hidden.id}] didn't store _source`);
+    if (destination?.routing !== undefined) for (const draft of found) draft.routing = destination.routing;
+    await this.#noteOrigins(found);
+    const drafts = await this.#script(found);
+    // The script sees the source's name. Unless it has changed that, the record now goes to the destination.
+    if (destination) for (const draft of drafts) if (!draft.redirected) draft.index = destination.index;
+
+    // A pipeline that is named runs before any index is created, since it may drop a record or send it elsewhere.
+    const ingested: TaskDocument[][] = [];
+    await this.#byIndex(drafts, async (index, some) => {
+      ingested.push(await this.#ingest(some, pipeline ?? (await this.#target(index)).defaultPipeline));
+    });
+    await this.#byIndex(([] as TaskDocument[]).concat(...ingested), async (index, some) => {
+      const target = await this.#target(index);
+      const operations = this.parts.get(target.dataset) ?? [];
+      for (const draft of await this.#ingest(some, target.finalPipeline)) {
+        const problem = problemWith(draft, index, target);
+        if (problem) this.#fail([draft], problem);
+        else operations.push(operationOf(draft, target, this.#work));
+      }
+      if (operations.length > 0) this.parts.set(target.dataset, operations);
+    });
+  }
+
+  async #noteOrigins(drafts: TaskDocument[]): Promise<void> {
+    const { remote, destination, reprocess } = this.#work;
+    const names = new Set(remote ? [] : drafts.flatMap(({ index, source }) => (source === null ? [] : index)));
+    if (names.size === 0) return;
+    for (const dataset of (await this.#context.catalog.datasets()).filter(({ name }) => names.has(name))) {
+      const state = await dataset.snapshot();
+      this.#origins.set(dataset.name, state);
+      const copiedTimeField = destination && (state.policy.input.timeField ?? TIME.name);
+      const rewrite = reprocess ? undefined : { changed: [], stale: [], copiedTimeField };
+      for (const draft of drafts)
+        if (draft.index === dataset.name) [draft.origin, draft.rewrite] = [draft.index, rewrite];
+    }
+  }
+
+  async #readings(): Promise<Map<string, Reading>> {
+    const readings = new Map<string, Reading>();
+    for (const [name, state] of this.#origins)
+      readings.set(name, (await readingOf(state, this.#context.now())).reading);
+    return readings;
+  }
+
+  async #script(drafts: TaskDocument[]): Promise<TaskDocument[]> {
+    const { worker, now } = this.#context;
+    const { script, destination, hidesVersion } = this.#work;
+    if (!script) return drafts;
+    if (hidesVersion) for (const draft of drafts) draft.version = -1;
+    const edited = await worker.runScript({
+      drafts: withText(drafts),
+      script,
+      inPlace: !destination,
+      readings: await this.#readings(),
+      now: now(),
+    });
+    this.tally.noops += drafts.length - edited.drafts.length;
+    return edited.drafts;
+  }
+
+  async #ingest(drafts: TaskDocument[], pipeline: string | undefined): Promise<TaskDocument[]> {
+    const { catalog, worker, now } = this.#context;
+    const written = pipeline === undefined ? [] : drafts.filter(({ source }) => source !== null);
+    if (written.length === 0) return drafts;
+    const definitions = await new Pipelines(catalog, now).definitionsOf([pipeline]);
+    const readings = await this.#readings();
+    const edited = await worker.runPipeline({ drafts: withText(written), definitions, readings, now: now() });
+    this.tally.noops += written.length - edited.drafts.length - edited.failures.length;
+    this.tally.failures.push(...edited.failures);
+    return [...edited.drafts, ...drafts.filter(({ source }) => source === null)];
+  }
+
+  async #target(index: string): Promise<TargetIndex> {
+    const { indices, now } = this.#context;
+    const { destination, writable } = this.#work;
+    if (!destination) {
+      const source = this.#sources.find(({ name }) => name === index);
+      if (!source) throw illegalArgument(`an update by query cannot move a record to [${index}]`);
+      const target = await indices.forGet(index);
+      if (target.dataset.folder !== source.folder) throw noSuchIndex(index);
+      return target;
+    }
+    const check = (name: string) => {
+      if (writable.some((pattern) => matchesName(pattern, name))) return;
+      throw new IndexError(403, 'security_exception', `The task's token lacks the right [write] on [${name}].`);
+    };
+    const intent = { action: destination.action, requireAlias: destination.requireAlias };
+    const target = await indices.forWrite(index, { ...intent, create: false }).catch((error) => {
+      if (permanentError(error)?.status !== 404) throw error;
+      check(resolveDateMath(index, now()));
+      return indices.forWrite(index, intent);
+    });
+    check(target.dataset.name);
+    return target;
+  }
+
+  /** What goes wrong with an index fails each record meant for it. A destination that cannot be made fails the task. */
+  async #byIndex(
+    drafts: TaskDocument[],
+    handle: (index: string, drafts: TaskDocument[]) => Promise<void>,
+  ): Promise<void> {
+    const groups = new Map<string, TaskDocument[]>();
+    for (const draft of drafts) {
+      const group = groups.get(draft.index);
+      if (group) group.push(draft);
+      else groups.set(draft.index, [draft]);
+    }
+    for (const [index, some] of groups) {
+      await handle(index, some).catch((error) => {
+        const isMissing = permanentError(error)?.type === 'index_not_found_exception';
+        if (isMissing && index === this.#work.destination?.index) throw error;
+        this.#fail(some, error);
+      });
+    }
+  }
+
+  #fail(drafts: TaskDocument[], thrown: unknown): void {
+    const error = permanentError(thrown);
+    if (!error) throw thrown;
+    for (const { index, id } of drafts) this.tally.failures.push({ index, id, ...error });
+  }
+}
+
+function problemWith(
+  { index, id, routing, source }: TaskDocument,
+  sentTo: string,
+  target: TargetIndex,
+): Error | undefined {
+  if (index !== sentTo) return illegalArgument(`final pipeline [${target.finalPipeline}] can't change the index`);
+  if (id === null && source === null) return illegalArgument('a record cannot be deleted without an id');
+  if (id === '' || (id !== null && 3 * id.length > MAX_ID_BYTES && Buffer.byteLength(id) > MAX_ID_BYTES)) {
+    return illegalArgument(`an id must have from 1 to ${MAX_ID_BYTES} bytes`);
+  }
+  if (!target.routingRequired || routing || target.defaultRouting) return undefined;
+  return new IndexError(400, 'routing_missing_exception', `routing is required for [${index}]/[${id}]`);
+}
+
+function operationOf(draft: TaskDocument, { defaultRouting }: TargetIndex, work: TaskSpec): Operation {
+  const { id, source, time, rewrite } = draft;
+  const routing = draft.routing || defaultRouting;
+  const expect = expectationOf(draft, work);
+  if (source === null) return { action: 'delete', id: id as string, routing, expect };
+  return { action: work.destination?.action ?? 'index', id, source, time, routing, expect, rewrite };
+}
+
+function expectationOf({ seqNo, version }: TaskDocument, { destination }: TaskSpec): Operation['expect'] {
+  if (!destination) return { seqNo, primaryTerm: PRIMARY_TERM };
+  const type = destination.versionType;
+  return type === 'internal' || version === null ? undefined : { version, type };
+}

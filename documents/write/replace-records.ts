@@ -1,0 +1,41 @@
+import type { Deletion } from '../../pipeline/decode/tombstones.ts';
+import { numberColumn, rowScalars } from '../../storage/columns/column.ts';
+import { findColumn, type Table, withColumns } from '../../storage/columns/table.ts';
+import { takeRows } from '../../storage/columns/take.ts';
+import type { SegmentReader } from '../../storage/segments/reader.ts';
+import { ID, LINE, OFFSET, SEQ_NO, STREAM, VERSION } from '../../storage/system-fields.ts';
+import type { Revision, WriteSnapshot } from '../commit/commit-revision.ts';
+import { prepareRevision } from '../commit/revision.ts';
+import { findRecords } from '../read/find-records.ts';
+
+export interface ReplaceRequest {
+  scene: WriteSnapshot;
+  /** Each has an `ID`. */
+  records: Table;
+  deletions: readonly Deletion[];
+}
+
+const ORIGIN = new Set([STREAM, OFFSET, LINE].map(({ name }) => name));
+
+export async function replaceRecords(task: ReplaceRequest, reader: SegmentReader): Promise<Revision> {
+  const { scene, records, deletions } = task;
+  const lastDeletion = new Map(deletions.map(({ id, afterRows }) => [id, afterRows]));
+  const ids = findColumn(records, ID);
+  const latest = new Map<string, { row: number; writes: number }>();
+  for (let row = 0; ids && row < records.rows; row++) {
+    const id = String(rowScalars(ids, row)[0]);
+    if (row < (lastDeletion.get(id) ?? 0)) continue;
+    const writes = (latest.get(id)?.writes ?? 0) + 1;
+    latest.delete(id);
+    latest.set(id, { row, writes });
+  }
+  const touched = [...latest.keys(), ...[...lastDeletion.keys()].filter((id) => !latest.has(id))];
+  const removed = await findRecords({ segments: scene.segments, ids: touched, withSource: false }, reader);
+  // A document that comes again after its deletion starts at version 1, whether or not the two share a batch.
+  const versionOf = new Map(removed.map(({ id, version }) => [id, lastDeletion.has(id) ? 0 : version]));
+  const versions = Float64Array.from(latest, ([id, { writes }]) => Number(versionOf.get(id) ?? 0) + writes);
+  const rows = Uint32Array.from(latest.values(), ({ row }) => row);
+  const kept = takeRows({ ...records, columns: records.columns.filter(({ name }) => !ORIGIN.has(name)) }, rows);
+  const added = withColumns(kept, numberColumn(SEQ_NO, rows), numberColumn(VERSION, versions));
+  return prepareRevision(scene, { added, removed, operations: records.rows + deletions.length }, reader);
+}
