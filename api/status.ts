@@ -3,9 +3,8 @@ import { describeMixedOutputs, describeOutdatedViews, describeTally } from '../p
 import type { KafkaStatus } from '../pipeline/kafka/source.ts';
 import { hull } from '../query/tiers/spans.ts';
 import { totalBytes, totalRows } from '../rollups/due/segment-lists.ts';
-import { layoutOf } from '../storage/datasets/layout.ts';
 import type { Rollup } from '../storage/datasets/rollup.ts';
-import { awaitsFolding, type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
+import { awaitsFolding, type DatasetState, layoutOf, segmentsOf } from '../storage/datasets/state.ts';
 import { sumTallies } from '../storage/datasets/tally.ts';
 import { formatTime, HOUR, MAX_TIME, MIN_TIME, MINUTE, SECOND } from '../values/time.ts';
 

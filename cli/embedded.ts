@@ -8,7 +8,7 @@ import { readerOf } from '../pipeline/syntax/input.ts';
 import { QueryEngine } from '../query/engine.ts';
 import { maintain } from '../rollups/maintain.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import { Mapping } from '../storage/mappings/mapping.ts';
+import { Mapping } from '../storage/schema/mapping.ts';
 import { parseJson, printJson } from '../values/json.ts';
 import { openTarget } from './import-target.ts';
 import { intakeOptions } from './intake-options.ts';

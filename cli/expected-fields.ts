@@ -1,7 +1,7 @@
 import { FLOW_KEYS } from '../pipeline/formats/pmacct/fields.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
-import { TIME } from '../storage/fields.ts';
-import { FLOW_FIELD_KINDS } from '../storage/mappings/flow-fields.ts';
+import { TIME } from '../storage/schema/field.ts';
+import { FLOW_FIELD_KINDS } from '../storage/schema/field-metadata.ts';
 
 /** Whether a dataset's records may yet bring a field. A filter on one is no mistake, so a script survives a quiet start. */
 export function expectedIn({ policy, fields }: DatasetState): (name: string) => boolean {

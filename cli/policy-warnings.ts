@@ -1,6 +1,7 @@
 import { fieldPatternWarnings } from '../config/field-patterns.ts';
-import { comparePolicies, describeHarm, listChanges } from '../storage/datasets/policy-changes.ts';
-import type { DatasetState, Policy } from '../storage/datasets/state.ts';
+import type { Policy } from '../config/settings.ts';
+import { comparePolicies, describeHarm, listChanges } from '../storage/datasets/policy-diff.ts';
+import type { DatasetState } from '../storage/datasets/state.ts';
 import { DAY, formatTime } from '../values/time.ts';
 
 /** Long enough for an operator who was away to see it. After that the change is only a notice. */

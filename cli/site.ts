@@ -8,10 +8,10 @@ import { holdersOf } from '../documents/indices/aliases.ts';
 import { Catalog } from '../storage/datasets/catalog.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { lastPolicyChange, policyNoticesAfter } from '../storage/datasets/notices.ts';
-import { matchesName } from '../storage/fields.ts';
 import { refuseNewerFormat } from '../storage/log/envelope.ts';
 import { openStore } from '../storage/stores/open-store.ts';
 import type { Store } from '../storage/stores/store.ts';
+import { matchesName } from '../values/wildcard.ts';
 import { warn } from './terminal.ts';
 
 /** The flags that every command takes. */

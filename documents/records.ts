@@ -1,6 +1,6 @@
 import type { Dataset } from '../storage/datasets/dataset.ts';
+import { withSnapshots } from '../storage/datasets/snapshots.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
-import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import type { StoredRecord } from './read/find-records.ts';
 import { rawSegments } from './read/raw-segments.ts';
 import type { RecordContext } from './record-worker.ts';

@@ -1,7 +1,7 @@
 import type { BucketBudget } from '../query/bucket-budget.ts';
 import type { Search, SearchResult } from '../query/plan.ts';
-import type { Coroutine } from '../storage/yielding.ts';
 import type { JsonObject } from '../values/json.ts';
+import type { Coroutine } from '../values/time-slice.ts';
 
 export interface CompiledSearch {
   search: Search;

@@ -1,9 +1,9 @@
 import { BucketBudget } from '../query/bucket-budget.ts';
 import type { Aggregation, Filter, SearchResult } from '../query/plan.ts';
-import { type Coroutine, runToCompletion } from '../storage/yielding.ts';
 import { WeirError } from '../values/errors.ts';
 import type { Json, JsonObject } from '../values/json.ts';
 import { expectObject, Options } from '../values/options.ts';
+import { type Coroutine, runToCompletion } from '../values/time-slice.ts';
 import { bucketsOf } from './aggregations/aggregation.ts';
 import { compileAggregations } from './aggregations/compile.ts';
 import type { ScopeContext, SearchContext } from './context.ts';

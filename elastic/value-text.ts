@@ -1,4 +1,4 @@
-import { type Field, isNumeric, type Scalar } from '../storage/fields.ts';
+import { type Field, isNumeric, type Scalar } from '../storage/schema/field.ts';
 import { DateFormat } from '../values/dates/format.ts';
 import { requestedZone } from '../values/dates/zone.ts';
 import { WeirError } from '../values/errors.ts';

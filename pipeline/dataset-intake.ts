@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import { layoutOf } from '../storage/datasets/layout.ts';
 import { Refusal } from '../storage/datasets/refusals.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
+import { layoutOf } from '../storage/datasets/state.ts';
 import { DiskFull } from '../storage/errors.ts';
 import { PositionConflict } from '../storage/log/position.ts';
 import { appendChange } from './append.ts';

@@ -1,7 +1,7 @@
 import { type Table, TableBuilder } from '../storage/columns/table.ts';
-import { type Field, TIME } from '../storage/fields.ts';
 import { fieldValuesAt } from '../storage/records/record.ts';
-import { LINE, OFFSET, STREAM } from '../storage/system-fields.ts';
+import { type Field, TIME } from '../storage/schema/field.ts';
+import { LINE, OFFSET, STREAM } from '../storage/schema/system-fields.ts';
 import { type Cursor, RowOrigins } from './decode/row-origins.ts';
 import type { Rejection } from './formats/format.ts';
 import type { Chunk } from './intake.ts';

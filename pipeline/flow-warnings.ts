@@ -1,6 +1,6 @@
 import type { DatasetState } from '../storage/datasets/state.ts';
 import type { IngestTally } from '../storage/datasets/tally.ts';
-import type { Field } from '../storage/fields.ts';
+import type { Field } from '../storage/schema/field.ts';
 import { outputsAmong } from './formats/tools/suricata-outputs.ts';
 import { renamedKeys } from './formats/tools/tools.ts';
 

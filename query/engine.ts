@@ -1,10 +1,10 @@
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import type { Dataset } from '../storage/datasets/dataset.ts';
+import { withSnapshots } from '../storage/datasets/snapshots.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
-import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
-import { Fields } from '../storage/fields.ts';
 import { MemoryBudget } from '../storage/memory/budget.ts';
+import { Fields } from '../storage/schema/fields.ts';
 import { largestRowBytes } from '../storage/segments/segment.ts';
 import { WeirError } from '../values/errors.ts';
 import { printJson } from '../values/json.ts';

@@ -1,6 +1,6 @@
-import type { Field, Scalar } from '../storage/fields.ts';
-import type { Analyzer } from '../storage/mappings/property.ts';
 import type { SourceFilter } from '../storage/records/source-filter.ts';
+import type { Field, Scalar } from '../storage/schema/field.ts';
+import type { Analyzer } from '../storage/schema/property.ts';
 import type { TimeGrid } from '../values/dates/grid.ts';
 import type { JsonObject } from '../values/json.ts';
 

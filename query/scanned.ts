@@ -1,14 +1,14 @@
 import { sequence } from '../storage/columns/arrays.ts';
-import { BytesDictionary } from '../storage/columns/bytes-dictionary.ts';
 import type { Column } from '../storage/columns/column.ts';
+import { BytesDictionary } from '../storage/columns/dictionaries.ts';
 import { constantColumn } from '../storage/columns/fill.ts';
 import { type Table, withColumns } from '../storage/columns/table.ts';
-import { hashId } from '../storage/records/id-bloom.ts';
 import { parseOrigin, recordId } from '../storage/records/record.ts';
 import { hasUnsignedLiterals, unsignedLiterals } from '../storage/records/unsigned-literals.ts';
+import { DATASET_FIELD, ID, ID_FIELD, LINE, LITERALS, OFFSET, SHAPE, STREAM } from '../storage/schema/system-fields.ts';
+import { hashId } from '../storage/segments/id-bloom.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
-import { DATASET_FIELD, ID, ID_FIELD, LINE, LITERALS, OFFSET, SHAPE, STREAM } from '../storage/system-fields.ts';
 import type { Filter } from './plan.ts';
 import type { Watch } from './watch.ts';
 

@@ -1,6 +1,6 @@
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
-import { type Scalar, TIME } from '../storage/fields.ts';
-import { Mapping } from '../storage/mappings/mapping.ts';
+import { type Scalar, TIME } from '../storage/schema/field.ts';
+import { Mapping } from '../storage/schema/mapping.ts';
 import { formatTime } from '../values/time.ts';
 import { ALL, allOf } from './filter/logic.ts';
 import type { HitsTask } from './hits/hits-task.ts';

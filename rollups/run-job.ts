@@ -1,7 +1,7 @@
 import type { DatasetChange } from '../storage/datasets/change.ts';
 import type { Dataset, UploadedSegment } from '../storage/datasets/dataset.ts';
+import { withSnapshots } from '../storage/datasets/snapshots.ts';
 import { type DatasetState, haveSameSettings } from '../storage/datasets/state.ts';
-import { withSnapshots } from '../storage/datasets/with-snapshots.ts';
 import { DiskFull } from '../storage/errors.ts';
 import { isDeleted, type Segment, type SegmentDraft, withDeleted } from '../storage/segments/segment.ts';
 import type { CreateOptions } from '../storage/stores/store.ts';

@@ -1,7 +1,7 @@
 import { Catalog } from '../../storage/datasets/catalog.ts';
 import { CATALOG_STATE_MACHINE } from '../../storage/datasets/catalog-state.ts';
 import { Dataset } from '../../storage/datasets/dataset.ts';
-import { withPinnedSnapshots } from '../../storage/datasets/holding.ts';
+import { withPinnedSnapshots } from '../../storage/datasets/snapshots.ts';
 import { DamagedFile, MissingFile } from '../../storage/errors.ts';
 import { CommitLog, type LogContext } from '../../storage/log/commit-log.ts';
 import type { Store } from '../../storage/stores/store.ts';

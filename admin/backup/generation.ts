@@ -1,6 +1,6 @@
 import { CATALOG_STATE_MACHINE, type CatalogState } from '../../storage/datasets/catalog-state.ts';
 import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
-import type { PinnedSnapshot } from '../../storage/datasets/holding.ts';
+import type { PinnedSnapshot } from '../../storage/datasets/snapshots.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 
 export type BackedUpFile = Pick<Segment, 'file' | 'bytes' | 'checksum'>;

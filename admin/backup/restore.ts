@@ -1,4 +1,4 @@
-import { LogFiles } from '../../storage/log/log-files.ts';
+import { LogFiles } from '../../storage/log/log-folder.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { forEachFile, isIntact, occupantsOf } from './files.ts';
 import { type Extent, extentOf, type Generation } from './generation.ts';

@@ -1,6 +1,6 @@
 import { DamagedFile } from '../../storage/errors.ts';
 import { decodeEnvelope, encodeEnvelope } from '../../storage/log/envelope.ts';
-import { LogFiles } from '../../storage/log/log-files.ts';
+import { LogFiles } from '../../storage/log/log-folder.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { forEachFile, isIntact, occupantsOf } from './files.ts';
 import type { BackedUpFile, Generation } from './generation.ts';

@@ -8,9 +8,9 @@ import { lackedBy, needsOf } from '../../query/tiers/needs.ts';
 import { overlaps, widen, within } from '../../query/tiers/spans.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
-import { rollupColumnNames } from '../../storage/export/rollup-columns.ts';
-import { Fields } from '../../storage/fields.ts';
-import { Mapping } from '../../storage/mappings/mapping.ts';
+import { rollupColumnNames } from '../../storage/export/output-columns.ts';
+import { Fields } from '../../storage/schema/fields.ts';
+import { Mapping } from '../../storage/schema/mapping.ts';
 import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 
 export interface ExportRequest {

@@ -1,5 +1,5 @@
-import { contentsChecksum, preconditionsOf } from '../../storage/datasets/basis.ts';
 import { DATASET_STATE_MACHINE, type DatasetChange } from '../../storage/datasets/change.ts';
+import { contentsChecksum, preconditionsOf } from '../../storage/datasets/preconditions.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { StoredLogEntry } from '../../storage/log/log-folder.ts';
 import type { BrokenLog } from '../../storage/log/salvage-log.ts';

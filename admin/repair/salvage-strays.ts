@@ -5,12 +5,12 @@ import { rowTimes, type Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import { DamagedFile, isMissingFile } from '../../storage/errors.ts';
-import { TIME } from '../../storage/fields.ts';
 import { fieldValuesAt, type RecordIdentity, recordIdentity } from '../../storage/records/record.ts';
+import { TIME } from '../../storage/schema/field.ts';
+import { ID, LINE, OFFSET, SEQ_NO, STREAM, VERSION } from '../../storage/schema/system-fields.ts';
 import { readFooter } from '../../storage/segments/arrow-file.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { ID, LINE, OFFSET, SEQ_NO, STREAM, VERSION } from '../../storage/system-fields.ts';
 import { MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 
 const IDENTITY_COLUMNS = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION].map(({ name }) => name));

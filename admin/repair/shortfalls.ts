@@ -9,19 +9,19 @@ import { findBuckets } from '../../rollups/work/erase.ts';
 import { HAS_RECORDS, RunningTotal, rowsWhere } from '../../rollups/work/repair.ts';
 import { denseNumbers, rowTimes, type Table } from '../../storage/columns/table.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { layoutOf } from '../../storage/datasets/layout.ts';
 import { describeRollup, type Rollup, rawColumnsOf, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import {
   type DatasetState,
   haveSameSettings,
   isFoldedInto,
+  layoutOf,
   rollupById,
   segmentsOf,
 } from '../../storage/datasets/state.ts';
+import { RECORDS } from '../../storage/schema/system-fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import { RECORDS } from '../../storage/system-fields.ts';
 import { formatTime, MIN_TIME } from '../../values/time.ts';
 
 // Where raw data had expired, a delete by query in format 1 also took the records that arrived while it ran out of the

@@ -1,5 +1,5 @@
 import type { TokenRole, TokenSettings } from '../../config/settings.ts';
-import { matchesName } from '../../storage/fields.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import { ApiError } from '../errors.ts';
 
 /** `none` needs no token, and `any` takes every token. The others are about the datasets that a request names. */

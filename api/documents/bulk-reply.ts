@@ -1,12 +1,9 @@
-import type { WriteSuccess } from '../../documents/write/operation.ts';
-import { PRIMARY_TERM } from '../../documents/write/operation.ts';
-import { EncodedText, TextWriter } from '../../storage/records/text-writer.ts';
-import type { JsonObject } from '../../values/json.ts';
-import { printJson } from '../../values/json.ts';
+import { PRIMARY_TERM, type WriteSuccess } from '../../documents/write/operation.ts';
+import { EncodedText, TextWriter } from '../../storage/columns/text-writer.ts';
+import { type JsonObject, printJson } from '../../values/json.ts';
 import { ApiError } from '../errors.ts';
 import type { ListReply } from '../http/long-replies.ts';
-import type { WriteItem, WriteOutcome } from './item.ts';
-import { ONE_SHARD, renderSuccess, statusOf } from './item.ts';
+import { ONE_SHARD, renderSuccess, statusOf, type WriteItem, type WriteOutcome } from './item.ts';
 
 const BEFORE_VERSION = new EncodedText('","_version":');
 const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;

@@ -1,5 +1,5 @@
 import { parseSourceParameters } from '../../elastic/hits/source.ts';
-import { TimeSlice } from '../../storage/yielding.ts';
+import { TimeSlice } from '../../values/time-slice.ts';
 import type { Call } from '../call.ts';
 import { ListReply } from '../http/long-replies.ts';
 import type { Spool } from '../http/spool.ts';

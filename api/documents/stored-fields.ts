@@ -3,11 +3,11 @@ import { valueRenderer } from '../../elastic/value-text.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
 import { KEPT, valueRule } from '../../pipeline/formats/mapped/value-rules.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { matchesName } from '../../storage/fields.ts';
-import { Mapping } from '../../storage/mappings/mapping.ts';
-import { columnTypeOf, type Property, withMultiFields } from '../../storage/mappings/property.ts';
+import { Mapping } from '../../storage/schema/mapping.ts';
+import { columnTypeOf, type Property, withMultiFields } from '../../storage/schema/property.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { TimeZone } from '../../values/time-zone.ts';
+import { matchesName } from '../../values/wildcard.ts';
 
 /**
  * The `fields` and `_ignored` of a reply. No field is stored apart from the source, so those that the mapping calls

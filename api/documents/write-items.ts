@@ -1,6 +1,6 @@
 import type { Operation, WriteResult } from '../../documents/write/operation.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { TimeSlice } from '../../storage/yielding.ts';
+import { TimeSlice } from '../../values/time-slice.ts';
 import type { Call } from '../call.ts';
 import { ApiError, toApiError } from '../errors.ts';
 import { type Destination, Destinations } from './destinations.ts';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { distPath } from '../../storage/built.ts';
+import { distPath } from '../../values/dist-files.ts';
 import type { Call } from '../call.ts';
 import { ApiError } from '../errors.ts';
 

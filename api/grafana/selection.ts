@@ -4,7 +4,7 @@ import { type FilterContext, findField } from '../../elastic/dsl/context.ts';
 import { compileLucene } from '../../elastic/lucene/compile.ts';
 import { ALL, not } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/fields.ts';
+import type { Field } from '../../storage/schema/field.ts';
 import type { Json } from '../../values/json.ts';
 import { illegalArgument } from '../errors.ts';
 import type { AdHocFilter } from './schemas.ts';

@@ -3,7 +3,7 @@ import type { FastifyRequest } from 'fastify';
 import { expandedParts, likelySize } from '../../pipeline/syntax/content/open-content.ts';
 import { UnreadableInput } from '../../pipeline/syntax/syntax.ts';
 import type { Lease } from '../../storage/memory/budget.ts';
-import { TimeSlice } from '../../storage/yielding.ts';
+import { TimeSlice } from '../../values/time-slice.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
 import { MAX_BODY_MIB } from '../limits.ts';
 import { refuseOnSocket } from './refusals.ts';

@@ -1,5 +1,5 @@
-import { type Coroutine, runToCompletion } from '../../storage/yielding.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
+import { type Coroutine, runToCompletion } from '../../values/time-slice.ts';
 import { matchesName } from '../../values/wildcard.ts';
 
 /** What is left of a path to match. Null is its end. */

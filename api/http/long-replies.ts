@@ -1,5 +1,5 @@
-import { runTimeSliced, TimeSlice } from '../../storage/yielding.ts';
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
+import { runTimeSliced, TimeSlice } from '../../values/time-slice.ts';
 import { filterPaths, filterPathsInSteps } from './filter-path.ts';
 import { Spool } from './spool.ts';
 

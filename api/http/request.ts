@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify';
 import { messageOf } from '../../storage/errors.ts';
-import { TimeSlice } from '../../storage/yielding.ts';
 import { type Json, parseJson } from '../../values/json.ts';
+import { TimeSlice } from '../../values/time-slice.ts';
 import { ApiError } from '../errors.ts';
 
 /** A value costs this much as it is parsed, compiled into a plan and copied to the threads that run it. */

@@ -5,9 +5,9 @@ import {
   settingKey,
 } from '../../documents/indices/cluster-settings.ts';
 import { flattenSettings } from '../../documents/indices/settings.ts';
-import { matchesName } from '../../storage/fields.ts';
 import type { Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument } from '../errors.ts';
 import type { Route } from '../route.ts';

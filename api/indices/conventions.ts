@@ -1,6 +1,6 @@
 import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
-import { matchesName } from '../../storage/fields.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import type { Call } from '../call.ts';
 
 export const ACKNOWLEDGED = { acknowledged: true };

@@ -7,7 +7,7 @@ import { isHidden } from '../../documents/indices/settings.ts';
 import { definitionWarnings } from '../../documents/indices/warnings.ts';
 import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
-import { TIME } from '../../storage/fields.ts';
+import { TIME } from '../../storage/schema/field.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';

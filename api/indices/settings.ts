@@ -8,9 +8,9 @@ import {
 } from '../../documents/indices/settings.ts';
 import { settingWarnings } from '../../documents/indices/warnings.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import type { IndexSettings } from '../../storage/datasets/declaration.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
+import type { IndexSettings } from '../../storage/schema/mapping.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import { formatTime } from '../../values/time.ts';

@@ -1,6 +1,6 @@
 import { shownProperties } from '../../documents/indices/mappings.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { ancestorsOf, holdsObjects, withMultiFields } from '../../storage/mappings/property.ts';
+import { ancestorsOf, holdsObjects, withMultiFields } from '../../storage/schema/property.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import { matchesName } from '../../values/wildcard.ts';

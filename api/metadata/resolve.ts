@@ -1,4 +1,4 @@
-import { TIME } from '../../storage/fields.ts';
+import { TIME } from '../../storage/schema/field.ts';
 import type { Call } from '../call.ts';
 import { isListed } from '../indices/conventions.ts';
 

@@ -1,8 +1,8 @@
 import { maxReplyBytes, replyTooLarge } from '../../query/hits/reply-size.ts';
-import { jsonBytes } from '../../storage/records/json-size.ts';
-import { type Coroutine, runTimeSliced } from '../../storage/yielding.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
+import { jsonBytes } from '../../values/json.ts';
 import { expectLiteral, expectObject, Options } from '../../values/options.ts';
+import { type Coroutine, runTimeSliced } from '../../values/time-slice.ts';
 import type { Call } from '../call.ts';
 import { illegalArgument, invalidRequest, toApiError } from '../errors.ts';
 import { ListReply } from '../http/long-replies.ts';

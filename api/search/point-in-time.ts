@@ -1,5 +1,5 @@
 import { parseSortParameter } from '../../elastic/hits/sort.ts';
-import { TIME } from '../../storage/fields.ts';
+import { TIME } from '../../storage/schema/field.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';

@@ -1,5 +1,5 @@
 import type { HitsRequest, Search, SearchResult } from '../../query/plan.ts';
-import type { Scalar } from '../../storage/fields.ts';
+import type { Scalar } from '../../storage/schema/field.ts';
 import { type JsonObject, parseJson, printJson } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';

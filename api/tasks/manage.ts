@@ -1,9 +1,9 @@
 import { NODE, taskId } from '../../documents/tasks/task.ts';
 import { splitList } from '../../elastic/hits/source.ts';
-import { matchesName } from '../../storage/fields.ts';
 import { parseDuration } from '../../values/dates/interval.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { DAY } from '../../values/time.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import type { Call } from '../call.ts';
 import { ApiError, illegalArgument } from '../errors.ts';
 import { describeNode, NODE_SELECTORS } from '../metadata/nodes.ts';

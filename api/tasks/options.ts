@@ -2,7 +2,7 @@ import type { TaskSpec } from '../../documents/tasks/task.ts';
 import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
 import { compileSort } from '../../elastic/hits/sort.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { Fields } from '../../storage/fields.ts';
+import { Fields } from '../../storage/schema/fields.ts';
 import { parseDuration } from '../../values/dates/interval.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';

@@ -2,7 +2,7 @@ import { describeSettings } from '../../config/describe.ts';
 import { ConfigError } from '../../config/errors.ts';
 import { findFieldPatterns } from '../../config/field-patterns.ts';
 import type { Settings } from '../../config/settings.ts';
-import { describePolicyChange } from '../../storage/datasets/configure.ts';
+import { describePolicyChange } from '../../storage/datasets/policy-change.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { print, printable, warn } from '../terminal.ts';

@@ -1,3 +1,4 @@
+import type { Policy } from '../../config/settings.ts';
 import { formatDuration, formatSize } from '../../config/units.ts';
 import { replaceById } from '../../documents/write/replace-by-id.ts';
 import { RETRY_BRIEFLY } from '../../pipeline/dataset-intake.ts';
@@ -6,7 +7,6 @@ import { findPipelines } from '../../pipeline/processors/appended.ts';
 import { type ImportProgress, importFiles } from '../../pipeline/sources/file-import.ts';
 import { listInputs } from '../../pipeline/sources/inputs.ts';
 import { keepWithinDisk } from '../../rollups/keep-within-disk.ts';
-import type { Policy } from '../../storage/datasets/state.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { formatTime } from '../../values/time.ts';
 import { checkForFlows, describeNewDataset, type InputFlags, inputOverrides, openTarget } from '../import-target.ts';

@@ -1,6 +1,6 @@
 import { maintain } from '../../rollups/maintain.ts';
-import { planPolicyChange } from '../../storage/datasets/configure.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { planPolicyChange } from '../../storage/datasets/policy-change.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../values/time.ts';
 import type { Appliance } from '../appliance.ts';

@@ -11,8 +11,8 @@ import type { QueryWorker } from '../../query/engine.ts';
 import type { AggregationResult } from '../../query/plan.ts';
 import type { JobWorker } from '../../rollups/work/tasks.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
-import { TimeSlice } from '../../storage/yielding.ts';
 import { WeirError } from '../../values/errors.ts';
+import { TimeSlice } from '../../values/time-slice.ts';
 
 /** Everything that runs off the main thread. */
 export interface Tasks extends QueryWorker, JobWorker, RecordWorker, TaskWorker, PipelineWorker {

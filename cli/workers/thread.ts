@@ -1,5 +1,5 @@
 import { move, transferableSymbol, valueSymbol, workerData } from 'piscina';
-import { CacheAccounting } from '../../storage/memory/cache-ledger.ts';
+import { CacheAccounting } from '../../storage/memory/cache-accounting.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { GarbageCollector } from '../heap.ts';

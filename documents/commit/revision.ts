@@ -3,9 +3,9 @@ import { rowsWhere } from '../../rollups/work/repair.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { rawColumnsOf } from '../../storage/datasets/rollup.ts';
 import { isFoldedInto } from '../../storage/datasets/state.ts';
+import { isSystemName, SEQ_NO } from '../../storage/schema/system-fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import { isSystemName, SEQ_NO } from '../../storage/system-fields.ts';
 import type { StoredRecord } from '../read/find-records.ts';
 import type { Revision, WriteSnapshot } from './commit-revision.ts';
 

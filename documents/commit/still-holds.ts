@@ -1,6 +1,6 @@
-import { byteStringsOf } from '../../storage/columns/texts.ts';
+import { byteStringsOf } from '../../storage/columns/text-writer.ts';
 import { type DatasetState, haveSameSettings } from '../../storage/datasets/state.ts';
-import { buildBloom, hashIds, IdBatch, type IdHashes } from '../../storage/records/id-bloom.ts';
+import { buildBloom, hashIds, IdBatch, type IdHashes } from '../../storage/segments/id-bloom.ts';
 import { isDeleted } from '../../storage/segments/segment.ts';
 import type { RecordWorker } from '../record-worker.ts';
 import type { PlannedRevision, Revision } from './commit-revision.ts';

@@ -2,8 +2,8 @@ import { ALL, allOf, anyOf, atLeast, NONE, not } from '../../query/filter/logic.
 import type { Filter } from '../../query/plan.ts';
 import { lackedBy, needsOf } from '../../query/tiers/needs.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
-import { TIME } from '../../storage/fields.ts';
-import { ID_FIELD } from '../../storage/system-fields.ts';
+import { TIME } from '../../storage/schema/field.ts';
+import { ID_FIELD } from '../../storage/schema/system-fields.ts';
 
 /** What a view can tell about a filter from the fields that it has. */
 export interface FilterBounds {

@@ -2,10 +2,11 @@ import { datasetNameProblem } from '../../config/names.ts';
 import { compileFilter } from '../../elastic/dsl/compile.ts';
 import type { CatalogEntry, CatalogUpdate } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
-import { Fields, matchesName } from '../../storage/fields.ts';
+import { Fields } from '../../storage/schema/fields.ts';
 import { IndexError, WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, parseJson, printJson } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import { illegalArgument, noSuchIndex } from '../errors.ts';
 
 export const ALIAS_KEYS = ['filter', 'routing', 'index_routing', 'search_routing', 'is_write_index', 'is_hidden'];

@@ -1,9 +1,11 @@
+import type { Policy } from '../../config/settings.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
 import { valueRule } from '../../pipeline/formats/mapped/value-rules.ts';
 import { openFormat } from '../../pipeline/formats/open-format.ts';
-import type { DatasetState, Policy } from '../../storage/datasets/state.ts';
-import { Fields, TIME } from '../../storage/fields.ts';
-import { Mapping } from '../../storage/mappings/mapping.ts';
+import type { DatasetState } from '../../storage/datasets/state.ts';
+import { TIME } from '../../storage/schema/field.ts';
+import { Fields } from '../../storage/schema/fields.ts';
+import { Mapping } from '../../storage/schema/mapping.ts';
 import {
   ancestorsOf,
   columnTypeOf,
@@ -11,8 +13,8 @@ import {
   type Property,
   propertiesFrom,
   type RootProperty,
-} from '../../storage/mappings/property.ts';
-import { isSystemName } from '../../storage/system-fields.ts';
+} from '../../storage/schema/property.ts';
+import { isSystemName } from '../../storage/schema/system-fields.ts';
 import { printJson } from '../../values/json.ts';
 import { TimeZone } from '../../values/time-zone.ts';
 import { checkAddition, mergeMappings } from './merge-mappings.ts';

@@ -9,7 +9,7 @@ import {
   type Property,
   propertiesFrom,
   type RootProperty,
-} from '../../storage/mappings/property.ts';
+} from '../../storage/schema/property.ts';
 import { illegalArgument } from '../errors.ts';
 
 /** Stored values were read by these, so they cannot change. Each has its default. */

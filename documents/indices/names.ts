@@ -1,9 +1,9 @@
 import { datasetNameProblem } from '../../config/names.ts';
-import { matchesName } from '../../storage/fields.ts';
 import { resolveDate } from '../../values/dates/date-math.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { requestedZone } from '../../values/dates/zone.ts';
 import { IndexError } from '../../values/errors.ts';
+import { matchesName } from '../../values/wildcard.ts';
 
 /** An escaped character, or `{math}`, `{math{format}}` or `{math{format|zone}}`. */
 const DATE_MATH = /\\(.)|\{([^{}]*)(?:\{([^{}|]*)(?:\|([^{}]*))?\})?\}/g;

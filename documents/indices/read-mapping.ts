@@ -9,8 +9,8 @@ import {
   type Property,
   propertiesFrom,
   type RootProperty,
-} from '../../storage/mappings/property.ts';
-import { isSystemName } from '../../storage/system-fields.ts';
+} from '../../storage/schema/property.ts';
+import { isSystemName } from '../../storage/schema/system-fields.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { IndexError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';

@@ -1,9 +1,9 @@
-import type { IndexSettings } from '../../storage/datasets/declaration.ts';
 import { ALL_BLOCKS } from '../../storage/datasets/refusals.ts';
-import { matchesName } from '../../storage/fields.ts';
+import type { IndexSettings } from '../../storage/schema/mapping.ts';
 import { parseDuration } from '../../values/dates/interval.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import { illegalArgument } from '../errors.ts';
 
 /** Null takes a setting back to its default. */

@@ -1,8 +1,8 @@
 import type { Catalog } from '../../storage/datasets/catalog.ts';
-import { matchesName } from '../../storage/fields.ts';
 import { IndexError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import { illegalArgument } from '../errors.ts';
 import { DEFINITION_KEYS, type IndexDefinition, mergeDefinitions, readIndexDefinition } from './definition.ts';
 import { checkLimits } from './settings.ts';

@@ -1,8 +1,7 @@
 // What Weir accepts although it cannot honour it, because shippers' templates would not load otherwise. Unlike tuning,
 // each of these could change an answer or what is stored, so the reply that accepts one says so.
 
-import { matchesName } from '../../storage/fields.ts';
-import { VALUE_KINDS } from '../../storage/mappings/mapping.ts';
+import { VALUE_KINDS } from '../../storage/schema/mapping.ts';
 import {
   type DynamicTemplate,
   descendants,
@@ -10,8 +9,9 @@ import {
   holdsObjects,
   isText,
   type RootProperty,
-} from '../../storage/mappings/property.ts';
+} from '../../storage/schema/property.ts';
 import { isJsonObject, type JsonObject } from '../../values/json.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import type { IndexDefinition } from './definition.ts';
 import type { SettingChanges } from './settings.ts';
 import type { Template } from './templates.ts';

@@ -1,21 +1,23 @@
 import { extent } from '../../storage/columns/arrays.ts';
 import { plainNumbers } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
-import { byteStringsOf } from '../../storage/columns/texts.ts';
-import { TIME } from '../../storage/fields.ts';
-import type { IdHashes } from '../../storage/records/id-bloom.ts';
-import { hashIds, IdBatch } from '../../storage/records/id-bloom.ts';
+import { byteStringsOf } from '../../storage/columns/text-writer.ts';
 import { IDENTITY_COLUMNS } from '../../storage/records/identity-reader.ts';
-import { jsonBytes } from '../../storage/records/json-size.ts';
-import type { RecordIdentity, RecordOrigin } from '../../storage/records/record.ts';
-import { fieldValuesAt, parseOrigin, recordIdentity, recordSource } from '../../storage/records/record.ts';
+import {
+  fieldValuesAt,
+  parseOrigin,
+  type RecordIdentity,
+  type RecordOrigin,
+  recordIdentity,
+  recordSource,
+} from '../../storage/records/record.ts';
+import { TIME } from '../../storage/schema/field.ts';
+import { ID, LINE, OFFSET } from '../../storage/schema/system-fields.ts';
+import { hashIds, IdBatch, type IdHashes } from '../../storage/segments/id-bloom.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
-import { isDeleted } from '../../storage/segments/segment.ts';
-import { ID, LINE, OFFSET } from '../../storage/system-fields.ts';
-import type { JsonObject } from '../../values/json.ts';
-import type { Dates } from '../write/rewrite.ts';
-import { datesOf } from '../write/rewrite.ts';
+import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
+import { type JsonObject, jsonBytes } from '../../values/json.ts';
+import { type Dates, datesOf } from '../write/rewrite.ts';
 import { IdIndex } from './id-index.ts';
 import { MAX_FOUND_BYTES, sourcesTooLarge } from './source-limit.ts';
 

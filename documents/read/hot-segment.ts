@@ -1,11 +1,11 @@
 import { type Column, columnBytes } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
+import { TextWriter } from '../../storage/columns/text-writer.ts';
 import { IdentityReader } from '../../storage/records/identity-reader.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
 import { SourcePrinter } from '../../storage/records/source-printer.ts';
-import { TextWriter } from '../../storage/records/text-writer.ts';
+import { ID } from '../../storage/schema/system-fields.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
-import { ID } from '../../storage/system-fields.ts';
 import { type JsonObject, parseJson } from '../../values/json.ts';
 import type { StoredRecord } from './find-records.ts';
 import { IdIndex } from './id-index.ts';

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import { hashId } from '../../storage/records/id-bloom.ts';
-import type { IdFilter } from '../../storage/records/id-summary.ts';
 import { parseOrigin } from '../../storage/records/record.ts';
+import { SEQ_NO } from '../../storage/schema/system-fields.ts';
 import { MAX_DECODED_BYTES } from '../../storage/segments/decoded-size.ts';
+import { hashId } from '../../storage/segments/id-bloom.ts';
+import type { IdFilter } from '../../storage/segments/id-filter.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { SEQ_NO } from '../../storage/system-fields.ts';
 import type { FindRequest, StoredRecord } from './find-records.ts';
 import { HotSegment } from './hot-segment.ts';
 

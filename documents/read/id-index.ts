@@ -1,6 +1,6 @@
 import { viewOf } from '../../storage/columns/arrays.ts';
 import type { ByteStrings, Column } from '../../storage/columns/column.ts';
-import { hashBytes } from '../../storage/columns/hash.ts';
+import { hashBytes } from '../../storage/columns/dictionaries.ts';
 
 /** An index lives as long as the cache keeps its column. */
 const indexes = new WeakMap<Column, IdIndex>();

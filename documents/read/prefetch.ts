@@ -1,6 +1,6 @@
 import { isByteStrings, isNumbers } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import { bytesOf } from '../../storage/segments/value-codec.ts';
+import { bytesOf } from '../../storage/segments/column-codec.ts';
 
 /**
  * Makes a function that pulls a row into the processor's cache. Printing a row that nobody has asked for lately waits

@@ -2,7 +2,7 @@ import { Dispatcher } from '../../rollups/runners/dispatcher.ts';
 import { InProcessRunner } from '../../rollups/runners/in-process-runner.ts';
 import { compileScript } from '../../script/compile.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { Mapping } from '../../storage/mappings/mapping.ts';
+import { Mapping } from '../../storage/schema/mapping.ts';
 import { IndexError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { MINUTE } from '../../values/time.ts';

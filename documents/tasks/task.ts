@@ -1,7 +1,7 @@
 import type { SortKey } from '../../query/plan.ts';
 import type { Script } from '../../script/read.ts';
-import type { Field } from '../../storage/fields.ts';
 import type { SourceFilter } from '../../storage/records/source-filter.ts';
+import type { Field } from '../../storage/schema/field.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { SliceProgress, TaskError } from './progress.ts';
 

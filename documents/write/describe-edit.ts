@@ -3,7 +3,7 @@ import type { Edit } from '../../pipeline/enrich/edits.ts';
 import type { Place } from '../../pipeline/enrich/geo-database.ts';
 import { type Lookups, openLookups } from '../../pipeline/enrich/lookups.ts';
 import { isFlowTool, type RecordFormat, Rejection } from '../../pipeline/formats/format.ts';
-import { TIME } from '../../storage/fields.ts';
+import { TIME } from '../../storage/schema/field.ts';
 import { parseAddress } from '../../values/address.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { sameJson } from './update.ts';

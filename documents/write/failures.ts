@@ -1,7 +1,7 @@
 import type { Rejection } from '../../pipeline/formats/format.ts';
 import { ScriptError } from '../../script/errors.ts';
-import type { Mapping } from '../../storage/mappings/mapping.ts';
-import { holdsObjects } from '../../storage/mappings/property.ts';
+import type { Mapping } from '../../storage/schema/mapping.ts';
+import { holdsObjects } from '../../storage/schema/property.ts';
 import type { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { type WriteFailure, writeFailure } from './operation.ts';

@@ -1,6 +1,6 @@
 import { Rejection } from '../../pipeline/formats/format.ts';
-import type { IndexDeclaration } from '../../storage/datasets/declaration.ts';
-import { Mapping } from '../../storage/mappings/mapping.ts';
+import type { IndexDeclaration } from '../../storage/schema/mapping.ts';
+import { Mapping } from '../../storage/schema/mapping.ts';
 import { isJsonObject, type JsonObject } from '../../values/json.ts';
 import { valuesAt } from './values-at.ts';
 

@@ -1,6 +1,6 @@
 import { Line, type Source, toText } from '../../pipeline/decode/source-text.ts';
 import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
-import { TextWriter } from '../../storage/records/text-writer.ts';
+import { TextWriter } from '../../storage/columns/text-writer.ts';
 import type { Json } from '../../values/json.ts';
 import type { Operation, Put } from './operation.ts';
 

@@ -1,5 +1,5 @@
 import { readingOf } from '../../pipeline/decode/reading.ts';
-import { byteStringsOf } from '../../storage/columns/texts.ts';
+import { byteStringsOf } from '../../storage/columns/text-writer.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';

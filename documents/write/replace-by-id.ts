@@ -1,10 +1,9 @@
 import type { StoreById } from '../../pipeline/store-batch.ts';
-import type { ByteStrings } from '../../storage/columns/column.ts';
-import { rowScalars } from '../../storage/columns/column.ts';
+import { type ByteStrings, rowScalars } from '../../storage/columns/column.ts';
 import { findColumn } from '../../storage/columns/table.ts';
-import { byteStringsOf } from '../../storage/columns/texts.ts';
+import { byteStringsOf } from '../../storage/columns/text-writer.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { ID } from '../../storage/system-fields.ts';
+import { ID } from '../../storage/schema/system-fields.ts';
 import { runStarvedFolds } from '../commit/catch-up.ts';
 import { commitRevision, writeSnapshotOf } from '../commit/commit-revision.ts';
 import type { RecordContext } from '../record-worker.ts';

@@ -13,10 +13,10 @@ import { countingOneOutput } from '../../pipeline/formats/tools/suricata-outputs
 import { numberColumn, slotCount } from '../../storage/columns/column.ts';
 import { rowTimes, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
-import { TIME } from '../../storage/fields.ts';
-import { Mapping } from '../../storage/mappings/mapping.ts';
 import { recordSource } from '../../storage/records/record.ts';
-import { ID } from '../../storage/system-fields.ts';
+import { TIME } from '../../storage/schema/field.ts';
+import { Mapping } from '../../storage/schema/mapping.ts';
+import { ID } from '../../storage/schema/system-fields.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { type Described, EditDescriber } from './describe-edit.ts';
 import { nestedLimitOf, type SourceCheck } from './nested-limit.ts';

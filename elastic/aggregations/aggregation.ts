@@ -1,10 +1,10 @@
 import type { BucketBudget } from '../../query/bucket-budget.ts';
 import type { Aggregation, AggregationResult, Bucket, Filter, Measure } from '../../query/plan.ts';
-import type { Fields } from '../../storage/fields.ts';
-import type { Coroutine } from '../../storage/yielding.ts';
+import type { Fields } from '../../storage/schema/fields.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
+import type { Coroutine } from '../../values/time-slice.ts';
 import type { SearchContext } from '../context.ts';
 
 /** One named aggregation of a request. */

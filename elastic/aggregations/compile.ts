@@ -1,8 +1,8 @@
 import type { Aggregation } from '../../query/plan.ts';
-import { type Coroutine, isCoroutine, mapYielding } from '../../storage/yielding.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { expectObject, soleEntry } from '../../values/options.ts';
+import { type Coroutine, isCoroutine, mapYielding } from '../../values/time-slice.ts';
 import type { SearchContext } from '../context.ts';
 import { checkDepth } from '../dsl/context.ts';
 import { compilePipelines, isPipeline } from '../pipeline-aggregations/compile.ts';

@@ -1,4 +1,4 @@
-import type { Field, FieldType, Scalar } from '../../storage/fields.ts';
+import type { Field, FieldType, Scalar } from '../../storage/schema/field.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Options } from '../../values/options.ts';

@@ -1,7 +1,7 @@
 import { ALL, anyOf, NONE } from '../../query/filter/logic.ts';
 import type { Bound, Filter } from '../../query/plan.ts';
-import { type Field, type Scalar, TIME } from '../../storage/fields.ts';
-import { DATASET_FIELD, ID_FIELD, SEQ_NO } from '../../storage/system-fields.ts';
+import { type Field, type Scalar, TIME } from '../../storage/schema/field.ts';
+import { DATASET_FIELD, ID_FIELD, SEQ_NO } from '../../storage/schema/system-fields.ts';
 import { WeirError } from '../../values/errors.ts';
 import { fitsLongColumn, LONG_MIN, narrowInteger, UNSIGNED_LONG_MAX } from '../../values/long.ts';
 import { normalize } from '../../values/normalizers.ts';

@@ -1,9 +1,11 @@
-import { type Field, type Fields, matchesName } from '../../storage/fields.ts';
-import type { Analyzer } from '../../storage/mappings/property.ts';
-import { DATASET_FIELD, ID_FIELD, ROUTING, SEQ_NO } from '../../storage/system-fields.ts';
+import type { Field } from '../../storage/schema/field.ts';
+import type { Fields } from '../../storage/schema/fields.ts';
+import type { Analyzer } from '../../storage/schema/property.ts';
+import { DATASET_FIELD, ID_FIELD, ROUTING, SEQ_NO } from '../../storage/schema/system-fields.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectLiteral } from '../../values/options.ts';
+import { matchesName } from '../../values/wildcard.ts';
 
 export interface FilterContext {
   fields: Fields;

@@ -1,6 +1,6 @@
 import { allOf, anyOf } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
-import { DATASET_FIELD } from '../../storage/system-fields.ts';
+import { DATASET_FIELD } from '../../storage/schema/system-fields.ts';
 import type { FilterContext } from './context.ts';
 
 /** Compiles a test that names no field. Each dataset applies it to the fields of its `index.query.default_field`. */

@@ -1,7 +1,7 @@
 import { anyOf, NONE } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/fields.ts';
-import { DATASET_FIELD, ID_FIELD } from '../../storage/system-fields.ts';
+import type { Field } from '../../storage/schema/field.ts';
+import { DATASET_FIELD, ID_FIELD } from '../../storage/schema/system-fields.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { requestedZone } from '../../values/dates/zone.ts';
 import { WeirError } from '../../values/errors.ts';

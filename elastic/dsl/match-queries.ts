@@ -1,8 +1,8 @@
 import { ALL, anyOf, NONE } from '../../query/filter/logic.ts';
 import { splitWords } from '../../query/filter/words.ts';
 import type { Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/fields.ts';
-import type { Analyzer } from '../../storage/mappings/property.ts';
+import type { Field } from '../../storage/schema/field.ts';
+import type { Analyzer } from '../../storage/schema/property.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options, soleEntry } from '../../values/options.ts';
 import { minimumShouldMatch } from './compound-queries.ts';

@@ -1,6 +1,6 @@
 import { anyOf } from '../../query/filter/logic.ts';
 import type { Bound, Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/fields.ts';
+import type { Field } from '../../storage/schema/field.ts';
 import { WeirError } from '../../values/errors.ts';
 import { narrowInteger } from '../../values/long.ts';
 import type { Literal } from '../../values/options.ts';

@@ -1,5 +1,5 @@
 import type { Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/fields.ts';
+import type { Field } from '../../storage/schema/field.ts';
 import { WeirError } from '../../values/errors.ts';
 import { hasValue } from './conditions.ts';
 

@@ -1,8 +1,8 @@
 import { anyOf, atLeast, NONE } from '../../query/filter/logic.ts';
 import { splitWords } from '../../query/filter/words.ts';
 import type { Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/fields.ts';
-import type { Analyzer } from '../../storage/mappings/property.ts';
+import type { Field } from '../../storage/schema/field.ts';
+import type { Analyzer } from '../../storage/schema/property.ts';
 
 // The tests on a string's words that the query DSL and Lucene strings share.
 

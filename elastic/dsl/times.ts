@@ -1,4 +1,4 @@
-import type { Field } from '../../storage/fields.ts';
+import type { Field } from '../../storage/schema/field.ts';
 import { type DateOptions, resolveDate } from '../../values/dates/date-math.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { requestedZone } from '../../values/dates/zone.ts';

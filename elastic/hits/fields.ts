@@ -1,9 +1,10 @@
 import type { Hit } from '../../query/plan.ts';
 import { scalarBytes } from '../../storage/columns/column.ts';
-import { type Field, holdsBytes, isNumeric, matchesName, type Scalar } from '../../storage/fields.ts';
+import { type Field, holdsBytes, isNumeric, type Scalar } from '../../storage/schema/field.ts';
 import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
+import { matchesName } from '../../values/wildcard.ts';
 import type { ScopeContext } from '../context.ts';
 import { findField, KEYWORD_SUFFIX } from '../dsl/context.ts';
 import { valueRenderer } from '../value-text.ts';

@@ -1,8 +1,8 @@
 import { ALL, allOf, anyOf, type Clauses, combineClauses, NONE } from '../../query/filter/logic.ts';
 import { splitWords } from '../../query/filter/words.ts';
 import type { Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/fields.ts';
-import type { Analyzer } from '../../storage/mappings/property.ts';
+import type { Field } from '../../storage/schema/field.ts';
+import type { Analyzer } from '../../storage/schema/property.ts';
 import { requestedZone } from '../../values/dates/zone.ts';
 import { WeirError } from '../../values/errors.ts';
 import { minimumShouldMatch } from '../dsl/compound-queries.ts';

@@ -1,7 +1,7 @@
 import type { Filter } from '../../query/plan.ts';
 import { scalarBytes } from '../../storage/columns/column.ts';
-import { type Field, holdsBytes } from '../../storage/fields.ts';
-import { isSystemName } from '../../storage/system-fields.ts';
+import { type Field, holdsBytes } from '../../storage/schema/field.ts';
+import { isSystemName } from '../../storage/schema/system-fields.ts';
 import { WeirError } from '../../values/errors.ts';
 import { normalize } from '../../values/normalizers.ts';
 import { PROTOCOL_NAMES } from '../../values/protocols.ts';

@@ -1,6 +1,6 @@
-import { type Coroutine, mapYielding } from '../../storage/yielding.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
+import { type Coroutine, mapYielding } from '../../values/time-slice.ts';
 import { bucketValue, type GapPolicy, isPresent, readGapPolicy } from './bucket-value.ts';
 import { type BucketsPath, parsePath } from './path.ts';
 import { invalid, type ParentPipeline, type PipelineDefinition, readOptions } from './pipeline.ts';

@@ -1,7 +1,7 @@
-import type { Coroutine } from '../../storage/yielding.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
+import type { Coroutine } from '../../values/time-slice.ts';
 import type { BucketsPath } from './path.ts';
 
 export interface PipelineDefinition {

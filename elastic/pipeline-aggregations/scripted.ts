@@ -1,8 +1,8 @@
 import { type BucketValues, compileBucketFormula, compileBucketTest } from '../../script/bucket-scripts.ts';
 import { readScript } from '../../script/read.ts';
-import { mapYielding } from '../../storage/yielding.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
+import { mapYielding } from '../../values/time-slice.ts';
 import { bucketValue, isPresent, readGapPolicy } from './bucket-value.ts';
 import { readOutput } from './output.ts';
 import { parsePath } from './path.ts';

@@ -1,9 +1,9 @@
 import { compileWindowFunction } from '../../script/bucket-scripts.ts';
 import { readScript } from '../../script/read.ts';
-import { type Coroutine, mapYielding } from '../../storage/yielding.ts';
 import { parseFixedInterval } from '../../values/dates/interval.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../../values/time.ts';
+import { type Coroutine, mapYielding } from '../../values/time-slice.ts';
 import { bucketValue, type GapPolicy, isPresent, readGapPolicy, readPath } from './bucket-value.ts';
 import { readOutput } from './output.ts';
 import type { BucketsPath } from './path.ts';

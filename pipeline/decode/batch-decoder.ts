@@ -1,10 +1,9 @@
 import { type Column, numberColumn } from '../../storage/columns/column.ts';
-import { numbersByRow } from '../../storage/columns/row-numbers.ts';
-import { findColumn, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
+import { findColumn, numbersByRow, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import { emptyTally, type IngestTally, storedRowsOf } from '../../storage/datasets/tally.ts';
-import { type Field, TIME } from '../../storage/fields.ts';
 import type { RecordOrigin } from '../../storage/records/record.ts';
-import { SYSTEM_PREFIX } from '../../storage/system-fields.ts';
+import { type Field, TIME } from '../../storage/schema/field.ts';
+import { SYSTEM_PREFIX } from '../../storage/schema/system-fields.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { DeadLetters } from '../dead-letters.ts';
 import { type RecordFormat, Rejection, type RejectReason } from '../formats/format.ts';

@@ -4,7 +4,7 @@ import { type Table, TableBuilder, withColumns } from '../../storage/columns/tab
 import { takeRows } from '../../storage/columns/take.ts';
 import { type IngestTally, storedRowsOf } from '../../storage/datasets/tally.ts';
 import { recordId } from '../../storage/records/record.ts';
-import { ID } from '../../storage/system-fields.ts';
+import { ID } from '../../storage/schema/system-fields.ts';
 import type { Chunk } from '../intake.ts';
 
 /** Rows that complete a cut-off one are written by id, so that every tier loses the old row as it gains the new. */

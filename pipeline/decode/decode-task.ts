@@ -1,12 +1,11 @@
 import type { Numbers } from '../../storage/columns/arrays.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { rowTimes } from '../../storage/columns/table.ts';
-import type { SegmentLayout } from '../../storage/datasets/layout.ts';
 import { type IngestTally, storedRowsOf } from '../../storage/datasets/tally.ts';
-import type { Field } from '../../storage/fields.ts';
-import type { SegmentDraft } from '../../storage/segments/segment.ts';
+import type { Field } from '../../storage/schema/field.ts';
+import { isSystemName } from '../../storage/schema/system-fields.ts';
+import type { SegmentDraft, SegmentLayout } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import { isSystemName } from '../../storage/system-fields.ts';
 import type { Json } from '../../values/json.ts';
 import { enrich } from '../enrich/enrich.ts';
 import { openFormat } from '../formats/open-format.ts';

@@ -1,4 +1,4 @@
-import { isSystemName } from '../../storage/system-fields.ts';
+import { isSystemName } from '../../storage/schema/system-fields.ts';
 import { type RecordFormat, Rejection } from '../formats/format.ts';
 import { MAX_FIELDS } from '../limits.ts';
 import type { Cell } from './flatten.ts';

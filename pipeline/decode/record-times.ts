@@ -1,5 +1,4 @@
-import { numbersByRow } from '../../storage/columns/row-numbers.ts';
-import { findColumn, type Table } from '../../storage/columns/table.ts';
+import { findColumn, numbersByRow, type Table } from '../../storage/columns/table.ts';
 import type { RecordFormat } from '../formats/format.ts';
 
 export interface RecordTimes {

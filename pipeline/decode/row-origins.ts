@@ -1,8 +1,8 @@
 import type { ColumnBuilder } from '../../storage/columns/column-builder.ts';
 import type { TableBuilder } from '../../storage/columns/table.ts';
-import type { Field } from '../../storage/fields.ts';
 import type { RecordOrigin } from '../../storage/records/record.ts';
-import { LINE, OFFSET, STREAM } from '../../storage/system-fields.ts';
+import type { Field } from '../../storage/schema/field.ts';
+import { LINE, OFFSET, STREAM } from '../../storage/schema/system-fields.ts';
 
 /** Where the decoder stands. It is one object that moves along, not one for each record. */
 export interface Cursor extends RecordOrigin {

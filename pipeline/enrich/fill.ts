@@ -1,7 +1,7 @@
 import { type ByteStrings, bytesAt, isByteStrings, plainNumbers, slotOffsets } from '../../storage/columns/column.ts';
 import { ColumnBuilder } from '../../storage/columns/column-builder.ts';
 import { columnsNamed, findColumn, type Table } from '../../storage/columns/table.ts';
-import type { Field } from '../../storage/fields.ts';
+import type { Field } from '../../storage/schema/field.ts';
 
 export const NO_KEY = -1;
 

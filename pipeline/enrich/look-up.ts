@@ -1,6 +1,6 @@
-import { PairDictionary } from '../../storage/columns/pair-dictionary.ts';
-import { numbersByRow } from '../../storage/columns/row-numbers.ts';
+import { PairDictionary } from '../../storage/columns/dictionaries.ts';
 import type { Table } from '../../storage/columns/table.ts';
+import { numbersByRow } from '../../storage/columns/table.ts';
 import { formatAddress } from '../../values/address.ts';
 import { addressKeys, fill, NO_KEY } from './fill.ts';
 import type { GeoDatabase, Place } from './geo-database.ts';

@@ -1,9 +1,9 @@
 import { allocateCodes, gather, sequence } from '../../storage/columns/arrays.ts';
-import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
 import { type ByteStrings, bytesAt, type Column } from '../../storage/columns/column.ts';
+import { BytesDictionary } from '../../storage/columns/dictionaries.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import { TIME } from '../../storage/fields.ts';
-import { isSystemName } from '../../storage/system-fields.ts';
+import { TIME } from '../../storage/schema/field.ts';
+import { isSystemName } from '../../storage/schema/system-fields.ts';
 import { ADDRESS_BYTES, isIpv4 } from '../../values/address.ts';
 import type { RecordFormat } from '../formats/format.ts';
 import type { InputSettings } from '../formats/open-format.ts';

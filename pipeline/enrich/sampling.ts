@@ -1,9 +1,8 @@
 import { extent } from '../../storage/columns/arrays.ts';
 import { type Column, isNumbers, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
-import { withBigints } from '../../storage/columns/number-dictionary.ts';
-import { columnFromRows, numbersByRow } from '../../storage/columns/row-numbers.ts';
-import { findColumn, type Table, withColumns } from '../../storage/columns/table.ts';
-import type { Field } from '../../storage/fields.ts';
+import { withBigints } from '../../storage/columns/dictionaries.ts';
+import { columnFromRows, findColumn, numbersByRow, type Table, withColumns } from '../../storage/columns/table.ts';
+import type { Field } from '../../storage/schema/field.ts';
 import { formatAddress } from '../../values/address.ts';
 import { fitsLong } from '../../values/long.ts';
 import type { InputSettings } from '../formats/open-format.ts';

@@ -1,6 +1,5 @@
-import { columnFromRows, numbersByRow } from '../../storage/columns/row-numbers.ts';
-import { findColumn, type Table, withColumns } from '../../storage/columns/table.ts';
-import { type Field, TIME } from '../../storage/fields.ts';
+import { columnFromRows, findColumn, numbersByRow, type Table, withColumns } from '../../storage/columns/table.ts';
+import { type Field, TIME } from '../../storage/schema/field.ts';
 import type { TimeZone } from '../../values/time-zone.ts';
 import { chooseFlowTime } from './flow-time.ts';
 import { isFlowTool, type RecordFormat, Rejection } from './format.ts';

@@ -1,4 +1,4 @@
-import type { Policy } from '../../storage/datasets/state.ts';
+import type { Policy } from '../../config/settings.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { TimeZone } from '../../values/time-zone.ts';
 import { flowDialectOf, flowFormat } from './flows.ts';

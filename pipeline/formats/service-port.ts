@@ -1,7 +1,6 @@
 import { type Column, numberColumn } from '../../storage/columns/column.ts';
-import { columnFromRows, numbersByRow } from '../../storage/columns/row-numbers.ts';
-import { findColumn, type Table, withColumns } from '../../storage/columns/table.ts';
-import type { Field } from '../../storage/fields.ts';
+import { columnFromRows, findColumn, numbersByRow, type Table, withColumns } from '../../storage/columns/table.ts';
+import type { Field } from '../../storage/schema/field.ts';
 import type { FieldRule } from './format.ts';
 import { INTEGER, reject } from './rules.ts';
 

@@ -1,4 +1,4 @@
-import { nativeChecksums } from '../../storage/checksum.ts';
+import { nativeChecksums } from '../checksum.ts';
 
 /** The header of a record batch: https://kafka.apache.org/documentation/#recordbatch */
 export interface BatchHeader {

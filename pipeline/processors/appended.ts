@@ -1,7 +1,7 @@
 import type { Catalog } from '../../storage/datasets/catalog.ts';
-import { pipelineSetting } from '../../storage/datasets/declaration.ts';
 import { UnusablePipeline } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
+import { pipelineSetting } from '../../storage/schema/mapping.ts';
 import { IndexError, WeirError } from '../../values/errors.ts';
 import type { PipelinesOfBatch } from '../decode/decode-task.ts';
 

@@ -1,9 +1,9 @@
 import type { Table } from '../../storage/columns/table.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { withSnapshots } from '../../storage/datasets/snapshots.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
-import { withSnapshots } from '../../storage/datasets/with-snapshots.ts';
-import { type Field, TIME } from '../../storage/fields.ts';
 import { fieldValuesAt, recordId } from '../../storage/records/record.ts';
+import { type Field, TIME } from '../../storage/schema/field.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { DEAD_LETTER } from '../dead-letters.ts';
 

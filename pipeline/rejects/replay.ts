@@ -1,7 +1,7 @@
+import type { Policy } from '../../config/settings.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { layoutOf } from '../../storage/datasets/layout.ts';
-import { type DatasetState, type Policy, segmentsOf } from '../../storage/datasets/state.ts';
+import { type DatasetState, layoutOf, segmentsOf } from '../../storage/datasets/state.ts';
 import { type IngestTally, sumTallies } from '../../storage/datasets/tally.ts';
 import { isMissingFile } from '../../storage/errors.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';

@@ -1,6 +1,6 @@
 import { numberColumn } from '../../storage/columns/column.ts';
 import { type Table, withColumns } from '../../storage/columns/table.ts';
-import { TIME } from '../../storage/fields.ts';
+import { TIME } from '../../storage/schema/field.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { DEAD_LETTER } from '../dead-letters.ts';
 import { decodeChunks } from '../decode/batch-decoder.ts';

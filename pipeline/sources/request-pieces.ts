@@ -1,5 +1,5 @@
 import { sumTallies } from '../../storage/datasets/tally.ts';
-import { TimeSlice } from '../../storage/yielding.ts';
+import { TimeSlice } from '../../values/time-slice.ts';
 import type { IntakeOptions } from '../dataset-intake.ts';
 import type { ChunkOutcome } from '../decode/batch-decoder.ts';
 import type { DecodedBatch, DecodeTask } from '../decode/decode-task.ts';

@@ -1,6 +1,6 @@
-import { crc32 } from '../../storage/checksum.ts';
 import type { BatchLimits } from '../batcher.ts';
 import { BUFFER_BYTES, type BufferPool } from '../buffer-pool.ts';
+import { crc32 } from '../checksum.ts';
 import { readSchemaFile } from './avro/schema.ts';
 import type { ReadBytes } from './content/read-bytes.ts';
 import { detect } from './detect.ts';

@@ -1,6 +1,6 @@
 import { ensureCapacity } from '../../storage/columns/arrays.ts';
 import { type ColumnValues, isNumbers } from '../../storage/columns/column.ts';
-import { withBigints } from '../../storage/columns/number-dictionary.ts';
+import { withBigints } from '../../storage/columns/dictionaries.ts';
 import type { Selection } from '../filter/selection.ts';
 
 export interface SavedExtremes {

@@ -11,7 +11,7 @@ import {
 } from '../../storage/columns/column.ts';
 import { fillMissing } from '../../storage/columns/fill.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import { type FieldType, holdsBytes, type Scalar } from '../../storage/fields.ts';
+import { type FieldType, holdsBytes, type Scalar } from '../../storage/schema/field.ts';
 import type { BucketBudget } from '../bucket-budget.ts';
 import type { Selection } from '../filter/selection.ts';
 import { Grouping, type SavedGrouping } from '../grouping/grouping.ts';

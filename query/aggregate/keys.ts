@@ -1,8 +1,7 @@
 import { viewOf } from '../../storage/columns/arrays.ts';
-import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
 import { type ByteStrings, type ColumnValues, isNumbers } from '../../storage/columns/column.ts';
-import { NumberDictionary } from '../../storage/columns/number-dictionary.ts';
-import { type FieldType, holdsBytes } from '../../storage/fields.ts';
+import { BytesDictionary, NumberDictionary } from '../../storage/columns/dictionaries.ts';
+import { type FieldType, holdsBytes } from '../../storage/schema/field.ts';
 import { ADDRESS_BYTES } from '../../values/address.ts';
 import { cellStart, nextEdge, type TimeGrid } from '../../values/dates/grid.ts';
 import type { Key } from '../plan.ts';

@@ -4,8 +4,13 @@ import { numericColumns, readField, unreadableColumns } from '../../storage/colu
 import { type Column, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
 import { fillMissing } from '../../storage/columns/fill.ts';
 import { columnsNamed, type Table } from '../../storage/columns/table.ts';
-import { isNumeric, TIME } from '../../storage/fields.ts';
-import { RECORDS, type StoredStatistic, statisticName, unreadableCountName } from '../../storage/system-fields.ts';
+import { isNumeric, TIME } from '../../storage/schema/field.ts';
+import {
+  RECORDS,
+  type StoredStatistic,
+  statisticName,
+  unreadableCountName,
+} from '../../storage/schema/system-fields.ts';
 import type { Measured, Metric, Statistic } from '../plan.ts';
 
 /** In a rollup, the column that says how many records each row stands for. */

@@ -1,7 +1,7 @@
 import { gather } from '../../storage/columns/arrays.ts';
 import { type Column, slotCount } from '../../storage/columns/column.ts';
 import { takeSlots } from '../../storage/columns/take.ts';
-import type { Scalar } from '../../storage/fields.ts';
+import type { Scalar } from '../../storage/schema/field.ts';
 import type { BucketBudget } from '../bucket-budget.ts';
 import { matchingRows } from '../filter/selection.ts';
 import { compareInOrder, toSortValue } from '../hits/sort-values.ts';

@@ -11,7 +11,7 @@ import {
   scalarBytes,
 } from '../../storage/columns/column.ts';
 import { columnsNamed, denseNumbers, type Table } from '../../storage/columns/table.ts';
-import { ID_FIELD, SEQ_NO } from '../../storage/system-fields.ts';
+import { ID_FIELD, SEQ_NO } from '../../storage/schema/system-fields.ts';
 import {
   BLOCK_ROWS,
   type Digit,

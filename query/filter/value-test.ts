@@ -1,6 +1,5 @@
 import { RE2JS } from 're2js';
 import { type Numbers, viewOf } from '../../storage/columns/arrays.ts';
-import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
 import {
   type ByteStrings,
   bytesAt,
@@ -10,8 +9,9 @@ import {
   scalarBytes,
   singleByteString,
 } from '../../storage/columns/column.ts';
-import { holdsBytes, type Scalar } from '../../storage/fields.ts';
-import type { Analyzer } from '../../storage/mappings/property.ts';
+import { BytesDictionary } from '../../storage/columns/dictionaries.ts';
+import { holdsBytes, type Scalar } from '../../storage/schema/field.ts';
+import type { Analyzer } from '../../storage/schema/property.ts';
 import { narrowInteger } from '../../values/long.ts';
 import type { Bound, ValueFilter } from '../plan.ts';
 import { checkWatch, type Watch } from '../watch.ts';

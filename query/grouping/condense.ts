@@ -1,8 +1,8 @@
 import { type Codes, gather, indexesWhere } from '../../storage/columns/arrays.ts';
 import { type Column, type ColumnValues, isCodes, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
 import { columnsNamed } from '../../storage/columns/table.ts';
-import { isNumeric, TIME } from '../../storage/fields.ts';
-import { RECORDS, statisticName } from '../../storage/system-fields.ts';
+import { isNumeric, TIME } from '../../storage/schema/field.ts';
+import { RECORDS, statisticName } from '../../storage/schema/system-fields.ts';
 import { storedStatistics, weightsOf } from '../aggregate/measured-columns.ts';
 import { bindFilter } from '../filter/matcher.ts';
 import { MAX_CELLS, MAX_SUMS, tallyCells } from '../kernels/kernels.ts';

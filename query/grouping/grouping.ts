@@ -1,6 +1,6 @@
 import { type Codes, ensureCapacity, sequence } from '../../storage/columns/arrays.ts';
 import type { Column, ColumnValues } from '../../storage/columns/column.ts';
-import { PairDictionary } from '../../storage/columns/pair-dictionary.ts';
+import { PairDictionary } from '../../storage/columns/dictionaries.ts';
 import type { Keys } from '../aggregate/keys.ts';
 import { type Selection, slotSelector } from '../filter/selection.ts';
 

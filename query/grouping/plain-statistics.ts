@@ -1,7 +1,7 @@
 import { gather, type Numbers } from '../../storage/columns/arrays.ts';
 import { type Column, isNumbers, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
 import { columnsNamed, type Table } from '../../storage/columns/table.ts';
-import { RECORDS, statisticName } from '../../storage/system-fields.ts';
+import { RECORDS, statisticName } from '../../storage/schema/system-fields.ts';
 import { weightsOf } from '../aggregate/measured-columns.ts';
 import type { RowGroups } from './group-rows.ts';
 import { STATISTICS } from './statistics.ts';

@@ -1,11 +1,11 @@
 import { gather } from '../../storage/columns/arrays.ts';
 import { type Column, slotCount } from '../../storage/columns/column.ts';
-import { PairDictionary } from '../../storage/columns/pair-dictionary.ts';
+import { PairDictionary } from '../../storage/columns/dictionaries.ts';
 import { columnsNamed, type Table, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { TIME } from '../../storage/fields.ts';
 import { withUnsignedLiterals } from '../../storage/records/unsigned-literals.ts';
+import { TIME } from '../../storage/schema/field.ts';
 import { MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { type Keys, keysFor } from '../aggregate/keys.ts';
 import { matchingRows } from '../filter/selection.ts';

@@ -2,7 +2,7 @@ import { indexesWhere } from '../../storage/columns/arrays.ts';
 import { type Column, numberColumn } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { takeSlots } from '../../storage/columns/take.ts';
-import { RECORDS, type StoredStatistic, statisticName } from '../../storage/system-fields.ts';
+import { RECORDS, type StoredStatistic, statisticName } from '../../storage/schema/system-fields.ts';
 import { counting, MetricCollector } from '../aggregate/metric-collector.ts';
 import { Sums } from '../aggregate/sums.ts';
 import { ALL } from '../filter/logic.ts';

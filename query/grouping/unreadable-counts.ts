@@ -1,7 +1,7 @@
 import { unreadableColumns } from '../../storage/columns/cast.ts';
 import { type Column, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
 import { columnsNamed, type Table } from '../../storage/columns/table.ts';
-import { unreadableCountName } from '../../storage/system-fields.ts';
+import { unreadableCountName } from '../../storage/schema/system-fields.ts';
 import { weightsOf } from '../aggregate/measured-columns.ts';
 import type { RowGroups } from './group-rows.ts';
 

@@ -1,12 +1,12 @@
 import { readField } from '../../storage/columns/cast.ts';
 import { rowScalars } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import { jsonBytes } from '../../storage/records/json-size.ts';
 import { recordIdentity, recordSource } from '../../storage/records/record.ts';
 import { filterSource } from '../../storage/records/source-filter.ts';
 import { unsignedLiterals } from '../../storage/records/unsigned-literals.ts';
+import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/schema/system-fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/system-fields.ts';
+import { jsonBytes } from '../../values/json.ts';
 import { nestedRow, nestedSource, nestedTable } from '../nested/hit.ts';
 import type { Hit, HitsRequest } from '../plan.ts';
 import type { Home } from '../scanned.ts';

@@ -1,4 +1,4 @@
-import { TIME } from '../../storage/fields.ts';
+import { TIME } from '../../storage/schema/field.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { matchingRows } from '../filter/selection.ts';

@@ -2,8 +2,8 @@ import { readField } from '../../storage/columns/cast.ts';
 import { compareValues, comparisonWith, scalarAt, scalarBytes } from '../../storage/columns/column.ts';
 import { fillMissing } from '../../storage/columns/fill.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import { type Field, holdsBytes, type Scalar, TIME } from '../../storage/fields.ts';
-import { DATASET_FIELD, SEQ_NO } from '../../storage/system-fields.ts';
+import { type Field, holdsBytes, type Scalar, TIME } from '../../storage/schema/field.ts';
+import { DATASET_FIELD, SEQ_NO } from '../../storage/schema/system-fields.ts';
 import type { HitsRequest, SortKey } from '../plan.ts';
 
 /** A row's place under one sort key, in a form that compares across segments. */

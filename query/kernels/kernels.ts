@@ -1,5 +1,5 @@
 import type { Codes } from '../../storage/columns/arrays.ts';
-import { instantiateWasm } from '../../storage/wasm.ts';
+import { instantiateWasm } from '../../values/dist-files.ts';
 
 type Limit = 'BLOCK_ROWS' | 'MAX_CELLS' | 'MAX_VERDICTS' | 'MAX_SUMS' | 'COPIES';
 type Area = 'VALUES' | 'NARROW' | 'MASK' | 'OTHER_MASK' | 'VERDICTS' | 'DOUBLES';

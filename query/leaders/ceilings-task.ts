@@ -2,7 +2,7 @@ import type { Codes, Numbers } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
 import { type Column, firstSlot, plainNumbers } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import type { Field } from '../../storage/fields.ts';
+import type { Field } from '../../storage/schema/field.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { rollupColumns, valueColumns, weightsOf } from '../aggregate/measured-columns.ts';
 import { allOf } from '../filter/logic.ts';

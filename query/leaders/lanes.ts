@@ -2,7 +2,7 @@ import { gather } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
 import { type Column, type ColumnValues, isByteStrings } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import type { Field } from '../../storage/fields.ts';
+import type { Field } from '../../storage/schema/field.ts';
 import type { Digit } from '../kernels/kernels.ts';
 import { LANES } from './ceilings.ts';
 

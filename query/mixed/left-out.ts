@@ -1,5 +1,5 @@
 import { isLossyCast } from '../../storage/columns/cast.ts';
-import type { Field, FieldType } from '../../storage/fields.ts';
+import type { Field, FieldType } from '../../storage/schema/field.ts';
 import type { QueryWorker } from '../engine.ts';
 import { ALL, allOf, atLeast, NONE, not } from '../filter/logic.ts';
 import type { Aggregation, AggregationResult, Filter, HitsRequest, Metric, Search } from '../plan.ts';

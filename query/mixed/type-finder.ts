@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import type { Field, Fields, FieldType } from '../../storage/fields.ts';
+import type { Field, FieldType } from '../../storage/schema/field.ts';
+import type { Fields } from '../../storage/schema/fields.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { ALL } from '../filter/logic.ts';
 import type { LeaderScanner } from '../leaders/leaders.ts';

@@ -1,7 +1,7 @@
 import type { Table } from '../../storage/columns/table.ts';
-import { type Members, objectsAt } from '../../storage/records/shape-members.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { Level } from './level.ts';
+import { type Members, objectsAt } from './shape-members.ts';
 
 // A nested object that is a hit is known by its record, the paths that lead to it, and its offset at each of them.
 

@@ -2,9 +2,9 @@ import { ensureCapacity, gather } from '../../storage/columns/arrays.ts';
 import { type Column, rowOfSlotFrom, scalarAt, slotOffsets } from '../../storage/columns/column.ts';
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { takeRows, takeSlots } from '../../storage/columns/take.ts';
-import { type Members, objectsAt, slotsTaken } from '../../storage/records/shape-members.ts';
-import { SHAPE } from '../../storage/system-fields.ts';
+import { SHAPE } from '../../storage/schema/system-fields.ts';
 import type { Scanned } from '../scanned.ts';
+import { type Members, objectsAt, slotsTaken } from './shape-members.ts';
 
 /** Rows share few shapes, so all that follows from a shape is worked out once for each. */
 interface Shapes {

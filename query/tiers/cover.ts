@@ -1,6 +1,6 @@
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
-import { Mapping } from '../../storage/mappings/mapping.ts';
+import { Mapping } from '../../storage/schema/mapping.ts';
 import { ceilTo, DAY, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { uncutBuckets } from './cuts.ts';
 import type { Needs } from './needs.ts';

@@ -1,6 +1,6 @@
 import type { Rollup } from '../../storage/datasets/rollup.ts';
-import { isNumeric, TIME } from '../../storage/fields.ts';
-import { DATASET_FIELD, ID_FIELD, RECORDS, SEQ_NO, SHAPE } from '../../storage/system-fields.ts';
+import { isNumeric, TIME } from '../../storage/schema/field.ts';
+import { DATASET_FIELD, ID_FIELD, RECORDS, SEQ_NO, SHAPE } from '../../storage/schema/system-fields.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';
 import { MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { isStorable, storedName, storedStatistics } from '../aggregate/measured-columns.ts';

@@ -1,7 +1,7 @@
 import { describeRollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
+import { SYSTEM_PREFIX } from '../../storage/schema/system-fields.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { SYSTEM_PREFIX } from '../../storage/system-fields.ts';
 import { WeirError } from '../../values/errors.ts';
 import { formatTime, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import type { Search, Tier } from '../plan.ts';

@@ -1,10 +1,10 @@
 import { partition } from '../../storage/columns/arrays.ts';
 import { type Column, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
-import { NumberDictionary } from '../../storage/columns/number-dictionary.ts';
+import { NumberDictionary } from '../../storage/columns/dictionaries.ts';
 import { rowTimes, type Table, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
-import { TIME } from '../../storage/fields.ts';
-import { isAdditiveName } from '../../storage/system-fields.ts';
+import { TIME } from '../../storage/schema/field.ts';
+import { isAdditiveName } from '../../storage/schema/system-fields.ts';
 import { nextCut, type TimeCuts } from './cuts.ts';
 import { clip, type Span } from './spans.ts';
 

@@ -1,5 +1,4 @@
-import { layoutOf } from '../../storage/datasets/layout.ts';
-import { awaitsFolding, type DatasetState } from '../../storage/datasets/state.ts';
+import { awaitsFolding, type DatasetState, layoutOf } from '../../storage/datasets/state.ts';
 import { MAX_DECODED_BYTES } from '../../storage/segments/decoded-size.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 import { MIN_WINDOW_ROWS } from '../../storage/segments/writer.ts';

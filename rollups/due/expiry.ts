@@ -1,7 +1,6 @@
 import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
-import { layoutOf } from '../../storage/datasets/layout.ts';
 import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { awaitsFolding, type DatasetState, segmentsOf, uploadVersion } from '../../storage/datasets/state.ts';
+import { awaitsFolding, type DatasetState, layoutOf, segmentsOf, uploadVersion } from '../../storage/datasets/state.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 import { ceilTo, floorTo, HOUR, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { filesOf } from '../job.ts';

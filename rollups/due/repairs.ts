@@ -1,7 +1,6 @@
 import { clip } from '../../query/tiers/spans.ts';
-import { layoutOf } from '../../storage/datasets/layout.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
-import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
+import { type DatasetState, layoutOf, segmentsOf } from '../../storage/datasets/state.ts';
 import { MAX_JOB_BYTES } from '../../storage/segments/decoded-size.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { ceilTo, floorTo, MINUTE, type Span } from '../../values/time.ts';

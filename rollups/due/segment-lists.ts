@@ -1,5 +1,6 @@
+import type { RollupTier } from '../../config/settings.ts';
 import { overlaps, type Span, unite } from '../../query/tiers/spans.ts';
-import { type Rollup, type RollupTier, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 

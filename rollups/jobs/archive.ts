@@ -2,7 +2,7 @@ import { dirname } from 'node:path/posix';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { messageOf } from '../../storage/errors.ts';
-import { Mapping } from '../../storage/mappings/mapping.ts';
+import { Mapping } from '../../storage/schema/mapping.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { formatTime } from '../../values/time.ts';

@@ -1,7 +1,6 @@
 import { hull } from '../../query/tiers/spans.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
-import { layoutOf } from '../../storage/datasets/layout.ts';
-import { type DatasetState, describeCollection } from '../../storage/datasets/state.ts';
+import { type DatasetState, describeCollection, layoutOf } from '../../storage/datasets/state.ts';
 import { type Collection, liveRows, type Segment } from '../../storage/segments/segment.ts';
 import { formatTime } from '../../values/time.ts';
 import { dueExpiries, takesWholeFile } from '../due/expiry.ts';

@@ -1,5 +1,4 @@
-import { layoutOf } from '../../storage/datasets/layout.ts';
-import { type DatasetState, isFoldedInto, rollupById } from '../../storage/datasets/state.ts';
+import { type DatasetState, isFoldedInto, layoutOf, rollupById } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { filesOf, type JobContext, type Outcome } from '../job.ts';
 

@@ -1,7 +1,6 @@
 import { clip, subtract, unite, widen } from '../../query/tiers/spans.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
-import { layoutOf } from '../../storage/datasets/layout.ts';
-import { type DatasetState, rollupById } from '../../storage/datasets/state.ts';
+import { type DatasetState, layoutOf, rollupById } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { ceilTo, MAX_TIME } from '../../values/time.ts';
 import { nextBuckets } from '../due/repairs.ts';

@@ -5,7 +5,7 @@ import { concatTables } from '../../storage/columns/concat.ts';
 import { rowTimes, type Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
-import { isAdditiveName, isSystemName } from '../../storage/system-fields.ts';
+import { isAdditiveName, isSystemName } from '../../storage/schema/system-fields.ts';
 import type { Span } from '../../values/time.ts';
 import { bucketsAt } from '../due/segment-lists.ts';
 

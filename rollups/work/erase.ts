@@ -4,13 +4,12 @@ import type { Filter } from '../../query/plan.ts';
 import { type Home, readScanned } from '../../query/scanned.ts';
 import { columnNames, needsOf } from '../../query/tiers/needs.ts';
 import { denseNumbers, rowTimes } from '../../storage/columns/table.ts';
-import type { SegmentLayout } from '../../storage/datasets/layout.ts';
 import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
-import { TIME } from '../../storage/fields.ts';
+import { TIME } from '../../storage/schema/field.ts';
+import { RECORDS } from '../../storage/schema/system-fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
+import type { Segment, SegmentDraft, SegmentLayout } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import { RECORDS } from '../../storage/system-fields.ts';
 import { floorTo } from '../../values/time.ts';
 import { RunningTotal } from './repair.ts';
 

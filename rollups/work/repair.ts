@@ -5,13 +5,12 @@ import { within } from '../../query/tiers/spans.ts';
 import { concatTables } from '../../storage/columns/concat.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
-import type { SegmentLayout } from '../../storage/datasets/layout.ts';
 import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
+import { RECORDS } from '../../storage/schema/system-fields.ts';
 import { MAX_JOB_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
+import type { Segment, SegmentDraft, SegmentLayout } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import { RECORDS } from '../../storage/system-fields.ts';
 import type { Span } from '../../values/time.ts';
 
 export interface RepairTask {

@@ -1,9 +1,8 @@
 import { type Normalizer, normalize } from '../../values/normalizers.ts';
 import { formatTime } from '../../values/time.ts';
-import { type Field, type FieldType, isNumeric, type Scalar } from '../fields.ts';
-import { coerce } from '../mappings/coerce.ts';
+import { coerce } from '../schema/coerce.ts';
+import { type Field, type FieldType, isNumeric, type Scalar } from '../schema/field.ts';
 import { allocateCodes, gather, indexesWhere, sequence } from './arrays.ts';
-import { BytesDictionary } from './bytes-dictionary.ts';
 import {
   type ByteStrings,
   type Column,
@@ -15,6 +14,7 @@ import {
 } from './column.ts';
 import { ColumnBuilder } from './column-builder.ts';
 import { concatRowOfSlot, concatSlots } from './concat.ts';
+import { BytesDictionary } from './dictionaries.ts';
 import { columnsNamed, type Table } from './table.ts';
 import { takeSlots } from './take.ts';
 

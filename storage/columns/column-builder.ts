@@ -1,8 +1,7 @@
-import { type Field, holdsBytes, type Scalar } from '../fields.ts';
+import { type Field, holdsBytes, type Scalar } from '../schema/field.ts';
 import { allocateCodes, type Codes, ensureCapacity, type Numbers, sequence } from './arrays.ts';
-import { BytesDictionary } from './bytes-dictionary.ts';
 import { type Column, numberColumn, scalarBytes } from './column.ts';
-import { withBigints } from './number-dictionary.ts';
+import { BytesDictionary, withBigints } from './dictionaries.ts';
 
 /** Collects one field's values in row order. A row may be left out or be given several. */
 export class ColumnBuilder {

@@ -1,6 +1,6 @@
 import { formatAddress, parseAddress } from '../../values/address.ts';
 import { narrowInteger } from '../../values/long.ts';
-import { type Field, type FieldType, holdsBytes, type Scalar } from '../fields.ts';
+import { type Field, type FieldType, holdsBytes, type Scalar } from '../schema/field.ts';
 import { type Codes, gather, type Numbers } from './arrays.ts';
 
 /** Strings, addresses or binary values, back to back. */

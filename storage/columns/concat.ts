@@ -1,8 +1,7 @@
-import { holdsBytes } from '../fields.ts';
+import { holdsBytes } from '../schema/field.ts';
 import { allocateCodes, allocateLike, type Codes, type Numbers } from './arrays.ts';
-import { BytesDictionary } from './bytes-dictionary.ts';
 import { type ByteStrings, type Column, isNumbers, numberColumn, plainNumbers, slotCount } from './column.ts';
-import { NumberDictionary } from './number-dictionary.ts';
+import { BytesDictionary, NumberDictionary } from './dictionaries.ts';
 import type { Table } from './table.ts';
 
 /** A column and the row at which it starts in the result. */

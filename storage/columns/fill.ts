@@ -1,4 +1,4 @@
-import type { Field, Scalar } from '../fields.ts';
+import type { Field, Scalar } from '../schema/field.ts';
 import { type Column, scalarColumn, slotCount, slotOffsets } from './column.ts';
 import { concatSlots } from './concat.ts';
 import { takeSlots } from './take.ts';

@@ -1,6 +1,6 @@
 import { allocateCodes, type Codes, extent, gather, indexesOf, type Numbers, UINT32_MAX } from './arrays.ts';
 import { type Column, type ColumnValues, isByteStrings, isNumbers, numberColumn, plainNumbers } from './column.ts';
-import { NumberDictionary } from './number-dictionary.ts';
+import { NumberDictionary } from './dictionaries.ts';
 import { takeValues } from './take.ts';
 
 /** Beyond this many distinct numbers, or one for every eight slots, a dictionary costs more than it saves. */

@@ -1,4 +1,4 @@
-import type { StateMachine } from '../log/commit-log.ts';
+import type { StateMachine } from '../log/log-folder.ts';
 
 /** Another name for a dataset, which it may share with others. */
 export interface Alias {

@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { datasetNameProblem } from '../../config/names.ts';
+import type { Policy } from '../../config/settings.ts';
 import { type Json, parseJson, printJson } from '../../values/json.ts';
 import { CommitLog, type LogContext } from '../log/commit-log.ts';
+import type { IndexDeclaration } from '../schema/mapping.ts';
 import {
   type Alias,
   CATALOG_STATE_MACHINE,
@@ -10,10 +12,8 @@ import {
   type DatasetListing,
   type DefinitionKind,
 } from './catalog-state.ts';
-import { planPolicyChange } from './configure.ts';
 import { Dataset } from './dataset.ts';
-import type { IndexDeclaration } from './declaration.ts';
-import type { Policy } from './state.ts';
+import { planPolicyChange } from './policy-change.ts';
 
 /** A dataset with all the names that lead to it. */
 export interface CatalogEntry {

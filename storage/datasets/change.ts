@@ -1,17 +1,18 @@
 import { defaultDataset } from '../../config/defaults.ts';
 import { MIN_TIME } from '../../values/time.ts';
-import type { Field } from '../fields.ts';
-import type { StateMachine } from '../log/commit-log.ts';
+import type { StateMachine } from '../log/log-folder.ts';
 import type { Position } from '../log/position.ts';
+import type { Field } from '../schema/field.ts';
+import { type IndexDeclaration, UNDECLARED } from '../schema/mapping.ts';
 import { type Collection, type Segment, withDeleted } from '../segments/segment.ts';
-import { type IndexDeclaration, UNDECLARED } from './declaration.ts';
+import type { NewNotices } from './notices.ts';
 import { withNotices } from './notices.ts';
 import type { Rollup } from './rollup.ts';
-import type { DatasetState, Notice, Pin } from './state.ts';
+import type { DatasetState, Pin } from './state.ts';
 import { emptyTally, type IngestTally, sumTallies } from './tally.ts';
 
 /** One entry of a dataset's log. All of it takes effect, or none. */
-export interface DatasetChange {
+export interface DatasetChange extends NewNotices {
   configure?: Pick<DatasetState, 'policy' | 'rollups' | 'lastRollupId'>;
   declare?: Partial<IndexDeclaration>;
   destroy?: true;
@@ -36,8 +37,6 @@ export interface DatasetChange {
   forget?: string[];
   tallies?: [string, IngestTally][];
   drifts?: [string, number][];
-  notices?: string[];
-  policyNotice?: Pick<Notice, 'message' | 'warning'>;
   /** Retired files that have been deleted. */
   deleted?: string[];
   pin?: [string, Pin][];

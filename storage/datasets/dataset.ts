@@ -1,13 +1,15 @@
 import { randomBytes } from 'node:crypto';
-import { type CommitId, CommitLog, type IntegrityChecks, type LogContext } from '../log/commit-log.ts';
+import type { Policy } from '../../config/settings.ts';
+import { CommitLog, type IntegrityChecks, type LogContext } from '../log/commit-log.ts';
+import type { CommitId } from '../log/log-folder.ts';
 import type { Segment, SegmentDraft } from '../segments/segment.ts';
 import type { CreateOptions } from '../stores/store.ts';
-import { preconditionsOf } from './basis.ts';
 import { DATASET_STATE_MACHINE, type DatasetChange } from './change.ts';
-import { planPolicyChangeWithNotice } from './configure.ts';
 import { Pins } from './pins.ts';
+import { planPolicyChangeWithNotice } from './policy-change.ts';
+import { preconditionsOf } from './preconditions.ts';
 import { checkChange } from './refusals.ts';
-import { type DatasetState, deletableFiles, type Policy, uploadVersion } from './state.ts';
+import { type DatasetState, deletableFiles, uploadVersion } from './state.ts';
 
 /** A segment's file is in the store, and the log does not know of it yet. */
 export type UploadedSegment = Pick<Segment, 'file' | 'collection' | keyof SegmentDraft['contents']>;

@@ -1,5 +1,17 @@
-import type { DatasetChange } from './change.ts';
-import type { Notice } from './state.ts';
+export interface Notice {
+  at: number;
+  message: string;
+  /** For a change of policy: its number, from 1 on. */
+  policyChange?: number;
+  /** For a change of policy that weakens privacy or shortens retention: how it does. */
+  warning?: string;
+}
+
+/** The part of a log entry that adds notices. */
+export interface NewNotices {
+  notices?: string[];
+  policyNotice?: Pick<Notice, 'message' | 'warning'>;
+}
 
 const KINDS = ['event', 'policy', 'warning'] as const;
 const KEPT_OF_EACH_KIND = 20;
@@ -7,7 +19,7 @@ const KEPT_OF_EACH_KIND = 20;
 /** The notices after a change. Each kind is kept apart, so that a flood of one cannot hide a warning about the policy. */
 export function withNotices(
   kept: readonly Notice[],
-  { notices = [], policyNotice }: DatasetChange,
+  { notices = [], policyNotice }: NewNotices,
   at: number,
 ): readonly Notice[] {
   if (notices.length === 0 && !policyNotice) return kept;

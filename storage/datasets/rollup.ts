@@ -1,9 +1,7 @@
 import type { Age, RollupTier } from '../../config/settings.ts';
 import { DAY, HOUR, MINUTE, type Span } from '../../values/time.ts';
-import { TIME } from '../fields.ts';
-import { LITERALS, SHAPE } from '../system-fields.ts';
-
-export type { RollupTier };
+import { TIME } from '../schema/field.ts';
+import { LITERALS, SHAPE } from '../schema/system-fields.ts';
 
 export const TIER_WIDTH: Readonly<Record<RollupTier, number>> = { '5m': 5 * MINUTE, '1h': HOUR, '1d': DAY };
 

@@ -1,13 +1,13 @@
 import type { Policy } from '../../config/settings.ts';
 import type { Span } from '../../values/time.ts';
-import type { Field } from '../fields.ts';
+import { DAY, HOUR, MINUTE } from '../../values/time.ts';
 import type { Position } from '../log/position.ts';
-import type { Collection, Segment } from '../segments/segment.ts';
-import type { IndexDeclaration } from './declaration.ts';
-import { describeRollup, type Rollup } from './rollup.ts';
+import type { Field } from '../schema/field.ts';
+import type { IndexDeclaration } from '../schema/mapping.ts';
+import type { Collection, Segment, SegmentLayout } from '../segments/segment.ts';
+import type { Notice } from './notices.ts';
+import { describeRollup, type Rollup, TIER_WIDTH } from './rollup.ts';
 import type { IngestTally } from './tally.ts';
-
-export type { Policy };
 
 /** A dataset at one version of its log. */
 export interface DatasetState {
@@ -64,15 +64,6 @@ export interface ExpiryHold {
   nextSeqNo: number;
   /** Records from this time on are not held, and the task leaves their views alone. It is the start of a day. */
   before: number;
-}
-
-export interface Notice {
-  at: number;
-  message: string;
-  /** For a change of policy: its number, from 1 on. */
-  policyChange?: number;
-  /** For a change of policy that weakens privacy or shortens retention: how it does. */
-  warning?: string;
 }
 
 /**
@@ -132,4 +123,17 @@ export function deletableFiles({ retired, pins }: DatasetState, retiredUntil: nu
 
 export function newFields(state: DatasetState, fields: readonly Field[]): Field[] {
   return fields.filter(({ name, type }) => !state.fields.some((known) => known.name === name && known.type === type));
+}
+
+const WINDOWS = [5 * MINUTE, HOUR, DAY, 32 * DAY];
+/** A row outstays its retention by at most a window, so retention should span several. */
+const MIN_WINDOWS_KEPT = 7;
+
+export function layoutOf(state: DatasetState, collection: Collection): SegmentLayout {
+  const rollup = typeof collection === 'number' ? rollupById(state, collection) : undefined;
+  const { policy } = state;
+  const retention = (rollup ?? (collection === 'raw' ? { retention: policy.retention.raw } : policy.rejects)).retention;
+  const resolution = rollup ? TIER_WIDTH[rollup.tier] : 1;
+  const fitting = WINDOWS.findLast((width) => width * MIN_WINDOWS_KEPT <= (retention ?? Infinity));
+  return { collection, retention, resolution, window: Math.max(fitting ?? WINDOWS[0], resolution) };
 }

@@ -1,5 +1,5 @@
 import * as arrow from 'apache-arrow';
-import type { Cell, CellType, ColumnHeader, ExportEncoder } from './sheet.ts';
+import type { Cell, CellType, ColumnHeader, ExportEncoder } from './row-batch.ts';
 
 const TYPES: Record<CellType, arrow.DataType> = {
   keyword: new arrow.Utf8(),

@@ -1,6 +1,6 @@
 import { ByteWriter, ParquetWriter } from 'hyparquet-writer';
 import { compressZstd } from '../segments/zstd.ts';
-import type { Cell, CellType, ColumnHeader, ExportEncoder } from './sheet.ts';
+import type { Cell, CellType, ColumnHeader, ExportEncoder } from './row-batch.ts';
 
 type SchemaElement = ParquetWriter['schema'][number];
 

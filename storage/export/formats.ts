@@ -1,5 +1,5 @@
-import type { ExtraColumns } from './raw-columns.ts';
-import type { ExportEncoder } from './sheet.ts';
+import type { ExtraColumns } from './output-columns.ts';
+import type { ExportEncoder } from './row-batch.ts';
 
 export type ExportFormat = 'parquet' | 'arrow' | 'csv' | 'jsonl';
 
@@ -25,13 +25,13 @@ export const EXPORT_FORMATS: Record<ExportFormat, Format> = {
     fileName: /\.csv$/i,
     ids: true,
     sources: false,
-    load: async () => (await import('./encode-csv.ts')).encodeCsv,
+    load: async () => (await import('./encode-text.ts')).encodeCsv,
   },
   jsonl: {
     fileName: /\.(jsonl|ndjson|json)$/i,
     ids: false,
     sources: true,
-    load: async () => (await import('./encode-json-lines.ts')).encodeJsonLines,
+    load: async () => (await import('./encode-text.ts')).encodeJsonLines,
   },
 };
 

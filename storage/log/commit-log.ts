@@ -14,8 +14,6 @@ import {
   type StoredLogEntry,
 } from './log-folder.ts';
 
-export type { CommitId, StateMachine };
-
 export interface LogContext {
   store: Store;
   now: () => number;

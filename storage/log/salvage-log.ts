@@ -1,7 +1,7 @@
 import { DamagedFile } from '../errors.ts';
 import type { Store } from '../stores/store.ts';
 import { decodeEnvelope } from './envelope.ts';
-import type { LogFiles } from './log-files.ts';
+import type { LogFiles } from './log-folder.ts';
 import { checksumOf, follows, LogFolder, type LogHead, type StateMachine, type StoredLogEntry } from './log-folder.ts';
 
 /** Trying each bit of a larger file would take minutes. Entries are a few kilobytes. */

@@ -1,12 +1,12 @@
+import { EncodedText } from '../../storage/columns/text-writer.ts';
 import { scalarToJson } from '../../storage/records/shape.ts';
-import { EncodedText } from '../../storage/records/text-writer.ts';
 import { ADDRESS_BYTES, formatAddress, isIpv4 } from '../../values/address.ts';
 import { printJson } from '../../values/json.ts';
 import type { Numbers } from '../columns/arrays.ts';
 import { type ByteStrings, type Column, firstSlot, isByteStrings, isNumbers, scalarAt } from '../columns/column.ts';
 import { findColumn, type Table } from '../columns/table.ts';
-import type { Field, Scalar } from '../fields.ts';
-import type { TextWriter } from './text-writer.ts';
+import type { TextWriter } from '../columns/text-writer.ts';
+import type { Field, Scalar } from '../schema/field.ts';
 
 /** A small dictionary of short values that repeat is printed once. */
 const MAX_REMEMBERED_TEXTS = 1024;

@@ -1,7 +1,7 @@
 import type { RecordVersion } from '../../storage/records/record.ts';
 import type { Table } from '../columns/table.ts';
-import { TIME } from '../fields.ts';
-import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../system-fields.ts';
+import { TIME } from '../schema/field.ts';
+import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../schema/system-fields.ts';
 import { ColumnCursor } from './column-cursor.ts';
 import { recordId } from './record.ts';
 

@@ -1,8 +1,19 @@
 import { emptyObject, type JsonObject, parseJson } from '../../values/json.ts';
 import { rowScalars } from '../columns/column.ts';
 import { findColumn, type Table } from '../columns/table.ts';
-import type { Field, Scalar } from '../fields.ts';
-import { ID, isSystemName, LINE, LITERALS, OFFSET, ROUTING, SEQ_NO, SHAPE, STREAM, VERSION } from '../system-fields.ts';
+import type { Field, Scalar } from '../schema/field.ts';
+import {
+  ID,
+  isSystemName,
+  LINE,
+  LITERALS,
+  OFFSET,
+  ROUTING,
+  SEQ_NO,
+  SHAPE,
+  STREAM,
+  VERSION,
+} from '../schema/system-fields.ts';
 import { fillShape, scalarToJson } from './shape.ts';
 
 /** Where a record came from: a partition's offset, a request or a file, and the line within it. */

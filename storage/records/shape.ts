@@ -1,6 +1,6 @@
 import { emptyRecord, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { formatTime } from '../../values/time.ts';
-import type { FieldType, Scalar } from '../fields.ts';
+import type { FieldType, Scalar } from '../schema/field.ts';
 import { spell } from './spelling.ts';
 
 /**

@@ -1,12 +1,11 @@
 import { printJson } from '../../values/json.ts';
 import type { Table } from '../columns/table.ts';
-import { isSystemName, LITERALS, SHAPE } from '../system-fields.ts';
+import type { TextWriter } from '../columns/text-writer.ts';
+import { EncodedText } from '../columns/text-writer.ts';
+import { isSystemName, LITERALS, SHAPE } from '../schema/system-fields.ts';
 import { ColumnCursor } from './column-cursor.ts';
 import { recordSource } from './record.ts';
-import type { SourceTemplate } from './source-template.ts';
-import { compileTemplate } from './source-template.ts';
-import type { TextWriter } from './text-writer.ts';
-import { EncodedText } from './text-writer.ts';
+import { compileTemplate, type SourceTemplate } from './source-template.ts';
 
 const NO_SHAPE = -1;
 /** Documents may each have a shape of their own. */

@@ -1,9 +1,8 @@
-import type { Json, JsonObject } from '../../values/json.ts';
-import { isJsonObject, printJson } from '../../values/json.ts';
+import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
+import { EncodedText } from '../columns/text-writer.ts';
 import type { ColumnCursor } from './column-cursor.ts';
 import { readPlaceholder } from './shape.ts';
 import { spell } from './spelling.ts';
-import { EncodedText } from './text-writer.ts';
 
 /** A shape as text with gaps. */
 export interface SourceTemplate {

@@ -4,7 +4,7 @@ import { DateTime, FixedOffsetZone } from 'luxon';
 import type { Json } from '../../values/json.ts';
 import { narrowInteger } from '../../values/long.ts';
 import { formatTime, MINUTE } from '../../values/time.ts';
-import type { Scalar } from '../fields.ts';
+import type { Scalar } from '../schema/field.ts';
 
 /** A number in a string. */
 export const TEXT_SPELLING = 'text';

@@ -3,7 +3,7 @@ import { LONG_MAX, UNSIGNED_LONG_MAX } from '../../values/long.ts';
 import { readField } from '../columns/cast.ts';
 import { type Column, rowScalars, scalarAt } from '../columns/column.ts';
 import { findColumn, type Table, TableBuilder } from '../columns/table.ts';
-import { LITERALS, SHAPE } from '../system-fields.ts';
+import { LITERALS, SHAPE } from '../schema/system-fields.ts';
 import { fieldValuesAt } from './record.ts';
 import { placeholder, readPlaceholder } from './shape.ts';
 

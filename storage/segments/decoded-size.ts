@@ -1,7 +1,7 @@
 import { type Column, columnBytes, firstSlot, isByteStrings, isNumbers } from '../columns/column.ts';
 import { MAX_NUMBER_DICTIONARY, SLOTS_PER_DISTINCT_NUMBER } from '../columns/pack.ts';
 import type { Table } from '../columns/table.ts';
-import { DELTA_CODED } from '../system-fields.ts';
+import { DELTA_CODED } from '../schema/system-fields.ts';
 import type { Encoding, StoredColumn } from './directory.ts';
 
 /**

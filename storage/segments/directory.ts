@@ -1,4 +1,4 @@
-import type { FieldType } from '../fields.ts';
+import type { FieldType } from '../schema/field.ts';
 
 /** The key in the Arrow footer's metadata under which a segment lists where its columns are. */
 export const DIRECTORY_KEY = 'weir.directory';

@@ -5,15 +5,14 @@ import { type Column, numberColumn } from '../columns/column.ts';
 import { denseNumbers, findColumn, type Table, withColumns } from '../columns/table.ts';
 import { takeRows } from '../columns/take.ts';
 import { DamagedFile, MissingFile } from '../errors.ts';
-import { IdFilter } from '../records/id-summary.ts';
+import { SEQ_NO } from '../schema/system-fields.ts';
 import type { Store } from '../stores/store.ts';
-import { SEQ_NO } from '../system-fields.ts';
 import { expandBuffer, expandedLength } from './buffer-codec.ts';
 import { ColumnCache } from './column-cache.ts';
 import { decodeColumn } from './column-codec.ts';
 import { decodedBytesOf, MAX_DECODED_BYTES, textBufferOf } from './decoded-size.ts';
 import { type ByteRange, buffersOf, type ColumnDirectory, mapBuffers, type StoredColumn } from './directory.ts';
-import { IdFilterCache } from './id-filter-cache.ts';
+import { IdFilter, IdFilterCache } from './id-filter.ts';
 import { decodeDeferringText, expandInParts } from './oversized.ts';
 import { isDeleted, type Segment } from './segment.ts';
 

@@ -1,7 +1,18 @@
+import type { Age } from '../../config/settings.ts';
 import type { ByteRange } from './directory.ts';
 
 /** What a segment is part of: the raw records, the dead letters, or the rollup with this id. */
 export type Collection = 'raw' | 'rejects' | number;
+
+/** How a collection's rows are cut into segments, and how long they stay. */
+export interface SegmentLayout {
+  collection: Collection;
+  retention: Age;
+  /** The span of time that one row stands for. */
+  resolution: number;
+  /** Rows share a segment if their times fall in the same window of this width. */
+  window: number;
+}
 
 /** What is known of a segment's file from its contents alone. */
 export interface SegmentContents {

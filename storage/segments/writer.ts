@@ -1,18 +1,17 @@
 import { crc32 } from 'node:zlib';
 import { extent, indexesOf, partition } from '../columns/arrays.ts';
 import { isNumbers, slotCount } from '../columns/column.ts';
-import { NumberDictionary } from '../columns/number-dictionary.ts';
+import { NumberDictionary } from '../columns/dictionaries.ts';
 import { packColumn } from '../columns/pack.ts';
 import { rowTimes, type Table } from '../columns/table.ts';
 import { sliceRows, takeRows } from '../columns/take.ts';
-import type { SegmentLayout } from '../datasets/layout.ts';
-import { summariseIds } from '../records/id-summary.ts';
 import { writeArrowFile } from './arrow-file.ts';
 import { compressBuffer } from './buffer-codec.ts';
 import { encodeColumn } from './column-codec.ts';
 import { decodedBytesOf, MAX_DECODED_BYTES, rowRangesWithin, surelyFits, textBufferOf } from './decoded-size.ts';
 import { mapBuffers } from './directory.ts';
-import type { SegmentDraft } from './segment.ts';
+import { summariseIds } from './id-filter.ts';
+import type { SegmentDraft, SegmentLayout } from './segment.ts';
 
 /** Windows with fewer rows share one segment, so that stray times cannot scatter a batch over many files. */
 export const MIN_WINDOW_ROWS = 4096;

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { eraseFromViews } from '../../documents/erase/erase-from-views.ts';
 import { compileLucene } from '../../elastic/lucene/compile.ts';
-import { Fields } from '../../storage/fields.ts';
+import { Fields } from '../../storage/schema/fields.ts';
 import { DAY, HOUR } from '../../values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 

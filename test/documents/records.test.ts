@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
 import { Records } from '../../documents/records.ts';
-import { byteStringsOf } from '../../storage/columns/texts.ts';
+import { byteStringsOf } from '../../storage/columns/text-writer.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
-import { hashIds, IdBatch } from '../../storage/records/id-bloom.ts';
+import { hashIds, IdBatch } from '../../storage/segments/id-bloom.ts';
 import { DAY, HOUR, MINUTE } from '../../values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 

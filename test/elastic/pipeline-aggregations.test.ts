@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { compilePipelines } from '../../elastic/pipeline-aggregations/compile.ts';
-import { runToCompletion } from '../../storage/yielding.ts';
+import { runToCompletion } from '../../values/time-slice.ts';
 
 const HOUR = 3_600_000;
 const HISTOGRAM = { type: 'date_histogram' };

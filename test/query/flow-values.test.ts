@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
 import { compileStrict, settleDoubts } from '../../elastic/lucene/strict.ts';
-import { Fields } from '../../storage/fields.ts';
+import { Fields } from '../../storage/schema/fields.ts';
 import { HOUR } from '../../values/time.ts';
 import { show } from '../elastic/dsl/fixtures.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { findValue } from '../../query/filter/find-value.ts';
 import { BLOCK_ROWS, maskBetween, maskByVerdict, tallyCells } from '../../query/kernels/kernels.ts';
-import { BytesDictionary } from '../../storage/columns/bytes-dictionary.ts';
+import { BytesDictionary } from '../../storage/columns/dictionaries.ts';
 import { diceFor } from '../support/dice.ts';
 
 const WIDTHS = [Uint8Array, Uint16Array, Uint32Array];

@@ -1,8 +1,7 @@
 import { expect, test } from 'vitest';
 import { rowScalars } from '../../storage/columns/column.ts';
 import { columnsNamed } from '../../storage/columns/table.ts';
-import { layoutOf } from '../../storage/datasets/layout.ts';
-import { newFields, segmentsOf } from '../../storage/datasets/state.ts';
+import { layoutOf, newFields, segmentsOf } from '../../storage/datasets/state.ts';
 import { emptyTally } from '../../storage/datasets/tally.ts';
 import { MAX_DECODED_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';

@@ -5,14 +5,14 @@ import { type Home, mayMatch, readScanned } from '../../../query/scanned.ts';
 import { columnNames, needsOf } from '../../../query/tiers/needs.ts';
 import { gather, indexesWhere } from '../../../storage/columns/arrays.ts';
 import { denseNumbers, type Table } from '../../../storage/columns/table.ts';
+import { TextWriter } from '../../../storage/columns/text-writer.ts';
 import { IDENTITY_COLUMNS, IdentityReader } from '../../../storage/records/identity-reader.ts';
 import { recordSource } from '../../../storage/records/record.ts';
 import { filterSource, type SourceFilter } from '../../../storage/records/source-filter.ts';
 import { SourcePrinter } from '../../../storage/records/source-printer.ts';
-import { TextWriter } from '../../../storage/records/text-writer.ts';
+import { SEQ_NO } from '../../../storage/schema/system-fields.ts';
 import type { SegmentReader } from '../../../storage/segments/reader.ts';
 import { isDeleted, liveRows } from '../../../storage/segments/segment.ts';
-import { SEQ_NO } from '../../../storage/system-fields.ts';
 import { printJson } from '../../../values/json.ts';
 import type { PackedDocuments } from './packed-drafts.ts';
 

@@ -1,9 +1,9 @@
 import { scalarBytes } from '../../../storage/columns/column.ts';
-import type { Field, Scalar } from '../../../storage/fields.ts';
-import { mapYielding } from '../../../storage/yielding.ts';
+import type { Field, Scalar } from '../../../storage/schema/field.ts';
 import { ADDRESS_BYTES, formatAddress } from '../../../values/address.ts';
 import type { Json } from '../../../values/json.ts';
 import { Options } from '../../../values/options.ts';
+import { mapYielding } from '../../../values/time-slice.ts';
 import { equalTo } from '../../dsl/conditions.ts';
 import { toAddress, toNetwork } from '../../dsl/values.ts';
 import {

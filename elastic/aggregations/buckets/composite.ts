@@ -1,9 +1,9 @@
 import type { Key } from '../../../query/plan.ts';
-import type { Field, FieldType, Scalar } from '../../../storage/fields.ts';
-import { mapYielding } from '../../../storage/yielding.ts';
+import type { Field, FieldType, Scalar } from '../../../storage/schema/field.ts';
 import { WeirError } from '../../../values/errors.ts';
 import type { Json, JsonObject } from '../../../values/json.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from '../../../values/options.ts';
+import { mapYielding } from '../../../values/time-slice.ts';
 import { toScalar } from '../../dsl/conditions.ts';
 import {
   type AggregationRequest,

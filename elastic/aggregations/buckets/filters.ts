@@ -1,7 +1,7 @@
 import { ALL, anyOf, NONE, not } from '../../../query/filter/logic.ts';
 import type { Aggregation, Filter } from '../../../query/plan.ts';
-import { mapYielding } from '../../../storage/yielding.ts';
 import { isJsonObject, type JsonObject } from '../../../values/json.ts';
+import { mapYielding } from '../../../values/time-slice.ts';
 import { compileFilter } from '../../dsl/compile.ts';
 import { hasValue } from '../../dsl/conditions.ts';
 import {

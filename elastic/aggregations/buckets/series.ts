@@ -1,10 +1,10 @@
 import { BucketBudget } from '../../../query/bucket-budget.ts';
 import type { Aggregation } from '../../../query/plan.ts';
-import { type Coroutine, mapYielding } from '../../../storage/yielding.ts';
 import type { TimeGrid } from '../../../values/dates/grid.ts';
 import { WeirError } from '../../../values/errors.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { type Literal, Options } from '../../../values/options.ts';
+import { type Coroutine, mapYielding } from '../../../values/time-slice.ts';
 import { limitsOf } from '../../dsl/context.ts';
 import { printDouble } from '../../number-format.ts';
 import {

@@ -1,9 +1,9 @@
 import { ALL, allOf, anyOf, not } from '../../../query/filter/logic.ts';
 import type { Filter, Key, Terms } from '../../../query/plan.ts';
-import type { FieldType, Scalar } from '../../../storage/fields.ts';
-import { mapYielding } from '../../../storage/yielding.ts';
+import type { FieldType, Scalar } from '../../../storage/schema/field.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { expectLiteral, Options } from '../../../values/options.ts';
+import { mapYielding } from '../../../values/time-slice.ts';
 import { equalTo } from '../../dsl/conditions.ts';
 import { matching } from '../../dsl/patterns.ts';
 import { translateRegex } from '../../lucene/regex.ts';

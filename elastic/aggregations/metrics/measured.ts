@@ -1,7 +1,7 @@
 import type { AggregationResult, Measure, Measured, Metric, MetricResult, Statistic } from '../../../query/plan.ts';
 import { readScript } from '../../../script/read.ts';
 import { compileValueScript, linearForm } from '../../../script/value-script.ts';
-import type { FieldType } from '../../../storage/fields.ts';
+import type { FieldType } from '../../../storage/schema/field.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import type { Options } from '../../../values/options.ts';
 import { renderNumber } from '../../number-format.ts';

@@ -1,6 +1,6 @@
 import { ALL } from '../../../query/filter/logic.ts';
 import type { AggregationResult, Hit } from '../../../query/plan.ts';
-import { type Field, isNumeric, type Scalar } from '../../../storage/fields.ts';
+import { type Field, isNumeric, type Scalar } from '../../../storage/schema/field.ts';
 import type { Json } from '../../../values/json.ts';
 import { Options } from '../../../values/options.ts';
 import { hasValue } from '../../dsl/conditions.ts';

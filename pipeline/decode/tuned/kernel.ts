@@ -1,4 +1,4 @@
-import { instantiateWasm } from '../../../storage/wasm.ts';
+import { instantiateWasm } from '../../../values/dist-files.ts';
 
 /** What `assembly/scanner.ts` exports. Numbers that name a place are addresses in `memory`. */
 interface Exports {

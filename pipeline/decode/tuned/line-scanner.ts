@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 import type { TableBuilder } from '../../../storage/columns/table.ts';
-import { LITERALS, SHAPE } from '../../../storage/system-fields.ts';
+import { LITERALS, SHAPE } from '../../../storage/schema/system-fields.ts';
 import { MAX_RECORD_BYTES } from '../../limits.ts';
 import type { Cell } from '../flatten.ts';
 import type { RecordParser } from '../record-parser.ts';

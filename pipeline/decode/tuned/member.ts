@@ -1,5 +1,5 @@
-import type { Field, Scalar } from '../../../storage/fields.ts';
-import { SHAPE } from '../../../storage/system-fields.ts';
+import type { Field, Scalar } from '../../../storage/schema/field.ts';
+import { SHAPE } from '../../../storage/schema/system-fields.ts';
 import { emptyObject, type Json } from '../../../values/json.ts';
 import { type Dialect, isFlowTool, Rejection } from '../../formats/format.ts';
 import type { Cell } from '../flatten.ts';

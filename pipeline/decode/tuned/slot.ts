@@ -1,6 +1,6 @@
 import { viewOf } from '../../../storage/columns/arrays.ts';
 import type { ColumnBuilder } from '../../../storage/columns/column-builder.ts';
-import { SHAPE } from '../../../storage/system-fields.ts';
+import { SHAPE } from '../../../storage/schema/system-fields.ts';
 import { ADDRESS_BYTES, formatAddress, scanAddress } from '../../../values/address.ts';
 import { Rejection } from '../../formats/format.ts';
 import { decodeJson, type RecordParser } from '../record-parser.ts';

@@ -1,14 +1,14 @@
-import type { IndexDeclaration } from '../../../storage/datasets/declaration.ts';
-import { type Field, TIME } from '../../../storage/fields.ts';
-import { parseNumber } from '../../../storage/mappings/coerce.ts';
-import { Mapping, type ValueKind } from '../../../storage/mappings/mapping.ts';
+import { parseNumber } from '../../../storage/schema/coerce.ts';
+import { type Field, TIME } from '../../../storage/schema/field.ts';
+import type { IndexDeclaration } from '../../../storage/schema/mapping.ts';
+import { Mapping, type ValueKind } from '../../../storage/schema/mapping.ts';
 import {
   ancestorsOf,
   columnTypeOf,
   hasKnownType,
   holdsObjects,
   type Property,
-} from '../../../storage/mappings/property.ts';
+} from '../../../storage/schema/property.ts';
 import { fitsLong } from '../../../values/long.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import { parseIso } from '../calendar.ts';

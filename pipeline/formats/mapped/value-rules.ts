@@ -1,7 +1,7 @@
-import type { Scalar } from '../../../storage/fields.ts';
-import { parseNumber } from '../../../storage/mappings/coerce.ts';
-import { columnTypeOf, isText, type Property } from '../../../storage/mappings/property.ts';
 import { TEXT_SPELLING } from '../../../storage/records/spelling.ts';
+import { parseNumber } from '../../../storage/schema/coerce.ts';
+import type { Scalar } from '../../../storage/schema/field.ts';
+import { columnTypeOf, isText, type Property } from '../../../storage/schema/property.ts';
 import { parseAddress } from '../../../values/address.ts';
 import type { Json } from '../../../values/json.ts';
 import { narrowInteger, UNSIGNED_LONG_MAX } from '../../../values/long.ts';

@@ -1,4 +1,4 @@
-import { TIME } from '../../../storage/fields.ts';
+import { TIME } from '../../../storage/schema/field.ts';
 import { tcpFlagsNamed } from '../../../values/tcp-flags.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import type { FieldRule } from '../format.ts';

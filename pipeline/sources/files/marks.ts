@@ -1,5 +1,5 @@
-import { crc32 } from '../../../storage/checksum.ts';
 import type { PrefixChecksum } from '../../../storage/log/position.ts';
+import { crc32 } from '../../checksum.ts';
 import { type ReadBytes, readUpTo } from '../../syntax/content/read-bytes.ts';
 import { LINE_FEED } from '../../syntax/text.ts';
 import { Overwritten } from './open-file.ts';

@@ -2,7 +2,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { CompressionType, compressionRegistry, type RecordBatch, RecordBatchReader } from 'apache-arrow';
 import { decompress } from 'fzstd';
-import { isSystemName } from '../../../storage/system-fields.ts';
+import { isSystemName } from '../../../storage/schema/system-fields.ts';
 import { emptyObject } from '../../../values/json.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import { asBuffer } from '../text.ts';

@@ -1,4 +1,4 @@
-import type { FieldType } from '../../../storage/fields.ts';
+import type { FieldType } from '../../../storage/schema/field.ts';
 
 const GROUPED = /^[1-9]\d{0,2}([.,'’\s])\d{3}(\1\d{3})*$/;
 const ZERO_FRACTION = /^(\d+)[.,](0|00|0{4,})$/;

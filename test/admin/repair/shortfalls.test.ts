@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { mendShortfalls } from '../../../admin/repair/shortfalls.ts';
-import { layoutOf } from '../../../storage/datasets/layout.ts';
-import { segmentsOf } from '../../../storage/datasets/state.ts';
+import { layoutOf, segmentsOf } from '../../../storage/datasets/state.ts';
 import { HOUR } from '../../../values/time.ts';
 import { flow, openWorld, policyWith, START } from '../../support/world.ts';
 

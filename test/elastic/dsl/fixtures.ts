@@ -1,4 +1,4 @@
-import { Fields } from '../../../storage/fields.ts';
+import { Fields } from '../../../storage/schema/fields.ts';
 import { WeirError } from '../../../values/errors.ts';
 
 const TYPES = {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { defaultDataset } from '../../../config/defaults.ts';
 import { toTime } from '../../../elastic/dsl/times.ts';
-import { Fields } from '../../../storage/fields.ts';
+import { Fields } from '../../../storage/schema/fields.ts';
 import { refusal } from './fixtures.ts';
 
 const AT = { name: 'at', type: 'date' };

@@ -5,7 +5,7 @@ import { afterAll, afterEach, describe, expect, test, vi } from 'vitest';
 import { GeoDatabase } from '../../../pipeline/enrich/geo-database.ts';
 import { isByteStrings, scalarAt } from '../../../storage/columns/column.ts';
 import { segmentsOf } from '../../../storage/datasets/state.ts';
-import { STREAM } from '../../../storage/system-fields.ts';
+import { STREAM } from '../../../storage/schema/system-fields.ts';
 import { statusOf, storedRecords, worldWith } from '../stored.ts';
 import { mmdb } from './mmdb.ts';
 

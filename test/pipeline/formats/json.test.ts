@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { loadSettings } from '../../../config/load.ts';
 import { findColumn, rowTimes } from '../../../storage/columns/table.ts';
 import { recordId } from '../../../storage/records/record.ts';
-import { LITERALS } from '../../../storage/system-fields.ts';
+import { LITERALS } from '../../../storage/schema/system-fields.ts';
 import { parseJson, printJson } from '../../../values/json.ts';
 import { DAY, formatTime } from '../../../values/time.ts';
 import { forAll } from '../../storage/property.ts';

@@ -4,7 +4,7 @@ import { readField } from '../../../storage/columns/cast.ts';
 import { rowScalars } from '../../../storage/columns/column.ts';
 import { concatTables } from '../../../storage/columns/concat.ts';
 import { takeRows } from '../../../storage/columns/take.ts';
-import { Fields } from '../../../storage/fields.ts';
+import { Fields } from '../../../storage/schema/fields.ts';
 import { forAll } from '../property.ts';
 import { anyRows, rowsOf, tableOf } from '../tables.ts';
 

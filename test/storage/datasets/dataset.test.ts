@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { Dataset } from '../../../storage/datasets/dataset.ts';
-import { withSnapshots } from '../../../storage/datasets/with-snapshots.ts';
+import { withSnapshots } from '../../../storage/datasets/snapshots.ts';
 import { MissingFile } from '../../../storage/errors.ts';
 import { SegmentReader } from '../../../storage/segments/reader.ts';
 import { draftSegments } from '../../../storage/segments/writer.ts';

@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { MEMORY_POOLS, MemoryBudget, Overloaded } from '../../../storage/memory/budget.ts';
-import { CacheAccounting } from '../../../storage/memory/cache-ledger.ts';
+import { CacheAccounting } from '../../../storage/memory/cache-accounting.ts';
 import { diceFor } from '../../support/dice.ts';
 
 beforeEach(() => void vi.useFakeTimers());

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { IdFilterCache } from '../../../storage/segments/id-filter-cache.ts';
+import { IdFilterCache } from '../../../storage/segments/id-filter.ts';
 import { MINUTE } from '../../../values/time.ts';
 
 function cacheOfThree() {

@@ -2,14 +2,14 @@ import { crc32 } from 'node:zlib';
 import { extent, sequence } from '../../../storage/columns/arrays.ts';
 import { numberColumn } from '../../../storage/columns/column.ts';
 import { rowTimes } from '../../../storage/columns/table.ts';
-import { byteStringsOf } from '../../../storage/columns/texts.ts';
-import { TIME } from '../../../storage/fields.ts';
-import { summariseIds } from '../../../storage/records/id-summary.ts';
+import { byteStringsOf } from '../../../storage/columns/text-writer.ts';
+import { TIME } from '../../../storage/schema/field.ts';
+import { ID } from '../../../storage/schema/system-fields.ts';
 import { writeArrowFile } from '../../../storage/segments/arrow-file.ts';
 import { compressBuffer } from '../../../storage/segments/buffer-codec.ts';
 import { encodeColumn } from '../../../storage/segments/column-codec.ts';
 import { mapBuffers } from '../../../storage/segments/directory.ts';
-import { ID } from '../../../storage/system-fields.ts';
+import { summariseIds } from '../../../storage/segments/id-filter.ts';
 import { START } from '../../support/world.ts';
 
 // Tables that are far larger in memory than on disk.

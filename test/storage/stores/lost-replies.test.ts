@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { PinNotes } from '../../../storage/datasets/pin-notes.ts';
+import { PinNotes } from '../../../storage/datasets/pins.ts';
 import { FaultyStore } from '../faulty-store.ts';
 import { failure, loseReply, startFakeS3 } from './fake-s3.ts';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { EncodedText, TextWriter } from '../../../storage/records/text-writer.ts';
+import { EncodedText, TextWriter } from '../../../storage/columns/text-writer.ts';
 import { diceFor } from '../../support/dice.ts';
 
 const INTEGERS = [0, 9, 10, 99_999, 100_000, 2 ** 31 - 1, 2 ** 31, -1, 2 ** 53 - 1, 2n ** 64n];

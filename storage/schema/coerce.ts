@@ -2,7 +2,7 @@ import { formatAddress, parseAddress } from '../../values/address.ts';
 import { MAX_EPOCH_MILLIS, notationsOf } from '../../values/dates/notation.ts';
 import { fitsLongColumn, narrowInteger } from '../../values/long.ts';
 import { TimeZone } from '../../values/time-zone.ts';
-import type { FieldType, Scalar } from '../fields.ts';
+import type { FieldType, Scalar } from './field.ts';
 
 const NUMBER = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 const DATES = notationsOf('strict_date_optional_time||epoch_millis');

@@ -1,5 +1,5 @@
 import type { Json, JsonObject } from '../../values/json.ts';
-import type { FieldType } from '../fields.ts';
+import type { FieldType } from './field.ts';
 
 /** One node of a mapping, in Elasticsearch's spelling. The root and plain objects have no `type`. */
 export type Property = {

@@ -1,4 +1,4 @@
-import type { Field } from './fields.ts';
+import type { Field } from './field.ts';
 
 /** Weir's own columns start with this, and no field of a record may. */
 export const SYSTEM_PREFIX = '_weir_';
@@ -57,3 +57,6 @@ export const DELTA_CODED: ReadonlySet<string> = new Set([OFFSET.name, LINE.name,
 export const ID_FIELD: Field = { name: '_id', type: 'keyword' };
 
 export const DATASET_FIELD: Field = { name: '_index', type: 'keyword' };
+
+/** In an exported file: the record as JSON text, for a row of which the other columns cannot say everything. */
+export const SOURCE_COLUMN = '_source';

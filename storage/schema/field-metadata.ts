@@ -1,10 +1,38 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { InputSettings, MaskSettings } from '../../config/settings.ts';
-import type { IndexSettings } from '../datasets/declaration.ts';
-import { type DatasetSchema, type Field, type FieldType, TIME } from '../fields.ts';
-import { FLOW_FIELD_KINDS, type FlowFieldKind } from './flow-fields.ts';
+import type { Normalizer } from '../../values/normalizers.ts';
+import { type Field, type FieldType, TIME } from './field.ts';
+import type { IndexDeclaration, IndexSettings } from './mapping.ts';
 import { Mapping } from './mapping.ts';
 import { type Analyzer, analyzerNamed, columnTypeOf, isText, type Property } from './property.ts';
+
+/** What a flow's field holds, where that says more than its type. */
+export type FlowFieldKind = Normalizer | 'tcp_flags' | 'port' | 'counter';
+
+const NAMES: Record<FlowFieldKind, string> = {
+  protocol: 'ip_proto tunnel_ip_proto',
+  mac: 'mac_src mac_dst tunnel_mac_src tunnel_mac_dst',
+  etype: 'etype',
+  country: 'country_ip_src country_ip_dst',
+  tcp_flags: 'tcp_flags tunnel_tcp_flags reverse_tcp_flags',
+  port: 'port_src port_dst service_port post_nat_port_src post_nat_port_dst tunnel_port_src tunnel_port_dst',
+  counter: 'bytes packets flows reverse_bytes reverse_packets',
+};
+
+export const FLOW_FIELD_KINDS: ReadonlyMap<string, FlowFieldKind> = new Map(
+  Object.entries(NAMES).flatMap(([kind, names]) => names.split(' ').map((name) => [name, kind as FlowFieldKind])),
+);
+
+export function isNormalizer(kind: FlowFieldKind | undefined): kind is Normalizer {
+  return kind === 'protocol' || kind === 'mac' || kind === 'etype' || kind === 'country';
+}
+
+/** As much of a dataset's state as says what its fields are. */
+export interface DatasetSchema {
+  readonly fields: readonly Field[];
+  readonly declaration: IndexDeclaration;
+  readonly policy: { readonly input: InputSettings };
+}
 
 /** The fields, by name or pattern, in which some datasets look for a word that a query gives no field for. */
 export interface DefaultFields {

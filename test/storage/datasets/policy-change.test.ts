@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { DATASET_STATE_MACHINE } from '../../../storage/datasets/change.ts';
-import { dropClosedView, planPolicyChange } from '../../../storage/datasets/configure.ts';
+import { dropClosedView, planPolicyChange } from '../../../storage/datasets/policy-change.ts';
 import { HOUR, MAX_TIME, MIN_TIME } from '../../../values/time.ts';
 import { policyWith } from '../../support/world.ts';
 

@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Policy } from '../../config/settings.ts';
 import { ceilTo, MAX_TIME, MIN_TIME } from '../../values/time.ts';
-import { Mapping } from '../mappings/mapping.ts';
+import { Mapping } from '../schema/mapping.ts';
 import type { DatasetChange } from './change.ts';
-import { comparePolicies, describeHarm, listChanges } from './policy-changes.ts';
+import { comparePolicies, describeHarm, listChanges } from './policy-diff.ts';
 import { type Rollup, TIER_WIDTH } from './rollup.ts';
-import { type DatasetState, type Policy, segmentsOf } from './state.ts';
+import { type DatasetState, segmentsOf } from './state.ts';
 
 type Definition = Pick<Rollup, 'view' | 'tier' | 'by' | 'metrics' | 'retention'>;
 

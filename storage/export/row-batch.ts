@@ -1,6 +1,4 @@
-import type { Json } from '../../values/json.ts';
-import { formatTime } from '../../values/time.ts';
-import type { FieldType } from '../fields.ts';
+import type { FieldType } from '../schema/field.ts';
 
 /** Addresses and binary values leave as text. A `decimal` is a sum that has outgrown 64 bits. */
 export type CellType = Exclude<FieldType, 'ip' | 'binary'> | 'decimal';
@@ -29,8 +27,3 @@ export type ExportEncoder = (
   headings: readonly ColumnHeader[],
   sheets: AsyncIterable<RowBatch>,
 ) => AsyncIterable<Uint8Array>;
-
-export function cellToJson(type: CellType, cell: Cell): Json {
-  if (Array.isArray(cell)) return cell.map((value) => cellToJson(type, value));
-  return type === 'date' && cell !== null ? formatTime(Number(cell)) : cell;
-}

@@ -1,4 +1,5 @@
-import { viewOf } from '../columns/arrays.ts';
+import { viewOf } from './arrays.ts';
+import type { ByteStrings } from './column.ts';
 
 /** Up to this length, a loop is quicker than a call to Node's encoder. */
 const SHORT_TEXT = 48;
@@ -126,4 +127,16 @@ export class TextWriter {
     this.#bytes = grown;
     this.#view = viewOf(grown);
   }
+}
+
+export function byteStringsOf(texts: readonly string[]): ByteStrings {
+  let units = 0;
+  for (const text of texts) units += text.length;
+  const writer = TextWriter.withCapacity(units);
+  const offsets = new Uint32Array(texts.length + 1);
+  for (let at = 0; at < texts.length; at++) {
+    writer.text(texts[at]);
+    offsets[at + 1] = writer.length;
+  }
+  return { length: texts.length, bytes: writer.finish(), offsets };
 }

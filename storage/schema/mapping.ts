@@ -1,9 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import { parseJson } from '../../values/json.ts';
 import { matchesName } from '../../values/wildcard.ts';
-import type { IndexDeclaration } from '../datasets/declaration.ts';
-import type { Field } from '../fields.ts';
 import type { SourceFilter } from '../records/source-filter.ts';
+import type { Field } from './field.ts';
 import {
   ancestorsOf,
   columnTypeOf,
@@ -12,6 +11,23 @@ import {
   type Property,
   type RootProperty,
 } from './property.ts';
+
+/** By full name, such as `index.blocks.write`. As in Elasticsearch, every value is text. */
+export type IndexSettings = Readonly<Record<string, string | string[]>>;
+
+/** What clients have said about a dataset over HTTP. The config file never touches it. */
+export interface IndexDeclaration {
+  /** JSON text, which is cheap to compare and to hand to a thread. Null if nobody has declared one. */
+  readonly mapping: string | null;
+  readonly settings: IndexSettings;
+}
+
+export const UNDECLARED: IndexDeclaration = { mapping: null, settings: {} };
+
+export function pipelineSetting(settings: IndexSettings, which: 'default' | 'final'): string | undefined {
+  const name = settings[`index.${which}_pipeline`]?.toString();
+  return name === '_none' ? undefined : name;
+}
 
 /** What a value looks like, in the words of `match_mapping_type`. */
 export const VALUE_KINDS = ['string', 'long', 'double', 'boolean', 'date'] as const;

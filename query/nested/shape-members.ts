@@ -1,5 +1,5 @@
+import { columnTypeIn } from '../../storage/records/shape.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
-import { columnTypeIn } from './shape.ts';
 
 /** The members of one object of a shape, each under its whole dotted path. */
 export type Members = [path: string, part: Json][];

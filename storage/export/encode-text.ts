@@ -1,6 +1,9 @@
+import type { Json } from '../../values/json.ts';
 import { printJson } from '../../values/json.ts';
-import { TIME } from '../fields.ts';
-import { type Cell, type CellType, cellToJson, type ExportEncoder } from './sheet.ts';
+import { formatTime } from '../../values/time.ts';
+import { TIME } from '../schema/field.ts';
+import { SOURCE_COLUMN } from '../schema/system-fields.ts';
+import type { Cell, CellType, ExportEncoder } from './row-batch.ts';
 
 /** To a spreadsheet, `@timestamp` itself starts a formula. `weir import` knows this name. */
 const TIME_HEADING = 'record_time';
@@ -32,4 +35,28 @@ function quote(text: string): string {
   if (/^\w[\w.:]*$/.test(text)) return text;
   const inert = text.replace(BEFORE_FORMULA, "'");
   return /[",;\t\r\n]|^$/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
+}
+
+/** Each record as a search would show it. A value that is absent is left out. */
+export const encodeJsonLines: ExportEncoder = async function* (headings, sheets) {
+  const keys = headings.map(({ name }) => `${JSON.stringify(name)}:`);
+  const sourceAt = headings.findIndex(({ name }) => name === SOURCE_COLUMN);
+  for await (const { rows, columns } of sheets) {
+    const lineOf = (row: number) => {
+      const source = columns[sourceAt]?.[row];
+      if (source && headings[sourceAt].isWholeRecord) return source;
+      const members: string[] = [];
+      for (const [index, { type }] of headings.entries()) {
+        const cell = columns[index][row];
+        if (cell !== null) members.push(keys[index] + (index === sourceAt ? cell : printJson(cellToJson(type, cell))));
+      }
+      return `{${members.join(',')}}`;
+    };
+    yield Buffer.from(`${Array.from({ length: rows }, (_, row) => lineOf(row)).join('\n')}\n`);
+  }
+};
+
+function cellToJson(type: CellType, cell: Cell): Json {
+  if (Array.isArray(cell)) return cell.map((value) => cellToJson(type, value));
+  return type === 'date' && cell !== null ? formatTime(Number(cell)) : cell;
 }

@@ -3,8 +3,8 @@ import { parse } from 'yaml';
 import { assembleSettings } from '../../../config/file/assemble.ts';
 import { fileSchema } from '../../../config/file/schema.ts';
 import { DATASET_STATE_MACHINE } from '../../../storage/datasets/change.ts';
-import { planPolicyChange, planPolicyChangeWithNotice } from '../../../storage/datasets/configure.ts';
-import { comparePolicies } from '../../../storage/datasets/policy-changes.ts';
+import { planPolicyChange, planPolicyChangeWithNotice } from '../../../storage/datasets/policy-change.ts';
+import { comparePolicies } from '../../../storage/datasets/policy-diff.ts';
 
 const { initial, apply, save, restore } = DATASET_STATE_MACHINE;
 const [PRIVACY, RETENTION] = ['weakens privacy', 'shortens retention'];

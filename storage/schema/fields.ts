@@ -1,36 +1,10 @@
-import type { InputSettings, MaskSettings } from '../config/settings.ts';
-import type { Normalizer } from '../values/normalizers.ts';
-import type { IndexDeclaration } from './datasets/declaration.ts';
-import { type FlowFieldKind, isNormalizer } from './mappings/flow-fields.ts';
-import { type Analyzer, ancestorsOf } from './mappings/property.ts';
-import { type DefaultFields, FieldMetadata, type TimeInput } from './mappings/searchable.ts';
-
-export { matchesName } from '../values/wildcard.ts';
-
-export type FieldType = 'keyword' | 'ip' | 'long' | 'double' | 'boolean' | 'date' | 'binary';
-
-export interface Field {
-  readonly name: string;
-  readonly type: FieldType;
-  /** Of a keyword in a search: its stored values, and those of the query, are read in their normal spelling. */
-  readonly normalizer?: Normalizer;
-}
-
-/**
- * One value of a field: a string for `keyword` and `ip`, epoch milliseconds for `date`, 0 or 1 for `boolean`.
- * A `long` is a bigint only where a number could not hold it exactly.
- */
-export type Scalar = string | number | bigint;
-
-/** Every record has exactly one time. */
-export const TIME: Field = { name: '@timestamp', type: 'date' };
-
-/** As much of a dataset's state as says what its fields are. */
-export interface DatasetSchema {
-  readonly fields: readonly Field[];
-  readonly declaration: IndexDeclaration;
-  readonly policy: { readonly input: InputSettings };
-}
+import type { MaskSettings } from '../../config/settings.ts';
+import type { Field, FieldType } from './field.ts';
+import { isNumeric, TIME } from './field.ts';
+import type { DatasetSchema, DefaultFields, FlowFieldKind, TimeInput } from './field-metadata.ts';
+import { FieldMetadata, isNormalizer } from './field-metadata.ts';
+import type { Analyzer } from './property.ts';
+import { ancestorsOf } from './property.ts';
 
 /** The fields that one or more datasets have seen or declared. A field has each type that its values came in. */
 export class Fields {
@@ -183,12 +157,4 @@ export class Fields {
     const kind = this.flowKindOf(name);
     return type === 'keyword' && isNormalizer(kind) ? { name, type, normalizer: kind } : { name, type };
   }
-}
-
-export function isNumeric(type: FieldType): boolean {
-  return type === 'long' || type === 'double';
-}
-
-export function holdsBytes(type: FieldType): boolean {
-  return type === 'keyword' || type === 'ip' || type === 'binary';
 }

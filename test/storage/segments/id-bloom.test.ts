@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { byteStringsOf } from '../../storage/columns/texts.ts';
-import { buildBloom, hashId, hashIds, IdBatch, mayContain } from '../../storage/records/id-bloom.ts';
-import { IdFilter } from '../../storage/records/id-summary.ts';
+import { byteStringsOf } from '../../../storage/columns/text-writer.ts';
+import { buildBloom, hashId, hashIds, IdBatch, mayContain } from '../../../storage/segments/id-bloom.ts';
+import { IdFilter } from '../../../storage/segments/id-filter.ts';
 
 const hashesOf = (ids) => hashIds(byteStringsOf(ids));
 const numbered = (count, spell) => Array.from({ length: count }, (_, at) => spell(at));
