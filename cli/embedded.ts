@@ -4,7 +4,7 @@ import type { RecordContext } from '../documents/record-worker.ts';
 import { compileSearch } from '../elastic/request.ts';
 import { RETRY_BRIEFLY } from '../pipeline/dataset-intake.ts';
 import { RequestSource } from '../pipeline/sources/request-source.ts';
-import { readerOf } from '../pipeline/syntax/input.ts';
+import { readerOf } from '../pipeline/syntax/content/read-bytes.ts';
 import { QueryEngine } from '../query/engine.ts';
 import { maintain } from '../rollups/maintain.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';

@@ -2,7 +2,7 @@ import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
 import type { Format, InputSettings, Policy } from '../config/settings.ts';
 import { formatOfInput } from '../pipeline/sources/input-format.ts';
 import type { Input } from '../pipeline/sources/inputs.ts';
-import { UnreadableInput } from '../pipeline/syntax/input.ts';
+import { UnreadableInput } from '../pipeline/syntax/syntax.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { TimeZone } from '../values/time-zone.ts';
 import type { Site } from './site.ts';

@@ -1,8 +1,8 @@
 import type { RecordContext } from '../documents/record-worker.ts';
 import { replaceById } from '../documents/write/replace-by-id.ts';
 import type { IntakeOptions } from '../pipeline/dataset-intake.ts';
-import { findPipelines } from '../pipeline/processors/appended.ts';
-import { withAvroSchemas } from '../pipeline/syntax/input.ts';
+import { findPipelines } from '../pipeline/processors/dataset-pipelines.ts';
+import { withAvroSchemas } from '../pipeline/syntax/avro/registry.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import type { Site } from './site.ts';
 import type { Tasks } from './workers/protocol.ts';

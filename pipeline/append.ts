@@ -4,7 +4,7 @@ import { type DatasetState, newFields } from '../storage/datasets/state.ts';
 import { type IngestTally, sumTallies } from '../storage/datasets/tally.ts';
 import { type Position, PositionConflict, samePosition } from '../storage/log/position.ts';
 import type { Segment } from '../storage/segments/segment.ts';
-import type { DecodedBatch } from './decode/decode-task.ts';
+import type { DecodedBatch } from './decode/decode.ts';
 import type { Chunk } from './intake.ts';
 
 export interface Append {

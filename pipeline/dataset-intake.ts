@@ -7,10 +7,10 @@ import { DiskFull } from '../storage/errors.ts';
 import { PositionConflict } from '../storage/log/position.ts';
 import { appendChange } from './append.ts';
 import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.ts';
-import { chosenOutput, type DecodedBatch, type DecodeTask, type PipelinesOfBatch } from './decode/decode-task.ts';
-import { readingOf } from './decode/reading.ts';
+import { decodeContextOf } from './decode/context.ts';
+import { type DatasetPipelines, type DecodedBatch, type DecodeRequest, firstSuricataOutput } from './decode/decode.ts';
 import type { InputSettings } from './formats/open-format.ts';
-import { outputsAmong } from './formats/tools/suricata-outputs.ts';
+import { suricataOutputsIn } from './formats/tools/suricata.ts';
 import type { Chunk, Intake } from './intake.ts';
 import { type StoreById, storeBatch } from './store-batch.ts';
 
@@ -20,8 +20,8 @@ export interface IntakeOptions {
   backoff: Backoff;
   /** Takes the place of settings that the dataset has recorded. */
   input?: Partial<InputSettings>;
-  pipelinesOf?(state: DatasetState): Promise<PipelinesOfBatch | undefined>;
-  decode(task: DecodeTask): Promise<DecodedBatch>;
+  pipelinesOf?(state: DatasetState): Promise<DatasetPipelines | undefined>;
+  decode(task: DecodeRequest): Promise<DecodedBatch>;
   storeById: StoreById;
   now(): number;
   onRetry?(error: unknown, delay: number): void;
@@ -48,19 +48,19 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
   async function prepare(chunks: Chunk[], retry: Retry) {
     const commitId = { writer, sequence: ++batches };
     const state = await retry(() => dataset.snapshot());
-    const { reading, warnings } = await readingOf(state, now(), options.input);
+    const { context, warnings } = await decodeContextOf(state, now(), options.input);
     const pipelines = await retry(async () => options.pipelinesOf?.(state));
     const layouts = { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') };
-    const task = { ...reading, chunks, pipelines, layouts };
+    const task = { ...context, chunks, pipelines, layouts };
     return { task, decoded: await options.decode(task), commitId, warnings };
   }
 
   /** Batches are decoded side by side. One that has chosen another output than an earlier batch is decoded again. */
-  async function agreeOnOutput(task: DecodeTask, decoded: DecodedBatch): Promise<DecodedBatch> {
-    const chosen = chosenOutput(task.fieldNames, decoded.fields);
+  async function agreeOnOutput(task: DecodeRequest, decoded: DecodedBatch): Promise<DecodedBatch> {
+    const chosen = firstSuricataOutput(task.fieldNames, decoded.fields);
     if (!chosen) return decoded;
     const fieldNames = (await dataset.snapshot()).fields.map(({ name }) => name);
-    const [counted = chosen] = outputsAmong(fieldNames);
+    const [counted = chosen] = suricataOutputsIn(fieldNames);
     if (counted === chosen) return decoded;
     // A worker takes its task's buffers away, and a commit may be tried more than once.
     const chunks = (decoded.chunks ?? task.chunks).map((chunk) => ({ ...chunk, bytes: new Uint8Array(chunk.bytes) }));

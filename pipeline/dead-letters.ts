@@ -2,7 +2,7 @@ import { type Table, TableBuilder } from '../storage/columns/table.ts';
 import { fieldValuesAt } from '../storage/records/record.ts';
 import { type Field, TIME } from '../storage/schema/field.ts';
 import { LINE, OFFSET, STREAM } from '../storage/schema/system-fields.ts';
-import { type Cursor, RowOrigins } from './decode/row-origins.ts';
+import { type RecordPosition, RowOrigins } from './decode/row-origins.ts';
 import type { Rejection } from './formats/format.ts';
 import type { Chunk } from './intake.ts';
 import { MESSAGE, type Syntax } from './syntax/syntax.ts';
@@ -22,7 +22,7 @@ export class DeadLetters {
   readonly #table = new TableBuilder();
   readonly #origins = new RowOrigins(this.#table, DEAD_LETTER.sentAt);
 
-  add(cursor: Cursor, bytes: Uint8Array, syntax: Syntax, { reason, detail }: Rejection): void {
+  add(cursor: RecordPosition, bytes: Uint8Array, syntax: Syntax, { reason, detail }: Rejection): void {
     const row = this.#table.rows++;
     this.#origins.add(cursor);
     this.#table.column(DEAD_LETTER.source).add(row, cursor.source);

@@ -1,8 +1,8 @@
 import type { DatasetState } from '../storage/datasets/state.ts';
 import type { IngestTally } from '../storage/datasets/tally.ts';
 import type { Field } from '../storage/schema/field.ts';
-import { outputsAmong } from './formats/tools/suricata-outputs.ts';
-import { renamedKeys } from './formats/tools/tools.ts';
+import { suricataOutputsIn } from './formats/tools/suricata.ts';
+import { renamedToolKeys } from './formats/tools/tools.ts';
 
 /** What the counts of a ledger say that a reader of the stored flows must know. */
 export function describeTally({ retimed, nonflow, gaps, duplicates }: IngestTally): string[] {
@@ -30,7 +30,7 @@ export function describeTally({ retimed, nonflow, gaps, duplicates }: IngestTall
 /** A view that was made while a tool's records were stored under their own keys finds none of them in new rows. */
 export function describeOutdatedViews({ policy, fields }: DatasetState): string[] {
   if (policy.input.format === 'json') return [];
-  const renamed = renamedKeys(fields.map(({ name }) => name));
+  const renamed = renamedToolKeys(fields.map(({ name }) => name));
   return policy.views.flatMap(({ name, by }) =>
     by
       .filter((key) => renamed.has(key))
@@ -44,7 +44,7 @@ export function describeOutdatedViews({ policy, fields }: DatasetState): string[
 
 /** Two writers that each brought a dataset's first events of Suricata at the same moment may have chosen differently. */
 export function describeMixedOutputs(fields: readonly Field[]): string[] {
-  if (outputsAmong(fields.map(({ name }) => name)).length < 2) return [];
+  if (suricataOutputsIn(fields.map(({ name }) => name)).length < 2) return [];
   return [
     "it holds both Suricata's flow and netflow events; if one sensor writes both, traffic is counted twice. " +
       'From now on only flow events are stored; delete the others with the query suricata_event:netflow',

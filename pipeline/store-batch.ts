@@ -4,7 +4,7 @@ import type { Dataset, UploadedSegment } from '../storage/datasets/dataset.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
 import type { CommitId } from '../storage/log/log-folder.ts';
 import type { SegmentDraft } from '../storage/segments/segment.ts';
-import type { DecodedBatch } from './decode/decode-task.ts';
+import type { DecodedBatch } from './decode/decode.ts';
 import type { Deletion } from './decode/tombstones.ts';
 
 interface Entry {

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { Operation } from '../../documents/write/operation.ts';
-import { Line } from '../../pipeline/decode/source-text.ts';
+import { LineBytes } from '../../pipeline/decode/raw-document.ts';
 import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
@@ -209,8 +209,8 @@ class Lines {
   }
 
   /** Null for a line that is not UTF-8. */
-  next(): Line | null {
-    const line = new Line(this.#body, this.#at, this.#body.indexOf(NEWLINE, this.#at));
+  next(): LineBytes | null {
+    const line = new LineBytes(this.#body, this.#at, this.#body.indexOf(NEWLINE, this.#at));
     this.#at = line.end + 1;
     this.number++;
     return this.#isUtf8 || isUtf8(this.#body.subarray(line.start, line.end)) ? line : null;

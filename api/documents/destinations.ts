@@ -1,6 +1,6 @@
 import type { TargetIndex } from '../../documents/indices/indices.ts';
 import type { Operation } from '../../documents/write/operation.ts';
-import { isText } from '../../pipeline/decode/source-text.ts';
+import { isUnparsed } from '../../pipeline/decode/raw-document.ts';
 import { NO_PIPELINE, Pipelines } from '../../pipeline/processors/pipelines.ts';
 import { StoredScripts } from '../../script/stored-scripts.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
@@ -103,7 +103,7 @@ export class Destinations {
       return new PipelineQueue(await new Pipelines(services.catalog, services.now).definitionsOf([pipeline]), services);
     });
     item.executed?.push(pipeline);
-    const given = isText(document) ? document.toString() : document;
+    const given = isUnparsed(document) ? document.toString() : document;
     const ingested = await queue.ingest({
       index: item.index,
       id: operation.id,

@@ -1,7 +1,7 @@
-import { toRecord, toText } from '../../pipeline/decode/source-text.ts';
+import { documentText, parseDocument } from '../../pipeline/decode/raw-document.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
 import { MAX_DEPTH } from '../../pipeline/limits.ts';
-import { compileIngest, type Ingest } from '../../pipeline/processors/compile.ts';
+import { type CompiledPipeline, compilePipelines } from '../../pipeline/processors/compile.ts';
 import type { IngestDocument } from '../../pipeline/processors/document.ts';
 import { type Json, type JsonObject, nestsDeeperThan } from '../../values/json.ts';
 import { ApiError, toApiError } from '../errors.ts';
@@ -25,10 +25,10 @@ export interface PipelineWorker {
 
 /** Runs the documents of a request through a pipeline, on a worker thread. Each fails alone. */
 export function ingestDocuments({ definitions, documents, now }: IngestDocumentsRequest): PipelineResult[] {
-  let ingest: Ingest | undefined;
+  let ingest: CompiledPipeline | undefined;
   return documents.map((document) => {
     try {
-      ingest ??= compileIngest(definitions, () => now);
+      ingest ??= compilePipelines(definitions, () => now);
       return ingestOne(ingest, document);
     } catch (error) {
       const { status, type, message, details } = toApiError(error);
@@ -37,14 +37,14 @@ export function ingestDocuments({ definitions, documents, now }: IngestDocuments
   });
 }
 
-function ingestOne(ingest: Ingest, document: PipelineDocument): PipelineDocument | null {
-  const record = toRecord(document.source);
+function ingestOne(ingest: CompiledPipeline, document: PipelineDocument): PipelineDocument | null {
+  const record = parseDocument(document.source);
   if (record instanceof Rejection) throw unparsable(record.detail);
   const ingested = ingest({ ...document, source: record });
   if (!ingested) return null;
   // Handing a very deep object to another thread would fail the other items too.
   if (nestsDeeperThan(2 * MAX_DEPTH, ingested.source)) throw unparsable(`it has more than ${MAX_DEPTH} levels`);
-  const text = toText(ingested.source);
+  const text = documentText(ingested.source);
   if (text instanceof Rejection) throw unparsable(text.detail);
   // A number such as 1e999 is printed as null, and the writer must see it to refuse it.
   return text.includes('null') ? ingested : { ...ingested, source: text };

@@ -1,7 +1,7 @@
 import { valuesAt } from '../../documents/write/values-at.ts';
 import { valueRenderer } from '../../elastic/value-text.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
-import { KEPT, valueRule } from '../../pipeline/formats/mapped/value-rules.ts';
+import { SOURCE_ONLY, valueRule } from '../../pipeline/formats/mapped/value-rules.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { Mapping } from '../../storage/schema/mapping.ts';
 import { columnTypeOf, type Property, withMultiFields } from '../../storage/schema/property.ts';
@@ -37,7 +37,7 @@ export function renderStoredFields(state: DatasetState, patterns: string[], sour
 function readValues(name: string, property: Property, given: Json[], zone: TimeZone) {
   const rule = valueRule(property, zone);
   const present = given.filter((value) => value !== null || rule.readsNull);
-  if (rule === KEPT) return { values: present, hasIgnored: false };
+  if (rule === SOURCE_ONLY) return { values: present, hasIgnored: false };
   const render = valueRenderer({ name, type: rule.type }, rule.type === 'date' ? property.format : undefined);
   const values: Json[] = [];
   let hasIgnored = false;

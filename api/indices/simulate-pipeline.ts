@@ -1,4 +1,4 @@
-import { compileIngest, type Step } from '../../pipeline/processors/compile.ts';
+import { compilePipelines, type ProcessorResult } from '../../pipeline/processors/compile.ts';
 import { Definition } from '../../pipeline/processors/definition.ts';
 import { copyOf, type IngestDocument } from '../../pipeline/processors/document.ts';
 import { Pipelines } from '../../pipeline/processors/pipelines.ts';
@@ -28,7 +28,7 @@ export async function simulatePipeline(call: Call) {
   const isVerbose = call.url.flag('verbose');
   const steps: JsonObject[] = [];
   let size = 0;
-  const observe = (step: Step) => {
+  const observe = (step: ProcessorResult) => {
     const described = describeStep(step, id ?? UNNAMED);
     size += printJson(described).length;
     if (size > MAX_STEPS_MIB * 2 ** 20) {
@@ -37,7 +37,7 @@ export async function simulatePipeline(call: Call) {
     steps.push(described);
   };
   const time = now();
-  const ingest = compileIngest(definitions, () => time, {
+  const ingest = compilePipelines(definitions, () => time, {
     defining: id ? undefined : UNNAMED,
     observe: isVerbose ? observe : undefined,
   });
@@ -78,7 +78,7 @@ function describeDocument(document: IngestDocument, metadata: JsonObject): JsonO
   };
 }
 
-function describeStep({ type, options, status, draft, error }: Step, pipeline: string): JsonObject {
+function describeStep({ type, options, status, draft, error }: ProcessorResult, pipeline: string): JsonObject {
   const [tag, description, condition] = [options.text('tag'), options.text('description'), options.json('if')];
   const goesOn = status === 'success' || status === 'error_ignored';
   return {

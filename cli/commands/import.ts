@@ -3,7 +3,7 @@ import { formatDuration, formatSize } from '../../config/units.ts';
 import { replaceById } from '../../documents/write/replace-by-id.ts';
 import { RETRY_BRIEFLY } from '../../pipeline/dataset-intake.ts';
 import { describeTally } from '../../pipeline/flow-warnings.ts';
-import { findPipelines } from '../../pipeline/processors/appended.ts';
+import { findPipelines } from '../../pipeline/processors/dataset-pipelines.ts';
 import { type ImportProgress, importFiles } from '../../pipeline/sources/file-import.ts';
 import { listInputs } from '../../pipeline/sources/inputs.ts';
 import { keepWithinDisk } from '../../rollups/keep-within-disk.ts';

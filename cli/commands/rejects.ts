@@ -1,5 +1,5 @@
 import { replaceById } from '../../documents/write/replace-by-id.ts';
-import { findPipelines } from '../../pipeline/processors/appended.ts';
+import { findPipelines } from '../../pipeline/processors/dataset-pipelines.ts';
 import { compileRewrite } from '../../pipeline/processors/rewrite.ts';
 import { groupLetters, type Letter, type ReasonGroup } from '../../pipeline/rejects/list.ts';
 import { replayLetters } from '../../pipeline/rejects/replay.ts';

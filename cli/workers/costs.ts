@@ -1,7 +1,7 @@
 import type { IngestDocumentsRequest } from '../../api/documents/pipeline-task.ts';
 import type { ReplaceRequest } from '../../documents/write/replace-records.ts';
 import type { WriteRequest } from '../../documents/write/write-records.ts';
-import type { DecodeTask } from '../../pipeline/decode/decode-task.ts';
+import type { DecodeRequest } from '../../pipeline/decode/decode.ts';
 import type { MergeTask } from '../../rollups/work/tasks.ts';
 import type { MemoryPool } from '../../storage/memory/budget.ts';
 import { MAX_DECODED_BYTES, MAX_JOB_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
@@ -28,7 +28,7 @@ export function costOf(name: keyof Tasks, task: unknown): { use: MemoryPool; byt
     case 'mayHoldAny':
       return undefined;
     case 'decode': {
-      const costs = (task as DecodeTask).chunks.map(({ size, records }) => size + DECODED_RECORD_BYTES * records);
+      const costs = (task as DecodeRequest).chunks.map(({ size, records }) => size + DECODED_RECORD_BYTES * records);
       return { use: 'ingest', bytes: sum(costs) };
     }
     case 'writeRecords': {

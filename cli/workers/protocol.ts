@@ -5,7 +5,7 @@ import type { RecordWorker } from '../../documents/record-worker.ts';
 import type { TaskWorker } from '../../documents/tasks/context.ts';
 import type { Matches, ReadMatchesRequest } from '../../documents/tasks/reading/matches.ts';
 import type { WriteRequest, WriteResponse } from '../../documents/write/write-records.ts';
-import type { DecodedBatch, DecodeTask } from '../../pipeline/decode/decode-task.ts';
+import type { DecodedBatch, DecodeRequest } from '../../pipeline/decode/decode.ts';
 import type { Finished } from '../../query/aggregate/aggregate-task.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import type { AggregationResult } from '../../query/plan.ts';
@@ -17,7 +17,7 @@ import { TimeSlice } from '../../values/time-slice.ts';
 /** Everything that runs off the main thread. */
 export interface Tasks extends QueryWorker, JobWorker, RecordWorker, TaskWorker, PipelineWorker {
   answerRequest(request: OffloadedRequest): Promise<OffloadedReply>;
-  decode(task: DecodeTask): Promise<DecodedBatch>;
+  decode(task: DecodeRequest): Promise<DecodedBatch>;
 }
 
 /** How often, in milliseconds, each thread fits its cache into the budget and looks at its garbage. */
@@ -122,7 +122,7 @@ export function ownBuffers(arrays: Uint8Array[]): ArrayBuffer[] {
 
 /** What the sender of a task no longer needs. */
 export function bytesInTask(name: keyof Tasks, task: unknown): Uint8Array[] {
-  if (name === 'decode') return (task as DecodeTask).chunks.map(({ bytes }) => bytes);
+  if (name === 'decode') return (task as DecodeRequest).chunks.map(({ bytes }) => bytes);
   if (name === 'answerRequest') return [(task as OffloadedRequest).body];
   if (name === 'readMatches') return [(task as ReadMatchesRequest).room];
   return name === 'writeRecords' ? [(task as WriteRequest).operations.lines] : [];

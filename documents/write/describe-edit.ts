@@ -1,6 +1,6 @@
-import type { Reading } from '../../pipeline/decode/reading.ts';
-import type { Edit } from '../../pipeline/enrich/edits.ts';
-import type { Place } from '../../pipeline/enrich/geo-database.ts';
+import type { DecodeContext } from '../../pipeline/decode/context.ts';
+import type { RecordEdit } from '../../pipeline/enrich/enrich.ts';
+import type { GeoInfo } from '../../pipeline/enrich/geo-database.ts';
 import { type Lookups, openLookups } from '../../pipeline/enrich/lookups.ts';
 import { isFlowTool, type RecordFormat, Rejection } from '../../pipeline/formats/format.ts';
 import { TIME } from '../../storage/schema/field.ts';
@@ -12,7 +12,7 @@ export interface Described {
   /** Without the stale fields. */
   source: JsonObject;
   /** Undefined if the record has become one of another tool's, and is to be read as if it had just arrived. */
-  edit: Edit | undefined;
+  edit: RecordEdit | undefined;
 }
 
 /** A field that Weir fills in from others. */
@@ -28,7 +28,7 @@ export class EditDescriber {
   readonly #format: RecordFormat;
   readonly #derivations: Derivation[];
 
-  constructor(format: RecordFormat, { input, lookupFiles }: Reading) {
+  constructor(format: RecordFormat, { input, lookupFiles }: DecodeContext) {
     this.#format = format;
     this.#derivations = [
       ...(format.verbatim ? [] : flowDerivations(format)),
@@ -64,9 +64,9 @@ function flowDerivations({ timeFields }: RecordFormat): Derivation[] {
 }
 
 function lookupDerivations({ geoip, networks, interfaces }: Lookups): Derivation[] {
-  const known = (part: keyof Place, text: Json | undefined) => {
+  const known = (part: keyof GeoInfo, text: Json | undefined) => {
     const address = typeof text === 'string' ? parseAddress(text) : undefined;
-    return address && geoip.map((database) => database.placeOf(address)?.[part]).find((each) => each !== undefined);
+    return address && geoip.map((database) => database.lookUp(address)?.[part]).find((each) => each !== undefined);
   };
   const ofAddress = (end: string): Derivation[] => {
     const [ip, as] = [`ip_${end}`, `as_${end}`];

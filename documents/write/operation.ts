@@ -1,4 +1,4 @@
-import type { Source } from '../../pipeline/decode/source-text.ts';
+import type { RawDocument } from '../../pipeline/decode/raw-document.ts';
 import type { RecordVersion, VersionType } from '../../storage/records/record.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Rewrite } from './rewrite.ts';
@@ -13,7 +13,7 @@ export interface Put {
   action: 'index' | 'create';
   /** Null has one made up, or taken from the dataset's `id_field`. */
   id: string | null;
-  source: Source;
+  source: RawDocument;
   /** The record's time if the source has none; the time of the write by default. */
   time?: number;
   /** Set by a task for a source that it has read from a local dataset. `time` is then the stored record's. */

@@ -1,4 +1,4 @@
-import { Line, type Source, toText } from '../../pipeline/decode/source-text.ts';
+import { documentText, LineBytes, type RawDocument } from '../../pipeline/decode/raw-document.ts';
 import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
 import { TextWriter } from '../../storage/columns/text-writer.ts';
 import type { Json } from '../../values/json.ts';
@@ -102,12 +102,12 @@ export class LinePut implements Put {
 }
 
 /** False, with nothing written, for a source that is too long, has several lines or would change as text. */
-function writeLine(lines: TextWriter, source: Source): boolean {
-  if (source instanceof Line) {
+function writeLine(lines: TextWriter, source: RawDocument): boolean {
+  if (source instanceof LineBytes) {
     if (source.end - source.start > MAX_RECORD_BYTES) return false;
     lines.copy(source.bytes, source.start, source.end);
   } else {
-    const text = toText(source);
+    const text = documentText(source);
     if (typeof text !== 'string' || text.includes('\n')) return false;
     if (typeof source !== 'string' && text.includes('null') && holdsInfinity(source)) return false;
     lines.text(text);
@@ -124,6 +124,6 @@ function holdsInfinity(value: Json, levels = MAX_DEPTH): boolean {
 }
 
 function withoutBytes(operation: Operation): Operation {
-  const hasLine = 'source' in operation && operation.source instanceof Line;
+  const hasLine = 'source' in operation && operation.source instanceof LineBytes;
   return hasLine ? { ...operation, source: operation.source.toString() } : operation;
 }

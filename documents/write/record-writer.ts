@@ -1,4 +1,4 @@
-import { readingOf } from '../../pipeline/decode/reading.ts';
+import { decodeContextOf } from '../../pipeline/decode/context.ts';
 import { byteStringsOf } from '../../storage/columns/text-writer.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
@@ -111,7 +111,7 @@ export class RecordWriter {
     await runStarvedFolds(this.#dataset, this.#context);
     const { results, nextSeqNo, shift } = await commitRevision(this.#dataset, this.#context, async (state) => {
       const { nextSeqNo } = state;
-      const { reading, warnings } = await readingOf(state, now());
+      const { context: reading, warnings } = await decodeContextOf(state, now());
       const tombstones = tombstonesOf(state, operations, now());
       const task = { dataset: this.#dataset.name, scene: writeSnapshotOf(state), reading, nextSeqNo, tombstones };
       const written = await worker.writeRecords({ ...task, operations: packOperations(operations, takeRoom()) });

@@ -1,4 +1,4 @@
-import type { Edit } from '../../pipeline/enrich/edits.ts';
+import type { RecordEdit } from '../../pipeline/enrich/enrich.ts';
 import type { FieldRule, RecordFormat } from '../../pipeline/formats/format.ts';
 import { rowScalars } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
@@ -10,7 +10,7 @@ import { valuesAt } from './values-at.ts';
 export type Dates = ReadonlyMap<string, readonly number[]>;
 
 /** A source that was read from a store, and is written again. */
-export interface Rewrite extends Edit {
+export interface Rewrite extends RecordEdit {
   /**
    * For a copy, the field that gave the original its time. A copy is new to its dataset, and is enriched as any
    * other record is. Without this, the record is updated where it is.
@@ -21,7 +21,7 @@ export interface Rewrite extends Edit {
 const MAX_ZONE_DIFFERENCE = 26 * HOUR;
 const ZONE_STEP = 15 * MINUTE;
 
-export function inPlace(rewrite: Rewrite | undefined): Edit | undefined {
+export function inPlace(rewrite: Rewrite | undefined): RecordEdit | undefined {
   return rewrite?.copiedTimeField === undefined ? rewrite : undefined;
 }
 
@@ -66,13 +66,13 @@ export function withDates(format: RecordFormat, source: JsonObject, dates: Dates
 }
 
 /** A format that masks and drops only what an update has changed. The rest stays as the record has it. */
-export function protectingOnly(format: RecordFormat, { changed }: Edit): RecordFormat {
+export function protectingOnly(format: RecordFormat, { changed }: RecordEdit): RecordFormat {
   return {
     ...format,
     drops: format.drops && ((path) => changed.includes(path) && format.drops?.(path) === true),
     ruleFor(path) {
       const rule = format.ruleFor(path);
-      return rule?.secret && !changed.includes(path) ? { ...rule, secret: false } : rule;
+      return rule?.masked && !changed.includes(path) ? { ...rule, masked: false } : rule;
     },
   };
 }

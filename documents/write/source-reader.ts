@@ -1,15 +1,15 @@
+import type { DecodeContext } from '../../pipeline/decode/context.ts';
 import { FieldLimit } from '../../pipeline/decode/field-limit.ts';
 import type { Cell } from '../../pipeline/decode/flatten.ts';
-import type { Reading } from '../../pipeline/decode/reading.ts';
-import { type Accepted, RecordParser } from '../../pipeline/decode/record-parser.ts';
+import { parseDocument, type RawDocument } from '../../pipeline/decode/raw-document.ts';
+import { type ParsedRecord, RecordParser } from '../../pipeline/decode/record-parser.ts';
 import { recordTimes } from '../../pipeline/decode/record-times.ts';
-import { type Source, toRecord } from '../../pipeline/decode/source-text.ts';
 import { LineScanner } from '../../pipeline/decode/tuned/line-scanner.ts';
-import { type Edit, enrichWrites } from '../../pipeline/enrich/edits.ts';
-import { keepingStoredKeys } from '../../pipeline/formats/flows.ts';
+import { enrichWrites, type RecordEdit } from '../../pipeline/enrich/enrich.ts';
+import { withStoredToolKeys } from '../../pipeline/formats/flows.ts';
 import { Rejection, type SkipCause } from '../../pipeline/formats/format.ts';
 import { openFormat } from '../../pipeline/formats/open-format.ts';
-import { countingOneOutput } from '../../pipeline/formats/tools/suricata-outputs.ts';
+import { withOneSuricataOutput } from '../../pipeline/formats/tools/suricata.ts';
 import { numberColumn, slotCount } from '../../storage/columns/column.ts';
 import { rowTimes, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
@@ -33,7 +33,7 @@ export interface SourceRow {
 }
 
 export interface GivenSource {
-  source: Source;
+  source: RawDocument;
   hasId: boolean;
   /** The record's time if the source has none; for a rewrite, the stored record's. */
   time: number;
@@ -58,7 +58,7 @@ const isInOrder = (row: number, at: number) => row === at;
 /** Reads the sources of writes by id into the rows of one table, exactly as the dataset reads what it ingests. */
 export class SourceReader {
   readonly mapping: Mapping;
-  readonly #reading: Reading;
+  readonly #reading: DecodeContext;
   readonly #parser: RecordParser;
   readonly #parserGivenId: RecordParser;
   readonly #limit: FieldLimit;
@@ -67,16 +67,16 @@ export class SourceReader {
   /** For each row, its time if its source has none. */
   readonly #fallbackTimes: number[] = [];
   /** For each row that updates a stored record, what it has changed. */
-  readonly #edits: (Edit | undefined)[] = [];
+  readonly #edits: (RecordEdit | undefined)[] = [];
   /** Whether any field is masked or dropped. */
   readonly #protects: boolean;
   #describer: EditDescriber | undefined;
 
-  constructor(reading: Reading) {
-    const { input, purpose, fieldNames } = reading;
-    const format = keepingStoredKeys(countingOneOutput(openFormat(input, purpose), fieldNames), fieldNames);
-    this.mapping = Mapping.of(reading.purpose.declared ?? { mapping: null });
-    this.#nestedLimit = nestedLimitOf(reading.purpose.declared);
+  constructor(reading: DecodeContext) {
+    const { input, formatOptions, fieldNames } = reading;
+    const format = withStoredToolKeys(withOneSuricataOutput(openFormat(input, formatOptions), fieldNames), fieldNames);
+    this.mapping = Mapping.of(reading.formatOptions.declared ?? { mapping: null });
+    this.#nestedLimit = nestedLimitOf(reading.formatOptions.declared);
     this.#reading = reading;
     this.#protects = reading.input.mask !== undefined || format.drops !== undefined;
     this.#parser = new RecordParser(format, reading.now);
@@ -131,7 +131,7 @@ export class SourceReader {
   /** What a source that has been read without fault will be once it is stored. */
   asStored(given: GivenSource): { source: JsonObject; time: number; dates: Dates } {
     const builder = new TableBuilder();
-    for (const cell of (this.#parseGiven(given) as Accepted).cells) builder.column(cell).add(0, cell.value);
+    for (const cell of (this.#parseGiven(given) as ParsedRecord).cells) builder.column(cell).add(0, cell.value);
     builder.rows = 1;
     const table = this.#complete(builder.finish(), [given.time], [inPlace(given.rewrite)]);
     return { source: recordSource(table, 0), time: rowTimes(table)[0], dates: datesOf(table, 0) };
@@ -149,7 +149,7 @@ export class SourceReader {
   }
 
   /** Gives rows their times, and all that is derived. An update moves a record only if it changes one of its times. */
-  #complete(table: Table, fallbackTimes: number[], edits: (Edit | undefined)[]): Table {
+  #complete(table: Table, fallbackTimes: number[], edits: (RecordEdit | undefined)[]): Table {
     const { format, latestTime } = this.#parser;
     const { input, lookupFiles } = this.#reading;
     const { times } = recordTimes(table, format, latestTime);
@@ -188,7 +188,7 @@ export class SourceReader {
     return results;
   }
 
-  #parseGiven({ source, hasId, rewrite, dates }: GivenSource): Accepted | Rejection {
+  #parseGiven({ source, hasId, rewrite, dates }: GivenSource): ParsedRecord | Rejection {
     const usual = hasId ? this.#parserGivenId : this.#parser;
     const edit = this.#protects ? inPlace(rewrite) : undefined;
     const parser = edit ? new RecordParser(protectingOnly(usual.format, edit), this.#reading.now) : usual;
@@ -196,12 +196,12 @@ export class SourceReader {
     if (record instanceof Rejection || !rewrite || !dates) return record;
     const moved = movedDates(rewrite, dates, datesAmong(record.cells));
     if (moved.size === 0) return record;
-    const format = withDates(parser.format, toRecord(source) as JsonObject, moved);
+    const format = withDates(parser.format, parseDocument(source) as JsonObject, moved);
     return this.#parse(source, new RecordParser(format, this.#reading.now));
   }
 
-  #parse(source: Source, parser: RecordParser): Accepted | Rejection {
-    const record = toRecord(source);
+  #parse(source: RawDocument, parser: RecordParser): ParsedRecord | Rejection {
+    const record = parseDocument(source);
     if (record instanceof Rejection) return record;
     const parsed = parser.parseRecord(record);
     if (typeof parsed === 'string') return new Rejection('not-a-record', WHY_SKIPPED[parsed]);
@@ -210,7 +210,7 @@ export class SourceReader {
     return this.#nestedLimit?.(record) ?? this.#limit.admit(reverse ? [...cells, ...reverse] : cells) ?? parsed;
   }
 
-  #add({ cells, reverse }: Accepted, time: number, rewrite: Rewrite | undefined): SourceRow {
+  #add({ cells, reverse }: ParsedRecord, time: number, rewrite: Rewrite | undefined): SourceRow {
     const added = this.#addRow(cells, time, rewrite);
     if (reverse !== undefined) added.reverse = reverse && this.#addRow(reverse, time, rewrite).row;
     return added;

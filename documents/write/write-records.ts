@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Reading } from '../../pipeline/decode/reading.ts';
+import type { DecodeContext } from '../../pipeline/decode/context.ts';
 import { sequence } from '../../storage/columns/arrays.ts';
 import type { Column } from '../../storage/columns/column.ts';
 import { TableBuilder, withColumns } from '../../storage/columns/table.ts';
@@ -19,7 +19,7 @@ import { isUpdateByQuery, type Read, SourceReader } from './source-reader.ts';
 export interface WriteRequest {
   dataset: string;
   scene: WriteSnapshot;
-  reading: Reading;
+  reading: DecodeContext;
   nextSeqNo: number;
   /** The versions of those of the operations' ids that were deleted lately. */
   tombstones: Map<string, RecordVersion>;
@@ -49,7 +49,7 @@ export async function writeRecords(task: WriteRequest, reader: SegmentReader): P
   const updated = new Set(operations.filter(isUpdate).map(({ id }) => id as string));
   const { segments } = scene;
   // A flow spells its own times in UTC, so only documents and mapped fields have dates that could move.
-  const hasLocalDates = reading.input.format === 'json' || reading.purpose.declared !== undefined;
+  const hasLocalDates = reading.input.format === 'json' || reading.formatOptions.declared !== undefined;
   const replaced = givenIds(operations, read, updated, reading.input.format !== 'json');
   const withDates = hasLocalDates && operations.some(isUpdateByQuery);
   const stored = [

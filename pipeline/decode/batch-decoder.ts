@@ -7,7 +7,7 @@ import { SYSTEM_PREFIX } from '../../storage/schema/system-fields.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { DeadLetters } from '../dead-letters.ts';
 import { type RecordFormat, Rejection, type RejectReason } from '../formats/format.ts';
-import { countingOneOutput } from '../formats/tools/suricata-outputs.ts';
+import { withOneSuricataOutput } from '../formats/tools/suricata.ts';
 import type { Chunk } from '../intake.ts';
 import { EXAMPLES_KEPT } from '../limits.ts';
 import { JSON_LINES, type Syntax } from '../syntax/syntax.ts';
@@ -16,9 +16,9 @@ import { NOT_UTF8 } from '../syntax/text.ts';
 import { ChunkReader, type RecordSink } from './chunk-reader.ts';
 import { FieldLimit } from './field-limit.ts';
 import type { Cell } from './flatten.ts';
-import { type Accepted, type Outcome, RecordParser, type Rewrite } from './record-parser.ts';
+import { type ParsedRecord, type ParseResult, RecordParser, type RecordTransform } from './record-parser.ts';
 import { recordTimes } from './record-times.ts';
-import { type Cursor, Place, RowOrigins, reverseOf } from './row-origins.ts';
+import { PositionTracker, type RecordPosition, RowOrigins, reversePosition } from './row-origins.ts';
 import type { Deletion } from './tombstones.ts';
 import { LineScanner } from './tuned/line-scanner.ts';
 
@@ -47,7 +47,7 @@ export interface DecodeOptions {
   /** False leaves every line to the general parser. The rows must come out the same. */
   tuned?: boolean;
   /** It works on objects, so it too leaves every line to the general parser. */
-  rewrite?: Rewrite;
+  rewrite?: RecordTransform;
 }
 
 export interface DecodedTables {
@@ -71,7 +71,7 @@ export function decodeChunks(chunks: readonly Chunk[], options: DecodeOptions): 
 
 /** Makes rows or dead letters of records, by the tuned scanner where it can and otherwise by the general parser. */
 class BatchDecoder implements RecordSink {
-  readonly place: Place;
+  readonly position: PositionTracker;
   readonly #options: DecodeOptions;
   readonly #table: TableBuilder;
   readonly #origins: RowOrigins;
@@ -90,11 +90,11 @@ class BatchDecoder implements RecordSink {
     this.#table = new TableBuilder(expectedRows);
     this.#origins = new RowOrigins(this.#table, SENT_AT);
     this.#parser = new RecordParser(
-      countingOneOutput(options.format, options.fieldNames),
+      withOneSuricataOutput(options.format, options.fieldNames),
       options.now,
       options.rewrite,
     );
-    this.place = new Place(options.now, this.#parser.latestTime);
+    this.position = new PositionTracker(options.now, this.#parser.latestTime);
     this.#scanner = new LineScanner(this.#table, this.#parser);
     this.#fieldLimit = new FieldLimit(options.format, options.fieldNames);
   }
@@ -129,13 +129,13 @@ class BatchDecoder implements RecordSink {
   scanLines(bytes: Uint8Array, start: number, end: number): number {
     const lines = this.#scanner.scan(bytes, start, end);
     if (lines === 0) return start;
-    this.#origins.add(this.place.claim(lines), lines);
+    this.#origins.add(this.position.claim(lines), lines);
     this.#outcome.tally.stored += lines;
-    this.place.line += lines;
+    this.position.line += lines;
     return this.#scanner.stoppedAt;
   }
 
-  json(bytes: Uint8Array, syntax: Syntax, readAnotherWay?: () => boolean): void {
+  addJson(bytes: Uint8Array, syntax: Syntax, readAnotherWay?: () => boolean): void {
     const parsed = this.#parser.parse(bytes);
     if (parsed instanceof Rejection && readAnotherWay?.()) return;
     const notUtf8 = parsed instanceof Rejection && parsed.reason === 'bad-encoding';
@@ -144,7 +144,7 @@ class BatchDecoder implements RecordSink {
     if (stored?.scannable && syntax === JSON_LINES && tuned && !rewrite) this.#scanner.learn(bytes, stored.cells);
   }
 
-  record(record: JsonObject | Rejection | 'skipped', bytes: Uint8Array, syntax: Syntax): void {
+  addRecord(record: JsonObject | Rejection | 'skipped', bytes: Uint8Array, syntax: Syntax): void {
     const { format, rewrite } = this.#options;
     const needsNumbers = rewrite && (syntax.kind === 'csv' || syntax.kind === 'formatted');
     const settled = record === 'skipped' || record instanceof Rejection;
@@ -152,7 +152,7 @@ class BatchDecoder implements RecordSink {
     this.#settle(parsed, bytes, syntax);
   }
 
-  deletion(id: string): void {
+  addDeletion(id: string): void {
     this.#scanner.flush();
     this.#deletions.push({ id, afterRows: this.#table.rows });
     const { tally } = this.#outcome;
@@ -161,10 +161,10 @@ class BatchDecoder implements RecordSink {
   }
 
   /** Returns the record if it was stored. */
-  #settle(outcome: Outcome, bytes: Uint8Array, syntax: Syntax): Accepted | undefined {
+  #settle(outcome: ParseResult, bytes: Uint8Array, syntax: Syntax): ParsedRecord | undefined {
     const { tally } = this.#outcome;
     if (typeof outcome === 'string') {
-      this.place.claim(1);
+      this.position.claim(1);
       tally.skipped++;
       if (outcome !== 'skipped') tally[outcome] = (tally[outcome] ?? 0) + 1;
       return undefined;
@@ -175,34 +175,34 @@ class BatchDecoder implements RecordSink {
       return undefined;
     }
     this.#scanner.flush();
-    const cursor = this.place.claim(1);
+    const cursor = this.position.claim(1);
     if (record.retimed) this.#retimedRows.add(this.#table.rows);
     this.#addRow(record.cells, cursor);
     tally.stored++;
     if (record.reverse) {
       this.#reverseRows.add(this.#table.rows);
-      this.#addRow(record.reverse, reverseOf(cursor));
+      this.#addRow(record.reverse, reversePosition(cursor));
       tally.bidirectional = (tally.bidirectional ?? 0) + 1;
     }
     return record;
   }
 
-  #withinFieldLimit(record: Accepted): Accepted | Rejection {
+  #withinFieldLimit(record: ParsedRecord): ParsedRecord | Rejection {
     const { cells, reverse } = record;
     return this.#fieldLimit.admit(reverse ? [...cells, ...reverse] : cells) ?? record;
   }
 
-  #addRow(cells: readonly Cell[], cursor: Cursor): void {
+  #addRow(cells: readonly Cell[], cursor: RecordPosition): void {
     const row = this.#table.rows++;
     for (const cell of cells) this.#table.column(cell).add(row, cell.value);
     this.#origins.add(cursor);
   }
 
   #reject(bytes: Uint8Array, syntax: Syntax, rejection: Rejection): void {
-    const cursor = this.place.claim(1);
+    const cursor = this.position.claim(1);
     this.#deadLetters.add(cursor, bytes, syntax, rejection);
     const { tally, examples } = this.#outcome;
-    const origin = { stream: cursor.stream, offset: cursor.offset, line: this.place.line };
+    const origin = { stream: cursor.stream, offset: cursor.offset, line: this.position.line };
     if (tally.rejected++ < EXAMPLES_KEPT) examples.push({ ...origin, ...rejection });
   }
 

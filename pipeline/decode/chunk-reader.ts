@@ -3,43 +3,42 @@ import { type RecordFormat, Rejection } from '../formats/format.ts';
 import type { Chunk } from '../intake.ts';
 import { readRecordBatches } from '../kafka/record-batch.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';
-import { readAvroMessage } from '../syntax/avro/messages.ts';
-import { type AvroRecord, readAvro } from '../syntax/avro/records.ts';
+import { type AvroRecord, readAvro, readAvroMessage } from '../syntax/avro/records.ts';
 import { OPEN_BRACE, objectEnd, objectsIn, skipGap } from '../syntax/json/scan.ts';
 import { isBinaryMessage, spansOfMessage } from '../syntax/message.ts';
 import { JSON_LINES, JSON_VALUES, MESSAGE, refused, type Syntax, type TableSyntax } from '../syntax/syntax.ts';
-import { RowReader } from '../syntax/table/row-reader.ts';
+import { TableRowReader } from '../syntax/table/row-reader.ts';
 import {
   asBuffer,
   countLineFeeds,
   isWhitespace,
   LINE_FEED,
-  type Line,
+  type LineBounds,
   lineAt,
   withoutByteOrderMark,
 } from '../syntax/text.ts';
-import type { Place } from './row-origins.ts';
+import type { PositionTracker } from './row-origins.ts';
 import { idOfKey } from './tombstones.ts';
 
 /** A file comes in pieces that fit a batch, but a message comes whole, and so would all its dead letters. */
 export const MAX_LETTERS_OF_MESSAGE = 10_000;
 
-const FLOOD = new Rejection(
+const TOO_MANY_REJECTED = new Rejection(
   'not-a-record',
   `${MAX_LETTERS_OF_MESSAGE} records before this line were rejected, so the rest is kept unread, as one dead letter`,
 );
 
 /** Takes the records of a chunk. `bytes` and `syntax` are what a dead letter needs to be read again. */
 export interface RecordSink {
-  readonly place: Place;
+  readonly position: PositionTracker;
   /** How many of this chunk's records it has rejected. */
   readonly rejected: number;
   /** Takes JSON lines for as long as they look familiar, and returns where it stopped. */
   scanLines(bytes: Uint8Array, start: number, end: number): number;
   /** Before it rejects the text, it gives `readAnotherWay` a chance. */
-  json(bytes: Uint8Array, syntax: Syntax, readAnotherWay?: () => boolean): void;
-  record(record: JsonObject | Rejection | 'skipped', bytes: Uint8Array, syntax: Syntax): void;
-  deletion(id: string): void;
+  addJson(bytes: Uint8Array, syntax: Syntax, readAnotherWay?: () => boolean): void;
+  addRecord(record: JsonObject | Rejection | 'skipped', bytes: Uint8Array, syntax: Syntax): void;
+  addDeletion(id: string): void;
 }
 
 /** Finds the records in a chunk, whatever its syntax. */
@@ -56,11 +55,11 @@ export class ChunkReader {
 
   read(): void {
     const chunk = this.#chunk;
-    const { place } = this.#sink;
+    const { position } = this.#sink;
     if (chunk.framing === 'lines') {
       const { offset, line, bytes, syntax = JSON_LINES, sentAt = 0 } = chunk;
-      if (syntax.kind === 'message') place.enterMessage(chunk, offset, line, sentAt);
-      else place.enterFile(chunk, offset, line, sentAt, syntax.earlier);
+      if (syntax.kind === 'message') position.enterMessage(chunk, offset, line, sentAt);
+      else position.enterFile(chunk, offset, line, sentAt, syntax.earlier);
       this.#readAs(syntax, bytes, 0, bytes.length);
       return;
     }
@@ -71,25 +70,25 @@ export class ChunkReader {
           ? (offset, timestamp, key) => this.#readTombstone(offset, timestamp, asBuffer(key), idField)
           : undefined,
       message: (offset, timestamp, bytes, start, end) => {
-        place.enterMessage(chunk, offset, 1, timestamp);
+        position.enterMessage(chunk, offset, 1, timestamp);
         const scanned = this.#sink.scanLines(bytes, start, end);
         if (scanned > start && scanned === end) return;
         const message = asBuffer(bytes, start, end);
-        if (message.every(isWhitespace)) this.#sink.record('skipped', message, MESSAGE);
+        if (message.every(isWhitespace)) this.#sink.addRecord('skipped', message, MESSAGE);
         else this.#readMessage(bytes, scanned, end, scanned > start ? JSON_LINES : undefined);
       },
       damaged: (offset, bytes, detail) => {
-        place.enterMessage(chunk, offset, 1, 0);
+        position.enterMessage(chunk, offset, 1, 0);
         this.#readAs(refused('damaged-batch', detail), bytes, 0, bytes.length);
       },
     });
   }
 
   #readTombstone(offset: number, timestamp: number, key: Buffer, idField: string): void {
-    this.#sink.place.enterMessage(this.#chunk, offset, 1, timestamp);
+    this.#sink.position.enterMessage(this.#chunk, offset, 1, timestamp);
     const id = idOfKey(key, idField);
-    if (id instanceof Rejection) this.#sink.record(id, key, refused(id.reason, id.detail));
-    else this.#sink.deletion(id);
+    if (id instanceof Rejection) this.#sink.addRecord(id, key, refused(id.reason, id.detail));
+    else this.#sink.addDeletion(id);
   }
 
   #readAs(syntax: Syntax, bytes: Uint8Array, start: number, end: number): void {
@@ -112,10 +111,10 @@ export class ChunkReader {
         this.#readMessage(bytes, start, end, syntax.continues);
         break;
       case 'skipped':
-        this.#sink.record('skipped', data, syntax);
+        this.#sink.addRecord('skipped', data, syntax);
         break;
       case 'refused':
-        this.#sink.record(new Rejection(syntax.reason, syntax.detail), data, syntax);
+        this.#sink.addRecord(new Rejection(syntax.reason, syntax.detail), data, syntax);
     }
   }
 
@@ -126,16 +125,16 @@ export class ChunkReader {
       // A datagram is one bad message, not a bad record for each byte in it that looks like a line feed.
       const read = readAvroMessage(message, this.#chunk.schemas, this.#format);
       if (Array.isArray(read)) this.#takeAvro(read);
-      else sink.record(read, message, MESSAGE);
+      else sink.addRecord(read, message, MESSAGE);
       return;
     }
     const rejectedBefore = sink.rejected;
-    let line = sink.place.line;
+    let line = sink.position.line;
     let syntax = continues;
     for (const span of spansOfMessage(message, continues, this.#format.verbatim)) {
-      sink.place.line = line;
+      sink.position.line = line;
       if (syntax && syntax.kind !== 'avro' && sink.rejected - rejectedBefore >= MAX_LETTERS_OF_MESSAGE) {
-        sink.record(FLOOD, message.subarray(span.start), { kind: 'message', continues: syntax });
+        sink.addRecord(TOO_MANY_REJECTED, message.subarray(span.start), { kind: 'message', continues: syntax });
         return;
       }
       this.#readAs(span.syntax, bytes, start + span.start, start + span.end);
@@ -155,7 +154,7 @@ export class ChunkReader {
       const lineFeed = rest.indexOf(LINE_FEED);
       const line = lineFeed < 0 ? rest : rest.subarray(0, lineFeed);
       this.#readJsonLine(withoutByteOrderMark(line));
-      this.#sink.place.line++;
+      this.#sink.position.line++;
       at += line.length + 1;
     }
   }
@@ -163,11 +162,11 @@ export class ChunkReader {
   #readJsonLine(line: Buffer): void {
     // A line that is too long may have been cut short, so a blank start says nothing about the rest.
     if (line.length <= MAX_RECORD_BYTES && line.every(isWhitespace)) return;
-    this.#sink.json(line, JSON_LINES, () => {
+    this.#sink.addJson(line, JSON_LINES, () => {
       // One object with a comma or a bracket beside it may be the inside of a larger one.
       const objects = objectsIn(line) ?? [];
       if (objects.length < 2) return false;
-      for (const [start, end] of objects) this.#sink.json(line.subarray(start, end), JSON_VALUES);
+      for (const [start, end] of objects) this.#sink.addJson(line.subarray(start, end), JSON_VALUES);
       return true;
     });
   }
@@ -175,30 +174,30 @@ export class ChunkReader {
   #readJsonValues(data: Buffer): void {
     let counted = 0;
     for (let start = skipGap(data, 0); start < data.length; ) {
-      this.#sink.place.line += countLineFeeds(data, counted, start);
+      this.#sink.position.line += countLineFeeds(data, counted, start);
       counted = start;
       const found = data[start] === OPEN_BRACE ? objectEnd(data, start) : -1;
       const end = found < 0 ? data.length : found;
-      this.#sink.json(data.subarray(start, end), JSON_VALUES);
+      this.#sink.addJson(data.subarray(start, end), JSON_VALUES);
       start = skipGap(data, end);
     }
   }
 
   #readRows(data: Buffer, syntax: TableSyntax): void {
-    const rows = new RowReader(syntax, this.#format);
-    for (let at = 0; at < data.length; this.#sink.place.line++) {
-      const { textEnd, end } = lineAt(data, at, true) as Line;
+    const rows = new TableRowReader(syntax, this.#format);
+    for (let at = 0; at < data.length; this.#sink.position.line++) {
+      const { textEnd, end } = lineAt(data, at, true) as LineBounds;
       const row = withoutByteOrderMark(data.subarray(at, textEnd));
       const record = rows.read(row);
-      if (record) this.#sink.record(record, row, syntax);
+      if (record) this.#sink.addRecord(record, row, syntax);
       at = end;
     }
   }
 
   #takeAvro(records: Iterable<AvroRecord>): void {
     for (const { record, bytes, syntax, lines } of records) {
-      this.#sink.record(record, bytes, syntax);
-      this.#sink.place.line += lines;
+      this.#sink.addRecord(record, bytes, syntax);
+      this.#sink.position.line += lines;
     }
   }
 }

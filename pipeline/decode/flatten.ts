@@ -5,7 +5,7 @@ import { ID, isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/
 import { formatAddress, parseAddress } from '../../values/address.ts';
 import { emptyObject, type Json, type JsonObject, nestsDeeperThan, printJson } from '../../values/json.ts';
 import { fitsLongColumn, narrowInteger } from '../../values/long.ts';
-import { type FieldRule, type Leaf, type RecordFormat, Rejection } from '../formats/format.ts';
+import { type FieldRule, type JsonScalar, type RecordFormat, Rejection } from '../formats/format.ts';
 import { MAX_DEPTH, MAX_ID_BYTES, MAX_NAME_LENGTH } from '../limits.ts';
 
 /** One value bound for one column. */
@@ -102,12 +102,12 @@ class Flattener {
     const verbatim = rule.verbatim || this.#format.verbatim;
     if (stored === null) return verbatim ? this.#literal(value, path === TIME.name ? TIME.type : undefined) : undefined;
     this.#cells.push({ name: path, type: rule.type, value: stored });
-    if (!verbatim || rule.secret) return rule.type;
+    if (!verbatim || rule.masked) return rule.type;
     const isCanonical = scalarToJson(rule.type, stored) === value && survivesColumn(rule.type, stored);
     return isCanonical ? rule.type : this.#spelt(value, rule.type, stored, rule.spellingOf?.(value, stored));
   }
 
-  #unruled(path: string, value: Leaf): Part | Rejection {
+  #unruled(path: string, value: JsonScalar): Part | Rejection {
     const number = typeof value === 'string' && this.#format.isMetric?.(path) ? numberIn(value) : undefined;
     const leaf = number ?? value;
     const [type, stored] = typed(leaf);
@@ -176,7 +176,7 @@ function isCanonicalAddress(text: string): boolean {
   return address !== undefined && formatAddress(address) === text;
 }
 
-function typed(value: Leaf): [FieldType, Scalar] {
+function typed(value: JsonScalar): [FieldType, Scalar] {
   if (typeof value === 'string') return ['keyword', value];
   if (typeof value === 'boolean') return ['boolean', Number(value)];
   return fitsLongColumn(value) ? ['long', value] : ['double', Number(value)];

@@ -11,14 +11,14 @@ import {
   Rejection,
   type SkipCause,
 } from '../formats/format.ts';
-import { describesTraffic } from '../formats/tools/renaming.ts';
+import { describesTraffic } from '../formats/tools/key-map.ts';
 import { MAX_RECORD_BYTES, MAX_TIME_AHEAD } from '../limits.ts';
 import { type Cell, flatten } from './flatten.ts';
 
 export type Parsed = Cell[] | 'skipped' | Rejection;
 
 /** A record that can be stored. */
-export interface Accepted {
+export interface ParsedRecord {
   cells: Cell[];
   /** A second row, if the record counts both directions of a flow. Null if its tool could, but it needs only one. */
   reverse?: Cell[] | null;
@@ -28,10 +28,10 @@ export interface Accepted {
   scannable: boolean;
 }
 
-export type Outcome = Accepted | 'skipped' | SkipCause | Rejection;
+export type ParseResult = ParsedRecord | 'skipped' | SkipCause | Rejection;
 
 /** Changes a record before its format reads it. */
-export type Rewrite = (record: JsonObject) => JsonObject | 'skipped' | Rejection;
+export type RecordTransform = (record: JsonObject) => JsonObject | 'skipped' | Rejection;
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
@@ -41,10 +41,10 @@ export class RecordParser {
   /** The latest time that a clock can be believed to show. */
   readonly latestTime: number;
   readonly latestRecordTime: number;
-  readonly #rewrite: Rewrite | undefined;
+  readonly #rewrite: RecordTransform | undefined;
   readonly #times: Float64Array;
 
-  constructor(format: RecordFormat, now: number, rewrite?: Rewrite) {
+  constructor(format: RecordFormat, now: number, rewrite?: RecordTransform) {
     this.format = format;
     this.#rewrite = rewrite;
     this.#times = new Float64Array(format.timeFields.length);
@@ -52,7 +52,7 @@ export class RecordParser {
     this.latestRecordTime = format.allowsFuture ? Infinity : this.latestTime;
   }
 
-  parse(bytes: Uint8Array): Outcome {
+  parse(bytes: Uint8Array): ParseResult {
     if (bytes.length > MAX_RECORD_BYTES) return new Rejection('too-long', `it has more than ${MAX_RECORD_BYTES} bytes`);
     const json = decodeJson(bytes);
     if (json instanceof Rejection) return json;
@@ -61,7 +61,7 @@ export class RecordParser {
   }
 
   /** For a record that some other syntax than JSON text has given. */
-  parseRecord(given: JsonObject): Outcome {
+  parseRecord(given: JsonObject): ParseResult {
     const record = this.#rewrite ? this.#rewritten(given, this.#rewrite) : given;
     if (record === 'skipped' || record instanceof Rejection) return record;
     const dialect = this.format.dialectOf(Object.keys(record));
@@ -78,7 +78,7 @@ export class RecordParser {
   }
 
   /** Both directions are stored, or neither. */
-  #acceptFlows(record: JsonObject, tool: FlowTool): Outcome {
+  #acceptFlows(record: JsonObject, tool: FlowTool): ParseResult {
     const flows = tool.flowsOf(record);
     if (!Array.isArray(flows)) return flows;
     if (flows.length === 0) return 'skipped';
@@ -88,14 +88,14 @@ export class RecordParser {
     return second instanceof Rejection ? second : { ...first, reverse: second?.cells ?? null, scannable: false };
   }
 
-  #accept(record: JsonObject): Accepted | Rejection {
+  #accept(record: JsonObject): ParsedRecord | Rejection {
     const cells = flatten(record, this.format);
     if (cells instanceof Rejection) return this.#withoutBrokenTime(record, cells) ?? cells;
     return this.#checkTime(cells) ?? this.#checkId(cells) ?? { cells, scannable: true };
   }
 
   /** A broken clock can give a number outside the calendar. If the flow has another time, the number is kept aside. */
-  #withoutBrokenTime(record: JsonObject, { reason, culprit }: Rejection): Accepted | undefined {
+  #withoutBrokenTime(record: JsonObject, { reason, culprit }: Rejection): ParsedRecord | undefined {
     const { timeFields, chooseTime } = this.format;
     if (!chooseTime || reason !== 'bad-time' || !culprit || culprit.path === TIME.name) return undefined;
     const { path, value } = culprit;
@@ -111,7 +111,7 @@ export class RecordParser {
   }
 
   /** Markers are not rewritten. What the format would reject is, for that may mend it. */
-  #rewritten(record: JsonObject, rewrite: Rewrite): ReturnType<Rewrite> {
+  #rewritten(record: JsonObject, rewrite: RecordTransform): ReturnType<RecordTransform> {
     const dialect = this.format.dialectOf(Object.keys(record));
     if (dialect instanceof Rejection || isFlowTool(dialect)) return rewrite(record);
     if (dialect === 'skipped' || dialect.translate(record) === 'skipped') return 'skipped';

@@ -5,17 +5,17 @@ import type { Field } from '../../storage/schema/field.ts';
 import { LINE, OFFSET, STREAM } from '../../storage/schema/system-fields.ts';
 
 /** Where the decoder stands. It is one object that moves along, not one for each record. */
-export interface Cursor extends RecordOrigin {
+export interface RecordPosition extends RecordOrigin {
   source: string;
   /** The time of the Kafka message, or of ingest. A record without a time of its own gets this one. */
   sentAt: number;
 }
 
 /** Follows the reading of a chunk, and gives each record a position of its own although several may share a line. */
-export class Place {
+export class PositionTracker {
   /** The line that is being read. */
   line = 0;
-  readonly #cursor: Cursor = { source: '', stream: '', offset: 0, line: 0, sentAt: 0 };
+  readonly #cursor: RecordPosition = { source: '', stream: '', offset: 0, line: 0, sentAt: 0 };
   readonly #now: number;
   readonly #latestTime: number;
   #offset = 0;
@@ -49,7 +49,7 @@ export class Place {
   }
 
   /** The position of the next record, or of the first of several that have a line each. */
-  claim(records: number): Cursor {
+  claim(records: number): RecordPosition {
     const cursor = this.#cursor;
     if (this.#inMessage || this.line !== this.#lastClaimed) this.#claimedOnLine = 0;
     cursor.offset = this.#offset + this.#claimedOnLine++;
@@ -60,7 +60,7 @@ export class Place {
 }
 
 /** The position of a record's second row. No record has it, however the records around are batched or replayed. */
-export function reverseOf(cursor: Cursor): Cursor {
+export function reversePosition(cursor: RecordPosition): RecordPosition {
   return { ...cursor, stream: `${cursor.stream}:reverse` };
 }
 
@@ -79,7 +79,7 @@ export class RowOrigins {
   }
 
   /** The next rows are the lines from the cursor on. */
-  add({ stream, offset, line, sentAt }: Cursor, lines = 1): void {
+  add({ stream, offset, line, sentAt }: RecordPosition, lines = 1): void {
     this.#stream.addRun(this.#rows, lines, this.#stream.slotValue(stream));
     this.#offset.addRun(this.#rows, lines, offset);
     this.#line.addRun(this.#rows, lines, line, 1);

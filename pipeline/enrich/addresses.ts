@@ -1,3 +1,6 @@
+import type { ByteStrings } from '../../storage/columns/column.ts';
+import { bytesAt } from '../../storage/columns/column.ts';
+import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { formatAddress, parseAddress } from '../../values/address.ts';
 
 /** Where an IPv4 address starts within the 128 bits of a stored one. */
@@ -12,4 +15,26 @@ export function byExporter<Value>(settings: Record<string, Value>): Map<string, 
       return [formatAddress(address), value];
     }),
   );
+}
+
+export const NO_KEY = -1;
+
+/** For each row a small number that stands for what it is looked up by, or `NO_KEY`. */
+export interface RowKeys {
+  byRow: Int32Array;
+  count: number;
+}
+
+export interface AddressKeys extends RowKeys {
+  addressOf(key: number): Uint8Array;
+}
+
+/** The dictionary codes of an address field. A row with several addresses goes by its last. */
+export function addressKeys(table: Table, name: string): AddressKeys | undefined {
+  const column = findColumn(table, { name, type: 'ip' });
+  if (!column?.codes) return undefined;
+  const { codes, rowOfSlot, values } = column;
+  const byRow = new Int32Array(table.rows).fill(NO_KEY);
+  for (let slot = 0; slot < codes.length; slot++) byRow[rowOfSlot ? rowOfSlot[slot] : slot] = codes[slot];
+  return { byRow, count: values.length, addressOf: (key) => bytesAt(values as ByteStrings, key) };
 }

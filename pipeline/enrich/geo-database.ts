@@ -5,13 +5,13 @@ import { formatAddress, isIpv4 } from '../../values/address.ts';
 /** Decoded entries kept. A country file has a few hundred, an AS file some tens of thousands. */
 const CACHED_ENTRIES = 100_000;
 
-export interface Place {
+export interface GeoInfo {
   country: string | undefined;
   as: number | undefined;
 }
 
 /** What the layouts of MaxMind, DB-IP and IPinfo may hold. */
-interface Entry {
+interface MmdbRecord {
   country?: string | { iso_code?: string };
   country_code?: string;
   registered_country?: { iso_code?: string };
@@ -36,7 +36,7 @@ export class GeoDatabase {
     }
   }
 
-  placeOf(address: Uint8Array): Place | undefined {
+  lookUp(address: Uint8Array): GeoInfo | undefined {
     const entry = this.#entryOf(address);
     if (!entry) return undefined;
     const { country, country_code, registered_country, autonomous_system_number, traits, asn } = entry;
@@ -52,11 +52,11 @@ export class GeoDatabase {
     };
   }
 
-  #entryOf(address: Uint8Array): Entry | null {
+  #entryOf(address: Uint8Array): MmdbRecord | null {
     // The reader would take the first 32 bits of an IPv6 address for an IPv4 one.
     if (this.#reader.metadata.ipVersion === 4 && !isIpv4(address)) return null;
     try {
-      return this.#reader.get(formatAddress(address)) as Entry | null;
+      return this.#reader.get(formatAddress(address)) as MmdbRecord | null;
     } catch {
       // One damaged entry must not hold up every batch that has this address.
       return null;

@@ -4,7 +4,7 @@ import { messageOf } from '../../storage/errors.ts';
 import type { InputSettings } from '../formats/open-format.ts';
 import { type LookupFile, type LookupKind, parseLookupFile } from './lookups.ts';
 
-interface Watched {
+interface WatchedLookupFile {
   /** Tells this state of the file from the next, whether or not it could be used. */
   stamp: string;
   lastGood: LookupFile | undefined;
@@ -22,7 +22,7 @@ export interface CurrentLookups {
  * so they hold one copy between them and a worker that starts late still gets a good one.
  */
 class LookupFiles {
-  readonly #watched = new Map<string, Watched>();
+  readonly #watched = new Map<string, WatchedLookupFile>();
   #lastCheck: Promise<unknown> = Promise.resolve();
 
   /** Reads again what has changed. Throws for a file that has never been good. */
@@ -56,7 +56,11 @@ class LookupFiles {
 /** This process's. Intakes come and go with Kafka's rebalances, and the last good version must outlive them. */
 export const lookupFiles = new LookupFiles();
 
-async function refresh(kind: LookupKind, path: string, before: Watched | undefined): Promise<Watched> {
+async function refresh(
+  kind: LookupKind,
+  path: string,
+  before: WatchedLookupFile | undefined,
+): Promise<WatchedLookupFile> {
   const stamp = await stat(path).then(
     ({ ino, size, mtimeMs, ctimeMs }) => [ino, size, mtimeMs, ctimeMs].join(),
     messageOf,

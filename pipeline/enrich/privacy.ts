@@ -8,17 +8,17 @@ import { ADDRESS_BYTES, isIpv4 } from '../../values/address.ts';
 import type { RecordFormat } from '../formats/format.ts';
 import type { InputSettings } from '../formats/open-format.ts';
 import { IPV4_FIRST_BIT } from './addresses.ts';
-import { RATE, SCALED_BY } from './sampling.ts';
+import { SAMPLING_RATE, SCALED_BY } from './sampling.ts';
 
 type MaskSettings = NonNullable<InputSettings['mask']>;
 
 /** Drops and masks columns. The parser has kept their values out of shapes and literals, so no trace is left. */
-export function protect(table: Table, format: RecordFormat, mask: MaskSettings | undefined): Table {
+export function applyPrivacy(table: Table, format: RecordFormat, mask: MaskSettings | undefined): Table {
   // Without either of these, a scaled record would look unscaled, and a reindex could scale it again.
-  const marksScaling = (name: string) => name === SCALED_BY.name && format.drops?.(RATE.name);
+  const marksScaling = (name: string) => name === SCALED_BY.name && format.drops?.(SAMPLING_RATE.name);
   const columns = table.columns
     .filter(({ name }) => name === TIME.name || isSystemName(name) || !format.drops?.(name) || marksScaling(name))
-    .map((column) => (mask && format.ruleFor(column.name)?.secret ? masked(column, mask) : column));
+    .map((column) => (mask && format.ruleFor(column.name)?.masked ? masked(column, mask) : column));
   return { rows: table.rows, columns };
 }
 

@@ -6,53 +6,52 @@ import type { Field } from '../../storage/schema/field.ts';
 import { formatAddress } from '../../values/address.ts';
 import { fitsLong } from '../../values/long.ts';
 import type { InputSettings } from '../formats/open-format.ts';
-import { byExporter } from './addresses.ts';
-import { addressKeys, NO_KEY } from './fill.ts';
+import { addressKeys, byExporter, NO_KEY } from './addresses.ts';
 
 type SamplingSettings = NonNullable<InputSettings['sampling']>;
 
-export const RATE: Field = { name: 'sampling_rate', type: 'long' };
+export const SAMPLING_RATE: Field = { name: 'sampling_rate', type: 'long' };
 export const SCALED_BY: Field = { name: 'scaled_by', type: 'long' };
 /** Not `flows`: sampling misses whole flows, but not in proportion. */
 const COUNTERS: Field[] = ['bytes', 'packets'].map((name) => ({ name, type: 'long' }));
 
 const AS_STATED: SamplingSettings = { scale: false, default: 1, exporters: {} };
 
-export interface Sampled {
+export interface SampledTable {
   table: Table;
   /** For each row the rate that its counters still need, if any row's is above 1. */
-  owedRates: Float64Array | undefined;
+  unappliedRates: Float64Array | undefined;
 }
 
 /** A scaled record has `scaled_by` and a `sampling_rate` of 1, so `bytes * max(sampling_rate, 1)` is always right. */
-export function applySampling(table: Table, settings: SamplingSettings = AS_STATED): Sampled {
-  if (settings === AS_STATED && !statesSampling(table)) return { table, owedRates: undefined };
+export function applySampling(table: Table, settings: SamplingSettings = AS_STATED): SampledTable {
+  if (settings === AS_STATED && !statesSampling(table)) return { table, unappliedRates: undefined };
   const counters = COUNTERS.flatMap((field) => findColumn(table, field) ?? []);
-  const rates = owedRates(table, counters, settings);
-  if (!settings.scale) return { table, owedRates: rates };
+  const rates = unappliedRates(table, counters, settings);
+  if (!settings.scale) return { table, unappliedRates: rates };
 
   const factors = rates.slice();
-  for (const counter of counters) spareOverflows(counter, factors);
-  const [stated, scaledBy] = [RATE, SCALED_BY].map((field) => numbersByRow(table, field));
+  for (const counter of counters) skipOverflowingRows(counter, factors);
+  const [stated, scaledBy] = [SAMPLING_RATE, SCALED_BY].map((field) => numbersByRow(table, field));
   for (let row = 0; row < table.rows; row++) {
     if (factors[row] === 1) continue;
     scaledBy[row] = factors[row];
     stated[row] = rates[row] = 1;
   }
-  const notes = [...columnFromRows(RATE, stated), ...columnFromRows(SCALED_BY, scaledBy)];
+  const notes = [...columnFromRows(SAMPLING_RATE, stated), ...columnFromRows(SCALED_BY, scaledBy)];
   const scaled = counters.map((counter) => multiply(counter, factors));
-  return { table: withColumns(table, ...scaled, ...notes), owedRates: rates };
+  return { table: withColumns(table, ...scaled, ...notes), unappliedRates: rates };
 }
 
 function statesSampling(table: Table): boolean {
-  const values = findColumn(table, RATE)?.values;
+  const values = findColumn(table, SAMPLING_RATE)?.values;
   return values !== undefined && (!isNumbers(values) || extent(values).max > 1);
 }
 
 /** A rate of 0 means unknown, and one of 1 that the collector has scaled the record or had no need to. */
-function owedRates(table: Table, counters: Column[], settings: SamplingSettings): Float64Array {
-  const [rates, scaledBy] = [RATE, SCALED_BY].map((field) => numbersByRow(table, field));
-  const overrideOf = overrides(table, settings);
+function unappliedRates(table: Table, counters: Column[], settings: SamplingSettings): Float64Array {
+  const [rates, scaledBy] = [SAMPLING_RATE, SCALED_BY].map((field) => numbersByRow(table, field));
+  const overrideOf = exporterRates(table, settings);
   const isCounted = new Uint8Array(table.rows);
   for (const { rowOfSlot } of counters) {
     if (rowOfSlot) for (let slot = 0; slot < rowOfSlot.length; slot++) isCounted[rowOfSlot[slot]] = 1;
@@ -67,7 +66,7 @@ function owedRates(table: Table, counters: Column[], settings: SamplingSettings)
 }
 
 /** The rate that the settings give a row's exporter, or 0. */
-function overrides(table: Table, { exporters }: SamplingSettings): (row: number) => number {
+function exporterRates(table: Table, { exporters }: SamplingSettings): (row: number) => number {
   const rates = byExporter(exporters);
   const keys = rates.size > 0 ? addressKeys(table, 'peer_ip_src') : undefined;
   if (!keys) return () => 0;
@@ -76,7 +75,7 @@ function overrides(table: Table, { exporters }: SamplingSettings): (row: number)
 }
 
 /** A record with a product that would not fit 63 bits stays as it came, and says so by keeping its rate. */
-function spareOverflows(counter: Column, factors: Float64Array): void {
+function skipOverflowingRows(counter: Column, factors: Float64Array): void {
   const counts = plainNumbers(counter);
   for (let slot = 0; slot < counts.length; slot++) {
     const row = counter.rowOfSlot ? counter.rowOfSlot[slot] : slot;

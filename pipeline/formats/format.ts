@@ -24,7 +24,7 @@ export interface RecordFormat {
   ruleFor(path: string): FieldRule | undefined;
 
   /** For a value at a path without a rule, which may get one from what it looks like. */
-  detectRule?(path: string, value: Leaf): FieldRule | undefined;
+  detectRule?(path: string, value: JsonScalar): FieldRule | undefined;
 
   /** Whether a number in a string counts as a number here. */
   isMetric?(path: string): boolean;
@@ -34,7 +34,7 @@ export interface RecordFormat {
   derive(table: Table): Table;
 }
 
-export type Leaf = string | number | bigint | boolean;
+export type JsonScalar = string | number | bigint | boolean;
 
 /** One producer's names and spellings. */
 export interface Dialect {
@@ -80,7 +80,7 @@ export interface FieldRule {
   /** The value comes back as it was written, even where records do not. */
   verbatim?: boolean;
   /** What was written must not be kept, even where records are verbatim. */
-  secret?: boolean;
+  masked?: boolean;
   /** A spelling from `storage/records/spelling.ts` that is likely to turn the stored value back into this one. */
   spellingOf?(value: Json, stored: Scalar): string | undefined;
 }

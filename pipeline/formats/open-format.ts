@@ -1,28 +1,28 @@
 import type { Policy } from '../../config/settings.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { TimeZone } from '../../values/time-zone.ts';
+import { documentFormat } from './documents.ts';
 import { flowDialectOf, flowFormat } from './flows.ts';
 import { type FieldRule, isFlowTool, type RecordFormat, Rejection } from './format.ts';
-import { GOFLOW2 } from './goflow2/dialect.ts';
-import { documentFormat } from './json/documents.ts';
-import { type Declared, withMapping } from './mapped/mapped-format.ts';
+import { GOFLOW2 } from './goflow2.ts';
+import { type DeclaredMapping, withMapping } from './mapped/mapped-format.ts';
 import { ADDRESS, ADDRESSES } from './rules.ts';
 import { addressAliases } from './tools/tools.ts';
 
 export type InputSettings = Policy['input'];
 
 /** What else in a dataset's state bears on reading its records. */
-export interface Purpose {
+export interface FormatOptions {
   metrics: readonly string[];
   expires: boolean;
-  declared?: Declared;
+  declared?: DeclaredMapping;
 }
 
-const MASKED: FieldRule = { ...ADDRESSES, secret: true };
+const MASKED: FieldRule = { ...ADDRESSES, masked: true };
 /** Enrichment reads these, in documents as in flows. */
 const LOOKED_UP = ['ip_src', 'ip_dst', 'peer_ip_src'];
 
-export function purposeOf({ metrics, retention, views }: Policy): Purpose {
+export function formatOptionsOf({ metrics, retention, views }: Policy): FormatOptions {
   const ages = [retention.raw, ...views.flatMap(({ tiers }) => tiers.map((tier) => tier.retention))];
   return { metrics, expires: ages.some((age) => age !== null) };
 }
@@ -44,10 +44,13 @@ export function isEventAmongFlows(record: JsonObject): boolean {
   return isFlowTool(dialect) && dialect.flowsOf(record) === 'nonflow';
 }
 
-export function openFormat(input: InputSettings, purpose: Purpose = { metrics: [], expires: true }): RecordFormat {
+export function openFormat(
+  input: InputSettings,
+  formatOptions: FormatOptions = { metrics: [], expires: true },
+): RecordFormat {
   const zone = TimeZone.named(input.timezone);
   const format = input.format === 'json' ? documentFormat(input, zone) : flowFormat(zone);
-  const metrics = new Set(purpose.metrics);
+  const metrics = new Set(formatOptions.metrics);
   // Privacy must not depend on whether the settings or the record use another tool's name for a field or pmacct's.
   const canonical = (path: string) => (input.format === 'json' ? path : GOFLOW2.namesOf(path)[0]);
   const withAliases = (names: readonly string[] = []) =>
@@ -60,7 +63,7 @@ export function openFormat(input: InputSettings, purpose: Purpose = { metrics: [
   const configured: RecordFormat = {
     ...format,
     zone,
-    allowsFuture: !purpose.expires,
+    allowsFuture: !formatOptions.expires,
     ruleFor(path) {
       if (masked.size > 0 && masked.has(canonical(path))) return MASKED;
       return format.ruleFor(path) ?? (input.enrich && LOOKED_UP.includes(path) ? ADDRESS : undefined);
@@ -68,6 +71,6 @@ export function openFormat(input: InputSettings, purpose: Purpose = { metrics: [
     isMetric: (path) => metrics.has(path),
     drops: dropped.length > 0 ? isDropped : undefined,
   };
-  const { declared } = purpose;
+  const { declared } = formatOptions;
   return declared ? withMapping(configured, declared, zone, input.timeFormat !== undefined) : configured;
 }

@@ -1,11 +1,12 @@
 import { parseAddress } from '../../values/address.ts';
 import { type Json, printJson } from '../../values/json.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
+import { protocolName } from '../../values/protocols.ts';
 import { type FieldRule, Rejection, type RejectReason } from './format.ts';
 
 const MAX_QUOTED_LENGTH = 60;
 
-export function reject(reason: RejectReason, value: Json, problem: string): Rejection {
+export function rejectValue(reason: RejectReason, value: Json, problem: string): Rejection {
   const text = printJson(value);
   return new Rejection(
     reason,
@@ -20,9 +21,9 @@ export const INTEGER: FieldRule = {
     if (value === '') return null;
     const integer = typeof value === 'string' && /^-?\d{1,40}$/.test(value) ? narrowInteger(BigInt(value)) : value;
     if (typeof integer !== 'bigint' && !(typeof integer === 'number' && Number.isInteger(integer))) {
-      return reject('bad-number', value, `is not a whole number${spreadsheetHint(value)}`);
+      return rejectValue('bad-number', value, `is not a whole number${spreadsheetHint(value)}`);
     }
-    return fitsLong(integer) ? integer : reject('bad-number', value, 'is not an exact integer of at most 63 bits');
+    return fitsLong(integer) ? integer : rejectValue('bad-number', value, 'is not an exact integer of at most 63 bits');
   },
 };
 
@@ -38,7 +39,7 @@ export const COUNTER: FieldRule = {
   read(value) {
     const count = INTEGER.read(value);
     const negative = (typeof count === 'number' || typeof count === 'bigint') && count < 0;
-    return negative ? reject('bad-number', value, 'is negative, as a counter is after it overflows') : count;
+    return negative ? rejectValue('bad-number', value, 'is negative, as a counter is after it overflows') : count;
   },
 };
 
@@ -47,7 +48,9 @@ export const DECIMAL: FieldRule = {
   read(value) {
     if (value === '') return null;
     const numeric = typeof value === 'string' ? /^-?\d+(\.\d+)?$/.test(value) : typeof value === 'number';
-    return numeric && Number.isFinite(Number(value)) ? Number(value) : reject('bad-number', value, 'is not a number');
+    return numeric && Number.isFinite(Number(value))
+      ? Number(value)
+      : rejectValue('bad-number', value, 'is not a number');
   },
 };
 
@@ -57,8 +60,28 @@ export const ADDRESS: FieldRule = {
     if (value === '') return null;
     return typeof value === 'string' && parseAddress(value)
       ? value
-      : reject('bad-address', value, 'is not an IP address');
+      : rejectValue('bad-address', value, 'is not an IP address');
   },
 };
 
 export const ADDRESSES: FieldRule = { ...ADDRESS, repeats: true };
+
+/** Ports are compared as doubles, which would round one beyond 2^53. */
+export const PORT: FieldRule = {
+  type: 'long',
+  read(value) {
+    const port = INTEGER.read(value);
+    return typeof port === 'bigint' ? rejectValue('bad-number', value, 'is not a port') : port;
+  },
+};
+
+/** A number or any name of a protocol. A word that the table lacks is kept, in lower case. */
+export const PROTOCOL: FieldRule = {
+  type: 'keyword',
+  read(value) {
+    if (value === '') return null;
+    if (typeof value !== 'string' && typeof value !== 'number')
+      return rejectValue('bad-value', value, 'is not a protocol');
+    return protocolName(String(value)) ?? String(value).toLowerCase();
+  },
+};

@@ -5,26 +5,26 @@ import { isJsonObject, type Json, printJson } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import { formatTime } from '../../values/time.ts';
 import { Definition, DefinitionError } from './definition.ts';
-import { Draft, type IngestDocument, refuse } from './document.ts';
+import { type IngestDocument, refuse, WorkingDocument } from './document.ts';
 import { PROCESSORS, type Processor } from './processors.ts';
 
 /** Returns null for a document that is dropped, and throws a `WeirError` for one that fails. */
-export type Ingest = (document: IngestDocument) => IngestDocument | null;
+export type CompiledPipeline = (document: IngestDocument) => IngestDocument | null;
 
 /** What one processor did with a document. */
-export interface Step {
+export interface ProcessorResult {
   type: string;
   options: Definition;
   status: 'success' | 'skipped' | 'dropped' | 'error' | 'error_ignored';
   /** Later processors go on changing it. */
-  draft: Draft;
+  draft: WorkingDocument;
   error?: WeirError;
 }
 
 export interface CompileOptions {
   /** The name of a pipeline that is being defined. Only such a one is refused for mistakes that it could run with. */
   defining?: string;
-  observe?: (step: Step) => void;
+  observe?: (step: ProcessorResult) => void;
 }
 
 const PIPELINE_KEYS = ['processors', 'on_failure', 'description', 'version', '_meta', 'deprecated'];
@@ -34,12 +34,16 @@ const MUSTACHE_SECTION = /{{\s*[#^]/;
 const MAX_HANDLER_DEPTH = 10;
 
 /** Runs pipelines one after the other. Definitions are plain JSON, so this works on a worker thread too. */
-export function compileIngest(definitions: readonly Json[], now: () => number, how: CompileOptions = {}): Ingest {
+export function compilePipelines(
+  definitions: readonly Json[],
+  now: () => number,
+  how: CompileOptions = {},
+): CompiledPipeline {
   const run = inOrder(definitions.map((definition) => compilePipeline(definition, how)));
   return (document) => {
     if (definitions.length === 0) return document;
     try {
-      const draft = new Draft(document, formatTime(now()));
+      const draft = new WorkingDocument(document, formatTime(now()));
       return run(draft) === 'dropped' ? null : draft.finish();
     } catch (error) {
       // The document's fault, so trying it again must not hold up its source.
@@ -58,7 +62,7 @@ function compilePipeline(definition: Json, how: CompileOptions): Processor {
       throw new DefinitionError(`pipeline [${how.defining}] cannot have an empty on_failure option defined`);
     }
   }
-  return handled(compileAll(options.list('processors'), 0, how), options, 0, how);
+  return withFailureHandler(compileAll(options.list('processors'), 0, how), options, 0, how);
 }
 
 function compileAll(definitions: Json[], depth: number, how: CompileOptions): Processor {
@@ -96,7 +100,7 @@ function compileProcessor(type: string, body: Json, depth: number, how: CompileO
       throw error;
     }
   };
-  return handled(run, options, depth, how);
+  return withFailureHandler(run, options, depth, how);
 }
 
 function readProcessor(type: string, body: Json): Definition {
@@ -125,7 +129,7 @@ function hasEmptyHandler(options: Definition): boolean {
 }
 
 /** Lets `ignore_failure` or `on_failure` take over when a processor fails. */
-function handled(processor: Processor, options: Definition, depth: number, how: CompileOptions): Processor {
+function withFailureHandler(processor: Processor, options: Definition, depth: number, how: CompileOptions): Processor {
   const handlers = options.list('on_failure');
   if (handlers.length === 0 && !options.flag('ignore_failure')) return processor;
   const handle = compileAll(options.flag('ignore_failure') ? [] : handlers, depth + 1, how);

@@ -3,13 +3,13 @@ import { type Json, printJson } from '../../values/json.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
 
 /** Undefined if the text is no such value. */
-type Conversion = (text: string) => Json | undefined;
+type TextConversion = (text: string) => Json | undefined;
 
-const toLong: Conversion = (text) =>
+const toLong: TextConversion = (text) =>
   /^[+-]?\d{1,19}$/.test(text) && fitsLong(BigInt(text)) ? narrowInteger(BigInt(text)) : undefined;
-const toDouble: Conversion = (text) =>
+const toDouble: TextConversion = (text) =>
   /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text) && Number.isFinite(Number(text)) ? Number(text) : undefined;
-const toBoolean: Conversion = (text) => (/^(true|false)$/i.test(text) ? text.toLowerCase() === 'true' : undefined);
+const toBoolean: TextConversion = (text) => (/^(true|false)$/i.test(text) ? text.toLowerCase() === 'true' : undefined);
 
 const CONVERSIONS = {
   integer: (text) => (Number(text) === (Number(text) | 0) ? toLong(text) : undefined),
@@ -20,7 +20,7 @@ const CONVERSIONS = {
   ip: (text) => parseAddress(text) && text,
   string: (text) => text,
   auto: (text) => toBoolean(text) ?? toLong(text) ?? toDouble(text) ?? text,
-} satisfies Record<string, Conversion>;
+} satisfies Record<string, TextConversion>;
 
 export type ConversionType = keyof typeof CONVERSIONS;
 export const CONVERSION_TYPES = Object.keys(CONVERSIONS) as ConversionType[];

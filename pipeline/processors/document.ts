@@ -19,7 +19,7 @@ export function refuse(reason: string): never {
 }
 
 /** A document as processors see it: its source with `_index`, `_id` and `_routing` beside its own fields. */
-export class Draft {
+export class WorkingDocument {
   readonly ctx: JsonObject;
   /** Under `_ingest`, which is not stored. */
   readonly metadata: JsonObject;

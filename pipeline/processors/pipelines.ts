@@ -2,12 +2,9 @@ import { StoredScripts } from '../../script/stored-scripts.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
-import { compileIngest, type Ingest } from './compile.ts';
+import { type CompiledPipeline, compilePipelines } from './compile.ts';
 import { refuse } from './document.ts';
 import { inlineScripts } from './inline-scripts.ts';
-
-export type { IngestDocument } from './document.ts';
-export type { Ingest };
 
 /** Elasticsearch's name for "no pipeline", which switches an index's default one off. */
 export const NO_PIPELINE = '_none';
@@ -29,9 +26,9 @@ export class Pipelines {
   /** Throws a `WeirError` for a definition that could not run. An `ifVersion` of null asks for one that has none. */
   async put(name: string, definition: Json, ifVersion?: number | null): Promise<void> {
     if (name === NO_PIPELINE) refuse(`[${NO_PIPELINE}] cannot be the name of a pipeline`);
-    compileIngest(await this.withScripts([definition]), this.#now, { defining: name });
+    compilePipelines(await this.withScripts([definition]), this.#now, { defining: name });
     await this.#catalog.define('pipeline', (all) => [
-      [name, ifVersion === undefined ? definition : succeeding(name, all.get(name), definition, ifVersion)],
+      [name, ifVersion === undefined ? definition : withNextVersion(name, all.get(name), definition, ifVersion)],
     ]);
   }
 
@@ -53,13 +50,18 @@ export class Pipelines {
   }
 
   /** The pipelines with these names, one after the other. */
-  async load(names: readonly (string | null | undefined)[]): Promise<Ingest> {
-    return compileIngest(await this.definitionsOf(names), this.#now);
+  async load(names: readonly (string | null | undefined)[]): Promise<CompiledPipeline> {
+    return compilePipelines(await this.definitionsOf(names), this.#now);
   }
 }
 
 /** The new definition, with the next version unless it brings its own. */
-function succeeding(name: string, current: Json | undefined, definition: Json, required: number | null): JsonObject {
+function withNextVersion(
+  name: string,
+  current: Json | undefined,
+  definition: Json,
+  required: number | null,
+): JsonObject {
   const versionOf = (json: Json) => {
     const { version = null } = expectObject(name, json);
     return version === null ? null : Number(version);

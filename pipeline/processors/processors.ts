@@ -7,10 +7,10 @@ import { type Json, printJson } from '../../values/json.ts';
 import { CONVERSION_TYPES, convert } from './conversions.ts';
 import { dateFormatOf, dateReaderOf } from './dates.ts';
 import type { Definition } from './definition.ts';
-import { copyOf, type Draft, refuse } from './document.ts';
+import { copyOf, refuse, type WorkingDocument } from './document.ts';
 
 /** Changes the draft, or returns `dropped`. It fails by throwing a `WeirError`. */
-export type Processor = (draft: Draft) => 'dropped' | undefined;
+export type Processor = (draft: WorkingDocument) => 'dropped' | undefined;
 
 interface ProcessorType {
   keys: readonly string[];
@@ -21,7 +21,7 @@ interface ProcessorType {
 const ENGLISH = /^(en([-_].+)?|english|root)$/i;
 
 /** The value of a field that has to be there, unless `ignore_missing` says that it need not. */
-function valueAt(draft: Draft, path: string, options: Definition, absence?: string): Json | undefined {
+function valueAt(draft: WorkingDocument, path: string, options: Definition, absence?: string): Json | undefined {
   // A template gives an empty path for a field that is missing itself.
   const value = path === '' ? undefined : draft.get(path);
   if (value !== undefined || options.flag('ignore_missing')) return value;
@@ -29,7 +29,7 @@ function valueAt(draft: Draft, path: string, options: Definition, absence?: stri
 }
 
 /** A processor that turns a field's value, or each in a list, into another. */
-function mapping(
+function valueProcessor(
   keys: string[],
   compile: (options: Definition) => (value: Json, field: string) => Json,
 ): ProcessorType {
@@ -49,8 +49,8 @@ function mapping(
   };
 }
 
-function changingCase(change: (text: string) => string): ProcessorType {
-  return mapping(
+function caseProcessor(change: (text: string) => string): ProcessorType {
+  return valueProcessor(
     [],
     () => (value, field) => (typeof value === 'string' ? change(value) : refuse(`field [${field}] is not a string`)),
   );
@@ -127,12 +127,12 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
       };
     },
   },
-  convert: mapping(['type'], (options) => {
+  convert: valueProcessor(['type'], (options) => {
     const type = options.choice('type', CONVERSION_TYPES) ?? options.missing('type');
     return (value) => convert(value, type) ?? refuse(`unable to convert [${printJson(value)}] to ${type}`);
   }),
-  lowercase: changingCase((text) => text.toLowerCase()),
-  uppercase: changingCase((text) => text.toUpperCase()),
+  lowercase: caseProcessor((text) => text.toLowerCase()),
+  uppercase: caseProcessor((text) => text.toUpperCase()),
   date: {
     keys: ['field', 'target_field', 'formats', 'timezone', 'locale', 'output_format'],
     compile(options) {

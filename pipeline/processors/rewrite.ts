@@ -1,9 +1,9 @@
 import { WeirError } from '../../values/errors.ts';
-import type { PipelinesOfBatch } from '../decode/decode-task.ts';
-import type { Rewrite } from '../decode/record-parser.ts';
-import { toRecord } from '../decode/source-text.ts';
+import type { DatasetPipelines } from '../decode/decode.ts';
+import { parseDocument } from '../decode/raw-document.ts';
+import type { RecordTransform } from '../decode/record-parser.ts';
 import { Rejection } from '../formats/format.ts';
-import { compileIngest } from './compile.ts';
+import { compilePipelines } from './compile.ts';
 
 const METADATA = ['_index', '_id', '_routing'];
 
@@ -14,8 +14,8 @@ const MOVED = new Rejection(
 );
 
 /** Ingest pipelines as a step of decoding. What they drop is skipped, and what they fail on is a dead letter. */
-export function compileRewrite({ index, definitions }: PipelinesOfBatch, now: number): Rewrite {
-  const ingest = compileIngest(definitions, () => now);
+export function compileRewrite({ index, definitions }: DatasetPipelines, now: number): RecordTransform {
+  const ingest = compilePipelines(definitions, () => now);
   return (source) => {
     const shadowed = METADATA.find((name) => Object.hasOwn(source, name));
     if (shadowed) return new Rejection('reserved-field', `${shadowed}: a pipeline takes this name for metadata`);
@@ -24,7 +24,7 @@ export function compileRewrite({ index, definitions }: PipelinesOfBatch, now: nu
       if (!result) return 'skipped';
       const { id, routing, version, versionType } = result;
       const stays = result.index === index && !id && !routing && version === undefined && !versionType;
-      return stays ? toRecord(result.source) : MOVED;
+      return stays ? parseDocument(result.source) : MOVED;
     } catch (error) {
       if (!(error instanceof WeirError)) throw error;
       return new Rejection('pipeline-failed', error.message);

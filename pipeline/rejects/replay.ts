@@ -8,18 +8,18 @@ import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { type Append, appendChange } from '../append.ts';
 import { chunkOfLetter } from '../dead-letters.ts';
-import { readingOf } from '../decode/reading.ts';
-import type { Rewrite } from '../decode/record-parser.ts';
+import { decodeContextOf } from '../decode/context.ts';
+import type { RecordTransform } from '../decode/record-parser.ts';
 import { type StoreById, storeBatch } from '../store-batch.ts';
-import { type AvroSources, withAvroSchemas } from '../syntax/avro/with-schemas.ts';
+import { type AvroSchemaLocations, withAvroSchemas } from '../syntax/avro/registry.ts';
 import { type RetryTask, retryLetters } from './retry.ts';
 
 export interface ReplayOptions {
   dataset: Dataset;
   reader: SegmentReader;
-  avro: AvroSources;
+  avro: AvroSchemaLocations;
   storeById: StoreById;
-  rewriteOf?(state: DatasetState): Promise<Rewrite | undefined>;
+  rewriteOf?(state: DatasetState): Promise<RecordTransform | undefined>;
   now(): number;
   /** Writes nothing. With a policy, it shows what would happen once that is in force. */
   dryRun?: { policy?: Policy };
@@ -45,10 +45,10 @@ export async function replayLetters(options: ReplayOptions): Promise<ReplayCount
   async function replay(segment: Segment, state: DatasetState): Promise<void> {
     const letters = await options.reader.read(segment);
     const chunks = Array.from({ length: letters.rows }, (_, row) => chunkOfLetter(letters, row));
-    const { reading, warnings } = await readingOf(state, now());
+    const { context, warnings } = await decodeContextOf(state, now());
     const layouts = { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') };
     const rewrite = await options.rewriteOf?.(state);
-    const { decoded, changed } = await retry({ ...reading, chunks, layouts, letters, rewrite });
+    const { decoded, changed } = await retry({ ...context, chunks, layouts, letters, rewrite });
     if (changed && !dryRun) {
       await storeBatch(options, decoded, (latest, uploads) => {
         for (const { file, rows } of uploads) failing.set(file, rows);

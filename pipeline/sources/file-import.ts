@@ -1,8 +1,10 @@
 import { emptyTally, type IngestTally, sumTallies } from '../../storage/datasets/tally.ts';
 import { MAX_TIME } from '../../values/time.ts';
+import { BufferPool } from '../buffer-pool.ts';
 import type { RejectExample } from '../decode/batch-decoder.ts';
 import { MAX_TIME_AHEAD } from '../limits.ts';
-import { BufferPool, openContent, PieceReader } from '../syntax/input.ts';
+import { openContent } from '../syntax/content/open-content.ts';
+import { PieceReader } from '../syntax/piece-reader.ts';
 import { type CommitListener, deliver, type FileOptions } from './files/delivery.ts';
 import { forgetFiles, renewFiles } from './files/forget.ts';
 import { describeFileError } from './files/open-file.ts';

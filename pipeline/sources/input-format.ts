@@ -1,9 +1,14 @@
 import type { JsonObject } from '../../values/json.ts';
+import { BufferPool } from '../buffer-pool.ts';
 import { Rejection } from '../formats/format.ts';
 import { detectFormat, type InputSettings, isEventAmongFlows } from '../formats/open-format.ts';
 import { readAvro } from '../syntax/avro/records.ts';
+import { openContent } from '../syntax/content/open-content.ts';
+import type { ReadBytes } from '../syntax/content/read-bytes.ts';
 import { withHead } from '../syntax/content/read-bytes.ts';
-import { BufferPool, openContent, type Piece, PieceReader, type ReadBytes, UnreadableInput } from '../syntax/input.ts';
+import type { Piece } from '../syntax/piece-reader.ts';
+import { PieceReader } from '../syntax/piece-reader.ts';
+import { UnreadableInput } from '../syntax/syntax.ts';
 import { describeForeignTable, flowColumns } from '../syntax/table/columns.ts';
 import { headingsOf } from '../syntax/table/header.ts';
 import { asBuffer } from '../syntax/text.ts';

@@ -1,7 +1,8 @@
 import { createReadStream } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { type ReadBytes, readerOf } from '../syntax/input.ts';
+import type { ReadBytes } from '../syntax/content/read-bytes.ts';
+import { readerOf } from '../syntax/content/read-bytes.ts';
 import { describeFileError } from './files/open-file.ts';
 
 const STANDARD_INPUT = '-';

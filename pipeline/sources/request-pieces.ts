@@ -2,7 +2,7 @@ import { sumTallies } from '../../storage/datasets/tally.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import type { IntakeOptions } from '../dataset-intake.ts';
 import type { ChunkOutcome } from '../decode/batch-decoder.ts';
-import type { DecodedBatch, DecodeTask } from '../decode/decode-task.ts';
+import type { DecodedBatch, DecodeRequest } from '../decode/decode.ts';
 import { openFormat } from '../formats/open-format.ts';
 import type { LinesChunk } from '../intake.ts';
 import { EXAMPLES_KEPT } from '../limits.ts';
@@ -25,12 +25,12 @@ export type Piece = Pick<LinesChunk, 'bytes' | 'syntax' | 'line' | 'records'>;
  * `nextOffset`, so ids stay distinct even where records share a line.
  */
 export async function decodeInPieces(
-  task: DecodeTask,
+  task: DecodeRequest,
   decode: IntakeOptions['decode'],
   limits: PieceLimits,
   nextOffset: () => number,
 ): Promise<DecodedBatch> {
-  const { idField, verbatim } = openFormat(task.input, task.purpose);
+  const { idField, verbatim } = openFormat(task.input, task.formatOptions);
   // Records with ids of their own replace each other, and that is worked out for all of a commit at once.
   if (idField !== undefined) {
     return decode({ ...task, chunks: task.chunks.map((chunk) => ({ ...chunk, bytes: new Uint8Array(chunk.bytes) })) });

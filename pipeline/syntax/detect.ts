@@ -1,15 +1,14 @@
 import { isUtf8 } from 'node:buffer';
 import { MAX_RECORD_BYTES } from '../limits.ts';
 import { BareAvroSplitter, CONTAINER_MAGIC, ContainerSplitter } from './avro/splitters.ts';
-import { JsonLinesSplitter } from './json/lines-splitter.ts';
 import { BROKEN, INCOMPLETE, objectEnd } from './json/scan.ts';
-import { JsonValuesSplitter } from './json/values-splitter.ts';
+import { JsonLinesSplitter, JsonValuesSplitter } from './json/splitters.ts';
 import type { Splitter } from './splitter.ts';
 import { type TableSyntax, UnreadableInput } from './syntax.ts';
 import { describeForeignTable, flowColumns } from './table/columns.ts';
 import { headingsOf, isMarker, isSummaryHeader, readHeader } from './table/header.ts';
 import { TableSplitter } from './table/table-splitter.ts';
-import { CARRIAGE_RETURN, hasControlBytes, LINE_FEED, type Line, lineAt, NOT_UTF8 } from './text.ts';
+import { CARRIAGE_RETURN, hasControlBytes, LINE_FEED, type LineBounds, lineAt, NOT_UTF8 } from './text.ts';
 
 /** How far in the first record or header may begin. */
 const MAX_PREAMBLE_BYTES = 8 * MAX_RECORD_BYTES;
@@ -26,7 +25,7 @@ const OTHER_FORMATS: [magic: RegExp, what: string, remedy: string][] = [
   [/^.{514}7573746172/, 'a tar archive', 'unpack it first'],
 ];
 
-export interface Circumstances {
+export interface DetectOptions {
   ended: boolean;
   /** It came with its length, as a request or a message does, so its last line cannot be cut off. */
   whole?: boolean;
@@ -37,7 +36,7 @@ export interface Circumstances {
 }
 
 /** Goes by the first line that is a record or a header, however much follows. Null if it takes more bytes to tell. */
-export function detect(data: Buffer, circumstances: Circumstances): Splitter | UnreadableInput | null {
+export function detectSyntax(data: Buffer, circumstances: DetectOptions): Splitter | UnreadableInput | null {
   const { ended, whole, bareSchema, forDocuments } = circumstances;
   if (data.subarray(0, CONTAINER_MAGIC.length).equals(CONTAINER_MAGIC)) return new ContainerSplitter();
   const start = data.toString('hex', 0, 262);
@@ -45,7 +44,7 @@ export function detect(data: Buffer, circumstances: Circumstances): Splitter | U
   if (other) return new UnreadableInput(`it is ${other[1]}; ${other[2]}`);
 
   let at = 0;
-  let firstStranger: Buffer | undefined;
+  let firstUnknownLine: Buffer | undefined;
   let foreignHeader: TableSyntax | undefined;
   for (let lines = 0; lines < MAX_PREAMBLE_LINES && at < MAX_PREAMBLE_BYTES; ) {
     if (at === data.length && ended) break;
@@ -60,17 +59,17 @@ export function detect(data: Buffer, circumstances: Circumstances): Splitter | U
     if (header && (forDocuments || flowColumns(headingsOf(header)))) return new TableSplitter({ whole, first: header });
     foreignHeader ??= header ?? undefined;
     if (text !== '' && !isMarker(text)) {
-      firstStranger ??= bytes;
+      firstUnknownLine ??= bytes;
       lines++;
     }
     at = line.end;
   }
   if (foreignHeader) return new UnreadableInput(describeForeignTable(headingsOf(foreignHeader)));
-  if (!firstStranger) return new TableSplitter({ whole });
-  return new UnreadableInput(describeStranger(firstStranger, data.subarray(0, at)));
+  if (!firstUnknownLine) return new TableSplitter({ whole });
+  return new UnreadableInput(describeUnknownInput(firstUnknownLine, data.subarray(0, at)));
 }
 
-function detectJson(data: Buffer, start: number, { textEnd, end }: Line, ended: boolean): Splitter | null {
+function detectJson(data: Buffer, start: number, { textEnd, end }: LineBounds, ended: boolean): Splitter | null {
   const firstEnd = objectEnd(data, start);
   if (firstEnd === INCOMPLETE && !ended) return null;
   if (firstEnd === INCOMPLETE || firstEnd === BROKEN) return new JsonLinesSplitter();
@@ -79,7 +78,7 @@ function detectJson(data: Buffer, start: number, { textEnd, end }: Line, ended: 
   return aloneOnLine && !endsWithBareReturn ? new JsonLinesSplitter() : new JsonValuesSplitter();
 }
 
-function describeStranger(firstLine: Buffer, seen: Buffer): string {
+function describeUnknownInput(firstLine: Buffer, seen: Buffer): string {
   if (hasControlBytes(seen)) {
     return "it is binary, not JSON or CSV text. If it is Avro without a header, set avro.schema_file to pmacct's schema";
   }

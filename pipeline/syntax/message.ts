@@ -1,8 +1,7 @@
 import { CONTAINER_MAGIC } from './avro/splitters.ts';
-import { detect } from './detect.ts';
-import { JsonLinesSplitter } from './json/lines-splitter.ts';
+import { detectSyntax } from './detect.ts';
 import { OPEN_BRACE } from './json/scan.ts';
-import { JsonValuesSplitter } from './json/values-splitter.ts';
+import { JsonLinesSplitter, JsonValuesSplitter } from './json/splitters.ts';
 import { type Span, type Splitter, spansOf } from './splitter.ts';
 import { refused, type Syntax, UnreadableInput } from './syntax.ts';
 import { TableSplitter } from './table/table-splitter.ts';
@@ -26,7 +25,7 @@ export function* spansOfMessage(
 ): Generator<Span> {
   const rest = (start: number, syntax: Syntax) => ({ start, end: message.length, lines: 0, records: 1, syntax });
   const circumstances = { ended: true, whole: true, bareSchema: null, forDocuments };
-  const splitter = continues ? splitterFor(continues) : detect(message, circumstances);
+  const splitter = continues ? splitterFor(continues) : detectSyntax(message, circumstances);
   if (splitter instanceof UnreadableInput) {
     yield rest(0, refused('not-json', splitter.message));
     return;

@@ -3,7 +3,7 @@ import { BUFFER_BYTES, type BufferPool } from '../buffer-pool.ts';
 import { crc32 } from '../checksum.ts';
 import { readSchemaFile } from './avro/schema.ts';
 import type { ReadBytes } from './content/read-bytes.ts';
-import { detect } from './detect.ts';
+import { detectSyntax } from './detect.ts';
 import { type OpenRow, type Span, type Splitter, spansOf } from './splitter.ts';
 import { type Syntax, UnreadableInput } from './syntax.ts';
 import { CARRIAGE_RETURN, LINE_FEED } from './text.ts';
@@ -84,7 +84,7 @@ export class PieceReader {
   async #detect(data: Buffer): Promise<Splitter | null> {
     const file = this.#options.avro?.schemaFile;
     const bareSchema = file ? await readSchemaFile(file) : null;
-    const found = detect(data, { ended: this.#ended, bareSchema, forDocuments: this.#options.forDocuments });
+    const found = detectSyntax(data, { ended: this.#ended, bareSchema, forDocuments: this.#options.forDocuments });
     if (found instanceof UnreadableInput) throw found;
     return found;
   }

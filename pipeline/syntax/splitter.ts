@@ -2,7 +2,7 @@ import type { BatchLimits } from '../batcher.ts';
 import type { Syntax } from './syntax.ts';
 
 /** The least that can be cut from an input: a line, a JSON value or an Avro block. */
-export interface Step {
+export interface SplitStep {
   end: number;
   /** How far the line number moves on. In Avro, each record counts as a line. */
   lines: number;
@@ -24,13 +24,13 @@ export interface OpenRow {
 /** Finds where records end without reading them. Its steps never depend on how much of the input is at hand. */
 export interface Splitter {
   /** Null if it takes more bytes to tell. If the input has `ended`, there is always a step. */
-  step(data: Buffer, at: number, ended: boolean): Step | null;
+  step(data: Buffer, at: number, ended: boolean): SplitStep | null;
   /** Whether these bytes count as stored if a reading ended after them and noted no open row. */
   isWhole?(lastLine: Buffer): boolean;
 }
 
 /** Steps in a row that have one syntax. */
-export interface Span extends Step {
+export interface Span extends SplitStep {
   start: number;
 }
 
@@ -62,6 +62,6 @@ export function* spansOf(
   if (span) yield span;
 }
 
-function continues(syntax: Syntax, next: Step): boolean {
+function continues(syntax: Syntax, next: SplitStep): boolean {
   return syntax === next.syntax && syntax.kind !== 'refused' && syntax.kind !== 'skipped' && !next.openRow;
 }

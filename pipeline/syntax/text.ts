@@ -37,14 +37,14 @@ export function withoutByteOrderMark(line: Buffer): Buffer {
   return line[0] === 0xef && line[1] === 0xbb && line[2] === 0xbf ? line.subarray(3) : line;
 }
 
-export interface Line {
+export interface LineBounds {
   /** Where its text ends, and where the next line begins. They are equal if it has no line end. */
   textEnd: number;
   end: number;
 }
 
 /** The line at `at`, ended by LF, CRLF or CR, or cut one byte past the limit. Null if it takes more bytes to tell. */
-export function lineAt(data: Buffer, at: number, ended: boolean): Line | null {
+export function lineAt(data: Buffer, at: number, ended: boolean): LineBounds | null {
   const limit = Math.min(data.length, at + MAX_RECORD_BYTES + 1);
   for (let textEnd = at; textEnd < limit; textEnd++) {
     if (data[textEnd] === LINE_FEED) return { textEnd, end: textEnd + 1 };

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { compileIngest } from '../../pipeline/processors/compile.ts';
+import { compilePipelines } from '../../pipeline/processors/compile.ts';
 import { Pipelines } from '../../pipeline/processors/pipelines.ts';
 import { openWorld, START } from '../support/world.ts';
 
 const run = (processors, source, rest = {}) =>
-  compileIngest([{ processors, ...rest }], () => START)({ index: 'a', id: '1', source });
+  compilePipelines([{ processors, ...rest }], () => START)({ index: 'a', id: '1', source });
 
 test.each([
   [{ set: { field: 'b.c', value: '{{a}} of {{_index}}' } }, { a: '{{a}}' }, { a: '{{a}}', b: { c: '{{a}} of a' } }],

@@ -1,4 +1,4 @@
-import { Line } from '../../../pipeline/decode/source-text.ts';
+import { LineBytes } from '../../../pipeline/decode/raw-document.ts';
 import type { TaskDocument } from './slice-reader.ts';
 
 /** Drafts on their way from a worker thread: a list for each property, since objects are slow to copy. */
@@ -29,7 +29,7 @@ export function unpackDocuments({
   const drafts: TaskDocument[] = [];
   for (const [index, count] of indices) {
     for (let at = drafts.length, end = at + count; at < end; at++) {
-      const source = bytes.length === 0 ? null : new Line(bytes, at === 0 ? 0 : ends[at - 1], ends[at]);
+      const source = bytes.length === 0 ? null : new LineBytes(bytes, at === 0 ? 0 : ends[at - 1], ends[at]);
       const [id, routing, version] = [ids[at], routings[at], versions[at]];
       drafts.push({ index, id, routing, version, seqNo: seqNos[at], time: times[at], source });
     }

@@ -1,4 +1,4 @@
-import type { Line } from '../../../pipeline/decode/source-text.ts';
+import type { LineBytes } from '../../../pipeline/decode/raw-document.ts';
 import type { RecordVersion } from '../../../storage/records/record.ts';
 import type { Json } from '../../../values/json.ts';
 import type { Rewrite } from '../../write/rewrite.ts';
@@ -14,7 +14,7 @@ export interface TaskDocument {
   /** A remote does not tell it. */
   time?: number;
   /** JSON. Null for a record that is to be deleted. */
-  source: string | Line | null;
+  source: string | LineBytes | null;
   /** The local dataset from which it was read. */
   origin?: string;
   /** What scripts and pipelines have changed. Absent where the record is to be read as if it had just arrived. */

@@ -1,6 +1,6 @@
-import type { Reading } from '../../../pipeline/decode/reading.ts';
-import type { Edit } from '../../../pipeline/enrich/edits.ts';
-import { compileIngest } from '../../../pipeline/processors/compile.ts';
+import type { DecodeContext } from '../../../pipeline/decode/context.ts';
+import type { RecordEdit } from '../../../pipeline/enrich/enrich.ts';
+import { compilePipelines } from '../../../pipeline/processors/compile.ts';
 import { refuse } from '../../../pipeline/processors/document.ts';
 import { compileScript } from '../../../script/compile.ts';
 import type { Script } from '../../../script/read.ts';
@@ -17,7 +17,7 @@ export interface ScriptRequest {
   /** An update may not change where a record is, nor its version. */
   inPlace: boolean;
   /** How each local source reads its records, by its name. */
-  readings: Map<string, Reading>;
+  readings: Map<string, DecodeContext>;
   now: number;
 }
 
@@ -25,7 +25,7 @@ export interface PipelineRequest {
   drafts: TaskDocument[];
   definitions: Json[];
   /** How each local source reads its records, by its name. */
-  readings: Map<string, Reading>;
+  readings: Map<string, DecodeContext>;
   now: number;
 }
 
@@ -68,7 +68,7 @@ class Editor {
   /** Most records are changed alike, and an object that they share is copied between threads only once. */
   readonly #rewrites = new Map<string, Rewrite>();
 
-  constructor(readings: Map<string, Reading>) {
+  constructor(readings: Map<string, DecodeContext>) {
     this.#readers = new Map([...readings].map(([name, reading]) => [name, new SourceReader(reading)]));
   }
 
@@ -81,7 +81,7 @@ class Editor {
     return { source: printJson(source), rewrite: rewrite && edit && this.#joined(rewrite, edit) };
   }
 
-  #joined({ changed, stale, copiedTimeField }: Rewrite, edit: Edit): Rewrite {
+  #joined({ changed, stale, copiedTimeField }: Rewrite, edit: RecordEdit): Rewrite {
     const joined = { changed: changed.concat(edit.changed), stale: stale.concat(edit.stale), copiedTimeField };
     const key = JSON.stringify(joined);
     if (!this.#rewrites.has(key)) this.#rewrites.set(key, joined);
@@ -106,7 +106,7 @@ function placeOf(
 }
 
 export function runPipeline({ drafts, definitions, readings, now }: PipelineRequest): EditedDocuments {
-  const ingest = compileIngest(definitions, () => now);
+  const ingest = compilePipelines(definitions, () => now);
   const editor = new Editor(readings);
   const edited: EditedDocuments = { drafts: [], failures: [] };
   for (const draft of drafts) {

@@ -1,4 +1,4 @@
-import { type Reading, readingOf } from '../../../pipeline/decode/reading.ts';
+import { type DecodeContext, decodeContextOf } from '../../../pipeline/decode/context.ts';
 import { MAX_ID_BYTES } from '../../../pipeline/limits.ts';
 import { Pipelines } from '../../../pipeline/processors/pipelines.ts';
 import type { Dataset } from '../../../storage/datasets/dataset.ts';
@@ -90,10 +90,10 @@ class Router implements RoutedBatch {
     }
   }
 
-  async #readings(): Promise<Map<string, Reading>> {
-    const readings = new Map<string, Reading>();
+  async #readings(): Promise<Map<string, DecodeContext>> {
+    const readings = new Map<string, DecodeContext>();
     for (const [name, state] of this.#origins)
-      readings.set(name, (await readingOf(state, this.#context.now())).reading);
+      readings.set(name, (await decodeContextOf(state, this.#context.now())).context);
     return readings;
   }
 

@@ -1,13 +1,45 @@
 import { randomInt } from 'node:crypto';
 import type { TableBuilder } from '../../../storage/columns/table.ts';
 import { LITERALS, SHAPE } from '../../../storage/schema/system-fields.ts';
+import { instantiateWasm } from '../../../values/dist-files.ts';
 import { MAX_RECORD_BYTES } from '../../limits.ts';
 import type { Cell } from '../flatten.ts';
 import type { RecordParser } from '../record-parser.ts';
-import { claimKernel, type Kernel } from './kernel.ts';
-import { shapeOf } from './line-shape.ts';
-import { type Member, membersOf } from './member.ts';
-import { Slot } from './slot.ts';
+import { type Member, membersOf, splitFlatLine } from './layout.ts';
+import { Slot } from './member-decoder.ts';
+
+/** What `assembly/scanner.ts` exports. Numbers that name a place are addresses in `memory`. */
+interface Exports {
+  memory: { buffer: ArrayBuffer };
+  STAGED_ROWS: { value: number };
+  stoppedAt: { value: number };
+  allocate(size: number): number;
+  freeAll(): void;
+  createTokenMemory(slot: number, takesIntegers: boolean, seed: number): number;
+  createStep(text: number, textLength: number, tokens: number, staged: number, next: number): number;
+  scanLines(layout: number, start: number, limit: number, endsLine: boolean, firstRow: number): number;
+  toIntegers(staged: number, count: number, integers: number): number;
+}
+
+export type Kernel = Readonly<Exports>;
+
+/** What the token in `[start, end)` means to a slot: a number, NaN for no value, or Infinity to give the line up. */
+export type Learn = (slot: number, start: number, end: number) => number;
+
+let learn: Learn;
+const exports = instantiateWasm<Exports>('scanner', {
+  'token-memory': { learn: (slot: number, start: number, end: number) => learn(slot, start, end) },
+});
+
+/**
+ * Takes over this thread's one instance, whose memory is reused because fresh pages cost more than the scan.
+ * A batch is decoded without a pause, so two never overlap.
+ */
+export function claimKernel(teacher: Learn): Kernel {
+  learn = teacher;
+  exports.freeAll();
+  return exports;
+}
 
 /** A few collectors with different settings may share a topic. With many more, trying each costs more than it saves. */
 const MAX_LAYOUTS = 16;
@@ -108,7 +140,7 @@ export class LineScanner {
     const { format } = this.#parser;
     const shape = cells.find(({ name }) => name === SHAPE.name)?.value;
     if (this.#layouts.length >= MAX_LAYOUTS || (shape !== undefined && !format.verbatim)) return;
-    const text = !cells.some(({ name }) => name === LITERALS.name) && shapeOf(line);
+    const text = !cells.some(({ name }) => name === LITERALS.name) && splitFlatLine(line);
     if (!text || text.keys.length > MAX_KEYS) return;
     const { between } = text;
     const unruled = cells.filter(({ name }) => !format.ruleFor(name)).map(({ name, type }) => [name, type]);

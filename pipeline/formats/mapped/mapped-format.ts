@@ -11,13 +11,13 @@ import {
 } from '../../../storage/schema/property.ts';
 import { fitsLong } from '../../../values/long.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
-import { parseIso } from '../calendar.ts';
-import { type FieldRule, type Leaf, type RecordFormat, Rejection } from '../format.ts';
-import { reject } from '../rules.ts';
-import { KEPT, valueRule } from './value-rules.ts';
+import { type FieldRule, type JsonScalar, type RecordFormat, Rejection } from '../format.ts';
+import { rejectValue } from '../rules.ts';
+import { parseIso } from '../time/calendar.ts';
+import { SOURCE_ONLY, valueRule } from './value-rules.ts';
 
 /** A declaration, and the fields that a dataset has gained without one. */
-export interface Declared extends IndexDeclaration {
+export interface DeclaredMapping extends IndexDeclaration {
   seen: readonly Field[];
 }
 
@@ -25,20 +25,25 @@ const OBJECT: FieldRule = {
   type: 'binary',
   repeats: true,
   descends: true,
-  read: (value) => reject('bad-value', value, 'is a single value, but the mapping has an object here'),
+  read: (value) => rejectValue('bad-value', value, 'is a single value, but the mapping has an object here'),
 };
 const FLATTENED: FieldRule = { type: 'keyword', repeats: true, descends: true, verbatim: true, read: String };
 const ALIAS: FieldRule = { type: 'binary', read: () => new Rejection('bad-value', 'a field alias cannot be written') };
-const UNWANTED: FieldRule = {
+const UNMAPPED_IN_STRICT: FieldRule = {
   type: 'binary',
   readsNull: true,
   read: () => new Rejection('unmapped-field', 'mapping set to strict, dynamic introduction of a field is not allowed'),
 };
 
-const UNTIMED = new Rejection('bad-time', `data stream timestamp field [${TIME.name}] is missing`);
+const MISSING_TIMESTAMP = new Rejection('bad-time', `data stream timestamp field [${TIME.name}] is missing`);
 
 /** The format with a mapping's rules for every field that it has no rule of its own for. */
-export function withMapping(format: RecordFormat, declared: Declared, zone: TimeZone, ownTime: boolean): RecordFormat {
+export function withMapping(
+  format: RecordFormat,
+  declared: DeclaredMapping,
+  zone: TimeZone,
+  ownTime: boolean,
+): RecordFormat {
   const rules = new MappedRules(declared, zone);
   const remembered = new Map<string, FieldRule | null>();
   const choose = (path: string) => {
@@ -50,7 +55,7 @@ export function withMapping(format: RecordFormat, declared: Declared, zone: Time
     Mapping.of(declared).root._data_stream_timestamp?.enabled && format.ruleFor(TIME.name) && format.verbatim;
   return {
     ...format,
-    dialectOf: (keys) => (needsTime && !keys.includes(TIME.name) ? UNTIMED : format.dialectOf(keys)),
+    dialectOf: (keys) => (needsTime && !keys.includes(TIME.name) ? MISSING_TIMESTAMP : format.dialectOf(keys)),
     ruleFor(path) {
       let rule = remembered.get(path);
       if (rule === undefined) {
@@ -72,7 +77,7 @@ class MappedRules {
   readonly #seenAsText: Set<string>;
   readonly #detected = new Map<string, FieldRule | undefined>();
 
-  constructor({ mapping, settings, seen }: Declared, zone: TimeZone) {
+  constructor({ mapping, settings, seen }: DeclaredMapping, zone: TimeZone) {
     this.#mapping = Mapping.of({ mapping });
     this.#zone = zone;
     this.#defaults = {
@@ -92,20 +97,20 @@ class MappedRules {
 
   forPath(path: string): FieldRule | undefined {
     const mapping = this.#mapping;
-    if (mapping.isDisabled(path)) return KEPT;
+    if (mapping.isDisabled(path)) return SOURCE_ONLY;
     const property = mapping.properties.get(path);
     if (property) return this.#ruleOf(property);
     const fate = mapping.dynamicModeOf(path);
     if (fate === 'flattened') return FLATTENED;
     const parent = ancestorsOf(path).find((each) => !holdsObjects(mapping.properties.get(each) ?? {}));
-    if (parent && columnTypeOf(mapping.properties.get(parent) ?? {}) === 'binary') return KEPT;
+    if (parent && columnTypeOf(mapping.properties.get(parent) ?? {}) === 'binary') return SOURCE_ONLY;
     if (parent) return { type: 'binary', read: () => new Rejection('bad-value', `[${parent}] is not an object`) };
     if (fate === 'added' || this.#seenPaths.has(path)) return undefined;
-    return fate === 'kept' ? KEPT : UNWANTED;
+    return fate === 'kept' ? SOURCE_ONLY : UNMAPPED_IN_STRICT;
   }
 
   /** Dynamic templates and the detection of dates and numbers, which all depend on what the value looks like. */
-  forValue(path: string, value: Leaf): FieldRule | undefined {
+  forValue(path: string, value: JsonScalar): FieldRule | undefined {
     const kind = this.#kindOf(path, value);
     const isDetected = typeof value === 'string' && kind !== 'string';
     if (!isDetected && !this.#mapping.root.dynamic_templates) return undefined;
@@ -117,7 +122,7 @@ class MappedRules {
     return this.#detected.get(key);
   }
 
-  #kindOf(path: string, value: Leaf): ValueKind {
+  #kindOf(path: string, value: JsonScalar): ValueKind {
     if (typeof value === 'boolean') return 'boolean';
     if (typeof value !== 'string') return typeof value === 'bigint' || Number.isInteger(value) ? 'long' : 'double';
     if (this.#mapping.root.numeric_detection && !this.#seenAsText.has(path)) {

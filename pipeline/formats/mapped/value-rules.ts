@@ -7,11 +7,17 @@ import type { Json } from '../../../values/json.ts';
 import { narrowInteger, UNSIGNED_LONG_MAX } from '../../../values/long.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import { type FieldRule, Rejection } from '../format.ts';
-import { mappedTimeRule } from '../json/time.ts';
-import { reject } from '../rules.ts';
+import { rejectValue } from '../rules.ts';
+import { mappedTimeRule } from '../time/document-time.ts';
 
 /** The value stays in the document and has no column. It descends, so that masks still reach what is inside. */
-export const KEPT: FieldRule = { type: 'binary', repeats: true, descends: true, verbatim: true, read: () => null };
+export const SOURCE_ONLY: FieldRule = {
+  type: 'binary',
+  repeats: true,
+  descends: true,
+  verbatim: true,
+  read: () => null,
+};
 
 const signed = (bits: bigint) => ({ least: -(2n ** (bits - 1n)), greatest: 2n ** (bits - 1n) - 1n });
 
@@ -38,7 +44,7 @@ const BOOLEANS = new Map<Json, number>([
 /** How the values of a declared field are read. */
 export function valueRule(property: Property, zone: TimeZone): FieldRule {
   const rule = ruleOfType(property, zone);
-  if (rule === KEPT) return rule;
+  if (rule === SOURCE_ONLY) return rule;
   const { null_value: ifNull = null, ignore_malformed: forgives } = property;
   return {
     ...rule,
@@ -47,7 +53,8 @@ export function valueRule(property: Property, zone: TimeZone): FieldRule {
     readsNull: ifNull !== null,
     read(given) {
       const value = given ?? ifNull;
-      if (typeof value === 'object') return reject('bad-value', value, `is not a value of type [${property.type}]`);
+      if (typeof value === 'object')
+        return rejectValue('bad-value', value, `is not a value of type [${property.type}]`);
       const stored = rule.read(value);
       return forgives && stored instanceof Rejection ? null : stored;
     },
@@ -67,12 +74,12 @@ function ruleOfType(property: Property, zone: TimeZone): FieldRule {
     case 'boolean':
       return {
         type: 'boolean',
-        read: (value) => BOOLEANS.get(value) ?? reject('bad-value', value, 'is not a boolean'),
+        read: (value) => BOOLEANS.get(value) ?? rejectValue('bad-value', value, 'is not a boolean'),
       };
     case 'ip':
       return { type: 'ip', read: readAddress };
     default:
-      return KEPT;
+      return SOURCE_ONLY;
   }
 }
 
@@ -84,7 +91,7 @@ function stringRule({ value: constant, ignore_above: longest = Infinity, fields 
     read(value) {
       const text = String(value);
       if (constant !== undefined && text !== String(constant)) {
-        return reject('bad-value', value, `is not [${constant}], the one value of this constant_keyword`);
+        return rejectValue('bad-value', value, `is not [${constant}], the one value of this constant_keyword`);
       }
       return text.length > limit ? null : text;
     },
@@ -95,8 +102,8 @@ function integerRule({ type = 'long', coerce = true }: Property): FieldRule {
   const { least, greatest } = INTEGER_RANGES.get(type) ?? signed(64n);
   return numberRule('long', coerce, (number, value) => {
     const whole = typeof number === 'bigint' ? number : Math.trunc(number) || 0;
-    if (whole !== number && !coerce) return reject('bad-number', value, 'has a decimal part');
-    if (whole < least || whole > greatest) return reject('bad-number', value, `is out of range for [${type}]`);
+    if (whole !== number && !coerce) return rejectValue('bad-number', value, 'has a decimal part');
+    if (whole < least || whole > greatest) return rejectValue('bad-number', value, `is out of range for [${type}]`);
     return Number.isSafeInteger(whole) ? whole : narrowInteger(BigInt(whole));
   });
 }
@@ -104,7 +111,9 @@ function integerRule({ type = 'long', coerce = true }: Property): FieldRule {
 function decimalRule({ type = 'double', coerce = true }: Property): FieldRule {
   const largest = LARGEST_DECIMALS.get(type) ?? Number.MAX_VALUE;
   return numberRule('double', coerce, (number, value) =>
-    Math.abs(Number(number)) > largest ? reject('bad-number', value, `is out of range for [${type}]`) : Number(number),
+    Math.abs(Number(number)) > largest
+      ? rejectValue('bad-number', value, `is out of range for [${type}]`)
+      : Number(number),
   );
 }
 
@@ -119,7 +128,7 @@ function numberRule(
       if (typeof value === 'number' || typeof value === 'bigint') return convert(value, value);
       if (coerce && value === '') return null;
       const number = coerce && typeof value === 'string' ? parseNumber(value) : undefined;
-      return number === undefined ? reject('bad-number', value, 'is not a number') : convert(number, value);
+      return number === undefined ? rejectValue('bad-number', value, 'is not a number') : convert(number, value);
     },
     spellingOf: () => TEXT_SPELLING,
   };
@@ -128,5 +137,5 @@ function numberRule(
 function readAddress(value: Json): string | Rejection {
   return typeof value === 'string' && parseAddress(value)
     ? value
-    : reject('bad-address', value, 'is not an IP address');
+    : rejectValue('bad-address', value, 'is not an IP address');
 }

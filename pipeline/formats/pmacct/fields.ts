@@ -2,10 +2,8 @@ import { TIME } from '../../../storage/schema/field.ts';
 import { tcpFlagsNamed } from '../../../values/tcp-flags.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import type { FieldRule } from '../format.ts';
-import { PROTOCOL } from '../protocols.ts';
-import { ADDRESS, ADDRESSES, COUNTER, DECIMAL, INTEGER, reject } from '../rules.ts';
-import { PORT } from '../service-port.ts';
-import { explicitTimeRule, timeRule } from './time.ts';
+import { ADDRESS, ADDRESSES, COUNTER, DECIMAL, INTEGER, PORT, PROTOCOL, rejectValue } from '../rules.ts';
+import { explicitTimeRule, pmacctTimeRule } from '../time/pmacct-time.ts';
 
 /** The bin comes first: it alone reflects pro-rating and the clock that the operator chose. */
 export const RECORD_TIMES = [
@@ -23,7 +21,7 @@ const TCP_FLAGS: FieldRule = {
   type: 'long',
   read(value) {
     if (!Array.isArray(value)) return INTEGER.read(value);
-    return tcpFlagsNamed(value) ?? reject('bad-value', value, 'is not a list of TCP flags');
+    return tcpFlagsNamed(value) ?? rejectValue('bad-value', value, 'is not a list of TCP flags');
   },
 };
 
@@ -31,7 +29,7 @@ const EVENT_TYPE: FieldRule = {
   type: 'keyword',
   read(value) {
     if (value === '') return null;
-    return value === 'purge' ? value : reject('not-a-record', value, 'is not an event type of pmacct');
+    return value === 'purge' ? value : rejectValue('not-a-record', value, 'is not an event type of pmacct');
   },
 };
 
@@ -75,7 +73,7 @@ export const FLOW_KEYS: ReadonlySet<string> = new Set(
 );
 
 export function flowRules(zone: TimeZone): ReadonlyMap<string, FieldRule> {
-  const time = timeRule(zone);
+  const time = pmacctTimeRule(zone);
   return new Map([
     ...KEYS_BY_RULE.flatMap(([rule, keys]) => words(keys).map((key) => [key, rule] as const)),
     ...TIMES.map((key) => [key, time] as const),

@@ -1,6 +1,6 @@
-import * as to from '../conversions.ts';
 import type { FlowTool } from '../format.ts';
-import { describesTraffic, hasAny, Renaming } from './renaming.ts';
+import * as to from './conversions.ts';
+import { describesTraffic, hasAny, KeyMap } from './key-map.ts';
 
 /** The addresses in the packet itself, which behind a NAT gateway or a load balancer are not the interface's. */
 export const PACKET_ADDRESSES = new Map([
@@ -11,10 +11,12 @@ export const PACKET_ADDRESSES = new Map([
 /** Text has hyphens in its names, and Parquet underscores. */
 const bothSpellings = (name: string) => `${name} ${name.replaceAll('-', '_')}`;
 
-const TELLTALES = 'log-status interface-id account-id vpc-id subnet-id instance-id flow-direction'.split(' ');
-const TELLTALE_KEYS = [...TELLTALES, ...PACKET_ADDRESSES.keys()].flatMap((name) => bothSpellings(name).split(' '));
+const SIGNATURE_FIELDS = 'log-status interface-id account-id vpc-id subnet-id instance-id flow-direction'.split(' ');
+const SIGNATURE_KEYS = [...SIGNATURE_FIELDS, ...PACKET_ADDRESSES.keys()].flatMap((name) =>
+  bothSpellings(name).split(' '),
+);
 
-const FIELDS = new Renaming(
+const FIELDS = new KeyMap(
   [
     ['timestamp_start', 'start', to.time],
     ['timestamp_end', 'end', to.time],
@@ -25,7 +27,7 @@ const FIELDS = new Renaming(
     ['ip_proto', 'protocol'],
     ['tcp_flags', bothSpellings('tcp-flags')],
     ['version', 'version', to.number],
-    ...[...TELLTALES, ...PACKET_ADDRESSES.keys()].map((name): [string, string] => [name, bothSpellings(name)]),
+    ...[...SIGNATURE_FIELDS, ...PACKET_ADDRESSES.keys()].map((name): [string, string] => [name, bothSpellings(name)]),
   ],
   'packets bytes action type',
 );
@@ -37,7 +39,7 @@ export const AWS_VPC: FlowTool = {
 
   recognises(keys) {
     if (hasAny(keys, 'srcaddr', 'dstaddr')) {
-      return hasAny(keys, ...TELLTALE_KEYS) || (keys.has('bytes') && (keys.has('start') || FIELDS.knowsAll(keys)));
+      return hasAny(keys, ...SIGNATURE_KEYS) || (keys.has('bytes') && (keys.has('start') || FIELDS.knowsAll(keys)));
     }
     return hasAny(keys, 'start', 'srcport') && hasAny(keys, 'log-status', 'log_status', 'pkt-srcaddr', 'pkt_srcaddr');
   },

@@ -1,8 +1,8 @@
 import type { JsonObject } from '../../../values/json.ts';
-import * as to from '../conversions.ts';
 import type { FlowTool } from '../format.ts';
+import * as to from './conversions.ts';
 import { splitDirections } from './directions.ts';
-import { hasAny, Renaming } from './renaming.ts';
+import { hasAny, KeyMap } from './key-map.ts';
 
 /** nfdump cuts names to five letters, and its IPIP is not that of other tools. */
 // biome-ignore format: a table
@@ -44,7 +44,7 @@ const withoutLength: to.Conversion = (value) => (typeof value === 'string' ? val
 const mac = unless('00:00:00:00:00:00');
 
 /** The keys of a field are those of CSV up to 1.7.4, of later CSV, and of JSON. */
-const FIELDS = new Renaming(
+const FIELDS = new KeyMap(
   [
     ['timestamp_start', 'ts firstSeen first t_first', to.time],
     ['timestamp_end', 'te lastSeen last t_last', to.time],

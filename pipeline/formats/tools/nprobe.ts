@@ -1,13 +1,13 @@
 import { emptyObject, type JsonObject } from '../../../values/json.ts';
-import * as to from '../conversions.ts';
 import type { FlowTool } from '../format.ts';
+import * as to from './conversions.ts';
 import { splitDirections } from './directions.ts';
-import { hasAny, isUnset, Renaming } from './renaming.ts';
+import { hasAny, isUnset, KeyMap } from './key-map.ts';
 
 const lowerCase: to.Conversion = (value) => (typeof value === 'string' ? value.toLowerCase() : value);
 
 /** A key is a template element's name or, without `--json-labels`, its number. */
-const FIELDS = new Renaming([
+const FIELDS = new KeyMap([
   ['timestamp_start', 'FLOW_START_MILLISECONDS 152', to.epochMilliseconds],
   ['timestamp_end', 'FLOW_END_MILLISECONDS 153', to.epochMilliseconds],
   ['timestamp_start', 'FLOW_START_SEC 150 FIRST_SWITCHED 22 FLOW_START_MICROSECONDS 154', to.time],

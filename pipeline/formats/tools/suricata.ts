@@ -1,10 +1,10 @@
 import { emptyObject, isJsonObject, type JsonObject } from '../../../values/json.ts';
 import { SECOND } from '../../../values/time.ts';
-import * as to from '../conversions.ts';
-import { type FlowTool, Rejection } from '../format.ts';
-import { reject } from '../rules.ts';
+import { type FlowTool, type RecordFormat, Rejection } from '../format.ts';
+import { rejectValue } from '../rules.ts';
+import * as to from './conversions.ts';
 import { splitDirections } from './directions.ts';
-import { hasAny, Renaming } from './renaming.ts';
+import { hasAny, KeyMap } from './key-map.ts';
 
 /** The types of event that count traffic. Each has its counts in a section of its own name. */
 export const OUTPUTS = ['flow', 'netflow'];
@@ -15,7 +15,7 @@ export const ageField = (output: string) => `${output}.age`;
 
 const outerVlan: to.Conversion = (value) => (Array.isArray(value) ? (value[0] ?? null) : value);
 
-const FIELDS = new Renaming([
+const FIELDS = new KeyMap([
   ['suricata_event', 'event_type'],
   ['timestamp_start', 'flow.start netflow.start', to.time],
   ['timestamp_end', 'flow.end netflow.end', to.time],
@@ -47,7 +47,7 @@ export const SURICATA: FlowTool = {
   flowsOf(record) {
     const { event_type: type } = record;
     if (typeof type !== 'string' || !/^[a-z][\w-]*$/.test(type)) {
-      return reject('not-a-record', type, 'is not an event type of Suricata');
+      return rejectValue('not-a-record', type, 'is not an event type of Suricata');
     }
     // An alert has a `flow` section too, with the counts so far of a flow that gets its own event later.
     if (!OUTPUTS.includes(type)) return 'nonflow';
@@ -72,4 +72,61 @@ function withFlatSections(record: JsonObject): JsonObject {
     else flat[key] = value;
   }
   return flat;
+}
+
+// Suricata's `flow` and `netflow` outputs report the same traffic. A dataset counts the one that it stored first, so
+// its totals do not depend on how far apart the two reports of a flow arrive.
+
+/** The two reports of a flow are written one after the other, so a short memory finds most pairs. */
+const RECENT_FLOWS = 10_000;
+
+/** The outputs whose events have left these fields. */
+export function suricataOutputsIn(fieldNames: readonly string[]): string[] {
+  return fieldNames.includes('suricata_event') ? OUTPUTS.filter((output) => fieldNames.includes(ageField(output))) : [];
+}
+
+/**
+ * The format for one batch of a dataset with these fields. An event of the other output is skipped if its twin has just
+ * been read. Otherwise it may be another sensor's, and is kept as a dead letter.
+ */
+export function withOneSuricataOutput(format: RecordFormat, fieldNames: readonly string[]): RecordFormat {
+  let counted = suricataOutputsIn(fieldNames).at(0);
+  let [recent, older] = [new Set<string>(), new Set<string>()];
+  const suricata: FlowTool = {
+    ...SURICATA,
+    flowsOf(record) {
+      const flows = SURICATA.flowsOf(record);
+      if (!Array.isArray(flows)) return flows;
+      const output = String(record.event_type);
+      const traffic = flows.map(flowIdentity);
+      counted ??= output;
+      if (output !== counted) {
+        return traffic.every((each) => recent.has(each) || older.has(each))
+          ? 'duplicates'
+          : otherOutputRejection(output, counted);
+      }
+      if (recent.size >= RECENT_FLOWS) [older, recent] = [recent, new Set()];
+      for (const each of traffic) recent.add(each);
+      return flows;
+    },
+  };
+  return {
+    ...format,
+    dialectOf(keys) {
+      const dialect = format.dialectOf(keys);
+      return dialect === SURICATA ? suricata : dialect;
+    },
+  };
+}
+
+function flowIdentity({ flow_id, ip_src, port_src, timestamp_start, bytes, packets }: JsonObject): string {
+  return [flow_id, ip_src, port_src, timestamp_start, bytes, packets].join();
+}
+
+function otherOutputRejection(output: string, counted: string): Rejection {
+  return new Rejection(
+    'not-a-record',
+    `the dataset counts Suricata's ${counted} events, and ${output} events report the same traffic; ` +
+      `turn the ${output} output off or, if it is another sensor's, give it a dataset of its own`,
+  );
 }

@@ -9,10 +9,10 @@ import { ZEEK } from './zeek.ts';
 const TABLE_TOOLS = [ZEEK, NPROBE, AWS_VPC, NFDUMP];
 const TOOLS = [SURICATA, ...TABLE_TOOLS];
 
-const plain = (heading: string) => heading.toLowerCase().replace(/[\s_.-]/g, '');
+const normalized = (heading: string) => heading.toLowerCase().replace(/[\s_.-]/g, '');
 
 const KEYS_BY_PLAIN_HEADING = new Map(
-  TABLE_TOOLS.map((tool) => [tool, new Map(tool.fields.keys.toReversed().map((key) => [plain(key), key]))]),
+  TABLE_TOOLS.map((tool) => [tool, new Map(tool.fields.keys.toReversed().map((key) => [normalized(key), key]))]),
 );
 
 /** A record with pmacct's own addresses has been translated already, perhaps by an ingest pipeline. */
@@ -27,7 +27,7 @@ export function toolOf(keys: readonly string[]): FlowTool | undefined {
 export function toolColumns(headings: readonly string[]): { tool: FlowTool; keys: string[] } | undefined {
   for (const [tool, keyOf] of KEYS_BY_PLAIN_HEADING) {
     const keys = headings.map((heading) =>
-      tool.fields.fieldOf(heading) ? heading : (keyOf.get(plain(heading)) ?? heading),
+      tool.fields.fieldOf(heading) ? heading : (keyOf.get(normalized(heading)) ?? heading),
     );
     if (toolOf(keys.filter((key) => key !== '')) === tool) return { tool, keys };
   }
@@ -35,7 +35,7 @@ export function toolColumns(headings: readonly string[]): { tool: FlowTool; keys
 }
 
 /** Those of a dataset's fields that are a tool's own keys, with the names that its records get in their place. */
-export function renamedKeys(fieldNames: readonly string[]): Map<string, string> {
+export function renamedToolKeys(fieldNames: readonly string[]): Map<string, string> {
   const names = new Set(fieldNames);
   const renamed = new Map<string, string>();
   for (const tool of TOOLS.filter((each) => each.recognises(names))) {

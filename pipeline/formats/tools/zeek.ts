@@ -1,8 +1,8 @@
 import { emptyObject, isJsonObject, type JsonObject } from '../../../values/json.ts';
-import * as to from '../conversions.ts';
 import { type FlowTool, Rejection } from '../format.ts';
+import * as to from './conversions.ts';
 import { splitDirections } from './directions.ts';
-import { hasAny, Renaming } from './renaming.ts';
+import { hasAny, KeyMap } from './key-map.ts';
 
 const NO_IP_BYTES = new Rejection(
   'bad-number',
@@ -15,7 +15,7 @@ const text: to.Conversion = (value) => (value === '(empty)' ? null : value);
 /** `proto` knows only TCP, UDP and ICMP. `ip_proto`, from 7.1 on, has 65535 for what is not IP. */
 const protocol: to.Conversion = (value) => (value === 'unknown_transport' || String(value) === '65535' ? null : value);
 
-const FIELDS = new Renaming(
+const FIELDS = new KeyMap(
   [
     ['timestamp_start', 'ts', to.time],
     ['duration', 'duration', to.number],

@@ -1,7 +1,8 @@
+import type { BufferPool } from '../../buffer-pool.ts';
 import { type IntakeOptions, openIntake } from '../../dataset-intake.ts';
-import type { DecodedBatch } from '../../decode/decode-task.ts';
+import type { DecodedBatch } from '../../decode/decode.ts';
 import type { Chunk } from '../../intake.ts';
-import type { BufferPool, PieceReaderOptions } from '../../syntax/input.ts';
+import type { PieceReaderOptions } from '../../syntax/piece-reader.ts';
 
 export interface FileOptions extends IntakeOptions, Pick<PieceReaderOptions, 'avro'> {
   /** What the records are counted under. */

@@ -1,5 +1,5 @@
 import type { FileFingerprint, Position, PrefixChecksum } from '../../../storage/log/position.ts';
-import type { Spelling } from '../../syntax/parquet/open-columnar.ts';
+import type { RowSpelling } from '../../syntax/columnar/open-columnar.ts';
 import { timeInName } from './name-time.ts';
 
 export type FilePosition = Position & { file: FileFingerprint };
@@ -23,7 +23,7 @@ export function knownFiles(positions: ReadonlyMap<string, Position>): KnownFile[
  */
 export class Ledger {
   /** How the lines of any Parquet and Arrow files among them were spelt. */
-  readonly spellings = new Set<Spelling>();
+  readonly spellings = new Set<RowSpelling>();
   readonly #byTime = new Map<string, Map<string, KnownFile>>();
   readonly #lastNumbers = new Map<string, number>();
 

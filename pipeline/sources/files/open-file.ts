@@ -1,8 +1,10 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { userInfo } from 'node:os';
 import { messageOf } from '../../../storage/errors.ts';
-import { openContent, type ReadBytes, UnreadableInput } from '../../syntax/input.ts';
-import { openColumnar, type Spelling } from '../../syntax/parquet/open-columnar.ts';
+import { openColumnar, type RowSpelling } from '../../syntax/columnar/open-columnar.ts';
+import { openContent } from '../../syntax/content/open-content.ts';
+import type { ReadBytes } from '../../syntax/content/read-bytes.ts';
+import { UnreadableInput } from '../../syntax/syntax.ts';
 
 const OVERLAP_BYTES = 4096;
 
@@ -15,7 +17,7 @@ export class Overwritten extends UnreadableInput {
 /** Reads a file from its start each time. */
 export interface Content {
   /** The lines of a Parquet or Arrow file are made from its rows, and only they depend on the spelling. */
-  (spelling?: Spelling): Promise<ReadBytes>;
+  (spelling?: RowSpelling): Promise<ReadBytes>;
   isColumnar?: boolean;
 }
 
@@ -24,7 +26,7 @@ export async function withFile<Result>(path: string, use: (content: Content) => 
   const file = await open(path);
   try {
     const columnar = await openColumnar(file);
-    const read = (spelling: Spelling = 'UTC') => columnar?.(spelling) ?? openContent(readFromStart(file));
+    const read = (spelling: RowSpelling = 'UTC') => columnar?.(spelling) ?? openContent(readFromStart(file));
     return await use(Object.assign(read, { isColumnar: columnar !== undefined }));
   } finally {
     await file.close();

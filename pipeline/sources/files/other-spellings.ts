@@ -1,5 +1,5 @@
+import type { RowSpelling } from '../../syntax/columnar/open-columnar.ts';
 import { type ReadBytes, readPart } from '../../syntax/content/read-bytes.ts';
-import type { Spelling } from '../../syntax/parquet/open-columnar.ts';
 import { UnreadableInput } from '../../syntax/syntax.ts';
 import { LINE_FEED } from '../../syntax/text.ts';
 import type { Ledger } from './ledger.ts';
@@ -17,7 +17,7 @@ type Stored = { isRepeat: true; key: string; end?: undefined } | { isRepeat: fal
 export async function storedInOtherSpelling(
   name: string,
   content: Content,
-  current: Spelling,
+  current: RowSpelling,
   ledger: Ledger,
 ): Promise<Stored | undefined> {
   let rows = 0;

@@ -1,7 +1,8 @@
 import type { FileFingerprint, PositionAdvance } from '../../../storage/log/position.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import type { LinesChunk } from '../../intake.ts';
-import { type Piece, PieceReader, type PieceReaderOptions } from '../../syntax/input.ts';
+import type { Piece, PieceReaderOptions } from '../../syntax/piece-reader.ts';
+import { PieceReader } from '../../syntax/piece-reader.ts';
 import { refused } from '../../syntax/syntax.ts';
 import type { FilePosition, Ledger } from './ledger.ts';
 import { Gauge, readOpening } from './marks.ts';

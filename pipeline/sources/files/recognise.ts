@@ -1,5 +1,5 @@
 import type { PrefixChecksum } from '../../../storage/log/position.ts';
-import type { ReadBytes } from '../../syntax/input.ts';
+import type { ReadBytes } from '../../syntax/content/read-bytes.ts';
 import type { FilePosition, KnownFile } from './ledger.ts';
 import { Gauge } from './marks.ts';
 

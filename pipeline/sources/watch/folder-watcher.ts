@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { messageOf } from '../../../storage/errors.ts';
 import { HOUR, MINUTE, SECOND } from '../../../values/time.ts';
-import { BufferPool } from '../../syntax/input.ts';
+import { BufferPool } from '../../buffer-pool.ts';
 import type { FileOptions } from '../files/delivery.ts';
 import { forgetFiles, holdFiles } from '../files/forget.ts';
 import { knownFiles } from '../files/ledger.ts';

@@ -4,23 +4,24 @@ import type { Schema, Type, types } from 'avsc';
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../../storage/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../../values/json.ts';
+import type { TimeZone } from '../../../values/time-zone.ts';
 import { type RecordFormat, Rejection } from '../../formats/format.ts';
+import * as logical from '../logical-values.ts';
 import { binaryValue, floatValue, objectValue } from '../logical-values.ts';
 import { UnreadableInput } from '../syntax.ts';
-import type { AvroCursor } from './cursor.ts';
-import { type Conversion, conversionOf } from './logical-types.ts';
+import { AvroCursor } from './cursor.ts';
 
 /** What a dataset knows that bears on logical types. */
-export type Destination = Pick<RecordFormat, 'zone' | 'ruleFor'>;
-export type ReadValue = (cursor: AvroCursor, destination?: Destination) => Json;
+export type TargetFormat = Pick<RecordFormat, 'zone' | 'ruleFor'>;
+export type ReadValue = (cursor: AvroCursor, destination?: TargetFormat) => Json;
 
-interface Reading {
+interface ReadState {
   cursor: AvroCursor;
-  destination: Destination | undefined;
+  destination: TargetFormat | undefined;
 }
 
 interface ConvertedType extends types.LogicalType {
-  convert: Conversion;
+  convert: LogicalConversion;
 }
 
 const require = createRequire(import.meta.url);
@@ -66,7 +67,7 @@ export async function readSchemaFile(path: string): Promise<string> {
 }
 
 /** https://avro.apache.org/docs/1.11.1/specification/#binary-encoding */
-function readValue(type: Type, path: string, reading: Reading): Json {
+function readValue(type: Type, path: string, reading: ReadState): Json {
   const { cursor } = reading;
   if ('convert' in type) return readLogical(type as ConvertedType, path, reading);
   switch (type.typeName) {
@@ -103,7 +104,7 @@ function readValue(type: Type, path: string, reading: Reading): Json {
   }
 }
 
-function readMember(name: string, type: Type, parent: string, reading: Reading): [Json, Json] {
+function readMember(name: string, type: Type, parent: string, reading: ReadState): [Json, Json] {
   return [name, readValue(type, parent ? `${parent}.${name}` : name, reading)];
 }
 
@@ -112,11 +113,69 @@ function readBytes(type: Type, cursor: AvroCursor): Buffer {
 }
 
 /** A time stays a count for a field that takes nothing else, such as one whose format is `epoch_millis`. */
-function readLogical({ underlyingType, convert }: ConvertedType, path: string, { cursor, destination }: Reading): Json {
+function readLogical(
+  { underlyingType, convert }: ConvertedType,
+  path: string,
+  { cursor, destination }: ReadState,
+): Json {
   const isCount = underlyingType.typeName === 'int' || underlyingType.typeName === 'long';
   const stored = isCount ? cursor.long() : readBytes(underlyingType, cursor);
   const value = convert(stored as never, destination?.zone);
   const rule = isCount ? destination?.ruleFor(path) : undefined;
   const wantsCount = rule?.read(value) instanceof Rejection && !(rule.read(stored as Json) instanceof Rejection);
   return wantsCount ? (stored as Json) : value;
+}
+
+/** Takes what the underlying type holds: bytes for `bytes` and `fixed`, and otherwise an integer. */
+export type LogicalConversion = (stored: never, zone: TimeZone | undefined) => Json;
+
+const UNITS = { millis: 'milliseconds', micros: 'microseconds', nanos: 'nanoseconds' } as const;
+/** Far beyond any real decimal, and few enough that spelling one out costs nothing. */
+const MAX_SCALE = 1000;
+
+/**
+ * https://avro.apache.org/docs/1.12.0/specification/#logical-types
+ * Undefined for a logical type that is unknown or invalid, which the specification says to read as the underlying one.
+ */
+export function conversionOf(schema: JsonObject): LogicalConversion | undefined {
+  const { type, logicalType, size } = schema;
+  const [, local, unit] = /^(local-)?timestamp-(millis|micros|nanos)$/.exec(String(logicalType)) ?? [];
+  if (unit && type === 'long') {
+    return (count: logical.Integer, zone) =>
+      logical.timestampValue(count, UNITS[unit as keyof typeof UNITS], local ? zone : undefined);
+  }
+  switch (`${logicalType} in ${type === 'fixed' && logicalType !== 'decimal' ? `${size} bytes` : type}`) {
+    case 'date in int':
+      return logical.dateValue;
+    case 'time-millis in int':
+      return (count: logical.Integer) => logical.timeOfDayValue(count, 'milliseconds');
+    case 'time-micros in long':
+      return (count: logical.Integer) => logical.timeOfDayValue(count, 'microseconds');
+    case 'decimal in bytes':
+    case 'decimal in fixed':
+      return decimalConversion(schema);
+    case 'big-decimal in bytes':
+      return bigDecimal;
+    case 'uuid in 16 bytes':
+      return logical.uuidValue;
+    case 'duration in 12 bytes':
+      return logical.intervalValue;
+    default:
+      return undefined;
+  }
+}
+
+function decimalConversion({ precision, scale = 0, type, size }: JsonObject): LogicalConversion | undefined {
+  if (typeof precision !== 'number' || typeof scale !== 'number' || !Number.isInteger(scale)) return undefined;
+  const maxPrecision = type === 'fixed' ? Math.floor((8 * Number(size) - 1) * Math.log10(2)) : Infinity;
+  if (precision < 1 || precision > maxPrecision || scale < 0 || scale > Math.min(precision, MAX_SCALE))
+    return undefined;
+  return (bytes: Buffer) => logical.decimalValue(logical.signedInteger(bytes), scale);
+}
+
+/** Its bytes are the unscaled integer and then the scale, each as Avro writes it. */
+function bigDecimal(bytes: Buffer): Json {
+  const cursor = new AvroCursor(bytes);
+  const [unscaled, scale] = [logical.signedInteger(cursor.bytes()), Number(cursor.long())];
+  return Math.abs(scale) > MAX_SCALE ? `${unscaled}e${-scale}` : logical.decimalValue(unscaled, scale);
 }

@@ -1,6 +1,6 @@
 import { messageOf } from '../../../storage/errors.ts';
 import { MAX_RECORD_BYTES } from '../../limits.ts';
-import type { Splitter, Step } from '../splitter.ts';
+import type { SplitStep, Splitter } from '../splitter.ts';
 import { type AvroSyntax, IGNORED, refused, UnreadableInput } from '../syntax.ts';
 import { CODECS, expansionRatio, MAX_BLOCK_BYTES } from './blocks.ts';
 import { AvroCursor, EndOfBytes } from './cursor.ts';
@@ -17,9 +17,9 @@ const CUT_OFF = refused('bad-avro', 'the Avro data is cut off: the input ends be
 abstract class AvroSplitter implements Splitter {
   protected abstract readonly maxBytes: number;
   protected abstract readonly remedy: string;
-  protected abstract read(cursor: AvroCursor): Pick<Step, 'records' | 'syntax' | 'expansion'>;
+  protected abstract read(cursor: AvroCursor): Pick<SplitStep, 'records' | 'syntax' | 'expansion'>;
 
-  step(data: Buffer, at: number, ended: boolean): Step | null {
+  step(data: Buffer, at: number, ended: boolean): SplitStep | null {
     const cursor = new AvroCursor(data, at);
     try {
       const step = this.read(cursor);

@@ -1,6 +1,16 @@
+import { pipeline } from 'node:stream';
+import { createGunzip } from 'node:zlib';
 import { UnreadableInput } from '../syntax.ts';
-import { expandGzip } from './gzip.ts';
-import { type ReadBytes, readerOf, readerOfParts, readPart, readUpTo, withHead } from './read-bytes.ts';
+import {
+  damagedData,
+  type ReadBytes,
+  readerOf,
+  readerOfParts,
+  readPart,
+  readUpTo,
+  truncatedData,
+  withHead,
+} from './read-bytes.ts';
 import type { ReserveWindow } from './zstd.ts';
 
 const HEAD_BYTES = 16;
@@ -78,4 +88,19 @@ function fromUtf16(read: ReadBytes, encoding: string): ReadBytes {
       throw new UnreadableInput('it starts as UTF-16 but does not go on so; save it again as UTF-8');
     }
   });
+}
+
+/** Reads every member, and no further ahead than its reader asks. */
+export async function* expandGzip(read: ReadBytes): AsyncGenerator<Uint8Array> {
+  async function* compressed() {
+    for (let part = await readPart(read); part; part = await readPart(read)) yield part;
+  }
+  try {
+    // A failure of either stage ends the iteration, so the callback has nothing to add.
+    yield* pipeline(compressed(), createGunzip({ chunkSize: 1 << 18 }), () => {});
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (code === 'Z_BUF_ERROR') throw truncatedData('gzip');
+    throw code?.startsWith('Z_') ? damagedData('gzip', message) : error;
+  }
 }

@@ -1,3 +1,5 @@
+import { UnreadableInput } from '../syntax.ts';
+
 /** Fills the start of `into` and says with how many bytes; 0 at the end, or at the end for now. */
 export type ReadBytes = (into: Uint8Array) => Promise<number>;
 
@@ -49,4 +51,12 @@ export function withHead(head: Uint8Array, read: ReadBytes): ReadBytes {
     rest = rest.subarray(count);
     return count;
   };
+}
+
+export function truncatedData(compression: string): UnreadableInput {
+  return new UnreadableInput(`its ${compression} data is cut off; wait until it is written, or copy it again`, true);
+}
+
+export function damagedData(compression: string, cause: string): UnreadableInput {
+  return new UnreadableInput(`its ${compression} data is damaged (${cause}); copy it again from where it was made`);
 }

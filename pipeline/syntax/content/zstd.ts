@@ -2,8 +2,7 @@ import { Decompress } from 'fzstd';
 import loadXxhash from 'xxhash-wasm';
 import { messageOf } from '../../../storage/errors.ts';
 import { UnreadableInput } from '../syntax.ts';
-import { cutOff, damaged } from './gzip.ts';
-import { type ReadBytes, readerOfParts, readPart, readUpTo } from './read-bytes.ts';
+import { damagedData, type ReadBytes, readerOfParts, readPart, readUpTo, truncatedData } from './read-bytes.ts';
 
 const MAGIC = 0xfd2fb528;
 const SKIPPABLE_MAGIC = 0x184d2a5;
@@ -25,7 +24,7 @@ export async function* expandZstd(source: ReadBytes, reserve?: ReserveWindow): A
   const read = readerOfParts(() => readPart(source));
   const take: Take = async (length) => {
     const bytes = await readUpTo(read, length);
-    if (bytes.length < length) throw cutOff('zstd');
+    if (bytes.length < length) throw truncatedData('zstd');
     return bytes;
   };
   let largestWindow = 0;
@@ -34,10 +33,10 @@ export async function* expandZstd(source: ReadBytes, reserve?: ReserveWindow): A
     largestWindow = Math.max(largestWindow, bytes);
   };
   for (let magic = await readUpTo(read, 4); magic.length > 0; magic = await readUpTo(read, 4)) {
-    if (magic.length < 4) throw cutOff('zstd');
+    if (magic.length < 4) throw truncatedData('zstd');
     if (magic.readUInt32LE() === MAGIC) yield* expandFrame(magic, take, onWindow);
     else if (magic.readUInt32LE() >>> 4 === SKIPPABLE_MAGIC) await skipFrame(take);
-    else throw damaged('zstd', 'something else follows a frame');
+    else throw damagedData('zstd', 'something else follows a frame');
   }
 }
 
@@ -75,11 +74,11 @@ async function* expandFrame(
     try {
       decompressor.push(Buffer.concat([...unsent, header, body, checksum]), last);
     } catch (error) {
-      throw damaged('zstd', messageOf(error));
+      throw damagedData('zstd', messageOf(error));
     }
     for (const block of blocks) hash.update(block);
     if (checksum.length > 0 && checksum.readUInt32LE() !== Number(BigInt.asUintN(32, hash.digest()))) {
-      throw damaged('zstd', 'its checksum does not match');
+      throw damagedData('zstd', 'its checksum does not match');
     }
     yield* blocks.splice(0);
   }

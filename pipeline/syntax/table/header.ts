@@ -2,7 +2,7 @@ import { parseAddress } from '../../../values/address.ts';
 import { toolColumns } from '../../formats/tools/tools.ts';
 import type { TableSyntax } from '../syntax.ts';
 import { dropEmptyTail, splitCells } from './cells.ts';
-import { pmacctKey } from './column-names.ts';
+import { pmacctKey } from './columns.ts';
 
 const MAX_HEADER_LENGTH = 64 * 1024;
 const NAME = /^[\p{L}_@#][\p{L}\p{M}\p{N}_@#.:/() -]*$/u;

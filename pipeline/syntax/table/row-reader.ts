@@ -2,21 +2,19 @@ import { isUtf8 } from 'node:buffer';
 import type { FieldType } from '../../../storage/schema/field.ts';
 import { emptyObject, type JsonObject } from '../../../values/json.ts';
 import { type RecordFormat, Rejection } from '../../formats/format.ts';
-import { PROTOCOL } from '../../formats/protocols.ts';
+import { PROTOCOL } from '../../formats/rules.ts';
 import type { TableSyntax } from '../syntax.ts';
 import { NOT_UTF8 } from '../text.ts';
+import { columnWidths, csvCells, formattedCells, restoreValue, withoutPlaceholder } from './cells.ts';
 import { describeForeignTable, flowColumns, pmacctColumns } from './columns.ts';
-import { csvCells } from './csv-row.ts';
-import { columnWidths, formattedCells, withoutPlaceholder } from './formatted-row.ts';
 import { headingsOf, isBlankRow, isMarker } from './header.ts';
-import { restoreValue } from './spreadsheet-values.ts';
 
 const CHANGED_COLUMNS =
   'If the columns changed while a collector appended to this file, put the new header above the first such row';
 const TOTAL = /^(grand |sub)?(total|sum)s?:?$/i;
 
 /** Turns the rows below one header into the objects that their producer would have written as JSON. */
-export class RowReader {
+export class TableRowReader {
   readonly #syntax: TableSyntax;
   readonly #headings: string[];
   readonly #keys: string[];

@@ -1,5 +1,5 @@
 import { MAX_RECORD_BYTES } from '../../limits.ts';
-import type { Splitter, Step } from '../splitter.ts';
+import type { SplitStep, Splitter } from '../splitter.ts';
 import { IGNORED, refused, SKIPPED, type Syntax, type TableSyntax } from '../syntax.ts';
 import { CARRIAGE_RETURN, lineAt, TOO_LONG, withoutByteOrderMark } from '../text.ts';
 import { flowColumns } from './columns.ts';
@@ -16,7 +16,7 @@ import {
   readHeader,
 } from './header.ts';
 
-const HEADLESS = refused(
+const ROW_BEFORE_HEADER = refused(
   'bad-row',
   'it looks like a row, but comes before the first header. Copy such rows to a file of their own, ' +
     'put their header above them, and import that',
@@ -58,7 +58,7 @@ export class TableSplitter implements Splitter {
     this.#first = first;
   }
 
-  step(data: Buffer, at: number, ended: boolean): Step | null {
+  step(data: Buffer, at: number, ended: boolean): SplitStep | null {
     const line = lineAt(data, at, ended);
     if (!line) return null;
     const { textEnd, end } = line;
@@ -73,13 +73,15 @@ export class TableSplitter implements Splitter {
     const text = withoutByteOrderMark(data.subarray(at, textEnd)).toString();
     const syntax = this.#syntaxOfLine(text, lines > 0, data[textEnd] === CARRIAGE_RETURN);
     const step = { end, lines, records: syntax === IGNORED ? 0 : 1, syntax };
-    if (lines > 0 || syntax !== this.#syntax || this.#whole || showsItsEnd(text)) return step;
+    if (lines > 0 || syntax !== this.#syntax || this.#whole || isVisiblyComplete(text)) return step;
     return { ...step, openRow: { likelyCut: this.#writtenByTool || !this.#savedAgain } };
   }
 
   /** Readings that noted no open row rejected one under pmacct's own header, and stored any other. */
   isWhole(lastLine: Buffer): boolean {
-    return !this.#syntax || this.#savedAgain || lastLine.at(-1) === CARRIAGE_RETURN || showsItsEnd(lastLine.toString());
+    return (
+      !this.#syntax || this.#savedAgain || lastLine.at(-1) === CARRIAGE_RETURN || isVisiblyComplete(lastLine.toString())
+    );
   }
 
   #syntaxOfLine(text: string, hasLineEnd: boolean, endsInReturn: boolean): Syntax {
@@ -115,7 +117,7 @@ export class TableSplitter implements Splitter {
   #syntaxOfPreamble(text: string): Syntax {
     this.#savedAgain ||= text.startsWith('sep=') || /[,;]$/.test(text);
     if (isMarker(text)) return SKIPPED;
-    return couldBeRow(text, this.#first) ? HEADLESS : IGNORED;
+    return couldBeRow(text, this.#first) ? ROW_BEFORE_HEADER : IGNORED;
   }
 
   /** Whether a quoted value with a line break begins or ends here. Either half could pass for a row. */
@@ -130,6 +132,6 @@ export class TableSplitter implements Splitter {
   }
 }
 
-function showsItsEnd(row: string): boolean {
+function isVisiblyComplete(row: string): boolean {
   return ENDS_QUOTED.test(row) || isMarker(row) || isBlankRow(row);
 }

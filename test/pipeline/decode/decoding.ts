@@ -18,9 +18,9 @@ export function kafkaChunk(messages, fields = {}) {
   return { framing: 'kafka', ...position, bytes, records: messages.length, size: bytes.length, ...fields };
 }
 
-export function decode(chunks, { timezone = 'UTC', input = {}, purpose = undefined, ...options } = {}) {
+export function decode(chunks, { timezone = 'UTC', input = {}, formatOptions = undefined, ...options } = {}) {
   return decodeChunks(chunks, {
-    format: openFormat({ format: 'pmacct', timezone, ...input }, purpose),
+    format: openFormat({ format: 'pmacct', timezone, ...input }, formatOptions),
     now: NOW,
     fieldNames: [],
     ...options,

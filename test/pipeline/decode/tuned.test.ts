@@ -66,7 +66,7 @@ describe.each(FRAMINGS)('in $framing, the tuned path and the general parser agre
         const counts = compare(frame(inGroupsOf(size, lines)), {
           timezone: 'Europe/Berlin',
           input,
-          purpose: { metrics: ['size'], expires: true },
+          formatOptions: { metrics: ['size'], expires: true },
         });
         for (const key of Object.keys(seen)) seen[key] += counts[key];
       },

@@ -43,7 +43,7 @@ test.each([
   ],
 ])('a start %s gives way to the next usable time, and is counted', (_name, record, time) => {
   expect(read(record)).toEqual([time, 3]);
-  expect(read(record, { tuned: false, purpose: { metrics: [], expires: false } })).toEqual([time, 3]);
+  expect(read(record, { tuned: false, formatOptions: { metrics: [], expires: false } })).toEqual([time, 3]);
 });
 
 test.each([

@@ -14,7 +14,7 @@ import { statusOf, storedRecords, worldWith } from '../stored.ts';
 
 function read(documents, input = {}) {
   const text = documents.map((document) => printJson(document)).join('\n');
-  const options = { timezone: 'Europe/Berlin', purpose: { metrics: ['size'], expires: false } };
+  const options = { timezone: 'Europe/Berlin', formatOptions: { metrics: ['size'], expires: false } };
   return decode([linesChunk(text)], { ...options, input: { format: 'json', ...input } });
 }
 

@@ -10,7 +10,7 @@ import fc from 'fast-check';
 import { compressSync } from 'snappy';
 import { expect, onTestFinished, test } from 'vitest';
 import { chunkOfLetter } from '../../../pipeline/dead-letters.ts';
-import { withAvroSchemas } from '../../../pipeline/syntax/input.ts';
+import { withAvroSchemas } from '../../../pipeline/syntax/avro/registry.ts';
 import '../../../storage/segments/zstd.ts';
 import { forAll } from '../../storage/property.ts';
 import { scratchFolder } from '../../storage/scratch.ts';

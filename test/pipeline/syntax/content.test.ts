@@ -3,9 +3,8 @@ import { gzipSync } from 'node:zlib';
 import { compress } from '@bokuweb/zstd-wasm';
 import { expect, test } from 'vitest';
 import '../../../storage/segments/zstd.ts';
-import { expandedParts } from '../../../pipeline/syntax/content/open-content.ts';
+import { expandedParts, openContent } from '../../../pipeline/syntax/content/open-content.ts';
 import { readPart } from '../../../pipeline/syntax/content/read-bytes.ts';
-import { openContent } from '../../../pipeline/syntax/input.ts';
 import { inReads, readFile } from './reading.ts';
 
 const TEXT = '{"bytes": 1, "label": "Zürich 🌍"}\n';

@@ -1,8 +1,11 @@
 import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { BufferPool } from '../../../pipeline/buffer-pool.ts';
 import { MAX_RECORD_BYTES as MAX } from '../../../pipeline/limits.ts';
-import { BufferPool, openContent, PieceReader, UnreadableInput } from '../../../pipeline/syntax/input.ts';
+import { openContent } from '../../../pipeline/syntax/content/open-content.ts';
+import { PieceReader } from '../../../pipeline/syntax/piece-reader.ts';
+import { UnreadableInput } from '../../../pipeline/syntax/syntax.ts';
 import { forAll } from '../../storage/property.ts';
 import { chunksOf, drain, NO_LIMITS, outcomeOf, piecesOf, readFile, readRequest } from './reading.ts';
 

@@ -1,4 +1,7 @@
-import { BufferPool, openContent, PieceReader, readerOf } from '../../../pipeline/syntax/input.ts';
+import { BufferPool } from '../../../pipeline/buffer-pool.ts';
+import { openContent } from '../../../pipeline/syntax/content/open-content.ts';
+import { readerOf } from '../../../pipeline/syntax/content/read-bytes.ts';
+import { PieceReader } from '../../../pipeline/syntax/piece-reader.ts';
 import { MESSAGE } from '../../../pipeline/syntax/syntax.ts';
 import { recordId } from '../../../storage/records/record.ts';
 import { decode, linesChunk, sourcesOf } from '../decode/decoding.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { chunkOfLetter } from '../../../pipeline/dead-letters.ts';
-import { pmacctKey } from '../../../pipeline/syntax/table/column-names.ts';
+import { pmacctKey } from '../../../pipeline/syntax/table/columns.ts';
 import { decode, kafkaChunk, NOW } from '../decode/decoding.ts';
 import { chunksOf, outcomeOf, piecesOf, readFile, readRequest } from './reading.ts';
 

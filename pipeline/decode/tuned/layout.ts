@@ -1,0 +1,75 @@
+import type { Field, Scalar } from '../../../storage/schema/field.ts';
+import { SHAPE } from '../../../storage/schema/system-fields.ts';
+import { emptyObject, type Json } from '../../../values/json.ts';
+import { type Dialect, isFlowTool, Rejection } from '../../formats/format.ts';
+import type { Cell } from '../flatten.ts';
+import { decodeJson, type RecordParser } from '../record-parser.ts';
+
+/** A flat JSON line taken apart. */
+export interface FlatLine {
+  keys: string[];
+  /** The values, as JSON text. */
+  tokens: string[];
+  /** The text before each value, and lastly that after the final one. */
+  between: string[];
+}
+
+/** The text before a value, with the key in it, and then the value, if it is a scalar or a list of them. */
+const MEMBER = /([ \t]*[{,][ \t]*"([^"\\]*)"[ \t]*:[ \t]*)("[^"\\]*"|\[[^[\]{}\\]*\]|[^\s",{}[\]]+)/gy;
+
+/** Takes a line that is known to be a JSON object. Undefined if it has nesting, escapes or a key twice. */
+export function splitFlatLine(line: Uint8Array): FlatLine | undefined {
+  const text = Buffer.from(line.buffer, line.byteOffset, line.length).toString().replace(/\r$/, '');
+  const members = [...text.matchAll(MEMBER)];
+  const ending = text.slice(members.reduce((length, [member]) => length + member.length, 0));
+  const keys = members.map((member) => member[2]);
+  if (!/^[ \t]*}[ \t]*$/.test(ending) || new Set(keys).size < keys.length) return undefined;
+  const tokens = members.map((member) => member[3]);
+  return { keys, tokens, between: [...members.map((member) => member[1]), ending] };
+}
+
+/** One key of a layout, and what its values become. */
+export interface Member {
+  dialect: Dialect;
+  key: string;
+  fields: Field[];
+  /** The shape of a document with only this member. While each member keeps its own, the whole keeps its. */
+  shape: Scalar | undefined;
+}
+
+/** Undefined if the members cannot be read one by one, each into columns of its own. */
+export function membersOf({ keys, tokens }: FlatLine, parser: RecordParser): Member[] | undefined {
+  const dialect = parser.format.dialectOf(keys);
+  if (dialect === 'skipped' || dialect instanceof Rejection || isFlowTool(dialect)) return undefined;
+  const members = keys.flatMap((key, index) => memberOf(dialect, key, tokens[index], parser) ?? []);
+  if (members.length < keys.length) return undefined;
+  const claimed = members.flatMap(({ key, fields }) => [
+    ...new Set([key, ...dialect.namesOf(key), ...fields.map(({ name }) => name)]),
+  ]);
+  return new Set(claimed).size === claimed.length ? members : undefined;
+}
+
+function memberOf(dialect: Dialect, key: string, token: string, parser: RecordParser): Member | undefined {
+  const value = decodeJson(Buffer.from(token));
+  const cells = value instanceof Rejection ? undefined : interpretMember({ dialect, key }, value, parser);
+  if (!cells) return undefined;
+  const shape = cells.at(-1)?.name === SHAPE.name ? cells.pop()?.value : undefined;
+  if (new Set(cells.map(({ name }) => name)).size < cells.length) return undefined;
+  // A field with a rule has a type even where this line leaves it unset.
+  const unset = dialect.namesOf(key).flatMap((name) => {
+    const type = parser.format.ruleFor(name)?.type;
+    return type && !cells.some((cell) => cell.name === name) ? { name, type } : [];
+  });
+  return { dialect, key, shape, fields: [...cells.map(({ name, type }) => ({ name, type })), ...unset] };
+}
+
+export function interpretMember(
+  { dialect, key }: Pick<Member, 'dialect' | 'key'>,
+  value: Json,
+  parser: RecordParser,
+): Cell[] | undefined {
+  const record = emptyObject();
+  record[key] = value;
+  const cells = parser.interpret(record, dialect);
+  return Array.isArray(cells) ? cells : undefined;
+}

@@ -1,0 +1,118 @@
+import { isByteStrings, plainNumbers, slotOffsets } from '../../storage/columns/column.ts';
+import { ColumnBuilder } from '../../storage/columns/column-builder.ts';
+import { PairDictionary } from '../../storage/columns/dictionaries.ts';
+import { columnsNamed, findColumn, numbersByRow, type Table } from '../../storage/columns/table.ts';
+import type { Field } from '../../storage/schema/field.ts';
+import { formatAddress } from '../../values/address.ts';
+import type { RowKeys } from './addresses.ts';
+import { addressKeys, NO_KEY } from './addresses.ts';
+import type { GeoDatabase, GeoInfo } from './geo-database.ts';
+import type { InterfaceNames, Lookups, NetworkNames } from './lookups.ts';
+
+type End = 'src' | 'dst';
+
+/** Adds what the lookups know of each record's addresses and interfaces. */
+export function withLookupFields(records: Table, { geoip, networks, interfaces }: Lookups): Table {
+  let table = records;
+  for (const end of ['src', 'dst'] as const) {
+    if (geoip.length > 0) table = withGeoFields(table, end, geoip);
+    if (networks.length > 0) table = withNetworkNames(table, end, networks);
+  }
+  if (interfaces.length === 0) return table;
+  return withInterfaceNames(withInterfaceNames(table, 'in', interfaces), 'out', interfaces);
+}
+
+function withGeoFields(table: Table, end: End, databases: GeoDatabase[]): Table {
+  const keys = addressKeys(table, `ip_${end}`);
+  if (!keys) return table;
+  const places = new Array<(GeoInfo | undefined)[]>(keys.count);
+  const find = (part: keyof GeoInfo) => (key: number) => {
+    places[key] ??= databases.map((database) => database.lookUp(keys.addressOf(key)));
+    return firstAnswer(places[key], (place) => place?.[part]);
+  };
+  const withCountry = fillMissing(table, { name: `country_ip_${end}`, type: 'keyword' }, keys, find('country'));
+  return fillMissing(withCountry, { name: `as_${end}`, type: 'long' }, keys, find('as'));
+}
+
+function withNetworkNames(table: Table, end: End, lists: NetworkNames[]): Table {
+  const keys = addressKeys(table, `ip_${end}`);
+  if (!keys) return table;
+  return fillMissing(table, { name: `net_name_${end}`, type: 'keyword' }, keys, (key) =>
+    firstAnswer(lists, (list) => list.nameOf(keys.addressOf(key))),
+  );
+}
+
+function withInterfaceNames(table: Table, direction: 'in' | 'out', lists: InterfaceNames[]): Table {
+  const exporters = addressKeys(table, 'peer_ip_src');
+  if (!exporters) return table;
+  const indexes = numbersByRow(table, { name: `iface_${direction}`, type: 'long' });
+  const pairs = new PairDictionary();
+  const byRow = exporters.byRow.map((exporter, row) =>
+    exporter === NO_KEY || indexes[row] >>> 0 !== indexes[row] ? NO_KEY : pairs.codeOf(exporter, indexes[row]),
+  );
+  return fillMissing(
+    table,
+    { name: `iface_name_${direction}`, type: 'keyword' },
+    { byRow, count: pairs.size },
+    (key) => {
+      const exporter = formatAddress(exporters.addressOf(pairs.first(key)));
+      return firstAnswer(lists, (list) => list.nameOf(exporter, pairs.second(key) >>> 0));
+    },
+  );
+}
+
+function firstAnswer<Source, Answer>(sources: readonly Source[], ask: (source: Source) => Answer | undefined) {
+  for (const source of sources) {
+    const answer = ask(source);
+    if (answer !== undefined) return answer;
+  }
+  return undefined;
+}
+
+/** Gives a value to the rows that have none, or only 0 or "". It asks once for each key that such a row has. */
+export function fillMissing(
+  table: Table,
+  field: Field,
+  keys: RowKeys,
+  lookUp: (key: number) => string | number | undefined,
+): Table {
+  const builder = new ColumnBuilder(field, table.rows);
+  const own = ownValues(table, builder);
+  const otherTypes = columnsNamed(table, field.name)
+    .filter(({ type }) => type !== field.type)
+    .map((column) => slotOffsets(column, table.rows));
+  const notAsked = Infinity;
+  const answers = new Float64Array(keys.count).fill(notAsked);
+
+  for (let row = 0; row < table.rows; row++) {
+    const key = keys.byRow[row];
+    const start = own.offsets[row];
+    const end = own.offsets[row + 1];
+    let wanted = key !== NO_KEY && (start === end || (end - start === 1 && own.isBlank(start)));
+    for (const offsets of otherTypes) wanted &&= offsets[row] === offsets[row + 1];
+    if (wanted && answers[key] === notAsked) {
+      const answer = lookUp(key);
+      answers[key] = answer === undefined ? Number.NaN : builder.slotValue(answer);
+    }
+    if (wanted && !Number.isNaN(answers[key])) builder.addRun(row, 1, answers[key]);
+    else for (let slot = start; slot < end; slot++) builder.add(row, own.slots[slot]);
+  }
+
+  const [before, after] = [findColumn(table, field), builder.finish(table.rows)];
+  return after ? { rows: table.rows, columns: [...table.columns.filter((column) => column !== before), after] } : table;
+}
+
+/** What the records themselves say, in the form that the builder takes. */
+function ownValues(table: Table, builder: ColumnBuilder) {
+  const column = findColumn(table, builder.field);
+  if (!column) return { offsets: new Uint32Array(table.rows + 1), slots: [], isBlank: () => false };
+  const offsets = slotOffsets(column, table.rows);
+  if (!isByteStrings(column.values)) {
+    const numbers = plainNumbers(column);
+    return { offsets, slots: numbers, isBlank: (slot: number) => Number(numbers[slot]) === 0 };
+  }
+  const translation = builder.dictionary.merge(column.values);
+  const codes = Uint32Array.from(column.codes ?? [], (code) => translation[code]);
+  const bounds = builder.dictionary.values().offsets;
+  return { offsets, slots: codes, isBlank: (slot: number) => bounds[codes[slot]] === bounds[codes[slot] + 1] };
+}
