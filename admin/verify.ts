@@ -1,11 +1,11 @@
+import { DEFAULT_LIMITS, startBudget } from '../query/budget.ts';
 import type { QueryEngine } from '../query/engine.ts';
 import { ALL } from '../query/filter/logic.ts';
 import type { Aggregation, BucketsResult } from '../query/plan.ts';
 import { completeSpan, partlyRolledUp } from '../query/tiers/cover.ts';
 import { needsOf } from '../query/tiers/needs.ts';
 import { ownScans, unfoldedScans } from '../query/tiers/planner.ts';
-import { clip, type Span, subtract, widen } from '../query/tiers/spans.ts';
-import { DEFAULT_LIMITS, startWatch } from '../query/watch.ts';
+import { clip, subtract, widen } from '../query/tiers/spans.ts';
 import { totalRows } from '../rollups/due/segment-lists.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
@@ -16,6 +16,7 @@ import { DamagedFile, isMissingFile, messageOf } from '../storage/errors.ts';
 import { TIME } from '../storage/schema/field.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
+import type { Span } from '../values/time.ts';
 import { ceilTo, DAY, floorTo, formatTime, MIN_TIME } from '../values/time.ts';
 import { describeShortfalls } from './repair/shortfalls.ts';
 
@@ -116,7 +117,7 @@ async function dailyTotals(
   const piece = { source, spans, proRata: false };
   const { aggregations } = await engine.aggregate({
     filter: { kind: 'all' },
-    watch: startWatch({ ...DEFAULT_LIMITS, timeout: Infinity }),
+    budget: startBudget({ ...DEFAULT_LIMITS, timeout: Infinity }),
     aggregations: [{ kind: 'date_histogram', field: TIME, grid: { interval: DAY, zone: 'UTC', offset: 0 }, children }],
     scans: [...ownScans(state, piece), ...unfoldedScans(state, piece)].map((scan) => ({ ...scan, unsigned })),
   });

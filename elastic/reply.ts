@@ -1,4 +1,4 @@
-import type { BucketBudget } from '../query/bucket-budget.ts';
+import type { BucketBudget } from '../query/budget.ts';
 import type { Search, SearchResult } from '../query/plan.ts';
 import type { JsonObject } from '../values/json.ts';
 import type { Coroutine } from '../values/time-slice.ts';

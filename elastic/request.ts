@@ -1,4 +1,4 @@
-import { BucketBudget } from '../query/bucket-budget.ts';
+import { BucketBudget } from '../query/budget.ts';
 import type { Aggregation, Filter, SearchResult } from '../query/plan.ts';
 import { WeirError } from '../values/errors.ts';
 import type { Json, JsonObject } from '../values/json.ts';

@@ -9,22 +9,22 @@ import { largestRowBytes } from '../storage/segments/segment.ts';
 import { WeirError } from '../values/errors.ts';
 import { printJson } from '../values/json.ts';
 import { MINUTE } from '../values/time.ts';
-import type { AggregateTask, Finished, PartialAnswer } from './aggregate/aggregate-task.ts';
-import type { HitsTask } from './hits/hits-task.ts';
-import { addCeilings, type Ceilings, LANES } from './leaders/ceilings.ts';
-import type { CeilingsTask } from './leaders/ceilings-task.ts';
-import { TypeFinder } from './mixed/type-finder.ts';
+import type { AggregateRequest, AggregateResponse, PartialAggregate } from './aggregate/aggregate.ts';
+import { DEFAULT_LIMITS, type QueryBudget, startBudget } from './budget.ts';
+import type { FindHitsRequest } from './hits/find-hits.ts';
+import { TypeResolver } from './mixed/type-resolver.ts';
 import type { Hit, Search, SearchLimits, SearchResult } from './plan.ts';
 import { SearchRun } from './search-run.ts';
 import type { Scan } from './tiers/planner.ts';
-import { DEFAULT_LIMITS, startWatch, type Watch } from './watch.ts';
+import { addUpperBounds, HASH_BUCKETS, type UpperBounds } from './top-k/hash-buckets.ts';
+import type { UpperBoundsRequest } from './top-k/upper-bounds.ts';
 
 /** A thread that scans, with its own cache of columns. */
 export interface QueryWorker {
-  aggregatePart(task: AggregateTask): Promise<PartialAnswer>;
-  aggregate(task: AggregateTask & { partials: PartialAnswer[] }): Promise<Finished>;
-  findCeilings(task: CeilingsTask): Promise<Ceilings | null>;
-  findHits(task: HitsTask): Promise<Hit[]>;
+  aggregatePart(request: AggregateRequest): Promise<PartialAggregate>;
+  aggregate(request: AggregateRequest & { partials: PartialAggregate[] }): Promise<AggregateResponse>;
+  findUpperBounds(request: UpperBoundsRequest): Promise<UpperBounds | null>;
+  findHits(request: FindHitsRequest): Promise<Hit[]>;
 }
 
 export interface SearchOptions {
@@ -52,7 +52,7 @@ export class QueryEngine {
   readonly #workers: readonly QueryWorker[];
   /** A segment goes back to the worker that has its columns cached. With `max`, all slots would be made at once. */
   readonly #workerOfSegment = new LRUCache<string, number>({ maxSize: REMEMBERED_SEGMENTS, sizeCalculation: () => 1 });
-  readonly #types = new TypeFinder(this);
+  readonly #types = new TypeResolver(this);
   /** What searches have lately been found to need, so that a panel which is refreshed does not start small again. */
   readonly #allowances = new LRUCache<number, number>({ max: 1000, ttl: 10 * MINUTE });
   readonly #memory: MemoryBudget;
@@ -69,13 +69,13 @@ export class QueryEngine {
     { limits = DEFAULT_LIMITS, signal, pinned }: SearchOptions = {},
   ): Promise<Compiled & { result: SearchResult }> {
     const maxMemory = Math.min(limits.maxMemory, GROUPS_SHARE.most * this.#memory.capacity);
-    const watch = startWatch({ ...limits, maxMemory }, signal);
+    const budget = startBudget({ ...limits, maxMemory }, signal);
     const run = async (states: readonly DatasetState[]) => {
       const names = datasets.map(({ name }) => name);
       const fields = Fields.of(states, names);
-      const compiled = await this.#types.compile(() => compile(fields, states), fields, states, watch);
+      const compiled = await this.#types.compile(() => compile(fields, states), fields, states, budget);
       const targets = datasets.map(({ name }, index) => ({ name, state: states[index] }));
-      return { ...compiled, result: await new SearchRun(targets, compiled.search, this, watch).result() };
+      return { ...compiled, result: await new SearchRun(targets, compiled.search, this, budget).result() };
     };
     return pinned ? run(pinned) : withSnapshots(datasets, run);
   }
@@ -84,29 +84,29 @@ export class QueryEngine {
    * Nothing tells beforehand how many groups there will be. So a search starts with a small allowance, and if its groups
    * outgrow that, it gives it back and starts again once a larger one is free.
    */
-  async aggregate(task: AggregateTask): Promise<Finished> {
+  async aggregate(request: AggregateRequest): Promise<AggregateResponse> {
     const { capacity, smallBytes } = this.#memory;
     // One lease for all its tries keeps its place in the queue.
     const lease = this.#memory.lease('search');
     // Where it would have to wait, it tries with so little that it need not, because most searches need no more.
-    let wanted = Math.min(GROUPS_SHARE.first * capacity, task.watch.maxGroupBytes);
-    if (task.aggregations.length === 0 || !lease.tryResize(GROUPS_COST.parallel * wanted))
+    let wanted = Math.min(GROUPS_SHARE.first * capacity, request.budget.maxGroupBytes);
+    if (request.aggregations.length === 0 || !lease.tryResize(GROUPS_COST.parallel * wanted))
       wanted = smallBytes / GROUPS_COST.parallel;
     try {
       for (;;) {
-        const known = this.#allowances.size > 0 ? this.#allowances.get(likenessOf(task)) : undefined;
-        const allowance = Math.min(Math.max(wanted, known ?? 0), task.watch.maxGroupBytes);
+        const known = this.#allowances.size > 0 ? this.#allowances.get(likenessOf(request)) : undefined;
+        const allowance = Math.min(Math.max(wanted, known ?? 0), request.budget.maxGroupBytes);
         const isParallel = allowance <= GROUPS_SHARE.parallel * capacity;
-        await lease.resize(GROUPS_COST[isParallel ? 'parallel' : 'single'] * allowance, patienceOf(task.watch));
-        const limited = { ...task, watch: { ...task.watch, maxGroupBytes: allowance } };
+        await lease.resize(GROUPS_COST[isParallel ? 'parallel' : 'single'] * allowance, patienceOf(request.budget));
+        const limited = { ...request, budget: { ...request.budget, maxGroupBytes: allowance } };
         try {
           return await this.#aggregate(limited, isParallel);
         } catch (error) {
           const hasOutgrown = error instanceof WeirError && error.type === 'circuit_breaking_exception';
-          if (!hasOutgrown || allowance === task.watch.maxGroupBytes) throw error;
+          if (!hasOutgrown || allowance === request.budget.maxGroupBytes) throw error;
         }
         wanted = (allowance < GROUPS_SHARE.parallel * capacity ? 4 : 2) * allowance;
-        const likeness = likenessOf(task);
+        const likeness = likenessOf(request);
         this.#allowances.set(likeness, Math.max(wanted, this.#allowances.get(likeness) ?? 0));
         lease.set(0);
       }
@@ -115,38 +115,40 @@ export class QueryEngine {
     }
   }
 
-  findCeilings(task: CeilingsTask): Promise<Ceilings | null> {
-    const shares = this.#share(task.scans);
-    return this.#leasing(Float64Array.BYTES_PER_ELEMENT * LANES * shares.length, task.watch, async () => {
-      const parts = await allEnded(shares.map((scans, index) => this.#workers[index].findCeilings({ ...task, scans })));
-      return parts.reduce((sum, part) => sum && part && addCeilings(sum, part));
+  findUpperBounds(request: UpperBoundsRequest): Promise<UpperBounds | null> {
+    const shares = this.#share(request.scans);
+    return this.#leasing(Float64Array.BYTES_PER_ELEMENT * HASH_BUCKETS * shares.length, request.budget, async () => {
+      const parts = await allEnded(
+        shares.map((scans, index) => this.#workers[index].findUpperBounds({ ...request, scans })),
+      );
+      return parts.reduce((sum, part) => sum && part && addUpperBounds(sum, part));
     });
   }
 
-  findHits(task: HitsTask): Promise<Hit[]> {
-    const rowBytes = largestRowBytes(task.homes.map(({ segment }) => segment));
+  findHits(request: FindHitsRequest): Promise<Hit[]> {
+    const rowBytes = largestRowBytes(request.segments.map(({ segment }) => segment));
     const worker = this.#workers[this.#workers.length - 1];
-    return this.#leasing(HITS_COST * task.request.size * rowBytes, task.watch, () => worker.findHits(task));
+    return this.#leasing(HITS_COST * request.request.size * rowBytes, request.budget, () => worker.findHits(request));
   }
 
-  #leasing<Result>(bytes: number, watch: Watch, work: () => Promise<Result>): Promise<Result> {
-    return this.#memory.run('search', bytes, work, patienceOf(watch));
+  #leasing<Result>(bytes: number, budget: QueryBudget, work: () => Promise<Result>): Promise<Result> {
+    return this.#memory.run('search', bytes, work, patienceOf(budget));
   }
 
-  async #aggregate(task: AggregateTask, isParallel: boolean): Promise<Finished> {
-    const shares = this.#share(task.scans);
+  async #aggregate(request: AggregateRequest, isParallel: boolean): Promise<AggregateResponse> {
+    const shares = this.#share(request.scans);
     const busy = this.#workers.filter((_, index) => shares[index].length > 0);
-    const rows = rowsOf(task);
+    const rows = rowsOf(request);
     if (!isParallel || busy.length <= 1 || rows < MIN_PARALLEL_ROWS) {
-      return (busy[0] ?? this.#workers[0]).aggregate({ ...task, partials: [] });
+      return (busy[0] ?? this.#workers[0]).aggregate({ ...request, partials: [] });
     }
-    const watch = { ...task.watch, maxGroupBytes: task.watch.maxGroupBytes / busy.length };
+    const budget = { ...request.budget, maxGroupBytes: request.budget.maxGroupBytes / busy.length };
     const partials = await allEnded(
       shares.flatMap((scans, index) =>
-        scans.length > 0 ? this.#workers[index].aggregatePart({ ...task, scans, watch }) : [],
+        scans.length > 0 ? this.#workers[index].aggregatePart({ ...request, scans, budget }) : [],
       ),
     );
-    return busy[0].aggregate({ ...task, scans: [], partials });
+    return busy[0].aggregate({ ...request, scans: [], partials });
   }
 
   #share(scans: readonly Scan[]): Scan[][] {
@@ -162,16 +164,16 @@ export class QueryEngine {
   }
 }
 
-function rowsOf({ scans }: AggregateTask): number {
+function rowsOf({ scans }: AggregateRequest): number {
   return scans.reduce((rows, { segment }) => rows + segment.rows, 0);
 }
 
 /** The same for the same aggregations of about as many rows. A false match costs only time. */
-function likenessOf(task: AggregateTask): number {
-  return crc32(printJson([task.aggregations, Math.round(Math.log2(rowsOf(task)))]));
+function likenessOf(request: AggregateRequest): number {
+  return crc32(printJson([request.aggregations, Math.round(Math.log2(rowsOf(request)))]));
 }
 
-function patienceOf({ startedAt, timeout }: Watch): number {
+function patienceOf({ startedAt, timeout }: QueryBudget): number {
   return Math.max(0, startedAt + WAITING_SHARE * timeout - Date.now());
 }
 

@@ -68,7 +68,7 @@ export type Aggregation = BucketAggregation | Metric | Cardinality | Percentiles
 export type BucketAggregation = Terms | DateHistogram | Filters | Nested;
 
 /** A field to group by. */
-export interface Key extends Field {
+export interface GroupKey extends Field {
   /** The value of records that have none. Null gives them a bucket of their own, with a null key that sorts first. */
   missing?: Scalar | null;
   /** Groups values by the start of their cell, their interval or their network. */
@@ -82,7 +82,7 @@ export interface Key extends Field {
 /** A bucket for each combination of the fields' values. Ties in the order go to the lower key. */
 export interface Terms {
   kind: 'terms';
-  fields: Key[];
+  fields: GroupKey[];
   size: number;
   /** 0, with a single field, adds empty buckets for values that only other records have. */
   minCount: number;
@@ -135,7 +135,7 @@ export type Statistic = 'count' | 'sum' | 'min' | 'max' | 'avg' | 'sumOfSquares'
 export type Measure = Statistic | 'records' | { percent: number } | { mean: number; deviation: number };
 
 /** The values that a metric is taken of. With `missing` or `script`, a view must have the field among its keys. */
-export interface Measured {
+export interface MeasuredField {
   field: Field;
   /** The value of records that have none. The script does not see it. */
   missing?: Scalar;
@@ -144,7 +144,7 @@ export interface Measured {
 }
 
 /** Any field can be counted; the other statistics need numbers, dates or booleans. */
-export interface Metric extends Measured {
+export interface Metric extends MeasuredField {
   kind: 'metric';
   statistics: Statistic[];
   /** Gives the statistics that `scale * value + shift` would have, which rollups can. Not for `sumOfSquares`. */
@@ -154,12 +154,12 @@ export interface Metric extends Measured {
 }
 
 /** The exact number of distinct values. It comes back as a metric's `count`. */
-export interface Cardinality extends Measured {
+export interface Cardinality extends MeasuredField {
   kind: 'cardinality';
 }
 
 /** Exact, and linear between the two nearest values. */
-export interface Percentiles extends Measured {
+export interface Percentiles extends MeasuredField {
   kind: 'percentiles';
   percents: number[];
 }

@@ -1,10 +1,10 @@
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
 import { type Scalar, TIME } from '../storage/schema/field.ts';
 import { Mapping } from '../storage/schema/mapping.ts';
-import { formatTime } from '../values/time.ts';
+import { formatTime, type Span } from '../values/time.ts';
+import type { QueryBudget } from './budget.ts';
 import { ALL, allOf } from './filter/logic.ts';
-import type { HitsTask } from './hits/hits-task.ts';
-import { aggregateLeaders, type LeaderScanner } from './leaders/leaders.ts';
+import type { FindHitsRequest } from './hits/find-hits.ts';
 import { describeLeftOut } from './mixed/left-out.ts';
 import {
   type Aggregation,
@@ -16,11 +16,11 @@ import {
   type Terms,
   TIERS,
 } from './plan.ts';
-import type { Home } from './scanned.ts';
+import type { SegmentRef } from './scan.ts';
 import { needsOf } from './tiers/needs.ts';
 import { LOST_TO_DAMAGE, planTiers } from './tiers/planner.ts';
-import { clip, hull, overlaps, type Span } from './tiers/spans.ts';
-import type { Watch } from './watch.ts';
+import { clip, hull, overlaps } from './tiers/spans.ts';
+import { aggregateLeaders, type LeaderScanner } from './top-k/pruning.ts';
 
 export interface Target {
   name: string;
@@ -28,7 +28,7 @@ export interface Target {
 }
 
 interface Scanner extends LeaderScanner {
-  findHits(task: HitsTask): Promise<Hit[]>;
+  findHits(request: FindHitsRequest): Promise<Hit[]>;
 }
 
 const NOTHING: Filter = { kind: 'none' };
@@ -38,16 +38,16 @@ export class SearchRun {
   readonly #targets: readonly Target[];
   readonly #search: Search;
   readonly #scanner: Scanner;
-  readonly #watch: Watch;
+  readonly #budget: QueryBudget;
   readonly #range: Span;
   /** For each target, what a scan must know of its dataset. */
-  readonly #origins: Omit<Home, 'segment'>[];
+  readonly #origins: Omit<SegmentRef, 'segment'>[];
 
-  constructor(targets: readonly Target[], search: Search, scanner: Scanner, watch: Watch) {
+  constructor(targets: readonly Target[], search: Search, scanner: Scanner, budget: QueryBudget) {
     this.#targets = targets;
     this.#search = search;
     this.#scanner = scanner;
-    this.#watch = watch;
+    this.#budget = budget;
     this.#origins = targets.map(({ name, state }) => ({
       dataset: name,
       unsigned: Mapping.of(state.declaration).unsignedPaths(),
@@ -83,8 +83,8 @@ export class SearchRun {
     const needs = needsOf(filter, aggregations);
     const plans = this.#targets.map(({ state }) => planTiers(state, needs, choice));
     const scans = plans.flatMap((plan, index) => plan.scans.map((scan) => ({ ...scan, ...this.#origins[index] })));
-    const task = { filter, aggregations, scans, watch: this.#watch };
-    const { estimated, ...aggregated } = await aggregateLeaders(task, this.#scanner);
+    const request = { filter, aggregations, scans, budget: this.#budget };
+    const { estimated, ...aggregated } = await aggregateLeaders(request, this.#scanner);
     const warnings = new Set([
       ...plans.flatMap((plan) => plan.warnings),
       ...estimated.map((tier) => `Only tier ${tier} is left for some of this range; its totals were spread pro rata.`),
@@ -102,12 +102,12 @@ export class SearchRun {
     const { hitsFilter = ALL, hits: request, tier } = this.#search;
     const filter = allOf([this.#search.filter, hitsFilter]);
     if (!request || (tier ?? 'raw') !== 'raw') return [];
-    const homes = this.#targets.flatMap(({ state }, index) =>
+    const segments = this.#targets.flatMap(({ state }, index) =>
       segmentsOf(state, 'raw').flatMap((segment) =>
         overlaps(segment, this.#range) ? { ...this.#origins[index], segment } : [],
       ),
     );
-    return this.#scanner.findHits({ filter, request, homes, watch: this.#watch });
+    return this.#scanner.findHits({ filter, request, segments, budget: this.#budget });
   }
 
   /** Warns if records that have expired might have been on the page. Without a total, any might. */
@@ -140,7 +140,7 @@ export class SearchRun {
     const [{ by, descending } = { by: 'key', descending: false }] = terms.order;
     const emptyComeLast = by === 'count' && descending;
     const size =
-      by === 'key' || emptyComeLast ? Math.min(2 * terms.size, this.#watch.maxBuckets) : this.#watch.maxBuckets;
+      by === 'key' || emptyComeLast ? Math.min(2 * terms.size, this.#budget.maxBuckets) : this.#budget.maxBuckets;
     const order = terms.order.filter((criterion) => criterion.by === 'key');
     const listing = { ...terms, size, order, minCount: 1, children: [] };
     const { aggregations } = await this.#aggregate({ kind: 'all' }, [listing], {

@@ -1,10 +1,10 @@
 import { compileStrict, type Expectation } from '../../elastic/lucene/strict.ts';
 import type { Doubt } from '../../elastic/lucene/strict-values.ts';
-import type { Selection } from '../../query/export/survey.ts';
+import type { ExportSelection } from '../../query/export-rows.ts';
 import { ALL, allOf } from '../../query/filter/logic.ts';
 import type { Filter, Tier } from '../../query/plan.ts';
 import { completeSpan } from '../../query/tiers/cover.ts';
-import { lackedBy, needsOf } from '../../query/tiers/needs.ts';
+import { missingFields, needsOf } from '../../query/tiers/needs.ts';
 import { overlaps, widen, within } from '../../query/tiers/spans.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
@@ -28,7 +28,7 @@ export function select(
   state: DatasetState,
   request: ExportRequest,
   now: number,
-): Selection & { warnings: string[]; doubts: Doubt[] } {
+): ExportSelection & { warnings: string[]; doubts: Doubt[] } {
   const context = { fields: Fields.of([state]), now };
   const {
     filter: where,
@@ -63,7 +63,7 @@ function chooseRollup({ rollups }: DatasetState, { tier, view, fields = [] }: Ex
   }
   const needs = needsOf(where, []);
   const lacked = (rollup: Rollup) => [
-    ...lackedBy(rollup, needs).map((name) => `filter by ${name}`),
+    ...missingFields(rollup, needs).map((name) => `filter by ${name}`),
     ...fields.filter((name) => !rollupColumnNames(rollup).includes(name)).map((name) => `show ${name}`),
   ];
   const chosen = offered.find((rollup) => lacked(rollup).length === 0);

@@ -1,6 +1,6 @@
 import type { QueryWorker } from '../../query/engine.ts';
-import type { Selection } from '../../query/export/survey.ts';
-import { describeLeftOutOf } from '../../query/mixed/left-out.ts';
+import type { ExportSelection } from '../../query/export-rows.ts';
+import { describeLeftOutOfScans } from '../../query/mixed/left-out.ts';
 import type { Metric } from '../../query/plan.ts';
 import { partlyRolledUp } from '../../query/tiers/cover.ts';
 import { needsOf } from '../../query/tiers/needs.ts';
@@ -11,7 +11,7 @@ import type { DatasetState } from '../../storage/datasets/state.ts';
 /** As a search would, warns of the values that an export's ranges, or the sums of its view, pass over. */
 export async function describeUnreadable(
   dataset: string,
-  { rollup, segments, filter, unsigned }: Selection,
+  { rollup, segments, filter, unsigned }: ExportSelection,
   state: DatasetState,
   worker: Pick<QueryWorker, 'aggregate'>,
 ): Promise<string[]> {
@@ -24,6 +24,6 @@ export async function describeUnreadable(
   const needs = { ...needsOf(filter, aggregations), keys: new Set(rollup?.by) };
   return [
     ...(rollup ? partlyRolledUp(state, rollup, needs).map(describePartlyRolledUp) : []),
-    ...(await describeLeftOutOf(scans, { filter, aggregations }, state.fields, worker)),
+    ...(await describeLeftOutOfScans(scans, { filter, aggregations }, state.fields, worker)),
   ];
 }

@@ -1,7 +1,9 @@
+// Where raw data had expired, a delete by query in format 1 also took the records that arrived while it ran out of the
+// views. Raw data or a finer tier may still have them, which shows as a key that the view counts less often.
 import { isDeepStrictEqual } from 'node:util';
 import { rollUp } from '../../query/grouping/roll-up.ts';
 import { completeSpan } from '../../query/tiers/cover.ts';
-import { clip, type Span, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
+import { clip, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
 import { nextBuckets } from '../../rollups/due/repairs.ts';
 import { bucketsAt, foldedRaw, overlapping } from '../../rollups/due/segment-lists.ts';
 import { negate } from '../../rollups/work/correct.ts';
@@ -22,10 +24,7 @@ import { RECORDS } from '../../storage/schema/system-fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import { formatTime, MIN_TIME } from '../../values/time.ts';
-
-// Where raw data had expired, a delete by query in format 1 also took the records that arrived while it ran out of the
-// views. Raw data or a finer tier may still have them, which shows as a key that the view counts less often.
+import { formatTime, MIN_TIME, type Span } from '../../values/time.ts';
 
 type Finer = Rollup | 'raw';
 

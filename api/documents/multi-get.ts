@@ -1,9 +1,8 @@
 import type { TargetIndex } from '../../documents/indices/indices.ts';
 import { halves, isSourcesTooLarge } from '../../documents/read/source-limit.ts';
 import { parseSourceParameters, splitList } from '../../elastic/hits/source.ts';
-import { maxReplyBytes, replyTooLarge } from '../../query/hits/reply-size.ts';
-import type { Json, JsonObject } from '../../values/json.ts';
-import { jsonBytes } from '../../values/json.ts';
+import { maxReplyBytes, replyTooLarge } from '../../query/budget.ts';
+import { type Json, type JsonObject, jsonBytes } from '../../values/json.ts';
 import { expectLiteral, Options } from '../../values/options.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import type { Call } from '../call.ts';

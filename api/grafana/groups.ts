@@ -1,6 +1,6 @@
 import type { FilterContext } from '../../elastic/dsl/context.ts';
 import { allOf, anyOf, not } from '../../query/filter/logic.ts';
-import type { Aggregation, Bucket, BucketsResult, Filter, Key, SearchResult, Terms } from '../../query/plan.ts';
+import type { Aggregation, Bucket, BucketsResult, Filter, GroupKey, SearchResult, Terms } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { scalarToJson } from '../../storage/records/shape.ts';
@@ -102,7 +102,7 @@ export async function findGroups(call: Call, question: Question): Promise<Groups
 }
 
 interface Parts {
-  keys: Key[];
+  keys: GroupKey[];
   sums: Aggregation[];
 }
 
@@ -118,7 +118,7 @@ function partsOf({ by, metrics }: Question, context: FilterContext): Parts {
   };
 }
 
-function hasKey(keys: Key[], values: Bucket['key']): Filter {
+function hasKey(keys: GroupKey[], values: Bucket['key']): Filter {
   const tests = keys.map(({ name, type, normalizer }, at): Filter => {
     const value = values[at];
     return value === null

@@ -1,6 +1,5 @@
-import { maxReplyBytes, replyTooLarge } from '../../query/hits/reply-size.ts';
-import type { Json, JsonObject } from '../../values/json.ts';
-import { jsonBytes } from '../../values/json.ts';
+import { maxReplyBytes, replyTooLarge } from '../../query/budget.ts';
+import { type Json, type JsonObject, jsonBytes } from '../../values/json.ts';
 import { expectLiteral, expectObject, Options } from '../../values/options.ts';
 import { type Coroutine, runTimeSliced } from '../../values/time-slice.ts';
 import type { Call } from '../call.ts';

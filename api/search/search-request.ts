@@ -1,6 +1,6 @@
 import type { AggregatingSearch } from '../../elastic/reply.ts';
 import { compileSearch } from '../../elastic/request.ts';
-import { BucketBudget } from '../../query/bucket-budget.ts';
+import { BucketBudget } from '../../query/budget.ts';
 import { allOf } from '../../query/filter/logic.ts';
 import type { Filter, Search, SearchResult } from '../../query/plan.ts';
 import type { Json, JsonObject } from '../../values/json.ts';

@@ -3,7 +3,7 @@ import { describeUnreadable } from '../../admin/export/unreadable.ts';
 import { settleDoubts } from '../../elastic/lucene/strict.ts';
 import { describeZone } from '../../elastic/lucene/strict-values.ts';
 import { QueryEngine } from '../../query/engine.ts';
-import { exportRows } from '../../query/export/export-rows.ts';
+import { exportRows } from '../../query/export-rows.ts';
 import { describeRollup } from '../../storage/datasets/rollup.ts';
 import { withPinnedSnapshots } from '../../storage/datasets/snapshots.ts';
 import { type ExportFormat, formatOfFile } from '../../storage/export/formats.ts';

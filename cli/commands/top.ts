@@ -3,7 +3,7 @@ import { compileStrict, type Expectation, settleDoubts } from '../../elastic/luc
 import { unknownField } from '../../elastic/lucene/strict-values.ts';
 import { QueryEngine } from '../../query/engine.ts';
 import { ALL, allOf, not } from '../../query/filter/logic.ts';
-import type { Aggregation, AggregationResult, Bucket, Filter, Key, Search, Terms } from '../../query/plan.ts';
+import type { Aggregation, AggregationResult, Bucket, Filter, GroupKey, Search, Terms } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';
 import { scalarToJson } from '../../storage/records/shape.ts';
 import type { Field } from '../../storage/schema/field.ts';
@@ -90,7 +90,7 @@ function compileTop(names: string[], { by, last, where, limit }: TopFlags, field
     ? compileStrict(where, context, isExpected)
     : { filter: ALL, notices: [], doubts: [] };
   const order = [{ by: metric ? { path: [0], statistic: 'sum' as const } : ('count' as const), descending: true }];
-  const ranking = (fields: Key[]): Terms => ({
+  const ranking = (fields: GroupKey[]): Terms => ({
     kind: 'terms',
     fields,
     size: limit,

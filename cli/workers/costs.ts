@@ -21,7 +21,7 @@ export function costOf(name: keyof Tasks, task: unknown): { use: MemoryPool; byt
   switch (name) {
     case 'aggregate':
     case 'aggregatePart':
-    case 'findCeilings':
+    case 'findUpperBounds':
     case 'findHits':
     case 'answerRequest':
     case 'findRecords':

@@ -6,7 +6,7 @@ import type { TaskWorker } from '../../documents/tasks/context.ts';
 import type { Matches, ReadMatchesRequest } from '../../documents/tasks/reading/matches.ts';
 import type { WriteRequest, WriteResponse } from '../../documents/write/write-records.ts';
 import type { DecodedBatch, DecodeRequest } from '../../pipeline/decode/decode.ts';
-import type { Finished } from '../../query/aggregate/aggregate-task.ts';
+import type { AggregateResponse } from '../../query/aggregate/aggregate.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import type { AggregationResult } from '../../query/plan.ts';
 import type { JobWorker } from '../../rollups/work/tasks.ts';
@@ -81,7 +81,7 @@ export function partsOf(name: keyof Tasks, result: unknown): unknown[] {
       }
     }
   }
-  addPartsOf((result as Finished).aggregations);
+  addPartsOf((result as AggregateResponse).aggregations);
   return parts.length + weight > MAX_RESULTS_AT_ONCE ? parts : [];
 }
 

@@ -1,6 +1,6 @@
 import { ALL, allOf, anyOf, atLeast, NONE, not } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
-import { lackedBy, needsOf } from '../../query/tiers/needs.ts';
+import { missingFields, needsOf } from '../../query/tiers/needs.ts';
 import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import { ID_FIELD } from '../../storage/schema/system-fields.ts';
@@ -32,7 +32,7 @@ export function boundsOf(filter: Filter, rollup: Rollup, isNegated = false): Fil
   // As in a delete by id, an id to delete names a raw record. An id to spare may be that of any record in a view.
   if (filter.kind === 'in' && filter.field.name === ID_FIELD.name && !isNegated)
     return { certain: NONE, possible: NONE, complete: true };
-  const complete = lackedBy(rollup, needsOf(filter, [])).length === 0;
+  const complete = missingFields(rollup, needsOf(filter, [])).length === 0;
   return complete ? { certain: filter, possible: filter, complete } : { certain: NONE, possible: ALL, complete };
 }
 

@@ -1,4 +1,4 @@
-import { describeLeftOutOf } from '../../query/mixed/left-out.ts';
+import { describeLeftOutOfScans } from '../../query/mixed/left-out.ts';
 import { needsOf } from '../../query/tiers/needs.ts';
 import { planTiers } from '../../query/tiers/planner.ts';
 import type { JobContext } from '../../rollups/job.ts';
@@ -61,7 +61,7 @@ async function describeUnreadable({ catalog, worker }: TaskContext, task: Runnin
     const filter = await taskFilter(task, source, state, worker);
     const { scans } = planTiers(state, needsOf(filter, []), { tier: 'raw', allowPartial: true });
     const named = scans.map((scan) => ({ ...scan, dataset: dataset.name }));
-    const leftOut = await describeLeftOutOf(named, { filter, aggregations: [] }, state.fields, worker);
+    const leftOut = await describeLeftOutOfScans(named, { filter, aggregations: [] }, state.fields, worker);
     warnings.push(...leftOut.map((warning) => `In [${dataset.name}], ${warning}`));
   }
   return warnings;

@@ -1,4 +1,4 @@
-import type { BucketBudget } from '../../query/bucket-budget.ts';
+import type { BucketBudget } from '../../query/budget.ts';
 import type { Aggregation, AggregationResult, Bucket, Filter, Measure } from '../../query/plan.ts';
 import type { Fields } from '../../storage/schema/fields.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';

@@ -1,10 +1,9 @@
-import { BucketBudget } from '../bucket-budget.ts';
+import { BucketBudget, checkBudget, type QueryBudget } from '../budget.ts';
 import { ALL } from '../filter/logic.ts';
 import { forEachBlock } from '../filter/selection.ts';
-import { condense, type Essence, essenceOf } from '../grouping/condense.ts';
+import { condense, type Essence, essenceOf } from '../grouping/pre-aggregation.ts';
 import type { Aggregation, AggregationResult, Filter } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
-import { checkWatch, type Watch } from '../watch.ts';
+import type { ScannedTable } from '../scan.ts';
 import { BucketContents, type SavedContents } from './bucket-contents.ts';
 import type { Collect, Collector } from './collector.ts';
 import { DateHistogramCollector } from './date-histogram-collector.ts';
@@ -25,23 +24,23 @@ export class Aggregator {
   /** `result` leaves these for its caller to fetch. */
   readonly pendingHits: PendingHits[] = [];
   readonly #contents: BucketContents;
-  readonly #watch: Watch;
+  readonly #budget: QueryBudget;
   readonly #essence: Essence | undefined;
 
-  constructor(aggregations: readonly Aggregation[], watch: Watch) {
+  constructor(aggregations: readonly Aggregation[], budget: QueryBudget) {
     this.#contents = this.#contentsFor(aggregations, false);
-    this.#watch = watch;
+    this.#budget = budget;
     this.#essence = essenceOf(aggregations);
   }
 
   /** Returns whether any row matched. */
-  scan(table: Scanned, filter: Filter): boolean {
+  scan(table: ScannedTable, filter: Filter): boolean {
     let collect: Collect | undefined;
     const condensed = this.#essence && condense(table, filter, this.#essence);
     forEachBlock(condensed ?? table, condensed ? ALL : filter, (selection) => {
       collect ??= this.#contents.bind(condensed ?? table);
       collect(selection);
-      checkWatch(this.#watch, this.#contents.bytes(1));
+      checkBudget(this.#budget, this.#contents.bytes(1));
     });
     return collect !== undefined;
   }
@@ -53,11 +52,11 @@ export class Aggregator {
   merge(saved: SavedContents): void {
     const zero = Uint32Array.of(0);
     this.#contents.merge(saved, { start: 0, end: 1, length: 1, rows: zero, groups: zero, groupCount: 1 });
-    checkWatch(this.#watch);
+    checkBudget(this.#budget);
   }
 
   result(): Aggregated {
-    const aggregations = this.#contents.results(0, new BucketBudget(this.#watch.maxBuckets, this.#watch.maxMemory));
+    const aggregations = this.#contents.results(0, new BucketBudget(this.#budget.maxBuckets, this.#budget.maxMemory));
     return { total: Math.round(this.#contents.count(0)), aggregations };
   }
 

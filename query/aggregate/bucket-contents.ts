@@ -1,7 +1,7 @@
-import type { BucketBudget } from '../bucket-budget.ts';
-import type { Selection } from '../filter/selection.ts';
+import type { BucketBudget } from '../budget.ts';
+import type { RowSelection } from '../filter/selection.ts';
 import type { AggregationResult, Measure } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
+import type { ScannedTable } from '../scan.ts';
 import type { Collect, Collector } from './collector.ts';
 import { counting } from './metric-collector.ts';
 import { BYTES_PER_SUM, type SavedSums, Sums } from './sums.ts';
@@ -20,7 +20,7 @@ export class BucketContents {
     this.#children = children;
   }
 
-  bind(table: Scanned): Collect {
+  bind(table: ScannedTable): Collect {
     const steps = [counting(this.#counts, table), ...this.#children.map((child) => child.bind(table))];
     return (selection) => {
       for (const step of steps) step(selection);
@@ -48,7 +48,7 @@ export class BucketContents {
     return { counts: this.#counts.save(), children: this.#children.map((child) => child.save()) };
   }
 
-  merge({ counts, children }: SavedContents, into: Selection): void {
+  merge({ counts, children }: SavedContents, into: RowSelection): void {
     this.#counts.merge(counts, into);
     for (const [index, child] of this.#children.entries()) child.merge(children[index], into);
   }

@@ -1,21 +1,21 @@
-import type { BucketBudget } from '../bucket-budget.ts';
-import type { Selection } from '../filter/selection.ts';
+import type { BucketBudget } from '../budget.ts';
+import type { RowSelection } from '../filter/selection.ts';
 import type { AggregationResult, Measure } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
+import type { ScannedTable } from '../scan.ts';
 
-export type Collect = (selection: Selection) => void;
+export type Collect = (selection: RowSelection) => void;
 
 /**
  * One aggregation's running state for all the groups that its parent has made, in typed arrays indexed by group.
  * Each thread fills its own from a share of the segments, and one of them merges the others.
  */
 export interface Collector<Saved = unknown> {
-  bind(table: Scanned): Collect;
+  bind(table: ScannedTable): Collect;
   /** About how many bytes it holds, when its parent has this many groups. */
   bytes(parents: number): number;
   save(): Saved;
   /** `into` selects each of the saved parent's groups, as a row, with the group that it is here. */
-  merge(saved: Saved, into: Selection): void;
+  merge(saved: Saved, into: RowSelection): void;
   result(group: number, budget: BucketBudget): AggregationResult;
   /** The number to order buckets by, which is this aggregation's own or, down `path`, a child's. */
   measure(group: number, path: readonly number[], statistic: Measure): number | bigint | null;

@@ -1,4 +1,4 @@
-import type { BucketBudget } from '../bucket-budget.ts';
+import type { BucketBudget } from '../budget.ts';
 import type { BucketsResult, DateHistogram } from '../plan.ts';
 import type { BucketContents } from './bucket-contents.ts';
 import { KeyedCollector } from './keyed-collector.ts';

@@ -1,9 +1,9 @@
 import { type Column, slotCount } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
-import { type Selection, slotSelector } from '../filter/selection.ts';
+import { type RowSelection, slotSelector } from '../filter/selection.ts';
 import type { Cardinality, Measure, MetricResult, Percentiles, PercentilesResult } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
+import type { ScannedTable } from '../scan.ts';
 import { BucketContents } from './bucket-contents.ts';
 import type { Collect } from './collector.ts';
 import { KeyedCollector } from './keyed-collector.ts';
@@ -20,14 +20,14 @@ export class DistinctCollector extends KeyedCollector {
   }
 
   /** Each slot is made a row of its own, so that a value counts as often as an array repeats it. */
-  override bind(table: Scanned): Collect {
+  override bind(table: ScannedTable): Collect {
     const column = measuredColumn(table, this.#plan);
     if (!column) return () => {};
     const weights = { rows: table.rows, columns: [weightsOf(table) ?? []].flat() };
     const { columns } = column.rowOfSlot ? takeRows(weights, column.rowOfSlot) : weights;
     const collect = super.bind({ rows: slotCount(column), columns: [{ ...column, rowOfSlot: null }, ...columns] });
     const selectSlots = slotSelector(column, table.rows);
-    return (selection: Selection) => collect(selectSlots(selection));
+    return (selection: RowSelection) => collect(selectSlots(selection));
   }
 
   result(parent: number): MetricResult | PercentilesResult {

@@ -1,7 +1,7 @@
 import { ensureCapacity } from '../../storage/columns/arrays.ts';
 import { type ColumnValues, isNumbers } from '../../storage/columns/column.ts';
 import { withBigints } from '../../storage/columns/dictionaries.ts';
-import type { Selection } from '../filter/selection.ts';
+import type { RowSelection } from '../filter/selection.ts';
 
 export interface SavedExtremes {
   greatest: Float64Array;
@@ -21,7 +21,7 @@ export class Extremes {
   }
 
   /** The selection's rows are indexes into `values`. */
-  add(values: ColumnValues, selection: Selection): void {
+  add(values: ColumnValues, selection: RowSelection): void {
     this.#raise(values, selection, this.#sign);
   }
 
@@ -48,12 +48,12 @@ export class Extremes {
   }
 
   /** `into` selects each saved group, as a row, with the group that it is here. */
-  merge({ greatest, exact }: SavedExtremes, into: Selection): void {
+  merge({ greatest, exact }: SavedExtremes, into: RowSelection): void {
     this.#raise(ensureCapacity(greatest, into.length, -Infinity), into, 1);
     for (const [group, value] of exact) this.#keepExact(into.groups[group], value);
   }
 
-  #raise(values: ColumnValues, { rows, groups, length, groupCount }: Selection, sign: number): void {
+  #raise(values: ColumnValues, { rows, groups, length, groupCount }: RowSelection, sign: number): void {
     this.#greatest = ensureCapacity(this.#greatest, groupCount, -Infinity);
     const greatest = this.#greatest;
     if (isNumbers(values)) {

@@ -1,9 +1,9 @@
 import { ensureCapacity, sequence } from '../../storage/columns/arrays.ts';
-import type { BucketBudget } from '../bucket-budget.ts';
+import type { BucketBudget } from '../budget.ts';
 import { bindFilter } from '../filter/matcher.ts';
-import type { Selection } from '../filter/selection.ts';
+import type { RowSelection } from '../filter/selection.ts';
 import type { BucketsResult, Filter, Measure } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
+import type { ScannedTable } from '../scan.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
 import type { Collect, Collector } from './collector.ts';
 import { RangeBuckets } from './range-buckets.ts';
@@ -24,7 +24,7 @@ export class FiltersCollector implements Collector<SavedContents> {
     this.#others = [...filters.keys()].filter((place) => !indexed.has(place));
   }
 
-  bind(table: Scanned): Collect {
+  bind(table: ScannedTable): Collect {
     const matchers = this.#others.map((place) => ({ place, matcher: bindFilter(this.#filters[place], table) }));
     const collect = this.#contents.bind(table);
     const rangeSteps = this.#ranges.map((buckets) => buckets.bind(table, collect));
@@ -57,7 +57,7 @@ export class FiltersCollector implements Collector<SavedContents> {
     return this.#contents.save();
   }
 
-  merge(saved: SavedContents, into: Selection): void {
+  merge(saved: SavedContents, into: RowSelection): void {
     const width = this.#filters.length;
     const rows = sequence(into.length * width);
     const groups = rows.map((row) => into.groups[Math.floor(row / width)] * width + (row % width));

@@ -12,21 +12,21 @@ import {
 import { fillMissing } from '../../storage/columns/fill.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { type FieldType, holdsBytes, type Scalar } from '../../storage/schema/field.ts';
-import type { BucketBudget } from '../bucket-budget.ts';
-import type { Selection } from '../filter/selection.ts';
-import { Grouping, type SavedGrouping } from '../grouping/grouping.ts';
-import type { AggregationResult, Key, Measure } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
+import type { BucketBudget } from '../budget.ts';
+import type { RowSelection } from '../filter/selection.ts';
+import { HashGrouping, type SavedGrouping } from '../grouping/hash-grouping.ts';
+import { keyDictionaryFor } from '../grouping/key-dictionary.ts';
+import type { AggregationResult, GroupKey, Measure } from '../plan.ts';
+import type { ScannedTable } from '../scan.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
 import type { Collect, Collector } from './collector.ts';
-import { keysFor } from './keys.ts';
 
 /** One split of the groups. A key with a bucket for missing values takes two: by having a value, then by the value. */
-interface Level {
-  key: Key;
+interface KeyLevel {
+  key: GroupKey;
   byPresence: boolean;
   reversed: boolean;
-  grouping: Grouping;
+  grouping: HashGrouping;
 }
 
 interface SavedKeyed {
@@ -41,14 +41,17 @@ const PLACEHOLDERS: Partial<Record<FieldType, Scalar>> = { keyword: '', binary: 
 /** Groups that are made of the values found in one or more fields. Subclasses say what to show of them. */
 export abstract class KeyedCollector implements Collector<SavedKeyed> {
   protected readonly contents: BucketContents;
-  readonly #levels: readonly Level[];
+  readonly #levels: readonly KeyLevel[];
   #finished: { groupsOf: (parent: number) => Uint32Array; values: ColumnValues[] } | undefined;
 
-  constructor(keys: readonly Key[], contents: BucketContents, nested: boolean) {
+  constructor(keys: readonly GroupKey[], contents: BucketContents, nested: boolean) {
     this.#levels = keys
       .flatMap((key) => (key.missing === null ? [true, false] : [false]).map((byPresence) => ({ key, byPresence })))
       .map(({ key, byPresence }, index) => {
-        const grouping = new Grouping(byPresence ? keysFor('long') : keysFor(key.type, key.round), nested || index > 0);
+        const grouping = new HashGrouping(
+          byPresence ? keyDictionaryFor('long') : keyDictionaryFor(key.type, key.round),
+          nested || index > 0,
+        );
         const reversed = (byPresence ? key.missingLast : undefined) ?? key.reversed ?? false;
         return { key, byPresence, reversed, grouping };
       });
@@ -57,7 +60,7 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
 
   abstract result(parent: number, budget: BucketBudget): AggregationResult;
 
-  bind(table: Scanned): Collect {
+  bind(table: ScannedTable): Collect {
     const splits = this.#levels.flatMap(({ key, byPresence, grouping }) => {
       const column = byPresence ? presence(table, key) : this.readKey(table, key);
       return column ? grouping.bind(column, table.rows) : [];
@@ -75,7 +78,7 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
     return { levels: this.#levels.map(({ grouping }) => grouping.save()), contents: this.contents.save() };
   }
 
-  merge({ levels, contents }: SavedKeyed, into: Selection): void {
+  merge({ levels, contents }: SavedKeyed, into: RowSelection): void {
     const groups = this.#levels.reduce((parents, { grouping }, index) => grouping.merge(levels[index], parents), into);
     this.contents.merge(contents, groups);
   }
@@ -84,7 +87,7 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
     throw new Error('bug: buckets cannot be ordered by an aggregation that has many buckets');
   }
 
-  protected readKey(table: Table, key: Key): Column | undefined {
+  protected readKey(table: Table, key: GroupKey): Column | undefined {
     const column = readField(table, key);
     if (key.missing === undefined) return column;
     return fillMissing(column ?? key, table.rows, key.missing ?? PLACEHOLDERS[key.type] ?? 0);
@@ -167,7 +170,7 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
   }
 }
 
-function presence(table: Table, key: Key): Column {
+function presence(table: Table, key: GroupKey): Column {
   const column = readField(table, key);
   const present = new Uint8Array(table.rows).fill(column?.rowOfSlot === null ? 1 : 0);
   for (const row of column?.rowOfSlot ?? []) present[row] = 1;

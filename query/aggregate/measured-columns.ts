@@ -11,7 +11,7 @@ import {
   statisticName,
   unreadableCountName,
 } from '../../storage/schema/system-fields.ts';
-import type { Measured, Metric, Statistic } from '../plan.ts';
+import type { MeasuredField, Metric, Statistic } from '../plan.ts';
 
 /** In a rollup, the column that says how many records each row stands for. */
 export function weightsOf(table: Table): Column | undefined {
@@ -52,7 +52,7 @@ export function valueColumns(table: Table, metric: Metric): Column[] {
   return column ? [column] : [];
 }
 
-export function measuredColumn(table: Table, { field, missing, script }: Measured): Column | undefined {
+export function measuredColumn(table: Table, { field, missing, script }: MeasuredField): Column | undefined {
   const stored = readField(table, field);
   const present = stored && script ? mapValues(stored, compileValueScript(script)) : stored;
   if (missing === undefined) return present;

@@ -1,7 +1,7 @@
 import { ensureCapacity } from '../../storage/columns/arrays.ts';
 import type { Column } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import { type Selection, slotSelector } from '../filter/selection.ts';
+import { type RowSelection, slotSelector } from '../filter/selection.ts';
 import type { Measure, Metric, MetricResult } from '../plan.ts';
 import type { Collect, Collector } from './collector.ts';
 import { Extremes, type SavedExtremes } from './extremes.ts';
@@ -67,7 +67,7 @@ export class MetricCollector implements Collector<SavedMetric> {
     };
   }
 
-  merge(saved: SavedMetric, into: Selection): void {
+  merge(saved: SavedMetric, into: RowSelection): void {
     if (this.#metric.statistics.includes('sumOfSquares')) this.#squares.merge(saved.squares, into);
     for (const statistic of storedStatistics(this.#metric)) {
       if (statistic === 'min' || statistic === 'max') this[statistic].merge(saved[statistic], into);
@@ -118,7 +118,7 @@ function summing(sums: Sums, column: Column, rowCount: number): Collect {
 }
 
 /** Turns selections of rows into selections of indexes into the column's `values`. */
-function valueSelector(column: Column, rowCount: number): (selection: Selection) => Selection {
+function valueSelector(column: Column, rowCount: number): (selection: RowSelection) => RowSelection {
   const selectSlots = slotSelector(column, rowCount);
   const { codes } = column;
   if (!codes) return selectSlots;

@@ -1,9 +1,9 @@
-import type { BucketBudget } from '../bucket-budget.ts';
-import type { Selection } from '../filter/selection.ts';
-import { Level } from '../nested/level.ts';
+import type { BucketBudget } from '../budget.ts';
+import type { RowSelection } from '../filter/selection.ts';
+import { NestedLevel } from '../nested/level.ts';
 import { ascending, descending } from '../nested/moves.ts';
 import type { BucketsResult, Measure, Nested } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
+import type { ScannedTable } from '../scan.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
 import type { Collect, Collector } from './collector.ts';
 
@@ -17,8 +17,8 @@ export class NestedCollector implements Collector<SavedContents> {
     this.#contents = contents;
   }
 
-  bind(table: Scanned): Collect {
-    return this.#bindFrom(Level.of(table), this.#move.up, this.#move.down);
+  bind(table: ScannedTable): Collect {
+    return this.#bindFrom(NestedLevel.of(table), this.#move.up, this.#move.down);
   }
 
   bytes(parents: number): number {
@@ -29,7 +29,7 @@ export class NestedCollector implements Collector<SavedContents> {
     return this.#contents.save();
   }
 
-  merge(saved: SavedContents, into: Selection): void {
+  merge(saved: SavedContents, into: RowSelection): void {
     this.#contents.merge(saved, into);
   }
 
@@ -43,8 +43,8 @@ export class NestedCollector implements Collector<SavedContents> {
     return this.#contents.measure(group, path, statistic);
   }
 
-  #bindFrom(level: Level, up: number, down: readonly string[]): Collect {
-    if (up > 0) return ascending(level, this.#bindFrom(level.parent as Level, up - 1, down));
+  #bindFrom(level: NestedLevel, up: number, down: readonly string[]): Collect {
+    if (up > 0) return ascending(level, this.#bindFrom(level.parent as NestedLevel, up - 1, down));
     if (down.length === 0) return this.#contents.bind(level.table);
     const child = level.child(down[0]);
     return descending(child, this.#bindFrom(child, 0, down.slice(1)));

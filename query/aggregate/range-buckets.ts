@@ -1,11 +1,11 @@
 import { ensureCapacity } from '../../storage/columns/arrays.ts';
 import { readField } from '../../storage/columns/cast.ts';
 import { slotOffsets } from '../../storage/columns/column.ts';
+import { checkBudget } from '../budget.ts';
 import { fieldKey, MANY_RANGES, RangeIndex, rangeListOf } from '../filter/range-index.ts';
 import { BLOCK_ROWS } from '../kernels/kernels.ts';
 import type { Filter } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
-import { checkWatch } from '../watch.ts';
+import type { ScannedTable } from '../scan.ts';
 import type { Collect } from './collector.ts';
 
 /** The buckets of a `filters` aggregation that are ranges of one field. A row finds its own by a binary search. */
@@ -39,7 +39,7 @@ export class RangeBuckets {
   }
 
   /** Hands `collect` each selected row once for each of these buckets that it is in. */
-  bind(table: Scanned, collect: Collect): Collect {
+  bind(table: ScannedTable, collect: Collect): Collect {
     const column = readField(table, this.#index.field);
     if (!column) return () => {};
     const { codes, rowOfSlot, values } = column;
@@ -67,7 +67,7 @@ export class RangeBuckets {
         groups[length++] = firstGroup + this.places[list];
       };
       const flush = () => {
-        if (table.watch) checkWatch(table.watch);
+        if (table.budget) checkBudget(table.budget);
         collect({ ...selection, length, rows, groups, groupCount: selection.groupCount * this.#bucketCount });
         length = 0;
       };

@@ -2,7 +2,7 @@ import { ensureCapacity } from '../../storage/columns/arrays.ts';
 import { type ColumnValues, isNumbers } from '../../storage/columns/column.ts';
 import { withBigints } from '../../storage/columns/dictionaries.ts';
 import { narrowInteger } from '../../values/long.ts';
-import type { Selection } from '../filter/selection.ts';
+import type { RowSelection } from '../filter/selection.ts';
 
 /** A double, in an array that has room to grow. */
 export const BYTES_PER_SUM = 12;
@@ -26,14 +26,14 @@ export class Sums {
     return this.#doubles.length > 0;
   }
 
-  addOnes({ groups, length, groupCount }: Selection): void {
+  addOnes({ groups, length, groupCount }: RowSelection): void {
     const counts = this.#reserve(groupCount);
     if (groupCount === 1) counts[0] += length;
     else for (let at = 0; at < length; at++) counts[groups[at]]++;
   }
 
   /** The selection's rows are indexes into `values`. */
-  addIntegers(values: ColumnValues, { rows, groups, length, groupCount }: Selection): void {
+  addIntegers(values: ColumnValues, { rows, groups, length, groupCount }: RowSelection): void {
     const sums = this.#reserve(groupCount);
     if (!isNumbers(values)) {
       for (let at = 0; at < length; at++) this.#addWide(groups[at], (values as bigint[])[rows[at]]);
@@ -46,7 +46,7 @@ export class Sums {
     }
   }
 
-  addDoubles(values: Float64Array, { rows, groups, length, groupCount }: Selection): void {
+  addDoubles(values: Float64Array, { rows, groups, length, groupCount }: RowSelection): void {
     this.#doubles = ensureCapacity(this.#doubles, groupCount);
     this.#errors = ensureCapacity(this.#errors, groupCount);
     const [sums, errors] = [this.#doubles, this.#errors];
@@ -88,7 +88,7 @@ export class Sums {
   }
 
   /** `into` selects each saved group, as a row, with the group that it is here. */
-  merge({ integers, overflow, doubles }: SavedSums, into: Selection): void {
+  merge({ integers, overflow, doubles }: SavedSums, into: RowSelection): void {
     this.addIntegers(ensureCapacity(integers, into.length), into);
     for (const [group, value] of overflow) this.#addWide(into.groups[group], value);
     if (doubles.length > 0) this.addDoubles(ensureCapacity(doubles, into.length), into);

@@ -2,13 +2,12 @@ import { gather } from '../../storage/columns/arrays.ts';
 import { type Column, slotCount } from '../../storage/columns/column.ts';
 import { takeSlots } from '../../storage/columns/take.ts';
 import type { Scalar } from '../../storage/schema/field.ts';
-import type { BucketBudget } from '../bucket-budget.ts';
+import type { BucketBudget, QueryBudget } from '../budget.ts';
 import { matchingRows } from '../filter/selection.ts';
 import { compareInOrder, toSortValue } from '../hits/sort-values.ts';
 import { topOf } from '../partial-sort.ts';
-import type { BucketsResult, Filter, Key, Terms, TermsOrder } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
-import type { Watch } from '../watch.ts';
+import type { BucketsResult, Filter, GroupKey, Terms, TermsOrder } from '../plan.ts';
+import type { ScannedTable } from '../scan.ts';
 import type { BucketContents } from './bucket-contents.ts';
 import { KeyedCollector } from './keyed-collector.ts';
 
@@ -45,9 +44,9 @@ export class TermsCollector extends KeyedCollector {
     };
   }
 
-  protected override readKey(table: Scanned, key: Key): Column | undefined {
+  protected override readKey(table: ScannedTable, key: GroupKey): Column | undefined {
     const column = super.readKey(table, key);
-    return column && this.#terms.keep ? keepValues(column, this.#terms.keep, table.watch) : column;
+    return column && this.#terms.keep ? keepValues(column, this.#terms.keep, table.budget) : column;
   }
 
   /** Past the last real group come empty ones, one for each of `otherValues`. */
@@ -88,7 +87,7 @@ export class TermsCollector extends KeyedCollector {
 }
 
 /** Filters values, not rows: of an array, only those that pass are left. */
-function keepValues(column: Column, filter: Filter, watch: Watch | undefined): Column {
-  const slots = matchingRows({ rows: slotCount(column), columns: [{ ...column, rowOfSlot: null }], watch }, filter);
+function keepValues(column: Column, filter: Filter, budget: QueryBudget | undefined): Column {
+  const slots = matchingRows({ rows: slotCount(column), columns: [{ ...column, rowOfSlot: null }], budget }, filter);
   return takeSlots(column, slots, column.rowOfSlot ? gather(column.rowOfSlot, slots) : slots);
 }

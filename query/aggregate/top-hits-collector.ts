@@ -1,23 +1,23 @@
 import { type Table, withColumns } from '../../storage/columns/table.ts';
-import type { BucketBudget } from '../bucket-budget.ts';
-import type { Selection } from '../filter/selection.ts';
-import { BYTES_PER_CANDIDATE, type Candidate } from '../hits/fetch.ts';
+import type { BucketBudget } from '../budget.ts';
+import type { RowSelection } from '../filter/selection.ts';
+import { BYTES_PER_CANDIDATE, type HitCandidate } from '../hits/fetch.ts';
 import { bindOrder, compareInOrder, orderOf, sortField } from '../hits/sort-values.ts';
-import { Level } from '../nested/level.ts';
+import { NestedLevel } from '../nested/level.ts';
 import type { HitsRequest, SortKey, TopHitsResult } from '../plan.ts';
-import type { Home, Scanned } from '../scanned.ts';
+import type { ScannedTable, SegmentRef } from '../scan.ts';
 import type { Collect, Collector } from './collector.ts';
 import { type SavedSums, Sums } from './sums.ts';
 
 interface SavedTopHits {
   totals: SavedSums;
-  best: Map<number, Candidate[]>;
+  best: Map<number, HitCandidate[]>;
 }
 
 /** A page of hits that has been chosen, and whose records are read once all buckets are. */
 export interface PendingHits {
   request: HitsRequest;
-  candidates: Candidate[];
+  candidates: HitCandidate[];
   result: TopHitsResult;
 }
 
@@ -27,7 +27,7 @@ export class TopHitsCollector implements Collector<SavedTopHits> {
   readonly #pending: PendingHits[];
   readonly #totals = new Sums();
   /** For each group, in order. */
-  readonly #best = new Map<number, Candidate[]>();
+  readonly #best = new Map<number, HitCandidate[]>();
 
   constructor(request: HitsRequest, pending: PendingHits[]) {
     this.#request = request;
@@ -39,9 +39,9 @@ export class TopHitsCollector implements Collector<SavedTopHits> {
     return this.#request.from + this.#request.size;
   }
 
-  bind(table: Scanned): Collect {
-    const level = this.#request.nested && Level.of(table);
-    const home = (level?.records ?? table).home as Home;
+  bind(table: ScannedTable): Collect {
+    const level = this.#request.nested && NestedLevel.of(table);
+    const ref = (level?.records ?? table).ref as SegmentRef;
     const order = bindOrder(this.#keys, level ? this.#sortable(level) : table);
     /** For each group that has enough: the comparison with the last of them. */
     const bars = new Map<number, (row: number) => number>();
@@ -50,7 +50,7 @@ export class TopHitsCollector implements Collector<SavedTopHits> {
       for (let at = 0; at < selection.length; at++) {
         const [row, group] = [selection.rows[at], selection.groups[at]];
         if ((bars.get(group)?.(row) ?? -1) >= 0) continue;
-        const last = this.#offer(group, { home, row, place: order.placeOf(row), ...level?.locate(row) });
+        const last = this.#offer(group, { ref, row, place: order.placeOf(row), ...level?.locate(row) });
         if (last) bars.set(group, order.against(last.place));
       }
     };
@@ -64,7 +64,7 @@ export class TopHitsCollector implements Collector<SavedTopHits> {
     return { totals: this.#totals.save(), best: this.#best };
   }
 
-  merge({ totals, best }: SavedTopHits, into: Selection): void {
+  merge({ totals, best }: SavedTopHits, into: RowSelection): void {
     this.#totals.merge(totals, into);
     for (const [group, candidates] of best) for (const each of candidates) this.#offer(into.groups[group], each);
   }
@@ -82,14 +82,14 @@ export class TopHitsCollector implements Collector<SavedTopHits> {
   }
 
   /** Nested objects that tie go by their records' order, and within a record by the order in which they are offered. */
-  #sortable(level: Level): Table {
+  #sortable(level: NestedLevel): Table {
     const names = this.#keys.map((key) => sortField(key).name);
     const ofRecords = names.filter((name) => !name.startsWith(`${this.#request.nested?.[0]}.`));
     return withColumns(level.table, ...level.inherit(ofRecords).columns);
   }
 
   /** Returns the last of the group's best, once it has enough. */
-  #offer(group: number, candidate: Candidate): Candidate | undefined {
+  #offer(group: number, candidate: HitCandidate): HitCandidate | undefined {
     const best = this.#best.get(group) ?? [];
     this.#best.set(group, best);
     const place = best.findLastIndex((other) => compareInOrder(this.#keys, other.place, candidate.place) <= 0) + 1;

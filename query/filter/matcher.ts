@@ -12,22 +12,22 @@ import {
 } from '../../storage/columns/column.ts';
 import { columnsNamed, denseNumbers, type Table } from '../../storage/columns/table.ts';
 import { ID_FIELD, SEQ_NO } from '../../storage/schema/system-fields.ts';
+import { checkBudget } from '../budget.ts';
 import {
   BLOCK_ROWS,
-  type Digit,
   intersect,
   invert,
+  type KeyCodes,
   MAX_VERDICTS,
   type Mask,
   maskBetween,
   maskByVerdict,
   unite,
 } from '../kernels/kernels.ts';
-import { laneDigits } from '../leaders/lanes.ts';
-import { Level } from '../nested/level.ts';
+import { NestedLevel } from '../nested/level.ts';
 import type { Filter, ValueFilter } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
-import { checkWatch } from '../watch.ts';
+import type { ScannedTable } from '../scan.ts';
+import { keyHashes } from '../top-k/hash-buckets.ts';
 import { groupAlternatives, groupNegations } from './alternatives.ts';
 import { findValue } from './find-value.ts';
 import type { RangeIndex } from './range-index.ts';
@@ -39,7 +39,7 @@ export type Matcher = Mask | boolean;
 /** Fills `passed`, from its start, for a range of slots. */
 type SlotTest = (start: number, end: number, passed: Uint8Array) => void;
 
-export function bindFilter(filter: Filter, table: Scanned): Matcher {
+export function bindFilter(filter: Filter, table: ScannedTable): Matcher {
   const bindAll = (filters: readonly Filter[]) => filters.map((each) => bindFilter(each, table));
   switch (filter.kind) {
     case 'all':
@@ -59,9 +59,9 @@ export function bindFilter(filter: Filter, table: Scanned): Matcher {
     case 'exists':
       return atLeast(1, columnsNamed(table, filter.name).map(hasValue));
     case 'lanes':
-      return maskByVerdict(laneDigits(table, filter.fields) as Digit[], filter.lanes);
+      return maskByVerdict(keyHashes(table, filter.fields) as KeyCodes[], filter.lanes);
     case 'nested':
-      return anyObject(Level.of(table).child(filter.path), filter.filter);
+      return anyObject(NestedLevel.of(table).child(filter.path), filter.filter);
     case 'slice':
       if (filter.byId) return byId(table, (hash) => Math.floor(scatter(hash, 0) * filter.count) === filter.index);
       return bySeqNo(table, (seqNo) => seqNo % filter.count === filter.index);
@@ -72,7 +72,7 @@ export function bindFilter(filter: Filter, table: Scanned): Matcher {
   }
 }
 
-function bindValueFilter(filter: ValueFilter, table: Scanned): Matcher {
+function bindValueFilter(filter: ValueFilter, table: ScannedTable): Matcher {
   const column = readField(table, filter.field);
   if (!column) return false;
   const { values, codes, rowOfSlot } = column;
@@ -86,7 +86,7 @@ function bindValueFilter(filter: ValueFilter, table: Scanned): Matcher {
   return bindValueTest(column, valueTest(filter), table);
 }
 
-function bindRangeIndex(index: RangeIndex, table: Scanned): Matcher {
+function bindRangeIndex(index: RangeIndex, table: ScannedTable): Matcher {
   const column = readField(table, index.field);
   if (!column) return false;
   const cellOf = index.bind(column.values);
@@ -97,13 +97,13 @@ function bindRangeIndex(index: RangeIndex, table: Scanned): Matcher {
 }
 
 /** A dictionary is tested once for each of its values, and not for each row. */
-function bindValueTest(column: Column, test: ValueTest, table: Scanned): Matcher {
+function bindValueTest(column: Column, test: ValueTest, table: ScannedTable): Matcher {
   const { values, codes, rowOfSlot } = column;
-  if (!codes) return anySlot(column, (start, end, passed) => test(values, start, end, passed, table.watch));
+  if (!codes) return anySlot(column, (start, end, passed) => test(values, start, end, passed, table.budget));
   const verdicts = new Uint8Array(values.length);
   for (let start = 0; start < values.length; start += BLOCK_ROWS) {
-    if (table.watch) checkWatch(table.watch);
-    test(values, start, Math.min(start + BLOCK_ROWS, values.length), verdicts.subarray(start), table.watch);
+    if (table.budget) checkBudget(table.budget);
+    test(values, start, Math.min(start + BLOCK_ROWS, values.length), verdicts.subarray(start), table.budget);
   }
   const search = Buffer.from(verdicts.buffer);
   const [first, last] = [search.indexOf(1), search.lastIndexOf(1)];
@@ -128,7 +128,7 @@ function maskIntegers(values: Codes, ranges: [number, number][]): Matcher {
   );
 }
 
-function anyObject({ table, starts, parentRows }: Level, filter: Filter): Matcher {
+function anyObject({ table, starts, parentRows }: NestedLevel, filter: Filter): Matcher {
   const matcher = table.rows > 0 && bindFilter(filter, table);
   if (matcher === false) return false;
   const mask = new Uint8Array(BLOCK_ROWS);

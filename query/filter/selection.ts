@@ -1,16 +1,16 @@
 import { ensureCapacity } from '../../storage/columns/arrays.ts';
 import { type Column, slotOffsets } from '../../storage/columns/column.ts';
+import { checkBudget } from '../budget.ts';
 import { BLOCK_ROWS, listMarked } from '../kernels/kernels.ts';
 import type { Filter } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
-import { checkWatch } from '../watch.ts';
+import type { ScannedTable } from '../scan.ts';
 import { bindFilter } from './matcher.ts';
 
 /**
  * The rows of one block that are still in play, each with its group. A row appears once for each group that it is in.
  * Whoever makes a selection reuses its arrays for the next block.
  */
-export interface Selection {
+export interface RowSelection {
   /** The block's bounds. */
   start: number;
   end: number;
@@ -22,14 +22,14 @@ export interface Selection {
 }
 
 /** Calls `visit` with the rows of each block that match, all in group 0. */
-export function forEachBlock(table: Scanned, filter: Filter, visit: (selection: Selection) => void): void {
-  if (table.watch) checkWatch(table.watch);
+export function forEachBlock(table: ScannedTable, filter: Filter, visit: (selection: RowSelection) => void): void {
+  if (table.budget) checkBudget(table.budget);
   const matcher = bindFilter(filter, table);
   if (matcher === false) return;
   const rows = new Uint32Array(Math.min(BLOCK_ROWS, table.rows));
   const groups = new Uint32Array(rows.length);
   for (let start = 0; start < table.rows; start += BLOCK_ROWS) {
-    if (table.watch && start > 0) checkWatch(table.watch);
+    if (table.budget && start > 0) checkBudget(table.budget);
     const end = Math.min(start + BLOCK_ROWS, table.rows);
     const length = matcher === true ? selectAll(start, end, rows) : listMarked(matcher(start, end), start, end, rows);
     if (length > 0) visit({ start, end, length, rows, groups, groupCount: 1 });
@@ -41,7 +41,7 @@ function selectAll(start: number, end: number, rows: Uint32Array): number {
   return end - start;
 }
 
-export function matchingRows(table: Scanned, filter: Filter): Uint32Array {
+export function matchingRows(table: ScannedTable, filter: Filter): Uint32Array {
   let matching = new Uint32Array(0);
   let count = 0;
   forEachBlock(table, filter, ({ rows, length }) => {
@@ -53,7 +53,7 @@ export function matchingRows(table: Scanned, filter: Filter): Uint32Array {
 }
 
 /** Turns selections of rows into selections of a column's slots, so that a kernel needs no case for arrays or gaps. */
-export function slotSelector(column: Column, rowCount: number): (selection: Selection) => Selection {
+export function slotSelector(column: Column, rowCount: number): (selection: RowSelection) => RowSelection {
   if (!column.rowOfSlot) return (selection) => selection;
   const offsets = slotOffsets(column, rowCount);
   let slots = new Uint32Array(BLOCK_ROWS);

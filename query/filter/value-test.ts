@@ -13,12 +13,18 @@ import { BytesDictionary } from '../../storage/columns/dictionaries.ts';
 import { holdsBytes, type Scalar } from '../../storage/schema/field.ts';
 import type { Analyzer } from '../../storage/schema/property.ts';
 import { narrowInteger } from '../../values/long.ts';
+import { checkBudget, type QueryBudget } from '../budget.ts';
 import type { Bound, ValueFilter } from '../plan.ts';
-import { checkWatch, type Watch } from '../watch.ts';
 import { splitWords } from './words.ts';
 
 /** Writes 1 or 0 to `passed`, from its start, for each of the values from `start` up to `end`. */
-export type ValueTest = (values: ColumnValues, start: number, end: number, passed: Uint8Array, watch?: Watch) => void;
+export type ValueTest = (
+  values: ColumnValues,
+  start: number,
+  end: number,
+  passed: Uint8Array,
+  budget?: QueryBudget,
+) => void;
 
 /** Up to this many wanted values, comparing with each beats hashing. */
 const FEW = 4;
@@ -49,10 +55,10 @@ function eachByteString(test: BytesTest): ValueTest {
 
 /** A pattern can take milliseconds over one value, so a block of them is too long to go unwatched. */
 function eachWatched(test: BytesTest): ValueTest {
-  return (values, start, end, passed, watch) => {
+  return (values, start, end, passed, budget) => {
     const passes = test(values as ByteStrings);
     for (let index = start; index < end; index++) {
-      if (watch) checkWatch(watch);
+      if (budget) checkBudget(budget);
       passed[index - start] = passes(index) ? 1 : 0;
     }
   };

@@ -7,18 +7,17 @@ import { unsignedLiterals } from '../../storage/records/unsigned-literals.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/schema/system-fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { jsonBytes } from '../../values/json.ts';
+import { checkBudget, maxReplyBytes, type QueryBudget, tooManyHits } from '../budget.ts';
 import { nestedRow, nestedSource, nestedTable } from '../nested/hit.ts';
 import type { Hit, HitsRequest } from '../plan.ts';
-import type { Home } from '../scanned.ts';
-import { checkWatch, type Watch } from '../watch.ts';
-import { maxReplyBytes, tooManyHits } from './reply-size.ts';
+import type { SegmentRef } from '../scan.ts';
 import type { SortValue } from './sort-values.ts';
 
 export const BYTES_PER_CANDIDATE = 300;
 
 /** A row that may end up on a page. */
-export interface Candidate {
-  home: Home;
+export interface HitCandidate {
+  ref: SegmentRef;
   row: number;
   place: SortValue[];
   /** Where a nested object is in the record of that row. */
@@ -27,11 +26,11 @@ export interface Candidate {
 
 interface Page {
   request: HitsRequest;
-  candidates: Candidate[];
+  candidates: HitCandidate[];
 }
 
 /** A candidate, and its position among those of all pages. */
-interface Wanted extends Candidate {
+interface PagedCandidate extends HitCandidate {
   request: HitsRequest;
   position: number;
 }
@@ -42,15 +41,15 @@ const IDENTITY_FIELDS = [ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION, ROUTING];
  * Rebuilds the records of several pages, reading each segment once. If they are too large for one reply it throws,
  * unless the pages may end early: then it gives as many of the first as fit.
  */
-export async function fetchHits(pages: Page[], reader: SegmentReader, watch: Watch): Promise<Hit[][]> {
+export async function fetchHits(pages: Page[], reader: SegmentReader, budget: QueryBudget): Promise<Hit[][]> {
   const all = pages
     .flatMap(({ request, candidates }) => candidates.map((candidate) => ({ ...candidate, request })))
-    .map((candidate, position): Wanted => ({ ...candidate, position }));
+    .map((candidate, position): PagedCandidate => ({ ...candidate, position }));
   const hits = new Array<Hit>(all.length);
   const sizes = new Float64Array(all.length);
   let bytes = 0;
   for (const ofSegment of bySegment(all)) {
-    checkWatch(watch);
+    checkBudget(budget);
     const wanted = ofSegment.filter(({ position }) => position < hits.length);
     for await (const part of readParts(wanted, reader)) {
       for (const [row, candidate] of part.wanted.entries()) {
@@ -61,8 +60,8 @@ export async function fetchHits(pages: Page[], reader: SegmentReader, watch: Wat
         sizes[position] = jsonBytes([hit.id, hit.source, hit.cursor, hit.values]);
         bytes += sizes[position];
         // Segments are not read in the order of the page, so a hit may push out later ones that were read before it.
-        while (bytes > maxReplyBytes(watch) && hits.length > 1) {
-          if (!request.mayEndEarly) throw tooManyHits(watch);
+        while (bytes > maxReplyBytes(budget) && hits.length > 1) {
+          if (!request.mayEndEarly) throw tooManyHits(budget);
           bytes -= sizes[--hits.length];
         }
       }
@@ -76,32 +75,36 @@ export async function fetchHits(pages: Page[], reader: SegmentReader, watch: Wat
   });
 }
 
-function bySegment(all: Wanted[]): Iterable<Wanted[]> {
-  const groups = new Map<string, Wanted[]>();
+function bySegment(all: PagedCandidate[]): Iterable<PagedCandidate[]> {
+  const groups = new Map<string, PagedCandidate[]>();
   for (const wanted of all) {
-    const { file } = wanted.home.segment;
+    const { file } = wanted.ref.segment;
     if (!groups.get(file)?.push(wanted)) groups.set(file, [wanted]);
   }
   return groups.values();
 }
 
 /** The rows of some candidates from one segment, in order. A page without sources needs few of its columns. */
-async function* readParts(wanted: Wanted[], reader: SegmentReader) {
+async function* readParts(wanted: PagedCandidate[], reader: SegmentReader) {
   if (wanted.length === 0) return;
   const requests = [...new Set(wanted.map(({ request }) => request))];
   const fields = [...IDENTITY_FIELDS, ...requests.flatMap((request) => request.fields ?? [])];
-  const unsigned = wanted[0].home.unsigned?.filter((name) => fields.some((field) => field.name === name)) ?? [];
+  const unsigned = wanted[0].ref.unsigned?.filter((name) => fields.some((field) => field.name === name)) ?? [];
   const needsAll = unsigned.length > 0 || requests.some(({ source, nested }) => source !== null || nested);
   const names = needsAll ? undefined : new Set(fields.map(({ name }) => name));
   const rows = Uint32Array.from(wanted, ({ row }) => row);
   let end = 0;
-  for await (const table of reader.readInParts(wanted[0].home.segment, { names, rows })) {
+  for await (const table of reader.readInParts(wanted[0].ref.segment, { names, rows })) {
     end += table.rows;
     yield { wanted: wanted.slice(end - table.rows, end), hitAt: hitsIn(table, requests, unsigned) };
   }
 }
 
-function hitsIn(table: Table, requests: HitsRequest[], unsigned: string[]): (row: number, wanted: Wanted) => Hit {
+function hitsIn(
+  table: Table,
+  requests: HitsRequest[],
+  unsigned: string[],
+): (row: number, wanted: PagedCandidate) => Hit {
   const columnsOf = ({ fields = [], nested = [] }: HitsRequest) => {
     const holder = fields.length > 0 ? nestedTable(table, nested) : table;
     const recovered = unsigned.length > 0 && nested.length === 0 ? unsignedLiterals(table, unsigned) : [];
@@ -109,7 +112,7 @@ function hitsIn(table: Table, requests: HitsRequest[], unsigned: string[]): (row
     return fields.map((field) => readField(whole, field));
   };
   const columnsByRequest = new Map(requests.map((request) => [request, columnsOf(request)]));
-  return (row, { home, place, offsets, request }) => {
+  return (row, { ref, place, offsets, request }) => {
     const { source: filter, nested = [], sort } = request;
     const columns = columnsByRequest.get(request) ?? [];
     const ownRow = offsets && columns.length > 0 ? nestedRow(table, row, nested, offsets) : row;
@@ -117,7 +120,7 @@ function hitsIn(table: Table, requests: HitsRequest[], unsigned: string[]): (row
     const cursor = place.map((value) => value?.shown ?? null);
     return {
       ...recordIdentity(table, row),
-      dataset: home.dataset ?? '',
+      dataset: ref.dataset ?? '',
       source: filter === undefined ? whole() : filter === null ? {} : filterSource(whole(), filter),
       sort: cursor.slice(0, sort.length),
       cursor,

@@ -56,7 +56,7 @@ let loadedVerdicts: Uint8Array | undefined;
 export type Mask = (start: number, end: number) => Uint8Array;
 
 /** One part of a row's cell: its value in `codes`, which is below `radix` unless cells may wrap around. */
-export interface Digit {
+export interface KeyCodes {
   codes: Codes;
   radix: number;
 }
@@ -72,13 +72,13 @@ export function maskBetween(values: Codes, least: number, greatest: number): Mas
 }
 
 /** Marks the rows whose cells have a verdict of 1. The verdicts must not change. */
-export function maskByVerdict(digits: readonly Digit[], verdicts: Uint8Array): Mask {
+export function maskByVerdict(keys: readonly KeyCodes[], verdicts: Uint8Array): Mask {
   return masking((start, end) => {
-    if (digits.length === 1) {
-      loadValues(digits[0].codes, start, end);
+    if (keys.length === 1) {
+      loadValues(keys[0].codes, start, end);
     } else {
       kernels.startRowCells(end - start, 1);
-      for (const { codes, radix } of digits) kernels.appendKey(loadValues(codes, start, end), radix);
+      for (const { codes, radix } of keys) kernels.appendKey(loadValues(codes, start, end), radix);
       kernels.copyCellsToValues(end - start);
     }
     if (loadedVerdicts !== verdicts) VERDICTS.set(verdicts);
@@ -137,10 +137,10 @@ export function listMarked(mask: Uint8Array, start: number, end: number, rows: U
   return count;
 }
 
-export interface Tally {
+export interface CellSums {
   rows: number;
   mask: Mask | null;
-  digits: readonly Digit[];
+  keys: readonly KeyCodes[];
   cells: number;
   /** At most `MAX_SUMS`. With fewer than two million rows, no sum of them can pass 2^53. */
   summed: readonly Codes[];
@@ -150,9 +150,9 @@ export interface Tally {
  * For each cell, how many of the marked rows fall in it, and then what each summed column adds up to there.
  * The next call overwrites them.
  */
-export function tallyCells(tally: Tally): Float64Array[] {
-  const { rows, cells, digits, summed } = tally;
-  if (digits.length + summed.length === 0) return [Float64Array.of(countMarked(tally))];
+export function sumByCell(tally: CellSums): Float64Array[] {
+  const { rows, cells, keys, summed } = tally;
+  if (keys.length + summed.length === 0) return [Float64Array.of(countMarked(tally))];
   const copies = cells <= FEW_CELLS ? COPIES : 1;
   kernels.clearTotals(copies * cells, summed.length);
   for (let start = 0; start < rows; start += BLOCK_ROWS)
@@ -163,7 +163,7 @@ export function tallyCells(tally: Tally): Float64Array[] {
   );
 }
 
-function countMarked({ rows, mask }: Tally): number {
+function countMarked({ rows, mask }: CellSums): number {
   if (!mask) return rows;
   let count = 0;
   for (let start = 0; start < rows; start += BLOCK_ROWS)
@@ -177,7 +177,7 @@ function loadMask(mask: Mask, start: number, end: number): number {
   return kernels.countMarked(end - start);
 }
 
-function tallyBlock({ mask, digits, summed }: Tally, copies: number, start: number, end: number): void {
+function tallyBlock({ mask, keys, summed }: CellSums, copies: number, start: number, end: number): void {
   // The mask comes first, because making it uses the same areas.
   const marked = mask ? loadMask(mask, start, end) : end - start;
   if (marked === 0) return;
@@ -187,7 +187,7 @@ function tallyBlock({ mask, digits, summed }: Tally, copies: number, start: numb
   const load = (values: Codes) => (picks ? loadPicked(values, marked) : loadValues(values, start, end));
 
   kernels.startRowCells(rows, copies);
-  for (const { codes, radix } of digits) kernels.appendKey(load(codes), radix);
+  for (const { codes, radix } of keys) kernels.appendKey(load(codes), radix);
   if (marked < rows) kernels.leaveOutUnmarked(rows);
   if (summed.length === 0) kernels.countRows(rows);
   for (let sum = 0; sum < summed.length; sum++) kernels.addValues(load(summed[sum]), sum);

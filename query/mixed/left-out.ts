@@ -1,17 +1,16 @@
+// A sum, a range or a sort on a field of several types passes over the values that are not of its own type, such as
+// "none" among numbers. The reply says how many they were.
 import { isLossyCast } from '../../storage/columns/cast.ts';
 import type { Field, FieldType } from '../../storage/schema/field.ts';
+import { DEFAULT_LIMITS, startBudget } from '../budget.ts';
 import type { QueryWorker } from '../engine.ts';
 import { ALL, allOf, atLeast, NONE, not } from '../filter/logic.ts';
 import type { Aggregation, AggregationResult, Filter, HitsRequest, Metric, Search } from '../plan.ts';
 import type { Scan } from '../tiers/planner.ts';
-import { DEFAULT_LIMITS, startWatch } from '../watch.ts';
-
-// A sum, a range or a sort on a field of several types passes over the values that are not of its own type, such as
-// "none" among numbers. The reply says how many they were.
 
 type Aggregate = (filter: Filter, aggregations: Aggregation[]) => Promise<{ aggregations: AggregationResult[] }>;
 
-type Reading = Pick<Search, 'filter' | 'hitsFilter' | 'aggregations' | 'hits'>;
+type SearchParts = Pick<Search, 'filter' | 'hitsFilter' | 'aggregations' | 'hits'>;
 
 const NOUNS: Partial<Record<FieldType, [one: string, many: string]>> = {
   double: ['a number', 'numbers'],
@@ -22,7 +21,7 @@ const NOUNS: Partial<Record<FieldType, [one: string, many: string]>> = {
 
 /** A warning for each field of which values were left out. `stored` lists each field once for each of its types. */
 export async function describeLeftOut(
-  search: Reading,
+  search: SearchParts,
   stored: readonly Field[],
   aggregate: Aggregate,
 ): Promise<string[]> {
@@ -38,16 +37,16 @@ export async function describeLeftOut(
   return warnings;
 }
 
-/** The same for a task or an export, which reads these scans however long it takes. */
-export function describeLeftOutOf(
+/** The same for a request or an export, which reads these scans however long it takes. */
+export function describeLeftOutOfScans(
   scans: Scan[],
-  reading: Pick<Reading, 'filter' | 'aggregations'>,
+  reading: Pick<SearchParts, 'filter' | 'aggregations'>,
   stored: readonly Field[],
   worker: Pick<QueryWorker, 'aggregate'>,
 ): Promise<string[]> {
-  const watch = startWatch({ ...DEFAULT_LIMITS, timeout: Infinity });
+  const budget = startBudget({ ...DEFAULT_LIMITS, timeout: Infinity });
   const aggregate: Aggregate = (filter, aggregations) =>
-    worker.aggregate({ filter, aggregations, scans, watch, partials: [] });
+    worker.aggregate({ filter, aggregations, scans, budget, partials: [] });
   return describeLeftOut({ ...reading, hits: null }, stored, aggregate);
 }
 
@@ -60,7 +59,7 @@ export function countOf(result: AggregationResult): number {
 }
 
 /** The fields whose values are measured, grouped, sorted or compared with a bound. Every number is a `double` here. */
-function fieldsRead({ filter, hitsFilter = ALL, aggregations, hits }: Reading): Field[] {
+function fieldsRead({ filter, hitsFilter = ALL, aggregations, hits }: SearchParts): Field[] {
   const fields = new Map<string, Field>();
   const note = ({ name, type }: Field) => {
     const read = type === 'long' ? 'double' : type;

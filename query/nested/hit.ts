@@ -1,18 +1,17 @@
+// A nested object that is a hit is known by its record, the paths that lead to it, and its offset at each of them.
 import type { Table } from '../../storage/columns/table.ts';
 import type { JsonObject } from '../../values/json.ts';
-import { Level } from './level.ts';
+import { NestedLevel } from './level.ts';
 import { type Members, objectsAt } from './shape-members.ts';
-
-// A nested object that is a hit is known by its record, the paths that lead to it, and its offset at each of them.
 
 /** All objects at the last of the paths. With no path, that is the records themselves. */
 export function nestedTable(records: Table, paths: readonly string[]): Table {
-  return paths.reduce((table, path) => Level.of(table).child(path).table, records);
+  return paths.reduce((table, path) => NestedLevel.of(table).child(path).table, records);
 }
 
 /** The object's row in that table. */
 export function nestedRow(records: Table, record: number, paths: readonly string[], offsets: number[]): number {
-  let [level, row] = [Level.of(records), record];
+  let [level, row] = [NestedLevel.of(records), record];
   for (const [depth, path] of paths.entries()) {
     level = level.child(path);
     row = level.starts[row] + offsets[depth];

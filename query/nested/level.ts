@@ -3,7 +3,7 @@ import { type Column, rowOfSlotFrom, scalarAt, slotOffsets } from '../../storage
 import { findColumn, type Table } from '../../storage/columns/table.ts';
 import { takeRows, takeSlots } from '../../storage/columns/take.ts';
 import { SHAPE } from '../../storage/schema/system-fields.ts';
-import type { Scanned } from '../scanned.ts';
+import type { ScannedTable } from '../scan.ts';
 import { type Members, objectsAt, slotsTaken } from './shape-members.ts';
 
 /** Rows share few shapes, so all that follows from a shape is worked out once for each. */
@@ -16,38 +16,43 @@ interface Shapes {
  * A table of records, or of the nested objects at one path in them, a row for each object. Nothing is stored for the
  * latter: a record's values lie in their columns in the order of its shape, which so tells whose each one is.
  */
-export class Level {
-  static readonly #levels = new WeakMap<Table, Level>();
-  readonly table: Scanned;
+export class NestedLevel {
+  static readonly #levels = new WeakMap<Table, NestedLevel>();
+  readonly table: ScannedTable;
   /** Undefined for records. */
-  readonly parent: Level | undefined;
+  readonly parent: NestedLevel | undefined;
   /** The objects of the parent's row `r` are the rows from `starts[r]` up to `starts[r + 1]`. */
   readonly starts: Uint32Array;
   readonly parentRows: Uint32Array;
   readonly #shapes: Shapes;
-  readonly #children = new Map<string, Level>();
+  readonly #children = new Map<string, NestedLevel>();
 
-  static of(table: Scanned): Level {
-    return Level.#levels.get(table) ?? new Level(table, recordShapes(table));
+  static of(table: ScannedTable): NestedLevel {
+    return NestedLevel.#levels.get(table) ?? new NestedLevel(table, recordShapes(table));
   }
 
-  private constructor(table: Scanned, shapes: Shapes, parent?: Level, starts: Uint32Array = new Uint32Array(1)) {
+  private constructor(
+    table: ScannedTable,
+    shapes: Shapes,
+    parent?: NestedLevel,
+    starts: Uint32Array = new Uint32Array(1),
+  ) {
     this.table = table;
     this.#shapes = shapes;
     this.parent = parent;
     this.starts = starts;
     this.parentRows = rowOfSlotFrom(starts);
-    Level.#levels.set(table, this);
+    NestedLevel.#levels.set(table, this);
   }
 
-  child(path: string): Level {
+  child(path: string): NestedLevel {
     const child = this.#children.get(path) ?? this.#derive(path);
     this.#children.set(path, child);
     return child;
   }
 
   /** The table of the records that these rows lie in. */
-  get records(): Scanned {
+  get records(): ScannedTable {
     return this.parent?.records ?? this.table;
   }
 
@@ -65,8 +70,8 @@ export class Level {
     return { rows: this.table.rows, columns: this.table.columns.filter(({ name }) => names.includes(name)) };
   }
 
-  #derive(path: string): Level {
-    const { rows, columns, watch } = this.table;
+  #derive(path: string): NestedLevel {
+    const { rows, columns, budget } = this.table;
     const { shapes, starts } = childShapes(this.#shapes, path);
     const taken = shapes.distinct.map(slotsTaken);
     const inside = columns
@@ -75,7 +80,7 @@ export class Level {
         const counts = Uint32Array.from(taken, (slots) => slots.get(`${column.type} ${column.name}`) ?? 0);
         return regroup(column, slotOffsets(column, rows), starts, gather(counts, shapes.ofRow));
       });
-    return new Level({ rows: starts[rows], columns: inside, watch }, shapes, this, starts);
+    return new NestedLevel({ rows: starts[rows], columns: inside, budget }, shapes, this, starts);
   }
 }
 

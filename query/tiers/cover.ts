@@ -1,10 +1,10 @@
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import { Mapping } from '../../storage/schema/mapping.ts';
-import { ceilTo, DAY, MAX_TIME, MIN_TIME } from '../../values/time.ts';
+import { ceilTo, DAY, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import { uncutBuckets } from './cuts.ts';
 import type { Needs } from './needs.ts';
-import { ALL_TIME, clip, type Span, subtract, unite, widen } from './spans.ts';
+import { ALL_TIME, clip, subtract, unite, widen } from './spans.ts';
 
 /** The part of a search's time range that one source answers. */
 export interface Piece {
@@ -26,7 +26,7 @@ export function completeSpan(state: DatasetState, source: Rollup | 'raw'): Span 
 }
 
 /** Where deletions or damage have left a rollup unable to vouch for what this search asks. */
-export function doubtfulSpans(
+export function unreliableSpans(
   { corrected, roughExtremes = [], uncorrected = [], missing = [] }: Rollup,
   { metrics }: Needs,
 ): Span[] {
@@ -76,7 +76,7 @@ export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[],
 
   for (const rollup of rollups) {
     if (partlyRolledUp(state, rollup, needs).length > 0) continue;
-    const trusted = subtract(completeIn(rollup), doubtfulSpans(rollup, needs));
+    const trusted = subtract(completeIn(rollup), unreliableSpans(rollup, needs));
     assign(rollup, uncutBuckets(trusted, TIER_WIDTH[rollup.tier], cuts));
   }
   if (sources.includes('raw')) assign('raw', subtract(completeIn('raw'), state.rawGaps ?? []));

@@ -2,12 +2,13 @@ import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { isNumeric, TIME } from '../../storage/schema/field.ts';
 import { DATASET_FIELD, ID_FIELD, RECORDS, SEQ_NO, SHAPE } from '../../storage/schema/system-fields.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';
+import type { Span } from '../../values/time.ts';
 import { MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { isStorable, storedName, storedStatistics } from '../aggregate/measured-columns.ts';
 import { orderOf, sortField } from '../hits/sort-values.ts';
 import type { Aggregation, Filter, Metric, ValueFilter } from '../plan.ts';
 import type { TimeCuts } from './cuts.ts';
-import { ALL_TIME, hull, type Span } from './spans.ts';
+import { ALL_TIME, hull } from './spans.ts';
 
 /** What a search asks of the data, which decides the tiers that can answer it. */
 export interface Needs {
@@ -28,7 +29,7 @@ export function needsOf(filter: Filter, aggregations: readonly Aggregation[]): N
 }
 
 /** The fields that keep a rollup from answering. */
-export function lackedBy(rollup: Pick<Rollup, 'by' | 'metrics'>, { keys, metrics }: Needs): string[] {
+export function missingFields(rollup: Pick<Rollup, 'by' | 'metrics'>, { keys, metrics }: Needs): string[] {
   const summed = metrics.filter(({ field }) => !(isNumeric(field.type) && rollup.metrics.includes(field.name)));
   const names = new Set([...keys, ...summed.map(({ field }) => field.name).filter((name) => name !== TIME.name)]);
   return [...names].filter((name) => !rollup.by.includes(name) && name !== DATASET_FIELD.name);

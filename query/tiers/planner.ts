@@ -3,11 +3,12 @@ import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datas
 import { SYSTEM_PREFIX } from '../../storage/schema/system-fields.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { WeirError } from '../../values/errors.ts';
+import type { Span } from '../../values/time.ts';
 import { formatTime, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import type { Search, Tier } from '../plan.ts';
-import { completeSpan, cover, doubtfulSpans, type Piece, partlyRolledUp } from './cover.ts';
-import { lackedBy, type Needs } from './needs.ts';
-import { clip, clipSorted, hull, overlaps, type Span } from './spans.ts';
+import { completeSpan, cover, type Piece, partlyRolledUp, unreliableSpans } from './cover.ts';
+import { missingFields, type Needs } from './needs.ts';
+import { clip, clipSorted, hull, overlaps } from './spans.ts';
 
 /** The rows of one segment that a search reads. */
 export interface Scan {
@@ -39,7 +40,7 @@ export function planTiers(
   { tier, allowPartial }: Pick<Search, 'tier' | 'allowPartial'>,
 ): TierPlan {
   const offered = state.rollups.filter((rollup) => tier === null || rollup.tier === tier);
-  const rollups = offered.filter((rollup) => lackedBy(rollup, needs).length === 0);
+  const rollups = offered.filter((rollup) => missingFields(rollup, needs).length === 0);
   const readsRaw = tier === null || tier === 'raw';
   if (!readsRaw && rollups.length === 0) {
     const problem = offered.length === 0 ? 'is kept' : `has ${blamedFields(state, needs) ?? 'these fields'}`;
@@ -50,7 +51,7 @@ export function planTiers(
   const warnings = expired.length > 0 ? [explainExpiry(state, needs, expired, tier, allowPartial)] : [];
   for (const { source, spans } of pieces) {
     if (source !== 'raw') warnings.push(...partlyRolledUp(state, source, needs).map(describePartlyRolledUp));
-    const doubtful = source === 'raw' ? (state.rawGaps ?? []) : doubtfulSpans(source, needs);
+    const doubtful = source === 'raw' ? (state.rawGaps ?? []) : unreliableSpans(source, needs);
     if (!doubtful.some((span) => clip(spans, span).length > 0)) continue;
     warnings.push(
       source === 'raw'
@@ -90,7 +91,7 @@ function explainExpiry(state: DatasetState, needs: Needs, expired: Span[], tier:
   const since = formatTime(end);
   if (tier !== null) return `Tier ${tier} is complete only from ${since}.`;
   const fields = blamedFields(state, needs);
-  const inNoView = state.rollups.every((rollup) => lackedBy(rollup, needs).length > 0);
+  const inNoView = state.rollups.every((rollup) => missingFields(rollup, needs).length > 0);
   const othersRemain = state.rollups.some((rollup) =>
     clip(expired, needs.range).some((span) => overlaps(span, completeSpan(state, rollup))),
   );
@@ -106,7 +107,7 @@ function explainExpiry(state: DatasetState, needs: Needs, expired: Span[], tier:
 
 /** The fields that no view has, or else all that were asked for, because no view has them together. */
 function blamedFields(state: DatasetState, needs: Needs): string | undefined {
-  const asked = lackedBy({ by: [], metrics: state.policy.metrics }, needs);
+  const asked = missingFields({ by: [], metrics: state.policy.metrics }, needs);
   const nowhere = asked.filter((name) => state.rollups.every(({ by }) => !by.includes(name)));
   const names = (nowhere.length > 0 ? nowhere : asked).map((name) => `[${name.replace(SYSTEM_PREFIX, '_')}]`);
   if (names.length <= 1) return names[0] && `the field ${names[0]}`;

@@ -5,10 +5,11 @@ import { rowTimes, type Table, withColumns } from '../../storage/columns/table.t
 import { takeRows } from '../../storage/columns/take.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import { isAdditiveName } from '../../storage/schema/system-fields.ts';
+import type { Span } from '../../values/time.ts';
 import { nextCut, type TimeCuts } from './cuts.ts';
-import { clip, type Span } from './spans.ts';
+import { clip } from './spans.ts';
 
-export interface Share {
+export interface ProratedRows {
   table: Table;
   /** False if it is a whole bucket after all. */
   estimated: boolean;
@@ -18,7 +19,7 @@ export interface Share {
  * Divides a rollup's buckets at a search's cuts. Each part gets the bucket's rows again, with the part's own time and
  * its share of the counts and sums, so that nothing downstream has to know.
  */
-export function* shareOut(table: Table, width: number, spans: readonly Span[], cuts: TimeCuts): Generator<Share> {
+export function* prorate(table: Table, width: number, spans: readonly Span[], cuts: TimeCuts): Generator<ProratedRows> {
   const starts = new NumberDictionary();
   const bucketOfRow = Uint32Array.from(rowTimes(table), (time) => starts.codeOf(time));
   const rowsOf = partition(bucketOfRow, starts.size);

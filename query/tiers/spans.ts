@@ -2,8 +2,6 @@ import { TIME } from '../../storage/schema/field.ts';
 import { ceilTo, floorTo, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import type { Filter } from '../plan.ts';
 
-export type { Span };
-
 export const ALL_TIME: Span = { start: MIN_TIME, end: MAX_TIME };
 
 export function overlaps(a: Span, b: Span): boolean {

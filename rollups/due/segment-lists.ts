@@ -1,8 +1,9 @@
 import type { RollupTier } from '../../config/settings.ts';
-import { overlaps, type Span, unite } from '../../query/tiers/spans.ts';
+import { overlaps, unite } from '../../query/tiers/spans.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
+import type { Span } from '../../values/time.ts';
 
 export function totalRows(segments: readonly Segment[]): number {
   return segments.reduce((sum, segment) => sum + liveRows(segment), 0);

@@ -1,4 +1,4 @@
-import { exportRows } from '../../query/export/export-rows.ts';
+import { exportRows } from '../../query/export-rows.ts';
 import { within } from '../../query/tiers/spans.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';

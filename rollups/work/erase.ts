@@ -1,7 +1,7 @@
 import { matchingRows } from '../../query/filter/selection.ts';
 import { rollUp } from '../../query/grouping/roll-up.ts';
 import type { Filter } from '../../query/plan.ts';
-import { type Home, readScanned } from '../../query/scanned.ts';
+import { type SegmentRef, scanSegment } from '../../query/scan.ts';
 import { columnNames, needsOf } from '../../query/tiers/needs.ts';
 import { denseNumbers, rowTimes } from '../../storage/columns/table.ts';
 import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
@@ -13,7 +13,7 @@ import { draftSegments } from '../../storage/segments/writer.ts';
 import { floorTo } from '../../values/time.ts';
 import { RunningTotal } from './repair.ts';
 
-export interface BucketsTask extends Omit<Home, 'segment'> {
+export interface BucketsTask extends Omit<SegmentRef, 'segment'> {
   /** Raw ones or a rollup's. */
   segments: Segment[];
   width: number;
@@ -79,6 +79,6 @@ export async function eraseRows(task: EraseTask, reader: SegmentReader): Promise
   return erased;
 }
 
-function readFor(filter: Filter, home: Home, reader: SegmentReader) {
-  return readScanned(reader, home, new Set([TIME.name, ...columnNames(needsOf(filter, []))]));
+function readFor(filter: Filter, home: SegmentRef, reader: SegmentReader) {
+  return scanSegment(reader, home, new Set([TIME.name, ...columnNames(needsOf(filter, []))]));
 }

@@ -17,15 +17,15 @@ async function filledWorld() {
   return world;
 }
 
-/** An engine whose scans wait until `isDue` says so of their watch. */
+/** An engine whose scans wait until `isDue` says so of their budget. */
 function delayedEngine({ tasks }, isDue) {
-  const watches = [];
+  const budgets = [];
   async function aggregate(task) {
-    watches.push(task.watch);
-    await eventually(() => expect(isDue(task.watch)).toBe(true));
+    budgets.push(task.budget);
+    await eventually(() => expect(isDue(task.budget)).toBe(true));
     return tasks.aggregate(task);
   }
-  return { watches, engine: new QueryEngine([{ ...tasks, aggregate }]) };
+  return { budgets, engine: new QueryEngine([{ ...tasks, aggregate }]) };
 }
 
 test.each([
@@ -90,15 +90,15 @@ test('search.allow_partial_results is the default that a request can override', 
 test('a client that hangs up stops its query', async () => {
   const world = await filledWorld();
   const isCancelled = ({ cancelled }) => Atomics.load(cancelled, 0) === 1;
-  const { engine, watches } = delayedEngine(world, isCancelled);
+  const { engine, budgets } = delayedEngine(world, isCancelled);
   const { app } = openApi(world, { engine });
   const url = await app.listen({ host: '127.0.0.1', port: 0 });
   onTestFinished(() => app.close());
   const client = request(`${url}/flows/_search`, { method: 'POST', agent: false }).on('error', () => {});
   client.end(JSON.stringify(BY_PORT));
-  await eventually(() => expect(watches.map(isCancelled)).toEqual([false]));
+  await eventually(() => expect(budgets.map(isCancelled)).toEqual([false]));
   client.destroy();
-  await eventually(() => expect(watches.map(isCancelled)).toEqual([true]));
+  await eventually(() => expect(budgets.map(isCancelled)).toEqual([true]));
 });
 
 test('a client that hangs up before its query starts stops it too', async () => {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { findValue } from '../../query/filter/find-value.ts';
-import { BLOCK_ROWS, maskBetween, maskByVerdict, tallyCells } from '../../query/kernels/kernels.ts';
+import { BLOCK_ROWS, maskBetween, maskByVerdict, sumByCell } from '../../query/kernels/kernels.ts';
 import { BytesDictionary } from '../../storage/columns/dictionaries.ts';
 import { diceFor } from '../support/dice.ts';
 
@@ -25,20 +25,20 @@ test('cells add up as a plain loop adds them, at any width, length and density o
     const dice = diceFor(seed);
     const rows = dice.pick([1 + dice.below(40), BLOCK_ROWS, BLOCK_ROWS + 1 + dice.below(2 * BLOCK_ROWS)]);
     const column = (limit) => dice.pick(WIDTHS).from(dice.times(rows, () => dice.below(limit)));
-    const digits = dice
+    const keys = dice
       .times(dice.below(3), () => dice.pick([1, 7, 250]))
       .map((radix) => ({ radix, codes: column(radix) }));
     const summed = dice.times(dice.below(5), () => column(2 ** 32));
-    const cells = digits.reduce((product, { radix }) => product * radix, 1);
+    const cells = keys.reduce((product, { radix }) => product * radix, 1);
     const { mask, marks } = drawMask(dice, rows);
 
     const expected = dice.times(1 + summed.length, () => new Float64Array(cells));
     for (let row = 0; row < rows; row++) {
       if (!marks(row)) continue;
-      const cell = digits.reduce((before, { codes, radix }) => before * radix + codes[row], 0);
+      const cell = keys.reduce((before, { codes, radix }) => before * radix + codes[row], 0);
       for (const [at, totals] of expected.entries()) totals[cell] += at === 0 ? 1 : summed[at - 1][row];
     }
-    expect(tallyCells({ rows, mask, digits, cells, summed }).join(), `seed ${seed}`).toBe(expected.join());
+    expect(sumByCell({ rows, mask, keys, cells, summed }).join(), `seed ${seed}`).toBe(expected.join());
   }
 });
 

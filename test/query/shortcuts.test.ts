@@ -45,11 +45,11 @@ describe('the top of many keys', () => {
 
   async function expectExactTops(world, records, tier, field) {
     let shortcuts = 0;
-    const findCeilings = (task) => {
+    const findUpperBounds = (task) => {
       shortcuts++;
-      return world.tasks.findCeilings(task);
+      return world.tasks.findUpperBounds(task);
     };
-    const engine = new QueryEngine([{ ...world.tasks, findCeilings }]);
+    const engine = new QueryEngine([{ ...world.tasks, findUpperBounds: findUpperBounds }]);
     const top = (order) => ({ terms: { field: 'host', order }, aggs: { sum: { sum: { field } } } });
     const aggs = { bySum: top({ sum: 'desc' }), all: { sum: { field } }, byCount: top({ _count: 'desc' }) };
     const body = { size: 0, query: { term: { side: 'in' } }, aggs };

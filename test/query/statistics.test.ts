@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { groupRows } from '../../query/grouping/group-rows.ts';
-import { plainStatistics } from '../../query/grouping/plain-statistics.ts';
-import { collectStatistics } from '../../query/grouping/statistics.ts';
+import { collectStatistics } from '../../query/grouping/rollup-general.ts';
+import { plainStatistics } from '../../query/grouping/rollup-integers.ts';
 import { numberColumn } from '../../storage/columns/column.ts';
 import { diceFor } from '../support/dice.ts';
 

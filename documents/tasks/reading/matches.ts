@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { matchingRows } from '../../../query/filter/selection.ts';
 import type { Filter } from '../../../query/plan.ts';
-import { type Home, mayMatch, readScanned } from '../../../query/scanned.ts';
+import { mayMatch, type SegmentRef, scanSegment } from '../../../query/scan.ts';
 import { columnNames, needsOf } from '../../../query/tiers/needs.ts';
 import { gather, indexesWhere } from '../../../storage/columns/arrays.ts';
 import { denseNumbers, type Table } from '../../../storage/columns/table.ts';
@@ -21,7 +21,7 @@ export interface MatchRequest {
   key: string;
   /** By dataset. */
   filters: Map<string, Filter>;
-  homes: Required<Home>[];
+  homes: Required<SegmentRef>[];
 }
 
 export interface ReadMatchesRequest extends MatchRequest {
@@ -81,14 +81,14 @@ export async function readMatches(task: ReadMatchesRequest, reader: SegmentReade
 }
 
 /** Rows are numbered with the deleted ones among them, so that the columns need not be copied to leave those out. */
-async function matchesIn({ key, filters }: MatchRequest, home: Required<Home>, reader: SegmentReader) {
+async function matchesIn({ key, filters }: MatchRequest, home: Required<SegmentRef>, reader: SegmentReader) {
   const { dataset, segment } = home;
   const known = remembered.get(`${key} ${segment.file}`);
   if (known) return known;
   const filter = filters.get(dataset) as Filter;
   if (!(await mayMatch(reader, segment, filter))) return new Uint32Array(0);
   const names = new Set([...columnNames(needsOf(filter, [])), SEQ_NO.name]);
-  const table = await readScanned(reader, { ...home, segment: { ...segment, deleted: undefined } }, names);
+  const table = await scanSegment(reader, { ...home, segment: { ...segment, deleted: undefined } }, names);
   const seqNos = denseNumbers(table, SEQ_NO);
   const matching = matchingRows(table, filter);
   const isLiving = (at: number) => !isDeleted(segment, seqNos[matching[at]]);

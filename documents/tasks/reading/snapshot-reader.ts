@@ -1,8 +1,8 @@
+import { DEFAULT_LIMITS, startBudget } from '../../../query/budget.ts';
 import { ALL, allOf, anyOf } from '../../../query/filter/logic.ts';
 import type { Filter, SortKey } from '../../../query/plan.ts';
 import { needsOf } from '../../../query/tiers/needs.ts';
 import { overlaps } from '../../../query/tiers/spans.ts';
-import { DEFAULT_LIMITS, startWatch } from '../../../query/watch.ts';
 import { filterSource } from '../../../storage/records/source-filter.ts';
 import { type Scalar, TIME } from '../../../storage/schema/field.ts';
 import { Mapping } from '../../../storage/schema/mapping.ts';
@@ -108,8 +108,8 @@ export class SnapshotReader implements SliceReader {
     );
     const page = { from: 0, size, sort, after: after ?? undefined, mayEndEarly: true };
     const request = { ...page, fields: [TIME], ...(kind === 'delete' && { source: null }) };
-    const watch = startWatch(SORTED_LIMITS);
-    const hits = await this.#context.worker.findHits({ filter: anyOf(branches), request, homes, watch });
+    const budget = startBudget(SORTED_LIMITS);
+    const hits = await this.#context.worker.findHits({ filter: anyOf(branches), request, segments: homes, budget });
     if (hits.length === 0) throw new Error('bug: a task counted more records than it can read');
     const drafts = hits.map(({ dataset, id, routing, version, seqNo, source, values }) => ({
       ...{ index: dataset, id, routing, version, seqNo },

@@ -1,4 +1,4 @@
-import type { Key } from '../../../query/plan.ts';
+import type { GroupKey } from '../../../query/plan.ts';
 import type { Field, FieldType, Scalar } from '../../../storage/schema/field.ts';
 import { WeirError } from '../../../values/errors.ts';
 import type { Json, JsonObject } from '../../../values/json.ts';
@@ -23,7 +23,7 @@ type SourceOptions = Options<(typeof SHARED_KEYS)[number] | (typeof GRID_KEYS)[n
 interface SourceType {
   keys: readonly ((typeof GRID_KEYS)[number] | 'interval')[];
   types: readonly FieldType[];
-  readRounding?(options: SourceOptions): Key['round'];
+  readRounding?(options: SourceOptions): GroupKey['round'];
 }
 
 const SOURCE_TYPES = new Map<string, SourceType>([
@@ -38,7 +38,7 @@ const SOURCE_TYPES = new Map<string, SourceType>([
 /** One part of a bucket's key. */
 interface Part {
   name: string;
-  key: Key;
+  key: GroupKey;
   isEmpty: boolean;
   show(value: Scalar): Json;
   read(shown: Literal): Scalar;

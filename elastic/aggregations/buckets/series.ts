@@ -1,4 +1,4 @@
-import { BucketBudget } from '../../../query/bucket-budget.ts';
+import { BucketBudget } from '../../../query/budget.ts';
 import type { Aggregation } from '../../../query/plan.ts';
 import type { TimeGrid } from '../../../values/dates/grid.ts';
 import { WeirError } from '../../../values/errors.ts';

@@ -1,5 +1,5 @@
 import { ALL, allOf, anyOf, not } from '../../../query/filter/logic.ts';
-import type { Filter, Key, Terms } from '../../../query/plan.ts';
+import type { Filter, GroupKey, Terms } from '../../../query/plan.ts';
 import type { FieldType, Scalar } from '../../../storage/schema/field.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { expectLiteral, Options } from '../../../values/options.ts';
@@ -63,7 +63,7 @@ export function compileMultiTerms(request: AggregationRequest): CompiledAggregat
 }
 
 /** A bucket for every key that records have, in the order of keys. */
-export function everyValue(fields: Key[], children: CompiledAggregations): Terms {
+export function everyValue(fields: GroupKey[], children: CompiledAggregations): Terms {
   return { kind: 'terms', fields, size: Number.MAX_SAFE_INTEGER, minCount: 1, order: [], children: children.plans };
 }
 

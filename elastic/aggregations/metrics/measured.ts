@@ -1,4 +1,11 @@
-import type { AggregationResult, Measure, Measured, Metric, MetricResult, Statistic } from '../../../query/plan.ts';
+import type {
+  AggregationResult,
+  Measure,
+  MeasuredField,
+  Metric,
+  MetricResult,
+  Statistic,
+} from '../../../query/plan.ts';
 import { readScript } from '../../../script/read.ts';
 import { compileValueScript, linearForm } from '../../../script/value-script.ts';
 import type { FieldType } from '../../../storage/schema/field.ts';
@@ -13,7 +20,7 @@ export const METRIC_KEYS = [...SOURCE_KEYS, 'script'] as const;
 
 export interface MetricSource {
   /** Null if there are no values. */
-  measured: Measured | null;
+  measured: MeasuredField | null;
   print: ValuePrinter | undefined;
 }
 
@@ -35,7 +42,7 @@ export function readMetricSource(
 }
 
 /** Keeps out of the scan whatever it can, because rollups hold statistics of the values as they are. */
-export function planMetric(measured: Measured | null, statistics: Statistic[], factor = 1): Metric | null {
+export function planMetric(measured: MeasuredField | null, statistics: Statistic[], factor = 1): Metric | null {
   if (!measured) return null;
   const { field, script } = measured;
   const addsNothing = measured.missing === 0 && statistics.every((each) => each === 'sum');

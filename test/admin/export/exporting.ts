@@ -1,7 +1,7 @@
 import { select } from '../../../admin/export/request.ts';
 import { withFile } from '../../../pipeline/sources/files/open-file.ts';
 import { readPart } from '../../../pipeline/syntax/content/read-bytes.ts';
-import { exportRows } from '../../../query/export/export-rows.ts';
+import { exportRows } from '../../../query/export-rows.ts';
 import { ALL_TIME } from '../../../query/tiers/spans.ts';
 import { parseJson } from '../../../values/json.ts';
 

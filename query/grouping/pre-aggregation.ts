@@ -5,11 +5,11 @@ import { isNumeric, TIME } from '../../storage/schema/field.ts';
 import { RECORDS, statisticName } from '../../storage/schema/system-fields.ts';
 import { storedStatistics, weightsOf } from '../aggregate/measured-columns.ts';
 import { bindFilter } from '../filter/matcher.ts';
-import { MAX_CELLS, MAX_SUMS, tallyCells } from '../kernels/kernels.ts';
+import { MAX_CELLS, MAX_SUMS, sumByCell } from '../kernels/kernels.ts';
 import type { Aggregation, Filter } from '../plan.ts';
-import type { Scanned } from '../scanned.ts';
+import type { ScannedTable } from '../scan.ts';
 import { needsOf } from '../tiers/needs.ts';
-import { asCoded } from './grouping.ts';
+import { asCoded } from './hash-grouping.ts';
 
 /** The columns by which to condense rows, and those to add up. */
 export interface Essence {
@@ -47,7 +47,7 @@ function takesRollups(aggregation: Aggregation): boolean {
  * this is one pass in WebAssembly, and the collectors, which take a rollup as they take raw rows, get next to nothing
  * to do. Undefined where it does not apply: for gaps, arrays, wide numbers and many keys.
  */
-export function condense(table: Scanned, filter: Filter, essence: Essence): Scanned | undefined {
+export function condense(table: ScannedTable, filter: Filter, essence: Essence): ScannedTable | undefined {
   if (weightsOf(table) || table.rows > MAX_ROWS) return undefined;
   const keys = codedColumns(table, essence.keys);
   const summed = essence.sums.flatMap((name) => columnsNamed(table, name));
@@ -59,10 +59,10 @@ export function condense(table: Scanned, filter: Filter, essence: Essence): Scan
 
   const digits = keys.map(({ codes, values }) => ({ codes, radix: values.length }));
   const amounts = summed.map((column) => plainNumbers(column) as Codes);
-  const [counts, ...sums] = tallyCells({
+  const [counts, ...sums] = sumByCell({
     rows: table.rows,
     mask: mask === true ? null : mask,
-    digits,
+    keys: digits,
     cells,
     summed: amounts,
   });
@@ -81,12 +81,12 @@ export function condense(table: Scanned, filter: Filter, essence: Essence): Scan
   return {
     rows: used.length,
     columns: [...keyColumns, numberColumn(RECORDS, records), ...statistics],
-    watch: table.watch,
+    budget: table.budget,
   };
 }
 
 function codedColumns(
-  table: Scanned,
+  table: ScannedTable,
   names: string[],
 ): (Column & { values: ColumnValues; codes: Codes })[] | undefined {
   const columns = names.flatMap((name) => columnsNamed(table, name));

@@ -4,10 +4,10 @@ import { BytesDictionary, NumberDictionary } from '../../storage/columns/diction
 import { type FieldType, holdsBytes } from '../../storage/schema/field.ts';
 import { ADDRESS_BYTES } from '../../values/address.ts';
 import { cellStart, nextEdge, type TimeGrid } from '../../values/dates/grid.ts';
-import type { Key } from '../plan.ts';
+import type { GroupKey } from '../plan.ts';
 
 /** Numbers the distinct values of a field across segments, each of which has its own dictionary. */
-export interface Keys {
+export interface KeyDictionary {
   readonly size: number;
   /** Returns the look-up from an index into `values` to its key. */
   bind(values: ColumnValues): (index: number) => number;
@@ -17,13 +17,13 @@ export interface Keys {
   readonly bytes: number;
 }
 
-export function keysFor(type: FieldType, round?: Key['round']): Keys {
+export function keyDictionaryFor(type: FieldType, round?: GroupKey['round']): KeyDictionary {
   if (!round) return holdsBytes(type) ? new ByteKeys() : new NumberKeys();
   if ('grid' in round) return new CellKeys(round.grid);
   return 'width' in round ? new IntervalKeys(round) : new NetworkKeys(round.prefixBits);
 }
 
-class ByteKeys extends BytesDictionary implements Keys {
+class ByteKeys extends BytesDictionary implements KeyDictionary {
   bind(values: ColumnValues): (index: number) => number {
     const { bytes, offsets } = values as ByteStrings;
     const view = viewOf(bytes);
@@ -31,7 +31,7 @@ class ByteKeys extends BytesDictionary implements Keys {
   }
 }
 
-class NumberKeys extends NumberDictionary implements Keys {
+class NumberKeys extends NumberDictionary implements KeyDictionary {
   bind(values: ColumnValues): (index: number) => number {
     if (isNumbers(values)) return (index) => this.codeOf(values[index]);
     return (index) => this.codeOfInteger((values as bigint[])[index]);
@@ -39,7 +39,7 @@ class NumberKeys extends NumberDictionary implements Keys {
 }
 
 /** The key of a time is the start of its cell. */
-class CellKeys extends NumberDictionary implements Keys {
+class CellKeys extends NumberDictionary implements KeyDictionary {
   readonly #grid: TimeGrid;
 
   constructor(grid: TimeGrid) {
@@ -60,7 +60,7 @@ class CellKeys extends NumberDictionary implements Keys {
   }
 }
 
-class IntervalKeys extends NumberDictionary implements Keys {
+class IntervalKeys extends NumberDictionary implements KeyDictionary {
   readonly #interval: { width: number; offset: number };
 
   constructor(interval: { width: number; offset: number }) {
@@ -79,7 +79,7 @@ class IntervalKeys extends NumberDictionary implements Keys {
   }
 }
 
-class NetworkKeys extends BytesDictionary implements Keys {
+class NetworkKeys extends BytesDictionary implements KeyDictionary {
   readonly #mask: Uint8Array;
 
   constructor(prefixBits: number) {

@@ -1,14 +1,14 @@
 import { WeirError } from '../../values/errors.ts';
-import type { AggregateTask, Finished } from '../aggregate/aggregate-task.ts';
+import type { AggregateRequest, AggregateResponse } from '../aggregate/aggregate.ts';
 import { allOf } from '../filter/logic.ts';
 import { topOf } from '../partial-sort.ts';
 import type { Aggregation, AggregationResult, Bucket, BucketsResult, Metric, MetricResult, Terms } from '../plan.ts';
-import { type Ceilings, LANES } from './ceilings.ts';
-import type { CeilingsTask } from './ceilings-task.ts';
+import { HASH_BUCKETS, type UpperBounds } from './hash-buckets.ts';
+import type { UpperBoundsRequest } from './upper-bounds.ts';
 
 export interface LeaderScanner {
-  aggregate(task: AggregateTask): Promise<Finished>;
-  findCeilings(task: CeilingsTask): Promise<Ceilings | null>;
+  aggregate(request: AggregateRequest): Promise<AggregateResponse>;
+  findUpperBounds(request: UpperBoundsRequest): Promise<UpperBounds | null>;
 }
 
 /** Groups that fit in this stay in the processor's cache, where keeping them all is the quickest way. */
@@ -21,37 +21,41 @@ const SLACK = 1 + 1e-9;
  * gives every key a ceiling. A second groups only the keys in the highest lanes, and its answer stands if the last of
  * its N beats the ceiling of every other lane. Otherwise a third takes all the lanes that could still matter.
  */
-export async function aggregateLeaders(task: AggregateTask, scanner: LeaderScanner): Promise<Finished> {
-  const { aggregations, watch } = task;
-  if (!aggregations.some(hasLeaders) || task.scans.some(({ proRata }) => proRata !== null))
-    return scanner.aggregate(task);
+export async function aggregateLeaders(request: AggregateRequest, scanner: LeaderScanner): Promise<AggregateResponse> {
+  const { aggregations, budget } = request;
+  if (!aggregations.some(hasLeaders) || request.scans.some(({ proRata }) => proRata !== null))
+    return scanner.aggregate(request);
   try {
     return await scanner.aggregate({
-      ...task,
-      watch: { ...watch, maxGroupBytes: Math.min(watch.maxGroupBytes, FEW_GROUPS_BYTES) },
+      ...request,
+      budget: { ...budget, maxGroupBytes: Math.min(budget.maxGroupBytes, FEW_GROUPS_BYTES) },
     });
   } catch (error) {
     if (!(error instanceof WeirError && error.type === 'circuit_breaking_exception')) throw error;
   }
-  const rest = await scanner.aggregate({ ...task, aggregations: aggregations.filter((each) => !hasLeaders(each)) });
+  const rest = await scanner.aggregate({ ...request, aggregations: aggregations.filter((each) => !hasLeaders(each)) });
   for (const [index, terms] of aggregations.entries()) {
     if (hasLeaders(terms))
-      rest.aggregations.splice(index, 0, await findLeaders({ ...task, aggregations: [terms] }, terms, scanner));
+      rest.aggregations.splice(index, 0, await findLeaders({ ...request, aggregations: [terms] }, terms, scanner));
   }
   return rest;
 }
 
-async function findLeaders(task: AggregateTask, terms: Terms, scanner: LeaderScanner): Promise<AggregationResult> {
+async function findLeaders(
+  request: AggregateRequest,
+  terms: Terms,
+  scanner: LeaderScanner,
+): Promise<AggregationResult> {
   const { fields, size } = terms;
-  const ceilings = await scanner.findCeilings({ ...task, fields, metric: rankingSum(terms) });
-  if (!ceilings) return (await scanner.aggregate(task)).aggregations[0];
-  const { byLane, records } = ceilings;
+  const ceilings = await scanner.findUpperBounds({ ...request, fields, metric: rankingSum(terms) });
+  if (!ceilings) return (await scanner.aggregate(request)).aggregations[0];
+  const { byBucket: byLane, records } = ceilings;
   const from = async (floor: number) => {
-    const lanes = new Uint8Array(LANES);
-    for (let lane = 0; lane < LANES; lane++) lanes[lane] = +(byLane[lane] * SLACK >= floor);
+    const lanes = new Uint8Array(HASH_BUCKETS);
+    for (let lane = 0; lane < HASH_BUCKETS; lane++) lanes[lane] = +(byLane[lane] * SLACK >= floor);
     const { aggregations } = await scanner.aggregate({
-      ...task,
-      filter: allOf([task.filter, { kind: 'lanes', fields, lanes }]),
+      ...request,
+      filter: allOf([request.filter, { kind: 'lanes', fields, lanes }]),
     });
     return (aggregations[0] as BucketsResult).buckets;
   };
@@ -69,7 +73,7 @@ function hasLeaders(aggregation: Aggregation): aggregation is Terms {
   return (
     isPlain &&
     size > 0 &&
-    size <= LANES / 8 &&
+    size <= HASH_BUCKETS / 8 &&
     order[0]?.descending &&
     (order[0].by === 'count' || !!rankingSum(aggregation))
   );

@@ -1,8 +1,8 @@
 import { type Codes, ensureCapacity, sequence } from '../../storage/columns/arrays.ts';
 import type { Column, ColumnValues } from '../../storage/columns/column.ts';
 import { PairDictionary } from '../../storage/columns/dictionaries.ts';
-import type { Keys } from '../aggregate/keys.ts';
-import { type Selection, slotSelector } from '../filter/selection.ts';
+import { type RowSelection, slotSelector } from '../filter/selection.ts';
+import type { KeyDictionary } from './key-dictionary.ts';
 
 export interface SavedGrouping {
   values: ColumnValues;
@@ -16,12 +16,12 @@ const MAX_SHORTCUTS = 1 << 16;
 const SMALL_INTEGERS = sequence(1 << 16);
 
 /** Splits groups by one more field: a group is a parent group and a key. */
-export class Grouping {
-  readonly keys: Keys;
+export class HashGrouping {
+  readonly keys: KeyDictionary;
   /** Null at the top, where there is one parent, so that a group is simply its key. */
   readonly #pairs: PairDictionary | null;
 
-  constructor(keys: Keys, nested: boolean) {
+  constructor(keys: KeyDictionary, nested: boolean) {
     this.keys = keys;
     this.#pairs = nested ? new PairDictionary() : null;
   }
@@ -43,7 +43,7 @@ export class Grouping {
   }
 
   /** A row without a value drops out, and one with several distinct values joins a group for each. */
-  bind(column: Column, rowCount: number): (selection: Selection) => Selection {
+  bind(column: Column, rowCount: number): (selection: RowSelection) => RowSelection {
     const selectSlots = slotSelector(column, rowCount);
     const assign = this.#assigner(column, rowCount);
     let groups = new Uint32Array(0);
@@ -66,7 +66,7 @@ export class Grouping {
   }
 
   /** Takes and returns selections of saved groups, as rows, with the groups that they are here. */
-  merge({ values, parents, keys }: SavedGrouping, into: Selection): Selection {
+  merge({ values, parents, keys }: SavedGrouping, into: RowSelection): RowSelection {
     const keyHere = sequence(values.length).map(this.keys.bindKeys?.(values) ?? this.keys.bind(values));
     const groups = keys.map((key, saved) => this.#groupOf(into.groups[parents[saved]], keyHere[key]));
     return { ...into, length: groups.length, rows: sequence(groups.length), groups, groupCount: this.size };
@@ -76,7 +76,7 @@ export class Grouping {
     return this.#pairs ? this.#pairs.codeOf(parent, key) : key;
   }
 
-  #assigner(column: Column, rowCount: number): (slots: Selection, groups: Uint32Array) => void {
+  #assigner(column: Column, rowCount: number): (slots: RowSelection, groups: Uint32Array) => void {
     const coded = asCoded(column);
     const keyAt = this.keys.bind(coded?.values ?? column.values);
     if (!coded) {
@@ -115,7 +115,7 @@ export function asCoded({ values, codes }: Column): { values: ColumnValues; code
 }
 
 /** Replaces slots by their rows, in place. A row that has the same value twice still counts once. */
-function backToRows(selection: Selection, rowOfSlot: Uint32Array): Selection {
+function backToRows(selection: RowSelection, rowOfSlot: Uint32Array): RowSelection {
   const { rows, groups } = selection;
   const groupsOfRow = new Set<number>();
   let length = 0;

@@ -3,10 +3,10 @@ import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { Field, FieldType } from '../../storage/schema/field.ts';
 import type { Fields } from '../../storage/schema/fields.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
+import type { QueryBudget } from '../budget.ts';
 import { ALL } from '../filter/logic.ts';
-import type { LeaderScanner } from '../leaders/leaders.ts';
 import { ALL_TIME } from '../tiers/spans.ts';
-import type { Watch } from '../watch.ts';
+import type { LeaderScanner } from '../top-k/pruning.ts';
 import { countOf, unreadableCount } from './left-out.ts';
 
 const REMEMBERED_ANSWERS = 50_000;
@@ -15,7 +15,7 @@ const REMEMBERED_ANSWERS = 50_000;
  * Finds the type under which a field of several types is grouped and sorted: 1000, "82" and 9 are numbers, while
  * 1000 and "none" are text. Only the values can tell, so each segment is asked once, when a search first needs it.
  */
-export class TypeFinder {
+export class TypeResolver {
   readonly #scanner: LeaderScanner;
   readonly #isReadable = new LRUCache<string, boolean>({ maxSize: REMEMBERED_ANSWERS, sizeCalculation: () => 1 });
 
@@ -28,7 +28,7 @@ export class TypeFinder {
     compile: () => Compiled,
     fields: Fields,
     states: readonly DatasetState[],
-    watch: Watch,
+    budget: QueryBudget,
   ): Promise<Compiled> {
     try {
       const compiled = compile();
@@ -36,15 +36,15 @@ export class TypeFinder {
     } catch (error) {
       if (fields.unresolved().length === 0) throw error;
     }
-    for (const field of fields.unresolved()) fields.resolve(field.name, await this.#find(field, states, watch));
-    return this.compile(compile, fields, states, watch);
+    for (const field of fields.unresolved()) fields.resolve(field.name, await this.#find(field, states, budget));
+    return this.compile(compile, fields, states, budget);
   }
 
   /** The narrowest type that reads every value. */
-  async #find({ name, type }: Field, states: readonly DatasetState[], watch: Watch): Promise<FieldType> {
+  async #find({ name, type }: Field, states: readonly DatasetState[], budget: QueryBudget): Promise<FieldType> {
     const segments = states.flatMap((state) => segmentsWith(name, state));
     const readsAll = async (field: Field) => {
-      for (const segment of segments) if (!(await this.#reads(field, segment, watch))) return false;
+      for (const segment of segments) if (!(await this.#reads(field, segment, budget))) return false;
       return true;
     };
     const hasDoubles = states.some(({ fields }) => fields.some((each) => each.name === name && each.type === 'double'));
@@ -52,7 +52,7 @@ export class TypeFinder {
     return type === 'double' && !hasDoubles && (await readsAll({ name, type: 'long' })) ? 'long' : type;
   }
 
-  async #reads(field: Field, segment: Segment, watch: Watch): Promise<boolean> {
+  async #reads(field: Field, segment: Segment, budget: QueryBudget): Promise<boolean> {
     const key = `${segment.file} ${segment.deleted?.seqNos.length} ${field.type} ${field.name}`;
     const known = this.#isReadable.get(key);
     if (known !== undefined) return known;
@@ -60,7 +60,7 @@ export class TypeFinder {
       filter: ALL,
       aggregations: [unreadableCount(field)],
       scans: [{ segment, tier: 'raw', spans: [ALL_TIME], proRata: null }],
-      watch,
+      budget,
     });
     const isReadable = countOf(aggregations[0]) === 0;
     this.#isReadable.set(key, isReadable);

@@ -4,7 +4,7 @@ import { columnsNamed, type Table } from '../../storage/columns/table.ts';
 import { RECORDS, statisticName } from '../../storage/schema/system-fields.ts';
 import { weightsOf } from '../aggregate/measured-columns.ts';
 import type { RowGroups } from './group-rows.ts';
-import { STATISTICS } from './statistics.ts';
+import { STATISTICS } from './rollup-general.ts';
 
 /**
  * What `collectStatistics` gives, in plain loops, for the usual flows: every row has one integer for each metric

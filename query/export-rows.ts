@@ -1,0 +1,180 @@
+import { readField } from '../storage/columns/cast.ts';
+import { type Column, isByteStrings, isNumbers } from '../storage/columns/column.ts';
+import type { Table } from '../storage/columns/table.ts';
+import { type Rollup, rawColumnsOf } from '../storage/datasets/rollup.ts';
+import { EXPORT_FORMATS, type ExportFormat } from '../storage/export/formats.ts';
+import type { ColumnProfile, OutputColumn } from '../storage/export/output-columns.ts';
+import { allRawColumns, namedRawColumns, rollupColumns } from '../storage/export/output-columns.ts';
+import type { Cell, RowBatch } from '../storage/export/row-batch.ts';
+import { withUnsignedLiterals } from '../storage/records/unsigned-literals.ts';
+import type { Field } from '../storage/schema/field.ts';
+import { TIME } from '../storage/schema/field.ts';
+import {
+  DATASET_FIELD,
+  ID_FIELD,
+  isSystemName,
+  LITERALS,
+  SHAPE,
+  SOURCE_COLUMN,
+} from '../storage/schema/system-fields.ts';
+import type { SegmentReader } from '../storage/segments/reader.ts';
+import type { Segment } from '../storage/segments/segment.ts';
+import { fitsLong } from '../values/long.ts';
+import { matchingRows } from './filter/selection.ts';
+import { rollUp } from './grouping/roll-up.ts';
+import type { Filter } from './plan.ts';
+import { scanSegment } from './scan.ts';
+import { needsOf } from './tiers/needs.ts';
+
+/** These bound a sheet, and so the memory beside that of the one segment being read. */
+const MAX_CELLS = 1_000_000;
+const MAX_TEXT_LENGTH = 32_000_000;
+
+export interface ExportRowsRequest extends ExportSelection {
+  dataset: string;
+  format: ExportFormat;
+  /** All by default. */
+  fields?: readonly string[];
+  /** Those that the dataset has ever had. */
+  knownFields: readonly Field[];
+}
+
+/** The bytes of a file with the selected rows, made as they are asked for. `count` hears of each sheet's rows. */
+export async function exportRows(
+  request: ExportRowsRequest,
+  reader: SegmentReader,
+  count: (rows: number) => void = () => {},
+): Promise<AsyncIterable<Uint8Array>> {
+  const columns = chooseColumns(request, await profileColumns(request, reader));
+  const encode = await EXPORT_FORMATS[request.format].load();
+  async function* counted() {
+    for await (const sheet of sheetsOf(request, columns, reader)) {
+      count(sheet.rows);
+      yield sheet;
+    }
+  }
+  return encode(columns, counted());
+}
+
+function chooseColumns(
+  { rollup, fields, format, knownFields }: ExportRowsRequest,
+  traits: ColumnProfile[],
+): OutputColumn[] {
+  const known = [TIME, ...knownFields]
+    .filter(({ name }) => !isSystemName(name))
+    .map(({ name, type }) => ({ name, type, isList: false, isWide: false }));
+  if (!rollup) return fields ? namedRawColumns(fields, traits, known) : allRawColumns(traits, EXPORT_FORMATS[format]);
+  const all = rollupColumns(rollup, traits, known);
+  return fields?.flatMap((name) => all.filter((column) => column.name === name)) ?? all;
+}
+
+async function* sheetsOf(
+  request: ExportRowsRequest,
+  columns: OutputColumn[],
+  reader: SegmentReader,
+): AsyncGenerator<RowBatch> {
+  const blank = (): RowBatch => ({ rows: 0, columns: columns.map((): Cell[] => []) });
+  let [sheet, textLength] = [blank(), 0];
+  for (const segment of request.segments) {
+    const table = await read(request, segment, reader);
+    // The filter may have had these two made up, and they are no part of a record.
+    const stored = table.columns.filter(({ name }) => name !== ID_FIELD.name && name !== DATASET_FIELD.name);
+    // A record's source is put together from its columns as they are stored.
+    const asStored = { rows: table.rows, columns: stored };
+    const whole = withUnsignedLiterals(asStored, request.unsigned);
+    const cellsAt = columns.map((column) => column.bind(column.name === SOURCE_COLUMN ? asStored : whole));
+    for (const row of matchingRows(withUnsignedLiterals(table, request.unsigned), request.filter)) {
+      for (let index = 0; index < cellsAt.length; index++) {
+        const cell = cellsAt[index](row);
+        sheet.columns[index].push(cell);
+        textLength += lengthOf(cell);
+      }
+      if (++sheet.rows * columns.length < MAX_CELLS && textLength < MAX_TEXT_LENGTH) continue;
+      yield sheet;
+      [sheet, textLength] = [blank(), 0];
+    }
+  }
+  if (sheet.rows > 0) yield sheet;
+}
+
+function lengthOf(cell: Cell): number {
+  if (typeof cell === 'string') return cell.length;
+  return Array.isArray(cell) ? cell.reduce((sum: number, value) => sum + 8 + lengthOf(value), 0) : 0;
+}
+
+async function read(
+  { dataset, rollup, filter }: ExportRowsRequest,
+  segment: Segment,
+  reader: SegmentReader,
+): Promise<Table> {
+  if (rollup && segment.collection === 'raw') return rollUpSegment(segment, rollup, reader);
+  const stored = (await reader.directory(segment)).map(({ name }) => name);
+  return scanSegment(reader, { dataset, segment }, new Set([...stored, ...needsOf(filter, []).keys]));
+}
+
+/** Files begin with their schema, so what the segments hold must be known before the first row. */
+export async function profileColumns(
+  { rollup, segments, unsigned }: ExportSelection,
+  reader: SegmentReader,
+): Promise<ColumnProfile[]> {
+  const traits = new Map<string, ColumnProfile>();
+  for (const segment of segments) {
+    const isUnfolded = rollup && segment.collection === 'raw';
+    const found = isUnfolded
+      ? (await rollUpSegment(segment, rollup, reader)).columns.map(traitOf)
+      : [...(await storedTraits(segment, reader)), ...(await literalTraits(segment, unsigned, reader))];
+    for (const trait of found) traits.set(JSON.stringify(trait), trait);
+  }
+  return [...traits.values()];
+}
+
+async function storedTraits(segment: Segment, reader: SegmentReader): Promise<ColumnProfile[]> {
+  const directory = await reader.directory(segment);
+  const names = directory.map(({ name }) => name);
+  // In [1, 2.5] neither type's column has several values, so only their rows can tell.
+  const mixed = new Set(names.filter((name, index) => !isSystemName(name) && names.indexOf(name) < index));
+  const table = mixed.size > 0 ? await reader.read(segment, mixed) : { rows: 0, columns: [] };
+  return directory.map(({ name, type, listOffsets, values }) => ({
+    name,
+    type,
+    isList: listOffsets !== undefined || (mixed.has(name) && hasList(readField(table, { name, type: 'keyword' }))),
+    isWide: values.encoding === 'int128',
+  }));
+}
+
+/** Of the fields with values that format 1 kept in no column. */
+async function literalTraits(
+  segment: Segment,
+  unsigned: readonly string[],
+  reader: SegmentReader,
+): Promise<ColumnProfile[]> {
+  if (unsigned.length === 0) return [];
+  const table = await reader.read(segment, new Set([LITERALS.name, SHAPE.name, ...unsigned]));
+  return withUnsignedLiterals(table, unsigned)
+    .columns.filter(({ name }) => unsigned.includes(name))
+    .map(traitOf);
+}
+
+function traitOf(column: Column): ColumnProfile {
+  const { name, type, values } = column;
+  const isWide = !isNumbers(values) && !isByteStrings(values) && !values.every(fitsLong);
+  return { name, type, isList: hasList(column), isWide };
+}
+
+function hasList(column: Column | undefined): boolean {
+  return column?.rowOfSlot?.some((row, slot, rowOfSlot) => row === rowOfSlot[slot - 1]) ?? false;
+}
+
+/** What a raw segment will add to a rollup. */
+export async function rollUpSegment(segment: Segment, rollup: Rollup, reader: SegmentReader): Promise<Table> {
+  return rollUp(await reader.read(segment, new Set(rawColumnsOf(rollup))), rollup);
+}
+
+/** The rows to export. A raw segment among those of a rollup is one that has yet to be folded into it. */
+export interface ExportSelection {
+  rollup: Rollup | null;
+  segments: Segment[];
+  filter: Filter;
+  /** The `unsigned_long` fields of raw records, whose greatest values may be in no column. */
+  unsigned: readonly string[];
+}
