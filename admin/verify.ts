@@ -12,10 +12,11 @@ import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rol
 import { withSnapshots } from '../storage/datasets/snapshots.ts';
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
 import { storedRowsOf, sumTallies } from '../storage/datasets/tally.ts';
-import { DamagedFile, isMissingFile, messageOf } from '../storage/errors.ts';
+import { DamagedFile, isMissingFile } from '../storage/errors.ts';
 import { TIME } from '../storage/schema/field.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
+import { messageOf } from '../values/errors.ts';
 import type { Span } from '../values/time.ts';
 import { ceilTo, DAY, floorTo, formatTime, MIN_TIME } from '../values/time.ts';
 import { describeShortfalls } from './repair/shortfalls.ts';

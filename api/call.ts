@@ -1,10 +1,10 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { resolveDateMath } from '../documents/indices/names.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
+import { noSuchIndexOrAlias, WeirError } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
 import { Options } from '../values/options.ts';
 import type { Rights } from './access/rights.ts';
-import { ApiError, noSuchDataset } from './errors.ts';
 import { expandBody } from './http/body.ts';
 import type { Style } from './http/long-replies.ts';
 import { styleOf } from './http/replies.ts';
@@ -87,8 +87,8 @@ export class Call {
   async reserveForJson(): Promise<void> {
     const bytes = await costOfJson(await this.body());
     if (bytes > MAX_JSON_SHARE * this.memory.budget.capacity) {
-      const remedy = 'send it in parts, or raise memory.limit';
-      throw new ApiError(413, 'circuit_breaking_exception', `The body has too many values to parse; ${remedy}.`);
+      const reason = 'The body has too many values to parse; send it in parts, or raise memory.limit.';
+      throw new WeirError('circuit_breaking_exception', reason, {}, { variant: 'body-too-large' });
     }
     await this.memory.reserve(bytes);
   }
@@ -117,7 +117,7 @@ export class Call {
   /** The dataset of exactly this name. */
   async dataset(name = this.path.index ?? ''): Promise<Dataset> {
     const dataset = (await this.datasets(name, {})).find((candidate) => candidate.name === name);
-    if (!dataset) throw noSuchDataset(name);
+    if (!dataset) throw noSuchIndexOrAlias(name);
     return dataset;
   }
 }

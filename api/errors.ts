@@ -1,70 +1,80 @@
-import { fromRefusal } from '../documents/errors.ts';
-import { DefinitionError } from '../pipeline/processors/definition.ts';
-import { ScriptError } from '../script/errors.ts';
-import { Refusal } from '../storage/datasets/refusals.ts';
-import { DiskFull, messageOf } from '../storage/errors.ts';
-import { Overloaded } from '../storage/memory/budget.ts';
-import { IndexError, WeirError } from '../values/errors.ts';
+import { type ErrorType, type ErrorVariant, messageOf, WeirError } from '../values/errors.ts';
 import type { JsonObject } from '../values/json.ts';
 
-/** A failure with the status and the `type` that Elasticsearch's clients expect. */
-export class ApiError extends Error {
-  readonly status: number;
-  readonly type: string;
-  readonly details: JsonObject;
+const STATUS_OF_TYPE: Record<ErrorType, number> = {
+  action_request_validation_exception: 400,
+  aggregation_execution_exception: 400,
+  aggregation_initialization_exception: 400,
+  document_parsing_exception: 400,
+  document_source_missing_exception: 400,
+  fail_processor_exception: 400,
+  illegal_argument_exception: 400,
+  invalid_alias_name_exception: 400,
+  invalid_index_name_exception: 400,
+  invalid_index_template_exception: 400,
+  mapper_parsing_exception: 400,
+  parse_exception: 400,
+  parsing_exception: 400,
+  query_shard_exception: 400,
+  resource_already_exists_exception: 400,
+  routing_missing_exception: 400,
+  script_exception: 400,
+  sources_too_large: 400,
+  strict_dynamic_mapping_exception: 400,
+  task_cancelled_exception: 400,
+  too_many_buckets_exception: 400,
+  too_many_clauses: 400,
+  x_content_parse_exception: 400,
+  cluster_block_exception: 403,
+  security_exception: 403,
+  aliases_not_found_exception: 404,
+  document_missing_exception: 404,
+  index_not_found_exception: 404,
+  index_template_missing_exception: 404,
+  repository_missing_exception: 404,
+  resource_not_found_exception: 404,
+  search_context_missing_exception: 404,
+  request_timeout_exception: 408,
+  timeout_exception: 408,
+  illegal_state_exception: 409,
+  version_conflict_engine_exception: 409,
+  circuit_breaking_exception: 429,
+  es_rejected_execution_exception: 429,
+  too_many_scroll_contexts_exception: 429,
+  connect_exception: 500,
+  exception: 500,
+  status_exception: 502,
+  node_closed_exception: 503,
+  unavailable_shards_exception: 503,
+  search_timeout_exception: 504,
+};
 
-  constructor(status: number, type: string, reason: string, details: JsonObject = {}) {
-    super(reason);
-    this.status = status;
-    this.type = type;
-    this.details = details;
-  }
-
-  toBody(): JsonObject {
-    const cause = { type: this.type, reason: this.message, ...this.details };
-    return { error: { root_cause: [cause], ...cause }, status: this.status };
-  }
-}
-
-/** Any other mistake in a query is a 400. */
-const STATUS_OF_QUERY_ERROR = new Map([
-  ['circuit_breaking_exception', 429],
-  ['search_timeout_exception', 504],
-]);
-
-export function noSuchDataset(name: string): ApiError {
-  const details = { 'resource.type': 'index_or_alias', 'resource.id': name, index_uuid: '_na_', index: name };
-  return new ApiError(404, 'index_not_found_exception', `no such index [${name}]`, details);
-}
-
-export function illegalArgument(reason: string, status = 400): ApiError {
-  return new ApiError(status, 'illegal_argument_exception', reason);
-}
-
-/** For parts of a request that are missing, or that do not go together. */
-export function invalidRequest(reason: string): ApiError {
-  return new ApiError(400, 'action_request_validation_exception', reason);
-}
-
-export function toApiError(error: unknown): ApiError {
-  if (error instanceof ApiError) return error;
-  if (error instanceof Refusal) return toApiError(fromRefusal(error));
-  if (error instanceof IndexError) {
-    const { status, type, message, index } = error;
-    return new ApiError(status, type, message, index === undefined ? {} : { index_uuid: '_na_', index });
-  }
-  if (error instanceof DefinitionError) return new ApiError(400, error.type, error.message, error.place);
-  if (error instanceof ScriptError) {
-    const { type, reason, ...details } = error.toJson();
-    return new ApiError(400, type, reason, details);
-  }
-  if (error instanceof WeirError) {
-    return new ApiError(STATUS_OF_QUERY_ERROR.get(error.type) ?? 400, error.type, error.message);
-  }
+/** A variant's status takes precedence over its type's. */
+const STATUS_OF_VARIANT: Partial<Record<ErrorVariant, number>> = {
+  unauthenticated: 401,
+  'method-not-allowed': 405,
+  'body-too-large': 413,
+  'unsupported-encoding': 415,
+  'headers-too-large': 431,
   // Shippers hold on to what gets a 429, and send it again.
-  if (error instanceof DiskFull) return new ApiError(429, 'cluster_block_exception', error.message);
-  if (error instanceof Overloaded) return new ApiError(429, 'es_rejected_execution_exception', error.message);
+  'disk-full': 429,
+  'only-deletes-allowed': 429,
+};
+
+export function httpStatus({ type, variant, relayedStatus }: WeirError): number {
+  return relayedStatus ?? (variant && STATUS_OF_VARIANT[variant]) ?? STATUS_OF_TYPE[type];
+}
+
+export function errorBody(error: WeirError): JsonObject {
+  const cause = error.toJson();
+  return { error: { root_cause: [cause], ...cause }, status: httpStatus(error) };
+}
+
+/** Whatever a handler threw, as the error to reply with. */
+export function toWeirError(error: unknown): WeirError {
+  if (error instanceof WeirError) return error;
   // Fastify's own complaints about a request carry their status.
-  const status = (error as { statusCode?: number } | null)?.statusCode ?? 500;
-  return new ApiError(status, status < 500 ? 'illegal_argument_exception' : 'exception', messageOf(error));
+  const relayedStatus = (error as { statusCode?: number } | null)?.statusCode;
+  const type = relayedStatus !== undefined && relayedStatus < 500 ? 'illegal_argument_exception' : 'exception';
+  return new WeirError(type, messageOf(error), {}, { relayedStatus });
 }

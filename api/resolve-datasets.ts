@@ -2,9 +2,9 @@ import { invalidName } from '../documents/indices/names.ts';
 import { isHidden } from '../documents/indices/settings.ts';
 import type { CatalogEntry } from '../storage/datasets/catalog.ts';
 import type { Alias } from '../storage/datasets/catalog-state.ts';
+import { illegalArgument, noSuchIndexOrAlias } from '../values/errors.ts';
 import { type Json, parseJson } from '../values/json.ts';
 import { matchesName } from '../values/wildcard.ts';
-import { illegalArgument, noSuchDataset } from './errors.ts';
 
 export const RESOLVE_PARAMETERS = [
   'ignore_unavailable',
@@ -53,15 +53,15 @@ export async function resolveDatasets(
     const isPlain = !pattern.includes('*');
     const fitting = (isPlain ? all : expandable).flatMap(namingsOf).filter(({ name }) => matchesName(pattern, name));
     const matching = isPlain || expansion.hidden ? fitting : await withoutHidden(fitting, pattern);
-    if (!isPlain && matching.length === 0 && !isOn(options, 'allow_no_indices', true)) throw noSuchDataset(part);
+    if (!isPlain && matching.length === 0 && !isOn(options, 'allow_no_indices', true)) throw noSuchIndexOrAlias(part);
     for (const { entry } of matching) access.require(entry.dataset.name);
     if (isPlain && matching.length === 0) {
       access.require(part);
-      if (!isOn(options, 'ignore_unavailable', false)) throw noSuchDataset(part);
+      if (!isOn(options, 'ignore_unavailable', false)) throw noSuchIndexOrAlias(part);
     }
     chosen.push(...matching);
   }
-  if (chosen.length === 0 && !isOn(options, 'allow_no_indices', true)) throw noSuchDataset(parts.join());
+  if (chosen.length === 0 && !isOn(options, 'allow_no_indices', true)) throw noSuchIndexOrAlias(parts.join());
   const filters = new Map<CatalogEntry, (string | undefined)[]>();
   for (const { entry, alias } of chosen) filters.set(entry, [...(filters.get(entry) ?? []), alias?.filter]);
   return [...filters].map(([entry, own]) => ({

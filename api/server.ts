@@ -1,10 +1,11 @@
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import type { AuthSettings } from '../config/settings.ts';
+import { resourceNotFound } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import { Gate } from './access/gate.ts';
 import { type Right, Rights } from './access/rights.ts';
 import { Call } from './call.ts';
-import { ApiError, toApiError } from './errors.ts';
+import { errorBody, httpStatus, toWeirError } from './errors.ts';
 import { redirectBrowsers } from './explorer/redirect.ts';
 import { receiveBody } from './http/body.ts';
 import { drainOnClose } from './http/draining.ts';
@@ -31,11 +32,12 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
   }
 
   function sendError(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
-    const failure = toApiError(error);
-    if (failure.status >= 500) logger.error({ err: error, route: request.routeOptions.url }, 'request failed');
-    if (failure.status === 401) reply.header('www-authenticate', challengesFor(request));
-    if (failure.status === 429) reply.header('retry-after', '1');
-    reply.code(failure.status).send(failure.toBody());
+    const failure = toWeirError(error);
+    const status = httpStatus(failure);
+    if (status >= 500) logger.error({ err: error, route: request.routeOptions.url }, 'request failed');
+    if (status === 401) reply.header('www-authenticate', challengesFor(request));
+    if (status === 429) reply.header('retry-after', '1');
+    reply.code(status).send(errorBody(failure));
   }
 
   const app = fastify({
@@ -101,7 +103,7 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
 function admit({ roles: needed = ['api'] }: Route, { roles }: Services): void {
   if (needed.some((role) => roles.includes(role))) return;
   const reason = `This needs the role ${needed.join(' or ')}, and this process runs with --roles ${roles}.`;
-  throw new ApiError(404, 'resource_not_found_exception', reason);
+  throw resourceNotFound(reason);
 }
 
 /** Offered Basic, a browser would put up its own dialog in front of the explorer's. */

@@ -19,7 +19,7 @@ import { QueryEngine } from '../query/engine.ts';
 import { maintain } from '../rollups/maintain.ts';
 import { Scheduler } from '../rollups/scheduler.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import { messageOf } from '../storage/errors.ts';
+import { messageOf } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import { DatasetWatch } from './dataset-watch.ts';
 import type { Role } from './flags.ts';

@@ -5,7 +5,7 @@ import { fieldPatternWarnings } from '../config/field-patterns.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { lastPolicyChange, policyNoticesAfter } from '../storage/datasets/notices.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
-import { messageOf } from '../storage/errors.ts';
+import { messageOf } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import { describeMismatch } from './policy-warnings.ts';
 import type { Site } from './site.ts';

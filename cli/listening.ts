@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createSecureContext } from 'node:tls';
 import type { Settings } from '../config/settings.ts';
-import { messageOf } from '../storage/errors.ts';
+import { messageOf } from '../values/errors.ts';
 
 export function requireAuthOffLoopback({ http: { host }, auth }: Settings): void {
   if (auth.tokens.length > 0 || auth.allowAnonymous || /^(localhost|127(\.\d+){3}|::1)$/i.test(host)) return;

@@ -3,7 +3,7 @@ import type { Metrics } from '../api/metrics.ts';
 import { findDifferences } from '../config/differences.ts';
 import type { Policy, Settings } from '../config/settings.ts';
 import { lookupFiles } from '../pipeline/enrich/lookup-files.ts';
-import { messageOf } from '../storage/errors.ts';
+import { messageOf } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import type { DatasetWatch } from './dataset-watch.ts';
 import type { Role } from './flags.ts';

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
 import { FORMATS, ROLLUP_TIERS } from '../config/settings.ts';
-import { messageOf } from '../storage/errors.ts';
+import { messageOf } from '../values/errors.ts';
 import {
   integerBetween,
   parseBrokers,

@@ -6,7 +6,7 @@ import { type IntakeOptions, openIntake } from '../pipeline/dataset-intake.ts';
 import type { KafkaSource, KafkaStatus } from '../pipeline/kafka/source.ts';
 import { FolderWatcher } from '../pipeline/sources/watch/folder-watcher.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import { messageOf } from '../storage/errors.ts';
+import { messageOf } from '../values/errors.ts';
 import type { Site } from './site.ts';
 
 export interface SourcesOptions {

@@ -1,4 +1,4 @@
-import { WeirError } from '../values/errors.ts';
+import { illegalArgument, type WeirError } from '../values/errors.ts';
 
 const PATTERN = /^((?:'[^']*'|[^#0,.;'])*)([#,]*[0,]*)(?:\.(0*)(#*))?(?:E(0+))?((?:'[^']*'|[^#0,.;'])*)$/;
 const MAX_PATTERN_LENGTH = 100;
@@ -66,5 +66,5 @@ function unquote(text: string): string {
 
 function unsupported(pattern: string): WeirError {
   const reason = `[${pattern}] is not a supported format for numbers; write one like #,##0.00, 0.0% or 0.##E0`;
-  return new WeirError('illegal_argument_exception', reason);
+  return illegalArgument(reason);
 }

@@ -1,6 +1,6 @@
 import { BucketBudget } from '../query/budget.ts';
 import type { Aggregation, Filter, SearchResult } from '../query/plan.ts';
-import { WeirError } from '../values/errors.ts';
+import { illegalArgument } from '../values/errors.ts';
 import type { Json, JsonObject } from '../values/json.ts';
 import { expectObject, Options } from '../values/options.ts';
 import { type Coroutine, runToCompletion } from '../values/time-slice.ts';
@@ -132,7 +132,7 @@ function readTotalLimit(body: Body, { totalAsInteger }: SearchContext): number |
   if (limit >= ALL_HITS) return Infinity;
   if (!totalAsInteger) return limit;
   const reason = `[rest_total_hits_as_int] cannot say that there are more hits than [track_total_hits], here ${limit}`;
-  throw new WeirError('illegal_argument_exception', reason);
+  throw illegalArgument(reason);
 }
 
 function counting(filter: Filter): Aggregation {

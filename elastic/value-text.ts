@@ -1,7 +1,7 @@
 import { type Field, isNumeric, type Scalar } from '../storage/schema/field.ts';
 import { DateFormat } from '../values/dates/format.ts';
 import { requestedZone } from '../values/dates/zone.ts';
-import { WeirError } from '../values/errors.ts';
+import { illegalArgument } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
 import { numberPrinter } from './number-format.ts';
 
@@ -17,7 +17,7 @@ export function valuePrinter(field: Field | undefined, format?: string, zoneName
     return field?.type === 'boolean' ? (value) => String(Number(value) !== 0) : undefined;
   if (!isNumeric(field.type)) {
     const reason = `[format] is only for dates and numbers, and [${field.name}] is of type ${field.type}`;
-    throw new WeirError('illegal_argument_exception', reason);
+    throw illegalArgument(reason);
   }
   const print = numberPrinter(format);
   return (value) => print(typeof value === 'bigint' ? value : Number(value));

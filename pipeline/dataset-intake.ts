@@ -1,10 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import { Refusal } from '../storage/datasets/refusals.ts';
-import type { DatasetState } from '../storage/datasets/state.ts';
-import { layoutOf } from '../storage/datasets/state.ts';
-import { DiskFull } from '../storage/errors.ts';
+import { type DatasetState, layoutOf } from '../storage/datasets/state.ts';
 import { PositionConflict } from '../storage/log/position.ts';
+import { isError, isRefusal } from '../values/errors.ts';
 import { appendChange } from './append.ts';
 import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.ts';
 import { decodeContextOf } from './decode/context.ts';
@@ -83,11 +81,11 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
           (state, uploads) => appendChange(state, { chunks, decoded, uploads, arrivedAt, warnings }),
           commitId,
         ).catch(async (error) => {
-          if (error instanceof DiskFull) await options.makeRoom?.(true);
+          if (isError(error, 'disk-full')) await options.makeRoom?.(true);
           throw error;
         });
       },
-      isTransient: (error) => !(error instanceof PositionConflict || error instanceof Refusal),
+      isTransient: (error) => !(error instanceof PositionConflict || isRefusal(error)),
     },
     {
       after: (chunks, { decoded }) => listeners.committed(chunks, decoded),

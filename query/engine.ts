@@ -6,7 +6,7 @@ import type { DatasetState } from '../storage/datasets/state.ts';
 import { MemoryBudget } from '../storage/memory/budget.ts';
 import { Fields } from '../storage/schema/fields.ts';
 import { largestRowBytes } from '../storage/segments/segment.ts';
-import { WeirError } from '../values/errors.ts';
+import { isError } from '../values/errors.ts';
 import { printJson } from '../values/json.ts';
 import { MINUTE } from '../values/time.ts';
 import type { AggregateRequest, AggregateResponse, PartialAggregate } from './aggregate/aggregate.ts';
@@ -102,7 +102,7 @@ export class QueryEngine {
         try {
           return await this.#aggregate(limited, isParallel);
         } catch (error) {
-          const hasOutgrown = error instanceof WeirError && error.type === 'circuit_breaking_exception';
+          const hasOutgrown = isError(error, 'circuit_breaking_exception');
           if (!hasOutgrown || allowance === request.budget.maxGroupBytes) throw error;
         }
         wanted = (allowance < GROUPS_SHARE.parallel * capacity ? 4 : 2) * allowance;

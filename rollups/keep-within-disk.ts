@@ -1,5 +1,5 @@
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import { DiskFull } from '../storage/errors.ts';
+import { isError } from '../values/errors.ts';
 import { totalBytes } from './due/segment-lists.ts';
 import type { JobContext } from './job.ts';
 import { maintain } from './maintain.ts';
@@ -11,6 +11,6 @@ export async function keepWithinDisk(dataset: Dataset, context: JobContext, disk
   if (!diskIsFull && totalBytes(records) <= (policy.retention.maxDisk ?? Infinity)) return;
   await maintain(dataset, context).catch((error) => {
     // The writer reports that itself, if its own write does not fit either.
-    if (!(error instanceof DiskFull)) throw error;
+    if (!isError(error, 'disk-full')) throw error;
   });
 }

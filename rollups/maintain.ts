@@ -1,5 +1,5 @@
 import type { Dataset } from '../storage/datasets/dataset.ts';
-import { DiskFull } from '../storage/errors.ts';
+import { isError } from '../values/errors.ts';
 import { dueJobs } from './due/due.ts';
 import type { Job } from './job.ts';
 import { type JobContext, runJob } from './run-job.ts';
@@ -13,13 +13,13 @@ export async function maintain(dataset: Dataset, context: JobContext, concurrenc
     if (jobs.length === 0) break;
     const count = jobs.length;
     // A job for which the disk is too full must not keep the others from making room.
-    const refusals: DiskFull[] = [];
+    const refusals: unknown[] = [];
     const work = async () => {
       for (let job = jobs.shift(); job; job = jobs.shift()) {
         try {
           if (await runJob(dataset, job, context)) done.push(job);
         } catch (error) {
-          if (!(error instanceof DiskFull)) throw error;
+          if (!isError(error, 'disk-full')) throw error;
           refusals.push(error);
         }
       }

@@ -2,9 +2,9 @@ import type { DatasetChange } from '../storage/datasets/change.ts';
 import type { Dataset, UploadedSegment } from '../storage/datasets/dataset.ts';
 import { withSnapshots } from '../storage/datasets/snapshots.ts';
 import { type DatasetState, haveSameSettings } from '../storage/datasets/state.ts';
-import { DiskFull } from '../storage/errors.ts';
 import { isDeleted, type Segment, type SegmentDraft, withDeleted } from '../storage/segments/segment.ts';
 import type { CreateOptions } from '../storage/stores/store.ts';
+import { isError } from '../values/errors.ts';
 import { FENCE_EVERY, KEEP_RETIRED } from './due/due.ts';
 import { leavingOnceFolded } from './due/expiry.ts';
 import { foldsOf } from './due/folding.ts';
@@ -23,7 +23,7 @@ export async function runJob(dataset: Dataset, job: Job, context: JobContext): P
     return await attempt(dataset, job, context, { freesSpace: job.kind !== 'fold' });
   } catch (error) {
     // The job stays due, and may fit at the next try.
-    if (error instanceof DiskFull && (await makeRoom(dataset, context))) return false;
+    if (isError(error, 'disk-full') && (await makeRoom(dataset, context))) return false;
     throw error;
   }
 }
@@ -48,7 +48,7 @@ export async function makeRoom(dataset: Dataset, context: JobContext): Promise<b
       });
       return (await expire()) || folded;
     } catch (error) {
-      if (!(error instanceof DiskFull)) throw error;
+      if (!isError(error, 'disk-full')) throw error;
     }
   }
   return false;

@@ -1,4 +1,4 @@
-import { WeirError } from '../values/errors.ts';
+import { illegalArgument, WeirError } from '../values/errors.ts';
 
 const EXCERPT_LENGTH = 30;
 
@@ -15,36 +15,6 @@ class Fault extends Error {
   }
 }
 
-/** A fault at a place in a script. */
-export class ScriptError extends WeirError {
-  readonly #stage: Stage;
-  readonly #source: string;
-  readonly #at: number;
-
-  constructor(reason: string, stage: Stage, source: string, at: number) {
-    super('script_exception', reason);
-    this.#stage = stage;
-    this.#source = source;
-    this.#at = at;
-  }
-
-  /** As Elasticsearch's clients read it. */
-  toJson() {
-    const [script, offset] = [this.#source, this.#at];
-    const start = Math.max(0, offset - EXCERPT_LENGTH);
-    const end = Math.min(script.length, offset + EXCERPT_LENGTH);
-    return {
-      type: this.type,
-      reason: `${this.#stage} error`,
-      script_stack: [script.slice(start, end), `${' '.repeat(offset - start)}^---- HERE`],
-      script,
-      lang: 'painless',
-      position: { offset, start, end },
-      caused_by: { type: 'illegal_argument_exception', reason: this.message },
-    };
-  }
-}
-
 export function fail(reason: string, at?: number): never {
   throw new Fault(reason, at);
 }
@@ -57,7 +27,17 @@ export function explain(error: unknown, stage: Stage, source: string, running = 
   const place = `line ${lines.length}, column ${lines[lines.length - 1].length + 1}`;
   const [excerpt] = source.slice(at, at + EXCERPT_LENGTH).split('\n');
   const near = excerpt === '' ? '' : `, near [${excerpt}]`;
-  return new ScriptError(`${stage} error at ${place}: ${error.message}${near}`, stage, source, at);
+  const start = Math.max(0, at - EXCERPT_LENGTH);
+  const end = Math.min(source.length, at + EXCERPT_LENGTH);
+  const message = `${stage} error at ${place}: ${error.message}${near}`;
+  return new WeirError('script_exception', message, {
+    reason: `${stage} error`,
+    script_stack: [source.slice(start, end), `${' '.repeat(at - start)}^---- HERE`],
+    script: source,
+    lang: 'painless',
+    position: { offset: at, start, end },
+    caused_by: illegalArgument(message).toJson(),
+  });
 }
 
 /** For data on its way into or out of a script, where no place in the source is to blame. */
@@ -66,6 +46,6 @@ export function asArgumentError<Result>(convert: () => Result): Result {
     return convert();
   } catch (error) {
     if (!(error instanceof Fault)) throw error;
-    throw new WeirError('illegal_argument_exception', `the data of the script cannot be used: ${error.message}`);
+    throw illegalArgument(`the data of the script cannot be used: ${error.message}`);
   }
 }

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { WeirError } from '../values/errors.ts';
+import { illegalArgument } from '../values/errors.ts';
 import { explain } from './errors.ts';
 import { type Evaluate, type Frame, Scope } from './interpreter/scope.ts';
 import { compileBody } from './interpreter/statements.ts';
@@ -27,7 +27,7 @@ export class Program {
   /** Compiles a script that can use these variables, or finds it in the cache. */
   static of(source: string, variableNames: readonly string[]): Program {
     if (source.length > MAX_SOURCE_LENGTH) {
-      throw new WeirError('illegal_argument_exception', `a script may be ${MAX_SOURCE_LENGTH} characters long`);
+      throw illegalArgument(`a script may be ${MAX_SOURCE_LENGTH} characters long`);
     }
     const key = `${variableNames}:${source}`;
     const program = PROGRAMS.get(key) ?? new Program(source, variableNames);

@@ -1,4 +1,4 @@
-import { WeirError } from '../values/errors.ts';
+import { illegalArgument } from '../values/errors.ts';
 import type { Json, JsonObject } from '../values/json.ts';
 import { expectObject, Options } from '../values/options.ts';
 
@@ -38,5 +38,5 @@ export function readScriptOrCall(json: Json): Script | ScriptCall {
 }
 
 function refuse(reason: string): never {
-  throw new WeirError('illegal_argument_exception', reason);
+  throw illegalArgument(reason);
 }

@@ -1,5 +1,5 @@
 import type { Catalog } from '../storage/datasets/catalog.ts';
-import { IndexError } from '../values/errors.ts';
+import { resourceNotFound } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
 import { readScriptOrCall, type Script, type ScriptCall } from './read.ts';
 
@@ -23,14 +23,14 @@ export class StoredScripts {
 
   remove(id: string): Promise<void> {
     return this.#catalog.define('script', (all) => {
-      if (!all.has(id)) throw notFound(`stored script [${id}] does not exist and cannot be deleted`);
+      if (!all.has(id)) throw resourceNotFound(`stored script [${id}] does not exist and cannot be deleted`);
       return [[id, null]];
     });
   }
 
   async resolve({ id, params }: ScriptCall): Promise<Script> {
     const source = await this.sourceOf(id);
-    if (source === undefined) throw notFound(`unable to find script [${id}] in cluster state`);
+    if (source === undefined) throw resourceNotFound(`unable to find script [${id}] in cluster state`);
     return { source, params };
   }
 
@@ -39,8 +39,4 @@ export class StoredScripts {
     const script = json === undefined ? undefined : readScriptOrCall(json);
     return script && 'id' in script ? this.resolve(script) : script;
   }
-}
-
-function notFound(reason: string): IndexError {
-  return new IndexError(404, 'resource_not_found_exception', reason);
 }

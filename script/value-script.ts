@@ -1,3 +1,4 @@
+import { isError, WeirError } from '../values/errors.ts';
 import { asArgumentError } from './errors.ts';
 import { type Formula, formulaOf } from './formula.ts';
 import { Budget, VALUE_STEPS } from './limits.ts';
@@ -15,7 +16,14 @@ export interface LinearForm {
 export function compileValueScript(script: Script): (value: number) => number {
   const { program, formula } = analyze(script);
   if (formula !== undefined) return compileFormula(formula);
-  return (value) => program.run([new Double(value), fromJson(script.params)], new Budget(VALUE_STEPS), asDouble);
+  return (value) => {
+    try {
+      return program.run([new Double(value), fromJson(script.params)], new Budget(VALUE_STEPS), asDouble);
+    } catch (error) {
+      // Without its details the reply's reason is the whole message, and the reason is all that Grafana shows.
+      throw isError(error, 'script_exception') ? new WeirError(error.type, error.message) : error;
+    }
+  };
 }
 
 /** The script as `scale * _value + shift`, if its text shows that it is that. */

@@ -1,3 +1,5 @@
+import { WeirError } from '../values/errors.ts';
+
 const REMEDY = 'Run "weir verify" to see what else is affected; then restore a backup, or run "weir verify --repair".';
 
 export class DamagedFile extends Error {
@@ -17,22 +19,12 @@ export class MissingFile extends Error {
   }
 }
 
-export class DiskFull extends Error {
-  override readonly name = 'DiskFull';
-
-  constructor(path: string, options?: ErrorOptions) {
-    super(
-      `the disk that holds ${path} is full. Storing goes on once there is room; retention.max_disk keeps some.`,
-      options,
-    );
-  }
+export function diskFull(path: string, cause?: unknown): WeirError {
+  const reason = `the disk that holds ${path} is full. Storing goes on once there is room; retention.max_disk keeps some.`;
+  return new WeirError('cluster_block_exception', reason, {}, { variant: 'disk-full', cause });
 }
 
 /** By name, because an error from a worker thread arrives without its class. */
 export function isMissingFile(error: unknown): boolean {
   return error instanceof Error && error.name === 'MissingFile';
-}
-
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
 }

@@ -1,23 +1,155 @@
-/** A request that cannot be answered as asked. `type` is the name that Elasticsearch gives this kind of mistake. */
-export class WeirError extends Error {
-  readonly type: string;
+import type { JsonObject } from './json.ts';
 
-  constructor(type: string, reason: string) {
-    super(reason);
+/** Elasticsearch's names for its errors, which clients look for. Only `sources_too_large` is Weir's own. */
+export type ErrorType =
+  | 'action_request_validation_exception'
+  | 'aggregation_execution_exception'
+  | 'aggregation_initialization_exception'
+  | 'aliases_not_found_exception'
+  | 'circuit_breaking_exception'
+  | 'cluster_block_exception'
+  | 'connect_exception'
+  | 'document_missing_exception'
+  | 'document_parsing_exception'
+  | 'document_source_missing_exception'
+  | 'es_rejected_execution_exception'
+  | 'exception'
+  | 'fail_processor_exception'
+  | 'illegal_argument_exception'
+  | 'illegal_state_exception'
+  | 'index_not_found_exception'
+  | 'index_template_missing_exception'
+  | 'invalid_alias_name_exception'
+  | 'invalid_index_name_exception'
+  | 'invalid_index_template_exception'
+  | 'mapper_parsing_exception'
+  | 'node_closed_exception'
+  | 'parse_exception'
+  | 'parsing_exception'
+  | 'query_shard_exception'
+  | 'repository_missing_exception'
+  | 'request_timeout_exception'
+  | 'resource_already_exists_exception'
+  | 'resource_not_found_exception'
+  | 'routing_missing_exception'
+  | 'script_exception'
+  | 'search_context_missing_exception'
+  | 'search_timeout_exception'
+  | 'security_exception'
+  | 'sources_too_large'
+  | 'status_exception'
+  | 'strict_dynamic_mapping_exception'
+  | 'task_cancelled_exception'
+  | 'timeout_exception'
+  | 'too_many_buckets_exception'
+  | 'too_many_clauses'
+  | 'too_many_scroll_contexts_exception'
+  | 'unavailable_shards_exception'
+  | 'version_conflict_engine_exception'
+  | 'x_content_parse_exception';
+
+/** Tells apart errors that Elasticsearch gives one type, but that a caller must treat differently. */
+export type ErrorVariant =
+  | 'unauthenticated'
+  | 'method-not-allowed'
+  | 'body-too-large'
+  | 'headers-too-large'
+  | 'unsupported-encoding'
+  | 'disk-full'
+  | 'only-deletes-allowed';
+
+/** What a reply shows beside the type and the reason, under Elasticsearch's keys. */
+export type ErrorDetails = JsonObject & {
+  /** Replaces the message in a reply, where clients expect fixed words. */
+  reason?: string;
+  /** Where the mistake is in a filter or a script: its offset in the text, and the span around it, from 0. */
+  position?: { offset: number; start?: number; end?: number };
+};
+
+interface WeirErrorOptions extends ErrorOptions {
+  variant?: ErrorVariant;
+  /** The HTTP status that came with an error from elsewhere, such as a remote cluster. It is passed on unchanged. */
+  relayedStatus?: number;
+}
+
+/** Why something could not be done as asked. Its HTTP status is chosen in api/errors.ts. */
+export class WeirError extends Error {
+  readonly type: ErrorType;
+  readonly details: ErrorDetails;
+  readonly variant: ErrorVariant | undefined;
+  readonly relayedStatus: number | undefined;
+
+  constructor(type: ErrorType, reason: string, details: ErrorDetails = {}, options: WeirErrorOptions = {}) {
+    super(reason, options);
     this.type = type;
+    this.details = details;
+    this.variant = options.variant;
+    this.relayedStatus = options.relayedStatus;
+  }
+
+  /** The error as Elasticsearch's clients read it. */
+  toJson(): JsonObject & { type: ErrorType; reason: string } {
+    return { type: this.type, reason: this.message, ...this.details };
   }
 }
 
-/** A refusal that concerns an index as a whole, with the status and the `type` that Elasticsearch gives it. */
-export class IndexError extends Error {
-  readonly status: number;
-  readonly type: string;
-  readonly index: string | undefined;
+export function illegalArgument(reason: string, variant?: ErrorVariant): WeirError {
+  return new WeirError('illegal_argument_exception', reason, {}, { variant });
+}
 
-  constructor(status: number, type: string, reason: string, index?: string) {
-    super(reason);
-    this.status = status;
-    this.type = type;
-    this.index = index;
-  }
+/** For parts of a request that are missing, or that do not go together. */
+export function invalidRequest(reason: string): WeirError {
+  return new WeirError('action_request_validation_exception', reason);
+}
+
+export function resourceNotFound(reason: string): WeirError {
+  return new WeirError('resource_not_found_exception', reason);
+}
+
+/** An error about one index as a whole, which the reply names. */
+export function indexError(type: ErrorType, index: string, reason: string, details: ErrorDetails = {}): WeirError {
+  return new WeirError(type, reason, { ...details, index_uuid: '_na_', index });
+}
+
+export function noSuchIndex(name: string, why?: string): WeirError {
+  return indexError('index_not_found_exception', name, `no such index [${name}]${why ? ` and ${why}` : ''}`);
+}
+
+/** For a name in a request's list of indices, aliases and patterns. */
+export function noSuchIndexOrAlias(name: string): WeirError {
+  const resource = { 'resource.type': 'index_or_alias', 'resource.id': name };
+  return indexError('index_not_found_exception', name, `no such index [${name}]`, resource);
+}
+
+/** True if the error is a `WeirError` of this type or variant. */
+export function isError(error: unknown, kind: ErrorType | ErrorVariant): error is WeirError {
+  return error instanceof WeirError && (error.type === kind || error.variant === kind);
+}
+
+/** True if the work itself was refused, so that trying again is no use. A failure or a lack of room may pass. */
+export function isRefusal(error: unknown): error is WeirError {
+  const mayPass = (['exception', 'es_rejected_execution_exception', 'disk-full'] as const).some((kind) =>
+    isError(error, kind),
+  );
+  return error instanceof WeirError && !mayPass;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** An error as plain data. Sent to another thread as it is, an error would lose its class and its own properties. */
+export type SerializedError = Pick<Error, 'name' | 'message' | 'stack'> &
+  Partial<Pick<WeirError, 'type' | 'details' | 'variant' | 'relayedStatus'>>;
+
+export function serializeError(thrown: unknown): SerializedError {
+  const { name, message, stack } = thrown instanceof Error ? thrown : new Error(String(thrown));
+  if (!(thrown instanceof WeirError)) return { name, message, stack };
+  const { type, details, variant, relayedStatus } = thrown;
+  return { name, message, stack, type, details, variant, relayedStatus };
+}
+
+export function deserializeError({ name, message, stack, type, details, ...options }: SerializedError): Error {
+  if (type) return Object.assign(new WeirError(type, message, details, options), { stack });
+  return Object.assign(new Error(message), { name, stack });
 }

@@ -1,4 +1,4 @@
-import { WeirError } from './errors.ts';
+import { type ErrorType, illegalArgument, WeirError } from './errors.ts';
 import { isJsonObject, type Json, type JsonObject, printJson } from './json.ts';
 
 /** A JSON value that can stand for one value of a field. */
@@ -11,9 +11,9 @@ export type Literal = string | number | bigint | boolean;
 export class Options<Key extends string> {
   readonly #owner: string;
   readonly #values: JsonObject;
-  readonly #errorType: string;
+  readonly #errorType: ErrorType;
 
-  constructor(owner: string, json: Json | undefined, keys: readonly Key[], errorType = 'parsing_exception') {
+  constructor(owner: string, json: Json | undefined, keys: readonly Key[], errorType: ErrorType = 'parsing_exception') {
     this.#owner = owner;
     this.#errorType = errorType;
     this.#values = expectObject(owner, json);
@@ -75,7 +75,7 @@ export class Options<Key extends string> {
   }
 
   missing(key: Key): never {
-    throw new WeirError('illegal_argument_exception', `[${this.#owner}] needs [${key}]`);
+    throw illegalArgument(`[${this.#owner}] needs [${key}]`);
   }
 
   reject(key: Key, expected: string, errorType = this.#errorType): never {

@@ -2,7 +2,7 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { isIP } from 'node:net';
 import type { AuthSettings } from '../../config/settings.ts';
-import { ApiError } from '../errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { Rights } from './rights.ts';
 
 /** Tells who a request is from. */
@@ -31,7 +31,7 @@ export class Gate {
     if (match) return match.rights;
     const problem =
       secrets.length === 0 ? 'This needs a token, sent as Bearer, ApiKey or Basic.' : 'The token is not known.';
-    throw new ApiError(401, 'security_exception', problem);
+    throw new WeirError('security_exception', problem, {}, { variant: 'unauthenticated' });
   }
 }
 
@@ -49,7 +49,7 @@ function refuseOtherOrigins({ origin, host, 'sec-fetch-site': site }: IncomingHt
   const isOwn = site
     ? site === 'same-origin' || site === 'none'
     : !origin || (URL.canParse(origin) && new URL(origin).host === host);
-  if (!isOwn) throw new ApiError(403, 'security_exception', 'Requests from pages of other origins are refused.');
+  if (!isOwn) throw new WeirError('security_exception', 'Requests from pages of other origins are refused.');
 }
 
 /** A page can also point its own domain at this machine, which makes Weir its own origin. */
@@ -57,9 +57,5 @@ function refuseBorrowedNames({ host = 'localhost' }: IncomingHttpHeaders): void 
   const name = host.replace(/:\d+$/, '').replace(/^\[(.*)]$/, '$1');
   if (isIP(name) || /^(.+\.)?localhost$/i.test(name)) return;
   const remedy = 'To use other names, configure auth.tokens, or set auth.allow_anonymous.';
-  throw new ApiError(
-    403,
-    'security_exception',
-    `Without tokens, Weir answers only as localhost or by address. ${remedy}`,
-  );
+  throw new WeirError('security_exception', `Without tokens, Weir answers only as localhost or by address. ${remedy}`);
 }

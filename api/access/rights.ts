@@ -1,6 +1,6 @@
 import type { TokenRole, TokenSettings } from '../../config/settings.ts';
+import { WeirError } from '../../values/errors.ts';
 import { matchesName } from '../../values/wildcard.ts';
-import { ApiError } from '../errors.ts';
 
 /** `none` needs no token, and `any` takes every token. The others are about the datasets that a request names. */
 export type Right = 'none' | 'any' | TokenRole;
@@ -37,6 +37,6 @@ export class Rights {
   require(right: Right, dataset?: string): void {
     if (this.allows(right, dataset)) return;
     const where = dataset === undefined ? '' : dataset === '*' ? ' on all datasets' : ` on [${dataset}]`;
-    throw new ApiError(403, 'security_exception', `The token [${this.name}] lacks the right [${right}]${where}.`);
+    throw new WeirError('security_exception', `The token [${this.name}] lacks the right [${right}]${where}.`);
   }
 }

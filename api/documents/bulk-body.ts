@@ -2,9 +2,10 @@ import { isUtf8 } from 'node:buffer';
 import type { Operation } from '../../documents/write/operation.ts';
 import { LineBytes } from '../../pipeline/decode/raw-document.ts';
 import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
-import { ApiError, illegalArgument, toApiError } from '../errors.ts';
+import { toWeirError } from '../errors.ts';
 import { parseBody } from '../http/request.ts';
 import { CONDITION_KEYS, checkId, readCondition, validationFailed } from './conditions.ts';
 import type { WriteItem } from './item.ts';
@@ -91,12 +92,12 @@ export class BulkReader {
   }
 }
 
-export function bodyRequired(): ApiError {
-  return new ApiError(400, 'parse_exception', 'request body is required');
+export function bodyRequired(): WeirError {
+  return new WeirError('parse_exception', 'request body is required');
 }
 
-export function notUtf8(): ApiError {
-  return new ApiError(400, 'document_parsing_exception', 'failed to parse: it is not UTF-8 text');
+export function notUtf8(): WeirError {
+  return new WeirError('document_parsing_exception', 'failed to parse: it is not UTF-8 text');
 }
 
 /** What `readItem` would make of a plain action line, without parsing it. Null leaves the line to `readItem`. */
@@ -127,7 +128,7 @@ function readItem(line: Json, lines: Lines, defaults: BulkDefaults): WriteItem {
   const routing = (options.text('routing') ?? defaults.routing) || undefined;
   const expect = readCondition(options, action, id);
   const isPut = action === 'index' || action === 'create';
-  const item = (operation: Operation, refusal?: ApiError): WriteItem => ({
+  const item = (operation: Operation, refusal?: WeirError): WriteItem => ({
     index,
     operation,
     pipeline: options.text('pipeline') ?? defaults.pipeline,
@@ -156,7 +157,7 @@ function readItem(line: Json, lines: Lines, defaults: BulkDefaults): WriteItem {
     const { operation, shows, storedScript } = readUpdate(body, head);
     return { ...item(operation), shows, storedScript };
   } catch (error) {
-    return item({ action, id }, toApiError(error));
+    return item({ action, id }, toWeirError(error));
   }
 }
 
@@ -177,7 +178,7 @@ function readAction(line: Json, number: number): { action: Operation['action']; 
   return { action: action === 'index' ? (opType ?? action) : action, options };
 }
 
-function malformed(number: number, problem: string): ApiError {
+function malformed(number: number, problem: string): WeirError {
   return illegalArgument(`Malformed action/metadata line [${number}], ${problem}`);
 }
 

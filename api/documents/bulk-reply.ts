@@ -1,7 +1,8 @@
 import { PRIMARY_TERM, type WriteSuccess } from '../../documents/write/operation.ts';
 import { EncodedText, TextWriter } from '../../storage/columns/text-writer.ts';
+import { WeirError } from '../../values/errors.ts';
 import { type JsonObject, printJson } from '../../values/json.ts';
-import { ApiError } from '../errors.ts';
+import { httpStatus } from '../errors.ts';
 import type { ListReply } from '../http/long-replies.ts';
 import { ONE_SHARD, renderSuccess, statusOf, type WriteItem, type WriteOutcome } from './item.ts';
 
@@ -22,7 +23,7 @@ export function addItems(
   );
 }
 
-export const isFailure = ({ result }: WriteOutcome) => result instanceof ApiError;
+export const isFailure = ({ result }: WriteOutcome) => result instanceof WeirError;
 
 function renderItem(item: WriteItem, outcome: WriteOutcome, forcedRefresh: boolean): JsonObject {
   const reply: JsonObject = {};
@@ -31,10 +32,8 @@ function renderItem(item: WriteItem, outcome: WriteOutcome, forcedRefresh: boole
 }
 
 function renderOutcome({ index, id, result }: WriteOutcome, item: WriteItem, forcedRefresh: boolean): JsonObject {
-  if (result instanceof ApiError) {
-    const { status, type, message, details } = result;
-    return { _index: index, _id: id, status, error: { type, reason: message, ...details } };
-  }
+  if (result instanceof WeirError)
+    return { _index: index, _id: id, status: httpStatus(result), error: result.toJson() };
   const reply = renderSuccess(index, result, item, forcedRefresh);
   reply.status = statusOf(result);
   return reply;
@@ -49,7 +48,7 @@ function printItems(items: WriteItem[], outcomes: WriteOutcome[], forcedRefresh:
     if (at > 0) reply.byte(COMMA);
     const { action } = items[at].operation;
     const { index, result: done } = outcomes[at];
-    if (done instanceof ApiError || done.seqNo < 0 || done.source || forcedRefresh || items[at].executed) {
+    if (done instanceof WeirError || done.seqNo < 0 || done.source || forcedRefresh || items[at].executed) {
       reply.text(printJson(renderItem(items[at], outcomes[at], forcedRefresh)));
       continue;
     }

@@ -1,9 +1,9 @@
 import type { Operation, WriteCondition } from '../../documents/write/operation.ts';
 import { MAX_ID_BYTES } from '../../pipeline/limits.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
+import { invalidRequest, type WeirError } from '../../values/errors.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
 import type { Options } from '../../values/options.ts';
-import { type ApiError, invalidRequest } from '../errors.ts';
 
 /** What a write may ask of the record that it replaces. A URL and a bulk action use the same names. */
 export const CONDITION_KEYS = ['version', 'version_type', 'if_seq_no', 'if_primary_term'] as const;
@@ -13,7 +13,7 @@ export const VERSION_TYPES = ['internal', 'external', 'external_gt', 'external_g
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
 /** In Elasticsearch's words, which clients and their tests look for. */
-export function validationFailed(problem: string): ApiError {
+export function validationFailed(problem: string): WeirError {
   return invalidRequest(`Validation Failed: 1: ${problem};`);
 }
 

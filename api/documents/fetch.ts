@@ -4,9 +4,9 @@ import { PRIMARY_TERM } from '../../documents/write/operation.ts';
 import { readSourceFilter, SOURCE_PARAMETERS } from '../../elastic/hits/source.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
-import { ApiError } from '../errors.ts';
 import { renderStoredFields } from './stored-fields.ts';
 
 /** Every read by id takes these. There is one copy and it is always current, so the first three change nothing. */
@@ -49,7 +49,7 @@ export function renderFetched(
   if (!record) return { _index: index, _id: id, found: false };
   if (version !== undefined && version !== record.version) {
     const problem = `current version [${record.version}] is different than the one provided [${version}]`;
-    throw new ApiError(409, 'version_conflict_engine_exception', `[${id}]: version conflict, ${problem}`, { index });
+    throw new WeirError('version_conflict_engine_exception', `[${id}]: version conflict, ${problem}`, { index });
   }
   return {
     _index: index,

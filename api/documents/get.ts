@@ -1,8 +1,8 @@
 import { parseSourceParameters, splitList } from '../../elastic/hits/source.ts';
 import { keepsAll } from '../../storage/records/source-filter.ts';
+import { resourceNotFound } from '../../values/errors.ts';
 import { type Json, type JsonObject, printJson } from '../../values/json.ts';
 import type { Call } from '../call.ts';
-import { ApiError } from '../errors.ts';
 import { Printable } from '../http/printable.ts';
 import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
 import { checkFetchParameters, chooseParts, needsSource, renderFetched, type WantedDocument } from './fetch.ts';
@@ -37,7 +37,7 @@ export async function getSource(call: Call): Promise<Json> {
   const { found, _index: index, _source: source } = await fetchOne(call, wanted);
   if (source) return source;
   const reason = `${found ? 'Source' : 'Document'} not found [${index}]/[${wanted.id}]`;
-  throw new ApiError(404, 'resource_not_found_exception', reason);
+  throw resourceNotFound(reason);
 }
 
 function readWanted(call: Call): WantedDocument {

@@ -1,8 +1,8 @@
 import { type Operation, PRIMARY_TERM, type WriteSuccess } from '../../documents/write/operation.ts';
 import type { ScriptCall } from '../../script/read.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
+import type { WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
-import type { ApiError } from '../errors.ts';
 
 /** One write as a request asks for it, alone or in a `_bulk`. */
 export interface WriteItem {
@@ -19,14 +19,14 @@ export interface WriteItem {
   /** The script of an update, until it has been looked up. */
   storedScript?: ScriptCall;
   /** Set if it is already known to fail. */
-  refusal?: ApiError;
+  refusal?: WeirError;
 }
 
 /** What came of an item. `index` is the dataset that it went to, if it got that far. */
 export interface WriteOutcome {
   index: string;
   id: string | null;
-  result: WriteSuccess | ApiError;
+  result: WriteSuccess | WeirError;
 }
 
 const STATUS = { created: 201, updated: 200, deleted: 200, noop: 200, not_found: 404 };

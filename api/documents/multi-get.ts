@@ -6,7 +6,7 @@ import { type Json, type JsonObject, jsonBytes } from '../../values/json.ts';
 import { expectLiteral, Options } from '../../values/options.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import type { Call } from '../call.ts';
-import { toApiError } from '../errors.ts';
+import { errorBody, toWeirError } from '../errors.ts';
 import { ListReply } from '../http/long-replies.ts';
 import type { Spool } from '../http/spool.ts';
 import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
@@ -120,5 +120,5 @@ async function fetchFrom(call: Call, target: TargetIndex, index: string, docs: D
 }
 
 function renderFailure({ index, id }: Doc, error: unknown): JsonObject {
-  return { _index: index, _id: id, error: toApiError(error).toBody().error };
+  return { _index: index, _id: id, error: errorBody(toWeirError(error)).error };
 }

@@ -1,5 +1,5 @@
+import { deserializeError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
-import { ApiError } from '../errors.ts';
 import type { Services } from '../services.ts';
 import type { PipelineDocument, PipelineResult } from './pipeline-task.ts';
 
@@ -24,8 +24,7 @@ export class PipelineQueue {
     const place = documents.push(document) - 1;
     const result = (await results)[place];
     if (!result || !('failure' in result)) return result;
-    const { status, type, message, details } = result.failure;
-    throw new ApiError(status, type, message, details);
+    throw deserializeError(result.failure);
   }
 
   /** It leaves with the next turn of the event loop. */

@@ -3,8 +3,8 @@ import { Rejection } from '../../pipeline/formats/format.ts';
 import { MAX_DEPTH } from '../../pipeline/limits.ts';
 import { type CompiledPipeline, compilePipelines } from '../../pipeline/processors/compile.ts';
 import type { IngestDocument } from '../../pipeline/processors/document.ts';
+import { type SerializedError, serializeError, WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, nestsDeeperThan } from '../../values/json.ts';
-import { ApiError, toApiError } from '../errors.ts';
 
 /** A document between threads. Its source is text where it can be, which is far quicker to copy. */
 export type PipelineDocument = Omit<IngestDocument, 'source'> & { source: string | JsonObject };
@@ -16,8 +16,7 @@ export interface IngestDocumentsRequest {
 }
 
 /** Null for a document that was dropped. */
-export type PipelineResult =
-  PipelineDocument | null | { failure: Pick<ApiError, 'status' | 'type' | 'message' | 'details'> };
+export type PipelineResult = PipelineDocument | null | { failure: SerializedError };
 
 export interface PipelineWorker {
   ingestDocuments(task: IngestDocumentsRequest): Promise<PipelineResult[]>;
@@ -31,8 +30,7 @@ export function ingestDocuments({ definitions, documents, now }: IngestDocuments
       ingest ??= compilePipelines(definitions, () => now);
       return ingestOne(ingest, document);
     } catch (error) {
-      const { status, type, message, details } = toApiError(error);
-      return { failure: { status, type, message, details } };
+      return { failure: serializeError(error) };
     }
   });
 }
@@ -50,6 +48,6 @@ function ingestOne(ingest: CompiledPipeline, document: PipelineDocument): Pipeli
   return text.includes('null') ? ingested : { ...ingested, source: text };
 }
 
-export function unparsable(detail: string): ApiError {
-  return new ApiError(400, 'document_parsing_exception', `failed to parse: ${detail}`);
+export function unparsable(detail: string): WeirError {
+  return new WeirError('document_parsing_exception', `failed to parse: ${detail}`);
 }

@@ -1,10 +1,9 @@
-import { noSuchIndex } from '../../documents/errors.ts';
 import { holdersOf } from '../../documents/indices/aliases.ts';
 import type { TargetIndex, WriteIntent } from '../../documents/indices/indices.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
+import { illegalArgument, noSuchIndex, resourceNotFound, WeirError } from '../../values/errors.ts';
 import type { Right } from '../access/rights.ts';
 import type { Call } from '../call.ts';
-import { ApiError, illegalArgument } from '../errors.ts';
 
 export interface Intent extends WriteIntent {
   requireStream?: boolean;
@@ -33,7 +32,7 @@ async function checkStream({ services }: Call, name: string): Promise<void> {
   const holders = holdersOf(entries, name).map(({ entry }) => entry);
   const named = [...holders, ...entries.filter(({ dataset }) => dataset.name === name)];
   if (named.some(({ stream }) => !stream)) {
-    throw new ApiError(404, 'resource_not_found_exception', `[${name}] is not a data stream`);
+    throw resourceNotFound(`[${name}] is not a data stream`);
   }
   if (named.length > 0 || (await services.indices.templates.forIndex(name)).stream) return;
   throw noSuchIndex(
@@ -65,5 +64,5 @@ export function resolveRouting(target: TargetIndex, name: string, id: string | n
   const routing = given || defaultRouting || undefined;
   if (routing || !routingRequired) return routing;
   const reason = `routing is required for [${dataset.name}]/[${id}]`;
-  throw new ApiError(400, 'routing_missing_exception', reason, { index: dataset.name });
+  throw new WeirError('routing_missing_exception', reason, { index: dataset.name });
 }

@@ -3,9 +3,9 @@ import type { Operation, WriteCondition } from '../../documents/write/operation.
 import { readSourceFilter } from '../../elastic/hits/source.ts';
 import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
 import { readScriptOrCall } from '../../script/read.ts';
+import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, nestsDeeperThan } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
-import { ApiError } from '../errors.ts';
 import { readCondition, validationFailed } from './conditions.ts';
 import type { WriteItem } from './item.ts';
 
@@ -38,11 +38,7 @@ export interface UpdateParameters {
 /** Before it is parsed, which happens on the main thread. */
 export function checkUpdateSize(bytes: number): void {
   if (bytes <= MAX_UPDATE_BYTES) return;
-  throw new ApiError(
-    400,
-    PARSE_ERROR,
-    `The update has more than ${MAX_UPDATE_BYTES} bytes; a document may have 1 MiB.`,
-  );
+  throw new WeirError(PARSE_ERROR, `The update has more than ${MAX_UPDATE_BYTES} bytes; a document may have 1 MiB.`);
 }
 
 export function readUpdate(
@@ -82,12 +78,12 @@ export function readUpdate(
 
 function readKeys(body: Json): Options<string> {
   // Copying it to a worker thread recurses, and a failure there would take other writes with it.
-  if (nestsDeeperThan(2 * MAX_DEPTH, body)) throw new ApiError(400, PARSE_ERROR, 'The update is nested too deeply.');
+  if (nestsDeeperThan(2 * MAX_DEPTH, body)) throw new WeirError(PARSE_ERROR, 'The update is nested too deeply.');
   const unknown = isJsonObject(body) ? Object.keys(body).find((key) => !KEYS.includes(key)) : undefined;
   if (unknown === undefined) return new Options('UpdateRequest', body, KEYS, PARSE_ERROR);
   const nearest = closest(unknown, KEYS);
   const hint = distance(unknown, nearest) <= MAX_TYPING_MISTAKES ? ` did you mean [${nearest}]?` : '';
-  throw new ApiError(400, PARSE_ERROR, `[UpdateRequest] unknown field [${unknown}]${hint}`);
+  throw new WeirError(PARSE_ERROR, `[UpdateRequest] unknown field [${unknown}]${hint}`);
 }
 
 function readDocument(options: Options<string>, key: string): JsonObject | undefined {

@@ -1,8 +1,9 @@
 import type { Operation, WriteResult } from '../../documents/write/operation.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { WeirError } from '../../values/errors.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import type { Call } from '../call.ts';
-import { ApiError, toApiError } from '../errors.ts';
+import { httpStatus, toWeirError } from '../errors.ts';
 import { type Destination, Destinations } from './destinations.ts';
 import type { WriteItem, WriteOutcome } from './item.ts';
 
@@ -18,8 +19,8 @@ export async function writeItems(call: Call, items: WriteItem[]): Promise<WriteO
   const logged = new Set<unknown>();
 
   function failure(index: string, id: string | null, error: unknown): WriteOutcome {
-    const result = toApiError(error);
-    if (result.status >= 500 && !logged.has(error)) services.logger.error({ err: error, index }, 'a write failed');
+    const result = toWeirError(error);
+    if (httpStatus(result) >= 500 && !logged.has(error)) services.logger.error({ err: error, index }, 'a write failed');
     logged.add(error);
     return { index, id, result };
   }
@@ -73,7 +74,7 @@ export async function writeItems(call: Call, items: WriteItem[]): Promise<WriteO
 
 function outcomeOf(index: string, result: WriteResult): WriteOutcome {
   if (!('error' in result)) return { index, id: result.id, result };
-  const { status, type, reason, cause } = result.error;
+  const { type, reason, cause } = result.error;
   const details = { shard: '0', index, ...(cause && { caused_by: cause }) };
-  return { index, id: result.id, result: new ApiError(status, type, reason, details) };
+  return { index, id: result.id, result: new WeirError(type, reason, details) };
 }

@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import { parseSourceParameters } from '../../elastic/hits/source.ts';
 import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
-import { ApiError } from '../errors.ts';
 import { parseBody } from '../http/request.ts';
 import { bodyRequired, notUtf8 } from './bulk-body.ts';
 import { checkId, readCondition } from './conditions.ts';
@@ -69,7 +69,7 @@ async function writeOne(
     requireStream,
   };
   const [{ index, result }] = await writeItems(call, [item]);
-  if (result instanceof ApiError) throw result;
+  if (result instanceof WeirError) throw result;
   if (result.result === 'created') {
     const { routing } = write.operation;
     const place = `${services.basePath}/${encodeURIComponent(index)}/_doc/${encodeURIComponent(result.id)}`;

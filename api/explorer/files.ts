@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { distPath } from '../../values/dist-files.ts';
+import { resourceNotFound } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
-import { ApiError } from '../errors.ts';
 
 /** All that is served, so no part of a URL ever becomes a path. */
 export const FILE_TYPES = {
@@ -28,7 +28,7 @@ const POLICY = [
 export async function sendFile({ reply }: Call, name: FileName): Promise<string> {
   const text = await readFile(distPath(`ui/${name}`), 'utf8').catch((error: NodeJS.ErrnoException) => {
     if (error.code !== 'ENOENT') throw error;
-    throw new ApiError(404, 'resource_not_found_exception', 'The explorer is not built; run "npm run build".');
+    throw resourceNotFound('The explorer is not built; run "npm run build".');
   });
   const etag = `W/"${createHash('sha256').update(text).digest('base64url')}"`;
   reply.type(`${FILE_TYPES[name]}; charset=utf-8`).headers({

@@ -6,9 +6,9 @@ import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { withSnapshots } from '../../storage/datasets/snapshots.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument } from '../errors.ts';
 
 const SIZE = { usual: 20, most: 1000 };
 const SHOWN_BYTES = 4096;

@@ -5,9 +5,9 @@ import { within } from '../../query/tiers/spans.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { scalarToJson } from '../../storage/records/shape.ts';
 import { TIME } from '../../storage/schema/field.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Span } from '../../values/time.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument } from '../errors.ts';
 import { runSearch } from '../search/run-search.ts';
 import { requireField } from './selection.ts';
 

@@ -1,5 +1,5 @@
+import { illegalArgument } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument } from '../errors.ts';
 import type { DatasetStatus } from '../status.ts';
 import type { Table } from './schemas.ts';
 

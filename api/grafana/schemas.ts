@@ -1,7 +1,8 @@
 // What Grafana's JSON data source sends and reads. Grafana adds many keys of its own, so only payloads are strict.
+
 import { type ZodType, z } from 'zod';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
-import { illegalArgument } from '../errors.ts';
 
 const MAX_TOP = 1000;
 const MAX_VALUES = 10_000;

@@ -5,8 +5,8 @@ import { compileLucene } from '../../elastic/lucene/compile.ts';
 import { ALL, not } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
 import type { Field } from '../../storage/schema/field.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
-import { illegalArgument } from '../errors.ts';
 import type { AdHocFilter } from './schemas.ts';
 
 const ALTERNATIVE = /(?:\\.|[^\\()|"])+/g;

@@ -3,8 +3,8 @@ import type { FastifyRequest } from 'fastify';
 import { expandedParts, likelySize } from '../../pipeline/syntax/content/open-content.ts';
 import { UnreadableInput } from '../../pipeline/syntax/syntax.ts';
 import type { Lease } from '../../storage/memory/budget.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
-import { ApiError, illegalArgument } from '../errors.ts';
 import { MAX_BODY_MIB } from '../limits.ts';
 import { refuseOnSocket } from './refusals.ts';
 
@@ -26,7 +26,7 @@ export function receiveBody(request: FastifyRequest, stream: Readable, done: Don
   const body = new LeasedBytes(memory.request, announced);
   const pace = memory.pace('request', () => {
     const reason = 'The body came too slowly. This request had no effect; send it again, in smaller parts if need be.';
-    refuseOnSocket(new ApiError(408, 'request_timeout_exception', reason), request.raw.socket);
+    refuseOnSocket(new WeirError('request_timeout_exception', reason), request.raw.socket);
   });
   let received = 0;
   let refusal: Error | null = null;
@@ -58,8 +58,8 @@ export function receiveBody(request: FastifyRequest, stream: Readable, done: Don
   stream.on('data', take).on('end', finish).on('close', hangUp);
 }
 
-function tooLarge(): ApiError {
-  return illegalArgument(`The body is over ${MAX_BODY_MIB} MiB; send it in parts.`, 413);
+function tooLarge(): WeirError {
+  return illegalArgument(`The body is over ${MAX_BODY_MIB} MiB; send it in parts.`, 'body-too-large');
 }
 
 /** All of it is expanded before any is used, so that a body which is damaged or too large has no effect. */
@@ -67,7 +67,7 @@ export async function expandBody(request: FastifyRequest, lease: Lease): Promise
   const body = (request.body as Buffer | undefined) ?? Buffer.alloc(0);
   const encoding = request.headers['content-encoding'] || 'identity';
   if (body.length > 0 && !ENCODINGS.test(encoding)) {
-    throw illegalArgument(`A body in ${encoding} is not supported; use gzip or zstd.`, 415);
+    throw illegalArgument(`A body in ${encoding} is not supported; use gzip or zstd.`, 'unsupported-encoding');
   }
   const parts = expandedParts(body, (window) => lease.resize(lease.bytes + window));
   if (!parts) return body;
@@ -76,7 +76,7 @@ export async function expandBody(request: FastifyRequest, lease: Lease): Promise
   try {
     for await (const part of parts) {
       if (content.length + part.length > MAX_BODY_BYTES) {
-        throw illegalArgument(`The body expands to over ${MAX_BODY_MIB} MiB; send it in parts.`, 413);
+        throw illegalArgument(`The body expands to over ${MAX_BODY_MIB} MiB; send it in parts.`, 'body-too-large');
       }
       await content.add(part);
       if (slice.isOver) await slice.next();

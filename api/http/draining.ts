@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
+import { WeirError } from '../../values/errors.ts';
 import { SECOND } from '../../values/time.ts';
-import { ApiError } from '../errors.ts';
 
 /** After this, a client that is still sending or receiving is cut off. */
 const DRAIN_TIMEOUT = 15 * SECOND;
@@ -18,7 +18,7 @@ export function drainOnClose(app: FastifyInstance): void {
       unanswered--;
       hangUpIfDrained();
     });
-    done(closing ? new ApiError(503, 'node_closed_exception', 'This process is stopping.') : undefined);
+    done(closing ? new WeirError('node_closed_exception', 'This process is stopping.') : undefined);
   });
   app.addHook('preClose', async () => {
     closing = true;

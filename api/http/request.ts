@@ -1,8 +1,7 @@
 import type { FastifyRequest } from 'fastify';
-import { messageOf } from '../../storage/errors.ts';
+import { messageOf, WeirError } from '../../values/errors.ts';
 import { type Json, parseJson } from '../../values/json.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
-import { ApiError } from '../errors.ts';
 
 /** A value costs this much as it is parsed, compiled into a plan and copied to the threads that run it. */
 const BYTES_PER_VALUE = 200;
@@ -37,7 +36,7 @@ export function parseBody(text: string, subject = 'The body'): Json | undefined 
   try {
     return text.trim() === '' ? undefined : parseJson(text);
   } catch (error) {
-    throw new ApiError(400, 'x_content_parse_exception', `${subject} is not JSON: ${messageOf(error)}`);
+    throw new WeirError('x_content_parse_exception', `${subject} is not JSON: ${messageOf(error)}`);
   }
 }
 

@@ -9,10 +9,11 @@ import {
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
+import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectObject, Options, soleEntry } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument, invalidRequest } from '../errors.ts';
+import { httpStatus } from '../errors.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
 import { expansionOf, RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
@@ -117,7 +118,7 @@ function describeOutcome({ action, indices, error }: AliasOutcome) {
   const added = action.kind === 'add' ? action.aliases.map(({ name }) => name) : [];
   return {
     action: { type: action.kind, indices, aliases: action.kind === 'remove' ? action.names : added },
-    status: error?.status ?? 200,
+    status: error ? httpStatus(error) : 200,
     ...(error && { error: { type: error.type, reason: error.message } }),
   };
 }

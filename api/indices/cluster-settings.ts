@@ -5,11 +5,11 @@ import {
   settingKey,
 } from '../../documents/indices/cluster-settings.ts';
 import { flattenSettings } from '../../documents/indices/settings.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { matchesName } from '../../values/wildcard.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument } from '../errors.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, WAIT_PARAMETERS } from './conventions.ts';
 import { arrangeSettings, SHOW_SETTINGS_PARAMETERS } from './settings.ts';

@@ -8,10 +8,10 @@ import { definitionWarnings } from '../../documents/indices/warnings.ts';
 import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import { TIME } from '../../storage/schema/field.ts';
+import { illegalArgument, noSuchIndexOrAlias } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument, noSuchDataset } from '../errors.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { type Expansion, expandPattern, expansionOf, RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
@@ -124,7 +124,7 @@ async function deleteIndices(call: Call) {
     expansionOf(call.parameters),
     call.url.flag('allow_no_indices'),
   );
-  if (chosen.length === 0 && call.url.flag('allow_no_indices') === false) throw noSuchDataset(list);
+  if (chosen.length === 0 && call.url.flag('allow_no_indices') === false) throw noSuchIndexOrAlias(list);
   return drop(call, chosen);
 }
 
@@ -140,7 +140,7 @@ async function streamsOf({ services, path, rights, route, parameters }: Call): P
     .filter(({ dataset, stream }) => stream && rights.allows(route.right, dataset.name))
     .sort((a, b) => (a.dataset.name < b.dataset.name ? -1 : 1));
   const missing = plainNames(path.name).find((name) => !streams.some(({ dataset }) => dataset.name === name));
-  if (missing !== undefined) throw noSuchDataset(missing);
+  if (missing !== undefined) throw noSuchIndexOrAlias(missing);
   const { open, hidden } = expansionOf(parameters);
   // A stream is neither open nor closed, so `hidden` alone finds them all.
   return chooseByOwnName(streams, (path.name ?? '*').split(','), { open: open || hidden, hidden });
@@ -151,7 +151,7 @@ async function chooseByOwnName(entries: CatalogEntry[], parts: string[], expansi
   for (const part of parts.filter((each) => !each.startsWith('-'))) {
     const isPlain = plainNames(part).length > 0;
     const matching = await expandPattern(entries, part, isPlain ? { open: true, hidden: true } : expansion);
-    if (matching.length === 0 && !isPlain && !allowsNone) throw noSuchDataset(part);
+    if (matching.length === 0 && !isPlain && !allowsNone) throw noSuchIndexOrAlias(part);
     for (const entry of matching) found.add(entry);
   }
   return entries.filter((entry) => found.has(entry) && isListed(parts.join(), entry.dataset.name));

@@ -1,7 +1,7 @@
 import { compileCount } from '../../elastic/count.ts';
+import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import { formatTime, SECOND } from '../../values/time.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument, invalidRequest } from '../errors.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';

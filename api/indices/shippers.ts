@@ -1,9 +1,9 @@
 import { NO_LIFECYCLE } from '../../documents/indices/warnings.ts';
+import { resourceNotFound } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
-import { ApiError } from '../errors.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { API_VERSION } from '../metadata/cluster.ts';
 import type { Route } from '../route.ts';
@@ -113,7 +113,7 @@ async function policiesOf({ services, path }: Call) {
   const policies = await services.catalog.definitions('lifecycle');
   const missing = plainNames(path.name).find((name) => !policies.has(name));
   if (missing !== undefined) {
-    throw new ApiError(404, 'resource_not_found_exception', `Lifecycle policy not found: ${missing}`);
+    throw resourceNotFound(`Lifecycle policy not found: ${missing}`);
   }
   return [...policies].filter(([name]) => isListed(path.name, name));
 }

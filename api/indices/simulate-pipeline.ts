@@ -3,12 +3,12 @@ import { Definition } from '../../pipeline/processors/definition.ts';
 import { copyOf, type IngestDocument } from '../../pipeline/processors/document.ts';
 import { Pipelines } from '../../pipeline/processors/pipelines.ts';
 import { readScript } from '../../script/read.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument, toApiError } from '../errors.ts';
+import { errorBody } from '../errors.ts';
 
 /** Elasticsearch's name for a pipeline that comes with the request. */
 const UNNAMED = '_simulate_pipeline';
@@ -28,12 +28,12 @@ export async function simulatePipeline(call: Call) {
   const isVerbose = call.url.flag('verbose');
   const steps: JsonObject[] = [];
   let size = 0;
+  const isTooLarge = () => size > MAX_STEPS_MIB * 2 ** 20;
+  // It must not throw, or the pipeline would handle the error as one of its processors'.
   const observe = (step: ProcessorResult) => {
+    if (isTooLarge()) return;
     const described = describeStep(step, id ?? UNNAMED);
     size += printJson(described).length;
-    if (size > MAX_STEPS_MIB * 2 ** 20) {
-      throw illegalArgument(`The verbose reply would be over ${MAX_STEPS_MIB} MiB; send fewer documents.`);
-    }
     steps.push(described);
   };
   const time = now();
@@ -48,6 +48,8 @@ export async function simulatePipeline(call: Call) {
       const result = ingest(document);
       return result && describeDocument(result, { timestamp: formatTime(time) });
     });
+    if (isTooLarge())
+      throw illegalArgument(`The verbose reply would be over ${MAX_STEPS_MIB} MiB; send fewer documents.`);
     return isVerbose ? { processor_results: steps.slice(first) } : outcome;
   });
   return { docs };
@@ -102,5 +104,5 @@ function orError<Described>(describe: () => Described): Described | JsonObject {
 }
 
 function describeError(error: WeirError): JsonObject {
-  return { error: toApiError(error).toBody().error };
+  return { error: errorBody(error).error };
 }

@@ -1,12 +1,11 @@
+// Typed clients refuse a section that lacks any of its figures.
 import { totalBytes } from '../../rollups/due/segment-lists.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument } from '../errors.ts';
 import { shards } from './conventions.ts';
-
-// Typed clients refuse a section that lacks any of its figures.
 
 const figures = (names: string, value: number) => Object.fromEntries(names.split(/\s+/).map((name) => [name, value]));
 /** Weir has no such thing, so zero is the true figure. */

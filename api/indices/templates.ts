@@ -1,10 +1,10 @@
 import { describeAliases } from '../../documents/indices/aliases.ts';
 import type { Template, TemplateKind } from '../../documents/indices/templates.ts';
 import { templateWarnings } from '../../documents/indices/warnings.ts';
+import { resourceNotFound, WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { ApiError } from '../errors.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
 import type { Route } from '../route.ts';
@@ -92,7 +92,7 @@ async function getTemplates(call: Call, { kind, noun }: Family) {
   const found = await named(call, kind);
   if (found.length === 0 && call.path.name !== undefined) {
     if (kind !== 'legacy-template' && plainNames(call.path.name).length > 0) {
-      throw new ApiError(404, 'resource_not_found_exception', `${noun} matching [${call.path.name}] not found`);
+      throw resourceNotFound(`${noun} matching [${call.path.name}] not found`);
     }
     call.reply.code(404);
   }
@@ -126,7 +126,7 @@ async function removeTemplates(call: Call, { kind, noun }: Family) {
   const missing = plainNames(call.path.name).find((name) => !names.includes(name));
   if (missing !== undefined) {
     const type = kind === 'component-template' ? 'resource_not_found_exception' : 'index_template_missing_exception';
-    throw new ApiError(404, type, `${noun} [${missing}] missing`);
+    throw new WeirError(type, `${noun} [${missing}] missing`);
   }
   await call.services.indices.templates.remove(kind, names);
   return ACKNOWLEDGED;

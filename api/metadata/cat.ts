@@ -1,6 +1,6 @@
+import { illegalArgument } from '../../values/errors.ts';
 import { matchesName } from '../../values/wildcard.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument } from '../errors.ts';
 
 export const CAT_PARAMETERS = ['v', 'h', 's', 'bytes', 'time', 'format', 'help'];
 

@@ -1,11 +1,11 @@
 import { shownProperties } from '../../documents/indices/mappings.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { ancestorsOf, holdsObjects, withMultiFields } from '../../storage/schema/property.ts';
+import { invalidRequest } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import { matchesName } from '../../values/wildcard.ts';
 import type { Call } from '../call.ts';
-import { invalidRequest } from '../errors.ts';
 
 const METADATA_FIELDS = ['_id', '_index'];
 const INERT_TYPES = ['object', 'nested', 'binary', 'geo_point', 'unmapped'];

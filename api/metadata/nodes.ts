@@ -1,6 +1,6 @@
 import { NODE } from '../../documents/tasks/task.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument } from '../errors.ts';
 import { MAX_BODY_MIB } from '../limits.ts';
 import { API_VERSION, CLUSTER_NAME, INDEX_VERSION, TRANSPORT_VERSION } from './cluster.ts';
 

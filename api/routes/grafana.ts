@@ -1,4 +1,4 @@
-import { toApiError } from '../errors.ts';
+import { errorBody, httpStatus, toWeirError } from '../errors.ts';
 import { listMetrics, listPayloadOptions, listTagKeys, listTagValues, listVariableValues } from '../grafana/choices.ts';
 import { answerQuery } from '../grafana/query.ts';
 import { FRAMES, PAYLOAD_OPTIONS, QUERY, TAG_VALUES, VARIABLE } from '../grafana/schemas.ts';
@@ -29,10 +29,11 @@ function post(name: string, summary: string, answer: Route['handle'], schemas?: 
     try {
       return await answer(call);
     } catch (error) {
-      const failure = toApiError(error);
-      if (failure.status === 500) throw error;
-      call.reply.code(failure.status);
-      return { message: failure.message, ...failure.toBody() };
+      const failure = toWeirError(error);
+      const status = httpStatus(failure);
+      if (status === 500) throw error;
+      call.reply.code(status);
+      return { message: failure.toJson().reason, ...errorBody(failure) };
     }
   };
   return { methods: ['POST'], path: `/_grafana/${name}`, right: 'read', summary, parameters: [], schemas, handle };

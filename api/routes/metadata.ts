@@ -1,4 +1,4 @@
-import { ApiError } from '../errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { plainNames } from '../indices/conventions.ts';
 import { CAT_PARAMETERS } from '../metadata/cat.ts';
 import { catIndices } from '../metadata/cat-indices.ts';
@@ -69,7 +69,7 @@ export const METADATA_ROUTES: Route[] = [
     parameters: NODE_PARAMETERS,
     handle({ path }) {
       const [name] = plainNames(path.repository);
-      if (name !== undefined) throw new ApiError(404, 'repository_missing_exception', `[${name}] missing`);
+      if (name !== undefined) throw new WeirError('repository_missing_exception', `[${name}] missing`);
       return {};
     },
   },

@@ -1,8 +1,8 @@
 import { Pipelines } from '../../pipeline/processors/pipelines.ts';
+import { resourceNotFound } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { matchesName } from '../../values/wildcard.ts';
 import type { Call } from '../call.ts';
-import { ApiError } from '../errors.ts';
 import { simulatePipeline } from '../indices/simulate-pipeline.ts';
 import type { Route } from '../route.ts';
 
@@ -54,7 +54,7 @@ export const PIPELINE_ROUTES: Route[] = [
       call.rights.require('admin', '*');
       const names = (await named(call)).map(([name]) => name);
       if (names.length === 0 && call.path.id !== '*') {
-        throw new ApiError(404, 'resource_not_found_exception', `pipeline [${call.path.id}] is missing`);
+        throw resourceNotFound(`pipeline [${call.path.id}] is missing`);
       }
       await pipelinesOf(call).remove(names);
       return ACKNOWLEDGED;

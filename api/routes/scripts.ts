@@ -2,9 +2,9 @@ import { compileScript } from '../../script/compile.ts';
 import { MAX_SOURCE_LENGTH } from '../../script/limits.ts';
 import { readScript } from '../../script/read.ts';
 import { StoredScripts } from '../../script/stored-scripts.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument } from '../errors.ts';
 import type { Route } from '../route.ts';
 
 const parameters = ['timeout', 'master_timeout'];

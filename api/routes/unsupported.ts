@@ -1,7 +1,7 @@
 // The endpoints of Elasticsearch that Weir lacks. Many would otherwise be taken for the name of an index or a template.
 
 import type { FastifyInstance } from 'fastify';
-import { illegalArgument } from '../errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 
 const words = (list: string) => list.trim().split(/\s+/);
 const under = (parent: string, list: string) => words(list).map((name) => `${parent}/${name}`);

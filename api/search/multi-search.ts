@@ -1,9 +1,10 @@
 import { maxReplyBytes, replyTooLarge } from '../../query/budget.ts';
+import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import { type Json, type JsonObject, jsonBytes } from '../../values/json.ts';
 import { expectLiteral, expectObject, Options } from '../../values/options.ts';
 import { type Coroutine, runTimeSliced } from '../../values/time-slice.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument, invalidRequest, toApiError } from '../errors.ts';
+import { errorBody, httpStatus, toWeirError } from '../errors.ts';
 import { ListReply } from '../http/long-replies.ts';
 import { parseBody } from '../http/request.ts';
 import type { Spool } from '../http/spool.ts';
@@ -42,9 +43,10 @@ export async function multiSearch(call: Call): Promise<Spool> {
       return { took: call.took - before, ...answer, status: 200 };
     } catch (error) {
       // In its own slot, because Grafana shows the reason of an error only there.
-      const failure = toApiError(error);
-      if (failure.status >= 500) call.services.logger.error({ err: error, route: call.route.path }, 'search failed');
-      return failure.toBody();
+      const failure = toWeirError(error);
+      if (httpStatus(failure) >= 500)
+        call.services.logger.error({ err: error, route: call.route.path }, 'search failed');
+      return errorBody(failure);
     }
   }
 

@@ -1,9 +1,9 @@
 import { parseSortParameter } from '../../elastic/hits/sort.ts';
 import { TIME } from '../../storage/schema/field.ts';
+import { invalidRequest } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { invalidRequest } from '../errors.ts';
 import { runRequest, type SearchRequest } from './search-request.ts';
 import { parseSnapshotId, printSnapshotId } from './snapshot-id.ts';
 import { openSnapshots, parseKeepAlive, pinSnapshots, releaseSnapshots, replyFreed } from './snapshots.ts';

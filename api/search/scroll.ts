@@ -1,9 +1,11 @@
+// Clients may send any of a scroll's ids to get its next page, so an id cannot say where that page starts. That is in
+// the notes on the scroll's first pin: note 0 is the `Scroll`, and note N the `Cursor` after N pages.
 import type { HitsRequest, Search, SearchResult } from '../../query/plan.ts';
 import type { Scalar } from '../../storage/schema/field.ts';
+import { invalidRequest } from '../../values/errors.ts';
 import { type JsonObject, parseJson, printJson } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { invalidRequest } from '../errors.ts';
 import { runRequest, type SearchRequest } from './search-request.ts';
 import { parseSnapshotId, printSnapshotId } from './snapshot-id.ts';
 import {
@@ -14,9 +16,6 @@ import {
   replyFreed,
   snapshotIsGone,
 } from './snapshots.ts';
-
-// Clients may send any of a scroll's ids to get its next page, so an id cannot say where that page starts. That is in
-// the notes on the scroll's first pin: note 0 is the `Scroll`, and note N the `Cursor` after N pages.
 
 type Scroll = SearchRequest & { now: number; total: number };
 /** Null before the first hit. */

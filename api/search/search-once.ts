@@ -1,6 +1,6 @@
+import { invalidRequest } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
-import { invalidRequest } from '../errors.ts';
 import { searchPointInTime } from './point-in-time.ts';
 import { runRequest, type SearchRequest } from './search-request.ts';
 

@@ -3,11 +3,11 @@ import { compileSearch } from '../../elastic/request.ts';
 import { BucketBudget } from '../../query/budget.ts';
 import { allOf } from '../../query/filter/logic.ts';
 import type { Filter, Search, SearchResult } from '../../query/plan.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import { runTimeSliced } from '../../values/time-slice.ts';
 import type { Call } from '../call.ts';
-import { illegalArgument } from '../errors.ts';
 import { runSearch, type Scope } from './run-search.ts';
 
 const MAX_SLICES = 1024;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { datasetNameProblem } from '../../config/names.ts';
-import { illegalArgument } from '../errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 
 export type Purpose = 'scroll' | 'pit';
 

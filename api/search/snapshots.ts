@@ -1,10 +1,10 @@
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { parseDuration } from '../../values/dates/interval.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import { DAY } from '../../values/time.ts';
 import type { Call } from '../call.ts';
-import { ApiError, illegalArgument } from '../errors.ts';
 import type { Scope } from './run-search.ts';
 import type { Purpose, SnapshotId } from './snapshot-id.ts';
 
@@ -26,7 +26,7 @@ export async function pinSnapshots(call: Call, { datasets, aliasFilter }: Scope,
       const pin = await pins.create(lifetime, { purpose, atMost: MAX_OPEN });
       if (pin === undefined) {
         const reason = `[${name}] has ${MAX_OPEN} open ${purpose} snapshots; close some, or wait for them to expire.`;
-        throw new ApiError(429, 'too_many_scroll_contexts_exception', reason);
+        throw new WeirError('too_many_scroll_contexts_exception', reason);
       }
       id.pins.push([name, pin]);
     }
@@ -61,7 +61,7 @@ export async function releaseSnapshots(call: Call, { pins }: SnapshotId): Promis
 
 export function snapshotIsGone(): never {
   const reason = 'No search context found: it has expired or was closed. Start again, with a longer keep-alive.';
-  throw new ApiError(404, 'search_context_missing_exception', reason);
+  throw new WeirError('search_context_missing_exception', reason);
 }
 
 export function replyFreed({ reply }: Call, freed: number) {

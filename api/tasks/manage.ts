@@ -1,11 +1,11 @@
 import { NODE, taskId } from '../../documents/tasks/task.ts';
 import { splitList } from '../../elastic/hits/source.ts';
 import { parseDuration } from '../../values/dates/interval.ts';
+import { illegalArgument, resourceNotFound, WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { DAY } from '../../values/time.ts';
 import { matchesName } from '../../values/wildcard.ts';
 import type { Call } from '../call.ts';
-import { ApiError, illegalArgument } from '../errors.ts';
 import { describeNode, NODE_SELECTORS } from '../metadata/nodes.ts';
 import { opaqueIdOf, readRate } from './options.ts';
 import {
@@ -51,13 +51,13 @@ export async function getTask(call: Call): Promise<JsonObject> {
     : { completed: true, task, response: renderResponse(shown, now) };
 }
 
-function noSuchTask(id: string): ApiError {
+function noSuchTask(id: string): WeirError {
   const [node] = id.split(':');
   const why =
     node === NODE
       ? "isn't running and hasn't stored its results"
       : `belongs to the node [${node}] which isn't part of the cluster and there is no record of the task`;
-  return new ApiError(404, 'resource_not_found_exception', `task [${id}] ${why}`);
+  return resourceNotFound(`task [${id}] ${why}`);
 }
 
 export function cancelTasks(call: Call): Promise<JsonObject> {
@@ -153,7 +153,7 @@ async function waitUntilOver(call: Call, awaited: ListedTask[]): Promise<void> {
       (each) => ends(each) || signal.aborted || performance.now() > deadline,
     );
     if (task && !ends(task)) {
-      throw new ApiError(408, 'timeout_exception', `Timed out waiting for completion of task [${taskId(number)}]`);
+      throw new WeirError('timeout_exception', `Timed out waiting for completion of task [${taskId(number)}]`);
     }
   }
 }

@@ -4,12 +4,12 @@ import { compileSort } from '../../elastic/hits/sort.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { Fields } from '../../storage/schema/fields.ts';
 import { parseDuration } from '../../values/dates/interval.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { validationFailed } from '../documents/conditions.ts';
 import { readRefresh } from '../documents/write-options.ts';
-import { ApiError, illegalArgument } from '../errors.ts';
 import { aliasQuery, type Resolved } from '../resolve-datasets.ts';
 
 // What the three kinds of task share. Refusals are in Elasticsearch's words, which clients and their tests look for.
@@ -36,7 +36,7 @@ const MAX_OPAQUE_ID_LENGTH = 1024;
 export function readObject<Key extends string>(owner: string, json: Json | undefined, keys: readonly Key[]) {
   const unknown = Object.keys(expectObject(owner, json)).find((key) => !keys.includes(key as Key));
   if (unknown === undefined) return new Options(owner, json, keys, 'x_content_parse_exception');
-  throw new ApiError(400, 'x_content_parse_exception', `[${owner}] unknown field [${unknown}]`);
+  throw new WeirError('x_content_parse_exception', `[${owner}] unknown field [${unknown}]`);
 }
 
 /** The part of a request that is a search: a reindex's `source`, or the whole body of the other two. */
@@ -44,7 +44,7 @@ export function readSearch<Key extends string>(owner: string, json: Json | undef
   for (const [key, value] of Object.entries(expectObject(owner, json))) {
     if (key === 'from' || key === 'stored_fields') throw validationFailed(`${key} is not supported in this context`);
     if (keys.includes(key as Key)) continue;
-    throw new ApiError(400, 'parsing_exception', `Unknown key for a ${tokenOf(value)} in [${key}].`);
+    throw new WeirError('parsing_exception', `Unknown key for a ${tokenOf(value)} in [${key}].`);
   }
   return new Options(owner, json, keys);
 }
@@ -76,7 +76,7 @@ export function readConflicts(text = 'abort'): TaskSpec['conflicts'] {
 export function readInteger(options: Options<string>, key: string): number | undefined {
   const text = options.text(key);
   if (text === undefined || /^-?\d{1,15}$/.test(text)) return text === undefined ? undefined : Number(text);
-  throw new ApiError(400, 'illegal_argument_exception', `Failed to parse int parameter [${key}] with value [${text}]`, {
+  throw new WeirError('illegal_argument_exception', `Failed to parse int parameter [${key}] with value [${text}]`, {
     caused_by: { type: 'number_format_exception', reason: `For input string: "${text}"` },
   });
 }

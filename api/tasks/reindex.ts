@@ -6,11 +6,11 @@ import { readSourceFilter } from '../../elastic/hits/source.ts';
 import { SCALED_BY } from '../../pipeline/enrich/sampling.ts';
 import { StoredScripts } from '../../script/stored-scripts.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectLiteral, type Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { VERSION_TYPES, validationFailed } from '../documents/conditions.ts';
-import { illegalArgument } from '../errors.ts';
 import {
   checkBatchSize,
   listNames,

@@ -1,12 +1,11 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import type { RemoteCluster } from '../../documents/tasks/task.ts';
-import { messageOf } from '../../storage/errors.ts';
 import { parseDuration } from '../../values/dates/interval.ts';
+import { illegalArgument, messageOf, WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { DAY, SECOND } from '../../values/time.ts';
 import { validationFailed } from '../documents/conditions.ts';
-import { ApiError, illegalArgument } from '../errors.ts';
 
 const KEYS = ['host', 'username', 'password', 'api_key', 'headers', 'socket_timeout', 'connect_timeout'];
 const HOST = /^(https?:)\/\/([\w.-]+|\[[\da-f:.]+]):(\d{1,5})((?:\/[\w.~%-]+)*)\/?$/i;
@@ -45,7 +44,7 @@ function readTimeout(options: Options<string>, key: string): number {
     return timeout > 0 ? Math.min(timeout, DAY) : DAY;
   } catch (error) {
     const cause = { type: 'number_format_exception', reason: messageOf(error) };
-    throw new ApiError(400, 'x_content_parse_exception', `[remote] failed to parse field [${key}]`, {
+    throw new WeirError('x_content_parse_exception', `[remote] failed to parse field [${key}]`, {
       caused_by: cause,
     });
   }

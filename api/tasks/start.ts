@@ -1,8 +1,8 @@
 import { taskId } from '../../documents/tasks/task.ts';
 import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
-import { ApiError } from '../errors.ts';
 import { opaqueIdOf } from './options.ts';
 import { errorOf, failuresOf, renderResponse } from './status.ts';
 
@@ -15,7 +15,7 @@ export async function startTask(call: Call, submission: TaskSubmission): Promise
   if (url.flag('wait_for_completion') === false) return { task: taskId(number) };
   const task = await services.tasks.complete(number);
   const error = errorOf({ task });
-  if (error) throw new ApiError(error.status, error.type, error.reason);
+  if (error) throw new WeirError(error.type, error.reason, {}, { relayedStatus: error.status });
   reply.code(Math.max(200, ...failuresOf({ task }).map(({ status }) => status)));
   return renderResponse({ task }, services.now(), OMITTED[task.kind]);
 }

@@ -3,7 +3,7 @@ import { ConfigError } from '../../config/errors.ts';
 import { findFieldPatterns } from '../../config/field-patterns.ts';
 import type { Settings } from '../../config/settings.ts';
 import { describePolicyChange } from '../../storage/datasets/policy-change.ts';
-import { messageOf } from '../../storage/errors.ts';
+import { messageOf } from '../../values/errors.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { print, printable, warn } from '../terminal.ts';
 

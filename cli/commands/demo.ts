@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { defaultSettings } from '../../config/defaults.ts';
-import { messageOf } from '../../storage/errors.ts';
+import { messageOf } from '../../values/errors.ts';
 import { SECOND } from '../../values/time.ts';
 import { Appliance } from '../appliance.ts';
 import { demoDatasets } from '../demo/datasets.ts';

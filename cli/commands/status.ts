@@ -4,7 +4,7 @@ import { lookupFiles } from '../../pipeline/enrich/lookup-files.ts';
 import type { KafkaStatus } from '../../pipeline/kafka/source.ts';
 import { readSchemaFile } from '../../pipeline/syntax/avro/schema.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { messageOf } from '../../storage/errors.ts';
+import { messageOf } from '../../values/errors.ts';
 import { type KafkaFlags, withKafkaFlags } from '../flags.ts';
 import { createLogger } from '../logger.ts';
 import { policyWarnings } from '../policy-warnings.ts';

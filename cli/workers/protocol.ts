@@ -11,7 +11,7 @@ import type { QueryWorker } from '../../query/engine.ts';
 import type { AggregationResult } from '../../query/plan.ts';
 import type { JobWorker } from '../../rollups/work/tasks.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
-import { WeirError } from '../../values/errors.ts';
+import { deserializeError, type SerializedError, serializeError } from '../../values/errors.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 
 /** Everything that runs off the main thread. */
@@ -42,22 +42,16 @@ export interface Call {
   task: unknown;
 }
 
-/** An error loses its class and its own properties between threads, so it travels as a value. */
-export type Answer =
-  | { value: unknown }
-  | { parts: Uint8Array; length: number }
-  | { error: { name: string; message: string; stack?: string; type?: string } };
+export type Answer = { value: unknown } | { parts: Uint8Array; length: number } | { error: SerializedError };
 
 export function toAnswer(thrown: unknown): Answer {
-  const { name, message, stack } = thrown instanceof Error ? thrown : new Error(String(thrown));
-  return { error: { name, message, stack, type: thrown instanceof WeirError ? thrown.type : undefined } };
+  return { error: serializeError(thrown) };
 }
 
 export function fromAnswer(answer: Answer): unknown {
   if ('value' in answer) return answer.value;
   if ('parts' in answer) return readParts(answer.parts, answer.length);
-  const { type, ...error } = answer.error;
-  throw type ? new WeirError(type, error.message) : Object.assign(new Error(), error);
+  throw deserializeError(answer.error);
 }
 
 /** The hits and buckets of a result, inner ones first. None if it is small enough to be unpacked in one go. */

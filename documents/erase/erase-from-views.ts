@@ -10,8 +10,8 @@ import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { withSnapshots } from '../../storage/datasets/snapshots.ts';
 import { type DatasetState, haveSameSettings, layoutOf, segmentsOf } from '../../storage/datasets/state.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { MAX_TIME, type Span } from '../../values/time.ts';
-import { illegalArgument } from '../errors.ts';
 import { ExpiredMatches } from './expired-matches.ts';
 import { boundsOf, branchesOf } from './filter-bounds.ts';
 

@@ -3,11 +3,10 @@ import { compileFilter } from '../../elastic/dsl/compile.ts';
 import type { CatalogEntry, CatalogUpdate } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { Fields } from '../../storage/schema/fields.ts';
-import { IndexError, WeirError } from '../../values/errors.ts';
+import { illegalArgument, noSuchIndex, WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, parseJson, printJson } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { matchesName } from '../../values/wildcard.ts';
-import { illegalArgument, noSuchIndex } from '../errors.ts';
 
 export const ALIAS_KEYS = ['filter', 'routing', 'index_routing', 'search_routing', 'is_write_index', 'is_hidden'];
 
@@ -22,7 +21,7 @@ export interface AliasOutcome {
   action: AliasAction;
   indices: string[];
   /** Of a removal that found nothing to remove, which does not stop the other actions. */
-  error?: IndexError;
+  error?: WeirError;
 }
 
 type Named = Pick<CatalogEntry, 'aliases'> & { dataset: { name: string } };
@@ -157,10 +156,10 @@ function matches(pattern: string, name: string): boolean {
   return pattern === '_all' || matchesName(pattern, name);
 }
 
-function invalidAlias(name: string, problem: string): IndexError {
-  return new IndexError(400, 'invalid_alias_name_exception', `Invalid alias name [${name}]: ${problem}`);
+function invalidAlias(name: string, problem: string): WeirError {
+  return new WeirError('invalid_alias_name_exception', `Invalid alias name [${name}]: ${problem}`);
 }
 
-function aliasesNotFound(names: string[]): IndexError {
-  return new IndexError(404, 'aliases_not_found_exception', `aliases [${names.join(', ')}] missing`);
+function aliasesNotFound(names: string[]): WeirError {
+  return new WeirError('aliases_not_found_exception', `aliases [${names.join(', ')}] missing`);
 }

@@ -4,13 +4,12 @@ import type { Format, Policy } from '../../config/settings.ts';
 import type { Catalog, CatalogEntry } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { checkBlocks, Refusal } from '../../storage/datasets/refusals.ts';
+import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { SourceFilter } from '../../storage/records/source-filter.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import { Mapping, pipelineSetting } from '../../storage/schema/mapping.ts';
-import { IndexError } from '../../values/errors.ts';
-import { fromRefusal, illegalArgument, noSuchIndex } from '../errors.ts';
+import { illegalArgument, indexError, noSuchIndex, type WeirError } from '../../values/errors.ts';
 import { checkAliases, holdersOf, writeIndexAmong } from './aliases.ts';
 import { AUTO_CREATE_SETTING, clusterSetting } from './cluster-settings.ts';
 import { type IndexDefinition, mergeDefinitions } from './definition.ts';
@@ -87,11 +86,7 @@ export class Indices {
       throw illegalArgument('only write ops with an op_type of create are allowed in data streams');
     }
     const state = await entry.dataset.snapshot();
-    try {
-      checkBlocks(entry.dataset.name, state);
-    } catch (error) {
-      throw error instanceof Refusal ? fromRefusal(error) : error;
-    }
+    checkBlocks(entry.dataset.name, state);
     return targetOf(entry.dataset, state, alias);
   }
 
@@ -208,6 +203,6 @@ function targetOf(dataset: Dataset, state: DatasetState, alias: Alias | undefine
   };
 }
 
-function alreadyExists(what: string, name: string): IndexError {
-  return new IndexError(400, 'resource_already_exists_exception', `${what} [${name}] already exists`, name);
+function alreadyExists(what: string, name: string): WeirError {
+  return indexError('resource_already_exists_exception', name, `${what} [${name}] already exists`);
 }

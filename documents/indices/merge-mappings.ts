@@ -10,7 +10,7 @@ import {
   propertiesFrom,
   type RootProperty,
 } from '../../storage/schema/property.ts';
-import { illegalArgument } from '../errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 
 /** Stored values were read by these, so they cannot change. Each has its default. */
 const FIXED_PARAMETERS = { store: false, format: undefined, null_value: undefined, index: true, doc_values: true };

@@ -2,7 +2,7 @@ import { datasetNameProblem } from '../../config/names.ts';
 import { resolveDate } from '../../values/dates/date-math.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { requestedZone } from '../../values/dates/zone.ts';
-import { IndexError } from '../../values/errors.ts';
+import { indexError, type WeirError } from '../../values/errors.ts';
 import { matchesName } from '../../values/wildcard.ts';
 
 /** An escaped character, or `{math}`, `{math{format}}` or `{math{format|zone}}`. */
@@ -18,8 +18,8 @@ export function resolveDateMath(name: string, now: number): string {
   });
 }
 
-export function invalidName(name: string, problem: string): IndexError {
-  return new IndexError(400, 'invalid_index_name_exception', `Invalid index name [${name}], ${problem}`, name);
+export function invalidName(name: string, problem: string): WeirError {
+  return indexError('invalid_index_name_exception', name, `Invalid index name [${name}], ${problem}`);
 }
 
 export function checkName(name: string): void {

@@ -12,10 +12,9 @@ import {
 } from '../../storage/schema/property.ts';
 import { isSystemName } from '../../storage/schema/system-fields.ts';
 import { DateFormat } from '../../values/dates/format.ts';
-import { IndexError } from '../../values/errors.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
-import { illegalArgument } from '../errors.ts';
 import { mergeMappings } from './merge-mappings.ts';
 
 const PARSING = 'mapper_parsing_exception';
@@ -56,8 +55,8 @@ const ROOT_KEYS = ['_routing', '_meta', '_source', '_data_stream_timestamp', 'dy
 const MATCH_KEYS = ['match', 'unmatch', 'path_match', 'path_unmatch', 'match_mapping_type'];
 const FLAGS = ['enabled', 'store', 'coerce', 'ignore_malformed', ...DETECTION_KEYS];
 
-export function badMapping(reason: string): IndexError {
-  return new IndexError(400, PARSING, reason);
+export function badMapping(reason: string): WeirError {
+  return new WeirError(PARSING, reason);
 }
 
 /** Checks a mapping as a client wrote it, and gives it one spelling: flags are booleans and dotted names are objects. */

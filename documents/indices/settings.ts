@@ -1,10 +1,10 @@
 import { ALL_BLOCKS } from '../../storage/datasets/refusals.ts';
 import type { IndexSettings } from '../../storage/schema/mapping.ts';
 import { parseDuration } from '../../values/dates/interval.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import { matchesName } from '../../values/wildcard.ts';
-import { illegalArgument } from '../errors.ts';
 
 /** Null takes a setting back to its default. */
 export type SettingChanges = Record<string, string | string[] | null>;

@@ -1,9 +1,8 @@
 import type { Catalog } from '../../storage/datasets/catalog.ts';
-import { IndexError } from '../../values/errors.ts';
+import { illegalArgument, invalidRequest, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { matchesName } from '../../values/wildcard.ts';
-import { illegalArgument } from '../errors.ts';
 import { DEFINITION_KEYS, type IndexDefinition, mergeDefinitions, readIndexDefinition } from './definition.ts';
 import { checkLimits } from './settings.ts';
 
@@ -102,11 +101,7 @@ export class Templates {
     const template = new Template(kind, name, body);
     if (name !== name.toLowerCase() || /^_|[\s,#*]/.test(name)) throw invalidTemplate(name, 'that is not a valid name');
     if (kind !== 'component-template' && template.patterns.length === 0) {
-      throw new IndexError(
-        400,
-        'action_request_validation_exception',
-        'Validation Failed: 1: index patterns are missing;',
-      );
+      throw invalidRequest('Validation Failed: 1: index patterns are missing;');
     }
     checkLimits(template.definition().settings);
     const known = [...(await this.#catalog.definitions('component-template')).keys()];
@@ -161,10 +156,6 @@ function overlap(a: string, b: string): boolean {
   return (startA.startsWith(startB) || startB.startsWith(startA)) && (endA.endsWith(endB) || endB.endsWith(endA));
 }
 
-function invalidTemplate(name: string, problem: string): IndexError {
-  return new IndexError(
-    400,
-    'invalid_index_template_exception',
-    `index_template [${name}] invalid, cause [${problem}]`,
-  );
+function invalidTemplate(name: string, problem: string): WeirError {
+  return new WeirError('invalid_index_template_exception', `index_template [${name}] invalid, cause [${problem}]`);
 }

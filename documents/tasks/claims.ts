@@ -1,4 +1,4 @@
-import { messageOf } from '../../storage/errors.ts';
+import { messageOf } from '../../values/errors.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
 import type { TaskContext } from './context.ts';
 import { errorAfterRetries, permanentError, type TaskError } from './progress.ts';

@@ -5,7 +5,7 @@ import type { JobContext } from '../../rollups/job.ts';
 import { repairRollups } from '../../rollups/repair-rollups.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
-import { IndexError } from '../../values/errors.ts';
+import { isRefusal } from '../../values/errors.ts';
 import { countExpired, type ErasureTarget, eraseFromViews } from '../erase/erase-from-views.ts';
 import { expiredTimes } from '../erase/expired-matches.ts';
 import { runUnderClaim, type TaskJob, type TaskUpdate } from './claims.ts';
@@ -113,7 +113,7 @@ async function compare({ indices }: TaskContext, { work, slices }: RunningTask):
     const target = segmentsOf(await dataset.snapshot(), 'raw').reduce((sum, segment) => sum + liveRows(segment), 0);
     return { counts: { source, target } };
   } catch (error) {
-    if (!(error instanceof IndexError)) throw error;
-    return error.status === 404 ? { counts: { source, target: 0 } } : {};
+    if (!isRefusal(error)) throw error;
+    return error.type === 'index_not_found_exception' ? { counts: { source, target: 0 } } : {};
   }
 }

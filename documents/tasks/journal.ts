@@ -2,7 +2,7 @@ import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { IndexError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import type { TaskContext } from './context.ts';
 import type { SliceProgress, TaskTally } from './progress.ts';
@@ -52,7 +52,7 @@ export async function removeMarks(catalog: Catalog, task: Task): Promise<void> {
 /** Progress goes with the log that holds it, so a task cannot go on without any of them. */
 export async function checkLogs(catalog: Catalog, task: Task): Promise<void> {
   if ((await logsOf(catalog, task)).length === task.logs.length) return;
-  throw new IndexError(404, 'index_not_found_exception', 'an index that the task writes to has been deleted');
+  throw new WeirError('index_not_found_exception', 'an index that the task writes to has been deleted');
 }
 
 /** Commits one slice's progress in the logs of the datasets that it writes. */

@@ -1,8 +1,5 @@
-import { Refusal } from '../../storage/datasets/refusals.ts';
-import { DiskFull, messageOf } from '../../storage/errors.ts';
-import { IndexError, WeirError } from '../../values/errors.ts';
+import { type ErrorType, isError, isRefusal, messageOf } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
-import { fromRefusal } from '../errors.ts';
 
 /** How far one slice is. A step is what it commits at once: a batch, or several. */
 export interface SliceProgress {
@@ -32,7 +29,7 @@ export interface TaskTally {
 
 export interface TaskError {
   status: number;
-  type: string;
+  type: ErrorType;
   reason: string;
 }
 
@@ -69,16 +66,36 @@ export function changedCount({ created, updated, deleted }: TaskTally): number {
   return created + updated + deleted;
 }
 
+/** The statuses that a task's record holds beside its errors, where they are not 400. They are part of its format. */
+const STORED_STATUSES: Partial<Record<ErrorType, number>> = {
+  cluster_block_exception: 403,
+  security_exception: 403,
+  document_missing_exception: 404,
+  index_not_found_exception: 404,
+  resource_not_found_exception: 404,
+  search_context_missing_exception: 404,
+  illegal_state_exception: 409,
+  version_conflict_engine_exception: 409,
+  connect_exception: 500,
+  status_exception: 502,
+  node_closed_exception: 503,
+  unavailable_shards_exception: 503,
+};
+
+export function storedStatus(type: ErrorType): number {
+  return STORED_STATUSES[type] ?? 400;
+}
+
 /** Undefined for an error that trying again may cure. */
 export function permanentError(error: unknown): TaskError | undefined {
-  if (error instanceof Refusal) return permanentError(fromRefusal(error));
-  if (error instanceof IndexError) return { status: error.status, type: error.type, reason: error.message };
-  return error instanceof WeirError ? { status: 400, type: error.type, reason: error.message } : undefined;
+  if (!isRefusal(error)) return undefined;
+  const { type, variant, relayedStatus, message: reason } = error;
+  return { status: relayedStatus ?? (variant === 'only-deletes-allowed' ? 429 : storedStatus(type)), type, reason };
 }
 
 /** For an error that trying again has not cured. */
 export function errorAfterRetries(error: unknown): TaskError {
-  if (!(error instanceof DiskFull)) return { status: 500, type: 'exception', reason: messageOf(error) };
+  if (!isError(error, 'disk-full')) return { status: 500, type: 'exception', reason: messageOf(error) };
   const advice =
     'This task has stopped, and what it had changed stays changed. Even a delete needs room until it ends: ' +
     'lower the retention or max_disk, or free some room, and run it again.';

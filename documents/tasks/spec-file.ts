@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { decodeEnvelope, encodeEnvelope } from '../../storage/log/envelope.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import { MINUTE } from '../../values/time.ts';
-import { illegalArgument } from '../errors.ts';
 import type { TaskContext } from './context.ts';
 import type { RunningTask, Task, TaskSpec } from './task.ts';
 import { isRunning } from './task.ts';

@@ -3,7 +3,7 @@ import { InProcessRunner } from '../../rollups/runners/in-process-runner.ts';
 import { compileScript } from '../../script/compile.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { Mapping } from '../../storage/schema/mapping.ts';
-import { IndexError } from '../../values/errors.ts';
+import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { MINUTE } from '../../values/time.ts';
 import { dueJobs, jobId, type TaskJob, UNCLAIMED } from './claims.ts';
@@ -123,7 +123,7 @@ export class TaskManager {
     const task = await driving.finally(() => this.#driving.delete(driving));
     if (!task?.result) {
       const reason = `This process is stopping. The task goes on as [${taskId(number)}].`;
-      throw new IndexError(503, 'node_closed_exception', reason);
+      throw new WeirError('node_closed_exception', reason);
     }
     await this.#registry.remove(number);
     return task;

@@ -1,5 +1,6 @@
 import type { RawDocument } from '../../pipeline/decode/raw-document.ts';
 import type { RecordVersion, VersionType } from '../../storage/records/record.ts';
+import type { ErrorType } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Rewrite } from './rewrite.ts';
 
@@ -58,10 +59,9 @@ export interface WriteSuccess {
 
 export interface WriteFailure {
   id: string | null;
-  /** With the `type` and status that Elasticsearch gives it. */
-  error: { type: string; reason: string; status: number; cause?: JsonObject };
+  error: { type: ErrorType; reason: string; cause?: JsonObject };
 }
 
-export function writeFailure(id: string | null, status: number, type: string, reason: string): WriteFailure {
-  return { id, error: { type, reason, status } };
+export function writeFailure(id: string | null, type: ErrorType, reason: string): WriteFailure {
+  return { id, error: { type, reason } };
 }

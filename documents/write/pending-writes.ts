@@ -122,11 +122,10 @@ export class PendingWrites {
     const { dataset, now } = this.#opening;
     const slot = this.#slots.get(id);
     const current = slot?.contents ? { ...slot, ...slot.contents() } : null;
-    if (!current && !update.upsert)
-      return writeFailure(id, 404, 'document_missing_exception', `[${id}]: document missing`);
+    if (!current && !update.upsert) return writeFailure(id, 'document_missing_exception', `[${id}]: document missing`);
     const { shownSource } = this.#sources.mapping;
     if (current && !shownSource) {
-      return writeFailure(id, 400, 'document_source_missing_exception', `[${id}]: document source missing`);
+      return writeFailure(id, 'document_source_missing_exception', `[${id}]: document source missing`);
     }
     const version = nextVersion(id, update, slot);
     if (typeof version === 'object') return version;

@@ -3,8 +3,8 @@ import { byteStringsOf } from '../../storage/columns/text-writer.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { messageOf } from '../../storage/errors.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
+import { messageOf } from '../../values/errors.ts';
 import { narrowInteger } from '../../values/long.ts';
 import { runStarvedFolds } from '../commit/catch-up.ts';
 import { commitRevision, writeSnapshotOf } from '../commit/commit-revision.ts';
@@ -101,7 +101,7 @@ export class RecordWriter {
     const stored = await this.#commitInSteps(first, options);
     // Failing the whole request now would have its client apply the first half again.
     const rest = await this.#commitInSteps(second, options).catch((error) =>
-      second.map(({ id }) => writeFailure(id, 503, 'unavailable_shards_exception', messageOf(error))),
+      second.map(({ id }) => writeFailure(id, 'unavailable_shards_exception', messageOf(error))),
     );
     return [...stored, ...rest];
   }

@@ -1,6 +1,6 @@
 import { compileScript } from '../../script/compile.ts';
 import type { Script } from '../../script/read.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type JsonObject, printJson } from '../../values/json.ts';
 import type { UpdateOutcome, UpdateScope } from './update.ts';
 
@@ -28,5 +28,5 @@ export function runUpdateScript(script: Script, id: string, source: JsonObject, 
 }
 
 function refuse(reason: string): never {
-  throw new WeirError('illegal_argument_exception', reason);
+  throw illegalArgument(reason);
 }

@@ -1,7 +1,6 @@
 import type { RecordVersion } from '../../storage/records/record.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
-import type { Operation, WriteFailure } from './operation.ts';
-import { PRIMARY_TERM, writeFailure } from './operation.ts';
+import { type Operation, PRIMARY_TERM, type WriteFailure, writeFailure } from './operation.ts';
 
 /** What an id stands at. A record that was deleted lately still has its version, but no sequence number. */
 export interface CurrentVersion {
@@ -16,7 +15,7 @@ export function nextVersion(
   current: CurrentVersion | undefined,
 ): RecordVersion | WriteFailure {
   const conflict = (problem: string) =>
-    writeFailure(id, 409, 'version_conflict_engine_exception', `[${id}]: version conflict, ${problem}`);
+    writeFailure(id, 'version_conflict_engine_exception', `[${id}]: version conflict, ${problem}`);
   const seqNo = current?.seqNo ?? null;
   if (action === 'create' && seqNo !== null)
     return conflict(`document already exists (current version [${current?.version}])`);

@@ -1,6 +1,6 @@
 import type { Field, FieldType, Scalar } from '../../storage/schema/field.ts';
 import { DateFormat } from '../../values/dates/format.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Options } from '../../values/options.ts';
 import { toScalar, type ValueContext } from '../dsl/conditions.ts';
 import { type FilterContext, findField, findStoredField } from '../dsl/context.ts';
@@ -44,7 +44,7 @@ export function readValueSource(
   const hinted = VALUE_TYPES.get(options.choice('value_type', [...VALUE_TYPES.keys()]) ?? '');
   const field = mapped ?? { name, type: hinted ?? types[0] };
   if (!types.includes(field.type)) {
-    throw new WeirError('illegal_argument_exception', `[${type}] cannot use the ${field.type} field [${name}]`);
+    throw illegalArgument(`[${type}] cannot use the ${field.type} field [${name}]`);
   }
 
   const [format, zone] = [options.text('format'), options.text('time_zone')];

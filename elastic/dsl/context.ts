@@ -2,7 +2,7 @@ import type { Field } from '../../storage/schema/field.ts';
 import type { Fields } from '../../storage/schema/fields.ts';
 import type { Analyzer } from '../../storage/schema/property.ts';
 import { DATASET_FIELD, ID_FIELD, ROUTING, SEQ_NO } from '../../storage/schema/system-fields.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectLiteral } from '../../values/options.ts';
 import { matchesName } from '../../values/wildcard.ts';
@@ -31,7 +31,7 @@ export function limitsOf({ limits }: FilterContext): RequestLimits {
 export function checkDepth(what: string, depth: number, context: FilterContext): void {
   const { maxDepth } = limitsOf(context);
   if (depth <= maxDepth) return;
-  throw new WeirError('illegal_argument_exception', `${what} may nest ${maxDepth} deep; see search.max_depth`);
+  throw illegalArgument(`${what} may nest ${maxDepth} deep; see search.max_depth`);
 }
 
 const METADATA_FIELDS = new Map([
@@ -56,7 +56,7 @@ export function findStoredField(name: string, { fields }: FilterContext): Field 
   const field = METADATA_FIELDS.get(name) ?? fields.find(name);
   if (field) return field;
   if (UNSUPPORTED_FIELDS.includes(name)) {
-    throw new WeirError('illegal_argument_exception', `the metadata field [${name}] is not supported here`);
+    throw illegalArgument(`the metadata field [${name}] is not supported here`);
   }
   const parent = name.endsWith(KEYWORD_SUFFIX) ? fields.find(name.slice(0, -KEYWORD_SUFFIX.length)) : undefined;
   return parent?.type === 'keyword' ? parent : undefined;
@@ -87,7 +87,7 @@ export function analyzerFor(
   const [analyzer, rival = asked ?? analyzer] = fields.analyzersOf(meant);
   if (analyzer === undefined || rival === analyzer) return analyzer;
   const reason = `[${meant}] cannot be searched with the analyzers [${analyzer}] and [${rival}] at once`;
-  throw new WeirError('illegal_argument_exception', reason);
+  throw illegalArgument(reason);
 }
 
 /** The `fields` of a query, without boosts such as `^2`. */

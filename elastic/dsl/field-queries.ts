@@ -4,7 +4,7 @@ import type { Field } from '../../storage/schema/field.ts';
 import { DATASET_FIELD, ID_FIELD } from '../../storage/schema/system-fields.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { requestedZone } from '../../values/dates/zone.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from '../../values/options.ts';
 import { translateRegex } from '../lucene/regex.ts';
@@ -63,7 +63,7 @@ export function compileTerms(body: Json, context: FilterContext): Filter {
   const maxTerms = context.fields.leastLimit('index.max_terms_count', MAX_TERMS);
   if (list.length > maxTerms) {
     const reason = `[terms] takes ${maxTerms} values, not ${list.length}; see index.max_terms_count`;
-    throw new WeirError('illegal_argument_exception', reason);
+    throw illegalArgument(reason);
   }
   const values = list.map((value) => expectLiteral('terms', value));
   return onTerms(name, values, context, (field, value) => equalToTerm(field, value, context));

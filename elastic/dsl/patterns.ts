@@ -1,6 +1,6 @@
 import type { Filter } from '../../query/plan.ts';
 import type { Field } from '../../storage/schema/field.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { hasValue } from './conditions.ts';
 
 /** Matching takes time in proportion to the pattern's length, for every distinct value. */
@@ -52,5 +52,5 @@ export function quoteRegex(text: string): string {
 export function checkPatternLength(pattern: string): void {
   if (pattern.length <= MAX_PATTERN_LENGTH) return;
   const reason = `a pattern may have ${MAX_PATTERN_LENGTH} characters, and this one has ${pattern.length}`;
-  throw new WeirError('illegal_argument_exception', reason);
+  throw illegalArgument(reason);
 }

@@ -2,7 +2,7 @@ import type { Field } from '../../storage/schema/field.ts';
 import { type DateOptions, resolveDate } from '../../values/dates/date-math.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { requestedZone } from '../../values/dates/zone.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import type { Literal } from '../../values/options.ts';
 import type { FilterContext } from './context.ts';
 
@@ -43,7 +43,7 @@ export function toFieldTime(field: Field, value: Literal, context: ValueContext,
     const times = mapped.flatMap((format) => (mayBeYear(value, format) ? [] : (readAs(DateFormat.of(format)) ?? [])));
     if (new Set(times).size <= 1) return times[0];
     const reason = `[${text}] is another time in each of the formats that the indices have for [${field.name}]; give a [format]`;
-    throw new WeirError('illegal_argument_exception', reason);
+    throw illegalArgument(reason);
   }
   if (!input?.isRecordTime) return undefined;
   const asConfigured = readAs(patternFormat(input.format));

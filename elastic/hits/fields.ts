@@ -1,7 +1,7 @@
 import type { Hit } from '../../query/plan.ts';
 import { scalarBytes } from '../../storage/columns/column.ts';
 import { type Field, holdsBytes, isNumeric, type Scalar } from '../../storage/schema/field.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import { matchesName } from '../../values/wildcard.ts';
@@ -73,7 +73,7 @@ function expand(key: FieldsKey, item: Json, { fields, warn }: ScopeContext) {
 function valuesRenderer(key: FieldsKey, field: Field, format: string | undefined): (values: Scalar[]) => Json[] {
   const { name, type } = field;
   if (key === 'fields' && format !== undefined && isNumeric(type)) {
-    throw new WeirError('illegal_argument_exception', `[fields] takes no [format] for the ${type} field [${name}]`);
+    throw illegalArgument(`[fields] takes no [format] for the ${type} field [${name}]`);
   }
   const render = valueRenderer(field, format);
   if (key === 'fields') return (values) => values.map(render);

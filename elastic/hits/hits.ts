@@ -1,6 +1,6 @@
 import type { Hit, HitsRequest } from '../../query/plan.ts';
 import { filterSource, keepsAll } from '../../storage/records/source-filter.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
 import type { SearchContext } from '../context.ts';
@@ -110,5 +110,5 @@ export function readWindow(options: Options<string>, { defaultSize, setting }: W
   if (from + size <= maxHits) return { from, size };
   const remedy = `page with [search_after] or a scroll, or raise ${setting}, whose default is search.max_hits`;
   const reason = `[from] + [size] may be at most ${maxHits}, not ${from + size}; ${remedy}`;
-  throw new WeirError('illegal_argument_exception', reason);
+  throw illegalArgument(reason);
 }

@@ -1,7 +1,7 @@
 import type { Hit, SortKey } from '../../query/plan.ts';
 import type { Field, Scalar } from '../../storage/schema/field.ts';
 import { DateFormat } from '../../values/dates/format.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { LONG_MAX, LONG_MIN, UNSIGNED_LONG_MAX } from '../../values/long.ts';
 import { expectLiteral, expectObject, type Literal, Options } from '../../values/options.ts';
@@ -60,7 +60,7 @@ export function compileSort(items: Json[], context: FilterContext): CompiledSort
     readAfter(shown) {
       if (shown.length === 0 || shown.length > criteria.length) {
         const reason = `[search_after] has ${shown.length} value(s) but [sort] has ${criteria.length}`;
-        throw new WeirError('illegal_argument_exception', reason);
+        throw illegalArgument(reason);
       }
       return shown.flatMap((value, at) => {
         const { key, read } = criteria[at];
@@ -97,7 +97,7 @@ function compileCriterion(name: string, definition: Json, context: FilterContext
     const reason = `cannot sort by [${name}], which no record has; give [unmapped_type] to allow that`;
     throw new WeirError('query_shard_exception', reason);
   }
-  if (type === 'binary') throw new WeirError('illegal_argument_exception', `cannot sort by the binary [${name}]`);
+  if (type === 'binary') throw illegalArgument(`cannot sort by the binary [${name}]`);
   const fallback = EXTREMES.get(type)?.[direction.descending === direction.missingFirst ? 1 : 0] ?? null;
   return field ? byField({ by: field, ...direction }, options, fallback, context) : constant(fallback);
 }

@@ -1,5 +1,5 @@
 import type { SourceFilter } from '../../storage/records/source-filter.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectLiteral, Options } from '../../values/options.ts';
 
@@ -20,7 +20,7 @@ export function readSourceChoice(options: Options<(typeof SOURCE_KEYS)[number]>)
   const withIdentity = !stored.includes('_none_');
   if (!withIdentity && (filter || stored.length > 1)) {
     const reason = '[stored_fields] cannot be [_none_] beside [_source] or other stored fields';
-    throw new WeirError('illegal_argument_exception', reason);
+    throw illegalArgument(reason);
   }
   return { withIdentity, filter };
 }

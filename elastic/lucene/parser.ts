@@ -1,4 +1,4 @@
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Limit, Limits } from '../dsl/conditions.ts';
 import { Scanner } from './scanner.ts';
 
@@ -52,7 +52,7 @@ const RANGE_TO = sticky(`TO(?=[${SPACE}])`);
 /** Parses Lucene's classic syntax as Elasticsearch configures it. An empty text is a group without clauses. */
 export function parseLucene(text: string): Group {
   if (text.length > MAX_LENGTH) {
-    throw new WeirError('illegal_argument_exception', `a query string may have ${MAX_LENGTH} characters`);
+    throw illegalArgument(`a query string may have ${MAX_LENGTH} characters`);
   }
   const scanner = new Scanner(text);
   if (scanner.atEnd) return { kind: 'group', clauses: [] };

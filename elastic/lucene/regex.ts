@@ -1,5 +1,5 @@
 import { RE2JS, RE2JSException } from 're2js';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { checkPatternLength, quoteRegex } from '../dsl/patterns.ts';
 
 /** By their flags. One that is switched off is a plain character. */
@@ -20,7 +20,7 @@ export function translateRegex(source: string, flags = ''): string {
   checkPatternLength(source);
   const given = (flags || 'ALL').toUpperCase().split('|');
   const unknown = given.find((flag) => !FLAGS.includes(flag));
-  if (unknown !== undefined) throw new WeirError('illegal_argument_exception', `[${unknown}] is no flag of [regexp]`);
+  if (unknown !== undefined) throw illegalArgument(`[${unknown}] is no flag of [regexp]`);
   const operators = OPTIONAL_OPERATORS.filter(({ flag }) => given.includes(flag) || given.includes('ALL'));
   return source === '' ? '' : new RegexTranslator(source, operators).translate();
 }

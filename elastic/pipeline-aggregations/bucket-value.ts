@@ -1,4 +1,4 @@
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument, type WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
 import { type BucketsPath, parsePath, splitStep } from './path.ts';
@@ -96,8 +96,7 @@ function member(object: Json | undefined, name: string): Json | undefined {
 }
 
 function notANumber({ text }: BucketsPath): WeirError {
-  return new WeirError(
-    'illegal_argument_exception',
+  return illegalArgument(
     `the [buckets_path] [${text}] must lead to one number, such as a metric, [stats.max], [percentiles[99]] or [_count]`,
   );
 }

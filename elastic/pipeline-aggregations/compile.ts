@@ -1,4 +1,4 @@
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { compileBucketSort } from './bucket-sort.ts';
 import { type BucketsPath, firstAggregation, splitStep } from './path.ts';
 import {
@@ -59,7 +59,7 @@ export function compilePipelines(
   parent: Parent | undefined,
 ): Pipelines {
   if (definitions.length > MAX_PIPELINES) {
-    throw new WeirError('illegal_argument_exception', `one [aggs] may hold ${MAX_PIPELINES} pipelines`);
+    throw illegalArgument(`one [aggs] may hold ${MAX_PIPELINES} pipelines`);
   }
   const pipelines = new Map(
     definitions.map((definition) => [definition.name, compilePipeline(definition, siblings, parent)]),

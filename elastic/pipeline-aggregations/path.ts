@@ -1,4 +1,4 @@
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 
 /** A `buckets_path`, such as `ports['443']>sizes[99.0]`. */
 export interface BucketsPath {
@@ -14,7 +14,7 @@ export function parsePath(text: string): BucketsPath {
   const steps: string[] = [];
   do {
     const match = steps.length < MAX_STEPS && element.exec(text);
-    if (!match) throw new WeirError('illegal_argument_exception', `[${text}] is not a valid [buckets_path]`);
+    if (!match) throw illegalArgument(`[${text}] is not a valid [buckets_path]`);
     const [, name, key] = match;
     steps.push(...(key === undefined ? [name.trim()] : [name.trim(), key]));
   } while (element.lastIndex < text.length);

@@ -1,4 +1,4 @@
-import { WeirError } from '../../values/errors.ts';
+import { invalidRequest, type WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { Coroutine } from '../../values/time-slice.ts';
@@ -69,5 +69,5 @@ export function attach(holder: JsonObject, { name, meta }: PipelineDefinition, r
 }
 
 export function invalid(reason: string): WeirError {
-  return new WeirError('action_request_validation_exception', reason);
+  return invalidRequest(reason);
 }

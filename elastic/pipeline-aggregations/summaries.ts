@@ -1,5 +1,5 @@
 import { printDouble } from '../../script/types/text.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
 import { bucketValue, enter, isPresent, labelledBuckets, readGapPolicy, readPath } from './bucket-value.ts';
@@ -76,7 +76,7 @@ export function compilePercentiles(definition: PipelineDefinition): SiblingPipel
 function readPercent(json: Json): number {
   const percent = typeof json === 'string' && json.trim() !== '' ? Number(json) : json;
   if (typeof percent === 'number' && percent >= 0 && percent <= 100) return percent;
-  throw new WeirError('illegal_argument_exception', '[percents] must be numbers from 0 to 100');
+  throw illegalArgument('[percents] must be numbers from 0 to 100');
 }
 
 function statistics(values: number[]): Record<'min' | 'max' | 'avg' | 'sum', number> {

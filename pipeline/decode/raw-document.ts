@@ -1,4 +1,4 @@
-import { messageOf } from '../../storage/errors.ts';
+import { messageOf } from '../../values/errors.ts';
 import { isJsonObject, type JsonObject, parseJson, printJson } from '../../values/json.ts';
 import { Rejection } from '../formats/format.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';

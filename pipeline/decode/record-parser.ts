@@ -1,6 +1,6 @@
-import { messageOf } from '../../storage/errors.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import { ID } from '../../storage/schema/system-fields.ts';
+import { messageOf } from '../../values/errors.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject, parseJson } from '../../values/json.ts';
 import { formatTime, HOUR } from '../../values/time.ts';
 import {

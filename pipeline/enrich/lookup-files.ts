@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { readFile, stat } from 'node:fs/promises';
-import { messageOf } from '../../storage/errors.ts';
+import { messageOf } from '../../values/errors.ts';
 import type { InputSettings } from '../formats/open-format.ts';
 import { type LookupFile, type LookupKind, parseLookupFile } from './lookups.ts';
 

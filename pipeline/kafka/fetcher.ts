@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { messageOf } from '../../storage/errors.ts';
+import { messageOf } from '../../values/errors.ts';
 import type { Intake } from '../intake.ts';
 import { type Fetched, type KafkaClient, KafkaError, kindOf, type Leader } from './client.ts';
 import { pause } from './pacing.ts';

@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
-import { messageOf } from '../../storage/errors.ts';
 import type { Position } from '../../storage/log/position.ts';
+import { messageOf } from '../../values/errors.ts';
 import type { KafkaSettings, Topic } from './client.ts';
 import { KafkajsClient } from './kafkajs/kafkajs-client.ts';
 import { positionKey } from './partition-cursor.ts';

@@ -4,7 +4,7 @@ import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, printJson } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import { formatTime } from '../../values/time.ts';
-import { Definition, DefinitionError } from './definition.ts';
+import { Definition } from './definition.ts';
 import { type IngestDocument, refuse, WorkingDocument } from './document.ts';
 import { PROCESSORS, type Processor } from './processors.ts';
 
@@ -59,7 +59,10 @@ function compilePipeline(definition: Json, how: CompileOptions): Processor {
   if (how.defining !== undefined) {
     options.integer('version', -Infinity);
     if (hasEmptyHandler(options)) {
-      throw new DefinitionError(`pipeline [${how.defining}] cannot have an empty on_failure option defined`);
+      throw new WeirError(
+        'parse_exception',
+        `pipeline [${how.defining}] cannot have an empty on_failure option defined`,
+      );
     }
   }
   return withFailureHandler(compileAll(options.list('processors'), 0, how), options, 0, how);
@@ -106,7 +109,7 @@ function compileProcessor(type: string, body: Json, depth: number, how: CompileO
 function readProcessor(type: string, body: Json): Definition {
   if (!Object.hasOwn(PROCESSORS, type)) {
     const tag = isJsonObject(body) ? body.tag : undefined;
-    throw new DefinitionError(`No processor type exists with name [${type}]`, {
+    throw new WeirError('parse_exception', `No processor type exists with name [${type}]`, {
       processor_type: type,
       ...(typeof tag === 'string' && { processor_tag: tag }),
     });

@@ -1,8 +1,7 @@
 import type { Catalog } from '../../storage/datasets/catalog.ts';
-import { UnusablePipeline } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { pipelineSetting } from '../../storage/schema/mapping.ts';
-import { IndexError, WeirError } from '../../values/errors.ts';
+import { illegalArgument, isRefusal } from '../../values/errors.ts';
 import type { DatasetPipelines } from '../decode/decode.ts';
 
 /**
@@ -19,9 +18,7 @@ export function findPipelines(catalog: Catalog, index: string) {
     try {
       return { index, definitions: await new Pipelines(catalog, Date.now).definitionsOf(names) };
     } catch (error) {
-      throw error instanceof WeirError || error instanceof IndexError
-        ? new UnusablePipeline(index, error.message)
-        : error;
+      throw isRefusal(error) ? illegalArgument(error.message) : error;
     }
   };
 }

@@ -2,16 +2,6 @@ import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 
-/** A mistake in a pipeline's definition. `place` says where, under the keys that Elasticsearch's errors have. */
-export class DefinitionError extends WeirError {
-  readonly place: JsonObject;
-
-  constructor(reason: string, place: JsonObject = {}) {
-    super('parse_exception', reason);
-    this.place = place;
-  }
-}
-
 /** The keys of a pipeline, of a processor or of a simulation. */
 export class Definition extends Options<string> {
   readonly #place: JsonObject;
@@ -31,6 +21,6 @@ export class Definition extends Options<string> {
   }
 
   invalid(key: string, problem: string): never {
-    throw new DefinitionError(`[${key}] ${problem}`, { property_name: key, ...this.#place });
+    throw new WeirError('parse_exception', `[${key}] ${problem}`, { property_name: key, ...this.#place });
   }
 }

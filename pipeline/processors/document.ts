@@ -1,5 +1,5 @@
 import type { RecordVersion, VersionType } from '../../storage/records/record.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument, type WeirError } from '../../values/errors.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { readVersioning, VERSION_KEYS } from './versioning.ts';
 
@@ -15,7 +15,7 @@ export interface IngestDocument {
 }
 
 export function refuse(reason: string): never {
-  throw new WeirError('illegal_argument_exception', reason);
+  throw illegalArgument(reason);
 }
 
 /** A document as processors see it: its source with `_index`, `_id` and `_routing` beside its own fields. */

@@ -1,5 +1,5 @@
 import type { RecordVersion, VersionType } from '../../storage/records/record.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
 
@@ -29,5 +29,5 @@ function versionOf(json: Json): RecordVersion {
 }
 
 function refuse(key: string, allowed: string, found: Json): never {
-  throw new WeirError('illegal_argument_exception', `[${key}] takes ${allowed}, not ${printJson(found)}`);
+  throw illegalArgument(`[${key}] takes ${allowed}, not ${printJson(found)}`);
 }

@@ -2,9 +2,8 @@ import { describeRollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
 import { SYSTEM_PREFIX } from '../../storage/schema/system-fields.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { WeirError } from '../../values/errors.ts';
-import type { Span } from '../../values/time.ts';
-import { formatTime, MAX_TIME, MIN_TIME } from '../../values/time.ts';
+import { illegalArgument } from '../../values/errors.ts';
+import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import type { Search, Tier } from '../plan.ts';
 import { completeSpan, cover, type Piece, partlyRolledUp, unreliableSpans } from './cover.ts';
 import { missingFields, type Needs } from './needs.ts';
@@ -44,7 +43,7 @@ export function planTiers(
   const readsRaw = tier === null || tier === 'raw';
   if (!readsRaw && rollups.length === 0) {
     const problem = offered.length === 0 ? 'is kept' : `has ${blamedFields(state, needs) ?? 'these fields'}`;
-    throw new WeirError('illegal_argument_exception', `No view at tier ${tier} ${problem}.`);
+    throw illegalArgument(`No view at tier ${tier} ${problem}.`);
   }
 
   const { pieces, expired } = cover(state, readsRaw ? ['raw', ...rollups] : rollups, needs);
@@ -102,7 +101,7 @@ function explainExpiry(state: DatasetState, needs: Needs, expired: Span[], tier:
     : `Data with ${fields} is complete only from ${since}.`;
   if (allowPartial || needs.range.start === MIN_TIME) return problem;
   const remedy = 'Start the range there or later, or pass allow_partial_search_results=true.';
-  throw new WeirError('illegal_argument_exception', `${problem} ${remedy}`);
+  throw illegalArgument(`${problem} ${remedy}`);
 }
 
 /** The fields that no view has, or else all that were asked for, because no view has them together. */

@@ -1,4 +1,4 @@
-import { WeirError } from '../../values/errors.ts';
+import { isError } from '../../values/errors.ts';
 import type { AggregateRequest, AggregateResponse } from '../aggregate/aggregate.ts';
 import { allOf } from '../filter/logic.ts';
 import { topOf } from '../partial-sort.ts';
@@ -31,7 +31,7 @@ export async function aggregateLeaders(request: AggregateRequest, scanner: Leade
       budget: { ...budget, maxGroupBytes: Math.min(budget.maxGroupBytes, FEW_GROUPS_BYTES) },
     });
   } catch (error) {
-    if (!(error instanceof WeirError && error.type === 'circuit_breaking_exception')) throw error;
+    if (!isError(error, 'circuit_breaking_exception')) throw error;
   }
   const rest = await scanner.aggregate({ ...request, aggregations: aggregations.filter((each) => !hasLeaders(each)) });
   for (const [index, terms] of aggregations.entries()) {

@@ -1,17 +1,16 @@
+// Rows leave for the archive in three steps: the log marks them, their file is written, and the log drops them.
+// A marked segment is not merged and its cut does not move, so whoever repeats a step arrives at the same name.
 import { dirname } from 'node:path/posix';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { messageOf } from '../../storage/errors.ts';
 import { Mapping } from '../../storage/schema/mapping.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
+import { messageOf } from '../../values/errors.ts';
 import { formatTime } from '../../values/time.ts';
 import { dueExpiries } from '../due/expiry.ts';
 import type { Job, JobContext, Outcome } from '../job.ts';
 import { trim } from './expire.ts';
-
-// Rows leave for the archive in three steps: the log marks them, their file is written, and the log drops them.
-// A marked segment is not merged and its cut does not move, so whoever repeats a step arrives at the same name.
 
 export async function markForArchive(dataset: Dataset, file: string, now: number): Promise<void> {
   await dataset.commit((state) => {

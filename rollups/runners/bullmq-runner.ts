@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Queue, Worker } from 'bullmq';
-import { messageOf } from '../../storage/errors.ts';
+import { messageOf } from '../../values/errors.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
 import type { SharedQueue } from './dispatcher.ts';
 import { InProcessRunner } from './in-process-runner.ts';

@@ -1,7 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
-import { DatasetDeleted } from '../../storage/datasets/refusals.ts';
-import { messageOf } from '../../storage/errors.ts';
+import { isError, messageOf } from '../../values/errors.ts';
 import { SECOND } from '../../values/time.ts';
 import { Bell } from './bell.ts';
 import { InProcessRunner } from './in-process-runner.ts';
@@ -63,7 +62,7 @@ export class Dispatcher<Work> {
     try {
       return await action();
     } catch (error) {
-      if (error instanceof DatasetDeleted) return undefined;
+      if (isError(error, 'index_not_found_exception')) return undefined;
       this.#failed.set(subject, true);
       this.#options.logger.error({ subject, error: messageOf(error) }, 'maintenance failed and will be tried again');
       return undefined;

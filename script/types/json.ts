@@ -1,4 +1,4 @@
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { fail } from '../errors.ts';
 import { type Budget, deeper, MAX_NESTING } from '../limits.ts';
@@ -51,6 +51,6 @@ export function toJson(value: Value, budget: Budget, around: Value[] = []): Json
 }
 
 function tooDeep(around: Value[]): never {
-  if (new Set(around).size < around.length) throw new WeirError('illegal_argument_exception', HOLDS_ITSELF);
+  if (new Set(around).size < around.length) throw illegalArgument(HOLDS_ITSELF);
   return fail(`a list or map nests more than ${MAX_NESTING} deep`);
 }

@@ -96,7 +96,7 @@ export class Dataset {
     }
   }
 
-  /** Throws `DiskFull` unless the disk has room to spare for work that frees some only later. */
+  /** Throws `diskFull` unless the disk has room to spare for work that frees some only later. */
   async checkReserve(): Promise<void> {
     await this.#context.store.checkReserve?.();
   }

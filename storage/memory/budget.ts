@@ -1,3 +1,4 @@
+import { WeirError } from '../../values/errors.ts';
 import { SECOND } from '../../values/time.ts';
 
 /**
@@ -22,16 +23,16 @@ const LARGEST_LEASE = 2 ** 40;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Senders cannot be slowed down for ever, so they are asked to come back. */
-export class Overloaded extends Error {
-  constructor() {
-    super('Too much is waiting for memory. This request had no effect; send it again shortly, or raise memory.limit.');
-  }
+function overloaded(): WeirError {
+  const reason =
+    'Too much is waiting for memory. This request had no effect; send it again shortly, or raise memory.limit.';
+  return new WeirError('es_rejected_execution_exception', reason);
 }
 
 /** The memory that one piece of work holds. */
 export interface Lease {
   readonly bytes: number;
-  /** Waits for its turn. Rejects with `Overloaded` after `patience` milliseconds, or if it is released meanwhile. */
+  /** Waits for its turn. Rejects as overloaded after `patience` milliseconds, or if it is released meanwhile. */
   resize(bytes: number, patience?: number): Promise<void>;
   /** False, with nothing changed, where `resize` would wait. */
   tryResize(bytes: number): boolean;
@@ -147,7 +148,7 @@ export class MemoryBudget {
 
   async #resize(holder: Holder, bytes: number, patience: number): Promise<void> {
     if (this.#tryResize(holder, bytes)) return;
-    if (holder.isReleased) throw new Overloaded();
+    if (holder.isReleased) throw overloaded();
     const account = this.#accounts[holder.use];
     const { queue } = account;
     await new Promise<void>((resolve, reject) => {
@@ -155,7 +156,7 @@ export class MemoryBudget {
         clearTimeout(timer);
         queue.splice(queue.indexOf(waiter), 1);
         if (isGranted) resolve();
-        else reject(new Overloaded());
+        else reject(overloaded());
       };
       const giveUp = () => {
         account.refusals++;

@@ -3,7 +3,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { type FileHandle, link, mkdir, open, readdir, readFile, rm, stat, statfs } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { HOUR } from '../../values/time.ts';
-import { DiskFull } from '../errors.ts';
+import { diskFull } from '../errors.ts';
 import type { CreateOptions, Store } from './store.ts';
 
 const STAGING = 'staging';
@@ -64,7 +64,7 @@ export class LocalStore implements Store {
       return true;
     } catch (error) {
       if (codeOf(error) === 'EEXIST') return false;
-      throw ['ENOSPC', 'EDQUOT'].includes(codeOf(error) ?? '') ? new DiskFull(this.#root, { cause: error }) : error;
+      throw ['ENOSPC', 'EDQUOT'].includes(codeOf(error) ?? '') ? diskFull(this.#root, error) : error;
     } finally {
       // The outcome stands even if this fails, and an abandoned file is removed later.
       await rm(staged, { force: true }).catch(() => {});
@@ -97,14 +97,14 @@ export class LocalStore implements Store {
 
   async checkReserve(): Promise<void> {
     const { free, reserve } = await this.#space();
-    if (free < reserve / 2) throw new DiskFull(this.#root);
+    if (free < reserve / 2) throw diskFull(this.#root);
   }
 
   /** Expiry has to roll up and commit before it can delete, so new data must leave room or a full disk would stay full. */
   async #keepReserve(wanted: number, freesSpace: boolean): Promise<void> {
     const { size, free, reserve } = await this.#space();
     const kept = freesSpace ? LOG_SHARE * reserve : Math.max(reserve, Math.min(FOLD_FACTOR * wanted, size / 4));
-    if (free - wanted < kept) throw new DiskFull(this.#root);
+    if (free - wanted < kept) throw diskFull(this.#root);
   }
 
   async #space(): Promise<{ size: number; free: number; reserve: number }> {

@@ -1,4 +1,4 @@
-import { messageOf } from '../errors.ts';
+import { messageOf } from '../../values/errors.ts';
 
 export interface Credentials {
   accessKeyId: string;

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type { XmlElement } from '@rgrove/parse-xml';
-import { messageOf } from '../errors.ts';
+import { messageOf } from '../../values/errors.ts';
 import type { HttpReply } from './s3-transport.ts';
 import type { ObjectRange } from './store.ts';
 

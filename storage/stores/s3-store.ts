@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { messageOf } from '../errors.ts';
+import { messageOf } from '../../values/errors.ts';
 import { S3Client, S3Error, type S3Request } from './s3-client.ts';
 import {
   describeReply,

@@ -31,7 +31,7 @@ export interface Store {
   /** Makes durable what is in a folder. It is needed only where a failed `create` may have left an object behind. */
   flush?(folder: string): Promise<void>;
 
-  /** Throws `DiskFull` if half of the reserve for work that frees room is gone. */
+  /** Throws `diskFull` if half of the reserve for work that frees room is gone. */
   checkReserve?(): Promise<void>;
 
   /** Throws if the store cannot keep the promises above. */

@@ -71,7 +71,7 @@ async function finishTasks(client) {
 async function compareTiers({ world, oracle }) {
   // A tier that is read alone lacks what is not folded yet. On a full disk, that has to wait.
   for (const job of await world.dueJobs()) {
-    if (job.kind === 'fold') await world.runJob(job).catch((error) => expect(error.name).toBe('DiskFull'));
+    if (job.kind === 'fold') await world.runJob(job).catch((error) => expect(error.variant).toBe('disk-full'));
   }
   const { groups } = await groupsOf(world, undefined, ['serial']);
   const stored = Object.entries(groups).map(([key, [count, , packets]]) => [

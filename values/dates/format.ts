@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { WeirError } from '../errors.ts';
+import { illegalArgument, WeirError } from '../errors.ts';
 import type { TimeZone } from '../time-zone.ts';
 import { MAX_EPOCH_MILLIS, type Notation, notationsOf } from './notation.ts';
 import { BadPattern } from './pattern.ts';
@@ -18,7 +18,7 @@ export class DateFormat {
     try {
       this.#notations = notationsOf(source);
     } catch (error) {
-      throw error instanceof BadPattern ? new WeirError('illegal_argument_exception', error.message) : error;
+      throw error instanceof BadPattern ? illegalArgument(error.message) : error;
     }
   }
 

@@ -1,4 +1,4 @@
-import { WeirError } from '../errors.ts';
+import { illegalArgument, type WeirError } from '../errors.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../time.ts';
 import type { CalendarUnit, TimeGrid } from './grid.ts';
 
@@ -48,5 +48,5 @@ export function longestWidth(interval: TimeGrid['interval']): number {
 }
 
 function invalid(reason: string): WeirError {
-  return new WeirError('illegal_argument_exception', reason);
+  return illegalArgument(reason);
 }

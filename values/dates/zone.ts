@@ -1,12 +1,9 @@
-import { WeirError } from '../errors.ts';
+import { illegalArgument } from '../errors.ts';
 import { TimeZone } from '../time-zone.ts';
 
 /** The zone that a request names, UTC if it names none. */
 export function requestedZone(name = 'UTC'): TimeZone {
   const zone = TimeZone.find(name);
   if (zone) return zone;
-  throw new WeirError(
-    'illegal_argument_exception',
-    `unknown time zone [${name}]; use a name such as Europe/Berlin or an offset such as +01:00`,
-  );
+  throw illegalArgument(`unknown time zone [${name}]; use a name such as Europe/Berlin or an offset such as +01:00`);
 }

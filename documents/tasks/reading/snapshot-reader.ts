@@ -7,10 +7,9 @@ import { filterSource } from '../../../storage/records/source-filter.ts';
 import { type Scalar, TIME } from '../../../storage/schema/field.ts';
 import { Mapping } from '../../../storage/schema/mapping.ts';
 import { DATASET_FIELD } from '../../../storage/schema/system-fields.ts';
-import { IndexError } from '../../../values/errors.ts';
+import { noSuchIndex, WeirError } from '../../../values/errors.ts';
 import { printJson } from '../../../values/json.ts';
 import { DAY } from '../../../values/time.ts';
-import { noSuchIndex } from '../../errors.ts';
 import { rawSegments } from '../../read/raw-segments.ts';
 import type { TaskContext } from '../context.ts';
 import type { SliceProgress } from '../progress.ts';
@@ -71,7 +70,7 @@ export class SnapshotReader implements SliceReader {
       if (!dataset) throw noSuchIndex(source.name);
       const state = await dataset.pins.open(source.pin, PIN_LIFETIME);
       if (!state) {
-        throw new IndexError(404, 'search_context_missing_exception', `the snapshot of [${source.name}] has expired`);
+        throw new WeirError('search_context_missing_exception', `the snapshot of [${source.name}] has expired`);
       }
       const filter = allOf([await taskFilter(this.#task, source, state, this.#context.worker), share]);
       const { range } = needsOf(filter, []);

@@ -3,11 +3,9 @@ import { readFile } from 'node:fs/promises';
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import type { RemoteSettings } from '../../../config/settings.ts';
-import { messageOf } from '../../../storage/errors.ts';
-import { IndexError } from '../../../values/errors.ts';
+import { illegalArgument, messageOf, WeirError } from '../../../values/errors.ts';
 import { type JsonObject, printJson } from '../../../values/json.ts';
 import { matchesName } from '../../../values/wildcard.ts';
-import { illegalArgument } from '../../errors.ts';
 import type { RemoteCluster } from '../task.ts';
 import { redact } from './redact.ts';
 
@@ -45,20 +43,22 @@ export class RemoteClient {
     this.#agent = agent;
   }
 
-  /** Resolves to the body of a 200, and throws an `IndexError` otherwise. */
+  /** Resolves to the body of a 200, and throws a `WeirError` otherwise. */
   async send(method: string, path: string, body: JsonObject, signal: AbortSignal): Promise<Buffer> {
     const address = `${this.#remote.host}:${this.#remote.port}`;
     const { status, bytes } = await this.#exchange(method, path, printJson(body), signal).catch((error) => {
-      if (error instanceof IndexError) throw error;
-      throw new IndexError(500, 'connect_exception', `the remote [${address}] failed: ${messageOf(error)}`);
+      if (error instanceof WeirError) throw error;
+      throw new WeirError('connect_exception', `the remote [${address}] failed: ${messageOf(error)}`);
     });
     if (status === 200) return bytes;
     const quoted = redact(bytes.toString(), this.#remote.headers).slice(0, QUOTED_CHARACTERS);
     const said = status < 400 ? 'redirects are not followed' : `body=${quoted}`;
-    throw new IndexError(
-      status < 400 ? 502 : status,
+    const relayedStatus = status < 400 ? undefined : status;
+    throw new WeirError(
       'status_exception',
       `the remote [${address}] answered ${status}: ${said}`,
+      {},
+      { relayedStatus },
     );
   }
 

@@ -1,4 +1,4 @@
-import { WeirError } from '../../../values/errors.ts';
+import { illegalArgument } from '../../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../values/json.ts';
 import type { TaskDocument } from '../reading/slice-reader.ts';
 
@@ -53,5 +53,5 @@ function documentOf(hit: Json): TaskDocument {
 }
 
 function refuse(problem: string): never {
-  throw new WeirError('illegal_argument_exception', `the reply of the remote ${problem}`);
+  throw illegalArgument(`the reply of the remote ${problem}`);
 }

@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
-import { messageOf } from '../../../storage/errors.ts';
-import { IndexError } from '../../../values/errors.ts';
+import { isError, messageOf, WeirError } from '../../../values/errors.ts';
 import { SECOND } from '../../../values/time.ts';
 import { POLL_INTERVAL } from '../claims.ts';
 import type { TaskContext } from '../context.ts';
@@ -42,9 +41,7 @@ export class ScrollReader implements SliceReader {
       const cursor = digestOf(drafts, startsOver ? 0 : Number(from.cursor));
       return { drafts, cursor, matched: this.#total, exhausted: drafts.length === 0, startsOver };
     } catch (error) {
-      // Once the remote has answered, a lost connection or a lost scroll is worth another try.
-      const mayPass = error instanceof IndexError && (error.status >= 500 || [404, 429].includes(error.status));
-      throw mayPass && from.step > 0 ? new Error(messageOf(error)) : error;
+      throw from.step > 0 && mayPass(error) ? new Error(messageOf(error)) : error;
     }
   }
 
@@ -73,7 +70,7 @@ export class ScrollReader implements SliceReader {
     const { script, pipeline, destination } = this.#task.work;
     if (script || pipeline || destination?.action !== 'index' || destination.versionType !== 'internal') {
       const reason = `The task was interrupted after ${read} records, and the remote now gives others first. Going on could apply some twice.`;
-      throw new IndexError(409, 'illegal_state_exception', reason);
+      throw new WeirError('illegal_state_exception', reason);
     }
     await this.close();
     return false;
@@ -116,6 +113,13 @@ export class ScrollReader implements SliceReader {
     const task = await this.#context.registry.get(this.#task.number);
     if (!isRunning(task) || task.slices.some(({ cancelled }) => cancelled)) unwanted.abort();
   }
+}
+
+/** Once the remote has answered, a lost connection or a lost scroll is worth another try. */
+function mayPass(error: unknown): boolean {
+  if (!isError(error, 'status_exception')) return isError(error, 'connect_exception');
+  const status = error.relayedStatus;
+  return status === undefined || status >= 500 || [404, 429].includes(status);
 }
 
 /** A sum, so that the order does not matter. */

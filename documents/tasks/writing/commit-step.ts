@@ -1,7 +1,14 @@
 import type { Records } from '../../records.ts';
 import type { WriteResult } from '../../write/operation.ts';
 import type { SliceJournal } from '../journal.ts';
-import { emptyTally, permanentError, type SliceProgress, sumTallies, type TaskTally } from '../progress.ts';
+import {
+  emptyTally,
+  permanentError,
+  type SliceProgress,
+  storedStatus,
+  sumTallies,
+  type TaskTally,
+} from '../progress.ts';
 import type { TaskSpec } from '../task.ts';
 import type { RoutedBatch } from './route-documents.ts';
 
@@ -20,7 +27,6 @@ const COUNTED_AS = {
   not_found: 'deleted',
   noop: 'noops',
 } as const;
-const CONFLICT = 409;
 
 /** Commits each dataset's part of a step, once. `inLog` says whether the new progress went with the last of them. */
 export async function commitStep(
@@ -65,9 +71,11 @@ function tallyOf(index: string, results: readonly WriteResult[], conflicts: Pend
       tally[COUNTED_AS[result.result]]++;
       continue;
     }
-    const isConflict = result.error.status === CONFLICT;
+    const { id, error } = result;
+    const isConflict = error.type === 'version_conflict_engine_exception';
     if (isConflict) tally.conflicts++;
-    if (!isConflict || conflicts === 'abort') tally.failures.push({ index, id: result.id, ...result.error });
+    if (!isConflict || conflicts === 'abort')
+      tally.failures.push({ index, id, ...error, status: storedStatus(error.type) });
   }
   return sumTallies(tally);
 }

@@ -8,7 +8,7 @@ import { WeirError } from '../../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../values/json.ts';
 import type { Rewrite } from '../../write/rewrite.ts';
 import { SourceReader } from '../../write/source-reader.ts';
-import type { DocumentFailure } from '../progress.ts';
+import { type DocumentFailure, storedStatus } from '../progress.ts';
 import type { TaskDocument } from '../reading/slice-reader.ts';
 
 export interface ScriptRequest {
@@ -127,7 +127,7 @@ export function runPipeline({ drafts, definitions, readings, now }: PipelineRequ
       });
     } catch (error) {
       if (!(error instanceof WeirError)) throw error;
-      edited.failures.push({ index, id, status: 400, type: error.type, reason: error.message });
+      edited.failures.push({ index, id, status: storedStatus(error.type), type: error.type, reason: error.message });
     }
   }
   return edited;

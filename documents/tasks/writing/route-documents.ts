@@ -4,9 +4,8 @@ import { Pipelines } from '../../../pipeline/processors/pipelines.ts';
 import type { Dataset } from '../../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
 import { TIME } from '../../../storage/schema/field.ts';
-import { IndexError } from '../../../values/errors.ts';
+import { illegalArgument, isError, noSuchIndex, WeirError } from '../../../values/errors.ts';
 import { matchesName } from '../../../values/wildcard.ts';
-import { illegalArgument, noSuchIndex } from '../../errors.ts';
 import type { TargetIndex } from '../../indices/indices.ts';
 import { resolveDateMath } from '../../indices/names.ts';
 import { type Operation, PRIMARY_TERM } from '../../write/operation.ts';
@@ -137,11 +136,11 @@ class Router implements RoutedBatch {
     }
     const check = (name: string) => {
       if (writable.some((pattern) => matchesName(pattern, name))) return;
-      throw new IndexError(403, 'security_exception', `The task's token lacks the right [write] on [${name}].`);
+      throw new WeirError('security_exception', `The task's token lacks the right [write] on [${name}].`);
     };
     const intent = { action: destination.action, requireAlias: destination.requireAlias };
     const target = await indices.forWrite(index, { ...intent, create: false }).catch((error) => {
-      if (permanentError(error)?.status !== 404) throw error;
+      if (!isError(error, 'index_not_found_exception')) throw error;
       check(resolveDateMath(index, now()));
       return indices.forWrite(index, intent);
     });
@@ -162,7 +161,7 @@ class Router implements RoutedBatch {
     }
     for (const [index, some] of groups) {
       await handle(index, some).catch((error) => {
-        const isMissing = permanentError(error)?.type === 'index_not_found_exception';
+        const isMissing = isError(error, 'index_not_found_exception');
         if (isMissing && index === this.#work.destination?.index) throw error;
         this.#fail(some, error);
       });
@@ -187,7 +186,7 @@ function problemWith(
     return illegalArgument(`an id must have from 1 to ${MAX_ID_BYTES} bytes`);
   }
   if (!target.routingRequired || routing || target.defaultRouting) return undefined;
-  return new IndexError(400, 'routing_missing_exception', `routing is required for [${index}]/[${id}]`);
+  return new WeirError('routing_missing_exception', `routing is required for [${index}]/[${id}]`);
 }
 
 function operationOf(draft: TaskDocument, { defaultRouting }: TargetIndex, work: TaskSpec): Operation {

@@ -1,6 +1,6 @@
 import type { GroupKey } from '../../../query/plan.ts';
 import type { Field, FieldType, Scalar } from '../../../storage/schema/field.ts';
-import { WeirError } from '../../../values/errors.ts';
+import { illegalArgument, WeirError } from '../../../values/errors.ts';
 import type { Json, JsonObject } from '../../../values/json.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from '../../../values/options.ts';
 import { mapYielding } from '../../../values/time-slice.ts';
@@ -113,7 +113,7 @@ function readAfter(after: JsonObject, parts: Part[]): (Scalar | null)[] {
   const isGiven = ({ name, key }: Part) => Object.hasOwn(after, name) && (after[name] !== null || key.missing === null);
   if (Object.keys(after).length !== parts.length || !parts.every(isGiven)) {
     const reason = `[after] needs one value for each of [${parts.map(({ name }) => name).join(', ')}]`;
-    throw new WeirError('illegal_argument_exception', reason);
+    throw illegalArgument(reason);
   }
   return parts.map(({ name, read }) => (after[name] === null ? null : read(expectLiteral('after', after[name]))));
 }

@@ -6,7 +6,7 @@ import {
   parseDuration,
   parseFixedInterval,
 } from '../../../values/dates/interval.ts';
-import { WeirError } from '../../../values/errors.ts';
+import { illegalArgument } from '../../../values/errors.ts';
 import type { Literal, Options } from '../../../values/options.ts';
 import { toFieldTime } from '../../dsl/times.ts';
 import { type AggregationRequest, type CompiledAggregation, narrowed, readOptions } from '../aggregation.ts';
@@ -62,5 +62,5 @@ function readInterval(options: GridOptions): TimeGrid['interval'] {
   if (fixed !== undefined && calendar === undefined) return parseFixedInterval(fixed);
   if (calendar !== undefined && fixed === undefined) return parseCalendarInterval(calendar);
   const reason = '[date_histogram] needs exactly one of [fixed_interval] and [calendar_interval]';
-  throw new WeirError('illegal_argument_exception', reason);
+  throw illegalArgument(reason);
 }

@@ -1,4 +1,4 @@
-import { WeirError } from '../../../values/errors.ts';
+import { illegalArgument } from '../../../values/errors.ts';
 import { stepsDown } from '../../dsl/nested-query.ts';
 import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
 import { oneBucket } from './filters.ts';
@@ -21,7 +21,7 @@ export function compileReverseNested(request: AggregationRequest): CompiledAggre
   const depth = path === undefined ? 0 : fields.scope.indexOf(path) + 1;
   if (fields.scope.length === 0 || (path !== undefined && depth === 0)) {
     const around = path === undefined ? 'a [nested] aggregation' : `a [nested] aggregation at or below [${path}]`;
-    throw new WeirError('illegal_argument_exception', `[reverse_nested] [${request.name}] must be inside ${around}`);
+    throw illegalArgument(`[reverse_nested] [${request.name}] must be inside ${around}`);
   }
   const children = request.compileChildren({ fields: fields.within(fields.scope.slice(0, depth)) });
   return oneBucket({ kind: 'nested', up: fields.scope.length - depth, down: [], children: children.plans }, children);

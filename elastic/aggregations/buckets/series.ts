@@ -1,7 +1,7 @@
 import { BucketBudget } from '../../../query/budget.ts';
 import type { Aggregation } from '../../../query/plan.ts';
 import type { TimeGrid } from '../../../values/dates/grid.ts';
-import { WeirError } from '../../../values/errors.ts';
+import { illegalArgument } from '../../../values/errors.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { type Literal, Options } from '../../../values/options.ts';
 import { type Coroutine, mapYielding } from '../../../values/time-slice.ts';
@@ -88,11 +88,11 @@ export function readBounds(
     const [min = -Infinity, max = Infinity] = [bounds.literal('min'), bounds.literal('max')].map((value) =>
       value === undefined ? undefined : parse(value),
     );
-    if (min > max) throw new WeirError('illegal_argument_exception', `[min] of [${key}] is later than its [max]`);
+    if (min > max) throw illegalArgument(`[min] of [${key}] is later than its [max]`);
     return { min, max };
   });
   if (givenEnds(extended).some((end) => end < hard.min || end > hard.max)) {
-    throw new WeirError('illegal_argument_exception', '[extended_bounds] must lie within [hard_bounds]');
+    throw illegalArgument('[extended_bounds] must lie within [hard_bounds]');
   }
   return { extended, hard };
 }

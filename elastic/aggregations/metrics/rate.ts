@@ -2,7 +2,7 @@ import type { Metric } from '../../../query/plan.ts';
 import { TIME } from '../../../storage/schema/field.ts';
 import type { TimeGrid } from '../../../values/dates/grid.ts';
 import { longestWidth, parseCalendarInterval } from '../../../values/dates/interval.ts';
-import { WeirError } from '../../../values/errors.ts';
+import { illegalArgument } from '../../../values/errors.ts';
 import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
 import { METRIC_KEYS, planMetric, readMetricSource, singleValue } from './measured.ts';
 
@@ -19,10 +19,7 @@ export function compileRate(request: AggregationRequest): CompiledAggregation {
   const options = readOptions(request, [...METRIC_KEYS, 'unit', 'mode']);
   const { interval } = request;
   if (interval === undefined) {
-    throw new WeirError(
-      'illegal_argument_exception',
-      '[rate] must be inside one [date_histogram], or a [composite] with one',
-    );
+    throw illegalArgument('[rate] must be inside one [date_histogram], or a [composite] with one');
   }
   const unit = options.text('unit');
   const factor = unit === undefined ? 1 : ratio(parseCalendarInterval(unit), interval);
@@ -52,5 +49,5 @@ function ratio(unit: Interval, interval: Interval): number {
   if (unitMonths && intervalMonths) return unitMonths / intervalMonths;
   if (!unitMonths && !intervalMonths) return longestWidth(unit) / longestWidth(interval);
   const reason = `months differ in length, so the [unit] of [rate] cannot be [${unit}] with this interval`;
-  throw new WeirError('illegal_argument_exception', reason);
+  throw illegalArgument(reason);
 }

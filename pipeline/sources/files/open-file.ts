@@ -1,6 +1,6 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { userInfo } from 'node:os';
-import { messageOf } from '../../../storage/errors.ts';
+import { messageOf } from '../../../values/errors.ts';
 import { openColumnar, type RowSpelling } from '../../syntax/columnar/open-columnar.ts';
 import { openContent } from '../../syntax/content/open-content.ts';
 import type { ReadBytes } from '../../syntax/content/read-bytes.ts';

@@ -1,7 +1,7 @@
 import { join, relative } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { messageOf } from '../../../storage/errors.ts';
+import { messageOf } from '../../../values/errors.ts';
 import { HOUR, MINUTE, SECOND } from '../../../values/time.ts';
 import { BufferPool } from '../../buffer-pool.ts';
 import type { FileOptions } from '../files/delivery.ts';

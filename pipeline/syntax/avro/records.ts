@@ -1,4 +1,4 @@
-import { messageOf } from '../../../storage/errors.ts';
+import { messageOf } from '../../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../../values/json.ts';
 import { Rejection } from '../../formats/format.ts';
 import type { AvroSchemas } from '../../intake.ts';

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { messageOf } from '../../../storage/errors.ts';
+import { messageOf } from '../../../values/errors.ts';
 import { MINUTE, SECOND } from '../../../values/time.ts';
 import type { Chunk } from '../../intake.ts';
 import { readRecordBatches } from '../../kafka/record-batch.ts';

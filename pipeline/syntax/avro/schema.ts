@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import type { Schema, Type, types } from 'avsc';
 import { LRUCache } from 'lru-cache';
-import { messageOf } from '../../../storage/errors.ts';
+import { messageOf } from '../../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../../values/json.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import { type RecordFormat, Rejection } from '../../formats/format.ts';

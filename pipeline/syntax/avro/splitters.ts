@@ -1,4 +1,4 @@
-import { messageOf } from '../../../storage/errors.ts';
+import { messageOf } from '../../../values/errors.ts';
 import { MAX_RECORD_BYTES } from '../../limits.ts';
 import type { SplitStep, Splitter } from '../splitter.ts';
 import { type AvroSyntax, IGNORED, refused, UnreadableInput } from '../syntax.ts';

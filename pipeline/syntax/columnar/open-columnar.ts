@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
-import { messageOf } from '../../../storage/errors.ts';
 import { SOURCE_COLUMN } from '../../../storage/schema/system-fields.ts';
+import { messageOf } from '../../../values/errors.ts';
 import { printJson } from '../../../values/json.ts';
 import { TimeZone } from '../../../values/time-zone.ts';
 import { type ReadBytes, readerOf } from '../content/read-bytes.ts';

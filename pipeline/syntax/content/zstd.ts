@@ -1,6 +1,6 @@
 import { Decompress } from 'fzstd';
 import loadXxhash from 'xxhash-wasm';
-import { messageOf } from '../../../storage/errors.ts';
+import { messageOf } from '../../../values/errors.ts';
 import { UnreadableInput } from '../syntax.ts';
 import { damagedData, type ReadBytes, readerOfParts, readPart, readUpTo, truncatedData } from './read-bytes.ts';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { DiskFull } from '../../../storage/errors.ts';
+import { diskFull } from '../../../storage/errors.ts';
 import { MINUTE } from '../../../values/time.ts';
 import { copy, expectNoTraces, numbered, openSite } from '../../api/tasks/site.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
@@ -59,7 +59,7 @@ test.each(['even', 'odd'])('a commit to %s whose reply is lost is not repeated',
 
 test('a disk that stays full ends the task as it refuses a write, and says what to do', async () => {
   const { store, clock, first, task } = await twoProcesses();
-  store.intercept('create', /segments\//, () => Promise.reject(new DiskFull('the store')), Infinity);
+  store.intercept('create', /segments\//, () => Promise.reject(diskFull('the store')), Infinity);
   await first.tasks.start(null);
   await eventually(async () => {
     clock.now += MINUTE;

@@ -1,6 +1,7 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { MEMORY_POOLS, MemoryBudget, Overloaded } from '../../../storage/memory/budget.ts';
+import { MEMORY_POOLS, MemoryBudget } from '../../../storage/memory/budget.ts';
 import { CacheAccounting } from '../../../storage/memory/cache-accounting.ts';
+import { isError } from '../../../values/errors.ts';
 import { diceFor } from '../../support/dice.ts';
 
 beforeEach(() => void vi.useFakeTimers());
@@ -15,7 +16,7 @@ function setUp() {
   function ask(name, use, bytes, lease = budget.lease(use)) {
     lease.resize(bytes).then(
       () => events.push(name),
-      (error) => events.push(error instanceof Overloaded ? `no ${name}` : error),
+      (error) => events.push(isError(error, 'es_rejected_execution_exception') ? `no ${name}` : error),
     );
     return lease;
   }
