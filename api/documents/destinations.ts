@@ -1,6 +1,7 @@
 import type { TargetIndex } from '../../documents/indices/indices.ts';
 import type { Operation } from '../../documents/write/operation.ts';
 import { isUnparsed } from '../../pipeline/decode/raw-document.ts';
+import type { PipelineDocument } from '../../pipeline/processors/ingest-documents.ts';
 import { NO_PIPELINE, Pipelines } from '../../pipeline/processors/pipelines.ts';
 import { StoredScripts } from '../../script/stored-scripts.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
@@ -10,7 +11,6 @@ import type { Call } from '../call.ts';
 import { checkId } from './conditions.ts';
 import type { WriteItem } from './item.ts';
 import { PipelineQueue } from './pipeline-queue.ts';
-import type { PipelineDocument } from './pipeline-task.ts';
 import { type Intent, resolveRouting, targetOfWrite } from './targets.ts';
 
 export interface Destination {

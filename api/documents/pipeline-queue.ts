@@ -1,7 +1,7 @@
+import type { PipelineDocument, PipelineResult } from '../../pipeline/processors/ingest-documents.ts';
 import { deserializeError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import type { Services } from '../services.ts';
-import type { PipelineDocument, PipelineResult } from './pipeline-task.ts';
 
 /** Few enough that their results are taken in within milliseconds, and that threads can share a request. */
 const MAX_DOCUMENTS = 500;

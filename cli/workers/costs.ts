@@ -1,7 +1,7 @@
-import type { IngestDocumentsRequest } from '../../api/documents/pipeline-task.ts';
 import type { ReplaceRequest } from '../../documents/write/replace-records.ts';
 import type { WriteRequest } from '../../documents/write/write-records.ts';
 import type { DecodeRequest } from '../../pipeline/decode/decode.ts';
+import type { IngestDocumentsRequest } from '../../pipeline/processors/ingest-documents.ts';
 import type { MergeTask } from '../../rollups/work/tasks.ts';
 import type { MemoryPool } from '../../storage/memory/budget.ts';
 import { MAX_DECODED_BYTES, MAX_JOB_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';

@@ -1,11 +1,11 @@
 import { DefaultDeserializer, DefaultSerializer } from 'node:v8';
-import type { PipelineWorker } from '../../api/documents/pipeline-task.ts';
 import type { OffloadedReply, OffloadedRequest } from '../../api/offload.ts';
 import type { RecordWorker } from '../../documents/record-worker.ts';
 import type { TaskWorker } from '../../documents/tasks/context.ts';
 import type { Matches, ReadMatchesRequest } from '../../documents/tasks/reading/matches.ts';
 import type { WriteRequest, WriteResponse } from '../../documents/write/write-records.ts';
 import type { DecodedBatch, DecodeRequest } from '../../pipeline/decode/decode.ts';
+import type { PipelineWorker } from '../../pipeline/processors/ingest-documents.ts';
 import type { AggregateResponse } from '../../query/aggregate/aggregate.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import type { AggregationResult } from '../../query/plan.ts';

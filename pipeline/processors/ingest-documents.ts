@@ -1,10 +1,10 @@
-import { documentText, parseDocument } from '../../pipeline/decode/raw-document.ts';
-import { Rejection } from '../../pipeline/formats/format.ts';
-import { MAX_DEPTH } from '../../pipeline/limits.ts';
-import { type CompiledPipeline, compilePipelines } from '../../pipeline/processors/compile.ts';
-import type { IngestDocument } from '../../pipeline/processors/document.ts';
 import { type SerializedError, serializeError, WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, nestsDeeperThan } from '../../values/json.ts';
+import { documentText, parseDocument } from '../decode/raw-document.ts';
+import { Rejection } from '../formats/format.ts';
+import { MAX_DEPTH } from '../limits.ts';
+import { type CompiledPipeline, compilePipelines } from './compile.ts';
+import type { IngestDocument } from './document.ts';
 
 /** A document between threads. Its source is text where it can be, which is far quicker to copy. */
 export type PipelineDocument = Omit<IngestDocument, 'source'> & { source: string | JsonObject };
