@@ -6,7 +6,7 @@ import { completeSpan, partlyRolledUp } from '../query/tiers/cover.ts';
 import { needsOf } from '../query/tiers/needs.ts';
 import { ownScans, unfoldedScans } from '../query/tiers/planner.ts';
 import { clip, subtract, widen } from '../query/tiers/spans.ts';
-import { totalRows } from '../rollups/due/segment-lists.ts';
+import { totalRows } from '../rollups/segment-lists.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
 import { withSnapshots } from '../storage/datasets/snapshots.ts';
@@ -17,8 +17,7 @@ import { TIME } from '../storage/schema/field.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
 import { messageOf } from '../values/errors.ts';
-import type { Span } from '../values/time.ts';
-import { ceilTo, DAY, floorTo, formatTime, MIN_TIME } from '../values/time.ts';
+import { ceilTo, DAY, floorTo, formatTime, MIN_TIME, type Span } from '../values/time.ts';
 import { describeShortfalls } from './repair/shortfalls.ts';
 
 export interface Verdict {

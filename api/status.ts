@@ -2,7 +2,7 @@ import { formatDuration, formatSize } from '../config/units.ts';
 import { describeMixedOutputs, describeOutdatedViews, describeTally } from '../pipeline/flow-warnings.ts';
 import type { KafkaStatus } from '../pipeline/kafka/source.ts';
 import { hull } from '../query/tiers/spans.ts';
-import { totalBytes, totalRows } from '../rollups/due/segment-lists.ts';
+import { totalBytes, totalRows } from '../rollups/segment-lists.ts';
 import type { Rollup } from '../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, layoutOf, segmentsOf } from '../storage/datasets/state.ts';
 import { sumTallies } from '../storage/datasets/tally.ts';

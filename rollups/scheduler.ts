@@ -2,9 +2,8 @@ import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import type { Catalog } from '../storage/datasets/catalog.ts';
 import { MIN_TIME } from '../values/time.ts';
-import { dueJobs } from './due/due.ts';
-import type { Job } from './job.ts';
-import { type JobContext, runJob } from './run-job.ts';
+import type { DueJob, JobContext } from './job.ts';
+import { dueJobs, runJob } from './maintain.ts';
 import { Dispatcher } from './runners/dispatcher.ts';
 
 export interface SchedulerOptions extends Omit<JobContext, 'notify'> {
@@ -12,27 +11,27 @@ export interface SchedulerOptions extends Omit<JobContext, 'notify'> {
   /** Null runs jobs in this process. */
   redis: string | null;
   logger: Logger;
-  onJob(kind: Job['kind'], result: 'done' | 'stale' | 'failed'): void;
+  onJob(kind: DueJob['kind'], result: 'done' | 'stale' | 'failed'): void;
 }
 
-interface Assignment {
+interface DatasetJob {
   dataset: string;
-  job: Job;
+  job: DueJob;
 }
 
-/** Keeps looking at each dataset's log and hands what is due to a runner. */
+/** Polls each dataset's log and hands what is due to a runner. */
 export class Scheduler {
   readonly #options: SchedulerOptions;
-  readonly #dispatcher: Dispatcher<Assignment>;
+  readonly #dispatcher: Dispatcher<DatasetJob>;
 
   constructor(options: SchedulerOptions) {
     this.#options = options;
     this.#dispatcher = new Dispatcher({
       // One job at a time leaves the other cores to ingest and queries.
       concurrency: 1,
-      idOf: assignmentId,
+      idOf: jobId,
       findDue: () => this.#findDue(),
-      run: (assignment) => this.#run(assignment),
+      run: (due) => this.#run(due),
       logger: options.logger,
     });
   }
@@ -46,9 +45,9 @@ export class Scheduler {
     return this.#dispatcher.stop();
   }
 
-  async #findDue(): Promise<Assignment[]> {
+  async #findDue(): Promise<DatasetJob[]> {
     const { catalog, now } = this.#options;
-    const due: Assignment[] = [];
+    const due: DatasetJob[] = [];
     await this.#dispatcher.guard('deleted datasets', () => catalog.sweepDropped());
     for (const dataset of await catalog.datasets()) {
       const look = async () => dueJobs(await dataset.snapshot(), { now: now(), hurryUntil: MIN_TIME });
@@ -58,7 +57,7 @@ export class Scheduler {
     return due;
   }
 
-  async #run({ dataset: name, job }: Assignment): Promise<void> {
+  async #run({ dataset: name, job }: DatasetJob): Promise<void> {
     const { catalog, worker, now, logger, onJob } = this.#options;
     const notify = (dataset: string, message: string) => logger.warn({ dataset }, message);
     try {
@@ -71,7 +70,7 @@ export class Scheduler {
   }
 }
 
-function assignmentId({ dataset, job }: Assignment): string {
+function jobId({ dataset, job }: DatasetJob): string {
   const inputs = JSON.stringify([dataset, job.files.toSorted()]);
   return `${job.kind}-${createHash('sha256').update(inputs).digest('hex').slice(0, 24)}`;
 }

@@ -1,5 +1,5 @@
 import { unite } from '../../query/tiers/spans.ts';
-import { overlapping } from '../../rollups/due/segment-lists.ts';
+import { overlapping } from '../../rollups/segment-lists.ts';
 import { extent, indexesWhere } from '../../storage/columns/arrays.ts';
 import { rowTimes, type Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';

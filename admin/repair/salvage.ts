@@ -1,6 +1,6 @@
 import { clip, unite, widen } from '../../query/tiers/spans.ts';
 import type { JobContext } from '../../rollups/job.ts';
-import { repairRollups } from '../../rollups/repair-rollups.ts';
+import { repairRollups } from '../../rollups/maintain.ts';
 import { CATALOG_STATE_MACHINE, type CatalogChange, type CatalogState } from '../../storage/datasets/catalog-state.ts';
 import { DATASET_STATE_MACHINE, type DatasetChange } from '../../storage/datasets/change.ts';
 import { Dataset } from '../../storage/datasets/dataset.ts';

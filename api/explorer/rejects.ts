@@ -1,6 +1,6 @@
 import { DEAD_LETTER } from '../../pipeline/dead-letters.ts';
 import { letterAt, textAt } from '../../pipeline/rejects/list.ts';
-import { totalRows } from '../../rollups/due/segment-lists.ts';
+import { totalRows } from '../../rollups/segment-lists.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { withSnapshots } from '../../storage/datasets/snapshots.ts';

@@ -1,5 +1,5 @@
 // Typed clients refuse a section that lacks any of its figures.
-import { totalBytes } from '../../rollups/due/segment-lists.ts';
+import { totalBytes } from '../../rollups/segment-lists.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
 import { illegalArgument } from '../../values/errors.ts';

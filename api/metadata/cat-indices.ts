@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { totalBytes } from '../../rollups/due/segment-lists.ts';
+import { totalBytes } from '../../rollups/segment-lists.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';

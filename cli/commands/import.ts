@@ -6,7 +6,7 @@ import { describeTally } from '../../pipeline/flow-warnings.ts';
 import { findPipelines } from '../../pipeline/processors/dataset-pipelines.ts';
 import { type ImportProgress, importFiles } from '../../pipeline/sources/file-import.ts';
 import { listInputs } from '../../pipeline/sources/inputs.ts';
-import { keepWithinDisk } from '../../rollups/keep-within-disk.ts';
+import { keepWithinDisk } from '../../rollups/maintain.ts';
 import { messageOf } from '../../values/errors.ts';
 import { formatTime } from '../../values/time.ts';
 import { checkForFlows, describeNewDataset, type InputFlags, inputOverrides, openTarget } from '../import-target.ts';

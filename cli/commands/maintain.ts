@@ -1,7 +1,6 @@
 import { datasetStatus } from '../../api/status.ts';
-import { dueJobs } from '../../rollups/due/due.ts';
-import type { Job } from '../../rollups/job.ts';
-import { maintain } from '../../rollups/maintain.ts';
+import type { DueJob } from '../../rollups/job.ts';
+import { dueJobs, maintain } from '../../rollups/maintain.ts';
 import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { dropClosedView, planPolicyChange } from '../../storage/datasets/policy-change.ts';
@@ -18,7 +17,7 @@ interface MaintainFlags extends SiteFlags {
 /** Each may hold a million rows in memory. */
 const JOBS_AT_ONCE = 2;
 
-const VERBS: [Job['kind'], toDo: string, done: string][] = [
+const VERBS: [DueJob['kind'], toDo: string, done: string][] = [
   ['fold', 'roll up', 'rolled up'],
   ['repair', 'rebuild', 'rebuilt'],
   ['compact', 'compact', 'compacted'],
@@ -81,7 +80,7 @@ async function dropView(site: Site, datasets: Dataset[], view: string, dryRun: b
   }
 }
 
-function describe(jobs: Job[], done: boolean): string {
+function describe(jobs: DueJob[], done: boolean): string {
   const parts = VERBS.flatMap(([kind, toDo, past]) => {
     const segments = jobs.reduce((sum, job) => sum + (job.kind === kind ? job.files.length : 0), 0);
     return segments === 0 ? [] : `${done ? past : `would ${toDo}`} ${counted(segments, 'segment')}`;

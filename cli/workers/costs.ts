@@ -2,7 +2,7 @@ import type { ReplaceRequest } from '../../documents/write/replace-records.ts';
 import type { WriteRequest } from '../../documents/write/write-records.ts';
 import type { DecodeRequest } from '../../pipeline/decode/decode.ts';
 import type { IngestDocumentsRequest } from '../../pipeline/processors/ingest-documents.ts';
-import type { MergeTask } from '../../rollups/work/tasks.ts';
+import type { MergeRequest } from '../../rollups/worker.ts';
 import type { MemoryPool } from '../../storage/memory/budget.ts';
 import { MAX_DECODED_BYTES, MAX_JOB_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
 import type { Tasks } from './protocol.ts';
@@ -43,7 +43,7 @@ export function costOf(name: keyof Tasks, task: unknown): { use: MemoryPool; byt
       return { use: 'ingest', bytes: 4 * WRITTEN_RECORD_BYTES * (task as IngestDocumentsRequest).documents.length };
     case 'fold':
     case 'merge': {
-      const sizes = (task as MergeTask).segments.map(({ decodedBytes = MAX_DECODED_BYTES }) => decodedBytes);
+      const sizes = (task as MergeRequest).segments.map(({ decodedBytes = MAX_DECODED_BYTES }) => decodedBytes);
       return { use: 'job', bytes: JOB_COST * Math.min(sum(sizes), MAX_JOB_BYTES / 2) };
     }
     default:

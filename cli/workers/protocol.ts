@@ -9,7 +9,7 @@ import type { PipelineWorker } from '../../pipeline/processors/ingest-documents.
 import type { AggregateResponse } from '../../query/aggregate/aggregate.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import type { AggregationResult } from '../../query/plan.ts';
-import type { JobWorker } from '../../rollups/work/tasks.ts';
+import type { JobWorker } from '../../rollups/worker.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { deserializeError, type SerializedError, serializeError } from '../../values/errors.ts';
 import { TimeSlice } from '../../values/time-slice.ts';

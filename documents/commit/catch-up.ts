@@ -1,5 +1,5 @@
-import { starvedFolds } from '../../rollups/due/folding.ts';
-import { runJob } from '../../rollups/run-job.ts';
+import { starvedFolds } from '../../rollups/jobs/fold.ts';
+import { runJob } from '../../rollups/maintain.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { RecordContext } from '../record-worker.ts';
 

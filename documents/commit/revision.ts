@@ -1,5 +1,5 @@
-import { correct } from '../../rollups/work/correct.ts';
-import { rowsWhere } from '../../rollups/work/repair.ts';
+import { correctionFor } from '../../rollups/corrections.ts';
+import { rowsWhere } from '../../rollups/tables.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { rawColumnsOf } from '../../storage/datasets/rollup.ts';
 import { isFoldedInto } from '../../storage/datasets/state.ts';
@@ -39,7 +39,7 @@ export async function prepareRevision(
     oldRows.push(rowsWhere(await reader.readWithDeleted(segment, names), { kind: 'in', field: SEQ_NO, values }));
   }
   revision.corrected = scene.rollups.flatMap(({ rollup, layout }) => {
-    const { table, spans } = correct(
+    const { table, spans } = correctionFor(
       rollup,
       oldRows.filter((_, index) => isFoldedInto(segments[index], rollup)),
       [added],

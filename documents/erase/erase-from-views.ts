@@ -1,9 +1,9 @@
 import { allOf } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
 import { clip, hull, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
-import { nextBuckets } from '../../rollups/due/repairs.ts';
-import { foldedRaw } from '../../rollups/due/segment-lists.ts';
 import type { JobContext } from '../../rollups/job.ts';
+import { nextBuckets } from '../../rollups/jobs/repair.ts';
+import { foldedRaw } from '../../rollups/segment-lists.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset, UploadedSegment } from '../../storage/datasets/dataset.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';

@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { RemoteSettings } from '../../config/settings.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import type { Filter } from '../../query/plan.ts';
-import type { JobWorker } from '../../rollups/work/tasks.ts';
+import type { JobWorker } from '../../rollups/worker.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import type { Indices } from '../indices/indices.ts';

@@ -2,7 +2,7 @@ import { describeLeftOutOfScans } from '../../query/mixed/left-out.ts';
 import { needsOf } from '../../query/tiers/needs.ts';
 import { planTiers } from '../../query/tiers/planner.ts';
 import type { JobContext } from '../../rollups/job.ts';
-import { repairRollups } from '../../rollups/repair-rollups.ts';
+import { repairRollups } from '../../rollups/maintain.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
 import { isRefusal } from '../../values/errors.ts';

@@ -1,4 +1,4 @@
-import { Bell } from '../../rollups/runners/bell.ts';
+import { Notifier } from '../../rollups/runners/notifier.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { Json } from '../../values/json.ts';
 import { DAY } from '../../values/time.ts';
@@ -13,7 +13,7 @@ const NEXT_NUMBER = 'next';
 /** The tasks of a store, as its catalog holds them. */
 export class TaskRegistry {
   /** Rings when this process has changed a task. */
-  readonly bell = new Bell();
+  readonly notifier = new Notifier();
   readonly #catalog: Catalog;
   readonly #now: () => number;
 
@@ -38,7 +38,7 @@ export class TaskRegistry {
       task = { ...outline, number: Number(current.get(NEXT_NUMBER) ?? 1) };
       return [entryOf(task), [NEXT_NUMBER, task.number + 1 + task.slices.length]];
     });
-    this.bell.ring();
+    this.notifier.notify();
     return task;
   }
 
@@ -53,7 +53,7 @@ export class TaskRegistry {
       changed = isRunning(task) && edit(task) !== false ? task : undefined;
       return changed ? [entryOf(changed)] : [];
     });
-    if (changed) this.bell.ring();
+    if (changed) this.notifier.notify();
     return changed;
   }
 

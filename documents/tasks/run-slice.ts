@@ -73,7 +73,7 @@ class SliceRun {
     let progress = (await latestProgress(catalog, this.#task))[index];
     try {
       while (!progress.end && !stopping.aborted && now() < turnEnds) {
-        const heard = registry.bell.rings;
+        const heard = registry.notifier.version;
         const task = await registry.get(this.#task.number);
         if (!isRunning(task) || task.slices[index].claim.turn !== turn) break;
         const slice = task.slices[index];
@@ -81,7 +81,7 @@ class SliceRun {
         this.#pulse.beat();
         const pause = readyAt(slice, progress) - now();
         if (pause > SHORT_PAUSE && !staysOn) break;
-        if (pause > 0) await registry.bell.wait(heard, Math.min(pause, POLL_INTERVAL));
+        if (pause > 0) await registry.notifier.wait(heard, Math.min(pause, POLL_INTERVAL));
         else progress = await this.#step({ ...task, work: this.#task.work }, slice, progress);
       }
     } catch (error) {

@@ -1,5 +1,5 @@
 import { Dispatcher } from '../../rollups/runners/dispatcher.ts';
-import { InProcessRunner } from '../../rollups/runners/in-process-runner.ts';
+import { InProcessRunner } from '../../rollups/runners/runner.ts';
 import { compileScript } from '../../script/compile.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { Mapping } from '../../storage/schema/mapping.ts';
@@ -51,7 +51,7 @@ export class TaskManager {
       findDue: () => this.#findDue(),
       run: (job) => this.#run(job),
       logger: options.logger,
-      bell: this.#registry.bell,
+      notifier: this.#registry.notifier,
     });
   }
 
@@ -141,12 +141,12 @@ export class TaskManager {
 
   /** Resolves to the task as last seen: when `isOver` says so, when it is gone, or when this process stops. */
   async watch(number: number, isOver: (task: Task) => boolean | Promise<boolean>) {
-    const { bell } = this.#registry;
+    const { notifier } = this.#registry;
     for (;;) {
-      const heard = bell.rings;
+      const heard = notifier.version;
       const task = await this.#registry.get(number);
       if (!task || this.#stopping.signal.aborted || (await isOver(task))) return task;
-      await bell.wait(heard, POLL_EVERY);
+      await notifier.wait(heard, POLL_EVERY);
     }
   }
 

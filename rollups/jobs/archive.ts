@@ -1,43 +1,49 @@
-// Rows leave for the archive in three steps: the log marks them, their file is written, and the log drops them.
-// A marked segment is not merged and its cut does not move, so whoever repeats a step arrives at the same name.
 import { dirname } from 'node:path/posix';
+import { within } from '../../query/tiers/spans.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
 import { Mapping } from '../../storage/schema/mapping.ts';
+import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { messageOf } from '../../values/errors.ts';
-import { formatTime } from '../../values/time.ts';
-import { dueExpiries } from '../due/expiry.ts';
-import type { Job, JobContext, Outcome } from '../job.ts';
-import { trim } from './expire.ts';
+import { formatTime, MIN_TIME } from '../../values/time.ts';
+import { type Job, rewriteSegments } from '../job.ts';
+import type { ArchiveRequest } from '../worker.ts';
+import { expiryOf, withoutExpiredRows } from './expire.ts';
 
-export async function markForArchive(dataset: Dataset, file: string, now: number): Promise<void> {
+/**
+ * Moves expired raw rows to the archive in three steps: the log marks them, their file is written, and the log drops
+ * them. A marked segment is not merged and its cut does not move, so a repeated step arrives at the same file name.
+ */
+export const archiveJob: Job = {
+  due: (_, { expiries }) =>
+    expiries.filter(({ archives }) => archives).map(({ segment }) => ({ kind: 'archive', files: [segment.file] })),
+
+  async run(run) {
+    await markForArchive(run.dataset, run.job.files[0], run.now());
+    return rewriteSegments(run, async (state, [segment]) => {
+      const place = state.policy.retention.archive;
+      const expiry = expiryOf(state, segment.file, run.now());
+      if (!place || !segment.archiving || !expiry) return null;
+      const rewrite = await withoutExpiredRows(state, expiry, run.worker);
+      const { keepFrom } = segment.archiving;
+      const unsigned = Mapping.of(state.declaration).unsignedPaths();
+      const parquet = await run.worker.encodeArchive({ segment, keepFrom, unsigned });
+      if (parquet) await writeToArchive(place, archiveKey(segment, keepFrom), parquet);
+      return rewrite;
+    });
+  },
+};
+
+async function markForArchive(dataset: Dataset, file: string, now: number): Promise<void> {
   await dataset.commit((state) => {
-    const expiry = dueExpiries(state, now).find(({ segment }) => segment.file === file);
+    const expiry = expiryOf(state, file, now);
     if (!expiry?.archives || expiry.segment.archiving) return null;
     return { archiving: [[file, { keepFrom: expiry.keepFrom, cause: expiry.cause }]] };
   });
 }
 
-export async function archive(
-  state: DatasetState,
-  [segment]: Segment[],
-  context: JobContext,
-  job: Job,
-): Promise<Outcome | null> {
-  const place = state.policy.retention.archive;
-  if (!place || !segment.archiving) return null;
-  const outcome = await trim(state, [segment], context, job);
-  if (!outcome) return null;
-  const { keepFrom } = segment.archiving;
-  const unsigned = Mapping.of(state.declaration).unsignedPaths();
-  const parquet = await context.worker.encodeArchive({ segment, keepFrom, unsigned });
-  if (parquet) await store(place, archiveKey(segment, keepFrom), parquet);
-  return outcome;
-}
-
-async function store(place: string, key: string, parquet: Uint8Array): Promise<void> {
+async function writeToArchive(place: string, key: string, parquet: Uint8Array): Promise<void> {
   try {
     const archive = openStore(place);
     // If the name is taken, an earlier try wrote these rows, but may have failed before they were durable.
@@ -52,4 +58,23 @@ function archiveKey({ file, start, end }: Segment, keepFrom: number): string {
   const [, dataset, , name] = file.split('/');
   const [from, to] = [start, Math.min(end, keepFrom)].map((time) => formatTime(time).replace(/[-:.]/g, ''));
   return `${dataset}/${from}-${to}-${name.replace(/\.arrow$/, '')}.parquet`;
+}
+
+/** On a worker: a raw segment's rows from before `keepFrom`, as a Parquet file. Null if all of them were deleted. */
+export async function encodeArchive({ segment, keepFrom, unsigned }: ArchiveRequest, reader: SegmentReader) {
+  // Loaded here, so that a process without an archive never loads the writers of exports.
+  const { exportRows } = await import('../../query/export-rows.ts');
+  const selection = {
+    rollup: null,
+    segments: [segment],
+    unsigned,
+    filter: within([{ start: MIN_TIME, end: keepFrom }]),
+  };
+  let isEmpty = true;
+  const file = await exportRows({ ...selection, dataset: '', format: 'parquet', knownFields: [] }, reader, () => {
+    isEmpty = false;
+  });
+  const parts: Uint8Array[] = [];
+  for await (const part of file) parts.push(part);
+  return isEmpty ? null : Buffer.concat(parts);
 }

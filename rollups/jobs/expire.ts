@@ -1,47 +1,218 @@
-import { hull } from '../../query/tiers/spans.ts';
-import type { DatasetChange } from '../../storage/datasets/change.ts';
-import { type DatasetState, describeCollection, layoutOf } from '../../storage/datasets/state.ts';
+import { matchingRows } from '../../query/filter/selection.ts';
+import { hull, within } from '../../query/tiers/spans.ts';
+import { extent, gather } from '../../storage/columns/arrays.ts';
+import { rowTimes } from '../../storage/columns/table.ts';
+import { takeRows } from '../../storage/columns/take.ts';
+import { DATASET_STATE_MACHINE, type DatasetChange } from '../../storage/datasets/change.ts';
+import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import {
+  awaitsFolding,
+  type DatasetState,
+  describeCollection,
+  layoutOf,
+  segmentsOf,
+  uploadVersion,
+} from '../../storage/datasets/state.ts';
+import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { type Collection, liveRows, type Segment } from '../../storage/segments/segment.ts';
-import { formatTime } from '../../values/time.ts';
-import { dueExpiries, takesWholeFile } from '../due/expiry.ts';
-import { groupBy, totalRows } from '../due/segment-lists.ts';
-import { filesOf, type Job, type JobContext, type Outcome } from '../job.ts';
+import { draftSegments } from '../../storage/segments/writer.ts';
+import { ceilTo, floorTo, formatTime, HOUR, MAX_TIME, MIN_TIME } from '../../values/time.ts';
+import { commitJob, type Expiry, type Job, rewriteSegments, type SegmentRewrite } from '../job.ts';
+import { filesOf, groupBy, totalBytes, totalRows } from '../segment-lists.ts';
+import type { JobWorker, TrimRequest, TrimResult } from '../worker.ts';
 
-export async function trim(
-  state: DatasetState,
-  [segment]: Segment[],
-  { worker, now }: JobContext,
-  { kind }: Job,
-): Promise<Outcome | null> {
-  const expiry = dueExpiries(state, now()).find((each) => each.segment === segment);
-  // The job may have been planned before there was an archive.
-  if (!expiry || (expiry.archives && kind !== 'archive')) return null;
-  const { collection, file } = segment;
-  const { drafts, droppedUntil } = await worker.trim({
-    segment,
-    layout: layoutOf(state, collection),
-    keepFrom: expiry.keepFrom,
-  });
-  const lost = liveRows(segment) - drafts.reduce((kept, { contents }) => kept + contents.rows, 0);
-  const notices = expiry.cause === 'max_disk' ? [givenUp(state, collection, lost, droppedUntil)] : [];
-  return { drafts, change: () => ({ retire: [file], dropped: [[collection, droppedUntil]], notices }) };
+/** A segment that is more than this share of `max_disk` is shortened, by at least a quarter, instead of dropped. */
+const LARGE_SHARE = 0.05;
+/** Jobs run late, so a task's snapshot can hold records that were already due to expire. */
+const HOLD_MARGIN = HOUR;
+
+/** Drops the segments whose rows have all expired, in one log entry. */
+export const dropJob: Job = {
+  due(_, { expiries }) {
+    const files = expiries.filter(takesWholeFile).map(({ segment }) => segment.file);
+    return files.length > 0 ? [{ kind: 'drop', files }] : [];
+  },
+
+  run: (run) => commitJob(run, [], (state) => dropExpired(state, run.now())),
+};
+
+/** Rewrites a segment that spans several windows without its expired rows. */
+export const trimJob: Job = {
+  due: (_, { expiries }) =>
+    expiries
+      .filter((expiry) => !takesWholeFile(expiry) && !expiry.archives)
+      .map(({ segment }) => ({ kind: 'trim', files: [segment.file] })),
+
+  run: (run) =>
+    rewriteSegments(run, async (state, [segment]) => {
+      const expiry = expiryOf(state, segment.file, run.now());
+      // The job may have been planned before there was an archive.
+      return expiry && !expiry.archives ? withoutExpiredRows(state, expiry, run.worker) : null;
+    }),
+};
+
+export function expiryOf(state: DatasetState, file: string, now: number): Expiry | undefined {
+  return dueExpiries(state, now).find(({ segment }) => segment.file === file);
 }
 
-export function drop(state: DatasetState, now: number): DatasetChange | null {
+/** What retention and `max_disk` take from a dataset now. */
+export function dueExpiries(state: DatasetState, now: number): Expiry[] {
+  const due = beyondRetention(state, now);
+  if (!state.policy.retention.archive) return due;
+  // Rows that may be in the archive leave as they were marked, even if they are no longer due.
+  const marked = segmentsOf(state, 'raw').flatMap((segment) =>
+    segment.archiving && !awaitsFolding(state, segment) ? { segment, ...segment.archiving } : [],
+  );
+  return [...marked, ...due.filter(({ segment }) => !segment.archiving)].map((expiry) => ({
+    ...expiry,
+    archives: expiry.segment.collection === 'raw',
+  }));
+}
+
+/** The raw segments that would expire, or lose most of their rows to compaction, if they were rolled up. Oldest first. */
+export function leavingOnceFolded(state: DatasetState, now: number): Segment[] {
+  const waiting = segmentsOf(state, 'raw').filter((segment) => awaitsFolding(state, segment));
+  const folded = DATASET_STATE_MACHINE.apply(
+    state,
+    { fold: { files: filesOf(waiting), through: state.lastRollupId } },
+    now,
+  );
+  const due = new Set(dueExpiries(folded, now).map(({ segment }) => segment.file));
+  return oldestFirst(waiting.filter((segment) => due.has(segment.file) || liveRows(segment) < segment.rows / 2));
+}
+
+/** Only the wall clock counts here, so no record's time can move retention. */
+function beyondRetention(state: DatasetState, now: number): Expiry[] {
+  const aged = [...state.segments.values()].flatMap((segment): Expiry[] => {
+    const expiredUntil = retentionCutoff(state, segment, now);
+    // Cutting only at the edges of windows rewrites a segment that spans many of them once for each.
+    const keepFrom =
+      segment.end <= expiredUntil ? segment.end : floorTo(expiredUntil, layoutOf(state, segment.collection).window);
+    return segment.start < keepFrom ? [{ segment, keepFrom, cause: 'age' }] : [];
+  });
+  const leaving = new Set(aged.map(({ segment }) => segment));
+  const rejects = segmentsOf(state, 'rejects');
+  const records = [...state.segments.values()].filter(({ collection }) => collection !== 'rejects');
+  const staying = (segments: Segment[]) => segments.filter((segment) => !leaving.has(segment));
+  const shed = (inTurn: Segment[][], counted: Segment[], limit: number | null) =>
+    limit === null
+      ? []
+      : overDiskLimit(state, staying(inTurn.flatMap(oldestFirst)), totalBytes(staying(counted)) - limit, limit);
+  return [
+    ...aged,
+    // The oldest raw data goes first, then the oldest rows of finer tiers. A view's coarsest tier is never given up.
+    ...shed([segmentsOf(state, 'raw'), ...finerTiers(state)], records, state.policy.retention.maxDisk),
+    // Dead letters have a limit of their own, so that a flood of junk cannot push records out.
+    ...shed([rejects], rejects, state.policy.rejects.maxDisk),
+  ];
+}
+
+/** True if the whole segment can be dropped, with no rewrite. */
+function takesWholeFile({ segment, keepFrom, archives }: Expiry): boolean {
+  return keepFrom >= segment.end && !archives;
+}
+
+/** The time before which this segment's rows may go. */
+function retentionCutoff(state: DatasetState, segment: Segment, now: number): number {
+  const { retention } = layoutOf(state, segment.collection);
+  const grace = segment.collection === 'rejects' ? 0 : state.policy.retention.grace;
+  // The clock stands still for the records of a running task, which would otherwise meet them as conflicts.
+  const time = Math.min(now, ...holdsOn(state, segment).map(({ since }) => since - HOLD_MARGIN));
+  const held = segment.arrivedAt > time - grace || mustStay(state, segment);
+  return retention === null || held ? MIN_TIME : time - retention;
+}
+
+/** True if dropping a segment now would make a view wrong, so that even `max_disk` has to wait. */
+function mustStay(state: DatasetState, segment: Segment): boolean {
+  const { firstSeqNo, file } = segment;
+  const mayHaveLaterRecords = holdsOn(state, segment).some(({ nextSeqNo, version }) =>
+    firstSeqNo === undefined ? uploadVersion(file) >= version : firstSeqNo >= nextSeqNo,
+  );
+  return mayHaveLaterRecords || awaitsFolding(state, segment);
+}
+
+/** The holds that running tasks have put on the expiry of a raw segment. */
+function holdsOn({ pins }: DatasetState, { collection, start }: Segment) {
+  if (collection !== 'raw') return [];
+  return [...pins.values()].flatMap(({ hold, version }) => (hold && start < hold.before ? { ...hold, version } : []));
+}
+
+/** Takes the candidates in order, until `bytesOver` are freed. */
+function overDiskLimit(state: DatasetState, candidates: Segment[], bytesOver: number, maxDisk: number): Expiry[] {
+  const expiries: Expiry[] = [];
+  let excess = bytesOver;
+  for (const segment of candidates) {
+    if (excess <= 0) break;
+    const { start, end, bytes, collection } = segment;
+    const share = bytes > LARGE_SHARE * maxDisk ? Math.max(0.25, excess / bytes) : 1;
+    const keepFrom = Math.min(end, ceilTo(start + share * (end - start), layoutOf(state, collection).resolution));
+    // One that must stay for now goes later, so nothing newer has to go in its place.
+    if (!mustStay(state, segment)) expiries.push({ segment, keepFrom, cause: 'max_disk' });
+    excess -= bytes;
+  }
+  return expiries;
+}
+
+/** The segments of rollups whose view also has a coarser tier, by tier, finest first. */
+function finerTiers(state: DatasetState): Segment[][] {
+  const expendable = state.rollups.filter(({ view, tier, until }) =>
+    state.rollups.some(
+      (other) =>
+        other.view === view &&
+        TIER_WIDTH[other.tier] > TIER_WIDTH[tier] &&
+        (other.until === MAX_TIME) === (until === MAX_TIME),
+    ),
+  );
+  return Object.keys(TIER_WIDTH).map((tier) =>
+    expendable.filter((rollup) => rollup.tier === tier).flatMap(({ id }) => segmentsOf(state, id)),
+  );
+}
+
+function oldestFirst(segments: Segment[]): Segment[] {
+  return segments.sort((a, b) => a.end - b.end);
+}
+
+function dropExpired(state: DatasetState, now: number): DatasetChange | null {
   const expiries = dueExpiries(state, now).filter(takesWholeFile);
   if (expiries.length === 0) return null;
   const leaving = expiries.map(({ segment }) => segment);
-  const crowdedOut = expiries.flatMap(({ segment, cause }) => (cause === 'max_disk' ? segment : []));
+  const overLimit = expiries.flatMap(({ segment, cause }) => (cause === 'max_disk' ? segment : []));
   const byCollection = (segments: Segment[]) => groupBy(segments, ({ collection }) => collection);
   return {
     retire: filesOf(leaving),
     dropped: byCollection(leaving).map((segments) => [segments[0].collection, hull(segments).end]),
-    notices: byCollection(crowdedOut).map((segments) =>
-      givenUp(state, segments[0].collection, totalRows(segments), hull(segments).end),
+    notices: byCollection(overLimit).map((segments) =>
+      maxDiskNotice(state, segments[0].collection, totalRows(segments), hull(segments).end),
     ),
   };
 }
 
-function givenUp(state: DatasetState, collection: Collection, rows: number, until: number): string {
+function maxDiskNotice(state: DatasetState, collection: Collection, rows: number, until: number): string {
   return `over max_disk: gave up ${rows} rows of ${describeCollection(state, collection)} from before ${formatTime(until)}`;
+}
+
+export async function withoutExpiredRows(
+  state: DatasetState,
+  expiry: Expiry,
+  worker: JobWorker,
+): Promise<SegmentRewrite> {
+  const { segment, keepFrom, cause } = expiry;
+  const { collection, file } = segment;
+  const { drafts, droppedUntil } = await worker.trim({ segment, layout: layoutOf(state, collection), keepFrom });
+  const lost = liveRows(segment) - drafts.reduce((kept, { contents }) => kept + contents.rows, 0);
+  const notices = cause === 'max_disk' ? [maxDiskNotice(state, collection, lost, droppedUntil)] : [];
+  return { drafts, change: () => ({ retire: [file], dropped: [[collection, droppedUntil]], notices }) };
+}
+
+/** On a worker: the rows of a segment from `keepFrom` on. */
+export async function trim({ segment, layout, keepFrom }: TrimRequest, reader: SegmentReader): Promise<TrimResult> {
+  const trimmed: TrimResult = { drafts: [], droppedUntil: MIN_TIME };
+  for await (const table of reader.readInParts(segment)) {
+    const kept = matchingRows(table, within([{ start: keepFrom, end: MAX_TIME }]));
+    const dropped = matchingRows(table, within([{ start: MIN_TIME, end: keepFrom }]));
+    const lastDropped = extent(gather(rowTimes(table), dropped)).max;
+    trimmed.drafts.push(...draftSegments(takeRows(table, kept), layout));
+    trimmed.droppedUntil = Math.max(trimmed.droppedUntil, lastDropped + layout.resolution);
+  }
+  return trimmed;
 }

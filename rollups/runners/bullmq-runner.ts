@@ -3,10 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Queue, Worker } from 'bullmq';
 import { messageOf } from '../../values/errors.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
-import type { SharedQueue } from './dispatcher.ts';
-import { InProcessRunner } from './in-process-runner.ts';
 import { COMMAND_TIMEOUT, discoverRedis, type OpenRedis } from './redis.ts';
-import type { Lane, Runner } from './runner.ts';
+import type { JobQueue, RedisQueue, Runner } from './runner.ts';
+import { InProcessRunner } from './runner.ts';
 
 /** What is due changes as jobs finish, so a long queue would be full of stale ones. */
 const MAX_WAITING = 16;
@@ -18,25 +17,25 @@ const LOG_INTERVAL = MINUTE;
 
 /** Spreads jobs over all processes that share a store and a Redis. While Redis is away, each runs them itself. */
 export class BullMqRunner<Work> implements Runner<Work> {
-  readonly #shared: SharedQueue;
-  readonly #lane: Lane<Work>;
+  readonly #redis: RedisQueue;
+  readonly #jobs: JobQueue<Work>;
   readonly #withoutRedis: InProcessRunner<Work>;
   readonly #running = new Set<Promise<void>>();
   readonly #stopping = new AbortController();
   #session: QueueSession<Work> | null = null;
   #away = false;
-  #lastWarning = { error: '', at: -Infinity, answered: true };
+  #lastWarning = { error: '', at: -Infinity, recovered: true };
 
-  static start<Work>(queue: SharedQueue, lane: Lane<Work>): BullMqRunner<Work> {
-    const runner = new BullMqRunner(queue, lane);
+  static start<Work>(redis: RedisQueue, jobs: JobQueue<Work>): BullMqRunner<Work> {
+    const runner = new BullMqRunner(redis, jobs);
     void runner.#stayConnected();
     return runner;
   }
 
-  private constructor(shared: SharedQueue, lane: Lane<Work>) {
-    this.#shared = shared;
-    this.#lane = lane;
-    this.#withoutRedis = new InProcessRunner(lane);
+  private constructor(redis: RedisQueue, jobs: JobQueue<Work>) {
+    this.#redis = redis;
+    this.#jobs = jobs;
+    this.#withoutRedis = new InProcessRunner(jobs);
   }
 
   /** Until the first connection has succeeded or failed, the work waits for a later offer. */
@@ -57,12 +56,12 @@ export class BullMqRunner<Work> implements Runner<Work> {
 
   async #stayConnected(): Promise<void> {
     const { signal } = this.#stopping;
-    const lane = { ...this.#lane, run: (work: Work) => this.#track(this.#lane.run(work)) };
+    const jobs = { ...this.#jobs, run: (work: Work) => this.#track(this.#jobs.run(work)) };
     while (!signal.aborted) {
       try {
-        const open = await discoverRedis(this.#shared.url, signal);
+        const open = await discoverRedis(this.#redis.url, signal);
         signal.throwIfAborted();
-        this.#session = new QueueSession(open, this.#shared.name, lane);
+        this.#session = new QueueSession(open, this.#redis.name, jobs);
         if (await this.#session.add([])) this.#reportBack();
         this.#reportAway(await this.#session.ended());
       } catch (error) {
@@ -80,8 +79,8 @@ export class BullMqRunner<Work> implements Runner<Work> {
   }
 
   #reportBack(): void {
-    if (!this.#lastWarning.answered) this.#shared.logger.info('redis is back; jobs are shared again');
-    this.#lastWarning.answered = true;
+    if (!this.#lastWarning.recovered) this.#redis.logger.info('redis is back; jobs are shared again');
+    this.#lastWarning.recovered = true;
     this.#away = false;
   }
 
@@ -90,9 +89,9 @@ export class BullMqRunner<Work> implements Runner<Work> {
     const error = messageOf(cause);
     const last = this.#lastWarning;
     const repeated = error === last.error && Date.now() - last.at < LOG_INTERVAL;
-    if (this.#stopping.signal.aborted || !last.answered || repeated) return;
-    this.#lastWarning = { error, at: Date.now(), answered: false };
-    this.#shared.logger.warn({ error }, 'redis is away; running jobs in this process');
+    if (this.#stopping.signal.aborted || !last.recovered || repeated) return;
+    this.#lastWarning = { error, at: Date.now(), recovered: false };
+    this.#redis.logger.warn({ error }, 'redis is away; running jobs in this process');
   }
 }
 
@@ -101,23 +100,23 @@ export class BullMqRunner<Work> implements Runner<Work> {
  * Redis refuses as fast as it can.
  */
 class QueueSession<Work> {
-  readonly #lane: Lane<Work>;
+  readonly #jobs: JobQueue<Work>;
   readonly #queue: Queue<{ work: Work }>;
   readonly #worker: Worker<{ work: Work }>;
   readonly #over = new AbortController();
   readonly #ended = once(this.#over.signal, 'abort');
 
-  constructor(open: OpenRedis, name: string, lane: Lane<Work>) {
-    this.#lane = lane;
+  constructor(open: OpenRedis, name: string, jobs: JobQueue<Work>) {
+    this.#jobs = jobs;
     const connections = [open({ commandTimeout: COMMAND_TIMEOUT }), open({ maxRetriesPerRequest: null })];
     this.#queue = new Queue(name, {
       connection: connections[0],
       // A job that failed is still due, so it is offered again; its id must be free by then.
       defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
     });
-    this.#worker = new Worker(name, ({ data }) => lane.run(data.work), {
+    this.#worker = new Worker(name, ({ data }) => jobs.run(data.work), {
       connection: connections[1],
-      concurrency: lane.concurrency,
+      concurrency: jobs.concurrency,
       ...LOCK,
     });
     for (const emitter of [...connections, this.#queue, this.#worker] as NodeJS.EventEmitter[]) {
@@ -150,7 +149,7 @@ class QueueSession<Work> {
     this.#over.abort(cause);
   }
 
-  /** Resolves to the cause. */
+  /** Resolves to the error that ended the session. */
   async ended(): Promise<unknown> {
     await this.#ended;
     return this.#over.signal.reason;
@@ -158,9 +157,9 @@ class QueueSession<Work> {
 
   async #fill(due: Work[]): Promise<void> {
     const room = Math.max(0, MAX_WAITING - (await this.#queue.getWaitingCount()));
-    const jobs = due
+    const added = due
       .slice(0, room)
-      .map((work) => ({ name: 'job', data: { work }, opts: { jobId: this.#lane.idOf(work) } }));
-    if (jobs.length > 0) await this.#queue.addBulk(jobs);
+      .map((work) => ({ name: 'job', data: { work }, opts: { jobId: this.#jobs.idOf(work) } }));
+    if (added.length > 0) await this.#queue.addBulk(added);
   }
 }

@@ -2,61 +2,52 @@ import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { isError, messageOf } from '../../values/errors.ts';
 import { SECOND } from '../../values/time.ts';
-import { Bell } from './bell.ts';
-import { InProcessRunner } from './in-process-runner.ts';
-import type { Lane, Runner } from './runner.ts';
+import { Notifier } from './notifier.ts';
+import type { JobQueue, RedisQueue, Runner } from './runner.ts';
+import { InProcessRunner } from './runner.ts';
 
-const LOOK_EVERY = SECOND;
+const POLL_EVERY = SECOND;
 const RETRY_AFTER = 30 * SECOND;
 
-export interface DispatcherOptions<Work> extends Lane<Work> {
+export interface DispatcherOptions<Work> extends JobQueue<Work> {
   findDue(): Promise<Work[]>;
   logger: Logger;
-  /** Asks for a look before the next one is due. */
-  bell?: Bell;
-}
-
-/** Where the jobs of all processes that share a store meet. */
-export interface SharedQueue {
-  url: string;
-  /** Holds a hash tag, such as `{id}`: a cluster lets one script touch several keys only if they share one. */
-  name: string;
-  /** Hears of outages. */
-  logger: Logger;
+  /** Wakes the dispatcher before its next poll. */
+  notifier?: Notifier;
 }
 
 /** Keeps asking what is due, and hands it to a runner. */
 export class Dispatcher<Work> {
   readonly #options: DispatcherOptions<Work>;
-  readonly #bell: Bell;
+  readonly #notifier: Notifier;
   readonly #failed = new LRUCache<string, true>({ max: 1000, ttl: RETRY_AFTER });
   #runner: Runner<Work> | undefined;
-  #looking: Promise<void> = Promise.resolve();
+  #polling: Promise<void> = Promise.resolve();
   #stopped = false;
 
   constructor(options: DispatcherOptions<Work>) {
     this.#options = options;
-    this.#bell = options.bell ?? new Bell();
+    this.#notifier = options.notifier ?? new Notifier();
   }
 
-  /** Without a queue, jobs run in this process. */
-  async start(queue: SharedQueue | null): Promise<void> {
+  /** Without Redis, jobs run in this process. */
+  async start(redis: RedisQueue | null): Promise<void> {
     const { concurrency, idOf, run } = this.#options;
-    const lane = { concurrency, idOf, run: (work: Work) => this.guard(idOf(work), () => run(work)) };
-    this.#runner = queue
-      ? (await import('./bullmq-runner.ts')).BullMqRunner.start(queue, lane)
-      : new InProcessRunner(lane);
-    this.#looking = this.#keepLooking(this.#runner);
+    const queue = { concurrency, idOf, run: (work: Work) => this.guard(idOf(work), () => run(work)) };
+    this.#runner = redis
+      ? (await import('./bullmq-runner.ts')).BullMqRunner.start(redis, queue)
+      : new InProcessRunner(queue);
+    this.#polling = this.#poll(this.#runner);
   }
 
   async stop(): Promise<void> {
     this.#stopped = true;
-    this.#bell.ring();
+    this.#notifier.notify();
     await this.#runner?.stop();
-    await this.#looking;
+    await this.#polling;
   }
 
-  /** What fails is left alone for a while, so that it neither floods the log nor holds up the rest. */
+  /** Runs an action, unless one on the same subject failed lately: that would flood the log and hold up the rest. */
   async guard<Result>(subject: string, action: () => Promise<Result>): Promise<Result | undefined> {
     if (this.#failed.has(subject)) return undefined;
     try {
@@ -69,13 +60,13 @@ export class Dispatcher<Work> {
     }
   }
 
-  async #keepLooking(runner: Runner<Work>): Promise<void> {
+  async #poll(runner: Runner<Work>): Promise<void> {
     const { findDue, idOf } = this.#options;
     while (!this.#stopped) {
-      const heard = this.#bell.rings;
+      const seen = this.#notifier.version;
       const due = ((await this.guard('catalog', findDue)) ?? []).filter((work) => !this.#failed.has(idOf(work)));
       if (due.length > 0) await runner.offer(due);
-      await this.#bell.wait(heard, LOOK_EVERY);
+      await this.#notifier.wait(seen, POLL_EVERY);
     }
   }
 }

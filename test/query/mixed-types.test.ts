@@ -4,7 +4,7 @@ import { describeUnreadable } from '../../admin/export/unreadable.ts';
 import { defaultDataset } from '../../config/defaults.ts';
 import { shownMapping } from '../../documents/indices/mappings.ts';
 import { ALL_TIME } from '../../query/tiers/spans.ts';
-import { fold } from '../../rollups/work/tasks.ts';
+import { fold } from '../../rollups/jobs/fold.ts';
 import { DAY } from '../../values/time.ts';
 import { exported } from '../admin/export/exporting.ts';
 import { openWorld, policyWith, START } from '../support/world.ts';

@@ -16,8 +16,8 @@ function startRunner(url) {
   const log = [];
   const done = [];
   const logger = pino({}, { write: (line) => log.push(JSON.parse(line)) });
-  const lane = { concurrency: 1, idOf: (work) => work, run: async (work) => void done.push(work) };
-  const runner = BullMqRunner.start({ url, name: 'weir-{store}', logger }, lane);
+  const queue = { concurrency: 1, idOf: (work) => work, run: async (work) => void done.push(work) };
+  const runner = BullMqRunner.start({ url, name: 'weir-{store}', logger }, queue);
   onTestFinished(() => runner.stop());
   /** Offers the work for as long as it is due, as the dispatcher does. */
   const getDone = (work) =>

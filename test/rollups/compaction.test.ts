@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { dueCompactions } from '../../rollups/due/compaction.ts';
+import { compactJob } from '../../rollups/jobs/compact.ts';
 import { DAY, HOUR, MINUTE } from '../../values/time.ts';
 import { openWorld, policyWith, START } from '../support/world.ts';
 
@@ -18,6 +18,6 @@ test.each([
   const sizes = { rows, bytes: 20 * rows, decodedBytes: 40 * rows };
   const segment = { collection, ...sizes, start, end: start + span, arrivedAt: START, foldedThrough: 9 };
   const segments = new Map(Array.from({ length: count }, (_, at) => [`${at}`, { ...segment, file: `${at}` }]));
-  const jobs = dueCompactions({ ...state, segments }, { now: START, hurryUntil: START }, new Set());
+  const jobs = compactJob.due({ ...state, segments }, { now: START, hurryUntil: START, taken: new Set() });
   expect(jobs.length > 0).toBe(merged);
 });

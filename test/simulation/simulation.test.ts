@@ -21,7 +21,7 @@ vi.mock('../../storage/log/position.ts', async (original) => {
   const real = await original();
   return { ...real, samePosition: (a, b) => removed.has('overlap check') || real.samePosition(a, b) };
 });
-vi.mock('../../rollups/work/erase.ts', async (original) => {
+vi.mock('../../rollups/erase.ts', async (original) => {
   const real = await original();
   const eraseRows = (task, reader) => real.eraseRows(removed.has('survivors') ? { ...task, raw: [] } : task, reader);
   return { ...real, eraseRows };
@@ -30,7 +30,7 @@ vi.mock('../../documents/erase/erase-from-views.ts', async (original) => {
   const real = await original();
   return { ...real, countExpired: (...given) => (removed.has('count') ? 0 : real.countExpired(...given)) };
 });
-vi.mock('../../rollups/due/expiry.ts', async (original) => {
+vi.mock('../../rollups/jobs/expire.ts', async (original) => {
   const real = await original();
   return { ...real, leavingOnceFolded: (...given) => (removed.has('reserve') ? [] : real.leavingOnceFolded(...given)) };
 });

@@ -1,13 +1,13 @@
-import { rollUp } from '../../query/grouping/roll-up.ts';
-import { indexesWhere } from '../../storage/columns/arrays.ts';
-import { type Column, isNumbers, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
-import { concatTables } from '../../storage/columns/concat.ts';
-import { rowTimes, type Table } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
-import type { Rollup } from '../../storage/datasets/rollup.ts';
-import { isAdditiveName, isSystemName } from '../../storage/schema/system-fields.ts';
-import type { Span } from '../../values/time.ts';
-import { bucketsAt } from '../due/segment-lists.ts';
+import { rollUp } from '../query/grouping/roll-up.ts';
+import { indexesWhere } from '../storage/columns/arrays.ts';
+import { type Column, isNumbers, numberColumn, plainNumbers, slotCount } from '../storage/columns/column.ts';
+import { concatTables } from '../storage/columns/concat.ts';
+import { rowTimes, type Table } from '../storage/columns/table.ts';
+import { takeRows } from '../storage/columns/take.ts';
+import type { Rollup } from '../storage/datasets/rollup.ts';
+import { isAdditiveName, isSystemName } from '../storage/schema/system-fields.ts';
+import type { Span } from '../values/time.ts';
+import { bucketsAt } from './segment-lists.ts';
 
 export interface Correction {
   /** Added to the rollup, these rows make its counts and sums right again. */
@@ -16,8 +16,8 @@ export interface Correction {
   spans: Span[];
 }
 
-/** What a rollup must be given when records that it holds are removed, and others take their place. */
-export function correct(rollup: Rollup, removed: readonly Table[], added: readonly Table[]): Correction {
+/** The rows to add to a rollup when records that it counts are removed, and others take their place. */
+export function correctionFor(rollup: Rollup, removed: readonly Table[], added: readonly Table[]): Correction {
   const taken = removed.map((table) => negate(rollUp(table, rollup)));
   const starts = new Set(taken.flatMap((table) => (table.rows === 0 ? [] : [...new Set(rowTimes(table))])));
   return {
@@ -26,7 +26,7 @@ export function correct(rollup: Rollup, removed: readonly Table[], added: readon
   };
 }
 
-/** A minimum or maximum cannot be taken back, so those are left out. */
+/** Negates the counts and sums of rollup rows. Minimums and maximums cannot be taken back, so they are left out. */
 export function negate({ rows, columns }: Table): Table {
   const negated = columns.flatMap((column): Column[] => {
     if (!isAdditiveName(column.name)) return isSystemName(column.name) ? [] : [column];

@@ -1,9 +1,9 @@
-import type { RollupTier } from '../../config/settings.ts';
-import { overlaps, unite } from '../../query/tiers/spans.ts';
-import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
-import { liveRows, type Segment } from '../../storage/segments/segment.ts';
-import type { Span } from '../../values/time.ts';
+import type { RollupTier } from '../config/settings.ts';
+import { overlaps, unite } from '../query/tiers/spans.ts';
+import { type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
+import { type DatasetState, isFoldedInto, segmentsOf } from '../storage/datasets/state.ts';
+import { liveRows, type Segment } from '../storage/segments/segment.ts';
+import type { Span } from '../values/time.ts';
 
 export function totalRows(segments: readonly Segment[]): number {
   return segments.reduce((sum, segment) => sum + liveRows(segment), 0);
@@ -13,6 +13,7 @@ export function totalBytes(segments: readonly Segment[]): number {
   return segments.reduce((sum, { bytes }) => sum + bytes, 0);
 }
 
+/** The spans of a tier's buckets that start at these times. */
 export function bucketsAt(starts: readonly number[], tier: RollupTier): Span[] {
   return unite(starts.map((start) => ({ start, end: start + TIER_WIDTH[tier] })));
 }
@@ -35,4 +36,13 @@ export function groupBy(segments: readonly Segment[], keyOf: (segment: Segment) 
     group.push(segment);
   }
   return [...groups.values()];
+}
+
+export function filesOf(segments: readonly Segment[]): string[] {
+  return segments.map(({ file }) => file);
+}
+
+/** True if every rollup counts either all of these segments or none. */
+export function haveEqualCoverage({ rollups }: DatasetState, segments: Segment[]): boolean {
+  return rollups.every((rollup) => new Set(segments.map((segment) => isFoldedInto(segment, rollup))).size === 1);
 }

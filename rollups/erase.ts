@@ -1,0 +1,64 @@
+import { matchingRows } from '../query/filter/selection.ts';
+import { rollUp } from '../query/grouping/roll-up.ts';
+import type { Filter } from '../query/plan.ts';
+import type { SegmentRef } from '../query/scan.ts';
+import { scanSegment } from '../query/scan.ts';
+import { columnNames, needsOf } from '../query/tiers/needs.ts';
+import { denseNumbers, rowTimes } from '../storage/columns/table.ts';
+import { rawColumnsOf } from '../storage/datasets/rollup.ts';
+import { TIME } from '../storage/schema/field.ts';
+import { RECORDS } from '../storage/schema/system-fields.ts';
+import type { SegmentReader } from '../storage/segments/reader.ts';
+import { draftSegments } from '../storage/segments/writer.ts';
+import { floorTo } from '../values/time.ts';
+import { RunningTotal } from './tables.ts';
+import type { BucketsRequest, EraseRequest, EraseResult } from './worker.ts';
+
+/** The buckets that hold a matching row, by their start, each with its number of matching records. */
+export async function findBuckets(request: BucketsRequest, reader: SegmentReader): Promise<Map<number, number>> {
+  const { dataset, unsigned, width, filter } = request;
+  const buckets = new Map<number, number>();
+  for (const segment of filter.kind === 'none' ? [] : request.segments) {
+    const table = await readFilterColumns(filter, { dataset, segment, unsigned }, reader);
+    const rows = matchingRows(table, filter);
+    if (rows.length === 0) continue;
+    const times = rowTimes(table);
+    const records = segment.collection === 'raw' ? undefined : denseNumbers(table, RECORDS);
+    for (const row of rows) {
+      const start = floorTo(times[row], width);
+      buckets.set(start, (buckets.get(start) ?? 0) + (records?.[row] ?? 1));
+    }
+  }
+  return buckets;
+}
+
+/** Makes the matching rows of a rollup anew from raw data, so that they no longer count the records that have left it. */
+export async function eraseRows(request: EraseRequest, reader: SegmentReader): Promise<EraseResult> {
+  const { dataset, rollup, layout, filter } = request;
+  const erased: EraseResult = { retire: [], drafts: [] };
+  for (const segment of request.segments) {
+    const kept = matchingRows(await readFilterColumns(filter, { dataset, segment }, reader), { kind: 'not', filter });
+    if (kept.length === segment.rows) continue;
+    erased.retire.push(segment.file);
+    for await (const table of reader.readInParts(segment, { rows: kept }))
+      erased.drafts.push(...draftSegments(table, layout));
+  }
+  if (erased.retire.length === 0) return erased;
+  const survivors = new RunningTotal(rollup);
+  for (const segment of request.raw) {
+    const rows = matchingRows(
+      await readFilterColumns(filter, { dataset, segment, unsigned: rollup.unsigned }, reader),
+      filter,
+    );
+    for await (const table of reader.readInParts(segment, { names: new Set(rawColumnsOf(rollup)), rows })) {
+      survivors.add(rollUp(table, rollup));
+      if (survivors.isFull) erased.drafts.push(...draftSegments(survivors.take(), layout));
+    }
+  }
+  erased.drafts.push(...draftSegments(survivors.sum(), layout));
+  return erased;
+}
+
+function readFilterColumns(filter: Filter, location: SegmentRef, reader: SegmentReader) {
+  return scanSegment(reader, location, new Set([TIME.name, ...columnNames(needsOf(filter, []))]));
+}

@@ -1,0 +1,70 @@
+import { matchingRows } from '../query/filter/selection.ts';
+import { rollUp } from '../query/grouping/roll-up.ts';
+import type { Filter } from '../query/plan.ts';
+import { concatTables } from '../storage/columns/concat.ts';
+import type { Table } from '../storage/columns/table.ts';
+import { takeRows } from '../storage/columns/take.ts';
+import type { Rollup } from '../storage/datasets/rollup.ts';
+import { RECORDS } from '../storage/schema/system-fields.ts';
+import { MAX_JOB_BYTES, tableBytes } from '../storage/segments/decoded-size.ts';
+import type { SegmentReader } from '../storage/segments/reader.ts';
+import type { Segment } from '../storage/segments/segment.ts';
+
+/** Selects the rows of a rollup that count at least one record. */
+export const HAS_RECORDS: Filter = { kind: 'range', field: RECORDS, lower: { value: 1, inclusive: true }, upper: null };
+
+export function rowsWhere(table: Table, filter: Filter): Table {
+  return takeRows(table, matchingRows(table, filter));
+}
+
+/** Adds rollup rows up whenever the new ones outnumber the sum so far, which bounds both memory and repeated work. */
+export class RunningTotal {
+  readonly #rollup: Rollup;
+  #tables: Table[] = [];
+
+  constructor(rollup: Rollup) {
+    this.#rollup = rollup;
+  }
+
+  /** Adding up copies the rows, so half of a job's allowance is for the result. */
+  get isFull(): boolean {
+    return this.#tables.reduce((bytes, table) => bytes + tableBytes(table), 0) >= MAX_JOB_BYTES / 2;
+  }
+
+  add(table: Table): void {
+    if (table.rows === 0) return;
+    this.#tables.push(table);
+    if (this.#tables.reduce((rows, each) => rows + each.rows, 0) > 2 * this.#tables[0].rows)
+      this.#tables = [this.sum()];
+  }
+
+  sum(): Table {
+    return rollUp(concatTables(this.#tables), this.#rollup);
+  }
+
+  /** Returns the sum so far, and starts a new one. */
+  take(): Table {
+    return rollUp(concatTables(this.#tables.splice(0)), this.#rollup);
+  }
+}
+
+/** The rows of all the segments: as one table, unless that would take more memory than a job may hold. */
+export async function* readInSteps(
+  segments: Segment[],
+  reader: SegmentReader,
+  names?: Set<string>,
+): AsyncGenerator<Table> {
+  const tables: Table[] = [];
+  let bytes = 0;
+  for (const segment of segments) {
+    for await (const table of reader.readInParts(segment, { names })) {
+      tables.push(table);
+      bytes += tableBytes(table);
+      // Joining tables copies them, so half of the allowance is for the result.
+      if (bytes < MAX_JOB_BYTES / 2) continue;
+      yield concatTables(tables.splice(0));
+      bytes = 0;
+    }
+  }
+  if (tables.length > 0) yield concatTables(tables);
+}
