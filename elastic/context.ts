@@ -1,10 +1,26 @@
 import type { SourceFilter } from '../storage/records/source-filter.ts';
-import type { FilterContext } from './dsl/context.ts';
+import type { Field } from '../storage/schema/field.ts';
+import type { Fields } from '../storage/schema/fields.ts';
+import type { Analyzer } from '../storage/schema/property.ts';
+import { DATASET_FIELD, ID_FIELD, ROUTING, SEQ_NO } from '../storage/schema/system-fields.ts';
+import { illegalArgument } from '../values/errors.ts';
+import type { Json } from '../values/json.ts';
+import { expectLiteral } from '../values/options.ts';
+import { matchesName } from '../values/wildcard.ts';
 
+/** What compiling a filter needs to know. */
+export interface FilterContext {
+  fields: Fields;
+  /** What `now` means in date math: one time for the whole request. */
+  now: number;
+  limits?: RequestLimits;
+}
+
+/** What the runtime tells every compiler about the datasets that are searched. */
 export interface ScopeContext extends FilterContext {
-  /** By dataset, the part of a document that its mapping lets a hit show. All of it, for one that is not listed. */
+  /** The `_source` filter of each dataset's mapping. A dataset that is not listed shows whole documents. */
   shownSources?: ReadonlyMap<string, SourceFilter | null>;
-  /** Is told of what the request asks for and does not get. */
+  /** Called for each option of the request that has no effect. */
   warn?(warning: string): void;
 }
 
@@ -12,4 +28,85 @@ export interface ScopeContext extends FilterContext {
 export interface SearchContext extends ScopeContext {
   /** `rest_total_hits_as_int` */
   totalAsInteger: boolean;
+}
+
+/** What one request may ask for. An error names the setting that it ran into. */
+export interface RequestLimits {
+  maxBuckets: number;
+  maxHits: number;
+  /** How deep queries and aggregations may nest, since both are compiled recursively. Real dashboards reach 14. */
+  maxDepth: number;
+}
+
+const DEFAULT_REQUEST_LIMITS: RequestLimits = { maxBuckets: 65_535, maxHits: 10_000, maxDepth: 50 };
+
+export function limitsOf({ limits }: FilterContext): RequestLimits {
+  return limits ?? DEFAULT_REQUEST_LIMITS;
+}
+
+export function checkDepth(what: string, depth: number, context: FilterContext): void {
+  const { maxDepth } = limitsOf(context);
+  if (depth <= maxDepth) return;
+  throw illegalArgument(`${what} may nest ${maxDepth} deep; see search.max_depth`);
+}
+
+const METADATA_FIELDS = new Map([
+  ['_id', ID_FIELD],
+  ['_index', DATASET_FIELD],
+  ['_routing', ROUTING],
+  ['_seq_no', SEQ_NO],
+]);
+
+/** Elasticsearch can search these, so treating them as unmapped would give a wrong answer in silence. */
+const UNSUPPORTED_FIELDS = ['_version', '_tier', '_doc_count', '_field_names', '_source'];
+
+export const KEYWORD_SUFFIX = '.keyword';
+
+/** The field that a request means by `name`, as it is grouped, sorted and shown; undefined if it is unmapped. */
+export function findField(name: string, context: FilterContext): Field | undefined {
+  return (METADATA_FIELDS.has(name) ? undefined : context.fields.findResolved(name)) ?? findStoredField(name, context);
+}
+
+/** Like `findField`, but a field of several types is text. Filters start from this, which needs no scan to resolve. */
+export function findStoredField(name: string, { fields }: FilterContext): Field | undefined {
+  const field = METADATA_FIELDS.get(name) ?? fields.find(name);
+  if (field) return field;
+  if (UNSUPPORTED_FIELDS.includes(name)) {
+    throw illegalArgument(`the metadata field [${name}] is not supported here`);
+  }
+  const parent = name.endsWith(KEYWORD_SUFFIX) ? fields.find(name.slice(0, -KEYWORD_SUFFIX.length)) : undefined;
+  return parent?.type === 'keyword' ? parent : undefined;
+}
+
+/** The fields that a name with `*` in it stands for. */
+export function findFields(pattern: string, context: FilterContext): Field[] {
+  if (!pattern.includes('*')) return [findStoredField(pattern, context) ?? []].flat();
+  const fitsAsKeyword = ({ name, type }: Field) =>
+    type === 'keyword' && pattern.endsWith(KEYWORD_SUFFIX) && matchesName(pattern, name + KEYWORD_SUFFIX);
+  return context.fields
+    .names()
+    .flatMap((name) => context.fields.find(name) ?? [])
+    .filter((field) => matchesName(pattern, field.name) || fitsAsKeyword(field));
+}
+
+/**
+ * The analyzer of a field that was found by this name or pattern, if it is meant as text. `name.keyword` never is.
+ * `asked` is the one that the query names.
+ */
+export function analyzerFor(
+  pattern: string,
+  { name }: Field,
+  { fields }: FilterContext,
+  asked?: Analyzer,
+): Analyzer | undefined {
+  const meant = !fields.isAnalyzed(pattern) && matchesName(pattern, name) ? name : pattern;
+  const [analyzer, rival = asked ?? analyzer] = fields.analyzersOf(meant);
+  if (analyzer === undefined || rival === analyzer) return analyzer;
+  const reason = `[${meant}] cannot be searched with the analyzers [${analyzer}] and [${rival}] at once`;
+  throw illegalArgument(reason);
+}
+
+/** The `fields` of a query, without boosts such as `^2`. */
+export function readFieldNames(list: Json[]): string[] {
+  return list.map((name) => String(expectLiteral('fields', name)).split('^')[0]);
 }

@@ -9,7 +9,7 @@ export function numberPrinter(pattern: string): (value: number | bigint) => stri
   const match = pattern.length <= MAX_PATTERN_LENGTH ? PATTERN.exec(pattern) : null;
   if (!match) throw unsupported(pattern);
   const [, prefix, whole, fixed = '', optional = '', exponent, suffix] = match;
-  const leastDigits = whole.replace(/[#,]/g, '').length;
+  const minDigits = whole.replace(/[#,]/g, '').length;
   if (fixed.length + optional.length > MAX_DIGITS || (exponent && whole !== '0')) throw unsupported(pattern);
 
   const groupSize = whole.includes(',') ? whole.length - whole.lastIndexOf(',') - 1 : 0;
@@ -28,7 +28,7 @@ export function numberPrinter(pattern: string): (value: number | bigint) => stri
     if (Number.isNaN(scaled)) return 'NaN';
     const [mantissa, power] = digits.format(exactly(scaled)).split('E');
     const [integer, fraction] = mantissa.split('.');
-    const padded = integer === '0' && leastDigits === 0 && fixed ? '' : integer.padStart(leastDigits, '0');
+    const padded = integer === '0' && minDigits === 0 && fixed ? '' : integer.padStart(minDigits, '0');
     return [
       value < 0 ? '-' : '',
       unquote(prefix),
@@ -38,15 +38,6 @@ export function numberPrinter(pattern: string): (value: number | bigint) => stri
       unquote(suffix),
     ].join('');
   };
-}
-
-/** A double as Java prints it, which is how Elasticsearch spells one inside a key: `5.0`, `1.0E7`. */
-export function printDouble(value: number): string {
-  const size = Math.abs(value);
-  if (!Number.isFinite(value)) return String(value);
-  if (size === 0 || (size >= 1e-3 && size < 1e7)) return Number.isInteger(value) ? value.toFixed(1) : String(value);
-  const [mantissa, power] = value.toExponential().split('e');
-  return `${mantissa.includes('.') ? mantissa : `${mantissa}.0`}E${Number(power)}`;
 }
 
 /** JSON has no NaN or infinity, so Elasticsearch writes them as strings. */

@@ -1,13 +1,14 @@
 import { type Filter, type Search, TIERS } from '../query/plan.ts';
 import type { Json } from '../values/json.ts';
 import { Options } from '../values/options.ts';
-import { compileFilter, type FilterContext } from './dsl/compile.ts';
+import type { FilterContext } from './context.ts';
+import { compileFilter } from './dsl/compile.ts';
 import { compileLucene } from './lucene/compile.ts';
 
 export type UrlParameters = Record<string, string | undefined>;
 
 /** The route acts on these: they choose the datasets, the time allowed, or the way the reply is printed. */
-const FOR_THE_ROUTE = [
+const HANDLED_BY_ROUTE = [
   'allow_no_indices',
   'expand_wildcards',
   'ignore_unavailable',
@@ -39,7 +40,7 @@ const SHARED_KEYS = [
   'analyze_wildcard',
   'tier',
   'allow_partial_search_results',
-  ...FOR_THE_ROUTE,
+  ...HANDLED_BY_ROUTE,
   ...WITHOUT_EFFECT,
 ] as const;
 type SharedKey = (typeof SHARED_KEYS)[number];
@@ -53,8 +54,8 @@ export function readParameters<Key extends string>(
   return new Options('URL', Object.fromEntries(given), [...SHARED_KEYS, ...keys], 'illegal_argument_exception');
 }
 
-/** Which records a search is about, and where they may be read. */
-export function compileScope(
+/** A `q` in the URL replaces the body's query, which must still be valid. */
+export function compileFilterAndTier(
   query: Json | undefined,
   url: Options<SharedKey>,
   context: FilterContext,

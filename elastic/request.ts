@@ -1,19 +1,17 @@
 import { BucketBudget } from '../query/budget.ts';
-import type { Aggregation, Filter, SearchResult } from '../query/plan.ts';
+import type { Aggregation, Filter, Search, SearchResult } from '../query/plan.ts';
 import { illegalArgument } from '../values/errors.ts';
 import type { Json, JsonObject } from '../values/json.ts';
 import { expectObject, Options } from '../values/options.ts';
 import { type Coroutine, runToCompletion } from '../values/time-slice.ts';
 import { bucketsOf } from './aggregations/aggregation.ts';
 import { compileAggregations } from './aggregations/compile.ts';
-import type { ScopeContext, SearchContext } from './context.ts';
+import { type FilterContext, limitsOf, type ScopeContext, type SearchContext } from './context.ts';
 import { compileFilter } from './dsl/compile.ts';
-import { limitsOf } from './dsl/context.ts';
 import { compileHits, HITS_KEYS, renderTotal } from './hits/hits.ts';
 import { parseSortParameter } from './hits/sort.ts';
 import { parseSourceParameters, SOURCE_PARAMETERS, splitList } from './hits/source.ts';
-import { compileScope, readParameters, type UrlParameters } from './parameters.ts';
-import { type AggregatingSearch, renderProvenance, renderShards } from './reply.ts';
+import { compileFilterAndTier, readParameters, type UrlParameters } from './parameters.ts';
 
 const BODY_KEYS = [
   'query',
@@ -54,6 +52,18 @@ const URL_KEYS = [
 /** Java's greatest integer is how some clients spell `"track_total_hits": true`. */
 const ALL_HITS = 2 ** 31 - 1;
 
+export interface CompiledSearch {
+  search: Search;
+  /** Throws a `WeirError` if the reply would hold too many buckets. */
+  reply(result: SearchResult): JsonObject;
+}
+
+/** A search whose reply may have many buckets. */
+export interface AggregatingSearch extends CompiledSearch {
+  /** Like `reply`, but yields often, for a thread that has other requests to serve. */
+  render(result: SearchResult, budget: BucketBudget): Coroutine<JsonObject>;
+}
+
 /** Compiles a request to `_search`. */
 export function compileSearch(
   json: Json | undefined,
@@ -65,7 +75,7 @@ export function compileSearch(
   const context = { ...given, totalAsInteger: url.flag('rest_total_hits_as_int') ?? false };
   const typedKeys = url.flag('typed_keys');
 
-  const scope = compileScope(body.json('query'), url, context);
+  const filterAndTier = compileFilterAndTier(body.json('query'), url, context);
   const hits = compileHits(body, { defaultSize: 10, setting: 'index.max_result_window' }, context);
   const aggregations = compileAggregations(
     { aggs: body.json('aggs'), aggregations: body.json('aggregations') },
@@ -77,18 +87,18 @@ export function compileSearch(
   const totalLimit = readTotalLimit(body, context);
   const terminateAfter = body.integer('terminate_after', 0) || undefined;
   // Which records an early end would leave out is a matter of chance, so a search that aggregates has none.
-  const mostHits = terminateAfter === undefined || hasAggregations ? Infinity : terminateAfter;
-  const size = Math.min(hits.request.size, mostHits - hits.request.from);
+  const hitLimit = terminateAfter === undefined || hasAggregations ? Infinity : terminateAfter;
+  const size = Math.min(hits.request.size, hitLimit - hits.request.from);
 
   function* render(result: SearchResult, budget: BucketBudget): Coroutine<JsonObject> {
     const matching = postFilter ? (bucketsOf(result.aggregations.at(-1))[0]?.count ?? 0) : result.total;
     const untracked = context.totalAsInteger ? { total: -1 } : {};
     const total =
-      totalLimit === null ? untracked : { total: renderTotal(Math.min(matching, mostHits), context, totalLimit) };
+      totalLimit === null ? untracked : { total: renderTotal(Math.min(matching, hitLimit), context, totalLimit) };
     const rendered = yield* aggregations.render(result.aggregations, budget);
     return {
       timed_out: false,
-      ...(terminateAfter && { terminated_early: matching > mostHits }),
+      ...(terminateAfter && { terminated_early: matching > hitLimit }),
       _shards: renderShards(),
       hits: { ...(total as JsonObject), ...hits.render(result.hits) },
       ...(hasAggregations && { aggregations: typedKeys ? yield* aggregations.withTypedKeys(rendered) : rendered }),
@@ -98,7 +108,7 @@ export function compileSearch(
 
   return {
     search: {
-      ...scope,
+      ...filterAndTier,
       aggregations: postFilter ? [...aggregations.plans, counting(postFilter)] : aggregations.plans,
       hits: size > 0 ? { ...hits.request, size } : null,
       ...(postFilter && { hitsFilter: postFilter }),
@@ -137,4 +147,34 @@ function readTotalLimit(body: Body, { totalAsInteger }: SearchContext): number |
 
 function counting(filter: Filter): Aggregation {
   return { kind: 'filters', filters: [filter], children: [] };
+}
+
+/** Compiles a request to `_count`. */
+export function compileCount(
+  json: Json | undefined,
+  parameters: UrlParameters,
+  context: FilterContext,
+): CompiledSearch {
+  const url = readParameters(parameters, ['terminate_after']);
+  const limit = url.integer('terminate_after', 0);
+  const body = new Options('_count', json ?? {}, ['query']);
+  return {
+    search: { ...compileFilterAndTier(body.json('query'), url, context), aggregations: [], hits: null },
+    reply: (result) => ({
+      ...(limit && { terminated_early: result.total > limit }),
+      count: Math.min(result.total, limit || Infinity),
+      _shards: renderShards(),
+      weir: renderProvenance(result),
+    }),
+  };
+}
+
+/** To a client, Weir is one shard that never fails. */
+function renderShards(): JsonObject {
+  return { total: 1, successful: 1, skipped: 0, failed: 0 };
+}
+
+/** Where the answer came from, and how far it can be trusted. */
+function renderProvenance({ tiers, exact, warnings }: SearchResult): JsonObject {
+  return { tiers, exact, warnings };
 }

@@ -7,7 +7,7 @@ import { numberPrinter } from './number-format.ts';
 
 export type ValuePrinter = (value: Scalar) => string;
 
-/** Gives `key_as_string` and `value_as_string`. Dates and booleans always have one, because their numbers say little. */
+/** Gives `key_as_string` and `value_as_string`. Dates and booleans always have one, because their values are plain numbers. */
 export function valuePrinter(field: Field | undefined, format?: string, zoneName?: string): ValuePrinter | undefined {
   if (field?.type === 'date') {
     const [dates, zone] = [DateFormat.of(format), requestedZone(zoneName)];

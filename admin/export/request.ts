@@ -1,5 +1,5 @@
-import { compileStrict, type Expectation } from '../../elastic/lucene/strict.ts';
-import type { Doubt } from '../../elastic/lucene/strict-values.ts';
+import { compileStrict, type IsExpectedField } from '../../elastic/lucene/strict.ts';
+import type { SuspectValue } from '../../elastic/lucene/strict-values.ts';
 import type { ExportSelection } from '../../query/export-rows.ts';
 import { ALL, allOf } from '../../query/filter/logic.ts';
 import type { Filter, Tier } from '../../query/plan.ts';
@@ -20,7 +20,7 @@ export interface ExportRequest {
   span: Span;
   /** A Lucene query. */
   where?: string;
-  isExpected?: Expectation;
+  isExpected?: IsExpectedField;
   fields?: string[];
 }
 
@@ -28,14 +28,14 @@ export function select(
   state: DatasetState,
   request: ExportRequest,
   now: number,
-): ExportSelection & { warnings: string[]; doubts: Doubt[] } {
+): ExportSelection & { warnings: string[]; suspects: SuspectValue[] } {
   const context = { fields: Fields.of([state]), now };
   const {
     filter: where,
     notices,
-    doubts,
+    suspects,
   } = request.where === undefined
-    ? { filter: ALL, notices: [], doubts: [] }
+    ? { filter: ALL, notices: [], suspects: [] }
     : compileStrict(request.where, context, request.isExpected);
   const rollup = chooseRollup(state, request, where);
   const [span = request.span] = rollup ? widen([request.span], TIER_WIDTH[rollup.tier]) : [];
@@ -46,7 +46,7 @@ export function select(
     segments: all.filter((segment) => overlaps(segment, span)).sort((a, b) => a.start - b.start),
     filter: allOf([within([span]), where]),
     unsigned: rollup ? [] : Mapping.of(state.declaration).unsignedPaths(),
-    doubts,
+    suspects,
     warnings: [...notices, ...describeWidening(request.span, span), ...describeGaps(state, rollup, span)],
   };
 }

@@ -1,5 +1,5 @@
 // What Grafana's pickers offer: metrics, fields and the values of a field.
-import { findField } from '../../elastic/dsl/context.ts';
+import { findField } from '../../elastic/context.ts';
 import { ALL, allOf } from '../../query/filter/logic.ts';
 import type { Aggregation, BucketsResult } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';

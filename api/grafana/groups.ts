@@ -1,4 +1,4 @@
-import type { FilterContext } from '../../elastic/dsl/context.ts';
+import type { FilterContext } from '../../elastic/context.ts';
 import { allOf, anyOf, not } from '../../query/filter/logic.ts';
 import type { Aggregation, Bucket, BucketsResult, Filter, GroupKey, SearchResult, Terms } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';

@@ -1,5 +1,5 @@
+import type { FilterContext } from '../../elastic/context.ts';
 import { compileFilter } from '../../elastic/dsl/compile.ts';
-import type { FilterContext } from '../../elastic/dsl/context.ts';
 import { allOf } from '../../query/filter/logic.ts';
 import { parseFixedInterval } from '../../values/dates/interval.ts';
 import { SECOND } from '../../values/time.ts';

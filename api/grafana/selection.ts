@@ -1,6 +1,7 @@
 // Reads what a panel names: datasets, fields and filters, with Grafana's variables already put in.
+
+import { type FilterContext, findField } from '../../elastic/context.ts';
 import { compileFilter } from '../../elastic/dsl/compile.ts';
-import { type FilterContext, findField } from '../../elastic/dsl/context.ts';
 import { compileLucene } from '../../elastic/lucene/compile.ts';
 import { ALL, not } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';

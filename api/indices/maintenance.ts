@@ -1,4 +1,4 @@
-import { compileCount } from '../../elastic/count.ts';
+import { compileCount } from '../../elastic/request.ts';
 import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import { formatTime, SECOND } from '../../values/time.ts';
 import type { Call } from '../call.ts';

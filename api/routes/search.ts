@@ -1,4 +1,4 @@
-import { compileCount } from '../../elastic/count.ts';
+import { compileCount } from '../../elastic/request.ts';
 import { expectObject } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';

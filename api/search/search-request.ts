@@ -1,5 +1,4 @@
-import type { AggregatingSearch } from '../../elastic/reply.ts';
-import { compileSearch } from '../../elastic/request.ts';
+import { type AggregatingSearch, compileSearch } from '../../elastic/request.ts';
 import { BucketBudget } from '../../query/budget.ts';
 import { allOf } from '../../query/filter/logic.ts';
 import type { Filter, Search, SearchResult } from '../../query/plan.ts';

@@ -1,6 +1,6 @@
 import { type ExportRequest, select } from '../../admin/export/request.ts';
 import { describeUnreadable } from '../../admin/export/unreadable.ts';
-import { settleDoubts } from '../../elastic/lucene/strict.ts';
+import { checkSuspects } from '../../elastic/lucene/strict.ts';
 import { describeZone } from '../../elastic/lucene/strict-values.ts';
 import { QueryEngine } from '../../query/engine.ts';
 import { exportRows } from '../../query/export-rows.ts';
@@ -40,10 +40,10 @@ export async function runExport(file: string | undefined, flags: ExportFlags): P
   if (!dataset) throw new Error(`there is no dataset "${flags.dataset}", only ${known.join(', ')}`);
 
   await withPinnedSnapshots([dataset], 'export', async ([{ state }]) => {
-    const { warnings, doubts, ...selection } = select(state, { ...flags, span, isExpected: expectedIn(state) }, now);
+    const { warnings, suspects, ...selection } = select(state, { ...flags, span, isExpected: expectedIn(state) }, now);
     const reader = new SegmentReader(site.store);
     const worker = localTasks(reader);
-    await settleDoubts(doubts, dataset, new QueryEngine([worker]));
+    await checkSuspects(suspects, dataset, new QueryEngine([worker]));
     const fields = Fields.of([state]);
     const zones = [flags.from, flags.to].flatMap((text) => (text && describeZone(TIME, text, { fields })) || []);
     const leftOut = await describeUnreadable(dataset.name, selection, state, worker);

@@ -1,5 +1,5 @@
-import { findField } from '../../elastic/dsl/context.ts';
-import { compileStrict, type Expectation, settleDoubts } from '../../elastic/lucene/strict.ts';
+import { findField } from '../../elastic/context.ts';
+import { checkSuspects, compileStrict, type IsExpectedField } from '../../elastic/lucene/strict.ts';
 import { unknownField } from '../../elastic/lucene/strict-values.ts';
 import { QueryEngine } from '../../query/engine.ts';
 import { ALL, allOf, not } from '../../query/filter/logic.ts';
@@ -37,10 +37,10 @@ export async function top(names: string[], flags: TopFlags): Promise<void> {
   if (!dataset) throw new Error(`there is no dataset "${flags.dataset}", only ${known.join(', ')}`);
 
   const engine = new QueryEngine([localTasks(new SegmentReader(site.store))]);
-  const { keys, metric, notices, doubts, result } = await engine.search([dataset], (fields, [state]) =>
+  const { keys, metric, notices, suspects, result } = await engine.search([dataset], (fields, [state]) =>
     compileTop(names, flags, fields, expectedIn(state)),
   );
-  await settleDoubts(doubts, dataset, engine);
+  await checkSuspects(suspects, dataset, engine);
   const [complete, incomplete, ...total] = result.aggregations;
   const rows = [...bucketsOf(complete), ...bucketsOf(bucketsOf(incomplete)[0].children[0])]
     .map(({ key, count, children }) => ({
@@ -72,7 +72,12 @@ export async function top(names: string[], flags: TopFlags): Promise<void> {
   if (rows.length === 0) warn('no records match');
 }
 
-function compileTop(names: string[], { by, last, where, limit }: TopFlags, fields: Fields, isExpected: Expectation) {
+function compileTop(
+  names: string[],
+  { by, last, where, limit }: TopFlags,
+  fields: Fields,
+  isExpected: IsExpectedField,
+) {
   const context = { fields, now: Date.now() };
   const keys = names.map((name): Field => {
     const field = findField(name, context);
@@ -86,9 +91,9 @@ function compileTop(names: string[], { by, last, where, limit }: TopFlags, field
   const sums: Aggregation[] = metric ? [{ kind: 'metric', field: metric, statistics: ['sum'] }] : [];
 
   const period = last ? within([{ start: context.now - last, end: MAX_TIME }]) : ALL;
-  const { filter, notices, doubts } = where
+  const { filter, notices, suspects } = where
     ? compileStrict(where, context, isExpected)
-    : { filter: ALL, notices: [], doubts: [] };
+    : { filter: ALL, notices: [], suspects: [] };
   const order = [{ by: metric ? { path: [0], statistic: 'sum' as const } : ('count' as const), descending: true }];
   const ranking = (fields: GroupKey[]): Terms => ({
     kind: 'terms',
@@ -108,7 +113,7 @@ function compileTop(names: string[], { by, last, where, limit }: TopFlags, field
     tier: null,
     allowPartial: true,
   };
-  return { search, keys, metric, notices, doubts };
+  return { search, keys, metric, notices, suspects };
 }
 
 function bucketsOf(result: AggregationResult): Bucket[] {

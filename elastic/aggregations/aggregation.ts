@@ -13,17 +13,17 @@ export interface AggregationRequest {
   type: string;
   body: Json;
   context: SearchContext;
-  /** That of the nearest date histogram around it. */
+  /** The interval of the nearest enclosing date histogram. */
   interval: TimeGrid['interval'] | undefined;
   /** An aggregation that does not call this may have no sub-aggregations. */
-  compileChildren(buckets?: BucketTraits): CompiledAggregations;
+  compileChildren(buckets?: ParentBuckets): CompiledAggregations;
 }
 
 /** What rates and pipelines need to know about the buckets that they are in. */
-export interface BucketTraits {
+export interface ParentBuckets {
   interval?: TimeGrid['interval'];
   minDocCount?: number;
-  /** Where the buckets hold nested objects instead of what their parent holds. */
+  /** The fields in scope, if the buckets hold nested objects and not the rows of their parent. */
   fields?: Fields;
 }
 
@@ -34,7 +34,7 @@ export interface CompiledAggregation {
   plan: Aggregation | null;
   /** What `typed_keys` calls it, where that is not its type. */
   typePrefix?: string;
-  /** Without a result, gives the answer for no records. One with buckets gives it in steps. */
+  /** Without a result, gives the answer for no records. A bucket aggregation returns a coroutine. */
   render(result: AggregationResult | undefined, budget: BucketBudget): JsonObject | Coroutine<JsonObject>;
   /** Present if buckets can be ordered by this aggregation. `steps` is the rest of the path, `key` its `.suffix`. */
   orderTarget?(steps: string[], key: string | undefined): OrderTarget | undefined;
@@ -58,7 +58,7 @@ export interface OrderTarget {
   /** Null for a value that is the same in every bucket, and so orders nothing. */
   path: number[] | null;
   statistic: Measure;
-  /** The same number, from the rendered reply. */
+  /** Reads the value from a rendered bucket. */
   read(rendered: JsonObject): Json | undefined;
 }
 
@@ -86,7 +86,7 @@ export function byLabel(buckets: JsonObject[]): JsonObject {
 }
 
 /** The same aggregation over only the records that pass. */
-export function narrowed(compiled: CompiledAggregation, filter: Filter): CompiledAggregation {
+export function withFilter(compiled: CompiledAggregation, filter: Filter): CompiledAggregation {
   if (!compiled.plan || filter.kind === 'all') return compiled;
   return {
     plan: { kind: 'filters', filters: [filter], children: [compiled.plan] },

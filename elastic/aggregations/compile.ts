@@ -3,43 +3,88 @@ import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { expectObject, soleEntry } from '../../values/options.ts';
 import { type Coroutine, isCoroutine, mapYielding } from '../../values/time-slice.ts';
-import type { SearchContext } from '../context.ts';
-import { checkDepth } from '../dsl/context.ts';
+import { checkDepth, type SearchContext } from '../context.ts';
 import { compilePipelines, isPipeline } from '../pipeline-aggregations/compile.ts';
-import type { BucketTraits, CompiledAggregation, CompiledAggregations } from './aggregation.ts';
-import { AGGREGATIONS } from './types.ts';
+import type { AggregationCompiler, CompiledAggregation, CompiledAggregations, ParentBuckets } from './aggregation.ts';
+import { compileIpPrefix, compileIpRange } from './buckets/addresses.ts';
+import { compileComposite } from './buckets/composite.ts';
+import { compileDateHistogram } from './buckets/date-histogram.ts';
+import { compileFilters, compileMissing, compileSingleFilter } from './buckets/filters.ts';
+import { compileHistogram } from './buckets/histogram.ts';
+import { compileNested, compileReverseNested } from './buckets/nested.ts';
+import { compileRange } from './buckets/ranges.ts';
+import { compileMultiTerms, compileTerms } from './buckets/terms.ts';
+import { compileCardinality, metricCompiler } from './metrics/metric.ts';
+import { compilePercentiles } from './metrics/percentiles.ts';
+import { compileRate } from './metrics/rate.ts';
+import { compileExtendedStats, compileStats } from './metrics/stats.ts';
+import { compileTopHits, compileTopMetrics } from './metrics/top.ts';
+
+/** Every type of aggregation that reads records. */
+const AGGREGATIONS = new Map<string, AggregationCompiler>([
+  ['avg', metricCompiler('avg')],
+  ['cardinality', compileCardinality],
+  ['composite', compileComposite],
+  ['date_histogram', compileDateHistogram],
+  ['date_range', compileRange],
+  ['extended_stats', compileExtendedStats],
+  ['filter', compileSingleFilter],
+  ['filters', compileFilters],
+  ['histogram', compileHistogram],
+  ['ip_prefix', compileIpPrefix],
+  ['ip_range', compileIpRange],
+  ['max', metricCompiler('max')],
+  ['min', metricCompiler('min')],
+  ['missing', compileMissing],
+  ['multi_terms', compileMultiTerms],
+  ['nested', compileNested],
+  ['percentiles', compilePercentiles],
+  ['range', compileRange],
+  ['rate', compileRate],
+  ['reverse_nested', compileReverseNested],
+  ['stats', compileStats],
+  ['sum', metricCompiler('sum')],
+  ['terms', compileTerms],
+  ['top_hits', compileTopHits],
+  ['top_metrics', compileTopMetrics],
+  ['value_count', metricCompiler('count')],
+]);
 
 /** A search body or an aggregation, with either spelling of the key. */
-interface Holder {
+interface HasAggregations {
   aggs?: Json;
   aggregations?: Json;
 }
 
-interface Definition {
+interface AggregationDefinition {
   name: string;
   type: string;
   body: Json;
   meta: JsonObject | undefined;
-  holder: Holder;
+  holder: HasAggregations;
 }
 
-interface Parent extends BucketTraits {
+interface ParentAggregation extends ParentBuckets {
   type: string;
   depth: number;
 }
 
-interface Member extends Definition {
+interface NamedAggregation extends AggregationDefinition {
   compiled: CompiledAggregation;
   children: CompiledAggregations | undefined;
 }
 
 /** Compiles the aggregations of a search body or of another aggregation. */
-export function compileAggregations(holder: Holder, context: SearchContext, parent?: Parent): CompiledAggregations {
+export function compileAggregations(
+  holder: HasAggregations,
+  context: SearchContext,
+  parent?: ParentAggregation,
+): CompiledAggregations {
   const definitions = readDefinitions(holder);
   const plans: Aggregation[] = [];
   const members = definitions
     .filter(({ type }) => !isPipeline(type))
-    .map((definition) => compileMember(definition, context, parent))
+    .map((definition) => compileNamed(definition, context, parent))
     .map((member) => ({ ...member, index: member.compiled.plan ? plans.push(member.compiled.plan) - 1 : null }));
   const pipelineDefinitions = definitions.filter(({ type }) => isPipeline(type));
   for (const definition of pipelineDefinitions) refuseChildren(definition);
@@ -85,7 +130,7 @@ export function compileAggregations(holder: Holder, context: SearchContext, pare
   };
 }
 
-function readDefinitions({ aggs, aggregations }: Holder): Definition[] {
+function readDefinitions({ aggs, aggregations }: HasAggregations): AggregationDefinition[] {
   if (aggs !== undefined && aggregations !== undefined) {
     throw new WeirError('parsing_exception', '[aggs] and [aggregations] are the same key; give only one');
   }
@@ -100,7 +145,11 @@ function readDefinitions({ aggs, aggregations }: Holder): Definition[] {
   });
 }
 
-function compileMember(definition: Definition, context: SearchContext, parent: Parent | undefined): Member {
+function compileNamed(
+  definition: AggregationDefinition,
+  context: SearchContext,
+  parent: ParentAggregation | undefined,
+): NamedAggregation {
   const { name, type, body, holder } = definition;
   const depth = (parent?.depth ?? 0) + 1;
   checkDepth('aggregations', depth, context);
@@ -114,7 +163,7 @@ function compileMember(definition: Definition, context: SearchContext, parent: P
     interval = parent?.interval,
     minDocCount,
     fields = context.fields,
-  }: BucketTraits = {}) => {
+  }: ParentBuckets = {}) => {
     children = compileAggregations(holder, { ...context, fields }, { type, depth, interval, minDocCount });
     return children;
   };
@@ -123,13 +172,13 @@ function compileMember(definition: Definition, context: SearchContext, parent: P
   return { ...definition, compiled, children };
 }
 
-function refuseChildren({ name, type, holder }: Definition): void {
+function refuseChildren({ name, type, holder }: AggregationDefinition): void {
   if (readDefinitions(holder).length === 0) return;
   const reason = `[${name}] is a [${type}], which has no buckets to hold sub-aggregations`;
   throw new WeirError('aggregation_initialization_exception', reason);
 }
 
-/** An aggregation with a `doc_count` is its own one bucket. */
+/** A single-bucket aggregation is known by its `doc_count`. */
 function* withTypedBuckets(rendered: JsonObject, children: CompiledAggregations): Coroutine<JsonObject> {
   if ('doc_count' in rendered) return yield* children.withTypedKeys(rendered);
   const buckets = rendered.buckets as JsonObject[] | Record<string, JsonObject>;

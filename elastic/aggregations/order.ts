@@ -4,12 +4,12 @@ import type { Json, JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import type { CompiledAggregations, OrderTarget } from './aggregation.ts';
 
-interface Criterion {
+interface OrderCriterion {
   by: 'key' | 'count' | OrderTarget;
   descending: boolean;
 }
 
-/** The `order` of terms, such as `[{"web>bytes": "desc"}, {"_key": "asc"}]`. The fullest come first by default. */
+/** The `order` of terms, such as `[{"web>bytes": "desc"}, {"_key": "asc"}]`. The default is by count, descending. */
 export function compileOrder(json: Json[], children: CompiledAggregations): TermsOrder[] {
   const criteria = readCriteria(json, children);
   if (criteria.length === 0) return [{ by: 'count', descending: true }];
@@ -20,7 +20,7 @@ export function compileOrder(json: Json[], children: CompiledAggregations): Term
   return order.length > 0 ? order : [{ by: 'key', descending: false }];
 }
 
-/** The same for rendered buckets that are in the order of their keys. Histograms need it: their empty buckets count. */
+/** Sorts rendered buckets by an `order`. Histograms need this, because their empty buckets are added after the scan. */
 export function compileSorter(json: Json[], children: CompiledAggregations): (buckets: JsonObject[]) => JsonObject[] {
   const criteria = readCriteria(json, children);
   const compare = (a: JsonObject, b: JsonObject) => {
@@ -36,12 +36,12 @@ export function compileSorter(json: Json[], children: CompiledAggregations): (bu
   return (buckets) => (criteria.length > 0 ? buckets.sort(compare) : buckets);
 }
 
-function measure(bucket: JsonObject, by: Criterion['by']): number {
+function measure(bucket: JsonObject, by: OrderCriterion['by']): number {
   if (by === 'key') return Number(bucket.key);
   return Number((by === 'count' ? bucket.doc_count : by.read(bucket)) ?? Number.NaN);
 }
 
-function readCriteria(json: Json[], children: CompiledAggregations): Criterion[] {
+function readCriteria(json: Json[], children: CompiledAggregations): OrderCriterion[] {
   return json
     .flatMap((criterion) => Object.entries(expectObject('order', criterion)))
     .map(([path, direction]) => {
@@ -51,7 +51,7 @@ function readCriteria(json: Json[], children: CompiledAggregations): Criterion[]
     });
 }
 
-function resolvePath(path: string, children: CompiledAggregations): Criterion['by'] {
+function resolvePath(path: string, children: CompiledAggregations): OrderCriterion['by'] {
   if (path === '_key') return 'key';
   if (path === '_count') return 'count';
   // A name may hold a dot, so the path is first tried as it stands.

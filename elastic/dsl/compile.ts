@@ -3,8 +3,8 @@ import type { Filter } from '../../query/plan.ts';
 import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options, soleEntry } from '../../values/options.ts';
-import { type CompileInner, compileBool, compileConstantScore } from './compound-queries.ts';
-import { checkDepth, type FilterContext } from './context.ts';
+import { checkDepth, type FilterContext } from '../context.ts';
+import { type CompileInner, compileBool, compileConstantScore, compileNested } from './compound-queries.ts';
 import {
   compileExists,
   compileIds,
@@ -16,10 +16,7 @@ import {
   compileWildcard,
 } from './field-queries.ts';
 import { compileMultiMatch, matchCompiler } from './match-queries.ts';
-import { compileNested } from './nested-query.ts';
 import { compileQueryString } from './query-string.ts';
-
-export type { FilterContext };
 
 type QueryCompiler = (body: Json, context: FilterContext, compileInner: CompileInner) => Filter;
 

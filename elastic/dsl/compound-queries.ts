@@ -1,9 +1,9 @@
-import { ALL, combineClauses } from '../../query/filter/logic.ts';
+import { ALL, combineClauses, NONE } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
-import type { FilterContext } from './context.ts';
+import type { FilterContext } from '../context.ts';
 
 export type CompileInner = (query: Json, context?: FilterContext) => Filter;
 
@@ -50,4 +50,27 @@ export function minimumShouldMatch(specification: string, clauses: number): numb
     minimum = Number(amount) < 0 ? clauses + count : count;
   }
   return minimum;
+}
+
+/** `{"nested": {"path": "ports", "query": …}}` */
+export function compileNested(body: Json, context: FilterContext, compileInner: CompileInner): Filter {
+  const options = new Options('nested', body, ['path', 'query', 'score_mode', 'ignore_unmapped', 'boost']);
+  options.choice('score_mode', ['avg', 'max', 'min', 'none', 'sum']);
+  const path = options.text('path') ?? options.missing('path');
+  const query = options.json('query') ?? options.missing('query');
+  const { fields } = context;
+  const scope = fields.nestedAround(path);
+  if (scope.at(-1) !== path) {
+    if (options.flag('ignore_unmapped')) return NONE;
+    throw new WeirError('query_shard_exception', `[nested] failed to find nested object under path [${path}]`);
+  }
+  const filter = compileInner(query, { ...context, fields: fields.within(scope) });
+  const paths = nestedPathsBetween(fields.scope, scope);
+  if (paths.length === 0 || filter.kind === 'none') return NONE;
+  return paths.reduceRight<Filter>((inner, path) => ({ kind: 'nested', path, filter: inner }), filter);
+}
+
+/** The paths of the nested objects that lead from one scope into another. Empty unless `to` lies inside `from`. */
+export function nestedPathsBetween(from: readonly string[], to: readonly string[]): string[] {
+  return from.every((path, depth) => to[depth] === path) ? to.slice(from.length) : [];
 }

@@ -1,32 +1,29 @@
-import { ALL, anyOf, NONE } from '../../query/filter/logic.ts';
+import { ALL, allOf, anyOf, NONE } from '../../query/filter/logic.ts';
 import type { Bound, Filter } from '../../query/plan.ts';
 import { type Field, type Scalar, TIME } from '../../storage/schema/field.ts';
 import { DATASET_FIELD, ID_FIELD, SEQ_NO } from '../../storage/schema/system-fields.ts';
 import { WeirError } from '../../values/errors.ts';
 import { fitsLongColumn, LONG_MIN, narrowInteger, UNSIGNED_LONG_MAX } from '../../values/long.ts';
 import { normalize } from '../../values/normalizers.ts';
-import type { Literal } from '../../values/options.ts';
-import { looksNumeric } from '../../values/options.ts';
+import { type Literal, looksNumeric } from '../../values/options.ts';
 import { PROTOCOL_NAMES, protocolNumber } from '../../values/protocols.ts';
 import { tcpFlagsNamed } from '../../values/tcp-flags.ts';
-import { type FilterContext, findFields } from './context.ts';
+import { type FilterContext, findFields } from '../context.ts';
 import { toTime, type ValueContext } from './times.ts';
 import { toAddress, toBoolean, toDouble, toIntegers, toNetwork } from './values.ts';
 
 // The tests on one field that the query DSL and Lucene strings share.
 
 /** One end of a range as it was written, before it has the field's type. */
-export interface Limit {
+export interface RangeEnd {
   value: Literal;
   inclusive: boolean;
 }
 
-export interface Limits {
-  lower: Limit | null;
-  upper: Limit | null;
+export interface RangeEnds {
+  lower: RangeEnd | null;
+  upper: RangeEnd | null;
 }
-
-export type { ValueContext };
 
 const ALWAYS_PRESENT = [TIME, ID_FIELD, DATASET_FIELD, SEQ_NO];
 
@@ -60,29 +57,34 @@ export function equalTo(field: Field, value: Literal, context: ValueContext): Fi
   return { kind: 'in', field, values: [toScalar(field, value, context)] };
 }
 
-export function within(field: Field, { lower, upper }: Limits, context: ValueContext): Filter {
+export function within(field: Field, { lower, upper }: RangeEnds, context: ValueContext): Filter {
   if (!lower && !upper) return hasValue(field);
   const hasNumber = [lower, upper].some((limit) => limit && looksNumeric(limit.value));
   if (field.normalizer === 'protocol' && hasNumber) return withinProtocols(field, { lower, upper });
   if (field.type === 'date') return withinDates(field, { lower, upper }, context);
   if (field.type === 'long') return withinLongs(field, { lower, upper }, context);
-  const bound = (limit: Limit | null) =>
+  const bound = (limit: RangeEnd | null) =>
     limit && { value: toScalar(field, limit.value, context), inclusive: limit.inclusive };
   return { kind: 'range', field, lower: bound(lower), upper: bound(upper) };
 }
 
 /** A value that does not suit its field matches nothing, instead of being an error. */
 export function leniently(compile: () => Filter): Filter {
+  return tryCompile(compile) ?? NONE;
+}
+
+/** Undefined if a value does not suit its field. */
+export function tryCompile(compile: () => Filter): Filter | undefined {
   try {
     return compile();
   } catch (error) {
-    if (error instanceof WeirError) return NONE;
+    if (error instanceof WeirError) return undefined;
     throw error;
   }
 }
 
-function withinDates(field: Field, { lower, upper }: Limits, context: ValueContext): Filter {
-  const resolve = ({ value }: Limit, roundUp: boolean) => toTime(field, value, context, roundUp);
+function withinDates(field: Field, { lower, upper }: RangeEnds, context: ValueContext): Filter {
+  const resolve = ({ value }: RangeEnd, roundUp: boolean) => toTime(field, value, context, roundUp);
   const first = lower && (lower.inclusive ? resolve(lower, false) : resolve(lower, true) + 1);
   const last = upper && (upper.inclusive ? resolve(upper, true) : resolve(upper, false) - 1);
   return betweenTimes(field, first, last);
@@ -96,8 +98,8 @@ export function betweenTimes(field: Field, first: number | null, last: number | 
 }
 
 /** Protocols are stored by name, so a range of their numbers is a list. */
-function withinProtocols(field: Field, { lower, upper }: Limits): Filter {
-  const passes = (number: number, limit: Limit | null, inward: 1 | -1) => {
+function withinProtocols(field: Field, { lower, upper }: RangeEnds): Filter {
+  const passes = (number: number, limit: RangeEnd | null, inward: 1 | -1) => {
     if (!limit) return true;
     const bound = protocolNumber(String(limit.value)) ?? toDouble(field, limit.value);
     return number === bound ? limit.inclusive : Math.sign(number - bound) === inward;
@@ -106,7 +108,7 @@ function withinProtocols(field: Field, { lower, upper }: Limits): Filter {
   return values.length > 0 ? { kind: 'in', field, values } : NONE;
 }
 
-function withinLongs(field: Field, { lower, upper }: Limits, context: FilterContext): Filter {
+function withinLongs(field: Field, { lower, upper }: RangeEnds, context: FilterContext): Filter {
   let [first, last] = [LONG_MIN, UNSIGNED_LONG_MAX];
   if (lower) {
     const { floor, ceiling } = integersAround(field, lower.value, context);
@@ -134,7 +136,7 @@ function including(value: Scalar | null): Bound | null {
   return value === null ? null : { value, inclusive: true };
 }
 
-/** A value of a request in the field's own type. A fraction stays one even for a `long`, so that it sorts rightly. */
+/** A value of a request in the field's own type. A fraction stays one even for a `long`, so that it sorts between its neighbours. */
 export function toScalar(field: Field, value: Literal, context: ValueContext): Scalar {
   switch (field.type) {
     case 'date':
@@ -154,4 +156,15 @@ export function toScalar(field: Field, value: Literal, context: ValueContext): S
     default:
       throw new WeirError('query_shard_exception', `the ${field.type} field [${field.name}] cannot be searched`);
   }
+}
+
+/** Compiles a test that names no field. Each dataset applies it to the fields of its `index.query.default_field`. */
+export function onDefaultFields({ fields }: FilterContext, compile: (names: string[]) => Filter): Filter {
+  const choices = fields.defaultFields();
+  if (choices.length <= 1) return compile(choices[0]?.names ?? ['*']);
+  return anyOf(
+    choices.map(({ names, datasets }) =>
+      allOf([{ kind: 'in', field: DATASET_FIELD, values: datasets }, compile(names)]),
+    ),
+  );
 }

@@ -7,12 +7,11 @@ import { requestedZone } from '../../values/dates/zone.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from '../../values/options.ts';
+import { analyzerFor, type FilterContext, findStoredField } from '../context.ts';
 import { translateRegex } from '../lucene/regex.ts';
-import { equalTo, exists, type Limit } from './conditions.ts';
-import { analyzerFor, type FilterContext, findStoredField } from './context.ts';
+import { equalTo, exists, type RangeEnd } from './conditions.ts';
 import { equalToAny, withinAny } from './mixed-types.ts';
-import { matching, parseWildcard } from './patterns.ts';
-import { wholeOrAnyWord } from './text.ts';
+import { matchesPattern, parseWildcard, wholeOrAnyWord } from './text.ts';
 
 const MAX_TERMS = 65_536;
 
@@ -21,7 +20,7 @@ export function compileTerm(body: Json, context: FilterContext): Filter {
   const { name, value, ignoreCase } = readValueQuery('term', body, []);
   return onTerms(name, [value], context, (field) =>
     ignoreCase && field.type === 'keyword' && !field.normalizer
-      ? matching(field, { whole: String(value) }, true)
+      ? matchesPattern(field, { whole: String(value) }, true)
       : equalToTerm(field, value, context),
   );
 }
@@ -29,13 +28,13 @@ export function compileTerm(body: Json, context: FilterContext): Filter {
 /** `{"prefix": {"host": "edge-"}}` */
 export function compilePrefix(body: Json, context: FilterContext): Filter {
   const { name, value, ignoreCase } = readValueQuery('prefix', body, ['rewrite']);
-  return onValueOrWord(name, context, (field) => matching(field, { prefix: String(value) }, ignoreCase));
+  return onValueOrWord(name, context, (field) => matchesPattern(field, { prefix: String(value) }, ignoreCase));
 }
 
 /** `{"wildcard": {"host": "edge-*.net"}}` */
 export function compileWildcard(body: Json, context: FilterContext): Filter {
   const { name, value, ignoreCase } = readValueQuery('wildcard', body, ['rewrite', 'wildcard']);
-  return onValueOrWord(name, context, (field) => matching(field, parseWildcard(String(value)), ignoreCase));
+  return onValueOrWord(name, context, (field) => matchesPattern(field, parseWildcard(String(value)), ignoreCase));
 }
 
 /** `{"regexp": {"host": "edge-[0-9]+"}}` */
@@ -43,7 +42,7 @@ export function compileRegexp(body: Json, context: FilterContext): Filter {
   const keys = ['rewrite', 'flags', 'max_determinized_states'] as const;
   const { name, value, ignoreCase, options } = readValueQuery('regexp', body, keys);
   const regex = translateRegex(String(value), options.text('flags'));
-  return onValueOrWord(name, context, (field) => matching(field, { regex }, ignoreCase));
+  return onValueOrWord(name, context, (field) => matchesPattern(field, { regex }, ignoreCase));
 }
 
 /** `{"ids": {"values": ["1", "2"]}}` */
@@ -89,21 +88,21 @@ const RANGE_KEYS = [
 export function compileRange(body: Json, context: FilterContext): Filter {
   const [name, definition] = soleEntry('range', body, 'field');
   const options = new Options('range', definition, RANGE_KEYS);
-  const limits = { lower: readLimit(options, LOWER_KEYS), upper: readLimit(options, UPPER_KEYS) };
+  const limits = { lower: readRangeEnd(options, LOWER_KEYS), upper: readRangeEnd(options, UPPER_KEYS) };
   const formatName = options.text('format');
   const format = formatName === undefined ? undefined : DateFormat.of(formatName);
   const zone = options.text('time_zone');
   requestedZone(zone);
-  const reading = format || zone ? { ...context, format, zone } : context;
-  return onField(name, context, (field) => withinAny(field, limits, reading));
+  const valueContext = format || zone ? { ...context, format, zone } : context;
+  return onField(name, context, (field) => withinAny(field, limits, valueContext));
 }
 
 /** Where several keys set the same end, the last one wins, as in Elasticsearch. */
-function readLimit(
+function readRangeEnd(
   options: Options<(typeof RANGE_KEYS)[number]>,
   keys: typeof LOWER_KEYS | typeof UPPER_KEYS,
-): Limit | null {
-  let value: Limit['value'] | undefined;
+): RangeEnd | null {
+  let value: RangeEnd['value'] | undefined;
   let inclusive = true;
   for (const key of options.keys()) {
     if (key === keys.open || key === keys.closed || key === keys.value) value = options.literal(key);
@@ -129,7 +128,7 @@ function readValueQuery<Key extends string>(type: string, body: Json, otherKeys:
 
 /** The name of an index may be a pattern wherever it is written. */
 function equalToTerm(field: Field, value: Literal, context: FilterContext): Filter {
-  return field === DATASET_FIELD ? matching(field, parseWildcard(String(value))) : equalTo(field, value, context);
+  return field === DATASET_FIELD ? matchesPattern(field, parseWildcard(String(value))) : equalTo(field, value, context);
 }
 
 function onTerms(

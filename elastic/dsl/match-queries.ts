@@ -5,10 +5,9 @@ import type { Field } from '../../storage/schema/field.ts';
 import type { Analyzer } from '../../storage/schema/property.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options, soleEntry } from '../../values/options.ts';
+import { analyzerFor, type FilterContext, findFields, findStoredField, readFieldNames } from '../context.ts';
 import { minimumShouldMatch } from './compound-queries.ts';
-import { equalTo, leniently } from './conditions.ts';
-import { analyzerFor, type FilterContext, findFields, findStoredField, readFieldNames } from './context.ts';
-import { onDefaultFields } from './default-fields.ts';
+import { equalTo, leniently, onDefaultFields } from './conditions.ts';
 import { equalToAny } from './mixed-types.ts';
 import { hasPhrase, hasSomeWords } from './text.ts';
 
@@ -37,7 +36,7 @@ export function matchCompiler(type: 'match' | 'match_phrase') {
   return (body: Json, context: FilterContext): Filter => {
     const [name, definition] = soleEntry(type, body, 'field');
     const options = new Options(type, isJsonObject(definition) ? definition : { query: definition }, KEYS);
-    const test = readTest(options, type === 'match_phrase', false, context);
+    const test = readMatch(options, type === 'match_phrase', false, context);
     const field = findStoredField(name, context);
     return field ? test(name, field) : NONE;
   };
@@ -48,13 +47,13 @@ export function compileMultiMatch(body: Json, context: FilterContext): Filter {
   const options = new Options('multi_match', body, [...KEYS, 'fields', 'type']);
   const isPhrase = options.choice('type', ['best_fields', 'most_fields', 'phrase']) === 'phrase';
   const given = readFieldNames(options.list('fields'));
-  const test = readTest(options, isPhrase, given.length === 0 || given.includes('*'), context);
+  const test = readMatch(options, isPhrase, given.length === 0 || given.includes('*'), context);
   const onAny = (names: string[]) =>
     anyOf(names.flatMap((name) => findFields(name, context).map((field) => test(name, field))));
   return given.length > 0 ? onAny(given) : onDefaultFields(context, onAny);
 }
 
-function readTest(
+function readMatch(
   options: Options<(typeof KEYS)[number]>,
   isPhrase: boolean,
   lenientByDefault: boolean,
@@ -80,7 +79,7 @@ function readTest(
     }
     const { words, needed } = analyzer === 'standard' ? standard : byAnalyzer(analyzer);
     if (words.length === 0) return withoutWords;
-    // One word is no list of clauses, so no minimum applies to it.
+    // As in Elasticsearch, `minimum_should_match` does not apply to a single word.
     return isPhrase || words.length === 1
       ? hasPhrase(field, analyzer, String(value))
       : hasSomeWords(field, analyzer, words, needed);

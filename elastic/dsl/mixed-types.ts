@@ -1,12 +1,10 @@
 import { anyOf } from '../../query/filter/logic.ts';
 import type { Bound, Filter } from '../../query/plan.ts';
 import type { Field } from '../../storage/schema/field.ts';
-import { WeirError } from '../../values/errors.ts';
 import { narrowInteger } from '../../values/long.ts';
-import type { Literal } from '../../values/options.ts';
-import { looksNumeric } from '../../values/options.ts';
-import { equalTo, type Limit, type Limits, within } from './conditions.ts';
-import { KEYWORD_SUFFIX } from './context.ts';
+import { type Literal, looksNumeric } from '../../values/options.ts';
+import { KEYWORD_SUFFIX } from '../context.ts';
+import { equalTo, type RangeEnd, type RangeEnds, tryCompile, within } from './conditions.ts';
 import type { ValueContext } from './times.ts';
 import { toIntegers } from './values.ts';
 
@@ -25,7 +23,7 @@ export function equalToAny(
 ): Filter {
   const typed = name.endsWith(KEYWORD_SUFFIX) ? undefined : context.fields.findTyped(field.name);
   if (!typed) return asText(values);
-  const tests = values.map((value) => ifReadable(() => typedEqualTo(typed, value, context)));
+  const tests = values.map((value) => tryCompile(() => typedEqualTo(typed, value, context)));
   // A field that began as text is text in its mapping, and a number may be one of its words.
   const isText = context.fields.findMapped(field.name)?.type === 'keyword';
   const texts = values.filter((_, at) => isText || !tests[at]);
@@ -33,9 +31,9 @@ export function equalToAny(
 }
 
 /** Bounds that the field's own type cannot read are compared with its values as text. */
-export function withinAny(field: Field, limits: Limits, context: ValueContext): Filter {
+export function withinAny(field: Field, limits: RangeEnds, context: ValueContext): Filter {
   const typed = limits.lower || limits.upper ? context.fields.findTyped(field.name) : undefined;
-  return (typed && ifReadable(() => typedWithin(typed, limits, context))) ?? within(field, limits, context);
+  return (typed && tryCompile(() => typedWithin(typed, limits, context))) ?? within(field, limits, context);
 }
 
 function typedEqualTo(field: Field, value: Literal, context: ValueContext): Filter {
@@ -48,11 +46,11 @@ function typedEqualTo(field: Field, value: Literal, context: ValueContext): Filt
 }
 
 /** Beyond 2^53 every double is an integer, and there the values are compared as integers, which keeps all digits. */
-function typedWithin(field: Field, limits: Limits, context: ValueContext): Filter {
+function typedWithin(field: Field, limits: RangeEnds, context: ValueContext): Filter {
   const { lower, upper } = limits;
   const needsDigits = field.type === 'double' && [lower, upper].some((limit) => limit && isWideInteger(limit.value));
   if (!needsDigits) return within(field, limits, context);
-  const amongSafe = (limit: Limit | null, side: 1 | -1): Bound =>
+  const amongSafe = (limit: RangeEnd | null, side: 1 | -1): Bound =>
     limit && side * Number(limit.value) <= SAFE
       ? { value: Number(limit.value), inclusive: limit.inclusive }
       : { value: side * SAFE, inclusive: true };
@@ -64,13 +62,4 @@ function typedWithin(field: Field, limits: Limits, context: ValueContext): Filte
 
 function isWideInteger(value: Literal): boolean {
   return looksNumeric(value) && Math.abs(Number(value)) > SAFE && Math.abs(Number(value)) <= 2 ** 64;
-}
-
-function ifReadable(compile: () => Filter): Filter | undefined {
-  try {
-    return compile();
-  } catch (error) {
-    if (error instanceof WeirError) return undefined;
-    throw error;
-  }
 }

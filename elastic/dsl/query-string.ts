@@ -2,8 +2,8 @@ import type { Filter } from '../../query/plan.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
+import { type FilterContext, readFieldNames } from '../context.ts';
 import { compileLucene } from '../lucene/compile.ts';
-import { type FilterContext, readFieldNames } from './context.ts';
 
 /** These tune scores, synonyms or fuzzy terms, of which there are none. */
 export const WITHOUT_EFFECT = [

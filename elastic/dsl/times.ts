@@ -4,7 +4,7 @@ import { DateFormat } from '../../values/dates/format.ts';
 import { requestedZone } from '../../values/dates/zone.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import type { Literal } from '../../values/options.ts';
-import type { FilterContext } from './context.ts';
+import type { FilterContext } from '../context.ts';
 
 export type ValueContext = FilterContext & Pick<DateOptions, 'format' | 'zone'>;
 
@@ -26,7 +26,7 @@ export function toTime(field: Field, value: Literal, context: ValueContext, roun
   return resolveDate(typeof value === 'boolean' ? String(value) : value, { now, zone, format, roundUp });
 }
 
-/** Undefined if the request has a format of its own, or if the field's records could not have this value. */
+/** Reads a time as the field's records write it. Undefined if it is not written so, or the request has its own format. */
 export function toFieldTime(field: Field, value: Literal, context: ValueContext, roundUp = false): number | undefined {
   if (context.format) return undefined;
   const text = String(value);

@@ -5,8 +5,7 @@ import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import { matchesName } from '../../values/wildcard.ts';
-import type { ScopeContext } from '../context.ts';
-import { findField, KEYWORD_SUFFIX } from '../dsl/context.ts';
+import { findField, KEYWORD_SUFFIX, type ScopeContext } from '../context.ts';
 import { valueRenderer } from '../value-text.ts';
 
 /** In this order, because `fields` wins where both name a field. */

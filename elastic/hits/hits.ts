@@ -3,11 +3,10 @@ import { filterSource, keepsAll } from '../../storage/records/source-filter.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
-import type { SearchContext } from '../context.ts';
-import { limitsOf } from '../dsl/context.ts';
+import { limitsOf, type SearchContext } from '../context.ts';
 import { compileFields, FIELDS_KEYS } from './fields.ts';
 import { compileSort, SCORE } from './sort.ts';
-import { readSourceChoice, SOURCE_KEYS } from './source.ts';
+import { readSourceFiltering, SOURCE_KEYS } from './source.ts';
 
 /** What a search and `top_hits` both take. */
 export const HITS_KEYS = [
@@ -26,7 +25,7 @@ export const HITS_KEYS = [
 ] as const;
 type HitsOptions = Options<(typeof HITS_KEYS)[number]>;
 
-/** There is only ever one copy of a record, so no other takes over from it. */
+/** Weir has no replicas to promote, so the primary term never changes. */
 const PRIMARY_TERM = 1;
 
 export interface CompiledHits {
@@ -35,12 +34,12 @@ export interface CompiledHits {
 }
 
 /** How many hits there are by default, and the index setting that takes the place of `search.max_hits`. */
-export interface Window {
+export interface ResultWindow {
   defaultSize: number;
   setting: 'index.max_result_window' | 'index.max_inner_result_window';
 }
 
-export function compileHits(options: HitsOptions, window: Window, context: SearchContext): CompiledHits {
+export function compileHits(options: HitsOptions, window: ResultWindow, context: SearchContext): CompiledHits {
   if (options.flag('explain')) options.reject('explain', 'false');
   if (Object.keys(options.json('script_fields') ?? {}).length > 0) options.reject('script_fields', 'empty');
   if (options.json('highlight') !== undefined) context.warn?.('[highlight] has no effect: nothing is marked');
@@ -49,7 +48,7 @@ export function compileHits(options: HitsOptions, window: Window, context: Searc
   const after = options.json('search_after') === undefined ? undefined : sort.readAfter(options.list('search_after'));
   if (after && from > 0) options.reject('from', '0 beside [search_after]', 'illegal_argument_exception');
   const fields = compileFields(options, context);
-  const { withIdentity, filter } = readSourceChoice(options);
+  const { withIdentity, filter } = readSourceFiltering(options);
   const [trackScores, withVersion, withSeqNo] = (['track_scores', 'version', 'seq_no_primary_term'] as const).map(
     (key) => options.flag(key),
   );
@@ -103,7 +102,7 @@ export function renderTotal(total: number, { totalAsInteger }: SearchContext, li
 }
 
 /** Every hit up to the last one asked for is held in memory. */
-export function readWindow(options: Options<string>, { defaultSize, setting }: Window, context: SearchContext) {
+export function readWindow(options: Options<string>, { defaultSize, setting }: ResultWindow, context: SearchContext) {
   const maxHits = context.fields.leastLimit(setting, limitsOf(context).maxHits);
   const from = options.integer('from', 0) ?? 0;
   const size = options.integer('size', 0) ?? Math.min(defaultSize, maxHits);

@@ -5,8 +5,8 @@ import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { LONG_MAX, LONG_MIN, UNSIGNED_LONG_MAX } from '../../values/long.ts';
 import { expectLiteral, expectObject, type Literal, Options } from '../../values/options.ts';
+import { type FilterContext, findField } from '../context.ts';
 import { toScalar } from '../dsl/conditions.ts';
-import { type FilterContext, findField } from '../dsl/context.ts';
 import { valuePrinter } from '../value-text.ts';
 import { splitList } from './source.ts';
 
@@ -24,7 +24,7 @@ export interface CompiledSort {
 }
 
 /** One item of a hit's `sort` array. */
-interface Criterion {
+interface SortCriterion {
   /** Null if all hits are equal in this respect. */
   key: SortKey | null;
   show(value: Scalar | null): Json;
@@ -51,7 +51,7 @@ export function compileSort(items: Json[], context: FilterContext): CompiledSort
   );
   const criteria = entries.map(([name, definition]) => compileCriterion(name, definition, context));
   const keys = criteria.flatMap(({ key }) => key ?? []);
-  const show = ({ key, show }: Criterion, { sort }: Hit) => show(key && sort[keys.indexOf(key)]);
+  const show = ({ key, show }: SortCriterion, { sort }: Hit) => show(key && sort[keys.indexOf(key)]);
   const unsorted = entries.every(([name]) => name === '_score');
   return {
     keys,
@@ -78,7 +78,7 @@ export function parseSortParameter(text: string | undefined): Json[] {
   });
 }
 
-function compileCriterion(name: string, definition: Json, context: FilterContext): Criterion {
+function compileCriterion(name: string, definition: Json, context: FilterContext): SortCriterion {
   if (name === '_script' || name === '_geo_distance') {
     throw new WeirError('parsing_exception', `sorting by [${name}] is not supported`);
   }
@@ -110,11 +110,11 @@ function findSortField(name: string, context: FilterContext): Field | undefined 
   return fields.findTyped(name) ?? field;
 }
 
-function constant(shown: Json): Criterion {
+function constant(shown: Json): SortCriterion {
   return { key: null, show: () => shown, read: () => null };
 }
 
-function byArrival(direction: Omit<SortKey, 'by'>, context: FilterContext): Criterion {
+function byArrival(direction: Omit<SortKey, 'by'>, context: FilterContext): SortCriterion {
   return {
     key: { by: 'arrival', ...direction },
     show: (seqNo) => seqNo,
@@ -127,7 +127,7 @@ function byField(
   options: SortOptions,
   fallback: Json,
   context: FilterContext,
-): Criterion {
+): SortCriterion {
   const field = key.by;
   options.choice('numeric_type', field.type === 'double' ? ['double'] : ['long', 'double', 'date']);
   const mode = options.choice('mode', ['min', 'max']);

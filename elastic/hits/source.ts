@@ -6,7 +6,7 @@ import { expectLiteral, Options } from '../../values/options.ts';
 export const SOURCE_KEYS = ['_source', 'stored_fields'] as const;
 export const SOURCE_PARAMETERS = ['_source', '_source_includes', '_source_excludes'] as const;
 
-export interface SourceChoice {
+export interface SourceFiltering {
   /** Whether a hit shows its `_id` and `_routing`. */
   withIdentity: boolean;
   /** Null if a hit shows no `_source`. */
@@ -14,7 +14,7 @@ export interface SourceChoice {
 }
 
 /** Naming stored fields leaves the source out, unless it is asked for as well. */
-export function readSourceChoice(options: Options<(typeof SOURCE_KEYS)[number]>): SourceChoice {
+export function readSourceFiltering(options: Options<(typeof SOURCE_KEYS)[number]>): SourceFiltering {
   const stored = options.json('stored_fields') === undefined ? ['_source'] : readNames(options.list('stored_fields'));
   const filter = readSourceFilter(options.json('_source') ?? stored.includes('_source'));
   const withIdentity = !stored.includes('_none_');

@@ -5,14 +5,20 @@ import type { Field } from '../../storage/schema/field.ts';
 import type { Analyzer } from '../../storage/schema/property.ts';
 import { requestedZone } from '../../values/dates/zone.ts';
 import { WeirError } from '../../values/errors.ts';
+import { analyzerFor, type FilterContext, findFields } from '../context.ts';
 import { minimumShouldMatch } from '../dsl/compound-queries.ts';
-import { equalTo, exists, type Limits, leniently, type ValueContext } from '../dsl/conditions.ts';
-import { analyzerFor, type FilterContext, findFields } from '../dsl/context.ts';
-import { onDefaultFields } from '../dsl/default-fields.ts';
+import { equalTo, exists, leniently, onDefaultFields, type RangeEnds } from '../dsl/conditions.ts';
 import { equalToAny, withinAny } from '../dsl/mixed-types.ts';
-import { matching, parseWildcard, type Shape } from '../dsl/patterns.ts';
-import { hasPhrase, hasSomeWords, wholeOrAnyWord } from '../dsl/text.ts';
-import { type Clause, type Group, type Leaf, parseLucene } from './parser.ts';
+import {
+  hasPhrase,
+  hasSomeWords,
+  type KeywordPattern,
+  matchesPattern,
+  parseWildcard,
+  wholeOrAnyWord,
+} from '../dsl/text.ts';
+import type { ValueContext } from '../dsl/times.ts';
+import { type Clause, type ClauseGroup, type LuceneTerm, parseLucene } from './parser.ts';
 import { translateRegex } from './regex.ts';
 
 export interface LuceneOptions {
@@ -45,7 +51,7 @@ export function compileLucene(text: string, context: FilterContext, options: Luc
   return compileGroup(parseLucene(text), context, options);
 }
 
-export function compileGroup(group: Group, context: FilterContext, options: LuceneOptions): Filter {
+export function compileGroup(group: ClauseGroup, context: FilterContext, options: LuceneOptions): Filter {
   requestedZone(options.zone);
   return new LuceneCompiler(context, options).group(group, null, options.minimumShouldMatch);
 }
@@ -62,7 +68,7 @@ class LuceneCompiler {
     this.#defaultFields = options.defaultFields ?? [];
   }
 
-  group(group: Group, outerField: string | null, minimum?: string): Filter {
+  group(group: ClauseGroup, outerField: string | null, minimum?: string): Filter {
     // A minimum counts clauses, so it needs loose words as one clause each.
     const clauses = minimum === undefined ? group.clauses : group.clauses.flatMap(splitLooseWords);
     if (clauses.length === 0) return NONE;
@@ -71,7 +77,7 @@ class LuceneCompiler {
       const { query } = clause;
       const field = clause.field ?? outerField;
       const filter = query.kind === 'group' ? this.group(query, field) : this.#leaf(query, field);
-      sorted[roleOf(clause, clauses[index + 1], this.#options.defaultOperator ?? 'or')].push(filter);
+      sorted[occurrenceOf(clause, clauses[index + 1], this.#options.defaultOperator ?? 'or')].push(filter);
     }
     return combineClauses(
       sorted,
@@ -79,7 +85,7 @@ class LuceneCompiler {
     );
   }
 
-  #leaf(leaf: Leaf, fieldName: string | null): Filter {
+  #leaf(leaf: LuceneTerm, fieldName: string | null): Filter {
     if (fieldName === '_exists_') {
       if (leaf.kind !== 'word' && leaf.kind !== 'phrase') {
         throw new WeirError('query_shard_exception', '[_exists_] takes the name of a field; write \\* for a pattern');
@@ -92,7 +98,7 @@ class LuceneCompiler {
     return onDefaultFields(this.#context, (defaults) => this.#leafOn(leaf, defaults, true));
   }
 
-  #leafOn(leaf: Leaf, names: string[], areDatasetDefaults = false): Filter {
+  #leafOn(leaf: LuceneTerm, names: string[], areDatasetDefaults = false): Filter {
     const searchesAll = names.includes(EVERY_FIELD);
     if (leaf.kind === 'wildcard' && leaf.source === '*') {
       this.#count(names.length);
@@ -118,7 +124,7 @@ class LuceneCompiler {
   }
 
   /** Mistakes that no field could make right are thrown here, where leniency does not hide them. */
-  #testFor(leaf: Leaf): (field: Field, analyzer: Analyzer | undefined, name: string) => Filter {
+  #testFor(leaf: LuceneTerm): (field: Field, analyzer: Analyzer | undefined, name: string) => Filter {
     switch (leaf.kind) {
       case 'word':
       case 'phrase': {
@@ -142,18 +148,22 @@ class LuceneCompiler {
           const reason = `[${leaf.source}] begins with a wildcard, but [allow_leading_wildcard] is false`;
           throw new WeirError('query_shard_exception', reason);
         }
-        const shape = parseWildcard(leaf.source);
-        const test = patternTest(shape, parseWildcard(leaf.source.toLowerCase()));
-        if (!(this.#options.analyzeWildcard && 'prefix' in shape)) return test;
+        const pattern = parseWildcard(leaf.source);
+        const test = patternTest(pattern, parseWildcard(leaf.source.toLowerCase()));
+        if (!(this.#options.analyzeWildcard && 'prefix' in pattern)) return test;
         return (field, analyzer) =>
-          anyOf([test(field, analyzer), analyzer ? this.#wordsOfPrefix(field, analyzer, shape.prefix) : NONE]);
+          anyOf([test(field, analyzer), analyzer ? this.#wordsOfPrefix(field, analyzer, pattern.prefix) : NONE]);
       }
       case 'regex': {
         const regex = translateRegex(leaf.source);
         return (field, analyzer) =>
           analyzer
-            ? wholeOrAnyWord(analyzer, matching(field, { regex }), matching(field, { regex }, analyzer === 'standard'))
-            : matching(field, { regex });
+            ? wholeOrAnyWord(
+                analyzer,
+                matchesPattern(field, { regex }),
+                matchesPattern(field, { regex }, analyzer === 'standard'),
+              )
+            : matchesPattern(field, { regex });
       }
     }
   }
@@ -176,15 +186,22 @@ class LuceneCompiler {
 }
 
 /** Standard words are kept in lower case, so a pattern for them must be too. */
-function patternTest(whole: Shape, word: Shape): (field: Field, analyzer: Analyzer | undefined) => Filter {
+function patternTest(
+  whole: KeywordPattern,
+  word: KeywordPattern,
+): (field: Field, analyzer: Analyzer | undefined) => Filter {
   return (field, analyzer) =>
     analyzer
-      ? wholeOrAnyWord(analyzer, matching(field, whole), matching(field, analyzer === 'standard' ? word : whole))
-      : matching(field, whole);
+      ? wholeOrAnyWord(
+          analyzer,
+          matchesPattern(field, whole),
+          matchesPattern(field, analyzer === 'standard' ? word : whole),
+        )
+      : matchesPattern(field, whole);
 }
 
 /** Lucene has no precedence: an operator only marks the clauses on its two sides, so `a AND b OR c` is `+a +b c`. */
-export function roleOf(clause: Clause, next: Clause | undefined, defaultOperator: 'and' | 'or'): keyof Clauses {
+export function occurrenceOf(clause: Clause, next: Clause | undefined, defaultOperator: 'and' | 'or'): keyof Clauses {
   if (clause.modifier === 'prohibited') return 'mustNot';
   if (next?.conjunction === 'and') return 'must';
   if (defaultOperator === 'and') return clause.conjunction === 'or' || next?.conjunction === 'or' ? 'should' : 'must';
@@ -198,7 +215,7 @@ function splitLooseWords(clause: Clause): Clause[] {
 }
 
 /** `>=5` and the like. The sign may have been escaped: Elasticsearch looks for it only afterwards. */
-export function parseComparison(word: string): Limits | undefined {
+export function parseComparison(word: string): RangeEnds | undefined {
   const match = /^([<>])(=?)(.+)$/s.exec(word);
   if (!match) return undefined;
   const limit = { value: match[3], inclusive: match[2] === '=' };

@@ -1,8 +1,7 @@
-import { illegalArgument } from '../../values/errors.ts';
-import type { Limit, Limits } from '../dsl/conditions.ts';
-import { Scanner } from './scanner.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
+import type { RangeEnd, RangeEnds } from '../dsl/conditions.ts';
 
-export interface Group {
+export interface ClauseGroup {
   kind: 'group';
   clauses: Clause[];
 }
@@ -12,19 +11,22 @@ export interface Clause {
   modifier: 'required' | 'prohibited' | null;
   /** Null where the clause takes the field of the group around it, or the default fields. */
   field: string | null;
-  query: Group | Leaf;
+  query: ClauseGroup | LuceneTerm;
 }
 
-export type Leaf =
+export type LuceneTerm =
   /** A text that was several words, with only spaces between them, lists them. */
   | { kind: 'word' | 'phrase'; text: string; words?: string[] }
   /** These keep their backslashes, which tell an operator from a plain character. */
   | { kind: 'wildcard' | 'regex'; source: string }
-  | ({ kind: 'range' } & Limits);
+  | ({ kind: 'range' } & RangeEnds);
 
 const MAX_DEPTH = 100;
 /** Room for ten thousand addresses in a dashboard variable. */
 const MAX_LENGTH = 500_000;
+
+/** How much of a long query an error repeats on each side of the mistake. */
+const EXCERPT_RADIUS = 60;
 
 const SPACE = String.raw` \t\n\r\u3000`;
 const WORD_START = String.raw`(?:[^${SPACE}+\-!():^[\]"{}~*?\\/]|\\.)`;
@@ -50,7 +52,7 @@ const RANGE_WORD = sticky(String.raw`[^${SPACE}\]}]+`);
 const RANGE_TO = sticky(`TO(?=[${SPACE}])`);
 
 /** Parses Lucene's classic syntax as Elasticsearch configures it. An empty text is a group without clauses. */
-export function parseLucene(text: string): Group {
+export function parseLucene(text: string): ClauseGroup {
   if (text.length > MAX_LENGTH) {
     throw illegalArgument(`a query string may have ${MAX_LENGTH} characters`);
   }
@@ -60,7 +62,7 @@ export function parseLucene(text: string): Group {
   return scanner.atEnd ? group : scanner.fail('this parenthesis was never opened');
 }
 
-function parseGroup(scanner: Scanner, depth: number): Group {
+function parseGroup(scanner: Scanner, depth: number): ClauseGroup {
   if (depth > MAX_DEPTH) scanner.fail(`parentheses may nest ${MAX_DEPTH} deep`);
   const clauses: Clause[] = [];
   do {
@@ -78,7 +80,7 @@ function parseLooseWords(scanner: Scanner): Clause | undefined {
     scanner.position = start;
     return undefined;
   }
-  const query: Leaf = { kind: 'word', text: decode(words.join(' ')), words: words.map(decode) };
+  const query: LuceneTerm = { kind: 'word', text: decode(words.join(' ')), words: words.map(decode) };
   return { conjunction: null, modifier: null, field: null, query };
 }
 
@@ -105,7 +107,7 @@ function parseModifier(scanner: Scanner): Clause['modifier'] {
   return scanner.take(PROHIBITED) ? 'prohibited' : null;
 }
 
-function parseOperand(scanner: Scanner, depth: number): Group | Leaf {
+function parseOperand(scanner: Scanner, depth: number): ClauseGroup | LuceneTerm {
   if (scanner.take(/\(/y)) {
     const group = parseGroup(scanner, depth + 1);
     scanner.expect(/\)/y, 'a closing parenthesis');
@@ -129,13 +131,13 @@ function parsePhrase(scanner: Scanner): string {
   return decode(phrase.slice(1, -1));
 }
 
-function parseRange(scanner: Scanner): Leaf {
+function parseRange(scanner: Scanner): LuceneTerm {
   const opening = scanner.take(/[[{]/y);
   const from = parseRangeEnd(scanner);
   scanner.expect(RANGE_TO, '[TO]');
   const to = parseRangeEnd(scanner);
   const closing = scanner.expect(/[\]}]/y, 'the bracket that ends the range');
-  const limit = (value: string | null, inclusive: boolean): Limit | null =>
+  const limit = (value: string | null, inclusive: boolean): RangeEnd | null =>
     value === null ? null : { value, inclusive };
   return { kind: 'range', lower: limit(from, opening === '['), upper: limit(to, closing === ']') };
 }
@@ -150,4 +152,53 @@ function decode(escaped: string): string {
   return escaped.replace(/\\(?:u([\da-fA-F]{4})|(.))/gs, (_escape, code: string | undefined, character: string) =>
     code ? String.fromCharCode(Number.parseInt(code, 16)) : character,
   );
+}
+
+/** A position in a query's text. The parser says what it expects next, because ranges have their own words. */
+class Scanner {
+  readonly #text: string;
+  position = 0;
+
+  constructor(text: string) {
+    this.#text = text;
+  }
+
+  get atEnd(): boolean {
+    this.#skipSpace();
+    return this.position >= this.#text.length;
+  }
+
+  /** Skips white space, then consumes and returns a match of the sticky `syntax`. */
+  take(syntax: RegExp): string | undefined {
+    const match = this.peek(syntax);
+    this.position += match?.length ?? 0;
+    return match;
+  }
+
+  peek(syntax: RegExp): string | undefined {
+    this.#skipSpace();
+    syntax.lastIndex = this.position;
+    return syntax.exec(this.#text)?.[0];
+  }
+
+  expect(syntax: RegExp, expected: string): string {
+    return this.take(syntax) ?? this.failExpecting(expected);
+  }
+
+  failExpecting(expected: string): never {
+    const found = this.atEnd ? 'the end' : `[${this.peek(/\w{1,20}|./suy)}]`;
+    return this.fail(`expected ${expected} but found ${found}`);
+  }
+
+  fail(problem: string): never {
+    const start = Math.max(0, this.position - EXCERPT_RADIUS);
+    const end = this.position + EXCERPT_RADIUS;
+    const excerpt = `${start > 0 ? '…' : ''}${this.#text.slice(start, end)}${end < this.#text.length ? '…' : ''}`;
+    const reason = `cannot parse the query [${excerpt}] at character ${this.position + 1}: ${problem}`;
+    throw new WeirError('query_shard_exception', reason);
+  }
+
+  #skipSpace(): void {
+    while (this.position < this.#text.length && ' \t\n\r\u3000'.includes(this.#text[this.position])) this.position++;
+  }
 }

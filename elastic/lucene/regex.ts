@@ -1,8 +1,8 @@
 import { RE2JS, RE2JSException } from 're2js';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
-import { checkPatternLength, quoteRegex } from '../dsl/patterns.ts';
+import { checkPatternLength, quoteRegex } from '../dsl/text.ts';
 
-/** By their flags. One that is switched off is a plain character. */
+/** Lucene's optional operators, which RE2 lacks. One whose flag is off is a plain character. */
 const OPTIONAL_OPERATORS = [
   { flag: 'COMPLEMENT', sign: '~', name: 'complement' },
   { flag: 'INTERSECTION', sign: '&', name: 'intersection' },

@@ -1,3 +1,4 @@
+import { distance } from 'fastest-levenshtein';
 import type { Filter } from '../../query/plan.ts';
 import { scalarBytes } from '../../storage/columns/column.ts';
 import { type Field, holdsBytes } from '../../storage/schema/field.ts';
@@ -5,16 +6,15 @@ import { isSystemName } from '../../storage/schema/system-fields.ts';
 import { WeirError } from '../../values/errors.ts';
 import { normalize } from '../../values/normalizers.ts';
 import { PROTOCOL_NAMES } from '../../values/protocols.ts';
-import { equalTo, type Limits } from '../dsl/conditions.ts';
-import type { FilterContext } from '../dsl/context.ts';
+import type { FilterContext } from '../context.ts';
+import { equalTo, type RangeEnds } from '../dsl/conditions.ts';
 import { withinAny } from '../dsl/mixed-types.ts';
-import { nearestName } from '../dsl/suggest.ts';
 import { toNetwork } from '../dsl/values.ts';
 
-// What Elasticsearch would answer with no records, and a person must be told is a mistake.
+// Checks of the fields and values in a typed filter. Elasticsearch would answer each of these mistakes with no records.
 
-/** A value that its field should not have, but that ingest takes. It is a mistake unless some record passes the filter. */
-export interface Doubt {
+/** A value that its field should not have, but that ingest accepts. It is a mistake unless some record passes `filter`. */
+export interface SuspectValue {
   filter: Filter;
   reason: string;
 }
@@ -37,10 +37,10 @@ export function unknownField(name: string, names: readonly string[], noun = 'fie
   const known = names.filter((each) => !isSystemName(each)).sort();
   const more = known.length > MAX_LISTED_FIELDS ? ` and ${known.length - MAX_LISTED_FIELDS} more` : '';
   const list = known.length === 0 ? '' : `; the ${noun}s are ${known.slice(0, MAX_LISTED_FIELDS).join(', ')}${more}`;
-  return mistake(`there is no ${noun} "${name}"${list}${didYouMean(name, known)}`);
+  return filterError(`there is no ${noun} "${name}"${list}${didYouMean(name, known)}`);
 }
 
-export function checkValue(field: Field, text: string, context: FilterContext): Doubt[] {
+export function checkValue(field: Field, text: string, context: FilterContext): SuspectValue[] {
   const { name, normalizer } = field;
   const filter = equalTo(field, text, context);
   const isUnnamed = normalizer === 'protocol' && UNNAMED_PROTOCOLS.includes(text.toLowerCase());
@@ -48,15 +48,15 @@ export function checkValue(field: Field, text: string, context: FilterContext): 
     const words = normalizer === 'protocol' && /\D/.test(text) ? PROTOCOL_NAMES : [];
     return [{ filter, reason: `${name} holds ${EXAMPLES[normalizer]}, not "${text}"${didYouMean(text, words)}` }];
   }
-  if (filter.kind === 'none') throw mistake(`${name} holds whole numbers of at most 64 bits, not ${text}`);
-  return checkLimits(field, filter, text, context);
+  if (filter.kind === 'none') throw filterError(`${name} holds whole numbers of at most 64 bits, not ${text}`);
+  return checkFlowLimits(field, filter, text, context);
 }
 
-export function checkRange(field: Field, limits: Limits, context: FilterContext): Doubt[] {
+export function checkRange(field: Field, limits: RangeEnds, context: FilterContext): SuspectValue[] {
   const filter = withinAny(field, limits, context);
   const shown = `from ${limits.lower?.value ?? '*'} to ${limits.upper?.value ?? '*'}`;
-  if (filter.kind === 'none' || isBackwards(filter)) throw mistake(`no value of ${field.name} lies ${shown}`);
-  return checkLimits(field, filter, shown, context);
+  if (filter.kind === 'none' || isBackwards(filter)) throw filterError(`no value of ${field.name} lies ${shown}`);
+  return checkFlowLimits(field, filter, shown, context);
 }
 
 /** A notice for an address that masking would have changed. Records from before the mask may still have it. */
@@ -83,7 +83,7 @@ export function describeZone(
 }
 
 /** Ports and counters have limits that their type lacks. */
-function checkLimits({ name }: Field, filter: Filter, shown: string, { fields }: FilterContext): Doubt[] {
+function checkFlowLimits({ name }: Field, filter: Filter, shown: string, { fields }: FilterContext): SuspectValue[] {
   const kind = fields.flowKindOf(name);
   if (kind !== 'port' && kind !== 'counter') return [];
   const [least, greatest] = extentOf(filter);
@@ -110,6 +110,36 @@ function didYouMean(typed: string, names: readonly string[]): string {
   return nearest === undefined ? '' : `. Did you mean "${nearest}"?`;
 }
 
-export function mistake(reason: string): WeirError {
+export function filterError(reason: string): WeirError {
   return new WeirError('query_shard_exception', reason);
+}
+
+/** Longer names are not worth comparing, and a person does not type them. */
+const MAX_NAME_LENGTH = 100;
+
+/** The name that was most likely meant, if any is near: `ip_src` for `ip_scr`, `IP_SRC`, `src_ip` or `src`. */
+function nearestName(typed: string, names: readonly string[]): string | undefined {
+  const wanted = wordsOf(typed.slice(0, MAX_NAME_LENGTH));
+  const letters = (words: string[]) => [...words.join('')].sort().join('');
+  const cost = (name: string) => {
+    const words = wordsOf(name);
+    const edits = Math.min(
+      distance(wanted.join(''), words.join('')),
+      distance(wanted.toSorted().join(''), words.toSorted().join('')),
+    );
+    if (edits > 0 && letters(words) === letters(wanted)) return 0.5;
+    const isPart = wanted.every((word) => word.length > 2 && words.some((each) => each.startsWith(word)));
+    if (edits <= Math.max(1, wanted.join('').length / 3)) return edits;
+    return isPart ? MAX_NAME_LENGTH + edits : Infinity;
+  };
+  const costs = names.map(cost);
+  const least = costs.reduce((a, b) => Math.min(a, b), Infinity);
+  return least === Infinity ? undefined : names[costs.indexOf(least)];
+}
+
+function wordsOf(name: string): string[] {
+  return name
+    .replace(/(?<=[a-z])(?=[A-Z])/g, '_')
+    .toLowerCase()
+    .split(/[_.\-@]/);
 }

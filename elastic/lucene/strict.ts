@@ -1,16 +1,16 @@
 import type { QueryEngine } from '../../query/engine.ts';
 import type { Filter } from '../../query/plan.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { type FilterContext, findFields } from '../dsl/context.ts';
-import { compileGroup, parseComparison, roleOf } from './compile.ts';
-import { type Clause, type Group, type Leaf, parseLucene } from './parser.ts';
+import { type FilterContext, findFields } from '../context.ts';
+import { compileGroup, occurrenceOf, parseComparison } from './compile.ts';
+import { type Clause, type ClauseGroup, type LuceneTerm, parseLucene } from './parser.ts';
 import {
   checkRange,
   checkValue,
-  type Doubt,
   describeMasked,
   describeZone,
-  mistake,
+  filterError,
+  type SuspectValue,
   unknownField,
 } from './strict-values.ts';
 
@@ -18,12 +18,12 @@ export interface StrictFilter {
   filter: Filter;
   /** Where the filter is valid, and may not mean what its writer thinks. They say nothing of an answer's exactness. */
   notices: string[];
-  /** For `settleDoubts`, since only the data can tell. */
-  doubts: Doubt[];
+  /** Values that only the data can show to be mistakes. Pass them to `checkSuspects`. */
+  suspects: SuspectValue[];
 }
 
-/** Whether a field that no record has had is still no mistake. */
-export type Expectation = (name: string) => boolean;
+/** True for a field that no record has had yet, but that records may bring, so that a filter may name it. */
+export type IsExpectedField = (name: string) => boolean;
 
 const SPACE_IS_OR = 'a space between conditions means OR; write AND if all of them must hold';
 const LOWER_CASE_OPERATOR = 'and, or and not are searched for as words; the operators are AND, OR and NOT';
@@ -38,41 +38,45 @@ const OR_NOT = 'NOT takes records away even after OR; for those that pass either
 export function compileStrict(
   text: string,
   context: FilterContext,
-  isExpected: Expectation = () => false,
+  isExpected: IsExpectedField = () => false,
 ): StrictFilter {
-  const review = new Review(context, isExpected);
-  const group = review.group(parseLucene(text), null);
+  const checker = new StrictChecker(context, isExpected);
+  const group = checker.group(parseLucene(text), null);
   return {
     filter: compileGroup(group, context, { lenient: false }),
-    notices: [...review.notices],
-    doubts: review.doubts,
+    notices: [...checker.notices],
+    suspects: checker.suspects,
   };
 }
 
-/** Throws for the first doubtful value that no record has. MaxMind's country `A1` is rare, and no mistake. */
-export async function settleDoubts(doubts: readonly Doubt[], dataset: Dataset, engine: QueryEngine): Promise<void> {
-  for (const { filter, reason } of doubts) {
+/** Throws for the first suspect value that no record has. One that is stored, such as MaxMind's country `A1`, is valid. */
+export async function checkSuspects(
+  suspects: readonly SuspectValue[],
+  dataset: Dataset,
+  engine: QueryEngine,
+): Promise<void> {
+  for (const { filter, reason } of suspects) {
     const search = { filter, aggregations: [], hits: null, tier: null, allowPartial: true };
     const { result } = await engine.search([dataset], () => ({ search }));
-    if (result.total === 0) throw mistake(reason);
+    if (result.total === 0) throw filterError(reason);
   }
 }
 
-class Review {
+class StrictChecker {
   readonly notices = new Set<string>();
-  readonly doubts: Doubt[] = [];
+  readonly suspects: SuspectValue[] = [];
   readonly #context: FilterContext;
-  readonly #isExpected: Expectation;
+  readonly #isExpected: IsExpectedField;
 
-  constructor(context: FilterContext, isExpected: Expectation) {
+  constructor(context: FilterContext, isExpected: IsExpectedField) {
     this.#context = context;
     this.#isExpected = isExpected;
   }
 
   /** Throws for a mistake, and returns the group to compile. */
-  group({ clauses }: Group, outerField: string | null): Group {
+  group({ clauses }: ClauseGroup, outerField: string | null): ClauseGroup {
     this.#noteOperators(clauses, outerField);
-    const reviewed = clauses.map((clause): Clause => {
+    const checked = clauses.map((clause): Clause => {
       const { query } = clause;
       const field = clause.field ?? outerField;
       if (query.kind === 'group') return { ...clause, query: this.group(query, field) };
@@ -80,11 +84,11 @@ class Review {
       this.#leaf(query, field);
       return clause;
     });
-    return { kind: 'group', clauses: reviewed };
+    return { kind: 'group', clauses: checked };
   }
 
   /** Elasticsearch takes `port_dst:(80 443)` for one value. Here each word counts, and in free text the whole too. */
-  #looseWords(words: string[], name: string | null): Group {
+  #looseWords(words: string[], name: string | null): ClauseGroup {
     const clauseOf = (text: string): Clause => ({
       conjunction: null,
       modifier: null,
@@ -99,7 +103,7 @@ class Review {
   }
 
   #noteOperators(clauses: readonly Clause[], outerField: string | null): void {
-    const roles = clauses.map((clause, at) => roleOf(clause, clauses[at + 1], 'or'));
+    const roles = clauses.map((clause, at) => occurrenceOf(clause, clauses[at + 1], 'or'));
     const optional = clauses.filter((_, at) => roles[at] === 'should');
     // In `port_dst:(80 443)` nobody means AND.
     const isValueList = outerField !== null && optional.every(({ field, query }) => field === null && isValue(query));
@@ -111,7 +115,7 @@ class Review {
     }
   }
 
-  #leaf(leaf: Leaf, name: string | null): void {
+  #leaf(leaf: LuceneTerm, name: string | null): void {
     if (name === null || name === '*') {
       if (leaf.kind === 'word') this.#bareWord(leaf.text);
     } else if (name === '_exists_') {
@@ -130,7 +134,7 @@ class Review {
     if (/^(?:and|or|not)$/i.test(text)) this.notices.add(LOWER_CASE_OPERATOR);
     const [, name, sign, value] = /^([^=<>]+)(==?|[<>]=?)(.*)$/s.exec(text) ?? [];
     if (name === undefined || findFields(name, this.#context).length === 0) return;
-    throw mistake(`write ${name}:${sign.startsWith('=') ? '' : sign}${value}, with a colon, and not ${text}`);
+    throw filterError(`write ${name}:${sign.startsWith('=') ? '' : sign}${value}, with a colon, and not ${text}`);
   }
 
   #requireField(name: string, mayBeObject: boolean): void {
@@ -140,13 +144,13 @@ class Review {
     this.notices.add(`no record has had the field ${name}`);
   }
 
-  #values(leaf: Leaf, name: string): void {
+  #values(leaf: LuceneTerm, name: string): void {
     const limits = leaf.kind === 'range' ? leaf : leaf.kind === 'word' && parseComparison(leaf.text);
     // A value need not suit every field of a pattern.
     for (const field of name.includes('*') ? [] : findFields(name, this.#context)) {
-      if (limits) this.doubts.push(...checkRange(field, limits, this.#context));
+      if (limits) this.suspects.push(...checkRange(field, limits, this.#context));
       else if ('text' in leaf) {
-        this.doubts.push(...checkValue(field, leaf.text, this.#context));
+        this.suspects.push(...checkValue(field, leaf.text, this.#context));
         this.#note(describeMasked(field, leaf.text, this.#context));
       }
       const texts = limits ? [limits.lower?.value, limits.upper?.value] : ['text' in leaf && leaf.text];
@@ -155,6 +159,6 @@ class Review {
   }
 }
 
-function isValue(query: Group | Leaf): boolean {
+function isValue(query: ClauseGroup | LuceneTerm): boolean {
   return query.kind !== 'group' && query.kind !== 'range' && !(query.kind === 'word' && parseComparison(query.text));
 }

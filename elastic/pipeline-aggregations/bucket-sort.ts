@@ -1,11 +1,10 @@
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { type Coroutine, mapYielding } from '../../values/time-slice.ts';
-import { bucketValue, type GapPolicy, isPresent, readGapPolicy } from './bucket-value.ts';
-import { type BucketsPath, parsePath } from './path.ts';
+import { type BucketsPath, bucketValue, type GapPolicy, isPresent, parsePath, readGapPolicy } from './buckets-path.ts';
 import { invalid, type ParentPipeline, type PipelineDefinition, readOptions } from './pipeline.ts';
 
-interface Criterion {
+interface BucketSortCriterion {
   path: BucketsPath;
   descending: boolean;
 }
@@ -32,7 +31,7 @@ export function compileBucketSort(definition: PipelineDefinition): ParentPipelin
   };
 }
 
-function readCriteria(json: Json): Criterion[] {
+function readCriteria(json: Json): BucketSortCriterion[] {
   if (typeof json === 'string') return [{ path: parsePath(json), descending: false }];
   return Object.entries(expectObject('sort', json)).map(([path, order]) => {
     const options = new Options(path, isJsonObject(order) ? order : { order }, ['order']);
@@ -41,7 +40,11 @@ function readCriteria(json: Json): Criterion[] {
 }
 
 /** A gap sorts last in either direction, and a bucket with nothing but gaps is dropped. */
-function* sorted(buckets: JsonObject[], criteria: Criterion[], gapPolicy: GapPolicy): Coroutine<JsonObject[]> {
+function* sorted(
+  buckets: JsonObject[],
+  criteria: BucketSortCriterion[],
+  gapPolicy: GapPolicy,
+): Coroutine<JsonObject[]> {
   const sortValue = (bucket: JsonObject, place: number, path: BucketsPath): Json => {
     if (path.text === '_key') return bucket.key ?? place;
     const value = bucketValue(bucket, path, gapPolicy);
@@ -57,7 +60,7 @@ function* sorted(buckets: JsonObject[], criteria: Criterion[], gapPolicy: GapPol
     .map(({ bucket }) => bucket);
 }
 
-function compareLists(left: Json[], right: Json[], criteria: Criterion[] = []): number {
+function compareLists(left: Json[], right: Json[], criteria: BucketSortCriterion[] = []): number {
   for (let index = 0; index < left.length; index++) {
     const order = compare(left[index], right[index], criteria[index]?.descending ? -1 : 1);
     if (order !== 0) return order;

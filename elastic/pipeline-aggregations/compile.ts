@@ -1,18 +1,18 @@
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { compileBucketSort } from './bucket-sort.ts';
-import { type BucketsPath, firstAggregation, splitStep } from './path.ts';
+import { type BucketsPath, firstAggregation, splitStep } from './buckets-path.ts';
 import {
+  type CompiledPipelines,
   invalid,
-  type Parent,
-  type Pipeline,
+  type PipelineAggregation,
   type PipelineCompiler,
   type PipelineDefinition,
-  type Pipelines,
-  type Sibling,
+  type PipelineParent,
+  type SiblingAggregation,
 } from './pipeline.ts';
 import { compileBucketScript, compileBucketSelector } from './scripted.ts';
 import { compileCumulativeSum, compileDerivative, compileMovingFunction, compileSerialDiff } from './series.ts';
-import { compileExtreme, compilePercentiles, compileStats, compileTotal } from './summaries.ts';
+import { compileExtreme, compilePercentiles, compileStats, compileTotal } from './sibling-statistics.ts';
 
 const PIPELINES = new Map<string, PipelineCompiler>([
   ['avg_bucket', compileTotal('avg')],
@@ -37,7 +37,7 @@ const MULTI_BUCKET = [
 ];
 const BUCKET_PROPERTIES = ['_count', '_key'];
 
-/** Each one walks every bucket, on the thread that serves requests. */
+/** Each pipeline walks every bucket, on the thread that serves requests. */
 const MAX_PIPELINES = 100;
 
 export function isPipeline(type: string): boolean {
@@ -55,9 +55,9 @@ export function isPipeline(type: string): boolean {
  */
 export function compilePipelines(
   definitions: PipelineDefinition[],
-  siblings: Sibling[],
-  parent: Parent | undefined,
-): Pipelines {
+  siblings: SiblingAggregation[],
+  parent: PipelineParent | undefined,
+): CompiledPipelines {
   if (definitions.length > MAX_PIPELINES) {
     throw illegalArgument(`one [aggs] may hold ${MAX_PIPELINES} pipelines`);
   }
@@ -80,7 +80,11 @@ export function compilePipelines(
   };
 }
 
-function compilePipeline(definition: PipelineDefinition, siblings: Sibling[], parent: Parent | undefined): Pipeline {
+function compilePipeline(
+  definition: PipelineDefinition,
+  siblings: SiblingAggregation[],
+  parent: PipelineParent | undefined,
+): PipelineAggregation {
   const { name, type } = definition;
   const compile = PIPELINES.get(type);
   if (!compile) throw new WeirError('parsing_exception', `[${type}] is not a pipeline aggregation`);
@@ -99,7 +103,7 @@ function compilePipeline(definition: PipelineDefinition, siblings: Sibling[], pa
   return pipeline;
 }
 
-function checkSiblingPath(path: BucketsPath, siblings: Sibling[], subject: string): void {
+function checkSiblingPath(path: BucketsPath, siblings: SiblingAggregation[], subject: string): void {
   const first = firstAggregation(path, (candidate) => siblings.some(({ name }) => name === candidate));
   const sibling = siblings.find(({ name }) => name === first);
   if (!sibling || !MULTI_BUCKET.includes(sibling.type)) {
@@ -115,10 +119,13 @@ function notFound({ text }: BucketsPath): WeirError {
 }
 
 /** The order of definition, except that each pipeline runs after those that it reads. */
-function inputsFirst(pipelines: Map<string, Pipeline>, siblings: Sibling[]): Pipeline[] {
+function inputsFirst(
+  pipelines: Map<string, PipelineAggregation>,
+  siblings: SiblingAggregation[],
+): PipelineAggregation[] {
   const names = new Set([...pipelines.keys(), ...siblings.map(({ name }) => name), ...BUCKET_PROPERTIES]);
-  const started = new Set<Pipeline>();
-  const ordered = new Set<Pipeline>();
+  const started = new Set<PipelineAggregation>();
+  const ordered = new Set<PipelineAggregation>();
   const inputOf = (path: BucketsPath): string => {
     const name = firstAggregation(path, (candidate) => names.has(candidate));
     if (name === undefined) throw notFound(path);

@@ -2,7 +2,8 @@ import { invalidRequest, type WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { Coroutine } from '../../values/time-slice.ts';
-import type { BucketsPath } from './path.ts';
+import { numberPrinter } from '../number-format.ts';
+import type { BucketsPath } from './buckets-path.ts';
 
 export interface PipelineDefinition {
   name: string;
@@ -12,7 +13,7 @@ export interface PipelineDefinition {
 }
 
 /** An ordinary aggregation beside the pipelines. `type` is its name in the request, such as `terms`. */
-export interface Sibling {
+export interface SiblingAggregation {
   name: string;
   type: string;
   /** The names of all its sub-aggregations. Without them, a misspelt second step of a path finds only gaps. */
@@ -20,22 +21,22 @@ export interface Sibling {
 }
 
 /** The aggregation that holds the pipelines. `minDocCount` matters only for the two histograms, and is 0 if absent. */
-export interface Parent {
+export interface PipelineParent {
   type: string;
   minDocCount?: number;
 }
 
-export interface Pipelines {
+export interface CompiledPipelines {
   /** Each pipeline's name, and what `typed_keys` puts before `#name`. Some add nothing to the reply and are absent. */
   typePrefixes: ReadonlyMap<string, string>;
-  /** Adds `sum_bucket` and its kin to the rendered aggregations of one bucket, or of the whole reply. */
+  /** Adds `sum_bucket` and the like to the rendered aggregations of one bucket, or of the whole reply. */
   applyToSiblings(rendered: JsonObject): Coroutine<void>;
-  /** Runs `derivative`, `bucket_sort` and their kin. Changes the buckets in place; returns those to send, in order. */
+  /** Runs `derivative`, `bucket_sort` and the like. Changes the buckets in place; returns those to send, in order. */
   applyToBuckets(buckets: JsonObject[]): Coroutine<JsonObject[]>;
 }
 
 /** One compiled pipeline. `paths` are all that it reads, which decides when it runs. */
-export type Pipeline = ParentPipeline | SiblingPipeline;
+export type PipelineAggregation = ParentPipeline | SiblingPipeline;
 
 /** Works on the buckets of the aggregation that holds it. */
 export interface ParentPipeline {
@@ -53,7 +54,7 @@ export interface SiblingPipeline {
   apply(rendered: JsonObject): void;
 }
 
-export type PipelineCompiler = (definition: PipelineDefinition, siblings: Sibling[]) => Pipeline;
+export type PipelineCompiler = (definition: PipelineDefinition, siblings: SiblingAggregation[]) => PipelineAggregation;
 
 export function readOptions<Key extends string>(
   { type, body }: PipelineDefinition,
@@ -70,4 +71,16 @@ export function attach(holder: JsonObject, { name, meta }: PipelineDefinition, r
 
 export function invalid(reason: string): WeirError {
   return invalidRequest(reason);
+}
+
+/** Gives `{[name]: value}`, and `name_as_string` if there is a `format`. What JSON cannot hold becomes null. */
+export type ValueFormatter = (value: number, name?: string) => JsonObject;
+
+export function readFormatter(options: Options<'format'>): ValueFormatter {
+  const pattern = options.text('format');
+  const print = pattern ? numberPrinter(pattern) : undefined;
+  return (value, name = 'value') => {
+    if (!Number.isFinite(value)) return { [name]: null };
+    return print ? { [name]: value, [`${name}_as_string`]: print(value) } : { [name]: value };
+  };
 }

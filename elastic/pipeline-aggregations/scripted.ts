@@ -3,10 +3,8 @@ import { readScript } from '../../script/read.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
 import { mapYielding } from '../../values/time-slice.ts';
-import { bucketValue, isPresent, readGapPolicy } from './bucket-value.ts';
-import { readOutput } from './output.ts';
-import { parsePath } from './path.ts';
-import { attach, type ParentPipeline, type PipelineDefinition, readOptions } from './pipeline.ts';
+import { bucketValue, isPresent, parsePath, readGapPolicy } from './buckets-path.ts';
+import { attach, type ParentPipeline, type PipelineDefinition, readFormatter, readOptions } from './pipeline.ts';
 
 const SHARED_KEYS = ['buckets_path', 'script', 'gap_policy'] as const;
 
@@ -15,7 +13,7 @@ export function compileBucketScript(definition: PipelineDefinition): ParentPipel
   const options = readOptions(definition, [...SHARED_KEYS, 'format']);
   const { paths, script, gapPolicy, valuesOf } = readInputs(options);
   const calculate = compileBucketFormula(script);
-  const output = readOutput(options);
+  const output = readFormatter(options);
   return {
     needs: 'buckets',
     paths,

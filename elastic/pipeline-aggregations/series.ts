@@ -4,10 +4,8 @@ import { parseFixedInterval } from '../../values/dates/interval.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../../values/time.ts';
 import { type Coroutine, mapYielding } from '../../values/time-slice.ts';
-import { bucketValue, type GapPolicy, isPresent, readGapPolicy, readPath } from './bucket-value.ts';
-import { readOutput } from './output.ts';
-import type { BucketsPath } from './path.ts';
-import { attach, type ParentPipeline, type PipelineDefinition, readOptions } from './pipeline.ts';
+import { type BucketsPath, bucketValue, type GapPolicy, isPresent, readGapPolicy, readPath } from './buckets-path.ts';
+import { attach, type ParentPipeline, type PipelineDefinition, readFormatter, readOptions } from './pipeline.ts';
 
 const SHARED_KEYS = ['buckets_path', 'gap_policy', 'format'] as const;
 
@@ -33,7 +31,7 @@ const UNITS = new Map(
 /** `{"derivative": {"buckets_path": "bytes", "unit": "1s"}}` */
 export function compileDerivative(definition: PipelineDefinition): ParentPipeline {
   const options = readOptions(definition, [...SHARED_KEYS, 'unit']);
-  const output = readOutput(options);
+  const output = readFormatter(options);
   const unitText = options.text('unit');
   const unit = unitText && (UNITS.get(unitText) ?? parseFixedInterval(unitText));
   const pipeline = overSeries(definition, readPath(options), readGapPolicy(options), (values, buckets) =>
@@ -52,7 +50,7 @@ export function compileDerivative(definition: PipelineDefinition): ParentPipelin
 /** `{"cumulative_sum": {"buckets_path": "bytes"}}` */
 export function compileCumulativeSum(definition: PipelineDefinition): ParentPipeline {
   const options = readOptions(definition, ['buckets_path', 'format']);
-  const output = readOutput(options);
+  const output = readFormatter(options);
   return overSeries(definition, readPath(options), 'insert_zeros', (values) => {
     let sum = 0;
     return mapYielding(values, (value) => {
@@ -65,7 +63,7 @@ export function compileCumulativeSum(definition: PipelineDefinition): ParentPipe
 /** `{"serial_diff": {"buckets_path": "bytes", "lag": 7}}` */
 export function compileSerialDiff(definition: PipelineDefinition): ParentPipeline {
   const options = readOptions(definition, [...SHARED_KEYS, 'lag']);
-  const output = readOutput(options);
+  const output = readFormatter(options);
   const lag = options.integer('lag', 1) ?? 1;
   return overSeries(definition, readPath(options), readGapPolicy(options), (values) =>
     mapYielding(values, (value, index) => {
@@ -78,7 +76,7 @@ export function compileSerialDiff(definition: PipelineDefinition): ParentPipelin
 /** `{"moving_fn": {"buckets_path": "bytes", "window": 5, "script": "MovingFunctions.max(values)"}}` */
 export function compileMovingFunction(definition: PipelineDefinition): ParentPipeline {
   const options = readOptions(definition, [...SHARED_KEYS, 'window', 'shift', 'script']);
-  const output = readOutput(options);
+  const output = readFormatter(options);
   const window = options.integer('window', 1) ?? options.missing('window');
   const shift = options.integer('shift', Number.MIN_SAFE_INTEGER) ?? 0;
   const summarize = compileWindowFunction(readScript(options.json('script') ?? options.missing('script')));

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { numberPrinter, printDouble } from '../../elastic/number-format.ts';
+import { numberPrinter } from '../../elastic/number-format.ts';
+import { printDouble } from '../../script/types/text.ts';
 
 test.each([
   ['#,##0.00', 1234567.891, '1,234,567.89'],

@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
-import { compileCount } from '../../elastic/count.ts';
-import { compileSearch } from '../../elastic/request.ts';
+import { compileCount, compileSearch } from '../../elastic/request.ts';
 import { context, refusal, show } from './dsl/fixtures.ts';
 
 const shards = { total: 1, successful: 1, skipped: 0, failed: 0 };

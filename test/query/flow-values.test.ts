@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
-import { compileStrict, settleDoubts } from '../../elastic/lucene/strict.ts';
+import { checkSuspects, compileStrict } from '../../elastic/lucene/strict.ts';
 import { Fields } from '../../storage/schema/fields.ts';
 import { HOUR } from '../../values/time.ts';
 import { show } from '../elastic/dsl/fixtures.ts';
@@ -130,7 +130,7 @@ describe('a filter that a person typed', () => {
     ['ip_proto=tcp', /write ip_proto:tcp/],
     ['bytes>=5', /write bytes:>=5/],
   ])('%s is a mistake', async (text, message) => {
-    const check = async () => settleDoubts(compile(text).doubts, world.dataset, world.engine);
+    const check = async () => checkSuspects(compile(text).suspects, world.dataset, world.engine);
     await expect(check()).rejects.toThrow(message);
   });
 
@@ -138,7 +138,7 @@ describe('a filter that a person typed', () => {
     const { ingest, dataset, engine } = await openWorld();
     await ingest([flow(START, { country_ip_src: 'A1', ip_proto: 'QUIC', port_dst: 70_000, bytes: 1 })]);
     const context = { fields: Fields.of([await dataset.snapshot()]), now: START };
-    const settle = (text) => settleDoubts(compileStrict(text, context).doubts, dataset, engine);
+    const settle = (text) => checkSuspects(compileStrict(text, context).suspects, dataset, engine);
     await expect(settle('country_ip_src:A1 AND ip_proto:QUIC AND port_dst:>65535')).resolves.toBeUndefined();
     await expect(settle('country_ip_src:(A1 A9)')).rejects.toThrow('not "A9"');
   });

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
+import type { FilterContext } from '../../../elastic/context.ts';
 import { compileFilter } from '../../../elastic/dsl/compile.ts';
-import type { FilterContext } from '../../../elastic/dsl/context.ts';
 import { ALL, allOf } from '../../../query/filter/logic.ts';
 import type { Filter } from '../../../query/plan.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';

@@ -14,17 +14,17 @@ import {
   readOptions,
   renderBucket,
 } from '../aggregation.ts';
-import { keyOf, readValueSource } from '../value-source.ts';
+import { keyOf, readInput } from '../input.ts';
 import { fixedBuckets } from './filters.ts';
 import { inRange, readRanges } from './ranges.ts';
-import { everyValue } from './terms.ts';
+import { allTerms } from './terms.ts';
 
 const ADDRESS_BITS = 8 * ADDRESS_BYTES;
 const IPV4_BITS = 32;
-/** It sorts after every address's hexadecimal digits. */
+/** An open upper end, which sorts after the hexadecimal digits of every address. */
 const BEYOND_ALL = 'g';
 
-/** It includes `from` and leaves out `to`. An open end is null. */
+/** From `from` up to, but not including, `to`. An open end is null. */
 interface AddressRange {
   key: string;
   from: string | null;
@@ -34,11 +34,11 @@ interface AddressRange {
 /** `{"ip_range": {"field": "ip_src", "ranges": [{"mask": "10.0.0.0/8"}, {"from": "192.0.2.0"}]}}` */
 export function compileIpRange(request: AggregationRequest): CompiledAggregation {
   const options = readOptions(request, ['field', 'missing', 'ranges', 'keyed']);
-  const source = readValueSource(options, ['ip'], request);
+  const input = readInput(options, ['ip'], request);
   const order = (a: string, b: string) => Number(a > b) - Number(a < b);
-  const missing = source.missing === undefined ? undefined : sortable(source.missing);
+  const missing = input.missing === undefined ? undefined : sortable(input.missing);
   const buckets = readRanges(options)
-    .map((json) => readRange(json, source.field))
+    .map((json) => readRange(json, input.field))
     .map(({ key, from, to }) => ({
       key,
       from,
@@ -51,7 +51,7 @@ export function compileIpRange(request: AggregationRequest): CompiledAggregation
       const holdsMissing = missing !== undefined && missing >= lowest && missing < beyond;
       return {
         heading: { key, ...(from && { from }), ...(to && { to }) },
-        filter: inRange(source, from, to, holdsMissing),
+        filter: inRange(input, from, to, holdsMissing),
       };
     });
   return fixedBuckets(request, buckets, options.flag('keyed') ?? false);
@@ -69,30 +69,30 @@ export function compileIpPrefix(request: AggregationRequest): CompiledAggregatio
     'min_doc_count',
   ] as const;
   const options = readOptions(request, keys);
-  const source = readValueSource(options, ['ip'], request);
+  const input = readInput(options, ['ip'], request);
   const isIpv6 = options.flag('is_ipv6') ?? false;
   const bits = isIpv6 ? ADDRESS_BITS : IPV4_BITS;
   const length = options.integer('prefix_length', 0) ?? options.missing('prefix_length');
   if (length > bits) options.reject('prefix_length', `from 0 to ${bits}`, 'illegal_argument_exception');
   const suffix = options.flag('append_prefix_length') ? `/${length}` : '';
   const keyed = options.flag('keyed');
-  const traits = {
-    ...(!isIpv6 && { netmask: toNetwork(source.field, `255.255.255.255/${length}`).first }),
+  const details = {
+    ...(!isIpv6 && { netmask: toNetwork(input.field, `255.255.255.255/${length}`).first }),
     is_ipv6: isIpv6,
     prefix_length: length,
   };
   const children = request.compileChildren();
   const plan = {
-    ...everyValue([{ ...keyOf(source), round: { prefixBits: ADDRESS_BITS - bits + length } }], children),
+    ...allTerms([{ ...keyOf(input), round: { prefixBits: ADDRESS_BITS - bits + length } }], children),
     minCount: options.integer('min_doc_count', 1) ?? 1,
-    ...(!isIpv6 && { keep: equalTo(source.field, '0.0.0.0/0', source.context) }),
+    ...(!isIpv6 && { keep: equalTo(input.field, '0.0.0.0/0', input.context) }),
   };
   return {
-    plan: source.isEmpty ? null : plan,
+    plan: input.isEmpty ? null : plan,
     *render(result, budget) {
       budget.spend(bucketsOf(result).length);
       const all = yield* mapYielding(bucketsOf(result), (bucket) =>
-        renderBucket({ key: bucket.key[0] + suffix, ...traits }, bucket, children, budget),
+        renderBucket({ key: bucket.key[0] + suffix, ...details }, bucket, children, budget),
       );
       const buckets = yield* children.finish(all);
       return { buckets: keyed ? byLabel(buckets) : buckets };

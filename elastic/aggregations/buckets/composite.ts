@@ -12,21 +12,21 @@ import {
   readOptions,
   renderBucket,
 } from '../aggregation.ts';
-import { ANY_TYPE, DATES, NUMBERS, readValueSource } from '../value-source.ts';
+import { ANY_TYPE, DATES, NUMBERS, readInput } from '../input.ts';
 import { GRID_KEYS, readGrid } from './date-histogram.ts';
 import { readWidth } from './histogram.ts';
-import { everyValue } from './terms.ts';
+import { allTerms } from './terms.ts';
 
 const SHARED_KEYS = ['field', 'format', 'value_type', 'order', 'missing_bucket', 'missing_order'] as const;
-type SourceOptions = Options<(typeof SHARED_KEYS)[number] | (typeof GRID_KEYS)[number] | 'interval'>;
+type KeyPartOptions = Options<(typeof SHARED_KEYS)[number] | (typeof GRID_KEYS)[number] | 'interval'>;
 
-interface SourceType {
+interface KeyPartType {
   keys: readonly ((typeof GRID_KEYS)[number] | 'interval')[];
   types: readonly FieldType[];
-  readRounding?(options: SourceOptions): GroupKey['round'];
+  readRounding?(options: KeyPartOptions): GroupKey['round'];
 }
 
-const SOURCE_TYPES = new Map<string, SourceType>([
+const KEY_PART_TYPES = new Map<string, KeyPartType>([
   ['terms', { keys: [], types: ANY_TYPE }],
   [
     'histogram',
@@ -36,7 +36,7 @@ const SOURCE_TYPES = new Map<string, SourceType>([
 ]);
 
 /** One part of a bucket's key. */
-interface Part {
+interface KeyPart {
   name: string;
   key: GroupKey;
   isEmpty: boolean;
@@ -47,7 +47,7 @@ interface Part {
 /** `{"composite": {"sources": [{"src": {"terms": {"field": "ip_src"}}}], "after": {"src": "192.0.2.1"}}}` */
 export function compileComposite(request: AggregationRequest): CompiledAggregation {
   const options = readOptions(request, ['sources', 'size', 'after']);
-  const parts = options.list('sources').map((json) => readPart(json, request));
+  const parts = options.list('sources').map((json) => readKeyPart(json, request));
   if (parts.length === 0 || new Set(parts.map(({ name }) => name)).size < parts.length) {
     options.reject('sources', 'one or more sources with different names', 'illegal_argument_exception');
   }
@@ -56,7 +56,7 @@ export function compileComposite(request: AggregationRequest): CompiledAggregati
   const children = request.compileChildren(grids.length === 1 ? { interval: grids[0].interval } : {});
   const after = options.json('after');
   const plan = {
-    ...everyValue(keys, children),
+    ...allTerms(keys, children),
     size: options.integer('size', 1) ?? 10,
     ...(after !== undefined && { after: readAfter(expectObject('after', after), parts) }),
   };
@@ -77,13 +77,13 @@ export function compileComposite(request: AggregationRequest): CompiledAggregati
   };
 }
 
-function readPart(json: Json, request: AggregationRequest): Part {
+function readKeyPart(json: Json, request: AggregationRequest): KeyPart {
   const [name, definition] = soleEntry('sources', json, 'source');
   const [type, body] = soleEntry(name, definition, 'type of source');
-  const kind = SOURCE_TYPES.get(type);
+  const kind = KEY_PART_TYPES.get(type);
   if (!kind) throw new WeirError('parsing_exception', `the source [${type}] of [composite] is not supported`);
-  const options: SourceOptions = new Options(type, body, [...SHARED_KEYS, ...kind.keys], 'x_content_parse_exception');
-  const { field, isEmpty, print, context } = readValueSource(options, kind.types, { ...request, type });
+  const options: KeyPartOptions = new Options(type, body, [...SHARED_KEYS, ...kind.keys], 'x_content_parse_exception');
+  const { field, isEmpty, print, context } = readInput(options, kind.types, { ...request, type });
   const round = kind.readRounding?.(options);
   const withMissing = options.flag('missing_bucket') ?? false;
   const missingOrder =
@@ -109,8 +109,9 @@ function readPart(json: Json, request: AggregationRequest): Part {
   };
 }
 
-function readAfter(after: JsonObject, parts: Part[]): (Scalar | null)[] {
-  const isGiven = ({ name, key }: Part) => Object.hasOwn(after, name) && (after[name] !== null || key.missing === null);
+function readAfter(after: JsonObject, parts: KeyPart[]): (Scalar | null)[] {
+  const isGiven = ({ name, key }: KeyPart) =>
+    Object.hasOwn(after, name) && (after[name] !== null || key.missing === null);
   if (Object.keys(after).length !== parts.length || !parts.every(isGiven)) {
     const reason = `[after] needs one value for each of [${parts.map(({ name }) => name).join(', ')}]`;
     throw illegalArgument(reason);

@@ -13,7 +13,7 @@ import {
   readOptions,
   renderBucket,
 } from '../aggregation.ts';
-import { ANY_TYPE, readValueSource, SOURCE_KEYS } from '../value-source.ts';
+import { ANY_TYPE, INPUT_KEYS, readInput } from '../input.ts';
 
 /** A bucket that is in the reply even if it is empty. `heading` is what it shows before its count. */
 export interface FixedBucket {
@@ -28,7 +28,7 @@ export function compileSingleFilter(request: AggregationRequest): CompiledAggreg
 
 /** `{"missing": {"field": "as_path"}}` */
 export function compileMissing(request: AggregationRequest): CompiledAggregation {
-  const { field, missing, isEmpty } = readValueSource(readOptions(request, SOURCE_KEYS), ANY_TYPE, request);
+  const { field, missing, isEmpty } = readInput(readOptions(request, INPUT_KEYS), ANY_TYPE, request);
   if (isEmpty) return singleBucket(request, ALL);
   return singleBucket(request, missing === undefined ? not(hasValue(field)) : NONE);
 }
@@ -72,7 +72,7 @@ function singleBucket(request: AggregationRequest, filter: Filter): CompiledAggr
   return oneBucket({ kind: 'filters', filters: [filter], children: children.plans }, children);
 }
 
-/** An aggregation that is its own one bucket. */
+/** A single-bucket aggregation, such as `filter` or `nested`. */
 export function oneBucket(plan: Aggregation | null, children: CompiledAggregations): CompiledAggregation {
   return {
     plan,

@@ -1,5 +1,5 @@
 import { illegalArgument } from '../../../values/errors.ts';
-import { stepsDown } from '../../dsl/nested-query.ts';
+import { nestedPathsBetween } from '../../dsl/compound-queries.ts';
 import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
 import { oneBucket } from './filters.ts';
 
@@ -9,7 +9,7 @@ export function compileNested(request: AggregationRequest): CompiledAggregation 
   const path = options.text('path') ?? options.missing('path');
   const { fields } = request.context;
   const scope = fields.nestedAround(path);
-  const down = scope.at(-1) === path ? stepsDown(fields.scope, scope) : [];
+  const down = scope.at(-1) === path ? nestedPathsBetween(fields.scope, scope) : [];
   const children = request.compileChildren({ fields: fields.within(scope.length > 0 ? scope : [path]) });
   return oneBucket(down.length === 0 ? null : { kind: 'nested', up: 0, down, children: children.plans }, children);
 }

@@ -1,18 +1,18 @@
 import { anyOf, NONE, not } from '../../../query/filter/logic.ts';
 import type { Filter } from '../../../query/plan.ts';
+import { printDouble } from '../../../script/types/text.ts';
 import { clampTime } from '../../../values/dates/notation.ts';
 import type { Json } from '../../../values/json.ts';
 import { type Literal, Options } from '../../../values/options.ts';
 import { betweenTimes, hasValue, within } from '../../dsl/conditions.ts';
 import { toTime } from '../../dsl/times.ts';
 import { toDouble } from '../../dsl/values.ts';
-import { printDouble } from '../../number-format.ts';
 import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
-import { DATES, readValueSource, SOURCE_KEYS, type ValueSource } from '../value-source.ts';
+import { type AggregationInput, DATES, INPUT_KEYS, readInput } from '../input.ts';
 import { type FixedBucket, fixedBuckets } from './filters.ts';
 
-/** It includes `from` and leaves out `to`. An open end is infinite. */
-interface Range {
+/** From `from` up to, but not including, `to`. An open end is infinite. */
+interface NumberRange {
   key: string | undefined;
   from: number;
   to: number;
@@ -20,19 +20,19 @@ interface Range {
 
 /** `{"range": {"field": "bytes", "ranges": [{"to": 1500}, {"from": 1500}]}}`, and the same for `date_range`. */
 export function compileRange(request: AggregationRequest): CompiledAggregation {
-  const options = readOptions(request, [...SOURCE_KEYS, 'ranges', 'keyed', 'time_zone']);
+  const options = readOptions(request, [...INPUT_KEYS, 'ranges', 'keyed', 'time_zone']);
   const ofDates = request.type === 'date_range';
-  const source = readValueSource(options, ofDates ? DATES : ['double', 'long', 'date'], request);
-  const { field, context } = source;
+  const input = readInput(options, ofDates ? DATES : ['double', 'long', 'date'], request);
+  const { field, context } = input;
   // Longs can be taken for times, but are shown as such only if a format says so.
-  const print = field.type === 'long' && options.text('format') === undefined ? undefined : source.print;
+  const print = field.type === 'long' && options.text('format') === undefined ? undefined : input.print;
   // As in Elasticsearch, `date_range` reads a number in the field's format, and `range` takes it as it is.
   const parse = (value: Literal) =>
     ofDates || (field.type === 'date' && typeof value === 'string')
       ? toTime(field, value, context)
       : toDouble(field, value);
   const buckets = readRanges(options)
-    .map((json): Range => {
+    .map((json): NumberRange => {
       const range = new Options('ranges', json, ['key', 'from', 'to'], 'x_content_parse_exception');
       const [from, to] = [range.literal('from'), range.literal('to')];
       return {
@@ -42,7 +42,7 @@ export function compileRange(request: AggregationRequest): CompiledAggregation {
       };
     })
     .sort((a, b) => a.from - b.from || a.to - b.to || 0)
-    .map((range) => toBucket(range, source, print));
+    .map((range) => toBucket(range, input, print));
   return fixedBuckets(request, buckets, options.flag('keyed') ?? false);
 }
 
@@ -55,8 +55,13 @@ export function readRanges(options: Options<'ranges'>): Json[] {
  * Records with a value from `from` up to `to`, and those without one if `missing` is in the range. Times are epoch
  * milliseconds here, whatever their format was.
  */
-export function inRange(source: ValueSource, from: Literal | null, to: Literal | null, holdsMissing: boolean): Filter {
-  const { field, isEmpty, context } = source;
+export function inRange(
+  input: AggregationInput,
+  from: Literal | null,
+  to: Literal | null,
+  holdsMissing: boolean,
+): Filter {
+  const { field, isEmpty, context } = input;
   if (isEmpty) return NONE;
   const limits = {
     lower: from === null ? null : { value: from, inclusive: true },
@@ -68,8 +73,12 @@ export function inRange(source: ValueSource, from: Literal | null, to: Literal |
   return holdsMissing ? anyOf([inside, not(hasValue(field))]) : inside;
 }
 
-function toBucket({ key, from, to }: Range, source: ValueSource, print: ValueSource['print']): FixedBucket {
-  const { missing } = source;
+function toBucket(
+  { key, from, to }: NumberRange,
+  input: AggregationInput,
+  print: AggregationInput['print'],
+): FixedBucket {
+  const { missing } = input;
   const closed = (end: number) => (Number.isFinite(end) ? end : null);
   const [fromText, toText] = [from, to].map((end) => (closed(end) === null ? '*' : (print ?? printDouble)(end)));
   return {
@@ -78,6 +87,6 @@ function toBucket({ key, from, to }: Range, source: ValueSource, print: ValueSou
       ...(closed(from) !== null && (print ? { from, from_as_string: fromText } : { from })),
       ...(closed(to) !== null && (print ? { to, to_as_string: toText } : { to })),
     },
-    filter: inRange(source, closed(from), closed(to), Number(missing) >= from && Number(missing) < to),
+    filter: inRange(input, closed(from), closed(to), Number(missing) >= from && Number(missing) < to),
   };
 }

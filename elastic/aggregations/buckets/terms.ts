@@ -1,13 +1,13 @@
 import { ALL, allOf, anyOf, not } from '../../../query/filter/logic.ts';
 import type { Filter, GroupKey, Terms } from '../../../query/plan.ts';
+import { printDouble } from '../../../script/types/text.ts';
 import type { FieldType, Scalar } from '../../../storage/schema/field.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { expectLiteral, Options } from '../../../values/options.ts';
 import { mapYielding } from '../../../values/time-slice.ts';
 import { equalTo } from '../../dsl/conditions.ts';
-import { matching } from '../../dsl/patterns.ts';
+import { matchesPattern } from '../../dsl/text.ts';
 import { translateRegex } from '../../lucene/regex.ts';
-import { printDouble } from '../../number-format.ts';
 import {
   type AggregationRequest,
   bucketsOf,
@@ -16,8 +16,8 @@ import {
   readOptions,
   renderBucket,
 } from '../aggregation.ts';
+import { type AggregationInput, ANY_TYPE, INPUT_KEYS, keyOf, readInput } from '../input.ts';
 import { compileOrder } from '../order.ts';
-import { ANY_TYPE, keyOf, readValueSource, SOURCE_KEYS, type ValueSource } from '../value-source.ts';
 
 /** These trade accuracy or memory between shards; counts here are always exact. */
 export const WITHOUT_EFFECT = ['shard_size', 'shard_min_doc_count', 'collect_mode', 'execution_hint'] as const;
@@ -32,14 +32,14 @@ const TYPE_PREFIXES: Partial<Record<FieldType, string>> = {
 
 /** `{"terms": {"field": "ip_src", "size": 10, "order": {"bytes": "desc"}}}` */
 export function compileTerms(request: AggregationRequest): CompiledAggregation {
-  const options = readOptions(request, [...SOURCE_KEYS, ...SHARED_KEYS, 'include', 'exclude']);
-  const source = readValueSource(options, ANY_TYPE, request);
-  const { field, print } = source;
-  const [include, exclude] = [readSelection(options, 'include', source), readSelection(options, 'exclude', source)];
+  const options = readOptions(request, [...INPUT_KEYS, ...SHARED_KEYS, 'include', 'exclude']);
+  const input = readInput(options, ANY_TYPE, request);
+  const { field, print } = input;
+  const [include, exclude] = [readValueFilter(options, 'include', input), readValueFilter(options, 'exclude', input)];
   const keep = allOf([include ?? ALL, exclude ? not(exclude) : ALL]);
   const renderKey = ([key]: Scalar[]): JsonObject => (print ? { key, key_as_string: print(key) } : { key });
   return {
-    ...compileGrouping(request, options, [source], keep, renderKey),
+    ...compileGrouping(request, options, [input], keep, renderKey),
     typePrefix: TYPE_PREFIXES[field.type] ?? 'sterms',
   };
 }
@@ -48,52 +48,52 @@ export function compileTerms(request: AggregationRequest): CompiledAggregation {
 export function compileMultiTerms(request: AggregationRequest): CompiledAggregation {
   const options = readOptions(request, ['terms', ...SHARED_KEYS]);
   options.integer('min_doc_count', 1);
-  const sources = options
+  const inputs = options
     .list('terms')
-    .map((json) => new Options('multi_terms', json, SOURCE_KEYS, 'x_content_parse_exception'))
-    .map((source) => readValueSource(source, ANY_TYPE, request));
-  if (sources.length < 2) options.reject('terms', 'two or more fields');
-  return compileGrouping(request, options, sources, ALL, (values) => {
-    const key = values.map((value, index) => sources[index].print?.(value) ?? value);
+    .map((json) => new Options('multi_terms', json, INPUT_KEYS, 'x_content_parse_exception'))
+    .map((input) => readInput(input, ANY_TYPE, request));
+  if (inputs.length < 2) options.reject('terms', 'two or more fields');
+  return compileGrouping(request, options, inputs, ALL, (values) => {
+    const key = values.map((value, index) => inputs[index].print?.(value) ?? value);
     const texts = key.map((part, index) =>
-      sources[index].field.type === 'double' && typeof part === 'number' ? printDouble(part) : String(part),
+      inputs[index].field.type === 'double' && typeof part === 'number' ? printDouble(part) : String(part),
     );
     return { key, key_as_string: texts.join('|') };
   });
 }
 
 /** A bucket for every key that records have, in the order of keys. */
-export function everyValue(fields: GroupKey[], children: CompiledAggregations): Terms {
+export function allTerms(fields: GroupKey[], children: CompiledAggregations): Terms {
   return { kind: 'terms', fields, size: Number.MAX_SAFE_INTEGER, minCount: 1, order: [], children: children.plans };
 }
 
 /** A list of values, or a regular expression. */
-function readSelection(
+function readValueFilter(
   options: Options<'include' | 'exclude'>,
   key: 'include' | 'exclude',
-  source: ValueSource,
+  input: AggregationInput,
 ): Filter | undefined {
-  const { field, context } = source;
+  const { field, context } = input;
   const json = options.json(key);
   if (json === undefined) return undefined;
   if (Array.isArray(json)) return anyOf(json.map((value) => equalTo(field, expectLiteral(key, value), context)));
   if (typeof json === 'object') options.reject(key, 'a list or a pattern (for a [partition], page with [composite])');
   if (field.type !== 'keyword')
     options.reject(key, `a list for the ${field.type} field [${field.name}]`, 'illegal_argument_exception');
-  return matching(field, { regex: translateRegex(String(json)) });
+  return matchesPattern(field, { regex: translateRegex(String(json)) });
 }
 
 function compileGrouping(
   request: AggregationRequest,
   options: Options<(typeof SHARED_KEYS)[number]>,
-  sources: ValueSource[],
+  inputs: AggregationInput[],
   keep: Filter,
   renderKey: (key: Scalar[]) => JsonObject,
 ): CompiledAggregation {
   const children = request.compileChildren();
   const plan: Terms = {
     kind: 'terms',
-    fields: sources.map(keyOf),
+    fields: inputs.map(keyOf),
     size: options.integer('size', 1) ?? 10,
     minCount: options.integer('min_doc_count', 0) ?? 1,
     order: compileOrder(options.list('order'), children),
@@ -102,7 +102,7 @@ function compileGrouping(
   };
   const errorBound: JsonObject = options.flag('show_term_doc_count_error') ? { doc_count_error_upper_bound: 0 } : {};
   return {
-    plan: sources.some(({ isEmpty }) => isEmpty) ? null : plan,
+    plan: inputs.some(({ isEmpty }) => isEmpty) ? null : plan,
     *render(result, budget) {
       budget.spend(bucketsOf(result).length);
       const buckets = yield* mapYielding(bucketsOf(result), (bucket) =>

@@ -1,10 +1,11 @@
+import { printDouble } from '../../../script/types/text.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { expectLiteral, looksNumeric, type Options } from '../../../values/options.ts';
-import { printDouble, renderNumber } from '../../number-format.ts';
+import { renderNumber } from '../../number-format.ts';
 import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
-import { METRIC_KEYS, ownValue, readMetricSource } from './measured.ts';
+import { METRIC_KEYS, metricOrderTarget, readMetricInput } from './metric.ts';
 
-const DEFAULT_PERCENTS = [1, 5, 25, 50, 75, 95, 99];
+export const DEFAULT_PERCENTS = [1, 5, 25, 50, 75, 95, 99];
 const MAX_PERCENTS = 1000;
 
 /** `{"percentiles": {"field": "bytes", "percents": [50, 95]}}`. They are exact, whichever estimate is asked for. */
@@ -12,7 +13,7 @@ export function compilePercentiles(request: AggregationRequest): CompiledAggrega
   const options = readOptions(request, [...METRIC_KEYS, 'percents', 'keyed', 'tdigest', 'hdr']);
   const percents = readPercents(options);
   const keyed = options.flag('keyed') ?? true;
-  const { measured, print } = readMetricSource(options, request);
+  const { measured, print } = readMetricInput(options, request);
   return {
     plan: measured && { kind: 'percentiles', ...measured, percents },
     typePrefix: options.json('hdr') === undefined ? 'tdigest_percentiles' : 'hdr_percentiles',
@@ -26,7 +27,7 @@ export function compilePercentiles(request: AggregationRequest): CompiledAggrega
     },
     orderTarget(steps, key = '') {
       const percent = Number(key);
-      return ownValue(steps, isPercent(key) ? { percent } : undefined, ({ values }) =>
+      return metricOrderTarget(steps, isPercent(key) ? { percent } : undefined, ({ values }) =>
         keyed
           ? (values as JsonObject)[printDouble(percent)]
           : (values as JsonObject[])[percents.indexOf(percent)]?.value,

@@ -4,7 +4,7 @@ import type { TimeGrid } from '../../../values/dates/grid.ts';
 import { longestWidth, parseCalendarInterval } from '../../../values/dates/interval.ts';
 import { illegalArgument } from '../../../values/errors.ts';
 import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
-import { METRIC_KEYS, planMetric, readMetricSource, singleValue } from './measured.ts';
+import { METRIC_KEYS, planMetric, readMetricInput, singleValue } from './metric.ts';
 
 type Interval = TimeGrid['interval'];
 
@@ -30,7 +30,7 @@ export function compileRate(request: AggregationRequest): CompiledAggregation {
   // Every record has one time, so counting times counts records.
   const { measured, print } = countsRecords
     ? { measured: { field: TIME }, print: undefined }
-    : readMetricSource(options, request);
+    : readMetricInput(options, request);
   if (!countsRecords && mode !== 'value_count') {
     return { plan: planMetric(measured, ['sum'], factor), ...singleValue('sum', print) };
   }

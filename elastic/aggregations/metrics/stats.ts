@@ -3,7 +3,7 @@ import type { JsonObject } from '../../../values/json.ts';
 import { renderNumber } from '../../number-format.ts';
 import type { ValuePrinter } from '../../value-text.ts';
 import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
-import { METRIC_KEYS, ownValue, planMetric, readMetricSource, statisticsOf } from './measured.ts';
+import { METRIC_KEYS, metricOrderTarget, planMetric, readMetricInput, statisticsOf } from './metric.ts';
 
 type Numbers = Record<string, number | bigint | null>;
 
@@ -11,7 +11,7 @@ const BASIC: Statistic[] = ['count', 'min', 'max', 'avg', 'sum'];
 
 /** `{"stats": {"field": "bytes"}}` */
 export function compileStats(request: AggregationRequest): CompiledAggregation {
-  const { measured, print } = readMetricSource(readOptions(request, METRIC_KEYS), request);
+  const { measured, print } = readMetricInput(readOptions(request, METRIC_KEYS), request);
   return {
     plan: planMetric(measured, BASIC),
     render(result) {
@@ -19,7 +19,7 @@ export function compileStats(request: AggregationRequest): CompiledAggregation {
       return { count, ...renderNumbers({ min, max, avg, sum }, count ? print : undefined) };
     },
     orderTarget: (steps, key = '') =>
-      ownValue(
+      metricOrderTarget(
         steps,
         BASIC.find((name) => name === key),
         (rendered) => rendered[key],
@@ -32,7 +32,7 @@ export function compileExtendedStats(request: AggregationRequest): CompiledAggre
   const options = readOptions(request, [...METRIC_KEYS, 'sigma']);
   const sigma = options.number('sigma') ?? 2;
   if (sigma < 0) options.reject('sigma', 'at least 0', 'illegal_argument_exception');
-  const { measured, print } = readMetricSource(options, request);
+  const { measured, print } = readMetricInput(options, request);
   return {
     plan: planMetric(measured, [...BASIC, 'sumOfSquares']),
     render(result) {
@@ -48,7 +48,7 @@ export function compileExtendedStats(request: AggregationRequest): CompiledAggre
       };
     },
     orderTarget: (steps, key = '') =>
-      ownValue(
+      metricOrderTarget(
         steps,
         measureNamed(key, sigma),
         (rendered) => rendered[key] ?? (rendered.std_deviation_bounds as JsonObject)[key.replace('std_', '')],
@@ -62,8 +62,8 @@ function describeSpread(
   squares: number,
   sigma: number,
 ): Record<'spread' | 'bounds', Numbers> {
-  const deviations = Math.max(0, squares - (sum * sum) / count);
-  const [population, sampling] = [deviations / count, count > 1 ? deviations / (count - 1) : Number.NaN];
+  const squaredDeviations = Math.max(0, squares - (sum * sum) / count);
+  const [population, sampling] = [squaredDeviations / count, count > 1 ? squaredDeviations / (count - 1) : Number.NaN];
   const bound = (variance: number, side: 1 | -1) => sum / count + side * sigma * Math.sqrt(variance);
   return {
     spread: {

@@ -3,12 +3,12 @@ import type { AggregationResult, Hit } from '../../../query/plan.ts';
 import { type Field, isNumeric, type Scalar } from '../../../storage/schema/field.ts';
 import type { Json } from '../../../values/json.ts';
 import { Options } from '../../../values/options.ts';
+import { findField } from '../../context.ts';
 import { hasValue } from '../../dsl/conditions.ts';
-import { findField } from '../../dsl/context.ts';
 import { compileHits, HITS_KEYS, readWindow, renderTotal } from '../../hits/hits.ts';
 import { compileSort } from '../../hits/sort.ts';
 import { valueRenderer } from '../../value-text.ts';
-import { type AggregationRequest, type CompiledAggregation, narrowed, readOptions } from '../aggregation.ts';
+import { type AggregationRequest, type CompiledAggregation, readOptions, withFilter } from '../aggregation.ts';
 
 const TOP_HITS_KEYS = HITS_KEYS.filter((key) => key !== 'search_after');
 const WINDOW_SETTING = 'index.max_inner_result_window';
@@ -60,7 +60,7 @@ export function compileTopMetrics(request: AggregationRequest): CompiledAggregat
     fields: mapped.map(({ field }) => field),
     ...(scope.length > 0 && { nested: scope }),
   };
-  return narrowed(
+  return withFilter(
     { plan: { kind: 'top_hits', request: page }, render: (result) => ({ top: hitsOf(result).map(renderTop) }) },
     sortedBy ? hasValue(sortedBy) : ALL,
   );

@@ -1,7 +1,38 @@
 import { illegalArgument, type WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
-import { type BucketsPath, parsePath, splitStep } from './path.ts';
+
+/** A `buckets_path`, such as `ports['443']>sizes[99.0]`. */
+export interface BucketsPath {
+  text: string;
+  /** Names, and what was in brackets after them: `ports`, `'443'`, `sizes`, `99.0`. A `.suffix` is still attached. */
+  steps: string[];
+}
+
+const MAX_STEPS = 200;
+
+export function parsePath(text: string): BucketsPath {
+  const element = /([^[\]>]+)(?:\[('[^']*'|[^\]]+)\])?(?:>(?!$)|$)/y;
+  const steps: string[] = [];
+  do {
+    const match = steps.length < MAX_STEPS && element.exec(text);
+    if (!match) throw illegalArgument(`[${text}] is not a valid [buckets_path]`);
+    const [, name, key] = match;
+    steps.push(...(key === undefined ? [name.trim()] : [name.trim(), key]));
+  } while (element.lastIndex < text.length);
+  return { text, steps };
+}
+
+/** Splits `sizes.max` in two. A name may hold a dot itself, so the step is first tried as it stands. */
+export function splitStep(step: string, exists: (name: string) => boolean): [string, ...string[]] | undefined {
+  if (exists(step)) return [step];
+  const dot = [step.lastIndexOf('.'), step.indexOf('.')].find((index) => index > 0 && exists(step.slice(0, index)));
+  return dot === undefined ? undefined : [step.slice(0, dot), step.slice(dot + 1)];
+}
+
+export function firstAggregation(path: BucketsPath, exists: (name: string) => boolean): string | undefined {
+  return splitStep(path.steps[0], exists)?.[0];
+}
 
 const GAP_POLICIES = ['skip', 'insert_zeros', 'keep_values'] as const;
 export type GapPolicy = (typeof GAP_POLICIES)[number];
@@ -51,7 +82,7 @@ function labelOf(key: Json): string {
 }
 
 /** The aggregation that the first step names, and the steps that lead on from it. */
-export function enter(holder: JsonObject, [step, ...rest]: string[]): [JsonObject, string[]] | undefined {
+export function enterAggregation(holder: JsonObject, [step, ...rest]: string[]): [JsonObject, string[]] | undefined {
   const split = splitStep(step, (name) => Object.hasOwn(holder, name) && isJsonObject(holder[name]));
   return split && [holder[split[0]] as JsonObject, [...split.slice(1), ...rest]];
 }
@@ -64,7 +95,7 @@ function inBucket(bucket: JsonObject, steps: string[], path: BucketsPath): Json 
   if (steps.length === 0) throw notANumber(path);
   if (steps.length === 1 && steps[0] === '_count') return bucket.doc_count;
   if (steps.length === 1 && steps[0] === '_key') return bucket.key ?? '';
-  const entered = enter(bucket, steps);
+  const entered = enterAggregation(bucket, steps);
   if (!entered) return undefined;
   const [aggregation, rest] = entered;
   if (isBucket(aggregation)) return inBucket(aggregation, rest, path);

@@ -13,22 +13,27 @@ import type { JsonObject } from '../../../values/json.ts';
 import type { Options } from '../../../values/options.ts';
 import { renderNumber } from '../../number-format.ts';
 import type { ValuePrinter } from '../../value-text.ts';
-import type { AggregationRequest, CompiledAggregation } from '../aggregation.ts';
-import { NUMBERS, readValueSource, SOURCE_KEYS } from '../value-source.ts';
+import {
+  type AggregationCompiler,
+  type AggregationRequest,
+  type CompiledAggregation,
+  readOptions,
+} from '../aggregation.ts';
+import { ANY_TYPE, INPUT_KEYS, NUMBERS, readInput } from '../input.ts';
 
-export const METRIC_KEYS = [...SOURCE_KEYS, 'script'] as const;
+export const METRIC_KEYS = [...INPUT_KEYS, 'script'] as const;
 
-export interface MetricSource {
+export interface MetricInput {
   /** Null if there are no values. */
   measured: MeasuredField | null;
   print: ValuePrinter | undefined;
 }
 
-export function readMetricSource(
+export function readMetricInput(
   options: Options<(typeof METRIC_KEYS)[number]>,
   request: AggregationRequest,
   types: readonly FieldType[] = NUMBERS,
-): MetricSource {
+): MetricInput {
   const json = options.json('script');
   if (json !== undefined && options.json('field') === undefined) {
     options.reject('field', 'given beside a [script], which sees each of its values as _value');
@@ -36,12 +41,12 @@ export function readMetricSource(
   const script = json === undefined ? undefined : readScript(json);
   // A mistake in it is then found before any scan, and also when no record matches.
   if (script) compileValueScript(script);
-  const { field, missing, isEmpty, print } = readValueSource(options, script ? NUMBERS : types, request);
+  const { field, missing, isEmpty, print } = readInput(options, script ? NUMBERS : types, request);
   const measured = { field, ...(missing !== undefined && { missing }), ...(script && { script }) };
   return { measured: isEmpty ? null : measured, print };
 }
 
-/** Keeps out of the scan whatever it can, because rollups hold statistics of the values as they are. */
+/** Applies a linear script to the result and not to each value, so that rollups can answer. */
 export function planMetric(measured: MeasuredField | null, statistics: Statistic[], factor = 1): Metric | null {
   if (!measured) return null;
   const { field, script } = measured;
@@ -74,15 +79,38 @@ export function singleValue(statistic: Statistic, print?: ValuePrinter): Omit<Co
       return { value: renderNumber(value), ...(print && value !== null && { value_as_string: print(value) }) };
     },
     orderTarget: (steps, key = 'value') =>
-      key === 'value' ? ownValue(steps, statistic, ({ value }) => value) : undefined,
+      key === 'value' ? metricOrderTarget(steps, statistic, ({ value }) => value) : undefined,
   };
 }
 
-/** No path leads through a metric. */
-export function ownValue(
+/** A metric has no sub-aggregations, so an order path must end at it. */
+export function metricOrderTarget(
   steps: string[],
   statistic: Measure | undefined,
   read: (rendered: JsonObject) => JsonObject[string],
 ) {
   return steps.length === 0 && statistic ? { path: [], statistic, read } : undefined;
+}
+
+const COUNTABLE = [...ANY_TYPE, 'binary'] as const;
+
+/** `{"sum": {"field": "bytes"}}`, and the other aggregations that give one statistic of a field. */
+export function metricCompiler(statistic: Statistic): AggregationCompiler {
+  const counts = statistic === 'count';
+  return (request) => {
+    const { measured, print } = readMetricInput(
+      readOptions(request, METRIC_KEYS),
+      request,
+      counts ? COUNTABLE : undefined,
+    );
+    return { plan: planMetric(measured, [statistic]), ...singleValue(statistic, counts ? undefined : print) };
+  };
+}
+
+/** `{"cardinality": {"field": "ip_src"}}`. It is exact, so the settings of an estimate have no effect. */
+export function compileCardinality(request: AggregationRequest): CompiledAggregation {
+  const options = readOptions(request, [...METRIC_KEYS, 'precision_threshold', 'execution_hint']);
+  options.integer('precision_threshold', 0);
+  const { measured } = readMetricInput(options, request, COUNTABLE);
+  return { plan: measured && { kind: 'cardinality', ...measured }, ...singleValue('count') };
 }

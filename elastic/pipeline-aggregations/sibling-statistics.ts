@@ -2,26 +2,33 @@ import { printDouble } from '../../script/types/text.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
-import { bucketValue, enter, isPresent, labelledBuckets, readGapPolicy, readPath } from './bucket-value.ts';
-import { readOutput } from './output.ts';
-import { firstAggregation } from './path.ts';
+import { DEFAULT_PERCENTS } from '../aggregations/metrics/percentiles.ts';
+import {
+  bucketValue,
+  enterAggregation,
+  firstAggregation,
+  isPresent,
+  labelledBuckets,
+  readGapPolicy,
+  readPath,
+} from './buckets-path.ts';
 import {
   attach,
   type PipelineCompiler,
   type PipelineDefinition,
+  readFormatter,
   readOptions,
-  type Sibling,
+  type SiblingAggregation,
   type SiblingPipeline,
 } from './pipeline.ts';
 
 const SHARED_KEYS = ['buckets_path', 'gap_policy', 'format'] as const;
-const DEFAULT_PERCENTS = [1, 5, 25, 50, 75, 95, 99];
 
 /** `{"sum_bucket": {"buckets_path": "hours>bytes"}}`, and `avg_bucket`. */
 export function compileTotal(statistic: 'sum' | 'avg'): PipelineCompiler {
   return (definition) => {
     const options = readOptions(definition, SHARED_KEYS);
-    const output = readOutput(options);
+    const output = readFormatter(options);
     return overSibling(definition, options, 'simple_value', (values) => output(statistics(values)[statistic]));
   };
 }
@@ -30,7 +37,7 @@ export function compileTotal(statistic: 'sum' | 'avg'): PipelineCompiler {
 export function compileExtreme(statistic: 'min' | 'max'): PipelineCompiler {
   return (definition, siblings) => {
     const options = readOptions(definition, SHARED_KEYS);
-    const output = readOutput(options);
+    const output = readFormatter(options);
     const printKey = keyPrinter(options, siblings);
     return overSibling(definition, options, 'bucket_metric_value', (values, labels) => {
       const extreme = statistics(values)[statistic];
@@ -40,7 +47,7 @@ export function compileExtreme(statistic: 'min' | 'max'): PipelineCompiler {
 }
 
 /** The keys of a histogram are doubles, which JSON does not show. */
-function keyPrinter(options: Options<'buckets_path'>, siblings: Sibling[]): (label: string) => string {
+function keyPrinter(options: Options<'buckets_path'>, siblings: SiblingAggregation[]): (label: string) => string {
   const isHistogram = (candidate: string) =>
     siblings.some(({ name, type }) => name === candidate && type === 'histogram');
   if (firstAggregation(readPath(options), isHistogram) === undefined) return (label) => label;
@@ -49,7 +56,7 @@ function keyPrinter(options: Options<'buckets_path'>, siblings: Sibling[]): (lab
 
 export function compileStats(definition: PipelineDefinition): SiblingPipeline {
   const options = readOptions(definition, SHARED_KEYS);
-  const output = readOutput(options);
+  const output = readFormatter(options);
   return overSibling(definition, options, 'stats_bucket', (values) => {
     if (values.length === 0) return { count: 0, min: null, max: null, avg: null, sum: 0 };
     const parts = Object.entries(statistics(values)).map(([name, value]) => output(value, name));
@@ -60,7 +67,7 @@ export function compileStats(definition: PipelineDefinition): SiblingPipeline {
 /** `{"percentiles_bucket": {"buckets_path": "slots>rate", "percents": [95]}}` gives the nearest value, never a blend. */
 export function compilePercentiles(definition: PipelineDefinition): SiblingPipeline {
   const options = readOptions(definition, [...SHARED_KEYS, 'percents', 'keyed']);
-  const output = readOutput(options);
+  const output = readFormatter(options);
   const percents =
     options.json('percents') === undefined ? DEFAULT_PERCENTS : options.list('percents').map(readPercent);
   const keyed = options.flag('keyed') ?? true;
@@ -101,7 +108,7 @@ function overSibling(
     paths: [path],
     typePrefix,
     apply(rendered) {
-      const [aggregation, steps] = enter(rendered, path.steps) ?? [null, []];
+      const [aggregation, steps] = enterAggregation(rendered, path.steps) ?? [null, []];
       const values: number[] = [];
       const labels: string[] = [];
       for (const [label, bucket] of labelledBuckets(aggregation) ?? []) {

@@ -2,12 +2,13 @@ import type { Field, FieldType, Scalar } from '../../storage/schema/field.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Options } from '../../values/options.ts';
-import { toScalar, type ValueContext } from '../dsl/conditions.ts';
-import { type FilterContext, findField, findStoredField } from '../dsl/context.ts';
+import { type FilterContext, findField, findStoredField } from '../context.ts';
+import { toScalar } from '../dsl/conditions.ts';
+import type { ValueContext } from '../dsl/times.ts';
 import { type ValuePrinter, valuePrinter } from '../value-text.ts';
 import type { AggregationRequest } from './aggregation.ts';
 
-export const SOURCE_KEYS = ['field', 'missing', 'format', 'value_type'] as const;
+export const INPUT_KEYS = ['field', 'missing', 'format', 'value_type'] as const;
 
 // The first type of each list is the one that a field is taken to have if no record has it.
 export const ANY_TYPE = ['keyword', 'ip', 'long', 'double', 'boolean', 'date'] as const;
@@ -22,7 +23,7 @@ const VALUE_TYPES = new Map<string, FieldType>([
 ]);
 
 /** The values that an aggregation works on. */
-export interface ValueSource {
+export interface AggregationInput {
   field: Field;
   /** The value of records that have none. */
   missing: Scalar | undefined;
@@ -33,14 +34,14 @@ export interface ValueSource {
   context: ValueContext;
 }
 
-/** Reads whichever of `SOURCE_KEYS` and `time_zone` the aggregation takes. */
-export function readValueSource(
+/** Reads whichever of `INPUT_KEYS` and `time_zone` the aggregation takes. */
+export function readInput(
   options: Options<string>,
   types: readonly FieldType[],
   { type, context: searchContext }: AggregationRequest,
-): ValueSource {
+): AggregationInput {
   const name = options.text('field') ?? options.missing('field');
-  const mapped = findSourceField(name, types, searchContext);
+  const mapped = findInputField(name, types, searchContext);
   const hinted = VALUE_TYPES.get(options.choice('value_type', [...VALUE_TYPES.keys()]) ?? '');
   const field = mapped ?? { name, type: hinted ?? types[0] };
   if (!types.includes(field.type)) {
@@ -65,8 +66,8 @@ export function readValueSource(
   };
 }
 
-/** Of a field of several types, an aggregation that takes no text gets the values that it can use. */
-function findSourceField(name: string, types: readonly FieldType[], context: FilterContext): Field | undefined {
+/** If a field has several types and the aggregation takes no text, it gets the values of a type that it can use. */
+function findInputField(name: string, types: readonly FieldType[], context: FilterContext): Field | undefined {
   if (types.includes('keyword')) return findField(name, context);
   const stored = findStoredField(name, context);
   if (!stored || types.includes(stored.type)) return stored;
@@ -79,6 +80,6 @@ function findSourceField(name: string, types: readonly FieldType[], context: Fil
 }
 
 /** The field as a key of the plan. */
-export function keyOf({ field, missing }: ValueSource): Field & { missing?: Scalar } {
+export function keyOf({ field, missing }: AggregationInput): Field & { missing?: Scalar } {
   return missing === undefined ? field : { ...field, missing };
 }

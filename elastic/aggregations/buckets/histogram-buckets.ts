@@ -1,12 +1,12 @@
 import { BucketBudget } from '../../../query/budget.ts';
 import type { Aggregation } from '../../../query/plan.ts';
+import { printDouble } from '../../../script/types/text.ts';
 import type { TimeGrid } from '../../../values/dates/grid.ts';
 import { illegalArgument } from '../../../values/errors.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { type Literal, Options } from '../../../values/options.ts';
 import { type Coroutine, mapYielding } from '../../../values/time-slice.ts';
-import { limitsOf } from '../../dsl/context.ts';
-import { printDouble } from '../../number-format.ts';
+import { limitsOf } from '../../context.ts';
 import {
   type AggregationRequest,
   bucketsOf,
@@ -14,38 +14,38 @@ import {
   type CompiledAggregations,
   renderBucket,
 } from '../aggregation.ts';
+import type { AggregationInput } from '../input.ts';
 import { compileSorter } from '../order.ts';
-import type { ValueSource } from '../value-source.ts';
 
-// What the two histograms share.
+// What `histogram` and `date_histogram` share: bounds, empty buckets and order.
 
-export const SERIES_KEYS = ['min_doc_count', 'extended_bounds', 'hard_bounds', 'order', 'keyed'] as const;
-const CELLS_PER_STEP = 256;
-type SeriesOptions = Options<(typeof SERIES_KEYS)[number]>;
+export const HISTOGRAM_KEYS = ['min_doc_count', 'extended_bounds', 'hard_bounds', 'order', 'keyed'] as const;
+const CELLS_PER_YIELD = 256;
+type HistogramOptions = Options<(typeof HISTOGRAM_KEYS)[number]>;
 
 /** The cells of a histogram, each known by the key at which it starts. */
-export interface Axis {
+export interface HistogramAxis {
   interval?: TimeGrid['interval'];
-  /** No cell is wider. */
+  /** The width of the widest cell. */
   width: number;
   next(key: number): number;
-  /** The keys that the reply reaches, whether or not records do. */
+  /** The keys of `extended_bounds`, which the reply includes even without records. */
   extendedKeys: number[];
   allows(key: number): boolean;
   plan(children: CompiledAggregations): Aggregation;
 }
 
 /** An end that is left out is infinite. */
-export interface Bounds {
+export interface HistogramBounds {
   min: number;
   max: number;
 }
 
-export function compileSeries(
+export function compileHistogramBuckets(
   request: AggregationRequest,
-  options: SeriesOptions,
-  source: ValueSource,
-  axis: Axis,
+  options: HistogramOptions,
+  input: AggregationInput,
+  axis: HistogramAxis,
 ): CompiledAggregation {
   const minCount = options.integer('min_doc_count', 0) ?? 0;
   const keyed = options.flag('keyed') ?? false;
@@ -54,11 +54,11 @@ export function compileSeries(
     new BucketBudget(limitsOf(request.context).maxBuckets).check(fewestCells(axis, axis.extendedKeys));
   const children = request.compileChildren({ interval: axis.interval, minDocCount: minCount });
   const sort = compileSorter(options.list('order'), children);
-  const { print } = source;
+  const { print } = input;
   const label = ({ key, key_as_string }: JsonObject) => key_as_string ?? printDouble(Number(key));
 
   return {
-    plan: source.isEmpty ? null : axis.plan(children),
+    plan: input.isEmpty ? null : axis.plan(children),
     *render(result, budget) {
       // A cell that was given a share of a coarser one can hold sums although its count rounds to 0.
       const kept = bucketsOf(result).filter(
@@ -80,9 +80,9 @@ export function compileSeries(
 }
 
 export function readBounds(
-  options: SeriesOptions,
+  options: HistogramOptions,
   parse: (value: Literal) => number,
-): Record<'extended' | 'hard', Bounds> {
+): Record<'extended' | 'hard', HistogramBounds> {
   const [extended, hard] = (['extended_bounds', 'hard_bounds'] as const).map((key) => {
     const bounds = new Options(key, options.json(key) ?? {}, ['min', 'max'], 'x_content_parse_exception');
     const [min = -Infinity, max = Infinity] = [bounds.literal('min'), bounds.literal('max')].map((value) =>
@@ -97,28 +97,28 @@ export function readBounds(
   return { extended, hard };
 }
 
-export function givenEnds({ min, max }: Bounds): number[] {
+export function givenEnds({ min, max }: HistogramBounds): number[] {
   return [min, max].filter(Number.isFinite);
 }
 
 /** The key of every cell from the earliest of `keys` to the latest. */
-function* cellsSpanning(axis: Axis, keys: number[], budget: BucketBudget): Coroutine<number[]> {
+function* cellsSpanning(axis: HistogramAxis, keys: number[], budget: BucketBudget): Coroutine<number[]> {
   budget.check(fewestCells(axis, keys));
   const { min, max } = extent(keys);
   const cells: number[] = [];
   for (let key = min; key <= max; key = axis.next(key)) {
     budget.check(cells.push(key));
-    if (cells.length % CELLS_PER_STEP === 0) yield;
+    if (cells.length % CELLS_PER_YIELD === 0) yield;
   }
   return cells;
 }
 
-function fewestCells({ width }: Axis, keys: number[]): number {
+function fewestCells({ width }: HistogramAxis, keys: number[]): number {
   const { min, max } = extent(keys);
   return Math.max(0, Math.floor((max - min) / width));
 }
 
-function extent(keys: number[]): Bounds {
+function extent(keys: number[]): HistogramBounds {
   return {
     min: keys.reduce((least, key) => Math.min(least, key), Infinity),
     max: keys.reduce((greatest, key) => Math.max(greatest, key), -Infinity),
