@@ -12,11 +12,10 @@ import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rol
 import { withSnapshots } from '../storage/datasets/snapshots.ts';
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
 import { storedRowsOf, sumTallies } from '../storage/datasets/tally.ts';
-import { DamagedFile, isMissingFile } from '../storage/errors.ts';
 import { TIME } from '../storage/schema/field.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
-import { messageOf } from '../values/errors.ts';
+import { isError, messageOf } from '../values/errors.ts';
 import { ceilTo, DAY, floorTo, formatTime, MIN_TIME, type Span } from '../values/time.ts';
 import { describeShortfalls } from './repair/shortfalls.ts';
 
@@ -52,7 +51,7 @@ export async function findDamage(dataset: Dataset, reader: SegmentReader) {
   const damage: { segment: Segment; problem: string }[] = [];
   for (const segment of segments.values()) {
     await reader.verify(segment).catch(async (error) => {
-      if (!(error instanceof DamagedFile || isMissingFile(error))) throw error;
+      if (!isError(error, 'damaged-file', 'missing-file')) throw error;
       if ((await dataset.snapshot()).segments.has(segment.file)) damage.push({ segment, problem: messageOf(error) });
     });
   }

@@ -2,7 +2,7 @@ import type { DatasetChange } from '../storage/datasets/change.ts';
 import type { UploadedSegment } from '../storage/datasets/dataset.ts';
 import { type DatasetState, newFields } from '../storage/datasets/state.ts';
 import { type IngestTally, sumTallies } from '../storage/datasets/tally.ts';
-import { type Position, PositionConflict, samePosition } from '../storage/log/position.ts';
+import { type Position, positionConflict, samePosition } from '../storage/log/position.ts';
 import type { Segment } from '../storage/segments/segment.ts';
 import type { DecodedBatch } from './decode/decode.ts';
 import type { Chunk } from './intake.ts';
@@ -24,7 +24,7 @@ export function appendChange(state: DatasetState, append: Append): DatasetChange
     tallies.set(source, sumTallies([decoded.outcomes[index].tally, tallies.get(source) ?? []].flat()));
     if (!advance) return;
     const stored = positions.get(advance.key) ?? state.positions.get(advance.key) ?? null;
-    if (!samePosition(stored, advance.from)) throw new PositionConflict(advance, stored);
+    if (!samePosition(stored, advance.from)) throw positionConflict(advance, stored);
     positions.set(advance.key, advance.to);
   });
 

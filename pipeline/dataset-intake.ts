@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { type DatasetState, layoutOf } from '../storage/datasets/state.ts';
-import { PositionConflict } from '../storage/log/position.ts';
 import { isError, isRefusal } from '../values/errors.ts';
 import { appendChange } from './append.ts';
 import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.ts';
@@ -85,7 +84,7 @@ export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListe
           throw error;
         });
       },
-      isTransient: (error) => !(error instanceof PositionConflict || isRefusal(error)),
+      isTransient: (error) => !(isError(error, 'position-conflict') || isRefusal(error)),
     },
     {
       after: (chunks, { decoded }) => listeners.committed(chunks, decoded),

@@ -56,7 +56,18 @@ export type ErrorVariant =
   | 'headers-too-large'
   | 'unsupported-encoding'
   | 'disk-full'
-  | 'only-deletes-allowed';
+  | 'only-deletes-allowed'
+  | InternalVariant;
+
+/** What can go wrong in Weir or its store, whatever was asked. To Elasticsearch each is a plain `exception`. */
+type InternalVariant =
+  | 'damaged-file'
+  | 'missing-file'
+  | 'newer-format'
+  | 'log-rewritten'
+  | 'position-conflict'
+  | 'damaged-backup'
+  | 'superseded';
 
 /** What a reply shows beside the type and the reason, under Elasticsearch's keys. */
 export type ErrorDetails = JsonObject & {
@@ -121,17 +132,18 @@ export function noSuchIndexOrAlias(name: string): WeirError {
   return indexError('index_not_found_exception', name, `no such index [${name}]`, resource);
 }
 
-/** True if the error is a `WeirError` of this type or variant. */
-export function isError(error: unknown, kind: ErrorType | ErrorVariant): error is WeirError {
-  return error instanceof WeirError && (error.type === kind || error.variant === kind);
+export function internalError(variant: InternalVariant, reason: string): WeirError {
+  return new WeirError('exception', reason, {}, { variant });
+}
+
+/** True if the error is a `WeirError` of one of these types or variants. */
+export function isError(error: unknown, ...kinds: (ErrorType | ErrorVariant)[]): error is WeirError {
+  return error instanceof WeirError && kinds.some((kind) => kind === error.type || kind === error.variant);
 }
 
 /** True if the work itself was refused, so that trying again is no use. A failure or a lack of room may pass. */
 export function isRefusal(error: unknown): error is WeirError {
-  const mayPass = (['exception', 'es_rejected_execution_exception', 'disk-full'] as const).some((kind) =>
-    isError(error, kind),
-  );
-  return error instanceof WeirError && !mayPass;
+  return error instanceof WeirError && !isError(error, 'exception', 'es_rejected_execution_exception', 'disk-full');
 }
 
 export function messageOf(error: unknown): string {

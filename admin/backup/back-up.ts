@@ -2,7 +2,7 @@ import { Catalog } from '../../storage/datasets/catalog.ts';
 import { CATALOG_STATE_MACHINE } from '../../storage/datasets/catalog-state.ts';
 import { Dataset } from '../../storage/datasets/dataset.ts';
 import { withPinnedSnapshots } from '../../storage/datasets/snapshots.ts';
-import { DamagedFile, MissingFile } from '../../storage/errors.ts';
+import { damagedFile, missingFile } from '../../storage/errors.ts';
 import { CommitLog, type LogContext } from '../../storage/log/commit-log.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { forEachFile, isIntact } from './files.ts';
@@ -67,5 +67,5 @@ async function readIntact(store: Store, file: BackedUpFile): Promise<Uint8Array>
   const content = await store.get(file.file);
   if (isIntact(content, file)) return content;
   const path = store.locate(file.file);
-  throw content ? new DamagedFile(path, 'its checksum does not match') : new MissingFile(path);
+  throw content ? damagedFile(path, 'its checksum does not match') : missingFile(path);
 }

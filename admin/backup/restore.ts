@@ -1,8 +1,9 @@
 import { LogFiles } from '../../storage/log/log-folder.ts';
 import type { Store } from '../../storage/stores/store.ts';
+import { isError } from '../../values/errors.ts';
 import { forEachFile, isIntact, occupantsOf } from './files.ts';
 import { type Extent, extentOf, type Generation } from './generation.ts';
-import { DamagedBackup, Vault } from './vault.ts';
+import { Vault } from './vault.ts';
 
 /** While a restore is unfinished: for each try, the folders that it writes to. */
 const ATTEMPTS = 'restoring';
@@ -23,7 +24,7 @@ export async function verifyBackup(source: Store, wanted?: number): Promise<Rest
   const problems: string[] = [];
   await forEachFile(generation.files, (file) =>
     vault.read(file).catch((error) => {
-      if (!(error instanceof DamagedBackup)) throw error;
+      if (!isError(error, 'damaged-backup')) throw error;
       problems.push(error.message);
     }),
   );

@@ -1,7 +1,8 @@
-import { DamagedFile } from '../../storage/errors.ts';
 import { decodeEnvelope, encodeEnvelope } from '../../storage/log/envelope.ts';
 import { LogFiles } from '../../storage/log/log-folder.ts';
 import type { Store } from '../../storage/stores/store.ts';
+import type { WeirError } from '../../values/errors.ts';
+import { internalError, isError } from '../../values/errors.ts';
 import { forEachFile, isIntact, occupantsOf } from './files.ts';
 import type { BackedUpFile, Generation } from './generation.ts';
 
@@ -9,8 +10,8 @@ const LABEL = 'weir-backup.json';
 const GENERATIONS = 'generations';
 const FILES = 'files';
 
-export class DamagedBackup extends Error {
-  override readonly name = 'DamagedBackup';
+function damagedBackup(reason: string): WeirError {
+  return internalError('damaged-backup', reason);
 }
 
 /** The place that holds the backups of one store: numbered generations, and one copy of each file that they name. */
@@ -45,12 +46,12 @@ export class Vault {
 
   async generation(number: number): Promise<Generation> {
     const generation = await this.#generations.read(number).catch((error) => {
-      if (error instanceof DamagedFile) return null;
+      if (isError(error, 'damaged-file')) return null;
       throw error;
     });
     if (generation) return generation;
     const path = this.#generations.locate(number);
-    throw new DamagedBackup(`${path} is damaged or gone. Choose another generation with --generation.`);
+    throw damagedBackup(`${path} is damaged or gone. Choose another generation with --generation.`);
   }
 
   /** This makes a backup exist, so its files must all be there. False if another backup has finished first. */
@@ -77,7 +78,7 @@ export class Vault {
     const content = await this.#store.get(key);
     if (isIntact(content, file)) return content;
     const remedy = content ? 'Delete it and back up again' : 'Back up again';
-    throw new DamagedBackup(
+    throw damagedBackup(
       `${this.#store.locate(key)} is ${content ? 'damaged' : 'missing'}. ${remedy}, or choose another --generation.`,
     );
   }
@@ -90,13 +91,13 @@ export class Vault {
     for (const number of numbers.toReversed()) {
       if (kept.length === keep) break;
       const generation = await this.generation(number).catch((error) => {
-        if (!(error instanceof DamagedBackup)) throw error;
+        if (!isError(error, 'damaged-backup')) throw error;
       });
       if (!generation) continue;
       kept.push(number);
       for (const file of generation.files) unnamed.delete(copyName(file));
     }
-    if (kept.length === 0) throw new DamagedBackup(`no generation in ${this.location} can be read back`);
+    if (kept.length === 0) throw damagedBackup(`no generation in ${this.location} can be read back`);
     const leaving = numbers.filter((number) => !kept.includes(number));
     for (const number of leaving) await this.#store.delete(this.#generations.keyOf(number));
     await this.#store.flush?.(GENERATIONS);

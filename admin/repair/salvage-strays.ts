@@ -4,13 +4,13 @@ import { extent, indexesWhere } from '../../storage/columns/arrays.ts';
 import { rowTimes, type Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
-import { DamagedFile, isMissingFile } from '../../storage/errors.ts';
 import { fieldValuesAt, type RecordIdentity, recordIdentity } from '../../storage/records/record.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import { ID, LINE, OFFSET, SEQ_NO, STREAM, VERSION } from '../../storage/schema/system-fields.ts';
 import { readFooter } from '../../storage/segments/arrow-file.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
+import { isError } from '../../values/errors.ts';
 import { MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 
 const IDENTITY_COLUMNS = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION].map(({ name }) => name));
@@ -80,7 +80,7 @@ export async function identitiesIn(segment: Segment, reader: SegmentReader): Pro
 /** Damaged segments are dealt with once the log is whole. */
 export function unlessDamaged<Result>(reading: Promise<Result>): Promise<Result | undefined> {
   return reading.catch((error) => {
-    if (error instanceof DamagedFile || isMissingFile(error)) return undefined;
+    if (isError(error, 'damaged-file', 'missing-file')) return undefined;
     throw error;
   });
 }

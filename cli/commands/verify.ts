@@ -3,10 +3,9 @@ import { salvage, salvageCatalog } from '../../admin/repair/salvage.ts';
 import { mendShortfalls } from '../../admin/repair/shortfalls.ts';
 import { type Verdict, verify } from '../../admin/verify.ts';
 import { QueryEngine } from '../../query/engine.ts';
-import { NewerFormat } from '../../storage/log/envelope.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
-import { messageOf } from '../../values/errors.ts';
+import { isError, messageOf } from '../../values/errors.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, print, printable } from '../terminal.ts';
 import { localTasks } from '../workers/local-tasks.ts';
@@ -50,7 +49,7 @@ async function repair(site: Site, reader: SegmentReader): Promise<void> {
       ...(await mendShortfalls(dataset, reader, Date.now())),
     ];
     const outcome = await mend().catch((error) => {
-      if (error instanceof NewerFormat) throw error;
+      if (isError(error, 'newer-format')) throw error;
       process.exitCode = 1;
       return [`not repaired: ${messageOf(error)}`];
     });

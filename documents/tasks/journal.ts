@@ -2,7 +2,7 @@ import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { WeirError } from '../../values/errors.ts';
+import { internalError, WeirError } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import type { TaskContext } from './context.ts';
 import type { SliceProgress, TaskTally } from './progress.ts';
@@ -19,7 +19,9 @@ export interface ProgressMark {
 }
 
 /** Another process has taken this step, or has ended the task. */
-export class Superseded extends Error {}
+export function superseded(): WeirError {
+  return internalError('superseded', 'another process has taken over the task');
+}
 
 const keyOf = (task: Task, slice: number) => `${task.number}/${slice}`;
 
@@ -78,13 +80,13 @@ export class SliceJournal {
 
   /** The change that goes with a step's output. Throws unless the log still stands where the step began. */
   advance(state: DatasetState, from: SliceProgress, to: ProgressMark): DatasetChange {
-    if (this.#standing(state, from)) throw new Superseded();
+    if (this.#standing(state, from)) throw superseded();
     return { markTasks: [[this.#key, printJson(to)]] };
   }
 
   #standing(state: DatasetState, from: SliceProgress): TaskTally | undefined {
     const mark = markIn(state, this.#key);
-    if (!mark || mark.progress.step > from.step) throw new Superseded();
+    if (!mark || mark.progress.step > from.step) throw superseded();
     return mark.progress.step === from.step ? mark.ahead : undefined;
   }
 
@@ -97,7 +99,7 @@ export class SliceJournal {
     const { number } = this.#task;
     await registry.change(number, ({ logs }) => !logs.includes(dataset.folder) && logs.push(dataset.folder));
     const task = await registry.get(number);
-    if (!isRunning(task)) throw new Superseded();
+    if (!isRunning(task)) throw superseded();
     const progress = (await latestProgress(catalog, task))[this.#slice];
     await dataset.commit(({ taskMarks }) =>
       taskMarks.has(this.#key) ? null : { markTasks: [[this.#key, printJson({ progress })]] },
@@ -105,7 +107,7 @@ export class SliceJournal {
     const since = await registry.get(number);
     if (!since || since.slices[this.#slice].progress.end) {
       await dataset.commit(() => ({ unmarkTasks: [this.#key] }));
-      throw new Superseded();
+      throw superseded();
     }
     this.#opened.add(dataset);
   }

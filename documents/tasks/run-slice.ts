@@ -1,7 +1,8 @@
+import { isError } from '../../values/errors.ts';
 import { SECOND } from '../../values/time.ts';
 import { type Heartbeat, POLL_INTERVAL, runUnderClaim, SHORT_PAUSE, type TaskJob, type TaskUpdate } from './claims.ts';
 import type { TaskContext } from './context.ts';
-import { checkLogs, latestProgress, SliceJournal, Superseded } from './journal.ts';
+import { checkLogs, latestProgress, SliceJournal } from './journal.ts';
 import { changedCount, emptyTally, type SliceProgress, sumTallies, type TaskTally } from './progress.ts';
 import type { SliceReader } from './reading/slice-reader.ts';
 import { SnapshotReader } from './reading/snapshot-reader.ts';
@@ -86,7 +87,7 @@ class SliceRun {
       }
     } catch (error) {
       // The next turn starts from what the logs say.
-      if (!(error instanceof Superseded) && !stopping.aborted) throw error;
+      if (!isError(error, 'superseded') && !stopping.aborted) throw error;
     } finally {
       await this.#feed.close();
     }

@@ -1,4 +1,5 @@
-import { type Position, PositionConflict } from '../../storage/log/position.ts';
+import type { Position } from '../../storage/log/position.ts';
+import { isError } from '../../values/errors.ts';
 import type { Chunk, Intake, IntakeListeners } from '../intake.ts';
 import type { TopicPartition } from './client.ts';
 import { Fetcher, type FetcherDependencies } from './fetcher.ts';
@@ -61,7 +62,7 @@ export class Feed {
         doing = STORING;
         await this.#feedUntilFailure(positions, this.#attempt);
       } catch (error) {
-        if (error instanceof PositionConflict) {
+        if (isError(error, 'position-conflict')) {
           logger.info(`${error.message}: going on from the stored offsets`);
           await pause(DELAY_AFTER_CONFLICT, signal);
         } else {

@@ -3,9 +3,9 @@ import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { type DatasetState, layoutOf, segmentsOf } from '../../storage/datasets/state.ts';
 import { type IngestTally, sumTallies } from '../../storage/datasets/tally.ts';
-import { isMissingFile } from '../../storage/errors.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
+import { isError } from '../../values/errors.ts';
 import { type Append, appendChange } from '../append.ts';
 import { chunkOfLetter } from '../dead-letters.ts';
 import { decodeContextOf } from '../decode/context.ts';
@@ -72,7 +72,7 @@ export async function replayLetters(options: ReplayOptions): Promise<ReplayCount
       return { read: counts.stored + counts.skipped + rejected, ...counts, rejected };
     }
     await replay(next, state).catch(async (error: unknown) => {
-      const isGone = error instanceof Superseded || isMissingFile(error);
+      const isGone = error instanceof Superseded || isError(error, 'missing-file');
       if (!isGone || (await dataset.snapshot()).segments.has(next.file)) throw error;
       failing.set(next.file, 0);
     });

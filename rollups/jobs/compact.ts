@@ -1,11 +1,11 @@
 import { rollUp } from '../../query/grouping/roll-up.ts';
 import { awaitsFolding, type DatasetState, layoutOf, rollupById } from '../../storage/datasets/state.ts';
-import { DamagedFile, MissingFile } from '../../storage/errors.ts';
 import { MAX_DECODED_BYTES } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 import { draftSegments, MIN_WINDOW_ROWS } from '../../storage/segments/writer.ts';
+import { isError } from '../../values/errors.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
 import { withoutCancelled } from '../corrections.ts';
 import type { DueJob, Job, Schedule } from '../job.ts';
@@ -158,7 +158,7 @@ export async function measure({ segments }: { segments: Segment[] }, reader: Seg
   const sizes: number[] = [];
   for (const segment of segments) {
     const size = await reader.measure(segment).catch((error) => {
-      if (error instanceof DamagedFile || error instanceof MissingFile) return segment.bytes;
+      if (isError(error, 'damaged-file', 'missing-file')) return segment.bytes;
       throw error;
     });
     sizes.push(size);

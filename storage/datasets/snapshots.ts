@@ -1,5 +1,5 @@
+import { isError } from '../../values/errors.ts';
 import { MINUTE } from '../../values/time.ts';
-import { isMissingFile } from '../errors.ts';
 import type { Dataset } from './dataset.ts';
 import type { DatasetState } from './state.ts';
 
@@ -20,7 +20,7 @@ export async function withSnapshots<Result>(
     try {
       return await read(states);
     } catch (error) {
-      if (!isMissingFile(error) || attempt === ATTEMPTS) throw error;
+      if (!isError(error, 'missing-file') || attempt === ATTEMPTS) throw error;
       const newer = await snapshots();
       if (newer.every((state, index) => state === states[index])) throw error;
       states = newer;

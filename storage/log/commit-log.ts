@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { WeirError } from '../../values/errors.ts';
+import { isError } from '../../values/errors.ts';
 import { MINUTE } from '../../values/time.ts';
-import { DamagedFile, MissingFile } from '../errors.ts';
+import { missingFile } from '../errors.ts';
 import type { Store } from '../stores/store.ts';
-import { type AuditOptions, LogAudit, LogRewritten } from './log-audit.ts';
+import { type AuditOptions, LogAudit, logRewritten } from './log-audit.ts';
 import {
   type CommitId,
   follows,
@@ -123,14 +125,14 @@ export class CommitLog<State, Change> {
     return damage;
   }
 
-  async #findGaps(): Promise<MissingFile[]> {
+  async #findGaps(): Promise<WeirError[]> {
     const { entries, boundaries } = this.#folder;
     // A listing may miss a file that is created while it runs, so the end comes from an earlier one.
     const newest = await entries.latest();
     const present = new Set(await entries.versions());
-    const gaps: MissingFile[] = [];
+    const gaps: WeirError[] = [];
     for (let version = (await boundaries.latest()) + 1; version < newest; version++) {
-      if (!present.has(version)) gaps.push(new MissingFile(entries.locate(version)));
+      if (!present.has(version)) gaps.push(missingFile(entries.locate(version)));
     }
     return gaps;
   }
@@ -212,7 +214,7 @@ export class CommitLog<State, Change> {
     const newest = await (known ? this.#audit.checkAll(known) : this.#folder.entries.latest());
     let head = known && (await this.#catchUp(known));
     if (!head || head.version < newest) head = await this.#catchUp(await this.#loadCheckpoint());
-    if (head.version < newest) throw new MissingFile(this.#folder.entries.locate(head.version + 1));
+    if (head.version < newest) throw missingFile(this.#folder.entries.locate(head.version + 1));
     return head;
   }
 
@@ -226,7 +228,7 @@ export class CommitLog<State, Change> {
     if ((await this.#folder.boundaries.latest(from.version)) > 0) return this.#catchUp(await this.#loadCheckpoint());
     let head = from;
     for (const entry of entries) {
-      if (!follows(entry, head)) throw new LogRewritten(this.#folder.entries.locate(head.version));
+      if (!follows(entry, head)) throw logRewritten(this.#folder.entries.locate(head.version));
       this.#audit.remember(entry, head);
       head = this.#folder.advance(head, entry);
     }
@@ -237,7 +239,7 @@ export class CommitLog<State, Change> {
   async #loadCheckpoint(): Promise<LogHead<State>> {
     const { checkpoints, boundaries } = this.#folder;
     const boundary = await boundaries.latest();
-    let damage: DamagedFile | undefined;
+    let damage: WeirError | undefined;
     for (const version of (await checkpoints.versions()).filter((each) => each >= boundary).reverse()) {
       const head = await this.#folder.readCheckpoint(version).catch((error) => {
         damage = onlyDamage(error);
@@ -248,7 +250,7 @@ export class CommitLog<State, Change> {
     }
     if (boundary === 0) return this.#folder.start;
     if ((await boundaries.latest()) > boundary) return this.#loadCheckpoint();
-    throw damage ?? new MissingFile(checkpoints.locate(boundary));
+    throw damage ?? missingFile(checkpoints.locate(boundary));
   }
 
   async #checkpoint(head: LogHead<State>): Promise<void> {
@@ -264,7 +266,7 @@ export class CommitLog<State, Change> {
   }
 }
 
-function onlyDamage(error: unknown): DamagedFile {
-  if (error instanceof DamagedFile) return error;
+function onlyDamage(error: unknown): WeirError {
+  if (isError(error, 'damaged-file')) return error;
   throw error;
 }

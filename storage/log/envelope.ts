@@ -1,20 +1,23 @@
 import { crc32 } from 'node:zlib';
-import { DamagedFile } from '../errors.ts';
+import type { WeirError } from '../../values/errors.ts';
+import { internalError, isError } from '../../values/errors.ts';
+import { damagedFile } from '../errors.ts';
 
 /** The version of everything in a store: log entries, checkpoints and segments. */
 export const FORMAT_VERSION = 2;
 
-export class NewerFormat extends Error {
-  constructor(path: string, format: number) {
-    super(`${path} has storage format ${format}, and this Weir reads up to ${FORMAT_VERSION}. Upgrade Weir.`);
-  }
+function newerFormat(path: string, format: number): WeirError {
+  return internalError(
+    'newer-format',
+    `${path} has storage format ${format}, and this Weir reads up to ${FORMAT_VERSION}. Upgrade Weir.`,
+  );
 }
 
 /** For before the first write to any of several logs. Other faults are left to whoever uses the log that has them. */
 export async function refuseNewerFormat(logs: readonly { snapshot(): Promise<unknown> }[]): Promise<void> {
   for (const log of logs) {
     await log.snapshot().catch((error) => {
-      if (error instanceof NewerFormat) throw error;
+      if (isError(error, 'newer-format')) throw error;
     });
   }
 }
@@ -30,9 +33,9 @@ export function decodeEnvelope<Contents>(bytes: Uint8Array, path: string): Conte
   const bodyStart = buffer.indexOf('\n') + 1;
   const body = buffer.subarray(bodyStart);
   if (buffer.toString('latin1', 0, bodyStart) !== `{"crc32":${crc32(body)}}\n`) {
-    throw new DamagedFile(path, 'its checksum does not match');
+    throw damagedFile(path, 'its checksum does not match');
   }
   const contents: Contents & { format: number } = JSON.parse(body.toString());
-  if (contents.format > FORMAT_VERSION) throw new NewerFormat(path, contents.format);
+  if (contents.format > FORMAT_VERSION) throw newerFormat(path, contents.format);
   return contents;
 }

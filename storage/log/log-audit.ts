@@ -1,19 +1,18 @@
+import type { WeirError } from '../../values/errors.ts';
+import { internalError } from '../../values/errors.ts';
 import { checksumOf, type LogFolder, type LogHead, type StoredLogEntry } from './log-folder.ts';
 
 /** Several hundred usual entries. The newest is kept whatever its size. */
 const REMEMBERED_BYTES = 256 * 1024;
 
 /** The store no longer has the history that a process knows, and the process cannot put it back. */
-export class LogRewritten extends Error {
-  override readonly name = 'LogRewritten';
-
-  constructor(path: string) {
-    super(
-      `${path} was deleted or replaced from outside, or the store was put back to an earlier time. ` +
-        'What was acknowledged from there on may be lost, and nothing is stored on top of that. ' +
-        'Put the files back, or stop every node, run "weir verify --repair" and start them again.',
-    );
-  }
+export function logRewritten(path: string): WeirError {
+  return internalError(
+    'log-rewritten',
+    `${path} was deleted or replaced from outside, or the store was put back to an earlier time. ` +
+      'What was acknowledged from there on may be lost, and nothing is stored on top of that. ' +
+      'Put the files back, or stop every node, run "weir verify --repair" and start them again.',
+  );
 }
 
 export interface AuditOptions<State> {
@@ -98,7 +97,7 @@ export class LogAudit<State, Change> {
       await this.#putEndBack(head, lastPresent);
       if (!(await this.#hasLast(head))) {
         if ((await boundaries.latest()) > boundary) return this.#mend(head);
-        throw new LogRewritten(entries.locate(Math.min(lastPresent + 1, head.version)));
+        throw logRewritten(entries.locate(Math.min(lastPresent + 1, head.version)));
       }
     }
 

@@ -1,3 +1,6 @@
+import type { WeirError } from '../../values/errors.ts';
+import { internalError } from '../../values/errors.ts';
+
 /** How far a Kafka partition or a file has been stored. */
 export interface Position {
   /** Counts the times that the source began anew under the same name, as a re-created topic does. */
@@ -49,10 +52,11 @@ export interface PositionAdvance {
 }
 
 /** Another writer has stored some of these records already, or the records before them were never stored. */
-export class PositionConflict extends Error {
-  constructor({ key, from }: PositionAdvance, stored: Position | null) {
-    super(`${key} is stored up to ${stored?.next ?? 'nothing'}, but the batch goes on from ${from?.next ?? 'nothing'}`);
-  }
+export function positionConflict({ key, from }: PositionAdvance, stored: Position | null): WeirError {
+  return internalError(
+    'position-conflict',
+    `${key} is stored up to ${stored?.next ?? 'nothing'}, but the batch goes on from ${from?.next ?? 'nothing'}`,
+  );
 }
 
 export function samePosition(a: Position | null, b: Position | null): boolean {

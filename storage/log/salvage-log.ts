@@ -1,4 +1,4 @@
-import { DamagedFile } from '../errors.ts';
+import { isError } from '../../values/errors.ts';
 import type { Store } from '../stores/store.ts';
 import { decodeEnvelope } from './envelope.ts';
 import type { LogFiles } from './log-folder.ts';
@@ -127,7 +127,7 @@ function isSealed(bytes: Uint8Array, path: string): boolean {
     decodeEnvelope(bytes, path);
     return true;
   } catch (error) {
-    if (error instanceof DamagedFile) return false;
+    if (isError(error, 'damaged-file')) return false;
     throw error;
   }
 }

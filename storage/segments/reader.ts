@@ -4,7 +4,7 @@ import { indexesWhere, sequence } from '../columns/arrays.ts';
 import { type Column, numberColumn } from '../columns/column.ts';
 import { denseNumbers, findColumn, type Table, withColumns } from '../columns/table.ts';
 import { takeRows } from '../columns/take.ts';
-import { DamagedFile, MissingFile } from '../errors.ts';
+import { damagedFile, missingFile } from '../errors.ts';
 import { SEQ_NO } from '../schema/system-fields.ts';
 import type { Store } from '../stores/store.ts';
 import { expandBuffer, expandedLength } from './buffer-codec.ts';
@@ -123,7 +123,7 @@ export class SegmentReader {
   async verify(segment: Segment): Promise<void> {
     const whole = await this.#store.get(segment.file);
     if (whole && whole.length !== segment.bytes) {
-      throw new DamagedFile(this.#store.locate(segment.file), `it has ${whole.length} bytes, not ${segment.bytes}`);
+      throw damagedFile(this.#store.locate(segment.file), `it has ${whole.length} bytes, not ${segment.bytes}`);
     }
     check(this.#store, segment, whole, segment.checksum);
   }
@@ -200,7 +200,7 @@ class SegmentFile {
 }
 
 function check(store: Store, { file }: Segment, bytes: Uint8Array | null | undefined, checksum: number): Uint8Array {
-  if (!bytes) throw new MissingFile(store.locate(file));
-  if (crc32(bytes) !== checksum) throw new DamagedFile(store.locate(file), 'its checksum does not match');
+  if (!bytes) throw missingFile(store.locate(file));
+  if (crc32(bytes) !== checksum) throw damagedFile(store.locate(file), 'its checksum does not match');
   return bytes;
 }

@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { openIntake } from '../../pipeline/dataset-intake.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
-import { PositionConflict } from '../../storage/log/position.ts';
 import { FaultyStore } from '../storage/faulty-store.ts';
 import { openWorld } from '../support/world.ts';
 import { linesChunk } from './decode/decoding.ts';
@@ -46,7 +45,7 @@ test.each([
   const { store, send } = await setUp();
   await send(chunkOf(null, at(10)));
   const before = store.keys(/./);
-  expect(await send(linesChunk('{"bytes": 2}'), chunkOf(from, at(20)))).toBeInstanceOf(PositionConflict);
+  expect(await send(linesChunk('{"bytes": 2}'), chunkOf(from, at(20)))).toMatchObject({ variant: 'position-conflict' });
   expect(store.keys(/./)).toEqual(before);
 });
 

@@ -3,7 +3,7 @@ import { isError, messageOf, WeirError } from '../../../values/errors.ts';
 import { SECOND } from '../../../values/time.ts';
 import { POLL_INTERVAL } from '../claims.ts';
 import type { TaskContext } from '../context.ts';
-import { Superseded } from '../journal.ts';
+import { superseded } from '../journal.ts';
 import type { SliceProgress } from '../progress.ts';
 import type { DocumentBatch, SliceReader, TaskDocument } from '../reading/slice-reader.ts';
 import { isRunning, type RemoteCluster, type RunningTask } from '../task.ts';
@@ -101,7 +101,7 @@ export class ScrollReader implements SliceReader {
       return page;
     } catch (error) {
       // The next turn records the cancel.
-      throw unwanted.signal.aborted ? new Superseded() : error;
+      throw unwanted.signal.aborted ? superseded() : error;
     } finally {
       clearInterval(listening);
     }

@@ -1,5 +1,5 @@
 import type { DatasetState } from '../../../storage/datasets/state.ts';
-import { PositionConflict } from '../../../storage/log/position.ts';
+import { isError } from '../../../values/errors.ts';
 import { MIN_TIME } from '../../../values/time.ts';
 import { TimeZone } from '../../../values/time-zone.ts';
 import type { Chunk } from '../../intake.ts';
@@ -76,7 +76,7 @@ export async function storeFiles(
       await storeRest(uncommitted);
       return outcomes;
     } catch (error) {
-      if (!(error instanceof PositionConflict)) throw error;
+      if (!isError(error, 'position-conflict')) throw error;
       const [firstUnfinished] = uncommitted.values();
       outcomes.length = firstUnfinished;
     }

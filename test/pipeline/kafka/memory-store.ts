@@ -1,5 +1,5 @@
 import { ownBuffers } from '../../../cli/workers/protocol.ts';
-import { PositionConflict, samePosition } from '../../../storage/log/position.ts';
+import { positionConflict, samePosition } from '../../../storage/log/position.ts';
 import { readAll } from './batches.ts';
 
 /** Stands in for the batcher and the commit log: a batch commits whole, and only if every position chains. */
@@ -72,7 +72,7 @@ export class MemoryStore {
       const stored = positions.get(advance.key) ?? null;
       if (!samePosition(stored, advance.from)) {
         this.conflicts++;
-        throw new PositionConflict(advance, stored);
+        throw positionConflict(advance, stored);
       }
       positions.set(advance.key, advance.to);
     }

@@ -1,7 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { Dataset } from '../../../storage/datasets/dataset.ts';
 import { withSnapshots } from '../../../storage/datasets/snapshots.ts';
-import { MissingFile } from '../../../storage/errors.ts';
 import { SegmentReader } from '../../../storage/segments/reader.ts';
 import { draftSegments } from '../../../storage/segments/writer.ts';
 import { DAY } from '../../../values/time.ts';
@@ -147,7 +146,9 @@ describe('a retired file', () => {
     const { store, dataset, committed } = setUp();
     await dataset.publish([DRAFT], add);
     await store.delete((await committed())[0]);
-    await expect(withSnapshots([dataset], ([state]) => readFirst(store, state))).rejects.toThrow(MissingFile);
+    await expect(withSnapshots([dataset], ([state]) => readFirst(store, state))).rejects.toMatchObject({
+      variant: 'missing-file',
+    });
   });
 });
 

@@ -1,5 +1,4 @@
 import { describe, expect, test } from 'vitest';
-import { DamagedFile } from '../../../storage/errors.ts';
 import { CommitLog } from '../../../storage/log/commit-log.ts';
 import { decodeEnvelope, encodeEnvelope, FORMAT_VERSION } from '../../../storage/log/envelope.ts';
 import { LocalStore } from '../../../storage/stores/local-store.ts';
@@ -184,13 +183,13 @@ describe('damage', () => {
     const store = await storeWith(entries);
     damage(store, store.keys(/checkpoints/).at(-1));
     expect(await openLog(store).read()).toEqual(upTo(entries));
-    expect(await openLog(store).verify()).toEqual([expect.any(DamagedFile)]);
+    expect(await openLog(store).verify()).toEqual([expect.objectContaining({ variant: 'damaged-file' })]);
   });
 
   test('to both checkpoints is not taken for an empty log', async () => {
     const store = await storeWith(10);
     for (const key of store.keys(/checkpoints/)) damage(store, key);
-    await expect(openLog(store).read()).rejects.toThrow(DamagedFile);
+    await expect(openLog(store).read()).rejects.toMatchObject({ variant: 'damaged-file' });
   });
 });
 

@@ -2,7 +2,6 @@ import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
 import { concatTables } from '../../../storage/columns/concat.ts';
 import { takeRows } from '../../../storage/columns/take.ts';
-import { DamagedFile, MissingFile } from '../../../storage/errors.ts';
 import { buffersOf } from '../../../storage/segments/directory.ts';
 import { SegmentReader } from '../../../storage/segments/reader.ts';
 import { MIN_WINDOW_ROWS } from '../../../storage/segments/writer.ts';
@@ -103,9 +102,9 @@ describe('reading', () => {
     const used = [segment.directory, ...directory.flatMap(buffersOf)];
     for (let at = 0; at < bytes.length; at++) {
       bytes[at] ^= 1 << (at % 8);
-      await expect(new SegmentReader(store).verify(segment)).rejects.toThrow(DamagedFile);
+      await expect(new SegmentReader(store).verify(segment)).rejects.toMatchObject({ variant: 'damaged-file' });
       if (used.some(([offset, length]) => at >= offset && at < offset + length)) {
-        await expect(read()).rejects.toThrow(DamagedFile);
+        await expect(read()).rejects.toMatchObject({ variant: 'damaged-file' });
       }
       bytes[at] ^= 1 << (at % 8);
     }
@@ -122,7 +121,7 @@ describe('reading', () => {
   test('tells a missing file from a damaged one', async () => {
     const { store, read } = stored(tableOf(SMALL));
     store.objects.clear();
-    await expect(read()).rejects.toThrow(MissingFile);
+    await expect(read()).rejects.toMatchObject({ variant: 'missing-file' });
   });
 });
 
