@@ -9,9 +9,9 @@ import type { QueryEngine } from '../query/engine.ts';
 import type { Catalog } from '../storage/datasets/catalog.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import type { MemoryBudget } from '../storage/memory/budget.ts';
-import type { Metrics } from './metrics.ts';
+import type { Metrics } from '../runtime/metrics.ts';
 import type { Offload } from './offload.ts';
-import type { DatasetStatus } from './status.ts';
+import type { DatasetStatus } from '../runtime/status.ts';
 
 /** What the routes are given to work with. */
 export interface Services {

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import type { Metrics } from '../api/metrics.ts';
 import { fieldPatternWarnings } from '../config/field-patterns.ts';
+import type { Metrics } from '../runtime/metrics.ts';
+import { describeMismatch } from '../runtime/policy-warnings.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { lastPolicyChange, policyNoticesAfter } from '../storage/datasets/notices.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
 import { messageOf } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
-import { describeMismatch } from './policy-warnings.ts';
 import type { Site } from './site.ts';
 
 const POLL_INTERVAL = { least: SECOND, most: 30 * SECOND };

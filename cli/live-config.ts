@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { Metrics } from '../api/metrics.ts';
+import type { Metrics } from '../runtime/metrics.ts';
 import { findDifferences } from '../config/differences.ts';
 import type { Policy, Settings } from '../config/settings.ts';
 import { lookupFiles } from '../pipeline/enrich/lookup-files.ts';

@@ -2,18 +2,10 @@
 import { Command, Option } from 'commander';
 import { FORMATS, ROLLUP_TIERS } from '../config/settings.ts';
 import { messageOf } from '../values/errors.ts';
-import {
-  integerBetween,
-  parseBrokers,
-  parseList,
-  parseNonEmpty,
-  parsePeriod,
-  parseRoles,
-  parseTopics,
-  ROLES,
-} from './flags.ts';
+import { integerBetween, parseBrokers, parseList, parseNonEmpty, parsePeriod, parseRoles, parseTopics, ROLES } from './flags.ts';
 import { explainHangUp } from './until-signal.ts';
-import { VERSION } from './version.ts';
+import { VERSION } from '../runtime/version.ts';
+
 
 // Each command loads its own code, so that a short one does not wait for the server's.
 const program = new Command('weir')

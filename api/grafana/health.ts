@@ -1,6 +1,6 @@
 import { illegalArgument } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
-import type { DatasetStatus } from '../status.ts';
+import type { DatasetStatus } from '../../runtime/status.ts';
 import type { Table } from './schemas.ts';
 
 /** Stands where a target names its dataset. No dataset starts with an underscore. */

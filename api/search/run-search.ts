@@ -2,6 +2,7 @@ import type { ScopeContext } from '../../elastic/context.ts';
 import { compileFilter } from '../../elastic/dsl/compile.ts';
 import { allOf } from '../../query/filter/logic.ts';
 import type { Search } from '../../query/plan.ts';
+import { sizeOfResult } from '../../query/result-size.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { Fields } from '../../storage/schema/fields.ts';
@@ -10,7 +11,6 @@ import { parseDuration } from '../../values/dates/interval.ts';
 import type { Json } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { sendWarnings } from '../http/warnings.ts';
-import { sizeOfResult } from './result-size.ts';
 
 export interface Scope {
   datasets: readonly Dataset[];

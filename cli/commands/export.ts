@@ -12,7 +12,7 @@ import { Fields } from '../../storage/schema/fields.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { resolveDate } from '../../values/dates/date-math.ts';
 import { MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
-import { expectedIn } from '../expected-fields.ts';
+import { expectedIn } from '../../runtime/expected-fields.ts';
 import { isStandardOutput, writeOutput } from '../output-file.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, warn } from '../terminal.ts';

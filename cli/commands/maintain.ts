@@ -1,4 +1,4 @@
-import { datasetStatus } from '../../api/status.ts';
+import { datasetStatus } from '../../runtime/status.ts';
 import type { DueJob } from '../../rollups/job.ts';
 import { dueJobs, maintain } from '../../rollups/maintain.ts';
 import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';

@@ -1,7 +1,7 @@
 import type { Settings } from '../../config/settings.ts';
+import { widenHeapMargin } from '../../runtime/threads/heap.ts';
 import { Appliance } from '../appliance.ts';
 import { type KafkaFlags, type Role, withKafkaFlags } from '../flags.ts';
-import { widenHeapMargin } from '../heap.ts';
 import { createLogger } from '../logger.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { print } from '../terminal.ts';

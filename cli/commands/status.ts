@@ -1,13 +1,13 @@
-import { type DatasetStatus, datasetStatus } from '../../api/status.ts';
 import { formatSize } from '../../config/units.ts';
 import { lookupFiles } from '../../pipeline/enrich/lookup-files.ts';
 import type { KafkaStatus } from '../../pipeline/kafka/source.ts';
 import { readSchemaFile } from '../../pipeline/syntax/avro/schema.ts';
+import { policyWarnings } from '../../runtime/policy-warnings.ts';
+import { type DatasetStatus, datasetStatus } from '../../runtime/status.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { messageOf } from '../../values/errors.ts';
 import { type KafkaFlags, withKafkaFlags } from '../flags.ts';
 import { createLogger } from '../logger.ts';
-import { policyWarnings } from '../policy-warnings.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, formatCount, formatTable, print, printable } from '../terminal.ts';
 

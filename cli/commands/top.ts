@@ -11,7 +11,7 @@ import type { Fields } from '../../storage/schema/fields.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { printJson } from '../../values/json.ts';
 import { MAX_TIME } from '../../values/time.ts';
-import { expectedIn } from '../expected-fields.ts';
+import { expectedIn } from '../../runtime/expected-fields.ts';
 import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { formatCount, formatTable, print, warn } from '../terminal.ts';
 import { localTasks } from '../workers/local-tasks.ts';

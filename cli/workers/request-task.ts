@@ -1,4 +1,3 @@
-import { Metrics } from '../../api/metrics.ts';
 import type { OffloadedReply, OffloadedRequest } from '../../api/offload.ts';
 import { createServer } from '../../api/server.ts';
 import type { Services } from '../../api/services.ts';
@@ -6,6 +5,7 @@ import { defaultDataset } from '../../config/defaults.ts';
 import { Indices } from '../../documents/indices/indices.ts';
 import { Records } from '../../documents/records.ts';
 import { QueryEngine } from '../../query/engine.ts';
+import { Metrics } from '../../runtime/metrics.ts';
 import { Catalog } from '../../storage/datasets/catalog.ts';
 import { MemoryBudget } from '../../storage/memory/budget.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';

@@ -2,20 +2,9 @@ import { move, transferableSymbol, valueSymbol, workerData } from 'piscina';
 import { CacheAccounting } from '../../storage/memory/cache-accounting.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
-import { GarbageCollector } from '../heap.ts';
+import { GarbageCollector } from '../../runtime/threads/heap.ts';
 import { localTasks } from './local-tasks.ts';
-import {
-  type Answer,
-  breaksThread,
-  bytesInResult,
-  type Call,
-  ownBuffers,
-  partsOf,
-  type ThreadSettings,
-  TIDY_EVERY,
-  toAnswer,
-  toParts,
-} from './protocol.ts';
+import { type Answer, breaksThread, bytesInResult, type Call, ownBuffers, partsOf, type ThreadSettings, TIDY_EVERY, toAnswer, toParts } from './protocol.ts';
 
 const { data, cacheBytes, maxIdFilterBytes, caches, memoryLimit }: ThreadSettings = workerData;
 const reader = new SegmentReader(openStore(data), cacheBytes, maxIdFilterBytes);

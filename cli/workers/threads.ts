@@ -8,7 +8,7 @@ import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { distPath } from '../../values/dist-files.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
-import { fitHeapMargin, GarbageCollector } from '../heap.ts';
+import { fitHeapMargin, GarbageCollector } from '../../runtime/threads/heap.ts';
 import { costOf } from './costs.ts';
 import { tasksVia } from './local-tasks.ts';
 import { bytesInTask, fromAnswer, ownBuffers, type Tasks, type ThreadSettings, TIDY_EVERY } from './protocol.ts';

@@ -1,12 +1,12 @@
 import { pino } from 'pino';
-import { Metrics } from '../../api/metrics.ts';
 import { createServer } from '../../api/server.ts';
-import { datasetStatus } from '../../api/status.ts';
 import { defaultDataset, defaultSettings } from '../../config/defaults.ts';
 import { Indices } from '../../documents/indices/indices.ts';
 import { TaskManager } from '../../documents/tasks/task-manager.ts';
 import { RequestSource } from '../../pipeline/sources/request-source.ts';
 import { maintain } from '../../rollups/maintain.ts';
+import { Metrics } from '../../runtime/metrics.ts';
+import { datasetStatus } from '../../runtime/status.ts';
 import { MemoryBudget } from '../../storage/memory/budget.ts';
 
 /** The HTTP API of a world, without a socket. */

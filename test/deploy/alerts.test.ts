@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { Metrics } from '../../api/metrics.ts';
-import { datasetStatus } from '../../api/status.ts';
+import { Metrics } from '../../runtime/metrics.ts';
+import { datasetStatus } from '../../runtime/status.ts';
 import { flow, openWorld, START } from '../support/world.ts';
 
 const { rules } = parse(readFileSync(new URL('../../deploy/prometheus/alerts.yaml', import.meta.url), 'utf8'))

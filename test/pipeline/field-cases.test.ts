@@ -1,7 +1,7 @@
 // Things that real collectors and exporters do.
 import { expect, test } from 'vitest';
-import { Metrics } from '../../api/metrics.ts';
 import { openIntake } from '../../pipeline/dataset-intake.ts';
+import { Metrics } from '../../runtime/metrics.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { recordId, recordSource } from '../../storage/records/record.ts';
 import { DAY, formatTime, HOUR } from '../../values/time.ts';

@@ -1,4 +1,4 @@
-import { datasetStatus } from '../../api/status.ts';
+import { datasetStatus } from '../../runtime/status.ts';
 import { load } from '../config/config-file.ts';
 import { openWorld } from '../support/world.ts';
 

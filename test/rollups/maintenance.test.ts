@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { datasetStatus } from '../../api/status.ts';
+import { datasetStatus } from '../../runtime/status.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { DAY, HOUR, MIN_TIME, MINUTE, SECOND } from '../../values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';

@@ -1,5 +1,5 @@
-import type { AggregationResult, Hit, SearchResult } from '../../query/plan.ts';
-import type { Json } from '../../values/json.ts';
+import type { AggregationResult, Hit, SearchResult } from './plan.ts';
+import type { Json } from '../values/json.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 
 /** Each of these is held three times: in the result, in the reply that is made of it, and as text. */
