@@ -1,18 +1,19 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { resolveDateMath } from '../documents/indices/names.ts';
+import type { Resolved, ResolveOptions } from '../documents/indices/resolve.ts';
+import type { Appliance } from '../runtime/appliance.ts';
+import type { Runtime } from '../runtime/runtime.ts';
+import { type Scope, type SearchClient, scopeOf } from '../runtime/search.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { noSuchIndexOrAlias, WeirError } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
 import { Options } from '../values/options.ts';
-import type { Rights } from './access/rights.ts';
+import type { Right, Rights } from './access/rights.ts';
 import { expandBody } from './http/body.ts';
 import type { Style } from './http/long-replies.ts';
 import { styleOf } from './http/replies.ts';
 import { costOfJson, parseBody, urlParameters } from './http/request.ts';
 import type { RequestMemory } from './http/request-memory.ts';
-import { aliasQuery, type Resolved, type ResolveOptions, resolveDatasets } from './resolve-datasets.ts';
-import type { Route } from './route.ts';
-import type { Services } from './services.ts';
+import { sendWarnings } from './http/warnings.ts';
 
 /** Every route takes these. They are about how the reply is printed. */
 export const COMMON_PARAMETERS = ['pretty', 'filter_path', 'human', 'error_trace'];
@@ -20,10 +21,23 @@ export const COMMON_PARAMETERS = ['pretty', 'filter_path', 'human', 'error_trace
 /** The most of the budget that one request's JSON may take. */
 const MAX_JSON_SHARE = 0.5;
 
+/** What the API needs of the process that it runs in. */
+export type Host = Pick<Appliance, 'runtime' | 'roles' | 'metrics' | 'status'>;
+
+/** What a call knows of its route. */
+export interface Endpoint {
+  /** `{name}` is a segment that the handler reads, and `{name?}` one that may be left out. */
+  path: string;
+  right: Right;
+  /** Any other URL parameter is refused. Without this list, the handler must do that. */
+  parameters?: readonly string[];
+}
+
 /** One request, as its handler sees it. Handlers reach datasets only through the methods here. */
 export class Call {
-  readonly route: Route;
-  readonly services: Services;
+  readonly route: Endpoint;
+  readonly host: Host;
+  readonly runtime: Runtime;
   readonly rights: Rights;
   readonly reply: FastifyReply;
   readonly path: Record<string, string | undefined>;
@@ -36,9 +50,10 @@ export class Call {
   #body: Promise<Buffer> | undefined;
   #hangUp: AbortController | undefined;
 
-  constructor(route: Route, services: Services, rights: Rights, request: FastifyRequest, reply: FastifyReply) {
+  constructor(route: Endpoint, host: Host, rights: Rights, request: FastifyRequest, reply: FastifyReply) {
     this.route = route;
-    this.services = services;
+    this.host = host;
+    this.runtime = host.runtime;
     this.rights = rights;
     this.reply = reply;
     this.memory = request.memory;
@@ -60,6 +75,11 @@ export class Call {
       else raw.once('close', abortIfUnanswered);
     }
     return this.#hangUp.signal;
+  }
+
+  /** For a search, which runs only while the client waits, and whose result is held on this request's lease. */
+  get client(): SearchClient {
+    return { signal: this.signal, lease: this.memory.reply, warn: (warning) => sendWarnings(this, [warning]) };
   }
 
   /** Whole milliseconds since the request arrived. */
@@ -95,9 +115,8 @@ export class Call {
 
   /** The datasets that a list of names and patterns stands for; by default the path's, with the URL's options. */
   async entries(expression = this.path.index, options: ResolveOptions = this.parameters): Promise<Resolved[]> {
-    const { rights, route, services } = this;
-    const parts = (expression || '_all').split(',').map((part) => resolveDateMath(part, services.now()));
-    return resolveDatasets(await services.catalog.entries(), parts, options, {
+    const { rights, route, runtime } = this;
+    return runtime.resolve(expression, options, {
       allows: (dataset) => rights.allows(route.right, dataset),
       require: (dataset) => rights.require(route.right, dataset),
     });
@@ -109,9 +128,8 @@ export class Call {
   }
 
   /** The datasets, and the query that the filters of the aliases among the names hold their records to. */
-  async scope(expression?: string, options?: ResolveOptions): Promise<{ datasets: Dataset[]; aliasFilter?: Json }> {
-    const entries = await this.entries(expression, options);
-    return { datasets: entries.map(({ dataset }) => dataset), aliasFilter: aliasQuery(entries) };
+  async scope(expression?: string, options?: ResolveOptions): Promise<Scope> {
+    return scopeOf(await this.entries(expression, options));
   }
 
   /** The dataset of exactly this name. */

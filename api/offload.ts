@@ -1,9 +1,10 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 import type { AuthSettings, SearchSettings } from '../config/settings.ts';
+import type { Offload } from '../runtime/threads/calls.ts';
 import { WeirError } from '../values/errors.ts';
 import type { Call } from './call.ts';
 import { Spool } from './http/spool.ts';
-import type { Method } from './route.ts';
+import type { Method, Route } from './route.ts';
 
 // Parsing and compiling a body cannot be interrupted. So a large one that only reads is answered by a worker thread
 // with an API of its own over the same store, as another node would answer it.
@@ -20,7 +21,6 @@ export interface OffloadedRequest {
   body: Uint8Array;
   auth: AuthSettings;
   search: SearchSettings;
-  version: string;
   /** Of the budget. */
   capacity: number;
 }
@@ -31,15 +31,16 @@ export interface OffloadedReply {
   body: Uint8Array;
 }
 
-/** It takes the buffer of the body away. */
-export type Offload = (request: OffloadedRequest, signal: AbortSignal) => Promise<OffloadedReply>;
-
 /** Runs the route's handler, here or on a worker thread. */
-export async function handleAnywhere(call: Call): Promise<unknown> {
-  const { route, services, reply, memory } = call;
-  const { offload, auth, search, version } = services;
+export async function handleAnywhere(
+  route: Route,
+  call: Call,
+  offload: Offload<OffloadedRequest, OffloadedReply>,
+): Promise<unknown> {
+  const { runtime, reply, memory } = call;
+  const { auth, search } = runtime.settings;
   const body = await call.body();
-  if (!offload || (route.offload !== 'always' && body.length <= MAX_BYTES_ON_MAIN_THREAD)) return route.handle(call);
+  if (route.offload !== 'always' && body.length <= MAX_BYTES_ON_MAIN_THREAD) return route.handle(call);
 
   await call.reserveForJson();
   const { method, url, headers: given } = reply.request;
@@ -48,7 +49,7 @@ export async function handleAnywhere(call: Call): Promise<unknown> {
   const { capacity } = memory.budget;
   // A small body shares its buffer with others.
   const own = body.length < Buffer.poolSize ? new Uint8Array(body) : body;
-  const request = { method: method as Method, url, headers, body: own, auth, search, version, capacity };
+  const request = { method: method as Method, url, headers, body: own, auth, search, capacity };
   const answer = await offload(request, call.signal).catch((error) => {
     throw call.signal.aborted ? new WeirError('task_cancelled_exception', 'The request was cancelled.') : error;
   });

@@ -1,10 +1,10 @@
 import { type ZodType, z } from 'zod';
+import { VERSION } from '../runtime/version.ts';
 import { COMMON_PARAMETERS } from './call.ts';
 import { type Method, pathsOf, type Route } from './route.ts';
-import type { Services } from './services.ts';
 
 /** The routes as an OpenAPI 3.1 document. */
-export function describeRoutes(routes: readonly Route[], { version, basePath }: Services) {
+export function describeRoutes(routes: readonly Route[], basePath: string | undefined) {
   const paths: Record<string, Record<string, object>> = {};
   for (const route of routes) {
     for (const path of pathsOf(route)) {
@@ -12,7 +12,7 @@ export function describeRoutes(routes: readonly Route[], { version, basePath }: 
       for (const method of route.methods) paths[path][method.toLowerCase()] = describeOperation(route, path, method);
     }
   }
-  return { openapi: '3.1.0', info: { title: 'Weir', version }, servers: [{ url: basePath || '/' }], paths };
+  return { openapi: '3.1.0', info: { title: 'Weir', version: VERSION }, servers: [{ url: basePath || '/' }], paths };
 }
 
 function describeOperation({ summary, right, parameters = [], schemas }: Route, path: string, method: Method) {

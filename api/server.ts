@@ -4,6 +4,7 @@ import { resourceNotFound } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import { Gate } from './access/gate.ts';
 import { type Right, Rights } from './access/rights.ts';
+import type { Host } from './call.ts';
 import { Call } from './call.ts';
 import { errorBody, httpStatus, toWeirError } from './errors.ts';
 import { redirectBrowsers } from './explorer/redirect.ts';
@@ -13,20 +14,23 @@ import { refuseUnknownRoute, refuseUnreadableRequest } from './http/refusals.ts'
 import { formatReplies } from './http/replies.ts';
 import { withoutBasePath } from './http/request.ts';
 import { RequestMemory } from './http/request-memory.ts';
+import type { OffloadedReply, OffloadedRequest } from './offload.ts';
 import { handleAnywhere } from './offload.ts';
 import { pathsOf, type Route } from './route.ts';
 import { ROUTES } from './routes/all.ts';
 import { refuseUnsupportedEndpoints } from './routes/unsupported.ts';
-import type { Services } from './services.ts';
 
-export function createServer(services: Services, tls?: { cert: Buffer; key: Buffer }): FastifyInstance {
-  const { logger, metrics, basePath } = services;
+export function createServer(host: Host, tls?: { cert: Buffer; key: Buffer }): FastifyInstance {
+  const { runtime, metrics } = host;
+  const { logger } = runtime;
+  const { basePath = '' } = runtime.settings.http;
+  const offload = runtime.workers.offloadTo?.<OffloadedRequest, OffloadedReply>('api/offload-thread.js');
   const gates = new WeakMap<AuthSettings, Gate>();
   const rightsOf = new WeakMap<FastifyRequest, Rights>();
 
   /** The tokens change when the config is read again. */
   function currentGate(): Gate {
-    const { auth } = services;
+    const { auth } = runtime.settings;
     if (!gates.has(auth)) gates.set(auth, new Gate(auth));
     return gates.get(auth) as Gate;
   }
@@ -56,7 +60,7 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
 
   // Hooks take callbacks, because a promise for each would show in the time of a get.
   app.addHook('onRequest', (request, reply, done) => {
-    request.memory = new RequestMemory(request, reply.raw, services);
+    request.memory = new RequestMemory(request, reply.raw, host);
     done();
   });
   formatReplies(app);
@@ -86,12 +90,14 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
         url: path.replace(/\{(\w+)\}/g, ':$1'),
         config: { right: route.right },
         onRequest(_request, _reply, done) {
-          admit(route, services);
+          admit(route, host);
           done();
         },
         handler(request, reply) {
-          const call = new Call(route, services, rightsOf.get(request) as Rights, request, reply);
-          return call.memory.keptDuring(() => (route.offload ? handleAnywhere(call) : route.handle(call)));
+          const call = new Call(route, host, rightsOf.get(request) as Rights, request, reply);
+          return call.memory.keptDuring(() =>
+            route.offload && offload ? handleAnywhere(route, call, offload) : route.handle(call),
+          );
         },
       });
     }
@@ -100,7 +106,7 @@ export function createServer(services: Services, tls?: { cert: Buffer; key: Buff
 }
 
 /** Runs before the body is read. */
-function admit({ roles: needed = ['api'] }: Route, { roles }: Services): void {
+function admit({ roles: needed = ['api'] }: Route, { roles }: Host): void {
   if (needed.some((role) => roles.includes(role))) return;
   const reason = `This needs the role ${needed.join(' or ')}, and this process runs with --roles ${roles}.`;
   throw resourceNotFound(reason);

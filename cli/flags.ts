@@ -1,11 +1,9 @@
 import { InvalidArgumentError } from 'commander';
+import { chooseDataset } from '../config/datasets.ts';
 import { defaultKafka } from '../config/defaults.ts';
-import type { Settings } from '../config/settings.ts';
+import type { Role, Settings } from '../config/settings.ts';
+import { ROLES } from '../config/settings.ts';
 import { parseDuration } from '../config/units.ts';
-import { Site } from './site.ts';
-
-export const ROLES = ['api', 'ingest', 'worker'] as const;
-export type Role = (typeof ROLES)[number];
 
 export interface KafkaFlags {
   kafka?: string[];
@@ -16,7 +14,7 @@ export interface KafkaFlags {
 /** The settings with `--kafka` and `--topic` laid over one dataset's. */
 export function withKafkaFlags(settings: Settings, flags: KafkaFlags): Settings {
   if (!flags.kafka && !flags.topic) return settings;
-  const name = Site.choose(flags.dataset, Object.keys(settings.datasets));
+  const name = chooseDataset(flags.dataset, Object.keys(settings.datasets));
   if (!Object.hasOwn(settings.datasets, name)) throw new Error(`the config has no dataset "${name}"`);
   const dataset = settings.datasets[name];
   const brokers = flags.kafka ?? dataset.kafka?.brokers;

@@ -1,11 +1,18 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
-import { FORMATS, ROLLUP_TIERS } from '../config/settings.ts';
-import { messageOf } from '../values/errors.ts';
-import { integerBetween, parseBrokers, parseList, parseNonEmpty, parsePeriod, parseRoles, parseTopics, ROLES } from './flags.ts';
-import { explainHangUp } from './until-signal.ts';
+import { FORMATS, ROLES, ROLLUP_TIERS } from '../config/settings.ts';
 import { VERSION } from '../runtime/version.ts';
-
+import { messageOf } from '../values/errors.ts';
+import {
+  integerBetween,
+  parseBrokers,
+  parseList,
+  parseNonEmpty,
+  parsePeriod,
+  parseRoles,
+  parseTopics,
+} from './flags.ts';
+import { explainHangUp } from './until-signal.ts';
 
 // Each command loads its own code, so that a short one does not wait for the server's.
 const program = new Command('weir')

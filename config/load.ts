@@ -8,3 +8,14 @@ export async function loadSettings(options: { file?: string; env?: NodeJS.Proces
   const { readSettings } = await import('./file/read.ts');
   return readSettings(options.file, options.env ?? process.env);
 }
+
+/** The flags that every command takes, which are also the library's options. */
+export interface StoreFlags {
+  config?: string;
+  data?: string;
+}
+
+export async function settingsFrom({ config, data }: StoreFlags): Promise<Settings> {
+  const settings = await loadSettings({ file: config });
+  return { ...settings, data: data ?? settings.data };
+}

@@ -174,3 +174,7 @@ export interface KafkaSettings {
   tls: { ca: string | null; cert: string | null; key: string | null; verify: boolean } | null;
   sasl: { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string } | null;
 }
+
+/** The parts of a server that a process may run. */
+export const ROLES = ['api', 'ingest', 'worker'] as const;
+export type Role = (typeof ROLES)[number];

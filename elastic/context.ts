@@ -20,6 +20,8 @@ export interface FilterContext {
 export interface ScopeContext extends FilterContext {
   /** The `_source` filter of each dataset's mapping. A dataset that is not listed shows whole documents. */
   shownSources?: ReadonlyMap<string, SourceFilter | null>;
+  /** The default for `allow_partial_search_results`. */
+  allowPartial?: boolean;
   /** Called for each option of the request that has no effect. */
   warn?(warning: string): void;
 }

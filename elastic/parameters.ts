@@ -1,7 +1,7 @@
 import { type Filter, type Search, TIERS } from '../query/plan.ts';
 import type { Json } from '../values/json.ts';
 import { Options } from '../values/options.ts';
-import type { FilterContext } from './context.ts';
+import type { FilterContext, ScopeContext } from './context.ts';
 import { compileFilter } from './dsl/compile.ts';
 import { compileLucene } from './lucene/compile.ts';
 
@@ -58,13 +58,13 @@ export function readParameters<Key extends string>(
 export function compileFilterAndTier(
   query: Json | undefined,
   url: Options<SharedKey>,
-  context: FilterContext,
+  context: ScopeContext,
 ): Pick<Search, 'filter' | 'tier' | 'allowPartial'> {
   const bodyFilter = compileFilter(query, context);
   return {
     filter: compileUrlQuery(url, context) ?? bodyFilter,
     tier: url.choice('tier', TIERS) ?? null,
-    allowPartial: url.flag('allow_partial_search_results') ?? false,
+    allowPartial: url.flag('allow_partial_search_results') ?? context.allowPartial ?? false,
   };
 }
 

@@ -6,7 +6,7 @@ import { expectObject, Options } from '../values/options.ts';
 import { type Coroutine, runToCompletion } from '../values/time-slice.ts';
 import { bucketsOf } from './aggregations/aggregation.ts';
 import { compileAggregations } from './aggregations/compile.ts';
-import { type FilterContext, limitsOf, type ScopeContext, type SearchContext } from './context.ts';
+import { limitsOf, type ScopeContext, type SearchContext } from './context.ts';
 import { compileFilter } from './dsl/compile.ts';
 import { compileHits, HITS_KEYS, renderTotal } from './hits/hits.ts';
 import { parseSortParameter } from './hits/sort.ts';
@@ -150,11 +150,7 @@ function counting(filter: Filter): Aggregation {
 }
 
 /** Compiles a request to `_count`. */
-export function compileCount(
-  json: Json | undefined,
-  parameters: UrlParameters,
-  context: FilterContext,
-): CompiledSearch {
+export function compileCount(json: Json | undefined, parameters: UrlParameters, context: ScopeContext): CompiledSearch {
   const url = readParameters(parameters, ['terminate_after']);
   const limit = url.integer('terminate_after', 0);
   const body = new Options('_count', json ?? {}, ['query']);

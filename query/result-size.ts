@@ -1,6 +1,6 @@
-import type { AggregationResult, Hit, SearchResult } from './plan.ts';
 import type { Json } from '../values/json.ts';
-import { TimeSlice } from '../../values/time-slice.ts';
+import { TimeSlice } from '../values/time-slice.ts';
+import type { AggregationResult, Hit, SearchResult } from './plan.ts';
 
 /** Each of these is held three times: in the result, in the reply that is made of it, and as text. */
 const BYTES_PER_RESULT = 300;

@@ -1,4 +1,4 @@
-// Replaces the two entry points that tsc has written with bundles. Loading 700 modules one by one takes each thread half
+// Replaces the entry points that tsc has written with bundles. Loading 700 modules one by one takes each thread half
 // a second, which is more than a small command's work.
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
@@ -10,7 +10,7 @@ const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 rmSync('dist/chunks', { recursive: true, force: true });
 const { metafile } = await build({
-  entryPoints: ['cli/main.ts', 'cli/workers/thread.ts'],
+  entryPoints: ['cli/main.ts', 'runtime/threads/thread.ts', 'api/offload-thread.ts'],
   outbase: '.',
   outdir: 'dist',
   chunkNames: 'chunks/[name]-[hash]',

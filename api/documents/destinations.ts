@@ -34,7 +34,7 @@ export class Destinations {
 
   constructor(call: Call) {
     this.#call = call;
-    this.#scripts = new StoredScripts(call.services.catalog);
+    this.#scripts = new StoredScripts(call.runtime.catalog);
   }
 
   /** What `of` would come to, without waiting, if the item goes the same way as an earlier one. */
@@ -98,9 +98,9 @@ export class Destinations {
     const document = operation.action === 'update' ? operation.upsert : 'source' in operation && operation.source;
     if (document === undefined || document === false) return item;
     if (pipeline === NO_PIPELINE) return item;
-    const { services } = this.#call;
+    const { runtime } = this.#call;
     const queue = await once(this.#pipelines, pipeline, async () => {
-      return new PipelineQueue(await new Pipelines(services.catalog, services.now).definitionsOf([pipeline]), services);
+      return new PipelineQueue(await new Pipelines(runtime.catalog, runtime.now).definitionsOf([pipeline]), runtime);
     });
     item.executed?.push(pipeline);
     const given = isUnparsed(document) ? document.toString() : document;

@@ -56,10 +56,10 @@ async function fetchOne(call: Call, wanted: WantedDocument): Promise<JsonObject>
 }
 
 async function findOne(call: Call, wanted: WantedDocument) {
-  const { services, path, url } = call;
+  const { runtime, path, url } = call;
   const name = path.index as string;
   const target = await targetOfGet(call, name);
   resolveRouting(target, name, wanted.id, url.text('routing'));
-  const records = await services.records.get(target.dataset, [wanted.id], needsSource(wanted), target.state);
+  const records = await runtime.records.get(target.dataset, [wanted.id], needsSource(wanted), target.state);
   return { target, record: records.get(wanted.id) };
 }

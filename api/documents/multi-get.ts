@@ -30,7 +30,7 @@ export async function multiGet(call: Call): Promise<Spool> {
   // Each name is looked up once, so all parts are read from one snapshot.
   const targets = new Map<string, Promise<TargetIndex>>();
   const reply = new ListReply('docs', call.style);
-  let room = maxReplyBytes(call.services.search);
+  let room = maxReplyBytes(call.runtime.settings.search);
   const parts = Array.from({ length: Math.ceil(docs.length / PART_DOCS) }, (_, part) =>
     docs.slice(part * PART_DOCS, (part + 1) * PART_DOCS),
   );
@@ -41,7 +41,8 @@ export async function multiGet(call: Call): Promise<Spool> {
       continue;
     }
     room -= fetched.reduce((bytes, { _source = null, fields = null }) => bytes + jsonBytes([_source, fields]), 0);
-    if (room < 0) throw replyTooLarge(call.services.search, 'Ask for fewer documents or fewer fields in [_source]');
+    if (room < 0)
+      throw replyTooLarge(call.runtime.settings.search, 'Ask for fewer documents or fewer fields in [_source]');
     await reply.add(fetched);
     await call.memory.reply.resize(reply.heldBytes);
   }
@@ -108,7 +109,7 @@ function readDoc({ url, path }: Call, json: Json, place: number): Doc {
 
 async function fetchFrom(call: Call, target: TargetIndex, index: string, docs: Doc[]): Promise<JsonObject[]> {
   const ids = docs.map(({ id }) => id);
-  const records = await call.services.records.get(target.dataset, ids, docs.some(needsSource), target.state);
+  const records = await call.runtime.records.get(target.dataset, ids, docs.some(needsSource), target.state);
   return docs.map((doc) => {
     try {
       resolveRouting(target, index, doc.id, doc.routing);

@@ -1,7 +1,7 @@
 import type { PipelineDocument, PipelineResult } from '../../pipeline/processors/ingest-documents.ts';
+import type { Runtime } from '../../runtime/runtime.ts';
 import { deserializeError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
-import type { Services } from '../services.ts';
 
 /** Few enough that their results are taken in within milliseconds, and that threads can share a request. */
 const MAX_DOCUMENTS = 500;
@@ -9,12 +9,12 @@ const MAX_DOCUMENTS = 500;
 /** Gathers the documents that one request sends through one pipeline, and hands them to a worker in groups. */
 export class PipelineQueue {
   readonly #definitions: Json[];
-  readonly #services: Services;
+  readonly #runtime: Runtime;
   #group: { documents: PipelineDocument[]; results: Promise<PipelineResult[]> } | undefined;
 
-  constructor(definitions: Json[], services: Services) {
+  constructor(definitions: Json[], runtime: Runtime) {
     this.#definitions = definitions;
-    this.#services = services;
+    this.#runtime = runtime;
   }
 
   /** Null if the pipeline dropped it. */
@@ -29,11 +29,11 @@ export class PipelineQueue {
 
   /** It leaves with the next turn of the event loop. */
   #newGroup() {
-    const { pipelineWorker, now } = this.#services;
+    const { workers, now } = this.#runtime;
     const documents: PipelineDocument[] = [];
     const results = new Promise(setImmediate).then(() => {
       if (this.#group?.documents === documents) this.#group = undefined;
-      return pipelineWorker.ingestDocuments({ definitions: this.#definitions, documents, now: now() });
+      return workers.decoder.ingestDocuments({ definitions: this.#definitions, documents, now: now() });
     });
     return { documents, results };
   }

@@ -10,16 +10,16 @@ export interface Intent extends WriteIntent {
 }
 
 export function targetOfGet(call: Call, name: string): Promise<TargetIndex> {
-  return ifAllowed(call, 'read', name, call.services.indices.forGet(name));
+  return ifAllowed(call, 'read', name, call.runtime.indices.forGet(name));
 }
 
 /** Adding a record takes the right `ingest`. Whatever could replace or remove one takes `write`. */
 export async function targetOfWrite(call: Call, given: string, intent: Intent): Promise<TargetIndex> {
-  const { rights, services } = call;
+  const { rights, runtime } = call;
   const right = intent.action === 'create' ? 'ingest' : 'write';
-  const name = resolveDateMath(given, services.now());
+  const name = resolveDateMath(given, runtime.now());
   const create = intent.create && rights.allows(right, name);
-  const find = () => services.indices.forWrite(given, { ...intent, create });
+  const find = () => runtime.indices.forWrite(given, { ...intent, create });
   const target = await ifAllowed(call, right, name, intent.requireStream ? checkStream(call, name).then(find) : find());
   // Where a field is the id, a new record replaces the one that had its value.
   if (!rights.allows('write') && target.state.policy.input.idField) rights.require('write');
@@ -27,14 +27,14 @@ export async function targetOfWrite(call: Call, given: string, intent: Intent): 
 }
 
 /** Throws unless the name is a data stream's, or a template would make it one. */
-async function checkStream({ services }: Call, name: string): Promise<void> {
-  const entries = await services.catalog.entries();
+async function checkStream({ runtime }: Call, name: string): Promise<void> {
+  const entries = await runtime.catalog.entries();
   const holders = holdersOf(entries, name).map(({ entry }) => entry);
   const named = [...holders, ...entries.filter(({ dataset }) => dataset.name === name)];
   if (named.some(({ stream }) => !stream)) {
     throw resourceNotFound(`[${name}] is not a data stream`);
   }
-  if (named.length > 0 || (await services.indices.templates.forIndex(name)).stream) return;
+  if (named.length > 0 || (await runtime.indices.templates.forIndex(name)).stream) return;
   throw noSuchIndex(
     name,
     'the index creation request requires a data stream, but no matching index template with data stream template ' +

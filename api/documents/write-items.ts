@@ -12,7 +12,7 @@ const DROPPED = { result: 'noop', version: -3, seqNo: -2 } as const;
 
 /** Writes each dataset's items in one commit. Whatever goes wrong with an item is its outcome, and no other's. */
 export async function writeItems(call: Call, items: WriteItem[]): Promise<WriteOutcome[]> {
-  const { services } = call;
+  const { runtime } = call;
   const destinations = new Destinations(call);
   const outcomes = new Array<WriteOutcome>(items.length);
   const batches = new Map<Dataset, { operations: Operation[]; places: number[] }>();
@@ -20,7 +20,7 @@ export async function writeItems(call: Call, items: WriteItem[]): Promise<WriteO
 
   function failure(index: string, id: string | null, error: unknown): WriteOutcome {
     const result = toWeirError(error);
-    if (httpStatus(result) >= 500 && !logged.has(error)) services.logger.error({ err: error, index }, 'a write failed');
+    if (httpStatus(result) >= 500 && !logged.has(error)) runtime.logger.error({ err: error, index }, 'a write failed');
     logged.add(error);
     return { index, id, result };
   }
@@ -62,7 +62,7 @@ export async function writeItems(call: Call, items: WriteItem[]): Promise<WriteO
 
   await Promise.all(
     [...batches].map(async ([dataset, { operations, places }]) => {
-      const settled = await services.records.write(dataset, operations).then(
+      const settled = await runtime.records.write(dataset, operations).then(
         (results) => results.map((result) => outcomeOf(dataset.name, result)),
         (error) => operations.map(({ id }) => failure(dataset.name, id, error)),
       );

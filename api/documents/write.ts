@@ -56,7 +56,7 @@ async function writeOne(
   call: Call,
   write: Pick<WriteItem, 'operation' | 'shows' | 'storedScript'>,
 ): Promise<JsonObject> {
-  const { url, path, reply, services } = call;
+  const { url, path, reply, runtime } = call;
   if (path.id !== undefined) checkId(path.id);
   const forcedRefresh = readRefresh(call);
   const requireAlias = url.flag('require_alias') ?? false;
@@ -72,7 +72,7 @@ async function writeOne(
   if (result instanceof WeirError) throw result;
   if (result.result === 'created') {
     const { routing } = write.operation;
-    const place = `${services.basePath}/${encodeURIComponent(index)}/_doc/${encodeURIComponent(result.id)}`;
+    const place = `${runtime.settings.http.basePath ?? ''}/${encodeURIComponent(index)}/_doc/${encodeURIComponent(result.id)}`;
     reply.header('location', routing ? `${place}?routing=${encodeURIComponent(routing)}` : place);
   }
   reply.code(statusOf(result));

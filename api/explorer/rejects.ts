@@ -5,7 +5,7 @@ import type { Table } from '../../storage/columns/table.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { withSnapshots } from '../../storage/datasets/snapshots.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
-import { SegmentReader } from '../../storage/segments/reader.ts';
+import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
@@ -16,7 +16,7 @@ const SHOWN_BYTES = 4096;
 export async function recentRejects(call: Call) {
   const size = call.url.integer('size', 0) ?? SIZE.usual;
   if (size > SIZE.most) throw illegalArgument(`[size] may be at most ${SIZE.most}, not ${size}.`);
-  const reader = new SegmentReader(call.services.catalog.store);
+  const { reader } = call.runtime;
   const datasets = await call.datasets(call.url.text('dataset') ?? '*');
   return { datasets: await Promise.all(datasets.map((dataset) => newestLetters(dataset, reader, size))) };
 }

@@ -9,7 +9,6 @@ import { type Field, isNumeric, TIME } from '../../storage/schema/field.ts';
 import { Fields } from '../../storage/schema/fields.ts';
 import { isSystemName } from '../../storage/schema/system-fields.ts';
 import type { Call } from '../call.ts';
-import { runSearch } from '../search/run-search.ts';
 import { RECORDS } from './groups.ts';
 import { HEALTH_TARGETS } from './health.ts';
 import { FORMATS, PAYLOAD_OPTIONS, type Range, readAs, TAG_VALUES, UNITS, VARIABLE } from './schemas.ts';
@@ -73,7 +72,7 @@ export async function listVariableValues(call: Call) {
   return [...values].map((value) => ({ __text: value, __value: value }));
 }
 
-async function fieldsOf(datasets: Dataset[]): Promise<Field[]> {
+async function fieldsOf(datasets: readonly Dataset[]): Promise<Field[]> {
   const fields = Fields.of(await Promise.all(datasets.map((dataset) => dataset.snapshot())));
   const names = fields.names().filter((name) => name !== TIME.name && !isSystemName(name));
   return names.sort().flatMap((name) => fields.findNumeric(name) ?? fields.find(name) ?? []);
@@ -87,24 +86,28 @@ async function valuesOf(
   scope: { top: number; filter?: string; range?: Range },
 ) {
   const { top: size, range } = scope;
-  const { field, result } = await runSearch(call, await call.scope(index), (context) => {
-    const field = findField(name, context);
-    const during = range ? within([{ start: range.from, end: range.to + 1 }]) : ALL;
-    const filter = allOf([during, compileText(scope.filter, context)]);
-    const aggregations: Aggregation[] = field
-      ? [
-          {
-            kind: 'terms',
-            fields: [field],
-            size,
-            minCount: 1,
-            order: [{ by: 'count', descending: true }],
-            children: [],
-          },
-        ]
-      : [];
-    return { field, search: { filter, aggregations, hits: null, tier: null, allowPartial: true } };
-  });
+  const { field, result } = await call.runtime.search(
+    await call.scope(index),
+    (context) => {
+      const field = findField(name, context);
+      const during = range ? within([{ start: range.from, end: range.to + 1 }]) : ALL;
+      const filter = allOf([during, compileText(scope.filter, context)]);
+      const aggregations: Aggregation[] = field
+        ? [
+            {
+              kind: 'terms',
+              fields: [field],
+              size,
+              minCount: 1,
+              order: [{ by: 'count', descending: true }],
+              children: [],
+            },
+          ]
+        : [];
+      return { field, search: { filter, aggregations, hits: null, tier: null, allowPartial: true } };
+    },
+    call.client,
+  );
   if (!field) return [];
   const { buckets } = result.aggregations[0] as BucketsResult;
   return buckets.flatMap(({ key: [value] }) => (value === null ? [] : `${scalarToJson(field.type, value)}`));

@@ -8,13 +8,12 @@ import { TIME } from '../../storage/schema/field.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Span } from '../../values/time.ts';
 import type { Call } from '../call.ts';
-import { runSearch } from '../search/run-search.ts';
 import { requireField } from './selection.ts';
 
 export const RECORDS = 'records';
 
 export interface Question {
-  datasets: Dataset[];
+  datasets: readonly Dataset[];
   /** Numeric fields, or `records`. Groups are ranked by the first. */
   metrics: string[];
   by: string[];
@@ -49,12 +48,16 @@ export interface Groups {
 export async function findGroups(call: Call, question: Question): Promise<Groups> {
   const { metrics, by, top, span, step } = question;
   const search = (aggregate: (parts: Parts) => Aggregation[]) =>
-    runSearch(call, { datasets: question.datasets }, (context) => {
-      const parts = partsOf(question, context);
-      const filter = allOf([within([span]), question.filter(context)]);
-      const allowPartial = call.services.search.allowPartialResults;
-      return { ...parts, search: { filter, aggregations: aggregate(parts), hits: null, tier: null, allowPartial } };
-    });
+    call.runtime.search(
+      { datasets: question.datasets },
+      (context) => {
+        const parts = partsOf(question, context);
+        const filter = allOf([within([span]), question.filter(context)]);
+        const allowPartial = call.runtime.settings.search.allowPartialResults;
+        return { ...parts, search: { filter, aggregations: aggregate(parts), hits: null, tier: null, allowPartial } };
+      },
+      call.client,
+    );
   const ranking = ({ keys }: Parts, children: Aggregation[]): Terms => {
     const measure = metrics[0] === RECORDS ? 'count' : { path: [0], statistic: 'sum' as const };
     return {

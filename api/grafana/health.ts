@@ -1,6 +1,6 @@
+import type { DatasetStatus } from '../../runtime/status.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
-import type { DatasetStatus } from '../../runtime/status.ts';
 import type { Table } from './schemas.ts';
 
 /** Stands where a target names its dataset. No dataset starts with an underscore. */
@@ -42,7 +42,7 @@ export async function healthTable(call: Call, name: string): Promise<Table> {
   if (!Object.hasOwn(TABLES, name)) throw illegalArgument(`Weir's own tables are ${HEALTH_TARGETS.join(', ')}.`);
   const { texts, numbers, rows } = TABLES[name];
   const visible = new Set((await call.datasets('_all')).map((dataset) => dataset.name));
-  const statuses = (await call.services.status()).filter((status) => visible.has(status.name));
+  const statuses = (await call.host.status()).filter((status) => visible.has(status.name));
   return {
     type: 'table',
     columns: [

@@ -44,14 +44,14 @@ async function answerTarget(call: Call, query: Query, target: string, payload: P
   const shown = [...groups.top, ...other];
   const scale = scaleOf(payload, step ?? span.end - span.start);
   const frames = steps
-    ? toSeries(shown, metrics, payload.unfinished ? steps : finishedBy(steps, call.services.now()), scale)
+    ? toSeries(shown, metrics, payload.unfinished ? steps : finishedBy(steps, call.runtime.now()), scale)
     : [toTable(shown, metrics, by, scale)];
   return frames.map((frame) => ({ ...frame, meta: metaOf(groups) }));
 }
 
-function stepsFor({ services }: Call, query: Query, { interval }: Payload, groups: number): Steps {
+function stepsFor({ runtime }: Call, query: Query, { interval }: Payload, groups: number): Steps {
   const leastWidth = Math.max(query.intervalMs, interval ? parseFixedInterval(interval) : 0);
-  const affordable = Math.floor(services.search.maxBuckets / groups) - 2;
+  const affordable = Math.floor(runtime.settings.search.maxBuckets / groups) - 2;
   return stepsOver(query.range, leastWidth, Math.min(query.maxDataPoints + 2, affordable));
 }
 

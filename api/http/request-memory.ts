@@ -1,8 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { FastifyRequest } from 'fastify';
+import type { Appliance } from '../../runtime/appliance.ts';
 import type { Lease, MemoryBudget } from '../../storage/memory/budget.ts';
-import type { Services } from '../services.ts';
 import { Pace } from './pace.ts';
 
 declare module 'fastify' {
@@ -12,9 +12,11 @@ declare module 'fastify' {
   }
 }
 
+type MemoryHost = Pick<Appliance, 'runtime' | 'metrics'>;
+
 /** What one request holds of the budget. It is given back once its handler has ended and its reply has left or failed. */
 export class RequestMemory {
-  readonly #services: Services;
+  readonly #host: MemoryHost;
   readonly #socket: Socket;
   readonly #response: ServerResponse;
   /** Made when first needed, which for a get is never. */
@@ -22,14 +24,14 @@ export class RequestMemory {
   #isAtWork = false;
   #isClosed = false;
 
-  constructor(request: FastifyRequest, response: ServerResponse, services: Services) {
-    this.#services = services;
+  constructor(request: FastifyRequest, response: ServerResponse, host: MemoryHost) {
+    this.#host = host;
     this.#socket = request.raw.socket;
     this.#response = response;
   }
 
   get budget(): MemoryBudget {
-    return this.#services.memory;
+    return this.#host.runtime.workers.memory;
   }
 
   /** For the body, and for what is made of it. */
@@ -53,7 +55,7 @@ export class RequestMemory {
   /** Watches the client while it sends the request, or while it reads the reply. */
   pace(use: 'request' | 'reply', cutOff: () => void): Pace {
     return new Pace(this.budget, use, this[use], () => {
-      this.#services.metrics.cutOff.inc({ use });
+      this.#host.metrics.cutOff.inc({ use });
       cutOff();
     });
   }

@@ -7,6 +7,7 @@ import {
   readAlias,
 } from '../../documents/indices/aliases.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
+import { expansionOf, RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import { illegalArgument, invalidRequest } from '../../values/errors.ts';
@@ -15,7 +16,6 @@ import { expectObject, Options, soleEntry } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { httpStatus } from '../errors.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
-import { expansionOf, RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 
@@ -93,7 +93,7 @@ async function changeAlias(call: Call) {
   return rearrange(call, [{ add: { ...expectObject('alias', (await call.json()) ?? {}), indices, alias: name } }]);
 }
 
-async function rearrange({ services: { catalog, now }, rights }: Call, given: Json[]) {
+async function rearrange({ runtime: { catalog, now }, rights }: Call, given: Json[]) {
   const actions = given.map((json) => readAction(json, now()));
   if (actions.length === 0) throw illegalArgument('No action specified');
   for (const action of actions) {
@@ -142,7 +142,7 @@ function readAction(json: Json, now: number): AliasAction {
 
 /** A missing alias is a 404 that still lists those that were found, and its `error` is a plain string. */
 async function getAliases(call: Call) {
-  const parts = call.path.name?.split(',').map((part) => resolveDateMath(part, call.services.now()));
+  const parts = call.path.name?.split(',').map((part) => resolveDateMath(part, call.runtime.now()));
   const wanted = parts?.join();
   const found = (await call.entries(call.path.index, { expand_wildcards: 'all', ...call.parameters }))
     .map(({ dataset, aliases }) => ({ dataset, aliases: aliases.filter(({ name }) => isListed(wanted, name)) }))

@@ -37,7 +37,7 @@ export const CLUSTER_SETTINGS_ROUTES: Route[] = [
 ];
 
 async function getSettings(call: Call) {
-  const values = await call.services.catalog.definitions('setting');
+  const values = await call.runtime.catalog.definitions('setting');
   const unset = SETTINGS.filter((name) => !SETTING_SCOPES.some((lifetime) => values.has(settingKey(lifetime, name))));
   const defaults = arrangeSettings(
     Object.fromEntries(unset.map((name) => [name, 'true'])),
@@ -59,7 +59,7 @@ async function putSettings(call: Call) {
       return names.map((name): [string, Json] => [settingKey(lifetime, name), value?.toString() ?? null]);
     }),
   );
-  await call.services.catalog.define('setting', () => changes);
+  await call.runtime.catalog.define('setting', () => changes);
   return { ...ACKNOWLEDGED, ...show(call, new Map(changes)) };
 }
 

@@ -9,7 +9,7 @@ export const ACKNOWLEDGED = { acknowledged: true };
 export const WAIT_PARAMETERS = ['timeout', 'master_timeout', 'local', 'wait_for_active_shards'];
 
 /** Shippers set up their indices at the address that they write to. */
-export const SET_UP_ROLES = ['api', 'ingest'];
+export const SET_UP_ROLES = ['api', 'ingest'] as const;
 
 /** Whether a name is in a list such as `logs-*,-logs-old`. The last part that fits decides, and no list means all. */
 export function isListed(list: string | undefined, name: string): boolean {

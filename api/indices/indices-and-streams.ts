@@ -3,6 +3,7 @@ import { clusterSetting, REQUIRES_NAME_SETTING } from '../../documents/indices/c
 import { DEFINITION_KEYS, readIndexDefinition } from '../../documents/indices/definition.ts';
 import { shownMapping } from '../../documents/indices/mappings.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
+import { type Expansion, expandPattern, expansionOf, RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import { isHidden } from '../../documents/indices/settings.ts';
 import { definitionWarnings } from '../../documents/indices/warnings.ts';
 import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
@@ -13,7 +14,6 @@ import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
-import { type Expansion, expandPattern, expansionOf, RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 import { SHOW_SETTINGS_PARAMETERS, showSettings } from './settings.ts';
@@ -51,9 +51,9 @@ export const INDEX_AND_STREAM_ROUTES: Route[] = [
     summary: 'Creates a data stream from its template',
     parameters: WAIT_PARAMETERS,
     roles: SET_UP_ROLES,
-    async handle({ path: { name = '' }, rights, services }) {
+    async handle({ path: { name = '' }, rights, runtime }) {
       rights.require('admin', name);
-      await services.indices.createStream(name);
+      await runtime.indices.createStream(name);
       return ACKNOWLEDGED;
     },
   },
@@ -77,7 +77,7 @@ export const INDEX_AND_STREAM_ROUTES: Route[] = [
 ];
 
 async function createIndex(call: Call) {
-  const { indices, now } = call.services;
+  const { indices, now } = call.runtime;
   const given = call.path.index as string;
   call.rights.require('admin', resolveDateMath(given, now()));
   const body = new Options('create index', (await call.json()) ?? {}, DEFINITION_KEYS, 'parse_exception');
@@ -102,7 +102,7 @@ function getIndices(call: Call): Promise<JsonObject> {
 }
 
 async function deleteIndices(call: Call) {
-  const { catalog, now } = call.services;
+  const { catalog, now } = call.runtime;
   const parts = (call.path.index as string).split(',').map((part) => resolveDateMath(part, now()));
   const list = parts.join();
   const names = plainNames(list);
@@ -128,15 +128,15 @@ async function deleteIndices(call: Call) {
   return drop(call, chosen);
 }
 
-async function drop({ services }: Call, entries: CatalogEntry[]) {
+async function drop({ runtime }: Call, entries: CatalogEntry[]) {
   const datasets = entries.map(({ dataset }) => dataset);
   for (const dataset of datasets) checkBlocks(dataset.name, await dataset.snapshot(), ['read_only']);
-  await services.catalog.update(() => ({ drop: datasets }));
+  await runtime.catalog.update(() => ({ drop: datasets }));
   return ACKNOWLEDGED;
 }
 
-async function streamsOf({ services, path, rights, route, parameters }: Call): Promise<CatalogEntry[]> {
-  const streams = (await services.catalog.entries())
+async function streamsOf({ runtime, path, rights, route, parameters }: Call): Promise<CatalogEntry[]> {
+  const streams = (await runtime.catalog.entries())
     .filter(({ dataset, stream }) => stream && rights.allows(route.right, dataset.name))
     .sort((a, b) => (a.dataset.name < b.dataset.name ? -1 : 1));
   const missing = plainNames(path.name).find((name) => !streams.some(({ dataset }) => dataset.name === name));

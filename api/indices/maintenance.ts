@@ -1,11 +1,10 @@
+import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import { compileCount } from '../../elastic/request.ts';
 import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import { formatTime, SECOND } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
-import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
-import { runSearch } from '../search/run-search.ts';
 import { shards } from './conventions.ts';
 import { statistics } from './statistics.ts';
 
@@ -61,8 +60,12 @@ export const MAINTENANCE_ROUTES: Route[] = [
     summary: 'The number of records, as a table',
     parameters: CAT_PARAMETERS,
     async handle(call) {
-      const { result } = await runSearch(call, await call.scope(), (context) => compileCount(undefined, {}, context));
-      return renderCat(call, COUNT_COLUMNS, [{ now: call.services.now(), count: result.total }]);
+      const { result } = await call.runtime.search(
+        await call.scope(),
+        (context) => compileCount(undefined, {}, context),
+        call.client,
+      );
+      return renderCat(call, COUNT_COLUMNS, [{ now: call.runtime.now(), count: result.total }]);
     },
   },
 ];
@@ -78,6 +81,6 @@ async function forceMerge(call: Call) {
     throw illegalArgument('[wait_for_completion] cannot be false: a forced merge does not run as a task');
   }
   const datasets = await call.datasets();
-  for (const dataset of datasets) await call.services.maintain(dataset);
+  for (const dataset of datasets) await call.runtime.maintain(dataset);
   return shards(datasets.length);
 }

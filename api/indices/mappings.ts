@@ -2,6 +2,7 @@ import { holdersOf, writeIndexAmong } from '../../documents/indices/aliases.ts';
 import { extendMapping, shownMapping, shownProperties } from '../../documents/indices/mappings.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import { readMapping } from '../../documents/indices/read-mapping.ts';
+import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import { DEFAULT_SETTINGS } from '../../documents/indices/settings.ts';
 import { mappingWarnings } from '../../documents/indices/warnings.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
@@ -14,7 +15,6 @@ import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import { isJsonObject, type JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
-import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './conventions.ts';
 
@@ -76,10 +76,10 @@ function withDefaults(property: Property, { declaration: { settings } }: Dataset
 async function targetsOf(call: Call): Promise<Dataset[]> {
   const datasets = await call.datasets();
   if (!call.url.flag('write_index_only')) return datasets;
-  const entries = await call.services.catalog.entries();
+  const entries = await call.runtime.catalog.entries();
   const list = (call.path.index ?? '')
     .split(',')
-    .map((part) => resolveDateMath(part, call.services.now()))
+    .map((part) => resolveDateMath(part, call.runtime.now()))
     .join();
   const isWriter = (alias: Alias) =>
     isListed(list, alias.name) && writeIndexAmong(holdersOf(entries, alias.name))?.alias === alias;

@@ -1,3 +1,4 @@
+import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import {
   checkLimits,
   DEFAULT_SETTINGS,
@@ -19,7 +20,6 @@ import type { Call } from '../call.ts';
 import { urlParameters } from '../http/request.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { API_VERSION, INDEX_VERSION } from '../metadata/cluster.ts';
-import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './conventions.ts';
 

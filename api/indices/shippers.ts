@@ -66,14 +66,14 @@ export const SHIPPER_ROUTES: Route[] = [
     async handle(call) {
       call.rights.require('admin', '*');
       const policies = await policiesOf(call);
-      await call.services.catalog.define('lifecycle', () => policies.map(([name]) => [name, null]));
+      await call.runtime.catalog.define('lifecycle', () => policies.map(([name]) => [name, null]));
       return ACKNOWLEDGED;
     },
   },
 ];
 
-async function licenceOf({ services }: Call) {
-  return { uid: await services.catalog.storeId(), type: 'basic', status: 'active' };
+async function licenceOf({ runtime }: Call) {
+  return { uid: await runtime.catalog.storeId(), type: 'basic', status: 'active' };
 }
 
 async function describeLicence(call: Call) {
@@ -97,7 +97,7 @@ async function describeFeatures(call: Call) {
 
 async function putPolicy(call: Call) {
   call.rights.require('admin', '*');
-  const { catalog, now } = call.services;
+  const { catalog, now } = call.runtime;
   const name = call.path.name as string;
   const body = new Options('_ilm/policy', await call.json(), ['policy'], 'x_content_parse_exception');
   const policy = body.json('policy') ?? body.missing('policy');
@@ -109,8 +109,8 @@ async function putPolicy(call: Call) {
   return ACKNOWLEDGED;
 }
 
-async function policiesOf({ services, path }: Call) {
-  const policies = await services.catalog.definitions('lifecycle');
+async function policiesOf({ runtime, path }: Call) {
+  const policies = await runtime.catalog.definitions('lifecycle');
   const missing = plainNames(path.name).find((name) => !policies.has(name));
   if (missing !== undefined) {
     throw resourceNotFound(`Lifecycle policy not found: ${missing}`);

@@ -18,7 +18,7 @@ const DOCUMENT_KEYS = ['_index', '_id', '_routing', '_source', '_type', '_score'
 const MAX_STEPS_MIB = 16;
 
 export async function simulatePipeline(call: Call) {
-  const { catalog, now } = call.services;
+  const { catalog, now } = call.runtime;
   const { id } = call.path;
   const body = new Definition('_simulate', await call.json(), ['pipeline', 'docs']);
   const pipelines = new Pipelines(catalog, now);

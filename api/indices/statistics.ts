@@ -64,7 +64,7 @@ export async function statistics(call: Call): Promise<JsonObject> {
   const wanted = readMetrics(call);
   const withFiles = call.url.flag('include_segment_file_sizes');
   const describe = (some: Measured[]) => {
-    const chosen = Object.entries(measure(some, call.services.now(), withFiles)).filter(([section]) =>
+    const chosen = Object.entries(measure(some, call.runtime.now(), withFiles)).filter(([section]) =>
       wanted.includes(metricOf(section)),
     );
     return { primaries: Object.fromEntries(chosen), total: Object.fromEntries(chosen) };
@@ -73,7 +73,7 @@ export async function statistics(call: Call): Promise<JsonObject> {
   const all = await Promise.all(
     datasets.map(async (dataset) => ({
       state: await dataset.snapshot(),
-      noops: call.services.records.noopUpdates(dataset),
+      noops: call.runtime.records.noopUpdates(dataset),
     })),
   );
   const each = all.map((one, at) => {

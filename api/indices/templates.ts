@@ -79,13 +79,13 @@ async function putTemplate(call: Call, { kind }: Family) {
   call.rights.require('admin', '*');
   const order = call.url.integer('order', -Infinity);
   const body: JsonObject = { ...(order !== undefined && { order }), ...expectObject(name, await call.json()) };
-  const template = await call.services.indices.templates.put(kind, name, body, { create: call.url.flag('create') });
+  const template = await call.runtime.indices.templates.put(kind, name, body, { create: call.url.flag('create') });
   sendAndLogWarnings(call, templateWarnings(template));
   return ACKNOWLEDGED;
 }
 
-async function named({ services, path }: Call, kind: TemplateKind): Promise<Template[]> {
-  return (await services.indices.templates.all(kind)).filter(({ name }) => isListed(path.name, name));
+async function named({ runtime, path }: Call, kind: TemplateKind): Promise<Template[]> {
+  return (await runtime.indices.templates.all(kind)).filter(({ name }) => isListed(path.name, name));
 }
 
 async function getTemplates(call: Call, { kind, noun }: Family) {
@@ -128,6 +128,6 @@ async function removeTemplates(call: Call, { kind, noun }: Family) {
     const type = kind === 'component-template' ? 'resource_not_found_exception' : 'index_template_missing_exception';
     throw new WeirError(type, `${noun} [${missing}] missing`);
   }
-  await call.services.indices.templates.remove(kind, names);
+  await call.runtime.indices.templates.remove(kind, names);
   return ACKNOWLEDGED;
 }

@@ -1,3 +1,4 @@
+import { VERSION } from '../../runtime/version.ts';
 import type { Call } from '../call.ts';
 
 export const CLUSTER_NAME = 'weir';
@@ -31,14 +32,14 @@ export const HEALTH_PARAMETERS = [
   'wait_for_status',
 ];
 
-export async function clusterInfo({ services: { catalog, version } }: Call) {
+export async function clusterInfo({ runtime: { catalog } }: Call) {
   return {
     name: CLUSTER_NAME,
     cluster_name: CLUSTER_NAME,
     cluster_uuid: await catalog.storeId(),
     version: API_VERSION,
     tagline: 'You Know, for Search',
-    weir: { version },
+    weir: { version: VERSION },
   };
 }
 

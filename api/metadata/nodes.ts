@@ -48,7 +48,7 @@ export async function clusterState(call: Call) {
   refuseOthers([call.path.metric], ['master_node', 'nodes']);
   return {
     cluster_name: CLUSTER_NAME,
-    cluster_uuid: await call.services.catalog.storeId(),
+    cluster_uuid: await call.runtime.catalog.storeId(),
     master_node: NODE,
     nodes: { [NODE]: describeNode(call) },
   };

@@ -30,6 +30,6 @@ export const ROUTES: readonly Route[] = [
     right: 'read',
     summary: 'This document',
     parameters: [],
-    handle: ({ services }) => describeRoutes(ROUTES, services),
+    handle: ({ runtime }) => describeRoutes(ROUTES, runtime.settings.http.basePath),
   },
 ];

@@ -17,7 +17,7 @@ export const INGEST_ROUTES: Route[] = [
 
 async function ingest(call: Call) {
   const { dataset } = await targetOfWrite(call, call.path.index as string, { action: 'create', create: false });
-  const { tally, examples } = await call.services.ingest(dataset, await call.body());
+  const { tally, examples } = await call.runtime.ingest(dataset, await call.body());
   const { read, stored, skipped, rejected } = tally;
   if (rejected === 0) return { read, stored, skipped, rejected };
   const rejects = examples.map(({ line, reason, detail }) => ({ line, reason, detail }));

@@ -1,3 +1,4 @@
+import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import { WeirError } from '../../values/errors.ts';
 import { plainNames } from '../indices/conventions.ts';
 import { CAT_PARAMETERS } from '../metadata/cat.ts';
@@ -6,14 +7,13 @@ import { clusterHealth, clusterInfo, HEALTH_PARAMETERS } from '../metadata/clust
 import { fieldCapabilities } from '../metadata/field-caps.ts';
 import { clusterState, nodesInfo } from '../metadata/nodes.ts';
 import { resolveNames } from '../metadata/resolve.ts';
-import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 
 /** Any process answers from the store, so it makes no difference which one is asked. */
 const NODE_PARAMETERS = ['local', 'master_timeout', 'timeout'];
 
 /** Shippers ask these of the address that they write to. */
-const HANDSHAKE_ROLES = ['api', 'ingest'];
+const HANDSHAKE_ROLES = ['api', 'ingest'] as const;
 
 export const METADATA_ROUTES: Route[] = [
   {

@@ -1,5 +1,7 @@
+import { ROLES } from '../../config/settings.ts';
+import { VERSION } from '../../runtime/version.ts';
 import type { Call } from '../call.ts';
-import { EVERY_ROLE, type Route } from '../route.ts';
+import type { Route } from '../route.ts';
 
 export const OPERATION_ROUTES: Route[] = [
   {
@@ -7,7 +9,7 @@ export const OPERATION_ROUTES: Route[] = [
     path: '/healthz',
     right: 'none',
     summary: 'Whether the process is alive',
-    roles: EVERY_ROLE,
+    roles: ROLES,
     handle: () => ({ status: 'ok' }),
   },
   {
@@ -15,7 +17,7 @@ export const OPERATION_ROUTES: Route[] = [
     path: '/readyz',
     right: 'none',
     summary: 'Whether the store can be read',
-    roles: EVERY_ROLE,
+    roles: ROLES,
     handle: readiness,
   },
   {
@@ -23,11 +25,11 @@ export const OPERATION_ROUTES: Route[] = [
     path: '/metrics',
     right: 'read',
     summary: 'Prometheus metrics',
-    roles: EVERY_ROLE,
-    async handle({ services: { metrics, status }, rights, reply }) {
+    roles: ROLES,
+    async handle({ host, rights, reply }) {
       rights.require('read', '*');
-      const text = await metrics.render(await status());
-      reply.type(metrics.contentType);
+      const text = await host.metrics.render(await host.status());
+      reply.type(host.metrics.contentType);
       return text;
     },
   },
@@ -36,15 +38,16 @@ export const OPERATION_ROUTES: Route[] = [
     path: '/_weir/status',
     right: 'read',
     summary: 'Tiers, sources, lag and warnings of each dataset',
-    roles: EVERY_ROLE,
-    async handle({ services: { version, roles, status }, rights }) {
-      return { version, roles, datasets: (await status()).filter(({ name }) => rights.allows('read', name)) };
+    roles: ROLES,
+    async handle({ host, rights }) {
+      const datasets = (await host.status()).filter(({ name }) => rights.allows('read', name));
+      return { version: VERSION, roles: host.roles, datasets };
     },
   },
 ];
 
 /** Kafka has no say in this: while it is away, queries are still answered. */
-async function readiness({ services: { catalog, logger }, reply }: Call) {
+async function readiness({ runtime: { catalog, logger }, reply }: Call) {
   try {
     await catalog.auditLogs();
     return { status: 'ready' };

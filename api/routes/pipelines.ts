@@ -9,7 +9,7 @@ import type { Route } from '../route.ts';
 const parameters = ['timeout', 'master_timeout'];
 const ACKNOWLEDGED = { acknowledged: true };
 
-const pipelinesOf = ({ services }: Call) => new Pipelines(services.catalog, services.now);
+const pipelinesOf = ({ runtime }: Call) => new Pipelines(runtime.catalog, runtime.now);
 
 async function named(call: Call): Promise<[string, Json][]> {
   const patterns = (call.path.id ?? '*').split(',');

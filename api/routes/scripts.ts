@@ -12,7 +12,7 @@ const ACKNOWLEDGED = { acknowledged: true };
 /** Elasticsearch's names for the places where Weir runs a stored script. */
 const CONTEXTS = ['update', 'update_by_query', 'reindex', 'ingest', 'processor_conditional'];
 
-const scriptsOf = ({ services }: Call) => new StoredScripts(services.catalog);
+const scriptsOf = ({ runtime }: Call) => new StoredScripts(runtime.catalog);
 
 /** As in Elasticsearch, a script is compiled now only if the request says where it will run. */
 async function readSource(call: Call): Promise<string> {

@@ -1,14 +1,13 @@
+import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
+import type { ScopeContext } from '../../elastic/context.ts';
 import { compileCount } from '../../elastic/request.ts';
 import { expectObject } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import type { Route } from '../route.ts';
 import { MULTI_SEARCH_PARAMETERS, multiSearch } from '../search/multi-search.ts';
 import { closePointInTime, openPointInTime } from '../search/point-in-time.ts';
-import { runSearch } from '../search/run-search.ts';
 import { clearScrolls, continueScroll, startScroll } from '../search/scroll.ts';
-import { searchOnce } from '../search/search-once.ts';
-import { withDefaults } from '../search/search-request.ts';
+import { search } from '../search/search.ts';
 
 export const SEARCH_ROUTES: Route[] = [
   {
@@ -17,7 +16,7 @@ export const SEARCH_ROUTES: Route[] = [
     right: 'read',
     summary: 'Finds and aggregates records; with ?scroll, starts a scroll',
     offload: 'if-large',
-    handle: search,
+    handle: searchOrScroll,
   },
   {
     methods: ['GET', 'POST'],
@@ -70,11 +69,11 @@ export const SEARCH_ROUTES: Route[] = [
   },
 ];
 
-async function search(call: Call) {
+async function searchOrScroll(call: Call) {
   const { scroll, ...parameters } = call.parameters;
   const request = { body: expectObject('_search', (await call.json()) ?? {}), parameters };
   const answer = await (scroll === undefined
-    ? searchOnce(call, call.path.index, request)
+    ? search(call, call.path.index, request)
     : startScroll(call, request, scroll));
   return { took: call.took, ...answer };
 }
@@ -82,7 +81,7 @@ async function search(call: Call) {
 async function count(call: Call) {
   const body = await call.json();
   const scope = { ...(await call.scope()), timeout: call.parameters.timeout };
-  const parameters = withDefaults(call, call.parameters);
-  const { reply, result } = await runSearch(call, scope, (context) => compileCount(body, parameters, context));
+  const compile = (context: ScopeContext) => compileCount(body, call.parameters, context);
+  const { reply, result } = await call.runtime.search(scope, compile, call.client);
   return reply(result);
 }

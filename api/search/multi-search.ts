@@ -1,3 +1,4 @@
+import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import { maxReplyBytes, replyTooLarge } from '../../query/budget.ts';
 import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import { type Json, type JsonObject, jsonBytes } from '../../values/json.ts';
@@ -8,8 +9,7 @@ import { errorBody, httpStatus, toWeirError } from '../errors.ts';
 import { ListReply } from '../http/long-replies.ts';
 import { parseBody } from '../http/request.ts';
 import type { Spool } from '../http/spool.ts';
-import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
-import { searchOnce } from './search-once.ts';
+import { search } from './search.ts';
 
 /** A header line may give these for its search, and the URL for all. */
 const PER_SEARCH = [
@@ -32,20 +32,20 @@ export const MULTI_SEARCH_PARAMETERS = [...PASSED_ON, ...WITHOUT_EFFECT];
 /** One search at a time: each already uses every query thread, and the limit on memory is for one. */
 export async function multiSearch(call: Call): Promise<Spool> {
   const responses = new ListReply('responses', call.style);
-  let room = maxReplyBytes(call.services.search);
+  let room = maxReplyBytes(call.runtime.settings.search);
   async function respond(header: Json, body: Json): Promise<JsonObject> {
     const before = call.took;
     try {
       const answer = await searchPair(call, header, body);
       const bytes = await runTimeSliced(bytesOfHits(answer));
-      if (bytes > room) throw replyTooLarge(call.services.search, 'Send fewer searches at once');
+      if (bytes > room) throw replyTooLarge(call.runtime.settings.search, 'Send fewer searches at once');
       room -= bytes;
       return { took: call.took - before, ...answer, status: 200 };
     } catch (error) {
       // In its own slot, because Grafana shows the reason of an error only there.
       const failure = toWeirError(error);
       if (httpStatus(failure) >= 500)
-        call.services.logger.error({ err: error, route: call.route.path }, 'search failed');
+        call.runtime.logger.error({ err: error, route: call.route.path }, 'search failed');
       return errorBody(failure);
     }
   }
@@ -96,5 +96,5 @@ function searchPair(call: Call, json: Json, body: Json): Promise<JsonObject> {
     return value === undefined ? [] : [[key, value]];
   });
   const index = read('index') ?? read('indices') ?? call.path.index;
-  return searchOnce(call, index, { body: expectObject('_search', body), parameters: Object.fromEntries(given) });
+  return search(call, index, { body: expectObject('_search', body), parameters: Object.fromEntries(given) });
 }

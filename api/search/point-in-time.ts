@@ -4,7 +4,6 @@ import { invalidRequest } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { runRequest, type SearchRequest } from './search-request.ts';
 import { parseSnapshotId, printSnapshotId } from './snapshot-id.ts';
 import { openSnapshots, parseKeepAlive, pinSnapshots, releaseSnapshots, replyFreed } from './snapshots.ts';
 
@@ -22,7 +21,12 @@ export async function closePointInTime(call: Call): Promise<JsonObject> {
   return replyFreed(call, await releaseSnapshots(call, parseSnapshotId(body.text('id') ?? body.missing('id'), 'pit')));
 }
 
-export async function searchPointInTime(call: Call, index: string | undefined, request: SearchRequest) {
+/** The snapshots that a request's `pit` stands for, and the request to put to them. */
+export async function enterPointInTime(
+  call: Call,
+  index: string | undefined,
+  request: { body: JsonObject; parameters: Record<string, string> },
+) {
   if (index) throw invalidRequest('a point in time has its own datasets, so the request cannot name any');
   const { pit, sort: inBody, ...body } = request.body;
   const { sort: inUrl, ...parameters } = request.parameters;
@@ -34,8 +38,7 @@ export async function searchPointInTime(call: Call, index: string | undefined, r
 
   const asked = [...[inBody ?? []].flat(), ...parseSortParameter(inUrl)];
   if (asked.length > 0) body.sort = withTieBreaker(asked, scope.datasets.length);
-  const { reply, result } = await runRequest(call, scope, { body, parameters });
-  return { pit_id: id, ...(await reply(result)) };
+  return { id, scope, request: { body, parameters } };
 }
 
 /** Ends the sort with keys that no two records share, so that `search_after` neither skips nor repeats. */

@@ -1,12 +1,13 @@
 // Clients may send any of a scroll's ids to get its next page, so an id cannot say where that page starts. That is in
 // the notes on the scroll's first pin: note 0 is the `Scroll`, and note N the `Cursor` after N pages.
 import type { HitsRequest, Search, SearchResult } from '../../query/plan.ts';
+import type { Scope } from '../../runtime/search.ts';
 import type { Scalar } from '../../storage/schema/field.ts';
 import { invalidRequest } from '../../values/errors.ts';
 import { type JsonObject, parseJson, printJson } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { runRequest, type SearchRequest } from './search-request.ts';
+import { compilerOf, renderReply, type SearchRequest, timeoutOf } from './search.ts';
 import { parseSnapshotId, printSnapshotId } from './snapshot-id.ts';
 import {
   openSnapshots,
@@ -26,9 +27,9 @@ export async function startScroll(call: Call, request: SearchRequest, keepAlive:
   refuseOtherPaging(request);
   const id = await pinSnapshots(call, await call.scope(), 'scroll', lifetime);
   try {
-    const scope = { ...(await openSnapshots(call, id)), now: call.services.now() };
-    const { reply, result } = await runRequest(call, scope, request, (search) => pageAfter(search, null));
-    const page = await reply(showingArrival(result));
+    const scope = { ...(await openSnapshots(call, id)), now: call.runtime.now() };
+    const { result, ...compiled } = await readPage(call, scope, request, null);
+    const page = await renderReply(call, compiled, showingArrival(result));
     if (id.pins.length === 0) return page;
 
     const { aggs, aggregations, ...body } = request.body;
@@ -57,15 +58,17 @@ export async function continueScroll(call: Call): Promise<JsonObject> {
 
   for (;;) {
     const last = (await notes.last(Math.max(id.pages, 1))) ?? snapshotIsGone();
-    const { reply, result } = await runRequest(call, { ...snapshots, now }, { ...request, parameters }, (search) => ({
-      ...pageAfter(search, parseJson(last.text) as Cursor),
-      skipTotal: true,
-    }));
+    const [scope, after] = [{ ...snapshots, now }, parseJson(last.text) as Cursor];
+    const { result, ...compiled } = await readPage(call, scope, { ...request, parameters }, after, { skipTotal: true });
     const cursor = result.hits.at(-1)?.cursor;
     // Of two requests that have read the same page, one gets it and the other reads the next.
     if (cursor && !(await notes.add(last.number + 1, printJson(cursor)))) continue;
     const next = printSnapshotId({ ...id, pages: last.number + (cursor ? 1 : 0) });
-    return { _scroll_id: next, took: call.took, ...(await reply(showingArrival({ ...result, total }))) };
+    return {
+      _scroll_id: next,
+      took: call.took,
+      ...(await renderReply(call, compiled, showingArrival({ ...result, total }))),
+    };
   }
 }
 
@@ -91,6 +94,11 @@ function refuseOtherPaging({ body, parameters }: SearchRequest): void {
   if (parameters.request_cache === 'true') throw refuse('[request_cache]');
   if (Number(parameters.from ?? body.from ?? 0) > 0) throw refuse('[from]');
   if (Number(parameters.size ?? body.size ?? 1) === 0) throw refuse('[size] 0');
+}
+
+function readPage(call: Call, scope: Scope, request: SearchRequest, cursor: Cursor, more: Partial<Search> = {}) {
+  const compile = compilerOf(request, (search) => ({ ...pageAfter(search, cursor), ...more }));
+  return call.runtime.search({ ...scope, timeout: timeoutOf(request) }, compile, call.client);
 }
 
 function pageAfter(search: Search, cursor: Cursor): Search {

@@ -1,3 +1,4 @@
+import type { Scope } from '../../runtime/search.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { parseDuration } from '../../values/dates/interval.ts';
@@ -5,7 +6,6 @@ import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import { DAY } from '../../values/time.ts';
 import type { Call } from '../call.ts';
-import type { Scope } from './run-search.ts';
 import type { Purpose, SnapshotId } from './snapshot-id.ts';
 
 // A pin keeps files on disk past their retention, so both are bounded, at Elasticsearch's defaults.

@@ -1,10 +1,10 @@
+import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
 import { parseSortParameter } from '../../elastic/hits/sort.ts';
 import { StoredScripts } from '../../script/stored-scripts.ts';
 import type { Json } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { validationFailed } from '../documents/conditions.ts';
-import { RESOLVE_PARAMETERS } from '../resolve-datasets.ts';
 import {
   checkBatchSize,
   listNames,
@@ -48,7 +48,7 @@ export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promis
   const batchSize = checkBatchSize(readInteger(url, 'scroll_size'));
   const query = queryInUrl(call) ?? body.json('query');
   if (kind === 'delete' && query === undefined) throw validationFailed('query is missing');
-  const script = await new StoredScripts(call.services.catalog).read(body.json('script'));
+  const script = await new StoredScripts(call.runtime.catalog).read(body.json('script'));
 
   const order = [...body.list('sort'), ...parseSortParameter(url.text('sort'))];
   refuseSortByScore(query, order);

@@ -23,15 +23,15 @@ import {
 const LIST_ACTION = 'cluster:monitor/tasks/lists';
 
 export async function listTasks(call: Call): Promise<JsonObject> {
-  const { url, services } = call;
+  const { url, runtime } = call;
   const chosen = await matchingTasks(call);
   if (url.flag('wait_for_completion')) await waitUntilOver(call, chosen);
-  const infos = chosen.map((shown) => renderInfo(shown, services.now(), url.flag('detailed') ?? false));
+  const infos = chosen.map((shown) => renderInfo(shown, runtime.now(), url.flag('detailed') ?? false));
   if (!matchesFilters(call, LIST_ACTION)) return groupTasks(call, infos);
   // As in Elasticsearch, the listing is a task itself, and so never empty.
   const own: JsonObject = {
     ...{ node: NODE, id: 0, type: 'transport', action: LIST_ACTION },
-    ...{ start_time_in_millis: services.now(), running_time_in_nanos: 0, cancellable: false },
+    ...{ start_time_in_millis: runtime.now(), running_time_in_nanos: 0, cancellable: false },
     headers: renderHeaders(opaqueIdOf(call)),
   };
   return groupTasks(call, [...infos, own]);
@@ -42,7 +42,7 @@ export async function getTask(call: Call): Promise<JsonObject> {
   if (call.url.flag('wait_for_completion')) await waitUntilOver(call, await findTask(call, id));
   const [shown] = await findTask(call, id);
   if (!shown) throw noSuchTask(id);
-  const now = call.services.now();
+  const now = call.runtime.now();
   const task = renderInfo(shown, now, true);
   if (!isOver(shown)) return { completed: false, task };
   const error = errorOf(shown);
@@ -62,7 +62,7 @@ function noSuchTask(id: string): WeirError {
 
 export function cancelTasks(call: Call): Promise<JsonObject> {
   return actOnTasks(call, async (chosen) => {
-    for (const { task, slice } of chosen) await call.services.tasks.cancel(task.number, slice);
+    for (const { task, slice } of chosen) await call.runtime.tasks.cancel(task.number, slice);
     if (call.url.flag('wait_for_completion')) await waitUntilOver(call, chosen);
   });
 }
@@ -71,7 +71,7 @@ export function rethrottleTask(call: Call): Promise<JsonObject> {
   const text = call.url.text('requests_per_second');
   if (text === undefined) throw illegalArgument('requests_per_second is a required parameter');
   const rate = readRate(text);
-  return actOnTasks(call, ([{ task, slice }]) => call.services.tasks.rethrottle(task.number, rate, slice));
+  return actOnTasks(call, ([{ task, slice }]) => call.runtime.tasks.rethrottle(task.number, rate, slice));
 }
 
 /** Acts on the task in the path, or else on those that the URL chooses, and shows them as they are afterwards. */
@@ -91,13 +91,13 @@ async function actOnTasks(call: Call, act: (chosen: ListedTask[]) => Promise<voi
   const after = (await visibleTasks(call)).filter((shown) => numbers.includes(numberOf(shown)));
   return groupTasks(
     call,
-    after.map((shown) => renderInfo(shown, call.services.now(), true)),
+    after.map((shown) => renderInfo(shown, call.runtime.now(), true)),
   );
 }
 
 /** A caller sees the tasks on whose datasets, all of them, it has the route's right. */
-async function visibleTasks({ services, rights, route }: Call): Promise<ListedTask[]> {
-  const tasks = await services.tasks.all();
+async function visibleTasks({ runtime, rights, route }: Call): Promise<ListedTask[]> {
+  const tasks = await runtime.tasks.all();
   return tasks
     .filter(({ datasets }) => datasets.every((name) => rights.allows(route.right, name)))
     .flatMap(withChildren);
@@ -141,14 +141,14 @@ function readGrouping({ url }: Call) {
 }
 
 async function waitUntilOver(call: Call, awaited: ListedTask[]): Promise<void> {
-  const { services, signal } = call;
+  const { runtime, signal } = call;
   const deadline = performance.now() + readTimeout(call);
   for (const {
     task: { number },
     slice,
   } of awaited) {
     const ends = (task: ListedTask['task']) => isOver({ task, slice });
-    const task = await services.tasks.watch(
+    const task = await runtime.tasks.watch(
       number,
       (each) => ends(each) || signal.aborted || performance.now() > deadline,
     );

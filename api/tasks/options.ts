@@ -1,3 +1,6 @@
+// What the three kinds of task share. Refusals are in Elasticsearch's words, which clients and their tests look for.
+
+import { aliasQuery, type Resolved } from '../../documents/indices/resolve.ts';
 import type { TaskSpec } from '../../documents/tasks/task.ts';
 import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
 import { compileSort } from '../../elastic/hits/sort.ts';
@@ -10,9 +13,6 @@ import { expectObject, Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { validationFailed } from '../documents/conditions.ts';
 import { readRefresh } from '../documents/write-options.ts';
-import { aliasQuery, type Resolved } from '../resolve-datasets.ts';
-
-// What the three kinds of task share. Refusals are in Elasticsearch's words, which clients and their tests look for.
 
 export const TASK_PARAMETERS = [
   'wait_for_completion',
@@ -143,7 +143,7 @@ export function refuseSortByScore(query: Json | undefined, sort: Json[]): void {
 export async function readSources(call: Call, entries: Resolved[], { slices, maxDocs }: RunOptions, sort: Json[]) {
   const states = await Promise.all(entries.map(({ dataset }) => dataset.snapshot()));
   const shards = states.map(({ declaration }) => Number(declaration.settings['index.number_of_shards']) || 1);
-  const { keys } = compileSort(sort, { fields: Fields.of(states), now: call.services.now() });
+  const { keys } = compileSort(sort, { fields: Fields.of(states), now: call.runtime.now() });
   const sources: TaskSubmission['sources'] = entries.map((entry) => ({
     dataset: entry.dataset,
     filter: aliasQuery([entry]),

@@ -42,7 +42,7 @@ export async function readReindex(call: Call): Promise<TaskSubmission> {
   if (!names.some(Boolean)) throw validationFailed('use _all if you really want to copy from all existing indexes');
   const fields = readSourceFilter(source.json('_source') ?? true);
   if (!fields) throw validationFailed('_source:false is not supported in this context');
-  const script = await new StoredScripts(call.services.catalog).read(body.json('script'));
+  const script = await new StoredScripts(call.runtime.catalog).read(body.json('script'));
 
   const common = { kind: 'reindex', batchSize, rate: pace.rate, maxDocs: pace.maxDocs } as const;
   const pipeline = dest.text('pipeline');
@@ -105,7 +105,7 @@ function withScale(fields: SourceFilter): SourceFilter {
     : fields;
 }
 
-function readDestination({ url, services }: Call, dest: Options<string>): ReindexDestination {
+function readDestination({ url, runtime }: Call, dest: Options<string>): ReindexDestination {
   const index = dest.text('index');
   if (!index) throw validationFailed('index must be specified');
   const action = dest.choice('op_type', ['index', 'create']) ?? 'index';
@@ -114,7 +114,7 @@ function readDestination({ url, services }: Call, dest: Options<string>): Reinde
     throw validationFailed('create operations only support internal versioning. use index instead');
   }
   return {
-    index: resolveDateMath(index, services.now()),
+    index: resolveDateMath(index, runtime.now()),
     action,
     versionType: type === 'external_gt' ? 'external' : type,
     routing: readRouting(dest.text('routing')),
@@ -130,14 +130,14 @@ function readRouting(text = 'keep'): ReindexDestination['routing'] {
 }
 
 /** The dataset that the copy goes to. The task creates it with its first record. */
-async function targetName({ services, rights }: Call, { index, requireAlias }: ReindexDestination): Promise<string> {
-  const holders = holdersOf(await services.catalog.entries(), index);
+async function targetName({ runtime, rights }: Call, { index, requireAlias }: ReindexDestination): Promise<string> {
+  const holders = holdersOf(await runtime.catalog.entries(), index);
   const writer = writeIndexAmong(holders);
   if (writer) return writer.entry.dataset.name;
   if (holders.length === 0 && !requireAlias) return index;
   // No record could be written there, so the request is refused as a write would be.
   rights.require('write', index);
-  return (await services.indices.forWrite(index, { action: 'create', requireAlias, create: false })).dataset.name;
+  return (await runtime.indices.forWrite(index, { action: 'create', requireAlias, create: false })).dataset.name;
 }
 
 /** `min_score` may stand beside a `function_score` as well as in it. */

@@ -10,12 +10,12 @@ const OMITTED = { reindex: [], update: ['created'], delete: ['created', 'updated
 
 /** Answers with the task's id, or with its result. A client that hangs up does not stop it. */
 export async function startTask(call: Call, submission: TaskSubmission): Promise<JsonObject> {
-  const { services, url, reply } = call;
-  const { number } = await services.tasks.submit({ ...submission, opaqueId: opaqueIdOf(call) });
+  const { runtime, url, reply } = call;
+  const { number } = await runtime.tasks.submit({ ...submission, opaqueId: opaqueIdOf(call) });
   if (url.flag('wait_for_completion') === false) return { task: taskId(number) };
-  const task = await services.tasks.complete(number);
+  const task = await runtime.tasks.complete(number);
   const error = errorOf({ task });
   if (error) throw new WeirError(error.type, error.reason, {}, { relayedStatus: error.status });
   reply.code(Math.max(200, ...failuresOf({ task }).map(({ status }) => status)));
-  return renderResponse({ task }, services.now(), OMITTED[task.kind]);
+  return renderResponse({ task }, runtime.now(), OMITTED[task.kind]);
 }

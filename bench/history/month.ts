@@ -1,14 +1,9 @@
 import { readFile } from 'node:fs/promises';
-import { localTasks } from '../../cli/workers/local-tasks.ts';
-import { defaultDataset } from '../../config/defaults.ts';
-import { replaceById } from '../../documents/write/replace-by-id.ts';
-import { RETRY_BRIEFLY } from '../../pipeline/dataset-intake.ts';
-import { RequestSource } from '../../pipeline/sources/request-source.ts';
-import { maintain } from '../../rollups/maintain.ts';
+import { defaultSettings } from '../../config/defaults.ts';
+import { Runtime } from '../../runtime/runtime.ts';
 import { Catalog } from '../../storage/datasets/catalog.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { emptyTally } from '../../storage/datasets/tally.ts';
-import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { DAY, HOUR, SECOND } from '../../values/time.ts';
@@ -38,7 +33,7 @@ export async function measureMonth(seed: number, { scratch, inputs, announce }: 
 
   const store = new MemoryStore();
   let now = START;
-  const { dataset, source, jobs } = await openWriter(store, () => now);
+  const { runtime, dataset } = await openWriter(store, () => now);
   const live = async (days: number) => {
     while (now < START + days * DAY) {
       now += SECOND;
@@ -46,8 +41,8 @@ export async function measureMonth(seed: number, { scratch, inputs, announce }: 
         await commitNothing(dataset);
         continue;
       }
-      await source.ingest(flowsAt(now, ROWS_PER_HOUR));
-      await maintain(dataset, jobs);
+      await runtime.ingest(dataset, flowsAt(now, ROWS_PER_HOUR));
+      await runtime.maintain(dataset);
     }
     return timeCopy(store, newFolderIn(scratch, `day-${days}`), now, flowsAt(now, ROWS_PER_TIMED_COMMIT));
   };
@@ -66,24 +61,19 @@ function commitNothing(dataset: Dataset) {
 }
 
 async function openWriter(store: Store, now: () => number) {
-  const { policy, batch: limits } = defaultDataset();
-  const dataset = await new Catalog({ store, now }).findOrCreate('flows', policy);
-  const worker = localTasks(new SegmentReader(store));
-  const jobs = { worker, now, notify() {} };
-  const storeById = replaceById(jobs);
-  const source = new RequestSource({ dataset, limits, backoff: RETRY_BRIEFLY, decode: worker.decode, storeById, now });
-  return { dataset, source, jobs };
+  const runtime = new Runtime(defaultSettings(), { catalog: new Catalog({ store, now }), now });
+  return { runtime, dataset: await runtime.prepare('flows') };
 }
 
 async function timeCopy(original: MemoryStore, folder: string, time: number, flows: Buffer) {
   const now = () => time;
   const store = openStore(folder);
   await original.copyTo(store);
-  const { dataset, source } = await openWriter(store, now);
+  const { runtime, dataset } = await openWriter(store, now);
   const segments = (await dataset.snapshot()).segments.size;
   const [opens, commits]: number[][] = [[], []];
   for (let count = 0; count < TIMED_COMMITS; count++) {
-    commits.push(await timed(() => source.ingest(Buffer.from(flows))));
+    commits.push(await timed(() => runtime.ingest(dataset, Buffer.from(flows))));
     opens.push(
       await timed(async () => (await new Catalog({ store: openStore(folder), now }).datasets())[0].snapshot()),
     );

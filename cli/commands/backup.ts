@@ -1,18 +1,19 @@
 import { backUp } from '../../admin/backup/back-up.ts';
+import type { StoreFlags } from '../../config/load.ts';
 import { formatSize } from '../../config/units.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
-import { Site, type SiteFlags, settingsFrom } from '../site.ts';
+import { existingDatasets, openRuntime } from '../open.ts';
 import { counted, print } from '../terminal.ts';
 
-interface BackupFlags extends SiteFlags {
+interface BackupFlags extends StoreFlags {
   keep: number;
   json?: boolean;
 }
 
 export async function runBackup(destination: string, flags: BackupFlags): Promise<void> {
-  const site = new Site(await settingsFrom(flags));
-  await site.existingDatasets();
-  const report = await backUp({ store: site.store, now: Date.now }, openStore(destination), flags.keep);
+  const runtime = await openRuntime(flags);
+  await existingDatasets(runtime);
+  const report = await backUp({ store: runtime.store, now: Date.now }, openStore(destination), flags.keep);
   const { generation, datasets, total, copied, pruned } = report;
   const news = [
     `generation ${generation}: ${counted(datasets, 'dataset')}, ${formatSize(total.bytes)}`,

@@ -1,13 +1,17 @@
+import { listedPolicy } from '../../config/datasets.ts';
 import { describeSettings } from '../../config/describe.ts';
 import { ConfigError } from '../../config/errors.ts';
 import { findFieldPatterns } from '../../config/field-patterns.ts';
+import { type StoreFlags, settingsFrom } from '../../config/load.ts';
 import type { Settings } from '../../config/settings.ts';
+import { Runtime } from '../../runtime/runtime.ts';
 import { describePolicyChange } from '../../storage/datasets/policy-change.ts';
 import { messageOf } from '../../values/errors.ts';
-import { Site, type SiteFlags, settingsFrom } from '../site.ts';
-import { print, printable, warn } from '../terminal.ts';
+import { printable } from '../../values/text.ts';
+import { existingDatasets } from '../open.ts';
+import { print, warn } from '../terminal.ts';
 
-interface CheckFlags extends SiteFlags {
+interface CheckFlags extends StoreFlags {
   compare?: boolean;
 }
 
@@ -17,14 +21,14 @@ export async function configCheck(file: string | undefined, flags: CheckFlags): 
   refuseFieldPatterns(settings);
   print(describeSettings(settings).trimEnd());
   if (flags.compare) {
-    const site = new Site(settings);
-    await site.existingDatasets();
-    await tellChanges(site);
+    const runtime = new Runtime(settings, { onMended: warn });
+    await existingDatasets(runtime);
+    await tellChanges(runtime);
   } else if (settings.listsDatasets && settings.data.startsWith('s3://')) {
     tell('the store was not read; add --compare to see what this file would change in it');
   } else if (settings.listsDatasets) {
     // A file is often checked by a user or on a machine that cannot read the store, and is no worse for that.
-    const compare = async () => tellChanges(new Site(settings));
+    const compare = async () => tellChanges(new Runtime(settings, { onMended: warn }));
     await compare().catch((error) => warn(`cannot tell what this file would change: ${messageOf(error)}`));
   }
 }
@@ -36,11 +40,11 @@ function refuseFieldPatterns({ file, datasets, datasetPatterns }: Settings): voi
   if (file && mistakes.length > 0) throw new ConfigError(file, mistakes);
 }
 
-async function tellChanges(site: Site): Promise<void> {
-  const datasets = await site.catalog.datasets();
+async function tellChanges(runtime: Runtime): Promise<void> {
+  const datasets = await runtime.catalog.datasets();
   if (datasets.length === 0) return;
   for (const dataset of datasets) {
-    const policy = site.listedPolicy(dataset.name);
+    const policy = listedPolicy(runtime.settings, dataset.name);
     if (!policy) continue;
     const change = describePolicyChange(await dataset.snapshot(), policy, Date.now());
     tell(
@@ -48,8 +52,9 @@ async function tellChanges(site: Site): Promise<void> {
     );
     if (change?.harm) warn(`${dataset.name}: this file ${change.harm}`);
   }
-  for (const name of Object.keys(site.settings.datasets)) {
-    if (await site.isAlias(name)) warn(`${name}: this name is an alias, so its settings and sources would not be used`);
+  for (const name of Object.keys(runtime.settings.datasets)) {
+    if (await runtime.isAlias(name))
+      warn(`${name}: this name is an alias, so its settings and sources would not be used`);
     else if (!datasets.some((dataset) => dataset.name === name)) tell(`${name}: this dataset would be created`);
   }
 }

@@ -3,19 +3,19 @@ import { mkdtemp } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { openListener } from '../../api/listener.ts';
 import { defaultSettings } from '../../config/defaults.ts';
+import type { StoreFlags } from '../../config/load.ts';
+import { ROLES } from '../../config/settings.ts';
+import { Appliance } from '../../runtime/appliance.ts';
 import { messageOf } from '../../values/errors.ts';
 import { SECOND } from '../../values/time.ts';
-import { Appliance } from '../appliance.ts';
 import { demoDatasets } from '../demo/datasets.ts';
 import { Feed } from '../demo/feed.ts';
-import { ROLES } from '../flags.ts';
-import { createLogger } from '../logger.ts';
-import { Site, type SiteFlags } from '../site.ts';
 import { print, warn } from '../terminal.ts';
 import { runUntilSignal } from '../until-signal.ts';
 
-interface DemoFlags extends SiteFlags {
+interface DemoFlags extends StoreFlags {
   port?: number;
 }
 
@@ -28,14 +28,14 @@ export async function demo(flags: DemoFlags): Promise<void> {
   const data = await mkdtemp(join(tmpdir(), 'weir-demo-'));
   // However it ends: also after a second Ctrl-C or a crash.
   process.once('exit', () => rmSync(data, { recursive: true, force: true, maxRetries: 3 }));
-  const site = new Site({ ...defaults, data, http: { host, port }, datasets: demoDatasets() });
-  const logger = createLogger();
-  const appliance = new Appliance(site, ROLES, logger);
+  const settings = { ...defaults, data, http: { host, port }, datasets: demoDatasets() };
+  const appliance = new Appliance(settings, ROLES, openListener);
+  const { logger } = appliance.runtime;
   let timer: NodeJS.Timeout | undefined;
   let feeding: Promise<unknown> = Promise.resolve();
 
   async function start(): Promise<void> {
-    const feed = new Feed(site, appliance, Date.now());
+    const feed = new Feed(appliance.runtime, Date.now());
     await feed.storeHistory();
     const url = await appliance.start();
     timer = setInterval(() => {

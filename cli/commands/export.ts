@@ -1,24 +1,22 @@
 import { type ExportRequest, select } from '../../admin/export/request.ts';
 import { describeUnreadable } from '../../admin/export/unreadable.ts';
+import type { StoreFlags } from '../../config/load.ts';
 import { checkSuspects } from '../../elastic/lucene/strict.ts';
 import { describeZone } from '../../elastic/lucene/strict-values.ts';
-import { QueryEngine } from '../../query/engine.ts';
 import { exportRows } from '../../query/export-rows.ts';
+import { expectedIn } from '../../runtime/expected-fields.ts';
 import { describeRollup } from '../../storage/datasets/rollup.ts';
 import { withPinnedSnapshots } from '../../storage/datasets/snapshots.ts';
 import { type ExportFormat, formatOfFile } from '../../storage/export/formats.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import { Fields } from '../../storage/schema/fields.ts';
-import { SegmentReader } from '../../storage/segments/reader.ts';
 import { resolveDate } from '../../values/dates/date-math.ts';
 import { MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
-import { expectedIn } from '../../runtime/expected-fields.ts';
+import { chosenDataset, openRuntime } from '../open.ts';
 import { isStandardOutput, writeOutput } from '../output-file.ts';
-import { Site, type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, warn } from '../terminal.ts';
-import { localTasks } from '../workers/local-tasks.ts';
 
-interface ExportFlags extends SiteFlags, Omit<ExportRequest, 'span' | 'isExpected'> {
+interface ExportFlags extends StoreFlags, Omit<ExportRequest, 'span' | 'isExpected'> {
   dataset?: string;
   output?: string;
   format?: ExportFormat;
@@ -33,20 +31,16 @@ export async function runExport(file: string | undefined, flags: ExportFlags): P
   const format = chooseFormat(path, flags.format);
   const now = Date.now();
   const span = spanOf(flags, now);
-  const site = new Site(await settingsFrom(flags));
-  const datasets = await site.existingDatasets();
-  const known = datasets.map(({ name }) => name);
-  const dataset = await site.catalog.find(Site.choose(flags.dataset, known));
-  if (!dataset) throw new Error(`there is no dataset "${flags.dataset}", only ${known.join(', ')}`);
+  const runtime = await openRuntime(flags);
+  const dataset = await chosenDataset(runtime, flags.dataset);
 
   await withPinnedSnapshots([dataset], 'export', async ([{ state }]) => {
     const { warnings, suspects, ...selection } = select(state, { ...flags, span, isExpected: expectedIn(state) }, now);
-    const reader = new SegmentReader(site.store);
-    const worker = localTasks(reader);
-    await checkSuspects(suspects, dataset, new QueryEngine([worker]));
+    const { reader, engine, workers } = runtime;
+    await checkSuspects(suspects, dataset, engine);
     const fields = Fields.of([state]);
     const zones = [flags.from, flags.to].flatMap((text) => (text && describeZone(TIME, text, { fields })) || []);
-    const leftOut = await describeUnreadable(dataset.name, selection, state, worker);
+    const leftOut = await describeUnreadable(dataset.name, selection, state, workers.queries[0]);
     for (const warning of [...zones, ...warnings, ...leftOut]) warn(warning);
     const task = { ...selection, dataset: dataset.name, format, fields: flags.fields, knownFields: state.fields };
     let rows = 0;

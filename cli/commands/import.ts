@@ -1,20 +1,26 @@
+import { chooseDataset, datasetSettings, listedPolicy } from '../../config/datasets.ts';
+import type { StoreFlags } from '../../config/load.ts';
 import type { Policy } from '../../config/settings.ts';
 import { formatDuration, formatSize } from '../../config/units.ts';
-import { replaceById } from '../../documents/write/replace-by-id.ts';
 import { RETRY_BRIEFLY } from '../../pipeline/dataset-intake.ts';
 import { describeTally } from '../../pipeline/flow-warnings.ts';
-import { findPipelines } from '../../pipeline/processors/dataset-pipelines.ts';
 import { type ImportProgress, importFiles } from '../../pipeline/sources/file-import.ts';
 import { listInputs } from '../../pipeline/sources/inputs.ts';
 import { keepWithinDisk } from '../../rollups/maintain.ts';
+import {
+  checkForFlows,
+  describeNewDataset,
+  type InputFlags,
+  inputOverrides,
+  openTarget,
+} from '../../runtime/import-target.ts';
 import { messageOf } from '../../values/errors.ts';
+import { printable } from '../../values/text.ts';
 import { formatTime } from '../../values/time.ts';
-import { checkForFlows, describeNewDataset, type InputFlags, inputOverrides, openTarget } from '../import-target.ts';
-import { Site, type SiteFlags, settingsFrom } from '../site.ts';
-import { counted, formatCount, print, printable, warn } from '../terminal.ts';
-import { Threads } from '../workers/threads.ts';
+import { openRuntime } from '../open.ts';
+import { counted, formatCount, print, warn } from '../terminal.ts';
 
-interface ImportFlags extends SiteFlags, InputFlags {
+interface ImportFlags extends StoreFlags, InputFlags {
   dataset?: string;
   again?: boolean;
   json?: boolean;
@@ -26,22 +32,19 @@ const MAY_BE_CUT = 'the last row has no line end, so it may be cut off; it was r
 const CLEAR_LINE = '\r\u001b[K';
 
 export async function runImport(paths: string[], flags: ImportFlags): Promise<void> {
-  const site = new Site(await settingsFrom(flags));
+  const runtime = await openRuntime(flags, { threads: 'command', onJobNotice: (_dataset, message) => warn(message) });
   const input = inputOverrides(flags);
   const inputs = await listInputs(paths);
-  const name = Site.choose(flags.dataset, Object.keys(site.settings.datasets));
-  await site.checkUsable();
-  const isNew = !site.listedPolicy(name) && !(await site.catalog.find(name));
-  const dataset = await openTarget(site, name, input, inputs);
+  const name = chooseDataset(flags.dataset, Object.keys(runtime.settings.datasets));
+  await runtime.checkUsable();
+  const isNew = !listedPolicy(runtime.settings, name) && !(await runtime.catalog.find(name));
+  const dataset = await openTarget(runtime, name, input, inputs);
   const misplacedFlows = await checkForFlows(dataset, input, inputs);
   if (misplacedFlows) warn(printable(misplacedFlows));
-  const { batch: limits, avro } = site.settingsOf(name);
-  const threads = new Threads(site.settings.data);
-  const { decode } = threads.pool(limits.concurrency);
-  const storeById = replaceById({ worker: threads.recordWorker(), now: Date.now });
-  const intake = { dataset, limits, input, decode, storeById, pipelinesOf: findPipelines(site.catalog, dataset.name) };
-  const jobs = { worker: threads.pool(1), now: Date.now, notify: (_: string, message: string) => warn(message) };
-  const makeRoom = (diskIsFull: boolean) => keepWithinDisk(dataset, jobs, diskIsFull);
+  const { avro } = datasetSettings(runtime.settings, name);
+  // Files find their own Avro schemas, and only if they need one.
+  const { decode } = runtime.workers.decoder;
+  const makeRoom = (diskIsFull: boolean) => keepWithinDisk(dataset, runtime.jobContext, diskIsFull);
 
   let stored = 0;
   const report = (progress: ImportProgress) => {
@@ -61,7 +64,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   try {
     const result = await importFiles(
       inputs,
-      { ...intake, makeRoom, avro, again: flags.again, backoff: RETRY_BRIEFLY, now: Date.now },
+      { ...runtime.intake(dataset, RETRY_BRIEFLY), decode, input, makeRoom, avro, again: flags.again },
       report,
     ).finally(() => process.stderr.isTTY && process.stderr.write(CLEAR_LINE));
     await makeRoom(false);
@@ -74,7 +77,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
   } catch (error) {
     throw new Error(`${messageOf(error)} (${counted(stored, 'record')} had been stored)`, { cause: error });
   } finally {
-    await threads.stop();
+    await runtime.close();
   }
 }
 

@@ -1,21 +1,21 @@
-import { datasetStatus } from '../../runtime/status.ts';
+import { listedPolicy } from '../../config/datasets.ts';
+import type { StoreFlags } from '../../config/load.ts';
 import type { DueJob } from '../../rollups/job.ts';
-import { dueJobs, maintain } from '../../rollups/maintain.ts';
+import { dueJobs } from '../../rollups/maintain.ts';
+import type { Runtime } from '../../runtime/runtime.ts';
+import { datasetStatus } from '../../runtime/status.ts';
+import { JOBS_AT_ONCE } from '../../runtime/threads/threads.ts';
 import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { dropClosedView, planPolicyChange } from '../../storage/datasets/policy-change.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { Site, type SiteFlags, settingsFrom } from '../site.ts';
+import { existingDatasets, openRuntime } from '../open.ts';
 import { counted, print, warn } from '../terminal.ts';
-import { Threads } from '../workers/threads.ts';
 
-interface MaintainFlags extends SiteFlags {
+interface MaintainFlags extends StoreFlags {
   dryRun?: boolean;
   dropView?: string;
 }
-
-/** Each may hold a million rows in memory. */
-const JOBS_AT_ONCE = 2;
 
 const VERBS: [DueJob['kind'], toDo: string, done: string][] = [
   ['fold', 'roll up', 'rolled up'],
@@ -27,55 +27,50 @@ const VERBS: [DueJob['kind'], toDo: string, done: string][] = [
 ];
 
 export async function runMaintain(flags: MaintainFlags): Promise<void> {
-  const site = new Site(await settingsFrom(flags));
-  const datasets = await site.existingDatasets();
-  if (flags.dropView !== undefined) await dropView(site, datasets, flags.dropView, flags.dryRun ?? false);
+  const tell = (dataset: string, message: string) => warn(`${dataset}: ${message}`);
+  const runtime = await openRuntime(flags, { threads: 'command', onJobNotice: tell });
+  const datasets = await existingDatasets(runtime);
+  if (flags.dropView !== undefined) await dropView(runtime, datasets, flags.dropView, flags.dryRun ?? false);
   if (flags.dryRun) {
     for (const dataset of datasets) {
       const now = Date.now();
-      const jobs = dueJobs(underConfig(site, dataset, await dataset.snapshot()), { now, hurryUntil: now });
+      const jobs = dueJobs(underConfig(runtime, dataset, await dataset.snapshot()), { now, hurryUntil: now });
       print(`${dataset.name}: ${describe(jobs, false)}`);
     }
     return;
   }
-  for (const { name } of datasets) await site.prepare(name);
+  for (const { name } of datasets) await runtime.prepare(name);
 
-  const threads = new Threads(site.settings.data);
-  const context = {
-    worker: threads.pool(JOBS_AT_ONCE),
-    now: Date.now,
-    notify: (dataset: string, message: string) => warn(`${dataset}: ${message}`),
-  };
   try {
     for (const dataset of datasets) {
-      print(`${dataset.name}: ${describe(await maintain(dataset, context, JOBS_AT_ONCE), true)}`);
+      print(`${dataset.name}: ${describe(await runtime.maintain(dataset, JOBS_AT_ONCE), true)}`);
       const { warnings } = datasetStatus(dataset.name, await dataset.snapshot(), null);
-      for (const warning of warnings) context.notify(dataset.name, warning);
+      for (const warning of warnings) tell(dataset.name, warning);
     }
   } finally {
-    await threads.stop();
+    await runtime.close();
   }
 }
 
 /** The state once the config is in force, if it lists the dataset. Nothing is written. */
-function underConfig(site: Site, { name }: Dataset, recorded: DatasetState): DatasetState {
+function underConfig(runtime: Runtime, { name }: Dataset, recorded: DatasetState): DatasetState {
   const now = Date.now();
-  const change = planPolicyChange(recorded, site.listedPolicy(name) ?? recorded.policy, now);
+  const change = planPolicyChange(recorded, listedPolicy(runtime.settings, name) ?? recorded.policy, now);
   return change ? DATASET_STATE_MACHINE.apply(recorded, change, now) : recorded;
 }
 
-async function dropView(site: Site, datasets: Dataset[], view: string, dryRun: boolean): Promise<void> {
+async function dropView(runtime: Runtime, datasets: Dataset[], view: string, dryRun: boolean): Promise<void> {
   const holders: Dataset[] = [];
   for (const dataset of datasets) {
     const recorded = await dataset.snapshot();
-    const configured = underConfig(site, dataset, recorded);
+    const configured = underConfig(runtime, dataset, recorded);
     const has = ({ rollups }: DatasetState) => rollups.some((rollup) => rollup.view === view);
     // While raw data is whole, a view goes with the config that leaves it out, and is never closed.
     if (dropClosedView(configured, view) || (has(recorded) && !has(configured))) holders.push(dataset);
   }
   if (holders.length === 0) throw new Error(`no view "${view}" has left the config; remove it there first`);
   for (const dataset of holders) {
-    if (!dryRun) await (await site.prepare(dataset.name)).publish([], (state) => dropClosedView(state, view));
+    if (!dryRun) await (await runtime.prepare(dataset.name)).publish([], (state) => dropClosedView(state, view));
     print(`${dataset.name}: ${dryRun ? 'would delete' : 'deleted'} the history of view ${view}`);
   }
 }

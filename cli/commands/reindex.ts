@@ -1,21 +1,20 @@
+import { datasetSettings, listedPolicy } from '../../config/datasets.ts';
+import type { StoreFlags } from '../../config/load.ts';
 import { applyAliasActions, holdersOf } from '../../documents/indices/aliases.ts';
-import { Indices } from '../../documents/indices/indices.ts';
-import { Records } from '../../documents/records.ts';
 import { sumTallies } from '../../documents/tasks/progress.ts';
 import { isRunning, type Task, taskId } from '../../documents/tasks/task.ts';
-import { TaskManager } from '../../documents/tasks/task-manager.ts';
+import type { TaskManager } from '../../documents/tasks/task-manager.ts';
+import type { Runtime } from '../../runtime/runtime.ts';
 import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { liveRows } from '../../storage/segments/segment.ts';
 import { type Json, parseJson } from '../../values/json.ts';
 import { formatTime, SECOND } from '../../values/time.ts';
-import { createLogger } from '../logger.ts';
-import { Site, type SiteFlags, settingsFrom } from '../site.ts';
+import { existingDatasets, openRuntime } from '../open.ts';
 import { counted, formatCount, print } from '../terminal.ts';
-import { Threads } from '../workers/threads.ts';
 
-interface ReindexFlags extends SiteFlags {
+interface ReindexFlags extends StoreFlags {
   alias?: string;
   slices: number;
   requestsPerSecond?: number;
@@ -32,10 +31,9 @@ interface Selection {
 const BATCH_SIZE = 1000;
 
 export async function reindex(sourceName: string, destName: string, flags: ReindexFlags): Promise<void> {
-  const site = new Site(await settingsFrom(flags));
-  await site.existingDatasets();
-  const { catalog, store, settings } = site;
-  const indices = new Indices(catalog, (name, format) => site.policyFor(name, format), settings.indices);
+  const runtime = await openRuntime(flags, { threads: 'command' });
+  await existingDatasets(runtime);
+  const { catalog, indices } = runtime;
   const { dataset: source } = await indices.forGet(sourceName);
   const selection = select(await catalog.entries(), sourceName, source);
   if (flags.alias) {
@@ -45,19 +43,15 @@ export async function reindex(sourceName: string, destName: string, flags: Reind
           `copy without --alias, or name ${source.name} as the source`,
       );
     }
-    refuseToStrandSources(site, flags.alias, source.name, destName);
+    refuseToStrandSources(runtime, flags.alias, source.name, destName);
     await refuseToHideRollups(source);
   }
-  const dest = await openDestination(site, indices, source, destName);
+  const dest = await openDestination(runtime, source, destName);
   if (dest === source) throw new Error(`${sourceName} and ${destName} are the same dataset`);
   // A swap that cannot be made is refused before the copy rather than after it.
   if (flags.alias) swapOf(await catalog.entries(), flags.alias, source, dest);
 
-  const threads = new Threads(settings.data);
-  const records = new Records({ worker: threads.recordWorker(), now: Date.now });
-  const options = { catalog, store, indices, records, remote: settings.reindex.remote, now: Date.now };
-  const tasks = new TaskManager({ ...options, worker: threads.taskWorker(), logger: createLogger() });
-  const task = await copy(tasks, selection, dest, flags).finally(() => threads.stop());
+  const task = await copy(runtime.tasks, selection, dest, flags).finally(() => runtime.close());
 
   const { created, updated, failures } = sumTallies(...task.slices.map(({ progress }) => progress.tally));
   const problem = task.result?.error ?? failures[0];
@@ -88,11 +82,11 @@ function select(entries: readonly CatalogEntry[], name: string, dataset: Dataset
 }
 
 /** A new dataset for flows that the config does not describe is set up like its source. */
-async function openDestination(site: Site, indices: Indices, source: Dataset, name: string): Promise<Dataset> {
+async function openDestination(runtime: Runtime, source: Dataset, name: string): Promise<Dataset> {
   const { policy } = await source.snapshot();
-  if (policy.input.format !== 'json' && !(await site.isAlias(name)))
-    await site.catalog.findOrCreate(name, site.listedPolicy(name) ?? policy);
-  return (await indices.forWrite(name, { action: 'index' })).dataset;
+  if (policy.input.format !== 'json' && !(await runtime.isAlias(name)))
+    await runtime.catalog.findOrCreate(name, listedPolicy(runtime.settings, name) ?? policy);
+  return (await runtime.indices.forWrite(name, { action: 'index' })).dataset;
 }
 
 /** Takes up the copy that an earlier run left unfinished, if there is one. Ctrl-C cancels it. */
@@ -137,9 +131,9 @@ async function rawCount(dataset: Dataset): Promise<number> {
 }
 
 /** Kafka and watched folders write to a dataset by its own name, and never follow an alias. */
-function refuseToStrandSources(site: Site, alias: string, source: string, dest: string): void {
+function refuseToStrandSources(runtime: Runtime, alias: string, source: string, dest: string): void {
   const feederOf = (name: string) => {
-    const { kafka, watch } = site.settingsOf(name);
+    const { kafka, watch } = datasetSettings(runtime.settings, name);
     return kafka ? 'Kafka' : watch && 'a watched folder';
   };
   if (feederOf(alias)) {

@@ -1,16 +1,15 @@
-import { replaceById } from '../../documents/write/replace-by-id.ts';
-import { findPipelines } from '../../pipeline/processors/dataset-pipelines.ts';
+import { datasetSettings, listedPolicy } from '../../config/datasets.ts';
+import type { StoreFlags } from '../../config/load.ts';
+import { RETRY_BRIEFLY } from '../../pipeline/dataset-intake.ts';
 import { compileRewrite } from '../../pipeline/processors/rewrite.ts';
 import { groupLetters, type Letter, type ReasonGroup } from '../../pipeline/rejects/list.ts';
 import { replayLetters } from '../../pipeline/rejects/replay.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { SegmentReader } from '../../storage/segments/reader.ts';
+import { printable } from '../../values/text.ts';
 import { formatTime } from '../../values/time.ts';
-import { Site, type SiteFlags, settingsFrom } from '../site.ts';
-import { counted, formatCount, print, printable } from '../terminal.ts';
-import { localTasks } from '../workers/local-tasks.ts';
+import { chosenDataset, openRuntime } from '../open.ts';
+import { counted, formatCount, print } from '../terminal.ts';
 
-interface RejectsFlags extends SiteFlags {
+interface RejectsFlags extends StoreFlags {
   dataset?: string;
   json?: boolean;
 }
@@ -18,9 +17,9 @@ interface RejectsFlags extends SiteFlags {
 const SHOWN_BYTES = { terminal: 200, json: 4096 };
 
 export async function listRejects(flags: RejectsFlags & { reason?: string; examples: number }): Promise<void> {
-  const site = new Site(await settingsFrom(flags));
-  const dataset = await chooseDataset(site, flags.dataset);
-  const all = await groupLetters(dataset, new SegmentReader(site.store), flags.examples);
+  const runtime = await openRuntime(flags);
+  const dataset = await chosenDataset(runtime, flags.dataset);
+  const all = await groupLetters(dataset, runtime.reader, flags.examples);
   const groups = all.filter(({ reason }) => reason === (flags.reason ?? reason));
   const total = groups.reduce((sum, { count }) => sum + count, 0);
   if (flags.json) return print(JSON.stringify({ dataset: dataset.name, total, reasons: groups.map(groupAsJson) }));
@@ -32,18 +31,18 @@ export async function listRejects(flags: RejectsFlags & { reason?: string; examp
 }
 
 export async function replayRejects(flags: RejectsFlags & { dryRun?: boolean }): Promise<void> {
-  const site = new Site(await settingsFrom(flags));
-  const dataset = await chooseDataset(site, flags.dataset);
-  const policy = site.listedPolicy(dataset.name);
-  if (!flags.dryRun) await site.putInForce(dataset);
-  const reader = new SegmentReader(site.store);
+  const runtime = await openRuntime(flags);
+  const dataset = await chosenDataset(runtime, flags.dataset);
+  const policy = listedPolicy(runtime.settings, dataset.name);
+  if (!flags.dryRun) await runtime.applyConfig(dataset);
+  const { storeById, pipelinesOf } = runtime.intake(dataset, RETRY_BRIEFLY);
   const counts = await replayLetters({
     dataset,
-    reader,
-    avro: site.settingsOf(dataset.name).avro,
-    storeById: replaceById({ worker: localTasks(reader), now: Date.now }),
+    reader: runtime.reader,
+    avro: datasetSettings(runtime.settings, dataset.name).avro,
+    storeById,
     async rewriteOf(state) {
-      const pipelines = await findPipelines(site.catalog, dataset.name)(state);
+      const pipelines = await pipelinesOf?.(state);
       return pipelines && compileRewrite(pipelines, Date.now());
     },
     now: Date.now,
@@ -55,14 +54,6 @@ export async function replayRejects(flags: RejectsFlags & { dryRun?: boolean }):
   );
   const outcome = `${read} read, ${stored} stored, ${skipped} skipped, ${rejected} still rejected`;
   print(`${dataset.name}: ${outcome}${flags.dryRun ? ' (a dry run: nothing was written)' : ''}`);
-}
-
-async function chooseDataset(site: Site, asked: string | undefined): Promise<Dataset> {
-  const datasets = await site.existingDatasets();
-  const names = datasets.map(({ name }) => name);
-  const name = Site.choose(asked, names);
-  if (!names.includes(name)) throw new Error(`there is no dataset "${name}"; the store has ${names.join(', ')}`);
-  return datasets[names.indexOf(name)];
 }
 
 function describeGroup({ reason, count, first, last, examples }: ReasonGroup): string[] {

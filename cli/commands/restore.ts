@@ -1,11 +1,12 @@
 import { type RestoreReport, restore, verifyBackup } from '../../admin/backup/restore.ts';
+import type { StoreFlags } from '../../config/load.ts';
+import { settingsFrom } from '../../config/load.ts';
 import { formatSize } from '../../config/units.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { formatTime } from '../../values/time.ts';
-import { type SiteFlags, settingsFrom } from '../site.ts';
 import { counted, print, warn } from '../terminal.ts';
 
-interface RestoreFlags extends SiteFlags {
+interface RestoreFlags extends StoreFlags {
   generation?: number;
   verifyOnly?: boolean;
   json?: boolean;

@@ -1,13 +1,15 @@
-import type { Settings } from '../../config/settings.ts';
+import { openListener } from '../../api/listener.ts';
+import type { StoreFlags } from '../../config/load.ts';
+import { settingsFrom } from '../../config/load.ts';
+import type { Role, Settings } from '../../config/settings.ts';
+import { Appliance } from '../../runtime/appliance.ts';
+import { createLogger } from '../../runtime/logger.ts';
 import { widenHeapMargin } from '../../runtime/threads/heap.ts';
-import { Appliance } from '../appliance.ts';
-import { type KafkaFlags, type Role, withKafkaFlags } from '../flags.ts';
-import { createLogger } from '../logger.ts';
-import { Site, type SiteFlags, settingsFrom } from '../site.ts';
+import { type KafkaFlags, withKafkaFlags } from '../flags.ts';
 import { print } from '../terminal.ts';
 import { runUntilSignal } from '../until-signal.ts';
 
-interface ServeFlags extends SiteFlags, KafkaFlags {
+interface ServeFlags extends StoreFlags, KafkaFlags {
   host?: string;
   port?: number;
   roles: Role[];
@@ -18,14 +20,9 @@ export async function serve(flags: ServeFlags): Promise<void> {
   let appliance: Appliance | undefined;
 
   async function start(): Promise<void> {
-    // The appliance logs every change of policy, its own among them.
-    const site = new Site(
-      await readSettings(flags),
-      () => {},
-      (message) => logger.warn(message),
-    );
+    const settings = await readSettings(flags);
     widenHeapMargin();
-    appliance = new Appliance(site, flags.roles, logger);
+    appliance = new Appliance(settings, flags.roles, openListener);
     print(`listening on ${await appliance.start()}`);
   }
 

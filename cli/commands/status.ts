@@ -1,44 +1,46 @@
+import { datasetSettings } from '../../config/datasets.ts';
+import type { StoreFlags } from '../../config/load.ts';
 import { formatSize } from '../../config/units.ts';
 import { lookupFiles } from '../../pipeline/enrich/lookup-files.ts';
 import type { KafkaStatus } from '../../pipeline/kafka/source.ts';
 import { readSchemaFile } from '../../pipeline/syntax/avro/schema.ts';
-import { policyWarnings } from '../../runtime/policy-warnings.ts';
-import { type DatasetStatus, datasetStatus } from '../../runtime/status.ts';
+import { createLogger } from '../../runtime/logger.ts';
+import type { Runtime } from '../../runtime/runtime.ts';
+import type { DatasetStatus } from '../../runtime/status.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { messageOf } from '../../values/errors.ts';
+import { printable } from '../../values/text.ts';
 import { type KafkaFlags, withKafkaFlags } from '../flags.ts';
-import { createLogger } from '../logger.ts';
-import { Site, type SiteFlags, settingsFrom } from '../site.ts';
-import { counted, formatCount, formatTable, print, printable } from '../terminal.ts';
+import { existingDatasets, openRuntime } from '../open.ts';
+import { counted, formatCount, formatTable, print } from '../terminal.ts';
 
-interface StatusFlags extends SiteFlags, KafkaFlags {
+interface StatusFlags extends StoreFlags, KafkaFlags {
   json?: boolean;
 }
 
 export async function status(flags: StatusFlags): Promise<void> {
-  const site = new Site(withKafkaFlags(await settingsFrom(flags), flags));
-  const chosen = (await site.existingDatasets()).filter(({ name }) => name === (flags.dataset ?? name));
+  const runtime = await openRuntime(flags);
+  runtime.settings = withKafkaFlags(runtime.settings, flags);
+  const chosen = (await existingDatasets(runtime)).filter(({ name }) => name === (flags.dataset ?? name));
   if (chosen.length === 0) throw new Error(`there is no dataset "${flags.dataset}"`);
-  const datasets = await Promise.all(chosen.map((dataset) => statusOf(site, dataset)));
+  const datasets = await Promise.all(chosen.map((dataset) => statusOf(runtime, dataset)));
   print(flags.json ? JSON.stringify({ datasets }) : datasets.map(describe).join('\n\n'));
 }
 
-async function statusOf(site: Site, dataset: Dataset): Promise<DatasetStatus> {
+async function statusOf(runtime: Runtime, dataset: Dataset): Promise<DatasetStatus> {
   const state = await dataset.snapshot();
-  const { kafka, avro } = site.settingsOf(dataset.name);
+  const { kafka, avro } = datasetSettings(runtime.settings, dataset.name);
   let lag: KafkaStatus | null = null;
   if (kafka) {
     const { measureLag } = await import('../../pipeline/kafka/lag.ts');
     lag = await measureLag(kafka, state.positions, createLogger('silent'));
   }
-  const report = datasetStatus(dataset.name, state, lag);
   const readings = await Promise.allSettled([
     lookupFiles.current(state.policy.input),
     avro.schemaFile && readSchemaFile(avro.schemaFile),
   ]);
   const fileProblems = readings.flatMap((reading) => (reading.status === 'rejected' ? messageOf(reading.reason) : []));
-  const ofPolicy = policyWarnings(state, site.listedPolicy(dataset.name), Date.now());
-  return { ...report, warnings: [...report.warnings, ...ofPolicy, ...fileProblems] };
+  return runtime.status(dataset, lag, fileProblems);
 }
 
 function describe(dataset: DatasetStatus): string {

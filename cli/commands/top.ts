@@ -1,22 +1,20 @@
+import type { StoreFlags } from '../../config/load.ts';
 import { findField } from '../../elastic/context.ts';
 import { checkSuspects, compileStrict, type IsExpectedField } from '../../elastic/lucene/strict.ts';
 import { unknownField } from '../../elastic/lucene/strict-values.ts';
-import { QueryEngine } from '../../query/engine.ts';
 import { ALL, allOf, not } from '../../query/filter/logic.ts';
 import type { Aggregation, AggregationResult, Bucket, Filter, GroupKey, Search, Terms } from '../../query/plan.ts';
 import { within } from '../../query/tiers/spans.ts';
+import { expectedIn } from '../../runtime/expected-fields.ts';
 import { scalarToJson } from '../../storage/records/shape.ts';
 import type { Field } from '../../storage/schema/field.ts';
 import type { Fields } from '../../storage/schema/fields.ts';
-import { SegmentReader } from '../../storage/segments/reader.ts';
 import { printJson } from '../../values/json.ts';
 import { MAX_TIME } from '../../values/time.ts';
-import { expectedIn } from '../../runtime/expected-fields.ts';
-import { Site, type SiteFlags, settingsFrom } from '../site.ts';
+import { chosenDataset, openRuntime } from '../open.ts';
 import { formatCount, formatTable, print, warn } from '../terminal.ts';
-import { localTasks } from '../workers/local-tasks.ts';
 
-interface TopFlags extends SiteFlags {
+interface TopFlags extends StoreFlags {
   by?: string;
   last?: number;
   where?: string;
@@ -30,13 +28,10 @@ const RECORDS = 'records';
 const NO_VALUE = '(none)';
 
 export async function top(names: string[], flags: TopFlags): Promise<void> {
-  const site = new Site(await settingsFrom(flags));
-  const datasets = await site.existingDatasets();
-  const known = datasets.map(({ name }) => name);
-  const dataset = await site.catalog.find(Site.choose(flags.dataset, known));
-  if (!dataset) throw new Error(`there is no dataset "${flags.dataset}", only ${known.join(', ')}`);
+  const runtime = await openRuntime(flags);
+  const dataset = await chosenDataset(runtime, flags.dataset);
 
-  const engine = new QueryEngine([localTasks(new SegmentReader(site.store))]);
+  const { engine } = runtime;
   const { keys, metric, notices, suspects, result } = await engine.search([dataset], (fields, [state]) =>
     compileTop(names, flags, fields, expectedIn(state)),
   );

@@ -2,26 +2,25 @@ import { refuseUnfinishedRestore } from '../../admin/backup/restore.ts';
 import { salvage, salvageCatalog } from '../../admin/repair/salvage.ts';
 import { mendShortfalls } from '../../admin/repair/shortfalls.ts';
 import { type Verdict, verify } from '../../admin/verify.ts';
-import { QueryEngine } from '../../query/engine.ts';
-import { SegmentReader } from '../../storage/segments/reader.ts';
+import type { StoreFlags } from '../../config/load.ts';
+import type { Runtime } from '../../runtime/runtime.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { isError, messageOf } from '../../values/errors.ts';
-import { Site, type SiteFlags, settingsFrom } from '../site.ts';
-import { counted, print, printable } from '../terminal.ts';
-import { localTasks } from '../workers/local-tasks.ts';
+import { printable } from '../../values/text.ts';
+import { existingDatasets, openRuntime } from '../open.ts';
+import { counted, print } from '../terminal.ts';
 
 const CACHE_BYTES = 256_000_000;
 
-export async function runVerify(flags: SiteFlags & { repair?: boolean }): Promise<void> {
-  const site = new Site(await settingsFrom(flags));
-  await refuseUnfinishedRestore(site.store);
-  const reader = new SegmentReader(site.store, CACHE_BYTES);
-  const engine = new QueryEngine([localTasks(reader)]);
-  if (flags.repair) await repair(site, reader);
-  const problems = (await site.catalog.verifyLog()).map(messageOf);
+export async function runVerify(flags: StoreFlags & { repair?: boolean }): Promise<void> {
+  const runtime = await openRuntime(flags, { cacheBytes: CACHE_BYTES });
+  await refuseUnfinishedRestore(runtime.store);
+  const { reader, engine } = runtime;
+  if (flags.repair) await repair(runtime);
+  const problems = (await runtime.catalog.verifyLog()).map(messageOf);
   for (const problem of problems) print(problem);
 
-  for (const dataset of await site.existingDatasets()) {
+  for (const dataset of await existingDatasets(runtime)) {
     const verdict = await verify(dataset, reader, engine).catch(
       (error): Verdict => ({ files: 0, comparisons: 0, problems: [messageOf(error)] }),
     );
@@ -35,17 +34,17 @@ export async function runVerify(flags: SiteFlags & { repair?: boolean }): Promis
   if (problems.length > 0) process.exitCode = 1;
 }
 
-async function repair(site: Site, reader: SegmentReader): Promise<void> {
+async function repair(runtime: Runtime): Promise<void> {
   // A store lists folders only at its top.
-  const names = (await openStore(site.store.locate('datasets')).listTop?.()) ?? [];
+  const names = (await openStore(runtime.store.locate('datasets')).listTop?.()) ?? [];
   const folders = names.filter((name) => /-[0-9a-f]{8}$/.test(name)).map((name) => `datasets/${name}`);
-  for (const remark of await salvageCatalog({ store: site.store, now: Date.now }, folders))
+  for (const remark of await salvageCatalog({ store: runtime.store, now: Date.now }, folders))
     print(`catalog: ${printable(remark)}`);
-  const context = { worker: localTasks(reader), now: Date.now, notify: () => {} };
-  for (const dataset of await site.existingDatasets()) {
+  const { reader, jobContext } = runtime;
+  for (const dataset of await existingDatasets(runtime)) {
     // One that is beyond repair must not keep the others from theirs.
     const mend = async () => [
-      ...(await salvage(dataset, site.store, reader, context)),
+      ...(await salvage(dataset, runtime.store, reader, jobContext)),
       ...(await mendShortfalls(dataset, reader, Date.now())),
     ];
     const outcome = await mend().catch((error) => {

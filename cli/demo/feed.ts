@@ -1,12 +1,8 @@
-import { maintain } from '../../rollups/maintain.ts';
+import { datasetSettings } from '../../config/datasets.ts';
+import type { Runtime } from '../../runtime/runtime.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { planPolicyChange } from '../../storage/datasets/policy-change.ts';
-import { SegmentReader } from '../../storage/segments/reader.ts';
 import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../values/time.ts';
-import type { Appliance } from '../appliance.ts';
-import type { Site } from '../site.ts';
-import { warn } from '../terminal.ts';
-import { localTasks } from '../workers/local-tasks.ts';
 import { keptForever } from './datasets.ts';
 import { burst, Traffic } from './traffic.ts';
 import { WebLog } from './web-log.ts';
@@ -27,15 +23,13 @@ const BROKEN_LINES = [
 
 /** Fills the demo's store, and keeps it up to date. */
 export class Feed {
-  readonly #site: Site;
-  readonly #appliance: Appliance;
+  readonly #runtime: Runtime;
   readonly #startedAt: number;
   readonly #traffic: Traffic;
   readonly #webLog: WebLog;
 
-  constructor(site: Site, appliance: Appliance, now: number) {
-    this.#site = site;
-    this.#appliance = appliance;
+  constructor(runtime: Runtime, now: number) {
+    this.#runtime = runtime;
     this.#startedAt = now;
     this.#traffic = new Traffic(floorTo(now - HISTORY, DAY));
     this.#webLog = new WebLog(now - DAY);
@@ -44,33 +38,28 @@ export class Feed {
   /** Resolves once the history is rolled up and its old parts have expired. */
   async storeHistory(): Promise<void> {
     const now = this.#startedAt;
-    const { policy } = this.#site.settingsOf('flows');
-    const flows = await this.#site.catalog.findOrCreate('flows', keptForever(policy));
+    const { policy } = datasetSettings(this.#runtime.settings, 'flows');
+    const flows = await this.#runtime.catalog.findOrCreate('flows', keptForever(policy));
     const start = now - BURST.ago;
     await Promise.all([
       this.#store(flows, this.#traffic.until(floorTo(now - DETAILED, HOUR), SPARSE_SPACING)),
       this.#store(flows, burst({ start, end: start + BURST.lasts })),
-      this.#appliance.ingest(flows, Buffer.from(BROKEN_LINES.join('\n'))),
+      this.#runtime.ingest(flows, Buffer.from(BROKEN_LINES.join('\n'))),
       this.catchUp(now),
     ]);
-    const jobs = {
-      worker: localTasks(new SegmentReader(this.#site.store)),
-      now: Date.now,
-      notify: (_dataset: string, message: string) => warn(message),
-    };
-    await maintain(flows, jobs);
+    await this.#runtime.maintain(flows);
     // Without a notice: this is the demo's real policy, and nobody has shortened it.
     await flows.commit((state) => planPolicyChange(state, policy, Date.now()));
-    await maintain(flows, jobs);
+    await this.#runtime.maintain(flows);
   }
 
   async catchUp(now: number): Promise<void> {
-    const [flows, web] = [await this.#site.prepare('flows'), await this.#site.prepare('web')];
+    const [flows, web] = [await this.#runtime.prepare('flows'), await this.#runtime.prepare('web')];
     await Promise.all([this.#store(flows, this.#traffic.until(now)), this.#store(web, this.#webLog.until(now))]);
   }
 
   async #store(dataset: Dataset, records: object[]): Promise<void> {
     if (records.length === 0) return;
-    await this.#appliance.ingest(dataset, Buffer.from(records.map((record) => JSON.stringify(record)).join('\n')));
+    await this.#runtime.ingest(dataset, Buffer.from(records.map((record) => JSON.stringify(record)).join('\n')));
   }
 }

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
+import { datasetSettings } from '../../config/datasets.ts';
 import { datasetNameProblem } from '../../config/names.ts';
-import type { Format, Policy } from '../../config/settings.ts';
+import type { Policy, Settings } from '../../config/settings.ts';
 import type { Catalog, CatalogEntry } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
@@ -38,15 +39,6 @@ export interface WriteIntent {
   create?: boolean;
 }
 
-/** The policy of a new dataset: the config's for that name, or else the defaults of the format. */
-export type PolicyFor = (name: string, format: Format) => Policy;
-
-export interface IndicesOptions {
-  /** Whether the first write creates an index. False cannot be overruled over HTTP. */
-  autoCreate?: boolean;
-  now?: () => number;
-}
-
 const STREAM_DEFINITION: IndexDefinition = {
   settings: {},
   mappings: { _data_stream_timestamp: { enabled: true }, properties: { [TIME.name]: { type: 'date' } } },
@@ -56,16 +48,15 @@ const STREAM_DEFINITION: IndexDefinition = {
 /** Creates indices, and finds the one that a name in a request stands for. */
 export class Indices {
   readonly templates: Templates;
-  autoCreate: boolean;
   readonly #catalog: Catalog;
-  readonly #policyFor: PolicyFor;
+  readonly #settings: () => Settings;
   readonly #now: () => number;
 
-  constructor(catalog: Catalog, policyFor: PolicyFor, { autoCreate = true, now = Date.now }: IndicesOptions = {}) {
+  /** `settings` gives those in force, which a reload changes. */
+  constructor(catalog: Catalog, settings: () => Settings, now: () => number) {
     this.templates = new Templates(catalog);
     this.#catalog = catalog;
-    this.#policyFor = policyFor;
-    this.autoCreate = autoCreate;
+    this.#settings = settings;
     this.#now = now;
   }
 
@@ -133,14 +124,14 @@ export class Indices {
   }
 
   /** For a command that would otherwise create a plain dataset. It does nothing unless a template fits. */
-  async createFromTemplate(name: string): Promise<void> {
+  async createFromTemplate(name: string, policy: Policy): Promise<void> {
     const templated = await this.templates.forIndex(name);
-    if (templated.found) await this.#create(name, name, templated);
+    if (templated.found) await this.#create(name, name, templated, policy);
   }
 
   async #autoCreateIndex(name: string, given: string): Promise<void> {
     checkName(name);
-    if (!this.autoCreate) throw noSuchIndex(name, '[indices.auto_create] is [false]');
+    if (!this.#settings().indices.autoCreate) throw noSuchIndex(name, '[indices.auto_create] is [false]');
     const templated = await this.templates.forIndex(name);
     const rule = (await clusterSetting(this.#catalog, AUTO_CREATE_SETTING)) ?? 'true';
     if (templated.allowsAutoCreate === false) throw noSuchIndex(name, 'its template forbids creating it');
@@ -153,10 +144,10 @@ export class Indices {
     name: string,
     given: string,
     { definition, stream }: Pick<TemplateMatch, 'definition' | 'stream'>,
+    policy = datasetSettings(this.#settings(), name, 'json').policy,
   ): Promise<boolean> {
     checkName(name);
     const { settings, mappings, aliases } = stream ? mergeDefinitions([STREAM_DEFINITION, definition]) : definition;
-    const policy = this.#policyFor(name, 'json');
     const assigned = {
       'index.creation_date': String(this.#now()),
       'index.provided_name': given,

@@ -29,7 +29,8 @@ export interface TaskOptions {
   indices: Indices;
   records: Records;
   worker: TaskWorker & JobWorker & Pick<QueryWorker, 'findHits' | 'aggregate'>;
-  remote: RemoteSettings;
+  /** The settings in force, which a reload changes. */
+  remote(): RemoteSettings;
   logger: Logger;
   now(): number;
 }

@@ -78,7 +78,7 @@ export class TaskManager {
     const startedAt = now();
     const states = await Promise.all(sources.map(({ dataset }) => dataset.snapshot()));
     const work = sources.length > 1 ? { ...asked, mixedFields: mixedFieldsOf(states) } : asked;
-    if (work.remote) checkAllowed(work.remote, settings);
+    if (work.remote) checkAllowed(work.remote, settings());
     if (work.script) compileScript(work.script, ['ctx']);
     const sourceless: string[] = [];
     for (const [at, source] of sources.entries()) {

@@ -1,41 +1,25 @@
 import { pino } from 'pino';
 import { createServer } from '../../api/server.ts';
 import { defaultDataset, defaultSettings } from '../../config/defaults.ts';
-import { Indices } from '../../documents/indices/indices.ts';
-import { TaskManager } from '../../documents/tasks/task-manager.ts';
-import { RequestSource } from '../../pipeline/sources/request-source.ts';
-import { maintain } from '../../rollups/maintain.ts';
 import { Metrics } from '../../runtime/metrics.ts';
-import { datasetStatus } from '../../runtime/status.ts';
-import { MemoryBudget } from '../../storage/memory/budget.ts';
+import { Runtime } from '../../runtime/runtime.ts';
 
-/** The HTTP API of a world, without a socket. */
-export function openApi(world, { search = {}, remote = defaultSettings().reindex.remote, ...services } = {}) {
-  const now = () => world.clock.now;
-  const logger = pino({ level: 'silent' });
-  const indices = new Indices(world.catalog, (_name, format) => defaultDataset(format).policy, { now });
-  const tasks = new TaskManager({ ...world, indices, worker: world.tasks, remote, logger, now });
-  const app = createServer({
-    catalog: world.catalog,
-    indices,
-    tasks,
-    records: world.records,
-    engine: world.engine,
-    pipelineWorker: world.tasks,
-    memory: new MemoryBudget(),
-    metrics: new Metrics(),
-    logger,
-    version: '0.0.0',
-    basePath: '',
-    search: { ...defaultSettings().search, ...search },
-    auth: defaultSettings().auth,
-    roles: ['api'],
-    now,
-    ingest: (dataset, body) => new RequestSource({ ...world.intakeOptions, dataset }).ingest(body),
-    maintain: (dataset) => maintain(dataset, world.jobContext),
-    status: async () => [datasetStatus('flows', await world.dataset.snapshot(), null)],
-    ...services,
-  });
+/** The HTTP API of a world, without a socket. `options` has settings, and workers to replace, such as `memory`. */
+export function openApi(world, options = {}) {
+  const defaults = defaultSettings();
+  const { search = {}, auth = defaults.auth, remote = defaults.reindex.remote, basePath = '' } = options;
+  const { logger = pino({ level: 'silent' }), metrics = new Metrics(), ...workers } = options;
+  const settings = {
+    ...defaults,
+    auth,
+    http: { ...defaults.http, basePath },
+    search: { ...defaults.search, ...search },
+    reindex: { remote },
+  };
+  const { catalog, now } = world.runtime;
+  const runtime = new Runtime(settings, { catalog, now, logger, workers: { ...world.runtime.workers, ...workers } });
+  const status = async () => [await runtime.status(world.dataset)];
+  const app = createServer({ runtime, metrics, status, roles: ['api'] });
 
   /** `line` is a method and a URL. */
   async function ask(line, body = undefined, headers = {}) {
@@ -52,7 +36,7 @@ export function openApi(world, { search = {}, remote = defaultSettings().reindex
     await ask(`POST /${name}/_ingest`, ndjson(records));
   }
 
-  return { app, ask, addDataset, tasks };
+  return { app, ask, addDataset, runtime, tasks: runtime.tasks };
 }
 
 export const ndjson = (lines) => lines.map((line) => `${JSON.stringify(line)}\n`).join('');

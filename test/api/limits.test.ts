@@ -1,7 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import { request } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
-import { QueryEngine } from '../../query/engine.ts';
 import { DAY } from '../../values/time.ts';
 import { diceFor } from '../support/dice.ts';
 import { eventually, openWorkspace, recentFlows } from '../support/weir.ts';
@@ -17,15 +16,15 @@ async function filledWorld() {
   return world;
 }
 
-/** An engine whose scans wait until `isDue` says so of their budget. */
-function delayedEngine({ tasks }, isDue) {
+/** A query worker whose scans wait until `isDue` says so of their budget. */
+function delayedWorker({ tasks }, isDue) {
   const budgets = [];
   async function aggregate(task) {
     budgets.push(task.budget);
     await eventually(() => expect(isDue(task.budget)).toBe(true));
     return tasks.aggregate(task);
   }
-  return { budgets, engine: new QueryEngine([{ ...tasks, aggregate }]) };
+  return { budgets, queries: [{ ...tasks, aggregate }] };
 }
 
 test.each([
@@ -50,8 +49,8 @@ test.each([
   ['', { timeout: '7ms' }, 7],
 ])('with a timeout of 20 ms, %j and %j time out after %i', async (url, body, limit) => {
   const world = await filledWorld();
-  const { engine } = delayedEngine(world, ({ startedAt, timeout }) => Date.now() - startedAt > timeout);
-  const { ask } = openApi(world, { engine, search: { timeout: 20 } });
+  const { queries } = delayedWorker(world, ({ startedAt, timeout }) => Date.now() - startedAt > timeout);
+  const { ask } = openApi(world, { queries, search: { timeout: 20 } });
   expect(await ask(`POST /flows/_search${url}`, { ...BY_PORT, ...body })).toMatchObject({
     status: 504,
     body: { error: { reason: expect.stringMatching(`than ${limit} ms.*search.timeout`) } },
@@ -90,8 +89,8 @@ test('search.allow_partial_results is the default that a request can override', 
 test('a client that hangs up stops its query', async () => {
   const world = await filledWorld();
   const isCancelled = ({ cancelled }) => Atomics.load(cancelled, 0) === 1;
-  const { engine, budgets } = delayedEngine(world, isCancelled);
-  const { app } = openApi(world, { engine });
+  const { queries, budgets } = delayedWorker(world, isCancelled);
+  const { app } = openApi(world, { queries });
   const url = await app.listen({ host: '127.0.0.1', port: 0 });
   onTestFinished(() => app.close());
   const client = request(`${url}/flows/_search`, { method: 'POST', agent: false }).on('error', () => {});
@@ -105,11 +104,11 @@ test('a client that hangs up before its query starts stops it too', async () => 
   const world = await filledWorld();
   const arrived = new EventEmitter();
   const signals = [];
-  const search = (datasets, compile, options) => {
+  const { app, runtime } = openApi(world);
+  runtime.engine.search = (datasets, compile, options) => {
     signals.push(options.signal.aborted);
     return world.engine.search(datasets, compile, options);
   };
-  const { app } = openApi(world, { engine: { search } });
   app.addHook('preHandler', async (_request, reply) => {
     arrived.emit('request');
     await once(reply.raw, 'close');

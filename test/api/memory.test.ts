@@ -5,7 +5,6 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { filterPaths } from '../../api/http/filter-path.ts';
 import { ListReply, spoolJson } from '../../api/http/long-replies.ts';
-import { QueryEngine } from '../../query/engine.ts';
 import { Metrics } from '../../runtime/metrics.ts';
 import { MEMORY_POOLS, MemoryBudget } from '../../storage/memory/budget.ts';
 import { printJson } from '../../values/json.ts';
@@ -26,7 +25,7 @@ async function setUp({ capacity = 10 * MB, patience = HOUR } = {}) {
   const memory = new MemoryBudget(capacity, patience);
   const metrics = new Metrics();
   metrics.watchMemory(memory, () => 0);
-  const api = openApi(world, { memory, metrics, engine: new QueryEngine([world.tasks], memory) });
+  const api = openApi(world, { memory, metrics, queries: [world.tasks] });
   return {
     ...api,
     ...{ store, world, memory },

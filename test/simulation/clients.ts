@@ -1,8 +1,6 @@
 import { pino } from 'pino';
 import { backUp } from '../../admin/backup/back-up.ts';
 import { restore } from '../../admin/backup/restore.ts';
-import { defaultSettings } from '../../config/defaults.ts';
-import { Indices } from '../../documents/indices/indices.ts';
 import { dueJobs } from '../../documents/tasks/claims.ts';
 import { endTask } from '../../documents/tasks/end-task.ts';
 import { TaskRegistry } from '../../documents/tasks/registry.ts';
@@ -29,8 +27,8 @@ export class Client {
   constructor(world, process, { oracle, topic, dice, openStore }) {
     Object.assign(this, { world, process, oracle, topic, dice, openStore });
     const now = () => world.clock.now;
-    const indices = new Indices(world.catalog, () => null, { now });
-    const options = { ...world, indices, worker: world.tasks, remote: defaultSettings().reindex.remote, logger, now };
+    const { indices, settings } = world.runtime;
+    const options = { ...world, indices, worker: world.tasks, remote: () => settings.reindex.remote, logger, now };
     this.tasks = new TaskManager(options);
     this.context = {
       ...options,

@@ -1,12 +1,10 @@
 import { verify } from '../../admin/verify.ts';
-import { localTasks } from '../../cli/workers/local-tasks.ts';
-import { completeViews, DEFAULT_TIER_RETENTION, defaultDataset } from '../../config/defaults.ts';
-import { Records } from '../../documents/records.ts';
-import { replaceById } from '../../documents/write/replace-by-id.ts';
+import { completeViews, DEFAULT_TIER_RETENTION, defaultDataset, defaultSettings } from '../../config/defaults.ts';
 import { compileSearch } from '../../elastic/request.ts';
 import { RequestSource } from '../../pipeline/sources/request-source.ts';
-import { QueryEngine } from '../../query/engine.ts';
-import { dueJobs, maintain, runJob } from '../../rollups/maintain.ts';
+import { dueJobs, runJob } from '../../rollups/maintain.ts';
+import { Runtime } from '../../runtime/runtime.ts';
+import { inlineWorkers } from '../../runtime/threads/calls.ts';
 import { Catalog } from '../../storage/datasets/catalog.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { printJson } from '../../values/json.ts';
@@ -38,38 +36,33 @@ export async function openWorld({
   const catalog = new Catalog({ store, now, checkpointEvery });
   const dataset = await catalog.findOrCreate('flows', policy);
   const reader = new SegmentReader(store);
-  const tasks = localTasks(reader);
-  const engine = new QueryEngine([tasks, tasks]);
   const notices = [];
-  const jobContext = { worker: tasks, now, notify: (_dataset, message) => notices.push(message) };
-  const backoff = { attempts: 5, firstDelay: 0, maxDelay: 0 };
-  const intakeOptions = {
-    dataset,
-    limits: defaultDataset().batch,
-    backoff,
-    decode: tasks.decode,
-    storeById: replaceById(jobContext),
-    now,
-  };
+  const inline = inlineWorkers(reader);
+  const tasks = inline.jobs;
+  // Two query workers, so that a large scan is shared as it is among threads.
+  const workers = { ...inline, queries: [tasks, tasks] };
+  const onJobNotice = (_dataset, message) => notices.push(message);
+  const runtime = new Runtime(defaultSettings(), { catalog, now, workers, onJobNotice });
+  const { engine, records, jobContext } = runtime;
+  const intakeOptions = runtime.intake(dataset, { attempts: 5, firstDelay: 0, maxDelay: 0 });
   const requests = new RequestSource(intakeOptions);
 
   return {
-    ...{ store, clock, catalog, dataset, reader, tasks, engine, notices, jobContext, intakeOptions },
-    records: new Records(jobContext),
+    ...{ runtime, records, store, clock, catalog, dataset, reader, tasks, engine, notices, jobContext, intakeOptions },
     /** Takes records, or their text. */
     ingest(records) {
       const text = typeof records === 'string' ? records : records.map((record) => printJson(record)).join('\n');
       return requests.ingest(Buffer.from(text));
     },
     async search(body, parameters = {}) {
-      const { reply, result } = await engine.search([dataset], (fields) =>
-        compileSearch(body, parameters, { fields, now: now() }),
+      const { reply, result } = await runtime.search({ datasets: [dataset] }, (context) =>
+        compileSearch(body, parameters, context),
       );
       return reply(result);
     },
     dueJobs: async (hurryUntil = now()) => dueJobs(await dataset.snapshot(), { now: now(), hurryUntil }),
     runJob: (job) => runJob(dataset, job, jobContext),
-    maintain: () => maintain(dataset, jobContext),
+    maintain: () => runtime.maintain(dataset),
     verify: () => verify(dataset, reader, engine),
   };
 }

@@ -91,7 +91,7 @@ export class ScrollReader implements SliceReader {
 
   async #fetch(path: string, body: RemoteCluster['search']): Promise<ScrollPage> {
     const { worker, remote: settings, stopping } = this.#context;
-    this.#client ??= await RemoteClient.open(this.#remote, settings);
+    this.#client ??= await RemoteClient.open(this.#remote, settings());
     const unwanted = new AbortController();
     const listening = setInterval(() => this.#listen(unwanted).catch(() => {}), POLL_INTERVAL);
     try {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { defaultDataset } from '../../../config/defaults.ts';
+import { defaultSettings } from '../../../config/defaults.ts';
 import { Indices } from '../../../documents/indices/indices.ts';
 import { Catalog } from '../../../storage/datasets/catalog.ts';
 import { flow, START } from '../../support/world.ts';
@@ -120,10 +120,10 @@ test('a setting can keep writes from creating indices', async () => {
   await ok('POST /logs-new/_doc', {});
   expect(await refusal('POST /logs-old/_doc', {})).toBe('404 index_not_found_exception');
   expect(await refusal('POST /other/_doc', {})).toBe('404 index_not_found_exception');
-  const lenient = new Indices(world.catalog, () => defaultDataset('json').policy);
+  const lenient = world.runtime.indices;
   await expect(lenient.forWrite('logs-old', { action: 'index' })).rejects.toThrow('contains [-logs-old] which forbids');
   await expect(lenient.forWrite('other', { action: 'index' })).rejects.toThrow("([-logs-old,logs-*]) doesn't match");
-  const strict = new Indices(world.catalog, () => defaultDataset('json').policy, { autoCreate: false });
+  const strict = new Indices(world.catalog, () => ({ ...defaultSettings(), indices: { autoCreate: false } }), Date.now);
   await expect(strict.forWrite('logs-2', { action: 'index' })).rejects.toThrow('indices.auto_create');
 });
 

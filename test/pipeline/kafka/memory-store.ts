@@ -1,4 +1,4 @@
-import { ownBuffers } from '../../../cli/workers/protocol.ts';
+import { ownBuffers } from '../../../runtime/threads/protocol.ts';
 import { positionConflict, samePosition } from '../../../storage/log/position.ts';
 import { readAll } from './batches.ts';
 

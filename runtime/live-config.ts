@@ -1,25 +1,30 @@
-import type { Logger } from 'pino';
-import type { Metrics } from '../runtime/metrics.ts';
+import { listedPolicy } from '../config/datasets.ts';
 import { findDifferences } from '../config/differences.ts';
 import type { Policy, Settings } from '../config/settings.ts';
 import { lookupFiles } from '../pipeline/enrich/lookup-files.ts';
 import { messageOf } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import type { DatasetWatch } from './dataset-watch.ts';
-import type { Role } from './flags.ts';
-import { readCertificate, requireAuthOffLoopback } from './listening.ts';
-import type { Site } from './site.ts';
+import type { Metrics } from './metrics.ts';
+import type { Runtime } from './runtime.ts';
 import type { Sources } from './sources.ts';
 
+export interface ReloadableListener {
+  /**
+   * Throws unless the listener can go on with `kept`, which is what this process takes from a config that was read
+   * again, and could start with all of it, `fresh`. Returns the step that puts them in force.
+   */
+  prepareReload(kept: Settings, fresh: Settings): () => void;
+}
+
 export interface LiveConfigOptions {
-  site: Site;
-  roles: readonly Role[];
+  runtime: Runtime;
+  /** True if this process has the role, and so needs the files that enrichment reads. */
+  ingests: boolean;
+  listener: ReloadableListener;
   sources: Sources;
   datasetWatch: DatasetWatch;
   metrics: Metrics;
-  logger: Logger;
-  /** Is called once the site has new settings, for the parts that do not read them from there. */
-  onReload(certificate: ReturnType<typeof readCertificate>): void;
 }
 
 /** Puts a server's config in force: at the start, and each time that it is read again. */
@@ -31,12 +36,13 @@ export class LiveConfig {
   }
 
   async start(): Promise<void> {
-    const { site, datasetWatch } = this.#options;
-    await site.checkUsable();
+    const { runtime, datasetWatch } = this.#options;
+    await runtime.checkUsable();
     // First, so that a config which lacks a file does not change the policy for other nodes.
-    for (const name of Object.keys(site.settings.datasets)) {
-      const policy = site.listedPolicy(name) ?? (await (await site.catalog.find(name))?.snapshot())?.policy;
-      if (policy && !(await site.isAlias(name))) await this.#readLookupFiles(policy);
+    for (const name of Object.keys(runtime.settings.datasets)) {
+      const policy =
+        listedPolicy(runtime.settings, name) ?? (await (await runtime.catalog.find(name))?.snapshot())?.policy;
+      if (policy && !(await runtime.isAlias(name))) await this.#readLookupFiles(policy);
     }
     await datasetWatch.skipHistory();
     await datasetWatch.reportAfter(() => this.#prepareDatasets());
@@ -45,23 +51,23 @@ export class LiveConfig {
 
   /** Takes what a running server can from the settings that `read` gives. A failure is logged, not thrown. */
   async reload(read: () => Promise<Settings>): Promise<void> {
-    const { site, sources, datasetWatch, metrics, onReload } = this.#options;
-    const logger = this.#options.logger.child({ file: site.settings.file });
+    const { runtime, sources, datasetWatch, metrics } = this.#options;
+    const logger = runtime.logger.child({ file: runtime.settings.file });
     logger.info('reading the config again');
     let failure = 'the config was not reloaded, and the old one stays in force';
     try {
-      const { settings, needRestart, certificate } = await this.#check(await read());
+      const { settings, needRestart, reloadListener } = await this.#check(await read());
       for (const key of needRestart) logger.warn(`${key} has changed, and keeps its old value until a restart`);
       metrics.restartRequired.set(needRestart.length > 0 ? 1 : 0);
-      if (site.settings.auth.tokens.length > 0 && settings.auth.tokens.length === 0) {
+      if (runtime.settings.auth.tokens.length > 0 && settings.auth.tokens.length === 0) {
         logger.warn('the config has no tokens any more, so requests need none');
       }
 
       failure = "the config was reloaded, but not every dataset's policy is in force; send SIGHUP again";
       await datasetWatch.reportAfter(() => {
         // What needs no store comes first, so that a token is revoked even while the store is away.
-        site.settings = settings;
-        onReload(certificate);
+        runtime.settings = settings;
+        reloadListener();
         return sources.update(() => this.#prepareDatasets());
       });
       this.#noteSuccess();
@@ -74,30 +80,32 @@ export class LiveConfig {
 
   /** Throws unless the settings suit this process, which keeps its address, and also the next start. */
   async #check(fresh: Settings) {
-    const { settings, needRestart } = planReload(this.#options.site.settings, fresh);
-    requireAuthOffLoopback(settings);
-    requireAuthOffLoopback(fresh);
+    const { settings, needRestart } = planReload(this.#options.runtime.settings, fresh);
+    const reloadListener = this.#options.listener.prepareReload(settings, fresh);
     for (const { policy } of Object.values({ ...settings.datasets, ...settings.datasetPatterns })) {
       await this.#readLookupFiles(policy);
     }
-    return { settings, needRestart, certificate: readCertificate(fresh.http) };
+    return { settings, needRestart, reloadListener };
   }
 
-  /** Puts the config's policies in force, and creates the datasets that it names. */
+  /** Finishes any deletion that a crash interrupted, puts the config's policies in force, and creates its datasets. */
   async #prepareDatasets(): Promise<void> {
-    const { site, logger } = this.#options;
-    await site.prepareExisting();
-    for (const name of Object.keys(site.settings.datasets)) {
-      if (!(await site.isAlias(name))) await site.prepare(name);
+    const { runtime } = this.#options;
+    const { catalog, logger } = runtime;
+    await runtime.store.check?.();
+    await catalog.sweepDropped();
+    for (const dataset of await catalog.datasets()) await runtime.applyConfig(dataset);
+    for (const name of Object.keys(runtime.settings.datasets)) {
+      if (!(await runtime.isAlias(name))) await runtime.prepare(name);
       else logger.warn({ dataset: name }, 'this name is an alias now, so its settings and sources are not used');
     }
   }
 
   /** Throws if a file that this process needs has never been usable. */
   async #readLookupFiles({ input }: Policy): Promise<void> {
-    const { roles, logger } = this.#options;
-    if (!roles.includes('ingest')) return;
-    for (const warning of (await lookupFiles.current(input)).warnings) logger.warn(warning);
+    const { ingests, runtime } = this.#options;
+    if (!ingests) return;
+    for (const warning of (await lookupFiles.current(input)).warnings) runtime.logger.warn(warning);
   }
 
   #noteSuccess(): void {

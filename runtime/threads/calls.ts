@@ -1,5 +1,6 @@
+import { MemoryBudget } from '../../storage/memory/budget.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Tasks } from './protocol.ts';
+import type { Payload, Tasks } from './protocol.ts';
 
 type Implementation<Name extends keyof Tasks> = (
   task: Parameters<Tasks[Name]>[0],
@@ -10,7 +11,6 @@ type Implementation<Name extends keyof Tasks> = (
 const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementation<Name>>> } = {
   decode: () => import('../../pipeline/processors/decode-task.ts'),
   ingestDocuments: () => import('../../pipeline/processors/ingest-documents.ts'),
-  answerRequest: () => import('./request-task.ts'),
   aggregate: () => import('../../query/aggregate/aggregate.ts'),
   aggregatePart: () => import('../../query/aggregate/aggregate.ts'),
   findUpperBounds: () => import('../../query/top-k/upper-bounds.ts'),
@@ -39,6 +39,37 @@ const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementatio
 export function tasksVia(call: (name: keyof Tasks, task: unknown) => Promise<unknown>): Tasks {
   const names = Object.keys(MODULES) as (keyof Tasks)[];
   return Object.fromEntries(names.map((name) => [name, (task: unknown) => call(name, task)])) as unknown as Tasks;
+}
+
+/** Where each kind of work runs, and the memory that all of it draws on. */
+export interface Workers {
+  readonly memory: MemoryBudget;
+  /** What the workers' caches hold together. */
+  readonly cachedBytes: number;
+  readonly decoder: Tasks;
+  readonly jobs: Tasks;
+  /** For reads and writes by id. */
+  readonly records: Tasks;
+  /** For reindexing and changes by query. */
+  readonly tasks: Tasks;
+  readonly queries: readonly Tasks[];
+  /** Calls the default export of a built module on a thread of its own. Absent where there are no threads. */
+  offloadTo?<Request extends Payload, Reply extends Payload>(module: string): Offload<Request, Reply>;
+  stop(): Promise<void>;
+}
+
+/** A call takes the buffer of its request's body away. Aborting it ends the thread, since nothing else stops a parser. */
+export type Offload<Request, Reply> = (request: Request, signal: AbortSignal) => Promise<Reply>;
+
+/** Runs all work on the calling thread, which is quicker for one short job than starting another. */
+export function inlineWorkers(reader: SegmentReader, memory = new MemoryBudget()): Workers {
+  const worker = localTasks(reader);
+  return {
+    memory,
+    cachedBytes: 0,
+    ...{ decoder: worker, jobs: worker, records: worker, tasks: worker, queries: [worker] },
+    async stop() {},
+  };
 }
 
 /** The tasks, run on the calling thread. */

@@ -1,19 +1,12 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import type { Logger } from 'pino';
 import type { DatasetSettings } from '../config/settings.ts';
-import { type IntakeOptions, openIntake } from '../pipeline/dataset-intake.ts';
+import { openIntake, RETRY_FOREVER } from '../pipeline/dataset-intake.ts';
 import type { KafkaSource, KafkaStatus } from '../pipeline/kafka/source.ts';
 import { FolderWatcher } from '../pipeline/sources/watch/folder-watcher.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { messageOf } from '../values/errors.ts';
-import type { Site } from './site.ts';
-
-export interface SourcesOptions {
-  site: Site;
-  logger: Logger;
-  intakeOptions(dataset: Dataset): IntakeOptions;
-}
+import type { Runtime } from './runtime.ts';
 
 type SourceSettings = Omit<DatasetSettings, 'policy'>;
 
@@ -30,7 +23,7 @@ interface Running {
  * dataset's log, so one that takes another's place loses and doubles nothing.
  */
 export class Sources {
-  readonly #options: SourcesOptions;
+  readonly #runtime: Runtime;
   readonly #running = new Map<string, Running>();
   /** Names that are aliases. The dataset behind one lacks the positions of its sources, and would store all again. */
   readonly #aliases = new Set<string>();
@@ -38,8 +31,8 @@ export class Sources {
   #updatesPending = 0;
   #active = false;
 
-  constructor(options: SourcesOptions) {
-    this.#options = options;
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
   }
 
   start(): Promise<void> {
@@ -62,7 +55,7 @@ export class Sources {
   /** Starts again the sources of datasets that were deleted, and those that a failed update left stopped. */
   recover(existing: readonly Dataset[]): void {
     if (!this.#active || this.#updatesPending > 0) return;
-    const { logger } = this.#options;
+    const { logger } = this.#runtime;
     this.#inTurn(async () => {
       for (const { dataset } of [...this.#running.values()]) {
         if (existing.includes(dataset) || !(await dataset.snapshot()).destroyed) continue;
@@ -97,7 +90,7 @@ export class Sources {
 
   /** By the name of each dataset that has a source. */
   #wanted(): Map<string, SourceSettings> {
-    const listed = Object.entries(this.#options.site.settings.datasets);
+    const listed = Object.entries(this.#runtime.settings.datasets);
     return new Map(
       listed.flatMap(([name, { policy: _readForEachBatch, ...settings }]) =>
         settings.kafka || settings.watch ? [[name, settings]] : [],
@@ -113,18 +106,23 @@ export class Sources {
 
   async #startMissing(): Promise<void> {
     if (!this.#active) return;
-    const { site } = this.#options;
+    const runtime = this.#runtime;
     for (const [name, settings] of this.#wanted()) {
       if (this.#running.has(name) || this.#aliases.has(name)) continue;
-      if (await site.isAlias(name)) this.#aliases.add(name);
-      else this.#running.set(name, await this.#start(await site.prepare(name), settings));
+      if (await runtime.isAlias(name)) this.#aliases.add(name);
+      else this.#running.set(name, await this.#start(await runtime.prepare(name), settings));
     }
   }
 
   async #start(dataset: Dataset, settings: SourceSettings): Promise<Running> {
-    const { site, intakeOptions } = this.#options;
+    const runtime = this.#runtime;
+    const intakeOptions = (dataset: Dataset) => {
+      const options = runtime.intake(dataset, RETRY_FOREVER);
+      // What comes over HTTP is on its request's lease already, so only these sources lease their batches.
+      return { ...options, limits: { ...options.limits, memory: runtime.workers.memory } };
+    };
     const { kafka, watch, avro } = settings;
-    const logger = this.#options.logger.child({ dataset: dataset.name });
+    const logger = runtime.logger.child({ dataset: dataset.name });
     const running: Running = { dataset, settings };
     if (kafka) {
       const { KafkaSource } = await import('../pipeline/kafka/source.ts');
@@ -135,7 +133,7 @@ export class Sources {
       });
     }
     if (watch) {
-      const excluded = [resolve(site.settings.data)];
+      const excluded = [resolve(runtime.settings.data)];
       running.watcher = new FolderWatcher({ ...intakeOptions(dataset), ...watch, avro, excluded, logger });
     }
     running.consumer?.start();

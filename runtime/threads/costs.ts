@@ -5,7 +5,7 @@ import type { IngestDocumentsRequest } from '../../pipeline/processors/ingest-do
 import type { MergeRequest } from '../../rollups/worker.ts';
 import type { MemoryPool } from '../../storage/memory/budget.ts';
 import { MAX_DECODED_BYTES, MAX_JOB_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
-import type { Tasks } from './protocol.ts';
+import type { CallName } from './protocol.ts';
 
 /** A record's share of the columns being built, and of the objects of a write by id. */
 const DECODED_RECORD_BYTES = 150;
@@ -17,13 +17,13 @@ const JOB_COST = 4;
  * About what a task takes on its thread. Searches are leased by their engine and requests by the API, which know when
  * they end, and a read by id holds only the segment that it is at.
  */
-export function costOf(name: keyof Tasks, task: unknown): { use: MemoryPool; bytes: number } | undefined {
+export function costOf(name: CallName, task: unknown): { use: MemoryPool; bytes: number } | undefined {
   switch (name) {
     case 'aggregate':
     case 'aggregatePart':
     case 'findUpperBounds':
     case 'findHits':
-    case 'answerRequest':
+    case 'offload':
     case 'findRecords':
     case 'mayHoldAny':
       return undefined;

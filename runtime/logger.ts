@@ -1,5 +1,5 @@
 import { type Logger, pino } from 'pino';
-import { printable } from './terminal.ts';
+import { printable } from '../values/text.ts';
 
 const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'];
 

@@ -1,10 +1,10 @@
-import { invalidName } from '../documents/indices/names.ts';
-import { isHidden } from '../documents/indices/settings.ts';
-import type { CatalogEntry } from '../storage/datasets/catalog.ts';
-import type { Alias } from '../storage/datasets/catalog-state.ts';
-import { illegalArgument, noSuchIndexOrAlias } from '../values/errors.ts';
-import { type Json, parseJson } from '../values/json.ts';
-import { matchesName } from '../values/wildcard.ts';
+import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
+import type { Alias } from '../../storage/datasets/catalog-state.ts';
+import { illegalArgument, noSuchIndexOrAlias } from '../../values/errors.ts';
+import { type Json, parseJson } from '../../values/json.ts';
+import { matchesName } from '../../values/wildcard.ts';
+import { invalidName } from './names.ts';
+import { isHidden } from './settings.ts';
 
 export const RESOLVE_PARAMETERS = [
   'ignore_unavailable',
@@ -28,6 +28,8 @@ export interface Access {
   allows(dataset: string): boolean;
   require(dataset: string): void;
 }
+
+export const FULL_ACCESS: Access = { allows: () => true, require() {} };
 
 /**
  * The datasets that a list such as `flows,logs-*,-logs-old` names, by their own names or by aliases. Nothing, or

@@ -2,11 +2,22 @@ import { move, transferableSymbol, valueSymbol, workerData } from 'piscina';
 import { CacheAccounting } from '../../storage/memory/cache-accounting.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
-import { GarbageCollector } from '../../runtime/threads/heap.ts';
-import { localTasks } from './local-tasks.ts';
-import { type Answer, breaksThread, bytesInResult, type Call, ownBuffers, partsOf, type ThreadSettings, TIDY_EVERY, toAnswer, toParts } from './protocol.ts';
+import { localTasks } from './calls.ts';
+import { GarbageCollector } from './heap.ts';
+import {
+  type Answer,
+  breaksThread,
+  bytesInResult,
+  type Call,
+  ownBuffers,
+  partsOf,
+  type ThreadSettings,
+  TIDY_EVERY,
+  toAnswer,
+  toParts,
+} from './protocol.ts';
 
-const { data, cacheBytes, maxIdFilterBytes, caches, memoryLimit }: ThreadSettings = workerData;
+const { data, cacheBytes, maxIdFilterBytes, caches, memoryLimit, module = '' }: ThreadSettings = workerData;
 const reader = new SegmentReader(openStore(data), cacheBytes, maxIdFilterBytes);
 const tasks = localTasks(reader);
 const ledger = new CacheAccounting(caches.shared);
@@ -22,7 +33,9 @@ export default async function run(call: Call | null): Promise<unknown> {
   tidy();
   isAtWork = true;
   try {
-    const value = await tasks[name](task as never);
+    const value = await (name === 'offload'
+      ? (await import(module)).default(task, reader)
+      : tasks[name](task as never));
     const parts = partsOf(name, value);
     if (parts.length === 0) return handOver({ value }, bytesInResult(name, value));
     const answer = toParts(value, parts);

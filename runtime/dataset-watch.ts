@@ -1,22 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Logger } from 'pino';
+import { listedPolicy } from '../config/datasets.ts';
 import { fieldPatternWarnings } from '../config/field-patterns.ts';
-import type { Metrics } from '../runtime/metrics.ts';
-import { describeMismatch } from '../runtime/policy-warnings.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { lastPolicyChange, policyNoticesAfter } from '../storage/datasets/notices.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
 import { messageOf } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
-import type { Site } from './site.ts';
+import type { Metrics } from './metrics.ts';
+import { describeMismatch } from './policy-warnings.ts';
+import type { Runtime } from './runtime.ts';
 
 const POLL_INTERVAL = { least: SECOND, most: 30 * SECOND };
 /** A store with so many datasets that a poll takes long is polled less often. */
 const REST_PER_POLL = 10;
 
 export interface DatasetWatchOptions {
-  site: Site;
-  logger: Logger;
+  runtime: Runtime;
   metrics: Metrics;
   /** Is told after each poll which datasets there were. */
   onPoll(datasets: readonly Dataset[]): void;
@@ -42,7 +41,7 @@ export class DatasetWatch {
 
   /** Changes that were made before this call are not logged. */
   async skipHistory(): Promise<void> {
-    for (const dataset of await this.#options.site.catalog.datasets()) {
+    for (const dataset of await this.#options.runtime.catalog.datasets()) {
       const state = await dataset.snapshot().catch(this.#note);
       this.#reported.set(dataset, { policyChange: lastPolicyChange(state?.notices ?? []) });
     }
@@ -70,8 +69,8 @@ export class DatasetWatch {
 
   /** Logs what is new in the datasets that can be read. Never throws. */
   async #poll(): Promise<void> {
-    const { site, metrics, onPoll } = this.#options;
-    const datasets = await site.catalog.datasets().catch(this.#note);
+    const { runtime, metrics, onPoll } = this.#options;
+    const datasets = await runtime.catalog.datasets().catch(this.#note);
     if (!datasets) return;
     for (const dataset of datasets) {
       const state = await dataset.snapshot().catch(this.#note);
@@ -96,18 +95,18 @@ export class DatasetWatch {
   }
 
   readonly #note = (error: unknown): undefined => {
-    this.#options.logger.debug({ error: messageOf(error) }, 'cannot look for changes of policy');
+    this.#options.runtime.logger.debug({ error: messageOf(error) }, 'cannot look for changes of policy');
   };
 
   #report(dataset: Dataset, { notices, policy }: DatasetState): void {
-    const { site, logger } = this.#options;
+    const { settings, logger } = this.#options.runtime;
     const fields = { dataset: dataset.name };
     const before = this.#reported.get(dataset) ?? { policyChange: 0 };
     for (const { message, warning } of policyNoticesAfter(notices, before.policyChange)) {
       logger.info(fields, message);
       if (warning) logger.warn(fields, warning);
     }
-    const mismatch = describeMismatch(site.listedPolicy(dataset.name), policy);
+    const mismatch = describeMismatch(listedPolicy(settings, dataset.name), policy);
     if (mismatch && mismatch !== before.mismatch) logger.warn(fields, mismatch);
     if (!mismatch && before.mismatch)
       logger.info(fields, "the policy in force agrees with this process's config again");

@@ -1,5 +1,4 @@
 import { DefaultDeserializer, DefaultSerializer } from 'node:v8';
-import type { OffloadedReply, OffloadedRequest } from '../../api/offload.ts';
 import type { RecordWorker } from '../../documents/record-worker.ts';
 import type { TaskWorker } from '../../documents/tasks/context.ts';
 import type { Matches, ReadMatchesRequest } from '../../documents/tasks/reading/matches.ts';
@@ -16,7 +15,6 @@ import { TimeSlice } from '../../values/time-slice.ts';
 
 /** Everything that runs off the main thread. */
 export interface Tasks extends QueryWorker, JobWorker, RecordWorker, TaskWorker, PipelineWorker {
-  answerRequest(request: OffloadedRequest): Promise<OffloadedReply>;
   decode(task: DecodeRequest): Promise<DecodedBatch>;
 }
 
@@ -31,14 +29,23 @@ export interface ThreadSettings {
   data: string;
   cacheBytes: number;
   maxIdFilterBytes: number;
+  /** The URL of the module that takes this thread's offloaded calls. */
+  module?: string;
   /** The ledger of all caches, and this thread's slot in it. */
   caches: { shared: SharedArrayBuffer; slot: number };
   /** Of the process, if its garbage is Weir's to collect. */
   memoryLimit: number | undefined;
 }
 
+/** The request or the reply of an offloaded call. */
+export interface Payload {
+  body: Uint8Array;
+}
+
+export type CallName = keyof Tasks | 'offload';
+
 export interface Call {
-  name: keyof Tasks;
+  name: CallName;
   task: unknown;
 }
 
@@ -55,7 +62,7 @@ export function fromAnswer(answer: Answer): unknown {
 }
 
 /** The hits and buckets of a result, inner ones first. None if it is small enough to be unpacked in one go. */
-export function partsOf(name: keyof Tasks, result: unknown): unknown[] {
+export function partsOf(name: CallName, result: unknown): unknown[] {
   if (name === 'findHits' || name === 'findRecords')
     return (result as unknown[]).length > 1 ? (result as unknown[]) : [];
   if (name !== 'aggregate') return [];
@@ -115,17 +122,17 @@ export function ownBuffers(arrays: Uint8Array[]): ArrayBuffer[] {
 }
 
 /** What the sender of a task no longer needs. */
-export function bytesInTask(name: keyof Tasks, task: unknown): Uint8Array[] {
+export function bytesInTask(name: CallName, task: unknown): Uint8Array[] {
   if (name === 'decode') return (task as DecodeRequest).chunks.map(({ bytes }) => bytes);
-  if (name === 'answerRequest') return [(task as OffloadedRequest).body];
+  if (name === 'offload') return [(task as Payload).body];
   if (name === 'readMatches') return [(task as ReadMatchesRequest).room];
   return name === 'writeRecords' ? [(task as WriteRequest).operations.lines] : [];
 }
 
-export function bytesInResult(name: keyof Tasks, result: unknown): Uint8Array[] {
+export function bytesInResult(name: CallName, result: unknown): Uint8Array[] {
   if (name === 'decode') return (result as DecodedBatch).drafts.map(({ data }) => data);
   if (name === 'fold' || name === 'merge') return (result as SegmentDraft[]).map(({ data }) => data);
-  if (name === 'answerRequest') return [(result as OffloadedReply).body];
+  if (name === 'offload') return [(result as Payload).body];
   if (name === 'writeRecords') return [(result as WriteResponse).room];
   return name === 'readMatches' ? [(result as Matches).drafts.lines] : [];
 }

@@ -1,3 +1,4 @@
+import { listedPolicy } from '../config/datasets.ts';
 import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
 import type { Format, InputSettings, Policy } from '../config/settings.ts';
 import { formatOfInput } from '../pipeline/sources/input-format.ts';
@@ -5,7 +6,7 @@ import type { Input } from '../pipeline/sources/inputs.ts';
 import { UnreadableInput } from '../pipeline/syntax/syntax.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { TimeZone } from '../values/time-zone.ts';
-import type { Site } from './site.ts';
+import type { Runtime } from './runtime.ts';
 
 const INPUTS_SAMPLED = 10;
 
@@ -24,20 +25,20 @@ export function inputOverrides({ format, timezone, timeField, idField }: InputFl
  * The dataset to import into. One that is new and in no config file is made to suit the flags or the first record, and
  * takes its index template.
  */
-export async function openTarget(site: Site, name: string, flags: InputFlags, inputs: Input[]): Promise<Dataset> {
-  await site.checkUsable();
-  const existing = await site.catalog.find(name);
-  const policy = site.listedPolicy(name) ?? (await existing?.snapshot())?.policy ?? (await newPolicy(flags, inputs));
+export async function openTarget(runtime: Runtime, name: string, flags: InputFlags, inputs: Input[]): Promise<Dataset> {
+  await runtime.checkUsable();
+  const existing = await runtime.catalog.find(name);
+  const policy =
+    listedPolicy(runtime.settings, name) ?? (await existing?.snapshot())?.policy ?? (await newPolicy(flags, inputs));
   const format = flags.format ?? policy.input.format;
   if (describesDocuments(flags) && format !== 'json') {
     throw new Error(`--time-field and --id-field are for the format json, and "${name}" is read as ${format}`);
   }
-  if (!existing && !Object.hasOwn(site.settings.datasets, name)) {
-    const { Indices } = await import('../documents/indices/indices.ts');
-    await new Indices(site.catalog, () => policy).createFromTemplate(name);
+  if (!existing && !Object.hasOwn(runtime.settings.datasets, name)) {
+    await runtime.indices.createFromTemplate(name, policy);
   }
-  await site.catalog.findOrCreate(name, policy);
-  return site.prepare(name);
+  await runtime.catalog.findOrCreate(name, policy);
+  return runtime.prepare(name);
 }
 
 async function newPolicy({ timezone: _forOneRun, ...flags }: InputFlags, inputs: Input[]): Promise<Policy> {

@@ -1,0 +1,33 @@
+import { defaultSettings } from '../config/defaults.ts';
+import { Metrics } from '../runtime/metrics.ts';
+import { Runtime } from '../runtime/runtime.ts';
+import { inlineWorkers } from '../runtime/threads/calls.ts';
+import { Catalog } from '../storage/datasets/catalog.ts';
+import { MemoryBudget } from '../storage/memory/budget.ts';
+import type { SegmentReader } from '../storage/segments/reader.ts';
+import type { Host } from './call.ts';
+import type { OffloadedReply, OffloadedRequest } from './offload.ts';
+import { createServer } from './server.ts';
+
+/** An API is kept for as long as the settings stay the same. */
+const apis = new WeakMap<SegmentReader, { settings: string; app: ReturnType<typeof createServer> }>();
+
+/** Answers a request that only reads, all on this thread. */
+export default async function answerRequest(request: OffloadedRequest, reader: SegmentReader): Promise<OffloadedReply> {
+  const { method, url, headers, body, auth, search } = request;
+  const settings = JSON.stringify([auth, search]);
+  const known = apis.get(reader);
+  const app = known?.settings === settings ? known.app : createServer(hostFor(request, reader));
+  apis.set(reader, { settings, app });
+  const payload = Buffer.from(body.buffer, body.byteOffset, body.length);
+  const reply = await app.inject({ method, url, headers, payload });
+  return { status: reply.statusCode, headers: reply.headers, body: new Uint8Array(reply.rawPayload) };
+}
+
+/** The routes that are offloaded create nothing and start no task, so the other settings do not matter. */
+function hostFor({ auth, search, capacity }: OffloadedRequest, reader: SegmentReader): Host {
+  const settings = { ...defaultSettings(), auth, search, indices: { autoCreate: false } };
+  const catalog = new Catalog({ store: reader.store, now: Date.now });
+  const runtime = new Runtime(settings, { catalog, workers: inlineWorkers(reader, new MemoryBudget(capacity)) });
+  return { runtime, roles: ['api'], metrics: new Metrics(), status: async () => [] };
+}

@@ -1,0 +1,29 @@
+import { chooseDataset } from '../config/datasets.ts';
+import type { StoreFlags } from '../config/load.ts';
+import { settingsFrom } from '../config/load.ts';
+import type { RuntimeOptions } from '../runtime/runtime.ts';
+import { Runtime } from '../runtime/runtime.ts';
+import type { Dataset } from '../storage/datasets/dataset.ts';
+import { warn } from './terminal.ts';
+
+/** The runtime of a command, which prints its warnings. */
+export async function openRuntime(flags: StoreFlags, options: RuntimeOptions = {}): Promise<Runtime> {
+  return new Runtime(await settingsFrom(flags), { onPolicyWarning: warn, onMended: warn, ...options });
+}
+
+/** For commands that must not take a mistyped folder for an empty store. */
+export async function existingDatasets(runtime: Runtime): Promise<Dataset[]> {
+  await runtime.checkUsable();
+  const datasets = await runtime.catalog.datasets();
+  if (datasets.length > 0) return datasets;
+  throw new Error(`there is no Weir store in ${runtime.store.locate('')}; name one with --data or --config`);
+}
+
+/** The dataset that `--dataset` names, or else the obvious one. */
+export async function chosenDataset(runtime: Runtime, asked: string | undefined): Promise<Dataset> {
+  const datasets = await existingDatasets(runtime);
+  const names = datasets.map(({ name }) => name);
+  const dataset = datasets[names.indexOf(chooseDataset(asked, names))];
+  if (!dataset) throw new Error(`there is no dataset "${asked}", only ${names.join(', ')}`);
+  return dataset;
+}

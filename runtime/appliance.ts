@@ -1,0 +1,117 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Role, Settings } from '../config/settings.ts';
+import { Scheduler } from '../rollups/scheduler.ts';
+import type { Dataset } from '../storage/datasets/dataset.ts';
+import { messageOf } from '../values/errors.ts';
+import { SECOND } from '../values/time.ts';
+import { DatasetWatch } from './dataset-watch.ts';
+import type { ReloadableListener } from './live-config.ts';
+import { LiveConfig } from './live-config.ts';
+import { createLogger } from './logger.ts';
+import { Metrics } from './metrics.ts';
+import { Runtime } from './runtime.ts';
+import { Sources } from './sources.ts';
+import type { DatasetStatus } from './status.ts';
+
+/** A store that is away must not hold up a stop. */
+const LAST_AUDIT_WAIT = 2 * SECOND;
+
+/** The way in for clients. `api/` has the one for HTTP. */
+export interface Listener extends ReloadableListener {
+  /** Resolves to the URL that it answers on. */
+  start(): Promise<string>;
+  /** Resolves once the requests under way have their replies. */
+  stop(): Promise<void>;
+}
+
+/** A server: a runtime with a listener, sources and jobs that run by themselves, as far as its roles say. */
+export class Appliance {
+  readonly runtime: Runtime;
+  readonly roles: readonly Role[];
+  readonly metrics = new Metrics();
+  readonly #listener: Listener;
+  readonly #scheduler: Scheduler;
+  readonly #config: LiveConfig;
+  readonly #sources: Sources;
+  readonly #datasetWatch: DatasetWatch;
+  #hasStarted = false;
+
+  constructor(settings: Settings, roles: readonly Role[], openListener: (appliance: Appliance) => Listener) {
+    const { metrics } = this;
+    const logger = createLogger();
+    // There is no `onPolicyWarning`, because the watch logs every change of policy, this process's own among them.
+    const runtime = new Runtime(settings, {
+      threads: 'server',
+      logger,
+      onMended: (message) => logger.warn(message),
+      onJobNotice: (dataset, message) => logger.warn({ dataset }, message),
+      onStoreRetry(dataset, error, delay) {
+        metrics.storeRetries.inc({ dataset });
+        logger.warn({ dataset, error: messageOf(error), delay }, 'storing failed and will be tried again');
+      },
+    });
+    metrics.watchMemory(runtime.workers.memory, () => runtime.workers.cachedBytes);
+    this.runtime = runtime;
+    this.roles = roles;
+    this.#listener = openListener(this);
+    this.#sources = new Sources(runtime);
+    this.#datasetWatch = new DatasetWatch({ runtime, metrics, onPoll: (datasets) => this.#sources.recover(datasets) });
+    this.#config = new LiveConfig({
+      runtime,
+      metrics,
+      ingests: roles.includes('ingest'),
+      listener: this.#listener,
+      sources: this.#sources,
+      datasetWatch: this.#datasetWatch,
+    });
+    this.#scheduler = new Scheduler({
+      ...runtime.jobContext,
+      catalog: runtime.catalog,
+      logger,
+      redis: settings.redis,
+      onJob: (kind, result) => metrics.jobs.inc({ kind, result }),
+    });
+  }
+
+  /** Resolves to the URL that it answers on. It does not wait for Kafka or Redis. */
+  async start(): Promise<string> {
+    await this.#config.start();
+    const url = await this.#listener.start();
+    this.#hasStarted = true;
+    if (this.roles.includes('ingest')) await this.#sources.start();
+    this.#datasetWatch.start();
+    if (this.roles.includes('worker')) {
+      await this.#scheduler.start();
+      await this.runtime.tasks.start(this.runtime.settings.redis);
+    }
+    return url;
+  }
+
+  reload(read: () => Promise<Settings>): Promise<void> {
+    return this.#config.reload(read);
+  }
+
+  /** Answers the requests that it has, commits the records that it has read, and finishes the job that it runs. */
+  async stop(): Promise<void> {
+    const { runtime } = this;
+    this.#datasetWatch.stop();
+    await Promise.all([this.#listener.stop(), this.#scheduler.stop(), runtime.tasks.stop(), this.#sources.stop()]);
+    await Promise.all([runtime.close(), this.#hasStarted && this.#auditLogs()]);
+  }
+
+  /** Of every dataset, with what its running sources know. */
+  async status(): Promise<DatasetStatus[]> {
+    const statusOf = (dataset: Dataset) =>
+      this.runtime.status(dataset, this.#sources.kafkaStatus(dataset.name), this.#sources.warnings(dataset.name));
+    return Promise.all((await this.runtime.catalog.datasets()).map(statusOf));
+  }
+
+  /** The last chance to put back log entries that were deleted from outside: only a running process knows them. */
+  async #auditLogs(): Promise<void> {
+    const { catalog, logger } = this.runtime;
+    const audit = catalog.auditLogs().catch((error) => {
+      logger.error({ error: messageOf(error) }, 'the logs of the store cannot be checked');
+    });
+    await Promise.race([audit, sleep(LAST_AUDIT_WAIT, undefined, { ref: false })]);
+  }
+}

@@ -1,0 +1,215 @@
+import { hostname } from 'node:os';
+import type { Logger } from 'pino';
+import { refuseUnfinishedRestore } from '../admin/backup/restore.ts';
+import { datasetSettings, listedPolicy } from '../config/datasets.ts';
+import { fieldPatternWarnings } from '../config/field-patterns.ts';
+import type { Settings } from '../config/settings.ts';
+import { holdersOf } from '../documents/indices/aliases.ts';
+import { Indices } from '../documents/indices/indices.ts';
+import { resolveDateMath } from '../documents/indices/names.ts';
+import type { Resolved, ResolveOptions } from '../documents/indices/resolve.ts';
+import { FULL_ACCESS, resolveDatasets } from '../documents/indices/resolve.ts';
+import { Records } from '../documents/records.ts';
+import { TaskManager } from '../documents/tasks/task-manager.ts';
+import { replaceById } from '../documents/write/replace-by-id.ts';
+import type { Backoff } from '../pipeline/batcher.ts';
+import type { IntakeOptions } from '../pipeline/dataset-intake.ts';
+import { RETRY_BRIEFLY } from '../pipeline/dataset-intake.ts';
+import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
+import type { KafkaStatus } from '../pipeline/kafka/source.ts';
+import { findPipelines } from '../pipeline/processors/dataset-pipelines.ts';
+import { RequestSource } from '../pipeline/sources/request-source.ts';
+import { withAvroSchemas } from '../pipeline/syntax/avro/registry.ts';
+import { QueryEngine } from '../query/engine.ts';
+import type { Search, SearchResult } from '../query/plan.ts';
+import type { DueJob, JobContext } from '../rollups/job.ts';
+import { maintain } from '../rollups/maintain.ts';
+import { Catalog } from '../storage/datasets/catalog.ts';
+import type { Dataset } from '../storage/datasets/dataset.ts';
+import { lastPolicyChange, policyNoticesAfter } from '../storage/datasets/notices.ts';
+import { refuseNewerFormat } from '../storage/log/envelope.ts';
+import { SegmentReader } from '../storage/segments/reader.ts';
+import { openStore } from '../storage/stores/open-store.ts';
+import type { Store } from '../storage/stores/store.ts';
+import { createLogger } from './logger.ts';
+import { policyWarnings } from './policy-warnings.ts';
+import type { Compiler, Scope, SearchClient } from './search.ts';
+import { limitsOf, scopedCompiler, withinLease } from './search.ts';
+import type { DatasetStatus } from './status.ts';
+import { datasetStatus } from './status.ts';
+import type { Workers } from './threads/calls.ts';
+import { inlineWorkers } from './threads/calls.ts';
+import type { ProcessKind } from './threads/threads.ts';
+import { Threads } from './threads/threads.ts';
+
+export interface RuntimeOptions {
+  /** The kind of process to start worker threads for. Without it, all work runs on the calling thread. */
+  threads?: ProcessKind;
+  /** For the columns that the calling thread has read. By default it keeps none. */
+  cacheBytes?: number;
+  logger?: Logger;
+  /** Is told when these settings weaken a dataset's privacy or shorten its retention. */
+  onPolicyWarning?(warning: string): void;
+  /** Is told when damage to the store was put right without help. */
+  onMended?(message: string): void;
+  /** Is told what a job has recorded in a dataset's log for operators. */
+  onJobNotice?(dataset: string, message: string): void;
+  /** Is told when a batch could not be stored, and will be tried again after `delay`. */
+  onStoreRetry?(dataset: string, error: unknown, delay: number): void;
+  /** These replace the parts that would be made from the settings. */
+  now?(): number;
+  catalog?: Catalog;
+  workers?: Workers;
+}
+
+/** A store and all that works on it. The server, the library and every command open one. It starts nothing unasked. */
+export class Runtime {
+  /** A server replaces them when it reads its config again, but never `data`. */
+  settings: Settings;
+  readonly now: () => number;
+  readonly catalog: Catalog;
+  /** Reads segments on the calling thread. */
+  readonly reader: SegmentReader;
+  readonly workers: Workers;
+  readonly engine: QueryEngine;
+  readonly indices: Indices;
+  readonly records: Records;
+  readonly jobContext: JobContext;
+  readonly #options: RuntimeOptions;
+  readonly #requestSources = new WeakMap<Dataset, { settings: Settings; source: RequestSource }>();
+  #logger: Logger | undefined;
+  #tasks: TaskManager | undefined;
+  #usable: Promise<void> | undefined;
+
+  constructor(settings: Settings, options: RuntimeOptions = {}) {
+    const { threads, now = Date.now, onMended, onJobNotice = () => {} } = options;
+    const store = options.catalog?.store ?? openStore(settings.data);
+    this.#options = options;
+    this.#logger = options.logger;
+    this.settings = settings;
+    this.now = now;
+    this.catalog = options.catalog ?? new Catalog({ store, now, warn: onMended });
+    this.reader = new SegmentReader(store, options.cacheBytes);
+    this.workers = options.workers ?? (threads ? new Threads(settings, threads) : inlineWorkers(this.reader));
+    this.engine = new QueryEngine(this.workers.queries, this.workers.memory);
+    this.indices = new Indices(this.catalog, () => this.settings, now);
+    this.records = new Records({ worker: this.workers.records, now });
+    this.jobContext = { worker: this.workers.jobs, now, notify: onJobNotice };
+  }
+
+  get store(): Store {
+    return this.catalog.store;
+  }
+
+  get logger(): Logger {
+    this.#logger ??= createLogger();
+    return this.#logger;
+  }
+
+  /** Reindexing, and updates and deletes by query. */
+  get tasks(): TaskManager {
+    const { catalog, store, indices, records, logger, now, workers } = this;
+    const remote = () => this.settings.reindex.remote;
+    this.#tasks ??= new TaskManager({ catalog, store, indices, records, logger, now, remote, worker: workers.tasks });
+    return this.#tasks;
+  }
+
+  /** The datasets that a list such as `flows,logs-*` names, by their own names or by aliases. */
+  async resolve(expression = '_all', options: ResolveOptions = {}, access = FULL_ACCESS): Promise<Resolved[]> {
+    const parts = (expression || '_all').split(',').map((part) => resolveDateMath(part, this.now()));
+    return resolveDatasets(await this.catalog.entries(), parts, options, access);
+  }
+
+  /** Compiles a request against one snapshot of each dataset, and runs it within the limits of the settings. */
+  search<Compiled extends { search: Search }>(
+    scope: Scope,
+    compile: Compiler<Compiled>,
+    client: SearchClient = {},
+  ): Promise<Compiled & { result: SearchResult }> {
+    const compileInScope = scopedCompiler(
+      { ...scope, now: scope.now ?? this.now() },
+      this.settings.search,
+      compile,
+      client,
+    );
+    const options = { limits: limitsOf(this.settings.search, scope), signal: client.signal, pinned: scope.pinned };
+    return withinLease(client.lease, () => this.engine.search(scope.datasets, compileInScope, options));
+  }
+
+  /** Stores the records in `body`, and resolves once they are durable. Concurrent calls share a commit. */
+  ingest(dataset: Dataset, body: Uint8Array): Promise<ChunkOutcome> {
+    const { settings } = this;
+    let known = this.#requestSources.get(dataset);
+    if (known?.settings !== settings) {
+      known = { settings, source: new RequestSource(this.intake(dataset, RETRY_BRIEFLY)) };
+      this.#requestSources.set(dataset, known);
+    }
+    return known.source.ingest(body);
+  }
+
+  /** What a source needs to store records in a dataset. How long to wait for the store is the source's choice. */
+  intake(dataset: Dataset, backoff: Backoff): IntakeOptions {
+    const { batch, avro } = datasetSettings(this.settings, dataset.name);
+    const { now, workers } = this;
+    return {
+      dataset,
+      backoff,
+      now,
+      limits: batch,
+      pipelinesOf: findPipelines(this.catalog, dataset.name),
+      decode: withAvroSchemas(avro, (request) => workers.decoder.decode(request)),
+      storeById: replaceById({ worker: workers.records, now }),
+      onRetry: (error, delay) => this.#options.onStoreRetry?.(dataset.name, error, delay),
+    };
+  }
+
+  /** Runs all the jobs that are due for the dataset, frees the space, and resolves to the jobs that it ran. */
+  maintain(dataset: Dataset, concurrency = 1): Promise<DueJob[]> {
+    return maintain(dataset, this.jobContext, concurrency);
+  }
+
+  /** The log's account of a dataset. What only its sources know, they add as `kafka` and `warnings`. */
+  async status(dataset: Dataset, kafka: KafkaStatus | null = null, warnings: string[] = []): Promise<DatasetStatus> {
+    const state = await dataset.snapshot();
+    const status = datasetStatus(dataset.name, state, kafka);
+    const ofPolicy = policyWarnings(state, listedPolicy(this.settings, dataset.name), this.now());
+    return { ...status, warnings: [...status.warnings, ...ofPolicy, ...warnings] };
+  }
+
+  /** Creates the dataset if need be, and puts the config file's policy for it in force. */
+  async prepare(name: string): Promise<Dataset> {
+    await this.checkUsable();
+    await this.store.check?.();
+    const dataset = await this.catalog.findOrCreate(name, datasetSettings(this.settings, name).policy);
+    await this.applyConfig(dataset);
+    return dataset;
+  }
+
+  /** Gives the dataset the config file's policy, if the file lists it. */
+  async applyConfig(dataset: Dataset): Promise<void> {
+    const policy = listedPolicy(this.settings, dataset.name);
+    if (!policy) return;
+    const warn = (warning: string) => this.#options.onPolicyWarning?.(`${dataset.name}: ${warning}`);
+    for (const warning of fieldPatternWarnings(policy)) warn(warning);
+    const seen = lastPolicyChange((await dataset.snapshot()).notices);
+    const { notices } = await dataset.configure(policy, `${this.settings.file} on ${hostname()}`);
+    for (const { warning } of policyNoticesAfter(notices, seen)) if (warning) warn(warning);
+  }
+
+  /** Throws if the store is half restored, or partly of a newer format: such a store must be left as it is. */
+  checkUsable(): Promise<void> {
+    this.#usable ??= refuseUnfinishedRestore(this.store).then(async () =>
+      refuseNewerFormat(await this.catalog.datasets()),
+    );
+    return this.#usable;
+  }
+
+  async isAlias(name: string): Promise<boolean> {
+    return holdersOf(await this.catalog.entries(), name).length > 0;
+  }
+
+  /** Ends the worker threads. */
+  close(): Promise<void> {
+    return this.workers.stop();
+  }
+}
