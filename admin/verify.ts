@@ -19,26 +19,24 @@ import { isError, messageOf } from '../values/errors.ts';
 import { ceilTo, DAY, floorTo, formatTime, MIN_TIME, type Span } from '../values/time.ts';
 import { describeShortfalls } from './repair/shortfalls.ts';
 
-export interface Verdict {
+export interface VerifyReport {
   files: number;
   /** How many pairs of tiers were added up against each other. */
   comparisons: number;
   problems: string[];
 }
 
-type Source = Rollup | 'raw';
+type RawOrRollup = Rollup | 'raw';
 
 /** Checks every file against its checksum, and that the counts and the tiers agree with each other. */
-export async function verify(dataset: Dataset, reader: SegmentReader, engine: QueryEngine): Promise<Verdict> {
+export async function verify(dataset: Dataset, reader: SegmentReader, engine: QueryEngine): Promise<VerifyReport> {
   const logProblems = (await dataset.verifyLog()).map(messageOf);
   const files = (await dataset.snapshot()).segments.size;
   const damage = (await findDamage(dataset, reader)).map(({ problem }) => problem);
   if (damage.length > 0) return { files, comparisons: 0, problems: [...logProblems, ...damage] };
   return withSnapshots([dataset], async ([state]) => {
     const problems = [...logProblems, ...countProblems(state)];
-    const pairs = state.rollups.flatMap((rollup) =>
-      finerSources(state, rollup).map((finer) => [rollup, finer] as const),
-    );
+    const pairs = state.rollups.flatMap((rollup) => finerTiers(state, rollup).map((finer) => [rollup, finer] as const));
     for (const [rollup, finer] of pairs) problems.push(...(await compare(state, rollup, finer, engine)));
     problems.push(...(await describeShortfalls(state, reader)));
     return { files, comparisons: pairs.length, problems };
@@ -69,12 +67,17 @@ function countProblems(state: DatasetState): string[] {
   return problems;
 }
 
-function finerSources({ rollups }: DatasetState, { view, tier }: Rollup): Source[] {
+function finerTiers({ rollups }: DatasetState, { view, tier }: Rollup): RawOrRollup[] {
   return ['raw', ...rollups.filter((other) => other.view === view && TIER_WIDTH[other.tier] < TIER_WIDTH[tier])];
 }
 
 /** Day by day, over the time for which both are complete. */
-async function compare(state: DatasetState, rollup: Rollup, finer: Source, engine: QueryEngine): Promise<string[]> {
+async function compare(
+  state: DatasetState,
+  rollup: Rollup,
+  finer: RawOrRollup,
+  engine: QueryEngine,
+): Promise<string[]> {
   const width = TIER_WIDTH[rollup.tier];
   const { start, end } = completeSpan(state, finer);
   const uncorrected = widen(
@@ -107,7 +110,7 @@ async function compare(state: DatasetState, rollup: Rollup, finer: Source, engin
 
 async function dailyTotals(
   state: DatasetState,
-  source: Source,
+  source: RawOrRollup,
   spans: Span[],
   { metrics, unsigned }: Pick<Rollup, 'metrics' | 'unsigned'>,
   engine: QueryEngine,

@@ -38,20 +38,20 @@ export interface BatchListeners<Item, Prepared> {
   failed?(items: Item[], error: unknown): void;
 }
 
-interface Weighed {
+interface Sized {
   records: number;
   size: number;
 }
 
 /** Gathers items into batches by count, size or time. When the work falls behind, `add` makes the source wait. */
-export class Batcher<Item extends Weighed, Prepared> {
+export class Batcher<Item extends Sized, Prepared> {
   readonly #limits: BatchLimits;
   readonly #backoff: Backoff;
   readonly #work: BatchWork<Item, Prepared>;
   readonly #listeners: BatchListeners<Item, Prepared>;
   readonly #aborted = new AbortController();
   readonly #waiting: Item[] = [];
-  readonly #weight: Weighed = { records: 0, size: 0 };
+  readonly #weight: Sized = { records: 0, size: 0 };
   /** How many of the waiting items go as soon as there is a free slot, whether or not they fill a batch. */
   #due = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -176,7 +176,7 @@ export class Batcher<Item extends Weighed, Prepared> {
     }
   }
 
-  #fills({ records, size }: Weighed): boolean {
+  #fills({ records, size }: Sized): boolean {
     return records >= this.#limits.maxRecords || size >= this.#limits.maxBytes;
   }
 
@@ -191,7 +191,7 @@ export class Batcher<Item extends Weighed, Prepared> {
     this.#lease?.set(items.reduce((bytes, { size }) => bytes - size, this.#lease.bytes));
   }
 
-  #weigh({ records, size }: Weighed, sign: 1 | -1): void {
+  #weigh({ records, size }: Sized, sign: 1 | -1): void {
     this.#weight.records += sign * records;
     this.#weight.size += sign * size;
   }

@@ -2,9 +2,9 @@ import { type Table, TableBuilder } from '../storage/columns/table.ts';
 import { fieldValuesAt } from '../storage/records/record.ts';
 import { type Field, TIME } from '../storage/schema/field.ts';
 import { LINE, OFFSET, STREAM } from '../storage/schema/system-fields.ts';
+import type { Chunk } from './chunk.ts';
 import { type RecordPosition, RowOrigins } from './decode/row-origins.ts';
 import type { Rejection } from './formats/format.ts';
-import type { Chunk } from './intake.ts';
 import { MESSAGE, type Syntax } from './syntax/syntax.ts';
 
 /** The columns of a dead letter, beside its position and the time at which it was rejected. */

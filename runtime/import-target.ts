@@ -1,8 +1,8 @@
 import { listedPolicy } from '../config/datasets.ts';
 import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
 import type { Format, InputSettings, Policy } from '../config/settings.ts';
-import { formatOfInput } from '../pipeline/sources/input-format.ts';
-import type { Input } from '../pipeline/sources/inputs.ts';
+import type { ImportInput } from '../pipeline/sources/files/import-inputs.ts';
+import { formatOfInput } from '../pipeline/sources/files/import-inputs.ts';
 import { UnreadableInput } from '../pipeline/syntax/syntax.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { TimeZone } from '../values/time-zone.ts';
@@ -25,7 +25,12 @@ export function inputOverrides({ format, timezone, timeField, idField }: InputFl
  * The dataset to import into. One that is new and in no config file is made to suit the flags or the first record, and
  * takes its index template.
  */
-export async function openTarget(runtime: Runtime, name: string, flags: InputFlags, inputs: Input[]): Promise<Dataset> {
+export async function openTarget(
+  runtime: Runtime,
+  name: string,
+  flags: InputFlags,
+  inputs: ImportInput[],
+): Promise<Dataset> {
   await runtime.checkUsable();
   const existing = await runtime.catalog.find(name);
   const policy =
@@ -41,14 +46,14 @@ export async function openTarget(runtime: Runtime, name: string, flags: InputFla
   return runtime.prepare(name);
 }
 
-async function newPolicy({ timezone: _forOneRun, ...flags }: InputFlags, inputs: Input[]): Promise<Policy> {
+async function newPolicy({ timezone: _forOneRun, ...flags }: InputFlags, inputs: ImportInput[]): Promise<Policy> {
   const stated = flags.format ?? (describesDocuments(flags) ? 'json' : undefined);
   const { policy } = defaultDataset(stated ?? (await firstFormat(inputs)));
   return { ...policy, input: { ...policy.input, ...flags } };
 }
 
 /** Throws if there are only tables that hold no flows, for the dataset that would be made could never take them. */
-async function firstFormat(inputs: Input[]): Promise<Format | undefined> {
+async function firstFormat(inputs: ImportInput[]): Promise<Format | undefined> {
   let refusal: Error | undefined;
   for (const input of inputs) {
     const format = await formatOfInput(input);
@@ -67,7 +72,11 @@ export function describeNewDataset(name: string, format: Format): string {
 }
 
 /** A warning, if flows are about to go into a dataset of documents and no flag has asked for that. */
-export async function checkForFlows(dataset: Dataset, flags: InputFlags, inputs: Input[]): Promise<string | undefined> {
+export async function checkForFlows(
+  dataset: Dataset,
+  flags: InputFlags,
+  inputs: ImportInput[],
+): Promise<string | undefined> {
   const { format } = (await dataset.snapshot()).policy.input;
   if (format !== 'json' || flags.format !== undefined || describesDocuments(flags)) return undefined;
   for (const input of inputs.slice(0, INPUTS_SAMPLED)) {

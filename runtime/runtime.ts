@@ -13,12 +13,12 @@ import { Records } from '../documents/records.ts';
 import { TaskManager } from '../documents/tasks/task-manager.ts';
 import { replaceById } from '../documents/write/replace-by-id.ts';
 import type { Backoff } from '../pipeline/batcher.ts';
-import type { IntakeOptions } from '../pipeline/dataset-intake.ts';
-import { RETRY_BRIEFLY } from '../pipeline/dataset-intake.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
-import type { KafkaStatus } from '../pipeline/kafka/source.ts';
+import type { IntakeOptions } from '../pipeline/intake.ts';
+import { RETRY_BRIEFLY } from '../pipeline/intake.ts';
 import { findPipelines } from '../pipeline/processors/dataset-pipelines.ts';
-import { RequestSource } from '../pipeline/sources/request-source.ts';
+import { HttpSource } from '../pipeline/sources/http/http-source.ts';
+import type { KafkaStatus } from '../pipeline/sources/kafka/kafka-source.ts';
 import { withAvroSchemas } from '../pipeline/syntax/avro/registry.ts';
 import { QueryEngine } from '../query/engine.ts';
 import type { Search, SearchResult } from '../query/plan.ts';
@@ -76,7 +76,7 @@ export class Runtime {
   readonly records: Records;
   readonly jobContext: JobContext;
   readonly #options: RuntimeOptions;
-  readonly #requestSources = new WeakMap<Dataset, { settings: Settings; source: RequestSource }>();
+  readonly #requestSources = new WeakMap<Dataset, { settings: Settings; source: HttpSource }>();
   #logger: Logger | undefined;
   #tasks: TaskManager | undefined;
   #usable: Promise<void> | undefined;
@@ -141,7 +141,7 @@ export class Runtime {
     const { settings } = this;
     let known = this.#requestSources.get(dataset);
     if (known?.settings !== settings) {
-      known = { settings, source: new RequestSource(this.intake(dataset, RETRY_BRIEFLY)) };
+      known = { settings, source: new HttpSource(this.intake(dataset, RETRY_BRIEFLY)) };
       this.#requestSources.set(dataset, known);
     }
     return known.source.ingest(body);

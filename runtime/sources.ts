@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { DatasetSettings } from '../config/settings.ts';
-import { openIntake, RETRY_FOREVER } from '../pipeline/dataset-intake.ts';
-import type { KafkaSource, KafkaStatus } from '../pipeline/kafka/source.ts';
+import { openIntake, RETRY_FOREVER } from '../pipeline/intake.ts';
+import type { KafkaSource, KafkaStatus } from '../pipeline/sources/kafka/kafka-source.ts';
 import { FolderWatcher } from '../pipeline/sources/watch/folder-watcher.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { messageOf } from '../values/errors.ts';
@@ -125,7 +125,7 @@ export class Sources {
     const logger = runtime.logger.child({ dataset: dataset.name });
     const running: Running = { dataset, settings };
     if (kafka) {
-      const { KafkaSource } = await import('../pipeline/kafka/source.ts');
+      const { KafkaSource } = await import('../pipeline/sources/kafka/kafka-source.ts');
       running.consumer = new KafkaSource(kafka, {
         logger,
         readPositions: async () => (await dataset.snapshot()).positions,

@@ -5,15 +5,22 @@ import { withPinnedSnapshots } from '../../storage/datasets/snapshots.ts';
 import { damagedFile, missingFile } from '../../storage/errors.ts';
 import { CommitLog, type LogContext } from '../../storage/log/commit-log.ts';
 import type { Store } from '../../storage/stores/store.ts';
-import { forEachFile, isIntact } from './files.ts';
-import { type BackedUpFile, describeStore, type Extent, extentOf, type Generation } from './generation.ts';
-import { copyName, Vault } from './vault.ts';
+import {
+  type BackedUpFile,
+  describeStore,
+  type FileTotals,
+  forEachFile,
+  type Generation,
+  isIntact,
+  totalsOf,
+} from './generation.ts';
+import { BackupRepository, copyName } from './repository.ts';
 
 export interface BackupReport {
   generation: number;
   datasets: number;
-  total: Extent;
-  copied: Extent;
+  total: FileTotals;
+  copied: FileTotals;
   /** How many older generations were deleted. */
   pruned: number;
 }
@@ -26,9 +33,9 @@ export interface BackupReport {
  * store by its snapshot, which no later run can want.
  */
 export async function backUp(source: LogContext, destination: Store, keep: number): Promise<BackupReport> {
-  const vault = new Vault(destination);
+  const vault = new BackupRepository(destination);
   await vault.claim(await new Catalog(source).storeId());
-  const number = ((await vault.numbers()).at(-1) ?? 0) + 1;
+  const number = ((await vault.generationNumbers()).at(-1) ?? 0) + 1;
   const earlier = await vault.copies();
   const generation = await copySnapshot(source, vault);
   if (!(await vault.publish(number, generation))) {
@@ -37,13 +44,13 @@ export async function backUp(source: LogContext, destination: Store, keep: numbe
   return {
     generation: number,
     datasets: generation.datasets.length,
-    total: extentOf(generation.files),
-    copied: extentOf(generation.files.filter((file) => !earlier.has(copyName(file)))),
+    total: totalsOf(generation.files),
+    copied: totalsOf(generation.files.filter((file) => !earlier.has(copyName(file)))),
     pruned: await vault.prune(keep, earlier),
   };
 }
 
-async function copySnapshot(source: LogContext, vault: Vault): Promise<Generation> {
+async function copySnapshot(source: LogContext, vault: BackupRepository): Promise<Generation> {
   const log = new CommitLog('catalog', CATALOG_STATE_MACHINE, source);
   const catalog = await log.read();
   const datasets = catalog.datasets.map(({ name, folder }) => new Dataset(name, folder, source));

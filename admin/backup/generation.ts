@@ -1,7 +1,9 @@
+import { crc32 } from 'node:zlib';
 import { CATALOG_STATE_MACHINE, type CatalogState } from '../../storage/datasets/catalog-state.ts';
 import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
 import type { PinnedSnapshot } from '../../storage/datasets/snapshots.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
+import type { Store } from '../../storage/stores/store.ts';
 
 export type BackedUpFile = Pick<Segment, 'file' | 'bytes' | 'checksum'>;
 
@@ -13,7 +15,7 @@ export interface Generation {
   files: BackedUpFile[];
 }
 
-export interface Extent {
+export interface FileTotals {
   files: number;
   bytes: number;
 }
@@ -35,6 +37,33 @@ export function describeStore(catalog: CatalogState, held: readonly PinnedSnapsh
   };
 }
 
-export function extentOf(files: readonly BackedUpFile[]): Extent {
+export function totalsOf(files: readonly BackedUpFile[]): FileTotals {
   return { files: files.length, bytes: files.reduce((sum, { bytes }) => sum + bytes, 0) };
+}
+
+/** Enough to hide a remote store's latency. Each holds a whole file in memory. */
+const FILES_AT_ONCE = 4;
+/** What a store or a fresh file system makes for itself. */
+const HOUSEKEEPING = ['staging', 'probes', 'lost+found'];
+
+export function isIntact(content: Uint8Array | null, { bytes, checksum }: BackedUpFile): content is Uint8Array {
+  return content?.length === bytes && crc32(content) === checksum;
+}
+
+/** Works on a few at a time. After a failure it starts no more, and throws once those under way have ended. */
+export async function forEachFile<File>(files: readonly File[], work: (file: File) => Promise<unknown>): Promise<void> {
+  const failures: unknown[] = [];
+  let next = 0;
+  const lane = async () => {
+    while (next < files.length && failures.length === 0)
+      await work(files[next++]).catch((error) => failures.push(error));
+  };
+  await Promise.all(Array.from({ length: FILES_AT_ONCE }, lane));
+  if (failures.length > 0) throw failures[0];
+}
+
+/** The names at the top of a store that somebody has put there. */
+export async function userEntriesOf(store: Store): Promise<string[]> {
+  if (!store.listTop) throw new Error(`bug: cannot tell whether ${store.locate('')} is empty`);
+  return (await store.listTop()).filter((name) => !HOUSEKEEPING.includes(name));
 }

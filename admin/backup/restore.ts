@@ -1,9 +1,8 @@
 import { LogFiles } from '../../storage/log/log-folder.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { isError } from '../../values/errors.ts';
-import { forEachFile, isIntact, occupantsOf } from './files.ts';
-import { type Extent, extentOf, type Generation } from './generation.ts';
-import { Vault } from './vault.ts';
+import { type FileTotals, forEachFile, type Generation, isIntact, totalsOf, userEntriesOf } from './generation.ts';
+import { BackupRepository } from './repository.ts';
 
 /** While a restore is unfinished: for each try, the folders that it writes to. */
 const ATTEMPTS = 'restoring';
@@ -13,7 +12,7 @@ export interface RestoreReport {
   generation: number;
   takenAt: number;
   datasets: number;
-  total: Extent;
+  total: FileTotals;
   /** The numbers of all that the backup has. */
   generations: number[];
 }
@@ -40,7 +39,7 @@ export async function restore(source: Store, target: Store, wanted?: number): Pr
   const attempts = new LogFiles<{ folders: string[] }>(target, ATTEMPTS);
   const earlier = await attempts.versions();
   const isWhole = (await checkpointsOf(target, CATALOG.folder).latest()) > 0;
-  if (isWhole || (earlier.length === 0 && (await occupantsOf(target)).length > 0)) {
+  if (isWhole || (earlier.length === 0 && (await userEntriesOf(target)).length > 0)) {
     throw new Error(`${target.locate('')} is not empty; restore into a new place, named with --data`);
   }
   const attempt = (earlier.at(-1) ?? 0) + 1;
@@ -81,8 +80,8 @@ export async function refuseUnfinishedRestore(store: Store): Promise<void> {
 }
 
 async function choose(source: Store, wanted: number | undefined) {
-  const vault = new Vault(source);
-  const generations = await vault.numbers();
+  const vault = new BackupRepository(source);
+  const generations = await vault.generationNumbers();
   if (generations.length === 0) throw new Error(`there is no finished backup in ${vault.location}`);
   const number = wanted ?? Math.max(...generations);
   if (!generations.includes(number)) {
@@ -90,7 +89,7 @@ async function choose(source: Store, wanted: number | undefined) {
   }
   const generation = await vault.generation(number);
   const { takenAt, datasets, files } = generation;
-  const report = { generation: number, takenAt, datasets: datasets.length, total: extentOf(files), generations };
+  const report = { generation: number, takenAt, datasets: datasets.length, total: totalsOf(files), generations };
   return { vault, generation, report };
 }
 

@@ -14,7 +14,7 @@ import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { formatTime, type Span } from '../../values/time.ts';
 import { findDamage } from '../verify.ts';
-import { bridgeGap } from './salvage-gap.ts';
+import { bridgeGap } from './log-gap.ts';
 
 type Amendment = NonNullable<DatasetChange['amend']>[number];
 

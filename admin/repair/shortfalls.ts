@@ -26,7 +26,7 @@ import type { Segment } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { formatTime, MIN_TIME, type Span } from '../../values/time.ts';
 
-type Finer = Rollup | 'raw';
+type RawOrRollup = Rollup | 'raw';
 
 interface Shortfall {
   /** Added to the rollup, these rows make up for it. */
@@ -40,7 +40,7 @@ interface Shortfall {
 export async function describeShortfalls(state: DatasetState, reader: SegmentReader): Promise<string[]> {
   const problems: string[] = [];
   for (const rollup of state.rollups) {
-    for (const finer of finerSources(state, rollup)) {
+    for (const finer of finerTiers(state, rollup)) {
       for await (const { description } of shortfalls(state, rollup, finer, reader)) {
         problems.push(`${description}; "weir verify --repair" puts them back`);
       }
@@ -56,7 +56,7 @@ export async function mendShortfalls(dataset: Dataset, reader: SegmentReader, no
   for (const rollup of rollups.toSorted((a, b) => TIER_WIDTH[a.tier] - TIER_WIDTH[b.tier])) {
     const doubtful: Span[] = [];
     // The finer tiers may just have been marked themselves.
-    for (const finer of finerSources(await dataset.snapshot(), rollup)) {
+    for (const finer of finerTiers(await dataset.snapshot(), rollup)) {
       let before = await dataset.snapshot();
       for await (const { rows, unproven, description } of shortfalls(before, rollup, finer, reader)) {
         await dataset.publish(draftSegments(rows, layoutOf(before, rollup.id)), (state, uploads) => {
@@ -83,7 +83,7 @@ export async function mendShortfalls(dataset: Dataset, reader: SegmentReader, no
 }
 
 /** Coarsest first, since that one is kept the longest. */
-function finerSources({ rollups }: DatasetState, rollup: Rollup): Finer[] {
+function finerTiers({ rollups }: DatasetState, rollup: Rollup): RawOrRollup[] {
   const contents = ({ by, metrics }: Rollup) => [by.toSorted(), metrics.toSorted()];
   const finer = rollups.filter(
     (other) => TIER_WIDTH[other.tier] < TIER_WIDTH[rollup.tier] && isDeepStrictEqual(contents(other), contents(rollup)),
@@ -94,7 +94,7 @@ function finerSources({ rollups }: DatasetState, rollup: Rollup): Finer[] {
 async function* shortfalls(
   state: DatasetState,
   rollup: Rollup,
-  finer: Finer,
+  finer: RawOrRollup,
   reader: SegmentReader,
 ): AsyncGenerator<Shortfall> {
   const width = TIER_WIDTH[rollup.tier];
@@ -139,7 +139,7 @@ async function* shortfalls(
 }
 
 /** A finer source's segments, the times at which the rollup must have all that they hold, and its buckets with gaps. */
-function evidenceOf(state: DatasetState, rollup: Rollup, finer: Finer) {
+function evidenceOf(state: DatasetState, rollup: Rollup, finer: RawOrRollup) {
   const everything = [completeSpan(state, rollup)];
   const partialOf = (whole: Span[]) => widen(subtract(everything, whole), TIER_WIDTH[rollup.tier]);
   if (finer === 'raw') {

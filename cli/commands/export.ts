@@ -1,5 +1,4 @@
-import { type ExportRequest, select } from '../../admin/export/request.ts';
-import { describeUnreadable } from '../../admin/export/unreadable.ts';
+import { describeUnreadable, type ExportOptions, planExport } from '../../admin/export.ts';
 import type { StoreFlags } from '../../config/load.ts';
 import { checkSuspects } from '../../elastic/lucene/strict.ts';
 import { describeZone } from '../../elastic/lucene/strict-values.ts';
@@ -16,7 +15,7 @@ import { chosenDataset, openRuntime } from '../open.ts';
 import { isStandardOutput, writeOutput } from '../output-file.ts';
 import { counted, warn } from '../terminal.ts';
 
-interface ExportFlags extends StoreFlags, Omit<ExportRequest, 'span' | 'isExpected'> {
+interface ExportFlags extends StoreFlags, Omit<ExportOptions, 'span' | 'isExpected'> {
   dataset?: string;
   output?: string;
   format?: ExportFormat;
@@ -35,7 +34,11 @@ export async function runExport(file: string | undefined, flags: ExportFlags): P
   const dataset = await chosenDataset(runtime, flags.dataset);
 
   await withPinnedSnapshots([dataset], 'export', async ([{ state }]) => {
-    const { warnings, suspects, ...selection } = select(state, { ...flags, span, isExpected: expectedIn(state) }, now);
+    const { warnings, suspects, ...selection } = planExport(
+      state,
+      { ...flags, span, isExpected: expectedIn(state) },
+      now,
+    );
     const { reader, engine, workers } = runtime;
     await checkSuspects(suspects, dataset, engine);
     const fields = Fields.of([state]);

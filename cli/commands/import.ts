@@ -2,10 +2,10 @@ import { chooseDataset, datasetSettings, listedPolicy } from '../../config/datas
 import type { StoreFlags } from '../../config/load.ts';
 import type { Policy } from '../../config/settings.ts';
 import { formatDuration, formatSize } from '../../config/units.ts';
-import { RETRY_BRIEFLY } from '../../pipeline/dataset-intake.ts';
 import { describeTally } from '../../pipeline/flow-warnings.ts';
-import { type ImportProgress, importFiles } from '../../pipeline/sources/file-import.ts';
-import { listInputs } from '../../pipeline/sources/inputs.ts';
+import { RETRY_BRIEFLY } from '../../pipeline/intake.ts';
+import { type ImportProgress, importFiles } from '../../pipeline/sources/files/import-files.ts';
+import { listInputs } from '../../pipeline/sources/files/import-inputs.ts';
 import { keepWithinDisk } from '../../rollups/maintain.ts';
 import {
   checkForFlows,

@@ -1,8 +1,8 @@
 import { datasetSettings, listedPolicy } from '../../config/datasets.ts';
 import type { StoreFlags } from '../../config/load.ts';
-import { RETRY_BRIEFLY } from '../../pipeline/dataset-intake.ts';
+import { RETRY_BRIEFLY } from '../../pipeline/intake.ts';
 import { compileRewrite } from '../../pipeline/processors/rewrite.ts';
-import { groupLetters, type Letter, type ReasonGroup } from '../../pipeline/rejects/list.ts';
+import { type DeadLetter, groupLetters, type ReasonGroup } from '../../pipeline/rejects/list.ts';
 import { replayLetters } from '../../pipeline/rejects/replay.ts';
 import { printable } from '../../values/text.ts';
 import { formatTime } from '../../values/time.ts';
@@ -84,6 +84,6 @@ function groupAsJson({ reason, count, first, last, examples }: ReasonGroup) {
   };
 }
 
-function excerpt({ bytes }: Letter, length: number): string {
+function excerpt({ bytes }: DeadLetter, length: number): string {
   return bytes.toString('utf8', 0, length).trimEnd() + (bytes.length > length ? '…' : '');
 }

@@ -2,7 +2,7 @@ import { datasetSettings } from '../../config/datasets.ts';
 import type { StoreFlags } from '../../config/load.ts';
 import { formatSize } from '../../config/units.ts';
 import { lookupFiles } from '../../pipeline/enrich/lookup-files.ts';
-import type { KafkaStatus } from '../../pipeline/kafka/source.ts';
+import type { KafkaStatus } from '../../pipeline/sources/kafka/kafka-source.ts';
 import { readSchemaFile } from '../../pipeline/syntax/avro/schema.ts';
 import { createLogger } from '../../runtime/logger.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
@@ -32,7 +32,7 @@ async function statusOf(runtime: Runtime, dataset: Dataset): Promise<DatasetStat
   const { kafka, avro } = datasetSettings(runtime.settings, dataset.name);
   let lag: KafkaStatus | null = null;
   if (kafka) {
-    const { measureLag } = await import('../../pipeline/kafka/lag.ts');
+    const { measureLag } = await import('../../pipeline/sources/kafka/lag.ts');
     lag = await measureLag(kafka, state.positions, createLogger('silent'));
   }
   const readings = await Promise.allSettled([

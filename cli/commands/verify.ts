@@ -1,7 +1,7 @@
 import { refuseUnfinishedRestore } from '../../admin/backup/restore.ts';
 import { salvage, salvageCatalog } from '../../admin/repair/salvage.ts';
 import { mendShortfalls } from '../../admin/repair/shortfalls.ts';
-import { type Verdict, verify } from '../../admin/verify.ts';
+import { type VerifyReport, verify } from '../../admin/verify.ts';
 import type { StoreFlags } from '../../config/load.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
@@ -22,7 +22,7 @@ export async function runVerify(flags: StoreFlags & { repair?: boolean }): Promi
 
   for (const dataset of await existingDatasets(runtime)) {
     const verdict = await verify(dataset, reader, engine).catch(
-      (error): Verdict => ({ files: 0, comparisons: 0, problems: [messageOf(error)] }),
+      (error): VerifyReport => ({ files: 0, comparisons: 0, problems: [messageOf(error)] }),
     );
     for (const problem of verdict.problems) print(`${dataset.name}: ${printable(problem)}`);
     const checked = `checked ${counted(verdict.files, 'segment')} and compared ${counted(verdict.comparisons, 'pair')} of tiers`;

@@ -1,4 +1,4 @@
-import type { StoreById } from '../../pipeline/store-batch.ts';
+import type { StoreById } from '../../pipeline/commit-batch.ts';
 import { type ByteStrings, rowScalars } from '../../storage/columns/column.ts';
 import { findColumn } from '../../storage/columns/table.ts';
 import { byteStringsOf } from '../../storage/columns/text-writer.ts';

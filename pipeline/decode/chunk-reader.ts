@@ -1,10 +1,10 @@
 import type { JsonObject } from '../../values/json.ts';
+import type { Chunk } from '../chunk.ts';
 import { type RecordFormat, Rejection } from '../formats/format.ts';
-import type { Chunk } from '../intake.ts';
-import { readRecordBatches } from '../kafka/record-batch.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';
 import { type AvroRecord, readAvro, readAvroMessage } from '../syntax/avro/records.ts';
 import { OPEN_BRACE, objectEnd, objectsIn, skipGap } from '../syntax/json/scan.ts';
+import { readRecordBatches } from '../syntax/kafka/record-batch.ts';
 import { isBinaryMessage, spansOfMessage } from '../syntax/message.ts';
 import { JSON_LINES, JSON_VALUES, MESSAGE, refused, type Syntax, type TableSyntax } from '../syntax/syntax.ts';
 import { TableRowReader } from '../syntax/table/row-reader.ts';

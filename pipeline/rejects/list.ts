@@ -7,7 +7,7 @@ import { type Field, TIME } from '../../storage/schema/field.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { DEAD_LETTER } from '../dead-letters.ts';
 
-export interface Letter {
+export interface DeadLetter {
   /** The id that the record gets when it is stored: its topic, partition and offset, or its file and line. */
   position: string;
   source: string;
@@ -23,7 +23,7 @@ export interface ReasonGroup {
   first: number;
   last: number;
   /** From the latest batches. */
-  examples: Letter[];
+  examples: DeadLetter[];
 }
 
 /** A dataset's dead letters by reason, the most frequent first. */
@@ -55,7 +55,7 @@ export function rejectedAt(table: Table, row: number): number {
   return Number(fieldValuesAt(table, TIME, row)[0]);
 }
 
-export function letterAt(table: Table, row: number): Letter {
+export function letterAt(table: Table, row: number): DeadLetter {
   return {
     position: recordId(table, row),
     source: textAt(table, DEAD_LETTER.source, row),

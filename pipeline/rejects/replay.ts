@@ -1,18 +1,24 @@
 import type { Policy } from '../../config/settings.ts';
+import { numberColumn } from '../../storage/columns/column.ts';
+import { type Table, withColumns } from '../../storage/columns/table.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { type DatasetState, layoutOf, segmentsOf } from '../../storage/datasets/state.ts';
 import { type IngestTally, sumTallies } from '../../storage/datasets/tally.ts';
+import { TIME } from '../../storage/schema/field.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
+import { draftSegments } from '../../storage/segments/writer.ts';
 import { isError } from '../../values/errors.ts';
-import { type Append, appendChange } from '../append.ts';
-import { chunkOfLetter } from '../dead-letters.ts';
+import { batchChange, commitBatch, type StoreById, type UploadedBatch } from '../commit-batch.ts';
+import { chunkOfLetter, DEAD_LETTER } from '../dead-letters.ts';
+import { decodeChunks } from '../decode/batch-decoder.ts';
 import { decodeContextOf } from '../decode/context.ts';
+import { type DecodedBatch, type DecodeRequest, decodeBatch } from '../decode/decode.ts';
 import type { RecordTransform } from '../decode/record-parser.ts';
-import { type StoreById, storeBatch } from '../store-batch.ts';
+import { openFormat } from '../formats/open-format.ts';
 import { type AvroSchemaLocations, withAvroSchemas } from '../syntax/avro/registry.ts';
-import { type RetryTask, retryLetters } from './retry.ts';
+import { rejectedAt, textAt } from './list.ts';
 
 export interface ReplayOptions {
   dataset: Dataset;
@@ -37,7 +43,7 @@ class Superseded extends Error {}
 export async function replayLetters(options: ReplayOptions): Promise<ReplayCounts> {
   const { dataset, dryRun, now } = options;
   const startedAt = now();
-  const retry = withAvroSchemas(options.avro, async (task: RetryTask) => retryLetters(task));
+  const retry = withAvroSchemas(options.avro, async (task: RetryRequest) => retryLetters(task));
   /** By file: how many of its letters are known to fail. */
   const failing = new Map<string, number>();
   const counts = { stored: 0, skipped: 0 };
@@ -50,7 +56,7 @@ export async function replayLetters(options: ReplayOptions): Promise<ReplayCount
     const rewrite = await options.rewriteOf?.(state);
     const { decoded, changed } = await retry({ ...context, chunks, layouts, letters, rewrite });
     if (changed && !dryRun) {
-      await storeBatch(options, decoded, (latest, uploads) => {
+      await commitBatch(options, decoded, (latest, uploads) => {
         for (const { file, rows } of uploads) failing.set(file, rows);
         return replayChange(latest, segment, { chunks, decoded, uploads, warnings, arrivedAt: now() });
       });
@@ -79,14 +85,50 @@ export async function replayLetters(options: ReplayOptions): Promise<ReplayCount
   }
 }
 
-function replayChange(state: DatasetState, segment: Segment, append: Append): DatasetChange {
+function replayChange(state: DatasetState, segment: Segment, append: UploadedBatch): DatasetChange {
   if (!state.segments.has(segment.file)) throw new Superseded();
   // Each letter has been counted as read and rejected once already.
   const outcomes = append.decoded.outcomes.map(({ tally, examples }) => ({
     tally: { ...tally, read: tally.read - 1, rejected: tally.rejected - 1 },
     examples,
   }));
-  const change = appendChange(state, { ...append, decoded: { ...append.decoded, outcomes } });
+  const change = batchChange(state, { ...append, decoded: { ...append.decoded, outcomes } });
   const add = change.add?.map((each) => (each.collection === 'raw' ? each : { ...each, arrivedAt: segment.arrivedAt }));
   return { ...change, add, retire: [segment.file] };
+}
+
+export interface RetryRequest extends DecodeRequest {
+  /** One for each chunk. */
+  letters: Table;
+  rewrite?: RecordTransform;
+}
+
+export interface RetryResult {
+  decoded: DecodedBatch;
+  /** False if each letter has failed just as it did before. */
+  changed: boolean;
+}
+
+/** Decodes dead letters again. Those that still fail keep their time, or replaying would keep them from expiring. */
+export function retryLetters(task: RetryRequest): RetryResult {
+  const { chunks, letters, input, formatOptions, now, fieldNames, layouts, rewrite } = task;
+  // The gap between a record's time and its message's says nothing about the source as it is now.
+  const decoded = { ...decodeBatch(task, rewrite), drifts: [] };
+  const originals = decoded.outcomes.flatMap(({ tally }, row) => Array<number>(tally.rejected).fill(row));
+  if (originals.length === 0) return { decoded, changed: true };
+
+  // A batch has its dead letters only as finished segments, and here their table is needed.
+  const { deadLetters } = decodeChunks(chunks, { format: openFormat(input, formatOptions), now, fieldNames, rewrite });
+  const times = Float64Array.from(originals, (row) => rejectedAt(letters, row));
+  const columns = deadLetters.columns.filter(({ name }) => name !== TIME.name);
+  const failing = withColumns({ ...deadLetters, columns }, numberColumn(TIME, times));
+  const drafts = [
+    ...decoded.drafts.filter(({ collection }) => collection !== 'rejects'),
+    ...draftSegments(failing, layouts.rejects),
+  ];
+  const reasonAt = (table: Table, row: number) => textAt(table, DEAD_LETTER.reason, row);
+  const changed = decoded.outcomes.some(
+    ({ tally }, row) => tally.read !== 1 || tally.rejected !== 1 || reasonAt(failing, row) !== reasonAt(letters, row),
+  );
+  return { decoded: { ...decoded, drafts }, changed };
 }

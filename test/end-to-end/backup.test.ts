@@ -2,7 +2,7 @@ import { mkdir, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { openStore } from '../../storage/stores/open-store.ts';
-import { groupOffsets, produce } from '../pipeline/kafka/harness.ts';
+import { groupOffsets, produce } from '../pipeline/sources/kafka/harness.ts';
 import { describeWith } from '../services/availability.ts';
 import { KAFKA_NEEDS, startKafka } from '../services/kafka.ts';
 import { BUCKET, S3_NEEDS, startS3 } from '../services/s3.ts';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { produce } from '../pipeline/kafka/harness.ts';
+import { produce } from '../pipeline/sources/kafka/harness.ts';
 import { describeWith } from '../services/availability.ts';
 import { KAFKA_NEEDS, startKafka } from '../services/kafka.ts';
 import { REDIS_NEEDS, startRedis } from '../services/redis.ts';

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { produce } from '../pipeline/kafka/harness.ts';
+import { produce } from '../pipeline/sources/kafka/harness.ts';
 import { describeWith } from '../services/availability.ts';
 import { KAFKA_NEEDS, startKafka } from '../services/kafka.ts';
 import { eventually, openWorkspace, recentFlows } from '../support/weir.ts';

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { produce } from '../pipeline/kafka/harness.ts';
+import { produce } from '../pipeline/sources/kafka/harness.ts';
 import { describeWith } from '../services/availability.ts';
 import { KAFKA_NEEDS, startKafka } from '../services/kafka.ts';
 import { eventually, expectInEveryTier, openWorkspace, recentFlows, sample } from '../support/weir.ts';

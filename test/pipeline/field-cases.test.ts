@@ -1,13 +1,13 @@
 // Things that real collectors and exporters do.
 import { expect, test } from 'vitest';
-import { openIntake } from '../../pipeline/dataset-intake.ts';
+import { openIntake } from '../../pipeline/intake.ts';
 import { Metrics } from '../../runtime/metrics.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { recordId, recordSource } from '../../storage/records/record.ts';
 import { DAY, formatTime, HOUR } from '../../values/time.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 import { kafkaChunk } from './decode/decoding.ts';
-import { BASE_TIME } from './kafka/batches.ts';
+import { BASE_TIME } from './sources/kafka/batches.ts';
 import { statusOf, storedRecords } from './stored.ts';
 
 async function worldOf(records, options = {}) {

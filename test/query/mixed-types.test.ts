@@ -1,6 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { select } from '../../admin/export/request.ts';
-import { describeUnreadable } from '../../admin/export/unreadable.ts';
+import { describeUnreadable, planExport } from '../../admin/export.ts';
 import { defaultDataset } from '../../config/defaults.ts';
 import { shownMapping } from '../../documents/indices/mappings.ts';
 import { ALL_TIME } from '../../query/tiers/spans.ts';
@@ -35,7 +34,7 @@ const found = async (world, body) => (await world.search(body)).hits.hits.map(({
 const matching = (world, query) => found(world, { query: { query_string: { query } }, sort: ['_doc'] });
 async function exportWarnings(world, request) {
   const state = await world.dataset.snapshot();
-  return describeUnreadable('flows', select(state, { span: ALL_TIME, ...request }, START), state, world.tasks);
+  return describeUnreadable('flows', planExport(state, { span: ALL_TIME, ...request }, START), state, world.tasks);
 }
 async function aggregated(world, type, options = {}, parameters = {}) {
   const { aggregations, weir } = await world.search(

@@ -6,7 +6,7 @@ import { endTask } from '../../documents/tasks/end-task.ts';
 import { TaskRegistry } from '../../documents/tasks/registry.ts';
 import { runSlice } from '../../documents/tasks/run-slice.ts';
 import { TaskManager } from '../../documents/tasks/task-manager.ts';
-import { openIntake } from '../../pipeline/dataset-intake.ts';
+import { openIntake } from '../../pipeline/intake.ts';
 import { JSON_LINES } from '../../pipeline/syntax/syntax.ts';
 import { DAY, floorTo, HOUR } from '../../values/time.ts';
 import { diceFor } from '../support/dice.ts';

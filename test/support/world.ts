@@ -1,7 +1,7 @@
 import { verify } from '../../admin/verify.ts';
 import { completeViews, DEFAULT_TIER_RETENTION, defaultDataset, defaultSettings } from '../../config/defaults.ts';
 import { compileSearch } from '../../elastic/request.ts';
-import { RequestSource } from '../../pipeline/sources/request-source.ts';
+import { HttpSource } from '../../pipeline/sources/http/http-source.ts';
 import { dueJobs, runJob } from '../../rollups/maintain.ts';
 import { Runtime } from '../../runtime/runtime.ts';
 import { inlineWorkers } from '../../runtime/threads/calls.ts';
@@ -45,7 +45,7 @@ export async function openWorld({
   const runtime = new Runtime(defaultSettings(), { catalog, now, workers, onJobNotice });
   const { engine, records, jobContext } = runtime;
   const intakeOptions = runtime.intake(dataset, { attempts: 5, firstDelay: 0, maxDelay: 0 });
-  const requests = new RequestSource(intakeOptions);
+  const requests = new HttpSource(intakeOptions);
 
   return {
     ...{ runtime, records, store, clock, catalog, dataset, reader, tasks, engine, notices, jobContext, intakeOptions },

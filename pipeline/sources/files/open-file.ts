@@ -15,14 +15,14 @@ export class Overwritten extends UnreadableInput {
 }
 
 /** Reads a file from its start each time. */
-export interface Content {
+export interface FileContent {
   /** The lines of a Parquet or Arrow file are made from its rows, and only they depend on the spelling. */
   (spelling?: RowSpelling): Promise<ReadBytes>;
   isColumnar?: boolean;
 }
 
 /** One file, which stays the same one if it is renamed meanwhile. */
-export async function withFile<Result>(path: string, use: (content: Content) => Promise<Result>): Promise<Result> {
+export async function withFile<Result>(path: string, use: (content: FileContent) => Promise<Result>): Promise<Result> {
   const file = await open(path);
   try {
     const columnar = await openColumnar(file);

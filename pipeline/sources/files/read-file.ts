@@ -1,16 +1,15 @@
+import { randomBytes } from 'node:crypto';
 import type { FileFingerprint, PositionAdvance } from '../../../storage/log/position.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
-import type { LinesChunk } from '../../intake.ts';
+import type { LinesChunk } from '../../chunk.ts';
 import type { Piece, PieceReaderOptions } from '../../syntax/piece-reader.ts';
 import { PieceReader } from '../../syntax/piece-reader.ts';
 import { refused } from '../../syntax/syntax.ts';
-import type { FilePosition, Ledger } from './ledger.ts';
-import { Gauge, readOpening } from './marks.ts';
+import type { FilePosition, KnownFileIndex } from './known-files.ts';
 import { nameTimeToUtc, timeInName } from './name-time.ts';
-import type { Content } from './open-file.ts';
-import { storedInOtherSpelling } from './other-spellings.ts';
-import { earlierMarks, recognise, storedPart } from './recognise.ts';
-import { newIdentity, streamOfFile } from './stream-name.ts';
+import type { FileContent } from './open-file.ts';
+import { ChecksumReader, readOpening } from './prefix-checksums.ts';
+import { earlierPrefixes, recognise, storedInOtherSpelling, storedPart } from './recognise.ts';
 
 const TOO_LATE_TO_COMPLETE = refused(
   'bad-row',
@@ -35,7 +34,7 @@ export interface FileToRead {
   again?: boolean;
 }
 
-export interface FileReading {
+export interface FileReadResult {
   /** Of its position, if it has one. */
   key?: string;
   /** How much of it was stored before this reading. */
@@ -44,10 +43,10 @@ export interface FileReading {
   whole: boolean;
 }
 
-export interface ReadingContext extends Pick<PieceReaderOptions, 'limits' | 'buffers' | 'avro' | 'forDocuments'> {
+export interface FileReadContext extends Pick<PieceReaderOptions, 'limits' | 'buffers' | 'avro' | 'forDocuments'> {
   source: string;
   zone: TimeZone;
-  ledger: Ledger;
+  ledger: KnownFileIndex;
   now(): number;
   /** Whether raw data is sure to hold still what was stored at that time. */
   isInRaw(storedAt: number): boolean;
@@ -61,9 +60,9 @@ export function chunkOfPiece({ end: _end, checksum: _checksum, ...piece }: Piece
 /** Hands over what is not stored of a file yet, in chunks that each move its position. */
 export async function readFile(
   { name, writer, hasChanged, again }: FileToRead,
-  opened: Content,
-  { source, zone, ledger, now, isInRaw, add, ...pieceOptions }: ReadingContext,
-): Promise<FileReading> {
+  opened: FileContent,
+  { source, zone, ledger, now, isInRaw, add, ...pieceOptions }: FileReadContext,
+): Promise<FileReadResult> {
   const spelling = zone.zone.name;
   const content = () => opened(spelling);
   const opening = await readOpening(await content());
@@ -79,12 +78,12 @@ export async function readFile(
   const key = known?.key ?? ledger.newKey(name, opening);
   const identity = known?.position.identity ?? newIdentity();
   const stream = streamOfFile(name, identity);
-  const earlier = known ? earlierMarks(known.position, name) : [];
+  const earlier = known ? earlierPrefixes(known.position, name) : [];
   const time = timeInName(name);
   const sentAt = time && nameTimeToUtc(time, zone);
 
   const recognisedBy = known ? [...opening, storedPart(known.position)] : opening;
-  const gauge = new Gauge(await content(), recognisedBy);
+  const gauge = new ChecksumReader(await content(), recognisedBy);
   let position = known?.position ?? null;
   const earlierRow = position?.file.openRow;
   const pieces = new PieceReader(gauge.read, {
@@ -109,9 +108,21 @@ export async function readFile(
     const to: FilePosition = { generation: 0, identity, next: end, file };
     const advance: PositionAdvance = { key, from: position, to };
     position = to;
-    ledger.note({ key, position });
+    ledger.add({ key, position });
     await add({ ...chunk, sentAt, advance });
   }
   gauge.confirm(recognisedBy);
   return { key: position ? key : undefined, before, whole: (position?.next ?? 0) === gauge.length };
+}
+
+const MAX_NAME_LENGTH = 255;
+
+/** Tells apart the files that have had one name. */
+export function newIdentity(): string {
+  return randomBytes(6).toString('hex');
+}
+
+/** What the ids of a file's records start with. Only ASCII that needs no escaping in a URL is kept of the name. */
+export function streamOfFile(name: string, identity: string): string {
+  return `file:${name.replace(/[^\w.~-]/gu, '_').slice(-MAX_NAME_LENGTH)}:${identity}`;
 }

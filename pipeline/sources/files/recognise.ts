@@ -1,7 +1,11 @@
 import type { PrefixChecksum } from '../../../storage/log/position.ts';
-import type { ReadBytes } from '../../syntax/content/read-bytes.ts';
-import type { FilePosition, KnownFile } from './ledger.ts';
-import { Gauge } from './marks.ts';
+import type { RowSpelling } from '../../syntax/columnar/open-columnar.ts';
+import { type ReadBytes, readPart } from '../../syntax/content/read-bytes.ts';
+import { UnreadableInput } from '../../syntax/syntax.ts';
+import { LINE_FEED } from '../../syntax/text.ts';
+import type { FilePosition, KnownFile, KnownFileIndex } from './known-files.ts';
+import type { FileContent } from './open-file.ts';
+import { ChecksumReader, readOpening } from './prefix-checksums.ts';
 
 const EARLIER_MARKS_KEPT = 16;
 
@@ -22,8 +26,8 @@ export function storedPart({ next, file }: FilePosition): PrefixChecksum {
 export async function recognise(content: ReadBytes, candidates: readonly KnownFile[]): Promise<Recognition> {
   if (candidates.length === 0) return { isRepeat: false, mayBePartOfKnown: false };
   const marksOf = ({ position }: KnownFile) => [storedPart(position), ...position.file.earlier];
-  const gauge = new Gauge(content, candidates.flatMap(marksOf));
-  await gauge.passMarks();
+  const gauge = new ChecksumReader(content, candidates.flatMap(marksOf));
+  await gauge.readPastPrefixes();
 
   const isAll = (mark: PrefixChecksum) => gauge.ended && mark[0] === gauge.length && gauge.has(mark);
   const repeated = candidates.find((known) => marksOf(known).some(isAll));
@@ -39,8 +43,51 @@ export async function recognise(content: ReadBytes, candidates: readonly KnownFi
  * The earlier marks of a file that goes on under this name. If the name is new, the old one may stay as it is for
  * good, so that mark joins the oldest at the front. Marks are dropped from the middle.
  */
-export function earlierMarks(position: FilePosition, name: string): PrefixChecksum[] {
+export function earlierPrefixes(position: FilePosition, name: string): PrefixChecksum[] {
   const { earlier, name: lastName } = position.file;
   const marks = name === lastName ? [...earlier, storedPart(position)] : [storedPart(position), ...earlier];
   return marks.length > EARLIER_MARKS_KEPT ? marks.toSpliced(EARLIER_MARKS_KEPT / 2, 1) : marks;
+}
+
+/** `end` is where the stored rows end, in the spelling in which the file is being read. */
+type Stored = { isRepeat: true; key: string; end?: undefined } | { isRepeat: false; end: number };
+
+/**
+ * A Parquet or Arrow file is known by lines that depend on the time zone, and that Weir once spelt differently. This
+ * finds the rows that were stored as other lines than they give now, so that they are not stored again.
+ */
+export async function storedInOtherSpelling(
+  name: string,
+  content: FileContent,
+  current: RowSpelling,
+  ledger: KnownFileIndex,
+): Promise<Stored | undefined> {
+  let rows = 0;
+  for (const spelling of [...ledger.spellings].filter((each) => each !== current)) {
+    try {
+      const candidates = ledger.candidates(name, await readOpening(await content(spelling)));
+      const { known, isRepeat } = await recognise(await content(spelling), candidates);
+      if (!known) continue;
+      if (isRepeat) return { isRepeat, key: known.key };
+      const stored = await passLines(await content(spelling), (_lines, end) => end >= known.position.next);
+      rows = Math.max(rows, stored.lines);
+    } catch (error) {
+      // What could not be read that way was not stored that way.
+      if (!(error instanceof UnreadableInput)) throw error;
+    }
+  }
+  if (rows === 0) return undefined;
+  return { isRepeat: false, end: (await passLines(await content(current), (lines) => lines >= rows)).end };
+}
+
+/** Counts lines, and their bytes, until there are enough. */
+async function passLines(read: ReadBytes, areEnough: (lines: number, end: number) => boolean) {
+  let [lines, start] = [0, 0];
+  for (let part = await readPart(read); part; part = await readPart(read)) {
+    for (let at = part.indexOf(LINE_FEED); at >= 0; at = part.indexOf(LINE_FEED, at + 1)) {
+      if (areEnough(++lines, start + at + 1)) return { lines, end: start + at + 1 };
+    }
+    start += part.length;
+  }
+  return { lines, end: start };
 }

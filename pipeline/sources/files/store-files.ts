@@ -2,14 +2,17 @@ import type { DatasetState } from '../../../storage/datasets/state.ts';
 import { isError } from '../../../values/errors.ts';
 import { MIN_TIME } from '../../../values/time.ts';
 import { TimeZone } from '../../../values/time-zone.ts';
-import type { Chunk } from '../../intake.ts';
-import { type CommitListener, deliver, type FileOptions } from './delivery.ts';
-import { Ledger } from './ledger.ts';
+import type { BufferPool } from '../../buffer-pool.ts';
+import type { Chunk } from '../../chunk.ts';
+import type { DecodedBatch } from '../../decode/decode.ts';
+import { type IntakeOptions, openIntake } from '../../intake.ts';
+import type { PieceReaderOptions } from '../../syntax/piece-reader.ts';
+import { KnownFileIndex } from './known-files.ts';
 import { withFile } from './open-file.ts';
-import { type FileReading, type FileToRead, readFile } from './read-file.ts';
+import { type FileReadResult, type FileToRead, readFile } from './read-file.ts';
 
 /** `took` is the time that went by before anything new was found, which grows with the part that is stored. */
-export type FileOutcome = (FileReading | { error: unknown }) & { took: number };
+export type FileOutcome = (FileReadResult | { error: unknown }) & { took: number };
 
 export interface FileListeners {
   committed?: CommitListener;
@@ -23,7 +26,7 @@ export interface FileListeners {
  */
 export async function storeFiles(
   files: readonly FileToRead[],
-  options: FileOptions,
+  options: FileIntakeOptions,
   listeners: FileListeners = {},
 ): Promise<FileOutcome[]> {
   const { dataset, source, limits, buffers, avro, now } = options;
@@ -38,7 +41,7 @@ export async function storeFiles(
       ...{ source, limits, buffers, avro, now },
       zone: TimeZone.named(timezone),
       forDocuments: format === 'json',
-      ledger: new Ledger(state.positions),
+      ledger: new KnownFileIndex(state.positions),
       isInRaw: (storedAt: number) => isInRaw(state, now() - storedAt),
     };
     const committed: CommitListener = (chunks, batch) => {
@@ -48,7 +51,7 @@ export async function storeFiles(
       }
       listeners.committed?.(chunks, batch);
     };
-    await deliver(options, committed, async (add, stopped) => {
+    await commitChunks(options, committed, async (add, stopped) => {
       for (let index = outcomes.length; index < files.length; index++) {
         const file = { ...files[index], again: files[index].again && !begun.has(index) };
         const startedAt = now();
@@ -86,4 +89,47 @@ export async function storeFiles(
 function isInRaw({ rawCompleteFrom, rawGaps, policy: { retention } }: DatasetState, age: number): boolean {
   if (rawGaps?.length) return false;
   return rawCompleteFrom === MIN_TIME || (age < retention.grace && retention.maxDisk === null);
+}
+
+export interface FileIntakeOptions extends IntakeOptions, Pick<PieceReaderOptions, 'avro'> {
+  /** What the records are counted under. */
+  source: string;
+  buffers: BufferPool;
+  /** Ends the work early. What is not committed is dropped, for the files still have it. */
+  signal?: AbortSignal;
+}
+
+export type CommitListener = (chunks: readonly Chunk[], batch: DecodedBatch) => void;
+
+/**
+ * Commits in order all that `produce` adds. After a batch has failed nothing more is committed: `add` then throws,
+ * `stopped` is aborted, and the failure is thrown in the end.
+ */
+export async function commitChunks(
+  options: FileIntakeOptions,
+  committed: CommitListener,
+  produce: (add: (chunk: Chunk) => Promise<void>, stopped: AbortSignal) => Promise<void>,
+): Promise<void> {
+  const stop = new AbortController();
+  const intake = openIntake(options, {
+    committed(chunks, batch) {
+      for (const { bytes } of chunks) options.buffers.giveBack(bytes);
+      committed(chunks, batch);
+    },
+    failed: (_chunks, error) => stop.abort(error),
+  });
+  stop.signal.addEventListener('abort', () => void intake.abort());
+  const interrupt = () => stop.abort(options.signal?.reason);
+  options.signal?.throwIfAborted();
+  options.signal?.addEventListener('abort', interrupt);
+  try {
+    await produce(async (chunk) => {
+      await intake.add(chunk);
+      stop.signal.throwIfAborted();
+    }, stop.signal);
+  } finally {
+    await intake.flush();
+    options.signal?.removeEventListener('abort', interrupt);
+  }
+  stop.signal.throwIfAborted();
 }

@@ -4,14 +4,11 @@ import type { Logger } from 'pino';
 import { messageOf } from '../../../values/errors.ts';
 import { HOUR, MINUTE, SECOND } from '../../../values/time.ts';
 import { BufferPool } from '../../buffer-pool.ts';
-import type { FileOptions } from '../files/delivery.ts';
-import { forgetFiles, holdFiles } from '../files/forget.ts';
-import { knownFiles } from '../files/ledger.ts';
+import { forgetFiles, holdFiles, knownFiles } from '../files/known-files.ts';
 import { describeFileError } from '../files/open-file.ts';
+import type { FileIntakeOptions } from '../files/store-files.ts';
 import { storeFiles } from '../files/store-files.ts';
-import { moveFile, removeFile } from './finish.ts';
-import { listFolder, statusOf } from './folder.ts';
-import { ProblemLog } from './problems.ts';
+import { listFolder, moveFile, removeFile, statusOf } from './folder.ts';
 import { WatchedFile } from './watched-file.ts';
 
 const POLL_INTERVAL = SECOND;
@@ -24,7 +21,7 @@ const BOOKKEEPING_INTERVAL = MINUTE;
 /** A dataset keeps few notices, and those of a folder must not crowd out the others. */
 const NOTICE_INTERVAL = HOUR;
 
-export interface WatchOptions extends Omit<FileOptions, 'source' | 'buffers' | 'signal'> {
+export interface WatchOptions extends Omit<FileIntakeOptions, 'source' | 'buffers' | 'signal'> {
   folder: string;
   pattern: string;
   finishedAfter: number;
@@ -146,7 +143,7 @@ export class FolderWatcher {
     const startedAt = now();
     const due = [...this.#files.values()]
       .flatMap((file) => {
-        const reading = file.dueReading(startedAt);
+        const reading = file.dueRead(startedAt);
         return reading ? { file, reading } : [];
       })
       .sort((a, b) => b.file.unchangedFor(startedAt) - a.file.unchangedFor(startedAt));
@@ -155,7 +152,7 @@ export class FolderWatcher {
       due.map(({ reading }) => reading),
       { ...this.#options, source: 'watch', buffers: new BufferPool(), signal: this.#stop.signal },
     );
-    for (const [index, { file, reading }] of due.entries()) file.noteReading(reading, outcomes[index], now());
+    for (const [index, { file, reading }] of due.entries()) file.recordRead(reading, outcomes[index], now());
   }
 
   async #finish(): Promise<void> {
@@ -182,8 +179,45 @@ export class FolderWatcher {
       if (key === undefined) strangers.add(name);
       else stamps.set(key, stamps.get(key) ?? (isStored ? stamp : undefined));
     }
-    await dataset.commit((state) => holdFiles(state, { folder, stamps, strangers }, now()));
+    await dataset.commit((state) => holdFiles(state, { folder, stamps, unrecognised: strangers }, now()));
     await dataset.commit((state) => forgetFiles(state, now()));
     this.#bookedAt = now();
   }
+}
+
+const LOG_INTERVAL = MINUTE;
+const REMINDER_INTERVAL = 60 * MINUTE;
+const SHOWN = 5;
+
+/** Tells of what is wrong in a folder without flooding the log, be it one file all day or a thousand at once. */
+export class ProblemLog {
+  readonly #logger: Pick<Logger, 'warn'>;
+  #told = new Set<string>();
+  #toldAt = -Infinity;
+  #current: readonly string[] = [];
+
+  constructor(logger: Pick<Logger, 'warn'>) {
+    this.#logger = logger;
+  }
+
+  /** Takes all the problems that there are now. */
+  update(problems: readonly string[], now: number): void {
+    this.#current = problems;
+    if (now - this.#toldAt >= REMINDER_INTERVAL) this.#told.clear();
+    const untold = problems.filter((problem) => !this.#told.has(problem));
+    // The first few are told at once, and any more have to wait their turn.
+    if (untold.length === 0 || (this.#told.size >= SHOWN && now - this.#toldAt < LOG_INTERVAL)) return;
+    for (const message of summarise(untold)) this.#logger.warn(message);
+    this.#told = new Set([...this.#told].slice(-SHOWN).concat(problems));
+    this.#toldAt = now;
+  }
+
+  summary(): string[] {
+    return summarise(this.#current);
+  }
+}
+
+function summarise(problems: readonly string[]): string[] {
+  const more = problems.length - SHOWN;
+  return more > 0 ? [...problems.slice(0, SHOWN), `${more} more watched files have problems`] : [...problems];
 }

@@ -1,10 +1,11 @@
 import type { Stats } from 'node:fs';
-import { lstat, readdir } from 'node:fs/promises';
-import { join } from 'node:path';
+import { constants } from 'node:fs';
+import { copyFile, link, lstat, mkdir, open, readdir, realpath, unlink } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import { matchesName } from '../../../values/wildcard.ts';
 import { codeOf } from '../files/open-file.ts';
 
-export interface Selection {
+export interface FolderPattern {
   folder: string;
   /** Which names to read; `*` stands for any text. */
   pattern: string;
@@ -12,15 +13,15 @@ export interface Selection {
   excluded: readonly string[];
 }
 
-export interface Listing {
+export interface FolderListing {
   paths: string[];
   /** The folders that could not be listed, each with its error. */
   failures: Map<string, unknown>;
 }
 
 /** The files in a folder and below. Links are left out: pmacct's `print_latest_file` is one to a file that is there. */
-export async function listFolder({ folder, pattern, excluded }: Selection): Promise<Listing> {
-  const listing: Listing = { paths: [], failures: new Map() };
+export async function listFolder({ folder, pattern, excluded }: FolderPattern): Promise<FolderListing> {
+  const listing: FolderListing = { paths: [], failures: new Map() };
   const folders = [folder];
   for (const current of folders) {
     const entries = await readdir(current, { withFileTypes: true }).catch((error: unknown) => {
@@ -53,4 +54,58 @@ export function statusOf(path: string): Promise<Stats | undefined> {
     if (codeOf(error) !== 'ENOENT') throw error;
     return undefined;
   });
+}
+
+/** Removes a file unless it has changed since it had this stamp. */
+export async function removeFile(path: string, stamp: string): Promise<void> {
+  if (await hasStamp(path, stamp)) await unlink(path);
+}
+
+/** Moves a file unless it has changed. If the destination is taken, `.1`, `.2` and so on are added to its name. */
+export async function moveFile(path: string, stamp: string, destination: string): Promise<void> {
+  const before = await statusOf(path);
+  if (!before || stampOf(before) !== stamp) return;
+  await mkdir(dirname(destination), { recursive: true });
+  const [from, to] = await Promise.all([path, destination].map((each) => realpath(dirname(each))));
+  if (from === to) throw new Error('move_to is the folder that it is in; name another');
+  let target = destination;
+  for (let number = 1; !(await duplicate(path, target)); number++) target = `${destination}.${number}`;
+  try {
+    await sync(dirname(target));
+    // Not by the stamp, which a new link changes.
+    const after = await statusOf(path);
+    if (after && (after.ino !== before.ino || after.size !== before.size || after.mtimeMs !== before.mtimeMs)) {
+      await unlink(target);
+    } else {
+      await unlink(path);
+    }
+  } catch (error) {
+    // If it is gone, another process has moved it, and may count on this link.
+    if (codeOf(error) === 'ENOENT') return;
+    await unlink(target);
+    throw error;
+  }
+}
+
+/** False if the name is another file's. Unlike `rename`, neither way can overwrite. */
+async function duplicate(path: string, target: string): Promise<boolean> {
+  try {
+    await link(path, target).catch(async (error: unknown) => {
+      if (codeOf(error) === 'EEXIST') throw error;
+      // Another file system, or one that refuses links to other users' files.
+      await copyFile(path, target, constants.COPYFILE_EXCL);
+      await sync(target);
+    });
+    return true;
+  } catch (error) {
+    if (codeOf(error) !== 'EEXIST') throw error;
+    // A move that was interrupted has left the file under both names.
+    const [source, existing] = await Promise.all([statusOf(path), statusOf(target)]);
+    return source !== undefined && source.ino === existing?.ino && source.dev === existing.dev;
+  }
+}
+
+async function sync(path: string): Promise<void> {
+  const handle = await open(path);
+  await handle.sync().finally(() => handle.close());
 }

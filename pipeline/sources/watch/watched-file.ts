@@ -66,14 +66,14 @@ export class WatchedFile {
   }
 
   /** How to read it, if it is time to: after each change, and once more when its writer has gone quiet. */
-  dueReading(now: number): FileToRead | undefined {
+  dueRead(now: number): FileToRead | undefined {
     const writer = this.unchangedFor(now) >= Math.min(QUIET_AFTER, this.#finishedAfter) ? 'quiet' : 'active';
     if (writer === this.#readAs || now < this.#notBefore) return undefined;
     const { path, name, stamp } = this;
     return { path, name, writer, hasChanged: async () => !(await hasStamp(path, stamp)) };
   }
 
-  noteReading({ writer }: FileToRead, outcome: FileOutcome, now: number): void {
+  recordRead({ writer }: FileToRead, outcome: FileOutcome, now: number): void {
     this.#readAs = writer;
     this.#notBefore = outcome.took > FREE_CHECK ? now + REST_PER_CHECK * outcome.took : 0;
     this.#whole = !('error' in outcome) && outcome.whole;

@@ -1,5 +1,5 @@
 import { constants, crc32, inflateRawSync } from 'node:zlib';
-import { type Expand, expandedSizeBound, loadCodec } from '../../kafka/codecs.ts';
+import { type Expand, expandedSizeBound, loadCodec } from '../kafka/codecs.ts';
 import { asBuffer } from '../text.ts';
 
 /** Writers start a new block after some tens of kilobytes. */

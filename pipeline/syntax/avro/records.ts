@@ -1,7 +1,7 @@
 import { messageOf } from '../../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../../values/json.ts';
+import type { AvroSchemas } from '../../chunk.ts';
 import { Rejection } from '../../formats/format.ts';
-import type { AvroSchemas } from '../../intake.ts';
 import type { AvroSyntax, Syntax } from '../syntax.ts';
 import { expandBlock } from './blocks.ts';
 import { AvroCursor } from './cursor.ts';

@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../../values/errors.ts';
 import { MINUTE, SECOND } from '../../../values/time.ts';
-import type { Chunk } from '../../intake.ts';
-import { readRecordBatches } from '../../kafka/record-batch.ts';
+import type { Chunk } from '../../chunk.ts';
+import { readRecordBatches } from '../kafka/record-batch.ts';
 import { asBuffer } from '../text.ts';
 import { schemaIdOf } from './records.ts';
 import { readSchemaFile } from './schema.ts';

@@ -1,4 +1,4 @@
-import { select } from '../../../admin/export/request.ts';
+import { planExport } from '../../../admin/export.ts';
 import { withFile } from '../../../pipeline/sources/files/open-file.ts';
 import { readPart } from '../../../pipeline/syntax/content/read-bytes.ts';
 import { exportRows } from '../../../query/export-rows.ts';
@@ -7,7 +7,7 @@ import { parseJson } from '../../../values/json.ts';
 
 export async function exported(world, format, request = {}) {
   const state = await world.dataset.snapshot();
-  const { warnings, ...selection } = select(state, { span: ALL_TIME, ...request }, world.clock.now);
+  const { warnings, ...selection } = planExport(state, { span: ALL_TIME, ...request }, world.clock.now);
   const task = { ...selection, dataset: 'flows', format, fields: request.fields, knownFields: state.fields };
   const parts = [];
   for await (const part of await exportRows(task, world.reader)) parts.push(part);

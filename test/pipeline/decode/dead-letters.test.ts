@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { MAX_FIELDS, MAX_NAME_LENGTH, MAX_RECORD_BYTES } from '../../../pipeline/limits.ts';
 import { recordId } from '../../../storage/records/record.ts';
-import { flipBit } from '../kafka/batches.ts';
+import { flipBit } from '../sources/kafka/batches.ts';
 import { decode, kafkaChunk, linesChunk, sourcesOf } from './decoding.ts';
 
 const GOOD = '{"bytes": 1}';

@@ -1,7 +1,7 @@
 import { decodeChunks } from '../../../pipeline/decode/batch-decoder.ts';
 import { openFormat } from '../../../pipeline/formats/open-format.ts';
 import { recordSource } from '../../../storage/records/record.ts';
-import { encodeBatch } from '../kafka/batches.ts';
+import { encodeBatch } from '../sources/kafka/batches.ts';
 
 export const NOW = Date.parse('2026-03-27T12:00:00Z');
 

@@ -7,7 +7,7 @@ import { formatTime } from '../../../values/time.ts';
 import { forAll } from '../../storage/property.ts';
 import { storeTable } from '../../storage/tables.ts';
 import { MemoryStore } from '../../support/memory-store.ts';
-import { BASE_TIME } from '../kafka/batches.ts';
+import { BASE_TIME } from '../sources/kafka/batches.ts';
 import { decode, kafkaChunk, linesChunk, NOW, sourcesOf } from './decoding.ts';
 
 /** Stores the lines in a segment, and returns the records that come back without the time that they were given. */

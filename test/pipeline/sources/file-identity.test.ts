@@ -2,7 +2,7 @@ import { renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { FILES_REMEMBERED } from '../../../pipeline/sources/files/forget.ts';
+import { FILES_REMEMBERED } from '../../../pipeline/sources/files/known-files.ts';
 import { Overwritten, withFile } from '../../../pipeline/sources/files/open-file.ts';
 import { readUpTo } from '../../../pipeline/syntax/content/read-bytes.ts';
 import { DAY } from '../../../values/time.ts';

@@ -1,8 +1,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { expect, test } from 'vitest';
-import { importFiles } from '../../../pipeline/sources/file-import.ts';
-import { listInputs } from '../../../pipeline/sources/inputs.ts';
+import { importFiles } from '../../../pipeline/sources/files/import-files.ts';
+import { listInputs } from '../../../pipeline/sources/files/import-inputs.ts';
 import { segmentsOf } from '../../../storage/datasets/state.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';
 import { scratchFolder } from '../../storage/scratch.ts';

@@ -1,7 +1,7 @@
 import { appendFileSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { importFiles } from '../../../pipeline/sources/file-import.ts';
-import { listInputs } from '../../../pipeline/sources/inputs.ts';
+import { importFiles } from '../../../pipeline/sources/files/import-files.ts';
+import { listInputs } from '../../../pipeline/sources/files/import-inputs.ts';
 import { FolderWatcher } from '../../../pipeline/sources/watch/folder-watcher.ts';
 import { HOUR } from '../../../values/time.ts';
 import { scratchFolder } from '../../storage/scratch.ts';

@@ -15,7 +15,7 @@ import '../../../storage/segments/zstd.ts';
 import { forAll } from '../../storage/property.ts';
 import { scratchFolder } from '../../storage/scratch.ts';
 import { decode, kafkaChunk } from '../decode/decoding.ts';
-import { BASE_TIME } from '../kafka/batches.ts';
+import { BASE_TIME } from '../sources/kafka/batches.ts';
 import { outcomeOf, piecesOf, readFile, readRequest } from './reading.ts';
 
 const SCHEMA = {

@@ -1,0 +1,126 @@
+import { compileStrict, type IsExpectedField } from '../elastic/lucene/strict.ts';
+import type { SuspectValue } from '../elastic/lucene/strict-values.ts';
+import type { QueryWorker } from '../query/engine.ts';
+import type { ExportSelection } from '../query/export-rows.ts';
+import { ALL, allOf } from '../query/filter/logic.ts';
+import { describeLeftOutOfScans } from '../query/mixed/left-out.ts';
+import type { Filter, Metric, Tier } from '../query/plan.ts';
+import { completeSpan, partlyRolledUp } from '../query/tiers/cover.ts';
+import { missingFields, needsOf } from '../query/tiers/needs.ts';
+import { describePartlyRolledUp, type Scan } from '../query/tiers/planner.ts';
+import { ALL_TIME, overlaps, widen, within } from '../query/tiers/spans.ts';
+import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
+import { type DatasetState, isFoldedInto, segmentsOf } from '../storage/datasets/state.ts';
+import { rollupColumnNames } from '../storage/export/output-columns.ts';
+import { Fields } from '../storage/schema/fields.ts';
+import { Mapping } from '../storage/schema/mapping.ts';
+import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../values/time.ts';
+
+export interface ExportOptions {
+  /** Raw data, unless there is a view. */
+  tier?: Tier;
+  view?: string;
+  span: Span;
+  /** A Lucene query. */
+  where?: string;
+  isExpected?: IsExpectedField;
+  fields?: string[];
+}
+
+export function planExport(
+  state: DatasetState,
+  request: ExportOptions,
+  now: number,
+): ExportSelection & { warnings: string[]; suspects: SuspectValue[] } {
+  const context = { fields: Fields.of([state]), now };
+  const {
+    filter: where,
+    notices,
+    suspects,
+  } = request.where === undefined
+    ? { filter: ALL, notices: [], suspects: [] }
+    : compileStrict(request.where, context, request.isExpected);
+  const rollup = chooseRollup(state, request, where);
+  const [span = request.span] = rollup ? widen([request.span], TIER_WIDTH[rollup.tier]) : [];
+  const raw = segmentsOf(state, 'raw');
+  const all = rollup ? [...segmentsOf(state, rollup.id), ...raw.filter((each) => !isFoldedInto(each, rollup))] : raw;
+  return {
+    rollup,
+    segments: all.filter((segment) => overlaps(segment, span)).sort((a, b) => a.start - b.start),
+    filter: allOf([within([span]), where]),
+    unsigned: rollup ? [] : Mapping.of(state.declaration).unsignedPaths(),
+    suspects,
+    warnings: [...notices, ...describeWidening(request.span, span), ...describeGaps(state, rollup, span)],
+  };
+}
+
+/** The first that has the fields asked for: views in the order of the config, and of one view the finest tier. */
+function chooseRollup({ rollups }: DatasetState, { tier, view, fields = [] }: ExportOptions, where: Filter) {
+  if (view === undefined && (tier ?? 'raw') === 'raw') return null;
+  const offered = rollups
+    .filter((rollup) => rollup.tier === (tier ?? rollup.tier) && rollup.view === (view ?? rollup.view))
+    .sort((a, b) => b.until - a.until || TIER_WIDTH[a.tier] - TIER_WIDTH[b.tier]);
+  if (offered.length === 0) {
+    const kept = rollups.map(describeRollup).join(', ') || 'none';
+    throw new Error(`there is no view ${view ? `"${view}" ` : ''}at ${tier ?? 'any tier'}; the dataset keeps ${kept}`);
+  }
+  const needs = needsOf(where, []);
+  const lacked = (rollup: Rollup) => [
+    ...missingFields(rollup, needs).map((name) => `filter by ${name}`),
+    ...fields.filter((name) => !rollupColumnNames(rollup).includes(name)).map((name) => `show ${name}`),
+  ];
+  const chosen = offered.find((rollup) => lacked(rollup).length === 0);
+  if (chosen) return chosen;
+  const [nearest] = offered.toSorted((a, b) => lacked(a).length - lacked(b).length);
+  throw new Error(
+    `view ${describeRollup(nearest)} cannot ${lacked(nearest).join(' or ')}${view ? '' : ', and no other view has it all'}; ` +
+      `its columns are ${rollupColumnNames(nearest).join(', ')}, and a filter can use those that it is grouped by`,
+  );
+}
+
+function describeWidening(asked: Span, { start, end }: Span): string[] {
+  return [
+    ...(asked.start > MIN_TIME && start < asked.start ? [`whole buckets are exported, from ${formatTime(start)}`] : []),
+    ...(asked.end < MAX_TIME && end > asked.end ? [`whole buckets are exported, up to ${formatTime(end)}`] : []),
+  ];
+}
+
+function describeGaps(state: DatasetState, rollup: Rollup | null, span: Span): string[] {
+  const name = rollup ? `view ${describeRollup(rollup)}` : 'raw data';
+  const { start, end } = completeSpan(state, rollup ?? 'raw');
+  const touches = (...lists: (readonly Span[] | undefined)[]) =>
+    lists.some((spans) => spans?.some((each) => overlaps(each, span)));
+  const warnings: string[] = [];
+  if ((rollup?.completeFrom ?? start) > MIN_TIME && span.start < start) {
+    warnings.push(`${name} is complete only from ${formatTime(start)}`);
+  }
+  if (end < Math.min(span.end, MAX_TIME)) warnings.push(`${name} has left the config, and ends at ${formatTime(end)}`);
+  if (rollup ? touches(rollup.uncorrected, rollup.missing) : touches(state.rawGaps)) {
+    warnings.push(`${name} could not be kept right in this range, after a deletion or damage`);
+  }
+  if (touches(state.lostWrites)) warnings.push('some records in this range were lost to damage');
+  if (touches(rollup?.corrected?.spans, rollup?.roughExtremes)) {
+    warnings.push(`records have left ${name}: its rows add up, but minimums and maximums may not be exact`);
+  }
+  return warnings;
+}
+
+/** As a search would, warns of the values that an export's ranges, or the sums of its view, pass over. */
+export async function describeUnreadable(
+  dataset: string,
+  { rollup, segments, filter, unsigned }: ExportSelection,
+  state: DatasetState,
+  worker: Pick<QueryWorker, 'aggregate'>,
+): Promise<string[]> {
+  const sumOf = (name: string): Metric => ({ kind: 'metric', field: { name, type: 'double' }, statistics: ['sum'] });
+  const aggregations = rollup?.metrics.map(sumOf) ?? [];
+  const scans = segments.map((segment): Scan & { unsigned: readonly string[] } => {
+    const tier = rollup && segment.collection !== 'raw' ? rollup.tier : 'raw';
+    return { dataset, segment, unsigned, tier, spans: [ALL_TIME], proRata: null };
+  });
+  const needs = { ...needsOf(filter, aggregations), keys: new Set(rollup?.by) };
+  return [
+    ...(rollup ? partlyRolledUp(state, rollup, needs).map(describePartlyRolledUp) : []),
+    ...(await describeLeftOutOfScans(scans, { filter, aggregations }, state.fields, worker)),
+  ];
+}

@@ -1,0 +1,70 @@
+import type { Table } from '../storage/columns/table.ts';
+import type { DatasetChange } from '../storage/datasets/change.ts';
+import type { Dataset, UploadedSegment } from '../storage/datasets/dataset.ts';
+import { type DatasetState, newFields } from '../storage/datasets/state.ts';
+import { type IngestTally, sumTallies } from '../storage/datasets/tally.ts';
+import type { CommitId } from '../storage/log/log-folder.ts';
+import { type Position, positionConflict, samePosition } from '../storage/log/position.ts';
+import type { Segment, SegmentDraft } from '../storage/segments/segment.ts';
+import type { Chunk } from './chunk.ts';
+import type { DecodedBatch } from './decode/decode.ts';
+import type { Deletion } from './decode/tombstones.ts';
+
+interface BatchCommit {
+  drafts: SegmentDraft[];
+  alongside(state: DatasetState, uploads: UploadedSegment[]): DatasetChange;
+  commitId?: CommitId;
+  /** They take effect in order with the records. */
+  deletions?: readonly Deletion[];
+}
+
+/** Commits records that bring their own ids in place of any earlier ones, together with the rest of an entry. */
+export type StoreById = (dataset: Dataset, records: Table, rest: BatchCommit) => Promise<void>;
+
+/** Commits a decoded batch with the change that `propose` makes of its uploads. */
+export async function commitBatch(
+  { dataset, storeById }: { dataset: Dataset; storeById: StoreById },
+  { drafts, withIds, deletions }: DecodedBatch,
+  propose: BatchCommit['alongside'],
+  commitId?: CommitId,
+): Promise<void> {
+  if (withIds) await storeById(dataset, withIds, { drafts, deletions, alongside: propose, commitId });
+  else await dataset.publish(drafts, propose, { commitId });
+}
+
+export interface UploadedBatch {
+  chunks: readonly Chunk[];
+  decoded: DecodedBatch;
+  uploads: readonly UploadedSegment[];
+  arrivedAt: number;
+  warnings: readonly string[];
+}
+
+/** The one log entry that holds a batch's rows, its dead letters, its counts and how far its sources have got. */
+export function batchChange(state: DatasetState, append: UploadedBatch): DatasetChange {
+  const { chunks, decoded, uploads, arrivedAt, warnings } = append;
+  const positions = new Map<string, Position>();
+  const tallies = new Map<string, IngestTally>();
+  chunks.forEach(({ advance, source }, index) => {
+    tallies.set(source, sumTallies([decoded.outcomes[index].tally, tallies.get(source) ?? []].flat()));
+    if (!advance) return;
+    const stored = positions.get(advance.key) ?? state.positions.get(advance.key) ?? null;
+    if (!samePosition(stored, advance.from)) throw positionConflict(advance, stored);
+    positions.set(advance.key, advance.to);
+  });
+
+  let nextSeqNo = state.nextSeqNo;
+  const add = uploads.map((upload): Segment => {
+    if (upload.collection !== 'raw') return { ...upload, arrivedAt };
+    nextSeqNo += upload.rows;
+    return { ...upload, arrivedAt, firstSeqNo: nextSeqNo - upload.rows };
+  });
+  return {
+    add,
+    fields: newFields(state, decoded.fields),
+    positions: [...positions],
+    tallies: [...tallies],
+    drifts: decoded.drifts,
+    notices: [...chunks.flatMap(({ notice }) => notice ?? []), ...warnings],
+  };
+}

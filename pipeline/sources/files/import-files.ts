@@ -1,0 +1,143 @@
+import { emptyTally, type IngestTally, sumTallies } from '../../../storage/datasets/tally.ts';
+import { MAX_TIME } from '../../../values/time.ts';
+import { BufferPool } from '../../buffer-pool.ts';
+import type { RejectExample } from '../../decode/batch-decoder.ts';
+import { MAX_TIME_AHEAD } from '../../limits.ts';
+import { openContent } from '../../syntax/content/open-content.ts';
+import { PieceReader } from '../../syntax/piece-reader.ts';
+import type { FileInput, ImportInput, PipeInput } from './import-inputs.ts';
+import { forgetFiles, renewFiles } from './known-files.ts';
+import { describeFileError } from './open-file.ts';
+import { chunkOfPiece, newIdentity, streamOfFile } from './read-file.ts';
+import { type CommitListener, commitChunks, type FileIntakeOptions, storeFiles } from './store-files.ts';
+
+const EXAMPLES_KEPT = 10;
+
+export interface ImportOptions extends Omit<FileIntakeOptions, 'source' | 'buffers'> {
+  /** Stores files whole even if they are known. */
+  again?: boolean;
+}
+
+export interface ImportProgress {
+  /** Of what has been committed. */
+  tally: IngestTally;
+  /** How many of the untimed records got the time in their file's name. */
+  timedByName: number;
+  bytes: number;
+  totalBytes: number | null;
+  oldestTime: number;
+  examples: (RejectExample & { path: string })[];
+  /** The paths of files that were stored already, whole or in part. */
+  repeated: string[];
+  resumed: string[];
+  unreadable: { path: string; problem: string }[];
+  /** Last rows that had no line end, and rows that took the place of such a one. */
+  openRows: { path: string; line: number; isReplaceable: boolean }[];
+  completedRows: { path: string; line: number }[];
+}
+
+/** `report` hears of each commit. */
+export async function importFiles(
+  inputs: readonly ImportInput[],
+  options: ImportOptions,
+  report: (progress: ImportProgress) => void,
+): Promise<ImportProgress> {
+  const run = new Import(inputs, options, report);
+  // A batch of files may have to be read again and a pipe cannot be, so the two never share one.
+  let files: FileInput[] = [];
+  for (const input of inputs) {
+    if (input.size !== null) {
+      files.push(input);
+      continue;
+    }
+    await run.storeFiles(files);
+    await run.storePipe(input);
+    files = [];
+  }
+  await run.storeFiles(files);
+  await options.dataset.commit((state) => forgetFiles(state, options.now()));
+  return run.progress;
+}
+
+class Import {
+  readonly progress: ImportProgress;
+  readonly #options: ImportOptions & FileIntakeOptions;
+  readonly #report: (progress: ImportProgress) => void;
+  readonly #pathOfStream = new Map<string, string>();
+
+  constructor(inputs: readonly ImportInput[], options: ImportOptions, report: (progress: ImportProgress) => void) {
+    this.#options = { ...options, source: 'import', buffers: new BufferPool() };
+    this.#report = report;
+    const hasPipe = inputs.some(({ size }) => size === null);
+    this.progress = {
+      tally: emptyTally(),
+      timedByName: 0,
+      bytes: 0,
+      totalBytes: hasPipe ? null : inputs.reduce((sum, { size }) => sum + (size ?? 0), 0),
+      oldestTime: MAX_TIME,
+      examples: [],
+      repeated: [],
+      resumed: [],
+      unreadable: [],
+      openRows: [],
+      completedRows: [],
+    };
+  }
+
+  async storeFiles(files: readonly FileInput[]): Promise<void> {
+    const { again, dataset, now } = this.#options;
+    const outcomes = await storeFiles(
+      files.map(({ path, name }) => ({ path, name, again, writer: 'done' })),
+      this.#options,
+      { committed: this.#committed, opened: (stream, { path }) => this.#pathOfStream.set(stream, path) },
+    );
+    for (const [index, outcome] of outcomes.entries()) {
+      const { path } = files[index];
+      if ('error' in outcome) this.progress.unreadable.push({ path, problem: describeFileError(outcome.error) });
+      else if (outcome.before === 'all') this.progress.repeated.push(path);
+      else if (outcome.before === 'part') this.progress.resumed.push(path);
+    }
+    const keys = new Set(outcomes.flatMap((outcome) => ('key' in outcome && outcome.key) || []));
+    await dataset.commit((state) => renewFiles(state, keys, now()));
+  }
+
+  async storePipe({ path, name, read }: PipeInput): Promise<void> {
+    const { dataset, input } = this.#options;
+    const forDocuments = (input?.format ?? (await dataset.snapshot()).policy.input.format) === 'json';
+    const stream = streamOfFile(name, newIdentity());
+    this.#pathOfStream.set(stream, path);
+    return commitChunks(this.#options, this.#committed, async (add, stopped) => {
+      try {
+        const pieces = new PieceReader(await openContent(read), { ...this.#options, forDocuments });
+        for (let piece = await pieces.next(); piece; piece = await pieces.next()) {
+          await add(chunkOfPiece(piece, this.#options.source, stream));
+        }
+      } catch (error) {
+        if (!stopped.aborted) this.progress.unreadable.push({ path, problem: describeFileError(error) });
+      }
+    });
+  }
+
+  readonly #committed: CommitListener = (chunks, { outcomes, drafts }) => {
+    const { progress } = this;
+    const latestTime = this.#options.now() + MAX_TIME_AHEAD;
+    progress.tally = sumTallies([progress.tally, ...outcomes.map(({ tally }) => tally)]);
+    for (const [index, chunk] of chunks.entries()) {
+      progress.bytes += chunk.size;
+      if (chunk.framing !== 'lines') continue;
+      const { untimed, stored } = outcomes[index].tally;
+      if (chunk.sentAt !== undefined && chunk.sentAt <= latestTime) progress.timedByName += untimed;
+      const place = { path: this.#pathOfStream.get(chunk.stream) as string, line: chunk.line };
+      if (chunk.openRow) progress.openRows.push({ ...place, isReplaceable: chunk.advance !== undefined });
+      if (chunk.completesRow && stored > 0) progress.completedRows.push(place);
+    }
+    for (const { collection, contents } of drafts) {
+      if (collection === 'raw') progress.oldestTime = Math.min(progress.oldestTime, contents.start);
+    }
+    for (const example of outcomes.flatMap(({ examples }) => examples)) {
+      if (progress.examples.length === EXAMPLES_KEPT) break;
+      progress.examples.push({ ...example, path: this.#pathOfStream.get(example.stream) as string });
+    }
+    this.#report(progress);
+  };
+}

@@ -1,0 +1,113 @@
+import type { Position } from '../../../storage/log/position.ts';
+import { isError } from '../../../values/errors.ts';
+import type { Chunk } from '../../chunk.ts';
+import type { Intake, IntakeListeners } from '../../intake.ts';
+import type { TopicPartition } from './client.ts';
+import { Fetcher, type FetcherDependencies } from './fetcher.ts';
+import { pause } from './pacing.ts';
+import { PartitionCursor, positionKey } from './partition-cursor.ts';
+
+export interface KafkaDestination {
+  openIntake(listeners: IntakeListeners): Intake;
+  /** Must see everything that any process has committed. */
+  readPositions(): Promise<ReadonlyMap<string, Position>>;
+}
+
+const READING = 'reading the stored Kafka offsets';
+const STORING = 'storing from Kafka';
+const DELAY_AFTER_CONFLICT = 100;
+
+/** Feeds one assignment to the store. After any failure it starts over from what the store holds. */
+export class AssignmentConsumer {
+  cursors: readonly PartitionCursor[] = [];
+  readonly #partitions: readonly TopicPartition[];
+  readonly #store: KafkaDestination;
+  readonly #with: FetcherDependencies;
+  readonly #ending = new AbortController();
+  #attempt = new AbortController();
+  #flushAtEnd = false;
+  #done = Promise.resolve();
+
+  constructor(partitions: readonly TopicPartition[], store: KafkaDestination, dependencies: FetcherDependencies) {
+    this.#store = store;
+    this.#partitions = partitions;
+    this.#with = dependencies;
+  }
+
+  start(): void {
+    this.#done = this.#run();
+  }
+
+  /** Stops reading, and resolves when what was read is committed or has failed. */
+  finish(): Promise<void> {
+    this.#flushAtEnd = true;
+    return this.abort();
+  }
+
+  /** Stops reading, and resolves when no write is in flight. */
+  abort(): Promise<void> {
+    this.#ending.abort();
+    this.#attempt.abort();
+    return this.#done;
+  }
+
+  async #run(): Promise<void> {
+    const { retries: setbacks, logger } = this.#with;
+    const { signal } = this.#ending;
+    while (!signal.aborted) {
+      this.#attempt = new AbortController();
+      let doing = READING;
+      try {
+        const positions = await this.#store.readPositions();
+        setbacks.recover(READING);
+        doing = STORING;
+        await this.#feedUntilFailure(positions, this.#attempt);
+      } catch (error) {
+        if (isError(error, 'position-conflict')) {
+          logger.info(`${error.message}: going on from the stored offsets`);
+          await pause(DELAY_AFTER_CONFLICT, signal);
+        } else {
+          await pause(setbacks.fail(doing, error), signal);
+        }
+      }
+    }
+    setbacks.forget(READING);
+    setbacks.forget(STORING);
+  }
+
+  async #feedUntilFailure(positions: ReadonlyMap<string, Position>, attempt: AbortController): Promise<void> {
+    const cursors = new Map(
+      this.#partitions.map((partition) => {
+        const key = positionKey(partition);
+        return [key, new PartitionCursor(partition, positions.get(key) ?? null)];
+      }),
+    );
+    this.cursors = [...cursors.values()];
+
+    const failures: unknown[] = [];
+    const intake = this.#store.openIntake({
+      committed: (chunks) => this.#recordCommit(chunks, cursors),
+      failed: (_chunks, error) => {
+        failures.push(error);
+        attempt.abort();
+      },
+    });
+    try {
+      await new Fetcher(this.cursors, intake, attempt.signal, this.#with).run();
+      if (this.#flushAtEnd && failures.length === 0) await intake.flush();
+    } finally {
+      await intake.abort();
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+
+  #recordCommit(chunks: readonly Chunk[], cursors: ReadonlyMap<string, PartitionCursor>): void {
+    this.#with.retries.recover(STORING);
+    for (const { advance, notice, bytes } of chunks) {
+      this.#with.client.giveBack(bytes);
+      const cursor = advance && cursors.get(advance.key);
+      if (cursor) cursor.stored = advance.to;
+      if (notice) this.#with.logger.warn(notice);
+    }
+  }
+}

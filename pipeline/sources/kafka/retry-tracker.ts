@@ -1,0 +1,60 @@
+import type { Logger } from 'pino';
+import { kindOf } from './client.ts';
+
+const FIRST_DELAY = 100;
+const LONGEST_DELAY = 5_000;
+/** Quick retries cannot mend a wrong password, but they can get the account locked. */
+const DELAY_AFTER_REFUSAL = 30_000;
+const LOG_INTERVAL = 60_000;
+/** About six seconds of backoff, which is longer than an election takes. */
+const TOLERATED_MOVES = 6;
+
+interface Failure {
+  failures: number;
+  /** Null while it is too early to tell anyone. */
+  message: string | null;
+}
+
+/** What is going wrong, by subject: how long to wait before the next try, and what to tell the operator. */
+export class RetryTracker {
+  readonly #logger: Logger;
+  readonly #open = new Map<string, Failure>();
+  /** Outlives the setback, so that one which comes and goes cannot flood the log either. */
+  readonly #logged = new Map<string, { at: number; kind: string; recovered: boolean }>();
+
+  constructor(logger: Logger) {
+    this.#logger = logger;
+  }
+
+  /** Returns how long to wait before trying again. `subject` names what cannot be read, such as `topic flows`. */
+  fail(subject: string, error: unknown): number {
+    const kind = kindOf(error);
+    const failures = (this.#open.get(subject)?.failures ?? 0) + 1;
+    const tolerated = kind === 'moving' && failures <= TOLERATED_MOVES;
+    const message = tolerated ? null : `${subject}: ${error instanceof Error ? error.message : error}`;
+    this.#open.set(subject, { failures, message });
+
+    const last = this.#logged.get(subject);
+    if (message !== null && (last?.kind !== kind || Date.now() - last.at >= LOG_INTERVAL)) {
+      this.#logged.set(subject, { at: Date.now(), kind, recovered: false });
+      this.#logger[kind === 'refused' ? 'error' : 'warn'](`${message}; will keep trying`);
+    }
+    return kind === 'refused' ? DELAY_AFTER_REFUSAL : Math.min(FIRST_DELAY * 2 ** (failures - 1), LONGEST_DELAY);
+  }
+
+  recover(subject: string): void {
+    const last = this.#logged.get(subject);
+    if (!this.#open.delete(subject) || !last || last.recovered) return;
+    last.recovered = true;
+    this.#logger.info(`${subject}: working again`);
+  }
+
+  /** For a subject that is no longer ours to worry about. */
+  forget(subject: string): void {
+    this.#open.delete(subject);
+  }
+
+  summary(): string | null {
+    return [...this.#open.values()].flatMap(({ message }) => message ?? []).join('; ') || null;
+  }
+}
