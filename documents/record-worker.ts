@@ -1,15 +1,15 @@
 import type { JobWorker } from '../rollups/worker.ts';
-import type { Revision } from './commit/commit-revision.ts';
+import type { Revision } from './commit/revision.ts';
 import type { FindRequest, IdProbeRequest, StoredRecord } from './read/find-records.ts';
 import type { ReplaceRequest } from './write/replace-records.ts';
 import type { WriteRequest, WriteResponse } from './write/write-records.ts';
 
-/** The processor's share of reading and changing records by id. It runs on a worker thread that caches columns. */
+/** The CPU-bound part of reading and writing by id. It runs on a worker thread that caches columns. */
 export interface RecordWorker {
-  findRecords(task: FindRequest): Promise<StoredRecord[]>;
-  mayHoldAny(task: IdProbeRequest): Promise<boolean>;
-  writeRecords(task: WriteRequest): Promise<WriteResponse>;
-  replaceRecords(task: ReplaceRequest): Promise<Revision>;
+  findRecords(request: FindRequest): Promise<StoredRecord[]>;
+  mayHoldAny(request: IdProbeRequest): Promise<boolean>;
+  writeRecords(request: WriteRequest): Promise<WriteResponse>;
+  replaceRecords(request: ReplaceRequest): Promise<Revision>;
 }
 
 export interface RecordContext {

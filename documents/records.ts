@@ -7,7 +7,7 @@ import type { RecordContext } from './record-worker.ts';
 import type { Operation, WriteResult } from './write/operation.ts';
 import { RecordWriter, type WriteOptions } from './write/record-writer.ts';
 
-/** Reads and writes records by id, in any dataset. A process has one. */
+/** Reads and writes records by id, in any dataset. A process has one, so that its writes can share commits. */
 export class Records {
   readonly #context: RecordContext;
   readonly #writers = new WeakMap<Dataset, RecordWriter>();
@@ -17,7 +17,7 @@ export class Records {
     this.#context = context;
   }
 
-  /** From `snapshot`, if the caller has just taken one. */
+  /** Looks up records by id. A caller that has just taken a snapshot can pass it, which saves taking another. */
   async get(
     dataset: Dataset,
     ids: string[],
@@ -40,7 +40,7 @@ export class Records {
     return results;
   }
 
-  /** The updates that changed nothing, in this process: they commit nothing, so no log could count them. */
+  /** Counts this process's no-op updates. They commit nothing, so the log cannot count them. */
   noopUpdates(dataset: Dataset): number {
     return this.#noops.get(dataset) ?? 0;
   }

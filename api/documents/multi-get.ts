@@ -1,5 +1,5 @@
 import type { TargetIndex } from '../../documents/indices/indices.ts';
-import { halves, isSourcesTooLarge } from '../../documents/read/source-limit.ts';
+import { halves, isSourcesTooLarge } from '../../documents/read/find-records.ts';
 import { parseSourceParameters, splitList } from '../../elastic/hits/source.ts';
 import { maxReplyBytes, replyTooLarge } from '../../query/budget.ts';
 import { type Json, type JsonObject, jsonBytes } from '../../values/json.ts';

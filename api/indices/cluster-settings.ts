@@ -1,10 +1,10 @@
 import {
   AUTO_CREATE_SETTING,
+  flattenSettings,
   REQUIRES_NAME_SETTING,
   SETTING_SCOPES,
   settingKey,
-} from '../../documents/indices/cluster-settings.ts';
-import { flattenSettings } from '../../documents/indices/settings.ts';
+} from '../../documents/indices/settings.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';

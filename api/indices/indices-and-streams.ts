@@ -1,10 +1,9 @@
 import { describeAliases, indicesMatching } from '../../documents/indices/aliases.ts';
-import { clusterSetting, REQUIRES_NAME_SETTING } from '../../documents/indices/cluster-settings.ts';
 import { DEFINITION_KEYS, readIndexDefinition } from '../../documents/indices/definition.ts';
 import { shownMapping } from '../../documents/indices/mappings.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import { type Expansion, expandPattern, expansionOf, RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
-import { isHidden } from '../../documents/indices/settings.ts';
+import { clusterSetting, isHidden, REQUIRES_NAME_SETTING } from '../../documents/indices/settings.ts';
 import { definitionWarnings } from '../../documents/indices/warnings.ts';
 import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
 import { checkBlocks } from '../../storage/datasets/refusals.ts';

@@ -1,73 +1,50 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { unite } from '../../query/tiers/spans.ts';
+import { starvedFolds } from '../../rollups/jobs/fold.ts';
+import { runJob } from '../../rollups/maintain.ts';
 import type { ByteStrings } from '../../storage/columns/column.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset, UploadedSegment } from '../../storage/datasets/dataset.ts';
-import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { withSnapshots } from '../../storage/datasets/snapshots.ts';
-import { type DatasetState, layoutOf, newFields, rollupById } from '../../storage/datasets/state.ts';
+import { type DatasetState, newFields, rollupById } from '../../storage/datasets/state.ts';
 import type { CommitId } from '../../storage/log/log-folder.ts';
-import type { Field } from '../../storage/schema/field.ts';
-import type { Segment, SegmentDraft, SegmentLayout } from '../../storage/segments/segment.ts';
-import type { Span } from '../../values/time.ts';
-import { rawSegments } from '../read/raw-segments.ts';
+import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import type { RecordContext } from '../record-worker.ts';
+import type { Revision } from './revision.ts';
 import { stillHolds } from './still-holds.ts';
-
-/** What a worker thread must know of a snapshot to prepare a revision of it. */
-export interface WriteSnapshot {
-  segments: readonly Segment[];
-  layout: SegmentLayout;
-  rollups: { rollup: Rollup; layout: SegmentLayout }[];
-}
-
-/** A change to records by id, ready to be committed on the snapshot that it was worked out from. */
-export interface Revision {
-  drafts: SegmentDraft[];
-  fields: Field[];
-  /** Sequence numbers by file. */
-  removals: [string, number[]][];
-  /** How many sequence numbers it uses up. */
-  operations: number;
-  /** Unless null, the drafts put the new rows in the rollups, and take the old ones out of these buckets. */
-  corrected: { rollup: number; spans: Span[] }[] | null;
-}
 
 export interface PlannedRevision {
   revision: Revision;
-  /** The ids that it stores or deletes. They are asked for only after a race. */
+  /** The ids that the revision stores or deletes. They are computed only if another write has committed first. */
   writtenIds(): ByteStrings;
   /** Other segments to store in the same entry, such as dead letters. */
   drafts?: SegmentDraft[];
-  /** The rest of the entry, given the uploads of `drafts`. It may throw to refuse the commit. */
+  /** The rest of the log entry, given the uploads of `drafts`. It may throw to refuse the commit. */
   alongside?(state: DatasetState, uploads: UploadedSegment[]): DatasetChange;
 }
 
 const MAX_RACE_DELAY = 200;
 
-export function writeSnapshotOf(state: DatasetState): WriteSnapshot {
-  const rollups = state.rollups.map((rollup) => ({ rollup, layout: layoutOf(state, rollup.id) }));
-  return { segments: rawSegments(state), layout: layoutOf(state, 'raw'), rollups };
-}
-
 /**
- * Commits what `plan` makes of a snapshot: marks on the old rows, the new rows and the rollups' corrections, all in
- * one entry. If that no longer holds by then it plans again, so of two writers racing for an id the second sees what
- * the first did. Appends and writes of other ids only push its sequence numbers up, by `shift`.
+ * Plans a revision on a snapshot and commits it as one log entry: delete marks on the old rows, the new rows and the
+ * rollups' corrections. After a conflict it plans again, so of two writers racing for an id the second sees what the
+ * first did. Appends and writes of other ids are no conflict; they only raise its sequence numbers by `shift`.
  */
 export async function commitRevision<Plan extends PlannedRevision>(
   dataset: Dataset,
-  { worker, now }: RecordContext,
+  context: RecordContext,
   plan: (state: DatasetState) => Promise<Plan>,
   commitId?: CommitId,
 ): Promise<Plan & { shift: number }> {
+  const { worker, now } = context;
+  await runStarvedFolds(dataset, context);
   for (let races = 0; ; races++) {
     const committed = await withSnapshots([dataset], async ([before]) => {
       const planned = await plan(before);
-      const { revision, drafts = [], alongside } = planned;
+      const { revision, writtenIds, drafts = [], alongside } = planned;
       let shift = 0;
       const propose = async (state: DatasetState, uploads: UploadedSegment[]) => {
-        if (!(await stillHolds(planned, before, state, worker))) return null;
+        if (!(await stillHolds({ removals: revision.removals, writtenIds }, before, state, worker))) return null;
         shift = state.nextSeqNo - before.nextSeqNo;
         const own =
           revision.operations === 0
@@ -107,4 +84,15 @@ function revisionChange(
       return [rollup, { corrected: { spans: all, since: earlier?.since ?? now, revision: state.revision + 1 } }];
     }),
   };
+}
+
+/**
+ * A fold is discarded if one of its input rows is deleted while it runs, so under a steady stream of updates no fold
+ * would ever commit. The writer runs such folds itself between two writes, where it cannot conflict with them.
+ */
+async function runStarvedFolds(dataset: Dataset, { worker, now }: RecordContext): Promise<void> {
+  for (const job of starvedFolds(await dataset.snapshot(), now())) {
+    // The scheduler reports a failing fold. It is no reason to refuse a write.
+    await runJob(dataset, job, { worker, now, notify: () => {} }).catch(() => {});
+  }
 }

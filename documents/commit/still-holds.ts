@@ -1,40 +1,50 @@
+import type { ByteStrings } from '../../storage/columns/column.ts';
 import { byteStringsOf } from '../../storage/columns/text-writer.ts';
 import { type DatasetState, haveSameSettings } from '../../storage/datasets/state.ts';
 import { buildBloom, hashIds, IdBatch, type IdHashes } from '../../storage/segments/id-bloom.ts';
 import { isDeleted } from '../../storage/segments/segment.ts';
 import type { RecordWorker } from '../record-worker.ts';
-import type { PlannedRevision, Revision } from './commit-revision.ts';
+import type { Revision } from './revision.ts';
+
+/** What a planned revision changes, and so what another commit could conflict with. */
+interface WriteSet extends Pick<Revision, 'removals'> {
+  writtenIds(): ByteStrings;
+}
 
 /**
- * Whether what was planned on one state can be committed on a later one. It can unless a row that it removes has moved,
- * or someone has written one of the same ids. Planning again after every write by id would be simpler, but a large
- * write would then never land beside a steady stream of small ones from another process.
+ * The conflict check of optimistic concurrency: true if a revision planned on `before` can be committed on `latest`. It
+ * can unless the settings have changed, a row that it removes has been moved, folded or deleted, or one of its ids has
+ * been written. Planning again after every other write would be simpler, but a large write would then never commit
+ * beside a steady stream of small ones from another process.
  */
 export async function stillHolds(
-  { revision, writtenIds }: PlannedRevision,
+  { removals, writtenIds }: WriteSet,
   before: DatasetState,
-  now: DatasetState,
-  worker: RecordWorker,
+  latest: DatasetState,
+  worker: Pick<RecordWorker, 'mayHoldAny'>,
 ): Promise<boolean> {
-  const isInPlace = ([file, seqNos]: Revision['removals'][number]) => {
-    const [was, is] = [before.segments.get(file), now.segments.get(file)];
+  const isUnchanged = ([file, seqNos]: Revision['removals'][number]) => {
+    const [was, is] = [before.segments.get(file), latest.segments.get(file)];
     if (is === was) return true;
     return is !== undefined && is.foldedThrough === was?.foldedThrough && !seqNos.some((seqNo) => isDeleted(is, seqNo));
   };
-  if (!haveSameSettings(before, now) || !revision.removals.every(isInPlace)) return false;
-  if (before.revision === now.revision) return true;
+  if (!haveSameSettings(before, latest) || !removals.every(isUnchanged)) return false;
+  if (before.revision === latest.revision) return true;
 
   const hashes = hashIds(writtenIds());
-  if (mayHaveNewTombstone(hashes, before, now)) return false;
-  const segments = [...now.segments.values()].filter(
+  if (mayHaveNewTombstone(hashes, before, latest)) return false;
+  const segments = [...latest.segments.values()].filter(
     ({ file, hasGivenIds }) => hasGivenIds && !before.segments.has(file),
   );
   return segments.length === 0 || !(await worker.mayHoldAny({ segments, hashes }));
 }
 
-/** Deleting an id that has no record leaves no other trace. It may repeat the version of a tombstone that had lapsed. */
-function mayHaveNewTombstone(hashes: IdHashes, before: DatasetState, now: DatasetState): boolean {
-  const ids = [...now.tombstones].flatMap(([id, { version, until }]) => {
+/**
+ * Deleting an id that has no record leaves only a tombstone. A new tombstone may repeat the version of an expired one,
+ * so their expiry times are compared too.
+ */
+function mayHaveNewTombstone(hashes: IdHashes, before: DatasetState, latest: DatasetState): boolean {
+  const ids = [...latest.tombstones].flatMap(([id, { version, until }]) => {
     const earlier = before.tombstones.get(id);
     return earlier?.version === version && earlier.until === until ? [] : id;
   });

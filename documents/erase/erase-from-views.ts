@@ -15,15 +15,15 @@ import { MAX_TIME, type Span } from '../../values/time.ts';
 import { ExpiredMatches } from './expired-matches.ts';
 import { boundsOf, branchesOf } from './filter-bounds.ts';
 
-/** What a change by query is about in one dataset. */
+/** The records of one dataset that a task selects. */
 export interface ErasureTarget {
   dataset: Dataset;
   filter: Filter;
-  /** Of its snapshot. It holds up expiry, so that the records which arrived since are all in raw data. */
+  /** The pin of the task's snapshot. It delays expiry, so the records that arrived since are all in raw data. */
   pin: string;
 }
 
-/** What one branch of the filter takes from one rollup. */
+/** What one branch of the filter removes from one rollup. */
 interface Erasure {
   rollup: Rollup;
   /** Selects the rows that hold nothing but matching records. */
@@ -48,8 +48,8 @@ export function countExpired({ dataset, filter }: ErasureTarget, { worker }: Job
 
 /**
  * Finishes a delete where raw data has expired. Each view that has the filter's fields loses the matching records that
- * are no longer in raw data. Those that still are there came after the snapshot, and stay. The other views are marked
- * where they may still count some, and their names are returned. Running it again does no harm.
+ * are no longer in raw data. Matching records that are still in raw data came after the snapshot, and stay. The other
+ * views are marked where they may still count deleted records, and their names are returned. It is idempotent.
  */
 export async function eraseFromViews(target: ErasureTarget, context: JobContext): Promise<string[]> {
   const { dataset } = target;
@@ -105,8 +105,8 @@ function markDoubtful({ rollups }: DatasetState, erasures: Erasure[]): DatasetCh
 }
 
 /**
- * Erases from the first few buckets, all in one entry, and returns them; none if a job has moved their rows meanwhile.
- * Rows that folds and writes by id add in that time are added to the result like any others.
+ * Erases from the first few buckets in one log entry, and returns those buckets, or none if a job has moved their rows
+ * meanwhile. Rows that concurrent folds and writes by id add are in other segments, and are kept.
  */
 async function eraseSome(
   target: ErasureTarget,

@@ -35,7 +35,7 @@ export class ExpiredMatches {
     this.#expired = clip(expiredTimes(state, filter), { start: MIN_TIME, end: before });
   }
 
-  /** The times at which such a record may lie. Any one view that shows none clears a time for all. */
+  /** The times at which an expired match may lie. One view that shows no match at a time rules it out for all. */
   async times(): Promise<Span[]> {
     let spans = this.#expired;
     for (const rollup of this.#state.rollups) {
@@ -47,7 +47,7 @@ export class ExpiredMatches {
     return spans;
   }
 
-  /** An upper bound on their number, given their times. */
+  /** An upper bound on the number of expired matches, given the result of `times`. */
   async atMost(times: Span[]): Promise<number> {
     let least = times.length === 0 ? 0 : Infinity;
     for (const rollup of this.#state.rollups) {
@@ -62,7 +62,7 @@ export class ExpiredMatches {
     return least;
   }
 
-  /** The buckets in which a view has rows that it can tell to match. */
+  /** The buckets in which a view has rows that certainly match. */
   async erasableIn(rollup: Rollup): Promise<Span[]> {
     const spans = this.uncut(rollup, widen(this.#expired, TIER_WIDTH[rollup.tier]));
     const segments = overlapping(segmentsOf(this.#state, rollup.id), spans);
@@ -70,12 +70,12 @@ export class ExpiredMatches {
     return bucketsAt([...found.keys()], rollup.tier);
   }
 
-  /** Leaves out the buckets that the filter divides by time. */
+  /** Leaves out the buckets that the filter's time range covers only in part. */
   uncut({ tier }: Rollup, buckets: Span[]): Span[] {
     return uncutBuckets(buckets, TIER_WIDTH[tier], needsOf(this.#filter, []).cuts);
   }
 
-  /** The buckets at these times in which a view lacks no record. One that counts too many can still prove an absence. */
+  /** The buckets at these times in which a view lacks no record. A view that overcounts can still prove an absence. */
   #judgedBy(rollup: Rollup, times: Span[]): Span[] {
     const { tier, missing = [], lost = [], uncorrected = [] } = rollup;
     const neverFolded = (this.#state.rawGaps ?? []).flatMap((gap) => clip(uncorrected, gap));

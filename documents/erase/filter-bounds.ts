@@ -5,7 +5,7 @@ import type { Rollup } from '../../storage/datasets/rollup.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import { ID_FIELD } from '../../storage/schema/system-fields.ts';
 
-/** What a view can tell about a filter from the fields that it has. */
+/** A lower and an upper bound on a filter, for a view that may lack some of the filter's fields. */
 export interface FilterBounds {
   /** Selects the view's rows in which every record matches the filter. */
   certain: Filter;
@@ -36,7 +36,7 @@ export function boundsOf(filter: Filter, rollup: Rollup, isNegated = false): Fil
   return complete ? { certain: filter, possible: filter, complete } : { certain: NONE, possible: ALL, complete };
 }
 
-/** Filters of which a record matches the whole if it matches any. */
+/** Splits a filter into branches, so that a record matches the filter if it matches any branch. */
 export function branchesOf(filter: Filter): Filter[] {
   const alternatives = alternativesOf(filter);
   if (alternatives.length > 1) return alternatives.flatMap(branchesOf);
@@ -46,7 +46,7 @@ export function branchesOf(filter: Filter): Filter[] {
   return branchesOf(choice).map((branch) => allOf([branch, ...rest]));
 }
 
-/** Each branch reads the views anew, so tests on one field, such as a list of networks, stay together. */
+/** Each branch costs a scan of the views, so conditions on one field, such as a list of networks, stay together. */
 function alternativesOf(filter: Filter): Filter[] {
   if (filter.kind !== 'or' || filter.atLeast !== 1) return [filter];
   const groups = new Map<string | Filter, Filter[]>();

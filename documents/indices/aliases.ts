@@ -20,7 +20,7 @@ export type AliasAction = { indices: string[] } & (
 export interface AliasOutcome {
   action: AliasAction;
   indices: string[];
-  /** Of a removal that found nothing to remove, which does not stop the other actions. */
+  /** Set if a removal found nothing to remove, which does not stop the other actions. */
   error?: WeirError;
 }
 
@@ -54,7 +54,7 @@ function checkFilter(alias: string, filter: Json): void {
   }
 }
 
-/** The `aliases` of a new index or of a template. */
+/** Reads the `aliases` of a new index or of a template. */
 export function readAliases(json: Json | undefined, nameOf = (name: string) => name): Alias[] {
   return Object.entries(expectObject('aliases', json ?? {})).map(([name, body]) =>
     readAlias(nameOf(name), new Options(name, body, ALIAS_KEYS, 'illegal_argument_exception')),
@@ -77,12 +77,12 @@ export function holdersOf<Holder extends Named>(entries: readonly Holder[], name
   return entries.flatMap((entry) => entry.aliases.flatMap((alias) => (alias.name === name ? { entry, alias } : [])));
 }
 
-/** Of an alias's holders, the one that takes its writes. */
+/** The holder of an alias that takes its writes: the one marked as write index, or else the only one. */
 export function writeIndexAmong<Holding extends { alias: Alias }>(holders: readonly Holding[]): Holding | undefined {
   return holders.find(({ alias }) => alias.isWriteIndex ?? holders.length === 1);
 }
 
-/** Applies the actions in order, and checks only where they end, so that a swap may pass through any state. */
+/** Applies the actions in order and validates only the end state, so that a swap may pass through an invalid one. */
 export function applyAliasActions(
   entries: readonly CatalogEntry[],
   actions: readonly AliasAction[],
@@ -142,7 +142,7 @@ export function checkAliases(entries: readonly Named[]): void {
   }
 }
 
-/** Unlike most names in requests, these cannot be aliases. */
+/** The indices that a name or pattern matches. Unlike most names in requests, it cannot be an alias. */
 export function indicesMatching(entries: readonly CatalogEntry[], pattern: string): CatalogEntry[] {
   const found = entries.filter(({ dataset }) => matches(pattern, dataset.name));
   if (found.length > 0) return found;

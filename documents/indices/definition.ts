@@ -8,7 +8,7 @@ import { readSettings, type SettingChanges } from './settings.ts';
 
 export const DEFINITION_KEYS = ['settings', 'mappings', 'aliases'];
 
-/** What a template, or the request that creates it, says of an index. */
+/** The settings, mappings and aliases that a template or a create request gives an index. */
 export interface IndexDefinition {
   settings: SettingChanges;
   mappings: RootProperty;
@@ -23,7 +23,7 @@ export function readIndexDefinition(options: Options<string>, aliasNameOf?: (nam
   };
 }
 
-/** Later ones win. */
+/** Where definitions disagree, the later one wins. */
 export function mergeDefinitions(definitions: readonly IndexDefinition[]): IndexDefinition {
   return definitions.reduce(
     (earlier, later) => ({

@@ -12,20 +12,19 @@ import { TIME } from '../../storage/schema/field.ts';
 import { Mapping, pipelineSetting } from '../../storage/schema/mapping.ts';
 import { illegalArgument, indexError, noSuchIndex, type WeirError } from '../../values/errors.ts';
 import { checkAliases, holdersOf, writeIndexAmong } from './aliases.ts';
-import { AUTO_CREATE_SETTING, clusterSetting } from './cluster-settings.ts';
 import { type IndexDefinition, mergeDefinitions } from './definition.ts';
 import { finishMapping } from './mappings.ts';
 import { autoCreateRefusal, checkName, invalidName, resolveDateMath } from './names.ts';
-import { checkLimits, refuseHardDeletes, withChanges } from './settings.ts';
+import { AUTO_CREATE_SETTING, checkLimits, clusterSetting, refuseHardDeletes, withChanges } from './settings.ts';
 import { type TemplateMatch, Templates } from './templates.ts';
 
 export interface TargetIndex {
   dataset: Dataset;
-  /** The snapshot that the rest was read from. */
+  /** The snapshot from which the other properties were read. */
   state: DatasetState;
   routingRequired: boolean;
   shownSource: SourceFilter | null;
-  /** From the alias that was named. */
+  /** The index routing of the alias that the request named. */
   defaultRouting?: string;
   defaultPipeline?: string;
   finalPipeline?: string;
@@ -96,7 +95,7 @@ export class Indices {
     return targetOf(entry.dataset, await entry.dataset.snapshot(), holders[0]?.alias);
   }
 
-  /** Resolves to the name, which differs from the one given if that has date math in it. */
+  /** Resolves to the index's name, with any date math in `given` evaluated. */
   async create(given: string, definition: IndexDefinition): Promise<string> {
     refuseHardDeletes(definition.settings);
     checkLimits(definition.settings);
@@ -123,7 +122,7 @@ export class Indices {
     if (!(await this.#create(name, name, templated))) throw alreadyExists('data_stream', name);
   }
 
-  /** For a command that would otherwise create a plain dataset. It does nothing unless a template fits. */
+  /** Creates the index only if a template matches. Commands call it before they create a plain dataset. */
   async createFromTemplate(name: string, policy: Policy): Promise<void> {
     const templated = await this.templates.forIndex(name);
     if (templated.found) await this.#create(name, name, templated, policy);
@@ -165,7 +164,7 @@ function entryNamed(entries: readonly CatalogEntry[], name: string): CatalogEntr
   return entries.find(({ dataset }) => dataset.name === name);
 }
 
-/** Undefined if there is no such alias. */
+/** The write index of an alias; undefined if no alias has this name. */
 function writeIndexOf(
   entries: readonly CatalogEntry[],
   name: string,

@@ -31,7 +31,7 @@ export function shownProperties({ declaration, fields, policy }: DatasetState): 
     const becameMetric = policy.metrics.includes(name) && seen.typesOf(name)[0] === 'keyword';
     const field = (becameMetric && seen.findNumeric(name)) || seen.findMapped(name);
     if (!field || shown.has(name) || isSystemName(name) || mapping.dynamicModeOf(name) === 'flattened') continue;
-    // Below a name that has values of its own, dots stay dots.
+    // A field with values of its own is no object, so the names below it keep their dots.
     for (const ancestor of ancestorsOf(name)) {
       if (!holdsObjects(shown.get(ancestor) ?? {})) break;
       if (!shown.has(ancestor)) shown.set(ancestor, {});
@@ -41,7 +41,7 @@ export function shownProperties({ declaration, fields, policy }: DatasetState): 
   return shown;
 }
 
-/** The same as a tree, which is what `_mapping` gives. */
+/** `shownProperties` as a tree, which is what `_mapping` returns. */
 export function shownMapping(state: DatasetState): RootProperty {
   const shown = shownProperties(state);
   const members = new Map<string, [string, string][]>();
@@ -62,14 +62,14 @@ export function shownMapping(state: DatasetState): RootProperty {
   return build(Mapping.of(state.declaration).root, '');
 }
 
-/** The text of the dataset's mapping with more in it. */
+/** Merges an addition into the dataset's mapping, and returns the text to store. */
 export function extendMapping(state: DatasetState, addition: RootProperty): string {
   const { root } = Mapping.of(state.declaration);
   checkAddition(root, shownMapping(state), addition);
   return finishMapping(mergeMappings(root, addition), state.policy);
 }
 
-/** Checks what only the whole of a mapping shows, and gives the text to store. */
+/** Runs the checks that need the whole mapping, and returns the text to store. */
 export function finishMapping(root: RootProperty, { input }: Policy): string {
   const { properties } = new Mapping(root);
   const format = openFormat(input);

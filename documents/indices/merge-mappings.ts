@@ -12,7 +12,7 @@ import {
 } from '../../storage/schema/property.ts';
 import { illegalArgument } from '../../values/errors.ts';
 
-/** Stored values were read by these, so they cannot change. Each has its default. */
+/** Parameters that cannot change, since stored values were parsed with them. The values here are the defaults. */
 const FIXED_PARAMETERS = { store: false, format: undefined, null_value: undefined, index: true, doc_values: true };
 
 /** The later mapping wins. Objects and multi-fields are merged, and any other field is replaced. */
@@ -37,7 +37,7 @@ function mergeProperties(earlier: Properties, later: Properties = {}): Propertie
   return propertiesFrom(merged);
 }
 
-/** Throws if a change would read stored values in another way. `shown` also has the fields that came undeclared. */
+/** Throws if an addition would change how stored values are read. `shown` includes the dynamic fields. */
 export function checkAddition(declared: RootProperty, shown: RootProperty, addition: RootProperty): void {
   if (addition._routing && addition._routing.required !== (declared._routing?.required ?? false)) {
     throw cannotUpdate('_routing', 'required', !addition._routing.required, addition._routing.required);

@@ -27,7 +27,10 @@ export function checkName(name: string): void {
   if (problem) throw invalidName(name, problem);
 }
 
-/** `rule` is `true`, `false`, or patterns such as `-logs-old*,+logs-*` of which the first that fits decides. */
+/**
+ * Why `action.auto_create_index` forbids creating an index, if it does. `rule` is `true`, `false`, or patterns such as
+ * `-logs-old*,+logs-*`, of which the first match decides.
+ */
 export function autoCreateRefusal(rule: string, name: string): string | undefined {
   if (rule === 'true') return undefined;
   if (rule === 'false') return 'is [false]';

@@ -21,13 +21,19 @@ const PARSING = 'mapper_parsing_exception';
 /** Elasticsearch's `index.mapping.depth.limit`. */
 const MAX_DEPTH = 20;
 
-/** These are about Lucene's files and about scoring. They are kept and shown; `warnings.ts` has those that could matter. */
+/**
+ * Parameters for Lucene's files and scoring, which are only stored and shown. `warnings.ts` lists those that could
+ * matter.
+ */
 export const TUNING =
   `index doc_values norms index_options eager_global_ordinals fielddata similarity term_vector meta boost
   index_prefixes index_phrases position_increment_gap depth_limit time_series_dimension time_series_metric
   synthetic_source_keep ignore_z_value scaling_factor`.split(/\s+/);
 
-/** Any other value of these would change answers. Only the root takes `numeric_detection: true`. */
+/**
+ * Parameters that are accepted only with these values, as others would change answers. The root may also have
+ * `numeric_detection: true`.
+ */
 const ONLY = new Map<string, string[]>([
   ['analyzer', ['standard', 'default', 'whitespace']],
   ['search_analyzer', ['standard', 'default', 'whitespace']],
@@ -59,7 +65,7 @@ export function badMapping(reason: string): WeirError {
   return new WeirError(PARSING, reason);
 }
 
-/** Checks a mapping as a client wrote it, and gives it one spelling: flags are booleans and dotted names are objects. */
+/** Validates a client's mapping and normalises it: flags become booleans, and dotted names become objects. */
 export function readMapping(json: Json | undefined): RootProperty {
   const given = objectAt('mappings', json ?? {});
   if ('_doc' in given) throw illegalArgument('The mapping definition cannot be nested under a type [_doc]');

@@ -1,3 +1,4 @@
+import type { Catalog } from '../../storage/datasets/catalog.ts';
 import { ALL_BLOCKS } from '../../storage/datasets/refusals.ts';
 import type { IndexSettings } from '../../storage/schema/mapping.ts';
 import { parseDuration } from '../../values/dates/interval.ts';
@@ -6,7 +7,7 @@ import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import { matchesName } from '../../values/wildcard.ts';
 
-/** Null takes a setting back to its default. */
+/** Null resets a setting to its default. */
 export type SettingChanges = Record<string, string | string[] | null>;
 
 const names = (list: string) => list.split(/\s+/).map((name) => `index.${name}`);
@@ -15,7 +16,9 @@ const FLAGS = names(
   `${ALL_BLOCKS.map((block) => `blocks.${block}`).join(' ')} mapping.coerce mapping.ignore_malformed hidden`,
 );
 
-/** These are about shards, files and tuning. They are kept and shown; `warnings.ts` has those that could matter. */
+/**
+ * Settings for shards, files and tuning, which are only stored and shown. `warnings.ts` lists those that could matter.
+ */
 const FIXED_TUNING = names(`number_of_shards number_of_routing_shards routing_partition_size codec sort.* store.*
   soft_deletes.enabled shard.check_on_startup analysis.* similarity.* mode mapping.source.mode replication.type
   queries.cache.enabled load_fixed_bitset_filters_eagerly`);
@@ -23,10 +26,10 @@ const TUNING = names(`number_of_replicas auto_expand_replicas refresh_interval t
   max_* mapping.*.limit mapping.total_fields.* search.* indexing.* unassigned.* requests.cache.enable priority
   write.wait_for_active_shards soft_deletes.retention* highlight.* allocation.*`);
 
-/** Unlike the other limits, these hold. */
+/** The limits that Weir enforces. */
 const LIMITS = names('max_result_window max_inner_result_window max_terms_count mapping.nested_objects.limit');
 
-/** Only the value given here, which is what Weir does anyway, can be honoured. */
+/** Settings that are accepted only with these values, which describe what Weir does anyway. */
 const ONLY = new Map([
   ['index.blocks.read', ['false']],
   ['index.blocks.metadata', ['false']],
@@ -35,7 +38,7 @@ const ONLY = new Map([
 
 const FIXED = [...FIXED_TUNING, ...names('mapping.coerce mapping.ignore_malformed')];
 const HONOURED = [...FLAGS, ...LIMITS, ...names('gc_deletes default_pipeline final_pipeline query.default_field')];
-/** Weir sets these. A copy of another index's settings may bring them along. */
+/** Settings that Weir assigns. They are ignored in a request, which may be a copy of another index's settings. */
 const ASSIGNED = names('creation_date uuid provided_name version.* history.uuid');
 
 export const SETTINGS_WITHOUT_EFFECT = [...FIXED_TUNING, ...TUNING, ...ASSIGNED];
@@ -53,7 +56,7 @@ export const DEFAULT_SETTINGS: IndexSettings = {
 
 const among = (patterns: string[], name: string) => patterns.some((pattern) => matchesName(pattern, name));
 
-/** Takes settings nested or flat, with or without `index.` before them. */
+/** Reads settings, nested or flat, with or without the `index.` prefix. */
 export function readSettings(json: Json | undefined): SettingChanges {
   const entries = flattenSettings(expectObject('settings', json ?? {}))
     .map(([name, value]) => [name.startsWith('index.') ? name : `index.${name}`, value] as const)
@@ -85,13 +88,13 @@ function checkSetting(name: string, value: SettingChanges[string]): void {
   if (name === 'index.gc_deletes' || name === 'index.refresh_interval') readDuration(text);
 }
 
-/** For a request only. A stored template may have this, and must go on making indices. */
+/** Checks a request, never a stored template: one that has this setting must go on creating indices. */
 export function refuseHardDeletes(settings: SettingChanges): void {
   if (settings['index.soft_deletes.enabled'] !== 'false') return;
   throw illegalArgument('Creating indices with soft-deletes disabled is no longer supported.');
 }
 
-/** For a request only, too. A stored limit that is not a number counts as unset. */
+/** Checks a request. A stored limit that is not a number counts as unset. */
 export function checkLimits(settings: SettingChanges): void {
   const malformed = LIMITS.find((name) => !/^\d+$/.test(String(settings[name] ?? 0)));
   if (malformed) throw illegalArgument(`Failed to parse value [${settings[malformed]}] for setting [${malformed}]`);
@@ -119,7 +122,22 @@ function readDuration(text: string): number {
   return text === '0' || text === '-1' ? 0 : parseDuration(text);
 }
 
-/** Patterns pass over a hidden index. */
+/** Wildcard patterns skip a hidden index. */
 export function isHidden(settings: IndexSettings): boolean {
   return settings['index.hidden'] === 'true';
+}
+
+export const AUTO_CREATE_SETTING = 'action.auto_create_index';
+export const REQUIRES_NAME_SETTING = 'action.destructive_requires_name';
+
+/**
+ * Transient cluster settings override persistent ones. Both survive a restart, since there is no cluster to restart.
+ */
+export const SETTING_SCOPES = ['transient', 'persistent'] as const;
+
+export const settingKey = (lifetime: string, name: string) => `${lifetime} ${name}`;
+
+export async function clusterSetting(catalog: Catalog, name: string): Promise<string | undefined> {
+  const settings = await catalog.definitions('setting');
+  return SETTING_SCOPES.flatMap((lifetime) => settings.get(settingKey(lifetime, name))?.toString() ?? [])[0];
 }

@@ -15,9 +15,9 @@ const KEYS: Record<TemplateKind, string[]> = {
   'legacy-template': ['index_patterns', 'order', 'version', ...DEFINITION_KEYS],
 };
 
-/** What the templates have for an index of some name. */
+/** What the matching templates give a new index. */
 export interface TemplateMatch {
-  /** Whether any template fits. */
+  /** Whether any template matches. */
   found: boolean;
   definition: IndexDefinition;
   /** The template's name, if it makes data streams. */
@@ -25,7 +25,7 @@ export interface TemplateMatch {
   allowsAutoCreate?: boolean;
 }
 
-/** A template is stored as it was written, and this reads it. */
+/** A parsed template. The catalog stores the JSON as the client wrote it. */
 export class Template {
   readonly name: string;
   readonly patterns: string[];
@@ -146,7 +146,7 @@ function refuseTie(template: Template, other: Template): void {
   );
 }
 
-/** Where both have a star, all that lies between their first and last ones can be made to fit. */
+/** True if some name matches both patterns. If both have a star, only their prefixes and suffixes can disagree. */
 function overlap(a: string, b: string): boolean {
   if (!a.includes('*') || !b.includes('*')) return matchesName(a, b) || matchesName(b, a);
   const [[startA, endA], [startB, endB]] = [a, b].map((pattern) => [

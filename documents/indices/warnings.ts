@@ -24,7 +24,7 @@ interface Unhonoured<Subject> {
 }
 
 export const NO_LIFECYCLE = 'has no effect: nothing rolls over or expires by it; set retention in the config file';
-/** A warning is a header, and clients limit the size of those. */
+/** A warning is sent as an HTTP header, and clients limit the size of headers. */
 const MAX_EXAMPLES = 3;
 const MAX_NAME_LENGTH = 80;
 
@@ -53,7 +53,7 @@ export const UNHONOURED_SETTINGS = [
   setting('search.default_pipeline', 'has no effect: there are no search pipelines'),
 ];
 
-/** With the parameters that are only kept and shown. */
+/** A field's mapping, including the parameters that are only stored and shown. */
 type Declared = RootProperty & Record<string, unknown>;
 type MappedField = { property: Declared; isMultiField: boolean };
 

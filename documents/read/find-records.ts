@@ -16,10 +16,13 @@ import { ID, LINE, OFFSET } from '../../storage/schema/system-fields.ts';
 import { hashIds, IdBatch, type IdHashes } from '../../storage/segments/id-bloom.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
+import { isError, WeirError } from '../../values/errors.ts';
 import { type JsonObject, jsonBytes } from '../../values/json.ts';
 import { type Dates, datesOf } from '../write/rewrite.ts';
 import { IdIndex } from './id-index.ts';
-import { MAX_FOUND_BYTES, sourcesTooLarge } from './source-limit.ts';
+
+/** A few thousand ids can name gigabytes of records, so a look-up stops once their sources come to this. */
+export const MAX_FOUND_BYTES = 32_000_000;
 
 export interface FindRequest {
   /** The raw segments of one snapshot. */
@@ -34,13 +37,13 @@ export interface IdProbeRequest {
   hashes: IdHashes;
 }
 
-/** A record as it stands in one snapshot. */
+/** A record as one snapshot holds it. */
 export interface StoredRecord extends RecordIdentity {
   file: string;
   time: number;
   dates?: Dates;
   readonly source: JsonObject | null;
-  /** The same as JSON, if it was made in that form. */
+  /** The source as JSON text, if it was printed straight from the columns. */
   sourceText?: string;
 }
 
@@ -50,22 +53,22 @@ export async function findRecords(
   reader: SegmentReader,
 ): Promise<StoredRecord[]> {
   if (ids.length === 0) return [];
-  const sieve = new IdBatch(hashIds(byteStringsOf(ids)));
+  const idBatch = new IdBatch(hashIds(byteStringsOf(ids)));
   const derived: { id: string; origin: RecordOrigin }[] = [];
   for (const id of ids) {
     const origin = parseOrigin(id);
     if (origin) derived.push({ id, origin });
   }
-  // Those not found yet. A load of new ids finds none, and never needs the set.
+  // The ids not found yet. The set is built lazily, because a load of new ids finds none and never needs it.
   let wanted: Set<string> | undefined;
   const found: StoredRecord[] = [];
   let sourceBytes = 0;
-  // Newest first, because what is asked for is mostly what was written lately.
+  // Newest first, because most lookups are for recent writes.
   for (const segment of segments.toReversed()) {
     if (wanted?.size === 0) break;
     const filter = (segment.hasGivenIds || derived.length > 0) && (await reader.idFilter(segment));
     if (!filter) continue;
-    const given = filter.candidatesAmong(sieve).flatMap((at) => ((wanted?.has(ids[at]) ?? true) ? ids[at] : []));
+    const given = filter.candidatesAmong(idBatch).flatMap((at) => ((wanted?.has(ids[at]) ?? true) ? ids[at] : []));
     const origins = derived
       .filter(({ id, origin }) => filter.mayContainOrigin(origin) && (wanted?.has(id) ?? true))
       .map(({ origin }) => origin);
@@ -74,8 +77,8 @@ export async function findRecords(
     const dateColumns = withDates ? (await reader.directory(segment)).filter(({ type }) => type === 'date') : [];
     const names = new Set([...IDENTITY_COLUMNS, ...dateColumns.map(({ name }) => name)]);
     const table = await reader.readWithDeleted(segment, names);
-    const living: { row: number; record: StoredRecord }[] = [];
-    for (const row of [...rowsWithIds(table, given), ...rowsFrom(table, origins)]) {
+    const live: { row: number; record: StoredRecord }[] = [];
+    for (const row of [...rowsWithIds(table, given), ...rowsWithOrigins(table, origins)]) {
       wanted ??= new Set(ids);
       const record = {
         ...recordIdentity(table, row),
@@ -85,30 +88,33 @@ export async function findRecords(
         source: null,
       };
       if (isDeleted(segment, record.seqNo) || !wanted.delete(record.id)) continue;
-      if (withSource) living.push({ row, record });
+      if (withSource) live.push({ row, record });
       else found.push(record);
     }
-    if (living.length === 0) continue;
+    if (live.length === 0) continue;
 
-    const rows = Uint32Array.from(living, ({ row }) => row);
+    const rows = Uint32Array.from(live, ({ row }) => row);
     let next = 0;
     for await (const whole of reader.readInParts(segment, { rows, withDeleted: true })) {
       for (let row = 0; row < whole.rows; row++) {
-        if (sourceBytes > MAX_FOUND_BYTES) throw sourcesTooLarge();
+        if (sourceBytes > MAX_FOUND_BYTES) {
+          const reason = `the records take more than ${MAX_FOUND_BYTES} bytes; ask for fewer at once`;
+          throw new WeirError('sources_too_large', reason);
+        }
         const source = recordSource(whole, row);
         sourceBytes += jsonBytes(source);
-        found.push({ ...living[next++].record, source });
+        found.push({ ...live[next++].record, source });
       }
     }
   }
   return found;
 }
 
-/** False only if no segment has any of these given ids. It reads no columns. */
+/** False if the segments' Bloom filters rule out all of these ids. It reads no columns. */
 export async function mayHoldAny({ segments, hashes }: IdProbeRequest, reader: SegmentReader): Promise<boolean> {
-  const sieve = new IdBatch(hashes);
+  const idBatch = new IdBatch(hashes);
   for (const segment of segments) {
-    if ((await reader.idFilter(segment))?.candidatesAmong(sieve).length) return true;
+    if ((await reader.idFilter(segment))?.candidatesAmong(idBatch).length) return true;
   }
   return false;
 }
@@ -120,8 +126,8 @@ function rowsWithIds(table: Table, ids: string[]): number[] {
   return ids.flatMap((id) => index.rowsOf(id));
 }
 
-/** The rows at these offsets and lines, of whichever stream. */
-function rowsFrom(table: Table, origins: RecordOrigin[]): number[] {
+/** The rows at these offsets and lines, in any stream. The caller compares the full ids. */
+function rowsWithOrigins(table: Table, origins: RecordOrigin[]): number[] {
   const [offsetColumn, lineColumn] = [OFFSET, LINE].map((field) => findColumn(table, field));
   if (!offsetColumn || !lineColumn || origins.length === 0) return [];
   const [offsets, lines] = [plainNumbers(offsetColumn), plainNumbers(lineColumn)];
@@ -137,4 +143,14 @@ function rowsFrom(table: Table, origins: RecordOrigin[]): number[] {
       rows.push(lineColumn.rowOfSlot?.[slot] ?? slot);
   }
   return rows;
+}
+
+/** True if a lookup failed only for its size, so that it can be retried in halves. */
+export function isSourcesTooLarge(error: unknown): boolean {
+  return isError(error, 'sources_too_large');
+}
+
+export function halves<Item>(items: Item[]): [Item[], Item[]] {
+  const middle = items.length >>> 1;
+  return [items.slice(0, middle), items.slice(middle)];
 }

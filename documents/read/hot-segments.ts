@@ -1,35 +1,43 @@
 import { LRUCache } from 'lru-cache';
-import { parseOrigin } from '../../storage/records/record.ts';
-import { SEQ_NO } from '../../storage/schema/system-fields.ts';
+import { type Column, columnBytes, isByteStrings, isNumbers } from '../../storage/columns/column.ts';
+import { findColumn, type Table } from '../../storage/columns/table.ts';
+import { TextWriter } from '../../storage/columns/text-writer.ts';
+import { IdentityReader } from '../../storage/records/identity-reader.ts';
+import { parseOrigin, type RecordVersion } from '../../storage/records/record.ts';
+import { SourcePrinter } from '../../storage/records/source-printer.ts';
+import { ID, SEQ_NO } from '../../storage/schema/system-fields.ts';
+import { bytesOf } from '../../storage/segments/column-codec.ts';
 import { MAX_DECODED_BYTES } from '../../storage/segments/decoded-size.ts';
 import { hashId } from '../../storage/segments/id-bloom.ts';
 import type { IdFilter } from '../../storage/segments/id-filter.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
+import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
+import { type JsonObject, parseJson } from '../../values/json.ts';
 import type { FindRequest, StoredRecord } from './find-records.ts';
-import { HotSegment } from './hot-segment.ts';
+import { IdIndex } from './id-index.ts';
 
 const COUNTED_SEGMENTS = 4096;
-/** More ids would hold up other requests. */
+/** A lookup of more ids goes to a worker, since it would block other requests. */
 const MAX_IDS = 16;
-/** A larger dataset would keep pushing its own segments out. */
+/** A dataset with more rows is not cached, since its segments would keep evicting each other. */
 const MAX_ROWS = 4_000_000;
 
-interface Filtered {
+interface SegmentWithFilter {
   segment: Segment;
   filter: IdFilter;
 }
 
 /**
- * Answers gets on the calling thread from the segments that are asked for often. Passing a get to a worker takes
- * longer than the get itself, and puts it behind any write. Files never change, and the task says which are current.
+ * A cache that answers gets on the calling thread from frequently read segments. Passing a get to a worker takes longer
+ * than the get itself, and queues it behind any write. Segment files never change and each request lists the current
+ * ones, so nothing needs invalidating.
  */
 export class HotSegments {
   readonly #reader: SegmentReader;
   readonly #hot: LRUCache<string, HotSegment>;
   readonly #misses = new LRUCache<string, number>({ max: COUNTED_SEGMENTS });
-  /** By a snapshot's segments: those that have given ids, or null if there are too many rows. */
-  readonly #filtered = new WeakMap<FindRequest['segments'], Filtered[] | null>();
+  /** For each snapshot's segment list: the segments with client-given ids, or null if it has too many rows. */
+  readonly #idFilters = new WeakMap<FindRequest['segments'], SegmentWithFilter[] | null>();
 
   constructor(reader: SegmentReader, cacheBytes: number) {
     this.#reader = reader;
@@ -49,12 +57,12 @@ export class HotSegments {
     while (this.#hot.size > 0 && this.cachedBytes > bytes) this.#hot.pop();
   }
 
-  /** Null if the task is one for a worker. */
+  /** Returns null if the cache cannot answer, and the request must go to a worker. */
   async find({ ids, segments, withSource }: FindRequest): Promise<StoredRecord[] | null> {
     // An id that Weir derived from a record's origin is found by a scan.
     if (ids.length > MAX_IDS || ids.some(parseOrigin)) return null;
-    if (!this.#filtered.has(segments)) this.#filtered.set(segments, await this.#withFilters(segments));
-    const filtered = this.#filtered.get(segments);
+    if (!this.#idFilters.has(segments)) this.#idFilters.set(segments, await this.#loadIdFilters(segments));
+    const filtered = this.#idFilters.get(segments);
     if (!filtered) return null;
     const found: StoredRecord[] = [];
     for (const id of ids) {
@@ -72,10 +80,10 @@ export class HotSegments {
     return found;
   }
 
-  /** Newest first, because older ones may still have an id's deleted rows. */
-  async #withFilters(segments: FindRequest['segments']): Promise<Filtered[] | null> {
+  /** Lists the newest segment first, because older ones may still hold an id's deleted rows. */
+  async #loadIdFilters(segments: FindRequest['segments']): Promise<SegmentWithFilter[] | null> {
     if (segments.reduce((total, { rows }) => total + rows, 0) > MAX_ROWS) return null;
-    const filtered: Filtered[] = [];
+    const filtered: SegmentWithFilter[] = [];
     for (const segment of segments.toReversed()) {
       const filter = segment.hasGivenIds && (await this.#reader.idFilter(segment));
       if (filter) filtered.push({ segment, filter });
@@ -91,7 +99,7 @@ export class HotSegments {
     return null;
   }
 
-  /** Columns that are named are read one by one, so other requests get their turn in between. */
+  /** Names every column, because named columns are read one by one and other requests can run in between. */
   async #load(segment: Segment): Promise<void> {
     if ((segment.decodedBytes ?? (await this.#reader.measure(segment))) > MAX_DECODED_BYTES) return;
     const names = (await this.#reader.directory(segment)).map(({ name }) => name);
@@ -100,7 +108,86 @@ export class HotSegments {
   }
 }
 
-/** A segment that gets have needed this often is worth decoding a second time. A small one costs little. */
+/** How many misses justify decoding a segment on this thread too. A small segment costs little. */
 function getsUntilHot({ rows }: Segment): number {
   return Math.min(2 + Math.floor(rows / 5000), 32);
+}
+
+const scratch = TextWriter.withCapacity(4096);
+
+/** A decoded segment, prepared so that a get looks up no column and builds no object for its source. */
+class HotSegment {
+  readonly bytes: number;
+  readonly #ids: IdIndex;
+  readonly #identities: IdentityReader;
+  readonly #printer: SourcePrinter;
+  readonly #prefetch: (row: number) => void;
+
+  constructor(table: Table) {
+    this.bytes = table.columns.reduce((bytes, column) => bytes + columnBytes(column), 512);
+    this.#ids = IdIndex.of(findColumn(table, ID) as Column);
+    this.#identities = new IdentityReader(table);
+    this.#printer = new SourcePrinter(table);
+    this.#prefetch = prefetcherOf(table);
+  }
+
+  /** `segment` supplies the current delete marks. */
+  find(id: string, segment: Segment, withSource: boolean): StoredRecord | undefined {
+    const rows = this.#ids.rowsOf(id);
+    rows.forEach(this.#prefetch);
+    const row = rows.find((each) => !isDeleted(segment, this.#identities.seqNo(each)));
+    if (row === undefined) return undefined;
+    const record = new PrintedRecord(id, segment.file, this.#identities, row);
+    if (withSource) {
+      scratch.length = 0;
+      this.#printer.print(row, scratch);
+      record.sourceText = scratch.toString();
+    }
+    return record;
+  }
+}
+
+class PrintedRecord implements StoredRecord {
+  readonly id: string;
+  readonly file: string;
+  readonly seqNo: number;
+  readonly time: number;
+  readonly version: RecordVersion;
+  readonly routing: string | null;
+  sourceText: string | undefined;
+  #source: JsonObject | undefined;
+
+  constructor(id: string, file: string, identities: IdentityReader, row: number) {
+    this.id = id;
+    this.file = file;
+    this.seqNo = identities.seqNo(row);
+    this.time = identities.time(row);
+    this.version = identities.version(row);
+    this.routing = identities.routing(row);
+  }
+
+  get source(): JsonObject | null {
+    if (this.sourceText === undefined) return null;
+    this.#source ??= parseJson(this.sourceText) as JsonObject;
+    return this.#source;
+  }
+}
+
+/**
+ * Returns a function that pulls a row into the CPU cache. Printing a cold row stalls on memory at one column after
+ * another, whereas in these short loops the stalls overlap. The function's result means nothing; it only keeps the
+ * compiler from removing the reads.
+ */
+function prefetcherOf({ columns }: Table): (row: number) => number {
+  const dense = columns.filter(({ rowOfSlot }) => !rowOfSlot);
+  const arrays = dense.flatMap(({ codes, values }) => (codes ? [codes] : isNumbers(values) ? [values] : []));
+  const bytes = arrays.map(bytesOf);
+  const widths = arrays.map(({ BYTES_PER_ELEMENT }) => BYTES_PER_ELEMENT);
+  const texts = dense.flatMap(({ codes, values }) => (codes && isByteStrings(values) ? { codes, ...values } : []));
+  return (row) => {
+    let sum = 0;
+    for (let at = 0; at < bytes.length; at++) sum ^= bytes[at][row * widths[at]];
+    for (const text of texts) sum ^= text.bytes[text.offsets[text.codes[row]]];
+    return sum;
+  };
 }

@@ -35,7 +35,7 @@ export class IdIndex {
     }
   }
 
-  /** Deleted ones included. */
+  /** The rows with this id, deleted ones included. */
   rowsOf(id: string): number[] {
     const wanted = Buffer.from(id);
     const [entries, mask] = [this.#entries, this.#entries.length - 1];

@@ -1,7 +1,7 @@
 import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 
-/** Fewer marks than this are cheaper to copy than to share. */
+/** A shorter list of delete marks is cheaper to copy than to share. */
 const MIN_SHARED_MARKS = 256;
 
 const shared = new WeakMap<Segment, Segment>();

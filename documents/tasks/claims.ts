@@ -4,19 +4,19 @@ import type { TaskContext } from './context.ts';
 import { errorAfterRetries, permanentError, type TaskError } from './progress.ts';
 import { type Claim, isRunning, readyAt, type Task, taskId } from './task.ts';
 
-/** How long the job of a process that died, or froze, waits for another. */
+/** How long a claim lasts without renewal. After that, another process takes over from one that died or froze. */
 const LEASE = 8 * SECOND;
 const RENEW_EVERY = 2 * SECOND;
-/** A job that gets nowhere for this long loses its claim, although its process is alive. */
+/** A job without a heartbeat for this long loses its claim, even if its process is alive. */
 const STUCK_AFTER = 2 * MINUTE;
 const MAX_ATTEMPTS = 6;
 
-/** A job sits out a pause up to this long. For a longer one it gives up its place. */
+/** A throttled job waits out a pause up to this long. For a longer one it releases its claim. */
 export const SHORT_PAUSE = 2 * SECOND;
-/** How soon a job that is waiting notices what another process has asked of it. */
+/** How often a waiting job checks whether another process has cancelled or rethrottled it. */
 export const POLL_INTERVAL = 250;
 
-/** One turn at a slice, or at a task's ending. */
+/** One run of a slice, or of the ending that follows all slices. `turn` numbers the runs. */
 export interface TaskJob {
   task: number;
   slice: number | 'ending';
@@ -44,19 +44,19 @@ function claimOn(task: Task, slice: TaskJob['slice']): Claim {
   return slice === 'ending' ? task.ending : task.slices[slice].claim;
 }
 
-/** What a job leaves in the catalog when its turn ends. */
+/** Edits a task in the catalog, to record what a job has done. */
 export type TaskUpdate = (task: Task) => void;
 
 /** How a job shows that it is not stuck. */
 export interface Heartbeat {
   beat(): void;
-  /** It has committed something, so earlier setbacks no longer count. */
+  /** Reports a commit, which resets the count of failed attempts. */
   advanced(): void;
 }
 
 export interface JobHandlers {
-  work(task: Task, pulse: Heartbeat): Promise<TaskUpdate>;
-  /** After an error that is not worth another try. */
+  work(task: Task, heartbeat: Heartbeat): Promise<TaskUpdate>;
+  /** Called after a permanent error, or after the last attempt. */
   giveUp(task: Task, error: TaskError): Promise<TaskUpdate>;
 }
 
@@ -74,29 +74,29 @@ export async function runUnderClaim(context: TaskContext, job: TaskJob, { work, 
   if (!claimed) return;
 
   let beatAt = now();
-  let earlierSetbacks = claimOn(claimed, job.slice).setbacks;
-  const pulse: Heartbeat = {
+  let earlierFailures = claimOn(claimed, job.slice).setbacks;
+  const heartbeat: Heartbeat = {
     beat() {
       beatAt = now();
     },
     advanced() {
-      earlierSetbacks = 0;
+      earlierFailures = 0;
     },
   };
   const renew = (task: Task) =>
     isMine(task) && now() - beatAt < STUCK_AFTER && Object.assign(claimOn(task, job.slice), { until: now() + LEASE });
-  // A renewal that fails costs no more than the claim.
+  // A failed renewal is harmless: at worst the claim is lost.
   const renewing = setInterval(() => registry.change(job.task, renew).catch(() => {}), RENEW_EVERY);
 
-  let settle: TaskUpdate | undefined;
+  let update: TaskUpdate | undefined;
   let setbacks = 0;
   try {
-    settle = await work(claimed, pulse);
+    update = await work(claimed, heartbeat);
   } catch (thrown) {
     const error = permanentError(thrown);
-    const tries = earlierSetbacks + 1;
+    const tries = earlierFailures + 1;
     if (error || tries === MAX_ATTEMPTS) {
-      settle = await giveUp(claimed, error ?? errorAfterRetries(thrown));
+      update = await giveUp(claimed, error ?? errorAfterRetries(thrown));
     } else {
       setbacks = tries;
       logger.warn({ task: taskId(job.task), error: messageOf(thrown) }, 'a task failed and will be tried again');
@@ -107,7 +107,7 @@ export async function runUnderClaim(context: TaskContext, job: TaskJob, { work, 
   const until = setbacks === 0 ? 0 : now() + 2 ** (setbacks - 1) * SECOND;
   await registry.change(job.task, (task) => {
     if (isMine(task)) Object.assign(claimOn(task, job.slice), { setbacks, until });
-    // What was done stands even if the claim was lost, or a job that always takes too long would never end.
-    settle?.(task);
+    // The work is recorded even if the claim was lost, or a job that always overruns would never end.
+    update?.(task);
   });
 }

@@ -13,14 +13,14 @@ import type { TaskRegistry } from './registry.ts';
 import type { ScrollPage } from './remote/scroll-page.ts';
 import type { EditedDocuments, PipelineRequest, ScriptRequest } from './writing/edit-documents.ts';
 
-/** The processor's share of a task. It runs on a thread of its own, so a script holds up neither gets nor rollups. */
+/** The CPU-bound part of a task. It has its own thread, so a slow script delays neither gets nor rollups. */
 export interface TaskWorker {
-  compileSelection(task: TaskFilterRequest): Promise<Filter>;
-  countMatches(task: MatchRequest): Promise<number>;
-  readMatches(task: ReadMatchesRequest): Promise<Matches>;
+  compileSelection(request: TaskFilterRequest): Promise<Filter>;
+  countMatches(request: MatchRequest): Promise<number>;
+  readMatches(request: ReadMatchesRequest): Promise<Matches>;
   readPage(body: Uint8Array): Promise<ScrollPage>;
-  runScript(task: ScriptRequest): Promise<EditedDocuments>;
-  runPipeline(task: PipelineRequest): Promise<EditedDocuments>;
+  runScript(request: ScriptRequest): Promise<EditedDocuments>;
+  runPipeline(request: PipelineRequest): Promise<EditedDocuments>;
 }
 
 export interface TaskOptions {

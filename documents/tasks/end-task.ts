@@ -16,13 +16,13 @@ import { mixedFieldsOf, taskFilter } from './reading/task-filter.ts';
 import { deleteOrphanedSpecs, withSpec } from './spec-file.ts';
 import type { RunningTask, Task, TaskFindings } from './task.ts';
 
-/** The job that follows the slices. All of it can be done twice. */
+/** Runs once all slices have ended: corrects the views, cleans up and records the result. It is idempotent. */
 export function endTask(context: TaskContext, job: TaskJob): Promise<void> {
   return runUnderClaim(context, job, {
     async work(task, { beat }) {
       if (task.findings) return close(context, task, task.findings);
       const running = await withSpec(context, task);
-      const finding = task.kind === 'reindex' ? compare(context, running) : correctViews(context, running, beat);
+      const finding = task.kind === 'reindex' ? compareCounts(context, running) : correctViews(context, running, beat);
       const findings = await finding;
       const warnings = [...(await describeUnreadable(context, running)), ...(findings.warnings ?? [])];
       return close(context, task, warnings.length > 0 ? { ...findings, warnings } : findings);
@@ -31,13 +31,13 @@ export function endTask(context: TaskContext, job: TaskJob): Promise<void> {
   });
 }
 
-/** Leaves nothing of a task but its result, which comes last so that whoever sees it can count on that. */
+/** Removes all of a task but its result. The result is written last, so whoever sees it knows that the rest is gone. */
 async function close(context: TaskContext, task: Task, findings: TaskFindings): Promise<TaskUpdate> {
   const { catalog, store, registry, now } = context;
   await registry.change(task.number, (latest) => {
     latest.findings ??= findings;
   });
-  // It may hold credentials, so it does not wait for a dataset whose log is failing.
+  // The spec file may hold credentials, so it goes first and does not wait for a dataset whose log is failing.
   await store.delete(task.workFile);
   await removeMarks(catalog, task);
   for (const dataset of await catalog.datasets()) {
@@ -67,7 +67,7 @@ async function describeUnreadable({ catalog, worker }: TaskContext, task: Runnin
   return warnings;
 }
 
-/** Brings the views in line with what the slices did, and deals with the matching records that only views still count. */
+/** Repairs the views after the slices' changes, and erases the matching records that only views still count. */
 async function correctViews(context: TaskContext, task: RunningTask, beat: () => void): Promise<TaskFindings> {
   const { catalog, worker, logger, now } = context;
   const jobContext = { worker, now, notify: (dataset: string, message: string) => logger.warn({ dataset }, message) };
@@ -96,7 +96,10 @@ async function correctViews(context: TaskContext, task: RunningTask, beat: () =>
   return { uncorrected: [...new Set(uncorrected)] };
 }
 
-/** Views can only lose all of their matching records at once, so a task that stops short of that leaves them alone. */
+/**
+ * Why the views must be left alone, if so. They can only lose all matching records at once, which a partial delete must
+ * not do.
+ */
 async function obstacleToErasing({ kind, slices, maxDocs }: Task, targets: ErasureTarget[], context: JobContext) {
   if (kind === 'update') return 'an update changes only raw records';
   if (slices.some(({ progress }) => progress.end !== 'complete')) return 'the delete did not run to its end';
@@ -106,7 +109,7 @@ async function obstacleToErasing({ kind, slices, maxDocs }: Task, targets: Erasu
   return room < 0 ? 'max_docs may not have room for them all' : undefined;
 }
 
-async function compare({ indices }: TaskContext, { work, slices }: RunningTask): Promise<TaskFindings> {
+async function compareCounts({ indices }: TaskContext, { work, slices }: RunningTask): Promise<TaskFindings> {
   const source = slices.reduce((sum, { progress }) => sum + (progress.matched ?? 0), 0);
   try {
     const { dataset } = await indices.forWrite(work.destination?.index ?? '', { action: 'create', create: false });

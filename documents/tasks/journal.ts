@@ -6,12 +6,12 @@ import { internalError, WeirError } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import type { TaskContext } from './context.ts';
 import type { SliceProgress, TaskTally } from './progress.ts';
-import type { Task } from './task.ts';
-import { isRunning } from './task.ts';
+import { isRunning, type Task } from './task.ts';
 
 /**
- * What a dataset's log says of one slice. A step that writes to several datasets commits to each in turn: the last
- * commit moves `progress` on, and each earlier one leaves its tally in `ahead`, so that a repeat of the step skips it.
+ * A slice's progress, as a dataset's log stores it. A step that writes to several datasets commits to each in turn: the
+ * last commit advances `progress`, and each earlier one leaves its tally in `ahead`, so that a retry of the step skips
+ * that dataset.
  */
 export interface ProgressMark {
   progress: SliceProgress;
@@ -34,7 +34,7 @@ async function logsOf(catalog: Catalog, { logs }: Task): Promise<Dataset[]> {
   return (await catalog.datasets()).filter(({ folder }) => logs.includes(folder));
 }
 
-/** For each slice, the furthest that any log or the catalog has it. */
+/** For each slice, the furthest progress that any log or the catalog records. */
 export async function latestProgress(catalog: Catalog, task: Task): Promise<SliceProgress[]> {
   const states = await Promise.all((await logsOf(catalog, task)).map((dataset) => dataset.snapshot()));
   return task.slices.map(({ progress }, slice) =>
@@ -51,7 +51,7 @@ export async function removeMarks(catalog: Catalog, task: Task): Promise<void> {
   }
 }
 
-/** Progress goes with the log that holds it, so a task cannot go on without any of them. */
+/** Throws if a dataset that holds some of the task's progress has been deleted, since that progress is lost. */
 export async function checkLogs(catalog: Catalog, task: Task): Promise<void> {
   if ((await logsOf(catalog, task)).length === task.logs.length) return;
   throw new WeirError('index_not_found_exception', 'an index that the task writes to has been deleted');
@@ -75,24 +75,25 @@ export class SliceJournal {
   /** The tally of this dataset's part of the step after `from`, if that part is committed already. */
   async committed(dataset: Dataset, from: SliceProgress): Promise<TaskTally | undefined> {
     if (!this.#opened.has(dataset)) await this.#open(dataset);
-    return this.#standing(await dataset.snapshot(), from);
+    return this.#committedAhead(await dataset.snapshot(), from);
   }
 
-  /** The change that goes with a step's output. Throws unless the log still stands where the step began. */
+  /** The change to commit with a step's output. Throws if another process has committed the step first. */
   advance(state: DatasetState, from: SliceProgress, to: ProgressMark): DatasetChange {
-    if (this.#standing(state, from)) throw superseded();
+    if (this.#committedAhead(state, from)) throw superseded();
     return { markTasks: [[this.#key, printJson(to)]] };
   }
 
-  #standing(state: DatasetState, from: SliceProgress): TaskTally | undefined {
+  #committedAhead(state: DatasetState, from: SliceProgress): TaskTally | undefined {
     const mark = markIn(state, this.#key);
     if (!mark || mark.progress.step > from.step) throw superseded();
     return mark.progress.step === from.step ? mark.ahead : undefined;
   }
 
   /**
-   * Marks are removed when their task ends, so to a process that slept a finished task would look like a new one.
-   * Hence a write needs a mark, and whoever makes the first one then checks that the slice has not ended.
+   * Writes the slice's first mark in a dataset. Marks are removed when their task ends, so to a paused process a
+   * finished task would look like a new one. Hence every write requires a mark, and whoever creates the mark then
+   * checks that the slice has not ended.
    */
   async #open(dataset: Dataset): Promise<void> {
     const { catalog, registry } = this.#context;

@@ -1,14 +1,14 @@
 import { type ErrorType, isError, isRefusal, messageOf } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 
-/** How far one slice is. A step is what it commits at once: a batch, or several. */
+/** A step is what a slice commits at once: one batch, or several. These keys are stored in logs and the catalog. */
 export interface SliceProgress {
   step: number;
-  /** Where the next step starts, in the terms of its source. */
+  /** Where the next step starts. Only the slice's reader can interpret it. */
   cursor: Json;
-  /** It is fixed a step ahead, so that whoever repeats a step reads the same records. */
+  /** The size of the next step. It is fixed in advance, so that a retry reads the same records. */
   nextSize: number;
-  /** Null until they have been counted. */
+  /** How many records the slice has in all; null until they have been counted. */
   matched: number | null;
   read: number;
   tally: TaskTally;
@@ -38,7 +38,7 @@ export interface DocumentFailure extends TaskError {
   id: string | null;
 }
 
-/** Failures are kept in the log and in the catalog. */
+/** Failures are stored in the log and in the catalog, so their number is bounded. */
 const MAX_FAILURES = 1000;
 
 export function emptyTally(): TaskTally {
@@ -61,7 +61,7 @@ export function sumTallies(...tallies: TaskTally[]): TaskTally {
   };
 }
 
-/** What counts towards `max_docs`. */
+/** The number of changes that count towards `max_docs`. */
 export function changedCount({ created, updated, deleted }: TaskTally): number {
   return created + updated + deleted;
 }
@@ -86,14 +86,14 @@ export function storedStatus(type: ErrorType): number {
   return STORED_STATUSES[type] ?? 400;
 }
 
-/** Undefined for an error that trying again may cure. */
+/** Describes an error that no retry can cure. Returns undefined for any other. */
 export function permanentError(error: unknown): TaskError | undefined {
   if (!isRefusal(error)) return undefined;
   const { type, variant, relayedStatus, message: reason } = error;
   return { status: relayedStatus ?? (variant === 'only-deletes-allowed' ? 429 : storedStatus(type)), type, reason };
 }
 
-/** For an error that trying again has not cured. */
+/** Describes an error that has outlasted all retries. */
 export function errorAfterRetries(error: unknown): TaskError {
   if (!isError(error, 'disk-full')) return { status: 500, type: 'exception', reason: messageOf(error) };
   const advice =

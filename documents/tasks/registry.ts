@@ -5,9 +5,9 @@ import { DAY } from '../../values/time.ts';
 import { isRunning, type Task } from './task.ts';
 
 const KEEP_RESULTS = 7 * DAY;
-/** Every process holds the whole catalog in memory. */
+/** Results are bounded because every process holds the whole catalog in memory. */
 const MAX_RESULTS = 256;
-/** Beside the tasks, so that no number is used twice. */
+/** The key of a counter that is stored beside the tasks, so that no number is used twice. */
 const NEXT_NUMBER = 'next';
 
 /** The tasks of a store, as its catalog holds them. */
@@ -32,10 +32,10 @@ export class TaskRegistry {
     return (await this.all()).find((task) => task.number === number);
   }
 
-  async add(outline: Omit<Task, 'number'>): Promise<Task> {
-    let task = { ...outline, number: 0 };
+  async add(rest: Omit<Task, 'number'>): Promise<Task> {
+    let task = { ...rest, number: 0 };
     await this.#catalog.define('task', (current) => {
-      task = { ...outline, number: Number(current.get(NEXT_NUMBER) ?? 1) };
+      task = { ...rest, number: Number(current.get(NEXT_NUMBER) ?? 1) };
       return [entryOf(task), [NEXT_NUMBER, task.number + 1 + task.slices.length]];
     });
     this.notifier.notify();
@@ -43,8 +43,8 @@ export class TaskRegistry {
   }
 
   /**
-   * Lets `edit` change a task that is running, in place, and resolves to the task as it then stands. `edit` is asked
-   * again after each lost race, and returns false to leave it alone; the result is undefined then.
+   * Lets `edit` change a running task in place, and resolves to the changed task. `edit` is called again after each
+   * conflict. If it returns false, nothing is committed and the result is undefined.
    */
   async change(number: number, edit: (task: Task) => unknown): Promise<Task | undefined> {
     let changed: Task | undefined;

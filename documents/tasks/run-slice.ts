@@ -12,55 +12,55 @@ import { isRunning, type RunningTask, readyAt, type Slice, shareOf } from './tas
 import { commitStep } from './writing/commit-step.ts';
 import { routeDocuments } from './writing/route-documents.ts';
 
-/** After this a slice makes way for others. */
+/** After this long a slice releases its claim, so that other slices get to run. */
 const TURN_LENGTH = 20 * SECOND;
-/** Commits and segments have a fixed cost, so whole batches are gathered up to this many records. */
+/** Commits and segments have a fixed cost, so a step joins whole batches up to this many records. */
 const FULL_STEP = 10_000;
-/** Batches below Elasticsearch's default size are taken as a wish for small steps. */
+/** Batches below Elasticsearch's default size are not joined, since the caller wants small steps. */
 const MIN_GATHERED_BATCH = 1000;
-/** Up to this many, deleted records keep their versions for `gc_deletes`, as when deleted by id. */
+/** A task that matches at most this many records leaves tombstones for `gc_deletes`, as a delete by id does. */
 const MAX_TOMBSTONES = 1000;
 
 export function runSlice(context: TaskContext, job: TaskJob & { slice: number }): Promise<void> {
   return runUnderClaim(context, job, {
-    work: async (task, pulse) =>
-      recording(job.slice, await new SliceRun(context, await withSpec(context, task), job, pulse).run()),
+    work: async (task, heartbeat) =>
+      recordProgress(job.slice, await new SliceRun(context, await withSpec(context, task), job, heartbeat).run()),
     async giveUp(claimed, error) {
       const task = (await context.registry.get(job.task)) ?? claimed;
       const progress = (await latestProgress(context.catalog, task))[job.slice];
-      return recording(job.slice, { ...progress, end: 'failed', error });
+      return recordProgress(job.slice, { ...progress, end: 'failed', error });
     },
   });
 }
 
-/** Progress never goes back, and a slice ends once. */
-function recording(index: number, progress: SliceProgress): TaskUpdate {
+/** Records a slice's progress in the catalog, unless the slice has ended or is already further. */
+function recordProgress(index: number, progress: SliceProgress): TaskUpdate {
   return ({ slices }) => {
     const held = slices[index].progress;
     if (!held.end && held.step <= progress.step) slices[index].progress = progress;
   };
 }
 
-/** One turn at a slice: it reads, changes and commits, a step at a time. */
+/** One run of a slice: it reads, changes and commits, a step at a time. */
 class SliceRun {
   readonly #context: TaskContext;
   readonly #task: RunningTask;
   readonly #job: TaskJob & { slice: number };
-  readonly #pulse: Heartbeat;
+  readonly #heartbeat: Heartbeat;
   readonly #journal: SliceJournal;
-  readonly #feed: SliceReader;
+  readonly #reader: SliceReader;
   readonly #limit: number;
 
-  constructor(context: TaskContext, task: RunningTask, job: TaskJob & { slice: number }, pulse: Heartbeat) {
+  constructor(context: TaskContext, task: RunningTask, job: TaskJob & { slice: number }, heartbeat: Heartbeat) {
     const { maxDocs } = task;
     const { remote } = task.work;
     this.#context = context;
     this.#task = task;
     this.#job = job;
-    this.#pulse = pulse;
+    this.#heartbeat = heartbeat;
     this.#journal = new SliceJournal(context, task, job.slice);
-    this.#feed = remote
-      ? new ScrollReader(context, task, remote, pulse.beat)
+    this.#reader = remote
+      ? new ScrollReader(context, task, remote, heartbeat.beat)
       : new SnapshotReader(context, task, job.slice);
     this.#limit = maxDocs === null ? Infinity : shareOf(maxDocs, job.slice, task.slices.length);
   }
@@ -68,9 +68,9 @@ class SliceRun {
   async run(): Promise<SliceProgress> {
     const { catalog, registry, now, stopping } = this.#context;
     const { slice: index, turn } = this.#job;
-    // A remote scroll is costly to find one's place in again, so it is not let go of.
-    const staysOn = this.#task.work.remote !== undefined;
-    const turnEnds = staysOn ? Infinity : now() + TURN_LENGTH;
+    // Resuming a remote scroll is costly, so such a slice keeps its claim until it ends.
+    const isRemote = this.#task.work.remote !== undefined;
+    const turnEnds = isRemote ? Infinity : now() + TURN_LENGTH;
     let progress = (await latestProgress(catalog, this.#task))[index];
     try {
       while (!progress.end && !stopping.aborted && now() < turnEnds) {
@@ -79,9 +79,9 @@ class SliceRun {
         if (!isRunning(task) || task.slices[index].claim.turn !== turn) break;
         const slice = task.slices[index];
         if (slice.cancelled) return { ...progress, end: 'cancelled' };
-        this.#pulse.beat();
+        this.#heartbeat.beat();
         const pause = readyAt(slice, progress) - now();
-        if (pause > SHORT_PAUSE && !staysOn) break;
+        if (pause > SHORT_PAUSE && !isRemote) break;
         if (pause > 0) await registry.notifier.wait(heard, Math.min(pause, POLL_INTERVAL));
         else progress = await this.#step({ ...task, work: this.#task.work }, slice, progress);
       }
@@ -89,7 +89,7 @@ class SliceRun {
       // The next turn starts from what the logs say.
       if (!isError(error, 'superseded') && !stopping.aborted) throw error;
     } finally {
-      await this.#feed.close();
+      await this.#reader.close();
     }
     return progress;
   }
@@ -99,9 +99,9 @@ class SliceRun {
     const { batchSize } = task;
     const startedAt = now();
     await checkLogs(catalog, task);
-    const batch = await this.#feed.read(from, Math.min(from.nextSize, this.#limit - changedCount(from.tally)));
-    const base = batch.startsOver ? { ...from, read: 0, tally: emptyTally() } : from;
-    const records = batch.drafts.length;
+    const batch = await this.#reader.read(from, Math.min(from.nextSize, this.#limit - changedCount(from.tally)));
+    const base = batch.restarted ? { ...from, read: 0, tally: emptyTally() } : from;
+    const records = batch.documents.length;
     const paused = Math.min(startedAt, readyAt(slice, from)) - (from.lastStep?.endedAt ?? startedAt);
     const gathers = slice.rate === null && batchSize >= MIN_GATHERED_BATCH && !task.work.remote;
 
@@ -121,13 +121,13 @@ class SliceRun {
       };
     };
 
-    const routed = await routeDocuments(this.#context, task, batch.drafts);
+    const routed = await routeDocuments(this.#context, task, batch.documents);
     const tombstones = batch.matched * task.slices.length <= MAX_TOMBSTONES;
     const step = { from, after, tombstones, conflicts: task.work.conflicts };
     const { progress, inLog } = await commitStep(this.#context.records, this.#journal, routed, step);
-    this.#pulse.advanced();
-    // A step without output has no log to go in. One that ends the slice is recorded as the turn ends.
-    if (!inLog && !progress.end) await registry.change(task.number, recording(this.#job.slice, progress));
+    this.#heartbeat.advanced();
+    // A step without output is in no log, so the catalog records it. The last step is recorded when the run ends.
+    if (!inLog && !progress.end) await registry.change(task.number, recordProgress(this.#job.slice, progress));
     return progress;
   }
 

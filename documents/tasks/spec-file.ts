@@ -7,11 +7,11 @@ import type { TaskContext } from './context.ts';
 import type { RunningTask, Task, TaskSpec } from './task.ts';
 import { isRunning } from './task.ts';
 
-// A request holds credentials, or the very address that it is to erase. These must outlive a restart but not their
-// task, and the catalog's log keeps its past, so the request has a file of its own.
+// A task's spec may hold credentials, or the very address that it is to erase. These must survive a restart but not the
+// task, and the catalog's log keeps its history, so the spec has a file of its own.
 
 const FOLDER = 'tasks';
-/** A file is written just before its task is, so a younger one may yet get its task. */
+/** A spec file is written just before its task is added, so only an older file without a task is an orphan. */
 export const ORPHANED_AFTER = 10 * MINUTE;
 
 export async function storeSpec({ store, now }: TaskContext, work: TaskSpec): Promise<string> {

@@ -21,9 +21,9 @@ import { isRunning, type PinnedDataset, type Task, type TaskSpec, taskId } from 
 
 /** Slices mostly wait for one thread or for the store, so a few at a time are enough to keep both busy. */
 const CONCURRENCY = 4;
-/** How soon a waiting request notices what another process has done. */
+/** How often a waiting request checks for changes by other processes. */
 const POLL_EVERY = 100;
-/** A pin holds deleted records on disk, so it is short until there is a task that will release it. */
+/** A pin keeps deleted records on disk, so it is short-lived until a task exists that will release it. */
 const FIRST_PIN_LIFETIME = 10 * MINUTE;
 
 export interface TaskSubmission extends Pick<Task, 'kind' | 'description' | 'opaqueId' | 'batchSize' | 'maxDocs'> {
@@ -33,13 +33,13 @@ export interface TaskSubmission extends Pick<Task, 'kind' | 'description' | 'opa
   rate: number | null;
 }
 
-/** Reindexing, and updates and deletes by query. A process has one. */
+/** Submits, runs and tracks tasks: reindex, update by query and delete by query. A process has one. */
 export class TaskManager {
   readonly #context: TaskContext;
   readonly #registry: TaskRegistry;
   readonly #stopping = new AbortController();
   readonly #dispatcher: Dispatcher<TaskJob>;
-  readonly #driving = new Set<Promise<unknown>>();
+  readonly #runningHere = new Set<Promise<unknown>>();
   #sweptAt = -Infinity;
 
   constructor(options: TaskOptions) {
@@ -69,11 +69,11 @@ export class TaskManager {
   async stop(): Promise<void> {
     this.#stopping.abort();
     await this.#dispatcher.stop();
-    await Promise.allSettled(this.#driving);
+    await Promise.allSettled(this.#runningHere);
   }
 
-  /** Checks what can be checked at once, and takes the snapshots. */
-  async submit({ sources, work: asked, slices, rate, ...outline }: TaskSubmission): Promise<Task> {
+  /** Validates the task, pins a snapshot of each source dataset and adds the task to the catalog. */
+  async submit({ sources, work: asked, slices, rate, ...rest }: TaskSubmission): Promise<Task> {
     const { store, now, remote: settings } = this.#context;
     const startedAt = now();
     const states = await Promise.all(sources.map(({ dataset }) => dataset.snapshot()));
@@ -84,20 +84,20 @@ export class TaskManager {
     for (const [at, source] of sources.entries()) {
       const state = states[at];
       await taskFilter({ startedAt, work }, source, state, this.#context.worker);
-      if (outline.kind !== 'delete' && !Mapping.of(state.declaration).shownSource) sourceless.push(source.dataset.name);
+      if (rest.kind !== 'delete' && !Mapping.of(state.declaration).shownSource) sourceless.push(source.dataset.name);
     }
 
     const pinned: PinnedDataset[] = [];
     for (const { dataset, filter } of sources) {
-      const holdsExpiry = outline.kind !== 'reindex';
+      const holdsExpiry = rest.kind !== 'reindex';
       const pin = (await dataset.pins.create(FIRST_PIN_LIFETIME, { purpose: 'task', holdsExpiry })) as string;
       pinned.push({ name: dataset.name, folder: dataset.folder, pin, filter });
     }
 
-    const slice = { rate: rate && rate / slices, claim: UNCLAIMED, progress: initialProgress(outline.batchSize) };
+    const slice = { rate: rate && rate / slices, claim: UNCLAIMED, progress: initialProgress(rest.batchSize) };
     const workFile = await storeSpec(this.#context, sourceless.length > 0 ? { ...work, sourceless } : work);
     const adding = this.#registry.add({
-      ...outline,
+      ...rest,
       startedAt,
       part: work.part?.index,
       datasets: [...pinned.map(({ name }) => name), ...(work.destination ? [work.destination.index] : [])],
@@ -116,11 +116,13 @@ export class TaskManager {
     return task;
   }
 
-  /** Runs a task's jobs in this process, whatever its roles, and resolves to its end, which it does not keep. */
+  /**
+   * Runs a task in this process, whatever its roles. Resolves to the finished task, and removes it from the catalog.
+   */
   async complete(number: number): Promise<Task> {
-    const driving = this.#drive(number);
-    this.#driving.add(driving);
-    const task = await driving.finally(() => this.#driving.delete(driving));
+    const running = this.#runHere(number);
+    this.#runningHere.add(running);
+    const task = await running.finally(() => this.#runningHere.delete(running));
     if (!task?.result) {
       const reason = `This process is stopping. The task goes on as [${taskId(number)}].`;
       throw new WeirError('node_closed_exception', reason);
@@ -129,7 +131,7 @@ export class TaskManager {
     return task;
   }
 
-  /** With the latest progress of each slice. */
+  /** All tasks, with the latest progress of each slice. */
   async all(): Promise<Task[]> {
     const current = async (task: Task) => {
       if (!isRunning(task)) return task;
@@ -150,14 +152,14 @@ export class TaskManager {
     }
   }
 
-  /** Without `only`, all its slices. Each stops after the step that it is in. */
+  /** Cancels the slice `only`, or else all slices. Each stops after its current step. */
   async cancel(number: number, only?: number): Promise<void> {
     await this.#registry.change(number, (task) => {
       for (const slice of openSlices(task, only)) slice.cancelled = true;
     });
   }
 
-  /** The slices that are left share the rate. */
+  /** Divides a new rate among the unfinished slices, or gives it to the slice `only`. */
   async rethrottle(number: number, rate: number | null, only?: number): Promise<void> {
     await this.#registry.change(number, (task) => {
       const slices = openSlices(task, only);
@@ -165,7 +167,7 @@ export class TaskManager {
     });
   }
 
-  async #drive(number: number): Promise<Task | undefined> {
+  async #runHere(number: number): Promise<Task | undefined> {
     const errors: unknown[] = [];
     const run = (job: TaskJob) => this.#run(job).catch((error) => void errors.push(error));
     const runner = new InProcessRunner({ concurrency: CONCURRENCY, idOf: jobId, run });

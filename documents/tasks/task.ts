@@ -8,9 +8,9 @@ import type { SliceProgress, TaskError } from './progress.ts';
 /** A task belongs to the store rather than to a process, so all ids name the same node. */
 export const NODE = 'weir';
 
-/** A task as the catalog holds it. It is plain JSON. */
+/** A task as the catalog stores it. It is plain JSON, so these keys are part of the storage format. */
 export interface Task {
-  /** Its slices have the numbers that follow. */
+  /** The number in the task's id. Its slices take the numbers that follow. */
   number: number;
   kind: 'reindex' | 'update' | 'delete';
   description: string;
@@ -19,19 +19,19 @@ export interface Task {
   startedAt: number;
   batchSize: number;
   maxDocs: number | null;
-  /** Which of the caller's own slices it is. */
+  /** With manual slicing, the id of the slice that this task runs. */
   part?: number;
-  /** What a caller needs rights on to see it. */
+  /** The datasets on which a caller needs rights to see the task. */
   datasets: string[];
   slices: Slice[];
-  /** On the job that follows the slices. */
+  /** The claim on the job that runs once all slices have ended. */
   ending: Claim;
   /** The folders of the datasets whose logs may hold some of its progress. */
   logs: string[];
   sources: PinnedDataset[];
-  /** The key in the store of its `Work`. */
+  /** The key in the store of the file with the task's `TaskSpec`. */
   workFile: string;
-  /** What its result will say, once all that is left to do is to clean up. */
+  /** The result to be, recorded before the clean-up so that a retry need not compute it again. */
   findings?: TaskFindings;
   result?: TaskResult;
 }
@@ -41,41 +41,44 @@ export interface Slice {
   rate: number | null;
   cancelled?: true;
   claim: Claim;
-  /** As of the last time that a job let go of the slice. The datasets' logs may be further. */
+  /** The progress when a job last released the slice. The datasets' logs may be further. */
   progress: SliceProgress;
 }
 
-/** Keeps processes from doing a job side by side. That would be wasteful, but not wrong. */
+/** A lease that keeps two processes from running the same job, which would be wasteful but not wrong. */
 export interface Claim {
-  /** Rises each time that the job is taken up. */
+  /** Rises each time that the job is claimed. */
   turn: number;
-  /** Nobody takes it up before this time. */
+  /** The job cannot be claimed before this time. */
   until: number;
-  /** Tries in a row that failed for a reason that may pass. */
+  /** Consecutive attempts that failed with a transient error. */
   setbacks: number;
 }
 
-/** What a task was asked to do. */
+/** What a task was asked to do. It is stored as JSON in a file of its own. */
 export interface TaskSpec {
   remote?: RemoteCluster;
   /** In the query DSL. */
   query?: Json;
-  /** The fields that have several types among the sources, once for each. A search of them all reads them alike. */
+  /**
+   * The fields with several types among the sources, once for each type, so that the query reads them as a search
+   * would.
+   */
   mixedFields?: Field[];
-  /** The caller's own slicing. */
+  /** The request's manual `slice`. */
   part?: { index: number; count: number };
   sort?: SortKey[];
   fields?: SourceFilter;
   conflicts: 'abort' | 'proceed';
   script?: Script;
-  /** The script of an update sees -1 for it. */
+  /** If true, the script of an update sees -1 as `_version`. */
   hidesVersion?: boolean;
   /** The sources whose mappings turn `_source` off. To copy or update one of their records fails the task. */
   sourceless?: string[];
   pipeline?: string;
   /** Whether records are read as if they had just arrived, so that today's settings apply to all their fields. */
   reprocess?: boolean;
-  /** Without one, records are changed where they are. */
+  /** Without a destination, records are changed in place. */
   destination?: ReindexDestination;
   /** Patterns of the datasets that the caller may write, which a script or a pipeline must keep to. */
   writable: readonly string[];
@@ -85,7 +88,7 @@ export interface PinnedDataset {
   name: string;
   folder: string;
   pin: string;
-  /** From the aliases that it was named by. */
+  /** The filter of the aliases by which the request named the dataset. */
   filter?: Json;
 }
 
@@ -95,11 +98,11 @@ export interface RemoteCluster {
   port: number;
   pathPrefix: string;
   indices: string[];
-  /** Passed on as it is. */
+  /** The body of the search, which is passed on unchanged. */
   search: JsonObject;
   connectTimeout: number;
   socketTimeout: number;
-  /** Credentials among them. */
+  /** These may include credentials. */
   headers: Record<string, string>;
 }
 
@@ -116,11 +119,13 @@ export type TaskResult = TaskFindings & { endedAt: number };
 
 export interface TaskFindings {
   error?: TaskError;
-  /** Of a delete that removed all its raw records: the views that may still count what it matched. */
+  /** After a delete that removed all its raw records: the views that may still count what it matched. */
   uncorrected?: string[];
-  /** Say which values the query could not read, and which records that have left raw data may match and are unchanged. */
+  /**
+   * Warnings about values that the query could not read, and about expired records that may match and are unchanged.
+   */
   warnings?: string[];
-  /** Of a reindex: the records that matched, and the raw records of the destination at the end. */
+  /** After a reindex: how many records matched, and how many raw records the destination has. */
   counts?: { source: number; target: number };
 }
 
@@ -134,7 +139,7 @@ export function taskId(number: number): string {
   return `${NODE}:${number}`;
 }
 
-/** Whole shares that add up to the total. */
+/** One of `count` whole shares that add up to `total`. */
 export function shareOf(total: number, index: number, count: number): number {
   return Math.floor(total / count) + (index < total % count ? 1 : 0);
 }

@@ -12,7 +12,7 @@ export type Operation = (Put | UpdateOperation | DeleteOperation) & {
 
 export interface Put {
   action: 'index' | 'create';
-  /** Null has one made up, or taken from the dataset's `id_field`. */
+  /** If null, the id is taken from the dataset's `id_field`, or else generated. */
   id: string | null;
   source: RawDocument;
   /** The record's time if the source has none; the time of the write by default. */
@@ -29,7 +29,7 @@ export interface UpdateOperation {
   /** What is stored if there is no such record. */
   upsert?: JsonObject;
   scriptedUpsert?: boolean;
-  /** On unless false. */
+  /** Whether an update that changes nothing is skipped. True by default. */
   detectNoop?: boolean;
   returnSource?: boolean;
 }
@@ -41,7 +41,7 @@ interface DeleteOperation {
 
 export type WriteCondition = { seqNo: number; primaryTerm: number } | { version: RecordVersion; type: VersionType };
 
-/** Weir has no primaries that could change. */
+/** Weir has no primary shard that could fail over, so the term never changes. */
 export const PRIMARY_TERM = 1;
 
 export type WriteResult = WriteSuccess | WriteFailure;
@@ -51,9 +51,9 @@ export interface WriteSuccess {
   result: 'created' | 'updated' | 'deleted' | 'not_found' | 'noop';
   version: RecordVersion;
   seqNo: number;
-  /** Of an update that asked for it. */
+  /** The new source, if an update asked for it. */
   source?: JsonObject;
-  /** Given with the source. */
+  /** Set only together with `source`. */
   routing?: string;
 }
 

@@ -6,22 +6,21 @@ import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
 import { messageOf } from '../../values/errors.ts';
 import { narrowInteger } from '../../values/long.ts';
-import { runStarvedFolds } from '../commit/catch-up.ts';
-import { commitRevision, writeSnapshotOf } from '../commit/commit-revision.ts';
+import { commitRevision } from '../commit/commit-revision.ts';
+import { writeSnapshotOf } from '../commit/revision.ts';
 import { tombstoneLifetime } from '../indices/settings.ts';
-import { halves, isSourcesTooLarge } from '../read/source-limit.ts';
+import { halves, isSourcesTooLarge } from '../read/find-records.ts';
 import type { RecordContext } from '../record-worker.ts';
 import { type Operation, type WriteResult, type WriteSuccess, writeFailure } from './operation.ts';
-import { packOperations } from './packed-operations.ts';
-import { unpackResults } from './packed-results.ts';
+import { packOperations, unpackResults } from './packed-operations.ts';
 
 export interface WriteOptions {
   /**
-   * More to commit in the same entry, such as a task's progress. It is asked again after each lost race, and may
-   * throw to refuse the whole write. A write that has one shares its commit with no other.
+   * More to commit in the same log entry, such as a task's progress. It is called again after each conflict, and may
+   * throw to refuse the whole write. A write with this option never shares its commit.
    */
   alongside?(state: DatasetState, results: readonly WriteResult[]): DatasetChange;
-  /** False forgets the versions of deleted records at once, which a delete of millions must. */
+  /** False stores no tombstones for deleted records, which a delete of millions could not afford. */
   tombstones?: boolean;
 }
 
@@ -35,16 +34,18 @@ interface QueuedWrite {
 const MAX_SHARED_OPERATIONS = 20_000;
 const MAX_SPARE_BYTES = 32_000_000;
 
-/** The worker hands the buffer of a write's lines back for the next: fresh pages cost more than filling them. */
-let spareRoom: ArrayBuffer | undefined;
+/** The worker returns the buffer of a write's lines for reuse, since fresh pages cost more than filling them. */
+let spareBuffer: ArrayBuffer | undefined;
 
-function takeRoom(): ArrayBuffer | undefined {
-  const room = spareRoom;
-  spareRoom = undefined;
+function takeSpareBuffer(): ArrayBuffer | undefined {
+  const room = spareBuffer;
+  spareBuffer = undefined;
   return room;
 }
 
-/** Writes records of one dataset by id. Calls take turns, and those that wait together share a commit. */
+/**
+ * Writes one dataset's records by id, with group commit: calls queue up, and those that wait together share a commit.
+ */
 export class RecordWriter {
   readonly #dataset: Dataset;
   readonly #context: RecordContext;
@@ -60,14 +61,14 @@ export class RecordWriter {
   write(operations: Operation[], options?: WriteOptions): Promise<WriteResult[]> {
     return new Promise((resolve, reject) => {
       this.#waiting.push({ operations, options, resolve, reject });
-      if (!this.#busy) void this.#work();
+      if (!this.#busy) void this.#drain();
     });
   }
 
-  async #work(): Promise<void> {
+  async #drain(): Promise<void> {
     this.#busy = true;
     while (this.#waiting.length > 0) {
-      const requests = this.#waiting.splice(0, this.#sharers());
+      const requests = this.#waiting.splice(0, this.#groupSize());
       try {
         const results = await this.#commitInSteps(
           ([] as Operation[]).concat(...requests.map(({ operations }) => operations)),
@@ -81,7 +82,7 @@ export class RecordWriter {
     this.#busy = false;
   }
 
-  #sharers(): number {
+  #groupSize(): number {
     let total = 0;
     const firstApart = this.#waiting.findIndex(({ operations, options }) => {
       total += operations.length;
@@ -90,7 +91,7 @@ export class RecordWriter {
     return firstApart < 0 ? this.#waiting.length : Math.max(1, firstApart);
   }
 
-  /** One commit, unless the records to update are too large to be held at once. */
+  /** Makes one commit, or several if the records to update are too large to hold in memory at once. */
   async #commitInSteps(operations: Operation[], options: WriteOptions | undefined): Promise<WriteResult[]> {
     try {
       return await this.#commit(operations, options);
@@ -108,14 +109,16 @@ export class RecordWriter {
 
   async #commit(operations: Operation[], { alongside, tombstones: remember = true }: WriteOptions = {}) {
     const { worker, now } = this.#context;
-    await runStarvedFolds(this.#dataset, this.#context);
     const { results, nextSeqNo, shift } = await commitRevision(this.#dataset, this.#context, async (state) => {
       const { nextSeqNo } = state;
       const { context: reading, warnings } = await decodeContextOf(state, now());
       const tombstones = tombstonesOf(state, operations, now());
-      const task = { dataset: this.#dataset.name, scene: writeSnapshotOf(state), reading, nextSeqNo, tombstones };
-      const written = await worker.writeRecords({ ...task, operations: packOperations(operations, takeRoom()) });
-      if (written.room.buffer.byteLength <= MAX_SPARE_BYTES) spareRoom = written.room.buffer as ArrayBuffer;
+      const request = { dataset: this.#dataset.name, snapshot: writeSnapshotOf(state), reading, nextSeqNo, tombstones };
+      const written = await worker.writeRecords({
+        ...request,
+        operations: packOperations(operations, takeSpareBuffer()),
+      });
+      if (written.room.buffer.byteLength <= MAX_SPARE_BYTES) spareBuffer = written.room.buffer as ArrayBuffer;
       const { revision, tombstones: deleted } = written;
       const results = unpackResults(written.results, operations);
       const rest = (latest: DatasetState): DatasetChange => ({

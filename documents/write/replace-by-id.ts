@@ -4,11 +4,11 @@ import { findColumn } from '../../storage/columns/table.ts';
 import { byteStringsOf } from '../../storage/columns/text-writer.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { ID } from '../../storage/schema/system-fields.ts';
-import { runStarvedFolds } from '../commit/catch-up.ts';
-import { commitRevision, writeSnapshotOf } from '../commit/commit-revision.ts';
+import { commitRevision } from '../commit/commit-revision.ts';
+import { writeSnapshotOf } from '../commit/revision.ts';
 import type { RecordContext } from '../record-worker.ts';
 
-/** Stores batches whose records bring their own ids. Each takes the place of any earlier one with its id. */
+/** Stores ingested batches whose records carry their own ids. Each record replaces any earlier one with its id. */
 export function replaceById(context: RecordContext): StoreById {
   return async (dataset, records, { commitId, deletions = [], ...rest }) => {
     const writtenIds = () => {
@@ -18,10 +18,9 @@ export function replaceById(context: RecordContext): StoreById {
       return byteStringsOf([...ids, ...deletions.map(({ id }) => id)]);
     };
     const plan = async (state: DatasetState) => {
-      const revision = await context.worker.replaceRecords({ scene: writeSnapshotOf(state), records, deletions });
+      const revision = await context.worker.replaceRecords({ snapshot: writeSnapshotOf(state), records, deletions });
       return { ...rest, revision, writtenIds };
     };
-    await runStarvedFolds(dataset, context);
     await commitRevision(dataset, context, plan, commitId);
   };
 }

@@ -4,21 +4,21 @@ import { findColumn, type Table, withColumns } from '../../storage/columns/table
 import { takeRows } from '../../storage/columns/take.ts';
 import { ID, LINE, OFFSET, SEQ_NO, STREAM, VERSION } from '../../storage/schema/system-fields.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Revision, WriteSnapshot } from '../commit/commit-revision.ts';
+import type { Revision, WriteSnapshot } from '../commit/revision.ts';
 import { prepareRevision } from '../commit/revision.ts';
 import { findRecords } from '../read/find-records.ts';
 
 export interface ReplaceRequest {
-  scene: WriteSnapshot;
-  /** Each has an `ID`. */
+  snapshot: WriteSnapshot;
+  /** Every row has an `ID`. */
   records: Table;
   deletions: readonly Deletion[];
 }
 
 const ORIGIN = new Set([STREAM, OFFSET, LINE].map(({ name }) => name));
 
-export async function replaceRecords(task: ReplaceRequest, reader: SegmentReader): Promise<Revision> {
-  const { scene, records, deletions } = task;
+export async function replaceRecords(request: ReplaceRequest, reader: SegmentReader): Promise<Revision> {
+  const { snapshot, records, deletions } = request;
   const lastDeletion = new Map(deletions.map(({ id, afterRows }) => [id, afterRows]));
   const ids = findColumn(records, ID);
   const latest = new Map<string, { row: number; writes: number }>();
@@ -30,12 +30,12 @@ export async function replaceRecords(task: ReplaceRequest, reader: SegmentReader
     latest.set(id, { row, writes });
   }
   const touched = [...latest.keys(), ...[...lastDeletion.keys()].filter((id) => !latest.has(id))];
-  const removed = await findRecords({ segments: scene.segments, ids: touched, withSource: false }, reader);
+  const removed = await findRecords({ segments: snapshot.segments, ids: touched, withSource: false }, reader);
   // A document that comes again after its deletion starts at version 1, whether or not the two share a batch.
   const versionOf = new Map(removed.map(({ id, version }) => [id, lastDeletion.has(id) ? 0 : version]));
   const versions = Float64Array.from(latest, ([id, { writes }]) => Number(versionOf.get(id) ?? 0) + writes);
   const rows = Uint32Array.from(latest.values(), ({ row }) => row);
   const kept = takeRows({ ...records, columns: records.columns.filter(({ name }) => !ORIGIN.has(name)) }, rows);
   const added = withColumns(kept, numberColumn(SEQ_NO, rows), numberColumn(VERSION, versions));
-  return prepareRevision(scene, { added, removed, operations: records.rows + deletions.length }, reader);
+  return prepareRevision(snapshot, { added, removed, operations: records.rows + deletions.length }, reader);
 }

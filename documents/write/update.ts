@@ -1,18 +1,20 @@
+import { compileScript } from '../../script/compile.ts';
+import type { Script } from '../../script/read.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
-import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
+import { illegalArgument } from '../../values/errors.ts';
+import { emptyObject, isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import type { UpdateOperation } from './operation.ts';
-import { runUpdateScript } from './update-script.ts';
 
-/** What an update comes to: the new source, or one of the things that a script can ask for instead. */
-export type UpdateOutcome = JsonObject | 'noop' | 'delete';
+/** The new source, or the action that the update takes instead. */
+type UpdateOutcome = JsonObject | 'noop' | 'delete';
 
-export interface UpdateScope {
+interface UpdateScope {
   dataset: string;
   now: number;
   current: { source: JsonObject; version: RecordVersion; routing: string | null } | null;
 }
 
-/** Takes an update of a record that exists, or one that has an `upsert`. Throws a `WeirError` if its script fails. */
+/** The record must exist, or the update must have an `upsert`. Throws a `WeirError` if its script fails. */
 export function applyUpdate(update: UpdateOperation, scope: UpdateScope): UpdateOutcome {
   const { current } = scope;
   const before = current?.source ?? (update.upsert as JsonObject);
@@ -38,4 +40,31 @@ export function sameJson(a: Json | undefined, b: Json | undefined): boolean {
   const keys = Object.keys(left);
   if (Array.isArray(a) !== Array.isArray(b) || keys.length !== Object.keys(right).length) return false;
   return keys.every((key) => Object.hasOwn(right, key) && sameJson(left[key], right[key]));
+}
+
+/** Runs a script on the stored source or the `upsert`. Throws a `WeirError` if it fails or changes metadata. */
+function runUpdateScript(script: Script, id: string, source: JsonObject, scope: UpdateScope): UpdateOutcome {
+  const { dataset, now, current } = scope;
+  const write = current ? 'index' : 'create';
+  const fixed: JsonObject = {
+    _id: id,
+    _index: dataset,
+    _now: now,
+    ...(current && { _version: current.version, _routing: current.routing, _type: '_doc' }),
+  };
+  const ctx: JsonObject = { op: write, _source: source, ...fixed };
+  compileScript(script, ['ctx']).run({ ctx });
+
+  const changed = Object.keys({ ...fixed, ...ctx }).find(
+    (key) => key !== 'op' && key !== '_source' && ctx[key] !== fixed[key],
+  );
+  if (changed !== undefined) refuse(`[${changed}] cannot be updated; an update may set only ctx.op and ctx._source`);
+  if (ctx.op === 'noop' || ctx.op === 'none') return 'noop';
+  if (ctx.op === 'delete') return current ? 'delete' : 'noop';
+  if (ctx.op !== write) refuse(`ctx.op must be one of [${write}, noop, delete], not ${printJson(ctx.op ?? null)}`);
+  return isJsonObject(ctx._source) ? ctx._source : refuse('ctx._source must be left an object');
+}
+
+function refuse(reason: string): never {
+  throw illegalArgument(reason);
 }

@@ -134,5 +134,5 @@ export function bytesInResult(name: CallName, result: unknown): Uint8Array[] {
   if (name === 'fold' || name === 'merge') return (result as SegmentDraft[]).map(({ data }) => data);
   if (name === 'offload') return [(result as Payload).body];
   if (name === 'writeRecords') return [(result as WriteResponse).room];
-  return name === 'readMatches' ? [(result as Matches).drafts.lines] : [];
+  return name === 'readMatches' ? [(result as Matches).documents.lines] : [];
 }

@@ -14,12 +14,12 @@ import { SEQ_NO } from '../../../storage/schema/system-fields.ts';
 import type { SegmentReader } from '../../../storage/segments/reader.ts';
 import { isDeleted, liveRows } from '../../../storage/segments/segment.ts';
 import { printJson } from '../../../values/json.ts';
-import type { PackedDocuments } from './packed-drafts.ts';
+import type { PackedDocuments } from './slice-reader.ts';
 
 export interface MatchRequest {
-  /** The same only for the same filters on the same snapshots. */
+  /** A cache key, equal only for the same filters on the same snapshots. */
   key: string;
-  /** By dataset. */
+  /** The filter of each dataset. */
   filters: Map<string, Filter>;
   homes: Required<SegmentRef>[];
 }
@@ -28,14 +28,14 @@ export interface ReadMatchesRequest extends MatchRequest {
   /** How many matches of the first segment have been read before. */
   skip: number;
   size: number;
-  /** Null for no source at all. */
+  /** The parts of each source to read: all if undefined, none if null. */
   fields: SourceFilter | null | undefined;
   /** The buffer of an earlier batch's sources, to be used again. */
   room: Uint8Array<ArrayBuffer>;
 }
 
 export interface Matches {
-  drafts: PackedDocuments;
+  documents: PackedDocuments;
   next: { home: number; skip: number };
 }
 
@@ -43,31 +43,31 @@ export interface Matches {
 const MAX_BATCH_BYTES = 32_000_000;
 
 /** A segment is filtered once, not once for each batch that is read from it. */
-const remembered = new LRUCache<string, Uint32Array>({
+const matchCache = new LRUCache<string, Uint32Array>({
   maxSize: 32_000_000,
   sizeCalculation: (rows) => rows.byteLength + 256,
 });
 
-export async function countMatches(task: MatchRequest, reader: SegmentReader): Promise<number> {
+export async function countMatches(request: MatchRequest, reader: SegmentReader): Promise<number> {
   let count = 0;
-  for (const home of task.homes) {
-    const takesAll = task.filters.get(home.dataset)?.kind === 'all';
-    count += takesAll ? liveRows(home.segment) : (await matchesIn(task, home, reader)).length;
+  for (const home of request.homes) {
+    const takesAll = request.filters.get(home.dataset)?.kind === 'all';
+    count += takesAll ? liveRows(home.segment) : (await matchesIn(request, home, reader)).length;
   }
   return count;
 }
 
-/** Walks the segments in order. */
-export async function readMatches(task: ReadMatchesRequest, reader: SegmentReader): Promise<Matches> {
-  const { homes, fields } = task;
-  const packer = new DocumentPacker(task);
+/** Reads the next batch of matching records, in the order of the segments. */
+export async function readMatches(request: ReadMatchesRequest, reader: SegmentReader): Promise<Matches> {
+  const { homes, fields } = request;
+  const packer = new DocumentPacker(request);
   let next = { home: homes.length, skip: 0 };
   for (const [place, home] of homes.entries()) {
-    const skip = place === 0 ? task.skip : 0;
-    const rows = (await matchesIn(task, home, reader)).subarray(skip);
+    const skip = place === 0 ? request.skip : 0;
+    const rows = (await matchesIn(request, home, reader)).subarray(skip);
     if (rows.length === 0) continue;
     const names = fields === null ? IDENTITY_COLUMNS : undefined;
-    const choice = { names, rows: rows.subarray(0, task.size), withDeleted: true };
+    const choice = { names, rows: rows.subarray(0, request.size), withDeleted: true };
     let taken = 0;
     for await (const table of reader.readInParts(home.segment, choice)) {
       taken += packer.take(home.dataset, table);
@@ -77,13 +77,13 @@ export async function readMatches(task: ReadMatchesRequest, reader: SegmentReade
     next = { home: place, skip: skip + taken };
     break;
   }
-  return { drafts: packer.finish(), next };
+  return { documents: packer.finish(), next };
 }
 
-/** Rows are numbered with the deleted ones among them, so that the columns need not be copied to leave those out. */
+/** The live rows that match. Row numbers count deleted rows too, so that the columns need not be copied. */
 async function matchesIn({ key, filters }: MatchRequest, home: Required<SegmentRef>, reader: SegmentReader) {
   const { dataset, segment } = home;
-  const known = remembered.get(`${key} ${segment.file}`);
+  const known = matchCache.get(`${key} ${segment.file}`);
   if (known) return known;
   const filter = filters.get(dataset) as Filter;
   if (!(await mayMatch(reader, segment, filter))) return new Uint32Array(0);
@@ -91,9 +91,9 @@ async function matchesIn({ key, filters }: MatchRequest, home: Required<SegmentR
   const table = await scanSegment(reader, { ...home, segment: { ...segment, deleted: undefined } }, names);
   const seqNos = denseNumbers(table, SEQ_NO);
   const matching = matchingRows(table, filter);
-  const isLiving = (at: number) => !isDeleted(segment, seqNos[matching[at]]);
-  const rows = segment.deleted ? gather(matching, indexesWhere(matching.length, isLiving)) : matching;
-  remembered.set(`${key} ${segment.file}`, rows);
+  const isLive = (at: number) => !isDeleted(segment, seqNos[matching[at]]);
+  const rows = segment.deleted ? gather(matching, indexesWhere(matching.length, isLive)) : matching;
+  matchCache.set(`${key} ${segment.file}`, rows);
   return rows;
 }
 
@@ -101,7 +101,7 @@ class DocumentPacker {
   readonly #size: number;
   readonly #fields: ReadMatchesRequest['fields'];
   readonly #lines: TextWriter;
-  readonly #drafts: Omit<PackedDocuments, 'lines'> = {
+  readonly #documents: Omit<PackedDocuments, 'lines'> = {
     indices: [],
     ids: [],
     routings: [],
@@ -118,30 +118,30 @@ class DocumentPacker {
   }
 
   get isFull(): boolean {
-    return this.#drafts.ids.length >= this.#size || this.#lines.length >= MAX_BATCH_BYTES;
+    return this.#documents.ids.length >= this.#size || this.#lines.length >= MAX_BATCH_BYTES;
   }
 
-  /** Returns how many of the rows there was room for. */
+  /** Adds rows until the batch is full, and returns how many it added. */
   take(index: string, table: Table): number {
-    const [drafts, fields] = [this.#drafts, this.#fields];
+    const [documents, fields] = [this.#documents, this.#fields];
     const identities = new IdentityReader(table);
     const printer = fields === undefined ? new SourcePrinter(table) : undefined;
     let row = 0;
     for (; row < table.rows && !this.isFull; row++) {
-      drafts.ids.push(identities.id(row));
-      drafts.routings.push(identities.routing(row));
-      drafts.versions.push(identities.version(row));
-      drafts.seqNos.push(identities.seqNo(row));
-      drafts.times.push(identities.time(row));
+      documents.ids.push(identities.id(row));
+      documents.routings.push(identities.routing(row));
+      documents.versions.push(identities.version(row));
+      documents.seqNos.push(identities.seqNo(row));
+      documents.times.push(identities.time(row));
       if (fields) this.#lines.text(printJson(filterSource(recordSource(table, row), fields)));
       else printer?.print(row, this.#lines);
-      drafts.ends.push(this.#lines.length);
+      documents.ends.push(this.#lines.length);
     }
-    drafts.indices.push([index, row]);
+    documents.indices.push([index, row]);
     return row;
   }
 
   finish(): PackedDocuments {
-    return { ...this.#drafts, lines: this.#lines.finish() };
+    return { ...this.#documents, lines: this.#lines.finish() };
   }
 }

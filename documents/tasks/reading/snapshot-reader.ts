@@ -15,11 +15,11 @@ import type { TaskContext } from '../context.ts';
 import type { SliceProgress } from '../progress.ts';
 import type { RunningTask } from '../task.ts';
 import type { MatchRequest } from './matches.ts';
-import { unpackDocuments } from './packed-drafts.ts';
 import type { DocumentBatch, SliceReader } from './slice-reader.ts';
+import { unpackDocuments } from './slice-reader.ts';
 import { taskFilter } from './task-filter.ts';
 
-/** Each turn renews it, so this is how long a task can go without one. */
+/** Each run of a slice renews the pin, so this is how long a task can go without running. */
 export const PIN_LIFETIME = 7 * DAY;
 /** How many segments are sent along with each read. */
 const WINDOW = 256;
@@ -46,13 +46,13 @@ export class SnapshotReader implements SliceReader {
     try {
       this.#selection ??= await this.#select();
       const matched = known ?? (await this.#context.worker.countMatches(this.#selection));
-      if (read >= matched || size === 0) return { drafts: [], cursor, matched, exhausted: read >= matched };
+      if (read >= matched || size === 0) return { documents: [], cursor, matched, exhausted: read >= matched };
       const found = sort
         ? await this.#readSorted(this.#selection, sort, cursor as (Scalar | null)[] | null, size)
         : await this.#walk(this.#selection, (cursor as MatchPosition | null) ?? [0, 0], size);
       return { ...found, matched, exhausted: false };
     } catch (error) {
-      // A source that was deleted shows as a missing file, and this says so.
+      // A deleted dataset shows up as a missing file. Selecting again throws the clearer error.
       await this.#select();
       throw error;
     }
@@ -88,7 +88,7 @@ export class SnapshotReader implements SliceReader {
     if (segment >= selection.homes.length) throw new Error('bug: a task counted more records than it can read');
     const room = new Uint8Array(this.#room ?? new ArrayBuffer(0));
     this.#room = undefined;
-    const { drafts, next } = await this.#context.worker.readMatches({
+    const { documents, next } = await this.#context.worker.readMatches({
       ...selection,
       homes: selection.homes.slice(segment, segment + WINDOW),
       skip: match,
@@ -96,8 +96,8 @@ export class SnapshotReader implements SliceReader {
       fields: kind === 'delete' ? null : work.fields,
       room,
     });
-    this.#room = drafts.lines.buffer as ArrayBuffer;
-    return { drafts: unpackDocuments(drafts), cursor: [segment + next.home, next.skip] };
+    this.#room = documents.lines.buffer as ArrayBuffer;
+    return { documents: unpackDocuments(documents), cursor: [segment + next.home, next.skip] };
   }
 
   async #readSorted({ filters, homes }: MatchRequest, sort: SortKey[], after: (Scalar | null)[] | null, size: number) {
@@ -110,11 +110,11 @@ export class SnapshotReader implements SliceReader {
     const budget = startBudget(SORTED_LIMITS);
     const hits = await this.#context.worker.findHits({ filter: anyOf(branches), request, segments: homes, budget });
     if (hits.length === 0) throw new Error('bug: a task counted more records than it can read');
-    const drafts = hits.map(({ dataset, id, routing, version, seqNo, source, values }) => ({
+    const documents = hits.map(({ dataset, id, routing, version, seqNo, source, values }) => ({
       ...{ index: dataset, id, routing, version, seqNo },
       time: Number(values[0][0]),
       source: kind === 'delete' ? null : printJson(work.fields ? filterSource(source, work.fields) : source),
     }));
-    return { drafts, cursor: hits[hits.length - 1].cursor };
+    return { documents, cursor: hits[hits.length - 1].cursor };
   }
 }

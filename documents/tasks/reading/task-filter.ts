@@ -9,7 +9,6 @@ import type { DatasetSchema } from '../../../storage/schema/field-metadata.ts';
 import { Fields } from '../../../storage/schema/fields.ts';
 import { isJsonObject, type Json, jsonBytes, nestsDeeperThan } from '../../../values/json.ts';
 import { Options } from '../../../values/options.ts';
-import type { TaskWorker } from '../context.ts';
 import type { PinnedDataset, TaskSpec } from '../task.ts';
 
 /** A query of up to this size is compiled in a few milliseconds. */
@@ -22,20 +21,22 @@ export interface TaskFilterRequest extends Pick<TaskSpec, 'query' | 'part'> {
   now: number;
 }
 
-/** The records of one source that a task is about. `now` stands still, so every slice compiles the same filter. */
+/**
+ * The filter that selects a task's records in one dataset. `now` is the task's start, so every slice gets the same one.
+ */
 export async function taskFilter(
   { startedAt, work }: { startedAt: number; work: Pick<TaskSpec, 'query' | 'part' | 'mixedFields'> },
   source: Pick<PinnedDataset, 'filter'>,
   { fields, declaration, policy }: DatasetState,
-  worker: Pick<TaskWorker, 'compileSelection'>,
+  worker: { compileSelection(request: TaskFilterRequest): Promise<Filter> },
 ): Promise<Filter> {
   const { query, part, mixedFields = [] } = work;
   const shared = mixedFields.filter(({ name }) => fields.some((own) => own.name === name));
   const schema = { fields: [...shared, ...fields], declaration, policy: { input: policy.input } };
-  const task = { query, part, aliasFilter: source.filter, schema, now: startedAt };
-  // One that is too deep to be measured or sent is refused by the compiler, by name.
+  const request = { query, part, aliasFilter: source.filter, schema, now: startedAt };
+  // A query too deep to measure or send stays on this thread, where the compiler refuses it with a clear error.
   const isLarge = query && !nestsDeeperThan(MAX_SENT_DEPTH, query) && jsonBytes(query) > MAX_QUERY_BYTES_ON_MAIN_THREAD;
-  return isLarge ? worker.compileSelection(task) : compileSelection(task);
+  return isLarge ? worker.compileSelection(request) : compileSelection(request);
 }
 
 export function compileSelection({ query, part, aliasFilter, schema, now }: TaskFilterRequest): Filter {
@@ -44,7 +45,7 @@ export function compileSelection({ query, part, aliasFilter, schema, now }: Task
   return allOf([
     sample === undefined ? compileFilter(query, context) : compileSample(sample, context),
     compileFilter(aliasFilter, context),
-    // The caller's slices each have a snapshot of their own, and a record may be written between them.
+    // Manual slices each have their own snapshot, and a record may be rewritten between them, so they split by id.
     part ? { kind: 'slice', ...part, byId: true } : ALL,
   ]);
 }

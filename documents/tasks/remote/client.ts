@@ -7,10 +7,11 @@ import { illegalArgument, messageOf, WeirError } from '../../../values/errors.ts
 import { type JsonObject, printJson } from '../../../values/json.ts';
 import { matchesName } from '../../../values/wildcard.ts';
 import type { RemoteCluster } from '../task.ts';
-import { redact } from './redact.ts';
 
 const MAX_REPLY_BYTES = 100 * 2 ** 20;
 const QUOTED_CHARACTERS = 2000;
+/** A shorter secret occurs all over any text, so masking it would reveal it. */
+const MIN_SECRET_LENGTH = 4;
 
 export function checkAllowed({ host, port }: RemoteCluster, { allow }: RemoteSettings): void {
   const address = `${host}:${port}`;
@@ -112,4 +113,23 @@ async function readReply(reply: IncomingMessage): Promise<Buffer> {
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);
+}
+
+/** Masks what was sent in the headers. A proxy's error page may repeat it, and a task's error is kept and shown. */
+export function redact(text: string, headers: Record<string, string>): string {
+  return Object.values(headers)
+    .flatMap(secretsIn)
+    .filter((secret) => secret.length >= MIN_SECRET_LENGTH)
+    .flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1)])
+    .sort((a, b) => b.length - a.length)
+    .reduce((masked, secret) => masked.replaceAll(secret, '[hidden]'), text);
+}
+
+function secretsIn(value: string): string[] {
+  const [, scheme, token] = /^(\w+) +(\S+)$/.exec(value) ?? [];
+  if (!token) return [value];
+  if (!/^(basic|apikey)$/i.test(scheme)) return [token];
+  // Both encode a name, a colon and the secret.
+  const decoded = Buffer.from(token, 'base64').toString();
+  return [token, decoded.slice(decoded.indexOf(':') + 1)];
 }

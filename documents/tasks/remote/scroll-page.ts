@@ -5,7 +5,7 @@ import type { TaskDocument } from '../reading/slice-reader.ts';
 export interface ScrollPage {
   scrollId: string | null;
   total: number;
-  drafts: TaskDocument[];
+  documents: TaskDocument[];
 }
 
 /** Reads a remote's reply to a search or a scroll. A page that lacks some shards' records is refused. */
@@ -19,7 +19,7 @@ export function readPage(body: Uint8Array): ScrollPage {
     scrollId: typeof scrollId === 'string' ? scrollId : null,
     // Before version 7 it is a bare number.
     total: Number(isJsonObject(hits.total) ? hits.total.value : hits.total) || 0,
-    drafts: hits.hits.map(documentOf),
+    documents: hits.hits.map(documentOf),
   };
 }
 

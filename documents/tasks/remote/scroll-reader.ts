@@ -15,8 +15,8 @@ const CLEAR_TIMEOUT = 2 * SECOND;
 const DIGEST_BYTES = 6;
 
 /**
- * Scrolls a remote. A scroll cannot give a page twice, so after an interruption a new one passes over as many records
- * as were done. The cursor is a digest of their ids, which shows whether they are the same records.
+ * Reads a remote cluster by scroll. A scroll cannot repeat a page, so after an interruption a new scroll skips as many
+ * records as were read before. The cursor is a digest of their ids, which shows whether they are the same.
  */
 export class ScrollReader implements SliceReader {
   readonly #context: TaskContext;
@@ -36,12 +36,12 @@ export class ScrollReader implements SliceReader {
 
   async read(from: SliceProgress, size: number): Promise<DocumentBatch> {
     try {
-      const startsOver = !this.#page && !(await this.#findPlace(from));
-      const drafts = await this.#take(size);
-      const cursor = digestOf(drafts, startsOver ? 0 : Number(from.cursor));
-      return { drafts, cursor, matched: this.#total, exhausted: drafts.length === 0, startsOver };
+      const restarted = !this.#page && !(await this.#resume(from));
+      const documents = await this.#take(size);
+      const cursor = digestOf(documents, restarted ? 0 : Number(from.cursor));
+      return { documents, cursor, matched: this.#total, exhausted: documents.length === 0, restarted };
     } catch (error) {
-      throw from.step > 0 && mayPass(error) ? new Error(messageOf(error)) : error;
+      throw from.step > 0 && isTransient(error) ? new Error(messageOf(error)) : error;
     }
   }
 
@@ -57,14 +57,16 @@ export class ScrollReader implements SliceReader {
     this.#client = undefined;
   }
 
-  /** False if the remote now gives other records first, and the copy has to start over. */
-  async #findPlace({ read, cursor }: SliceProgress): Promise<boolean> {
+  /**
+   * Skips the records read before. Returns false if the remote now gives others first, and the copy must start over.
+   */
+  async #resume({ read, cursor }: SliceProgress): Promise<boolean> {
     let digest = 0;
     for (let left = read; left > 0; ) {
-      const drafts = await this.#take(left);
-      if (drafts.length === 0) break;
-      digest = digestOf(drafts, digest);
-      left -= drafts.length;
+      const documents = await this.#take(left);
+      if (documents.length === 0) break;
+      digest = digestOf(documents, digest);
+      left -= documents.length;
     }
     if (digest === Number(cursor)) return true;
     const { script, pipeline, destination } = this.#task.work;
@@ -76,55 +78,55 @@ export class ScrollReader implements SliceReader {
     return false;
   }
 
-  /** Nothing only at the end. */
+  /** Takes up to `most` documents. The result is empty only at the end of the scroll. */
   async #take(most: number): Promise<TaskDocument[]> {
     if (!this.#page) {
       const { indices, search } = this.#remote;
       const path = `/${indices.map(encodeURIComponent).join()}/_search?scroll=${KEEP_ALIVE}`;
       this.#page = await this.#fetch(path, { sort: ['_doc'], ...search, size: this.#task.batchSize, version: true });
       this.#total = this.#page.total;
-    } else if (this.#page.drafts.length === 0 && this.#page.scrollId) {
+    } else if (this.#page.documents.length === 0 && this.#page.scrollId) {
       this.#page = await this.#fetch('/_search/scroll', { scroll: KEEP_ALIVE, scroll_id: this.#page.scrollId });
     }
-    return this.#page.drafts.splice(0, most);
+    return this.#page.documents.splice(0, most);
   }
 
   async #fetch(path: string, body: RemoteCluster['search']): Promise<ScrollPage> {
     const { worker, remote: settings, stopping } = this.#context;
     this.#client ??= await RemoteClient.open(this.#remote, settings());
-    const unwanted = new AbortController();
-    const listening = setInterval(() => this.#listen(unwanted).catch(() => {}), POLL_INTERVAL);
+    const cancellation = new AbortController();
+    const polling = setInterval(() => this.#abortIfCancelled(cancellation).catch(() => {}), POLL_INTERVAL);
     try {
-      const signal = AbortSignal.any([stopping, unwanted.signal]);
+      const signal = AbortSignal.any([stopping, cancellation.signal]);
       const page = await worker.readPage(await this.#client.send('POST', path, body, signal));
       this.#beat();
       return page;
     } catch (error) {
-      // The next turn records the cancel.
-      throw unwanted.signal.aborted ? superseded() : error;
+      // The slice's next run records the cancellation.
+      throw cancellation.signal.aborted ? superseded() : error;
     } finally {
-      clearInterval(listening);
+      clearInterval(polling);
     }
   }
 
-  /** To wait for the remote is not to be stuck: the caller's timeouts say how long it may take. */
-  async #listen(unwanted: AbortController): Promise<void> {
+  /** Also sends a heartbeat: waiting for the remote is not being stuck, since the request's timeouts bound it. */
+  async #abortIfCancelled(cancellation: AbortController): Promise<void> {
     this.#beat();
     const task = await this.#context.registry.get(this.#task.number);
-    if (!isRunning(task) || task.slices.some(({ cancelled }) => cancelled)) unwanted.abort();
+    if (!isRunning(task) || task.slices.some(({ cancelled }) => cancelled)) cancellation.abort();
   }
 }
 
 /** Once the remote has answered, a lost connection or a lost scroll is worth another try. */
-function mayPass(error: unknown): boolean {
+function isTransient(error: unknown): boolean {
   if (!isError(error, 'status_exception')) return isError(error, 'connect_exception');
   const status = error.relayedStatus;
   return status === undefined || status >= 500 || [404, 429].includes(status);
 }
 
-/** A sum, so that the order does not matter. */
-function digestOf(drafts: TaskDocument[], earlier: number): number {
+/** The digest is a sum of hashes, so that the order does not matter. */
+function digestOf(documents: TaskDocument[], earlier: number): number {
   const hash = ({ index, id }: TaskDocument) =>
     createHash('sha256').update(`${index}/${id}`).digest().readUIntBE(0, DIGEST_BYTES);
-  return drafts.reduce((sum, draft) => (sum + hash(draft)) % 2 ** (8 * DIGEST_BYTES), earlier);
+  return documents.reduce((sum, document) => (sum + hash(document)) % 2 ** (8 * DIGEST_BYTES), earlier);
 }

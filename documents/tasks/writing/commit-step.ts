@@ -14,7 +14,7 @@ import type { RoutedBatch } from './route-documents.ts';
 
 export interface PendingStep {
   from: SliceProgress;
-  /** The progress once the step has come to this tally. */
+  /** The slice's progress after the step, given the step's tally. */
   after(tally: TaskTally): SliceProgress;
   conflicts: TaskSpec['conflicts'];
   tombstones: boolean;
@@ -28,14 +28,14 @@ const COUNTED_AS = {
   noop: 'noops',
 } as const;
 
-/** Commits each dataset's part of a step, once. `inLog` says whether the new progress went with the last of them. */
+/** Commits each dataset's part of a step exactly once. `inLog` says whether the last commit recorded the progress. */
 export async function commitStep(
   records: Records,
   journal: SliceJournal,
   routed: RoutedBatch,
   { from, after, conflicts, tombstones }: PendingStep,
 ): Promise<{ progress: SliceProgress; inLog: boolean }> {
-  // All who take this step must agree on which part comes last.
+  // Every process that runs this step must agree on which part comes last.
   const parts = [...routed.parts].sort(([a], [b]) => (a.folder < b.folder ? -1 : 1));
   let { tally } = routed;
   for (const [at, [dataset, operations]] of parts.entries()) {

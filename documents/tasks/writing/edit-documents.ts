@@ -12,26 +12,26 @@ import { type DocumentFailure, storedStatus } from '../progress.ts';
 import type { TaskDocument } from '../reading/slice-reader.ts';
 
 export interface ScriptRequest {
-  drafts: TaskDocument[];
+  documents: TaskDocument[];
   script: Script;
   /** An update may not change where a record is, nor its version. */
   inPlace: boolean;
-  /** How each local source reads its records, by its name. */
+  /** The decode context of each local source dataset, by its name. */
   readings: Map<string, DecodeContext>;
   now: number;
 }
 
 export interface PipelineRequest {
-  drafts: TaskDocument[];
+  documents: TaskDocument[];
   definitions: Json[];
-  /** How each local source reads its records, by its name. */
+  /** The decode context of each local source dataset, by its name. */
   readings: Map<string, DecodeContext>;
   now: number;
 }
 
-/** The drafts that are missing from both lists need no write. */
+/** A document that is in neither list needs no write. */
 export interface EditedDocuments {
-  drafts: TaskDocument[];
+  documents: TaskDocument[];
   failures: DocumentFailure[];
 }
 
@@ -39,30 +39,31 @@ const METADATA = ['_index', '_id', '_routing', '_version'] as const;
 const KNOWN_KEYS = new Set(['op', '_source', '_now', ...METADATA]);
 
 /** A script that fails for one record fails the task, as in Elasticsearch. */
-export function runScript({ drafts, script, inPlace, readings, now }: ScriptRequest): EditedDocuments {
+export function runScript({ documents, script, inPlace, readings, now }: ScriptRequest): EditedDocuments {
   const compiled = compileScript(script, ['ctx']);
   const editor = new Editor(readings);
-  const edited = drafts.flatMap((draft): TaskDocument | [] => {
-    const source = parseJson(String(draft.source ?? '{}')) as JsonObject;
-    const before = { _index: draft.index, _id: draft.id, _routing: draft.routing, _version: draft.version };
+  const edited = documents.flatMap((document): TaskDocument | [] => {
+    const source = parseJson(String(document.source ?? '{}')) as JsonObject;
+    const before = { _index: document.index, _id: document.id, _routing: document.routing, _version: document.version };
     const ctx: JsonObject = { op: 'index', _source: source, _now: now, ...before };
     compiled.run({ ctx });
 
-    const junk = Object.keys(ctx).find((key) => !KNOWN_KEYS.has(key));
-    if (junk !== undefined) refuse(`Cannot put key [${junk}] with value [${show(ctx[junk])}] into ctx`);
+    const unknownKey = Object.keys(ctx).find((key) => !KNOWN_KEYS.has(key));
+    if (unknownKey !== undefined)
+      refuse(`Cannot put key [${unknownKey}] with value [${show(ctx[unknownKey])}] into ctx`);
     const moved = METADATA.find((key) => (ctx[key] ?? null) !== before[key]);
     if (moved && inPlace) refuse(`${moved} cannot be updated`);
     if (ctx.op === 'noop') return [];
-    const placed = moved ? { ...draft, ...placeOf(ctx, draft) } : draft;
+    const placed = moved ? { ...document, ...metadataOf(ctx, document) } : document;
     if (ctx.op === 'delete') return { ...placed, source: null };
     if (ctx.op !== 'index') refuse(`[op] must be one of delete, index, noop, not [${show(ctx.op)}]`);
     if (!isJsonObject(ctx._source)) refuse('[_source] must be left an object');
-    return { ...placed, ...editor.edit(draft, source, ctx._source) };
+    return { ...placed, ...editor.edit(document, source, ctx._source) };
   });
-  return { drafts: edited, failures: [] };
+  return { documents: edited, failures: [] };
 }
 
-/** Gives drafts their new sources, and notes all that has been changed in them so far. */
+/** Gives documents their new sources, and tracks which fields have changed so far. */
 class Editor {
   readonly #readers: Map<string, SourceReader>;
   /** Most records are changed alike, and an object that they share is copied between threads only once. */
@@ -89,9 +90,9 @@ class Editor {
   }
 }
 
-function placeOf(
+function metadataOf(
   { _index: index, _id: id = null, _routing: routing = null, _version: version = null }: JsonObject,
-  draft: TaskDocument,
+  document: TaskDocument,
 ): Partial<TaskDocument> {
   if (typeof index !== 'string') refuse('[_index] must be left a string');
   if (version !== null && typeof version !== 'bigint' && !Number.isSafeInteger(version)) {
@@ -101,16 +102,16 @@ function placeOf(
     id: id === null ? null : show(id),
     routing: routing === null ? null : show(routing),
     version: version as TaskDocument['version'],
-    ...(index !== draft.index && { index, redirected: true }),
+    ...(index !== document.index && { index, redirected: true }),
   };
 }
 
-export function runPipeline({ drafts, definitions, readings, now }: PipelineRequest): EditedDocuments {
+export function runPipeline({ documents, definitions, readings, now }: PipelineRequest): EditedDocuments {
   const ingest = compilePipelines(definitions, () => now);
   const editor = new Editor(readings);
-  const edited: EditedDocuments = { drafts: [], failures: [] };
-  for (const draft of drafts) {
-    const { index, id, routing, source } = draft;
+  const edited: EditedDocuments = { documents: [], failures: [] };
+  for (const document of documents) {
+    const { index, id, routing, source } = document;
     // Processors change the source that they are given.
     const parsed = () => parseJson(String(source ?? '{}')) as JsonObject;
     try {
@@ -119,11 +120,11 @@ export function runPipeline({ drafts, definitions, readings, now }: PipelineRequ
       if (result.version !== undefined || result.versionType) {
         refuse("a task's pipeline cannot set a version; in a reindex, use a script and [dest.version_type]");
       }
-      edited.drafts.push({
-        ...draft,
+      edited.documents.push({
+        ...document,
         ...result,
         routing: result.routing ?? null,
-        ...editor.edit(draft, parsed(), result.source),
+        ...editor.edit(document, parsed(), result.source),
       });
     } catch (error) {
       if (!(error instanceof WeirError)) throw error;

@@ -11,14 +11,14 @@ import { resolveDateMath } from '../../indices/names.ts';
 import { type Operation, PRIMARY_TERM } from '../../write/operation.ts';
 import type { TaskContext } from '../context.ts';
 import { emptyTally, permanentError, type TaskTally } from '../progress.ts';
-import { withText } from '../reading/packed-drafts.ts';
 import type { TaskDocument } from '../reading/slice-reader.ts';
+import { withText } from '../reading/slice-reader.ts';
 import type { PinnedDataset, RunningTask, TaskSpec } from '../task.ts';
 
 /** A batch, ready to be written. */
 export interface RoutedBatch {
   parts: Map<Dataset, Operation[]>;
-  /** Of the records that will not get that far. */
+  /** Counts the documents that were skipped or failed before the write. */
   tally: TaskTally;
 }
 
@@ -28,12 +28,12 @@ export async function routeDocuments(
   task: RunningTask,
   found: TaskDocument[],
 ): Promise<RoutedBatch> {
-  const router = new Router(context, task);
+  const router = new DocumentRouter(context, task);
   if (found.length > 0) await router.route(found);
   return router;
 }
 
-class Router implements RoutedBatch {
+class DocumentRouter implements RoutedBatch {
   readonly parts = new Map<Dataset, Operation[]>();
   readonly tally = emptyTally();
   readonly #context: TaskContext;
@@ -52,40 +52,40 @@ class Router implements RoutedBatch {
     const { destination, pipeline, sourceless } = this.#work;
     const hidden = sourceless && found.find(({ index }) => sourceless.includes(index));
     if (hidden) throw illegalArgument(`[${hidden.index}][${hidden.id}] didn't store _source`);
-    if (destination?.routing !== undefined) for (const draft of found) draft.routing = destination.routing;
+    if (destination?.routing !== undefined) for (const document of found) document.routing = destination.routing;
     await this.#noteOrigins(found);
-    const drafts = await this.#script(found);
+    const documents = await this.#script(found);
     // The script sees the source's name. Unless it has changed that, the record now goes to the destination.
-    if (destination) for (const draft of drafts) if (!draft.redirected) draft.index = destination.index;
+    if (destination) for (const document of documents) if (!document.redirected) document.index = destination.index;
 
     // A pipeline that is named runs before any index is created, since it may drop a record or send it elsewhere.
     const ingested: TaskDocument[][] = [];
-    await this.#byIndex(drafts, async (index, some) => {
+    await this.#byIndex(documents, async (index, some) => {
       ingested.push(await this.#ingest(some, pipeline ?? (await this.#target(index)).defaultPipeline));
     });
     await this.#byIndex(([] as TaskDocument[]).concat(...ingested), async (index, some) => {
       const target = await this.#target(index);
       const operations = this.parts.get(target.dataset) ?? [];
-      for (const draft of await this.#ingest(some, target.finalPipeline)) {
-        const problem = problemWith(draft, index, target);
-        if (problem) this.#fail([draft], problem);
-        else operations.push(operationOf(draft, target, this.#work));
+      for (const document of await this.#ingest(some, target.finalPipeline)) {
+        const problem = problemWith(document, index, target);
+        if (problem) this.#fail([document], problem);
+        else operations.push(operationOf(document, target, this.#work));
       }
       if (operations.length > 0) this.parts.set(target.dataset, operations);
     });
   }
 
-  async #noteOrigins(drafts: TaskDocument[]): Promise<void> {
+  async #noteOrigins(documents: TaskDocument[]): Promise<void> {
     const { remote, destination, reprocess } = this.#work;
-    const names = new Set(remote ? [] : drafts.flatMap(({ index, source }) => (source === null ? [] : index)));
+    const names = new Set(remote ? [] : documents.flatMap(({ index, source }) => (source === null ? [] : index)));
     if (names.size === 0) return;
     for (const dataset of (await this.#context.catalog.datasets()).filter(({ name }) => names.has(name))) {
       const state = await dataset.snapshot();
       this.#origins.set(dataset.name, state);
       const copiedTimeField = destination && (state.policy.input.timeField ?? TIME.name);
       const rewrite = reprocess ? undefined : { changed: [], stale: [], copiedTimeField };
-      for (const draft of drafts)
-        if (draft.index === dataset.name) [draft.origin, draft.rewrite] = [draft.index, rewrite];
+      for (const document of documents)
+        if (document.index === dataset.name) [document.origin, document.rewrite] = [document.index, rewrite];
     }
   }
 
@@ -96,32 +96,32 @@ class Router implements RoutedBatch {
     return readings;
   }
 
-  async #script(drafts: TaskDocument[]): Promise<TaskDocument[]> {
+  async #script(documents: TaskDocument[]): Promise<TaskDocument[]> {
     const { worker, now } = this.#context;
     const { script, destination, hidesVersion } = this.#work;
-    if (!script) return drafts;
-    if (hidesVersion) for (const draft of drafts) draft.version = -1;
+    if (!script) return documents;
+    if (hidesVersion) for (const document of documents) document.version = -1;
     const edited = await worker.runScript({
-      drafts: withText(drafts),
+      documents: withText(documents),
       script,
       inPlace: !destination,
       readings: await this.#readings(),
       now: now(),
     });
-    this.tally.noops += drafts.length - edited.drafts.length;
-    return edited.drafts;
+    this.tally.noops += documents.length - edited.documents.length;
+    return edited.documents;
   }
 
-  async #ingest(drafts: TaskDocument[], pipeline: string | undefined): Promise<TaskDocument[]> {
+  async #ingest(documents: TaskDocument[], pipeline: string | undefined): Promise<TaskDocument[]> {
     const { catalog, worker, now } = this.#context;
-    const written = pipeline === undefined ? [] : drafts.filter(({ source }) => source !== null);
-    if (written.length === 0) return drafts;
+    const written = pipeline === undefined ? [] : documents.filter(({ source }) => source !== null);
+    if (written.length === 0) return documents;
     const definitions = await new Pipelines(catalog, now).definitionsOf([pipeline]);
     const readings = await this.#readings();
-    const edited = await worker.runPipeline({ drafts: withText(written), definitions, readings, now: now() });
-    this.tally.noops += written.length - edited.drafts.length - edited.failures.length;
+    const edited = await worker.runPipeline({ documents: withText(written), definitions, readings, now: now() });
+    this.tally.noops += written.length - edited.documents.length - edited.failures.length;
     this.tally.failures.push(...edited.failures);
-    return [...edited.drafts, ...drafts.filter(({ source }) => source === null)];
+    return [...edited.documents, ...documents.filter(({ source }) => source === null)];
   }
 
   async #target(index: string): Promise<TargetIndex> {
@@ -148,16 +148,16 @@ class Router implements RoutedBatch {
     return target;
   }
 
-  /** What goes wrong with an index fails each record meant for it. A destination that cannot be made fails the task. */
+  /** An error about an index fails each document meant for it. A destination that cannot be created fails the task. */
   async #byIndex(
-    drafts: TaskDocument[],
-    handle: (index: string, drafts: TaskDocument[]) => Promise<void>,
+    documents: TaskDocument[],
+    handle: (index: string, documents: TaskDocument[]) => Promise<void>,
   ): Promise<void> {
     const groups = new Map<string, TaskDocument[]>();
-    for (const draft of drafts) {
-      const group = groups.get(draft.index);
-      if (group) group.push(draft);
-      else groups.set(draft.index, [draft]);
+    for (const document of documents) {
+      const group = groups.get(document.index);
+      if (group) group.push(document);
+      else groups.set(document.index, [document]);
     }
     for (const [index, some] of groups) {
       await handle(index, some).catch((error) => {
@@ -168,10 +168,10 @@ class Router implements RoutedBatch {
     }
   }
 
-  #fail(drafts: TaskDocument[], thrown: unknown): void {
+  #fail(documents: TaskDocument[], thrown: unknown): void {
     const error = permanentError(thrown);
     if (!error) throw thrown;
-    for (const { index, id } of drafts) this.tally.failures.push({ index, id, ...error });
+    for (const { index, id } of documents) this.tally.failures.push({ index, id, ...error });
   }
 }
 
@@ -189,10 +189,10 @@ function problemWith(
   return new WeirError('routing_missing_exception', `routing is required for [${index}]/[${id}]`);
 }
 
-function operationOf(draft: TaskDocument, { defaultRouting }: TargetIndex, work: TaskSpec): Operation {
-  const { id, source, time, rewrite } = draft;
-  const routing = draft.routing || defaultRouting;
-  const expect = expectationOf(draft, work);
+function operationOf(document: TaskDocument, { defaultRouting }: TargetIndex, work: TaskSpec): Operation {
+  const { id, source, time, rewrite } = document;
+  const routing = document.routing || defaultRouting;
+  const expect = expectationOf(document, work);
   if (source === null) return { action: 'delete', id: id as string, routing, expect };
   return { action: work.destination?.action ?? 'index', id, source, time, routing, expect, rewrite };
 }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { MAX_FOUND_BYTES } from '../../../documents/read/source-limit.ts';
+import { MAX_FOUND_BYTES } from '../../../documents/read/find-records.ts';
 import { format1Draft, LINE_BYTES, longLine, longLines } from '../../storage/segments/shapes.ts';
 import { START } from '../../support/world.ts';
 import { ndjson } from '../in-process.ts';
