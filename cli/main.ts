@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
-import { FORMATS, ROLES, ROLLUP_TIERS } from '../config/settings.ts';
+import { DATASET_FORMATS, ROLES, ROLLUP_TIERS } from '../config/settings.ts';
 import { VERSION } from '../runtime/version.ts';
 import { messageOf } from '../values/errors.ts';
 import {
@@ -58,7 +58,9 @@ program
   .argument('<file...>', 'files, folders, or - for standard input')
   .addOption(dataset())
   .addOption(
-    new Option('--format <format>', "the records' format (default: the dataset's, or detected)").choices(FORMATS),
+    new Option('--format <format>', "the records' format (default: the dataset's, or detected)").choices(
+      DATASET_FORMATS,
+    ),
   )
   .option('--timezone <zone>', "the zone of times written without one (default: the dataset's)")
   .option('--time-field <path>', "for json: the field with a document's time", parseNonEmpty)

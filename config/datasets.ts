@@ -1,9 +1,9 @@
 import { matchesName } from '../values/wildcard.ts';
 import { DEFAULT_DATASET, defaultDataset } from './defaults.ts';
-import type { DatasetSettings, Format, Policy, Settings } from './settings.ts';
+import type { DatasetFormat, DatasetSettings, Policy, Settings } from './settings.ts';
 
 /** The settings of a dataset, from the config file or else the defaults. */
-export function datasetSettings(settings: Settings, name: string, format?: Format): DatasetSettings {
+export function datasetSettings(settings: Settings, name: string, format?: DatasetFormat): DatasetSettings {
   return configured(settings, name) ?? defaultDataset(format);
 }
 

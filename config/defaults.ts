@@ -1,10 +1,10 @@
 import { resolve } from 'node:path';
 import {
-  type Age,
+  type DatasetFormat,
   type DatasetSettings,
-  type Format,
   type KafkaSettings,
   type MaskSettings,
+  type MaxAge,
   ROLLUP_TIERS,
   type RollupTier,
   type Settings,
@@ -18,7 +18,7 @@ const DAY = 86_400 * SECOND;
 export const DEFAULT_DATASET = 'flows';
 export const DEFAULT_GROUP = 'weir';
 
-export type TierRetention = Record<RollupTier, Age>;
+export type TierRetention = Record<RollupTier, MaxAge>;
 
 export const DEFAULT_TIER_RETENTION: Readonly<TierRetention> = { '5m': DAY, '1h': 7 * DAY, '1d': 1827 * DAY };
 
@@ -70,12 +70,12 @@ export const DEFAULT_MASK: Readonly<MaskSettings> = {
   ipv6: 48,
 };
 
-export function defaultTierRetention(format: Format): TierRetention {
+export function defaultTierRetention(format: DatasetFormat): TierRetention {
   return format === 'json' ? { '5m': null, '1h': null, '1d': null } : DEFAULT_TIER_RETENTION;
 }
 
 /** Nothing is known about `json` documents, so none is summed up and none expires. */
-export function defaultDataset(format: Format = 'pmacct'): DatasetSettings {
+export function defaultDataset(format: DatasetFormat = 'pmacct'): DatasetSettings {
   const holdsFlows = format !== 'json';
   return {
     policy: {
@@ -106,4 +106,22 @@ export function completeViews(outlines: Record<string, ViewOutline>, datasetRete
     const finestFirst = ROLLUP_TIERS.filter((tier) => tiers.includes(tier));
     return { name, by: [...by], tiers: finestFirst.map((tier) => ({ tier, retention: ages[tier] })) };
   });
+}
+
+const DEFAULT_LIMIT = 1_500_000_000;
+/** The rest of a container is for the kernel's buffers, and for what the limit misses. */
+const CONTAINER_SHARE = 0.85;
+/** What the limit must grow by for each byte of cache, and of one search's groups. */
+const COST_OF = { cacheSize: 2, maxMemory: 3 };
+
+/**
+ * `memory.limit`, or its default. That makes room for `search` settings above their defaults, and keeps within the
+ * container. Without a container, Node reports 0, undefined or 2^64.
+ */
+export function memoryLimitOf({ memory, search }: Settings, container = process.constrainedMemory()): number {
+  if (memory?.limit !== undefined) return memory.limit;
+  const defaults = defaultSettings().search;
+  const roomFor = (key: keyof typeof COST_OF) => COST_OF[key] * Math.max(0, search[key] - defaults[key]);
+  const wanted = DEFAULT_LIMIT + roomFor('cacheSize') + roomFor('maxMemory');
+  return Math.min(wanted, Math.floor(CONTAINER_SHARE * (container || Infinity)));
 }

@@ -1,10 +1,10 @@
 import { Document, isScalar, visit } from 'yaml';
 import { escapeVariables } from './file/variables.ts';
 import type {
-  Age,
   DatasetSettings,
   InputSettings,
   KafkaSettings,
+  MaxAge,
   RollupTier,
   Settings,
   View,
@@ -145,7 +145,7 @@ function commonestAge(views: View[], tier: RollupTier): string | undefined {
   return spelled.toSorted((a, b) => count(b) - count(a))[0];
 }
 
-function formatAge(age: Age): string {
+function formatAge(age: MaxAge): string {
   return age === null ? 'forever' : formatDuration(age);
 }
 

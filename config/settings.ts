@@ -13,14 +13,14 @@ export interface Settings {
   redis: string | null;
   /** Whether the first write to a name creates an index. */
   indices: { autoCreate: boolean };
-  reindex: { remote: RemoteSettings };
+  reindex: { remote: RemoteReindexSettings };
   datasets: Record<string, DatasetSettings>;
   /** For datasets that are not named: the first whose pattern fits. */
   datasetPatterns: Record<string, DatasetSettings>;
 }
 
 /** Which clusters `_reindex` may read from, and how it trusts them. */
-export interface RemoteSettings {
+export interface RemoteReindexSettings {
   /** As `host:port`, in which `*` stands for any text. */
   allow: string[];
   /** Paths of PEM files. */
@@ -86,22 +86,22 @@ export interface AvroSettings {
 export interface Policy {
   input: InputSettings;
   /** `archive` is a folder or an S3 address, to which raw data is written before it expires. */
-  retention: { raw: Age; grace: number; maxDisk: number | null; archive?: string };
+  retention: { raw: MaxAge; grace: number; maxDisk: number | null; archive?: string };
   /** How long dead letters are kept, and how much space they may take. */
-  rejects: { retention: Age; maxDisk: number };
+  rejects: { retention: MaxAge; maxDisk: number };
   metrics: string[];
   views: View[];
 }
 
-export const FORMATS = ['pmacct', 'goflow2', 'json'] as const;
-export type Format = (typeof FORMATS)[number];
+export const DATASET_FORMATS = ['pmacct', 'goflow2', 'json'] as const;
+export type DatasetFormat = (typeof DATASET_FORMATS)[number];
 
 export const EPOCH_FORMATS = ['epoch_second', 'epoch_millis', 'epoch_micros', 'epoch_nanos'] as const;
 
 /** What is off is left out, never undefined, so that settings compare equal after a trip through JSON. */
 export interface InputSettings {
   /** The two flow formats differ only in name: either takes the records of both collectors. */
-  format: Format;
+  format: DatasetFormat;
   /** The IANA zone of times that are written without one. */
   timezone: string;
   /** For `json`: the dotted path of a document's time, `@timestamp` by default. */
@@ -144,7 +144,7 @@ export interface MaskSettings {
 }
 
 /** How long rows are kept; null is forever. */
-export type Age = number | null;
+export type MaxAge = number | null;
 
 export const ROLLUP_TIERS = ['5m', '1h', '1d'] as const;
 export type RollupTier = (typeof ROLLUP_TIERS)[number];
@@ -153,7 +153,7 @@ export interface View {
   name: string;
   by: string[];
   /** Finest first. */
-  tiers: { tier: RollupTier; retention: Age }[];
+  tiers: { tier: RollupTier; retention: MaxAge }[];
 }
 
 export interface BatchSettings {

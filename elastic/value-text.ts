@@ -1,8 +1,8 @@
 import { type Field, isNumeric, type Scalar } from '../storage/schema/field.ts';
 import { DateFormat } from '../values/dates/format.ts';
-import { requestedZone } from '../values/dates/zone.ts';
 import { illegalArgument } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
+import { requestedZone } from '../values/time-zone.ts';
 import { numberPrinter } from './number-format.ts';
 
 export type ValuePrinter = (value: Scalar) => string;

@@ -1,8 +1,7 @@
 import { listedPolicy } from '../config/datasets.ts';
 import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
-import type { Format, InputSettings, Policy } from '../config/settings.ts';
-import type { ImportInput } from '../pipeline/sources/files/import-inputs.ts';
-import { formatOfInput } from '../pipeline/sources/files/import-inputs.ts';
+import type { DatasetFormat, InputSettings, Policy } from '../config/settings.ts';
+import { formatOfInput, type ImportInput } from '../pipeline/sources/files/import-inputs.ts';
 import { UnreadableInput } from '../pipeline/syntax/syntax.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { TimeZone } from '../values/time-zone.ts';
@@ -53,7 +52,7 @@ async function newPolicy({ timezone: _forOneRun, ...flags }: InputFlags, inputs:
 }
 
 /** Throws if there are only tables that hold no flows, for the dataset that would be made could never take them. */
-async function firstFormat(inputs: ImportInput[]): Promise<Format | undefined> {
+async function firstFormat(inputs: ImportInput[]): Promise<DatasetFormat | undefined> {
   let refusal: Error | undefined;
   for (const input of inputs) {
     const format = await formatOfInput(input);
@@ -65,7 +64,7 @@ async function firstFormat(inputs: ImportInput[]): Promise<Format | undefined> {
 }
 
 /** What to tell a user whose import has made a dataset that no config file describes. */
-export function describeNewDataset(name: string, format: Format): string {
+export function describeNewDataset(name: string, format: DatasetFormat): string {
   if (format !== 'json') return `created the dataset "${name}" for flows, with the format ${format}`;
   const advice = name === DEFAULT_DATASET ? '; flows will need another, so name one with --dataset' : '';
   return `created the dataset "${name}" for documents, with the format json${advice}`;

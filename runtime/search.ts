@@ -11,7 +11,7 @@ import type { DatasetState } from '../storage/datasets/state.ts';
 import type { Lease } from '../storage/memory/budget.ts';
 import type { Fields } from '../storage/schema/fields.ts';
 import { Mapping } from '../storage/schema/mapping.ts';
-import { parseDuration } from '../values/dates/interval.ts';
+import { parseTimeValue } from '../values/dates/interval.ts';
 import type { Json } from '../values/json.ts';
 
 /** The records that a search is over. */
@@ -64,7 +64,7 @@ export function scopedCompiler<Compiled extends { search: Search }>(
 
 export function limitsOf({ maxBuckets, maxMemory, timeout }: SearchSettings, { timeout: asked = '-1' }: Scope) {
   // To Elasticsearch, -1 and zero mean no limit.
-  const own = asked === '-1' || asked === '0' ? 0 : parseDuration(asked);
+  const own = asked === '-1' || asked === '0' ? 0 : parseTimeValue(asked);
   return { maxBuckets, maxMemory, timeout: own > 0 ? Math.min(own, timeout) : timeout };
 }
 

@@ -8,20 +8,20 @@ export interface Script {
 }
 
 /** A stored script, as a request names it. */
-export interface ScriptCall {
+export interface StoredScriptReference {
   id: string;
   params: JsonObject;
 }
 
 /** The `script` of a request: its source alone, or `{"source": …, "params": {…}, "lang": "painless"}`. */
 export function readScript(json: Json): Script {
-  const script = readScriptOrCall(json);
+  const script = readScriptOrReference(json);
   if ('source' in script) return script;
   return refuse(`stored scripts are not supported here; send the [source] of [${script.id}] instead of its [id]`);
 }
 
 /** The same, or `{"id": …, "params": {…}}`. */
-export function readScriptOrCall(json: Json): Script | ScriptCall {
+export function readScriptOrReference(json: Json): Script | StoredScriptReference {
   if (typeof json === 'string') return { source: json, params: {} };
   const options = new Options(
     'script',

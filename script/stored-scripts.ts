@@ -1,7 +1,7 @@
 import type { Catalog } from '../storage/datasets/catalog.ts';
 import { resourceNotFound } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
-import { readScriptOrCall, type Script, type ScriptCall } from './read.ts';
+import { readScriptOrReference, type Script, type StoredScriptReference } from './read.ts';
 
 /** The stored scripts of a store. One of these reads them once, so it serves one request. */
 export class StoredScripts {
@@ -28,7 +28,7 @@ export class StoredScripts {
     });
   }
 
-  async resolve({ id, params }: ScriptCall): Promise<Script> {
+  async resolve({ id, params }: StoredScriptReference): Promise<Script> {
     const source = await this.sourceOf(id);
     if (source === undefined) throw resourceNotFound(`unable to find script [${id}] in cluster state`);
     return { source, params };
@@ -36,7 +36,7 @@ export class StoredScripts {
 
   /** The `script` of a request, whether it brings its source or names a stored one. */
   async read(json: Json | undefined): Promise<Script | undefined> {
-    const script = json === undefined ? undefined : readScriptOrCall(json);
+    const script = json === undefined ? undefined : readScriptOrReference(json);
     return script && 'id' in script ? this.resolve(script) : script;
   }
 }

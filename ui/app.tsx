@@ -7,7 +7,7 @@ import { PipelinePage } from './pipeline/pipeline-page.tsx';
 import { useRequest } from './state/use-request.ts';
 import { type Navigate, useView } from './state/use-view.ts';
 import { OF_ONE_DATASET, searchOf, type View } from './state/view.ts';
-import { get, hasToken, setToken, WeirError } from './weir/client.ts';
+import { get, hasToken, ReplyError, setToken } from './weir/client.ts';
 import type { DatasetStatus, Status } from './weir/replies.ts';
 
 const PAGES = { explore: 'Explore', pipeline: 'Pipeline' } as const;
@@ -100,8 +100,8 @@ function holdsRecords({ tiers }: DatasetStatus): boolean {
 }
 
 /** Another token may help, and asking again with this one will not. */
-function isRefusal(error: Error | undefined): error is WeirError {
-  return error instanceof WeirError && (error.status === 401 || (error.status === 403 && hasToken()));
+function isRefusal(error: Error | undefined): error is ReplyError {
+  return error instanceof ReplyError && (error.status === 401 || (error.status === 403 && hasToken()));
 }
 
 function signOut(): void {

@@ -51,7 +51,7 @@ export function emptyObject(): JsonObject {
 }
 
 /** The same for objects whose keys repeat. V8 shares their layout, so a small one takes a third of the memory. */
-export function emptyRecord(): JsonObject {
+export function emptyFixedShapeObject(): JsonObject {
   return Object.setPrototypeOf({}, null);
 }
 

@@ -1,4 +1,5 @@
 import { FixedOffsetZone, IANAZone, type Zone } from 'luxon';
+import { illegalArgument } from './errors.ts';
 import { DAY, floorTo, MINUTE, SECOND } from './time.ts';
 
 /** The offsets in force on one UTC day. No zone changes its clocks twice in a day. */
@@ -95,4 +96,11 @@ function parseZone(name: string): Zone | undefined {
   if (!offset) return IANAZone.isValidZone(name) ? IANAZone.create(name) : undefined;
   const minutes = Number(offset[2]) * 60 + Number(offset[3] ?? 0);
   return FixedOffsetZone.instance(offset[1] === '-' ? -minutes : minutes);
+}
+
+/** The zone that a request names, UTC if it names none. */
+export function requestedZone(name = 'UTC'): TimeZone {
+  const zone = TimeZone.find(name);
+  if (zone) return zone;
+  throw illegalArgument(`unknown time zone [${name}]; use a name such as Europe/Berlin or an offset such as +01:00`);
 }

@@ -1,5 +1,5 @@
 import { type Operation, PRIMARY_TERM, type WriteSuccess } from '../../documents/write/operation.ts';
-import type { ScriptCall } from '../../script/read.ts';
+import type { StoredScriptReference } from '../../script/read.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
 import type { WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
@@ -17,7 +17,7 @@ export interface WriteItem {
   /** Filled with the pipelines that it passes through, if the reply is to list them. */
   executed?: string[];
   /** The script of an update, until it has been looked up. */
-  storedScript?: ScriptCall;
+  storedScript?: StoredScriptReference;
   /** Set if it is already known to fail. */
   refusal?: WeirError;
 }

@@ -2,7 +2,7 @@ import { closest, distance } from 'fastest-levenshtein';
 import type { Operation, WriteCondition } from '../../documents/write/operation.ts';
 import { readSourceFilter } from '../../elastic/hits/source.ts';
 import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
-import { readScriptOrCall } from '../../script/read.ts';
+import { readScriptOrReference } from '../../script/read.ts';
 import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, nestsDeeperThan } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
@@ -60,7 +60,7 @@ export function readUpdate(
   if (!doc && docAsUpsert) throw validationFailed('doc must be specified if doc_as_upsert is enabled');
 
   const shows = readSourceFilter(options.json('_source') ?? head.source ?? false);
-  const given = script === undefined ? undefined : readScriptOrCall(script);
+  const given = script === undefined ? undefined : readScriptOrReference(script);
   const operation: Operation = {
     action: 'update',
     id,

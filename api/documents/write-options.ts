@@ -1,4 +1,4 @@
-import { parseDuration } from '../../values/dates/interval.ts';
+import { parseTimeValue } from '../../values/dates/interval.ts';
 import type { Call } from '../call.ts';
 
 /** Every write takes these. */
@@ -10,7 +10,7 @@ export const WRITE_PARAMETERS = ['routing', 'refresh', 'timeout', 'wait_for_acti
  */
 export function readRefresh({ url }: Call): boolean {
   const timeout = url.text('timeout');
-  if (timeout !== undefined && !['0', '-1'].includes(timeout)) parseDuration(timeout);
+  if (timeout !== undefined && !['0', '-1'].includes(timeout)) parseTimeValue(timeout);
   if (url.text('wait_for_active_shards') !== 'all') url.integer('wait_for_active_shards', 0);
   return url.text('refresh') === '' || url.choice('refresh', ['true', 'false', 'wait_for']) === 'true';
 }

@@ -1,4 +1,4 @@
-import { compileScript } from '../../script/compile.ts';
+import { compileScript } from '../../script/document-script.ts';
 import { MAX_SOURCE_LENGTH } from '../../script/limits.ts';
 import { readScript } from '../../script/read.ts';
 import { StoredScripts } from '../../script/stored-scripts.ts';

@@ -1,7 +1,7 @@
 import type { Scope } from '../../runtime/search.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { parseDuration } from '../../values/dates/interval.ts';
+import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import { DAY } from '../../values/time.ts';
@@ -13,7 +13,7 @@ const MAX_KEEP_ALIVE = DAY;
 const MAX_OPEN = 500;
 
 export function parseKeepAlive(text: string): number {
-  const lifetime = parseDuration(text);
+  const lifetime = parseTimeValue(text);
   if (lifetime > 0 && lifetime <= MAX_KEEP_ALIVE) return lifetime;
   throw illegalArgument(`A snapshot can be kept alive for more than zero and up to 1d, not for [${text}].`);
 }

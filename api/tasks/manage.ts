@@ -1,6 +1,6 @@
 import { NODE, taskId } from '../../documents/tasks/task.ts';
 import { splitList } from '../../elastic/hits/source.ts';
-import { parseDuration } from '../../values/dates/interval.ts';
+import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument, resourceNotFound, WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { DAY } from '../../values/time.ts';
@@ -133,7 +133,7 @@ function matchesFilters({ url }: Call, action: string, parent?: string): boolean
 
 function readTimeout({ url }: Call): number {
   const timeout = url.text('timeout') ?? '30s';
-  return timeout === '-1' ? DAY : Math.min(DAY, Math.max(0, parseDuration(timeout)));
+  return timeout === '-1' ? DAY : Math.min(DAY, Math.max(0, parseTimeValue(timeout)));
 }
 
 function readGrouping({ url }: Call) {

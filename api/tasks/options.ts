@@ -6,7 +6,7 @@ import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
 import { compileSort } from '../../elastic/hits/sort.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { Fields } from '../../storage/schema/fields.ts';
-import { parseDuration } from '../../values/dates/interval.ts';
+import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
@@ -97,7 +97,7 @@ export function readRunOptions(call: Call, body: Options<string>, slice: Json | 
   readRefresh(call);
   call.url.flag('wait_for_completion');
   const keepAlive = call.url.text('scroll');
-  if (keepAlive !== undefined && keepAlive !== '-1') parseDuration(keepAlive);
+  if (keepAlive !== undefined && keepAlive !== '-1') parseTimeValue(keepAlive);
   const [inBody, inUrl] = [body, call.url].map((options) => readInteger(options, 'max_docs'));
   if (inBody !== undefined && inUrl !== undefined && inBody !== inUrl) {
     throw illegalArgument(`[max_docs] set to two different values [${inBody}] and [${inUrl}]`);

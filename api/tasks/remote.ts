@@ -1,6 +1,6 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import type { RemoteCluster } from '../../documents/tasks/task.ts';
-import { parseDuration } from '../../values/dates/interval.ts';
+import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument, messageOf, WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
@@ -40,7 +40,7 @@ function readTimeout(options: Options<string>, key: string): number {
   const text = options.text(key);
   if (text === undefined) return DEFAULT_TIMEOUT;
   try {
-    const timeout = parseDuration(text);
+    const timeout = parseTimeValue(text);
     return timeout > 0 ? Math.min(timeout, DAY) : DAY;
   } catch (error) {
     const cause = { type: 'number_format_exception', reason: messageOf(error) };

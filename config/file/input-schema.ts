@@ -1,7 +1,7 @@
 // The keys of a dataset that say what its records mean, and what is added to them or taken out on the way in.
 import { isIP } from 'node:net';
 import type { z } from 'zod';
-import { EPOCH_FORMATS, FORMATS } from '../settings.ts';
+import { DATASET_FORMATS, EPOCH_FORMATS } from '../settings.ts';
 import { flag, integer, list, named, oneOf, scalar, section, text } from './values.ts';
 
 const MAX_UINT32 = 0xffff_ffff;
@@ -70,7 +70,7 @@ const mask = section({
 });
 
 export const inputKeys = {
-  format: oneOf(FORMATS).optional(),
+  format: oneOf(DATASET_FORMATS).optional(),
   timezone: timezone.optional(),
   time_field: field.optional(),
   time_format: timeFormat.optional(),

@@ -1,7 +1,7 @@
 import type { Catalog } from '../../storage/datasets/catalog.ts';
 import { ALL_BLOCKS } from '../../storage/datasets/refusals.ts';
 import type { IndexSettings } from '../../storage/schema/mapping.ts';
-import { parseDuration } from '../../values/dates/interval.ts';
+import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
@@ -119,7 +119,7 @@ export function tombstoneLifetime(settings: IndexSettings): number {
 }
 
 function readDuration(text: string): number {
-  return text === '0' || text === '-1' ? 0 : parseDuration(text);
+  return text === '0' || text === '-1' ? 0 : parseTimeValue(text);
 }
 
 /** Wildcard patterns skip a hidden index. */

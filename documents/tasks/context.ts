@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { RemoteSettings } from '../../config/settings.ts';
+import type { RemoteReindexSettings } from '../../config/settings.ts';
 import type { QueryWorker } from '../../query/engine.ts';
 import type { Filter } from '../../query/plan.ts';
 import type { JobWorker } from '../../rollups/worker.ts';
@@ -30,7 +30,7 @@ export interface TaskOptions {
   records: Records;
   worker: TaskWorker & JobWorker & Pick<QueryWorker, 'findHits' | 'aggregate'>;
   /** The settings in force, which a reload changes. */
-  remote(): RemoteSettings;
+  remote(): RemoteReindexSettings;
   logger: Logger;
   now(): number;
 }

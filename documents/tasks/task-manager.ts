@@ -1,6 +1,6 @@
 import { Dispatcher } from '../../rollups/runners/dispatcher.ts';
 import { InProcessRunner } from '../../rollups/runners/runner.ts';
-import { compileScript } from '../../script/compile.ts';
+import { compileScript } from '../../script/document-script.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { Mapping } from '../../storage/schema/mapping.ts';
 import { WeirError } from '../../values/errors.ts';

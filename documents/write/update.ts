@@ -1,4 +1,4 @@
-import { compileScript } from '../../script/compile.ts';
+import { compileScript } from '../../script/document-script.ts';
 import type { Script } from '../../script/read.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
 import { illegalArgument } from '../../values/errors.ts';

@@ -1,9 +1,9 @@
 import type { Field } from '../../storage/schema/field.ts';
 import { type DateOptions, resolveDate } from '../../values/dates/date-math.ts';
 import { DateFormat } from '../../values/dates/format.ts';
-import { requestedZone } from '../../values/dates/zone.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import type { Literal } from '../../values/options.ts';
+import { requestedZone } from '../../values/time-zone.ts';
 import type { FilterContext } from '../context.ts';
 
 export type ValueContext = FilterContext & Pick<DateOptions, 'format' | 'zone'>;

@@ -1,4 +1,4 @@
-import { compileScript } from '../../script/compile.ts';
+import { compileScript } from '../../script/document-script.ts';
 import { readScript } from '../../script/read.ts';
 import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, printJson } from '../../values/json.ts';

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import { compileScript } from '../../script/compile.ts';
+import { compileScript } from '../../script/document-script.ts';
 import { readScript } from '../../script/read.ts';
-import { requestedZone } from '../../values/dates/zone.ts';
 import { WeirError } from '../../values/errors.ts';
 import { type Json, printJson } from '../../values/json.ts';
+import { requestedZone } from '../../values/time-zone.ts';
 import { CONVERSION_TYPES, convert } from './conversions.ts';
 import { dateFormatOf, dateReaderOf } from './dates.ts';
 import type { Definition } from './definition.ts';

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import type { Piscina } from 'piscina';
-import { memoryLimitOf } from '../../config/memory.ts';
+import { memoryLimitOf } from '../../config/defaults.ts';
 import type { Settings } from '../../config/settings.ts';
 import { HotSegments } from '../../documents/read/hot-segments.ts';
 import { MemoryBudget } from '../../storage/memory/budget.ts';

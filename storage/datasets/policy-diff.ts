@@ -2,8 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { DEFAULT_VIEWS, defaultDataset } from '../../config/defaults.ts';
 import { type Difference, findDifferences } from '../../config/differences.ts';
 import {
-  type Age,
   type InputSettings,
+  type MaxAge,
   type Policy,
   ROLLUP_TIERS,
   type RollupTier,
@@ -81,7 +81,7 @@ function describeDifference({ key, from, to }: Difference): PolicyDifference {
   return { text, harm: key === 'retention.archive' && !to ? 'shortens retention' : undefined };
 }
 
-function changeOfLimit(key: string, from: Age, to: Age, format: (limit: Age) => string): PolicyDifference {
+function changeOfLimit(key: string, from: MaxAge, to: MaxAge, format: (limit: MaxAge) => string): PolicyDifference {
   const isLower = (to ?? Infinity) < (from ?? Infinity);
   return { text: `${key} from ${format(from)} to ${format(to)}`, harm: isLower ? 'shortens retention' : undefined };
 }
@@ -196,7 +196,7 @@ function formatValue(value: unknown): string {
   return text.includes('://') ? text.replace(/:\/\/.*@/s, '://********@').replace(/\?.*/s, '?********') : text;
 }
 
-function formatAge(age: Age): string {
+function formatAge(age: MaxAge): string {
   return age === null ? 'forever' : formatDuration(age);
 }
 

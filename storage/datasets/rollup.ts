@@ -1,4 +1,4 @@
-import type { Age, RollupTier } from '../../config/settings.ts';
+import type { MaxAge, RollupTier } from '../../config/settings.ts';
 import { DAY, HOUR, MINUTE, type Span } from '../../values/time.ts';
 import { TIME } from '../schema/field.ts';
 import { LITERALS, SHAPE } from '../schema/system-fields.ts';
@@ -13,7 +13,7 @@ export interface Rollup {
   tier: RollupTier;
   by: string[];
   metrics: string[];
-  retention: Age;
+  retention: MaxAge;
   /** It adds up quoted numbers, and counts a metric's other text. One that format 1 began does neither. */
   readsText?: true;
   /** Its `unsigned_long` fields, if it began on raw data that may keep their greatest values as format 1 did. */

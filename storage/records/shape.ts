@@ -1,4 +1,4 @@
-import { emptyRecord, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
+import { emptyFixedShapeObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { formatTime } from '../../values/time.ts';
 import type { FieldType, Scalar } from '../schema/field.ts';
 import { spell } from './spelling.ts';
@@ -53,7 +53,7 @@ export function fillShape(shape: JsonObject, values: ShapeValues, prefix = ''): 
     if (!spelling || value === null) return value;
     return spell(spelling, type === 'date' ? Date.parse(String(value)) : (value as Scalar));
   };
-  const record = emptyRecord();
+  const record = emptyFixedShapeObject();
   for (const [key, part] of Object.entries(shape)) {
     const value = fill(part, prefix + key);
     if (typeof part !== 'string' || !part.startsWith('-')) record[key] = value;

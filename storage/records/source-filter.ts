@@ -1,4 +1,4 @@
-import { emptyRecord, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
+import { emptyFixedShapeObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { matchesName } from '../../values/wildcard.ts';
 
 /** Paths such as `geo.city` or `geo.*`. A path covers all that is below it, and no `includes` means everything. */
@@ -17,7 +17,7 @@ export function filterSource(source: JsonObject, filter: SourceFilter): JsonObje
 }
 
 function filterObject(object: JsonObject, prefix: string, included: boolean, filter: SourceFilter): JsonObject {
-  const kept = emptyRecord();
+  const kept = emptyFixedShapeObject();
   for (const [key, value] of Object.entries(object)) {
     const path = prefix + key;
     if (covers(filter.excludes, path)) continue;

@@ -1,4 +1,4 @@
-import type { Age } from '../../config/settings.ts';
+import type { MaxAge } from '../../config/settings.ts';
 import type { ByteRange } from './directory.ts';
 
 /** What a segment is part of: the raw records, the dead letters, or the rollup with this id. */
@@ -7,7 +7,7 @@ export type Collection = 'raw' | 'rejects' | number;
 /** How a collection's rows are cut into segments, and how long they stay. */
 export interface SegmentLayout {
   collection: Collection;
-  retention: Age;
+  retention: MaxAge;
   /** The span of time that one row stands for. */
   resolution: number;
   /** Rows share a segment if their times fall in the same window of this width. */

@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
-import { defaultSettings } from '../../config/defaults.ts';
-import { memoryLimitOf } from '../../config/memory.ts';
+import { defaultSettings, memoryLimitOf } from '../../config/defaults.ts';
 
 test.each([
   ['by default', {}, {}, 0, 1.5e9],

@@ -1,7 +1,7 @@
 import { formatDuration, SECOND } from '../format/time.ts';
 import { formatCount } from '../format/units.ts';
 import { useRequest } from '../state/use-request.ts';
-import { get, WeirError } from '../weir/client.ts';
+import { get, ReplyError } from '../weir/client.ts';
 import type { Task, Tasks } from '../weir/replies.ts';
 import { Panel } from './panel.tsx';
 
@@ -10,7 +10,7 @@ const NANOS_PER_MILLI = 1e6;
 export function RunningTasks() {
   const { value, error } = useRequest((signal) => get<Tasks>('_tasks?detailed=true&actions=indices:*', signal), [], {
     every: 3 * SECOND,
-    until: (failure) => failure instanceof WeirError && failure.status >= 400 && failure.status < 500,
+    until: (failure) => failure instanceof ReplyError && failure.status >= 400 && failure.status < 500,
   });
   const tasks = error ? [] : Object.values(value?.nodes ?? {}).flatMap((node) => Object.entries(node.tasks));
   return (

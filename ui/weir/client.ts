@@ -3,7 +3,7 @@ import type { ErrorReply, SearchReply } from './replies.ts';
 
 const TOKEN_KEY = 'weir-token';
 
-export class WeirError extends Error {
+export class ReplyError extends Error {
   /** 0 if there was no reply. */
   readonly status: number;
 
@@ -37,7 +37,7 @@ export async function search<Aggregations>(dataset: string, body: object, signal
   type Replies = { responses: [SearchReply<Aggregations> | ErrorReply] };
   const request = { method: 'POST', body: `{}\n${JSON.stringify(body)}\n`, signal };
   const [reply] = (await send<Replies>(`${encodeURIComponent(dataset)}/_msearch`, request)).responses;
-  if ('error' in reply) throw new WeirError(reply.status, reply.error.reason);
+  if ('error' in reply) throw new ReplyError(reply.status, reply.error.reason);
   return reply;
 }
 
@@ -45,11 +45,11 @@ async function send<Reply>(path: string, request: RequestInit): Promise<Reply> {
   const headers = new Headers(request.body ? { 'content-type': 'application/x-ndjson' } : {});
   if (hasToken()) headers.set('authorization', `Bearer ${sessionStorage.getItem(TOKEN_KEY)}`);
   const reply = await fetch(urlOf(path), { ...request, headers }).catch(() => {
-    throw new WeirError(0, 'Weir does not answer. Is it still running?');
+    throw new ReplyError(0, 'Weir does not answer. Is it still running?');
   });
   const text = await reply.text();
   if (reply.ok) return parseExactly(text) as Reply;
-  throw new WeirError(reply.status, reasonIn(text) ?? `The server answered ${reply.status} ${reply.statusText}.`);
+  throw new ReplyError(reply.status, reasonIn(text) ?? `The server answered ${reply.status} ${reply.statusText}.`);
 }
 
 /** A proxy's error page has none. */

@@ -1,10 +1,10 @@
 import { DateTime } from 'luxon';
 import { WeirError } from '../errors.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../time.ts';
+import { requestedZone } from '../time-zone.ts';
 import { DateFormat } from './format.ts';
 import { type CalendarUnit, cellStart, nextEdge } from './grid.ts';
 import { clampTime, MAX_EPOCH_MILLIS } from './notation.ts';
-import { requestedZone } from './zone.ts';
 
 export interface DateOptions {
   now: number;

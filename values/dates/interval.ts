@@ -19,7 +19,7 @@ const CALENDAR_UNITS: Record<CalendarUnit, { symbol: string; longest: number }> 
 };
 
 /** Milliseconds in a signed duration such as `90s` or `-6h`. */
-export function parseDuration(text: string): number {
+export function parseTimeValue(text: string): number {
   // Only `m` keeps its case, because `M` would be read as months.
   const match = /^([+-]?\d+)\s*(ms|MS|m|[sShHdD])$/.exec(text.trim());
   if (!match) throw invalid(`[${text}] is not a duration: write a whole number and one of ms, s, m, h or d`);
@@ -29,7 +29,7 @@ export function parseDuration(text: string): number {
 }
 
 export function parseFixedInterval(text: string): number {
-  const width = parseDuration(text);
+  const width = parseTimeValue(text);
   if (width <= 0) throw invalid(`the interval [${text}] must be longer than zero`);
   return width;
 }

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
-import type { RemoteSettings } from '../../../config/settings.ts';
+import type { RemoteReindexSettings } from '../../../config/settings.ts';
 import { illegalArgument, messageOf, WeirError } from '../../../values/errors.ts';
 import { type JsonObject, printJson } from '../../../values/json.ts';
 import { matchesName } from '../../../values/wildcard.ts';
@@ -13,7 +13,7 @@ const QUOTED_CHARACTERS = 2000;
 /** A shorter secret occurs all over any text, so masking it would reveal it. */
 const MIN_SECRET_LENGTH = 4;
 
-export function checkAllowed({ host, port }: RemoteCluster, { allow }: RemoteSettings): void {
+export function checkAllowed({ host, port }: RemoteCluster, { allow }: RemoteReindexSettings): void {
   const address = `${host}:${port}`;
   if (allow.some((pattern) => matchesName(pattern.toLowerCase(), address))) return;
   throw illegalArgument(
@@ -26,7 +26,7 @@ export class RemoteClient {
   readonly #remote: RemoteCluster;
   readonly #agent: http.Agent;
 
-  static async open(remote: RemoteCluster, settings: RemoteSettings): Promise<RemoteClient> {
+  static async open(remote: RemoteCluster, settings: RemoteReindexSettings): Promise<RemoteClient> {
     checkAllowed(remote, settings);
     if (remote.protocol === 'http:') return new RemoteClient(remote, new http.Agent({ keepAlive: true }));
     const { tls } = settings;

@@ -3,8 +3,8 @@ import { cellStart, nextEdge, type TimeGrid } from '../../../values/dates/grid.t
 import {
   longestWidth,
   parseCalendarInterval,
-  parseDuration,
   parseFixedInterval,
+  parseTimeValue,
 } from '../../../values/dates/interval.ts';
 import { illegalArgument } from '../../../values/errors.ts';
 import type { Literal, Options } from '../../../values/options.ts';
@@ -52,7 +52,7 @@ export function readGrid(options: GridOptions): TimeGrid {
   return {
     interval: readInterval(options),
     zone: options.text('time_zone') ?? 'UTC',
-    offset: parseDuration(/^-?\d+$/.test(offset) ? `${offset}ms` : offset),
+    offset: parseTimeValue(/^-?\d+$/.test(offset) ? `${offset}ms` : offset),
   };
 }
 

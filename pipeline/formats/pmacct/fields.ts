@@ -1,5 +1,5 @@
 import { TIME } from '../../../storage/schema/field.ts';
-import { tcpFlagsNamed } from '../../../values/tcp-flags.ts';
+import { tcpFlagsNamed } from '../../../values/protocols.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import type { FieldRule } from '../format.ts';
 import { ADDRESS, ADDRESSES, COUNTER, DECIMAL, INTEGER, PORT, PROTOCOL, rejectValue } from '../rules.ts';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { DateFormat } from '../../../values/dates/format.ts';
 import { MAX_EPOCH_MILLIS } from '../../../values/dates/notation.ts';
-import { requestedZone } from '../../../values/dates/zone.ts';
+import { requestedZone } from '../../../values/time-zone.ts';
 import { refusal } from '../../elastic/dsl/fixtures.ts';
 
 const UTC = requestedZone();

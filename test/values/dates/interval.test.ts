@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest';
-import { parseCalendarInterval, parseDuration, parseFixedInterval } from '../../../values/dates/interval.ts';
+import { parseCalendarInterval, parseFixedInterval, parseTimeValue } from '../../../values/dates/interval.ts';
 import { refusal } from '../../elastic/dsl/fixtures.ts';
 
 test.each([
   [parseFixedInterval, '120000ms', 120_000],
   [parseFixedInterval, '90m', 5_400_000],
   [parseFixedInterval, '365d', 31_536_000_000],
-  [parseDuration, '-6h', -21_600_000],
-  [parseDuration, '+30s', 30_000],
+  [parseTimeValue, '-6h', -21_600_000],
+  [parseTimeValue, '+30s', 30_000],
   [parseCalendarInterval, '1m', 'minute'],
   [parseCalendarInterval, '1M', 'month'],
   [parseCalendarInterval, 'quarter', 'quarter'],
