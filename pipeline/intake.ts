@@ -6,9 +6,10 @@ import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.t
 import type { Chunk } from './chunk.ts';
 import { batchChange, commitBatch, type StoreById } from './commit-batch.ts';
 import { decodeContextOf } from './decode/context.ts';
-import { type DatasetPipelines, type DecodedBatch, type DecodeRequest, firstSuricataOutput } from './decode/decode.ts';
+import { type DecodedBatch, type DecodeRequest, firstSuricataOutput } from './decode/decode.ts';
 import type { InputSettings } from './formats/open-format.ts';
 import { suricataOutputsIn } from './formats/tools/suricata.ts';
+import type { DatasetPipelines } from './processors/dataset-pipelines.ts';
 
 /** Where a source puts its chunks. They are committed in the order in which they were added. */
 export interface Intake {

@@ -1,7 +1,6 @@
 import { datasetSettings, listedPolicy } from '../../config/datasets.ts';
 import type { StoreFlags } from '../../config/load.ts';
 import { RETRY_BRIEFLY } from '../../pipeline/intake.ts';
-import { compileRewrite } from '../../pipeline/processors/rewrite.ts';
 import { type DeadLetter, groupLetters, type ReasonGroup } from '../../pipeline/rejects/list.ts';
 import { replayLetters } from '../../pipeline/rejects/replay.ts';
 import { printable } from '../../values/text.ts';
@@ -41,10 +40,7 @@ export async function replayRejects(flags: RejectsFlags & { dryRun?: boolean }):
     reader: runtime.reader,
     avro: datasetSettings(runtime.settings, dataset.name).avro,
     storeById,
-    async rewriteOf(state) {
-      const pipelines = await pipelinesOf?.(state);
-      return pipelines && compileRewrite(pipelines, Date.now());
-    },
+    pipelinesOf,
     now: Date.now,
     dryRun: flags.dryRun ? { policy } : undefined,
   });

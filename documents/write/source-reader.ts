@@ -1,20 +1,16 @@
 import type { DecodeContext } from '../../pipeline/decode/context.ts';
-import { FieldLimit } from '../../pipeline/decode/field-limit.ts';
 import type { Cell } from '../../pipeline/decode/flatten.ts';
 import { parseDocument, type RawDocument } from '../../pipeline/decode/raw-document.ts';
 import { type ParsedRecord, RecordParser } from '../../pipeline/decode/record-parser.ts';
-import { recordTimes } from '../../pipeline/decode/record-times.ts';
-import { LineScanner } from '../../pipeline/decode/tuned/line-scanner.ts';
+import { addRow, RowDecoder, selectRows } from '../../pipeline/decode/row-decoder.ts';
 import { enrichWrites, type RecordEdit } from '../../pipeline/enrich/enrich.ts';
 import { withStoredToolKeys } from '../../pipeline/formats/flows.ts';
 import { Rejection, type SkipCause } from '../../pipeline/formats/format.ts';
 import { openFormat } from '../../pipeline/formats/open-format.ts';
 import { withOneSuricataOutput } from '../../pipeline/formats/tools/suricata.ts';
-import { numberColumn, slotCount } from '../../storage/columns/column.ts';
+import { LINE_FEED } from '../../pipeline/syntax/text.ts';
 import { rowTimes, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
 import { recordSource } from '../../storage/records/record.ts';
-import { TIME } from '../../storage/schema/field.ts';
 import { Mapping } from '../../storage/schema/mapping.ts';
 import { ID } from '../../storage/schema/system-fields.ts';
 import type { JsonObject } from '../../values/json.ts';
@@ -52,18 +48,17 @@ const WHY_SKIPPED: Record<SkipCause | 'skipped', string> = {
   duplicates: "Suricata's other output has reported the same traffic; turn one of flow and netflow off",
 };
 
-const NEWLINE = 0x0a;
 const isInOrder = (row: number, at: number) => row === at;
 
-/** Reads the sources of writes by id into the rows of one table, exactly as the dataset reads what it ingests. */
+/** Adds to the row decoder what writes by id need: ids, a failure for each item, and the rules for rewriting a record. */
 export class SourceReader {
   readonly mapping: Mapping;
-  readonly #reading: DecodeContext;
+  readonly #context: DecodeContext;
+  /** Its parser is for sources that come with an id, and ignores the dataset's `id_field`. */
+  readonly #rows: RowDecoder;
+  /** For sources that come without an id. */
   readonly #parser: RecordParser;
-  readonly #parserGivenId: RecordParser;
-  readonly #limit: FieldLimit;
   readonly #nestedLimit: SourceCheck | undefined;
-  readonly #table = new TableBuilder();
   /** For each row, its time if its source has none. */
   readonly #fallbackTimes: number[] = [];
   /** For each row that updates a stored record, what it has changed. */
@@ -72,27 +67,26 @@ export class SourceReader {
   readonly #protects: boolean;
   #describer: EditDescriber | undefined;
 
-  constructor(reading: DecodeContext) {
-    const { input, formatOptions, fieldNames } = reading;
+  constructor(context: DecodeContext) {
+    const { input, formatOptions, fieldNames, now } = context;
     const format = withStoredToolKeys(withOneSuricataOutput(openFormat(input, formatOptions), fieldNames), fieldNames);
-    this.mapping = Mapping.of(reading.formatOptions.declared ?? { mapping: null });
-    this.#nestedLimit = nestedLimitOf(reading.formatOptions.declared);
-    this.#reading = reading;
-    this.#protects = reading.input.mask !== undefined || format.drops !== undefined;
-    this.#parser = new RecordParser(format, reading.now);
-    this.#parserGivenId = new RecordParser({ ...format, idField: undefined }, reading.now);
-    this.#limit = new FieldLimit(format, reading.fieldNames);
+    this.mapping = Mapping.of(formatOptions.declared ?? { mapping: null });
+    this.#nestedLimit = nestedLimitOf(formatOptions.declared);
+    this.#context = context;
+    this.#protects = input.mask !== undefined || format.drops !== undefined;
+    this.#parser = new RecordParser(format, now);
+    this.#rows = new RowDecoder(new RecordParser({ ...format, idField: undefined }, now), fieldNames);
   }
 
   /** `lines` are those of the `LinePut`s among them. A rewrite's dates are then still to be checked, by `keepDates`. */
   readAll(operations: readonly Operation[], lines: Buffer): Read[] {
-    const { now } = this.#reading;
+    const { now } = this.#context;
     // The scanner neither picks ids out of sources, nor counts nested objects, nor protects only some records' fields.
     const hasIds = this.#parser.format.idField === undefined || operations.every(({ id }) => id !== null);
     const scans = hasIds && !this.#nestedLimit && !(this.#protects && operations.some(isUpdateByQuery));
     const puts: LinePut[] = [];
     for (const operation of operations) if (scans && operation instanceof LinePut) puts.push(operation);
-    const scanned = this.#scan(lines, puts);
+    const scanned = this.#readLines(lines, puts);
     const results: Read[] = [];
     let line = 0;
     for (const operation of operations) {
@@ -112,27 +106,25 @@ export class SourceReader {
       const { id, rewrite, time = 0 } = operation;
       const { copiedTimeField } = rewrite;
       const dates = copiedTimeField === undefined ? storedDates(id ?? '') : new Map([[copiedTimeField, [time]]]);
-      table ??= this.#table.finish();
+      table ??= this.#rows.finish();
       if (!dates || movedDates(rewrite, dates, datesOf(table, result.row)).size === 0) continue;
       read[at] = this.read({ ...putOf(operation), time, dates });
     }
   }
 
   read(given: GivenSource): SourceRow | Rejection {
-    const record = this.#parseGiven(given);
-    return record instanceof Rejection ? record : this.#add(record, given.time, given.rewrite);
+    return this.#add(this.#parseGiven(given), given.time, given.rewrite);
   }
 
   describeEdit(before: JsonObject, after: JsonObject): Described {
-    this.#describer ??= new EditDescriber(this.#parser.format, this.#reading);
+    this.#describer ??= new EditDescriber(this.#parser.format, this.#context);
     return this.#describer.describe(before, after);
   }
 
   /** What a source that has been read without fault will be once it is stored. */
   asStored(given: GivenSource): { source: JsonObject; time: number; dates: Dates } {
     const builder = new TableBuilder();
-    for (const cell of (this.#parseGiven(given) as ParsedRecord).cells) builder.column(cell).add(0, cell.value);
-    builder.rows = 1;
+    addRow(builder, (this.#parseGiven(given) as ParsedRecord).cells);
     const table = this.#complete(builder.finish(), [given.time], [inPlace(given.rewrite)]);
     return { source: recordSource(table, 0), time: rowTimes(table)[0], dates: datesOf(table, 0) };
   }
@@ -140,64 +132,56 @@ export class SourceReader {
   /** The rows that are to be stored, in this order. The others leave nothing behind, not even a field. */
   finish(rows: Uint32Array): Table {
     if (rows.length === 0) return { rows: 0, columns: [] };
-    const read = this.#table.finish();
+    const read = this.#rows.finish();
     if (rows.length === read.rows && rows.every(isInOrder))
       return this.#complete(read, this.#fallbackTimes, this.#edits);
-    const columns = takeRows(read, rows).columns.filter((column) => slotCount(column) > 0);
     const pick = <Item>(items: Item[]) => Array.from(rows, (row) => items[row]);
-    return this.#complete({ rows: rows.length, columns }, pick(this.#fallbackTimes), pick(this.#edits));
+    return this.#complete(selectRows(read, rows), pick(this.#fallbackTimes), pick(this.#edits));
   }
 
   /** Gives rows their times, and all that is derived. An update moves a record only if it changes one of its times. */
   #complete(table: Table, fallbackTimes: number[], edits: (RecordEdit | undefined)[]): Table {
-    const { format, latestTime } = this.#parser;
-    const { input, lookupFiles } = this.#reading;
-    const { times } = recordTimes(table, format, latestTime);
+    const { format } = this.#parser;
     const isTimeField = (path: string) => format.timeFields.includes(path);
-    for (let row = 0; row < times.length; row++) {
-      if (Number.isNaN(times[row]) || edits[row]?.changed.some(isTimeField) === false) times[row] = fallbackTimes[row];
-    }
-    return enrichWrites(withColumns(table, numberColumn(TIME, times)), edits, format, input, lookupFiles);
+    const keepsStoredTime = (row: number) => edits[row]?.changed.some(isTimeField) === false;
+    const times = this.#rows.recordTimes(table, () => fallbackTimes, edits.some(Boolean) ? keepsStoredTime : undefined);
+    return enrichWrites(withColumns(table, times.column), edits, format, this.#context);
   }
 
-  /** Leaves to the general parser only the lines whose layout the tuned scanner does not know. */
-  #scan(bytes: Buffer, puts: LinePut[]): (SourceRow | Rejection)[] {
+  /** `bytes` hold one line for each put. */
+  #readLines(bytes: Buffer, puts: LinePut[]): (SourceRow | Rejection)[] {
     const results: (SourceRow | Rejection)[] = [];
-    if (puts.length === 0) return results;
-    const { now } = this.#reading;
-    const scanner = new LineScanner(this.#table, this.#parserGivenId);
+    const { now } = this.#context;
     for (let at = 0; results.length < puts.length; ) {
-      const scanned = scanner.scan(bytes, at, bytes.length);
+      const scanned = this.#rows.scanLines(bytes, at, bytes.length);
       for (let left = scanned; left > 0; left--) {
         const { time = now, rewrite } = puts[results.length];
-        results.push({ row: this.#nextRow(time, rewrite) });
+        results.push({ row: this.#noteRow(time, rewrite) });
       }
       if (scanned > 0) {
-        at = scanner.stoppedAt;
+        at = this.#rows.scannedTo;
         continue;
       }
-      scanner.flush();
-      const end = bytes.indexOf(NEWLINE, at);
+      const line = bytes.subarray(at, bytes.indexOf(LINE_FEED, at));
       const { time = now, rewrite } = puts[results.length];
-      const record = this.#parse(bytes.toString('utf8', at, end), this.#parserGivenId);
-      results.push(record instanceof Rejection ? record : this.#add(record, time, rewrite));
-      if (!(record instanceof Rejection) && record.scannable) scanner.learn(bytes.subarray(at, end), record.cells);
-      at = end + 1;
+      results.push(this.#add(this.#parse(line.toString(), this.#rows.parser), time, rewrite, line));
+      at += line.length + 1;
     }
-    scanner.flush();
+    // Another write may take over the scanner while this one looks up the records that it replaces.
+    this.#rows.flush();
     return results;
   }
 
   #parseGiven({ source, hasId, rewrite, dates }: GivenSource): ParsedRecord | Rejection {
-    const usual = hasId ? this.#parserGivenId : this.#parser;
+    const usual = hasId ? this.#rows.parser : this.#parser;
     const edit = this.#protects ? inPlace(rewrite) : undefined;
-    const parser = edit ? new RecordParser(protectingOnly(usual.format, edit), this.#reading.now) : usual;
+    const parser = edit ? new RecordParser(protectingOnly(usual.format, edit), this.#context.now) : usual;
     const record = this.#parse(source, parser);
     if (record instanceof Rejection || !rewrite || !dates) return record;
     const moved = movedDates(rewrite, dates, datesAmong(record.cells));
     if (moved.size === 0) return record;
     const format = withDates(parser.format, parseDocument(source) as JsonObject, moved);
-    return this.#parse(source, new RecordParser(format, this.#reading.now));
+    return this.#parse(source, new RecordParser(format, this.#context.now));
   }
 
   #parse(source: RawDocument, parser: RecordParser): ParsedRecord | Rejection {
@@ -205,28 +189,26 @@ export class SourceReader {
     if (record instanceof Rejection) return record;
     const parsed = parser.parseRecord(record);
     if (typeof parsed === 'string') return new Rejection('not-a-record', WHY_SKIPPED[parsed]);
-    if (parsed instanceof Rejection) return parsed;
-    const { cells, reverse } = parsed;
-    return this.#nestedLimit?.(record) ?? this.#limit.admit(reverse ? [...cells, ...reverse] : cells) ?? parsed;
+    return parsed instanceof Rejection ? parsed : (this.#nestedLimit?.(record) ?? parsed);
   }
 
-  #add({ cells, reverse }: ParsedRecord, time: number, rewrite: Rewrite | undefined): SourceRow {
-    const added = this.#addRow(cells, time, rewrite);
-    if (reverse !== undefined) added.reverse = reverse && this.#addRow(reverse, time, rewrite).row;
+  #add(
+    record: ParsedRecord | Rejection,
+    time: number,
+    rewrite: Rewrite | undefined,
+    line?: Buffer,
+  ): SourceRow | Rejection {
+    if (record instanceof Rejection) return record;
+    const row = this.#rows.add(record, line);
+    if (row instanceof Rejection) return row;
+    const added: SourceRow = { row: this.#noteRow(time, rewrite) };
+    for (const { name, value } of record.cells) if (name === ID.name) added.id = String(value);
+    if (record.reverse !== undefined) added.reverse = record.reverse && this.#noteRow(time, rewrite);
     return added;
   }
 
-  #addRow(cells: Cell[], time: number, rewrite: Rewrite | undefined): SourceRow {
-    const added: SourceRow = { row: this.#nextRow(time, rewrite) };
-    for (const cell of cells) {
-      if (cell.name === ID.name) added.id = String(cell.value);
-      else this.#table.column(cell).add(added.row, cell.value);
-    }
-    this.#table.rows++;
-    return added;
-  }
-
-  #nextRow(fallbackTime: number, rewrite: Rewrite | undefined): number {
+  /** Keeps what completing the table's next row will need, and returns that row. */
+  #noteRow(fallbackTime: number, rewrite: Rewrite | undefined): number {
     this.#edits.push(inPlace(rewrite));
     return this.#fallbackTimes.push(fallbackTime) - 1;
   }

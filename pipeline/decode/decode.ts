@@ -1,28 +1,22 @@
 import { indexesWhere, type Numbers } from '../../storage/columns/arrays.ts';
-import { slotCount } from '../../storage/columns/column.ts';
 import { rowTimes, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
-import { type IngestTally, storedRowsOf } from '../../storage/datasets/tally.ts';
 import { recordId } from '../../storage/records/record.ts';
 import type { Field } from '../../storage/schema/field.ts';
 import { ID, isSystemName } from '../../storage/schema/system-fields.ts';
 import type { SegmentDraft, SegmentLayout } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
-import type { Json } from '../../values/json.ts';
 import type { Chunk } from '../chunk.ts';
 import { enrich } from '../enrich/enrich.ts';
 import { openFormat } from '../formats/open-format.ts';
 import { suricataOutputsIn } from '../formats/tools/suricata.ts';
-import { type ChunkOutcome, decodeChunks } from './batch-decoder.ts';
+import { compileTransform, type DatasetPipelines } from '../processors/dataset-pipelines.ts';
+import { type ChunkOutcome, countRecords, type DecodedChunks, decodeChunks, rowsByChunk } from './batch-decoder.ts';
 import type { DecodeContext } from './context.ts';
-import type { RecordTransform } from './record-parser.ts';
+import { selectRows } from './row-decoder.ts';
 import type { Deletion } from './tombstones.ts';
 
-/** The dataset's ingest pipelines. Whoever runs the task compiles them, for a function cannot cross threads. */
-export interface DatasetPipelines {
-  index: string;
-  definitions: Json[];
-}
+/** How many of a batch's rows are sampled to measure the drift. */
+const DRIFT_SAMPLES = 1000;
 
 export interface DecodeRequest extends DecodeContext {
   chunks: Chunk[];
@@ -32,38 +26,66 @@ export interface DecodeRequest extends DecodeContext {
 
 export interface DecodedBatch {
   drafts: SegmentDraft[];
-  /** Records that bring their own ids are not among the drafts: what they replace must be looked up first. */
+  /** Records that bring their own ids. They are not among the drafts, for what they replace must be looked up first. */
   withIds?: Table;
-  /** If there are any, so is `withIds`, whose rows they are in order with. */
+  /** Kafka tombstones, each placed among the rows of `withIds`. */
   deletions?: Deletion[];
   fields: Field[];
   outcomes: ChunkOutcome[];
+  /** By Kafka source: how far its records' times are behind their messages' times, in milliseconds. */
   drifts: [string, number][];
-  /** The task's chunks, given back if the batch has chosen an output, for an earlier one may choose the other. */
+  /**
+   * Given back if the batch is the first with one of Suricata's outputs. It must be decoded again if an earlier batch
+   * turns out to have brought the other.
+   */
   chunks?: Chunk[];
 }
 
-/** All the processor's share of ingest, from a source's bytes to a segment's. It runs on a worker thread. */
-export function decodeBatch(task: DecodeRequest, rewrite?: RecordTransform): DecodedBatch {
-  const { chunks, input, now, fieldNames, layouts } = task;
-  const format = openFormat(input, task.formatOptions);
-  const decoded = decodeChunks(chunks, { format, now, fieldNames, rewrite });
-  const { deadLetters, outcomes, sentAt, deletions } = decoded;
-  const tallies = outcomes.map(({ tally }) => tally);
-  const { table: records, unappliedRates } = enrich(decoded.records, format, input, task.lookupFiles);
-  if (unappliedRates) countUnscaled(tallies, unappliedRates, decoded.reverseRows);
-  const columns = records.rows === 0 ? [] : records.columns;
-  const hasIds = format.idField !== undefined && records.rows + deletions.length > 0;
-  const { appended, withIds } = hasIds ? { withIds: records } : separateCompletedRows(records, chunks, tallies);
+/** A batch whose rows are complete, but not yet segments. */
+interface BatchTables extends Omit<DecodedBatch, 'drafts'> {
+  appended?: Table;
+  deadLetters: Table;
+}
+
+/** All the computing of ingest, from a source's bytes to a segment's. It runs on a worker thread. */
+export async function decode(request: DecodeRequest): Promise<DecodedBatch> {
+  return encodeSegments(await decodeTables(request), request);
+}
+
+export async function decodeTables(request: DecodeRequest): Promise<BatchTables> {
+  const { chunks, pipelines, now, fieldNames } = request;
+  const format = openFormat(request.input, request.formatOptions);
+  const transform = pipelines && (await compileTransform(pipelines, now));
+
+  // Bytes become records (`chunk-reader.ts`), and records become columns (`row-decoder.ts`).
+  const decoded = decodeChunks(chunks, { format, now, fieldNames, transform });
+  const { deadLetters, outcomes, deletions } = decoded;
+
+  // Columns gain derived and looked-up fields, and are scaled and masked.
+  const { table, unappliedRates } = enrich(decoded.records, format, request);
+  if (unappliedRates) countRecords(decoded, 'unscaled', (row) => unappliedRates[row] > 1);
+
+  // Rows are appended, unless they may replace stored ones.
+  const hasIds = format.idField !== undefined && table.rows + deletions.length > 0;
+  const { appended, withIds } = hasIds ? { withIds: table } : separateCompletedRows(table, chunks, outcomes);
+
+  const columns = table.rows === 0 ? [] : table.columns;
   const fields = columns.filter(({ name }) => !isSystemName(name)).map(({ name, type }) => ({ name, type }));
   return {
-    drafts: [...(appended ? draftSegments(appended, layouts.raw) : []), ...draftSegments(deadLetters, layouts.rejects)],
+    appended,
+    deadLetters,
     ...(withIds && { withIds, deletions }),
     fields,
     ...(firstSuricataOutput(fieldNames, fields) && { chunks }),
     outcomes,
-    drifts: sentAt ? measureDrifts(chunks, tallies, rowTimes(records), sentAt.values as Numbers) : [],
+    drifts: measureDrifts(chunks, decoded),
   };
+}
+
+export function encodeSegments(tables: BatchTables, { layouts }: DecodeRequest): DecodedBatch {
+  const { appended, deadLetters, ...rest } = tables;
+  const raw = appended ? draftSegments(appended, layouts.raw) : [];
+  return { drafts: [...raw, ...draftSegments(deadLetters, layouts.rejects)], ...rest };
 }
 
 /** The output of Suricata that a batch with these fields is the first to bring to its dataset. */
@@ -71,73 +93,43 @@ export function firstSuricataOutput(fieldNames: readonly string[], added: readon
   return suricataOutputsIn(fieldNames).length > 0 ? undefined : suricataOutputsIn(added.map(({ name }) => name)).at(0);
 }
 
-function countUnscaled(
-  tallies: readonly IngestTally[],
-  unappliedRates: Float64Array,
-  reverseRows: ReadonlySet<number>,
-): void {
-  let row = 0;
-  for (const tally of tallies) {
-    let unscaled = 0;
-    for (const end = row + storedRowsOf(tally); row < end; row++) {
-      if (unappliedRates[row] > 1 && !(tally.bidirectional && reverseRows.has(row))) unscaled++;
-    }
-    if (unscaled > 0) tally.unscaled = unscaled;
-  }
-}
-
 /** Rows that complete a cut-off one are written by id, so that every tier loses the old row as it gains the new. */
-export function separateCompletedRows(
-  records: Table,
+function separateCompletedRows(
+  table: Table,
   chunks: readonly Chunk[],
-  tallies: readonly IngestTally[],
-): { appended?: Table; withIds?: Table } {
+  outcomes: readonly ChunkOutcome[],
+): Pick<BatchTables, 'appended' | 'withIds'> {
   const completing = new Set<number>();
-  let firstRow = 0;
-  for (const [index, chunk] of chunks.entries()) {
-    const end = firstRow + storedRowsOf(tallies[index]);
-    if (chunk.framing === 'lines' && chunk.completesRow) for (let row = firstRow; row < end; row++) completing.add(row);
-    firstRow = end;
+  for (const [index, { start, end }] of rowsByChunk(outcomes).entries()) {
+    const chunk = chunks[index];
+    if (chunk.framing === 'lines' && chunk.completesRow) for (let row = start; row < end; row++) completing.add(row);
   }
-  if (completing.size === 0) return { appended: records };
+  if (completing.size === 0) return { appended: table };
 
   const ids = new TableBuilder();
-  for (const row of completing) ids.column(ID).add(ids.rows++, recordId(records, row));
-  const others = indexesWhere(records.rows, (row) => !completing.has(row));
+  for (const row of completing) ids.column(ID).add(ids.rows++, recordId(table, row));
+  const others = indexesWhere(table.rows, (row) => !completing.has(row));
   return {
-    appended: others.length > 0 ? takeFilled(records, others) : undefined,
-    withIds: withColumns(takeFilled(records, Uint32Array.from(completing)), ...ids.finish().columns),
+    appended: others.length > 0 ? selectRows(table, others) : undefined,
+    withIds: withColumns(selectRows(table, Uint32Array.from(completing)), ...ids.finish().columns),
   };
 }
 
-function takeFilled(table: Table, rows: Uint32Array): Table {
-  return { rows: rows.length, columns: takeRows(table, rows).columns.filter((column) => slotCount(column) > 0) };
-}
-
-const SAMPLES = 1000;
-
-/**
- * By Kafka source: how far record times are behind their messages' times, in milliseconds. It is the median of a
- * sample, so that one stray record does not move it.
- */
-export function measureDrifts(
-  chunks: readonly Chunk[],
-  tallies: readonly IngestTally[],
-  times: Numbers,
-  sentAt: Numbers,
-): [string, number][] {
-  const step = Math.ceil(times.length / SAMPLES);
+/** A drift is the median of a sample, so that one stray record does not move it. */
+function measureDrifts(chunks: readonly Chunk[], { records, sentAt, outcomes }: DecodedChunks): [string, number][] {
+  if (!sentAt) return [];
+  const [times, sentTimes] = [rowTimes(records), sentAt.values as Numbers];
+  const step = Math.ceil(times.length / DRIFT_SAMPLES);
   const gaps = new Map<string, number[]>();
-  let firstRow = 0;
-  chunks.forEach(({ framing, source }, index) => {
-    const [rows, { untimed }] = [storedRowsOf(tallies[index]), tallies[index]];
+  for (const [index, { tally, start, end }] of rowsByChunk(outcomes).entries()) {
+    const { framing, source } = chunks[index];
+    if (framing !== 'kafka') continue;
     const sampled = gaps.get(source) ?? [];
-    for (let row = firstRow; framing === 'kafka' && row < firstRow + rows; row += step) {
+    for (let row = start; row < end; row += step) {
       // A record without a time has its message's, which says nothing about any clock.
-      if (untimed === 0 || sentAt[row] !== times[row]) sampled.push(sentAt[row] - times[row]);
+      if (tally.untimed === 0 || sentTimes[row] !== times[row]) sampled.push(sentTimes[row] - times[row]);
     }
     if (sampled.length > 0) gaps.set(source, sampled);
-    firstRow += rows;
-  });
+  }
   return [...gaps].map(([source, sampled]) => [source, sampled.sort((a, b) => a - b)[sampled.length >> 1]]);
 }

@@ -41,12 +41,12 @@ export class RecordParser {
   /** The latest time that a clock can be believed to show. */
   readonly latestTime: number;
   readonly latestRecordTime: number;
-  readonly #rewrite: RecordTransform | undefined;
+  readonly #transform: RecordTransform | undefined;
   readonly #times: Float64Array;
 
-  constructor(format: RecordFormat, now: number, rewrite?: RecordTransform) {
+  constructor(format: RecordFormat, now: number, transform?: RecordTransform) {
     this.format = format;
-    this.#rewrite = rewrite;
+    this.#transform = transform;
     this.#times = new Float64Array(format.timeFields.length);
     this.latestTime = now + MAX_TIME_AHEAD;
     this.latestRecordTime = format.allowsFuture ? Infinity : this.latestTime;
@@ -62,7 +62,7 @@ export class RecordParser {
 
   /** For a record that some other syntax than JSON text has given. */
   parseRecord(given: JsonObject): ParseResult {
-    const record = this.#rewrite ? this.#rewritten(given, this.#rewrite) : given;
+    const record = this.#transform ? this.#transformed(given, this.#transform) : given;
     if (record === 'skipped' || record instanceof Rejection) return record;
     const dialect = this.format.dialectOf(Object.keys(record));
     if (dialect === 'skipped' || dialect instanceof Rejection) return dialect;
@@ -110,12 +110,12 @@ export class RecordParser {
     return { cells: accepted.cells, retimed, scannable: false };
   }
 
-  /** Markers are not rewritten. What the format would reject is, for that may mend it. */
-  #rewritten(record: JsonObject, rewrite: RecordTransform): ReturnType<RecordTransform> {
+  /** Markers bypass the transform. A record that the format would reject does not, since the transform may mend it. */
+  #transformed(record: JsonObject, transform: RecordTransform): ReturnType<RecordTransform> {
     const dialect = this.format.dialectOf(Object.keys(record));
-    if (dialect instanceof Rejection || isFlowTool(dialect)) return rewrite(record);
+    if (dialect instanceof Rejection || isFlowTool(dialect)) return transform(record);
     if (dialect === 'skipped' || dialect.translate(record) === 'skipped') return 'skipped';
-    return rewrite(dialect.unwrapped?.(record) ?? record);
+    return transform(dialect.unwrapped?.(record) ?? record);
   }
 
   /** One for each time field; NaN where the record has none. */

@@ -3,21 +3,19 @@ import { slotCount } from '../../storage/columns/column.ts';
 import { concatTables } from '../../storage/columns/concat.ts';
 import { columnsNamed, type Table } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
+import type { DecodeContext } from '../decode/context.ts';
 import type { RecordFormat } from '../formats/format.ts';
-import type { InputSettings } from '../formats/open-format.ts';
 import { withLookupFields } from './lookup-fields.ts';
-import { type LookupFile, openLookups } from './lookups.ts';
+import { openLookups } from './lookups.ts';
 import { applyPrivacy } from './privacy.ts';
 import { applySampling, type SampledTable } from './sampling.ts';
 
-/** Works on whole columns. Privacy comes last, so that look-ups see the real addresses. */
-export function enrich(
-  records: Table,
-  format: RecordFormat,
-  input: InputSettings,
-  files: readonly LookupFile[],
-): SampledTable {
-  const named = input.enrich ? withLookupFields(records, openLookups(input, files)) : records;
+type EnrichContext = Pick<DecodeContext, 'input' | 'lookupFiles'>;
+
+/** Derives, looks up, scales and masks, a column at a time. Privacy comes last, so that lookups see real addresses. */
+export function enrich(records: Table, format: RecordFormat, { input, lookupFiles }: EnrichContext): SampledTable {
+  const derived = format.derive(records);
+  const named = input.enrich ? withLookupFields(derived, openLookups(input, lookupFiles)) : derived;
   const { table, unappliedRates } =
     input.format === 'json' ? { table: named, unappliedRates: undefined } : applySampling(named, input.sampling);
   return { table: applyPrivacy(table, format, input.mask), unappliedRates };
@@ -31,40 +29,40 @@ export interface RecordEdit {
   stale: readonly string[];
 }
 
-/**
- * Derives and enriches rows, some of which are updates of stored records. The settings may have changed since those
- * were stored, so they apply only to what the update has touched, and its counters are never scaled.
- */
+/** Enriches the rows of writes by id. Those that have an edit are updates of stored records, and the others are new. */
 export function enrichWrites(
   table: Table,
   edits: readonly (RecordEdit | undefined)[],
   format: RecordFormat,
-  input: InputSettings,
-  files: readonly LookupFile[],
+  context: EnrichContext,
 ): Table {
-  const asArrivals = (rows: Table) => enrich(format.derive(rows), format, input, files).table;
-  const asUpdates = (rows: Table, own: RecordEdit[]) => {
-    const derive = () => withLookupFields(format.derive(rows), openLookups(input, files));
-    const stale = own.map((edit) => edit.stale);
-    const derived = stale.some(({ length }) => length > 0) ? withFieldsOf(rows, derive(), stale) : rows;
-    if (!input.mask && !format.drops) return derived;
-    const touched = own.map((edit) => [...edit.changed, ...edit.stale]);
-    return withFieldsOf(derived, applyPrivacy(derived, format, input.mask), touched);
-  };
-  const [updates, arrivals] = partitionRows(table.rows, (row) => edits[row] !== undefined);
-  if (updates.length === 0) return asArrivals(table);
-  const own = edits.filter((edit) => edit !== undefined);
+  const enrichNew = (rows: Table) => enrich(rows, format, context).table;
+  const updateEdits = edits.filter((edit) => edit !== undefined);
+  if (updateEdits.length === 0) return enrichNew(table);
+  const [updatedRows, newRows] = partitionRows(table.rows, (row) => edits[row] !== undefined);
+  const updated = enrichUpdates(
+    newRows.length === 0 ? table : takeRows(table, updatedRows),
+    updateEdits,
+    format,
+    context,
+  );
   const { rows, columns } =
-    arrivals.length === 0
-      ? asUpdates(table, own)
-      : interleave(
-          [asUpdates(takeRows(table, updates), own), asArrivals(takeRows(table, arrivals))],
-          [updates, arrivals],
-        );
+    newRows.length === 0 ? updated : interleave([updated, enrichNew(takeRows(table, newRows))], [updatedRows, newRows]);
   return { rows, columns: columns.filter((column) => slotCount(column) > 0) };
 }
 
-/** `table`, in which each row has the fields that are named for it as they are in `other`. */
+/** The settings may have changed since a record was stored, so they apply only to what its edit touched, and never scale. */
+function enrichUpdates(table: Table, edits: RecordEdit[], format: RecordFormat, context: EnrichContext): Table {
+  const { input, lookupFiles } = context;
+  const derive = () => withLookupFields(format.derive(table), openLookups(input, lookupFiles));
+  const stale = edits.map((edit) => edit.stale);
+  const derived = stale.some(({ length }) => length > 0) ? withFieldsOf(table, derive(), stale) : table;
+  if (!input.mask && !format.drops) return derived;
+  const touched = edits.map((edit) => [...edit.changed, ...edit.stale]);
+  return withFieldsOf(derived, applyPrivacy(derived, format, input.mask), touched);
+}
+
+/** `table`, with the fields that `namesOfRow` lists for each row taken from `other`. */
 function withFieldsOf(table: Table, other: Table, namesOfRow: (readonly string[])[]): Table {
   const { rows } = table;
   let { columns } = table;

@@ -8,15 +8,13 @@ import { type IngestTally, sumTallies } from '../../storage/datasets/tally.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { draftSegments } from '../../storage/segments/writer.ts';
 import { isError } from '../../values/errors.ts';
 import { batchChange, commitBatch, type StoreById, type UploadedBatch } from '../commit-batch.ts';
 import { chunkOfLetter, DEAD_LETTER } from '../dead-letters.ts';
-import { decodeChunks } from '../decode/batch-decoder.ts';
 import { decodeContextOf } from '../decode/context.ts';
-import { type DecodedBatch, type DecodeRequest, decodeBatch } from '../decode/decode.ts';
-import type { RecordTransform } from '../decode/record-parser.ts';
-import { openFormat } from '../formats/open-format.ts';
+import type { DecodedBatch, DecodeRequest } from '../decode/decode.ts';
+import { decodeTables, encodeSegments } from '../decode/decode.ts';
+import type { DatasetPipelines } from '../processors/dataset-pipelines.ts';
 import { type AvroSchemaLocations, withAvroSchemas } from '../syntax/avro/registry.ts';
 import { rejectedAt, textAt } from './list.ts';
 
@@ -25,7 +23,7 @@ export interface ReplayOptions {
   reader: SegmentReader;
   avro: AvroSchemaLocations;
   storeById: StoreById;
-  rewriteOf?(state: DatasetState): Promise<RecordTransform | undefined>;
+  pipelinesOf?(state: DatasetState): Promise<DatasetPipelines | undefined>;
   now(): number;
   /** Writes nothing. With a policy, it shows what would happen once that is in force. */
   dryRun?: { policy?: Policy };
@@ -43,7 +41,7 @@ class Superseded extends Error {}
 export async function replayLetters(options: ReplayOptions): Promise<ReplayCounts> {
   const { dataset, dryRun, now } = options;
   const startedAt = now();
-  const retry = withAvroSchemas(options.avro, async (task: RetryRequest) => retryLetters(task));
+  const retry = withAvroSchemas(options.avro, retryLetters);
   /** By file: how many of its letters are known to fail. */
   const failing = new Map<string, number>();
   const counts = { stored: 0, skipped: 0 };
@@ -53,8 +51,8 @@ export async function replayLetters(options: ReplayOptions): Promise<ReplayCount
     const chunks = Array.from({ length: letters.rows }, (_, row) => chunkOfLetter(letters, row));
     const { context, warnings } = await decodeContextOf(state, now());
     const layouts = { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') };
-    const rewrite = await options.rewriteOf?.(state);
-    const { decoded, changed } = await retry({ ...context, chunks, layouts, letters, rewrite });
+    const pipelines = await options.pipelinesOf?.(state);
+    const { decoded, changed } = await retry({ ...context, chunks, layouts, letters, pipelines });
     if (changed && !dryRun) {
       await commitBatch(options, decoded, (latest, uploads) => {
         for (const { file, rows } of uploads) failing.set(file, rows);
@@ -100,7 +98,6 @@ function replayChange(state: DatasetState, segment: Segment, append: UploadedBat
 export interface RetryRequest extends DecodeRequest {
   /** One for each chunk. */
   letters: Table;
-  rewrite?: RecordTransform;
 }
 
 export interface RetryResult {
@@ -110,25 +107,18 @@ export interface RetryResult {
 }
 
 /** Decodes dead letters again. Those that still fail keep their time, or replaying would keep them from expiring. */
-export function retryLetters(task: RetryRequest): RetryResult {
-  const { chunks, letters, input, formatOptions, now, fieldNames, layouts, rewrite } = task;
+async function retryLetters(request: RetryRequest): Promise<RetryResult> {
+  const { letters } = request;
   // The gap between a record's time and its message's says nothing about the source as it is now.
-  const decoded = { ...decodeBatch(task, rewrite), drifts: [] };
-  const originals = decoded.outcomes.flatMap(({ tally }, row) => Array<number>(tally.rejected).fill(row));
-  if (originals.length === 0) return { decoded, changed: true };
+  const tables = { ...(await decodeTables(request)), drifts: [] };
+  const originals = tables.outcomes.flatMap(({ tally }, row) => Array<number>(tally.rejected).fill(row));
+  if (originals.length === 0) return { decoded: encodeSegments(tables, request), changed: true };
 
-  // A batch has its dead letters only as finished segments, and here their table is needed.
-  const { deadLetters } = decodeChunks(chunks, { format: openFormat(input, formatOptions), now, fieldNames, rewrite });
   const times = Float64Array.from(originals, (row) => rejectedAt(letters, row));
-  const columns = deadLetters.columns.filter(({ name }) => name !== TIME.name);
-  const failing = withColumns({ ...deadLetters, columns }, numberColumn(TIME, times));
-  const drafts = [
-    ...decoded.drafts.filter(({ collection }) => collection !== 'rejects'),
-    ...draftSegments(failing, layouts.rejects),
-  ];
+  const failing = withColumns(tables.deadLetters, numberColumn(TIME, times));
   const reasonAt = (table: Table, row: number) => textAt(table, DEAD_LETTER.reason, row);
-  const changed = decoded.outcomes.some(
+  const changed = tables.outcomes.some(
     ({ tally }, row) => tally.read !== 1 || tally.rejected !== 1 || reasonAt(failing, row) !== reasonAt(letters, row),
   );
-  return { decoded: { ...decoded, drafts }, changed };
+  return { decoded: encodeSegments({ ...tables, deadLetters: failing }, request), changed };
 }

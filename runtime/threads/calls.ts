@@ -9,7 +9,7 @@ type Implementation<Name extends keyof Tasks> = (
 
 /** The module that exports each task under its name. It is loaded when first needed: most threads do only one kind. */
 const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementation<Name>>> } = {
-  decode: () => import('../../pipeline/processors/decode-task.ts'),
+  decode: () => import('../../pipeline/decode/decode.ts'),
   ingestDocuments: () => import('../../pipeline/processors/ingest-documents.ts'),
   aggregate: () => import('../../query/aggregate/aggregate.ts'),
   aggregatePart: () => import('../../query/aggregate/aggregate.ts'),

@@ -19,12 +19,9 @@ export function kafkaChunk(messages, fields = {}) {
 }
 
 export function decode(chunks, { timezone = 'UTC', input = {}, formatOptions = undefined, ...options } = {}) {
-  return decodeChunks(chunks, {
-    format: openFormat({ format: 'pmacct', timezone, ...input }, formatOptions),
-    now: NOW,
-    fieldNames: [],
-    ...options,
-  });
+  const format = openFormat({ format: 'pmacct', timezone, ...input }, formatOptions);
+  const decoded = decodeChunks(chunks, { format, now: NOW, fieldNames: [], ...options });
+  return { ...decoded, records: format.derive(decoded.records) };
 }
 
 export const sourcesOf = (table) => Array.from({ length: table.rows }, (_, row) => recordSource(table, row));

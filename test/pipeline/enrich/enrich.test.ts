@@ -43,7 +43,7 @@ describe('countries and AS numbers', () => {
   });
 
   test('fill only what is unknown, with one look-up for each address', async () => {
-    const placeOf = vi.spyOn(GeoDatabase.prototype, 'placeOf');
+    const lookUp = vi.spyOn(GeoDatabase.prototype, 'lookUp');
     const geoip = [file('v4.mmdb', mmdb({ '192.0.2.0/24': { country: 'NL', asn: 'AS7' } }, 4))];
     const record = (ip_src, country_ip_src, as_src) => ({ ip_src, country_ip_src, as_src });
     const [known, unknown] = [record('192.0.2.1', 'DE', 1), record('c000:201::', '', 0)];
@@ -54,7 +54,7 @@ describe('countries and AS numbers', () => {
       filled,
       unknown,
     ]);
-    expect(placeOf).toHaveBeenCalledTimes(2);
+    expect(lookUp).toHaveBeenCalledTimes(2);
   });
 });
 

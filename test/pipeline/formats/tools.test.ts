@@ -338,8 +338,8 @@ test("a privacy setting with a tool's name for one end covers that end in both d
 });
 
 test("a record that a pipeline has given pmacct's names is not translated again", () => {
-  const rewrite = (record) => ({ ...record, ip_src: record['id.orig_h'], bytes: record.orig_bytes });
-  expect(sourcesOf(decode([linesChunk(lines(ZEEK))], { rewrite }).records)).toMatchObject([{ bytes: 3500 }]);
+  const transform = (record) => ({ ...record, ip_src: record['id.orig_h'], bytes: record.orig_bytes });
+  expect(sourcesOf(decode([linesChunk(lines(ZEEK))], { transform }).records)).toMatchObject([{ bytes: 3500 }]);
 });
 
 test('a write by id stores both directions, and replaces both', async () => {
