@@ -9,6 +9,7 @@ import { withSnapshots } from '../../storage/datasets/snapshots.ts';
 import { type DatasetState, newFields, rollupById } from '../../storage/datasets/state.ts';
 import type { CommitId } from '../../storage/log/log-folder.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
+import { type Backoff, backoffDelay } from '../../values/backoff.ts';
 import type { RecordContext } from '../record-worker.ts';
 import type { Revision } from './revision.ts';
 import { stillHolds } from './still-holds.ts';
@@ -23,7 +24,7 @@ export interface PlannedRevision {
   alongside?(state: DatasetState, uploads: UploadedSegment[]): DatasetChange;
 }
 
-const MAX_RACE_DELAY = 200;
+const RACE_BACKOFF: Backoff = { firstDelay: 1, maxDelay: 200, jitter: [0, 1] };
 
 /**
  * Plans a revision on a snapshot and commits it as one log entry: delete marks on the old rows, the new rows and the
@@ -38,7 +39,7 @@ export async function commitRevision<Plan extends PlannedRevision>(
 ): Promise<Plan & { shift: number }> {
   const { worker, now } = context;
   await runStarvedFolds(dataset, context);
-  for (let races = 0; ; races++) {
+  for (let races = 1; ; races++) {
     const committed = await withSnapshots([dataset], async ([before]) => {
       const planned = await plan(before);
       const { revision, writtenIds, drafts = [], alongside } = planned;
@@ -62,7 +63,7 @@ export async function commitRevision<Plan extends PlannedRevision>(
       return landed ? { ...planned, shift } : undefined;
     });
     if (committed) return committed;
-    await sleep(Math.random() * Math.min(2 ** races, MAX_RACE_DELAY));
+    await sleep(backoffDelay(RACE_BACKOFF, races));
   }
 }
 

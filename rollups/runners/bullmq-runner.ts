@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Queue, Worker } from 'bullmq';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
+import { pause } from '../../values/backoff.ts';
 import { messageOf } from '../../values/errors.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
 import type { JobQueue, RedisQueue, Runner } from './runner.ts';
@@ -69,7 +70,7 @@ export class BullMqRunner<Work> implements Runner<Work> {
         this.#reportAway(error);
       }
       this.#session = null;
-      await sleep(RECONNECT_DELAY, undefined, { signal }).catch(() => {});
+      await pause(RECONNECT_DELAY, signal);
     }
   }
 

@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Backoff } from '../../values/backoff.ts';
+import { backoffDelay } from '../../values/backoff.ts';
 import type { WeirError } from '../../values/errors.ts';
 import { isError } from '../../values/errors.ts';
 import { MINUTE } from '../../values/time.ts';
@@ -35,7 +37,7 @@ export interface IntegrityChecks<State, Change> extends Pick<AuditOptions<State>
 type Proposal<State, Change> = (state: State, version: number) => Change | null | Promise<Change | null>;
 
 const CHECKPOINT_EVERY = 256;
-const MAX_RACE_DELAY = 100;
+const RACE_BACKOFF: Backoff = { firstDelay: 1, maxDelay: 100, jitter: [0, 1] };
 const AUDIT_EVERY = MINUTE;
 
 /**
@@ -143,7 +145,7 @@ export class CommitLog<State, Change> {
     let head = await this.#checkedHead();
     // An earlier try may have failed between making its entry visible and making it durable.
     if (landed(head)) await entries.flush();
-    for (let races = 0; !landed(head); races++) {
+    for (let races = 1; !landed(head); races++) {
       const parent = head;
       const version = parent.version + 1;
       const change = await propose(parent.state, version);
@@ -154,7 +156,7 @@ export class CommitLog<State, Change> {
         // The writer may have slept since it saw the parent.
         [head] = await Promise.all([this.#refresh(), this.#checked(this.#audit.checkLast(parent))]);
       } else {
-        await sleep(Math.random() * Math.min(2 ** races, MAX_RACE_DELAY));
+        await sleep(backoffDelay(RACE_BACKOFF, races));
         head = await this.#refresh();
       }
       // Neither answer is proof: "taken" may be an earlier try of this commit, "created" a deleted number.

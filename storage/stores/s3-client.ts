@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { type Backoff, backoffDelay } from '../../values/backoff.ts';
 import { DAY, MINUTE, SECOND } from '../../values/time.ts';
 import { type CredentialSource, type Credentials, credentialSource } from './s3-credentials.ts';
 import { describeReply, type ErrorDetails, MalformedReply, readError } from './s3-replies.ts';
@@ -39,8 +40,7 @@ interface Signing {
 const MAX_FAILURES = 5;
 /** S3 throttles while it adds capacity, which takes longer than a fault does to pass. */
 const MAX_THROTTLED_WAIT = 20 * SECOND;
-const FIRST_DELAY = 100;
-const MAX_DELAY = 3 * SECOND;
+const BACKOFF: Backoff = { firstDelay: 100, maxDelay: 3 * SECOND, jitter: [0.5, 1.5] };
 /** The region, the clock and the credentials may all be wrong at once. */
 const MAX_CORRECTIONS = 3;
 /** Amazon tolerates 15 minutes, and other servers 5. */
@@ -90,12 +90,12 @@ export class S3Client {
 
   async send<Result>(request: S3Request<Result>): Promise<Result> {
     const headers = { ...request.headers, ...integrityHeaders(request.body) };
-    const backoff = new Backoff();
+    const retries = new RetryBudget();
     for (let tries = 0, corrections = 0; ; tries++) {
       const credentials = await this.#credentials.current();
       const signing = { credentials, region: this.#region, clockOffset: this.#clockOffset };
       const reply = await exchange(this.#sign({ ...request, headers }, signing)).catch((error) =>
-        backoff.afterFailure(error),
+        retries.afterFailure(error),
       );
       if (!reply) continue;
 
@@ -104,7 +104,7 @@ export class S3Client {
           return request.read(reply, tries > 0);
         } catch (error) {
           if (!(error instanceof MalformedReply)) throw error;
-          await backoff.afterFailure(error);
+          await retries.afterFailure(error);
           continue;
         }
       }
@@ -112,9 +112,9 @@ export class S3Client {
       const { Code: code = '' } = details;
       if (corrections < MAX_CORRECTIONS && this.#correct(signing, reply, details)) corrections++;
       else if (THROTTLING_STATUSES.has(reply.status) || THROTTLING_CODES.has(code))
-        await backoff.afterThrottling(reply);
+        await retries.afterThrottling(reply);
       else if (TRANSIENT_STATUSES.has(reply.status) || TRANSIENT_CODES.has(code))
-        await backoff.afterFailure(new S3Error(reply));
+        await retries.afterFailure(new S3Error(reply));
       else throw new S3Error(reply, reply.status === 301 ? movedAdvice(reply, details) : '');
     }
   }
@@ -159,27 +159,23 @@ export class S3Client {
 }
 
 /** The waits between the tries of one request. Each method throws the failure once there have been enough. */
-class Backoff {
+class RetryBudget {
   #waits = 0;
   #failures = 0;
   #throttledFor = 0;
 
   async afterFailure(error: unknown): Promise<void> {
     if (++this.#failures === MAX_FAILURES) throw error;
-    await sleep(this.#nextDelay());
+    await sleep(backoffDelay(BACKOFF, ++this.#waits));
   }
 
   async afterThrottling(reply: HttpReply): Promise<void> {
     const left = MAX_THROTTLED_WAIT - this.#throttledFor;
     if (left <= 0) throw new S3Error(reply);
     const asked = SECOND * (Number(reply.headers['retry-after']) || 0);
-    const delay = Math.ceil(Math.min(left, Math.max(asked, this.#nextDelay())));
+    const delay = Math.ceil(Math.min(left, Math.max(asked, backoffDelay(BACKOFF, ++this.#waits))));
     this.#throttledFor += delay;
     await sleep(delay);
-  }
-
-  #nextDelay(): number {
-    return Math.min(MAX_DELAY, FIRST_DELAY * 2 ** this.#waits++) * (0.5 + Math.random());
   }
 }
 
