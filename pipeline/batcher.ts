@@ -1,5 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Lease, MemoryBudget } from '../storage/memory/budget.ts';
+import type { RetryPolicy } from '../values/backoff.ts';
+import { withRetries } from '../values/backoff.ts';
 
 export interface BatchLimits {
   maxRecords: number;
@@ -10,12 +11,6 @@ export interface BatchLimits {
   concurrency: number;
   /** Shared with other sources. While it is short, batches are smaller than the limits above allow. */
   memory?: MemoryBudget;
-}
-
-export interface Backoff {
-  attempts: number;
-  firstDelay: number;
-  maxDelay: number;
 }
 
 /** Runs a step, and again with backoff for as long as it fails in a transient way. */
@@ -46,7 +41,7 @@ interface Sized {
 /** Gathers items into batches by count, size or time. When the work falls behind, `add` makes the source wait. */
 export class Batcher<Item extends Sized, Prepared> {
   readonly #limits: BatchLimits;
-  readonly #backoff: Backoff;
+  readonly #backoff: RetryPolicy;
   readonly #work: BatchWork<Item, Prepared>;
   readonly #listeners: BatchListeners<Item, Prepared>;
   readonly #aborted = new AbortController();
@@ -62,7 +57,7 @@ export class Batcher<Item extends Sized, Prepared> {
 
   constructor(
     limits: BatchLimits,
-    backoff: Backoff,
+    backoff: RetryPolicy,
     work: BatchWork<Item, Prepared>,
     listeners: BatchListeners<Item, Prepared> = {},
   ) {
@@ -160,20 +155,13 @@ export class Batcher<Item extends Sized, Prepared> {
     return this.#work.prepare(items, (step) => this.#retry(step));
   }
 
-  async #retry<Result>(step: () => Promise<Result>): Promise<Result> {
-    const { signal } = this.#aborted;
-    const { attempts, firstDelay, maxDelay } = this.#backoff;
-    for (let attempt = 1; ; attempt++) {
-      signal.throwIfAborted();
-      try {
-        return await step();
-      } catch (error) {
-        if (attempt >= attempts || !this.#work.isTransient(error)) throw error;
-        const delay = Math.min(firstDelay * 2 ** (attempt - 1), maxDelay);
-        this.#listeners.retrying?.(error, delay);
-        await sleep(delay, undefined, { signal });
-      }
-    }
+  #retry<Result>(step: () => Promise<Result>): Promise<Result> {
+    const options = {
+      signal: this.#aborted.signal,
+      isTransient: this.#work.isTransient,
+      onRetry: this.#listeners.retrying,
+    };
+    return withRetries(step, this.#backoff, options);
   }
 
   #fills({ records, size }: Sized): boolean {

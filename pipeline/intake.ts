@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { type DatasetState, layoutOf } from '../storage/datasets/state.ts';
+import type { RetryPolicy } from '../values/backoff.ts';
 import { isError, isRefusal } from '../values/errors.ts';
-import { type Backoff, Batcher, type BatchLimits, type Retry } from './batcher.ts';
+import { Batcher, type BatchLimits, type Retry } from './batcher.ts';
 import type { Chunk } from './chunk.ts';
 import { batchChange, commitBatch, type StoreById } from './commit-batch.ts';
 import { decodeContextOf } from './decode/context.ts';
@@ -30,7 +31,7 @@ export interface IntakeListeners {
 export interface IntakeOptions {
   dataset: Dataset;
   limits: BatchLimits;
-  backoff: Backoff;
+  backoff: RetryPolicy;
   /** Takes the place of settings that the dataset has recorded. */
   input?: Partial<InputSettings>;
   pipelinesOf?(state: DatasetState): Promise<DatasetPipelines | undefined>;
@@ -48,9 +49,9 @@ export interface DatasetIntakeListeners {
 }
 
 /** For a source that can wait as long as the store is away. */
-export const RETRY_FOREVER: Backoff = { attempts: Infinity, firstDelay: 100, maxDelay: 10_000 };
+export const RETRY_FOREVER: RetryPolicy = { attempts: Infinity, firstDelay: 100, maxDelay: 10_000 };
 /** For a source with someone waiting for the answer. */
-export const RETRY_BRIEFLY: Backoff = { attempts: 5, firstDelay: 100, maxDelay: 1000 };
+export const RETRY_BRIEFLY: RetryPolicy = { attempts: 5, firstDelay: 100, maxDelay: 1000 };
 
 /** The way into a dataset for every source: batch, decode on a worker, store, commit. */
 export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListeners): Intake {

@@ -101,8 +101,7 @@ export class Appliance {
 
   /** Of every dataset, with what its running sources know. */
   async status(): Promise<DatasetStatus[]> {
-    const statusOf = (dataset: Dataset) =>
-      this.runtime.status(dataset, this.#sources.kafkaStatus(dataset.name), this.#sources.warnings(dataset.name));
+    const statusOf = (dataset: Dataset) => this.runtime.status(dataset, this.#sources.status(dataset.name));
     return Promise.all((await this.runtime.catalog.datasets()).map(statusOf));
   }
 

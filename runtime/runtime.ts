@@ -12,13 +12,12 @@ import { FULL_ACCESS, resolveDatasets } from '../documents/indices/resolve.ts';
 import { Records } from '../documents/records.ts';
 import { TaskManager } from '../documents/tasks/task-manager.ts';
 import { replaceById } from '../documents/write/replace-by-id.ts';
-import type { Backoff } from '../pipeline/batcher.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
 import type { IntakeOptions } from '../pipeline/intake.ts';
 import { RETRY_BRIEFLY } from '../pipeline/intake.ts';
 import { findPipelines } from '../pipeline/processors/dataset-pipelines.ts';
 import { HttpSource } from '../pipeline/sources/http/http-source.ts';
-import type { KafkaStatus } from '../pipeline/sources/kafka/kafka-source.ts';
+import type { SourceStatus } from '../pipeline/sources/source.ts';
 import { withAvroSchemas } from '../pipeline/syntax/avro/registry.ts';
 import { QueryEngine } from '../query/engine.ts';
 import type { Search, SearchResult } from '../query/plan.ts';
@@ -31,6 +30,7 @@ import { refuseNewerFormat } from '../storage/log/envelope.ts';
 import { SegmentReader } from '../storage/segments/reader.ts';
 import { openStore } from '../storage/stores/open-store.ts';
 import type { Store } from '../storage/stores/store.ts';
+import type { RetryPolicy } from '../values/backoff.ts';
 import { createLogger } from './logger.ts';
 import { policyWarnings } from './policy-warnings.ts';
 import type { Compiler, Scope, SearchClient } from './search.ts';
@@ -76,7 +76,7 @@ export class Runtime {
   readonly records: Records;
   readonly jobContext: JobContext;
   readonly #options: RuntimeOptions;
-  readonly #requestSources = new WeakMap<Dataset, { settings: Settings; source: HttpSource }>();
+  readonly #httpSources = new WeakMap<Dataset, { settings: Settings; source: HttpSource }>();
   #logger: Logger | undefined;
   #tasks: TaskManager | undefined;
   #usable: Promise<void> | undefined;
@@ -139,16 +139,16 @@ export class Runtime {
   /** Stores the records in `body`, and resolves once they are durable. Concurrent calls share a commit. */
   ingest(dataset: Dataset, body: Uint8Array): Promise<ChunkOutcome> {
     const { settings } = this;
-    let known = this.#requestSources.get(dataset);
+    let known = this.#httpSources.get(dataset);
     if (known?.settings !== settings) {
       known = { settings, source: new HttpSource(this.intake(dataset, RETRY_BRIEFLY)) };
-      this.#requestSources.set(dataset, known);
+      this.#httpSources.set(dataset, known);
     }
     return known.source.ingest(body);
   }
 
   /** What a source needs to store records in a dataset. How long to wait for the store is the source's choice. */
-  intake(dataset: Dataset, backoff: Backoff): IntakeOptions {
+  intake(dataset: Dataset, backoff: RetryPolicy): IntakeOptions {
     const { batch, avro } = datasetSettings(this.settings, dataset.name);
     const { now, workers } = this;
     return {
@@ -168,10 +168,10 @@ export class Runtime {
     return maintain(dataset, this.jobContext, concurrency);
   }
 
-  /** The log's account of a dataset. What only its sources know, they add as `kafka` and `warnings`. */
-  async status(dataset: Dataset, kafka: KafkaStatus | null = null, warnings: string[] = []): Promise<DatasetStatus> {
+  /** The log's account of a dataset, with what only its running sources know. */
+  async status(dataset: Dataset, { kafka, warnings = [] }: SourceStatus = {}): Promise<DatasetStatus> {
     const state = await dataset.snapshot();
-    const status = datasetStatus(dataset.name, state, kafka);
+    const status = datasetStatus(dataset.name, state, kafka ?? null);
     const ofPolicy = policyWarnings(state, listedPolicy(this.settings, dataset.name), this.now());
     return { ...status, warnings: [...status.warnings, ...ofPolicy, ...warnings] };
   }

@@ -1,25 +1,23 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import type { DatasetSettings } from '../config/settings.ts';
-import { openIntake, RETRY_FOREVER } from '../pipeline/intake.ts';
-import type { KafkaSource, KafkaStatus } from '../pipeline/sources/kafka/kafka-source.ts';
-import { FolderWatcher } from '../pipeline/sources/watch/folder-watcher.ts';
+import { RETRY_FOREVER } from '../pipeline/intake.ts';
+import type { SourceSettings } from '../pipeline/sources/create-sources.ts';
+import { createSources, hasSources } from '../pipeline/sources/create-sources.ts';
+import type { Source, SourceStatus } from '../pipeline/sources/source.ts';
+import { combinedStatus } from '../pipeline/sources/source.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { messageOf } from '../values/errors.ts';
 import type { Runtime } from './runtime.ts';
-
-type SourceSettings = Omit<DatasetSettings, 'policy'>;
 
 /** The sources of one dataset, and the settings that they were started with. */
 interface Running {
   dataset: Dataset;
   settings: SourceSettings;
-  consumer?: KafkaSource;
-  watcher?: FolderWatcher;
+  sources: Source[];
 }
 
 /**
- * The Kafka consumers and folder watchers of a process, kept in step with its settings. A source's position is in its
+ * The sources of a process, kept in step with its settings. A source's position is in its
  * dataset's log, so one that takes another's place loses and doubles nothing.
  */
 export class Sources {
@@ -73,12 +71,8 @@ export class Sources {
     await this.#stopWhere(() => true);
   }
 
-  kafkaStatus(name: string): KafkaStatus | null {
-    return this.#running.get(name)?.consumer?.status() ?? null;
-  }
-
-  warnings(name: string): string[] {
-    return this.#running.get(name)?.watcher?.warnings() ?? [];
+  status(name: string): SourceStatus {
+    return combinedStatus(this.#running.get(name)?.sources ?? []);
   }
 
   #inTurn(work: () => Promise<void>): Promise<void> {
@@ -92,15 +86,13 @@ export class Sources {
   #wanted(): Map<string, SourceSettings> {
     const listed = Object.entries(this.#runtime.settings.datasets);
     return new Map(
-      listed.flatMap(([name, { policy: _readForEachBatch, ...settings }]) =>
-        settings.kafka || settings.watch ? [[name, settings]] : [],
-      ),
+      listed.flatMap(([name, { policy: _policy, ...settings }]) => (hasSources(settings) ? [[name, settings]] : [])),
     );
   }
 
   async #stopWhere(isChosen: (running: Running) => boolean): Promise<void> {
     const chosen = [...this.#running.values()].filter(isChosen);
-    await Promise.all(chosen.flatMap(({ consumer, watcher }) => [consumer?.stop(), watcher?.stop()]));
+    await Promise.all(chosen.flatMap(({ sources }) => sources.map((source) => source.stop())));
     for (const { dataset } of chosen) this.#running.delete(dataset.name);
   }
 
@@ -116,28 +108,14 @@ export class Sources {
 
   async #start(dataset: Dataset, settings: SourceSettings): Promise<Running> {
     const runtime = this.#runtime;
-    const intakeOptions = (dataset: Dataset) => {
-      const options = runtime.intake(dataset, RETRY_FOREVER);
+    const intake = runtime.intake(dataset, RETRY_FOREVER);
+    const sources = await createSources(settings, {
       // What comes over HTTP is on its request's lease already, so only these sources lease their batches.
-      return { ...options, limits: { ...options.limits, memory: runtime.workers.memory } };
-    };
-    const { kafka, watch, avro } = settings;
-    const logger = runtime.logger.child({ dataset: dataset.name });
-    const running: Running = { dataset, settings };
-    if (kafka) {
-      const { KafkaSource } = await import('../pipeline/sources/kafka/kafka-source.ts');
-      running.consumer = new KafkaSource(kafka, {
-        logger,
-        readPositions: async () => (await dataset.snapshot()).positions,
-        openIntake: (listeners) => openIntake(intakeOptions(dataset), listeners),
-      });
-    }
-    if (watch) {
-      const excluded = [resolve(runtime.settings.data)];
-      running.watcher = new FolderWatcher({ ...intakeOptions(dataset), ...watch, avro, excluded, logger });
-    }
-    running.consumer?.start();
-    running.watcher?.start();
-    return running;
+      intake: { ...intake, limits: { ...intake.limits, memory: runtime.workers.memory } },
+      logger: runtime.logger.child({ dataset: dataset.name }),
+      storeFolder: resolve(runtime.settings.data),
+    });
+    for (const source of sources) source.start();
+    return { dataset, settings, sources };
   }
 }

@@ -1,6 +1,6 @@
 import { formatDuration, formatSize } from '../config/units.ts';
 import { describeMixedOutputs, describeOutdatedViews, describeTally } from '../pipeline/flow-warnings.ts';
-import type { KafkaStatus } from '../pipeline/sources/kafka/kafka-source.ts';
+import type { KafkaStatus } from '../pipeline/sources/source.ts';
 import { hull } from '../query/tiers/spans.ts';
 import { totalBytes, totalRows } from '../rollups/segment-lists.ts';
 import type { Rollup } from '../storage/datasets/rollup.ts';

@@ -2,7 +2,7 @@ import { datasetSettings } from '../../config/datasets.ts';
 import type { StoreFlags } from '../../config/load.ts';
 import { formatSize } from '../../config/units.ts';
 import { lookupFiles } from '../../pipeline/enrich/lookup-files.ts';
-import type { KafkaStatus } from '../../pipeline/sources/kafka/kafka-source.ts';
+import type { KafkaStatus } from '../../pipeline/sources/source.ts';
 import { readSchemaFile } from '../../pipeline/syntax/avro/schema.ts';
 import { createLogger } from '../../runtime/logger.ts';
 import type { Runtime } from '../../runtime/runtime.ts';
@@ -30,7 +30,7 @@ export async function status(flags: StatusFlags): Promise<void> {
 async function statusOf(runtime: Runtime, dataset: Dataset): Promise<DatasetStatus> {
   const state = await dataset.snapshot();
   const { kafka, avro } = datasetSettings(runtime.settings, dataset.name);
-  let lag: KafkaStatus | null = null;
+  let lag: KafkaStatus | undefined;
   if (kafka) {
     const { measureLag } = await import('../../pipeline/sources/kafka/lag.ts');
     lag = await measureLag(kafka, state.positions, createLogger('silent'));
@@ -40,7 +40,7 @@ async function statusOf(runtime: Runtime, dataset: Dataset): Promise<DatasetStat
     avro.schemaFile && readSchemaFile(avro.schemaFile),
   ]);
   const fileProblems = readings.flatMap((reading) => (reading.status === 'rejected' ? messageOf(reading.reason) : []));
-  return runtime.status(dataset, lag, fileProblems);
+  return runtime.status(dataset, { kafka: lag, warnings: fileProblems });
 }
 
 function describe(dataset: DatasetStatus): string {

@@ -6,6 +6,7 @@ import type { Intake } from '../../intake.ts';
 import { type IntakeOptions, openIntake } from '../../intake.ts';
 import { MESSAGE } from '../../syntax/syntax.ts';
 import { asBuffer } from '../../syntax/text.ts';
+import type { Source, SourceStatus } from '../source.ts';
 import { type BodyPiece, decodeInPieces, joinOutcomes, type PieceLimits, piecesOf } from './split-body.ts';
 
 interface Waiter {
@@ -20,7 +21,7 @@ const MAX_IDS_IN_COMMIT = 100_000;
  * Records sent over HTTP. They are stored at once, and concurrent requests share a commit. A request is stored whole or
  * not at all, unless it is large and its records bring their own ids.
  */
-export class HttpSource {
+export class HttpSource implements Source {
   readonly #options: IntakeOptions;
   readonly #intake: Intake;
   readonly #stream = `http:${randomBytes(6).toString('hex')}`;
@@ -51,6 +52,18 @@ export class HttpSource {
         },
       },
     );
+  }
+
+  /** Requests are pushed to `ingest`, so there is no loop to start. */
+  start(): void {}
+
+  stop(): Promise<void> {
+    return this.#intake.flush();
+  }
+
+  /** Each problem goes to the client that met it, so there is none to report here. */
+  status(): SourceStatus {
+    return {};
   }
 
   /** Resolves once the records are durable. */

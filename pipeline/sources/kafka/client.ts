@@ -3,18 +3,6 @@ import type { EpochEnd } from '../../../storage/log/position.ts';
 /** What the protocol has for an offset, epoch or timestamp that is not known. */
 export const UNKNOWN = -1;
 
-export interface KafkaSettings {
-  brokers: string[];
-  topics: string[];
-  group: string;
-  sessionTimeout: number;
-  /** Whether a message without a value is skipped, as by default, or deletes the document that its key names. */
-  tombstones?: 'skip' | 'delete';
-  /** Paths of PEM files. */
-  tls: { ca: string | null; cert: string | null; key: string | null; verify: boolean } | null;
-  sasl: { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string } | null;
-}
-
 /** All that Weir asks of Kafka. Each call is a single attempt that fails with a KafkaError: callers decide on retries. */
 export interface KafkaClient {
   /** Never creates a topic. */

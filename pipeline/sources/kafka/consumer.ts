@@ -1,10 +1,10 @@
 import type { Position } from '../../../storage/log/position.ts';
+import { pause } from '../../../values/backoff.ts';
 import { isError } from '../../../values/errors.ts';
 import type { Chunk } from '../../chunk.ts';
 import type { Intake, IntakeListeners } from '../../intake.ts';
 import type { TopicPartition } from './client.ts';
 import { Fetcher, type FetcherDependencies } from './fetcher.ts';
-import { pause } from './pacing.ts';
 import { PartitionCursor, positionKey } from './partition-cursor.ts';
 
 export interface KafkaDestination {

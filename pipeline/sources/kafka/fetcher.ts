@@ -1,8 +1,8 @@
 import type { Logger } from 'pino';
+import { pause } from '../../../values/backoff.ts';
 import { messageOf } from '../../../values/errors.ts';
 import type { Intake } from '../../intake.ts';
 import { type FetchedPartition, type KafkaClient, KafkaError, kindOf, type Leader } from './client.ts';
-import { pause } from './pacing.ts';
 import type { PartitionCursor } from './partition-cursor.ts';
 import type { RetryTracker } from './retry-tracker.ts';
 import type { TopicMetadata } from './topic-metadata.ts';

@@ -1,33 +1,17 @@
 import type { Logger } from 'pino';
-import { type GroupMember, type KafkaClient, type KafkaSettings, kindOf, type TopicPartition } from './client.ts';
+import type { KafkaSettings } from '../../../config/settings.ts';
+import { pause } from '../../../values/backoff.ts';
+import type { Source, SourceStatus } from '../source.ts';
+import { type GroupMember, type KafkaClient, kindOf } from './client.ts';
 import { AssignmentConsumer, type KafkaDestination } from './consumer.ts';
 import { assignPartitions, GroupOffsets, subscribedTopics } from './group.ts';
 import { KafkajsClient } from './kafkajs/kafkajs-client.ts';
-import { pause, repeatTogether } from './pacing.ts';
+import { repeatTogether } from './pacing.ts';
 import { RetryTracker } from './retry-tracker.ts';
 import { TopicMetadata } from './topic-metadata.ts';
 
-export type { KafkaSettings };
-
 export interface KafkaSourceDependencies extends KafkaDestination {
   logger: Logger;
-}
-
-export interface KafkaStatus {
-  /** Whether this process is a member of the group. */
-  connected: boolean;
-  /** Everything that is being waited for or retried. */
-  error: string | null;
-  /** Those assigned to this process. */
-  partitions: PartitionStatus[];
-}
-
-export interface PartitionStatus extends TopicPartition {
-  /** The first offset that is not stored yet. */
-  stored: number;
-  /** The high watermark. It equals `stored` until a broker has told it. */
-  end: number;
-  lag: number;
 }
 
 /** One generation of the group, as this member lives it. */
@@ -43,7 +27,7 @@ const TOPIC_REFRESH_INTERVAL = 1_000;
 const FAREWELL_TIMEOUT = 3_000;
 
 /** Stores the messages of some topics exactly once. The group shares out partitions; the store says where they stand. */
-export class KafkaSource {
+export class KafkaSource implements Source {
   readonly #settings: KafkaSettings;
   readonly #store: KafkaDestination;
   readonly #logger: Logger;
@@ -75,13 +59,13 @@ export class KafkaSource {
     return this.#stopped;
   }
 
-  status(): KafkaStatus {
+  status(): SourceStatus {
     const partitions = (this.#term?.feed.cursors ?? []).map((cursor) => {
       const stored = cursor.unstoredOffset;
       const end = Math.max(cursor.end ?? stored, stored);
       return { topic: cursor.topic, partition: cursor.partition, stored, end, lag: end - stored };
     });
-    return { connected: this.#connected, error: this.#setbacks.summary(), partitions };
+    return { kafka: { connected: this.#connected, error: this.#setbacks.summary(), partitions } };
   }
 
   async #stop(): Promise<void> {

@@ -1,8 +1,9 @@
 import type { Logger } from 'pino';
+import type { KafkaSettings } from '../../../config/settings.ts';
 import type { Position } from '../../../storage/log/position.ts';
 import { messageOf } from '../../../values/errors.ts';
-import type { KafkaSettings, Topic } from './client.ts';
-import type { KafkaStatus, PartitionStatus } from './kafka-source.ts';
+import type { KafkaStatus, PartitionStatus } from '../source.ts';
+import type { Topic } from './client.ts';
 import { KafkajsClient } from './kafkajs/kafkajs-client.ts';
 import { positionKey } from './partition-cursor.ts';
 

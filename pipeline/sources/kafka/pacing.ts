@@ -1,9 +1,4 @@
-import { setTimeout } from 'node:timers/promises';
-
-/** Sleeps, but no longer than until `signal` aborts. */
-export function pause(milliseconds: number, signal: AbortSignal): Promise<void> {
-  return setTimeout(milliseconds, undefined, { signal }).catch(() => {});
-}
+import { pause } from '../../../values/backoff.ts';
 
 export interface Chore {
   every: number;

@@ -1,8 +1,9 @@
 import type { Logger } from 'pino';
+import type { Backoff } from '../../../values/backoff.ts';
+import { backoffDelay } from '../../../values/backoff.ts';
 import { kindOf } from './client.ts';
 
-const FIRST_DELAY = 100;
-const LONGEST_DELAY = 5_000;
+const BACKOFF: Backoff = { firstDelay: 100, maxDelay: 5_000 };
 /** Quick retries cannot mend a wrong password, but they can get the account locked. */
 const DELAY_AFTER_REFUSAL = 30_000;
 const LOG_INTERVAL = 60_000;
@@ -39,7 +40,7 @@ export class RetryTracker {
       this.#logged.set(subject, { at: Date.now(), kind, recovered: false });
       this.#logger[kind === 'refused' ? 'error' : 'warn'](`${message}; will keep trying`);
     }
-    return kind === 'refused' ? DELAY_AFTER_REFUSAL : Math.min(FIRST_DELAY * 2 ** (failures - 1), LONGEST_DELAY);
+    return kind === 'refused' ? DELAY_AFTER_REFUSAL : backoffDelay(BACKOFF, failures);
   }
 
   recover(subject: string): void {

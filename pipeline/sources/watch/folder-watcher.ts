@@ -1,6 +1,7 @@
 import { join, relative } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import type { WatchSettings } from '../../../config/settings.ts';
+import { pause } from '../../../values/backoff.ts';
 import { messageOf } from '../../../values/errors.ts';
 import { HOUR, MINUTE, SECOND } from '../../../values/time.ts';
 import { BufferPool } from '../../buffer-pool.ts';
@@ -8,6 +9,7 @@ import { forgetFiles, holdFiles, knownFiles } from '../files/known-files.ts';
 import { describeFileError } from '../files/open-file.ts';
 import type { FileIntakeOptions } from '../files/store-files.ts';
 import { storeFiles } from '../files/store-files.ts';
+import type { Source, SourceStatus } from '../source.ts';
 import { listFolder, moveFile, removeFile, statusOf } from './folder.ts';
 import { WatchedFile } from './watched-file.ts';
 
@@ -21,18 +23,14 @@ const BOOKKEEPING_INTERVAL = MINUTE;
 /** A dataset keeps few notices, and those of a folder must not crowd out the others. */
 const NOTICE_INTERVAL = HOUR;
 
-export interface WatchOptions extends Omit<FileIntakeOptions, 'source' | 'buffers' | 'signal'> {
-  folder: string;
-  pattern: string;
-  finishedAfter: number;
-  whenFinished: { action: 'keep' | 'remove' } | { action: 'move'; to: string };
+interface WatchOptions extends WatchSettings, Omit<FileIntakeOptions, 'source' | 'buffers' | 'signal'> {
   /** Folders that must not be read even if they lie inside, such as the store's own. */
   excluded?: readonly string[];
   logger: Pick<Logger, 'warn'>;
 }
 
 /** Stores what appears in a folder. It polls, which works on every file system and cannot miss an event. */
-export class FolderWatcher {
+export class FolderWatcher implements Source {
   readonly #options: WatchOptions;
   readonly #stop = new AbortController();
   readonly #problems: ProblemLog;
@@ -58,8 +56,8 @@ export class FolderWatcher {
     await this.#running;
   }
 
-  warnings(): string[] {
-    return this.#problems.summary();
+  status(): SourceStatus {
+    return { warnings: this.#problems.summary() };
   }
 
   /** One round of all the work. What goes wrong becomes a warning, and is tried again in a later round. */
@@ -87,7 +85,7 @@ export class FolderWatcher {
   /** `weir status` runs in another process, and sees only what is committed. */
   async #leaveNotice(): Promise<void> {
     const { dataset, now } = this.#options;
-    const notice = this.warnings().join('; ');
+    const notice = this.#problems.summary().join('; ');
     if (notice === '' || now() - this.#noticedAt < NOTICE_INTERVAL) return;
     const { notices } = await dataset.snapshot();
     if (notices.some(({ message }) => message === notice)) return;
@@ -100,7 +98,7 @@ export class FolderWatcher {
     while (!signal.aborted) {
       await this.poll();
       const rest = Math.min(MINUTE, Math.max(POLL_INTERVAL, REST_PER_LOOK * this.#lookTook));
-      await sleep(rest, undefined, { signal }).catch(() => {});
+      await pause(rest, signal);
     }
   }
 

@@ -27,7 +27,7 @@ async function watching(settings = () => ({}), world = {}) {
     if (later > 0) await watcher.poll();
     return spool.stored();
   }
-  return { ...spool, poll, warnings: () => watcher.warnings() };
+  return { ...spool, poll, warnings: () => watcher.status().warnings };
 }
 
 const removing = () => ({ whenFinished: { action: 'remove' } });

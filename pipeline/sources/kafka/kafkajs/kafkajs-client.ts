@@ -1,11 +1,11 @@
 import type { Logger } from 'pino';
+import type { KafkaSettings } from '../../../../config/settings.ts';
 import { BufferPool } from '../../../buffer-pool.ts';
 import {
   type FetchRequest,
   type GroupMember,
   type KafkaClient,
   KafkaError,
-  type KafkaSettings,
   kindOf,
   type Leader,
   type LeaderLog,

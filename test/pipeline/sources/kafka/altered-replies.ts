@@ -209,7 +209,7 @@ export function testAlteredReplies(broker) {
         alter(reply);
       };
       const { proxy, store, source, start } = await readThroughProxy(name, counting, onFinished, position?.(halfway));
-      if (reported) await eventually(() => expect(source.status().error).toContain(reported));
+      if (reported) await eventually(() => expect(source.status().kafka.error).toContain(reported));
       if (until) await eventually(() => expect(seen).toBeGreaterThan(1));
       if (reported || until) {
         expect(store.values).toEqual([]);
@@ -219,7 +219,7 @@ export function testAlteredReplies(broker) {
       // A refusal is tried again only after half a minute.
       const reader = reported?.includes('AUTHORIZATION') ? await source.stop().then(start) : source;
       await expectRestStoredOnce(store);
-      await eventually(() => expect(reader.status().error).toBeNull());
+      await eventually(() => expect(reader.status().kafka.error).toBeNull());
     }
 
     /** All at once, because each waits seconds for its report. */

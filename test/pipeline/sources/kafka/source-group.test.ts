@@ -35,7 +35,7 @@ describeWith(KAFKA_NEEDS, 'the consumer group and the store', () => {
   }
 
   const expectPartitions = ({ source }, count) =>
-    eventually(() => expect(source.status().partitions).toHaveLength(count));
+    eventually(() => expect(source.status().kafka.partitions).toHaveLength(count));
 
   test('members come and go while messages arrive, and each message is stored once', async () => {
     await kafka.createTopic('shared', 4);
@@ -80,7 +80,7 @@ describeWith(KAFKA_NEEDS, 'the consumer group and the store', () => {
     const { source, warnings } = startSource(kafka, { topics: ['outage'], store });
     await expectStored(store, values);
     expect(warnings()).toEqual(['storing from Kafka: the disk is full; will keep trying']);
-    expect(source.status().error).toBeNull();
+    expect(source.status().kafka.error).toBeNull();
   });
 
   test('a stop commits what was read, tells the group and leaves it', async () => {
@@ -89,14 +89,14 @@ describeWith(KAFKA_NEEDS, 'the consumer group and the store', () => {
     const store = Object.assign(new MemoryStore(), { maxWait: 3_600_000 });
     const { source } = startSource(kafka, { topics: ['stopping'], store });
     await eventually(() => expect(store.added).toBe(1));
-    expect(source.status().partitions).toMatchObject([{ stored: 0, end: 5, lag: 5 }]);
+    expect(source.status().kafka.partitions).toMatchObject([{ stored: 0, end: 5, lag: 5 }]);
     expect(await groupOffsets(kafka, 'stopping')).toEqual([-1]);
 
     await source.stop();
     expect(store.values).toEqual(values);
     expect(await groupOffsets(kafka, 'stopping')).toEqual([5]);
     expect(await membersOf('stopping')).toEqual([]);
-    expect(source.status().connected).toBe(false);
+    expect(source.status().kafka.connected).toBe(false);
   });
 
   test('follows the store, not the group, when the store is new or restored', async () => {
@@ -129,13 +129,13 @@ describeWith(KAFKA_NEEDS, 'the consumer group and the store', () => {
       await eventually(() => expect(store.added).toBe(1));
       const members = await membersOf('stalled');
       values.push(...(await produce(kafka, 'stalled', numbered('late', 4))));
-      await eventually(() => expect(source.status().partitions).toMatchObject([{ lag: 7 }]));
+      await eventually(() => expect(source.status().kafka.partitions).toMatchObject([{ lag: 7 }]));
 
       // Twice the session timeout.
       await setTimeout(6000);
       expect(await membersOf('stalled')).toEqual(members);
       expect(store.added).toBe(1);
-      expect(source.status().partitions).toMatchObject([{ stored: 0, lag: 7 }]);
+      expect(source.status().kafka.partitions).toMatchObject([{ stored: 0, lag: 7 }]);
     } finally {
       makeRoom();
     }

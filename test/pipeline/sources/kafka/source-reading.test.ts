@@ -67,7 +67,7 @@ describeWith(KAFKA_NEEDS, 'reading from Kafka', () => {
       leaderEpochs: [[0, 4]],
       timestamps: { from: 0, max: store.messages.find(({ value }) => value === 's-7').timestamp },
     });
-    expect(source.status()).toEqual({
+    expect(source.status().kafka).toEqual({
       connected: true,
       error: null,
       partitions: [
@@ -144,7 +144,7 @@ describeWith(KAFKA_NEEDS, 'reading from Kafka', () => {
     const { source } = startSource(kafka, { topics: [topic], store });
     const expected = (await readWithStockConsumer(topic, 'last')).slice(2);
     expect(expected).toHaveLength(2 + 1200 + 1);
-    await eventually(() => expect(source.status().partitions).toMatchObject([{ stored: 2411, lag: 0 }]));
+    await eventually(() => expect(source.status().kafka.partitions).toMatchObject([{ stored: 2411, lag: 0 }]));
     expect(store.messages).toMatchObject(expected);
     expect(store.added).toBeGreaterThan(3);
     expect(store.damaged).toEqual([]);
@@ -167,10 +167,13 @@ describeWith(KAFKA_NEEDS, 'reading from Kafka', () => {
     const values = await produce(kafka, 'present', ['first']);
     const { source, store, warnings } = startSource(kafka, { topics: ['present', 'late'] });
     await expectStored(store, values);
-    expect(source.status()).toMatchObject({ connected: true, error: expect.stringMatching(/late: it does not exist/) });
+    expect(source.status().kafka).toMatchObject({
+      connected: true,
+      error: expect.stringMatching(/late: it does not exist/),
+    });
 
     await kafka.admin((admin) => admin.createPartitions({ topicPartitions: [{ topic: 'present', count: 3 }] }));
-    await eventually(() => expect(source.status().partitions).toHaveLength(3));
+    await eventually(() => expect(source.status().kafka.partitions).toHaveLength(3));
     values.push(...(await produce(kafka, 'present', numbered('wider', 6), 3)));
     await expectStored(store, values);
     expect(await kafka.admin((admin) => admin.listTopics())).not.toContain('late');
@@ -178,7 +181,7 @@ describeWith(KAFKA_NEEDS, 'reading from Kafka', () => {
     await kafka.createTopic('late');
     values.push(...(await produce(kafka, 'late', ['at last'])));
     await expectStored(store, values);
-    expect(source.status().error).toBeNull();
+    expect(source.status().kafka.error).toBeNull();
     expect(warnings()).toEqual([expect.stringContaining('topic late')]);
   });
 

@@ -113,19 +113,20 @@ describeWith(KAFKA_NEEDS, 'when Kafka changes or fails', () => {
     const leaving = startSource(kafka, { topics: ['leaving'] });
     const before = await produce(kafka, 'running', numbered('before', 10), 2);
     await expectStored(running.store, before);
-    await eventually(() => expect(leaving.source.status().connected).toBe(true));
+    await eventually(() => expect(leaving.source.status().kafka.connected).toBe(true));
 
     await kafka.kill();
     const waiting = startSource(kafka, { topics: ['waiting'] });
     const down = { connected: false, error: expect.stringContaining(`cannot reach the broker ${kafka.address}`) };
-    for (const { source } of [running, waiting]) await eventually(() => expect(source.status()).toMatchObject(down));
+    for (const { source } of [running, waiting])
+      await eventually(() => expect(source.status().kafka).toMatchObject(down));
     await leaving.source.stop();
 
     await kafka.restart();
     await expectStored(running.store, [...before, ...(await produce(kafka, 'running', numbered('after', 10), 2))]);
     await expectStored(waiting.store, await produce(kafka, 'waiting', numbered('m', 4), 2));
     for (const { source, store, warnings } of [running, waiting]) {
-      expect(source.status()).toMatchObject({ connected: true, error: null });
+      expect(source.status().kafka).toMatchObject({ connected: true, error: null });
       expect(warnings().filter((line) => line.startsWith('Kafka: cannot reach'))).toHaveLength(1);
       expect(store.notices).toEqual([]);
     }

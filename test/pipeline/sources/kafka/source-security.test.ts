@@ -64,8 +64,8 @@ describeWith([...KAFKA_NEEDS, ...CERTIFICATE_NEEDS], 'Kafka with TLS, SASL and p
     ['a forbidden group', () => ({ ...overSasl(), group: 'closed' }), /GROUP_AUTHORIZATION_FAILED/],
   ])('reports %s', async (_name, settings, reason) => {
     const { source, log } = startSource(kafka, { topics: ['open'], ...settings() });
-    await eventually(() => expect(source.status().error).not.toBeNull());
-    expect(source.status()).toEqual({ connected: false, error: expect.stringMatching(reason), partitions: [] });
+    await eventually(() => expect(source.status().kafka.error).not.toBeNull());
+    expect(source.status().kafka).toEqual({ connected: false, error: expect.stringMatching(reason), partitions: [] });
     expect(log).toMatchObject([{ level: 50, msg: expect.stringMatching(reason) }]);
     expect(JSON.stringify(log)).not.toContain('mistyped');
   });
@@ -73,16 +73,16 @@ describeWith([...KAFKA_NEEDS, ...CERTIFICATE_NEEDS], 'Kafka with TLS, SASL and p
   test('is in no hurry to try a password again', async () => {
     const settings = overSasl({ password: 'mistyped' });
     const { source } = startSource(kafka, { topics: ['open'], ...settings });
-    await eventually(() => expect(source.status().error).toMatch(/cannot log in/));
+    await eventually(() => expect(source.status().kafka.error).toMatch(/cannot log in/));
     settings.sasl.password = KAFKA_USER.password;
     await setTimeout(1500);
-    expect(source.status().connected).toBe(false);
+    expect(source.status().kafka.connected).toBe(false);
   });
 
   test('a forbidden topic does not hold up the others', async () => {
     const { source, store } = startSource(kafka, { topics: ['secret', 'open'], ...overSasl() });
     await expectStored(store, ['a', 'b']);
-    expect(source.status()).toMatchObject({
+    expect(source.status().kafka).toMatchObject({
       connected: true,
       error: expect.stringMatching(/^topic secret: .*TOPIC_AUTHORIZATION_FAILED/),
     });

@@ -1,0 +1,37 @@
+import type { Logger } from 'pino';
+import type { DatasetSettings } from '../../config/settings.ts';
+import { type IntakeOptions, openIntake } from '../intake.ts';
+import type { Source } from './source.ts';
+import { FolderWatcher } from './watch/folder-watcher.ts';
+
+/** The settings whose change restarts a dataset's sources. Its policy is read from the log for each batch. */
+export type SourceSettings = Omit<DatasetSettings, 'policy'>;
+
+interface SourceDependencies {
+  intake: IntakeOptions;
+  logger: Logger;
+  /** The store's own folder, which is never read even if it lies inside a watched one. */
+  storeFolder: string;
+}
+
+export function hasSources({ kafka, watch }: SourceSettings): boolean {
+  return Boolean(kafka || watch);
+}
+
+/** The sources that a dataset's settings name, not yet started. HTTP needs no setting, and is opened on first use. */
+export async function createSources(
+  { kafka, watch, avro }: SourceSettings,
+  { intake, logger, storeFolder }: SourceDependencies,
+): Promise<Source[]> {
+  const sources: Source[] = [];
+  if (kafka) {
+    // Imported here, so that a process without Kafka never loads kafkajs.
+    const { KafkaSource } = await import('./kafka/kafka-source.ts');
+    const readPositions = async () => (await intake.dataset.snapshot()).positions;
+    sources.push(
+      new KafkaSource(kafka, { logger, readPositions, openIntake: (listeners) => openIntake(intake, listeners) }),
+    );
+  }
+  if (watch) sources.push(new FolderWatcher({ ...intake, ...watch, avro, excluded: [storeFolder], logger }));
+  return sources;
+}
