@@ -1,10 +1,10 @@
 import { compileStrict, type IsExpectedField } from '../elastic/lucene/strict.ts';
 import type { SuspectValue } from '../elastic/lucene/strict-values.ts';
-import type { QueryWorker } from '../query/engine.ts';
 import type { ExportSelection } from '../query/export-rows.ts';
 import { ALL, allOf } from '../query/filter/logic.ts';
 import { describeLeftOutOfScans } from '../query/mixed/left-out.ts';
 import type { Filter, Metric, Tier } from '../query/plan.ts';
+import type { QueryWorker } from '../query/scheduler.ts';
 import { completeSpan, partlyRolledUp } from '../query/tiers/cover.ts';
 import { missingFields, needsOf } from '../query/tiers/needs.ts';
 import { describePartlyRolledUp, type Scan } from '../query/tiers/planner.ts';

@@ -116,7 +116,7 @@ async function dailyTotals(
   engine: QueryEngine,
 ) {
   const children = metrics.map(sumOf);
-  const piece = { source, spans, proRata: false };
+  const piece = { data: source, spans, proRata: false };
   const { aggregations } = await engine.aggregate({
     filter: { kind: 'all' },
     budget: startBudget({ ...DEFAULT_LIMITS, timeout: Infinity }),

@@ -3,11 +3,9 @@ import type { SearchLimits } from './plan.ts';
 
 export const DEFAULT_LIMITS: SearchLimits = { maxBuckets: 65_535, timeout: 60_000, maxMemory: 512_000_000 };
 
-/** What a worker needs to stop a search that costs too much, or that nobody waits for any more. */
+/** The limits of a running search, with what a worker needs to notice a timeout or a cancellation. */
 export interface QueryBudget extends SearchLimits {
   startedAt: number;
-  /** What the groups of this one scan may take. It is at most `maxMemory`, which also bounds the hits. */
-  maxGroupBytes: number;
   /** Shared memory, because a thread that is busy scanning reads no messages. */
   cancelled: Int32Array;
 }
@@ -17,20 +15,21 @@ export function startBudget(limits = DEFAULT_LIMITS, signal?: AbortSignal): Quer
   const cancel = () => Atomics.store(cancelled, 0, 1);
   if (signal?.aborted) cancel();
   signal?.addEventListener('abort', cancel, { once: true });
-  return { ...limits, maxGroupBytes: limits.maxMemory, startedAt: Date.now(), cancelled };
+  return { ...limits, startedAt: Date.now(), cancelled };
 }
 
-/** Called between blocks of rows. */
-export function checkBudget({ cancelled, startedAt, timeout, maxGroupBytes }: QueryBudget, bytes = 0): void {
+/** Throws if the search was cancelled or has timed out. Scans call it between blocks of rows. */
+export function checkBudget({ cancelled, startedAt, timeout }: QueryBudget): void {
   if (Atomics.load(cancelled, 0) === 1) throw new WeirError('task_cancelled_exception', 'The search was cancelled.');
   if (Date.now() - startedAt > timeout) {
     const remedy = 'Narrow it, or raise search.timeout.';
     throw new WeirError('search_timeout_exception', `The search took more than ${timeout} ms. ${remedy}`);
   }
-  if (bytes > maxGroupBytes) {
-    const remedy = 'Narrow it, group by fewer fields, or raise search.max_memory and memory.limit.';
-    throw new WeirError('circuit_breaking_exception', `The search needs more memory than it may have. ${remedy}`);
-  }
+}
+
+export function outOfMemory(): WeirError {
+  const remedy = 'Narrow it, group by fewer fields, or raise search.max_memory and memory.limit.';
+  return new WeirError('circuit_breaking_exception', `The search needs more memory than it may have. ${remedy}`);
 }
 
 /** Counts the buckets of one reply, so that one too large is refused before it is built. */
@@ -49,7 +48,7 @@ export class BucketBudget {
     return this.#spent;
   }
 
-  /** Refuses if that many more buckets would not fit. */
+  /** Throws if that many more buckets would not fit. */
   check(buckets: number): void {
     if (this.#spent + buckets <= this.#limit) return;
     const remedy = 'ask for a wider interval, a shorter time or a smaller size, or raise search.max_buckets';
@@ -70,7 +69,7 @@ export class BucketBudget {
   }
 }
 
-/** On their way out, records are in memory this many times over: on the worker, in transit, as objects, text and bytes. */
+/** A record in a reply is in memory this many times: on the worker, in transit, and as objects, text and bytes. */
 const COPIES_OF_A_RECORD = 5;
 
 /** How large the records of one reply may be together, given the memory that a search may have. */
@@ -78,7 +77,7 @@ export function maxReplyBytes({ maxMemory }: { maxMemory: number }): number {
   return maxMemory / COPIES_OF_A_RECORD;
 }
 
-/** Not a 429, for the same request would be refused again. */
+/** This is not a circuit breaker's error, which clients retry: the same request would be refused again. */
 export function replyTooLarge(limits: { maxMemory: number }, remedy: string, subject = 'records'): WeirError {
   const megabytes = Number((maxReplyBytes(limits) / 1e6).toPrecision(3));
   const problem = `The ${subject} in this reply would take more than ${megabytes} MB, a fifth of search.max_memory.`;

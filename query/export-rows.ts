@@ -26,31 +26,40 @@ import type { Filter } from './plan.ts';
 import { scanSegment } from './scan.ts';
 import { needsOf } from './tiers/needs.ts';
 
-/** These bound a sheet, and so the memory beside that of the one segment being read. */
+/** These bound a batch of rows, and so the memory that an export takes beside the segment being read. */
 const MAX_CELLS = 1_000_000;
 const MAX_TEXT_LENGTH = 32_000_000;
 
-export interface ExportRowsRequest extends ExportSelection {
+/** The rows to export. A raw segment among those of a rollup is one that has yet to be folded into it. */
+export interface ExportSelection {
+  rollup: Rollup | null;
+  segments: Segment[];
+  filter: Filter;
+  /** As in `SegmentRef`. */
+  unsigned: readonly string[];
+}
+
+interface ExportRowsRequest extends ExportSelection {
   dataset: string;
   format: ExportFormat;
-  /** All by default. */
+  /** The fields to export; all by default. */
   fields?: readonly string[];
-  /** Those that the dataset has ever had. */
+  /** Every field that the dataset has ever had. */
   knownFields: readonly Field[];
 }
 
-/** The bytes of a file with the selected rows, made as they are asked for. `count` hears of each sheet's rows. */
+/** Streams the bytes of a file with the selected rows. `onRows` is called with the size of each batch. */
 export async function exportRows(
   request: ExportRowsRequest,
   reader: SegmentReader,
-  count: (rows: number) => void = () => {},
+  onRows: (rows: number) => void = () => {},
 ): Promise<AsyncIterable<Uint8Array>> {
   const columns = chooseColumns(request, await profileColumns(request, reader));
   const encode = await EXPORT_FORMATS[request.format].load();
   async function* counted() {
-    for await (const sheet of sheetsOf(request, columns, reader)) {
-      count(sheet.rows);
-      yield sheet;
+    for await (const batch of batchesOf(request, columns, reader)) {
+      onRows(batch.rows);
+      yield batch;
     }
   }
   return encode(columns, counted());
@@ -58,26 +67,27 @@ export async function exportRows(
 
 function chooseColumns(
   { rollup, fields, format, knownFields }: ExportRowsRequest,
-  traits: ColumnProfile[],
+  profiles: ColumnProfile[],
 ): OutputColumn[] {
   const known = [TIME, ...knownFields]
     .filter(({ name }) => !isSystemName(name))
     .map(({ name, type }) => ({ name, type, isList: false, isWide: false }));
-  if (!rollup) return fields ? namedRawColumns(fields, traits, known) : allRawColumns(traits, EXPORT_FORMATS[format]);
-  const all = rollupColumns(rollup, traits, known);
+  if (!rollup)
+    return fields ? namedRawColumns(fields, profiles, known) : allRawColumns(profiles, EXPORT_FORMATS[format]);
+  const all = rollupColumns(rollup, profiles, known);
   return fields?.flatMap((name) => all.filter((column) => column.name === name)) ?? all;
 }
 
-async function* sheetsOf(
+async function* batchesOf(
   request: ExportRowsRequest,
   columns: OutputColumn[],
   reader: SegmentReader,
 ): AsyncGenerator<RowBatch> {
   const blank = (): RowBatch => ({ rows: 0, columns: columns.map((): Cell[] => []) });
-  let [sheet, textLength] = [blank(), 0];
+  let [batch, textLength] = [blank(), 0];
   for (const segment of request.segments) {
-    const table = await read(request, segment, reader);
-    // The filter may have had these two made up, and they are no part of a record.
+    const table = await readRows(request, segment, reader);
+    // These two may have been derived for the filter, and are no part of a record.
     const stored = table.columns.filter(({ name }) => name !== ID_FIELD.name && name !== DATASET_FIELD.name);
     // A record's source is put together from its columns as they are stored.
     const asStored = { rows: table.rows, columns: stored };
@@ -86,15 +96,15 @@ async function* sheetsOf(
     for (const row of matchingRows(withUnsignedLiterals(table, request.unsigned), request.filter)) {
       for (let index = 0; index < cellsAt.length; index++) {
         const cell = cellsAt[index](row);
-        sheet.columns[index].push(cell);
+        batch.columns[index].push(cell);
         textLength += lengthOf(cell);
       }
-      if (++sheet.rows * columns.length < MAX_CELLS && textLength < MAX_TEXT_LENGTH) continue;
-      yield sheet;
-      [sheet, textLength] = [blank(), 0];
+      if (++batch.rows * columns.length < MAX_CELLS && textLength < MAX_TEXT_LENGTH) continue;
+      yield batch;
+      [batch, textLength] = [blank(), 0];
     }
   }
-  if (sheet.rows > 0) yield sheet;
+  if (batch.rows > 0) yield batch;
 }
 
 function lengthOf(cell: Cell): number {
@@ -102,7 +112,7 @@ function lengthOf(cell: Cell): number {
   return Array.isArray(cell) ? cell.reduce((sum: number, value) => sum + 8 + lengthOf(value), 0) : 0;
 }
 
-async function read(
+async function readRows(
   { dataset, rollup, filter }: ExportRowsRequest,
   segment: Segment,
   reader: SegmentReader,
@@ -113,22 +123,22 @@ async function read(
 }
 
 /** Files begin with their schema, so what the segments hold must be known before the first row. */
-export async function profileColumns(
+async function profileColumns(
   { rollup, segments, unsigned }: ExportSelection,
   reader: SegmentReader,
 ): Promise<ColumnProfile[]> {
-  const traits = new Map<string, ColumnProfile>();
+  const profiles = new Map<string, ColumnProfile>();
   for (const segment of segments) {
     const isUnfolded = rollup && segment.collection === 'raw';
     const found = isUnfolded
-      ? (await rollUpSegment(segment, rollup, reader)).columns.map(traitOf)
-      : [...(await storedTraits(segment, reader)), ...(await literalTraits(segment, unsigned, reader))];
-    for (const trait of found) traits.set(JSON.stringify(trait), trait);
+      ? (await rollUpSegment(segment, rollup, reader)).columns.map(profileOf)
+      : [...(await storedProfiles(segment, reader)), ...(await literalProfiles(segment, unsigned, reader))];
+    for (const profile of found) profiles.set(JSON.stringify(profile), profile);
   }
-  return [...traits.values()];
+  return [...profiles.values()];
 }
 
-async function storedTraits(segment: Segment, reader: SegmentReader): Promise<ColumnProfile[]> {
+async function storedProfiles(segment: Segment, reader: SegmentReader): Promise<ColumnProfile[]> {
   const directory = await reader.directory(segment);
   const names = directory.map(({ name }) => name);
   // In [1, 2.5] neither type's column has several values, so only their rows can tell.
@@ -142,8 +152,8 @@ async function storedTraits(segment: Segment, reader: SegmentReader): Promise<Co
   }));
 }
 
-/** Of the fields with values that format 1 kept in no column. */
-async function literalTraits(
+/** Profiles the `unsigned_long` fields, whose largest values storage format 1 kept outside their columns. */
+async function literalProfiles(
   segment: Segment,
   unsigned: readonly string[],
   reader: SegmentReader,
@@ -152,10 +162,10 @@ async function literalTraits(
   const table = await reader.read(segment, new Set([LITERALS.name, SHAPE.name, ...unsigned]));
   return withUnsignedLiterals(table, unsigned)
     .columns.filter(({ name }) => unsigned.includes(name))
-    .map(traitOf);
+    .map(profileOf);
 }
 
-function traitOf(column: Column): ColumnProfile {
+function profileOf(column: Column): ColumnProfile {
   const { name, type, values } = column;
   const isWide = !isNumbers(values) && !isByteStrings(values) && !values.every(fitsLong);
   return { name, type, isList: hasList(column), isWide };
@@ -166,15 +176,6 @@ function hasList(column: Column | undefined): boolean {
 }
 
 /** What a raw segment will add to a rollup. */
-export async function rollUpSegment(segment: Segment, rollup: Rollup, reader: SegmentReader): Promise<Table> {
+async function rollUpSegment(segment: Segment, rollup: Rollup, reader: SegmentReader): Promise<Table> {
   return rollUp(await reader.read(segment, new Set(rawColumnsOf(rollup))), rollup);
-}
-
-/** The rows to export. A raw segment among those of a rollup is one that has yet to be folded into it. */
-export interface ExportSelection {
-  rollup: Rollup | null;
-  segments: Segment[];
-  filter: Filter;
-  /** The `unsigned_long` fields of raw records, whose greatest values may be in no column. */
-  unsigned: readonly string[];
 }

@@ -40,8 +40,8 @@ export type Filter =
   | { kind: 'slice'; index: number; count: number; byId?: boolean }
   /** A share of the records, from 0 to 1, that is the same for the same seed. */
   | { kind: 'sample'; share: number; seed: number; byId?: boolean }
-  /** The records whose keys fall in the marked lanes: see `leaders/`. */
-  | { kind: 'lanes'; fields: Field[]; lanes: Uint8Array }
+  /** The records whose keys hash to a bucket that is marked with 1. Only `top-k/` makes it. */
+  | { kind: 'hash_buckets'; fields: Field[]; marked: Uint8Array }
   | ValueFilter;
 
 /** Values have the field's own type: a `long` or `date` is given integers, an `ip` valid addresses. */
@@ -73,7 +73,7 @@ export interface GroupKey extends Field {
   missing?: Scalar | null;
   /** Groups values by the start of their cell, their interval or their network. */
   round?: { grid: TimeGrid } | { width: number; offset: number } | { prefixBits: number };
-  /** Turns this key's part in the order of keys around. */
+  /** Reverses this field's part in the order of keys. */
   reversed?: boolean;
   /** Puts the null key last or first, whichever way the values are ordered. */
   missingLast?: boolean;
@@ -84,14 +84,17 @@ export interface Terms {
   kind: 'terms';
   fields: GroupKey[];
   size: number;
-  /** 0, with a single field, adds empty buckets for values that only other records have. */
+  /**
+   * The fewest records that a bucket must have. 0, with a single field, adds empty buckets for the dataset's other
+   * values.
+   */
   minCount: number;
   order: TermsOrder[];
   /** With a single field: only values that pass this filter on that field get a bucket. */
   keep?: Filter;
   /** Only buckets whose key sorts after this one. */
   after?: (Scalar | null)[];
-  /** The engine fills these in where `minCount` is 0. */
+  /** The values of those empty buckets. The engine fills them in where `minCount` is 0. */
   otherValues?: Scalar[];
   children: Aggregation[];
 }
@@ -117,7 +120,7 @@ export interface Filters {
   children: Aggregation[];
 }
 
-/** One bucket of other rows: out of so many levels of nested objects, and then into those at these paths. */
+/** One bucket of rows from another nesting level: `up` levels out, and then into the objects at the `down` paths. */
 export interface Nested {
   kind: 'nested';
   up: number;
@@ -134,12 +137,14 @@ export type Statistic = 'count' | 'sum' | 'min' | 'max' | 'avg' | 'sumOfSquares'
  */
 export type Measure = Statistic | 'records' | { percent: number } | { mean: number; deviation: number };
 
-/** The values that a metric is taken of. With `missing` or `script`, a view must have the field among its keys. */
+/**
+ * The values that a metric is taken of. With `missing` or `script`, only a view that groups by the field can answer.
+ */
 export interface MeasuredField {
   field: Field;
   /** The value of records that have none. The script does not see it. */
   missing?: Scalar;
-  /** Turns each value, as `_value`, into a double. A linear one is better given as a metric's `linear`. */
+  /** Turns each value, as `_value`, into a double. Prefer a metric's `linear`, which rollups can answer. */
   script?: { source: string; params: JsonObject };
 }
 
@@ -147,9 +152,9 @@ export interface MeasuredField {
 export interface Metric extends MeasuredField {
   kind: 'metric';
   statistics: Statistic[];
-  /** Gives the statistics that `scale * value + shift` would have, which rollups can. Not for `sumOfSquares`. */
+  /** Gives the statistics of `scale * value + shift`, even from rollups. It does not apply to `sumOfSquares`. */
   linear?: { scale: number; shift: number };
-  /** Counts the field's other values instead: those that cannot be read under its type. */
+  /** Counts instead the field's values that cannot be read as its type. */
   unreadable?: true;
 }
 
@@ -158,7 +163,7 @@ export interface Cardinality extends MeasuredField {
   kind: 'cardinality';
 }
 
-/** Exact, and linear between the two nearest values. */
+/** Exact percentiles, interpolated linearly between the two nearest values. */
 export interface Percentiles extends MeasuredField {
   kind: 'percentiles';
   percents: number[];
@@ -175,7 +180,7 @@ export interface HitsRequest {
   size: number;
   /** Ties go by the order of arrival. An empty list is oldest first. */
   sort: SortKey[];
-  /** Only records that sort after this, which is a hit's `cursor` or the start of one, such as its `sort`. */
+  /** Only records that sort after this: a hit's `cursor`, or a prefix of one such as its `sort`. */
   after?: (Scalar | null)[];
   /** The part of each source to give: all by default, and nothing for null. */
   source?: SourceFilter | null;
@@ -203,7 +208,7 @@ export interface SearchResult {
   /** One for each aggregation of the search, in order. */
   aggregations: AggregationResult[];
   hits: Hit[];
-  /** Coarsest first. */
+  /** The tiers that were read, coarsest first. */
   tiers: Tier[];
   exact: boolean;
   warnings: string[];
@@ -247,7 +252,7 @@ export interface SearchLimits {
   maxBuckets: number;
   /** Milliseconds. */
   timeout: number;
-  /** Bytes for the groups of its aggregations. */
+  /** Bytes for the groups of its aggregations, and for its hits. */
   maxMemory: number;
 }
 
@@ -260,10 +265,10 @@ export interface Hit {
   source: JsonObject;
   /** One for each sort key; null where the record has no value. */
   sort: (Scalar | null)[];
-  /** The same with the keys that break ties, so that no other hit has it. */
+  /** `sort` followed by the values that break ties, so that it is unique to this hit. */
   cursor: (Scalar | null)[];
   /** The values of each of the request's `fields`. */
   values: Scalar[][];
-  /** For a nested object, its place among its siblings at each level. `source` then has that object alone, by its path. */
+  /** For a nested object, its index among its siblings at each level. `source` then holds only it, under its path. */
   offsets?: number[];
 }

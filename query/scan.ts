@@ -21,45 +21,47 @@ import { within } from './tiers/spans.ts';
 export interface SegmentRef {
   dataset?: string;
   segment: Segment;
-  /** The dataset's `unsigned_long` fields, whose greatest values may be in no column. */
+  /**
+   * The dataset's `unsigned_long` fields. Storage format 1 kept their values from 2^63 on as literals, not in a column.
+   */
   unsigned?: readonly string[];
 }
 
-/** Rows as a search sees them. With a `ref`, they are that segment's rows that are not deleted, in its order. */
+/** Rows as a search sees them. With a `ref`, they are that segment's live rows, in its order. */
 export interface ScannedTable extends Table {
   readonly ref?: SegmentRef;
-  /** Filters look at it as they go, since one pattern over one dictionary can take long. */
+  /** Filters check it as they go, since one pattern over one dictionary can take long. */
   readonly budget?: QueryBudget;
 }
 
-/** Reads these fields, and makes up those that no segment stores. */
+/** Reads these fields, and derives `_id` and `_index`, which are not stored. `scanId` is for the column cache. */
 export async function scanSegment(
   reader: SegmentReader,
   ref: SegmentRef,
   names: ReadonlySet<string>,
-  scan?: number,
+  scanId?: number,
 ): Promise<ScannedTable> {
   const { dataset = '', segment } = ref;
   const wantsIds = names.has(ID_FIELD.name);
   const stored = wantsIds ? new Set([...names, ...[ID, STREAM, OFFSET, LINE].map(({ name }) => name)]) : names;
-  const table = await reader.read(segment, stored, scan);
-  const recovered = await readUnsigned(reader, ref, names, scan);
-  const madeUp = [
+  const table = await reader.read(segment, stored, scanId);
+  const recovered = await readUnsigned(reader, ref, names, scanId);
+  const derived = [
     ...(wantsIds ? [idColumn(table)] : []),
     ...(names.has(DATASET_FIELD.name) ? [constantColumn(DATASET_FIELD, table.rows, dataset)] : []),
   ];
-  const columns = [...withColumns(table, ...madeUp).columns, ...recovered];
+  const columns = [...withColumns(table, ...derived).columns, ...recovered];
   return { rows: table.rows, columns, ref: { dataset, segment } };
 }
 
-async function readUnsigned(reader: SegmentReader, ref: SegmentRef, names: ReadonlySet<string>, scan?: number) {
+async function readUnsigned(reader: SegmentReader, ref: SegmentRef, names: ReadonlySet<string>, scanId?: number) {
   const wanted = ref.unsigned?.filter((name) => names.has(name)) ?? [];
   if (wanted.length === 0) return [];
-  const [literals] = (await reader.read(ref.segment, new Set([LITERALS.name]), scan)).columns.filter(
+  const [literals] = (await reader.read(ref.segment, new Set([LITERALS.name]), scanId)).columns.filter(
     ({ name }) => name === LITERALS.name,
   );
   if (!literals || !hasUnsignedLiterals(literals)) return [];
-  return unsignedLiterals(await reader.read(ref.segment, new Set([LITERALS.name, SHAPE.name]), scan), wanted);
+  return unsignedLiterals(await reader.read(ref.segment, new Set([LITERALS.name, SHAPE.name]), scanId), wanted);
 }
 
 function idColumn(table: Table): Column {
@@ -70,15 +72,15 @@ function idColumn(table: Table): Column {
   return { ...ID_FIELD, values: ids.values(), codes, rowOfSlot: null };
 }
 
-/** False if the filter asks for ids of which the segment has none, which saves spelling out the ids of its rows. */
+/** False if the segment's id filter rules out every id that `filter` requires, which saves deriving its rows' ids. */
 export async function mayMatch(reader: SegmentReader, segment: Segment, filter: Filter): Promise<boolean> {
   const required = filter.kind === 'and' ? filter.filters : [filter];
   const ids = required.find((each) => each.kind === 'in' && each.field.name === ID_FIELD.name);
   if (ids?.kind !== 'in') return true;
-  const held = await reader.idFilter(segment);
+  const idFilter = await reader.idFilter(segment);
   return ids.values.map(String).some((id) => {
     const origin = parseOrigin(id);
-    return held?.mayContain(hashId(id)) || (origin && held?.mayContainOrigin(origin));
+    return idFilter?.mayContain(hashId(id)) || (origin && idFilter?.mayContainOrigin(origin));
   });
 }
 
@@ -93,7 +95,7 @@ export interface ScanRequest {
 export interface ScanBatch {
   table: ScannedTable;
   filter: Filter;
-  /** The tier, if these are a share of its bucket. */
+  /** The tier, if the rows are a prorated share of one of its buckets. */
   estimated?: Tier;
 }
 

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import type { RemoteReindexSettings } from '../../config/settings.ts';
-import type { QueryWorker } from '../../query/engine.ts';
 import type { Filter } from '../../query/plan.ts';
+import type { QueryWorker } from '../../query/scheduler.ts';
 import type { JobWorker } from '../../rollups/worker.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { Store } from '../../storage/stores/store.ts';

@@ -3,7 +3,7 @@ import type { RowSelection } from '../filter/selection.ts';
 import type { AggregationResult, Measure } from '../plan.ts';
 import type { ScannedTable } from '../scan.ts';
 import type { Collect, Collector } from './collector.ts';
-import { counting } from './metric-collector.ts';
+import { countRecords } from './metric-collector.ts';
 import { BYTES_PER_SUM, type SavedSums, Sums } from './sums.ts';
 
 export interface SavedContents {
@@ -11,7 +11,7 @@ export interface SavedContents {
   children: unknown[];
 }
 
-/** What is inside buckets of any kind: a count of records and the aggregations below. */
+/** The contents of an aggregation's buckets: each one's record count and its sub-aggregations. */
 export class BucketContents {
   readonly #counts = new Sums();
   readonly #children: readonly Collector[];
@@ -21,7 +21,7 @@ export class BucketContents {
   }
 
   bind(table: ScannedTable): Collect {
-    const steps = [counting(this.#counts, table), ...this.#children.map((child) => child.bind(table))];
+    const steps = [countRecords(this.#counts, table), ...this.#children.map((child) => child.bind(table))];
     return (selection) => {
       for (const step of steps) step(selection);
     };
@@ -31,7 +31,7 @@ export class BucketContents {
     return this.#children.reduce((sum, child) => sum + child.bytes(groups), BYTES_PER_SUM * groups);
   }
 
-  /** Has a fraction where records were spread pro rata. */
+  /** The group's record count, which has a fraction where records were prorated. */
   count(group: number): number {
     return Number(this.#counts.get(group));
   }

@@ -3,6 +3,7 @@ import type { RowSelection } from '../filter/selection.ts';
 import type { AggregationResult, Measure } from '../plan.ts';
 import type { ScannedTable } from '../scan.ts';
 
+/** Adds one block's selected rows to their groups. */
 export type Collect = (selection: RowSelection) => void;
 
 /**
@@ -13,10 +14,11 @@ export interface Collector<Saved = unknown> {
   bind(table: ScannedTable): Collect;
   /** About how many bytes it holds, when its parent has this many groups. */
   bytes(parents: number): number;
+  /** Its state as plain data, to send to the thread that merges. */
   save(): Saved;
-  /** `into` selects each of the saved parent's groups, as a row, with the group that it is here. */
+  /** Adds another thread's state. `into.groups[g]` is this thread's number for that thread's parent group `g`. */
   merge(saved: Saved, into: RowSelection): void;
   result(group: number, budget: BucketBudget): AggregationResult;
-  /** The number to order buckets by, which is this aggregation's own or, down `path`, a child's. */
+  /** The number to order buckets by: this aggregation's own, or that of the descendant at `path`. */
   measure(group: number, path: readonly number[], statistic: Measure): number | bigint | null;
 }

@@ -4,8 +4,8 @@ import type { BucketContents } from './bucket-contents.ts';
 import { KeyedCollector } from './keyed-collector.ts';
 
 export class DateHistogramCollector extends KeyedCollector {
-  constructor({ field, grid }: DateHistogram, contents: BucketContents, nested: boolean) {
-    super([{ ...field, round: { grid } }], contents, nested);
+  constructor({ field, grid }: DateHistogram, contents: BucketContents, hasParent: boolean) {
+    super([{ ...field, round: { grid } }], contents, hasParent);
   }
 
   result(parent: number, budget: BucketBudget): BucketsResult {

@@ -14,8 +14,8 @@ export class DistinctCollector extends KeyedCollector {
   readonly #plan: Cardinality | Percentiles;
   readonly #percentiles = new Map<string, number | null>();
 
-  constructor(plan: Cardinality | Percentiles, nested: boolean) {
-    super([plan.script ? { name: plan.field.name, type: 'double' } : plan.field], new BucketContents([]), nested);
+  constructor(plan: Cardinality | Percentiles, hasParent: boolean) {
+    super([plan.script ? { name: plan.field.name, type: 'double' } : plan.field], new BucketContents([]), hasParent);
     this.#plan = plan;
   }
 

@@ -8,7 +8,7 @@ export interface SavedExtremes {
   exact: Map<number, bigint>;
 }
 
-/** The least or the greatest value of each group. */
+/** The minimum or the maximum of each group. */
 export class Extremes {
   /** -1 turns a minimum into a maximum, so that there is one loop for both. */
   readonly #sign: 1 | -1;
@@ -29,7 +29,7 @@ export class Extremes {
     return group < this.#greatest.length && this.#greatest[group] !== -Infinity;
   }
 
-  /** With 0 for a group that has none. */
+  /** Every group's extreme, with 0 for a group that has no value. */
   all(groupCount: number, type: 'long' | 'double'): Float64Array | bigint[] {
     const extremes = signed(ensureCapacity(this.#greatest, groupCount, -Infinity).slice(0, groupCount), this.#sign);
     const wide = [...this.#exact].filter(([group, value]) => type === 'long' && this.get(group) === value);
@@ -47,7 +47,7 @@ export class Extremes {
     return { greatest: this.#greatest, exact: this.#exact };
   }
 
-  /** `into` selects each saved group, as a row, with the group that it is here. */
+  /** Adds another thread's state. `into.groups[g]` is this thread's number for that thread's group `g`. */
   merge({ greatest, exact }: SavedExtremes, into: RowSelection): void {
     this.#raise(ensureCapacity(greatest, into.length, -Infinity), into, 1);
     for (const [group, value] of exact) this.#keepExact(into.groups[group], value);

@@ -13,19 +13,22 @@ export class FiltersCollector implements Collector<SavedContents> {
   readonly #filters: readonly Filter[];
   readonly #contents: BucketContents;
   readonly #ranges: RangeBuckets[];
-  /** The places of the other buckets, whose filters are run one by one. */
+  /** The positions of the buckets that are in no range index, whose filters are run one by one. */
   readonly #others: number[];
 
   constructor(filters: readonly Filter[], contents: BucketContents) {
     this.#filters = filters;
     this.#contents = contents;
     this.#ranges = RangeBuckets.among(filters);
-    const indexed = new Set(this.#ranges.flatMap(({ places }) => places));
-    this.#others = [...filters.keys()].filter((place) => !indexed.has(place));
+    const indexed = new Set(this.#ranges.flatMap(({ positions }) => positions));
+    this.#others = [...filters.keys()].filter((position) => !indexed.has(position));
   }
 
   bind(table: ScannedTable): Collect {
-    const matchers = this.#others.map((place) => ({ place, matcher: bindFilter(this.#filters[place], table) }));
+    const matchers = this.#others.map((position) => ({
+      position,
+      matcher: bindFilter(this.#filters[position], table),
+    }));
     const collect = this.#contents.bind(table);
     const rangeSteps = this.#ranges.map((buckets) => buckets.bind(table, collect));
     const width = this.#filters.length;
@@ -35,13 +38,13 @@ export class FiltersCollector implements Collector<SavedContents> {
       const { start, end } = selection;
       [rows, groups] = [ensureCapacity(rows, selection.length), ensureCapacity(groups, selection.length)];
       for (const step of rangeSteps) step(selection);
-      for (const { place, matcher } of matchers) {
+      for (const { position, matcher } of matchers) {
         if (matcher === false) continue;
         const mask = matcher === true ? null : matcher(start, end);
         let length = 0;
         for (let at = 0; at < selection.length; at++) {
           rows[length] = selection.rows[at];
-          groups[length] = selection.groups[at] * width + place;
+          groups[length] = selection.groups[at] * width + position;
           length += mask ? mask[selection.rows[at] - start] : 1;
         }
         collect({ start, end, length, rows, groups, groupCount: selection.groupCount * width });

@@ -21,7 +21,7 @@ import type { ScannedTable } from '../scan.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
 import type { Collect, Collector } from './collector.ts';
 
-/** One split of the groups. A key with a bucket for missing values takes two: by having a value, then by the value. */
+/** One split of the groups by a key. A key with a null bucket takes two: first by presence, then by value. */
 interface KeyLevel {
   key: GroupKey;
   byPresence: boolean;
@@ -34,23 +34,23 @@ interface SavedKeyed {
   contents: SavedContents;
 }
 
-/** Less than any share of one record, and more than the rounding error of shares that cancel. */
-const NEXT_TO_NOTHING = 1e-9;
+/** Less than any prorated share of a record, and more than the rounding error of shares that cancel. */
+const MIN_COUNT = 1e-9;
 const PLACEHOLDERS: Partial<Record<FieldType, Scalar>> = { keyword: '', binary: '', ip: '::' };
 
-/** Groups that are made of the values found in one or more fields. Subclasses say what to show of them. */
+/** Groups rows by the values of one or more fields. Subclasses turn the groups into a result. */
 export abstract class KeyedCollector implements Collector<SavedKeyed> {
   protected readonly contents: BucketContents;
   readonly #levels: readonly KeyLevel[];
   #finished: { groupsOf: (parent: number) => Uint32Array; values: ColumnValues[] } | undefined;
 
-  constructor(keys: readonly GroupKey[], contents: BucketContents, nested: boolean) {
+  constructor(keys: readonly GroupKey[], contents: BucketContents, hasParent: boolean) {
     this.#levels = keys
       .flatMap((key) => (key.missing === null ? [true, false] : [false]).map((byPresence) => ({ key, byPresence })))
       .map(({ key, byPresence }, index) => {
         const grouping = new HashGrouping(
           byPresence ? keyDictionaryFor('long') : keyDictionaryFor(key.type, key.round),
-          nested || index > 0,
+          hasParent || index > 0,
         );
         const reversed = (byPresence ? key.missingLast : undefined) ?? key.reversed ?? false;
         return { key, byPresence, reversed, grouping };
@@ -121,8 +121,8 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
     return 0;
   }
 
-  /** Orders groups against a key that comes from elsewhere. */
-  protected against(other: readonly (Scalar | null)[]): (group: number) => number {
+  /** Returns a comparison of a group's key with `other`. */
+  protected comparisonWithKey(other: readonly (Scalar | null)[]): (group: number) => number {
     const { values } = this.#finish();
     let part = 0;
     const comparisons = this.#levels.map(({ key, byPresence }, level) => {
@@ -157,7 +157,7 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
       // Bin 0 takes the groups whose records have all been removed by corrections.
       let bins = 1;
       for (let group = 0; group < parents.length; group++) {
-        parents[group] = this.contents.count(group) > NEXT_TO_NOTHING ? this.#ancestorAt(-1, group) + 1 : 0;
+        parents[group] = this.contents.count(group) > MIN_COUNT ? this.#ancestorAt(-1, group) + 1 : 0;
         bins = Math.max(bins, parents[group] + 1);
       }
       const members = partition(parents, bins);

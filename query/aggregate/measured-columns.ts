@@ -18,6 +18,7 @@ export function weightsOf(table: Table): Column | undefined {
   return columnsNamed(table, RECORDS.name)[0];
 }
 
+/** The statistics that must be collected, or read from a rollup, to answer a metric. */
 export function storedStatistics({ statistics, linear }: Metric): StoredStatistic[] {
   const parts: Record<Statistic, StoredStatistic[]> = {
     count: ['count'],
@@ -36,7 +37,7 @@ export function storedExtreme(extreme: 'min' | 'max', linear: Metric['linear']):
   return extreme === 'min' ? 'max' : 'min';
 }
 
-/** Whether a rollup that has the field among its metrics can give this one. */
+/** True if a rollup's stored statistics of the field are enough to answer this metric. */
 export function isStorable(metric: Metric): boolean {
   const { field, statistics, missing, script } = metric;
   const needsTimes = field.name === TIME.name && storedStatistics(metric).some((each) => each !== 'count');
@@ -73,8 +74,8 @@ export function storedName({ field, unreadable }: Metric, statistic: StoredStati
   return unreadable ? unreadableCountName(field.name) : statisticName(statistic, field.name);
 }
 
-/** The columns of a rollup that add up to a statistic of a field, which is one of its metrics or one of its `keys`. */
-export function rollupColumns(
+/** The columns of a rollup that give a statistic of a field: the stored one, or else its `keys` columns, weighted. */
+export function statisticColumns(
   table: Table,
   weights: Column,
   metric: Metric,
@@ -86,6 +87,7 @@ export function rollupColumns(
   return statistic === 'min' || statistic === 'max' ? keys : keys.map((key) => weigh(key, weights, statistic));
 }
 
+/** Turns a rollup's key column into counts or sums, by the number of records that each row stands for. */
 export function weigh(key: Column, weights: Column, statistic: 'count' | 'sum'): Column {
   const byRow = plainNumbers(weights) as Numbers;
   const counts = Float64Array.from(key.rowOfSlot ?? sequence(slotCount(key)), (row) => byRow[row]);

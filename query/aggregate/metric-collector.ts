@@ -6,8 +6,8 @@ import type { Measure, Metric, MetricResult } from '../plan.ts';
 import type { Collect, Collector } from './collector.ts';
 import { Extremes, type SavedExtremes } from './extremes.ts';
 import {
-  rollupColumns,
   squared,
+  statisticColumns,
   storedExtreme,
   storedStatistics,
   valueColumns,
@@ -36,17 +36,17 @@ export class MetricCollector implements Collector<SavedMetric> {
     const weights = weightsOf(table);
     const values = valueColumns(table, metric);
     const steps = storedStatistics(metric).flatMap((statistic) => {
-      const columns = weights ? rollupColumns(table, weights, metric, values, statistic) : values;
+      const columns = weights ? statisticColumns(table, weights, metric, values, statistic) : values;
       return columns.map((column): Collect => {
         if (statistic === 'sum' || (statistic === 'count' && weights))
-          return summing(this[statistic], column, table.rows);
+          return sumColumn(this[statistic], column, table.rows);
         const select = valueSelector(column, table.rows);
         if (statistic === 'count') return (selection) => this.count.addOnes(select(selection));
         return (selection) => this[statistic].add(column.values, select(selection));
       });
     });
     for (const column of metric.statistics.includes('sumOfSquares') ? values.map(squared) : []) {
-      steps.push(summing(this.#squares, weights ? weigh(column, weights, 'sum') : column, table.rows));
+      steps.push(sumColumn(this.#squares, weights ? weigh(column, weights, 'sum') : column, table.rows));
     }
     return (selection) => {
       for (const step of steps) step(selection);
@@ -103,13 +103,13 @@ export class MetricCollector implements Collector<SavedMetric> {
   }
 }
 
-/** Counts the records behind the selected rows. */
-export function counting(counts: Sums, table: Table): Collect {
+/** Counts the records that the selected rows stand for: one for a raw row, its weight for a rollup's. */
+export function countRecords(counts: Sums, table: Table): Collect {
   const weights = weightsOf(table);
-  return weights ? summing(counts, weights, table.rows) : (selection) => counts.addOnes(selection);
+  return weights ? sumColumn(counts, weights, table.rows) : (selection) => counts.addOnes(selection);
 }
 
-function summing(sums: Sums, column: Column, rowCount: number): Collect {
+function sumColumn(sums: Sums, column: Column, rowCount: number): Collect {
   const select = valueSelector(column, rowCount);
   const { values } = column;
   if (column.type !== 'double') return (selection) => sums.addIntegers(values, select(selection));

@@ -1,24 +1,24 @@
 import type { BucketBudget } from '../budget.ts';
 import type { RowSelection } from '../filter/selection.ts';
 import { NestedLevel } from '../nested/level.ts';
-import { ascending, descending } from '../nested/moves.ts';
+import { toChildren, toParents } from '../nested/moves.ts';
 import type { BucketsResult, Measure, Nested } from '../plan.ts';
 import type { ScannedTable } from '../scan.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
 import type { Collect, Collector } from './collector.ts';
 
-/** One bucket for each parent group, which holds the rows of another level. */
+/** One bucket for each parent group, which holds the rows of another nesting level. */
 export class NestedCollector implements Collector<SavedContents> {
-  readonly #move: Nested;
+  readonly #plan: Nested;
   readonly #contents: BucketContents;
 
-  constructor(move: Nested, contents: BucketContents) {
-    this.#move = move;
+  constructor(plan: Nested, contents: BucketContents) {
+    this.#plan = plan;
     this.#contents = contents;
   }
 
   bind(table: ScannedTable): Collect {
-    return this.#bindFrom(NestedLevel.of(table), this.#move.up, this.#move.down);
+    return this.#bindFrom(NestedLevel.of(table), this.#plan.up, this.#plan.down);
   }
 
   bytes(parents: number): number {
@@ -44,9 +44,9 @@ export class NestedCollector implements Collector<SavedContents> {
   }
 
   #bindFrom(level: NestedLevel, up: number, down: readonly string[]): Collect {
-    if (up > 0) return ascending(level, this.#bindFrom(level.parent as NestedLevel, up - 1, down));
+    if (up > 0) return toParents(level, this.#bindFrom(level.parent as NestedLevel, up - 1, down));
     if (down.length === 0) return this.#contents.bind(level.table);
     const child = level.child(down[0]);
-    return descending(child, this.#bindFrom(child, 0, down.slice(1)));
+    return toChildren(child, this.#bindFrom(child, 0, down.slice(1)));
   }
 }

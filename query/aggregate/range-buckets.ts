@@ -10,31 +10,31 @@ import type { Collect } from './collector.ts';
 
 /** The buckets of a `filters` aggregation that are ranges of one field. A row finds its own by a binary search. */
 export class RangeBuckets {
-  /** Their places among all the aggregation's buckets. */
-  readonly places: readonly number[];
+  /** The positions of these buckets among all the aggregation's. */
+  readonly positions: readonly number[];
   readonly #index: RangeIndex;
   readonly #bucketCount: number;
 
-  /** One for each field that has many ranges. */
+  /** Returns one for each field that has many ranges. */
   static among(filters: readonly Filter[]): RangeBuckets[] {
     const lists = filters.map(rangeListOf);
-    const placesByField = new Map<string, number[]>();
-    for (const [place, list] of lists.entries()) {
-      if (list && !placesByField.get(fieldKey(list.field))?.push(place))
-        placesByField.set(fieldKey(list.field), [place]);
+    const positionsByField = new Map<string, number[]>();
+    for (const [position, list] of lists.entries()) {
+      if (list && !positionsByField.get(fieldKey(list.field))?.push(position))
+        positionsByField.set(fieldKey(list.field), [position]);
     }
-    return [...placesByField.values()]
-      .filter((places) => places.length >= MANY_RANGES)
-      .map((places) => {
-        const own = places.flatMap((place) => lists[place] ?? []);
+    return [...positionsByField.values()]
+      .filter((positions) => positions.length >= MANY_RANGES)
+      .map((positions) => {
+        const own = positions.flatMap((position) => lists[position] ?? []);
         const ranges = own.map((list) => list.ranges);
-        return new RangeBuckets(new RangeIndex(own[0].field, ranges), places, filters.length);
+        return new RangeBuckets(new RangeIndex(own[0].field, ranges), positions, filters.length);
       });
   }
 
-  private constructor(index: RangeIndex, places: readonly number[], bucketCount: number) {
+  private constructor(index: RangeIndex, positions: readonly number[], bucketCount: number) {
     this.#index = index;
-    this.places = places;
+    this.positions = positions;
     this.#bucketCount = bucketCount;
   }
 
@@ -52,7 +52,7 @@ export class RangeBuckets {
       return cellsPlusOne[codes[slot]] - 1;
     };
     // A row counts once in a bucket, however many of its values and of the bucket's ranges lead there.
-    const lastVisit = new Float64Array(this.places.length);
+    const lastVisit = new Float64Array(this.positions.length);
     let visit = 0;
     let [rows, groups] = [new Uint32Array(0), new Uint32Array(0)];
 
@@ -64,7 +64,7 @@ export class RangeBuckets {
         if (length === rows.length)
           [rows, groups] = [ensureCapacity(rows, length + 1), ensureCapacity(groups, length + 1)];
         rows[length] = row;
-        groups[length++] = firstGroup + this.places[list];
+        groups[length++] = firstGroup + this.positions[list];
       };
       const flush = () => {
         if (table.budget) checkBudget(table.budget);

@@ -4,7 +4,7 @@ import { withBigints } from '../../storage/columns/dictionaries.ts';
 import { narrowInteger } from '../../values/long.ts';
 import type { RowSelection } from '../filter/selection.ts';
 
-/** A double, in an array that has room to grow. */
+/** Eight bytes for the double, and half as much again for the array's spare capacity. */
 export const BYTES_PER_SUM = 12;
 
 export interface SavedSums {
@@ -13,9 +13,9 @@ export interface SavedSums {
   doubles: Float64Array;
 }
 
-/** A sum for each group. Integers add up exactly at any size; doubles add up with their rounding errors kept aside. */
+/** A sum for each group. Integers add up exactly at any size, and doubles by Neumaier's compensated summation. */
 export class Sums {
-  /** What a double holds exactly stays here, and the rare rest goes to `#overflow`. */
+  /** Each sum while it is below 2^53. A value that would take it beyond goes to `#overflow`. */
   #integers = new Float64Array(0);
   readonly #overflow = new Map<number, bigint>();
   /** Empty until a double is added. */
@@ -87,7 +87,7 @@ export class Sums {
     return { integers: this.#integers, overflow: this.#overflow, doubles: this.doubleParts(this.#doubles.length) };
   }
 
-  /** `into` selects each saved group, as a row, with the group that it is here. */
+  /** Adds another thread's state. `into.groups[g]` is this thread's number for that thread's group `g`. */
   merge({ integers, overflow, doubles }: SavedSums, into: RowSelection): void {
     this.addIntegers(ensureCapacity(integers, into.length), into);
     for (const [group, value] of overflow) this.#addWide(into.groups[group], value);

@@ -15,8 +15,8 @@ import { KeyedCollector } from './keyed-collector.ts';
 export class TermsCollector extends KeyedCollector {
   readonly #terms: Terms;
 
-  constructor(terms: Terms, contents: BucketContents, nested: boolean) {
-    super(terms.fields, contents, nested);
+  constructor(terms: Terms, contents: BucketContents, hasParent: boolean) {
+    super(terms.fields, contents, hasParent);
     this.#terms = terms;
   }
 
@@ -49,7 +49,7 @@ export class TermsCollector extends KeyedCollector {
     return column && this.#terms.keep ? keepValues(column, this.#terms.keep, table.budget) : column;
   }
 
-  /** Past the last real group come empty ones, one for each of `otherValues`. */
+  /** The group numbers from `groupCount` on stand for empty buckets, one for each of `otherValues`. */
   protected override keyOf(group: number): (Scalar | null)[] {
     return group < this.groupCount ? super.keyOf(group) : [this.#terms.otherValues?.[group - this.groupCount] ?? null];
   }
@@ -65,7 +65,7 @@ export class TermsCollector extends KeyedCollector {
     let groups = this.groupsOf(parent);
     if (minCount > 1) groups = groups.filter((group) => Math.round(this.contents.count(group)) >= minCount);
     if (after) {
-      const compare = this.against(after);
+      const compare = this.comparisonWithKey(after);
       groups = groups.filter((group) => compare(group) > 0);
     }
     if (!otherValues) return groups;

@@ -26,7 +26,7 @@ export class TopHitsCollector implements Collector<SavedTopHits> {
   readonly #keys: SortKey[];
   readonly #pending: PendingHits[];
   readonly #totals = new Sums();
-  /** For each group, in order. */
+  /** Each group's best candidates so far, sorted. */
   readonly #best = new Map<number, HitCandidate[]>();
 
   constructor(request: HitsRequest, pending: PendingHits[]) {
@@ -43,15 +43,15 @@ export class TopHitsCollector implements Collector<SavedTopHits> {
     const level = this.#request.nested && NestedLevel.of(table);
     const ref = (level?.records ?? table).ref as SegmentRef;
     const order = bindOrder(this.#keys, level ? this.#sortable(level) : table);
-    /** For each group that has enough: the comparison with the last of them. */
-    const bars = new Map<number, (row: number) => number>();
+    /** For each group whose page is full, the comparison of a row with its last candidate. */
+    const thresholds = new Map<number, (row: number) => number>();
     return (selection) => {
       this.#totals.addOnes(selection);
       for (let at = 0; at < selection.length; at++) {
         const [row, group] = [selection.rows[at], selection.groups[at]];
-        if ((bars.get(group)?.(row) ?? -1) >= 0) continue;
-        const last = this.#offer(group, { ref, row, place: order.placeOf(row), ...level?.locate(row) });
-        if (last) bars.set(group, order.against(last.place));
+        if ((thresholds.get(group)?.(row) ?? -1) >= 0) continue;
+        const last = this.#offer(group, { ref, row, sortValues: order.sortValuesOf(row), ...level?.locate(row) });
+        if (last) thresholds.set(group, order.against(last.sortValues));
       }
     };
   }
@@ -88,12 +88,13 @@ export class TopHitsCollector implements Collector<SavedTopHits> {
     return withColumns(level.table, ...level.inherit(ofRecords).columns);
   }
 
-  /** Returns the last of the group's best, once it has enough. */
+  /** Inserts a candidate. Returns the group's last one if its page is full. */
   #offer(group: number, candidate: HitCandidate): HitCandidate | undefined {
     const best = this.#best.get(group) ?? [];
     this.#best.set(group, best);
-    const place = best.findLastIndex((other) => compareInOrder(this.#keys, other.place, candidate.place) <= 0) + 1;
-    best.splice(place, 0, candidate);
+    const position =
+      best.findLastIndex((other) => compareInOrder(this.#keys, other.sortValues, candidate.sortValues) <= 0) + 1;
+    best.splice(position, 0, candidate);
     best.length = Math.min(best.length, this.#wanted);
     return best[this.#wanted - 1];
   }

@@ -5,7 +5,7 @@ import { fieldKey, MANY_RANGES, RangeIndex } from './range-index.ts';
 // Long lists of clauses, such as a block list of networks, regrouped so that each field's column is read once.
 // Both results are remembered, since a filter meets many segments.
 
-export interface Alternatives {
+interface Alternatives {
   /** One for each field that has many ranges. */
   indexes: RangeIndex[];
   others: Filter[];
@@ -14,7 +14,7 @@ export interface Alternatives {
 const knownAlternatives = new WeakMap<readonly Filter[], Alternatives>();
 const knownConditions = new WeakMap<readonly Filter[], readonly Filter[]>();
 
-/** Filters of which any must pass. */
+/** Replaces many ranges on one field, among the clauses of an OR, by an index. */
 export function groupAlternatives(filters: readonly Filter[]): Alternatives {
   const known = knownAlternatives.get(filters);
   if (known) return known;
@@ -33,7 +33,7 @@ export function groupAlternatives(filters: readonly Filter[]): Alternatives {
   return grouped;
 }
 
-/** Filters of which all must pass, with `NOT a AND NOT b` as `NOT (a OR b)`. */
+/** Rewrites `NOT a AND NOT b` as `NOT (a OR b)`, so that `groupAlternatives` can index a long list of them. */
 export function groupNegations(filters: readonly Filter[]): readonly Filter[] {
   if (filters.length < MANY_RANGES) return filters;
   const grouped = knownConditions.get(filters) ?? [

@@ -5,7 +5,7 @@ const TAG_BYTES = Uint16Array.BYTES_PER_ELEMENT;
 /** A short hash of each value, kept for as long as the cache keeps its dictionary. */
 const tagsOf = new WeakMap<ByteStrings, Buffer>();
 
-/** Where a dictionary has this value. One of addresses has so many that only a native search for its tag is quick. */
+/** The codes at which a dictionary has this value. A native search for its tag keeps large dictionaries fast. */
 export function findValue(values: ByteStrings, wanted: Uint8Array): number[] {
   const tags = tagsOf.get(values) ?? tagAll(values);
   tagsOf.set(values, tags);
@@ -18,7 +18,7 @@ export function findValue(values: ByteStrings, wanted: Uint8Array): number[] {
   return found;
 }
 
-/** Of the last bytes, where addresses and names differ most. */
+/** Hashes each value's last four bytes, where addresses and names differ most. */
 function tagAll({ length, bytes, offsets }: ByteStrings): Buffer {
   const tags = new Uint16Array(length);
   for (let index = 0; index < length; index++) {

@@ -36,7 +36,7 @@ import { rangesOf, type ValueTest, valueTest } from './value-test.ts';
 /** A filter bound to one table. It is a boolean where the dictionaries alone give the answer for all rows. */
 export type Matcher = Mask | boolean;
 
-/** Fills `passed`, from its start, for a range of slots. */
+/** Writes 1 or 0 to `passed`, from its start, for each slot from `start` up to `end`. */
 type SlotTest = (start: number, end: number, passed: Uint8Array) => void;
 
 export function bindFilter(filter: Filter, table: ScannedTable): Matcher {
@@ -58,15 +58,15 @@ export function bindFilter(filter: Filter, table: ScannedTable): Matcher {
       return negate(bindFilter(filter.filter, table));
     case 'exists':
       return atLeast(1, columnsNamed(table, filter.name).map(hasValue));
-    case 'lanes':
-      return maskByVerdict(keyHashes(table, filter.fields) as KeyCodes[], filter.lanes);
+    case 'hash_buckets':
+      return maskByVerdict(keyHashes(table, filter.fields) as KeyCodes[], filter.marked);
     case 'nested':
       return anyObject(NestedLevel.of(table).child(filter.path), filter.filter);
     case 'slice':
-      if (filter.byId) return byId(table, (hash) => Math.floor(scatter(hash, 0) * filter.count) === filter.index);
+      if (filter.byId) return byId(table, (hash) => Math.floor(unitHash(hash, 0) * filter.count) === filter.index);
       return bySeqNo(table, (seqNo) => seqNo % filter.count === filter.index);
     case 'sample':
-      return (filter.byId ? byId : bySeqNo)(table, (key) => scatter(key, filter.seed) < filter.share);
+      return (filter.byId ? byId : bySeqNo)(table, (key) => unitHash(key, filter.seed) < filter.share);
     default:
       return bindValueFilter(filter, table);
   }
@@ -116,7 +116,7 @@ function bindValueTest(column: Column, test: ValueTest, table: ScannedTable): Ma
   });
 }
 
-/** Integer ranges in which a few comparisons find all the values that pass. */
+/** Matches a column of small unsigned integers against a few inclusive ranges, in WebAssembly. */
 function maskIntegers(values: Codes, ranges: [number, number][]): Matcher {
   const whole = ranges.map(([least, greatest]) => [
     Math.max(0, Math.ceil(least)),
@@ -163,8 +163,8 @@ function byId(table: Table, passes: (hash: number) => boolean): Matcher {
   });
 }
 
-/** From 0 up to 1, and the same in every process. */
-function scatter(key: number, seed: number): number {
+/** Hashes a key to a number from 0 up to 1, the same in every process. */
+function unitHash(key: number, seed: number): number {
   let mixed = Math.imul(key ^ Math.imul(seed, 0x9e3779b9), 0x85ebca6b);
   mixed = Math.imul(mixed ^ (mixed >>> 15), 0xc2b2ae35);
   return (Math.imul(mixed ^ (mixed >>> 13), 0x27d4eb2f) >>> 0) / 2 ** 32;
@@ -196,7 +196,7 @@ function atLeast(wanted: number, matchers: Matcher[]): Matcher {
   const masks = matchers.filter((matcher) => typeof matcher !== 'boolean');
   const needed = wanted - matchers.filter((matcher) => matcher === true).length;
   if (needed <= 0 || needed > masks.length) return needed <= 0;
-  if (needed > 1 && needed < masks.length) return counting(needed, masks);
+  if (needed > 1 && needed < masks.length) return maskAtLeast(needed, masks);
   if (masks.length === 1) return masks[0];
   const combine = needed === 1 ? unite : intersect;
   return (start, end) => {
@@ -206,7 +206,7 @@ function atLeast(wanted: number, matchers: Matcher[]): Matcher {
   };
 }
 
-function counting(needed: number, masks: Mask[]): Mask {
+function maskAtLeast(needed: number, masks: Mask[]): Mask {
   const result = new Uint8Array(BLOCK_ROWS);
   const counts = new Uint32Array(BLOCK_ROWS);
   return (start, end) => {

@@ -6,13 +6,13 @@ import type { Bound, Filter } from '../plan.ts';
 /** From this many ranges on one field, a binary search for each value beats a pass over the column for each range. */
 export const MANY_RANGES = 8;
 
-export interface Range {
+interface Range {
   lower: Bound | null;
   upper: Bound | null;
 }
 
 /** A filter that passes the values of one field that lie in any of some ranges. */
-export interface RangeList {
+interface RangeList {
   field: Field;
   ranges: Range[];
 }
@@ -32,7 +32,7 @@ export function rangeListOf(filter: Filter): RangeList | undefined {
   return field && { field, ranges };
 }
 
-/** Equal for fields that read the same values. */
+/** A map key that is equal for fields that read the same values. */
 export function fieldKey({ type, name }: Field): string {
   return `${type} ${name}`;
 }

@@ -7,8 +7,8 @@ import type { ScannedTable } from '../scan.ts';
 import { bindFilter } from './matcher.ts';
 
 /**
- * The rows of one block that are still in play, each with its group. A row appears once for each group that it is in.
- * Whoever makes a selection reuses its arrays for the next block.
+ * A selection vector: the rows of one block that have passed so far, each with its group. A row appears once for each
+ * group that it is in. Its producer reuses the arrays for the next block.
  */
 export interface RowSelection {
   /** The block's bounds. */
@@ -17,12 +17,12 @@ export interface RowSelection {
   length: number;
   rows: Uint32Array;
   groups: Uint32Array;
-  /** All groups are below this. */
+  /** Every group number is below this. */
   groupCount: number;
 }
 
-/** Calls `visit` with the rows of each block that match, all in group 0. */
-export function forEachBlock(table: ScannedTable, filter: Filter, visit: (selection: RowSelection) => void): void {
+/** Yields the matching rows of each block that has any, all in group 0. */
+export function* matchingBlocks(table: ScannedTable, filter: Filter): Generator<RowSelection> {
   if (table.budget) checkBudget(table.budget);
   const matcher = bindFilter(filter, table);
   if (matcher === false) return;
@@ -32,7 +32,7 @@ export function forEachBlock(table: ScannedTable, filter: Filter, visit: (select
     if (table.budget && start > 0) checkBudget(table.budget);
     const end = Math.min(start + BLOCK_ROWS, table.rows);
     const length = matcher === true ? selectAll(start, end, rows) : listMarked(matcher(start, end), start, end, rows);
-    if (length > 0) visit({ start, end, length, rows, groups, groupCount: 1 });
+    if (length > 0) yield { start, end, length, rows, groups, groupCount: 1 };
   }
 }
 
@@ -44,15 +44,18 @@ function selectAll(start: number, end: number, rows: Uint32Array): number {
 export function matchingRows(table: ScannedTable, filter: Filter): Uint32Array {
   let matching = new Uint32Array(0);
   let count = 0;
-  forEachBlock(table, filter, ({ rows, length }) => {
+  for (const { rows, length } of matchingBlocks(table, filter)) {
     matching = ensureCapacity(matching, count + length);
     matching.set(rows.subarray(0, length), count);
     count += length;
-  });
+  }
   return matching.subarray(0, count);
 }
 
-/** Turns selections of rows into selections of a column's slots, so that a kernel needs no case for arrays or gaps. */
+/**
+ * Turns selections of rows into selections of a column's slots, so that loops need no case for arrays or missing
+ * values.
+ */
 export function slotSelector(column: Column, rowCount: number): (selection: RowSelection) => RowSelection {
   if (!column.rowOfSlot) return (selection) => selection;
   const offsets = slotOffsets(column, rowCount);

@@ -31,7 +31,7 @@ const FEW = 4;
 
 const tests = new WeakMap<ValueFilter, ValueTest>();
 
-/** Built once for a filter, however many segments it meets. */
+/** A filter's test, which is built once however many segments it is applied to. */
 export function valueTest(filter: ValueFilter): ValueTest {
   const test = tests.get(filter) ?? buildTest(filter);
   tests.set(filter, test);
@@ -41,7 +41,7 @@ export function valueTest(filter: ValueFilter): ValueTest {
 function buildTest(filter: ValueFilter): ValueTest {
   if (!holdsBytes(filter.field.type)) return numberTest(filter);
   const passes = filter.byWord ? anyWord(bytesTest(filter), filter.byWord) : bytesTest(filter);
-  return filter.kind === 'pattern' ? eachWatched(passes) : eachByteString(passes);
+  return filter.kind === 'pattern' ? eachWithinBudget(passes) : eachByteString(passes);
 }
 
 type BytesTest = (values: ByteStrings) => (index: number) => boolean;
@@ -53,8 +53,8 @@ function eachByteString(test: BytesTest): ValueTest {
   };
 }
 
-/** A pattern can take milliseconds over one value, so a block of them is too long to go unwatched. */
-function eachWatched(test: BytesTest): ValueTest {
+/** A pattern can take milliseconds over one value, so the budget is checked for each value, not for each block. */
+function eachWithinBudget(test: BytesTest): ValueTest {
   return (values, start, end, passed, budget) => {
     const passes = test(values as ByteStrings);
     for (let index = start; index < end; index++) {

@@ -9,7 +9,9 @@ const WORD = new RegExp(String.raw`[${IDEOGRAPH}]|\p{Emoji_Presentation}|${PART}
 /** As in Java, a space that does not break is part of its word. */
 const UNSPACED = /[\S\u00a0\u2007\u202f]+/g;
 
-/** As Elasticsearch finds them. Standard words are in lower case, by the main rules of Unicode's word boundaries. */
+/**
+ * Tokenizes text as Elasticsearch does. The standard analyzer lowercases, and follows Unicode's main word boundaries.
+ */
 export function splitWords(text: string, analyzer: Analyzer = 'standard'): string[] {
   return (analyzer === 'whitespace' ? text.match(UNSPACED) : text.toLowerCase().match(WORD)) ?? [];
 }

@@ -11,19 +11,22 @@ export interface SavedGrouping {
 }
 
 /** The most combinations of parent and code that are looked up in an array instead of a hash table. */
-const MAX_SHORTCUTS = 1 << 16;
+const MAX_CACHED_GROUPS = 1 << 16;
 
 const SMALL_INTEGERS = sequence(1 << 16);
 
-/** Splits groups by one more field: a group is a parent group and a key. */
+/**
+ * The general kernel of searches. It splits groups by one more field, so a group is a pair of a parent group and a key.
+ * Its hash tables last across segments, whose dictionaries all differ.
+ */
 export class HashGrouping {
   readonly keys: KeyDictionary;
   /** Null at the top, where there is one parent, so that a group is simply its key. */
   readonly #pairs: PairDictionary | null;
 
-  constructor(keys: KeyDictionary, nested: boolean) {
+  constructor(keys: KeyDictionary, hasParent: boolean) {
     this.keys = keys;
-    this.#pairs = nested ? new PairDictionary() : null;
+    this.#pairs = hasParent ? new PairDictionary() : null;
   }
 
   get size(): number {
@@ -65,7 +68,10 @@ export class HashGrouping {
     };
   }
 
-  /** Takes and returns selections of saved groups, as rows, with the groups that they are here. */
+  /**
+   * Adds another thread's groups. `into` maps their parents to this thread's, and the result maps the groups
+   * themselves.
+   */
   merge({ values, parents, keys }: SavedGrouping, into: RowSelection): RowSelection {
     const keyHere = sequence(values.length).map(this.keys.bindKeys?.(values) ?? this.keys.bind(values));
     const groups = keys.map((key, saved) => this.#groupOf(into.groups[parents[saved]], keyHere[key]));
@@ -88,26 +94,26 @@ export class HashGrouping {
     const { codes } = coded;
     const width = coded.values.length;
     const keyOfCode = new Int32Array(width);
-    const parentsCovered = this.#pairs ? Math.floor(Math.min(MAX_SHORTCUTS, rowCount) / width) : 1;
-    const shortcuts = this.#pairs ? new Int32Array(parentsCovered * width) : keyOfCode;
+    const parentsCovered = this.#pairs ? Math.floor(Math.min(MAX_CACHED_GROUPS, rowCount) / width) : 1;
+    const groupCache = this.#pairs ? new Int32Array(parentsCovered * width) : keyOfCode;
     const lookUp = (parent: number, code: number) => {
       keyOfCode[code] ||= keyAt(code) + 1;
       const group = this.#groupOf(parent, keyOfCode[code] - 1);
-      if (parent < parentsCovered) shortcuts[parent * width + code] = group + 1;
+      if (parent < parentsCovered) groupCache[parent * width + code] = group + 1;
       return group;
     };
     return ({ rows, groups: parents, length }, groups) => {
       for (let at = 0; at < length; at++) {
         const parent = parents[at];
         const code = codes[rows[at]];
-        const known = parent < parentsCovered ? shortcuts[parent * width + code] : 0;
+        const known = parent < parentsCovered ? groupCache[parent * width + code] : 0;
         groups[at] = known > 0 ? known - 1 : lookUp(parent, code);
       }
     };
   }
 }
 
-/** Small integers are their own codes. */
+/** The column as a dictionary and codes, if it can be. Integers of up to 16 bits are their own codes. */
 export function asCoded({ values, codes }: Column): { values: ColumnValues; codes: Codes } | undefined {
   if (codes) return { values, codes };
   if (!(values instanceof Uint8Array || values instanceof Uint16Array)) return undefined;

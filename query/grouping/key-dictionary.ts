@@ -11,7 +11,7 @@ export interface KeyDictionary {
   readonly size: number;
   /** Returns the look-up from an index into `values` to its key. */
   bind(values: ColumnValues): (index: number) => number;
-  /** The same for values that are keys already, where rounding them again might not give them back. */
+  /** Like `bind`, for values that are rounded keys already: rounding them again might change them. */
   bindKeys?(values: ColumnValues): (index: number) => number;
   values(): ColumnValues;
   readonly bytes: number;
@@ -19,7 +19,7 @@ export interface KeyDictionary {
 
 export function keyDictionaryFor(type: FieldType, round?: GroupKey['round']): KeyDictionary {
   if (!round) return holdsBytes(type) ? new ByteKeys() : new NumberKeys();
-  if ('grid' in round) return new CellKeys(round.grid);
+  if ('grid' in round) return new TimeKeys(round.grid);
   return 'width' in round ? new IntervalKeys(round) : new NetworkKeys(round.prefixBits);
 }
 
@@ -38,8 +38,8 @@ class NumberKeys extends NumberDictionary implements KeyDictionary {
   }
 }
 
-/** The key of a time is the start of its cell. */
-class CellKeys extends NumberDictionary implements KeyDictionary {
+/** The key of a time is the start of its cell in the grid. */
+class TimeKeys extends NumberDictionary implements KeyDictionary {
   readonly #grid: TimeGrid;
 
   constructor(grid: TimeGrid) {

@@ -1,20 +1,23 @@
 import { gather } from '../../storage/columns/arrays.ts';
-import { type Column, slotCount } from '../../storage/columns/column.ts';
+import { unreadableColumns } from '../../storage/columns/cast.ts';
+import { type Column, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
 import { PairDictionary } from '../../storage/columns/dictionaries.ts';
 import { columnsNamed, type Table, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { withUnsignedLiterals } from '../../storage/records/unsigned-literals.ts';
 import { TIME } from '../../storage/schema/field.ts';
+import { unreadableCountName } from '../../storage/schema/system-fields.ts';
 import { MAX_TIME, MIN_TIME } from '../../values/time.ts';
+import { weightsOf } from '../aggregate/measured-columns.ts';
 import { matchingRows } from '../filter/selection.ts';
+import type { KeyCodes } from '../kernels/kernels.ts';
 import { within } from '../tiers/spans.ts';
-import { groupRows, type RowKey } from './group-rows.ts';
+import { rollupStatistics } from './choose-kernel.ts';
+import type { RowGroups } from './group-rows.ts';
+import { groupRows } from './group-rows.ts';
 import { asCoded } from './hash-grouping.ts';
 import { type KeyDictionary, keyDictionaryFor } from './key-dictionary.ts';
-import { collectStatistics } from './rollup-general.ts';
-import { plainStatistics } from './rollup-integers.ts';
-import { unreadableCounts } from './unreadable-counts.ts';
 
 /** Groups raw rows, or rows of the same view at this or a finer tier, into the rows of a rollup. */
 export function rollUp(stored: Table, { by, metrics, tier, until, unsigned }: Rollup): Table {
@@ -26,14 +29,13 @@ export function rollUp(stored: Table, { by, metrics, tier, until, unsigned }: Ro
   const keyColumns = by.flatMap((name) => columnsNamed(table, name));
   const rowKeys = [...keyColumns.map((column) => oneKeyPerRow(column, table.rows)), bucketOfRow];
   const groups = groupRows(table.rows, rowKeys);
-  const { samples } = groups;
+  const { firstRows } = groups;
 
-  const times = { ...TIME, values: buckets.values(), codes: gather(bucketOfRow.codes, samples), rowOfSlot: null };
-  const keys = takeRows({ rows: table.rows, columns: keyColumns }, samples);
-  const statistics = plainStatistics(table, metrics, groups) ?? collectStatistics(table, metrics, groups);
+  const times = { ...TIME, values: buckets.values(), codes: gather(bucketOfRow.codes, firstRows), rowOfSlot: null };
+  const keys = takeRows({ rows: table.rows, columns: keyColumns }, firstRows);
   return withColumns(
-    { rows: samples.length, columns: [times, ...keys.columns] },
-    ...statistics,
+    { rows: firstRows.length, columns: [times, ...keys.columns] },
+    ...rollupStatistics(table, metrics, groups),
     ...unreadableCounts(table, metrics, groups),
   );
 }
@@ -46,7 +48,7 @@ function keysOfSlots({ values, codes }: Column, keys: KeyDictionary): Uint32Arra
 }
 
 /** In a view a missing value is a key and so is a whole array, which is why every view counts each record once. */
-function oneKeyPerRow(column: Column, rows: number): RowKey {
+function oneKeyPerRow(column: Column, rows: number): KeyCodes {
   const coded = asCoded(column);
   const keys = keyDictionaryFor(column.type);
   const codes = coded?.codes ?? keysOfSlots(column, keys);
@@ -58,4 +60,22 @@ function oneKeyPerRow(column: Column, rows: number): RowKey {
     byRow[rowOfSlot[slot]] = arrays.codeOf(byRow[rowOfSlot[slot]], codes[slot]) + 1;
   }
   return { codes: byRow, radix: arrays.size + 1 };
+}
+
+/** Counts each group's values of a metric that are not numbers, so that searches can warn of them. */
+function unreadableCounts(table: Table, metrics: readonly string[], { groups, firstRows }: RowGroups): Column[] {
+  const isRollup = weightsOf(table) !== undefined;
+  return metrics.flatMap((metric) => {
+    const name = unreadableCountName(metric);
+    const columns = isRollup ? columnsNamed(table, name) : unreadableColumns(table, { name: metric, type: 'double' });
+    if (columns.length === 0) return [];
+    const counts = new Float64Array(firstRows.length);
+    for (const column of columns) {
+      const amounts = isRollup ? plainNumbers(column) : undefined;
+      for (let slot = 0, end = slotCount(column); slot < end; slot++) {
+        counts[groups[column.rowOfSlot?.[slot] ?? slot]] += Number(amounts?.[slot] ?? 1);
+      }
+    }
+    return numberColumn({ name, type: 'long' }, counts);
+  });
 }

@@ -3,25 +3,29 @@ import { type Column, numberColumn } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { takeSlots } from '../../storage/columns/take.ts';
 import { RECORDS, type StoredStatistic, statisticName } from '../../storage/schema/system-fields.ts';
-import { counting, MetricCollector } from '../aggregate/metric-collector.ts';
+import { countRecords, MetricCollector } from '../aggregate/metric-collector.ts';
 import { Sums } from '../aggregate/sums.ts';
 import { ALL } from '../filter/logic.ts';
-import { forEachBlock } from '../filter/selection.ts';
+import { matchingBlocks } from '../filter/selection.ts';
 import type { RowGroups } from './group-rows.ts';
 
 export const STATISTICS: StoredStatistic[] = ['count', 'sum', 'min', 'max'];
 
-/** Each group's count of records and the statistics of its metrics, by the collectors that queries use. */
-export function collectStatistics(table: Table, metrics: readonly string[], { groups, samples }: RowGroups): Column[] {
-  const size = samples.length;
+/** The general kernel of rollups. It uses the collectors of searches, so it takes any values and adds them up alike. */
+export function generalStatistics(
+  table: Table,
+  metrics: readonly string[],
+  { groups, firstRows }: RowGroups,
+): Column[] {
+  const size = firstRows.length;
   const records = new Sums();
   const collectors = metrics.map(
     (name) => new MetricCollector({ kind: 'metric', field: { name, type: 'double' }, statistics: STATISTICS }),
   );
-  const steps = [counting(records, table), ...collectors.map((collector) => collector.bind(table))];
-  forEachBlock(table, ALL, (block) => {
+  const steps = [countRecords(records, table), ...collectors.map((collector) => collector.bind(table))];
+  for (const block of matchingBlocks(table, ALL)) {
     for (const step of steps) step({ ...block, groups: groups.subarray(block.start), groupCount: size });
-  });
+  }
   return [
     numberColumn(RECORDS, records.integerParts(size)),
     ...collectors.flatMap((collector, index) => metricColumns(collector, metrics[index], size)),
@@ -38,7 +42,7 @@ function metricColumns({ count, sum, min, max }: MetricCollector, metric: string
     const whole = numberColumn({ name: statisticName(statistic, metric), type }, values);
     return groups.length === 0 ? [] : groups.length === size ? whole : takeSlots(whole, groups, groups);
   };
-  // The two differ only in corrections, where a count may cancel out and leave a sum.
+  // The count alone does not tell: in a correction it may cancel out and leave a sum.
   const summed = indexesWhere(size, (group) => count.integerPart(group) !== 0 || sum.get(group) !== 0);
   const measured = summed.length === 0 ? summed : indexesWhere(size, (group) => max.has(group));
   const type = sum.hasDoubles ? 'double' : 'long';

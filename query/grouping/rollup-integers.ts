@@ -6,15 +6,19 @@ import { weightsOf } from '../aggregate/measured-columns.ts';
 import type { RowGroups } from './group-rows.ts';
 import { STATISTICS } from './rollup-general.ts';
 
+type IntegerStatistics =
+  { ok: true; columns: Column[] } | { ok: false; reason: 'not-integers' | 'wide-sum' | 'zero-count' };
+
 /**
- * What `collectStatistics` gives, in plain loops, for the usual flows: every row has one integer for each metric
- * that any has, and no sum passes 2^53. Otherwise undefined.
+ * The fast kernel of rollups: what `generalStatistics` gives, in tight loops. It takes the usual flows, where every row
+ * has exactly one integer for each metric that the table has, and no sum can pass 2^53.
  */
-export function plainStatistics(table: Table, metrics: readonly string[], groups: RowGroups): Column[] | undefined {
+export function integerStatistics(table: Table, metrics: readonly string[], groups: RowGroups): IntegerStatistics {
   const isRollup = weightsOf(table) !== undefined;
   const weights = isRollup ? integersOf(table, RECORDS.name) : null;
-  const records = weights === null ? countBy(groups) : weights && sumBy(weights, groups);
-  if (!records) return undefined;
+  if (weights === undefined) return { ok: false, reason: 'not-integers' };
+  const records = weights ? sumBy(weights, groups) : countBy(groups);
+  if (!records) return { ok: false, reason: 'wide-sum' };
   const columns = [numberColumn(RECORDS, records)];
   for (const metric of metrics) {
     const names = STATISTICS.map((statistic) => statisticName(statistic, metric));
@@ -22,14 +26,15 @@ export function plainStatistics(table: Table, metrics: readonly string[], groups
     const [counts, sums, least, greatest] = isRollup
       ? names.map((name) => integersOf(table, name))
       : Array<Numbers | undefined>(names.length).fill(integersOf(table, metric));
-    if (!counts || !sums || !least || !greatest) return undefined;
+    if (!counts || !sums || !least || !greatest) return { ok: false, reason: 'not-integers' };
     const count = !isRollup || counts === weights ? records : sumBy(counts, groups);
     const sum = sumBy(sums, groups);
-    if (!count || !sum || count.includes(0)) return undefined;
-    const statistics = [count, sum, leastBy(least, groups), greatestBy(greatest, groups)];
+    if (!count || !sum) return { ok: false, reason: 'wide-sum' };
+    if (count.includes(0)) return { ok: false, reason: 'zero-count' };
+    const statistics = [count, sum, minBy(least, groups), maxBy(greatest, groups)];
     columns.push(...statistics.map((values, at) => numberColumn({ name: names[at], type: 'long' }, values)));
   }
-  return columns;
+  return { ok: true, columns };
 }
 
 function integersOf(table: Table, name: string): Numbers | undefined {
@@ -38,30 +43,31 @@ function integersOf(table: Table, name: string): Numbers | undefined {
   return values && isNumbers(values) ? values : undefined;
 }
 
-function countBy({ groups, samples }: RowGroups): Uint32Array {
-  const counts = new Uint32Array(samples.length);
+function countBy({ groups, firstRows }: RowGroups): Uint32Array {
+  const counts = new Uint32Array(firstRows.length);
   for (let row = 0; row < groups.length; row++) counts[groups[row]]++;
   return counts;
 }
 
-function sumBy(values: Numbers, { groups, samples }: RowGroups): Float64Array | undefined {
-  const sums = new Float64Array(samples.length);
-  let reach = 0;
+/** Undefined if a sum might have been rounded on its way. */
+function sumBy(values: Numbers, { groups, firstRows }: RowGroups): Float64Array | undefined {
+  const sums = new Float64Array(firstRows.length);
+  let magnitude = 0;
   for (let row = 0; row < groups.length; row++) {
     sums[groups[row]] += values[row];
-    reach += Math.abs(values[row]);
+    magnitude += Math.abs(values[row]);
   }
-  return reach <= Number.MAX_SAFE_INTEGER ? sums : undefined;
+  return magnitude <= Number.MAX_SAFE_INTEGER ? sums : undefined;
 }
 
-function leastBy(values: Numbers, { groups, samples }: RowGroups): Numbers {
-  const least = gather(values, samples);
+function minBy(values: Numbers, { groups, firstRows }: RowGroups): Numbers {
+  const least = gather(values, firstRows);
   for (let row = 0; row < groups.length; row++) least[groups[row]] = Math.min(least[groups[row]], values[row]);
   return least;
 }
 
-function greatestBy(values: Numbers, { groups, samples }: RowGroups): Numbers {
-  const greatest = gather(values, samples);
+function maxBy(values: Numbers, { groups, firstRows }: RowGroups): Numbers {
+  const greatest = gather(values, firstRows);
   for (let row = 0; row < groups.length; row++) greatest[groups[row]] = Math.max(greatest[groups[row]], values[row]);
   return greatest;
 }

@@ -19,8 +19,8 @@ export const BYTES_PER_CANDIDATE = 300;
 export interface HitCandidate {
   ref: SegmentRef;
   row: number;
-  place: SortValue[];
-  /** Where a nested object is in the record of that row. */
+  sortValues: SortValue[];
+  /** For a nested object, its index among its siblings at each level of the row's record. */
   offsets?: number[];
 }
 
@@ -84,7 +84,7 @@ function bySegment(all: PagedCandidate[]): Iterable<PagedCandidate[]> {
   return groups.values();
 }
 
-/** The rows of some candidates from one segment, in order. A page without sources needs few of its columns. */
+/** Reads the rows of one segment's candidates, in order. A page without sources needs few of the columns. */
 async function* readParts(wanted: PagedCandidate[], reader: SegmentReader) {
   if (wanted.length === 0) return;
   const requests = [...new Set(wanted.map(({ request }) => request))];
@@ -112,12 +112,12 @@ function hitsIn(
     return fields.map((field) => readField(whole, field));
   };
   const columnsByRequest = new Map(requests.map((request) => [request, columnsOf(request)]));
-  return (row, { ref, place, offsets, request }) => {
+  return (row, { ref, sortValues, offsets, request }) => {
     const { source: filter, nested = [], sort } = request;
     const columns = columnsByRequest.get(request) ?? [];
     const ownRow = offsets && columns.length > 0 ? nestedRow(table, row, nested, offsets) : row;
     const whole = () => (offsets ? nestedSource(recordSource(table, row), nested, offsets) : recordSource(table, row));
-    const cursor = place.map((value) => value?.shown ?? null);
+    const cursor = sortValues.map((value) => value?.scalar ?? null);
     return {
       ...recordIdentity(table, row),
       dataset: ref.dataset ?? '',

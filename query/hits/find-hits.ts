@@ -1,7 +1,7 @@
 import { TIME } from '../../storage/schema/field.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { checkBudget, maxReplyBytes, type QueryBudget, tooManyHits } from '../budget.ts';
+import { checkBudget, maxReplyBytes, outOfMemory, type QueryBudget, tooManyHits } from '../budget.ts';
 import { matchingRows } from '../filter/selection.ts';
 import { topOf } from '../partial-sort.ts';
 import type { Filter, Hit, HitsRequest } from '../plan.ts';
@@ -39,37 +39,42 @@ async function findBest(
   const ranks = ({ start, end }: Segment) => [rank(start), rank(end - 1)];
 
   let best: HitCandidate[] = [];
-  // The first place for which there was no room, where the sort is by long values. Nothing after it can be on the page.
-  let overflow: SortValue[] | undefined;
+  // Long sort values may not all fit in a reply. These are the first that did not, so the page ends before them.
+  let cutoff: SortValue[] | undefined;
   const fitting = <Item>(items: Item[], toCandidate: (item: Item) => HitCandidate) => {
     const kept: HitCandidate[] = [];
     let room = maxReplyBytes(budget);
     for (const item of items) {
       const candidate = toCandidate(item);
-      if (overflow && compareInOrder(keys, candidate.place, overflow) >= 0) break;
-      for (const value of candidate.place) room -= value?.bytes?.length ?? 0;
-      if (room < 0 && kept.length > 0) overflow = candidate.place;
+      if (cutoff && compareInOrder(keys, candidate.sortValues, cutoff) >= 0) break;
+      for (const value of candidate.sortValues) room -= value?.bytes?.length ?? 0;
+      if (room < 0 && kept.length > 0) cutoff = candidate.sortValues;
       else kept.push(candidate);
     }
     return kept;
   };
 
   for (const ref of segments.toSorted((a, b) => Math.min(...ranks(a.segment)) - Math.min(...ranks(b.segment)))) {
-    const bar = best[wanted - 1]?.place ?? overflow;
-    if (byTime && bar && Math.min(...ranks(ref.segment)) > rank(bar[0]?.shown)) break;
-    if (byTime && Math.max(...ranks(ref.segment)) < rank(after?.[0]?.shown)) continue;
-    checkBudget(budget, best.length * BYTES_PER_CANDIDATE);
+    const threshold = best[wanted - 1]?.sortValues ?? cutoff;
+    if (byTime && threshold && Math.min(...ranks(ref.segment)) > rank(threshold[0]?.scalar)) break;
+    if (byTime && Math.max(...ranks(ref.segment)) < rank(after?.[0]?.scalar)) continue;
+    checkBudget(budget);
+    if (best.length * BYTES_PER_CANDIDATE > budget.maxMemory) throw outOfMemory();
     if (!(await mayMatch(reader, ref.segment, filter))) continue;
     const table = await scanSegment(reader, ref, names);
     const order = bindOrder(keys, table);
-    const [sinceStart, toBar] = [after && order.against(after), bar && order.against(bar)];
+    const [toAfter, toThreshold] = [after && order.against(after), threshold && order.against(threshold)];
     const rows = matchingRows({ ...table, budget }, filter).filter(
-      (row) => (sinceStart?.(row) ?? 1) > 0 && (toBar?.(row) ?? -1) < 0,
+      (row) => (toAfter?.(row) ?? 1) > 0 && (toThreshold?.(row) ?? -1) < 0,
     );
-    const found = fitting(topOf(rows, wanted, order.compare), (row) => ({ ref, row, place: order.placeOf(row) }));
-    const merged = [...best, ...found].sort((a, b) => compareInOrder(keys, a.place, b.place));
+    const found = fitting(topOf(rows, wanted, order.compare), (row) => ({
+      ref,
+      row,
+      sortValues: order.sortValuesOf(row),
+    }));
+    const merged = [...best, ...found].sort((a, b) => compareInOrder(keys, a.sortValues, b.sortValues));
     best = fitting(merged.slice(0, wanted), (candidate) => candidate);
   }
-  if (overflow && best.length < wanted && !request.mayEndEarly) throw tooManyHits(budget);
+  if (cutoff && best.length < wanted && !request.mayEndEarly) throw tooManyHits(budget);
   return best;
 }

@@ -6,8 +6,8 @@ import { type Field, holdsBytes, type Scalar, TIME } from '../../storage/schema/
 import { DATASET_FIELD, SEQ_NO } from '../../storage/schema/system-fields.ts';
 import type { HitsRequest, SortKey } from '../plan.ts';
 
-/** A row's place under one sort key, in a form that compares across segments. */
-export type SortValue = { shown: Scalar; bytes: Uint8Array | null } | null;
+/** A row's value for one sort key, in a form that compares across segments. Null if it has none. */
+export type SortValue = { scalar: Scalar; bytes: Uint8Array | null } | null;
 
 const OLDEST_FIRST: SortKey = { by: TIME, descending: false, missingFirst: false };
 const ARRIVAL: SortKey = { by: 'arrival', descending: false, missingFirst: false };
@@ -18,12 +18,12 @@ export function orderOf({ sort }: HitsRequest): SortKey[] {
   return [...(sort.length > 0 ? sort : [OLDEST_FIRST]), ARRIVAL, DATASET];
 }
 
-export function toSortValue(key: SortKey, shown: Scalar | null): SortValue {
+export function toSortValue(key: SortKey, scalar: Scalar | null): SortValue {
   const { type } = sortField(key);
-  return shown === null ? null : { shown, bytes: holdsBytes(type) ? scalarBytes(type, shown) : null };
+  return scalar === null ? null : { scalar, bytes: holdsBytes(type) ? scalarBytes(type, scalar) : null };
 }
 
-/** By as many keys as `b` has values for. */
+/** Compares by as many keys as `b` has values for. */
 export function compareInOrder(keys: readonly SortKey[], a: readonly SortValue[], b: readonly SortValue[]): number {
   let order = 0;
   for (let at = 0; at < b.length && order === 0; at++) order = compareSortValues(keys[at], a[at], b[at]);
@@ -37,11 +37,11 @@ export function sortField({ by }: SortKey): Field {
 function compareSortValues(key: SortKey, a: SortValue, b: SortValue): number {
   if (!a || !b) return compareMissing(key, !a, !b);
   const order =
-    a.bytes && b.bytes ? Buffer.compare(a.bytes, b.bytes) : Number(a.shown > b.shown) - Number(a.shown < b.shown);
+    a.bytes && b.bytes ? Buffer.compare(a.bytes, b.bytes) : Number(a.scalar > b.scalar) - Number(a.scalar < b.scalar);
   return key.descending ? -order : order;
 }
 
-/** Sort keys over the rows of one table. */
+/** Binds sort keys to the columns of one table. */
 export function bindOrder(keys: readonly SortKey[], table: Table) {
   const bound = keys.map((key) => bindSortKey(key, table));
   return {
@@ -50,16 +50,16 @@ export function bindOrder(keys: readonly SortKey[], table: Table) {
       for (let at = 0; at < bound.length && order === 0; at++) order = bound[at].compare(a, b);
       return order;
     },
-    /** Compares rows with a place in the order that another table gave, by as many keys as that has values for. */
-    against(place: readonly SortValue[]): (row: number) => number {
-      const comparisons = place.map((value, at) => bound[at].against(value));
+    /** Compares rows with sort values from another table, by as many keys as there are values. */
+    against(sortValues: readonly SortValue[]): (row: number) => number {
+      const comparisons = sortValues.map((value, at) => bound[at].against(value));
       return (row) => {
         let order = 0;
         for (let at = 0; at < comparisons.length && order === 0; at++) order = comparisons[at](row);
         return order;
       };
     },
-    placeOf: (row: number) => bound.map((key) => key.valueAt(row)),
+    sortValuesOf: (row: number) => bound.map((key) => key.valueAt(row)),
   };
 }
 
@@ -86,7 +86,7 @@ function bindSortKey(key: SortKey, table: Table) {
         : sign * compareValues(values, first, second);
     },
     against(value: SortValue): (row: number) => number {
-      const compareWith = value && comparisonWith(values, value.bytes ?? value.shown);
+      const compareWith = value && comparisonWith(values, value.bytes ?? value.scalar);
       return (row) => {
         const index = indexOf(row);
         return index < 0 || !compareWith ? compareMissing(key, index < 0, !compareWith) : sign * compareWith(index);

@@ -45,7 +45,7 @@ const NARROW_8 = new Uint8Array(buffer, kernels.NARROW.value, BLOCK_ROWS);
 const NARROW_16 = new Uint16Array(buffer, kernels.NARROW.value, BLOCK_ROWS);
 
 const COPIES = kernels.COPIES.value;
-/** Up to this many cells, all their copies stay in the nearest cache. */
+/** Up to this many cells, all `COPIES` of their totals fit in the L1 cache. */
 const FEW_CELLS = 512;
 /** Where at most one row in so many is marked, picking those out beats passing over all. */
 const SPARSE = 16;
@@ -55,13 +55,16 @@ let loadedVerdicts: Uint8Array | undefined;
 /** A byte of 1 or 0 for each row of a block. The caller may change it; the next call overwrites it. */
 export type Mask = (start: number, end: number) => Uint8Array;
 
-/** One part of a row's cell: its value in `codes`, which is below `radix` unless cells may wrap around. */
+/**
+ * A code below `radix` for each row. Several keys' codes are the digits of a mixed-radix number, the row's cell. Hashes
+ * may exceed `radix`, and their cells wrap around at `MAX_CELLS`.
+ */
 export interface KeyCodes {
   codes: Codes;
   radix: number;
 }
 
-/** Takes integers, with `least` at most `greatest`. */
+/** Marks the rows whose value is from `least` to `greatest`, which are integers in that order. */
 export function maskBetween(values: Codes, least: number, greatest: number): Mask {
   const bits = (8 * values.BYTES_PER_ELEMENT) as 8 | 16 | 32;
   const mark = kernels[`markBetween${bits}`];
@@ -71,7 +74,7 @@ export function maskBetween(values: Codes, least: number, greatest: number): Mas
   });
 }
 
-/** Marks the rows whose cells have a verdict of 1. The verdicts must not change. */
+/** Marks the rows whose cell has a 1 in the lookup table `verdicts`, which must not change afterwards. */
 export function maskByVerdict(keys: readonly KeyCodes[], verdicts: Uint8Array): Mask {
   return masking((start, end) => {
     if (keys.length === 1) {
@@ -87,7 +90,7 @@ export function maskByVerdict(keys: readonly KeyCodes[], verdicts: Uint8Array): 
   });
 }
 
-/** At their own width, since `set` converts one number at a time. These three return the number of rows. */
+/** Copies values in at their own width, since a converting `set` is slow. Like the next two, it returns their count. */
 function copyIn(values: Codes, start: number, end: number): number {
   const width = values.BYTES_PER_ELEMENT;
   (width === 1 ? NARROW_8 : width === 2 ? NARROW_16 : VALUES).set(values.subarray(start, end));
@@ -114,7 +117,7 @@ function masking(mark: (start: number, end: number) => void): Mask {
   };
 }
 
-/** These three change their first mask, and return it. */
+/** OR, AND and NOT. Each changes its first mask, and returns it. */
 export const unite = inPlace(kernels.unite);
 export const intersect = inPlace(kernels.intersect);
 export const invert = inPlace(kernels.invert);
@@ -137,33 +140,33 @@ export function listMarked(mask: Uint8Array, start: number, end: number, rows: U
   return count;
 }
 
-export interface CellSums {
+interface CellSumsInput {
   rows: number;
   mask: Mask | null;
   keys: readonly KeyCodes[];
   cells: number;
-  /** At most `MAX_SUMS`. With fewer than two million rows, no sum of them can pass 2^53. */
+  /** The columns to add up, at most `MAX_SUMS`. With at most 2^21 rows, no sum can pass 2^53. */
   summed: readonly Codes[];
 }
 
 /**
- * For each cell, how many of the marked rows fall in it, and then what each summed column adds up to there.
- * The next call overwrites them.
+ * Returns an array of each cell's count of marked rows, and then one of its sums for each summed column. The next call
+ * overwrites them.
  */
-export function sumByCell(tally: CellSums): Float64Array[] {
-  const { rows, cells, keys, summed } = tally;
-  if (keys.length + summed.length === 0) return [Float64Array.of(countMarked(tally))];
+export function sumByCell(input: CellSumsInput): Float64Array[] {
+  const { rows, cells, keys, summed } = input;
+  if (keys.length + summed.length === 0) return [Float64Array.of(countMarked(input))];
   const copies = cells <= FEW_CELLS ? COPIES : 1;
   kernels.clearTotals(copies * cells, summed.length);
   for (let start = 0; start < rows; start += BLOCK_ROWS)
-    tallyBlock(tally, copies, start, Math.min(start + BLOCK_ROWS, rows));
+    sumBlock(input, copies, start, Math.min(start + BLOCK_ROWS, rows));
   kernels.totalsToDoubles(cells, copies, summed.length);
   return Array.from({ length: 1 + summed.length }, (_, total) =>
     DOUBLES.subarray(total * MAX_CELLS).subarray(0, cells),
   );
 }
 
-function countMarked({ rows, mask }: CellSums): number {
+function countMarked({ rows, mask }: CellSumsInput): number {
   if (!mask) return rows;
   let count = 0;
   for (let start = 0; start < rows; start += BLOCK_ROWS)
@@ -177,7 +180,7 @@ function loadMask(mask: Mask, start: number, end: number): number {
   return kernels.countMarked(end - start);
 }
 
-function tallyBlock({ mask, keys, summed }: CellSums, copies: number, start: number, end: number): void {
+function sumBlock({ mask, keys, summed }: CellSumsInput, copies: number, start: number, end: number): void {
   // The mask comes first, because making it uses the same areas.
   const marked = mask ? loadMask(mask, start, end) : end - start;
   if (marked === 0) return;

@@ -1,11 +1,12 @@
 // A sum, a range or a sort on a field of several types passes over the values that are not of its own type, such as
 // "none" among numbers. The reply says how many they were.
+
 import { isLossyCast } from '../../storage/columns/cast.ts';
 import type { Field, FieldType } from '../../storage/schema/field.ts';
-import { DEFAULT_LIMITS, startBudget } from '../budget.ts';
-import type { QueryWorker } from '../engine.ts';
+import { DEFAULT_LIMITS, outOfMemory, startBudget } from '../budget.ts';
 import { ALL, allOf, atLeast, NONE, not } from '../filter/logic.ts';
 import type { Aggregation, AggregationResult, Filter, HitsRequest, Metric, Search } from '../plan.ts';
+import type { QueryWorker } from '../scheduler.ts';
 import type { Scan } from '../tiers/planner.ts';
 
 type Aggregate = (filter: Filter, aggregations: Aggregation[]) => Promise<{ aggregations: AggregationResult[] }>;
@@ -37,17 +38,21 @@ export async function describeLeftOut(
   return warnings;
 }
 
-/** The same for a request or an export, which reads these scans however long it takes. */
+/** `describeLeftOut` for a task or an export, which has chosen its scans and has no timeout. */
 export function describeLeftOutOfScans(
   scans: Scan[],
-  reading: Pick<SearchParts, 'filter' | 'aggregations'>,
+  search: Pick<SearchParts, 'filter' | 'aggregations'>,
   stored: readonly Field[],
   worker: Pick<QueryWorker, 'aggregate'>,
 ): Promise<string[]> {
   const budget = startBudget({ ...DEFAULT_LIMITS, timeout: Infinity });
-  const aggregate: Aggregate = (filter, aggregations) =>
-    worker.aggregate({ filter, aggregations, scans, budget, partials: [] });
-  return describeLeftOut({ ...reading, hits: null }, stored, aggregate);
+  const aggregate: Aggregate = async (filter, aggregations) => {
+    const request = { filter, aggregations, scans, budget, maxGroupBytes: budget.maxMemory, partials: [] };
+    const response = await worker.aggregate(request);
+    if (response === 'overflow') throw outOfMemory();
+    return response;
+  };
+  return describeLeftOut({ ...search, hits: null }, stored, aggregate);
 }
 
 export function unreadableCount(field: Field): Metric {

@@ -5,8 +5,8 @@ import type { Fields } from '../../storage/schema/fields.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import type { QueryBudget } from '../budget.ts';
 import { ALL } from '../filter/logic.ts';
+import type { ScanScheduler } from '../scheduler.ts';
 import { ALL_TIME } from '../tiers/spans.ts';
-import type { LeaderScanner } from '../top-k/pruning.ts';
 import { countOf, unreadableCount } from './left-out.ts';
 
 const REMEMBERED_ANSWERS = 50_000;
@@ -16,11 +16,11 @@ const REMEMBERED_ANSWERS = 50_000;
  * 1000 and "none" are text. Only the values can tell, so each segment is asked once, when a search first needs it.
  */
 export class TypeResolver {
-  readonly #scanner: LeaderScanner;
+  readonly #scheduler: ScanScheduler;
   readonly #isReadable = new LRUCache<string, boolean>({ maxSize: REMEMBERED_ANSWERS, sizeCalculation: () => 1 });
 
-  constructor(scanner: LeaderScanner) {
-    this.#scanner = scanner;
+  constructor(scheduler: ScanScheduler) {
+    this.#scheduler = scheduler;
   }
 
   /** Runs `compile` again if it has asked for types that were not known yet, whether or not it failed without them. */
@@ -56,7 +56,7 @@ export class TypeResolver {
     const key = `${segment.file} ${segment.deleted?.seqNos.length} ${field.type} ${field.name}`;
     const known = this.#isReadable.get(key);
     if (known !== undefined) return known;
-    const { aggregations } = await this.#scanner.aggregate({
+    const { aggregations } = await this.#scheduler.aggregate({
       filter: ALL,
       aggregations: [unreadableCount(field)],
       scans: [{ segment, tier: 'raw', spans: [ALL_TIME], proRata: null }],
@@ -68,7 +68,7 @@ export class TypeResolver {
   }
 }
 
-/** Raw data, and the views that are grouped by the field. */
+/** The segments that hold the field's values: raw data, and the views that group by it. */
 function segmentsWith(name: string, { segments, rollups }: DatasetState): Segment[] {
   const collections = new Set(['raw', ...rollups.flatMap(({ id, by }) => (by.includes(name) ? id : []))]);
   return [...segments.values()].filter(({ collection }) => collections.has(collection));

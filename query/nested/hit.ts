@@ -9,7 +9,7 @@ export function nestedTable(records: Table, paths: readonly string[]): Table {
   return paths.reduce((table, path) => NestedLevel.of(table).child(path).table, records);
 }
 
-/** The object's row in that table. */
+/** An object's row in `nestedTable`. */
 export function nestedRow(records: Table, record: number, paths: readonly string[], offsets: number[]): number {
   let [level, row] = [NestedLevel.of(records), record];
   for (const [depth, path] of paths.entries()) {
@@ -19,7 +19,7 @@ export function nestedRow(records: Table, record: number, paths: readonly string
   return row;
 }
 
-/** The object under its whole path, which is how filters of a source name its members. */
+/** An object's source, under its whole path, which is how source filters name its members. */
 export function nestedSource(record: JsonObject, paths: readonly string[], offsets: number[]): JsonObject {
   const members = paths.reduce<Members>(
     (outer, path, at) => objectsAt(outer, path)[offsets[at]],

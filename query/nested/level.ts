@@ -13,13 +13,13 @@ interface Shapes {
 }
 
 /**
- * A table of records, or of the nested objects at one path in them, a row for each object. Nothing is stored for the
- * latter: a record's values lie in their columns in the order of its shape, which so tells whose each one is.
+ * A table with a row for each record, or for each nested object at one path. Nested objects have no columns of their
+ * own: a record's values lie in its columns in the order of its shape, so the shape tells which object has which.
  */
 export class NestedLevel {
   static readonly #levels = new WeakMap<Table, NestedLevel>();
   readonly table: ScannedTable;
-  /** Undefined for records. */
+  /** The enclosing level; undefined for records. */
   readonly parent: NestedLevel | undefined;
   /** The objects of the parent's row `r` are the rows from `starts[r]` up to `starts[r + 1]`. */
   readonly starts: Uint32Array;
@@ -56,7 +56,7 @@ export class NestedLevel {
     return this.parent?.records ?? this.table;
   }
 
-  /** The row of an object's record, and the object's place among its siblings at each level below that. */
+  /** The row of an object's record, and the object's index among its siblings at each level below that. */
   locate(row: number): { row: number; offsets: number[] } {
     if (!this.parent) return { row, offsets: [] };
     const parentRow = this.parentRows[row];
@@ -87,7 +87,7 @@ export class NestedLevel {
 function recordShapes(table: Table): Shapes {
   const column = findColumn(table, SHAPE);
   const ofRow = new Uint32Array(table.rows);
-  // The first stands for rows without a shape, which are flat.
+  // Shape 0 stands for rows without a shape, which are flat.
   const distinct: Members[] = [[]];
   if (!column?.codes) return { distinct, ofRow };
   const { codes, rowOfSlot, values } = column;
@@ -120,7 +120,7 @@ function childShapes(parents: Shapes, path: string): { shapes: Shapes; starts: U
 
 const isOne = (count: number) => count === 1;
 
-/** Deals each parent's slots out to its objects, `counts` to each. */
+/** Divides each parent's slots among its objects, of which object `r` takes `counts[r]`. */
 function regroup(column: Column, offsets: Uint32Array, starts: Uint32Array, counts: Uint32Array): Column {
   const slots = new Uint32Array(offsets[offsets.length - 1]);
   const rowOfSlot = new Uint32Array(slots.length);

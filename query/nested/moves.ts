@@ -3,10 +3,10 @@ import type { Collect } from '../aggregate/collector.ts';
 import { BLOCK_ROWS } from '../kernels/kernels.ts';
 import type { NestedLevel } from './level.ts';
 
-// Both moves keep rows ascending, which is what lets the way up see a repeated parent at a glance.
+// Both directions keep rows in ascending order, so `toParents` can tell a repeated parent by one comparison.
 
 /** Takes selections of the level's parent, and passes on their objects, each in its parent's group. */
-export function descending(level: NestedLevel, collect: Collect): Collect {
+export function toChildren(level: NestedLevel, collect: Collect): Collect {
   const { starts } = level;
   const blocks = new Blocks(level.table.rows, collect);
   return ({ rows, groups, length, groupCount }) => {
@@ -22,9 +22,9 @@ export function descending(level: NestedLevel, collect: Collect): Collect {
 }
 
 /** Takes selections of the level, and passes on their parents, each once in a group. */
-export function ascending({ parentRows, starts }: NestedLevel, collect: Collect): Collect {
+export function toParents({ parentRows, starts }: NestedLevel, collect: Collect): Collect {
   const blocks = new Blocks(starts.length - 1, collect);
-  /** By group: one more than the last parent that was passed on. */
+  /** For each group, one more than the last parent row that was passed on. */
   let reached = new Uint32Array(0);
   return ({ rows, groups, length, groupCount }) => {
     reached = ensureCapacity(reached, groupCount);

@@ -6,26 +6,30 @@ import { uncutBuckets } from './cuts.ts';
 import type { Needs } from './needs.ts';
 import { ALL_TIME, clip, subtract, unite, widen } from './spans.ts';
 
-/** The part of a search's time range that one source answers. */
+/** What a search can read at one tier: raw data, or the rollup of one view. */
+export type TierData = Rollup | 'raw';
+
+/** The part of a search's time range that raw data or one rollup answers. */
 export interface Piece {
-  source: Rollup | 'raw';
+  data: TierData;
   spans: Span[];
-  /** The search may divide this source's buckets, whose totals are then shared out by time. */
+  /** True if the search may divide the rollup's buckets, whose totals are then prorated by time. */
   proRata: boolean;
 }
 
-export interface Cover {
+interface Cover {
   pieces: Piece[];
-  /** The periods for which no source is complete, if the range reaches into them. */
+  /** The periods for which none of the candidates is complete, if the range reaches into them. */
   expired: Span[];
 }
 
-export function completeSpan(state: DatasetState, source: Rollup | 'raw'): Span {
-  if (source === 'raw') return { start: state.rawCompleteFrom, end: MAX_TIME };
-  return { start: ceilTo(source.completeFrom, TIER_WIDTH[source.tier]), end: source.until };
+/** The period from which no record has expired, and that a rollup has been kept up for. */
+export function completeSpan(state: DatasetState, data: TierData): Span {
+  if (data === 'raw') return { start: state.rawCompleteFrom, end: MAX_TIME };
+  return { start: ceilTo(data.completeFrom, TIER_WIDTH[data.tier]), end: data.until };
 }
 
-/** Where deletions or damage have left a rollup unable to vouch for what this search asks. */
+/** The periods in which deletions or damage may have made a rollup wrong for this search. */
 export function unreliableSpans(
   { corrected, roughExtremes = [], uncorrected = [], missing = [] }: Rollup,
   { metrics }: Needs,
@@ -35,8 +39,8 @@ export function unreliableSpans(
 }
 
 /**
- * The fields of this search of which a rollup that format 1 began may lack values: metrics that have had quoted
- * numbers, and an `unsigned_long`, which it took only below 2^63.
+ * The fields of this search whose values may be incomplete in a rollup that was begun in storage format 1. That format
+ * left out quoted numbers, and `unsigned_long` values from 2^63 on.
  */
 export function partlyRolledUp(
   { fields, declaration }: DatasetState,
@@ -55,22 +59,22 @@ export function partlyRolledUp(
 }
 
 /**
- * Shares a search's time range out among sources that all have its fields. Each moment goes to the first of these:
+ * Shares a search's time range out among candidates that all have its fields. Each moment goes to the first of these:
  * the coarsest rollup that gives what raw data would, raw data, the finest rollup pro rata, whatever is left.
  */
-export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[], needs: Needs): Cover {
+export function cover(state: DatasetState, candidates: readonly TierData[], needs: Needs): Cover {
   const { range, cuts } = needs;
   const rollups = coarsestFirst(
     state,
-    sources.filter((source) => source !== 'raw'),
+    candidates.filter((data) => data !== 'raw'),
   );
   const pieces: Piece[] = [];
   // Days without a segment need no piece, which keeps the walk along a histogram's edges short.
   let uncovered = clip(widen([...state.segments.values(), ...lostSpans(state)], DAY), range);
-  const completeIn = (source: Rollup | 'raw') => clip(uncovered, completeSpan(state, source));
-  const assign = (source: Rollup | 'raw', spans: Span[], proRata = false) => {
+  const completeIn = (data: TierData) => clip(uncovered, completeSpan(state, data));
+  const assign = (data: TierData, spans: Span[], proRata = false) => {
     for (const piece of pieces) piece.spans = subtract(piece.spans, spans);
-    pieces.push({ source, spans, proRata });
+    pieces.push({ data, spans, proRata });
     uncovered = subtract(uncovered, spans);
   };
 
@@ -79,18 +83,18 @@ export function cover(state: DatasetState, sources: readonly (Rollup | 'raw')[],
     const trusted = subtract(completeIn(rollup), unreliableSpans(rollup, needs));
     assign(rollup, uncutBuckets(trusted, TIER_WIDTH[rollup.tier], cuts));
   }
-  if (sources.includes('raw')) assign('raw', subtract(completeIn('raw'), state.rawGaps ?? []));
+  if (candidates.includes('raw')) assign('raw', subtract(completeIn('raw'), state.rawGaps ?? []));
   for (const rollup of rollups.toReversed()) {
-    // It takes whole buckets, even from finer pieces: only shares of a whole add up to its total.
+    // A prorated piece takes whole buckets, even from finer pieces: only shares of a whole add up to its total.
     assign(rollup, clip(widen(completeIn(rollup), TIER_WIDTH[rollup.tier]), range), true);
   }
-  const completeFrom = (source: Rollup | 'raw') => (source === 'raw' ? state.rawCompleteFrom : source.completeFrom);
-  const finestFirst = [...sources.filter((source) => source === 'raw'), ...rollups.toReversed()];
-  for (const source of finestFirst.sort((a, b) => completeFrom(a) - completeFrom(b))) {
-    assign(source, clip(uncovered, { start: MIN_TIME, end: completeSpan(state, source).end }), source !== 'raw');
+  const completeFrom = (data: TierData) => (data === 'raw' ? state.rawCompleteFrom : data.completeFrom);
+  const finestFirst = [...candidates.filter((data) => data === 'raw'), ...rollups.toReversed()];
+  for (const data of finestFirst.sort((a, b) => completeFrom(a) - completeFrom(b))) {
+    assign(data, clip(uncovered, { start: MIN_TIME, end: completeSpan(state, data).end }), data !== 'raw');
   }
 
-  const complete = unite(sources.map((source) => completeSpan(state, source)));
+  const complete = unite(candidates.map((data) => completeSpan(state, data)));
   const expired = subtract([ALL_TIME], complete).filter((span) => clip([span], range).length > 0);
   return { pieces: pieces.filter(({ spans }) => spans.length > 0), expired };
 }

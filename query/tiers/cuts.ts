@@ -5,7 +5,7 @@ import { firstWhere, unite } from './spans.ts';
 
 /** The moments at which a search starts to treat records differently: the bounds of ranges, the edges of histograms. */
 export interface TimeCuts {
-  /** Sorted. */
+  /** Single moments, in ascending order. */
   points: number[];
   grids: TimeGrid[];
 }

@@ -12,11 +12,11 @@ import { ALL_TIME, hull } from './spans.ts';
 
 /** What a search asks of the data, which decides the tiers that can answer it. */
 export interface Needs {
-  /** Fields that are filtered or grouped by. The time is among them only where its very value counts. */
+  /** Fields that are filtered or grouped by. The time is among them only if `cuts` cannot describe its use. */
   keys: Set<string>;
   metrics: Metric[];
   cuts: TimeCuts;
-  /** Nothing outside it can match. */
+  /** No record outside this time range can match. */
   range: Span;
 }
 
@@ -28,21 +28,25 @@ export function needsOf(filter: Filter, aggregations: readonly Aggregation[]): N
   return needs;
 }
 
-/** The fields that keep a rollup from answering. */
+/** The fields that a search needs and a rollup lacks. */
 export function missingFields(rollup: Pick<Rollup, 'by' | 'metrics'>, { keys, metrics }: Needs): string[] {
   const summed = metrics.filter(({ field }) => !(isNumeric(field.type) && rollup.metrics.includes(field.name)));
   const names = new Set([...keys, ...summed.map(({ field }) => field.name).filter((name) => name !== TIME.name)]);
   return [...names].filter((name) => !rollup.by.includes(name) && name !== DATASET_FIELD.name);
 }
 
+/** The columns that decide which groups a row joins: the keys, and the time if the search cuts it. */
+export function keyNames({ keys, cuts }: Needs): Set<string> {
+  return new Set(cuts.points.length + cuts.grids.length > 0 ? [...keys, TIME.name] : keys);
+}
+
 /** The columns to read, from raw segments and from rollups alike. */
-export function columnNames({ keys, metrics, cuts }: Needs): Set<string> {
-  const usesTime = cuts.points.length > 0 || cuts.grids.length > 0;
-  const statistics = metrics.flatMap((metric) => [
+export function columnNames(needs: Needs): Set<string> {
+  const statistics = needs.metrics.flatMap((metric) => [
     metric.field.name,
     ...storedStatistics(metric).map((statistic) => storedName(metric, statistic)),
   ]);
-  return new Set([RECORDS.name, ...keys, ...statistics, ...(usesTime ? [TIME.name] : [])]);
+  return new Set([RECORDS.name, ...keyNames(needs), ...statistics]);
 }
 
 function noteFilter(filter: Filter, needs: Needs): void {
@@ -53,7 +57,7 @@ function noteFilter(filter: Filter, needs: Needs): void {
     noteFilter(filter.filter, needs);
   } else if (filter.kind === 'exists') needs.keys.add(filter.name);
   else if (filter.kind === 'slice' || filter.kind === 'sample') needs.keys.add((filter.byId ? ID_FIELD : SEQ_NO).name);
-  else if (filter.kind === 'lanes') for (const { name } of filter.fields) needs.keys.add(name);
+  else if (filter.kind === 'hash_buckets') for (const { name } of filter.fields) needs.keys.add(name);
   else if ('field' in filter) {
     const spans = timeSpans(filter);
     for (const { start, end } of spans ?? []) needs.cuts.points.push(start, end);

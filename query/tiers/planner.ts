@@ -16,11 +16,11 @@ export interface Scan {
   segment: Segment;
   tier: Tier;
   spans: Span[];
-  /** The width of the segment's buckets, if they are to be shared out. */
+  /** The width of the segment's buckets, if they are to be prorated. */
   proRata: number | null;
 }
 
-export interface TierPlan {
+interface TierPlan {
   scans: Scan[];
   /** Each is a reason why the answer is not exact. */
   warnings: string[];
@@ -48,14 +48,14 @@ export function planTiers(
 
   const { pieces, expired } = cover(state, readsRaw ? ['raw', ...rollups] : rollups, needs);
   const warnings = expired.length > 0 ? [explainExpiry(state, needs, expired, tier, allowPartial)] : [];
-  for (const { source, spans } of pieces) {
-    if (source !== 'raw') warnings.push(...partlyRolledUp(state, source, needs).map(describePartlyRolledUp));
-    const doubtful = source === 'raw' ? (state.rawGaps ?? []) : unreliableSpans(source, needs);
+  for (const { data, spans } of pieces) {
+    if (data !== 'raw') warnings.push(...partlyRolledUp(state, data, needs).map(describePartlyRolledUp));
+    const doubtful = data === 'raw' ? (state.rawGaps ?? []) : unreliableSpans(data, needs);
     if (!doubtful.some((span) => clip(spans, span).length > 0)) continue;
     warnings.push(
-      source === 'raw'
+      data === 'raw'
         ? LOST_TO_DAMAGE
-        : `View ${describeRollup(source)} could not be kept right in this range, after a deletion or damage.`,
+        : `View ${describeRollup(data)} could not be kept right in this range, after a deletion or damage.`,
     );
   }
   const unfolded = pieces.flatMap((piece) => unfoldedScans(state, piece));
@@ -63,14 +63,16 @@ export function planTiers(
   return { scans: [...pieces.flatMap((piece) => ownScans(state, piece)), ...(readsRaw ? unfolded : [])], warnings };
 }
 
-export function ownScans(state: DatasetState, { source, spans, proRata }: Piece): Scan[] {
-  if (source === 'raw') return scansOf(segmentsOf(state, 'raw'), spans, 'raw', null);
-  return scansOf(segmentsOf(state, source.id), spans, source.tier, proRata ? TIER_WIDTH[source.tier] : null);
+/** The scans of a piece's own segments. */
+export function ownScans(state: DatasetState, { data, spans, proRata }: Piece): Scan[] {
+  if (data === 'raw') return scansOf(segmentsOf(state, 'raw'), spans, 'raw', null);
+  return scansOf(segmentsOf(state, data.id), spans, data.tier, proRata ? TIER_WIDTH[data.tier] : null);
 }
 
-export function unfoldedScans(state: DatasetState, { source, spans }: Piece): Scan[] {
-  if (source === 'raw') return [];
-  const unfolded = segmentsOf(state, 'raw').filter((segment) => !isFoldedInto(segment, source));
+/** The scans of the raw segments that have not been folded into a piece's rollup yet. */
+export function unfoldedScans(state: DatasetState, { data, spans }: Piece): Scan[] {
+  if (data === 'raw') return [];
+  const unfolded = segmentsOf(state, 'raw').filter((segment) => !isFoldedInto(segment, data));
   return scansOf(unfolded, spans, 'raw', null);
 }
 

@@ -9,9 +9,9 @@ import type { Span } from '../../values/time.ts';
 import { nextCut, type TimeCuts } from './cuts.ts';
 import { clip } from './spans.ts';
 
-export interface ProratedRows {
+interface ProratedRows {
   table: Table;
-  /** False if it is a whole bucket after all. */
+  /** False if no cut divided the bucket, so that its rows are exact. */
   estimated: boolean;
 }
 

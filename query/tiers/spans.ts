@@ -14,14 +14,14 @@ export function clip(spans: readonly Span[], bounds: Span): Span[] {
     .filter(({ start, end }) => start < end);
 }
 
-/** The same for spans that are sorted and apart, without a look at those outside the bounds. */
+/** `clip` for sorted, disjoint spans, by binary search. */
 export function clipSorted(spans: readonly Span[], bounds: Span): Span[] {
   const first = firstWhere(spans, ({ end }) => end > bounds.start);
   const beyond = firstWhere(spans, ({ start }) => start >= bounds.end);
   return clip(spans.slice(first, beyond), bounds);
 }
 
-/** The index of the first item that passes, where all later ones pass too; the length if none does. */
+/** Binary search: the index of the first item that passes, if all later ones pass too. The length if none does. */
 export function firstWhere<Item>(items: readonly Item[], passes: (item: Item) => boolean): number {
   let low = 0;
   for (let high = items.length; low < high; ) {
@@ -32,7 +32,7 @@ export function firstWhere<Item>(items: readonly Item[], passes: (item: Item) =>
   return low;
 }
 
-/** Sorts any spans and joins those that touch. */
+/** Sorts spans, joins those that overlap or touch, and drops empty ones. */
 export function unite(spans: readonly Span[]): Span[] {
   const united: Span[] = [];
   for (const { start, end } of spans.toSorted((a, b) => a.start - b.start)) {
@@ -43,6 +43,7 @@ export function unite(spans: readonly Span[]): Span[] {
   return united;
 }
 
+/** Both lists must be sorted and disjoint, as `unite` returns them. */
 export function subtract(spans: readonly Span[], holes: readonly Span[]): Span[] {
   const left: Span[] = [];
   let next = 0;
@@ -62,6 +63,7 @@ export function widen(spans: readonly Span[], width: number): Span[] {
   return unite(spans.map(({ start, end }) => ({ start: floorTo(start, width), end: ceilTo(end, width) })));
 }
 
+/** The filter for records whose time is in any of the spans. */
 export function within(spans: readonly Span[]): Filter {
   const filters = spans.map(
     ({ start, end }): Filter => ({
@@ -74,7 +76,7 @@ export function within(spans: readonly Span[]): Filter {
   return { kind: 'or', filters, atLeast: 1 };
 }
 
-/** The least span that holds them all. */
+/** The smallest span that holds them all. For no spans it is an empty one. */
 export function hull(spans: readonly Span[]): Span {
   const empty = { start: MAX_TIME, end: MIN_TIME };
   return spans.reduce((a, b) => ({ start: Math.min(a.start, b.start), end: Math.max(a.end, b.end) }), empty);

@@ -5,12 +5,21 @@ import type { Table } from '../../storage/columns/table.ts';
 import type { Field } from '../../storage/schema/field.ts';
 import type { KeyCodes } from '../kernels/kernels.ts';
 
+/** Every key hashes to one of this many buckets, the same one on every thread. It equals the kernels' `MAX_CELLS`. */
+export const HASH_BUCKETS = 1 << 16;
 const MIX = 0x9e37;
+
+export interface UpperBounds {
+  /** For each hash bucket, the sum of its keys' positive amounts, which no single key in it can exceed. */
+  byBucket: Float64Array;
+  /** How many records have all the key fields. */
+  records: number;
+}
 
 /** Kept for as long as the cache keeps the column, since hashing its dictionary costs more than a scan. */
 const rowHashes = new WeakMap<Column, Uint16Array | undefined>();
 
-/** What makes up each row's lane. Undefined if a row has several values for a key; one that has none gets any lane. */
+/** Each row's hash of each key field, or 0 without a value. Undefined if a row has several values in one field. */
 export function keyHashes(table: Table, fields: readonly Field[]): KeyCodes[] | undefined {
   const keys: KeyCodes[] = [];
   for (const column of fields.flatMap((field) => readField(table, field) ?? [])) {
@@ -22,11 +31,11 @@ export function keyHashes(table: Table, fields: readonly Field[]): KeyCodes[] | 
   return keys;
 }
 
-/** As the kernels work it out. */
+/** Combines a row's hashes exactly as `appendKey` does in WebAssembly. */
 export function hashBucketOf(keys: readonly KeyCodes[], row: number): number {
-  let lane = 0;
-  for (const { codes, radix } of keys) lane = (Math.imul(lane, radix) + codes[row]) & (HASH_BUCKETS - 1);
-  return lane;
+  let bucket = 0;
+  for (const { codes, radix } of keys) bucket = (Math.imul(bucket, radix) + codes[row]) & (HASH_BUCKETS - 1);
+  return bucket;
 }
 
 function hashRows({ values, codes, rowOfSlot }: Column, rows: number): Uint16Array | undefined {
@@ -51,17 +60,8 @@ function hashAt(values: ColumnValues, index: number): number {
   }
   return Math.imul(hash ^ (hash >>> 15), 0x85ebca6b) >>> 16;
 }
-/** Every key falls in one of this many lanes, the same one on every thread: as many as the kernels have cells. */
-export const HASH_BUCKETS = 1 << 16;
 
-export interface UpperBounds {
-  /** For each lane, what its keys add up to without what is negative, which none of them can exceed. */
-  byBucket: Float64Array;
-  /** How many records have all the keys. */
-  records: number;
-}
-
-export function addUpperBounds(sum: UpperBounds, { byBucket: byLane, records }: UpperBounds): UpperBounds {
-  for (let lane = 0; lane < HASH_BUCKETS; lane++) sum.byBucket[lane] += byLane[lane];
+export function addUpperBounds(sum: UpperBounds, { byBucket, records }: UpperBounds): UpperBounds {
+  for (let bucket = 0; bucket < HASH_BUCKETS; bucket++) sum.byBucket[bucket] += byBucket[bucket];
   return { byBucket: sum.byBucket, records: sum.records + records };
 }

@@ -1,72 +1,62 @@
-import { isError } from '../../values/errors.ts';
-import type { AggregateRequest, AggregateResponse } from '../aggregate/aggregate.ts';
+import type { AggregateResponse } from '../aggregate/aggregate.ts';
 import { allOf } from '../filter/logic.ts';
 import { topOf } from '../partial-sort.ts';
 import type { Aggregation, AggregationResult, Bucket, BucketsResult, Metric, MetricResult, Terms } from '../plan.ts';
-import { HASH_BUCKETS, type UpperBounds } from './hash-buckets.ts';
-import type { UpperBoundsRequest } from './upper-bounds.ts';
+import type { ScanRequest } from '../scan.ts';
+import type { ScanScheduler } from '../scheduler.ts';
+import { HASH_BUCKETS } from './hash-buckets.ts';
 
-export interface LeaderScanner {
-  aggregate(request: AggregateRequest): Promise<AggregateResponse>;
-  findUpperBounds(request: UpperBoundsRequest): Promise<UpperBounds | null>;
-}
-
-/** Groups that fit in this stay in the processor's cache, where keeping them all is the quickest way. */
+/** Groups that fit in this many bytes stay in the CPU's cache, where keeping them all is faster than pruning. */
 const FEW_GROUPS_BYTES = 400_000;
-/** Covers the rounding of sums of doubles. */
+/** A margin for the rounding errors in sums of doubles. */
 const SLACK = 1 + 1e-9;
 
 /**
- * Finds the top N of millions of keys, exactly, without a group for each. A first scan adds the keys up by lane, which
- * gives every key a ceiling. A second groups only the keys in the highest lanes, and its answer stands if the last of
- * its N beats the ceiling of every other lane. Otherwise a third takes all the lanes that could still matter.
+ * Aggregates, and where a top-K has too many keys to keep a group for each, finds it by `prunedTopK` instead. The
+ * result is the same either way.
  */
-export async function aggregateLeaders(request: AggregateRequest, scanner: LeaderScanner): Promise<AggregateResponse> {
-  const { aggregations, budget } = request;
-  if (!aggregations.some(hasLeaders) || request.scans.some(({ proRata }) => proRata !== null))
-    return scanner.aggregate(request);
-  try {
-    return await scanner.aggregate({
-      ...request,
-      budget: { ...budget, maxGroupBytes: Math.min(budget.maxGroupBytes, FEW_GROUPS_BYTES) },
-    });
-  } catch (error) {
-    if (!isError(error, 'circuit_breaking_exception')) throw error;
-  }
-  const rest = await scanner.aggregate({ ...request, aggregations: aggregations.filter((each) => !hasLeaders(each)) });
+export async function aggregateWithPruning(request: ScanRequest, scheduler: ScanScheduler): Promise<AggregateResponse> {
+  const { aggregations, scans, budget } = request;
+  if (!aggregations.some(isPrunable) || scans.some(({ proRata }) => proRata !== null))
+    return scheduler.aggregate(request);
+  const unpruned = await scheduler.tryAggregate(request, Math.min(budget.maxMemory, FEW_GROUPS_BYTES));
+  if (unpruned !== 'overflow') return unpruned;
+  const rest = await scheduler.aggregate({
+    ...request,
+    aggregations: aggregations.filter((each) => !isPrunable(each)),
+  });
   for (const [index, terms] of aggregations.entries()) {
-    if (hasLeaders(terms))
-      rest.aggregations.splice(index, 0, await findLeaders({ ...request, aggregations: [terms] }, terms, scanner));
+    if (isPrunable(terms)) rest.aggregations.splice(index, 0, await prunedTopK(terms, request, scheduler));
   }
   return rest;
 }
 
-async function findLeaders(
-  request: AggregateRequest,
-  terms: Terms,
-  scanner: LeaderScanner,
-): Promise<AggregationResult> {
+/**
+ * Finds the top K of millions of keys exactly. A first scan adds the keys up by hash bucket, which gives every key an
+ * upper bound. A second groups only the keys in the buckets with the highest bounds, and its answer stands if its K-th
+ * key beats the bound of every other bucket. Otherwise a third scan takes all the buckets that could still matter.
+ */
+async function prunedTopK(terms: Terms, whole: ScanRequest, scheduler: ScanScheduler): Promise<AggregationResult> {
   const { fields, size } = terms;
-  const ceilings = await scanner.findUpperBounds({ ...request, fields, metric: rankingSum(terms) });
-  if (!ceilings) return (await scanner.aggregate(request)).aggregations[0];
-  const { byBucket: byLane, records } = ceilings;
-  const from = async (floor: number) => {
-    const lanes = new Uint8Array(HASH_BUCKETS);
-    for (let lane = 0; lane < HASH_BUCKETS; lane++) lanes[lane] = +(byLane[lane] * SLACK >= floor);
-    const { aggregations } = await scanner.aggregate({
-      ...request,
-      filter: allOf([request.filter, { kind: 'lanes', fields, lanes }]),
-    });
+  const request = { ...whole, aggregations: [terms] };
+  const bounds = await scheduler.findUpperBounds({ ...request, fields, metric: rankingSum(terms) });
+  if (!bounds) return (await scheduler.aggregate(request)).aggregations[0];
+  const { byBucket, records } = bounds;
+  const topAbove = async (threshold: number) => {
+    const marked = new Uint8Array(HASH_BUCKETS);
+    for (let bucket = 0; bucket < HASH_BUCKETS; bucket++) marked[bucket] = +(byBucket[bucket] * SLACK >= threshold);
+    const filter = allOf([request.filter, { kind: 'hash_buckets', fields, marked }]);
+    const { aggregations } = await scheduler.aggregate({ ...request, filter });
     return (aggregations[0] as BucketsResult).buckets;
   };
-  const floor = topOf(byLane, 2 * size, (a, b) => b - a)[2 * size - 1];
-  let buckets = await from(floor);
+  const threshold = topOf(byBucket, 2 * size, (a, b) => b - a)[2 * size - 1];
+  let buckets = await topAbove(threshold);
   const last = buckets.length < size ? -Infinity : amountOf(terms, buckets[size - 1]);
-  if (last < floor && floor > 0) buckets = await from(last);
+  if (last < threshold && threshold > 0) buckets = await topAbove(last);
   return { kind: 'buckets', buckets, otherCount: buckets.reduce((left, { count }) => left - count, records) };
 }
 
-function hasLeaders(aggregation: Aggregation): aggregation is Terms {
+function isPrunable(aggregation: Aggregation): aggregation is Terms {
   if (aggregation.kind !== 'terms' || aggregation.minCount !== 1 || aggregation.keep || aggregation.after) return false;
   const { fields, size, order } = aggregation;
   const isPlain = fields.every(({ missing, round }) => missing === undefined && !round);
@@ -79,7 +69,7 @@ function hasLeaders(aggregation: Aggregation): aggregation is Terms {
   );
 }
 
-/** The sum that the buckets are ordered by, if it is a plain one. */
+/** The sum that the buckets are ordered by, if it is a stored field's or a positive multiple of that. */
 function rankingSum({ order: [{ by }], children }: Terms): Metric | undefined {
   const metric =
     typeof by === 'object' && by.statistic === 'sum' && by.path.length === 1 ? children[by.path[0]] : undefined;
@@ -87,6 +77,7 @@ function rankingSum({ order: [{ by }], children }: Terms): Metric | undefined {
   return !metric.linear || (metric.linear.scale > 0 && metric.linear.shift === 0) ? metric : undefined;
 }
 
+/** What a bucket is ranked by, in the units of the upper bounds. */
 function amountOf(terms: Terms, { count, children }: Bucket): number {
   const metric = rankingSum(terms);
   if (!metric) return count;

@@ -4,7 +4,7 @@ import { type Column, firstSlot, plainNumbers } from '../../storage/columns/colu
 import type { Table } from '../../storage/columns/table.ts';
 import type { Field } from '../../storage/schema/field.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { rollupColumns, valueColumns, weightsOf } from '../aggregate/measured-columns.ts';
+import { statisticColumns, valueColumns, weightsOf } from '../aggregate/measured-columns.ts';
 import { allOf } from '../filter/logic.ts';
 import { bindFilter } from '../filter/matcher.ts';
 import { matchingRows } from '../filter/selection.ts';
@@ -17,34 +17,36 @@ import { HASH_BUCKETS, hashBucketOf, keyHashes, type UpperBounds } from './hash-
 
 export interface UpperBoundsRequest extends ScanRequest {
   fields: Field[];
-  /** The sum that keys are ranked by; without it, their count. */
+  /** The sum that keys are ranked by. Without one they are ranked by their count. */
   metric: Metric | undefined;
 }
 
-/** Null if a record has several values for a key, and so is in several lanes. */
+/**
+ * The first scan of a pruned top-K. Null if a record has several values in a key field, and so several hash buckets.
+ */
 export async function findUpperBounds(request: UpperBoundsRequest, reader: SegmentReader): Promise<UpperBounds | null> {
   const { fields, metric } = request;
-  const ceilings: UpperBounds = { byBucket: new Float64Array(HASH_BUCKETS), records: 0 };
+  const bounds: UpperBounds = { byBucket: new Float64Array(HASH_BUCKETS), records: 0 };
   const keyed = fields.map(({ name }): Filter => ({ kind: 'exists', name }));
   for await (const { table, filter } of readScans(request, reader)) {
     const keys = keyHashes(table, fields);
     if (!keys) return null;
     if (fields.every((field) => readField(table, field)))
-      raise(ceilings, table, allOf([filter, ...keyed]), keys, metric);
+      addTable(bounds, table, allOf([filter, ...keyed]), keys, metric);
   }
-  return ceilings;
+  return bounds;
 }
 
-function raise(
-  ceilings: UpperBounds,
+function addTable(
+  bounds: UpperBounds,
   table: ScannedTable,
   filter: Filter,
   keys: KeyCodes[],
   metric: Metric | undefined,
 ): void {
-  const { byBucket: byLane } = ceilings;
+  const { byBucket } = bounds;
   const weights = weightsOf(table);
-  const amounts = metric ? amountsOf(table, metric) : weights && [weights];
+  const amounts = metric ? amountColumns(table, metric) : weights && [weights];
   if (!weights && (amounts?.every(isSmallIntegers) ?? true) && table.rows > HASH_BUCKETS / 4) {
     const mask = bindFilter(filter, table);
     if (mask === false) return;
@@ -56,14 +58,14 @@ function raise(
       cells: HASH_BUCKETS,
       summed,
     });
-    ceilings.records += addTo(byLane, sums, counts);
+    bounds.records += addCells(byBucket, sums, counts);
     return;
   }
 
   const rows = matchingRows(table, filter);
-  ceilings.records += weights ? sumOf(plainNumbers(weights), rows) : rows.length;
-  if (!amounts) for (const row of rows) byLane[hashBucketOf(keys, row)]++;
-  for (const column of amounts ?? []) addRows(byLane, column, rows, keys);
+  bounds.records += weights ? sumOf(plainNumbers(weights), rows) : rows.length;
+  if (!amounts) for (const row of rows) byBucket[hashBucketOf(keys, row)]++;
+  for (const column of amounts ?? []) addRows(byBucket, column, rows, keys);
 }
 
 function sumOf(values: Numbers | bigint[], rows: Uint32Array): number {
@@ -72,28 +74,28 @@ function sumOf(values: Numbers | bigint[], rows: Uint32Array): number {
   return sum;
 }
 
-function addRows(byLane: Float64Array, column: Column, rows: Uint32Array, keys: KeyCodes[]): void {
+function addRows(byBucket: Float64Array, column: Column, rows: Uint32Array, keys: KeyCodes[]): void {
   const values = plainNumbers(column);
   for (let at = 0; at < rows.length; at++) {
     const row = rows[at];
     for (let slot = firstSlot(column, row), end = firstSlot(column, row + 1); slot < end; slot++) {
-      byLane[hashBucketOf(keys, row)] += Math.max(0, Number(values[slot]));
+      byBucket[hashBucketOf(keys, row)] += Math.max(0, Number(values[slot]));
     }
   }
 }
 
-/** Returns the sum of the counts. */
-function addTo(byLane: Float64Array, amounts: Float64Array | undefined, counts: Float64Array): number {
+/** Adds `amounts` to the bounds, and returns the sum of `counts`. */
+function addCells(byBucket: Float64Array, amounts: Float64Array | undefined, counts: Float64Array): number {
   let records = 0;
-  for (let lane = 0; lane < HASH_BUCKETS; lane++) {
-    records += counts[lane];
-    if (amounts) byLane[lane] += amounts[lane];
+  for (let bucket = 0; bucket < HASH_BUCKETS; bucket++) {
+    records += counts[bucket];
+    if (amounts) byBucket[bucket] += amounts[bucket];
   }
   return records;
 }
 
-function amountsOf(table: Table, metric: Metric): Column[] {
+function amountColumns(table: Table, metric: Metric): Column[] {
   const weights = weightsOf(table);
   const values = valueColumns(table, metric);
-  return weights ? rollupColumns(table, weights, metric, values, 'sum') : values;
+  return weights ? statisticColumns(table, weights, metric, values, 'sum') : values;
 }

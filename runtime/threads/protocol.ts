@@ -6,8 +6,8 @@ import type { WriteRequest, WriteResponse } from '../../documents/write/write-re
 import type { DecodedBatch, DecodeRequest } from '../../pipeline/decode/decode.ts';
 import type { PipelineWorker } from '../../pipeline/processors/ingest-documents.ts';
 import type { AggregateResponse } from '../../query/aggregate/aggregate.ts';
-import type { QueryWorker } from '../../query/engine.ts';
 import type { AggregationResult } from '../../query/plan.ts';
+import type { QueryWorker } from '../../query/scheduler.ts';
 import type { JobWorker } from '../../rollups/worker.ts';
 import type { SegmentDraft } from '../../storage/segments/segment.ts';
 import { deserializeError, type SerializedError, serializeError } from '../../values/errors.ts';
@@ -65,7 +65,7 @@ export function fromAnswer(answer: Answer): unknown {
 export function partsOf(name: CallName, result: unknown): unknown[] {
   if (name === 'findHits' || name === 'findRecords')
     return (result as unknown[]).length > 1 ? (result as unknown[]) : [];
-  if (name !== 'aggregate') return [];
+  if (name !== 'aggregate' || result === 'overflow') return [];
   const parts: unknown[] = [];
   let weight = 0;
   function addPartsOf(results: AggregationResult[]): void {

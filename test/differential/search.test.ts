@@ -34,10 +34,11 @@ async function load(records, policy, mapping = null) {
 }
 
 /** So few rows would never be shared among threads, and what threads save and merge needs judging too. */
-function shareEveryScan({ engine, tasks }) {
-  engine.aggregate = async (task) => {
-    const partials = await Promise.all(task.scans.map((scan) => tasks.aggregatePart({ ...task, scans: [scan] })));
-    return tasks.aggregate({ ...task, scans: [], partials });
+function shareEveryScan({ tasks }) {
+  const { aggregate, aggregatePart } = tasks;
+  tasks.aggregate = async (request) => {
+    const partials = await Promise.all(request.scans.map((scan) => aggregatePart({ ...request, scans: [scan] })));
+    return partials.includes('overflow') ? 'overflow' : aggregate({ ...request, scans: [], partials });
   };
 }
 

@@ -84,7 +84,7 @@ describe('the top of many keys', () => {
   });
 });
 
-test('rows that are condensed by their few keys add up as they do one by one', async () => {
+test('rows that are pre-aggregated by their few keys add up as they do one by one', async () => {
   const dice = diceFor(2);
   const records = dice.times(ROWS, () =>
     flow(START - dice.below(4) * HOUR, {

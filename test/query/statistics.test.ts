@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { groupRows } from '../../query/grouping/group-rows.ts';
-import { collectStatistics } from '../../query/grouping/rollup-general.ts';
-import { plainStatistics } from '../../query/grouping/rollup-integers.ts';
+import { generalStatistics } from '../../query/grouping/rollup-general.ts';
+import { integerStatistics } from '../../query/grouping/rollup-integers.ts';
 import { numberColumn } from '../../storage/columns/column.ts';
 import { diceFor } from '../support/dice.ts';
 
@@ -10,7 +10,7 @@ const long = (name, values, rowOfSlot = null) => numberColumn({ name, type: 'lon
 const listed = (columns) => columns.map(({ name, type, values, rowOfSlot }) => [name, type, [...values], rowOfSlot]);
 const grouped = (codes, radix) => groupRows(codes.length, [{ codes: Uint8Array.from(codes), radix }]);
 
-test('the plain loops give what the collectors give, from raw rows and from a rollup of them', () => {
+test('the integer kernel gives what the general one gives, from raw rows and from a rollup of them', () => {
   for (let seed = 0; seed < 100; seed++) {
     const dice = diceFor(seed);
     const rows = 1 + dice.below(300);
@@ -22,9 +22,9 @@ test('the plain loops give what the collectors give, from raw rows and from a ro
         dice.times(table.rows, () => dice.below(radix)),
         radix,
       );
-      const columns = plainStatistics(table, METRICS, groups);
-      expect(listed(columns), `seed ${seed}`).toEqual(listed(collectStatistics(table, METRICS, groups)));
-      table = { rows: groups.samples.length, columns };
+      const { columns } = integerStatistics(table, METRICS, groups);
+      expect(listed(columns), `seed ${seed}`).toEqual(listed(generalStatistics(table, METRICS, groups)));
+      table = { rows: groups.firstRows.length, columns };
     }
   }
 });
@@ -35,5 +35,5 @@ test.each([
   ['a row without a value', [long('bytes', Uint8Array.of(1), Uint32Array.of(1))]],
   ['decimals', [numberColumn({ name: 'bytes', type: 'double' }, Float64Array.of(0.1, 0.2))]],
 ])('%s is left to the collectors', (_case, columns) => {
-  expect(plainStatistics({ rows: 2, columns }, METRICS, grouped([0, 0], 1))).toBeUndefined();
+  expect(integerStatistics({ rows: 2, columns }, METRICS, grouped([0, 0], 1)).ok).toBe(false);
 });

@@ -24,7 +24,7 @@ const TOTALS = memory.data(16 * (MAX_CELLS + COPIES) * MAX_SUMS, 16);
 /** The counts and then each sum's totals, as doubles. */
 export const DOUBLES = memory.data(8 * MAX_CELLS * (1 + MAX_SUMS), 16);
 
-/** From `NARROW` to `VALUES`. */
+/** Widens 8-bit or 16-bit values from `NARROW` into `VALUES`. */
 export function widen(rows: i32, width: i32): void {
   if (width === 1) {
     for (let row = 0; row < rows; row += 8) widenEight(row, v128.load8x8_u(NARROW + row));
@@ -80,7 +80,7 @@ export function markByVerdict(rows: i32): void {
   }
 }
 
-/** Past the last row there may be any value. */
+/** The code is masked because `VALUES` may hold anything past the last row. */
 function verdictAt(at: usize): u32 {
   return load<u8>(VERDICTS + (load<u32>(at) & (MAX_VERDICTS - 1)));
 }
@@ -123,7 +123,7 @@ export function clearTotals(cells: i32, sums: i32): void {
   for (let sum = 0; sum < max(sums, 1); sum++) memory.fill(totalsOf(sum), 0, 16 * cells);
 }
 
-/** The copy is the first digit of a row's cell. */
+/** Starts each row's cell with the number of the copy that it adds to. */
 export function startRowCells(rows: i32, copies: i32): void {
   const first = copies === 1 ? i32x4.splat(0) : i32x4(0, 1, 2, 3);
   for (let at = 0; at < 4 * rows; at += 16) v128.store(ROW_CELLS + at, first);
@@ -165,7 +165,7 @@ function countRow(at: usize): void {
   store<u64>(cell, load<u64>(cell, TOTALS) + 1, TOTALS);
 }
 
-/** Counts the rows too. */
+/** Adds `VALUES` to each row's cell, and counts the rows too. */
 export function addValues(rows: i32, sum: i32): void {
   const totals = totalsOf(sum);
   let at: usize = 0;
