@@ -12,24 +12,25 @@ import {
   type WatchSettings,
 } from './settings.ts';
 
+// Not imported from values/, so that a command without a config file loads nothing but this folder for its settings.
 const SECOND = 1000;
 const DAY = 86_400 * SECOND;
 
 export const DEFAULT_DATASET = 'flows';
 export const DEFAULT_GROUP = 'weir';
 
-export type TierRetention = Record<RollupTier, MaxAge>;
+type TierRetention = Record<RollupTier, MaxAge>;
 
 export const DEFAULT_TIER_RETENTION: Readonly<TierRetention> = { '5m': DAY, '1h': 7 * DAY, '1d': 1827 * DAY };
 
 /** A view before the dataset's retention is applied to it. */
-export interface ViewOutline {
+interface ViewDefinition {
   by: readonly string[];
   tiers?: readonly RollupTier[];
   retention?: Partial<TierRetention>;
 }
 
-export const DEFAULT_VIEWS: Readonly<Record<string, ViewOutline>> = {
+export const DEFAULT_VIEWS: Readonly<Record<string, ViewDefinition>> = {
   links: { by: ['peer_ip_src', 'iface_in', 'iface_out', 'ip_proto'] },
   networks: { by: ['as_src', 'as_dst', 'country_ip_src', 'country_ip_dst'] },
   services: { by: ['service_port', 'ip_proto'] },
@@ -63,7 +64,7 @@ export function defaultSettings(folder = process.cwd()): Settings {
   };
 }
 
-/** The ends of a flow, and what would give them away. Exporters and next hops are the operator's own routers. */
+/** A flow's addresses, and the fields that reveal them. Exporters and next hops are the operator's own routers. */
 export const DEFAULT_MASK: Readonly<MaskSettings> = {
   fields: ['ip', 'net', 'post_nat_ip', 'tunnel_ip'].flatMap((name) => [`${name}_src`, `${name}_dst`]),
   ipv4: 24,
@@ -74,7 +75,7 @@ export function defaultTierRetention(format: DatasetFormat): TierRetention {
   return format === 'json' ? { '5m': null, '1h': null, '1d': null } : DEFAULT_TIER_RETENTION;
 }
 
-/** Nothing is known about `json` documents, so none is summed up and none expires. */
+/** Nothing is known about `json` documents, so none is rolled up and none expires. */
 export function defaultDataset(format: DatasetFormat = 'pmacct'): DatasetSettings {
   const holdsFlows = format !== 'json';
   return {
@@ -100,28 +101,29 @@ export function defaultKafka(brokers: string[], topics: string[]): KafkaSettings
   return { brokers, topics, group: DEFAULT_GROUP, sessionTimeout: 10 * SECOND, tls: null, sasl: null };
 }
 
-export function completeViews(outlines: Record<string, ViewOutline>, datasetRetention: TierRetention): View[] {
-  return Object.entries(outlines).map(([name, { by, tiers = ROLLUP_TIERS, retention }]) => {
+export function completeViews(definitions: Record<string, ViewDefinition>, datasetRetention: TierRetention): View[] {
+  return Object.entries(definitions).map(([name, { by, tiers = ROLLUP_TIERS, retention }]) => {
     const ages = { ...datasetRetention, ...retention };
     const finestFirst = ROLLUP_TIERS.filter((tier) => tiers.includes(tier));
     return { name, by: [...by], tiers: finestFirst.map((tier) => ({ tier, retention: ages[tier] })) };
   });
 }
 
-const DEFAULT_LIMIT = 1_500_000_000;
-/** The rest of a container is for the kernel's buffers, and for what the limit misses. */
+const DEFAULT_MEMORY_LIMIT = 1_500_000_000;
+/** Weir's share of a container. The rest is for the kernel's buffers, and for what the limit does not count. */
 const CONTAINER_SHARE = 0.85;
 /** What the limit must grow by for each byte of cache, and of one search's groups. */
-const COST_OF = { cacheSize: 2, maxMemory: 3 };
+const MEMORY_PER_BYTE = { cacheSize: 2, maxMemory: 3 };
 
 /**
- * `memory.limit`, or its default. That makes room for `search` settings above their defaults, and keeps within the
+ * `memory.limit`, or its default, which makes room for `search` settings above their defaults, and keeps within the
  * container. Without a container, Node reports 0, undefined or 2^64.
  */
 export function memoryLimitOf({ memory, search }: Settings, container = process.constrainedMemory()): number {
   if (memory?.limit !== undefined) return memory.limit;
   const defaults = defaultSettings().search;
-  const roomFor = (key: keyof typeof COST_OF) => COST_OF[key] * Math.max(0, search[key] - defaults[key]);
-  const wanted = DEFAULT_LIMIT + roomFor('cacheSize') + roomFor('maxMemory');
+  const roomFor = (key: keyof typeof MEMORY_PER_BYTE) =>
+    MEMORY_PER_BYTE[key] * Math.max(0, search[key] - defaults[key]);
+  const wanted = DEFAULT_MEMORY_LIMIT + roomFor('cacheSize') + roomFor('maxMemory');
   return Math.min(wanted, Math.floor(CONTAINER_SHARE * (container || Infinity)));
 }

@@ -1,6 +1,7 @@
 import { Document, isScalar, visit } from 'yaml';
 import { escapeVariables } from './file/variables.ts';
 import type {
+  ClientTlsSettings,
   DatasetSettings,
   InputSettings,
   KafkaSettings,
@@ -18,6 +19,7 @@ const MASK = '********';
 /** The effective settings as a config file. It loads back to the same settings, except that secrets are masked. */
 export function describeSettings(settings: Settings): string {
   const { data, http, auth, memory, search, redis, indices } = settings;
+  const { remote } = settings.reindex;
   const datasets = { ...settings.datasets, ...settings.datasetPatterns };
   const document = new Document(
     {
@@ -36,7 +38,7 @@ export function describeSettings(settings: Settings): string {
       },
       redis: redis ? maskUrl(redis) : undefined,
       indices: { auto_create: indices.autoCreate },
-      reindex: describeReindex(settings.reindex),
+      reindex: { remote: { allow: remote.allow, tls: describeTls(remote.tls) } },
       datasets: Object.fromEntries(Object.entries(datasets).map(([name, dataset]) => [name, describeDataset(dataset)])),
     },
     { aliasDuplicateObjects: false },
@@ -52,11 +54,11 @@ export function describeSettings(settings: Settings): string {
   return document.toString({ lineWidth: 0, flowCollectionPadding: false });
 }
 
-function describeReindex({ remote: { allow, tls } }: Settings['reindex']) {
-  return { remote: { allow, tls: Object.fromEntries(Object.entries(tls).filter(([, value]) => value !== null)) } };
+function describeTls(tls: ClientTlsSettings) {
+  return Object.fromEntries(Object.entries(tls).filter(([, value]) => value !== null));
 }
 
-/** A digest would let a weak secret be guessed at leisure, so it is masked too. */
+/** A digest would let a weak secret be guessed offline, so it is masked too. */
 function describeAuth({ tokens, allowAnonymous }: Settings['auth']) {
   const masked = tokens.map(({ name, role, datasets }) => ({ name, token: MASK, role, datasets }));
   return { tokens: masked.length > 0 ? masked : undefined, allow_anonymous: allowAnonymous };
@@ -132,7 +134,7 @@ function describeKafka({ brokers, topics, group, sessionTimeout, tombstones, tls
     group,
     session_timeout: formatDuration(sessionTimeout),
     tombstones,
-    tls: tls ? Object.fromEntries(Object.entries(tls).filter(([, value]) => value !== null)) : false,
+    tls: tls ? describeTls(tls) : false,
     sasl: sasl ? { ...sasl, password: MASK } : undefined,
   };
 }

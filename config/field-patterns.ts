@@ -3,8 +3,8 @@
 
 import type { Policy } from './settings.ts';
 
-export interface FieldPattern {
-  /** Within the dataset, such as `rollups.metrics`. */
+interface FieldPattern {
+  /** The key within the dataset, such as `rollups.metrics`. */
   key: string;
   problem: string;
 }

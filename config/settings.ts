@@ -15,16 +15,23 @@ export interface Settings {
   indices: { autoCreate: boolean };
   reindex: { remote: RemoteReindexSettings };
   datasets: Record<string, DatasetSettings>;
-  /** For datasets that are not named: the first whose pattern fits. */
+  /** A dataset that is not named takes the settings of the first pattern that fits. */
   datasetPatterns: Record<string, DatasetSettings>;
 }
 
 /** Which clusters `_reindex` may read from, and how it trusts them. */
 export interface RemoteReindexSettings {
-  /** As `host:port`, in which `*` stands for any text. */
+  /** Each is `host:port`, in which `*` stands for any text. */
   allow: string[];
-  /** Paths of PEM files. */
-  tls: { ca: string | null; cert: string | null; key: string | null; verify: boolean };
+  tls: ClientTlsSettings;
+}
+
+/** `ca`, `cert` and `key` are paths of PEM files. */
+export interface ClientTlsSettings {
+  ca: string | null;
+  cert: string | null;
+  key: string | null;
+  verify: boolean;
 }
 
 export interface AuthSettings {
@@ -38,10 +45,10 @@ export type TokenRole = (typeof TOKEN_ROLES)[number];
 
 export interface TokenSettings {
   name: string;
-  /** Of the secret, in hex. */
+  /** The secret's digest, in hex. */
   sha256: string;
   role: TokenRole;
-  /** Names, in which `*` stands for any text. */
+  /** The datasets that it may use, in which `*` stands for any text. */
   datasets: string[];
 }
 
@@ -98,7 +105,7 @@ export type DatasetFormat = (typeof DATASET_FORMATS)[number];
 
 export const EPOCH_FORMATS = ['epoch_second', 'epoch_millis', 'epoch_micros', 'epoch_nanos'] as const;
 
-/** What is off is left out, never undefined, so that settings compare equal after a trip through JSON. */
+/** A setting that is off is absent, never undefined, so that settings compare equal after a trip through JSON. */
 export interface InputSettings {
   /** The two flow formats differ only in name: either takes the records of both collectors. */
   format: DatasetFormat;
@@ -121,7 +128,7 @@ export interface SamplingSettings {
   scale: boolean;
   /** The rate of a record that states none. */
   default: number;
-  /** By exporter's address: rates that take the place of what its records state. */
+  /** Rates by exporter's address, which override what its records state. */
   exporters: Record<string, number>;
 }
 
@@ -170,8 +177,7 @@ export interface KafkaSettings {
   sessionTimeout: number;
   /** Whether a message without a value is skipped, as by default, or deletes the document that its key names. */
   tombstones?: 'skip' | 'delete';
-  /** Paths of PEM files. */
-  tls: { ca: string | null; cert: string | null; key: string | null; verify: boolean } | null;
+  tls: ClientTlsSettings | null;
   sasl: { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string } | null;
 }
 

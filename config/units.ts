@@ -1,6 +1,6 @@
-const DAY = 86_400_000;
+import { DAY, HOUR, MINUTE, SECOND } from '../values/time.ts';
 
-const DURATION_UNITS = { d: DAY, h: 3_600_000, m: 60_000, s: 1000, ms: 1 };
+const DURATION_UNITS = { d: DAY, h: HOUR, m: MINUTE, s: SECOND, ms: 1 };
 /** Largest first, the order in which `formatSize` tries them. */
 const DECIMAL_UNITS = { TB: 1e12, GB: 1e9, MB: 1e6, KB: 1e3, B: 1 };
 const BINARY_UNITS = { TiB: 2 ** 40, GiB: 2 ** 30, MiB: 2 ** 20, KiB: 2 ** 10 };

@@ -1,5 +1,5 @@
-import { asArgumentError } from './errors.ts';
-import { Budget, PIPELINE_STEPS } from './limits.ts';
+import { convertingData } from './errors.ts';
+import { AGGREGATION_STEPS, StepBudget } from './limits.ts';
 import { Program } from './program.ts';
 import type { Script } from './read.ts';
 import { fromJsonObject } from './types/json.ts';
@@ -21,8 +21,8 @@ export function compileBucketTest(script: Script): (values: BucketValues) => boo
 /** For `moving_fn`, whose script sees the window as `values`. One that returns nothing gives 0. */
 export function compileWindowFunction(script: Script): (window: number[]) => number {
   const program = Program.of(script.source, ['values', 'params']);
-  const params = asArgumentError(() => fromJsonObject(script.params));
-  const budget = new Budget(PIPELINE_STEPS);
+  const params = convertingData(() => fromJsonObject(script.params));
+  const budget = new StepBudget(AGGREGATION_STEPS);
   return (window) =>
     program.run([window.map((value) => new Double(value)), params], budget, (result) => {
       budget.spend(window.length);
@@ -33,17 +33,17 @@ export function compileWindowFunction(script: Script): (window: number[]) => num
 /** All buckets share one budget, and one copy of what is nested in `params`: a reply can hold very many of them. */
 function compileOverBucket<Result>(
   script: Script,
-  accept: (result: Value) => Result,
+  convert: (result: Value) => Result,
 ): (values: BucketValues) => Result {
   const program = Program.of(script.source, ['params']);
-  const given = asArgumentError(() => fromJsonObject(script.params));
-  const budget = new Budget(PIPELINE_STEPS);
+  const given = convertingData(() => fromJsonObject(script.params));
+  const budget = new StepBudget(AGGREGATION_STEPS);
   return (values) => {
     const params = new Map(given);
     for (const [name, value] of values) params.set(name, value === null ? null : new Double(value));
     return program.run([params], budget, (result) => {
       budget.spend(given.size + values.length);
-      return accept(result);
+      return convert(result);
     });
   };
 }

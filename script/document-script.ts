@@ -1,14 +1,14 @@
 import { isJsonObject, type Json, type JsonObject } from '../values/json.ts';
-import { asArgumentError } from './errors.ts';
-import { Budget, DOCUMENT_STEPS } from './limits.ts';
+import { convertingData } from './errors.ts';
+import { DOCUMENT_STEPS, StepBudget } from './limits.ts';
 import { Program } from './program.ts';
 import type { Script } from './read.ts';
 import { fromJson, toJson } from './types/json.ts';
 
-export interface CompiledScript<Name extends string> {
+interface CompiledScript<Name extends string> {
   /**
-   * Runs the script for its effect on the variables. If it succeeds, each object or array among them gets its new contents;
-   * if not, none is touched. What lies below is replaced, so read `ctx._source` from `ctx` again afterwards.
+   * Runs the script for its effect on the variables. If it succeeds, each object or array among them gets its new
+   * contents; if not, none is touched. Nested values are replaced, so read `ctx._source` from `ctx` again afterwards.
    */
   run(variables: Record<Name, Json>): void;
   /** Runs the script for its value, as for a condition, and changes nothing. */
@@ -22,23 +22,23 @@ export function compileScript<Name extends string>(
 ): CompiledScript<Name> {
   const program = Program.of(source, [...variableNames, 'params']);
   const copy = (variables: Record<Name, Json>) =>
-    asArgumentError(() => [...variableNames.map((name) => fromJson(variables[name])), fromJson(params)]);
+    convertingData(() => [...variableNames.map((name) => fromJson(variables[name])), fromJson(params)]);
   return {
     run(variables) {
       const values = copy(variables);
-      const budget = new Budget(DOCUMENT_STEPS);
+      const budget = new StepBudget(DOCUMENT_STEPS);
       program.run([...values], budget, () => undefined);
-      const results = asArgumentError(() => variableNames.map((_, index) => toJson(values[index], budget)));
-      for (const [index, name] of variableNames.entries()) refill(variables[name], results[index]);
+      const results = convertingData(() => variableNames.map((_, index) => toJson(values[index], budget)));
+      for (const [index, name] of variableNames.entries()) replaceContents(variables[name], results[index]);
     },
     evaluate(variables) {
-      const budget = new Budget(DOCUMENT_STEPS);
+      const budget = new StepBudget(DOCUMENT_STEPS);
       return program.run(copy(variables), budget, (result) => toJson(result, budget));
     },
   };
 }
 
-function refill(target: Json, contents: Json): void {
+function replaceContents(target: Json, contents: Json): void {
   if (Array.isArray(target) && Array.isArray(contents)) {
     target.length = 0;
     for (const item of contents) target.push(item);

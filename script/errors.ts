@@ -2,11 +2,9 @@ import { illegalArgument, WeirError } from '../values/errors.ts';
 
 const EXCERPT_LENGTH = 30;
 
-type Stage = 'compile' | 'runtime';
-
-/** What is wrong with a script. It never leaves this folder: `explain` makes a WeirError of it. */
-class Fault extends Error {
-  /** An offset into the source. Without one, the place that was running is to blame. */
+/** What is wrong with a script. It never leaves this folder: `toScriptError` adds the source, and makes a WeirError. */
+class ScriptFault extends Error {
+  /** An offset into the source. Without one, the error points to where the run was. */
   readonly at: number | undefined;
 
   constructor(reason: string, at?: number) {
@@ -16,13 +14,13 @@ class Fault extends Error {
 }
 
 export function fail(reason: string, at?: number): never {
-  throw new Fault(reason, at);
+  throw new ScriptFault(reason, at);
 }
 
-/** Adds the position to a fault. Any other error passes through. */
-export function explain(error: unknown, stage: Stage, source: string, running = 0): unknown {
-  if (!(error instanceof Fault)) return error;
-  const at = error.at ?? running;
+/** Shows where in the source a fault is, as Elasticsearch's clients read it. Any other error passes through. */
+export function toScriptError(error: unknown, stage: 'compile' | 'runtime', source: string, runningAt = 0): unknown {
+  if (!(error instanceof ScriptFault)) return error;
+  const at = error.at ?? runningAt;
   const lines = source.slice(0, at).split('\n');
   const place = `line ${lines.length}, column ${lines[lines.length - 1].length + 1}`;
   const [excerpt] = source.slice(at, at + EXCERPT_LENGTH).split('\n');
@@ -40,12 +38,12 @@ export function explain(error: unknown, stage: Stage, source: string, running = 
   });
 }
 
-/** For data on its way into or out of a script, where no place in the source is to blame. */
-export function asArgumentError<Result>(convert: () => Result): Result {
+/** Wraps the conversion of data for or from a script, whose faults have no place in the source. */
+export function convertingData<Result>(convert: () => Result): Result {
   try {
     return convert();
   } catch (error) {
-    if (!(error instanceof Fault)) throw error;
+    if (!(error instanceof ScriptFault)) throw error;
     throw illegalArgument(`the data of the script cannot be used: ${error.message}`);
   }
 }

@@ -1,23 +1,23 @@
 import { fail } from './errors.ts';
 
-/** As in Elasticsearch. */
+/** Elasticsearch's limit on the size of a script. */
 export const MAX_SOURCE_LENGTH = 65_535;
-/** Of a script's text and of its data. Both are walked by recursion, which must not run out of stack. */
+/** Limits a script's text and its data, since both are walked by recursion, which must not run out of stack. */
 export const MAX_NESTING = 256;
 const MAX_STRING_LENGTH = 10_000_000;
 const MAX_ITEMS = 1_000_000;
 
-/** For one document. A step is about one token of the source, or one item of a list that a method visits. */
+/** The budget for one document. A step is about one token of the source, or one item that a method visits. */
 export const DOCUMENT_STEPS = 10_000_000;
-/** For one value, of which a search may have millions. */
+/** The budget for one value, of which a search may have millions. */
 export const VALUE_STEPS = 10_000;
-/** For all the buckets that one pipeline sees in a request. */
-export const PIPELINE_STEPS = 20_000_000;
+/** The budget for all the buckets that one pipeline aggregation sees in a request. */
+export const AGGREGATION_STEPS = 20_000_000;
 
 const CHARACTERS_PER_STEP = 8;
 
 /** Whatever takes time or memory is paid for in steps, so that one number bounds both. */
-export class Budget {
+export class StepBudget {
   readonly #steps: number;
   #spent = 0;
 
@@ -30,23 +30,23 @@ export class Budget {
     if (this.#spent > this.#steps) fail(`the script has used up its ${this.#steps} steps`);
   }
 
-  readText(length: number): void {
+  spendOnScan(length: number): void {
     this.spend(Math.ceil(length / CHARACTERS_PER_STEP));
   }
 
-  buildText(length: number): void {
+  spendOnString(length: number): void {
     if (length > MAX_STRING_LENGTH) fail(`a string may hold ${MAX_STRING_LENGTH} characters`);
-    this.readText(length);
+    this.spendOnScan(length);
   }
 
-  /** Before a list or map of `size` gets `added` more. */
-  grow(size: number, added: number): void {
+  /** To be called before a list or map of `size` items gets `added` more. */
+  spendOnItems(size: number, added: number): void {
     if (size + added > MAX_ITEMS) fail(`a list or map may hold ${MAX_ITEMS} items`);
     this.spend(added);
   }
 }
 
 /** The depth of the items of a list or map that lies at `depth`. */
-export function deeper(depth: number): number {
+export function childDepth(depth: number): number {
   return depth < MAX_NESTING ? depth + 1 : fail(`a list or map holds itself, or nests more than ${MAX_NESTING} deep`);
 }

@@ -1,17 +1,17 @@
 import { LRUCache } from 'lru-cache';
 import { illegalArgument } from '../values/errors.ts';
-import { explain } from './errors.ts';
+import { toScriptError } from './errors.ts';
+import { compileBody } from './interpreter/compiler.ts';
 import { type Evaluate, type Frame, Scope } from './interpreter/scope.ts';
-import { compileBody } from './interpreter/statements.ts';
-import { type Budget, MAX_SOURCE_LENGTH } from './limits.ts';
-import { Cursor } from './syntax/cursor.ts';
+import { MAX_SOURCE_LENGTH, type StepBudget } from './limits.ts';
+import { TokenCursor } from './syntax/cursor.ts';
 import { tokenize } from './syntax/lexer.ts';
-import { parseScript } from './syntax/parse-statement.ts';
+import { parseScript } from './syntax/parser.ts';
 import type { StatementOf } from './syntax/tree.ts';
 import { ANY_TYPE } from './types/types.ts';
 import type { Value } from './types/values.ts';
 
-const PROGRAMS = new LRUCache<string, Program>({
+const CACHE = new LRUCache<string, Program>({
   max: 500,
   maxSize: 4 * MAX_SOURCE_LENGTH,
   sizeCalculation: (_program, key) => key.length,
@@ -30,8 +30,8 @@ export class Program {
       throw illegalArgument(`a script may be ${MAX_SOURCE_LENGTH} characters long`);
     }
     const key = `${variableNames}:${source}`;
-    const program = PROGRAMS.get(key) ?? new Program(source, variableNames);
-    PROGRAMS.set(key, program);
+    const program = CACHE.get(key) ?? new Program(source, variableNames);
+    CACHE.set(key, program);
     return program;
   }
 
@@ -41,22 +41,22 @@ export class Program {
       const tokens = tokenize(source);
       const scope = new Scope();
       for (const name of variableNames) scope.declare(name, ANY_TYPE, 0);
-      this.tree = parseScript(new Cursor(tokens));
+      this.tree = parseScript(new TokenCursor(tokens));
       this.#evaluate = compileBody(this.tree, scope);
       this.#steps = tokens.length;
     } catch (error) {
-      throw explain(error, 'compile', source);
+      throw toScriptError(error, 'compile', source);
     }
   }
 
-  /** `values` has one for each variable, and is used up. `accept` converts the result, or fails as the script would. */
-  run<Result>(values: Value[], budget: Budget, accept: (result: Value) => Result): Result {
+  /** `values` become the variables' slots, so the run changes them. An error in `convert` counts as the script's. */
+  run<Result>(values: Value[], budget: StepBudget, convert: (result: Value) => Result): Result {
     const frame: Frame = { slots: values, budget, at: 0, returned: null };
     try {
       budget.spend(this.#steps);
-      return accept(this.#evaluate(frame));
+      return convert(this.#evaluate(frame));
     } catch (error) {
-      throw explain(error, 'runtime', this.#source, frame.at);
+      throw toScriptError(error, 'runtime', this.#source, frame.at);
     }
   }
 }

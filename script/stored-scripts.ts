@@ -3,7 +3,7 @@ import { resourceNotFound } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
 import { readScriptOrReference, type Script, type StoredScriptReference } from './read.ts';
 
-/** The stored scripts of a store. One of these reads them once, so it serves one request. */
+/** The stored scripts of a store. An instance reads them only once, so each request makes its own. */
 export class StoredScripts {
   readonly #catalog: Catalog;
   #sources: Promise<Map<string, Json>> | undefined;

@@ -1,13 +1,19 @@
 import { isError, WeirError } from '../values/errors.ts';
-import { asArgumentError } from './errors.ts';
-import { type Formula, formulaOf } from './formula.ts';
-import { Budget, VALUE_STEPS } from './limits.ts';
+import { convertingData, toScriptError } from './errors.ts';
+import { compileExpression } from './interpreter/compiler.ts';
+import { Scope } from './interpreter/scope.ts';
+import { StepBudget, VALUE_STEPS } from './limits.ts';
 import { Program } from './program.ts';
 import type { Script } from './read.ts';
+import type { Expression, StatementOf } from './syntax/tree.ts';
 import { fromJson } from './types/json.ts';
-import { asDouble, Double } from './types/values.ts';
+import { ANY_TYPE } from './types/types.ts';
+import { asDouble, Double, isNumeric, type Value } from './types/values.ts';
 
-export interface LinearForm {
+/** Plain arithmetic in doubles, on `_value` and constants. Nearly every value script is one. */
+type Formula = '_value' | number | { operator: '+' | '-' | '*' | '/'; left: Formula; right: Formula };
+
+interface LinearForm {
   scale: number;
   shift: number;
 }
@@ -18,7 +24,7 @@ export function compileValueScript(script: Script): (value: number) => number {
   if (formula !== undefined) return compileFormula(formula);
   return (value) => {
     try {
-      return program.run([new Double(value), fromJson(script.params)], new Budget(VALUE_STEPS), asDouble);
+      return program.run([new Double(value), fromJson(script.params)], new StepBudget(VALUE_STEPS), asDouble);
     } catch (error) {
       // Without its details the reply's reason is the whole message, and the reason is all that Grafana shows.
       throw isError(error, 'script_exception') ? new WeirError(error.type, error.message) : error;
@@ -36,11 +42,11 @@ export function linearForm(script: Script): LinearForm | undefined {
 
 function analyze({ source, params }: Script): { program: Program; formula: Formula | undefined } {
   const program = Program.of(source, ['_value', 'params']);
-  const constants = asArgumentError(() => fromJson(params));
+  const constants = convertingData(() => fromJson(params));
   return { program, formula: formulaOf(program.tree, source, constants) };
 }
 
-/** Runs without types to test, boxes to make or steps to count. */
+/** The fast path: a formula needs no type checks, no boxing and no budget. */
 function compileFormula(formula: Formula): (value: number) => number {
   if (formula === '_value') return (value) => value;
   if (typeof formula === 'number') return () => formula;
@@ -79,4 +85,63 @@ function linearize(formula: Formula): LinearForm | undefined {
 
 function finite(scale: number, shift: number): LinearForm | undefined {
   return Number.isFinite(scale) && Number.isFinite(shift) ? { scale, shift } : undefined;
+}
+
+/** Undefined unless the script is a formula. The tree has compiled, so its names are known and its depth is bounded. */
+function formulaOf(tree: StatementOf<'block'>, source: string, params: Value): Formula | undefined {
+  const [only, ...others] = tree.statements;
+  const expression = only.kind === 'expression' ? only.expression : only.kind === 'return' && only.value;
+  if (!expression || others.length > 0) return undefined;
+  const scope = new Scope();
+  scope.declare('params', ANY_TYPE, 0);
+  const frame = { slots: [params], budget: new StepBudget(VALUE_STEPS), at: 0, returned: null };
+  try {
+    return toFormula(expression, (constant) => compileExpression(constant, scope)(frame));
+  } catch (error) {
+    throw toScriptError(error, 'runtime', source, frame.at);
+  }
+}
+
+/** The interpreter evaluates the constants, so that integers divide as integers. */
+function toFormula(node: Expression, evaluate: (constant: Expression) => Value): Formula | undefined {
+  if (isConstant(node)) {
+    const value = evaluate(node);
+    return isNumeric(value) ? asDouble(value) : undefined;
+  }
+  if (node.kind === 'variable') return '_value';
+  if (node.kind === 'cast' && node.type.name === 'double') return toFormula(node.operand, evaluate);
+  if (node.kind === 'unary' && (node.operator === '-' || node.operator === '+')) {
+    const left = toFormula(node.operand, evaluate);
+    return left === undefined ? undefined : { operator: '*', left, right: node.operator === '-' ? -1 : 1 };
+  }
+  if (node.kind !== 'binary') return undefined;
+  const { operator } = node;
+  if (operator !== '+' && operator !== '-' && operator !== '*' && operator !== '/') return undefined;
+  const left = toFormula(node.left, evaluate);
+  const right = left === undefined ? undefined : toFormula(node.right, evaluate);
+  return left === undefined || right === undefined ? undefined : { operator, left, right };
+}
+
+function isConstant(node: Expression): boolean {
+  switch (node.kind) {
+    case 'literal':
+      return true;
+    case 'variable':
+      return node.name !== '_value';
+    case 'unary':
+    case 'cast':
+      return isConstant(node.operand);
+    case 'binary':
+      return isConstant(node.left) && isConstant(node.right);
+    case 'conditional':
+      return [node.test, node.ifTrue, node.ifFalse].every(isConstant);
+    case 'field':
+      return isConstant(node.target);
+    case 'index':
+      return isConstant(node.target) && isConstant(node.index);
+    case 'call':
+      return node.target.kind === 'variable' && node.target.name === 'Math' && node.args.every(isConstant);
+    default:
+      return false;
+  }
 }

@@ -70,7 +70,7 @@ type InternalVariant =
   | 'superseded';
 
 /** What a reply shows beside the type and the reason, under Elasticsearch's keys. */
-export type ErrorDetails = JsonObject & {
+type ErrorDetails = JsonObject & {
   /** Replaces the message in a reply, where clients expect fixed words. */
   reason?: string;
   /** Where the mistake is in a filter or a script: its offset in the text, and the span around it, from 0. */

@@ -21,7 +21,7 @@ export function parseJson(text: string): Json {
   return unmarked(JSON.parse(marked));
 }
 
-/** Works in place, several times faster than a reviver. */
+/** Turns the marked strings into bigints, in place, which is several times faster than a reviver. */
 function unmarked(value: Json): Json {
   if (typeof value === 'string')
     return value.startsWith(INTEGER_MARK) ? BigInt(value.slice(INTEGER_MARK.length)) : value;
@@ -50,7 +50,7 @@ export function emptyObject(): JsonObject {
   return Object.create(null);
 }
 
-/** The same for objects whose keys repeat. V8 shares their layout, so a small one takes a third of the memory. */
+/** `emptyObject` for objects whose keys repeat. V8 shares their layout, so a small one takes a third of the memory. */
 export function emptyFixedShapeObject(): JsonObject {
   return Object.setPrototypeOf({}, null);
 }
@@ -63,7 +63,7 @@ export function nestsDeeperThan(levels: number, value: Json): boolean {
 /** What a value takes besides its text: a pointer in memory, or punctuation and some digits in JSON. */
 const VALUE_BYTES = 8;
 
-/** About what a value takes in memory, and as text. A dictionary says neither: one long value may be in every row. */
+/** About how many bytes a value takes, in memory or as text. */
 export function jsonBytes(json: Json): number {
   if (typeof json === 'string') return VALUE_BYTES + json.length;
   let bytes = VALUE_BYTES;

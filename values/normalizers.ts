@@ -3,7 +3,7 @@ import { protocolName } from './protocols.ts';
 /** The kinds of keyword that have several spellings for one value. */
 export type Normalizer = 'protocol' | 'mac' | 'etype' | 'country';
 
-/** Their names, and their numbers in decimal, as goflow2 writes them. pmacct writes hexadecimal. */
+/** EtherTypes by name and in decimal, as goflow2 writes them, each with pmacct's hexadecimal, which is stored. */
 const ETHER_TYPES = new Map([
   ...['ipv4', '2048'].map((name) => [name, '800'] as const),
   ...['arp', '2054'].map((name) => [name, '806'] as const),

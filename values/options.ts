@@ -21,7 +21,7 @@ export class Options<Key extends string> {
     if (unknown !== undefined) throw new WeirError(errorType, `[${owner}] does not support [${unknown}]`);
   }
 
-  /** In the order in which they were written. */
+  /** The keys that are present, in the order in which they were written. */
   keys(): string[] {
     return Object.keys(this.#values);
   }
@@ -46,7 +46,7 @@ export class Options<Key extends string> {
     return this.literal(key)?.toString();
   }
 
-  /** Whatever its case. */
+  /** One of the choices, in upper or lower case. */
   choice<Choice extends string>(key: Key, choices: readonly Choice[]): Choice | undefined {
     const text = this.text(key)?.toLowerCase();
     if (text === undefined) return undefined;

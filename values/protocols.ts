@@ -41,16 +41,16 @@ export function protocolNumber(text: string): number | undefined {
   return Number(text) < PROTOCOL_NAMES.length ? Number(text) : undefined;
 }
 
-/** `6`, `TCP` and `tcp` are all `tcp`, so that one protocol is one group. Undefined for what is no protocol. */
+/** `6`, `TCP` and `tcp` are all `tcp`, so that one protocol is one group. Undefined for an unknown protocol. */
 export function protocolName(text: string): string | undefined {
   const number = protocolNumber(text);
   return number === undefined ? undefined : PROTOCOL_NAMES[number];
 }
 
-const FLAG_BITS = ['FIN', 'SYN', 'RST', 'PSH', 'ACK', 'URG', 'ECE', 'CWR'];
+const TCP_FLAGS = ['FIN', 'SYN', 'RST', 'PSH', 'ACK', 'URG', 'ECE', 'CWR'];
 
-/** The number that has the bits of these flags, in any case. Undefined if one of them is no flag. */
+/** The bit mask of these TCP flags, named in upper or lower case. Undefined if one of them is unknown. */
 export function tcpFlagsNamed(names: readonly unknown[]): number | undefined {
-  const bits = names.map((name) => (typeof name === 'string' ? FLAG_BITS.indexOf(name.toUpperCase()) : -1));
+  const bits = names.map((name) => (typeof name === 'string' ? TCP_FLAGS.indexOf(name.toUpperCase()) : -1));
   return bits.includes(-1) ? undefined : bits.reduce((flags, bit) => flags | (1 << bit), 0);
 }

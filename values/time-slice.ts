@@ -17,7 +17,7 @@ export class TimeSlice {
   }
 }
 
-/** Long work that yields wherever it may be interrupted. Its caller chooses between `atOnce` and `inTurns`. */
+/** Long work that yields wherever it may be interrupted, for `runToCompletion` or `runTimeSliced`. */
 export type Coroutine<Result> = Generator<void, Result>;
 
 /** Yielding costs about as much as the work on a light item. */

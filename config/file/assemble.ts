@@ -11,6 +11,7 @@ import {
   defaultWatch,
 } from '../defaults.ts';
 import type {
+  ClientTlsSettings,
   DatasetSettings,
   InputSettings,
   KafkaSettings,
@@ -20,20 +21,21 @@ import type {
   WatchSettings,
 } from '../settings.ts';
 import { assembleAuth } from './auth.ts';
-import type { DatasetKeys, FileKeys, KafkaKeys, WatchKeys } from './schema.ts';
+import type { DatasetConfig, FileConfig, KafkaConfig, WatchConfig } from './schema.ts';
 
-/** Lays the valid keys of a file over the defaults. */
-export function assembleSettings(keys: FileKeys, file: string): Settings {
+/** The settings that a valid file gives, with defaults for what it leaves out. */
+export function assembleSettings(keys: FileConfig, file: string): Settings {
   const folder = dirname(file);
   const defaults = defaultSettings(folder);
   const { data = defaults.data, datasets } = keys;
   const { base_path, tls, ...address } = keys.http ?? {};
+  const { allow = [], tls: remoteTls = {} } = keys.reindex?.remote ?? {};
   const basePath = base_path?.replace(/\/$/, '');
   const listed = Object.entries(datasets ?? {}).map(([name, own]) => [name, assembleDataset(own, folder)] as const);
   return {
     file,
     listsDatasets: datasets !== undefined,
-    data: resolvePlace(folder, data),
+    data: resolveLocation(folder, data),
     http: {
       ...defaults.http,
       ...address,
@@ -45,23 +47,22 @@ export function assembleSettings(keys: FileKeys, file: string): Settings {
     search: assembleSearch(keys.search ?? {}, defaults.search),
     redis: keys.redis ?? defaults.redis,
     indices: { autoCreate: keys.indices?.auto_create ?? defaults.indices.autoCreate },
-    reindex: assembleReindex(keys.reindex ?? {}, folder),
+    reindex: { remote: { allow, tls: assembleClientTls(remoteTls, folder) } },
     datasets: datasets ? Object.fromEntries(listed.filter(([name]) => !name.includes('*'))) : defaults.datasets,
     datasetPatterns: Object.fromEntries(listed.filter(([name]) => name.includes('*'))),
   };
 }
 
-function resolvePlace(folder: string, place: string): string {
+function resolveLocation(folder: string, place: string): string {
   return place.startsWith('s3://') ? place : resolvePath(folder, place);
 }
 
-function assembleReindex({ remote }: NonNullable<FileKeys['reindex']>, folder: string): Settings['reindex'] {
-  const { allow = [], tls = {} } = remote ?? {};
-  const [ca, cert, key] = [tls.ca, tls.cert, tls.key].map((path) => optionalPath(folder, path));
-  return { remote: { allow, tls: { ca, cert, key, verify: tls.verify ?? true } } };
+function assembleClientTls(keys: NonNullable<KafkaConfig['tls']>, folder: string): ClientTlsSettings {
+  const [ca, cert, key] = [keys.ca, keys.cert, keys.key].map((path) => optionalPath(folder, path));
+  return { ca, cert, key, verify: keys.verify ?? true };
 }
 
-function assembleSearch(keys: NonNullable<FileKeys['search']>, defaults: SearchSettings): SearchSettings {
+function assembleSearch(keys: NonNullable<FileConfig['search']>, defaults: SearchSettings): SearchSettings {
   return {
     maxBuckets: keys.max_buckets ?? defaults.maxBuckets,
     maxHits: keys.max_hits ?? defaults.maxHits,
@@ -73,7 +74,7 @@ function assembleSearch(keys: NonNullable<FileKeys['search']>, defaults: SearchS
   };
 }
 
-function assembleDataset(keys: DatasetKeys, folder: string): DatasetSettings {
+function assembleDataset(keys: DatasetConfig, folder: string): DatasetSettings {
   const { policy, batch } = defaultDataset(keys.format);
   return {
     policy: assemblePolicy(keys, policy, folder),
@@ -89,7 +90,7 @@ function assembleDataset(keys: DatasetKeys, folder: string): DatasetSettings {
   };
 }
 
-function assemblePolicy(keys: DatasetKeys, defaults: Policy, folder: string): Policy {
+function assemblePolicy(keys: DatasetConfig, defaults: Policy, folder: string): Policy {
   const { retention = {}, rejects = {}, rollups } = keys;
   const { format } = defaults.input;
   // Not `??`, which would replace the null that means forever.
@@ -103,7 +104,7 @@ function assemblePolicy(keys: DatasetKeys, defaults: Policy, folder: string): Po
       raw,
       grace,
       maxDisk: max_disk ?? defaults.retention.maxDisk,
-      ...(archive && { archive: resolvePlace(folder, archive) }),
+      ...(archive && { archive: resolveLocation(folder, archive) }),
     },
     rejects: { retention: rejectsAge, maxDisk: rejects.max_disk ?? defaults.rejects.maxDisk },
     metrics: [...new Set(metrics)],
@@ -111,7 +112,7 @@ function assemblePolicy(keys: DatasetKeys, defaults: Policy, folder: string): Po
   };
 }
 
-function assembleInput(keys: DatasetKeys, defaults: InputSettings, folder: string): InputSettings {
+function assembleInput(keys: DatasetConfig, defaults: InputSettings, folder: string): InputSettings {
   const { time_field, time_format, id_field, sampling, enrich, drop, mask } = keys;
   return {
     format: defaults.format,
@@ -134,7 +135,7 @@ function assembleInput(keys: DatasetKeys, defaults: InputSettings, folder: strin
   };
 }
 
-function assembleWatch(keys: WatchKeys, folder: string): WatchSettings {
+function assembleWatch(keys: WatchConfig, folder: string): WatchSettings {
   const defaults = defaultWatch(resolvePath(folder, keys.folder));
   const to = optionalPath(folder, keys.move_to);
   return {
@@ -145,19 +146,16 @@ function assembleWatch(keys: WatchKeys, folder: string): WatchSettings {
   };
 }
 
-function assembleKafka(
-  { brokers, topics, group, session_timeout, tombstones, tls, sasl }: KafkaKeys,
-  folder: string,
-): KafkaSettings {
+function assembleKafka(keys: KafkaConfig, folder: string): KafkaSettings {
+  const { brokers, topics, group, session_timeout, tombstones, tls, sasl } = keys;
   const defaults = defaultKafka(brokers, topics);
-  const pem = (path: string | undefined) => optionalPath(folder, path);
   return {
     brokers,
     topics,
     group: group ?? defaults.group,
     sessionTimeout: session_timeout ?? defaults.sessionTimeout,
     ...(tombstones && { tombstones }),
-    tls: tls ? { ca: pem(tls.ca), cert: pem(tls.cert), key: pem(tls.key), verify: tls.verify ?? true } : null,
+    tls: tls ? assembleClientTls(tls, folder) : null,
     sasl: sasl ?? null,
   };
 }

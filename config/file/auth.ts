@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { z } from 'zod';
 import { type AuthSettings, TOKEN_ROLES } from '../settings.ts';
-import { flag, list, oneOf, scalar, section, text } from './values.ts';
+import { flag, list, oneOf, scalar, section, text } from './value-schemas.ts';
 
 const HASHED = /^sha256:([\da-f]{64})$/i;
 

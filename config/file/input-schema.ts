@@ -2,7 +2,7 @@
 import { isIP } from 'node:net';
 import type { z } from 'zod';
 import { DATASET_FORMATS, EPOCH_FORMATS } from '../settings.ts';
-import { flag, integer, list, named, oneOf, scalar, section, text } from './values.ts';
+import { flag, integer, list, named, oneOf, scalar, section, text } from './value-schemas.ts';
 
 const MAX_UINT32 = 0xffff_ffff;
 

@@ -3,8 +3,8 @@
 import { DEFAULT_GROUP } from '../defaults.ts';
 import { datasetNameProblem } from '../names.ts';
 import { ROLLUP_TIERS } from '../settings.ts';
-import { entriesOf, type Finding, type Path, valueAt } from './tree.ts';
-import { asList } from './values.ts';
+import { entriesOf, type Finding, type KeyPath, valueAt } from './tree.ts';
+import { asList } from './value-schemas.ts';
 
 export function* checkRules(tree: unknown): Generator<Finding> {
   const datasets = entriesOf(valueAt(tree, 'datasets'));
@@ -25,7 +25,7 @@ export function* checkRules(tree: unknown): Generator<Finding> {
   yield* checkClientCertificate(valueAt(tree, 'reindex', 'remote', 'tls'), ['reindex', 'remote', 'tls']);
 }
 
-function* checkInput(dataset: unknown, path: Path): Generator<Finding> {
+function* checkInput(dataset: unknown, path: KeyPath): Generator<Finding> {
   const has = (...keys: string[]) => valueAt(dataset, ...keys) !== undefined;
   const isJson = textsOf(valueAt(dataset, 'format')).includes('json');
   const [misplaced, problem] = isJson
@@ -49,13 +49,13 @@ function* checkInput(dataset: unknown, path: Path): Generator<Finding> {
   }
 }
 
-function* checkWatch(watch: unknown, path: Path): Generator<Finding> {
+function* checkWatch(watch: unknown, path: KeyPath): Generator<Finding> {
   if (valueAt(watch, 'move_to') === undefined || valueAt(watch, 'when_finished') === undefined) return;
   const problem = '"move_to" says already what becomes of a finished file; give only one of the two';
   yield { path: [...path, 'when_finished'], atKey: true, problem };
 }
 
-function* checkClientCertificate(tls: unknown, path: Path): Generator<Finding> {
+function* checkClientCertificate(tls: unknown, path: KeyPath): Generator<Finding> {
   const hasCert = valueAt(tls, 'cert') !== undefined;
   const hasKey = valueAt(tls, 'key') !== undefined;
   if (hasCert === hasKey) return;
@@ -63,7 +63,7 @@ function* checkClientCertificate(tls: unknown, path: Path): Generator<Finding> {
   yield { path: [...path, hasCert ? 'key' : 'cert'], problem, structural: true };
 }
 
-function* checkViews(rollups: unknown, path: Path): Generator<Finding> {
+function* checkViews(rollups: unknown, path: KeyPath): Generator<Finding> {
   const [views, extraViews] = [entriesOf(valueAt(rollups, 'views')), entriesOf(valueAt(rollups, 'extra_views'))];
   for (const [name, view] of views) yield* checkView(name, view, [...path, 'views', name]);
   for (const [name, view] of extraViews) {
@@ -73,7 +73,7 @@ function* checkViews(rollups: unknown, path: Path): Generator<Finding> {
   }
 }
 
-function* checkView(name: string, view: unknown, path: Path): Generator<Finding> {
+function* checkView(name: string, view: unknown, path: KeyPath): Generator<Finding> {
   if (!/^[a-z][\w-]{0,63}$/i.test(name)) {
     yield { path, atKey: true, problem: 'a view\'s name is a letter, then up to 63 letters, digits, "_" or "-"' };
   }
@@ -94,12 +94,12 @@ function* checkConsumerGroups(datasets: [string, unknown][]): Generator<Finding>
     brokers: textsOf(valueAt(dataset, 'kafka', 'brokers')).map((broker) => broker.replace(/^localhost:/, '127.0.0.1:')),
   }));
   for (const [index, { name, group, brokers }] of consumers.entries()) {
-    const rival = consumers
+    const earlier = consumers
       .slice(0, index)
       .find((other) => other.group === group && other.brokers.some((broker) => brokers.includes(broker)));
-    if (!rival) continue;
+    if (!earlier) continue;
     const problem =
-      `the dataset "${rival.name}" is in the group "${group}" on the same brokers, and the two would disturb each ` +
+      `the dataset "${earlier.name}" is in the group "${group}" on the same brokers, and the two would disturb each ` +
       `other; give this one its own, such as "group: ${group}-${name}"`;
     yield { path: ['datasets', name, 'kafka', 'group'], problem, structural: true };
   }

@@ -18,7 +18,8 @@ import {
   size,
   text,
   timeout,
-} from './values.ts';
+  url,
+} from './value-schemas.ts';
 
 const MAX_PORT = 65_535;
 /** Queries are compiled by recursion, which must not run out of stack. */
@@ -31,14 +32,14 @@ const broker = scalar('host:port, such as 127.0.0.1:9092', (address) => {
 
 const pemFile = text('the path of a PEM file');
 
-const tls = z.preprocess((value) => {
+const tlsKeys = { ca: pemFile.optional(), cert: pemFile.optional(), key: pemFile.optional(), verify: flag.optional() };
+
+/** `tls: true` is short for a section without keys. */
+const kafkaTls = z.preprocess((value) => {
   const isOn = typeof value === 'string' ? parseFlag(value) : undefined;
   if (isOn === undefined) return value;
   return isOn ? {} : undefined;
-}, section(
-  { ca: pemFile.optional(), cert: pemFile.optional(), key: pemFile.optional(), verify: flag.optional() },
-  'true, false or ',
-).optional());
+}, section(tlsKeys, 'true, false or ').optional());
 
 const sasl = section({
   mechanism: oneOf(['plain', 'scram-sha-256', 'scram-sha-512']),
@@ -52,7 +53,7 @@ const kafka = section({
   group: text('the name of a consumer group').optional(),
   session_timeout: timeout.optional(),
   tombstones: oneOf(['skip', 'delete'] as const).optional(),
-  tls: tls.optional(),
+  tls: kafkaTls.optional(),
   sasl: sasl.optional(),
 });
 
@@ -70,11 +71,7 @@ const watch = z.preprocess(
   ),
 );
 
-const registry = scalar(
-  'a URL such as http://127.0.0.1:8081 or https://user:password@host',
-  (url) => (/^https?:\/\/[^/]/.test(url) && URL.canParse(url) ? url : undefined),
-  { secret: true },
-);
+const registry = url('a URL such as http://127.0.0.1:8081 or https://user:password@host', /^https?:\/\/[^/]/);
 
 const avro = section({ schema_file: text('the path of an Avro schema').optional(), registry: registry.optional() });
 
@@ -89,14 +86,14 @@ const batch = section({
 
 const tierAges = { '5m': age.optional(), '1h': age.optional(), '1d': age.optional() };
 
-const place = text('a folder or s3://bucket/prefix', /^(s3:\/\/[^/]|(?![a-z\d]+:\/\/)\S)/);
+const location = text('a folder or s3://bucket/prefix', /^(s3:\/\/[^/]|(?![a-z\d]+:\/\/)\S)/);
 
 const retention = section({
   raw: age.optional(),
   ...tierAges,
   grace: duration.optional(),
   max_disk: size.optional(),
-  archive: place.optional(),
+  archive: location.optional(),
 });
 
 const field = text('a field name').refine(
@@ -154,30 +151,17 @@ const search = section({
   allow_partial_results: flag.optional(),
 });
 
-const redis = scalar(
-  'a URL such as redis://127.0.0.1:6379 or rediss://user:password@host:6380/0',
-  (url) => (/^rediss?:\/\/[^/]/.test(url) && URL.canParse(url) ? url : undefined),
-  { secret: true },
-);
+const redis = url('a URL such as redis://127.0.0.1:6379 or rediss://user:password@host:6380/0', /^rediss?:\/\/[^/]/);
+
+const remoteHost = text('host:port, in which * stands for any text', /^([\w.*-]+|\[[\da-f:.*]+]):[\d*]+$/i);
 
 const remote = section({
-  allow: list(
-    text('host:port, in which * stands for any text', /^([\w.*-]+|\[[\da-f:.*]+]):[\d*]+$/i),
-    'hosts as host:port',
-    {
-      mayBeEmpty: true,
-    },
-  ).optional(),
-  tls: section({
-    ca: pemFile.optional(),
-    cert: pemFile.optional(),
-    key: pemFile.optional(),
-    verify: flag.optional(),
-  }).optional(),
+  allow: list(remoteHost, 'hosts as host:port', { mayBeEmpty: true }).optional(),
+  tls: section(tlsKeys).optional(),
 });
 
 export const fileSchema = section({
-  data: place.optional(),
+  data: location.optional(),
   http: http.optional(),
   auth: auth.optional(),
   memory: memory.optional(),
@@ -188,7 +172,7 @@ export const fileSchema = section({
   datasets: named(dataset, 'datasets').optional(),
 });
 
-export type FileKeys = z.output<typeof fileSchema>;
-export type DatasetKeys = z.output<typeof dataset>;
-export type WatchKeys = z.output<typeof watch>;
-export type KafkaKeys = z.output<typeof kafka>;
+export type FileConfig = z.output<typeof fileSchema>;
+export type DatasetConfig = z.output<typeof dataset>;
+export type WatchConfig = z.output<typeof watch>;
+export type KafkaConfig = z.output<typeof kafka>;

@@ -1,13 +1,13 @@
 /** The keys and list indexes that lead to a value in the parsed file. */
-export type Path = readonly PropertyKey[];
+export type KeyPath = readonly PropertyKey[];
 
 /** A mistake that is known by its path; its line and column are looked up later. */
 export interface Finding {
-  path: Path;
+  path: KeyPath;
   problem: string;
   /** Points at the key rather than at its value. */
   atKey?: boolean;
-  /** Concerns how things are nested, which a syntax error nearby may have upset. */
+  /** Whether it is about nesting. A syntax error can cause such a mistake, so it is then not reported. */
   structural?: boolean;
 }
 
@@ -24,11 +24,11 @@ export function valueAt(tree: unknown, ...keys: string[]): unknown {
   return keys.reduce((value, key) => (isMapping(value) ? value[key] : undefined), tree);
 }
 
-export function startsWith(path: Path, prefix: Path): boolean {
+export function startsWith(path: KeyPath, prefix: KeyPath): boolean {
   return prefix.every((step, index) => path[index] === step);
 }
 
-export function formatPath(path: Path): string {
+export function formatPath(path: KeyPath): string {
   const steps = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`));
   return steps.join('').replace(/^\./, '');
 }

@@ -1,4 +1,4 @@
-import { type Finding, isMapping, type Path } from './tree.ts';
+import { type Finding, isMapping, type KeyPath } from './tree.ts';
 
 const ESCAPE_OR_REFERENCE = /\$\$\{|\$\{(?:([A-Za-z_]\w*)\})?/g;
 
@@ -6,7 +6,7 @@ const ESCAPE_OR_REFERENCE = /\$\$\{|\$\{(?:([A-Za-z_]\w*)\})?/g;
 export function substituteVariables(tree: unknown, env: NodeJS.ProcessEnv): { tree: unknown; findings: Finding[] } {
   const findings: Finding[] = [];
 
-  function inText(text: string, path: Path): string {
+  function inText(text: string, path: KeyPath): string {
     return text.replace(ESCAPE_OR_REFERENCE, (match, name: string | undefined) => {
       if (match === '$${') return '${';
       if (name === undefined) {
@@ -20,7 +20,7 @@ export function substituteVariables(tree: unknown, env: NodeJS.ProcessEnv): { tr
     });
   }
 
-  function inValue(value: unknown, path: Path): unknown {
+  function inValue(value: unknown, path: KeyPath): unknown {
     if (typeof value === 'string') return inText(value, path);
     if (Array.isArray(value)) return value.map((item, index) => inValue(item, [...path, index]));
     if (!isMapping(value)) return value;

@@ -1,27 +1,27 @@
 import { fail } from '../errors.ts';
-import { type Budget, MAX_NESTING } from '../limits.ts';
-import type { Type } from '../types/types.ts';
+import { MAX_NESTING, type StepBudget } from '../limits.ts';
+import type { PainlessType } from '../types/types.ts';
 import type { Value } from '../types/values.ts';
 
 /** The state of one run. Nothing can recurse, so one slot for each declaration is enough, in lambdas too. */
 export interface Frame {
   slots: Value[];
-  budget: Budget;
+  budget: StepBudget;
   /** Where in the source the run is, for an error to point to. */
   at: number;
   returned: Value;
 }
 
 export type Evaluate = (frame: Frame) => Value;
-/** Says how the statement was left, unless it ran to its end. */
+/** Runs a statement, and returns the jump that ended it, if any. */
 export type Execute = (frame: Frame) => 'break' | 'continue' | 'return' | undefined;
 
-export interface Variable {
+interface Variable {
   slot: number;
-  type: Type;
+  type: PainlessType;
 }
 
-/** What is known at one place of a script while it is compiled. */
+/** The variables that are visible at the place that is being compiled. */
 export class Scope {
   readonly #visible = new Map<string, Variable>();
   readonly #declared: string[] = [];
@@ -32,7 +32,7 @@ export class Scope {
     return this.#inLoop;
   }
 
-  declare(name: string, type: Type, at: number): Variable {
+  declare(name: string, type: PainlessType, at: number): Variable {
     if (this.#visible.has(name)) fail(`the variable [${name}] is already defined`, at);
     const variable = { slot: this.#declared.length, type };
     this.#declared.push(name);
@@ -59,7 +59,7 @@ export class Scope {
     return compiled;
   }
 
-  /** The parser reads `a + b + c` in a loop, but it runs by recursion. */
+  /** Limits the depth of the tree: the parser reads `a + b + c` in a loop, but it is evaluated by recursion. */
   nested<Compiled>(at: number, compile: () => Compiled): Compiled {
     if (++this.#depth > MAX_NESTING) fail(`a script may nest ${MAX_NESTING} deep`, at);
     const compiled = compile();

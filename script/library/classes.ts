@@ -1,17 +1,18 @@
+import { LONG_MAX, LONG_MIN } from '../../values/long.ts';
 import { fail } from '../errors.ts';
-import type { Budget } from '../limits.ts';
+import type { StepBudget } from '../limits.ts';
 import { itemsOf } from '../types/containers.ts';
 import { toLong } from '../types/numbers.ts';
 import { join, textOf } from '../types/text.ts';
 import { asDouble, asInt, asString, Double, Float, mismatch, type Value } from '../types/values.ts';
 import { compareTo, sort } from './collections.ts';
 import { putAll } from './maps.ts';
-import type { Functions, StaticMethod } from './method.ts';
 import { MOVING_FUNCTIONS } from './moving-functions.ts';
+import type { StaticMethod, StaticMethods } from './signatures.ts';
 
 /** The static members of a class. Its constructors are the functions called `new`. */
-export interface Class {
-  functions: Functions;
+interface StaticMembers {
+  functions: StaticMethods;
   constants?: Map<string, Value>;
 }
 
@@ -19,7 +20,7 @@ const DECIMAL = /^[+-]?(?:NaN|Infinity|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?[
 const SAME_AS_IN_JAVA = 'abs ceil floor sqrt cbrt exp expm1 log log10 log1p sin cos tan asin acos atan sinh cosh tanh';
 
 /** In Painless these take and give doubles only, so `Math.max(1, 2)` is 2.0. */
-const MATH: Functions = {
+const MATH: StaticMethods = {
   ...Object.fromEntries(SAME_AS_IN_JAVA.split(' ').map((name) => [`${name}/1`, ofDoubles(Math[name as 'abs'])])),
   'signum/1': ofDoubles(Math.sign),
   'rint/1': ofDoubles((x) => (Math.abs(x % 1) === 0.5 ? 2 * Math.round(x / 2) : Math.round(x))),
@@ -33,15 +34,15 @@ const MATH: Functions = {
   'round/1': ([x]) => toLong(new Double(Math.round(asDouble(x)))),
 };
 
-const PRINTING: Functions = { 'toString/1': ([value], budget) => textOf(value, budget) };
-const NUMBER: Functions = { ...PRINTING, 'compare/2': ([left, right], budget) => compareTo(left, right, budget) };
+const PRINTING: StaticMethods = { 'toString/1': ([value], budget) => textOf(value, budget) };
+const NUMBER: StaticMethods = { ...PRINTING, 'compare/2': ([left, right], budget) => compareTo(left, right, budget) };
 
-const MAP: Class = {
+const MAP: StaticMembers = {
   functions: { 'new/0': () => new Map(), 'new/1': ([others], budget) => putAll(new Map(), others, budget) },
 };
 
-export const CLASSES = new Map<string, Class>(
-  Object.entries<Class>({
+export const CLASSES = new Map<string, StaticMembers>(
+  Object.entries<StaticMembers>({
     Math: { functions: MATH, constants: doubles({ PI: Math.PI, E: Math.E }) },
     MovingFunctions: { functions: MOVING_FUNCTIONS },
     Integer: {
@@ -54,7 +55,7 @@ export const CLASSES = new Map<string, Class>(
     },
     Long: {
       functions: { ...NUMBER, 'parseLong/1': ([text], budget) => parseInteger(text, 64, budget) },
-      constants: range(-(2n ** 63n), 2n ** 63n - 1n),
+      constants: range(LONG_MIN, LONG_MAX),
     },
     Float: { functions: { ...NUMBER, 'parseFloat/1': ([text], budget) => new Float(parseDecimal(text, budget)) } },
     Double: {
@@ -109,17 +110,17 @@ function range(least: Value, greatest: Value): Map<string, Value> {
   return new Map(Object.entries({ MIN_VALUE: least, MAX_VALUE: greatest }));
 }
 
-function parseInteger(value: Value, bits: number, budget: Budget): bigint {
+function parseInteger(value: Value, bits: number, budget: StepBudget): bigint {
   const text = asString(value);
-  budget.readText(text.length);
+  budget.spendOnScan(text.length);
   const [, sign, digits] = /^([+-]?)0*(\d{1,19})$/.exec(text) ?? notANumber(text);
   const integer = BigInt(sign + digits);
   return BigInt.asIntN(bits, integer) === integer ? integer : notANumber(text);
 }
 
-function parseDecimal(value: Value, budget: Budget): number {
+function parseDecimal(value: Value, budget: StepBudget): number {
   const text = asString(value);
-  budget.readText(text.length);
+  budget.spendOnScan(text.length);
   return DECIMAL.test(text.trim()) ? Number.parseFloat(text) : notANumber(text);
 }
 

@@ -1,10 +1,10 @@
-import type { Budget } from '../limits.ts';
+import type { StepBudget } from '../limits.ts';
 import { asKey, itemsOf, lookUp, put } from '../types/containers.ts';
-import { equals } from '../types/equality.ts';
-import { asMap, asString, type Dictionary, FieldPath, MapEntry, MapView, type Value } from '../types/values.ts';
-import type { Methods } from './method.ts';
+import { equals } from '../types/operators.ts';
+import { asMap, asString, FieldPath, MapEntry, MapView, type PainlessMap, type Value } from '../types/values.ts';
+import type { Methods } from './signatures.ts';
 
-export const MAP_METHODS: Methods<Dictionary> = {
+export const MAP_METHODS: Methods<PainlessMap> = {
   'size/0': (map) => map.size,
   'isEmpty/0': (map) => map.size === 0,
   'get/1': (map, [key], budget) => lookUp(map, key, budget) ?? null,
@@ -46,11 +46,11 @@ export const ENTRY_METHODS: Methods<MapEntry> = {
   },
 };
 
-function values(map: Dictionary): MapView {
+function values(map: PainlessMap): MapView {
   return new MapView(map, (_key, value) => value);
 }
 
-export function putAll(map: Dictionary, others: Value, budget: Budget): Dictionary {
+export function putAll(map: PainlessMap, others: Value, budget: StepBudget): PainlessMap {
   for (const [key, value] of asMap(others)) put(map, key, value, budget);
   return map;
 }

@@ -1,8 +1,8 @@
 import { fail } from '../errors.ts';
-import type { Budget } from '../limits.ts';
-import { itemsOf, requireSize } from '../types/containers.ts';
-import { equals } from '../types/equality.ts';
+import type { StepBudget } from '../limits.ts';
+import { checkUnchanged, itemsOf } from '../types/containers.ts';
 import { toInt, toLong } from '../types/numbers.ts';
+import { equals } from '../types/operators.ts';
 import { textOf } from '../types/text.ts';
 import {
   asDouble,
@@ -19,7 +19,7 @@ import {
 import { COLLECTION_METHODS, type Collection, compareTo, LIST_METHODS, removeIf, sort } from './collections.ts';
 import { FIELD_METHODS, transform } from './field-paths.ts';
 import { ENTRY_METHODS, MAP_METHODS } from './maps.ts';
-import type { Lambda, Method, Methods } from './method.ts';
+import type { Lambda, Method, Methods } from './signatures.ts';
 import { STRING_METHODS } from './strings.ts';
 
 const OBJECT_METHODS: Methods<Value> = {
@@ -36,7 +36,7 @@ const NUMBER_METHODS: Methods<Numeric> = {
   'compareTo/1': (self, [other], budget) => compareTo(self, other, budget),
 };
 
-/** Undefined if no type has such a method. Which type's it is, is known only when it runs. */
+/** Undefined if no type has such a method. The receiver's type is known only at run time. */
 export function findMethod(name: string, argumentCount: number): Method<Value> | undefined {
   // No property of a prototype has a slash in its name.
   const signature = `${name}/${argumentCount}`;
@@ -51,7 +51,7 @@ export function findMethod(name: string, argumentCount: number): Method<Value> |
   if (![ofObject, ofString, ofNumber, ofList, ofCollection, ofMap, ofEntry, ofField].some(Boolean)) return undefined;
   return (self, args, budget) => {
     if (ofString && typeof self === 'string') {
-      if (name !== 'length') budget.readText(self.length);
+      if (name !== 'length') budget.spendOnScan(self.length);
       return ofString(self, args, budget);
     }
     if (ofMap && self instanceof Map) return ofMap(self, args, budget);
@@ -64,8 +64,8 @@ export function findMethod(name: string, argumentCount: number): Method<Value> |
   };
 }
 
-/** Those whose one argument is a lambda, keyed by its number of parameters. A lambda is not a value anywhere else. */
-export const LAMBDA_METHODS: Record<string, (self: Value, lambda: Lambda, budget: Budget) => Value> = {
+/** Methods that take a lambda, keyed by the lambda's number of parameters. A lambda is not a value anywhere else. */
+export const LAMBDA_METHODS: Record<string, (self: Value, lambda: Lambda, budget: StepBudget) => Value> = {
   'removeIf/1': (self, test, budget) =>
     isCollection(self) ? removeIf(self, test, budget) : noSuchMethod('removeIf', self),
   'sort/2': (self, comparator, budget) =>
@@ -76,7 +76,7 @@ export const LAMBDA_METHODS: Record<string, (self: Value, lambda: Lambda, budget
     if (!isCollection(self)) return noSuchMethod('forEach', self);
     const items = itemsOf(self, budget);
     for (const item of items) visit(item);
-    requireSize(self, items.length);
+    checkUnchanged(self, items.length);
     return null;
   },
   'forEach/2': (self, visit) => {

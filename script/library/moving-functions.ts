@@ -1,11 +1,11 @@
 import { fail } from '../errors.ts';
 import { asBoolean, asDouble, asInt, Double, mismatch, type Value } from '../types/values.ts';
-import type { Functions, StaticMethod } from './method.ts';
+import type { StaticMethod, StaticMethods } from './signatures.ts';
 
 /** Keeps the multiplicative model from dividing by zero. */
 const PADDING = 1e-10;
 
-export const MOVING_FUNCTIONS: Functions = {
+export const MOVING_FUNCTIONS: StaticMethods = {
   'max/1': overWindow((values) => (values.length > 0 ? values.reduce((a, b) => Math.max(a, b)) : Number.NaN)),
   'min/1': overWindow((values) => (values.length > 0 ? values.reduce((a, b) => Math.min(a, b)) : Number.NaN)),
   'sum/1': overWindow(sum),

@@ -1,10 +1,10 @@
 import { fail } from '../errors.ts';
-import type { Budget } from '../limits.ts';
+import type { StepBudget } from '../limits.ts';
 import { join } from '../types/text.ts';
 import { asInt, asString, type Value } from '../types/values.ts';
-import type { Methods } from './method.ts';
+import type { Methods } from './signatures.ts';
 
-/** The caller has paid for one pass over the text. */
+/** `findMethod` has spent the steps for one pass over the text already. */
 export const STRING_METHODS: Methods<string> = {
   'length/0': (text) => text.length,
   'isEmpty/0': (text) => text === '',
@@ -14,10 +14,10 @@ export const STRING_METHODS: Methods<string> = {
   'hashCode/0': hashCode,
   'startsWith/1': (text, [part]) => text.startsWith(asString(part)),
   'endsWith/1': (text, [part]) => text.endsWith(asString(part)),
-  'contains/1': (text, [part], budget) => text.includes(sought(part, text, budget)),
-  'indexOf/1': (text, [part], budget) => text.indexOf(sought(part, text, budget)),
-  'indexOf/2': (text, [part, from], budget) => text.indexOf(sought(part, text, budget), asInt(from)),
-  'lastIndexOf/1': (text, [part], budget) => text.lastIndexOf(sought(part, text, budget)),
+  'contains/1': (text, [part], budget) => text.includes(searchTerm(part, text, budget)),
+  'indexOf/1': (text, [part], budget) => text.indexOf(searchTerm(part, text, budget)),
+  'indexOf/2': (text, [part, from], budget) => text.indexOf(searchTerm(part, text, budget), asInt(from)),
+  'lastIndexOf/1': (text, [part], budget) => text.lastIndexOf(searchTerm(part, text, budget)),
   'substring/1': (text, [start]) => substring(text, asInt(start), text.length),
   'substring/2': (text, [start, end]) => substring(text, asInt(start), asInt(end)),
   'concat/1': (text, [tail], budget) => join([text, asString(tail)], '', budget),
@@ -31,16 +31,16 @@ export const STRING_METHODS: Methods<string> = {
   'splitOnToken/1': (text, [token], budget) => (token === '' ? [text] : split(text, token, budget)),
 };
 
-/** At worst, a search compares all of `part` at every place of the text. */
-function sought(part: Value, text: string, budget: Budget): string {
+/** Spends the steps for the worst case, in which a search compares all of `part` at every place of the text. */
+function searchTerm(part: Value, text: string, budget: StepBudget): string {
   const needle = asString(part);
-  budget.readText(Math.max(0, text.length - needle.length) * Math.floor(needle.length / 8));
+  budget.spendOnScan(Math.max(0, text.length - needle.length) * Math.floor(needle.length / 8));
   return needle;
 }
 
-function split(text: string, separator: Value, budget: Budget): string[] {
-  const pieces = text.split(sought(separator, text, budget));
-  budget.grow(0, pieces.length);
+function split(text: string, separator: Value, budget: StepBudget): string[] {
+  const pieces = text.split(searchTerm(separator, text, budget));
+  budget.spendOnItems(0, pieces.length);
   return pieces;
 }
 

@@ -1,13 +1,13 @@
 import { fail } from '../errors.ts';
 import { MAX_NESTING } from '../limits.ts';
-import { findType, type Type } from '../types/types.ts';
+import { findType, type PainlessType } from '../types/types.ts';
 import type { Token } from './lexer.ts';
 
-const REGEX_REFUSAL = 'regular expressions are not supported';
-const REFUSALS = new Map([
-  ['/', REGEX_REFUSAL],
-  ['=~', REGEX_REFUSAL],
-  ['==~', REGEX_REFUSAL],
+const NO_REGEX = 'regular expressions are not supported';
+const UNSUPPORTED_SYNTAX = new Map([
+  ['/', NO_REGEX],
+  ['=~', NO_REGEX],
+  ['==~', NO_REGEX],
   ['::', 'method references are not supported; write a lambda'],
   ['try', '[try] is not supported'],
 ]);
@@ -16,7 +16,7 @@ const KEYWORDS = new Set(
 );
 
 /** The parser's place among the tokens. */
-export class Cursor {
+export class TokenCursor {
   readonly #tokens: Token[];
   #position = 0;
   #depth = 0;
@@ -68,8 +68,8 @@ export class Cursor {
     return this.sees('[', ahead + 1) && this.sees(']', ahead + 2) ? 3 : 1;
   }
 
-  /** An array is a list here. */
-  type(): Type {
+  /** Reads a type. An array type is taken for `List`. */
+  type(): PainlessType {
     const { at } = this.peek();
     const isArray = this.typeLength() === 3;
     const name = this.name();
@@ -97,6 +97,6 @@ export class Cursor {
   unexpected(expected: string): never {
     const { kind, text, at } = this.peek();
     const found = kind === 'end' ? 'the end of the script' : `[${text}]`;
-    return fail(REFUSALS.get(text) ?? `expected ${expected} but found ${found}`, at);
+    return fail(UNSUPPORTED_SYNTAX.get(text) ?? `expected ${expected} but found ${found}`, at);
   }
 }

@@ -1,15 +1,14 @@
-import type { Arithmetic, Comparison, Sign } from '../types/numbers.ts';
-import type { Type } from '../types/types.ts';
+import type { Arithmetic, Sign } from '../types/numbers.ts';
+import type { BinaryOperator } from '../types/operators.ts';
+import type { PainlessType } from '../types/types.ts';
 import type { Value } from '../types/values.ts';
-
-export type BinaryOperator = Arithmetic | Comparison | '==' | '!=' | '===' | '!==' | '&&' | '||' | '?:';
 
 /** `at` is the offset into the source that an error points to. */
 export type Expression = { at: number } & (
   | { kind: 'literal'; value: Value }
   | { kind: 'variable'; name: string }
-  /** The `ctx` of a change to a stored document, which must have this key. */
-  | { kind: 'write'; key: string }
+  /** The `ctx` of an update or a reindex, which fails unless it has this key. */
+  | { kind: 'metadata'; key: string }
   /** What `field(…)` looks into: `ctx._source`, or in an ingest pipeline `ctx` itself. */
   | { kind: 'document' }
   | { kind: 'list'; items: Expression[] }
@@ -17,9 +16,9 @@ export type Expression = { at: number } & (
   | { kind: 'unary'; operator: Sign | '!'; operand: Expression }
   | { kind: 'binary'; operator: BinaryOperator; left: Expression; right: Expression }
   | { kind: 'conditional'; test: Expression; ifTrue: Expression; ifFalse: Expression }
-  | { kind: 'cast' | 'instanceof'; type: Type; operand: Expression }
+  | { kind: 'cast' | 'instanceof'; type: PainlessType; operand: Expression }
   | { kind: 'assign'; target: Expression; value: Expression }
-  /** `x += 2`, `++x` and `x++`, which alone yields the old value. */
+  /** `x += 2`, `++x` and `x++`. Only the last yields the old value. */
   | { kind: 'update'; target: Expression; operator: Arithmetic; value: Expression; yieldsOld: boolean }
   | { kind: 'field'; target: Expression; name: string; nullSafe: boolean }
   | { kind: 'index'; target: Expression; index: Expression }
@@ -31,7 +30,7 @@ export type Expression = { at: number } & (
 /** `steps` is what one round of a loop, or one call of a lambda, costs: the number of its tokens. */
 export type Statement = { at: number } & (
   | { kind: 'expression'; expression: Expression }
-  | { kind: 'declare'; type: Type; variables: { name: string; at: number; value?: Expression }[] }
+  | { kind: 'declare'; type: PainlessType; variables: { name: string; at: number; value?: Expression }[] }
   | { kind: 'block'; statements: Statement[] }
   | { kind: 'if'; test: Expression; ifTrue: Statement; ifFalse?: Statement }
   | {
@@ -43,7 +42,7 @@ export type Statement = { at: number } & (
       testsFirst: boolean;
       steps: number;
     }
-  | { kind: 'each'; type: Type; name: string; items: Expression; body: Statement; steps: number }
+  | { kind: 'each'; type: PainlessType; name: string; items: Expression; body: Statement; steps: number }
   | { kind: 'break' | 'continue' }
   | { kind: 'return'; value?: Expression }
   | { kind: 'throw'; className: string; message?: Expression }
@@ -51,3 +50,8 @@ export type Statement = { at: number } & (
 
 export type ExpressionOf<Kind extends Expression['kind']> = Expression & { kind: Kind };
 export type StatementOf<Kind extends Statement['kind']> = Statement & { kind: Kind };
+
+/** `ctx[key]`, for a key that exists only while a stored document is updated or reindexed. */
+export function metadataField(key: string, at: number): Expression {
+  return { kind: 'field', at, target: { kind: 'metadata', at, key }, name: key, nullSafe: false };
+}

@@ -1,13 +1,13 @@
 import { fail } from '../errors.ts';
-import type { Budget } from '../limits.ts';
+import type { StepBudget } from '../limits.ts';
 import {
   asInt,
-  type Dictionary,
   isKey,
-  type Key,
   MapEntry,
+  type MapKey,
   MapView,
   mismatch,
+  type PainlessMap,
   typeName,
   type Value,
 } from './values.ts';
@@ -16,7 +16,7 @@ import {
 const ENTRY_STEPS = 4;
 
 /** A copy of the items of a list or of a view of a map. */
-export function itemsOf(collection: Value, budget: Budget): Value[] {
+export function itemsOf(collection: Value, budget: StepBudget): Value[] {
   if (Array.isArray(collection)) {
     budget.spend(collection.length);
     return [...collection];
@@ -30,32 +30,32 @@ export function sizeOf(collection: Value[] | MapView): number {
   return Array.isArray(collection) ? collection.length : collection.map.size;
 }
 
-/** Guards a walk over a collection against changes by the code that it calls. */
-export function requireSize(collection: Value[] | MapView, size: number): void {
+/** Fails if a loop or lambda has changed the collection's size, like Java's ConcurrentModificationException. */
+export function checkUnchanged(collection: Value[] | MapView, size: number): void {
   if (sizeOf(collection) !== size) fail('the collection was changed while it was being walked');
 }
 
-export function asKey(value: Value, budget: Budget): Key {
-  if (typeof value === 'string') budget.readText(value.length);
+export function asKey(value: Value, budget: StepBudget): MapKey {
+  if (typeof value === 'string') budget.spendOnScan(value.length);
   return isKey(value) ? value : fail(`a [${typeName(value)}] cannot be the key of a map`);
 }
 
 /** Undefined if there is no such key. */
-export function lookUp(map: Dictionary, key: Value, budget: Budget): Value | undefined {
+export function lookUp(map: PainlessMap, key: Value, budget: StepBudget): Value | undefined {
   return isKey(key) ? map.get(asKey(key, budget)) : undefined;
 }
 
-/** Returns the value that was there. */
-export function put(map: Dictionary, key: Value, value: Value, budget: Budget): Value {
+/** Returns the previous value, as in Java. */
+export function put(map: PainlessMap, key: Value, value: Value, budget: StepBudget): Value {
   const previous = lookUp(map, key, budget);
-  if (previous === undefined) budget.grow(map.size, 1);
+  if (previous === undefined) budget.spendOnItems(map.size, 1);
   budget.spend(ENTRY_STEPS);
   map.set(asKey(key, budget), value);
   return previous ?? null;
 }
 
 /** `index`, if it is at least 0 and under `length`. */
-export function within(index: number, length: number): number {
+export function checkIndex(index: number, length: number): number {
   return index >= 0 && index < length ? index : fail(`the index ${index} is out of bounds`);
 }
 
@@ -69,19 +69,19 @@ export function readField(target: Value, name: string): Value {
 }
 
 /** `target[index]` */
-export function readItem(target: Value, index: Value, budget: Budget): Value {
+export function readItem(target: Value, index: Value, budget: StepBudget): Value {
   if (target instanceof Map) return lookUp(target, index, budget) ?? null;
-  return Array.isArray(target) ? target[placeIn(target, index)] : mismatch('Map or List', target);
+  return Array.isArray(target) ? target[listIndex(target, index)] : mismatch('Map or List', target);
 }
 
-export function writeItem(target: Value, index: Value, value: Value, budget: Budget): void {
+export function writeItem(target: Value, index: Value, value: Value, budget: StepBudget): void {
   if (target instanceof Map) put(target, index, value, budget);
-  else if (Array.isArray(target)) target[placeIn(target, index)] = value;
+  else if (Array.isArray(target)) target[listIndex(target, index)] = value;
   else mismatch('Map or List', target);
 }
 
 /** Between brackets, a negative index counts from the end. */
-function placeIn(list: Value[], index: Value): number {
+function listIndex(list: Value[], index: Value): number {
   const place = asInt(index);
-  return within(place < 0 ? place + list.length : place, list.length);
+  return checkIndex(place < 0 ? place + list.length : place, list.length);
 }

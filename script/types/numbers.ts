@@ -1,3 +1,4 @@
+import { LONG_MAX, LONG_MIN } from '../../values/long.ts';
 import { fail } from '../errors.ts';
 import { asDouble, Double, Float, isNumeric, type Numeric, typeName, type Value } from './values.ts';
 
@@ -5,7 +6,7 @@ export type Arithmetic = '+' | '-' | '*' | '/' | '%' | '&' | '|' | '^' | '<<' | 
 export type Comparison = '<' | '<=' | '>' | '>=';
 export type Sign = '+' | '-' | '~';
 
-interface Operation {
+interface Implementations {
   int(left: number, right: number): number;
   long(left: bigint, right: bigint): bigint;
   double?(left: number, right: number): number;
@@ -15,7 +16,7 @@ interface Operation {
 }
 
 /** `calculate` wraps the results to 32 or 64 bits. */
-const OPERATIONS: Record<Arithmetic, Operation> = {
+const OPERATIONS: Record<Arithmetic, Implementations> = {
   '+': { int: (a, b) => a + b, long: (a, b) => a + b, double: (a, b) => a + b },
   '-': { int: (a, b) => a - b, long: (a, b) => a - b, double: (a, b) => a - b },
   '*': { int: Math.imul, long: (a, b) => a * b, double: (a, b) => a * b },
@@ -28,8 +29,6 @@ const OPERATIONS: Record<Arithmetic, Operation> = {
   '>>': { int: (a, b) => a >> b, long: (a, b) => a >> (b & 63n), shifts: true },
   '>>>': { int: (a, b) => a >>> b, long: (a, b) => BigInt.asUintN(64, a) >> (b & 63n), shifts: true },
 };
-
-const LONG_LIMIT = 2n ** 63n;
 
 function divisor<Integer extends number | bigint>(value: Integer): Integer {
   return value === 0 || value === 0n ? fail('division by zero') : value;
@@ -83,8 +82,8 @@ export function toInt(value: Numeric): number {
 
 export function toLong(value: Numeric): bigint {
   if (!(value instanceof Double)) return BigInt(value);
-  if (value.value >= LONG_LIMIT) return LONG_LIMIT - 1n;
-  if (value.value <= -LONG_LIMIT) return -LONG_LIMIT;
+  if (value.value > LONG_MAX) return LONG_MAX;
+  if (value.value <= LONG_MIN) return LONG_MIN;
   return BigInt(Math.trunc(value.value) || 0);
 }
 

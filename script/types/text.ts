@@ -1,4 +1,4 @@
-import { type Budget, deeper } from '../limits.ts';
+import { childDepth, type StepBudget } from '../limits.ts';
 import { itemsOf } from './containers.ts';
 import { Double, FieldPath, Float, isKey, MapEntry, type Value } from './values.ts';
 
@@ -6,14 +6,14 @@ import { Double, FieldPath, Float, isKey, MapEntry, type Value } from './values.
 const FRACTION_STEPS = 16;
 
 /** What Java's `String.valueOf` gives. */
-export function textOf(value: Value, budget: Budget, depth = 0): string {
+export function textOf(value: Value, budget: StepBudget, depth = 0): string {
   if (isKey(value)) return String(value);
   if (value instanceof Double) {
     budget.spend(FRACTION_STEPS);
     return printDouble(decimalOf(value));
   }
   if (value instanceof FieldPath) return value.path;
-  const inner = (item: Value) => textOf(item, budget, deeper(depth));
+  const inner = (item: Value) => textOf(item, budget, childDepth(depth));
   const pair = (key: Value, item: Value) => join([inner(key), inner(item)], '=', budget);
   if (value instanceof MapEntry) return pair(value.key, value.value);
   if (!(value instanceof Map)) return `[${join(itemsOf(value, budget).map(inner), ', ', budget)}]`;
@@ -21,16 +21,16 @@ export function textOf(value: Value, budget: Budget, depth = 0): string {
   return `{${join(pairs, ', ', budget)}}`;
 }
 
-export function join(parts: string[], separator: string, budget: Budget): string {
+export function join(parts: string[], separator: string, budget: StepBudget): string {
   budget.spend(parts.length);
-  budget.buildText(parts.reduce((length, part) => length + part.length + separator.length, 0));
+  budget.spendOnString(parts.reduce((length, part) => length + part.length + separator.length, 0));
   return parts.join(separator);
 }
 
-export function concatenate(left: Value, right: Value, budget: Budget): string {
+export function concatenate(left: Value, right: Value, budget: StepBudget): string {
   const head = textOf(left, budget);
   const tail = textOf(right, budget);
-  budget.buildText(head.length + tail.length);
+  budget.spendOnString(head.length + tail.length);
   return head + tail;
 }
 

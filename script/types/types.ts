@@ -12,7 +12,7 @@ import {
   type Value,
 } from './values.ts';
 
-export interface Type {
+export interface PainlessType {
   name: string;
   /** What a variable holds until it is assigned. Only primitive types start with something other than null. */
   initial: Value;
@@ -20,17 +20,18 @@ export interface Type {
   holds(value: Value): boolean;
   numeric?: {
     convert(value: Numeric): Numeric;
-    /** Whether it takes the value without a cast. */
+    /** Whether the value can be assigned to this type without a cast. */
     widens(value: Numeric): boolean;
   };
 }
 
 const isInt = (value: Value) => typeof value === 'number';
+const isFloat = (value: Value) => value instanceof Float;
 const isBoolean = (value: Value) => typeof value === 'boolean';
 const isString = (value: Value) => typeof value === 'string';
 const isMap = (value: Value) => value instanceof Map;
 
-export const ANY_TYPE: Type = { name: 'def', initial: null, holds: (value) => value !== null };
+export const ANY_TYPE: PainlessType = { name: 'def', initial: null, holds: (value) => value !== null };
 
 const TYPES = new Map(
   [
@@ -38,13 +39,7 @@ const TYPES = new Map(
     { ...ANY_TYPE, name: 'Object' },
     ...numericTypes('int', 'Integer', isInt, toInt, isInt),
     ...numericTypes('long', 'Long', (value) => typeof value === 'bigint', toLong, isInteger),
-    ...numericTypes(
-      'float',
-      'Float',
-      (value) => value instanceof Float,
-      toFloat,
-      (value) => !isDouble(value),
-    ),
+    ...numericTypes('float', 'Float', isFloat, toFloat, (value) => !isDouble(value)),
     ...numericTypes('double', 'Double', isDouble, (value) => new Double(asDouble(value)), isNumeric),
     { name: 'boolean', initial: false, holds: isBoolean },
     ...classes(['Boolean'], isBoolean),
@@ -55,41 +50,41 @@ const TYPES = new Map(
     ...classes(['WriteField'], (value) => value instanceof FieldPath),
     ...classes(['Set'], (value) => value instanceof MapView),
     ...classes(['Collection', 'Iterable'], (value) => Array.isArray(value) || value instanceof MapView),
-  ].map((type): [string, Type] => [type.name, type]),
+  ].map((type): [string, PainlessType] => [type.name, type]),
 );
 
 function toFloat(value: Numeric): Float {
   return new Float(asDouble(value));
 }
 
-function classes(names: string[], holds: Type['holds']): Type[] {
+function classes(names: string[], holds: PainlessType['holds']): PainlessType[] {
   return names.map((name) => ({ name, initial: null, holds }));
 }
 
 function numericTypes(
   primitive: string,
   boxed: string,
-  holds: Type['holds'],
+  holds: PainlessType['holds'],
   convert: (value: Numeric) => Numeric,
   widens: (value: Numeric) => boolean,
-): Type[] {
+): PainlessType[] {
   return [
     { name: primitive, initial: convert(0), holds, numeric: { convert, widens } },
     { name: boxed, initial: null, holds, numeric: { convert, widens } },
   ];
 }
 
-export function findType(name: string): Type | undefined {
+export function findType(name: string): PainlessType | undefined {
   return TYPES.get(name);
 }
 
 /** `(type) value`, which may lose digits. */
-export function cast(type: Type, value: Value): Value {
+export function cast(type: PainlessType, value: Value): Value {
   return type.numeric && isNumeric(value) ? type.numeric.convert(value) : coerce(type, value);
 }
 
 /** What assigning to a variable of that type stores. */
-export function coerce(type: Type, value: Value): Value {
+export function coerce(type: PainlessType, value: Value): Value {
   if (value === null ? type.initial === null : type.holds(value)) return value;
   if (isNumeric(value) && type.numeric?.widens(value)) return type.numeric.convert(value);
   return fail(`cannot convert [${typeName(value)}] to [${type.name}]`);

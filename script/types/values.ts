@@ -1,12 +1,12 @@
 import { fail } from '../errors.ts';
 
 /** What a script computes with. A `number` is a Java int and a `bigint` a long; fractions are boxed. */
-export type Value = Key | Double | Value[] | Dictionary | MapView | MapEntry | FieldPath;
-export type Key = null | boolean | number | bigint | string;
+export type Value = MapKey | Double | Value[] | PainlessMap | MapView | MapEntry | FieldPath;
+export type MapKey = null | boolean | number | bigint | string;
 export type Numeric = number | bigint | Double;
 
 /** A real `Map`, so that no key can reach a prototype. */
-export type Dictionary = Map<Key, Value>;
+export type PainlessMap = Map<MapKey, Value>;
 
 export class Double {
   readonly value: number;
@@ -23,11 +23,11 @@ export class Float extends Double {
 }
 
 export class MapEntry {
-  readonly map: Dictionary;
-  readonly key: Key;
+  readonly map: PainlessMap;
+  readonly key: MapKey;
   value: Value;
 
-  constructor(map: Dictionary, key: Key, value: Value) {
+  constructor(map: PainlessMap, key: MapKey, value: Value) {
     this.map = map;
     this.key = key;
     this.value = value;
@@ -36,10 +36,10 @@ export class MapEntry {
 
 /** What `keySet()`, `values()` and `entrySet()` give. Removing from it removes from the map. */
 export class MapView {
-  readonly map: Dictionary;
-  readonly itemOf: (key: Key, value: Value) => Value;
+  readonly map: PainlessMap;
+  readonly itemOf: (key: MapKey, value: Value) => Value;
 
-  constructor(map: Dictionary, itemOf: (key: Key, value: Value) => Value) {
+  constructor(map: PainlessMap, itemOf: (key: MapKey, value: Value) => Value) {
     this.map = map;
     this.itemOf = itemOf;
   }
@@ -47,10 +47,10 @@ export class MapView {
 
 /** What `field('a.b')` gives: a place in a map, where there need be nothing yet. */
 export class FieldPath {
-  readonly root: Dictionary;
+  readonly root: PainlessMap;
   readonly path: string;
 
-  constructor(root: Dictionary, path: string) {
+  constructor(root: PainlessMap, path: string) {
     this.root = root;
     this.path = path;
   }
@@ -60,7 +60,7 @@ export function isNumeric(value: Value): value is Numeric {
   return typeof value === 'number' || value instanceof Double || typeof value === 'bigint';
 }
 
-export function isKey(value: Value): value is Key {
+export function isKey(value: Value): value is MapKey {
   return value === null || typeof value !== 'object';
 }
 
@@ -98,6 +98,6 @@ export function asString(value: Value): string {
   return typeof value === 'string' ? value : mismatch('String', value);
 }
 
-export function asMap(value: Value): Dictionary {
+export function asMap(value: Value): PainlessMap {
   return value instanceof Map ? value : mismatch('Map', value);
 }

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { defaultSettings } from '../../config/defaults.ts';
 import { fileSchema } from '../../config/file/schema.ts';
-import { KnownKeys } from '../../config/file/suggest.ts';
+import { KnownKeys } from '../../config/file/schema-issues.ts';
 import { loadSettings } from '../../config/load.ts';
 import { load } from './config-file.ts';
 

@@ -1,4 +1,4 @@
-import { Budget, DOCUMENT_STEPS } from '../../script/limits.ts';
+import { DOCUMENT_STEPS, StepBudget } from '../../script/limits.ts';
 import { Program } from '../../script/program.ts';
 import { fromJson } from '../../script/types/json.ts';
 import { textOf } from '../../script/types/text.ts';
@@ -7,7 +7,7 @@ export const PARAMS = { n: 7, x: 2.5, big: 5_000_000_000, name: 'eth0', tags: ['
 
 /** The script's value as Java prints it, which shows its type too. */
 export function printed(source) {
-  const budget = new Budget(DOCUMENT_STEPS);
+  const budget = new StepBudget(DOCUMENT_STEPS);
   return Program.of(source, ['params']).run([fromJson(PARAMS)], budget, (result) => textOf(result, budget));
 }
 

@@ -26,11 +26,11 @@ const UNITS: Record<string, CalendarUnit> = {
   s: 'second',
 };
 
-/** Units that need no calendar: the first anywhere, the second in a zone whose clocks never change. */
+/** Units of a fixed length: clock units in every zone, and day units in a zone whose clocks never change. */
 const CLOCK_UNITS: Partial<Record<string, number>> = { h: HOUR, H: HOUR, m: MINUTE, s: SECOND };
 const DAY_UNITS: Partial<Record<string, number>> = { w: 7 * DAY, d: DAY };
 
-/** Far more than a person writes; each step asks the time zone database. */
+/** Date math is limited to far more than a person writes, because each step asks the time zone database. */
 const MAX_MATH_LENGTH = 200;
 
 /** The epoch milliseconds of a date such as `2025-01-01`, `now-1h/h` or `2025-01-01||+1M/d`. */

@@ -1,8 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { illegalArgument, WeirError } from '../errors.ts';
+import { WeirError } from '../errors.ts';
 import type { TimeZone } from '../time-zone.ts';
 import { MAX_EPOCH_MILLIS, type Notation, notationsOf } from './notation.ts';
-import { BadPattern } from './pattern.ts';
 
 const CACHED_FORMATS = 64;
 
@@ -15,11 +14,7 @@ export class DateFormat {
 
   private constructor(source: string) {
     this.#source = source;
-    try {
-      this.#notations = notationsOf(source);
-    } catch (error) {
-      throw error instanceof BadPattern ? illegalArgument(error.message) : error;
-    }
+    this.#notations = notationsOf(source);
   }
 
   static of(source: string | undefined): DateFormat {

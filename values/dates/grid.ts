@@ -3,7 +3,7 @@ import { TimeZone } from '../time-zone.ts';
 
 export type CalendarUnit = 'second' | 'minute' | 'hour' | 'day' | 'week' | 'month' | 'quarter' | 'year';
 
-/** Divides time into the cells of a date histogram. */
+/** Divides time into cells, which are the buckets of a date histogram. */
 export interface TimeGrid {
   /** A number is a fixed width in milliseconds of local time. */
   interval: number | CalendarUnit;

@@ -1,4 +1,4 @@
-import { illegalArgument, type WeirError } from '../errors.ts';
+import { illegalArgument } from '../errors.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../time.ts';
 import type { CalendarUnit, TimeGrid } from './grid.ts';
 
@@ -18,19 +18,20 @@ const CALENDAR_UNITS: Record<CalendarUnit, { symbol: string; longest: number }> 
   year: { symbol: '1y', longest: 366 * DAY },
 };
 
-/** Milliseconds in a signed duration such as `90s` or `-6h`. */
+/** Milliseconds in one of Elasticsearch's time values, such as `90s` or `-6h`. */
 export function parseTimeValue(text: string): number {
   // Only `m` keeps its case, because `M` would be read as months.
   const match = /^([+-]?\d+)\s*(ms|MS|m|[sShHdD])$/.exec(text.trim());
-  if (!match) throw invalid(`[${text}] is not a duration: write a whole number and one of ms, s, m, h or d`);
+  if (!match) throw illegalArgument(`[${text}] is not a duration: write a whole number and one of ms, s, m, h or d`);
   const duration = Number(match[1]) * DURATION_UNITS[match[2].toLowerCase()];
-  if (Math.abs(duration) > MAX_DURATION) throw invalid(`the duration [${text}] is longer than ${MAX_DURATION / DAY}d`);
+  if (Math.abs(duration) > MAX_DURATION)
+    throw illegalArgument(`the duration [${text}] is longer than ${MAX_DURATION / DAY}d`);
   return duration;
 }
 
 export function parseFixedInterval(text: string): number {
   const width = parseTimeValue(text);
-  if (width <= 0) throw invalid(`the interval [${text}] must be longer than zero`);
+  if (width <= 0) throw illegalArgument(`the interval [${text}] must be longer than zero`);
   return width;
 }
 
@@ -39,14 +40,10 @@ export function parseCalendarInterval(text: string): CalendarUnit {
   const unit = units.find((name) => text === name || text === CALENDAR_UNITS[name].symbol);
   if (unit) return unit;
   const symbols = units.map((name) => CALENDAR_UNITS[name].symbol).join(', ');
-  throw invalid(`[${text}] is not a calendar interval: use one of ${symbols}, or a fixed interval`);
+  throw illegalArgument(`[${text}] is not a calendar interval: use one of ${symbols}, or a fixed interval`);
 }
 
-/** The width of the longest cell, changes of the clocks aside. */
+/** The width of the longest bucket, ignoring daylight saving time. */
 export function longestWidth(interval: TimeGrid['interval']): number {
   return typeof interval === 'number' ? interval : CALENDAR_UNITS[interval].longest;
-}
-
-function invalid(reason: string): WeirError {
-  return illegalArgument(reason);
 }

@@ -54,12 +54,12 @@ const NAMED_PATTERNS = new Map(
   }),
 );
 
-/** Clients write the largest long for "no end". */
+/** Keeps a time within what a date can be: clients write the largest long for "no end". */
 export function clampTime(time: number): number {
   return Math.max(-MAX_EPOCH_MILLIS, Math.min(MAX_EPOCH_MILLIS, time));
 }
 
-/** Names or Java patterns joined by `||`. Throws `BadPattern`. */
+/** Compiles a format, which is names or Java patterns joined by `||`. */
 export function notationsOf(format: string): Notation[] {
   return format.split('||').map(notationNamed);
 }

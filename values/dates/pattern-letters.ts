@@ -21,7 +21,7 @@ export interface DateParts {
 }
 
 /** A time as the clocks of one zone show it. */
-export interface ClockReading {
+export interface ZonedTime {
   local: DateTime;
   zone: TimeZone;
   offset: number;
@@ -33,7 +33,7 @@ export interface PatternField {
   syntax: RegExp;
   /** Undefined if the text has the right shape but no meaning. */
   read(text: string): DateParts | undefined;
-  print(reading: ClockReading): string;
+  print(time: ZonedTime): string;
 }
 
 type NumericPart = Exclude<keyof DateParts, 'zone'>;
@@ -148,10 +148,10 @@ function offset(style: { separator: string; brief: boolean; zulu: boolean }): Pa
   return {
     syntax: /Z|[+-]\d\d(?::?\d\d)?/y,
     read: readZone,
-    print(reading) {
-      if (reading.offset === 0 && style.zulu) return 'Z';
-      const minutes = Math.floor(Math.abs(reading.offset) / MINUTE);
-      const hours = (reading.offset < 0 ? '-' : '+') + pad(Math.floor(minutes / 60), 2);
+    print(time) {
+      if (time.offset === 0 && style.zulu) return 'Z';
+      const minutes = Math.floor(Math.abs(time.offset) / MINUTE);
+      const hours = (time.offset < 0 ? '-' : '+') + pad(Math.floor(minutes / 60), 2);
       return style.brief && minutes % 60 === 0 ? hours : hours + style.separator + pad(minutes % 60, 2);
     },
   };

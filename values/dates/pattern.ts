@@ -1,10 +1,9 @@
-import { type ClockReading, type DateParts, type PatternField, patternField } from './pattern-letters.ts';
+import { illegalArgument } from '../errors.ts';
+import { type DateParts, type PatternField, patternField, type ZonedTime } from './pattern-letters.ts';
 
 /** Literal text, a field, or an optional section in square brackets. */
 type Element = string | PatternField | Element[];
 export type Pattern = Element[];
-
-export class BadPattern extends Error {}
 
 /** Bounds the nesting of optional sections, and the work of printing one key. */
 const MAX_PATTERN_LENGTH = 200;
@@ -12,7 +11,7 @@ const MAX_PATTERN_LENGTH = 200;
 /** Compiles a Java date pattern such as `yyyy-MM-dd['T'HH:mm]`. */
 export function compilePattern(source: string): Pattern {
   const invalid = (problem: string) =>
-    new BadPattern(`[${source}] is not a known date format or a pattern: ${problem}`);
+    illegalArgument(`[${source}] is not a known date format or a pattern: ${problem}`);
   if (source === '') throw invalid('it is empty');
   if (source.length > MAX_PATTERN_LENGTH) throw invalid(`it is longer than ${MAX_PATTERN_LENGTH} characters`);
 
@@ -39,11 +38,11 @@ export function compilePattern(source: string): Pattern {
   return open[0];
 }
 
-export function printPattern(pattern: Pattern, reading: ClockReading): string {
+export function printPattern(pattern: Pattern, time: ZonedTime): string {
   let text = '';
   for (const element of pattern) {
     if (typeof element === 'string') text += element;
-    else text += Array.isArray(element) ? printPattern(element, reading) : element.print(reading);
+    else text += Array.isArray(element) ? printPattern(element, time) : element.print(time);
   }
   return text;
 }
@@ -54,7 +53,7 @@ export function readPattern(pattern: Pattern, text: string): DateParts | undefin
   return read?.end === text.length ? read.parts : undefined;
 }
 
-/** Like Java it never backtracks, so no pattern can make it slow. */
+/** Like Java's parser this never backtracks, so no pattern can make it slow. */
 function readSection(section: Pattern, text: string, start: number): { parts: DateParts; end: number } | undefined {
   const parts: DateParts = {};
   let end = start;

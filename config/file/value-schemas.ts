@@ -1,25 +1,26 @@
-// The kinds of value that keys take. Each starts from text, and says what it accepts when it refuses one.
+// The schemas of the values that keys take. Each parses text, and says what it accepts when it refuses one.
 import { z } from 'zod';
+import { DAY } from '../../values/time.ts';
 import { parseDuration, parseSize } from '../units.ts';
 import { isMapping } from './tree.ts';
 
-const LONGEST_QUOTE = 40;
-const LONGEST_TIMER = 86_400_000;
+const MAX_QUOTED_LENGTH = 40;
 
 function describeValue(value: unknown): string {
   if (Array.isArray(value)) return 'a list';
   if (isMapping(value)) return 'a mapping';
   const [line] = String(value).split(/\n|: /);
-  return JSON.stringify(line.length > LONGEST_QUOTE ? `${line.slice(0, LONGEST_QUOTE)}…` : line);
+  return JSON.stringify(line.length > MAX_QUOTED_LENGTH ? `${line.slice(0, MAX_QUOTED_LENGTH)}…` : line);
 }
 
-function refusal(expected: string, found: unknown, { quote = true } = {}): string {
+/** The message for a value that is not what was expected. */
+function expectation(expected: string, found: unknown, { quote = true } = {}): string {
   if (found === undefined) return `missing; expected ${expected}`;
   if (found === null || found === '') return `has no value; expected ${expected}`;
   return quote ? `expected ${expected}, not ${describeValue(found)}` : `expected ${expected}`;
 }
 
-/** Marks that editors and web pages leave in text, and that would silently become part of a name. */
+/** Finds characters that editors and web pages leave in text, and that would silently become part of a name. */
 function typographyProblem(text: string): string | undefined {
   if (text.includes('\ufffd')) return 'has a character in a legacy encoding; save the file as UTF-8';
   if (/^[“”„‘’«].*[“”‘’»]$/s.test(text)) return 'has typographic quotes; use " or \'';
@@ -28,7 +29,7 @@ function typographyProblem(text: string): string | undefined {
 
 /** A scalar that `parse` understands. A secret one is never repeated in a message. */
 export function scalar<T>(expected: string, parse: (text: string) => T | undefined, { secret = false } = {}) {
-  const refuse = (found: unknown) => refusal(expected, found, { quote: !secret });
+  const refuse = (found: unknown) => expectation(expected, found, { quote: !secret });
   return z.string({ error: ({ input }) => refuse(input) }).transform((text, context) => {
     const problem = typographyProblem(text);
     const value = problem || text === '' ? undefined : parse(secret ? text : text.trim());
@@ -40,6 +41,11 @@ export function scalar<T>(expected: string, parse: (text: string) => T | undefin
 
 export function text(expected: string, pattern = /\S/) {
   return scalar(expected, (value) => (pattern.test(value) ? value : undefined));
+}
+
+/** A URL whose start fits the pattern. It may hold a password. */
+export function url(expected: string, start: RegExp) {
+  return scalar(expected, (value) => (start.test(value) && URL.canParse(value) ? value : undefined), { secret: true });
 }
 
 export function oneOf<const T extends string>(choices: readonly T[]) {
@@ -67,7 +73,7 @@ export const flag = scalar('true or false', parseFlag);
 export const duration = scalar('a duration such as 0, 30m or 24h (units: ms s m h d w y)', parseDuration);
 
 export const timeout = scalar('a duration from 1ms to 1d, such as 500ms or 30s', (value) =>
-  within(parseDuration(value), 1, LONGEST_TIMER),
+  within(parseDuration(value), 1, DAY),
 );
 
 /** Zero is refused, because elsewhere it often means "no limit" and here it would keep nothing. */
@@ -87,7 +93,7 @@ export function asList(value: unknown): unknown {
 /** A list without repeats. */
 export function list<T>(item: z.ZodType<T>, expected: string, { mayBeEmpty = false } = {}) {
   const items = z
-    .array(item, { error: ({ input }) => refusal(`a list of ${expected}`, input) })
+    .array(item, { error: ({ input }) => expectation(`a list of ${expected}`, input) })
     .refine((values) => mayBeEmpty || values.length > 0, `is empty; expected one or more ${expected}`)
     .superRefine(reportRepeats, { when: ({ value }) => Array.isArray(value) });
   return z.preprocess(asList, items);
@@ -105,11 +111,13 @@ function reportRepeats(values: unknown[], context: z.RefinementCtx): void {
 export function section<Shape extends z.ZodRawShape>(shape: Shape, otherForms = '') {
   const expected = `${otherForms}a mapping with the keys ${Object.keys(shape).join(', ')}`;
   // What stands in place of a mapping is not quoted: it may be "user:password".
-  const keys = z.strictObject(shape, { error: ({ input }) => refusal(expected, input, { quote: false }) });
+  const keys = z.strictObject(shape, { error: ({ input }) => expectation(expected, input, { quote: false }) });
   return z.preprocess((value) => (value === null ? {} : value), keys);
 }
 
 /** A mapping whose keys the user chooses. Left blank it could mean none or the defaults, so that is refused. */
 export function named<T>(item: z.ZodType<T>, expected: string) {
-  return z.record(z.string(), item, { error: ({ input }) => refusal(`${expected} by name, or {} for none`, input) });
+  return z.record(z.string(), item, {
+    error: ({ input }) => expectation(`${expected} by name, or {} for none`, input),
+  });
 }

@@ -12,9 +12,9 @@ import {
   type YAMLError,
 } from 'yaml';
 import type { Mistake } from '../errors.ts';
-import { type Finding, formatPath, type Path } from './tree.ts';
+import { type Finding, formatPath, type KeyPath } from './tree.ts';
 
-/** In place of the parser's wording, where that names no remedy or would repeat what may be a password. */
+/** These replace the parser's wording, where that names no remedy or would repeat what may be a password. */
 const SYNTAX_PROBLEMS: Partial<Record<ErrorCode, string>> = {
   MULTIPLE_DOCS: 'a second YAML document starts here; remove the "---"',
   TAG_RESOLVE_FAILED: 'a value that starts with "!" needs quotes',
@@ -23,7 +23,7 @@ const SYNTAX_PROBLEMS: Partial<Record<ErrorCode, string>> = {
 };
 
 /** A parsed YAML file that remembers where each key and value was written. */
-export class Source {
+export class YamlFile {
   /** Every scalar is text or null. The schema makes numbers, so `007` stays a password and `${PORT}` can be a port. */
   readonly tree: unknown;
   readonly syntaxMistakes: Mistake[] = [];
@@ -45,9 +45,9 @@ export class Source {
     });
     this.#findForeignComments();
     for (const error of [...this.#document.errors, ...this.#document.warnings]) {
-      // Once thrown off, the parser refuses every token that is left.
-      const isAftermath = this.syntaxMistakes.length > 0 && error.message.includes('in YAML stream');
-      if (!isAftermath) this.#reportSyntax(this.#causeOf(error), this.#explain(error));
+      // After a syntax error, the parser refuses every token that is left.
+      const isFollowOn = this.syntaxMistakes.length > 0 && error.message.includes('in YAML stream');
+      if (!isFollowOn) this.#reportSyntax(this.#causeOf(error), this.#explain(error));
     }
     this.#findDuplicateKeys(this.#document.contents, []);
     this.#dropUnresolvedAliases();
@@ -69,7 +69,7 @@ export class Source {
     return this.#mistakeAt(isWrittenScalar(node) && !atKey ? node : key, path, problem);
   }
 
-  #mistakeAt(node: unknown, path: Path, problem: string): Mistake {
+  #mistakeAt(node: unknown, path: KeyPath, problem: string): Mistake {
     return { position: this.#positionAt(offsetOf(node)), key: formatPath(path), problem };
   }
 
@@ -78,7 +78,7 @@ export class Source {
     return { line: Math.max(line, 1), column: Math.max(col, 1) };
   }
 
-  /** One slip often trips the parser several times, so only the first on a line is kept. */
+  /** One typo often causes several syntax errors, so only the first on a line is kept. */
   #reportSyntax(offset: number, problem: string): void {
     const position = this.#positionAt(offset);
     if (this.syntaxMistakes.some((mistake) => mistake.position?.line === position.line)) return;
@@ -114,7 +114,7 @@ export class Source {
     });
   }
 
-  #findDuplicateKeys(node: unknown, path: Path): void {
+  #findDuplicateKeys(node: unknown, path: KeyPath): void {
     if (!isMap(node)) return;
     const firstLines = new Map<string, number>();
     for (const { key, value } of node.items) {
