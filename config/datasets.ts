@@ -1,4 +1,4 @@
-import { matchesName } from '../values/wildcard.ts';
+import { matchesName } from '../values/text.ts';
 import { DEFAULT_DATASET, defaultDataset } from './defaults.ts';
 import type { DatasetFormat, DatasetSettings, Policy, Settings } from './settings.ts';
 

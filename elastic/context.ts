@@ -6,7 +6,7 @@ import { DATASET_FIELD, ID_FIELD, ROUTING, SEQ_NO } from '../storage/schema/syst
 import { illegalArgument } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
 import { expectLiteral } from '../values/options.ts';
-import { matchesName } from '../values/wildcard.ts';
+import { matchesName } from '../values/text.ts';
 
 /** What compiling a filter needs to know. */
 export interface FilterContext {

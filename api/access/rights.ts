@@ -1,6 +1,6 @@
 import type { TokenRole, TokenSettings } from '../../config/settings.ts';
 import { WeirError } from '../../values/errors.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 
 /** `none` needs no token, and `any` takes every token. The others are about the datasets that a request names. */
 export type Right = 'none' | 'any' | TokenRole;

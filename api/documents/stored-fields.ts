@@ -6,8 +6,8 @@ import type { DatasetState } from '../../storage/datasets/state.ts';
 import { Mapping } from '../../storage/schema/mapping.ts';
 import { columnTypeOf, type Property, withMultiFields } from '../../storage/schema/property.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
+import { matchesName } from '../../values/text.ts';
 import { TimeZone } from '../../values/time-zone.ts';
-import { matchesName } from '../../values/wildcard.ts';
 
 /**
  * The `fields` and `_ignored` of a reply. No field is stored apart from the source, so those that the mapping calls

@@ -1,6 +1,6 @@
 import { isJsonObject, type Json } from '../../values/json.ts';
+import { matchesName } from '../../values/text.ts';
 import { type Coroutine, runToCompletion } from '../../values/time-slice.ts';
-import { matchesName } from '../../values/wildcard.ts';
 
 /** What is left of a path to match. Null is its end. */
 type Step = { pattern: string; next: Step } | null;

@@ -8,7 +8,7 @@ import {
 import { illegalArgument } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 import type { Call } from '../call.ts';
 import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, WAIT_PARAMETERS } from './conventions.ts';

@@ -1,6 +1,6 @@
 import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 import type { Call } from '../call.ts';
 
 export const ACKNOWLEDGED = { acknowledged: true };

@@ -1,5 +1,5 @@
 import { illegalArgument } from '../../values/errors.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 import type { Call } from '../call.ts';
 
 export const CAT_PARAMETERS = ['v', 'h', 's', 'bytes', 'time', 'format', 'help'];

@@ -4,7 +4,7 @@ import { ancestorsOf, holdsObjects, withMultiFields } from '../../storage/schema
 import { invalidRequest } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 import type { Call } from '../call.ts';
 
 const METADATA_FIELDS = ['_id', '_index'];

@@ -1,7 +1,7 @@
 import { Pipelines } from '../../pipeline/processors/pipelines.ts';
 import { resourceNotFound } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 import type { Call } from '../call.ts';
 import { simulatePipeline } from '../indices/simulate-pipeline.ts';
 import type { Route } from '../route.ts';

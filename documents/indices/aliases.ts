@@ -6,7 +6,7 @@ import { Fields } from '../../storage/schema/fields.ts';
 import { illegalArgument, noSuchIndex, WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, parseJson, printJson } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 
 export const ALIAS_KEYS = ['filter', 'routing', 'index_routing', 'search_routing', 'is_write_index', 'is_hidden'];
 

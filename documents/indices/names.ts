@@ -2,8 +2,8 @@ import { datasetNameProblem } from '../../config/names.ts';
 import { resolveDate } from '../../values/dates/date-math.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { indexError, type WeirError } from '../../values/errors.ts';
+import { matchesName } from '../../values/text.ts';
 import { requestedZone } from '../../values/time-zone.ts';
-import { matchesName } from '../../values/wildcard.ts';
 
 /** An escaped character, or `{math}`, `{math{format}}` or `{math{format|zone}}`. */
 const DATE_MATH = /\\(.)|\{([^{}]*)(?:\{([^{}|]*)(?:\|([^{}]*))?\})?\}/g;

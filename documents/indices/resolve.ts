@@ -2,7 +2,7 @@ import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { illegalArgument, noSuchIndexOrAlias } from '../../values/errors.ts';
 import { type Json, parseJson } from '../../values/json.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 import { invalidName } from './names.ts';
 import { isHidden } from './settings.ts';
 

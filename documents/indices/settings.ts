@@ -5,7 +5,7 @@ import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 
 /** Null resets a setting to its default. */
 export type SettingChanges = Record<string, string | string[] | null>;

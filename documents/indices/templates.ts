@@ -2,7 +2,7 @@ import type { Catalog } from '../../storage/datasets/catalog.ts';
 import { illegalArgument, invalidRequest, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 import { DEFINITION_KEYS, type IndexDefinition, mergeDefinitions, readIndexDefinition } from './definition.ts';
 import { checkLimits } from './settings.ts';
 

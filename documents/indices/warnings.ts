@@ -11,7 +11,7 @@ import {
   type RootProperty,
 } from '../../storage/schema/property.ts';
 import { isJsonObject, type JsonObject } from '../../values/json.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 import type { IndexDefinition } from './definition.ts';
 import type { SettingChanges } from './settings.ts';
 import type { Template } from './templates.ts';

@@ -4,7 +4,7 @@ import { type Field, holdsBytes, isNumeric, type Scalar } from '../../storage/sc
 import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 import { findField, KEYWORD_SUFFIX, type ScopeContext } from '../context.ts';
 import { valueRenderer } from '../value-text.ts';
 

@@ -1,5 +1,5 @@
 import { emptyFixedShapeObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 
 /** Paths such as `geo.city` or `geo.*`. A path covers all that is below it, and no `includes` means everything. */
 export interface SourceFilter {

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { parseJson } from '../../values/json.ts';
-import { matchesName } from '../../values/wildcard.ts';
+import { matchesName } from '../../values/text.ts';
 import type { SourceFilter } from '../records/source-filter.ts';
 import type { Field } from './field.ts';
 import {

@@ -5,7 +5,7 @@ import https from 'node:https';
 import type { RemoteReindexSettings } from '../../../config/settings.ts';
 import { illegalArgument, messageOf, WeirError } from '../../../values/errors.ts';
 import { type JsonObject, printJson } from '../../../values/json.ts';
-import { matchesName } from '../../../values/wildcard.ts';
+import { matchesName } from '../../../values/text.ts';
 import type { RemoteCluster } from '../task.ts';
 
 const MAX_REPLY_BYTES = 100 * 2 ** 20;

@@ -5,7 +5,7 @@ import type { Dataset } from '../../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../../storage/datasets/state.ts';
 import { TIME } from '../../../storage/schema/field.ts';
 import { illegalArgument, isError, noSuchIndex, WeirError } from '../../../values/errors.ts';
-import { matchesName } from '../../../values/wildcard.ts';
+import { matchesName } from '../../../values/text.ts';
 import type { TargetIndex } from '../../indices/indices.ts';
 import { resolveDateMath } from '../../indices/names.ts';
 import { type Operation, PRIMARY_TERM } from '../../write/operation.ts';

@@ -2,7 +2,7 @@ import type { Stats } from 'node:fs';
 import { constants } from 'node:fs';
 import { copyFile, link, lstat, mkdir, open, readdir, realpath, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { matchesName } from '../../../values/wildcard.ts';
+import { matchesName } from '../../../values/text.ts';
 import { codeOf } from '../files/open-file.ts';
 
 export interface FolderPattern {
