@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-/** Several long loops may each take this much of one turn of the event loop. */
+/** How many milliseconds each long loop may take of one turn of the event loop. */
 const TIME_SLICE = 10;
 
 /** Lets a long loop share its thread: `if (slice.isOver) await slice.next()`. */
@@ -21,25 +21,25 @@ export class TimeSlice {
 export type Coroutine<Result> = Generator<void, Result>;
 
 /** Yielding costs about as much as the work on a light item. */
-const ITEMS_PER_STEP = 16;
+const ITEMS_PER_YIELD = 16;
 
-export function runToCompletion<Result>(steps: Coroutine<Result>): Result {
+export function runToCompletion<Result>(coroutine: Coroutine<Result>): Result {
   for (;;) {
-    const step = steps.next();
+    const step = coroutine.next();
     if (step.done) return step.value;
   }
 }
 
-export async function runTimeSliced<Result>(steps: Coroutine<Result>): Promise<Result> {
+export async function runTimeSliced<Result>(coroutine: Coroutine<Result>): Promise<Result> {
   const slice = new TimeSlice();
   for (;;) {
-    const step = steps.next();
+    const step = coroutine.next();
     if (step.done) return step.value;
     if (slice.isOver) await slice.next();
   }
 }
 
-/** `Array.map` in steps. `convert` gives an item's result, or the steps that lead to it. */
+/** `Array.map` as a coroutine. `convert` gives an item's result, or a coroutine that returns it. */
 export function* mapYielding<Item, Result>(
   items: readonly Item[],
   convert: (item: Item, index: number) => Result | Coroutine<Result>,
@@ -48,7 +48,7 @@ export function* mapYielding<Item, Result>(
   for (let index = 0; index < items.length; index++) {
     const result = convert(items[index], index);
     results.push(isCoroutine(result) ? yield* result : result);
-    if (index % ITEMS_PER_STEP === 0) yield;
+    if (index % ITEMS_PER_YIELD === 0) yield;
   }
   return results;
 }

@@ -18,7 +18,7 @@ export function allocateLike<T extends Numbers | Int32Array>(model: T, length: n
   return new (model.constructor as new (length: number) => T)(length);
 }
 
-/** The same array if it is long enough, otherwise a copy with room to spare. */
+/** Returns the array if it is long enough, otherwise a larger copy whose new elements are `blank`. */
 export function ensureCapacity<T extends Numbers | Int32Array>(array: T, length: number, blank = 0): T {
   if (length <= array.length) return array;
   const grown = allocateLike(array, Math.max(length, 2 * array.length));
@@ -33,14 +33,14 @@ export function gather<T extends Numbers>(source: T, indexes: Codes): T {
   return gathered;
 }
 
-/** `first`, `first + step` and so on. */
+/** The numbers `first`, `first + step` and so on. */
 export function sequence(length: number, first = 0, step = 1): Uint32Array {
   const numbers = new Uint32Array(length);
   for (let at = 0; at < length; at++) numbers[at] = first + at * step;
   return numbers;
 }
 
-/** A typed array's own `filter` is ten times slower. */
+/** The indexes that pass a test. A typed array's own `filter` is ten times slower. */
 export function indexesWhere(length: number, test: (index: number) => unknown): Uint32Array {
   const indexes = new Uint32Array(length);
   let count = 0;
@@ -49,10 +49,10 @@ export function indexesWhere(length: number, test: (index: number) => unknown): 
 }
 
 export function indexesOf(flags: Uint8Array, wanted: number): Uint32Array {
-  const positions = new Uint32Array(flags.length);
+  const indexes = new Uint32Array(flags.length);
   let count = 0;
-  for (let at = 0; at < flags.length; at++) if (flags[at] === wanted) positions[count++] = at;
-  return positions.slice(0, count);
+  for (let at = 0; at < flags.length; at++) if (flags[at] === wanted) indexes[count++] = at;
+  return indexes.slice(0, count);
 }
 
 export function extent(numbers: Numbers): { min: number; max: number } {
@@ -65,13 +65,13 @@ export function extent(numbers: Numbers): { min: number; max: number } {
   return { min, max };
 }
 
-/** Returns a look-up of the positions, in order, at which `groups` holds a given group. */
+/** Returns a function that gives the indexes, ascending, at which `groups` holds a given group. */
 export function partition(groups: Codes, groupCount: number): (group: number) => Uint32Array {
   const { starts, members } = sortedByGroup(groups, groupCount);
   return (group) => members.subarray(starts[group], starts[group + 1]);
 }
 
-/** The positions of `groups`, those of group 0 first, and where each group's begin. */
+/** A counting sort: `members` has the indexes ordered by group, and `starts` says where each group begins. */
 export function sortedByGroup(groups: Codes, groupCount: number): { members: Uint32Array; starts: Uint32Array } {
   const starts = new Uint32Array(groupCount + 1);
   for (let at = 0; at < groups.length; at++) starts[groups[at] + 1]++;

@@ -1,7 +1,7 @@
+import type { Json } from '../../values/json.ts';
 import { type Normalizer, normalize } from '../../values/normalizers.ts';
-import { formatTime } from '../../values/time.ts';
 import { coerce } from '../schema/coerce.ts';
-import { type Field, type FieldType, isNumeric, type Scalar } from '../schema/field.ts';
+import { type Field, type FieldType, isNumeric, type Scalar, scalarToJson } from '../schema/field.ts';
 import { allocateCodes, gather, indexesWhere, sequence } from './arrays.ts';
 import {
   type ByteStrings,
@@ -18,14 +18,14 @@ import { BytesDictionary } from './dictionaries.ts';
 import { columnsNamed, type Table } from './table.ts';
 import { takeSlots } from './take.ts';
 
-/** A dictionary of keywords, and the code in it of each value of another dictionary. */
-interface Respelling {
+/** A dictionary converted to keywords. `translation` maps each code of the original to its new code. */
+interface Recoding {
   values: ByteStrings;
   translation: Uint32Array;
 }
 
-/** Null for a dictionary that is normal already. Kept for as long as the cache keeps the dictionary. */
-const normalized = new WeakMap<ColumnValues, Respelling | null>();
+/** Normalised dictionaries, or null for one that needs no change. An entry lasts as long as its column is cached. */
+const normalized = new WeakMap<ColumnValues, Recoding | null>();
 
 /**
  * A field's values under the type that a query asks for. Where they have several types, all can be read as keywords.
@@ -62,7 +62,7 @@ export function isLossyCast(stored: FieldType, read: FieldType): boolean {
 
 function cast(column: Column, field: Field, rows: number): Column | undefined {
   if (field.type === 'keyword') {
-    const keywords = column.type === 'keyword' ? column : respelt(column, respell(column, spell));
+    const keywords = column.type === 'keyword' ? column : withRecoding(column, recode(column, scalarToJson));
     return field.normalizer ? normalizedColumn(keywords, field.normalizer) : keywords;
   }
   if (column.type === field.type) return column;
@@ -95,35 +95,30 @@ function coercedValues({ type, values }: Column, to: FieldType): (Scalar | undef
 
 /** Stored records may spell one value in several ways, which must still be one key. */
 function normalizedColumn(column: Column, normalizer: Normalizer): Column {
-  let respelling = normalized.get(column.values);
-  if (respelling === undefined) {
+  let recoding = normalized.get(column.values);
+  if (recoding === undefined) {
     let differs = false;
-    const all = respell(column, (_type, text) => {
+    const all = recode(column, (_type, text) => {
       const normal = normalize(normalizer, String(text)) ?? String(text);
       differs ||= normal !== text;
       return normal;
     });
-    respelling = differs ? all : null;
-    normalized.set(column.values, respelling);
+    recoding = differs ? all : null;
+    normalized.set(column.values, recoding);
   }
-  return respelling ? respelt(column, respelling) : column;
+  return recoding ? withRecoding(column, recoding) : column;
 }
 
-function respell({ type, values }: Column, write: (type: FieldType, value: Scalar) => string): Respelling {
+function recode({ type, values }: Column, convert: (type: FieldType, value: Scalar) => Json): Recoding {
   const dictionary = new BytesDictionary();
   const translation = sequence(values.length).map((index) =>
-    dictionary.codeOfBytes(Buffer.from(write(type, scalarAt(type, values, index)))),
+    dictionary.codeOfBytes(Buffer.from(String(convert(type, scalarAt(type, values, index))))),
   );
   return { values: dictionary.values(), translation };
 }
 
-function respelt(column: Column, { values, translation }: Respelling): Column {
+function withRecoding(column: Column, { values, translation }: Recoding): Column {
   const codes = allocateCodes(values.length - 1, slotCount(column));
   codes.set(column.codes ? gather(translation, column.codes) : translation);
   return { ...column, type: 'keyword', values, codes };
-}
-
-function spell(type: FieldType, value: Scalar): string {
-  if (type === 'date') return formatTime(Number(value));
-  return String(type === 'boolean' ? value === 1 : value);
 }

@@ -10,11 +10,11 @@ export class ColumnBuilder {
   readonly #expectedRows: number;
   /** Codes or numbers, in an array that widens as they need it to. */
   #slots: Numbers = new Uint8Array(0);
-  #greatestFitting = 0xff;
+  #maxSlotValue = 0xff;
   #length = 0;
-  /** Null as long as slot and row numbers agree. */
+  /** Null as long as each slot's index is its row. */
   #rowOfSlot: Uint32Array | null = null;
-  readonly #wide: [number, bigint][] = [];
+  readonly #bigints: [number, bigint][] = [];
   readonly #codeOfString = new Map<string, number>();
 
   constructor(field: Field, expectedRows = 0) {
@@ -23,11 +23,11 @@ export class ColumnBuilder {
   }
 
   add(row: number, value: Scalar): void {
-    if (typeof value === 'bigint') this.#wide.push([this.#length, value]);
+    if (typeof value === 'bigint') this.#bigints.push([this.#length, value]);
     this.addRun(row, 1, typeof value === 'bigint' ? 0 : this.slotValue(value));
   }
 
-  /** What the methods below take for this value: its code, or the number itself. */
+  /** The number that a slot holds for this value, as the methods below take it: its code, or the number itself. */
   slotValue(value: string | number): number {
     // Adding zero turns -0 into 0.
     if (typeof value === 'number') return value + 0;
@@ -53,7 +53,7 @@ export class ColumnBuilder {
     this.#slots.set(integers, at);
   }
 
-  /** The same for any numbers. NaN leaves its row without a value. */
+  /** Gives one number each to consecutive rows. NaN leaves its row without a value. */
   addNumbers(firstRow: number, numbers: Float64Array): void {
     if (numbers.includes(Number.NaN)) {
       for (let at = 0; at < numbers.length; at++)
@@ -64,13 +64,13 @@ export class ColumnBuilder {
     this.#slots.set(numbers, at);
   }
 
-  /** Null if no row got a value. */
+  /** Returns null if no row got a value. */
   finish(rows: number): Column | null {
     if (this.#length === 0) return null;
     const slots = this.#slots.subarray(0, this.#length);
     const rowOfSlot =
       this.#rowOfSlot?.subarray(0, this.#length) ?? (this.#length === rows ? null : sequence(this.#length));
-    if (!holdsBytes(this.field.type)) return numberColumn(this.field, withBigints(slots, this.#wide), rowOfSlot);
+    if (!holdsBytes(this.field.type)) return numberColumn(this.field, withBigints(slots, this.#bigints), rowOfSlot);
     return { ...this.field, values: this.dictionary.values(), codes: slots as Codes, rowOfSlot };
   }
 
@@ -78,7 +78,7 @@ export class ColumnBuilder {
   #reserve(firstRow: number, count: number, greatest: number): number {
     const at = this.#length;
     this.#length += count;
-    if (this.#length > this.#slots.length || greatest > this.#greatestFitting) this.#grow(at, greatest);
+    if (this.#length > this.#slots.length || greatest > this.#maxSlotValue) this.#grow(at, greatest);
     if (this.#rowOfSlot || firstRow !== at) {
       const rowOfSlot = ensureCapacity(this.#rowOfSlot ?? sequence(at), this.#length);
       for (let index = 0; index < count; index++) rowOfSlot[at + index] = firstRow + index;
@@ -91,10 +91,10 @@ export class ColumnBuilder {
     // A column that every row has had so far is likely to go on like that.
     const likely = this.#rowOfSlot || filled < 256 ? 0 : this.#expectedRows;
     const length = this.#length <= this.#slots.length ? this.#slots.length : Math.max(2 * this.#length, likely);
-    this.#greatestFitting =
-      [0xff, 0xffff, 0xffff_ffff].find((max) => max >= Math.max(greatest, this.#greatestFitting)) ?? Infinity;
+    this.#maxSlotValue =
+      [0xff, 0xffff, 0xffff_ffff].find((max) => max >= Math.max(greatest, this.#maxSlotValue)) ?? Infinity;
     const grown =
-      this.#greatestFitting === Infinity ? new Float64Array(length) : allocateCodes(this.#greatestFitting, length);
+      this.#maxSlotValue === Infinity ? new Float64Array(length) : allocateCodes(this.#maxSlotValue, length);
     grown.set(this.#slots.subarray(0, filled));
     this.#slots = grown;
   }

@@ -14,14 +14,15 @@ export interface ByteStrings {
 export type ColumnValues = Numbers | bigint[] | ByteStrings;
 
 /**
- * The values of one field, as a sequence of slots in row order. It is plain data, never changed once built.
- * Strings and addresses always have codes; numbers have them when few are distinct.
+ * The values of one field, in row order. Each value takes one slot, so a row has no slot if it lacks the field, and
+ * several if it holds an array. A column is plain, immutable data. Strings and addresses are always dictionary encoded,
+ * and numbers are when few are distinct.
  */
 export interface Column extends Field {
   /** The dictionary when there are codes, otherwise the value of each slot. */
   readonly values: ColumnValues;
   readonly codes: Codes | null;
-  /** The row of each slot, or null when every row has exactly one. Rows without a value and arrays need it. */
+  /** Null when every row has exactly one slot. */
   readonly rowOfSlot: Uint32Array | null;
 }
 
@@ -33,7 +34,7 @@ export function isNumbers(values: ColumnValues): values is Numbers {
   return ArrayBuffer.isView(values);
 }
 
-/** Whether they are unsigned integers of at most 32 bits. */
+/** Whether the values are unsigned integers of at most 32 bits. */
 export function isCodes(values: ColumnValues): values is Codes {
   return isNumbers(values) && !(values instanceof Float64Array);
 }
@@ -62,7 +63,7 @@ export function rowOfSlotFrom(offsets: Uint32Array): Uint32Array {
   return rowOfSlot;
 }
 
-/** The first slot of this row or of a later one. */
+/** The first slot of this row or, if it has none, of the next row that has. */
 export function firstSlot({ rowOfSlot }: Column, row: number): number {
   if (!rowOfSlot) return row;
   let [low, high] = [0, rowOfSlot.length];
@@ -137,7 +138,7 @@ export function compareValues(values: ColumnValues, a: number, b: number): numbe
   return values[a] < values[b] ? -1 : Number(values[a] > values[b]);
 }
 
-/** Orders each of the values against one from elsewhere, which for byte strings is given as its bytes. */
+/** Returns a function that compares the value at an index with `other`. A byte string is given as its bytes. */
 export function comparisonWith(values: ColumnValues, other: Uint8Array | Scalar): (index: number) => number {
   if (!isByteStrings(values))
     return (index) => Number(values[index] > (other as number)) - Number(values[index] < (other as number));
@@ -145,9 +146,11 @@ export function comparisonWith(values: ColumnValues, other: Uint8Array | Scalar)
   return (index) => compareBytes(values, index, string, 0);
 }
 
+/** The heap memory that one bigint takes. */
+export const BIGINT_BYTES = 32;
+
 export function columnBytes({ values, codes, rowOfSlot }: Column): number {
   const indexBytes = (codes?.byteLength ?? 0) + (rowOfSlot?.byteLength ?? 0);
   if (isByteStrings(values)) return indexBytes + values.bytes.byteLength + values.offsets.byteLength;
-  const boxedBigintBytes = 32;
-  return indexBytes + (isNumbers(values) ? values.byteLength : values.length * boxedBigintBytes);
+  return indexBytes + (isNumbers(values) ? values.byteLength : values.length * BIGINT_BYTES);
 }

@@ -5,7 +5,7 @@ import { BytesDictionary, NumberDictionary } from './dictionaries.ts';
 import type { Table } from './table.ts';
 
 /** A column and the row at which it starts in the result. */
-interface Part {
+interface PlacedColumn {
   column: Column;
   firstRow: number;
 }
@@ -14,7 +14,7 @@ interface Part {
 export function concatTables(all: readonly Table[]): Table {
   const tables = all.filter(({ rows }) => rows > 0);
   if (tables.length === 1) return tables[0];
-  const partsByField = new Map<string, Part[]>();
+  const partsByField = new Map<string, PlacedColumn[]>();
   let rows = 0;
   for (const table of tables) {
     for (const column of table.columns) {
@@ -35,7 +35,7 @@ export function concatTables(all: readonly Table[]): Table {
   return { rows, columns };
 }
 
-export function concatRowOfSlot(parts: readonly Part[]): Uint32Array {
+export function concatRowOfSlot(parts: readonly PlacedColumn[]): Uint32Array {
   const all = new Uint32Array(parts.reduce((sum, { column }) => sum + slotCount(column), 0));
   let filled = 0;
   for (const { column, firstRow } of parts) {
@@ -47,7 +47,7 @@ export function concatRowOfSlot(parts: readonly Part[]): Uint32Array {
   return all;
 }
 
-/** The slots of columns of one field, one column after the other. */
+/** Concatenates the slots of several columns of one field. */
 export function concatSlots(columns: readonly Column[], rowOfSlot: Uint32Array | null): Column {
   const length = columns.reduce((sum, column) => sum + slotCount(column), 0);
   if (holdsBytes(columns[0].type)) return { ...columns[0], ...concatCodes(columns, length), rowOfSlot };

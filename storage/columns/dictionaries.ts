@@ -3,7 +3,7 @@ import { narrowInteger } from '../../values/long.ts';
 import { ensureCapacity, LONG_VALUE_BYTES, type Numbers, viewOf } from './arrays.ts';
 import type { ByteStrings } from './column.ts';
 
-/** Numbers distinct byte strings in the order in which they are first seen, without making a string of any. */
+/** Gives distinct byte strings codes in the order in which they are first seen, without decoding any to a string. */
 export class BytesDictionary {
   size = 0;
   #bytes = new Uint8Array(256);
@@ -50,11 +50,11 @@ export class BytesDictionary {
     const mask = slots.length - 2;
     for (let slot = hash & mask; ; slot = (slot + 2) & mask) {
       const code = slots[slot + 1] - 1;
-      if (code < 0 || (slots[slot] === hash && this.#holds(code, view, start, end))) return slot;
+      if (code < 0 || (slots[slot] === hash && this.#equals(code, view, start, end))) return slot;
     }
   }
 
-  #holds(code: number, view: DataView, start: number, end: number): boolean {
+  #equals(code: number, view: DataView, start: number, end: number): boolean {
     const own = this.#view;
     let ownAt = this.#offsets[code];
     if (this.#offsets[code + 1] - ownAt !== end - start) return false;
@@ -97,7 +97,7 @@ export class BytesDictionary {
   }
 }
 
-/** Numbers distinct pairs of 32-bit integers in the order in which they are first seen. Grouping is built on it. */
+/** Gives distinct pairs of 32-bit integers codes in the order in which they are first seen. Grouping is built on it. */
 export class PairDictionary {
   size = 0;
   /** Pair `code` is at `2 * code`. */
@@ -154,12 +154,12 @@ export class PairDictionary {
 const double = new Float64Array(1);
 const halves = new Int32Array(double.buffer);
 /** The upper half of a NaN, which no stored number has. It marks the pairs that stand for bigints. */
-const WIDE = 0x7ff80000;
+const BIGINT_MARK = 0x7ff80000;
 
-/** Numbers distinct numbers in the order in which they are first seen. */
+/** Gives distinct numbers codes in the order in which they are first seen. */
 export class NumberDictionary {
   readonly #pairs = new PairDictionary();
-  readonly #wideCodes = new Map<bigint, number>();
+  readonly #bigintCodes = new Map<bigint, number>();
   #numbers = new Float64Array(16);
 
   get size(): number {
@@ -182,8 +182,8 @@ export class NumberDictionary {
   codeOfInteger(value: bigint): number {
     const narrow = narrowInteger(value);
     if (typeof narrow === 'number') return this.codeOf(narrow);
-    const code = this.#wideCodes.get(value) ?? this.#pairs.codeOf(this.#wideCodes.size, WIDE);
-    this.#wideCodes.set(value, code);
+    const code = this.#bigintCodes.get(value) ?? this.#pairs.codeOf(this.#bigintCodes.size, BIGINT_MARK);
+    this.#bigintCodes.set(value, code);
     return code;
   }
 
@@ -191,41 +191,41 @@ export class NumberDictionary {
     const numbers = ensureCapacity(this.#numbers, this.size).subarray(0, this.size);
     return withBigints(
       numbers,
-      [...this.#wideCodes].map(([value, code]) => [code, value]),
+      [...this.#bigintCodes].map(([value, code]) => [code, value]),
     );
   }
 }
 
-/** Puts bigints in among integers. Without any, the numbers stay as they are. */
-export function withBigints<T extends Numbers>(numbers: T, wide: [number, bigint][]): T | bigint[] {
-  if (wide.length === 0) return numbers;
+/** Converts integers to bigints and sets those given by index. If none is given, the numbers stay as they are. */
+export function withBigints<T extends Numbers>(numbers: T, bigints: [number, bigint][]): T | bigint[] {
+  if (bigints.length === 0) return numbers;
   const integers = Array.from(numbers, BigInt);
-  for (const [index, value] of wide) integers[index] = value;
+  for (const [index, value] of bigints) integers[index] = value;
   return integers;
 }
 
-/** Senders choose the addresses that get hashed, so they must not know which ones collide. */
+/** The seed is random, because senders choose the values that are hashed and must not know which ones collide. */
 const SEED = randomInt(2 ** 29);
 
 export function hashBytes(view: DataView, start: number, end: number): number {
   let hash = SEED + end - start;
   let at = start;
-  for (; at + 4 <= end; at += 4) hash = mix(hash, view.getInt32(at, true));
+  for (; at + 4 <= end; at += 4) hash = mixHash(hash, view.getInt32(at, true));
   let tail = 0;
   for (; at < end; at++) tail = (tail << 8) | view.getUint8(at);
-  return finish(mix(hash, tail));
+  return finishHash(mixHash(hash, tail));
 }
 
-export function hashPair(first: number, second: number): number {
-  return finish(mix(mix(SEED, first), second));
+function hashPair(first: number, second: number): number {
+  return finishHash(mixHash(mixHash(SEED, first), second));
 }
 
-function mix(hash: number, word: number): number {
+function mixHash(hash: number, word: number): number {
   const mixed = Math.imul(hash ^ word, 0x9e3779b1);
   return mixed ^ (mixed >>> 15);
 }
 
-function finish(hash: number): number {
+function finishHash(hash: number): number {
   const mixed = Math.imul(hash, 0x85ebca6b);
   return mixed ^ (mixed >>> 16);
 }

@@ -3,12 +3,11 @@ import { type Column, scalarColumn, slotCount, slotOffsets } from './column.ts';
 import { concatSlots } from './concat.ts';
 import { takeSlots } from './take.ts';
 
-/** The same value in every row. */
 export function constantColumn(field: Field, rows: number, value: Scalar): Column {
   return { ...scalarColumn(field, value), codes: new Uint8Array(rows) };
 }
 
-/** Gives the value to each row that has none. A field in place of a column stands for one without any values. */
+/** Gives the value to each row that has none. A bare field stands for a column without any values. */
 export function fillMissing(column: Column | Field, rows: number, value: Scalar): Column {
   if (!('values' in column)) return constantColumn(column, rows, value);
   if (!column.rowOfSlot) return column;

@@ -8,35 +8,39 @@ export const MAX_NUMBER_DICTIONARY = 8192;
 export const SLOTS_PER_DISTINCT_NUMBER = 8;
 const SMALL_NUMBERS = 1024;
 
-/** The column in its smallest form. No value that is not in a row stays behind in a dictionary. */
+/** Re-encodes a column in its smallest form. Values that no row has are dropped from its dictionary. */
 export function packColumn(column: Column, rows: number): Column {
   const dense = column.rowOfSlot?.length === rows && column.rowOfSlot.every((row, slot) => row === slot);
   const rowOfSlot = dense ? null : column.rowOfSlot;
-  if (isByteStrings(column.values) && column.codes) return { ...column, ...trim(column, column.codes), rowOfSlot };
-  const kept = isNumbers(column.values) && column.codes && keepCoded(column, column.codes);
+  if (isByteStrings(column.values) && column.codes)
+    return { ...column, ...trimDictionary(column, column.codes), rowOfSlot };
+  const kept = isNumbers(column.values) && column.codes && repackDictionary(column, column.codes);
   if (kept) return { ...column, ...kept, rowOfSlot };
 
   const plain = plainNumbers(column);
   const isSafe = (value: bigint) => Number.isSafeInteger(Number(value));
   if (!isNumbers(plain) && !plain.every(isSafe)) return numberColumn(column, plain, rowOfSlot);
-  const numbers = narrow(column, isNumbers(plain) ? plain : Float64Array.from(plain, Number));
-  const coded = numbers.BYTES_PER_ELEMENT > 2 ? encode(numbers, numbers.length) : undefined;
+  const numbers = narrowNumbers(column, isNumbers(plain) ? plain : Float64Array.from(plain, Number));
+  const coded = numbers.BYTES_PER_ELEMENT > 2 ? dictionaryEncode(numbers, numbers.length) : undefined;
   return coded
-    ? { ...column, ...coded, values: narrow(column, coded.values), rowOfSlot }
+    ? { ...column, ...coded, values: narrowNumbers(column, coded.values), rowOfSlot }
     : numberColumn(column, numbers, rowOfSlot);
 }
 
-/** What encoding the numbers afresh would give, at the cost of their dictionary alone. */
-function keepCoded(column: Column, codes: Codes): Pick<Column, 'values' | 'codes'> | undefined {
-  const used = trim(column, codes);
-  const numbers = narrow(column, used.values as Numbers);
-  const coded = numbers.BYTES_PER_ELEMENT > 2 ? encode(numbers, codes.length) : undefined;
+/** Gives the result of encoding the numbers afresh, but hashes only their dictionary and not every slot. */
+function repackDictionary(column: Column, codes: Codes): Pick<Column, 'values' | 'codes'> | undefined {
+  const used = trimDictionary(column, codes);
+  const numbers = narrowNumbers(column, used.values as Numbers);
+  const coded = numbers.BYTES_PER_ELEMENT > 2 ? dictionaryEncode(numbers, codes.length) : undefined;
   if (!coded) return undefined;
   const hasRepeats = coded.values.length < numbers.length;
-  return { values: narrow(column, coded.values), codes: hasRepeats ? gather(coded.codes, used.codes) : used.codes };
+  return {
+    values: narrowNumbers(column, coded.values),
+    codes: hasRepeats ? gather(coded.codes, used.codes) : used.codes,
+  };
 }
 
-function trim({ values }: Column, codes: Codes): { values: ColumnValues; codes: Codes } {
+function trimDictionary({ values }: Column, codes: Codes): { values: ColumnValues; codes: Codes } {
   const used = indexesOf(markUsed(codes, values.length), 1);
   if (used.length === values.length) return { values, codes: narrowCodes(codes, used.length - 1) };
   const translation = allocateCodes(used.length - 1, values.length);
@@ -60,7 +64,7 @@ function narrowCodes(numbers: Numbers, greatest: number): Codes {
   return narrowed;
 }
 
-function narrow({ type }: Column, numbers: Numbers): Numbers {
+function narrowNumbers({ type }: Column, numbers: Numbers): Numbers {
   if (type === 'double' || type === 'date')
     return numbers instanceof Float64Array ? numbers : new Float64Array(numbers);
   if (numbers instanceof Float64Array) {
@@ -74,7 +78,7 @@ function narrow({ type }: Column, numbers: Numbers): Numbers {
   return narrowCodes(numbers, max);
 }
 
-function encode(numbers: Numbers, slots: number): { values: Float64Array; codes: Codes } | undefined {
+function dictionaryEncode(numbers: Numbers, slots: number): { values: Float64Array; codes: Codes } | undefined {
   const dictionary = new NumberDictionary();
   const codes = new Uint16Array(numbers.length);
   if (!fillCodes(codes, numbers, dictionary, Math.min(MAX_NUMBER_DICTIONARY, slots / SLOTS_PER_DISTINCT_NUMBER)))
@@ -82,7 +86,7 @@ function encode(numbers: Numbers, slots: number): { values: Float64Array; codes:
   return { values: dictionary.values() as Float64Array, codes: narrowCodes(codes, dictionary.size - 1) };
 }
 
-/** False once there are too many distinct numbers. Repeats and small counters, which are most, are not hashed again. */
+/** Returns false once too many numbers are distinct. Repeats and small counters, which are most, skip the hash. */
 function fillCodes(codes: Uint16Array, numbers: Numbers, dictionary: NumberDictionary, limit: number): boolean {
   const smallCodesPlusOne = new Uint16Array(SMALL_NUMBERS);
   for (let slot = 0, previous = Number.NaN, code = 0; slot < numbers.length; slot++) {

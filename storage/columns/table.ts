@@ -36,7 +36,7 @@ export function rowTimes(table: Table): Numbers {
   return denseNumbers(table, TIME);
 }
 
-/** Builds a table whose columns appear as their first values do. */
+/** Builds a table row by row. Columns are created as their first values arrive. */
 export class TableBuilder {
   /** The rows completed so far, which is also the number of the row being written. */
   rows = 0;
@@ -61,7 +61,7 @@ export class TableBuilder {
   }
 }
 
-/** A new array with one number a row, for deriving a column from others: NaN where the row has none. */
+/** A new array with the field's number for each row, or NaN where the row has none. */
 export function numbersByRow(table: Table, field: Field): Float64Array {
   const column = findColumn(table, field);
   if (!column) return new Float64Array(table.rows).fill(Number.NaN);
@@ -74,7 +74,7 @@ export function numbersByRow(table: Table, field: Field): Float64Array {
   return byRow;
 }
 
-/** The inverse of `numbersByRow`: no column if no row has a number, otherwise one. */
+/** The inverse of `numbersByRow`. Returns one column, or none if no row has a number. */
 export function columnFromRows(field: Field, byRow: Float64Array): Column[] {
   let present = 0;
   for (let row = 0; row < byRow.length; row++) if (!Number.isNaN(byRow[row])) present++;

@@ -10,8 +10,8 @@ import {
 } from './column.ts';
 import type { Table } from './table.ts';
 
-/** Rows are few if they are under one in so many of their table's. */
-const FEW_ROWS_IN = 64;
+/** Taking less than this fraction of the rows, a binary search for each is cheaper than a pass over the column. */
+const FEW_ROWS_SHARE = 1 / 64;
 
 /** The given rows, in the given order. Dictionaries are shared, not trimmed. */
 export function takeRows(table: Table, rows: Uint32Array): Table {
@@ -32,7 +32,7 @@ export function sliceRows(table: Table, from: number, to: number): Table {
 
 function takeColumn(column: Column, rowCount: number, rows: Uint32Array): Column {
   if (!column.rowOfSlot) return takeSlots(column, rows, null);
-  if (rows.length * FEW_ROWS_IN < rowCount) return takeFewRows(column, rows);
+  if (rows.length < FEW_ROWS_SHARE * rowCount) return takeFewRows(column, rows);
   const offsets = slotOffsets(column, rowCount);
   let length = 0;
   for (let at = 0; at < rows.length; at++) length += offsets[rows[at] + 1] - offsets[rows[at]];

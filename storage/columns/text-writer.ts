@@ -13,7 +13,7 @@ const PADDING = ' '.repeat(WORD_BYTES);
 /** Text that is written over and over, encoded once. */
 export class EncodedText {
   readonly length: number;
-  /** Eight bytes each, the last one padded. No UTF-8 has the bits of a NaN, the only ones that a copy may change. */
+  /** The UTF-8 as doubles, padded at the end. Copying may change only a NaN's bits, and no UTF-8 is a NaN. */
   readonly words: number[] = [];
 
   constructor(text: string) {
@@ -25,14 +25,14 @@ export class EncodedText {
 
 /** Builds UTF-8 in a buffer of its own. For millions of short parts, that is cheaper than joining strings. */
 export class TextWriter {
-  /** In bytes. */
+  /** The number of bytes written. */
   length = 0;
   #bytes: Buffer;
   #view: DataView;
 
-  /** It grows beyond this buffer if it must. */
-  constructor(room: ArrayBuffer) {
-    this.#bytes = Buffer.from(room);
+  /** Writes into `buffer`, and moves to a larger one when that is full. */
+  constructor(buffer: ArrayBuffer) {
+    this.#bytes = Buffer.from(buffer);
     this.#view = viewOf(this.#bytes);
   }
 

@@ -3,7 +3,7 @@ import type { StateMachine } from '../log/log-folder.ts';
 /** Another name for a dataset, which it may share with others. */
 export interface Alias {
   name: string;
-  /** A query, as JSON text. */
+  /** The query that limits what the alias shows, as JSON text. */
   filter?: string;
   indexRouting?: string;
   searchRouting?: string;
@@ -19,18 +19,18 @@ export interface DatasetListing {
   stream?: string;
 }
 
-/** Named things that belong to no one dataset. Each kind's owner knows what its JSON means. */
+/** Named objects that belong to no dataset. The catalog stores their JSON without interpreting it. */
 export type DefinitionKind =
   'pipeline' | 'script' | 'template' | 'component-template' | 'legacy-template' | 'lifecycle' | 'setting' | 'task';
 
 export interface CatalogChange {
   id?: string;
   create?: DatasetListing;
-  /** By folder: all the aliases that a dataset has from now on. */
+  /** Replaces all the aliases of the dataset in each folder. */
   aliases?: [string, Alias[]][];
   /** The folders of datasets that are deleted. */
   drop?: string[];
-  /** Those of them whose files are gone. */
+  /** The folders of deleted datasets whose files have been removed. */
   swept?: string[];
   /** Null removes the definition. */
   define?: [kind: DefinitionKind, name: string, json: string | null][];
@@ -39,7 +39,7 @@ export interface CatalogChange {
 export interface CatalogState {
   id: string | null;
   datasets: DatasetListing[];
-  /** Deleted, but their files may still be there. */
+  /** Deleted datasets whose files may still be in the store. */
   dropped: DatasetListing[];
   definitions: [kind: DefinitionKind, name: string, json: string][];
 }

@@ -12,10 +12,9 @@ import {
   type DatasetListing,
   type DefinitionKind,
 } from './catalog-state.ts';
-import { Dataset } from './dataset.ts';
+import { Dataset, settleAll } from './dataset.ts';
 import { planPolicyChange } from './policy-change.ts';
 
-/** A dataset with all the names that lead to it. */
 export interface CatalogEntry {
   readonly dataset: Dataset;
   readonly aliases: readonly Alias[];
@@ -23,14 +22,13 @@ export interface CatalogEntry {
   readonly stream: string | undefined;
 }
 
-/** All that a new dataset starts with. */
-export interface DatasetSpec extends Pick<DatasetListing, 'aliases' | 'stream'> {
+interface DatasetSpec extends Pick<DatasetListing, 'aliases' | 'stream'> {
   policy: Policy;
   declaration?: IndexDeclaration;
 }
 
 export interface CatalogUpdate {
-  /** All the aliases that each of these has from now on. */
+  /** Replaces all the aliases of each of these datasets. */
   aliases?: ReadonlyMap<Dataset, readonly Alias[]>;
   drop?: readonly Dataset[];
 }
@@ -53,7 +51,7 @@ export class Catalog {
     return this.#context.store;
   }
 
-  /** The same for every process that uses this store, under whatever path. */
+  /** A random id, which is the same for every process that uses this store, under whatever path. */
   async storeId(): Promise<string> {
     const { id } = await this.#log.commit((state) => (state.id ? null : { id: randomBytes(8).toString('hex') }));
     return id as string;
@@ -67,7 +65,7 @@ export class Catalog {
     return (await this.datasets()).find((dataset) => dataset.name === name);
   }
 
-  /** The dataset of this name. `policy` is used only if it has to be created. */
+  /** `policy` is used only if the dataset has to be created. */
   async findOrCreate(name: string, policy: Policy): Promise<Dataset> {
     const existing = await this.find(name);
     if (existing) return existing;
@@ -78,12 +76,8 @@ export class Catalog {
     return this.findOrCreate(name, policy);
   }
 
-  /** Says whether the name was free. `check` sees the other datasets at the moment of creation, and may throw. */
-  async create(
-    name: string,
-    blueprint: DatasetSpec,
-    check: (entries: readonly CatalogEntry[]) => void,
-  ): Promise<boolean> {
+  /** False if the name is taken. `check` sees the other datasets at the moment of creation, and may throw. */
+  async create(name: string, spec: DatasetSpec, check: (entries: readonly CatalogEntry[]) => void): Promise<boolean> {
     const problem = datasetNameProblem(name);
     if (problem) throw new Error(`cannot create dataset "${name}": ${problem}`);
     const isFree = (state: CatalogState) => {
@@ -92,8 +86,8 @@ export class Catalog {
       return true;
     };
     if (!isFree(await this.#log.read())) return false;
-    const { policy, declaration, ...names } = blueprint;
-    // The suffix keeps a dataset apart from an earlier one of its name, and from a rival being created just now.
+    const { policy, declaration, ...names } = spec;
+    // The suffix keeps a dataset apart from a deleted one of its name, and from one being created concurrently.
     const folder = `datasets/${name.replace(/[^\w-]/g, '_').slice(0, 64)}-${randomBytes(4).toString('hex')}`;
     const now = this.#context.now();
     await this.#open({ name, folder }).commit((state) => ({
@@ -122,7 +116,7 @@ export class Catalog {
     await this.sweepDropped();
   }
 
-  /** Finishes every deletion, such as one that a crash interrupted. */
+  /** Removes the files of deleted datasets, which also finishes a deletion that a crash interrupted. */
   async sweepDropped(): Promise<void> {
     for (const listing of (await this.#log.read()).dropped) {
       await this.#open(listing).destroy();
@@ -154,9 +148,7 @@ export class Catalog {
   /** Reads every log, and puts back entries that were deleted from outside. Throws if a log cannot be relied on. */
   async auditLogs(): Promise<void> {
     await this.#log.audit();
-    const audits = (await this.datasets()).map((dataset) => dataset.auditLog());
-    await Promise.allSettled(audits);
-    await Promise.all(audits);
+    await settleAll((await this.datasets()).map((dataset) => dataset.auditLog()));
   }
 
   async #hasDatasets({ datasets }: CatalogState): Promise<boolean> {

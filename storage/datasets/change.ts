@@ -11,7 +11,7 @@ import type { Rollup } from './rollup.ts';
 import type { DatasetState, Pin } from './state.ts';
 import { emptyTally, type IngestTally, sumTallies } from './tally.ts';
 
-/** One entry of a dataset's log. All of it takes effect, or none. */
+/** One entry of a dataset's log, applied atomically. The property names are part of the storage format. */
 export interface DatasetChange extends NewNotices {
   configure?: Pick<DatasetState, 'policy' | 'rollups' | 'lastRollupId'>;
   declare?: Partial<IndexDeclaration>;
@@ -29,11 +29,11 @@ export interface DatasetChange extends NewNotices {
   amend?: [rollup: number, Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected' | 'missing' | 'lost'>][];
   rawGaps?: DatasetState['rawGaps'];
   lostWrites?: DatasetState['lostWrites'];
-  /** Rows before these times were dropped. */
+  /** The rows of each collection before this time were dropped. */
   dropped?: [Collection, number][];
   fields?: Field[];
   positions?: [string, Position][];
-  /** Positions that are no longer needed. */
+  /** The keys of positions to remove. */
   forget?: string[];
   tallies?: [string, IngestTally][];
   drifts?: [string, number][];
@@ -46,7 +46,7 @@ export interface DatasetChange extends NewNotices {
   fence?: DatasetState['fence'];
 }
 
-const MAPS = ['retired', 'positions', 'tallies', 'drifts', 'pins', 'tombstones', 'taskMarks'] as const;
+const MAP_KEYS = ['retired', 'positions', 'tallies', 'drifts', 'pins', 'tombstones', 'taskMarks'] as const;
 
 type SavedState = Omit<DatasetState, 'segments'> & { segments: Segment[] };
 
@@ -80,7 +80,7 @@ export const DATASET_STATE_MACHINE: StateMachine<DatasetState, DatasetChange> = 
     const completeFrom = (collection: Collection, current: number) =>
       Math.max(current, ...(change.dropped ?? []).flatMap(([dropped, time]) => (dropped === collection ? time : [])));
     const renewed = new Set(change.tombstones?.map(([id]) => id));
-    const lapsed = [...state.tombstones].flatMap(([id, { until }]) => (until <= at && !renewed.has(id) ? id : []));
+    const expired = [...state.tombstones].flatMap(([id, { until }]) => (until <= at && !renewed.has(id) ? id : []));
     const numbered = change.add?.filter(({ firstSeqNo }) => firstSeqNo !== undefined) ?? [];
     return {
       ...state,
@@ -110,7 +110,7 @@ export const DATASET_STATE_MACHINE: StateMachine<DatasetState, DatasetChange> = 
       nextSeqNo: change.revise?.nextSeqNo ?? numbered.reduce((next, { rows }) => next + rows, state.nextSeqNo),
       revision: state.revision + (change.revise ? 1 : 0),
       notices: withNotices(state.notices, change, at),
-      tombstones: updated(state.tombstones, change.tombstones, lapsed),
+      tombstones: updated(state.tombstones, change.tombstones, expired),
       pins: updated(state.pins, change.pin, change.unpin),
       taskMarks: updated(state.taskMarks, change.markTasks, change.unmarkTasks),
       rawGaps: change.rawGaps ?? state.rawGaps,
@@ -120,20 +120,20 @@ export const DATASET_STATE_MACHINE: StateMachine<DatasetState, DatasetChange> = 
   },
 
   save(state) {
-    const maps = Object.fromEntries(MAPS.map((name) => [name, [...state[name]]]));
+    const maps = Object.fromEntries(MAP_KEYS.map((name) => [name, [...state[name]]]));
     return { ...state, ...maps, segments: [...state.segments.values()] };
   },
 
   restore(saved) {
     const state = { ...DATASET_STATE_MACHINE.initial, ...(saved as SavedState) };
-    const maps = Object.fromEntries(MAPS.map((name) => [name, new Map<string, unknown>(state[name])]));
+    const maps = Object.fromEntries(MAP_KEYS.map((name) => [name, new Map<string, unknown>(state[name])]));
     return { ...state, ...maps, segments: new Map(state.segments.map((segment) => [segment.file, segment])) };
   },
 };
 
 function applyToSegments(segments: DatasetState['segments'], change: DatasetChange, at: number) {
   const { add = [], retire, fold, revise } = change;
-  const leaving =
+  const archived =
     change.archiving?.map(([file, archiving]) => ({ ...(segments.get(file) as Segment), archiving })) ?? [];
   const marked = revise?.delete.map(([file, seqNos]) => withDeleted(segments.get(file) as Segment, seqNos, at)) ?? [];
   const folded = fold?.files.map((file) => ({ ...(segments.get(file) as Segment), foldedThrough: fold.through })) ?? [];
@@ -141,7 +141,7 @@ function applyToSegments(segments: DatasetState['segments'], change: DatasetChan
     change.measured?.map(([file, decodedBytes]) => ({ ...(segments.get(file) as Segment), decodedBytes })) ?? [];
   return updated(
     segments,
-    [...add, ...folded, ...marked, ...leaving, ...measured].map((segment) => [segment.file, segment]),
+    [...add, ...folded, ...marked, ...archived, ...measured].map((segment) => [segment.file, segment]),
     retire,
   );
 }

@@ -11,10 +11,10 @@ import { preconditionsOf } from './preconditions.ts';
 import { checkChange } from './refusals.ts';
 import { type DatasetState, deletableFiles, uploadVersion } from './state.ts';
 
-/** A segment's file is in the store, and the log does not know of it yet. */
+/** A segment whose file is in the store, but not yet in the log. */
 export type UploadedSegment = Pick<Segment, 'file' | 'collection' | keyof SegmentDraft['contents']>;
 
-/** A commit log and the segment files that it speaks of. */
+/** A commit log and the segment files that it lists. */
 export class Dataset {
   readonly name: string;
   readonly folder: string;
@@ -43,7 +43,7 @@ export class Dataset {
     this.pins = new Pins(this.#pinFolder, this.#log, context);
   }
 
-  /** Includes everything that any process has acknowledged so far. */
+  /** The latest state, which includes everything that any process has acknowledged so far. */
   snapshot(): Promise<DatasetState> {
     return this.#log.read();
   }
@@ -62,8 +62,8 @@ export class Dataset {
   }
 
   /**
-   * Stores segments and commits the change that `propose` makes with them. Resolves to false if it returned null.
-   * The files are removed unless an entry that names them was sent: even after a failure, that one may yet land.
+   * Stores segments and commits the change that `propose` makes with them. Resolves to false if it returned null. The
+   * files are removed unless an entry that names them was sent: even after a failure, that entry may yet commit.
    */
   async publish(
     drafts: readonly SegmentDraft[],
@@ -78,9 +78,7 @@ export class Dataset {
     let refused = false;
     let mayBeInLog = false;
     try {
-      await allOrFirstError(
-        uploads.map(({ file }, index) => this.#context.store.create(file, drafts[index].data, options)),
-      );
+      await settleAll(uploads.map(({ file }, index) => this.#context.store.create(file, drafts[index].data, options)));
       await this.#log.commit(async (state) => {
         mayBeInLog = false;
         if (version < state.fence.version) throw new Error('the upload took so long that its files may be gone');
@@ -96,7 +94,7 @@ export class Dataset {
     }
   }
 
-  /** Throws `diskFull` unless the disk has room to spare for work that frees some only later. */
+  /** Throws `diskFull` unless the disk has room for work that frees space only later. */
   async checkReserve(): Promise<void> {
     await this.#context.store.checkReserve?.();
   }
@@ -124,7 +122,7 @@ export class Dataset {
     return orphans.length;
   }
 
-  /** Refuses every later commit, and deletes all but the end of the log, which tells that to writers that slept. */
+  /** Deletes the dataset's files, except a last checkpoint, which makes any writer that was paused refuse to commit. */
   async destroy(): Promise<void> {
     const { store } = this.#context;
     await this.#log.commit(({ destroyed }) => (destroyed ? null : { destroy: true }));
@@ -149,8 +147,8 @@ export class Dataset {
   }
 }
 
-/** Unlike `Promise.all` it waits for every one, so that nothing is still being written during the clean-up. */
-async function allOrFirstError(operations: Promise<unknown>[]): Promise<void> {
+/** Like `Promise.all`, but waits for every operation before it throws, so that none runs on during a clean-up. */
+export async function settleAll(operations: Promise<unknown>[]): Promise<void> {
   await Promise.allSettled(operations);
   await Promise.all(operations);
 }

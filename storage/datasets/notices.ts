@@ -16,7 +16,7 @@ export interface NewNotices {
 const KINDS = ['event', 'policy', 'warning'] as const;
 const KEPT_OF_EACH_KIND = 20;
 
-/** The notices after a change. Each kind is kept apart, so that a flood of one cannot hide a warning about the policy. */
+/** Adds a change's notices. Each kind has its own limit, so that a flood of one cannot push out a policy warning. */
 export function withNotices(
   kept: readonly Notice[],
   { notices = [], policyNotice }: NewNotices,

@@ -9,7 +9,7 @@ import type { DatasetState, ExpiryHold } from './state.ts';
 
 const CACHED_SNAPSHOTS = 16;
 
-export interface PinOptions {
+interface PinOptions {
   /** A word in lower case, such as `scroll`. */
   purpose: string;
   atMost?: number;
@@ -33,7 +33,7 @@ export class Pins {
   }
 
   /**
-   * Pins the dataset as it is now, for this many milliseconds, and returns the pin's id, which starts with its purpose.
+   * Pins the current state for `lifetime` milliseconds, and returns the pin's id, which starts with its purpose.
    * Undefined if `atMost` pins are held for that purpose already.
    */
   async create(lifetime: number, { purpose, atMost = Infinity, holdsExpiry }: PinOptions): Promise<string | undefined> {
@@ -41,9 +41,9 @@ export class Pins {
     let pinned = DATASET_STATE_MACHINE.initial;
     const { pins } = await this.#log.commit((state, version) => {
       const now = this.#context.now();
-      const held = [...state.pins].filter(([other, { expiresAt }]) => isFor(purpose, other) && expiresAt > now);
+      const held = [...state.pins].filter(([other, { expiresAt }]) => hasPurpose(purpose, other) && expiresAt > now);
       pinned = state;
-      const pin = { version, expiresAt: now + lifetime, ...(holdsExpiry && { hold: holdOn(state, now) }) };
+      const pin = { version, expiresAt: now + lifetime, ...(holdsExpiry && { hold: expiryHoldOf(state, now) }) };
       return held.length < atMost ? { pin: [[id, pin]] } : null;
     });
     if (!pins.has(id)) return undefined;
@@ -58,7 +58,7 @@ export class Pins {
     const { pins } = await this.#log.commit(({ pins }) => {
       const pin = pins.get(id);
       if (!pin || pin.expiresAt <= now || pin.expiresAt >= now + lifetime) return null;
-      // Half as much again, so that a reader that pages quickly does not commit for each page.
+      // The pin is extended by more than was asked, so that a reader that pages quickly does not commit for each page.
       return { pin: [[id, { ...pin, expiresAt: now + 1.5 * lifetime }]] };
     });
     if ((pins.get(id)?.expiresAt ?? now) <= now) return undefined;
@@ -69,17 +69,17 @@ export class Pins {
     return new PinNotes(this.#context.store, this.#folder, id);
   }
 
-  /** Says whether there was such a pin. */
+  /** False if there was no such pin. */
   async release(id: string): Promise<boolean> {
     return (await this.#unpin((candidate) => candidate === id)).released > 0;
   }
 
-  /** Says how many there were. */
+  /** Returns the number of pins released. */
   async releaseAll(purpose: string): Promise<number> {
-    return (await this.#unpin((id) => isFor(purpose, id))).released;
+    return (await this.#unpin((id) => hasPurpose(purpose, id))).released;
   }
 
-  /** Returns the latest state, in which a pin that has expired is gone and so cannot be renewed. */
+  /** Returns the latest state, from which expired pins are gone, so that they cannot be renewed. */
   async releaseExpired(): Promise<DatasetState> {
     return (await this.#unpin((_id, expiresAt) => expiresAt <= this.#context.now())).state;
   }
@@ -98,7 +98,7 @@ export class Pins {
   /** Deletes the files of every pin that is gone, those that a crash left behind included. */
   async #sweep(): Promise<void> {
     const { store } = this.#context;
-    // Listed first: a pin is in the log before any of its files is in the store.
+    // The files are listed first, because a pin is in the log before any of its files is in the store.
     const names = await store.list(this.#folder);
     const { pins } = await this.#log.read();
     for (const name of names) if (!pins.has(name.split('.')[0])) await store.delete(`${this.#folder}/${name}`);
@@ -120,15 +120,15 @@ export class Pins {
   }
 }
 
-function holdOn({ nextSeqNo, rawCompleteFrom }: DatasetState, now: number): ExpiryHold {
+function expiryHoldOf({ nextSeqNo, rawCompleteFrom }: DatasetState, now: number): ExpiryHold {
   return { since: now, nextSeqNo, before: ceilTo(Math.max(now + 1, rawCompleteFrom), DAY) };
 }
 
-function isFor(purpose: string, id: string): boolean {
+function hasPurpose(purpose: string, id: string): boolean {
   return id.startsWith(`${purpose}-`);
 }
 
-/** Numbered texts that last as long as a pin, in which its readers tell each other how far they are. */
+/** Numbered notes that last as long as a pin. The processes that serve a scroll share its progress through them. */
 export class PinNotes {
   readonly #store: Store;
   readonly #folder: string;
@@ -159,7 +159,7 @@ export class PinNotes {
     return bytes ? decodeEnvelope<{ text: string }>(bytes, this.#store.locate(this.#key(number))).text : undefined;
   }
 
-  /** The last of an unbroken run from `known` on. It takes two reads if that is `known` itself, and few otherwise. */
+  /** Finds the last consecutive note from `known` on by a galloping search, in two reads if that is `known` itself. */
   async last(known: number): Promise<{ number: number; text: string } | undefined> {
     let [number, text] = [known, await this.read(known)];
     for (let stride = 1; text !== undefined && stride >= 1; ) {

@@ -7,9 +7,9 @@ import { comparePolicies, describeHarm, listChanges } from './policy-diff.ts';
 import { type Rollup, TIER_WIDTH } from './rollup.ts';
 import { type DatasetState, segmentsOf } from './state.ts';
 
-type Definition = Pick<Rollup, 'view' | 'tier' | 'by' | 'metrics' | 'retention'>;
+type RollupDefinition = Pick<Rollup, 'view' | 'tier' | 'by' | 'metrics' | 'retention'>;
 
-/** What `configure` does, with the notice that tells operators of it. `origin` says where the policy comes from. */
+/** `planPolicyChange`, with a notice for operators. `origin` says where the policy comes from. */
 export function planPolicyChangeWithNotice(
   state: DatasetState,
   policy: Policy,
@@ -25,7 +25,7 @@ export function planPolicyChangeWithNotice(
   return { ...change, policyNotice: { message, ...(warning && { warning }) } };
 }
 
-/** All that putting a policy in force would change, and what of that does harm. Null if it would make no difference. */
+/** Describes what a new policy would change, and which of that is harmful. Null if it would make no difference. */
 export function describePolicyChange(
   state: DatasetState,
   policy: Policy,
@@ -42,7 +42,7 @@ export function describePolicyChange(
   };
 }
 
-/** What becomes of the rollups that take no more rows. */
+/** Describes which rollups a new policy drops or closes. */
 function describeEnded(before: readonly Rollup[], after: readonly Rollup[]): string[] {
   const ended = before.filter(
     ({ id, until }) => until === MAX_TIME && !after.some((kept) => kept.id === id && kept.until === MAX_TIME),
@@ -65,14 +65,14 @@ function describeEnded(before: readonly Rollup[], after: readonly Rollup[]): str
  */
 export function planPolicyChange(state: DatasetState, policy: Policy, now: number): DatasetChange | null {
   if (isDeepStrictEqual(state.policy, policy)) return null;
-  const wanted: Definition[] = policy.views.flatMap(({ name, by, tiers }) =>
+  const wanted: RollupDefinition[] = policy.views.flatMap(({ name, by, tiers }) =>
     tiers.map(({ tier, retention }) => ({ view: name, tier, by, metrics: policy.metrics, retention })),
   );
   const open = state.rollups.filter(({ until }) => until === MAX_TIME);
   const unsignedPaths = segmentsOf(state, 'raw').length > 0 ? Mapping.of(state.declaration).unsignedPaths() : [];
   let { lastRollupId } = state;
   const current = wanted.map((definition) => {
-    const existing = open.find((rollup) => holdsTheSame(rollup, definition));
+    const existing = open.find((rollup) => isSameRollup(rollup, definition));
     if (existing) return { ...existing, retention: definition.retention };
     const unsigned = unsignedPaths.filter((name) => [...definition.by, ...definition.metrics].includes(name));
     return {
@@ -87,13 +87,13 @@ export function planPolicyChange(state: DatasetState, policy: Policy, now: numbe
   });
 
   const gone = state.rollups.filter(({ id }) => !current.some((rollup) => rollup.id === id));
-  const rawIsWhole = state.rawCompleteFrom === MIN_TIME && !state.rawGaps?.length;
+  const isRawComplete = state.rawCompleteFrom === MIN_TIME && !state.rawGaps?.length;
   const closed = gone
-    .filter(({ id }) => !rawIsWhole && segmentsOf(state, id).length > 0)
+    .filter(({ id }) => !isRawComplete && segmentsOf(state, id).length > 0)
     .map((rollup) => ({ ...rollup, until: Math.min(rollup.until, ceilTo(now, TIER_WIDTH[rollup.tier])) }));
   return {
     configure: { policy, rollups: [...closed, ...current], lastRollupId },
-    retire: rawIsWhole ? gone.flatMap(({ id }) => segmentsOf(state, id).map(({ file }) => file)) : [],
+    retire: isRawComplete ? gone.flatMap(({ id }) => segmentsOf(state, id).map(({ file }) => file)) : [],
   };
 }
 
@@ -108,7 +108,7 @@ export function dropClosedView(state: DatasetState, view: string): DatasetChange
   };
 }
 
-function holdsTheSame(a: Definition, b: Definition): boolean {
-  const identity = ({ view, tier, by, metrics }: Definition) => [view, tier, by.toSorted(), metrics.toSorted()];
+function isSameRollup(a: RollupDefinition, b: RollupDefinition): boolean {
+  const identity = ({ view, tier, by, metrics }: RollupDefinition) => [view, tier, by.toSorted(), metrics.toSorted()];
   return isDeepStrictEqual(identity(a), identity(b));
 }

@@ -12,7 +12,7 @@ import {
 import { formatDuration, formatExactSize } from '../../config/units.ts';
 
 /** One setting in which two policies differ. */
-export interface PolicyDifference {
+interface PolicyDifference {
   /** Such as `retention.raw from 30d to 1d`. */
   text: string;
   harm?: Harm;
@@ -23,7 +23,7 @@ export interface PolicyDifference {
 const HARMS = ['weakens privacy', 'shortens retention'] as const;
 type Harm = (typeof HARMS)[number];
 
-/** Limits on what is kept, in which null is no limit. */
+/** How to print each setting that limits what is kept. Null is no limit. */
 const LIMITS: Record<string, (limit: number | null) => string> = {
   'retention.raw': formatAge,
   'retention.grace': formatAge,
@@ -32,11 +32,11 @@ const LIMITS: Record<string, (limit: number | null) => string> = {
   'rejects.max_disk': formatDiskLimit,
 };
 
-/** These may have thousands of entries, such as the names of customers. */
+/** Settings that may have thousands of entries, such as customers' names, so only a few changed keys are listed. */
 const LOOKUP_TABLES = ['sampling.exporters', 'enrich.networks', 'enrich.interfaces'];
 const ENTRIES_NAMED = 5;
 
-/** What differs in effect. The order of fields or views does not count, nor does a default that is spelled out. */
+/** The differences that have an effect. The order of fields or views has none, nor has spelling out a default. */
 export function comparePolicies(before: Policy, after: Policy): PolicyDifference[] {
   return [
     ...compareMasks(before.input, after.input),
@@ -60,7 +60,7 @@ export function describeHarm(changes: readonly PolicyDifference[]): string | und
   return harms.join(' and ') || undefined;
 }
 
-/** All that has no comparison of its own. A policy from an earlier release lacks later keys, which get their defaults. */
+/** The settings that need no special comparison, with defaults for the keys that an earlier release lacked. */
 function plainSettings(policy: Policy): object {
   const defaults = defaultDataset(policy.input.format).policy;
   const { input, retention, rejects, metrics: _metrics, views: _views, ...others } = { ...defaults, ...policy };
@@ -189,7 +189,7 @@ function without(items: readonly string[], others: readonly string[]): string[] 
   return items.filter((item) => !others.includes(item));
 }
 
-/** Anyone who may read a dataset may read its notices, so an address loses its login and its query. */
+/** Masks the login and the query of a URL, because anyone who may read a dataset may read its notices. */
 function formatValue(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(formatValue).join(', ')}]`;
   const text = String(value ?? 'none');

@@ -4,8 +4,8 @@ import type { DatasetChange } from './change.ts';
 import type { DatasetState } from './state.ts';
 
 /**
- * Checksums of what a change takes for granted, stored with it. If an earlier entry is ever lost, a repair compares
- * them to tell which of the later ones mean the same without it. A plain append takes nothing for granted.
+ * Checksums of the state that a change relies on, stored with it as `basis`. If an earlier entry is ever lost, a repair
+ * compares them to tell which later entries are still valid without it. A plain append has none.
  */
 export function preconditionsOf(state: DatasetState, change: DatasetChange): Preconditions | undefined {
   const files = filesChangedBy(change);
@@ -22,7 +22,7 @@ export function preconditionsOf(state: DatasetState, change: DatasetChange): Pre
   return Object.keys(basis).length > 0 ? basis : undefined;
 }
 
-/** Two states that agree in this hold the same records, and claim the same of them. */
+/** Two states with equal checksums hold the same records, and agree on which time ranges are complete. */
 export function contentsChecksum(state: DatasetState): number {
   const { segments, positions, rollups, rawCompleteFrom, rawGaps = [] } = state;
   return checksum([

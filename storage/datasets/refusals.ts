@@ -2,7 +2,7 @@ import { noSuchIndex, WeirError } from '../../values/errors.ts';
 import type { DatasetChange } from './change.ts';
 import type { DatasetState } from './state.ts';
 
-/** Each stops writes. Clients look for these words, which are Elasticsearch's. */
+/** The index blocks, each of which stops writes. Clients look for these words, which are Elasticsearch's. */
 const BLOCKS = {
   read_only: 'FORBIDDEN/5/index read-only (api)',
   write: 'FORBIDDEN/8/index write (api)',
@@ -19,7 +19,7 @@ export function checkBlocks(dataset: string, { declaration }: DatasetState, bloc
   throw new WeirError('cluster_block_exception', `index [${dataset}] blocked by: [${BLOCKS[block]}];`, {}, { variant });
 }
 
-/** Runs inside every commit, so no writer can slip past. Rolling up, compacting and expiring are not writes. */
+/** Runs inside every commit, so no writer can bypass a block. Rolling up, compacting and expiring are not writes. */
 export function checkChange(dataset: string, state: DatasetState, change: DatasetChange | null): void {
   if (state.destroyed) throw noSuchIndex(dataset);
   if (change?.revise || change?.tallies || change?.add?.some(({ firstSeqNo }) => firstSeqNo !== undefined)) {

@@ -14,13 +14,13 @@ export interface Rollup {
   by: string[];
   metrics: string[];
   retention: MaxAge;
-  /** It adds up quoted numbers, and counts a metric's other text. One that format 1 began does neither. */
+  /** The rollup sums quoted numbers, and counts a metric's other text. One created in format 1 does neither. */
   readsText?: true;
-  /** Its `unsigned_long` fields, if it began on raw data that may keep their greatest values as format 1 did. */
+  /** Its `unsigned_long` fields, if the raw data at its creation may hold them as literals, as format 1 did. */
   unsigned?: string[];
-  /** From this time on, no row has been dropped from it or was dropped before it could be folded in. */
+  /** No row from this time on was dropped from the rollup, or from raw data before it could be folded in. */
   completeFrom: number;
-  /** Once its view has left the config, it takes no rows from this time on, but keeps its history. */
+  /** `MAX_TIME` while its view is configured. Afterwards it takes no rows from this time on, but keeps its history. */
   until: number;
   /**
    * Buckets that hold negative rows for removed records, until a repair settles them. Their counts and sums are
@@ -33,7 +33,7 @@ export interface Rollup {
   uncorrected?: Span[];
   /** Buckets that lost rows to damage, until a repair has rebuilt them or given them up. */
   missing?: Span[];
-  /** Those of the uncorrected buckets that may count too few records, rather than too many. */
+  /** The `uncorrected` buckets that may count too few records, rather than too many. */
   lost?: Span[];
 }
 

@@ -3,7 +3,7 @@ import { MINUTE } from '../../values/time.ts';
 import type { Dataset } from './dataset.ts';
 import type { DatasetState } from './state.ts';
 
-const ATTEMPTS = 8;
+const MAX_READ_ATTEMPTS = 8;
 
 /**
  * Runs a read on one snapshot of each dataset. If another process deletes a retired file under it, it starts again
@@ -20,7 +20,7 @@ export async function withSnapshots<Result>(
     try {
       return await read(states);
     } catch (error) {
-      if (!isError(error, 'missing-file') || attempt === ATTEMPTS) throw error;
+      if (!isError(error, 'missing-file') || attempt === MAX_READ_ATTEMPTS) throw error;
       const newer = await snapshots();
       if (newer.every((state, index) => state === states[index])) throw error;
       states = newer;
@@ -28,39 +28,39 @@ export async function withSnapshots<Result>(
   }
 }
 
-/** How long a holder that was killed keeps files from being deleted. */
-const LIFETIME = 10 * MINUTE;
+/** How long the pin of a process that was killed keeps files from being deleted. */
+const PIN_LIFETIME = 10 * MINUTE;
 const RENEW_EVERY = MINUTE;
 
 export interface PinnedSnapshot {
   dataset: Dataset;
   state: DatasetState;
-  /** Of the log: above that of every upload in the state. */
+  /** The log's version at the pin, which is above the upload version of every segment in the state. */
   version: number;
 }
 
-/** Keeps a snapshot of each dataset readable for as long as `use` takes. */
+/** Pins a snapshot of each dataset for as long as `use` runs, so that none of their files is deleted. */
 export async function withPinnedSnapshots<Result>(
   datasets: readonly Dataset[],
   purpose: string,
-  use: (held: PinnedSnapshot[]) => Promise<Result>,
+  use: (snapshots: PinnedSnapshot[]) => Promise<Result>,
 ): Promise<Result> {
   const pins = new Map<Dataset, string>();
-  // Neither failure can harm the result: a reader that has lost its pin misses a file, and a pin expires by itself.
-  const renew = () => Promise.allSettled([...pins].map(([dataset, id]) => dataset.pins.open(id, LIFETIME)));
+  // A failed renewal or release is harmless: a reader without a pin fails on a missing file, and pins expire.
+  const renew = () => Promise.allSettled([...pins].map(([dataset, id]) => dataset.pins.open(id, PIN_LIFETIME)));
   const release = () => Promise.allSettled([...pins].map(([dataset, id]) => dataset.pins.release(id)));
   const timer = setInterval(renew, RENEW_EVERY).unref();
   try {
-    const held: PinnedSnapshot[] = [];
+    const snapshots: PinnedSnapshot[] = [];
     for (const dataset of datasets) {
-      const id = (await dataset.pins.create(LIFETIME, { purpose })) as string;
+      const id = (await dataset.pins.create(PIN_LIFETIME, { purpose })) as string;
       pins.set(dataset, id);
       const state = await dataset.pins.open(id);
       const pin = (await dataset.snapshot()).pins.get(id);
       if (!state || !pin || state.destroyed) throw new Error(`dataset "${dataset.name}" was deleted meanwhile`);
-      held.push({ dataset, state, version: pin.version });
+      snapshots.push({ dataset, state, version: pin.version });
     }
-    return await use(held);
+    return await use(snapshots);
   } finally {
     clearInterval(timer);
     await release();

@@ -13,40 +13,40 @@ import type { IngestTally } from './tally.ts';
 export interface DatasetState {
   readonly policy: Policy;
   readonly declaration: IndexDeclaration;
-  /** Then nothing else is left of the state, and nothing more can be committed. */
+  /** The dataset was deleted: the rest of the state is empty, and nothing more can be committed. */
   readonly destroyed: boolean;
   readonly rollups: readonly Rollup[];
   readonly lastRollupId: number;
   /** No raw record from this time on has been dropped. */
   readonly rawCompleteFrom: number;
-  /** Times of which raw records were lost to damage. */
+  /** Time ranges in which raw records were lost to damage. */
   readonly rawGaps?: Span[];
-  /** Times of records that were lost with entries of the log, so that every tier lacks them alike. */
+  /** Time ranges of records that were lost with log entries, so that every tier lacks them. */
   readonly lostWrites?: Span[];
-  /** By file. */
+  /** The live segments, by file. */
   readonly segments: ReadonlyMap<string, Segment>;
   /** Files that are no longer segments but not deleted yet, with the time at which they were retired. */
   readonly retired: ReadonlyMap<string, number>;
   readonly fields: readonly Field[];
   readonly positions: ReadonlyMap<string, Position>;
   readonly tallies: ReadonlyMap<string, IngestTally>;
-  /** By source: how far its latest records' times were behind the times of their messages, in milliseconds. */
+  /** By source: how many milliseconds its latest records' times lag behind the timestamps of their messages. */
   readonly drifts: ReadonlyMap<string, number>;
   readonly nextSeqNo: number;
   /** Counts the entries that changed records by id. */
   readonly revision: number;
   /** By id: the versions of records that were deleted lately, as decimal strings. */
   readonly tombstones: ReadonlyMap<string, { version: string; since?: number; until: number }>;
-  /** The latest events that operators must hear of, oldest first. */
+  /** The latest events that operators should know of, oldest first. */
   readonly notices: readonly Notice[];
   readonly fence: Fence;
   /** By id: snapshots that outlive a request. */
   readonly pins: ReadonlyMap<string, Pin>;
-  /** By slice of a task that writes here: how far it is, as JSON text. */
+  /** The progress of each slice of a task that writes to this dataset, as JSON text. */
   readonly taskMarks: ReadonlyMap<string, string>;
 }
 
-/** Until it expires, no file that was uploaded before the log's `version` is deleted. */
+/** Until the pin expires, no file that was uploaded before the log's `version` is deleted. */
 export interface Pin {
   version: number;
   expiresAt: number;
@@ -68,9 +68,9 @@ export interface ExpiryHold {
 
 /**
  * Makes it safe to delete files that were uploaded and never committed. A file's name holds the log's version at its
- * upload. Below `version` it can no longer be committed, however long its writer slept.
+ * upload. A file from below `version` can no longer be committed, however long its writer was paused.
  */
-export interface Fence {
+interface Fence {
   version: number;
   /** Where the fence moves next: the log's version at the time `movedAt`. */
   next: number;

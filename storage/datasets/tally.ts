@@ -7,9 +7,9 @@ export interface IngestTally {
   rejected: number;
   /** Stored records that had no time of their own. */
   untimed: number;
-  /** Stored records that were sampled and not scaled up. Left out while there are none. */
+  /** Stored records that were sampled and not scaled up. Like the counts below, it is absent while it is zero. */
   unscaled?: number;
-  /** Stored records whose first time was absurd, so that another of their times was taken. Left out likewise. */
+  /** Stored records whose first time was implausible, so that another of their times was taken. */
   retimed?: number;
   /** Stored records that counted both directions of a flow, and became two rows. */
   bidirectional?: number;

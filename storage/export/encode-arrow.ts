@@ -10,33 +10,33 @@ const TYPES: Record<CellType, arrow.DataType> = {
   date: new arrow.Timestamp(arrow.TimeUnit.MILLISECOND, 'UTC'),
 };
 
-/** Hands over at once what the writer has written, where its own queue would take any amount. */
-class Parts extends arrow.AsyncByteQueue {
+/** Collects the writer's output for the encoder to yield at once. Arrow's own queue would buffer without limit. */
+class ChunkSink extends arrow.AsyncByteQueue {
   readonly written: Uint8Array[] = [];
 
-  override write(part: Uint8Array): void {
-    this.written.push(part);
+  override write(chunk: Uint8Array): void {
+    this.written.push(chunk);
   }
 }
 
-/** The IPC file format, uncompressed, with a record batch for each sheet. */
-export const encodeArrow: ExportEncoder = async function* (headings, sheets) {
-  const fields = headings.map((heading) => new arrow.Field(heading.name, typeOf(heading), true));
+/** Writes the Arrow IPC file format, uncompressed, with a record batch for each batch of rows. */
+export const encodeArrow: ExportEncoder = async function* (headers, batches) {
+  const fields = headers.map((header) => new arrow.Field(header.name, typeOf(header), true));
   const schema = new arrow.Schema(fields);
-  const parts = new Parts();
-  const writer = new arrow.RecordBatchFileWriter().reset(parts, schema);
-  for await (const { rows, columns } of sheets) {
-    const children = headings.map(({ type }, index) => {
+  const sink = new ChunkSink();
+  const writer = new arrow.RecordBatchFileWriter().reset(sink, schema);
+  for await (const { rows, columns } of batches) {
+    const children = headers.map(({ type }, index) => {
       const builder = arrow.makeBuilder({ type: fields[index].type, nullValues: [null] });
       for (const cell of columns[index]) builder.append(toArrow(type, cell));
       return builder.finish().flush();
     });
     const data = arrow.makeData({ type: new arrow.Struct(fields), length: rows, children });
     writer.write(new arrow.RecordBatch(schema, data));
-    yield Buffer.concat(parts.written.splice(0));
+    yield Buffer.concat(sink.written.splice(0));
   }
   writer.finish();
-  yield Buffer.concat(parts.written.splice(0));
+  yield Buffer.concat(sink.written.splice(0));
 };
 
 function typeOf({ type, isList }: ColumnHeader): arrow.DataType {

@@ -17,18 +17,18 @@ const LEAVES: Record<CellType, Omit<SchemaElement, 'name'>> = {
   },
 };
 
-/** A row group for each sheet. */
-export const encodeParquet: ExportEncoder = async function* (headings, sheets) {
+/** Writes a row group for each batch of rows. */
+export const encodeParquet: ExportEncoder = async function* (headers, batches) {
   const writer = new ByteWriter();
-  const schema = [{ name: 'root', num_children: headings.length }, ...headings.flatMap(elementsOf)];
+  const schema = [{ name: 'root', num_children: headers.length }, ...headers.flatMap(elementsOf)];
   const parquet = new ParquetWriter({ writer, schema, codec: 'ZSTD', compressors: { ZSTD: compressZstd } });
   const drain = () => {
     const bytes = writer.getBytes().slice();
     writer.index = 0;
     return bytes;
   };
-  for await (const { rows, columns } of sheets) {
-    const columnData = headings.map(({ name, type }, index) => ({
+  for await (const { rows, columns } of batches) {
+    const columnData = headers.map(({ name, type }, index) => ({
       name,
       data: type === 'long' || type === 'decimal' ? columns[index].map(toBigints) : columns[index],
       // Page indexes would stay in memory until the end.

@@ -6,25 +6,25 @@ import { SOURCE_COLUMN } from '../schema/system-fields.ts';
 import type { Cell, CellType, ExportEncoder } from './row-batch.ts';
 
 /** To a spreadsheet, `@timestamp` itself starts a formula. `weir import` knows this name. */
-const TIME_HEADING = 'record_time';
-/** Also at the start of a line, or after a `;` or a tab: a spreadsheet set to split there does not heed the quotes. */
+const TIME_HEADER = 'record_time';
+/** Where a formula can start: at a cell's start, or after a line end, `;` or tab, where quotes may be ignored. */
 const BEFORE_FORMULA = /(?<=^|[;\t\r\n])(?=[ "\p{Zs}]{0,64}[=+\-@＝＋－＠])|^(?=[\t\r]|\s{64})/gu;
 
-/** RFC 4180, with line feeds. An array is its JSON. */
-export const encodeCsv: ExportEncoder = async function* (headings, sheets) {
-  const names = headings.map(({ name }) => name);
-  const shown = names.map((name) => (name === TIME.name && !names.includes(TIME_HEADING) ? TIME_HEADING : name));
+/** Writes RFC 4180 with line feeds. An array is written as JSON. */
+export const encodeCsv: ExportEncoder = async function* (headers, batches) {
+  const names = headers.map(({ name }) => name);
+  const shown = names.map((name) => (name === TIME.name && !names.includes(TIME_HEADER) ? TIME_HEADER : name));
   yield Buffer.from(`${shown.map(quote).join(',')}\n`);
-  for await (const { rows, columns } of sheets) {
+  for await (const { rows, columns } of batches) {
     const lines = Array.from({ length: rows }, (_, row) =>
-      headings.map(({ type }, index) => spell(type, columns[index][row])).join(','),
+      headers.map(({ type }, index) => formatCsvCell(type, columns[index][row])).join(','),
     );
     // A line with nothing on it would be no row at all.
     yield Buffer.from(`${lines.map((line) => line || '""').join('\n')}\n`);
   }
 };
 
-function spell(type: CellType, cell: Cell): string {
+function formatCsvCell(type: CellType, cell: Cell): string {
   const value = cellToJson(type, cell);
   if (value === null) return '';
   if (Array.isArray(value)) return quote(printJson(value));
@@ -33,20 +33,20 @@ function spell(type: CellType, cell: Cell): string {
 
 function quote(text: string): string {
   if (/^\w[\w.:]*$/.test(text)) return text;
-  const inert = text.replace(BEFORE_FORMULA, "'");
-  return /[",;\t\r\n]|^$/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
+  const escaped = text.replace(BEFORE_FORMULA, "'");
+  return /[",;\t\r\n]|^$/.test(escaped) ? `"${escaped.replaceAll('"', '""')}"` : escaped;
 }
 
-/** Each record as a search would show it. A value that is absent is left out. */
-export const encodeJsonLines: ExportEncoder = async function* (headings, sheets) {
-  const keys = headings.map(({ name }) => `${JSON.stringify(name)}:`);
-  const sourceAt = headings.findIndex(({ name }) => name === SOURCE_COLUMN);
-  for await (const { rows, columns } of sheets) {
+/** Writes each record as a search would show it, without its absent values. */
+export const encodeJsonLines: ExportEncoder = async function* (headers, batches) {
+  const keys = headers.map(({ name }) => `${JSON.stringify(name)}:`);
+  const sourceAt = headers.findIndex(({ name }) => name === SOURCE_COLUMN);
+  for await (const { rows, columns } of batches) {
     const lineOf = (row: number) => {
       const source = columns[sourceAt]?.[row];
-      if (source && headings[sourceAt].isWholeRecord) return source;
+      if (source && headers[sourceAt].isWholeRecord) return source;
       const members: string[] = [];
-      for (const [index, { type }] of headings.entries()) {
+      for (const [index, { type }] of headers.entries()) {
         const cell = columns[index][row];
         if (cell !== null) members.push(keys[index] + (index === sourceAt ? cell : printJson(cellToJson(type, cell))));
       }

@@ -4,7 +4,7 @@ import { type Column, isByteStrings, scalarAt, slotOffsets } from '../columns/co
 import { columnsNamed, type Table } from '../columns/table.ts';
 import type { Rollup } from '../datasets/rollup.ts';
 import { fieldValuesAt, recordId, recordSource } from '../records/record.ts';
-import { type Field, type FieldType, isNumeric, TIME } from '../schema/field.ts';
+import { commonType, type Field, type FieldType, TIME } from '../schema/field.ts';
 import {
   ID,
   ID_FIELD,
@@ -17,10 +17,10 @@ import {
 } from '../schema/system-fields.ts';
 import type { Cell, CellType, CellValue, ColumnHeader } from './row-batch.ts';
 
-/** What some segment has under a name. */
+/** A stored column's type and the range of its values, found before the export starts. */
 export interface ColumnProfile extends Field {
   isList: boolean;
-  /** It has an integer beyond 64 bits. */
+  /** The column has an integer beyond 64 bits. */
   isWide: boolean;
 }
 
@@ -28,11 +28,11 @@ export interface OutputColumn extends ColumnHeader {
   bind(table: Table): (row: number) => Cell;
 }
 
-/** A stored field under the one type that can show all its values. */
-export function fieldColumn(name: string, traits: readonly ColumnProfile[]): OutputColumn {
-  const own = traits.filter((trait) => trait.name === name);
-  const field = { name, type: commonType(own) };
-  const isList = own.some((trait) => trait.isList);
+/** A stored field, exported with the one type that can represent all its values. */
+function fieldColumn(name: string, profiles: readonly ColumnProfile[]): OutputColumn {
+  const own = profiles.filter((profile) => profile.name === name);
+  const field = { name, type: commonType([...new Set(own.map(({ type }) => type))]) };
+  const isList = own.some((profile) => profile.isList);
   return {
     name,
     isList,
@@ -44,19 +44,13 @@ export function fieldColumn(name: string, traits: readonly ColumnProfile[]): Out
   };
 }
 
-function commonType(traits: readonly ColumnProfile[]): FieldType {
-  const types = [...new Set(traits.map(({ type }) => type))];
-  if (types.length === 1) return types[0];
-  return types.every(isNumeric) ? 'double' : 'keyword';
-}
-
-function cellType(type: FieldType, traits: readonly ColumnProfile[]): CellType {
+function cellType(type: FieldType, profiles: readonly ColumnProfile[]): CellType {
   if (type === 'ip' || type === 'binary') return 'keyword';
-  return type === 'long' && traits.some(({ isWide }) => isWide) ? 'decimal' : type;
+  return type === 'long' && profiles.some(({ isWide }) => isWide) ? 'decimal' : type;
 }
 
-export function cellsOf(column: Column, rows: number, isList: boolean): (row: number) => Cell {
-  const valueAt = valuesOf(column);
+function cellsOf(column: Column, rows: number, isList: boolean): (row: number) => Cell {
+  const valueAt = slotValuesOf(column);
   if (!column.rowOfSlot) return isList ? (row) => [valueAt(row)] : valueAt;
   const offsets = slotOffsets(column, rows);
   return (row) => {
@@ -66,19 +60,19 @@ export function cellsOf(column: Column, rows: number, isList: boolean): (row: nu
   };
 }
 
-function valuesOf({ type, values, codes }: Column): (slot: number) => CellValue {
+function slotValuesOf({ type, values, codes }: Column): (slot: number) => CellValue {
   const indexOf = (slot: number) => (codes ? codes[slot] : slot);
   if (type === 'boolean') return (slot) => scalarAt(type, values, indexOf(slot)) === 1;
   if (!isByteStrings(values)) return (slot) => scalarAt(type, values, indexOf(slot));
-  const spelt = new Array<CellValue>(values.length);
+  const texts = new Array<CellValue>(values.length);
   return (slot) => {
     const index = indexOf(slot);
-    spelt[index] ??= scalarAt(type, values, index);
-    return spelt[index];
+    texts[index] ??= scalarAt(type, values, index);
+    return texts[index];
   };
 }
 
-/** What a format takes beside the fields, unless it is told which. */
+/** Whether a format exports `_id` and `_source` beside the fields, unless the user lists the columns. */
 export interface ExtraColumns {
   ids: boolean;
   sources: boolean;
@@ -101,9 +95,9 @@ function sourceColumn(everyRow: boolean): OutputColumn {
   };
 }
 
-/** Those of the segments, the time first. Flat records of one type for each field need no `_source`. */
-export function allRawColumns(traits: readonly ColumnProfile[], extras: ExtraColumns): OutputColumn[] {
-  const all = [{ ...TIME, isList: false, isWide: false }, ...traits];
+/** Every column of the segments, the time first. Flat records with one type for each field need no `_source`. */
+export function allRawColumns(profiles: readonly ColumnProfile[], extras: ExtraColumns): OutputColumn[] {
+  const all = [{ ...TIME, isList: false, isWide: false }, ...profiles];
   const names = new Set(all.map(({ name }) => name));
   const hasMixedTypes = new Set(all.map(({ name, type }) => `${type} ${name}`)).size > names.size;
   const hasSources = extras.sources && (hasMixedTypes || names.has(SHAPE.name) || names.has(SOURCE_COLUMN));
@@ -121,21 +115,21 @@ export function allRawColumns(traits: readonly ColumnProfile[], extras: ExtraCol
 /** `known` has the fields of the whole dataset, which the segments in a range may lack. */
 export function namedRawColumns(
   names: readonly string[],
-  traits: readonly ColumnProfile[],
+  profiles: readonly ColumnProfile[],
   known: readonly ColumnProfile[],
 ) {
   return names.map((name): OutputColumn => {
     if (name === ID_COLUMN.name) return ID_COLUMN;
     if (name === SOURCE_COLUMN) return sourceColumn(true);
-    const holder = [traits, known].find((some) => some.some((trait) => trait.name === name));
-    if (holder && !isSystemName(name)) return fieldColumn(name, holder);
-    const fields = [...new Set(known.map((trait) => trait.name))].sort();
+    const candidates = [profiles, known].find((some) => some.some((profile) => profile.name === name));
+    if (candidates && !isSystemName(name)) return fieldColumn(name, candidates);
+    const fields = [...new Set(known.map((profile) => profile.name))].sort();
     throw new Error(`there is no field "${name}"; the fields are ${fields.join(', ')}`);
   });
 }
 
-/** A sum has its metric's name, so that one query gives the same total on every tier. */
-function storedByName({ by, metrics }: Rollup): Map<string, string> {
+/** Maps exported names to stored ones. A sum has its metric's name, so one query gives the same total on every tier. */
+function storedNamesOf({ by, metrics }: Rollup): Map<string, string> {
   const stored = new Map([TIME.name, ...by].map((name) => [name, name]));
   const add = (name: string, column: string): unknown =>
     stored.has(name) ? add(`${name}_total`, column) : stored.set(name, column);
@@ -150,25 +144,25 @@ function storedByName({ by, metrics }: Rollup): Map<string, string> {
 }
 
 export function rollupColumnNames(rollup: Rollup): string[] {
-  return [...storedByName(rollup).keys()];
+  return [...storedNamesOf(rollup).keys()];
 }
 
-/** A column that no segment has is there all the same, empty, so that exports of one view are alike. */
+/** A column that no segment has is exported empty, so that all exports of a view have the same schema. */
 export function rollupColumns(
   rollup: Rollup,
-  traits: readonly ColumnProfile[],
+  profiles: readonly ColumnProfile[],
   known: readonly ColumnProfile[],
 ): OutputColumn[] {
-  return [...storedByName(rollup)].map(([name, stored]) => {
+  return [...storedNamesOf(rollup)].map(([name, stored]) => {
     const fallback: ColumnProfile = { name: stored, type: 'long', isList: false, isWide: false };
-    const holder = [traits, known].find((some) => some.some((trait) => trait.name === stored));
-    const column = { ...fieldColumn(stored, holder ?? [fallback]), name };
-    return isAdditiveName(stored) && column.type === 'double' ? { ...column, bind: addingParts(stored) } : column;
+    const candidates = [profiles, known].find((some) => some.some((profile) => profile.name === stored));
+    const column = { ...fieldColumn(stored, candidates ?? [fallback]), name };
+    return isAdditiveName(stored) && column.type === 'double' ? { ...column, bind: sumOfParts(stored) } : column;
   });
 }
 
-/** A metric with both integers and fractions has a sum of each. */
-function addingParts(name: string) {
+/** Adds up the two sums that a metric has if it holds both integers and fractions. */
+function sumOfParts(name: string) {
   return (table: Table) => {
     const parts = columnsNamed(table, name).map((column) => cellsOf(column, table.rows, false));
     return (row: number) => {

@@ -1,6 +1,6 @@
 import type { FieldType } from '../schema/field.ts';
 
-/** Addresses and binary values leave as text. A `decimal` is a sum that has outgrown 64 bits. */
+/** Addresses and binary values are exported as text. A `decimal` is a sum that has outgrown 64 bits. */
 export type CellType = Exclude<FieldType, 'ip' | 'binary'> | 'decimal';
 
 export interface ColumnHeader {
@@ -8,7 +8,7 @@ export interface ColumnHeader {
   type: CellType;
   /** Some row has several values, so every cell is an array or null. */
   isList: boolean;
-  /** Where it has a value, that is the whole record, and the other cells only repeat parts of it. */
+  /** A cell of this column, unless null, is the whole record, and the row's other cells only repeat parts of it. */
   isWholeRecord?: true;
 }
 
@@ -16,14 +16,14 @@ export interface ColumnHeader {
 export type CellValue = string | number | bigint | boolean;
 export type Cell = CellValue | CellValue[] | null;
 
-/** Some rows, as the cells under each heading. */
+/** Rows to export, with an array of cells for each header. */
 export interface RowBatch {
   rows: number;
   columns: Cell[][];
 }
 
-/** Writes a file as its parts, and asks for the next sheet only once the last one's have been taken. */
+/** Streams a file in chunks, and pulls the next batch only once the chunks of the last one have been consumed. */
 export type ExportEncoder = (
-  headings: readonly ColumnHeader[],
-  sheets: AsyncIterable<RowBatch>,
+  headers: readonly ColumnHeader[],
+  batches: AsyncIterable<RowBatch>,
 ) => AsyncIterable<Uint8Array>;

@@ -1,43 +1,33 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Backoff } from '../../values/backoff.ts';
-import { backoffDelay } from '../../values/backoff.ts';
-import type { WeirError } from '../../values/errors.ts';
-import { isError } from '../../values/errors.ts';
+import { type Backoff, backoffDelay } from '../../values/backoff.ts';
+import { type WeirError, isError } from '../../values/errors.ts';
 import { MINUTE } from '../../values/time.ts';
 import { missingFile } from '../errors.ts';
 import type { Store } from '../stores/store.ts';
 import { type AuditOptions, LogAudit, logRewritten } from './log-audit.ts';
-import {
-  type CommitId,
-  follows,
-  LogFolder,
-  type LogHead,
-  type Preconditions,
-  type StateMachine,
-  type StoredLogEntry,
-} from './log-folder.ts';
+import { type CommitId, follows, LogFolder, type LogHead, type Preconditions, type StateMachine, type StoredLogEntry } from './log-folder.ts';
 
 export interface LogContext {
   store: Store;
   now: () => number;
   checkpointEvery?: number;
-  /** Hears of damage that was mended without help. */
+  /** Reports damage that the log repaired by itself. */
   warn?: (message: string) => void;
 }
 
-/** What a log's owner knows that guards it against loss from outside. */
+/** What a log's owner supplies, so that files deleted from outside can be detected and repaired. */
 export interface IntegrityChecks<State, Change> extends Pick<AuditOptions<State>, 'hasFiles'> {
-  /** The log without whose entries nobody would find this one. */
+  /** The log that lists this one, which is the catalog. Commits check it too, or they could become unreachable. */
   listedIn?: { checkLastEntry(): Promise<void> };
   preconditionsOf?(state: State, change: Change): Preconditions | undefined;
 }
 
-/** Later commits of this process wait for it. */
+/** Makes a change from the latest state. This process's later commits wait while it runs. */
 type Proposal<State, Change> = (state: State, version: number) => Change | null | Promise<Change | null>;
 
 const CHECKPOINT_EVERY = 256;
-const RACE_BACKOFF: Backoff = { firstDelay: 1, maxDelay: 100, jitter: [0, 1] };
+const CONFLICT_BACKOFF: Backoff = { firstDelay: 1, maxDelay: 100, jitter: [0, 1] };
 const AUDIT_EVERY = MINUTE;
 
 /**
@@ -52,15 +42,14 @@ const AUDIT_EVERY = MINUTE;
  */
 export class CommitLog<State, Change> {
   readonly #context: LogContext;
-  readonly #safeguards: IntegrityChecks<State, Change>;
+  readonly #checks: IntegrityChecks<State, Change>;
   readonly #folder: LogFolder<State, Change>;
   readonly #audit: LogAudit<State, Change>;
   readonly #checkpointEvery: number;
   readonly #writer = randomUUID();
   #commits = 0;
   #head: LogHead<State> | undefined;
-  /** The version of the checkpoint that was loaded last. */
-  #base = 0;
+  #checkpointVersion = 0;
   #auditedAt = -Infinity;
   #lastCommit: Promise<unknown> = Promise.resolve();
   #lastRead: Promise<unknown> = Promise.resolve();
@@ -68,14 +57,14 @@ export class CommitLog<State, Change> {
 
   constructor(
     folder: string,
-    machine: StateMachine<State, Change>,
+    stateMachine: StateMachine<State, Change>,
     context: LogContext,
-    safeguards: IntegrityChecks<State, Change> = {},
+    checks: IntegrityChecks<State, Change> = {},
   ) {
     this.#context = context;
-    this.#safeguards = safeguards;
-    this.#folder = new LogFolder(context.store, folder, machine);
-    this.#audit = new LogAudit(this.#folder, { hasFiles: safeguards.hasFiles, warn: context.warn });
+    this.#checks = checks;
+    this.#folder = new LogFolder(context.store, folder, stateMachine);
+    this.#audit = new LogAudit(this.#folder, { hasFiles: checks.hasFiles, warn: context.warn });
     this.#checkpointEvery = context.checkpointEvery ?? CHECKPOINT_EVERY;
   }
 
@@ -100,18 +89,18 @@ export class CommitLog<State, Change> {
     return commit;
   }
 
-  /** Puts back what was deleted from outside of the log that this process has read. Throws if that cannot be done. */
+  /** Restores files of this log that were deleted from outside, or throws if it cannot. */
   async audit(): Promise<void> {
     this.#auditedAt = -Infinity;
     await this.#refresh();
   }
 
-  /** The same for the last entry alone, at the cost of one read. */
+  /** Audits only the last entry, at the cost of one read. */
   async checkLastEntry(): Promise<void> {
-    if (this.#head) await this.#checked(this.#audit.checkLast(this.#head));
+    if (this.#head) await this.#auditOnFailure(this.#audit.checkLast(this.#head));
   }
 
-  /** Leaves only a checkpoint of the latest state. */
+  /** Deletes the history, and leaves only a checkpoint of the latest state. */
   async truncate(): Promise<void> {
     await this.#folder.truncateTo(await this.#refresh());
   }
@@ -121,7 +110,7 @@ export class CommitLog<State, Change> {
     const damage: Error[] = await this.#findGaps();
     for (const files of [this.#folder.entries, this.#folder.checkpoints]) {
       for (const version of await files.versions()) {
-        await files.read(version).catch((error) => damage.push(onlyDamage(error)));
+        await files.read(version).catch((error) => damage.push(damageOrThrow(error)));
       }
     }
     return damage;
@@ -141,26 +130,27 @@ export class CommitLog<State, Change> {
 
   async #append(propose: Proposal<State, Change>, commitId: CommitId): Promise<State> {
     const { entries } = this.#folder;
-    const landed = ({ receipts }: LogHead<State>) => receipts[commitId.writer]?.sequence === commitId.sequence;
+    const isCommitted = ({ receipts }: LogHead<State>) => receipts[commitId.writer]?.sequence === commitId.sequence;
     let head = await this.#checkedHead();
     // An earlier try may have failed between making its entry visible and making it durable.
-    if (landed(head)) await entries.flush();
-    for (let races = 1; !landed(head); races++) {
+    if (isCommitted(head)) await entries.flush();
+    for (let conflicts = 1; !isCommitted(head); conflicts++) {
       const parent = head;
       const version = parent.version + 1;
       const change = await propose(parent.state, version);
       if (change === null) break;
-      const basis = this.#safeguards.preconditionsOf?.(parent.state, change);
+      const basis = this.#checks.preconditionsOf?.(parent.state, change);
       const entry = { ...commitId, at: this.#context.now(), parent: parent.lastEntry, basis, change };
       if (await entries.create(version, entry)) {
-        // The writer may have slept since it saw the parent.
-        [head] = await Promise.all([this.#refresh(), this.#checked(this.#audit.checkLast(parent))]);
+        // The parent is checked again, because this process may have been paused since it read it.
+        [head] = await Promise.all([this.#refresh(), this.#auditOnFailure(this.#audit.checkLast(parent))]);
       } else {
-        await sleep(backoffDelay(RACE_BACKOFF, races));
+        await sleep(backoffDelay(CONFLICT_BACKOFF, conflicts));
         head = await this.#refresh();
       }
-      // Neither answer is proof: "taken" may be an earlier try of this commit, "created" a deleted number.
-      if (landed(head) && version % this.#checkpointEvery === 0) {
+      // Only the receipt proves a commit: a key that was taken may hold an earlier try of this commit, and one that was
+      // created may be a version that had been deleted.
+      if (isCommitted(head) && version % this.#checkpointEvery === 0) {
         // The commit stands whatever happens here, and the next checkpoint makes up for a failed one.
         await this.#checkpoint(head).catch(() => {});
       }
@@ -171,10 +161,10 @@ export class CommitLog<State, Change> {
   /** The latest head, once the store is seen to have every entry that a new process would need to reach it. */
   async #checkedHead(): Promise<LogHead<State>> {
     const known = this.#head ?? (await this.#refresh());
-    const lastCheckpoint = Math.max(this.#base, known.version - (known.version % this.#checkpointEvery));
+    const lastCheckpoint = Math.max(this.#checkpointVersion, known.version - (known.version % this.#checkpointEvery));
     const [newest] = await Promise.all([
-      this.#checked(this.#audit.checkSince(known, lastCheckpoint)),
-      this.#safeguards.listedIn?.checkLastEntry(),
+      this.#auditOnFailure(this.#audit.checkSince(known, lastCheckpoint)),
+      this.#checks.listedIn?.checkLastEntry(),
     ]);
     const head = await this.#refresh();
     if (head.version >= newest) return head;
@@ -183,8 +173,8 @@ export class CommitLog<State, Change> {
     return this.#refresh();
   }
 
-  /** After a check has failed, no read succeeds until an audit has. */
-  #checked<Result>(check: Promise<Result>): Promise<Result> {
+  /** If the check fails, forces a full audit before the next read. */
+  #auditOnFailure<Result>(check: Promise<Result>): Promise<Result> {
     return check.catch((error) => {
       this.#auditedAt = -Infinity;
       throw error;
@@ -208,10 +198,13 @@ export class CommitLog<State, Change> {
     const now = this.#context.now();
     if (known && Math.abs(now - this.#auditedAt) < AUDIT_EVERY) return this.#catchUp(known);
     this.#auditedAt = now;
-    return this.#checked(this.#reachNewest(known));
+    return this.#auditOnFailure(this.#reachNewest(known));
   }
 
-  /** A lost entry looks like the end of the log, and a commit in its place would change the past of those after it. */
+  /**
+   * Catches up, and throws unless that reaches the newest entry in the store. A lost entry looks like the end of the
+   * log, and a commit in its place would change the history of the entries after it.
+   */
   async #reachNewest(known: LogHead<State> | undefined): Promise<LogHead<State>> {
     const newest = await (known ? this.#audit.checkAll(known) : this.#folder.entries.latest());
     let head = known && (await this.#catchUp(known));
@@ -237,17 +230,17 @@ export class CommitLog<State, Change> {
     return head;
   }
 
-  /** The newest checkpoint that is whole. The one before it is kept, with the entries since, for when it is not. */
+  /** Loads the newest intact checkpoint. The one before it is kept as a fallback, with the entries since. */
   async #loadCheckpoint(): Promise<LogHead<State>> {
     const { checkpoints, boundaries } = this.#folder;
     const boundary = await boundaries.latest();
     let damage: WeirError | undefined;
     for (const version of (await checkpoints.versions()).filter((each) => each >= boundary).reverse()) {
       const head = await this.#folder.readCheckpoint(version).catch((error) => {
-        damage = onlyDamage(error);
+        damage = damageOrThrow(error);
       });
       if (!head) continue;
-      this.#base = version;
+      this.#checkpointVersion = version;
       return head;
     }
     if (boundary === 0) return this.#folder.start;
@@ -268,7 +261,7 @@ export class CommitLog<State, Change> {
   }
 }
 
-function onlyDamage(error: unknown): WeirError {
+function damageOrThrow(error: unknown): WeirError {
   if (isError(error, 'damaged-file')) return error;
   throw error;
 }

@@ -13,7 +13,7 @@ function newerFormat(path: string, format: number): WeirError {
   );
 }
 
-/** For before the first write to any of several logs. Other faults are left to whoever uses the log that has them. */
+/** Call before writing to any of several logs. Other errors are left to whoever uses the log that has them. */
 export async function refuseNewerFormat(logs: readonly { snapshot(): Promise<unknown> }[]): Promise<void> {
   for (const log of logs) {
     await log.snapshot().catch((error) => {

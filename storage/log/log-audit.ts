@@ -1,9 +1,8 @@
-import type { WeirError } from '../../values/errors.ts';
-import { internalError } from '../../values/errors.ts';
+import { type WeirError, internalError } from '../../values/errors.ts';
 import { checksumOf, type LogFolder, type LogHead, type StoredLogEntry } from './log-folder.ts';
 
-/** Several hundred usual entries. The newest is kept whatever its size. */
-const REMEMBERED_BYTES = 256 * 1024;
+/** Recent entries are kept in memory up to this size, which is several hundred of them. The newest always is. */
+const MAX_RECENT_BYTES = 256 * 1024;
 
 /** The store no longer has the history that a process knows, and the process cannot put it back. */
 export function logRewritten(path: string): WeirError {
@@ -16,7 +15,7 @@ export function logRewritten(path: string): WeirError {
 }
 
 export interface AuditOptions<State> {
-  /** Whether the store has the files that a state names. If not, more than entries was lost. */
+  /** Whether the store has the files that a state names. If not, restoring log entries would not be enough. */
   hasFiles?(state: State): Promise<boolean>;
   warn?(message: string): void;
 }
@@ -28,9 +27,9 @@ export interface AuditOptions<State> {
 export class LogAudit<State, Change> {
   readonly #folder: LogFolder<State, Change>;
   readonly #options: AuditOptions<State>;
-  /** By version, oldest first. */
-  readonly #remembered = new Map<number, { bytes: Uint8Array; parent: number | undefined }>();
-  #rememberedBytes = 0;
+  /** Recent entries by version, oldest first. */
+  readonly #recent = new Map<number, { bytes: Uint8Array; parent: number | undefined }>();
+  #recentBytes = 0;
 
   constructor(folder: LogFolder<State, Change>, options: AuditOptions<State>) {
     this.#folder = folder;
@@ -38,25 +37,25 @@ export class LogAudit<State, Change> {
   }
 
   remember({ version, bytes }: StoredLogEntry<Change>, before: LogHead<State>): void {
-    this.#rememberedBytes += bytes.length - (this.#remembered.get(version)?.bytes.length ?? 0);
-    this.#remembered.set(version, { bytes, parent: before.lastEntry });
-    for (const [oldest, entry] of this.#remembered) {
-      if (this.#rememberedBytes <= REMEMBERED_BYTES || oldest === version) break;
-      this.#remembered.delete(oldest);
-      this.#rememberedBytes -= entry.bytes.length;
+    this.#recentBytes += bytes.length - (this.#recent.get(version)?.bytes.length ?? 0);
+    this.#recent.set(version, { bytes, parent: before.lastEntry });
+    for (const [oldest, entry] of this.#recent) {
+      if (this.#recentBytes <= MAX_RECENT_BYTES || oldest === version) break;
+      this.#recent.delete(oldest);
+      this.#recentBytes -= entry.bytes.length;
     }
   }
 
-  /** One read, which shows an end that was cut off or replaced. */
+  /** Detects, with one read, that the end of the log was cut off or replaced. */
   async checkLast(head: LogHead<State>): Promise<void> {
-    if (!(await this.#hasLast(head))) await this.#mend(head);
+    if (!(await this.#hasLast(head))) await this.#repair(head);
   }
 
-  /** Also shows a gap among the entries after `from`. Returns the newest version in the store. */
+  /** Checks the last entry, and that there is no gap after `from`. Returns the newest version in the store. */
   async checkSince(head: LogHead<State>, from: number): Promise<number> {
     const [versions, hasLast] = await Promise.all([this.#folder.entries.versions(from), this.#hasLast(head)]);
     const present = versions.filter((version) => version <= head.version).length;
-    if (!hasLast || present < head.version - from) await this.#mend(head);
+    if (!hasLast || present < head.version - from) await this.#repair(head);
     return versions.at(-1) ?? 0;
   }
 
@@ -67,7 +66,7 @@ export class LogAudit<State, Change> {
       this.checkSince(head, boundary),
       this.#folder.checkpoints.latest(),
     ]);
-    if (checkpoint < boundary) await this.#mend(head);
+    if (checkpoint < boundary) await this.#repair(head);
     return Math.max(newest, checkpoint);
   }
 
@@ -84,19 +83,19 @@ export class LogAudit<State, Change> {
     return checkpoint !== null && checkpoint.lastEntry === checksum;
   }
 
-  async #mend(head: LogHead<State>): Promise<void> {
+  async #repair(head: LogHead<State>): Promise<void> {
     const { entries, checkpoints, boundaries } = this.#folder;
     const listed = await entries.versions();
-    // Read after the listing, because it is raised before anything is collected.
+    // The boundary is read after the listing, because it is raised before any entry is deleted.
     const boundary = await boundaries.latest();
     if (boundary > head.version) return;
     const present = listed.filter((version) => version > boundary && version <= head.version);
     const lastPresent = present.at(-1) ?? boundary;
 
     if (!(await this.#hasLast(head))) {
-      await this.#putEndBack(head, lastPresent);
+      await this.#restoreTail(head, lastPresent);
       if (!(await this.#hasLast(head))) {
-        if ((await boundaries.latest()) > boundary) return this.#mend(head);
+        if ((await boundaries.latest()) > boundary) return this.#repair(head);
         throw logRewritten(entries.locate(Math.min(lastPresent + 1, head.version)));
       }
     }
@@ -104,7 +103,8 @@ export class LogAudit<State, Change> {
     const checkpoint = await checkpoints.latest();
     let isReadable = checkpoint >= boundary;
     for (const version of between(boundary, head.version)) {
-      if (!present.includes(version) && !(await this.#putBack(version)) && version > checkpoint) isReadable = false;
+      if (!present.includes(version) && !(await this.#restoreEntry(version)) && version > checkpoint)
+        isReadable = false;
     }
     if (isReadable) return;
     await this.#folder.writeCheckpoint(head);
@@ -112,16 +112,16 @@ export class LogAudit<State, Change> {
     this.#options.warn?.(`files of a log were deleted from outside, and ${path} was written to make up for them`);
   }
 
-  /** Only if what is left is the history that the lost entries were written on, and their segments are there too. */
-  async #putEndBack(head: LogHead<State>, lastPresent: number): Promise<void> {
-    const first = this.#remembered.get(lastPresent + 1);
+  /** Restores the last entries, but only onto the history that they were written on, and if their segments exist. */
+  async #restoreTail(head: LogHead<State>, lastPresent: number): Promise<void> {
+    const first = this.#recent.get(lastPresent + 1);
     if (!first || !(await this.#has(lastPresent, first.parent))) return;
     if (this.#options.hasFiles && !(await this.#options.hasFiles(head.state))) return;
-    for (const version of between(lastPresent, head.version)) if (!(await this.#putBack(version))) return;
+    for (const version of between(lastPresent, head.version)) if (!(await this.#restoreEntry(version))) return;
   }
 
-  async #putBack(version: number): Promise<boolean> {
-    const bytes = this.#remembered.get(version)?.bytes;
+  async #restoreEntry(version: number): Promise<boolean> {
+    const bytes = this.#recent.get(version)?.bytes;
     if (!bytes) return false;
     const { entries } = this.#folder;
     if (!(await entries.createBytes(version, bytes))) return this.#has(version, checksumOf(bytes));

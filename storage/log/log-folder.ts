@@ -3,7 +3,7 @@ import { DAY } from '../../values/time.ts';
 import type { Store } from '../stores/store.ts';
 import { decodeEnvelope, encodeEnvelope } from './envelope.ts';
 
-/** What a log's entries mean. States are never changed in place, so each is a snapshot. */
+/** Applies a log's entries, and converts its state to and from JSON. States are immutable, so each is a snapshot. */
 export interface StateMachine<State, Change> {
   initial: State;
   apply(state: State, change: Change, at: number): State;
@@ -12,18 +12,18 @@ export interface StateMachine<State, Change> {
 }
 
 /**
- * Names one commit, so that whoever tries it again after a failure can tell whether it had landed.
- * A writer has one commit under way at a time.
+ * Identifies a commit, so that a retry can tell whether an earlier try succeeded. A writer has one commit in flight at
+ * a time.
  */
 export interface CommitId {
   writer: string;
   sequence: number;
 }
 
-/** Checksums of the parts of the state that a change relies on, by which a repair tells whether it still applies. */
+/** Checksums of the parts of the state that a change relies on. A repair checks them before it replays the change. */
 export type Preconditions = Partial<Record<string, number>>;
 
-export interface LogEntry<Change> extends CommitId {
+interface LogEntry<Change> extends CommitId {
   at: number;
   /** The checksum of the entry before it. Format 1 has none. */
   parent?: number;
@@ -39,7 +39,7 @@ export interface StoredLogEntry<Change> extends LogEntry<Change> {
 /** Each recent writer's last commit, oldest first. */
 type Receipts = Record<string, { sequence: number; at: number }>;
 
-/** A log up to one version. With its state saved, it is a checkpoint. */
+/** A log as of one version. A checkpoint is a head that was written to the store. */
 export interface LogHead<State> {
   version: number;
   /** The checksum of the entry at `version`, unless the log was begun from a checkpoint that lacks it. */
@@ -49,23 +49,23 @@ export interface LogHead<State> {
 }
 
 const RECEIPT_LIFETIME = DAY;
-/** Kept whatever their age, so that neither a long sleep nor another writer's wrong clock makes a commit land twice. */
+/** So many receipts are kept at any age, so that neither a long pause nor a wrong clock makes a commit apply twice. */
 const MIN_RECEIPTS = 256;
 
-/** The three kinds of file in a log's folder, and what they add up to. */
+/** The files of one log: entries, checkpoints, and boundaries, which mark up to where entries may have been deleted. */
 export class LogFolder<State, Change> {
   readonly entries: LogFiles<LogEntry<Change>>;
   readonly checkpoints: LogFiles<LogHead<unknown>>;
   readonly boundaries: LogFiles<object>;
   readonly start: LogHead<State>;
-  readonly #machine: StateMachine<State, Change>;
+  readonly #stateMachine: StateMachine<State, Change>;
 
-  constructor(store: Store, folder: string, machine: StateMachine<State, Change>) {
+  constructor(store: Store, folder: string, stateMachine: StateMachine<State, Change>) {
     this.entries = new LogFiles(store, `${folder}/log`);
     this.checkpoints = new LogFiles(store, `${folder}/checkpoints`);
     this.boundaries = new LogFiles(store, `${folder}/boundary`);
-    this.start = { version: 0, receipts: {}, state: machine.initial };
-    this.#machine = machine;
+    this.start = { version: 0, receipts: {}, state: stateMachine.initial };
+    this.#stateMachine = stateMachine;
   }
 
   async readEntry(version: number): Promise<StoredLogEntry<Change> | null> {
@@ -76,11 +76,16 @@ export class LogFolder<State, Change> {
   async readCheckpoint(version: number): Promise<LogHead<State> | null> {
     const saved = await this.checkpoints.read(version);
     if (!saved) return null;
-    return { version, lastEntry: saved.lastEntry, receipts: saved.receipts, state: this.#machine.restore(saved.state) };
+    return {
+      version,
+      lastEntry: saved.lastEntry,
+      receipts: saved.receipts,
+      state: this.#stateMachine.restore(saved.state),
+    };
   }
 
   async writeCheckpoint(head: LogHead<State>): Promise<void> {
-    await this.checkpoints.create(head.version, { ...head, state: this.#machine.save(head.state) });
+    await this.checkpoints.create(head.version, { ...head, state: this.#stateMachine.save(head.state) });
   }
 
   /** Makes a checkpoint of `head` the whole log. */
@@ -97,7 +102,7 @@ export class LogFolder<State, Change> {
       version: entry.version,
       lastEntry: checksumOf(entry.bytes),
       receipts: withReceipt(receipts, entry),
-      state: this.#machine.apply(state, entry.change, entry.at),
+      state: this.#stateMachine.apply(state, entry.change, entry.at),
     };
   }
 }
@@ -144,22 +149,22 @@ export class LogFiles<Contents extends object> {
     return this.#store.get(this.keyOf(version));
   }
 
-  createBytes(version: number, sealed: Uint8Array): Promise<boolean> {
-    return this.#store.create(this.keyOf(version), sealed);
+  createBytes(version: number, envelope: Uint8Array): Promise<boolean> {
+    return this.#store.create(this.keyOf(version), envelope);
   }
 
   async flush(): Promise<void> {
     await this.#store.flush?.(this.#folder);
   }
 
-  /** Ascending. With `after`, only the later ones, which is less work for S3. */
+  /** The stored versions, ascending. With `after`, only the later ones, which is less work for S3. */
   async versions(after?: number): Promise<number[]> {
     const start = after === undefined ? '' : nameOf(after);
     const names = await this.#store.list(this.#folder, start || undefined);
     return names.filter((name) => name > start && FILE_NAME.test(name)).map((name) => Number.parseInt(name, 10));
   }
 
-  /** Zero if there is none. */
+  /** The highest stored version, or zero if there is none. */
   async latest(after?: number): Promise<number> {
     return (await this.versions(after)).at(-1) ?? 0;
   }

@@ -3,9 +3,9 @@ import { internalError } from '../../values/errors.ts';
 
 /** How far a Kafka partition or a file has been stored. */
 export interface Position {
-  /** Counts the times that the source began anew under the same name, as a re-created topic does. */
+  /** Rises whenever the source starts over under the same name, as a re-created topic does. */
   generation: number;
-  /** What tells this generation from another, such as the topic's id. Empty when the source offers nothing. */
+  /** Distinguishes this generation from others, such as by the topic's id. Empty if the source has no such id. */
   identity: string;
   /** The first offset that is not stored yet. */
   next: number;
@@ -13,7 +13,7 @@ export interface Position {
   leaderEpochs?: EpochEnd[];
   /** The greatest timestamp among the partition's messages from offset `from` to `next`. */
   timestamps?: { from: number; max: number };
-  /** Where the partition stood under the topic's id before this one, in case that id comes back. */
+  /** The partition's position under the topic's previous id, in case that id comes back. */
   former?: Position;
   file?: FileFingerprint;
 }
@@ -21,30 +21,30 @@ export interface Position {
 /** A Kafka leader epoch, and the offset after its last message. An epoch and an offset name one message for good. */
 export type EpochEnd = [epoch: number, end: number];
 
-/** The length of a beginning of some content, and its CRC-32. */
+/** The length of a prefix of a file's content, and the CRC-32 of that prefix. */
 export type PrefixChecksum = [end: number, checksum: number];
 
-/** What a file is recognised by, whatever it is called later. Offsets and checksums are of its expanded content. */
+/** Recognises a file even after it is renamed. Offsets and checksums refer to its decompressed content. */
 export interface FileFingerprint {
   /** The name under which it was last read. */
   name: string;
-  /** The CRC-32 of all before `next`. */
+  /** The CRC-32 of the content before the position's `next`. */
   checksum: number;
-  /** Those of its first 1, 2, 4… lines, which rule out most other files without reading far. */
+  /** The checksums of its first 1, 2, 4… lines, which rule out most other files without reading far. */
   opening: number[];
-  /** Where earlier readings ended, so that a copy from then is known too. */
+  /** Where earlier imports of it ended, so that an older copy is recognised too. */
   earlier: PrefixChecksum[];
-  /** Set while the stored part ends in a table's row without a line end: what its id starts with, and when it came. */
+  /** Set while the last stored row of a table has no line end: the prefix of that row's id, and when it was stored. */
   openRow?: { stream: string; storedAt: number };
-  /** Parquet and Arrow only: the time zone in which its rows were made into the lines that these checksums are of. */
+  /** Parquet and Arrow only: the time zone in which rows were printed as the lines that the checksums cover. */
   zone?: string;
   /** When it was last read, or left a watched folder. */
   usedAt: number;
-  /** Set while it lies in a watched folder. With a `stamp`, the file that has that stamp is stored whole. */
+  /** Set while it is in a watched folder. A file that still matches `stamp` is stored completely. */
   watched?: { folder: string; stamp?: string };
 }
 
-/** A move of one position. It commits only if the log still stands at `from`, which is what stores a record once. */
+/** A compare-and-set of one position. It commits only if the log is still at `from`, so records are stored once. */
 export interface PositionAdvance {
   key: string;
   from: Position | null;

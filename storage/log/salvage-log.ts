@@ -5,20 +5,20 @@ import type { LogFiles } from './log-folder.ts';
 import { checksumOf, follows, LogFolder, type LogHead, type StateMachine, type StoredLogEntry } from './log-folder.ts';
 
 /** Trying each bit of a larger file would take minutes. Entries are a few kilobytes. */
-const MAX_MENDED_BYTES = 32_768;
+const MAX_BIT_REPAIR_BYTES = 32_768;
 
 /** A log that cannot be read to its end. */
 export interface BrokenLog<State, Change> {
-  /** As far as it can be read. */
+  /** The log up to its first lost entry. */
   head: LogHead<State>;
-  /** The whole entries after that, in order. */
+  /** The intact entries after `head`, in order. */
   later: StoredLogEntry<Change>[];
   /** The versions whose entries are gone, damaged, or replaced by others than those that later ones built on. */
   lost: number[];
 }
 
-/** Works out the state with which a broken log goes on. */
-type Bridge<State, Change> = (broken: BrokenLog<State, Change>) => Promise<{ state: State; remarks: string[] }>;
+/** Works out the state from which a broken log continues. */
+type RecoverState<State, Change> = (broken: BrokenLog<State, Change>) => Promise<{ state: State; remarks: string[] }>;
 
 /** Copies a file to where Weir never looks or deletes. */
 export async function quarantine(store: Store, key: string): Promise<void> {
@@ -27,27 +27,27 @@ export async function quarantine(store: Store, key: string): Promise<void> {
 }
 
 /**
- * Makes a damaged log readable again, and returns what it did. A single flipped bit is put right, and a file that a
- * whole checkpoint covers is not needed. Any other loss is bridged by one new checkpoint, so a repair that is
+ * Makes a damaged log readable again, and returns what it did. A single flipped bit is corrected, and a file that an
+ * intact checkpoint covers is not needed. Any other loss is closed by writing one new checkpoint, so a repair that is
  * interrupted can be run again. No other process may have the log open.
  */
 export async function salvageLog<State, Change>(
   store: Store,
   folder: string,
-  machine: StateMachine<State, Change>,
-  bridge: Bridge<State, Change>,
+  stateMachine: StateMachine<State, Change>,
+  recover: RecoverState<State, Change>,
 ): Promise<string[]> {
-  const log = new LogFolder(store, folder, machine);
+  const log = new LogFolder(store, folder, stateMachine);
   const { entries, checkpoints, boundaries } = log;
   const remarks: string[] = [];
-  const wholeVersions = async (files: LogFiles<object>) => {
-    const whole: number[] = [];
+  const intactVersions = async (files: LogFiles<object>) => {
+    const intact: number[] = [];
     for (const version of await files.versions()) {
-      const outcome = await mend(store, files.keyOf(version));
-      if (outcome === 'mended') remarks.push(`${files.locate(version)} had one bit flipped, and is whole again`);
-      if (outcome !== 'damaged') whole.push(version);
+      const outcome = await repairBitFlip(store, files.keyOf(version));
+      if (outcome === 'repaired') remarks.push(`${files.locate(version)} had one bit flipped, and is whole again`);
+      if (outcome !== 'damaged') intact.push(version);
     }
-    return whole;
+    return intact;
   };
   const discard = async (files: LogFiles<object>, keep: (version: number) => boolean) => {
     for (const version of (await files.versions()).filter((each) => !keep(each))) {
@@ -57,23 +57,23 @@ export async function salvageLog<State, Change>(
     }
   };
 
-  const wholeCheckpoints = await wholeVersions(checkpoints);
-  const wholeEntries = new Set(await wholeVersions(entries));
-  const [base, boundary, newest] = [wholeCheckpoints.at(-1) ?? 0, await boundaries.latest(), await entries.latest()];
+  const intactCheckpoints = await intactVersions(checkpoints);
+  const intactEntries = new Set(await intactVersions(entries));
+  const [base, boundary, newest] = [intactCheckpoints.at(-1) ?? 0, await boundaries.latest(), await entries.latest()];
   if (base < boundary)
     throw new Error(`no checkpoint in ${store.locate(folder)} is whole; restore the store from a backup`);
-  await discard(checkpoints, (version) => wholeCheckpoints.includes(version));
+  await discard(checkpoints, (version) => intactCheckpoints.includes(version));
 
-  const broken = await readPastGaps(log, base, newest, wholeEntries);
+  const broken = await readPastGaps(log, base, newest, intactEntries);
   if (broken.lost.length > 0) {
-    const bridged = await bridge(broken);
+    const recovered = await recover(broken);
     for (const version of await entries.versions(broken.head.version)) await quarantine(store, entries.keyOf(version));
-    await log.truncateTo({ version: newest, receipts: broken.head.receipts, state: bridged.state });
-    return [...remarks, ...bridged.remarks];
+    await log.truncateTo({ version: newest, receipts: broken.head.receipts, state: recovered.state });
+    return [...remarks, ...recovered.remarks];
   }
-  const wholeBehind = [...wholeEntries].filter((version) => version > boundary && version <= base).length;
-  if (wholeBehind < base - boundary) await boundaries.create(base, {});
-  await discard(entries, (version) => wholeEntries.has(version));
+  const intactBehind = [...intactEntries].filter((version) => version > boundary && version <= base).length;
+  if (intactBehind < base - boundary) await boundaries.create(base, {});
+  await discard(entries, (version) => intactEntries.has(version));
   return remarks;
 }
 
@@ -81,12 +81,12 @@ async function readPastGaps<State, Change>(
   log: LogFolder<State, Change>,
   base: number,
   newest: number,
-  whole: ReadonlySet<number>,
+  intact: ReadonlySet<number>,
 ): Promise<BrokenLog<State, Change>> {
   const broken: BrokenLog<State, Change> = { head: (await log.readCheckpoint(base)) ?? log.start, later: [], lost: [] };
   let { lastEntry } = broken.head;
   for (let version = base + 1; version <= newest; version++) {
-    const entry = whole.has(version) ? await log.readEntry(version) : null;
+    const entry = intact.has(version) ? await log.readEntry(version) : null;
     if (!entry) broken.lost.push(version);
     else {
       if (!follows(entry, { lastEntry })) broken.lost.push(version - 1);
@@ -98,7 +98,7 @@ async function readPastGaps<State, Change>(
   return broken;
 }
 
-/** Such as `entries 4 to 6 and 9`, from ascending versions. */
+/** Formats ascending versions, such as `entries 4 to 6 and 9`. */
 export function describeEntries(versions: readonly number[]): string {
   const firsts = versions.filter((version) => !versions.includes(version - 1));
   const lasts = versions.filter((version) => !versions.includes(version + 1));
@@ -106,23 +106,23 @@ export function describeEntries(versions: readonly number[]): string {
   return `${versions.length === 1 ? 'entry' : 'entries'} ${new Intl.ListFormat('en-GB').format(runs)}`;
 }
 
-async function mend(store: Store, key: string): Promise<'whole' | 'mended' | 'damaged'> {
+async function repairBitFlip(store: Store, key: string): Promise<'intact' | 'repaired' | 'damaged'> {
   const bytes = await store.get(key);
-  if (!bytes || isSealed(bytes, store.locate(key))) return 'whole';
-  for (let bit = 0; bytes.length <= MAX_MENDED_BYTES && bit < 8 * bytes.length; bit++) {
+  if (!bytes || isIntact(bytes, store.locate(key))) return 'intact';
+  for (let bit = 0; bytes.length <= MAX_BIT_REPAIR_BYTES && bit < 8 * bytes.length; bit++) {
     bytes[bit >> 3] ^= 1 << (bit & 7);
-    if (isSealed(bytes, key)) {
+    if (isIntact(bytes, key)) {
       await quarantine(store, key);
       await store.delete(key);
       await store.create(key, bytes);
-      return 'mended';
+      return 'repaired';
     }
     bytes[bit >> 3] ^= 1 << (bit & 7);
   }
   return 'damaged';
 }
 
-function isSealed(bytes: Uint8Array, path: string): boolean {
+function isIntact(bytes: Uint8Array, path: string): boolean {
   try {
     decodeEnvelope(bytes, path);
     return true;

@@ -1,5 +1,4 @@
 import { EncodedText } from '../../storage/columns/text-writer.ts';
-import { scalarToJson } from '../../storage/records/shape.ts';
 import { ADDRESS_BYTES, formatAddress, isIpv4 } from '../../values/address.ts';
 import { printJson } from '../../values/json.ts';
 import type { Numbers } from '../columns/arrays.ts';
@@ -7,6 +6,7 @@ import { type ByteStrings, type Column, firstSlot, isByteStrings, isNumbers, sca
 import { findColumn, type Table } from '../columns/table.ts';
 import type { TextWriter } from '../columns/text-writer.ts';
 import type { Field, Scalar } from '../schema/field.ts';
+import { scalarToJson } from '../schema/field.ts';
 
 /** A small dictionary of short values that repeat is printed once. */
 const MAX_REMEMBERED_TEXTS = 1024;

@@ -2,6 +2,7 @@ import { emptyObject, type JsonObject, parseJson } from '../../values/json.ts';
 import { rowScalars } from '../columns/column.ts';
 import { findColumn, type Table } from '../columns/table.ts';
 import type { Field, Scalar } from '../schema/field.ts';
+import { scalarToJson } from '../schema/field.ts';
 import {
   ID,
   isSystemName,
@@ -14,7 +15,7 @@ import {
   STREAM,
   VERSION,
 } from '../schema/system-fields.ts';
-import { fillShape, scalarToJson } from './shape.ts';
+import { fillShape } from './shape.ts';
 
 /** Where a record came from: a partition's offset, a request or a file, and the line within it. */
 export interface RecordOrigin {
@@ -48,7 +49,6 @@ export function recordId(table: Table, row: number): string {
 export interface RecordIdentity {
   id: string;
   seqNo: number;
-  /** An external version can be beyond 2^53. */
   version: number | bigint;
   routing: string | null;
 }
@@ -63,7 +63,7 @@ export function recordIdentity(table: Table, row: number): RecordIdentity {
   };
 }
 
-/** Rebuilds a record from a table that has all its columns. Values that Weir added follow those in its shape. */
+/** Rebuilds a record's `_source` from a table with all its columns. Values that Weir added come last. */
 export function recordSource(table: Table, row: number): JsonObject {
   const cells = table.columns
     .filter(({ name }) => !isSystemName(name))
@@ -92,7 +92,7 @@ export function recordSource(table: Table, row: number): JsonObject {
   return source;
 }
 
-/** Only a pipeline can ask for `internal`, which is that the record has exactly this version. */
+/** `internal` demands that the record has exactly this version. Only an ingest pipeline can ask for it. */
 export type VersionType = 'internal' | 'external' | 'external_gte';
 
 /** An external version can be any 63-bit number. */

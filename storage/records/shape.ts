@@ -1,5 +1,4 @@
 import { emptyFixedShapeObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
-import { formatTime } from '../../values/time.ts';
 import type { FieldType, Scalar } from '../schema/field.ts';
 import { spell } from './spelling.ts';
 
@@ -36,8 +35,8 @@ export function columnTypeIn(part: string): string {
   return readPlaceholder(part).type;
 }
 
-export interface ShapeValues {
-  /** As `toJson` gives it. */
+interface ShapeValues {
+  /** The next value of a column, as `scalarToJson` gives it. */
   next(path: string, type: FieldType): Json;
   nextLiteral(): Json;
 }
@@ -59,10 +58,4 @@ export function fillShape(shape: JsonObject, values: ShapeValues, prefix = ''): 
     if (typeof part !== 'string' || !part.startsWith('-')) record[key] = value;
   }
   return record;
-}
-
-/** A stored value as it is written in JSON. */
-export function scalarToJson(type: FieldType, value: Scalar): Json {
-  if (type === 'boolean') return value === 1;
-  return type === 'date' ? formatTime(Number(value)) : value;
 }

@@ -27,7 +27,7 @@ function filterObject(object: JsonObject, prefix: string, included: boolean, fil
   return kept;
 }
 
-/** An object or an array that was not asked for stays only for the sake of something inside it. */
+/** An object or an array that is not included itself is kept only if something inside it is. */
 function filterValue(value: Json, path: string, included: boolean, filter: SourceFilter): Json | undefined {
   if (Array.isArray(value)) {
     const items = value.flatMap((item) => {
@@ -45,7 +45,7 @@ function isEmptyObject(value: Json): boolean {
   return isJsonObject(value) && Object.keys(value).length === 0;
 }
 
-/** A key may itself hold dots, and is then below paths that no object has. */
+/** Also matches below a pattern, because a key with dots in it has ancestors that are never visited. */
 function covers(patterns: readonly string[], path: string): boolean {
   return patterns.some((pattern) => matchesName(pattern, path) || matchesName(`${pattern}.*`, path));
 }

@@ -6,7 +6,7 @@ import { narrowInteger } from '../../values/long.ts';
 import { formatTime, MINUTE } from '../../values/time.ts';
 import type { Scalar } from '../schema/field.ts';
 
-/** A number in a string. */
+/** The spelling of a quoted number. */
 export const TEXT_SPELLING = 'text';
 
 /** `unit` is the number of digits beyond milliseconds: -3 for seconds. */
@@ -14,7 +14,7 @@ export function epochSpelling(unit: number, quoted: boolean): string {
   return `${quoted ? 'epoch-text' : 'epoch'} ${unit}`;
 }
 
-/** Like this example, to the millisecond. What follows that, such as the zone, is kept as it is. */
+/** The ISO 8601 spelling of `example`, up to milliseconds. What follows them, such as the zone, is kept verbatim. */
 export function isoSpelling(example: string, offsetMinutes: number): string | undefined {
   const [, varying, rest] = /^(.{10}(?:.\d\d:\d\d(?::\d\d(?:\.\d{1,3})?)?)?)(.*)$/.exec(example) ?? [];
   // Finer digits would make a shape for each of their values.

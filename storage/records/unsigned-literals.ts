@@ -11,13 +11,13 @@ import { placeholder, readPlaceholder } from './shape.ts';
 
 const WIDE_INTEGER = /^"?(\d{19,20})"?$/;
 
-/** False if a column of literals cannot hold such a value, which saves reading the shapes. */
+/** Whether a column of literals may hold such a value. If not, the shapes need not be read. */
 export function hasUnsignedLiterals({ type, values }: Column): boolean {
   for (let at = 0; at < values.length; at++) if (unsignedIn(String(scalarAt(type, values, at)))) return true;
   return false;
 }
 
-/** The values that these fields' columns lack, from a table with the shapes and the literals. */
+/** Extracts those values as a column for each named field. The table must have the shapes and the literals. */
 export function unsignedLiterals(table: Table, names: readonly string[]): readonly Column[] {
   const column = findColumn(table, LITERALS);
   const found = new TableBuilder();

@@ -6,10 +6,10 @@ import type { IndexDeclaration, IndexSettings } from './mapping.ts';
 import { Mapping } from './mapping.ts';
 import { type Analyzer, analyzerNamed, columnTypeOf, isText, type Property } from './property.ts';
 
-/** What a flow's field holds, where that says more than its type. */
+/** What a field of a flow means, where that says more than its type. */
 export type FlowFieldKind = Normalizer | 'tcp_flags' | 'port' | 'counter';
 
-const NAMES: Record<FlowFieldKind, string> = {
+const FLOW_FIELD_NAMES: Record<FlowFieldKind, string> = {
   protocol: 'ip_proto tunnel_ip_proto',
   mac: 'mac_src mac_dst tunnel_mac_src tunnel_mac_dst',
   etype: 'etype',
@@ -20,21 +20,23 @@ const NAMES: Record<FlowFieldKind, string> = {
 };
 
 export const FLOW_FIELD_KINDS: ReadonlyMap<string, FlowFieldKind> = new Map(
-  Object.entries(NAMES).flatMap(([kind, names]) => names.split(' ').map((name) => [name, kind as FlowFieldKind])),
+  Object.entries(FLOW_FIELD_NAMES).flatMap(([kind, names]) =>
+    names.split(' ').map((name) => [name, kind as FlowFieldKind]),
+  ),
 );
 
 export function isNormalizer(kind: FlowFieldKind | undefined): kind is Normalizer {
   return kind === 'protocol' || kind === 'mac' || kind === 'etype' || kind === 'country';
 }
 
-/** As much of a dataset's state as says what its fields are. */
+/** The parts of a dataset's state that determine its fields. */
 export interface DatasetSchema {
   readonly fields: readonly Field[];
   readonly declaration: IndexDeclaration;
   readonly policy: { readonly input: InputSettings };
 }
 
-/** The fields, by name or pattern, in which some datasets look for a word that a query gives no field for. */
+/** The fields, by name or pattern, that these datasets search when a query names no field. */
 export interface DefaultFields {
   names: string[];
   datasets: string[];
@@ -42,28 +44,28 @@ export interface DefaultFields {
 
 /** How a dataset reads the times in one field. */
 export interface TimeInput {
-  /** Of times written without one. */
+  /** The time zone of times that are written without one. */
   zone: string;
-  /** Whether the dataset's format reads them, and not a mapping: epoch seconds and `time_format` are then taken. */
+  /** True if the input format parses these times, rather than a mapping. Epoch seconds and `time_format` then apply. */
   isRecordTime: boolean;
   format: string | undefined;
 }
 
-/** What mappings and input formats add to the plain list of columns, for a search of one or more datasets. */
+/** What mappings and input formats say about the fields of one or more datasets. `Fields` is its interface. */
 export class FieldMetadata {
-  /** Those that were seen, and those that are declared. */
+  /** The fields that were seen or declared. */
   readonly fields: Field[] = [];
-  /** A field has several analyzers if the datasets disagree. */
+  /** The analyzers of each full-text field. It has several if the datasets disagree. */
   readonly analyzers = new Map<string, Set<Analyzer>>();
-  /** Multi-fields and aliases, which have no columns of their own. */
-  readonly synonyms = new Map<string, Field>();
-  /** A field has several if the datasets disagree. Undefined is the default format. */
+  /** Multi-fields and field aliases, which have no columns of their own. */
+  readonly aliases = new Map<string, Field>();
+  /** The formats of each date field. It has several if the datasets disagree, and undefined is the default format. */
   readonly dateFormats = new Map<string, Set<string | undefined>>();
   readonly timeInputs = new Map<string, TimeInput>();
   readonly flowKinds = new Map<string, FlowFieldKind>();
   readonly masks = new Map<string, MaskSettings>();
   readonly unsigned = new Set<string>();
-  /** What one search has found out, and still needs to, about fields of several types: see `Fields.findResolved`. */
+  /** For fields of several types, the type that this search has settled on: see `Fields.findResolved`. */
   readonly resolved = new Map<string, FieldType>();
   readonly unresolved = new Map<string, Field>();
   readonly stored = new Set<string>();
@@ -91,15 +93,15 @@ export class FieldMetadata {
   #addSchema({ fields, policy, declaration }: DatasetSchema): void {
     const mapping = Mapping.of(declaration);
     // Strings in documents may be prose, as a dynamically mapped `text` field is; those in flows are only ever names.
-    const mayBeProse = policy.input.format === 'json';
-    for (const field of fields) this.#addField(field, mapping.describe(field, mayBeProse));
+    const analyzesStrings = policy.input.format === 'json';
+    for (const field of fields) this.#addField(field, mapping.describe(field, analyzesStrings));
     this.#addInput(policy.input, fields, mapping);
     for (const [name, property] of mapping.properties) {
       const { path = name } = property;
       const target = mapping.properties.get(path) ?? property;
       const type = columnTypeOf(target);
       if (property.type === 'nested') this.nestedPaths.add(name);
-      else if (type && path !== name) this.#addSynonym(name, { name: path, type }, target);
+      else if (type && path !== name) this.#addAlias(name, { name: path, type }, target);
       else if (type) this.#addField({ name, type }, property);
     }
   }
@@ -107,11 +109,11 @@ export class FieldMetadata {
   #addInput(input: InputSettings, fields: readonly Field[], mapping: Mapping): void {
     const { timezone: zone, timeField = TIME.name, timeFormat: format, mask } = input;
     const holdsFlows = input.format !== 'json';
-    const byOwnRule = format !== undefined || !mapping.properties.has(timeField);
+    const formatParsesTime = format !== undefined || !mapping.properties.has(timeField);
     for (const { name, type } of [TIME, ...fields]) {
       const isRecordTime = holdsFlows
         ? name === TIME.name || !mapping.properties.has(name)
-        : byOwnRule && (name === timeField || name === TIME.name);
+        : formatParsesTime && (name === timeField || name === TIME.name);
       if (type === 'date') this.timeInputs.set(name, { zone, isRecordTime, format });
       const kind = holdsFlows && FLOW_FIELD_KINDS.get(name);
       if (kind) this.flowKinds.set(name, kind);
@@ -122,22 +124,22 @@ export class FieldMetadata {
   #addField(field: Field, property: Property): void {
     const { name } = field;
     this.fields.push(field);
-    this.#addWords(name, property);
+    this.#addAnalyzer(name, property);
     if (property.type === 'unsigned_long') this.unsigned.add(name);
     if (property.store) this.stored.add(name);
     if (field.type === 'date')
       this.dateFormats.set(name, (this.dateFormats.get(name) ?? new Set()).add(property.format));
     for (const [suffix, other] of Object.entries(property.fields ?? {})) {
-      this.#addSynonym(`${name}.${suffix}`, { name, type: columnTypeOf(other) ?? field.type }, other);
+      this.#addAlias(`${name}.${suffix}`, { name, type: columnTypeOf(other) ?? field.type }, other);
     }
   }
 
-  #addSynonym(synonym: string, field: Field, property: Property): void {
-    this.synonyms.set(synonym, field);
-    this.#addWords(synonym, property);
+  #addAlias(alias: string, field: Field, property: Property): void {
+    this.aliases.set(alias, field);
+    this.#addAnalyzer(alias, property);
   }
 
-  #addWords(name: string, property: Property): void {
+  #addAnalyzer(name: string, property: Property): void {
     if (!isText(property)) return;
     this.analyzers.set(name, (this.analyzers.get(name) ?? new Set<Analyzer>()).add(analyzerNamed(property.analyzer)));
   }

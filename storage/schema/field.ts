@@ -1,11 +1,13 @@
+import type { Json } from '../../values/json.ts';
 import type { Normalizer } from '../../values/normalizers.ts';
+import { formatTime } from '../../values/time.ts';
 
 export type FieldType = 'keyword' | 'ip' | 'long' | 'double' | 'boolean' | 'date' | 'binary';
 
 export interface Field {
   readonly name: string;
   readonly type: FieldType;
-  /** Of a keyword in a search: its stored values, and those of the query, are read in their normal spelling. */
+  /** For a keyword in a search: normalises both the stored values and the query's. */
   readonly normalizer?: Normalizer;
 }
 
@@ -24,4 +26,16 @@ export function isNumeric(type: FieldType): boolean {
 
 export function holdsBytes(type: FieldType): boolean {
   return type === 'keyword' || type === 'ip' || type === 'binary';
+}
+
+/** The one type that can represent the values of all these distinct types. */
+export function commonType(types: readonly FieldType[]): FieldType {
+  if (types.length === 1) return types[0];
+  return types.every(isNumeric) ? 'double' : 'keyword';
+}
+
+/** A stored value as it is written in JSON. */
+export function scalarToJson(type: FieldType, value: Scalar): Json {
+  if (type === 'boolean') return value === 1;
+  return type === 'date' ? formatTime(Number(value)) : value;
 }

@@ -1,6 +1,6 @@
 import type { MaskSettings } from '../../config/settings.ts';
 import type { Field, FieldType } from './field.ts';
-import { isNumeric, TIME } from './field.ts';
+import { commonType, isNumeric, TIME } from './field.ts';
 import type { DatasetSchema, DefaultFields, FlowFieldKind, TimeInput } from './field-metadata.ts';
 import { FieldMetadata, isNormalizer } from './field-metadata.ts';
 import type { Analyzer } from './property.ts';
@@ -11,16 +11,16 @@ export class Fields {
   /** The nested objects that a search has gone into, outermost first. Only the last one's fields can be seen. */
   readonly scope: readonly string[];
   readonly #types = new Map<string, FieldType[]>();
-  readonly #searchable: FieldMetadata;
+  readonly #metadata: FieldMetadata;
 
   /** A query on several datasets needs their names, since each may have its own default fields. */
   static of(schemas: readonly DatasetSchema[], datasets?: readonly string[]): Fields {
-    const searchable = new FieldMetadata(schemas, datasets);
-    return new Fields(searchable.fields, searchable);
+    const metadata = new FieldMetadata(schemas, datasets);
+    return new Fields(metadata.fields, metadata);
   }
 
-  constructor(fields: Iterable<Field>, searchable = new FieldMetadata(), scope: readonly string[] = []) {
-    this.#searchable = searchable;
+  constructor(fields: Iterable<Field>, metadata = new FieldMetadata(), scope: readonly string[] = []) {
+    this.#metadata = metadata;
     this.scope = scope;
     for (const { name, type } of [TIME, ...fields]) {
       const types = this.typesOf(name);
@@ -31,12 +31,12 @@ export class Fields {
 
   /** The paths of the nested objects that a name is or lies in, outermost first. */
   nestedAround(name: string): string[] {
-    const { nestedPaths } = this.#searchable;
+    const { nestedPaths } = this.#metadata;
     return nestedPaths.size === 0 ? [] : [...ancestorsOf(name), name].filter((path) => nestedPaths.has(path));
   }
 
   within(scope: readonly string[]): Fields {
-    return new Fields(this.#searchable.fields, this.#searchable, scope);
+    return new Fields(this.#metadata.fields, this.#metadata, scope);
   }
 
   names(): string[] {
@@ -49,25 +49,25 @@ export class Fields {
 
   /** Whether the field can be searched by its words, and not only by its whole value. */
   isAnalyzed(name: string): boolean {
-    return this.#searchable.analyzers.has(name);
+    return this.#metadata.analyzers.has(name);
   }
 
   analyzersOf(name: string): Analyzer[] {
-    return [...(this.#searchable.analyzers.get(name) ?? [])];
+    return [...(this.#metadata.analyzers.get(name) ?? [])];
   }
 
-  /** Those that `stored_fields` can show. */
+  /** The fields that `stored_fields` can show. */
   storedNames(): string[] {
-    return [...this.#searchable.stored];
+    return [...this.#metadata.stored];
   }
 
   defaultFields(): readonly DefaultFields[] {
-    return this.#searchable.defaultFields;
+    return this.#metadata.defaultFields;
   }
 
   /** The least value of an index setting among the datasets, with `fallback` for those that do not set it. */
   leastLimit(setting: string, fallback: number): number {
-    const limits = this.#searchable.settings.map(({ [setting]: value }) =>
+    const limits = this.#metadata.settings.map(({ [setting]: value }) =>
       /^\d+$/.test(`${value}`) ? Number(value) : fallback,
     );
     return limits.length > 0 ? Math.min(...limits) : fallback;
@@ -77,43 +77,42 @@ export class Fields {
     return this.dateFormatsOf(name).findLast((format) => format !== undefined);
   }
 
-  /** Of all the datasets, with undefined for the default format. */
+  /** The field's format in each dataset, with undefined for the default format. */
   dateFormatsOf(name: string): (string | undefined)[] {
-    return [...(this.#searchable.dateFormats.get(name) ?? [])];
+    return [...(this.#metadata.dateFormats.get(name) ?? [])];
   }
 
   timeInputOf(name: string): TimeInput | undefined {
-    return this.#searchable.timeInputs.get(name);
+    return this.#metadata.timeInputs.get(name);
   }
 
   flowKindOf(name: string): FlowFieldKind | undefined {
-    return this.#searchable.flowKinds.get(name);
+    return this.#metadata.flowKinds.get(name);
   }
 
   maskOf(name: string): MaskSettings | undefined {
-    return this.#searchable.masks.get(name);
+    return this.#metadata.masks.get(name);
   }
 
   isUnsigned(name: string): boolean {
-    return this.#searchable.unsigned.has(name);
+    return this.#metadata.unsigned.has(name);
   }
 
-  /** The field under a type that can show all its values, whatever they are. */
+  /** The field, with a type that can represent all its values. */
   find(name: string): Field | undefined {
     const types = this.typesOf(name);
-    if (types.length > 1) return this.#field(name, types.every(isNumeric) ? 'double' : 'keyword');
-    if (types.length === 1) return this.#field(name, types[0]);
-    const meant = this.#searchable.synonyms.get(name);
-    return meant && this.#types.has(meant.name) ? this.#field(meant.name, meant.type) : undefined;
+    if (types.length > 0) return this.#field(name, commonType(types));
+    const target = this.#metadata.aliases.get(name);
+    return target && this.#types.has(target.name) ? this.#field(target.name, target.type) : undefined;
   }
 
-  /** The numbers of a field, quoted ones too, leaving out any other values that it holds. */
+  /** The field as numbers, quoted ones included, leaving out any other values that it holds. */
   findNumeric(name: string): Field | undefined {
     const types = this.typesOf(name);
     return types.some(isNumeric) ? { name, type: types.length === 1 ? types[0] : 'double' } : undefined;
   }
 
-  /** A field of several types as the numbers, dates, booleans or addresses that it holds. Undefined for any other. */
+  /** A field of several types, read as its date, numeric, boolean or address type. Undefined for any other field. */
   findTyped(name: string): Field | undefined {
     const types = this.typesOf(name);
     if (types.length < 2 || this.find(name)?.normalizer) return undefined;
@@ -138,19 +137,19 @@ export class Fields {
     const field = this.find(name);
     const typed = field?.type === 'keyword' ? this.findTyped(name) : undefined;
     if (!typed) return field;
-    const type = this.#searchable.resolved.get(name);
-    if (!type) this.#searchable.unresolved.set(name, typed);
+    const type = this.#metadata.resolved.get(name);
+    if (!type) this.#metadata.unresolved.set(name, typed);
     return type ? { name, type } : field;
   }
 
   /** The fields that `findResolved` was asked for and could not answer, each with the type that it may have. */
   unresolved(): Field[] {
-    return [...this.#searchable.unresolved.values()];
+    return [...this.#metadata.unresolved.values()];
   }
 
   resolve(name: string, type: FieldType): void {
-    this.#searchable.resolved.set(name, type);
-    this.#searchable.unresolved.delete(name);
+    this.#metadata.resolved.set(name, type);
+    this.#metadata.unresolved.delete(name);
   }
 
   #field(name: string, type: FieldType): Field {

@@ -12,10 +12,10 @@ import {
   type RootProperty,
 } from './property.ts';
 
-/** By full name, such as `index.blocks.write`. As in Elasticsearch, every value is text. */
+/** Settings by full name, such as `index.blocks.write`. As in Elasticsearch, every value is text. */
 export type IndexSettings = Readonly<Record<string, string | string[]>>;
 
-/** What clients have said about a dataset over HTTP. The config file never touches it. */
+/** The mapping and settings that clients gave a dataset over HTTP. The config file never changes them. */
 export interface IndexDeclaration {
   /** JSON text, which is cheap to compare and to hand to a thread. Null if nobody has declared one. */
   readonly mapping: string | null;
@@ -29,14 +29,14 @@ export function pipelineSetting(settings: IndexSettings, which: 'default' | 'fin
   return name === '_none' ? undefined : name;
 }
 
-/** What a value looks like, in the words of `match_mapping_type`. */
+/** The kinds of JSON value, as `match_mapping_type` names them. */
 export const VALUE_KINDS = ['string', 'long', 'double', 'boolean', 'date'] as const;
 export type ValueKind = (typeof VALUE_KINDS)[number];
 
 /** What becomes of a field that is not declared. */
-export type DynamicMode = 'added' | 'kept' | 'refused' | 'flattened';
+type DynamicMode = 'added' | 'kept' | 'refused' | 'flattened';
 
-const UNDECLARED_BY_DYNAMIC = { true: 'added', false: 'kept', strict: 'refused' } as const;
+const DYNAMIC_MODES = { true: 'added', false: 'kept', strict: 'refused' } as const;
 const DYNAMIC_TEXT: Property = { type: 'text', fields: { keyword: { type: 'keyword' } } };
 const CACHED_MAPPINGS = 64;
 
@@ -48,7 +48,7 @@ export class Mapping {
   /** The part of a document that replies may show. Null if `_source` is turned off. */
   readonly shownSource: SourceFilter | null;
   readonly #templates: DynamicTemplate[];
-  /** The places of the templates by the one path that they fit, or else under `*`. A shipper's may have thousands. */
+  /** Indexes into `#templates`, by the one path that a template matches, or else under `*`. There may be thousands. */
   readonly #templatesByPath = new Map<string, number[]>();
 
   static of({ mapping }: Pick<IndexDeclaration, 'mapping'>): Mapping {
@@ -64,9 +64,9 @@ export class Mapping {
     const { enabled, includes = [], excludes = [] } = root._source ?? {};
     this.shownSource = enabled === false ? null : { includes, excludes };
     this.#templates = root.dynamic_templates?.flatMap((named) => Object.values(named)) ?? [];
-    for (const [place, { path_match: path }] of this.#templates.entries()) {
+    for (const [index, { path_match: path }] of this.#templates.entries()) {
       const key = typeof path === 'string' && !path.includes('*') ? path : '*';
-      if (!this.#templatesByPath.get(key)?.push(place)) this.#templatesByPath.set(key, [place]);
+      if (!this.#templatesByPath.get(key)?.push(index)) this.#templatesByPath.set(key, [index]);
     }
   }
 
@@ -76,29 +76,29 @@ export class Mapping {
 
   /** The declared `unsigned_long` fields outside nested objects. */
   unsignedPaths(): string[] {
-    const isNested = (path: string) => this.#around(path).some(({ type }) => type === 'nested');
+    const isNested = (path: string) => this.#enclosing(path).some(({ type }) => type === 'nested');
     return [...this.properties].flatMap(([path, { type }]) =>
       type === 'unsigned_long' && !isNested(path) ? path : [],
     );
   }
 
-  /** Whether a value here is only kept, because it lies in an object with `enabled: false`. */
+  /** Whether the path is in an object with `enabled: false`, whose values are stored but not searchable. */
   isDisabled(path: string): boolean {
-    return this.#around(path).some(({ enabled }) => enabled === false);
+    return this.#enclosing(path).some(({ enabled }) => enabled === false);
   }
 
   dynamicModeOf(path: string): DynamicMode {
-    const around = this.#around(path);
-    if (around.some(({ type }) => type === 'flattened')) return 'flattened';
-    return UNDECLARED_BY_DYNAMIC[around.findLast(({ dynamic }) => dynamic)?.dynamic ?? 'true'];
+    const enclosing = this.#enclosing(path);
+    if (enclosing.some(({ type }) => type === 'flattened')) return 'flattened';
+    return DYNAMIC_MODES[enclosing.findLast(({ dynamic }) => dynamic)?.dynamic ?? 'true'];
   }
 
-  /** What the first dynamic template that fits makes of an undeclared field. */
+  /** The property that the first matching dynamic template gives an undeclared field. */
   fromDynamicTemplate(path: string, kind: ValueKind): Property | undefined {
     const name = path.slice(path.lastIndexOf('.') + 1);
     const fits = (patterns: string | string[], text: string) => [patterns].flat().some((it) => matchesName(it, text));
-    const places = [path, '*'].flatMap((key) => this.#templatesByPath.get(key) ?? []).sort((a, b) => a - b);
-    const candidates = places.map((place) => this.#templates[place]);
+    const indexes = [path, '*'].flatMap((key) => this.#templatesByPath.get(key) ?? []).sort((a, b) => a - b);
+    const candidates = indexes.map((index) => this.#templates[index]);
     const found = candidates.find(
       ({ match = '*', unmatch = [], path_match = '*', path_unmatch = [], match_mapping_type = '*' }) =>
         fits(match_mapping_type, kind) &&
@@ -110,19 +110,19 @@ export class Mapping {
     return found && { type: kind === 'string' ? 'text' : kind, ...found.mapping };
   }
 
-  /** How a column is searched. `mayBeProse` says whether undeclared strings have words. */
-  describe({ name, type }: Field, mayBeProse: boolean): Property {
+  /** The property by which a column is searched. With `analyzesStrings`, an undeclared string is full text. */
+  describe({ name, type }: Field, analyzesStrings: boolean): Property {
     const declared = this.properties.get(name);
     if (declared) return declared;
     if (this.properties.size > 0 && this.dynamicModeOf(name) === 'flattened') return { type };
     const kinds = this.#templates.length === 0 ? [] : [type === 'keyword' || type === 'ip' ? 'string' : type, 'string'];
     const templated = kinds.flatMap((kind) => this.fromDynamicTemplate(name, kind as ValueKind) ?? []);
-    const fallback = type === 'keyword' && mayBeProse ? DYNAMIC_TEXT : { type };
+    const fallback = type === 'keyword' && analyzesStrings ? DYNAMIC_TEXT : { type };
     return templated.find((property) => columnTypeOf(property) === type) ?? fallback;
   }
 
   /** The root, the declared objects that a path lies in, and its own property. */
-  #around(path: string): Property[] {
+  #enclosing(path: string): Property[] {
     return [this.root, ...[...ancestorsOf(path), path].flatMap((each) => this.properties.get(each) ?? [])];
   }
 }

@@ -17,9 +17,9 @@ export type Property = {
   format?: string;
   analyzer?: string;
   search_analyzer?: string;
-  /** Of an `alias`. */
+  /** The target of an `alias`. */
   path?: string;
-  /** Of a `constant_keyword`. */
+  /** The value of a `constant_keyword`. */
   value?: Json;
 };
 
@@ -86,14 +86,14 @@ export function* descendants({ properties = {} }: Property, prefix = ''): Genera
   }
 }
 
-/** `a.b.c` lies in `a` and in `a.b`. */
+/** The ancestors of `a.b.c` are `a` and `a.b`. */
 export function ancestorsOf(path: string): string[] {
   const ancestors: string[] = [];
   for (let dot = path.indexOf('.', 1); dot > 0; dot = path.indexOf('.', dot + 1)) ancestors.push(path.slice(0, dot));
   return ancestors;
 }
 
-/** Field names come from clients, so `__proto__` and `constructor` must be names like any other. */
+/** Sorts properties into an object without a prototype, because a client may name a field `__proto__`. */
 export function propertiesFrom(entries: Iterable<readonly [string, Property]>): Properties {
   const sorted = [...entries].sort(([a], [b]) => Number(a > b) - Number(a < b));
   return Object.setPrototypeOf(Object.fromEntries(sorted), null);

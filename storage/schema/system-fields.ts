@@ -1,6 +1,6 @@
 import type { Field } from './field.ts';
 
-/** Weir's own columns start with this, and no field of a record may. */
+/** The prefix of Weir's own columns, which no field of a record may have. */
 export const SYSTEM_PREFIX = '_weir_';
 
 const system = (name: string, type: Field['type']): Field => ({ name: SYSTEM_PREFIX + name, type });
@@ -13,7 +13,7 @@ export const LINE = system('line', 'long');
 /** The `_id` of a record that was given one, or that was changed after it arrived. */
 export const ID = system('id', 'keyword');
 
-/** Absent for a record that is in its first version, or that has no routing. */
+/** The version is absent while it is 1, and the routing unless one was given. */
 export const VERSION = system('version', 'long');
 export const ROUTING = system('routing', 'keyword');
 
@@ -50,13 +50,13 @@ export function isSystemName(name: string): boolean {
   return name.startsWith(SYSTEM_PREFIX);
 }
 
-/** These rise by one or stand still from row to row, so their differences compress to almost nothing. */
+/** Columns that rise by one or stay equal from row to row, so that their differences compress to almost nothing. */
 export const DELTA_CODED: ReadonlySet<string> = new Set([OFFSET.name, LINE.name, SEQ_NO.name]);
 
-/** These can be filtered, grouped and sorted by like any keyword, although no segment has such a column. */
+/** `_id` and `_index` can be filtered, grouped and sorted like any keyword, although no segment has such a column. */
 export const ID_FIELD: Field = { name: '_id', type: 'keyword' };
 
 export const DATASET_FIELD: Field = { name: '_index', type: 'keyword' };
 
-/** In an exported file: the record as JSON text, for a row of which the other columns cannot say everything. */
+/** In an exported file, the column with the record as JSON text, for rows that the other columns cannot reproduce. */
 export const SOURCE_COLUMN = '_source';

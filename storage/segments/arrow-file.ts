@@ -37,7 +37,7 @@ interface ArrayData {
   buffers: Uint8Array[];
 }
 
-export interface ArrowFile {
+interface ArrowFile {
   bytes: Uint8Array<ArrayBuffer>;
   directory: ByteRange;
   ids?: ByteRange;
@@ -78,7 +78,7 @@ export function writeArrowFile(
   };
 }
 
-/** What a segment says of itself, for when the log no longer does. Undefined if its footer cannot be read. */
+/** Reads a segment's own metadata, for a repair after its log entry was lost. Undefined if the footer is damaged. */
 export function readFooter(
   bytes: Uint8Array,
 ): { columns: ColumnDirectory; directory: ByteRange; hasIds: boolean } | undefined {
@@ -202,7 +202,7 @@ const ARROW_TYPES: Record<Encoding, arrow.DataType> = {
 };
 
 /** The schema that other tools see. A column's dictionary has the column's index as its id. */
-export function arrowSchema(columns: readonly StoredColumn<unknown>[]): Schema {
+function arrowSchema(columns: readonly StoredColumn<unknown>[]): Schema {
   const names = new Set<string>();
   const fields = columns.map((column, index) => {
     let name = column.name;

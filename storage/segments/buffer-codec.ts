@@ -7,7 +7,7 @@ const STORED_AS_IS = -1n;
 /** Below this, a zstd frame's own header outweighs what it saves. */
 const MIN_COMPRESSED_BYTES = 64;
 
-/** Arrow's compressed buffer: the expanded length, or -1 where compression did not help, and then the bytes. */
+/** Compresses a buffer as Arrow does: the original length, or -1 where compression did not help, and then the bytes. */
 export function compressBuffer(bytes: Uint8Array): Uint8Array {
   if (bytes.length === 0) return bytes;
   const frame = bytes.length < MIN_COMPRESSED_BYTES ? bytes : compressZstd(bytes);
@@ -30,17 +30,17 @@ export function expandedLength(buffer: Uint8Array): number {
   return isCompressed(buffer) ? Number(viewOf(buffer).getBigInt64(0, true)) : buffer.subarray(PREFIX_BYTES).length;
 }
 
-/** Some ranges of the expanded bytes, back to back, without ever holding the rest. They ascend and do not overlap. */
+/** Decompresses only these ranges, back to back, without holding the rest. They must ascend and not overlap. */
 export function expandRanges(buffer: Uint8Array, starts: ArrayLike<number>, ends: ArrayLike<number>): Uint8Array {
   let length = 0;
   for (let range = 0; range < starts.length; range++) length += ends[range] - starts[range];
-  const picked = new Uint8Array(length);
+  const output = new Uint8Array(length);
   let [range, filled, blockStart] = [0, 0, 0];
   const take = (block: Uint8Array) => {
     const blockEnd = blockStart + block.length;
     for (; range < starts.length && starts[range] < blockEnd; range++) {
       const piece = block.subarray(Math.max(starts[range] - blockStart, 0), ends[range] - blockStart);
-      picked.set(piece, filled);
+      output.set(piece, filled);
       filled += piece.length;
       if (ends[range] > blockEnd) break;
     }
@@ -50,7 +50,7 @@ export function expandRanges(buffer: Uint8Array, starts: ArrayLike<number>, ends
   const body = buffer.subarray(PREFIX_BYTES);
   if (!isCompressed(buffer)) take(body);
   else if (length > 0) streamZstd(body, take);
-  return picked;
+  return output;
 }
 
 function isCompressed(buffer: Uint8Array): boolean {

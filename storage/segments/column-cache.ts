@@ -3,19 +3,19 @@ import { SECOND } from '../../values/time.ts';
 import { type Column, columnBytes, slotCount } from '../columns/column.ts';
 
 const OVERHEAD_BYTES = 512;
-/** A small segment is soon merged away, and a dashboard on live data would fill the cache with the dead. */
+/** Small columns expire, because their segments are soon compacted away and would only clutter the cache. */
 const SMALL_SLOTS = 100_000;
-const SMALL_KEPT_FOR = 30 * SECOND;
+const SMALL_TTL = 30 * SECOND;
 
 /**
- * Decoded columns, of which the least recently used go first. A scan, named by any number, does not push out what it has
- * itself used: otherwise one that is larger than the cache would find nothing in it the next time.
+ * An LRU cache of decoded columns. A scan, identified by a number, never evicts what it has used itself: otherwise a
+ * scan larger than the cache would get no hits when it is repeated.
  */
 export class ColumnCache {
   readonly #entries: LRUCache<string, { column: Column; scan: number | undefined }>;
 
   constructor(bytes: number) {
-    this.#entries = new LRUCache({ maxSize: bytes, ttl: SMALL_KEPT_FOR, ttlAutopurge: true });
+    this.#entries = new LRUCache({ maxSize: bytes, ttl: SMALL_TTL, ttlAutopurge: true });
   }
 
   get bytes(): number {
@@ -36,7 +36,7 @@ export class ColumnCache {
     const size = columnBytes(column) + OVERHEAD_BYTES;
     const isFull = this.#entries.calculatedSize + size > this.#entries.maxSize;
     const [oldest] = isFull && scan !== undefined ? this.#entries.rvalues() : [];
-    const ttl = scan !== undefined && slotCount(column) < SMALL_SLOTS ? SMALL_KEPT_FOR : 0;
+    const ttl = scan !== undefined && slotCount(column) < SMALL_SLOTS ? SMALL_TTL : 0;
     if (!oldest || oldest.scan !== scan) this.#entries.set(key, { column, scan }, { size, ttl });
   }
 }

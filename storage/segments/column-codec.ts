@@ -26,7 +26,7 @@ export function encodeColumn(original: Column, rows: number): StoredColumn<Uint8
   if (rowOfSlot.some((row, slot) => row === rowOfSlot[slot + 1])) {
     return { ...encodeSlots(column), delta, listOffsets: bytesOf(slotOffsets(column, rows)) };
   }
-  // Arrow keeps a slot for each null too. They repeat the first value.
+  // Arrow keeps a slot for each null too. Those slots repeat the first value.
   const slots = new Uint32Array(rows);
   const present = new Uint8Array(rows);
   for (let slot = 0; slot < rowOfSlot.length; slot++) {
@@ -76,7 +76,7 @@ const FIXED_WIDTH = {
 };
 
 /** Lays values out as Arrow does, in the narrowest type that holds them. */
-export function encodeValues(type: FieldType, values: ColumnValues): StoredValues<Uint8Array> {
+function encodeValues(type: FieldType, values: ColumnValues): StoredValues<Uint8Array> {
   const [encoding, ...arrays] = layOut(type, values);
   return { encoding, length: values.length, buffers: arrays.map(bytesOf) };
 }
@@ -104,7 +104,7 @@ function layOut(type: FieldType, values: ColumnValues): [Encoding, ...ArrayBuffe
 }
 
 /** Each buffer must be the whole of its `ArrayBuffer`, which the result then shares. */
-export function decodeValues({ encoding, length, buffers }: StoredValues<Uint8Array>): ColumnValues {
+function decodeValues({ encoding, length, buffers }: StoredValues<Uint8Array>): ColumnValues {
   const buffer = buffers[0].buffer as ArrayBuffer;
   switch (encoding) {
     case 'address':
@@ -130,7 +130,7 @@ export function decodeValues({ encoding, length, buffers }: StoredValues<Uint8Ar
   }
 }
 
-/** By halves, because a bigint for each value would cost more than compressing it. */
+/** Converts by 32-bit halves, because a bigint for each value would cost more than compressing it. */
 function toInt64(numbers: Numbers): Int32Array {
   const halves = new Int32Array(2 * numbers.length);
   for (let at = 0; at < numbers.length; at++) {
@@ -150,13 +150,13 @@ function fromInt64(buffer: ArrayBuffer): Float64Array | bigint[] {
   return numbers;
 }
 
-export function packBits(flags: Numbers): Uint8Array {
+function packBits(flags: Numbers): Uint8Array {
   const bits = new Uint8Array(Math.ceil(flags.length / 8));
   for (let at = 0; at < flags.length; at++) bits[at >>> 3] |= flags[at] << (at & 7);
   return bits;
 }
 
-export function unpackBits(bits: Uint8Array, length: number): Uint8Array {
+function unpackBits(bits: Uint8Array, length: number): Uint8Array {
   const flags = new Uint8Array(length);
   for (let at = 0; at < length; at++) flags[at] = (bits[at >>> 3] >>> (at & 7)) & 1;
   return flags;

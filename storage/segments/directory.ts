@@ -1,11 +1,10 @@
 import type { FieldType } from '../schema/field.ts';
 
-/** The key in the Arrow footer's metadata under which a segment lists where its columns are. */
+/** The keys in the Arrow footer's metadata for a segment's column directory and for the summary of its ids. */
 export const DIRECTORY_KEY = 'weir.directory';
-/** The same for the summary of its ids. */
 export const IDS_KEY = 'weir.ids';
 
-/** A run of bytes in a segment, with their CRC-32. */
+/** A range of bytes in a segment, with its CRC-32. */
 export type ByteRange = [offset: number, length: number, checksum: number];
 
 export type Encoding =
@@ -25,15 +24,15 @@ export interface StoredValues<Buffer> {
   buffers: Buffer[];
 }
 
-/** One column as Arrow buffers, or as the places of those buffers in a file. */
+/** One column as Arrow buffers, or as the byte ranges of those buffers in a file. */
 export interface StoredColumn<Buffer> {
   name: string;
   type: FieldType;
   values: StoredValues<Buffer>;
   codes?: StoredValues<Buffer>;
-  /** A bit a row, where some rows have no value. */
+  /** Arrow's validity bitmap, if some rows have no value. */
   validity?: Buffer;
-  /** Where some rows have several values. */
+  /** Arrow's list offsets, if some rows have several values. */
   listOffsets?: Buffer;
   /** Each value is the difference from the one before. */
   delta?: true;

@@ -7,10 +7,10 @@ import { ID, LINE, OFFSET, STREAM } from '../schema/system-fields.ts';
 import { buildBloom, hashIds, type IdBatch, type IdBloom, type IdHashes, mayContain } from './id-bloom.ts';
 
 /** Says which ids a segment may hold, so that a look-up opens few segments besides the right one. */
-export interface IdSummary {
+interface IdSummary {
   /** For each stream, its least and greatest offset, and its least and greatest line. */
   origins: [stream: string, number, number, number, number][];
-  /** Of the ids that were given, in base64. Without one, a segment that has such ids may hold any. */
+  /** A Bloom filter of the ids that clients chose, in base64. Without one, a segment with such ids may hold any. */
   bloom?: string;
 }
 
@@ -26,10 +26,10 @@ export function summariseIds(table: Table): IdSummary | undefined {
 }
 
 function summariseOrigins(table: Table): IdSummary['origins'] {
-  const [streams, ...places] = [STREAM, OFFSET, LINE].map((field) => findColumn(table, field));
+  const [streams, ...numberColumns] = [STREAM, OFFSET, LINE].map((field) => findColumn(table, field));
   if (!streams?.codes) return [];
   const { codes, values } = streams;
-  const [offsets, lines] = places.map((column) => {
+  const [offsets, lines] = numberColumns.map((column) => {
     const numbers = (column ? plainNumbers(column) : []) as Float64Array;
     const least = new Float64Array(values.length).fill(Infinity);
     const greatest = new Float64Array(values.length);
@@ -67,7 +67,7 @@ export class IdFilter {
     return mayContain(this.#bloom, hashesOfOne);
   }
 
-  /** The places of those among some given ids that the segment may hold. */
+  /** The indexes of the ids in the batch that the segment may hold. */
   candidatesAmong(ids: IdBatch): readonly number[] {
     return ids.candidatesIn(this.#bloom);
   }
@@ -80,11 +80,11 @@ export class IdFilter {
 
 /** Enough for 32 million ids that clients chose. */
 const BUDGET_BYTES = 128_000_000;
-const IN_USE_FOR = MINUTE;
+const IDLE_AFTER = MINUTE;
 
 /**
- * Id filters by file. Beyond the budget the idle ones go, but not those in use: a look-up asks all of a dataset's, and
- * each would have to read them all again. Beyond the ceiling no more are kept, so it reads only the rest again.
+ * Id filters by file. Over the budget, idle filters are evicted but not those in use: a look-up asks every filter of a
+ * dataset, so LRU eviction would make it read them all again. Over the ceiling, new filters are not kept.
  */
 export class IdFilterCache {
   ceiling = Infinity;
@@ -117,7 +117,7 @@ export class IdFilterCache {
   }
 
   dropIdle(): void {
-    const horizon = this.#now() - IN_USE_FOR;
+    const horizon = this.#now() - IDLE_AFTER;
     for (const [file, { filter, usedAt }] of this.#entries) {
       if (usedAt > horizon) continue;
       this.#entries.delete(file);

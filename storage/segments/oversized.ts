@@ -24,7 +24,7 @@ export function decodeDeferringText(stored: StoredColumn<Uint8Array>, rows: numb
   return { ...decodeColumn(expanded, rows), compressedText };
 }
 
-/** Each part costs a pass over the text, so they are as large as a job may hold. */
+/** Yields the table in parts. Each costs a pass over the text, so they are as large as a job may hold. */
 export function* expandInParts(table: Table): Generator<Table> {
   for (const [from, to] of rowRangesWithin(table, MAX_JOB_BYTES)) {
     yield { rows: to - from, columns: sliceRows(table, from, to).columns.map(expandUsedText) };

@@ -20,7 +20,7 @@ import { isDeleted, type Segment } from './segment.ts';
 const SMALL_FILE_BYTES = 256 * 1024;
 const CACHED_DIRECTORIES = 1024;
 
-export interface RowChoice {
+interface ReadPartsOptions {
   /** All columns by default. */
   names?: ReadonlySet<string>;
   /** All rows by default. */
@@ -34,7 +34,7 @@ interface ReadOptions {
   defersText?: boolean;
 }
 
-/** Reads the columns asked for, and no byte without checking it. */
+/** Reads single columns of segments, and verifies the checksum of every byte that it reads. */
 export class SegmentReader {
   readonly #store: Store;
   readonly #directories = new LRUCache<string, ColumnDirectory>({ max: CACHED_DIRECTORIES });
@@ -60,7 +60,7 @@ export class SegmentReader {
     this.#columns?.shrinkTo(bytes - this.#idFilters.bytes);
   }
 
-  /** The rows that are not deleted, in the columns with these names, or in all. `scan` is for the cache. */
+  /** Reads the live rows, in the named columns or in all. `scan` identifies the caller's scan to the column cache. */
   async read(segment: Segment, names?: ReadonlySet<string>, scan?: number): Promise<Table> {
     return withoutDeleted(segment, await this.#readTable(segment, namesToRead(segment, names), { scan }));
   }
@@ -70,7 +70,7 @@ export class SegmentReader {
   }
 
   /** The chosen rows, in order: as one table, or from a segment that is too large to decode whole, as several. */
-  async *readInParts(segment: Segment, { names, rows, withDeleted }: RowChoice = {}): AsyncGenerator<Table> {
+  async *readInParts(segment: Segment, { names, rows, withDeleted }: ReadPartsOptions = {}): AsyncGenerator<Table> {
     const defersText = (segment.decodedBytes ?? (await this.measure(segment))) > MAX_DECODED_BYTES;
     const all = await this.#readTable(segment, namesToRead(segment, names), { defersText });
     const numbered = withDeleted ? all : withoutDeleted(segment, all);
@@ -78,7 +78,7 @@ export class SegmentReader {
     yield* defersText ? expandInParts(chosen) : [chosen];
   }
 
-  /** At least the segment's decoded size, found without decoding it. */
+  /** An upper bound on the segment's decoded size, found without decoding it. */
   async measure(segment: Segment): Promise<number> {
     const file = new SegmentFile(this.#store, segment, segment.bytes <= SMALL_FILE_BYTES);
     let bytes = 0;
@@ -99,7 +99,7 @@ export class SegmentReader {
     const { firstSeqNo } = segment;
     if (firstSeqNo === undefined || (names && !names.has(SEQ_NO.name))) return table;
     const key = `${segment.file} ${SEQ_NO.name}`;
-    const column = this.#columns?.get(key, scan) ?? countFrom(firstSeqNo, table);
+    const column = this.#columns?.get(key, scan) ?? seqNoColumn(firstSeqNo, table);
     this.#columns?.offer(key, column, scan);
     return withColumns(table, column);
   }
@@ -169,7 +169,7 @@ function withoutDeleted(segment: Segment, table: Table): Table {
   );
 }
 
-function countFrom(firstSeqNo: number, table: Table): Column {
+function seqNoColumn(firstSeqNo: number, table: Table): Column {
   const seqNos = new Float64Array(findColumn(table, SEQ_NO) ? denseNumbers(table, SEQ_NO) : sequence(table.rows));
   for (let row = 0; row < seqNos.length; row++) seqNos[row] += firstSeqNo;
   return numberColumn(SEQ_NO, seqNos);
@@ -179,19 +179,19 @@ function countFrom(firstSeqNo: number, table: Table): Column {
 class SegmentFile {
   readonly #store: Store;
   readonly #segment: Segment;
-  readonly #atOnce: boolean;
+  readonly #readsWhole: boolean;
   #whole: Promise<Uint8Array | null> | undefined;
 
-  constructor(store: Store, segment: Segment, atOnce: boolean) {
+  constructor(store: Store, segment: Segment, readsWhole: boolean) {
     this.#store = store;
     this.#segment = segment;
-    this.#atOnce = atOnce;
+    this.#readsWhole = readsWhole;
   }
 
   async read([offset, length, checksum]: ByteRange): Promise<Uint8Array> {
     if (length === 0) return new Uint8Array(0);
     const { file } = this.#segment;
-    if (this.#atOnce) this.#whole ??= this.#store.get(file);
+    if (this.#readsWhole) this.#whole ??= this.#store.get(file);
     const bytes = this.#whole
       ? (await this.#whole)?.subarray(offset, offset + length)
       : await this.#store.get(file, { offset, length });

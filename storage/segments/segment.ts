@@ -14,19 +14,19 @@ export interface SegmentLayout {
   window: number;
 }
 
-/** What is known of a segment's file from its contents alone. */
-export interface SegmentContents {
+/** The metadata that follows from a segment's file alone. The property names are part of the storage format. */
+interface SegmentContents {
   bytes: number;
-  /** What its columns take in memory once read. Format 1 did not record it, so there a job measures it. */
+  /** The memory that its columns take once decoded. Format 1 did not record it, so there a job measures it. */
   decodedBytes?: number;
-  /** It was cut where the next row would have made it too large to decode, so it is never merged. */
+  /** The segment has the maximum decoded size, so it is never merged. */
   isFull?: true;
   checksum: number;
   directory: ByteRange;
   /** Where the summary of its ids is. A rollup has none. */
   ids?: ByteRange;
   hasGivenIds?: true;
-  /** Deleted ones included. */
+  /** The number of rows, deleted ones included. */
   rows: number;
   /** The rows cover the times from `start` up to, but not including, `end`. */
   start: number;
@@ -42,7 +42,7 @@ export interface Segment extends SegmentContents {
   arrivedAt: number;
   /** Raw only: its rows are in every rollup with an id up to this one. */
   foldedThrough?: number;
-  /** Raw only, until it is rewritten: what its sequence numbers count from. Without a column of them, rows count up. */
+  /** Raw only, until it is rewritten: added to each row's stored sequence number or, if it has none, to its index. */
   firstSeqNo?: number;
   /** Raw only: its rows from before `keepFrom` are on their way to the archive, and may be there already. */
   archiving?: { keepFrom: number; cause: 'age' | 'max_disk' };
@@ -61,7 +61,7 @@ export function liveRows({ rows, deleted }: Segment): number {
   return rows - (deleted?.seqNos.length ?? 0);
 }
 
-/** The greatest mean size of a row, once read, in any of the segments. For one not measured yet, its file must do. */
+/** The largest mean decoded size of a row in any of the segments. The file's size stands in until one is measured. */
 export function largestRowBytes(segments: readonly Segment[]): number {
   return segments.reduce((most, { rows, bytes, decodedBytes = bytes }) => Math.max(most, decodedBytes / rows), 0);
 }

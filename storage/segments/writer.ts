@@ -16,7 +16,7 @@ import type { SegmentDraft, SegmentLayout } from './segment.ts';
 /** Windows with fewer rows share one segment, so that stray times cannot scatter a batch over many files. */
 export const MIN_WINDOW_ROWS = 4096;
 
-/** Encodes a table as a segment for each time window, so that expiry can drop whole files, or as several if it is large. */
+/** Encodes a table as a segment per time window, so that expiry can drop whole files. A large window is split. */
 export function draftSegments(table: Table, layout: SegmentLayout): SegmentDraft[] {
   return splitByWindow(table, layout.window).flatMap((rowsOfWindow) => {
     const parts = splitBySize(rowsOfWindow);
@@ -26,7 +26,7 @@ export function draftSegments(table: Table, layout: SegmentLayout): SegmentDraft
 
 function splitBySize(table: Table): Table[] {
   if (surelyFits(table, MAX_DECODED_BYTES)) return [table];
-  // Numbers that were worked out as doubles may take an eighth of that once packed.
+  // Numbers are packed first, because those that were computed as doubles may shrink to an eighth.
   const columns = table.columns.map((column) => (isNumbers(column.values) ? packColumn(column, table.rows) : column));
   const packed = { rows: table.rows, columns };
   return rowRangesWithin(packed, MAX_DECODED_BYTES).map(([from, to]) => sliceRows(packed, from, to));

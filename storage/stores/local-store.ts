@@ -4,14 +4,14 @@ import { type FileHandle, link, mkdir, open, readdir, readFile, rm, stat, statfs
 import { dirname, join, resolve } from 'node:path';
 import { HOUR } from '../../values/time.ts';
 import { diskFull } from '../errors.ts';
-import type { CreateOptions, Store } from './store.ts';
+import type { CreateOptions, ObjectRange, Store } from './store.ts';
 
 const STAGING = 'staging';
 /** A staged file this old was left by a crash. If its writer does wake up, its `link` fails and nothing is harmed. */
 const ABANDONED_AFTER = HOUR;
-/** One block of names. */
+/** A folder of one disk block is listed synchronously. */
 const SMALL_FOLDER_BYTES = 4096;
-const ANSWERS_PER_TURN = 32;
+const SYNC_RESULTS_PER_TURN = 32;
 const MAX_RESERVE_BYTES = 64_000_000;
 /** The part of the reserve that only the logs may use. */
 const LOG_SHARE = 1 / 8;
@@ -31,9 +31,9 @@ export class LocalStore implements Store {
     return join(this.#root, key);
   }
 
-  async get(key: string, range?: { offset: number; length: number }): Promise<Uint8Array | null> {
+  async get(key: string, range?: ObjectRange): Promise<Uint8Array | null> {
     const path = this.locate(key);
-    if (!glanceAt(path)) return withoutStarving(null);
+    if (!statIfExists(path)) return withoutStarving(null);
     if (!range) return unlessAbsent(readFile(path), null);
     const readRange = async (file: FileHandle) => {
       const buffer = Buffer.allocUnsafeSlow(range.length);
@@ -43,7 +43,7 @@ export class LocalStore implements Store {
     return unlessAbsent(withFile(path, 'r', readRange), null);
   }
 
-  /** `rename` would overwrite, and an exclusive `open` would show an empty file first; `link` does neither. */
+  /** Stages the file and links it into place: `rename` would overwrite, and an exclusive `open` is not atomic. */
   async create(key: string, bytes: Uint8Array, { freesSpace = false }: CreateOptions = {}): Promise<boolean> {
     const path = this.locate(key);
     const staged = this.locate(`${STAGING}/${randomUUID()}`);
@@ -57,7 +57,8 @@ export class LocalStore implements Store {
         await file.sync();
       });
       await link(staged, path).catch(async (error) => {
-        // NFS sends a `link` again when its reply is lost, and then reports the name as taken. The link count knows.
+        // NFS repeats a `link` whose reply was lost, and then reports the name as taken. The link count tells the
+        // truth.
         if ((await stat(staged)).nlink !== 2) throw error;
       });
       await syncFolder(dirname(path));
@@ -73,7 +74,7 @@ export class LocalStore implements Store {
 
   async list(folder: string): Promise<string[]> {
     const path = this.locate(folder);
-    const status = glanceAt(path);
+    const status = statIfExists(path);
     if (!status) return withoutStarving([]);
     const read = async () =>
       status.size <= SMALL_FOLDER_BYTES
@@ -100,7 +101,7 @@ export class LocalStore implements Store {
     if (free < reserve / 2) throw diskFull(this.#root);
   }
 
-  /** Expiry has to roll up and commit before it can delete, so new data must leave room or a full disk would stay full. */
+  /** New data must leave a reserve, because expiry has to roll up and commit before it can free any space. */
   async #keepReserve(wanted: number, freesSpace: boolean): Promise<void> {
     const { size, free, reserve } = await this.#space();
     const kept = freesSpace ? LOG_SHARE * reserve : Math.max(reserve, Math.min(FOLD_FACTOR * wanted, size / 4));
@@ -139,18 +140,18 @@ export class LocalStore implements Store {
 }
 
 /**
- * Every request asks whether a log has grown, and mostly it has not. The kernel answers that from memory, in a tenth
- * of the time that it takes to pass the question to another thread.
+ * Every request asks whether a log has grown, and mostly it has not. A synchronous `stat` is served from the kernel's
+ * cache, in a tenth of the time that a trip through the thread pool takes.
  */
-function glanceAt(path: string) {
+function statIfExists(path: string) {
   return statSync(path, { throwIfNoEntry: false });
 }
 
-let instantAnswers = 0;
+let syncResults = 0;
 
-/** Now and then an answer that took no waiting comes a turn later, so that a loop of reads cannot starve the process. */
-function withoutStarving<Answer>(answer: Answer): Answer | Promise<Answer> {
-  return ++instantAnswers % ANSWERS_PER_TURN === 0 ? new Promise((resolve) => setImmediate(resolve, answer)) : answer;
+/** Defers some synchronous results to the next turn of the event loop, so that a loop of reads cannot starve it. */
+function withoutStarving<Result>(result: Result): Result | Promise<Result> {
+  return ++syncResults % SYNC_RESULTS_PER_TURN === 0 ? new Promise((resolve) => setImmediate(resolve, result)) : result;
 }
 
 async function withFile<T>(path: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T> {

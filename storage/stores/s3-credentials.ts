@@ -8,13 +8,13 @@ export interface Credentials {
 
 export interface CredentialSource {
   current(): Promise<Credentials>;
-  /** Forgets credentials that the server has refused. False if there can be no others. */
+  /** Forgets credentials that the server has refused. False if they are static, so that a retry would be useless. */
   discard(refused: Credentials): boolean;
 }
 
 const NEEDED = 'a store on S3 needs AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY';
 
-/** Keys in the environment come first, and need no more code loaded. Without them, AWS's provider chain is asked. */
+/** Uses the keys in the environment, which avoids loading the SDK, or else AWS's provider chain. */
 export function credentialSource(env: NodeJS.ProcessEnv): CredentialSource {
   const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey } = env;
   if (!accessKeyId && !secretAccessKey) return new ProviderChain();

@@ -13,9 +13,9 @@ export class MalformedReply extends Error {}
 /** The elements of an `<Error>`, of which a reply may have any or none. */
 export type ErrorDetails = Partial<Record<'Code' | 'Message' | 'Region' | 'Endpoint' | 'ServerTime', string>>;
 
-export interface ListingPage {
+interface ListingPage {
   keys: string[];
-  /** They end with a slash. */
+  /** Common prefixes, which end with a slash. */
   folders: string[];
   /** Set unless this is the last page. Pages before the last may be empty, as where objects have delete markers. */
   nextToken?: string;
@@ -37,7 +37,7 @@ export function readError({ body }: HttpReply): ErrorDetails {
 /** Amazon documents that a listing with status 200 may hold invalid XML, so nothing in it is taken on trust. */
 export function readListing(reply: HttpReply, prefix: string, tokensSent: readonly string[]): ListingPage {
   const root = parse(reply.body);
-  if (root.name !== 'ListBucketResult') throw notTheAnswer(reply);
+  if (root.name !== 'ListBucketResult') throw unexpectedReply(reply);
   const keys = childrenOf(root, 'Contents').map((item) => textOf(item, 'Key') ?? '');
   const folders = childrenOf(root, 'CommonPrefixes').flatMap((item) =>
     childrenOf(item, 'Prefix').map(({ text }) => text),
@@ -57,13 +57,13 @@ export function readListing(reply: HttpReply, prefix: string, tokensSent: readon
   return { keys, folders, nextToken };
 }
 
-/** The bytes that a GET asked for. Short ones must not pass, since a reader would take the stored file for damaged. */
+/** The bytes that a GET asked for. A truncated body is refused, or a reader would take the stored file for damaged. */
 export function readObject(reply: HttpReply, range?: ObjectRange): Buffer {
   const { status, headers, body } = reply;
   if (range && (status === 206 || headers['content-range'])) return readPart(reply, range);
   const size = headers[SIZE_HEADER];
   if (Number(size) !== body.length) refuseErrorPage(reply);
-  if (status !== 200) throw notTheAnswer(reply);
+  if (status !== 200) throw unexpectedReply(reply);
   if (size !== undefined && Number(size) !== body.length)
     throw new MalformedReply(`the server sent ${body.length} bytes of ${size}`);
   // A server may ignore the range and send everything. The copy lets go of the rest.
@@ -81,7 +81,7 @@ function readPart({ headers, body }: HttpReply, { offset, length }: ObjectRange)
 
 /** A server that fails after it has sent its status, or a proxy in its place, sends an error with 200. */
 export function refuseErrorPage(reply: HttpReply): void {
-  if (STARTS_AS_MARKUP.test(reply.body.toString('utf8', 0, 256))) throw notTheAnswer(reply);
+  if (STARTS_AS_MARKUP.test(reply.body.toString('utf8', 0, 256))) throw unexpectedReply(reply);
 }
 
 export function describeReply(reply: HttpReply): string {
@@ -89,7 +89,7 @@ export function describeReply(reply: HttpReply): string {
   return [`the server answered ${reply.status}`, Code, Message].filter(Boolean).join(': ');
 }
 
-function notTheAnswer(reply: HttpReply): MalformedReply {
+function unexpectedReply(reply: HttpReply): MalformedReply {
   return new MalformedReply(`${describeReply(reply)}, without what was asked for`);
 }
 

@@ -15,10 +15,10 @@ import type { ObjectRange, Store } from './store.ts';
 
 const BAD_REQUEST = 400;
 const NOT_FOUND = 404;
-const TAKEN = 412;
-const PAST_THE_END = 416;
+const PRECONDITION_FAILED = 412;
+const RANGE_NOT_SATISFIABLE = 416;
 const WRITE_ID_HEADER = 'x-amz-meta-weir-write';
-/** For operations of several requests. The client tries each request again by itself. */
+/** How often an operation of several requests starts over. The client retries each single request by itself. */
 const MAX_RESTARTS = 2;
 
 /** A bucket, or a prefix in one, on a server that honours `If-None-Match`. */
@@ -45,9 +45,9 @@ export class S3Store implements Store {
       method: 'GET',
       key,
       headers: range && { range: `bytes=${range.offset}-${range.offset + range.length - 1}` },
-      expected: range ? [NOT_FOUND, PAST_THE_END] : [NOT_FOUND],
+      expected: range ? [NOT_FOUND, RANGE_NOT_SATISFIABLE] : [NOT_FOUND],
       read(reply) {
-        if (reply.status === PAST_THE_END) return new Uint8Array(0);
+        if (reply.status === RANGE_NOT_SATISFIABLE) return new Uint8Array(0);
         return isAbsent(reply) ? null : readObject(reply, range);
       },
     });
@@ -77,7 +77,7 @@ export class S3Store implements Store {
     });
   }
 
-  /** Some servers ignore the condition and answer 200, which would let two writers each believe that they had won. */
+  /** Tests put-if-absent. Some servers ignore the condition, which would let two writers each believe they had won. */
   check(): Promise<void> {
     const probe = async () => {
       const key = `probes/${randomUUID()}`;
@@ -98,7 +98,7 @@ export class S3Store implements Store {
 
   /**
    * When a reply is lost, this client or a proxy sends the PUT again, and it is refused because of its own first try.
-   * Rivals may send equal bytes, so each write carries an id, and the id on the object says who won.
+   * Other writers may send equal bytes, so each write carries an id, and the id on the object says who won.
    */
   async #create(key: string, body: Uint8Array): Promise<boolean> {
     const id = randomUUID();
@@ -132,10 +132,10 @@ export class S3Store implements Store {
       key,
       body,
       headers: { 'if-none-match': '*', [WRITE_ID_HEADER]: id, [SIZE_HEADER]: String(body.length) },
-      expected: [TAKEN],
+      expected: [PRECONDITION_FAILED],
       read(reply, wasRepeated) {
-        if (reply.status !== TAKEN) refuseErrorPage(reply);
-        return { isTaken: reply.status === TAKEN, wasRepeated };
+        if (reply.status !== PRECONDITION_FAILED) refuseErrorPage(reply);
+        return { isTaken: reply.status === PRECONDITION_FAILED, wasRepeated };
       },
     });
   }

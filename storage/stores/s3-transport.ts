@@ -4,10 +4,10 @@ import { buffer } from 'node:stream/consumers';
 import { SECOND } from '../../values/time.ts';
 
 export interface HttpRequest {
-  /** Such as `https://s3.example.net`. */
+  /** The scheme and host, such as `https://s3.example.net`. */
   origin: string;
   method: string;
-  /** With the query, exactly as it was signed. */
+  /** The path and query, exactly as they were signed. */
   path: string;
   headers: OutgoingHttpHeaders;
   body?: Uint8Array;
@@ -15,7 +15,7 @@ export interface HttpRequest {
 
 export interface HttpReply {
   status: number;
-  /** Their names are in lower case. */
+  /** Header names are in lower case. */
   headers: IncomingHttpHeaders;
   body: Buffer;
 }

@@ -4,25 +4,25 @@ export interface ObjectRange {
 }
 
 export interface CreateOptions {
-  /** The object is part of work that frees more than it takes, so it may use the reserve of a disk that is full. */
+  /** The object is part of work that frees more space than it takes, so it may use a full disk's reserve. */
   freesSpace?: boolean;
 }
 
-/** Moves bytes and nothing more: what exists is for the commit log to say. Keys are paths with `/`. */
+/** An object store on a folder or S3. It only moves bytes; the commit log decides what exists. Keys are `/` paths. */
 export interface Store {
   /** The object or a range of it, which is cut short where the object ends. Null if there is none. */
   get(key: string, range?: ObjectRange): Promise<Uint8Array | null>;
 
   /**
-   * Creates the object unless the key is taken, and says whether this very call did, whatever bytes a rival sent.
-   * It appears whole or not at all, and is durable once this resolves. After a rejection it may or may not exist.
+   * Put-if-absent: true only if this very call created the object, even if another writer sent equal bytes. The object
+   * appears atomically, and is durable once this resolves. After a rejection it may or may not exist.
    */
   create(key: string, bytes: Uint8Array, options?: CreateOptions): Promise<boolean>;
 
   /** The names of the objects directly in a folder, sorted. Those up to `after` may be left out, if that saves work. */
   list(folder: string, after?: string): Promise<string[]>;
 
-  /** The names of the objects and folders at the top, by which a backup tells that a place is empty. */
+  /** The names of the top-level objects and folders, by which a backup tells that its destination is empty. */
   listTop?(): Promise<string[]>;
 
   /** Succeeds if there is no such object. */
@@ -31,12 +31,12 @@ export interface Store {
   /** Makes durable what is in a folder. It is needed only where a failed `create` may have left an object behind. */
   flush?(folder: string): Promise<void>;
 
-  /** Throws `diskFull` if half of the reserve for work that frees room is gone. */
+  /** Throws `diskFull` if half of the reserve for work that frees space is used up. */
   checkReserve?(): Promise<void>;
 
-  /** Throws if the store cannot keep the promises above. */
+  /** Throws if the store does not give the guarantees above. */
   check?(): Promise<void>;
 
-  /** Where a person would find the object. */
+  /** The object's path or URL, for messages. */
   locate(key: string): string;
 }
