@@ -8,8 +8,8 @@ import {
   withChanges,
 } from '../../documents/indices/settings.ts';
 import { settingWarnings } from '../../documents/indices/warnings.ts';
+import { checkBlocks } from '../../storage/datasets/blocks.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { IndexSettings } from '../../storage/schema/mapping.ts';
 import { invalidRequest } from '../../values/errors.ts';

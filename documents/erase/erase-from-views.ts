@@ -4,9 +4,9 @@ import { clip, hull, subtract, unite, widen, within } from '../../query/tiers/sp
 import type { JobContext } from '../../rollups/job.ts';
 import { nextBuckets } from '../../rollups/jobs/repair.ts';
 import { foldedRaw } from '../../rollups/segment-lists.ts';
+import { checkBlocks } from '../../storage/datasets/blocks.ts';
 import type { DatasetChange } from '../../storage/datasets/change.ts';
 import type { Dataset, UploadedSegment } from '../../storage/datasets/dataset.ts';
-import { checkBlocks } from '../../storage/datasets/refusals.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { withSnapshots } from '../../storage/datasets/snapshots.ts';
 import { type DatasetState, haveSameSettings, layoutOf, segmentsOf } from '../../storage/datasets/state.ts';

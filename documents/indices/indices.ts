@@ -5,7 +5,7 @@ import type { Policy, Settings } from '../../config/settings.ts';
 import type { Catalog, CatalogEntry } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { checkBlocks } from '../../storage/datasets/refusals.ts';
+import { checkBlocks } from '../../storage/datasets/blocks.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { SourceFilter } from '../../storage/records/source-filter.ts';
 import { TIME } from '../../storage/schema/field.ts';

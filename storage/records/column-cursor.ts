@@ -1,24 +1,24 @@
-import { EncodedText } from '../../storage/columns/text-writer.ts';
 import { ADDRESS_BYTES, formatAddress, isIpv4 } from '../../values/address.ts';
 import { printJson } from '../../values/json.ts';
 import type { Numbers } from '../columns/arrays.ts';
 import { type ByteStrings, type Column, firstSlot, isByteStrings, isNumbers, scalarAt } from '../columns/column.ts';
 import { findColumn, type Table } from '../columns/table.ts';
 import type { TextWriter } from '../columns/text-writer.ts';
+import { EncodedText } from '../columns/text-writer.ts';
 import type { Field, Scalar } from '../schema/field.ts';
 import { scalarToJson } from '../schema/field.ts';
 
-/** A small dictionary of short values that repeat is printed once. */
-const MAX_REMEMBERED_TEXTS = 1024;
-const MAX_REMEMBERED_BYTES = 32_000;
+/** The printed values of a dictionary are cached if it is small and they repeat. */
+const MAX_CACHED_TEXTS = 1024;
+const MAX_CACHED_BYTES = 32_000;
 const MIN_REPEATS = 16;
 const QUOTE = 0x22;
 const DOTTED_OCTETS = Array.from({ length: 256 }, (_, octet) => new EncodedText(`${octet}.`));
 
-/** One column's values, a row at a time. */
+/** Reads one column's values a row at a time. */
 export class ColumnCursor {
   readonly column: Column;
-  /** How many values the row has. */
+  /** The number of values in the current row. */
   count = 0;
   #first = 0;
   readonly #texts: (EncodedText | undefined)[] | null;
@@ -33,12 +33,12 @@ export class ColumnCursor {
   constructor(column: Column) {
     const { type, codes, values } = column;
     const isSmall =
-      values.length <= MAX_REMEMBERED_TEXTS && !(isByteStrings(values) && values.bytes.length > MAX_REMEMBERED_BYTES);
-    const remembers = isSmall && codes !== null && codes.length >= MIN_REPEATS * values.length;
+      values.length <= MAX_CACHED_TEXTS && !(isByteStrings(values) && values.bytes.length > MAX_CACHED_BYTES);
+    const caches = isSmall && codes !== null && codes.length >= MIN_REPEATS * values.length;
     this.column = column;
-    this.#texts = remembers ? new Array(values.length) : null;
+    this.#texts = caches ? new Array(values.length) : null;
     this.#integers = type === 'long' && isNumbers(values) ? values : null;
-    this.#strings = type === 'keyword' && !remembers ? (values as ByteStrings) : null;
+    this.#strings = type === 'keyword' && !caches ? (values as ByteStrings) : null;
   }
 
   /** Moves to a row, and says whether it has a value. */
@@ -62,7 +62,7 @@ export class ColumnCursor {
     return printJson(scalarToJson(this.column.type, this.scalar(nth)));
   }
 
-  /** What `json` gives. */
+  /** Writes what `json` returns, without making a string where that can be avoided. */
   write(nth: number, writer: TextWriter): void {
     if (this.#integers) {
       writer.integer(this.#integers[this.indexOf(nth)]);
@@ -81,7 +81,7 @@ export class ColumnCursor {
     }
   }
 
-  /** In the column's `values`. */
+  /** The index in the column's `values` of the current row's nth value. */
   indexOf(nth: number): number {
     const { codes } = this.column;
     return codes ? codes[this.#first + nth] : this.#first + nth;

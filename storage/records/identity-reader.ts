@@ -1,16 +1,16 @@
-import type { RecordVersion } from '../../storage/records/record.ts';
 import type { Table } from '../columns/table.ts';
 import { TIME } from '../schema/field.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../schema/system-fields.ts';
 import { ColumnCursor } from './column-cursor.ts';
+import type { RecordVersion } from './record.ts';
 import { recordId } from './record.ts';
 
-/** All that `Identities` reads. */
+/** The columns that `IdentityReader` needs. */
 export const IDENTITY_COLUMNS: ReadonlySet<string> = new Set(
   [ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION, ROUTING, TIME].map(({ name }) => name),
 );
 
-/** What each record of a table has besides its source. The columns are looked up once, not for each row. */
+/** Reads the id, version and other metadata of many records. The columns are looked up once, not for each row. */
 export class IdentityReader {
   readonly #table: Table;
   readonly #ids: ColumnCursor | undefined;

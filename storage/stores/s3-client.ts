@@ -13,13 +13,13 @@ export interface S3Request<Result> {
   query?: Record<string, string>;
   headers?: Record<string, string>;
   body?: Uint8Array;
-  /** Statuses that are answers to this request, besides those of success. */
+  /** Error statuses that `read` handles as answers, such as 404. */
   expected?: readonly number[];
   /** Throws `MalformedReply` to have the request sent again. After a repeat, an earlier try may have taken effect. */
   read(reply: HttpReply, wasRepeated: boolean): Result;
 }
 
-/** A reply with an error that trying again did not cure. */
+/** An error reply that retries did not overcome. */
 export class S3Error extends Error {
   readonly status: number;
 
@@ -29,7 +29,7 @@ export class S3Error extends Error {
   }
 }
 
-/** What a request is signed with. The server's refusals correct each of them. */
+/** What a request is signed with. Any of these may be corrected after the server refuses a request. */
 interface Signing {
   credentials: Credentials;
   region: string;
@@ -58,7 +58,7 @@ const THROTTLING_CODES = new Set([
 ]);
 /** 409 means that a concurrent request got in the way, not that the name is taken. */
 const TRANSIENT_STATUSES = new Set([307, 408, 409, 500, 502, 504]);
-/** These come with 400, though the request was sound when it left. */
+/** These errors come with status 400, although the request was valid when it was sent. */
 const TRANSIENT_CODES = new Set([
   'RequestTimeout',
   'RequestTimeoutException',
@@ -119,7 +119,7 @@ export class S3Client {
     }
   }
 
-  /** Takes over what a refusal says about the region, the time or the credentials. True if that changes the request. */
+  /** Adopts what an error reply says about the region, the clock or the credentials. True if a retry would differ. */
   #correct(used: Signing, reply: HttpReply, details: ErrorDetails): boolean {
     if (![301, 307, 400, 403].includes(reply.status)) return false;
     const region = regionIn(reply, details);
@@ -192,7 +192,7 @@ function integrityHeaders(body: Uint8Array | undefined): Record<string, string> 
 function regionIn({ headers }: HttpReply, { Region, Endpoint = '' }: ErrorDetails): string | undefined {
   const inEndpoint = /\bs3[.-]([a-z]+(?:-[a-z]+)+-\d+)\.amazonaws\.com/.exec(Endpoint)?.[1];
   const region = headers['x-amz-bucket-region'] ?? Region ?? inEndpoint;
-  // It becomes part of a host's name.
+  // The region is validated because it becomes part of a host name.
   return typeof region === 'string' && /^[\w-]+$/.test(region) ? region : undefined;
 }
 
