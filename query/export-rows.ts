@@ -2,13 +2,15 @@ import { readField } from '../storage/columns/cast.ts';
 import { type Column, isByteStrings, isNumbers } from '../storage/columns/column.ts';
 import type { Table } from '../storage/columns/table.ts';
 import { type Rollup, rawColumnsOf } from '../storage/datasets/rollup.ts';
-import { EXPORT_FORMATS, type ExportFormat } from '../storage/export/formats.ts';
-import type { ColumnProfile, OutputColumn } from '../storage/export/output-columns.ts';
-import { allRawColumns, namedRawColumns, rollupColumns } from '../storage/export/output-columns.ts';
+import { EXPORT_FORMATS } from '../storage/export/formats.ts';
+import {
+  type ColumnProfile,
+  type ColumnRequest,
+  type OutputColumn,
+  outputColumnsOf,
+} from '../storage/export/output-columns.ts';
 import type { Cell, RowBatch } from '../storage/export/row-batch.ts';
 import { withUnsignedLiterals } from '../storage/records/unsigned-literals.ts';
-import type { Field } from '../storage/schema/field.ts';
-import { TIME } from '../storage/schema/field.ts';
 import {
   DATASET_FIELD,
   ID_FIELD,
@@ -39,13 +41,8 @@ export interface ExportSelection {
   unsigned: readonly string[];
 }
 
-interface ExportRowsRequest extends ExportSelection {
+interface ExportRowsRequest extends ExportSelection, ColumnRequest {
   dataset: string;
-  format: ExportFormat;
-  /** The fields to export; all by default. */
-  fields?: readonly string[];
-  /** Every field that the dataset has ever had. */
-  knownFields: readonly Field[];
 }
 
 /** Streams the bytes of a file with the selected rows. `onRows` is called with the size of each batch. */
@@ -54,7 +51,7 @@ export async function exportRows(
   reader: SegmentReader,
   onRows: (rows: number) => void = () => {},
 ): Promise<AsyncIterable<Uint8Array>> {
-  const columns = chooseColumns(request, await profileColumns(request, reader));
+  const columns = outputColumnsOf(request, await profileColumns(request, reader));
   const encode = await EXPORT_FORMATS[request.format].load();
   async function* counted() {
     for await (const batch of batchesOf(request, columns, reader)) {
@@ -63,19 +60,6 @@ export async function exportRows(
     }
   }
   return encode(columns, counted());
-}
-
-function chooseColumns(
-  { rollup, fields, format, knownFields }: ExportRowsRequest,
-  profiles: ColumnProfile[],
-): OutputColumn[] {
-  const known = [TIME, ...knownFields]
-    .filter(({ name }) => !isSystemName(name))
-    .map(({ name, type }) => ({ name, type, isList: false, isWide: false }));
-  if (!rollup)
-    return fields ? namedRawColumns(fields, profiles, known) : allRawColumns(profiles, EXPORT_FORMATS[format]);
-  const all = rollupColumns(rollup, profiles, known);
-  return fields?.flatMap((name) => all.filter((column) => column.name === name)) ?? all;
 }
 
 async function* batchesOf(

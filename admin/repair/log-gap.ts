@@ -7,7 +7,7 @@ import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, newFields, segmentsOf, uploadVersion } from '../../storage/datasets/state.ts';
 import { sumTallies } from '../../storage/datasets/tally.ts';
 import type { StoredLogEntry } from '../../storage/log/log-folder.ts';
-import { type BrokenLog, describeEntries, quarantine } from '../../storage/log/salvage-log.ts';
+import { type BrokenLog, quarantine } from '../../storage/log/salvage-log.ts';
 import { parseOrigin } from '../../storage/records/record.ts';
 import type { Field } from '../../storage/schema/field.ts';
 import { isSystemName, SEQ_NO } from '../../storage/schema/system-fields.ts';
@@ -170,4 +170,12 @@ function describeLoss({ head, later, lost }: BrokenLog<DatasetState, DatasetChan
       `left out ${versions(undone)}, which built on what is lost: those writes or deletes are undone`,
     state.policy === DATASET_STATE_MACHINE.initial.policy && !state.destroyed && SETTINGS_LOST,
   ].filter((notice) => notice !== false);
+}
+
+/** Formats ascending versions, such as `entries 4 to 6 and 9`. */
+export function describeEntries(versions: readonly number[]): string {
+  const firsts = versions.filter((version) => !versions.includes(version - 1));
+  const lasts = versions.filter((version) => !versions.includes(version + 1));
+  const runs = firsts.map((first, index) => (first === lasts[index] ? `${first}` : `${first} to ${lasts[index]}`));
+  return `${versions.length === 1 ? 'entry' : 'entries'} ${new Intl.ListFormat('en-GB').format(runs)}`;
 }

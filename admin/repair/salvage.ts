@@ -8,13 +8,13 @@ import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, describeCollection, isFoldedInto, rollupById } from '../../storage/datasets/state.ts';
 import { CommitLog, type LogContext } from '../../storage/log/commit-log.ts';
 import { refuseNewerFormat } from '../../storage/log/envelope.ts';
-import { type BrokenLog, describeEntries, quarantine, salvageLog } from '../../storage/log/salvage-log.ts';
+import { type BrokenLog, quarantine, salvageLog } from '../../storage/log/salvage-log.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { liveRows, type Segment } from '../../storage/segments/segment.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { formatTime, type Span } from '../../values/time.ts';
 import { findDamage } from '../verify.ts';
-import { bridgeGap } from './log-gap.ts';
+import { bridgeGap, describeEntries } from './log-gap.ts';
 
 type Amendment = NonNullable<DatasetChange['amend']>[number];
 

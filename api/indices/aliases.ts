@@ -1,8 +1,15 @@
-import { ALIAS_KEYS, type AliasAction, type AliasOutcome, applyAliasActions, describeAliases, readAlias } from '../../documents/indices/aliases.ts';
+import {
+  ALIAS_KEYS,
+  type AliasAction,
+  type AliasOutcome,
+  applyAliasActions,
+  describeAliases,
+  readAlias,
+} from '../../documents/indices/aliases.ts';
 import { resolveDateMath } from '../../documents/indices/names.ts';
 import { expansionOf, RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
-import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { checkBlocks } from '../../storage/datasets/blocks.ts';
+import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectObject, Options, soleEntry } from '../../values/options.ts';

@@ -1,5 +1,5 @@
-import type { Catalog } from '../../storage/datasets/catalog.ts';
 import { ALL_BLOCKS } from '../../storage/datasets/blocks.ts';
+import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { IndexSettings } from '../../storage/schema/mapping.ts';
 import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument } from '../../values/errors.ts';

@@ -1,6 +1,6 @@
-import { placeholder, scalarToJson } from '../../storage/records/shape.ts';
+import { placeholder } from '../../storage/records/shape.ts';
 import { spell, TEXT_SPELLING } from '../../storage/records/spelling.ts';
-import { type Field, type FieldType, type Scalar, TIME } from '../../storage/schema/field.ts';
+import { type Field, type FieldType, type Scalar, scalarToJson, TIME } from '../../storage/schema/field.ts';
 import { ID, isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/schema/system-fields.ts';
 import { formatAddress, parseAddress } from '../../values/address.ts';
 import { emptyObject, type Json, type JsonObject, nestsDeeperThan, printJson } from '../../values/json.ts';

@@ -1,10 +1,12 @@
-import type { ExtraColumns } from './output-columns.ts';
 import type { ExportEncoder } from './row-batch.ts';
 
 export type ExportFormat = 'parquet' | 'arrow' | 'csv' | 'jsonl';
 
-interface Format extends ExtraColumns {
+interface Format {
   fileName: RegExp;
+  /** Whether `_id` and `_source` are exported beside the fields, unless the user lists the columns. */
+  ids: boolean;
+  sources: boolean;
   load(): Promise<ExportEncoder>;
 }
 

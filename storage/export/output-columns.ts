@@ -15,6 +15,8 @@ import {
   SOURCE_COLUMN,
   statisticName,
 } from '../schema/system-fields.ts';
+import type { ExportFormat } from './formats.ts';
+import { EXPORT_FORMATS } from './formats.ts';
 import type { Cell, CellType, CellValue, ColumnHeader } from './row-batch.ts';
 
 /** A stored column's type and the range of its values, found before the export starts. */
@@ -26,6 +28,32 @@ export interface ColumnProfile extends Field {
 
 export interface OutputColumn extends ColumnHeader {
   bind(table: Table): (row: number) => Cell;
+}
+
+export interface ColumnRequest {
+  format: ExportFormat;
+  /** Null exports raw data. */
+  rollup: Rollup | null;
+  /** The columns to export, which are all by default. */
+  fields?: readonly string[];
+  /** Every field that the dataset has ever had. */
+  knownFields: readonly Field[];
+}
+
+export function outputColumnsOf(request: ColumnRequest, profiles: readonly ColumnProfile[]): OutputColumn[] {
+  const { format, rollup, fields, knownFields } = request;
+  if (!rollup && !fields) return allRawColumns(profiles, format);
+  const known = [TIME, ...knownFields].filter(({ name }) => !isSystemName(name));
+  // The segments in the exported range may lack some of the dataset's fields.
+  const absent = known.filter(({ name }) => !profiles.some((profile) => profile.name === name));
+  const all = [...profiles, ...absent.map(plainProfile)];
+  if (!rollup) return (fields ?? []).map((name) => namedRawColumn(name, all, known));
+  const columns = rollupColumns(rollup, all);
+  return fields?.flatMap((name) => columns.filter((column) => column.name === name)) ?? columns;
+}
+
+function plainProfile({ name, type }: Field): ColumnProfile {
+  return { name, type, isList: false, isWide: false };
 }
 
 /** A stored field, exported with the one type that can represent all its values. */
@@ -72,12 +100,6 @@ function slotValuesOf({ type, values, codes }: Column): (slot: number) => CellVa
   };
 }
 
-/** Whether a format exports `_id` and `_source` beside the fields, unless the user lists the columns. */
-export interface ExtraColumns {
-  ids: boolean;
-  sources: boolean;
-}
-
 const ID_COLUMN: OutputColumn = {
   name: ID_FIELD.name,
   type: 'keyword',
@@ -96,8 +118,9 @@ function sourceColumn(everyRow: boolean): OutputColumn {
 }
 
 /** Every column of the segments, the time first. Flat records with one type for each field need no `_source`. */
-export function allRawColumns(profiles: readonly ColumnProfile[], extras: ExtraColumns): OutputColumn[] {
-  const all = [{ ...TIME, isList: false, isWide: false }, ...profiles];
+function allRawColumns(profiles: readonly ColumnProfile[], format: ExportFormat): OutputColumn[] {
+  const extras = EXPORT_FORMATS[format];
+  const all = [plainProfile(TIME), ...profiles];
   const names = new Set(all.map(({ name }) => name));
   const hasMixedTypes = new Set(all.map(({ name, type }) => `${type} ${name}`)).size > names.size;
   const hasSources = extras.sources && (hasMixedTypes || names.has(SHAPE.name) || names.has(SOURCE_COLUMN));
@@ -112,20 +135,12 @@ export function allRawColumns(profiles: readonly ColumnProfile[], extras: ExtraC
   return [...fields.map((name) => fieldColumn(name, all)), ...added];
 }
 
-/** `known` has the fields of the whole dataset, which the segments in a range may lack. */
-export function namedRawColumns(
-  names: readonly string[],
-  profiles: readonly ColumnProfile[],
-  known: readonly ColumnProfile[],
-) {
-  return names.map((name): OutputColumn => {
-    if (name === ID_COLUMN.name) return ID_COLUMN;
-    if (name === SOURCE_COLUMN) return sourceColumn(true);
-    const candidates = [profiles, known].find((some) => some.some((profile) => profile.name === name));
-    if (candidates && !isSystemName(name)) return fieldColumn(name, candidates);
-    const fields = [...new Set(known.map((profile) => profile.name))].sort();
-    throw new Error(`there is no field "${name}"; the fields are ${fields.join(', ')}`);
-  });
+function namedRawColumn(name: string, profiles: readonly ColumnProfile[], known: readonly Field[]): OutputColumn {
+  if (name === ID_COLUMN.name) return ID_COLUMN;
+  if (name === SOURCE_COLUMN) return sourceColumn(true);
+  if (!isSystemName(name) && profiles.some((profile) => profile.name === name)) return fieldColumn(name, profiles);
+  const fields = [...new Set(known.map((field) => field.name))].sort();
+  throw new Error(`there is no field "${name}"; the fields are ${fields.join(', ')}`);
 }
 
 /** Maps exported names to stored ones. A sum has its metric's name, so one query gives the same total on every tier. */
@@ -148,15 +163,13 @@ export function rollupColumnNames(rollup: Rollup): string[] {
 }
 
 /** A column that no segment has is exported empty, so that all exports of a view have the same schema. */
-export function rollupColumns(
-  rollup: Rollup,
-  profiles: readonly ColumnProfile[],
-  known: readonly ColumnProfile[],
-): OutputColumn[] {
+function rollupColumns(rollup: Rollup, profiles: readonly ColumnProfile[]): OutputColumn[] {
   return [...storedNamesOf(rollup)].map(([name, stored]) => {
-    const fallback: ColumnProfile = { name: stored, type: 'long', isList: false, isWide: false };
-    const candidates = [profiles, known].find((some) => some.some((profile) => profile.name === stored));
-    const column = { ...fieldColumn(stored, candidates ?? [fallback]), name };
+    const isPresent = profiles.some((profile) => profile.name === stored);
+    const column = {
+      ...fieldColumn(stored, isPresent ? profiles : [plainProfile({ name: stored, type: 'long' })]),
+      name,
+    };
     return isAdditiveName(stored) && column.type === 'double' ? { ...column, bind: sumOfParts(stored) } : column;
   });
 }

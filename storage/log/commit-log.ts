@@ -1,12 +1,20 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Backoff, backoffDelay } from '../../values/backoff.ts';
-import { type WeirError, isError } from '../../values/errors.ts';
+import { isError, type WeirError } from '../../values/errors.ts';
 import { MINUTE } from '../../values/time.ts';
 import { missingFile } from '../errors.ts';
 import type { Store } from '../stores/store.ts';
 import { type AuditOptions, LogAudit, logRewritten } from './log-audit.ts';
-import { type CommitId, follows, LogFolder, type LogHead, type Preconditions, type StateMachine, type StoredLogEntry } from './log-folder.ts';
+import {
+  type CommitId,
+  follows,
+  LogFolder,
+  type LogHead,
+  type Preconditions,
+  type StateMachine,
+  type StoredLogEntry,
+} from './log-folder.ts';
 
 export interface LogContext {
   store: Store;

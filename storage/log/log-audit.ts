@@ -1,4 +1,4 @@
-import { type WeirError, internalError } from '../../values/errors.ts';
+import { internalError, type WeirError } from '../../values/errors.ts';
 import { checksumOf, type LogFolder, type LogHead, type StoredLogEntry } from './log-folder.ts';
 
 /** Recent entries are kept in memory up to this size, which is several hundred of them. The newest always is. */

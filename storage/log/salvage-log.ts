@@ -98,14 +98,6 @@ async function readPastGaps<State, Change>(
   return broken;
 }
 
-/** Formats ascending versions, such as `entries 4 to 6 and 9`. */
-export function describeEntries(versions: readonly number[]): string {
-  const firsts = versions.filter((version) => !versions.includes(version - 1));
-  const lasts = versions.filter((version) => !versions.includes(version + 1));
-  const runs = firsts.map((first, index) => (first === lasts[index] ? `${first}` : `${first} to ${lasts[index]}`));
-  return `${versions.length === 1 ? 'entry' : 'entries'} ${new Intl.ListFormat('en-GB').format(runs)}`;
-}
-
 async function repairBitFlip(store: Store, key: string): Promise<'intact' | 'repaired' | 'damaged'> {
   const bytes = await store.get(key);
   if (!bytes || isIntact(bytes, store.locate(key))) return 'intact';
