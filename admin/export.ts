@@ -17,7 +17,7 @@ import { Mapping } from '../storage/schema/mapping.ts';
 import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../values/time.ts';
 
 export interface ExportOptions {
-  /** Raw data, unless there is a view. */
+  /** By default raw data, or the finest tier of `view`. */
   tier?: Tier;
   view?: string;
   span: Span;
@@ -27,9 +27,10 @@ export interface ExportOptions {
   fields?: string[];
 }
 
+/** Chooses the rollup, the segments and the filter of an export, and says what its rows may lack. */
 export function planExport(
   state: DatasetState,
-  request: ExportOptions,
+  options: ExportOptions,
   now: number,
 ): ExportSelection & { warnings: string[]; suspects: SuspectValue[] } {
   const context = { fields: Fields.of([state]), now };
@@ -37,11 +38,11 @@ export function planExport(
     filter: where,
     notices,
     suspects,
-  } = request.where === undefined
+  } = options.where === undefined
     ? { filter: ALL, notices: [], suspects: [] }
-    : compileStrict(request.where, context, request.isExpected);
-  const rollup = chooseRollup(state, request, where);
-  const [span = request.span] = rollup ? widen([request.span], TIER_WIDTH[rollup.tier]) : [];
+    : compileStrict(options.where, context, options.isExpected);
+  const rollup = chooseRollup(state, options, where);
+  const [span = options.span] = rollup ? widen([options.span], TIER_WIDTH[rollup.tier]) : [];
   const raw = segmentsOf(state, 'raw');
   const all = rollup ? [...segmentsOf(state, rollup.id), ...raw.filter((each) => !isFoldedInto(each, rollup))] : raw;
   return {
@@ -50,11 +51,11 @@ export function planExport(
     filter: allOf([within([span]), where]),
     unsigned: rollup ? [] : Mapping.of(state.declaration).unsignedPaths(),
     suspects,
-    warnings: [...notices, ...describeWidening(request.span, span), ...describeGaps(state, rollup, span)],
+    warnings: [...notices, ...describeWidening(options.span, span), ...describeGaps(state, rollup, span)],
   };
 }
 
-/** The first that has the fields asked for: views in the order of the config, and of one view the finest tier. */
+/** The first rollup that has the fields asked for: views in the order of the config, and of one view the finest tier. */
 function chooseRollup({ rollups }: DatasetState, { tier, view, fields = [] }: ExportOptions, where: Filter) {
   if (view === undefined && (tier ?? 'raw') === 'raw') return null;
   const offered = rollups

@@ -6,7 +6,6 @@ import { completeSpan, partlyRolledUp } from '../query/tiers/cover.ts';
 import { needsOf } from '../query/tiers/needs.ts';
 import { ownScans, unfoldedScans } from '../query/tiers/planner.ts';
 import { clip, subtract, widen } from '../query/tiers/spans.ts';
-import { totalRows } from '../rollups/segment-lists.ts';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
 import { withSnapshots } from '../storage/datasets/snapshots.ts';
@@ -15,9 +14,10 @@ import { storedRowsOf, sumTallies } from '../storage/datasets/tally.ts';
 import { TIME } from '../storage/schema/field.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
+import { totalRows } from '../storage/segments/segment.ts';
 import { isError, messageOf } from '../values/errors.ts';
 import { ceilTo, DAY, floorTo, formatTime, MIN_TIME, type Span } from '../values/time.ts';
-import { describeShortfalls } from './repair/shortfalls.ts';
+import { describeShortfalls, type RawOrRollup } from './repair/shortfalls.ts';
 
 export interface VerifyReport {
   files: number;
@@ -25,8 +25,6 @@ export interface VerifyReport {
   comparisons: number;
   problems: string[];
 }
-
-type RawOrRollup = Rollup | 'raw';
 
 /** Checks every file against its checksum, and that the counts and the tiers agree with each other. */
 export async function verify(dataset: Dataset, reader: SegmentReader, engine: QueryEngine): Promise<VerifyReport> {
@@ -43,7 +41,7 @@ export async function verify(dataset: Dataset, reader: SegmentReader, engine: Qu
   });
 }
 
-/** Reads every segment whole. */
+/** Reads every segment whole, and lists those that are damaged or missing. */
 export async function findDamage(dataset: Dataset, reader: SegmentReader) {
   const { segments } = await dataset.snapshot();
   const damage: { segment: Segment; problem: string }[] = [];
@@ -71,7 +69,7 @@ function finerTiers({ rollups }: DatasetState, { view, tier }: Rollup): RawOrRol
   return ['raw', ...rollups.filter((other) => other.view === view && TIER_WIDTH[other.tier] < TIER_WIDTH[tier])];
 }
 
-/** Day by day, over the time for which both are complete. */
+/** Compares the totals of two tiers day by day, over the time for which both are complete. */
 async function compare(
   state: DatasetState,
   rollup: Rollup,
@@ -81,7 +79,7 @@ async function compare(
   const width = TIER_WIDTH[rollup.tier];
   const { start, end } = completeSpan(state, finer);
   const uncorrected = widen(
-    [rollup, finer].flatMap((source) => (source === 'raw' ? state.rawGaps : source.uncorrected) ?? []),
+    [rollup, finer].flatMap((tier) => (tier === 'raw' ? state.rawGaps : tier.uncorrected) ?? []),
     width,
   );
   const spans = subtract(
@@ -91,11 +89,11 @@ async function compare(
   // A rollup that format 1 began is not damaged for lacking the values that it never took.
   const isWhole = (name: string) =>
     [rollup, finer].every(
-      (source) => source === 'raw' || partlyRolledUp(state, source, needsOf(ALL, [sumOf(name)])).length === 0,
+      (tier) => tier === 'raw' || partlyRolledUp(state, tier, needsOf(ALL, [sumOf(name)])).length === 0,
     );
   const metrics = rollup.metrics.filter((name) => (finer === 'raw' || finer.metrics.includes(name)) && isWhole(name));
   const [ours, theirs] = await Promise.all(
-    [rollup, finer].map((source) => dailyTotals(state, source, spans, { metrics, unsigned: rollup.unsigned }, engine)),
+    [rollup, finer].map((tier) => dailyTotals(state, tier, spans, { metrics, unsigned: rollup.unsigned }, engine)),
   );
   const names = ['records', ...metrics];
   return [...new Set([...ours.keys(), ...theirs.keys()])].flatMap((day) =>

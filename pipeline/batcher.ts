@@ -5,11 +5,11 @@ import { withRetries } from '../values/backoff.ts';
 export interface BatchLimits {
   maxRecords: number;
   maxBytes: number;
-  /** Milliseconds that the first item of a batch waits for company. */
+  /** Milliseconds that the first item of a batch waits for others. */
   maxWait: number;
   /** Batches under way at once. With the limits above, this bounds memory. */
   concurrency: number;
-  /** Shared with other sources. While it is short, batches are smaller than the limits above allow. */
+  /** The budget shared with other sources. While it runs low, batches are smaller than the limits above allow. */
   memory?: MemoryBudget;
 }
 
@@ -17,8 +17,8 @@ export interface BatchLimits {
 export type Retry = <Result>(step: () => Promise<Result>) => Promise<Result>;
 
 /**
- * Batches are prepared side by side and committed one at a time, in order. Committing is tried again. Preparing may
- * use up its items, so it says itself which of its steps can be.
+ * Batches are prepared side by side and committed one at a time, in order. A failed commit is retried. Preparing may
+ * use up its items, so it is not retried whole: it wraps the steps that are safe to repeat in `retry`.
  */
 export interface BatchWork<Item, Prepared> {
   prepare(items: Item[], retry: Retry): Promise<Prepared>;
@@ -46,13 +46,13 @@ export class Batcher<Item extends Sized, Prepared> {
   readonly #listeners: BatchListeners<Item, Prepared>;
   readonly #aborted = new AbortController();
   readonly #waiting: Item[] = [];
-  readonly #weight: Sized = { records: 0, size: 0 };
+  readonly #waitingTotal: Sized = { records: 0, size: 0 };
   /** How many of the waiting items go as soon as there is a free slot, whether or not they fill a batch. */
   #due = 0;
   #timer: NodeJS.Timeout | undefined;
   readonly #running = new Set<Promise<void>>();
   #lastBatch: Promise<void> = Promise.resolve();
-  /** For the items that wait and those that are under way. */
+  /** The memory of the items that wait and of those that are under way. */
   readonly #lease: Lease | undefined;
 
   constructor(
@@ -72,14 +72,14 @@ export class Batcher<Item extends Sized, Prepared> {
   async add(item: Item): Promise<void> {
     if (this.#aborted.signal.aborted) return;
     this.#waiting.push(item);
-    this.#weigh(item, 1);
+    this.#countWaiting(item, 1);
     this.#lease?.set(this.#lease.bytes + item.size);
     if (this.#limits.maxWait === 0) this.#due = this.#waiting.length;
-    else this.#timer ??= setTimeout(() => this.#hurry(), this.#limits.maxWait);
+    else this.#timer ??= setTimeout(() => this.#dispatchAllWaiting(), this.#limits.maxWait);
     this.#dispatch();
-    while (this.#fills(this.#weight)) await Promise.race(this.#running);
+    while (this.#fillsBatch(this.#waitingTotal)) await Promise.race(this.#running);
     while (this.#holdsTooMuch()) {
-      if (this.#running.size === 0) this.#hurry();
+      if (this.#running.size === 0) this.#dispatchAllWaiting();
       await Promise.race(this.#running);
     }
   }
@@ -87,7 +87,7 @@ export class Batcher<Item extends Sized, Prepared> {
   /** Resolves once everything added so far has been committed or has failed. */
   async flush(): Promise<void> {
     const last = this.#waiting.at(-1);
-    this.#hurry();
+    this.#dispatchAllWaiting();
     while (last && this.#waiting.includes(last)) await Promise.race(this.#running);
     await this.#lastBatch;
   }
@@ -95,21 +95,21 @@ export class Batcher<Item extends Sized, Prepared> {
   /** Drops all that is not being committed right now, without telling the listeners, and takes nothing more. */
   async abort(): Promise<void> {
     this.#aborted.abort();
-    this.#giveBack(this.#take(this.#waiting.length));
+    this.#releaseMemory(this.#take(this.#waiting.length));
     await this.#lastBatch;
   }
 
-  #hurry(): void {
+  #dispatchAllWaiting(): void {
     this.#stopTimer();
     this.#due = this.#waiting.length;
     this.#dispatch();
   }
 
   #dispatch(): void {
-    while (this.#running.size < this.#limits.concurrency && (this.#due > 0 || this.#fills(this.#weight))) {
+    while (this.#running.size < this.#limits.concurrency && (this.#due > 0 || this.#fillsBatch(this.#waitingTotal))) {
       const items = this.#take(this.#nextBatchLength());
       const batch = this.#run(items, this.#lastBatch).then(() => {
-        this.#giveBack(items);
+        this.#releaseMemory(items);
         this.#running.delete(batch);
         this.#dispatch();
       });
@@ -119,12 +119,12 @@ export class Batcher<Item extends Sized, Prepared> {
   }
 
   #nextBatchLength(): number {
-    const weight = { records: 0, size: 0 };
+    const total = { records: 0, size: 0 };
     let length = 0;
     for (const { records, size } of this.#waiting) {
-      weight.records += records;
-      weight.size += size;
-      if (length > 0 && (weight.records > this.#limits.maxRecords || weight.size > this.#limits.maxBytes)) break;
+      total.records += records;
+      total.size += size;
+      if (length > 0 && (total.records > this.#limits.maxRecords || total.size > this.#limits.maxBytes)) break;
       length++;
     }
     return length;
@@ -132,7 +132,7 @@ export class Batcher<Item extends Sized, Prepared> {
 
   #take(length: number): Item[] {
     const items = this.#waiting.splice(0, length);
-    for (const item of items) this.#weigh(item, -1);
+    for (const item of items) this.#countWaiting(item, -1);
     this.#due = Math.max(0, this.#due - length);
     if (this.#waiting.length === 0) this.#stopTimer();
     return items;
@@ -164,7 +164,7 @@ export class Batcher<Item extends Sized, Prepared> {
     return withRetries(step, this.#backoff, options);
   }
 
-  #fills({ records, size }: Sized): boolean {
+  #fillsBatch({ records, size }: Sized): boolean {
     return records >= this.#limits.maxRecords || size >= this.#limits.maxBytes;
   }
 
@@ -175,13 +175,13 @@ export class Batcher<Item extends Sized, Prepared> {
     return memory.usage('batch').bytes > memory.shareOf('batch');
   }
 
-  #giveBack(items: Item[]): void {
+  #releaseMemory(items: Item[]): void {
     this.#lease?.set(items.reduce((bytes, { size }) => bytes - size, this.#lease.bytes));
   }
 
-  #weigh({ records, size }: Sized, sign: 1 | -1): void {
-    this.#weight.records += sign * records;
-    this.#weight.size += sign * size;
+  #countWaiting({ records, size }: Sized, sign: 1 | -1): void {
+    this.#waitingTotal.records += sign * records;
+    this.#waitingTotal.size += sign * size;
   }
 
   #stopTimer(): void {

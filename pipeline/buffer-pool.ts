@@ -18,7 +18,7 @@ export class BufferPool {
     return Buffer.from(this.#free.pop() ?? new SharedArrayBuffer(BUFFER_BYTES));
   }
 
-  /** In one of the pool's buffers if it fills most of it, and otherwise in one that can be moved to a worker. */
+  /** Copies bytes into a pooled buffer if they fill most of one, and otherwise into one that a worker can take over. */
   copyOf(bytes: Uint8Array): Uint8Array {
     // `fill` is a plain memcpy, where `set` and `copy` take shared memory a word at a time.
     if (2 * bytes.length > BUFFER_BYTES && bytes.length <= BUFFER_BYTES)

@@ -6,25 +6,26 @@ import type { Syntax } from './syntax/syntax.ts';
 export type Chunk = LinesChunk | KafkaChunk;
 
 interface ChunkBase {
-  /** What the records are counted under, such as `kafka:pmacct.acct`. */
+  /** The name under which the records are counted, such as `kafka:pmacct.acct`. */
   source: string;
-  /** What their ids start with, such as `kafka:pmacct.acct:0:3` for generation 0, partition 3. */
+  /** What the records' ids start with, such as `kafka:pmacct.acct:0:3` for generation 0, partition 3. */
   stream: string;
   bytes: Uint8Array;
   /** Estimates of the records and expanded bytes inside, for sizing batches. */
   records: number;
   size: number;
+  /** The move of the source's position that is committed with the records. */
   advance?: PositionAdvance;
-  /** Something operators must hear of, recorded in the log together with the advance. */
+  /** A message for operators, recorded in the log together with the advance. */
   notice?: string;
   /** For messages in Avro that come without their schema. */
   schemas?: AvroSchemas;
 }
 
 export interface AvroSchemas {
-  /** Of records without any framing. */
+  /** The schema of records that have no framing. */
   bare: string | null;
-  /** What a registry has under each id that the chunk names; null without a registry. */
+  /** The registry's schema for each id that the chunk names; null without a registry. */
   registered: Record<number, string | undefined> | null;
 }
 
@@ -35,13 +36,13 @@ export interface LinesChunk extends ChunkBase {
   offset: number;
   /** The number of the first line, counted from 1. */
   line: number;
-  /** JSON lines, unless it says otherwise. */
+  /** Left out for JSON lines. */
   syntax?: Syntax;
   /** The time of records that have none, such as that in their file's name. */
   sentAt?: number;
-  /** It is a table's last row, and has no line end. */
+  /** Set if the chunk is a table's last row and has no line end, so that its writer may yet add to it. */
   openRow?: OpenRow;
-  /** It is such a row once more, grown, and takes the place of what was stored under its id. */
+  /** True if the chunk is an open row that has grown since, and replaces what was stored under its id. */
   completesRow?: boolean;
 }
 

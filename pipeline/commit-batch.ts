@@ -12,16 +12,17 @@ import type { Deletion } from './decode/tombstones.ts';
 
 interface BatchCommit {
   drafts: SegmentDraft[];
+  /** The rest of the log entry, given the uploads of `drafts`. */
   alongside(state: DatasetState, uploads: UploadedSegment[]): DatasetChange;
   commitId?: CommitId;
-  /** They take effect in order with the records. */
+  /** Deletes by Kafka tombstones, which take effect in order with the records. */
   deletions?: readonly Deletion[];
 }
 
 /** Commits records that bring their own ids in place of any earlier ones, together with the rest of an entry. */
 export type StoreById = (dataset: Dataset, records: Table, rest: BatchCommit) => Promise<void>;
 
-/** Commits a decoded batch with the change that `propose` makes of its uploads. */
+/** Uploads a batch's segments and commits them, with the log entry that `propose` makes of the uploads. */
 export async function commitBatch(
   { dataset, storeById }: { dataset: Dataset; storeById: StoreById },
   { drafts, withIds, deletions }: DecodedBatch,
@@ -40,9 +41,12 @@ export interface UploadedBatch {
   warnings: readonly string[];
 }
 
-/** The one log entry that holds a batch's rows, its dead letters, its counts and how far its sources have got. */
-export function batchChange(state: DatasetState, append: UploadedBatch): DatasetChange {
-  const { chunks, decoded, uploads, arrivedAt, warnings } = append;
+/**
+ * The one log entry that holds a batch's rows, dead letters, counts and source positions. It throws unless the log's
+ * positions are exactly where the batch starts, which is what stores each record once.
+ */
+export function batchChange(state: DatasetState, batch: UploadedBatch): DatasetChange {
+  const { chunks, decoded, uploads, arrivedAt, warnings } = batch;
   const positions = new Map<string, Position>();
   const tallies = new Map<string, IngestTally>();
   chunks.forEach(({ advance, source }, index) => {

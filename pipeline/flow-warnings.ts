@@ -4,7 +4,7 @@ import type { Field } from '../storage/schema/field.ts';
 import { suricataOutputsIn } from './formats/tools/suricata.ts';
 import { renamedToolKeys } from './formats/tools/tools.ts';
 
-/** What the counts of a ledger say that a reader of the stored flows must know. */
+/** Warnings about the stored flows that follow from a source's ingest counts. */
 export function describeTally({ retimed, nonflow, gaps, duplicates }: IngestTally): string[] {
   const warnings: [count: number | undefined, what: string, remedy: string][] = [
     [

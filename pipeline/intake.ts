@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import { type DatasetState, layoutOf } from '../storage/datasets/state.ts';
+import type { CommitId } from '../storage/log/log-folder.ts';
 import type { RetryPolicy } from '../values/backoff.ts';
 import { isError, isRefusal } from '../values/errors.ts';
 import { Batcher, type BatchLimits, type Retry } from './batcher.ts';
@@ -23,7 +24,7 @@ export interface Intake {
 }
 
 export interface IntakeListeners {
-  committed(chunks: readonly Chunk[]): void;
+  committed(chunks: readonly Chunk[], batch: DecodedBatch): void;
   /** The batch will not be tried again: its position was taken, or the store kept failing. */
   failed(chunks: readonly Chunk[], error: unknown): void;
 }
@@ -32,81 +33,87 @@ export interface IntakeOptions {
   dataset: Dataset;
   limits: BatchLimits;
   backoff: RetryPolicy;
-  /** Takes the place of settings that the dataset has recorded. */
+  /** Overrides the input settings that the dataset has recorded. */
   input?: Partial<InputSettings>;
   pipelinesOf?(state: DatasetState): Promise<DatasetPipelines | undefined>;
-  decode(task: DecodeRequest): Promise<DecodedBatch>;
+  decode(request: DecodeRequest): Promise<DecodedBatch>;
   storeById: StoreById;
   now(): number;
   onRetry?(error: unknown, delay: number): void;
-  /** For a process that runs no jobs. It is awaited before each batch, and after a try that found the disk full. */
+  /** Frees space in a process without a scheduler. It runs before each commit, and after one that found the disk full. */
   makeRoom?(diskIsFull: boolean): Promise<void>;
 }
 
-export interface DatasetIntakeListeners {
-  committed(chunks: readonly Chunk[], batch: DecodedBatch): void;
-  failed(chunks: readonly Chunk[], error: unknown): void;
-}
-
-/** For a source that can wait as long as the store is away. */
+/** For Kafka and watched folders, which keep their records for as long as the store is away. */
 export const RETRY_FOREVER: RetryPolicy = { attempts: Infinity, firstDelay: 100, maxDelay: 10_000 };
-/** For a source with someone waiting for the answer. */
+/** For HTTP and imports, where a client is waiting for the answer. */
 export const RETRY_BRIEFLY: RetryPolicy = { attempts: 5, firstDelay: 100, maxDelay: 1000 };
 
-/** The way into a dataset for every source: batch, decode on a worker, store, commit. */
-export function openIntake(options: IntakeOptions, listeners: DatasetIntakeListeners): Intake {
+/** A batch that is decoded, and waits for its turn to commit. */
+interface PreparedBatch {
+  request: DecodeRequest;
+  decoded: DecodedBatch;
+  /** The same for every try, so that a commit whose answer was lost is not made twice. */
+  commitId: CommitId;
+  warnings: readonly string[];
+}
+
+/**
+ * The way into a dataset for every source. The batcher gathers chunks into batches. `prepare` decodes each batch into
+ * segments on a worker thread, several at a time. `commit` then stores the batches in order, one log entry each.
+ */
+export function openIntake(options: IntakeOptions, listeners: IntakeListeners): Intake {
   const { dataset, now } = options;
   const writer = randomUUID();
   let batches = 0;
 
-  async function prepare(chunks: Chunk[], retry: Retry) {
+  async function prepare(chunks: Chunk[], retry: Retry): Promise<PreparedBatch> {
     const commitId = { writer, sequence: ++batches };
     const state = await retry(() => dataset.snapshot());
     const { context, warnings } = await decodeContextOf(state, now(), options.input);
     const pipelines = await retry(async () => options.pipelinesOf?.(state));
     const layouts = { raw: layoutOf(state, 'raw'), rejects: layoutOf(state, 'rejects') };
-    const task = { ...context, chunks, pipelines, layouts };
-    return { task, decoded: await options.decode(task), commitId, warnings };
+    const request = { ...context, chunks, pipelines, layouts };
+    return { request, decoded: await options.decode(request), commitId, warnings };
   }
 
-  /** Batches are decoded side by side. One that has chosen another output than an earlier batch is decoded again. */
-  async function agreeOnOutput(task: DecodeRequest, decoded: DecodedBatch): Promise<DecodedBatch> {
-    const chosen = firstSuricataOutput(task.fieldNames, decoded.fields);
-    if (!chosen) return decoded;
-    const fieldNames = (await dataset.snapshot()).fields.map(({ name }) => name);
-    const [counted = chosen] = suricataOutputsIn(fieldNames);
-    if (counted === chosen) return decoded;
-    // A worker takes its task's buffers away, and a commit may be tried more than once.
-    const chunks = (decoded.chunks ?? task.chunks).map((chunk) => ({ ...chunk, bytes: new Uint8Array(chunk.bytes) }));
-    return options.decode({ ...task, fieldNames, chunks });
+  async function commit(prepared: PreparedBatch, chunks: Chunk[]): Promise<void> {
+    prepared.decoded = await withAgreedSuricataOutput(prepared, options);
+    const { decoded, commitId, warnings } = prepared;
+    await options.makeRoom?.(false);
+    const batch = { chunks, decoded, warnings, arrivedAt: now() };
+    try {
+      await commitBatch(options, decoded, (state, uploads) => batchChange(state, { ...batch, uploads }), commitId);
+    } catch (error) {
+      if (isError(error, 'disk-full')) await options.makeRoom?.(true);
+      throw error;
+    }
   }
 
-  return new Batcher<Chunk, Awaited<ReturnType<typeof prepare>>>(
+  const isTransient = (error: unknown) => !(isError(error, 'position-conflict') || isRefusal(error));
+  return new Batcher(
     options.limits,
     options.backoff,
-    {
-      prepare,
-      async commit(prepared, chunks) {
-        prepared.decoded = await agreeOnOutput(prepared.task, prepared.decoded);
-        const { decoded, commitId, warnings } = prepared;
-        await options.makeRoom?.(false);
-        const arrivedAt = now();
-        await commitBatch(
-          options,
-          decoded,
-          (state, uploads) => batchChange(state, { chunks, decoded, uploads, arrivedAt, warnings }),
-          commitId,
-        ).catch(async (error) => {
-          if (isError(error, 'disk-full')) await options.makeRoom?.(true);
-          throw error;
-        });
-      },
-      isTransient: (error) => !(isError(error, 'position-conflict') || isRefusal(error)),
-    },
+    { prepare, commit, isTransient },
     {
       after: (chunks, { decoded }) => listeners.committed(chunks, decoded),
       failed: listeners.failed,
       retrying: options.onRetry,
     },
   );
+}
+
+/**
+ * A dataset counts only one of Suricata's two flow outputs: the first that it stores. Batches are decoded side by
+ * side, so one that chose another output than an earlier batch is decoded again.
+ */
+async function withAgreedSuricataOutput({ request, decoded }: PreparedBatch, options: IntakeOptions) {
+  const chosen = firstSuricataOutput(request.fieldNames, decoded.fields);
+  if (!chosen) return decoded;
+  const fieldNames = (await options.dataset.snapshot()).fields.map(({ name }) => name);
+  const [counted = chosen] = suricataOutputsIn(fieldNames);
+  if (counted === chosen) return decoded;
+  // A worker takes its request's buffers away, and a commit may be tried more than once.
+  const chunks = (decoded.chunks ?? request.chunks).map((chunk) => ({ ...chunk, bytes: new Uint8Array(chunk.bytes) }));
+  return options.decode({ ...request, fieldNames, chunks });
 }

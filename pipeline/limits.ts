@@ -12,5 +12,5 @@ export const MAX_ID_BYTES = 512;
 /** Allows for a collector whose time zone is set wrong. A record from further ahead would never expire. */
 export const MAX_TIME_AHEAD = DAY;
 
-/** The rejected records that a request's reply, or a file's report, describes. */
+/** How many rejected records the reply to a request, or the report on an import, shows. */
 export const EXAMPLES_KEPT = 10;

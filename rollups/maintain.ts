@@ -1,5 +1,6 @@
 import type { Dataset } from '../storage/datasets/dataset.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
+import { totalBytes } from '../storage/segments/segment.ts';
 import { isError } from '../values/errors.ts';
 import type { DueJob, Job, JobContext, ScheduleTime } from './job.ts';
 import { archiveJob } from './jobs/archive.ts';
@@ -8,7 +9,6 @@ import { dropJob, dueExpiries, leavingOnceFolded, trimJob } from './jobs/expire.
 import { foldJob, planFolds } from './jobs/fold.ts';
 import { dueRepairs, repairJob } from './jobs/repair.ts';
 import { sweepJob } from './jobs/sweep.ts';
-import { totalBytes } from './segment-lists.ts';
 
 /** Every job, in the order in which due work is started. The keys are the names in Redis and in metrics. */
 const JOBS: Record<DueJob['kind'], Job> = {

@@ -2,16 +2,8 @@ import type { RollupTier } from '../config/settings.ts';
 import { overlaps, unite } from '../query/tiers/spans.ts';
 import { type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../storage/datasets/state.ts';
-import { liveRows, type Segment } from '../storage/segments/segment.ts';
+import type { Segment } from '../storage/segments/segment.ts';
 import type { Span } from '../values/time.ts';
-
-export function totalRows(segments: readonly Segment[]): number {
-  return segments.reduce((sum, segment) => sum + liveRows(segment), 0);
-}
-
-export function totalBytes(segments: readonly Segment[]): number {
-  return segments.reduce((sum, { bytes }) => sum + bytes, 0);
-}
 
 /** The spans of a tier's buckets that start at these times. */
 export function bucketsAt(starts: readonly number[], tier: RollupTier): Span[] {

@@ -2,10 +2,10 @@ import { formatDuration, formatSize } from '../config/units.ts';
 import { describeMixedOutputs, describeOutdatedViews, describeTally } from '../pipeline/flow-warnings.ts';
 import type { KafkaStatus } from '../pipeline/sources/source.ts';
 import { hull } from '../query/tiers/spans.ts';
-import { totalBytes, totalRows } from '../rollups/segment-lists.ts';
 import type { Rollup } from '../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, layoutOf, segmentsOf } from '../storage/datasets/state.ts';
 import { sumTallies } from '../storage/datasets/tally.ts';
+import { totalBytes, totalRows } from '../storage/segments/segment.ts';
 import { formatTime, HOUR, MAX_TIME, MIN_TIME, MINUTE, SECOND } from '../values/time.ts';
 
 /** Records are rightly behind by their bin's width and the wait for a purge. Nothing makes them rightly ahead. */

@@ -16,7 +16,7 @@ import {
 } from './generation.ts';
 import { BackupRepository, copyName } from './repository.ts';
 
-export interface BackupReport {
+interface BackupReport {
   generation: number;
   datasets: number;
   total: FileTotals;
@@ -33,40 +33,40 @@ export interface BackupReport {
  * store by its snapshot, which no later run can want.
  */
 export async function backUp(source: LogContext, destination: Store, keep: number): Promise<BackupReport> {
-  const vault = new BackupRepository(destination);
-  await vault.claim(await new Catalog(source).storeId());
-  const number = ((await vault.generationNumbers()).at(-1) ?? 0) + 1;
-  const earlier = await vault.copies();
-  const generation = await copySnapshot(source, vault);
-  if (!(await vault.publish(number, generation))) {
-    throw new Error(`another backup to ${vault.location} finished while this one ran; run it again`);
+  const repository = new BackupRepository(destination);
+  await repository.claim(await new Catalog(source).storeId());
+  const number = ((await repository.generationNumbers()).at(-1) ?? 0) + 1;
+  const earlier = await repository.copies();
+  const generation = await copySnapshot(source, repository);
+  if (!(await repository.publish(number, generation))) {
+    throw new Error(`another backup to ${repository.location} finished while this one ran; run it again`);
   }
   return {
     generation: number,
     datasets: generation.datasets.length,
     total: totalsOf(generation.files),
     copied: totalsOf(generation.files.filter((file) => !earlier.has(copyName(file)))),
-    pruned: await vault.prune(keep, earlier),
+    pruned: await repository.prune(keep, earlier),
   };
 }
 
-async function copySnapshot(source: LogContext, vault: BackupRepository): Promise<Generation> {
+async function copySnapshot(source: LogContext, repository: BackupRepository): Promise<Generation> {
   const log = new CommitLog('catalog', CATALOG_STATE_MACHINE, source);
   const catalog = await log.read();
   const datasets = catalog.datasets.map(({ name, folder }) => new Dataset(name, folder, source));
   try {
     return await withPinnedSnapshots(datasets, 'backup', async (held) => {
       const generation = describeStore(catalog, held, source.now());
-      const present = await vault.copies();
+      const present = await repository.copies();
       const lacking = generation.files.filter((file) => !present.has(copyName(file)));
-      await forEachFile(lacking, async (file) => vault.put(file, await readIntact(source.store, file)));
+      await forEachFile(lacking, async (file) => repository.put(file, await readIntact(source.store, file)));
       return generation;
     });
   } catch (error) {
     // No pin holds the files of a dataset that is deleted.
     const left = new Set((await log.read()).datasets.map(({ folder }) => folder));
     if (datasets.every(({ folder }) => left.has(folder))) throw error;
-    return copySnapshot(source, vault);
+    return copySnapshot(source, repository);
   }
 }
 

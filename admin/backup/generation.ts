@@ -20,7 +20,7 @@ export interface FileTotals {
   bytes: number;
 }
 
-/** Leaves out what belongs to running processes: tasks, pins, and files that only wait to be deleted. */
+/** A store's generation. It leaves out what belongs to running processes: tasks, pins, and files that only wait to be deleted. */
 export function describeStore(catalog: CatalogState, held: readonly PinnedSnapshot[], takenAt: number): Generation {
   const definitions = catalog.definitions.filter(([kind]) => kind !== 'task');
   return {
@@ -50,15 +50,15 @@ export function isIntact(content: Uint8Array | null, { bytes, checksum }: Backed
   return content?.length === bytes && crc32(content) === checksum;
 }
 
-/** Works on a few at a time. After a failure it starts no more, and throws once those under way have ended. */
+/** Works on a few files at a time. After a failure it starts no more, and throws once those under way have ended. */
 export async function forEachFile<File>(files: readonly File[], work: (file: File) => Promise<unknown>): Promise<void> {
   const failures: unknown[] = [];
   let next = 0;
-  const lane = async () => {
+  const worker = async () => {
     while (next < files.length && failures.length === 0)
       await work(files[next++]).catch((error) => failures.push(error));
   };
-  await Promise.all(Array.from({ length: FILES_AT_ONCE }, lane));
+  await Promise.all(Array.from({ length: FILES_AT_ONCE }, worker));
   if (failures.length > 0) throw failures[0];
 }
 

@@ -26,18 +26,18 @@ export class BackupRepository {
 
   /** Labels an empty place as this store's. Any other is refused, since pruning deletes what it does not know. */
   async claim(storeId: string): Promise<void> {
-    const occupants = await userEntriesOf(this.#store);
-    if (occupants.length === 0) await this.#store.create(LABEL, encodeEnvelope({ storeId }));
+    const entries = await userEntriesOf(this.#store);
+    if (entries.length === 0) await this.#store.create(LABEL, encodeEnvelope({ storeId }));
     const label = await this.#store.get(LABEL);
     if (!label) {
-      throw new Error(`${this.location} holds "${occupants[0]}" and is not a backup; name a new or empty place`);
+      throw new Error(`${this.location} holds "${entries[0]}" and is not a backup; name a new or empty place`);
     }
     if (decodeEnvelope<{ storeId: string }>(label, this.#store.locate(LABEL)).storeId !== storeId) {
       throw new Error(`${this.location} holds the backups of another store; name a new or empty place`);
     }
   }
 
-  /** Ascending. */
+  /** In ascending order. */
   generationNumbers(): Promise<number[]> {
     return this.#generations.versions();
   }
@@ -52,7 +52,7 @@ export class BackupRepository {
     throw damagedBackup(`${path} is damaged or gone. Choose another generation with --generation.`);
   }
 
-  /** This makes a backup exist, so its files must all be there. False if another backup has finished first. */
+  /** Publishing makes a backup exist, so its files must all be there. False if another backup has finished first. */
   async publish(number: number, generation: Generation): Promise<boolean> {
     // An interrupted run may have left a copy that is visible and not yet durable.
     if (generation.files.length > 0) await this.#store.flush?.(FILES);
@@ -63,6 +63,7 @@ export class BackupRepository {
     return false;
   }
 
+  /** The names of the files that are copied already. */
   async copies(): Promise<Set<string>> {
     return new Set(await this.#store.list(FILES));
   }
@@ -81,7 +82,7 @@ export class BackupRepository {
     );
   }
 
-  /** Keeps the newest generations, and deletes those of `candidates` that they do not name. Says how many went. */
+  /** Keeps the newest generations, and deletes those of `candidates` that they do not name. Returns the number of generations deleted. */
   async prune(keep: number, candidates: ReadonlySet<string>): Promise<number> {
     const numbers = await this.generationNumbers();
     const unnamed = new Set(candidates);

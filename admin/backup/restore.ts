@@ -4,7 +4,7 @@ import { isError } from '../../values/errors.ts';
 import { type FileTotals, forEachFile, type Generation, isIntact, totalsOf, userEntriesOf } from './generation.ts';
 import { BackupRepository } from './repository.ts';
 
-/** While a restore is unfinished: for each try, the folders that it writes to. */
+/** This folder exists while a restore is unfinished. It lists, for each attempt, the folders that it writes to. */
 const ATTEMPTS = 'restoring';
 const CATALOG = { folder: 'catalog', version: 1 };
 
@@ -13,16 +13,16 @@ export interface RestoreReport {
   takenAt: number;
   datasets: number;
   total: FileTotals;
-  /** The numbers of all that the backup has. */
+  /** The numbers of all generations in the backup. */
   generations: number[];
 }
 
 /** Reads every byte of a generation, the newest by default, and returns what is wrong with it. */
 export async function verifyBackup(source: Store, wanted?: number): Promise<RestoreReport & { problems: string[] }> {
-  const { vault, generation, report } = await choose(source, wanted);
+  const { repository, generation, report } = await chooseGeneration(source, wanted);
   const problems: string[] = [];
   await forEachFile(generation.files, (file) =>
-    vault.read(file).catch((error) => {
+    repository.read(file).catch((error) => {
       if (!isError(error, 'damaged-backup')) throw error;
       problems.push(error.message);
     }),
@@ -35,7 +35,7 @@ export async function verifyBackup(source: Store, wanted?: number): Promise<Rest
  * is written first and its checkpoint last, so that nothing can open the store in between.
  */
 export async function restore(source: Store, target: Store, wanted?: number): Promise<RestoreReport> {
-  const { vault, generation, report } = await choose(source, wanted);
+  const { repository, generation, report } = await chooseGeneration(source, wanted);
   const attempts = new LogFiles<{ folders: string[] }>(target, ATTEMPTS);
   const earlier = await attempts.versions();
   const isWhole = (await checkpointsOf(target, CATALOG.folder).latest()) > 0;
@@ -49,14 +49,14 @@ export async function restore(source: Store, target: Store, wanted?: number): Pr
   if ((await target.list(`${CATALOG.folder}/log`)).length > 0) {
     throw new Error(`${target.locate('')} has been used since the restore began; restore into a new place`);
   }
-  for (const number of earlier) await clear(target, (await attempts.read(number))?.folders ?? [], generation);
+  for (const number of earlier) await clearAttempt(target, (await attempts.read(number))?.folders ?? [], generation);
 
   await forEachFile(generation.files, async (file) => {
     if (earlier.length > 0) {
       if (isIntact(await target.get(file.file), file)) return;
       await target.delete(file.file);
     }
-    await target.create(file.file, await vault.read(file));
+    await target.create(file.file, await repository.read(file));
   });
   for (const { folder, version, state } of generation.datasets) {
     await boundariesOf(target, folder).create(version, {});
@@ -68,7 +68,7 @@ export async function restore(source: Store, target: Store, wanted?: number): Pr
   return report;
 }
 
-/** Such a store looks damaged, or empty, and neither a repair nor a new start is its remedy. */
+/** A half-restored store looks damaged or empty, and neither a repair nor a new start is its remedy. */
 export async function refuseUnfinishedRestore(store: Store): Promise<void> {
   if ((await new LogFiles(store, ATTEMPTS).latest()) === 0) return;
   if ((await checkpointsOf(store, CATALOG.folder).latest()) > 0) return;
@@ -79,22 +79,22 @@ export async function refuseUnfinishedRestore(store: Store): Promise<void> {
   );
 }
 
-async function choose(source: Store, wanted: number | undefined) {
-  const vault = new BackupRepository(source);
-  const generations = await vault.generationNumbers();
-  if (generations.length === 0) throw new Error(`there is no finished backup in ${vault.location}`);
+async function chooseGeneration(source: Store, wanted: number | undefined) {
+  const repository = new BackupRepository(source);
+  const generations = await repository.generationNumbers();
+  if (generations.length === 0) throw new Error(`there is no finished backup in ${repository.location}`);
   const number = wanted ?? Math.max(...generations);
   if (!generations.includes(number)) {
-    throw new Error(`${vault.location} has no generation ${number}, only ${generations.join(', ')}`);
+    throw new Error(`${repository.location} has no generation ${number}, only ${generations.join(', ')}`);
   }
-  const generation = await vault.generation(number);
+  const generation = await repository.generation(number);
   const { takenAt, datasets, files } = generation;
   const report = { generation: number, takenAt, datasets: datasets.length, total: totalsOf(files), generations };
-  return { vault, generation, report };
+  return { repository, generation, report };
 }
 
 /** An earlier try may have been of another generation. Only the segments that this one has too can stay. */
-async function clear(target: Store, folders: readonly string[], { files }: Generation): Promise<void> {
+async function clearAttempt(target: Store, folders: readonly string[], { files }: Generation): Promise<void> {
   const wanted = new Set(files.map(({ file }) => file));
   for (const folder of folders) {
     await checkpointsOf(target, folder).deleteBelow(Infinity);

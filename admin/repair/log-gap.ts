@@ -6,8 +6,7 @@ import { DATASET_STATE_MACHINE, type DatasetChange } from '../../storage/dataset
 import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, newFields, segmentsOf, uploadVersion } from '../../storage/datasets/state.ts';
 import { sumTallies } from '../../storage/datasets/tally.ts';
-import type { StoredLogEntry } from '../../storage/log/log-folder.ts';
-import { type BrokenLog, quarantine } from '../../storage/log/salvage-log.ts';
+import { quarantine } from '../../storage/log/salvage-log.ts';
 import { parseOrigin } from '../../storage/records/record.ts';
 import type { Field } from '../../storage/schema/field.ts';
 import { isSystemName, SEQ_NO } from '../../storage/schema/system-fields.ts';
@@ -17,7 +16,7 @@ import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { formatTime } from '../../values/time.ts';
 import { findLostRecords, identitiesIn, type LostRecords, unlessDamaged } from './lost-records.ts';
-import { type GapReplay, replayAfterGap } from './replay-entries.ts';
+import { type BrokenDatasetLog, type DatasetLogEntry, type GapReplay, replayAfterGap } from './replay-entries.ts';
 
 const SETTINGS_LOST =
   'its settings are lost too, so it takes only flows, keeps them for a day and has no views. ' +
@@ -31,10 +30,7 @@ interface GapContext {
 }
 
 /** The state with which a dataset goes on after entries of its log were lost, and an account of the loss. */
-export async function bridgeGap(
-  broken: BrokenLog<DatasetState, DatasetChange>,
-  { store, folder, reader, now }: GapContext,
-) {
+export async function bridgeGap(broken: BrokenDatasetLog, { store, folder, reader, now }: GapContext) {
   const replay = replayAfterGap(broken);
   const { state } = replay;
   const added = segmentsOf(state, 'raw').filter(({ file }) => !broken.head.state.segments.has(file));
@@ -59,12 +55,8 @@ export async function bridgeGap(
 }
 
 /** Those of the unknown files that a lost entry may have added, or that a write added which is now undone. */
-function filesOfLostWrites(
-  unknown: string[],
-  { later, lost }: BrokenLog<DatasetState, DatasetChange>,
-  replay: GapReplay,
-) {
-  const addedBy = (entries: StoredLogEntry<DatasetChange>[]) =>
+function filesOfLostWrites(unknown: string[], { later, lost }: BrokenDatasetLog, replay: GapReplay) {
+  const addedBy = (entries: DatasetLogEntry[]) =>
     new Set(entries.flatMap(({ change }) => change.add?.map(({ file }) => file) ?? []));
   const [named, undone] = [addedBy(later), addedBy(replay.undone)];
   const lastLost = Math.max(...lost);
@@ -73,7 +65,7 @@ function filesOfLostWrites(
   );
 }
 
-function positionsIn(entries: StoredLogEntry<DatasetChange>[]) {
+function positionsIn(entries: DatasetLogEntry[]) {
   return entries.flatMap(({ change }) => change.positions ?? []);
 }
 
@@ -87,7 +79,7 @@ function describeLostRecords({ times, files: lost }: LostRecords, { toReadAgain 
   ].filter((notice) => notice !== false);
 }
 
-/** Only the entry that first saw a field names it. */
+/** The fields of these segments. Only the entry that first saw a field names it, and that one may be lost. */
 async function fieldsIn(segments: readonly Segment[], reader: SegmentReader): Promise<Field[]> {
   const fields = new Map<string, Field>();
   for (const segment of segments) {
@@ -111,13 +103,13 @@ async function findReplacedRows({ state, kept, deletedElsewhere }: GapReplay, ad
   }
 
   const ids = [...latest.keys()];
-  const sieve = new IdBatch(hashIds(byteStringsOf(ids)));
+  const hashed = new IdBatch(hashIds(byteStringsOf(ids)));
   const origins = ids.flatMap((id) => parseOrigin(id) ?? []);
   const removals: { segment: Segment; seqNos: number[] }[] = [];
   for (const segment of segmentsOf(state, 'raw')) {
     const filter = ids.length > 0 && (await unlessDamaged(reader.idFilter(segment)));
     const mayHoldAny =
-      filter && (filter.candidatesAmong(sieve).length > 0 || origins.some((each) => filter.mayContainOrigin(each)));
+      filter && (filter.candidatesAmong(hashed).length > 0 || origins.some((each) => filter.mayContainOrigin(each)));
     const rows = mayHoldAny ? await identitiesIn(segment, reader) : [];
     const replaced = rows.flatMap(({ id, seqNo }) => (seqNo < (latest.get(id) ?? 0) ? seqNo : []));
     const numbers = deletedElsewhere.size > 0 ? await seqNosIn(segment, reader) : [];
@@ -146,10 +138,10 @@ function rebuildWithout(removals: { segment: Segment }[], state: DatasetState, n
   });
 }
 
-function describeLoss({ head, later, lost }: BrokenLog<DatasetState, DatasetChange>, replay: GapReplay): string[] {
+function describeLoss({ head, later, lost }: BrokenDatasetLog, replay: GapReplay): string[] {
   const { state, kept, toReadAgain, undone, lostRecords } = replay;
-  const versions = (entries: StoredLogEntry<DatasetChange>[]) => describeEntries(entries.map(({ version }) => version));
-  const storedBy = (entries: StoredLogEntry<DatasetChange>[]) =>
+  const versions = (entries: DatasetLogEntry[]) => describeEntries(entries.map(({ version }) => version));
+  const storedBy = (entries: DatasetLogEntry[]) =>
     sumTallies(entries.flatMap(({ change }) => change.tallies?.map(([, tally]) => tally) ?? [])).stored;
   const times = Object.values(head.receipts).map(({ at }) => at);
   const next = later.find(({ version }) => version > Math.max(...lost));

@@ -17,21 +17,21 @@ const IDENTITY_COLUMNS = new Set([ID, STREAM, OFFSET, LINE, SEQ_NO, VERSION].map
 
 /** What the segments that no entry names any more tell about the records that were lost with their entries. */
 export interface LostRecords {
-  /** The times of those that no source will deliver again. */
+  /** The times of the records that no source will deliver again. */
   times: Span[];
   /** The names of the files that the others came from. Kafka is read again without help. */
   files: string[];
 }
 
 export async function findLostRecords(
-  strays: readonly string[],
+  orphans: readonly string[],
   state: DatasetState,
   reader: SegmentReader,
 ): Promise<LostRecords> {
   const times: Span[] = [];
   const files = new Set<string>();
-  for (const stray of strays) {
-    const table = await unlessDamaged(readRawStray(stray, reader));
+  for (const orphan of orphans) {
+    const table = await unlessDamaged(readRawOrphan(orphan, reader));
     if (!table || (await isCopy(table, state, reader))) continue;
     const gone = indexesWhere(table.rows, (row) => {
       const [kind, name] = String(fieldValuesAt(table, STREAM, row)[0]).split(':');
@@ -43,8 +43,8 @@ export async function findLostRecords(
   return { times: unite(times), files: [...files] };
 }
 
-/** The times and identities of its records. Undefined if it holds a rollup or dead letters. */
-async function readRawStray(file: string, reader: SegmentReader): Promise<Table | undefined> {
+/** The times and identities of an orphaned segment's records. Undefined if it holds a rollup or dead letters. */
+async function readRawOrphan(file: string, reader: SegmentReader): Promise<Table | undefined> {
   const bytes = await reader.store.get(file);
   const footer = bytes && readFooter(bytes);
   const time = footer?.columns.find(({ name }) => name === TIME.name);
@@ -55,7 +55,7 @@ async function readRawStray(file: string, reader: SegmentReader): Promise<Table 
   return reader.read({ ...segment, collection: 'raw' }, new Set([TIME.name, ...IDENTITY_COLUMNS]));
 }
 
-/** A job's output holds records that its inputs still have. One record is enough to tell it from a write. */
+/** True for a job's output, whose records its inputs still have. One record is enough to tell it from a write. */
 async function isCopy(table: Table, state: DatasetState, reader: SegmentReader): Promise<boolean> {
   const first = recordIdentity(table, 0);
   const isFirst = ({ id, seqNo, version }: RecordIdentity) =>
@@ -77,7 +77,7 @@ export async function identitiesIn(segment: Segment, reader: SegmentReader): Pro
   return table ? Array.from({ length: table.rows }, (_, row) => recordIdentity(table, row)) : [];
 }
 
-/** Damaged segments are dealt with once the log is whole. */
+/** Undefined if the segment is damaged, which is dealt with once the log is whole. */
 export function unlessDamaged<Result>(reading: Promise<Result>): Promise<Result | undefined> {
   return reading.catch((error) => {
     if (isError(error, 'damaged-file', 'missing-file')) return undefined;

@@ -4,7 +4,8 @@ import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { StoredLogEntry } from '../../storage/log/log-folder.ts';
 import type { BrokenLog } from '../../storage/log/salvage-log.ts';
 
-type DatasetLogEntry = StoredLogEntry<DatasetChange>;
+export type DatasetLogEntry = StoredLogEntry<DatasetChange>;
+export type BrokenDatasetLog = BrokenLog<DatasetState, DatasetChange>;
 
 /** What became of the entries after a gap in a dataset's log. */
 export interface GapReplay {
@@ -20,9 +21,9 @@ export interface GapReplay {
   deletedElsewhere: Set<number>;
 }
 
-/** Applies each entry after a gap that means the same without the lost ones, and of other writes their records. */
-export function replayAfterGap(broken: BrokenLog<DatasetState, DatasetChange>): GapReplay {
-  const { state, count } = outgrowGap(broken);
+/** Applies each entry after a gap that means the same without the lost ones. Of other writes it keeps the records. */
+export function replayAfterGap(broken: BrokenDatasetLog): GapReplay {
+  const { state, count } = lastProvenState(broken);
   const replay: GapReplay = {
     state,
     kept: broken.later.slice(0, count),
@@ -55,7 +56,7 @@ function keep(replay: GapReplay, entry: DatasetLogEntry, change: DatasetChange):
  * Compaction may since have merged all that the lost entries added, and deleted what they retired. This finds the
  * last entry at which applying everything gives the contents that its writer saw, and how many entries precede it.
  */
-function outgrowGap({ head, later }: BrokenLog<DatasetState, DatasetChange>): { state: DatasetState; count: number } {
+function lastProvenState({ head, later }: BrokenDatasetLog): { state: DatasetState; count: number } {
   let proven = { state: head.state, count: 0 };
   let { state } = head;
   for (const [count, { change, basis, at }] of later.entries()) {
@@ -94,13 +95,13 @@ function apply(state: DatasetState, change: DatasetChange, at: number): DatasetS
   return DATASET_STATE_MACHINE.apply({ ...state, nextSeqNo }, change, at);
 }
 
-/** Counts the sequence numbers that are skipped between one whole entry and the next, in gaps after `outgrownAt`. */
-function countLostRecords({ head, later, lost }: BrokenLog<DatasetState, DatasetChange>, outgrownAt: number) {
+/** Counts the sequence numbers that are skipped between one whole entry and the next, in gaps after `provenVersion`. */
+function countLostRecords({ head, later, lost }: BrokenDatasetLog, provenVersion: number) {
   // An entry that took the place of a lost one has used the same numbers.
   if ([head, ...later].some(({ version }) => lost.includes(version))) return undefined;
   let [count, { nextSeqNo }, countedTo] = [0, head.state, head.version];
   const isOpenGap = (before: number) =>
-    lost.some((version) => version > Math.max(countedTo, outgrownAt) && version < before);
+    lost.some((version) => version > Math.max(countedTo, provenVersion) && version < before);
   for (const { version, change } of later) {
     const first = firstSeqNoOf(change);
     if (first === undefined && !change.revise) continue;

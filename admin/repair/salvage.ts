@@ -93,7 +93,7 @@ export async function salvage(
     await quarantine(store, segment.file);
     const { notices } = await dataset.commit((state) => {
       const current = state.segments.get(segment.file);
-      return current ? giveUp(state, current, context.now()) : null;
+      return current ? retireDamaged(state, current, context.now()) : null;
     });
     remarks.push(`${store.locate(segment.file)}: ${notices.at(-1)?.message}`);
   }
@@ -112,8 +112,8 @@ export async function salvage(
   return remarks;
 }
 
-/** Whatever the segment held is marked, so that no answer that would need it claims to be exact. */
-function giveUp(state: DatasetState, segment: Segment, now: number): DatasetChange {
+/** Retires a damaged segment and marks its times, so that no answer that would need it claims to be exact. */
+function retireDamaged(state: DatasetState, segment: Segment, now: number): DatasetChange {
   const { collection, file, start, end } = segment;
   const notice = `a damaged segment of ${describeCollection(state, collection)}, ${describeSpan(segment)}, was set aside`;
   if (collection === 'rejects')

@@ -26,17 +26,17 @@ import type { Segment } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { formatTime, MIN_TIME, type Span } from '../../values/time.ts';
 
-type RawOrRollup = Rollup | 'raw';
+export type RawOrRollup = Rollup | 'raw';
 
 interface Shortfall {
   /** Added to the rollup, these rows make up for it. */
   rows: Table;
-  /** Its buckets of which the finer source has only a part, so that more may be missing. */
+  /** The rollup's buckets of which the finer tier has only a part, so that more may be missing. */
   unproven: Span[];
   description: string;
 }
 
-/** Describes the keys that some rollup counts less often than a finer source does. */
+/** Describes the keys that some rollup counts less often than a finer tier does. */
 export async function describeShortfalls(state: DatasetState, reader: SegmentReader): Promise<string[]> {
   const problems: string[] = [];
   for (const rollup of state.rollups) {
@@ -82,7 +82,7 @@ export async function mendShortfalls(dataset: Dataset, reader: SegmentReader, no
   return remarks;
 }
 
-/** Coarsest first, since that one is kept the longest. */
+/** The tiers that hold the same keys at a finer width. Coarsest first, since that one is kept the longest. */
 function finerTiers({ rollups }: DatasetState, rollup: Rollup): RawOrRollup[] {
   const contents = ({ by, metrics }: Rollup) => [by.toSorted(), metrics.toSorted()];
   const finer = rollups.filter(
@@ -110,7 +110,7 @@ async function* shortfalls(
   const theirs = await countByBucket(segments, width, compared, reader);
   const ours = await countByBucket(segmentsOf(state, rollup.id), width, widen(compared, width), reader);
   const isPartial = (start: number) => partial.some((span) => span.start <= start && start < span.end);
-  // Comparing by key is dear, and equal totals of a whole bucket leave no room for a shortfall.
+  // Comparing by key is costly, and equal totals of a whole bucket leave no room for a shortfall.
   const suspects = [...theirs].flatMap(([start, count]) =>
     isPartial(start) || count !== ours.get(start) ? start : [],
   );
@@ -138,7 +138,7 @@ async function* shortfalls(
   }
 }
 
-/** A finer source's segments, the times at which the rollup must have all that they hold, and its buckets with gaps. */
+/** A finer tier's segments, the times at which the rollup must count all that they hold, and where they have gaps. */
 function evidenceOf(state: DatasetState, rollup: Rollup, finer: RawOrRollup) {
   const everything = [completeSpan(state, rollup)];
   const partialOf = (whole: Span[]) => widen(subtract(everything, whole), TIER_WIDTH[rollup.tier]);

@@ -1,11 +1,11 @@
 import { DEAD_LETTER } from '../../pipeline/dead-letters.ts';
 import { letterAt, textAt } from '../../pipeline/rejects/list.ts';
-import { totalRows } from '../../rollups/segment-lists.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { withSnapshots } from '../../storage/datasets/snapshots.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
+import { totalRows } from '../../storage/segments/segment.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';

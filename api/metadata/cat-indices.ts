@@ -1,8 +1,7 @@
 import { createHash } from 'node:crypto';
-import { totalBytes } from '../../rollups/segment-lists.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { segmentsOf } from '../../storage/datasets/state.ts';
-import { liveRows } from '../../storage/segments/segment.ts';
+import { liveRows, totalBytes } from '../../storage/segments/segment.ts';
 import type { Call } from '../call.ts';
 import { type CatColumn, renderCat } from './cat.ts';
 

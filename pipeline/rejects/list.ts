@@ -22,7 +22,7 @@ export interface ReasonGroup {
   /** When the first and the last of them were rejected. */
   first: number;
   last: number;
-  /** From the latest batches. */
+  /** Examples from the latest batches. */
   examples: DeadLetter[];
 }
 

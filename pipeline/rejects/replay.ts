@@ -18,7 +18,7 @@ import type { DatasetPipelines } from '../processors/dataset-pipelines.ts';
 import { type AvroSchemaLocations, withAvroSchemas } from '../syntax/avro/registry.ts';
 import { rejectedAt, textAt } from './list.ts';
 
-export interface ReplayOptions {
+interface ReplayOptions {
   dataset: Dataset;
   reader: SegmentReader;
   avro: AvroSchemaLocations;
@@ -29,7 +29,7 @@ export interface ReplayOptions {
   dryRun?: { policy?: Policy };
 }
 
-export type ReplayCounts = Pick<IngestTally, 'read' | 'stored' | 'skipped' | 'rejected'>;
+type ReplayCounts = Pick<IngestTally, 'read' | 'stored' | 'skipped' | 'rejected'>;
 
 /** Another replay, a merge or expiry has retired the letters' segment first. */
 class Superseded extends Error {}
@@ -65,7 +65,7 @@ export async function replayLetters(options: ReplayOptions): Promise<ReplayCount
     counts.skipped += skipped;
   }
 
-  // A dry run stays with one snapshot, for it would count letters again that a merge moves.
+  // A dry run stays with one snapshot, because it would count letters again that a merge moves.
   const first = await dataset.snapshot();
   for (;;) {
     const state = dryRun ? { ...first, policy: dryRun.policy ?? first.policy } : await dataset.snapshot();
@@ -83,24 +83,24 @@ export async function replayLetters(options: ReplayOptions): Promise<ReplayCount
   }
 }
 
-function replayChange(state: DatasetState, segment: Segment, append: UploadedBatch): DatasetChange {
+function replayChange(state: DatasetState, segment: Segment, batch: UploadedBatch): DatasetChange {
   if (!state.segments.has(segment.file)) throw new Superseded();
   // Each letter has been counted as read and rejected once already.
-  const outcomes = append.decoded.outcomes.map(({ tally, examples }) => ({
+  const outcomes = batch.decoded.outcomes.map(({ tally, examples }) => ({
     tally: { ...tally, read: tally.read - 1, rejected: tally.rejected - 1 },
     examples,
   }));
-  const change = batchChange(state, { ...append, decoded: { ...append.decoded, outcomes } });
+  const change = batchChange(state, { ...batch, decoded: { ...batch.decoded, outcomes } });
   const add = change.add?.map((each) => (each.collection === 'raw' ? each : { ...each, arrivedAt: segment.arrivedAt }));
   return { ...change, add, retire: [segment.file] };
 }
 
-export interface RetryRequest extends DecodeRequest {
-  /** One for each chunk. */
+interface RetryRequest extends DecodeRequest {
+  /** The dead letters, a row for each chunk. */
   letters: Table;
 }
 
-export interface RetryResult {
+interface RetryResult {
   decoded: DecodedBatch;
   /** False if each letter has failed just as it did before. */
   changed: boolean;

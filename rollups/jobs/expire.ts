@@ -14,11 +14,11 @@ import {
   uploadVersion,
 } from '../../storage/datasets/state.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { type Collection, liveRows, type Segment } from '../../storage/segments/segment.ts';
+import { type Collection, liveRows, type Segment, totalBytes, totalRows } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { ceilTo, floorTo, formatTime, HOUR, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { commitJob, type Expiry, type Job, rewriteSegments, type SegmentRewrite } from '../job.ts';
-import { filesOf, groupBy, totalBytes, totalRows } from '../segment-lists.ts';
+import { filesOf, groupBy } from '../segment-lists.ts';
 import type { JobWorker, TrimRequest, TrimResult } from '../worker.ts';
 
 /** A segment that is more than this share of `max_disk` is shortened, by at least a quarter, instead of dropped. */

@@ -4,11 +4,12 @@ import { rawColumnsOf, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, isFoldedInto, layoutOf } from '../../storage/datasets/state.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
+import { totalBytes, totalRows } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
 import type { DueJob, Job, ScheduleTime } from '../job.ts';
 import { rewriteSegments } from '../job.ts';
-import { filesOf, groupBy, haveEqualCoverage, totalBytes, totalRows } from '../segment-lists.ts';
+import { filesOf, groupBy, haveEqualCoverage } from '../segment-lists.ts';
 import { readInSteps } from '../tables.ts';
 import type { FoldRequest } from '../worker.ts';
 

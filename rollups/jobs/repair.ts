@@ -6,10 +6,11 @@ import { type DatasetState, layoutOf, rollupById, segmentsOf } from '../../stora
 import { MAX_JOB_BYTES } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
+import { totalRows } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { ceilTo, floorTo, MAX_TIME, MINUTE, type Span } from '../../values/time.ts';
 import { type DueJob, type Job, type JobRun, rewriteSegments, type ScheduleTime, type SegmentRewrite } from '../job.ts';
-import { filesOf, foldedRaw, overlapping, totalRows } from '../segment-lists.ts';
+import { filesOf, foldedRaw, overlapping } from '../segment-lists.ts';
 import { HAS_RECORDS, RunningTotal, rowsWhere } from '../tables.ts';
 import type { RepairRequest } from '../worker.ts';
 

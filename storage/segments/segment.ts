@@ -82,3 +82,11 @@ export function withDeleted(segment: Segment, seqNos: readonly number[], at: num
   const all = [...(segment.deleted?.seqNos ?? []), ...seqNos].sort((a, b) => a - b);
   return { ...segment, deleted: { seqNos: all, since: segment.deleted?.since ?? at } };
 }
+
+export function totalRows(segments: readonly Segment[]): number {
+  return segments.reduce((sum, segment) => sum + liveRows(segment), 0);
+}
+
+export function totalBytes(segments: readonly Segment[]): number {
+  return segments.reduce((sum, { bytes }) => sum + bytes, 0);
+}

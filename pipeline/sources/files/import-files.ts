@@ -2,7 +2,7 @@ import { emptyTally, type IngestTally, sumTallies } from '../../../storage/datas
 import { MAX_TIME } from '../../../values/time.ts';
 import { BufferPool } from '../../buffer-pool.ts';
 import type { RejectExample } from '../../decode/batch-decoder.ts';
-import { MAX_TIME_AHEAD } from '../../limits.ts';
+import { EXAMPLES_KEPT, MAX_TIME_AHEAD } from '../../limits.ts';
 import { openContent } from '../../syntax/content/open-content.ts';
 import { PieceReader } from '../../syntax/piece-reader.ts';
 import type { FileInput, ImportInput, PipeInput } from './import-inputs.ts';
@@ -11,15 +11,13 @@ import { describeFileError } from './open-file.ts';
 import { chunkOfPiece, newIdentity, streamOfFile } from './read-file.ts';
 import { type CommitListener, commitChunks, type FileIntakeOptions, storeFiles } from './store-files.ts';
 
-const EXAMPLES_KEPT = 10;
-
-export interface ImportOptions extends Omit<FileIntakeOptions, 'source' | 'buffers'> {
+interface ImportOptions extends Omit<FileIntakeOptions, 'source' | 'buffers'> {
   /** Stores files whole even if they are known. */
   again?: boolean;
 }
 
 export interface ImportProgress {
-  /** Of what has been committed. */
+  /** Counts only what has been committed. */
   tally: IngestTally;
   /** How many of the untimed records got the time in their file's name. */
   timedByName: number;
@@ -31,18 +29,18 @@ export interface ImportProgress {
   repeated: string[];
   resumed: string[];
   unreadable: { path: string; problem: string }[];
-  /** Last rows that had no line end, and rows that took the place of such a one. */
+  /** Last rows that had no line end, and rows that replaced such a row from an earlier import. */
   openRows: { path: string; line: number; isReplaceable: boolean }[];
   completedRows: { path: string; line: number }[];
 }
 
-/** `report` hears of each commit. */
+/** Stores files and pipes, as `weir import` does. `report` is called after each commit. */
 export async function importFiles(
   inputs: readonly ImportInput[],
   options: ImportOptions,
   report: (progress: ImportProgress) => void,
 ): Promise<ImportProgress> {
-  const run = new Import(inputs, options, report);
+  const run = new FileImport(inputs, options, report);
   // A batch of files may have to be read again and a pipe cannot be, so the two never share one.
   let files: FileInput[] = [];
   for (const input of inputs) {
@@ -59,7 +57,7 @@ export async function importFiles(
   return run.progress;
 }
 
-class Import {
+class FileImport {
   readonly progress: ImportProgress;
   readonly #options: ImportOptions & FileIntakeOptions;
   readonly #report: (progress: ImportProgress) => void;

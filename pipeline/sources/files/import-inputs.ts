@@ -23,7 +23,7 @@ export type ImportInput = FileInput | PipeInput;
 
 export interface FileInput {
   path: string;
-  /** That of the file itself, if the path is a link such as pmacct's `print_latest_file`. */
+  /** The file's own name, even if the path is a link such as pmacct's `print_latest_file`. */
   name: string;
   size: number;
 }
@@ -69,20 +69,22 @@ function pipe(path: string, name: string, open: () => AsyncIterable<Uint8Array>)
   };
 }
 
-const MAX_PIECES = 2000;
+/** How many records are looked at to find an input's format. */
+const MAX_RECORDS_SAMPLED = 2000;
 
 /** An `UnreadableInput` stands for a table that holds no flows, which needs a format to be stated. */
-export type InputFormat = InputSettings['format'] | UnreadableInput | undefined;
+type InputFormat = InputSettings['format'] | UnreadableInput | undefined;
 
 /**
- * The format that an input's first records look like. It can still be read whole afterwards. What else is wrong with
- * it is left for its import to say.
+ * The format that an input's first records look like. The input can still be read whole afterwards. Any other
+ * problem with it is left for the import to report.
  */
 export function formatOfInput(input: ImportInput): Promise<InputFormat> {
   const search = input.size === null ? peek(input) : withFile(input.path, async (content) => formatIn(await content()));
   return search.catch(() => undefined);
 }
 
+/** Detects a pipe's format, and then puts back the bytes that this has read. */
 async function peek(pipe: PipeInput) {
   const { read } = pipe;
   const seen: Buffer[] = [];
@@ -94,14 +96,14 @@ async function peek(pipe: PipeInput) {
     return count;
   };
   // A decompressor reads ahead by itself. It gets nothing once the search is over, and its last read is waited for.
-  const noting: ReadBytes = (into) => {
+  const readWhilePeeking: ReadBytes = (into) => {
     const reading = peeking ? readAndKeep(into) : Promise.resolve(0);
     if (peeking) lastRead = reading.catch(() => {});
     return reading;
   };
   try {
     // A pipe may stay silent for long, so once there is an answer only what has come already can change it.
-    return await formatIn(await openContent(noting), () => {
+    return await formatIn(await openContent(readWhilePeeking), () => {
       peeking = false;
     });
   } finally {
@@ -115,7 +117,7 @@ async function formatIn(content: ReadBytes, onFirstAnswer?: () => void): Promise
   const limits = { maxRecords: 1, maxBytes: Infinity };
   const pieces = new PieceReader(content, { limits, buffers: new BufferPool(), forDocuments: true });
   let unlessFlowsFollow: InputFormat;
-  for (let count = 0; count < MAX_PIECES; count++) {
+  for (let count = 0; count < MAX_RECORDS_SAMPLED; count++) {
     if (unlessFlowsFollow) onFirstAnswer?.();
     const piece = await pieces.next().catch(() => null);
     if (!piece) break;

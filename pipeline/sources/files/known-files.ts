@@ -26,7 +26,7 @@ export function knownFiles(positions: ReadonlyMap<string, Position>): KnownFile[
  * Two processes that meet the same new file choose the same key, so the log lets only one of them store it.
  */
 export class KnownFileIndex {
-  /** How the lines of any Parquet and Arrow files among them were spelt. */
+  /** The spellings in which the rows of known Parquet and Arrow files were turned into lines. */
   readonly spellings = new Set<RowSpelling>();
   readonly #byTime = new Map<string, Map<string, KnownFile>>();
   readonly #lastNumbers = new Map<string, number>();
@@ -39,8 +39,8 @@ export class KnownFileIndex {
     const [, time, firstLine, number] = known.key.split(':');
     this.spellings.add(known.position.file.zone ?? null);
     this.#byTime.set(time, (this.#byTime.get(time) ?? new Map()).set(known.key, known));
-    const family = `file:${time}:${firstLine}`;
-    this.#lastNumbers.set(family, Math.max(this.#lastNumbers.get(family) ?? 0, Number(number)));
+    const stem = `file:${time}:${firstLine}`;
+    this.#lastNumbers.set(stem, Math.max(this.#lastNumbers.get(stem) ?? 0, Number(number)));
   }
 
   /** The known files that one with this name and opening may be. */
@@ -48,18 +48,18 @@ export class KnownFileIndex {
     const time = timeOf(name);
     // Rotation may add a date to a name, as in `flows.json-20250315`.
     const undated =
-      time === NO_TIME ? [] : this.#at(NO_TIME).filter(({ position }) => name.startsWith(position.file.name));
-    return [...this.#at(time), ...undated].filter(({ position }) =>
+      time === NO_TIME ? [] : this.#withTime(NO_TIME).filter(({ position }) => name.startsWith(position.file.name));
+    return [...this.#withTime(time), ...undated].filter(({ position }) =>
       position.file.opening.every((checksum, index) => index >= opening.length || opening[index][1] === checksum),
     );
   }
 
   newKey(name: string, opening: readonly PrefixChecksum[]): string {
-    const family = `file:${timeOf(name)}:${(opening[0]?.[1] ?? 0).toString(16)}`;
-    return `${family}:${(this.#lastNumbers.get(family) ?? 0) + 1}`;
+    const stem = `file:${timeOf(name)}:${(opening[0]?.[1] ?? 0).toString(16)}`;
+    return `${stem}:${(this.#lastNumbers.get(stem) ?? 0) + 1}`;
   }
 
-  #at(time: string): KnownFile[] {
+  #withTime(time: string): KnownFile[] {
     return [...(this.#byTime.get(time)?.values() ?? [])];
   }
 }
@@ -68,11 +68,11 @@ function timeOf(name: string): string {
   return String(timeInName(name)?.clock ?? NO_TIME);
 }
 
-/** Every checkpoint of the log holds all positions. A file a minute comes to about this many in that time. */
+/** Every checkpoint of the log holds all positions, so they are limited: to about a week of one file a minute. */
 export const FILES_REMEMBERED = 10_000;
 const REMEMBERED_FOR = 7 * DAY;
 
-export interface FolderContents {
+interface FolderContents {
   folder: string;
   /** The keys of its files' positions, each with the stamp of a file that is stored whole. */
   stamps: ReadonlyMap<string, string | undefined>;
@@ -82,7 +82,7 @@ export interface FolderContents {
 
 /** Forgets the files that are in no watched folder and are neither recent nor among the latest. */
 export function forgetFiles(state: DatasetState, now: number): DatasetChange | null {
-  const forget = overdue(knownFiles(state.positions), now);
+  const forget = forgettable(knownFiles(state.positions), now);
   return forget.length > 0 ? { forget } : null;
 }
 
@@ -96,21 +96,21 @@ export function renewFiles(state: DatasetState, keys: ReadonlySet<string>, now: 
 
 /** Records which files a watched folder holds, so that no process forgets them. */
 export function holdFiles(state: DatasetState, contents: FolderContents, now: number): DatasetChange | null {
-  const { folder, stamps, unrecognised: strangers } = contents;
+  const { folder, stamps, unrecognised } = contents;
   const positions = knownFiles(state.positions).flatMap(({ key, position }): [string, Position][] => {
     const { watched, ...file } = position.file;
-    if (stamps.has(key) || (strangers.has(file.name) && !watched)) {
+    if (stamps.has(key) || (unrecognised.has(file.name) && !watched)) {
       const stamp = stamps.get(key);
       const wanted = stamp ? { folder, stamp } : { folder };
       return isDeepStrictEqual(watched, wanted) ? [] : [[key, { ...position, file: { ...file, watched: wanted } }]];
     }
-    const hasLeft = watched?.folder === folder && !strangers.has(file.name);
+    const hasLeft = watched?.folder === folder && !unrecognised.has(file.name);
     return hasLeft ? [[key, { ...position, file: { ...file, usedAt: now } }]] : [];
   });
   return positions.length > 0 ? { positions } : null;
 }
 
-function overdue(files: readonly KnownFile[], now: number): string[] {
+function forgettable(files: readonly KnownFile[], now: number): string[] {
   return files
     .filter(({ position }) => !position.file.watched)
     .sort((a, b) => b.position.file.usedAt - a.position.file.usedAt)

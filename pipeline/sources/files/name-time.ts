@@ -2,7 +2,7 @@ import { MINUTE, SECOND } from '../../../values/time.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import { clockTime } from '../../formats/time/calendar.ts';
 
-export interface NameTime {
+interface NameTime {
   /** What the clock showed, counted as if it were UTC. It is part of a file's identity, so no setting may move it. */
   clock: number;
   /** Milliseconds ahead of UTC, if the name says. */

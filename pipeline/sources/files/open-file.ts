@@ -14,14 +14,14 @@ export class Overwritten extends UnreadableInput {
   }
 }
 
-/** Reads a file from its start each time. */
+/** Each call reads the file again from its start. */
 export interface FileContent {
   /** The lines of a Parquet or Arrow file are made from its rows, and only they depend on the spelling. */
   (spelling?: RowSpelling): Promise<ReadBytes>;
   isColumnar?: boolean;
 }
 
-/** One file, which stays the same one if it is renamed meanwhile. */
+/** Keeps a file open for `use`, so that it stays the same file even if it is renamed meanwhile. */
 export async function withFile<Result>(path: string, use: (content: FileContent) => Promise<Result>): Promise<Result> {
   const file = await open(path);
   try {
@@ -33,7 +33,7 @@ export async function withFile<Result>(path: string, use: (content: FileContent)
   }
 }
 
-/** Each read checks that the bytes before it are still there, lest the start of one file be joined to another's rest. */
+/** Each read checks that the bytes before it are still there, so that two files are never joined into one. */
 function readFromStart(file: FileHandle): ReadBytes {
   let offset = 0;
   let before = Buffer.alloc(0);

@@ -7,30 +7,30 @@ import { Overwritten } from './open-file.ts';
 const OPENING_BYTES = 1 << 16;
 const READ_BYTES = 1 << 20;
 
-/** The marks after the first 1, 2, 4… lines of some content, as far as its first 64 KiB go. */
+/** The checksums of the first 1, 2, 4… lines of some content, as far as its first 64 KiB go. */
 export async function readOpening(content: ReadBytes): Promise<PrefixChecksum[]> {
   const head = await readUpTo(content, OPENING_BYTES);
-  const marks: PrefixChecksum[] = [];
+  const prefixes: PrefixChecksum[] = [];
   let end = head.indexOf(LINE_FEED) + 1;
   for (let lines = 1; end > 0; lines++, end = head.indexOf(LINE_FEED, end) + 1) {
-    if (lines === 2 ** marks.length) marks.push([end, crc32(head.subarray(0, end))]);
+    if (lines === 2 ** prefixes.length) prefixes.push([end, crc32(head.subarray(0, end))]);
   }
-  return marks;
+  return prefixes;
 }
 
-/** Follows content as it is read, and can tell its checksum at the offsets that were asked for. */
+/** Passes content through, and keeps the checksum of each of its prefixes that was asked for. */
 export class ChecksumReader {
   length = 0;
   ended = false;
   readonly #content: ReadBytes;
-  /** Descending, so that the next is last. */
+  /** The ends of the prefixes that are not reached yet. Descending, so that the next is last. */
   readonly #ahead: number[];
   readonly #checksums = new Map<number, number>();
   #checksum = 0;
 
-  constructor(content: ReadBytes, marks: readonly PrefixChecksum[]) {
+  constructor(content: ReadBytes, prefixes: readonly PrefixChecksum[]) {
     this.#content = content;
-    this.#ahead = [...new Set(marks.map(([end]) => end))].sort((a, b) => b - a);
+    this.#ahead = [...new Set(prefixes.map(([end]) => end))].sort((a, b) => b - a);
   }
 
   readonly read: ReadBytes = async (into) => {
@@ -47,7 +47,7 @@ export class ChecksumReader {
     return count;
   };
 
-  /** Reads past the last mark, or to the end if that comes first. */
+  /** Reads past the longest prefix, or to the end if that comes first. */
   async readPastPrefixes(): Promise<void> {
     const buffer = Buffer.allocUnsafe(READ_BYTES);
     while (this.#ahead.length > 0 && !this.ended) await this.read(buffer);
@@ -58,8 +58,9 @@ export class ChecksumReader {
     return this.#checksums.get(end) === checksum;
   }
 
-  /** Throws if the content has turned out not to have a mark that it had on an earlier reading. */
-  confirm(marks: readonly PrefixChecksum[]): void {
-    if (marks.some((mark) => (this.ended || mark[0] <= this.length) && !this.has(mark))) throw new Overwritten();
+  /** Throws if the content lacks a prefix that it had when it was first read. */
+  confirm(prefixes: readonly PrefixChecksum[]): void {
+    if (prefixes.some((prefix) => (this.ended || prefix[0] <= this.length) && !this.has(prefix)))
+      throw new Overwritten();
   }
 }

@@ -19,7 +19,7 @@ const TOO_LATE_TO_COMPLETE = refused(
 
 export interface FileToRead {
   path: string;
-  /** Without a folder. */
+  /** The file's name, without its folder. */
   name: string;
   /**
    * What is known of its writer, which decides about the end of the file:
@@ -28,27 +28,27 @@ export interface FileToRead {
    * - `active`: it is left in any case, and so is a file that may be a known one half written again.
    */
   writer: 'done' | 'quiet' | 'active';
-  /** Whether the writer has come back since that was known. */
+  /** Resolves to true if the file has changed since `writer` was judged. */
   hasChanged?(): Promise<boolean>;
-  /** Stores it whole even if it is known. */
+  /** Stores the file whole even if it is known. */
   again?: boolean;
 }
 
 export interface FileReadResult {
-  /** Of its position, if it has one. */
+  /** The key of the file's position, if it has one. */
   key?: string;
-  /** How much of it was stored before this reading. */
+  /** How much of the file was stored before this read. */
   before: 'nothing' | 'part' | 'all';
-  /** Whether no byte is left for later. */
+  /** True if no byte is left for a later read. */
   whole: boolean;
 }
 
-export interface FileReadContext extends Pick<PieceReaderOptions, 'limits' | 'buffers' | 'avro' | 'forDocuments'> {
+interface FileReadContext extends Pick<PieceReaderOptions, 'limits' | 'buffers' | 'avro' | 'forDocuments'> {
   source: string;
   zone: TimeZone;
-  ledger: KnownFileIndex;
+  knownFiles: KnownFileIndex;
   now(): number;
-  /** Whether raw data is sure to hold still what was stored at that time. */
+  /** True if the records that were stored at that time cannot have left raw data yet. */
   isInRaw(storedAt: number): boolean;
   add(chunk: LinesChunk): Promise<void>;
 }
@@ -57,25 +57,26 @@ export function chunkOfPiece({ end: _end, checksum: _checksum, ...piece }: Piece
   return { ...piece, framing: 'lines', source, stream, offset: 0 } satisfies LinesChunk;
 }
 
-/** Hands over what is not stored of a file yet, in chunks that each move its position. */
+/** Adds the part of a file that is not stored yet, in chunks that each move its position. */
 export async function readFile(
   { name, writer, hasChanged, again }: FileToRead,
   opened: FileContent,
-  { source, zone, ledger, now, isInRaw, add, ...pieceOptions }: FileReadContext,
+  { source, zone, knownFiles, now, isInRaw, add, ...pieceOptions }: FileReadContext,
 ): Promise<FileReadResult> {
   const spelling = zone.zone.name;
   const content = () => opened(spelling);
   const opening = await readOpening(await content());
-  const candidates = again ? [] : ledger.candidates(name, opening);
+  const candidates = again ? [] : knownFiles.candidates(name, opening);
   const { known, isRepeat, mayBePartOfKnown } = await recognise(await content(), candidates);
   if (isRepeat) return { key: known?.key, before: 'all', whole: true };
-  const respelt = opened.isColumnar && !again ? await storedInOtherSpelling(name, opened, spelling, ledger) : undefined;
-  if (respelt?.isRepeat) return { key: respelt.key, before: 'all', whole: true };
-  const before = known || respelt ? 'part' : 'nothing';
+  const otherSpelling =
+    opened.isColumnar && !again ? await storedInOtherSpelling(name, opened, spelling, knownFiles) : undefined;
+  if (otherSpelling?.isRepeat) return { key: otherSpelling.key, before: 'all', whole: true };
+  const before = known || otherSpelling ? 'part' : 'nothing';
   if (mayBePartOfKnown && (writer === 'active' || (await hasChanged?.())))
     return { key: known?.key, before, whole: false };
 
-  const key = known?.key ?? ledger.newKey(name, opening);
+  const key = known?.key ?? knownFiles.newKey(name, opening);
   const identity = known?.position.identity ?? newIdentity();
   const stream = streamOfFile(name, identity);
   const earlier = known ? earlierPrefixes(known.position, name) : [];
@@ -83,36 +84,37 @@ export async function readFile(
   const sentAt = time && nameTimeToUtc(time, zone);
 
   const recognisedBy = known ? [...opening, storedPart(known.position)] : opening;
-  const gauge = new ChecksumReader(await content(), recognisedBy);
+  const checksums = new ChecksumReader(await content(), recognisedBy);
   let position = known?.position ?? null;
   const earlierRow = position?.file.openRow;
-  const pieces = new PieceReader(gauge.read, {
+  const pieces = new PieceReader(checksums.read, {
     ...pieceOptions,
-    resumeAt: Math.max(position?.next ?? 0, respelt?.end ?? 0),
+    resumeAt: Math.max(position?.next ?? 0, otherSpelling?.end ?? 0),
     resumesOpenRow: earlierRow !== undefined,
     growing: writer === 'active',
   });
   for (let piece = await pieces.next(); piece; piece = await pieces.next()) {
-    gauge.confirm(recognisedBy);
+    checksums.confirm(recognisedBy);
     const { end, checksum, syntax } = piece;
-    const isCutOff = piece.openRow?.likelyCut ?? (gauge.ended && end === gauge.length && syntax.kind === 'refused');
+    const isCutOff =
+      piece.openRow?.likelyCut ?? (checksums.ended && end === checksums.length && syntax.kind === 'refused');
     if (isCutOff && writer !== 'done') break;
-    const storedOpening = opening.flatMap((mark) => (mark[0] <= end ? mark[1] : []));
+    const storedOpening = opening.flatMap(([length, crc]) => (length <= end ? crc : []));
     const completed = piece.completesRow ? earlierRow : undefined;
     const chunk: LinesChunk = chunkOfPiece(piece, source, completed?.stream ?? stream);
     if (completed && !isInRaw(completed.storedAt)) chunk.syntax = TOO_LATE_TO_COMPLETE;
-    const { openRow: _closed, ...traits } = position?.file ?? {};
-    const file: FileFingerprint = { ...traits, name, checksum, opening: storedOpening, earlier, usedAt: now() };
+    const { openRow: _closed, ...kept } = position?.file ?? {};
+    const file: FileFingerprint = { ...kept, name, checksum, opening: storedOpening, earlier, usedAt: now() };
     if (opened.isColumnar) file.zone = spelling;
     if (piece.openRow) file.openRow = completed ?? { stream: chunk.stream, storedAt: now() };
     const to: FilePosition = { generation: 0, identity, next: end, file };
     const advance: PositionAdvance = { key, from: position, to };
     position = to;
-    ledger.add({ key, position });
+    knownFiles.add({ key, position });
     await add({ ...chunk, sentAt, advance });
   }
-  gauge.confirm(recognisedBy);
-  return { key: position ? key : undefined, before, whole: (position?.next ?? 0) === gauge.length };
+  checksums.confirm(recognisedBy);
+  return { key: position ? key : undefined, before, whole: (position?.next ?? 0) === checksums.length };
 }
 
 const MAX_NAME_LENGTH = 255;

@@ -7,14 +7,14 @@ import type { FilePosition, KnownFile, KnownFileIndex } from './known-files.ts';
 import type { FileContent } from './open-file.ts';
 import { ChecksumReader, readOpening } from './prefix-checksums.ts';
 
-const EARLIER_MARKS_KEPT = 16;
+const EARLIER_PREFIXES_KEPT = 16;
 
-export interface Recognition {
+interface Recognition {
   /** The known file of which this one has the longest stored part. */
   known?: KnownFile;
-  /** It is just what that file was at the end of some reading. */
+  /** True if the content is exactly what that file held at the end of some earlier read. */
   isRepeat: boolean;
-  /** It is shorter than a known file and alike as far as can be told, as a copy is while it is being written. */
+  /** True if the content may be the start of a longer known file, as a copy is while it is being written. */
   mayBePartOfKnown: boolean;
 }
 
@@ -25,32 +25,32 @@ export function storedPart({ next, file }: FilePosition): PrefixChecksum {
 /** Compares content with the parts that are stored of these files, in one pass. */
 export async function recognise(content: ReadBytes, candidates: readonly KnownFile[]): Promise<Recognition> {
   if (candidates.length === 0) return { isRepeat: false, mayBePartOfKnown: false };
-  const marksOf = ({ position }: KnownFile) => [storedPart(position), ...position.file.earlier];
-  const gauge = new ChecksumReader(content, candidates.flatMap(marksOf));
-  await gauge.readPastPrefixes();
+  const prefixesOf = ({ position }: KnownFile) => [storedPart(position), ...position.file.earlier];
+  const reader = new ChecksumReader(content, candidates.flatMap(prefixesOf));
+  await reader.readPastPrefixes();
 
-  const isAll = (mark: PrefixChecksum) => gauge.ended && mark[0] === gauge.length && gauge.has(mark);
-  const repeated = candidates.find((known) => marksOf(known).some(isAll));
+  const isWholeContent = (prefix: PrefixChecksum) => reader.ended && prefix[0] === reader.length && reader.has(prefix);
+  const repeated = candidates.find((known) => prefixesOf(known).some(isWholeContent));
   if (repeated) return { known: repeated, isRepeat: true, mayBePartOfKnown: false };
   const [known] = candidates
-    .filter(({ position }) => gauge.has(storedPart(position)))
+    .filter(({ position }) => reader.has(storedPart(position)))
     .sort((a, b) => b.position.next - a.position.next);
-  const mayBePartOfKnown = gauge.ended && candidates.some(({ position }) => position.next > gauge.length);
+  const mayBePartOfKnown = reader.ended && candidates.some(({ position }) => position.next > reader.length);
   return { known, isRepeat: false, mayBePartOfKnown };
 }
 
 /**
- * The earlier marks of a file that goes on under this name. If the name is new, the old one may stay as it is for
- * good, so that mark joins the oldest at the front. Marks are dropped from the middle.
+ * The prefixes to remember when a known file is read further under this name. If the name is new, a copy under the old
+ * one may stay for good, so its prefix joins the oldest at the front. Prefixes are dropped from the middle.
  */
 export function earlierPrefixes(position: FilePosition, name: string): PrefixChecksum[] {
   const { earlier, name: lastName } = position.file;
-  const marks = name === lastName ? [...earlier, storedPart(position)] : [storedPart(position), ...earlier];
-  return marks.length > EARLIER_MARKS_KEPT ? marks.toSpliced(EARLIER_MARKS_KEPT / 2, 1) : marks;
+  const prefixes = name === lastName ? [...earlier, storedPart(position)] : [storedPart(position), ...earlier];
+  return prefixes.length > EARLIER_PREFIXES_KEPT ? prefixes.toSpliced(EARLIER_PREFIXES_KEPT / 2, 1) : prefixes;
 }
 
 /** `end` is where the stored rows end, in the spelling in which the file is being read. */
-type Stored = { isRepeat: true; key: string; end?: undefined } | { isRepeat: false; end: number };
+type StoredRows = { isRepeat: true; key: string; end?: undefined } | { isRepeat: false; end: number };
 
 /**
  * A Parquet or Arrow file is known by lines that depend on the time zone, and that Weir once spelt differently. This
@@ -60,12 +60,12 @@ export async function storedInOtherSpelling(
   name: string,
   content: FileContent,
   current: RowSpelling,
-  ledger: KnownFileIndex,
-): Promise<Stored | undefined> {
+  index: KnownFileIndex,
+): Promise<StoredRows | undefined> {
   let rows = 0;
-  for (const spelling of [...ledger.spellings].filter((each) => each !== current)) {
+  for (const spelling of [...index.spellings].filter((each) => each !== current)) {
     try {
-      const candidates = ledger.candidates(name, await readOpening(await content(spelling)));
+      const candidates = index.candidates(name, await readOpening(await content(spelling)));
       const { known, isRepeat } = await recognise(await content(spelling), candidates);
       if (!known) continue;
       if (isRepeat) return { isRepeat, key: known.key };

@@ -4,7 +4,7 @@ import { MIN_TIME } from '../../../values/time.ts';
 import { TimeZone } from '../../../values/time-zone.ts';
 import type { BufferPool } from '../../buffer-pool.ts';
 import type { Chunk } from '../../chunk.ts';
-import type { DecodedBatch } from '../../decode/decode.ts';
+import type { IntakeListeners } from '../../intake.ts';
 import { type IntakeOptions, openIntake } from '../../intake.ts';
 import type { PieceReaderOptions } from '../../syntax/piece-reader.ts';
 import { KnownFileIndex } from './known-files.ts';
@@ -14,9 +14,9 @@ import { type FileReadResult, type FileToRead, readFile } from './read-file.ts';
 /** `took` is the time that went by before anything new was found, which grows with the part that is stored. */
 export type FileOutcome = (FileReadResult | { error: unknown }) & { took: number };
 
-export interface FileListeners {
+interface FileListeners {
   committed?: CommitListener;
-  /** Comes before the first chunk of a stream. */
+  /** Called before the first chunk of a stream. */
   opened?(stream: string, file: FileToRead): void;
 }
 
@@ -41,7 +41,7 @@ export async function storeFiles(
       ...{ source, limits, buffers, avro, now },
       zone: TimeZone.named(timezone),
       forDocuments: format === 'json',
-      ledger: new KnownFileIndex(state.positions),
+      knownFiles: new KnownFileIndex(state.positions),
       isInRaw: (storedAt: number) => isInRaw(state, now() - storedAt),
     };
     const committed: CommitListener = (chunks, batch) => {
@@ -64,11 +64,11 @@ export async function storeFiles(
           uncommitted.set(chunk, index);
           return add(chunk);
         };
-        const reading = await withFile(file.path, (content) =>
+        const result = await withFile(file.path, (content) =>
           readFile(file, content, { ...context, add: addOfFile }),
         ).catch((error: unknown) => ({ error }));
         stopped.throwIfAborted();
-        outcomes.push({ ...reading, took: (foundAt ?? now()) - startedAt });
+        outcomes.push({ ...result, took: (foundAt ?? now()) - startedAt });
       }
     });
   }
@@ -92,14 +92,14 @@ function isInRaw({ rawCompleteFrom, rawGaps, policy: { retention } }: DatasetSta
 }
 
 export interface FileIntakeOptions extends IntakeOptions, Pick<PieceReaderOptions, 'avro'> {
-  /** What the records are counted under. */
+  /** The name under which the records are counted. */
   source: string;
   buffers: BufferPool;
   /** Ends the work early. What is not committed is dropped, for the files still have it. */
   signal?: AbortSignal;
 }
 
-export type CommitListener = (chunks: readonly Chunk[], batch: DecodedBatch) => void;
+export type CommitListener = IntakeListeners['committed'];
 
 /**
  * Commits in order all that `produce` adds. After a batch has failed nothing more is committed: `add` then throws,

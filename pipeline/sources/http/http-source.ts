@@ -9,6 +9,7 @@ import { asBuffer } from '../../syntax/text.ts';
 import type { Source, SourceStatus } from '../source.ts';
 import { type BodyPiece, decodeInPieces, joinOutcomes, type PieceLimits, piecesOf } from './split-body.ts';
 
+/** A request that waits for its chunk to be committed. */
 interface Waiter {
   resolve(outcome: ChunkOutcome): void;
   reject(error: unknown): void;
@@ -27,16 +28,16 @@ export class HttpSource implements Source {
   readonly #stream = `http:${randomBytes(6).toString('hex')}`;
   readonly #waiters = new Map<Chunk, Waiter>();
   readonly #pieceLimits: PieceLimits;
-  #requests = 0;
+  #nextOffset = 0;
 
   constructor(options: IntakeOptions, pieceLimits = PIECE_LIMITS) {
     this.#options = options;
     this.#pieceLimits = pieceLimits;
-    const decode: IntakeOptions['decode'] = (task) => {
-      if (!task.chunks.some((chunk) => this.#isLarge(chunk))) return options.decode(task);
-      return decodeInPieces(task, options.decode, pieceLimits, () => this.#requests++);
+    const decode: IntakeOptions['decode'] = (request) => {
+      if (!request.chunks.some((chunk) => this.#isLarge(chunk))) return options.decode(request);
+      return decodeInPieces(request, options.decode, pieceLimits, () => this.#nextOffset++);
     };
-    const settle = (chunk: Chunk) => {
+    const takeWaiter = (chunk: Chunk) => {
       const waiter = this.#waiters.get(chunk);
       this.#waiters.delete(chunk);
       return waiter;
@@ -45,10 +46,10 @@ export class HttpSource implements Source {
       { ...options, decode, limits: { ...options.limits, maxWait: 0 } },
       {
         committed: (chunks, { outcomes }) => {
-          for (const [index, chunk] of chunks.entries()) settle(chunk)?.resolve(outcomes[index]);
+          for (const [index, chunk] of chunks.entries()) takeWaiter(chunk)?.resolve(outcomes[index]);
         },
         failed: (chunks, error) => {
-          for (const chunk of chunks) settle(chunk)?.reject(error);
+          for (const chunk of chunks) takeWaiter(chunk)?.reject(error);
         },
       },
     );
@@ -87,7 +88,7 @@ export class HttpSource implements Source {
       framing: 'lines',
       source: 'http',
       stream: this.#stream,
-      offset: this.#requests++,
+      offset: this.#nextOffset++,
       line,
       syntax,
       // A worker takes the buffer away. Of a large request it gets only copies of the pieces.

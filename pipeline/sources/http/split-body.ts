@@ -10,7 +10,7 @@ import { isBinaryMessage, spansOfMessage } from '../../syntax/message.ts';
 import { MESSAGE, type Syntax } from '../../syntax/syntax.ts';
 import { asBuffer } from '../../syntax/text.ts';
 
-/** What is decoded at once. Decoding takes many times the size of tiny records, and the encoded result very little. */
+/** Bounds what is decoded at once. Decoding tiny records takes many times their size, and the result very little. */
 export interface PieceLimits {
   maxRecords: number;
   maxBytes: number;
@@ -21,30 +21,33 @@ const WITHOUT_RECORDS = ['refused', 'skipped', 'ignored'];
 export type BodyPiece = Pick<LinesChunk, 'bytes' | 'syntax' | 'line' | 'records'>;
 
 /**
- * Decodes requests a piece at a time, into one batch for one commit. Each further piece gets an offset of its own from
+ * Decodes large bodies a piece at a time, into one batch for one commit. Each further piece gets an offset of its own from
  * `nextOffset`, so ids stay distinct even where records share a line.
  */
 export async function decodeInPieces(
-  task: DecodeRequest,
+  request: DecodeRequest,
   decode: IntakeOptions['decode'],
   limits: PieceLimits,
   nextOffset: () => number,
 ): Promise<DecodedBatch> {
-  const { idField, verbatim } = openFormat(task.input, task.formatOptions);
+  const { idField, verbatim } = openFormat(request.input, request.formatOptions);
   // Records with ids of their own replace each other, and that is worked out for all of a commit at once.
   if (idField !== undefined) {
-    return decode({ ...task, chunks: task.chunks.map((chunk) => ({ ...chunk, bytes: new Uint8Array(chunk.bytes) })) });
+    return decode({
+      ...request,
+      chunks: request.chunks.map((chunk) => ({ ...chunk, bytes: new Uint8Array(chunk.bytes) })),
+    });
   }
   const batch: DecodedBatch = { drafts: [], fields: [], outcomes: [], drifts: [] };
-  const names = new Set(task.fieldNames);
+  const names = new Set(request.fieldNames);
   const fields = new Map<string, DecodedBatch['fields'][number]>();
-  for (const request of task.chunks as LinesChunk[]) {
+  for (const body of request.chunks as LinesChunk[]) {
     const outcomes: ChunkOutcome[] = [];
-    const pieces = request.syntax === MESSAGE ? piecesOf(asBuffer(request.bytes), limits, verbatim) : [request];
+    const pieces = body.syntax === MESSAGE ? piecesOf(asBuffer(body.bytes), limits, verbatim) : [body];
     for await (const piece of pieces) {
-      const offset = outcomes.length === 0 ? request.offset : nextOffset();
-      const chunk = { ...request, ...piece, offset, bytes: new Uint8Array(piece.bytes), size: piece.bytes.length };
-      const decoded = await decode({ ...task, fieldNames: [...names], chunks: [chunk] });
+      const offset = outcomes.length === 0 ? body.offset : nextOffset();
+      const chunk = { ...body, ...piece, offset, bytes: new Uint8Array(piece.bytes), size: piece.bytes.length };
+      const decoded = await decode({ ...request, fieldNames: [...names], chunks: [chunk] });
       for (const field of decoded.fields) {
         names.add(field.name);
         fields.set(`${field.type} ${field.name}`, field);
@@ -65,7 +68,7 @@ export function joinOutcomes(outcomes: ChunkOutcome[]): ChunkOutcome {
   };
 }
 
-/** Cuts a request between records of one syntax, so that a header stays with its first rows. */
+/** Cuts a request's body between records of one syntax, so that a header stays with its first rows. */
 export async function* piecesOf(
   message: Buffer,
   limits: PieceLimits,

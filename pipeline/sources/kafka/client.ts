@@ -9,14 +9,14 @@ export interface KafkaClient {
   describeTopics(names: readonly string[]): Promise<Topic[]>;
   /** Reads committed data, and waits a moment if there is little. Replies in the order of `requests`. */
   fetch(leader: string, requests: readonly FetchRequest[]): Promise<(FetchedPartition | KafkaError)[]>;
-  /** Takes fetched batches once they are stored, so that their memory can be used again. */
+  /** Takes back fetched batches once they are stored, so that their memory can be used again. */
   giveBack(batches: Uint8Array): void;
   logOf(partition: TopicPartition, leader: Leader): LeaderLog;
 
   /** `memberId` is empty the first time. Only the group's leader is told the subscriptions. */
   joinGroup(memberId: string): Promise<{ member: GroupMember; subscriptions: Subscription[] }>;
-  /** The leader hands in every member's partitions, the others hand in nothing, and each gets its own. */
-  syncGroup(member: GroupMember, plan: ReadonlyMap<string, TopicPartition[]>): Promise<TopicPartition[]>;
+  /** The group's leader sends every member's assignment, the others send none, and each gets its own back. */
+  syncGroup(member: GroupMember, assignments: ReadonlyMap<string, TopicPartition[]>): Promise<TopicPartition[]>;
   heartbeat(member: GroupMember): Promise<void>;
   commitOffsets(member: GroupMember, offsets: readonly PartitionOffset[]): Promise<void>;
   leaveGroup(member: GroupMember): Promise<void>;
@@ -73,7 +73,7 @@ export interface FetchedPartition {
   end: number;
   /** The first offset that has not expired. */
   earliest: number;
-  /** Whether the broker checked the topic's id, as it does since Kafka 3.1. */
+  /** True if the broker checked the topic's id, as it does since Kafka 3.1. */
   byId: boolean;
   aborted: { producerId: bigint; firstOffset: number }[];
 }

@@ -7,31 +7,33 @@ import type { TopicPartition } from './client.ts';
 import { Fetcher, type FetcherDependencies } from './fetcher.ts';
 import { PartitionCursor, positionKey } from './partition-cursor.ts';
 
+/** The dataset that the messages go to. */
 export interface KafkaDestination {
   openIntake(listeners: IntakeListeners): Intake;
   /** Must see everything that any process has committed. */
   readPositions(): Promise<ReadonlyMap<string, Position>>;
 }
 
+// The subjects under which failures are reported.
 const READING = 'reading the stored Kafka offsets';
 const STORING = 'storing from Kafka';
 const DELAY_AFTER_CONFLICT = 100;
 
-/** Feeds one assignment to the store. After any failure it starts over from what the store holds. */
+/** Consumes the partitions of one assignment. After any failure it starts over from the stored offsets. */
 export class AssignmentConsumer {
   cursors: readonly PartitionCursor[] = [];
   readonly #partitions: readonly TopicPartition[];
-  readonly #store: KafkaDestination;
-  readonly #with: FetcherDependencies;
+  readonly #destination: KafkaDestination;
+  readonly #dependencies: FetcherDependencies;
   readonly #ending = new AbortController();
   #attempt = new AbortController();
   #flushAtEnd = false;
   #done = Promise.resolve();
 
-  constructor(partitions: readonly TopicPartition[], store: KafkaDestination, dependencies: FetcherDependencies) {
-    this.#store = store;
+  constructor(partitions: readonly TopicPartition[], destination: KafkaDestination, dependencies: FetcherDependencies) {
+    this.#destination = destination;
     this.#partitions = partitions;
-    this.#with = dependencies;
+    this.#dependencies = dependencies;
   }
 
   start(): void {
@@ -52,30 +54,30 @@ export class AssignmentConsumer {
   }
 
   async #run(): Promise<void> {
-    const { retries: setbacks, logger } = this.#with;
+    const { retries, logger } = this.#dependencies;
     const { signal } = this.#ending;
     while (!signal.aborted) {
       this.#attempt = new AbortController();
-      let doing = READING;
+      let subject = READING;
       try {
-        const positions = await this.#store.readPositions();
-        setbacks.recover(READING);
-        doing = STORING;
-        await this.#feedUntilFailure(positions, this.#attempt);
+        const positions = await this.#destination.readPositions();
+        retries.recover(READING);
+        subject = STORING;
+        await this.#consumeUntilFailure(positions, this.#attempt);
       } catch (error) {
         if (isError(error, 'position-conflict')) {
           logger.info(`${error.message}: going on from the stored offsets`);
           await pause(DELAY_AFTER_CONFLICT, signal);
         } else {
-          await pause(setbacks.fail(doing, error), signal);
+          await pause(retries.fail(subject, error), signal);
         }
       }
     }
-    setbacks.forget(READING);
-    setbacks.forget(STORING);
+    retries.forget(READING);
+    retries.forget(STORING);
   }
 
-  async #feedUntilFailure(positions: ReadonlyMap<string, Position>, attempt: AbortController): Promise<void> {
+  async #consumeUntilFailure(positions: ReadonlyMap<string, Position>, attempt: AbortController): Promise<void> {
     const cursors = new Map(
       this.#partitions.map((partition) => {
         const key = positionKey(partition);
@@ -85,7 +87,7 @@ export class AssignmentConsumer {
     this.cursors = [...cursors.values()];
 
     const failures: unknown[] = [];
-    const intake = this.#store.openIntake({
+    const intake = this.#destination.openIntake({
       committed: (chunks) => this.#recordCommit(chunks, cursors),
       failed: (_chunks, error) => {
         failures.push(error);
@@ -93,7 +95,7 @@ export class AssignmentConsumer {
       },
     });
     try {
-      await new Fetcher(this.cursors, intake, attempt.signal, this.#with).run();
+      await new Fetcher(this.cursors, intake, attempt.signal, this.#dependencies).run();
       if (this.#flushAtEnd && failures.length === 0) await intake.flush();
     } finally {
       await intake.abort();
@@ -102,12 +104,12 @@ export class AssignmentConsumer {
   }
 
   #recordCommit(chunks: readonly Chunk[], cursors: ReadonlyMap<string, PartitionCursor>): void {
-    this.#with.retries.recover(STORING);
+    this.#dependencies.retries.recover(STORING);
     for (const { advance, notice, bytes } of chunks) {
-      this.#with.client.giveBack(bytes);
+      this.#dependencies.client.giveBack(bytes);
       const cursor = advance && cursors.get(advance.key);
       if (cursor) cursor.stored = advance.to;
-      if (notice) this.#with.logger.warn(notice);
+      if (notice) this.#dependencies.logger.warn(notice);
     }
   }
 }

@@ -9,7 +9,7 @@ import type { TopicMetadata } from './topic-metadata.ts';
 
 export interface FetcherDependencies {
   client: KafkaClient;
-  directory: TopicMetadata;
+  metadata: TopicMetadata;
   retries: RetryTracker;
   logger: Logger;
   tombstonesDelete: boolean;
@@ -20,6 +20,7 @@ interface FetchTarget {
   leader: Leader;
 }
 
+/** How often the fetcher looks for partitions whose leader has no loop yet. */
 const ROUTING_INTERVAL = 100;
 const END_REFRESH_INTERVAL = 2_000;
 
@@ -29,48 +30,53 @@ const NO_LEADER = new KafkaError('moving', 'it has no leader');
 export class Fetcher {
   readonly #cursors: readonly PartitionCursor[];
   readonly #intake: Intake;
-  readonly #with: FetcherDependencies;
+  readonly #dependencies: FetcherDependencies;
   readonly #signal: AbortSignal;
-  /** The partitions in the hands of a loop, and the leaders that have one. */
+  /** The partitions that a loop is fetching, and the addresses of the leaders that have a loop. */
   readonly #busy = new Set<PartitionCursor | string>();
-  readonly #restingUntil = new Map<PartitionCursor, number>();
+  readonly #pausedUntil = new Map<PartitionCursor, number>();
 
   /** Nothing is added to the intake once `signal` has aborted. */
-  constructor(cursors: readonly PartitionCursor[], intake: Intake, signal: AbortSignal, others: FetcherDependencies) {
+  constructor(
+    cursors: readonly PartitionCursor[],
+    intake: Intake,
+    signal: AbortSignal,
+    dependencies: FetcherDependencies,
+  ) {
     this.#cursors = cursors;
     this.#intake = intake;
     this.#signal = signal;
-    this.#with = others;
+    this.#dependencies = dependencies;
   }
 
   /** Resolves soon after the signal, without waiting for any broker. */
   async run(): Promise<void> {
     while (!this.#signal.aborted) {
       for (const { leader } of this.#readyTargets()) {
-        if (!this.#busy.has(leader.address)) void this.#follow(leader.address);
+        if (!this.#busy.has(leader.address)) void this.#fetchFrom(leader.address);
       }
       await pause(ROUTING_INTERVAL, this.#signal);
     }
-    for (const cursor of this.#cursors) this.#with.retries.forget(cursor.name);
+    for (const cursor of this.#cursors) this.#dependencies.retries.forget(cursor.name);
   }
 
   #readyTargets(): FetchTarget[] {
     const now = Date.now();
     return this.#cursors.flatMap((cursor) => {
-      if (this.#busy.has(cursor) || (this.#restingUntil.get(cursor) ?? 0) > now) return [];
-      const place = this.#with.directory.locate(cursor);
-      if (!place) return [];
-      if (!place.leader) {
-        this.#rest(cursor, NO_LEADER);
+      if (this.#busy.has(cursor) || (this.#pausedUntil.get(cursor) ?? 0) > now) return [];
+      const location = this.#dependencies.metadata.locate(cursor);
+      if (!location) return [];
+      if (!location.leader) {
+        this.#backOff(cursor, NO_LEADER);
         return [];
       }
-      cursor.follow(place.topicId, place.leader.epoch);
-      return { cursor, leader: place.leader };
+      cursor.setLeader(location.topicId, location.leader.epoch);
+      return { cursor, leader: location.leader };
     });
   }
 
   /** Fetches from one broker for as long as it leads a partition that is ready. */
-  async #follow(address: string): Promise<void> {
+  async #fetchFrom(address: string): Promise<void> {
     this.#busy.add(address);
     for (let round = 0; !this.#signal.aborted; round++) {
       const targets = this.#readyTargets().filter(({ leader }) => leader.address === address);
@@ -81,8 +87,8 @@ export class Fetcher {
       for (const { cursor } of targets) this.#busy.add(cursor);
       const valid = (await Promise.all(targets.map((target) => this.#validate(target)))).flat();
       // A fetch names all its topics by id or none, so those without an id take their turns apart.
-      const alike = valid.filter(({ cursor }) => cursor.hasTopicId === valid[0].cursor.hasTopicId);
-      if (alike.length > 0 && !this.#signal.aborted) await this.#fetch(address, alike);
+      const together = valid.filter(({ cursor }) => cursor.hasTopicId === valid[0].cursor.hasTopicId);
+      if (together.length > 0 && !this.#signal.aborted) await this.#fetch(address, together);
       for (const { cursor } of targets) this.#busy.delete(cursor);
     }
     this.#busy.delete(address);
@@ -92,16 +98,16 @@ export class Fetcher {
   async #validate(target: FetchTarget): Promise<FetchTarget[]> {
     const { cursor, leader } = target;
     try {
-      if (!cursor.validated) await cursor.validate(this.#with.client.logOf(cursor, leader));
+      if (!cursor.validated) await cursor.validate(this.#dependencies.client.logOf(cursor, leader));
       return [target];
     } catch (error) {
-      this.#rest(cursor, error);
+      this.#backOff(cursor, error);
       return [];
     }
   }
 
   async #fetch(address: string, targets: FetchTarget[]): Promise<void> {
-    const { client } = this.#with;
+    const { client } = this.#dependencies;
     const requests = targets.map(({ cursor: { topic, partition, position }, leader }) => {
       return { topic, partition, topicId: position.identity, offset: position.next, leaderEpoch: leader.epoch };
     });
@@ -111,23 +117,23 @@ export class Fetcher {
       if (this.#signal.aborted) return;
       const result = results[index];
       try {
-        if (!(result instanceof Error)) await this.#waitForRoom(this.#hand(cursor, result), targets);
+        if (!(result instanceof Error)) await this.#waitForRoom(this.#addChunk(cursor, result), targets);
         else if (result.kind === 'out-of-range') await cursor.relocate(client.logOf(cursor, leader));
         else throw result;
       } catch (error) {
-        this.#rest(cursor, error);
+        this.#backOff(cursor, error);
       }
     }
   }
 
   /** Returns the intake's promise of room, or null if there was nothing to add. */
-  #hand(cursor: PartitionCursor, fetched: FetchedPartition): Promise<void> | null {
+  #addChunk(cursor: PartitionCursor, fetched: FetchedPartition): Promise<void> | null {
     const chunk = cursor.advance(fetched);
-    this.#with.retries.recover(cursor.name);
-    return chunk && this.#intake.add({ ...chunk, tombstonesDelete: this.#with.tombstonesDelete });
+    this.#dependencies.retries.recover(cursor.name);
+    return chunk && this.#intake.add({ ...chunk, tombstonesDelete: this.#dependencies.tombstonesDelete });
   }
 
-  /** Meanwhile nothing is fetched, so the ends are asked for: lag must show most when the store is slow. */
+  /** Nothing is fetched while the intake is full, so the high watermarks are polled: lag must show when the store is slow. */
   async #waitForRoom(room: Promise<void> | null, targets: FetchTarget[]): Promise<void> {
     if (!room) return;
     const timer = setInterval(() => this.#refreshEnds(targets), END_REFRESH_INTERVAL).unref();
@@ -138,20 +144,20 @@ export class Fetcher {
   #refreshEnds(targets: FetchTarget[]): void {
     if (this.#signal.aborted) return;
     for (const { cursor, leader } of targets) {
-      const log = this.#with.client.logOf(cursor, leader);
+      const log = this.#dependencies.client.logOf(cursor, leader);
       log.highWatermark().then(
         (end) => {
           cursor.end = end;
         },
-        (error) => this.#with.logger.debug({ err: error }, `cannot find the end of ${cursor.name}`),
+        (error) => this.#dependencies.logger.debug({ err: error }, `cannot find the end of ${cursor.name}`),
       );
     }
   }
 
-  #rest(cursor: PartitionCursor, error: unknown): void {
+  #backOff(cursor: PartitionCursor, error: unknown): void {
     if (this.#signal.aborted) return;
     // A broker that restarts is as ordinary as a leader that moves.
-    const setback = kindOf(error) === 'unreachable' ? new KafkaError('moving', messageOf(error)) : error;
-    this.#restingUntil.set(cursor, Date.now() + this.#with.retries.fail(cursor.name, setback));
+    const failure = kindOf(error) === 'unreachable' ? new KafkaError('moving', messageOf(error)) : error;
+    this.#pausedUntil.set(cursor, Date.now() + this.#dependencies.retries.fail(cursor.name, failure));
   }
 }

@@ -1,7 +1,7 @@
 import type { GroupMember, KafkaClient, Subscription, TopicPartition } from './client.ts';
 import type { PartitionCursor } from './partition-cursor.ts';
 
-/** Deals each partition to the least loaded member that asked for its topic. Members may ask for different topics. */
+/** Assigns each partition to the least loaded member that asked for its topic. Members may ask for different topics. */
 export function assignPartitions(
   subscriptions: readonly Subscription[],
   partitionCount: (topic: string) => number,
@@ -11,10 +11,12 @@ export function assignPartitions(
     .sort((a, b) => a.memberId.localeCompare(b.memberId));
 
   for (const topic of subscribedTopics(subscriptions)) {
-    const takers = members.filter(({ topics }) => topics.includes(topic));
+    const subscribers = members.filter(({ topics }) => topics.includes(topic));
     for (let partition = 0; partition < partitionCount(topic); partition++) {
-      const taker = takers.reduce((best, next) => (next.partitions.length < best.partitions.length ? next : best));
-      taker.partitions.push({ topic, partition });
+      const leastLoaded = subscribers.reduce((best, next) =>
+        next.partitions.length < best.partitions.length ? next : best,
+      );
+      leastLoaded.partitions.push({ topic, partition });
     }
   }
   return new Map(members.map(({ memberId, partitions }) => [memberId, partitions]));

@@ -6,49 +6,48 @@ import { type GroupMember, type KafkaClient, kindOf } from './client.ts';
 import { AssignmentConsumer, type KafkaDestination } from './consumer.ts';
 import { assignPartitions, GroupOffsets, subscribedTopics } from './group.ts';
 import { KafkajsClient } from './kafkajs/kafkajs-client.ts';
-import { repeatTogether } from './pacing.ts';
 import { RetryTracker } from './retry-tracker.ts';
 import { TopicMetadata } from './topic-metadata.ts';
 
-export interface KafkaSourceDependencies extends KafkaDestination {
+interface KafkaSourceDependencies extends KafkaDestination {
   logger: Logger;
 }
 
-/** One generation of the group, as this member lives it. */
+/** This member's work in one generation of the group, from one rebalance to the next. */
 interface GroupGeneration {
-  feed: AssignmentConsumer;
+  consumer: AssignmentConsumer;
   offsets: GroupOffsets;
 }
 
+/** The subject under which failures of the whole connection are reported. */
 const KAFKA = 'Kafka';
-const LONGEST_HEARTBEAT_INTERVAL = 1_000;
+const MAX_HEARTBEAT_INTERVAL = 1_000;
 const TOPIC_REFRESH_INTERVAL = 1_000;
-/** How long a stop waits for the group to take the last offsets and the goodbye. */
-const FAREWELL_TIMEOUT = 3_000;
+/** How long a stop waits for the group to take the last offsets and the LeaveGroup request. */
+const LEAVE_TIMEOUT = 3_000;
 
-/** Stores the messages of some topics exactly once. The group shares out partitions; the store says where they stand. */
+/** Stores the messages of some topics exactly once. The group assigns partitions, and the store holds their offsets. */
 export class KafkaSource implements Source {
   readonly #settings: KafkaSettings;
-  readonly #store: KafkaDestination;
+  readonly #destination: KafkaDestination;
   readonly #logger: Logger;
-  readonly #setbacks: RetryTracker;
+  readonly #retries: RetryTracker;
   readonly #stopping = new AbortController();
   #client: KafkaClient | null = null;
-  /** Kept through outages: under a new id we would have to wait until the group gave up on the old one. */
+  /** Kept through outages: under a new id this process would have to wait until the group gave up on the old one. */
   #member: GroupMember | null = null;
-  #term: GroupGeneration | null = null;
+  #generation: GroupGeneration | null = null;
   #connected = false;
   #running: Promise<void> | null = null;
   #stopped: Promise<void> | null = null;
 
   constructor(settings: KafkaSettings, dependencies: KafkaSourceDependencies) {
     this.#settings = settings;
-    this.#store = dependencies;
+    this.#destination = dependencies;
     this.#logger = dependencies.logger;
-    this.#setbacks = new RetryTracker(dependencies.logger);
+    this.#retries = new RetryTracker(dependencies.logger);
   }
 
-  /** Returns at once. Brokers and topics that are not there are waited for. */
   start(): void {
     this.#running ??= this.#run();
   }
@@ -60,17 +59,17 @@ export class KafkaSource implements Source {
   }
 
   status(): SourceStatus {
-    const partitions = (this.#term?.feed.cursors ?? []).map((cursor) => {
+    const partitions = (this.#generation?.consumer.cursors ?? []).map((cursor) => {
       const stored = cursor.unstoredOffset;
       const end = Math.max(cursor.end ?? stored, stored);
       return { topic: cursor.topic, partition: cursor.partition, stored, end, lag: end - stored };
     });
-    return { kafka: { connected: this.#connected, error: this.#setbacks.summary(), partitions } };
+    return { kafka: { connected: this.#connected, error: this.#retries.summary(), partitions } };
   }
 
   async #stop(): Promise<void> {
     // Heartbeats go on during the flush, so that no other member starts on these partitions meanwhile.
-    await this.#term?.feed.finish();
+    await this.#generation?.consumer.finish();
     this.#stopping.abort();
     this.#client?.close();
     await this.#running;
@@ -88,92 +87,120 @@ export class KafkaSource implements Source {
       } catch (error) {
         this.#connected = false;
         client.close();
-        if (!signal.aborted) await pause(this.#setbacks.fail(KAFKA, error), signal);
+        if (!signal.aborted) await pause(this.#retries.fail(KAFKA, error), signal);
       }
     }
   }
 
   async #stayInGroup(client: KafkaClient): Promise<void> {
-    const directory = new TopicMetadata(client, this.#setbacks);
+    const metadata = new TopicMetadata(client, this.#retries);
     while (!this.#stopping.signal.aborted) {
       try {
-        await this.#serveTerm(client, directory);
+        await this.#runGeneration(client, metadata);
       } catch (error) {
         const kind = kindOf(error);
         if (kind !== 'rebalancing' && kind !== 'evicted') throw error;
         if (kind === 'evicted') this.#member = null;
         // Our partitions may be another member's by now.
-        this.#term = null;
+        this.#generation = null;
       }
     }
   }
 
-  /** Joins the group and feeds the partitions it hands out, until they have to be handed out again. */
-  async #serveTerm(client: KafkaClient, directory: TopicMetadata): Promise<void> {
+  /** Joins the group and consumes the partitions that it assigns, until the next rebalance. */
+  async #runGeneration(client: KafkaClient, metadata: TopicMetadata): Promise<void> {
     const { group, topics } = this.#settings;
     const { member, subscriptions } = await client.joinGroup(this.#member?.id ?? '');
     this.#member = member;
 
     // Only the group's leader has subscriptions, and so only it watches the other members' topics.
-    const sharedTopics = subscribedTopics(subscriptions);
-    const watchedTopics = [...new Set([...topics, ...sharedTopics])];
-    const layout = () => sharedTopics.map((topic) => directory.partitionCount(topic)).join();
-    await directory.refresh(watchedTopics);
-    const sharedLayout = layout();
-    const plan = assignPartitions(subscriptions, (topic) => directory.partitionCount(topic));
-    const partitions = await client.syncGroup(member, plan);
+    const groupTopics = subscribedTopics(subscriptions);
+    const watchedTopics = [...new Set([...topics, ...groupTopics])];
+    const partitionCounts = () => groupTopics.map((topic) => metadata.partitionCount(topic)).join();
+    await metadata.refresh(watchedTopics);
+    const assignedCounts = partitionCounts();
+    const assignments = assignPartitions(subscriptions, (topic) => metadata.partitionCount(topic));
+    const partitions = await client.syncGroup(member, assignments);
 
     this.#connected = true;
-    this.#setbacks.recover(KAFKA);
+    this.#retries.recover(KAFKA);
     const names = partitions.map(({ topic, partition }) => `${topic}:${partition}`);
     this.#logger.info({ partitions: names }, `joined the Kafka group ${group}`);
 
-    const feed = new AssignmentConsumer(partitions, this.#store, {
+    const consumer = new AssignmentConsumer(partitions, this.#destination, {
       client,
-      directory,
-      retries: this.#setbacks,
+      metadata,
+      retries: this.#retries,
       logger: this.#logger,
       tombstonesDelete: this.#settings.tombstones === 'delete',
     });
-    const term = { feed, offsets: new GroupOffsets(member) };
-    this.#term = term;
-    if (!this.#stopped) feed.start();
+    const generation = { consumer, offsets: new GroupOffsets(member) };
+    this.#generation = generation;
+    if (!this.#stopped) consumer.start();
     try {
       await repeatTogether(this.#stopping.signal, [
-        { every: this.#heartbeatInterval, step: () => this.#heartbeat(client, member, term) },
+        { every: this.#heartbeatInterval, step: () => this.#heartbeat(client, member, generation) },
         {
           every: TOPIC_REFRESH_INTERVAL,
-          step: () => directory.refresh(watchedTopics),
-          until: () => layout() !== sharedLayout,
+          step: () => metadata.refresh(watchedTopics),
+          until: () => partitionCounts() !== assignedCounts,
         },
       ]);
     } finally {
-      await feed.abort();
-      directory.drop(sharedTopics.filter((topic) => !topics.includes(topic)));
+      await consumer.abort();
+      metadata.drop(groupTopics.filter((topic) => !topics.includes(topic)));
     }
   }
 
   get #heartbeatInterval(): number {
-    return Math.min(this.#settings.sessionTimeout / 3, LONGEST_HEARTBEAT_INTERVAL);
+    return Math.min(this.#settings.sessionTimeout / 3, MAX_HEARTBEAT_INTERVAL);
   }
 
-  async #heartbeat(client: KafkaClient, member: GroupMember, { feed, offsets }: GroupGeneration): Promise<void> {
+  async #heartbeat(client: KafkaClient, member: GroupMember, { consumer, offsets }: GroupGeneration): Promise<void> {
     await client.heartbeat(member);
     // If this fails for a reason that matters, so will the next heartbeat.
-    await offsets.publish(client, feed.cursors).catch((error) => {
+    await offsets.publish(client, consumer.cursors).catch((error) => {
       this.#logger.debug({ err: error }, 'cannot commit offsets to the Kafka group');
     });
   }
 
-  /** On a fresh client, because the old one's socket may have been stuck in a join. */
+  /** Uses a fresh client, because the old one's socket may have been stuck in a join. */
   async #leaveGroup(): Promise<void> {
     if (!this.#member) return;
     const client = new KafkajsClient(this.#settings, this.#logger);
-    const deadline = setTimeout(() => client.close(), FAREWELL_TIMEOUT);
-    const note = (error: unknown) => this.#logger.debug({ err: error }, 'cannot take leave of the Kafka group');
-    await this.#term?.offsets.publish(client, this.#term.feed.cursors).catch(note);
-    await client.leaveGroup(this.#member).catch(note);
+    const deadline = setTimeout(() => client.close(), LEAVE_TIMEOUT);
+    const logFailure = (error: unknown) => this.#logger.debug({ err: error }, 'cannot take leave of the Kafka group');
+    await this.#generation?.offsets.publish(client, this.#generation.consumer.cursors).catch(logFailure);
+    await client.leaveGroup(this.#member).catch(logFailure);
     clearTimeout(deadline);
     client.close();
+  }
+}
+
+interface PeriodicStep {
+  every: number;
+  step(): Promise<void>;
+  until?(): boolean;
+}
+
+/** Repeats each step at its own pace, and ends them all as soon as one fails or is done, or `signal` aborts. */
+async function repeatTogether(signal: AbortSignal, steps: PeriodicStep[]): Promise<void> {
+  if (signal.aborted) return;
+  const over = new AbortController();
+  const end = () => over.abort();
+  signal.addEventListener('abort', end);
+  try {
+    await Promise.race(steps.map((each) => repeat(each, over.signal)));
+  } finally {
+    signal.removeEventListener('abort', end);
+    end();
+  }
+}
+
+async function repeat({ every, step, until }: PeriodicStep, signal: AbortSignal): Promise<void> {
+  while (!until?.()) {
+    await pause(every, signal);
+    if (signal.aborted) return;
+    await step();
   }
 }

@@ -22,8 +22,8 @@ export async function measureLag(
     timedOut = true;
     client.close();
   }, TIMEOUT);
-  /** What cannot be measured is named, and hides nothing else. */
-  const note = (error: unknown): [] => {
+  /** A partition that cannot be measured is reported, and the others are still measured. */
+  const report = (error: unknown): [] => {
     problems.add(timedOut ? `Kafka did not answer within ${TIMEOUT / 1000} seconds` : messageOf(error));
     return [];
   };
@@ -35,19 +35,19 @@ export async function measureLag(
     const [earliest, end] = await Promise.all([log.earliest(), log.highWatermark()]);
     const position = positions.get(positionKey({ topic, partition }));
     const stored = position?.identity === id ? position.next : earliest;
-    if (stored < earliest) note(`partition ${partition} of topic ${topic} has expired offsets that were not stored`);
-    if (stored > end) note(`partition ${partition} of topic ${topic} ends below the stored offset`);
+    if (stored < earliest) report(`partition ${partition} of topic ${topic} has expired offsets that were not stored`);
+    if (stored > end) report(`partition ${partition} of topic ${topic} ends below the stored offset`);
     return { topic, partition, stored, end, lag: Math.max(0, end - Math.max(stored, earliest)) };
   }
 
-  const topics = await client.describeTopics(settings.topics).catch(note);
+  const topics = await client.describeTopics(settings.topics).catch(report);
   const partitions = await Promise.all(
     topics.flatMap((topic) =>
       topic.error
-        ? note(
+        ? report(
             `topic ${topic.name}: ${topic.error.kind === 'no-such-topic' ? 'it does not exist' : topic.error.message}`,
           )
-        : topic.leaders.map((_, partition) => measure(topic, partition).catch(note)),
+        : topic.leaders.map((_, partition) => measure(topic, partition).catch(report)),
     ),
   );
   clearTimeout(timer);

@@ -6,14 +6,14 @@ import { type FetchedPartition, KafkaError, type LeaderLog, type TopicPartition,
 import { selectBatches } from './select-batches.ts';
 import { compareWithLog, positionAfter } from './truncation.ts';
 
-/** How long a sign that a stale broker could also give must last. A controller gives up on a broker after 9 seconds. */
+/** A stale broker can look like a truncated log, so such signs must last this long. A controller fences it in 9 s. */
 export const CONFIRMATION_TIME = 10 * SECOND;
 
 export function positionKey({ topic, partition }: TopicPartition): string {
   return `kafka:${topic}:${partition}`;
 }
 
-/** Where the next fetch starts, and what the operator must hear of it. */
+/** Where the next fetch starts, and the notices for operators that are committed with it. */
 interface FetchPlan {
   position: Position;
   notices: string[];
@@ -43,14 +43,14 @@ export class PartitionCursor implements TopicPartition {
   readonly topic: string;
   readonly partition: number;
   readonly key: string;
-  /** What the store has committed. */
+  /** The position that the store has committed. */
   stored: Position | null;
-  /** The high watermark, once a broker has told it. */
+  /** The high watermark, once a broker has reported it. */
   end: number | null = null;
-  /** What the store will have once every chunk is committed. */
+  /** The position that the store will have once every chunk is committed. */
   #added: Position | null;
   #plan: FetchPlan;
-  /** What the cluster says of the partition, and since when. */
+  /** The topic's id and the leader's epoch, and when they last changed. */
   #leadership = { topicId: '', epoch: UNKNOWN, since: performance.now() };
   #validated = false;
   /** A log that seems truncated, without proof. */
@@ -76,7 +76,7 @@ export class PartitionCursor implements TopicPartition {
     return this.position.identity !== '';
   }
 
-  /** Whether the position has been compared with the log of the current leader. Nothing may be fetched before. */
+  /** True once the position has been compared with the log of the current leader. Nothing may be fetched before. */
   get validated(): boolean {
     return this.#validated;
   }
@@ -96,8 +96,8 @@ export class PartitionCursor implements TopicPartition {
     return `partition ${this.partition} of topic ${this.topic}`;
   }
 
-  /** Takes note of the topic's id and the leader's epoch. What another leader said no longer counts. */
-  follow(topicId: string, epoch: number): void {
+  /** Records the topic's id and the leader's epoch. If either has changed, the position must be validated again. */
+  setLeader(topicId: string, epoch: number): void {
     if (topicId === this.#leadership.topicId && epoch === this.#leadership.epoch) return;
     this.#leadership = { topicId, epoch, since: performance.now() };
     this.#suspicion = null;
@@ -108,15 +108,16 @@ export class PartitionCursor implements TopicPartition {
   async validate(log: LeaderLog): Promise<void> {
     this.#dropPlan();
     const { position } = this.#plan;
-    const verdict = await compareWithLog(position, log);
-    if (verdict.kind === 'intact') {
-      this.#plan.position = { ...position, leaderEpochs: verdict.leaderEpochs };
+    const comparison = await compareWithLog(position, log);
+    if (comparison.kind === 'intact') {
+      this.#plan.position = { ...position, leaderEpochs: comparison.leaderEpochs };
       if (this.#suspicion) this.#plan.notices.push(this.#doubtNotice(this.#suspicion.next));
-    } else if (verdict.kind === 'truncated') {
-      this.#planTruncation({ ...position, next: verdict.next }, 'was truncated');
+    } else if (comparison.kind === 'truncated') {
+      this.#planTruncation({ ...position, next: comparison.next }, 'was truncated');
     } else {
-      this.#confirmSuspicion(verdict.next);
-      if (verdict.byTimestamp && verdict.next === this.position.next) this.#plan.newerThan = position.timestamps?.max;
+      this.#confirmSuspicion(comparison.next);
+      if (comparison.byTimestamp && comparison.next === this.position.next)
+        this.#plan.newerThan = position.timestamps?.max;
     }
     this.#validated = true;
   }
@@ -134,18 +135,18 @@ export class PartitionCursor implements TopicPartition {
   advance(fetched: FetchedPartition): KafkaChunk | null {
     this.#checkPlan(fetched);
     const { position, notices } = this.#plan;
-    const selection = selectBatches(fetched, position.next);
-    const { bytes, records, size, next } = selection;
+    const selected = selectBatches(fetched, position.next);
+    const { bytes, records, size, next } = selected;
     this.end = fetched.end;
     if (next === position.next && fetched.batches.length > 0) {
       // A broker may send a batch that is newer than the end it reports, so this counts only if it lasts.
       const damage = `the batch at offset ${next} has a wrong length or offset`;
       throw new KafkaError('moving', `the broker's log is damaged: ${damage}`);
     }
-    const learntEpoch = position.leaderEpochs && !this.#added?.leaderEpochs;
-    if (next === position.next && notices.length === 0 && !learntEpoch) return null;
+    const hasNewEpochs = position.leaderEpochs && !this.#added?.leaderEpochs;
+    if (next === position.next && notices.length === 0 && !hasNewEpochs) return null;
 
-    const to = positionAfter(position, selection, this.#leadership.epoch);
+    const to = positionAfter(position, selected, this.#leadership.epoch);
     const advance = { key: this.key, from: this.#added, to };
     if (this.#added?.generation !== position.generation) this.#generationStart = position.next;
     this.#added = to;

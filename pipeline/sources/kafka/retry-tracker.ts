@@ -11,16 +11,17 @@ const LOG_INTERVAL = 60_000;
 const TOLERATED_MOVES = 6;
 
 interface Failure {
-  failures: number;
-  /** Null while it is too early to tell anyone. */
+  /** How many tries in a row have failed. */
+  count: number;
+  /** Null while the failure may be an ordinary election, which is not reported. */
   message: string | null;
 }
 
 /** What is going wrong, by subject: how long to wait before the next try, and what to tell the operator. */
 export class RetryTracker {
   readonly #logger: Logger;
-  readonly #open = new Map<string, Failure>();
-  /** Outlives the setback, so that one which comes and goes cannot flood the log either. */
+  readonly #failing = new Map<string, Failure>();
+  /** Outlives the failure, so that one which comes and goes cannot flood the log either. */
   readonly #logged = new Map<string, { at: number; kind: string; recovered: boolean }>();
 
   constructor(logger: Logger) {
@@ -30,10 +31,10 @@ export class RetryTracker {
   /** Returns how long to wait before trying again. `subject` names what cannot be read, such as `topic flows`. */
   fail(subject: string, error: unknown): number {
     const kind = kindOf(error);
-    const failures = (this.#open.get(subject)?.failures ?? 0) + 1;
+    const failures = (this.#failing.get(subject)?.count ?? 0) + 1;
     const tolerated = kind === 'moving' && failures <= TOLERATED_MOVES;
     const message = tolerated ? null : `${subject}: ${error instanceof Error ? error.message : error}`;
-    this.#open.set(subject, { failures, message });
+    this.#failing.set(subject, { count: failures, message });
 
     const last = this.#logged.get(subject);
     if (message !== null && (last?.kind !== kind || Date.now() - last.at >= LOG_INTERVAL)) {
@@ -45,17 +46,17 @@ export class RetryTracker {
 
   recover(subject: string): void {
     const last = this.#logged.get(subject);
-    if (!this.#open.delete(subject) || !last || last.recovered) return;
+    if (!this.#failing.delete(subject) || !last || last.recovered) return;
     last.recovered = true;
     this.#logger.info(`${subject}: working again`);
   }
 
-  /** For a subject that is no longer ours to worry about. */
+  /** Drops a subject without logging a recovery, as for a partition that went to another member. */
   forget(subject: string): void {
-    this.#open.delete(subject);
+    this.#failing.delete(subject);
   }
 
   summary(): string | null {
-    return [...this.#open.values()].flatMap(({ message }) => message ?? []).join('; ') || null;
+    return [...this.#failing.values()].flatMap(({ message }) => message ?? []).join('; ') || null;
   }
 }

@@ -21,7 +21,7 @@ export interface SelectedBatches {
   next: number;
   /** How far each leader epoch reaches among the batches before `next`. An unknown epoch is -1. */
   leaderEpochs: EpochEnd[];
-  /** The greatest among those batches, or -1. */
+  /** The greatest timestamp among the batches before `next`, or -1. */
   maxTimestamp: number;
   /** Some offsets before `next` have no message, as after compaction. */
   hasGaps: boolean;
@@ -67,7 +67,7 @@ export function selectBatches({ batches, aborted, end }: FetchedPartition, offse
     leaderEpochs.set(batch.format === CURRENT_FORMAT ? batch.leaderEpoch : UNKNOWN, next);
     maxTimestamp = Math.max(maxTimestamp, batch.maxTimestamp);
   }
-  const bytes = closeUp(batches, kept);
+  const bytes = moveTogether(batches, kept);
   size = Math.max(size, batches.length);
   return { bytes, records, size, next, leaderEpochs: [...leaderEpochs], maxTimestamp, hasGaps };
 }
@@ -106,7 +106,7 @@ class AbortedTransactions {
 }
 
 /** Moves parts of `whole` together, to its start. Nearly always they are there already. */
-function closeUp(whole: Uint8Array, parts: Uint8Array[]): Uint8Array {
+function moveTogether(whole: Uint8Array, parts: Uint8Array[]): Uint8Array {
   let end = 0;
   for (const { byteOffset, length } of parts) {
     const start = byteOffset - whole.byteOffset;

@@ -1,16 +1,16 @@
 import { type KafkaClient, KafkaError, type Leader, type Topic, type TopicPartition } from './client.ts';
 import type { RetryTracker } from './retry-tracker.ts';
 
-/** What the cluster last said about some topics. One that is missing or forbidden is a setback for that topic alone. */
+/** The latest metadata of some topics. A topic that is missing or forbidden holds up no other. */
 export class TopicMetadata {
   readonly #client: KafkaClient;
-  readonly #setbacks: RetryTracker;
+  readonly #retries: RetryTracker;
   readonly #topics = new Map<string, Topic>();
   readonly #forbiddenUntil = new Map<string, number>();
 
-  constructor(client: KafkaClient, setbacks: RetryTracker) {
+  constructor(client: KafkaClient, retries: RetryTracker) {
     this.#client = client;
-    this.#setbacks = setbacks;
+    this.#retries = retries;
   }
 
   async refresh(names: readonly string[]): Promise<void> {
@@ -19,12 +19,12 @@ export class TopicMetadata {
       const subject = `topic ${topic.name}`;
       if (topic.error === null) {
         this.#topics.set(topic.name, topic);
-        this.#setbacks.recover(subject);
+        this.#retries.recover(subject);
         continue;
       }
       this.#topics.delete(topic.name);
       const missing = topic.error.kind === 'no-such-topic';
-      const delay = this.#setbacks.fail(subject, missing ? NOT_CREATED : topic.error);
+      const delay = this.#retries.fail(subject, missing ? NOT_CREATED : topic.error);
       if (topic.error.kind === 'refused') this.#forbiddenUntil.set(topic.name, Date.now() + delay);
     }
   }
@@ -33,7 +33,7 @@ export class TopicMetadata {
   drop(names: readonly string[]): void {
     for (const name of names) {
       this.#topics.delete(name);
-      this.#setbacks.forget(`topic ${name}`);
+      this.#retries.forget(`topic ${name}`);
     }
   }
 

@@ -1,4 +1,4 @@
-// Whether a leader's log still holds what was stored from it, found with leader epochs as in KIP-320 and KIP-279.
+// Checks that a leader's log still holds what was stored from it, with leader epochs as in KIP-320 and KIP-279.
 // Timestamps show the cuts that epochs miss, such as a broker that is restored from a copy and uses its epochs again.
 import type { EpochEnd, Position } from '../../../storage/log/position.ts';
 import { KafkaError, type LeaderLog } from './client.ts';
@@ -7,8 +7,8 @@ import type { SelectedBatches } from './select-batches.ts';
 /** More are needed only by a log that two unclean elections have cut across all of these. */
 const EPOCHS_KEPT = 4;
 
-export type LogComparison =
-  /** The log goes on at the position. One without epochs is given that of the message before it. */
+type LogComparison =
+  /** The log goes on at the position. A position without epochs is given that of the message before it. */
   | { kind: 'intact'; leaderEpochs: EpochEnd[] | undefined }
   /** A later leader has shown that the messages which are not stored begin at `next`. */
   | { kind: 'truncated'; next: number }
@@ -47,8 +47,8 @@ export async function compareWithLog(position: Position, log: LeaderLog): Promis
 }
 
 /** The position after the selected batches, with what a later comparison needs to know of them. */
-export function positionAfter(position: Position, selection: SelectedBatches, leaderEpoch: number): Position {
-  const { next, leaderEpochs: added, maxTimestamp, hasGaps } = selection;
+export function positionAfter(position: Position, selected: SelectedBatches, leaderEpoch: number): Position {
+  const { next, leaderEpochs: added, maxTimestamp, hasGaps } = selected;
   if (next === position.next) return position;
   const { from, max } = position.timestamps ?? { from: position.next, max: maxTimestamp };
   const epochs = [...new Map([...(position.leaderEpochs ?? []), ...added])].sort(([a], [b]) => a - b);

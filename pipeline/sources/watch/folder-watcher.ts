@@ -14,9 +14,9 @@ import { listFolder, moveFile, removeFile, statusOf } from './folder.ts';
 import { WatchedFile } from './watched-file.ts';
 
 const POLL_INTERVAL = SECOND;
-/** A folder so large that looking at it takes long is looked at less often. */
-const REST_PER_LOOK = 10;
-/** Files that changed lately are looked at in every poll. The others take turns, so many at a time. */
+/** The pause between polls is at least this many times the last scan, so a large folder is scanned less often. */
+const PAUSE_PER_SCAN = 10;
+/** Files that changed lately are checked in every poll. The others take turns, so many at a time. */
 const RECENT = 10 * MINUTE;
 const OLD_FILES_PER_POLL = 250;
 const BOOKKEEPING_INTERVAL = MINUTE;
@@ -37,8 +37,8 @@ export class FolderWatcher implements Source {
   #files = new Map<string, WatchedFile>();
   #running: Promise<void> | undefined;
   #turn = 0;
-  #lookTook = 0;
-  #bookedAt = -Infinity;
+  #scanTook = 0;
+  #recordedAt = -Infinity;
   #noticedAt = -Infinity;
 
   constructor(options: WatchOptions) {
@@ -66,12 +66,12 @@ export class FolderWatcher implements Source {
     const problems: string[] = [];
     try {
       const startedAt = now();
-      const failures = await this.#look();
-      this.#lookTook = now() - startedAt;
+      const failures = await this.#scan();
+      this.#scanTook = now() - startedAt;
       for (const [path, error] of failures) problems.push(`cannot watch ${path}: ${describeFileError(error)}`);
       await this.#store();
-      await this.#finish();
-      if (failures.size === 0) await this.#keepBooks();
+      await this.#moveOrRemoveFinished();
+      if (failures.size === 0) await this.#recordKnownFiles();
     } catch (error) {
       if (this.#stop.signal.aborted) return;
       problems.push(`cannot store the files in ${folder}: ${messageOf(error)}`);
@@ -82,7 +82,7 @@ export class FolderWatcher implements Source {
     await this.#leaveNotice().catch(() => {});
   }
 
-  /** `weir status` runs in another process, and sees only what is committed. */
+  /** Commits the warnings as a notice, because `weir status` runs in another process and sees only the log. */
   async #leaveNotice(): Promise<void> {
     const { dataset, now } = this.#options;
     const notice = this.#problems.summary().join('; ');
@@ -97,13 +97,13 @@ export class FolderWatcher implements Source {
     const { signal } = this.#stop;
     while (!signal.aborted) {
       await this.poll();
-      const rest = Math.min(MINUTE, Math.max(POLL_INTERVAL, REST_PER_LOOK * this.#lookTook));
-      await pause(rest, signal);
+      const interval = Math.min(MINUTE, Math.max(POLL_INTERVAL, PAUSE_PER_SCAN * this.#scanTook));
+      await pause(interval, signal);
     }
   }
 
   /** Brings the list of files up to date, and returns the folders that could not be listed. */
-  async #look(): Promise<Map<string, unknown>> {
+  async #scan(): Promise<Map<string, unknown>> {
     const { folder, pattern, whenFinished, finishedAfter, excluded = [], now } = this.#options;
     const destination = whenFinished.action === 'move' ? [whenFinished.to] : [];
     const { paths, failures } = await listFolder({ folder, pattern, excluded: [...excluded, ...destination] });
@@ -122,12 +122,12 @@ export class FolderWatcher implements Source {
         (error: unknown) => file.fail('read', error, now()),
       );
     }
-    if (added.length > 0) await this.#recall(added);
+    if (added.length > 0) await this.#skipStored(added);
     return failures;
   }
 
-  /** Spares a restart from reading years of files again. */
-  async #recall(files: readonly WatchedFile[]): Promise<void> {
+  /** Marks the files that the log has whole under the same stamp, so that a restart does not read them all again. */
+  async #skipStored(files: readonly WatchedFile[]): Promise<void> {
     const { positions } = await this.#options.dataset.snapshot();
     const keys = new Map(knownFiles(positions).map(({ key, position }) => [position.file.watched?.stamp, key]));
     for (const file of files) {
@@ -141,19 +141,19 @@ export class FolderWatcher implements Source {
     const startedAt = now();
     const due = [...this.#files.values()]
       .flatMap((file) => {
-        const reading = file.dueRead(startedAt);
-        return reading ? { file, reading } : [];
+        const read = file.dueRead(startedAt);
+        return read ? { file, read } : [];
       })
       .sort((a, b) => b.file.unchangedFor(startedAt) - a.file.unchangedFor(startedAt));
     if (due.length === 0) return;
     const outcomes = await storeFiles(
-      due.map(({ reading }) => reading),
+      due.map(({ read }) => read),
       { ...this.#options, source: 'watch', buffers: new BufferPool(), signal: this.#stop.signal },
     );
-    for (const [index, { file, reading }] of due.entries()) file.recordRead(reading, outcomes[index], now());
+    for (const [index, { file, read }] of due.entries()) file.recordRead(read, outcomes[index], now());
   }
 
-  async #finish(): Promise<void> {
+  async #moveOrRemoveFinished(): Promise<void> {
     const { folder, whenFinished, now } = this.#options;
     if (whenFinished.action === 'keep') return;
     for (const file of this.#files.values()) {
@@ -168,18 +168,18 @@ export class FolderWatcher implements Source {
     }
   }
 
-  async #keepBooks(): Promise<void> {
+  async #recordKnownFiles(): Promise<void> {
     const { dataset, folder, now } = this.#options;
-    if (now() - this.#bookedAt < BOOKKEEPING_INTERVAL) return;
+    if (now() - this.#recordedAt < BOOKKEEPING_INTERVAL) return;
     const stamps = new Map<string, string | undefined>();
-    const strangers = new Set<string>();
+    const unrecognised = new Set<string>();
     for (const { key, name, stamp, isStored } of this.#files.values()) {
-      if (key === undefined) strangers.add(name);
+      if (key === undefined) unrecognised.add(name);
       else stamps.set(key, stamps.get(key) ?? (isStored ? stamp : undefined));
     }
-    await dataset.commit((state) => holdFiles(state, { folder, stamps, unrecognised: strangers }, now()));
+    await dataset.commit((state) => holdFiles(state, { folder, stamps, unrecognised }, now()));
     await dataset.commit((state) => forgetFiles(state, now()));
-    this.#bookedAt = now();
+    this.#recordedAt = now();
   }
 }
 
@@ -187,11 +187,11 @@ const LOG_INTERVAL = MINUTE;
 const REMINDER_INTERVAL = 60 * MINUTE;
 const SHOWN = 5;
 
-/** Tells of what is wrong in a folder without flooding the log, be it one file all day or a thousand at once. */
-export class ProblemLog {
+/** Logs a folder's problems without flooding the log, whether one file fails all day or a thousand at once. */
+class ProblemLog {
   readonly #logger: Pick<Logger, 'warn'>;
-  #told = new Set<string>();
-  #toldAt = -Infinity;
+  #logged = new Set<string>();
+  #loggedAt = -Infinity;
   #current: readonly string[] = [];
 
   constructor(logger: Pick<Logger, 'warn'>) {
@@ -201,13 +201,13 @@ export class ProblemLog {
   /** Takes all the problems that there are now. */
   update(problems: readonly string[], now: number): void {
     this.#current = problems;
-    if (now - this.#toldAt >= REMINDER_INTERVAL) this.#told.clear();
-    const untold = problems.filter((problem) => !this.#told.has(problem));
-    // The first few are told at once, and any more have to wait their turn.
-    if (untold.length === 0 || (this.#told.size >= SHOWN && now - this.#toldAt < LOG_INTERVAL)) return;
-    for (const message of summarise(untold)) this.#logger.warn(message);
-    this.#told = new Set([...this.#told].slice(-SHOWN).concat(problems));
-    this.#toldAt = now;
+    if (now - this.#loggedAt >= REMINDER_INTERVAL) this.#logged.clear();
+    const unlogged = problems.filter((problem) => !this.#logged.has(problem));
+    // The first few are logged at once, and any more have to wait their turn.
+    if (unlogged.length === 0 || (this.#logged.size >= SHOWN && now - this.#loggedAt < LOG_INTERVAL)) return;
+    for (const message of summarise(unlogged)) this.#logger.warn(message);
+    this.#logged = new Set([...this.#logged].slice(-SHOWN).concat(problems));
+    this.#loggedAt = now;
   }
 
   summary(): string[] {

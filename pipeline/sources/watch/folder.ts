@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { matchesName } from '../../../values/text.ts';
 import { codeOf } from '../files/open-file.ts';
 
-export interface FolderPattern {
+interface FolderPattern {
   folder: string;
   /** Which names to read; `*` stands for any text. */
   pattern: string;
@@ -13,7 +13,7 @@ export interface FolderPattern {
   excluded: readonly string[];
 }
 
-export interface FolderListing {
+interface FolderListing {
   paths: string[];
   /** The folders that could not be listed, each with its error. */
   failures: Map<string, unknown>;
@@ -38,7 +38,7 @@ export async function listFolder({ folder, pattern, excluded }: FolderPattern): 
   return listing;
 }
 
-/** Changes whenever a file's content, name or permissions do. */
+/** A file's stamp changes whenever its content, name or permissions do. */
 export function stampOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
   return `${ino}:${size}:${mtimeMs}:${ctimeMs}`;
 }
@@ -48,7 +48,7 @@ export async function hasStamp(path: string, stamp: string): Promise<boolean> {
   return status !== undefined && stampOf(status) === stamp;
 }
 
-/** Undefined if it is gone. */
+/** Undefined if the file is gone. */
 export function statusOf(path: string): Promise<Stats | undefined> {
   return lstat(path).catch((error: unknown) => {
     if (codeOf(error) !== 'ENOENT') throw error;
@@ -72,7 +72,7 @@ export async function moveFile(path: string, stamp: string, destination: string)
   for (let number = 1; !(await duplicate(path, target)); number++) target = `${destination}.${number}`;
   try {
     await sync(dirname(target));
-    // Not by the stamp, which a new link changes.
+    // The stamp cannot be compared here, because a new link changes it.
     const after = await statusOf(path);
     if (after && (after.ino !== before.ino || after.size !== before.size || after.mtimeMs !== before.mtimeMs)) {
       await unlink(target);
@@ -87,7 +87,7 @@ export async function moveFile(path: string, stamp: string, destination: string)
   }
 }
 
-/** False if the name is another file's. Unlike `rename`, neither way can overwrite. */
+/** Links or copies a file, and returns false if `target` is another file. Unlike `rename`, it never overwrites. */
 async function duplicate(path: string, target: string): Promise<boolean> {
   try {
     await link(path, target).catch(async (error: unknown) => {

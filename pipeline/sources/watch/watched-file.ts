@@ -7,28 +7,29 @@ import type { FileToRead } from '../files/read-file.ts';
 import type { FileOutcome } from '../files/store-files.ts';
 import { hasStamp, stampOf } from './folder.ts';
 
-/** A writer that has not touched its file for this long is not in the middle of a purge. */
+/** A writer that has not touched its file for this long is not in the middle of a write, such as pmacct's purge. */
 const QUIET_AFTER = 10 * SECOND;
 const RETRY_DELAY = MINUTE;
-/** Each reading checks all that is stored of a file, so one that is large and keeps growing has to rest in between. */
-const REST_PER_CHECK = 10;
-const FREE_CHECK = 100;
+/** Each read first checks all that is stored of a file. If that is slow, the next waits this many times as long. */
+const PAUSE_PER_CHECK = 10;
+/** A check of up to so many milliseconds is followed by no wait. */
+const FAST_CHECK = 100;
 
 /** What the watcher knows of one path, and what follows from that. */
 export class WatchedFile {
   readonly path: string;
   stamp = '';
-  /** Of its position. */
+  /** The key of the file's position. */
   key: string | undefined;
   readonly #finishedAfter: number;
   #changedAt = 0;
-  /** What was assumed of the writer at the last reading with this stamp. */
+  /** What was assumed of the writer at the last read with this stamp. */
   #readAs: FileToRead['writer'] | undefined;
   #whole = false;
   #notBefore = 0;
   #problem: string | undefined;
-  /** Why it cannot be read to its end, which is no problem as long as its writer may go on. */
-  #lack: string | undefined;
+  /** Why the file cannot be read to its end. That is no problem as long as its writer may go on. */
+  #whyIncomplete: string | undefined;
 
   constructor(path: string, finishedAfter: number) {
     this.path = path;
@@ -39,7 +40,7 @@ export class WatchedFile {
     return basename(this.path);
   }
 
-  /** Whether every byte is committed, as seen after its writer had gone quiet. */
+  /** True if every byte is committed, as seen after the writer had gone quiet. */
   get isStored(): boolean {
     return this.#whole && this.#readAs === 'quiet';
   }
@@ -54,7 +55,7 @@ export class WatchedFile {
     this.#whole = false;
   }
 
-  /** For a file that the log says was stored whole with this very stamp. */
+  /** Skips a file that the log says was stored whole with this very stamp. */
   takeAsStored(key: string): void {
     this.key = key;
     this.#readAs = 'quiet';
@@ -65,7 +66,7 @@ export class WatchedFile {
     return now - this.#changedAt;
   }
 
-  /** How to read it, if it is time to: after each change, and once more when its writer has gone quiet. */
+  /** How to read the file, if a read is due: after each change, and once more when its writer has gone quiet. */
   dueRead(now: number): FileToRead | undefined {
     const writer = this.unchangedFor(now) >= Math.min(QUIET_AFTER, this.#finishedAfter) ? 'quiet' : 'active';
     if (writer === this.#readAs || now < this.#notBefore) return undefined;
@@ -75,15 +76,16 @@ export class WatchedFile {
 
   recordRead({ writer }: FileToRead, outcome: FileOutcome, now: number): void {
     this.#readAs = writer;
-    this.#notBefore = outcome.took > FREE_CHECK ? now + REST_PER_CHECK * outcome.took : 0;
+    this.#notBefore = outcome.took > FAST_CHECK ? now + PAUSE_PER_CHECK * outcome.took : 0;
     this.#whole = !('error' in outcome) && outcome.whole;
     this.#problem = undefined;
-    this.#lack = undefined;
+    this.#whyIncomplete = undefined;
     if (!('error' in outcome)) {
       this.key = outcome.key;
-      if (!outcome.whole) this.#lack = 'its last record is cut off; it waits for the rest, or for "weir import"';
+      if (!outcome.whole)
+        this.#whyIncomplete = 'its last record is cut off; it waits for the rest, or for "weir import"';
     } else if (outcome.error instanceof UnreadableInput && outcome.error.incomplete) {
-      this.#lack = outcome.error.message;
+      this.#whyIncomplete = outcome.error.message;
     } else {
       this.#readAs = undefined;
       this.fail('read', outcome.error, now);
@@ -102,7 +104,8 @@ export class WatchedFile {
   }
 
   problem(now: number): string | undefined {
-    const isAbandoned = this.#lack && this.#readAs === 'quiet' && this.unchangedFor(now) >= this.#finishedAfter;
-    return this.#problem ?? (isAbandoned ? `cannot finish ${this.path}: ${this.#lack}` : undefined);
+    const isAbandoned =
+      this.#whyIncomplete && this.#readAs === 'quiet' && this.unchangedFor(now) >= this.#finishedAfter;
+    return this.#problem ?? (isAbandoned ? `cannot finish ${this.path}: ${this.#whyIncomplete}` : undefined);
   }
 }

@@ -9,7 +9,7 @@ export interface BatchHeader {
   baseOffset: number;
   /** The offset after the batch. Compaction leaves it alone, so it may span more offsets than there are records. */
   nextOffset: number;
-  /** That of the leader which appended the batch, or -1. */
+  /** The epoch of the leader that appended the batch, or -1. */
   leaderEpoch: number;
   records: number;
   codec: number;

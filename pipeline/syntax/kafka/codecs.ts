@@ -26,7 +26,7 @@ export function loadCodec(codec: number): Expand | undefined {
   return loaded[codec];
 }
 
-/** In the same order. */
+/** In the order of `LOADERS`. */
 const SIZE_BOUNDS: ((bytes: Buffer) => number)[] = [
   (bytes) => bytes.length,
   (bytes) => bytes.readUInt32LE(bytes.length - 4),

@@ -9,13 +9,13 @@ import { translateError } from './errors.ts';
 import { FrameReader } from './frames.ts';
 import { type Broker, connectRaw, type RawConnection } from './internals.ts';
 import type { KafkaRequest } from './requests.ts';
-import { WireReader, WireWriter } from './wire.ts';
+import { decodeReply, encodeRequest } from './requests.ts';
 
 const CONNECTION_TIMEOUT = 10_000;
 const REQUEST_TIMEOUT = 30_000;
 const KEEP_ALIVE_AFTER = 60_000;
 
-/** One socket to one broker. It is never mended: once it is closed, its owner opens another. */
+/** One socket to one broker. It never reconnects: once it is closed, its owner opens another. */
 export class BrokerConnection {
   readonly #address: string;
   readonly #opened: Promise<RawConnection>;
@@ -43,28 +43,21 @@ export class BrokerConnection {
     return this.#use(({ broker }) => request(broker));
   }
 
-  /** Makes a request of our own. Its `read` must copy any bytes that it keeps. */
-  send<Reply>({ name, key, versions, fallback, flexibleFrom, write, read }: KafkaRequest<Reply>): Promise<Reply> {
+  /** Makes a request from requests.ts. Its `read` must copy any bytes that it keeps. */
+  send<Reply>(request: KafkaRequest<Reply>): Promise<Reply> {
+    const { name, key, versions, fallback } = request;
     return this.#use(async ({ newestVersion, exchange }) => {
       const version = versions.find((candidate) => candidate <= newestVersion(key));
       if (version === undefined && fallback !== undefined) return fallback;
       if (version === undefined) throw new KafkaError('other', `the broker ${this.#address} is older than Kafka 2.1`);
-      const flexible = version >= flexibleFrom;
-
-      // The headers are structures too, and kafkajs leaves their ends to us.
-      const out = new WireWriter(flexible).endStruct();
-      write(out, version);
-      const bytes = await exchange({ name, key, version }, out.endStruct().finish());
-      const reply = new WireReader(bytes, flexible);
-      reply.endStruct();
-      reply.int32(); // throttle time, which the broker enforces by itself
-      const result = read(reply, version);
+      const bytes = await exchange({ name, key, version }, encodeRequest(request, version));
+      const result = decodeReply(request, version, bytes);
       this.#frames.giveBack(bytes);
       return result;
     });
   }
 
-  /** With an error, because only that makes kafkajs fail its requests instead of waiting for them. */
+  /** Closes with an error, because only that makes kafkajs fail its requests instead of waiting for them. */
   close(): void {
     this.#closed = true;
     this.#socket?.destroy(new Error('the connection was closed'));

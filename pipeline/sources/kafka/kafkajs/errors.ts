@@ -33,7 +33,7 @@ export function errorOfCode(code: number): KafkaError | null {
   return new KafkaError(kind, `${message} (${type})`);
 }
 
-/** Sorts whatever kafkajs threw while it talked to `address`. */
+/** Classifies whatever kafkajs threw while it talked to `address`. */
 export function translateError(error: unknown, address: string): KafkaError {
   if (error instanceof KafkaError) return error;
   const { name, message, code } = error as Error & { code?: number | string };

@@ -1,11 +1,11 @@
 import type { OnReadOpts } from 'node:net';
 
 const SIZE_BYTES = 4;
-/** A broker refuses to take a message of a fifth of this, unless it is told to. */
+/** About five times the largest request that a broker accepts by default. A larger size means another protocol. */
 const MAX_FRAME_BYTES = 2 ** 29;
 const REUSED_FROM_BYTES = 1 << 16;
 
-export interface FrameListeners {
+interface FrameListeners {
   /** A whole reply, with its size in front. */
   frame(bytes: Buffer): void;
   broken(error: Error): void;
@@ -38,7 +38,7 @@ export class FrameReader implements OnReadOpts {
     return true;
   };
 
-  /** Takes any part of a frame that nobody will look at again. */
+  /** Takes back a frame, or any part of one, that is no longer read, so that its memory is used again. */
   giveBack({ buffer }: Uint8Array): void {
     if (buffer.byteLength >= Math.max(REUSED_FROM_BYTES, this.#spare?.byteLength ?? 0)) this.#spare = buffer;
   }

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import type { ConnectionOptions } from 'node:tls';
 import type { ISocketFactory, Logger, SASLOptions } from 'kafkajs';
 
-export interface BrokerOptions {
+interface BrokerOptions {
   host: string;
   port: number;
   clientId: string;
@@ -99,7 +99,7 @@ function stopIdleTimer(queue: RequestQueue): void {
   };
 }
 
-/** It keeps the empty rest of each reply, and would copy the next one to join the two. */
+/** kafkajs keeps the empty rest of each reply, and would copy the next one to join the two. */
 function expectWholeReplies(connection: Connection): void {
   const process = connection.processData.bind(connection);
   connection.processData = (reply) => {

@@ -33,7 +33,7 @@ export class KafkajsClient implements KafkaClient {
   readonly #logger: Logger;
   readonly #buffers = new BufferPool();
   readonly #connections = new Map<string, BrokerConnection>();
-  /** The one that answered last comes first. */
+  /** The broker that answered last comes first. */
   #brokers: string[];
   #coordinator: string | null = null;
   #closed = false;
@@ -59,9 +59,9 @@ export class KafkajsClient implements KafkaClient {
   }
 
   logOf({ topic, partition }: TopicPartition, { address, epoch }: Leader): LeaderLog {
-    const led = { topic, partition, leaderEpoch: epoch };
+    const atEpoch = { topic, partition, leaderEpoch: epoch };
     const connect = () => this.#connect(address, 'offsets');
-    const offsetAt = async (timestamp: number) => connect().send(listOffsetsRequest(led, timestamp));
+    const offsetAt = async (timestamp: number) => connect().send(listOffsetsRequest(atEpoch, timestamp));
     const endAt = async (timestamp: number) => {
       const offset = await offsetAt(timestamp);
       if (offset === null) throw new KafkaError('moving', 'the leader does not know its offsets');
@@ -72,7 +72,7 @@ export class KafkajsClient implements KafkaClient {
       earliest: () => endAt(LOG_END.earliest),
       highWatermark: () => endAt(LOG_END.latest),
       firstAfter: (timestamp) => offsetAt(Math.max(0, timestamp + 1)),
-      endOfEpoch: async (asked) => (asked < 0 ? null : connect().send(endOfEpochRequest(led, asked))),
+      endOfEpoch: async (asked) => (asked < 0 ? null : connect().send(endOfEpochRequest(atEpoch, asked))),
     };
   }
 
@@ -92,8 +92,8 @@ export class KafkajsClient implements KafkaClient {
     };
   }
 
-  async syncGroup({ id, generation }: GroupMember, plan: ReadonlyMap<string, TopicPartition[]>) {
-    const groupAssignment = [...plan].map(([memberId, partitions]) => {
+  async syncGroup({ id, generation }: GroupMember, assignments: ReadonlyMap<string, TopicPartition[]>) {
+    const groupAssignment = [...assignments].map(([memberId, partitions]) => {
       const assignment = Object.fromEntries(byTopic(partitions, ({ partition }) => partition));
       return {
         memberId,
@@ -132,9 +132,9 @@ export class KafkajsClient implements KafkaClient {
   }
 
   /** A broker answers each socket in order, and a heartbeat must not queue behind a fetch or a search of a log. */
-  #connect(address: string, lane: 'fetches' | 'offsets' | 'control' = 'control'): BrokerConnection {
+  #connect(address: string, purpose: 'fetches' | 'offsets' | 'control' = 'control'): BrokerConnection {
     if (this.#closed) throw new KafkaError('unreachable', 'the client is closed');
-    const key = `${lane} ${address}`;
+    const key = `${purpose} ${address}`;
     let connection = this.#connections.get(key);
     if (!connection || connection.closed) {
       connection?.close();

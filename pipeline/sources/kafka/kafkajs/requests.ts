@@ -12,12 +12,12 @@ import {
   UNKNOWN,
 } from '../client.ts';
 import { errorOfCode } from './errors.ts';
-import type { WireReader, WireWriter } from './wire.ts';
+import { WireReader, WireWriter } from './wire.ts';
 
 export interface KafkaRequest<Reply> {
   name: string;
   key: number;
-  /** The newest that the broker knows is used. The oldest is that of Kafka 2.1, unless there is a `fallback`. */
+  /** Newest first. The first that the broker knows is used. The oldest is that of Kafka 2.1, unless there is a `fallback`. */
   versions: number[];
   /** Stands for the reply of a broker that knows none of the versions. */
   fallback?: Reply;
@@ -25,6 +25,21 @@ export interface KafkaRequest<Reply> {
   write(out: WireWriter, version: number): void;
   /** Starts after the throttle time, with which all these replies begin. */
   read(reply: WireReader, version: number): Reply;
+}
+
+/** What follows the request header's client id. A header is a structure too, and kafkajs leaves its end to Weir. */
+export function encodeRequest({ flexibleFrom, write }: KafkaRequest<unknown>, version: number): Buffer {
+  const out = new WireWriter(version >= flexibleFrom).endStruct();
+  write(out, version);
+  return out.endStruct().finish();
+}
+
+/** `bytes` is what follows the reply header's correlation id. */
+export function decodeReply<Reply>({ flexibleFrom, read }: KafkaRequest<Reply>, version: number, bytes: Buffer): Reply {
+  const reply = new WireReader(bytes, version >= flexibleFrom);
+  reply.endStruct();
+  reply.int32(); // throttle time, which the broker enforces by itself
+  return read(reply, version);
 }
 
 const METADATA_WITH_IDS = 10;
@@ -81,6 +96,7 @@ function readTopic(reply: WireReader, version: number, addresses: Map<number, st
   return { name, id, leaders, error };
 }
 
+/** The replica id of a client that is no broker. */
 const CONSUMER = -1;
 const READ_UNCOMMITTED = 0;
 const READ_COMMITTED = 1;
@@ -146,7 +162,7 @@ function readFetched(reply: WireReader, version: number, buffers: BufferPool): F
 }
 
 /** A partition, and the epoch in which the broker must be its leader. */
-export interface PartitionAtEpoch extends TopicPartition {
+interface PartitionAtEpoch extends TopicPartition {
   leaderEpoch: number;
 }
 
@@ -154,7 +170,7 @@ export interface PartitionAtEpoch extends TopicPartition {
 export const LOG_END = { earliest: -2, latest: -1 };
 
 /** Asks for the first offset whose message has at least this timestamp. */
-export function listOffsetsRequest(led: PartitionAtEpoch, timestamp: number): KafkaRequest<number | null> {
+export function listOffsetsRequest(partition: PartitionAtEpoch, timestamp: number): KafkaRequest<number | null> {
   return {
     name: 'ListOffsets',
     key: 2,
@@ -162,7 +178,7 @@ export function listOffsetsRequest(led: PartitionAtEpoch, timestamp: number): Ka
     flexibleFrom: 6,
     write(out) {
       out.int32(CONSUMER).int8(READ_UNCOMMITTED);
-      writeOnePartition(out, led, () => out.int64(timestamp));
+      writeOnePartition(out, partition, () => out.int64(timestamp));
     },
     read: (reply) =>
       readOnePartition(reply, () => {
@@ -177,7 +193,7 @@ export function listOffsetsRequest(led: PartitionAtEpoch, timestamp: number): Ka
 }
 
 /** Asks where an epoch ends in the leader's log. Before version 3 that took the rights of a broker. */
-export function endOfEpochRequest(led: PartitionAtEpoch, epoch: number): KafkaRequest<EpochEnd | null> {
+export function endOfEpochRequest(partition: PartitionAtEpoch, epoch: number): KafkaRequest<EpochEnd | null> {
   return {
     name: 'OffsetForLeaderEpoch',
     key: 23,
@@ -186,7 +202,7 @@ export function endOfEpochRequest(led: PartitionAtEpoch, epoch: number): KafkaRe
     flexibleFrom: 4,
     write(out) {
       out.int32(CONSUMER);
-      writeOnePartition(out, led, () => out.int32(epoch));
+      writeOnePartition(out, partition, () => out.int32(epoch));
     },
     read: (reply) =>
       readOnePartition(reply, (): EpochEnd | null => {

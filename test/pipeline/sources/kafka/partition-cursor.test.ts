@@ -37,7 +37,7 @@ const fetched = (batches = [], more = {}) => ({
 
 function openCursor(stored, id, log) {
   const cursor = new PartitionCursor({ topic: 'flows', partition: 1 }, stored);
-  cursor.follow(id, log.epoch);
+  cursor.setLeader(id, log.epoch);
   return cursor;
 }
 
@@ -191,7 +191,7 @@ test('the short log of a deposed leader leaves no trace', async () => {
   const cursor = openCursor(at(2, 'A', 50), 'A', deposed);
   await expect(cursor.validate(deposed)).rejects.toThrow('seems truncated');
   const elected = leaderLog({ starts: { 0: 0, 1: 40 } });
-  cursor.follow('A', elected.epoch);
+  cursor.setLeader('A', elected.epoch);
   expect(cursor.validated).toBe(false);
   await cursor.validate(elected);
   const chunk = cursor.advance(fetched());
@@ -211,7 +211,7 @@ test('a rewind by timestamp is given up if the message there is no newer', async
 
 test('an id that a lagging broker reported leaves no trace unless it was read from', () => {
   const cursor = new PartitionCursor({ topic: 'flows', partition: 1 }, at(2, 'B', 50));
-  for (const id of ['B', 'A', 'B']) cursor.follow(id, 0);
+  for (const id of ['B', 'A', 'B']) cursor.setLeader(id, 0);
   expect(cursor.position).toEqual(at(2, 'B', 50));
   expect(cursor.advance(fetched())).toBeNull();
 });
