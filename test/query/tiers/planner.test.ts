@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { DAY, HOUR, MINUTE } from '../../values/time.ts';
-import { flow, openWorld, policyWith } from '../support/world.ts';
+import { DAY, HOUR, MINUTE } from '../../../values/time.ts';
+import { flow, openWorld, policyWith } from '../../support/world.ts';
 
 const MIDNIGHT = Date.parse('2026-03-20T00:00:00Z');
 const BYTES = { bytes: { sum: { field: 'bytes' } } };

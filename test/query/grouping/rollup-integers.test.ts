@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { groupRows } from '../../query/grouping/group-rows.ts';
-import { generalStatistics } from '../../query/grouping/rollup-general.ts';
-import { integerStatistics } from '../../query/grouping/rollup-integers.ts';
-import { numberColumn } from '../../storage/columns/column.ts';
-import { diceFor } from '../support/dice.ts';
+import { groupRows } from '../../../query/grouping/group-rows.ts';
+import { generalStatistics } from '../../../query/grouping/rollup-general.ts';
+import { integerStatistics } from '../../../query/grouping/rollup-integers.ts';
+import { numberColumn } from '../../../storage/columns/column.ts';
+import { diceFor } from '../../support/dice.ts';
 
 const METRICS = ['bytes', 'packets', 'absent'];
 const long = (name, values, rowOfSlot = null) => numberColumn({ name, type: 'long' }, values, rowOfSlot);
