@@ -66,7 +66,10 @@ export class Sums {
   }
 
   doublePart(group: number): number {
-    return group < this.#doubles.length ? this.#doubles[group] + (this.#errors[group] || 0) : 0;
+    if (group >= this.#doubles.length) return 0;
+    // Once a sum has overflowed, its error is infinite or NaN, and adding that would make the sum NaN.
+    const sum = this.#doubles[group];
+    return Number.isFinite(sum) ? sum + this.#errors[group] : sum;
   }
 
   integerParts(groupCount: number): Float64Array | bigint[] {

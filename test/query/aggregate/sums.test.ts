@@ -39,6 +39,8 @@ describe.each([
   { name: 'ten tenths', doubles: Array(10).fill(0.1), sum: 1 },
   { name: 'a small double after a large one', doubles: [1e100, 1, -1e100], sum: 1 },
   { name: 'a small double before a large one', doubles: [1, 1e100, -1e100], sum: 1 },
+  { name: 'doubles that overflow', doubles: [1e308, 1e308], sum: Infinity },
+  { name: 'doubles that overflow downwards', doubles: [-1e308, -1e308], sum: -Infinity },
   { name: 'integers and doubles', integers: [2], doubles: [0.25, 0.5], sum: 2.75 },
   { name: 'doubles that cancel', integers: [MAX_SAFE, 2], doubles: [0.5, -0.5], sum: 9_007_199_254_740_993n },
 ])('$name', ({ sum, ...values }) => {
