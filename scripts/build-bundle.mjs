@@ -6,6 +6,15 @@ import { build } from 'esbuild';
 /** What most commands load, in many files. Other packages are loaded from node_modules, if and when they are needed. */
 const BUNDLED = ['apache-arrow', 'commander', 'flatbuffers', 'lru-cache', 'luxon', 'yaml', 'zod'];
 
+/**
+ * Segments need only Arrow's metadata, which is bundled. Its vectors, for importing and exporting Arrow files, import
+ * each other in a circle that works in Node's order of loading but not in every order that a bundle may choose.
+ */
+const arrowVectors = {
+  name: 'arrow-vectors',
+  setup: (build) => build.onResolve({ filter: /^apache-arrow($|\/visitor\/)/ }, () => ({ external: true })),
+};
+
 const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 rmSync('dist/chunks', { recursive: true, force: true });
@@ -22,6 +31,7 @@ const { metafile } = await build({
   external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
   // CommonJS packages need it for Node's own modules.
   banner: { js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url);" },
+  plugins: [arrowVectors],
   metafile: true,
   logLevel: 'warning',
 });
