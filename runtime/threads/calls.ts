@@ -1,14 +1,14 @@
 import { MemoryBudget } from '../../storage/memory/budget.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Payload, Tasks } from './protocol.ts';
+import type { Payload, WorkerCalls } from './protocol.ts';
 
-type Implementation<Name extends keyof Tasks> = (
-  task: Parameters<Tasks[Name]>[0],
+type Implementation<Name extends keyof WorkerCalls> = (
+  request: Parameters<WorkerCalls[Name]>[0],
   reader: SegmentReader,
-) => ReturnType<Tasks[Name]> | Awaited<ReturnType<Tasks[Name]>>;
+) => ReturnType<WorkerCalls[Name]> | Awaited<ReturnType<WorkerCalls[Name]>>;
 
-/** The module that exports each task under its name. It is loaded when first needed: most threads do only one kind. */
-const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementation<Name>>> } = {
+/** The module that exports each call under its name. It is loaded when first needed: most threads do only one kind. */
+const MODULES: { [Name in keyof WorkerCalls]: () => Promise<Record<Name, Implementation<Name>>> } = {
   decode: () => import('../../pipeline/decode/decode.ts'),
   ingestDocuments: () => import('../../pipeline/processors/ingest-documents.ts'),
   aggregate: () => import('../../query/aggregate/aggregate.ts'),
@@ -35,10 +35,12 @@ const MODULES: { [Name in keyof Tasks]: () => Promise<Record<Name, Implementatio
   runPipeline: () => import('../../documents/tasks/writing/edit-documents.ts'),
 };
 
-/** Tasks that all go through one function. */
-export function tasksVia(call: (name: keyof Tasks, task: unknown) => Promise<unknown>): Tasks {
-  const names = Object.keys(MODULES) as (keyof Tasks)[];
-  return Object.fromEntries(names.map((name) => [name, (task: unknown) => call(name, task)])) as unknown as Tasks;
+/** A worker whose calls all go through one function. */
+export function workerVia(call: (name: keyof WorkerCalls, request: unknown) => Promise<unknown>): WorkerCalls {
+  const names = Object.keys(MODULES) as (keyof WorkerCalls)[];
+  return Object.fromEntries(
+    names.map((name) => [name, (request: unknown) => call(name, request)]),
+  ) as unknown as WorkerCalls;
 }
 
 /** Where each kind of work runs, and the memory that all of it draws on. */
@@ -46,13 +48,13 @@ export interface Workers {
   readonly memory: MemoryBudget;
   /** What the workers' caches hold together. */
   readonly cachedBytes: number;
-  readonly decoder: Tasks;
-  readonly jobs: Tasks;
+  readonly decoder: WorkerCalls;
+  readonly jobs: WorkerCalls;
   /** For reads and writes by id. */
-  readonly records: Tasks;
+  readonly records: WorkerCalls;
   /** For reindexing and changes by query. */
-  readonly tasks: Tasks;
-  readonly queries: readonly Tasks[];
+  readonly tasks: WorkerCalls;
+  readonly queries: readonly WorkerCalls[];
   /** Calls the default export of a built module on a thread of its own. Absent where there are no threads. */
   offloadTo?<Request extends Payload, Reply extends Payload>(module: string): Offload<Request, Reply>;
   stop(): Promise<void>;
@@ -63,7 +65,7 @@ export type Offload<Request, Reply> = (request: Request, signal: AbortSignal) =>
 
 /** Runs all work on the calling thread, which is quicker for one short job than starting another. */
 export function inlineWorkers(reader: SegmentReader, memory = new MemoryBudget()): Workers {
-  const worker = localTasks(reader);
+  const worker = localWorker(reader);
   return {
     memory,
     cachedBytes: 0,
@@ -72,13 +74,13 @@ export function inlineWorkers(reader: SegmentReader, memory = new MemoryBudget()
   };
 }
 
-/** The tasks, run on the calling thread. */
-export function localTasks(reader: SegmentReader): Tasks {
-  type Module = Record<string, (task: unknown, reader: SegmentReader) => unknown>;
-  const loaded = new Map<keyof Tasks, Module>();
-  return tasksVia(async (name, task) => {
+/** A worker that runs its calls on the calling thread. */
+export function localWorker(reader: SegmentReader): WorkerCalls {
+  type Module = Record<string, (request: unknown, reader: SegmentReader) => unknown>;
+  const loaded = new Map<keyof WorkerCalls, Module>();
+  return workerVia(async (name, request) => {
     const module = loaded.get(name) ?? ((await MODULES[name]()) as Module);
     loaded.set(name, module);
-    return module[name](task, reader);
+    return module[name](request, reader);
   });
 }

@@ -14,10 +14,10 @@ const WRITTEN_RECORD_BYTES = 1000;
 const JOB_COST = 4;
 
 /**
- * About what a task takes on its thread. Searches are leased by their engine and requests by the API, which know when
+ * The memory that a call takes on its thread. Searches are leased by their engine and HTTP requests by the API, which know when
  * they end, and a read by id holds only the segment that it is at.
  */
-export function costOf(name: CallName, task: unknown): { use: MemoryPool; bytes: number } | undefined {
+export function costOf(name: CallName, request: unknown): { use: MemoryPool; bytes: number } | undefined {
   switch (name) {
     case 'aggregate':
     case 'aggregatePart':
@@ -28,22 +28,22 @@ export function costOf(name: CallName, task: unknown): { use: MemoryPool; bytes:
     case 'mayHoldAny':
       return undefined;
     case 'decode': {
-      const costs = (task as DecodeRequest).chunks.map(({ size, records }) => size + DECODED_RECORD_BYTES * records);
+      const costs = (request as DecodeRequest).chunks.map(({ size, records }) => size + DECODED_RECORD_BYTES * records);
       return { use: 'ingest', bytes: sum(costs) };
     }
     case 'writeRecords': {
-      const { ids, lines } = (task as WriteRequest).operations;
+      const { ids, lines } = (request as WriteRequest).operations;
       return { use: 'ingest', bytes: 3 * lines.length + WRITTEN_RECORD_BYTES * ids.length };
     }
     case 'replaceRecords': {
-      const { records } = task as ReplaceRequest;
+      const { records } = request as ReplaceRequest;
       return { use: 'ingest', bytes: 3 * tableBytes(records) + DECODED_RECORD_BYTES * records.rows };
     }
     case 'ingestDocuments':
-      return { use: 'ingest', bytes: 4 * WRITTEN_RECORD_BYTES * (task as IngestDocumentsRequest).documents.length };
+      return { use: 'ingest', bytes: 4 * WRITTEN_RECORD_BYTES * (request as IngestDocumentsRequest).documents.length };
     case 'fold':
     case 'merge': {
-      const sizes = (task as MergeRequest).segments.map(({ decodedBytes = MAX_DECODED_BYTES }) => decodedBytes);
+      const sizes = (request as MergeRequest).segments.map(({ decodedBytes = MAX_DECODED_BYTES }) => decodedBytes);
       return { use: 'job', bytes: JOB_COST * Math.min(sum(sizes), MAX_JOB_BYTES / 2) };
     }
     default:

@@ -34,7 +34,7 @@ export function fitHeapMargin(limit: number): void {
 
 /**
  * Collects one thread's garbage when the process nears its limit. V8 knows of neither that limit nor the other threads,
- * and a thread that has fallen idle would keep what its last task left for minutes.
+ * and a thread that has fallen idle would keep what its last call left for minutes.
  */
 export class GarbageCollector {
   readonly #limit: number;

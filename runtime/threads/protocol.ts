@@ -14,12 +14,12 @@ import { deserializeError, type SerializedError, serializeError } from '../../va
 import { TimeSlice } from '../../values/time-slice.ts';
 
 /** Everything that runs off the main thread. */
-export interface Tasks extends QueryWorker, JobWorker, RecordWorker, TaskWorker, PipelineWorker {
-  decode(task: DecodeRequest): Promise<DecodedBatch>;
+export interface WorkerCalls extends QueryWorker, JobWorker, RecordWorker, TaskWorker, PipelineWorker {
+  decode(request: DecodeRequest): Promise<DecodedBatch>;
 }
 
 /** How often, in milliseconds, each thread fits its cache into the budget and looks at its garbage. */
-export const TIDY_EVERY = 100;
+export const TIDY_INTERVAL = 100;
 
 /** So many buckets and metrics are unpacked in about ten milliseconds. A hit counts as many of them. */
 const MAX_RESULTS_AT_ONCE = 10_000;
@@ -42,20 +42,20 @@ export interface Payload {
   body: Uint8Array;
 }
 
-export type CallName = keyof Tasks | 'offload';
+export type CallName = keyof WorkerCalls | 'offload';
 
-export interface Call {
+export interface CallMessage {
   name: CallName;
-  task: unknown;
+  request: unknown;
 }
 
-export type Answer = { value: unknown } | { parts: Uint8Array; length: number } | { error: SerializedError };
+export type ReplyMessage = { value: unknown } | { parts: Uint8Array; length: number } | { error: SerializedError };
 
-export function toAnswer(thrown: unknown): Answer {
+export function toErrorMessage(thrown: unknown): ReplyMessage {
   return { error: serializeError(thrown) };
 }
 
-export function fromAnswer(answer: Answer): unknown {
+export function fromReplyMessage(answer: ReplyMessage): unknown {
   if ('value' in answer) return answer.value;
   if ('parts' in answer) return readParts(answer.parts, answer.length);
   throw deserializeError(answer.error);
@@ -121,12 +121,12 @@ export function ownBuffers(arrays: Uint8Array[]): ArrayBuffer[] {
   return arrays.flatMap(({ buffer }) => (buffer instanceof ArrayBuffer && buffer.byteLength > 0 ? buffer : []));
 }
 
-/** What the sender of a task no longer needs. */
-export function bytesInTask(name: CallName, task: unknown): Uint8Array[] {
-  if (name === 'decode') return (task as DecodeRequest).chunks.map(({ bytes }) => bytes);
-  if (name === 'offload') return [(task as Payload).body];
-  if (name === 'readMatches') return [(task as ReadMatchesRequest).room];
-  return name === 'writeRecords' ? [(task as WriteRequest).operations.lines] : [];
+/** The buffers of a request that its sender no longer needs, and so can hand over without a copy. */
+export function bytesInRequest(name: CallName, request: unknown): Uint8Array[] {
+  if (name === 'decode') return (request as DecodeRequest).chunks.map(({ bytes }) => bytes);
+  if (name === 'offload') return [(request as Payload).body];
+  if (name === 'readMatches') return [(request as ReadMatchesRequest).room];
+  return name === 'writeRecords' ? [(request as WriteRequest).operations.lines] : [];
 }
 
 export function bytesInResult(name: CallName, result: unknown): Uint8Array[] {

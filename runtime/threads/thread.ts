@@ -2,46 +2,46 @@ import { move, transferableSymbol, valueSymbol, workerData } from 'piscina';
 import { CacheAccounting } from '../../storage/memory/cache-accounting.ts';
 import { SegmentReader } from '../../storage/segments/reader.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
-import { localTasks } from './calls.ts';
+import { localWorker } from './calls.ts';
 import { GarbageCollector } from './heap.ts';
 import {
-  type Answer,
   breaksThread,
   bytesInResult,
-  type Call,
+  type CallMessage,
   ownBuffers,
   partsOf,
+  type ReplyMessage,
   type ThreadSettings,
-  TIDY_EVERY,
-  toAnswer,
+  TIDY_INTERVAL,
+  toErrorMessage,
   toParts,
 } from './protocol.ts';
 
 const { data, cacheBytes, maxIdFilterBytes, caches, memoryLimit, module = '' }: ThreadSettings = workerData;
 const reader = new SegmentReader(openStore(data), cacheBytes, maxIdFilterBytes);
-const tasks = localTasks(reader);
+const worker = localWorker(reader);
 const ledger = new CacheAccounting(caches.shared);
 const garbage = memoryLimit === undefined ? undefined : new GarbageCollector(memoryLimit);
 let isAtWork = false;
 
-setInterval(tidy, TIDY_EVERY).unref();
+setInterval(tidy, TIDY_INTERVAL).unref();
 
 /** Without a call it does nothing, which is how a thread is started. */
-export default async function run(call: Call | null): Promise<unknown> {
+export default async function run(call: CallMessage | null): Promise<unknown> {
   if (!call) return undefined;
-  const { name, task } = call;
+  const { name, request } = call;
   tidy();
   isAtWork = true;
   try {
     const value = await (name === 'offload'
-      ? (await import(module)).default(task, reader)
-      : tasks[name](task as never));
+      ? (await import(module)).default(request, reader)
+      : worker[name](request as never));
     const parts = partsOf(name, value);
     if (parts.length === 0) return handOver({ value }, bytesInResult(name, value));
     const answer = toParts(value, parts);
     return handOver(answer, [answer.parts]);
   } catch (error) {
-    return breaksThread(error) ? endThread(error) : toAnswer(error);
+    return breaksThread(error) ? endThread(error) : toErrorMessage(error);
   } finally {
     isAtWork = false;
   }
@@ -52,11 +52,11 @@ function tidy(): void {
   garbage?.collectIfTight(reader.cachedBytes, isAtWork ? Number(memoryLimit) : 0);
 }
 
-function handOver(answer: Answer, bytes: Uint8Array[]): unknown {
+function handOver(answer: ReplyMessage, bytes: Uint8Array[]): unknown {
   return move({ [transferableSymbol]: ownBuffers(bytes), [valueSymbol]: answer });
 }
 
-/** The pool fails the task with an error that nothing catches, and gives the next task to a new thread. */
+/** The pool fails the call with an error that nothing catches, and gives the next call to a new thread. */
 function endThread(error: unknown): Promise<never> {
   return new Promise(() =>
     setImmediate(() => {

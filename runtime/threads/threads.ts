@@ -11,18 +11,25 @@ import { openStore } from '../../storage/stores/open-store.ts';
 import { distPath } from '../../values/dist-files.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
 import type { Offload, Workers } from './calls.ts';
-import { tasksVia } from './calls.ts';
+import { workerVia } from './calls.ts';
 import { costOf } from './costs.ts';
 import { fitHeapMargin, GarbageCollector } from './heap.ts';
 import type { CallName } from './protocol.ts';
-import { bytesInTask, fromAnswer, ownBuffers, type Tasks, type ThreadSettings, TIDY_EVERY } from './protocol.ts';
+import {
+  bytesInRequest,
+  fromReplyMessage,
+  ownBuffers,
+  type ThreadSettings,
+  TIDY_INTERVAL,
+  type WorkerCalls,
+} from './protocol.ts';
 
 /** The most of decoded columns that are kept for reads and writes by id. */
 const RECORD_CACHE_BYTES = 256_000_000;
 /** The most of whole segments that are kept on the main thread, for the gets that it answers itself. */
 const HOT_SEGMENT_BYTES = 384_000_000;
 /** Room for the largest segment. */
-const TASK_CACHE_BYTES = 96_000_000;
+const SEGMENT_CACHE_BYTES = 96_000_000;
 /** In a command. Each may hold a million rows in memory. */
 export const JOBS_AT_ONCE = 2;
 /** More would split the cache too finely. */
@@ -60,11 +67,11 @@ export type ProcessKind = 'command' | 'library' | 'server';
  */
 export class Threads implements Workers {
   readonly memory: MemoryBudget;
-  readonly decoder: Tasks;
-  readonly jobs: Tasks;
-  readonly records: Tasks;
-  readonly tasks: Tasks;
-  readonly queries: Tasks[];
+  readonly decoder: WorkerCalls;
+  readonly jobs: WorkerCalls;
+  readonly records: WorkerCalls;
+  readonly tasks: WorkerCalls;
+  readonly queries: WorkerCalls[];
   readonly #data: string;
   readonly #limit: number;
   readonly #garbage: GarbageCollector | undefined;
@@ -81,12 +88,12 @@ export class Threads implements Workers {
     this.#garbage = kind === 'server' ? new GarbageCollector(limit) : undefined;
     this.memory = new MemoryBudget((1 - GARBAGE_SHARE) * Math.max(limit - RESTING_BYTES, limit / 4));
     this.#caches.capacity = this.memory.cacheCapacity;
-    this.#timer = setInterval(() => this.#tidy(), TIDY_EVERY).unref();
+    this.#timer = setInterval(() => this.#tidy(), TIDY_INTERVAL).unref();
 
     this.decoder = this.#worker({ threads: Infinity });
     // Outside a command, one job at a time leaves the other cores to ingest and queries.
     this.jobs = this.#worker({ threads: kind === 'command' ? JOBS_AT_ONCE : 1 });
-    this.tasks = this.#worker({ cacheBytes: TASK_CACHE_BYTES });
+    this.tasks = this.#worker({ cacheBytes: SEGMENT_CACHE_BYTES });
     const length = this.#affordable(MAX_QUERY_THREADS);
     const cacheBytes = Math.floor(settings.search.cacheSize / length);
     this.queries = Array.from({ length }, () => this.#worker({ cacheBytes }));
@@ -95,7 +102,10 @@ export class Threads implements Workers {
     const records = this.#worker({ cacheBytes: RECORD_CACHE_BYTES });
     const hot = new HotSegments(new SegmentReader(openStore(this.#data)), HOT_SEGMENT_BYTES);
     this.#hot = { segments: hot, slot: this.#caches.newSlot() };
-    this.records = { ...records, findRecords: async (task) => (await hot.find(task)) ?? records.findRecords(task) };
+    this.records = {
+      ...records,
+      findRecords: async (request) => (await hot.find(request)) ?? records.findRecords(request),
+    };
   }
 
   get cachedBytes(): number {
@@ -104,7 +114,7 @@ export class Threads implements Workers {
 
   offloadTo<Request, Reply>(file: string): Offload<Request, Reply> {
     const module = pathToFileURL(distPath(file)).href;
-    const call = this.#pool({ module, cacheBytes: TASK_CACHE_BYTES, idleTimeout: REQUEST_IDLE_TIMEOUT });
+    const call = this.#pool({ module, cacheBytes: SEGMENT_CACHE_BYTES, idleTimeout: REQUEST_IDLE_TIMEOUT });
     return (request, signal) => call('offload', request, signal) as Promise<Reply>;
   }
 
@@ -118,23 +128,23 @@ export class Threads implements Workers {
     return Math.min(threads, availableParallelism(), Math.max(1, Math.floor(this.#limit / LIMIT_PER_THREAD)));
   }
 
-  #worker(options: PoolOptions): Tasks {
-    return tasksVia(this.#pool(options));
+  #worker(options: PoolOptions): WorkerCalls {
+    return workerVia(this.#pool(options));
   }
 
   /** The function that makes calls on a pool. The first call starts it. */
   #pool(options: PoolOptions) {
     let started: Promise<Piscina> | undefined;
-    return async (name: CallName, task: unknown, signal?: AbortSignal) => {
+    return async (name: CallName, request: unknown, signal?: AbortSignal) => {
       if (this.#isStopped) throw new Error('the worker threads have stopped');
       if (!started) {
         started = this.#startPool(options);
         this.#pools.push(started);
       }
       const pool = await started;
-      const transferList = ownBuffers(bytesInTask(name, task));
-      const run = async () => fromAnswer(await pool.run({ name, task }, { transferList, signal }));
-      const cost = costOf(name, task);
+      const transferList = ownBuffers(bytesInRequest(name, request));
+      const run = async () => fromReplyMessage(await pool.run({ name, request }, { transferList, signal }));
+      const cost = costOf(name, request);
       // A call waits for nothing else while it holds its lease, so its turn is sure to come.
       return cost ? this.memory.run(cost.use, cost.bytes, run, Infinity) : run();
     };
@@ -157,15 +167,15 @@ export class Threads implements Workers {
       minThreads: 0,
       maxThreads: this.#affordable(threads),
       idleTimeout,
-      // A thread that blocks while it waits for work never collects the buffers of its last task.
+      // A thread that blocks while it waits for work never collects the buffers of its last call.
       atomics: 'disabled',
     });
     pool.on('workerDestroy', () => {
       this.#caches.clear(slot);
-      // A pool starts a thread only for a new task, so those that waited behind one that died would wait for ever.
+      // A pool starts a thread only for a new call, so those that waited behind one that died would wait for ever.
       if (pool.queueSize > 0) setTimeout(() => pool.queueSize > 0 && pool.run(null).catch(() => {}), RESTART_AFTER);
     });
-    // A thread that dies between tasks has failed none, and without a listener it would end the process.
+    // A thread that dies between calls has failed none, and without a listener it would end the process.
     pool.on('error', () => {});
     return pool;
   }
