@@ -57,6 +57,26 @@ test('gives each message its offset, time and value', () => {
   });
 });
 
+// Worked out by hand: zigzag maps 0, -1, 1, -2… to 0, 1, 2, 3…, and a varint has seven bits a byte, lowest first.
+test.each([
+  ['00', 0],
+  ['01', -1],
+  ['02', 1],
+  ['7e', 63],
+  ['7f', -64],
+  ['8001', 64],
+  ['8101', -65],
+  ['d804', 300],
+  ['feffffff0f', 2 ** 31 - 1],
+  ['8080808020', 2 ** 32],
+  ['8180808020', -(2 ** 32) - 1],
+])('the varint %s is a timestamp delta of %i', (varint, delta) => {
+  // Attributes, the two deltas, a null key, the value "a" and no headers.
+  const record = Buffer.from(`00${varint}00 01 0261 00`.replaceAll(' ', ''), 'hex');
+  const batch = encodeBatch(0, [], { span: 1, count: 1, pack: () => Buffer.of(2 * record.length, ...record) });
+  expect(readAll(batch)).toEqual({ messages: [{ offset: 0, timestamp: BASE_TIME + delta, value: 'a' }], damaged: [] });
+});
+
 test("the broker's append time replaces the producer's", () => {
   const batch = encodeBatch(0, ['a', { value: 'b', time: 9 }], { attributes: 0x08, maxTime: 42 });
   expect(readAll(batch).messages.map(({ timestamp }) => timestamp)).toEqual([42, 42]);
