@@ -7,8 +7,8 @@ import type { CommitId } from '../storage/log/log-folder.ts';
 import { type Position, positionConflict, samePosition } from '../storage/log/position.ts';
 import type { Segment, SegmentDraft } from '../storage/segments/segment.ts';
 import type { Chunk } from './chunk.ts';
+import type { Deletion } from './decode/batch-decoder.ts';
 import type { DecodedBatch } from './decode/decode.ts';
-import type { Deletion } from './decode/tombstones.ts';
 
 interface BatchCommit {
   drafts: SegmentDraft[];

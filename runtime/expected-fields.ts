@@ -1,4 +1,4 @@
-import { FLOW_KEYS } from '../pipeline/formats/pmacct/fields.ts';
+import { FLOW_KEYS } from '../pipeline/formats/pmacct.ts';
 import type { DatasetState } from '../storage/datasets/state.ts';
 import { TIME } from '../storage/schema/field.ts';
 import { FLOW_FIELD_KINDS } from '../storage/schema/field-metadata.ts';

@@ -1,4 +1,4 @@
-import type { Deletion } from '../../pipeline/decode/tombstones.ts';
+import type { Deletion } from '../../pipeline/decode/batch-decoder.ts';
 import { numberColumn, rowScalars } from '../../storage/columns/column.ts';
 import { findColumn, type Table, withColumns } from '../../storage/columns/table.ts';
 import { takeRows } from '../../storage/columns/take.ts';

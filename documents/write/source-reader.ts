@@ -20,25 +20,25 @@ import type { Operation, Put } from './operation.ts';
 import { LinePut } from './packed-operations.ts';
 import { type Dates, datesOf, inPlace, movedDates, protectingOnly, type Rewrite, withDates } from './rewrite.ts';
 
-/** A source that has been read. It has an `id` if it came without one and the dataset's `id_field` gave one. */
-export interface SourceRow {
+/** A document's place in the table. It has an `id` if it came without one and the dataset's `id_field` gave one. */
+interface SourceRow {
   row: number;
   id?: string;
-  /** The row of the way back, if the source counts both directions of a flow. Null if its tool could, but it has none. */
+  /** The reverse direction's row. Null for a one-way record of a `FlowTool`; undefined for all other records. */
   reverse?: number | null;
 }
 
 export interface GivenSource {
   source: RawDocument;
   hasId: boolean;
-  /** The record's time if the source has none; for a rewrite, the stored record's. */
+  /** The time to use if the document has none. For a rewrite, it is the stored record's time. */
   time: number;
   rewrite?: Rewrite;
-  /** For a rewrite, those of the stored record. */
+  /** For a rewrite, the stored record's dates. */
   dates?: Dates;
 }
 
-/** Null for an operation that brings no whole source. */
+/** Null for an operation that brings no whole document. */
 export type Read = SourceRow | Rejection | null;
 
 const WHY_SKIPPED: Record<SkipCause | 'skipped', string> = {
@@ -50,21 +50,21 @@ const WHY_SKIPPED: Record<SkipCause | 'skipped', string> = {
 
 const isInOrder = (row: number, at: number) => row === at;
 
-/** Adds to the row decoder what writes by id need: ids, a failure for each item, and the rules for rewriting a record. */
+/** Adds to the row decoder what writes by id need: ids, a failure for each item, and the rules for rewrites. */
 export class SourceReader {
   readonly mapping: Mapping;
   readonly #context: DecodeContext;
-  /** Its parser is for sources that come with an id, and ignores the dataset's `id_field`. */
+  /** Its parser is for documents that come with an id, and ignores the dataset's `id_field`. */
   readonly #rows: RowDecoder;
-  /** For sources that come without an id. */
+  /** For documents that come without an id. */
   readonly #parser: RecordParser;
   readonly #nestedLimit: SourceCheck | undefined;
-  /** For each row, its time if its source has none. */
+  /** For each row, the time to use if its document has none. */
   readonly #fallbackTimes: number[] = [];
   /** For each row that updates a stored record, what it has changed. */
   readonly #edits: (RecordEdit | undefined)[] = [];
-  /** Whether any field is masked or dropped. */
-  readonly #protects: boolean;
+  /** True if any field is masked or dropped. */
+  readonly #hasPrivacyRules: boolean;
   #describer: EditDescriber | undefined;
 
   constructor(context: DecodeContext) {
@@ -73,20 +73,20 @@ export class SourceReader {
     this.mapping = Mapping.of(formatOptions.declared ?? { mapping: null });
     this.#nestedLimit = nestedLimitOf(formatOptions.declared);
     this.#context = context;
-    this.#protects = input.mask !== undefined || format.drops !== undefined;
+    this.#hasPrivacyRules = input.mask !== undefined || format.drops !== undefined;
     this.#parser = new RecordParser(format, now);
     this.#rows = new RowDecoder(new RecordParser({ ...format, idField: undefined }, now), fieldNames);
   }
 
-  /** `lines` are those of the `LinePut`s among them. A rewrite's dates are then still to be checked, by `keepDates`. */
+  /** `lines` holds the documents of the `LinePut`s. Call `keepDates` afterwards to check the dates of rewrites. */
   readAll(operations: readonly Operation[], lines: Buffer): Read[] {
     const { now } = this.#context;
-    // The scanner neither picks ids out of sources, nor counts nested objects, nor protects only some records' fields.
+    // The scanner cannot pick ids out of documents, count nested objects, or mask only some records' fields.
     const hasIds = this.#parser.format.idField === undefined || operations.every(({ id }) => id !== null);
-    const scans = hasIds && !this.#nestedLimit && !(this.#protects && operations.some(isUpdateByQuery));
+    const scans = hasIds && !this.#nestedLimit && !(this.#hasPrivacyRules && operations.some(isUpdateByQuery));
     const puts: LinePut[] = [];
     for (const operation of operations) if (scans && operation instanceof LinePut) puts.push(operation);
-    const scanned = this.#readLines(lines, puts);
+    const scanned = this.#decodeLines(lines, puts);
     const results: Read[] = [];
     let line = 0;
     for (const operation of operations) {
@@ -97,7 +97,7 @@ export class SourceReader {
     return results;
   }
 
-  /** Reads again those of the rewritten sources whose dates have come out differently from the stored ones. */
+  /** Decodes a rewritten document again, with its stored dates, if they came out differently the first time. */
   keepDates(operations: readonly Operation[], read: Read[], storedDates: (id: string) => Dates | undefined): void {
     let table: Table | undefined;
     for (let at = 0; at < operations.length; at++) {
@@ -113,7 +113,7 @@ export class SourceReader {
   }
 
   read(given: GivenSource): SourceRow | Rejection {
-    return this.#add(this.#parseGiven(given), given.time, given.rewrite);
+    return this.#add(this.#parseInput(given), given.time, given.rewrite);
   }
 
   describeEdit(before: JsonObject, after: JsonObject): Described {
@@ -121,15 +121,15 @@ export class SourceReader {
     return this.#describer.describe(before, after);
   }
 
-  /** What a source that has been read without fault will be once it is stored. */
+  /** What a document that was decoded without fault will be once it is stored. */
   asStored(given: GivenSource): { source: JsonObject; time: number; dates: Dates } {
     const builder = new TableBuilder();
-    addRow(builder, (this.#parseGiven(given) as ParsedRecord).cells);
+    addRow(builder, (this.#parseInput(given) as ParsedRecord).cells);
     const table = this.#complete(builder.finish(), [given.time], [inPlace(given.rewrite)]);
     return { source: recordSource(table, 0), time: rowTimes(table)[0], dates: datesOf(table, 0) };
   }
 
-  /** The rows that are to be stored, in this order. The others leave nothing behind, not even a field. */
+  /** The enriched table of these rows, in this order. The other rows leave nothing behind, not even a field. */
   finish(rows: Uint32Array): Table {
     if (rows.length === 0) return { rows: 0, columns: [] };
     const read = this.#rows.finish();
@@ -149,7 +149,7 @@ export class SourceReader {
   }
 
   /** `bytes` hold one line for each put. */
-  #readLines(bytes: Buffer, puts: LinePut[]): (SourceRow | Rejection)[] {
+  #decodeLines(bytes: Buffer, puts: LinePut[]): (SourceRow | Rejection)[] {
     const results: (SourceRow | Rejection)[] = [];
     const { now } = this.#context;
     for (let at = 0; results.length < puts.length; ) {
@@ -172,9 +172,9 @@ export class SourceReader {
     return results;
   }
 
-  #parseGiven({ source, hasId, rewrite, dates }: GivenSource): ParsedRecord | Rejection {
+  #parseInput({ source, hasId, rewrite, dates }: GivenSource): ParsedRecord | Rejection {
     const usual = hasId ? this.#rows.parser : this.#parser;
-    const edit = this.#protects ? inPlace(rewrite) : undefined;
+    const edit = this.#hasPrivacyRules ? inPlace(rewrite) : undefined;
     const parser = edit ? new RecordParser(protectingOnly(usual.format, edit), this.#context.now) : usual;
     const record = this.#parse(source, parser);
     if (record instanceof Rejection || !rewrite || !dates) return record;

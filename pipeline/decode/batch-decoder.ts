@@ -18,7 +18,6 @@ import { ChunkReader, type RecordSink } from './chunk-reader.ts';
 import { type ParsedRecord, type ParseResult, RecordParser, type RecordTransform } from './record-parser.ts';
 import { RowDecoder } from './row-decoder.ts';
 import { PositionTracker, type RecordPosition, RowOrigins, reversePosition } from './row-origins.ts';
-import type { Deletion } from './tombstones.ts';
 
 /** Columns are sized for at most this many rows in advance, since a larger count may be a flood of bad lines. */
 const MAX_EXPECTED_ROWS = 1_000_000;
@@ -35,6 +34,13 @@ export interface ChunkOutcome {
   tally: IngestTally;
   /** The first few rejected records. */
   examples: RejectExample[];
+}
+
+/** A Kafka tombstone that deletes a document. */
+export interface Deletion {
+  id: string;
+  /** How many of its batch's rows came before it. */
+  afterRows: number;
 }
 
 interface DecodeOptions {

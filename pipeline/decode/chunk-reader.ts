@@ -1,11 +1,12 @@
-import type { JsonObject } from '../../values/json.ts';
+import { isUtf8 } from 'node:buffer';
+import { isJsonObject, type Json, type JsonObject, parseJson } from '../../values/json.ts';
 import type { Chunk } from '../chunk.ts';
 import { type RecordFormat, Rejection } from '../formats/format.ts';
-import { MAX_RECORD_BYTES } from '../limits.ts';
+import { MAX_ID_BYTES, MAX_RECORD_BYTES } from '../limits.ts';
 import { type AvroRecord, readAvro, readAvroMessage } from '../syntax/avro/records.ts';
+import { isBinaryMessage, spansOfMessage } from '../syntax/detect.ts';
 import { OPEN_BRACE, objectEnd, objectsIn, skipGap } from '../syntax/json/scan.ts';
 import { readRecordBatches } from '../syntax/kafka/record-batch.ts';
-import { isBinaryMessage, spansOfMessage } from '../syntax/message.ts';
 import { JSON_LINES, JSON_VALUES, MESSAGE, refused, type Syntax, type TableSyntax } from '../syntax/syntax.ts';
 import { TableRowReader } from '../syntax/table/row-reader.ts';
 import {
@@ -18,9 +19,8 @@ import {
   withoutByteOrderMark,
 } from '../syntax/text.ts';
 import type { PositionTracker } from './row-origins.ts';
-import { idOfKey } from './tombstones.ts';
 
-/** A file comes in pieces that fit a batch, but a message comes whole, and so would all its dead letters. */
+/** A message is not cut to fit a batch as a file is, so this bounds the memory that its dead letters take. */
 export const MAX_LETTERS_OF_MESSAGE = 10_000;
 
 const TOO_MANY_REJECTED = new Rejection(
@@ -33,9 +33,9 @@ export interface RecordSink {
   readonly position: PositionTracker;
   /** How many of this chunk's records it has rejected. */
   readonly rejected: number;
-  /** Takes JSON lines for as long as they look familiar, and returns where it stopped. */
+  /** Takes JSON lines for as long as the tuned scanner knows their layouts, and returns where it stopped. */
   scanLines(bytes: Uint8Array, start: number, end: number): number;
-  /** Before it rejects the text, it gives `readAnotherWay` a chance. */
+  /** Takes one JSON text. A bad one is rejected unless `readAnotherWay` returns true, having dealt with it. */
   addJson(bytes: Uint8Array, syntax: Syntax, readAnotherWay?: () => boolean): void;
   addRecord(record: JsonObject | Rejection | 'skipped', bytes: Uint8Array, syntax: Syntax): void;
   addDeletion(id: string): void;
@@ -105,7 +105,7 @@ export class ChunkReader {
         this.#readRows(data, syntax);
         break;
       case 'avro':
-        this.#takeAvro(readAvro(data, syntax, this.#format));
+        this.#addAvroRecords(readAvro(data, syntax, this.#format));
         break;
       case 'message':
         this.#readMessage(bytes, start, end, syntax.continues);
@@ -122,9 +122,9 @@ export class ChunkReader {
     const sink = this.#sink;
     const message = asBuffer(bytes, start, end);
     if (!continues && isBinaryMessage(message)) {
-      // A datagram is one bad message, not a bad record for each byte in it that looks like a line feed.
+      // Unknown binary data is one dead letter, not one for each byte in it that looks like a line feed.
       const read = readAvroMessage(message, this.#chunk.schemas, this.#format);
-      if (Array.isArray(read)) this.#takeAvro(read);
+      if (Array.isArray(read)) this.#addAvroRecords(read);
       else sink.addRecord(read, message, MESSAGE);
       return;
     }
@@ -163,7 +163,7 @@ export class ChunkReader {
     // A line that is too long may have been cut short, so a blank start says nothing about the rest.
     if (line.length <= MAX_RECORD_BYTES && line.every(isWhitespace)) return;
     this.#sink.addJson(line, JSON_LINES, () => {
-      // One object with a comma or a bracket beside it may be the inside of a larger one.
+      // Several objects on a line are records. A single one with a comma beside it may be part of a larger object.
       const objects = objectsIn(line) ?? [];
       if (objects.length < 2) return false;
       for (const [start, end] of objects) this.#sink.addJson(line.subarray(start, end), JSON_VALUES);
@@ -194,10 +194,42 @@ export class ChunkReader {
     }
   }
 
-  #takeAvro(records: Iterable<AvroRecord>): void {
+  #addAvroRecords(records: Iterable<AvroRecord>): void {
     for (const { record, bytes, syntax, lines } of records) {
       this.#sink.addRecord(record, bytes, syntax);
       this.#sink.position.line += lines;
     }
   }
+}
+
+/** Matches a key that is JSON, or a struct as Kafka Connect's string converter prints it. */
+const STRUCTURED_KEY = /^\s*["[{]|^Struct\{/;
+
+/** The id that a tombstone's key names. A key that has a structure would silently delete nothing if taken as text. */
+function idOfKey(key: Buffer, idField: string): string | Rejection {
+  // A key in Avro or a binary number has a zero byte nearly always.
+  if (key.length === 0 || key.length > MAX_ID_BYTES || !isUtf8(key) || key.includes(0)) {
+    const rule = `a tombstone's key must be a document's id, as text of 1 to ${MAX_ID_BYTES} bytes`;
+    return new Rejection('bad-id', `${rule}, and this one ${key.length === 0 ? 'has no key' : 'is not'}`);
+  }
+  const text = key.toString();
+  const id = STRUCTURED_KEY.test(text) ? idInStructure(text, idField) : text;
+  if (id !== undefined && id !== '' && typeof id !== 'object' && typeof id !== 'boolean') return String(id);
+  return new Rejection('bad-id', `a tombstone's key must be a document's id, or a JSON object with one in ${idField}`);
+}
+
+function idInStructure(text: string, idField: string): Json | undefined {
+  let json: Json;
+  try {
+    json = parseJson(text);
+  } catch {
+    // An id may look like this by chance, as a GUID in braces does.
+    return text.startsWith('Struct{') ? undefined : text;
+  }
+  // Kafka Connect's JSON converter wraps a key together with its schema.
+  const key = isJsonObject(json) && 'schema' in json && 'payload' in json ? json.payload : json;
+  if (!isJsonObject(key)) return key;
+  const memberOf = (parent: Json | undefined, name: string) =>
+    isJsonObject(parent) && Object.hasOwn(parent, name) ? parent[name] : undefined;
+  return memberOf(key, idField) ?? idField.split('.').reduce(memberOf, key);
 }

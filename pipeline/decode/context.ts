@@ -3,7 +3,7 @@ import { lookupFiles } from '../enrich/lookup-files.ts';
 import type { LookupFile } from '../enrich/lookups.ts';
 import { type FormatOptions, formatOptionsOf, type InputSettings } from '../formats/open-format.ts';
 
-/** All that a worker thread needs to read records as a dataset does at one moment. */
+/** A dataset's settings and fields at one moment: all that a worker thread needs to decode its records. */
 export interface DecodeContext {
   input: InputSettings;
   formatOptions: FormatOptions;
@@ -12,7 +12,7 @@ export interface DecodeContext {
   fieldNames: string[];
 }
 
-/** The warnings are about lookup files that have just gone bad, and belong in the log. */
+/** The warnings name lookup files that have just become unusable. The caller commits them to the dataset's log. */
 export async function decodeContextOf(state: DatasetState, now: number, overrides?: Partial<InputSettings>) {
   const input = { ...state.policy.input, ...overrides };
   const { files, warnings } = await lookupFiles.current(input);

@@ -10,10 +10,10 @@ import { enrich } from '../enrich/enrich.ts';
 import { openFormat } from '../formats/open-format.ts';
 import { suricataOutputsIn } from '../formats/tools/suricata.ts';
 import { compileTransform, type DatasetPipelines } from '../processors/dataset-pipelines.ts';
+import type { Deletion } from './batch-decoder.ts';
 import { type ChunkOutcome, countRecords, type DecodedChunks, decodeChunks, rowsByChunk } from './batch-decoder.ts';
 import type { DecodeContext } from './context.ts';
 import { selectRows } from './row-decoder.ts';
-import type { Deletion } from './tombstones.ts';
 
 /** How many of a batch's rows are sampled to measure the drift. */
 const DRIFT_SAMPLES = 1000;

@@ -8,13 +8,13 @@ import { fitsLongColumn, narrowInteger } from '../../values/long.ts';
 import { type FieldRule, type JsonScalar, type RecordFormat, Rejection } from '../formats/format.ts';
 import { MAX_DEPTH, MAX_ID_BYTES, MAX_NAME_LENGTH } from '../limits.ts';
 
-/** One value bound for one column. */
+/** One value of a record, with the column that it goes to. */
 export interface Cell extends Field {
   value: Scalar;
 }
 
-/** A value's place in the record's shape; undefined if it has none. */
-type Part = Json | undefined;
+/** What stands for a value in the record's shape (`storage/records/shape.ts`). Undefined leaves the value out. */
+type ShapePart = Json | undefined;
 
 /** Half of a surrogate pair is valid JSON, but UTF-8 has no way to write it. */
 const LONE_SURROGATE = /\p{Surrogate}/u;
@@ -51,32 +51,32 @@ class Flattener {
     return this.#cells;
   }
 
-  #member(path: string, value: Json, depth: number): Part | Rejection {
+  #member(path: string, value: Json, depth: number): ShapePart | Rejection {
     const format = this.#format;
     const rule = format.ruleFor(path);
-    if (format.drops?.(path)) return rule && this.#passing(path, value, rule);
+    if (format.drops?.(path)) return rule && this.#dropped(path, value, rule);
     if (path.length > MAX_NAME_LENGTH) {
       return new Rejection('too-long', `${path.slice(0, 60)}…: a field's name can have ${MAX_NAME_LENGTH} characters`);
     }
     const refused = path === format.idField ? this.#id(path, value) : undefined;
     if (refused) return refused;
-    if (path === TIME.name && (!rule || value === null)) return this.#displacedTime(value);
+    if (path === TIME.name && (!rule || value === null)) return this.#unparsedTimestamp(value);
     return this.#value(path, value, depth, rule);
   }
 
-  #value(path: string, value: Json, depth: number, rule: FieldRule | undefined): Part | Rejection {
-    if (value === null) return rule?.readsNull ? this.#ruled(path, value, rule) : null;
+  #value(path: string, value: Json, depth: number, rule: FieldRule | undefined): ShapePart | Rejection {
+    if (value === null) return rule?.readsNull ? this.#byRule(path, value, rule) : null;
     if (typeof value !== 'object') {
       const chosen = rule ?? this.#format.detectRule?.(path, value);
-      return chosen ? this.#ruled(path, value, chosen) : this.#unruled(path, value);
+      return chosen ? this.#byRule(path, value, chosen) : this.#byJsonType(path, value);
     }
-    if (rule && !(Array.isArray(value) ? rule.repeats : rule.descends)) return this.#ruled(path, value, rule);
+    if (rule && !(Array.isArray(value) ? rule.repeats : rule.descends)) return this.#byRule(path, value, rule);
     if (depth >= MAX_DEPTH) return tooDeep(path);
     this.#needsShape = true;
     return Array.isArray(value) ? this.#array(path, value, depth + 1, rule) : this.#object(path, value, depth + 1);
   }
 
-  #array(path: string, items: Json[], depth: number, rule: FieldRule | undefined): Part | Rejection {
+  #array(path: string, items: Json[], depth: number, rule: FieldRule | undefined): ShapePart | Rejection {
     const shape: Json[] = [];
     for (const item of items) {
       const part = this.#value(path, item, depth, rule);
@@ -86,7 +86,7 @@ class Flattener {
     return shape;
   }
 
-  #object(path: string, object: JsonObject, depth: number): Part | Rejection {
+  #object(path: string, object: JsonObject, depth: number): ShapePart | Rejection {
     const shape = emptyObject();
     for (const key in object) {
       const part = this.#member(`${path}.${key}`, object[key], depth);
@@ -96,38 +96,39 @@ class Flattener {
     return shape;
   }
 
-  #ruled(path: string, value: Json, rule: FieldRule): Part | Rejection {
+  #byRule(path: string, value: Json, rule: FieldRule): ShapePart | Rejection {
     const stored = readBy(rule, path, value);
     if (stored instanceof Rejection) return stored;
     const verbatim = rule.verbatim || this.#format.verbatim;
     if (stored === null) return verbatim ? this.#literal(value, path === TIME.name ? TIME.type : undefined) : undefined;
     this.#cells.push({ name: path, type: rule.type, value: stored });
     if (!verbatim || rule.masked) return rule.type;
-    const isCanonical = scalarToJson(rule.type, stored) === value && survivesColumn(rule.type, stored);
+    const isCanonical = scalarToJson(rule.type, stored) === value && roundTrips(rule.type, stored);
     return isCanonical ? rule.type : this.#spelt(value, rule.type, stored, rule.spellingOf?.(value, stored));
   }
 
-  #unruled(path: string, value: JsonScalar): Part | Rejection {
+  #byJsonType(path: string, value: JsonScalar): ShapePart | Rejection {
     const number = typeof value === 'string' && this.#format.isMetric?.(path) ? numberIn(value) : undefined;
-    const leaf = number ?? value;
-    const [type, stored] = typed(leaf);
+    const scalar = number ?? value;
+    const [type, stored] = columnValueOf(scalar);
     if (type === 'double' && !Number.isFinite(stored))
       return new Rejection('bad-number', `${path}: the number is too large`);
     this.#cells.push({ name: path, type, value: stored });
     if (number !== undefined && this.#format.verbatim) return this.#spelt(value, type, stored, TEXT_SPELLING);
-    const isExact = typeof leaf === 'string' ? !LONE_SURROGATE.test(leaf) : typeof leaf !== 'bigint' || type === 'long';
+    const isExact =
+      typeof scalar === 'string' ? !LONE_SURROGATE.test(scalar) : typeof scalar !== 'bigint' || type === 'long';
     return isExact ? type : this.#literal(value, type);
   }
 
-  /** A dropped field that look-ups or derived fields may need. Its column goes once they are done. */
-  #passing(path: string, value: Json, rule: FieldRule): undefined {
+  /** A dropped field gets a column until enrichment ends, because lookups and derived fields may need it. */
+  #dropped(path: string, value: Json, rule: FieldRule): undefined {
     const stored = readBy(rule, path, value);
     if (stored !== null && !(stored instanceof Rejection))
       this.#cells.push({ name: path, type: rule.type, value: stored });
   }
 
-  /** The column of this name holds the record's time, which is not what the document has here. */
-  #displacedTime(value: Json): Part | Rejection {
+  /** An `@timestamp` that is not the record's time is kept as a literal, because its column holds that time. */
+  #unparsedTimestamp(value: Json): ShapePart | Rejection {
     if (typeof value !== 'object' || value === null) return this.#literal(value, TIME.type);
     return new Rejection('bad-time', `${TIME.name}: an object or an array is not a time`);
   }
@@ -164,7 +165,7 @@ function readBy(rule: FieldRule, path: string, value: Json): Scalar | null | Rej
     : stored;
 }
 
-function survivesColumn(type: FieldType, stored: Scalar): boolean {
+function roundTrips(type: FieldType, stored: Scalar): boolean {
   if (type === 'ip') return isCanonicalAddress(String(stored));
   return type !== 'keyword' || !LONE_SURROGATE.test(String(stored));
 }
@@ -176,7 +177,7 @@ function isCanonicalAddress(text: string): boolean {
   return address !== undefined && formatAddress(address) === text;
 }
 
-function typed(value: JsonScalar): [FieldType, Scalar] {
+function columnValueOf(value: JsonScalar): [FieldType, Scalar] {
   if (typeof value === 'string') return ['keyword', value];
   if (typeof value === 'boolean') return ['boolean', Number(value)];
   return fitsLongColumn(value) ? ['long', value] : ['double', Number(value)];

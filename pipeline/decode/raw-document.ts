@@ -2,8 +2,9 @@ import { messageOf } from '../../values/errors.ts';
 import { isJsonObject, type JsonObject, parseJson, printJson } from '../../values/json.ts';
 import { Rejection } from '../formats/format.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';
+import { RECORD_TOO_LONG } from '../syntax/text.ts';
 
-/** A source that is still bytes: UTF-8 without a newline. */
+/** A document's JSON while it is still part of a request's bytes: UTF-8 without a newline. */
 export class LineBytes {
   readonly bytes: Buffer;
   readonly start: number;
@@ -20,7 +21,7 @@ export class LineBytes {
   }
 }
 
-/** Text and bytes are parsed on a worker thread. */
+/** The body of a write by id. Text and bytes stay unparsed until they reach a worker thread. */
 export type RawDocument = JsonObject | string | LineBytes;
 
 export function documentText(source: RawDocument): string | Rejection {
@@ -28,7 +29,7 @@ export function documentText(source: RawDocument): string | Rejection {
     const text = isUnparsed(source) ? source.toString() : printJson(source);
     // No character takes more than three bytes for each of its code units.
     const fits = 3 * text.length <= MAX_RECORD_BYTES || Buffer.byteLength(text) <= MAX_RECORD_BYTES;
-    return fits ? text : new Rejection('too-long', `it has more than ${MAX_RECORD_BYTES} bytes`);
+    return fits ? text : RECORD_TOO_LONG;
   } catch (error) {
     return new Rejection('not-json', messageOf(error));
   }

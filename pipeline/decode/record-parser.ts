@@ -13,18 +13,17 @@ import {
 } from '../formats/format.ts';
 import { describesTraffic } from '../formats/tools/key-map.ts';
 import { MAX_RECORD_BYTES, MAX_TIME_AHEAD } from '../limits.ts';
+import { RECORD_TOO_LONG } from '../syntax/text.ts';
 import { type Cell, flatten } from './flatten.ts';
 
-export type Parsed = Cell[] | 'skipped' | Rejection;
-
-/** A record that can be stored. */
+/** A valid record, taken apart into cells. */
 export interface ParsedRecord {
   cells: Cell[];
-  /** A second row, if the record counts both directions of a flow. Null if its tool could, but it needs only one. */
+  /** The reverse direction's row. Null for a one-way record of a `FlowTool`; undefined for all other records. */
   reverse?: Cell[] | null;
-  /** Its first time was a number that is no time at all, and another stands in. */
+  /** True if its preferred time field held an impossible number, so that another gives its time. */
   retimed?: boolean;
-  /** Each member was read by itself, as the tuned scanner would read it. */
+  /** True if each member was read independently of the others, so that the tuned scanner may learn its layout. */
   scannable: boolean;
 }
 
@@ -35,11 +34,12 @@ export type RecordTransform = (record: JsonObject) => JsonObject | 'skipped' | R
 
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
-/** The general parser. It takes any record, and what it says of one is the definition. */
+/** The general parser. It takes any record and defines what it means; the tuned scanner must agree with it. */
 export class RecordParser {
   readonly format: RecordFormat;
-  /** The latest time that a clock can be believed to show. */
+  /** A time after this comes from a wrong clock. */
   readonly latestTime: number;
+  /** A record with a time after this is rejected. */
   readonly latestRecordTime: number;
   readonly #transform: RecordTransform | undefined;
   readonly #times: Float64Array;
@@ -53,14 +53,14 @@ export class RecordParser {
   }
 
   parse(bytes: Uint8Array): ParseResult {
-    if (bytes.length > MAX_RECORD_BYTES) return new Rejection('too-long', `it has more than ${MAX_RECORD_BYTES} bytes`);
+    if (bytes.length > MAX_RECORD_BYTES) return RECORD_TOO_LONG;
     const json = decodeJson(bytes);
     if (json instanceof Rejection) return json;
     if (!isJsonObject(json)) return new Rejection('not-a-record', 'a record must be a JSON object');
     return this.parseRecord(json);
   }
 
-  /** For a record that some other syntax than JSON text has given. */
+  /** For a record that is already an object, such as a row of CSV or an Avro record. */
   parseRecord(given: JsonObject): ParseResult {
     const record = this.#transform ? this.#transformed(given, this.#transform) : given;
     if (record === 'skipped' || record instanceof Rejection) return record;
@@ -71,8 +71,8 @@ export class RecordParser {
     return translated === 'skipped' ? translated : this.#accept(translated);
   }
 
-  /** What the keys and values of a record mean, leaving aside the checks on it as a whole. */
-  interpret(record: JsonObject, dialect: Dialect): Parsed {
+  /** A record's cells, without the checks of its time and id. The tuned scanner asks this about single members. */
+  interpret(record: JsonObject, dialect: Dialect): Cell[] | 'skipped' | Rejection {
     const translated = dialect.translate(record);
     return translated === 'skipped' ? translated : flatten(translated, this.format);
   }
@@ -118,7 +118,7 @@ export class RecordParser {
     return transform(dialect.unwrapped?.(record) ?? record);
   }
 
-  /** One for each time field; NaN where the record has none. */
+  /** The record's value for each of the format's time fields, or NaN. The array is reused by the next call. */
   #timesIn(cells: Cell[]): Float64Array {
     const { timeFields } = this.format;
     const times = this.#times.fill(Number.NaN);

@@ -40,7 +40,7 @@ export class RowDecoder {
     return this.#scanner?.stoppedAt ?? 0;
   }
 
-  /** Adds a row for each line from `start` on while their layouts are known, and returns how many. It may stop early. */
+  /** Adds rows for lines from `start` on, and returns how many. 0 means that the first needs the general parser. */
   scanLines(bytes: Uint8Array, start: number, end: number): number {
     return this.#scanner?.scan(bytes, start, end) ?? 0;
   }

@@ -4,7 +4,7 @@ import type { RecordOrigin } from '../../storage/records/record.ts';
 import type { Field } from '../../storage/schema/field.ts';
 import { LINE, OFFSET, STREAM } from '../../storage/schema/system-fields.ts';
 
-/** Where the decoder stands. It is one object that moves along, not one for each record. */
+/** Where a record came from. The tracker reuses one such object, so it is valid only until the next record. */
 export interface RecordPosition extends RecordOrigin {
   source: string;
   /** The time of the Kafka message, or of ingest. A record without a time of its own gets this one. */
@@ -15,7 +15,7 @@ export interface RecordPosition extends RecordOrigin {
 export class PositionTracker {
   /** The line that is being read. */
   line = 0;
-  readonly #cursor: RecordPosition = { source: '', stream: '', offset: 0, line: 0, sentAt: 0 };
+  readonly #position: RecordPosition = { source: '', stream: '', offset: 0, line: 0, sentAt: 0 };
   readonly #now: number;
   readonly #latestTime: number;
   #offset = 0;
@@ -28,7 +28,7 @@ export class PositionTracker {
     this.#latestTime = latestTime;
   }
 
-  /** In a file the offset is free to count the records of a line, of which `earlier` chunks may have had some. */
+  /** In a file, records that share a line differ in their offsets. `earlier` of them were in previous chunks. */
   enterFile(from: { source: string; stream: string }, offset: number, line: number, sentAt: number, earlier = 0): void {
     this.enterMessage(from, offset, line, sentAt);
     this.#inMessage = false;
@@ -36,12 +36,12 @@ export class PositionTracker {
     this.#claimedOnLine = earlier;
   }
 
-  /** The offset stands for the message, so a record whose line is taken gets the next free number. */
+  /** In a message the offset is the message's, so a record whose line number is taken gets the next free one. */
   enterMessage(from: { source: string; stream: string }, offset: number, line: number, sentAt: number): void {
-    this.#cursor.source = from.source;
-    this.#cursor.stream = from.stream;
+    this.#position.source = from.source;
+    this.#position.stream = from.stream;
     // A producer may leave a message's time out, or have a clock that is far ahead.
-    this.#cursor.sentAt = sentAt > 0 && sentAt <= this.#latestTime ? sentAt : this.#now;
+    this.#position.sentAt = sentAt > 0 && sentAt <= this.#latestTime ? sentAt : this.#now;
     this.#offset = offset;
     this.line = line;
     this.#inMessage = true;
@@ -50,18 +50,18 @@ export class PositionTracker {
 
   /** The position of the next record, or of the first of several that have a line each. */
   claim(records: number): RecordPosition {
-    const cursor = this.#cursor;
+    const position = this.#position;
     if (this.#inMessage || this.line !== this.#lastClaimed) this.#claimedOnLine = 0;
-    cursor.offset = this.#offset + this.#claimedOnLine++;
-    cursor.line = this.#inMessage ? Math.max(this.line, this.#lastClaimed + 1) : this.line;
-    this.#lastClaimed = cursor.line + records - 1;
-    return cursor;
+    position.offset = this.#offset + this.#claimedOnLine++;
+    position.line = this.#inMessage ? Math.max(this.line, this.#lastClaimed + 1) : this.line;
+    this.#lastClaimed = position.line + records - 1;
+    return position;
   }
 }
 
-/** The position of a record's second row. No record has it, however the records around are batched or replayed. */
-export function reversePosition(cursor: RecordPosition): RecordPosition {
-  return { ...cursor, stream: `${cursor.stream}:reverse` };
+/** The position of a record's reverse row. It has a stream of its own, so it never collides with a record's. */
+export function reversePosition(position: RecordPosition): RecordPosition {
+  return { ...position, stream: `${position.stream}:reverse` };
 }
 
 /** Notes in a table where each of its rows came from, and when it was sent. */
@@ -78,7 +78,7 @@ export class RowOrigins {
     );
   }
 
-  /** The next rows are the lines from the cursor on. */
+  /** Notes the origins of the next rows, which are consecutive lines from this position on. */
   add({ stream, offset, line, sentAt }: RecordPosition, lines = 1): void {
     this.#stream.addRun(this.#rows, lines, this.#stream.slotValue(stream));
     this.#offset.addRun(this.#rows, lines, offset);

@@ -6,7 +6,7 @@ import { formatAddress, parseAddress } from '../../values/address.ts';
 /** Where an IPv4 address starts within the 128 bits of a stored one. */
 export const IPV4_FIRST_BIT = 96;
 
-/** Settings by exporter, under the spelling that `formatAddress` gives. */
+/** Settings by exporter, with each address in its canonical spelling. */
 export function byExporter<Value>(settings: Record<string, Value>): Map<string, Value> {
   return new Map(
     Object.entries(settings).map(([exporter, value]) => {
@@ -19,13 +19,13 @@ export function byExporter<Value>(settings: Record<string, Value>): Map<string, 
 
 export const NO_KEY = -1;
 
-/** For each row a small number that stands for what it is looked up by, or `NO_KEY`. */
+/** For each row, the code of the value that it is looked up by: from 0 to below `count`, or `NO_KEY`. */
 export interface RowKeys {
   byRow: Int32Array;
   count: number;
 }
 
-export interface AddressKeys extends RowKeys {
+interface AddressKeys extends RowKeys {
   addressOf(key: number): Uint8Array;
 }
 

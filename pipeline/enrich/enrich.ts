@@ -23,9 +23,9 @@ export function enrich(records: Table, format: RecordFormat, { input, lookupFile
 
 /** What an update has done to a stored record. */
 export interface RecordEdit {
-  /** The paths that it has set or removed. */
+  /** The paths that the update has set or removed. */
   changed: readonly string[];
-  /** The fields that follow from those, and are to be derived again. */
+  /** The fields that are derived from those, and must be derived again. */
   stale: readonly string[];
 }
 
@@ -51,7 +51,7 @@ export function enrichWrites(
   return { rows, columns: columns.filter((column) => slotCount(column) > 0) };
 }
 
-/** The settings may have changed since a record was stored, so they apply only to what its edit touched, and never scale. */
+/** Settings may have changed since a record was stored, so they apply only to what was edited. Nothing is scaled. */
 function enrichUpdates(table: Table, edits: RecordEdit[], format: RecordFormat, context: EnrichContext): Table {
   const { input, lookupFiles } = context;
   const derive = () => withLookupFields(format.derive(table), openLookups(input, lookupFiles));

@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import type { Reader, Response } from 'mmdb-lib';
 import { formatAddress, isIpv4 } from '../../values/address.ts';
 
-/** Decoded entries kept. A country file has a few hundred, an AS file some tens of thousands. */
+/** How many decoded records are cached. A country file has a few hundred, an AS file some tens of thousands. */
 const CACHED_ENTRIES = 100_000;
 
 export interface GeoInfo {
@@ -10,7 +10,7 @@ export interface GeoInfo {
   as: number | undefined;
 }
 
-/** What the layouts of MaxMind, DB-IP and IPinfo may hold. */
+/** The members that a record may have in the databases of MaxMind, DB-IP and IPinfo. */
 interface MmdbRecord {
   country?: string | { iso_code?: string };
   country_code?: string;

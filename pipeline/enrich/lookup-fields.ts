@@ -25,10 +25,10 @@ export function withLookupFields(records: Table, { geoip, networks, interfaces }
 function withGeoFields(table: Table, end: End, databases: GeoDatabase[]): Table {
   const keys = addressKeys(table, `ip_${end}`);
   if (!keys) return table;
-  const places = new Array<(GeoInfo | undefined)[]>(keys.count);
+  const infos = new Array<(GeoInfo | undefined)[]>(keys.count);
   const find = (part: keyof GeoInfo) => (key: number) => {
-    places[key] ??= databases.map((database) => database.lookUp(keys.addressOf(key)));
-    return firstAnswer(places[key], (place) => place?.[part]);
+    infos[key] ??= databases.map((database) => database.lookUp(keys.addressOf(key)));
+    return firstAnswer(infos[key], (info) => info?.[part]);
   };
   const withCountry = fillMissing(table, { name: `country_ip_${end}`, type: 'keyword' }, keys, find('country'));
   return fillMissing(withCountry, { name: `as_${end}`, type: 'long' }, keys, find('as'));
@@ -61,23 +61,23 @@ function withInterfaceNames(table: Table, direction: 'in' | 'out', lists: Interf
   );
 }
 
-function firstAnswer<Source, Answer>(sources: readonly Source[], ask: (source: Source) => Answer | undefined) {
-  for (const source of sources) {
-    const answer = ask(source);
+function firstAnswer<Lookup, Answer>(lookups: readonly Lookup[], ask: (lookup: Lookup) => Answer | undefined) {
+  for (const lookup of lookups) {
+    const answer = ask(lookup);
     if (answer !== undefined) return answer;
   }
   return undefined;
 }
 
 /** Gives a value to the rows that have none, or only 0 or "". It asks once for each key that such a row has. */
-export function fillMissing(
+function fillMissing(
   table: Table,
   field: Field,
   keys: RowKeys,
   lookUp: (key: number) => string | number | undefined,
 ): Table {
   const builder = new ColumnBuilder(field, table.rows);
-  const own = ownValues(table, builder);
+  const own = existingValues(table, builder);
   const otherTypes = columnsNamed(table, field.name)
     .filter(({ type }) => type !== field.type)
     .map((column) => slotOffsets(column, table.rows));
@@ -102,8 +102,8 @@ export function fillMissing(
   return after ? { rows: table.rows, columns: [...table.columns.filter((column) => column !== before), after] } : table;
 }
 
-/** What the records themselves say, in the form that the builder takes. */
-function ownValues(table: Table, builder: ColumnBuilder) {
+/** The values that the records already have for the builder's field, in the form that the builder takes. */
+function existingValues(table: Table, builder: ColumnBuilder) {
   const column = findColumn(table, builder.field);
   if (!column) return { offsets: new Uint32Array(table.rows + 1), slots: [], isBlank: () => false };
   const offsets = slotOffsets(column, table.rows);

@@ -5,15 +5,15 @@ import type { InputSettings } from '../formats/open-format.ts';
 import { type LookupFile, type LookupKind, parseLookupFile } from './lookups.ts';
 
 interface WatchedLookupFile {
-  /** Tells this state of the file from the next, whether or not it could be used. */
+  /** Changes whenever the file does, whether or not its contents could be used. */
   stamp: string;
   lastGood: LookupFile | undefined;
   problem: string | undefined;
 }
 
-export interface CurrentLookups {
+interface CurrentLookups {
   files: LookupFile[];
-  /** About files that have just gone bad. Each is given once. */
+  /** One for each file that has just become unusable. A warning is not repeated. */
   warnings: string[];
 }
 
@@ -25,7 +25,7 @@ class LookupFiles {
   readonly #watched = new Map<string, WatchedLookupFile>();
   #lastCheck: Promise<unknown> = Promise.resolve();
 
-  /** Reads again what has changed. Throws for a file that has never been good. */
+  /** Reloads the files that have changed. Throws for a file that has never been usable. */
   current(input: InputSettings): Promise<CurrentLookups> {
     const check = this.#lastCheck.then(() => this.#check(input));
     this.#lastCheck = check.catch(() => {});
@@ -53,7 +53,7 @@ class LookupFiles {
   }
 }
 
-/** This process's. Intakes come and go with Kafka's rebalances, and the last good version must outlive them. */
+/** One for the whole process, because a file's last good version must outlive the restarts of a source. */
 export const lookupFiles = new LookupFiles();
 
 async function refresh(

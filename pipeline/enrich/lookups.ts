@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { ADDRESS_BYTES, isIpv4, parseNetwork } from '../../values/address.ts';
 import type { InputSettings } from '../formats/open-format.ts';
+import { asBuffer } from '../syntax/text.ts';
 import { byExporter, IPV4_FIRST_BIT } from './addresses.ts';
 import { GeoDatabase } from './geo-database.ts';
 
@@ -48,9 +49,9 @@ function parseOnce(file: LookupFile): Lookup {
   return lookup;
 }
 
-/** Throws what is wrong with the file. */
+/** Throws an error that says what is wrong with the file. */
 export function parseLookupFile({ kind, bytes }: LookupFile): Lookup {
-  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const buffer = asBuffer(bytes);
   if (kind === 'geoip') return new GeoDatabase(buffer);
   const yaml: typeof import('yaml') = createRequire(import.meta.url)('yaml');
   const encoding = buffer[0] === 0xff && buffer[1] === 0xfe ? 'utf16le' : 'utf8';

@@ -14,7 +14,7 @@ type MaskSettings = NonNullable<InputSettings['mask']>;
 
 /** Drops and masks columns. The parser has kept their values out of shapes and literals, so no trace is left. */
 export function applyPrivacy(table: Table, format: RecordFormat, mask: MaskSettings | undefined): Table {
-  // Without either of these, a scaled record would look unscaled, and a reindex could scale it again.
+  // Without both `scaled_by` and `sampling_rate`, a scaled record would look unscaled, and a reindex could scale it.
   const marksScaling = (name: string) => name === SCALED_BY.name && format.drops?.(SAMPLING_RATE.name);
   const columns = table.columns
     .filter(({ name }) => name === TIME.name || isSystemName(name) || !format.drops?.(name) || marksScaling(name))

@@ -12,20 +12,20 @@ type SamplingSettings = NonNullable<InputSettings['sampling']>;
 
 export const SAMPLING_RATE: Field = { name: 'sampling_rate', type: 'long' };
 export const SCALED_BY: Field = { name: 'scaled_by', type: 'long' };
-/** Not `flows`: sampling misses whole flows, but not in proportion. */
+/** The counters that are scaled. `flows` is not: sampling misses whole flows, but not in proportion. */
 const COUNTERS: Field[] = ['bytes', 'packets'].map((name) => ({ name, type: 'long' }));
 
-const AS_STATED: SamplingSettings = { scale: false, default: 1, exporters: {} };
+const DEFAULT_SAMPLING: SamplingSettings = { scale: false, default: 1, exporters: {} };
 
 export interface SampledTable {
   table: Table;
-  /** For each row the rate that its counters still need, if any row's is above 1. */
+  /** For each row, the sampling rate by which its counters are not yet scaled. Undefined if no row is sampled. */
   unappliedRates: Float64Array | undefined;
 }
 
 /** A scaled record has `scaled_by` and a `sampling_rate` of 1, so `bytes * max(sampling_rate, 1)` is always right. */
-export function applySampling(table: Table, settings: SamplingSettings = AS_STATED): SampledTable {
-  if (settings === AS_STATED && !statesSampling(table)) return { table, unappliedRates: undefined };
+export function applySampling(table: Table, settings: SamplingSettings = DEFAULT_SAMPLING): SampledTable {
+  if (settings === DEFAULT_SAMPLING && !hasSampledRows(table)) return { table, unappliedRates: undefined };
   const counters = COUNTERS.flatMap((field) => findColumn(table, field) ?? []);
   const rates = unappliedRates(table, counters, settings);
   if (!settings.scale) return { table, unappliedRates: rates };
@@ -43,7 +43,7 @@ export function applySampling(table: Table, settings: SamplingSettings = AS_STAT
   return { table: withColumns(table, ...scaled, ...notes), unappliedRates: rates };
 }
 
-function statesSampling(table: Table): boolean {
+function hasSampledRows(table: Table): boolean {
   const values = findColumn(table, SAMPLING_RATE)?.values;
   return values !== undefined && (!isNumbers(values) || extent(values).max > 1);
 }

@@ -11,7 +11,7 @@ const METADATA_FIELDS = new Set(
 
 const AS_WRITTEN: Dialect = { name: 'json', namesOf: (key) => [key], translate: (record) => record };
 
-export interface DocumentSettings {
+interface DocumentSettings {
   timeField?: string;
   timeFormat?: string;
   idField?: string;

@@ -1,13 +1,12 @@
 import { type Column, numberColumn } from '../../storage/columns/column.ts';
 import { columnFromRows, findColumn, numbersByRow, type Table, withColumns } from '../../storage/columns/table.ts';
 import { type Field, TIME } from '../../storage/schema/field.ts';
+import { DAY } from '../../values/time.ts';
 import type { TimeZone } from '../../values/time-zone.ts';
 import { isFlowTool, type RecordFormat, Rejection } from './format.ts';
 import { GOFLOW2, isGoflow2 } from './goflow2.ts';
-import { PMACCT } from './pmacct/dialect.ts';
-import { FLOW_KEYS, flowRules, RECORD_TIMES } from './pmacct/fields.ts';
+import { FLOW_KEYS, flowRules, PMACCT, RECORD_TIMES } from './pmacct.ts';
 import { ADDRESS } from './rules.ts';
-import { chooseFlowTime } from './time/flow-time.ts';
 import { PACKET_ADDRESSES } from './tools/aws-vpc.ts';
 import { toolOf } from './tools/tools.ts';
 
@@ -45,8 +44,8 @@ export function flowDialectOf(keys: readonly string[]): ReturnType<RecordFormat[
 }
 
 /**
- * For writes by id. A dataset may hold rows that were stored under a tool's own keys, before its dialect was known.
- * They stay so when they are written back, for an update must change only what it says.
+ * A dataset may hold rows that were stored under a tool's own keys, before Weir knew its dialect. This format leaves
+ * their keys alone when they are written back by id, because an update must change only what it says.
  */
 export function withStoredToolKeys(format: RecordFormat, fieldNames: readonly string[]): RecordFormat {
   return {
@@ -59,7 +58,7 @@ export function withStoredToolKeys(format: RecordFormat, fieldNames: readonly st
   };
 }
 
-/** pmacct 1.7.8 alone calls it `vlan_in`. Later versions have both, so the one is copied and not renamed. */
+/** Fills `vlan` from `vlan_in`, its name in pmacct 1.7.8. Later versions have both, so it is copied, not renamed. */
 function withVlan(table: Table): Table {
   if (!findColumn(table, VLAN_IN) || findColumn(table, VLAN)?.rowOfSlot === null) return table;
   const incoming = numbersByRow(table, VLAN_IN);
@@ -74,7 +73,7 @@ const PORTS: Field[] = [
 const SERVICE_PORT: Field = { name: 'service_port', type: 'long' };
 
 /** The lower of a flow's two ports is nearly always the server's. With only one port, it is that one. */
-export function withServicePort(table: Table): Table {
+function withServicePort(table: Table): Table {
   const [from, to] = PORTS.map((field) => findColumn(table, field));
   if (isDensePortColumn(from) && isDensePortColumn(to) && !findColumn(table, SERVICE_PORT)) {
     return withColumns(table, numberColumn(SERVICE_PORT, lowerOf(from.values, to.values)));
@@ -95,4 +94,42 @@ function lowerOf(ports: Uint16Array, others: Uint16Array): Uint16Array {
 
 function isDensePortColumn(column: Column | undefined): column is Column & { values: Uint16Array } {
   return column?.rowOfSlot === null && column.codes === null && column.values instanceof Uint16Array;
+}
+
+const [EXPLICIT, END, ARRIVAL] = ['@timestamp', 'timestamp_end', 'timestamp_arrival'].map((name) =>
+  RECORD_TIMES.indexOf(name),
+);
+
+const EARLIEST_CLOCK = Date.UTC(2000, 0, 1);
+/** A clock that was never set shows 1970, 1993 or 2002. A smaller gap may be a capture that is played back. */
+const MAX_BEHIND = 5 * 365 * DAY;
+/** An exporter's uptime wraps after 49.7 days, which moves a start by as much. A monthly bin starts later than this. */
+const MAX_DURATION = 40 * DAY;
+
+/**
+ * The index of the time at which a flow is stored: the first that is set, unless it is implausible beside the others.
+ * `times` follow `RECORD_TIMES`, with NaN for those that are not set. -1 if none is.
+ */
+function chooseFlowTime(times: Float64Array, latest: number): number {
+  let first = 0;
+  while (first < times.length && Number.isNaN(times[first])) first++;
+  if (first === times.length) return -1;
+  if (first === EXPLICIT) return first;
+  for (let index = first; index < times.length; index++) {
+    const isCandidate = index === first || times[index] >= EARLIEST_CLOCK;
+    if (isCandidate && !isImplausible(times, index, latest)) return index;
+  }
+  return first;
+}
+
+/** Comparisons with NaN are false, so a time that is not set never makes another implausible. */
+function isImplausible(times: Float64Array, index: number, latest: number): boolean {
+  const time = times[index];
+  if (time > latest) return true;
+  for (let later = index + 1; later < times.length; later++) {
+    if (times[later] <= latest && time < times[later] - MAX_BEHIND) return true;
+  }
+  const arrival = times[ARRIVAL];
+  if (arrival >= EARLIEST_CLOCK && time > arrival + DAY) return true;
+  return index < END && time < times[END] - MAX_DURATION && Math.abs(arrival - times[END]) < DAY;
 }

@@ -3,27 +3,27 @@ import type { FieldType, Scalar } from '../../storage/schema/field.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { TimeZone } from '../../values/time-zone.ts';
 
-/** What the keys and values of one kind of record mean. Both decoders ask it, which is why they agree. */
+/** What the keys and values of one kind of record mean. The general parser and the tuned scanner share it. */
 export interface RecordFormat {
   /** The record's time is the first of these fields that has a value. */
   timeFields: readonly string[];
-  /** Where the first may be absurd: the index of the one to take. Times that are not set are NaN. */
+  /** Overrides that rule where a time may be implausible. Returns an index into `times`, where unset ones are NaN. */
   chooseTime?(times: Float64Array, latest: number): number;
   idField?: string;
-  /** Of times that state none. */
+  /** The zone of times that are written without one. */
   zone?: TimeZone;
   /** Whether a record must come back as it was written. Otherwise it comes back in its canonical spelling. */
   verbatim: boolean;
-  /** Without expiry, a time far ahead does no harm. */
+  /** True if times far ahead are accepted, which is harmless in a dataset where nothing expires. */
   allowsFuture?: boolean;
 
-  /** Only the keys decide, so that lines of one layout have one dialect. */
+  /** Recognises a record's producer by its keys alone, so that lines of one layout have one dialect. */
   dialectOf(keys: readonly string[]): Dialect | FlowTool | 'skipped' | Rejection;
 
   /** How the values at a dotted path are read. Without a rule, they keep their JSON types. */
   ruleFor(path: string): FieldRule | undefined;
 
-  /** For a value at a path without a rule, which may get one from what it looks like. */
+  /** Dynamic mapping: chooses a rule for a path that has none, by what the value looks like. */
   detectRule?(path: string, value: JsonScalar): FieldRule | undefined;
 
   /** Whether a number in a string counts as a number here. */
@@ -69,17 +69,17 @@ export function isFlowTool(dialect: ReturnType<RecordFormat['dialectOf']>): dial
 
 export interface FieldRule {
   type: FieldType;
-  /** Null is a value that stands for "not set". A `long` rule that passes one plain integer as it is must pass all. */
+  /** Returns null for "not set". A `long` rule must keep all plain integers or none, as the scanner tests only one. */
   read(value: Json): Scalar | null | Rejection;
-  /** An array is several values, each read by itself. Otherwise `read` is given the array. */
+  /** True if an array is several values, each read by itself. Otherwise `read` is given the array. */
   repeats?: boolean;
-  /** An object's members are read by their own rules. Otherwise `read` is given the object. */
+  /** True if an object's members are read by their own rules. Otherwise `read` is given the object. */
   descends?: boolean;
-  /** `read` is given null too. */
+  /** True if `read` is given null too. */
   readsNull?: boolean;
-  /** The value comes back as it was written, even where records do not. */
+  /** True if the value comes back as it was written, even in a format that is not verbatim. */
   verbatim?: boolean;
-  /** What was written must not be kept, even where records are verbatim. */
+  /** True for an address that privacy masks. Its original text is never kept, even in a verbatim format. */
   masked?: boolean;
   /** A spelling from `storage/records/spelling.ts` that is likely to turn the stored value back into this one. */
   spellingOf?(value: Json, stored: Scalar): string | undefined;

@@ -54,7 +54,7 @@ const address: Conversion = (value) => {
 
 type FieldTarget = [name: string, convert?: Conversion];
 
-/** By the keys of version 2. Those of version 1 differ only in case and underscores, except for the times. */
+/** The fields that each key of goflow2 version 2 fills. Version 1 differs in case, underscores and times. */
 const TARGETS: Record<string, FieldTarget[]> = {
   sampler_address: [['peer_ip_src']],
   src_addr: [['ip_src']],
@@ -100,7 +100,7 @@ const TARGETS: Record<string, FieldTarget[]> = {
   time_received: [['timestamp_arrival']],
 };
 
-/** pmacct has the same name for these, or none. */
+/** These keys keep their names: pmacct has the same name, or no such field. */
 const KEPT = `type bytes packets sampling_rate tcp_flags ip_ttl ip_flags icmp_type icmp_code fragment_id fragment_offset
   observation_point_id`.split(/\s+/);
 const KEPT_LISTS = ['layer_stack', 'layer_size', 'mpls_ttl', 'mpls_ip'];
@@ -126,7 +126,7 @@ export function isGoflow2(keys: readonly string[]): boolean {
   return !keys.includes('event_type') && keys.some((key) => SIGNATURE_KEYS.has(key));
 }
 
-/** Versions 1 and 2. A member whose name is taken stays as it was, so none is lost. */
+/** goflow2 versions 1 and 2. A member whose new name is taken keeps its old one, so that none is lost. */
 export const GOFLOW2: Dialect = {
   name: 'goflow2',
   namesOf: (key) => targetsOf(key).map(([name]) => name),

@@ -11,7 +11,7 @@ import { addressAliases } from './tools/tools.ts';
 
 export type InputSettings = Policy['input'];
 
-/** What else in a dataset's state bears on reading its records. */
+/** What a format needs to know of its dataset, besides the input settings. */
 export interface FormatOptions {
   metrics: readonly string[];
   expires: boolean;
@@ -19,7 +19,7 @@ export interface FormatOptions {
 }
 
 const MASKED: FieldRule = { ...ADDRESSES, masked: true };
-/** Enrichment reads these, in documents as in flows. */
+/** Enrichment looks these fields up, so they must be typed as addresses even in documents. */
 const LOOKED_UP = ['ip_src', 'ip_dst', 'peer_ip_src'];
 
 export function formatOptionsOf({ metrics, retention, views }: Policy): FormatOptions {
@@ -38,7 +38,7 @@ export function detectFormat(record: JsonObject): InputSettings['format'] {
   return isPmacctEvent || !(dialect instanceof Rejection) ? 'pmacct' : 'json';
 }
 
-/** True for one of Suricata's alerts, say, which does not tell whether its log has flows too. */
+/** True for a record such as an alert of Suricata, which is no flow but may share its log with flows. */
 export function isEventAmongFlows(record: JsonObject): boolean {
   const dialect = flowDialectOf(Object.keys(record));
   return isFlowTool(dialect) && dialect.flowsOf(record) === 'nonflow';

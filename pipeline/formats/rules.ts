@@ -54,16 +54,12 @@ export const DECIMAL: FieldRule = {
   },
 };
 
-export const ADDRESS: FieldRule = {
-  type: 'ip',
-  read(value) {
-    if (value === '') return null;
-    return typeof value === 'string' && parseAddress(value)
-      ? value
-      : rejectValue('bad-address', value, 'is not an IP address');
-  },
-};
+export function readAddress(value: Json): string | Rejection {
+  if (typeof value === 'string' && parseAddress(value)) return value;
+  return rejectValue('bad-address', value, 'is not an IP address');
+}
 
+export const ADDRESS: FieldRule = { type: 'ip', read: (value) => (value === '' ? null : readAddress(value)) };
 export const ADDRESSES: FieldRule = { ...ADDRESS, repeats: true };
 
 /** Ports are compared as doubles, which would round one beyond 2^53. */
@@ -75,7 +71,7 @@ export const PORT: FieldRule = {
   },
 };
 
-/** A number or any name of a protocol. A word that the table lacks is kept, in lower case. */
+/** An IP protocol, by number or by any of its names. An unknown name is kept, in lower case. */
 export const PROTOCOL: FieldRule = {
   type: 'keyword',
   read(value) {

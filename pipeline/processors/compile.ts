@@ -16,13 +16,13 @@ export interface ProcessorResult {
   type: string;
   options: Definition;
   status: 'success' | 'skipped' | 'dropped' | 'error' | 'error_ignored';
-  /** Later processors go on changing it. */
+  /** The document itself, not a copy: later processors go on changing it. */
   draft: WorkingDocument;
   error?: WeirError;
 }
 
-export interface CompileOptions {
-  /** The name of a pipeline that is being defined. Only such a one is refused for mistakes that it could run with. */
+interface CompileMode {
+  /** The name of a pipeline that is being stored. It gets stricter checks, which would break ones already stored. */
   defining?: string;
   observe?: (step: ProcessorResult) => void;
 }
@@ -37,58 +37,58 @@ const MAX_HANDLER_DEPTH = 10;
 export function compilePipelines(
   definitions: readonly Json[],
   now: () => number,
-  how: CompileOptions = {},
+  mode: CompileMode = {},
 ): CompiledPipeline {
-  const run = inOrder(definitions.map((definition) => compilePipeline(definition, how)));
+  const run = inOrder(definitions.map((definition) => compilePipeline(definition, mode)));
   return (document) => {
     if (definitions.length === 0) return document;
     try {
       const draft = new WorkingDocument(document, formatTime(now()));
       return run(draft) === 'dropped' ? null : draft.finish();
     } catch (error) {
-      // The document's fault, so trying it again must not hold up its source.
+      // A stack overflow is the document's fault, so it must fail the document rather than make its source retry.
       if (error instanceof RangeError) refuse(`the document is too deep or too large for a pipeline: ${error.message}`);
       throw error;
     }
   };
 }
 
-function compilePipeline(definition: Json, how: CompileOptions): Processor {
+function compilePipeline(definition: Json, mode: CompileMode): Processor {
   const options = new Definition('pipeline', definition, PIPELINE_KEYS);
   if (options.json('processors') === undefined) options.missing('processors');
-  if (how.defining !== undefined) {
+  if (mode.defining !== undefined) {
     options.integer('version', -Infinity);
     if (hasEmptyHandler(options)) {
       throw new WeirError(
         'parse_exception',
-        `pipeline [${how.defining}] cannot have an empty on_failure option defined`,
+        `pipeline [${mode.defining}] cannot have an empty on_failure option defined`,
       );
     }
   }
-  return withFailureHandler(compileAll(options.list('processors'), 0, how), options, 0, how);
+  return withFailureHandler(compileAll(options.list('processors'), 0, mode), options, 0, mode);
 }
 
-function compileAll(definitions: Json[], depth: number, how: CompileOptions): Processor {
+function compileAll(definitions: Json[], depth: number, mode: CompileMode): Processor {
   if (depth > MAX_HANDLER_DEPTH) refuse(`[on_failure] may be nested ${MAX_HANDLER_DEPTH} levels deep`);
   const named = definitions.flatMap((definition) => {
     const entries = Object.entries(expectObject('processors', definition));
     if (entries.length > 1) refuse('[processors] contains nested objects but should be a list of single-entry objects');
     return entries;
   });
-  return inOrder(named.map(([type, body]) => compileProcessor(type, body, depth, how)));
+  return inOrder(named.map(([type, body]) => compileProcessor(type, body, depth, mode)));
 }
 
 function inOrder(processors: Processor[]): Processor {
   return (draft) => (processors.some((processor) => processor(draft) === 'dropped') ? 'dropped' : undefined);
 }
 
-function compileProcessor(type: string, body: Json, depth: number, how: CompileOptions): Processor {
+function compileProcessor(type: string, body: Json, depth: number, mode: CompileMode): Processor {
   const options = readProcessor(type, body);
-  if (how.defining !== undefined) checkNewProcessor(options);
+  if (mode.defining !== undefined) checkNewProcessor(options);
   const process = PROCESSORS[type].compile(options);
   const source = options.json('if');
   const condition = source === undefined ? undefined : compileScript(readScript(source), ['ctx']);
-  const { observe } = how;
+  const { observe } = mode;
   const run: Processor = (draft) => {
     try {
       const applies = condition?.evaluate({ ctx: draft.ctx }) ?? condition === undefined;
@@ -103,7 +103,7 @@ function compileProcessor(type: string, body: Json, depth: number, how: CompileO
       throw error;
     }
   };
-  return withFailureHandler(run, options, depth, how);
+  return withFailureHandler(run, options, depth, mode);
 }
 
 function readProcessor(type: string, body: Json): Definition {
@@ -132,10 +132,10 @@ function hasEmptyHandler(options: Definition): boolean {
 }
 
 /** Lets `ignore_failure` or `on_failure` take over when a processor fails. */
-function withFailureHandler(processor: Processor, options: Definition, depth: number, how: CompileOptions): Processor {
+function withFailureHandler(processor: Processor, options: Definition, depth: number, mode: CompileMode): Processor {
   const handlers = options.list('on_failure');
   if (handlers.length === 0 && !options.flag('ignore_failure')) return processor;
-  const handle = compileAll(options.flag('ignore_failure') ? [] : handlers, depth + 1, how);
+  const handle = compileAll(options.flag('ignore_failure') ? [] : handlers, depth + 1, mode);
   return (draft) => {
     try {
       return processor(draft);

@@ -4,7 +4,7 @@ import { SECOND } from '../../values/time.ts';
 import type { TimeZone } from '../../values/time-zone.ts';
 
 /** Undefined if the text is not in its format. `year` is for a format that has none, such as syslog's. */
-export type DateReader = (text: string, zone: TimeZone, year: string) => number | undefined;
+type DateReader = (text: string, zone: TimeZone, year: string) => number | undefined;
 
 const INGEST_FORMATS = new Map([
   ['ISO8601', 'strict_date_optional_time'],
@@ -21,7 +21,7 @@ export function dateFormatOf(name: string): DateFormat {
   return DateFormat.of(INGEST_FORMATS.get(name) ?? name);
 }
 
-/** By the first format that fits. */
+/** A reader that tries the formats in turn. */
 export function dateReaderOf(names: readonly string[]): DateReader {
   const readers = names.flatMap((name) => name.split('||')).map(readerOf);
   return (text, zone, year) => {

@@ -2,14 +2,17 @@ import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 
-/** The keys of a pipeline, of a processor or of a simulation. */
+/** Reads the definition of a pipeline, a processor or a simulation. Its errors say where the mistake is. */
 export class Definition extends Options<string> {
-  readonly #place: JsonObject;
+  readonly #errorDetails: JsonObject;
 
   constructor(owner: string, json: Json | undefined, keys: readonly string[], { isProcessor = false } = {}) {
     super(owner, json, keys, 'parse_exception');
     const tag = this.text('tag');
-    this.#place = { ...(isProcessor && { processor_type: owner }), ...(tag !== undefined && { processor_tag: tag }) };
+    this.#errorDetails = {
+      ...(isProcessor && { processor_type: owner }),
+      ...(tag !== undefined && { processor_tag: tag }),
+    };
   }
 
   required(key: string): string {
@@ -21,6 +24,6 @@ export class Definition extends Options<string> {
   }
 
   invalid(key: string, problem: string): never {
-    throw new WeirError('parse_exception', `[${key}] ${problem}`, { property_name: key, ...this.#place });
+    throw new WeirError('parse_exception', `[${key}] ${problem}`, { property_name: key, ...this.#errorDetails });
   }
 }

@@ -1,14 +1,14 @@
 import type { RecordVersion, VersionType } from '../../storage/records/record.ts';
 import { illegalArgument, type WeirError } from '../../values/errors.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
-import { readVersioning, VERSION_KEYS } from './versioning.ts';
+import { fitsLong, narrowInteger } from '../../values/long.ts';
 
 /** A document on its way to being written. A pipeline may change any part of it. */
 export interface IngestDocument {
   index: string;
   id: string | null;
   routing?: string | null;
-  /** Only as a pipeline has set them. */
+  /** The version and its type are present only if a pipeline has set them. */
   version?: RecordVersion;
   versionType?: VersionType;
   source: JsonObject;
@@ -21,12 +21,12 @@ export function refuse(reason: string): never {
 /** A document as processors see it: its source with `_index`, `_id` and `_routing` beside its own fields. */
 export class WorkingDocument {
   readonly ctx: JsonObject;
-  /** Under `_ingest`, which is not stored. */
+  /** What processors find under `_ingest`. It is not stored. */
   readonly metadata: JsonObject;
   readonly timestamp: string;
-  /** The processor that a handler of failures is told of. */
+  /** The processor that failed last, for `on_failure` handlers. */
   lastFailed: { type: string; tag: string | null } | undefined;
-  /** The keys that say how to version the write. One that the document brought is a field, and has no say. */
+  /** The keys by which a pipeline can version the write. One that the document already had is an ordinary field. */
   readonly #versionKeys: string[];
 
   constructor({ index, id, routing, source }: IngestDocument, timestamp: string) {
@@ -41,7 +41,7 @@ export class WorkingDocument {
     this.timestamp = timestamp;
   }
 
-  /** Runs a handler with the failure under `_ingest`, and then puts back the one that an outer handler was told of. */
+  /** Runs a handler with the failure under `_ingest`, and then restores that of any outer handler. */
   whileHandling<Outcome>({ message }: WeirError, handle: () => Outcome): Outcome {
     const failure: JsonObject = {
       on_failure_message: message,
@@ -138,7 +138,7 @@ function childOf(parent: Json | undefined, key: string): Json | undefined {
   return isJsonObject(parent) && Object.hasOwn(parent, key) ? parent[key] : undefined;
 }
 
-/** Not through text, which would make null of a number that is too large, or of Avro's NaN. */
+/** A deep copy. Going through JSON text would turn a number that is too large, or Avro's NaN, into null. */
 export function copyOf<Value extends Json>(value: Value): Value {
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) return value.map(copyOf) as Value;
@@ -146,4 +146,33 @@ export function copyOf<Value extends Json>(value: Value): Value {
   const copy: JsonObject = { ...(value as JsonObject) };
   for (const key in copy) if (typeof copy[key] === 'object') copy[key] = copyOf(copy[key]);
   return copy as Value;
+}
+
+const VERSION_KEYS = ['_version', '_version_type'];
+
+const VERSION_TYPES = new Map<Json, VersionType>([
+  ['internal', 'internal'],
+  ['external', 'external'],
+  ['external_gt', 'external'],
+  ['external_gte', 'external_gte'],
+]);
+
+/** The version and version type that a pipeline has set. A template gives a number as text. */
+function readVersioning({ _version: version = null, _version_type: type = null }: JsonObject) {
+  return {
+    ...(version !== null && { version: parseVersion(version) }),
+    ...(type !== null && {
+      versionType: VERSION_TYPES.get(type) ?? refuseValue('_version_type', [...VERSION_TYPES.keys()].join(', '), type),
+    }),
+  };
+}
+
+function parseVersion(json: Json): RecordVersion {
+  const text = typeof json === 'object' ? '' : String(json);
+  const isLong = /^\d{1,19}$/.test(text) && fitsLong(BigInt(text));
+  return isLong ? narrowInteger(BigInt(text)) : refuseValue('_version', 'a whole number from 0 to below 2^63', json);
+}
+
+function refuseValue(key: string, allowed: string, found: Json): never {
+  throw illegalArgument(`[${key}] takes ${allowed}, not ${printJson(found)}`);
 }

@@ -6,7 +6,7 @@ import { MAX_DEPTH } from '../limits.ts';
 import { type CompiledPipeline, compilePipelines } from './compile.ts';
 import type { IngestDocument } from './document.ts';
 
-/** A document between threads. Its source is text where it can be, which is far quicker to copy. */
+/** A document as it crosses threads. Its source is text where it can be, which is far quicker to copy. */
 export type PipelineDocument = Omit<IngestDocument, 'source'> & { source: string | JsonObject };
 
 export interface IngestDocumentsRequest {
@@ -19,7 +19,7 @@ export interface IngestDocumentsRequest {
 export type PipelineResult = PipelineDocument | null | { failure: SerializedError };
 
 export interface PipelineWorker {
-  ingestDocuments(task: IngestDocumentsRequest): Promise<PipelineResult[]>;
+  ingestDocuments(request: IngestDocumentsRequest): Promise<PipelineResult[]>;
 }
 
 /** Runs the documents of a request through a pipeline, on a worker thread. Each fails alone. */
@@ -48,6 +48,6 @@ function ingestOne(ingest: CompiledPipeline, document: PipelineDocument): Pipeli
   return text.includes('null') ? ingested : { ...ingested, source: text };
 }
 
-export function unparsable(detail: string): WeirError {
+function unparsable(detail: string): WeirError {
   return new WeirError('document_parsing_exception', `failed to parse: ${detail}`);
 }

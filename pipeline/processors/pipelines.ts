@@ -1,10 +1,9 @@
 import { StoredScripts } from '../../script/stored-scripts.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
-import type { Json, JsonObject } from '../../values/json.ts';
+import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import { type CompiledPipeline, compilePipelines } from './compile.ts';
 import { refuse } from './document.ts';
-import { inlineScripts } from './inline-scripts.ts';
 
 /** Elasticsearch's name for "no pipeline", which switches an index's default one off. */
 export const NO_PIPELINE = '_none';
@@ -36,20 +35,20 @@ export class Pipelines {
     await this.#catalog.define('pipeline', () => names.map((name) => [name, null]));
   }
 
-  /** For `compileIngest`, where it is to run on another thread. */
+  /** The named pipelines as plain JSON, for `compilePipelines` on another thread. */
   async definitionsOf(names: readonly (string | null | undefined)[]): Promise<Json[]> {
     const wanted = names.filter((name): name is string => Boolean(name) && name !== NO_PIPELINE);
     const all = wanted.length === 0 ? new Map<string, Json>() : await this.all();
     return this.withScripts(wanted.map((name) => all.get(name) ?? refuse(`pipeline with id [${name}] does not exist`)));
   }
 
-  /** The definitions with their stored scripts as those are now. */
+  /** The definitions, with the current source of each stored script in place of its id. */
   withScripts(definitions: Json[]): Promise<Json[]> {
     const scripts = new StoredScripts(this.#catalog);
     return Promise.all(definitions.map((definition) => inlineScripts(definition, scripts)));
   }
 
-  /** The pipelines with these names, one after the other. */
+  /** Compiles the named pipelines to run one after the other. */
   async load(names: readonly (string | null | undefined)[]): Promise<CompiledPipeline> {
     return compilePipelines(await this.definitionsOf(names), this.#now);
   }
@@ -72,4 +71,38 @@ function withNextVersion(
   const version = versionOf(definition) ?? (required ?? 0) + 1;
   if (version === required) refuse(`cannot update pipeline [${name}] with the same version [${version}]`);
   return { ...expectObject(name, definition), version };
+}
+
+/**
+ * A pipeline with the source of each stored script in place of its id, so that it can be compiled on any thread.
+ * Whatever is malformed stays as it is, for the compiler to refuse.
+ */
+async function inlineScripts(definition: Json, scripts: StoredScripts): Promise<Json> {
+  async function inScript(script: Json): Promise<Json> {
+    if (!isJsonObject(script) || typeof script.id !== 'string' || 'source' in script) return script;
+    const { id, ...rest } = script;
+    return { ...rest, source: (await scripts.resolve({ id, params: {} })).source };
+  }
+
+  /** A pipeline and a processor's settings both hold further processors. */
+  async function inSettings(settings: Json): Promise<Json> {
+    if (!isJsonObject(settings)) return settings;
+    const inlined: JsonObject = { ...settings };
+    if (settings.if) inlined.if = await inScript(settings.if);
+    for (const key of ['processors', 'on_failure']) {
+      if (settings[key]) inlined[key] = await Promise.all([settings[key]].flat().map(inProcessor));
+    }
+    return inlined;
+  }
+
+  async function inProcessor(processor: Json): Promise<Json> {
+    if (!isJsonObject(processor)) return processor;
+    const entries: [string, Json][] = [];
+    for (const [type, settings] of Object.entries(processor)) {
+      entries.push([type, await inSettings(await (type === 'script' ? inScript(settings) : settings))]);
+    }
+    return Object.fromEntries(entries);
+  }
+
+  return inSettings(definition);
 }

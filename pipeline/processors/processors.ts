@@ -1,16 +1,45 @@
 import { isDeepStrictEqual } from 'node:util';
 import { compileScript } from '../../script/document-script.ts';
 import { readScript } from '../../script/read.ts';
+import { parseAddress } from '../../values/address.ts';
 import { WeirError } from '../../values/errors.ts';
 import { type Json, printJson } from '../../values/json.ts';
+import { fitsLong, narrowInteger } from '../../values/long.ts';
 import { requestedZone } from '../../values/time-zone.ts';
-import { CONVERSION_TYPES, convert } from './conversions.ts';
 import { dateFormatOf, dateReaderOf } from './dates.ts';
 import type { Definition } from './definition.ts';
 import { copyOf, refuse, type WorkingDocument } from './document.ts';
 
-/** Changes the draft, or returns `dropped`. It fails by throwing a `WeirError`. */
-export type Processor = (draft: WorkingDocument) => 'dropped' | undefined;
+/** Undefined if the text is no such value. */
+type TextConversion = (text: string) => Json | undefined;
+
+const toLong: TextConversion = (text) =>
+  /^[+-]?\d{1,19}$/.test(text) && fitsLong(BigInt(text)) ? narrowInteger(BigInt(text)) : undefined;
+const toDouble: TextConversion = (text) =>
+  /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text) && Number.isFinite(Number(text)) ? Number(text) : undefined;
+const toBoolean: TextConversion = (text) => (/^(true|false)$/i.test(text) ? text.toLowerCase() === 'true' : undefined);
+
+const CONVERSIONS = {
+  integer: (text) => (Number(text) === (Number(text) | 0) ? toLong(text) : undefined),
+  long: toLong,
+  float: toDouble,
+  double: toDouble,
+  boolean: toBoolean,
+  ip: (text) => parseAddress(text) && text,
+  string: (text) => text,
+  auto: (text) => toBoolean(text) ?? toLong(text) ?? toDouble(text) ?? text,
+} satisfies Record<string, TextConversion>;
+
+type ConversionType = keyof typeof CONVERSIONS;
+const CONVERSION_TYPES = Object.keys(CONVERSIONS) as ConversionType[];
+
+function convert(value: Json, type: ConversionType): Json | undefined {
+  if (type === 'auto' && typeof value !== 'string') return value;
+  return CONVERSIONS[type](typeof value === 'object' ? printJson(value) : String(value));
+}
+
+/** Changes the document, or returns `dropped`. It fails by throwing a `WeirError`. */
+export type Processor = (document: WorkingDocument) => 'dropped' | undefined;
 
 interface ProcessorType {
   keys: readonly string[];
@@ -21,9 +50,9 @@ interface ProcessorType {
 const ENGLISH = /^(en([-_].+)?|english|root)$/i;
 
 /** The value of a field that has to be there, unless `ignore_missing` says that it need not. */
-function valueAt(draft: WorkingDocument, path: string, options: Definition, absence?: string): Json | undefined {
+function valueAt(document: WorkingDocument, path: string, options: Definition, absence?: string): Json | undefined {
   // A template gives an empty path for a field that is missing itself.
-  const value = path === '' ? undefined : draft.get(path);
+  const value = path === '' ? undefined : document.get(path);
   if (value !== undefined || options.flag('ignore_missing')) return value;
   return refuse(`field [${path}] ${absence ?? `not present as part of path [${path}]`}`);
 }
@@ -39,11 +68,11 @@ function valueProcessor(
       const field = options.required('field');
       const target = options.text('target_field') ?? field;
       const map = compile(options);
-      return (draft) => {
-        const value = valueAt(draft, field, options);
+      return (document) => {
+        const value = valueAt(document, field, options);
         if (value === null && !options.flag('ignore_missing')) refuse(`field [${field}] is null`);
         if (value === null || value === undefined) return;
-        draft.set(target, Array.isArray(value) ? value.map((item) => map(item, field)) : map(value, field));
+        document.set(target, Array.isArray(value) ? value.map((item) => map(item, field)) : map(value, field));
       };
     },
   };
@@ -63,14 +92,14 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
       const [field, origin] = [options.required('field'), options.text('copy_from')];
       const template = origin === undefined ? (options.json('value') ?? options.missing('value')) : null;
       const skipsEmpty = options.flag('ignore_empty_value');
-      return (draft) => {
-        const path = String(draft.render(field));
-        if (options.flag('override') === false && (draft.get(path) ?? null) !== null) return;
+      return (document) => {
+        const path = String(document.render(field));
+        if (options.flag('override') === false && (document.get(path) ?? null) !== null) return;
         const value =
           origin === undefined
-            ? draft.render(template)
-            : (draft.get(origin) ?? (skipsEmpty ? null : valueAt(draft, origin, options)));
-        if (!(skipsEmpty && (value === null || value === ''))) draft.set(path, copyOf(value ?? null));
+            ? document.render(template)
+            : (document.get(origin) ?? (skipsEmpty ? null : valueAt(document, origin, options)));
+        if (!(skipsEmpty && (value === null || value === ''))) document.set(path, copyOf(value ?? null));
       };
     },
   },
@@ -79,16 +108,16 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
     compile(options) {
       const [field, template] = [options.required('field'), options.json('value') ?? options.missing('value')];
       const allowsDuplicates = options.flag('allow_duplicates') ?? true;
-      return (draft) => {
-        const path = String(draft.render(field));
-        const before = draft.get(path);
+      return (document) => {
+        const path = String(document.render(field));
+        const before = document.get(path);
         const items = before === undefined ? [] : [before].flat();
         const known = items.length;
-        for (const item of [draft.render(template)].flat()) {
+        for (const item of [document.render(template)].flat()) {
           if (allowsDuplicates || !items.some((other) => isDeepStrictEqual(copyOf(other), copyOf(item))))
             items.push(item);
         }
-        if (items.length > known || before === undefined) draft.set(path, items);
+        if (items.length > known || before === undefined) document.set(path, items);
       };
     },
   },
@@ -97,12 +126,13 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
     compile(options) {
       if (options.json('keep') !== undefined) {
         if (options.json('field') !== undefined) options.invalid('keep', 'and [field] cannot both be specified');
-        return (draft) => void draft.keepOnly(options.list('keep').map((field) => String(draft.render(field))));
+        return (document) =>
+          void document.keepOnly(options.list('keep').map((field) => String(document.render(field))));
       }
       const fields = options.json('field') === undefined ? options.missing('field') : options.list('field');
-      return (draft) => {
-        for (const path of fields.map((field) => String(draft.render(field)))) {
-          if (valueAt(draft, path, options) !== undefined) draft.remove(path);
+      return (document) => {
+        for (const path of fields.map((field) => String(document.render(field)))) {
+          if (valueAt(document, path, options) !== undefined) document.remove(path);
         }
       };
     },
@@ -111,17 +141,17 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
     keys: ['field', 'target_field', 'ignore_missing', 'override'],
     compile(options) {
       const paths = [options.required('field'), options.required('target_field')];
-      return (draft) => {
-        const [from, to] = paths.map((path) => String(draft.render(path)));
-        const value = valueAt(draft, from, options, "doesn't exist");
+      return (document) => {
+        const [from, to] = paths.map((path) => String(document.render(path)));
+        const value = valueAt(document, from, options, "doesn't exist");
         if (value === undefined) return;
-        if (draft.get(to) !== undefined && !options.flag('override')) refuse(`field [${to}] already exists`);
-        draft.remove(from);
+        if (document.get(to) !== undefined && !options.flag('override')) refuse(`field [${to}] already exists`);
+        document.remove(from);
         try {
-          draft.set(to, value);
+          document.set(to, value);
         } catch (error) {
           // With `ignore_failure` the document goes on, and must still have the value.
-          draft.set(from, value);
+          document.set(from, value);
           throw error;
         }
       };
@@ -142,11 +172,11 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
       if (!ENGLISH.test(options.text('locale') ?? 'en')) options.invalid('locale', 'is supported only for English');
       const read = dateReaderOf(formats);
       const output = dateFormatOf(options.text('output_format') ?? 'ISO8601');
-      return (draft) => {
-        const zone = requestedZone(String(draft.render(options.text('timezone') ?? 'UTC')));
-        const value = valueAt(draft, field, options);
-        const time = typeof value === 'object' ? undefined : read(String(value), zone, draft.timestamp.slice(0, 4));
-        draft.set(
+      return (document) => {
+        const zone = requestedZone(String(document.render(options.text('timezone') ?? 'UTC')));
+        const value = valueAt(document, field, options);
+        const time = typeof value === 'object' ? undefined : read(String(value), zone, document.timestamp.slice(0, 4));
+        document.set(
           options.text('target_field') ?? '@timestamp',
           output.print(time ?? refuse(`unable to parse date [${printJson(value)}]`), zone),
         );
@@ -165,8 +195,8 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
     keys: ['message'],
     compile(options) {
       const message = options.required('message');
-      return (draft) => {
-        throw new WeirError('fail_processor_exception', String(draft.render(message)));
+      return (document) => {
+        throw new WeirError('fail_processor_exception', String(document.render(message)));
       };
     },
   },

@@ -1,16 +1,16 @@
 import { isUtf8 } from 'node:buffer';
 import { MAX_RECORD_BYTES } from '../limits.ts';
 import { BareAvroSplitter, CONTAINER_MAGIC, ContainerSplitter } from './avro/splitters.ts';
-import { BROKEN, INCOMPLETE, objectEnd } from './json/scan.ts';
+import { BROKEN, INCOMPLETE, OPEN_BRACE, objectEnd } from './json/scan.ts';
 import { JsonLinesSplitter, JsonValuesSplitter } from './json/splitters.ts';
-import type { Splitter } from './splitter.ts';
-import { type TableSyntax, UnreadableInput } from './syntax.ts';
+import { type Span, type Splitter, spansOf } from './splitter.ts';
+import { refused, type Syntax, type TableSyntax, UnreadableInput } from './syntax.ts';
 import { describeForeignTable, flowColumns } from './table/columns.ts';
 import { headingsOf, isMarker, isSummaryHeader, readHeader } from './table/header.ts';
 import { TableSplitter } from './table/table-splitter.ts';
 import { CARRIAGE_RETURN, hasControlBytes, LINE_FEED, type LineBounds, lineAt, NOT_UTF8 } from './text.ts';
 
-/** How far in the first record or header may begin. */
+/** How far into the input the first record or header may begin. */
 const MAX_PREAMBLE_BYTES = 8 * MAX_RECORD_BYTES;
 const MAX_PREAMBLE_LINES = 1000;
 
@@ -25,19 +25,19 @@ const OTHER_FORMATS: [magic: RegExp, what: string, remedy: string][] = [
   [/^.{514}7573746172/, 'a tar archive', 'unpack it first'],
 ];
 
-export interface DetectOptions {
+interface DetectOptions {
   ended: boolean;
-  /** It came with its length, as a request or a message does, so its last line cannot be cut off. */
+  /** True if the input came with its length, as a request or a message does, so that its last line is complete. */
   whole?: boolean;
-  /** For Avro records that come without one. */
+  /** The schema for Avro records that come without a container file's header. */
   bareSchema: string | null;
-  /** It is bound for a dataset of documents, which takes tables that hold no flows. */
+  /** True for a dataset of documents, which also takes tables that hold no flows. */
   forDocuments?: boolean;
 }
 
-/** Goes by the first line that is a record or a header, however much follows. Null if it takes more bytes to tell. */
-export function detectSyntax(data: Buffer, circumstances: DetectOptions): Splitter | UnreadableInput | null {
-  const { ended, whole, bareSchema, forDocuments } = circumstances;
+/** Chooses a splitter by the first line that is a record or a header. Null if more bytes are needed. */
+export function detectSyntax(data: Buffer, options: DetectOptions): Splitter | UnreadableInput | null {
+  const { ended, whole, bareSchema, forDocuments } = options;
   if (data.subarray(0, CONTAINER_MAGIC.length).equals(CONTAINER_MAGIC)) return new ContainerSplitter();
   const start = data.toString('hex', 0, 262);
   const other = OTHER_FORMATS.find(([magic]) => magic.test(start));
@@ -88,4 +88,44 @@ function describeUnknownInput(firstLine: Buffer, seen: Buffer): string {
     'with column names of pmacct, nfdump, nProbe, AWS VPC flow logs or Zeek. ' +
     'CSV needs a first row such as SRC_IP,DST_IP,PACKETS,BYTES'
   );
+}
+
+/** Small, so that a flood of bad records is noticed soon, and so that a large request can be cut between spans. */
+const SPAN_LIMITS = { maxRecords: 1000, maxBytes: 2 ** 20 };
+const SNIFFED_BYTES = 4096;
+
+/** True for bare Avro or unknown binary data; false for text and for an Avro container file. */
+export function isBinaryMessage(message: Buffer): boolean {
+  if (message[0] === OPEN_BRACE || message.subarray(0, CONTAINER_MAGIC.length).equals(CONTAINER_MAGIC)) return false;
+  return hasControlBytes(message.subarray(0, SNIFFED_BYTES));
+}
+
+/** Splits a whole request or Kafka message. What cannot be read at all comes as one refused span. */
+export function* spansOfMessage(
+  message: Buffer,
+  continues: Syntax | undefined,
+  forDocuments: boolean,
+): Generator<Span> {
+  const rest = (start: number, syntax: Syntax) => ({ start, end: message.length, lines: 0, records: 1, syntax });
+  const options = { ended: true, whole: true, bareSchema: null, forDocuments };
+  const splitter = continues ? splitterFor(continues) : detectSyntax(message, options);
+  if (splitter instanceof UnreadableInput) {
+    yield rest(0, refused('not-json', splitter.message));
+    return;
+  }
+  let end = 0;
+  try {
+    for (const span of spansOf(splitter as Splitter, message, 0, true, SPAN_LIMITS)) {
+      yield span;
+      end = span.end;
+    }
+  } catch (error) {
+    if (!(error instanceof UnreadableInput)) throw error;
+    yield rest(end, refused('bad-avro', error.message));
+  }
+}
+
+function splitterFor(syntax: Syntax): Splitter {
+  if (syntax.kind === 'csv' || syntax.kind === 'formatted') return new TableSplitter({ whole: true, syntax });
+  return syntax.kind === 'json' ? new JsonValuesSplitter() : new JsonLinesSplitter();
 }

@@ -9,14 +9,14 @@ import { asBuffer } from './text.ts';
 export type Integer = number | bigint;
 
 /** How many digits of a second a unit of time has. */
-export const UNIT_DIGITS = { seconds: 0, milliseconds: 3, microseconds: 6, nanoseconds: 9 };
+const UNIT_DIGITS = { seconds: 0, milliseconds: 3, microseconds: 6, nanoseconds: 9 };
 export type TimeUnit = keyof typeof UNIT_DIGITS;
 
 /** What a `Date` can hold, less a day for any zone. Writers use the largest integers for "infinity". */
 const MAX_TIME = 8.64e15 - DAY;
 const NANOSECONDS_IN_MILLISECOND = 1_000_000n;
 
-/** An instant in UTC. With a `zone`, the count is what a clock in that zone showed. */
+/** An instant as ISO text in UTC. With a `zone`, the count is a local time in that zone. */
 export function timestampValue(count: Integer, unit: TimeUnit, zone?: TimeZone): string {
   const [clock, finerDigits] = inMilliseconds(count, unit);
   if (Math.abs(clock) > MAX_TIME) return `${count} ${unit} from 1970`;
@@ -34,7 +34,7 @@ export function timeOfDayValue(count: Integer, unit: TimeUnit): string {
   return time === DAY ? `24:00:00.000${finerDigits}` : new Date(time).toISOString().slice(11, -1) + finerDigits;
 }
 
-/** Rounded down, with the three or six digits that follow unless they are zeros. */
+/** Whole milliseconds, rounded down, and the three or six finer digits unless they are zeros. */
 function inMilliseconds(count: Integer, unit: TimeUnit): [milliseconds: number, finerDigits: string] {
   if (unit === 'milliseconds') return [Number(count), ''];
   const nanoseconds = BigInt(count) * 10n ** BigInt(UNIT_DIGITS.nanoseconds - UNIT_DIGITS[unit]);
@@ -49,7 +49,7 @@ export function intervalValue(bytes: Uint8Array): Json {
   return { months, days, milliseconds };
 }
 
-/** A number where one holds it exactly, and otherwise its digits as text. */
+/** A decimal as a number if that is exact, and otherwise as text. */
 export function decimalValue(unscaled: bigint, scale: number): Json {
   if (scale <= 0) return narrowInteger(unscaled * 10n ** BigInt(-scale));
   const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');

@@ -20,9 +20,9 @@ export interface Piece {
   end: number;
   /** The CRC-32 of the content up to `end`. */
   checksum: number;
-  /** It is one row, the last, and has no line end. */
+  /** Set if the piece is a table's last row alone, without a line end. */
   openRow?: OpenRow;
-  /** It is the open row of an earlier reading, which has grown since. */
+  /** True if the piece is an open row that was stored earlier and has grown since. */
   completesRow?: boolean;
 }
 
@@ -32,10 +32,10 @@ export interface PieceReaderOptions {
   avro?: { schemaFile: string | null };
   /** The `end` of the last piece that an earlier reader gave. A record that was cut off there is given again, whole. */
   resumeAt?: number;
-  /** That piece was an open row. */
+  /** True if the piece that ended at `resumeAt` was an open row. */
   resumesOpenRow?: boolean;
   forDocuments?: boolean;
-  /** The content may get longer, so half a last record is held back. */
+  /** True if the content may get longer, so that an unfinished last record is held back. */
   growing?: boolean;
 }
 
@@ -99,13 +99,13 @@ export class PieceReader {
       const step = splitter.step(data, start, this.#ended);
       if (!step) return pieces;
       if (step.end <= resume) {
-        this.#pass(data, { start, ...step });
+        this.#advance(data, { start, ...step });
         continue;
       }
       const stored = resumesOpenRow
         ? data[resume] === LINE_FEED || data[resume] === CARRIAGE_RETURN
         : (splitter.isWhole?.(data.subarray(start, resume)) ?? step.syntax.kind === 'ignored');
-      if (stored) this.#pass(data, { ...step, start, end: resume, lines: 0 });
+      if (stored) this.#advance(data, { ...step, start, end: resume, lines: 0 });
       const piece = this.#pieceOf(data, { ...step, start: stored ? resume : start });
       pieces.push(resumesOpenRow && !stored ? { ...piece, completesRow: true } : piece);
     }
@@ -120,7 +120,7 @@ export class PieceReader {
     const earlier = this.#recordsOnLine;
     const syntax = earlier > 0 ? { ...span.syntax, earlier } : span.syntax;
     const line = this.#line;
-    this.#pass(data, span);
+    this.#advance(data, span);
     // A piece takes the buffer with it if it fills most of it; otherwise a copy is cheaper.
     const takesBuffer = data.buffer instanceof SharedArrayBuffer && 2 * part.length > BUFFER_BYTES;
     const bytes = syntax.kind === 'ignored' ? new Uint8Array(0) : takesBuffer ? part : new Uint8Array(part);
@@ -136,7 +136,7 @@ export class PieceReader {
     };
   }
 
-  #pass(data: Buffer, { start, end, lines, records, recordsOnLastLine }: Span): void {
+  #advance(data: Buffer, { start, end, lines, records, recordsOnLastLine }: Span): void {
     this.#checksum = crc32(data.subarray(start, end), this.#checksum);
     this.#offset += end - start;
     this.#line += lines;

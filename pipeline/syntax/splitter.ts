@@ -1,15 +1,15 @@
 import type { BatchLimits } from '../batcher.ts';
 import type { Syntax } from './syntax.ts';
 
-/** The least that can be cut from an input: a line, a JSON value or an Avro block. */
+/** The smallest part that can be cut from an input: a line, a JSON value or an Avro block. */
 export interface SplitStep {
   end: number;
   /** How far the line number moves on. In Avro, each record counts as a line. */
   lines: number;
   records: number;
-  /** Of those, how many begin on the line on which it ends. */
+  /** How many of the records begin on the step's last line. */
   recordsOnLastLine?: number;
-  /** About how many bytes its records take beyond their own, where they are compressed. */
+  /** For compressed records, about how many bytes expanding them adds. */
   expansion?: number;
   syntax: Syntax;
   openRow?: OpenRow;
@@ -17,19 +17,19 @@ export interface SplitStep {
 
 /** A table's last row without a line end. Nothing in it tells whether `12` is all that is left of `1234`. */
 export interface OpenRow {
-  /** The program that wrote the header ends every row, so it is probably still writing. */
+  /** True if the program that wrote the header ends every row, and so is probably still writing. */
   likelyCut: boolean;
 }
 
 /** Finds where records end without reading them. Its steps never depend on how much of the input is at hand. */
 export interface Splitter {
-  /** Null if it takes more bytes to tell. If the input has `ended`, there is always a step. */
+  /** The step that begins at `at`. Null if more bytes are needed, which never happens once the input has `ended`. */
   step(data: Buffer, at: number, ended: boolean): SplitStep | null;
-  /** Whether these bytes count as stored if a reading ended after them and noted no open row. */
+  /** For resuming after a line without a line end, where no open row was noted: true if it was stored as a record. */
   isWhole?(lastLine: Buffer): boolean;
 }
 
-/** Steps in a row that have one syntax. */
+/** Consecutive steps that have one syntax. */
 export interface Span extends SplitStep {
   start: number;
 }
@@ -47,7 +47,7 @@ export function* spansOf(
     const step = splitter.step(data, at, ended);
     if (!step) break;
     const hasRoom = span && span.records < maxRecords && at - span.start + (span.expansion ?? 0) < maxBytes;
-    if (span && hasRoom && continues(span.syntax, step)) {
+    if (span && hasRoom && canExtend(span.syntax, step)) {
       if (step.expansion) span.expansion = (span.expansion ?? 0) + step.expansion;
       span.end = step.end;
       span.lines += step.lines;
@@ -62,6 +62,6 @@ export function* spansOf(
   if (span) yield span;
 }
 
-function continues(syntax: Syntax, next: SplitStep): boolean {
+function canExtend(syntax: Syntax, next: SplitStep): boolean {
   return syntax === next.syntax && syntax.kind !== 'refused' && syntax.kind !== 'skipped' && !next.openRow;
 }

@@ -1,6 +1,6 @@
 import type { RejectReason } from '../formats/format.ts';
 
-/** How some bytes spell records. It travels to worker threads and is kept with dead letters, so it is plain JSON. */
+/** How records are encoded in some bytes. It crosses threads and is stored with dead letters, so it is plain JSON. */
 export type Syntax = (
   | { kind: 'json-lines' }
   /** Whole values in any layout, perhaps as part of an array. */
@@ -9,7 +9,7 @@ export type Syntax = (
   | AvroSyntax
   /** A whole request or Kafka message, still to be detected, or the rest of one. */
   | { kind: 'message'; continues?: Syntax }
-  /** One record that is known to be bad from what surrounded it. */
+  /** One record that the splitter already knows to be bad. */
   | { kind: 'refused'; reason: RejectReason; detail: string }
   /** One line that is counted and is no record, such as the totals below a table. */
   | { kind: 'skipped' }
@@ -41,7 +41,7 @@ export function refused(reason: RejectReason, detail: string): Syntax {
 
 /** The input cannot be read at all, or no further. The message names the cause and the remedy. */
 export class UnreadableInput extends Error {
-  /** Whether it may only be that its writer has not finished. */
+  /** True if the only fault may be that its writer has not finished. */
   readonly incomplete: boolean;
 
   constructor(message: string, incomplete = false) {

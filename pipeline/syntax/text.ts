@@ -5,7 +5,8 @@ import { refused } from './syntax.ts';
 export const LINE_FEED = 0x0a;
 export const CARRIAGE_RETURN = 0x0d;
 
-export const TOO_LONG = refused('too-long', `it has more than ${MAX_RECORD_BYTES} bytes`);
+export const RECORD_TOO_LONG = new Rejection('too-long', `it has more than ${MAX_RECORD_BYTES} bytes`);
+export const TOO_LONG = refused(RECORD_TOO_LONG.reason, RECORD_TOO_LONG.detail);
 
 export const NOT_UTF8 = new Rejection(
   'bad-encoding',
@@ -21,7 +22,7 @@ export function isWhitespace(byte: number): boolean {
   return byte === 0x20 || byte === 0x09 || byte === LINE_FEED || byte === CARRIAGE_RETURN;
 }
 
-/** Other than white space, and the escape that colours a terminal. */
+/** White space does not count, nor does the escape that colours a terminal. */
 export function hasControlBytes(bytes: Uint8Array): boolean {
   return bytes.some((byte) => byte < 0x20 && byte !== 0x1b && !isWhitespace(byte));
 }
@@ -43,7 +44,7 @@ export interface LineBounds {
   end: number;
 }
 
-/** The line at `at`, ended by LF, CRLF or CR, or cut one byte past the limit. Null if it takes more bytes to tell. */
+/** The line at `at`, ended by LF, CRLF or CR, or cut one byte past the limit. Null if more bytes are needed. */
 export function lineAt(data: Buffer, at: number, ended: boolean): LineBounds | null {
   const limit = Math.min(data.length, at + MAX_RECORD_BYTES + 1);
   for (let textEnd = at; textEnd < limit; textEnd++) {

@@ -1,12 +1,12 @@
 import type { Field, Scalar } from '../../../storage/schema/field.ts';
 import { SHAPE } from '../../../storage/schema/system-fields.ts';
-import { emptyObject, type Json } from '../../../values/json.ts';
+import { emptyObject } from '../../../values/json.ts';
 import { type Dialect, isFlowTool, Rejection } from '../../formats/format.ts';
-import type { Cell } from '../flatten.ts';
+import { asBuffer } from '../../syntax/text.ts';
 import { decodeJson, type RecordParser } from '../record-parser.ts';
 
 /** A flat JSON line taken apart. */
-export interface FlatLine {
+interface FlatLine {
   keys: string[];
   /** The values, as JSON text. */
   tokens: string[];
@@ -19,7 +19,7 @@ const MEMBER = /([ \t]*[{,][ \t]*"([^"\\]*)"[ \t]*:[ \t]*)("[^"\\]*"|\[[^[\]{}\\
 
 /** Takes a line that is known to be a JSON object. Undefined if it has nesting, escapes or a key twice. */
 export function splitFlatLine(line: Uint8Array): FlatLine | undefined {
-  const text = Buffer.from(line.buffer, line.byteOffset, line.length).toString().replace(/\r$/, '');
+  const text = asBuffer(line).toString().replace(/\r$/, '');
   const members = [...text.matchAll(MEMBER)];
   const ending = text.slice(members.reduce((length, [member]) => length + member.length, 0));
   const keys = members.map((member) => member[2]);
@@ -33,7 +33,7 @@ export interface Member {
   dialect: Dialect;
   key: string;
   fields: Field[];
-  /** The shape of a document with only this member. While each member keeps its own, the whole keeps its. */
+  /** The shape of a document with only this member. A line has its layout's shape if each member has its own. */
   shape: Scalar | undefined;
 }
 
@@ -50,10 +50,9 @@ export function membersOf({ keys, tokens }: FlatLine, parser: RecordParser): Mem
 }
 
 function memberOf(dialect: Dialect, key: string, token: string, parser: RecordParser): Member | undefined {
-  const value = decodeJson(Buffer.from(token));
-  const cells = value instanceof Rejection ? undefined : interpretMember({ dialect, key }, value, parser);
-  if (!cells) return undefined;
-  const shape = cells.at(-1)?.name === SHAPE.name ? cells.pop()?.value : undefined;
+  const parsed = parseMember({ dialect, key }, Buffer.from(token), parser);
+  if (!parsed) return undefined;
+  const { cells, shape } = parsed;
   if (new Set(cells.map(({ name }) => name)).size < cells.length) return undefined;
   // A field with a rule has a type even where this line leaves it unset.
   const unset = dialect.namesOf(key).flatMap((name) => {
@@ -63,13 +62,17 @@ function memberOf(dialect: Dialect, key: string, token: string, parser: RecordPa
   return { dialect, key, shape, fields: [...cells.map(({ name, type }) => ({ name, type })), ...unset] };
 }
 
-export function interpretMember(
+/** What the general parser makes of a record with only this member. Undefined if it would not store that. */
+export function parseMember(
   { dialect, key }: Pick<Member, 'dialect' | 'key'>,
-  value: Json,
+  token: Uint8Array,
   parser: RecordParser,
-): Cell[] | undefined {
+) {
+  const value = decodeJson(token);
+  if (value instanceof Rejection) return undefined;
   const record = emptyObject();
   record[key] = value;
   const cells = parser.interpret(record, dialect);
-  return Array.isArray(cells) ? cells : undefined;
+  if (!Array.isArray(cells)) return undefined;
+  return { shape: cells.at(-1)?.name === SHAPE.name ? cells.pop()?.value : undefined, cells };
 }

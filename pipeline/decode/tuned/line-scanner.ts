@@ -6,37 +6,35 @@ import { MAX_RECORD_BYTES } from '../../limits.ts';
 import type { Cell } from '../flatten.ts';
 import type { RecordParser } from '../record-parser.ts';
 import { type Member, membersOf, splitFlatLine } from './layout.ts';
-import { Slot } from './member-decoder.ts';
+import { MemberDecoder } from './member-decoder.ts';
 
-/** What `assembly/scanner.ts` exports. Numbers that name a place are addresses in `memory`. */
-interface Exports {
+/** What `assembly/scanner.ts` exports. Pointers are offsets into `memory`. */
+interface Kernel {
   memory: { buffer: ArrayBuffer };
   STAGED_ROWS: { value: number };
   stoppedAt: { value: number };
   allocate(size: number): number;
   freeAll(): void;
-  createTokenMemory(slot: number, takesIntegers: boolean, seed: number): number;
+  createTokenMemory(member: number, takesIntegers: boolean, seed: number): number;
   createStep(text: number, textLength: number, tokens: number, staged: number, next: number): number;
   scanLines(layout: number, start: number, limit: number, endsLine: boolean, firstRow: number): number;
   toIntegers(staged: number, count: number, integers: number): number;
 }
 
-export type Kernel = Readonly<Exports>;
+/** The kernel calls this for a token that it has not seen, and caches the result. See `MemberDecoder.decode`. */
+type DecodeToken = (member: number, start: number, end: number) => number;
 
-/** What the token in `[start, end)` means to a slot: a number, NaN for no value, or Infinity to give the line up. */
-export type Learn = (slot: number, start: number, end: number) => number;
-
-let learn: Learn;
-const exports = instantiateWasm<Exports>('scanner', {
-  'token-memory': { learn: (slot: number, start: number, end: number) => learn(slot, start, end) },
+let decodeToken: DecodeToken;
+const exports = instantiateWasm<Kernel>('scanner', {
+  'token-memory': { learn: (member: number, start: number, end: number) => decodeToken(member, start, end) },
 });
 
 /**
  * Takes over this thread's one instance, whose memory is reused because fresh pages cost more than the scan.
  * A batch is decoded without a pause, so two never overlap.
  */
-export function claimKernel(teacher: Learn): Kernel {
-  learn = teacher;
+function claimKernel(decode: DecodeToken): Kernel {
+  decodeToken = decode;
   exports.freeAll();
   return exports;
 }
@@ -48,21 +46,21 @@ const MAX_KEYS = 256;
 /** Input is copied to the kernel in parts that stay in the cache. A longer line is left to the general parser. */
 const WINDOW_BYTES = Math.min(256 * 1024, MAX_RECORD_BYTES);
 
-/** A slot with its places in the kernel's memory. */
-interface PlacedSlot {
-  slot: Slot;
+/** A member's decoder, with the addresses of its token cache and its staged values in the kernel's memory. */
+interface LoadedMember {
+  decoder: MemberDecoder;
   tokens: number;
   staged: number;
 }
 
-interface Layout {
+interface LineLayout {
   address: number;
-  slots: PlacedSlot[];
+  members: LoadedMember[];
   /** The code of the shape that all its documents have. Flat flows have none. */
   shape: number | undefined;
 }
 
-/** The tuned path: reads lines that look like one it has been shown, from bytes to columns, with no object made. */
+/** The tuned scanner. It reads lines whose layout it has learnt straight into columns, with no object per row. */
 export class LineScanner {
   /** Where the line after the last one taken begins. */
   stoppedAt = 0;
@@ -72,19 +70,19 @@ export class LineScanner {
   readonly #stagedRows: number;
   readonly #integers: number;
   readonly #window: { address: number; of: Uint8Array; start: number; end: number };
-  /** The one that matched last comes first. All staged rows are in it. */
-  readonly #layouts: Layout[] = [];
+  /** The layout that matched last comes first. All staged rows have that layout. */
+  readonly #layouts: LineLayout[] = [];
   readonly #signatures = new Set<string>();
-  readonly #slots: PlacedSlot[] = [];
-  readonly #slotOfMember = new Map<string, PlacedSlot>();
+  readonly #members: LoadedMember[] = [];
+  readonly #memberByIdentity = new Map<string, LoadedMember>();
   #staged = 0;
 
   constructor(table: TableBuilder, parser: RecordParser) {
     this.#table = table;
     this.#parser = parser;
-    this.#kernel = claimKernel((slot, start, end) => {
+    this.#kernel = claimKernel((member, start, end) => {
       const shift = this.#window.start - this.#window.address;
-      return this.#slots[slot].slot.meaningOf(this.#window.of, start + shift, end + shift);
+      return this.#members[member].decoder.decode(this.#window.of, start + shift, end + shift);
     });
     this.#stagedRows = this.#kernel.STAGED_ROWS.value;
     this.#integers = this.#kernel.allocate(4 * this.#stagedRows);
@@ -123,12 +121,12 @@ export class LineScanner {
     if (count === 0) return;
     const { buffer } = this.#kernel.memory;
     const integers = new Uint32Array(buffer, this.#integers, count);
-    const { slots, shape } = this.#layouts[0];
+    const { members, shape } = this.#layouts[0];
     const firstRow = this.#table.rows;
-    for (const { slot, staged } of slots) {
-      const greatest = slot.columns.length === 1 ? this.#kernel.toIntegers(staged, count, this.#integers) : -1;
-      if (greatest >= 0) slot.columns[0].addIntegers(firstRow, integers, greatest);
-      else slot.store(firstRow, new Float64Array(buffer, staged, count));
+    for (const { decoder, staged } of members) {
+      const greatest = decoder.columns.length === 1 ? this.#kernel.toIntegers(staged, count, this.#integers) : -1;
+      if (greatest >= 0) decoder.columns[0].addIntegers(firstRow, integers, greatest);
+      else decoder.store(firstRow, new Float64Array(buffer, staged, count));
     }
     if (shape !== undefined) this.#table.column(SHAPE).addRun(firstRow, count, shape);
     this.#table.rows += count;
@@ -143,39 +141,39 @@ export class LineScanner {
     const text = !cells.some(({ name }) => name === LITERALS.name) && splitFlatLine(line);
     if (!text || text.keys.length > MAX_KEYS) return;
     const { between } = text;
-    const unruled = cells.filter(({ name }) => !format.ruleFor(name)).map(({ name, type }) => [name, type]);
-    const signature = JSON.stringify([between, unruled, shape]);
+    const dynamicFields = cells.filter(({ name }) => !format.ruleFor(name)).map(({ name, type }) => [name, type]);
+    const signature = JSON.stringify([between, dynamicFields, shape]);
     if (this.#signatures.has(signature)) return;
     this.#signatures.add(signature);
 
-    const slots = membersOf(text, this.#parser)?.map((member) => this.#slotFor(member));
-    if (!slots) return;
+    const members = membersOf(text, this.#parser)?.map((member) => this.#loadMember(member));
+    if (!members) return;
     const address = between.reduceRight((next, text, index) => {
-      const { tokens = 0, staged = 0 } = slots[index] ?? {};
+      const { tokens = 0, staged = 0 } = members[index] ?? {};
       const bytes = Buffer.from(text);
-      const place = this.#kernel.allocate(bytes.length);
-      this.#copyIn(bytes, place);
-      return this.#kernel.createStep(place, bytes.length, tokens, staged, next);
+      const textAddress = this.#kernel.allocate(bytes.length);
+      this.#copyIn(bytes, textAddress);
+      return this.#kernel.createStep(textAddress, bytes.length, tokens, staged, next);
     }, 0);
     const shapeCode = shape === undefined ? undefined : this.#table.column(SHAPE).slotValue(String(shape));
-    this.#layouts.unshift({ address, slots, shape: shapeCode });
+    this.#layouts.unshift({ address, members, shape: shapeCode });
   }
 
-  #slotFor(member: Member): PlacedSlot {
+  #loadMember(member: Member): LoadedMember {
     const identity = JSON.stringify(member);
-    let placed = this.#slotOfMember.get(identity);
-    if (!placed) {
+    let loaded = this.#memberByIdentity.get(identity);
+    if (!loaded) {
       const columns = member.fields.map((field) => this.#table.column(field));
-      const slot = new Slot(member, columns, this.#parser);
-      placed = {
-        slot,
-        tokens: this.#kernel.createTokenMemory(this.#slots.length, slot.takesIntegers, randomInt(2 ** 31)),
+      const decoder = new MemberDecoder(member, columns, this.#parser);
+      loaded = {
+        decoder,
+        tokens: this.#kernel.createTokenMemory(this.#members.length, decoder.takesIntegers, randomInt(2 ** 31)),
         staged: this.#kernel.allocate(8 * this.#stagedRows),
       };
-      this.#slots.push(placed);
-      this.#slotOfMember.set(identity, placed);
+      this.#members.push(loaded);
+      this.#memberByIdentity.set(identity, loaded);
     }
-    return placed;
+    return loaded;
   }
 
   /** Makes the kernel see the bytes from `start` on: up to `end`, or at least a sixteenth of a window. */

@@ -1,12 +1,10 @@
 import { viewOf } from '../../../storage/columns/arrays.ts';
 import type { ColumnBuilder } from '../../../storage/columns/column-builder.ts';
-import { SHAPE } from '../../../storage/schema/system-fields.ts';
 import { ADDRESS_BYTES, formatAddress, scanAddress } from '../../../values/address.ts';
-import { Rejection } from '../../formats/format.ts';
-import { decodeJson, type RecordParser } from '../record-parser.ts';
-import { interpretMember, type Member } from './layout.ts';
+import type { RecordParser } from '../record-parser.ts';
+import { type Member, parseMember } from './layout.ts';
 
-/** A token that the scanner cannot vouch for. Its whole record goes to the general parser. */
+/** Stands for a token whose whole line must go to the general parser. */
 const UNSURE = Infinity;
 const NO_VALUE = Number.NaN;
 const QUOTE = 0x22;
@@ -18,15 +16,15 @@ const MILLISECOND_DIGITS = 13;
 const address = new Uint8Array(ADDRESS_BYTES);
 const addressView = viewOf(address);
 
-/** Says what the tokens of one key put in its columns. It asks the general parser, once for each distinct token. */
-export class Slot {
-  /** Whether a plain integer means itself, so that nobody need be asked. */
+/** Turns the JSON values (tokens) of one key into column values. It asks the general parser once for each token. */
+export class MemberDecoder {
+  /** True if a plain integer is stored as it is, so that the kernel can read it without calling `decode`. */
   readonly takesIntegers: boolean = false;
-  /** Usually one. None for a key that had no value in the line that the slot was learnt from. */
+  /** Usually one column. None for a key that had no value in the line that the layout was learnt from. */
   readonly columns: readonly ColumnBuilder[];
   readonly #member: Member;
   readonly #parser: RecordParser;
-  /** With several columns, a token's meaning is an index into these. */
+  /** With several columns, a token decodes to an index into this list of their values. */
   readonly #combinations: number[][] = [];
   readonly #takesAddresses: boolean = false;
   readonly #takesNanoseconds: boolean = false;
@@ -36,7 +34,7 @@ export class Slot {
     this.columns = columns;
     this.#parser = parser;
     if (columns.length !== 1) return;
-    // A short cut is open if the general parser does with a sample just what the short cut would.
+    // A fast path is used only if the general parser gives the same result for a sample.
     const gives = (token: string, value: string | number) =>
       this.#cellsOf(Buffer.from(token))?.some((cell) => cell.value === value) ?? false;
     const { type } = columns[0].field;
@@ -45,8 +43,8 @@ export class Slot {
     this.#takesNanoseconds = type === 'date' && !member.shape && gives('1000000000123999999', 1_000_000_000_123);
   }
 
-  /** The token is a JSON value, with its quotes if it has any. */
-  meaningOf(bytes: Uint8Array, start: number, end: number): number {
+  /** The number or dictionary code to store for a token, or `NO_VALUE` or `UNSURE`. A token includes its quotes. */
+  decode(bytes: Uint8Array, start: number, end: number): number {
     // New addresses and times turn up in every other flow, which is too often to make a string of each.
     if (this.#takesAddresses && bytes[start] === QUOTE && scanAddress(bytes, start + 1, end - 1, address)) {
       // A document keeps its spelling, and only the canonical one comes back from the column.
@@ -57,36 +55,34 @@ export class Slot {
       const time = scanNanoseconds(bytes, start, end);
       if (time <= this.#parser.latestRecordTime) return time;
     }
-    return this.#ask(bytes.subarray(start, end));
+    return this.#askParser(bytes.subarray(start, end));
   }
 
-  /** Gives consecutive rows what these meanings stand for. */
-  store(firstRow: number, meanings: Float64Array): void {
+  /** Adds decoded values to the columns, for consecutive rows. */
+  store(firstRow: number, values: Float64Array): void {
     this.columns.forEach((column, index) => {
       const isDirect = this.columns.length === 1;
-      column.addNumbers(firstRow, isDirect ? meanings : meanings.map((meaning) => this.#combinations[meaning][index]));
+      column.addNumbers(firstRow, isDirect ? values : values.map((value) => this.#combinations[value][index]));
     });
   }
 
-  #ask(token: Uint8Array): number {
+  #askParser(token: Uint8Array): number {
     const cells = this.#cellsOf(token);
     if (!cells) return UNSURE;
-    const meanings = this.columns.map(() => NO_VALUE);
+    const values = this.columns.map(() => NO_VALUE);
     for (const { name, type, value } of cells) {
       const index = this.columns.findIndex(({ field }) => field.name === name && field.type === type);
-      if (index < 0 || !Number.isNaN(meanings[index]) || typeof value === 'bigint') return UNSURE;
+      if (index < 0 || !Number.isNaN(values[index]) || typeof value === 'bigint') return UNSURE;
       if (type === 'date' && Number(value) > this.#parser.latestRecordTime) return UNSURE;
-      meanings[index] = this.columns[index].slotValue(value);
+      values[index] = this.columns[index].slotValue(value);
     }
-    return meanings.length > 1 ? this.#combinations.push(meanings) - 1 : (meanings[0] ?? NO_VALUE);
+    return values.length > 1 ? this.#combinations.push(values) - 1 : (values[0] ?? NO_VALUE);
   }
 
   /** Undefined unless the token leaves the record's shape as the layout has it. */
   #cellsOf(token: Uint8Array) {
-    const json = decodeJson(token);
-    const cells = json instanceof Rejection ? undefined : interpretMember(this.#member, json, this.#parser);
-    const shape = cells?.at(-1)?.name === SHAPE.name ? cells.pop()?.value : undefined;
-    return shape === this.#member.shape ? cells : undefined;
+    const parsed = parseMember(this.#member, token, this.#parser);
+    return parsed?.shape === this.#member.shape ? parsed?.cells : undefined;
   }
 }
 

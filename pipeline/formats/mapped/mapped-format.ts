@@ -16,7 +16,7 @@ import { rejectValue } from '../rules.ts';
 import { parseIso } from '../time/calendar.ts';
 import { SOURCE_ONLY, valueRule } from './value-rules.ts';
 
-/** A declaration, and the fields that a dataset has gained without one. */
+/** An index's mapping and settings, with the fields that the dataset already has, mapped or not. */
 export interface DeclaredMapping extends IndexDeclaration {
   seen: readonly Field[];
 }
@@ -37,18 +37,18 @@ const UNMAPPED_IN_STRICT: FieldRule = {
 
 const MISSING_TIMESTAMP = new Rejection('bad-time', `data stream timestamp field [${TIME.name}] is missing`);
 
-/** The format with a mapping's rules for every field that it has no rule of its own for. */
+/** Adds a mapping's rules to a format. The format's own rule for a field wins. */
 export function withMapping(
   format: RecordFormat,
   declared: DeclaredMapping,
   zone: TimeZone,
-  ownTime: boolean,
+  hasTimeFormat: boolean,
 ): RecordFormat {
   const rules = new MappedRules(declared, zone);
-  const remembered = new Map<string, FieldRule | null>();
+  const ruleByPath = new Map<string, FieldRule | null>();
   const choose = (path: string) => {
     const own = format.ruleFor(path);
-    if (format.timeFields.includes(path)) return ownTime || !format.verbatim ? own : (rules.forTime(path) ?? own);
+    if (format.timeFields.includes(path)) return hasTimeFormat || !format.verbatim ? own : (rules.forTime(path) ?? own);
     return path === TIME.name ? own : (own ?? rules.forPath(path));
   };
   const needsTime =
@@ -57,10 +57,10 @@ export function withMapping(
     ...format,
     dialectOf: (keys) => (needsTime && !keys.includes(TIME.name) ? MISSING_TIMESTAMP : format.dialectOf(keys)),
     ruleFor(path) {
-      let rule = remembered.get(path);
+      let rule = ruleByPath.get(path);
       if (rule === undefined) {
         rule = choose(path) ?? null;
-        remembered.set(path, rule);
+        ruleByPath.set(path, rule);
       }
       return rule ?? undefined;
     },
@@ -100,13 +100,13 @@ class MappedRules {
     if (mapping.isDisabled(path)) return SOURCE_ONLY;
     const property = mapping.properties.get(path);
     if (property) return this.#ruleOf(property);
-    const fate = mapping.dynamicModeOf(path);
-    if (fate === 'flattened') return FLATTENED;
+    const dynamicMode = mapping.dynamicModeOf(path);
+    if (dynamicMode === 'flattened') return FLATTENED;
     const parent = ancestorsOf(path).find((each) => !holdsObjects(mapping.properties.get(each) ?? {}));
     if (parent && columnTypeOf(mapping.properties.get(parent) ?? {}) === 'binary') return SOURCE_ONLY;
     if (parent) return { type: 'binary', read: () => new Rejection('bad-value', `[${parent}] is not an object`) };
-    if (fate === 'added' || this.#seenPaths.has(path)) return undefined;
-    return fate === 'kept' ? SOURCE_ONLY : UNMAPPED_IN_STRICT;
+    if (dynamicMode === 'added' || this.#seenPaths.has(path)) return undefined;
+    return dynamicMode === 'kept' ? SOURCE_ONLY : UNMAPPED_IN_STRICT;
   }
 
   /** Dynamic templates and the detection of dates and numbers, which all depend on what the value looks like. */

@@ -2,15 +2,14 @@ import { TEXT_SPELLING } from '../../../storage/records/spelling.ts';
 import { parseNumber } from '../../../storage/schema/coerce.ts';
 import type { Scalar } from '../../../storage/schema/field.ts';
 import { columnTypeOf, isText, type Property } from '../../../storage/schema/property.ts';
-import { parseAddress } from '../../../values/address.ts';
 import type { Json } from '../../../values/json.ts';
 import { narrowInteger, UNSIGNED_LONG_MAX } from '../../../values/long.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import { type FieldRule, Rejection } from '../format.ts';
-import { rejectValue } from '../rules.ts';
+import { readAddress, rejectValue } from '../rules.ts';
 import { mappedTimeRule } from '../time/document-time.ts';
 
-/** The value stays in the document and has no column. It descends, so that masks still reach what is inside. */
+/** For a value that stays in `_source` and has no column. It descends, so that masks still reach what is inside. */
 export const SOURCE_ONLY: FieldRule = {
   type: 'binary',
   repeats: true,
@@ -45,7 +44,7 @@ const BOOLEANS = new Map<Json, number>([
 export function valueRule(property: Property, zone: TimeZone): FieldRule {
   const rule = ruleOfType(property, zone);
   if (rule === SOURCE_ONLY) return rule;
-  const { null_value: ifNull = null, ignore_malformed: forgives } = property;
+  const { null_value: ifNull = null, ignore_malformed: ignoresMalformed } = property;
   return {
     ...rule,
     repeats: true,
@@ -56,7 +55,7 @@ export function valueRule(property: Property, zone: TimeZone): FieldRule {
       if (typeof value === 'object')
         return rejectValue('bad-value', value, `is not a value of type [${property.type}]`);
       const stored = rule.read(value);
-      return forgives && stored instanceof Rejection ? null : stored;
+      return ignoresMalformed && stored instanceof Rejection ? null : stored;
     },
   };
 }
@@ -132,10 +131,4 @@ function numberRule(
     },
     spellingOf: () => TEXT_SPELLING,
   };
-}
-
-function readAddress(value: Json): string | Rejection {
-  return typeof value === 'string' && parseAddress(value)
-    ? value
-    : rejectValue('bad-address', value, 'is not an IP address');
 }

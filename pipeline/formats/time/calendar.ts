@@ -4,18 +4,18 @@ import type { TimeZone } from '../../../values/time-zone.ts';
 const ISO =
   /^(\d{4})-(\d\d)-(\d\d)(?:([ T])(\d\d):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?(Z|([+-])([01]\d)(?::?([0-5]\d))?)?)?$/;
 
-export interface IsoTime {
+interface IsoTime {
   /** What the clock showed, in whole seconds, counted as if it were UTC. */
   clock: number;
   /** The digits after the seconds. */
   fraction: string;
   /** Milliseconds ahead of UTC, if the text says. */
   offset: number | undefined;
-  /** Between the date and the time of day; undefined for a date alone. */
+  /** The character between the date and the time of day; undefined for a date alone. */
   separator: string | undefined;
 }
 
-/** The usual forms of ISO 8601, several times faster than a library reads them. */
+/** Parses the usual forms of ISO 8601, several times faster than a library does. */
 export function parseIso(text: string): IsoTime | undefined {
   const match = ISO.exec(text);
   if (!match) return undefined;
@@ -31,7 +31,7 @@ export function isoToUtc({ clock, fraction, offset }: IsoTime, zone: TimeZone): 
   return offset === undefined ? zone.toUtc(local) : local - offset;
 }
 
-/** Undefined if no clock ever showed that. */
+/** A date and time of day in milliseconds, counted as if in UTC. Undefined if there is no such date or time. */
 export function clockTime(year: number, month: number, day: number, hour: number, minute: number, second: number) {
   const midnight = Date.UTC(year, month - 1, day);
   const exists = year >= 1000 && month >= 1 && month <= 12 && day >= 1 && midnight < Date.UTC(year, month, 1);

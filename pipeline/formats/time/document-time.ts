@@ -26,7 +26,7 @@ const EPOCH_UNITS = new Map([
 
 const USUAL_ISO = 'strict_date_optional_time';
 
-/** Without a format, ISO and epoch times are told apart. */
+/** The rule for a document's time field. Without a format, it takes both ISO and epoch times. */
 export function documentTimeRule(format: string | undefined, zone: TimeZone): FieldRule {
   const problem = format
     ? `does not have the time_format "${format}"`
@@ -34,7 +34,7 @@ export function documentTimeRule(format: string | undefined, zone: TimeZone): Fi
   return timeRule(readerFor(format, zone), problem);
 }
 
-/** For a `date` in a mapping, whose formats are those of searches. */
+/** The rule for a `date` in a mapping, which takes the same formats as a search does. */
 export function mappedTimeRule(zone: TimeZone, format = `${USUAL_ISO}||epoch_millis`): FieldRule {
   const readers = format.split('||').map((name) => namedReader(name, zone));
   const read: TimeReader = (value) =>
@@ -56,7 +56,7 @@ function namedReader(name: string, zone: TimeZone): TimeReader {
 }
 
 function timeRule(read: TimeReader, problem: string): FieldRule {
-  const readTime = rememberingLast(read);
+  const readTime = cachingLast(read);
   return {
     type: 'date',
     read(value) {
@@ -74,12 +74,12 @@ function readerFor(format: string | undefined, zone: TimeZone): TimeReader {
   return EPOCH_UNITS.has(format) ? (value) => readEpoch(value, EPOCH_UNITS.get(format)) : patternReader(format, zone);
 }
 
-/** Each value is asked about twice, and in a log the next one is often the same. */
-function rememberingLast(read: TimeReader): TimeReader {
-  let last: { value: Json; reading: ParsedTime | undefined } | undefined;
+/** Caches the last result: `read` and `spellingOf` both need it, and a log's next time is often the same. */
+function cachingLast(read: TimeReader): TimeReader {
+  let last: { value: Json; parsed: ParsedTime | undefined } | undefined;
   return (value) => {
-    if (last?.value !== value) last = { value, reading: read(value) };
-    return last.reading;
+    if (last?.value !== value) last = { value, parsed: read(value) };
+    return last.parsed;
   };
 }
 

@@ -26,17 +26,17 @@ export function readSpreadsheetTime(text: string, zone: TimeZone): number | Reje
   const [, first, separator, middle, last, hour, minute, second = 0, fraction = '', half] = match;
   if (half && (+hour < 1 || +hour > 12)) return undefined;
   const hours = half ? (+hour % 12) + (half.toUpperCase() === 'P' ? 12 : 0) : +hour;
-  const readings = new Set(
+  const candidates = new Set(
     possibleDates(first, middle, last, separator).flatMap(
       ([year, month, day]) => clockTime(fullYear(year), +month, +day, hours, +minute, +second) ?? [],
     ),
   );
-  if (readings.size > 1) return rejectValue('bad-time', text, `does not say which number is the day; ${REMEDY}`);
-  const [clock] = readings;
+  if (candidates.size > 1) return rejectValue('bad-time', text, `does not say which number is the day; ${REMEDY}`);
+  const [clock] = candidates;
   return clock === undefined ? undefined : zone.toUtc(clock + fractionInMilliseconds(fraction));
 }
 
-/** Each as year, month and day. Where dots are the custom, the day comes first. */
+/** The ways to read a date, each as year, month and day. Locales that write dots put the day first. */
 function possibleDates(first: string, middle: string, last: string, separator: string): string[][] {
   const [yearFirst, dayFirst, monthFirst] = [
     [first, middle, last],

@@ -8,7 +8,7 @@ export const PACKET_ADDRESSES = new Map([
   ['pkt-dstaddr', 'ip_dst'],
 ]);
 
-/** Text has hyphens in its names, and Parquet underscores. */
+/** AWS spells field names with hyphens in text files, and with underscores in Parquet. */
 const bothSpellings = (name: string) => `${name} ${name.replaceAll('-', '_')}`;
 
 const SIGNATURE_FIELDS = 'log-status interface-id account-id vpc-id subnet-id instance-id flow-direction'.split(' ');

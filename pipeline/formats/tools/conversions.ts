@@ -16,7 +16,7 @@ const END_OF_CALENDAR = (clockTime(9999, 12, 31, 0, 0, 0) as number) + DAY;
 
 export const decimalText: Conversion = (value) => (typeof value === 'number' ? String(value) : value);
 
-/** A table has only text. A spreadsheet may have written the decimal mark as a comma. */
+/** Parses a number in a table's cell. A spreadsheet may have written the decimal mark as a comma. */
 export const number: Conversion = (value) =>
   typeof value === 'string' && /^\d{1,15}([.,]\d+)?(E[-+]\d\d)?$/i.test(value)
     ? Number(value.replace(',', '.'))
@@ -36,8 +36,8 @@ export const epochMilliseconds: Conversion = (value) => {
 };
 
 /**
- * Epoch seconds, milliseconds or microseconds, or a calendar time, with a decimal fraction. pmacct's rule would take the `.120` of
- * `10:00:01.120` for 120 µs, so the time gets a spelling in which it does not.
+ * Epoch seconds, milliseconds or microseconds, or a calendar time, with a decimal fraction. pmacct's rule would take
+ * the `.120` of `10:00:01.120` for 120 µs, so the time gets a spelling in which it does not.
  */
 export const time: Conversion = (value) => {
   if (typeof value === 'object') return value;

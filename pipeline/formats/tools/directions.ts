@@ -1,11 +1,11 @@
 import { emptyObject, type Json, type JsonObject } from '../../../values/json.ts';
 
-/** Before a field's name, it holds the value for the way back, as in RFC 5103. */
+/** The prefix of a field that holds the reverse direction's value, as in RFC 5103. */
 export const REVERSE = 'reverse_';
 
-/** What is known only of the forward direction. */
+/** Fields that describe only the forward direction. */
 const FORWARD_ONLY = new Set(['peer_ip_dst', 'bgp_next_hop', 'tos', 'icmp_type', 'icmp_code', 'fwd_status']);
-/** Further counters, which would be doubled if both rows had them. */
+/** Matches counters, which would be counted twice if both rows had them. */
 const COUNTER = /bytes|pkts|packets|^flows$|^[bp]p[sp]$/i;
 const OPPOSITES = new Map(
   [
@@ -21,16 +21,16 @@ const OPPOSITES = new Map(
 const SIDE = /src|dst|SRC|DST|_in$|_out$|(?<=^local)_(orig|resp)$/g;
 
 /**
- * A flow for each direction that carried traffic, so that `bytes` is always what `ip_src` sent to `ip_dst`. The way
- * back has its ends swapped and `reverse: true`. A record without any traffic stays one flow.
+ * A flow for each direction that carried traffic, so that `bytes` is always what `ip_src` sent to `ip_dst`. The reverse
+ * flow has its ends swapped and `reverse: true`. A record without any traffic stays one flow.
  */
 export function splitDirections(record: JsonObject): JsonObject[] {
-  const [forward, ownOfReverse] = [emptyObject(), emptyObject()];
+  const [forward, reverseValues] = [emptyObject(), emptyObject()];
   for (const key in record) {
-    if (key.startsWith(REVERSE)) ownOfReverse[key.slice(REVERSE.length)] = record[key];
+    if (key.startsWith(REVERSE)) reverseValues[key.slice(REVERSE.length)] = record[key];
     else forward[key] = record[key];
   }
-  if (!carriesTraffic(ownOfReverse)) return [forward];
+  if (!carriesTraffic(reverseValues)) return [forward];
 
   const hasForward = carriesTraffic(forward);
   const reverse = emptyObject();
@@ -43,7 +43,7 @@ export function splitDirections(record: JsonObject): JsonObject[] {
   }
   // Where only one side's VLAN is known, it is the VLAN of the whole flow.
   if (forward.vlan_in !== undefined && !Number(forward.vlan_out)) reverse.vlan ??= forward.vlan_in;
-  Object.assign(reverse, ownOfReverse, { reverse: true });
+  Object.assign(reverse, reverseValues, { reverse: true });
   return hasForward ? [forward, reverse] : [reverse];
 }
 

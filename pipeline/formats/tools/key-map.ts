@@ -2,7 +2,7 @@ import { emptyObject, type Json, type JsonObject } from '../../../values/json.ts
 import type { Conversion } from './conversions.ts';
 
 /** A field, the keys that fill it with the preferred one first, and how their values are converted. */
-export type FieldKeys = [field: string, keys: string, convert?: Conversion];
+type FieldKeys = [field: string, keys: string, convert?: Conversion];
 
 interface KeyTarget {
   field: string;
@@ -14,9 +14,9 @@ interface KeyTarget {
 export class KeyMap {
   readonly #targets = new Map<string, KeyTarget>();
 
-  /** `kept` are further keys of the tool, which keep their names and values. */
-  constructor(sources: readonly FieldKeys[], kept = '') {
-    for (const [field, keys, convert] of sources) {
+  /** `kept` lists the tool's other keys, which keep their names and values. */
+  constructor(fields: readonly FieldKeys[], kept = '') {
+    for (const [field, keys, convert] of fields) {
       for (const key of keys.split(/\s+/)) this.#targets.set(key, { field, convert, rank: this.#targets.size });
     }
     for (const key of kept.match(/\S+/g) ?? []) this.#targets.set(key, { field: key, convert: undefined, rank: 0 });

@@ -43,7 +43,7 @@ const unless =
 const withoutLength: to.Conversion = (value) => (typeof value === 'string' ? value.replace(/\/\d+$/, '') : value);
 const mac = unless('00:00:00:00:00:00');
 
-/** The keys of a field are those of CSV up to 1.7.4, of later CSV, and of JSON. */
+/** Each field lists its keys in nfdump's CSV up to 1.7.4, in later CSV, and in JSON. */
 const FIELDS = new KeyMap(
   [
     ['timestamp_start', 'ts firstSeen first t_first', to.time],
@@ -103,7 +103,7 @@ const FIELDS = new KeyMap(
   'bps pps bpp cnt af export_sysid sampled',
 );
 
-/** CSV of all versions, JSON and ndjson. */
+/** nfdump's CSV of all versions, JSON and ndjson. */
 export const NFDUMP: FlowTool = {
   name: 'nfdump',
   fields: FIELDS,

@@ -52,7 +52,7 @@ const FIELDS = new KeyMap([
 const IPV4_KEYS = new Set('IPV4_SRC_ADDR IPV4_DST_ADDR IPV4_SRC_MASK IPV4_DST_MASK 8 12 9 13'.split(' '));
 const IPV6_ADDRESSES = ['IPV6_SRC_ADDR', 'IPV6_DST_ADDR', '27', '28'];
 
-/** Text dumps and JSON. `IN_` counts from source to destination, and `OUT_` the way back. */
+/** nProbe's text dumps and JSON. `IN_` counts from source to destination, and `OUT_` the reverse direction. */
 export const NPROBE: FlowTool = {
   name: 'nProbe',
   fields: FIELDS,

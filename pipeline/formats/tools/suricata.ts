@@ -7,11 +7,11 @@ import { splitDirections } from './directions.ts';
 import { hasAny, KeyMap } from './key-map.ts';
 
 /** The types of event that count traffic. Each has its counts in a section of its own name. */
-export const OUTPUTS = ['flow', 'netflow'];
+const OUTPUTS = ['flow', 'netflow'];
 const SECTIONS = new Set([...OUTPUTS, 'tcp']);
 
 /** Every stored event has this field, so a dataset's fields tell which output it holds. */
-export const ageField = (output: string) => `${output}.age`;
+const ageField = (output: string) => `${output}.age`;
 
 const outerVlan: to.Conversion = (value) => (Array.isArray(value) ? (value[0] ?? null) : value);
 
@@ -36,7 +36,7 @@ const FIELDS = new KeyMap([
   ['reverse_icmp_code', 'response_icmp_code'],
 ]);
 
-/** EVE. A `flow` event counts both directions, and a `netflow` event one. */
+/** Suricata's EVE log. A `flow` event counts both directions, and a `netflow` event one. */
 export const SURICATA: FlowTool = {
   name: 'Suricata',
   fields: FIELDS,
@@ -58,7 +58,7 @@ export const SURICATA: FlowTool = {
   },
 };
 
-/** In whole seconds, for an event that a shipper has trimmed. */
+/** A flow's age in whole seconds, for an event from which a log shipper has removed it. */
 function ageOf({ timestamp_start: start, timestamp_end: end }: JsonObject): number {
   const [first, last] = [start, end].map((time) => Math.floor(Date.parse(String(time)) / SECOND));
   return last - first || 0;
@@ -80,13 +80,13 @@ function withFlatSections(record: JsonObject): JsonObject {
 /** The two reports of a flow are written one after the other, so a short memory finds most pairs. */
 const RECENT_FLOWS = 10_000;
 
-/** The outputs whose events have left these fields. */
+/** The outputs of Suricata whose events a dataset with these fields has stored. */
 export function suricataOutputsIn(fieldNames: readonly string[]): string[] {
   return fieldNames.includes('suricata_event') ? OUTPUTS.filter((output) => fieldNames.includes(ageField(output))) : [];
 }
 
 /**
- * The format for one batch of a dataset with these fields. An event of the other output is skipped if its twin has just
+ * The format for one batch of a dataset with these fields. An event of the other output is skipped if its pair has just
  * been read. Otherwise it may be another sensor's, and is kept as a dead letter.
  */
 export function withOneSuricataOutput(format: RecordFormat, fieldNames: readonly string[]): RecordFormat {

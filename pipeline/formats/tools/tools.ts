@@ -11,11 +11,11 @@ const TOOLS = [SURICATA, ...TABLE_TOOLS];
 
 const normalized = (heading: string) => heading.toLowerCase().replace(/[\s_.-]/g, '');
 
-const KEYS_BY_PLAIN_HEADING = new Map(
+const KEYS_BY_NORMALIZED_HEADING = new Map(
   TABLE_TOOLS.map((tool) => [tool, new Map(tool.fields.keys.toReversed().map((key) => [normalized(key), key]))]),
 );
 
-/** A record with pmacct's own addresses has been translated already, perhaps by an ingest pipeline. */
+/** The tool that wrote these keys. A record with `ip_src` or `ip_dst` is already translated, perhaps by a pipeline. */
 export function toolOf(keys: readonly string[]): FlowTool | undefined {
   if (keys.includes('ip_src') || keys.includes('ip_dst')) return undefined;
   const set = new Set(keys);
@@ -25,7 +25,7 @@ export function toolOf(keys: readonly string[]): FlowTool | undefined {
 
 /** The tool that writes a table with these headings, in any letter case, and the keys that they stand for. */
 export function toolColumns(headings: readonly string[]): { tool: FlowTool; keys: string[] } | undefined {
-  for (const [tool, keyOf] of KEYS_BY_PLAIN_HEADING) {
+  for (const [tool, keyOf] of KEYS_BY_NORMALIZED_HEADING) {
     const keys = headings.map((heading) =>
       tool.fields.fieldOf(heading) ? heading : (keyOf.get(normalized(heading)) ?? heading),
     );
@@ -34,7 +34,7 @@ export function toolColumns(headings: readonly string[]): { tool: FlowTool; keys
   return undefined;
 }
 
-/** Those of a dataset's fields that are a tool's own keys, with the names that its records get in their place. */
+/** Maps each of a dataset's fields that is a tool's untranslated key to the field that new records get instead. */
 export function renamedToolKeys(fieldNames: readonly string[]): Map<string, string> {
   const names = new Set(fieldNames);
   const renamed = new Map<string, string>();
@@ -51,7 +51,7 @@ export function fieldOfKey(tool: FlowTool, key: string): string {
 
 /**
  * The other fields that can hold the address that a privacy setting names. A tool's name for one end stands for both
- * of pmacct's, because the way back swaps them.
+ * of pmacct's, because the reverse direction swaps them.
  */
 export function addressAliases(name: string): string[] {
   const fields = TOOLS.flatMap((tool) => tool.fields.fieldOf(name) ?? []).filter(

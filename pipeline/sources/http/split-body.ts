@@ -6,7 +6,7 @@ import type { DecodedBatch, DecodeRequest } from '../../decode/decode.ts';
 import { openFormat } from '../../formats/open-format.ts';
 import type { IntakeOptions } from '../../intake.ts';
 import { EXAMPLES_KEPT } from '../../limits.ts';
-import { isBinaryMessage, spansOfMessage } from '../../syntax/message.ts';
+import { isBinaryMessage, spansOfMessage } from '../../syntax/detect.ts';
 import { MESSAGE, type Syntax } from '../../syntax/syntax.ts';
 import { asBuffer } from '../../syntax/text.ts';
 

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { narrowInteger } from '../../../values/long.ts';
 
 const MAX_VARINT_BYTES = 10;
-/** Seven bits each, so this many always fit a double. */
+/** A varint has seven bits in each byte, so one of this many bytes always fits a double. */
 const SAFE_VARINT_BYTES = 7;
 
 export class EndOfBytes extends Error {
@@ -15,7 +15,7 @@ export class EndOfBytes extends Error {
 export class AvroCursor {
   at: number;
   readonly #data: Buffer;
-  /** Items can be empty, so it takes this to keep a list from being longer than its bytes. */
+  /** Lists may have no more items than there are bytes. Items can be empty, so the end of the bytes is no limit. */
   #itemsLeft: number;
 
   constructor(data: Buffer, at = 0) {

@@ -17,10 +17,10 @@ export interface AvroRecord {
 }
 
 /** Reads what a splitter has cut: whole blocks of a container file, or whole bare records. */
-export function* readAvro(data: Buffer, syntax: AvroSyntax, destination?: TargetFormat): Generator<AvroRecord> {
+export function* readAvro(data: Buffer, syntax: AvroSyntax, format?: TargetFormat): Generator<AvroRecord> {
   const { codec, schema } = syntax;
   if (codec === undefined) {
-    yield* orRejected(data, syntax, 1, () => readBareRecords(data, schema, destination));
+    yield* orRejected(data, syntax, 1, () => readBareRecords(data, schema, format));
     return;
   }
   for (const cursor = new AvroCursor(data); !cursor.done; ) {
@@ -29,7 +29,7 @@ export function* readAvro(data: Buffer, syntax: AvroSyntax, destination?: Target
     const block = cursor.bytes();
     cursor.take(SYNC_BYTES);
     yield* orRejected(data.subarray(start, cursor.at), syntax, count, () => {
-      const records = readBareRecords(expandBlock(codec, block), schema, destination);
+      const records = readBareRecords(expandBlock(codec, block), schema, format);
       if (records.length !== count) throw new Error(`the block has ${records.length} records instead of ${count}`);
       return records;
     });
@@ -37,13 +37,13 @@ export function* readAvro(data: Buffer, syntax: AvroSyntax, destination?: Target
 }
 
 /** Throws unless the schema accounts for every byte: with the wrong one, the first records may look fine. */
-export function readBareRecords(data: Buffer, schema: string, destination?: TargetFormat): AvroRecord[] {
+function readBareRecords(data: Buffer, schema: string, format?: TargetFormat): AvroRecord[] {
   const read = readerOfSchema(schema);
   const syntax: Syntax = { kind: 'avro', schema };
   const records: AvroRecord[] = [];
   for (const cursor = new AvroCursor(data); !cursor.done; ) {
     const start = cursor.at;
-    const record = asRecord(read(cursor, destination));
+    const record = asRecord(read(cursor, format));
     if (cursor.at === start) throw new Error('the schema describes no bytes');
     records.push({ record, bytes: data.subarray(start, cursor.at), syntax, lines: 1 });
   }
@@ -67,7 +67,7 @@ function orRejected(bytes: Buffer, syntax: Syntax, lines: number, read: () => Av
 /** Confluent's framing: a zero, then the schema's id in four bytes. */
 const FRAME_BYTES = 5;
 
-/** Markers have schemas of their own, which start with the event type. */
+/** How pmacct's purge markers begin. They have schemas of their own, whose first field is the event type. */
 const MARKERS = ['\x14purge_init', '\x16purge_close'];
 
 const NO_SCHEMA = new Rejection(
@@ -83,15 +83,15 @@ export function schemaIdOf(message: Buffer): number | undefined {
 export function readAvroMessage(
   message: Buffer,
   schemas: AvroSchemas | undefined,
-  destination: TargetFormat,
+  format: TargetFormat,
 ): AvroRecord[] | Rejection | 'skipped' {
   if (MARKERS.some((marker) => message.toString('latin1', 0, marker.length) === marker)) return 'skipped';
   if (!schemas) return NO_SCHEMA;
   const { bare, registered } = schemas;
   const id = registered ? schemaIdOf(message) : undefined;
   const framed = id === undefined ? undefined : registered?.[id];
-  if (framed) return readOrReject(message.subarray(FRAME_BYTES), framed, `schema ${id} of the registry`, destination);
-  if (bare) return readOrReject(message, bare, 'avro.schema_file', destination);
+  if (framed) return readOrReject(message.subarray(FRAME_BYTES), framed, `schema ${id} of the registry`, format);
+  if (bare) return readOrReject(message, bare, 'avro.schema_file', format);
   return new Rejection(
     'bad-avro',
     id === undefined
@@ -104,10 +104,10 @@ function readOrReject(
   data: Buffer,
   schema: string,
   schemaName: string,
-  destination: TargetFormat,
+  format: TargetFormat,
 ): AvroRecord[] | Rejection {
   try {
-    return readBareRecords(data, schema, destination);
+    return readBareRecords(data, schema, format);
   } catch (error) {
     return new Rejection('bad-avro', `the message does not fit ${schemaName}: ${messageOf(error)}`);
   }

@@ -14,19 +14,19 @@ export interface AvroSchemaLocations {
 
 /**
  * Makes `decode` find the schemas that a batch's messages need before it begins. If they cannot be had the batch
- * fails whole, and its source tries again from where it stood: good records never become dead letters for that.
+ * fails whole, and its source tries again instead of turning good records into dead letters.
  */
-export function withAvroSchemas<Task extends { chunks: Chunk[] }, Result>(
+export function withAvroSchemas<Request extends { chunks: Chunk[] }, Result>(
   { schemaFile, registry: address }: AvroSchemaLocations,
-  decode: (task: Task) => Promise<Result>,
-): (task: Task) => Promise<Result> {
+  decode: (request: Request) => Promise<Result>,
+): (request: Request) => Promise<Result> {
   if (!schemaFile && !address) return decode;
   const registry = address ? new SchemaRegistry(address) : null;
-  return async (task) => {
+  return async (request) => {
     // pmacct writes the file anew when it starts with other settings.
     const bare = schemaFile ? await readSchemaFile(schemaFile) : null;
-    const schemas = { bare, registered: registry && (await lookUp(schemaIdsIn(task.chunks), registry)) };
-    return decode({ ...task, chunks: task.chunks.map((chunk) => ({ ...chunk, schemas })) });
+    const schemas = { bare, registered: registry && (await lookUp(schemaIdsIn(request.chunks), registry)) };
+    return decode({ ...request, chunks: request.chunks.map((chunk) => ({ ...chunk, schemas })) });
   };
 }
 
@@ -60,7 +60,7 @@ const SCHEMA_NOT_FOUND = 40403;
 const MAX_ID = 2 ** 31 - 1;
 
 /** A Confluent schema registry. An id never changes its schema, but one that is unknown may yet be given out. */
-export class SchemaRegistry {
+class SchemaRegistry {
   readonly #base: string;
   readonly #headers: Record<string, string> = {};
   readonly #known = new LRUCache<number, string>({ max: 1000 });

@@ -11,13 +11,13 @@ import { binaryValue, floatValue, objectValue } from '../logical-values.ts';
 import { UnreadableInput } from '../syntax.ts';
 import { AvroCursor } from './cursor.ts';
 
-/** What a dataset knows that bears on logical types. */
+/** The part of a dataset's format that decides how logical types are read. */
 export type TargetFormat = Pick<RecordFormat, 'zone' | 'ruleFor'>;
-export type ReadValue = (cursor: AvroCursor, destination?: TargetFormat) => Json;
+type ReadValue = (cursor: AvroCursor, format?: TargetFormat) => Json;
 
 interface ReadState {
   cursor: AvroCursor;
-  destination: TargetFormat | undefined;
+  format: TargetFormat | undefined;
 }
 
 interface ConvertedType extends types.LogicalType {
@@ -37,7 +37,7 @@ export function readerOfSchema(schema: string): ReadValue {
     const avsc = require('avsc') as typeof import('avsc');
     const options = { wrapUnions: true, omitRecordMethods: true, typeHook: logicalTypeHook(avsc) };
     const type = avsc.Type.forSchema(JSON.parse(schema), options);
-    reader = (cursor, destination) => readValue(type, '', { cursor, destination });
+    reader = (cursor, format) => readValue(type, '', { cursor, format });
     readers.set(schema, reader);
   }
   return reader;
@@ -67,9 +67,9 @@ export async function readSchemaFile(path: string): Promise<string> {
 }
 
 /** https://avro.apache.org/docs/1.11.1/specification/#binary-encoding */
-function readValue(type: Type, path: string, reading: ReadState): Json {
-  const { cursor } = reading;
-  if ('convert' in type) return readLogical(type as ConvertedType, path, reading);
+function readValue(type: Type, path: string, state: ReadState): Json {
+  const { cursor } = state;
+  if ('convert' in type) return readLogical(type as ConvertedType, path, state);
   switch (type.typeName) {
     case 'null':
       return null;
@@ -90,22 +90,22 @@ function readValue(type: Type, path: string, reading: ReadState): Json {
     case 'enum':
       return cursor.choice((type as types.EnumType).symbols);
     case 'union:wrapped':
-      return readValue(cursor.choice((type as types.WrappedUnionType).types), path, reading);
+      return readValue(cursor.choice((type as types.WrappedUnionType).types), path, state);
     case 'array':
-      return cursor.list(() => readValue((type as types.ArrayType).itemsType, path, reading));
+      return cursor.list(() => readValue((type as types.ArrayType).itemsType, path, state));
     case 'map':
       return objectValue(
-        cursor.list(() => readMember(cursor.string(), (type as types.MapType).valuesType as Type, path, reading)),
+        cursor.list(() => readMember(cursor.string(), (type as types.MapType).valuesType as Type, path, state)),
       );
     default:
       return objectValue(
-        (type as types.RecordType).fields.map((field) => readMember(field.name, field.type, path, reading)),
+        (type as types.RecordType).fields.map((field) => readMember(field.name, field.type, path, state)),
       );
   }
 }
 
-function readMember(name: string, type: Type, parent: string, reading: ReadState): [Json, Json] {
-  return [name, readValue(type, parent ? `${parent}.${name}` : name, reading)];
+function readMember(name: string, type: Type, parent: string, state: ReadState): [Json, Json] {
+  return [name, readValue(type, parent ? `${parent}.${name}` : name, state)];
 }
 
 function readBytes(type: Type, cursor: AvroCursor): Buffer {
@@ -113,21 +113,17 @@ function readBytes(type: Type, cursor: AvroCursor): Buffer {
 }
 
 /** A time stays a count for a field that takes nothing else, such as one whose format is `epoch_millis`. */
-function readLogical(
-  { underlyingType, convert }: ConvertedType,
-  path: string,
-  { cursor, destination }: ReadState,
-): Json {
+function readLogical({ underlyingType, convert }: ConvertedType, path: string, { cursor, format }: ReadState): Json {
   const isCount = underlyingType.typeName === 'int' || underlyingType.typeName === 'long';
   const stored = isCount ? cursor.long() : readBytes(underlyingType, cursor);
-  const value = convert(stored as never, destination?.zone);
-  const rule = isCount ? destination?.ruleFor(path) : undefined;
+  const value = convert(stored as never, format?.zone);
+  const rule = isCount ? format?.ruleFor(path) : undefined;
   const wantsCount = rule?.read(value) instanceof Rejection && !(rule.read(stored as Json) instanceof Rejection);
   return wantsCount ? (stored as Json) : value;
 }
 
 /** Takes what the underlying type holds: bytes for `bytes` and `fixed`, and otherwise an integer. */
-export type LogicalConversion = (stored: never, zone: TimeZone | undefined) => Json;
+type LogicalConversion = (stored: never, zone: TimeZone | undefined) => Json;
 
 const UNITS = { millis: 'milliseconds', micros: 'microseconds', nanos: 'nanoseconds' } as const;
 /** Far beyond any real decimal, and few enough that spelling one out costs nothing. */
@@ -137,7 +133,7 @@ const MAX_SCALE = 1000;
  * https://avro.apache.org/docs/1.12.0/specification/#logical-types
  * Undefined for a logical type that is unknown or invalid, which the specification says to read as the underlying one.
  */
-export function conversionOf(schema: JsonObject): LogicalConversion | undefined {
+function conversionOf(schema: JsonObject): LogicalConversion | undefined {
   const { type, logicalType, size } = schema;
   const [, local, unit] = /^(local-)?timestamp-(millis|micros|nanos)$/.exec(String(logicalType)) ?? [];
   if (unit && type === 'long') {

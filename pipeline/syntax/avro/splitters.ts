@@ -9,7 +9,7 @@ import { readerOfSchema } from './schema.ts';
 export const CONTAINER_MAGIC = Buffer.from('Obj\x01', 'latin1');
 export const SYNC_BYTES = 16;
 
-/** Blocks are much alike, so one is expanded after every so many bytes, to see what the next will come to. */
+/** Blocks compress much alike, so the ratio is measured only once in this many bytes. */
 const SAMPLE_EVERY_BYTES = 32 * 1024;
 const CUT_OFF = refused('bad-avro', 'the Avro data is cut off: the input ends before this record or block does');
 

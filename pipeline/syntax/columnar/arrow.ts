@@ -33,7 +33,7 @@ compressionRegistry.set(CompressionType.LZ4_FRAME, {
 });
 compressionRegistry.set(CompressionType.ZSTD, { decode: (bytes) => new Uint8Array(decompress(bytes)) });
 
-/** One record batch at a time. */
+/** Reads a file one record batch at a time. */
 export async function* arrowRows(
   handle: FileHandle,
   _size: number,
@@ -78,7 +78,7 @@ const UNITS: logical.TimeUnit[] = ['seconds', 'milliseconds', 'microseconds', 'n
  * The values of an array as JSON: https://arrow.apache.org/docs/format/Columnar.html#data-types
  * apache-arrow's own getters round times, replace bytes that are not UTF-8, and give its classes for much else.
  */
-export function arrowValues(field: Field, data: Data, zone: TimeZone): ValueAt {
+function arrowValues(field: Field, data: Data, zone: TimeZone): ValueAt {
   if (DataType.isUnion(data.type)) return unionValues(data, zone);
   const valueAt = nestedValues(field, data, zone) ?? leafValues(field, data, zone);
   return (index) => (data.getValid(index) ? valueAt(index) : null);

@@ -1,18 +1,20 @@
 // A file is known by the checksum of its lines. These are the rows as Weir spelt them while it wrote format 1, faults
 // included. They are never stored: they only tell which rows of a file were stored then. Do not change them.
+
 import type { FileHandle } from 'node:fs/promises';
 import { DataType, type Vector } from 'apache-arrow';
 import { parquetReadObjects, type SchemaElement } from 'hyparquet';
 import { signedInteger } from '../logical-values.ts';
 import { openArrow } from './arrow.ts';
 import { openParquet, rowRanges } from './parquet.ts';
+import { forgetType } from './parquet-values.ts';
 
 export async function* format1ParquetRows(handle: FileHandle, size: number): AsyncGenerator<Record<string, unknown>[]> {
   const source = await openParquet(handle, size);
   const { row_groups, schema } = source.metadata;
   const columns = new Set(row_groups[0]?.columns.map(({ meta_data }) => meta_data?.path_in_schema.join('.')));
   const integers = schema.filter((element) => isInteger(element) && columns.has(element.name));
-  for (const element of integers) Object.assign(element, { converted_type: undefined, logical_type: undefined });
+  for (const element of integers) forgetType(element);
   for (const range of rowRanges(source.metadata)) {
     const rows: Record<string, unknown>[] = await parquetReadObjects({ ...source, ...range });
     for (const { name } of integers) {

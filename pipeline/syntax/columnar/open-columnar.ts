@@ -9,12 +9,12 @@ import { UnreadableInput } from '../syntax.ts';
 /** Values are as JSON has them, except that integers may be bigints. */
 type Row = Record<string, unknown>;
 
-/** How a file's rows are spelt as lines: by the name of a time zone, or for null as when Weir wrote format 1. */
+/** How a file's rows become JSON lines: the time zone of their local times, or null for `format-1-rows.ts`. */
 export type RowSpelling = string | null;
 
 const format1 = () => import('./format-1-rows.ts');
 
-/** Each begins and ends with its magic. */
+/** A file of either format begins and ends with its magic bytes. */
 const FORMATS = [
   {
     name: 'Parquet',

@@ -110,7 +110,7 @@ export class ParquetConverter {
   }
 }
 
-function forgetType(element: SchemaElement): void {
+export function forgetType(element: SchemaElement): void {
   Object.assign(element, { converted_type: undefined, logical_type: undefined });
 }
 
@@ -118,7 +118,7 @@ function eachOf(convert: Convert): Convert {
   return (items) => Array.from((items ?? []) as ArrayLike<unknown>, (item) => convert(item));
 }
 
-/** What needs no schema to be understood. */
+/** Converts a value that needs no schema to be understood. */
 function untypedValue(value: unknown): Json {
   if (typeof value === 'number') return logical.floatValue(value);
   if (typeof value !== 'object' || value === null) return (value ?? null) as Json;

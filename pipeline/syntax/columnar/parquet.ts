@@ -29,14 +29,14 @@ export async function* parquetRows(
   size: number,
   zone: TimeZone,
 ): AsyncGenerator<Iterable<JsonObject>> {
-  const source = await openParquet(handle, size);
-  const { children } = parquetSchema(source.metadata);
+  const parquet = await openParquet(handle, size);
+  const { children } = parquetSchema(parquet.metadata);
   const notText = new Set<SchemaTree>();
   const converter = new ParquetConverter(zone, (column) => !notText.has(column));
   const columns = children.map((column) => ({ name: column.element.name, convert: converter.converterFor(column) }));
-  for (const column of converter.untyped) if (!(await holdsOnlyText(source, column))) notText.add(column);
+  for (const column of converter.untyped) if (!(await holdsOnlyText(parquet, column))) notText.add(column);
 
-  // One at a time, since a long value that a dictionary holds once may be in every row.
+  // Rows are converted one at a time, since a long value that a dictionary holds once may be in every row.
   function* converted(rows: Record<string, unknown>[]): Generator<JsonObject> {
     for (const row of rows) {
       const values = emptyObject();
@@ -44,8 +44,8 @@ export async function* parquetRows(
       yield values;
     }
   }
-  for (const range of rowRanges(source.metadata)) {
-    yield converted(await parquetReadObjects({ ...source, ...range, utf8: false, parsers: PARSERS }));
+  for (const range of rowRanges(parquet.metadata)) {
+    yield converted(await parquetReadObjects({ ...parquet, ...range, utf8: false, parsers: PARSERS }));
   }
 }
 
@@ -78,7 +78,7 @@ export function* rowRanges({ row_groups }: FileMetaData): Generator<{ rowStart: 
  * Older writers do not mark their strings, so bytes without a type are text if all of them can be. Deciding for each
  * value would leave no way to tell which are in base64.
  */
-async function holdsOnlyText(source: ParquetFile, { path }: SchemaTree): Promise<boolean> {
+async function holdsOnlyText(parquet: ParquetFile, { path }: SchemaTree): Promise<boolean> {
   let isText = true;
   const check = (value: unknown): void => {
     if (value instanceof Uint8Array) isText &&= isUtf8(value);
@@ -87,8 +87,8 @@ async function holdsOnlyText(source: ParquetFile, { path }: SchemaTree): Promise
   const onPage = ({ pathInSchema, columnData }: SubColumnData) => {
     if (isDeepStrictEqual(pathInSchema, path)) check(columnData);
   };
-  for (const range of rowRanges(source.metadata)) {
-    await parquetReadObjects({ ...source, ...range, columns: [path[0]], utf8: false, onPage });
+  for (const range of rowRanges(parquet.metadata)) {
+    await parquetReadObjects({ ...parquet, ...range, columns: [path[0]], utf8: false, onPage });
     if (!isText) return false;
   }
   return true;

@@ -15,7 +15,7 @@ import type { ReserveWindow } from './zstd.ts';
 
 const HEAD_BYTES = 16;
 const PART_BYTES = 1 << 18;
-/** A file that logrotate compressed again, or a compressed file in a compressed request. */
+/** Compression can nest: logrotate may compress a file again, and a compressed request may hold a compressed file. */
 const MAX_COMPRESSIONS = 3;
 
 const GZIP = /^1f8b/;
@@ -24,7 +24,7 @@ const ZSTD = /^(28b52ffd|5.2a4d18)/;
 const UTF16_LE = /^(fffe(?!0000)|((0[9ad]|[2-7].)00)+(..)?$)/;
 const UTF16_BE = /^(feff|(00(0[9ad]|[2-7].))+(..)?$)/;
 const UTF8_MARK = /^efbbbf/;
-/** Too little to go by, as when a file has only just been created. */
+/** Too few bytes to tell the encoding, as when a file has only just been created. */
 const UNDECIDED = /^(|ef|efbb|ff|fe|1f)$/;
 
 /** The content of an input: expanded, and as UTF-8 without a byte-order mark. Binary content passes through. */
@@ -41,7 +41,7 @@ export async function openContent(read: ReadBytes, reserve?: ReserveWindow): Pro
   };
 }
 
-/** The content of a body that is all at hand, a part at a time. Null if the body is its own content. */
+/** Expands a body that is in memory, a part at a time. Null if it is neither compressed nor in need of transcoding. */
 export function expandedParts(body: Buffer, reserve?: ReserveWindow): AsyncIterable<Buffer> | null {
   const hex = body.toString('hex', 0, HEAD_BYTES);
   if (![GZIP, ZSTD, UTF16_LE, UTF16_BE, UTF8_MARK].some((pattern) => pattern.test(hex))) return null;
@@ -55,7 +55,7 @@ export function expandedParts(body: Buffer, reserve?: ReserveWindow): AsyncItera
   })();
 }
 
-/** Only a guess: gzip ends with the size of its last member, and nothing has checked that yet. */
+/** A guess at a body's expanded size. gzip ends with the size of its last member, which nothing has checked yet. */
 export function likelySize(body: Buffer): number {
   const isGzip = body.length > HEAD_BYTES && GZIP.test(body.toString('hex', 0, 2));
   return isGzip ? body.readUInt32LE(body.length - 4) : body.length;
@@ -90,8 +90,8 @@ function fromUtf16(read: ReadBytes, encoding: string): ReadBytes {
   });
 }
 
-/** Reads every member, and no further ahead than its reader asks. */
-export async function* expandGzip(read: ReadBytes): AsyncGenerator<Uint8Array> {
+/** Expands every member of a gzip stream, no further ahead than its reader asks. */
+async function* expandGzip(read: ReadBytes): AsyncGenerator<Uint8Array> {
   async function* compressed() {
     for (let part = await readPart(read); part; part = await readPart(read)) yield part;
   }

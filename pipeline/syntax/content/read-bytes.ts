@@ -1,6 +1,6 @@
 import { UnreadableInput } from '../syntax.ts';
 
-/** Fills the start of `into` and says with how many bytes; 0 at the end, or at the end for now. */
+/** Fills the start of `into` and returns how many bytes it wrote. 0 is the end, though a growing file may get more. */
 export type ReadBytes = (into: Uint8Array) => Promise<number>;
 
 export function readerOf(stream: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): ReadBytes {
@@ -26,7 +26,7 @@ export function readerOfParts(nextPart: () => Promise<Uint8Array | null>): ReadB
   };
 }
 
-/** Fewer bytes than `length` only at the end. */
+/** Returns fewer than `length` bytes only at the end. */
 export async function readUpTo(read: ReadBytes, length: number): Promise<Buffer> {
   const bytes = Buffer.allocUnsafe(length);
   let filled = 0;
@@ -43,14 +43,8 @@ export async function readPart(read: ReadBytes): Promise<Buffer | null> {
 
 /** Puts bytes back in front of a reader. */
 export function withHead(head: Uint8Array, read: ReadBytes): ReadBytes {
-  let rest = head;
-  return async (into) => {
-    if (rest.length === 0) return read(into);
-    const count = Math.min(rest.length, into.length);
-    into.set(rest.subarray(0, count));
-    rest = rest.subarray(count);
-    return count;
-  };
+  const readHead = readerOf([head]);
+  return async (into) => (await readHead(into)) || read(into);
 }
 
 export function truncatedData(compression: string): UnreadableInput {

@@ -9,12 +9,12 @@ const SKIPPABLE_MAGIC = 0x184d2a5;
 const FLAG = { dictionary: 0x03, checksum: 0x04, singleSegment: 0x20 };
 const REPEATED_BYTE_BLOCK = 1;
 const LARGEST_BLOCK = 1 << 17;
-/** The limit of the zstd program too. */
+/** The zstd program has the same limit by default. */
 const MAX_WINDOW = 1 << 27;
 
 type Take = (length: number) => Promise<Buffer>;
 
-/** Is told by how much the window that is about to be allocated exceeds all earlier ones. It may wait, or throw. */
+/** Reserves memory for the bytes by which the next window exceeds all earlier ones. It may wait, or throw. */
 export type ReserveWindow = (moreBytes: number) => Promise<void>;
 
 const { create64 } = await loadXxhash();

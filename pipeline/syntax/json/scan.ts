@@ -7,7 +7,7 @@ export const [OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET, COMMA, COLON
 export const INCOMPLETE = -1;
 export const BROKEN = -2;
 
-/** Far beyond what a record may have. It keeps a run of unclosed objects from being scanned over and over. */
+/** Far deeper than a record may nest. The limit keeps a run of unclosed objects from being scanned over and over. */
 const MAX_NESTING = 100;
 
 /** Where the object at `start` ends, going by its brackets and quotes alone; or `INCOMPLETE`, or `BROKEN`. */
@@ -45,14 +45,14 @@ export function skipGap(data: Uint8Array, start: number): number {
   }
 }
 
-/** The places of the objects in `data`, or null if it holds anything else. */
+/** The byte ranges of the objects in `data`, or null if it holds anything else. */
 export function objectsIn(data: Uint8Array): [start: number, end: number][] | null {
-  const places: [number, number][] = [];
+  const ranges: [number, number][] = [];
   for (let at = skipGap(data, 0); at < data.length; ) {
     const end = data[at] === OPEN_BRACE ? objectEnd(data, at) : BROKEN;
     if (end < 0) return null;
-    places.push([at, end]);
+    ranges.push([at, end]);
     at = skipGap(data, end);
   }
-  return places;
+  return ranges;
 }

@@ -4,7 +4,7 @@ import { IGNORED, JSON_LINES, JSON_VALUES, refused, type Syntax } from '../synta
 import { countLineFeeds, isWhitespace, LINE_FEED, TOO_LONG } from '../text.ts';
 import { BROKEN, CLOSE_BRACE, COMMA, INCOMPLETE, OPEN_BRACE, objectEnd, objectsIn, skipGap } from './scan.ts';
 
-export const CUT_OFF = refused('not-json', 'the JSON is cut off: the input ends before the object does');
+const CUT_OFF = refused('not-json', 'the JSON is cut off: the input ends before the object does');
 
 export class JsonLinesSplitter implements Splitter {
   #inOverlongLine = false;
@@ -35,7 +35,7 @@ const UNBALANCED = refused(
   `the quotes or brackets of this JSON object do not pair up within ${MAX_RECORD_BYTES} bytes`,
 );
 const NOT_AN_OBJECT = refused('not-a-record', 'a record must be a JSON object');
-const OPENING_BYTES = 64;
+const FIRST_KEY_BYTES = 64;
 /** nfdump prints this inside an empty array. */
 const NFDUMP_NO_FLOWS = 'No matching flows';
 
@@ -43,9 +43,9 @@ const NFDUMP_NO_FLOWS = 'No matching flows';
 export class JsonValuesSplitter implements Splitter {
   /** How far into its line the next step begins. */
   #column = 0;
-  /** How the last record began. They tell the next record from an object nested in a broken one. */
+  /** The last record's indent and the first one's first key. They tell a new record from an object in a broken one. */
   #indent = Number.POSITIVE_INFINITY;
-  #opening: string | undefined;
+  #firstKey: string | undefined;
 
   step(data: Buffer, at: number, ended: boolean): SplitStep | null {
     const start = skipGap(data, at);
@@ -59,12 +59,12 @@ export class JsonValuesSplitter implements Splitter {
     const end = objectEnd(data, at);
     if (end === INCOMPLETE && !ended) return null;
     this.#indent = this.#column;
-    this.#opening ??= openingAt(data, at);
+    this.#firstKey ??= firstKeyAt(data, at);
     if (end >= 0) return this.#take(data, at, end, 1, JSON_VALUES);
     return this.#recover(data, at, ended, end === BROKEN ? UNBALANCED : CUT_OFF);
   }
 
-  /** Refuses all up to the next record. */
+  /** Rejects everything up to the start of the next record. */
   #recover(data: Buffer, at: number, ended: boolean, syntax: Syntax): SplitStep | null {
     const limit = Math.min(data.length, at + MAX_RECORD_BYTES);
     for (let next = at + 1; next < limit; next++) {
@@ -74,8 +74,8 @@ export class JsonValuesSplitter implements Splitter {
         before--;
       if (data[before] === LINE_FEED && next - before - 1 <= this.#indent) return this.#take(data, at, next, 1, syntax);
       if (data[before] !== CLOSE_BRACE && syntax !== NOT_AN_OBJECT) continue;
-      if (next + OPENING_BYTES > data.length && !ended) return null;
-      if (openingAt(data, next) === this.#opening) return this.#take(data, at, next, 1, syntax);
+      if (next + FIRST_KEY_BYTES > data.length && !ended) return null;
+      if (firstKeyAt(data, next) === this.#firstKey) return this.#take(data, at, next, 1, syntax);
     }
     return ended || limit - at === MAX_RECORD_BYTES ? this.#take(data, at, limit, 1, syntax) : null;
   }
@@ -87,7 +87,6 @@ export class JsonValuesSplitter implements Splitter {
   }
 }
 
-/** The first key of the object at `at`. */
-function openingAt(data: Buffer, at: number): string | undefined {
-  return /^\{\s*"([^"\n]*)"/.exec(data.toString('latin1', at, at + OPENING_BYTES))?.[1];
+function firstKeyAt(data: Buffer, at: number): string | undefined {
+  return /^\{\s*"([^"\n]*)"/.exec(data.toString('latin1', at, at + FIRST_KEY_BYTES))?.[1];
 }

@@ -1,4 +1,5 @@
 import { nativeChecksums } from '../../checksum.ts';
+import { asBuffer } from '../text.ts';
 
 /** The header of a record batch: https://kafka.apache.org/documentation/#recordbatch */
 export interface BatchHeader {
@@ -13,7 +14,7 @@ export interface BatchHeader {
   leaderEpoch: number;
   records: number;
   codec: number;
-  /** Holds the marker that ends a transaction, and no messages. */
+  /** True if the batch holds the marker that ends a transaction, and no messages. */
   control: boolean;
   transactional: boolean;
   producerId: bigint;
@@ -45,7 +46,7 @@ const ATTRIBUTE = { codec: 0x07, appendTime: 0x08, transactional: 0x10, control:
 
 /** The whole batches at the start of `bytes`. A broker cuts its reply at a size, often inside the last batch. */
 export function* batchHeaders(bytes: Uint8Array): Generator<BatchHeader> {
-  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  const buffer = asBuffer(bytes);
   for (let start = 0; start + AT.format < buffer.length; ) {
     const end = start + AT.afterLength + buffer.readInt32BE(start + AT.length);
     if (end <= start + AT.format || end > buffer.length) return;

@@ -26,16 +26,16 @@ export function loadCodec(codec: number): Expand | undefined {
   return loaded[codec];
 }
 
-/** In the order of `LOADERS`. */
+/** In the same order as `LOADERS`. */
 const SIZE_BOUNDS: ((bytes: Buffer) => number)[] = [
   (bytes) => bytes.length,
   (bytes) => bytes.readUInt32LE(bytes.length - 4),
-  (bytes) => snappyBlocks(bytes).reduce((sum, block) => sum + snappyBlockSize(block), 0),
+  (bytes) => snappySize(snappyBlocks(bytes)),
   lz4SizeBound,
   (bytes) => measureZstdFrame(bytes).sizeBound,
 ];
 
-/** At most what some bytes expand to, going by their headers. Malformed bytes are left for expanding to report. */
+/** An upper bound on the expanded size, from the headers alone. Malformed bytes are left for expanding to report. */
 export function expandedSizeBound(codec: number, bytes: Buffer): number {
   try {
     return SIZE_BOUNDS[codec](bytes);
@@ -56,8 +56,7 @@ function loadSnappy(): Expand {
   const { uncompressSync } = require('snappy') as typeof import('snappy');
   return (bytes, limit) => {
     const blocks = snappyBlocks(bytes);
-    const size = blocks.reduce((sum, block) => sum + snappyBlockSize(block), 0);
-    checkSize(size, limit);
+    checkSize(snappySize(blocks), limit);
     return join(blocks.map((block) => uncompressSync(block, { asBuffer: true }) as Buffer));
   };
 }
@@ -76,6 +75,8 @@ function snappyBlocks(bytes: Buffer): Buffer[] {
   }
   return blocks;
 }
+
+const snappySize = (blocks: Buffer[]) => blocks.reduce((sum, block) => sum + snappyBlockSize(block), 0);
 
 /** A block starts with its expanded size, as a varint. */
 function snappyBlockSize(block: Buffer): number {

@@ -1,7 +1,7 @@
 import { type BatchHeader, batchHeaders, CURRENT_FORMAT, HEADER_SIZE, isIntact } from './batch-header.ts';
 import { loadCodec } from './codecs.ts';
 
-export interface RecordVisitor {
+interface RecordVisitor {
   /** The value is `buffer` from `start` to `end`; a null value is an empty range. */
   message(offset: number, timestamp: number, buffer: Uint8Array, start: number, end: number): void;
   /** Takes the messages with a null value in place of `message`, if it is given. A null key is empty. */

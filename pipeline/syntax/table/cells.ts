@@ -40,15 +40,15 @@ export function dropEmptyTail(cells: string[], keep = 0): string[] {
 const DATE = /^\d{4}-\d\d-\d\d$/;
 const TIME_OF_DAY = /^\d\d:\d\d:\d\d/;
 
-/** Whether a space between these two is the one inside a time. */
-export function areOneTime(first: string, second: string): boolean {
+/** True if the two words are a date and its time of day. */
+function areDateAndTime(first: string, second: string): boolean {
   return DATE.test(first) && TIME_OF_DAY.test(second);
 }
 
-/** Empty, a number, a time, a MAC address, an AS path or a protocol: what a column of its own would hold. */
+/** Matches what belongs in a column of its own: nothing, a number, a time, a MAC address, an AS path or a protocol. */
 const NOT_PART_OF_LABEL = /^([\d\s_:.+TZ-]*|(\w\w:){5}\w\w|tcp|udp|icmp|ipv6-icmp|gre|esp)$/;
 
-/** The cells of a row. pmacct does not quote a separator inside a value, so those that can be told are joined again. */
+/** The cells of a row. pmacct does not quote a separator inside a value, so values known to hold one are rejoined. */
 export function csvCells(row: string, separator: string, keys: readonly string[]): string[] {
   let cells = splitCells(row, separator);
   if (cells.length > keys.length) cells = joinKnownPairs(cells, separator);
@@ -70,7 +70,8 @@ function joinKnownPairs(cells: string[], separator: string): string[] {
   let inSet = false;
   for (const cell of cells) {
     const last = joined.length - 1;
-    if (inSet || (separator === ' ' && last >= 0 && areOneTime(joined[last], cell))) joined[last] += separator + cell;
+    if (inSet || (separator === ' ' && last >= 0 && areDateAndTime(joined[last], cell)))
+      joined[last] += separator + cell;
     else joined.push(cell);
     inSet = /\{\d+$/.test(cell) || (inSet && /^\d+$/.test(cell));
   }
@@ -101,7 +102,7 @@ export function formattedCells(row: string, widths: readonly number[]): string[]
   return withEmptyCells(joinTimes(wordsOf(row, /\S+/g)), widths);
 }
 
-/** Formatted output has signs of its own for what JSON leaves empty. */
+/** pmacct's formatted output has placeholders for values that its JSON leaves empty. */
 export function withoutPlaceholder(key: string, cell: string): string {
   if (cell === '::') return key.startsWith('net_') ? cell : '';
   if (cell === '^$') return '';
@@ -116,7 +117,7 @@ function joinTimes(words: Word[]): Word[] {
   const joined: Word[] = [];
   for (const word of words) {
     const last = joined.at(-1);
-    if (last && areOneTime(last.text, word.text)) last.text += ` ${word.text}`;
+    if (last && areDateAndTime(last.text, word.text)) last.text += ` ${word.text}`;
     else joined.push(word);
   }
   return joined;

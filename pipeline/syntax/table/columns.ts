@@ -49,8 +49,8 @@ export function pmacctKey(heading: string): string | undefined {
 const HEADINGS_QUOTED = 6;
 
 /** What a table's headings stand for. */
-export interface TableColumns {
-  /** Those of a row's object. */
+interface TableColumns {
+  /** The key that each column gets in a row's object. */
   keys: string[];
   /** The field that each key fills. */
   fields: string[];

@@ -79,15 +79,15 @@ export function readHeader(line: string): TableSyntax | null {
   const unusual = /[^\w@"\s]/.exec(line)?.[0] ?? [];
   for (const separator of [USUAL_SEPARATORS, unusual].flat()) {
     const syntax: TableSyntax = { kind: 'csv', header: line, separator };
-    if (line.includes(separator) && namesColumns(headingsOf(syntax), 0)) return syntax;
+    if (line.includes(separator) && areColumnNames(headingsOf(syntax), 0)) return syntax;
   }
   const padded = /\s\s/.test(line.trim());
   const syntax: TableSyntax = padded
     ? { kind: 'formatted', header: line }
     : { kind: 'csv', header: line, separator: ' ' };
   const headings = headingsOf(syntax);
-  // A title is words with spaces between them too, so more is asked of these.
-  return namesColumns(headings, headings.at(-1) === 'BYTES' ? 0 : 0.6) ? syntax : null;
+  // A title is words with spaces between them too, so most of these must be known column names.
+  return areColumnNames(headings, headings.at(-1) === 'BYTES' ? 0 : 0.6) ? syntax : null;
 }
 
 export function headingsOf(syntax: TableSyntax): string[] {
@@ -96,11 +96,13 @@ export function headingsOf(syntax: TableSyntax): string[] {
   return ZEEK_FIELDS.test(syntax.header) ? cells.slice(1) : cells;
 }
 
-function namesColumns(cells: string[], shareKnown: number): boolean {
+function areColumnNames(cells: string[], minKnownShare: number): boolean {
   const headings = cells.filter((cell) => cell !== '');
   if (!headings.every((heading) => NAME.test(heading))) return false;
   if (toolColumns(headings)) return true;
   const known = headings.filter(pmacctKey);
   // One word such as "Flows" may be a title, but no title has SRC_IP in a cell of its own.
-  return known.length >= shareKnown * headings.length && (known.length > 1 || known.some((name) => name.includes('_')));
+  return (
+    known.length >= minKnownShare * headings.length && (known.length > 1 || known.some((name) => name.includes('_')))
+  );
 }

@@ -78,7 +78,7 @@ export class TableRowReader {
   }
 }
 
-/** A row of flows with numbers where pmacct's JSON has them. Only a pipeline can tell the difference. */
+/** Turns a row's text into numbers where pmacct's JSON has numbers, so that an ingest pipeline sees the same types. */
 export function withNumbers(row: JsonObject, format: RecordFormat): JsonObject {
   if (format.verbatim) return row;
   for (const key in row) {

@@ -25,16 +25,16 @@ const BROKEN_VALUE = refused(
   'bad-row',
   'a quoted value runs over more than one line; take the line break out of it, or close its quotes',
 );
-/** Every row has a cell that starts with a digit, and no header has. It spares rows the closer look. */
+/** Matches a cell that is a number. No header has one, so most rows skip the slower test for a header. */
 const HAS_NUMBER = /[,;|\t ]\d+(?:[,;|\t ]|$)/;
 const ENDS_QUOTED = /"[^",;]+"$/;
 
 interface TableStart {
-  /** It came with its length, so its last row cannot be cut off. */
+  /** True if the input came with its length, so that its last row is complete. */
   whole?: boolean;
   /** The header that is in force already. */
   syntax?: TableSyntax;
-  /** The header that is still to come. */
+  /** The first header, which detection has seen further on in the input. */
   first?: TableSyntax;
 }
 
@@ -43,9 +43,9 @@ export class TableSplitter implements Splitter {
   readonly #whole: boolean;
   readonly #first: TableSyntax | undefined;
   #syntax: TableSyntax | undefined;
-  /** Some header is not as pmacct writes it. pmacct ends every row; spreadsheets and editors leave the last open. */
-  #savedAgain = false;
-  /** The header is another collector's own, and those end every row too. */
+  /** True if a header is not as pmacct writes it. Unlike pmacct, spreadsheets and editors leave the last row open. */
+  #wasEdited = false;
+  /** True if the header is that of another collector, which also ends every row. */
   #writtenByTool = false;
   /** The separator of nfdump's summary, while its row of totals is awaited. */
   #summarySeparator: string | undefined;
@@ -74,13 +74,13 @@ export class TableSplitter implements Splitter {
     const syntax = this.#syntaxOfLine(text, lines > 0, data[textEnd] === CARRIAGE_RETURN);
     const step = { end, lines, records: syntax === IGNORED ? 0 : 1, syntax };
     if (lines > 0 || syntax !== this.#syntax || this.#whole || isVisiblyComplete(text)) return step;
-    return { ...step, openRow: { likelyCut: this.#writtenByTool || !this.#savedAgain } };
+    return { ...step, openRow: { likelyCut: this.#writtenByTool || !this.#wasEdited } };
   }
 
-  /** Readings that noted no open row rejected one under pmacct's own header, and stored any other. */
+  /** Versions that did not note open rows rejected one under pmacct's own header, and stored any other. */
   isWhole(lastLine: Buffer): boolean {
     return (
-      !this.#syntax || this.#savedAgain || lastLine.at(-1) === CARRIAGE_RETURN || isVisiblyComplete(lastLine.toString())
+      !this.#syntax || this.#wasEdited || lastLine.at(-1) === CARRIAGE_RETURN || isVisiblyComplete(lastLine.toString())
     );
   }
 
@@ -109,13 +109,13 @@ export class TableSplitter implements Splitter {
     if (!header) return false;
     const isPlain = !endsInReturn && !text.includes('"') && !/[,;]$/.test(text);
     this.#syntax = header;
-    this.#savedAgain ||= !isPlain || !/[A-Z]{3}/.test(text);
+    this.#wasEdited ||= !isPlain || !/[A-Z]{3}/.test(text);
     this.#writtenByTool = isPlain && flowColumns(headingsOf(header))?.tool !== undefined;
     return true;
   }
 
   #syntaxOfPreamble(text: string): Syntax {
-    this.#savedAgain ||= text.startsWith('sep=') || /[,;]$/.test(text);
+    this.#wasEdited ||= text.startsWith('sep=') || /[,;]$/.test(text);
     if (isMarker(text)) return SKIPPED;
     return couldBeRow(text, this.#first) ? ROW_BEFORE_HEADER : IGNORED;
   }
