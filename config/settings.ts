@@ -83,7 +83,7 @@ export interface WatchSettings {
 }
 
 /** Where to find the schema of Avro records that come without one. */
-export interface AvroSettings {
+interface AvroSettings {
   schemaFile: string | null;
   /** The URL of a Confluent schema registry, which may hold a user and a password. */
   registry: string | null;
@@ -124,7 +124,7 @@ export interface InputSettings {
   mask?: MaskSettings;
 }
 
-export interface SamplingSettings {
+interface SamplingSettings {
   scale: boolean;
   /** The rate of a record that states none. */
   default: number;
@@ -132,7 +132,7 @@ export interface SamplingSettings {
   exporters: Record<string, number>;
 }
 
-export interface EnrichSettings {
+interface EnrichSettings {
   /** Paths of MMDB files. The first that knows a value gives it. */
   geoip: string[];
   /** Names by CIDR network. */
@@ -163,7 +163,7 @@ export interface View {
   tiers: { tier: RollupTier; retention: MaxAge }[];
 }
 
-export interface BatchSettings {
+interface BatchSettings {
   maxRecords: number;
   maxBytes: number;
   maxWait: number;

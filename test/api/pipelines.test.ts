@@ -85,3 +85,11 @@ test('a verbose simulation shows the document after each processor', async () =>
     { status: 'dropped' },
   ]);
 });
+
+test('a verbose reply that is too large is refused, even by a pipeline that ignores failures', async () => {
+  const { ask } = openApi(await openWorld());
+  const processors = Array(20).fill({ set: { field: 'a', value: 1, ignore_failure: true } });
+  const docs = [{ _source: { text: 'x'.repeat(900_000) } }];
+  const { status, body } = await ask('POST /_ingest/pipeline/_simulate?verbose', { pipeline: { processors }, docs });
+  expect([status, body.error.reason]).toEqual([400, 'The verbose reply would be over 16 MiB; send fewer documents.']);
+});
