@@ -80,7 +80,7 @@ function describeDocument(document: IngestDocument, metadata: JsonObject): JsonO
   };
 }
 
-function describeStep({ type, options, status, draft, error }: ProcessorResult, pipeline: string): JsonObject {
+function describeStep({ type, options, status, document, error }: ProcessorResult, pipeline: string): JsonObject {
   const [tag, description, condition] = [options.text('tag'), options.text('description'), options.json('if')];
   const goesOn = status === 'success' || status === 'error_ignored';
   return {
@@ -90,7 +90,7 @@ function describeStep({ type, options, status, draft, error }: ProcessorResult, 
     ...(tag !== undefined && { tag }),
     ...(condition !== undefined && { if: { condition: readScript(condition).source, result: status !== 'skipped' } }),
     ...(error && (goesOn ? { ignored_error: describeError(error) } : describeError(error))),
-    ...(goesOn && orError(() => copyOf(describeDocument(draft.finish(), { pipeline, ...draft.metadata })))),
+    ...(goesOn && orError(() => copyOf(describeDocument(document.finish(), { pipeline, ...document.metadata })))),
   };
 }
 

@@ -7,6 +7,7 @@ import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
 import type { StoredRecord } from '../read/find-records.ts';
+import type { DecodeResult, DocumentDecoder, DocumentInput } from './document-decoder.ts';
 import {
   type Operation,
   PRIMARY_TERM,
@@ -16,7 +17,6 @@ import {
   writeFailure,
 } from './operation.ts';
 import type { Dates } from './rewrite.ts';
-import type { GivenSource, Read, SourceReader } from './source-reader.ts';
 import { applyUpdate } from './update.ts';
 
 const ILLEGAL = 'illegal_argument_exception';
@@ -66,14 +66,14 @@ export const reverseId = (id: string) => `${id}:reverse`;
 /** Applies operations in memory and in order, so that each sees the effect of those before it. */
 export class PendingWrites {
   readonly #initial: InitialState;
-  readonly #sources: SourceReader;
+  readonly #decoder: DocumentDecoder;
   readonly #states = new Map<string, IdState>();
   readonly #applied: AppliedWrite[] = [];
   #mayHaveSuperseded = false;
 
-  constructor(initial: InitialState, sources: SourceReader) {
+  constructor(initial: InitialState, decoder: DocumentDecoder) {
     this.#initial = initial;
-    this.#sources = sources;
+    this.#decoder = decoder;
     for (const [id, version] of initial.tombstones) {
       this.#states.set(id, { version, seqNo: null, routing: null, contents: null });
     }
@@ -98,22 +98,22 @@ export class PendingWrites {
     return this.#initial.stored.filter((record) => 'row' in (this.#states.get(record.id) as IdState));
   }
 
-  apply(id: string, operation: Operation, read: Read): WriteResult {
+  apply(id: string, operation: Operation, read: DecodeResult): WriteResult {
     if (operation.action === 'update') return this.#update(operation);
     if (operation.action === 'delete' || !this.#initial.updated.has(id)) return this.#write(id, operation, read, null);
     const { source, time = this.#initial.now } = operation;
     return this.#write(id, operation, read, { source, time, hasId: true });
   }
 
-  #write(id: string, operation: Operation, read: Read, given: GivenSource | null): WriteResult {
-    if (read instanceof Rejection) return sourceFailure(id, read, this.#sources.mapping);
+  #write(id: string, operation: Operation, read: DecodeResult, given: DocumentInput | null): WriteResult {
+    if (read instanceof Rejection) return sourceFailure(id, read, this.#decoder.mapping);
     const current = this.#states.get(id);
     const version = nextVersion(id, operation, current);
     if (typeof version === 'object') return version;
     const seqNo = this.#initial.nextSeqNo + this.#applied.length;
     const routing = operation.routing ?? null;
     // A later update must find it masked, scaled and with its derived fields, just as it would after a commit.
-    const contents = given && (() => this.#sources.asStored(given));
+    const contents = given && (() => this.#decoder.asStored(given));
     const write: AppliedWrite = { id, version, seqNo: read && seqNo, routing, contents, row: read?.row ?? null };
     this.#mayHaveSuperseded ||= current !== undefined;
     this.#states.set(id, write);
@@ -141,7 +141,7 @@ export class PendingWrites {
     const state = this.#states.get(id);
     const current = state?.contents ? { ...state, ...state.contents() } : null;
     if (!current && !update.upsert) return writeFailure(id, 'document_missing_exception', `[${id}]: document missing`);
-    const { shownSource } = this.#sources.mapping;
+    const { shownSource } = this.#decoder.mapping;
     if (current && !shownSource) {
       return writeFailure(id, 'document_source_missing_exception', `[${id}]: document source missing`);
     }
@@ -159,11 +159,11 @@ export class PendingWrites {
         return withSource(noop, () => current?.source);
       }
       if (outcome === 'delete') return withSource(this.#write(id, update, null, null), () => current?.source);
-      const { source, edit } = current ? this.#sources.describeEdit(current.source, outcome) : { source: outcome };
+      const { source, edit } = current ? this.#decoder.describeEdit(current.source, outcome) : { source: outcome };
       // A record without a time of its own keeps the one that it was given when it arrived.
       const given = { source, hasId: true, time: current?.time ?? now, rewrite: edit, dates: current?.dates };
-      const result = this.#write(id, { ...update, routing }, this.#sources.read(given), given);
-      return withSource(result, () => this.#sources.asStored(given).source);
+      const result = this.#write(id, { ...update, routing }, this.#decoder.decode(given), given);
+      return withSource(result, () => this.#decoder.asStored(given).source);
     } catch (error) {
       if (!(error instanceof WeirError)) throw error;
       return scriptFailure(id, error);

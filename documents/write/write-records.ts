@@ -9,6 +9,7 @@ import { ID, ROUTING, SEQ_NO, VERSION } from '../../storage/schema/system-fields
 import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { prepareRevision, type Revision, type WriteSnapshot } from '../commit/revision.ts';
 import { findRecords } from '../read/find-records.ts';
+import { type DecodeResult, DocumentDecoder, isUpdateByQuery } from './document-decoder.ts';
 import type { Operation, WriteResult } from './operation.ts';
 import {
   linesOf,
@@ -18,7 +19,6 @@ import {
   unpackOperations,
 } from './packed-operations.ts';
 import { type AppliedWrite, PendingWrites, reverseId } from './pending-writes.ts';
-import { isUpdateByQuery, type Read, SourceReader } from './source-reader.ts';
 
 export interface WriteRequest {
   dataset: string;
@@ -46,8 +46,8 @@ export interface WriteResponse {
 export async function writeRecords(request: WriteRequest, reader: SegmentReader): Promise<WriteResponse> {
   const { dataset, snapshot, reading, nextSeqNo, tombstones } = request;
   const operations = unpackOperations(request.operations);
-  const sources = new SourceReader(reading);
-  const read = sources.readAll(operations, linesOf(request.operations));
+  const decoder = new DocumentDecoder(reading);
+  const read = decoder.decodeAll(operations, linesOf(request.operations));
 
   // Only an update needs the source of the record that it replaces, and a generated id replaces nothing.
   const updated = new Set(operations.filter(isUpdate).map(({ id }) => id as string));
@@ -61,13 +61,13 @@ export async function writeRecords(request: WriteRequest, reader: SegmentReader)
     ...(await findRecords({ segments, ids: replaced, withSource: false, withDates }, reader)),
   ];
   const datesById = new Map(withDates ? stored.map(({ id, dates }) => [id, dates]) : []);
-  if (hasLocalDates) sources.keepDates(operations, read, (id) => datesById.get(id));
+  if (hasLocalDates) decoder.keepDates(operations, read, (id) => datesById.get(id));
 
-  const pending = new PendingWrites({ dataset, now: reading.now, nextSeqNo, tombstones, stored, updated }, sources);
+  const pending = new PendingWrites({ dataset, now: reading.now, nextSeqNo, tombstones, stored, updated }, decoder);
   const results = applyAll(pending, operations, read);
   const last = pending.lastWrites();
   const live = last.filter(isLive);
-  const added = withColumns(sources.finish(rowsOf(live)), idColumn(live), ...numberingColumns(live, nextSeqNo));
+  const added = withColumns(decoder.finish(rowsOf(live)), idColumn(live), ...numberingColumns(live, nextSeqNo));
   return {
     revision: await prepareRevision(
       snapshot,
@@ -84,11 +84,16 @@ const isUpdate = ({ action }: Operation) => action === 'update';
 const isLive = ({ row }: AppliedWrite) => row !== null;
 const isDeletion = ({ row }: AppliedWrite) => row === null;
 
-function givenId({ id }: Operation, read: Read): string | undefined {
+function givenId({ id }: Operation, read: DecodeResult): string | undefined {
   return id ?? (read && 'row' in read ? read.id : undefined);
 }
 
-function givenIds(operations: Operation[], read: Read[], except: ReadonlySet<string>, areFlows: boolean): string[] {
+function givenIds(
+  operations: Operation[],
+  read: DecodeResult[],
+  except: ReadonlySet<string>,
+  areFlows: boolean,
+): string[] {
   const ids: string[] = [];
   for (let at = 0; at < operations.length; at++) {
     const id = givenId(operations[at], read[at]);
@@ -100,11 +105,11 @@ function givenIds(operations: Operation[], read: Read[], except: ReadonlySet<str
 }
 
 /** An update's source is not known until it is applied, so any update may have a reverse record. */
-function mayHaveReverse(operation: Operation, read: Read): boolean {
+function mayHaveReverse(operation: Operation, read: DecodeResult): boolean {
   return isUpdate(operation) || (read !== null && 'reverse' in read);
 }
 
-function applyAll(pending: PendingWrites, operations: Operation[], read: Read[]): WriteResult[] {
+function applyAll(pending: PendingWrites, operations: Operation[], read: DecodeResult[]): WriteResult[] {
   const prefix = randomBytes(9).toString('base64url');
   const results: WriteResult[] = [];
   for (let at = 0; at < operations.length; at++) {

@@ -17,7 +17,7 @@ export interface ProcessorResult {
   options: Definition;
   status: 'success' | 'skipped' | 'dropped' | 'error' | 'error_ignored';
   /** The document itself, not a copy: later processors go on changing it. */
-  draft: WorkingDocument;
+  document: WorkingDocument;
   error?: WeirError;
 }
 
@@ -40,11 +40,11 @@ export function compilePipelines(
   mode: CompileMode = {},
 ): CompiledPipeline {
   const run = inOrder(definitions.map((definition) => compilePipeline(definition, mode)));
-  return (document) => {
-    if (definitions.length === 0) return document;
+  return (input) => {
+    if (definitions.length === 0) return input;
     try {
-      const draft = new WorkingDocument(document, formatTime(now()));
-      return run(draft) === 'dropped' ? null : draft.finish();
+      const document = new WorkingDocument(input, formatTime(now()));
+      return run(document) === 'dropped' ? null : document.finish();
     } catch (error) {
       // A stack overflow is the document's fault, so it must fail the document rather than make its source retry.
       if (error instanceof RangeError) refuse(`the document is too deep or too large for a pipeline: ${error.message}`);
@@ -79,7 +79,7 @@ function compileAll(definitions: Json[], depth: number, mode: CompileMode): Proc
 }
 
 function inOrder(processors: Processor[]): Processor {
-  return (draft) => (processors.some((processor) => processor(draft) === 'dropped') ? 'dropped' : undefined);
+  return (document) => (processors.some((processor) => processor(document) === 'dropped') ? 'dropped' : undefined);
 }
 
 function compileProcessor(type: string, body: Json, depth: number, mode: CompileMode): Processor {
@@ -89,17 +89,23 @@ function compileProcessor(type: string, body: Json, depth: number, mode: Compile
   const source = options.json('if');
   const condition = source === undefined ? undefined : compileScript(readScript(source), ['ctx']);
   const { observe } = mode;
-  const run: Processor = (draft) => {
+  const run: Processor = (document) => {
     try {
-      const applies = condition?.evaluate({ ctx: draft.ctx }) ?? condition === undefined;
+      const applies = condition?.evaluate({ ctx: document.ctx }) ?? condition === undefined;
       if (typeof applies !== 'boolean') refuse(`[if] of [${type}] must give true or false`);
-      const outcome = applies ? process(draft) : undefined;
-      observe?.({ type, options, draft, status: applies ? (outcome ?? 'success') : 'skipped' });
+      const outcome = applies ? process(document) : undefined;
+      observe?.({ type, options, document, status: applies ? (outcome ?? 'success') : 'skipped' });
       return outcome;
     } catch (error) {
       if (!(error instanceof WeirError)) throw error;
-      draft.lastFailed = { type, tag: options.text('tag') ?? null };
-      observe?.({ type, options, draft, error, status: options.flag('ignore_failure') ? 'error_ignored' : 'error' });
+      document.lastFailed = { type, tag: options.text('tag') ?? null };
+      observe?.({
+        type,
+        options,
+        document,
+        error,
+        status: options.flag('ignore_failure') ? 'error_ignored' : 'error',
+      });
       throw error;
     }
   };
@@ -136,12 +142,12 @@ function withFailureHandler(processor: Processor, options: Definition, depth: nu
   const handlers = options.list('on_failure');
   if (handlers.length === 0 && !options.flag('ignore_failure')) return processor;
   const handle = compileAll(options.flag('ignore_failure') ? [] : handlers, depth + 1, mode);
-  return (draft) => {
+  return (document) => {
     try {
-      return processor(draft);
+      return processor(document);
     } catch (error) {
       if (!(error instanceof WeirError)) throw error;
-      return draft.whileHandling(error, () => handle(draft));
+      return document.whileHandling(error, () => handle(document));
     }
   };
 }

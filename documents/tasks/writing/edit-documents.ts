@@ -6,8 +6,8 @@ import { compileScript } from '../../../script/document-script.ts';
 import type { Script } from '../../../script/read.ts';
 import { WeirError } from '../../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../values/json.ts';
+import { DocumentDecoder } from '../../write/document-decoder.ts';
 import type { Rewrite } from '../../write/rewrite.ts';
-import { SourceReader } from '../../write/source-reader.ts';
 import { type DocumentFailure, storedStatus } from '../progress.ts';
 import type { TaskDocument } from '../reading/slice-reader.ts';
 
@@ -65,12 +65,12 @@ export function runScript({ documents, script, inPlace, readings, now }: ScriptR
 
 /** Gives documents their new sources, and tracks which fields have changed so far. */
 class Editor {
-  readonly #readers: Map<string, SourceReader>;
+  readonly #readers: Map<string, DocumentDecoder>;
   /** Most records are changed alike, and an object that they share is copied between threads only once. */
   readonly #rewrites = new Map<string, Rewrite>();
 
   constructor(readings: Map<string, DecodeContext>) {
-    this.#readers = new Map([...readings].map(([name, reading]) => [name, new SourceReader(reading)]));
+    this.#readers = new Map([...readings].map(([name, reading]) => [name, new DocumentDecoder(reading)]));
   }
 
   edit(

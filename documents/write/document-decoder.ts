@@ -21,14 +21,14 @@ import { LinePut } from './packed-operations.ts';
 import { type Dates, datesOf, inPlace, movedDates, protectingOnly, type Rewrite, withDates } from './rewrite.ts';
 
 /** A document's place in the table. It has an `id` if it came without one and the dataset's `id_field` gave one. */
-interface SourceRow {
+interface DecodedDocument {
   row: number;
   id?: string;
   /** The reverse direction's row. Null for a one-way record of a `FlowTool`; undefined for all other records. */
   reverse?: number | null;
 }
 
-export interface GivenSource {
+export interface DocumentInput {
   source: RawDocument;
   hasId: boolean;
   /** The time to use if the document has none. For a rewrite, it is the stored record's time. */
@@ -39,7 +39,7 @@ export interface GivenSource {
 }
 
 /** Null for an operation that brings no whole document. */
-export type Read = SourceRow | Rejection | null;
+export type DecodeResult = DecodedDocument | Rejection | null;
 
 const WHY_SKIPPED: Record<SkipCause | 'skipped', string> = {
   skipped: 'it is a marker or a log message, not a flow',
@@ -51,7 +51,7 @@ const WHY_SKIPPED: Record<SkipCause | 'skipped', string> = {
 const isInOrder = (row: number, at: number) => row === at;
 
 /** Adds to the row decoder what writes by id need: ids, a failure for each item, and the rules for rewrites. */
-export class SourceReader {
+export class DocumentDecoder {
   readonly mapping: Mapping;
   readonly #context: DecodeContext;
   /** Its parser is for documents that come with an id, and ignores the dataset's `id_field`. */
@@ -79,7 +79,7 @@ export class SourceReader {
   }
 
   /** `lines` holds the documents of the `LinePut`s. Call `keepDates` afterwards to check the dates of rewrites. */
-  readAll(operations: readonly Operation[], lines: Buffer): Read[] {
+  decodeAll(operations: readonly Operation[], lines: Buffer): DecodeResult[] {
     const { now } = this.#context;
     // The scanner cannot pick ids out of documents, count nested objects, or mask only some records' fields.
     const hasIds = this.#parser.format.idField === undefined || operations.every(({ id }) => id !== null);
@@ -87,18 +87,22 @@ export class SourceReader {
     const puts: LinePut[] = [];
     for (const operation of operations) if (scans && operation instanceof LinePut) puts.push(operation);
     const scanned = this.#decodeLines(lines, puts);
-    const results: Read[] = [];
+    const results: DecodeResult[] = [];
     let line = 0;
     for (const operation of operations) {
       if (scans && operation instanceof LinePut) results.push(scanned[line++]);
-      else if ('source' in operation) results.push(this.read({ ...putOf(operation), time: operation.time ?? now }));
+      else if ('source' in operation) results.push(this.decode({ ...inputOf(operation), time: operation.time ?? now }));
       else results.push(null);
     }
     return results;
   }
 
   /** Decodes a rewritten document again, with its stored dates, if they came out differently the first time. */
-  keepDates(operations: readonly Operation[], read: Read[], storedDates: (id: string) => Dates | undefined): void {
+  keepDates(
+    operations: readonly Operation[],
+    read: DecodeResult[],
+    storedDates: (id: string) => Dates | undefined,
+  ): void {
     let table: Table | undefined;
     for (let at = 0; at < operations.length; at++) {
       const [operation, result] = [operations[at], read[at]];
@@ -108,12 +112,12 @@ export class SourceReader {
       const dates = copiedTimeField === undefined ? storedDates(id ?? '') : new Map([[copiedTimeField, [time]]]);
       table ??= this.#rows.finish();
       if (!dates || movedDates(rewrite, dates, datesOf(table, result.row)).size === 0) continue;
-      read[at] = this.read({ ...putOf(operation), time, dates });
+      read[at] = this.decode({ ...inputOf(operation), time, dates });
     }
   }
 
-  read(given: GivenSource): SourceRow | Rejection {
-    return this.#add(this.#parseInput(given), given.time, given.rewrite);
+  decode(document: DocumentInput): DecodedDocument | Rejection {
+    return this.#add(this.#parseInput(document), document.time, document.rewrite);
   }
 
   describeEdit(before: JsonObject, after: JsonObject): Described {
@@ -122,10 +126,10 @@ export class SourceReader {
   }
 
   /** What a document that was decoded without fault will be once it is stored. */
-  asStored(given: GivenSource): { source: JsonObject; time: number; dates: Dates } {
+  asStored(document: DocumentInput): { source: JsonObject; time: number; dates: Dates } {
     const builder = new TableBuilder();
-    addRow(builder, (this.#parseInput(given) as ParsedRecord).cells);
-    const table = this.#complete(builder.finish(), [given.time], [inPlace(given.rewrite)]);
+    addRow(builder, (this.#parseInput(document) as ParsedRecord).cells);
+    const table = this.#complete(builder.finish(), [document.time], [inPlace(document.rewrite)]);
     return { source: recordSource(table, 0), time: rowTimes(table)[0], dates: datesOf(table, 0) };
   }
 
@@ -149,8 +153,8 @@ export class SourceReader {
   }
 
   /** `bytes` hold one line for each put. */
-  #decodeLines(bytes: Buffer, puts: LinePut[]): (SourceRow | Rejection)[] {
-    const results: (SourceRow | Rejection)[] = [];
+  #decodeLines(bytes: Buffer, puts: LinePut[]): (DecodedDocument | Rejection)[] {
+    const results: (DecodedDocument | Rejection)[] = [];
     const { now } = this.#context;
     for (let at = 0; results.length < puts.length; ) {
       const scanned = this.#rows.scanLines(bytes, at, bytes.length);
@@ -172,7 +176,7 @@ export class SourceReader {
     return results;
   }
 
-  #parseInput({ source, hasId, rewrite, dates }: GivenSource): ParsedRecord | Rejection {
+  #parseInput({ source, hasId, rewrite, dates }: DocumentInput): ParsedRecord | Rejection {
     const usual = hasId ? this.#rows.parser : this.#parser;
     const edit = this.#hasPrivacyRules ? inPlace(rewrite) : undefined;
     const parser = edit ? new RecordParser(protectingOnly(usual.format, edit), this.#context.now) : usual;
@@ -197,11 +201,11 @@ export class SourceReader {
     time: number,
     rewrite: Rewrite | undefined,
     line?: Buffer,
-  ): SourceRow | Rejection {
+  ): DecodedDocument | Rejection {
     if (record instanceof Rejection) return record;
     const row = this.#rows.add(record, line);
     if (row instanceof Rejection) return row;
-    const added: SourceRow = { row: this.#noteRow(time, rewrite) };
+    const added: DecodedDocument = { row: this.#noteRow(time, rewrite) };
     for (const { name, value } of record.cells) if (name === ID.name) added.id = String(value);
     if (record.reverse !== undefined) added.reverse = record.reverse && this.#noteRow(time, rewrite);
     return added;
@@ -218,7 +222,7 @@ export function isUpdateByQuery(operation: Operation): boolean {
   return 'source' in operation && inPlace(operation.rewrite) !== undefined;
 }
 
-function putOf({ source, id, rewrite }: Put) {
+function inputOf({ source, id, rewrite }: Put) {
   return { source, hasId: id !== null, rewrite };
 }
 
