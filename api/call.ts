@@ -9,7 +9,7 @@ import type { Json } from '../values/json.ts';
 import { Options } from '../values/options.ts';
 import type { Right, Rights } from './access/rights.ts';
 import { expandBody } from './http/body.ts';
-import type { Style } from './http/long-replies.ts';
+import type { ReplyStyle } from './http/long-replies.ts';
 import { styleOf } from './http/replies.ts';
 import { costOfJson, parseBody, urlParameters } from './http/request.ts';
 import type { RequestMemory } from './http/request-memory.ts';
@@ -41,7 +41,7 @@ export class Call {
   readonly rights: Rights;
   readonly reply: FastifyReply;
   readonly path: Record<string, string | undefined>;
-  /** Without the common ones. */
+  /** The URL parameters, without the common ones. */
   readonly parameters: Record<string, string>;
   /** The same, read as flags, numbers and choices. */
   readonly url: Options<string>;
@@ -87,17 +87,17 @@ export class Call {
     return Math.round(this.reply.elapsedTime);
   }
 
-  get style(): Style {
+  get style(): ReplyStyle {
     return styleOf(this.#request);
   }
 
-  /** Expanded, if it came compressed. */
+  /** The body, decompressed. */
   body(): Promise<Buffer> {
     this.#body ??= expandBody(this.#request, this.memory.request);
     return this.#body;
   }
 
-  /** Whatever its content type says, because curl's default is a form. Undefined without a body. */
+  /** The body as JSON whatever its content type says, because curl's default is a form. Undefined without a body. */
   async json(): Promise<Json | undefined> {
     await this.reserveForJson();
     return parseBody((await this.body()).toString());

@@ -21,7 +21,7 @@ export interface OffloadedRequest {
   body: Uint8Array;
   auth: AuthSettings;
   search: SearchSettings;
-  /** Of the budget. */
+  /** The size of the memory budget. */
   capacity: number;
 }
 
@@ -32,7 +32,7 @@ export interface OffloadedReply {
 }
 
 /** Runs the route's handler, here or on a worker thread. */
-export async function handleAnywhere(
+export async function handleOrOffload(
   route: Route,
   call: Call,
   offload: Offload<OffloadedRequest, OffloadedReply>,

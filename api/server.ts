@@ -2,7 +2,7 @@ import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify }
 import type { AuthSettings } from '../config/settings.ts';
 import { resourceNotFound } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
-import { Gate } from './access/gate.ts';
+import { Authenticator } from './access/authenticator.ts';
 import { type Right, Rights } from './access/rights.ts';
 import type { Host } from './call.ts';
 import { Call } from './call.ts';
@@ -15,7 +15,7 @@ import { formatReplies } from './http/replies.ts';
 import { withoutBasePath } from './http/request.ts';
 import { RequestMemory } from './http/request-memory.ts';
 import type { OffloadedReply, OffloadedRequest } from './offload.ts';
-import { handleAnywhere } from './offload.ts';
+import { handleOrOffload } from './offload.ts';
 import { pathsOf, type Route } from './route.ts';
 import { ROUTES } from './routes/all.ts';
 import { refuseUnsupportedEndpoints } from './routes/unsupported.ts';
@@ -25,14 +25,14 @@ export function createServer(host: Host, tls?: { cert: Buffer; key: Buffer }): F
   const { logger } = runtime;
   const { basePath = '' } = runtime.settings.http;
   const offload = runtime.workers.offloadTo?.<OffloadedRequest, OffloadedReply>('api/offload-thread.js');
-  const gates = new WeakMap<AuthSettings, Gate>();
+  const authenticators = new WeakMap<AuthSettings, Authenticator>();
   const rightsOf = new WeakMap<FastifyRequest, Rights>();
 
   /** The tokens change when the config is read again. */
-  function currentGate(): Gate {
+  function currentAuthenticator(): Authenticator {
     const { auth } = runtime.settings;
-    if (!gates.has(auth)) gates.set(auth, new Gate(auth));
-    return gates.get(auth) as Gate;
+    if (!authenticators.has(auth)) authenticators.set(auth, new Authenticator(auth));
+    return authenticators.get(auth) as Authenticator;
   }
 
   function sendError(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
@@ -75,7 +75,7 @@ export function createServer(host: Host, tls?: { cert: Buffer; key: Buffer }): F
   // Also for a route that does not exist, so that nobody without a token gets a body read.
   app.addHook('onRequest', (request, _reply, done) => {
     const { right = 'any' } = request.routeOptions.config as { right?: Right };
-    const rights = right === 'none' ? Rights.NONE : currentGate().admit(request.headers);
+    const rights = right === 'none' ? Rights.NONE : currentAuthenticator().authenticate(request.headers);
     rights.require(right);
     rightsOf.set(request, rights);
     done();
@@ -90,13 +90,13 @@ export function createServer(host: Host, tls?: { cert: Buffer; key: Buffer }): F
         url: path.replace(/\{(\w+)\}/g, ':$1'),
         config: { right: route.right },
         onRequest(_request, _reply, done) {
-          admit(route, host);
+          requireRole(route, host);
           done();
         },
         handler(request, reply) {
           const call = new Call(route, host, rightsOf.get(request) as Rights, request, reply);
           return call.memory.keptDuring(() =>
-            route.offload && offload ? handleAnywhere(route, call, offload) : route.handle(call),
+            route.offload && offload ? handleOrOffload(route, call, offload) : route.handle(call),
           );
         },
       });
@@ -106,7 +106,7 @@ export function createServer(host: Host, tls?: { cert: Buffer; key: Buffer }): F
 }
 
 /** Runs before the body is read. */
-function admit({ roles: needed = ['api'] }: Route, { roles }: Host): void {
+function requireRole({ roles: needed = ['api'] }: Route, { roles }: Host): void {
   if (needed.some((role) => roles.includes(role))) return;
   const reason = `This needs the role ${needed.join(' or ')}, and this process runs with --roles ${roles}.`;
   throw resourceNotFound(reason);

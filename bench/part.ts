@@ -1,3 +1,5 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
 import type { Inputs } from './workload/inputs.ts';
 
 /** What one run of a part of the benchmark works with. */
@@ -25,3 +27,8 @@ export interface Table {
 
 /** A label, then a figure for each column, or `null`. A ratio is a figure like any other, taken within its run. */
 export type Row = [label: string, ...figures: (number | null)[]];
+
+export function newFolderIn(parent: string, name: string): string {
+  mkdirSync(join(parent, name));
+  return join(parent, name);
+}

@@ -5,8 +5,8 @@ import { peerEngine } from './engines/peer.ts';
 import { loadWithViews, weirEngine } from './engines/weir.ts';
 import { loadFromKafka } from './kafka/load.ts';
 import type { RunContext } from './part.ts';
+import { newFolderIn } from './part.ts';
 import type { Figures, Results } from './report.ts';
-import { newFolderIn } from './scratch.ts';
 import type { Workload } from './workload/flows.ts';
 
 /** Runs the workload on every engine, one at a time. */

@@ -7,11 +7,11 @@ import type { DatasetState } from '../storage/datasets/state.ts';
 import { messageOf } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import type { Metrics } from './metrics.ts';
-import { describeMismatch } from './policy-warnings.ts';
 import type { Runtime } from './runtime.ts';
+import { describeMismatch } from './status.ts';
 
 const POLL_INTERVAL = { least: SECOND, most: 30 * SECOND };
-/** A store with so many datasets that a poll takes long is polled less often. */
+/** The pause is this many times as long as the poll, so a store with many datasets is polled less often. */
 const REST_PER_POLL = 10;
 
 export interface DatasetWatchOptions {
@@ -42,7 +42,7 @@ export class DatasetWatch {
   /** Changes that were made before this call are not logged. */
   async skipHistory(): Promise<void> {
     for (const dataset of await this.#options.runtime.catalog.datasets()) {
-      const state = await dataset.snapshot().catch(this.#note);
+      const state = await dataset.snapshot().catch(this.#logFailure);
       this.#reported.set(dataset, { policyChange: lastPolicyChange(state?.notices ?? []) });
     }
   }
@@ -70,10 +70,10 @@ export class DatasetWatch {
   /** Logs what is new in the datasets that can be read. Never throws. */
   async #poll(): Promise<void> {
     const { runtime, metrics, onPoll } = this.#options;
-    const datasets = await runtime.catalog.datasets().catch(this.#note);
+    const datasets = await runtime.catalog.datasets().catch(this.#logFailure);
     if (!datasets) return;
     for (const dataset of datasets) {
-      const state = await dataset.snapshot().catch(this.#note);
+      const state = await dataset.snapshot().catch(this.#logFailure);
       if (this.#paused || this.#stopping.signal.aborted) return;
       if (state && !state.destroyed) this.#report(dataset, state);
     }
@@ -94,7 +94,7 @@ export class DatasetWatch {
     }
   }
 
-  readonly #note = (error: unknown): undefined => {
+  readonly #logFailure = (error: unknown): undefined => {
     this.#options.runtime.logger.debug({ error: messageOf(error) }, 'cannot look for changes of policy');
   };
 

@@ -3,7 +3,7 @@ import type { DatasetState } from '../storage/datasets/state.ts';
 import { TIME } from '../storage/schema/field.ts';
 import { FLOW_FIELD_KINDS } from '../storage/schema/field-metadata.ts';
 
-/** Whether a dataset's records may yet bring a field. A filter on one is no mistake, so a script survives a quiet start. */
+/** Tells the fields that records may yet bring. A filter on one is no mistake, so a script works before the first record. */
 export function expectedIn({ policy, fields }: DatasetState): (name: string) => boolean {
   const configured = new Set([...policy.metrics, ...policy.views.flatMap(({ by }) => by)]);
   if (policy.input.format !== 'json') {

@@ -10,19 +10,19 @@ import { messageOf } from '../values/errors.ts';
 import type { Runtime } from './runtime.ts';
 
 /** The sources of one dataset, and the settings that they were started with. */
-interface Running {
+interface RunningSources {
   dataset: Dataset;
   settings: SourceSettings;
   sources: Source[];
 }
 
 /**
- * The sources of a process, kept in step with its settings. A source's position is in its
- * dataset's log, so one that takes another's place loses and doubles nothing.
+ * The sources of a process, kept in step with its settings. A source's position is in its dataset's log, so one
+ * that takes another's place loses and doubles nothing.
  */
 export class Sources {
   readonly #runtime: Runtime;
-  readonly #running = new Map<string, Running>();
+  readonly #running = new Map<string, RunningSources>();
   /** Names that are aliases. The dataset behind one lacks the positions of its sources, and would store all again. */
   readonly #aliases = new Set<string>();
   #lastUpdate: Promise<unknown> = Promise.resolve();
@@ -35,12 +35,12 @@ export class Sources {
 
   start(): Promise<void> {
     this.#active = true;
-    return this.#inTurn(() => this.#startMissing());
+    return this.#enqueue(() => this.#startMissing());
   }
 
   /** Stops the sources whose settings have changed, runs `between`, and starts those that do not run. */
   update(between: () => Promise<void>): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       await this.#stopWhere(
         (running) => !isDeepStrictEqual(running.settings, this.#wanted().get(running.dataset.name)),
       );
@@ -54,7 +54,7 @@ export class Sources {
   recover(existing: readonly Dataset[]): void {
     if (!this.#active || this.#updatesPending > 0) return;
     const { logger } = this.#runtime;
-    this.#inTurn(async () => {
+    this.#enqueue(async () => {
       for (const { dataset } of [...this.#running.values()]) {
         if (existing.includes(dataset) || !(await dataset.snapshot()).destroyed) continue;
         await this.#stopWhere((running) => running.dataset === dataset);
@@ -75,7 +75,7 @@ export class Sources {
     return combinedStatus(this.#running.get(name)?.sources ?? []);
   }
 
-  #inTurn(work: () => Promise<void>): Promise<void> {
+  #enqueue(work: () => Promise<void>): Promise<void> {
     this.#updatesPending++;
     const update = this.#lastUpdate.then(work).finally(() => this.#updatesPending--);
     this.#lastUpdate = update.catch(() => {});
@@ -90,7 +90,7 @@ export class Sources {
     );
   }
 
-  async #stopWhere(isChosen: (running: Running) => boolean): Promise<void> {
+  async #stopWhere(isChosen: (running: RunningSources) => boolean): Promise<void> {
     const chosen = [...this.#running.values()].filter(isChosen);
     await Promise.all(chosen.flatMap(({ sources }) => sources.map((source) => source.stop())));
     for (const { dataset } of chosen) this.#running.delete(dataset.name);
@@ -106,7 +106,7 @@ export class Sources {
     }
   }
 
-  async #start(dataset: Dataset, settings: SourceSettings): Promise<Running> {
+  async #start(dataset: Dataset, settings: SourceSettings): Promise<RunningSources> {
     const runtime = this.#runtime;
     const intake = runtime.intake(dataset, RETRY_FOREVER);
     const sources = await createSources(settings, {

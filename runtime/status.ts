@@ -1,12 +1,15 @@
+import { fieldPatternWarnings } from '../config/field-patterns.ts';
+import type { Policy } from '../config/settings.ts';
 import { formatDuration, formatSize } from '../config/units.ts';
 import { describeMixedOutputs, describeOutdatedViews, describeTally } from '../pipeline/flow-warnings.ts';
 import type { KafkaStatus } from '../pipeline/sources/source.ts';
 import { hull } from '../query/tiers/spans.ts';
+import { comparePolicies, describeHarm, listChanges } from '../storage/datasets/policy-diff.ts';
 import type { Rollup } from '../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, layoutOf, segmentsOf } from '../storage/datasets/state.ts';
 import { sumTallies } from '../storage/datasets/tally.ts';
 import { totalBytes, totalRows } from '../storage/segments/segment.ts';
-import { formatTime, HOUR, MAX_TIME, MIN_TIME, MINUTE, SECOND } from '../values/time.ts';
+import { DAY, formatTime, HOUR, MAX_TIME, MIN_TIME, MINUTE, SECOND } from '../values/time.ts';
 
 /** Records are rightly behind by their bin's width and the wait for a purge. Nothing makes them rightly ahead. */
 const USUAL_DRIFT = { behind: 2 * HOUR, ahead: 10 * MINUTE };
@@ -83,4 +86,26 @@ function tierStatus(state: DatasetState, rollup: Rollup | null) {
 
 function optionalTime(time: number): string | null {
   return time === MIN_TIME || time === MAX_TIME ? null : formatTime(time);
+}
+
+/** Long enough for an operator who was away to see it. After that the change is only a notice. */
+const WARN_FOR = 7 * DAY;
+
+/** For a dataset's status. `listed` is the policy that this process's config file gives the dataset, if it does. */
+export function policyWarnings({ notices, policy }: DatasetState, listed: Policy | undefined, now: number): string[] {
+  const recent = notices.flatMap(({ at, warning }) =>
+    warning && now - at < WARN_FOR ? `at ${formatTime(at)} ${warning}` : [],
+  );
+  const mismatch = describeMismatch(listed, policy);
+  return [...recent, ...(mismatch ? [mismatch] : []), ...fieldPatternWarnings(policy)];
+}
+
+/** How the policy in force differs from a config file's, if it does. */
+export function describeMismatch(listed: Policy | undefined, inForce: Policy): string | undefined {
+  const changes = listed ? comparePolicies(listed, inForce) : [];
+  if (changes.length === 0) return undefined;
+  const harm = describeHarm(changes);
+  const harmless = listChanges(changes.filter((change) => !change.harm));
+  const ways = [harm, harmless && `changes ${harmless}`].filter(Boolean).join(' and ');
+  return `the policy in force differs from this process's config: compared with the config, it ${ways}`;
 }

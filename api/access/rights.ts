@@ -18,7 +18,7 @@ export class Rights {
   /** For routes that need no token, which therefore reach no dataset. */
   static readonly NONE = new Rights({ name: 'anonymous', role: 'read', datasets: [] });
   readonly name: string;
-  /** Of the datasets. A task keeps them, to hold its writes to them after its request has ended. */
+  /** The datasets that it may use. A task keeps these patterns, to hold its writes to them after its request has ended. */
   readonly patterns: readonly string[];
   readonly #role: TokenRole;
 
@@ -28,7 +28,7 @@ export class Rights {
     this.patterns = datasets;
   }
 
-  /** Without a dataset, whether the role has the right at all. The name `*` stands for the whole store. */
+  /** Without a dataset, true if the role has the right at all. The name `*` stands for the whole store. */
   allows(right: Right, dataset?: string): boolean {
     const granted = right === 'none' || right === 'any' || GRANTS[this.#role].includes(right);
     return granted && (dataset === undefined || this.patterns.some((pattern) => matchesName(pattern, dataset)));

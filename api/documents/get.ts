@@ -3,12 +3,12 @@ import { keepsAll } from '../../storage/records/source-filter.ts';
 import { resourceNotFound } from '../../values/errors.ts';
 import { type Json, type JsonObject, printJson } from '../../values/json.ts';
 import type { Call } from '../call.ts';
-import { Printable } from '../http/printable.ts';
+import { PrintableReply } from '../http/long-replies.ts';
 import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
 import { checkFetchParameters, chooseParts, needsSource, renderFetched, type WantedDocument } from './fetch.ts';
 import { resolveRouting, targetOfGet } from './targets.ts';
 
-export async function getDocument(call: Call): Promise<JsonObject | Printable> {
+export async function getDocument(call: Call): Promise<JsonObject | PrintableReply> {
   const wanted = readWanted(call);
   const { target, record } = await findOne(call, wanted);
   if (!record) call.reply.code(404);
@@ -19,7 +19,7 @@ export async function getDocument(call: Call): Promise<JsonObject | Printable> {
     { id: wanted.id, version: wanted.version, source: null, storedFields: [] },
     record,
   );
-  return new Printable(
+  return new PrintableReply(
     () => `${printJson(head).slice(0, -1)},"_source":${record.sourceText}}`,
     () => renderFetched(target, wanted, record),
   );

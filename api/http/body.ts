@@ -5,9 +5,10 @@ import { UnreadableInput } from '../../pipeline/syntax/syntax.ts';
 import type { Lease } from '../../storage/memory/budget.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
-import { MAX_BODY_MIB } from '../limits.ts';
 import { refuseOnSocket } from './refusals.ts';
 
+/** Elasticsearch's own limit, which shippers are tuned to. */
+export const MAX_BODY_MIB = 100;
 const MAX_BODY_BYTES = MAX_BODY_MIB * 2 ** 20;
 const ENCODINGS = /^(identity|gzip|x-gzip|zstd)$/i;
 /** A client gets memory for the length that it announces only once it has sent this much. */
@@ -24,7 +25,7 @@ export function receiveBody(request: FastifyRequest, stream: Readable, done: Don
   if (announced === 0 && !headers['transfer-encoding']) return void done(null);
 
   const body = new LeasedBytes(memory.request, announced);
-  const pace = memory.pace('request', () => {
+  const guard = memory.guardAgainstSlowClient('request', () => {
     const reason = 'The body came too slowly. This request had no effect; send it again, in smaller parts if need be.';
     refuseOnSocket(new WeirError('request_timeout_exception', reason), request.raw.socket);
   });
@@ -33,7 +34,7 @@ export function receiveBody(request: FastifyRequest, stream: Readable, done: Don
   let waiting: Promise<void> | undefined;
 
   function take(part: Buffer): void {
-    pace.count(part.length);
+    guard.count(part.length);
     received += part.length;
     if (received > MAX_BODY_BYTES) finish(tooLarge());
     // A refused body is still read to its end, or a client that is sending would never see the refusal.
@@ -41,7 +42,7 @@ export function receiveBody(request: FastifyRequest, stream: Readable, done: Don
   }
   async function waitToAdd(part: Buffer): Promise<void> {
     stream.pause();
-    refusal = await pace.excuse(body.add(part)).then(
+    refusal = await guard.pauseDuring(body.add(part)).then(
       () => null,
       (error) => error,
     );
@@ -49,7 +50,7 @@ export function receiveBody(request: FastifyRequest, stream: Readable, done: Don
   }
   function finish(failure?: Error): void {
     stream.off('data', take).off('end', finish).off('close', hangUp);
-    pace.stop();
+    guard.stop();
     if (failure || !waiting) done(failure ?? null, body.bytes);
     // A stream ends even while it is paused, if its last part has been handed out.
     else void waiting.then(() => done(refusal, body.bytes));

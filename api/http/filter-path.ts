@@ -3,7 +3,7 @@ import { matchesName } from '../../values/text.ts';
 import { type Coroutine, runToCompletion } from '../../values/time-slice.ts';
 
 /** What is left of a path to match. Null is its end. */
-type Step = { pattern: string; next: Step } | null;
+type PathSuffix = { pattern: string; next: PathSuffix } | null;
 
 const ANY_DEPTH = '**';
 
@@ -21,26 +21,26 @@ export function* filterPathsInSteps(body: Json, list: string): Coroutine<Json> {
   return included.length === 0 ? rest : ((yield* prune(rest, included, true)) ?? nothing);
 }
 
-function parsePath(path: string): Step {
+function parsePath(path: string): PathSuffix {
   const patterns = path.replaceAll('\\.', '.').split('.');
-  return patterns.reduceRight<Step>((next, pattern) => ({ pattern, next }), null);
+  return patterns.reduceRight<PathSuffix>((next, pattern) => ({ pattern, next }), null);
 }
 
-function* prune(value: Json, steps: Step[], keepMatches: boolean): Coroutine<Json | undefined> {
-  if (steps.includes(null)) return keepMatches ? value : undefined;
-  if (steps.length > 0 && Array.isArray(value)) {
+function* prune(value: Json, suffixes: PathSuffix[], keepMatches: boolean): Coroutine<Json | undefined> {
+  if (suffixes.includes(null)) return keepMatches ? value : undefined;
+  if (suffixes.length > 0 && Array.isArray(value)) {
     const items: Json[] = [];
     for (const item of value) {
-      const kept = yield* prune(item, steps, keepMatches);
+      const kept = yield* prune(item, suffixes, keepMatches);
       if (kept !== undefined) items.push(kept);
       yield;
     }
     return items.length > 0 || (!keepMatches && value.length === 0) ? items : undefined;
   }
-  if (steps.length > 0 && isJsonObject(value)) {
+  if (suffixes.length > 0 && isJsonObject(value)) {
     const entries: [string, Json][] = [];
     for (const [key, item] of Object.entries(value)) {
-      const kept = yield* prune(item, key.split('.').reduce(advance, steps), keepMatches);
+      const kept = yield* prune(item, key.split('.').reduce(advance, suffixes), keepMatches);
       if (kept !== undefined) entries.push([key, kept]);
     }
     const wasEmpty = !keepMatches && Object.keys(value).length === 0;
@@ -50,12 +50,12 @@ function* prune(value: Json, steps: Step[], keepMatches: boolean): Coroutine<Jso
 }
 
 /** Follows all paths at once, so that no number of wildcards makes it backtrack. */
-function advance(steps: Step[], key: string): Step[] {
-  const reached = new Set<Step>();
-  for (let step of steps) {
-    for (; step?.pattern === ANY_DEPTH; step = step.next) reached.add(step);
-    if (step === null) reached.add(null);
-    else if (matchesName(step.pattern, key)) reached.add(step.next);
+function advance(suffixes: PathSuffix[], key: string): PathSuffix[] {
+  const reached = new Set<PathSuffix>();
+  for (let suffix of suffixes) {
+    for (; suffix?.pattern === ANY_DEPTH; suffix = suffix.next) reached.add(suffix);
+    if (suffix === null) reached.add(null);
+    else if (matchesName(suffix.pattern, key)) reached.add(suffix.next);
   }
   return [...reached];
 }

@@ -4,7 +4,7 @@ import { filterPaths, filterPathsInSteps } from './filter-path.ts';
 import { Spool } from './spool.ts';
 
 /** How a request wants its reply printed. */
-export interface Style {
+export interface ReplyStyle {
   isPretty: boolean;
   /** Its `filter_path`. */
   paths: string | undefined;
@@ -13,7 +13,7 @@ export interface Style {
 const INDENT = 2;
 
 /** Filters and prints a reply, while other requests get their turns. */
-export async function spoolJson(value: Json, { isPretty, paths }: Style): Promise<Spool> {
+export async function spoolJson(value: Json, { isPretty, paths }: ReplyStyle): Promise<Spool> {
   const spool = new Spool();
   await writeAll(
     spool,
@@ -26,12 +26,12 @@ export async function spoolJson(value: Json, { isPretty, paths }: Style): Promis
 /** A reply that ends in one list, such as `items`. It is printed as it grows, so its items need not be kept. */
 export class ListReply {
   readonly #key: string;
-  readonly #style: Style;
+  readonly #style: ReplyStyle;
   readonly #spool = new Spool();
   readonly #lineStart: string;
   #isEmpty = true;
 
-  constructor(key: string, style: Style) {
+  constructor(key: string, style: ReplyStyle) {
     this.#key = key;
     this.#style = style;
     this.#lineStart = style.isPretty ? `\n${' '.repeat(2 * INDENT)}` : '';
@@ -125,4 +125,17 @@ function holdsLists(value: Json): boolean {
 
 function isKeyedList(value: Json): boolean {
   return isJsonObject(value) && Object.keys(value).length > 0;
+}
+
+/** A reply that can print itself faster than its objects could be built and printed. */
+export class PrintableReply {
+  /** Compact JSON. */
+  readonly print: () => Buffer | string;
+  /** The same as a value, for a request that wants it filtered or indented. */
+  readonly build: () => Json;
+
+  constructor(print: () => Buffer | string, build: () => Json) {
+    this.print = print;
+    this.build = build;
+  }
 }

@@ -3,8 +3,7 @@ import { createGzip, gzip } from 'node:zlib';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { type Json, printJson } from '../../values/json.ts';
 import { filterPaths } from './filter-path.ts';
-import { type Style, spoolJson } from './long-replies.ts';
-import { Printable } from './printable.ts';
+import { PrintableReply, type ReplyStyle, spoolJson } from './long-replies.ts';
 import { urlParameters } from './request.ts';
 import { Spool } from './spool.ts';
 
@@ -18,7 +17,7 @@ const MIN_STREAMED_LENGTH = 2 ** 20;
 /** A result that takes less memory is printed in one go, within some tens of milliseconds. */
 const MIN_SPOOLED_BYTES = 16_000_000;
 
-type Payload = Json | Printable | Spool;
+type ReplyPayload = Json | PrintableReply | Spool;
 
 /** Prints replies as the request asks: `filter_path`, `pretty`, a vendor content type, gzip. */
 export function formatReplies(app: FastifyInstance): void {
@@ -27,7 +26,7 @@ export function formatReplies(app: FastifyInstance): void {
     done();
   });
 
-  app.addHook('preSerialization', (request, reply, payload: Payload, done) => {
+  app.addHook('preSerialization', (request, reply, payload: ReplyPayload, done) => {
     const version = VENDOR_TYPE.exec(request.headers.accept ?? '')?.[1];
     reply.type(
       version ? `application/vnd.elasticsearch+json;compatible-with=${version}` : 'application/json; charset=utf-8',
@@ -39,8 +38,8 @@ export function formatReplies(app: FastifyInstance): void {
     };
     if (payload instanceof Spool) return printWith(() => payload);
     const style = styleOf(request);
-    if (payload instanceof Printable && !style.isPretty && !style.paths) return printWith(payload.print);
-    const whole = payload instanceof Printable ? payload.build() : payload;
+    if (payload instanceof PrintableReply && !style.isPretty && !style.paths) return printWith(payload.print);
+    const whole = payload instanceof PrintableReply ? payload.build() : payload;
     const isFailure = reply.statusCode >= 400;
     if (!isFailure && request.memory.replyBytes >= MIN_SPOOLED_BYTES) {
       return void spoolJson(whole, style).then((spool) => printWith(() => spool), done);
@@ -63,7 +62,7 @@ export function formatReplies(app: FastifyInstance): void {
   });
 }
 
-export function styleOf(request: FastifyRequest): Style {
+export function styleOf(request: FastifyRequest): ReplyStyle {
   const { pretty = 'false', filter_path: paths } = urlParameters(request);
   return { isPretty: pretty !== 'false', paths };
 }
@@ -82,14 +81,14 @@ function streamOf(spool: Spool, request: FastifyRequest, reply: FastifyReply): R
   memory.request.release();
   memory.reply.set(spool.heldBytes);
   async function* paced() {
-    const pace = memory.pace('reply', () => request.raw.socket.destroy());
+    const guard = memory.guardAgainstSlowClient('reply', () => request.raw.socket.destroy());
     try {
       for await (const chunk of spool.chunks()) {
         yield chunk;
-        pace.count(chunk.length);
+        guard.count(chunk.length);
       }
     } finally {
-      pace.stop();
+      guard.stop();
     }
   }
   const text = Readable.from(paced(), { objectMode: false });

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import type { FastifyRequest } from 'fastify';
 import type { Appliance } from '../../runtime/appliance.ts';
 import type { Lease, MemoryBudget } from '../../storage/memory/budget.ts';
-import { Pace } from './pace.ts';
+import { SlowClientGuard } from './slow-clients.ts';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -53,8 +53,8 @@ export class RequestMemory {
   }
 
   /** Watches the client while it sends the request, or while it reads the reply. */
-  pace(use: 'request' | 'reply', cutOff: () => void): Pace {
-    return new Pace(this.budget, use, this[use], () => {
+  guardAgainstSlowClient(use: 'request' | 'reply', cutOff: () => void): SlowClientGuard {
+    return new SlowClientGuard(this.budget, use, this[use], () => {
       this.#host.metrics.cutOff.inc({ use });
       cutOff();
     });

@@ -1,10 +1,10 @@
 import { promisify } from 'node:util';
 import { createGunzip, gzip } from 'node:zlib';
 
-/** Up to this much is kept as it is, so that ordinary replies pay nothing. */
+/** So many bytes are kept uncompressed, so that ordinary replies pay nothing. */
 const PLAIN_BYTES = 16 * 2 ** 20;
 const PART_BYTES = 2 ** 20;
-/** What is handed to a socket at once. The pace of a client is measured in these. */
+/** What is handed to a socket at once. A client's progress is counted in such chunks. */
 const CHUNK_BYTES = 64 * 1024;
 
 const compress = promisify(gzip);
@@ -16,7 +16,7 @@ interface Part {
 
 /** The text of a reply until it is sent. A long one is kept compressed: that of a `_bulk` can be five times its body. */
 export class Spool {
-  /** In memory. */
+  /** The memory that it takes, after compression. */
   heldBytes = 0;
   readonly #parts: Part[] = [];
   #pending: string[] = [];
@@ -33,7 +33,7 @@ export class Spool {
     return this.#parts.some(({ isGzip }) => isGzip) ? undefined : this.heldBytes;
   }
 
-  /** Whether `flush` is due before more is written. */
+  /** True if `flush` is due before more is written. */
   get isFull(): boolean {
     return this.#pendingLength >= PART_BYTES;
   }
@@ -66,7 +66,7 @@ export class Spool {
     this.heldBytes += bytes.length;
   }
 
-  /** Only for one with a `length`. */
+  /** Only for a spool with a `length`, in which nothing is compressed. */
   toBuffer(): Buffer {
     return Buffer.concat(this.#parts.map(({ bytes }) => bytes));
   }

@@ -1,7 +1,7 @@
 import { NODE } from '../../documents/tasks/task.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
-import { MAX_BODY_MIB } from '../limits.ts';
+import { MAX_BODY_MIB } from '../http/body.ts';
 import { API_VERSION, CLUSTER_NAME, INDEX_VERSION, TRANSPORT_VERSION } from './cluster.ts';
 
 /** To a client, all the processes of a store are one node, which these choose. */

@@ -1,6 +1,6 @@
 import { deepStrictEqual } from 'node:assert';
 import type { RunContext } from '../part.ts';
-import { newFolderIn } from '../scratch.ts';
+import { newFolderIn } from '../part.ts';
 import type { Workload } from '../workload/flows.ts';
 import { type DocumentFigures, measureDocuments } from './measure.ts';
 import { withOpenSearch, withWeir } from './server.ts';

@@ -9,7 +9,7 @@ import type { Store } from '../../storage/stores/store.ts';
 import { DAY, HOUR, SECOND } from '../../values/time.ts';
 import { percentile } from '../format.ts';
 import type { Report, Row, RunContext } from '../part.ts';
-import { newFolderIn } from '../scratch.ts';
+import { newFolderIn } from '../part.ts';
 import { formatStamp, START, withGapsForTime } from '../workload/flows.ts';
 import { MemoryStore } from './memory-store.ts';
 

@@ -2,7 +2,7 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { serve, whileServing } from '../engines/weir.ts';
 import type { Report, Row, RunContext } from '../part.ts';
-import { newFolderIn } from '../scratch.ts';
+import { newFolderIn } from '../part.ts';
 import { CASES, type LoadCase } from './cases.ts';
 import { probing } from './probe.ts';
 

@@ -5,7 +5,7 @@ import { askOverHttp, configure, loadWithViews, RAW_ONLY, runWeir, serve, whileS
 import { geometricMean } from '../format.ts';
 import { measureYears } from '../history/years.ts';
 import type { Report, Row, RunContext } from '../part.ts';
-import { newFolderIn } from '../scratch.ts';
+import { newFolderIn } from '../part.ts';
 import type { Workload } from '../workload/flows.ts';
 import { PANELS } from '../workload/panels.ts';
 import { QUERIES } from '../workload/queries.ts';

@@ -11,7 +11,7 @@ import { Appliance } from '../../runtime/appliance.ts';
 import { messageOf } from '../../values/errors.ts';
 import { SECOND } from '../../values/time.ts';
 import { demoDatasets } from '../demo/datasets.ts';
-import { Feed } from '../demo/feed.ts';
+import { DemoFeed } from '../demo/feed.ts';
 import { print, warn } from '../terminal.ts';
 import { runUntilSignal } from '../until-signal.ts';
 
@@ -35,7 +35,7 @@ export async function demo(flags: DemoFlags): Promise<void> {
   let feeding: Promise<unknown> = Promise.resolve();
 
   async function start(): Promise<void> {
-    const feed = new Feed(appliance.runtime, Date.now());
+    const feed = new DemoFeed(appliance.runtime, Date.now());
     await feed.storeHistory();
     const url = await appliance.start();
     timer = setInterval(() => {

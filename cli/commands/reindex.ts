@@ -22,7 +22,7 @@ interface ReindexFlags extends StoreFlags {
 }
 
 /** What is copied: a dataset, or the part of it that the alias of this name shows. */
-interface Selection {
+interface CopySource {
   name: string;
   dataset: Dataset;
   filter?: Json;
@@ -76,7 +76,7 @@ export async function reindex(sourceName: string, destName: string, flags: Reind
   }
 }
 
-function select(entries: readonly CatalogEntry[], name: string, dataset: Dataset): Selection {
+function select(entries: readonly CatalogEntry[], name: string, dataset: Dataset): CopySource {
   const filter = holdersOf(entries, name)[0]?.alias.filter;
   return filter === undefined ? { name: dataset.name, dataset } : { name, dataset, filter: parseJson(filter) };
 }
@@ -90,7 +90,7 @@ async function openDestination(runtime: Runtime, source: Dataset, name: string):
 }
 
 /** Takes up the copy that an earlier run left unfinished, if there is one. Ctrl-C cancels it. */
-async function copy(tasks: TaskManager, source: Selection, dest: Dataset, flags: ReindexFlags): Promise<Task> {
+async function copy(tasks: TaskManager, source: CopySource, dest: Dataset, flags: ReindexFlags): Promise<Task> {
   const description = `weir reindex ${source.name} ${dest.name}`;
   const rate = flags.requestsPerSecond ?? null;
   const earlier = (await tasks.all()).find((task) => isRunning(task) && task.description === description);

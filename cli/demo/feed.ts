@@ -22,7 +22,7 @@ const BROKEN_LINES = [
 ];
 
 /** Fills the demo's store, and keeps it up to date. */
-export class Feed {
+export class DemoFeed {
   readonly #runtime: Runtime;
   readonly #startedAt: number;
   readonly #traffic: Traffic;

@@ -1,15 +1,15 @@
 import { MINUTE, SECOND, type Span } from '../../values/time.ts';
-import { HABITS, type Habit, REFLECTIONS } from './habits.ts';
 import type { Network } from './network.ts';
 import { evenings, skewed, wander } from './rhythm.ts';
+import { REFLECTIONS, TRAFFIC_CLASSES, type TrafficClass } from './traffic-classes.ts';
 
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 const BYTES_PER_MEGABIT = 125_000;
 const IPV6_SHARE = 0.25;
 const VICTIM = '100.64.3.80';
 
-/** Small habits get more than their share of the records, so that their curves are smooth too. */
-const WEIGHTS = HABITS.map(({ megabits }) => megabits ** 0.6);
+/** Small classes get more than their share of the records, so that their curves are smooth too. */
+const WEIGHTS = TRAFFIC_CLASSES.map(({ megabits }) => megabits ** 0.6);
 const TOTAL_WEIGHT = WEIGHTS.reduce((sum, weight) => sum + weight);
 
 /** Makes pmacct's JSON for the demo's network, in the order of time. */
@@ -26,19 +26,19 @@ export class Traffic {
     const flows: object[] = [];
     while (this.#time < end) {
       const gap = spacing / (0.6 + evenings(this.#time));
-      const at = this.#nextHabit();
-      const habit = HABITS[at];
+      const at = this.#nextClass();
+      const traffic = TRAFFIC_CLASSES[at];
       const seconds = ((gap / SECOND) * TOTAL_WEIGHT) / WEIGHTS[at];
       flows.push(
-        flowOf(habit, this.#time, habit.megabits * habit.rhythm(this.#time) * wander(at, this.#time) * seconds),
+        flowOf(traffic, this.#time, traffic.megabits * traffic.rhythm(this.#time) * wander(at, this.#time) * seconds),
       );
       this.#time += gap;
     }
     return flows;
   }
 
-  /** Steps of the golden ratio give each habit its turns far more evenly than dice would. */
-  #nextHabit(): number {
+  /** Steps of the golden ratio give each class its turns far more evenly than dice would. */
+  #nextClass(): number {
     this.#turn = (this.#turn + GOLDEN_RATIO) % 1;
     let rest = this.#turn * TOTAL_WEIGHT;
     let at = 0;
@@ -52,15 +52,20 @@ export function burst({ start, end }: Span): object[] {
   const flows: object[] = [];
   for (let time = start; time < end; time += SECOND) {
     const strength = Math.min((time - start) / (2 * MINUTE), 1, (end - time) / (9 * MINUTE)) * wander(0, time * 5);
-    for (const habit of REFLECTIONS) {
-      flows.push({ ...flowOf(habit, time, habit.megabits * strength, false), ip_dst: VICTIM });
+    for (const traffic of REFLECTIONS) {
+      flows.push({ ...flowOf(traffic, time, traffic.megabits * strength, false), ip_dst: VICTIM });
     }
   }
   return flows;
 }
 
-function flowOf(habit: Habit, time: number, megabits: number, ipv6 = habit.port > 0 && Math.random() < IPV6_SHARE) {
-  const { remote, local, port, protocol, packetSize } = habit;
+function flowOf(
+  traffic: TrafficClass,
+  time: number,
+  megabits: number,
+  ipv6 = traffic.port > 0 && Math.random() < IPV6_SHARE,
+) {
+  const { remote, local, port, protocol, packetSize } = traffic;
   const endIn = (network: Network, iface: number, ownPort: number) => ({
     network,
     iface,
@@ -69,7 +74,7 @@ function flowOf(habit: Habit, time: number, megabits: number, ipv6 = habit.port 
   });
   const server = endIn(remote, remote.link.index, port);
   const client = endIn(local, local.link.index, port && 32768 + Math.floor(Math.random() * 28000));
-  const [source, destination] = habit.direction === 'in' ? [server, client] : [client, server];
+  const [source, destination] = traffic.direction === 'in' ? [server, client] : [client, server];
   const packets = Math.ceil((megabits * BYTES_PER_MEGABIT * (0.75 + Math.random() / 2)) / packetSize) || 1;
   return {
     event_type: 'purge',

@@ -10,7 +10,7 @@ import type { CallName } from './protocol.ts';
 /** A record's share of the columns being built, and of the objects of a write by id. */
 const DECODED_RECORD_BYTES = 150;
 const WRITTEN_RECORD_BYTES = 1000;
-/** Rows are read, joined or grouped, and then encoded. */
+/** A job takes this many times its input: rows are read, joined or grouped, and then encoded. */
 const JOB_COST = 4;
 
 /**

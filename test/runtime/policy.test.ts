@@ -2,7 +2,7 @@ import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { defaultDataset } from '../../config/defaults.ts';
-import { policyWarnings } from '../../runtime/policy-warnings.ts';
+import { policyWarnings } from '../../runtime/status.ts';
 import { DAY } from '../../values/time.ts';
 import { eventually, logOf, openWorkspace, recentFlows } from '../support/weir.ts';
 

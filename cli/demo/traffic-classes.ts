@@ -2,7 +2,7 @@ import { LOCALS, REMOTES } from './network.ts';
 import { evenings, nights, officeHours, type Rhythm, steady } from './rhythm.ts';
 
 /** One kind of traffic between a network outside and one inside. */
-export interface Habit {
+export interface TrafficClass {
   remote: (typeof REMOTES)[keyof typeof REMOTES];
   local: (typeof LOCALS)[keyof typeof LOCALS];
   protocol: string;
@@ -14,7 +14,16 @@ export interface Habit {
   rhythm: Rhythm;
 }
 
-type Row = [keyof typeof REMOTES, keyof typeof LOCALS, string, number, Habit['direction'], number, number, Rhythm];
+type Row = [
+  keyof typeof REMOTES,
+  keyof typeof LOCALS,
+  string,
+  number,
+  TrafficClass['direction'],
+  number,
+  number,
+  Rhythm,
+];
 
 const ROWS: Row[] = [
   ['video', 'homes', 'tcp', 443, 'in', 3200, 1450, evenings],
@@ -43,19 +52,21 @@ const ROWS: Row[] = [
   ['carrier', 'servers', 'icmp', 0, 'in', 6, 84, steady],
 ];
 
-export const HABITS: Habit[] = ROWS.map(([remote, local, protocol, port, direction, megabits, packetSize, rhythm]) => ({
-  remote: REMOTES[remote],
-  local: LOCALS[local],
-  protocol,
-  port,
-  direction,
-  megabits,
-  packetSize,
-  rhythm,
-}));
+export const TRAFFIC_CLASSES: TrafficClass[] = ROWS.map(
+  ([remote, local, protocol, port, direction, megabits, packetSize, rhythm]) => ({
+    remote: REMOTES[remote],
+    local: LOCALS[local],
+    protocol,
+    port,
+    direction,
+    megabits,
+    packetSize,
+    rhythm,
+  }),
+);
 
 /** Time servers in two networks, which someone has made answer to one host in the data centre. */
-export const REFLECTIONS: Habit[] = [REMOTES.hosting, REMOTES.carrier].map((remote, at) => ({
+export const REFLECTIONS: TrafficClass[] = [REMOTES.hosting, REMOTES.carrier].map((remote, at) => ({
   remote,
   local: LOCALS.servers,
   protocol: 'udp',

@@ -1,23 +1,23 @@
 import type { Lease, MemoryBudget, MemoryPool } from '../../storage/memory/budget.ts';
 
-/** The budget's patience is divided into so many checks. */
+/** How often a client is checked within the budget's longest wait. */
 const CHECKS = 5;
-/** Less than this in all those checks together counts as silence. */
+/** A client that moves fewer bytes over all those checks counts as silent. */
 const LEAST_BYTES = 16 * 1024;
 /** While memory is short, a client must move this share of what it holds between two checks. */
 const LEAST_SHARE = 1 / 16;
 
 /** Cuts off a client that is silent, or that crawls while others wait for the memory which it holds. */
-export class Pace {
+export class SlowClientGuard {
   readonly #timer: NodeJS.Timeout;
   /** The bytes moved by now, then those moved by each earlier check. */
   #moved = [0, 0];
-  #isExcused = false;
+  #isPaused = false;
   #isStopped = false;
 
   constructor(budget: MemoryBudget, use: MemoryPool, lease: Lease, cutOff: () => void) {
     this.#timer = setInterval(() => {
-      if (this.#isExcused) return;
+      if (this.#isPaused) return;
       const [now, last] = this.#moved;
       const isSilent = now - this.#moved[CHECKS] < LEAST_BYTES;
       const { bytes, waiting } = budget.usage(use);
@@ -35,12 +35,12 @@ export class Pace {
   }
 
   /** The time that the server makes a client wait is not held against it. */
-  async excuse(waiting: Promise<void>): Promise<void> {
-    this.#isExcused = true;
+  async pauseDuring(waiting: Promise<void>): Promise<void> {
+    this.#isPaused = true;
     try {
       await waiting;
     } finally {
-      this.#isExcused = false;
+      this.#isPaused = false;
       this.#moved = [0, 0];
       if (!this.#isStopped) this.#timer.refresh();
     }

@@ -6,7 +6,7 @@ import { WeirError } from '../../values/errors.ts';
 import { Rights } from './rights.ts';
 
 /** Tells who a request is from. */
-export class Gate {
+export class Authenticator {
   readonly #tokens: { digest: Buffer; rights: Rights }[];
   readonly #takesAnyHost: boolean;
 
@@ -15,12 +15,12 @@ export class Gate {
     this.#takesAnyHost = allowAnonymous;
   }
 
-  admit(headers: IncomingHttpHeaders): Rights {
+  authenticate(headers: IncomingHttpHeaders): Rights {
     const [, scheme = '', credentials = ''] = /^(\S+) +(.+)$/.exec(headers.authorization ?? '') ?? [];
     // A browser adds Basic credentials by itself, so only the other schemes show that the page knew the token.
-    if (this.#tokens.length === 0 || /^basic$/i.test(scheme)) refuseOtherOrigins(headers);
+    if (this.#tokens.length === 0 || /^basic$/i.test(scheme)) refuseCrossOrigin(headers);
     if (this.#tokens.length > 0) return this.#identify(secretsIn(scheme.toLowerCase(), credentials));
-    if (!this.#takesAnyHost) refuseBorrowedNames(headers);
+    if (!this.#takesAnyHost) refuseDnsRebinding(headers);
     return Rights.ALL;
   }
 
@@ -45,7 +45,7 @@ function secretsIn(scheme: string, credentials: string): string[] {
 }
 
 /** Any web page can make a browser send a request to this machine, and the browser says when one did. */
-function refuseOtherOrigins({ origin, host, 'sec-fetch-site': site }: IncomingHttpHeaders): void {
+function refuseCrossOrigin({ origin, host, 'sec-fetch-site': site }: IncomingHttpHeaders): void {
   const isOwn = site
     ? site === 'same-origin' || site === 'none'
     : !origin || (URL.canParse(origin) && new URL(origin).host === host);
@@ -53,7 +53,7 @@ function refuseOtherOrigins({ origin, host, 'sec-fetch-site': site }: IncomingHt
 }
 
 /** A page can also point its own domain at this machine, which makes Weir its own origin. */
-function refuseBorrowedNames({ host = 'localhost' }: IncomingHttpHeaders): void {
+function refuseDnsRebinding({ host = 'localhost' }: IncomingHttpHeaders): void {
   const name = host.replace(/:\d+$/, '').replace(/^\[(.*)]$/, '$1');
   if (isIP(name) || /^(.+\.)?localhost$/i.test(name)) return;
   const remedy = 'To use other names, configure auth.tokens, or set auth.allow_anonymous.';

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { Pace } from '../../api/http/pace.ts';
+import { SlowClientGuard } from '../../api/http/slow-clients.ts';
 import { MemoryBudget } from '../../storage/memory/budget.ts';
 
 beforeEach(() => void vi.useFakeTimers());
@@ -15,10 +15,10 @@ async function lasts({ bytesPerSecond, othersWait = false, excusedFor = 0, capac
   if (othersWait) void budget.lease('request').resize(64 * MB, Infinity);
   const start = Date.now();
   let seconds = null;
-  const pace = new Pace(budget, 'request', lease, () => {
+  const pace = new SlowClientGuard(budget, 'request', lease, () => {
     seconds = (Date.now() - start) / 1000;
   });
-  if (excusedFor) void pace.excuse(new Promise((resolve) => setTimeout(resolve, 1000 * excusedFor)));
+  if (excusedFor) void pace.pauseDuring(new Promise((resolve) => setTimeout(resolve, 1000 * excusedFor)));
   for (let second = 0; second < 120; second++) {
     pace.count(bytesPerSecond);
     await vi.advanceTimersByTimeAsync(1000);

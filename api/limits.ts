@@ -1,2 +1,0 @@
-/** Elasticsearch's own limit, which shippers are tuned to. */
-export const MAX_BODY_MIB = 100;
