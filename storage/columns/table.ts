@@ -1,6 +1,5 @@
 import { type Field, TIME } from '../schema/field.ts';
-import type { Numbers } from './arrays.ts';
-import { gather, indexesWhere } from './arrays.ts';
+import { gather, indexesWhere, type Numbers } from './arrays.ts';
 import { type Column, isNumbers, numberColumn, plainNumbers } from './column.ts';
 import { ColumnBuilder } from './column-builder.ts';
 

@@ -1,6 +1,5 @@
 import type { Policy } from '../../config/settings.ts';
-import type { Span } from '../../values/time.ts';
-import { DAY, HOUR, MINUTE } from '../../values/time.ts';
+import { DAY, HOUR, MINUTE, type Span } from '../../values/time.ts';
 import type { Position } from '../log/position.ts';
 import type { Field } from '../schema/field.ts';
 import type { IndexDeclaration } from '../schema/mapping.ts';

@@ -1,5 +1,4 @@
-import type { Json } from '../../values/json.ts';
-import { printJson } from '../../values/json.ts';
+import { type Json, printJson } from '../../values/json.ts';
 import { formatTime } from '../../values/time.ts';
 import { TIME } from '../schema/field.ts';
 import { SOURCE_COLUMN } from '../schema/system-fields.ts';

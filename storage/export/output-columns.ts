@@ -15,8 +15,7 @@ import {
   SOURCE_COLUMN,
   statisticName,
 } from '../schema/system-fields.ts';
-import type { ExportFormat } from './formats.ts';
-import { EXPORT_FORMATS } from './formats.ts';
+import { EXPORT_FORMATS, type ExportFormat } from './formats.ts';
 import type { Cell, CellType, CellValue, ColumnHeader } from './row-batch.ts';
 
 /** A stored column's type and the range of its values, found before the export starts. */

@@ -1,6 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { WeirError } from '../../values/errors.ts';
-import { internalError, isError } from '../../values/errors.ts';
+import { internalError, isError, type WeirError } from '../../values/errors.ts';
 import { damagedFile } from '../errors.ts';
 
 /** The version of everything in a store: log entries, checkpoints and segments. */

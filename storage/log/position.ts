@@ -1,5 +1,4 @@
-import type { WeirError } from '../../values/errors.ts';
-import { internalError } from '../../values/errors.ts';
+import { internalError, type WeirError } from '../../values/errors.ts';
 
 /** How far a Kafka partition or a file has been stored. */
 export interface Position {

@@ -1,8 +1,15 @@
 import { isError } from '../../values/errors.ts';
 import type { Store } from '../stores/store.ts';
 import { decodeEnvelope } from './envelope.ts';
-import type { LogFiles } from './log-folder.ts';
-import { checksumOf, follows, LogFolder, type LogHead, type StateMachine, type StoredLogEntry } from './log-folder.ts';
+import {
+  checksumOf,
+  follows,
+  type LogFiles,
+  LogFolder,
+  type LogHead,
+  type StateMachine,
+  type StoredLogEntry,
+} from './log-folder.ts';
 
 /** Trying each bit of a larger file would take minutes. Entries are a few kilobytes. */
 const MAX_BIT_REPAIR_BYTES = 32_768;

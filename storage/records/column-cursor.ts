@@ -3,10 +3,8 @@ import { printJson } from '../../values/json.ts';
 import type { Numbers } from '../columns/arrays.ts';
 import { type ByteStrings, type Column, firstSlot, isByteStrings, isNumbers, scalarAt } from '../columns/column.ts';
 import { findColumn, type Table } from '../columns/table.ts';
-import type { TextWriter } from '../columns/text-writer.ts';
-import { EncodedText } from '../columns/text-writer.ts';
-import type { Field, Scalar } from '../schema/field.ts';
-import { scalarToJson } from '../schema/field.ts';
+import { EncodedText, type TextWriter } from '../columns/text-writer.ts';
+import { type Field, type Scalar, scalarToJson } from '../schema/field.ts';
 
 /** The printed values of a dictionary are cached if it is small and they repeat. */
 const MAX_CACHED_TEXTS = 1024;

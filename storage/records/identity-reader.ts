@@ -2,8 +2,7 @@ import type { Table } from '../columns/table.ts';
 import { TIME } from '../schema/field.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../schema/system-fields.ts';
 import { ColumnCursor } from './column-cursor.ts';
-import type { RecordVersion } from './record.ts';
-import { recordId } from './record.ts';
+import { type RecordVersion, recordId } from './record.ts';
 
 /** The columns that `IdentityReader` needs. */
 export const IDENTITY_COLUMNS: ReadonlySet<string> = new Set(

@@ -1,8 +1,7 @@
 import { emptyObject, type JsonObject, parseJson } from '../../values/json.ts';
 import { rowScalars } from '../columns/column.ts';
 import { findColumn, type Table } from '../columns/table.ts';
-import type { Field, Scalar } from '../schema/field.ts';
-import { scalarToJson } from '../schema/field.ts';
+import { type Field, type Scalar, scalarToJson } from '../schema/field.ts';
 import {
   ID,
   isSystemName,

@@ -1,7 +1,6 @@
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import type { Table } from '../columns/table.ts';
-import type { TextWriter } from '../columns/text-writer.ts';
-import { EncodedText } from '../columns/text-writer.ts';
+import { EncodedText, type TextWriter } from '../columns/text-writer.ts';
 import { isSystemName, LITERALS, SHAPE } from '../schema/system-fields.ts';
 import { ColumnCursor } from './column-cursor.ts';
 import { recordSource } from './record.ts';

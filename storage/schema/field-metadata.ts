@@ -2,8 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { InputSettings, MaskSettings } from '../../config/settings.ts';
 import type { Normalizer } from '../../values/normalizers.ts';
 import { type Field, type FieldType, TIME } from './field.ts';
-import type { IndexDeclaration, IndexSettings } from './mapping.ts';
-import { Mapping } from './mapping.ts';
+import { type IndexDeclaration, type IndexSettings, Mapping } from './mapping.ts';
 import { type Analyzer, analyzerNamed, columnTypeOf, isText, type Property } from './property.ts';
 
 /** What a field of a flow means, where that says more than its type. */

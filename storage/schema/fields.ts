@@ -1,10 +1,14 @@
 import type { MaskSettings } from '../../config/settings.ts';
-import type { Field, FieldType } from './field.ts';
-import { commonType, isNumeric, TIME } from './field.ts';
-import type { DatasetSchema, DefaultFields, FlowFieldKind, TimeInput } from './field-metadata.ts';
-import { FieldMetadata, isNormalizer } from './field-metadata.ts';
-import type { Analyzer } from './property.ts';
-import { ancestorsOf } from './property.ts';
+import { commonType, type Field, type FieldType, isNumeric, TIME } from './field.ts';
+import {
+  type DatasetSchema,
+  type DefaultFields,
+  FieldMetadata,
+  type FlowFieldKind,
+  isNormalizer,
+  type TimeInput,
+} from './field-metadata.ts';
+import { type Analyzer, ancestorsOf } from './property.ts';
 
 /** The fields that one or more datasets have seen or declared. A field has each type that its values came in. */
 export class Fields {

@@ -16,11 +16,11 @@ import { Field, Schema } from 'apache-arrow/schema';
 import * as arrow from 'apache-arrow/type';
 import { Builder, ByteBuffer } from 'flatbuffers';
 import { bytesOf } from './column-codec.ts';
-import type { Encoding } from './directory.ts';
 import {
   type ByteRange,
   type ColumnDirectory,
   DIRECTORY_KEY,
+  type Encoding,
   IDS_KEY,
   mapBuffers,
   type StoredColumn,
