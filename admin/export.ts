@@ -40,7 +40,7 @@ export function planExport(
     suspects,
   } = options.where === undefined
     ? { filter: ALL, notices: [], suspects: [] }
-    : compileStrict(options.where, context, options.isExpected);
+    : compileStrict(options.where, context, { defaultOperator: 'or', isExpected: options.isExpected });
   const rollup = chooseRollup(state, options, where);
   const [span = options.span] = rollup ? widen([options.span], TIER_WIDTH[rollup.tier]) : [];
   const raw = segmentsOf(state, 'raw');

@@ -1,10 +1,10 @@
 import { BucketBudget } from '../query/budget.ts';
 import type { Aggregation, Filter, Search, SearchResult } from '../query/plan.ts';
+import { bucketsOf } from '../query/plan.ts';
 import { illegalArgument } from '../values/errors.ts';
 import type { Json, JsonObject } from '../values/json.ts';
 import { expectObject, Options } from '../values/options.ts';
 import { type Coroutine, runToCompletion } from '../values/time-slice.ts';
-import { bucketsOf } from './aggregations/aggregation.ts';
 import { compileAggregations } from './aggregations/compile.ts';
 import { limitsOf, type ScopeContext, type SearchContext } from './context.ts';
 import { compileFilter } from './dsl/compile.ts';

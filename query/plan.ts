@@ -229,6 +229,10 @@ export interface Bucket {
   children: AggregationResult[];
 }
 
+export function bucketsOf(result: AggregationResult | undefined): Bucket[] {
+  return result?.kind === 'buckets' ? result.buckets : [];
+}
+
 export interface MetricResult {
   kind: 'metric';
   /** The statistics asked for. Without values `count` and `sum` are 0 and the others null. */

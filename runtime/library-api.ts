@@ -28,6 +28,63 @@ export interface SearchReply<Source = Record<string, unknown>, Aggregations = Re
   weir: { tiers: string[]; exact: boolean; warnings: string[] };
 }
 
+/** The body of `POST /_weir/top`, without its dataset. */
+export interface TopQuestion {
+  by?: string[];
+  /** A numeric field to sum, or `records`. By default `bytes`, if there is such a field. */
+  metric?: string;
+  /** Lucene, in which a space means AND unless `default_operator` says otherwise. */
+  filter?: string;
+  default_operator?: 'and' | 'or';
+  /** ISO 8601, date math such as `now-1h`, or epoch milliseconds. Rates need it. */
+  from?: string | number;
+  /** The first time that is left out. With `from`, the default is now. */
+  to?: string | number;
+  /** How many groups; 10 by default. */
+  top?: number;
+  /** The groups to measure, instead of the top ones. */
+  keys?: TopKey[];
+  other?: boolean;
+  /** Asks for rates over time: a width such as `5m`, or `auto`. */
+  step?: string;
+  max_points?: number;
+  align?: boolean;
+  /** Asks for the peak and the 95th percentile of 5-minute rates. */
+  peaks?: boolean;
+  allow_partial_search_results?: boolean;
+}
+
+/** A value for each field of `by`, and null where the records lack the field. */
+export type TopKey = (string | number | bigint | boolean | null)[];
+
+/** Rates are in the reply's `rate_unit`. */
+export interface TopFigures {
+  records: number;
+  sum: number | bigint;
+  average?: number;
+  /** One for each of the reply's `times`. */
+  rates?: number[];
+  peak?: number;
+  p95?: number;
+}
+
+export interface TopReply {
+  metric: string;
+  rate_unit: string;
+  from: string | null;
+  to: string | null;
+  step_seconds?: number;
+  /** The start of each step, in epoch milliseconds. */
+  times?: number[];
+  groups: (TopFigures & { key: TopKey })[];
+  /** Null if every record is in a group. */
+  other: TopFigures | null;
+  total: Pick<TopFigures, 'records' | 'sum' | 'average'>;
+  /** The buckets that `peak` and `p95` are taken from, newest first. */
+  peak_buckets?: { from: string; to: string; step_seconds: number; exact: boolean }[];
+  weir: { tiers: string[]; exact: boolean; warnings: string[] };
+}
+
 /** An open store. Other programs and servers may use it at the same time. */
 export interface Weir {
   /**
@@ -41,6 +98,9 @@ export interface Weir {
     dataset: string,
     request?: object,
   ): Promise<SearchReply<Source, Aggregations>>;
+
+  /** Ranks groups of records by a metric, with the rest, rates over time, peaks and 95th percentiles. */
+  topN(dataset: string, question?: TopQuestion): Promise<TopReply>;
 
   /** Rolls up, compacts and expires all that is due. Nothing does so by itself. */
   maintain(): Promise<void>;

@@ -4,9 +4,10 @@ import { compileSearch } from '../elastic/request.ts';
 import { readerOf } from '../pipeline/syntax/content/read-bytes.ts';
 import { parseJson, printJson } from '../values/json.ts';
 import { openTarget } from './import-target.ts';
-import type { IngestResult, OpenOptions, SearchReply, Weir } from './library-api.ts';
+import type { IngestResult, OpenOptions, SearchReply, TopQuestion, TopReply, Weir } from './library-api.ts';
 import { Runtime } from './runtime.ts';
 import { type Scope, scopeOf } from './search.ts';
+import { answerTopQuestion, readAs, TOP_QUESTION } from './top-question.ts';
 
 const warn = (warning: string) => process.emitWarning(warning, 'WeirWarning');
 
@@ -59,6 +60,13 @@ class Library implements Weir {
       const { reply, result } = await this.#runtime.search(await this.#scope(name), compile, { warn });
       // Through text, so that the caller gets ordinary objects and just what a client of the server would.
       return parseJson(printJson(reply(result))) as unknown as SearchReply<Source, Aggregations>;
+    });
+  }
+
+  topN(name: string, question: TopQuestion = {}): Promise<TopReply> {
+    return this.#run(async () => {
+      const checked = readAs(TOP_QUESTION, question);
+      return answerTopQuestion(this.#runtime, await this.#scope(name), checked);
     });
   }
 

@@ -7,14 +7,12 @@ import type { Settings } from '../config/settings.ts';
 import { holdersOf } from '../documents/indices/aliases.ts';
 import { Indices } from '../documents/indices/indices.ts';
 import { resolveDateMath } from '../documents/indices/names.ts';
-import type { Resolved, ResolveOptions } from '../documents/indices/resolve.ts';
-import { FULL_ACCESS, resolveDatasets } from '../documents/indices/resolve.ts';
+import { FULL_ACCESS, type Resolved, type ResolveOptions, resolveDatasets } from '../documents/indices/resolve.ts';
 import { Records } from '../documents/records.ts';
 import { TaskManager } from '../documents/tasks/task-manager.ts';
 import { replaceById } from '../documents/write/replace-by-id.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
-import type { IntakeOptions } from '../pipeline/intake.ts';
-import { RETRY_BRIEFLY } from '../pipeline/intake.ts';
+import { type IntakeOptions, RETRY_BRIEFLY } from '../pipeline/intake.ts';
 import { findPipelines } from '../pipeline/processors/dataset-pipelines.ts';
 import { HttpSource } from '../pipeline/sources/http/http-source.ts';
 import type { SourceStatus } from '../pipeline/sources/source.ts';
@@ -32,14 +30,11 @@ import { openStore } from '../storage/stores/open-store.ts';
 import type { Store } from '../storage/stores/store.ts';
 import type { RetryPolicy } from '../values/backoff.ts';
 import { createLogger } from './logger.ts';
-import type { Compiler, Scope, SearchClient } from './search.ts';
-import { limitsOf, scopedCompiler, withinLease } from './search.ts';
-import type { DatasetStatus } from './status.ts';
-import { datasetStatus, policyWarnings } from './status.ts';
-import type { Workers } from './threads/calls.ts';
-import { inlineWorkers } from './threads/calls.ts';
-import type { ProcessKind } from './threads/threads.ts';
-import { Threads } from './threads/threads.ts';
+import { type Compiler, limitsOf, type Scope, type SearchClient, scopedCompiler, withinLease } from './search.ts';
+import { type DatasetStatus, datasetStatus, policyWarnings } from './status.ts';
+import { inlineWorkers, type Workers } from './threads/calls.ts';
+import { type ProcessKind, Threads } from './threads/threads.ts';
+import { type TopAnswer, type TopRequest, topN } from './top.ts';
 
 export interface RuntimeOptions {
   /** The kind of process to start worker threads for. Without it, all work runs on the calling thread. */
@@ -133,6 +128,11 @@ export class Runtime {
     );
     const options = { limits: limitsOf(this.settings.search, scope), signal: client.signal, pinned: scope.pinned };
     return withinLease(client.lease, () => this.engine.search(scope.datasets, compileInScope, options));
+  }
+
+  /** The top groups and the rest, with their series and peaks. */
+  topN(scope: Scope, request: TopRequest, client: SearchClient = {}): Promise<TopAnswer> {
+    return topN(this, scope, request, client);
   }
 
   /** Stores the records in `body`, and resolves once they are durable. Concurrent calls share a commit. */

@@ -5,8 +5,7 @@ import { Failure, Loading, Notice } from './parts/notice.tsx';
 import { SignIn } from './parts/sign-in.tsx';
 import { PipelinePage } from './pipeline/pipeline-page.tsx';
 import { useRequest } from './state/use-request.ts';
-import { type Navigate, useView } from './state/use-view.ts';
-import { OF_ONE_DATASET, searchOf, type View } from './state/view.ts';
+import { DATASET_DEFAULTS, searchOf, useView, type View, type ViewProps } from './state/view.ts';
 import { get, hasToken, ReplyError, setToken } from './weir/client.ts';
 import type { DatasetStatus, Status } from './weir/replies.ts';
 
@@ -17,7 +16,7 @@ export function App() {
   const [view, navigate] = useView();
   const status = useRequest((signal) => get<Status>('_weir/status', signal), [], {
     every: STATUS_EVERY,
-    until: isRefusal,
+    until: needsToken,
   });
   const datasets = status.value?.datasets ?? [];
   const dataset = chooseDataset(datasets, view.dataset);
@@ -26,7 +25,7 @@ export function App() {
     document.title = [dataset?.name, PAGES[view.page], 'Weir'].filter(Boolean).join(' · ');
   }, [dataset?.name, view.page]);
 
-  if (isRefusal(status.error)) return <SignIn refusal={status.error} onToken={status.retry} />;
+  if (needsToken(status.error)) return <SignIn refusal={status.error} onToken={status.retry} />;
 
   function page() {
     if (!status.value) return !status.error && <Loading />;
@@ -49,7 +48,7 @@ export function App() {
           <select
             aria-label="Dataset"
             value={dataset?.name ?? ''}
-            onChange={({ currentTarget }) => navigate({ ...OF_ONE_DATASET, dataset: currentTarget.value })}
+            onChange={({ currentTarget }) => navigate({ ...DATASET_DEFAULTS, dataset: currentTarget.value })}
           >
             {datasets.map(({ name }) => (
               <option key={name} value={name}>
@@ -72,7 +71,7 @@ export function App() {
   );
 }
 
-function PageLinks({ view, navigate }: { view: View; navigate: Navigate }) {
+function PageLinks({ view, navigate }: ViewProps) {
   const open = (page: View['page']) => (event: MouseEvent) => {
     if (event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
@@ -99,8 +98,8 @@ function holdsRecords({ tiers }: DatasetStatus): boolean {
   return tiers.some(({ rows }) => rows > 0);
 }
 
-/** Another token may help, and asking again with this one will not. */
-function isRefusal(error: Error | undefined): error is ReplyError {
+/** True if another token may help, while asking again with this one will not. */
+function needsToken(error: Error | undefined): error is ReplyError {
   return error instanceof ReplyError && (error.status === 401 || (error.status === 403 && hasToken()));
 }
 

@@ -1,19 +1,25 @@
 // What Grafana's pickers offer: metrics, fields and the values of a field.
 import { findField } from '../../elastic/context.ts';
-import { ALL, allOf } from '../../query/filter/logic.ts';
-import type { Aggregation, BucketsResult } from '../../query/plan.ts';
-import { within } from '../../query/tiers/spans.ts';
+import { hasValue } from '../../elastic/dsl/conditions.ts';
+import { ALL_TIME } from '../../query/tiers/spans.ts';
+import { RECORDS } from '../../runtime/top.ts';
+import { readAs } from '../../runtime/top-question.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { type Field, isNumeric, scalarToJson, TIME } from '../../storage/schema/field.ts';
+import { type Field, isNumeric, TIME } from '../../storage/schema/field.ts';
 import { Fields } from '../../storage/schema/fields.ts';
 import { isSystemName } from '../../storage/schema/system-fields.ts';
 import type { Call } from '../call.ts';
-import { RECORDS } from './groups.ts';
 import { HEALTH_TARGETS } from './health.ts';
-import { FORMATS, PAYLOAD_OPTIONS, type Range, readAs, TAG_VALUES, UNITS, VARIABLE } from './schemas.ts';
-import { compileText, parseTarget } from './selection.ts';
+import { FORMATS, PAYLOAD_OPTIONS, type Range, TAG_VALUES, UNITS, VARIABLE } from './schemas.ts';
+import { parseTarget, readFilter } from './selection.ts';
 
 const MAX_TAG_VALUES = 1000;
+
+interface ValuesRequest {
+  top: number;
+  filter?: string;
+  range?: Range;
+}
 
 const optionsOf = (values: readonly string[]) => values.map((value) => ({ value, label: value }));
 
@@ -33,7 +39,7 @@ export async function listMetrics(call: Call) {
   const targets: string[] = [];
   for (const dataset of await call.datasets('_all')) {
     const { metrics } = (await dataset.snapshot()).policy;
-    const numeric = (await fieldsOf([dataset])).flatMap(({ name, type }) => (isNumeric(type) ? name : []));
+    const numeric = (await offeredFields([dataset])).flatMap(({ name, type }) => (isNumeric(type) ? name : []));
     // Ports and AS numbers are numbers too, but nobody adds them up.
     const offered = metrics.length > 0 ? metrics.filter((name) => numeric.includes(name)) : numeric;
     targets.push(...[...offered, RECORDS].map((name) => `${dataset.name}:${name}`));
@@ -48,11 +54,11 @@ export async function listPayloadOptions(call: Call) {
   const { metric, name } = readAs(PAYLOAD_OPTIONS, await call.json());
   if (name !== 'by') return PAYLOADS.find((payload) => payload.name === name)?.options ?? [];
   const datasets = await call.datasets(metric === '' ? '_all' : parseTarget(metric).index);
-  return optionsOf((await fieldsOf(datasets)).map((field) => field.name));
+  return optionsOf((await offeredFields(datasets)).map((field) => field.name));
 }
 
 export async function listTagKeys(call: Call) {
-  const fields = await fieldsOf(await call.datasets('_all'));
+  const fields = await offeredFields(await call.datasets('_all'));
   return fields.map(({ name, type }) => ({ type: isNumeric(type) ? 'number' : 'string', text: name }));
 }
 
@@ -71,43 +77,31 @@ export async function listVariableValues(call: Call) {
   return [...values].map((value) => ({ __text: value, __value: value }));
 }
 
-async function fieldsOf(datasets: readonly Dataset[]): Promise<Field[]> {
-  const fields = Fields.of(await Promise.all(datasets.map((dataset) => dataset.snapshot())));
+async function fieldsIn(datasets: readonly Dataset[]): Promise<Fields> {
+  return Fields.of(await Promise.all(datasets.map((dataset) => dataset.snapshot())));
+}
+
+async function offeredFields(datasets: readonly Dataset[]): Promise<Field[]> {
+  const fields = await fieldsIn(datasets);
   const names = fields.names().filter((name) => name !== TIME.name && !isSystemName(name));
   return names.sort().flatMap((name) => fields.findNumeric(name) ?? fields.find(name) ?? []);
 }
 
 /** The commonest first. A picker is better short than broken, so it lists what is left of a field that has expired. */
-async function valuesOf(
-  call: Call,
-  index: string,
-  name: string,
-  scope: { top: number; filter?: string; range?: Range },
-) {
-  const { top: size, range } = scope;
-  const { field, result } = await call.runtime.search(
-    await call.scope(index),
-    (context) => {
-      const field = findField(name, context);
-      const during = range ? within([{ start: range.from, end: range.to + 1 }]) : ALL;
-      const filter = allOf([during, compileText(scope.filter, context)]);
-      const aggregations: Aggregation[] = field
-        ? [
-            {
-              kind: 'terms',
-              fields: [field],
-              size,
-              minCount: 1,
-              order: [{ by: 'count', descending: true }],
-              children: [],
-            },
-          ]
-        : [];
-      return { field, search: { filter, aggregations, hits: null, tier: null, allowPartial: true } };
-    },
-    call.client,
-  );
+async function valuesOf(call: Call, index: string, name: string, { top, filter, range }: ValuesRequest) {
+  const scope = await call.scope(index);
+  const field = findField(name, { fields: await fieldsIn(scope.datasets), now: call.runtime.now() });
   if (!field) return [];
-  const { buckets } = result.aggregations[0] as BucketsResult;
-  return buckets.flatMap(({ key: [value] }) => (value === null ? [] : `${scalarToJson(field.type, value)}`));
+  const request = {
+    by: [name],
+    metrics: [RECORDS],
+    filter: readFilter(filter),
+    conditions: () => hasValue(field),
+    span: range ? { start: range.from, end: range.to + 1 } : ALL_TIME,
+    top,
+    other: false,
+    allowPartial: true,
+  };
+  const { groups, showKey } = await call.runtime.topN(scope, request, call.client);
+  return groups.map(({ key }) => String(showKey(key)[0]));
 }

@@ -3,7 +3,7 @@ import { illegalArgument } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
 import type { Table } from './schemas.ts';
 
-/** Stands where a target names its dataset. No dataset starts with an underscore. */
+/** Takes the place of a dataset's name in a target. No dataset starts with an underscore. */
 export const HEALTH = '_weir';
 
 interface HealthTable {

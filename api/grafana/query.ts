@@ -1,17 +1,17 @@
-import type { FilterContext } from '../../elastic/context.ts';
-import { compileFilter } from '../../elastic/dsl/compile.ts';
 import { allOf } from '../../query/filter/logic.ts';
+import { countsBytes } from '../../query/top/statistics.ts';
+import { chooseStep } from '../../query/top/steps.ts';
+import type { Amount, TopGroup } from '../../query/top/top-n.ts';
+import { NO_VALUE, type TopAnswer, type TopRequest } from '../../runtime/top.ts';
+import { readAs } from '../../runtime/top-question.ts';
 import { parseFixedInterval } from '../../values/dates/interval.ts';
-import { SECOND } from '../../values/time.ts';
+import { ceilTo, floorTo } from '../../values/time.ts';
 import type { Call } from '../call.ts';
-import { findGroups, type Group, type Groups } from './groups.ts';
 import { HEALTH, healthTable } from './health.ts';
-import { type Payload, QUERY, type Query, readAs, type Series, type Table } from './schemas.ts';
-import { compileAdHoc, compileText, namesIn, parseTarget } from './selection.ts';
-import { finishedBy, type Steps, stepsOver } from './steps.ts';
+import { type Payload, QUERY, type Query, type Series, type Table } from './schemas.ts';
+import { checkNames, compileAdHoc, namesIn, parseTarget, readFilter } from './selection.ts';
 
 const OTHER = 'other';
-const NO_VALUE = '(none)';
 
 export async function answerQuery(call: Call): Promise<object[]> {
   const query = readAs(QUERY, await call.json());
@@ -27,73 +27,86 @@ async function answerTarget(call: Call, query: Query, target: string, payload: P
   const { index, names: metrics } = parseTarget(target);
   if (index === HEALTH) return Promise.all(metrics.map((name) => healthTable(call, name)));
 
-  const { range } = query;
   const by = [payload.by].flat().flatMap(namesIn);
-  const steps =
-    payload.format === 'series' ? stepsFor(call, query, payload, by.length > 0 ? payload.top + 1 : 1) : null;
-  const span = steps ?? { start: range.from, end: Math.max(range.to, range.from + 1) };
-  const { datasets, aliasFilter } = await call.scope(index);
-  const filter = (context: FilterContext) => {
-    const adHoc = [...query.filters, ...query.adhocFilters].map((each) => compileAdHoc(each, context));
-    return allOf([compileText(payload.filter, context), ...adHoc, compileFilter(aliasFilter, context)]);
+  const { from, to } = query.range;
+  const range = { start: from, end: Math.max(to, from + 1) };
+  const step = payload.format === 'series' ? stepFor(call, query, payload, by.length > 0 ? payload.top + 1 : 1) : null;
+  const request: TopRequest = {
+    by,
+    metrics,
+    filter: readFilter(payload.filter),
+    conditions(context) {
+      checkNames(by, metrics, context);
+      return allOf([...query.filters, ...query.adhocFilters].map((each) => compileAdHoc(each, context)));
+    },
+    // Whole steps let the rollups answer, and keep the first point from changing as the panel's range moves on.
+    span: step ? { start: floorTo(range.start, step), end: ceilTo(range.end, step) } : range,
+    top: payload.top,
+    other: payload.other,
+    series: step ? { step } : undefined,
+    allowPartial: call.runtime.settings.search.allowPartialResults,
   };
-  const step = steps?.width ?? null;
-  const groups = await findGroups(call, { datasets, metrics, by, top: payload.top, span, step, filter });
-
-  const other = payload.other && groups.other ? [{ ...groups.other, key: [OTHER] }] : [];
-  const shown = [...groups.top, ...other];
-  const scale = scaleOf(payload, step ?? span.end - span.start);
-  const frames = steps
-    ? toSeries(shown, metrics, payload.unfinished ? steps : finishedBy(steps, call.runtime.now()), scale)
-    : [toTable(shown, metrics, by, scale)];
-  return frames.map((frame) => ({ ...frame, meta: metaOf(groups) }));
+  const answer = await call.runtime.topN(await call.scope(index), request, call.client);
+  const frames = step
+    ? toSeries(answer, payload, payload.unfinished ? Infinity : call.runtime.now())
+    : [toTable(answer, payload, by)];
+  return frames.map((frame) => ({ ...frame, meta: metaOf(answer) }));
 }
 
-function stepsFor({ runtime }: Call, query: Query, { interval }: Payload, groups: number): Steps {
-  const leastWidth = Math.max(query.intervalMs, interval ? parseFixedInterval(interval) : 0);
-  const affordable = Math.floor(runtime.settings.search.maxBuckets / groups) - 2;
-  return stepsOver(query.range, leastWidth, Math.min(query.maxDataPoints + 2, affordable));
+function stepFor({ runtime }: Call, query: Query, { interval }: Payload, groups: number): number {
+  const minStep = Math.max(query.intervalMs, interval ? parseFixedInterval(interval) : 0);
+  // Each group's own bucket counts too, and widening the range can add a step at either end.
+  const affordable = Math.floor(runtime.settings.search.maxBuckets / groups) - 4;
+  return chooseStep(
+    { start: query.range.from, end: query.range.to },
+    minStep,
+    Math.min(query.maxDataPoints, affordable),
+  );
 }
-
-type Scale = (amount: number | bigint, metric: string) => number | bigint;
 
 /** Totals stay exact. Only bytes have bits, so a table can show bits beside packets. */
-function scaleOf({ unit }: Payload, duration: number): Scale {
-  return (amount, metric) => {
-    if (unit === 'total') return amount;
-    const bits = unit.startsWith('bits') && /bytes|octets/i.test(metric) ? 8 : 1;
-    return (Number(amount) * bits) / (unit.endsWith('per_second') ? duration / SECOND : 1);
-  };
+function inUnit({ unit }: Payload, amount: Amount, metric: string, seconds: number): Amount {
+  if (unit === 'total') return amount;
+  const bits = unit.startsWith('bits') && countsBytes(metric) ? 8 : 1;
+  return (Number(amount) * bits) / (unit.endsWith('per_second') ? seconds : 1);
 }
 
-function toSeries(groups: Group[], metrics: string[], { start, end, width }: Steps, scale: Scale): Series[] {
-  const times = Array.from({ length: (end - start) / width }, (_, index) => start + index * width);
-  return groups.flatMap(({ key, points }) =>
-    metrics.map((metric, at) => ({
-      target: [
-        ...key.map((part) => part ?? NO_VALUE),
-        ...(metrics.length > 1 || key.length === 0 ? [metric] : []),
-      ].join(' · '),
-      datapoints: times.map((time) => [Number(scale(points.get(time)?.[at] ?? 0, metric)), time]),
+function labelledGroups({ groups, other, showKey }: TopAnswer): (TopGroup & { labels: string[] })[] {
+  const top = groups.map((group) => ({ ...group, labels: showKey(group.key).map((value) => `${value ?? NO_VALUE}`) }));
+  return other ? [...top, { ...other, labels: [OTHER] }] : top;
+}
+
+/** Steps that end after `until` are left out. */
+function toSeries(answer: TopAnswer, payload: Payload, until: number): Series[] {
+  const { metrics, secondsIn } = answer;
+  const steps = answer.steps.filter(({ end }) => end <= until);
+  return labelledGroups(answer).flatMap(({ labels, series }) =>
+    metrics.map((metric, column) => ({
+      target: [...labels, ...(metrics.length > 1 || labels.length === 0 ? [metric] : [])].join(' · '),
+      datapoints: steps.map((step, at) => [
+        Number(inUnit(payload, series[at][column], metric, secondsIn(step))),
+        step.start,
+      ]),
     })),
   );
 }
 
-function toTable(groups: Group[], metrics: string[], by: string[], scale: Scale): Table {
+function toTable(answer: TopAnswer, payload: Payload, by: string[]): Table {
+  const { metrics, span, secondsIn } = answer;
   return {
     type: 'table',
     columns: [
       ...by.map((text) => ({ text, type: 'string' as const })),
       ...metrics.map((text) => ({ text, type: 'number' as const })),
     ],
-    rows: groups.map(({ key, totals }) => [
-      ...by.map((_, at) => (at < key.length ? (key[at] ?? NO_VALUE) : '')),
-      ...totals.map((amount, at) => scale(amount, metrics[at])),
+    rows: labelledGroups(answer).map(({ labels, sums }) => [
+      ...by.map((_, at) => labels[at] ?? ''),
+      ...sums.map((sum, column) => inUnit(payload, sum, metrics[column], secondsIn(span))),
     ]),
   };
 }
 
 /** Notices are a data frame's way to put a warning on its panel. */
-function metaOf({ result: { tiers, exact, warnings } }: Groups) {
+function metaOf({ tiers, exact, warnings }: TopAnswer) {
   return { custom: { tiers, exact }, notices: warnings.map((text) => ({ severity: 'warning', text })) };
 }

@@ -1,8 +1,6 @@
 // What Grafana's JSON data source sends and reads. Grafana adds many keys of its own, so only payloads are strict.
 
-import { type ZodType, z } from 'zod';
-import { illegalArgument } from '../../values/errors.ts';
-import type { Json } from '../../values/json.ts';
+import { z } from 'zod';
 
 const MAX_TOP = 1000;
 const MAX_VALUES = 10_000;
@@ -13,7 +11,7 @@ const time = z.iso.datetime({ offset: true }).transform(Date.parse);
 const range = z.object({ from: time, to: time }).refine(({ from, to }) => from <= to, '"from" is after "to"');
 const literal = z.union([text, z.number(), z.bigint(), z.boolean()]);
 
-/** The builder sends every value as a string, and an empty one for a box that was cleared. */
+/** Grafana's query builder sends every value as a string, and an empty one for a box that was cleared. */
 function payloadOf<Shape extends z.ZodRawShape>(shape: Shape) {
   const withoutBlanks = (payload: unknown) =>
     typeof payload === 'object' && payload !== null
@@ -93,9 +91,3 @@ export type Range = z.output<typeof range>;
 export type AdHocFilter = z.output<typeof adHocFilter>;
 export type Series = z.output<typeof series>;
 export type Table = z.output<typeof table>;
-
-export function readAs<Schema extends ZodType>(schema: Schema, json: Json | undefined): z.output<Schema> {
-  const { data, error } = schema.safeParse(json ?? {});
-  if (!error) return data;
-  throw illegalArgument(error.issues.map(({ path, message }) => `${path.join('.') || 'body'}: ${message}`).join('; '));
-}

@@ -2,10 +2,9 @@
 
 import { type FilterContext, findField } from '../../elastic/context.ts';
 import { compileFilter } from '../../elastic/dsl/compile.ts';
-import { compileLucene } from '../../elastic/lucene/compile.ts';
-import { ALL, not } from '../../query/filter/logic.ts';
+import { not } from '../../query/filter/logic.ts';
 import type { Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/schema/field.ts';
+import { RECORDS, type TopRequest } from '../../runtime/top.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import type { AdHocFilter } from './schemas.ts';
@@ -30,20 +29,22 @@ export function parseTarget(target: string): { index: string; names: string[] } 
   throw illegalArgument(`A target is a dataset and a field, such as flows:bytes, not "${target}".`);
 }
 
-export function requireField(name: string, context: FilterContext): Field {
-  const field = findField(name, context);
-  if (field) return field;
-  throw illegalArgument(`No record has the field [${name}].`);
+/** Refuses a field that no record has, and a metric that is no number. */
+export function checkNames(by: string[], metrics: string[], context: FilterContext): void {
+  const unknown = by.find((name) => !findField(name, context));
+  if (unknown !== undefined) throw illegalArgument(`No record has the field [${unknown}].`);
+  const text = metrics.find((name) => name !== RECORDS && !context.fields.findNumeric(name));
+  if (text === undefined) return;
+  throw illegalArgument(`No record has a number in [${text}]; a metric is a numeric field or "${RECORDS}".`);
 }
 
-/** Backslashes stay, because they escape in Lucene as they do in a regular expression. */
-export function compileText(text: string | undefined, context: FilterContext): Filter {
-  if (!text?.trim()) return ALL;
-  const lucene = text.replace(SEVERAL_VALUES, (_all, _quote, values: string) => {
+/** Rewrites a variable's several values as Lucene. Backslashes stay, since they escape there as in a regular expression. */
+export function readFilter(lucene = ''): NonNullable<TopRequest['filter']> {
+  const text = lucene.replace(SEVERAL_VALUES, (_all, _quote, values: string) => {
     const quoted = values.match(ALTERNATIVE)?.map((value) => `"${value}"`);
     return `:(${quoted?.join(' OR ')})`;
   });
-  return compileLucene(lucene, context);
+  return { text, defaultOperator: 'or', lenient: true };
 }
 
 export function compileAdHoc(filter: AdHocFilter, context: FilterContext): Filter {

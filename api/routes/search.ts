@@ -8,6 +8,7 @@ import { MULTI_SEARCH_PARAMETERS, multiSearch } from '../search/multi-search.ts'
 import { closePointInTime, openPointInTime } from '../search/point-in-time.ts';
 import { clearScrolls, continueScroll, startScroll } from '../search/scroll.ts';
 import { search } from '../search/search.ts';
+import { TOP_ROUTE } from './top.ts';
 
 export const SEARCH_ROUTES: Route[] = [
   {
@@ -67,6 +68,7 @@ export const SEARCH_ROUTES: Route[] = [
     parameters: [],
     handle: closePointInTime,
   },
+  TOP_ROUTE,
 ];
 
 async function searchOrScroll(call: Call) {

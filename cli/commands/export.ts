@@ -39,8 +39,8 @@ export async function runExport(file: string | undefined, flags: ExportFlags): P
       { ...flags, span, isExpected: expectedIn(state) },
       now,
     );
-    const { reader, engine, workers } = runtime;
-    await checkSuspects(suspects, dataset, engine);
+    const { reader, workers } = runtime;
+    await checkSuspects(suspects, (search) => runtime.search({ datasets: [dataset] }, () => ({ search })));
     const fields = Fields.of([state]);
     const zones = [flags.from, flags.to].flatMap((text) => (text && describeZone(TIME, text, { fields })) || []);
     const leftOut = await describeUnreadable(dataset.name, selection, state, workers.queries[0]);

@@ -1,5 +1,6 @@
 import type { BucketBudget } from '../../query/budget.ts';
 import type { Aggregation, AggregationResult, Bucket, Filter, Measure } from '../../query/plan.ts';
+import { bucketsOf } from '../../query/plan.ts';
 import type { Fields } from '../../storage/schema/fields.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
@@ -64,10 +65,6 @@ export interface OrderTarget {
 
 export function readOptions<Key extends string>(request: AggregationRequest, keys: readonly Key[]): Options<Key> {
   return new Options(request.type, request.body, keys, 'x_content_parse_exception');
-}
-
-export function bucketsOf(result: AggregationResult | undefined): Bucket[] {
-  return result?.kind === 'buckets' ? result.buckets : [];
 }
 
 /** `heading` has the bucket's key. Without a bucket, its contents are those of no records. */

@@ -18,13 +18,15 @@ import {
   wholeOrAnyWord,
 } from '../dsl/text.ts';
 import type { ValueContext } from '../dsl/times.ts';
-import { type Clause, type ClauseGroup, type LuceneTerm, parseLucene } from './parser.ts';
+import { type Clause, type ClauseGroup, type LuceneTerm, locating, parseLucene } from './parser.ts';
 import { translateRegex } from './regex.ts';
 
-export interface LuceneOptions {
+export type Operator = 'and' | 'or';
+
+interface LuceneOptions {
   /** Names or patterns of the fields in which a bare word is looked for; by default those of the dataset. */
   defaultFields?: string[];
-  defaultOperator?: 'and' | 'or';
+  defaultOperator?: Operator;
   /**
    * Whether a value that does not suit its field matches nothing instead of being an error. As in Elasticsearch
    * this is the default unless default fields are named. A word looked for in all fields, or in the dataset's
@@ -76,7 +78,8 @@ class LuceneCompiler {
     for (const [index, clause] of clauses.entries()) {
       const { query } = clause;
       const field = clause.field ?? outerField;
-      const filter = query.kind === 'group' ? this.group(query, field) : this.#leaf(query, field);
+      const filter =
+        query.kind === 'group' ? this.group(query, field) : locating(clause.queryAt, () => this.#term(query, field));
       sorted[occurrenceOf(clause, clauses[index + 1], this.#options.defaultOperator ?? 'or')].push(filter);
     }
     return combineClauses(
@@ -85,22 +88,22 @@ class LuceneCompiler {
     );
   }
 
-  #leaf(leaf: LuceneTerm, fieldName: string | null): Filter {
+  #term(term: LuceneTerm, fieldName: string | null): Filter {
     if (fieldName === '_exists_') {
-      if (leaf.kind !== 'word' && leaf.kind !== 'phrase') {
+      if (term.kind !== 'word' && term.kind !== 'phrase') {
         throw new WeirError('query_shard_exception', '[_exists_] takes the name of a field; write \\* for a pattern');
       }
       this.#count(1);
-      return exists(leaf.text, this.#context);
+      return exists(term.text, this.#context);
     }
     const names = fieldName === null ? this.#defaultFields : [fieldName];
-    if (names.length > 0) return this.#leafOn(leaf, names);
-    return onDefaultFields(this.#context, (defaults) => this.#leafOn(leaf, defaults, true));
+    if (names.length > 0) return this.#termOn(term, names);
+    return onDefaultFields(this.#context, (defaults) => this.#termOn(term, defaults, true));
   }
 
-  #leafOn(leaf: LuceneTerm, names: string[], areDatasetDefaults = false): Filter {
+  #termOn(term: LuceneTerm, names: string[], areDatasetDefaults = false): Filter {
     const searchesAll = names.includes(EVERY_FIELD);
-    if (leaf.kind === 'wildcard' && leaf.source === '*') {
+    if (term.kind === 'wildcard' && term.source === '*') {
       this.#count(names.length);
       return searchesAll ? ALL : anyOf(names.map((name) => exists(name, this.#context)));
     }
@@ -112,7 +115,7 @@ class LuceneCompiler {
       })),
     );
     this.#count(targets.length);
-    const test = this.#testFor(leaf);
+    const test = this.#testFor(term);
     const namesDefaults = this.#defaultFields.length > 0 && !this.#defaultFields.includes(EVERY_FIELD);
     const lenient = searchesAll || areDatasetDefaults || (this.#options.lenient ?? !namesDefaults);
     return anyOf(
@@ -124,38 +127,38 @@ class LuceneCompiler {
   }
 
   /** Mistakes that no field could make right are thrown here, where leniency does not hide them. */
-  #testFor(leaf: LuceneTerm): (field: Field, analyzer: Analyzer | undefined, name: string) => Filter {
-    switch (leaf.kind) {
+  #testFor(term: LuceneTerm): (field: Field, analyzer: Analyzer | undefined, name: string) => Filter {
+    switch (term.kind) {
       case 'word':
       case 'phrase': {
-        const limits = leaf.kind === 'word' ? parseComparison(leaf.text) : undefined;
+        const limits = term.kind === 'word' ? parseComparison(term.text) : undefined;
         if (limits) return (field) => withinAny(field, limits, this.#context);
         const asText = (field: Field, analyzer: Analyzer | undefined) => {
-          const words = analyzer ? splitWords(leaf.text, analyzer) : [];
+          const words = analyzer ? splitWords(term.text, analyzer) : [];
           const needed = this.#options.defaultOperator === 'and' ? words.length : 1;
-          if (!analyzer || words.length === 0) return equalTo(field, leaf.text, this.#context);
-          return leaf.kind === 'phrase'
-            ? hasPhrase(field, analyzer, leaf.text)
+          if (!analyzer || words.length === 0) return equalTo(field, term.text, this.#context);
+          return term.kind === 'phrase'
+            ? hasPhrase(field, analyzer, term.text)
             : hasSomeWords(field, analyzer, words, needed);
         };
         return (field, analyzer, name) =>
-          equalToAny(name, field, [leaf.text], this.#context, () => asText(field, analyzer));
+          equalToAny(name, field, [term.text], this.#context, () => asText(field, analyzer));
       }
       case 'range':
-        return (field) => withinAny(field, leaf, this.#context);
+        return (field) => withinAny(field, term, this.#context);
       case 'wildcard': {
-        if (this.#options.allowLeadingWildcard === false && /^[*?]/.test(leaf.source)) {
-          const reason = `[${leaf.source}] begins with a wildcard, but [allow_leading_wildcard] is false`;
+        if (this.#options.allowLeadingWildcard === false && /^[*?]/.test(term.source)) {
+          const reason = `[${term.source}] begins with a wildcard, but [allow_leading_wildcard] is false`;
           throw new WeirError('query_shard_exception', reason);
         }
-        const pattern = parseWildcard(leaf.source);
-        const test = patternTest(pattern, parseWildcard(leaf.source.toLowerCase()));
+        const pattern = parseWildcard(term.source);
+        const test = patternTest(pattern, parseWildcard(term.source.toLowerCase()));
         if (!(this.#options.analyzeWildcard && 'prefix' in pattern)) return test;
         return (field, analyzer) =>
           anyOf([test(field, analyzer), analyzer ? this.#wordsOfPrefix(field, analyzer, pattern.prefix) : NONE]);
       }
       case 'regex': {
-        const regex = translateRegex(leaf.source);
+        const regex = translateRegex(term.source);
         return (field, analyzer) =>
           analyzer
             ? wholeOrAnyWord(
@@ -201,7 +204,7 @@ function patternTest(
 }
 
 /** Lucene has no precedence: an operator only marks the clauses on its two sides, so `a AND b OR c` is `+a +b c`. */
-export function occurrenceOf(clause: Clause, next: Clause | undefined, defaultOperator: 'and' | 'or'): keyof Clauses {
+export function occurrenceOf(clause: Clause, next: Clause | undefined, defaultOperator: Operator): keyof Clauses {
   if (clause.modifier === 'prohibited') return 'mustNot';
   if (next?.conjunction === 'and') return 'must';
   if (defaultOperator === 'and') return clause.conjunction === 'or' || next?.conjunction === 'or' ? 'should' : 'must';

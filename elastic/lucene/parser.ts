@@ -12,11 +12,19 @@ export interface Clause {
   /** Null where the clause takes the field of the group around it, or the default fields. */
   field: string | null;
   query: ClauseGroup | LuceneTerm;
+  fieldAt: TextSpan;
+  queryAt: TextSpan;
+}
+
+/** A part of the query's text, by offsets from 0. */
+export interface TextSpan {
+  start: number;
+  end: number;
 }
 
 export type LuceneTerm =
-  /** A text that was several words, with only spaces between them, lists them. */
-  | { kind: 'word' | 'phrase'; text: string; words?: string[] }
+  /** `words` is there if the text is several words with only spaces between them. */
+  | { kind: 'word' | 'phrase'; text: string; words?: { text: string; at: TextSpan }[] }
   /** These keep their backslashes, which tell an operator from a plain character. */
   | { kind: 'wildcard' | 'regex'; source: string }
   | ({ kind: 'range' } & RangeEnds);
@@ -51,6 +59,21 @@ const REGEX = /\/(?:[^/\\]|\\.)*\//sy;
 const RANGE_WORD = sticky(String.raw`[^${SPACE}\]}]+`);
 const RANGE_TO = sticky(`TO(?=[${SPACE}])`);
 
+/** Says in an error which part of the query's text it is about, unless it says so already. */
+export function locate({ details }: WeirError, { start, end }: TextSpan): void {
+  details.position ??= { offset: start, start, end };
+}
+
+/** Runs `check`, and locates its error. */
+export function locating<Result>(at: TextSpan, check: () => Result): Result {
+  try {
+    return check();
+  } catch (error) {
+    if (error instanceof WeirError) locate(error, at);
+    throw error;
+  }
+}
+
 /** Parses Lucene's classic syntax as Elasticsearch configures it. An empty text is a group without clauses. */
 export function parseLucene(text: string): ClauseGroup {
   if (text.length > MAX_LENGTH) {
@@ -74,27 +97,32 @@ function parseGroup(scanner: Scanner, depth: number): ClauseGroup {
 /** Elasticsearch does not split on white space: `city:(new york)` looks for the one value "new york". */
 function parseLooseWords(scanner: Scanner): Clause | undefined {
   const start = scanner.position;
-  const words: string[] = [];
-  for (let word = scanner.take(LOOSE_WORD); word; word = scanner.take(LOOSE_WORD)) words.push(word);
+  const words: { text: string; at: TextSpan }[] = [];
+  for (;;) {
+    const [word, at] = scanner.located(() => scanner.take(LOOSE_WORD));
+    if (!word) break;
+    words.push({ text: decode(word), at });
+  }
   if (words.length < 2) {
     scanner.position = start;
     return undefined;
   }
-  const query: LuceneTerm = { kind: 'word', text: decode(words.join(' ')), words: words.map(decode) };
-  return { conjunction: null, modifier: null, field: null, query };
+  const at = { start: words[0].at.start, end: words[words.length - 1].at.end };
+  const query: LuceneTerm = { kind: 'word', text: words.map(({ text }) => text).join(' '), words };
+  return { conjunction: null, modifier: null, field: null, query, fieldAt: at, queryAt: at };
 }
 
 function parseClause(scanner: Scanner, depth: number, isFirst: boolean): Clause {
   const conjunction = isFirst ? null : parseConjunction(scanner);
   const modifier = parseModifier(scanner);
-  const field = scanner.take(FIELD);
+  const [field, fieldAt] = scanner.located(() => scanner.take(FIELD));
   if (field !== undefined) scanner.take(/:/y);
-  const query = parseOperand(scanner, depth);
+  const [query, queryAt] = scanner.located(() => parseOperand(scanner, depth));
   if (scanner.take(/\^/y)) scanner.expect(/\d+(?:\.\d+)?/y, 'a number after [^]');
   if (scanner.peek(/~/y)) {
     scanner.fail(`${query.kind === 'phrase' ? 'proximity' : 'fuzzy'} search with [~] is not supported`);
   }
-  return { conjunction, modifier, field: field === undefined ? null : decode(field), query };
+  return { conjunction, modifier, field: field === undefined ? null : decode(field), query, fieldAt, queryAt };
 }
 
 function parseConjunction(scanner: Scanner): Clause['conjunction'] {
@@ -181,6 +209,13 @@ class Scanner {
     return syntax.exec(this.#text)?.[0];
   }
 
+  /** The result of `parse`, and the text that it consumed. */
+  located<Result>(parse: () => Result): [Result, TextSpan] {
+    this.#skipSpace();
+    const start = this.position;
+    return [parse(), { start, end: this.position }];
+  }
+
   expect(syntax: RegExp, expected: string): string {
     return this.take(syntax) ?? this.failExpecting(expected);
   }
@@ -195,7 +230,12 @@ class Scanner {
     const end = this.position + EXCERPT_RADIUS;
     const excerpt = `${start > 0 ? '…' : ''}${this.#text.slice(start, end)}${end < this.#text.length ? '…' : ''}`;
     const reason = `cannot parse the query [${excerpt}] at character ${this.position + 1}: ${problem}`;
-    throw new WeirError('query_shard_exception', reason);
+    const position = {
+      offset: this.position,
+      start: this.position,
+      end: Math.min(this.position + 1, this.#text.length),
+    };
+    throw new WeirError('query_shard_exception', reason, { position, problem });
   }
 
   #skipSpace(): void {

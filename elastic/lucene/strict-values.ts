@@ -16,7 +16,7 @@ import { toNetwork } from '../dsl/values.ts';
 /** A value that its field should not have, but that ingest accepts. It is a mistake unless some record passes `filter`. */
 export interface SuspectValue {
   filter: Filter;
-  reason: string;
+  error: WeirError;
 }
 
 const MAX_LISTED_FIELDS = 60;
@@ -46,7 +46,9 @@ export function checkValue(field: Field, text: string, context: FilterContext): 
   const isUnnamed = normalizer === 'protocol' && UNNAMED_PROTOCOLS.includes(text.toLowerCase());
   if (normalizer && !isUnnamed && normalize(normalizer, text) === undefined) {
     const words = normalizer === 'protocol' && /\D/.test(text) ? PROTOCOL_NAMES : [];
-    return [{ filter, reason: `${name} holds ${EXAMPLES[normalizer]}, not "${text}"${didYouMean(text, words)}` }];
+    return [
+      { filter, error: filterError(`${name} holds ${EXAMPLES[normalizer]}, not "${text}"${didYouMean(text, words)}`) },
+    ];
   }
   if (filter.kind === 'none') throw filterError(`${name} holds whole numbers of at most 64 bits, not ${text}`);
   return checkFlowLimits(field, filter, text, context);
@@ -87,9 +89,9 @@ function checkFlowLimits({ name }: Field, filter: Filter, shown: string, { field
   const kind = fields.flowKindOf(name);
   if (kind !== 'port' && kind !== 'counter') return [];
   const [least, greatest] = extentOf(filter);
-  if (greatest < 0) return [{ filter, reason: `${name} is never negative, so it cannot be ${shown}` }];
+  if (greatest < 0) return [{ filter, error: filterError(`${name} is never negative, so it cannot be ${shown}`) }];
   if (kind !== 'port' || least <= MAX_PORT) return [];
-  return [{ filter, reason: `${name} is at most ${MAX_PORT}, so it cannot be ${shown}` }];
+  return [{ filter, error: filterError(`${name} is at most ${MAX_PORT}, so it cannot be ${shown}`) }];
 }
 
 function extentOf(filter: Filter): [number, number] {

@@ -1,9 +1,15 @@
-import type { QueryEngine } from '../../query/engine.ts';
-import type { Filter } from '../../query/plan.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
+import type { Filter, Search, SearchResult } from '../../query/plan.ts';
 import { type FilterContext, findFields } from '../context.ts';
-import { compileGroup, occurrenceOf, parseComparison } from './compile.ts';
-import { type Clause, type ClauseGroup, type LuceneTerm, parseLucene } from './parser.ts';
+import { compileGroup, type Operator, occurrenceOf, parseComparison } from './compile.ts';
+import {
+  type Clause,
+  type ClauseGroup,
+  type LuceneTerm,
+  locate,
+  locating,
+  parseLucene,
+  type TextSpan,
+} from './parser.ts';
 import {
   checkRange,
   checkValue,
@@ -16,10 +22,16 @@ import {
 
 export interface StrictFilter {
   filter: Filter;
-  /** Where the filter is valid, and may not mean what its writer thinks. They say nothing of an answer's exactness. */
+  /** Each says where the filter is valid but may not mean what its writer thinks. They do not make an answer inexact. */
   notices: string[];
   /** Values that only the data can show to be mistakes. Pass them to `checkSuspects`. */
   suspects: SuspectValue[];
+}
+
+export interface StrictOptions {
+  /** What a space between conditions means. */
+  defaultOperator: Operator;
+  isExpected?: IsExpectedField;
 }
 
 /** True for a field that no record has had yet, but that records may bring, so that a filter may name it. */
@@ -38,12 +50,12 @@ const OR_NOT = 'NOT takes records away even after OR; for those that pass either
 export function compileStrict(
   text: string,
   context: FilterContext,
-  isExpected: IsExpectedField = () => false,
+  { defaultOperator, isExpected = () => false }: StrictOptions,
 ): StrictFilter {
-  const checker = new StrictChecker(context, isExpected);
-  const group = checker.group(parseLucene(text), null);
+  const checker = new StrictChecker(context, { defaultOperator, isExpected });
+  const group = checker.group(parseLucene(text), { field: null, fieldAt: { start: 0, end: text.length } });
   return {
-    filter: compileGroup(group, context, { lenient: false }),
+    filter: compileGroup(group, context, { lenient: false, defaultOperator }),
     notices: [...checker.notices],
     suspects: checker.suspects,
   };
@@ -52,77 +64,82 @@ export function compileStrict(
 /** Throws for the first suspect value that no record has. One that is stored, such as MaxMind's country `A1`, is valid. */
 export async function checkSuspects(
   suspects: readonly SuspectValue[],
-  dataset: Dataset,
-  engine: QueryEngine,
+  run: (search: Search) => Promise<{ result: SearchResult }>,
 ): Promise<void> {
-  for (const { filter, reason } of suspects) {
-    const search = { filter, aggregations: [], hits: null, tier: null, allowPartial: true };
-    const { result } = await engine.search([dataset], () => ({ search }));
-    if (result.total === 0) throw filterError(reason);
+  for (const { filter, error } of suspects) {
+    const { result } = await run({ filter, aggregations: [], hits: null, tier: null, allowPartial: true });
+    if (result.total === 0) throw error;
   }
 }
+
+type FieldOfClause = Pick<Clause, 'field' | 'fieldAt'>;
+type Words = Extract<LuceneTerm, { text: string }>;
 
 class StrictChecker {
   readonly notices = new Set<string>();
   readonly suspects: SuspectValue[] = [];
   readonly #context: FilterContext;
-  readonly #isExpected: IsExpectedField;
+  readonly #options: Required<StrictOptions>;
 
-  constructor(context: FilterContext, isExpected: IsExpectedField) {
+  constructor(context: FilterContext, options: Required<StrictOptions>) {
     this.#context = context;
-    this.#isExpected = isExpected;
+    this.#options = options;
   }
 
-  /** Throws for a mistake, and returns the group to compile. */
-  group({ clauses }: ClauseGroup, outerField: string | null): ClauseGroup {
-    this.#noteOperators(clauses, outerField);
+  /** Throws for a mistake, and returns the group to compile. `outer` is the nearest clause around it that names a field. */
+  group({ clauses }: ClauseGroup, outer: FieldOfClause): ClauseGroup {
+    this.#noteOperators(clauses, outer.field);
     const checked = clauses.map((clause): Clause => {
-      const { query } = clause;
-      const field = clause.field ?? outerField;
-      if (query.kind === 'group') return { ...clause, query: this.group(query, field) };
-      if (query.kind === 'word' && query.words) return { ...clause, query: this.#looseWords(query.words, field) };
-      this.#leaf(query, field);
+      const { query, queryAt } = clause;
+      const named = clause.field === null ? outer : clause;
+      if (query.kind === 'group') return { ...clause, query: this.group(query, named) };
+      if (query.kind === 'word' && query.words) return { ...clause, query: this.#looseWords(clause, query, named) };
+      locating(queryAt, () => this.#term(query, queryAt, named));
       return clause;
     });
     return { kind: 'group', clauses: checked };
   }
 
-  /** Elasticsearch takes `port_dst:(80 443)` for one value. Here each word counts, and in free text the whole too. */
-  #looseWords(words: string[], name: string | null): ClauseGroup {
-    const clauseOf = (text: string): Clause => ({
-      conjunction: null,
-      modifier: null,
-      field: null,
-      query: { kind: 'word', text },
-    });
-    const each = this.group({ kind: 'group', clauses: words.map(clauseOf) }, name);
+  /** Elasticsearch takes `port_dst:(80 443)` for one value. Where a space is OR each word counts, and in free text the whole too. */
+  #looseWords(clause: Clause, term: Words, named: FieldOfClause): ClauseGroup | LuceneTerm {
+    const { field: name } = named;
+    const clauses = (term.words ?? []).map(
+      ({ text, at }): Clause => ({ ...clause, query: { kind: 'word', text }, queryAt: at }),
+    );
+    const each = this.group({ kind: 'group', clauses }, named);
+    if (this.#options.defaultOperator === 'and') {
+      locating(clause.queryAt, () => this.#term(term, clause.queryAt, named));
+      return term;
+    }
     const takesAnyText =
       name === null ||
       findFields(name, this.#context).every(({ type, normalizer }) => type === 'keyword' && !normalizer);
-    return takesAnyText ? { kind: 'group', clauses: [...each.clauses, clauseOf(words.join(' '))] } : each;
+    return takesAnyText ? { kind: 'group', clauses: [...each.clauses, clause] } : each;
   }
 
   #noteOperators(clauses: readonly Clause[], outerField: string | null): void {
-    const roles = clauses.map((clause, at) => occurrenceOf(clause, clauses[at + 1], 'or'));
+    const roles = clauses.map((clause, at) => occurrenceOf(clause, clauses[at + 1], this.#options.defaultOperator));
     const optional = clauses.filter((_, at) => roles[at] === 'should');
     // In `port_dst:(80 443)` nobody means AND.
     const isValueList = outerField !== null && optional.every(({ field, query }) => field === null && isValue(query));
     const hasSpace = optional.slice(1).some(({ conjunction }) => conjunction === null);
     if (optional.length > 0 && roles.includes('must')) this.notices.add(IDLE_CONDITION);
-    else if (hasSpace && !isValueList) this.notices.add(SPACE_IS_OR);
+    else if (hasSpace && !isValueList && this.#options.defaultOperator === 'or') this.notices.add(SPACE_IS_OR);
     if (clauses.some(({ conjunction, modifier }) => conjunction === 'or' && modifier === 'prohibited')) {
       this.notices.add(OR_NOT);
     }
   }
 
-  #leaf(leaf: LuceneTerm, name: string | null): void {
+  #term(term: LuceneTerm, at: TextSpan, { field: name, fieldAt }: FieldOfClause): void {
     if (name === null || name === '*') {
-      if (leaf.kind === 'word') this.#bareWord(leaf.text);
+      if (term.kind === 'word') this.#bareWord(term.text);
     } else if (name === '_exists_') {
-      if ('text' in leaf) this.#requireField(leaf.text, true);
+      if ('text' in term) this.#requireField(term.text, true);
     } else {
-      this.#requireField(name, leaf.kind === 'wildcard' && leaf.source === '*');
-      this.#values(leaf, name);
+      locating(fieldAt, () => this.#requireField(name, term.kind === 'wildcard' && term.source === '*'));
+      const suspects = this.#values(term, name);
+      for (const { error } of suspects) locate(error, at);
+      this.suspects.push(...suspects);
     }
   }
 
@@ -140,22 +157,24 @@ class StrictChecker {
   #requireField(name: string, mayBeObject: boolean): void {
     const patterns = mayBeObject ? [name, `${name}.*`] : [name];
     if (patterns.some((pattern) => findFields(pattern, this.#context).length > 0)) return;
-    if (!this.#isExpected(name)) throw unknownField(name, this.#context.fields.names());
+    if (!this.#options.isExpected(name)) throw unknownField(name, this.#context.fields.names());
     this.notices.add(`no record has had the field ${name}`);
   }
 
-  #values(leaf: LuceneTerm, name: string): void {
-    const limits = leaf.kind === 'range' ? leaf : leaf.kind === 'word' && parseComparison(leaf.text);
+  #values(term: LuceneTerm, name: string): SuspectValue[] {
+    const suspects: SuspectValue[] = [];
+    const limits = term.kind === 'range' ? term : term.kind === 'word' && parseComparison(term.text);
     // A value need not suit every field of a pattern.
     for (const field of name.includes('*') ? [] : findFields(name, this.#context)) {
-      if (limits) this.suspects.push(...checkRange(field, limits, this.#context));
-      else if ('text' in leaf) {
-        this.suspects.push(...checkValue(field, leaf.text, this.#context));
-        this.#note(describeMasked(field, leaf.text, this.#context));
+      if (limits) suspects.push(...checkRange(field, limits, this.#context));
+      else if ('text' in term) {
+        suspects.push(...checkValue(field, term.text, this.#context));
+        this.#note(describeMasked(field, term.text, this.#context));
       }
-      const texts = limits ? [limits.lower?.value, limits.upper?.value] : ['text' in leaf && leaf.text];
+      const texts = limits ? [limits.lower?.value, limits.upper?.value] : ['text' in term && term.text];
       for (const text of texts) this.#note(describeZone(field, String(text), this.#context));
     }
+    return suspects;
   }
 }
 

@@ -1,8 +1,9 @@
+import { invalidRequest } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { type Coroutine, mapYielding } from '../../values/time-slice.ts';
 import { type BucketsPath, bucketValue, type GapPolicy, isPresent, parsePath, readGapPolicy } from './buckets-path.ts';
-import { invalid, type ParentPipeline, type PipelineDefinition, readOptions } from './pipeline.ts';
+import { type ParentPipeline, type PipelineDefinition, readOptions } from './pipeline.ts';
 
 interface BucketSortCriterion {
   path: BucketsPath;
@@ -17,7 +18,7 @@ export function compileBucketSort(definition: PipelineDefinition): ParentPipelin
   const size = options.integer('size', 1);
   const gapPolicy = readGapPolicy(options);
   if (criteria.length === 0 && from === 0 && size === undefined) {
-    throw invalid(`the bucket_sort [${definition.name}] needs [sort], [from] or [size]`);
+    throw invalidRequest(`the bucket_sort [${definition.name}] needs [sort], [from] or [size]`);
   }
   return {
     needs: 'buckets',

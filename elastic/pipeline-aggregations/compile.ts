@@ -1,14 +1,13 @@
-import { illegalArgument, WeirError } from '../../values/errors.ts';
+import { illegalArgument, invalidRequest, WeirError } from '../../values/errors.ts';
 import { compileBucketSort } from './bucket-sort.ts';
 import { type BucketsPath, firstAggregation, splitStep } from './buckets-path.ts';
-import {
-  type CompiledPipelines,
-  invalid,
-  type PipelineAggregation,
-  type PipelineCompiler,
-  type PipelineDefinition,
-  type PipelineParent,
-  type SiblingAggregation,
+import type {
+  CompiledPipelines,
+  PipelineAggregation,
+  PipelineCompiler,
+  PipelineDefinition,
+  PipelineParent,
+  SiblingAggregation,
 } from './pipeline.ts';
 import { compileBucketScript, compileBucketSelector } from './scripted.ts';
 import { compileCumulativeSum, compileDerivative, compileMovingFunction, compileSerialDiff } from './series.ts';
@@ -95,10 +94,10 @@ function compilePipeline(
     return pipeline;
   }
   if (!parent || !MULTI_BUCKET.includes(parent.type)) {
-    throw invalid(`${subject} must be inside an aggregation that has many buckets`);
+    throw invalidRequest(`${subject} must be inside an aggregation that has many buckets`);
   }
   if (pipeline.needs === 'histogram' && (!HISTOGRAMS.includes(parent.type) || parent.minDocCount)) {
-    throw invalid(`${subject} must be inside a histogram or date_histogram whose [min_doc_count] is 0`);
+    throw invalidRequest(`${subject} must be inside a histogram or date_histogram whose [min_doc_count] is 0`);
   }
   return pipeline;
 }
@@ -107,7 +106,9 @@ function checkSiblingPath(path: BucketsPath, siblings: SiblingAggregation[], sub
   const first = firstAggregation(path, (candidate) => siblings.some(({ name }) => name === candidate));
   const sibling = siblings.find(({ name }) => name === first);
   if (!sibling || !MULTI_BUCKET.includes(sibling.type)) {
-    throw invalid(`the [buckets_path] of ${subject} must start at an aggregation beside it that has many buckets`);
+    throw invalidRequest(
+      `the [buckets_path] of ${subject} must start at an aggregation beside it that has many buckets`,
+    );
   }
   if (path.steps.length === 1 || !sibling.children) return;
   const names = [...sibling.children.names, ...BUCKET_PROPERTIES];
@@ -115,7 +116,7 @@ function checkSiblingPath(path: BucketsPath, siblings: SiblingAggregation[], sub
 }
 
 function notFound({ text }: BucketsPath): WeirError {
-  return invalid(`no aggregation was found for the path [${text}]`);
+  return invalidRequest(`no aggregation was found for the path [${text}]`);
 }
 
 /** The order of definition, except that each pipeline runs after those that it reads. */
@@ -134,7 +135,7 @@ function inputsFirst(
   const visit = (name: string): void => {
     const pipeline = pipelines.get(name);
     if (!pipeline || ordered.has(pipeline)) return;
-    if (started.has(pipeline)) throw invalid(`the pipeline [${name}] depends on itself`);
+    if (started.has(pipeline)) throw invalidRequest(`the pipeline [${name}] depends on itself`);
     started.add(pipeline);
     for (const path of pipeline.paths) visit(inputOf(path));
     ordered.add(pipeline);

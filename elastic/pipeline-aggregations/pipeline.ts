@@ -1,4 +1,3 @@
-import { invalidRequest, type WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { Coroutine } from '../../values/time-slice.ts';
@@ -67,10 +66,6 @@ export function readOptions<Key extends string>(
 export function attach(holder: JsonObject, { name, meta }: PipelineDefinition, result: JsonObject): void {
   const value = meta === undefined || meta === null ? result : { meta, ...result };
   Object.defineProperty(holder, name, { value, enumerable: true, writable: true, configurable: true });
-}
-
-export function invalid(reason: string): WeirError {
-  return invalidRequest(reason);
 }
 
 /** Gives `{[name]: value}`, and `name_as_string` if there is a `format`. What JSON cannot hold becomes null. */

@@ -2,7 +2,7 @@ import { describeRollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
 import { SYSTEM_PREFIX } from '../../storage/schema/system-fields.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
-import { illegalArgument } from '../../values/errors.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import type { Search, Tier } from '../plan.ts';
 import { completeSpan, cover, type Piece, partlyRolledUp, unreliableSpans } from './cover.ts';
@@ -103,7 +103,7 @@ function explainExpiry(state: DatasetState, needs: Needs, expired: Span[], tier:
     : `Data with ${fields} is complete only from ${since}.`;
   if (allowPartial || needs.range.start === MIN_TIME) return problem;
   const remedy = 'Start the range there or later, or pass allow_partial_search_results=true.';
-  throw illegalArgument(`${problem} ${remedy}`);
+  throw new WeirError('illegal_argument_exception', `${problem} ${remedy}`, { problem, complete_from: since });
 }
 
 /** The fields that no view has, or else all that were asked for, because no view has them together. */

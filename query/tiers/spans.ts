@@ -22,7 +22,7 @@ export function clipSorted(spans: readonly Span[], bounds: Span): Span[] {
 }
 
 /** Binary search: the index of the first item that passes, if all later ones pass too. The length if none does. */
-export function firstWhere<Item>(items: readonly Item[], passes: (item: Item) => boolean): number {
+export function firstWhere<Item>(items: ArrayLike<Item>, passes: (item: Item) => boolean): number {
   let low = 0;
   for (let high = items.length; low < high; ) {
     const middle = (low + high) >>> 1;

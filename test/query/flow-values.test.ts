@@ -102,10 +102,14 @@ describe('a value in a query is read as at ingest', () => {
 });
 
 describe('a filter that a person typed', () => {
+  const searchOf =
+    ({ dataset, engine }) =>
+    (search) =>
+      engine.search([dataset], () => ({ search }));
   let compile;
   beforeAll(async () => {
     const context = { fields: Fields.of([await world.dataset.snapshot()]), now: START };
-    compile = (text) => compileStrict(text, context);
+    compile = (text) => compileStrict(text, context, { defaultOperator: 'or' });
   });
 
   test.each([
@@ -130,7 +134,7 @@ describe('a filter that a person typed', () => {
     ['ip_proto=tcp', /write ip_proto:tcp/],
     ['bytes>=5', /write bytes:>=5/],
   ])('%s is a mistake', async (text, message) => {
-    const check = async () => checkSuspects(compile(text).suspects, world.dataset, world.engine);
+    const check = async () => checkSuspects(compile(text).suspects, searchOf(world));
     await expect(check()).rejects.toThrow(message);
   });
 
@@ -138,7 +142,8 @@ describe('a filter that a person typed', () => {
     const { ingest, dataset, engine } = await openWorld();
     await ingest([flow(START, { country_ip_src: 'A1', ip_proto: 'QUIC', port_dst: 70_000, bytes: 1 })]);
     const context = { fields: Fields.of([await dataset.snapshot()]), now: START };
-    const settle = (text) => checkSuspects(compileStrict(text, context).suspects, dataset, engine);
+    const settle = (text) =>
+      checkSuspects(compileStrict(text, context, { defaultOperator: 'or' }).suspects, searchOf({ dataset, engine }));
     await expect(settle('country_ip_src:A1 AND ip_proto:QUIC AND port_dst:>65535')).resolves.toBeUndefined();
     await expect(settle('country_ip_src:(A1 A9)')).rejects.toThrow('not "A9"');
   });

@@ -78,7 +78,11 @@ describeWith(['chromium'], 'the explorer on the demo', () => {
 
     if (isInstalled('curl')) {
       const reply = execFileSync('sh', ['-c', await copied(page, 'Copy as curl')], { encoding: 'utf8' });
-      expect(JSON.parse(reply).aggregations.total.value).toBe(all.bytes.value);
+      const { total, groups } = JSON.parse(reply);
+      expect(total.sum).toBe(all.bytes.value);
+      expect(groups.map(({ key, p95 }) => [...key, formatQuantity(p95, 'bit/s')])).toEqual(
+        leaders.map((row) => [row[0], row.at(-1)]),
+      );
     }
 
     await button(page, 'net_name_src').click();

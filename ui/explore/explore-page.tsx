@@ -1,14 +1,13 @@
 import { SECOND } from '../format/time.ts';
 import { Failure, Loading } from '../parts/notice.tsx';
 import { useRequest } from '../state/use-request.ts';
-import type { Navigate } from '../state/use-view.ts';
-import type { View } from '../state/view.ts';
+import type { ViewProps } from '../state/view.ts';
 import type { DatasetStatus } from '../weir/replies.ts';
 import { FilterBox } from './controls/filter-box.tsx';
 import { Toolbar } from './controls/toolbar.tsx';
 import { loadAnswer } from './model/answer.ts';
 import { type Field, loadFields } from './model/fields.ts';
-import { syntaxMistake, unfitValue, unknownField } from './model/lucene.ts';
+import { mistakeIn } from './model/lucene.ts';
 import { questionOf } from './model/question.ts';
 import { Results } from './results/results.tsx';
 import { NoRecords, Unanswered } from './results/unanswered.tsx';
@@ -17,11 +16,7 @@ const LIVE_EVERY = 5 * SECOND;
 /** A record may bring a new field at any time. */
 const FIELDS_EVERY = 30 * SECOND;
 
-export interface ExploreProps {
-  dataset: DatasetStatus;
-  view: View;
-  navigate: Navigate;
-}
+type ExploreProps = ViewProps & { dataset: DatasetStatus };
 
 export function ExplorePage(props: ExploreProps) {
   const { name } = props.dataset;
@@ -53,7 +48,7 @@ function Explorer(props: ExploreProps & { fields: Field[] }) {
           dataset={dataset.name}
           fields={fields}
           view={view}
-          mistake={syntaxMistake(answer.error) ?? unknownField(view.filter, fields) ?? unfitValue(view.filter, fields)}
+          mistake={mistakeIn(answer.error)}
           onApply={(filter) => (filter === view.filter ? answer.retry() : navigate({ filter }))}
         />
       </section>

@@ -14,7 +14,7 @@ const PORTS: Readonly<Record<string, string>> = {
 
 const REGIONS = new Intl.DisplayNames('en', { type: 'region', fallback: 'none' });
 
-/** What a value is known as, beside itself. Protocols need none, because Weir stores them by name. */
+/** The name shown beside a value, such as https for port 443. Protocols need none, because Weir stores them by name. */
 export function nameOf(field: string, value: Value | null): string | undefined {
   if (/(^|_)port(_|$)/.test(field) && typeof value === 'number') return PORTS[value];
   if (field.startsWith('country_') && /^[A-Z]{2}$/.test(String(value))) return REGIONS.of(String(value));

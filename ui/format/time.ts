@@ -3,7 +3,7 @@ export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
-/** `from` is inside it and `to` is not. */
+/** From `from` up to, but not including, `to`. */
 export interface Span {
   from: number;
   to: number;
@@ -14,13 +14,13 @@ const UNITS = { d: DAY, h: HOUR, m: MINUTE, s: SECOND };
 export const floorTo = (time: number, width: number) => Math.floor(time / width) * width;
 export const ceilTo = (time: number, width: number) => Math.ceil(time / width) * width;
 
-/** NaN unless it reads like `5m`. */
+/** NaN unless the text reads like `5m`. */
 export function parseDuration(text: string): number {
   const match = /^([1-9]\d{0,4})([dhms])$/.exec(text);
   return match ? Number(match[1]) * UNITS[match[2] as keyof typeof UNITS] : Number.NaN;
 }
 
-/** In the largest unit that it fills, rounded. */
+/** A duration in the largest unit that it fills, rounded. */
 export function formatDuration(duration: number): string {
   const [unit, width] = Object.entries(UNITS).find(([, width]) => duration >= width) ?? ['s', SECOND];
   return `${Math.round(duration / width)}${unit}`;

@@ -6,7 +6,7 @@ interface NoticeProps {
   children?: ComponentChildren;
 }
 
-/** Stands where an answer would be. */
+/** Shown in place of an answer. */
 export function Notice({ title, tone = 'plain', children }: NoticeProps) {
   return (
     <div class={`notice ${tone}`} role={tone === 'failure' ? 'alert' : 'status'}>

@@ -1,11 +1,11 @@
 interface SegmentedProps<Value extends string> {
   label: string;
-  options: { value: Value; text: string; whyNot?: string }[];
+  options: { value: Value; text: string; disabledReason?: string }[];
   value: Value;
   onChange(value: Value): void;
 }
 
-/** One choice among a few, all in sight. */
+/** A row of buttons, of which one is chosen. */
 export function Segmented<Value extends string>({ label, options, value, onChange }: SegmentedProps<Value>) {
   return (
     <fieldset class="segmented" aria-label={label}>
@@ -14,8 +14,8 @@ export function Segmented<Value extends string>({ label, options, value, onChang
           key={option.value}
           type="button"
           aria-pressed={option.value === value}
-          disabled={option.whyNot !== undefined}
-          title={option.whyNot}
+          disabled={option.disabledReason !== undefined}
+          title={option.disabledReason}
           onClick={() => onChange(option.value)}
         >
           {option.text}

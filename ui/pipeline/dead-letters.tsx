@@ -23,7 +23,7 @@ export function DeadLetters({ dataset: { name, dead_letters: count } }: { datase
         )
       }
       columns={{ text: ['Rejected', 'Reason', 'Record', 'Source position'] }}
-      otherwise={error?.message ?? (value ? 'No rejected record is kept.' : 'Loading…')}
+      emptyText={error?.message ?? (value ? 'No rejected record is kept.' : 'Loading…')}
     >
       {letters.map(({ position, rejected_at, reason, detail, text }) => (
         <tr key={position}>

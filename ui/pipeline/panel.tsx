@@ -5,12 +5,12 @@ interface PanelProps {
   aside?: ComponentChildren;
   columns: { text: string[]; numbers?: string[] };
   /** Shown while there are no rows. */
-  otherwise: string;
+  emptyText: string;
   children: ComponentChildren[];
 }
 
 /** A card with one table. */
-export function Panel({ title, aside, columns: { text, numbers = [] }, otherwise, children }: PanelProps) {
+export function Panel({ title, aside, columns: { text, numbers = [] }, emptyText, children }: PanelProps) {
   return (
     <section class="card" aria-label={title}>
       <header>
@@ -18,7 +18,7 @@ export function Panel({ title, aside, columns: { text, numbers = [] }, otherwise
         <span class="muted">{aside}</span>
       </header>
       {children.length === 0 ? (
-        <p class="nothing">{otherwise}</p>
+        <p class="nothing">{emptyText}</p>
       ) : (
         <div class="scroller">
           <table>

@@ -2,9 +2,9 @@ import { formatMoment } from '../format/time.ts';
 import type { DatasetStatus } from '../weir/replies.ts';
 import { DeadLetters } from './dead-letters.tsx';
 import { Partitions, Sources } from './sources.tsx';
+import { Summary } from './summary.tsx';
 import { RunningTasks } from './tasks.tsx';
 import { Tiers } from './tiers.tsx';
-import { Vitals } from './vitals.tsx';
 
 export function PipelinePage({ dataset }: { dataset: DatasetStatus }) {
   return (
@@ -14,7 +14,7 @@ export function PipelinePage({ dataset }: { dataset: DatasetStatus }) {
           {warning}
         </p>
       ))}
-      <Vitals dataset={dataset} />
+      <Summary dataset={dataset} />
       <div class="side-by-side">
         <Sources dataset={dataset} />
         {dataset.kafka && <Partitions kafka={dataset.kafka} />}

@@ -7,7 +7,7 @@ export function Sources({ dataset }: { dataset: DatasetStatus }) {
     <Panel
       title="Sources"
       columns={{ text: ['Source'], numbers: ['Read', 'Stored', 'Skipped', 'Rejected'] }}
-      otherwise="Nothing has been read yet."
+      emptyText="Nothing has been read yet."
     >
       {dataset.sources.map(({ source, read, stored, skipped, rejected }) => (
         <tr key={source}>
@@ -29,7 +29,7 @@ export function Partitions({ kafka: { partitions } }: { kafka: NonNullable<Datas
       title="Kafka partitions"
       aside="of this process"
       columns={{ text: ['Topic'], numbers: ['Partition', 'Stored', 'End', 'Lag'] }}
-      otherwise="None is assigned to this process."
+      emptyText="None is assigned to this process."
     >
       {partitions.map(({ topic, partition, stored, end, lag }) => (
         <tr key={`${topic}:${partition}`}>

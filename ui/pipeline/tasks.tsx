@@ -17,7 +17,7 @@ export function RunningTasks() {
     <Panel
       title="Running tasks"
       columns={{ text: ['Task'], numbers: ['Progress', 'For'] }}
-      otherwise={error?.message ?? (value ? 'No reindex, update or delete by query is running.' : 'Loading…')}
+      emptyText={error?.message ?? (value ? 'No reindex, update or delete by query is running.' : 'Loading…')}
     >
       {tasks.map(([id, task]) => (
         <tr key={id}>

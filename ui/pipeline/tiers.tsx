@@ -12,9 +12,9 @@ export function Tiers({ tiers }: { tiers: TierStatus[] }) {
     2 *
     Math.max(DAY, ...tiers.flatMap(({ from, retention_seconds }) => [ageOf(from), (retention_seconds ?? 0) * SECOND]));
   // On a linear scale, a day would vanish beside five years.
-  const reach = (age: number) => `${(Math.log1p(Math.min(age, oldest) / HOUR) / Math.log1p(oldest / HOUR)) * 100}%`;
+  const offsetOf = (age: number) => `${(Math.log1p(Math.min(age, oldest) / HOUR) / Math.log1p(oldest / HOUR)) * 100}%`;
 
-  function line(tier: TierStatus, at: number) {
+  function row(tier: TierStatus, at: number) {
     const { view, by, rows, bytes, from, until, retention, retention_seconds, closed_at } = tier;
     const kept = retention_seconds === null ? oldest : retention_seconds * SECOND;
     const span = from && until ? formatSpan({ from: Date.parse(from), to: Date.parse(until) }) : 'Empty';
@@ -37,9 +37,12 @@ export function Tiers({ tiers }: { tiers: TierStatus[] }) {
         </td>
         <td class="timeline" title={span}>
           <div role="img" aria-label={span}>
-            <i class="kept" style={{ width: reach(kept) }} />
+            <i class="kept" style={{ width: offsetOf(kept) }} />
             {from && (
-              <i class="held" style={{ right: reach(ageOf(until)), left: `calc(100% - ${reach(ageOf(from))})` }} />
+              <i
+                class="held"
+                style={{ right: offsetOf(ageOf(until)), left: `calc(100% - ${offsetOf(ageOf(from))})` }}
+              />
             )}
           </div>
         </td>
@@ -71,7 +74,7 @@ export function Tiers({ tiers }: { tiers: TierStatus[] }) {
                   {Object.entries({ now: 0, ...MARKS })
                     .filter(([, age]) => age < oldest)
                     .map(([text, age]) => (
-                      <span key={text} style={{ right: reach(age) }}>
+                      <span key={text} style={{ right: offsetOf(age) }}>
                         {text}
                       </span>
                     ))}
@@ -79,7 +82,7 @@ export function Tiers({ tiers }: { tiers: TierStatus[] }) {
               </th>
             </tr>
           </thead>
-          <tbody>{tiers.map(line)}</tbody>
+          <tbody>{tiers.map(row)}</tbody>
         </table>
       </div>
     </section>

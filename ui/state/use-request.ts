@@ -1,15 +1,15 @@
 import { useEffect, useRef, useState } from 'preact/hooks';
 
-export interface Request<Value> {
-  /** The last one that arrived. It stays while the next is on its way, so that the page does not jump. */
+interface RequestState<Value> {
+  /** The last value that arrived. It stays while the next is on its way, so that the page does not jump. */
   value?: Value;
   error?: Error;
-  /** Whether `value` answers an earlier question. A repeat of the same one does not count. */
+  /** Whether `value` answers an earlier question. A repeat of the same question does not count. */
   stale: boolean;
   retry(): void;
 }
 
-interface Repeats {
+interface RepeatOptions {
   /** Milliseconds from each outcome to the next request. */
   every?: number;
   until?(error: Error): boolean;
@@ -19,8 +19,8 @@ interface Repeats {
 export function useRequest<Value>(
   load: (signal: AbortSignal) => Promise<Value>,
   inputs: unknown[],
-  { every, until }: Repeats = {},
-): Request<Value> {
+  { every, until }: RepeatOptions = {},
+): RequestState<Value> {
   const [attempt, setAttempt] = useState(0);
   const [outcome, setOutcome] = useState<{ key?: string; value?: Value; error?: Error }>({});
   const key = JSON.stringify([inputs, attempt]);

@@ -1,3 +1,5 @@
+import { useEffect, useState } from 'preact/hooks';
+
 const CHOICES = {
   page: ['explore', 'pipeline'],
   unit: ['', 'bits', 'packets', 'records'],
@@ -24,8 +26,8 @@ export interface View extends Choices {
   sort: string;
 }
 
-/** What would make no sense in another dataset. */
-export const OF_ONE_DATASET: Partial<View> = { by: null, filter: '', unit: '' };
+/** Resets the choices that would make no sense in another dataset. */
+export const DATASET_DEFAULTS: Partial<View> = { by: null, filter: '', unit: '' };
 
 /** Anything unknown gives way to the default, which is the first of each list of choices. */
 export function viewOf(search: string): View {
@@ -53,4 +55,31 @@ export function searchOf({ by, ...rest }: View): string {
   const parameters = new URLSearchParams(changed.map(([name, value]) => [name, String(value)]));
   for (const field of by?.length === 0 ? [''] : (by ?? [])) parameters.append('by', field);
   return parameters.size === 0 ? '' : `?${parameters}`.replaceAll('%3A', ':');
+}
+
+type Navigate = (change: Partial<View>) => void;
+
+export interface ViewProps {
+  view: View;
+  navigate: Navigate;
+}
+
+/** The view in the URL. Each change is a step in the browser's history. */
+export function useView(): [View, Navigate] {
+  const [view, setView] = useState(() => viewOf(location.search));
+
+  useEffect(() => {
+    const follow = () => setView(viewOf(location.search));
+    addEventListener('popstate', follow);
+    return () => removeEventListener('popstate', follow);
+  }, []);
+
+  function navigate(change: Partial<View>): void {
+    const search = searchOf({ ...viewOf(location.search), ...change });
+    if (search === location.search) return;
+    history.pushState(null, '', `./${search}`);
+    setView(viewOf(search));
+  }
+
+  return [view, navigate];
 }

@@ -1,11 +1,25 @@
-import type { Json } from './json.ts';
+export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
 /** A string holds the digits of an integer beyond 2^53. */
 export type Amount = number | string;
 
 export interface ErrorReply {
   status: number;
-  error: { reason: string };
+  error: ErrorDetails & { reason: string };
+}
+
+export interface ErrorDetails {
+  /** The reason, without the filter's text or advice about URL parameters. */
+  problem?: string;
+  /** Where a filter has its mistake. */
+  position?: TextSpan;
+  /** From when the fields that have expired are complete. */
+  complete_from?: string;
+}
+
+export interface TextSpan {
+  start: number;
+  end: number;
 }
 
 export interface Provenance {
@@ -21,7 +35,38 @@ export interface SearchReply<Aggregations> {
   weir: Provenance;
 }
 
-export interface Hit {
+/** A value for each field that is grouped by; null where the records lack it. */
+export type GroupKey = (string | number | boolean | null)[];
+
+/** Rates are per second, and in bits where bytes are summed. */
+export interface GroupFigures {
+  records: number;
+  sum: Amount;
+  average: number;
+  rates: number[];
+  peak?: number;
+  p95?: number;
+}
+
+/** It has `times` and `rates` only if a step was asked for, and `peak_buckets` only if peaks were. */
+export interface TopReply {
+  took: number;
+  step_seconds: number;
+  times: number[];
+  groups: (GroupFigures & { key: GroupKey })[];
+  other: GroupFigures | null;
+  total: Omit<GroupFigures, 'rates'>;
+  peak_buckets: PeakBuckets[];
+  weir: Provenance;
+}
+
+export interface PeakBuckets {
+  to: string;
+  step_seconds: number;
+  exact: boolean;
+}
+
+interface Hit {
   _id: string;
   /** A mapping may turn it off. */
   _source?: Record<string, Json>;
@@ -52,7 +97,7 @@ export interface DatasetStatus {
   notices: { at: string; message: string }[];
 }
 
-export interface PartitionStatus {
+interface PartitionStatus {
   topic: string;
   partition: number;
   stored: number;
@@ -78,7 +123,7 @@ export interface Rejects {
   datasets: { name: string; total: number; recent: DeadLetter[] }[];
 }
 
-export interface DeadLetter {
+interface DeadLetter {
   position: string;
   rejected_at: string;
   reason: string;

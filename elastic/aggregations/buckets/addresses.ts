@@ -1,3 +1,4 @@
+import { bucketsOf } from '../../../query/plan.ts';
 import { scalarBytes } from '../../../storage/columns/column.ts';
 import type { Field, Scalar } from '../../../storage/schema/field.ts';
 import { ADDRESS_BYTES, formatAddress } from '../../../values/address.ts';
@@ -8,7 +9,6 @@ import { equalTo } from '../../dsl/conditions.ts';
 import { toAddress, toNetwork } from '../../dsl/values.ts';
 import {
   type AggregationRequest,
-  bucketsOf,
   byLabel,
   type CompiledAggregation,
   readOptions,

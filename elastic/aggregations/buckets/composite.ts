@@ -1,17 +1,12 @@
 import type { GroupKey } from '../../../query/plan.ts';
+import { bucketsOf } from '../../../query/plan.ts';
 import type { Field, FieldType, Scalar } from '../../../storage/schema/field.ts';
 import { illegalArgument, WeirError } from '../../../values/errors.ts';
 import type { Json, JsonObject } from '../../../values/json.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from '../../../values/options.ts';
 import { mapYielding } from '../../../values/time-slice.ts';
 import { toScalar } from '../../dsl/conditions.ts';
-import {
-  type AggregationRequest,
-  bucketsOf,
-  type CompiledAggregation,
-  readOptions,
-  renderBucket,
-} from '../aggregation.ts';
+import { type AggregationRequest, type CompiledAggregation, readOptions, renderBucket } from '../aggregation.ts';
 import { ANY_TYPE, DATES, NUMBERS, readInput } from '../input.ts';
 import { GRID_KEYS, readGrid } from './date-histogram.ts';
 import { readWidth } from './histogram.ts';

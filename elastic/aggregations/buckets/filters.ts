@@ -1,12 +1,12 @@
 import { ALL, anyOf, NONE, not } from '../../../query/filter/logic.ts';
 import type { Aggregation, Filter } from '../../../query/plan.ts';
+import { bucketsOf } from '../../../query/plan.ts';
 import { isJsonObject, type JsonObject } from '../../../values/json.ts';
 import { mapYielding } from '../../../values/time-slice.ts';
 import { compileFilter } from '../../dsl/compile.ts';
 import { hasValue } from '../../dsl/conditions.ts';
 import {
   type AggregationRequest,
-  bucketsOf,
   byLabel,
   type CompiledAggregation,
   type CompiledAggregations,

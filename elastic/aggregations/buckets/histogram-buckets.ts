@@ -1,5 +1,6 @@
 import { BucketBudget } from '../../../query/budget.ts';
 import type { Aggregation } from '../../../query/plan.ts';
+import { bucketsOf } from '../../../query/plan.ts';
 import { printDouble } from '../../../script/types/text.ts';
 import type { TimeGrid } from '../../../values/dates/grid.ts';
 import { illegalArgument } from '../../../values/errors.ts';
@@ -9,7 +10,6 @@ import { type Coroutine, mapYielding } from '../../../values/time-slice.ts';
 import { limitsOf } from '../../context.ts';
 import {
   type AggregationRequest,
-  bucketsOf,
   type CompiledAggregation,
   type CompiledAggregations,
   renderBucket,

@@ -1,5 +1,6 @@
 import { ALL, allOf, anyOf, not } from '../../../query/filter/logic.ts';
 import type { Filter, GroupKey, Terms } from '../../../query/plan.ts';
+import { bucketsOf } from '../../../query/plan.ts';
 import { printDouble } from '../../../script/types/text.ts';
 import type { FieldType, Scalar } from '../../../storage/schema/field.ts';
 import type { JsonObject } from '../../../values/json.ts';
@@ -10,7 +11,6 @@ import { matchesPattern } from '../../dsl/text.ts';
 import { translateRegex } from '../../lucene/regex.ts';
 import {
   type AggregationRequest,
-  bucketsOf,
   type CompiledAggregation,
   type CompiledAggregations,
   readOptions,

@@ -2,13 +2,12 @@ import uPlot from 'uplot';
 import { DAY, formatClock, formatDay, SECOND, type Span } from '../../format/time.ts';
 import type { Answer } from '../model/answer.ts';
 import { formatRate } from '../model/measures.ts';
-import { stepsOf } from '../model/series.ts';
 import { colourOf } from './colours.ts';
 
 const FONT = '11px system-ui, sans-serif';
 const DASH = [4, 4];
 
-export interface Plot {
+interface Plot {
   /** One for each point. */
   steps: Span[];
   data: uPlot.AlignedData;
@@ -16,15 +15,18 @@ export interface Plot {
 }
 
 /** An answer as uPlot wants it. Series 1 is the first group, and the previous period follows the last. */
-export function plotOf({ question, groups }: Answer, stacked: boolean, theme: CSSStyleDeclaration): Plot {
+export function plotOf(
+  { question, step, steps: allSteps, groups }: Answer,
+  stacked: boolean,
+  theme: CSSStyleDeclaration,
+): Plot {
   const [text, muted, grid] = ['--text', '--muted', '--grid'].map((name) => theme.getPropertyValue(name));
-  const steps = stepsOf(question);
+  const steps = [...allSteps];
   const rates = groups.map((group) => group.rates);
   const earlier = groups.flatMap(({ previous }) => (previous ? [previous.rates] : []));
   // A step that has barely begun would end the chart in a cliff or a spike.
   const last = steps[steps.length - 1];
-  const isBarelyBegun =
-    last.to - last.from < question.step / 2 && rates.some((each) => each.slice(0, -1).some(Boolean));
+  const isBarelyBegun = last.to - last.from < step / 2 && rates.some((each) => each.slice(0, -1).some(Boolean));
   if (isBarelyBegun) steps.pop();
 
   const points = { show: steps.length < 3 };

@@ -2,15 +2,14 @@ import { useRef } from 'preact/hooks';
 import { useSize } from '../../state/use-size.ts';
 import type { Answer, Group } from '../model/answer.ts';
 import { formatRate } from '../model/measures.ts';
-import { rateOver } from '../model/series.ts';
 import { colourOf } from './colours.ts';
 import { layOutSankey, type Ribbon } from './sankey-layout.ts';
 
 const NODE_WIDTH = 8;
 const HEADING = 24;
 const MARGIN = 6;
-/** With the gap around it, a lower node has no room for its label. */
-const LEAST_LABELLED = 2;
+/** A node lower than this has no room for its label, even with the gap around it. */
+const MIN_LABELLED_HEIGHT = 2;
 const CHARACTER_WIDTH = 7;
 const RATE_CHARACTERS = 12;
 
@@ -21,7 +20,7 @@ export function SankeyChart({ answer, highlighted }: { answer: Answer; highlight
   const height = Math.max(380, groups.length * 20);
   const { columns, ribbons } = layOutSankey(answer, height - HEADING - MARGIN);
   const stride = (width - NODE_WIDTH) / (columns.length - 1);
-  const rate = (total: number) => formatRate(rateOver(question, total, question), question.measure);
+  const rate = (average: number) => formatRate(average, question.measure);
   // The last two columns' labels share the space between them.
   const room = Math.floor(stride / 2 / CHARACTER_WIDTH) - 1;
   const showsRates = room > 2 * RATE_CHARACTERS;
@@ -42,7 +41,7 @@ export function SankeyChart({ answer, highlighted }: { answer: Answer; highlight
               d={outline(ribbon, stride)}
               fill={colourOf(ribbon.group)}
             >
-              <title>{`${ribbon.group.label}: ${rate(Number(ribbon.group.total))}`}</title>
+              <title>{`${ribbon.group.label}: ${rate(ribbon.group.average)}`}</title>
             </path>
           ))}
           {columns.map((nodes, column) => {
@@ -58,12 +57,12 @@ export function SankeyChart({ answer, highlighted }: { answer: Answer; highlight
                 </text>
                 {nodes.map((node) => (
                   <g key={node.groups[0].rank}>
-                    <title>{`${node.label}: ${rate(node.total)}`}</title>
+                    <title>{`${node.label}: ${rate(node.average)}`}</title>
                     <rect y={node.top} width={NODE_WIDTH} height={Math.max(node.height, 1)} rx="1.5" />
-                    {node.height >= LEAST_LABELLED && (
+                    {node.height >= MIN_LABELLED_HEIGHT && (
                       <text x={isLast ? -MARGIN : NODE_WIDTH + MARGIN} y={node.top + node.height / 2} dy="0.35em">
                         {shortened(node.label, showsRates ? room - RATE_CHARACTERS : room)}
-                        {showsRates && <tspan dx="6">{rate(node.total)}</tspan>}
+                        {showsRates && <tspan dx="6">{rate(node.average)}</tspan>}
                       </text>
                     )}
                   </g>

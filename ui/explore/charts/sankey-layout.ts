@@ -3,9 +3,9 @@ import type { Answer, Group } from '../model/answer.ts';
 
 const GAP = 10;
 
-export interface SankeyNode {
+interface SankeyNode {
   label: string;
-  total: number;
+  average: number;
   top: number;
   height: number;
   groups: Group[];
@@ -23,17 +23,17 @@ export function layOutSankey(
   { question, groups: all }: Answer,
   height: number,
 ): { columns: SankeyNode[][]; ribbons: Ribbon[] } {
-  const groups = all.filter(({ total }) => Number(total) > 0);
+  const groups = all.filter(({ average }) => average > 0);
   const partitions = question.by.map((_, column) => partition(groups, column));
-  const mostGaps = Math.max(...partitions.map((nodes) => nodes.length - 1), 1);
-  const gap = Math.min(GAP, height / 3 / mostGaps);
-  const scale = (height - mostGaps * gap) / sumOf(groups);
+  const maxGaps = Math.max(...partitions.map((nodes) => nodes.length - 1), 1);
+  const gap = Math.min(GAP, height / 3 / maxGaps);
+  const scale = (height - maxGaps * gap) / sumOf(groups);
   const placeIn = (column: number, group: Group) => partitions[column].findIndex((members) => members.includes(group));
-  const ribbons = groups.map((group): Ribbon => ({ group, tops: [], height: Number(group.total) * scale }));
+  const ribbons = groups.map((group): Ribbon => ({ group, tops: [], height: group.average * scale }));
 
   const columns = partitions.map((nodes, column) => {
     const neighbour = column === 0 ? 1 : column - 1;
-    let y = ((mostGaps - nodes.length + 1) * gap) / 2;
+    let y = ((maxGaps - nodes.length + 1) * gap) / 2;
     return nodes.map((members): SankeyNode => {
       const top = y;
       // In the order of the next column's nodes, ribbons that share a node do not cross.
@@ -44,12 +44,12 @@ export function layOutSankey(
       }
       y += gap;
       const [{ key, label }] = members;
-      const total = sumOf(members);
+      const average = sumOf(members);
       return {
         label: key ? labelOf(question.by[column].name, key[column]) : label,
-        total,
+        average,
         top,
-        height: total * scale,
+        height: average * scale,
         groups: members,
       };
     });
@@ -65,5 +65,5 @@ function partition(groups: Group[], column: number): Group[][] {
 }
 
 function sumOf(groups: Group[]): number {
-  return groups.reduce((sum, { total }) => sum + Number(total), 0);
+  return groups.reduce((sum, { average }) => sum + average, 0);
 }

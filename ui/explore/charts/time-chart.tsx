@@ -8,7 +8,7 @@ import { colourOf } from './colours.ts';
 import { plotOf } from './plot.ts';
 
 /** A shorter drag is a click that slipped. */
-const LEAST_DRAG = 6;
+const MIN_DRAG = 6;
 const TOOLTIP_ROWS = 11;
 const DARK = matchMedia('(prefers-color-scheme: dark)');
 
@@ -36,7 +36,7 @@ export function TimeChart({ answer: latest, stacked, highlighted, onZoom }: Time
   useLayoutEffect(() => {
     if (!frame.current || width === 0) return;
     const { steps, data, options } = plotOf(answer, stacked, getComputedStyle(frame.current));
-    const { step, to: end } = answer.question;
+    const { step, question } = answer;
 
     function setCursor({ cursor: { idx, left = 0 }, over }: uPlot): void {
       setHover(typeof idx === 'number' ? { at: idx, span: steps[idx], x: over.offsetLeft + left } : undefined);
@@ -44,9 +44,9 @@ export function TimeChart({ answer: latest, stacked, highlighted, onZoom }: Time
 
     function setSelect(plot: uPlot): void {
       const { left, width } = plot.select;
-      if (width < LEAST_DRAG) return;
+      if (width < MIN_DRAG) return;
       const [from, to] = [left, left + width].map((x) => plot.posToVal(x, 'x') * SECOND);
-      onZoom({ from: floorTo(from, step), to: Math.min(ceilTo(to, step), end) });
+      onZoom({ from: floorTo(from, step), to: Math.min(ceilTo(to, step), question.to) });
     }
 
     const plot = new uPlot(
@@ -57,7 +57,7 @@ export function TimeChart({ answer: latest, stacked, highlighted, onZoom }: Time
         padding: [10, 22, 0, 0],
         legend: { show: false },
         focus: { alpha: 0.25 },
-        cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: LEAST_DRAG } },
+        cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: MIN_DRAG } },
         hooks: { setCursor: [setCursor], setSelect: [setSelect] },
       },
       data,

@@ -5,7 +5,7 @@ import { useRequest } from '../../state/use-request.ts';
 import type { View } from '../../state/view.ts';
 import { type Completion, completeField, completeValue } from '../model/completions.ts';
 import { type Field, wholeValueOf } from '../model/fields.ts';
-import { type Mistake, typingAt } from '../model/lucene.ts';
+import { type Mistake, typedWordAt } from '../model/lucene.ts';
 import { spanOf } from '../model/range.ts';
 
 const TYPING_PAUSE = 120;
@@ -16,7 +16,7 @@ interface FilterBoxProps {
   dataset: string;
   fields: Field[];
   view: View;
-  /** In the filter that is applied. */
+  /** A mistake in the filter that is applied, not in the draft. */
   mistake?: Mistake;
   onApply(filter: string): void;
 }
@@ -27,19 +27,19 @@ export function FilterBox({ dataset, fields, view, mistake, onApply }: FilterBox
   useLayoutEffect(() => setDraft({ text: view.filter, caret: view.filter.length }), [view.filter]);
   useEffect(() => focusOnSlash(box.current), []);
 
-  const typing = typingAt(text, caret);
-  const field = fields.find((each) => each.name === typing.field || wholeValueOf(each) === typing.field);
+  const word = typedWordAt(text, caret);
+  const field = fields.find((each) => each.name === word.field || wholeValueOf(each) === word.field);
   const isEdited = text !== view.filter;
   const values = useRequest(
     async (signal) => {
       await new Promise((resolve) => setTimeout(resolve, TYPING_PAUSE));
       const span = spanOf(view, Date.now());
-      return field && span && isEdited ? completeValue(dataset, field, typing.prefix, span, signal) : [];
+      return field && span && isEdited ? completeValue(dataset, field, word.prefix, span, signal) : [];
     },
-    [field, typing.prefix, isEdited],
+    [field, word.prefix, isEdited],
   );
   const freshValues = values.stale || values.error ? undefined : values.value;
-  const offered = field ? (freshValues ?? []) : completeField(fields, typing);
+  const offered = field ? (freshValues ?? []) : completeField(fields, word);
   // The list would cover the mistake.
   const { input, list, setWanted } = useSuggestions(mistake && !isEdited ? [] : offered, complete);
 
@@ -50,7 +50,7 @@ export function FilterBox({ dataset, fields, view, mistake, onApply }: FilterBox
 
   function complete({ insert }: Completion): void {
     if (!box.current) return;
-    box.current.setRangeText(insert, typing.start, typing.end, 'end');
+    box.current.setRangeText(insert, word.start, word.end, 'end');
     edit(box.current);
     setWanted(insert.endsWith(':'));
   }
@@ -96,7 +96,7 @@ export function FilterBox({ dataset, fields, view, mistake, onApply }: FilterBox
   );
 }
 
-/** Returns the way to undo it. */
+/** Returns the function that removes the listener. */
 function focusOnSlash(input: HTMLInputElement | null): () => void {
   function onKeyDown(event: KeyboardEvent): void {
     if (event.key !== '/' || event.target instanceof HTMLInputElement) return;

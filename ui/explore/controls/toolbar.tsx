@@ -1,13 +1,13 @@
 import { Segmented } from '../../parts/segmented.tsx';
-import type { View } from '../../state/view.ts';
-import type { ExploreProps } from '../explore-page.tsx';
+import type { View, ViewProps } from '../../state/view.ts';
+import type { DatasetStatus } from '../../weir/replies.ts';
 import type { Field } from '../model/fields.ts';
 import { measuresFor } from '../model/measures.ts';
 import { groupingOf, measureOf } from '../model/question.ts';
 import { GroupPicker } from './group-picker.tsx';
 import { RangePicker } from './range-picker.tsx';
 
-export function Toolbar({ dataset, view, navigate, fields }: ExploreProps & { fields: Field[] }) {
+export function Toolbar({ dataset, view, navigate, fields }: ViewProps & { dataset: DatasetStatus; fields: Field[] }) {
   return (
     <div class="toolbar">
       <Segmented

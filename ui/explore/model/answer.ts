@@ -1,109 +1,94 @@
-import { labelOf, type Value } from '../../format/names.ts';
-import { ceilTo, formatMoment, MINUTE } from '../../format/time.ts';
-import { search } from '../../weir/client.ts';
-import type { Amount, Provenance } from '../../weir/replies.ts';
-import type { Question } from './question.ts';
-import { type Key, rankingRequest, standInFor } from './requests.ts';
-import { loadSeries, type Measured, type Series } from './series.ts';
+import { labelOf } from '../../format/names.ts';
+import { ceilTo, formatMoment, MINUTE, SECOND, type Span } from '../../format/time.ts';
+import { ReplyError, topN } from '../../weir/client.ts';
+import type { GroupFigures, GroupKey, Provenance, TopReply } from '../../weir/replies.ts';
+import { type Question, topRequest } from './question.ts';
 
-const COMPLETE_FROM = /(?<=complete only from )\S+Z/;
+const MAX_POINTS = 1000;
 
-export interface Group extends Series {
+export interface Group extends GroupFigures {
   /** Null for "other", and for everything when nothing is grouped by. */
-  key: Key | null;
+  key: GroupKey | null;
   label: string;
   /** The place in the ranking, which decides the colour. */
   rank: number;
-  previous?: Series;
+  previous?: GroupFigures;
 }
 
 export interface Answer {
+  /** With the range that Weir answered, which may start a little later than was asked. */
   question: Question;
-  keys: Key[];
+  step: number;
+  /** The range's ends may cut the first and the last short. */
+  steps: Span[];
+  keys: GroupKey[];
   groups: Group[];
-  total: Amount;
-  records: number;
+  total: TopReply['total'];
   took: number;
   provenance: Provenance;
   /** Why the previous period is missing or rough, if it is. */
   comparisonNote?: string;
 }
 
-interface Ranking {
-  groups: { buckets: { key: Value | Value[]; key_as_string?: string }[] };
-}
+export async function loadAnswer(asked: Question, signal: AbortSignal): Promise<Answer> {
+  // "The last day" has no exact start, and one at a whole step is answered exactly from the rollups.
+  const series = { step: asked.step, max_points: MAX_POINTS, align: asked.range.from.startsWith('now') };
+  const reply = await topN({ ...topRequest(asked), top: asked.top, ...series }, signal);
+  const { times, total, took, weir } = reply;
+  const question = { ...asked, from: times[0] };
+  const step = reply.step_seconds * SECOND;
+  const keys = reply.groups.map(({ key }) => key);
+  const { previous, note } =
+    question.compare && keys.length > 0 ? await loadPrevious(question, step, keys, signal) : {};
 
-export async function loadAnswer(question: Question, signal: AbortSignal): Promise<Answer> {
-  const { keys, took } = await rank(question, signal);
-  const [current, previous] = await Promise.all([
-    loadSeries(question, keys, question, signal),
-    question.compare ? loadPrevious(question, keys, signal) : undefined,
-  ]);
-  const groups = current.series.map((series, rank): Group => {
-    const key = keys.at(rank) ?? null;
-    return { ...series, key, rank, label: describe(question, key), previous: previous?.series?.[rank] };
+  const silent = { records: 0, sum: 0, average: 0, rates: times.map(() => 0) };
+  const earlier = previous && [...previous.groups, previous.other ?? silent];
+  const groups = [...reply.groups, reply.other ?? silent].map((figures, rank): Group => {
+    const key = question.by.length > 0 ? (keys.at(rank) ?? null) : null;
+    return { ...figures, key, rank, label: describe(question, key), previous: earlier?.[rank] };
   });
   return {
-    ...current,
     question,
+    step,
+    steps: times.map((from, at) => ({ from, to: times[at + 1] ?? question.to })),
     keys,
-    groups: groups.filter((group) => group.records > 0 || Number(group.total) > 0 || group.previous?.records),
-    took: took + current.took,
-    comparisonNote: previous?.note,
+    groups: groups.filter((group) => group.records > 0 || Number(group.sum) > 0 || group.previous?.records),
+    total,
+    took,
+    provenance: weir,
+    comparisonNote: note,
   };
 }
 
-async function rank(question: Question, signal: AbortSignal): Promise<{ keys: Key[]; took: number }> {
-  const { by, dataset } = question;
-  if (by.length === 0) return { keys: [], took: 0 };
-  const { aggregations, took } = await search<Ranking>(dataset, rankingRequest(question), signal);
-  const keys = aggregations.groups.buckets.map(({ key, key_as_string }) => {
-    const values = Array.isArray(key) ? key : [key_as_string ?? key];
-    return values.map((value, at) => (value === standInFor(by[at]) ? null : value));
-  });
-  return { keys, took };
-}
-
-/** It may have expired, which must not cost the answer about this period. */
+/** The previous period may have expired, which must not cost the answer about this one. */
 async function loadPrevious(
   question: Question,
-  keys: Key[],
+  step: number,
+  keys: GroupKey[],
   signal: AbortSignal,
-): Promise<Partial<Measured> & { note?: string }> {
-  const { from, to, step } = question;
-  const shift = ceilTo(to - from, step);
+): Promise<{ previous?: TopReply; note?: string }> {
+  const shift = ceilTo(question.to - question.from, step);
+  const earlier = { ...question, from: question.from - shift, to: question.to - shift };
   try {
-    const { series, provenance, records } = await loadSeries(
-      question,
-      keys,
-      { from: from - shift, to: to - shift, step },
-      signal,
-    );
+    const previous = await topN({ ...topRequest(earlier), keys, step: `${step / SECOND}s` }, signal);
     // A line at zero would say that the network was idle.
-    if (records === 0) return { note: 'The previous period has no records.' };
-    return {
-      series,
-      note: provenance.exact ? undefined : `The previous period is not exact. ${provenance.warnings.join(' ')}`,
-    };
+    if (previous.total.records === 0) return { note: 'The previous period has no records.' };
+    const { exact, warnings } = previous.weir;
+    return { previous, note: exact ? undefined : `The previous period is not exact. ${warnings.join(' ')}` };
   } catch (error) {
-    return { note: `The previous period cannot be drawn. ${explainExpiry(error as Error)}` };
+    return { note: `The previous period cannot be drawn. ${expiryIn(error)?.text ?? (error as Error).message}` };
   }
 }
 
-function describe({ by }: Question, key: Key | null): string {
+function describe({ by }: Question, key: GroupKey | null): string {
   if (!key) return by.length > 0 ? 'Other' : 'All records';
   return key.map((value, at) => labelOf(by[at].name, value)).join(' · ');
 }
 
-/** From when the fields are complete, if the error is that they have expired. */
-export function completeFrom({ message }: Error): number | undefined {
-  const [time] = COMPLETE_FROM.exec(message) ?? [];
-  return time ? Date.parse(time) : undefined;
-}
-
-/** In the browser's time, and without the advice about URL parameters. */
-export function explainExpiry({ message }: Error): string {
-  return message
-    .replace(COMPLETE_FROM, (time) => formatMoment(ceilTo(Date.parse(time), MINUTE)))
-    .replace(/ Start the range there.*/, '');
+/** If the error is that fields have expired: from when they are complete, and the problem in the browser's time. */
+export function expiryIn(error: unknown): { since: number; text: string } | undefined {
+  const { complete_from, problem } = error instanceof ReplyError ? error.details : {};
+  if (!complete_from || !problem) return undefined;
+  const since = ceilTo(Date.parse(complete_from), MINUTE);
+  return { since, text: problem.replace(complete_from, formatMoment(since)) };
 }

@@ -2,7 +2,7 @@ import { nameOf, type Value } from '../../format/names.ts';
 import type { Span } from '../../format/time.ts';
 import { search } from '../../weir/client.ts';
 import { type Field, fieldsLike, TIME_FIELD, wholeValueOf } from './fields.ts';
-import { fieldText, type Typing, valueText } from './lucene.ts';
+import { fieldText, type TypedWord, valueText } from './lucene.ts';
 
 const SHOWN = 12;
 /** Numbers and addresses have no prefix query, so this many of the commonest are searched here instead. */
@@ -18,7 +18,7 @@ interface Commonest {
   values: { buckets: { key: Value; key_as_string?: string }[] };
 }
 
-export function completeField(fields: Field[], { field, prefix }: Typing): Completion[] {
+export function completeField(fields: Field[], { field, prefix }: TypedWord): Completion[] {
   if (field && field !== '_exists_') return [];
   return fieldsLike(fields, prefix).map(({ name, type }) => ({
     text: name,

@@ -14,8 +14,8 @@ export async function loadFields(dataset: string, signal: AbortSignal): Promise<
     const [{ type, aggregatable, metadata_field }] = Object.values(types);
     return aggregatable && !metadata_field ? [{ name, type }] : [];
   });
-  const twins = new Set(usable.filter(({ type }) => type === 'text').map(wholeValueOf));
-  return usable.filter(({ name }) => !twins.has(name));
+  const keywordCopies = new Set(usable.filter(({ type }) => type === 'text').map(wholeValueOf));
+  return usable.filter(({ name }) => !keywordCopies.has(name));
 }
 
 /** The name under which a field is matched as a whole, and not by its words. */
@@ -27,7 +27,7 @@ export function isNumeric({ type }: Field): boolean {
   return /^(long|integer|short|byte|unsigned_long|double|\w*float)$/.test(type);
 }
 
-/** Those that start with the text come before those that only contain it. */
+/** The fields whose names hold the text. Names that start with it come first. */
 export function fieldsLike(fields: Field[], text: string): Field[] {
   const place = ({ name }: Field) => name.toLowerCase().indexOf(text.toLowerCase());
   return fields.filter((field) => place(field) >= 0).sort((a, b) => Math.sign(place(a)) - Math.sign(place(b)));

@@ -1,25 +1,24 @@
 import type { Cell } from '../../format/csv.ts';
 import type { Answer, Group } from './answer.ts';
 import type { Peaks } from './peaks.ts';
-import { rateOver } from './series.ts';
 
 export type Figure = 'total' | 'share' | 'change' | 'average' | 'peak' | 'p95';
 
-/** A line of the table. */
+/** A row of the table of groups. */
 export interface Row {
   group: Group;
   figures: Record<Figure, number | undefined>;
 }
 
 /** `sort` is a figure or the number of a field, after a `-` for descending. "Other" stays last. */
-export function rowsOf({ question, groups, total }: Answer, peaks: Peaks | undefined, sort: string): Row[] {
+export function rowsOf({ groups, total }: Answer, peaks: Peaks | undefined, sort: string): Row[] {
   const rows = groups.map((group): Row => {
-    const [own, before] = [Number(group.total), Number(group.previous?.total)];
+    const [own, before] = [Number(group.sum), Number(group.previous?.sum)];
     const figures = {
       total: own,
-      share: own / Number(total) || 0,
+      share: own / Number(total.sum) || 0,
       change: before > 0 ? own / before - 1 : undefined,
-      average: rateOver(question, own, question),
+      average: group.average,
       peak: peaks?.groups[group.rank]?.peak,
       p95: peaks?.groups[group.rank]?.p95,
     };
@@ -43,13 +42,13 @@ export function rowsAsCells({ question: { by, measure } }: Answer, rows: Row[]):
   return [
     [
       ...by.map(({ name }) => name),
-      measure.field ?? 'records',
+      measure.metric,
       'share',
       ...rates.map((name) => `${name}_${measure.name}_per_second`),
     ],
     ...rows.map(({ group, figures }) => [
       ...(group.key ?? by.map(() => '(other)')),
-      group.total,
+      group.sum,
       figures.share,
       ...rates.map((name) => figures[name]),
     ]),

@@ -1,30 +1,22 @@
 import type { Value } from '../../format/names.ts';
-import { type Field, isNumeric, wholeValueOf } from './fields.ts';
+import { ReplyError } from '../../weir/client.ts';
+import type { TextSpan } from '../../weir/replies.ts';
+import { type Field, wholeValueOf } from './fields.ts';
 
-/** A stretch of a filter's text. */
-export interface Place {
-  start: number;
-  end: number;
-}
-
-export interface Mistake extends Place {
+export interface Mistake extends TextSpan {
   message: string;
 }
 
 /** What is being typed: a field's name, or a value if `field` is given. */
-export interface Typing extends Place {
+export interface TypedWord extends TextSpan {
   field?: string;
   prefix: string;
 }
 
-/** Phrases, regular expressions and ranges, in which a colon follows no field. */
+/** Phrases, regular expressions and ranges, whose brackets do not group. */
 const LITERAL = /\\.|"(?:[^"\\]|\\.)*"?|\/(?:[^/\\]|\\.)*\/|[[{][^\]}]*[\]}]?/.source;
 const NAME = /(?:[^\s+\-!():"\\]|\\.)(?:[^\s():"\\]|\\.)*/.source;
-const FIELD_OR_OTHER = new RegExp(`_exists_:\\s*(${NAME})|(?![[{/])(${NAME})\\s*:|${LITERAL}`, 'dg');
 const VALUE_AT_END = new RegExp(`(${NAME}):\\s*("(?:[^"\\\\]|\\\\.)*|[^\\s()"]*)$`);
-/** One value after a field's name: not a group, a range or a regular expression. */
-const SINGLE_VALUE = /^\s*:\s*(?:[<>]=?)?("[^"]*"|[^\s()[{/"<>^~][^\s()^~]*)/d;
-const ADDRESS = /^(\d+(\.\d+){3}|[\da-f]*:[\da-f:.]+)(\/\d+)?$/i;
 
 const unescaped = (text: string) => text.replace(/\\(.)/g, '$1');
 
@@ -35,13 +27,6 @@ export function fieldText(name: string): string {
 export function valueText(value: Value): string {
   const text = String(value);
   return /^\w[\w.-]*$/.test(text) && !/^(AND|OR|NOT)$/.test(text) ? text : `"${text.replace(/["\\]/g, '\\$&')}"`;
-}
-
-export function fieldsIn(filter: string): (Place & { name: string })[] {
-  return [...filter.matchAll(FIELD_OR_OTHER)].flatMap(({ indices }) => {
-    const [start, end] = indices?.[1] ?? indices?.[2] ?? [0, 0];
-    return start < end ? [{ name: unescaped(filter.slice(start, end)).replace(/\.keyword$/, ''), start, end }] : [];
-  });
 }
 
 /** The filter, narrowed to the records of one group or to all others. */
@@ -69,7 +54,7 @@ function isRequiredBy(filter: string, test: string): boolean {
   return rest.split('(').length === rest.split(')').length;
 }
 
-export function typingAt(filter: string, caret: number): Typing {
+export function typedWordAt(filter: string, caret: number): TypedWord {
   const before = filter.slice(0, caret);
   const end = caret + filter.slice(caret).search(/[\s()]|$/);
   const [, field, value] = VALUE_AT_END.exec(before) ?? [];
@@ -79,35 +64,9 @@ export function typingAt(filter: string, caret: number): Typing {
   return { prefix, start: caret - prefix.length, end: caret };
 }
 
-/** Weir's own complaint about the filter, if that is what an error is. */
-export function syntaxMistake(error: Error | undefined): Mistake | undefined {
-  const [, character, problem] =
-    /^cannot parse the query .* at character (\d+): (.*)$/s.exec(error?.message ?? '') ?? [];
-  if (!problem) return undefined;
-  return { start: Number(character) - 1, end: Number(character), message: problem[0].toUpperCase() + problem.slice(1) };
-}
-
-/** To Weir an unknown field just matches nothing, which would look like a network without traffic. */
-export function unknownField(filter: string, fields: Field[]): Mistake | undefined {
-  const isKnown = (name: string) =>
-    /^_|[*?]/.test(name) || fields.some((field) => `${field.name}.`.startsWith(`${name}.`));
-  const unknown = fieldsIn(filter).find(({ name }) => !isKnown(name));
-  return unknown && { ...unknown, message: `No record has the field “${unknown.name}”` };
-}
-
-/** So does a value that its field cannot hold, such as the names that the page puts beside ports and AS numbers. */
-export function unfitValue(filter: string, fields: Field[]): Mistake | undefined {
-  return fieldsIn(filter).flatMap(({ name, end }) => {
-    const field = fields.find((each) => each.name === name);
-    const [from, to] = SINGLE_VALUE.exec(filter.slice(end))?.indices?.[1] ?? [0, 0];
-    const value = unescaped(filter.slice(end + from, end + to)).replaceAll('"', '');
-    const wanted = field && value !== '' && value !== '*' && wantedInsteadOf(value, field);
-    return wanted ? [{ start: end + from, end: end + to, message: `“${name}” takes ${wanted}` }] : [];
-  })[0];
-}
-
-function wantedInsteadOf(value: string, field: Field): string | undefined {
-  if (isNumeric(field) && Number.isNaN(Number(value))) return 'a number';
-  if (field.type === 'ip' && !ADDRESS.test(value)) return 'an address, or a network such as "10.0.0.0/8"';
-  return undefined;
+/** The mistake in the filter, if that is what an error is about. */
+export function mistakeIn(error: Error | undefined): Mistake | undefined {
+  if (!(error instanceof ReplyError && error.details.position)) return undefined;
+  const { position, problem } = error.details;
+  return { ...position, message: problem ? problem[0].toUpperCase() + problem.slice(1) : error.message };
 }

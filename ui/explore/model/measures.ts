@@ -3,21 +3,21 @@ import { type Field, isNumeric } from './fields.ts';
 
 export interface Measure {
   name: 'bits' | 'packets' | 'records';
-  /** The field that is summed; null counts records. */
-  field: string | null;
-  /** From the sum to what the rate counts. */
-  factor: number;
+  /** The field that is summed, or `records`. */
+  metric: string;
   rateUnit: string;
 }
 
 const MEASURES: Measure[] = [
-  { name: 'bits', field: 'bytes', factor: 8, rateUnit: 'bit/s' },
-  { name: 'packets', field: 'packets', factor: 1, rateUnit: 'pkt/s' },
-  { name: 'records', field: null, factor: 1, rateUnit: 'rec/s' },
+  { name: 'bits', metric: 'bytes', rateUnit: 'bit/s' },
+  { name: 'packets', metric: 'packets', rateUnit: 'pkt/s' },
+  { name: 'records', metric: 'records', rateUnit: 'rec/s' },
 ];
 
 export function measuresFor(fields: Field[]): Measure[] {
-  return MEASURES.filter(({ field }) => !field || fields.some((each) => each.name === field && isNumeric(each)));
+  return MEASURES.filter(
+    ({ metric }) => metric === 'records' || fields.some((field) => field.name === metric && isNumeric(field)),
+  );
 }
 
 export function formatRate(rate: number, { rateUnit }: Measure): string {

@@ -1,69 +1,51 @@
-import { DAY, formatMoment } from '../../format/time.ts';
+import { formatMoment } from '../../format/time.ts';
+import { useRequest } from '../../state/use-request.ts';
+import { topN } from '../../weir/client.ts';
+import type { GroupFigures, PeakBuckets } from '../../weir/replies.ts';
 import type { Answer } from './answer.ts';
-import { type Grid, PEAK_WIDTH, peakGrids } from './resolution.ts';
-import { loadSeries } from './series.ts';
+import { topRequest } from './question.ts';
 
-/** Half of what a search may return by default. */
-const BUCKETS_PER_REQUEST = 32_000;
-
-export interface Sample {
-  rate: number;
-  width: number;
-}
+const FIVE_MINUTES = 300;
+const BUCKET_NAMES: Record<number, string> = { [FIVE_MINUTES]: '5-minute', 3600: 'hourly', 86400: 'daily' };
 
 export interface Peaks {
   /** By rank. */
-  groups: ({ peak: number; p95: number } | undefined)[];
-  /** What they were taken from. */
+  groups: (GroupFigures | null)[];
+  /** Says which buckets the peaks were taken from. */
   note: string;
-  fine: boolean;
+  /** True if all of those are exact and five minutes wide. */
+  isPrecise: boolean;
 }
 
-/** Asked apart from the chart, whose wide steps would flatten every burst. */
-export async function loadPeaks({ question, keys }: Answer, signal: AbortSignal): Promise<Peaks> {
-  const grids = peakGrids(question.resolutions, question);
-  const samples: Sample[][] = [];
-  let exact = true;
-  for (const grid of grids.flatMap((each) => split(each, Math.floor(BUCKETS_PER_REQUEST / (keys.length + 1))))) {
-    const { series, provenance } = await loadSeries(question, keys, grid, signal);
-    exact &&= provenance.exact;
-    for (const [rank, { rates }] of series.entries()) {
-      samples[rank] = (samples[rank] ?? []).concat(rates.map((rate) => ({ rate, width: grid.step })));
-    }
-  }
-  return {
-    groups: samples.map((each) => ({ peak: percentile(each, 100), p95: percentile(each, 95) })),
-    note: describe(grids) + (exact ? '' : ' Some buckets are not exact.'),
-    fine: exact && grids.every(({ step }) => step === PEAK_WIDTH),
-  };
+/** The peaks of the last refresh stand in until new ones arrive, but never those of other groups or another range. */
+export function usePeaks(answer: Answer): { peaks?: Peaks; error?: Error } {
+  const { by, measure, filter, range, from, to } = answer.question;
+  const subject = JSON.stringify([by, measure, filter, range, answer.keys]);
+  const { value, error } = useRequest(
+    async (signal) => ({ subject, peaks: await loadPeaks(answer, signal) }),
+    [subject, from, to, answer.total.sum],
+  );
+  return { peaks: !error && value?.subject === subject ? value.peaks : undefined, error };
 }
 
-/** The lowest rate that is not exceeded for this share of the time, as transit is billed. */
-export function percentile(samples: Sample[], percent: number): number {
-  let remaining = (samples.reduce((sum, { width }) => sum + width, 0) * percent) / 100;
-  for (const { rate, width } of samples.toSorted((a, b) => a.rate - b.rate)) {
-    remaining -= width;
-    if (remaining <= 0) return rate;
-  }
-  return 0;
+/** Peaks take longer than the chart, so they are asked for once it is drawn. */
+async function loadPeaks({ question, keys }: Answer, signal: AbortSignal): Promise<Peaks> {
+  const { groups, other, peak_buckets: buckets } = await topN({ ...topRequest(question), keys, peaks: true }, signal);
+  const isPrecise = buckets.every(({ exact, step_seconds }) => exact && step_seconds === FIVE_MINUTES);
+  return { groups: [...groups, other], note: describe(buckets), isPrecise };
 }
 
-function split({ from, to, step }: Grid, steps: number): Grid[] {
-  const length = steps * step;
-  return Array.from({ length: Math.ceil((to - from) / length) }, (_, at) => ({
-    from: from + at * length,
-    to: Math.min(from + (at + 1) * length, to),
-    step,
-  }));
-}
-
-function describe(grids: Grid[]): string {
-  if (grids.length === 0) return 'Peak and p95 need a range that holds a whole bucket, of 5 minutes at the least.';
-  const buckets = ({ step }: Grid) => `${step === PEAK_WIDTH ? '5-minute' : step === DAY ? 'daily' : 'hourly'} buckets`;
-  const [newest, ...older] = grids;
-  const sources = [buckets(newest), ...older.map((grid) => `${buckets(grid)} before ${formatMoment(grid.to)}`)];
-  const caveat = grids.some(({ step }) => step > PEAK_WIDTH)
-    ? ' Finer ones are not kept there, so short bursts read low.'
-    : '';
-  return `Peak and p95 are from ${sources.join(', and from ')}.${caveat}`;
+function describe(buckets: PeakBuckets[]): string {
+  if (buckets.length === 0) return 'Peak and p95 need a range that holds a whole bucket, of 5 minutes at the least.';
+  const parts = buckets.map(
+    ({ step_seconds, to }, at) =>
+      `${BUCKET_NAMES[step_seconds]} buckets${at > 0 ? ` before ${formatMoment(Date.parse(to))}` : ''}`,
+  );
+  return [
+    `Peak and p95 are from ${parts.join(', and from ')}.`,
+    buckets.some(({ step_seconds }) => step_seconds > FIVE_MINUTES)
+      ? ' Finer ones are not kept there, so short bursts read low.'
+      : '',
+    buckets.every(({ exact }) => exact) ? '' : ' Some buckets are not exact.',
+  ].join('');
 }

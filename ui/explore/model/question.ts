@@ -1,47 +1,47 @@
-import { ceilTo, floorTo, parseDuration, SECOND } from '../../format/time.ts';
+import { floorTo, isoTime, SECOND, type Span } from '../../format/time.ts';
 import type { View } from '../../state/view.ts';
 import type { DatasetStatus } from '../../weir/replies.ts';
-import { type Field, TIME_FIELD } from './fields.ts';
-import { fieldsIn } from './lucene.ts';
+import type { Field } from './fields.ts';
 import { type Measure, measuresFor } from './measures.ts';
-import { chooseStep, type Range, spanOf } from './range.ts';
-import { finestAt, type Grid, type Resolution, resolutionsFor } from './resolution.ts';
+import { type Range, spanOf } from './range.ts';
 
 /** A view, with the dataset's defaults filled in and its range pinned to times. */
-export interface Question extends Grid {
+export interface Question extends Span, Pick<View, 'filter' | 'step' | 'compare'> {
   dataset: string;
-  /** As it was asked, which stays the same while a live view moves on. */
+  /** The range as it was asked, which stays the same while a live view moves on. */
   range: Range;
-  filter: string;
   measure: Measure;
   by: Field[];
   top: number;
-  compare: boolean;
-  resolutions: Resolution[];
 }
 
 export function questionOf(view: View, dataset: DatasetStatus, fields: Field[], now: number): Question {
   // Rounded up, so that a record from this very second is in range.
   const span = spanOf(view, floorTo(now, SECOND) + SECOND);
   if (!span) throw new Error(`“${view.from}” to “${view.to}” is not a time range. Choose another above.`);
-  const by = groupingOf(view, dataset, fields);
-  const names = [...by, ...fieldsIn(view.filter)].map(({ name }) => name).filter((name) => name !== TIME_FIELD);
-  const resolutions = resolutionsFor(dataset, names);
-  const step = chooseStep(span, finestAt(resolutions, span.from), parseDuration(view.step) || undefined);
-  // "The last day" has no exact start, and one at a whole step is answered exactly from the rollups.
-  const aligned = ceilTo(span.from, step);
   return {
+    ...span,
     dataset: dataset.name,
     range: { from: view.from, to: view.to },
-    from: view.from.startsWith('now') && aligned < span.to ? aligned : span.from,
-    to: span.to,
-    step,
+    step: view.step,
     filter: view.filter,
     measure: measureOf(view, dataset, fields),
-    by,
+    by: groupingOf(view, dataset, fields),
     top: Number(view.top),
     compare: view.compare,
-    resolutions,
+  };
+}
+
+/** What all of a question's requests to `_weir/top` share. */
+export function topRequest({ dataset, by, measure, filter, from, to }: Question) {
+  return {
+    dataset,
+    by: by.map(({ name }) => name),
+    metric: measure.metric,
+    filter,
+    default_operator: 'and',
+    from: isoTime(from),
+    to: isoTime(to),
   };
 }
 

@@ -1,15 +1,4 @@
-import {
-  ceilTo,
-  DAY,
-  formatMoment,
-  formatSpan,
-  HOUR,
-  isoTime,
-  MINUTE,
-  parseDuration,
-  SECOND,
-  type Span,
-} from '../../format/time.ts';
+import { formatMoment, formatSpan, isoTime, parseDuration, type Span } from '../../format/time.ts';
 
 export interface Range {
   from: string;
@@ -27,11 +16,7 @@ export const PRESETS: Readonly<Record<string, string>> = {
   'now-365d': 'Last year',
 };
 
-/** From five minutes on, each is a whole number of some tier's buckets. */
-const STEPS = [SECOND, 5 * SECOND, 15 * SECOND, MINUTE, 5 * MINUTE, HOUR, 6 * HOUR, DAY];
-const POINTS = { least: 48, most: 1000 };
-
-/** Null if it cannot be read, or ends before it starts. */
+/** Null if the range cannot be read, or ends before it starts. */
 export function spanOf(range: Range, now: number): Span | null {
   const [from, to] = [range.from, range.to].map((text) => {
     if (text === 'now') return now;
@@ -50,11 +35,4 @@ export function describeRange(range: Range): string {
   if (range.to !== 'now') return formatSpan(span);
   if (!range.from.startsWith('now-')) return `Since ${formatMoment(span.from)}`;
   return PRESETS[range.from] ?? `Last ${range.from.slice('now-'.length)}`;
-}
-
-/** The step that was asked for, or else the widest that still draws a curve. Neither is finer than `finest`. */
-export function chooseStep({ from, to }: Span, finest: number, asked?: number): number {
-  const wanted = asked ?? STEPS.findLast((step) => (to - from) / step >= POINTS.least) ?? SECOND;
-  const least = Math.max(wanted, finest, (to - from) / POINTS.most);
-  return STEPS.find((step) => step >= least) ?? ceilTo(least, DAY);
 }

@@ -2,17 +2,22 @@ import type { Cell } from '../../format/csv.ts';
 import type { Value } from '../../format/names.ts';
 import { isoTime } from '../../format/time.ts';
 import { search } from '../../weir/client.ts';
-import type { Json } from '../../weir/json.ts';
+import type { Json } from '../../weir/replies.ts';
 import { TIME_FIELD } from './fields.ts';
 import type { Question } from './question.ts';
-import { recordsRequest } from './requests.ts';
 
 export interface StoredRecord {
-  /** Its id, which for Kafka, files and `_ingest` says where it was read. */
+  /** The record's id, which for Kafka, files and `_ingest` says where it was read. */
   position: string;
   time: number;
   /** By dotted path. */
   values: Map<string, Value>;
+}
+
+export function recordsRequest({ filter, from, to }: Question, size: number) {
+  const range = { range: { [TIME_FIELD]: { gte: isoTime(from), lt: isoTime(to) } } };
+  const lucene = filter.trim() ? [{ query_string: { query: filter, default_operator: 'and' } }] : [];
+  return { size, query: { bool: { filter: [range, ...lucene] } }, sort: [{ [TIME_FIELD]: 'desc' }] };
 }
 
 export async function loadRecords(question: Question, size: number, signal?: AbortSignal) {

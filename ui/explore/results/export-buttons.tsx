@@ -8,15 +8,23 @@ import type { Question } from '../model/question.ts';
 
 interface ExportProps {
   question: Question;
+  /** The route and the body that "Copy as curl" gives. */
+  path: string;
   request: object;
   label?: string;
   /** Left out while there is nothing whole to save. */
   cells?(): Cell[][] | Promise<Cell[][]>;
 }
 
-export function ExportButtons({ question: { dataset, from }, request, label = 'Download CSV', cells }: ExportProps) {
+export function ExportButtons({
+  question: { dataset, from },
+  path,
+  request,
+  label = 'Download CSV',
+  cells,
+}: ExportProps) {
   const [failure, setFailure] = useState('');
-  const url = urlOf(`${encodeURIComponent(dataset)}/_search?pretty`);
+  const url = urlOf(`${path}?pretty`);
 
   async function download(): Promise<void> {
     try {

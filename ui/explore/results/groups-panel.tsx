@@ -1,15 +1,15 @@
 import type { ComponentChildren } from 'preact';
 import { formatChange, formatShare } from '../../format/units.ts';
 import { IconButton } from '../../parts/icon.tsx';
+import type { ViewProps } from '../../state/view.ts';
 import { colourOf } from '../charts/colours.ts';
-import type { Group } from '../model/answer.ts';
+import type { Answer, Group } from '../model/answer.ts';
 import { type Figure, type Row, rowsAsCells, rowsOf } from '../model/figures.ts';
 import { narrowed } from '../model/lucene.ts';
 import { formatRate, formatTotal, type Measure } from '../model/measures.ts';
-import { rankingRequest } from '../model/requests.ts';
+import { usePeaks } from '../model/peaks.ts';
+import { topRequest } from '../model/question.ts';
 import { ExportButtons } from './export-buttons.tsx';
-import type { ResultsProps } from './results.tsx';
-import { usePeaks } from './use-peaks.ts';
 import { ValueText } from './value-text.tsx';
 
 const COLUMNS: { figure: Figure; title: string; format(value: number, measure: Measure): string }[] = [
@@ -21,7 +21,8 @@ const COLUMNS: { figure: Figure; title: string; format(value: number, measure: M
   { figure: 'p95', title: 'p95', format: formatRate },
 ];
 
-interface GroupsProps extends ResultsProps {
+interface GroupsProps extends ViewProps {
+  answer: Answer;
   tabs: ComponentChildren;
   onHighlight(group: Group | undefined): void;
 }
@@ -45,7 +46,7 @@ export function GroupsPanel({ answer, view, navigate, tabs, onHighlight }: Group
     );
   }
 
-  function line({ group, figures }: Row) {
+  function row({ group, figures }: Row) {
     const { key, label } = group;
     const narrow = (keep: boolean) => key && navigate({ filter: narrowed(filter, by, key, keep) });
     const swatch = <i class="swatch" style={{ background: colourOf(group) }} />;
@@ -96,7 +97,8 @@ export function GroupsPanel({ answer, view, navigate, tabs, onHighlight }: Group
         {tabs}
         <ExportButtons
           question={question}
-          request={rankingRequest(question)}
+          path="_weir/top"
+          request={{ ...topRequest(question), top: question.top, peaks: true }}
           cells={peaks || error ? () => rowsAsCells(answer, rows) : undefined}
         />
       </header>
@@ -109,12 +111,14 @@ export function GroupsPanel({ answer, view, navigate, tabs, onHighlight }: Group
               {columns.map(({ figure, title }) => heading(figure, title, true))}
             </tr>
           </thead>
-          <tbody onMouseLeave={() => onHighlight(undefined)}>{rows.map(line)}</tbody>
+          <tbody onMouseLeave={() => onHighlight(undefined)}>{rows.map(row)}</tbody>
         </table>
       </div>
       <footer>
         {error && <p class="caveat">Peak and p95 are missing. {error.message}</p>}
-        {!error && <p class={peaks?.fine === false ? 'caveat' : undefined}>{peaks?.note ?? 'Finding the peaks…'}</p>}
+        {!error && (
+          <p class={peaks?.isPrecise === false ? 'caveat' : undefined}>{peaks?.note ?? 'Finding the peaks…'}</p>
+        )}
       </footer>
     </section>
   );

@@ -7,17 +7,16 @@ import { Failure, Loading } from '../../parts/notice.tsx';
 import { useRequest } from '../../state/use-request.ts';
 import type { Answer } from '../model/answer.ts';
 import type { Question } from '../model/question.ts';
-import { loadRecords, namesIn, recordsAsCells, type StoredRecord } from '../model/records.ts';
-import { recordsRequest } from '../model/requests.ts';
+import { loadRecords, namesIn, recordsAsCells, recordsRequest, type StoredRecord } from '../model/records.ts';
 import { ExportButtons } from './export-buttons.tsx';
 import { ProvenanceLine } from './provenance-line.tsx';
 import { ValueText } from './value-text.tsx';
 
 const PAGE = 50;
-const MOST_SHOWN = 1000;
+const MAX_SHOWN = 1000;
 /** What one search may return by default. */
-const MOST_SAVED = 10_000;
-const MOST_COLUMNS = 8;
+const MAX_SAVED = 10_000;
+const MAX_COLUMNS = 8;
 const FLOW_COLUMNS = ['ip_src', 'port_src', 'ip_dst', 'port_dst', 'ip_proto', 'packets', 'bytes'];
 
 export function RecordsPanel({ answer, tabs }: { answer: Answer; tabs: ComponentChildren }) {
@@ -26,7 +25,7 @@ export function RecordsPanel({ answer, tabs }: { answer: Answer; tabs: Component
   const { from, to, filter } = question;
   const { value, error, stale, retry } = useRequest(
     (signal) => loadRecords(question, size, signal),
-    [from, to, filter, size, answer.records],
+    [from, to, filter, size, answer.total.records],
   );
   const records = value?.records ?? [];
   const columns = chooseColumns(records, question);
@@ -37,9 +36,10 @@ export function RecordsPanel({ answer, tabs }: { answer: Answer; tabs: Component
         {tabs}
         <ExportButtons
           question={question}
+          path={`${encodeURIComponent(question.dataset)}/_search`}
           request={recordsRequest(question, size)}
-          label={value && value.total > MOST_SAVED ? `Download newest ${formatCount(MOST_SAVED)}` : undefined}
-          cells={async () => recordsAsCells((await loadRecords(question, MOST_SAVED)).records)}
+          label={value && value.total > MAX_SAVED ? `Download newest ${formatCount(MAX_SAVED)}` : undefined}
+          cells={async () => recordsAsCells((await loadRecords(question, MAX_SAVED)).records)}
         />
       </header>
       {error && <Failure error={error} onRetry={retry} />}
@@ -68,8 +68,8 @@ export function RecordsPanel({ answer, tabs }: { answer: Answer; tabs: Component
           <footer>
             <span>
               The newest {formatCount(records.length)} of {formatCount(value.total)}{' '}
-              {records.length === size && size < Math.min(value.total, MOST_SHOWN) && (
-                <button type="button" class="quiet" onClick={() => setSize(Math.min(size * 2, MOST_SHOWN))}>
+              {records.length === size && size < Math.min(value.total, MAX_SHOWN) && (
+                <button type="button" class="quiet" onClick={() => setSize(Math.min(size * 2, MAX_SHOWN))}>
                   Show more
                 </button>
               )}
@@ -127,6 +127,6 @@ function isCounter(field: string): boolean {
 /** A flow's usual columns, or a document's first ones, and those that are grouped by. */
 function chooseColumns(records: StoredRecord[], { by }: Question): string[] {
   const present = namesIn(records);
-  const usual = present.includes('ip_src') ? FLOW_COLUMNS : present.slice(0, MOST_COLUMNS);
+  const usual = present.includes('ip_src') ? FLOW_COLUMNS : present.slice(0, MAX_COLUMNS);
   return [...new Set([...usual, ...by.map(({ name }) => name)])].filter((name) => present.includes(name));
 }

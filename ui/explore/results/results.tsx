@@ -1,23 +1,17 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { formatDuration, formatSpan, zoneName } from '../../format/time.ts';
 import { Segmented } from '../../parts/segmented.tsx';
-import type { Navigate } from '../../state/use-view.ts';
-import type { View } from '../../state/view.ts';
+import type { View, ViewProps } from '../../state/view.ts';
 import { SankeyChart } from '../charts/sankey-chart.tsx';
 import { TimeChart } from '../charts/time-chart.tsx';
 import type { Answer, Group } from '../model/answer.ts';
 import { formatRate, formatTotal } from '../model/measures.ts';
 import { rangeOf } from '../model/range.ts';
-import { rateOver } from '../model/series.ts';
 import { GroupsPanel } from './groups-panel.tsx';
 import { ProvenanceLine } from './provenance-line.tsx';
 import { RecordsPanel } from './records-panel.tsx';
 
-export interface ResultsProps {
-  answer: Answer;
-  view: View;
-  navigate: Navigate;
-}
+type ResultsProps = ViewProps & { answer: Answer };
 
 export function Results(props: ResultsProps) {
   const { answer, view, navigate } = props;
@@ -25,7 +19,7 @@ export function Results(props: ResultsProps) {
   const [highlighted, setHighlighted] = useState<Group>();
   const chart = view.chart === 'sankey' && question.by.length < 2 ? 'areas' : view.chart;
   const wasSwitched = useRef(false);
-  // Each panel draws the switch anew, which would leave the keyboard nowhere.
+  // Each panel draws the switch anew, which would drop the keyboard's focus.
   useLayoutEffect(() => {
     if (wasSwitched.current) document.querySelector<HTMLElement>('[aria-label=Table] [aria-pressed=true]')?.focus();
     wasSwitched.current = false;
@@ -50,8 +44,8 @@ export function Results(props: ResultsProps) {
       <section class="card" aria-label="Chart">
         <header>
           <h1 class="headline">
-            {formatRate(rateOver(question, total, question), question.measure)}
-            <span class="muted">average · {formatTotal(Number(total), question.measure)} in all</span>
+            {formatRate(total.average, question.measure)}
+            <span class="muted">average · {formatTotal(Number(total.sum), question.measure)} in all</span>
           </h1>
           <ChartOptions {...props} chart={chart} />
         </header>
@@ -68,7 +62,7 @@ export function Results(props: ResultsProps) {
         <footer>
           <span>
             {formatSpan(question)} {zoneName()}
-            {chart === 'sankey' ? ' · nodes add up the listed groups' : ` · steps of ${formatDuration(question.step)}`}
+            {chart === 'sankey' ? ' · nodes add up the listed groups' : ` · steps of ${formatDuration(answer.step)}`}
             {chart !== 'sankey' && <span class="with-mouse"> · drag to zoom</span>}
           </span>
           <ProvenanceLine provenance={provenance} took={answer.took} />
@@ -111,7 +105,7 @@ function ChartOptions({ answer, view, navigate, chart }: ResultsProps & { chart:
           {
             value: 'sankey',
             text: 'Sankey',
-            whyNot: answer.question.by.length < 2 ? 'Group by two or more fields' : undefined,
+            disabledReason: answer.question.by.length < 2 ? 'Group by two or more fields' : undefined,
           },
         ]}
         value={chart}

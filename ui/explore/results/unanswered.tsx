@@ -1,14 +1,15 @@
 import { ceilTo, DAY, floorTo, formatMoment, isoTime, MINUTE } from '../../format/time.ts';
 import { Notice } from '../../parts/notice.tsx';
-import type { ExploreProps } from '../explore-page.tsx';
-import { type Answer, completeFrom, explainExpiry } from '../model/answer.ts';
-import { syntaxMistake } from '../model/lucene.ts';
+import type { ViewProps } from '../../state/view.ts';
+import type { DatasetStatus } from '../../weir/replies.ts';
+import { type Answer, expiryIn } from '../model/answer.ts';
+import { mistakeIn } from '../model/lucene.ts';
 import { rangeOf, spanOf } from '../model/range.ts';
 
-export function Unanswered({ error, view, navigate, onRetry }: ExploreProps & { error: Error; onRetry(): void }) {
-  if (syntaxMistake(error)) return <Notice title="The filter has a mistake">It is marked above.</Notice>;
-  const since = completeFrom(error);
-  if (since === undefined) {
+export function Unanswered({ error, view, navigate, onRetry }: ViewProps & { error: Error; onRetry(): void }) {
+  if (mistakeIn(error)) return <Notice title="The filter has a mistake">It is marked above.</Notice>;
+  const expiry = expiryIn(error);
+  if (!expiry) {
     return (
       <Notice title="Weir could not answer" tone="failure">
         <p>{error.message}</p>
@@ -18,11 +19,11 @@ export function Unanswered({ error, view, navigate, onRetry }: ExploreProps & { 
       </Notice>
     );
   }
-  const from = ceilTo(since, MINUTE);
+  const from = expiry.since;
   const to = spanOf({ from: isoTime(from), to: view.to }, Date.now()) ? view.to : 'now';
   return (
     <Notice title="These fields do not reach back that far">
-      <p>{explainExpiry(error)}</p>
+      <p>{expiry.text}</p>
       <button type="button" class="primary" onClick={() => navigate({ from: isoTime(from), to })}>
         Show from {formatMoment(from)}
       </button>
@@ -31,7 +32,11 @@ export function Unanswered({ error, view, navigate, onRetry }: ExploreProps & { 
 }
 
 /** Offers what is likeliest to help: another filter, or the time at which there are records. */
-export function NoRecords({ answer: { question, provenance }, dataset, navigate }: ExploreProps & { answer: Answer }) {
+export function NoRecords({
+  answer: { question, provenance },
+  dataset,
+  navigate,
+}: ViewProps & { dataset: DatasetStatus; answer: Answer }) {
   const finest = dataset.tiers.find(({ rows }) => rows > 0);
   const [start, end] = [finest?.from, finest?.until].map((time) => Date.parse(time ?? ''));
   const to = ceilTo(end, MINUTE);

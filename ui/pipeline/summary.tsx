@@ -4,37 +4,37 @@ import { SECOND } from '../format/time.ts';
 import { formatCount, formatQuantity } from '../format/units.ts';
 import type { DatasetStatus } from '../weir/replies.ts';
 
-const READINGS_KEPT = 60;
-/** Records are committed in batches, so the rate between two readings alone would jump about. */
-const READINGS_AVERAGED = 5;
+const SAMPLES_KEPT = 60;
+/** Records are committed in batches, so the rate between two samples alone would jump about. */
+const SAMPLES_AVERAGED = 5;
 
-export function Vitals({ dataset }: { dataset: DatasetStatus }) {
+export function Summary({ dataset }: { dataset: DatasetStatus }) {
   const { kafka, bytes, max_disk, rows_awaiting_rollup, dead_letters } = dataset;
   const rates = useIngestRates(dataset);
   const rate = rates.at(-1);
   const lag = kafka?.partitions.reduce((sum, partition) => sum + partition.lag, 0);
   return (
-    <dl class="vitals">
-      <Vital title="Ingest rate" value={rate === undefined ? '…' : formatQuantity(rate, 'rec/s')}>
+    <dl class="summary">
+      <Stat title="Ingest rate" value={rate === undefined ? '…' : formatQuantity(rate, 'rec/s')}>
         {rates.length > 1 ? <Sparkline values={rates} /> : 'measuring'}
-      </Vital>
-      <Vital title="Kafka lag" value={lag === undefined ? '–' : formatCount(lag)}>
+      </Stat>
+      <Stat title="Kafka lag" value={lag === undefined ? '–' : formatCount(lag)}>
         {kafka ? kafka.connected ? 'messages' : <span class="bad">not connected</span> : 'no topic is read here'}
-      </Vital>
-      <Vital title="Awaiting rollup" value={formatCount(rows_awaiting_rollup)}>
+      </Stat>
+      <Stat title="Awaiting rollup" value={formatCount(rows_awaiting_rollup)}>
         rows, already searchable
-      </Vital>
-      <Vital title="Stored" value={formatQuantity(bytes, 'B')}>
+      </Stat>
+      <Stat title="Stored" value={formatQuantity(bytes, 'B')}>
         {max_disk === null ? 'in all tiers' : `of at most ${formatQuantity(max_disk, 'B')}`}
-      </Vital>
-      <Vital title="Dead letters" value={formatCount(dead_letters)}>
+      </Stat>
+      <Stat title="Dead letters" value={formatCount(dead_letters)}>
         kept for replay
-      </Vital>
+      </Stat>
     </dl>
   );
 }
 
-function Vital({ title, value, children }: { title: string; value: string; children: ComponentChildren }) {
+function Stat({ title, value, children }: { title: string; value: string; children: ComponentChildren }) {
   return (
     <div class="card">
       <dt class="muted">{title}</dt>
@@ -57,15 +57,15 @@ function Sparkline({ values }: { values: number[] }) {
 
 /** Records stored per second, at each status that has arrived since the page opened. */
 function useIngestRates(dataset: DatasetStatus): number[] {
-  const [readings, setReadings] = useState<{ at: number; stored: number }[]>([]);
+  const [samples, setSamples] = useState<{ at: number; stored: number }[]>([]);
   useEffect(() => {
-    const reading = { at: performance.now(), stored: dataset.sources.reduce((sum, { stored }) => sum + stored, 0) };
-    setReadings((earlier) => [...earlier.slice(-READINGS_KEPT), reading]);
+    const sample = { at: performance.now(), stored: dataset.sources.reduce((sum, { stored }) => sum + stored, 0) };
+    setSamples((earlier) => [...earlier.slice(-SAMPLES_KEPT), sample]);
   }, [dataset]);
   // The first status may be older than the page, so its time is not known.
-  const timed = readings.slice(1);
-  return timed.slice(1).map((reading, at) => {
-    const earlier = timed[Math.max(at + 1 - READINGS_AVERAGED, 0)];
-    return Math.max(reading.stored - earlier.stored, 0) / ((reading.at - earlier.at) / SECOND);
+  const timed = samples.slice(1);
+  return timed.slice(1).map((sample, at) => {
+    const earlier = timed[Math.max(at + 1 - SAMPLES_AVERAGED, 0)];
+    return Math.max(sample.stored - earlier.stored, 0) / ((sample.at - earlier.at) / SECOND);
   });
 }

@@ -1,0 +1,187 @@
+import type { Settings } from '../config/settings.ts';
+import { type FilterContext, findField } from '../elastic/context.ts';
+import { compileFilter } from '../elastic/dsl/compile.ts';
+import { toScalar } from '../elastic/dsl/conditions.ts';
+import { compileLucene, type Operator } from '../elastic/lucene/compile.ts';
+import { checkSuspects, compileStrict, type StrictFilter } from '../elastic/lucene/strict.ts';
+import { unknownField } from '../elastic/lucene/strict-values.ts';
+import { ALL, allOf, NONE } from '../query/filter/logic.ts';
+import type { Aggregation, Filter, Search, SearchResult } from '../query/plan.ts';
+import { overlaps } from '../query/tiers/spans.ts';
+import { elapsedSeconds } from '../query/top/statistics.ts';
+import { chooseStep, defaultStep, finestAt, peakSpans, type TierHistory } from '../query/top/steps.ts';
+import { findTopN, historyOf, type TopKey, type TopResult } from '../query/top/top-n.ts';
+import { withSnapshots } from '../storage/datasets/snapshots.ts';
+import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
+import type { Field } from '../storage/schema/field.ts';
+import { scalarToJson } from '../storage/schema/field.ts';
+import { DateFormat } from '../values/dates/format.ts';
+import type { Literal } from '../values/options.ts';
+import { ceilTo, SECOND, type Span } from '../values/time.ts';
+import { expectedIn } from './expected-fields.ts';
+import type { Compiler, Scope, SearchClient } from './search.ts';
+
+/** The metric that counts records instead of summing a field. */
+export const RECORDS = 'records';
+/** Shown to people for records that lack a field. In JSON it is null. */
+export const NO_VALUE = '(none)';
+
+/** What a top N needs of the runtime. */
+interface Searcher {
+  readonly settings: Settings;
+  now(): number;
+  search<Compiled extends { search: Search }>(
+    scope: Scope,
+    compile: Compiler<Compiled>,
+    client: SearchClient,
+  ): Promise<Compiled & { result: SearchResult }>;
+}
+
+/** A top N as a front end asks for it, with fields by name and the filter as text. */
+export interface TopRequest {
+  by: string[];
+  /** Groups are ranked by the first. The default is `bytes` where there is such a field, and otherwise `records`. */
+  metrics?: string[];
+  /** Lucene. Unless it is `lenient`, as Elasticsearch's are, an unknown field or an impossible value is an error. */
+  filter?: { text: string; defaultOperator: Operator; lenient?: boolean };
+  /** Further conditions of the front end's own. They are compiled first. */
+  conditions?(context: FilterContext): Filter;
+  span: Span;
+  /** How many groups to rank, or the keys of the groups to measure instead. */
+  top: number | (Literal | null)[][];
+  other: boolean;
+  /** Without it, there are only totals. */
+  series?: SeriesRequest;
+  peaks?: boolean;
+  allowPartial: boolean;
+}
+
+interface SeriesRequest {
+  step: number | 'auto';
+  /** Lets the step be widened: until so many steps cover the span, and to the finest buckets that the store has left. */
+  maxSteps?: number;
+  /** Starts the span at its first whole step, so that rollups can answer it exactly. */
+  align?: boolean;
+}
+
+export interface TopAnswer extends TopResult {
+  metrics: string[];
+  span: Span;
+  step: number | null;
+  /** A group's key as a record would show it. */
+  showKey(key: TopKey): (Literal | null)[];
+  /** What a sum over the span, or over one of its steps, is divided by to give a rate. */
+  secondsIn(span: Span): number;
+}
+
+/** Answers with several searches, all on one snapshot of each dataset. */
+export function topN(searcher: Searcher, scope: Scope, request: TopRequest, client: SearchClient): Promise<TopAnswer> {
+  const now = scope.now ?? searcher.now();
+  const leased = client.lease?.bytes ?? 0;
+  return withSnapshots(scope.datasets, async (pinned) => {
+    const search = <Compiled extends { search: Search }>(compile: Compiler<Compiled>) => {
+      // Each result is dropped before the next search, so it takes over the last one's memory.
+      client.lease?.set(leased);
+      return searcher.search({ ...scope, pinned, now }, compile, client);
+    };
+    const run = (planned: Search) => search(() => ({ search: planned }));
+    const plan = (filter: Filter, aggregations: Aggregation[] = []): Search => ({
+      filter,
+      aggregations,
+      hits: null,
+      tier: null,
+      allowPartial: request.allowPartial,
+    });
+    // Only within a search is a field of several types resolved. This one reads nothing else.
+    const compiled = await search((context) => ({
+      ...compileTop(request, scope, pinned, context),
+      search: plan(NONE),
+    }));
+    await checkSuspects(compiled.suspects, run);
+
+    const { by, metrics, filter, top, history, notices } = compiled;
+    const { span, step } = resolveSteps(request, history);
+    const present = presentIn(pinned, span, now);
+    const query = {
+      ...{ by, metrics, filter, top, span, step, other: request.other },
+      peakSpans: request.peaks ? peakSpans(history, { ...span, end: Math.min(span.end, present) }) : [],
+      maxBuckets: searcher.settings.search.maxBuckets,
+    };
+    const result = await findTopN(query, async (...parts) => (await run(plan(...parts))).result);
+    return {
+      ...result,
+      warnings: [...notices, ...result.warnings],
+      metrics: metrics.map((field) => field?.name ?? RECORDS),
+      span,
+      step,
+      showKey: (key) => key.map((value, at) => (value === null ? null : (scalarToJson(by[at].type, value) as Literal))),
+      secondsIn: (part) => elapsedSeconds(part, present),
+    };
+  });
+}
+
+function compileTop(
+  request: TopRequest,
+  { aliasFilter }: Scope,
+  states: readonly DatasetState[],
+  context: FilterContext,
+) {
+  const conditions = request.conditions?.(context) ?? ALL;
+  const by = request.by.map((name) => requireField(name, context));
+  const metrics = request.metrics?.map((name) => requireMetric(name, context)) ?? [
+    context.fields.findNumeric('bytes') ?? null,
+  ];
+  const typed = compileText(request, states, context);
+  const filter = allOf([typed.filter, conditions]);
+  const top = typeof request.top === 'number' ? request.top : request.top.map((key) => readKey(key, by, context));
+  const history = historyOf(states, { by, metrics, filter: allOf([filter, compileFilter(aliasFilter, context)]) });
+  return { ...typed, by, metrics, filter, top, history };
+}
+
+function requireField(name: string, context: FilterContext): Field {
+  const field = findField(name, context);
+  if (!field) throw unknownField(name, context.fields.names());
+  return field;
+}
+
+function requireMetric(name: string, { fields }: FilterContext): Field | null {
+  if (name === RECORDS) return null;
+  const field = fields.findNumeric(name);
+  if (field) return field;
+  throw unknownField(name, [...fields.names().filter((each) => fields.findNumeric(each)), RECORDS], 'numeric field');
+}
+
+function compileText({ filter }: TopRequest, states: readonly DatasetState[], context: FilterContext): StrictFilter {
+  const plain = { filter: ALL, notices: [], suspects: [] };
+  if (!filter?.text.trim()) return plain;
+  const { text, defaultOperator, lenient } = filter;
+  if (lenient) return { ...plain, filter: compileLucene(text, context, { defaultOperator }) };
+  const isExpected = (name: string) => states.some((state) => expectedIn(state)(name));
+  return compileStrict(text, context, { defaultOperator, isExpected });
+}
+
+/** The inverse of `showKey`, which gives a time in ISO 8601 whatever the format of its field. */
+function readKey(key: (Literal | null)[], by: Field[], context: FilterContext): TopKey {
+  return key.map((value, at) =>
+    value === null ? null : toScalar(by[at], value, { ...context, format: DateFormat.DEFAULT }),
+  );
+}
+
+function resolveSteps({ span, series }: TopRequest, history: TierHistory[]): Pick<TopAnswer, 'span' | 'step'> {
+  if (!series) return { span, step: null };
+  const wanted = series.step === 'auto' ? defaultStep(span) : series.step;
+  const step = series.maxSteps
+    ? chooseStep(span, Math.max(wanted, finestAt(history, span.start)), series.maxSteps)
+    : wanted;
+  const aligned = ceilTo(span.start, step);
+  return { span: series.align && aligned < span.end ? { ...span, start: aligned } : span, step };
+}
+
+/** The time up to which a span has passed. An exporter whose clock is ahead makes that later than `now`. */
+function presentIn(states: readonly DatasetState[], span: Span, now: number): number {
+  const segments = states.flatMap((state) => segmentsOf(state, 'raw')).filter((segment) => overlaps(segment, span));
+  return ceilTo(
+    segments.reduce((latest, { end }) => Math.max(latest, end), now),
+    SECOND,
+  );
+}
