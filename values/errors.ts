@@ -113,6 +113,11 @@ export function invalidRequest(reason: string): WeirError {
   return new WeirError('action_request_validation_exception', reason);
 }
 
+/** An invalid request, in the words of Elasticsearch's validation, which clients and their tests look for. */
+export function validationFailed(problem: string): WeirError {
+  return invalidRequest(`Validation Failed: 1: ${problem};`);
+}
+
 export function resourceNotFound(reason: string): WeirError {
   return new WeirError('resource_not_found_exception', reason);
 }

@@ -71,3 +71,21 @@ export function jsonBytes(json: Json): number {
   else if (isJsonObject(json)) for (const key in json) bytes += key.length + jsonBytes(json[key]);
   return bytes;
 }
+
+export function sameJson(a: Json | undefined, b: Json | undefined): boolean {
+  if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return a === b;
+  const [left, right] = [a as JsonObject, b as JsonObject];
+  const keys = Object.keys(left);
+  if (Array.isArray(a) !== Array.isArray(b) || keys.length !== Object.keys(right).length) return false;
+  return keys.every((key) => Object.hasOwn(right, key) && sameJson(left[key], right[key]));
+}
+
+/** The values at a dotted path, through any arrays. A key may itself hold dots. */
+export function valuesAt(json: Json, path: string): Json[] {
+  if (Array.isArray(json)) return json.flatMap((item) => valuesAt(item, path));
+  if (path === '') return [json];
+  if (!isJsonObject(json)) return [];
+  return Object.entries(json).flatMap(([key, value]) =>
+    `${path}.`.startsWith(`${key}.`) ? valuesAt(value, path.slice(key.length + 1)) : [],
+  );
+}

@@ -1,17 +1,18 @@
 import { isUtf8 } from 'node:buffer';
 import type { Operation } from '../../documents/write/operation.ts';
+import { checkId } from '../../documents/write/operation.ts';
 import { LineBytes } from '../../pipeline/decode/raw-document.ts';
 import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
-import { illegalArgument, WeirError } from '../../values/errors.ts';
+import { illegalArgument, validationFailed, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import { toWeirError } from '../errors.ts';
 import { parseBody } from '../http/request.ts';
-import { CONDITION_KEYS, checkId, readCondition, validationFailed } from './conditions.ts';
-import type { WriteItem } from './item.ts';
+import type { RequestItem } from './item.ts';
 import { checkUpdateSize, readUpdate } from './update-body.ts';
+import { CONDITION_KEYS, readCondition } from './write-parameters.ts';
 
-/** What the URL says for the actions that do not say it themselves. */
+/** The URL's defaults for the action lines. */
 export interface BulkDefaults {
   index: string | undefined;
   routing: string | undefined;
@@ -46,8 +47,9 @@ const PLAIN_PUT =
 type ActionOptions = Options<(typeof ACTION_KEYS)[number]>;
 
 /**
- * Throws for a mistake in any action line, after which the lines could not be told apart with confidence.
- * A mistake in a document or in an update fails only its item. Documents stay bytes until a worker thread reads them.
+ * Reads the items of a `_bulk` body. It throws for a mistake in an action line, after which actions and documents could
+ * not be told apart. A mistake in a document or an update fails only its item. Documents stay bytes until a worker
+ * thread reads them.
  */
 export class BulkReader {
   readonly #lines: Lines;
@@ -68,18 +70,18 @@ export class BulkReader {
     return this.#lines.hasMore;
   }
 
-  /** In bytes. */
+  /** The offset in the body, in bytes. */
   get position(): number {
     return this.#lines.position;
   }
 
-  /** A second reader, from here on. */
+  /** An independent reader that starts at the current position. */
   fork(): BulkReader {
     return new BulkReader(this.#lines.fork(), this.#defaults);
   }
 
   /** Null for a blank line. */
-  next(): WriteItem | null {
+  next(): RequestItem | null {
     const lines = this.#lines;
     const action = lines.next();
     if (!action) throw malformed(lines.number, 'it is not UTF-8 text');
@@ -100,8 +102,8 @@ export function notUtf8(): WeirError {
   return new WeirError('document_parsing_exception', 'failed to parse: it is not UTF-8 text');
 }
 
-/** What `readItem` would make of a plain action line, without parsing it. Null leaves the line to `readItem`. */
-function readPlainPut(text: string, lines: Lines, defaults: BulkDefaults): WriteItem | null {
+/** The fast path of `readItem`, which needs no JSON parser for a plain action line. Returns null for any other line. */
+function readPlainPut(text: string, lines: Lines, defaults: BulkDefaults): RequestItem | null {
   const match = PLAIN_PUT.exec(text);
   const index = match?.[2] ?? defaults.index;
   if (!match || index === undefined || !lines.hasMore) return null;
@@ -119,7 +121,7 @@ function readPlainPut(text: string, lines: Lines, defaults: BulkDefaults): Write
   };
 }
 
-function readItem(line: Json, lines: Lines, defaults: BulkDefaults): WriteItem {
+function readItem(line: Json, lines: Lines, defaults: BulkDefaults): RequestItem {
   const { action, options } = readAction(line, lines.number);
   const index = options.text('_index') ?? defaults.index;
   const id = options.text('_id') ?? null;
@@ -128,7 +130,7 @@ function readItem(line: Json, lines: Lines, defaults: BulkDefaults): WriteItem {
   const routing = (options.text('routing') ?? defaults.routing) || undefined;
   const expect = readCondition(options, action, id);
   const isPut = action === 'index' || action === 'create';
-  const item = (operation: Operation, refusal?: WeirError): WriteItem => ({
+  const item = (operation: Operation, refusal?: WeirError): RequestItem => ({
     index,
     operation,
     pipeline: options.text('pipeline') ?? defaults.pipeline,
@@ -148,13 +150,13 @@ function readItem(line: Json, lines: Lines, defaults: BulkDefaults): WriteItem {
   if (action === 'delete') return item({ action, id, routing, expect });
 
   const source = options.json('_source') ?? defaults.source;
-  const head = { id, routing, expect, source, retries: options.integer('retry_on_conflict', 0) };
+  const parameters = { id, routing, expect, source, retries: options.integer('retry_on_conflict', 0) };
   const update = lines.next();
   if (!update) return item({ action, id }, notUtf8());
   try {
     checkUpdateSize(update.end - update.start);
     const body = parseBody(update.toString(), `Line ${lines.number}`) ?? {};
-    const { operation, shows, storedScript } = readUpdate(body, head);
+    const { operation, shows, storedScript } = readUpdate(body, parameters);
     return { ...item(operation), shows, storedScript };
   } catch (error) {
     return item({ action, id }, toWeirError(error));
@@ -184,7 +186,7 @@ function malformed(number: number, problem: string): WeirError {
 
 /** The lines of a body that ends with a newline. */
 class Lines {
-  /** Of the line that was read last, counted from 1. */
+  /** The number of the line that was read last, counted from 1. */
   number = 0;
   readonly #body: Buffer;
   readonly #isUtf8: boolean;

@@ -1,23 +1,22 @@
 import { parseSourceParameters } from '../../elastic/hits/source.ts';
+import { validationFailed } from '../../values/errors.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import type { Call } from '../call.ts';
 import { ListReply } from '../http/long-replies.ts';
 import type { Spool } from '../http/spool.ts';
 import { type BulkDefaults, BulkReader } from './bulk-body.ts';
 import { addItems, isFailure } from './bulk-reply.ts';
-import { validationFailed } from './conditions.ts';
-import type { WriteItem } from './item.ts';
-import { writeItems } from './write-items.ts';
-import { readRefresh } from './write-options.ts';
+import type { RequestItem } from './item.ts';
+import { readRefresh } from './write-parameters.ts';
 
 /** A larger request is written in several parts, so that its memory does not grow with it. */
 const MAX_PART_ITEMS = 20_000;
 const MAX_PART_BYTES = 8 * 2 ** 20;
-/** What the items of a part, their results and their reply take for each byte of the body. */
+/** The memory that a part's items, results and reply take for each byte of the body. */
 const PART_COST = 8;
 
 export async function bulk(call: Call): Promise<Spool> {
-  const { url, path } = call;
+  const { runtime, rights, url, path } = call;
   const forcedRefresh = readRefresh(call);
   const body = await call.body();
   const defaults: BulkDefaults = {
@@ -40,7 +39,7 @@ export async function bulk(call: Call): Promise<Spool> {
   const reply = new ListReply('items', call.style);
   let errors = false;
   for (; items.length > 0; items = await readPart(reader)) {
-    const outcomes = await writeItems(call, items);
+    const outcomes = await runtime.write(items, rights);
     errors ||= outcomes.some(isFailure);
     await addItems(reply, items, outcomes, forcedRefresh);
     call.memory.reply.set(reply.heldBytes);
@@ -49,15 +48,15 @@ export async function bulk(call: Call): Promise<Spool> {
   return reply.finish({ took: call.took, errors });
 }
 
-async function readPart(reader: BulkReader): Promise<WriteItem[]> {
+async function readPart(reader: BulkReader): Promise<RequestItem[]> {
   const slice = new TimeSlice();
-  const items: WriteItem[] = [];
+  const items: RequestItem[] = [];
   const end = reader.position + MAX_PART_BYTES;
   for (let lines = 1; reader.hasMore && items.length < MAX_PART_ITEMS; lines++) {
     const item = reader.next();
     if (item) items.push(item);
     if (reader.position >= end && items.length > 0) break;
-    // Asking for the time costs as much as reading a plain line.
+    // Reading the clock costs as much as reading a plain line.
     if ((lines % 64 === 0 || item?.operation.action === 'update') && slice.isOver) await slice.next();
   }
   return items;

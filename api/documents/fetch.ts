@@ -2,14 +2,25 @@ import type { TargetIndex } from '../../documents/indices/indices.ts';
 import type { StoredRecord } from '../../documents/read/find-records.ts';
 import { PRIMARY_TERM } from '../../documents/write/operation.ts';
 import { readSourceFilter, SOURCE_PARAMETERS } from '../../elastic/hits/source.ts';
+import { valueRenderer } from '../../elastic/value-text.ts';
+import { Rejection } from '../../pipeline/formats/format.ts';
+import { SOURCE_ONLY, valueRule } from '../../pipeline/formats/mapped/value-rules.ts';
+import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
+import { Mapping } from '../../storage/schema/mapping.ts';
+import { columnTypeOf, type Property, withMultiFields } from '../../storage/schema/property.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
+import { valuesAt } from '../../values/json.ts';
+import { matchesName } from '../../values/text.ts';
+import { TimeZone } from '../../values/time-zone.ts';
 import type { Call } from '../call.ts';
-import { renderStoredFields } from './stored-fields.ts';
 
-/** Every read by id takes these. There is one copy and it is always current, so the first three change nothing. */
+/**
+ * The URL parameters of every read by id. There is one copy and it is always current, so the first three have no
+ * effect.
+ */
 export const FETCH_PARAMETERS = ['preference', 'realtime', 'refresh', 'routing', ...SOURCE_PARAMETERS];
 
 /** One document that a request asks for, and what it wants to see of it. */
@@ -64,4 +75,44 @@ export function renderFetched(
       record.source && { _source: filterSource(filterSource(record.source, shownSource), source) }),
     ...(storedFields.length > 0 && record.source && renderStoredFields(target.state, storedFields, record.source)),
   };
+}
+
+/**
+ * The `fields` and `_ignored` of a reply. No field is stored apart from the source, so those that the mapping marks as
+ * `store` are parsed from the source again.
+ */
+function renderStoredFields(state: DatasetState, patterns: string[], source: JsonObject): JsonObject {
+  const zone = TimeZone.named(state.policy.input.timezone);
+  const showsIgnored = patterns.includes('_ignored');
+  const fields: [string, Json[]][] = [];
+  const ignored: string[] = [];
+  for (const declared of Mapping.of(state.declaration).properties) {
+    for (const [name, property] of withMultiFields([declared])) {
+      const isShown = property.store && patterns.some((pattern) => matchesName(pattern, name));
+      if (!(isShown || showsIgnored) || !columnTypeOf(property) || property.type === 'flattened') continue;
+      const { values, hasIgnored } = readValues(name, property, valuesAt(source, declared[0]), zone);
+      if (isShown && values.length > 0) fields.push([name, values]);
+      if (showsIgnored && hasIgnored) ignored.push(name);
+    }
+  }
+  return {
+    ...(ignored.length > 0 && { _ignored: ignored.sort() }),
+    ...(fields.length > 0 && { fields: Object.fromEntries(fields) }),
+  };
+}
+
+/** A value is ignored if it is malformed or over `ignore_above`. An empty number is only absent. */
+function readValues(name: string, property: Property, given: Json[], zone: TimeZone) {
+  const rule = valueRule(property, zone);
+  const present = given.filter((value) => value !== null || rule.readsNull);
+  if (rule === SOURCE_ONLY) return { values: present, hasIgnored: false };
+  const render = valueRenderer({ name, type: rule.type }, rule.type === 'date' ? property.format : undefined);
+  const values: Json[] = [];
+  let hasIgnored = false;
+  for (const value of present) {
+    const stored = rule.read(value);
+    if (stored !== null && !(stored instanceof Rejection)) values.push(render(stored));
+    else if (value !== '' || rule.type === 'ip' || rule.type === 'date') hasIgnored = true;
+  }
+  return { values, hasIgnored };
 }

@@ -1,12 +1,12 @@
+import { resolveRouting } from '../../documents/indices/indices.ts';
 import { parseSourceParameters, splitList } from '../../elastic/hits/source.ts';
 import { keepsAll } from '../../storage/records/source-filter.ts';
-import { resourceNotFound } from '../../values/errors.ts';
+import { resourceNotFound, validationFailed } from '../../values/errors.ts';
 import { type Json, type JsonObject, printJson } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { PrintableReply } from '../http/long-replies.ts';
-import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
 import { checkFetchParameters, chooseParts, needsSource, renderFetched, type WantedDocument } from './fetch.ts';
-import { resolveRouting, targetOfGet } from './targets.ts';
+import { readVersion, VERSION_TYPES } from './write-parameters.ts';
 
 export async function getDocument(call: Call): Promise<JsonObject | PrintableReply> {
   const wanted = readWanted(call);
@@ -56,9 +56,9 @@ async function fetchOne(call: Call, wanted: WantedDocument): Promise<JsonObject>
 }
 
 async function findOne(call: Call, wanted: WantedDocument) {
-  const { runtime, path, url } = call;
+  const { runtime, rights, path, url } = call;
   const name = path.index as string;
-  const target = await targetOfGet(call, name);
+  const target = await runtime.indices.authorizeGet(rights, name);
   resolveRouting(target, name, wanted.id, url.text('routing'));
   const records = await runtime.records.get(target.dataset, [wanted.id], needsSource(wanted), target.state);
   return { target, record: records.get(wanted.id) };

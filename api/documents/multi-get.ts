@@ -1,7 +1,9 @@
 import type { TargetIndex } from '../../documents/indices/indices.ts';
+import { resolveRouting } from '../../documents/indices/indices.ts';
 import { halves, isSourcesTooLarge } from '../../documents/read/find-records.ts';
 import { parseSourceParameters, splitList } from '../../elastic/hits/source.ts';
 import { maxReplyBytes, replyTooLarge } from '../../query/budget.ts';
+import { validationFailed } from '../../values/errors.ts';
 import { type Json, type JsonObject, jsonBytes } from '../../values/json.ts';
 import { expectLiteral, Options } from '../../values/options.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
@@ -9,14 +11,13 @@ import type { Call } from '../call.ts';
 import { errorBody, toWeirError } from '../errors.ts';
 import { ListReply } from '../http/long-replies.ts';
 import type { Spool } from '../http/spool.ts';
-import { readVersion, VERSION_TYPES, validationFailed } from './conditions.ts';
 import { checkFetchParameters, chooseParts, needsSource, renderFetched, type WantedDocument } from './fetch.ts';
-import { resolveRouting, targetOfGet } from './targets.ts';
+import { readVersion, VERSION_TYPES } from './write-parameters.ts';
 
 const DOC_KEYS = ['_index', '_id', 'routing', 'version', 'version_type', '_source', 'stored_fields'] as const;
 
-interface Doc extends WantedDocument {
-  place: number;
+interface RequestedDocument extends WantedDocument {
+  position: number;
   index: string;
   routing: string | undefined;
 }
@@ -49,12 +50,12 @@ export async function multiGet(call: Call): Promise<Spool> {
   return reply.finish({});
 }
 
-async function readDocs(call: Call): Promise<Doc[]> {
+async function readDocs(call: Call): Promise<RequestedDocument[]> {
   const body = new Options('mget', (await call.json()) ?? {}, ['docs', 'ids']);
   const listed = [...body.list('docs'), ...body.list('ids').map((id) => ({ _id: id }))];
   if (listed.length === 0) throw validationFailed('no documents to get');
   const slice = new TimeSlice();
-  const docs: Doc[] = [];
+  const docs: RequestedDocument[] = [];
   for (const json of listed) {
     docs.push(readDoc(call, json, docs.length));
     if (slice.isOver) await slice.next();
@@ -62,29 +63,29 @@ async function readDocs(call: Call): Promise<Doc[]> {
   return docs;
 }
 
-/** Null if their sources are too large to fetch at once. */
-async function fetchPart(call: Call, part: Doc[], targets: Map<string, Promise<TargetIndex>>) {
-  const byIndex = new Map<string, Doc[]>();
+/** Returns null if the sources are too large to fetch at once. */
+async function fetchPart(call: Call, part: RequestedDocument[], targets: Map<string, Promise<TargetIndex>>) {
+  const byIndex = new Map<string, RequestedDocument[]>();
   for (const doc of part) if (!byIndex.get(doc.index)?.push(doc)) byIndex.set(doc.index, [doc]);
   const replies = new Array<JsonObject>(part.length);
   for (const [index, docs] of byIndex) {
-    const finding = targets.get(index) ?? targetOfGet(call, index);
+    const finding = targets.get(index) ?? call.runtime.indices.authorizeGet(call.rights, index);
     targets.set(index, finding);
     const fetched = await finding
       .then((target) => fetchFrom(call, target, index, docs))
       .catch((error) => (isSourcesTooLarge(error) ? null : docs.map((doc) => renderFailure(doc, error))));
     if (!fetched) return null;
-    for (const [at, { place }] of docs.entries()) replies[place - part[0].place] = fetched[at];
+    for (const [at, { position }] of docs.entries()) replies[position - part[0].position] = fetched[at];
   }
   return replies;
 }
 
-function readDoc({ url, path }: Call, json: Json, place: number): Doc {
+function readDoc({ url, path }: Call, json: Json, position: number): RequestedDocument {
   const options = new Options('docs', json, DOC_KEYS, 'parse_exception');
   const index = options.text('_index') ?? path.index;
   const id = options.text('_id');
-  if (id === undefined) throw validationFailed(`id is missing for doc ${place}`);
-  if (index === undefined) throw validationFailed(`index is missing for doc ${place}`);
+  if (id === undefined) throw validationFailed(`id is missing for doc ${position}`);
+  if (index === undefined) throw validationFailed(`index is missing for doc ${position}`);
   options.choice('version_type', VERSION_TYPES);
   const inUrl = url.text('stored_fields');
   const stored =
@@ -95,7 +96,7 @@ function readDoc({ url, path }: Call, json: Json, place: number): Doc {
           .map((name) => expectLiteral('stored_fields', name))
           .join();
   return {
-    place,
+    position,
     index,
     id,
     routing: options.text('routing') ?? url.text('routing'),
@@ -107,7 +108,12 @@ function readDoc({ url, path }: Call, json: Json, place: number): Doc {
   };
 }
 
-async function fetchFrom(call: Call, target: TargetIndex, index: string, docs: Doc[]): Promise<JsonObject[]> {
+async function fetchFrom(
+  call: Call,
+  target: TargetIndex,
+  index: string,
+  docs: RequestedDocument[],
+): Promise<JsonObject[]> {
   const ids = docs.map(({ id }) => id);
   const records = await call.runtime.records.get(target.dataset, ids, docs.some(needsSource), target.state);
   return docs.map((doc) => {
@@ -120,6 +126,6 @@ async function fetchFrom(call: Call, target: TargetIndex, index: string, docs: D
   });
 }
 
-function renderFailure({ index, id }: Doc, error: unknown): JsonObject {
+function renderFailure({ index, id }: RequestedDocument, error: unknown): JsonObject {
   return { _index: index, _id: id, error: errorBody(toWeirError(error)).error };
 }

@@ -3,11 +3,11 @@ import type { Operation, WriteCondition } from '../../documents/write/operation.
 import { readSourceFilter } from '../../elastic/hits/source.ts';
 import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
 import { readScriptOrReference } from '../../script/read.ts';
-import { WeirError } from '../../values/errors.ts';
+import { validationFailed, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, nestsDeeperThan } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
-import { readCondition, validationFailed } from './conditions.ts';
-import type { WriteItem } from './item.ts';
+import type { RequestItem } from './item.ts';
+import { readCondition } from './write-parameters.ts';
 
 const PARSE_ERROR = 'x_content_parse_exception';
 const KEYS = [
@@ -25,7 +25,7 @@ const MAX_TYPING_MISTAKES = 2;
 /** Room for a `doc` or a script's parameters, and an `upsert`, however they are spaced and escaped. */
 const MAX_UPDATE_BYTES = 4 * MAX_RECORD_BYTES;
 
-/** What the URL or the action line says of an update. Its body may override some of it. */
+/** An update's parameters from the URL or the action line. Its body may override some of them. */
 export interface UpdateParameters {
   id: string;
   routing: string | undefined;
@@ -35,7 +35,7 @@ export interface UpdateParameters {
   docAsUpsert?: boolean;
 }
 
-/** Before it is parsed, which happens on the main thread. */
+/** Runs before the update is parsed, since parsing blocks the main thread. */
 export function checkUpdateSize(bytes: number): void {
   if (bytes <= MAX_UPDATE_BYTES) return;
   throw new WeirError(PARSE_ERROR, `The update has more than ${MAX_UPDATE_BYTES} bytes; a document may have 1 MiB.`);
@@ -43,23 +43,23 @@ export function checkUpdateSize(bytes: number): void {
 
 export function readUpdate(
   body: Json,
-  head: UpdateParameters,
-): Pick<WriteItem, 'operation' | 'shows' | 'storedScript'> {
+  parameters: UpdateParameters,
+): Pick<RequestItem, 'operation' | 'shows' | 'storedScript'> {
   const options = readKeys(body);
-  const { id, routing } = head;
+  const { id, routing } = parameters;
   const [doc, upsert] = [readDocument(options, 'doc'), readDocument(options, 'upsert')];
   const script = options.json('script');
-  const docAsUpsert = options.flag('doc_as_upsert') ?? head.docAsUpsert;
-  const expect = readCondition(options, 'update', id) ?? head.expect;
+  const docAsUpsert = options.flag('doc_as_upsert') ?? parameters.docAsUpsert;
+  const expect = readCondition(options, 'update', id) ?? parameters.expect;
 
   if (expect && upsert) throw validationFailed("upsert requests don't support `if_seq_no` and `if_primary_term`");
-  if (expect && head.retries) throw validationFailed('compare and write operations can not be retried');
+  if (expect && parameters.retries) throw validationFailed('compare and write operations can not be retried');
   if (expect && docAsUpsert) throw validationFailed('compare and write operations can not be used with upsert');
   if (!doc && script === undefined) throw validationFailed('script or doc is missing');
   if (doc && script !== undefined) throw validationFailed("can't provide both script and doc");
   if (!doc && docAsUpsert) throw validationFailed('doc must be specified if doc_as_upsert is enabled');
 
-  const shows = readSourceFilter(options.json('_source') ?? head.source ?? false);
+  const shows = readSourceFilter(options.json('_source') ?? parameters.source ?? false);
   const given = script === undefined ? undefined : readScriptOrReference(script);
   const operation: Operation = {
     action: 'update',
@@ -77,7 +77,7 @@ export function readUpdate(
 }
 
 function readKeys(body: Json): Options<string> {
-  // Copying it to a worker thread recurses, and a failure there would take other writes with it.
+  // Copying the body to a worker thread recurses, and a stack overflow there would fail other writes too.
   if (nestsDeeperThan(2 * MAX_DEPTH, body)) throw new WeirError(PARSE_ERROR, 'The update is nested too deeply.');
   const unknown = isJsonObject(body) ? Object.keys(body).find((key) => !KEYS.includes(key)) : undefined;
   if (unknown === undefined) return new Options('UpdateRequest', body, KEYS, PARSE_ERROR);

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { checkId } from '../../documents/write/operation.ts';
 import { parseSourceParameters } from '../../elastic/hits/source.ts';
 import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
 import { WeirError } from '../../values/errors.ts';
@@ -6,11 +7,9 @@ import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { parseBody } from '../http/request.ts';
 import { bodyRequired, notUtf8 } from './bulk-body.ts';
-import { checkId, readCondition } from './conditions.ts';
-import { renderSuccess, statusOf, type WriteItem } from './item.ts';
+import { type RequestItem, renderSuccess, statusOf } from './item.ts';
 import { checkUpdateSize, readUpdate } from './update-body.ts';
-import { writeItems } from './write-items.ts';
-import { readRefresh } from './write-options.ts';
+import { readCondition, readRefresh } from './write-parameters.ts';
 
 export function indexDocument(call: Call): Promise<JsonObject> {
   const isNew = call.path.id === undefined;
@@ -54,21 +53,21 @@ export function deleteDocument(call: Call): Promise<JsonObject> {
 
 async function writeOne(
   call: Call,
-  write: Pick<WriteItem, 'operation' | 'shows' | 'storedScript'>,
+  write: Pick<RequestItem, 'operation' | 'shows' | 'storedScript'>,
 ): Promise<JsonObject> {
-  const { url, path, reply, runtime } = call;
+  const { url, path, reply, runtime, rights } = call;
   if (path.id !== undefined) checkId(path.id);
   const forcedRefresh = readRefresh(call);
   const requireAlias = url.flag('require_alias') ?? false;
   const requireStream = url.flag('require_data_stream');
-  const item: WriteItem = {
+  const item: RequestItem = {
     ...write,
     index: path.index as string,
     pipeline: url.text('pipeline'),
     requireAlias,
     requireStream,
   };
-  const [{ index, result }] = await writeItems(call, [item]);
+  const [{ index, result }] = await runtime.write([item], rights);
   if (result instanceof WeirError) throw result;
   if (result.result === 'created') {
     const { routing } = write.operation;
@@ -77,7 +76,7 @@ async function writeOne(
   }
   reply.code(statusOf(result));
   if (result.result !== 'noop') return renderSuccess(index, result, item, forcedRefresh);
-  // Unlike one in a `_bulk`, it never reaches a shard in Elasticsearch.
+  // In Elasticsearch a single no-op update reaches no shard, unlike one in a `_bulk`.
   return { ...renderSuccess(index, result, item, false), _shards: { total: 0, successful: 0, failed: 0 } };
 }
 

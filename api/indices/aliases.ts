@@ -2,13 +2,12 @@ import {
   ALIAS_KEYS,
   type AliasAction,
   type AliasOutcome,
-  applyAliasActions,
   describeAliases,
   readAlias,
+  updateAliases,
 } from '../../documents/indices/aliases.ts';
-import { resolveDateMath } from '../../documents/indices/names.ts';
+import { isListed, plainNames, resolveDateMath } from '../../documents/indices/names.ts';
 import { expansionOf, RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
-import { checkBlocks } from '../../storage/datasets/blocks.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
@@ -17,7 +16,7 @@ import type { Call } from '../call.ts';
 import { httpStatus } from '../errors.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
+import { ACKNOWLEDGED, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 
 const TARGET_KEYS = ['index', 'indices'];
 const NAME_KEYS = [...TARGET_KEYS, 'alias', 'aliases'];
@@ -43,7 +42,7 @@ export const ALIAS_ROUTES: Route[] = [
     right: 'admin',
     summary: 'Adds and removes aliases, all or none',
     parameters: WAIT_PARAMETERS,
-    handle: async (call) => rearrange(call, new Options('_aliases', await call.json(), ['actions']).list('actions')),
+    handle: async (call) => applyActions(call, new Options('_aliases', await call.json(), ['actions']).list('actions')),
   },
   ...['/{index}/_alias/{name}', '/{index}/_aliases/{name}'].map(
     (path): Route => ({
@@ -89,27 +88,18 @@ async function changeAlias(call: Call) {
   const { index = '', name = '' } = call.path;
   const indices = index.split(',');
   if (call.reply.request.method === 'DELETE')
-    return rearrange(call, [{ remove: { indices, aliases: name.split(',') } }]);
-  return rearrange(call, [{ add: { ...expectObject('alias', (await call.json()) ?? {}), indices, alias: name } }]);
+    return applyActions(call, [{ remove: { indices, aliases: name.split(',') } }]);
+  return applyActions(call, [{ add: { ...expectObject('alias', (await call.json()) ?? {}), indices, alias: name } }]);
 }
 
-async function rearrange({ runtime: { catalog, now }, rights }: Call, given: Json[]) {
+async function applyActions({ runtime: { catalog, now }, rights }: Call, given: Json[]) {
   const actions = given.map((json) => readAction(json, now()));
   if (actions.length === 0) throw illegalArgument('No action specified');
   for (const action of actions) {
     const added = action.kind === 'add' ? action.aliases.map(({ name }) => name) : [];
     for (const name of [...action.indices, ...added]) rights.require('admin', name === '_all' ? '*' : name);
   }
-  const { aliases, drop = [] } = applyAliasActions(await catalog.entries(), actions);
-  for (const dataset of [...(aliases?.keys() ?? []), ...drop]) {
-    checkBlocks(dataset.name, await dataset.snapshot(), ['read_only']);
-  }
-  let outcomes: AliasOutcome[] = [];
-  await catalog.update((entries) => {
-    const applied = applyAliasActions(entries, actions);
-    outcomes = applied.outcomes;
-    return applied;
-  });
+  const outcomes = await updateAliases(catalog, actions);
   const errors = outcomes.some(({ error }) => error);
   return { ...ACKNOWLEDGED, errors, ...(errors && { action_results: outcomes.map(describeOutcome) }) };
 }
@@ -152,7 +142,7 @@ async function getAliases(call: Call) {
   );
   const names = found.flatMap(({ aliases }) => aliases.map(({ name }) => name));
   const missing = plainNames(wanted).filter((name) => isListed(wanted, name) && !names.includes(name));
-  // At the start there is nothing to exclude from, so a dash is part of a name.
+  // The first part has nothing to exclude from, so a leading dash there is part of a name.
   if (parts && /^-[^*]*$/.test(parts[0])) missing.push(parts[0]);
   if (missing.length > 0 || (call.reply.request.method === 'HEAD' && names.length === 0)) call.reply.code(404);
   if (missing.length === 0) return listing;

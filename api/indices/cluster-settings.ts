@@ -14,7 +14,7 @@ import type { Route } from '../route.ts';
 import { ACKNOWLEDGED, WAIT_PARAMETERS } from './conventions.ts';
 import { arrangeSettings, SHOW_SETTINGS_PARAMETERS } from './settings.ts';
 
-/** Both are true by default. */
+/** The cluster settings that Weir has. Both are true by default. */
 const SETTINGS = [AUTO_CREATE_SETTING, REQUIRES_NAME_SETTING];
 
 export const CLUSTER_SETTINGS_ROUTES: Route[] = [
@@ -38,7 +38,7 @@ export const CLUSTER_SETTINGS_ROUTES: Route[] = [
 
 async function getSettings(call: Call) {
   const values = await call.runtime.catalog.definitions('setting');
-  const unset = SETTINGS.filter((name) => !SETTING_SCOPES.some((lifetime) => values.has(settingKey(lifetime, name))));
+  const unset = SETTINGS.filter((name) => !SETTING_SCOPES.some((scope) => values.has(settingKey(scope, name))));
   const defaults = arrangeSettings(
     Object.fromEntries(unset.map((name) => [name, 'true'])),
     call.url.flag('flat_settings'),
@@ -49,14 +49,14 @@ async function getSettings(call: Call) {
 async function putSettings(call: Call) {
   call.rights.require('admin', '*');
   const body = new Options('_cluster/settings', await call.json(), SETTING_SCOPES, 'x_content_parse_exception');
-  const changes = SETTING_SCOPES.flatMap((lifetime) =>
-    flattenSettings(expectObject(lifetime, body.json(lifetime) ?? {})).flatMap(([given, value]) => {
+  const changes = SETTING_SCOPES.flatMap((scope) =>
+    flattenSettings(expectObject(scope, body.json(scope) ?? {})).flatMap(([given, value]) => {
       const names = SETTINGS.filter((name) => (value === null ? matchesName(given, name) : given === name));
-      if (names.length === 0 && value !== null) throw illegalArgument(`${lifetime} setting [${given}], not recognized`);
+      if (names.length === 0 && value !== null) throw illegalArgument(`${scope} setting [${given}], not recognized`);
       if (given === REQUIRES_NAME_SETTING && value !== null && value !== 'true' && value !== 'false') {
         throw illegalArgument(`Failed to parse value [${value}] for setting [${given}]`);
       }
-      return names.map((name): [string, Json] => [settingKey(lifetime, name), value?.toString() ?? null]);
+      return names.map((name): [string, Json] => [settingKey(scope, name), value?.toString() ?? null]);
     }),
   );
   await call.runtime.catalog.define('setting', () => changes);
@@ -64,12 +64,12 @@ async function putSettings(call: Call) {
 }
 
 function show({ url }: Call, values: Map<string, Json>) {
-  const sections = SETTING_SCOPES.map((lifetime) => {
+  const sections = SETTING_SCOPES.map((scope) => {
     const set = SETTINGS.flatMap((name) => {
-      const value = values.get(settingKey(lifetime, name));
+      const value = values.get(settingKey(scope, name));
       return value ? [[name, String(value)]] : [];
     });
-    return [lifetime, arrangeSettings(Object.fromEntries(set), url.flag('flat_settings'))];
+    return [scope, arrangeSettings(Object.fromEntries(set), url.flag('flat_settings'))];
   });
   return Object.fromEntries(sections);
 }

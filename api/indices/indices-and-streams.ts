@@ -1,11 +1,10 @@
 import { describeAliases, indicesMatching } from '../../documents/indices/aliases.ts';
 import { DEFINITION_KEYS, readIndexDefinition } from '../../documents/indices/definition.ts';
 import { shownMapping } from '../../documents/indices/mappings.ts';
-import { resolveDateMath } from '../../documents/indices/names.ts';
+import { isListed, plainNames, resolveDateMath } from '../../documents/indices/names.ts';
 import { type Expansion, expandPattern, expansionOf, RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import { clusterSetting, isHidden, REQUIRES_NAME_SETTING } from '../../documents/indices/settings.ts';
 import { definitionWarnings } from '../../documents/indices/warnings.ts';
-import { checkBlocks } from '../../storage/datasets/blocks.ts';
 import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import { illegalArgument, noSuchIndexOrAlias } from '../../values/errors.ts';
@@ -14,7 +13,7 @@ import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, byIndex, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
+import { ACKNOWLEDGED, byIndex, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 import { SHOW_SETTINGS_PARAMETERS, showSettings } from './settings.ts';
 
 export const INDEX_AND_STREAM_ROUTES: Route[] = [
@@ -128,9 +127,7 @@ async function deleteIndices(call: Call) {
 }
 
 async function drop({ runtime }: Call, entries: CatalogEntry[]) {
-  const datasets = entries.map(({ dataset }) => dataset);
-  for (const dataset of datasets) checkBlocks(dataset.name, await dataset.snapshot(), ['read_only']);
-  await runtime.catalog.update(() => ({ drop: datasets }));
+  await runtime.indices.delete(entries.map(({ dataset }) => dataset));
   return ACKNOWLEDGED;
 }
 

@@ -1,6 +1,6 @@
 import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import { compileCount } from '../../elastic/request.ts';
-import { illegalArgument, invalidRequest } from '../../values/errors.ts';
+import { illegalArgument, validationFailed } from '../../values/errors.ts';
 import { formatTime, SECOND } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
@@ -72,9 +72,9 @@ export const MAINTENANCE_ROUTES: Route[] = [
 
 async function forceMerge(call: Call) {
   if (call.url.flag('only_expunge_deletes') && (call.url.integer('max_num_segments', -1) ?? -1) !== -1) {
-    throw invalidRequest(
-      'Validation Failed: 1: cannot set only_expunge_deletes and max_num_segments at the same time, ' +
-        'those two parameters are mutually exclusive;',
+    throw validationFailed(
+      'cannot set only_expunge_deletes and max_num_segments at the same time, ' +
+        'those two parameters are mutually exclusive',
     );
   }
   if (call.url.flag('wait_for_completion') === false) {

@@ -1,22 +1,21 @@
 import { holdersOf, writeIndexAmong } from '../../documents/indices/aliases.ts';
-import { extendMapping, shownMapping, shownProperties } from '../../documents/indices/mappings.ts';
-import { resolveDateMath } from '../../documents/indices/names.ts';
+import { addToMappings, shownMapping, shownProperties } from '../../documents/indices/mappings.ts';
+import { isListed, resolveDateMath } from '../../documents/indices/names.ts';
 import { readMapping } from '../../documents/indices/read-mapping.ts';
 import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import { DEFAULT_SETTINGS } from '../../documents/indices/settings.ts';
 import { mappingWarnings } from '../../documents/indices/warnings.ts';
-import { checkBlocks } from '../../storage/datasets/blocks.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { isNumeric } from '../../storage/schema/field.ts';
 import { columnTypeOf, holdsObjects, isText, type Property, withMultiFields } from '../../storage/schema/property.ts';
-import { illegalArgument, invalidRequest } from '../../values/errors.ts';
+import { illegalArgument, validationFailed } from '../../values/errors.ts';
 import { isJsonObject, type JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './conventions.ts';
+import { ACKNOWLEDGED, byIndex, WAIT_PARAMETERS } from './conventions.ts';
 
 const parameters = [...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS];
 
@@ -57,7 +56,7 @@ function fieldMappings({ path: { fields: wanted }, url }: Call, state: DatasetSt
   );
 }
 
-/** Of the parameters that have an effect. */
+/** Adds the defaults of the parameters that have an effect. */
 function withDefaults(property: Property, { declaration: { settings } }: DatasetState): Property {
   const type = columnTypeOf(property);
   if (!type) return property;
@@ -92,18 +91,10 @@ async function targetsOf(call: Call): Promise<Dataset[]> {
 
 async function putMapping(call: Call) {
   const body = await call.json();
-  if (body === undefined) throw invalidRequest('Validation Failed: 1: mapping source is missing;');
+  if (body === undefined) throw validationFailed('mapping source is missing');
   if (isJsonObject(body) && '_doc' in body) throw illegalArgument('Types cannot be provided in put mapping requests');
   const addition = readMapping(body);
-  const datasets = await targetsOf(call);
-  // First for all, so that a conflict in one index leaves the others as they were.
-  for (const dataset of datasets) extendMapping(await dataset.snapshot(), addition);
-  for (const dataset of datasets) {
-    await dataset.commit((state) => {
-      checkBlocks(dataset.name, state, ['read_only']);
-      return { declare: { mapping: extendMapping(state, addition) } };
-    });
-  }
+  await addToMappings(await targetsOf(call), addition);
   sendAndLogWarnings(call, mappingWarnings(addition));
   return ACKNOWLEDGED;
 }

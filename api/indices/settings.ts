@@ -1,18 +1,17 @@
+import { isListed } from '../../documents/indices/names.ts';
 import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import {
+  changeSettings,
   checkLimits,
   DEFAULT_SETTINGS,
   readSettings,
   refuseFixedSettings,
   type SettingChanges,
-  withChanges,
 } from '../../documents/indices/settings.ts';
 import { settingWarnings } from '../../documents/indices/warnings.ts';
-import { checkBlocks } from '../../storage/datasets/blocks.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { IndexSettings } from '../../storage/schema/mapping.ts';
-import { invalidRequest } from '../../values/errors.ts';
+import { validationFailed } from '../../values/errors.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import { formatTime } from '../../values/time.ts';
@@ -21,11 +20,11 @@ import { urlParameters } from '../http/request.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { API_VERSION, INDEX_VERSION } from '../metadata/cluster.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, byIndex, isListed, WAIT_PARAMETERS } from './conventions.ts';
+import { ACKNOWLEDGED, byIndex, WAIT_PARAMETERS } from './conventions.ts';
 
 export const SHOW_SETTINGS_PARAMETERS = ['flat_settings', 'include_defaults'];
 
-/** Clients expect these of every index. */
+/** Settings that clients expect every index to have. */
 const ALWAYS_SHOWN = {
   'index.number_of_shards': '1',
   'index.number_of_replicas': '0',
@@ -76,7 +75,7 @@ function forHumans({ 'index.creation_date': created }: IndexSettings): IndexSett
   };
 }
 
-/** Below a name that has a value of its own, dots stay dots. */
+/** Nests dotted names, unless `flat`. Below a name that has a value of its own, the rest keeps its dots. */
 export function arrangeSettings(settings: SettingChanges, flat = false): JsonObject {
   const root = emptyObject();
   for (const name of Object.keys(settings).sort()) {
@@ -104,7 +103,7 @@ async function getSettings(call: Call) {
 async function putSettings(call: Call) {
   const body = expectObject('_settings', (await call.json()) ?? {});
   const changes = readSettings(body.settings ?? body);
-  if (Object.keys(changes).length === 0) throw invalidRequest('Validation Failed: 1: no settings to update;');
+  if (Object.keys(changes).length === 0) throw validationFailed('no settings to update');
   checkLimits(changes);
   for (const dataset of await call.datasets()) {
     refuseFixedSettings(changes, dataset.name);
@@ -125,14 +124,4 @@ async function setBlock(call: Call) {
     shards_acknowledged: true,
     indices: datasets.map(({ name }) => ({ name, [outcome]: true })),
   };
-}
-
-function changeSettings(dataset: Dataset, changes: SettingChanges, keepsExisting = false) {
-  return dataset.commit((state) => {
-    const before = state.declaration.settings;
-    const settings = { ...withChanges(before, changes), ...(keepsExisting && before) };
-    const onlyBlocks = Object.keys(changes).every((name) => name.startsWith('index.blocks.'));
-    if (!onlyBlocks && settings['index.blocks.read_only'] === 'true') checkBlocks(dataset.name, state, ['read_only']);
-    return { declare: { settings } };
-  });
 }

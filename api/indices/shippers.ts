@@ -1,3 +1,4 @@
+import { isListed, plainNames } from '../../documents/indices/names.ts';
 import { NO_LIFECYCLE } from '../../documents/indices/warnings.ts';
 import { resourceNotFound } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
@@ -7,9 +8,9 @@ import type { Call } from '../call.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { API_VERSION } from '../metadata/cluster.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
+import { ACKNOWLEDGED, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 
-/** Typed clients refuse a reply that leaves out any of these. */
+/** Typed clients refuse a reply that leaves out any of these features. */
 const FEATURES = `aggregate_metric analytics archive ccr data_streams data_tiers enrich enterprise_search eql esql
   frozen_indices graph ilm logsdb logstash ml monitoring rollup searchable_snapshots security slm spatial sql transform
   universal_profiling voting_only watcher`.split(/\s+/);

@@ -8,9 +8,9 @@ import type { Call } from '../call.ts';
 import { shards } from './conventions.ts';
 
 const figures = (names: string, value: number) => Object.fromEntries(names.split(/\s+/).map((name) => [name, value]));
-/** Weir has no such thing, so zero is the true figure. */
+/** Figures of things that Weir does not have, for which zero is true. */
 const absent = (names: string) => figures(names, 0);
-/** Weir does not count these by index. A zero would be false, and -1 is how Elasticsearch says "unknown". */
+/** Figures that Weir does not count by index. Zero would be false, and -1 is how Elasticsearch says "unknown". */
 const uncounted = (names: string) => figures(names, -1);
 
 const UNMEASURED = {
@@ -53,7 +53,7 @@ const UNMEASURED = {
   sparse_vector: absent('value_count'),
 };
 
-interface Measured {
+interface IndexSnapshot {
   state: DatasetState;
   noops: number;
 }
@@ -63,7 +63,7 @@ const metricOf = (section: string) => (section === 'merges' ? 'merge' : section)
 export async function statistics(call: Call): Promise<JsonObject> {
   const wanted = readMetrics(call);
   const withFiles = call.url.flag('include_segment_file_sizes');
-  const describe = (some: Measured[]) => {
+  const describe = (some: IndexSnapshot[]) => {
     const chosen = Object.entries(measure(some, call.runtime.now(), withFiles)).filter(([section]) =>
       wanted.includes(metricOf(section)),
     );
@@ -106,7 +106,7 @@ function isOneEditApart(a: string, b: string): boolean {
   return restA.slice(1) === restB || restA === restB.slice(1) || restA.slice(1) === restB.slice(1);
 }
 
-function measure(datasets: Measured[], now: number, withFiles = false): JsonObject {
+function measure(datasets: IndexSnapshot[], now: number, withFiles = false): JsonObject {
   const states = datasets.map(({ state }) => state);
   const raw = states.flatMap((state) => segmentsOf(state, 'raw'));
   const all = states.flatMap(({ segments }) => [...segments.values()]);

@@ -1,4 +1,5 @@
 import { describeAliases } from '../../documents/indices/aliases.ts';
+import { isListed, plainNames } from '../../documents/indices/names.ts';
 import type { Template, TemplateKind } from '../../documents/indices/templates.ts';
 import { templateWarnings } from '../../documents/indices/warnings.ts';
 import { resourceNotFound, WeirError } from '../../values/errors.ts';
@@ -8,16 +9,16 @@ import type { Call } from '../call.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
 import type { Route } from '../route.ts';
-import { ACKNOWLEDGED, isListed, plainNames, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
+import { ACKNOWLEDGED, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 import { arrangeSettings } from './settings.ts';
 
-interface Family {
+interface TemplateFamily {
   kind: TemplateKind;
-  /** As in paths and replies. */
+  /** The kind's name in paths and replies. */
   noun: string;
 }
 
-const FAMILIES: Family[] = [
+const FAMILIES: TemplateFamily[] = [
   { kind: 'template', noun: 'index_template' },
   { kind: 'component-template', noun: 'component_template' },
   { kind: 'legacy-template', noun: 'template' },
@@ -43,7 +44,7 @@ const CAT_ROUTE: Route = {
     renderCat(call, COLUMNS, [...(await named(call, 'legacy-template')), ...(await named(call, 'template'))]),
 };
 
-const routesOf = (family: Family): Route[] => [
+const routesOf = (family: TemplateFamily): Route[] => [
   {
     methods: ['PUT', 'POST'],
     path: `/_${family.noun}/{name}`,
@@ -74,7 +75,7 @@ const routesOf = (family: Family): Route[] => [
 
 export const TEMPLATE_ROUTES: Route[] = [...FAMILIES.flatMap(routesOf), CAT_ROUTE];
 
-async function putTemplate(call: Call, { kind }: Family) {
+async function putTemplate(call: Call, { kind }: TemplateFamily) {
   const name = call.path.name as string;
   call.rights.require('admin', '*');
   const order = call.url.integer('order', -Infinity);
@@ -88,7 +89,7 @@ async function named({ runtime, path }: Call, kind: TemplateKind): Promise<Templ
   return (await runtime.indices.templates.all(kind)).filter(({ name }) => isListed(path.name, name));
 }
 
-async function getTemplates(call: Call, { kind, noun }: Family) {
+async function getTemplates(call: Call, { kind, noun }: TemplateFamily) {
   const found = await named(call, kind);
   if (found.length === 0 && call.path.name !== undefined) {
     if (kind !== 'legacy-template' && plainNames(call.path.name).length > 0) {
@@ -120,7 +121,7 @@ function describe({ url }: Call, kind: TemplateKind, template: Template): JsonOb
   };
 }
 
-async function removeTemplates(call: Call, { kind, noun }: Family) {
+async function removeTemplates(call: Call, { kind, noun }: TemplateFamily) {
   call.rights.require('admin', '*');
   const names = (await named(call, kind)).map(({ name }) => name);
   const missing = plainNames(call.path.name).find((name) => !names.includes(name));

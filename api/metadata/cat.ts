@@ -5,7 +5,7 @@ import type { Call } from '../call.ts';
 export const CAT_PARAMETERS = ['v', 'h', 's', 'bytes', 'time', 'format', 'help'];
 
 export interface CatColumn<Row> {
-  /** The first is the heading, and the others are short for it. */
+  /** The heading, followed by its abbreviations. */
   names: string[];
   about: string;
   isSize?: true;
@@ -45,7 +45,7 @@ function columnNamed<Row>(all: CatColumn<Row>[], name: string): CatColumn<Row> {
   throw illegalArgument(`There is no column [${name}], only ${all.map(({ names }) => names[0]).join(', ')}.`);
 }
 
-/** Of a list such as `docs.count:desc,index`. */
+/** The comparator for a sort list such as `docs.count:desc,index`. */
 function comparison<Row>(all: CatColumn<Row>[], list: string | undefined): (a: Row, b: Row) => number {
   const keys = (list?.split(',') ?? []).map((key) => ({
     value: columnNamed(all, key.replace(/:(asc|desc)$/, '')).value,

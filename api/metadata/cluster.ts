@@ -1,9 +1,12 @@
+import { NODE } from '../../documents/tasks/task.ts';
 import { VERSION } from '../../runtime/version.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
+import { MAX_BODY_MIB } from '../http/body.ts';
 
-export const CLUSTER_NAME = 'weir';
+const CLUSTER_NAME = 'weir';
 
-/** Clients choose their dialect by this, and typed ones refuse a reply that lacks any key. */
+/** Clients choose their dialect by this version, and typed clients refuse a reply that lacks any key. */
 export const API_VERSION = {
   number: '8.19.0',
   build_flavor: 'default',
@@ -16,9 +19,9 @@ export const API_VERSION = {
   minimum_index_compatibility_version: '7.0.0',
 };
 
-/** Those of Elasticsearch 8.19's index format and of the protocol between its nodes. */
+/** The versions of Elasticsearch 8.19's index format and of the protocol between its nodes. */
 export const INDEX_VERSION = 8_536_000;
-export const TRANSPORT_VERSION = 8_841_000;
+const TRANSPORT_VERSION = 8_841_000;
 
 /** There are no shards to move, so there is never anything to wait for. */
 export const HEALTH_PARAMETERS = [
@@ -74,4 +77,62 @@ function shardCounts(datasets: number) {
     unassigned_shards: 0,
     unassigned_primary_shards: 0,
   };
+}
+
+/** To a client, all the processes of a store are one node. Each of these selectors matches it. */
+export const NODE_SELECTORS = ['_all', '_local', '_master', NODE];
+
+/**
+ * Reports the address of the request: a sniffing client switches to the node's address, and no other is known to work
+ * for it.
+ */
+export function describeNode({ reply }: Call) {
+  const { hostname, port, protocol } = reply.request;
+  const address = `${hostname}:${port || (protocol === 'https' ? 443 : 80)}`;
+  return {
+    name: NODE,
+    roles: ['data', 'ingest', 'master'],
+    attributes: {},
+    host: hostname,
+    ip: hostname,
+    transport_address: address,
+  };
+}
+
+export function nodesInfo(call: Call) {
+  refuseOthers([call.path.node, call.path.metric], [...NODE_SELECTORS, 'http']);
+  const node = describeNode(call);
+  const { number: version, build_flavor, build_type, build_hash } = API_VERSION;
+  const versions = {
+    version,
+    transport_version: TRANSPORT_VERSION,
+    index_version: INDEX_VERSION,
+    component_versions: {},
+  };
+  const address = node.transport_address;
+  const http = {
+    bound_address: [address],
+    publish_address: address,
+    max_content_length_in_bytes: MAX_BODY_MIB * 2 ** 20,
+  };
+  return {
+    _nodes: { total: 1, successful: 1, failed: 0 },
+    cluster_name: CLUSTER_NAME,
+    nodes: { [NODE]: { ...node, ...versions, build_flavor, build_type, build_hash, http } },
+  };
+}
+
+export async function clusterState(call: Call) {
+  refuseOthers([call.path.metric], ['master_node', 'nodes']);
+  return {
+    cluster_name: CLUSTER_NAME,
+    cluster_uuid: await call.runtime.catalog.storeId(),
+    master_node: NODE,
+    nodes: { [NODE]: describeNode(call) },
+  };
+}
+
+function refuseOthers(lists: (string | undefined)[], known: string[]): void {
+  const other = lists.flatMap((list) => list?.split(',') ?? []).find((name) => !known.includes(name));
+  if (other !== undefined) throw illegalArgument(`[${other}] is not supported here, only ${known.join(', ')}`);
 }

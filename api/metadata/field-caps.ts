@@ -53,7 +53,7 @@ function listFields(state: DatasetState, patterns: string[], withEmpty: boolean)
   return listing;
 }
 
-/** Datasets are named only where they disagree. */
+/** The indices of each type are listed only if the field has several types. */
 function describeField(name: string, holders: Map<string, string[]>): JsonObject {
   const described = [...holders].map(([type, indices]) => {
     const usable = !INERT_TYPES.includes(type);

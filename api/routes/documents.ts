@@ -1,11 +1,11 @@
 import { SOURCE_PARAMETERS } from '../../elastic/hits/source.ts';
+import type { Call } from '../call.ts';
 import { bulk } from '../documents/bulk.ts';
-import { CONDITION_KEYS } from '../documents/conditions.ts';
 import { FETCH_PARAMETERS } from '../documents/fetch.ts';
 import { documentExists, getDocument, getSource } from '../documents/get.ts';
 import { multiGet } from '../documents/multi-get.ts';
 import { createDocument, deleteDocument, indexDocument, updateDocument } from '../documents/write.ts';
-import { WRITE_PARAMETERS } from '../documents/write-options.ts';
+import { CONDITION_KEYS, WRITE_PARAMETERS } from '../documents/write-parameters.ts';
 import type { Route } from '../route.ts';
 
 const GET_PARAMETERS = [...FETCH_PARAMETERS, 'stored_fields', 'version', 'version_type'];
@@ -109,3 +109,29 @@ export const DOCUMENT_ROUTES: Route[] = [
     handle: bulk,
   },
 ];
+
+export const INGEST_ROUTES: Route[] = [
+  {
+    methods: ['POST'],
+    path: '/{index}/_ingest',
+    right: 'ingest',
+    summary: "Stores records in the dataset's format",
+    // Both parameters are accepted, and have no effect.
+    parameters: ['refresh', 'timeout'],
+    roles: ['api', 'ingest'],
+    handle: ingest,
+  },
+];
+
+async function ingest(call: Call) {
+  const { runtime, rights, path } = call;
+  const { dataset } = await runtime.indices.authorizeWrite(rights, path.index as string, {
+    action: 'create',
+    create: false,
+  });
+  const { tally, examples } = await runtime.ingest(dataset, await call.body());
+  const { read, stored, skipped, rejected } = tally;
+  if (rejected === 0) return { read, stored, skipped, rejected };
+  const rejects = examples.map(({ line, reason, detail }) => ({ line, reason, detail }));
+  return { read, stored, skipped, rejected, rejects };
+}

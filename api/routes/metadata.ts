@@ -1,19 +1,17 @@
+import { isListed, plainNames } from '../../documents/indices/names.ts';
 import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
+import { TIME } from '../../storage/schema/field.ts';
 import { WeirError } from '../../values/errors.ts';
-import { plainNames } from '../indices/conventions.ts';
+import type { Call } from '../call.ts';
+import { SET_UP_ROLES } from '../indices/conventions.ts';
 import { CAT_PARAMETERS } from '../metadata/cat.ts';
 import { catIndices } from '../metadata/cat-indices.ts';
-import { clusterHealth, clusterInfo, HEALTH_PARAMETERS } from '../metadata/cluster.ts';
+import { clusterHealth, clusterInfo, clusterState, HEALTH_PARAMETERS, nodesInfo } from '../metadata/cluster.ts';
 import { fieldCapabilities } from '../metadata/field-caps.ts';
-import { clusterState, nodesInfo } from '../metadata/nodes.ts';
-import { resolveNames } from '../metadata/resolve.ts';
 import type { Route } from '../route.ts';
 
 /** Any process answers from the store, so it makes no difference which one is asked. */
 const NODE_PARAMETERS = ['local', 'master_timeout', 'timeout'];
-
-/** Shippers ask these of the address that they write to. */
-const HANDSHAKE_ROLES = ['api', 'ingest'] as const;
 
 export const METADATA_ROUTES: Route[] = [
   {
@@ -22,7 +20,7 @@ export const METADATA_ROUTES: Route[] = [
     right: 'any',
     summary: 'The version of Elasticsearch whose API this is',
     parameters: [],
-    roles: HANDSHAKE_ROLES,
+    roles: SET_UP_ROLES,
     handle: clusterInfo,
   },
   {
@@ -31,7 +29,7 @@ export const METADATA_ROUTES: Route[] = [
     right: 'any',
     summary: 'Green if the datasets can be read',
     parameters: [...HEALTH_PARAMETERS, ...NODE_PARAMETERS],
-    roles: HANDSHAKE_ROLES,
+    roles: SET_UP_ROLES,
     handle: clusterHealth,
   },
   ...['/_nodes', '/_nodes/{node}/{metric?}'].map(
@@ -41,7 +39,7 @@ export const METADATA_ROUTES: Route[] = [
       right: 'any',
       summary: 'One node, at the address that was asked',
       parameters: NODE_PARAMETERS,
-      roles: HANDSHAKE_ROLES,
+      roles: SET_UP_ROLES,
       handle: nodesInfo,
     }),
   ),
@@ -85,7 +83,7 @@ export const METADATA_ROUTES: Route[] = [
     methods: ['HEAD'],
     path: '/{index}',
     right: 'any',
-    roles: HANDSHAKE_ROLES,
+    roles: SET_UP_ROLES,
     summary: 'Whether a dataset exists',
     parameters: ['flat_settings', 'include_defaults', ...RESOLVE_PARAMETERS, ...NODE_PARAMETERS],
     async handle(call) {
@@ -111,3 +109,28 @@ export const METADATA_ROUTES: Route[] = [
     handle: fieldCapabilities,
   },
 ];
+
+/** The indices, aliases and data streams whose own names match the request's list. */
+async function resolveNames(call: Call) {
+  const entries = (await call.entries()).sort((a, b) => (a.dataset.name < b.dataset.name ? -1 : 1));
+  const fits = (name: string) => isListed(call.path.index, name);
+  const named = entries.filter(({ dataset }) => fits(dataset.name));
+  const holders = (alias: string) => entries.filter(({ aliases }) => aliases.some(({ name }) => name === alias));
+  const aliasNames = new Set(entries.flatMap(({ aliases }) => aliases.map(({ name }) => name)));
+  return {
+    indices: named
+      .filter(({ stream }) => !stream)
+      .map(({ dataset, aliases }) => ({
+        name: dataset.name,
+        ...(aliases.length > 0 && { aliases: aliases.map(({ name }) => name).sort() }),
+        attributes: ['open'],
+      })),
+    aliases: [...aliasNames]
+      .filter(fits)
+      .sort()
+      .map((name) => ({ name, indices: holders(name).map(({ dataset }) => dataset.name) })),
+    data_streams: named
+      .filter(({ stream }) => stream)
+      .map(({ dataset: { name } }) => ({ name, backing_indices: [name], timestamp_field: TIME.name })),
+  };
+}

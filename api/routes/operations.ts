@@ -46,13 +46,13 @@ export const OPERATION_ROUTES: Route[] = [
   },
 ];
 
-/** Kafka has no say in this: while it is away, queries are still answered. */
+/** Readiness does not depend on Kafka, since queries are still answered while it is down. */
 async function readiness({ runtime: { catalog, logger }, reply }: Call) {
   try {
     await catalog.auditLogs();
     return { status: 'ready' };
   } catch (error) {
-    // Anyone may ask, and the reason names datasets and files.
+    // This route needs no token, and the error names datasets and files, so it is only logged.
     logger.error({ err: error }, 'not ready');
     reply.code(503);
     return { status: 'not ready', reason: 'The store cannot be read; the log says why.' };

@@ -1,13 +1,19 @@
+import { compilePipelines, type ProcessorResult } from '../../pipeline/processors/compile.ts';
+import { Definition } from '../../pipeline/processors/definition.ts';
+import { copyOf, type IngestDocument } from '../../pipeline/processors/document.ts';
 import { Pipelines } from '../../pipeline/processors/pipelines.ts';
-import { resourceNotFound } from '../../values/errors.ts';
-import type { Json } from '../../values/json.ts';
+import { readScript } from '../../script/read.ts';
+import { illegalArgument, resourceNotFound, WeirError } from '../../values/errors.ts';
+import { type Json, type JsonObject, printJson } from '../../values/json.ts';
+import { expectObject } from '../../values/options.ts';
 import { matchesName } from '../../values/text.ts';
+import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
-import { simulatePipeline } from '../indices/simulate-pipeline.ts';
+import { errorBody } from '../errors.ts';
+import { ACKNOWLEDGED } from '../indices/conventions.ts';
 import type { Route } from '../route.ts';
 
 const parameters = ['timeout', 'master_timeout'];
-const ACKNOWLEDGED = { acknowledged: true };
 
 const pipelinesOf = ({ runtime }: Call) => new Pipelines(runtime.catalog, runtime.now);
 
@@ -70,3 +76,100 @@ export const PIPELINE_ROUTES: Route[] = [
     handle: simulatePipeline,
   },
 ];
+
+/** Elasticsearch's name for a pipeline that comes with the request. */
+const UNNAMED = '_simulate_pipeline';
+/** `_type` and `_score` mean nothing here. They come along when a search's hit is pasted in. */
+const DOCUMENT_KEYS = ['_index', '_id', '_routing', '_source', '_type', '_score'];
+/** Each step of a verbose reply has a copy of the document, so a small request could ask for gigabytes. */
+const MAX_STEPS_MIB = 16;
+
+async function simulatePipeline(call: Call) {
+  const { catalog, now } = call.runtime;
+  const { id } = call.path;
+  const body = new Definition('_simulate', await call.json(), ['pipeline', 'docs']);
+  const pipelines = new Pipelines(catalog, now);
+  const definitions = id
+    ? await pipelines.definitionsOf([id])
+    : await pipelines.withScripts([body.json('pipeline') ?? body.missing('pipeline')]);
+  const isVerbose = call.url.flag('verbose');
+  const steps: JsonObject[] = [];
+  let size = 0;
+  const isTooLarge = () => size > MAX_STEPS_MIB * 2 ** 20;
+  // It must not throw, or the pipeline would handle the error as one of its processors'.
+  const observe = (step: ProcessorResult) => {
+    if (isTooLarge()) return;
+    const described = describeStep(step, id ?? UNNAMED);
+    size += printJson(described).length;
+    steps.push(described);
+  };
+  const time = now();
+  const ingest = compilePipelines(definitions, () => time, {
+    defining: id ? undefined : UNNAMED,
+    observe: isVerbose ? observe : undefined,
+  });
+  const docs = body.list('docs').map((json): Json => {
+    const document = readDocument(json);
+    const first = steps.length;
+    const outcome = orError(() => {
+      const result = ingest(document);
+      return result && describeDocument(result, { timestamp: formatTime(time) });
+    });
+    if (isTooLarge())
+      throw illegalArgument(`The verbose reply would be over ${MAX_STEPS_MIB} MiB; send fewer documents.`);
+    return isVerbose ? { processor_results: steps.slice(first) } : outcome;
+  });
+  return { docs };
+}
+
+function readDocument(json: Json): IngestDocument {
+  const given = new Definition('docs', json, DOCUMENT_KEYS);
+  return {
+    index: given.text('_index') ?? '_index',
+    id: given.text('_id') ?? '_id',
+    routing: given.text('_routing'),
+    source: expectObject('_source', given.json('_source') ?? given.missing('_source')),
+  };
+}
+
+function describeDocument(document: IngestDocument, metadata: JsonObject): JsonObject {
+  const { index, id, routing, version, versionType, source } = document;
+  return {
+    doc: {
+      _index: index,
+      _id: id,
+      ...(routing && { _routing: routing }),
+      ...(version !== undefined && { _version: String(version) }),
+      ...(versionType && { _version_type: versionType }),
+      _source: source,
+      _ingest: metadata,
+    },
+  };
+}
+
+function describeStep({ type, options, status, document, error }: ProcessorResult, pipeline: string): JsonObject {
+  const [tag, description, condition] = [options.text('tag'), options.text('description'), options.json('if')];
+  const goesOn = status === 'success' || status === 'error_ignored';
+  return {
+    processor_type: type,
+    status,
+    ...(description !== undefined && { description }),
+    ...(tag !== undefined && { tag }),
+    ...(condition !== undefined && { if: { condition: readScript(condition).source, result: status !== 'skipped' } }),
+    ...(error && (goesOn ? { ignored_error: describeError(error) } : describeError(error))),
+    ...(goesOn && orError(() => copyOf(describeDocument(document.finish(), { pipeline, ...document.metadata })))),
+  };
+}
+
+function orError<Described>(describe: () => Described): Described | JsonObject {
+  try {
+    return describe();
+  } catch (error) {
+    if (!(error instanceof WeirError)) throw error;
+    return describeError(error);
+  }
+}
+
+function describeError(error: WeirError): JsonObject {
+  return { error: errorBody(error).error };
+}

@@ -5,10 +5,10 @@ import { StoredScripts } from '../../script/stored-scripts.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
+import { ACKNOWLEDGED } from '../indices/conventions.ts';
 import type { Route } from '../route.ts';
 
 const parameters = ['timeout', 'master_timeout'];
-const ACKNOWLEDGED = { acknowledged: true };
 /** Elasticsearch's names for the places where Weir runs a stored script. */
 const CONTEXTS = ['update', 'update_by_query', 'reindex', 'ingest', 'processor_conditional'];
 

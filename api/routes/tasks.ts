@@ -1,9 +1,14 @@
+import { taskId } from '../../documents/tasks/task.ts';
+import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
+import { WeirError } from '../../values/errors.ts';
+import type { JsonObject } from '../../values/json.ts';
+import type { Call } from '../call.ts';
 import type { Route } from '../route.ts';
 import { BY_QUERY_PARAMETERS, readByQuery } from '../tasks/by-query.ts';
 import { cancelTasks, getTask, listTasks, rethrottleTask } from '../tasks/manage.ts';
-import { TASK_PARAMETERS } from '../tasks/options.ts';
+import { opaqueIdOf, TASK_PARAMETERS } from '../tasks/options.ts';
 import { readReindex } from '../tasks/reindex.ts';
-import { startTask } from '../tasks/start.ts';
+import { errorOf, failuresOf, renderResponse } from '../tasks/status.ts';
 
 const WAITING = ['wait_for_completion', 'timeout'];
 const CHOOSING = ['actions', 'nodes', 'parent_task_id', 'group_by', ...WAITING];
@@ -68,3 +73,17 @@ export const TASK_ROUTES: Route[] = [
     handle: cancelTasks,
   },
 ];
+
+const OMITTED = { reindex: [], update: ['created'], delete: ['created', 'updated'] };
+
+/** Answers with the task's id, or with its result. A client that hangs up does not stop it. */
+async function startTask(call: Call, submission: TaskSubmission): Promise<JsonObject> {
+  const { runtime, url, reply } = call;
+  const { number } = await runtime.tasks.submit({ ...submission, opaqueId: opaqueIdOf(call) });
+  if (url.flag('wait_for_completion') === false) return { task: taskId(number) };
+  const task = await runtime.tasks.complete(number);
+  const error = errorOf({ task });
+  if (error) throw new WeirError(error.type, error.reason, {}, { relayedStatus: error.status });
+  reply.code(Math.max(200, ...failuresOf({ task }).map(({ status }) => status)));
+  return renderResponse({ task }, runtime.now(), OMITTED[task.kind]);
+}

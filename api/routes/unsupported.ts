@@ -6,13 +6,13 @@ import { illegalArgument } from '../../values/errors.ts';
 const words = (list: string) => list.trim().split(/\s+/);
 const under = (parent: string, list: string) => words(list).map((name) => `${parent}/${name}`);
 
-/** These may also follow the name of an index. */
+/** Endpoints that may also follow the name of an index. */
 const OF_INDICES = words(`_analyze _async_search _cache _ccr _clone _close _disk_usage _downsample _eql _explain
   _field_usage_stats _fleet _graph _knn_search _lifecycle _migration _msearch/template _mtermvectors _mvt _open _rank_eval
   _recovery _reload_search_analyzers _rollover _rollup _rollup_search _search/template _search_shards
   _searchable_snapshots _segments _shard_stores _shrink _split _terms_enum _termvectors _unfreeze _validate`);
 
-/** Each also stands for all paths below it. `*` is one segment. */
+/** Each path also stands for all paths below it. `*` is one segment. */
 const PATHS = [
   ...OF_INDICES.flatMap((name) => [`/${name}`, `/{index}/${name}`]),
   '/{index}/_ilm',
@@ -41,7 +41,7 @@ const PATHS = [
 
 const toPattern = (path: string) => path.replaceAll('*', '[^/?]+').replace('{index}', '(?:_all|[^_/?][^/?]*)');
 
-/** Of a method and a URL. Weir has the other methods of the last few paths. */
+/** Matches "METHOD URL". The later alternatives are for paths that Weir supports in part. */
 const UNSUPPORTED = new RegExp(
   [
     `^\\w+ (?:${PATHS.map(toPattern).join('|')})(?:[/?]|$)`,

@@ -2,9 +2,9 @@ import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
 import { parseSortParameter } from '../../elastic/hits/sort.ts';
 import { StoredScripts } from '../../script/stored-scripts.ts';
+import { validationFailed } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import type { Call } from '../call.ts';
-import { validationFailed } from '../documents/conditions.ts';
 import {
   checkBatchSize,
   listNames,
@@ -18,7 +18,7 @@ import {
   TASK_PARAMETERS,
 } from './options.ts';
 
-/** These are about shards, caches and tuning. */
+/** Parameters for shards, caches and tuning, which are accepted and ignored. */
 export const WITHOUT_EFFECT = [
   'preference',
   'request_cache',
@@ -43,7 +43,7 @@ export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promis
   const json = (await call.json()) ?? {};
   refuseSize(json);
   const body = readSearch('body', json, kind === 'update' ? [...BODY_KEYS, 'script'] : BODY_KEYS);
-  const pace = readRunOptions(call, body, body.json('slice'));
+  const run = readRunOptions(call, body, body.json('slice'));
   const conflicts = readConflicts(url.text('conflicts') ?? body.text('conflicts'));
   const batchSize = checkBatchSize(readInteger(url, 'scroll_size'));
   const query = queryInUrl(call) ?? body.json('query');
@@ -52,18 +52,18 @@ export async function readByQuery(call: Call, kind: 'update' | 'delete'): Promis
 
   const order = [...body.list('sort'), ...parseSortParameter(url.text('sort'))];
   refuseSortByScore(query, order);
-  const { sources, slices, sort } = await readSources(call, await call.entries(), pace, order);
+  const { sources, slices, sort } = await readSources(call, await call.entries(), run, order);
   return {
     kind,
     description: `${kind}-by-query ${listNames(sources)}`,
     sources,
     slices,
     batchSize,
-    rate: pace.rate,
-    maxDocs: pace.maxDocs,
-    work: {
+    rate: run.rate,
+    maxDocs: run.maxDocs,
+    spec: {
       query,
-      part: pace.part,
+      part: run.part,
       sort,
       conflicts,
       script,

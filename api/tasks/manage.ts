@@ -6,7 +6,7 @@ import type { JsonObject } from '../../values/json.ts';
 import { matchesName } from '../../values/text.ts';
 import { DAY } from '../../values/time.ts';
 import type { Call } from '../call.ts';
-import { describeNode, NODE_SELECTORS } from '../metadata/nodes.ts';
+import { describeNode, NODE_SELECTORS } from '../metadata/cluster.ts';
 import { opaqueIdOf, readRate } from './options.ts';
 import {
   actionOf,
@@ -26,7 +26,7 @@ export async function listTasks(call: Call): Promise<JsonObject> {
   const { url, runtime } = call;
   const chosen = await matchingTasks(call);
   if (url.flag('wait_for_completion')) await waitUntilOver(call, chosen);
-  const infos = chosen.map((shown) => renderInfo(shown, runtime.now(), url.flag('detailed') ?? false));
+  const infos = chosen.map((listed) => renderInfo(listed, runtime.now(), url.flag('detailed') ?? false));
   if (!matchesFilters(call, LIST_ACTION)) return groupTasks(call, infos);
   // As in Elasticsearch, the listing is a task itself, and so never empty.
   const own: JsonObject = {
@@ -40,15 +40,15 @@ export async function listTasks(call: Call): Promise<JsonObject> {
 export async function getTask(call: Call): Promise<JsonObject> {
   const id = call.path.id as string;
   if (call.url.flag('wait_for_completion')) await waitUntilOver(call, await findTask(call, id));
-  const [shown] = await findTask(call, id);
-  if (!shown) throw noSuchTask(id);
+  const [listed] = await findTask(call, id);
+  if (!listed) throw noSuchTask(id);
   const now = call.runtime.now();
-  const task = renderInfo(shown, now, true);
-  if (!isOver(shown)) return { completed: false, task };
-  const error = errorOf(shown);
+  const task = renderInfo(listed, now, true);
+  if (!isOver(listed)) return { completed: false, task };
+  const error = errorOf(listed);
   return error
     ? { completed: true, task, error: { type: error.type, reason: error.reason } }
-    : { completed: true, task, response: renderResponse(shown, now) };
+    : { completed: true, task, response: renderResponse(listed, now) };
 }
 
 function noSuchTask(id: string): WeirError {
@@ -74,13 +74,15 @@ export function rethrottleTask(call: Call): Promise<JsonObject> {
   return actOnTasks(call, ([{ task, slice }]) => call.runtime.tasks.rethrottle(task.number, rate, slice));
 }
 
-/** Acts on the task in the path, or else on those that the URL chooses, and shows them as they are afterwards. */
+/**
+ * Acts on the task in the path, or else on those that the URL's filters match, and shows them as they are afterwards.
+ */
 async function actOnTasks(call: Call, act: (chosen: ListedTask[]) => Promise<void>): Promise<JsonObject> {
   const { id } = call.path;
-  // A request that will be refused must not have acted first.
+  // All parameters are validated first, so that a refused request has no effect.
   readGrouping(call);
   if (call.url.flag('wait_for_completion')) readTimeout(call);
-  const chosen = id ? (await findTask(call, id)).filter((shown) => !isOver(shown)) : await matchingTasks(call);
+  const chosen = id ? (await findTask(call, id)).filter((listed) => !isOver(listed)) : await matchingTasks(call);
   if (id && chosen.length === 0) {
     const cause = { type: 'resource_not_found_exception', reason: `task [${id}] is not found` };
     const failure = { type: 'failed_node_exception', reason: `Failed node [${NODE}]`, node_id: NODE, caused_by: cause };
@@ -88,14 +90,14 @@ async function actOnTasks(call: Call, act: (chosen: ListedTask[]) => Promise<voi
   }
   await act(chosen);
   const numbers = chosen.map(numberOf);
-  const after = (await visibleTasks(call)).filter((shown) => numbers.includes(numberOf(shown)));
+  const after = (await visibleTasks(call)).filter((listed) => numbers.includes(numberOf(listed)));
   return groupTasks(
     call,
-    after.map((shown) => renderInfo(shown, call.runtime.now(), true)),
+    after.map((listed) => renderInfo(listed, call.runtime.now(), true)),
   );
 }
 
-/** A caller sees the tasks on whose datasets, all of them, it has the route's right. */
+/** A caller sees a task only if it has the route's right on all of the task's datasets. */
 async function visibleTasks({ runtime, rights, route }: Call): Promise<ListedTask[]> {
   const tasks = await runtime.tasks.all();
   return tasks
@@ -107,10 +109,10 @@ function checkTaskId(id: string): void {
   if (!/^[^:]+:-?\d+$/.test(id)) throw illegalArgument(`malformed task id ${id}`);
 }
 
-/** One or none. */
+/** The task with this id, as a list of one or none. */
 async function findTask(call: Call, id: string): Promise<ListedTask[]> {
   checkTaskId(id);
-  return (await visibleTasks(call)).filter((shown) => taskId(numberOf(shown)) === id);
+  return (await visibleTasks(call)).filter((listed) => taskId(numberOf(listed)) === id);
 }
 
 async function matchingTasks(call: Call): Promise<ListedTask[]> {
@@ -118,7 +120,7 @@ async function matchingTasks(call: Call): Promise<ListedTask[]> {
   if (parent) checkTaskId(parent);
   const parentOf = ({ task, slice }: ListedTask) => (slice === undefined ? undefined : taskId(task.number));
   return (await visibleTasks(call)).filter(
-    (shown) => !isOver(shown) && matchesFilters(call, actionOf(shown), parentOf(shown)),
+    (listed) => !isOver(listed) && matchesFilters(call, actionOf(listed), parentOf(listed)),
   );
 }
 
@@ -172,6 +174,6 @@ function groupTasks(call: Call, infos: JsonObject[]): JsonObject {
     const children = infos.filter((other) => other.parent_task_id === idOf(info));
     return children.length === 0 ? info : { ...info, children };
   };
-  const listed = byId(infos);
-  return { tasks: byId(infos.filter((info) => !listed[String(info.parent_task_id)]).map(nested)) };
+  const all = byId(infos);
+  return { tasks: byId(infos.filter((info) => !all[String(info.parent_task_id)]).map(nested)) };
 }

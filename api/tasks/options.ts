@@ -1,5 +1,4 @@
 // What the three kinds of task share. Refusals are in Elasticsearch's words, which clients and their tests look for.
-
 import { aliasQuery, type Resolved } from '../../documents/indices/resolve.ts';
 import type { TaskSpec } from '../../documents/tasks/task.ts';
 import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
@@ -7,12 +6,11 @@ import { compileSort } from '../../elastic/hits/sort.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { Fields } from '../../storage/schema/fields.ts';
 import { parseTimeValue } from '../../values/dates/interval.ts';
-import { illegalArgument, WeirError } from '../../values/errors.ts';
+import { illegalArgument, validationFailed, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { validationFailed } from '../documents/conditions.ts';
-import { readRefresh } from '../documents/write-options.ts';
+import { readRefresh } from '../documents/write-parameters.ts';
 
 export const TASK_PARAMETERS = [
   'wait_for_completion',
@@ -29,7 +27,7 @@ const DEFAULT_BATCH_SIZE = 1000;
 const MAX_BATCH_SIZE = 10_000;
 const MAX_SLICES = 1024;
 const MAX_AUTO_SLICES = 20;
-/** It is kept in the catalog, which every process holds in memory. */
+/** The opaque id is kept in the catalog, which every process holds in memory. */
 const MAX_OPAQUE_ID_LENGTH = 1024;
 
 /** Like `new Options`, with Elasticsearch's words for a key that is not known. */
@@ -55,12 +53,12 @@ function tokenOf(value: Json): string {
   return `VALUE_${typeof value === 'bigint' ? 'NUMBER' : (typeof value).toUpperCase()}`;
 }
 
-/** Before Elasticsearch 8 it meant `max_docs`. */
+/** Before Elasticsearch 8, `size` meant `max_docs`. */
 export function refuseSize(body: Json | undefined): void {
   if (isJsonObject(body) && 'size' in body) throw illegalArgument('invalid parameter [size], use [max_docs] instead');
 }
 
-/** Null for no limit. */
+/** Reads `requests_per_second`; null means no limit. */
 export function readRate(text: string | undefined): number | null {
   const rate = Number(text ?? -1);
   if (rate === -1) return null;
@@ -131,7 +129,7 @@ function readManualSlice(json: Json): TaskSpec['part'] {
   return { index, count };
 }
 
-/** Other queries give all records the same score, so there the order makes no difference. */
+/** Only a random sample has scores. Any other query gives all records the same, so sorting by it is harmless. */
 export function refuseSortByScore(query: Json | undefined, sort: Json[]): void {
   const byScore = sort.some((key) => key === '_score' || (isJsonObject(key) && '_score' in key));
   if (byScore && isJsonObject(query) && 'function_score' in query) {
@@ -139,7 +137,7 @@ export function refuseSortByScore(query: Json | undefined, sort: Json[]): void {
   }
 }
 
-/** What depends on the sources. `auto` gives a slice for each shard that they were declared to have. */
+/** Reads the options that depend on the source datasets. `slices=auto` gives a slice for each declared shard. */
 export async function readSources(call: Call, entries: Resolved[], { slices, maxDocs }: RunOptions, sort: Json[]) {
   const states = await Promise.all(entries.map(({ dataset }) => dataset.snapshot()));
   const shards = states.map(({ declaration }) => Number(declaration.settings['index.number_of_shards']) || 1);
@@ -152,7 +150,7 @@ export async function readSources(call: Call, entries: Resolved[], { slices, max
     sources,
     slices:
       slices === 'auto' ? Math.min(entries.length > 0 ? MAX_AUTO_SLICES : 1, maxDocs ?? Infinity, ...shards) : slices,
-    // Walking the segments is the order of arrival, near enough, and much cheaper than sorting.
+    // Segment order is close enough to arrival order, and much cheaper than sorting.
     sort: keys.every(({ by, descending }) => by === 'arrival' && !descending) ? undefined : keys,
   };
 }

@@ -6,11 +6,11 @@ import { readSourceFilter } from '../../elastic/hits/source.ts';
 import { SCALED_BY } from '../../pipeline/enrich/sampling.ts';
 import { StoredScripts } from '../../script/stored-scripts.ts';
 import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
-import { illegalArgument } from '../../values/errors.ts';
+import { illegalArgument, validationFailed } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectLiteral, type Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { VERSION_TYPES, validationFailed } from '../documents/conditions.ts';
+import { VERSION_TYPES } from '../documents/write-parameters.ts';
 import {
   checkBatchSize,
   listNames,
@@ -36,7 +36,7 @@ export async function readReindex(call: Call): Promise<TaskSubmission> {
   const dest = readObject('dest', body.json('dest') ?? {}, ['index', 'op_type', 'version_type', 'routing', 'pipeline']);
   const conflicts = readConflicts(body.text('conflicts'));
   const batchSize = checkBatchSize(readInteger(source, 'size'));
-  const pace = readRunOptions(call, body, source.json('slice'));
+  const run = readRunOptions(call, body, source.json('slice'));
   const destination = readDestination(call, dest);
   const names = source.list('index').flatMap((name) => String(expectLiteral('index', name)).split(','));
   if (!names.some(Boolean)) throw validationFailed('use _all if you really want to copy from all existing indexes');
@@ -44,9 +44,9 @@ export async function readReindex(call: Call): Promise<TaskSubmission> {
   if (!fields) throw validationFailed('_source:false is not supported in this context');
   const script = await new StoredScripts(call.runtime.catalog).read(body.json('script'));
 
-  const common = { kind: 'reindex', batchSize, rate: pace.rate, maxDocs: pace.maxDocs } as const;
+  const common = { kind: 'reindex', batchSize, rate: run.rate, maxDocs: run.maxDocs } as const;
   const pipeline = dest.text('pipeline');
-  const work = {
+  const spec = {
     conflicts,
     script,
     destination,
@@ -59,7 +59,7 @@ export async function readReindex(call: Call): Promise<TaskSubmission> {
 
   const remoteJson = source.json('remote');
   if (remoteJson !== undefined) {
-    if (pace.part || (pace.slices !== 'auto' && pace.slices > 1)) {
+    if (run.part || (run.slices !== 'auto' && run.slices > 1)) {
       throw validationFailed("reindex from remote sources doesn't support slices");
     }
 
@@ -68,14 +68,14 @@ export async function readReindex(call: Call): Promise<TaskSubmission> {
     );
     const remote: RemoteCluster = { ...readRemote(remoteJson), indices: names, search };
     const description = `reindex from [host=${remote.host} port=${remote.port}][${names.join(', ')}] to [${destination.index}]`;
-    return { ...common, description, sources: [], slices: 1, work: { ...work, remote } };
+    return { ...common, description, sources: [], slices: 1, spec: { ...spec, remote } };
   }
 
   refuseSortByScore(source.json('query'), source.list('sort'));
   const { sources, slices, sort } = await readSources(
     call,
     await call.entries(names.join(), {}),
-    pace,
+    run,
     source.list('sort'),
   );
   if (sources.some(({ dataset }) => dataset.name === target)) {
@@ -87,10 +87,10 @@ export async function readReindex(call: Call): Promise<TaskSubmission> {
     description: `reindex from ${listNames(sources)} to [${destination.index}]`,
     sources,
     slices,
-    work: {
-      ...work,
+    spec: {
+      ...spec,
       query: readQuery(source),
-      part: pace.part,
+      part: run.part,
       sort,
       fields: takesAll ? undefined : withScale(fields),
     },

@@ -1,17 +1,16 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import type { RemoteCluster } from '../../documents/tasks/task.ts';
 import { parseTimeValue } from '../../values/dates/interval.ts';
-import { illegalArgument, messageOf, WeirError } from '../../values/errors.ts';
+import { illegalArgument, messageOf, validationFailed, WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { DAY, SECOND } from '../../values/time.ts';
-import { validationFailed } from '../documents/conditions.ts';
 
 const KEYS = ['host', 'username', 'password', 'api_key', 'headers', 'socket_timeout', 'connect_timeout'];
 const HOST = /^(https?:)\/\/([\w.-]+|\[[\da-f:.]+]):(\d{1,5})((?:\/[\w.~%-]+)*)\/?$/i;
 const MAX_PORT = 65_535;
 const DEFAULT_TIMEOUT = 30 * SECOND;
-/** These say where a request ends. */
+/** Headers that frame a request's body, which only the client may set. */
 const OWN_HEADERS = ['content-length', 'transfer-encoding'];
 
 /** A reindex's `source.remote`. No refusal repeats a value that may be a secret. */

@@ -11,7 +11,7 @@ const ACTIONS = {
 const NANOS_PER_MILLI = 1_000_000;
 const CANCELLED = { canceled: 'by user request' };
 
-/** What `_tasks` shows as one task: a whole one, or one of its several slices. */
+/** What `_tasks` lists as one task: a whole task, or one slice of a sliced task. */
 export interface ListedTask {
   task: Task;
   slice?: number;
@@ -32,18 +32,18 @@ function slicesOf({ task, slice }: ListedTask): Slice[] {
   return slice === undefined ? task.slices : [task.slices[slice]];
 }
 
-export function renderInfo(shown: ListedTask, now: number, detailed: boolean): JsonObject {
-  const { task, slice } = shown;
+export function renderInfo(listed: ListedTask, now: number, detailed: boolean): JsonObject {
+  const { task, slice } = listed;
   return {
     node: NODE,
-    id: numberOf(shown),
+    id: numberOf(listed),
     type: 'transport',
-    action: actionOf(shown),
-    ...(detailed && { status: renderStatus(shown, now), description: task.description }),
+    action: actionOf(listed),
+    ...(detailed && { status: renderStatus(listed, now), description: task.description }),
     start_time_in_millis: task.startedAt,
     running_time_in_nanos: BigInt((task.result?.endedAt ?? now) - task.startedAt) * BigInt(NANOS_PER_MILLI),
     cancellable: true,
-    cancelled: slicesOf(shown).some(({ cancelled }) => cancelled),
+    cancelled: slicesOf(listed).some(({ cancelled }) => cancelled),
     ...(slice !== undefined && { parent_task_id: taskId(task.number) }),
     headers: renderHeaders(task.opaqueId),
   };
@@ -53,10 +53,10 @@ export function renderHeaders(opaqueId: string | undefined): JsonObject {
   return opaqueId ? { 'X-Opaque-Id': opaqueId } : {};
 }
 
-/** A reply to the request itself leaves out the counts that its kind cannot have. */
-function renderStatus(shown: ListedTask, now: number, omitted: string[] = []): JsonObject {
-  const { task, slice } = shown;
-  const slices = slicesOf(shown);
+/** `omitted` names the counts that this kind of task cannot have, which a synchronous reply leaves out. */
+function renderStatus(listed: ListedTask, now: number, omitted: string[] = []): JsonObject {
+  const { task, slice } = listed;
+  const slices = slicesOf(listed);
   const sum = (of: (slice: Slice) => number) => slices.reduce((total, each) => total + of(each), 0);
   const limitOf = (each: Slice) =>
     task.maxDocs === null ? Infinity : shareOf(task.maxDocs, task.slices.indexOf(each), task.slices.length);
@@ -88,23 +88,23 @@ function renderStatus(shown: ListedTask, now: number, omitted: string[] = []): J
   return status;
 }
 
-export function failuresOf(shown: ListedTask): DocumentFailure[] {
-  return sumTallies(...slicesOf(shown).map(({ progress }) => progress.tally)).failures;
+export function failuresOf(listed: ListedTask): DocumentFailure[] {
+  return sumTallies(...slicesOf(listed).map(({ progress }) => progress.tally)).failures;
 }
 
 export function errorOf({ task, slice }: ListedTask): TaskError | undefined {
   return slice === undefined ? task.result?.error : task.slices[slice].progress.error;
 }
 
-/** Of a task that is over. */
-export function renderResponse(shown: ListedTask, now: number, omitted?: string[]): JsonObject {
-  const { startedAt, result } = shown.task;
-  const { counts, uncorrected, warnings } = (shown.slice === undefined && result) || {};
+/** The response of a finished task. */
+export function renderResponse(listed: ListedTask, now: number, omitted?: string[]): JsonObject {
+  const { startedAt, result } = listed.task;
+  const { counts, uncorrected, warnings } = (listed.slice === undefined && result) || {};
   return {
     took: (result?.endedAt ?? now) - startedAt,
     timed_out: false,
-    ...renderStatus(shown, now, omitted),
-    failures: failuresOf(shown).map(({ index, id, status, type, reason }) => ({
+    ...renderStatus(listed, now, omitted),
+    failures: failuresOf(listed).map(({ index, id, status, type, reason }) => ({
       index,
       id,
       cause: { type, reason, shard: '0', index },

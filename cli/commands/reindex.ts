@@ -100,7 +100,7 @@ async function copy(tasks: TaskManager, source: CopySource, dest: Dataset, flags
     (await tasks.submit({
       ...{ kind: 'reindex', description, sources: [source] },
       ...{ slices: flags.slices, rate, batchSize: BATCH_SIZE, maxDocs: null },
-      work: {
+      spec: {
         conflicts: 'abort',
         destination: { index: dest.name, action: 'index', versionType: 'internal', requireAlias: false },
         writable: ['*'],

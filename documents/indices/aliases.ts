@@ -1,6 +1,7 @@
 import { datasetNameProblem } from '../../config/names.ts';
 import { compileFilter } from '../../elastic/dsl/compile.ts';
-import type { CatalogEntry, CatalogUpdate } from '../../storage/datasets/catalog.ts';
+import { checkBlocks } from '../../storage/datasets/blocks.ts';
+import type { Catalog, CatalogEntry, CatalogUpdate } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
 import { Fields } from '../../storage/schema/fields.ts';
 import { illegalArgument, noSuchIndex, WeirError } from '../../values/errors.ts';
@@ -24,7 +25,7 @@ export interface AliasOutcome {
   error?: WeirError;
 }
 
-type Named = Pick<CatalogEntry, 'aliases'> & { dataset: { name: string } };
+type AliasHolder = Pick<CatalogEntry, 'aliases'> & { dataset: { name: string } };
 
 export function readAlias(name: string, options: Options<string>): Alias {
   const problem = datasetNameProblem(name.toLowerCase());
@@ -73,13 +74,28 @@ export function describeAliases(aliases: readonly Alias[]): JsonObject {
 }
 
 /** The datasets that have an alias of this name, each with its own settings for it. */
-export function holdersOf<Holder extends Named>(entries: readonly Holder[], name: string) {
+export function holdersOf<Holder extends AliasHolder>(entries: readonly Holder[], name: string) {
   return entries.flatMap((entry) => entry.aliases.flatMap((alias) => (alias.name === name ? { entry, alias } : [])));
 }
 
 /** The holder of an alias that takes its writes: the one marked as write index, or else the only one. */
 export function writeIndexAmong<Holding extends { alias: Alias }>(holders: readonly Holding[]): Holding | undefined {
   return holders.find(({ alias }) => alias.isWriteIndex ?? holders.length === 1);
+}
+
+/** Commits all the actions or none. None may change a read-only index. */
+export async function updateAliases(catalog: Catalog, actions: readonly AliasAction[]): Promise<AliasOutcome[]> {
+  const { aliases, drop = [] } = applyAliasActions(await catalog.entries(), actions);
+  for (const dataset of [...(aliases?.keys() ?? []), ...drop]) {
+    checkBlocks(dataset.name, await dataset.snapshot(), ['read_only']);
+  }
+  let outcomes: AliasOutcome[] = [];
+  await catalog.update((entries) => {
+    const applied = applyAliasActions(entries, actions);
+    outcomes = applied.outcomes;
+    return applied;
+  });
+  return outcomes;
 }
 
 /** Applies the actions in order and validates only the end state, so that a swap may pass through an invalid one. */
@@ -128,7 +144,7 @@ export function withAliases(aliases: readonly Alias[], later: readonly Alias[]):
   return [...new Map([...aliases, ...later].map((alias) => [alias.name, alias])).values()];
 }
 
-export function checkAliases(entries: readonly Named[]): void {
+export function checkAliases(entries: readonly AliasHolder[]): void {
   const indices = new Set(entries.map(({ dataset }) => dataset.name));
   const writers = new Map<string, string>();
   for (const { dataset, aliases } of entries) {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { datasetSettings } from '../../config/datasets.ts';
 import { datasetNameProblem } from '../../config/names.ts';
-import type { Policy, Settings } from '../../config/settings.ts';
+import type { Policy, Settings, TokenRole } from '../../config/settings.ts';
 import { checkBlocks } from '../../storage/datasets/blocks.ts';
 import type { Catalog, CatalogEntry } from '../../storage/datasets/catalog.ts';
 import type { Alias } from '../../storage/datasets/catalog-state.ts';
@@ -10,7 +10,7 @@ import type { DatasetState } from '../../storage/datasets/state.ts';
 import type { SourceFilter } from '../../storage/records/source-filter.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import { Mapping, pipelineSetting } from '../../storage/schema/mapping.ts';
-import { illegalArgument, indexError, noSuchIndex, type WeirError } from '../../values/errors.ts';
+import { illegalArgument, indexError, noSuchIndex, resourceNotFound, WeirError } from '../../values/errors.ts';
 import { checkAliases, holdersOf, writeIndexAmong } from './aliases.ts';
 import { type IndexDefinition, mergeDefinitions } from './definition.ts';
 import { finishMapping } from './mappings.ts';
@@ -34,8 +34,15 @@ export interface WriteIntent {
   /** An index operation without an id counts as `create`. */
   action: 'index' | 'create' | 'update' | 'delete';
   requireAlias?: boolean;
+  requireStream?: boolean;
   /** Whether a missing index may be created. By default it may, except for a delete. */
   create?: boolean;
+}
+
+/** What a caller may do, by the real names of datasets. Without a dataset, whether it has the right at all. */
+export interface CallerRights {
+  allows(right: TokenRole, dataset?: string): boolean;
+  require(right: TokenRole, dataset?: string): void;
 }
 
 const STREAM_DEFINITION: IndexDefinition = {
@@ -60,9 +67,10 @@ export class Indices {
   }
 
   async forWrite(given: string, intent: WriteIntent): Promise<TargetIndex> {
-    const { action, requireAlias, create = action !== 'delete' } = intent;
+    const { action, requireAlias, requireStream, create = action !== 'delete' } = intent;
     const name = resolveDateMath(given, this.#now());
     const entries = await this.#catalog.entries();
+    if (requireStream) await this.#checkStream(entries, name);
     const { entry, alias } = writeIndexOf(entries, name) ?? { entry: entryNamed(entries, name) };
     if (requireAlias && !alias) {
       throw noSuchIndex(name, `[require_alias] request flag is [true] and [${name}] is not an alias`);
@@ -70,7 +78,7 @@ export class Indices {
     if (!entry) {
       if (!create) throw noSuchIndex(name);
       await this.#autoCreateIndex(name, given);
-      return this.forWrite(name, intent);
+      return this.forWrite(name, { ...intent, requireStream: false });
     }
     if (entry.stream && action !== 'create') {
       throw illegalArgument('only write ops with an op_type of create are allowed in data streams');
@@ -95,20 +103,36 @@ export class Indices {
     return targetOf(entry.dataset, await entry.dataset.snapshot(), holders[0]?.alias);
   }
 
+  /** `forWrite` on behalf of a caller. Adding a record takes the right `ingest`; replacing or removing one takes `write`. */
+  async authorizeWrite(rights: CallerRights, given: string, intent: WriteIntent): Promise<TargetIndex> {
+    const right = intent.action === 'create' ? 'ingest' : 'write';
+    const name = resolveDateMath(given, this.#now());
+    const create = intent.create && rights.allows(right, name);
+    const target = await ifAllowed(rights, right, name, this.forWrite(given, { ...intent, create }));
+    // Where a field is the id, a new record replaces the one that had its value.
+    if (!rights.allows('write') && target.state.policy.input.idField) rights.require('write');
+    return target;
+  }
+
+  /** `forGet` on behalf of a caller. */
+  authorizeGet(rights: CallerRights, name: string): Promise<TargetIndex> {
+    return ifAllowed(rights, 'read', name, this.forGet(name));
+  }
+
   /** Resolves to the index's name, with any date math in `given` evaluated. */
   async create(given: string, definition: IndexDefinition): Promise<string> {
     refuseHardDeletes(definition.settings);
     checkLimits(definition.settings);
     const name = resolveDateMath(given, this.#now());
-    const templated = await this.templates.forIndex(name);
-    if (templated.stream) {
+    const match = await this.templates.forIndex(name);
+    if (match.stream) {
       throw illegalArgument(
-        `cannot create index with name [${name}], because it matches with template [${templated.stream}] that ` +
+        `cannot create index with name [${name}], because it matches with template [${match.stream}] that ` +
           'creates data streams only, use create data stream api instead',
       );
     }
     const created = await this.#create(name, given, {
-      definition: mergeDefinitions([templated.definition, definition]),
+      definition: mergeDefinitions([match.definition, definition]),
     });
     if (!created) throw alreadyExists('index', name);
     return name;
@@ -117,26 +141,45 @@ export class Indices {
   async createStream(name: string): Promise<void> {
     const problem = datasetNameProblem(name);
     if (problem) throw illegalArgument(`data_stream [${name}] ${problem.replaceAll('"', "'")}`);
-    const templated = await this.templates.forIndex(name);
-    if (!templated.stream) throw illegalArgument(`no matching index template found for data stream [${name}]`);
-    if (!(await this.#create(name, name, templated))) throw alreadyExists('data_stream', name);
+    const match = await this.templates.forIndex(name);
+    if (!match.stream) throw illegalArgument(`no matching index template found for data stream [${name}]`);
+    if (!(await this.#create(name, name, match))) throw alreadyExists('data_stream', name);
   }
 
   /** Creates the index only if a template matches. Commands call it before they create a plain dataset. */
   async createFromTemplate(name: string, policy: Policy): Promise<void> {
-    const templated = await this.templates.forIndex(name);
-    if (templated.found) await this.#create(name, name, templated, policy);
+    const match = await this.templates.forIndex(name);
+    if (match.found) await this.#create(name, name, match, policy);
+  }
+
+  /** Deletes the datasets and their files, unless one of them is read-only. */
+  async delete(datasets: Dataset[]): Promise<void> {
+    for (const dataset of datasets) checkBlocks(dataset.name, await dataset.snapshot(), ['read_only']);
+    await this.#catalog.update(() => ({ drop: datasets }));
+  }
+
+  /** Throws unless the name is a data stream's, or a template would make it one. */
+  async #checkStream(entries: readonly CatalogEntry[], name: string): Promise<void> {
+    const holders = holdersOf(entries, name).map(({ entry }) => entry);
+    const named = [...holders, ...entries.filter(({ dataset }) => dataset.name === name)];
+    if (named.some(({ stream }) => !stream)) throw resourceNotFound(`[${name}] is not a data stream`);
+    if (named.length > 0 || (await this.templates.forIndex(name)).stream) return;
+    throw noSuchIndex(
+      name,
+      'the index creation request requires a data stream, but no matching index template with data stream template ' +
+        'was found for it',
+    );
   }
 
   async #autoCreateIndex(name: string, given: string): Promise<void> {
     checkName(name);
     if (!this.#settings().indices.autoCreate) throw noSuchIndex(name, '[indices.auto_create] is [false]');
-    const templated = await this.templates.forIndex(name);
+    const match = await this.templates.forIndex(name);
     const rule = (await clusterSetting(this.#catalog, AUTO_CREATE_SETTING)) ?? 'true';
-    if (templated.allowsAutoCreate === false) throw noSuchIndex(name, 'its template forbids creating it');
-    const objection = !templated.allowsAutoCreate && autoCreateRefusal(rule, name);
-    if (objection) throw noSuchIndex(name, `[${AUTO_CREATE_SETTING}] ${objection}`);
-    await this.#create(name, given, templated);
+    if (match.allowsAutoCreate === false) throw noSuchIndex(name, 'its template forbids creating it');
+    const refusal = !match.allowsAutoCreate && autoCreateRefusal(rule, name);
+    if (refusal) throw noSuchIndex(name, `[${AUTO_CREATE_SETTING}] ${refusal}`);
+    await this.#create(name, given, match);
   }
 
   #create(
@@ -195,4 +238,32 @@ function targetOf(dataset: Dataset, state: DatasetState, alias: Alias | undefine
 
 function alreadyExists(what: string, name: string): WeirError {
   return indexError('resource_already_exists_exception', name, `${what} [${name}] already exists`);
+}
+
+/**
+ * Checks a right on the dataset's real name, even behind an alias. A caller without it sees no other error about the
+ * name.
+ */
+async function ifAllowed(rights: CallerRights, right: TokenRole, name: string, lookup: Promise<TargetIndex>) {
+  const target = await lookup.catch((error) => {
+    rights.require(right, name);
+    throw error;
+  });
+  rights.require(right, target.dataset.name);
+  return target;
+}
+
+/** The routing value of one document. With no shards to choose from, it is only validated and stored. */
+export function resolveRouting(target: TargetIndex, name: string, id: string | null, given: string | undefined) {
+  const { dataset, routingRequired, defaultRouting } = target;
+  if (defaultRouting && given && given !== defaultRouting) {
+    throw illegalArgument(
+      `Alias [${name}] has index routing associated with it [${defaultRouting}], ` +
+        `and was provided with routing value [${given}], rejecting operation`,
+    );
+  }
+  const routing = given || defaultRouting || undefined;
+  if (routing || !routingRequired) return routing;
+  const reason = `routing is required for [${dataset.name}]/[${id}]`;
+  throw new WeirError('routing_missing_exception', reason, { index: dataset.name });
 }

@@ -2,6 +2,8 @@ import type { Policy } from '../../config/settings.ts';
 import { Rejection } from '../../pipeline/formats/format.ts';
 import { valueRule } from '../../pipeline/formats/mapped/value-rules.ts';
 import { openFormat } from '../../pipeline/formats/open-format.ts';
+import { checkBlocks } from '../../storage/datasets/blocks.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import { Fields } from '../../storage/schema/fields.ts';
@@ -62,8 +64,19 @@ export function shownMapping(state: DatasetState): RootProperty {
   return build(Mapping.of(state.declaration).root, '');
 }
 
+export async function addToMappings(datasets: Dataset[], addition: RootProperty): Promise<void> {
+  // All are checked first, so that a conflict in one index leaves the others unchanged.
+  for (const dataset of datasets) extendMapping(await dataset.snapshot(), addition);
+  for (const dataset of datasets) {
+    await dataset.commit((state) => {
+      checkBlocks(dataset.name, state, ['read_only']);
+      return { declare: { mapping: extendMapping(state, addition) } };
+    });
+  }
+}
+
 /** Merges an addition into the dataset's mapping, and returns the text to store. */
-export function extendMapping(state: DatasetState, addition: RootProperty): string {
+function extendMapping(state: DatasetState, addition: RootProperty): string {
   const { root } = Mapping.of(state.declaration);
   checkAddition(root, shownMapping(state), addition);
   return finishMapping(mergeMappings(root, addition), state.policy);

@@ -39,3 +39,16 @@ export function autoCreateRefusal(rule: string, name: string): string | undefine
   if (deciding === undefined) return `([${rule}]) doesn't match`;
   return deciding.startsWith('-') ? `contains [${deciding}] which forbids automatic creation of the index` : undefined;
 }
+
+/** Whether a name is in a list such as `logs-*,-logs-old`. The last matching part decides, and no list means all. */
+export function isListed(list: string | undefined, name: string): boolean {
+  const deciding = (list ?? '*')
+    .split(',')
+    .findLast((part) => part === '_all' || matchesName(part.replace(/^-/, ''), name));
+  return deciding !== undefined && !deciding.startsWith('-');
+}
+
+/** The names in a list that are not patterns. */
+export function plainNames(list: string | undefined): string[] {
+  return list?.split(',').filter((part) => !/^-|\*|^_all$/.test(part)) ?? [];
+}

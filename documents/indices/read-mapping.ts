@@ -34,7 +34,7 @@ export const TUNING =
  * Parameters that are accepted only with these values, as others would change answers. The root may also have
  * `numeric_detection: true`.
  */
-const ONLY = new Map<string, string[]>([
+const ALLOWED_VALUES = new Map<string, string[]>([
   ['analyzer', ['standard', 'default', 'whitespace']],
   ['search_analyzer', ['standard', 'default', 'whitespace']],
   ['split_queries_on_whitespace', ['false']],
@@ -144,11 +144,11 @@ function keysOf(name: string, type: string): string[] {
 }
 
 function readParameters(name: string, given: JsonObject, keys: string[], depth: number): Property {
-  const options = new Options(name, given, [...keys, ...ONLY.keys()], PARSING);
+  const options = new Options(name, given, [...keys, ...ALLOWED_VALUES.keys()], PARSING);
   const read: JsonObject = { ...given };
   for (const key of options.keys()) {
     if (options.json(key) === undefined) delete read[key];
-    else if (!keys.includes(key)) options.choice(key, ONLY.get(key) ?? []);
+    else if (!keys.includes(key)) options.choice(key, ALLOWED_VALUES.get(key) ?? []);
     else if (FLAGS.includes(key)) read[key] = options.flag(key) ?? false;
   }
   const property = read as Property;

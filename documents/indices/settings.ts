@@ -1,5 +1,6 @@
-import { ALL_BLOCKS } from '../../storage/datasets/blocks.ts';
+import { ALL_BLOCKS, checkBlocks } from '../../storage/datasets/blocks.ts';
 import type { Catalog } from '../../storage/datasets/catalog.ts';
+import type { Dataset } from '../../storage/datasets/dataset.ts';
 import type { IndexSettings } from '../../storage/schema/mapping.ts';
 import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument } from '../../values/errors.ts';
@@ -30,7 +31,7 @@ const TUNING = names(`number_of_replicas auto_expand_replicas refresh_interval t
 const LIMITS = names('max_result_window max_inner_result_window max_terms_count mapping.nested_objects.limit');
 
 /** Settings that are accepted only with these values, which describe what Weir does anyway. */
-const ONLY = new Map([
+const ALLOWED_VALUES = new Map([
   ['index.blocks.read', ['false']],
   ['index.blocks.metadata', ['false']],
   ['index.mode', ['standard', 'logsdb']],
@@ -42,7 +43,7 @@ const HONOURED = [...FLAGS, ...LIMITS, ...names('gc_deletes default_pipeline fin
 const ASSIGNED = names('creation_date uuid provided_name version.* history.uuid');
 
 export const SETTINGS_WITHOUT_EFFECT = [...FIXED_TUNING, ...TUNING, ...ASSIGNED];
-const KNOWN = [...HONOURED, ...ONLY.keys(), ...SETTINGS_WITHOUT_EFFECT];
+const KNOWN = [...HONOURED, ...ALLOWED_VALUES.keys(), ...SETTINGS_WITHOUT_EFFECT];
 
 export const DEFAULT_SETTINGS: IndexSettings = {
   ...Object.fromEntries(FLAGS.map((name) => [name, String(name === 'index.mapping.coerce')])),
@@ -77,7 +78,7 @@ function checkSetting(name: string, value: SettingChanges[string]): void {
   if (!among(KNOWN, name)) throw illegalArgument(`unknown setting [${name}]`);
   if (value === null) return;
   const text = String(value);
-  if (name.startsWith('index.analysis.analyzer.default') || ONLY.get(name)?.includes(text) === false) {
+  if (name.startsWith('index.analysis.analyzer.default') || ALLOWED_VALUES.get(name)?.includes(text) === false) {
     throw illegalArgument(`the setting [${name}] is not supported with the value [${text}]`);
   }
   const isCount = name === 'index.number_of_shards' || name === 'index.number_of_replicas';
@@ -135,9 +136,19 @@ export const REQUIRES_NAME_SETTING = 'action.destructive_requires_name';
  */
 export const SETTING_SCOPES = ['transient', 'persistent'] as const;
 
-export const settingKey = (lifetime: string, name: string) => `${lifetime} ${name}`;
+export const settingKey = (scope: string, name: string) => `${scope} ${name}`;
 
 export async function clusterSetting(catalog: Catalog, name: string): Promise<string | undefined> {
   const settings = await catalog.definitions('setting');
-  return SETTING_SCOPES.flatMap((lifetime) => settings.get(settingKey(lifetime, name))?.toString() ?? [])[0];
+  return SETTING_SCOPES.flatMap((scope) => settings.get(settingKey(scope, name))?.toString() ?? [])[0];
+}
+
+export function changeSettings(dataset: Dataset, changes: SettingChanges, keepsExisting = false) {
+  return dataset.commit((state) => {
+    const before = state.declaration.settings;
+    const settings = { ...withChanges(before, changes), ...(keepsExisting && before) };
+    const onlyBlocks = Object.keys(changes).every((name) => name.startsWith('index.blocks.'));
+    if (!onlyBlocks && settings['index.blocks.read_only'] === 'true') checkBlocks(dataset.name, state, ['read_only']);
+    return { declare: { settings } };
+  });
 }

@@ -1,5 +1,5 @@
 import type { Catalog } from '../../storage/datasets/catalog.ts';
-import { illegalArgument, invalidRequest, WeirError } from '../../values/errors.ts';
+import { illegalArgument, validationFailed, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { matchesName } from '../../values/text.ts';
@@ -79,13 +79,13 @@ export class Templates {
 
   /** The composable template of the highest priority; failing that, all the legacy ones, in their order. */
   async forIndex(index: string): Promise<TemplateMatch> {
-    const fitting = async (kind: TemplateKind) =>
+    const matching = async (kind: TemplateKind) =>
       (await this.all(kind)).filter((template) => template.matches(index)).sort((a, b) => a.priority - b.priority);
-    const chosen = (await fitting('template')).at(-1);
+    const chosen = (await matching('template')).at(-1);
     const components = chosen ? await this.all('component-template') : [];
     const layers = chosen
       ? [...chosen.components.flatMap((name) => components.filter((each) => each.name === name)), chosen]
-      : await fitting('legacy-template');
+      : await matching('legacy-template');
     const definition = mergeDefinitions(layers.map((layer) => layer.definition(index)));
     if (chosen?.hidesStreams) definition.settings['index.hidden'] = 'true';
     return {
@@ -101,7 +101,7 @@ export class Templates {
     const template = new Template(kind, name, body);
     if (name !== name.toLowerCase() || /^_|[\s,#*]/.test(name)) throw invalidTemplate(name, 'that is not a valid name');
     if (kind !== 'component-template' && template.patterns.length === 0) {
-      throw invalidRequest('Validation Failed: 1: index patterns are missing;');
+      throw validationFailed('index patterns are missing');
     }
     checkLimits(template.definition().settings);
     const known = [...(await this.#catalog.definitions('component-template')).keys()];

@@ -54,13 +54,14 @@ export const UNHONOURED_SETTINGS = [
 ];
 
 /** A field's mapping, including the parameters that are only stored and shown. */
-type Declared = RootProperty & Record<string, unknown>;
-type MappedField = { property: Declared; isMultiField: boolean };
+type DeclaredProperty = RootProperty & Record<string, unknown>;
+type MappedField = { property: DeclaredProperty; isMultiField: boolean };
 
 /** `name` is a parameter, or one with a value, as in `type: flattened`. */
 function parameter(name: string, problem: string, when = (_: MappedField) => true): Unhonoured<MappedField> {
   const [key, only] = name.split(': ');
-  const has = ({ [key]: value }: Declared) => value !== undefined && (only === undefined || String(value) === only);
+  const has = ({ [key]: value }: DeclaredProperty) =>
+    value !== undefined && (only === undefined || String(value) === only);
   return { name, problem, appliesTo: (field) => has(field.property) && when(field) };
 }
 

@@ -18,7 +18,7 @@ import type { SegmentReader } from '../../storage/segments/reader.ts';
 import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
 import { isError, WeirError } from '../../values/errors.ts';
 import { type JsonObject, jsonBytes } from '../../values/json.ts';
-import { type Dates, datesOf } from '../write/rewrite.ts';
+import { type DatesByPath, datesOf } from '../write/rewrite.ts';
 import { IdIndex } from './id-index.ts';
 
 /** A few thousand ids can name gigabytes of records, so a look-up stops once their sources come to this. */
@@ -41,7 +41,7 @@ export interface IdProbeRequest {
 export interface StoredRecord extends RecordIdentity {
   file: string;
   time: number;
-  dates?: Dates;
+  dates?: DatesByPath;
   readonly source: JsonObject | null;
   /** The source as JSON text, if it was printed straight from the columns. */
   sourceText?: string;

@@ -55,13 +55,13 @@ export interface Heartbeat {
 }
 
 export interface JobHandlers {
-  work(task: Task, heartbeat: Heartbeat): Promise<TaskUpdate>;
+  run(task: Task, heartbeat: Heartbeat): Promise<TaskUpdate>;
   /** Called after a permanent error, or after the last attempt. */
   giveUp(task: Task, error: TaskError): Promise<TaskUpdate>;
 }
 
 /** Claims a job if it is still due, and keeps the claim for as long as the work goes on. */
-export async function runUnderClaim(context: TaskContext, job: TaskJob, { work, giveUp }: JobHandlers): Promise<void> {
+export async function runUnderClaim(context: TaskContext, job: TaskJob, { run, giveUp }: JobHandlers): Promise<void> {
   const { registry, logger, now, stopping } = context;
   const isMine = (task: Task) => claimOn(task, job.slice).turn === job.turn;
   const claimed = await registry.change(
@@ -91,7 +91,7 @@ export async function runUnderClaim(context: TaskContext, job: TaskJob, { work, 
   let update: TaskUpdate | undefined;
   let setbacks = 0;
   try {
-    update = await work(claimed, heartbeat);
+    update = await run(claimed, heartbeat);
   } catch (thrown) {
     const error = permanentError(thrown);
     const tries = earlierFailures + 1;

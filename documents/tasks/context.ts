@@ -15,10 +15,10 @@ import type { EditedDocuments, PipelineRequest, ScriptRequest } from './writing/
 
 /** The CPU-bound part of a task. It has its own thread, so a slow script delays neither gets nor rollups. */
 export interface TaskWorker {
-  compileSelection(request: TaskFilterRequest): Promise<Filter>;
+  compileTaskFilter(request: TaskFilterRequest): Promise<Filter>;
   countMatches(request: MatchRequest): Promise<number>;
   readMatches(request: ReadMatchesRequest): Promise<Matches>;
-  readPage(body: Uint8Array): Promise<ScrollPage>;
+  parseScrollPage(body: Uint8Array): Promise<ScrollPage>;
   runScript(request: ScriptRequest): Promise<EditedDocuments>;
   runPipeline(request: PipelineRequest): Promise<EditedDocuments>;
 }

@@ -19,7 +19,7 @@ import type { RunningTask, Task, TaskFindings } from './task.ts';
 /** Runs once all slices have ended: corrects the views, cleans up and records the result. It is idempotent. */
 export function endTask(context: TaskContext, job: TaskJob): Promise<void> {
   return runUnderClaim(context, job, {
-    async work(task, { beat }) {
+    async run(task, { beat }) {
       if (task.findings) return close(context, task, task.findings);
       const running = await withSpec(context, task);
       const finding = task.kind === 'reindex' ? compareCounts(context, running) : correctViews(context, running, beat);
@@ -57,7 +57,7 @@ async function describeUnreadable({ catalog, worker }: TaskContext, task: Runnin
   for (const dataset of await catalog.datasets()) {
     const source = task.sources.find(({ folder }) => folder === dataset.folder);
     const state = source && (await dataset.pins.open(source.pin));
-    if (!source || !state || (task.work.mixedFields ?? mixedFieldsOf([state])).length === 0) continue;
+    if (!source || !state || (task.spec.mixedFields ?? mixedFieldsOf([state])).length === 0) continue;
     const filter = await taskFilter(task, source, state, worker);
     const { scans } = planTiers(state, needsOf(filter, []), { tier: 'raw', allowPartial: true });
     const named = scans.map((scan) => ({ ...scan, dataset: dataset.name }));
@@ -109,10 +109,10 @@ async function obstacleToErasing({ kind, slices, maxDocs }: Task, targets: Erasu
   return room < 0 ? 'max_docs may not have room for them all' : undefined;
 }
 
-async function compareCounts({ indices }: TaskContext, { work, slices }: RunningTask): Promise<TaskFindings> {
+async function compareCounts({ indices }: TaskContext, { spec, slices }: RunningTask): Promise<TaskFindings> {
   const source = slices.reduce((sum, { progress }) => sum + (progress.matched ?? 0), 0);
   try {
-    const { dataset } = await indices.forWrite(work.destination?.index ?? '', { action: 'create', create: false });
+    const { dataset } = await indices.forWrite(spec.destination?.index ?? '', { action: 'create', create: false });
     const target = segmentsOf(await dataset.snapshot(), 'raw').reduce((sum, segment) => sum + liveRows(segment), 0);
     return { counts: { source, target } };
   } catch (error) {

@@ -23,7 +23,7 @@ const MAX_TOMBSTONES = 1000;
 
 export function runSlice(context: TaskContext, job: TaskJob & { slice: number }): Promise<void> {
   return runUnderClaim(context, job, {
-    work: async (task, heartbeat) =>
+    run: async (task, heartbeat) =>
       recordProgress(job.slice, await new SliceRun(context, await withSpec(context, task), job, heartbeat).run()),
     async giveUp(claimed, error) {
       const task = (await context.registry.get(job.task)) ?? claimed;
@@ -53,7 +53,7 @@ class SliceRun {
 
   constructor(context: TaskContext, task: RunningTask, job: TaskJob & { slice: number }, heartbeat: Heartbeat) {
     const { maxDocs } = task;
-    const { remote } = task.work;
+    const { remote } = task.spec;
     this.#context = context;
     this.#task = task;
     this.#job = job;
@@ -69,7 +69,7 @@ class SliceRun {
     const { catalog, registry, now, stopping } = this.#context;
     const { slice: index, turn } = this.#job;
     // Resuming a remote scroll is costly, so such a slice keeps its claim until it ends.
-    const isRemote = this.#task.work.remote !== undefined;
+    const isRemote = this.#task.spec.remote !== undefined;
     const turnEnds = isRemote ? Infinity : now() + TURN_LENGTH;
     let progress = (await latestProgress(catalog, this.#task))[index];
     try {
@@ -83,7 +83,7 @@ class SliceRun {
         const pause = readyAt(slice, progress) - now();
         if (pause > SHORT_PAUSE && !isRemote) break;
         if (pause > 0) await registry.notifier.wait(heard, Math.min(pause, POLL_INTERVAL));
-        else progress = await this.#step({ ...task, work: this.#task.work }, slice, progress);
+        else progress = await this.#step({ ...task, spec: this.#task.spec }, slice, progress);
       }
     } catch (error) {
       // The next turn starts from what the logs say.
@@ -103,7 +103,7 @@ class SliceRun {
     const base = batch.restarted ? { ...from, read: 0, tally: emptyTally() } : from;
     const records = batch.documents.length;
     const paused = Math.min(startedAt, readyAt(slice, from)) - (from.lastStep?.endedAt ?? startedAt);
-    const gathers = slice.rate === null && batchSize >= MIN_GATHERED_BATCH && !task.work.remote;
+    const gathers = slice.rate === null && batchSize >= MIN_GATHERED_BATCH && !task.spec.remote;
 
     const after = (added: TaskTally): SliceProgress => {
       const tally = sumTallies(base.tally, added);
@@ -123,7 +123,7 @@ class SliceRun {
 
     const routed = await routeDocuments(this.#context, task, batch.documents);
     const tombstones = batch.matched * task.slices.length <= MAX_TOMBSTONES;
-    const step = { from, after, tombstones, conflicts: task.work.conflicts };
+    const step = { from, after, tombstones, conflicts: task.spec.conflicts };
     const { progress, inLog } = await commitStep(this.#context.records, this.#journal, routed, step);
     this.#heartbeat.advanced();
     // A step without output is in no log, so the catalog records it. The last step is recorded when the run ends.

@@ -14,9 +14,9 @@ const FOLDER = 'tasks';
 /** A spec file is written just before its task is added, so only an older file without a task is an orphan. */
 export const ORPHANED_AFTER = 10 * MINUTE;
 
-export async function storeSpec({ store, now }: TaskContext, work: TaskSpec): Promise<string> {
+export async function storeSpec({ store, now }: TaskContext, spec: TaskSpec): Promise<string> {
   const key = `${FOLDER}/${now()}-${randomBytes(8).toString('hex')}.json`;
-  await store.create(key, encodeEnvelope({ text: printJson(work) }));
+  await store.create(key, encodeEnvelope({ text: printJson(spec) }));
   return key;
 }
 
@@ -24,7 +24,7 @@ export async function withSpec({ store }: TaskContext, task: Task): Promise<Runn
   const bytes = await store.get(task.workFile);
   if (!bytes) throw illegalArgument('the request of this task is no longer in the store');
   const { text } = decodeEnvelope<{ text: string }>(bytes, store.locate(task.workFile));
-  return { ...task, work: parseJson(text) as unknown as TaskSpec };
+  return { ...task, spec: parseJson(text) as unknown as TaskSpec };
 }
 
 /** Deletes the files that a crash left without a task. */

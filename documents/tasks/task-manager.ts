@@ -28,7 +28,7 @@ const FIRST_PIN_LIFETIME = 10 * MINUTE;
 
 export interface TaskSubmission extends Pick<Task, 'kind' | 'description' | 'opaqueId' | 'batchSize' | 'maxDocs'> {
   sources: { dataset: Dataset; filter?: Json }[];
-  work: TaskSpec;
+  spec: TaskSpec;
   slices: number;
   rate: number | null;
 }
@@ -73,17 +73,17 @@ export class TaskManager {
   }
 
   /** Validates the task, pins a snapshot of each source dataset and adds the task to the catalog. */
-  async submit({ sources, work: asked, slices, rate, ...rest }: TaskSubmission): Promise<Task> {
+  async submit({ sources, spec: asked, slices, rate, ...rest }: TaskSubmission): Promise<Task> {
     const { store, now, remote: settings } = this.#context;
     const startedAt = now();
     const states = await Promise.all(sources.map(({ dataset }) => dataset.snapshot()));
-    const work = sources.length > 1 ? { ...asked, mixedFields: mixedFieldsOf(states) } : asked;
-    if (work.remote) checkAllowed(work.remote, settings());
-    if (work.script) compileScript(work.script, ['ctx']);
+    const spec = sources.length > 1 ? { ...asked, mixedFields: mixedFieldsOf(states) } : asked;
+    if (spec.remote) checkAllowed(spec.remote, settings());
+    if (spec.script) compileScript(spec.script, ['ctx']);
     const sourceless: string[] = [];
     for (const [at, source] of sources.entries()) {
       const state = states[at];
-      await taskFilter({ startedAt, work }, source, state, this.#context.worker);
+      await taskFilter({ startedAt, spec }, source, state, this.#context.worker);
       if (rest.kind !== 'delete' && !Mapping.of(state.declaration).shownSource) sourceless.push(source.dataset.name);
     }
 
@@ -95,12 +95,12 @@ export class TaskManager {
     }
 
     const slice = { rate: rate && rate / slices, claim: UNCLAIMED, progress: initialProgress(rest.batchSize) };
-    const workFile = await storeSpec(this.#context, sourceless.length > 0 ? { ...work, sourceless } : work);
+    const workFile = await storeSpec(this.#context, sourceless.length > 0 ? { ...spec, sourceless } : spec);
     const adding = this.#registry.add({
       ...rest,
       startedAt,
-      part: work.part?.index,
-      datasets: [...pinned.map(({ name }) => name), ...(work.destination ? [work.destination.index] : [])],
+      part: spec.part?.index,
+      datasets: [...pinned.map(({ name }) => name), ...(spec.destination ? [spec.destination.index] : [])],
       slices: Array.from({ length: slices }, () => slice),
       ending: UNCLAIMED,
       logs: [],

@@ -129,7 +129,7 @@ export interface TaskFindings {
   counts?: { source: number; target: number };
 }
 
-export type RunningTask = Task & { work: TaskSpec };
+export type RunningTask = Task & { spec: TaskSpec };
 
 export function isRunning(task: Task | undefined): task is Task & { result?: undefined } {
   return task !== undefined && !task.result;

@@ -5,13 +5,15 @@ import { type Lookups, openLookups } from '../../pipeline/enrich/lookups.ts';
 import { isFlowTool, type RecordFormat, Rejection } from '../../pipeline/formats/format.ts';
 import { TIME } from '../../storage/schema/field.ts';
 import { parseAddress } from '../../values/address.ts';
-import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
-import { sameJson } from './update.ts';
+import { emptyObject, isJsonObject, type Json, type JsonObject, sameJson } from '../../values/json.ts';
 
-export interface Described {
-  /** Without the stale fields. */
+export interface DescribedEdit {
+  /** The new source, without the derived fields that have become stale. */
   source: JsonObject;
-  /** Undefined if the record has become one of another tool's, and is to be read as if it had just arrived. */
+  /**
+   * Undefined if the update has turned the record into another tool's format. It is then parsed as if it had just
+   * arrived.
+   */
   edit: RecordEdit | undefined;
 }
 
@@ -19,11 +21,11 @@ export interface Described {
 interface Derivation {
   field: string;
   inputs: readonly string[];
-  /** False where the record has brought a value of its own. */
+  /** False if the record supplied the value itself. */
   wasDerived?(before: JsonObject, after: JsonObject): boolean;
 }
 
-/** Compares stored sources with what updates make of them. A source shows what Weir derived, which must follow. */
+/** Finds the fields that an update has changed, and the derived fields that must therefore be computed again. */
 export class EditDescriber {
   readonly #format: RecordFormat;
   readonly #derivations: Derivation[];
@@ -36,7 +38,7 @@ export class EditDescriber {
     ];
   }
 
-  describe(before: JsonObject, after: JsonObject): Described {
+  describe(before: JsonObject, after: JsonObject): DescribedEdit {
     const dialect = this.#format.dialectOf(Object.keys(after));
     if (isFlowTool(dialect)) return { source: after, edit: undefined };
     const changed = new Set<string>();
@@ -79,7 +81,7 @@ function lookupDerivations({ geoip, networks, interfaces }: Lookups): Derivation
       {
         field: as,
         inputs: [ip],
-        // Exporters state AS numbers too, and theirs count. Without the old address there is no telling whose it is.
+        // An AS number from the exporter takes precedence. Without the old address, its origin cannot be told.
         wasDerived: (before, after) =>
           !before[as] || (before[ip] ? known('as', before[ip]) === before[as] : !!known('as', after[ip])),
       },
@@ -94,7 +96,7 @@ function lookupDerivations({ geoip, networks, interfaces }: Lookups): Derivation
   return [...['src', 'dst'].flatMap(ofAddress), ...['in', 'out'].flatMap(ofInterface)];
 }
 
-/** Objects are compared member by member. Anything else that differs has changed, with all that is below it. */
+/** Collects the changed paths. Objects are compared by member; any other difference changes all paths below it. */
 function addChanges(before: JsonObject, after: JsonObject, prefix: string, changed: Set<string>): void {
   for (const key in after) {
     const old = Object.hasOwn(before, key) ? before[key] : undefined;

@@ -11,14 +11,15 @@ import { withOneSuricataOutput } from '../../pipeline/formats/tools/suricata.ts'
 import { LINE_FEED } from '../../pipeline/syntax/text.ts';
 import { rowTimes, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
 import { recordSource } from '../../storage/records/record.ts';
+import type { IndexDeclaration } from '../../storage/schema/mapping.ts';
 import { Mapping } from '../../storage/schema/mapping.ts';
 import { ID } from '../../storage/schema/system-fields.ts';
 import type { JsonObject } from '../../values/json.ts';
-import { type Described, EditDescriber } from './describe-edit.ts';
-import { nestedLimitOf, type SourceCheck } from './nested-limit.ts';
-import type { Operation, Put } from './operation.ts';
+import { isJsonObject, valuesAt } from '../../values/json.ts';
+import { type DescribedEdit, EditDescriber } from './describe-edit.ts';
+import type { Operation, PutOperation } from './operation.ts';
 import { LinePut } from './packed-operations.ts';
-import { type Dates, datesOf, inPlace, movedDates, protectingOnly, type Rewrite, withDates } from './rewrite.ts';
+import { type DatesByPath, datesOf, inPlace, movedDates, protectingOnly, type Rewrite, withDates } from './rewrite.ts';
 
 /** A document's place in the table. It has an `id` if it came without one and the dataset's `id_field` gave one. */
 interface DecodedDocument {
@@ -35,7 +36,7 @@ export interface DocumentInput {
   time: number;
   rewrite?: Rewrite;
   /** For a rewrite, the stored record's dates. */
-  dates?: Dates;
+  dates?: DatesByPath;
 }
 
 /** Null for an operation that brings no whole document. */
@@ -47,6 +48,10 @@ const WHY_SKIPPED: Record<SkipCause | 'skipped', string> = {
   gaps: 'it is no flow, but says that AWS has left out flows (SKIPDATA)',
   duplicates: "Suricata's other output has reported the same traffic; turn one of flow and netflow off",
 };
+
+const NESTED_LIMIT_SETTING = 'index.mapping.nested_objects.limit';
+
+type SourceCheck = (source: JsonObject) => Rejection | undefined;
 
 const isInOrder = (row: number, at: number) => row === at;
 
@@ -101,7 +106,7 @@ export class DocumentDecoder {
   keepDates(
     operations: readonly Operation[],
     read: DecodeResult[],
-    storedDates: (id: string) => Dates | undefined,
+    storedDates: (id: string) => DatesByPath | undefined,
   ): void {
     let table: Table | undefined;
     for (let at = 0; at < operations.length; at++) {
@@ -120,13 +125,13 @@ export class DocumentDecoder {
     return this.#add(this.#parseInput(document), document.time, document.rewrite);
   }
 
-  describeEdit(before: JsonObject, after: JsonObject): Described {
+  describeEdit(before: JsonObject, after: JsonObject): DescribedEdit {
     this.#describer ??= new EditDescriber(this.#parser.format, this.#context);
     return this.#describer.describe(before, after);
   }
 
   /** What a document that was decoded without fault will be once it is stored. */
-  asStored(document: DocumentInput): { source: JsonObject; time: number; dates: Dates } {
+  asStored(document: DocumentInput): { source: JsonObject; time: number; dates: DatesByPath } {
     const builder = new TableBuilder();
     addRow(builder, (this.#parseInput(document) as ParsedRecord).cells);
     const table = this.#complete(builder.finish(), [document.time], [inPlace(document.rewrite)]);
@@ -222,14 +227,34 @@ export function isUpdateByQuery(operation: Operation): boolean {
   return 'source' in operation && inPlace(operation.rewrite) !== undefined;
 }
 
-function inputOf({ source, id, rewrite }: Put) {
+function inputOf({ source, id, rewrite }: PutOperation) {
   return { source, hasId: id !== null, rewrite };
 }
 
-function datesAmong(cells: Cell[]): Dates {
+function datesAmong(cells: Cell[]): DatesByPath {
   const dates = new Map<string, number[]>();
   for (const { name, type, value } of cells) {
     if (type === 'date' && !dates.get(name)?.push(Number(value))) dates.set(name, [Number(value)]);
   }
   return dates;
+}
+
+/**
+ * The check of an index's limit on nested objects. Undefined if there is nothing to check, which allows the fast
+ * scanner.
+ */
+function nestedLimitOf(declaration: IndexDeclaration | undefined): SourceCheck | undefined {
+  const limit = Number(declaration?.settings[NESTED_LIMIT_SETTING]);
+  if (!declaration || Number.isNaN(limit)) return undefined;
+  const paths = [...Mapping.of(declaration).properties].flatMap(([path, { type }]) => (type === 'nested' ? path : []));
+  if (paths.length === 0) return undefined;
+  const refusal = new Rejection(
+    'too-long',
+    `The number of nested documents has exceeded the allowed limit of [${limit}]. ` +
+      `This limit can be set by changing the [${NESTED_LIMIT_SETTING}] index level setting.`,
+  );
+  return (source) => {
+    const objects = paths.flatMap((path) => valuesAt(source, path)).filter(isJsonObject);
+    return objects.length > limit ? refusal : undefined;
+  };
 }

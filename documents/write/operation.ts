@@ -1,16 +1,18 @@
 import type { RawDocument } from '../../pipeline/decode/raw-document.ts';
+import { MAX_ID_BYTES } from '../../pipeline/limits.ts';
 import type { RecordVersion, VersionType } from '../../storage/records/record.ts';
 import type { ErrorType } from '../../values/errors.ts';
+import { validationFailed } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Rewrite } from './rewrite.ts';
 
 /** One write by id. */
-export type Operation = (Put | UpdateOperation | DeleteOperation) & {
+export type Operation = (PutOperation | UpdateOperation | DeleteOperation) & {
   routing?: string;
   expect?: WriteCondition;
 };
 
-export interface Put {
+export interface PutOperation {
   action: 'index' | 'create';
   /** If null, the id is taken from the dataset's `id_field`, or else generated. */
   id: string | null;
@@ -64,4 +66,15 @@ export interface WriteFailure {
 
 export function writeFailure(id: string | null, type: ErrorType, reason: string): WriteFailure {
   return { id, error: { type, reason } };
+}
+
+const LONE_SURROGATE = /\p{Surrogate}/u;
+
+export function checkId(id: string): void {
+  // No character takes more than three bytes for each of its code units.
+  const bytes = 3 * id.length > MAX_ID_BYTES ? Buffer.byteLength(id) : 0;
+  if (bytes > MAX_ID_BYTES) {
+    throw validationFailed(`id [${id}] is too long, must be no longer than ${MAX_ID_BYTES} bytes but was: ${bytes}`);
+  }
+  if (LONE_SURROGATE.test(id)) throw validationFailed('an id must not hold half of a surrogate pair');
 }

@@ -2,7 +2,7 @@ import { documentText, LineBytes, type RawDocument } from '../../pipeline/decode
 import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
 import { TextWriter } from '../../storage/columns/text-writer.ts';
 import type { Json } from '../../values/json.ts';
-import type { Operation, Put, WriteResult } from './operation.ts';
+import type { Operation, PutOperation, WriteResult } from './operation.ts';
 
 /**
  * Operations on their way to a worker thread. Thousands of objects are slow to copy between threads, so the sources
@@ -17,7 +17,7 @@ export interface PackedOperations {
   /** Each put's default time, or NaN. */
   times: Float64Array;
   /** A sparse array. Most operations share one object, which is copied only once. */
-  rewrites: Put['rewrite'][];
+  rewrites: PutOperation['rewrite'][];
   /** By position: the routing and condition of the puts that have a line. */
   conditions: Map<number, Pick<Operation, 'routing' | 'expect'>>;
   /** By position: the operations that have no line. */
@@ -72,11 +72,11 @@ export function linesOf({ lines }: PackedOperations): Buffer {
 }
 
 /** A put whose source stays bytes unless it is asked for. */
-export class LinePut implements Put {
-  readonly action: Put['action'];
+export class LinePut implements PutOperation {
+  readonly action: PutOperation['action'];
   readonly id: string | null;
   readonly time: number | undefined;
-  readonly rewrite: Put['rewrite'];
+  readonly rewrite: PutOperation['rewrite'];
   readonly routing: Operation['routing'];
   readonly expect: Operation['expect'];
   readonly #lines: Buffer;

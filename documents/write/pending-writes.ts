@@ -16,7 +16,7 @@ import {
   type WriteResult,
   writeFailure,
 } from './operation.ts';
-import type { Dates } from './rewrite.ts';
+import type { DatesByPath } from './rewrite.ts';
 import { applyUpdate } from './update.ts';
 
 const ILLEGAL = 'illegal_argument_exception';
@@ -39,13 +39,13 @@ interface IdState extends CurrentVersion {
 interface StoredContents {
   source: JsonObject;
   time: number;
-  dates?: Dates;
+  dates?: DatesByPath;
 }
 
 /** A write that succeeded, and waits to be committed. */
 export interface AppliedWrite extends IdState {
   id: string;
-  /** In the source reader's table; null for a deletion. */
+  /** The row in the decoder's table; null for a deletion. */
   row: number | null;
 }
 
@@ -98,15 +98,16 @@ export class PendingWrites {
     return this.#initial.stored.filter((record) => 'row' in (this.#states.get(record.id) as IdState));
   }
 
-  apply(id: string, operation: Operation, read: DecodeResult): WriteResult {
+  apply(id: string, operation: Operation, decoded: DecodeResult): WriteResult {
     if (operation.action === 'update') return this.#update(operation);
-    if (operation.action === 'delete' || !this.#initial.updated.has(id)) return this.#write(id, operation, read, null);
+    if (operation.action === 'delete' || !this.#initial.updated.has(id))
+      return this.#write(id, operation, decoded, null);
     const { source, time = this.#initial.now } = operation;
-    return this.#write(id, operation, read, { source, time, hasId: true });
+    return this.#write(id, operation, decoded, { source, time, hasId: true });
   }
 
-  #write(id: string, operation: Operation, read: DecodeResult, given: DocumentInput | null): WriteResult {
-    if (read instanceof Rejection) return sourceFailure(id, read, this.#decoder.mapping);
+  #write(id: string, operation: Operation, decoded: DecodeResult, given: DocumentInput | null): WriteResult {
+    if (decoded instanceof Rejection) return sourceFailure(id, decoded, this.#decoder.mapping);
     const current = this.#states.get(id);
     const version = nextVersion(id, operation, current);
     if (typeof version === 'object') return version;
@@ -114,13 +115,13 @@ export class PendingWrites {
     const routing = operation.routing ?? null;
     // A later update must find it masked, scaled and with its derived fields, just as it would after a commit.
     const contents = given && (() => this.#decoder.asStored(given));
-    const write: AppliedWrite = { id, version, seqNo: read && seqNo, routing, contents, row: read?.row ?? null };
+    const write: AppliedWrite = { id, version, seqNo: decoded && seqNo, routing, contents, row: decoded?.row ?? null };
     this.#mayHaveSuperseded ||= current !== undefined;
     this.#states.set(id, write);
     this.#applied.push(write);
-    if (read?.reverse !== undefined) this.#writeReverse(reverseId(id), read.reverse, routing);
+    if (decoded?.reverse !== undefined) this.#writeReverse(reverseId(id), decoded.reverse, routing);
     const existed = current !== undefined && current.seqNo !== null;
-    if (read) return { id, result: existed ? 'updated' : 'created', version, seqNo };
+    if (decoded) return { id, result: existed ? 'updated' : 'created', version, seqNo };
     return { id, result: existed ? 'deleted' : 'not_found', version, seqNo };
   }
 

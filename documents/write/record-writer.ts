@@ -111,9 +111,15 @@ export class RecordWriter {
     const { worker, now } = this.#context;
     const { results, nextSeqNo, shift } = await commitRevision(this.#dataset, this.#context, async (state) => {
       const { nextSeqNo } = state;
-      const { context: reading, warnings } = await decodeContextOf(state, now());
+      const { context: decodeContext, warnings } = await decodeContextOf(state, now());
       const tombstones = tombstonesOf(state, operations, now());
-      const request = { dataset: this.#dataset.name, snapshot: writeSnapshotOf(state), reading, nextSeqNo, tombstones };
+      const request = {
+        dataset: this.#dataset.name,
+        snapshot: writeSnapshotOf(state),
+        decodeContext,
+        nextSeqNo,
+        tombstones,
+      };
       const written = await worker.writeRecords({
         ...request,
         operations: packOperations(operations, takeSpareBuffer()),

@@ -2,18 +2,17 @@ import type { RecordEdit } from '../../pipeline/enrich/enrich.ts';
 import type { FieldRule, RecordFormat } from '../../pipeline/formats/format.ts';
 import { rowScalars } from '../../storage/columns/column.ts';
 import type { Table } from '../../storage/columns/table.ts';
-import { type JsonObject, printJson } from '../../values/json.ts';
+import { type JsonObject, printJson, valuesAt } from '../../values/json.ts';
 import { HOUR, MINUTE } from '../../values/time.ts';
-import { valuesAt } from './values-at.ts';
 
 /** By path, the instants that a record's dates stand for. */
-export type Dates = ReadonlyMap<string, readonly number[]>;
+export type DatesByPath = ReadonlyMap<string, readonly number[]>;
 
-/** A source that was read from a store, and is written again. */
+/** Describes a record that was read from a dataset, and is written again. */
 export interface Rewrite extends RecordEdit {
   /**
-   * For a copy, the field that gave the original its time. A copy is new to its dataset, and is enriched as any
-   * other record is. Without this, the record is updated where it is.
+   * Set for a copy: the field that gave the original its time. A copy is new to its dataset, and is enriched like any
+   * other record. Without this, the record is updated in place.
    */
   copiedTimeField?: string;
 }
@@ -25,18 +24,18 @@ export function inPlace(rewrite: Rewrite | undefined): RecordEdit | undefined {
   return rewrite?.copiedTimeField === undefined ? rewrite : undefined;
 }
 
-export function datesOf({ columns }: Table, row: number): Dates {
+export function datesOf({ columns }: Table, row: number): DatesByPath {
   const dates = new Map<string, number[]>();
   for (const column of columns) if (column.type === 'date') dates.set(column.name, rowScalars(column, row) as number[]);
   return dates;
 }
 
 /**
- * Those of a record's stored dates that would move if its source were read as `read` says, although nobody changed
- * them: a text such as "2026-03-27 12:00" means another instant once the time zone is another. A copy may be made to
- * mend a wrong date format, so there only a move by the difference between two zones is undone.
+ * The stored dates that nobody changed but that parsing the source again has moved: a text such as "2026-03-27 12:00"
+ * means another instant once the time zone has changed. A copy may be made to mend a wrong date format, so for a copy
+ * only a move by the difference between two zones counts.
  */
-export function movedDates(rewrite: Rewrite, stored: Dates, read: Dates): Dates {
+export function movedDates(rewrite: Rewrite, stored: DatesByPath, read: DatesByPath): DatesByPath {
   const hasMoved = (time: number, other: number) =>
     time !== other &&
     (inPlace(rewrite) || (Math.abs(time - other) <= MAX_ZONE_DIFFERENCE && (time - other) % ZONE_STEP === 0));
@@ -49,8 +48,8 @@ export function movedDates(rewrite: Rewrite, stored: Dates, read: Dates): Dates 
   return moved;
 }
 
-/** A format by which the dates of this source are the given instants. */
-export function withDates(format: RecordFormat, source: JsonObject, dates: Dates): RecordFormat {
+/** A format that parses this source's dates as the given instants. */
+export function withDates(format: RecordFormat, source: JsonObject, dates: DatesByPath): RecordFormat {
   const pinned = (path: string, rule: FieldRule | undefined): FieldRule | undefined => {
     const times = dates.get(path);
     if (!times || rule?.type !== 'date') return rule;

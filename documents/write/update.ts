@@ -2,7 +2,7 @@ import { compileScript } from '../../script/document-script.ts';
 import type { Script } from '../../script/read.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
 import { illegalArgument } from '../../values/errors.ts';
-import { emptyObject, isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
+import { emptyObject, isJsonObject, type JsonObject, printJson, sameJson } from '../../values/json.ts';
 import type { UpdateOperation } from './operation.ts';
 
 /** The new source, or the action that the update takes instead. */
@@ -32,14 +32,6 @@ function merge(base: JsonObject, changes: JsonObject): JsonObject {
     merged[key] = isJsonObject(old) && isJsonObject(value) ? merge(old, value) : value;
   }
   return merged;
-}
-
-export function sameJson(a: Json | undefined, b: Json | undefined): boolean {
-  if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return a === b;
-  const [left, right] = [a as JsonObject, b as JsonObject];
-  const keys = Object.keys(left);
-  if (Array.isArray(a) !== Array.isArray(b) || keys.length !== Object.keys(right).length) return false;
-  return keys.every((key) => Object.hasOwn(right, key) && sameJson(left[key], right[key]));
 }
 
 /** Runs a script on the stored source or the `upsert`. Throws a `WeirError` if it fails or changes metadata. */

@@ -23,7 +23,7 @@ import { type AppliedWrite, PendingWrites, reverseId } from './pending-writes.ts
 export interface WriteRequest {
   dataset: string;
   snapshot: WriteSnapshot;
-  reading: DecodeContext;
+  decodeContext: DecodeContext;
   nextSeqNo: number;
   /** The versions of the operations' ids that were deleted recently. */
   tombstones: Map<string, RecordVersion>;
@@ -44,27 +44,30 @@ export interface WriteResponse {
  * written as loops in named functions, because V8 recompiles a callback after every full garbage collection.
  */
 export async function writeRecords(request: WriteRequest, reader: SegmentReader): Promise<WriteResponse> {
-  const { dataset, snapshot, reading, nextSeqNo, tombstones } = request;
+  const { dataset, snapshot, decodeContext, nextSeqNo, tombstones } = request;
   const operations = unpackOperations(request.operations);
-  const decoder = new DocumentDecoder(reading);
-  const read = decoder.decodeAll(operations, linesOf(request.operations));
+  const decoder = new DocumentDecoder(decodeContext);
+  const decoded = decoder.decodeAll(operations, linesOf(request.operations));
 
   // Only an update needs the source of the record that it replaces, and a generated id replaces nothing.
   const updated = new Set(operations.filter(isUpdate).map(({ id }) => id as string));
   const { segments } = snapshot;
   // A flow spells its own times in UTC, so only documents and mapped fields have dates that could move.
-  const hasLocalDates = reading.input.format === 'json' || reading.formatOptions.declared !== undefined;
-  const replaced = givenIds(operations, read, updated, reading.input.format !== 'json');
+  const hasLocalDates = decodeContext.input.format === 'json' || decodeContext.formatOptions.declared !== undefined;
+  const replaced = givenIds(operations, decoded, updated, decodeContext.input.format !== 'json');
   const withDates = hasLocalDates && operations.some(isUpdateByQuery);
   const stored = [
     ...(await findRecords({ segments, ids: [...updated], withSource: true, withDates: hasLocalDates }, reader)),
     ...(await findRecords({ segments, ids: replaced, withSource: false, withDates }, reader)),
   ];
   const datesById = new Map(withDates ? stored.map(({ id, dates }) => [id, dates]) : []);
-  if (hasLocalDates) decoder.keepDates(operations, read, (id) => datesById.get(id));
+  if (hasLocalDates) decoder.keepDates(operations, decoded, (id) => datesById.get(id));
 
-  const pending = new PendingWrites({ dataset, now: reading.now, nextSeqNo, tombstones, stored, updated }, decoder);
-  const results = applyAll(pending, operations, read);
+  const pending = new PendingWrites(
+    { dataset, now: decodeContext.now, nextSeqNo, tombstones, stored, updated },
+    decoder,
+  );
+  const results = applyAll(pending, operations, decoded);
   const last = pending.lastWrites();
   const live = last.filter(isLive);
   const added = withColumns(decoder.finish(rowsOf(live)), idColumn(live), ...numberingColumns(live, nextSeqNo));
@@ -84,37 +87,37 @@ const isUpdate = ({ action }: Operation) => action === 'update';
 const isLive = ({ row }: AppliedWrite) => row !== null;
 const isDeletion = ({ row }: AppliedWrite) => row === null;
 
-function givenId({ id }: Operation, read: DecodeResult): string | undefined {
-  return id ?? (read && 'row' in read ? read.id : undefined);
+function givenId({ id }: Operation, decoded: DecodeResult): string | undefined {
+  return id ?? (decoded && 'row' in decoded ? decoded.id : undefined);
 }
 
 function givenIds(
   operations: Operation[],
-  read: DecodeResult[],
+  decoded: DecodeResult[],
   except: ReadonlySet<string>,
   areFlows: boolean,
 ): string[] {
   const ids: string[] = [];
   for (let at = 0; at < operations.length; at++) {
-    const id = givenId(operations[at], read[at]);
+    const id = givenId(operations[at], decoded[at]);
     if (id === undefined) continue;
     if (!except.has(id)) ids.push(id);
-    if (areFlows && mayHaveReverse(operations[at], read[at]) && !except.has(reverseId(id))) ids.push(reverseId(id));
+    if (areFlows && mayHaveReverse(operations[at], decoded[at]) && !except.has(reverseId(id))) ids.push(reverseId(id));
   }
   return ids;
 }
 
 /** An update's source is not known until it is applied, so any update may have a reverse record. */
-function mayHaveReverse(operation: Operation, read: DecodeResult): boolean {
-  return isUpdate(operation) || (read !== null && 'reverse' in read);
+function mayHaveReverse(operation: Operation, decoded: DecodeResult): boolean {
+  return isUpdate(operation) || (decoded !== null && 'reverse' in decoded);
 }
 
-function applyAll(pending: PendingWrites, operations: Operation[], read: DecodeResult[]): WriteResult[] {
+function applyAll(pending: PendingWrites, operations: Operation[], decoded: DecodeResult[]): WriteResult[] {
   const prefix = randomBytes(9).toString('base64url');
   const results: WriteResult[] = [];
   for (let at = 0; at < operations.length; at++) {
-    const id = givenId(operations[at], read[at]) ?? prefix + at.toString(36).padStart(8, '0');
-    results.push(pending.apply(id, operations[at], read[at]));
+    const id = givenId(operations[at], decoded[at]) ?? prefix + at.toString(36).padStart(8, '0');
+    results.push(pending.apply(id, operations[at], decoded[at]));
   }
   return results;
 }

@@ -27,10 +27,10 @@ const MODULES: { [Name in keyof WorkerCalls]: () => Promise<Record<Name, Impleme
   mayHoldAny: () => import('../../documents/read/find-records.ts'),
   writeRecords: () => import('../../documents/write/write-records.ts'),
   replaceRecords: () => import('../../documents/write/replace-records.ts'),
-  compileSelection: () => import('../../documents/tasks/reading/task-filter.ts'),
+  compileTaskFilter: () => import('../../documents/tasks/reading/task-filter.ts'),
   countMatches: () => import('../../documents/tasks/reading/matches.ts'),
   readMatches: () => import('../../documents/tasks/reading/matches.ts'),
-  readPage: () => import('../../documents/tasks/remote/scroll-page.ts'),
+  parseScrollPage: () => import('../../documents/tasks/remote/scroll-page.ts'),
   runScript: () => import('../../documents/tasks/writing/edit-documents.ts'),
   runPipeline: () => import('../../documents/tasks/writing/edit-documents.ts'),
 };

@@ -42,7 +42,7 @@ export class SnapshotReader implements SliceReader {
   }
 
   async read({ cursor, matched: known, read }: SliceProgress, size: number): Promise<DocumentBatch> {
-    const { sort } = this.#task.work;
+    const { sort } = this.#task.spec;
     try {
       this.#selection ??= await this.#select();
       const matched = known ?? (await this.#context.worker.countMatches(this.#selection));
@@ -84,7 +84,7 @@ export class SnapshotReader implements SliceReader {
   }
 
   async #walk(selection: MatchRequest, [segment, match]: MatchPosition, size: number) {
-    const { kind, work } = this.#task;
+    const { kind, spec } = this.#task;
     if (segment >= selection.homes.length) throw new Error('bug: a task counted more records than it can read');
     const room = new Uint8Array(this.#room ?? new ArrayBuffer(0));
     this.#room = undefined;
@@ -93,7 +93,7 @@ export class SnapshotReader implements SliceReader {
       homes: selection.homes.slice(segment, segment + WINDOW),
       skip: match,
       size,
-      fields: kind === 'delete' ? null : work.fields,
+      fields: kind === 'delete' ? null : spec.fields,
       room,
     });
     this.#room = documents.lines.buffer as ArrayBuffer;
@@ -101,7 +101,7 @@ export class SnapshotReader implements SliceReader {
   }
 
   async #readSorted({ filters, homes }: MatchRequest, sort: SortKey[], after: (Scalar | null)[] | null, size: number) {
-    const { kind, work } = this.#task;
+    const { kind, spec } = this.#task;
     const branches = [...filters].map(([name, filter]) =>
       allOf([{ kind: 'in', field: DATASET_FIELD, values: [name] }, filter]),
     );
@@ -113,7 +113,7 @@ export class SnapshotReader implements SliceReader {
     const documents = hits.map(({ dataset, id, routing, version, seqNo, source, values }) => ({
       ...{ index: dataset, id, routing, version, seqNo },
       time: Number(values[0][0]),
-      source: kind === 'delete' ? null : printJson(work.fields ? filterSource(source, work.fields) : source),
+      source: kind === 'delete' ? null : printJson(spec.fields ? filterSource(source, spec.fields) : source),
     }));
     return { documents, cursor: hits[hits.length - 1].cursor };
   }

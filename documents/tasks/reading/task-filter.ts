@@ -25,21 +25,21 @@ export interface TaskFilterRequest extends Pick<TaskSpec, 'query' | 'part'> {
  * The filter that selects a task's records in one dataset. `now` is the task's start, so every slice gets the same one.
  */
 export async function taskFilter(
-  { startedAt, work }: { startedAt: number; work: Pick<TaskSpec, 'query' | 'part' | 'mixedFields'> },
+  { startedAt, spec }: { startedAt: number; spec: Pick<TaskSpec, 'query' | 'part' | 'mixedFields'> },
   source: Pick<PinnedDataset, 'filter'>,
   { fields, declaration, policy }: DatasetState,
-  worker: { compileSelection(request: TaskFilterRequest): Promise<Filter> },
+  worker: { compileTaskFilter(request: TaskFilterRequest): Promise<Filter> },
 ): Promise<Filter> {
-  const { query, part, mixedFields = [] } = work;
+  const { query, part, mixedFields = [] } = spec;
   const shared = mixedFields.filter(({ name }) => fields.some((own) => own.name === name));
   const schema = { fields: [...shared, ...fields], declaration, policy: { input: policy.input } };
   const request = { query, part, aliasFilter: source.filter, schema, now: startedAt };
   // A query too deep to measure or send stays on this thread, where the compiler refuses it with a clear error.
   const isLarge = query && !nestsDeeperThan(MAX_SENT_DEPTH, query) && jsonBytes(query) > MAX_QUERY_BYTES_ON_MAIN_THREAD;
-  return isLarge ? worker.compileSelection(request) : compileSelection(request);
+  return isLarge ? worker.compileTaskFilter(request) : compileTaskFilter(request);
 }
 
-export function compileSelection({ query, part, aliasFilter, schema, now }: TaskFilterRequest): Filter {
+export function compileTaskFilter({ query, part, aliasFilter, schema, now }: TaskFilterRequest): Filter {
   const context = { fields: Fields.of([schema]), now };
   const sample = isJsonObject(query) && Object.keys(query).length === 1 ? query.function_score : undefined;
   return allOf([

@@ -9,7 +9,7 @@ export interface ScrollPage {
 }
 
 /** Reads a remote's reply to a search or a scroll. A page that lacks some shards' records is refused. */
-export function readPage(body: Uint8Array): ScrollPage {
+export function parseScrollPage(body: Uint8Array): ScrollPage {
   const { _scroll_id: scrollId, _shards: shards, timed_out: timedOut, hits } = parseReply(body);
   if (!isJsonObject(hits) || !Array.isArray(hits.hits)) refuse('has no hits; it is likely not Elasticsearch');
   if (timedOut === true) refuse('says that the search timed out');

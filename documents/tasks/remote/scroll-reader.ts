@@ -69,7 +69,7 @@ export class ScrollReader implements SliceReader {
       left -= documents.length;
     }
     if (digest === Number(cursor)) return true;
-    const { script, pipeline, destination } = this.#task.work;
+    const { script, pipeline, destination } = this.#task.spec;
     if (script || pipeline || destination?.action !== 'index' || destination.versionType !== 'internal') {
       const reason = `The task was interrupted after ${read} records, and the remote now gives others first. Going on could apply some twice.`;
       throw new WeirError('illegal_state_exception', reason);
@@ -98,7 +98,7 @@ export class ScrollReader implements SliceReader {
     const polling = setInterval(() => this.#abortIfCancelled(cancellation).catch(() => {}), POLL_INTERVAL);
     try {
       const signal = AbortSignal.any([stopping, cancellation.signal]);
-      const page = await worker.readPage(await this.#client.send('POST', path, body, signal));
+      const page = await worker.parseScrollPage(await this.#client.send('POST', path, body, signal));
       this.#beat();
       return page;
     } catch (error) {

@@ -17,7 +17,7 @@ export interface ScriptRequest {
   /** An update may not change where a record is, nor its version. */
   inPlace: boolean;
   /** The decode context of each local source dataset, by its name. */
-  readings: Map<string, DecodeContext>;
+  decodeContexts: Map<string, DecodeContext>;
   now: number;
 }
 
@@ -25,7 +25,7 @@ export interface PipelineRequest {
   documents: TaskDocument[];
   definitions: Json[];
   /** The decode context of each local source dataset, by its name. */
-  readings: Map<string, DecodeContext>;
+  decodeContexts: Map<string, DecodeContext>;
   now: number;
 }
 
@@ -39,9 +39,9 @@ const METADATA = ['_index', '_id', '_routing', '_version'] as const;
 const KNOWN_KEYS = new Set(['op', '_source', '_now', ...METADATA]);
 
 /** A script that fails for one record fails the task, as in Elasticsearch. */
-export function runScript({ documents, script, inPlace, readings, now }: ScriptRequest): EditedDocuments {
+export function runScript({ documents, script, inPlace, decodeContexts, now }: ScriptRequest): EditedDocuments {
   const compiled = compileScript(script, ['ctx']);
-  const editor = new Editor(readings);
+  const editor = new Editor(decodeContexts);
   const edited = documents.flatMap((document): TaskDocument | [] => {
     const source = parseJson(String(document.source ?? '{}')) as JsonObject;
     const before = { _index: document.index, _id: document.id, _routing: document.routing, _version: document.version };
@@ -65,12 +65,14 @@ export function runScript({ documents, script, inPlace, readings, now }: ScriptR
 
 /** Gives documents their new sources, and tracks which fields have changed so far. */
 class Editor {
-  readonly #readers: Map<string, DocumentDecoder>;
+  readonly #decoders: Map<string, DocumentDecoder>;
   /** Most records are changed alike, and an object that they share is copied between threads only once. */
   readonly #rewrites = new Map<string, Rewrite>();
 
-  constructor(readings: Map<string, DecodeContext>) {
-    this.#readers = new Map([...readings].map(([name, reading]) => [name, new DocumentDecoder(reading)]));
+  constructor(decodeContexts: Map<string, DecodeContext>) {
+    this.#decoders = new Map(
+      [...decodeContexts].map(([name, decodeContext]) => [name, new DocumentDecoder(decodeContext)]),
+    );
   }
 
   edit(
@@ -78,7 +80,7 @@ class Editor {
     before: JsonObject,
     after: JsonObject,
   ): Pick<TaskDocument, 'source' | 'rewrite'> {
-    const { source, edit } = this.#readers.get(origin)?.describeEdit(before, after) ?? { source: after };
+    const { source, edit } = this.#decoders.get(origin)?.describeEdit(before, after) ?? { source: after };
     return { source: printJson(source), rewrite: rewrite && edit && this.#joined(rewrite, edit) };
   }
 
@@ -106,9 +108,9 @@ function metadataOf(
   };
 }
 
-export function runPipeline({ documents, definitions, readings, now }: PipelineRequest): EditedDocuments {
+export function runPipeline({ documents, definitions, decodeContexts, now }: PipelineRequest): EditedDocuments {
   const ingest = compilePipelines(definitions, () => now);
-  const editor = new Editor(readings);
+  const editor = new Editor(decodeContexts);
   const edited: EditedDocuments = { documents: [], failures: [] };
   for (const document of documents) {
     const { index, id, routing, source } = document;

@@ -37,19 +37,19 @@ class DocumentRouter implements RoutedBatch {
   readonly parts = new Map<Dataset, Operation[]>();
   readonly tally = emptyTally();
   readonly #context: TaskContext;
-  readonly #work: TaskSpec;
+  readonly #spec: TaskSpec;
   readonly #sources: PinnedDataset[];
   /** The local datasets that the batch is from. */
   readonly #origins = new Map<string, DatasetState>();
 
-  constructor(context: TaskContext, { work, sources }: RunningTask) {
+  constructor(context: TaskContext, { spec, sources }: RunningTask) {
     this.#context = context;
     this.#sources = sources;
-    this.#work = work;
+    this.#spec = spec;
   }
 
   async route(found: TaskDocument[]): Promise<void> {
-    const { destination, pipeline, sourceless } = this.#work;
+    const { destination, pipeline, sourceless } = this.#spec;
     const hidden = sourceless && found.find(({ index }) => sourceless.includes(index));
     if (hidden) throw illegalArgument(`[${hidden.index}][${hidden.id}] didn't store _source`);
     if (destination?.routing !== undefined) for (const document of found) document.routing = destination.routing;
@@ -69,14 +69,14 @@ class DocumentRouter implements RoutedBatch {
       for (const document of await this.#ingest(some, target.finalPipeline)) {
         const problem = problemWith(document, index, target);
         if (problem) this.#fail([document], problem);
-        else operations.push(operationOf(document, target, this.#work));
+        else operations.push(operationOf(document, target, this.#spec));
       }
       if (operations.length > 0) this.parts.set(target.dataset, operations);
     });
   }
 
   async #noteOrigins(documents: TaskDocument[]): Promise<void> {
-    const { remote, destination, reprocess } = this.#work;
+    const { remote, destination, reprocess } = this.#spec;
     const names = new Set(remote ? [] : documents.flatMap(({ index, source }) => (source === null ? [] : index)));
     if (names.size === 0) return;
     for (const dataset of (await this.#context.catalog.datasets()).filter(({ name }) => names.has(name))) {
@@ -89,23 +89,23 @@ class DocumentRouter implements RoutedBatch {
     }
   }
 
-  async #readings(): Promise<Map<string, DecodeContext>> {
-    const readings = new Map<string, DecodeContext>();
+  async #decodeContexts(): Promise<Map<string, DecodeContext>> {
+    const decodeContexts = new Map<string, DecodeContext>();
     for (const [name, state] of this.#origins)
-      readings.set(name, (await decodeContextOf(state, this.#context.now())).context);
-    return readings;
+      decodeContexts.set(name, (await decodeContextOf(state, this.#context.now())).context);
+    return decodeContexts;
   }
 
   async #script(documents: TaskDocument[]): Promise<TaskDocument[]> {
     const { worker, now } = this.#context;
-    const { script, destination, hidesVersion } = this.#work;
+    const { script, destination, hidesVersion } = this.#spec;
     if (!script) return documents;
     if (hidesVersion) for (const document of documents) document.version = -1;
     const edited = await worker.runScript({
       documents: withText(documents),
       script,
       inPlace: !destination,
-      readings: await this.#readings(),
+      decodeContexts: await this.#decodeContexts(),
       now: now(),
     });
     this.tally.noops += documents.length - edited.documents.length;
@@ -117,8 +117,8 @@ class DocumentRouter implements RoutedBatch {
     const written = pipeline === undefined ? [] : documents.filter(({ source }) => source !== null);
     if (written.length === 0) return documents;
     const definitions = await new Pipelines(catalog, now).definitionsOf([pipeline]);
-    const readings = await this.#readings();
-    const edited = await worker.runPipeline({ documents: withText(written), definitions, readings, now: now() });
+    const decodeContexts = await this.#decodeContexts();
+    const edited = await worker.runPipeline({ documents: withText(written), definitions, decodeContexts, now: now() });
     this.tally.noops += written.length - edited.documents.length - edited.failures.length;
     this.tally.failures.push(...edited.failures);
     return [...edited.documents, ...documents.filter(({ source }) => source === null)];
@@ -126,7 +126,7 @@ class DocumentRouter implements RoutedBatch {
 
   async #target(index: string): Promise<TargetIndex> {
     const { indices, now } = this.#context;
-    const { destination, writable } = this.#work;
+    const { destination, writable } = this.#spec;
     if (!destination) {
       const source = this.#sources.find(({ name }) => name === index);
       if (!source) throw illegalArgument(`an update by query cannot move a record to [${index}]`);
@@ -162,7 +162,7 @@ class DocumentRouter implements RoutedBatch {
     for (const [index, some] of groups) {
       await handle(index, some).catch((error) => {
         const isMissing = isError(error, 'index_not_found_exception');
-        if (isMissing && index === this.#work.destination?.index) throw error;
+        if (isMissing && index === this.#spec.destination?.index) throw error;
         this.#fail(some, error);
       });
     }
@@ -189,15 +189,15 @@ function problemWith(
   return new WeirError('routing_missing_exception', `routing is required for [${index}]/[${id}]`);
 }
 
-function operationOf(document: TaskDocument, { defaultRouting }: TargetIndex, work: TaskSpec): Operation {
+function operationOf(document: TaskDocument, { defaultRouting }: TargetIndex, spec: TaskSpec): Operation {
   const { id, source, time, rewrite } = document;
   const routing = document.routing || defaultRouting;
-  const expect = expectationOf(document, work);
+  const expect = conditionOf(document, spec);
   if (source === null) return { action: 'delete', id: id as string, routing, expect };
-  return { action: work.destination?.action ?? 'index', id, source, time, routing, expect, rewrite };
+  return { action: spec.destination?.action ?? 'index', id, source, time, routing, expect, rewrite };
 }
 
-function expectationOf({ seqNo, version }: TaskDocument, { destination }: TaskSpec): Operation['expect'] {
+function conditionOf({ seqNo, version }: TaskDocument, { destination }: TaskSpec): Operation['expect'] {
   if (!destination) return { seqNo, primaryTerm: PRIMARY_TERM };
   const type = destination.versionType;
   return type === 'internal' || version === null ? undefined : { version, type };

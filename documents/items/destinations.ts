@@ -1,54 +1,82 @@
-import type { TargetIndex } from '../../documents/indices/indices.ts';
-import type { Operation } from '../../documents/write/operation.ts';
 import { isUnparsed } from '../../pipeline/decode/raw-document.ts';
-import type { PipelineDocument } from '../../pipeline/processors/ingest-documents.ts';
+import type { PipelineDocument, PipelineResult, PipelineWorker } from '../../pipeline/processors/ingest-documents.ts';
 import { NO_PIPELINE, Pipelines } from '../../pipeline/processors/pipelines.ts';
+import type { StoredScriptReference } from '../../script/read.ts';
 import { StoredScripts } from '../../script/stored-scripts.ts';
+import type { Catalog } from '../../storage/datasets/catalog.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { illegalArgument } from '../../values/errors.ts';
-import { type JsonObject, parseJson } from '../../values/json.ts';
-import type { Call } from '../call.ts';
-import { checkId } from './conditions.ts';
-import type { WriteItem } from './item.ts';
-import { PipelineQueue } from './pipeline-queue.ts';
-import { type Intent, resolveRouting, targetOfWrite } from './targets.ts';
+import type { WeirError } from '../../values/errors.ts';
+import { deserializeError, illegalArgument } from '../../values/errors.ts';
+import { type Json, type JsonObject, parseJson } from '../../values/json.ts';
+import type { CallerRights, Indices, TargetIndex, WriteIntent } from '../indices/indices.ts';
+import { resolveRouting } from '../indices/indices.ts';
+import type { Operation } from '../write/operation.ts';
+import { checkId } from '../write/operation.ts';
+
+/** One write, addressed by the name that a caller gave. */
+export interface WriteItem {
+  /** An index, an alias or a data stream. */
+  index: string;
+  operation: Operation;
+  pipeline?: string;
+  requireAlias: boolean;
+  requireStream?: boolean;
+  /** If present, it is filled with the pipelines that the item passes through. */
+  executed?: string[];
+  /** The stored script of an update, which is yet to be looked up. */
+  storedScript?: StoredScriptReference;
+  /** Set if the item is already known to fail, such as for a malformed body. */
+  refusal?: WeirError;
+}
+
+export interface DestinationContext {
+  catalog: Catalog;
+  indices: Indices;
+  worker: PipelineWorker;
+  now(): number;
+}
 
 export interface Destination {
   dataset: Dataset;
   operation: Operation;
 }
 
-/** An item that is on its way through pipelines, while the next are sent after it. Null if one drops it. */
-interface Piped {
+/** The destination of an item that is still in a pipeline, or null if the pipeline drops it. */
+interface PendingDestination {
   later: Promise<Destination | null>;
 }
 
-/** Works out where the items of one request go. It looks each name up once, however many items have it. */
+/** Resolves the datasets of a list of items, and runs their pipelines. Each name is looked up only once. */
 export class Destinations {
-  readonly #call: Call;
-  readonly #targets = new Map<string, { intent: Intent; target: Promise<TargetIndex> }[]>();
+  readonly #context: DestinationContext;
+  readonly #rights: CallerRights;
+  readonly #targets = new Map<string, { intent: WriteIntent; target: Promise<TargetIndex> }[]>();
   readonly #pipelines = new Map<string, Promise<PipelineQueue>>();
   readonly #scripts: StoredScripts;
-  /** The last item that met no pipeline, and where it went. */
+  /** The last item that needed no pipeline, and its target. */
   #last: { item: WriteItem; target: TargetIndex } | undefined;
 
-  constructor(call: Call) {
-    this.#call = call;
-    this.#scripts = new StoredScripts(call.runtime.catalog);
+  constructor(context: DestinationContext, rights: CallerRights) {
+    this.#context = context;
+    this.#rights = rights;
+    this.#scripts = new StoredScripts(context.catalog);
   }
 
-  /** What `of` would come to, without waiting, if the item goes the same way as an earlier one. */
-  known(item: WriteItem): Destination | undefined {
+  /** The synchronous fast path of `resolve`, for an item that has the same target as the last one. */
+  cached(item: WriteItem): Destination | undefined {
     const last = this.#last;
-    return last && goesLike(item, last.item) ? destinationIn(last.target, item) : undefined;
+    return last && hasSameTarget(item, last.item) ? destinationIn(last.target, item) : undefined;
   }
 
-  /** The item's dataset, and its operation as the pipelines left it. */
-  async of(asked: WriteItem): Promise<Destination | Piped> {
+  /**
+   * The item's dataset, and its operation as the pipelines left it. It does not wait for pipelines, so that they can
+   * batch.
+   */
+  async resolve(asked: WriteItem): Promise<Destination | PendingDestination> {
     if (asked.refusal) throw asked.refusal;
     if (asked.storedScript) {
       const operation = { ...asked.operation, script: await this.#scripts.resolve(asked.storedScript) };
-      return this.of({ ...asked, operation, storedScript: undefined });
+      return this.resolve({ ...asked, operation, storedScript: undefined });
     }
     // A pipeline that is named runs before any index is created, since it may drop the item or send it elsewhere.
     const named = asked.pipeline === undefined ? await this.#target(asked) : undefined;
@@ -72,35 +100,35 @@ export class Destinations {
     if (!item) return null;
     const { index, operation } = item;
     if (index !== sent.index) throw illegalArgument(`final pipeline [${target.finalPipeline}] can't change the index`);
-    // With an id, what would have added a document may replace one, which takes more rights.
+    // If the pipeline has set an id, the write may replace a document, so the rights are checked again.
     if (operation.id !== sent.operation.id) await this.#target(item);
     return destinationIn(target, item);
   }
 
   #target({ index, requireAlias, requireStream, operation }: WriteItem): Promise<TargetIndex> {
     const action = operation.id === null ? 'create' : operation.action;
-    // A delete with an external version leaves that version behind, and so needs an index to keep it in.
+    // A delete with an external version leaves a tombstone, and so needs an index to keep it in.
     const create = action !== 'delete' || (operation.expect !== undefined && 'version' in operation.expect);
-    const known = once(this.#targets, index, () => []);
+    const known = memoized(this.#targets, index, () => []);
     for (const { intent, target } of known) {
       const requiresSame = intent.requireAlias === requireAlias && intent.requireStream === requireStream;
       if (intent.action === action && requiresSame && intent.create === create) return target;
     }
     const intent = { action, requireAlias, requireStream, create };
-    const target = targetOfWrite(this.#call, index, intent);
+    const target = this.#context.indices.authorizeWrite(this.#rights, index, intent);
     known.push({ intent, target });
     return target;
   }
 
-  /** Of an update, a pipeline sees only the document that it would store if there were none yet. */
+  /** Runs an item through a pipeline; null if it is dropped. Of an update, a pipeline sees only the `upsert`. */
   async #ingest(item: WriteItem, pipeline: string): Promise<WriteItem | null> {
     const { operation } = item;
     const document = operation.action === 'update' ? operation.upsert : 'source' in operation && operation.source;
     if (document === undefined || document === false) return item;
     if (pipeline === NO_PIPELINE) return item;
-    const { runtime } = this.#call;
-    const queue = await once(this.#pipelines, pipeline, async () => {
-      return new PipelineQueue(await new Pipelines(runtime.catalog, runtime.now).definitionsOf([pipeline]), runtime);
+    const { catalog, now } = this.#context;
+    const queue = await memoized(this.#pipelines, pipeline, async () => {
+      return new PipelineQueue(await new Pipelines(catalog, now).definitionsOf([pipeline]), this.#context);
     });
     item.executed?.push(pipeline);
     const given = isUnparsed(document) ? document.toString() : document;
@@ -112,7 +140,7 @@ export class Destinations {
     });
     if (!ingested) return null;
     const { index, id, routing, source } = ingested;
-    const expect = expectationAfter(ingested, operation);
+    const expect = conditionAfter(ingested, operation);
     if (operation.action === 'update') {
       const upsert = typeof source === 'string' ? (parseJson(source) as JsonObject) : source;
       return { ...item, operation: { ...operation, upsert } };
@@ -124,7 +152,7 @@ export class Destinations {
 }
 
 /** A pipeline's `_version` and `_version_type` each replace the request's. */
-function expectationAfter(ingested: PipelineDocument, { action, expect }: Operation): Operation['expect'] {
+function conditionAfter(ingested: PipelineDocument, { action, expect }: Operation): Operation['expect'] {
   if (ingested.version === undefined && ingested.versionType === undefined) return expect;
   if (action !== 'index' || !ingested.id || (expect && 'seqNo' in expect)) {
     throw illegalArgument('a pipeline can set a version only for an [index] with an id and without [if_seq_no]');
@@ -136,7 +164,7 @@ function expectationAfter(ingested: PipelineDocument, { action, expect }: Operat
   return undefined;
 }
 
-function goesLike(item: WriteItem, earlier: WriteItem): boolean {
+function hasSameTarget(item: WriteItem, earlier: WriteItem): boolean {
   const { refusal, storedScript, pipeline, index, requireAlias, requireStream, operation } = item;
   return (
     refusal === undefined &&
@@ -156,8 +184,46 @@ function destinationIn(target: TargetIndex, { index, operation }: WriteItem): De
   return { dataset: target.dataset, operation: routing === operation.routing ? operation : { ...operation, routing } };
 }
 
-function once<Value>(known: Map<string, Value>, key: string, find: () => Value): Value {
+function memoized<Value>(known: Map<string, Value>, key: string, find: () => Value): Value {
   const value = known.get(key) ?? find();
   known.set(key, value);
   return value;
+}
+
+/**
+ * Small enough that a group's results are deserialised in milliseconds, and that several threads can share a request.
+ */
+const MAX_GROUP_SIZE = 500;
+
+/** Gathers the documents that one request sends through one pipeline, and hands them to a worker in groups. */
+class PipelineQueue {
+  readonly #definitions: Json[];
+  readonly #context: DestinationContext;
+  #group: { documents: PipelineDocument[]; results: Promise<PipelineResult[]> } | undefined;
+
+  constructor(definitions: Json[], context: DestinationContext) {
+    this.#definitions = definitions;
+    this.#context = context;
+  }
+
+  /** Resolves to null if the pipeline drops the document. */
+  async ingest(document: PipelineDocument): Promise<PipelineDocument | null> {
+    if (!this.#group || this.#group.documents.length === MAX_GROUP_SIZE) this.#group = this.#newGroup();
+    const { documents, results } = this.#group;
+    const place = documents.push(document) - 1;
+    const result = (await results)[place];
+    if (!result || !('failure' in result)) return result;
+    throw deserializeError(result.failure);
+  }
+
+  /** Starts a group that is sent to a worker on the next turn of the event loop. */
+  #newGroup() {
+    const { worker, now } = this.#context;
+    const documents: PipelineDocument[] = [];
+    const results = new Promise(setImmediate).then(() => {
+      if (this.#group?.documents === documents) this.#group = undefined;
+      return worker.ingestDocuments({ definitions: this.#definitions, documents, now: now() });
+    });
+    return { documents, results };
+  }
 }

@@ -1,30 +1,29 @@
 import type { Operation, WriteCondition } from '../../documents/write/operation.ts';
-import { MAX_ID_BYTES } from '../../pipeline/limits.ts';
 import type { RecordVersion } from '../../storage/records/record.ts';
-import { invalidRequest, type WeirError } from '../../values/errors.ts';
+import { parseTimeValue } from '../../values/dates/interval.ts';
+import { validationFailed } from '../../values/errors.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';
 import type { Options } from '../../values/options.ts';
+import type { Call } from '../call.ts';
 
-/** What a write may ask of the record that it replaces. A URL and a bulk action use the same names. */
+/** The URL parameters of every write. */
+export const WRITE_PARAMETERS = ['routing', 'refresh', 'timeout', 'wait_for_active_shards'];
+
+/**
+ * A write is visible once it is acknowledged and has no shard to wait for, so these parameters are only checked.
+ * Returns whether the reply must say that a refresh was forced.
+ */
+export function readRefresh({ url }: Call): boolean {
+  const timeout = url.text('timeout');
+  if (timeout !== undefined && !['0', '-1'].includes(timeout)) parseTimeValue(timeout);
+  if (url.text('wait_for_active_shards') !== 'all') url.integer('wait_for_active_shards', 0);
+  return url.text('refresh') === '' || url.choice('refresh', ['true', 'false', 'wait_for']) === 'true';
+}
+
+/** The parameters of a conditional write. A URL and a bulk action use the same names. */
 export const CONDITION_KEYS = ['version', 'version_type', 'if_seq_no', 'if_primary_term'] as const;
 
 export const VERSION_TYPES = ['internal', 'external', 'external_gt', 'external_gte'] as const;
-
-const LONE_SURROGATE = /\p{Surrogate}/u;
-
-/** In Elasticsearch's words, which clients and their tests look for. */
-export function validationFailed(problem: string): WeirError {
-  return invalidRequest(`Validation Failed: 1: ${problem};`);
-}
-
-export function checkId(id: string): void {
-  // No character takes more than three bytes for each of its code units.
-  const bytes = 3 * id.length > MAX_ID_BYTES ? Buffer.byteLength(id) : 0;
-  if (bytes > MAX_ID_BYTES) {
-    throw validationFailed(`id [${id}] is too long, must be no longer than ${MAX_ID_BYTES} bytes but was: ${bytes}`);
-  }
-  if (LONE_SURROGATE.test(id)) throw validationFailed('an id must not hold half of a surrogate pair');
-}
 
 export function readVersion(options: Options<'version'>): RecordVersion | undefined {
   const text = options.text('version');
