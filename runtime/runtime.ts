@@ -5,7 +5,7 @@ import { datasetSettings, listedPolicy } from '../config/datasets.ts';
 import { fieldPatternWarnings } from '../config/field-patterns.ts';
 import type { Settings } from '../config/settings.ts';
 import { holdersOf } from '../documents/indices/aliases.ts';
-import { Indices, type CallerRights } from '../documents/indices/indices.ts';
+import { Indices } from '../documents/indices/indices.ts';
 import { resolveDateMath } from '../documents/indices/names.ts';
 import { FULL_ACCESS, type Resolved, type ResolveOptions, resolveDatasets } from '../documents/indices/resolve.ts';
 import { Records } from '../documents/records.ts';
@@ -35,8 +35,6 @@ import { type DatasetStatus, datasetStatus, policyWarnings } from './status.ts';
 import { inlineWorkers, type Workers } from './threads/calls.ts';
 import { type ProcessKind, Threads } from './threads/threads.ts';
 import { type TopAnswer, type TopRequest, topN } from './top.ts';
-import type { WriteItem } from '../documents/items/destinations.ts';
-import { type WriteOutcome, writeItems } from '../documents/items/write-items.ts';
 
 export interface RuntimeOptions {
   /** The kind of process to start worker threads for. Without it, all work runs on the calling thread. */
@@ -146,12 +144,6 @@ export class Runtime {
       this.#httpSources.set(dataset, known);
     }
     return known.source.ingest(body);
-  }
-
-  /** Indexes, updates and deletes by id, through aliases and pipelines. Each item has an outcome of its own. */
-  write(items: WriteItem[], rights: CallerRights): Promise<WriteOutcome[]> {
-    const { catalog, indices, records, logger, now, workers } = this;
-    return writeItems({ catalog, indices, records, logger, now, worker: workers.decoder }, items, rights);
   }
 
   /** What a source needs to store records in a dataset. How long to wait for the store is the source's choice. */

@@ -7,6 +7,7 @@ import type { Spool } from '../http/spool.ts';
 import { type BulkDefaults, BulkReader } from './bulk-body.ts';
 import { addItems, isFailure } from './bulk-reply.ts';
 import type { RequestItem } from './item.ts';
+import { writeFor } from './item.ts';
 import { readRefresh } from './write-parameters.ts';
 
 /** A larger request is written in several parts, so that its memory does not grow with it. */
@@ -16,7 +17,7 @@ const MAX_PART_BYTES = 8 * 2 ** 20;
 const PART_COST = 8;
 
 export async function bulk(call: Call): Promise<Spool> {
-  const { runtime, rights, url, path } = call;
+  const { url, path } = call;
   const forcedRefresh = readRefresh(call);
   const body = await call.body();
   const defaults: BulkDefaults = {
@@ -39,7 +40,7 @@ export async function bulk(call: Call): Promise<Spool> {
   const reply = new ListReply('items', call.style);
   let errors = false;
   for (; items.length > 0; items = await readPart(reader)) {
-    const outcomes = await runtime.write(items, rights);
+    const outcomes = await writeFor(call, items);
     errors ||= outcomes.some(isFailure);
     await addItems(reply, items, outcomes, forcedRefresh);
     call.memory.reply.set(reply.heldBytes);

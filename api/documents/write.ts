@@ -7,7 +7,7 @@ import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { parseBody } from '../http/request.ts';
 import { bodyRequired, notUtf8 } from './bulk-body.ts';
-import { type RequestItem, renderSuccess, statusOf } from './item.ts';
+import { type RequestItem, renderSuccess, statusOf, writeFor } from './item.ts';
 import { checkUpdateSize, readUpdate } from './update-body.ts';
 import { readCondition, readRefresh } from './write-parameters.ts';
 
@@ -55,7 +55,7 @@ async function writeOne(
   call: Call,
   write: Pick<RequestItem, 'operation' | 'shows' | 'storedScript'>,
 ): Promise<JsonObject> {
-  const { url, path, reply, runtime, rights } = call;
+  const { url, path, reply, runtime } = call;
   if (path.id !== undefined) checkId(path.id);
   const forcedRefresh = readRefresh(call);
   const requireAlias = url.flag('require_alias') ?? false;
@@ -67,7 +67,7 @@ async function writeOne(
     requireAlias,
     requireStream,
   };
-  const [{ index, result }] = await runtime.write([item], rights);
+  const [{ index, result }] = await writeFor(call, [item]);
   if (result instanceof WeirError) throw result;
   if (result.result === 'created') {
     const { routing } = write.operation;
