@@ -3,7 +3,7 @@ import type { SuspectValue } from '../elastic/lucene/strict-values.ts';
 import type { ExportSelection } from '../query/export-rows.ts';
 import { ALL, allOf } from '../query/filter/logic.ts';
 import { describeLeftOutOfScans } from '../query/mixed/left-out.ts';
-import type { Filter, Metric, Tier } from '../query/plan.ts';
+import type { Filter, Tier } from '../query/plan.ts';
 import type { QueryWorker } from '../query/scheduler.ts';
 import { completeSpan, partlyRolledUp } from '../query/tiers/cover.ts';
 import { missingFields, needsOf } from '../query/tiers/needs.ts';
@@ -15,6 +15,7 @@ import { rollupColumnNames } from '../storage/export/output-columns.ts';
 import { Fields } from '../storage/schema/fields.ts';
 import { Mapping } from '../storage/schema/mapping.ts';
 import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../values/time.ts';
+import { sumOf } from './verify.ts';
 
 export interface ExportOptions {
   /** By default raw data, or the finest tier of `view`. */
@@ -34,13 +35,10 @@ export function planExport(
   now: number,
 ): ExportSelection & { warnings: string[]; suspects: SuspectValue[] } {
   const context = { fields: Fields.of([state]), now };
-  const {
-    filter: where,
-    notices,
-    suspects,
-  } = options.where === undefined
-    ? { filter: ALL, notices: [], suspects: [] }
-    : compileStrict(options.where, context, { defaultOperator: 'or', isExpected: options.isExpected });
+  const compile = (query: string) =>
+    compileStrict(query, context, { defaultOperator: 'or', isExpected: options.isExpected });
+  const unfiltered = { filter: ALL, notices: [], suspects: [] };
+  const { filter: where, notices, suspects } = options.where === undefined ? unfiltered : compile(options.where);
   const rollup = chooseRollup(state, options, where);
   const [span = options.span] = rollup ? widen([options.span], TIER_WIDTH[rollup.tier]) : [];
   const raw = segmentsOf(state, 'raw');
@@ -55,7 +53,7 @@ export function planExport(
   };
 }
 
-/** The first rollup that has the fields asked for: views in the order of the config, and of one view the finest tier. */
+/** The first rollup that has the fields asked for: views in the config's order, and each view's finest tier. */
 function chooseRollup({ rollups }: DatasetState, { tier, view, fields = [] }: ExportOptions, where: Filter) {
   if (view === undefined && (tier ?? 'raw') === 'raw') return null;
   const offered = rollups
@@ -113,7 +111,6 @@ export async function describeUnreadable(
   state: DatasetState,
   worker: Pick<QueryWorker, 'aggregate'>,
 ): Promise<string[]> {
-  const sumOf = (name: string): Metric => ({ kind: 'metric', field: { name, type: 'double' }, statistics: ['sum'] });
   const aggregations = rollup?.metrics.map(sumOf) ?? [];
   const scans = segments.map((segment): Scan & { unsigned: readonly string[] } => {
     const tier = rollup && segment.collection !== 'raw' ? rollup.tier : 'raw';

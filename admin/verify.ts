@@ -1,8 +1,8 @@
 import { DEFAULT_LIMITS, startBudget } from '../query/budget.ts';
 import type { QueryEngine } from '../query/engine.ts';
 import { ALL } from '../query/filter/logic.ts';
-import type { Aggregation, BucketsResult } from '../query/plan.ts';
-import { completeSpan, partlyRolledUp } from '../query/tiers/cover.ts';
+import type { BucketsResult, Metric } from '../query/plan.ts';
+import { completeSpan, partlyRolledUp, type TierData } from '../query/tiers/cover.ts';
 import { needsOf } from '../query/tiers/needs.ts';
 import { ownScans, unfoldedScans } from '../query/tiers/planner.ts';
 import { clip, subtract, widen } from '../query/tiers/spans.ts';
@@ -13,11 +13,10 @@ import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
 import { storedRowsOf, sumTallies } from '../storage/datasets/tally.ts';
 import { TIME } from '../storage/schema/field.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
-import type { Segment } from '../storage/segments/segment.ts';
-import { totalRows } from '../storage/segments/segment.ts';
+import { type Segment, totalRows } from '../storage/segments/segment.ts';
 import { isError, messageOf } from '../values/errors.ts';
 import { ceilTo, DAY, floorTo, formatTime, MIN_TIME, type Span } from '../values/time.ts';
-import { describeShortfalls, type RawOrRollup } from './repair/shortfalls.ts';
+import { describeShortfalls } from './repair/shortfalls.ts';
 
 export interface VerifyReport {
   files: number;
@@ -65,17 +64,12 @@ function countProblems(state: DatasetState): string[] {
   return problems;
 }
 
-function finerTiers({ rollups }: DatasetState, { view, tier }: Rollup): RawOrRollup[] {
+function finerTiers({ rollups }: DatasetState, { view, tier }: Rollup): TierData[] {
   return ['raw', ...rollups.filter((other) => other.view === view && TIER_WIDTH[other.tier] < TIER_WIDTH[tier])];
 }
 
 /** Compares the totals of two tiers day by day, over the time for which both are complete. */
-async function compare(
-  state: DatasetState,
-  rollup: Rollup,
-  finer: RawOrRollup,
-  engine: QueryEngine,
-): Promise<string[]> {
+async function compare(state: DatasetState, rollup: Rollup, finer: TierData, engine: QueryEngine): Promise<string[]> {
   const width = TIER_WIDTH[rollup.tier];
   const { start, end } = completeSpan(state, finer);
   const uncorrected = widen(
@@ -108,7 +102,7 @@ async function compare(
 
 async function dailyTotals(
   state: DatasetState,
-  source: RawOrRollup,
+  source: TierData,
   spans: Span[],
   { metrics, unsigned }: Pick<Rollup, 'metrics' | 'unsigned'>,
   engine: QueryEngine,
@@ -129,7 +123,7 @@ async function dailyTotals(
   );
 }
 
-function sumOf(name: string): Aggregation {
+export function sumOf(name: string): Metric {
   return { kind: 'metric', field: { name, type: 'double' }, statistics: ['sum'] };
 }
 

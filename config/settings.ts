@@ -163,10 +163,12 @@ export interface View {
   tiers: { tier: RollupTier; retention: MaxAge }[];
 }
 
-interface BatchSettings {
+export interface BatchSettings {
   maxRecords: number;
   maxBytes: number;
+  /** Milliseconds that the first record of a batch waits for others. */
   maxWait: number;
+  /** Batches under way at once. With the limits above, this bounds memory. */
   concurrency: number;
 }
 

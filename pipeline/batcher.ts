@@ -1,15 +1,9 @@
+import type { BatchSettings } from '../config/settings.ts';
 import type { Lease, MemoryBudget } from '../storage/memory/budget.ts';
-import type { RetryPolicy } from '../values/backoff.ts';
-import { withRetries } from '../values/backoff.ts';
+import { type RetryPolicy, withRetries } from '../values/backoff.ts';
 
-export interface BatchLimits {
-  maxRecords: number;
-  maxBytes: number;
-  /** Milliseconds that the first item of a batch waits for others. */
-  maxWait: number;
-  /** Batches under way at once. With the limits above, this bounds memory. */
-  concurrency: number;
-  /** The budget shared with other sources. While it runs low, batches are smaller than the limits above allow. */
+export interface BatchLimits extends BatchSettings {
+  /** The budget shared with other sources. While it runs low, batches are smaller than the settings allow. */
   memory?: MemoryBudget;
 }
 
@@ -20,13 +14,13 @@ export type Retry = <Result>(step: () => Promise<Result>) => Promise<Result>;
  * Batches are prepared side by side and committed one at a time, in order. A failed commit is retried. Preparing may
  * use up its items, so it is not retried whole: it wraps the steps that are safe to repeat in `retry`.
  */
-export interface BatchWork<Item, Prepared> {
+interface BatchWork<Item, Prepared> {
   prepare(items: Item[], retry: Retry): Promise<Prepared>;
   commit(prepared: Prepared, items: Item[]): Promise<void>;
   isTransient(error: unknown): boolean;
 }
 
-export interface BatchListeners<Item, Prepared> {
+interface BatchListeners<Item, Prepared> {
   before?(items: Item[]): void;
   after?(items: Item[], prepared: Prepared): void;
   retrying?(error: unknown, delay: number): void;

@@ -42,7 +42,7 @@ export function describeOutdatedViews({ policy, fields }: DatasetState): string[
   );
 }
 
-/** Two writers that each brought a dataset's first events of Suricata at the same moment may have chosen differently. */
+/** Two writers that each brought a dataset's first Suricata events at the same moment may have chosen differently. */
 export function describeMixedOutputs(fields: readonly Field[]): string[] {
   if (suricataOutputsIn(fields.map(({ name }) => name)).length < 2) return [];
   return [

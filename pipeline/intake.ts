@@ -40,7 +40,7 @@ export interface IntakeOptions {
   storeById: StoreById;
   now(): number;
   onRetry?(error: unknown, delay: number): void;
-  /** Frees space in a process without a scheduler. It runs before each commit, and after one that found the disk full. */
+  /** Frees space in a process without a scheduler. It runs before each commit, and after one that hit a full disk. */
   makeRoom?(diskIsFull: boolean): Promise<void>;
 }
 

@@ -1,8 +1,7 @@
 import { matchingRows } from '../query/filter/selection.ts';
 import { rollUp } from '../query/grouping/roll-up.ts';
 import type { Filter } from '../query/plan.ts';
-import type { SegmentRef } from '../query/scan.ts';
-import { scanSegment } from '../query/scan.ts';
+import { type SegmentRef, scanSegment } from '../query/scan.ts';
 import { columnNames, needsOf } from '../query/tiers/needs.ts';
 import { denseNumbers, rowTimes } from '../storage/columns/table.ts';
 import { rawColumnsOf } from '../storage/datasets/rollup.ts';
@@ -32,7 +31,7 @@ export async function findBuckets(request: BucketsRequest, reader: SegmentReader
   return buckets;
 }
 
-/** Makes the matching rows of a rollup anew from raw data, so that they no longer count the records that have left it. */
+/** Rebuilds a rollup's matching rows from raw data, so that they stop counting the records that have expired there. */
 export async function eraseRows(request: EraseRequest, reader: SegmentReader): Promise<EraseResult> {
   const { dataset, rollup, layout, filter } = request;
   const erased: EraseResult = { retire: [], drafts: [] };

@@ -6,7 +6,7 @@ import type { DueJob, JobContext } from './job.ts';
 import { dueJobs, runJob } from './maintain.ts';
 import { Dispatcher } from './runners/dispatcher.ts';
 
-export interface SchedulerOptions extends Omit<JobContext, 'notify'> {
+interface SchedulerOptions extends Omit<JobContext, 'notify'> {
   catalog: Catalog;
   /** Null runs jobs in this process. */
   redis: string | null;

@@ -1,14 +1,17 @@
 import { matchingRows } from '../query/filter/selection.ts';
 import { rollUp } from '../query/grouping/roll-up.ts';
 import type { Filter } from '../query/plan.ts';
+import { indexesWhere } from '../storage/columns/arrays.ts';
+import { type Column, isNumbers, numberColumn, plainNumbers, slotCount } from '../storage/columns/column.ts';
 import { concatTables } from '../storage/columns/concat.ts';
-import type { Table } from '../storage/columns/table.ts';
+import { rowTimes, type Table } from '../storage/columns/table.ts';
 import { takeRows } from '../storage/columns/take.ts';
 import type { Rollup } from '../storage/datasets/rollup.ts';
-import { RECORDS } from '../storage/schema/system-fields.ts';
+import { isAdditiveName, isSystemName, RECORDS } from '../storage/schema/system-fields.ts';
 import { MAX_JOB_BYTES, tableBytes } from '../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../storage/segments/reader.ts';
 import type { Segment } from '../storage/segments/segment.ts';
+import { bucketsAt } from './segment-lists.ts';
 
 /** Selects the rows of a rollup that count at least one record. */
 export const HAS_RECORDS: Filter = { kind: 'range', field: RECORDS, lower: { value: 1, inclusive: true }, upper: null };
@@ -49,11 +52,7 @@ export class RunningTotal {
 }
 
 /** The rows of all the segments: as one table, unless that would take more memory than a job may hold. */
-export async function* readInSteps(
-  segments: Segment[],
-  reader: SegmentReader,
-  names?: Set<string>,
-): AsyncGenerator<Table> {
+export async function* readInSteps(segments: Segment[], reader: SegmentReader, names?: Set<string>) {
   const tables: Table[] = [];
   let bytes = 0;
   for (const segment of segments) {
@@ -67,4 +66,42 @@ export async function* readInSteps(
     }
   }
   if (tables.length > 0) yield concatTables(tables);
+}
+
+/**
+ * The rows that keep a rollup's counts and sums right when records that it counts are removed, and others take their
+ * place. `spans` are the buckets that lost records.
+ */
+export function correctionFor(rollup: Rollup, removed: readonly Table[], added: readonly Table[]) {
+  const taken = removed.map((table) => negate(rollUp(table, rollup)));
+  const starts = new Set(taken.flatMap((table) => (table.rows === 0 ? [] : [...new Set(rowTimes(table))])));
+  return {
+    table: concatTables([...taken, ...added.map((table) => rollUp(table, rollup))]),
+    spans: bucketsAt([...starts], rollup.tier),
+  };
+}
+
+/** Negates the counts and sums of rollup rows. Minimums and maximums cannot be taken back, so they are left out. */
+export function negate({ rows, columns }: Table): Table {
+  const negated = columns.flatMap((column): Column[] => {
+    if (!isAdditiveName(column.name)) return isSystemName(column.name) ? [] : [column];
+    const values = plainNumbers(column);
+    const opposite = isNumbers(values)
+      ? Float64Array.from(values, (value) => 0 - value)
+      : values.map((value) => -value);
+    return [numberColumn(column, opposite, column.rowOfSlot)];
+  });
+  return { rows, columns: negated };
+}
+
+/** Leaves out the rows that corrections have cancelled, whose keys may be the very thing that was to be erased. */
+export function withoutCancelled(table: Table): Table {
+  const alive = new Uint8Array(table.rows);
+  for (const column of table.columns.filter(({ name }) => isAdditiveName(name))) {
+    const values = plainNumbers(column);
+    for (let slot = 0; slot < slotCount(column); slot++) if (values[slot]) alive[column.rowOfSlot?.[slot] ?? slot] = 1;
+  }
+  if (!alive.includes(0)) return table;
+  const rows = indexesWhere(table.rows, (row) => alive[row]);
+  return takeRows(table, rows);
 }

@@ -14,7 +14,7 @@ import { replaceById } from '../documents/write/replace-by-id.ts';
 import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
 import { type IntakeOptions, RETRY_BRIEFLY } from '../pipeline/intake.ts';
 import { findPipelines } from '../pipeline/processors/dataset-pipelines.ts';
-import { HttpSource } from '../pipeline/sources/http/http-source.ts';
+import { HttpSource } from '../pipeline/sources/http-source.ts';
 import type { SourceStatus } from '../pipeline/sources/source.ts';
 import { withAvroSchemas } from '../pipeline/syntax/avro/registry.ts';
 import { QueryEngine } from '../query/engine.ts';

@@ -155,6 +155,11 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** The code of a system error, such as `ENOENT`. */
+export function codeOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
 /** An error as plain data. Sent to another thread as it is, an error would lose its class and its own properties. */
 export type SerializedError = Pick<Error, 'name' | 'message' | 'stack'> &
   Partial<Pick<WeirError, 'type' | 'details' | 'variant' | 'relayedStatus'>>;

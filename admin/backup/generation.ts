@@ -7,7 +7,7 @@ import type { Store } from '../../storage/stores/store.ts';
 
 export type BackedUpFile = Pick<Segment, 'file' | 'bytes' | 'checksum'>;
 
-/** All of a store at one time. The states are as their logs save them, so whatever they come to hold is carried over. */
+/** All of a store at one time. The states are as their logs save them, so any field they gain is carried over. */
 export interface Generation {
   takenAt: number;
   catalog: unknown;
@@ -20,7 +20,7 @@ export interface FileTotals {
   bytes: number;
 }
 
-/** A store's generation. It leaves out what belongs to running processes: tasks, pins, and files that only wait to be deleted. */
+/** A generation leaves out what belongs to running processes: tasks, pins, and files that wait to be deleted. */
 export function describeStore(catalog: CatalogState, held: readonly PinnedSnapshot[], takenAt: number): Generation {
   const definitions = catalog.definitions.filter(([kind]) => kind !== 'task');
   return {

@@ -82,7 +82,7 @@ export class BackupRepository {
     );
   }
 
-  /** Keeps the newest generations, and deletes those of `candidates` that they do not name. Returns the number of generations deleted. */
+  /** Keeps the newest generations, and deletes the `candidates` that they do not name. Counts the generations deleted. */
   async prune(keep: number, candidates: ReadonlySet<string>): Promise<number> {
     const numbers = await this.generationNumbers();
     const unnamed = new Set(candidates);

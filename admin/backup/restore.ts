@@ -1,4 +1,6 @@
-import { LogFiles } from '../../storage/log/log-folder.ts';
+import { CATALOG_STATE_MACHINE } from '../../storage/datasets/catalog-state.ts';
+import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
+import { LogFiles, LogFolder } from '../../storage/log/log-folder.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { isError } from '../../values/errors.ts';
 import { type FileTotals, forEachFile, type Generation, isIntact, totalsOf, userEntriesOf } from './generation.ts';
@@ -38,14 +40,14 @@ export async function restore(source: Store, target: Store, wanted?: number): Pr
   const { repository, generation, report } = await chooseGeneration(source, wanted);
   const attempts = new LogFiles<{ folders: string[] }>(target, ATTEMPTS);
   const earlier = await attempts.versions();
-  const isWhole = (await checkpointsOf(target, CATALOG.folder).latest()) > 0;
+  const isWhole = (await catalogLog(target).checkpoints.latest()) > 0;
   if (isWhole || (earlier.length === 0 && (await userEntriesOf(target)).length > 0)) {
     throw new Error(`${target.locate('')} is not empty; restore into a new place, named with --data`);
   }
   const attempt = (earlier.at(-1) ?? 0) + 1;
   const isFirst = await attempts.create(attempt, { folders: generation.datasets.map(({ folder }) => folder) });
   if (!isFirst) throw new Error(`another restore into ${target.locate('')} is running`);
-  await boundariesOf(target, CATALOG.folder).create(CATALOG.version, {});
+  await catalogLog(target).boundaries.create(CATALOG.version, {});
   if ((await target.list(`${CATALOG.folder}/log`)).length > 0) {
     throw new Error(`${target.locate('')} has been used since the restore began; restore into a new place`);
   }
@@ -59,11 +61,12 @@ export async function restore(source: Store, target: Store, wanted?: number): Pr
     await target.create(file.file, await repository.read(file));
   });
   for (const { folder, version, state } of generation.datasets) {
-    await boundariesOf(target, folder).create(version, {});
-    await checkpointsOf(target, folder).create(version, { version, receipts: {}, state });
+    const { boundaries, checkpoints } = new LogFolder(target, folder, DATASET_STATE_MACHINE);
+    await boundaries.create(version, {});
+    await checkpoints.create(version, { version, receipts: {}, state });
   }
-  const { folder, version } = CATALOG;
-  await checkpointsOf(target, folder).create(version, { version, receipts: {}, state: generation.catalog });
+  const { version } = CATALOG;
+  await catalogLog(target).checkpoints.create(version, { version, receipts: {}, state: generation.catalog });
   await attempts.deleteBelow(Infinity);
   return report;
 }
@@ -71,7 +74,7 @@ export async function restore(source: Store, target: Store, wanted?: number): Pr
 /** A half-restored store looks damaged or empty, and neither a repair nor a new start is its remedy. */
 export async function refuseUnfinishedRestore(store: Store): Promise<void> {
   if ((await new LogFiles(store, ATTEMPTS).latest()) === 0) return;
-  if ((await checkpointsOf(store, CATALOG.folder).latest()) > 0) return;
+  if ((await catalogLog(store).checkpoints.latest()) > 0) return;
   if ((await store.list(`${CATALOG.folder}/log`)).length > 0) return;
   throw new Error(
     `a restore into ${store.locate('')} has not finished. If it is no longer running, ` +
@@ -97,17 +100,14 @@ async function chooseGeneration(source: Store, wanted: number | undefined) {
 async function clearAttempt(target: Store, folders: readonly string[], { files }: Generation): Promise<void> {
   const wanted = new Set(files.map(({ file }) => file));
   for (const folder of folders) {
-    await checkpointsOf(target, folder).deleteBelow(Infinity);
-    await boundariesOf(target, folder).deleteBelow(Infinity);
+    const { boundaries, checkpoints } = new LogFolder(target, folder, DATASET_STATE_MACHINE);
+    await checkpoints.deleteBelow(Infinity);
+    await boundaries.deleteBelow(Infinity);
     const present = (await target.list(`${folder}/segments`)).map((name) => `${folder}/segments/${name}`);
     for (const file of present) if (!wanted.has(file)) await target.delete(file);
   }
 }
 
-function checkpointsOf(store: Store, folder: string): LogFiles<object> {
-  return new LogFiles(store, `${folder}/checkpoints`);
-}
-
-function boundariesOf(store: Store, folder: string): LogFiles<object> {
-  return new LogFiles(store, `${folder}/boundary`);
+function catalogLog(store: Store) {
+  return new LogFolder(store, CATALOG.folder, CATALOG_STATE_MACHINE);
 }

@@ -29,12 +29,8 @@ export async function salvageCatalog(context: LogContext, folders: readonly stri
   const remarks = await salvageLog(store, 'catalog', CATALOG_STATE_MACHINE, bridgeCatalogGap);
 
   const log = new CommitLog('catalog', CATALOG_STATE_MACHINE, context);
-  const isDeleted = async (folder: string) =>
-    (
-      await open(folder)
-        .snapshot()
-        .catch(() => undefined)
-    )?.destroyed;
+  const stateOf = (folder: string) => open(folder).snapshot();
+  const isDeleted = async (folder: string) => (await stateOf(folder).catch(() => undefined))?.destroyed;
   for (const { folder } of (await log.read()).datasets) {
     if (await isDeleted(folder)) await log.commit(() => ({ drop: [folder] }));
   }

@@ -1,14 +1,14 @@
 // Where raw data had expired, a delete by query in format 1 also took the records that arrived while it ran out of the
 // views. Raw data or a finer tier may still have them, which shows as a key that the view counts less often.
+
 import { isDeepStrictEqual } from 'node:util';
 import { rollUp } from '../../query/grouping/roll-up.ts';
-import { completeSpan } from '../../query/tiers/cover.ts';
+import { completeSpan, type TierData } from '../../query/tiers/cover.ts';
 import { clip, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
-import { negate } from '../../rollups/corrections.ts';
 import { findBuckets } from '../../rollups/erase.ts';
 import { nextBuckets } from '../../rollups/jobs/repair.ts';
 import { bucketsAt, foldedRaw, overlapping } from '../../rollups/segment-lists.ts';
-import { HAS_RECORDS, RunningTotal, rowsWhere } from '../../rollups/tables.ts';
+import { HAS_RECORDS, negate, RunningTotal, rowsWhere } from '../../rollups/tables.ts';
 import { denseNumbers, rowTimes, type Table } from '../../storage/columns/table.ts';
 import type { Dataset } from '../../storage/datasets/dataset.ts';
 import { describeRollup, type Rollup, rawColumnsOf, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
@@ -25,8 +25,6 @@ import type { SegmentReader } from '../../storage/segments/reader.ts';
 import type { Segment } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { formatTime, MIN_TIME, type Span } from '../../values/time.ts';
-
-export type RawOrRollup = Rollup | 'raw';
 
 interface Shortfall {
   /** Added to the rollup, these rows make up for it. */
@@ -83,7 +81,7 @@ export async function mendShortfalls(dataset: Dataset, reader: SegmentReader, no
 }
 
 /** The tiers that hold the same keys at a finer width. Coarsest first, since that one is kept the longest. */
-function finerTiers({ rollups }: DatasetState, rollup: Rollup): RawOrRollup[] {
+function finerTiers({ rollups }: DatasetState, rollup: Rollup): TierData[] {
   const contents = ({ by, metrics }: Rollup) => [by.toSorted(), metrics.toSorted()];
   const finer = rollups.filter(
     (other) => TIER_WIDTH[other.tier] < TIER_WIDTH[rollup.tier] && isDeepStrictEqual(contents(other), contents(rollup)),
@@ -94,7 +92,7 @@ function finerTiers({ rollups }: DatasetState, rollup: Rollup): RawOrRollup[] {
 async function* shortfalls(
   state: DatasetState,
   rollup: Rollup,
-  finer: RawOrRollup,
+  finer: TierData,
   reader: SegmentReader,
 ): AsyncGenerator<Shortfall> {
   const width = TIER_WIDTH[rollup.tier];
@@ -139,7 +137,7 @@ async function* shortfalls(
 }
 
 /** A finer tier's segments, the times at which the rollup must count all that they hold, and where they have gaps. */
-function evidenceOf(state: DatasetState, rollup: Rollup, finer: RawOrRollup) {
+function evidenceOf(state: DatasetState, rollup: Rollup, finer: TierData) {
   const everything = [completeSpan(state, rollup)];
   const partialOf = (whole: Span[]) => widen(subtract(everything, whole), TIER_WIDTH[rollup.tier]);
   if (finer === 'raw') {

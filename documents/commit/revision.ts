@@ -1,5 +1,4 @@
-import { correctionFor } from '../../rollups/corrections.ts';
-import { rowsWhere } from '../../rollups/tables.ts';
+import { correctionFor, rowsWhere } from '../../rollups/tables.ts';
 import type { Table } from '../../storage/columns/table.ts';
 import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, isFoldedInto, layoutOf } from '../../storage/datasets/state.ts';

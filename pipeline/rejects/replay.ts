@@ -12,8 +12,7 @@ import { isError } from '../../values/errors.ts';
 import { batchChange, commitBatch, type StoreById, type UploadedBatch } from '../commit-batch.ts';
 import { chunkOfLetter, DEAD_LETTER } from '../dead-letters.ts';
 import { decodeContextOf } from '../decode/context.ts';
-import type { DecodedBatch, DecodeRequest } from '../decode/decode.ts';
-import { decodeTables, encodeSegments } from '../decode/decode.ts';
+import { type DecodeRequest, decodeTables, encodeSegments } from '../decode/decode.ts';
 import type { DatasetPipelines } from '../processors/dataset-pipelines.ts';
 import { type AvroSchemaLocations, withAvroSchemas } from '../syntax/avro/registry.ts';
 import { rejectedAt, textAt } from './list.ts';
@@ -95,19 +94,11 @@ function replayChange(state: DatasetState, segment: Segment, batch: UploadedBatc
   return { ...change, add, retire: [segment.file] };
 }
 
-interface RetryRequest extends DecodeRequest {
-  /** The dead letters, a row for each chunk. */
-  letters: Table;
-}
-
-interface RetryResult {
-  decoded: DecodedBatch;
-  /** False if each letter has failed just as it did before. */
-  changed: boolean;
-}
-
-/** Decodes dead letters again. Those that still fail keep their time, or replaying would keep them from expiring. */
-async function retryLetters(request: RetryRequest): Promise<RetryResult> {
+/**
+ * Decodes dead letters again, a chunk for each row of `letters`. Those that still fail keep their time, or replaying
+ * would keep them from expiring. `changed` is false if each letter has failed just as it did before.
+ */
+async function retryLetters(request: DecodeRequest & { letters: Table }) {
   const { letters } = request;
   // The gap between a record's time and its message's says nothing about the source as it is now.
   const tables = { ...(await decodeTables(request)), drifts: [] };

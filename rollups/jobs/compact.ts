@@ -2,19 +2,16 @@ import { rollUp } from '../../query/grouping/roll-up.ts';
 import { awaitsFolding, type DatasetState, layoutOf, rollupById } from '../../storage/datasets/state.ts';
 import { MAX_DECODED_BYTES } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { SegmentDraft } from '../../storage/segments/segment.ts';
-import { liveRows, type Segment } from '../../storage/segments/segment.ts';
+import { liveRows, type Segment, type SegmentDraft } from '../../storage/segments/segment.ts';
 import { draftSegments, MIN_WINDOW_ROWS } from '../../storage/segments/writer.ts';
 import { isError } from '../../values/errors.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
-import { withoutCancelled } from '../corrections.ts';
-import type { DueJob, Job, Schedule } from '../job.ts';
-import { rewriteSegments } from '../job.ts';
+import { type DueJob, type Job, rewriteSegments, type Schedule } from '../job.ts';
 import { filesOf, groupBy, haveEqualCoverage } from '../segment-lists.ts';
-import { readInSteps } from '../tables.ts';
+import { readInSteps, withoutCancelled } from '../tables.ts';
 import type { MergeRequest } from '../worker.ts';
 
-/** With `MAX_DECODED_BYTES`, these bound a merged segment. A rollup's rows are narrower than raw ones, and get fewer by merging. */
+/** These and `MAX_DECODED_BYTES` bound a merged segment. A rollup's rows are narrower, and get fewer by merging. */
 const MAX_RAW_ROWS = 500_000;
 const MAX_ROLLUP_ROWS = 1_000_000;
 const MAX_BYTES = 24_000_000;

@@ -69,14 +69,11 @@ export function dueExpiries(state: DatasetState, now: number): Expiry[] {
   }));
 }
 
-/** The raw segments that would expire, or lose most of their rows to compaction, if they were rolled up. Oldest first. */
+/** The raw segments that would expire, or lose most of their rows to compaction, once they are folded. Oldest first. */
 export function leavingOnceFolded(state: DatasetState, now: number): Segment[] {
   const waiting = segmentsOf(state, 'raw').filter((segment) => awaitsFolding(state, segment));
-  const folded = DATASET_STATE_MACHINE.apply(
-    state,
-    { fold: { files: filesOf(waiting), through: state.lastRollupId } },
-    now,
-  );
+  const fold = { files: filesOf(waiting), through: state.lastRollupId };
+  const folded = DATASET_STATE_MACHINE.apply(state, { fold }, now);
   const due = new Set(dueExpiries(folded, now).map(({ segment }) => segment.file));
   return oldestFirst(waiting.filter((segment) => due.has(segment.file) || liveRows(segment) < segment.rows / 2));
 }

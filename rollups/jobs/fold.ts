@@ -3,12 +3,10 @@ import type { Table } from '../../storage/columns/table.ts';
 import { rawColumnsOf, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import { awaitsFolding, type DatasetState, isFoldedInto, layoutOf } from '../../storage/datasets/state.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
-import { totalBytes, totalRows } from '../../storage/segments/segment.ts';
+import { type Segment, type SegmentDraft, totalBytes, totalRows } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
-import type { DueJob, Job, ScheduleTime } from '../job.ts';
-import { rewriteSegments } from '../job.ts';
+import { type DueJob, type Job, rewriteSegments, type ScheduleTime } from '../job.ts';
 import { filesOf, groupBy, haveEqualCoverage } from '../segment-lists.ts';
 import { readInSteps } from '../tables.ts';
 import type { FoldRequest } from '../worker.ts';
@@ -80,7 +78,7 @@ function hasRoomFor(job: Segment[], { rows, bytes }: Segment): boolean {
   return job.length < MAX_SEGMENTS && totalRows(job) + rows <= MAX_ROWS && totalBytes(job) + bytes <= MAX_BYTES;
 }
 
-/** On a worker: rolls raw segments up into all their targets at once. Within a view, each tier is made from the one before. */
+/** On a worker: rolls raw segments up into all their targets. Within a view, each tier is made from the one before. */
 export async function fold({ segments, targets }: FoldRequest, reader: SegmentReader): Promise<SegmentDraft[]> {
   const names = new Set(targets.flatMap(({ rollup }) => rawColumnsOf(rollup)));
   const finestFirst = targets.toSorted((a, b) => TIER_WIDTH[a.rollup.tier] - TIER_WIDTH[b.rollup.tier]);

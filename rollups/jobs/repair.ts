@@ -5,8 +5,7 @@ import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
 import { type DatasetState, layoutOf, rollupById, segmentsOf } from '../../storage/datasets/state.ts';
 import { MAX_JOB_BYTES } from '../../storage/segments/decoded-size.ts';
 import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Segment, SegmentDraft } from '../../storage/segments/segment.ts';
-import { totalRows } from '../../storage/segments/segment.ts';
+import { type Segment, type SegmentDraft, totalRows } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { ceilTo, floorTo, MAX_TIME, MINUTE, type Span } from '../../values/time.ts';
 import { type DueJob, type Job, type JobRun, rewriteSegments, type ScheduleTime, type SegmentRewrite } from '../job.ts';
@@ -33,16 +32,12 @@ export function dueRepairs(state: DatasetState, { now, hurryUntil }: ScheduleTim
     .map((rollup) => ({
       kind: 'repair',
       rollup: rollup.id,
-      files: nextBuckets(state, rollup, rollup.corrected?.spans ?? []).segments.map(({ file }) => file),
+      files: filesOf(nextBuckets(state, rollup, rollup.corrected?.spans ?? []).segments),
     }));
 }
 
 /** The buckets of the first window that the spans reach into, and the segments that hold rows of them. */
-export function nextBuckets(
-  state: DatasetState,
-  rollup: Rollup,
-  buckets: Span[],
-): { spans: Span[]; segments: Segment[] } {
+export function nextBuckets(state: DatasetState, rollup: Rollup, buckets: Span[]) {
   const { window, resolution } = layoutOf(state, rollup.id);
   const start = buckets[0]?.start ?? 0;
   const upTo = (end: number) => {

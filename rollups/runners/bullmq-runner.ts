@@ -6,13 +6,13 @@ import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import { pause } from '../../values/backoff.ts';
 import { messageOf } from '../../values/errors.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
-import type { JobQueue, RedisQueue, Runner } from './runner.ts';
-import { InProcessRunner } from './runner.ts';
+import { InProcessRunner, type JobQueue, type RedisQueue, type Runner } from './runner.ts';
 
 /** What is due changes as jobs finish, so a long queue would be full of stale ones. */
 const MAX_WAITING = 16;
 /** A killed process's job blocks its own id until the lock lapses. Jobs run on a thread, so renewals are not late. */
 const LOCK = { lockDuration: 10 * SECOND, stalledInterval: 5 * SECOND };
+const COMMAND_TIMEOUT = 5 * SECOND;
 const RECONNECT_DELAY = 2 * SECOND;
 /** Redis may take a connection and refuse the work, again and again. That is one outage, and is logged as one. */
 const LOG_INTERVAL = MINUTE;
@@ -166,14 +166,10 @@ class QueueSession<Work> {
   }
 }
 
-export const COMMAND_TIMEOUT = 5 * SECOND;
-
-export type RedisClient = Redis | Cluster;
-
-export type OpenRedis = (options: Pick<RedisOptions, 'commandTimeout' | 'maxRetriesPerRequest'>) => RedisClient;
+type OpenRedis = (options: Pick<RedisOptions, 'commandTimeout' | 'maxRetriesPerRequest'>) => Redis | Cluster;
 
 /** Asks the server at `url` whether it is part of a cluster, which takes another kind of client. */
-export async function discoverRedis(url: string, signal: AbortSignal): Promise<OpenRedis> {
+async function discoverRedis(url: string, signal: AbortSignal): Promise<OpenRedis> {
   const { protocol, hostname } = new URL(url);
   // Node sends a server name (SNI) only when it is given one, and an address may not be one.
   const servername = isIP(hostname.replace(/^\[|\]$/g, '')) ? undefined : hostname;

@@ -3,13 +3,12 @@ import type { Logger } from 'pino';
 import { isError, messageOf } from '../../values/errors.ts';
 import { SECOND } from '../../values/time.ts';
 import { Notifier } from './notifier.ts';
-import type { JobQueue, RedisQueue, Runner } from './runner.ts';
-import { InProcessRunner } from './runner.ts';
+import { InProcessRunner, type JobQueue, type RedisQueue, type Runner } from './runner.ts';
 
 const POLL_EVERY = SECOND;
 const RETRY_AFTER = 30 * SECOND;
 
-export interface DispatcherOptions<Work> extends JobQueue<Work> {
+interface DispatcherOptions<Work> extends JobQueue<Work> {
   findDue(): Promise<Work[]>;
   logger: Logger;
   /** Wakes the dispatcher before its next poll. */

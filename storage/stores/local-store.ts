@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { readdirSync, statSync } from 'node:fs';
 import { type FileHandle, link, mkdir, open, readdir, readFile, rm, stat, statfs } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { codeOf } from '../../values/errors.ts';
 import { HOUR } from '../../values/time.ts';
 import { diskFull } from '../errors.ts';
 import type { CreateOptions, ObjectRange, Store } from './store.ts';
@@ -175,8 +176,4 @@ async function unlessAbsent<T, Fallback>(operation: Promise<T>, fallback: Fallba
     if (codeOf(error) === 'ENOENT') return fallback;
     throw error;
   }
-}
-
-function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException).code;
 }

@@ -1,7 +1,7 @@
 import { verify } from '../../admin/verify.ts';
 import { completeViews, DEFAULT_TIER_RETENTION, defaultDataset, defaultSettings } from '../../config/defaults.ts';
 import { compileSearch } from '../../elastic/request.ts';
-import { HttpSource } from '../../pipeline/sources/http/http-source.ts';
+import { HttpSource } from '../../pipeline/sources/http-source.ts';
 import { dueJobs, runJob } from '../../rollups/maintain.ts';
 import { Runtime } from '../../runtime/runtime.ts';
 import { inlineWorkers } from '../../runtime/threads/calls.ts';

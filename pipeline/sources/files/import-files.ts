@@ -40,92 +40,33 @@ export async function importFiles(
   options: ImportOptions,
   report: (progress: ImportProgress) => void,
 ): Promise<ImportProgress> {
-  const run = new FileImport(inputs, options, report);
-  // A batch of files may have to be read again and a pipe cannot be, so the two never share one.
-  let files: FileInput[] = [];
-  for (const input of inputs) {
-    if (input.size !== null) {
-      files.push(input);
-      continue;
-    }
-    await run.storeFiles(files);
-    await run.storePipe(input);
-    files = [];
-  }
-  await run.storeFiles(files);
-  await options.dataset.commit((state) => forgetFiles(state, options.now()));
-  return run.progress;
-}
+  const { again, dataset, now } = options;
+  const intake: FileIntakeOptions = { ...options, source: 'import', buffers: new BufferPool() };
+  const pathOfStream = new Map<string, string>();
+  const hasPipe = inputs.some(({ size }) => size === null);
+  const progress: ImportProgress = {
+    tally: emptyTally(),
+    timedByName: 0,
+    bytes: 0,
+    totalBytes: hasPipe ? null : inputs.reduce((sum, { size }) => sum + (size ?? 0), 0),
+    oldestTime: MAX_TIME,
+    examples: [],
+    repeated: [],
+    resumed: [],
+    unreadable: [],
+    openRows: [],
+    completedRows: [],
+  };
 
-class FileImport {
-  readonly progress: ImportProgress;
-  readonly #options: ImportOptions & FileIntakeOptions;
-  readonly #report: (progress: ImportProgress) => void;
-  readonly #pathOfStream = new Map<string, string>();
-
-  constructor(inputs: readonly ImportInput[], options: ImportOptions, report: (progress: ImportProgress) => void) {
-    this.#options = { ...options, source: 'import', buffers: new BufferPool() };
-    this.#report = report;
-    const hasPipe = inputs.some(({ size }) => size === null);
-    this.progress = {
-      tally: emptyTally(),
-      timedByName: 0,
-      bytes: 0,
-      totalBytes: hasPipe ? null : inputs.reduce((sum, { size }) => sum + (size ?? 0), 0),
-      oldestTime: MAX_TIME,
-      examples: [],
-      repeated: [],
-      resumed: [],
-      unreadable: [],
-      openRows: [],
-      completedRows: [],
-    };
-  }
-
-  async storeFiles(files: readonly FileInput[]): Promise<void> {
-    const { again, dataset, now } = this.#options;
-    const outcomes = await storeFiles(
-      files.map(({ path, name }) => ({ path, name, again, writer: 'done' })),
-      this.#options,
-      { committed: this.#committed, opened: (stream, { path }) => this.#pathOfStream.set(stream, path) },
-    );
-    for (const [index, outcome] of outcomes.entries()) {
-      const { path } = files[index];
-      if ('error' in outcome) this.progress.unreadable.push({ path, problem: describeFileError(outcome.error) });
-      else if (outcome.before === 'all') this.progress.repeated.push(path);
-      else if (outcome.before === 'part') this.progress.resumed.push(path);
-    }
-    const keys = new Set(outcomes.flatMap((outcome) => ('key' in outcome && outcome.key) || []));
-    await dataset.commit((state) => renewFiles(state, keys, now()));
-  }
-
-  async storePipe({ path, name, read }: PipeInput): Promise<void> {
-    const { dataset, input } = this.#options;
-    const forDocuments = (input?.format ?? (await dataset.snapshot()).policy.input.format) === 'json';
-    const stream = streamOfFile(name, newIdentity());
-    this.#pathOfStream.set(stream, path);
-    return commitChunks(this.#options, this.#committed, async (add, stopped) => {
-      try {
-        const pieces = new PieceReader(await openContent(read), { ...this.#options, forDocuments });
-        for (let piece = await pieces.next(); piece; piece = await pieces.next()) {
-          await add(chunkOfPiece(piece, this.#options.source, stream));
-        }
-      } catch (error) {
-        if (!stopped.aborted) this.progress.unreadable.push({ path, problem: describeFileError(error) });
-      }
-    });
-  }
-
-  readonly #committed: CommitListener = (chunks, { outcomes, drafts }) => {
-    const { progress } = this;
-    const latestTime = this.#options.now() + MAX_TIME_AHEAD;
+  const committed: CommitListener = (chunks, { outcomes, drafts }) => {
+    const latestTime = now() + MAX_TIME_AHEAD;
     progress.tally = sumTallies([progress.tally, ...outcomes.map(({ tally }) => tally)]);
     for (const [index, chunk] of chunks.entries()) {
       progress.bytes += chunk.size;
       if (chunk.framing !== 'lines') continue;
       const { untimed, stored } = outcomes[index].tally;
       if (chunk.sentAt !== undefined && chunk.sentAt <= latestTime) progress.timedByName += untimed;
-      const place = { path: this.#pathOfStream.get(chunk.stream) as string, line: chunk.line };
+      const place = { path: pathOfStream.get(chunk.stream) as string, line: chunk.line };
       if (chunk.openRow) progress.openRows.push({ ...place, isReplaceable: chunk.advance !== undefined });
       if (chunk.completesRow && stored > 0) progress.completedRows.push(place);
     }
@@ -134,8 +75,55 @@ class FileImport {
     }
     for (const example of outcomes.flatMap(({ examples }) => examples)) {
       if (progress.examples.length === EXAMPLES_KEPT) break;
-      progress.examples.push({ ...example, path: this.#pathOfStream.get(example.stream) as string });
+      progress.examples.push({ ...example, path: pathOfStream.get(example.stream) as string });
     }
-    this.#report(progress);
+    report(progress);
   };
+
+  async function importSome(files: readonly FileInput[]): Promise<void> {
+    const outcomes = await storeFiles(
+      files.map(({ path, name }) => ({ path, name, again, writer: 'done' })),
+      intake,
+      { committed, opened: (stream, { path }) => pathOfStream.set(stream, path) },
+    );
+    for (const [index, outcome] of outcomes.entries()) {
+      const { path } = files[index];
+      if ('error' in outcome) progress.unreadable.push({ path, problem: describeFileError(outcome.error) });
+      else if (outcome.before === 'all') progress.repeated.push(path);
+      else if (outcome.before === 'part') progress.resumed.push(path);
+    }
+    const keys = new Set(outcomes.flatMap((outcome) => ('key' in outcome && outcome.key) || []));
+    await dataset.commit((state) => renewFiles(state, keys, now()));
+  }
+
+  async function importPipe({ path, name, read }: PipeInput): Promise<void> {
+    const forDocuments = (options.input?.format ?? (await dataset.snapshot()).policy.input.format) === 'json';
+    const stream = streamOfFile(name, newIdentity());
+    pathOfStream.set(stream, path);
+    return commitChunks(intake, committed, async (add, stopped) => {
+      try {
+        const pieces = new PieceReader(await openContent(read), { ...intake, forDocuments });
+        for (let piece = await pieces.next(); piece; piece = await pieces.next()) {
+          await add(chunkOfPiece(piece, intake.source, stream));
+        }
+      } catch (error) {
+        if (!stopped.aborted) progress.unreadable.push({ path, problem: describeFileError(error) });
+      }
+    });
+  }
+
+  // A batch of files may have to be read again and a pipe cannot be, so the two never share one.
+  let files: FileInput[] = [];
+  for (const input of inputs) {
+    if (input.size !== null) {
+      files.push(input);
+      continue;
+    }
+    await importSome(files);
+    await importPipe(input);
+    files = [];
+  }
+  await importSome(files);
+  await dataset.commit((state) => forgetFiles(state, now()));
+  return progress;
 }

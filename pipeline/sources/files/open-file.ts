@@ -1,6 +1,6 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { userInfo } from 'node:os';
-import { messageOf } from '../../../values/errors.ts';
+import { codeOf, messageOf } from '../../../values/errors.ts';
 import { openColumnar, type RowSpelling } from '../../syntax/columnar/open-columnar.ts';
 import { openContent } from '../../syntax/content/open-content.ts';
 import type { ReadBytes } from '../../syntax/content/read-bytes.ts';
@@ -48,10 +48,6 @@ function readFromStart(file: FileHandle): ReadBytes {
     offset += bytesRead;
     return bytesRead;
   };
-}
-
-export function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
 }
 
 /** The cause of a failure with a file or folder, and the remedy. */

@@ -2,14 +2,19 @@ import { randomBytes } from 'node:crypto';
 import type { FileFingerprint, PositionAdvance } from '../../../storage/log/position.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import type { LinesChunk } from '../../chunk.ts';
-import type { Piece, PieceReaderOptions } from '../../syntax/piece-reader.ts';
-import { PieceReader } from '../../syntax/piece-reader.ts';
+import { type Piece, PieceReader, type PieceReaderOptions } from '../../syntax/piece-reader.ts';
 import { refused } from '../../syntax/syntax.ts';
 import type { FilePosition, KnownFileIndex } from './known-files.ts';
 import { nameTimeToUtc, timeInName } from './name-time.ts';
 import type { FileContent } from './open-file.ts';
-import { ChecksumReader, readOpening } from './prefix-checksums.ts';
-import { earlierPrefixes, recognise, storedInOtherSpelling, storedPart } from './recognise.ts';
+import {
+  ChecksumReader,
+  earlierPrefixes,
+  readOpening,
+  recognise,
+  storedInOtherSpelling,
+  storedPart,
+} from './recognise.ts';
 
 const TOO_LATE_TO_COMPLETE = refused(
   'bad-row',

@@ -3,7 +3,7 @@ import type { EpochEnd } from '../../../storage/log/position.ts';
 /** What the protocol has for an offset, epoch or timestamp that is not known. */
 export const UNKNOWN = -1;
 
-/** All that Weir asks of Kafka. Each call is a single attempt that fails with a KafkaError: callers decide on retries. */
+/** All that Weir asks of Kafka. Each call is one attempt that fails with a KafkaError: callers decide on retries. */
 export interface KafkaClient {
   /** Never creates a topic. */
   describeTopics(names: readonly string[]): Promise<Topic[]>;

@@ -7,8 +7,7 @@ import type { TopicPartition } from './client.ts';
 import { Fetcher, type FetcherDependencies } from './fetcher.ts';
 import { PartitionCursor, positionKey } from './partition-cursor.ts';
 
-/** The dataset that the messages go to. */
-export interface KafkaDestination {
+export interface ConsumerDependencies extends FetcherDependencies {
   openIntake(listeners: IntakeListeners): Intake;
   /** Must see everything that any process has committed. */
   readPositions(): Promise<ReadonlyMap<string, Position>>;
@@ -23,15 +22,13 @@ const DELAY_AFTER_CONFLICT = 100;
 export class AssignmentConsumer {
   cursors: readonly PartitionCursor[] = [];
   readonly #partitions: readonly TopicPartition[];
-  readonly #destination: KafkaDestination;
-  readonly #dependencies: FetcherDependencies;
+  readonly #dependencies: ConsumerDependencies;
   readonly #ending = new AbortController();
   #attempt = new AbortController();
   #flushAtEnd = false;
   #done = Promise.resolve();
 
-  constructor(partitions: readonly TopicPartition[], destination: KafkaDestination, dependencies: FetcherDependencies) {
-    this.#destination = destination;
+  constructor(partitions: readonly TopicPartition[], dependencies: ConsumerDependencies) {
     this.#partitions = partitions;
     this.#dependencies = dependencies;
   }
@@ -60,7 +57,7 @@ export class AssignmentConsumer {
       this.#attempt = new AbortController();
       let subject = READING;
       try {
-        const positions = await this.#destination.readPositions();
+        const positions = await this.#dependencies.readPositions();
         retries.recover(READING);
         subject = STORING;
         await this.#consumeUntilFailure(positions, this.#attempt);
@@ -87,7 +84,7 @@ export class AssignmentConsumer {
     this.cursors = [...cursors.values()];
 
     const failures: unknown[] = [];
-    const intake = this.#destination.openIntake({
+    const intake = this.#dependencies.openIntake({
       committed: (chunks) => this.#recordCommit(chunks, cursors),
       failed: (_chunks, error) => {
         failures.push(error);

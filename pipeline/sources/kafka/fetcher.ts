@@ -133,24 +133,20 @@ export class Fetcher {
     return chunk && this.#intake.add({ ...chunk, tombstonesDelete: this.#dependencies.tombstonesDelete });
   }
 
-  /** Nothing is fetched while the intake is full, so the high watermarks are polled: lag must show when the store is slow. */
+  /** Nothing is fetched while the intake is full, so the high watermarks are polled to keep the lag up to date. */
   async #waitForRoom(room: Promise<void> | null, targets: FetchTarget[]): Promise<void> {
     if (!room) return;
-    const timer = setInterval(() => this.#refreshEnds(targets), END_REFRESH_INTERVAL).unref();
+    const timer = setInterval(() => targets.map((target) => this.#refreshEnd(target)), END_REFRESH_INTERVAL).unref();
     await room;
     clearInterval(timer);
   }
 
-  #refreshEnds(targets: FetchTarget[]): void {
+  async #refreshEnd({ cursor, leader }: FetchTarget): Promise<void> {
     if (this.#signal.aborted) return;
-    for (const { cursor, leader } of targets) {
-      const log = this.#dependencies.client.logOf(cursor, leader);
-      log.highWatermark().then(
-        (end) => {
-          cursor.end = end;
-        },
-        (error) => this.#dependencies.logger.debug({ err: error }, `cannot find the end of ${cursor.name}`),
-      );
+    try {
+      cursor.end = await this.#dependencies.client.logOf(cursor, leader).highWatermark();
+    } catch (error) {
+      this.#dependencies.logger.debug({ err: error }, `cannot find the end of ${cursor.name}`);
     }
   }
 

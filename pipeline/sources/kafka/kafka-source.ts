@@ -2,16 +2,14 @@ import type { Logger } from 'pino';
 import type { KafkaSettings } from '../../../config/settings.ts';
 import { pause } from '../../../values/backoff.ts';
 import type { Source, SourceStatus } from '../source.ts';
-import { type GroupMember, type KafkaClient, kindOf } from './client.ts';
-import { AssignmentConsumer, type KafkaDestination } from './consumer.ts';
-import { assignPartitions, GroupOffsets, subscribedTopics } from './group.ts';
+import { type GroupMember, type KafkaClient, kindOf, type Subscription, type TopicPartition } from './client.ts';
+import { AssignmentConsumer, type ConsumerDependencies } from './consumer.ts';
 import { KafkajsClient } from './kafkajs/kafkajs-client.ts';
+import type { PartitionCursor } from './partition-cursor.ts';
 import { RetryTracker } from './retry-tracker.ts';
 import { TopicMetadata } from './topic-metadata.ts';
 
-interface KafkaSourceDependencies extends KafkaDestination {
-  logger: Logger;
-}
+type KafkaSourceDependencies = Pick<ConsumerDependencies, 'openIntake' | 'readPositions' | 'logger'>;
 
 /** This member's work in one generation of the group, from one rebalance to the next. */
 interface GroupGeneration {
@@ -29,7 +27,7 @@ const LEAVE_TIMEOUT = 3_000;
 /** Stores the messages of some topics exactly once. The group assigns partitions, and the store holds their offsets. */
 export class KafkaSource implements Source {
   readonly #settings: KafkaSettings;
-  readonly #destination: KafkaDestination;
+  readonly #dependencies: KafkaSourceDependencies;
   readonly #logger: Logger;
   readonly #retries: RetryTracker;
   readonly #stopping = new AbortController();
@@ -43,7 +41,7 @@ export class KafkaSource implements Source {
 
   constructor(settings: KafkaSettings, dependencies: KafkaSourceDependencies) {
     this.#settings = settings;
-    this.#destination = dependencies;
+    this.#dependencies = dependencies;
     this.#logger = dependencies.logger;
     this.#retries = new RetryTracker(dependencies.logger);
   }
@@ -101,7 +99,7 @@ export class KafkaSource implements Source {
         const kind = kindOf(error);
         if (kind !== 'rebalancing' && kind !== 'evicted') throw error;
         if (kind === 'evicted') this.#member = null;
-        // Our partitions may be another member's by now.
+        // These partitions may be another member's by now.
         this.#generation = null;
       }
     }
@@ -127,11 +125,11 @@ export class KafkaSource implements Source {
     const names = partitions.map(({ topic, partition }) => `${topic}:${partition}`);
     this.#logger.info({ partitions: names }, `joined the Kafka group ${group}`);
 
-    const consumer = new AssignmentConsumer(partitions, this.#destination, {
+    const consumer = new AssignmentConsumer(partitions, {
+      ...this.#dependencies,
       client,
       metadata,
       retries: this.#retries,
-      logger: this.#logger,
       tombstonesDelete: this.#settings.tombstones === 'delete',
     });
     const generation = { consumer, offsets: new GroupOffsets(member) };
@@ -202,5 +200,49 @@ async function repeat({ every, step, until }: PeriodicStep, signal: AbortSignal)
     await pause(every, signal);
     if (signal.aborted) return;
     await step();
+  }
+}
+
+/** Assigns each partition to the least loaded member that asked for its topic. Members may ask for different topics. */
+function assignPartitions(
+  subscriptions: readonly Subscription[],
+  partitionCount: (topic: string) => number,
+): Map<string, TopicPartition[]> {
+  const members = subscriptions
+    .map((subscription) => ({ ...subscription, partitions: [] as TopicPartition[] }))
+    .sort((a, b) => a.memberId.localeCompare(b.memberId));
+
+  for (const topic of subscribedTopics(subscriptions)) {
+    const subscribers = members.filter(({ topics }) => topics.includes(topic));
+    for (let partition = 0; partition < partitionCount(topic); partition++) {
+      const leastLoaded = subscribers.reduce((best, next) =>
+        next.partitions.length < best.partitions.length ? next : best,
+      );
+      leastLoaded.partitions.push({ topic, partition });
+    }
+  }
+  return new Map(members.map(({ memberId, partitions }) => [memberId, partitions]));
+}
+
+function subscribedTopics(subscriptions: readonly Subscription[]): string[] {
+  return [...new Set(subscriptions.flatMap(({ topics }) => topics))].sort();
+}
+
+/** Copies the stored offsets to the consumer group. They are there for lag tools: Weir never reads them. */
+class GroupOffsets {
+  readonly #member: GroupMember;
+  readonly #published = new Map<string, PartitionCursor['stored']>();
+
+  constructor(member: GroupMember) {
+    this.#member = member;
+  }
+
+  async publish(client: KafkaClient, cursors: readonly PartitionCursor[]): Promise<void> {
+    const changes = cursors.flatMap(({ topic, partition, key, stored, storedOffset: offset }) =>
+      offset === null || this.#published.get(key) === stored ? [] : { topic, partition, offset, key, stored },
+    );
+    if (changes.length === 0) return;
+    await client.commitOffsets(this.#member, changes);
+    for (const { key, stored } of changes) this.#published.set(key, stored);
   }
 }

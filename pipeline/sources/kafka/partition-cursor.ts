@@ -1,7 +1,7 @@
 import type { Position } from '../../../storage/log/position.ts';
 import { SECOND } from '../../../values/time.ts';
 import type { KafkaChunk } from '../../chunk.ts';
-import { batchHeaders } from '../../syntax/kafka/batch-header.ts';
+import { batchHeaders } from '../../syntax/kafka/record-batch.ts';
 import { type FetchedPartition, KafkaError, type LeaderLog, type TopicPartition, UNKNOWN } from './client.ts';
 import { selectBatches } from './select-batches.ts';
 import { compareWithLog, positionAfter } from './truncation.ts';
@@ -29,7 +29,7 @@ interface FetchPlan {
 
 /**
  * Where to read one partition, and how its chunks chain. A jump stays a plan until a fetch from there succeeds,
- * and is then committed together with its notice. Ids hold the generation, so an offset that comes again gets a new one.
+ * and is then committed together with its notice. Ids hold the generation, so an offset that recurs gets a new id.
  *
  * | Kafka has                     | Generation | Goes on from                              |
  * | ----------------------------- | ---------- | ----------------------------------------- |

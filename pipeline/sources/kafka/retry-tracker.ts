@@ -1,6 +1,5 @@
 import type { Logger } from 'pino';
-import type { Backoff } from '../../../values/backoff.ts';
-import { backoffDelay } from '../../../values/backoff.ts';
+import { type Backoff, backoffDelay } from '../../../values/backoff.ts';
 import { kindOf } from './client.ts';
 
 const BACKOFF: Backoff = { firstDelay: 100, maxDelay: 5_000 };

@@ -1,4 +1,5 @@
 import type { EpochEnd } from '../../../storage/log/position.ts';
+import { expandedSizeBound } from '../../syntax/kafka/codecs.ts';
 import {
   type BatchHeader,
   batchHeaders,
@@ -6,8 +7,7 @@ import {
   HEADER_SIZE,
   isIntact,
   UNCOMPRESSED,
-} from '../../syntax/kafka/batch-header.ts';
-import { expandedSizeBound } from '../../syntax/kafka/codecs.ts';
+} from '../../syntax/kafka/record-batch.ts';
 import { asBuffer } from '../../syntax/text.ts';
 import { type FetchedPartition, UNKNOWN } from './client.ts';
 

@@ -7,8 +7,7 @@ import { HOUR, MINUTE, SECOND } from '../../../values/time.ts';
 import { BufferPool } from '../../buffer-pool.ts';
 import { forgetFiles, holdFiles, knownFiles } from '../files/known-files.ts';
 import { describeFileError } from '../files/open-file.ts';
-import type { FileIntakeOptions } from '../files/store-files.ts';
-import { storeFiles } from '../files/store-files.ts';
+import { type FileIntakeOptions, storeFiles } from '../files/store-files.ts';
 import type { Source, SourceStatus } from '../source.ts';
 import { listFolder, moveFile, removeFile, statusOf } from './folder.ts';
 import { WatchedFile } from './watched-file.ts';
@@ -106,7 +105,7 @@ export class FolderWatcher implements Source {
   async #scan(): Promise<Map<string, unknown>> {
     const { folder, pattern, whenFinished, finishedAfter, excluded = [], now } = this.#options;
     const destination = whenFinished.action === 'move' ? [whenFinished.to] : [];
-    const { paths, failures } = await listFolder({ folder, pattern, excluded: [...excluded, ...destination] });
+    const { paths, failures } = await listFolder(folder, pattern, [...excluded, ...destination]);
     const files = paths.map((path) => this.#files.get(path) ?? new WatchedFile(path, finishedAfter));
     this.#files = new Map(files.map((file) => [file.path, file]));
 

@@ -1,27 +1,15 @@
-import type { Stats } from 'node:fs';
-import { constants } from 'node:fs';
+import { constants, type Stats } from 'node:fs';
 import { copyFile, link, lstat, mkdir, open, readdir, realpath, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { codeOf } from '../../../values/errors.ts';
 import { matchesName } from '../../../values/text.ts';
-import { codeOf } from '../files/open-file.ts';
 
-interface FolderPattern {
-  folder: string;
-  /** Which names to read; `*` stands for any text. */
-  pattern: string;
-  /** Folders inside it that are left out. */
-  excluded: readonly string[];
-}
-
-interface FolderListing {
-  paths: string[];
-  /** The folders that could not be listed, each with its error. */
-  failures: Map<string, unknown>;
-}
-
-/** The files in a folder and below. Links are left out: pmacct's `print_latest_file` is one to a file that is there. */
-export async function listFolder({ folder, pattern, excluded }: FolderPattern): Promise<FolderListing> {
-  const listing: FolderListing = { paths: [], failures: new Map() };
+/**
+ * The files in a folder and below whose names match `pattern`, and the folders that could not be listed, each with
+ * its error. Links are left out: pmacct's `print_latest_file` is one to a file that is listed anyway.
+ */
+export async function listFolder(folder: string, pattern: string, excluded: readonly string[]) {
+  const listing = { paths: [] as string[], failures: new Map<string, unknown>() };
   const folders = [folder];
   for (const current of folders) {
     const entries = await readdir(current, { withFileTypes: true }).catch((error: unknown) => {

@@ -1,8 +1,9 @@
 import type { Stats } from 'node:fs';
 import { basename } from 'node:path';
+import { codeOf } from '../../../values/errors.ts';
 import { MINUTE, SECOND } from '../../../values/time.ts';
 import { UnreadableInput } from '../../syntax/syntax.ts';
-import { codeOf, describeFileError } from '../files/open-file.ts';
+import { describeFileError } from '../files/open-file.ts';
 import type { FileToRead } from '../files/read-file.ts';
 import type { FileOutcome } from '../files/store-files.ts';
 import { hasStamp, stampOf } from './folder.ts';

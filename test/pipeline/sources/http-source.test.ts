@@ -2,7 +2,7 @@ import { buffer } from 'node:stream/consumers';
 import avro from 'avsc';
 import { expect, test } from 'vitest';
 import { defaultDataset } from '../../../config/defaults.ts';
-import { HttpSource } from '../../../pipeline/sources/http/http-source.ts';
+import { HttpSource } from '../../../pipeline/sources/http-source.ts';
 import { segmentsOf } from '../../../storage/datasets/state.ts';
 import { recordId, recordSource } from '../../../storage/records/record.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';

@@ -8,8 +8,7 @@ import { KafkaError } from '../client.ts';
 import { translateError } from './errors.ts';
 import { FrameReader } from './frames.ts';
 import { type Broker, connectRaw, type RawConnection } from './internals.ts';
-import type { KafkaRequest } from './requests.ts';
-import { decodeReply, encodeRequest } from './requests.ts';
+import { decodeReply, encodeRequest, type KafkaRequest } from './requests.ts';
 
 const CONNECTION_TIMEOUT = 10_000;
 const REQUEST_TIMEOUT = 30_000;

@@ -17,7 +17,7 @@ import { WireReader, WireWriter } from './wire.ts';
 export interface KafkaRequest<Reply> {
   name: string;
   key: number;
-  /** Newest first. The first that the broker knows is used. The oldest is that of Kafka 2.1, unless there is a `fallback`. */
+  /** The first that the broker knows is used. The last is that of Kafka 2.1, unless there is a `fallback`. */
   versions: number[];
   /** Stands for the reply of a broker that knows none of the versions. */
   fallback?: Reply;

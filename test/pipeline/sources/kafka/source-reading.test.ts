@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { BufferPool } from '../../../../pipeline/buffer-pool.ts';
 import { BrokerConnection } from '../../../../pipeline/sources/kafka/kafkajs/connection.ts';
 import { fetchRequest, metadataRequest } from '../../../../pipeline/sources/kafka/kafkajs/requests.ts';
-import { batchHeaders } from '../../../../pipeline/syntax/kafka/batch-header.ts';
+import { batchHeaders } from '../../../../pipeline/syntax/kafka/record-batch.ts';
 import { describeWith } from '../../../services/availability.ts';
 import { KAFKA_NEEDS, startKafka } from '../../../services/kafka.ts';
 import { testAlteredReplies } from './altered-replies.ts';
