@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { ALL_TIME } from '../query/tiers/spans.ts';
 import { countsBytes } from '../query/top/statistics.ts';
-import type { TopGroup, Totals } from '../query/top/top-n.ts';
+import type { TopGroup, Totals } from '../query/top/top-query.ts';
 import { resolveDate } from '../values/dates/date-math.ts';
 import { parseFixedInterval } from '../values/dates/interval.ts';
 import { illegalArgument, messageOf } from '../values/errors.ts';

@@ -10,7 +10,8 @@ import type { Aggregation, Filter, Search, SearchResult } from '../query/plan.ts
 import { overlaps } from '../query/tiers/spans.ts';
 import { elapsedSeconds } from '../query/top/statistics.ts';
 import { chooseStep, defaultStep, finestAt, peakSpans, type TierHistory } from '../query/top/steps.ts';
-import { findTopN, historyOf, type TopKey, type TopResult } from '../query/top/top-n.ts';
+import { findTopN, historyOf } from '../query/top/top-n.ts';
+import type { TopKey, TopResult } from '../query/top/top-query.ts';
 import { withSnapshots } from '../storage/datasets/snapshots.ts';
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
 import type { Field } from '../storage/schema/field.ts';

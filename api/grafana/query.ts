@@ -1,7 +1,7 @@
 import { allOf } from '../../query/filter/logic.ts';
 import { countsBytes } from '../../query/top/statistics.ts';
 import { chooseStep } from '../../query/top/steps.ts';
-import type { Amount, TopGroup } from '../../query/top/top-n.ts';
+import type { Amount, TopGroup } from '../../query/top/top-query.ts';
 import { NO_VALUE, type TopAnswer, type TopRequest } from '../../runtime/top.ts';
 import { readAs } from '../../runtime/top-question.ts';
 import { parseFixedInterval } from '../../values/dates/interval.ts';

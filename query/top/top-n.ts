@@ -1,7 +1,8 @@
 import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
 import type { DatasetState } from '../../storage/datasets/state.ts';
-import { type Field, type Scalar, TIME } from '../../storage/schema/field.ts';
+import { type Field, TIME } from '../../storage/schema/field.ts';
 import { WeirError } from '../../values/errors.ts';
+import { printJson } from '../../values/json.ts';
 import { floorTo, formatTime, MAX_TIME, SECOND, type Span } from '../../values/time.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import { BucketBudget } from '../budget.ts';
@@ -22,60 +23,14 @@ import { ALL_TIME, within } from '../tiers/spans.ts';
 import { percentile, type RateSamples } from './statistics.ts';
 import type { TierHistory } from './steps.ts';
 import { countSteps, PEAK_STEP, type SteppedSpan, stepsOf, TIER_STEPS } from './steps.ts';
-
-/** A value for each field that is grouped by, and null where the records lack the field. */
-export type TopKey = (Scalar | null)[];
-export type Amount = number | bigint;
-
-export interface TopQuery {
-  filter: Filter;
-  span: Span;
-  /** Without fields, all records make one group. A record with several values counts in the group of each. */
-  by: Field[];
-  /** The fields to sum, with null for the number of records. Groups are ranked by the first. */
-  metrics: (Field | null)[];
-  /** How many groups to rank, or the keys of the groups to measure instead. */
-  top: number | TopKey[];
-  /** Whether the records in none of the groups are measured too. */
-  other: boolean;
-  /** The width of the steps of each group's series. Null gives totals alone. */
-  step: number | null;
-  /** The whole buckets that peak and p95 are taken from. */
-  peakSpans: SteppedSpan[];
-  /** The most buckets that one search may return. */
-  maxBuckets: number;
-}
-
-export interface Totals {
-  records: number;
-  /** One for each metric. */
-  sums: Amount[];
-}
-
-export interface TopGroup extends Totals {
-  key: TopKey;
-  /** The sums of each step, which are 0 where it has no records. */
-  series: Amount[][];
-  /** Of the first metric, per second. */
-  peaks?: { peak: number; p95: number };
-}
-
-export interface TopResult extends Pick<SearchResult, 'tiers' | 'exact' | 'warnings'> {
-  /** The largest first. Ties go to the lower key, and to a key without gaps before one with. */
-  groups: TopGroup[];
-  /** Null if no record is left over, or if the query does not ask for it. */
-  other: TopGroup | null;
-  /** Of all matching records, each counted once. */
-  total: Totals;
-  steps: Span[];
-  peakSpans: (SteppedSpan & { exact: boolean })[];
-}
+import type { Amount, TopGroup, TopKey, TopQuery, TopResult, Totals } from './top-query.ts';
 
 /** Every call for one query must search the same snapshots, or the ranking and the series could disagree. */
 export type RunPlan = (filter: Filter, aggregations: Aggregation[]) => Promise<SearchResult>;
 
 /** Eight bytes each. This is enough for a month of 5-minute buckets in a thousand groups. */
 const MAX_PEAK_SAMPLES = 10_000_000;
+const NO_RECORDS: Bucket = { key: [], count: 0, children: [] };
 
 /** Ranks first and measures second, so that the many groups that lose are never divided by time. */
 export function findTopN(query: TopQuery, run: RunPlan): Promise<TopResult> {
@@ -135,25 +90,13 @@ class TopSearch {
   }
 
   async #rank(size: number) {
-    const { by, metrics, span } = this.#query;
-    const order = [
-      { by: metrics[0] ? { path: [0], statistic: 'sum' as const } : ('count' as const), descending: true },
-    ];
-    const ranking = (fields: GroupKey[]): Terms => ({
-      kind: 'terms',
-      fields,
-      size,
-      minCount: 1,
-      order,
-      children: this.#sums,
-    });
+    const { by, span } = this.#query;
     // Records that lack a field are ranked apart, because the top-K search over millions of keys takes no missing value.
     const lacksField = not(allOf(by.map(({ name }) => ({ kind: 'exists', name }))));
-    const withGaps = ranking(by.map((field) => ({ ...field, missing: null, missingLast: true })));
     const result = await this.#search(span, [
       ...this.#sums,
-      ranking(by),
-      { kind: 'filters', filters: [lacksField], children: [withGaps] },
+      this.#ranking(by, size, this.#sums),
+      { kind: 'filters', filters: [lacksField], children: [this.#ranking(withGaps(by), size, this.#sums)] },
     ]);
     const [whole, [lacking]] = result.aggregations.slice(-2).map(bucketsOf);
     const groups = [...whole, ...bucketsOf(lacking.children[0])]
@@ -169,8 +112,8 @@ class TopSearch {
     if (step !== null) new BucketBudget(maxBuckets).check(Math.max(count, 1) * countSteps({ ...span, step }));
     // No figure of the answer comes from the ranking's tiers now.
     this.#tiers.clear();
-    const result = await this.#search(span, [...this.#sums, this.#grouping(keys, hasOther, step)]);
-    const groups = bucketsOf(result.aggregations.at(-1)).map(
+    const { result, buckets } = await this.#searchGroups(span, keys, hasOther, step);
+    const groups = buckets.map(
       (bucket, at): TopGroup => ({
         key: keys[at] ?? [],
         ...this.#totalsOf(bucket),
@@ -211,13 +154,13 @@ class TopSearch {
       { length: groupCount },
       (): RateSamples => ({ width: step, rates: new Float64Array(countSteps(span)) }),
     );
-    const length = step * Math.max(Math.floor(this.#query.maxBuckets / groupCount) - 1, 1);
-    const grouping = this.#grouping(keys, groupCount > keys.length, step);
+    const length = step * Math.max(Math.floor(this.#query.maxBuckets / groupCount) - 2, 1);
     let exact = true;
     for (let start = span.start; start < span.end; start += length) {
-      const result = await this.#search({ start, end: Math.min(start + length, span.end) }, [grouping]);
+      const part = { start, end: Math.min(start + length, span.end) };
+      const { result, buckets } = await this.#searchGroups(part, keys, groupCount > keys.length, step);
       exact &&= result.exact;
-      for (const [at, { children }] of bucketsOf(result.aggregations[0]).entries()) {
+      for (const [at, { children }] of buckets.entries()) {
         for (const cell of bucketsOf(children.at(-1))) {
           const [sum] = this.#totalsOf(cell).sums;
           byGroup[at].rates[(Number(cell.key[0]) - span.start) / step] = Number(sum) / (step / SECOND);
@@ -227,15 +170,40 @@ class TopSearch {
     return { byGroup, exact };
   }
 
-  /** "Other" is counted from its own records. Subtracting goes wrong where a field has several values. */
-  #grouping(keys: TopKey[], hasOther: boolean, step: number | null): Aggregation {
-    const filters = keys.map((key) => hasKey(this.#query.by, key));
-    const children = [...this.#sums];
+  /** A bucket for each key, then one for "other", which is counted: subtracting goes wrong for fields with several values. */
+  async #searchGroups(span: Span, keys: TopKey[], hasOther: boolean, step: number | null) {
+    const { by } = this.#query;
+    const contents = [...this.#sums];
     if (step !== null) {
       const grid = { interval: step, zone: 'UTC', offset: 0 };
-      children.push({ kind: 'date_histogram', field: TIME, grid, children: this.#sums });
+      contents.push({ kind: 'date_histogram', field: TIME, grid, children: this.#sums });
     }
-    return { kind: 'filters', filters: hasOther ? [...filters, not(anyOf(filters))] : filters, children };
+    const filters = keys.map((key) => hasKey(by, key));
+    const isListed = anyOf(filters);
+    const search = async (listed: Aggregation) => {
+      const other: Aggregation[] = hasOther ? [{ kind: 'filters', filters: [not(isListed)], children: contents }] : [];
+      const result = await this.#search(span, [...this.#sums, listed, ...other]);
+      const [buckets, rest = []] = result.aggregations.slice(this.#sums.length).map(bucketsOf);
+      return { result, buckets, rest };
+    };
+    if (by.length > 0 && keys.length > 0) {
+      // Grouping the listed records takes one pass, where a filter for each key takes a pass for each.
+      const children = [this.#ranking(withGaps(by), keys.length, contents)];
+      const { result, buckets, rest } = await search({ kind: 'filters', filters: [isListed], children });
+      const found = new Map(bucketsOf(buckets[0].children[0]).map((bucket) => [printJson(bucket.key), bucket]));
+      const ordered = keys.map((key) => found.get(printJson(key)) ?? NO_RECORDS);
+      // Records with several values also make groups that are not listed, and these may have displaced one that is.
+      const isWhole = new Set(ordered.filter((bucket) => bucket !== NO_RECORDS)).size === found.size;
+      if (isWhole) return { result, buckets: [...ordered, ...rest] };
+    }
+    const { result, buckets, rest } = await search({ kind: 'filters', filters, children: contents });
+    return { result, buckets: [...buckets, ...rest] };
+  }
+
+  /** `children` must start with the sums. */
+  #ranking(fields: GroupKey[], size: number, children: Aggregation[]): Terms {
+    const by = this.#query.metrics[0] ? { path: [0], statistic: 'sum' as const } : 'count';
+    return { kind: 'terms', fields, size, minCount: 1, order: [{ by, descending: true }], children };
   }
 
   async #search(span: Span, aggregations: Aggregation[]): Promise<SearchResult> {
@@ -267,6 +235,10 @@ class TopSearch {
 
 function sumsOf(metrics: TopQuery['metrics']): Aggregation[] {
   return metrics.flatMap((field) => (field ? { kind: 'metric', field, statistics: ['sum'] } : []));
+}
+
+function withGaps(by: Field[]): GroupKey[] {
+  return by.map((field) => ({ ...field, missing: null, missingLast: true }));
 }
 
 function hasKey(by: Field[], key: TopKey): Filter {

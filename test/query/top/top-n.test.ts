@@ -101,6 +101,16 @@ test.each([
     ],
     other: 9,
   },
+  {
+    name: 'a larger group that shares its records does not displace a given key',
+    question: { top: undefined, keys: [['y'], ['z']] },
+    records: [at(0, 9, { k: ['a', 'b', 'z'] }), at(0, 1, { k: ['a', 'y'] }), at(0, 4, { k: 'a' })],
+    groups: [
+      ['y', 1],
+      ['z', 9],
+    ],
+    other: 4,
+  },
 ])('$name', async ({ records, question = {}, groups, other = undefined }) => {
   // Totals alone may come from the ranking, and a series never does.
   for (const more of [{}, { from: START, to: START + HOUR, step: '1h' }]) {
