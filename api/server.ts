@@ -7,7 +7,7 @@ import { type Right, Rights } from './access/rights.ts';
 import type { Host } from './call.ts';
 import { Call } from './call.ts';
 import { errorBody, httpStatus, toWeirError } from './errors.ts';
-import { redirectBrowsers } from './explorer/redirect.ts';
+import { redirectBrowsers } from './explorer/files.ts';
 import { receiveBody } from './http/body.ts';
 import { drainOnClose } from './http/draining.ts';
 import { refuseUnknownRoute, refuseUnreadableRequest } from './http/refusals.ts';

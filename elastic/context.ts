@@ -33,7 +33,7 @@ export interface SearchContext extends ScopeContext {
 }
 
 /** What one request may ask for. An error names the setting that it ran into. */
-export interface RequestLimits {
+interface RequestLimits {
   maxBuckets: number;
   maxHits: number;
   /** How deep queries and aggregations may nest, since both are compiled recursively. Real dashboards reach 14. */

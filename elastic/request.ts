@@ -52,7 +52,7 @@ const URL_KEYS = [
 /** Java's greatest integer is how some clients spell `"track_total_hits": true`. */
 const ALL_HITS = 2 ** 31 - 1;
 
-export interface CompiledSearch {
+interface CompiledSearch {
   search: Search;
   /** Throws a `WeirError` if the reply would hold too many buckets. */
   reply(result: SearchResult): JsonObject;

@@ -1,8 +1,8 @@
 import { useEffect } from 'preact/hooks';
+import { FirstRecords } from './components/first-records.tsx';
+import { Failure, Loading, Notice } from './components/notice.tsx';
+import { SignIn } from './components/sign-in.tsx';
 import { ExplorePage } from './explore/explore-page.tsx';
-import { FirstRecords } from './parts/first-records.tsx';
-import { Failure, Loading, Notice } from './parts/notice.tsx';
-import { SignIn } from './parts/sign-in.tsx';
 import { PipelinePage } from './pipeline/pipeline-page.tsx';
 import { useRequest } from './state/use-request.ts';
 import { DATASET_DEFAULTS, searchOf, useView, type View, type ViewProps } from './state/view.ts';

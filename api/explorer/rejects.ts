@@ -10,18 +10,19 @@ import { illegalArgument } from '../../values/errors.ts';
 import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 
-const SIZE = { usual: 20, most: 1000 };
+const DEFAULT_SIZE = 20;
+const MAX_SIZE = 1000;
 const SHOWN_BYTES = 4096;
 
 export async function recentRejects(call: Call) {
-  const size = call.url.integer('size', 0) ?? SIZE.usual;
-  if (size > SIZE.most) throw illegalArgument(`[size] may be at most ${SIZE.most}, not ${size}.`);
+  const size = call.url.integer('size', 0) ?? DEFAULT_SIZE;
+  if (size > MAX_SIZE) throw illegalArgument(`[size] may be at most ${MAX_SIZE}, not ${size}.`);
   const { reader } = call.runtime;
   const datasets = await call.datasets(call.url.text('dataset') ?? '*');
   return { datasets: await Promise.all(datasets.map((dataset) => newestLetters(dataset, reader, size))) };
 }
 
-/** Reads only the newest segments, for there may be a gigabyte of letters. */
+/** Reads only the newest segments, because there may be a gigabyte of dead letters. */
 function newestLetters(dataset: Dataset, reader: SegmentReader, size: number) {
   return withSnapshots([dataset], async ([state]) => {
     const segments = segmentsOf(state, 'rejects').sort((a, b) => b.end - a.end);

@@ -9,7 +9,7 @@ import { ceilTo, floorTo } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { HEALTH, healthTable } from './health.ts';
 import { type Payload, QUERY, type Query, type Series, type Table } from './schemas.ts';
-import { checkNames, compileAdHoc, namesIn, parseTarget, readFilter } from './selection.ts';
+import { checkNames, compileAdHoc, namesIn, parseTarget, readFilter } from './targets.ts';
 
 const OTHER = 'other';
 

@@ -1,5 +1,5 @@
 import { errorBody, httpStatus, toWeirError } from '../errors.ts';
-import { listMetrics, listPayloadOptions, listTagKeys, listTagValues, listVariableValues } from '../grafana/choices.ts';
+import { listMetrics, listPayloadOptions, listTagKeys, listTagValues, listVariableValues } from '../grafana/pickers.ts';
 import { answerQuery } from '../grafana/query.ts';
 import { FRAMES, PAYLOAD_OPTIONS, QUERY, TAG_VALUES, VARIABLE } from '../grafana/schemas.ts';
 import type { Route } from '../route.ts';

@@ -12,7 +12,7 @@ import { valueRenderer } from '../value-text.ts';
 export const FIELDS_KEYS = ['docvalue_fields', 'fields'] as const;
 type FieldsKey = (typeof FIELDS_KEYS)[number];
 
-export interface CompiledFields {
+interface CompiledFields {
   /** The fields whose values each hit must come with. */
   read: Field[];
   /** `{"fields": …}`, or nothing for a hit that has none of them. */

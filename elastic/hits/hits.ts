@@ -28,13 +28,13 @@ type HitsOptions = Options<(typeof HITS_KEYS)[number]>;
 /** Weir has no replicas to promote, so the primary term never changes. */
 const PRIMARY_TERM = 1;
 
-export interface CompiledHits {
+interface CompiledHits {
   request: HitsRequest;
   render(hits: Hit[]): JsonObject;
 }
 
 /** How many hits there are by default, and the index setting that takes the place of `search.max_hits`. */
-export interface ResultWindow {
+interface ResultWindow {
   defaultSize: number;
   setting: 'index.max_result_window' | 'index.max_inner_result_window';
 }

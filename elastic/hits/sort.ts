@@ -13,7 +13,7 @@ import { splitList } from './source.ts';
 /** Nothing is ranked, so every hit is as good as any other. */
 export const SCORE = 1;
 
-export interface CompiledSort {
+interface CompiledSort {
   keys: SortKey[];
   /** Whether hits show a score: they do unless they are sorted by other things only. */
   scored: boolean;

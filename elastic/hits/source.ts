@@ -6,7 +6,7 @@ import { expectLiteral, Options } from '../../values/options.ts';
 export const SOURCE_KEYS = ['_source', 'stored_fields'] as const;
 export const SOURCE_PARAMETERS = ['_source', '_source_includes', '_source_excludes'] as const;
 
-export interface SourceFiltering {
+interface SourceFiltering {
   /** Whether a hit shows its `_id` and `_routing`. */
   withIdentity: boolean;
   /** Null if a hit shows no `_source`. */

@@ -28,7 +28,7 @@ export interface StrictFilter {
   suspects: SuspectValue[];
 }
 
-export interface StrictOptions {
+interface StrictOptions {
   /** What a space between conditions means. */
   defaultOperator: Operator;
   isExpected?: IsExpectedField;

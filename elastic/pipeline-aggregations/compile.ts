@@ -63,7 +63,7 @@ export function compilePipelines(
   const pipelines = new Map(
     definitions.map((definition) => [definition.name, compilePipeline(definition, siblings, parent)]),
   );
-  const ordered = inputsFirst(pipelines, siblings);
+  const ordered = inDependencyOrder(pipelines, siblings);
   const ofSiblings = ordered.filter((pipeline) => pipeline.needs === 'sibling');
   const ofParent = ordered.filter((pipeline) => pipeline.needs !== 'sibling');
   return {
@@ -120,7 +120,7 @@ function notFound({ text }: BucketsPath): WeirError {
 }
 
 /** The order of definition, except that each pipeline runs after those that it reads. */
-function inputsFirst(
+function inDependencyOrder(
   pipelines: Map<string, PipelineAggregation>,
   siblings: SiblingAggregation[],
 ): PipelineAggregation[] {

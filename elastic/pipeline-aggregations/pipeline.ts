@@ -69,7 +69,7 @@ export function attach(holder: JsonObject, { name, meta }: PipelineDefinition, r
 }
 
 /** Gives `{[name]: value}`, and `name_as_string` if there is a `format`. What JSON cannot hold becomes null. */
-export type ValueFormatter = (value: number, name?: string) => JsonObject;
+type ValueFormatter = (value: number, name?: string) => JsonObject;
 
 export function readFormatter(options: Options<'format'>): ValueFormatter {
   const pattern = options.text('format');

@@ -26,7 +26,7 @@ import { countSteps, PEAK_STEP, type SteppedSpan, stepsOf, TIER_STEPS } from './
 import type { Amount, TopGroup, TopKey, TopQuery, TopResult, Totals } from './top-query.ts';
 
 /** Every call for one query must search the same snapshots, or the ranking and the series could disagree. */
-export type RunPlan = (filter: Filter, aggregations: Aggregation[]) => Promise<SearchResult>;
+type RunPlan = (filter: Filter, aggregations: Aggregation[]) => Promise<SearchResult>;
 
 /** Eight bytes each. This is enough for a month of 5-minute buckets in a thousand groups. */
 const MAX_PEAK_SAMPLES = 10_000_000;

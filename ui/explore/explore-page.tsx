@@ -1,5 +1,5 @@
+import { Failure, Loading } from '../components/notice.tsx';
 import { SECOND } from '../format/time.ts';
-import { Failure, Loading } from '../parts/notice.tsx';
 import { useRequest } from '../state/use-request.ts';
 import type { ViewProps } from '../state/view.ts';
 import type { DatasetStatus } from '../weir/replies.ts';

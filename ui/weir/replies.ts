@@ -1,7 +1,7 @@
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
 /** A string holds the digits of an integer beyond 2^53. */
-export type Amount = number | string;
+type Amount = number | string;
 
 export interface ErrorReply {
   status: number;

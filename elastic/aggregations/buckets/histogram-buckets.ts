@@ -24,7 +24,7 @@ const CELLS_PER_YIELD = 256;
 type HistogramOptions = Options<(typeof HISTOGRAM_KEYS)[number]>;
 
 /** The cells of a histogram, each known by the key at which it starts. */
-export interface HistogramAxis {
+interface HistogramAxis {
   interval?: TimeGrid['interval'];
   /** The width of the widest cell. */
   width: number;
@@ -36,7 +36,7 @@ export interface HistogramAxis {
 }
 
 /** An end that is left out is infinite. */
-export interface HistogramBounds {
+interface HistogramBounds {
   min: number;
   max: number;
 }

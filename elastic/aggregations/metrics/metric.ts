@@ -23,7 +23,7 @@ import { ANY_TYPE, INPUT_KEYS, NUMBERS, readInput } from '../input.ts';
 
 export const METRIC_KEYS = [...INPUT_KEYS, 'script'] as const;
 
-export interface MetricInput {
+interface MetricInput {
   /** Null if there are no values. */
   measured: MeasuredField | null;
   print: ValuePrinter | undefined;

@@ -1,6 +1,6 @@
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { Icon, IconButton } from '../../parts/icon.tsx';
-import { useSuggestions } from '../../parts/use-suggestions.tsx';
+import { Icon, IconButton } from '../../components/icon.tsx';
+import { useSuggestions } from '../../components/use-suggestions.tsx';
 import { useRequest } from '../../state/use-request.ts';
 import type { View } from '../../state/view.ts';
 import { type Completion, completeField, completeValue } from '../model/completions.ts';

@@ -1,6 +1,6 @@
 import { useState } from 'preact/hooks';
-import { IconButton } from '../../parts/icon.tsx';
-import { useSuggestions } from '../../parts/use-suggestions.tsx';
+import { IconButton } from '../../components/icon.tsx';
+import { useSuggestions } from '../../components/use-suggestions.tsx';
 import { type Field, fieldsLike, TIME_FIELD } from '../model/fields.ts';
 
 interface GroupPickerProps {

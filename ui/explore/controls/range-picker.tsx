@@ -1,6 +1,6 @@
 import { useEffect, useRef, useState } from 'preact/hooks';
+import { Icon, IconButton } from '../../components/icon.tsx';
 import { floorTo, HOUR, localTime, MINUTE, SECOND, type Span, zoneName } from '../../format/time.ts';
-import { Icon, IconButton } from '../../parts/icon.tsx';
 import { describeRange, PRESETS, type Range, rangeOf, spanOf } from '../model/range.ts';
 
 interface RangeProps {

@@ -1,4 +1,4 @@
-import { Segmented } from '../../parts/segmented.tsx';
+import { Segmented } from '../../components/segmented.tsx';
 import type { View, ViewProps } from '../../state/view.ts';
 import type { DatasetStatus } from '../../weir/replies.ts';
 import type { Field } from '../model/fields.ts';

@@ -1,8 +1,8 @@
 import { useState } from 'preact/hooks';
+import { CopyButton } from '../../components/copy-button.tsx';
 import { type Cell, toCsv } from '../../format/csv.ts';
 import { curlCommand } from '../../format/curl.ts';
 import { isoTime } from '../../format/time.ts';
-import { CopyButton } from '../../parts/copy-button.tsx';
 import { hasToken, urlOf } from '../../weir/client.ts';
 import type { Question } from '../model/question.ts';
 

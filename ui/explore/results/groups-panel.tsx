@@ -1,6 +1,6 @@
 import type { ComponentChildren } from 'preact';
+import { IconButton } from '../../components/icon.tsx';
 import { formatChange, formatShare } from '../../format/units.ts';
-import { IconButton } from '../../parts/icon.tsx';
 import type { ViewProps } from '../../state/view.ts';
 import { colourOf } from '../charts/colours.ts';
 import type { Answer, Group } from '../model/answer.ts';

@@ -1,9 +1,9 @@
 import type { ComponentChildren } from 'preact';
 import { useState } from 'preact/hooks';
+import { Failure, Loading } from '../../components/notice.tsx';
 import type { Value } from '../../format/names.ts';
 import { localTime } from '../../format/time.ts';
 import { formatCount } from '../../format/units.ts';
-import { Failure, Loading } from '../../parts/notice.tsx';
 import { useRequest } from '../../state/use-request.ts';
 import type { Answer } from '../model/answer.ts';
 import type { Question } from '../model/question.ts';

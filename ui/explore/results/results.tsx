@@ -1,6 +1,6 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { Segmented } from '../../components/segmented.tsx';
 import { formatDuration, formatSpan, zoneName } from '../../format/time.ts';
-import { Segmented } from '../../parts/segmented.tsx';
 import type { View, ViewProps } from '../../state/view.ts';
 import { SankeyChart } from '../charts/sankey-chart.tsx';
 import { TimeChart } from '../charts/time-chart.tsx';

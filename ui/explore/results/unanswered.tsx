@@ -1,5 +1,5 @@
+import { Notice } from '../../components/notice.tsx';
 import { ceilTo, DAY, floorTo, formatMoment, isoTime, MINUTE } from '../../format/time.ts';
-import { Notice } from '../../parts/notice.tsx';
 import type { ViewProps } from '../../state/view.ts';
 import type { DatasetStatus } from '../../weir/replies.ts';
 import { type Answer, expiryIn } from '../model/answer.ts';

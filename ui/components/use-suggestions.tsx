@@ -1,6 +1,6 @@
 import { useEffect, useId, useState } from 'preact/hooks';
 
-export interface Suggestion {
+interface Suggestion {
   text: string;
   hint?: string;
 }

@@ -11,7 +11,7 @@ import { isSystemName } from '../../storage/schema/system-fields.ts';
 import type { Call } from '../call.ts';
 import { HEALTH_TARGETS } from './health.ts';
 import { FORMATS, PAYLOAD_OPTIONS, type Range, TAG_VALUES, UNITS, VARIABLE } from './schemas.ts';
-import { parseTarget, readFilter } from './selection.ts';
+import { parseTarget, readFilter } from './targets.ts';
 
 const MAX_TAG_VALUES = 1000;
 
