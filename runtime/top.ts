@@ -14,8 +14,7 @@ import { findTopN, historyOf } from '../query/top/top-n.ts';
 import type { TopKey, TopResult } from '../query/top/top-query.ts';
 import { withSnapshots } from '../storage/datasets/snapshots.ts';
 import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
-import type { Field } from '../storage/schema/field.ts';
-import { scalarToJson } from '../storage/schema/field.ts';
+import { type Field, scalarToJson } from '../storage/schema/field.ts';
 import { DateFormat } from '../values/dates/format.ts';
 import type { Literal } from '../values/options.ts';
 import { ceilTo, SECOND, type Span } from '../values/time.ts';
@@ -93,7 +92,7 @@ export function topN(searcher: Searcher, scope: Scope, request: TopRequest, clie
       tier: null,
       allowPartial: request.allowPartial,
     });
-    // Only within a search is a field of several types resolved. This one reads nothing else.
+    // The engine resolves fields of several types while it compiles, so compiling is a search that matches nothing.
     const compiled = await search((context) => ({
       ...compileTop(request, scope, pinned, context),
       search: plan(NONE),

@@ -118,12 +118,14 @@ class StrictChecker {
   }
 
   #noteOperators(clauses: readonly Clause[], outerField: string | null): void {
-    const roles = clauses.map((clause, at) => occurrenceOf(clause, clauses[at + 1], this.#options.defaultOperator));
-    const optional = clauses.filter((_, at) => roles[at] === 'should');
+    const occurrences = clauses.map((clause, at) =>
+      occurrenceOf(clause, clauses[at + 1], this.#options.defaultOperator),
+    );
+    const optional = clauses.filter((_, at) => occurrences[at] === 'should');
     // In `port_dst:(80 443)` nobody means AND.
     const isValueList = outerField !== null && optional.every(({ field, query }) => field === null && isValue(query));
     const hasSpace = optional.slice(1).some(({ conjunction }) => conjunction === null);
-    if (optional.length > 0 && roles.includes('must')) this.notices.add(IDLE_CONDITION);
+    if (optional.length > 0 && occurrences.includes('must')) this.notices.add(IDLE_CONDITION);
     else if (hasSpace && !isValueList && this.#options.defaultOperator === 'or') this.notices.add(SPACE_IS_OR);
     if (clauses.some(({ conjunction, modifier }) => conjunction === 'or' && modifier === 'prohibited')) {
       this.notices.add(OR_NOT);
