@@ -1,19 +1,33 @@
-import { compileStrict, type IsExpectedField } from '../elastic/lucene/strict.ts';
-import type { SuspectValue } from '../elastic/lucene/strict-values.ts';
-import type { ExportSelection } from '../query/export-rows.ts';
-import { ALL, allOf } from '../query/filter/logic.ts';
-import { describeLeftOutOfScans } from '../query/mixed/left-out.ts';
-import type { Filter, Tier } from '../query/plan.ts';
-import type { QueryWorker } from '../query/scheduler.ts';
-import { completeSpan, partlyRolledUp } from '../query/tiers/cover.ts';
-import { missingFields, needsOf } from '../query/tiers/needs.ts';
-import { describePartlyRolledUp, type Scan } from '../query/tiers/planner.ts';
-import { ALL_TIME, overlaps, widen, within } from '../query/tiers/spans.ts';
-import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
-import { type DatasetState, isFoldedInto, segmentsOf } from '../storage/datasets/state.ts';
-import { rollupColumnNames } from '../storage/export/output-columns.ts';
-import { Fields } from '../storage/schema/fields.ts';
-import { Mapping } from '../storage/schema/mapping.ts';
+import { compileStrict, type IsExpectedField, type SuspectValue } from '../elastic/index.ts';
+import {
+  ALL,
+  ALL_TIME,
+  allOf,
+  completeSpan,
+  describeLeftOutOfScans,
+  describePartlyRolledUp,
+  type ExportSelection,
+  type Filter,
+  missingFields,
+  needsOf,
+  overlaps,
+  partlyRolledUp,
+  type QueryWorker,
+  type Scan,
+  type Tier,
+  widen,
+  within,
+} from '../query/index.ts';
+import {
+  type DatasetState,
+  describeRollup,
+  isFoldedInto,
+  type Rollup,
+  segmentsOf,
+  TIER_WIDTH,
+} from '../storage/datasets/index.ts';
+import { rollupColumnNames } from '../storage/export/index.ts';
+import { Fields, Mapping } from '../storage/schema/index.ts';
 import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../values/time.ts';
 import { sumOf } from './verify.ts';
 

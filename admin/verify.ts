@@ -1,19 +1,33 @@
-import { DEFAULT_LIMITS, startBudget } from '../query/budget.ts';
-import type { QueryEngine } from '../query/engine.ts';
-import { ALL } from '../query/filter/logic.ts';
-import type { BucketsResult, Metric } from '../query/plan.ts';
-import { completeSpan, partlyRolledUp, type TierData } from '../query/tiers/cover.ts';
-import { needsOf } from '../query/tiers/needs.ts';
-import { ownScans, unfoldedScans } from '../query/tiers/planner.ts';
-import { clip, subtract, widen } from '../query/tiers/spans.ts';
-import type { Dataset } from '../storage/datasets/dataset.ts';
-import { describeRollup, type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
-import { withSnapshots } from '../storage/datasets/snapshots.ts';
-import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
-import { storedRowsOf, sumTallies } from '../storage/datasets/tally.ts';
-import { TIME } from '../storage/schema/field.ts';
-import type { SegmentReader } from '../storage/segments/reader.ts';
-import { type Segment, totalRows } from '../storage/segments/segment.ts';
+import {
+  ALL,
+  type BucketsResult,
+  clip,
+  completeSpan,
+  DEFAULT_LIMITS,
+  type Metric,
+  needsOf,
+  ownScans,
+  partlyRolledUp,
+  type QueryEngine,
+  startBudget,
+  subtract,
+  type TierData,
+  unfoldedScans,
+  widen,
+} from '../query/index.ts';
+import {
+  type Dataset,
+  type DatasetState,
+  describeRollup,
+  type Rollup,
+  segmentsOf,
+  storedRowsOf,
+  sumTallies,
+  TIER_WIDTH,
+  withSnapshots,
+} from '../storage/datasets/index.ts';
+import { TIME } from '../storage/schema/index.ts';
+import { type Segment, type SegmentReader, totalRows } from '../storage/segments/index.ts';
 import { isError, messageOf } from '../values/errors.ts';
 import { ceilTo, DAY, floorTo, formatTime, MIN_TIME, type Span } from '../values/time.ts';
 import { describeShortfalls } from './repair/shortfalls.ts';

@@ -1,9 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { Resolved, ResolveOptions } from '../documents/indices/resolve.ts';
-import type { Appliance } from '../runtime/appliance.ts';
-import type { Runtime } from '../runtime/runtime.ts';
-import { type Scope, type SearchClient, scopeOf } from '../runtime/search.ts';
-import type { Dataset } from '../storage/datasets/dataset.ts';
+import type { Resolved, ResolveOptions } from '../documents/index.ts';
+import { type Appliance, type Runtime, type Scope, type SearchClient, scopeOf } from '../runtime/index.ts';
+import type { Dataset } from '../storage/datasets/index.ts';
 import { noSuchIndexOrAlias, WeirError } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
 import { Options } from '../values/options.ts';

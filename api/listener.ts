@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import { createSecureContext, Server as TlsServer } from 'node:tls';
-import type { Settings } from '../config/settings.ts';
-import type { Appliance, Listener } from '../runtime/appliance.ts';
+import type { Settings } from '../config/index.ts';
+import type { Appliance, Listener } from '../runtime/index.ts';
 import { messageOf } from '../values/errors.ts';
 import { createServer } from './server.ts';
 

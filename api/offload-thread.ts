@@ -1,10 +1,8 @@
-import { defaultSettings } from '../config/defaults.ts';
-import { Metrics } from '../runtime/metrics.ts';
-import { Runtime } from '../runtime/runtime.ts';
-import { inlineWorkers } from '../runtime/threads/calls.ts';
-import { Catalog } from '../storage/datasets/catalog.ts';
-import { MemoryBudget } from '../storage/memory/budget.ts';
-import type { SegmentReader } from '../storage/segments/reader.ts';
+import { defaultSettings } from '../config/index.ts';
+import { inlineWorkers, Metrics, Runtime } from '../runtime/index.ts';
+import { Catalog } from '../storage/datasets/index.ts';
+import { MemoryBudget } from '../storage/memory/index.ts';
+import type { SegmentReader } from '../storage/segments/index.ts';
 import type { Host } from './call.ts';
 import type { OffloadedReply, OffloadedRequest } from './offload.ts';
 import { createServer } from './server.ts';

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
-import type { AuthSettings, SearchSettings } from '../config/settings.ts';
-import type { Offload } from '../runtime/threads/calls.ts';
+import type { AuthSettings, SearchSettings } from '../config/index.ts';
+import type { Offload } from '../runtime/index.ts';
 import { WeirError } from '../values/errors.ts';
 import type { Call } from './call.ts';
 import { Spool } from './http/spool.ts';

@@ -1,5 +1,5 @@
 import { type ZodType, z } from 'zod';
-import { VERSION } from '../runtime/version.ts';
+import { VERSION } from '../runtime/index.ts';
 import { COMMON_PARAMETERS } from './call.ts';
 import { type Method, pathsOf, type Route } from './route.ts';
 

@@ -1,5 +1,5 @@
 import type { ZodType } from 'zod';
-import type { Role } from '../config/settings.ts';
+import type { Role } from '../config/index.ts';
 import type { Call, Endpoint } from './call.ts';
 
 export type Method = 'GET' | 'HEAD' | 'POST' | 'PUT' | 'DELETE';

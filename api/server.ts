@@ -1,5 +1,5 @@
 import { type FastifyInstance, type FastifyReply, type FastifyRequest, fastify } from 'fastify';
-import type { AuthSettings } from '../config/settings.ts';
+import type { AuthSettings } from '../config/index.ts';
 import { resourceNotFound } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import { Authenticator } from './access/authenticator.ts';

@@ -1,9 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { chooseDataset } from '../config/datasets.ts';
-import { defaultKafka } from '../config/defaults.ts';
-import type { Role, Settings } from '../config/settings.ts';
-import { ROLES } from '../config/settings.ts';
-import { parseDuration } from '../config/units.ts';
+import { chooseDataset, defaultKafka, parseDuration, ROLES, type Role, type Settings } from '../config/index.ts';
 
 export interface KafkaFlags {
   kafka?: string[];

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
-import { DATASET_FORMATS, ROLES, ROLLUP_TIERS } from '../config/settings.ts';
-import { VERSION } from '../runtime/version.ts';
+import { DATASET_FORMATS, ROLES, ROLLUP_TIERS } from '../config/index.ts';
+import { VERSION } from '../runtime/index.ts';
 import { messageOf } from '../values/errors.ts';
 import {
   integerBetween,

@@ -1,9 +1,6 @@
-import { chooseDataset } from '../config/datasets.ts';
-import type { StoreFlags } from '../config/load.ts';
-import { settingsFrom } from '../config/load.ts';
-import type { RuntimeOptions } from '../runtime/runtime.ts';
-import { Runtime } from '../runtime/runtime.ts';
-import type { Dataset } from '../storage/datasets/dataset.ts';
+import { chooseDataset, type StoreFlags, settingsFrom } from '../config/index.ts';
+import { Runtime, type RuntimeOptions } from '../runtime/index.ts';
+import type { Dataset } from '../storage/datasets/index.ts';
 import { warn } from './terminal.ts';
 
 /** The runtime of a command, which prints its warnings. */

@@ -1,4 +1,4 @@
-import type { JobWorker } from '../rollups/worker.ts';
+import type { JobWorker } from '../rollups/index.ts';
 import type { Revision } from './commit/revision.ts';
 import type { FindRequest, IdProbeRequest, StoredRecord } from './read/find-records.ts';
 import type { ReplaceRequest } from './write/replace-records.ts';

@@ -1,6 +1,4 @@
-import type { Dataset } from '../storage/datasets/dataset.ts';
-import { withSnapshots } from '../storage/datasets/snapshots.ts';
-import type { DatasetState } from '../storage/datasets/state.ts';
+import { type Dataset, type DatasetState, withSnapshots } from '../storage/datasets/index.ts';
 import type { StoredRecord } from './read/find-records.ts';
 import { rawSegments } from './read/raw-segments.ts';
 import type { RecordContext } from './record-worker.ts';

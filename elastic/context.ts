@@ -1,8 +1,13 @@
-import type { SourceFilter } from '../storage/records/source-filter.ts';
-import type { Field } from '../storage/schema/field.ts';
-import type { Fields } from '../storage/schema/fields.ts';
-import type { Analyzer } from '../storage/schema/property.ts';
-import { DATASET_FIELD, ID_FIELD, ROUTING, SEQ_NO } from '../storage/schema/system-fields.ts';
+import type { SourceFilter } from '../storage/records/index.ts';
+import {
+  type Analyzer,
+  DATASET_FIELD,
+  type Field,
+  type Fields,
+  ID_FIELD,
+  ROUTING,
+  SEQ_NO,
+} from '../storage/schema/index.ts';
 import { illegalArgument } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
 import { expectLiteral } from '../values/options.ts';

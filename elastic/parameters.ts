@@ -1,4 +1,4 @@
-import { type Filter, type Search, TIERS } from '../query/plan.ts';
+import { type Filter, type Search, TIERS } from '../query/index.ts';
 import type { Json } from '../values/json.ts';
 import { Options } from '../values/options.ts';
 import type { FilterContext, ScopeContext } from './context.ts';

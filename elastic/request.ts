@@ -1,6 +1,11 @@
-import { BucketBudget } from '../query/budget.ts';
-import type { Aggregation, Filter, Search, SearchResult } from '../query/plan.ts';
-import { bucketsOf } from '../query/plan.ts';
+import {
+  type Aggregation,
+  BucketBudget,
+  bucketsOf,
+  type Filter,
+  type Search,
+  type SearchResult,
+} from '../query/index.ts';
 import { illegalArgument } from '../values/errors.ts';
 import type { Json, JsonObject } from '../values/json.ts';
 import { expectObject, Options } from '../values/options.ts';

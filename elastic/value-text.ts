@@ -1,4 +1,4 @@
-import { type Field, isNumeric, type Scalar } from '../storage/schema/field.ts';
+import { type Field, isNumeric, type Scalar } from '../storage/schema/index.ts';
 import { DateFormat } from '../values/dates/format.ts';
 import { illegalArgument } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';

@@ -1,5 +1,5 @@
-import type { BatchSettings } from '../config/settings.ts';
-import type { Lease, MemoryBudget } from '../storage/memory/budget.ts';
+import type { BatchSettings } from '../config/index.ts';
+import type { Lease, MemoryBudget } from '../storage/memory/index.ts';
 import { type RetryPolicy, withRetries } from '../values/backoff.ts';
 
 export interface BatchLimits extends BatchSettings {

@@ -1,4 +1,4 @@
-import type { PositionAdvance } from '../storage/log/position.ts';
+import type { PositionAdvance } from '../storage/log/index.ts';
 import type { OpenRow } from './syntax/splitter.ts';
 import type { Syntax } from './syntax/syntax.ts';
 

@@ -1,11 +1,15 @@
-import type { Table } from '../storage/columns/table.ts';
-import type { DatasetChange } from '../storage/datasets/change.ts';
-import type { Dataset, UploadedSegment } from '../storage/datasets/dataset.ts';
-import { type DatasetState, newFields } from '../storage/datasets/state.ts';
-import { type IngestTally, sumTallies } from '../storage/datasets/tally.ts';
-import type { CommitId } from '../storage/log/log-folder.ts';
-import { type Position, positionConflict, samePosition } from '../storage/log/position.ts';
-import type { Segment, SegmentDraft } from '../storage/segments/segment.ts';
+import type { Table } from '../storage/columns/index.ts';
+import {
+  type Dataset,
+  type DatasetChange,
+  type DatasetState,
+  type IngestTally,
+  newFields,
+  sumTallies,
+  type UploadedSegment,
+} from '../storage/datasets/index.ts';
+import { type CommitId, type Position, positionConflict, samePosition } from '../storage/log/index.ts';
+import type { Segment, SegmentDraft } from '../storage/segments/index.ts';
 import type { Chunk } from './chunk.ts';
 import type { Deletion } from './decode/batch-decoder.ts';
 import type { DecodedBatch } from './decode/decode.ts';

@@ -1,7 +1,6 @@
-import { type Table, TableBuilder } from '../storage/columns/table.ts';
-import { fieldValuesAt } from '../storage/records/record.ts';
-import { type Field, TIME } from '../storage/schema/field.ts';
-import { LINE, OFFSET, STREAM } from '../storage/schema/system-fields.ts';
+import { type Table, TableBuilder } from '../storage/columns/index.ts';
+import { fieldValuesAt } from '../storage/records/index.ts';
+import { type Field, LINE, OFFSET, STREAM, TIME } from '../storage/schema/index.ts';
 import type { Chunk } from './chunk.ts';
 import { type RecordPosition, RowOrigins } from './decode/row-origins.ts';
 import type { Rejection } from './formats/format.ts';

@@ -1,6 +1,5 @@
-import type { DatasetState } from '../storage/datasets/state.ts';
-import type { IngestTally } from '../storage/datasets/tally.ts';
-import type { Field } from '../storage/schema/field.ts';
+import type { DatasetState, IngestTally } from '../storage/datasets/index.ts';
+import type { Field } from '../storage/schema/index.ts';
 import { suricataOutputsIn } from './formats/tools/suricata.ts';
 import { renamedToolKeys } from './formats/tools/tools.ts';
 

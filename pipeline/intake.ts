@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import type { Dataset } from '../storage/datasets/dataset.ts';
-import { type DatasetState, layoutOf } from '../storage/datasets/state.ts';
-import type { CommitId } from '../storage/log/log-folder.ts';
+import { type Dataset, type DatasetState, layoutOf } from '../storage/datasets/index.ts';
+import type { CommitId } from '../storage/log/index.ts';
 import type { RetryPolicy } from '../values/backoff.ts';
 import { isError, isRefusal } from '../values/errors.ts';
 import { Batcher, type BatchLimits, type Retry } from './batcher.ts';

@@ -1,10 +1,6 @@
-import type { Dataset } from '../storage/datasets/dataset.ts';
-import { withSnapshots } from '../storage/datasets/snapshots.ts';
-import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
-import { MemoryBudget } from '../storage/memory/budget.ts';
-import { type Scalar, TIME } from '../storage/schema/field.ts';
-import { Fields } from '../storage/schema/fields.ts';
-import { Mapping } from '../storage/schema/mapping.ts';
+import { type Dataset, type DatasetState, segmentsOf, withSnapshots } from '../storage/datasets/index.ts';
+import { MemoryBudget } from '../storage/memory/index.ts';
+import { Fields, Mapping, type Scalar, TIME } from '../storage/schema/index.ts';
 import { formatTime, type Span } from '../values/time.ts';
 import type { AggregateResponse } from './aggregate/aggregate.ts';
 import type { QueryBudget } from './budget.ts';

@@ -1,26 +1,17 @@
-import { readField } from '../storage/columns/cast.ts';
-import { type Column, isByteStrings, isNumbers } from '../storage/columns/column.ts';
-import type { Table } from '../storage/columns/table.ts';
-import { type Rollup, rawColumnsOf } from '../storage/datasets/rollup.ts';
-import { EXPORT_FORMATS } from '../storage/export/formats.ts';
+import { type Column, isByteStrings, isNumbers, readField, type Table } from '../storage/columns/index.ts';
+import { type Rollup, rawColumnsOf } from '../storage/datasets/index.ts';
 import {
+  type Cell,
   type ColumnProfile,
   type ColumnRequest,
+  EXPORT_FORMATS,
   type OutputColumn,
   outputColumnsOf,
-} from '../storage/export/output-columns.ts';
-import type { Cell, RowBatch } from '../storage/export/row-batch.ts';
-import { withUnsignedLiterals } from '../storage/records/unsigned-literals.ts';
-import {
-  DATASET_FIELD,
-  ID_FIELD,
-  isSystemName,
-  LITERALS,
-  SHAPE,
-  SOURCE_COLUMN,
-} from '../storage/schema/system-fields.ts';
-import type { SegmentReader } from '../storage/segments/reader.ts';
-import type { Segment } from '../storage/segments/segment.ts';
+  type RowBatch,
+} from '../storage/export/index.ts';
+import { withUnsignedLiterals } from '../storage/records/index.ts';
+import { DATASET_FIELD, ID_FIELD, isSystemName, LITERALS, SHAPE, SOURCE_COLUMN } from '../storage/schema/index.ts';
+import type { Segment, SegmentReader } from '../storage/segments/index.ts';
 import { fitsLong } from '../values/long.ts';
 import { matchingRows } from './filter/selection.ts';
 import { rollUp } from './grouping/roll-up.ts';

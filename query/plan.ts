@@ -1,6 +1,5 @@
-import type { SourceFilter } from '../storage/records/source-filter.ts';
-import type { Field, Scalar } from '../storage/schema/field.ts';
-import type { Analyzer } from '../storage/schema/property.ts';
+import type { SourceFilter } from '../storage/records/index.ts';
+import type { Analyzer, Field, Scalar } from '../storage/schema/index.ts';
 import type { TimeGrid } from '../values/dates/grid.ts';
 import type { JsonObject } from '../values/json.ts';
 

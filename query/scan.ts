@@ -1,15 +1,14 @@
-import { sequence } from '../storage/columns/arrays.ts';
-import type { Column } from '../storage/columns/column.ts';
-import { BytesDictionary } from '../storage/columns/dictionaries.ts';
-import { constantColumn } from '../storage/columns/fill.ts';
-import { type Table, withColumns } from '../storage/columns/table.ts';
-import { parseOrigin, recordId } from '../storage/records/record.ts';
-import { hasUnsignedLiterals, unsignedLiterals } from '../storage/records/unsigned-literals.ts';
-import { TIME } from '../storage/schema/field.ts';
-import { DATASET_FIELD, ID, ID_FIELD, LINE, LITERALS, OFFSET, SHAPE, STREAM } from '../storage/schema/system-fields.ts';
-import { hashId } from '../storage/segments/id-bloom.ts';
-import type { SegmentReader } from '../storage/segments/reader.ts';
-import type { Segment } from '../storage/segments/segment.ts';
+import {
+  BytesDictionary,
+  type Column,
+  constantColumn,
+  sequence,
+  type Table,
+  withColumns,
+} from '../storage/columns/index.ts';
+import { hasUnsignedLiterals, parseOrigin, recordId, unsignedLiterals } from '../storage/records/index.ts';
+import { DATASET_FIELD, ID, ID_FIELD, LINE, LITERALS, OFFSET, SHAPE, STREAM, TIME } from '../storage/schema/index.ts';
+import { hashId, type Segment, type SegmentReader } from '../storage/segments/index.ts';
 import { checkBudget, type QueryBudget } from './budget.ts';
 import type { Aggregation, Filter, Tier } from './plan.ts';
 import { columnNames, needsOf } from './tiers/needs.ts';

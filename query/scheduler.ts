@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
-import type { MemoryBudget } from '../storage/memory/budget.ts';
-import { largestRowBytes } from '../storage/segments/segment.ts';
+import type { MemoryBudget } from '../storage/memory/index.ts';
+import { largestRowBytes } from '../storage/segments/index.ts';
 import { printJson } from '../values/json.ts';
 import { MINUTE } from '../values/time.ts';
 import type { AggregateRequest, AggregateResponse, Overflow, PartialAggregate } from './aggregate/aggregate.ts';

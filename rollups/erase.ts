@@ -1,14 +1,16 @@
-import { matchingRows } from '../query/filter/selection.ts';
-import { rollUp } from '../query/grouping/roll-up.ts';
-import type { Filter } from '../query/plan.ts';
-import { type SegmentRef, scanSegment } from '../query/scan.ts';
-import { columnNames, needsOf } from '../query/tiers/needs.ts';
-import { denseNumbers, rowTimes } from '../storage/columns/table.ts';
-import { rawColumnsOf } from '../storage/datasets/rollup.ts';
-import { TIME } from '../storage/schema/field.ts';
-import { RECORDS } from '../storage/schema/system-fields.ts';
-import type { SegmentReader } from '../storage/segments/reader.ts';
-import { draftSegments } from '../storage/segments/writer.ts';
+import {
+  columnNames,
+  type Filter,
+  matchingRows,
+  needsOf,
+  rollUp,
+  type SegmentRef,
+  scanSegment,
+} from '../query/index.ts';
+import { denseNumbers, rowTimes } from '../storage/columns/index.ts';
+import { rawColumnsOf } from '../storage/datasets/index.ts';
+import { RECORDS, TIME } from '../storage/schema/index.ts';
+import { draftSegments, type SegmentReader } from '../storage/segments/index.ts';
 import { floorTo } from '../values/time.ts';
 import { RunningTotal } from './tables.ts';
 import type { BucketsRequest, EraseRequest, EraseResult } from './worker.ts';

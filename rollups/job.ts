@@ -1,8 +1,12 @@
-import type { DatasetChange } from '../storage/datasets/change.ts';
-import type { Dataset, UploadedSegment } from '../storage/datasets/dataset.ts';
-import { withSnapshots } from '../storage/datasets/snapshots.ts';
-import { type DatasetState, haveSameSettings } from '../storage/datasets/state.ts';
-import { isDeleted, type Segment, type SegmentDraft, withDeleted } from '../storage/segments/segment.ts';
+import {
+  type Dataset,
+  type DatasetChange,
+  type DatasetState,
+  haveSameSettings,
+  type UploadedSegment,
+  withSnapshots,
+} from '../storage/datasets/index.ts';
+import { isDeleted, type Segment, type SegmentDraft, withDeleted } from '../storage/segments/index.ts';
 import type { JobWorker } from './worker.ts';
 
 /** One kind of maintenance: when it is due, and what it does. */

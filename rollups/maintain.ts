@@ -1,6 +1,5 @@
-import type { Dataset } from '../storage/datasets/dataset.ts';
-import type { DatasetState } from '../storage/datasets/state.ts';
-import { totalBytes } from '../storage/segments/segment.ts';
+import type { Dataset, DatasetState } from '../storage/datasets/index.ts';
+import { totalBytes } from '../storage/segments/index.ts';
 import { isError } from '../values/errors.ts';
 import type { DueJob, Job, JobContext, ScheduleTime } from './job.ts';
 import { archiveJob } from './jobs/archive.ts';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
-import type { Catalog } from '../storage/datasets/catalog.ts';
+import type { Catalog } from '../storage/datasets/index.ts';
 import { MIN_TIME } from '../values/time.ts';
 import type { DueJob, JobContext } from './job.ts';
 import { dueJobs, runJob } from './maintain.ts';

@@ -1,8 +1,7 @@
-import type { RollupTier } from '../config/settings.ts';
-import { overlaps, unite } from '../query/tiers/spans.ts';
-import { type Rollup, TIER_WIDTH } from '../storage/datasets/rollup.ts';
-import { type DatasetState, isFoldedInto, segmentsOf } from '../storage/datasets/state.ts';
-import type { Segment } from '../storage/segments/segment.ts';
+import type { RollupTier } from '../config/index.ts';
+import { overlaps, unite } from '../query/index.ts';
+import { type DatasetState, isFoldedInto, type Rollup, segmentsOf, TIER_WIDTH } from '../storage/datasets/index.ts';
+import type { Segment } from '../storage/segments/index.ts';
 import type { Span } from '../values/time.ts';
 
 /** The spans of a tier's buckets that start at these times. */

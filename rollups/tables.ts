@@ -1,16 +1,19 @@
-import { matchingRows } from '../query/filter/selection.ts';
-import { rollUp } from '../query/grouping/roll-up.ts';
-import type { Filter } from '../query/plan.ts';
-import { indexesWhere } from '../storage/columns/arrays.ts';
-import { type Column, isNumbers, numberColumn, plainNumbers, slotCount } from '../storage/columns/column.ts';
-import { concatTables } from '../storage/columns/concat.ts';
-import { rowTimes, type Table } from '../storage/columns/table.ts';
-import { takeRows } from '../storage/columns/take.ts';
-import type { Rollup } from '../storage/datasets/rollup.ts';
-import { isAdditiveName, isSystemName, RECORDS } from '../storage/schema/system-fields.ts';
-import { MAX_JOB_BYTES, tableBytes } from '../storage/segments/decoded-size.ts';
-import type { SegmentReader } from '../storage/segments/reader.ts';
-import type { Segment } from '../storage/segments/segment.ts';
+import { type Filter, matchingRows, rollUp } from '../query/index.ts';
+import {
+  type Column,
+  concatTables,
+  indexesWhere,
+  isNumbers,
+  numberColumn,
+  plainNumbers,
+  rowTimes,
+  slotCount,
+  type Table,
+  takeRows,
+} from '../storage/columns/index.ts';
+import type { Rollup } from '../storage/datasets/index.ts';
+import { isAdditiveName, isSystemName, RECORDS } from '../storage/schema/index.ts';
+import { MAX_JOB_BYTES, type Segment, type SegmentReader, tableBytes } from '../storage/segments/index.ts';
 import { bucketsAt } from './segment-lists.ts';
 
 /** Selects the rows of a rollup that count at least one record. */

@@ -1,7 +1,6 @@
-import type { Filter } from '../query/plan.ts';
-import type { SegmentRef } from '../query/scan.ts';
-import type { Rollup } from '../storage/datasets/rollup.ts';
-import type { Segment, SegmentDraft, SegmentLayout } from '../storage/segments/segment.ts';
+import type { Filter, SegmentRef } from '../query/index.ts';
+import type { Rollup } from '../storage/datasets/index.ts';
+import type { Segment, SegmentDraft, SegmentLayout } from '../storage/segments/index.ts';
 import type { Span } from '../values/time.ts';
 
 /** The CPU-heavy part of each job. These calls run on a worker thread, read segments and write nothing. */

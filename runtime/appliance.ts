@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Role, Settings } from '../config/settings.ts';
-import { Scheduler } from '../rollups/scheduler.ts';
-import type { Dataset } from '../storage/datasets/dataset.ts';
+import type { Role, Settings } from '../config/index.ts';
+import { Scheduler } from '../rollups/index.ts';
+import type { Dataset } from '../storage/datasets/index.ts';
 import { messageOf } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import { DatasetWatch } from './dataset-watch.ts';

@@ -1,9 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { listedPolicy } from '../config/datasets.ts';
-import { fieldPatternWarnings } from '../config/field-patterns.ts';
-import type { Dataset } from '../storage/datasets/dataset.ts';
-import { lastPolicyChange, policyNoticesAfter } from '../storage/datasets/notices.ts';
-import type { DatasetState } from '../storage/datasets/state.ts';
+import { fieldPatternWarnings, listedPolicy } from '../config/index.ts';
+import { type Dataset, type DatasetState, lastPolicyChange, policyNoticesAfter } from '../storage/datasets/index.ts';
 import { messageOf } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import type { Metrics } from './metrics.ts';

@@ -1,7 +1,6 @@
-import { FLOW_KEYS } from '../pipeline/formats/pmacct.ts';
-import type { DatasetState } from '../storage/datasets/state.ts';
-import { TIME } from '../storage/schema/field.ts';
-import { FLOW_FIELD_KINDS } from '../storage/schema/field-metadata.ts';
+import { FLOW_KEYS } from '../pipeline/index.ts';
+import type { DatasetState } from '../storage/datasets/index.ts';
+import { FLOW_FIELD_KINDS, TIME } from '../storage/schema/index.ts';
 
 /** Tells the fields that records may yet bring. A filter on one is no mistake, so a script works before the first record. */
 export function expectedIn({ policy, fields }: DatasetState): (name: string) => boolean {

@@ -1,9 +1,13 @@
-import { listedPolicy } from '../config/datasets.ts';
-import { DEFAULT_DATASET, defaultDataset } from '../config/defaults.ts';
-import type { DatasetFormat, InputSettings, Policy } from '../config/settings.ts';
-import { formatOfInput, type ImportInput } from '../pipeline/sources/files/import-inputs.ts';
-import { UnreadableInput } from '../pipeline/syntax/syntax.ts';
-import type { Dataset } from '../storage/datasets/dataset.ts';
+import {
+  type DatasetFormat,
+  DEFAULT_DATASET,
+  defaultDataset,
+  type InputSettings,
+  listedPolicy,
+  type Policy,
+} from '../config/index.ts';
+import { formatOfInput, type ImportInput, UnreadableInput } from '../pipeline/index.ts';
+import type { Dataset } from '../storage/datasets/index.ts';
 import { TimeZone } from '../values/time-zone.ts';
 import type { Runtime } from './runtime.ts';
 

@@ -1,7 +1,6 @@
-import { settingsFrom } from '../config/load.ts';
-import type { ScopeContext } from '../elastic/context.ts';
-import { compileSearch } from '../elastic/request.ts';
-import { readerOf } from '../pipeline/syntax/content/read-bytes.ts';
+import { settingsFrom } from '../config/index.ts';
+import { compileSearch, type ScopeContext } from '../elastic/index.ts';
+import { readerOf } from '../pipeline/index.ts';
 import { parseJson, printJson } from '../values/json.ts';
 import { openTarget } from './import-target.ts';
 import type { IngestResult, OpenOptions, SearchReply, TopQuestion, TopReply, Weir } from './library-api.ts';

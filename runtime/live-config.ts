@@ -1,7 +1,5 @@
-import { listedPolicy } from '../config/datasets.ts';
-import { findDifferences } from '../config/differences.ts';
-import type { Policy, Settings } from '../config/settings.ts';
-import { lookupFiles } from '../pipeline/enrich/lookup-files.ts';
+import { findDifferences, listedPolicy, type Policy, type Settings } from '../config/index.ts';
+import { lookupFiles } from '../pipeline/index.ts';
 import { messageOf } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import type { DatasetWatch } from './dataset-watch.ts';

@@ -1,6 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
-import { TALLY_KEYS } from '../storage/datasets/tally.ts';
-import { MEMORY_POOLS, type MemoryBudget } from '../storage/memory/budget.ts';
+import { TALLY_KEYS } from '../storage/datasets/index.ts';
+import { MEMORY_POOLS, type MemoryBudget } from '../storage/memory/index.ts';
 import type { DatasetStatus } from './status.ts';
 
 /** Prometheus metrics. Those about the data are read from the log at each scrape, so they survive restarts. */

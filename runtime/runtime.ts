@@ -1,33 +1,38 @@
 import { hostname } from 'node:os';
 import type { Logger } from 'pino';
-import { refuseUnfinishedRestore } from '../admin/backup/restore.ts';
-import { datasetSettings, listedPolicy } from '../config/datasets.ts';
-import { fieldPatternWarnings } from '../config/field-patterns.ts';
-import type { Settings } from '../config/settings.ts';
-import { holdersOf } from '../documents/indices/aliases.ts';
-import { Indices } from '../documents/indices/indices.ts';
-import { resolveDateMath } from '../documents/indices/names.ts';
-import { FULL_ACCESS, type Resolved, type ResolveOptions, resolveDatasets } from '../documents/indices/resolve.ts';
-import { Records } from '../documents/records.ts';
-import { TaskManager } from '../documents/tasks/task-manager.ts';
-import { replaceById } from '../documents/write/replace-by-id.ts';
-import type { ChunkOutcome } from '../pipeline/decode/batch-decoder.ts';
-import { type IntakeOptions, RETRY_BRIEFLY } from '../pipeline/intake.ts';
-import { findPipelines } from '../pipeline/processors/dataset-pipelines.ts';
-import { HttpSource } from '../pipeline/sources/http-source.ts';
-import type { SourceStatus } from '../pipeline/sources/source.ts';
-import { withAvroSchemas } from '../pipeline/syntax/avro/registry.ts';
-import { QueryEngine } from '../query/engine.ts';
-import type { Search, SearchResult } from '../query/plan.ts';
-import type { DueJob, JobContext } from '../rollups/job.ts';
-import { maintain } from '../rollups/maintain.ts';
-import { Catalog } from '../storage/datasets/catalog.ts';
-import type { Dataset } from '../storage/datasets/dataset.ts';
-import { lastPolicyChange, policyNoticesAfter } from '../storage/datasets/notices.ts';
-import { refuseNewerFormat } from '../storage/log/envelope.ts';
-import { SegmentReader } from '../storage/segments/reader.ts';
-import { openStore } from '../storage/stores/open-store.ts';
-import type { Store } from '../storage/stores/store.ts';
+import { refuseUnfinishedRestore } from '../admin/index.ts';
+import { datasetSettings, fieldPatternWarnings, listedPolicy, type Settings } from '../config/index.ts';
+import {
+  type CallerRights,
+  FULL_ACCESS,
+  holdersOf,
+  Indices,
+  Records,
+  type Resolved,
+  type ResolveOptions,
+  replaceById,
+  resolveDatasets,
+  resolveDateMath,
+  TaskManager,
+  type WriteItem,
+  type WriteOutcome,
+  writeItems,
+} from '../documents/index.ts';
+import {
+  type ChunkOutcome,
+  findPipelines,
+  HttpSource,
+  type IntakeOptions,
+  RETRY_BRIEFLY,
+  type SourceStatus,
+  withAvroSchemas,
+} from '../pipeline/index.ts';
+import { QueryEngine, type Search, type SearchResult } from '../query/index.ts';
+import { type DueJob, type JobContext, maintain } from '../rollups/index.ts';
+import { Catalog, type Dataset, lastPolicyChange, policyNoticesAfter } from '../storage/datasets/index.ts';
+import { refuseNewerFormat } from '../storage/log/index.ts';
+import { SegmentReader } from '../storage/segments/index.ts';
+import { openStore, type Store } from '../storage/stores/index.ts';
 import type { RetryPolicy } from '../values/backoff.ts';
 import { createLogger } from './logger.ts';
 import { type Compiler, limitsOf, type Scope, type SearchClient, scopedCompiler, withinLease } from './search.ts';
@@ -144,6 +149,12 @@ export class Runtime {
       this.#httpSources.set(dataset, known);
     }
     return known.source.ingest(body);
+  }
+
+  /** Indexes, updates and deletes by id, through aliases and pipelines. Each item has an outcome of its own. */
+  write(items: WriteItem[], rights: CallerRights): Promise<WriteOutcome[]> {
+    const { catalog, indices, records, logger, now, workers } = this;
+    return writeItems({ catalog, indices, records, logger, now, worker: workers.decoder }, items, rights);
   }
 
   /** What a source needs to store records in a dataset. How long to wait for the store is the source's choice. */

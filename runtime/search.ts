@@ -1,16 +1,10 @@
-import type { SearchSettings } from '../config/settings.ts';
-import type { Resolved } from '../documents/indices/resolve.ts';
-import { aliasQuery } from '../documents/indices/resolve.ts';
-import type { ScopeContext } from '../elastic/context.ts';
-import { compileFilter } from '../elastic/dsl/compile.ts';
-import { allOf } from '../query/filter/logic.ts';
-import type { Search, SearchResult } from '../query/plan.ts';
-import { sizeOfResult } from '../query/result-size.ts';
-import type { Dataset } from '../storage/datasets/dataset.ts';
-import type { DatasetState } from '../storage/datasets/state.ts';
-import type { Lease } from '../storage/memory/budget.ts';
-import type { Fields } from '../storage/schema/fields.ts';
-import { Mapping } from '../storage/schema/mapping.ts';
+import type { SearchSettings } from '../config/index.ts';
+import { aliasQuery, type Resolved } from '../documents/index.ts';
+import { compileFilter, type ScopeContext } from '../elastic/index.ts';
+import { allOf, type Search, type SearchResult, sizeOfResult } from '../query/index.ts';
+import type { Dataset, DatasetState } from '../storage/datasets/index.ts';
+import type { Lease } from '../storage/memory/index.ts';
+import { type Fields, Mapping } from '../storage/schema/index.ts';
 import { parseTimeValue } from '../values/dates/interval.ts';
 import type { Json } from '../values/json.ts';
 

@@ -1,11 +1,15 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { RETRY_FOREVER } from '../pipeline/intake.ts';
-import type { SourceSettings } from '../pipeline/sources/create-sources.ts';
-import { createSources, hasSources } from '../pipeline/sources/create-sources.ts';
-import type { Source, SourceStatus } from '../pipeline/sources/source.ts';
-import { combinedStatus } from '../pipeline/sources/source.ts';
-import type { Dataset } from '../storage/datasets/dataset.ts';
+import {
+  combinedStatus,
+  createSources,
+  hasSources,
+  RETRY_FOREVER,
+  type Source,
+  type SourceSettings,
+  type SourceStatus,
+} from '../pipeline/index.ts';
+import type { Dataset } from '../storage/datasets/index.ts';
 import { messageOf } from '../values/errors.ts';
 import type { Runtime } from './runtime.ts';
 

@@ -1,14 +1,18 @@
-import { fieldPatternWarnings } from '../config/field-patterns.ts';
-import type { Policy } from '../config/settings.ts';
-import { formatDuration, formatSize } from '../config/units.ts';
-import { describeMixedOutputs, describeOutdatedViews, describeTally } from '../pipeline/flow-warnings.ts';
-import type { KafkaStatus } from '../pipeline/sources/source.ts';
-import { hull } from '../query/tiers/spans.ts';
-import { comparePolicies, describeHarm, listChanges } from '../storage/datasets/policy-diff.ts';
-import type { Rollup } from '../storage/datasets/rollup.ts';
-import { awaitsFolding, type DatasetState, layoutOf, segmentsOf } from '../storage/datasets/state.ts';
-import { sumTallies } from '../storage/datasets/tally.ts';
-import { totalBytes, totalRows } from '../storage/segments/segment.ts';
+import { fieldPatternWarnings, formatDuration, formatSize, type Policy } from '../config/index.ts';
+import { describeMixedOutputs, describeOutdatedViews, describeTally, type KafkaStatus } from '../pipeline/index.ts';
+import { hull } from '../query/index.ts';
+import {
+  awaitsFolding,
+  comparePolicies,
+  type DatasetState,
+  describeHarm,
+  layoutOf,
+  listChanges,
+  type Rollup,
+  segmentsOf,
+  sumTallies,
+} from '../storage/datasets/index.ts';
+import { totalBytes, totalRows } from '../storage/segments/index.ts';
 import { DAY, formatTime, HOUR, MAX_TIME, MIN_TIME, MINUTE, SECOND } from '../values/time.ts';
 
 /** Records are rightly behind by their bin's width and the wait for a purge. Nothing makes them rightly ahead. */

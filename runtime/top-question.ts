@@ -1,8 +1,6 @@
 // A top N as JSON: the body and the reply of `POST /_weir/top`, which the library's `topN` takes and gives too.
 import { z } from 'zod';
-import { ALL_TIME } from '../query/tiers/spans.ts';
-import { countsBytes } from '../query/top/statistics.ts';
-import type { TopGroup, Totals } from '../query/top/top-query.ts';
+import { ALL_TIME, countsBytes, type TopGroup, type Totals } from '../query/index.ts';
 import { resolveDate } from '../values/dates/date-math.ts';
 import { parseFixedInterval } from '../values/dates/interval.ts';
 import { illegalArgument, messageOf } from '../values/errors.ts';

@@ -1,20 +1,38 @@
-import type { Settings } from '../config/settings.ts';
-import { type FilterContext, findField } from '../elastic/context.ts';
-import { compileFilter } from '../elastic/dsl/compile.ts';
-import { toScalar } from '../elastic/dsl/conditions.ts';
-import { compileLucene, type Operator } from '../elastic/lucene/compile.ts';
-import { checkSuspects, compileStrict, type StrictFilter } from '../elastic/lucene/strict.ts';
-import { unknownField } from '../elastic/lucene/strict-values.ts';
-import { ALL, allOf, NONE } from '../query/filter/logic.ts';
-import type { Aggregation, Filter, Search, SearchResult } from '../query/plan.ts';
-import { overlaps } from '../query/tiers/spans.ts';
-import { elapsedSeconds } from '../query/top/statistics.ts';
-import { chooseStep, defaultStep, finestAt, peakSpans, type TierHistory } from '../query/top/steps.ts';
-import { findTopN, historyOf } from '../query/top/top-n.ts';
-import type { TopKey, TopResult } from '../query/top/top-query.ts';
-import { withSnapshots } from '../storage/datasets/snapshots.ts';
-import { type DatasetState, segmentsOf } from '../storage/datasets/state.ts';
-import { type Field, scalarToJson } from '../storage/schema/field.ts';
+import type { Settings } from '../config/index.ts';
+import {
+  checkSuspects,
+  compileFilter,
+  compileLucene,
+  compileStrict,
+  type FilterContext,
+  findField,
+  type Operator,
+  type StrictFilter,
+  toScalar,
+  unknownField,
+} from '../elastic/index.ts';
+import {
+  type Aggregation,
+  ALL,
+  allOf,
+  chooseStep,
+  defaultStep,
+  elapsedSeconds,
+  type Filter,
+  findTopN,
+  finestAt,
+  historyOf,
+  NONE,
+  overlaps,
+  peakSpans,
+  type Search,
+  type SearchResult,
+  type TierHistory,
+  type TopKey,
+  type TopResult,
+} from '../query/index.ts';
+import { type DatasetState, segmentsOf, withSnapshots } from '../storage/datasets/index.ts';
+import { type Field, scalarToJson } from '../storage/schema/index.ts';
 import { DateFormat } from '../values/dates/format.ts';
 import type { Literal } from '../values/options.ts';
 import { ceilTo, SECOND, type Span } from '../values/time.ts';

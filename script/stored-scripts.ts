@@ -1,4 +1,4 @@
-import type { Catalog } from '../storage/datasets/catalog.ts';
+import type { Catalog } from '../storage/datasets/index.ts';
 import { resourceNotFound } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
 import { readScriptOrReference, type Script, type StoredScriptReference } from './read.ts';

@@ -1,10 +1,7 @@
-import { Catalog } from '../../storage/datasets/catalog.ts';
-import { CATALOG_STATE_MACHINE } from '../../storage/datasets/catalog-state.ts';
-import { Dataset } from '../../storage/datasets/dataset.ts';
-import { withPinnedSnapshots } from '../../storage/datasets/snapshots.ts';
-import { damagedFile, missingFile } from '../../storage/errors.ts';
-import { CommitLog, type LogContext } from '../../storage/log/commit-log.ts';
-import type { Store } from '../../storage/stores/store.ts';
+import { CATALOG_STATE_MACHINE, Catalog, Dataset, withPinnedSnapshots } from '../../storage/datasets/index.ts';
+import { damagedFile, missingFile } from '../../storage/index.ts';
+import { CommitLog, type LogContext } from '../../storage/log/index.ts';
+import type { Store } from '../../storage/stores/index.ts';
 import {
   type BackedUpFile,
   describeStore,

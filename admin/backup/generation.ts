@@ -1,9 +1,12 @@
 import { crc32 } from 'node:zlib';
-import { CATALOG_STATE_MACHINE, type CatalogState } from '../../storage/datasets/catalog-state.ts';
-import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
-import type { PinnedSnapshot } from '../../storage/datasets/snapshots.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
-import type { Store } from '../../storage/stores/store.ts';
+import {
+  CATALOG_STATE_MACHINE,
+  type CatalogState,
+  DATASET_STATE_MACHINE,
+  type PinnedSnapshot,
+} from '../../storage/datasets/index.ts';
+import type { Segment } from '../../storage/segments/index.ts';
+import type { Store } from '../../storage/stores/index.ts';
 
 export type BackedUpFile = Pick<Segment, 'file' | 'bytes' | 'checksum'>;
 

@@ -1,6 +1,5 @@
-import { decodeEnvelope, encodeEnvelope } from '../../storage/log/envelope.ts';
-import { LogFiles } from '../../storage/log/log-folder.ts';
-import type { Store } from '../../storage/stores/store.ts';
+import { decodeEnvelope, encodeEnvelope, LogFiles } from '../../storage/log/index.ts';
+import type { Store } from '../../storage/stores/index.ts';
 import { internalError, isError, type WeirError } from '../../values/errors.ts';
 import { type BackedUpFile, forEachFile, type Generation, isIntact, userEntriesOf } from './generation.ts';
 

@@ -1,7 +1,6 @@
-import { CATALOG_STATE_MACHINE } from '../../storage/datasets/catalog-state.ts';
-import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
-import { LogFiles, LogFolder } from '../../storage/log/log-folder.ts';
-import type { Store } from '../../storage/stores/store.ts';
+import { CATALOG_STATE_MACHINE, DATASET_STATE_MACHINE } from '../../storage/datasets/index.ts';
+import { LogFiles, LogFolder } from '../../storage/log/index.ts';
+import type { Store } from '../../storage/stores/index.ts';
 import { isError } from '../../values/errors.ts';
 import { type FileTotals, forEachFile, type Generation, isIntact, totalsOf, userEntriesOf } from './generation.ts';
 import { BackupRepository } from './repository.ts';

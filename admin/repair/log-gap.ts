@@ -1,23 +1,48 @@
-import { hull, unite, widen } from '../../query/tiers/spans.ts';
-import { overlapping } from '../../rollups/segment-lists.ts';
-import { extent, indexesWhere } from '../../storage/columns/arrays.ts';
-import { plainNumbers } from '../../storage/columns/column.ts';
-import { findColumn, rowTimes, type Table } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
-import { byteStringsOf } from '../../storage/columns/text-writer.ts';
-import { DATASET_STATE_MACHINE, type DatasetChange } from '../../storage/datasets/change.ts';
-import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { type DatasetState, isFoldedInto, newFields, segmentsOf, uploadVersion } from '../../storage/datasets/state.ts';
-import { sumTallies } from '../../storage/datasets/tally.ts';
-import { quarantine } from '../../storage/log/salvage-log.ts';
-import { fieldValuesAt, parseOrigin, type RecordIdentity, recordIdentity } from '../../storage/records/record.ts';
-import { type Field, TIME } from '../../storage/schema/field.ts';
-import { ID, isSystemName, LINE, OFFSET, SEQ_NO, STREAM, VERSION } from '../../storage/schema/system-fields.ts';
-import { readFooter } from '../../storage/segments/arrow-file.ts';
-import { hashIds, IdBatch } from '../../storage/segments/id-bloom.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
-import type { Store } from '../../storage/stores/store.ts';
+import { hull, unite, widen } from '../../query/index.ts';
+import { overlapping } from '../../rollups/index.ts';
+import {
+  byteStringsOf,
+  extent,
+  findColumn,
+  indexesWhere,
+  plainNumbers,
+  rowTimes,
+  type Table,
+  takeRows,
+} from '../../storage/columns/index.ts';
+import {
+  DATASET_STATE_MACHINE,
+  type DatasetChange,
+  type DatasetState,
+  isFoldedInto,
+  newFields,
+  segmentsOf,
+  sumTallies,
+  TIER_WIDTH,
+  uploadVersion,
+} from '../../storage/datasets/index.ts';
+import { quarantine } from '../../storage/log/index.ts';
+import { fieldValuesAt, parseOrigin, type RecordIdentity, recordIdentity } from '../../storage/records/index.ts';
+import {
+  type Field,
+  ID,
+  isSystemName,
+  LINE,
+  OFFSET,
+  SEQ_NO,
+  STREAM,
+  TIME,
+  VERSION,
+} from '../../storage/schema/index.ts';
+import {
+  hashIds,
+  IdBatch,
+  isDeleted,
+  readFooter,
+  type Segment,
+  type SegmentReader,
+} from '../../storage/segments/index.ts';
+import type { Store } from '../../storage/stores/index.ts';
 import { isError } from '../../values/errors.ts';
 import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import { type BrokenDatasetLog, type DatasetLogEntry, type GapReplay, replayAfterGap } from './replay-entries.ts';

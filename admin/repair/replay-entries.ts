@@ -1,8 +1,11 @@
-import { DATASET_STATE_MACHINE, type DatasetChange } from '../../storage/datasets/change.ts';
-import { contentsChecksum, preconditionsOf } from '../../storage/datasets/preconditions.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import type { StoredLogEntry } from '../../storage/log/log-folder.ts';
-import type { BrokenLog } from '../../storage/log/salvage-log.ts';
+import {
+  contentsChecksum,
+  DATASET_STATE_MACHINE,
+  type DatasetChange,
+  type DatasetState,
+  preconditionsOf,
+} from '../../storage/datasets/index.ts';
+import type { BrokenLog, StoredLogEntry } from '../../storage/log/index.ts';
 
 export type DatasetLogEntry = StoredLogEntry<DatasetChange>;
 export type BrokenDatasetLog = BrokenLog<DatasetState, DatasetChange>;

@@ -1,17 +1,28 @@
-import { clip, unite, widen } from '../../query/tiers/spans.ts';
-import type { JobContext } from '../../rollups/job.ts';
-import { repairRollups } from '../../rollups/maintain.ts';
-import { CATALOG_STATE_MACHINE, type CatalogChange, type CatalogState } from '../../storage/datasets/catalog-state.ts';
-import { DATASET_STATE_MACHINE, type DatasetChange } from '../../storage/datasets/change.ts';
-import { Dataset } from '../../storage/datasets/dataset.ts';
-import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { type DatasetState, describeCollection, isFoldedInto, rollupById } from '../../storage/datasets/state.ts';
-import { CommitLog, type LogContext } from '../../storage/log/commit-log.ts';
-import { refuseNewerFormat } from '../../storage/log/envelope.ts';
-import { type BrokenLog, quarantine, salvageLog } from '../../storage/log/salvage-log.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { liveRows, type Segment } from '../../storage/segments/segment.ts';
-import type { Store } from '../../storage/stores/store.ts';
+import { clip, unite, widen } from '../../query/index.ts';
+import { type JobContext, repairRollups } from '../../rollups/index.ts';
+import {
+  CATALOG_STATE_MACHINE,
+  type CatalogChange,
+  type CatalogState,
+  DATASET_STATE_MACHINE,
+  Dataset,
+  type DatasetChange,
+  type DatasetState,
+  describeCollection,
+  isFoldedInto,
+  rollupById,
+  TIER_WIDTH,
+} from '../../storage/datasets/index.ts';
+import {
+  type BrokenLog,
+  CommitLog,
+  type LogContext,
+  quarantine,
+  refuseNewerFormat,
+  salvageLog,
+} from '../../storage/log/index.ts';
+import { liveRows, type Segment, type SegmentReader } from '../../storage/segments/index.ts';
+import type { Store } from '../../storage/stores/index.ts';
 import { formatTime, type Span } from '../../values/time.ts';
 import { findDamage } from '../verify.ts';
 import { bridgeGap, describeEntries } from './log-gap.ts';

@@ -2,28 +2,34 @@
 // views. Raw data or a finer tier may still have them, which shows as a key that the view counts less often.
 
 import { isDeepStrictEqual } from 'node:util';
-import { rollUp } from '../../query/grouping/roll-up.ts';
-import { completeSpan, type TierData } from '../../query/tiers/cover.ts';
-import { clip, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
-import { findBuckets } from '../../rollups/erase.ts';
-import { nextBuckets } from '../../rollups/jobs/repair.ts';
-import { bucketsAt, foldedRaw, overlapping } from '../../rollups/segment-lists.ts';
-import { HAS_RECORDS, negate, RunningTotal, rowsWhere } from '../../rollups/tables.ts';
-import { denseNumbers, rowTimes, type Table } from '../../storage/columns/table.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { describeRollup, type Rollup, rawColumnsOf, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import { clip, completeSpan, rollUp, subtract, type TierData, unite, widen, within } from '../../query/index.ts';
 import {
+  bucketsAt,
+  findBuckets,
+  foldedRaw,
+  HAS_RECORDS,
+  negate,
+  nextBuckets,
+  overlapping,
+  RunningTotal,
+  rowsWhere,
+} from '../../rollups/index.ts';
+import { denseNumbers, rowTimes, type Table } from '../../storage/columns/index.ts';
+import {
+  type Dataset,
   type DatasetState,
+  describeRollup,
   haveSameSettings,
   isFoldedInto,
   layoutOf,
+  type Rollup,
+  rawColumnsOf,
   rollupById,
   segmentsOf,
-} from '../../storage/datasets/state.ts';
-import { RECORDS } from '../../storage/schema/system-fields.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
-import { draftSegments } from '../../storage/segments/writer.ts';
+  TIER_WIDTH,
+} from '../../storage/datasets/index.ts';
+import { RECORDS } from '../../storage/schema/index.ts';
+import { draftSegments, type Segment, type SegmentReader } from '../../storage/segments/index.ts';
 import { formatTime, MIN_TIME, type Span } from '../../values/time.ts';
 
 interface Shortfall {

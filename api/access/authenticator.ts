@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { isIP } from 'node:net';
-import type { AuthSettings } from '../../config/settings.ts';
+import type { AuthSettings } from '../../config/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { Rights } from './rights.ts';
 

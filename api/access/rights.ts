@@ -1,4 +1,4 @@
-import type { TokenRole, TokenSettings } from '../../config/settings.ts';
+import type { TokenRole, TokenSettings } from '../../config/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { matchesName } from '../../values/text.ts';
 

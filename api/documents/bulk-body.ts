@@ -1,8 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import type { Operation } from '../../documents/write/operation.ts';
-import { checkId } from '../../documents/write/operation.ts';
-import { LineBytes } from '../../pipeline/decode/raw-document.ts';
-import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
+import { checkId, type Operation } from '../../documents/index.ts';
+import { LineBytes, MAX_RECORD_BYTES } from '../../pipeline/index.ts';
 import { illegalArgument, validationFailed, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';

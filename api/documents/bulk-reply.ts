@@ -1,6 +1,5 @@
-import type { WriteOutcome } from '../../documents/items/write-items.ts';
-import { PRIMARY_TERM, type WriteSuccess } from '../../documents/write/operation.ts';
-import { EncodedText, TextWriter } from '../../storage/columns/text-writer.ts';
+import { PRIMARY_TERM, type WriteOutcome, type WriteSuccess } from '../../documents/index.ts';
+import { EncodedText, TextWriter } from '../../storage/columns/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { type JsonObject, printJson } from '../../values/json.ts';
 import { httpStatus } from '../errors.ts';

@@ -1,4 +1,4 @@
-import { parseSourceParameters } from '../../elastic/hits/source.ts';
+import { parseSourceParameters } from '../../elastic/index.ts';
 import { validationFailed } from '../../values/errors.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import type { Call } from '../call.ts';
@@ -7,7 +7,6 @@ import type { Spool } from '../http/spool.ts';
 import { type BulkDefaults, BulkReader } from './bulk-body.ts';
 import { addItems, isFailure } from './bulk-reply.ts';
 import type { RequestItem } from './item.ts';
-import { writeFor } from './item.ts';
 import { readRefresh } from './write-parameters.ts';
 
 /** A larger request is written in several parts, so that its memory does not grow with it. */
@@ -40,7 +39,7 @@ export async function bulk(call: Call): Promise<Spool> {
   const reply = new ListReply('items', call.style);
   let errors = false;
   for (; items.length > 0; items = await readPart(reader)) {
-    const outcomes = await writeFor(call, items);
+    const outcomes = await call.runtime.write(items, call.rights);
     errors ||= outcomes.some(isFailure);
     await addItems(reply, items, outcomes, forcedRefresh);
     call.memory.reply.set(reply.heldBytes);

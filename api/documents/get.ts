@@ -1,6 +1,6 @@
-import { resolveRouting } from '../../documents/indices/indices.ts';
-import { parseSourceParameters, splitList } from '../../elastic/hits/source.ts';
-import { keepsAll } from '../../storage/records/source-filter.ts';
+import { resolveRouting } from '../../documents/index.ts';
+import { parseSourceParameters, splitList } from '../../elastic/index.ts';
+import { keepsAll } from '../../storage/records/index.ts';
 import { resourceNotFound, validationFailed } from '../../values/errors.ts';
 import { type Json, type JsonObject, printJson } from '../../values/json.ts';
 import type { Call } from '../call.ts';

@@ -1,10 +1,6 @@
-import type { WriteItem } from '../../documents/items/destinations.ts';
-import type { WriteOutcome } from '../../documents/items/write-items.ts';
-import { writeItems } from '../../documents/items/write-items.ts';
-import { PRIMARY_TERM, type WriteSuccess } from '../../documents/write/operation.ts';
-import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
+import { PRIMARY_TERM, type WriteItem, type WriteSuccess } from '../../documents/index.ts';
+import { filterSource, type SourceFilter } from '../../storage/records/index.ts';
 import type { JsonObject } from '../../values/json.ts';
-import type { Call } from '../call.ts';
 
 /** A write as a request asks for it, alone or in a `_bulk`. */
 export interface RequestItem extends WriteItem {
@@ -44,9 +40,4 @@ export function renderSuccess(
     };
   }
   return reply;
-}
-
-export function writeFor({ runtime, rights }: Call, items: WriteItem[]): Promise<WriteOutcome[]> {
-  const { catalog, indices, records, logger, now, workers } = runtime;
-  return writeItems({ catalog, indices, records, logger, now, worker: workers.decoder }, items, rights);
 }

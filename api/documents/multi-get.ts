@@ -1,8 +1,6 @@
-import type { TargetIndex } from '../../documents/indices/indices.ts';
-import { resolveRouting } from '../../documents/indices/indices.ts';
-import { halves, isSourcesTooLarge } from '../../documents/read/find-records.ts';
-import { parseSourceParameters, splitList } from '../../elastic/hits/source.ts';
-import { maxReplyBytes, replyTooLarge } from '../../query/budget.ts';
+import { halves, isSourcesTooLarge, resolveRouting, type TargetIndex } from '../../documents/index.ts';
+import { parseSourceParameters, splitList } from '../../elastic/index.ts';
+import { maxReplyBytes, replyTooLarge } from '../../query/index.ts';
 import { validationFailed } from '../../values/errors.ts';
 import { type Json, type JsonObject, jsonBytes } from '../../values/json.ts';
 import { expectLiteral, Options } from '../../values/options.ts';

@@ -1,8 +1,8 @@
 import { closest, distance } from 'fastest-levenshtein';
-import type { Operation, WriteCondition } from '../../documents/write/operation.ts';
-import { readSourceFilter } from '../../elastic/hits/source.ts';
-import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
-import { readScriptOrReference } from '../../script/read.ts';
+import type { Operation, WriteCondition } from '../../documents/index.ts';
+import { readSourceFilter } from '../../elastic/index.ts';
+import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/index.ts';
+import { readScriptOrReference } from '../../script/index.ts';
 import { validationFailed, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, nestsDeeperThan } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
@@ -26,7 +26,7 @@ const MAX_TYPING_MISTAKES = 2;
 const MAX_UPDATE_BYTES = 4 * MAX_RECORD_BYTES;
 
 /** An update's parameters from the URL or the action line. Its body may override some of them. */
-export interface UpdateParameters {
+interface UpdateParameters {
   id: string;
   routing: string | undefined;
   expect: WriteCondition | undefined;

@@ -1,5 +1,5 @@
-import type { Operation, WriteCondition } from '../../documents/write/operation.ts';
-import type { RecordVersion } from '../../storage/records/record.ts';
+import type { Operation, WriteCondition } from '../../documents/index.ts';
+import type { RecordVersion } from '../../storage/records/index.ts';
 import { parseTimeValue } from '../../values/dates/interval.ts';
 import { validationFailed } from '../../values/errors.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';

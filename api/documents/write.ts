@@ -1,13 +1,13 @@
 import { isUtf8 } from 'node:buffer';
-import { checkId } from '../../documents/write/operation.ts';
-import { parseSourceParameters } from '../../elastic/hits/source.ts';
-import { MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
+import { checkId } from '../../documents/index.ts';
+import { parseSourceParameters } from '../../elastic/index.ts';
+import { MAX_RECORD_BYTES } from '../../pipeline/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { parseBody } from '../http/request.ts';
 import { bodyRequired, notUtf8 } from './bulk-body.ts';
-import { type RequestItem, renderSuccess, statusOf, writeFor } from './item.ts';
+import { type RequestItem, renderSuccess, statusOf } from './item.ts';
 import { checkUpdateSize, readUpdate } from './update-body.ts';
 import { readCondition, readRefresh } from './write-parameters.ts';
 
@@ -67,7 +67,7 @@ async function writeOne(
     requireAlias,
     requireStream,
   };
-  const [{ index, result }] = await writeFor(call, [item]);
+  const [{ index, result }] = await runtime.write([item], call.rights);
   if (result instanceof WeirError) throw result;
   if (result.result === 'created') {
     const { routing } = write.operation;

@@ -1,11 +1,7 @@
-import { DEAD_LETTER } from '../../pipeline/dead-letters.ts';
-import { letterAt, textAt } from '../../pipeline/rejects/list.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { withSnapshots } from '../../storage/datasets/snapshots.ts';
-import { segmentsOf } from '../../storage/datasets/state.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { totalRows } from '../../storage/segments/segment.ts';
+import { DEAD_LETTER, letterAt, textAt } from '../../pipeline/index.ts';
+import type { Table } from '../../storage/columns/index.ts';
+import { type Dataset, segmentsOf, withSnapshots } from '../../storage/datasets/index.ts';
+import { type SegmentReader, totalRows } from '../../storage/segments/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';

@@ -1,4 +1,4 @@
-import type { DatasetStatus } from '../../runtime/status.ts';
+import type { DatasetStatus } from '../../runtime/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
 import type { Table } from './schemas.ts';

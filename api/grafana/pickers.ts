@@ -1,13 +1,9 @@
 // What Grafana's pickers offer: metrics, fields and the values of a field.
-import { findField } from '../../elastic/context.ts';
-import { hasValue } from '../../elastic/dsl/conditions.ts';
-import { ALL_TIME } from '../../query/tiers/spans.ts';
-import { RECORDS } from '../../runtime/top.ts';
-import { readAs } from '../../runtime/top-question.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { type Field, isNumeric, TIME } from '../../storage/schema/field.ts';
-import { Fields } from '../../storage/schema/fields.ts';
-import { isSystemName } from '../../storage/schema/system-fields.ts';
+import { findField, hasValue } from '../../elastic/index.ts';
+import { ALL_TIME } from '../../query/index.ts';
+import { RECORDS, readAs } from '../../runtime/index.ts';
+import type { Dataset } from '../../storage/datasets/index.ts';
+import { type Field, Fields, isNumeric, isSystemName, TIME } from '../../storage/schema/index.ts';
 import type { Call } from '../call.ts';
 import { HEALTH_TARGETS } from './health.ts';
 import { FORMATS, PAYLOAD_OPTIONS, type Range, TAG_VALUES, UNITS, VARIABLE } from './schemas.ts';

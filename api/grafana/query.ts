@@ -1,9 +1,5 @@
-import { allOf } from '../../query/filter/logic.ts';
-import { countsBytes } from '../../query/top/statistics.ts';
-import { chooseStep } from '../../query/top/steps.ts';
-import type { Amount, TopGroup } from '../../query/top/top-query.ts';
-import { NO_VALUE, type TopAnswer, type TopRequest } from '../../runtime/top.ts';
-import { readAs } from '../../runtime/top-question.ts';
+import { type Amount, allOf, chooseStep, countsBytes, type TopGroup } from '../../query/index.ts';
+import { NO_VALUE, readAs, type TopAnswer, type TopRequest } from '../../runtime/index.ts';
 import { parseFixedInterval } from '../../values/dates/interval.ts';
 import { ceilTo, floorTo } from '../../values/time.ts';
 import type { Call } from '../call.ts';

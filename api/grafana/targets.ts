@@ -1,10 +1,8 @@
 // Reads what a panel names: datasets, fields and filters, with Grafana's variables already put in.
 
-import { type FilterContext, findField } from '../../elastic/context.ts';
-import { compileFilter } from '../../elastic/dsl/compile.ts';
-import { not } from '../../query/filter/logic.ts';
-import type { Filter } from '../../query/plan.ts';
-import { RECORDS, type TopRequest } from '../../runtime/top.ts';
+import { compileFilter, type FilterContext, findField } from '../../elastic/index.ts';
+import { type Filter, not } from '../../query/index.ts';
+import { RECORDS, type TopRequest } from '../../runtime/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import type { AdHocFilter } from './schemas.ts';

@@ -1,8 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { FastifyRequest } from 'fastify';
-import { expandedParts, likelySize } from '../../pipeline/syntax/content/open-content.ts';
-import { UnreadableInput } from '../../pipeline/syntax/syntax.ts';
-import type { Lease } from '../../storage/memory/budget.ts';
+import { expandedParts, likelySize, UnreadableInput } from '../../pipeline/index.ts';
+import type { Lease } from '../../storage/memory/index.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import { refuseOnSocket } from './refusals.ts';

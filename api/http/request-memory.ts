@@ -1,8 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { FastifyRequest } from 'fastify';
-import type { Appliance } from '../../runtime/appliance.ts';
-import type { Lease, MemoryBudget } from '../../storage/memory/budget.ts';
+import type { Appliance } from '../../runtime/index.ts';
+import type { Lease, MemoryBudget } from '../../storage/memory/index.ts';
 import { SlowClientGuard } from './slow-clients.ts';
 
 declare module 'fastify' {

@@ -1,4 +1,4 @@
-import type { Lease, MemoryBudget, MemoryPool } from '../../storage/memory/budget.ts';
+import type { Lease, MemoryBudget, MemoryPool } from '../../storage/memory/index.ts';
 
 /** How often a client is checked within the budget's longest wait. */
 const CHECKS = 5;

@@ -1,6 +1,5 @@
 import type { FastifyReply } from 'fastify';
-import type { Runtime } from '../../runtime/runtime.ts';
-import { VERSION } from '../../runtime/version.ts';
+import { type Runtime, VERSION } from '../../runtime/index.ts';
 
 /** What a header cannot hold, or what would end its quoted text. */
 const UNSENDABLE = /[^ !#-[\]-~]/g;

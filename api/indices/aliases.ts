@@ -3,12 +3,15 @@ import {
   type AliasAction,
   type AliasOutcome,
   describeAliases,
+  expansionOf,
+  isListed,
+  plainNames,
+  RESOLVE_PARAMETERS,
   readAlias,
+  resolveDateMath,
   updateAliases,
-} from '../../documents/indices/aliases.ts';
-import { isListed, plainNames, resolveDateMath } from '../../documents/indices/names.ts';
-import { expansionOf, RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
-import type { Alias } from '../../storage/datasets/catalog-state.ts';
+} from '../../documents/index.ts';
+import type { Alias } from '../../storage/datasets/index.ts';
 import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectObject, Options, soleEntry } from '../../values/options.ts';

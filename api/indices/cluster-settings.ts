@@ -4,7 +4,7 @@ import {
   REQUIRES_NAME_SETTING,
   SETTING_SCOPES,
   settingKey,
-} from '../../documents/indices/settings.ts';
+} from '../../documents/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';

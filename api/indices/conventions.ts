@@ -1,4 +1,4 @@
-import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
+import type { CatalogEntry } from '../../storage/datasets/index.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 

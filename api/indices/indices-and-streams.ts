@@ -1,12 +1,23 @@
-import { describeAliases, indicesMatching } from '../../documents/indices/aliases.ts';
-import { DEFINITION_KEYS, readIndexDefinition } from '../../documents/indices/definition.ts';
-import { shownMapping } from '../../documents/indices/mappings.ts';
-import { isListed, plainNames, resolveDateMath } from '../../documents/indices/names.ts';
-import { type Expansion, expandPattern, expansionOf, RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
-import { clusterSetting, isHidden, REQUIRES_NAME_SETTING } from '../../documents/indices/settings.ts';
-import { definitionWarnings } from '../../documents/indices/warnings.ts';
-import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
-import { TIME } from '../../storage/schema/field.ts';
+import {
+  clusterSetting,
+  DEFINITION_KEYS,
+  definitionWarnings,
+  describeAliases,
+  type Expansion,
+  expandPattern,
+  expansionOf,
+  indicesMatching,
+  isHidden,
+  isListed,
+  plainNames,
+  REQUIRES_NAME_SETTING,
+  RESOLVE_PARAMETERS,
+  readIndexDefinition,
+  resolveDateMath,
+  shownMapping,
+} from '../../documents/index.ts';
+import type { CatalogEntry } from '../../storage/datasets/index.ts';
+import { TIME } from '../../storage/schema/index.ts';
 import { illegalArgument, noSuchIndexOrAlias } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';

@@ -1,5 +1,5 @@
-import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
-import { compileCount } from '../../elastic/request.ts';
+import { RESOLVE_PARAMETERS } from '../../documents/index.ts';
+import { compileCount } from '../../elastic/index.ts';
 import { illegalArgument, validationFailed } from '../../values/errors.ts';
 import { formatTime, SECOND } from '../../values/time.ts';
 import type { Call } from '../call.ts';

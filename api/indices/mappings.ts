@@ -1,15 +1,25 @@
-import { holdersOf, writeIndexAmong } from '../../documents/indices/aliases.ts';
-import { addToMappings, shownMapping, shownProperties } from '../../documents/indices/mappings.ts';
-import { isListed, resolveDateMath } from '../../documents/indices/names.ts';
-import { readMapping } from '../../documents/indices/read-mapping.ts';
-import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
-import { DEFAULT_SETTINGS } from '../../documents/indices/settings.ts';
-import { mappingWarnings } from '../../documents/indices/warnings.ts';
-import type { Alias } from '../../storage/datasets/catalog-state.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import { isNumeric } from '../../storage/schema/field.ts';
-import { columnTypeOf, holdsObjects, isText, type Property, withMultiFields } from '../../storage/schema/property.ts';
+import {
+  addToMappings,
+  DEFAULT_SETTINGS,
+  holdersOf,
+  isListed,
+  mappingWarnings,
+  RESOLVE_PARAMETERS,
+  readMapping,
+  resolveDateMath,
+  shownMapping,
+  shownProperties,
+  writeIndexAmong,
+} from '../../documents/index.ts';
+import type { Alias, Dataset, DatasetState } from '../../storage/datasets/index.ts';
+import {
+  columnTypeOf,
+  holdsObjects,
+  isNumeric,
+  isText,
+  type Property,
+  withMultiFields,
+} from '../../storage/schema/index.ts';
 import { illegalArgument, validationFailed } from '../../values/errors.ts';
 import { isJsonObject, type JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';

@@ -1,16 +1,16 @@
-import { isListed } from '../../documents/indices/names.ts';
-import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
 import {
   changeSettings,
   checkLimits,
   DEFAULT_SETTINGS,
+  isListed,
+  RESOLVE_PARAMETERS,
   readSettings,
   refuseFixedSettings,
   type SettingChanges,
-} from '../../documents/indices/settings.ts';
-import { settingWarnings } from '../../documents/indices/warnings.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import type { IndexSettings } from '../../storage/schema/mapping.ts';
+  settingWarnings,
+} from '../../documents/index.ts';
+import type { DatasetState } from '../../storage/datasets/index.ts';
+import type { IndexSettings } from '../../storage/schema/index.ts';
 import { validationFailed } from '../../values/errors.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';

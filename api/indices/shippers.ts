@@ -1,5 +1,4 @@
-import { isListed, plainNames } from '../../documents/indices/names.ts';
-import { NO_LIFECYCLE } from '../../documents/indices/warnings.ts';
+import { isListed, NO_LIFECYCLE, plainNames } from '../../documents/index.ts';
 import { resourceNotFound } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';

@@ -1,7 +1,7 @@
 // Typed clients refuse a section that lacks any of its figures.
 
-import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
-import { liveRows, totalBytes } from '../../storage/segments/segment.ts';
+import { type DatasetState, segmentsOf } from '../../storage/datasets/index.ts';
+import { liveRows, totalBytes } from '../../storage/segments/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';

@@ -1,7 +1,11 @@
-import { describeAliases } from '../../documents/indices/aliases.ts';
-import { isListed, plainNames } from '../../documents/indices/names.ts';
-import type { Template, TemplateKind } from '../../documents/indices/templates.ts';
-import { templateWarnings } from '../../documents/indices/warnings.ts';
+import {
+  describeAliases,
+  isListed,
+  plainNames,
+  type Template,
+  type TemplateKind,
+  templateWarnings,
+} from '../../documents/index.ts';
 import { resourceNotFound, WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';

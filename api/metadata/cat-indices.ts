@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { segmentsOf } from '../../storage/datasets/state.ts';
-import { liveRows, totalBytes } from '../../storage/segments/segment.ts';
+import { type Dataset, segmentsOf } from '../../storage/datasets/index.ts';
+import { liveRows, totalBytes } from '../../storage/segments/index.ts';
 import type { Call } from '../call.ts';
 import { type CatColumn, renderCat } from './cat.ts';
 

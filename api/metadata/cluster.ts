@@ -1,5 +1,5 @@
-import { NODE } from '../../documents/tasks/task.ts';
-import { VERSION } from '../../runtime/version.ts';
+import { NODE } from '../../documents/index.ts';
+import { VERSION } from '../../runtime/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
 import { MAX_BODY_MIB } from '../http/body.ts';

@@ -1,6 +1,6 @@
-import { shownProperties } from '../../documents/indices/mappings.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import { ancestorsOf, holdsObjects, withMultiFields } from '../../storage/schema/property.ts';
+import { shownProperties } from '../../documents/index.ts';
+import type { DatasetState } from '../../storage/datasets/index.ts';
+import { ancestorsOf, holdsObjects, withMultiFields } from '../../storage/schema/index.ts';
 import { invalidRequest } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';

@@ -1,4 +1,4 @@
-import { SOURCE_PARAMETERS } from '../../elastic/hits/source.ts';
+import { SOURCE_PARAMETERS } from '../../elastic/index.ts';
 import type { Call } from '../call.ts';
 import { bulk } from '../documents/bulk.ts';
 import { FETCH_PARAMETERS } from '../documents/fetch.ts';

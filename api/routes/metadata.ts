@@ -1,6 +1,5 @@
-import { isListed, plainNames } from '../../documents/indices/names.ts';
-import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
-import { TIME } from '../../storage/schema/field.ts';
+import { isListed, plainNames, RESOLVE_PARAMETERS } from '../../documents/index.ts';
+import { TIME } from '../../storage/schema/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
 import { SET_UP_ROLES } from '../indices/conventions.ts';

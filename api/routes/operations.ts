@@ -1,5 +1,5 @@
-import { ROLES } from '../../config/settings.ts';
-import { VERSION } from '../../runtime/version.ts';
+import { ROLES } from '../../config/index.ts';
+import { VERSION } from '../../runtime/index.ts';
 import type { Call } from '../call.ts';
 import type { Route } from '../route.ts';
 

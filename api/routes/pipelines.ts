@@ -1,8 +1,12 @@
-import { compilePipelines, type ProcessorResult } from '../../pipeline/processors/compile.ts';
-import { Definition } from '../../pipeline/processors/definition.ts';
-import { copyOf, type IngestDocument } from '../../pipeline/processors/document.ts';
-import { Pipelines } from '../../pipeline/processors/pipelines.ts';
-import { readScript } from '../../script/read.ts';
+import {
+  compilePipelines,
+  copyOf,
+  Definition,
+  type IngestDocument,
+  Pipelines,
+  type ProcessorResult,
+} from '../../pipeline/index.ts';
+import { readScript } from '../../script/index.ts';
 import { illegalArgument, resourceNotFound, WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';

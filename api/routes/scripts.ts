@@ -1,7 +1,4 @@
-import { compileScript } from '../../script/document-script.ts';
-import { MAX_SOURCE_LENGTH } from '../../script/limits.ts';
-import { readScript } from '../../script/read.ts';
-import { StoredScripts } from '../../script/stored-scripts.ts';
+import { compileScript, MAX_SOURCE_LENGTH, readScript, StoredScripts } from '../../script/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';

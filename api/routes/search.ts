@@ -1,6 +1,5 @@
-import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
-import type { ScopeContext } from '../../elastic/context.ts';
-import { compileCount } from '../../elastic/request.ts';
+import { RESOLVE_PARAMETERS } from '../../documents/index.ts';
+import { compileCount, type ScopeContext } from '../../elastic/index.ts';
 import { expectObject } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import type { Route } from '../route.ts';

@@ -1,5 +1,4 @@
-import { taskId } from '../../documents/tasks/task.ts';
-import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
+import { type TaskSubmission, taskId } from '../../documents/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';

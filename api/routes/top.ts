@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { answerTopQuestion, readAs, TOP_QUESTION, TOP_REPLY } from '../../runtime/top-question.ts';
+import { answerTopQuestion, readAs, TOP_QUESTION, TOP_REPLY } from '../../runtime/index.ts';
 import type { Call } from '../call.ts';
 import { errorBody, httpStatus, toWeirError } from '../errors.ts';
 import type { Route } from '../route.ts';

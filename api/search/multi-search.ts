@@ -1,5 +1,5 @@
-import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
-import { maxReplyBytes, replyTooLarge } from '../../query/budget.ts';
+import { RESOLVE_PARAMETERS } from '../../documents/index.ts';
+import { maxReplyBytes, replyTooLarge } from '../../query/index.ts';
 import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import { type Json, type JsonObject, jsonBytes } from '../../values/json.ts';
 import { expectLiteral, expectObject, Options } from '../../values/options.ts';

@@ -1,5 +1,5 @@
-import { parseSortParameter } from '../../elastic/hits/sort.ts';
-import { TIME } from '../../storage/schema/field.ts';
+import { parseSortParameter } from '../../elastic/index.ts';
+import { TIME } from '../../storage/schema/index.ts';
 import { invalidRequest } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';

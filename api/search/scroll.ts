@@ -1,8 +1,8 @@
 // Clients may send any of a scroll's ids to get its next page, so an id cannot say where that page starts. That is in
 // the notes on the scroll's first pin: note 0 is the `Scroll`, and note N the `Cursor` after N pages.
-import type { HitsRequest, Search, SearchResult } from '../../query/plan.ts';
-import type { Scope } from '../../runtime/search.ts';
-import type { Scalar } from '../../storage/schema/field.ts';
+import type { HitsRequest, Search, SearchResult } from '../../query/index.ts';
+import type { Scope } from '../../runtime/index.ts';
+import type { Scalar } from '../../storage/schema/index.ts';
 import { invalidRequest } from '../../values/errors.ts';
 import { type JsonObject, parseJson, printJson } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';

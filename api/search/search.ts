@@ -1,8 +1,6 @@
-import { type AggregatingSearch, compileSearch } from '../../elastic/request.ts';
-import { BucketBudget } from '../../query/budget.ts';
-import { allOf } from '../../query/filter/logic.ts';
-import type { Filter, Search, SearchResult } from '../../query/plan.ts';
-import type { Compiler } from '../../runtime/search.ts';
+import { type AggregatingSearch, compileSearch } from '../../elastic/index.ts';
+import { allOf, BucketBudget, type Filter, type Search, type SearchResult } from '../../query/index.ts';
+import type { Compiler } from '../../runtime/index.ts';
 import { illegalArgument, invalidRequest } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { datasetNameProblem } from '../../config/names.ts';
+import { datasetNameProblem } from '../../config/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 
 export type Purpose = 'scroll' | 'pit';

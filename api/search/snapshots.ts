@@ -1,6 +1,5 @@
-import type { Scope } from '../../runtime/search.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
+import type { Scope } from '../../runtime/index.ts';
+import type { Dataset, DatasetState } from '../../storage/datasets/index.ts';
 import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';

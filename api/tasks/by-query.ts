@@ -1,7 +1,6 @@
-import { RESOLVE_PARAMETERS } from '../../documents/indices/resolve.ts';
-import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
-import { parseSortParameter } from '../../elastic/hits/sort.ts';
-import { StoredScripts } from '../../script/stored-scripts.ts';
+import { RESOLVE_PARAMETERS, type TaskSubmission } from '../../documents/index.ts';
+import { parseSortParameter } from '../../elastic/index.ts';
+import { StoredScripts } from '../../script/index.ts';
 import { validationFailed } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import type { Call } from '../call.ts';

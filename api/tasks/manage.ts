@@ -1,5 +1,5 @@
-import { NODE, taskId } from '../../documents/tasks/task.ts';
-import { splitList } from '../../elastic/hits/source.ts';
+import { NODE, taskId } from '../../documents/index.ts';
+import { splitList } from '../../elastic/index.ts';
 import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument, resourceNotFound, WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';

@@ -1,10 +1,8 @@
 // What the three kinds of task share. Refusals are in Elasticsearch's words, which clients and their tests look for.
-import { aliasQuery, type Resolved } from '../../documents/indices/resolve.ts';
-import type { TaskSpec } from '../../documents/tasks/task.ts';
-import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
-import { compileSort } from '../../elastic/hits/sort.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { Fields } from '../../storage/schema/fields.ts';
+import { aliasQuery, type Resolved, type TaskSpec, type TaskSubmission } from '../../documents/index.ts';
+import { compileSort } from '../../elastic/index.ts';
+import type { Dataset } from '../../storage/datasets/index.ts';
+import { Fields } from '../../storage/schema/index.ts';
 import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument, validationFailed, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
@@ -84,7 +82,7 @@ export function checkBatchSize(size = DEFAULT_BATCH_SIZE): number {
   throw illegalArgument(`Batch size must be from 1 to [${MAX_BATCH_SIZE}] but was [${size}].`);
 }
 
-export interface RunOptions {
+interface RunOptions {
   rate: number | null;
   maxDocs: number | null;
   slices: number | 'auto';

@@ -1,11 +1,15 @@
-import { holdersOf, writeIndexAmong } from '../../documents/indices/aliases.ts';
-import { resolveDateMath } from '../../documents/indices/names.ts';
-import type { ReindexDestination, RemoteCluster } from '../../documents/tasks/task.ts';
-import type { TaskSubmission } from '../../documents/tasks/task-manager.ts';
-import { readSourceFilter } from '../../elastic/hits/source.ts';
-import { SCALED_BY } from '../../pipeline/enrich/sampling.ts';
-import { StoredScripts } from '../../script/stored-scripts.ts';
-import { filterSource, type SourceFilter } from '../../storage/records/source-filter.ts';
+import {
+  holdersOf,
+  type ReindexDestination,
+  type RemoteCluster,
+  resolveDateMath,
+  type TaskSubmission,
+  writeIndexAmong,
+} from '../../documents/index.ts';
+import { readSourceFilter } from '../../elastic/index.ts';
+import { SCALED_BY } from '../../pipeline/index.ts';
+import { StoredScripts } from '../../script/index.ts';
+import { filterSource, type SourceFilter } from '../../storage/records/index.ts';
 import { illegalArgument, validationFailed } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectLiteral, type Options } from '../../values/options.ts';

@@ -1,5 +1,5 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
-import type { RemoteCluster } from '../../documents/tasks/task.ts';
+import type { RemoteCluster } from '../../documents/index.ts';
 import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument, messageOf, validationFailed, WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';

@@ -1,5 +1,14 @@
-import { type DocumentFailure, sumTallies, type TaskError } from '../../documents/tasks/progress.ts';
-import { NODE, readyAt, type Slice, shareOf, type Task, taskId } from '../../documents/tasks/task.ts';
+import {
+  type DocumentFailure,
+  NODE,
+  readyAt,
+  type Slice,
+  shareOf,
+  sumTallies,
+  type Task,
+  type TaskError,
+  taskId,
+} from '../../documents/index.ts';
 import type { JsonObject } from '../../values/json.ts';
 
 const ACTIONS = {

@@ -1,7 +1,6 @@
-import { backUp } from '../../admin/backup/back-up.ts';
-import type { StoreFlags } from '../../config/load.ts';
-import { formatSize } from '../../config/units.ts';
-import { openStore } from '../../storage/stores/open-store.ts';
+import { backUp } from '../../admin/index.ts';
+import { formatSize, type StoreFlags } from '../../config/index.ts';
+import { openStore } from '../../storage/stores/index.ts';
 import { existingDatasets, openRuntime } from '../open.ts';
 import { counted, print } from '../terminal.ts';
 

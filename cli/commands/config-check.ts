@@ -1,11 +1,14 @@
-import { listedPolicy } from '../../config/datasets.ts';
-import { describeSettings } from '../../config/describe.ts';
-import { ConfigError } from '../../config/errors.ts';
-import { findFieldPatterns } from '../../config/field-patterns.ts';
-import { type StoreFlags, settingsFrom } from '../../config/load.ts';
-import type { Settings } from '../../config/settings.ts';
-import { Runtime } from '../../runtime/runtime.ts';
-import { describePolicyChange } from '../../storage/datasets/policy-change.ts';
+import {
+  ConfigError,
+  describeSettings,
+  findFieldPatterns,
+  listedPolicy,
+  type Settings,
+  type StoreFlags,
+  settingsFrom,
+} from '../../config/index.ts';
+import { Runtime } from '../../runtime/index.ts';
+import { describePolicyChange } from '../../storage/datasets/index.ts';
 import { messageOf } from '../../values/errors.ts';
 import { printable } from '../../values/text.ts';
 import { existingDatasets } from '../open.ts';

@@ -1,19 +1,15 @@
-import { chooseDataset, datasetSettings, listedPolicy } from '../../config/datasets.ts';
-import type { StoreFlags } from '../../config/load.ts';
-import type { Policy } from '../../config/settings.ts';
-import { formatDuration, formatSize } from '../../config/units.ts';
-import { describeTally } from '../../pipeline/flow-warnings.ts';
-import { RETRY_BRIEFLY } from '../../pipeline/intake.ts';
-import { type ImportProgress, importFiles } from '../../pipeline/sources/files/import-files.ts';
-import { listInputs } from '../../pipeline/sources/files/import-inputs.ts';
-import { keepWithinDisk } from '../../rollups/maintain.ts';
 import {
-  checkForFlows,
-  describeNewDataset,
-  type InputFlags,
-  inputOverrides,
-  openTarget,
-} from '../../runtime/import-target.ts';
+  chooseDataset,
+  datasetSettings,
+  formatDuration,
+  formatSize,
+  listedPolicy,
+  type Policy,
+  type StoreFlags,
+} from '../../config/index.ts';
+import { describeTally, type ImportProgress, importFiles, listInputs, RETRY_BRIEFLY } from '../../pipeline/index.ts';
+import { keepWithinDisk } from '../../rollups/index.ts';
+import { checkForFlows, describeNewDataset, type InputFlags, inputOverrides, openTarget } from '../../runtime/index.ts';
 import { messageOf } from '../../values/errors.ts';
 import { printable } from '../../values/text.ts';
 import { formatTime } from '../../values/time.ts';

@@ -1,14 +1,13 @@
-import { listedPolicy } from '../../config/datasets.ts';
-import type { StoreFlags } from '../../config/load.ts';
-import type { DueJob } from '../../rollups/job.ts';
-import { dueJobs } from '../../rollups/maintain.ts';
-import type { Runtime } from '../../runtime/runtime.ts';
-import { datasetStatus } from '../../runtime/status.ts';
-import { JOBS_AT_ONCE } from '../../runtime/threads/threads.ts';
-import { DATASET_STATE_MACHINE } from '../../storage/datasets/change.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { dropClosedView, planPolicyChange } from '../../storage/datasets/policy-change.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
+import { listedPolicy, type StoreFlags } from '../../config/index.ts';
+import { type DueJob, dueJobs } from '../../rollups/index.ts';
+import { datasetStatus, JOBS_AT_ONCE, type Runtime } from '../../runtime/index.ts';
+import {
+  DATASET_STATE_MACHINE,
+  type Dataset,
+  type DatasetState,
+  dropClosedView,
+  planPolicyChange,
+} from '../../storage/datasets/index.ts';
 import { existingDatasets, openRuntime } from '../open.ts';
 import { counted, print, warn } from '../terminal.ts';
 

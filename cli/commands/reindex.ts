@@ -1,14 +1,16 @@
-import { datasetSettings, listedPolicy } from '../../config/datasets.ts';
-import type { StoreFlags } from '../../config/load.ts';
-import { applyAliasActions, holdersOf } from '../../documents/indices/aliases.ts';
-import { sumTallies } from '../../documents/tasks/progress.ts';
-import { isRunning, type Task, taskId } from '../../documents/tasks/task.ts';
-import type { TaskManager } from '../../documents/tasks/task-manager.ts';
-import type { Runtime } from '../../runtime/runtime.ts';
-import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { segmentsOf } from '../../storage/datasets/state.ts';
-import { liveRows } from '../../storage/segments/segment.ts';
+import { datasetSettings, listedPolicy, type StoreFlags } from '../../config/index.ts';
+import {
+  applyAliasActions,
+  holdersOf,
+  isRunning,
+  sumTallies,
+  type Task,
+  type TaskManager,
+  taskId,
+} from '../../documents/index.ts';
+import type { Runtime } from '../../runtime/index.ts';
+import { type CatalogEntry, type Dataset, segmentsOf } from '../../storage/datasets/index.ts';
+import { liveRows } from '../../storage/segments/index.ts';
 import { type Json, parseJson } from '../../values/json.ts';
 import { formatTime, SECOND } from '../../values/time.ts';
 import { existingDatasets, openRuntime } from '../open.ts';

@@ -1,8 +1,5 @@
-import { datasetSettings, listedPolicy } from '../../config/datasets.ts';
-import type { StoreFlags } from '../../config/load.ts';
-import { RETRY_BRIEFLY } from '../../pipeline/intake.ts';
-import { type DeadLetter, groupLetters, type ReasonGroup } from '../../pipeline/rejects/list.ts';
-import { replayLetters } from '../../pipeline/rejects/replay.ts';
+import { datasetSettings, listedPolicy, type StoreFlags } from '../../config/index.ts';
+import { type DeadLetter, groupLetters, RETRY_BRIEFLY, type ReasonGroup, replayLetters } from '../../pipeline/index.ts';
 import { printable } from '../../values/text.ts';
 import { formatTime } from '../../values/time.ts';
 import { chosenDataset, openRuntime } from '../open.ts';

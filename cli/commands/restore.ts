@@ -1,8 +1,6 @@
-import { type RestoreReport, restore, verifyBackup } from '../../admin/backup/restore.ts';
-import type { StoreFlags } from '../../config/load.ts';
-import { settingsFrom } from '../../config/load.ts';
-import { formatSize } from '../../config/units.ts';
-import { openStore } from '../../storage/stores/open-store.ts';
+import { type RestoreReport, restore, verifyBackup } from '../../admin/index.ts';
+import { formatSize, type StoreFlags, settingsFrom } from '../../config/index.ts';
+import { openStore } from '../../storage/stores/index.ts';
 import { formatTime } from '../../values/time.ts';
 import { counted, print, warn } from '../terminal.ts';
 

@@ -1,10 +1,6 @@
-import { openListener } from '../../api/listener.ts';
-import type { StoreFlags } from '../../config/load.ts';
-import { settingsFrom } from '../../config/load.ts';
-import type { Role, Settings } from '../../config/settings.ts';
-import { Appliance } from '../../runtime/appliance.ts';
-import { createLogger } from '../../runtime/logger.ts';
-import { widenHeapMargin } from '../../runtime/threads/heap.ts';
+import { openListener } from '../../api/index.ts';
+import { type Role, type Settings, type StoreFlags, settingsFrom } from '../../config/index.ts';
+import { Appliance, createLogger, widenHeapMargin } from '../../runtime/index.ts';
 import { type KafkaFlags, withKafkaFlags } from '../flags.ts';
 import { print } from '../terminal.ts';
 import { runUntilSignal } from '../until-signal.ts';

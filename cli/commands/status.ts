@@ -1,13 +1,7 @@
-import { datasetSettings } from '../../config/datasets.ts';
-import type { StoreFlags } from '../../config/load.ts';
-import { formatSize } from '../../config/units.ts';
-import { lookupFiles } from '../../pipeline/enrich/lookup-files.ts';
-import type { KafkaStatus } from '../../pipeline/sources/source.ts';
-import { readSchemaFile } from '../../pipeline/syntax/avro/schema.ts';
-import { createLogger } from '../../runtime/logger.ts';
-import type { Runtime } from '../../runtime/runtime.ts';
-import type { DatasetStatus } from '../../runtime/status.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
+import { datasetSettings, formatSize, type StoreFlags } from '../../config/index.ts';
+import { type KafkaStatus, lookupFiles, readSchemaFile } from '../../pipeline/index.ts';
+import { createLogger, type DatasetStatus, type Runtime } from '../../runtime/index.ts';
+import type { Dataset } from '../../storage/datasets/index.ts';
 import { messageOf } from '../../values/errors.ts';
 import { printable } from '../../values/text.ts';
 import { type KafkaFlags, withKafkaFlags } from '../flags.ts';

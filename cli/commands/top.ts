@@ -1,8 +1,6 @@
-import type { StoreFlags } from '../../config/load.ts';
-import { ALL_TIME } from '../../query/tiers/spans.ts';
-import type { Runtime } from '../../runtime/runtime.ts';
-import { type Scope, scopeOf } from '../../runtime/search.ts';
-import { NO_VALUE, RECORDS } from '../../runtime/top.ts';
+import type { StoreFlags } from '../../config/index.ts';
+import { ALL_TIME } from '../../query/index.ts';
+import { NO_VALUE, RECORDS, type Runtime, type Scope, scopeOf } from '../../runtime/index.ts';
 import { printJson } from '../../values/json.ts';
 import { chosenDataset, openRuntime } from '../open.ts';
 import { formatCount, formatTable, print, warn } from '../terminal.ts';

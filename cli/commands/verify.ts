@@ -1,10 +1,14 @@
-import { refuseUnfinishedRestore } from '../../admin/backup/restore.ts';
-import { salvage, salvageCatalog } from '../../admin/repair/salvage.ts';
-import { mendShortfalls } from '../../admin/repair/shortfalls.ts';
-import { type VerifyReport, verify } from '../../admin/verify.ts';
-import type { StoreFlags } from '../../config/load.ts';
-import type { Runtime } from '../../runtime/runtime.ts';
-import { openStore } from '../../storage/stores/open-store.ts';
+import {
+  mendShortfalls,
+  refuseUnfinishedRestore,
+  salvage,
+  salvageCatalog,
+  type VerifyReport,
+  verify,
+} from '../../admin/index.ts';
+import type { StoreFlags } from '../../config/index.ts';
+import type { Runtime } from '../../runtime/index.ts';
+import { openStore } from '../../storage/stores/index.ts';
 import { isError, messageOf } from '../../values/errors.ts';
 import { printable } from '../../values/text.ts';
 import { existingDatasets, openRuntime } from '../open.ts';

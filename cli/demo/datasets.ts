@@ -1,11 +1,12 @@
 import {
   completeViews,
+  type DatasetSettings,
   DEFAULT_TIER_RETENTION,
   DEFAULT_VIEWS,
   defaultDataset,
   defaultTierRetention,
-} from '../../config/defaults.ts';
-import type { DatasetSettings, Policy } from '../../config/settings.ts';
+  type Policy,
+} from '../../config/index.ts';
 import { interfaceNames, networkNames } from './network.ts';
 
 export function demoDatasets(): Record<'flows' | 'web', DatasetSettings> {

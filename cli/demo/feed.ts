@@ -1,7 +1,6 @@
-import { datasetSettings } from '../../config/datasets.ts';
-import type { Runtime } from '../../runtime/runtime.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { planPolicyChange } from '../../storage/datasets/policy-change.ts';
+import { datasetSettings } from '../../config/index.ts';
+import type { Runtime } from '../../runtime/index.ts';
+import { type Dataset, planPolicyChange } from '../../storage/datasets/index.ts';
 import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../values/time.ts';
 import { keptForever } from './datasets.ts';
 import { burst, Traffic } from './traffic.ts';

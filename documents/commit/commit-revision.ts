@@ -1,20 +1,24 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { unite } from '../../query/tiers/spans.ts';
-import { starvedFolds } from '../../rollups/jobs/fold.ts';
-import { runJob } from '../../rollups/maintain.ts';
-import type { ByteStrings } from '../../storage/columns/column.ts';
-import type { DatasetChange } from '../../storage/datasets/change.ts';
-import type { Dataset, UploadedSegment } from '../../storage/datasets/dataset.ts';
-import { withSnapshots } from '../../storage/datasets/snapshots.ts';
-import { type DatasetState, newFields, rollupById } from '../../storage/datasets/state.ts';
-import type { CommitId } from '../../storage/log/log-folder.ts';
-import type { SegmentDraft } from '../../storage/segments/segment.ts';
+import { unite } from '../../query/index.ts';
+import { runJob, starvedFolds } from '../../rollups/index.ts';
+import type { ByteStrings } from '../../storage/columns/index.ts';
+import {
+  type Dataset,
+  type DatasetChange,
+  type DatasetState,
+  newFields,
+  rollupById,
+  type UploadedSegment,
+  withSnapshots,
+} from '../../storage/datasets/index.ts';
+import type { CommitId } from '../../storage/log/index.ts';
+import type { SegmentDraft } from '../../storage/segments/index.ts';
 import { type Backoff, backoffDelay } from '../../values/backoff.ts';
 import type { RecordContext } from '../record-worker.ts';
 import type { Revision } from './revision.ts';
 import { stillHolds } from './still-holds.ts';
 
-export interface PlannedRevision {
+interface PlannedRevision {
   revision: Revision;
   /** The ids that the revision stores or deletes. They are computed only if another write has committed first. */
   writtenIds(): ByteStrings;

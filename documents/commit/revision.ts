@@ -1,12 +1,14 @@
-import { correctionFor, rowsWhere } from '../../rollups/tables.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
-import { type DatasetState, isFoldedInto, layoutOf } from '../../storage/datasets/state.ts';
-import type { Field } from '../../storage/schema/field.ts';
-import { isSystemName, SEQ_NO } from '../../storage/schema/system-fields.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Segment, SegmentDraft, SegmentLayout } from '../../storage/segments/segment.ts';
-import { draftSegments } from '../../storage/segments/writer.ts';
+import { correctionFor, rowsWhere } from '../../rollups/index.ts';
+import type { Table } from '../../storage/columns/index.ts';
+import { type DatasetState, isFoldedInto, layoutOf, type Rollup, rawColumnsOf } from '../../storage/datasets/index.ts';
+import { type Field, isSystemName, SEQ_NO } from '../../storage/schema/index.ts';
+import {
+  draftSegments,
+  type Segment,
+  type SegmentDraft,
+  type SegmentLayout,
+  type SegmentReader,
+} from '../../storage/segments/index.ts';
 import type { Span } from '../../values/time.ts';
 import type { StoredRecord } from '../read/find-records.ts';
 import { rawSegments } from '../read/raw-segments.ts';

@@ -1,8 +1,6 @@
-import type { ByteStrings } from '../../storage/columns/column.ts';
-import { byteStringsOf } from '../../storage/columns/text-writer.ts';
-import { type DatasetState, haveSameSettings } from '../../storage/datasets/state.ts';
-import { buildBloom, hashIds, IdBatch, type IdHashes } from '../../storage/segments/id-bloom.ts';
-import { isDeleted } from '../../storage/segments/segment.ts';
+import { type ByteStrings, byteStringsOf } from '../../storage/columns/index.ts';
+import { type DatasetState, haveSameSettings } from '../../storage/datasets/index.ts';
+import { buildBloom, hashIds, IdBatch, type IdHashes, isDeleted } from '../../storage/segments/index.ts';
 import type { RecordWorker } from '../record-worker.ts';
 import type { Revision } from './revision.ts';
 

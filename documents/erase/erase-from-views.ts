@@ -1,15 +1,18 @@
-import { allOf } from '../../query/filter/logic.ts';
-import type { Filter } from '../../query/plan.ts';
-import { clip, hull, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
-import type { JobContext } from '../../rollups/job.ts';
-import { nextBuckets } from '../../rollups/jobs/repair.ts';
-import { foldedRaw } from '../../rollups/segment-lists.ts';
-import { checkBlocks } from '../../storage/datasets/blocks.ts';
-import type { DatasetChange } from '../../storage/datasets/change.ts';
-import type { Dataset, UploadedSegment } from '../../storage/datasets/dataset.ts';
-import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { withSnapshots } from '../../storage/datasets/snapshots.ts';
-import { type DatasetState, haveSameSettings, layoutOf, segmentsOf } from '../../storage/datasets/state.ts';
+import { allOf, clip, type Filter, hull, subtract, unite, widen, within } from '../../query/index.ts';
+import { foldedRaw, type JobContext, nextBuckets } from '../../rollups/index.ts';
+import {
+  checkBlocks,
+  type Dataset,
+  type DatasetChange,
+  type DatasetState,
+  haveSameSettings,
+  layoutOf,
+  type Rollup,
+  segmentsOf,
+  TIER_WIDTH,
+  type UploadedSegment,
+  withSnapshots,
+} from '../../storage/datasets/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { MAX_TIME, type Span } from '../../values/time.ts';
 import { ExpiredMatches } from './expired-matches.ts';

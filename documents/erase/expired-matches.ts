@@ -1,14 +1,18 @@
-import { allOf } from '../../query/filter/logic.ts';
-import type { Filter } from '../../query/plan.ts';
-import { completeSpan } from '../../query/tiers/cover.ts';
-import { uncutBuckets } from '../../query/tiers/cuts.ts';
-import { needsOf } from '../../query/tiers/needs.ts';
-import { clip, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
-import { bucketsAt, foldedRaw, overlapping } from '../../rollups/segment-lists.ts';
-import type { JobWorker } from '../../rollups/worker.ts';
-import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
+import {
+  allOf,
+  clip,
+  completeSpan,
+  type Filter,
+  needsOf,
+  subtract,
+  uncutBuckets,
+  unite,
+  widen,
+  within,
+} from '../../query/index.ts';
+import { bucketsAt, foldedRaw, type JobWorker, overlapping } from '../../rollups/index.ts';
+import { type DatasetState, type Rollup, segmentsOf, TIER_WIDTH } from '../../storage/datasets/index.ts';
+import type { Segment } from '../../storage/segments/index.ts';
 import { MIN_TIME, type Span } from '../../values/time.ts';
 import { boundsOf } from './filter-bounds.ts';
 

@@ -1,12 +1,9 @@
-import { ALL, allOf, anyOf, atLeast, NONE, not } from '../../query/filter/logic.ts';
-import type { Filter } from '../../query/plan.ts';
-import { missingFields, needsOf } from '../../query/tiers/needs.ts';
-import type { Rollup } from '../../storage/datasets/rollup.ts';
-import { TIME } from '../../storage/schema/field.ts';
-import { ID_FIELD } from '../../storage/schema/system-fields.ts';
+import { ALL, allOf, anyOf, atLeast, type Filter, missingFields, NONE, needsOf, not } from '../../query/index.ts';
+import type { Rollup } from '../../storage/datasets/index.ts';
+import { ID_FIELD, TIME } from '../../storage/schema/index.ts';
 
 /** A lower and an upper bound on a filter, for a view that may lack some of the filter's fields. */
-export interface FilterBounds {
+interface FilterBounds {
   /** Selects the view's rows in which every record matches the filter. */
   certain: Filter;
   /** Selects the view's rows in which some record may match it. */

@@ -1,9 +1,13 @@
-import { datasetNameProblem } from '../../config/names.ts';
-import { compileFilter } from '../../elastic/dsl/compile.ts';
-import { checkBlocks } from '../../storage/datasets/blocks.ts';
-import type { Catalog, CatalogEntry, CatalogUpdate } from '../../storage/datasets/catalog.ts';
-import type { Alias } from '../../storage/datasets/catalog-state.ts';
-import { Fields } from '../../storage/schema/fields.ts';
+import { datasetNameProblem } from '../../config/index.ts';
+import { compileFilter } from '../../elastic/index.ts';
+import {
+  type Alias,
+  type Catalog,
+  type CatalogEntry,
+  type CatalogUpdate,
+  checkBlocks,
+} from '../../storage/datasets/index.ts';
+import { Fields } from '../../storage/schema/index.ts';
 import { illegalArgument, noSuchIndex, WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, parseJson, printJson } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';

@@ -1,5 +1,5 @@
-import type { Alias } from '../../storage/datasets/catalog-state.ts';
-import type { RootProperty } from '../../storage/schema/property.ts';
+import type { Alias } from '../../storage/datasets/index.ts';
+import type { RootProperty } from '../../storage/schema/index.ts';
 import type { Options } from '../../values/options.ts';
 import { readAliases, withAliases } from './aliases.ts';
 import { mergeMappings } from './merge-mappings.ts';

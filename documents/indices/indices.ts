@@ -1,15 +1,15 @@
 import { randomBytes } from 'node:crypto';
-import { datasetSettings } from '../../config/datasets.ts';
-import { datasetNameProblem } from '../../config/names.ts';
-import type { Policy, Settings, TokenRole } from '../../config/settings.ts';
-import { checkBlocks } from '../../storage/datasets/blocks.ts';
-import type { Catalog, CatalogEntry } from '../../storage/datasets/catalog.ts';
-import type { Alias } from '../../storage/datasets/catalog-state.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import type { SourceFilter } from '../../storage/records/source-filter.ts';
-import { TIME } from '../../storage/schema/field.ts';
-import { Mapping, pipelineSetting } from '../../storage/schema/mapping.ts';
+import { datasetNameProblem, datasetSettings, type Policy, type Settings, type TokenRole } from '../../config/index.ts';
+import {
+  type Alias,
+  type Catalog,
+  type CatalogEntry,
+  checkBlocks,
+  type Dataset,
+  type DatasetState,
+} from '../../storage/datasets/index.ts';
+import type { SourceFilter } from '../../storage/records/index.ts';
+import { Mapping, pipelineSetting, TIME } from '../../storage/schema/index.ts';
 import { illegalArgument, indexError, noSuchIndex, resourceNotFound, WeirError } from '../../values/errors.ts';
 import { checkAliases, holdersOf, writeIndexAmong } from './aliases.ts';
 import { type IndexDefinition, mergeDefinitions } from './definition.ts';

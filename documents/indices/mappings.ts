@@ -1,22 +1,18 @@
-import type { Policy } from '../../config/settings.ts';
-import { Rejection } from '../../pipeline/formats/format.ts';
-import { valueRule } from '../../pipeline/formats/mapped/value-rules.ts';
-import { openFormat } from '../../pipeline/formats/open-format.ts';
-import { checkBlocks } from '../../storage/datasets/blocks.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import { TIME } from '../../storage/schema/field.ts';
-import { Fields } from '../../storage/schema/fields.ts';
-import { Mapping } from '../../storage/schema/mapping.ts';
+import type { Policy } from '../../config/index.ts';
+import { openFormat, Rejection, valueRule } from '../../pipeline/index.ts';
+import { checkBlocks, type Dataset, type DatasetState } from '../../storage/datasets/index.ts';
 import {
   ancestorsOf,
   columnTypeOf,
+  Fields,
   holdsObjects,
+  isSystemName,
+  Mapping,
   type Property,
   propertiesFrom,
   type RootProperty,
-} from '../../storage/schema/property.ts';
-import { isSystemName } from '../../storage/schema/system-fields.ts';
+  TIME,
+} from '../../storage/schema/index.ts';
 import { printJson } from '../../values/json.ts';
 import { TimeZone } from '../../values/time-zone.ts';
 import { checkAddition, mergeMappings } from './merge-mappings.ts';

@@ -9,7 +9,7 @@ import {
   type Property,
   propertiesFrom,
   type RootProperty,
-} from '../../storage/schema/property.ts';
+} from '../../storage/schema/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 
 /** Parameters that cannot change, since stored values were parsed with them. The values here are the defaults. */

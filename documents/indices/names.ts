@@ -1,4 +1,4 @@
-import { datasetNameProblem } from '../../config/names.ts';
+import { datasetNameProblem } from '../../config/index.ts';
 import { resolveDate } from '../../values/dates/date-math.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { indexError, type WeirError } from '../../values/errors.ts';

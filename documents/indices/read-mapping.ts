@@ -5,12 +5,12 @@ import {
   type DynamicTemplate,
   hasKnownType,
   holdsObjects,
+  isSystemName,
   type Properties,
   type Property,
   propertiesFrom,
   type RootProperty,
-} from '../../storage/schema/property.ts';
-import { isSystemName } from '../../storage/schema/system-fields.ts';
+} from '../../storage/schema/index.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';

@@ -1,5 +1,4 @@
-import type { CatalogEntry } from '../../storage/datasets/catalog.ts';
-import type { Alias } from '../../storage/datasets/catalog-state.ts';
+import type { Alias, CatalogEntry } from '../../storage/datasets/index.ts';
 import { illegalArgument, noSuchIndexOrAlias } from '../../values/errors.ts';
 import { type Json, parseJson } from '../../values/json.ts';
 import { matchesName } from '../../values/text.ts';

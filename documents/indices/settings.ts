@@ -1,7 +1,5 @@
-import { ALL_BLOCKS, checkBlocks } from '../../storage/datasets/blocks.ts';
-import type { Catalog } from '../../storage/datasets/catalog.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import type { IndexSettings } from '../../storage/schema/mapping.ts';
+import { ALL_BLOCKS, type Catalog, checkBlocks, type Dataset } from '../../storage/datasets/index.ts';
+import type { IndexSettings } from '../../storage/schema/index.ts';
 import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';

@@ -1,4 +1,4 @@
-import type { Catalog } from '../../storage/datasets/catalog.ts';
+import type { Catalog } from '../../storage/datasets/index.ts';
 import { illegalArgument, validationFailed, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';

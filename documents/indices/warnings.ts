@@ -1,7 +1,6 @@
 // What Weir accepts although it cannot honour it, because shippers' templates would not load otherwise. Unlike tuning,
 // each of these could change an answer or what is stored, so the reply that accepts one says so.
 
-import { VALUE_KINDS } from '../../storage/schema/mapping.ts';
 import {
   type DynamicTemplate,
   descendants,
@@ -9,7 +8,8 @@ import {
   holdsObjects,
   isText,
   type RootProperty,
-} from '../../storage/schema/property.ts';
+  VALUE_KINDS,
+} from '../../storage/schema/index.ts';
 import { isJsonObject, type JsonObject } from '../../values/json.ts';
 import { matchesName } from '../../values/text.ts';
 import type { IndexDefinition } from './definition.ts';

@@ -1,10 +1,13 @@
-import { isUnparsed } from '../../pipeline/decode/raw-document.ts';
-import type { PipelineDocument, PipelineResult, PipelineWorker } from '../../pipeline/processors/ingest-documents.ts';
-import { NO_PIPELINE, Pipelines } from '../../pipeline/processors/pipelines.ts';
-import type { StoredScriptReference } from '../../script/read.ts';
-import { StoredScripts } from '../../script/stored-scripts.ts';
-import type { Catalog } from '../../storage/datasets/catalog.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
+import {
+  isUnparsed,
+  NO_PIPELINE,
+  type PipelineDocument,
+  type PipelineResult,
+  Pipelines,
+  type PipelineWorker,
+} from '../../pipeline/index.ts';
+import { type StoredScriptReference, StoredScripts } from '../../script/index.ts';
+import type { Catalog, Dataset } from '../../storage/datasets/index.ts';
 import type { WeirError } from '../../values/errors.ts';
 import { deserializeError, illegalArgument } from '../../values/errors.ts';
 import { type Json, type JsonObject, parseJson } from '../../values/json.ts';

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
+import type { Dataset } from '../../storage/datasets/index.ts';
 import { messageOf, WeirError } from '../../values/errors.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import type { CallerRights } from '../indices/indices.ts';

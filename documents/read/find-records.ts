@@ -1,21 +1,22 @@
-import { extent } from '../../storage/columns/arrays.ts';
-import { plainNumbers } from '../../storage/columns/column.ts';
-import { findColumn, type Table } from '../../storage/columns/table.ts';
-import { byteStringsOf } from '../../storage/columns/text-writer.ts';
-import { IDENTITY_COLUMNS } from '../../storage/records/identity-reader.ts';
+import { byteStringsOf, extent, findColumn, plainNumbers, type Table } from '../../storage/columns/index.ts';
 import {
   fieldValuesAt,
+  IDENTITY_COLUMNS,
   parseOrigin,
   type RecordIdentity,
   type RecordOrigin,
   recordIdentity,
   recordSource,
-} from '../../storage/records/record.ts';
-import { TIME } from '../../storage/schema/field.ts';
-import { ID, LINE, OFFSET } from '../../storage/schema/system-fields.ts';
-import { hashIds, IdBatch, type IdHashes } from '../../storage/segments/id-bloom.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
+} from '../../storage/records/index.ts';
+import { ID, LINE, OFFSET, TIME } from '../../storage/schema/index.ts';
+import {
+  hashIds,
+  IdBatch,
+  type IdHashes,
+  isDeleted,
+  type Segment,
+  type SegmentReader,
+} from '../../storage/segments/index.ts';
 import { isError, WeirError } from '../../values/errors.ts';
 import { type JsonObject, jsonBytes } from '../../values/json.ts';
 import { type DatesByPath, datesOf } from '../write/rewrite.ts';

@@ -1,17 +1,24 @@
 import { LRUCache } from 'lru-cache';
-import { type Column, columnBytes, isByteStrings, isNumbers } from '../../storage/columns/column.ts';
-import { findColumn, type Table } from '../../storage/columns/table.ts';
-import { TextWriter } from '../../storage/columns/text-writer.ts';
-import { IdentityReader } from '../../storage/records/identity-reader.ts';
-import { parseOrigin, type RecordVersion } from '../../storage/records/record.ts';
-import { SourcePrinter } from '../../storage/records/source-printer.ts';
-import { ID, SEQ_NO } from '../../storage/schema/system-fields.ts';
-import { bytesOf } from '../../storage/segments/column-codec.ts';
-import { MAX_DECODED_BYTES } from '../../storage/segments/decoded-size.ts';
-import { hashId } from '../../storage/segments/id-bloom.ts';
-import type { IdFilter } from '../../storage/segments/id-filter.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { isDeleted, type Segment } from '../../storage/segments/segment.ts';
+import {
+  type Column,
+  columnBytes,
+  findColumn,
+  isByteStrings,
+  isNumbers,
+  type Table,
+  TextWriter,
+} from '../../storage/columns/index.ts';
+import { IdentityReader, parseOrigin, type RecordVersion, SourcePrinter } from '../../storage/records/index.ts';
+import { ID, SEQ_NO } from '../../storage/schema/index.ts';
+import {
+  bytesOf,
+  hashId,
+  type IdFilter,
+  isDeleted,
+  MAX_DECODED_BYTES,
+  type Segment,
+  type SegmentReader,
+} from '../../storage/segments/index.ts';
 import { type JsonObject, parseJson } from '../../values/json.ts';
 import type { FindRequest, StoredRecord } from './find-records.ts';
 import { IdIndex } from './id-index.ts';

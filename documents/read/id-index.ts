@@ -1,6 +1,4 @@
-import { viewOf } from '../../storage/columns/arrays.ts';
-import type { ByteStrings, Column } from '../../storage/columns/column.ts';
-import { hashBytes } from '../../storage/columns/dictionaries.ts';
+import { type ByteStrings, type Column, hashBytes, viewOf } from '../../storage/columns/index.ts';
 
 /** An index lives as long as the cache keeps its column. */
 const indexes = new WeakMap<Column, IdIndex>();

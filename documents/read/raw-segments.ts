@@ -1,5 +1,5 @@
-import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
+import { type DatasetState, segmentsOf } from '../../storage/datasets/index.ts';
+import type { Segment } from '../../storage/segments/index.ts';
 
 /** A shorter list of delete marks is cheaper to copy than to share. */
 const MIN_SHARED_MARKS = 256;

@@ -54,7 +54,7 @@ export interface Heartbeat {
   advanced(): void;
 }
 
-export interface JobHandlers {
+interface JobHandlers {
   run(task: Task, heartbeat: Heartbeat): Promise<TaskUpdate>;
   /** Called after a permanent error, or after the last attempt. */
   giveUp(task: Task, error: TaskError): Promise<TaskUpdate>;

@@ -1,10 +1,9 @@
 import type { Logger } from 'pino';
-import type { RemoteReindexSettings } from '../../config/settings.ts';
-import type { Filter } from '../../query/plan.ts';
-import type { QueryWorker } from '../../query/scheduler.ts';
-import type { JobWorker } from '../../rollups/worker.ts';
-import type { Catalog } from '../../storage/datasets/catalog.ts';
-import type { Store } from '../../storage/stores/store.ts';
+import type { RemoteReindexSettings } from '../../config/index.ts';
+import type { Filter, QueryWorker } from '../../query/index.ts';
+import type { JobWorker } from '../../rollups/index.ts';
+import type { Catalog } from '../../storage/datasets/index.ts';
+import type { Store } from '../../storage/stores/index.ts';
 import type { Indices } from '../indices/indices.ts';
 import type { Records } from '../records.ts';
 import type { Matches, MatchRequest, ReadMatchesRequest } from './reading/matches.ts';

@@ -1,10 +1,7 @@
-import { describeLeftOutOfScans } from '../../query/mixed/left-out.ts';
-import { needsOf } from '../../query/tiers/needs.ts';
-import { planTiers } from '../../query/tiers/planner.ts';
-import type { JobContext } from '../../rollups/job.ts';
-import { repairRollups } from '../../rollups/maintain.ts';
-import { segmentsOf } from '../../storage/datasets/state.ts';
-import { liveRows } from '../../storage/segments/segment.ts';
+import { describeLeftOutOfScans, needsOf, planTiers } from '../../query/index.ts';
+import { type JobContext, repairRollups } from '../../rollups/index.ts';
+import { segmentsOf } from '../../storage/datasets/index.ts';
+import { liveRows } from '../../storage/segments/index.ts';
 import { isRefusal } from '../../values/errors.ts';
 import { countExpired, type ErasureTarget, eraseFromViews } from '../erase/erase-from-views.ts';
 import { expiredTimes } from '../erase/expired-matches.ts';

@@ -1,7 +1,4 @@
-import type { Catalog } from '../../storage/datasets/catalog.ts';
-import type { DatasetChange } from '../../storage/datasets/change.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
+import type { Catalog, Dataset, DatasetChange, DatasetState } from '../../storage/datasets/index.ts';
 import { internalError, WeirError } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import type { TaskContext } from './context.ts';
@@ -13,7 +10,7 @@ import { isRunning, type Task } from './task.ts';
  * last commit advances `progress`, and each earlier one leaves its tally in `ahead`, so that a retry of the step skips
  * that dataset.
  */
-export interface ProgressMark {
+interface ProgressMark {
   progress: SliceProgress;
   ahead?: TaskTally;
 }

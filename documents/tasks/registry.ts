@@ -1,5 +1,5 @@
-import { Notifier } from '../../rollups/runners/notifier.ts';
-import type { Catalog } from '../../storage/datasets/catalog.ts';
+import { Notifier } from '../../rollups/index.ts';
+import type { Catalog } from '../../storage/datasets/index.ts';
 import type { Json } from '../../values/json.ts';
 import { DAY } from '../../values/time.ts';
 import { isRunning, type Task } from './task.ts';

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { decodeEnvelope, encodeEnvelope } from '../../storage/log/envelope.ts';
+import { decodeEnvelope, encodeEnvelope } from '../../storage/log/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import { MINUTE } from '../../values/time.ts';

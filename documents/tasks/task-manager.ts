@@ -1,8 +1,7 @@
-import { Dispatcher } from '../../rollups/runners/dispatcher.ts';
-import { InProcessRunner } from '../../rollups/runners/runner.ts';
-import { compileScript } from '../../script/document-script.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { Mapping } from '../../storage/schema/mapping.ts';
+import { Dispatcher, InProcessRunner } from '../../rollups/index.ts';
+import { compileScript } from '../../script/index.ts';
+import type { Dataset } from '../../storage/datasets/index.ts';
+import { Mapping } from '../../storage/schema/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { MINUTE } from '../../values/time.ts';

@@ -1,7 +1,7 @@
-import type { SortKey } from '../../query/plan.ts';
-import type { Script } from '../../script/read.ts';
-import type { SourceFilter } from '../../storage/records/source-filter.ts';
-import type { Field } from '../../storage/schema/field.ts';
+import type { SortKey } from '../../query/index.ts';
+import type { Script } from '../../script/index.ts';
+import type { SourceFilter } from '../../storage/records/index.ts';
+import type { Field } from '../../storage/schema/index.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { SliceProgress, TaskError } from './progress.ts';
 
@@ -115,7 +115,7 @@ export interface ReindexDestination {
   requireAlias: boolean;
 }
 
-export type TaskResult = TaskFindings & { endedAt: number };
+type TaskResult = TaskFindings & { endedAt: number };
 
 export interface TaskFindings {
   error?: TaskError;

@@ -1,9 +1,14 @@
-import type { DecodeContext } from '../../pipeline/decode/context.ts';
-import type { RecordEdit } from '../../pipeline/enrich/enrich.ts';
-import type { GeoInfo } from '../../pipeline/enrich/geo-database.ts';
-import { type Lookups, openLookups } from '../../pipeline/enrich/lookups.ts';
-import { isFlowTool, type RecordFormat, Rejection } from '../../pipeline/formats/format.ts';
-import { TIME } from '../../storage/schema/field.ts';
+import {
+  type DecodeContext,
+  type GeoInfo,
+  isFlowTool,
+  type Lookups,
+  openLookups,
+  type RecordEdit,
+  type RecordFormat,
+  Rejection,
+} from '../../pipeline/index.ts';
+import { TIME } from '../../storage/schema/index.ts';
 import { parseAddress } from '../../values/address.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject, sameJson } from '../../values/json.ts';
 

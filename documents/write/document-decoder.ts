@@ -1,19 +1,25 @@
-import type { DecodeContext } from '../../pipeline/decode/context.ts';
-import type { Cell } from '../../pipeline/decode/flatten.ts';
-import { parseDocument, type RawDocument } from '../../pipeline/decode/raw-document.ts';
-import { type ParsedRecord, RecordParser } from '../../pipeline/decode/record-parser.ts';
-import { addRow, RowDecoder, selectRows } from '../../pipeline/decode/row-decoder.ts';
-import { enrichWrites, type RecordEdit } from '../../pipeline/enrich/enrich.ts';
-import { withStoredToolKeys } from '../../pipeline/formats/flows.ts';
-import { Rejection, type SkipCause } from '../../pipeline/formats/format.ts';
-import { openFormat } from '../../pipeline/formats/open-format.ts';
-import { withOneSuricataOutput } from '../../pipeline/formats/tools/suricata.ts';
-import { LINE_FEED } from '../../pipeline/syntax/text.ts';
-import { rowTimes, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
-import { recordSource } from '../../storage/records/record.ts';
-import type { IndexDeclaration } from '../../storage/schema/mapping.ts';
-import { Mapping } from '../../storage/schema/mapping.ts';
-import { ID } from '../../storage/schema/system-fields.ts';
+import {
+  addRow,
+  type Cell,
+  type DecodeContext,
+  enrichWrites,
+  LINE_FEED,
+  openFormat,
+  type ParsedRecord,
+  parseDocument,
+  type RawDocument,
+  type RecordEdit,
+  RecordParser,
+  Rejection,
+  RowDecoder,
+  type SkipCause,
+  selectRows,
+  withOneSuricataOutput,
+  withStoredToolKeys,
+} from '../../pipeline/index.ts';
+import { rowTimes, type Table, TableBuilder, withColumns } from '../../storage/columns/index.ts';
+import { recordSource } from '../../storage/records/index.ts';
+import { ID, type IndexDeclaration, Mapping } from '../../storage/schema/index.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { isJsonObject, valuesAt } from '../../values/json.ts';
 import { type DescribedEdit, EditDescriber } from './describe-edit.ts';

@@ -1,6 +1,5 @@
-import type { RawDocument } from '../../pipeline/decode/raw-document.ts';
-import { MAX_ID_BYTES } from '../../pipeline/limits.ts';
-import type { RecordVersion, VersionType } from '../../storage/records/record.ts';
+import { MAX_ID_BYTES, type RawDocument } from '../../pipeline/index.ts';
+import type { RecordVersion, VersionType } from '../../storage/records/index.ts';
 import type { ErrorType } from '../../values/errors.ts';
 import { validationFailed } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';

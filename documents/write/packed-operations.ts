@@ -1,6 +1,5 @@
-import { documentText, LineBytes, type RawDocument } from '../../pipeline/decode/raw-document.ts';
-import { MAX_DEPTH, MAX_RECORD_BYTES } from '../../pipeline/limits.ts';
-import { TextWriter } from '../../storage/columns/text-writer.ts';
+import { documentText, LineBytes, MAX_DEPTH, MAX_RECORD_BYTES, type RawDocument } from '../../pipeline/index.ts';
+import { TextWriter } from '../../storage/columns/index.ts';
 import type { Json } from '../../values/json.ts';
 import type { Operation, PutOperation, WriteResult } from './operation.ts';
 

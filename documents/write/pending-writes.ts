@@ -1,8 +1,6 @@
-import { Rejection } from '../../pipeline/formats/format.ts';
-import type { RecordVersion } from '../../storage/records/record.ts';
-import { filterSource } from '../../storage/records/source-filter.ts';
-import type { Mapping } from '../../storage/schema/mapping.ts';
-import { holdsObjects } from '../../storage/schema/property.ts';
+import { Rejection } from '../../pipeline/index.ts';
+import { filterSource, type RecordVersion } from '../../storage/records/index.ts';
+import { holdsObjects, type Mapping } from '../../storage/schema/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';

@@ -1,9 +1,7 @@
-import { decodeContextOf } from '../../pipeline/decode/context.ts';
-import { byteStringsOf } from '../../storage/columns/text-writer.ts';
-import type { DatasetChange } from '../../storage/datasets/change.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import type { RecordVersion } from '../../storage/records/record.ts';
+import { decodeContextOf } from '../../pipeline/index.ts';
+import { byteStringsOf } from '../../storage/columns/index.ts';
+import type { Dataset, DatasetChange, DatasetState } from '../../storage/datasets/index.ts';
+import type { RecordVersion } from '../../storage/records/index.ts';
 import { messageOf } from '../../values/errors.ts';
 import { narrowInteger } from '../../values/long.ts';
 import { commitRevision } from '../commit/commit-revision.ts';

@@ -1,9 +1,7 @@
-import type { StoreById } from '../../pipeline/commit-batch.ts';
-import { type ByteStrings, rowScalars } from '../../storage/columns/column.ts';
-import { findColumn } from '../../storage/columns/table.ts';
-import { byteStringsOf } from '../../storage/columns/text-writer.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import { ID } from '../../storage/schema/system-fields.ts';
+import type { StoreById } from '../../pipeline/index.ts';
+import { type ByteStrings, byteStringsOf, findColumn, rowScalars } from '../../storage/columns/index.ts';
+import type { DatasetState } from '../../storage/datasets/index.ts';
+import { ID } from '../../storage/schema/index.ts';
 import { commitRevision } from '../commit/commit-revision.ts';
 import { writeSnapshotOf } from '../commit/revision.ts';
 import type { RecordContext } from '../record-worker.ts';

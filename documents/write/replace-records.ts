@@ -1,9 +1,14 @@
-import type { Deletion } from '../../pipeline/decode/batch-decoder.ts';
-import { numberColumn, rowScalars } from '../../storage/columns/column.ts';
-import { findColumn, type Table, withColumns } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
-import { ID, LINE, OFFSET, SEQ_NO, STREAM, VERSION } from '../../storage/schema/system-fields.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
+import type { Deletion } from '../../pipeline/index.ts';
+import {
+  findColumn,
+  numberColumn,
+  rowScalars,
+  type Table,
+  takeRows,
+  withColumns,
+} from '../../storage/columns/index.ts';
+import { ID, LINE, OFFSET, SEQ_NO, STREAM, VERSION } from '../../storage/schema/index.ts';
+import type { SegmentReader } from '../../storage/segments/index.ts';
 import type { Revision, WriteSnapshot } from '../commit/revision.ts';
 import { prepareRevision } from '../commit/revision.ts';
 import { findRecords } from '../read/find-records.ts';

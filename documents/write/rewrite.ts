@@ -1,7 +1,5 @@
-import type { RecordEdit } from '../../pipeline/enrich/enrich.ts';
-import type { FieldRule, RecordFormat } from '../../pipeline/formats/format.ts';
-import { rowScalars } from '../../storage/columns/column.ts';
-import type { Table } from '../../storage/columns/table.ts';
+import type { FieldRule, RecordEdit, RecordFormat } from '../../pipeline/index.ts';
+import { rowScalars, type Table } from '../../storage/columns/index.ts';
 import { type JsonObject, printJson, valuesAt } from '../../values/json.ts';
 import { HOUR, MINUTE } from '../../values/time.ts';
 

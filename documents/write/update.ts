@@ -1,6 +1,5 @@
-import { compileScript } from '../../script/document-script.ts';
-import type { Script } from '../../script/read.ts';
-import type { RecordVersion } from '../../storage/records/record.ts';
+import { compileScript, type Script } from '../../script/index.ts';
+import type { RecordVersion } from '../../storage/records/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { emptyObject, isJsonObject, type JsonObject, printJson, sameJson } from '../../values/json.ts';
 import type { UpdateOperation } from './operation.ts';

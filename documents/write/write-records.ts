@@ -1,12 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import type { DecodeContext } from '../../pipeline/decode/context.ts';
-import { sequence } from '../../storage/columns/arrays.ts';
-import type { Column } from '../../storage/columns/column.ts';
-import { TableBuilder, withColumns } from '../../storage/columns/table.ts';
-import { byteStringsOf } from '../../storage/columns/text-writer.ts';
-import type { RecordVersion } from '../../storage/records/record.ts';
-import { ID, ROUTING, SEQ_NO, VERSION } from '../../storage/schema/system-fields.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
+import type { DecodeContext } from '../../pipeline/index.ts';
+import { byteStringsOf, type Column, sequence, TableBuilder, withColumns } from '../../storage/columns/index.ts';
+import type { RecordVersion } from '../../storage/records/index.ts';
+import { ID, ROUTING, SEQ_NO, VERSION } from '../../storage/schema/index.ts';
+import type { SegmentReader } from '../../storage/segments/index.ts';
 import { prepareRevision, type Revision, type WriteSnapshot } from '../commit/revision.ts';
 import { findRecords } from '../read/find-records.ts';
 import { type DecodeResult, DocumentDecoder, isUpdateByQuery } from './document-decoder.ts';

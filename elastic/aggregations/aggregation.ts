@@ -1,7 +1,13 @@
-import type { BucketBudget } from '../../query/budget.ts';
-import type { Aggregation, AggregationResult, Bucket, Filter, Measure } from '../../query/plan.ts';
-import { bucketsOf } from '../../query/plan.ts';
-import type { Fields } from '../../storage/schema/fields.ts';
+import {
+  type Aggregation,
+  type AggregationResult,
+  type Bucket,
+  type BucketBudget,
+  bucketsOf,
+  type Filter,
+  type Measure,
+} from '../../query/index.ts';
+import type { Fields } from '../../storage/schema/index.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';

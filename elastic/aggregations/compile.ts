@@ -1,4 +1,4 @@
-import type { Aggregation } from '../../query/plan.ts';
+import type { Aggregation } from '../../query/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { expectObject, soleEntry } from '../../values/options.ts';

@@ -1,4 +1,4 @@
-import type { Field, FieldType, Scalar } from '../../storage/schema/field.ts';
+import type { Field, FieldType, Scalar } from '../../storage/schema/index.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Options } from '../../values/options.ts';

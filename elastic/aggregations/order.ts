@@ -1,4 +1,4 @@
-import type { TermsOrder } from '../../query/plan.ts';
+import type { TermsOrder } from '../../query/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';

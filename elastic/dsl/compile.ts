@@ -1,5 +1,4 @@
-import { ALL, NONE } from '../../query/filter/logic.ts';
-import type { Filter } from '../../query/plan.ts';
+import { ALL, type Filter, NONE } from '../../query/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options, soleEntry } from '../../values/options.ts';

@@ -1,5 +1,4 @@
-import { ALL, combineClauses, NONE } from '../../query/filter/logic.ts';
-import type { Filter } from '../../query/plan.ts';
+import { ALL, combineClauses, type Filter, NONE } from '../../query/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';

@@ -1,7 +1,5 @@
-import { ALL, allOf, anyOf, NONE } from '../../query/filter/logic.ts';
-import type { Bound, Filter } from '../../query/plan.ts';
-import { type Field, type Scalar, TIME } from '../../storage/schema/field.ts';
-import { DATASET_FIELD, ID_FIELD, SEQ_NO } from '../../storage/schema/system-fields.ts';
+import { ALL, allOf, anyOf, type Bound, type Filter, NONE } from '../../query/index.ts';
+import { DATASET_FIELD, type Field, ID_FIELD, type Scalar, SEQ_NO, TIME } from '../../storage/schema/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { fitsLongColumn, LONG_MIN, narrowInteger, UNSIGNED_LONG_MAX } from '../../values/long.ts';
 import { normalize } from '../../values/normalizers.ts';

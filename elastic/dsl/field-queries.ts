@@ -1,7 +1,5 @@
-import { anyOf, NONE } from '../../query/filter/logic.ts';
-import type { Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/schema/field.ts';
-import { DATASET_FIELD, ID_FIELD } from '../../storage/schema/system-fields.ts';
+import { anyOf, type Filter, NONE } from '../../query/index.ts';
+import { DATASET_FIELD, type Field, ID_FIELD } from '../../storage/schema/index.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';

@@ -1,8 +1,5 @@
-import { ALL, anyOf, NONE } from '../../query/filter/logic.ts';
-import { splitWords } from '../../query/filter/words.ts';
-import type { Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/schema/field.ts';
-import type { Analyzer } from '../../storage/schema/property.ts';
+import { ALL, anyOf, type Filter, NONE, splitWords } from '../../query/index.ts';
+import type { Analyzer, Field } from '../../storage/schema/index.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options, soleEntry } from '../../values/options.ts';
 import { analyzerFor, type FilterContext, findFields, findStoredField, readFieldNames } from '../context.ts';

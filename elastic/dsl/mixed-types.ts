@@ -1,6 +1,5 @@
-import { anyOf } from '../../query/filter/logic.ts';
-import type { Bound, Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/schema/field.ts';
+import { anyOf, type Bound, type Filter } from '../../query/index.ts';
+import type { Field } from '../../storage/schema/index.ts';
 import { narrowInteger } from '../../values/long.ts';
 import { type Literal, looksNumeric } from '../../values/options.ts';
 import { KEYWORD_SUFFIX } from '../context.ts';

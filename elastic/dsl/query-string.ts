@@ -1,4 +1,4 @@
-import type { Filter } from '../../query/plan.ts';
+import type { Filter } from '../../query/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';

@@ -1,8 +1,5 @@
-import { anyOf, atLeast, NONE } from '../../query/filter/logic.ts';
-import { splitWords } from '../../query/filter/words.ts';
-import type { Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/schema/field.ts';
-import type { Analyzer } from '../../storage/schema/property.ts';
+import { anyOf, atLeast, type Filter, NONE, splitWords } from '../../query/index.ts';
+import type { Analyzer, Field } from '../../storage/schema/index.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { hasValue } from './conditions.ts';
 

@@ -1,4 +1,4 @@
-import type { Field } from '../../storage/schema/field.ts';
+import type { Field } from '../../storage/schema/index.ts';
 import { type DateOptions, resolveDate } from '../../values/dates/date-math.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';

@@ -1,4 +1,4 @@
-import type { Field } from '../../storage/schema/field.ts';
+import type { Field } from '../../storage/schema/index.ts';
 import { formatAddress, parseAddress, parseNetwork } from '../../values/address.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Literal } from '../../values/options.ts';

@@ -1,6 +1,6 @@
-import type { Hit } from '../../query/plan.ts';
-import { scalarBytes } from '../../storage/columns/column.ts';
-import { type Field, holdsBytes, isNumeric, type Scalar } from '../../storage/schema/field.ts';
+import type { Hit } from '../../query/index.ts';
+import { scalarBytes } from '../../storage/columns/index.ts';
+import { type Field, holdsBytes, isNumeric, type Scalar } from '../../storage/schema/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';

@@ -1,5 +1,5 @@
-import type { Hit, HitsRequest } from '../../query/plan.ts';
-import { filterSource, keepsAll } from '../../storage/records/source-filter.ts';
+import type { Hit, HitsRequest } from '../../query/index.ts';
+import { filterSource, keepsAll } from '../../storage/records/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';

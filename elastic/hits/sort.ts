@@ -1,5 +1,5 @@
-import type { Hit, SortKey } from '../../query/plan.ts';
-import type { Field, Scalar } from '../../storage/schema/field.ts';
+import type { Hit, SortKey } from '../../query/index.ts';
+import type { Field, Scalar } from '../../storage/schema/index.ts';
 import { DateFormat } from '../../values/dates/format.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';

@@ -1,4 +1,4 @@
-import type { SourceFilter } from '../../storage/records/source-filter.ts';
+import type { SourceFilter } from '../../storage/records/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectLiteral, Options } from '../../values/options.ts';

@@ -1,8 +1,5 @@
-import { ALL, allOf, anyOf, type Clauses, combineClauses, NONE } from '../../query/filter/logic.ts';
-import { splitWords } from '../../query/filter/words.ts';
-import type { Filter } from '../../query/plan.ts';
-import type { Field } from '../../storage/schema/field.ts';
-import type { Analyzer } from '../../storage/schema/property.ts';
+import { ALL, allOf, anyOf, type Clauses, combineClauses, type Filter, NONE, splitWords } from '../../query/index.ts';
+import type { Analyzer, Field } from '../../storage/schema/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { requestedZone } from '../../values/time-zone.ts';
 import { analyzerFor, type FilterContext, findFields } from '../context.ts';

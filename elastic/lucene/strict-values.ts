@@ -1,8 +1,7 @@
 import { distance } from 'fastest-levenshtein';
-import type { Filter } from '../../query/plan.ts';
-import { scalarBytes } from '../../storage/columns/column.ts';
-import { type Field, holdsBytes } from '../../storage/schema/field.ts';
-import { isSystemName } from '../../storage/schema/system-fields.ts';
+import type { Filter } from '../../query/index.ts';
+import { scalarBytes } from '../../storage/columns/index.ts';
+import { type Field, holdsBytes, isSystemName } from '../../storage/schema/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { normalize } from '../../values/normalizers.ts';
 import { PROTOCOL_NAMES } from '../../values/protocols.ts';

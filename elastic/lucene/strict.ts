@@ -1,4 +1,4 @@
-import type { Filter, Search, SearchResult } from '../../query/plan.ts';
+import type { Filter, Search, SearchResult } from '../../query/index.ts';
 import { type FilterContext, findFields } from '../context.ts';
 import { compileGroup, type Operator, occurrenceOf, parseComparison } from './compile.ts';
 import {

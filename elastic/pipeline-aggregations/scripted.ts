@@ -1,5 +1,4 @@
-import { type BucketValues, compileBucketFormula, compileBucketTest } from '../../script/bucket-scripts.ts';
-import { readScript } from '../../script/read.ts';
+import { type BucketValues, compileBucketFormula, compileBucketTest, readScript } from '../../script/index.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
 import { mapYielding } from '../../values/time-slice.ts';

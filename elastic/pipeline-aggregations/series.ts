@@ -1,5 +1,4 @@
-import { compileWindowFunction } from '../../script/bucket-scripts.ts';
-import { readScript } from '../../script/read.ts';
+import { compileWindowFunction, readScript } from '../../script/index.ts';
 import { parseFixedInterval } from '../../values/dates/interval.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../../values/time.ts';

@@ -1,4 +1,4 @@
-import { printDouble } from '../../script/types/text.ts';
+import { printDouble } from '../../script/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';

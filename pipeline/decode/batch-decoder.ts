@@ -1,9 +1,7 @@
-import type { Column } from '../../storage/columns/column.ts';
-import { findColumn, numbersByRow, type Table, withColumns } from '../../storage/columns/table.ts';
-import { emptyTally, type IngestTally, storedRowsOf } from '../../storage/datasets/tally.ts';
-import type { RecordOrigin } from '../../storage/records/record.ts';
-import type { Field } from '../../storage/schema/field.ts';
-import { SYSTEM_PREFIX } from '../../storage/schema/system-fields.ts';
+import { type Column, findColumn, numbersByRow, type Table, withColumns } from '../../storage/columns/index.ts';
+import { emptyTally, type IngestTally, storedRowsOf } from '../../storage/datasets/index.ts';
+import type { RecordOrigin } from '../../storage/records/index.ts';
+import { type Field, SYSTEM_PREFIX } from '../../storage/schema/index.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Chunk } from '../chunk.ts';
 import { DeadLetters } from '../dead-letters.ts';

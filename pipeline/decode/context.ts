@@ -1,4 +1,4 @@
-import type { DatasetState } from '../../storage/datasets/state.ts';
+import type { DatasetState } from '../../storage/datasets/index.ts';
 import { lookupFiles } from '../enrich/lookup-files.ts';
 import type { LookupFile } from '../enrich/lookups.ts';
 import { type FormatOptions, formatOptionsOf, type InputSettings } from '../formats/open-format.ts';

@@ -1,10 +1,14 @@
-import { indexesWhere, type Numbers } from '../../storage/columns/arrays.ts';
-import { rowTimes, type Table, TableBuilder, withColumns } from '../../storage/columns/table.ts';
-import { recordId } from '../../storage/records/record.ts';
-import type { Field } from '../../storage/schema/field.ts';
-import { ID, isSystemName } from '../../storage/schema/system-fields.ts';
-import type { SegmentDraft, SegmentLayout } from '../../storage/segments/segment.ts';
-import { draftSegments } from '../../storage/segments/writer.ts';
+import {
+  indexesWhere,
+  type Numbers,
+  rowTimes,
+  type Table,
+  TableBuilder,
+  withColumns,
+} from '../../storage/columns/index.ts';
+import { recordId } from '../../storage/records/index.ts';
+import { type Field, ID, isSystemName } from '../../storage/schema/index.ts';
+import { draftSegments, type SegmentDraft, type SegmentLayout } from '../../storage/segments/index.ts';
 import type { Chunk } from '../chunk.ts';
 import { enrich } from '../enrich/enrich.ts';
 import { openFormat } from '../formats/open-format.ts';

@@ -1,7 +1,16 @@
-import { placeholder } from '../../storage/records/shape.ts';
-import { spell, TEXT_SPELLING } from '../../storage/records/spelling.ts';
-import { type Field, type FieldType, type Scalar, scalarToJson, TIME } from '../../storage/schema/field.ts';
-import { ID, isSystemName, LITERALS, SHAPE, SYSTEM_PREFIX } from '../../storage/schema/system-fields.ts';
+import { placeholder, spell, TEXT_SPELLING } from '../../storage/records/index.ts';
+import {
+  type Field,
+  type FieldType,
+  ID,
+  isSystemName,
+  LITERALS,
+  type Scalar,
+  SHAPE,
+  SYSTEM_PREFIX,
+  scalarToJson,
+  TIME,
+} from '../../storage/schema/index.ts';
 import { formatAddress, parseAddress } from '../../values/address.ts';
 import { emptyObject, type Json, type JsonObject, nestsDeeperThan, printJson } from '../../values/json.ts';
 import { fitsLongColumn, narrowInteger } from '../../values/long.ts';

@@ -1,5 +1,4 @@
-import { TIME } from '../../storage/schema/field.ts';
-import { ID } from '../../storage/schema/system-fields.ts';
+import { ID, TIME } from '../../storage/schema/index.ts';
 import { messageOf } from '../../values/errors.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject, parseJson } from '../../values/json.ts';
 import { formatTime, HOUR } from '../../values/time.ts';

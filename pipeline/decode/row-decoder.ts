@@ -1,8 +1,14 @@
-import { type Column, numberColumn, slotCount } from '../../storage/columns/column.ts';
-import { findColumn, numbersByRow, type Table, TableBuilder } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
-import { TIME } from '../../storage/schema/field.ts';
-import { isSystemName } from '../../storage/schema/system-fields.ts';
+import {
+  type Column,
+  findColumn,
+  numberColumn,
+  numbersByRow,
+  slotCount,
+  type Table,
+  TableBuilder,
+  takeRows,
+} from '../../storage/columns/index.ts';
+import { isSystemName, TIME } from '../../storage/schema/index.ts';
 import { Rejection } from '../formats/format.ts';
 import { MAX_FIELDS } from '../limits.ts';
 import type { Cell } from './flatten.ts';

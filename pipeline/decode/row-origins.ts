@@ -1,8 +1,6 @@
-import type { ColumnBuilder } from '../../storage/columns/column-builder.ts';
-import type { TableBuilder } from '../../storage/columns/table.ts';
-import type { RecordOrigin } from '../../storage/records/record.ts';
-import type { Field } from '../../storage/schema/field.ts';
-import { LINE, OFFSET, STREAM } from '../../storage/schema/system-fields.ts';
+import type { ColumnBuilder, TableBuilder } from '../../storage/columns/index.ts';
+import type { RecordOrigin } from '../../storage/records/index.ts';
+import { type Field, LINE, OFFSET, STREAM } from '../../storage/schema/index.ts';
 
 /** Where a record came from. The tracker reuses one such object, so it is valid only until the next record. */
 export interface RecordPosition extends RecordOrigin {

@@ -1,6 +1,4 @@
-import type { ByteStrings } from '../../storage/columns/column.ts';
-import { bytesAt } from '../../storage/columns/column.ts';
-import { findColumn, type Table } from '../../storage/columns/table.ts';
+import { type ByteStrings, bytesAt, findColumn, type Table } from '../../storage/columns/index.ts';
 import { formatAddress, parseAddress } from '../../values/address.ts';
 
 /** Where an IPv4 address starts within the 128 bits of a stored one. */

@@ -1,8 +1,11 @@
-import { indexesWhere } from '../../storage/columns/arrays.ts';
-import { slotCount } from '../../storage/columns/column.ts';
-import { concatTables } from '../../storage/columns/concat.ts';
-import { columnsNamed, type Table } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
+import {
+  columnsNamed,
+  concatTables,
+  indexesWhere,
+  slotCount,
+  type Table,
+  takeRows,
+} from '../../storage/columns/index.ts';
 import type { DecodeContext } from '../decode/context.ts';
 import type { RecordFormat } from '../formats/format.ts';
 import { withLookupFields } from './lookup-fields.ts';

@@ -1,8 +1,15 @@
-import { isByteStrings, plainNumbers, slotOffsets } from '../../storage/columns/column.ts';
-import { ColumnBuilder } from '../../storage/columns/column-builder.ts';
-import { PairDictionary } from '../../storage/columns/dictionaries.ts';
-import { columnsNamed, findColumn, numbersByRow, type Table } from '../../storage/columns/table.ts';
-import type { Field } from '../../storage/schema/field.ts';
+import {
+  ColumnBuilder,
+  columnsNamed,
+  findColumn,
+  isByteStrings,
+  numbersByRow,
+  PairDictionary,
+  plainNumbers,
+  slotOffsets,
+  type Table,
+} from '../../storage/columns/index.ts';
+import type { Field } from '../../storage/schema/index.ts';
 import { formatAddress } from '../../values/address.ts';
 import type { RowKeys } from './addresses.ts';
 import { addressKeys, NO_KEY } from './addresses.ts';

@@ -1,9 +1,14 @@
-import { allocateCodes, gather, sequence } from '../../storage/columns/arrays.ts';
-import { type ByteStrings, bytesAt, type Column } from '../../storage/columns/column.ts';
-import { BytesDictionary } from '../../storage/columns/dictionaries.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import { TIME } from '../../storage/schema/field.ts';
-import { isSystemName } from '../../storage/schema/system-fields.ts';
+import {
+  allocateCodes,
+  type ByteStrings,
+  BytesDictionary,
+  bytesAt,
+  type Column,
+  gather,
+  sequence,
+  type Table,
+} from '../../storage/columns/index.ts';
+import { isSystemName, TIME } from '../../storage/schema/index.ts';
 import { ADDRESS_BYTES, isIpv4 } from '../../values/address.ts';
 import type { RecordFormat } from '../formats/format.ts';
 import type { InputSettings } from '../formats/open-format.ts';

@@ -1,8 +1,17 @@
-import { extent } from '../../storage/columns/arrays.ts';
-import { type Column, isNumbers, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
-import { withBigints } from '../../storage/columns/dictionaries.ts';
-import { columnFromRows, findColumn, numbersByRow, type Table, withColumns } from '../../storage/columns/table.ts';
-import type { Field } from '../../storage/schema/field.ts';
+import {
+  type Column,
+  columnFromRows,
+  extent,
+  findColumn,
+  isNumbers,
+  numberColumn,
+  numbersByRow,
+  plainNumbers,
+  type Table,
+  withBigints,
+  withColumns,
+} from '../../storage/columns/index.ts';
+import type { Field } from '../../storage/schema/index.ts';
 import { formatAddress } from '../../values/address.ts';
 import { fitsLong } from '../../values/long.ts';
 import type { InputSettings } from '../formats/open-format.ts';

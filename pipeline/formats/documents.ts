@@ -1,4 +1,4 @@
-import { TIME } from '../../storage/schema/field.ts';
+import { TIME } from '../../storage/schema/index.ts';
 import type { TimeZone } from '../../values/time-zone.ts';
 import { type Dialect, type RecordFormat, Rejection } from './format.ts';
 import { documentTimeRule } from './time/document-time.ts';

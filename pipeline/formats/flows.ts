@@ -1,6 +1,13 @@
-import { type Column, numberColumn } from '../../storage/columns/column.ts';
-import { columnFromRows, findColumn, numbersByRow, type Table, withColumns } from '../../storage/columns/table.ts';
-import { type Field, TIME } from '../../storage/schema/field.ts';
+import {
+  type Column,
+  columnFromRows,
+  findColumn,
+  numberColumn,
+  numbersByRow,
+  type Table,
+  withColumns,
+} from '../../storage/columns/index.ts';
+import { type Field, TIME } from '../../storage/schema/index.ts';
 import { DAY } from '../../values/time.ts';
 import type { TimeZone } from '../../values/time-zone.ts';
 import { isFlowTool, type RecordFormat, Rejection } from './format.ts';

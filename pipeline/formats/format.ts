@@ -1,5 +1,5 @@
-import type { Table } from '../../storage/columns/table.ts';
-import type { FieldType, Scalar } from '../../storage/schema/field.ts';
+import type { Table } from '../../storage/columns/index.ts';
+import type { FieldType, Scalar } from '../../storage/schema/index.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { TimeZone } from '../../values/time-zone.ts';
 

@@ -1,4 +1,4 @@
-import type { Policy } from '../../config/settings.ts';
+import type { Policy } from '../../config/index.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { TimeZone } from '../../values/time-zone.ts';
 import { documentFormat } from './documents.ts';

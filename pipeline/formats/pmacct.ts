@@ -1,4 +1,4 @@
-import { TIME } from '../../storage/schema/field.ts';
+import { TIME } from '../../storage/schema/index.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { tcpFlagsNamed } from '../../values/protocols.ts';
 import type { TimeZone } from '../../values/time-zone.ts';

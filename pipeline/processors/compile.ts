@@ -1,5 +1,4 @@
-import { compileScript } from '../../script/document-script.ts';
-import { readScript } from '../../script/read.ts';
+import { compileScript, readScript } from '../../script/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, printJson } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';

@@ -1,8 +1,7 @@
 // The script engine is imported on demand here, so that a dataset without pipelines never loads it.
 
-import type { Catalog } from '../../storage/datasets/catalog.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import { pipelineSetting } from '../../storage/schema/mapping.ts';
+import type { Catalog, DatasetState } from '../../storage/datasets/index.ts';
+import { pipelineSetting } from '../../storage/schema/index.ts';
 import { illegalArgument, isRefusal, WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { parseDocument } from '../decode/raw-document.ts';

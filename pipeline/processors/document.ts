@@ -1,4 +1,4 @@
-import type { RecordVersion, VersionType } from '../../storage/records/record.ts';
+import type { RecordVersion, VersionType } from '../../storage/records/index.ts';
 import { illegalArgument, type WeirError } from '../../values/errors.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject, printJson } from '../../values/json.ts';
 import { fitsLong, narrowInteger } from '../../values/long.ts';

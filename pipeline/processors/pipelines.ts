@@ -1,5 +1,5 @@
-import { StoredScripts } from '../../script/stored-scripts.ts';
-import type { Catalog } from '../../storage/datasets/catalog.ts';
+import { StoredScripts } from '../../script/index.ts';
+import type { Catalog } from '../../storage/datasets/index.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
 import { type CompiledPipeline, compilePipelines } from './compile.ts';

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { compileScript } from '../../script/document-script.ts';
-import { readScript } from '../../script/read.ts';
+import { compileScript, readScript } from '../../script/index.ts';
 import { parseAddress } from '../../values/address.ts';
 import { WeirError } from '../../values/errors.ts';
 import { type Json, printJson } from '../../values/json.ts';

@@ -1,10 +1,8 @@
-import type { Table } from '../../storage/columns/table.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { withSnapshots } from '../../storage/datasets/snapshots.ts';
-import { segmentsOf } from '../../storage/datasets/state.ts';
-import { fieldValuesAt, recordId } from '../../storage/records/record.ts';
-import { type Field, TIME } from '../../storage/schema/field.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
+import type { Table } from '../../storage/columns/index.ts';
+import { type Dataset, segmentsOf, withSnapshots } from '../../storage/datasets/index.ts';
+import { fieldValuesAt, recordId } from '../../storage/records/index.ts';
+import { type Field, TIME } from '../../storage/schema/index.ts';
+import type { SegmentReader } from '../../storage/segments/index.ts';
 import { DEAD_LETTER } from '../dead-letters.ts';
 
 export interface DeadLetter {

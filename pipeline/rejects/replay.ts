@@ -1,13 +1,16 @@
-import type { Policy } from '../../config/settings.ts';
-import { numberColumn } from '../../storage/columns/column.ts';
-import { type Table, withColumns } from '../../storage/columns/table.ts';
-import type { DatasetChange } from '../../storage/datasets/change.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { type DatasetState, layoutOf, segmentsOf } from '../../storage/datasets/state.ts';
-import { type IngestTally, sumTallies } from '../../storage/datasets/tally.ts';
-import { TIME } from '../../storage/schema/field.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
+import type { Policy } from '../../config/index.ts';
+import { numberColumn, type Table, withColumns } from '../../storage/columns/index.ts';
+import {
+  type Dataset,
+  type DatasetChange,
+  type DatasetState,
+  type IngestTally,
+  layoutOf,
+  segmentsOf,
+  sumTallies,
+} from '../../storage/datasets/index.ts';
+import { TIME } from '../../storage/schema/index.ts';
+import type { Segment, SegmentReader } from '../../storage/segments/index.ts';
 import { isError } from '../../values/errors.ts';
 import { batchChange, commitBatch, type StoreById, type UploadedBatch } from '../commit-batch.ts';
 import { chunkOfLetter, DEAD_LETTER } from '../dead-letters.ts';

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { DatasetSettings } from '../../config/settings.ts';
+import type { DatasetSettings } from '../../config/index.ts';
 import { type IntakeOptions, openIntake } from '../intake.ts';
 import type { Source } from './source.ts';
 import { FolderWatcher } from './watch/folder-watcher.ts';

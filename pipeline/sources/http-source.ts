@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { sumTallies } from '../../storage/datasets/tally.ts';
+import { sumTallies } from '../../storage/datasets/index.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import type { BatchLimits } from '../batcher.ts';
 import type { Chunk, LinesChunk } from '../chunk.ts';

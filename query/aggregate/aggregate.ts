@@ -1,4 +1,4 @@
-import type { SegmentReader } from '../../storage/segments/reader.ts';
+import type { SegmentReader } from '../../storage/segments/index.ts';
 import { BucketBudget, checkBudget } from '../budget.ts';
 import { matchingBlocks } from '../filter/selection.ts';
 import { collectorInput } from '../grouping/choose-kernel.ts';

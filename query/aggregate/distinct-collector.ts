@@ -1,6 +1,4 @@
-import { type Column, slotCount } from '../../storage/columns/column.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
+import { type Column, slotCount, type Table, takeRows } from '../../storage/columns/index.ts';
 import { type RowSelection, slotSelector } from '../filter/selection.ts';
 import type { Cardinality, Measure, MetricResult, Percentiles, PercentilesResult } from '../plan.ts';
 import type { ScannedTable } from '../scan.ts';

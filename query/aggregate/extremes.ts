@@ -1,6 +1,4 @@
-import { ensureCapacity } from '../../storage/columns/arrays.ts';
-import { type ColumnValues, isNumbers } from '../../storage/columns/column.ts';
-import { withBigints } from '../../storage/columns/dictionaries.ts';
+import { type ColumnValues, ensureCapacity, isNumbers, withBigints } from '../../storage/columns/index.ts';
 import type { RowSelection } from '../filter/selection.ts';
 
 export interface SavedExtremes {

@@ -1,4 +1,4 @@
-import { ensureCapacity, sequence } from '../../storage/columns/arrays.ts';
+import { ensureCapacity, sequence } from '../../storage/columns/index.ts';
 import type { BucketBudget } from '../budget.ts';
 import { bindFilter } from '../filter/matcher.ts';
 import type { RowSelection } from '../filter/selection.ts';

@@ -1,17 +1,18 @@
-import { partition, sequence } from '../../storage/columns/arrays.ts';
-import { readField } from '../../storage/columns/cast.ts';
 import {
   type Column,
   type ColumnValues,
   compareValues,
   comparisonWith,
+  fillMissing,
   numberColumn,
+  partition,
+  readField,
   scalarAt,
   scalarBytes,
-} from '../../storage/columns/column.ts';
-import { fillMissing } from '../../storage/columns/fill.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import { type FieldType, holdsBytes, type Scalar } from '../../storage/schema/field.ts';
+  sequence,
+  type Table,
+} from '../../storage/columns/index.ts';
+import { type FieldType, holdsBytes, type Scalar } from '../../storage/schema/index.ts';
 import type { BucketBudget } from '../budget.ts';
 import type { RowSelection } from '../filter/selection.ts';
 import { HashGrouping, type SavedGrouping } from '../grouping/hash-grouping.ts';

@@ -1,16 +1,26 @@
-import { compileValueScript } from '../../script/value-script.ts';
-import { type Numbers, sequence } from '../../storage/columns/arrays.ts';
-import { numericColumns, readField, unreadableColumns } from '../../storage/columns/cast.ts';
-import { type Column, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
-import { fillMissing } from '../../storage/columns/fill.ts';
-import { columnsNamed, type Table } from '../../storage/columns/table.ts';
-import { isNumeric, TIME } from '../../storage/schema/field.ts';
+import { compileValueScript } from '../../script/index.ts';
 import {
+  type Column,
+  columnsNamed,
+  fillMissing,
+  type Numbers,
+  numberColumn,
+  numericColumns,
+  plainNumbers,
+  readField,
+  sequence,
+  slotCount,
+  type Table,
+  unreadableColumns,
+} from '../../storage/columns/index.ts';
+import {
+  isNumeric,
   RECORDS,
   type StoredStatistic,
   statisticName,
+  TIME,
   unreadableCountName,
-} from '../../storage/schema/system-fields.ts';
+} from '../../storage/schema/index.ts';
 import type { MeasuredField, Metric, Statistic } from '../plan.ts';
 
 /** In a rollup, the column that says how many records each row stands for. */

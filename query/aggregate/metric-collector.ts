@@ -1,6 +1,4 @@
-import { ensureCapacity } from '../../storage/columns/arrays.ts';
-import type { Column } from '../../storage/columns/column.ts';
-import type { Table } from '../../storage/columns/table.ts';
+import { type Column, ensureCapacity, type Table } from '../../storage/columns/index.ts';
 import { type RowSelection, slotSelector } from '../filter/selection.ts';
 import type { Measure, Metric, MetricResult } from '../plan.ts';
 import type { Collect, Collector } from './collector.ts';

@@ -1,6 +1,4 @@
-import { ensureCapacity } from '../../storage/columns/arrays.ts';
-import { readField } from '../../storage/columns/cast.ts';
-import { slotOffsets } from '../../storage/columns/column.ts';
+import { ensureCapacity, readField, slotOffsets } from '../../storage/columns/index.ts';
 import { checkBudget } from '../budget.ts';
 import { fieldKey, MANY_RANGES, RangeIndex, rangeListOf } from '../filter/range-index.ts';
 import { BLOCK_ROWS } from '../kernels/kernels.ts';

@@ -1,7 +1,5 @@
-import { gather } from '../../storage/columns/arrays.ts';
-import { type Column, slotCount } from '../../storage/columns/column.ts';
-import { takeSlots } from '../../storage/columns/take.ts';
-import type { Scalar } from '../../storage/schema/field.ts';
+import { type Column, gather, slotCount, takeSlots } from '../../storage/columns/index.ts';
+import type { Scalar } from '../../storage/schema/index.ts';
 import type { BucketBudget, QueryBudget } from '../budget.ts';
 import { matchingRows } from '../filter/selection.ts';
 import { compareInOrder, toSortValue } from '../hits/sort-values.ts';

@@ -1,4 +1,4 @@
-import { type Table, withColumns } from '../../storage/columns/table.ts';
+import { type Table, withColumns } from '../../storage/columns/index.ts';
 import type { BucketBudget } from '../budget.ts';
 import type { RowSelection } from '../filter/selection.ts';
 import { BYTES_PER_CANDIDATE, type HitCandidate } from '../hits/fetch.ts';

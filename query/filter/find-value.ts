@@ -1,4 +1,4 @@
-import { type ByteStrings, compareBytes, singleByteString } from '../../storage/columns/column.ts';
+import { type ByteStrings, compareBytes, singleByteString } from '../../storage/columns/index.ts';
 
 const TAG_BYTES = Uint16Array.BYTES_PER_ELEMENT;
 

@@ -1,4 +1,4 @@
-import type { Scalar } from '../../storage/schema/field.ts';
+import type { Scalar } from '../../storage/schema/index.ts';
 import type { Filter, ValueFilter } from '../plan.ts';
 
 // These constructors simplify as they build: a field that drops out of a filter is one less that a rollup must have.

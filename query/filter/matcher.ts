@@ -1,17 +1,21 @@
 import { crc32 } from 'node:zlib';
-import { type Codes, ensureCapacity, UINT32_MAX } from '../../storage/columns/arrays.ts';
-import { readField } from '../../storage/columns/cast.ts';
 import {
   type ByteStrings,
   bytesAt,
+  type Codes,
   type Column,
+  columnsNamed,
+  denseNumbers,
+  ensureCapacity,
   firstSlot,
   isByteStrings,
   isCodes,
+  readField,
   scalarBytes,
-} from '../../storage/columns/column.ts';
-import { columnsNamed, denseNumbers, type Table } from '../../storage/columns/table.ts';
-import { ID_FIELD, SEQ_NO } from '../../storage/schema/system-fields.ts';
+  type Table,
+  UINT32_MAX,
+} from '../../storage/columns/index.ts';
+import { ID_FIELD, SEQ_NO } from '../../storage/schema/index.ts';
 import { checkBudget } from '../budget.ts';
 import {
   BLOCK_ROWS,

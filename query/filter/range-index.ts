@@ -1,6 +1,11 @@
-import { type ByteStrings, type ColumnValues, compareBytes, scalarBytes } from '../../storage/columns/column.ts';
-import { BytesDictionary } from '../../storage/columns/dictionaries.ts';
-import { type Field, holdsBytes, type Scalar } from '../../storage/schema/field.ts';
+import {
+  type ByteStrings,
+  BytesDictionary,
+  type ColumnValues,
+  compareBytes,
+  scalarBytes,
+} from '../../storage/columns/index.ts';
+import { type Field, holdsBytes, type Scalar } from '../../storage/schema/index.ts';
 import type { Bound, Filter } from '../plan.ts';
 
 /** From this many ranges on one field, a binary search for each value beats a pass over the column for each range. */

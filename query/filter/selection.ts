@@ -1,5 +1,4 @@
-import { ensureCapacity } from '../../storage/columns/arrays.ts';
-import { type Column, slotOffsets } from '../../storage/columns/column.ts';
+import { type Column, ensureCapacity, slotOffsets } from '../../storage/columns/index.ts';
 import { checkBudget } from '../budget.ts';
 import { BLOCK_ROWS, listMarked } from '../kernels/kernels.ts';
 import type { Filter } from '../plan.ts';

@@ -1,17 +1,17 @@
 import { RE2JS } from 're2js';
-import { type Numbers, viewOf } from '../../storage/columns/arrays.ts';
 import {
   type ByteStrings,
+  BytesDictionary,
   bytesAt,
   type ColumnValues,
   compareBytes,
   isNumbers,
+  type Numbers,
   scalarBytes,
   singleByteString,
-} from '../../storage/columns/column.ts';
-import { BytesDictionary } from '../../storage/columns/dictionaries.ts';
-import { holdsBytes, type Scalar } from '../../storage/schema/field.ts';
-import type { Analyzer } from '../../storage/schema/property.ts';
+  viewOf,
+} from '../../storage/columns/index.ts';
+import { type Analyzer, holdsBytes, type Scalar } from '../../storage/schema/index.ts';
 import { narrowInteger } from '../../values/long.ts';
 import { checkBudget, type QueryBudget } from '../budget.ts';
 import type { Bound, ValueFilter } from '../plan.ts';

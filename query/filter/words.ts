@@ -1,4 +1,4 @@
-import type { Analyzer } from '../../storage/schema/property.ts';
+import type { Analyzer } from '../../storage/schema/index.ts';
 
 const IDEOGRAPH = String.raw`\p{Script=Han}\p{Script=Hiragana}`;
 const PART = String.raw`(?:(?![${IDEOGRAPH}])[\p{L}\p{M}\p{N}_])+`;

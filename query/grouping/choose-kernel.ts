@@ -1,5 +1,4 @@
-import type { Column } from '../../storage/columns/column.ts';
-import type { Table } from '../../storage/columns/table.ts';
+import type { Column, Table } from '../../storage/columns/index.ts';
 import { ALL } from '../filter/logic.ts';
 import type { Aggregation } from '../plan.ts';
 import type { ScanBatch } from '../scan.ts';

@@ -1,4 +1,4 @@
-import { partition } from '../../storage/columns/arrays.ts';
+import { partition } from '../../storage/columns/index.ts';
 import type { KeyCodes } from '../kernels/kernels.ts';
 
 export interface RowGroups {

@@ -1,6 +1,11 @@
-import { type Codes, ensureCapacity, sequence } from '../../storage/columns/arrays.ts';
-import type { Column, ColumnValues } from '../../storage/columns/column.ts';
-import { PairDictionary } from '../../storage/columns/dictionaries.ts';
+import {
+  type Codes,
+  type Column,
+  type ColumnValues,
+  ensureCapacity,
+  PairDictionary,
+  sequence,
+} from '../../storage/columns/index.ts';
 import { type RowSelection, slotSelector } from '../filter/selection.ts';
 import type { KeyDictionary } from './key-dictionary.ts';
 

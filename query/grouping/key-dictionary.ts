@@ -1,7 +1,12 @@
-import { viewOf } from '../../storage/columns/arrays.ts';
-import { type ByteStrings, type ColumnValues, isNumbers } from '../../storage/columns/column.ts';
-import { BytesDictionary, NumberDictionary } from '../../storage/columns/dictionaries.ts';
-import { type FieldType, holdsBytes } from '../../storage/schema/field.ts';
+import {
+  type ByteStrings,
+  BytesDictionary,
+  type ColumnValues,
+  isNumbers,
+  NumberDictionary,
+  viewOf,
+} from '../../storage/columns/index.ts';
+import { type FieldType, holdsBytes } from '../../storage/schema/index.ts';
 import { ADDRESS_BYTES } from '../../values/address.ts';
 import { cellStart, nextEdge, type TimeGrid } from '../../values/dates/grid.ts';
 import type { GroupKey } from '../plan.ts';

@@ -1,8 +1,14 @@
-import { type Codes, gather, indexesWhere } from '../../storage/columns/arrays.ts';
-import { type Column, isCodes, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
-import { columnsNamed } from '../../storage/columns/table.ts';
-import { isNumeric } from '../../storage/schema/field.ts';
-import { RECORDS, statisticName } from '../../storage/schema/system-fields.ts';
+import {
+  type Codes,
+  type Column,
+  columnsNamed,
+  gather,
+  indexesWhere,
+  isCodes,
+  numberColumn,
+  plainNumbers,
+} from '../../storage/columns/index.ts';
+import { isNumeric, RECORDS, statisticName } from '../../storage/schema/index.ts';
 import { storedStatistics, weightsOf } from '../aggregate/measured-columns.ts';
 import { ALL } from '../filter/logic.ts';
 import { bindFilter } from '../filter/matcher.ts';

@@ -1,13 +1,19 @@
-import { gather } from '../../storage/columns/arrays.ts';
-import { unreadableColumns } from '../../storage/columns/cast.ts';
-import { type Column, numberColumn, plainNumbers, slotCount } from '../../storage/columns/column.ts';
-import { PairDictionary } from '../../storage/columns/dictionaries.ts';
-import { columnsNamed, type Table, withColumns } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
-import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { withUnsignedLiterals } from '../../storage/records/unsigned-literals.ts';
-import { TIME } from '../../storage/schema/field.ts';
-import { unreadableCountName } from '../../storage/schema/system-fields.ts';
+import {
+  type Column,
+  columnsNamed,
+  gather,
+  numberColumn,
+  PairDictionary,
+  plainNumbers,
+  slotCount,
+  type Table,
+  takeRows,
+  unreadableColumns,
+  withColumns,
+} from '../../storage/columns/index.ts';
+import { type Rollup, TIER_WIDTH } from '../../storage/datasets/index.ts';
+import { withUnsignedLiterals } from '../../storage/records/index.ts';
+import { TIME, unreadableCountName } from '../../storage/schema/index.ts';
 import { MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { weightsOf } from '../aggregate/measured-columns.ts';
 import { matchingRows } from '../filter/selection.ts';

@@ -1,8 +1,5 @@
-import { indexesWhere } from '../../storage/columns/arrays.ts';
-import { type Column, numberColumn } from '../../storage/columns/column.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import { takeSlots } from '../../storage/columns/take.ts';
-import { RECORDS, type StoredStatistic, statisticName } from '../../storage/schema/system-fields.ts';
+import { type Column, indexesWhere, numberColumn, type Table, takeSlots } from '../../storage/columns/index.ts';
+import { RECORDS, type StoredStatistic, statisticName } from '../../storage/schema/index.ts';
 import { countRecords, MetricCollector } from '../aggregate/metric-collector.ts';
 import { Sums } from '../aggregate/sums.ts';
 import { ALL } from '../filter/logic.ts';

@@ -1,7 +1,14 @@
-import { gather, type Numbers } from '../../storage/columns/arrays.ts';
-import { type Column, isNumbers, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
-import { columnsNamed, type Table } from '../../storage/columns/table.ts';
-import { RECORDS, statisticName } from '../../storage/schema/system-fields.ts';
+import {
+  type Column,
+  columnsNamed,
+  gather,
+  isNumbers,
+  type Numbers,
+  numberColumn,
+  plainNumbers,
+  type Table,
+} from '../../storage/columns/index.ts';
+import { RECORDS, statisticName } from '../../storage/schema/index.ts';
 import { weightsOf } from '../aggregate/measured-columns.ts';
 import type { RowGroups } from './group-rows.ts';
 import { STATISTICS } from './rollup-general.ts';

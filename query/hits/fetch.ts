@@ -1,11 +1,7 @@
-import { readField } from '../../storage/columns/cast.ts';
-import { rowScalars } from '../../storage/columns/column.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import { recordIdentity, recordSource } from '../../storage/records/record.ts';
-import { filterSource } from '../../storage/records/source-filter.ts';
-import { unsignedLiterals } from '../../storage/records/unsigned-literals.ts';
-import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/schema/system-fields.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
+import { readField, rowScalars, type Table } from '../../storage/columns/index.ts';
+import { filterSource, recordIdentity, recordSource, unsignedLiterals } from '../../storage/records/index.ts';
+import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/schema/index.ts';
+import type { SegmentReader } from '../../storage/segments/index.ts';
 import { jsonBytes } from '../../values/json.ts';
 import { checkBudget, maxReplyBytes, type QueryBudget, tooManyHits } from '../budget.ts';
 import { nestedRow, nestedSource, nestedTable } from '../nested/hit.ts';

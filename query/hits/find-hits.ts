@@ -1,6 +1,5 @@
-import { TIME } from '../../storage/schema/field.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
+import { TIME } from '../../storage/schema/index.ts';
+import type { Segment, SegmentReader } from '../../storage/segments/index.ts';
 import { checkBudget, maxReplyBytes, outOfMemory, type QueryBudget, tooManyHits } from '../budget.ts';
 import { matchingRows } from '../filter/selection.ts';
 import { topOf } from '../partial-sort.ts';

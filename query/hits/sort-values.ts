@@ -1,9 +1,13 @@
-import { readField } from '../../storage/columns/cast.ts';
-import { compareValues, comparisonWith, scalarAt, scalarBytes } from '../../storage/columns/column.ts';
-import { fillMissing } from '../../storage/columns/fill.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import { type Field, holdsBytes, type Scalar, TIME } from '../../storage/schema/field.ts';
-import { DATASET_FIELD, SEQ_NO } from '../../storage/schema/system-fields.ts';
+import {
+  compareValues,
+  comparisonWith,
+  fillMissing,
+  readField,
+  scalarAt,
+  scalarBytes,
+  type Table,
+} from '../../storage/columns/index.ts';
+import { DATASET_FIELD, type Field, holdsBytes, type Scalar, SEQ_NO, TIME } from '../../storage/schema/index.ts';
 import type { HitsRequest, SortKey } from '../plan.ts';
 
 /** A row's value for one sort key, in a form that compares across segments. Null if it has none. */

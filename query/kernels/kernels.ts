@@ -1,4 +1,4 @@
-import type { Codes } from '../../storage/columns/arrays.ts';
+import type { Codes } from '../../storage/columns/index.ts';
 import { instantiateWasm } from '../../values/dist-files.ts';
 
 type Limit = 'BLOCK_ROWS' | 'MAX_CELLS' | 'MAX_VERDICTS' | 'MAX_SUMS' | 'COPIES';

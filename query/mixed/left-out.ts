@@ -1,8 +1,8 @@
 // A sum, a range or a sort on a field of several types passes over the values that are not of its own type, such as
 // "none" among numbers. The reply says how many they were.
 
-import { isLossyCast } from '../../storage/columns/cast.ts';
-import type { Field, FieldType } from '../../storage/schema/field.ts';
+import { isLossyCast } from '../../storage/columns/index.ts';
+import type { Field, FieldType } from '../../storage/schema/index.ts';
 import { DEFAULT_LIMITS, outOfMemory, startBudget } from '../budget.ts';
 import { ALL, allOf, atLeast, NONE, not } from '../filter/logic.ts';
 import type { Aggregation, AggregationResult, Filter, HitsRequest, Metric, Search } from '../plan.ts';

@@ -1,8 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import type { Field, FieldType } from '../../storage/schema/field.ts';
-import type { Fields } from '../../storage/schema/fields.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
+import type { DatasetState } from '../../storage/datasets/index.ts';
+import type { Field, Fields, FieldType } from '../../storage/schema/index.ts';
+import type { Segment } from '../../storage/segments/index.ts';
 import type { QueryBudget } from '../budget.ts';
 import { ALL } from '../filter/logic.ts';
 import type { ScanScheduler } from '../scheduler.ts';

@@ -1,5 +1,5 @@
 // A nested object that is a hit is known by its record, the paths that lead to it, and its offset at each of them.
-import type { Table } from '../../storage/columns/table.ts';
+import type { Table } from '../../storage/columns/index.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { NestedLevel } from './level.ts';
 import { type Members, objectsAt } from './shape-members.ts';

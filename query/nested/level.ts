@@ -1,8 +1,16 @@
-import { ensureCapacity, gather } from '../../storage/columns/arrays.ts';
-import { type Column, rowOfSlotFrom, scalarAt, slotOffsets } from '../../storage/columns/column.ts';
-import { findColumn, type Table } from '../../storage/columns/table.ts';
-import { takeRows, takeSlots } from '../../storage/columns/take.ts';
-import { SHAPE } from '../../storage/schema/system-fields.ts';
+import {
+  type Column,
+  ensureCapacity,
+  findColumn,
+  gather,
+  rowOfSlotFrom,
+  scalarAt,
+  slotOffsets,
+  type Table,
+  takeRows,
+  takeSlots,
+} from '../../storage/columns/index.ts';
+import { SHAPE } from '../../storage/schema/index.ts';
 import type { ScannedTable } from '../scan.ts';
 import { type Members, objectsAt, slotsTaken } from './shape-members.ts';
 

@@ -1,4 +1,4 @@
-import { ensureCapacity } from '../../storage/columns/arrays.ts';
+import { ensureCapacity } from '../../storage/columns/index.ts';
 import type { Collect } from '../aggregate/collector.ts';
 import { BLOCK_ROWS } from '../kernels/kernels.ts';
 import type { NestedLevel } from './level.ts';

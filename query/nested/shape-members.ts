@@ -1,4 +1,4 @@
-import { columnTypeIn } from '../../storage/records/shape.ts';
+import { columnTypeIn } from '../../storage/records/index.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 
 /** The members of one object of a shape, each under its whole dotted path. */

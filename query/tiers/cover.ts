@@ -1,6 +1,5 @@
-import { type Rollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { type DatasetState, segmentsOf } from '../../storage/datasets/state.ts';
-import { Mapping } from '../../storage/schema/mapping.ts';
+import { type DatasetState, type Rollup, segmentsOf, TIER_WIDTH } from '../../storage/datasets/index.ts';
+import { Mapping } from '../../storage/schema/index.ts';
 import { ceilTo, DAY, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import { uncutBuckets } from './cuts.ts';
 import type { Needs } from './needs.ts';

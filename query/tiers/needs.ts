@@ -1,6 +1,5 @@
-import type { Rollup } from '../../storage/datasets/rollup.ts';
-import { isNumeric, TIME } from '../../storage/schema/field.ts';
-import { DATASET_FIELD, ID_FIELD, RECORDS, SEQ_NO, SHAPE } from '../../storage/schema/system-fields.ts';
+import type { Rollup } from '../../storage/datasets/index.ts';
+import { DATASET_FIELD, ID_FIELD, isNumeric, RECORDS, SEQ_NO, SHAPE, TIME } from '../../storage/schema/index.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';
 import type { Span } from '../../values/time.ts';
 import { MAX_TIME, MIN_TIME } from '../../values/time.ts';

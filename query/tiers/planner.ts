@@ -1,7 +1,12 @@
-import { describeRollup, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { type DatasetState, isFoldedInto, segmentsOf } from '../../storage/datasets/state.ts';
-import { SYSTEM_PREFIX } from '../../storage/schema/system-fields.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
+import {
+  type DatasetState,
+  describeRollup,
+  isFoldedInto,
+  segmentsOf,
+  TIER_WIDTH,
+} from '../../storage/datasets/index.ts';
+import { SYSTEM_PREFIX } from '../../storage/schema/index.ts';
+import type { Segment } from '../../storage/segments/index.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import type { Search, Tier } from '../plan.ts';

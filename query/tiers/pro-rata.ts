@@ -1,10 +1,15 @@
-import { partition } from '../../storage/columns/arrays.ts';
-import { type Column, numberColumn, plainNumbers } from '../../storage/columns/column.ts';
-import { NumberDictionary } from '../../storage/columns/dictionaries.ts';
-import { rowTimes, type Table, withColumns } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
-import { TIME } from '../../storage/schema/field.ts';
-import { isAdditiveName } from '../../storage/schema/system-fields.ts';
+import {
+  type Column,
+  NumberDictionary,
+  numberColumn,
+  partition,
+  plainNumbers,
+  rowTimes,
+  type Table,
+  takeRows,
+  withColumns,
+} from '../../storage/columns/index.ts';
+import { isAdditiveName, TIME } from '../../storage/schema/index.ts';
 import type { Span } from '../../values/time.ts';
 import { nextCut, type TimeCuts } from './cuts.ts';
 import { clip } from './spans.ts';

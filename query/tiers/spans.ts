@@ -1,4 +1,4 @@
-import { TIME } from '../../storage/schema/field.ts';
+import { TIME } from '../../storage/schema/index.ts';
 import { ceilTo, floorTo, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import type { Filter } from '../plan.ts';
 

@@ -1,8 +1,12 @@
-import { gather } from '../../storage/columns/arrays.ts';
-import { readField } from '../../storage/columns/cast.ts';
-import { type Column, type ColumnValues, isByteStrings } from '../../storage/columns/column.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import type { Field } from '../../storage/schema/field.ts';
+import {
+  type Column,
+  type ColumnValues,
+  gather,
+  isByteStrings,
+  readField,
+  type Table,
+} from '../../storage/columns/index.ts';
+import type { Field } from '../../storage/schema/index.ts';
 import type { KeyCodes } from '../kernels/kernels.ts';
 
 /** Every key hashes to one of this many buckets, the same one on every thread. It equals the kernels' `MAX_CELLS`. */

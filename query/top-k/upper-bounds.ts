@@ -1,9 +1,14 @@
-import type { Codes, Numbers } from '../../storage/columns/arrays.ts';
-import { readField } from '../../storage/columns/cast.ts';
-import { type Column, firstSlot, plainNumbers } from '../../storage/columns/column.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import type { Field } from '../../storage/schema/field.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
+import {
+  type Codes,
+  type Column,
+  firstSlot,
+  type Numbers,
+  plainNumbers,
+  readField,
+  type Table,
+} from '../../storage/columns/index.ts';
+import type { Field } from '../../storage/schema/index.ts';
+import type { SegmentReader } from '../../storage/segments/index.ts';
 import { statisticColumns, valueColumns, weightsOf } from '../aggregate/measured-columns.ts';
 import { allOf } from '../filter/logic.ts';
 import { bindFilter } from '../filter/matcher.ts';

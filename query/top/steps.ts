@@ -1,5 +1,5 @@
 // How a range is divided in time: the step of a chart, and the buckets that peaks are taken from.
-import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import { TIER_WIDTH } from '../../storage/datasets/index.ts';
 import { ceilTo, DAY, floorTo, HOUR, MINUTE, SECOND, type Span } from '../../values/time.ts';
 
 /** A span that is read in buckets of one width, which are aligned to UTC. */

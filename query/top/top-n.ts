@@ -1,6 +1,5 @@
-import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import type { DatasetState } from '../../storage/datasets/state.ts';
-import { type Field, TIME } from '../../storage/schema/field.ts';
+import { type DatasetState, TIER_WIDTH } from '../../storage/datasets/index.ts';
+import { type Field, TIME } from '../../storage/schema/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { printJson } from '../../values/json.ts';
 import { floorTo, formatTime, MAX_TIME, SECOND, type Span } from '../../values/time.ts';

@@ -1,4 +1,4 @@
-import type { Field, Scalar } from '../../storage/schema/field.ts';
+import type { Field, Scalar } from '../../storage/schema/index.ts';
 import type { Span } from '../../values/time.ts';
 import type { Filter, SearchResult } from '../plan.ts';
 import type { SteppedSpan } from './steps.ts';

@@ -1,10 +1,9 @@
 import { dirname } from 'node:path/posix';
-import { within } from '../../query/tiers/spans.ts';
-import type { Dataset } from '../../storage/datasets/dataset.ts';
-import { Mapping } from '../../storage/schema/mapping.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import type { Segment } from '../../storage/segments/segment.ts';
-import { openStore } from '../../storage/stores/open-store.ts';
+import { within } from '../../query/index.ts';
+import type { Dataset } from '../../storage/datasets/index.ts';
+import { Mapping } from '../../storage/schema/index.ts';
+import type { Segment, SegmentReader } from '../../storage/segments/index.ts';
+import { openStore } from '../../storage/stores/index.ts';
 import { messageOf } from '../../values/errors.ts';
 import { formatTime, MIN_TIME } from '../../values/time.ts';
 import { type Job, rewriteSegments } from '../job.ts';

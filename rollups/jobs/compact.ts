@@ -1,9 +1,14 @@
-import { rollUp } from '../../query/grouping/roll-up.ts';
-import { awaitsFolding, type DatasetState, layoutOf, rollupById } from '../../storage/datasets/state.ts';
-import { MAX_DECODED_BYTES } from '../../storage/segments/decoded-size.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { liveRows, type Segment, type SegmentDraft } from '../../storage/segments/segment.ts';
-import { draftSegments, MIN_WINDOW_ROWS } from '../../storage/segments/writer.ts';
+import { rollUp } from '../../query/index.ts';
+import { awaitsFolding, type DatasetState, layoutOf, rollupById } from '../../storage/datasets/index.ts';
+import {
+  draftSegments,
+  liveRows,
+  MAX_DECODED_BYTES,
+  MIN_WINDOW_ROWS,
+  type Segment,
+  type SegmentDraft,
+  type SegmentReader,
+} from '../../storage/segments/index.ts';
 import { isError } from '../../values/errors.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
 import { type DueJob, type Job, rewriteSegments, type Schedule } from '../job.ts';

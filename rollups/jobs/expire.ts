@@ -1,21 +1,25 @@
-import { matchingRows } from '../../query/filter/selection.ts';
-import { hull, within } from '../../query/tiers/spans.ts';
-import { extent, gather } from '../../storage/columns/arrays.ts';
-import { rowTimes } from '../../storage/columns/table.ts';
-import { takeRows } from '../../storage/columns/take.ts';
-import { DATASET_STATE_MACHINE, type DatasetChange } from '../../storage/datasets/change.ts';
-import { TIER_WIDTH } from '../../storage/datasets/rollup.ts';
+import { hull, matchingRows, within } from '../../query/index.ts';
+import { extent, gather, rowTimes, takeRows } from '../../storage/columns/index.ts';
 import {
   awaitsFolding,
+  DATASET_STATE_MACHINE,
+  type DatasetChange,
   type DatasetState,
   describeCollection,
   layoutOf,
   segmentsOf,
+  TIER_WIDTH,
   uploadVersion,
-} from '../../storage/datasets/state.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { type Collection, liveRows, type Segment, totalBytes, totalRows } from '../../storage/segments/segment.ts';
-import { draftSegments } from '../../storage/segments/writer.ts';
+} from '../../storage/datasets/index.ts';
+import {
+  type Collection,
+  draftSegments,
+  liveRows,
+  type Segment,
+  type SegmentReader,
+  totalBytes,
+  totalRows,
+} from '../../storage/segments/index.ts';
 import { ceilTo, floorTo, formatTime, HOUR, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { commitJob, type Expiry, type Job, rewriteSegments, type SegmentRewrite } from '../job.ts';
 import { filesOf, groupBy } from '../segment-lists.ts';

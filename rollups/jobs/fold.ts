@@ -1,10 +1,21 @@
-import { rollUp } from '../../query/grouping/roll-up.ts';
-import type { Table } from '../../storage/columns/table.ts';
-import { rawColumnsOf, TIER_WIDTH } from '../../storage/datasets/rollup.ts';
-import { awaitsFolding, type DatasetState, isFoldedInto, layoutOf } from '../../storage/datasets/state.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { type Segment, type SegmentDraft, totalBytes, totalRows } from '../../storage/segments/segment.ts';
-import { draftSegments } from '../../storage/segments/writer.ts';
+import { rollUp } from '../../query/index.ts';
+import type { Table } from '../../storage/columns/index.ts';
+import {
+  awaitsFolding,
+  type DatasetState,
+  isFoldedInto,
+  layoutOf,
+  rawColumnsOf,
+  TIER_WIDTH,
+} from '../../storage/datasets/index.ts';
+import {
+  draftSegments,
+  type Segment,
+  type SegmentDraft,
+  type SegmentReader,
+  totalBytes,
+  totalRows,
+} from '../../storage/segments/index.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
 import { type DueJob, type Job, rewriteSegments, type ScheduleTime } from '../job.ts';
 import { filesOf, groupBy, haveEqualCoverage } from '../segment-lists.ts';

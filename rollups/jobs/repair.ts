@@ -1,12 +1,21 @@
-import { rollUp } from '../../query/grouping/roll-up.ts';
-import { clip, subtract, unite, widen, within } from '../../query/tiers/spans.ts';
-import type { DatasetChange } from '../../storage/datasets/change.ts';
-import { type Rollup, rawColumnsOf } from '../../storage/datasets/rollup.ts';
-import { type DatasetState, layoutOf, rollupById, segmentsOf } from '../../storage/datasets/state.ts';
-import { MAX_JOB_BYTES } from '../../storage/segments/decoded-size.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
-import { type Segment, type SegmentDraft, totalRows } from '../../storage/segments/segment.ts';
-import { draftSegments } from '../../storage/segments/writer.ts';
+import { clip, rollUp, subtract, unite, widen, within } from '../../query/index.ts';
+import {
+  type DatasetChange,
+  type DatasetState,
+  layoutOf,
+  type Rollup,
+  rawColumnsOf,
+  rollupById,
+  segmentsOf,
+} from '../../storage/datasets/index.ts';
+import {
+  draftSegments,
+  MAX_JOB_BYTES,
+  type Segment,
+  type SegmentDraft,
+  type SegmentReader,
+  totalRows,
+} from '../../storage/segments/index.ts';
 import { ceilTo, floorTo, MAX_TIME, MINUTE, type Span } from '../../values/time.ts';
 import { type DueJob, type Job, type JobRun, rewriteSegments, type ScheduleTime, type SegmentRewrite } from '../job.ts';
 import { filesOf, foldedRaw, overlapping } from '../segment-lists.ts';

@@ -1,4 +1,4 @@
-import { deletableFiles } from '../../storage/datasets/state.ts';
+import { deletableFiles } from '../../storage/datasets/index.ts';
 import { HOUR, MINUTE } from '../../values/time.ts';
 import type { Job } from '../job.ts';
 

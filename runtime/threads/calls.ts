@@ -1,5 +1,5 @@
-import { MemoryBudget } from '../../storage/memory/budget.ts';
-import type { SegmentReader } from '../../storage/segments/reader.ts';
+import { MemoryBudget } from '../../storage/memory/index.ts';
+import type { SegmentReader } from '../../storage/segments/index.ts';
 import type { Payload, WorkerCalls } from './protocol.ts';
 
 type Implementation<Name extends keyof WorkerCalls> = (

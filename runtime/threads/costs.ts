@@ -1,10 +1,8 @@
-import type { ReplaceRequest } from '../../documents/write/replace-records.ts';
-import type { WriteRequest } from '../../documents/write/write-records.ts';
-import type { DecodeRequest } from '../../pipeline/decode/decode.ts';
-import type { IngestDocumentsRequest } from '../../pipeline/processors/ingest-documents.ts';
-import type { MergeRequest } from '../../rollups/worker.ts';
-import type { MemoryPool } from '../../storage/memory/budget.ts';
-import { MAX_DECODED_BYTES, MAX_JOB_BYTES, tableBytes } from '../../storage/segments/decoded-size.ts';
+import type { ReplaceRequest, WriteRequest } from '../../documents/index.ts';
+import type { DecodeRequest, IngestDocumentsRequest } from '../../pipeline/index.ts';
+import type { MergeRequest } from '../../rollups/index.ts';
+import type { MemoryPool } from '../../storage/memory/index.ts';
+import { MAX_DECODED_BYTES, MAX_JOB_BYTES, tableBytes } from '../../storage/segments/index.ts';
 import type { CallName } from './protocol.ts';
 
 /** A record's share of the columns being built, and of the objects of a write by id. */

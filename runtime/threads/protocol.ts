@@ -1,15 +1,16 @@
 import { DefaultDeserializer, DefaultSerializer } from 'node:v8';
-import type { RecordWorker } from '../../documents/record-worker.ts';
-import type { TaskWorker } from '../../documents/tasks/context.ts';
-import type { Matches, ReadMatchesRequest } from '../../documents/tasks/reading/matches.ts';
-import type { WriteRequest, WriteResponse } from '../../documents/write/write-records.ts';
-import type { DecodedBatch, DecodeRequest } from '../../pipeline/decode/decode.ts';
-import type { PipelineWorker } from '../../pipeline/processors/ingest-documents.ts';
-import type { AggregateResponse } from '../../query/aggregate/aggregate.ts';
-import type { AggregationResult } from '../../query/plan.ts';
-import type { QueryWorker } from '../../query/scheduler.ts';
-import type { JobWorker } from '../../rollups/worker.ts';
-import type { SegmentDraft } from '../../storage/segments/segment.ts';
+import type {
+  Matches,
+  ReadMatchesRequest,
+  RecordWorker,
+  TaskWorker,
+  WriteRequest,
+  WriteResponse,
+} from '../../documents/index.ts';
+import type { DecodedBatch, DecodeRequest, PipelineWorker } from '../../pipeline/index.ts';
+import type { AggregateResponse, AggregationResult, QueryWorker } from '../../query/index.ts';
+import type { JobWorker } from '../../rollups/index.ts';
+import type { SegmentDraft } from '../../storage/segments/index.ts';
 import { deserializeError, type SerializedError, serializeError } from '../../values/errors.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 

@@ -1,7 +1,7 @@
 import { move, transferableSymbol, valueSymbol, workerData } from 'piscina';
-import { CacheAccounting } from '../../storage/memory/cache-accounting.ts';
-import { SegmentReader } from '../../storage/segments/reader.ts';
-import { openStore } from '../../storage/stores/open-store.ts';
+import { CacheAccounting } from '../../storage/memory/index.ts';
+import { SegmentReader } from '../../storage/segments/index.ts';
+import { openStore } from '../../storage/stores/index.ts';
 import { localWorker } from './calls.ts';
 import { GarbageCollector } from './heap.ts';
 import {

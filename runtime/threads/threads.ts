@@ -1,13 +1,11 @@
 import { availableParallelism } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import type { Piscina } from 'piscina';
-import { memoryLimitOf } from '../../config/defaults.ts';
-import type { Settings } from '../../config/settings.ts';
-import { HotSegments } from '../../documents/read/hot-segments.ts';
-import { MemoryBudget } from '../../storage/memory/budget.ts';
-import { CacheAccounting } from '../../storage/memory/cache-accounting.ts';
-import { SegmentReader } from '../../storage/segments/reader.ts';
-import { openStore } from '../../storage/stores/open-store.ts';
+import { memoryLimitOf, type Settings } from '../../config/index.ts';
+import { HotSegments } from '../../documents/index.ts';
+import { CacheAccounting, MemoryBudget } from '../../storage/memory/index.ts';
+import { SegmentReader } from '../../storage/segments/index.ts';
+import { openStore } from '../../storage/stores/index.ts';
 import { distPath } from '../../values/dist-files.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
 import type { Offload, Workers } from './calls.ts';

@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { datasetNameProblem } from '../../config/names.ts';
-import type { Policy } from '../../config/settings.ts';
+import { datasetNameProblem, type Policy } from '../../config/index.ts';
 import { type Json, parseJson, printJson } from '../../values/json.ts';
 import { CommitLog, type LogContext } from '../log/commit-log.ts';
 import type { IndexDeclaration } from '../schema/mapping.ts';

@@ -1,4 +1,4 @@
-import { defaultDataset } from '../../config/defaults.ts';
+import { defaultDataset } from '../../config/index.ts';
 import { MIN_TIME } from '../../values/time.ts';
 import type { StateMachine } from '../log/log-folder.ts';
 import type { Position } from '../log/position.ts';

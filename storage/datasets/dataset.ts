@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Policy } from '../../config/settings.ts';
+import type { Policy } from '../../config/index.ts';
 import { CommitLog, type IntegrityChecks, type LogContext } from '../log/commit-log.ts';
 import type { CommitId } from '../log/log-folder.ts';
 import type { Segment, SegmentDraft } from '../segments/segment.ts';

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Policy } from '../../config/settings.ts';
+import type { Policy } from '../../config/index.ts';
 import { ceilTo, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { Mapping } from '../schema/mapping.ts';
 import type { DatasetChange } from './change.ts';

@@ -1,15 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
-import { DEFAULT_VIEWS, defaultDataset } from '../../config/defaults.ts';
-import { type Difference, findDifferences } from '../../config/differences.ts';
 import {
+  DEFAULT_VIEWS,
+  type Difference,
+  defaultDataset,
+  findDifferences,
+  formatDuration,
+  formatExactSize,
   type InputSettings,
   type MaxAge,
   type Policy,
   ROLLUP_TIERS,
   type RollupTier,
   type View,
-} from '../../config/settings.ts';
-import { formatDuration, formatExactSize } from '../../config/units.ts';
+} from '../../config/index.ts';
 
 /** One setting in which two policies differ. */
 interface PolicyDifference {

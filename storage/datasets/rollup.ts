@@ -1,4 +1,4 @@
-import type { MaxAge, RollupTier } from '../../config/settings.ts';
+import type { MaxAge, RollupTier } from '../../config/index.ts';
 import { DAY, HOUR, MINUTE, type Span } from '../../values/time.ts';
 import { TIME } from '../schema/field.ts';
 import { LITERALS, SHAPE } from '../schema/system-fields.ts';

@@ -1,4 +1,4 @@
-import type { Policy } from '../../config/settings.ts';
+import type { Policy } from '../../config/index.ts';
 import { DAY, HOUR, MINUTE, type Span } from '../../values/time.ts';
 import type { Position } from '../log/position.ts';
 import type { Field } from '../schema/field.ts';

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { InputSettings, MaskSettings } from '../../config/settings.ts';
+import type { InputSettings, MaskSettings } from '../../config/index.ts';
 import type { Normalizer } from '../../values/normalizers.ts';
 import { type Field, type FieldType, TIME } from './field.ts';
 import { type IndexDeclaration, type IndexSettings, Mapping } from './mapping.ts';

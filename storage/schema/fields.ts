@@ -1,4 +1,4 @@
-import type { MaskSettings } from '../../config/settings.ts';
+import type { MaskSettings } from '../../config/index.ts';
 import { commonType, type Field, type FieldType, isNumeric, TIME } from './field.ts';
 import {
   type DatasetSchema,

@@ -1,4 +1,4 @@
-import type { MaxAge } from '../../config/settings.ts';
+import type { MaxAge } from '../../config/index.ts';
 import type { ByteRange } from './directory.ts';
 
 /** What a segment is part of: the raw records, the dead letters, or the rollup with this id. */

@@ -1,18 +1,24 @@
 import { LRUCache } from 'lru-cache';
-import { matchingRows } from '../../../query/filter/selection.ts';
-import type { Filter } from '../../../query/plan.ts';
-import { mayMatch, type SegmentRef, scanSegment } from '../../../query/scan.ts';
-import { columnNames, needsOf } from '../../../query/tiers/needs.ts';
-import { gather, indexesWhere } from '../../../storage/columns/arrays.ts';
-import { denseNumbers, type Table } from '../../../storage/columns/table.ts';
-import { TextWriter } from '../../../storage/columns/text-writer.ts';
-import { IDENTITY_COLUMNS, IdentityReader } from '../../../storage/records/identity-reader.ts';
-import { recordSource } from '../../../storage/records/record.ts';
-import { filterSource, type SourceFilter } from '../../../storage/records/source-filter.ts';
-import { SourcePrinter } from '../../../storage/records/source-printer.ts';
-import { SEQ_NO } from '../../../storage/schema/system-fields.ts';
-import type { SegmentReader } from '../../../storage/segments/reader.ts';
-import { isDeleted, liveRows } from '../../../storage/segments/segment.ts';
+import {
+  columnNames,
+  type Filter,
+  matchingRows,
+  mayMatch,
+  needsOf,
+  type SegmentRef,
+  scanSegment,
+} from '../../../query/index.ts';
+import { denseNumbers, gather, indexesWhere, type Table, TextWriter } from '../../../storage/columns/index.ts';
+import {
+  filterSource,
+  IDENTITY_COLUMNS,
+  IdentityReader,
+  recordSource,
+  type SourceFilter,
+  SourcePrinter,
+} from '../../../storage/records/index.ts';
+import { SEQ_NO } from '../../../storage/schema/index.ts';
+import { isDeleted, liveRows, type SegmentReader } from '../../../storage/segments/index.ts';
 import { printJson } from '../../../values/json.ts';
 import type { PackedDocuments } from './slice-reader.ts';
 

@@ -1,5 +1,5 @@
-import { LineBytes } from '../../../pipeline/decode/raw-document.ts';
-import type { RecordVersion } from '../../../storage/records/record.ts';
+import { LineBytes } from '../../../pipeline/index.ts';
+import type { RecordVersion } from '../../../storage/records/index.ts';
 import type { Json } from '../../../values/json.ts';
 import type { Rewrite } from '../../write/rewrite.ts';
 import type { SliceProgress } from '../progress.ts';

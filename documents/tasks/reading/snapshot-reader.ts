@@ -1,12 +1,16 @@
-import { DEFAULT_LIMITS, startBudget } from '../../../query/budget.ts';
-import { ALL, allOf, anyOf } from '../../../query/filter/logic.ts';
-import type { Filter, SortKey } from '../../../query/plan.ts';
-import { needsOf } from '../../../query/tiers/needs.ts';
-import { overlaps } from '../../../query/tiers/spans.ts';
-import { filterSource } from '../../../storage/records/source-filter.ts';
-import { type Scalar, TIME } from '../../../storage/schema/field.ts';
-import { Mapping } from '../../../storage/schema/mapping.ts';
-import { DATASET_FIELD } from '../../../storage/schema/system-fields.ts';
+import {
+  ALL,
+  allOf,
+  anyOf,
+  DEFAULT_LIMITS,
+  type Filter,
+  needsOf,
+  overlaps,
+  type SortKey,
+  startBudget,
+} from '../../../query/index.ts';
+import { filterSource } from '../../../storage/records/index.ts';
+import { DATASET_FIELD, Mapping, type Scalar, TIME } from '../../../storage/schema/index.ts';
 import { noSuchIndex, WeirError } from '../../../values/errors.ts';
 import { printJson } from '../../../values/json.ts';
 import { DAY } from '../../../values/time.ts';

@@ -1,12 +1,8 @@
 import { crc32 } from 'node:zlib';
-import type { FilterContext } from '../../../elastic/context.ts';
-import { compileFilter } from '../../../elastic/dsl/compile.ts';
-import { ALL, allOf } from '../../../query/filter/logic.ts';
-import type { Filter } from '../../../query/plan.ts';
-import type { DatasetState } from '../../../storage/datasets/state.ts';
-import type { Field } from '../../../storage/schema/field.ts';
-import type { DatasetSchema } from '../../../storage/schema/field-metadata.ts';
-import { Fields } from '../../../storage/schema/fields.ts';
+import { compileFilter, type FilterContext } from '../../../elastic/index.ts';
+import { ALL, allOf, type Filter } from '../../../query/index.ts';
+import type { DatasetState } from '../../../storage/datasets/index.ts';
+import { type DatasetSchema, type Field, Fields } from '../../../storage/schema/index.ts';
 import { isJsonObject, type Json, jsonBytes, nestsDeeperThan } from '../../../values/json.ts';
 import { Options } from '../../../values/options.ts';
 import type { PinnedDataset, TaskSpec } from '../task.ts';

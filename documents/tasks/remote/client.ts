@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
-import type { RemoteReindexSettings } from '../../../config/settings.ts';
+import type { RemoteReindexSettings } from '../../../config/index.ts';
 import { illegalArgument, messageOf, WeirError } from '../../../values/errors.ts';
 import { type JsonObject, printJson } from '../../../values/json.ts';
 import { matchesName } from '../../../values/text.ts';
@@ -116,7 +116,7 @@ async function readReply(reply: IncomingMessage): Promise<Buffer> {
 }
 
 /** Masks what was sent in the headers. A proxy's error page may repeat it, and a task's error is kept and shown. */
-export function redact(text: string, headers: Record<string, string>): string {
+function redact(text: string, headers: Record<string, string>): string {
   return Object.values(headers)
     .flatMap(secretsIn)
     .filter((secret) => secret.length >= MIN_SECRET_LENGTH)

@@ -12,7 +12,7 @@ import {
 import type { TaskSpec } from '../task.ts';
 import type { RoutedBatch } from './route-documents.ts';
 
-export interface PendingStep {
+interface PendingStep {
   from: SliceProgress;
   /** The slice's progress after the step, given the step's tally. */
   after(tally: TaskTally): SliceProgress;

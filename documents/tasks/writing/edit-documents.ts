@@ -1,9 +1,5 @@
-import type { DecodeContext } from '../../../pipeline/decode/context.ts';
-import type { RecordEdit } from '../../../pipeline/enrich/enrich.ts';
-import { compilePipelines } from '../../../pipeline/processors/compile.ts';
-import { refuse } from '../../../pipeline/processors/document.ts';
-import { compileScript } from '../../../script/document-script.ts';
-import type { Script } from '../../../script/read.ts';
+import { compilePipelines, type DecodeContext, type RecordEdit, refuse } from '../../../pipeline/index.ts';
+import { compileScript, type Script } from '../../../script/index.ts';
 import { WeirError } from '../../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, parseJson, printJson } from '../../../values/json.ts';
 import { DocumentDecoder } from '../../write/document-decoder.ts';

@@ -1,9 +1,6 @@
-import { type DecodeContext, decodeContextOf } from '../../../pipeline/decode/context.ts';
-import { MAX_ID_BYTES } from '../../../pipeline/limits.ts';
-import { Pipelines } from '../../../pipeline/processors/pipelines.ts';
-import type { Dataset } from '../../../storage/datasets/dataset.ts';
-import type { DatasetState } from '../../../storage/datasets/state.ts';
-import { TIME } from '../../../storage/schema/field.ts';
+import { type DecodeContext, decodeContextOf, MAX_ID_BYTES, Pipelines } from '../../../pipeline/index.ts';
+import type { Dataset, DatasetState } from '../../../storage/datasets/index.ts';
+import { TIME } from '../../../storage/schema/index.ts';
 import { illegalArgument, isError, noSuchIndex, WeirError } from '../../../values/errors.ts';
 import { matchesName } from '../../../values/text.ts';
 import type { TargetIndex } from '../../indices/indices.ts';

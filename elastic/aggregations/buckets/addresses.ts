@@ -1,6 +1,6 @@
-import { bucketsOf } from '../../../query/plan.ts';
-import { scalarBytes } from '../../../storage/columns/column.ts';
-import type { Field, Scalar } from '../../../storage/schema/field.ts';
+import { bucketsOf } from '../../../query/index.ts';
+import { scalarBytes } from '../../../storage/columns/index.ts';
+import type { Field, Scalar } from '../../../storage/schema/index.ts';
 import { ADDRESS_BYTES, formatAddress } from '../../../values/address.ts';
 import type { Json } from '../../../values/json.ts';
 import { Options } from '../../../values/options.ts';

@@ -1,6 +1,5 @@
-import type { GroupKey } from '../../../query/plan.ts';
-import { bucketsOf } from '../../../query/plan.ts';
-import type { Field, FieldType, Scalar } from '../../../storage/schema/field.ts';
+import { bucketsOf, type GroupKey } from '../../../query/index.ts';
+import type { Field, FieldType, Scalar } from '../../../storage/schema/index.ts';
 import { illegalArgument, WeirError } from '../../../values/errors.ts';
 import type { Json, JsonObject } from '../../../values/json.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from '../../../values/options.ts';

@@ -1,6 +1,4 @@
-import { ALL, anyOf, NONE, not } from '../../../query/filter/logic.ts';
-import type { Aggregation, Filter } from '../../../query/plan.ts';
-import { bucketsOf } from '../../../query/plan.ts';
+import { type Aggregation, ALL, anyOf, bucketsOf, type Filter, NONE, not } from '../../../query/index.ts';
 import { isJsonObject, type JsonObject } from '../../../values/json.ts';
 import { mapYielding } from '../../../values/time-slice.ts';
 import { compileFilter } from '../../dsl/compile.ts';

@@ -1,7 +1,5 @@
-import { BucketBudget } from '../../../query/budget.ts';
-import type { Aggregation } from '../../../query/plan.ts';
-import { bucketsOf } from '../../../query/plan.ts';
-import { printDouble } from '../../../script/types/text.ts';
+import { type Aggregation, BucketBudget, bucketsOf } from '../../../query/index.ts';
+import { printDouble } from '../../../script/index.ts';
 import type { TimeGrid } from '../../../values/dates/grid.ts';
 import { illegalArgument } from '../../../values/errors.ts';
 import type { JsonObject } from '../../../values/json.ts';

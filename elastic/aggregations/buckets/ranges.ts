@@ -1,6 +1,5 @@
-import { anyOf, NONE, not } from '../../../query/filter/logic.ts';
-import type { Filter } from '../../../query/plan.ts';
-import { printDouble } from '../../../script/types/text.ts';
+import { anyOf, type Filter, NONE, not } from '../../../query/index.ts';
+import { printDouble } from '../../../script/index.ts';
 import { clampTime } from '../../../values/dates/notation.ts';
 import type { Json } from '../../../values/json.ts';
 import { type Literal, Options } from '../../../values/options.ts';

@@ -1,8 +1,6 @@
-import { ALL, allOf, anyOf, not } from '../../../query/filter/logic.ts';
-import type { Filter, GroupKey, Terms } from '../../../query/plan.ts';
-import { bucketsOf } from '../../../query/plan.ts';
-import { printDouble } from '../../../script/types/text.ts';
-import type { FieldType, Scalar } from '../../../storage/schema/field.ts';
+import { ALL, allOf, anyOf, bucketsOf, type Filter, type GroupKey, not, type Terms } from '../../../query/index.ts';
+import { printDouble } from '../../../script/index.ts';
+import type { FieldType, Scalar } from '../../../storage/schema/index.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { expectLiteral, Options } from '../../../values/options.ts';
 import { mapYielding } from '../../../values/time-slice.ts';

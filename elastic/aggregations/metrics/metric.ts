@@ -5,10 +5,9 @@ import type {
   Metric,
   MetricResult,
   Statistic,
-} from '../../../query/plan.ts';
-import { readScript } from '../../../script/read.ts';
-import { compileValueScript, linearForm } from '../../../script/value-script.ts';
-import type { FieldType } from '../../../storage/schema/field.ts';
+} from '../../../query/index.ts';
+import { compileValueScript, linearForm, readScript } from '../../../script/index.ts';
+import type { FieldType } from '../../../storage/schema/index.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import type { Options } from '../../../values/options.ts';
 import { renderNumber } from '../../number-format.ts';

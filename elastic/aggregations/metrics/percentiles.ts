@@ -1,4 +1,4 @@
-import { printDouble } from '../../../script/types/text.ts';
+import { printDouble } from '../../../script/index.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { expectLiteral, looksNumeric, type Options } from '../../../values/options.ts';
 import { renderNumber } from '../../number-format.ts';

@@ -1,5 +1,5 @@
-import type { Metric } from '../../../query/plan.ts';
-import { TIME } from '../../../storage/schema/field.ts';
+import type { Metric } from '../../../query/index.ts';
+import { TIME } from '../../../storage/schema/index.ts';
 import type { TimeGrid } from '../../../values/dates/grid.ts';
 import { longestWidth, parseCalendarInterval } from '../../../values/dates/interval.ts';
 import { illegalArgument } from '../../../values/errors.ts';

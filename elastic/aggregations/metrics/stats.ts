@@ -1,4 +1,4 @@
-import type { Measure, Statistic } from '../../../query/plan.ts';
+import type { Measure, Statistic } from '../../../query/index.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { renderNumber } from '../../number-format.ts';
 import type { ValuePrinter } from '../../value-text.ts';

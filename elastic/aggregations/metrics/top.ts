@@ -1,6 +1,5 @@
-import { ALL } from '../../../query/filter/logic.ts';
-import type { AggregationResult, Hit } from '../../../query/plan.ts';
-import { type Field, isNumeric, type Scalar } from '../../../storage/schema/field.ts';
+import { type AggregationResult, ALL, type Hit } from '../../../query/index.ts';
+import { type Field, isNumeric, type Scalar } from '../../../storage/schema/index.ts';
 import type { Json } from '../../../values/json.ts';
 import { Options } from '../../../values/options.ts';
 import { findField } from '../../context.ts';

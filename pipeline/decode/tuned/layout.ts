@@ -1,5 +1,4 @@
-import type { Field, Scalar } from '../../../storage/schema/field.ts';
-import { SHAPE } from '../../../storage/schema/system-fields.ts';
+import { type Field, type Scalar, SHAPE } from '../../../storage/schema/index.ts';
 import { emptyObject } from '../../../values/json.ts';
 import { type Dialect, isFlowTool, Rejection } from '../../formats/format.ts';
 import { asBuffer } from '../../syntax/text.ts';

@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
-import type { TableBuilder } from '../../../storage/columns/table.ts';
-import { LITERALS, SHAPE } from '../../../storage/schema/system-fields.ts';
+import type { TableBuilder } from '../../../storage/columns/index.ts';
+import { LITERALS, SHAPE } from '../../../storage/schema/index.ts';
 import { instantiateWasm } from '../../../values/dist-files.ts';
 import { MAX_RECORD_BYTES } from '../../limits.ts';
 import type { Cell } from '../flatten.ts';

@@ -1,5 +1,4 @@
-import { viewOf } from '../../../storage/columns/arrays.ts';
-import type { ColumnBuilder } from '../../../storage/columns/column-builder.ts';
+import { type ColumnBuilder, viewOf } from '../../../storage/columns/index.ts';
 import { ADDRESS_BYTES, formatAddress, scanAddress } from '../../../values/address.ts';
 import type { RecordParser } from '../record-parser.ts';
 import { type Member, parseMember } from './layout.ts';

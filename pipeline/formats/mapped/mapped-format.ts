@@ -1,14 +1,16 @@
-import { parseNumber } from '../../../storage/schema/coerce.ts';
-import { type Field, TIME } from '../../../storage/schema/field.ts';
-import type { IndexDeclaration } from '../../../storage/schema/mapping.ts';
-import { Mapping, type ValueKind } from '../../../storage/schema/mapping.ts';
 import {
   ancestorsOf,
   columnTypeOf,
+  type Field,
   hasKnownType,
   holdsObjects,
+  type IndexDeclaration,
+  Mapping,
   type Property,
-} from '../../../storage/schema/property.ts';
+  parseNumber,
+  TIME,
+  type ValueKind,
+} from '../../../storage/schema/index.ts';
 import { fitsLong } from '../../../values/long.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import { type FieldRule, type JsonScalar, type RecordFormat, Rejection } from '../format.ts';

@@ -1,7 +1,5 @@
-import { TEXT_SPELLING } from '../../../storage/records/spelling.ts';
-import { parseNumber } from '../../../storage/schema/coerce.ts';
-import type { Scalar } from '../../../storage/schema/field.ts';
-import { columnTypeOf, isText, type Property } from '../../../storage/schema/property.ts';
+import { TEXT_SPELLING } from '../../../storage/records/index.ts';
+import { columnTypeOf, isText, type Property, parseNumber, type Scalar } from '../../../storage/schema/index.ts';
 import type { Json } from '../../../values/json.ts';
 import { narrowInteger, UNSIGNED_LONG_MAX } from '../../../values/long.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';

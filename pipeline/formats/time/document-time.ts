@@ -1,5 +1,5 @@
 import { DateTime } from 'luxon';
-import { epochSpelling, isoSpelling, patternSpelling } from '../../../storage/records/spelling.ts';
+import { epochSpelling, isoSpelling, patternSpelling } from '../../../storage/records/index.ts';
 import { notationsOf } from '../../../values/dates/notation.ts';
 import type { Json } from '../../../values/json.ts';
 import { MAX_TIME, MINUTE } from '../../../values/time.ts';

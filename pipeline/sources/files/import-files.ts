@@ -1,4 +1,4 @@
-import { emptyTally, type IngestTally, sumTallies } from '../../../storage/datasets/tally.ts';
+import { emptyTally, type IngestTally, sumTallies } from '../../../storage/datasets/index.ts';
 import { MAX_TIME } from '../../../values/time.ts';
 import { BufferPool } from '../../buffer-pool.ts';
 import type { RejectExample } from '../../decode/batch-decoder.ts';

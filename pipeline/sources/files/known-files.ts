@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { DatasetChange } from '../../../storage/datasets/change.ts';
-import type { DatasetState } from '../../../storage/datasets/state.ts';
-import type { FileFingerprint, Position, PrefixChecksum } from '../../../storage/log/position.ts';
+import type { DatasetChange, DatasetState } from '../../../storage/datasets/index.ts';
+import type { FileFingerprint, Position, PrefixChecksum } from '../../../storage/log/index.ts';
 import { DAY } from '../../../values/time.ts';
 import type { RowSpelling } from '../../syntax/columnar/open-columnar.ts';
 import { timeInName } from './name-time.ts';

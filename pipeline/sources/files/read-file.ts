@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { FileFingerprint, PositionAdvance } from '../../../storage/log/position.ts';
+import type { FileFingerprint, PositionAdvance } from '../../../storage/log/index.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
 import type { LinesChunk } from '../../chunk.ts';
 import { type Piece, PieceReader, type PieceReaderOptions } from '../../syntax/piece-reader.ts';

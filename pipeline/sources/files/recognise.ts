@@ -1,4 +1,4 @@
-import type { PrefixChecksum } from '../../../storage/log/position.ts';
+import type { PrefixChecksum } from '../../../storage/log/index.ts';
 import { crc32 } from '../../checksum.ts';
 import type { RowSpelling } from '../../syntax/columnar/open-columnar.ts';
 import { type ReadBytes, readPart, readUpTo } from '../../syntax/content/read-bytes.ts';

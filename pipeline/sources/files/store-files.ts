@@ -1,4 +1,4 @@
-import type { DatasetState } from '../../../storage/datasets/state.ts';
+import type { DatasetState } from '../../../storage/datasets/index.ts';
 import { isError } from '../../../values/errors.ts';
 import { MIN_TIME } from '../../../values/time.ts';
 import { TimeZone } from '../../../values/time-zone.ts';

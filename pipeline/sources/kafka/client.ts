@@ -1,4 +1,4 @@
-import type { EpochEnd } from '../../../storage/log/position.ts';
+import type { EpochEnd } from '../../../storage/log/index.ts';
 
 /** What the protocol has for an offset, epoch or timestamp that is not known. */
 export const UNKNOWN = -1;

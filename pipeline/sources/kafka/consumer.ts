@@ -1,4 +1,4 @@
-import type { Position } from '../../../storage/log/position.ts';
+import type { Position } from '../../../storage/log/index.ts';
 import { pause } from '../../../values/backoff.ts';
 import { isError } from '../../../values/errors.ts';
 import type { Chunk } from '../../chunk.ts';

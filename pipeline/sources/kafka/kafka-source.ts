@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { KafkaSettings } from '../../../config/settings.ts';
+import type { KafkaSettings } from '../../../config/index.ts';
 import { pause } from '../../../values/backoff.ts';
 import type { Source, SourceStatus } from '../source.ts';
 import { type GroupMember, type KafkaClient, kindOf, type Subscription, type TopicPartition } from './client.ts';

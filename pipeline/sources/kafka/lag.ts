@@ -1,6 +1,6 @@
 import type { Logger } from 'pino';
-import type { KafkaSettings } from '../../../config/settings.ts';
-import type { Position } from '../../../storage/log/position.ts';
+import type { KafkaSettings } from '../../../config/index.ts';
+import type { Position } from '../../../storage/log/index.ts';
 import { messageOf } from '../../../values/errors.ts';
 import type { KafkaStatus, PartitionStatus } from '../source.ts';
 import type { Topic } from './client.ts';

@@ -1,4 +1,4 @@
-import type { Position } from '../../../storage/log/position.ts';
+import type { Position } from '../../../storage/log/index.ts';
 import { SECOND } from '../../../values/time.ts';
 import type { KafkaChunk } from '../../chunk.ts';
 import { batchHeaders } from '../../syntax/kafka/record-batch.ts';

@@ -1,4 +1,4 @@
-import type { EpochEnd } from '../../../storage/log/position.ts';
+import type { EpochEnd } from '../../../storage/log/index.ts';
 import { expandedSizeBound } from '../../syntax/kafka/codecs.ts';
 import {
   type BatchHeader,

@@ -1,6 +1,6 @@
 // Checks that a leader's log still holds what was stored from it, with leader epochs as in KIP-320 and KIP-279.
 // Timestamps show the cuts that epochs miss, such as a broker that is restored from a copy and uses its epochs again.
-import type { EpochEnd, Position } from '../../../storage/log/position.ts';
+import type { EpochEnd, Position } from '../../../storage/log/index.ts';
 import { KafkaError, type LeaderLog } from './client.ts';
 import type { SelectedBatches } from './select-batches.ts';
 

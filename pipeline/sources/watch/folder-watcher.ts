@@ -1,6 +1,6 @@
 import { join, relative } from 'node:path';
 import type { Logger } from 'pino';
-import type { WatchSettings } from '../../../config/settings.ts';
+import type { WatchSettings } from '../../../config/index.ts';
 import { pause } from '../../../values/backoff.ts';
 import { messageOf } from '../../../values/errors.ts';
 import { HOUR, MINUTE, SECOND } from '../../../values/time.ts';

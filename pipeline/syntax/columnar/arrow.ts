@@ -17,7 +17,7 @@ import {
 } from 'apache-arrow';
 import { instance as getter } from 'apache-arrow/visitor/get';
 import { decompress } from 'fzstd';
-import { isSystemName } from '../../../storage/schema/system-fields.ts';
+import { isSystemName } from '../../../storage/schema/index.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { emptyObject, type Json } from '../../../values/json.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';

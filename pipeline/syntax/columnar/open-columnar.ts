@@ -1,5 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
-import { SOURCE_COLUMN } from '../../../storage/schema/system-fields.ts';
+import { SOURCE_COLUMN } from '../../../storage/schema/index.ts';
 import { messageOf } from '../../../values/errors.ts';
 import { printJson } from '../../../values/json.ts';
 import { TimeZone } from '../../../values/time-zone.ts';

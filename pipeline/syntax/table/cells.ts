@@ -1,4 +1,4 @@
-import type { FieldType } from '../../../storage/schema/field.ts';
+import type { FieldType } from '../../../storage/schema/index.ts';
 import { parseAddress } from '../../../values/address.ts';
 
 /** Splits a row. pmacct quotes nothing, so a quote counts only where it encloses a whole cell. */

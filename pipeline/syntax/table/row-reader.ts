@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { FieldType } from '../../../storage/schema/field.ts';
+import type { FieldType } from '../../../storage/schema/index.ts';
 import { emptyObject, type JsonObject } from '../../../values/json.ts';
 import { type RecordFormat, Rejection } from '../../formats/format.ts';
 import { PROTOCOL } from '../../formats/rules.ts';

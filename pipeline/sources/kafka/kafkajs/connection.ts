@@ -3,7 +3,7 @@ import { connect as connectPlain, isIP, type Socket } from 'node:net';
 import { type ConnectionOptions, connect as connectTls } from 'node:tls';
 import type { ISocketFactoryArgs, Logger as KafkajsLogger, SASLOptions } from 'kafkajs';
 import type { Logger } from 'pino';
-import type { KafkaSettings } from '../../../../config/settings.ts';
+import type { KafkaSettings } from '../../../../config/index.ts';
 import { KafkaError } from '../client.ts';
 import { translateError } from './errors.ts';
 import { FrameReader } from './frames.ts';

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { KafkaSettings } from '../../../../config/settings.ts';
+import type { KafkaSettings } from '../../../../config/index.ts';
 import { BufferPool } from '../../../buffer-pool.ts';
 import {
   type FetchRequest,

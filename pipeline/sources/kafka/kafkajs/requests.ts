@@ -1,6 +1,6 @@
 // The requests that kafkajs lacks, or has only without topic ids and leader epochs:
 // https://kafka.apache.org/protocol#protocol_messages
-import type { EpochEnd } from '../../../../storage/log/position.ts';
+import type { EpochEnd } from '../../../../storage/log/index.ts';
 import { BUFFER_BYTES, type BufferPool } from '../../../buffer-pool.ts';
 import {
   type FetchedPartition,

@@ -1,0 +1,1 @@
+export { openListener } from './listener.ts';

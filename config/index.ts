@@ -1,0 +1,10 @@
+export { chooseDataset, datasetSettings, listedPolicy } from './datasets.ts';
+export * from './defaults.ts';
+export { describeSettings } from './describe.ts';
+export { type Difference, findDifferences } from './differences.ts';
+export { ConfigError } from './errors.ts';
+export { fieldPatternWarnings, findFieldPatterns } from './field-patterns.ts';
+export { type StoreFlags, settingsFrom } from './load.ts';
+export { datasetNameProblem } from './names.ts';
+export * from './settings.ts';
+export { formatDuration, formatExactSize, formatSize, parseDuration } from './units.ts';

@@ -1,0 +1,12 @@
+export { findBuckets } from './erase.ts';
+export type { DueJob, JobContext } from './job.ts';
+export { starvedFolds } from './jobs/fold.ts';
+export { nextBuckets } from './jobs/repair.ts';
+export { dueJobs, keepWithinDisk, maintain, repairRollups, runJob } from './maintain.ts';
+export { Dispatcher } from './runners/dispatcher.ts';
+export { Notifier } from './runners/notifier.ts';
+export { InProcessRunner } from './runners/runner.ts';
+export { Scheduler } from './scheduler.ts';
+export { bucketsAt, foldedRaw, overlapping } from './segment-lists.ts';
+export { correctionFor, HAS_RECORDS, negate, RunningTotal, rowsWhere } from './tables.ts';
+export type { JobWorker, MergeRequest } from './worker.ts';

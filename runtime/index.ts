@@ -1,0 +1,14 @@
+export { Appliance, type Listener } from './appliance.ts';
+export { expectedIn } from './expected-fields.ts';
+export { checkForFlows, describeNewDataset, type InputFlags, inputOverrides, openTarget } from './import-target.ts';
+export { createLogger } from './logger.ts';
+export { Metrics } from './metrics.ts';
+export { Runtime, type RuntimeOptions } from './runtime.ts';
+export { type Compiler, type Scope, type SearchClient, scopeOf } from './search.ts';
+export { type DatasetStatus, datasetStatus } from './status.ts';
+export { inlineWorkers, type Offload } from './threads/calls.ts';
+export { widenHeapMargin } from './threads/heap.ts';
+export { JOBS_AT_ONCE } from './threads/threads.ts';
+export { NO_VALUE, RECORDS, type TopAnswer, type TopRequest } from './top.ts';
+export { answerTopQuestion, readAs, TOP_QUESTION, TOP_REPLY } from './top-question.ts';
+export { VERSION } from './version.ts';

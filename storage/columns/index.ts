@@ -1,0 +1,10 @@
+export * from './arrays.ts';
+export { isLossyCast, numericColumns, readField, unreadableColumns } from './cast.ts';
+export * from './column.ts';
+export { ColumnBuilder } from './column-builder.ts';
+export { concatTables } from './concat.ts';
+export { BytesDictionary, hashBytes, NumberDictionary, PairDictionary, withBigints } from './dictionaries.ts';
+export { constantColumn, fillMissing } from './fill.ts';
+export * from './table.ts';
+export { takeRows, takeSlots } from './take.ts';
+export { byteStringsOf, EncodedText, TextWriter } from './text-writer.ts';

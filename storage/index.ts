@@ -1,0 +1,1 @@
+export { damagedFile, missingFile } from './errors.ts';
