@@ -11,10 +11,7 @@ import { matchesName } from '../../values/text.ts';
 import { TimeZone } from '../../values/time-zone.ts';
 import type { Call } from '../call.ts';
 
-/**
- * The URL parameters of every read by id. There is one copy and it is always current, so the first three have no
- * effect.
- */
+/** The parameters of every read by id. The one copy is always current, so the first three have no effect. */
 export const FETCH_PARAMETERS = ['preference', 'realtime', 'refresh', 'routing', ...SOURCE_PARAMETERS];
 
 /** One document that a request asks for, and what it wants to see of it. */

@@ -1,3 +1,4 @@
+import { distance } from 'fastest-levenshtein';
 // Typed clients refuse a section that lacks any of its figures.
 
 import { type DatasetState, segmentsOf } from '../../storage/datasets/index.ts';
@@ -93,17 +94,10 @@ function readMetrics({ path, reply }: Call): string[] {
   const wanted = (path.metric ?? '_all').split(',').flatMap((name) => (name === '_all' ? known : name));
   const unknown = wanted.find((name) => !known.includes(name));
   if (unknown === undefined) return wanted;
-  const meant = known.find((name) => isOneEditApart(name, unknown));
+  const meant = known.find((name) => distance(name, unknown) === 1);
   const hint = meant ? ` -> did you mean [${meant}]?` : '';
   const [url] = reply.request.url.split('?');
   throw illegalArgument(`request [${url}] contains unrecognized metric: [${unknown}]${hint}`);
-}
-
-function isOneEditApart(a: string, b: string): boolean {
-  let same = 0;
-  while (same < a.length && a[same] === b[same]) same++;
-  const [restA, restB] = [a.slice(same), b.slice(same)];
-  return restA.slice(1) === restB || restA === restB.slice(1) || restA.slice(1) === restB.slice(1);
 }
 
 function measure(datasets: IndexSnapshot[], now: number, withFiles = false): JsonObject {

@@ -82,10 +82,7 @@ function shardCounts(datasets: number) {
 /** To a client, all the processes of a store are one node. Each of these selectors matches it. */
 export const NODE_SELECTORS = ['_all', '_local', '_master', NODE];
 
-/**
- * Reports the address of the request: a sniffing client switches to the node's address, and no other is known to work
- * for it.
- */
+/** A sniffing client switches to the node's address, and only the request's own is known to work for it. */
 export function describeNode({ reply }: Call) {
   const { hostname, port, protocol } = reply.request;
   const address = `${hostname}:${port || (protocol === 'https' ? 443 : 80)}`;

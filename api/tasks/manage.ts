@@ -74,9 +74,7 @@ export function rethrottleTask(call: Call): Promise<JsonObject> {
   return actOnTasks(call, ([{ task, slice }]) => call.runtime.tasks.rethrottle(task.number, rate, slice));
 }
 
-/**
- * Acts on the task in the path, or else on those that the URL's filters match, and shows them as they are afterwards.
- */
+/** Acts on the task in the path, or else on those that the URL's filters match, and shows their new state. */
 async function actOnTasks(call: Call, act: (chosen: ListedTask[]) => Promise<void>): Promise<JsonObject> {
   const { id } = call.path;
   // All parameters are validated first, so that a refused request has no effect.
@@ -145,11 +143,9 @@ function readGrouping({ url }: Call) {
 async function waitUntilOver(call: Call, awaited: ListedTask[]): Promise<void> {
   const { runtime, signal } = call;
   const deadline = performance.now() + readTimeout(call);
-  for (const {
-    task: { number },
-    slice,
-  } of awaited) {
-    const ends = (task: ListedTask['task']) => isOver({ task, slice });
+  for (const listed of awaited) {
+    const { number } = listed.task;
+    const ends = (task: ListedTask['task']) => isOver({ ...listed, task });
     const task = await runtime.tasks.watch(
       number,
       (each) => ends(each) || signal.aborted || performance.now() > deadline,

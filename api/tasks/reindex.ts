@@ -75,13 +75,9 @@ export async function readReindex(call: Call): Promise<TaskSubmission> {
     return { ...common, description, sources: [], slices: 1, spec: { ...spec, remote } };
   }
 
-  refuseSortByScore(source.json('query'), source.list('sort'));
-  const { sources, slices, sort } = await readSources(
-    call,
-    await call.entries(names.join(), {}),
-    run,
-    source.list('sort'),
-  );
+  const order = source.list('sort');
+  refuseSortByScore(source.json('query'), order);
+  const { sources, slices, sort } = await readSources(call, await call.entries(names.join(), {}), run, order);
   if (sources.some(({ dataset }) => dataset.name === target)) {
     throw validationFailed(`reindex cannot write into an index its reading from [${target}]`);
   }

@@ -131,10 +131,8 @@ export class Indices {
           'creates data streams only, use create data stream api instead',
       );
     }
-    const created = await this.#create(name, given, {
-      definition: mergeDefinitions([match.definition, definition]),
-    });
-    if (!created) throw alreadyExists('index', name);
+    const merged = mergeDefinitions([match.definition, definition]);
+    if (!(await this.#create(name, given, { definition: merged }))) throw alreadyExists('index', name);
     return name;
   }
 
@@ -240,10 +238,7 @@ function alreadyExists(what: string, name: string): WeirError {
   return indexError('resource_already_exists_exception', name, `${what} [${name}] already exists`);
 }
 
-/**
- * Checks a right on the dataset's real name, even behind an alias. A caller without it sees no other error about the
- * name.
- */
+/** Checks a right on the dataset's real name, even behind an alias. A caller without it sees no other error. */
 async function ifAllowed(rights: CallerRights, right: TokenRole, name: string, lookup: Promise<TargetIndex>) {
   const target = await lookup.catch((error) => {
     rights.require(right, name);

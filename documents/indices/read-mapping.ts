@@ -21,19 +21,13 @@ const PARSING = 'mapper_parsing_exception';
 /** Elasticsearch's `index.mapping.depth.limit`. */
 const MAX_DEPTH = 20;
 
-/**
- * Parameters for Lucene's files and scoring, which are only stored and shown. `warnings.ts` lists those that could
- * matter.
- */
+/** Parameters for Lucene and scoring are only stored and shown. `warnings.ts` lists those that could matter. */
 export const TUNING =
   `index doc_values norms index_options eager_global_ordinals fielddata similarity term_vector meta boost
   index_prefixes index_phrases position_increment_gap depth_limit time_series_dimension time_series_metric
   synthetic_source_keep ignore_z_value scaling_factor`.split(/\s+/);
 
-/**
- * Parameters that are accepted only with these values, as others would change answers. The root may also have
- * `numeric_detection: true`.
- */
+/** Other values of these parameters would change answers. Only the root may have `numeric_detection: true`. */
 const ALLOWED_VALUES = new Map<string, string[]>([
   ['analyzer', ['standard', 'default', 'whitespace']],
   ['search_analyzer', ['standard', 'default', 'whitespace']],

@@ -15,9 +15,7 @@ const FLAGS = names(
   `${ALL_BLOCKS.map((block) => `blocks.${block}`).join(' ')} mapping.coerce mapping.ignore_malformed hidden`,
 );
 
-/**
- * Settings for shards, files and tuning, which are only stored and shown. `warnings.ts` lists those that could matter.
- */
+/** Settings for shards, files and tuning are only stored and shown. `warnings.ts` lists those that could matter. */
 const FIXED_TUNING = names(`number_of_shards number_of_routing_shards routing_partition_size codec sort.* store.*
   soft_deletes.enabled shard.check_on_startup analysis.* similarity.* mode mapping.source.mode replication.type
   queries.cache.enabled load_fixed_bitset_filters_eagerly`);
@@ -129,9 +127,7 @@ export function isHidden(settings: IndexSettings): boolean {
 export const AUTO_CREATE_SETTING = 'action.auto_create_index';
 export const REQUIRES_NAME_SETTING = 'action.destructive_requires_name';
 
-/**
- * Transient cluster settings override persistent ones. Both survive a restart, since there is no cluster to restart.
- */
+/** Transient cluster settings override persistent ones. Both survive a restart, as there is no cluster to restart. */
 export const SETTING_SCOPES = ['transient', 'persistent'] as const;
 
 export const settingKey = (scope: string, name: string) => `${scope} ${name}`;

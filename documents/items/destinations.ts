@@ -71,10 +71,7 @@ export class Destinations {
     return last && hasSameTarget(item, last.item) ? destinationIn(last.target, item) : undefined;
   }
 
-  /**
-   * The item's dataset, and its operation as the pipelines left it. It does not wait for pipelines, so that they can
-   * batch.
-   */
+  /** The item's dataset and final operation. It does not wait for pipelines, so that they can work in groups. */
   async resolve(asked: WriteItem): Promise<Destination | PendingDestination> {
     if (asked.refusal) throw asked.refusal;
     if (asked.storedScript) {
@@ -193,9 +190,7 @@ function memoized<Value>(known: Map<string, Value>, key: string, find: () => Val
   return value;
 }
 
-/**
- * Small enough that a group's results are deserialised in milliseconds, and that several threads can share a request.
- */
+/** Small enough that a group's results arrive in milliseconds, and that several threads can share a request. */
 const MAX_GROUP_SIZE = 500;
 
 /** Gathers the documents that one request sends through one pipeline, and hands them to a worker in groups. */

@@ -93,10 +93,7 @@ async function correctViews(context: TaskContext, task: RunningTask, beat: () =>
   return { uncorrected: [...new Set(uncorrected)] };
 }
 
-/**
- * Why the views must be left alone, if so. They can only lose all matching records at once, which a partial delete must
- * not do.
- */
+/** Why the views must be left alone, if so: they lose all matching records or none, so a partial delete skips them. */
 async function obstacleToErasing({ kind, slices, maxDocs }: Task, targets: ErasureTarget[], context: JobContext) {
   if (kind === 'update') return 'an update changes only raw records';
   if (slices.some(({ progress }) => progress.end !== 'complete')) return 'the delete did not run to its end';

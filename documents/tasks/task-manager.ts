@@ -115,9 +115,7 @@ export class TaskManager {
     return task;
   }
 
-  /**
-   * Runs a task in this process, whatever its roles. Resolves to the finished task, and removes it from the catalog.
-   */
+  /** Runs a task in this process, whatever its roles. Resolves to the finished task, which the catalog forgets. */
   async complete(number: number): Promise<Task> {
     const running = this.#runHere(number);
     this.#runningHere.add(running);

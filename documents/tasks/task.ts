@@ -60,10 +60,7 @@ export interface TaskSpec {
   remote?: RemoteCluster;
   /** In the query DSL. */
   query?: Json;
-  /**
-   * The fields with several types among the sources, once for each type, so that the query reads them as a search
-   * would.
-   */
+  /** The fields with several types among the sources, once per type, so that they are read as in a search. */
   mixedFields?: Field[];
   /** The request's manual `slice`. */
   part?: { index: number; count: number };
@@ -121,9 +118,7 @@ export interface TaskFindings {
   error?: TaskError;
   /** After a delete that removed all its raw records: the views that may still count what it matched. */
   uncorrected?: string[];
-  /**
-   * Warnings about values that the query could not read, and about expired records that may match and are unchanged.
-   */
+  /** Warnings about values that the query could not read, and expired records that may match but are unchanged. */
   warnings?: string[];
   /** After a reindex: how many records matched, and how many raw records the destination has. */
   counts?: { source: number; target: number };

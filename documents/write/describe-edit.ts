@@ -15,10 +15,7 @@ import { emptyObject, isJsonObject, type Json, type JsonObject, sameJson } from 
 export interface DescribedEdit {
   /** The new source, without the derived fields that have become stale. */
   source: JsonObject;
-  /**
-   * Undefined if the update has turned the record into another tool's format. It is then parsed as if it had just
-   * arrived.
-   */
+  /** Undefined if the record now has another tool's format, and must be parsed as if it had just arrived. */
   edit: RecordEdit | undefined;
 }
 

@@ -245,10 +245,7 @@ function datesAmong(cells: Cell[]): DatesByPath {
   return dates;
 }
 
-/**
- * The check of an index's limit on nested objects. Undefined if there is nothing to check, which allows the fast
- * scanner.
- */
+/** The check of an index's limit on nested objects. Undefined if there is none, which allows the fast scanner. */
 function nestedLimitOf(declaration: IndexDeclaration | undefined): SourceCheck | undefined {
   const limit = Number(declaration?.settings[NESTED_LIMIT_SETTING]);
   if (!declaration || Number.isNaN(limit)) return undefined;

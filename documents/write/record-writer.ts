@@ -41,9 +41,7 @@ function takeSpareBuffer(): ArrayBuffer | undefined {
   return room;
 }
 
-/**
- * Writes one dataset's records by id, with group commit: calls queue up, and those that wait together share a commit.
- */
+/** Writes one dataset's records by id, with group commit: calls that wait in the queue together share a commit. */
 export class RecordWriter {
   readonly #dataset: Dataset;
   readonly #context: RecordContext;

@@ -57,16 +57,8 @@ export interface PackedDocuments {
   ends: number[];
 }
 
-export function unpackDocuments({
-  indices,
-  ids,
-  routings,
-  versions,
-  seqNos,
-  times,
-  lines,
-  ends,
-}: PackedDocuments): TaskDocument[] {
+export function unpackDocuments(packed: PackedDocuments): TaskDocument[] {
+  const { indices, ids, routings, versions, seqNos, times, lines, ends } = packed;
   const bytes = Buffer.from(lines.buffer, lines.byteOffset, lines.length);
   const documents: TaskDocument[] = [];
   for (const [index, count] of indices) {

@@ -17,9 +17,7 @@ export interface TaskFilterRequest extends Pick<TaskSpec, 'query' | 'part'> {
   now: number;
 }
 
-/**
- * The filter that selects a task's records in one dataset. `now` is the task's start, so every slice gets the same one.
- */
+/** The filter for a task's records in one dataset. `now` is the task's start, so all slices get the same filter. */
 export async function taskFilter(
   { startedAt, spec }: { startedAt: number; spec: Pick<TaskSpec, 'query' | 'part' | 'mixedFields'> },
   source: Pick<PinnedDataset, 'filter'>,

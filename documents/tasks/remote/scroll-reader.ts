@@ -57,9 +57,7 @@ export class ScrollReader implements SliceReader {
     this.#client = undefined;
   }
 
-  /**
-   * Skips the records read before. Returns false if the remote now gives others first, and the copy must start over.
-   */
+  /** Skips the records read before. False if the remote now gives others first, so the copy must start over. */
   async #resume({ read, cursor }: SliceProgress): Promise<boolean> {
     let digest = 0;
     for (let left = read; left > 0; ) {
