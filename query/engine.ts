@@ -3,31 +3,29 @@ import { MemoryBudget } from '../storage/memory/index.ts';
 import { Fields, Mapping, type Scalar, TIME } from '../storage/schema/index.ts';
 import { formatTime, type Span } from '../values/time.ts';
 import type { AggregateResponse } from './aggregate/aggregate.ts';
-import type { QueryBudget } from './budget.ts';
-import { DEFAULT_LIMITS, startBudget } from './budget.ts';
+import { DEFAULT_LIMITS, type QueryBudget, startBudget } from './budget.ts';
 import { ALL, allOf, NONE } from './filter/logic.ts';
 import { describeLeftOut } from './mixed/left-out.ts';
 import { TypeResolver } from './mixed/type-resolver.ts';
-import type { SearchLimits } from './plan.ts';
 import {
   type Aggregation,
   type BucketsResult,
   type Filter,
   type Hit,
   type Search,
+  type SearchLimits,
   type SearchResult,
   type Terms,
   TIERS,
 } from './plan.ts';
 import type { ScanRequest, SegmentRef } from './scan.ts';
-import type { QueryWorker } from './scheduler.ts';
-import { ScanScheduler } from './scheduler.ts';
+import { type QueryWorker, ScanScheduler } from './scheduler.ts';
 import { needsOf } from './tiers/needs.ts';
 import { LOST_TO_DAMAGE, planTiers } from './tiers/planner.ts';
 import { clip, hull, overlaps } from './tiers/spans.ts';
 import { aggregateWithPruning } from './top-k/pruning.ts';
 
-export interface SearchOptions {
+interface SearchOptions {
   limits?: SearchLimits;
   /** Cancels the search. */
   signal?: AbortSignal;

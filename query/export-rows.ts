@@ -87,21 +87,16 @@ function lengthOf(cell: Cell): number {
   return Array.isArray(cell) ? cell.reduce((sum: number, value) => sum + 8 + lengthOf(value), 0) : 0;
 }
 
-async function readRows(
-  { dataset, rollup, filter }: ExportRowsRequest,
-  segment: Segment,
-  reader: SegmentReader,
-): Promise<Table> {
+async function readRows(request: ExportRowsRequest, segment: Segment, reader: SegmentReader): Promise<Table> {
+  const { dataset, rollup, filter } = request;
   if (rollup && segment.collection === 'raw') return rollUpSegment(segment, rollup, reader);
   const stored = (await reader.directory(segment)).map(({ name }) => name);
   return scanSegment(reader, { dataset, segment }, new Set([...stored, ...needsOf(filter, []).keys]));
 }
 
 /** Files begin with their schema, so what the segments hold must be known before the first row. */
-async function profileColumns(
-  { rollup, segments, unsigned }: ExportSelection,
-  reader: SegmentReader,
-): Promise<ColumnProfile[]> {
+async function profileColumns(selection: ExportSelection, reader: SegmentReader): Promise<ColumnProfile[]> {
+  const { rollup, segments, unsigned } = selection;
   const profiles = new Map<string, ColumnProfile>();
   for (const segment of segments) {
     const isUnfolded = rollup && segment.collection === 'raw';

@@ -169,7 +169,7 @@ export interface Percentiles extends MeasuredField {
 }
 
 /** The first records of each bucket. Only raw data has them. */
-export interface TopHits {
+interface TopHits {
   kind: 'top_hits';
   request: HitsRequest;
 }

@@ -4,13 +4,12 @@ import { matchingBlocks } from '../filter/selection.ts';
 import { collectorInput } from '../grouping/choose-kernel.ts';
 import { fetchHits } from '../hits/fetch.ts';
 import type { Aggregation, AggregationResult, BucketAggregation, Tier } from '../plan.ts';
-import type { ScanRequest } from '../scan.ts';
-import { readScans } from '../scan.ts';
+import { readScans, type ScanRequest } from '../scan.ts';
 import { BucketContents, type SavedContents } from './bucket-contents.ts';
 import type { Collect, Collector } from './collector.ts';
-import { DateHistogramCollector } from './date-histogram-collector.ts';
 import { DistinctCollector } from './distinct-collector.ts';
 import { FiltersCollector } from './filters-collector.ts';
+import { DateHistogramCollector } from './keyed-collector.ts';
 import { MetricCollector } from './metric-collector.ts';
 import { NestedCollector } from './nested-collector.ts';
 import { TermsCollector } from './terms-collector.ts';
@@ -40,7 +39,7 @@ export async function aggregatePart(
   request: AggregateRequest,
   reader: SegmentReader,
 ): Promise<PartialAggregate | Overflow> {
-  const root = contentsFor(request.aggregations, false, []);
+  const root = new BucketContents(collectorsFor(request.aggregations, false, []));
   const estimated = await collectScans(root, request, reader);
   return estimated === 'overflow' ? estimated : { contents: root.save(), estimated: [...estimated] };
 }
@@ -52,7 +51,7 @@ export async function aggregate(
 ): Promise<AggregateResponse | Overflow> {
   const { budget, partials } = request;
   const pendingHits: PendingHits[] = [];
-  const root = contentsFor(request.aggregations, false, pendingHits);
+  const root = new BucketContents(collectorsFor(request.aggregations, false, pendingHits));
   const estimated = await collectScans(root, request, reader);
   if (estimated === 'overflow') return estimated;
   const zero = Uint32Array.of(0);
@@ -89,12 +88,13 @@ async function collectScans(
   return estimated;
 }
 
-function contentsFor(aggregations: Aggregation[], hasParent: boolean, pendingHits: PendingHits[]): BucketContents {
-  return new BucketContents(aggregations.map((aggregation) => collectorFor(aggregation, hasParent, pendingHits)));
+function collectorsFor(aggregations: Aggregation[], hasParent: boolean, pendingHits: PendingHits[]): Collector[] {
+  return aggregations.map((aggregation) => collectorFor(aggregation, hasParent, pendingHits));
 }
 
 function collectorFor(aggregation: Aggregation, hasParent: boolean, pendingHits: PendingHits[]): Collector {
-  const contentsOf = ({ children }: BucketAggregation) => contentsFor(children, true, pendingHits);
+  const contentsOf = ({ children }: BucketAggregation) =>
+    new BucketContents(collectorsFor(children, true, pendingHits));
   switch (aggregation.kind) {
     case 'metric':
       return new MetricCollector(aggregation);
@@ -108,7 +108,7 @@ function collectorFor(aggregation: Aggregation, hasParent: boolean, pendingHits:
     case 'date_histogram':
       return new DateHistogramCollector(aggregation, contentsOf(aggregation), hasParent);
     case 'nested':
-      return new NestedCollector(aggregation, contentsOf(aggregation));
+      return new NestedCollector(aggregation, collectorsFor(aggregation.children, true, pendingHits));
     case 'filters':
       return new FiltersCollector(aggregation.filters, contentsOf(aggregation));
   }

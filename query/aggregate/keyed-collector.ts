@@ -17,7 +17,7 @@ import type { BucketBudget } from '../budget.ts';
 import type { RowSelection } from '../filter/selection.ts';
 import { HashGrouping, type SavedGrouping } from '../grouping/hash-grouping.ts';
 import { keyDictionaryFor } from '../grouping/key-dictionary.ts';
-import type { AggregationResult, GroupKey, Measure } from '../plan.ts';
+import type { AggregationResult, BucketsResult, DateHistogram, GroupKey, Measure } from '../plan.ts';
 import type { ScannedTable } from '../scan.ts';
 import type { BucketContents, SavedContents } from './bucket-contents.ts';
 import type { Collect, Collector } from './collector.ts';
@@ -176,4 +176,29 @@ function presence(table: Table, key: GroupKey): Column {
   const present = new Uint8Array(table.rows).fill(column?.rowOfSlot === null ? 1 : 0);
   for (const row of column?.rowOfSlot ?? []) present[row] = 1;
   return numberColumn({ name: key.name, type: 'long' }, present);
+}
+
+export class DateHistogramCollector extends KeyedCollector {
+  constructor({ field, grid }: DateHistogram, contents: BucketContents, hasParent: boolean) {
+    super([{ ...field, round: { grid } }], contents, hasParent);
+  }
+
+  result(parent: number, budget: BucketBudget): BucketsResult {
+    const groups = this.groupsOf(parent);
+    budget.spend(groups.length);
+    // Rounding the running total, not each count, keeps records that were spread over many buckets in the sum.
+    let total = 0;
+    const buckets = [...groups]
+      .sort((a, b) => this.compareKeys(a, b))
+      .map((group) => {
+        const before = Math.round(total);
+        total += this.contents.count(group);
+        return {
+          key: this.keyOf(group),
+          count: Math.round(total) - before,
+          children: this.contents.results(group, budget),
+        };
+      });
+    return { kind: 'buckets', buckets, otherCount: 0 };
+  }
 }

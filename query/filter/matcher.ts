@@ -32,13 +32,11 @@ import { NestedLevel } from '../nested/level.ts';
 import type { Filter, ValueFilter } from '../plan.ts';
 import type { ScannedTable } from '../scan.ts';
 import { keyHashes } from '../top-k/hash-buckets.ts';
-import { groupAlternatives, groupNegations } from './alternatives.ts';
-import { findValue } from './find-value.ts';
-import type { RangeIndex } from './range-index.ts';
-import { rangesOf, type ValueTest, valueTest } from './value-test.ts';
+import { groupAlternatives, groupNegations, type RangeIndex } from './range-index.ts';
+import { findValue, rangesOf, type ValueTest, valueTest } from './value-test.ts';
 
 /** A filter bound to one table. It is a boolean where the dictionaries alone give the answer for all rows. */
-export type Matcher = Mask | boolean;
+type Matcher = Mask | boolean;
 
 /** Writes 1 or 0 to `passed`, from its start, for each slot from `start` up to `end`. */
 type SlotTest = (start: number, end: number, passed: Uint8Array) => void;

@@ -6,7 +6,8 @@ import {
   scalarBytes,
 } from '../../storage/columns/index.ts';
 import { type Field, holdsBytes, type Scalar } from '../../storage/schema/index.ts';
-import type { Bound, Filter } from '../plan.ts';
+import type { Bound, Filter, ValueFilter } from '../plan.ts';
+import { anyOf, not } from './logic.ts';
 
 /** From this many ranges on one field, a binary search for each value beats a pass over the column for each range. */
 export const MANY_RANGES = 8;
@@ -27,12 +28,13 @@ export function rangeListOf(filter: Filter): RangeList | undefined {
   const parts = filter.kind === 'or' && filter.atLeast === 1 ? filter.filters : [filter];
   let field: Field | undefined;
   const ranges: Range[] = [];
+  const only = (value: Scalar) => ({ lower: { value, inclusive: true }, upper: { value, inclusive: true } });
   for (const part of parts) {
     if ((part.kind !== 'range' && part.kind !== 'in') || part.byWord) return undefined;
     field ??= part.field;
     if (fieldKey(field) !== fieldKey(part.field)) return undefined;
     if (part.kind === 'range') ranges.push(part);
-    else for (const value of part.values) ranges.push(only({ value, inclusive: true }));
+    else for (const value of part.values) ranges.push(only(value));
   }
   return field && { field, ranges };
 }
@@ -40,10 +42,6 @@ export function rangeListOf(filter: Filter): RangeList | undefined {
 /** A map key that is equal for fields that read the same values. */
 export function fieldKey({ type, name }: Field): string {
   return `${type} ${name}`;
-}
-
-function only(bound: Bound): Range {
-  return { lower: bound, upper: bound };
 }
 
 /**
@@ -147,4 +145,46 @@ function sortedBytes({ type }: Field, ends: Scalar[]): SortedEnds {
     rankOf: (end) => rankOfCode[codes.get(end) as number],
     comparisonWith: (values) => (index, rank) => compareBytes(values as ByteStrings, index, strings, codeOfRank[rank]),
   };
+}
+
+// Long lists of clauses, such as a block list of networks, regrouped so that each field's column is read once.
+// Both results are remembered, since a filter meets many segments.
+
+interface Alternatives {
+  /** One for each field that has many ranges. */
+  indexes: RangeIndex[];
+  others: Filter[];
+}
+
+const knownAlternatives = new WeakMap<readonly Filter[], Alternatives>();
+const knownConditions = new WeakMap<readonly Filter[], readonly Filter[]>();
+
+/** Replaces many ranges on one field, among the clauses of an OR, by an index. */
+export function groupAlternatives(filters: readonly Filter[]): Alternatives {
+  const known = knownAlternatives.get(filters);
+  if (known) return known;
+  const rangesByField = new Map<string, (ValueFilter & { kind: 'range' })[]>();
+  const grouped: Alternatives = { indexes: [], others: [] };
+  for (const filter of filters) {
+    if (filter.kind !== 'range' || filter.byWord) grouped.others.push(filter);
+    else if (!rangesByField.get(fieldKey(filter.field))?.push(filter))
+      rangesByField.set(fieldKey(filter.field), [filter]);
+  }
+  for (const ranges of rangesByField.values()) {
+    if (ranges.length < MANY_RANGES) grouped.others.push(...ranges);
+    else grouped.indexes.push(new RangeIndex(ranges[0].field, [ranges]));
+  }
+  knownAlternatives.set(filters, grouped);
+  return grouped;
+}
+
+/** Rewrites `NOT a AND NOT b` as `NOT (a OR b)`, so that `groupAlternatives` can index a long list of them. */
+export function groupNegations(filters: readonly Filter[]): readonly Filter[] {
+  if (filters.length < MANY_RANGES) return filters;
+  const grouped = knownConditions.get(filters) ?? [
+    ...filters.filter(({ kind }) => kind !== 'not'),
+    not(anyOf(filters.flatMap((filter) => (filter.kind === 'not' ? filter.filter : [])))),
+  ];
+  knownConditions.set(filters, grouped);
+  return grouped;
 }

@@ -20,8 +20,7 @@ import { matchingRows } from '../filter/selection.ts';
 import type { KeyCodes } from '../kernels/kernels.ts';
 import { within } from '../tiers/spans.ts';
 import { rollupStatistics } from './choose-kernel.ts';
-import type { RowGroups } from './group-rows.ts';
-import { groupRows } from './group-rows.ts';
+import { groupRows, type RowGroups } from './group-rows.ts';
 import { asCoded } from './hash-grouping.ts';
 import { type KeyDictionary, keyDictionaryFor } from './key-dictionary.ts';
 

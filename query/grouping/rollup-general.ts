@@ -1,5 +1,12 @@
-import { type Column, indexesWhere, numberColumn, type Table, takeSlots } from '../../storage/columns/index.ts';
-import { RECORDS, type StoredStatistic, statisticName } from '../../storage/schema/index.ts';
+import {
+  type Column,
+  indexesWhere,
+  type Numbers,
+  numberColumn,
+  type Table,
+  takeSlots,
+} from '../../storage/columns/index.ts';
+import { type FieldType, RECORDS, type StoredStatistic, statisticName } from '../../storage/schema/index.ts';
 import { countRecords, MetricCollector } from '../aggregate/metric-collector.ts';
 import { Sums } from '../aggregate/sums.ts';
 import { ALL } from '../filter/logic.ts';
@@ -30,12 +37,7 @@ export function generalStatistics(
 }
 
 function metricColumns({ count, sum, min, max }: MetricCollector, metric: string, size: number): Column[] {
-  const column = (
-    statistic: StoredStatistic,
-    type: 'long' | 'double',
-    groups: Uint32Array,
-    values: Float64Array | bigint[],
-  ) => {
+  const column = (statistic: StoredStatistic, type: FieldType, groups: Uint32Array, values: Numbers | bigint[]) => {
     const whole = numberColumn({ name: statisticName(statistic, metric), type }, values);
     return groups.length === 0 ? [] : groups.length === size ? whole : takeSlots(whole, groups, groups);
   };

@@ -2,9 +2,10 @@ import { readField, rowScalars, type Table } from '../../storage/columns/index.t
 import { filterSource, recordIdentity, recordSource, unsignedLiterals } from '../../storage/records/index.ts';
 import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/schema/index.ts';
 import type { SegmentReader } from '../../storage/segments/index.ts';
-import { jsonBytes } from '../../values/json.ts';
+import { type JsonObject, jsonBytes } from '../../values/json.ts';
 import { checkBudget, maxReplyBytes, type QueryBudget, tooManyHits } from '../budget.ts';
-import { nestedRow, nestedSource, nestedTable } from '../nested/hit.ts';
+import { NestedLevel } from '../nested/level.ts';
+import { type Members, objectsAt } from '../nested/shape-members.ts';
 import type { Hit, HitsRequest } from '../plan.ts';
 import type { SegmentRef } from '../scan.ts';
 import type { SortValue } from './sort-values.ts';
@@ -96,11 +97,7 @@ async function* readParts(wanted: PagedCandidate[], reader: SegmentReader) {
   }
 }
 
-function hitsIn(
-  table: Table,
-  requests: HitsRequest[],
-  unsigned: string[],
-): (row: number, wanted: PagedCandidate) => Hit {
+function hitsIn(table: Table, requests: HitsRequest[], unsigned: string[]) {
   const columnsOf = ({ fields = [], nested = [] }: HitsRequest) => {
     const holder = fields.length > 0 ? nestedTable(table, nested) : table;
     const recovered = unsigned.length > 0 && nested.length === 0 ? unsignedLiterals(table, unsigned) : [];
@@ -108,7 +105,7 @@ function hitsIn(
     return fields.map((field) => readField(whole, field));
   };
   const columnsByRequest = new Map(requests.map((request) => [request, columnsOf(request)]));
-  return (row, { ref, sortValues, offsets, request }) => {
+  return (row: number, { ref, sortValues, offsets, request }: PagedCandidate): Hit => {
     const { source: filter, nested = [], sort } = request;
     const columns = columnsByRequest.get(request) ?? [];
     const ownRow = offsets && columns.length > 0 ? nestedRow(table, row, nested, offsets) : row;
@@ -124,4 +121,31 @@ function hitsIn(
       ...(offsets && { offsets }),
     };
   };
+}
+
+// A nested object that is a hit is known by its record, the paths that lead to it, and its offset at each of them.
+
+/** All objects at the last of the paths. With no path, that is the records themselves. */
+function nestedTable(records: Table, paths: readonly string[]): Table {
+  return paths.reduce((table, path) => NestedLevel.of(table).child(path).table, records);
+}
+
+/** An object's row in `nestedTable`. */
+function nestedRow(records: Table, record: number, paths: readonly string[], offsets: number[]): number {
+  let [level, row] = [NestedLevel.of(records), record];
+  for (const [depth, path] of paths.entries()) {
+    level = level.child(path);
+    row = level.starts[row] + offsets[depth];
+  }
+  return row;
+}
+
+/** An object's source, under its whole path, which is how source filters name its members. */
+function nestedSource(record: JsonObject, paths: readonly string[], offsets: number[]): JsonObject {
+  const members = paths.reduce<Members>(
+    (outer, path, at) => objectsAt(outer, path)[offsets[at]],
+    Object.entries(record),
+  );
+  const path = paths[paths.length - 1];
+  return { [path]: Object.fromEntries(members.map(([name, value]) => [name.slice(path.length + 1), value])) };
 }

@@ -46,9 +46,9 @@ export function describeLeftOutOfScans(
   worker: Pick<QueryWorker, 'aggregate'>,
 ): Promise<string[]> {
   const budget = startBudget({ ...DEFAULT_LIMITS, timeout: Infinity });
+  const request = { scans, budget, maxGroupBytes: budget.maxMemory, partials: [] };
   const aggregate: Aggregate = async (filter, aggregations) => {
-    const request = { filter, aggregations, scans, budget, maxGroupBytes: budget.maxMemory, partials: [] };
-    const response = await worker.aggregate(request);
+    const response = await worker.aggregate({ ...request, filter, aggregations });
     if (response === 'overflow') throw outOfMemory();
     return response;
   };

@@ -1,6 +1,5 @@
 import { nextEdge, type TimeGrid } from '../../values/dates/grid.ts';
-import type { Span } from '../../values/time.ts';
-import { ceilTo, floorTo, MAX_TIME } from '../../values/time.ts';
+import { ceilTo, floorTo, MAX_TIME, type Span } from '../../values/time.ts';
 import { firstWhere, unite } from './spans.ts';
 
 /** The moments at which a search starts to treat records differently: the bounds of ranges, the edges of histograms. */

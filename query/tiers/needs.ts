@@ -1,8 +1,7 @@
 import type { Rollup } from '../../storage/datasets/index.ts';
 import { DATASET_FIELD, ID_FIELD, isNumeric, RECORDS, SEQ_NO, SHAPE, TIME } from '../../storage/schema/index.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';
-import type { Span } from '../../values/time.ts';
-import { MAX_TIME, MIN_TIME } from '../../values/time.ts';
+import { MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import { isStorable, storedName, storedStatistics } from '../aggregate/measured-columns.ts';
 import { orderOf, sortField } from '../hits/sort-values.ts';
 import type { Aggregation, Filter, Metric, ValueFilter } from '../plan.ts';

@@ -16,8 +16,7 @@ import { matchingRows } from '../filter/selection.ts';
 import { isSmallIntegers } from '../grouping/pre-aggregation.ts';
 import { type KeyCodes, sumByCell } from '../kernels/kernels.ts';
 import type { Filter, Metric } from '../plan.ts';
-import type { ScannedTable } from '../scan.ts';
-import { readScans, type ScanRequest } from '../scan.ts';
+import { readScans, type ScannedTable, type ScanRequest } from '../scan.ts';
 import { HASH_BUCKETS, hashBucketOf, keyHashes, type UpperBounds } from './hash-buckets.ts';
 
 export interface UpperBoundsRequest extends ScanRequest {
@@ -42,13 +41,7 @@ export async function findUpperBounds(request: UpperBoundsRequest, reader: Segme
   return bounds;
 }
 
-function addTable(
-  bounds: UpperBounds,
-  table: ScannedTable,
-  filter: Filter,
-  keys: KeyCodes[],
-  metric: Metric | undefined,
-): void {
+function addTable(bounds: UpperBounds, table: ScannedTable, filter: Filter, keys: KeyCodes[], metric?: Metric): void {
   const { byBucket } = bounds;
   const weights = weightsOf(table);
   const amounts = metric ? amountColumns(table, metric) : weights && [weights];
@@ -56,13 +49,8 @@ function addTable(
     const mask = bindFilter(filter, table);
     if (mask === false) return;
     const summed = amounts?.map((column) => plainNumbers(column) as Codes) ?? [];
-    const [counts, sums = amounts ? undefined : counts] = sumByCell({
-      rows: table.rows,
-      mask: mask === true ? null : mask,
-      keys,
-      cells: HASH_BUCKETS,
-      summed,
-    });
+    const input = { rows: table.rows, mask: mask === true ? null : mask, keys, cells: HASH_BUCKETS, summed };
+    const [counts, sums = amounts ? undefined : counts] = sumByCell(input);
     bounds.records += addCells(byBucket, sums, counts);
     return;
   }

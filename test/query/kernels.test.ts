@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { findValue } from '../../query/filter/find-value.ts';
+import { findValue } from '../../query/filter/value-test.ts';
 import { BLOCK_ROWS, maskBetween, maskByVerdict, sumByCell } from '../../query/kernels/kernels.ts';
 import { BytesDictionary } from '../../storage/columns/dictionaries.ts';
 import { diceFor } from '../support/dice.ts';
