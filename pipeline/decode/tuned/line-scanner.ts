@@ -15,8 +15,8 @@ interface Kernel {
   stoppedAt: { value: number };
   allocate(size: number): number;
   freeAll(): void;
-  createTokenMemory(member: number, takesIntegers: boolean, seed: number): number;
-  createStep(text: number, textLength: number, tokens: number, staged: number, next: number): number;
+  createTokenCache(member: number, takesIntegers: boolean, seed: number): number;
+  createLayoutPart(text: number, textLength: number, tokens: number, staged: number, next: number): number;
   scanLines(layout: number, start: number, limit: number, endsLine: boolean, firstRow: number): number;
   toIntegers(staged: number, count: number, integers: number): number;
 }
@@ -26,7 +26,7 @@ type DecodeToken = (member: number, start: number, end: number) => number;
 
 let decodeToken: DecodeToken;
 const exports = instantiateWasm<Kernel>('scanner', {
-  'token-memory': { learn: (member: number, start: number, end: number) => decodeToken(member, start, end) },
+  'token-cache': { decodeToken: (member: number, start: number, end: number) => decodeToken(member, start, end) },
 });
 
 /**
@@ -153,7 +153,7 @@ export class LineScanner {
       const bytes = Buffer.from(text);
       const textAddress = this.#kernel.allocate(bytes.length);
       this.#copyIn(bytes, textAddress);
-      return this.#kernel.createStep(textAddress, bytes.length, tokens, staged, next);
+      return this.#kernel.createLayoutPart(textAddress, bytes.length, tokens, staged, next);
     }, 0);
     const shapeCode = shape === undefined ? undefined : this.#table.column(SHAPE).slotValue(String(shape));
     this.#layouts.unshift({ address, members, shape: shapeCode });
@@ -167,7 +167,7 @@ export class LineScanner {
       const decoder = new MemberDecoder(member, columns, this.#parser);
       loaded = {
         decoder,
-        tokens: this.#kernel.createTokenMemory(this.#members.length, decoder.takesIntegers, randomInt(2 ** 31)),
+        tokens: this.#kernel.createTokenCache(this.#members.length, decoder.takesIntegers, randomInt(2 ** 31)),
         staged: this.#kernel.allocate(8 * this.#stagedRows),
       };
       this.#members.push(loaded);

@@ -25,7 +25,7 @@ export function sameBytes(a: usize, b: usize, length: i32): bool {
   return (differing & ((1 << (length - at)) - 1)) === 0;
 }
 
-/** Where the next quote is, or a place at or past `limit`. */
+/** The address of the next quote, or one at or past `limit` if there is none. */
 export function findQuote(start: usize, limit: usize): usize {
   let at = start;
   for (; at < limit; at += 16) {
@@ -35,7 +35,7 @@ export function findQuote(start: usize, limit: usize): usize {
   return at;
 }
 
-/** `length` is at least 1. */
+/** `length` must be at least 1. */
 export function hashBytes(start: usize, length: i32, seed: u64): u32 {
   const multiplier: u64 = 0x9e3779b97f4a7c15;
   let hash = seed + length;

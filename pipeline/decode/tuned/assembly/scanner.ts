@@ -1,11 +1,11 @@
 // The hottest loop in Weir, in AssemblyScript: with SIMD it reads a flow twice as fast as the same in JavaScript.
 // Lines from one collector differ only in their values, so reading one is comparing the bytes between the values.
 import { allocate, countDigits, findQuote, freeAll, readDigits, sameBytes } from './bytes';
-import { TokenMemory } from './token-memory';
+import { TokenCache } from './token-cache';
 
 export { allocate, freeAll };
 
-/** Rows gathered before they go to the columns. They stay in the cache, and a row that fails leaves no trace. */
+/** Rows are staged before they go to the columns, so they stay in the CPU's cache and a failed one leaves no trace. */
 export const STAGED_ROWS = 1024;
 /** Any integer of this many digits is exact in a double. */
 const MAX_DIGITS = 15;
@@ -22,37 +22,37 @@ const LINE_FEED = 0x0a;
 
 /** Fixed text and the value after it. A layout is a chain of these, whose last has no value. */
 @unmanaged
-class Step {
+class LayoutPart {
   text: usize = 0;
   textLength: i32 = 0;
-  tokens: TokenMemory = changetype<TokenMemory>(0);
+  tokens: TokenCache = changetype<TokenCache>(0);
   /** A double for each staged row. */
   staged: usize = 0;
-  next: Step | null = null;
+  next: LayoutPart | null = null;
 }
 
 /** Where the line after the last one that `scanLines` took begins. */
 export let stoppedAt: usize = 0;
 
-export function createTokenMemory(slot: i32, takesIntegers: bool, seed: u32): usize {
-  return changetype<usize>(TokenMemory.create(slot, takesIntegers, seed));
+export function createTokenCache(member: i32, takesIntegers: bool, seed: u32): usize {
+  return changetype<usize>(TokenCache.create(member, takesIntegers, seed));
 }
 
-export function createStep(text: usize, textLength: i32, tokens: usize, staged: usize, next: usize): usize {
-  const step = changetype<Step>(allocate(offsetof<Step>()));
-  step.text = text;
-  step.textLength = textLength;
-  step.tokens = changetype<TokenMemory>(tokens);
-  step.staged = staged;
-  step.next = changetype<Step | null>(next);
-  return changetype<usize>(step);
+export function createLayoutPart(text: usize, textLength: i32, tokens: usize, staged: usize, next: usize): usize {
+  const part = changetype<LayoutPart>(allocate(offsetof<LayoutPart>()));
+  part.text = text;
+  part.textLength = textLength;
+  part.tokens = changetype<TokenCache>(tokens);
+  part.staged = staged;
+  part.next = changetype<LayoutPart | null>(next);
+  return changetype<usize>(part);
 }
 
 /** Stages lines from `firstRow` on for as long as they have this layout, and returns how many. */
 export function scanLines(layout: usize, start: usize, limit: usize, endsLine: bool, firstRow: i32): i32 {
   let row = firstRow;
   for (stoppedAt = start; row < STAGED_ROWS && stoppedAt < limit; row++) {
-    let at = scanRecord(changetype<Step>(layout), stoppedAt, limit, row);
+    let at = scanRecord(changetype<LayoutPart>(layout), stoppedAt, limit, row);
     if (at === 0) break;
     if (at < limit && load<u8>(at) === CARRIAGE_RETURN) at++;
     if (at < limit ? load<u8>(at++) !== LINE_FEED : !endsLine) break;
@@ -62,28 +62,28 @@ export function scanLines(layout: usize, start: usize, limit: usize, endsLine: b
 }
 
 /** Returns where the record ends, or 0 if it does not have this layout. */
-function scanRecord(layout: Step, start: usize, limit: usize, row: i32): usize {
+function scanRecord(layout: LayoutPart, start: usize, limit: usize, row: i32): usize {
   let at = start;
-  for (let step = layout; at + step.textLength <= limit && sameBytes(at, step.text, step.textLength); ) {
-    at += step.textLength;
-    const next = step.next;
+  for (let part = layout; at + part.textLength <= limit && sameBytes(at, part.text, part.textLength); ) {
+    at += part.textLength;
+    const next = part.next;
     if (!next) return at;
 
     const token = at;
     let value: f64;
     const digits = countDigits(at);
-    if (digits > 0 && step.tokens.takesIntegers && isPlainInteger(at, digits)) {
+    if (digits > 0 && part.tokens.takesIntegers && isPlainInteger(at, digits)) {
       value = readInteger(at, digits);
       at += digits;
     } else {
       // An escaped quote, or a bracket inside a list, cuts a token short, which then fails to parse.
       at = load<u8>(at) === QUOTE ? findQuote(at + 1, limit) + 1 : bareTokenEnd(at, limit);
       if (at >= limit || at === token) return 0;
-      value = step.tokens.meaningOf(token, i32(at - token));
+      value = part.tokens.decode(token, i32(at - token));
       if (value === Infinity) return 0;
     }
-    store<f64>(step.staged + 8 * row, value);
-    step = next;
+    store<f64>(part.staged + 8 * row, value);
+    part = next;
   }
   return 0;
 }
