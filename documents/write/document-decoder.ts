@@ -48,6 +48,8 @@ export interface DocumentInput {
 /** Null for an operation that brings no whole document. */
 export type DecodeResult = DecodedDocument | Rejection | null;
 
+type RowOptions = Pick<PutOperation, 'time' | 'rewrite'>;
+
 const WHY_SKIPPED: Record<SkipCause | 'skipped', string> = {
   skipped: 'it is a marker or a log message, not a flow',
   nonflow: 'it is an event of Suricata that is no flow; such events need a dataset with "format: json"',
@@ -128,7 +130,7 @@ export class DocumentDecoder {
   }
 
   decode(document: DocumentInput): DecodedDocument | Rejection {
-    return this.#add(this.#parseInput(document), document.time, document.rewrite);
+    return this.#add(this.#parseInput(document), document);
   }
 
   describeEdit(before: JsonObject, after: JsonObject): DescribedEdit {
@@ -166,20 +168,15 @@ export class DocumentDecoder {
   /** `bytes` hold one line for each put. */
   #decodeLines(bytes: Buffer, puts: LinePut[]): (DecodedDocument | Rejection)[] {
     const results: (DecodedDocument | Rejection)[] = [];
-    const { now } = this.#context;
     for (let at = 0; results.length < puts.length; ) {
       const scanned = this.#rows.scanLines(bytes, at, bytes.length);
-      for (let left = scanned; left > 0; left--) {
-        const { time = now, rewrite } = puts[results.length];
-        results.push({ row: this.#noteRow(time, rewrite) });
-      }
+      for (let left = scanned; left > 0; left--) results.push({ row: this.#noteRow(puts[results.length]) });
       if (scanned > 0) {
         at = this.#rows.scannedTo;
         continue;
       }
       const line = bytes.subarray(at, bytes.indexOf(LINE_FEED, at));
-      const { time = now, rewrite } = puts[results.length];
-      results.push(this.#add(this.#parse(line.toString(), this.#rows.parser), time, rewrite, line));
+      results.push(this.#add(this.#parse(line.toString(), this.#rows.parser), puts[results.length], line));
       at += line.length + 1;
     }
     // Another write may take over the scanner while this one looks up the records that it replaces.
@@ -207,25 +204,20 @@ export class DocumentDecoder {
     return parsed instanceof Rejection ? parsed : (this.#nestedLimit?.(record) ?? parsed);
   }
 
-  #add(
-    record: ParsedRecord | Rejection,
-    time: number,
-    rewrite: Rewrite | undefined,
-    line?: Buffer,
-  ): DecodedDocument | Rejection {
+  #add(record: ParsedRecord | Rejection, options: RowOptions, line?: Buffer): DecodedDocument | Rejection {
     if (record instanceof Rejection) return record;
     const row = this.#rows.add(record, line);
     if (row instanceof Rejection) return row;
-    const added: DecodedDocument = { row: this.#noteRow(time, rewrite) };
+    const added: DecodedDocument = { row: this.#noteRow(options) };
     for (const { name, value } of record.cells) if (name === ID.name) added.id = String(value);
-    if (record.reverse !== undefined) added.reverse = record.reverse && this.#noteRow(time, rewrite);
+    if (record.reverse !== undefined) added.reverse = record.reverse && this.#noteRow(options);
     return added;
   }
 
   /** Keeps what completing the table's next row will need, and returns that row. */
-  #noteRow(fallbackTime: number, rewrite: Rewrite | undefined): number {
+  #noteRow({ time = this.#context.now, rewrite }: RowOptions): number {
     this.#edits.push(inPlace(rewrite));
-    return this.#fallbackTimes.push(fallbackTime) - 1;
+    return this.#fallbackTimes.push(time) - 1;
   }
 }
 

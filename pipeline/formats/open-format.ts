@@ -1,12 +1,13 @@
 import type { Policy } from '../../config/index.ts';
+import { TIME } from '../../storage/schema/index.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { TimeZone } from '../../values/time-zone.ts';
-import { documentFormat } from './documents.ts';
 import { flowDialectOf, flowFormat } from './flows.ts';
-import { type FieldRule, isFlowTool, type RecordFormat, Rejection } from './format.ts';
+import { type Dialect, type FieldRule, isFlowTool, type RecordFormat, Rejection } from './format.ts';
 import { GOFLOW2 } from './goflow2.ts';
 import { type DeclaredMapping, withMapping } from './mapped/mapped-format.ts';
 import { ADDRESS, ADDRESSES } from './rules.ts';
+import { documentTimeRule } from './time/document-time.ts';
 import { addressAliases } from './tools/tools.ts';
 
 export type InputSettings = Policy['input'];
@@ -73,4 +74,30 @@ export function openFormat(
   };
   const { declared } = formatOptions;
   return declared ? withMapping(configured, declared, zone, input.timeFormat !== undefined) : configured;
+}
+
+/** Elasticsearch keeps these beside a document, and refuses them inside one. */
+const METADATA_FIELDS = new Set(
+  `_id _index _source _routing _version _seq_no _field_names _ignored _nested_path _tier _feature
+   _data_stream_timestamp`.split(/\s+/),
+);
+
+const AS_WRITTEN: Dialect = { name: 'json', namesOf: (key) => [key], translate: (record) => record };
+
+/** The format of a dataset that takes any JSON objects. */
+function documentFormat(settings: InputSettings, zone: TimeZone): RecordFormat {
+  const { timeField = TIME.name, timeFormat, idField } = settings;
+  const rules = new Map([[timeField, documentTimeRule(timeFormat, zone)]]);
+  return {
+    timeFields: [timeField],
+    idField,
+    verbatim: true,
+    dialectOf(keys) {
+      const reserved = keys.find((key) => METADATA_FIELDS.has(key));
+      if (reserved === undefined) return AS_WRITTEN;
+      return new Rejection('reserved-field', `[${reserved}] is a metadata field and cannot be added inside a document`);
+    },
+    ruleFor: (path) => rules.get(path),
+    derive: (table) => table,
+  };
 }

@@ -49,3 +49,11 @@ export class UnreadableInput extends Error {
     this.incomplete = incomplete;
   }
 }
+
+export function truncatedData(compression: string): UnreadableInput {
+  return new UnreadableInput(`its ${compression} data is cut off; wait until it is written, or copy it again`, true);
+}
+
+export function damagedData(compression: string, cause: string): UnreadableInput {
+  return new UnreadableInput(`its ${compression} data is damaged (${cause}); copy it again from where it was made`);
+}

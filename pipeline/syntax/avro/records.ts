@@ -90,25 +90,19 @@ export function readAvroMessage(
   const { bare, registered } = schemas;
   const id = registered ? schemaIdOf(message) : undefined;
   const framed = id === undefined ? undefined : registered?.[id];
-  if (framed) return readOrReject(message.subarray(FRAME_BYTES), framed, `schema ${id} of the registry`, format);
-  if (bare) return readOrReject(message, bare, 'avro.schema_file', format);
+  const read = (data: Buffer, schema: string, schemaName: string) => {
+    try {
+      return readBareRecords(data, schema, format);
+    } catch (error) {
+      return new Rejection('bad-avro', `the message does not fit ${schemaName}: ${messageOf(error)}`);
+    }
+  };
+  if (framed) return read(message.subarray(FRAME_BYTES), framed, `schema ${id} of the registry`);
+  if (bare) return read(message, bare, 'avro.schema_file');
   return new Rejection(
     'bad-avro',
     id === undefined
       ? 'the message is binary and names no schema of the registry. If it is bare Avro, set avro.schema_file'
       : `the registry has no schema ${id}. Check that avro.registry is the one that the collector uses`,
   );
-}
-
-function readOrReject(
-  data: Buffer,
-  schema: string,
-  schemaName: string,
-  format: TargetFormat,
-): AvroRecord[] | Rejection {
-  try {
-    return readBareRecords(data, schema, format);
-  } catch (error) {
-    return new Rejection('bad-avro', `the message does not fit ${schemaName}: ${messageOf(error)}`);
-  }
 }

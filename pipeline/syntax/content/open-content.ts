@@ -1,16 +1,7 @@
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { UnreadableInput } from '../syntax.ts';
-import {
-  damagedData,
-  type ReadBytes,
-  readerOf,
-  readerOfParts,
-  readPart,
-  readUpTo,
-  truncatedData,
-  withHead,
-} from './read-bytes.ts';
+import { damagedData, truncatedData, UnreadableInput } from '../syntax.ts';
+import { type ReadBytes, readerOf, readerOfParts, readPart, readUpTo, withHead } from './read-bytes.ts';
 import type { ReserveWindow } from './zstd.ts';
 
 const HEAD_BYTES = 16;

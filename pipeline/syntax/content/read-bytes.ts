@@ -1,5 +1,3 @@
-import { UnreadableInput } from '../syntax.ts';
-
 /** Fills the start of `into` and returns how many bytes it wrote. 0 is the end, though a growing file may get more. */
 export type ReadBytes = (into: Uint8Array) => Promise<number>;
 
@@ -45,12 +43,4 @@ export async function readPart(read: ReadBytes): Promise<Buffer | null> {
 export function withHead(head: Uint8Array, read: ReadBytes): ReadBytes {
   const readHead = readerOf([head]);
   return async (into) => (await readHead(into)) || read(into);
-}
-
-export function truncatedData(compression: string): UnreadableInput {
-  return new UnreadableInput(`its ${compression} data is cut off; wait until it is written, or copy it again`, true);
-}
-
-export function damagedData(compression: string, cause: string): UnreadableInput {
-  return new UnreadableInput(`its ${compression} data is damaged (${cause}); copy it again from where it was made`);
 }

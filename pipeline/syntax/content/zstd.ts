@@ -1,8 +1,8 @@
 import { Decompress } from 'fzstd';
 import loadXxhash from 'xxhash-wasm';
 import { messageOf } from '../../../values/errors.ts';
-import { UnreadableInput } from '../syntax.ts';
-import { damagedData, type ReadBytes, readerOfParts, readPart, readUpTo, truncatedData } from './read-bytes.ts';
+import { damagedData, truncatedData, UnreadableInput } from '../syntax.ts';
+import { type ReadBytes, readerOfParts, readPart, readUpTo } from './read-bytes.ts';
 
 const MAGIC = 0xfd2fb528;
 const SKIPPABLE_MAGIC = 0x184d2a5;
