@@ -15,7 +15,7 @@ const NEEDS_MORE_THAN_NODE = [
 /** These run the built command many times, or try many random cases. */
 const SLOW = [
   'test/{cli,compatibility,deploy,end-to-end,runtime,simulation}/**',
-  'test/api/{limits,memory,server,documents/hot-gets}.test.ts',
+  'test/api/{limits,memory,server,document/hot-gets}.test.ts',
   'test/documents/{many-writes,tasks/once}.test.ts',
   'test/{rollups/decoded-size,pipeline/decode/tuned}.test.ts',
   'test/query/{histories/*,shortcuts.test.ts}',

@@ -1,5 +1,5 @@
 import { type ZodType, z } from 'zod';
-import { VERSION } from '../runtime/index.ts';
+import { WEIR_VERSION } from '../values/dist-files.ts';
 import { COMMON_PARAMETERS } from './call.ts';
 import { type Method, pathsOf, type Route } from './route.ts';
 
@@ -12,7 +12,12 @@ export function describeRoutes(routes: readonly Route[], basePath: string | unde
       for (const method of route.methods) paths[path][method.toLowerCase()] = describeOperation(route, path, method);
     }
   }
-  return { openapi: '3.1.0', info: { title: 'Weir', version: VERSION }, servers: [{ url: basePath || '/' }], paths };
+  return {
+    openapi: '3.1.0',
+    info: { title: 'Weir', version: WEIR_VERSION },
+    servers: [{ url: basePath || '/' }],
+    paths,
+  };
 }
 
 function describeOperation({ summary, right, parameters = [], schemas }: Route, path: string, method: Method) {

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Command, Option } from 'commander';
 import { DATASET_FORMATS, ROLES, ROLLUP_TIERS } from '../config/index.ts';
-import { VERSION } from '../runtime/index.ts';
+import { WEIR_VERSION } from '../values/dist-files.ts';
 import { messageOf } from '../values/errors.ts';
 import {
   integerBetween,
@@ -17,7 +17,7 @@ import { explainHangUp } from './until-signal.ts';
 // Each command loads its own code, so that a short one does not wait for the server's.
 const program = new Command('weir')
   .description('Stores network flows exactly once, rolls them up, and answers queries about them.')
-  .version(VERSION)
+  .version(WEIR_VERSION)
   .option('--config <file>', 'the config file', parseNonEmpty)
   .option('--data <dir>', 'the folder that holds the data (default: ./weir-data)', parseNonEmpty)
   .configureHelp({ showGlobalOptions: true })

@@ -29,7 +29,7 @@ export * from './processors/ingest-documents.ts';
 export { NO_PIPELINE, Pipelines } from './processors/pipelines.ts';
 export { type DeadLetter, groupLetters, letterAt, type ReasonGroup, textAt } from './rejects/list.ts';
 export { replayLetters } from './rejects/replay.ts';
-export { createSources, hasSources, type SourceSettings } from './sources/create-sources.ts';
+export { createSources, hasSources, measureKafkaLag, type SourceSettings } from './sources/create-sources.ts';
 export { type ImportProgress, importFiles } from './sources/files/import-files.ts';
 export { formatOfInput, type ImportInput, listInputs } from './sources/files/import-inputs.ts';
 export { HttpSource } from './sources/http-source.ts';

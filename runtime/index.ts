@@ -11,4 +11,3 @@ export { widenHeapMargin } from './threads/heap.ts';
 export { JOBS_AT_ONCE } from './threads/threads.ts';
 export { NO_VALUE, RECORDS, type TopAnswer, type TopRequest } from './top.ts';
 export { answerTopQuestion, readAs, TOP_QUESTION, TOP_REPLY } from './top-question.ts';
-export { VERSION } from './version.ts';

@@ -1,6 +1,7 @@
 // Replaces the entry points that tsc has written with bundles. Loading 700 modules one by one takes each thread half
 // a second, which is more than a small command's work.
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 
 /** What most commands load, in many files. Other packages are loaded from node_modules, if and when they are needed. */
@@ -15,11 +16,47 @@ const arrowVectors = {
   setup: (build) => build.onResolve({ filter: /^apache-arrow($|\/visitor\/)/ }, () => ({ external: true })),
 };
 
+/**
+ * Points each import from a folder's `index.ts` at the file that has the name. esbuild splits chunks by the files that
+ * an entry point can reach, so through the indexes every thread and command would load all of Weir.
+ */
+const throughIndexes = {
+  name: 'through-indexes',
+  setup: (build) =>
+    build.onLoad({ filter: /\.ts$/ }, ({ path }) => {
+      const contents = readFileSync(path, 'utf8').replace(
+        /^import \{([^}]*)\} from '(.*\/index\.ts)';/gm,
+        (_, list, index) =>
+          [...list.matchAll(/(?:^|,)\s*(?!type )((\w+)[^,]*)/g)]
+            .map(
+              ([, item, name]) =>
+                `import { ${item} } from ${JSON.stringify(fileOf(name, join(dirname(path), index)))};`,
+            )
+            .join(''),
+      );
+      return { contents, loader: 'ts' };
+    }),
+};
+
+function fileOf(name, index) {
+  for (const [, names, path] of readFileSync(index, 'utf8').matchAll(/^export (\*|\{[^}]*\}) from '(.*)'/gm)) {
+    const file = join(dirname(index), path);
+    const exported =
+      names === '*'
+        ? readFileSync(file, 'utf8')
+            .match(/^export [\w* ]+/gm)
+            .join()
+        : names;
+    if (exported.split(/\W+/).includes(name)) return file;
+  }
+  throw new Error(`${index} does not export ${name}`);
+}
+
 const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 rmSync('dist/chunks', { recursive: true, force: true });
 const { metafile } = await build({
-  entryPoints: ['cli/main.ts', 'runtime/threads/thread.ts', 'api/offload-thread.ts'],
+  entryPoints: ['cli/main.ts', 'cli/library.ts', 'runtime/threads/thread.ts', 'api/offload-thread.ts'],
   outbase: '.',
   outdir: 'dist',
   chunkNames: 'chunks/[name]-[hash]',
@@ -31,7 +68,7 @@ const { metafile } = await build({
   external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
   // CommonJS packages need it for Node's own modules.
   banner: { js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url);" },
-  plugins: [arrowVectors],
+  plugins: [arrowVectors, throughIndexes],
   metafile: true,
   logLevel: 'warning',
 });

@@ -2,7 +2,10 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 
-const PACKAGE_FILE = createRequire(import.meta.url).resolve('#package');
+const require = createRequire(import.meta.url);
+const PACKAGE_FILE = require.resolve('#package');
+
+export const WEIR_VERSION: string = require(PACKAGE_FILE).version;
 
 /** The path of a file that the build puts in `dist/`. It is the same from source, from a module and from a bundle. */
 export function distPath(name: string): string {

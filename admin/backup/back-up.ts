@@ -1,7 +1,6 @@
 import { CATALOG_STATE_MACHINE, Catalog, Dataset, withPinnedSnapshots } from '../../storage/datasets/index.ts';
-import { damagedFile, missingFile } from '../../storage/index.ts';
 import { CommitLog, type LogContext } from '../../storage/log/index.ts';
-import type { Store } from '../../storage/stores/index.ts';
+import { damagedFile, missingFile, type Store } from '../../storage/stores/index.ts';
 import {
   type BackedUpFile,
   describeStore,

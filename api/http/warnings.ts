@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify';
-import { type Runtime, VERSION } from '../../runtime/index.ts';
+import type { Runtime } from '../../runtime/index.ts';
+import { WEIR_VERSION } from '../../values/dist-files.ts';
 
 /** What a header cannot hold, or what would end its quoted text. */
 const UNSENDABLE = /[^ !#-[\]-~]/g;
@@ -8,7 +9,7 @@ const UNSENDABLE = /[^ !#-[\]-~]/g;
 export function sendWarnings({ reply }: { reply: FastifyReply }, warnings: readonly string[]): void {
   if (warnings.length === 0) return;
   const earlier = [reply.getHeader('warning') ?? []].flat();
-  const added = warnings.map((text) => `299 Weir-${VERSION} "${text.replace(UNSENDABLE, '?')}"`);
+  const added = warnings.map((text) => `299 Weir-${WEIR_VERSION} "${text.replace(UNSENDABLE, '?')}"`);
   reply.header('warning', [...new Set([...earlier, ...added])]);
 }
 

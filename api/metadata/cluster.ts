@@ -1,5 +1,5 @@
 import { NODE } from '../../documents/index.ts';
-import { VERSION } from '../../runtime/index.ts';
+import { WEIR_VERSION } from '../../values/dist-files.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Call } from '../call.ts';
 import { MAX_BODY_MIB } from '../http/body.ts';
@@ -42,7 +42,7 @@ export async function clusterInfo({ runtime: { catalog } }: Call) {
     cluster_uuid: await catalog.storeId(),
     version: API_VERSION,
     tagline: 'You Know, for Search',
-    weir: { version: VERSION },
+    weir: { version: WEIR_VERSION },
   };
 }
 

@@ -1,11 +1,11 @@
 import { SOURCE_PARAMETERS } from '../../elastic/index.ts';
 import type { Call } from '../call.ts';
-import { bulk } from '../documents/bulk.ts';
-import { FETCH_PARAMETERS } from '../documents/fetch.ts';
-import { documentExists, getDocument, getSource } from '../documents/get.ts';
-import { multiGet } from '../documents/multi-get.ts';
-import { createDocument, deleteDocument, indexDocument, updateDocument } from '../documents/write.ts';
-import { CONDITION_KEYS, WRITE_PARAMETERS } from '../documents/write-parameters.ts';
+import { bulk } from '../document/bulk.ts';
+import { FETCH_PARAMETERS } from '../document/fetch.ts';
+import { documentExists, getDocument, getSource } from '../document/get.ts';
+import { multiGet } from '../document/multi-get.ts';
+import { createDocument, deleteDocument, indexDocument, updateDocument } from '../document/write.ts';
+import { CONDITION_KEYS, WRITE_PARAMETERS } from '../document/write-parameters.ts';
 import type { Route } from '../route.ts';
 
 const GET_PARAMETERS = [...FETCH_PARAMETERS, 'stored_fields', 'version', 'version_type'];

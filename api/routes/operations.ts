@@ -1,5 +1,5 @@
 import { ROLES } from '../../config/index.ts';
-import { VERSION } from '../../runtime/index.ts';
+import { WEIR_VERSION } from '../../values/dist-files.ts';
 import type { Call } from '../call.ts';
 import type { Route } from '../route.ts';
 
@@ -41,7 +41,7 @@ export const OPERATION_ROUTES: Route[] = [
     roles: ROLES,
     async handle({ host, rights }) {
       const datasets = (await host.status()).filter(({ name }) => rights.allows('read', name));
-      return { version: VERSION, roles: host.roles, datasets };
+      return { version: WEIR_VERSION, roles: host.roles, datasets };
     },
   },
 ];

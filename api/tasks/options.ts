@@ -8,7 +8,7 @@ import { illegalArgument, validationFailed, WeirError } from '../../values/error
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { readRefresh } from '../documents/write-parameters.ts';
+import { readRefresh } from '../document/write-parameters.ts';
 
 export const TASK_PARAMETERS = [
   'wait_for_completion',

@@ -14,7 +14,7 @@ import { illegalArgument, validationFailed } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectLiteral, type Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import { VERSION_TYPES } from '../documents/write-parameters.ts';
+import { VERSION_TYPES } from '../document/write-parameters.ts';
 import {
   checkBatchSize,
   listNames,

@@ -1,5 +1,5 @@
 import { datasetSettings, formatSize, type StoreFlags } from '../../config/index.ts';
-import { type KafkaStatus, lookupFiles, readSchemaFile } from '../../pipeline/index.ts';
+import { lookupFiles, measureKafkaLag, readSchemaFile } from '../../pipeline/index.ts';
 import { createLogger, type DatasetStatus, type Runtime } from '../../runtime/index.ts';
 import type { Dataset } from '../../storage/datasets/index.ts';
 import { messageOf } from '../../values/errors.ts';
@@ -24,11 +24,7 @@ export async function status(flags: StatusFlags): Promise<void> {
 async function statusOf(runtime: Runtime, dataset: Dataset): Promise<DatasetStatus> {
   const state = await dataset.snapshot();
   const { kafka, avro } = datasetSettings(runtime.settings, dataset.name);
-  let lag: KafkaStatus | undefined;
-  if (kafka) {
-    const { measureLag } = await import('../../pipeline/sources/kafka/lag.ts');
-    lag = await measureLag(kafka, state.positions, createLogger('silent'));
-  }
+  const lag = kafka ? await measureKafkaLag(kafka, state.positions, createLogger('silent')) : undefined;
   const readings = await Promise.allSettled([
     lookupFiles.current(state.policy.input),
     avro.schemaFile && readSchemaFile(avro.schemaFile),

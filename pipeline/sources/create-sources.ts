@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { DatasetSettings } from '../../config/index.ts';
 import { type IntakeOptions, openIntake } from '../intake.ts';
+import type { measureLag } from './kafka/lag.ts';
 import type { Source } from './source.ts';
 import { FolderWatcher } from './watch/folder-watcher.ts';
 
@@ -35,3 +36,6 @@ export async function createSources(
   if (watch) sources.push(new FolderWatcher({ ...intake, ...watch, avro, excluded: [storeFolder], logger }));
   return sources;
 }
+
+/** For a process that runs no source: how far the stored positions are behind the topics' ends. */
+export const measureKafkaLag: typeof measureLag = async (...all) => (await import('./kafka/lag.ts')).measureLag(...all);

@@ -1,5 +1,5 @@
 import { dirname } from 'node:path/posix';
-import { within } from '../../query/index.ts';
+import { exportRows, within } from '../../query/index.ts';
 import type { Dataset } from '../../storage/datasets/index.ts';
 import { Mapping } from '../../storage/schema/index.ts';
 import type { Segment, SegmentReader } from '../../storage/segments/index.ts';
@@ -61,8 +61,6 @@ function archiveKey({ file, start, end }: Segment, keepFrom: number): string {
 
 /** On a worker: a raw segment's rows from before `keepFrom`, as a Parquet file. Null if all of them were deleted. */
 export async function encodeArchive({ segment, keepFrom, unsigned }: ArchiveRequest, reader: SegmentReader) {
-  // Loaded here, so that a process without an archive never loads the writers of exports.
-  const { exportRows } = await import('../../query/export-rows.ts');
   const selection = {
     rollup: null,
     segments: [segment],

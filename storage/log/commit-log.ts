@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Backoff, backoffDelay } from '../../values/backoff.ts';
 import { isError, type WeirError } from '../../values/errors.ts';
 import { MINUTE } from '../../values/time.ts';
-import { missingFile } from '../errors.ts';
+import { missingFile } from '../stores/errors.ts';
 import type { Store } from '../stores/store.ts';
 import { type AuditOptions, LogAudit, logRewritten } from './log-audit.ts';
 import {

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { internalError, isError, type WeirError } from '../../values/errors.ts';
-import { damagedFile } from '../errors.ts';
+import { damagedFile } from '../stores/errors.ts';
 
 /** The version of everything in a store: log entries, checkpoints and segments. */
 export const FORMAT_VERSION = 2;

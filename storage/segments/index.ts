@@ -6,3 +6,4 @@ export { IdFilter } from './id-filter.ts';
 export { SegmentReader } from './reader.ts';
 export * from './segment.ts';
 export { draftSegments, MIN_WINDOW_ROWS } from './writer.ts';
+export { decompressZstd } from './zstd.ts';

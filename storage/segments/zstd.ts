@@ -3,6 +3,9 @@ import { Decompress } from 'fzstd';
 
 await init();
 
+// Others take it from here, because the WebAssembly instance must be started, and only once in a thread.
+export { decompress as decompressZstd };
+
 /** On flow columns, higher levels cost twice the time for a few percent of space. */
 const LEVEL = 1;
 

@@ -1,2 +1,3 @@
+export { damagedFile, missingFile } from './errors.ts';
 export { openStore } from './open-store.ts';
 export type { Store } from './store.ts';

@@ -4,7 +4,7 @@ import { type FileHandle, link, mkdir, open, readdir, readFile, rm, stat, statfs
 import { dirname, join, resolve } from 'node:path';
 import { codeOf } from '../../values/errors.ts';
 import { HOUR } from '../../values/time.ts';
-import { diskFull } from '../errors.ts';
+import { diskFull } from './errors.ts';
 import type { CreateOptions, ObjectRange, Store } from './store.ts';
 
 const STAGING = 'staging';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { errorBody, httpStatus, toWeirError } from '../../api/errors.ts';
 import { permanentError } from '../../documents/tasks/progress.ts';
-import { diskFull, missingFile } from '../../storage/errors.ts';
+import { diskFull, missingFile } from '../../storage/stores/errors.ts';
 import { noSuchIndex, WeirError } from '../../values/errors.ts';
 
 const STATUSES = [

@@ -164,7 +164,11 @@ describe('a reply warns exactly where the table says so', () => {
     ['PUT /_index_template/t', stream({ data_stream: { hidden: true }, version: 1, deprecated: true }), /^$/],
     ['PUT /_ilm/policy/p', { policy }, /delete phase.* has no effect/],
     ['PUT /logs/_settings', { 'mapping.nested_objects.limit': 5, 'lifecycle.name': null }, /^$/],
-    ['POST /logs/_msearch', '{}\n{"highlight":{}}\n{}\n{"highlight":{}}\n', /^299 Weir-0\.0\.0 "\[highlight][^\n"]+"$/],
+    [
+      'POST /logs/_msearch',
+      '{}\n{"highlight":{}}\n{}\n{"highlight":{}}\n',
+      /^299 Weir-\d+\.\d+\.\d+ "\[highlight][^\n"]+"$/,
+    ],
   ])('%s %j', async (line, body, warning) => {
     const reply = await site.ask(line, body);
     expect([reply.status, warningsOf(reply)]).toEqual([200, expect.stringMatching(warning)]);
@@ -175,6 +179,6 @@ describe('a reply warns exactly where the table says so', () => {
     const reply = await put({
       mappings: { properties: Object.fromEntries(names.map((name) => [name, { type: 'geo_point' }])) },
     });
-    expect(warningsOf(reply)).toMatch(/^299 Weir-0\.0\.0 "[ !#-~]{1,400}and 297 more][ !#-~]+"$/);
+    expect(warningsOf(reply)).toMatch(/^299 Weir-\d+\.\d+\.\d+ "[ !#-~]{1,400}and 297 more][ !#-~]+"$/);
   });
 });

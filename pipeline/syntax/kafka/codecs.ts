@@ -1,8 +1,6 @@
 import { createRequire } from 'node:module';
 import { gunzipSync } from 'node:zlib';
-import { decompress as decompressZstd } from '@bokuweb/zstd-wasm';
-// That module starts the WebAssembly instance, which must happen only once in a thread.
-import '../../../storage/segments/zstd.ts';
+import { decompressZstd } from '../../../storage/segments/index.ts';
 
 /** Throws on bytes that are malformed or would expand beyond `limit`, before it spends that memory. */
 export type Expand = (bytes: Buffer, limit: number) => Uint8Array;

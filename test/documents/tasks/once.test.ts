@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { diskFull } from '../../../storage/errors.ts';
+import { diskFull } from '../../../storage/stores/errors.ts';
 import { MINUTE } from '../../../values/time.ts';
 import { copy, expectNoTraces, numbered, openSite } from '../../api/tasks/site.ts';
 import { FaultyStore } from '../../storage/faulty-store.ts';

@@ -1,4 +1,4 @@
-import { internalError, WeirError } from '../values/errors.ts';
+import { internalError, WeirError } from '../../values/errors.ts';
 
 const REMEDY = 'Run "weir verify" to see what else is affected; then restore a backup, or run "weir verify --repair".';
 

@@ -1,1 +1,0 @@
-export { damagedFile, missingFile } from './errors.ts';
