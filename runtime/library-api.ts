@@ -76,7 +76,7 @@ export interface TopReply {
   step_seconds?: number;
   /** The start of each step, in epoch milliseconds. */
   times?: number[];
-  groups: (TopFigures & { key: TopKey })[];
+  groups: (TopFigures & { key: TopKey; key_in_filter?: TopKey })[];
   /** Null if every record is in a group. */
   other: TopFigures | null;
   total: Pick<TopFigures, 'records' | 'sum' | 'average'>;

@@ -56,7 +56,7 @@ export const TOP_REPLY = z.object({
   to: name.nullable(),
   step_seconds: z.number().optional(),
   times: z.array(z.int()).optional().describe('The start of each step, in epoch milliseconds'),
-  groups: z.array(series.extend({ key })),
+  groups: z.array(series.extend({ key, key_in_filter: key.optional() })),
   other: series.nullable(),
   total: totals,
   peak_buckets: z.array(z.object({ from: name, to: name, step_seconds: z.number(), exact: z.boolean() })).optional(),
@@ -151,7 +151,10 @@ function toReply(answer: TopAnswer, { peaks: wantsPeaks }: CheckedQuestion): Top
     from: hasStart ? formatTime(span.start) : null,
     to: span.end < ALL_TIME.end ? formatTime(span.end) : null,
     ...(step !== null && { step_seconds: step / SECOND, times: steps.map(({ start }) => start) }),
-    groups: answer.groups.map((group) => ({ key: answer.showKey(group.key), ...showGroup(group) })),
+    groups: answer.groups.map((group) => {
+      const inFilter = answer.keyInFilter(group.key);
+      return { key: answer.showKey(group.key), ...(inFilter && { key_in_filter: inFilter }), ...showGroup(group) };
+    }),
     other: answer.other && showGroup(answer.other),
     total: showTotals(answer.total),
     ...(wantsPeaks && {

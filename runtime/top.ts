@@ -10,6 +10,7 @@ import {
   type StrictFilter,
   toScalar,
   unknownField,
+  valueRenderer,
 } from '../elastic/index.ts';
 import {
   type Aggregation,
@@ -88,6 +89,8 @@ export interface TopAnswer extends TopResult {
   step: number | null;
   /** A group's key as a record would show it. */
   showKey(key: TopKey): (Literal | null)[];
+  /** The key as a filter must spell it, if a mapping gives any of its times a format of its own. */
+  keyInFilter(key: TopKey): (Literal | null)[] | undefined;
   /** What a sum over the span, or over one of its steps, is divided by to give a rate. */
   secondsIn(span: Span): number;
 }
@@ -95,7 +98,7 @@ export interface TopAnswer extends TopResult {
 /** Answers with several searches, all on one snapshot of each dataset. */
 export function topN(searcher: Searcher, scope: Scope, request: TopRequest, client: SearchClient): Promise<TopAnswer> {
   const now = scope.now ?? searcher.now();
-  const leased = client.lease?.bytes ?? 0;
+  let leased = client.lease?.bytes ?? 0;
   return withSnapshots(scope.datasets, async (pinned) => {
     const search = <Compiled extends { search: Search }>(compile: Compiler<Compiled>) => {
       // Each result is dropped before the next search, so it takes over the last one's memory.
@@ -117,13 +120,17 @@ export function topN(searcher: Searcher, scope: Scope, request: TopRequest, clie
     }));
     await checkSuspects(compiled.suspects, run);
 
-    const { by, metrics, filter, top, history, notices } = compiled;
+    const { by, metrics, filter, top, history, notices, dateFormats } = compiled;
     const { span, step } = resolveSteps(request, history);
     const present = presentIn(pinned, span, now);
     const query = {
       ...{ by, metrics, filter, top, span, step, other: request.other },
       peakSpans: request.peaks ? peakSpans(history, { ...span, end: Math.min(span.end, present) }) : [],
       maxBuckets: searcher.settings.search.maxBuckets,
+      async hold(bytes: number) {
+        leased += bytes;
+        await client.lease?.resize(leased);
+      },
     };
     const result = await findTopN(query, async (...parts) => (await run(plan(...parts))).result);
     return {
@@ -133,6 +140,10 @@ export function topN(searcher: Searcher, scope: Scope, request: TopRequest, clie
       span,
       step,
       showKey: (key) => key.map((value, at) => (value === null ? null : (scalarToJson(by[at].type, value) as Literal))),
+      keyInFilter: (key) =>
+        dateFormats.some(Boolean)
+          ? key.map((value, at) => (value === null ? null : (valueRenderer(by[at], dateFormats[at])(value) as Literal)))
+          : undefined,
       secondsIn: (part) => elapsedSeconds(part, present),
     };
   });
@@ -153,7 +164,8 @@ function compileTop(
   const filter = allOf([typed.filter, conditions]);
   const top = typeof request.top === 'number' ? request.top : request.top.map((key) => readKey(key, by, context));
   const history = historyOf(states, { by, metrics, filter: allOf([filter, compileFilter(aliasFilter, context)]) });
-  return { ...typed, by, metrics, filter, top, history };
+  const dateFormats = by.map(({ name, type }) => (type === 'date' ? context.fields.dateFormatOf(name) : undefined));
+  return { ...typed, by, metrics, filter, top, history, dateFormats };
 }
 
 function requireField(name: string, context: FilterContext): Field {

@@ -1,6 +1,6 @@
 import { type DatasetState, TIER_WIDTH } from '../../storage/datasets/index.ts';
 import { type Field, TIME } from '../../storage/schema/index.ts';
-import { WeirError } from '../../values/errors.ts';
+import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { printJson } from '../../values/json.ts';
 import { floorTo, formatTime, MAX_TIME, SECOND, type Span } from '../../values/time.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
@@ -126,10 +126,12 @@ class TopSearch {
   async #addPeaks(groups: TopGroup[], keys: TopKey[]): Promise<TopResult['peakSpans']> {
     const { peakSpans } = this.#query;
     if (groups.length === 0 || peakSpans.length === 0) return [];
-    if (groups.length * peakSpans.reduce((sum, span) => sum + countSteps(span), 0) > MAX_PEAK_SAMPLES) {
+    const sampleCount = groups.length * peakSpans.reduce((sum, span) => sum + countSteps(span), 0);
+    if (sampleCount > MAX_PEAK_SAMPLES) {
       const reason = `peaks may be taken from ${MAX_PEAK_SAMPLES} buckets in all; ask for a shorter time or fewer groups`;
       throw new WeirError('too_many_buckets_exception', reason);
     }
+    await this.#query.hold(sampleCount * Float64Array.BYTES_PER_ELEMENT);
     const sampled = [];
     for (const span of peakSpans) sampled.push({ span, ...(await this.#sample(keys, groups.length, span)) });
     const slice = new TimeSlice();
@@ -224,6 +226,10 @@ class TopSearch {
 
   #totalsOf({ count, children }: Pick<Bucket, 'count' | 'children'>): Totals {
     const sums = children.flatMap((child) => (child.kind === 'metric' ? (child.values.sum ?? 0) : []));
+    // JSON would show an infinite sum as null, which a chart draws as no traffic.
+    if (sums.some((sum) => !Number.isFinite(Number(sum)))) {
+      throw illegalArgument('a sum of the metric is too large for a double; filter out its largest values');
+    }
     return { records: count, sums: this.#query.metrics.map((field) => (field ? (sums.shift() ?? 0) : count)) };
   }
 

@@ -24,6 +24,8 @@ export interface TopQuery {
   peakSpans: SteppedSpan[];
   /** The most buckets that one search may return. */
   maxBuckets: number;
+  /** Waits until so many bytes may be held from one search to the next. */
+  hold(bytes: number): Promise<void>;
 }
 
 export interface Totals {

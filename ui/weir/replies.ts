@@ -53,7 +53,7 @@ export interface TopReply {
   took: number;
   step_seconds: number;
   times: number[];
-  groups: (GroupFigures & { key: GroupKey })[];
+  groups: (GroupFigures & { key: GroupKey; key_in_filter?: GroupKey })[];
   other: GroupFigures | null;
   total: Omit<GroupFigures, 'rates'>;
   peak_buckets: PeakBuckets[];

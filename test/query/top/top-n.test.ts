@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { answerTopQuestion, TOP_QUESTION } from '../../../runtime/top-question.ts';
+import { MemoryBudget } from '../../../storage/memory/index.ts';
+import { narrowed } from '../../../ui/explore/model/lucene.ts';
 import { DAY, HOUR, MINUTE } from '../../../values/time.ts';
 import { openApi } from '../../api/in-process.ts';
 import { flow, openWorld, START } from '../../support/world.ts';
@@ -8,11 +10,11 @@ const BIN = 5 * MINUTE;
 const at = (time, bytes, fields = {}) => ({ '@timestamp': new Date(START + time).toISOString(), bytes, ...fields });
 
 /** Stores documents, and asks about them at the time `now`. */
-async function ask(records, question, { now = DAY / 2, search = {} } = {}) {
+async function ask(records, question, { now = DAY / 2, search = {}, client = {} } = {}) {
   const { addDataset, runtime } = openApi(await openWorld({ clock: { now: START + now } }), { search });
   await addDataset('events', records);
   const datasets = [await runtime.catalog.find('events')];
-  return answerTopQuestion(runtime, { datasets }, TOP_QUESTION.parse(question));
+  return answerTopQuestion(runtime, { datasets }, TOP_QUESTION.parse(question), client);
 }
 
 test.each([
@@ -184,4 +186,29 @@ test('where only hours are left, steps widen and peaks say that they read low', 
     ],
     weir: { exact: false, warnings: [expect.stringContaining('miss short bursts')] },
   });
+});
+
+test('a sum that overflows is refused, since JSON would show it as null', async () => {
+  const records = [0.5, 1.5e308, 1.5e308].map((load) => at(0, 1, { load }));
+  await expect(ask(records, { metric: 'load' })).rejects.toThrow('too large for a double');
+});
+
+test('the samples of peaks are leased', async () => {
+  const lease = new MemoryBudget().lease('reply');
+  await ask([at(0, 1)], { from: START - 20_000 * BIN, to: START + BIN, peaks: true }, { client: { lease } });
+  expect(lease.bytes).toBeGreaterThan(8 * 20_000);
+});
+
+test('the explorer can narrow to a time whose field has a format of its own', async () => {
+  const { ask: call, runtime } = openApi(await openWorld());
+  await call('PUT /bills', { mappings: { properties: { due: { type: 'date', format: 'dd/MM/yyyy' } } } });
+  for (const due of ['02/04/2026', '02/04/2026', '03/04/2026']) await call('POST /bills/_doc?refresh=true', { due });
+  const datasets = [await runtime.catalog.find('bills')];
+  const answer = (filter) => answerTopQuestion(runtime, { datasets }, TOP_QUESTION.parse({ by: ['due'], filter }));
+  const [{ key, key_in_filter }] = (await answer('')).groups;
+  expect([key, key_in_filter]).toEqual([['2026-04-02T00:00:00.000Z'], ['02/04/2026']]);
+  const narrow = (to, keep) => answer(narrowed('', [{ name: 'due', type: 'date' }], to, keep));
+  expect((await narrow(key_in_filter, true)).total.records).toBe(2);
+  expect((await narrow(key_in_filter, false)).total.records).toBe(1);
+  await expect(narrow(key, true)).rejects.toThrow('dd/MM/yyyy');
 });

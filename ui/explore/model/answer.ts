@@ -9,6 +9,8 @@ const MAX_POINTS = 1000;
 export interface Group extends GroupFigures {
   /** Null for "other", and for everything when nothing is grouped by. */
   key: GroupKey | null;
+  /** The key with its times in their fields' own formats, which are all that a filter reads. */
+  key_in_filter?: GroupKey;
   label: string;
   /** The place in the ranking, which decides the colour. */
   rank: number;

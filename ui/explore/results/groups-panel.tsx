@@ -48,7 +48,8 @@ export function GroupsPanel({ answer, view, navigate, tabs, onHighlight }: Group
 
   function row({ group, figures }: Row) {
     const { key, label } = group;
-    const narrow = (keep: boolean) => key && navigate({ filter: narrowed(filter, by, key, keep) });
+    const narrow = (keep: boolean) =>
+      key && navigate({ filter: narrowed(filter, by, group.key_in_filter ?? key, keep) });
     const swatch = <i class="swatch" style={{ background: colourOf(group) }} />;
     function onClick({ target, altKey }: MouseEvent): void {
       const isSelectingText = getSelection()?.isCollapsed === false;
