@@ -1,4 +1,4 @@
-import type { Rows } from './engines/engine.ts';
+import type { Rows } from './engines/asking.ts';
 import type { Totals } from './workload/flows.ts';
 import { QUERIES, TOTALS } from './workload/queries.ts';
 

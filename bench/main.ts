@@ -2,22 +2,15 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { reportDocuments } from './documents/report.ts';
-import { runDocuments } from './documents/run.ts';
-import { describeMachine } from './format.ts';
+import { measureDocuments } from './documents/run.ts';
+import { measureFlows } from './flows.ts';
 import { measureMonth } from './history/month.ts';
 import { measureSteadyLoad } from './kafka/steady.ts';
 import { measureLoad } from './load/run.ts';
-import type { Report, RunContext } from './part.ts';
-import { newFolderIn } from './part.ts';
-import { installPeers } from './peers/install.ts';
-import { reportFlows } from './report.ts';
-import { runFlows } from './run.ts';
-import { readRuns, saveRuns } from './saved-runs.ts';
-import { measureScale } from './scale/run.ts';
-import { type Run, summarize } from './summary.ts';
-import type { Workload } from './workload/flows.ts';
-import { Inputs } from './workload/inputs.ts';
+import { describeMachine, newFolderIn, type Report, type RunContext } from './part.ts';
+import { measureScale } from './scale.ts';
+import { type Run, readRuns, saveRuns, summarize } from './summary.ts';
+import { type Totals, type Workload, writeFlows } from './workload/flows.ts';
 
 interface Flags extends Workload {
   documents: number;
@@ -32,15 +25,11 @@ interface Flags extends Workload {
 
 /** Each makes one run. Repeating, saving and summarising are the same for all. */
 const PARTS: Record<string, (flags: Flags, context: RunContext) => Promise<Report>> = {
-  async flows({ rows, seed, opensearch }, context) {
-    installPeers();
-    return reportFlows(await runFlows({ rows, seed }, context, { withOpenSearch: opensearch }));
-  },
+  flows: ({ rows, seed, opensearch }, context) => measureFlows({ rows, seed }, opensearch, context),
   scale: ({ rows, seed }, context) => measureScale({ rows, seed }, context),
   month: ({ seed }, context) => measureMonth(seed, context),
   steady: ({ minutes, seed }, context) => measureSteadyLoad(minutes, seed, context),
-  documents: async ({ documents, seed }, context) =>
-    reportDocuments(await runDocuments({ rows: documents, seed }, context)),
+  documents: ({ documents, seed }, context) => measureDocuments({ rows: documents, seed }, context),
   load: ({ memory }, context) => measureLoad(memory, context),
 };
 
@@ -61,13 +50,20 @@ async function measure(flags: Flags): Promise<void> {
     process.on(signal, () => process.exit(128 + constants.signals[signal]));
 
   const announce = console.error;
-  const inputs = new Inputs(newFolderIn(root, 'inputs'), announce);
+  const inputs = newFolderIn(root, 'inputs');
+  const written: Record<string, Totals> = {};
+  async function flowFile(workload: Workload) {
+    const file = join(inputs, `flows-${workload.rows}-${workload.seed}.jsonl`);
+    if (!written[file]) announce(`generating ${workload.rows.toLocaleString('en')} rows in ${file}`);
+    written[file] ??= await writeFlows(file, workload);
+    return { file, totals: written[file] };
+  }
   for (const part of flags.only ?? Object.keys(PARTS)) {
     const runs: Run[] = [];
     while (runs.length < flags.runs) {
       announce(`${part}: run ${runs.length + 1} of ${flags.runs}`);
       const scratch = newFolderIn(root, part);
-      const report = await PARTS[part](flags, { scratch, inputs, announce });
+      const report = await PARTS[part](flags, { scratch, flowFile, announce });
       const run = { ...report, machine: describeMachine(), time: new Date().toISOString() };
       runs.push(run);
       if (flags.save) saveRuns(flags.save, [run]);

@@ -1,12 +1,15 @@
 import { mkdirSync } from 'node:fs';
+import { availableParallelism, cpus, totalmem } from 'node:os';
 import { join } from 'node:path';
-import type { Inputs } from './workload/inputs.ts';
+import { formatSize } from '../config/units.ts';
+import type { Totals, Workload } from './workload/flows.ts';
 
 /** What one run of a part of the benchmark works with. */
 export interface RunContext {
   /** An empty folder, which is removed after the run. */
   scratch: string;
-  inputs: Inputs;
+  /** A generated file, which is written once and then read by every run and part that asks for it. */
+  flowFile(workload: Workload): Promise<{ file: string; totals: Totals }>;
   announce(step: string): void;
 }
 
@@ -31,4 +34,21 @@ export type Row = [label: string, ...figures: (number | null)[]];
 export function newFolderIn(parent: string, name: string): string {
   mkdirSync(join(parent, name));
   return join(parent, name);
+}
+
+export function describeMachine(): string {
+  const hardware = `${availableParallelism()} cores of ${cpus()[0]?.model}, ${formatSize(totalmem())} of memory`;
+  return `${hardware}, ${process.platform} ${process.arch}, Node ${process.versions.node}`;
+}
+
+export function formatNumber(value: number): string {
+  return value.toLocaleString('en', { minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
+}
+
+export function geometricMean(values: number[]): number {
+  return values.reduce((product, value) => product * value) ** (1 / values.length);
+}
+
+export function percentile(values: number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.ceil(share * values.length) - 1];
 }

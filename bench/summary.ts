@@ -1,5 +1,7 @@
-import { formatMarkdownTable, formatNumber } from './format.ts';
+import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { z } from 'zod';
 import type { Report, Table } from './part.ts';
+import { formatNumber } from './part.ts';
 
 export interface Run extends Report {
   machine: string;
@@ -17,19 +19,16 @@ export function summarize(runs: Run[]): string {
 function formatSection(runs: Run[]): string {
   const [{ workload, machine }] = runs;
   const method = runs.length === 1 ? 'One run' : `The median of ${runs.length} runs, with the range,`;
-  const tables = groupBy(
-    runs.flatMap((run) => run.tables),
-    ({ title }) => title,
-  );
+  const allTables = runs.flatMap((run) => run.tables);
   return [
     `${workload} ${method} on ${machine}.`,
-    ...tables.map((versions) => formatMarkdownTable(mergeTables(versions, runs.length))),
+    ...groupBy(allTables, ({ title }) => title).map((versions) => formatTable(versions, runs.length)),
     ...new Set(runs.flatMap(({ notes = [] }) => notes)),
   ].join('\n\n');
 }
 
 /** One table from its version in each run. A run may lack a row or a column, as when it left a peer out. */
-function mergeTables(versions: Table[], runs: number): string[][] {
+function formatTable(versions: Table[], runs: number): string {
   const columns = union(versions.map((table) => table.columns));
   const labels = union(versions.map(({ rows }) => rows.map(([label]) => label)));
   const figuresAt = (label: string, column: string) =>
@@ -37,10 +36,9 @@ function mergeTables(versions: Table[], runs: number): string[][] {
       const [, ...figures] = table.rows.find(([own]) => own === label) ?? [];
       return figures[table.columns.indexOf(column)] ?? [];
     });
-  return [
-    [versions[0].title, ...columns],
-    ...labels.map((label) => [label, ...columns.map((column) => formatFigures(figuresAt(label, column), runs))]),
-  ];
+  const headings = [versions[0].title, ...columns];
+  const rows = labels.map((label) => [label, ...columns.map((name) => formatFigures(figuresAt(label, name), runs))]);
+  return [headings, headings.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
 
 function formatFigures(figures: number[], runs: number): string {
@@ -65,4 +63,36 @@ function union(lists: string[][]): string[] {
 
 function groupBy<Item>(items: Item[], keyOf: (item: Item) => string): Item[][] {
   return [...new Set(items.map(keyOf))].map((key) => items.filter((item) => keyOf(item) === key));
+}
+
+const table = z.object({
+  title: z.string(),
+  columns: z.array(z.string()),
+  rows: z.array(z.tuple([z.string()], z.number().nullable())),
+});
+
+const savedRuns = z.array(
+  z.object({
+    workload: z.string(),
+    machine: z.string(),
+    time: z.string(),
+    tables: z.array(table),
+    notes: z.array(z.string()).optional(),
+  }),
+);
+
+export function readRuns(file: string): Run[] {
+  try {
+    return savedRuns.parse(JSON.parse(readFileSync(file, 'utf8')));
+  } catch (error) {
+    const reason = error instanceof z.ZodError ? z.prettifyError(error) : (error as Error).message;
+    throw new Error(`${file} does not hold runs of the benchmark: ${reason}`);
+  }
+}
+
+/** Adds to the runs that the file holds. It is replaced whole, so that an interruption loses none of them. */
+export function saveRuns(file: string, runs: Run[]): void {
+  const earlier = existsSync(file) ? readRuns(file) : [];
+  writeFileSync(`${file}.tmp`, `${JSON.stringify([...earlier, ...runs], null, 2)}\n`);
+  renameSync(`${file}.tmp`, file);
 }

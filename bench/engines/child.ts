@@ -3,17 +3,12 @@ import { once } from 'node:events';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
-import type { Cost } from './engine.ts';
+import type { Cost } from './cost.ts';
 
 const COST_REPORTER = new URL('report-cost.js', import.meta.url);
 
-export interface Confinement {
-  /** Needs Linux's `taskset`. */
-  oneCore?: boolean;
-}
-
-/** `ended` gives what the whole process cost. The caller must read `output`. */
-export function startScript(script: URL, args: string[], { oneCore }: Confinement = {}) {
+/** `ended` gives what the whole process cost. The caller must read `output`. `oneCore` needs Linux's `taskset`. */
+export function startScript(script: URL, args: string[], { oneCore = false } = {}) {
   const command = [fileURLToPath(script), ...args];
   const node = [process.execPath, '--import', COST_REPORTER.href, ...command];
   const [program, ...rest] = oneCore ? ['taskset', '--cpu-list', '0', ...node] : node;
@@ -28,8 +23,8 @@ export function startScript(script: URL, args: string[], { oneCore }: Confinemen
   return { output, ended, stop: () => child.kill() };
 }
 
-export async function runScript(script: URL, args: string[], confinement?: Confinement) {
-  const child = startScript(script, args, confinement);
+export async function runScript(script: URL, args: string[], options?: { oneCore?: boolean }) {
+  const child = startScript(script, args, options);
   const [output, cost] = await Promise.all([text(child.output), child.ended]);
   return { output, cost };
 }

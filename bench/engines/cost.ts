@@ -1,6 +1,16 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Cost } from './engine.ts';
+
+/** What a piece of work cost, over all threads of its process. */
+export interface Cost {
+  cpuSeconds: number;
+  wallSeconds: number;
+  peakBytes: number;
+}
+
+export interface Load extends Cost {
+  diskBytes: number;
+}
 
 /** What this process has cost since it started. */
 export function costSoFar(): Cost {
@@ -12,20 +22,6 @@ export function costSoFar(): Cost {
 function peakBytes(): number {
   const status = process.platform === 'linux' ? readFileSync('/proc/self/status', 'utf8') : '';
   return 1024 * Number(/VmHWM:\s*(\d+)/.exec(status)?.[1] ?? process.resourceUsage().maxRSS);
-}
-
-export function costSince(before: Cost): Cost {
-  const { cpuSeconds, wallSeconds, peakBytes } = costSoFar();
-  return { cpuSeconds: cpuSeconds - before.cpuSeconds, wallSeconds: wallSeconds - before.wallSeconds, peakBytes };
-}
-
-/** The cost of one process followed by another. */
-export function addCosts(first: Cost, second: Cost): Cost {
-  return {
-    cpuSeconds: first.cpuSeconds + second.cpuSeconds,
-    wallSeconds: first.wallSeconds + second.wallSeconds,
-    peakBytes: Math.max(first.peakBytes, second.peakBytes),
-  };
 }
 
 export function bytesUnder(folder: string): number {

@@ -1,6 +1,4 @@
-import { openClickHouse } from '../peers/clickhouse.ts';
-import { type Database, sqlString } from '../peers/database.ts';
-import { openDuckDb } from '../peers/duckdb.ts';
+import { type Database, openClickHouse, openDuckDb, sqlString } from '../peers/database.ts';
 import { bytesUnder } from './cost.ts';
 
 /** How a peer keeps the workload, set up as someone who knows that engine would. */

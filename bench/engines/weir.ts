@@ -4,29 +4,24 @@ import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { QUERIES } from '../workload/queries.ts';
 import { answerQueries, askAt, timeQueries } from './asking.ts';
-import { type Confinement, runScript, startScript } from './child.ts';
-import { addCosts, bytesUnder } from './cost.ts';
-import type { Cost, Engine } from './engine.ts';
+import { runScript, startScript } from './child.ts';
+import type { Load } from './cost.ts';
+import { bytesUnder } from './cost.ts';
 
 const WEIR = new URL('../../cli/main.js', import.meta.url);
 const FOREVER = { raw: 'forever', '5m': 'forever', '1h': 'forever', '1d': 'forever' };
 
 export const RAW_ONLY = { retention: FOREVER, rollups: { views: {} } };
 
-export interface RolledUpLoad extends Cost {
-  rawBytes: number;
-  rollupBytes: number;
-}
-
 interface Status {
   datasets: { name: string; tiers: { view: string | null; bytes: number }[] }[];
 }
 
 /** Weir doing what the peers do: raw rows and no views. */
-export function weirEngine(folder: string): Engine {
+export function weirEngine(folder: string) {
   return {
     name: 'Weir',
-    async load(file) {
+    async load(file: string): Promise<Load> {
       await configure(folder, RAW_ONLY);
       const { cost } = await runWeir(folder, ['import', file]);
       const diskBytes = bytesUnder(dataIn(folder));
@@ -40,7 +35,7 @@ export function weirEngine(folder: string): Engine {
 }
 
 /** Imports with the default views and rolls them up. */
-export async function loadWithViews(folder: string, file: string): Promise<RolledUpLoad> {
+export async function loadWithViews(folder: string, file: string): Promise<Load & { rollupBytes: number }> {
   await configure(folder, { retention: FOREVER });
   const imported = await runWeir(folder, ['import', file]);
   const maintained = await runWeir(folder, ['maintain']);
@@ -48,8 +43,10 @@ export async function loadWithViews(folder: string, file: string): Promise<Rolle
   const tiers = datasets.flatMap((dataset) => dataset.tiers);
   const bytesOf = (some: typeof tiers) => some.reduce((sum, { bytes }) => sum + bytes, 0);
   return {
-    ...addCosts(imported.cost, maintained.cost),
-    rawBytes: bytesOf(tiers.filter(({ view }) => view === null)),
+    cpuSeconds: imported.cost.cpuSeconds + maintained.cost.cpuSeconds,
+    wallSeconds: imported.cost.wallSeconds + maintained.cost.wallSeconds,
+    peakBytes: Math.max(imported.cost.peakBytes, maintained.cost.peakBytes),
+    diskBytes: bytesOf(tiers),
     rollupBytes: bytesOf(tiers.filter(({ view }) => view !== null)),
   };
 }
@@ -66,13 +63,13 @@ function storeOptions(folder: string): string[] {
   return ['--data', dataIn(folder), '--config', join(folder, 'weir.yaml')];
 }
 
-export function runWeir(folder: string, command: string[], confinement?: Confinement) {
-  return runScript(WEIR, [...command, ...storeOptions(folder)], confinement);
+export function runWeir(folder: string, command: string[], oneCore = false) {
+  return runScript(WEIR, [...command, ...storeOptions(folder)], { oneCore });
 }
 
 /** The cost is the server's, from its start to its end. */
-export async function serve<Result>(folder: string, work: (url: string) => Promise<Result>, confinement?: Confinement) {
-  const server = startScript(WEIR, ['serve', '--port', '0', ...storeOptions(folder)], confinement);
+export async function serve<Result>(folder: string, work: (url: string) => Promise<Result>, oneCore = false) {
+  const server = startScript(WEIR, ['serve', '--port', '0', ...storeOptions(folder)], { oneCore });
   const working = announcedUrl(server.output)
     .then((url) => (url ? work(url) : Promise.reject(new Error('weir serve did not start'))))
     .finally(() => {

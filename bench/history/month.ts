@@ -1,4 +1,5 @@
 import { readFile } from 'node:fs/promises';
+import { posix } from 'node:path';
 import { defaultSettings } from '../../config/defaults.ts';
 import { Runtime } from '../../runtime/runtime.ts';
 import { Catalog } from '../../storage/datasets/catalog.ts';
@@ -7,11 +8,9 @@ import { emptyTally } from '../../storage/datasets/tally.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import type { Store } from '../../storage/stores/store.ts';
 import { DAY, HOUR, SECOND } from '../../values/time.ts';
-import { percentile } from '../format.ts';
-import type { Report, Row, RunContext } from '../part.ts';
-import { newFolderIn } from '../part.ts';
+import { timed } from '../engines/asking.ts';
+import { newFolderIn, percentile, type Report, type Row, type RunContext } from '../part.ts';
 import { formatStamp, START, withGapsForTime } from '../workload/flows.ts';
-import { MemoryStore } from './memory-store.ts';
 
 const DAYS = 30;
 /** Enough for each hour to get raw segments of its own, as a busy network's does. */
@@ -24,9 +23,9 @@ const TIMED_COMMITS = 256;
  * Commits every second of a month to a store in memory, with default settings. Once an hour a commit has flows, and the
  * jobs run. After the first day and the last, a copy on disk is opened and written to.
  */
-export async function measureMonth(seed: number, { scratch, inputs, announce }: RunContext): Promise<Report> {
+export async function measureMonth(seed: number, { scratch, flowFile, announce }: RunContext): Promise<Report> {
   announce(`simulating ${((DAYS * DAY) / SECOND).toLocaleString('en')} commits`);
-  const { file } = await inputs.flows({ rows: ROWS_PER_HOUR, seed });
+  const { file } = await flowFile({ rows: ROWS_PER_HOUR, seed });
   const lines = (await readFile(file, 'utf8')).split('\n');
   const flowsAt = (time: number, rows: number) =>
     Buffer.from(withGapsForTime(lines.slice(0, rows)).join(formatStamp(time)));
@@ -71,18 +70,54 @@ async function timeCopy(original: MemoryStore, folder: string, time: number, flo
   await original.copyTo(store);
   const { runtime, dataset } = await openWriter(store, now);
   const segments = (await dataset.snapshot()).segments.size;
+  const reopen = async () => (await new Catalog({ store: openStore(folder), now }).datasets())[0].snapshot();
   const [opens, commits]: number[][] = [[], []];
   for (let count = 0; count < TIMED_COMMITS; count++) {
-    commits.push(await timed(() => runtime.ingest(dataset, Buffer.from(flows))));
-    opens.push(
-      await timed(async () => (await new Catalog({ store: openStore(folder), now }).datasets())[0].snapshot()),
-    );
+    commits.push((await timed(() => runtime.ingest(dataset, Buffer.from(flows))))[0]);
+    opens.push((await timed(reopen))[0]);
   }
   return { open: percentile(opens, 0.5), commit: percentile(commits, 0.5), segments };
 }
 
-async function timed(work: () => Promise<unknown>): Promise<number> {
-  const began = performance.now();
-  await work();
-  return performance.now() - began;
+/** A store without a disk, in which millions of commits take minutes. */
+class MemoryStore implements Store {
+  readonly #objects = new Map<string, Uint8Array>();
+  /** The names in each folder, sorted. */
+  readonly #folders = new Map<string, string[]>();
+
+  async get(key: string, range?: { offset: number; length: number }) {
+    const bytes = this.#objects.get(key) ?? null;
+    return bytes && range ? bytes.subarray(range.offset, range.offset + range.length) : bytes;
+  }
+
+  async create(key: string, bytes: Uint8Array) {
+    if (this.#objects.has(key)) return false;
+    this.#objects.set(key, bytes);
+    const [names, name] = [this.#namesIn(posix.dirname(key)), posix.basename(key)];
+    names.splice(names.findLastIndex((other) => other < name) + 1, 0, name);
+    return true;
+  }
+
+  async list(folder: string) {
+    return [...this.#namesIn(folder)];
+  }
+
+  async delete(key: string) {
+    const names = this.#namesIn(posix.dirname(key));
+    if (this.#objects.delete(key)) names.splice(names.indexOf(posix.basename(key)), 1);
+  }
+
+  locate(key: string) {
+    return `memory:${key}`;
+  }
+
+  async copyTo(other: Store): Promise<void> {
+    for (const [key, bytes] of this.#objects) await other.create(key, bytes);
+  }
+
+  #namesIn(folder: string): string[] {
+    const names = this.#folders.get(folder) ?? [];
+    this.#folders.set(folder, names);
+    return names;
+  }
 }

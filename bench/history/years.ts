@@ -10,12 +10,11 @@ import type { Collection } from '../../storage/segments/segment.ts';
 import { draftSegments } from '../../storage/segments/writer.ts';
 import { openStore } from '../../storage/stores/open-store.ts';
 import { DAY } from '../../values/time.ts';
-import { timeQueries } from '../engines/asking.ts';
+import { timed, timeQueries } from '../engines/asking.ts';
 import { askOverHttp, dataIn, runWeir, whileServing } from '../engines/weir.ts';
 import type { Row, Table } from '../part.ts';
 import { START } from '../workload/flows.ts';
-import { PANELLED, panel, topTen } from '../workload/panels.ts';
-import { type Question, sumOfBytes } from '../workload/queries.ts';
+import { PANELLED, panel, type Question, sumOfBytes, topTen } from '../workload/queries.ts';
 
 const FIVE_YEARS = 1826;
 const MONTH = 30;
@@ -40,9 +39,7 @@ export async function measureYears(folder: string): Promise<Table> {
     for (const question of questions) {
       const days = DAYS_BY_VIEW[question.name];
       const whole = overLast(days, question);
-      const began = performance.now();
-      const sum = await total(whole);
-      const cold = performance.now() - began;
+      const [cold, sum] = await timed(() => total(whole));
       strictEqual(sum, BigInt(days) * (await total(overLast(1, question))));
       const warm = (await timeQueries(ask, [whole]))[whole.name];
       rows.push([`\`${question.name}\`, ${days.toLocaleString('en')} days`, warm, cold]);

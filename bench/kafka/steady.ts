@@ -1,11 +1,12 @@
 import { readFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MINUTE, SECOND } from '../../values/time.ts';
+import { timed } from '../engines/asking.ts';
 import { askOverHttp, configure, readMetric, serve } from '../engines/weir.ts';
-import { formatNumber, percentile } from '../format.ts';
 import type { Report, Row, RunContext } from '../part.ts';
+import { formatNumber, percentile } from '../part.ts';
 import { formatStamp, withGapsForTime } from '../workload/flows.ts';
-import { PANELS } from '../workload/panels.ts';
+import { PANELS } from '../workload/queries.ts';
 import { type Topic, withTopic } from './topic.ts';
 
 const RECORDS_PER_SECOND = 60_000;
@@ -24,13 +25,10 @@ const BRIEF_RETENTION = {
 };
 
 /** Default settings under a constant flow from Kafka, while a dashboard refreshes. All share this machine's cores. */
-export async function measureSteadyLoad(
-  minutes: number,
-  seed: number,
-  { scratch, inputs, announce }: RunContext,
-): Promise<Report> {
+export async function measureSteadyLoad(minutes: number, seed: number, context: RunContext): Promise<Report> {
+  const { scratch, flowFile, announce } = context;
   const load = `${formatNumber(RECORDS_PER_SECOND)} records a second through Kafka for ${minutes} minutes`;
-  const { file } = await inputs.flows({ rows: PER_TICK * DISTINCT_TICKS, seed });
+  const { file } = await flowFile({ rows: PER_TICK * DISTINCT_TICKS, seed });
   announce(`sending ${load}`);
   const lines = (await readFile(file, 'utf8')).split('\n');
   const bursts = Array.from({ length: DISTINCT_TICKS }, (_, tick) =>
@@ -82,9 +80,7 @@ async function observe(url: string, topic: Topic, bursts: string[][], ticks: num
   }
   async function refresh() {
     for (await sleep(REFRESH_EVERY); delays.length < ticks; await sleep(REFRESH_EVERY)) {
-      const began = performance.now();
-      await Promise.all(PANELS.map(ask));
-      refreshes.push(performance.now() - began);
+      refreshes.push((await timed(() => Promise.all(PANELS.map(ask))))[0]);
       memory.push((await readMetric(url, 'process_resident_memory_bytes')) / 1e6);
     }
   }

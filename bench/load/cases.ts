@@ -1,7 +1,8 @@
 import { equal, match } from 'node:assert/strict';
+import { connect } from 'node:net';
 import { gzipSync } from 'node:zlib';
 import { HOUR } from '../../values/time.ts';
-import { type Reply, send, sendAndStall } from './client.ts';
+import { type Reply, send } from '../http.ts';
 
 /** One way to overload a server. Each has a dataset of its own, and checks that what was acknowledged is stored. */
 export interface LoadCase {
@@ -23,6 +24,17 @@ const STACK_TRACE = '  at com.example.service.Handler.handle(Handler.java:123)\\
 const times = <Item>(length: number, make: (index: number) => Item) => Array.from({ length }, (_, at) => make(at));
 const filled = (unit: string, bytes: number) => Buffer.alloc(bytes - (bytes % unit.length), unit);
 const answered = (replies: Reply[]) => replies.filter(({ status }) => status === 200).length;
+
+/** Sends the start of a body and then nothing, until the server hangs up, which counts as a 408. */
+export function sendAndStall(url: string, start: Buffer, announced: number): Promise<Reply> {
+  const { hostname, port, host, pathname } = new URL(url);
+  const socket = connect(Number(port), hostname);
+  socket.write(`POST ${pathname} HTTP/1.1\r\nHost: ${host}\r\nContent-Length: ${announced}\r\n\r\n`);
+  socket.write(start);
+  // A reset is one way of being cut off.
+  socket.on('error', () => {}).resume();
+  return new Promise((resolve) => socket.on('close', () => resolve({ status: 408, start: '' })));
+}
 
 async function count(url: string, query?: object): Promise<number> {
   return JSON.parse((await send(`${url}/_count`, 'POST', { query })).start).count;
@@ -55,12 +67,8 @@ async function ingestSpoofedFlows(url: string, flows: number): Promise<void> {
 
 function ingestStackTraces(url: string, lines: number): Promise<Reply[]> {
   const start = Date.now() - HOUR;
-  return ingestLines(
-    url,
-    lines,
-    250,
-    (n) => `{"@timestamp":${start + n},"n":${n},"message":"error ${n} ${STACK_TRACE}"}`,
-  );
+  const lineOf = (n: number) => `{"@timestamp":${start + n},"n":${n},"message":"error ${n} ${STACK_TRACE}"}`;
+  return ingestLines(url, lines, 250, lineOf);
 }
 
 function oneLargeRequest(route: string, unit: string): LoadCase['arm'] {
@@ -81,12 +89,11 @@ export const CASES: LoadCase[] = [
     format: 'pmacct',
     arm() {
       const lines = 101_000;
-      const body = gzipSync(`{"ip_src":"10.0.0.1","bytes":1,"label":"${'x'.repeat(980)}"}\n`.repeat(lines), {
-        level: 1,
-      });
+      const line = `{"ip_src":"10.0.0.1","bytes":1,"label":"${'x'.repeat(980)}"}\n`;
+      const body = gzipSync(line.repeat(lines), { level: 1 });
       return async (url) => {
         const replies = await Promise.all(
-          times(40, () => send(`${url}/_ingest`, 'POST', body, { 'content-encoding': 'gzip' })),
+          times(40, () => send(`${url}/_ingest`, 'POST', body, { headers: { 'content-encoding': 'gzip' } })),
         );
         equal(await count(url), answered(replies) * lines);
         return replies;

@@ -1,22 +1,19 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isMainThread, type MessagePort, parentPort, Worker, workerData } from 'node:worker_threads';
-import { send } from './client.ts';
+import { send } from '../http.ts';
 
 const PROBE_EVERY = 50;
 
 /** Asks for `/healthz` over and over while `work` runs. It has its own thread, so that sending the load cannot delay it. */
-export async function probing<Result>(
-  url: string,
-  work: () => Promise<Result>,
-): Promise<{ result: Result; slowest: number }> {
+export async function probing<Result>(url: string, work: () => Promise<Result>): Promise<[slowest: number, Result]> {
   const thread = new Worker(new URL(import.meta.url), { workerData: url });
   try {
     await once(thread, 'message');
     const result = await work();
     thread.postMessage('stop');
     const [slowest] = await once(thread, 'message');
-    return { result, slowest };
+    return [slowest, result];
   } finally {
     await thread.terminate();
   }

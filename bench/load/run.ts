@@ -1,8 +1,8 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { timed } from '../engines/asking.ts';
 import { serve, whileServing } from '../engines/weir.ts';
-import type { Report, Row, RunContext } from '../part.ts';
-import { newFolderIn } from '../part.ts';
+import { newFolderIn, type Report, type Row, type RunContext } from '../part.ts';
 import { CASES, type LoadCase } from './cases.ts';
 import { probing } from './probe.ts';
 
@@ -28,23 +28,14 @@ export async function measureLoad(limit: string | undefined, { scratch, announce
 
 async function measureCase(load: LoadCase, limit: string | undefined, folder: string): Promise<Row> {
   const { name, dataset, format, prepare } = load;
-  await writeFile(
-    join(folder, 'weir.yaml'),
-    JSON.stringify({ memory: { limit }, datasets: { [dataset]: { format } } }),
-  );
+  const settings = { memory: { limit }, datasets: { [dataset]: { format } } };
+  await writeFile(join(folder, 'weir.yaml'), JSON.stringify(settings));
   if (prepare) await whileServing(folder, (url) => prepare(`${url}/${dataset}`));
   const fire = load.arm();
-  const { cost, result } = await serve(folder, async (url) => {
-    const { result, slowest } = await probing(url, async () => {
-      const start = performance.now();
-      const replies = await fire(`${url}/${dataset}`);
-      return { replies, seconds: (performance.now() - start) / 1000 };
-    });
-    return { ...result, slowest };
-  });
-  const { replies, seconds, slowest } = result;
+  const { cost, result } = await serve(folder, (url) => probing(url, () => timed(() => fire(`${url}/${dataset}`))));
+  const [slowest, [milliseconds, replies]] = result;
   const failure = replies.find(({ status }) => !OUTCOMES.has(status));
   if (failure) throw new Error(`${name}: a request got ${failure.status}: ${failure.start}`);
   const counts = [...OUTCOMES.keys()].map((status) => replies.filter((reply) => reply.status === status).length);
-  return [name, ...counts, seconds, cost.peakBytes / 1e6, slowest];
+  return [name, ...counts, milliseconds / 1000, cost.peakBytes / 1e6, slowest];
 }

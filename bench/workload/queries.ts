@@ -60,7 +60,7 @@ export const QUERIES: Query[] = [
   {
     name: 'top sources',
     sql: 'SELECT ip_src, sum(bytes) b FROM flows GROUP BY 1 ORDER BY b DESC LIMIT 10',
-    search: { size: 0, aggs: { a: { terms: { field: 'ip_src', ...topTenByBytes }, aggs: sumOfBytes } } },
+    search: { size: 0, aggs: { a: topTen('ip_src', sumOfBytes) } },
     measures: ['bytes'],
   },
   {
@@ -95,3 +95,18 @@ export const QUERIES: Query[] = [
     measures: ['bytes'],
   },
 ];
+
+export function topTen(field: string, aggs: object) {
+  return { terms: { field, ...topTenByBytes }, aggs };
+}
+
+/** What Grafana asks for a graph of the top ten values of a field. */
+export function panel(name: string, field: string, interval: string): Question {
+  const series = { t: { date_histogram: { field: '@timestamp', fixed_interval: interval }, aggs: sumOfBytes } };
+  return { name, search: { size: 0, aggs: { top: topTen(field, { ...sumOfBytes, ...series }) } }, measures: ['bytes'] };
+}
+
+/** Default views, each with a field that it answers for. */
+export const PANELLED = Object.entries({ links: 'iface_in', networks: 'as_src', services: 'service_port' });
+
+export const PANELS = PANELLED.map(([view, field]) => panel(view, field, '1h'));

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { checkAgreement } from '../../bench/agreement.ts';
-import { searchRows } from '../../bench/engines/search-rows.ts';
+import { searchRows } from '../../bench/engines/asking.ts';
 import { QUERIES } from '../../bench/workload/queries.ts';
 
 const totals = { rows: 2, bytes: 300, packets: 4 };

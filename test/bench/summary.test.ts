@@ -2,8 +2,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { readRuns, saveRuns } from '../../bench/saved-runs.ts';
-import { summarize } from '../../bench/summary.ts';
+import { readRuns, saveRuns, summarize } from '../../bench/summary.ts';
 
 function run(figures, rest = {}) {
   const table = { title: 'Import', columns: Object.keys(figures), rows: [['Seconds', ...Object.values(figures)]] };
