@@ -18,6 +18,12 @@ export interface Route extends Endpoint {
   handle(call: Call): unknown;
 }
 
+type RouteDetails = Omit<Route, 'methods' | 'path' | 'right'>;
+
+export function route(methods: Method[], path: string, right: Route['right'], details: RouteDetails): Route {
+  return { methods, path, right, ...details };
+}
+
 /** The route's path with and without each optional segment. */
 export function pathsOf({ path }: Pick<Route, 'path'>): string[] {
   const optional = /\/\{(\w+)\?\}/;

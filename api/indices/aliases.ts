@@ -18,7 +18,7 @@ import { expectObject, Options, soleEntry } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { httpStatus } from '../errors.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { ACKNOWLEDGED, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 
 const TARGET_KEYS = ['index', 'indices'];
@@ -39,39 +39,27 @@ const COLUMNS: CatColumn<Alias & { index: string }>[] = [
 ];
 
 export const ALIAS_ROUTES: Route[] = [
-  {
-    methods: ['POST'],
-    path: '/_aliases',
-    right: 'admin',
+  route(['POST'], '/_aliases', 'admin', {
     summary: 'Adds and removes aliases, all or none',
     parameters: WAIT_PARAMETERS,
     handle: async (call) => applyActions(call, new Options('_aliases', await call.json(), ['actions']).list('actions')),
-  },
-  ...['/{index}/_alias/{name}', '/{index}/_aliases/{name}'].map(
-    (path): Route => ({
-      methods: ['PUT', 'POST', 'DELETE'],
-      path,
-      right: 'admin',
+  }),
+  ...['/{index}/_alias/{name}', '/{index}/_aliases/{name}'].map((path) =>
+    route(['PUT', 'POST', 'DELETE'], path, 'admin', {
       summary: 'Adds or removes one alias',
       parameters: WAIT_PARAMETERS,
       handle: changeAlias,
     }),
   ),
-  ...['/{index?}/_alias/{name?}', '/{index?}/_aliases'].map(
-    (path): Route => ({
-      methods: ['GET', 'HEAD'],
-      path,
-      right: 'read',
+  ...['/{index?}/_alias/{name?}', '/{index?}/_aliases'].map((path) =>
+    route(['GET', 'HEAD'], path, 'read', {
       summary: 'The aliases of each index',
       parameters: [...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
       roles: SET_UP_ROLES,
       handle: getAliases,
     }),
   ),
-  {
-    methods: ['GET'],
-    path: '/_cat/aliases/{name?}',
-    right: 'read',
+  route(['GET'], '/_cat/aliases/{name?}', 'read', {
     summary: 'A table of aliases',
     parameters: [...CAT_PARAMETERS, 'expand_wildcards', ...WAIT_PARAMETERS],
     async handle(call) {
@@ -84,7 +72,7 @@ export const ALIAS_ROUTES: Route[] = [
       );
       return renderCat(call, COLUMNS, rows);
     },
-  },
+  }),
 ];
 
 async function changeAlias(call: Call) {

@@ -10,7 +10,7 @@ import type { Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { matchesName } from '../../values/text.ts';
 import type { Call } from '../call.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { ACKNOWLEDGED, WAIT_PARAMETERS } from './conventions.ts';
 import { arrangeSettings, SHOW_SETTINGS_PARAMETERS } from './settings.ts';
 
@@ -18,22 +18,16 @@ import { arrangeSettings, SHOW_SETTINGS_PARAMETERS } from './settings.ts';
 const SETTINGS = [AUTO_CREATE_SETTING, REQUIRES_NAME_SETTING];
 
 export const CLUSTER_SETTINGS_ROUTES: Route[] = [
-  {
-    methods: ['GET'],
-    path: '/_cluster/settings',
-    right: 'read',
+  route(['GET'], '/_cluster/settings', 'read', {
     summary: 'The settings of the whole store',
     parameters: [...SHOW_SETTINGS_PARAMETERS, ...WAIT_PARAMETERS],
     handle: getSettings,
-  },
-  {
-    methods: ['PUT'],
-    path: '/_cluster/settings',
-    right: 'admin',
+  }),
+  route(['PUT'], '/_cluster/settings', 'admin', {
     summary: 'Says whether writes create indices, and whether patterns may delete them',
     parameters: ['flat_settings', ...WAIT_PARAMETERS],
     handle: putSettings,
-  },
+  }),
 ];
 
 async function getSettings(call: Call) {

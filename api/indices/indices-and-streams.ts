@@ -23,40 +23,28 @@ import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 import { SHOW_SETTINGS_PARAMETERS, showSettings } from './settings.ts';
 
 export const INDEX_AND_STREAM_ROUTES: Route[] = [
-  {
-    methods: ['PUT'],
-    path: '/{index}',
-    right: 'admin',
+  route(['PUT'], '/{index}', 'admin', {
     summary: 'Creates an index, with its mapping, settings and aliases',
     parameters: WAIT_PARAMETERS,
     roles: SET_UP_ROLES,
     handle: createIndex,
-  },
-  {
-    methods: ['GET'],
-    path: '/{index}',
-    right: 'read',
+  }),
+  route(['GET'], '/{index}', 'read', {
     summary: 'The aliases, mapping and settings of each index',
     parameters: ['features', ...SHOW_SETTINGS_PARAMETERS, ...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
     handle: getIndices,
-  },
-  {
-    methods: ['DELETE'],
-    path: '/{index}',
-    right: 'admin',
+  }),
+  route(['DELETE'], '/{index}', 'admin', {
     summary: 'Deletes indices and their files',
     parameters: [...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
     handle: deleteIndices,
-  },
-  {
-    methods: ['PUT'],
-    path: '/_data_stream/{name}',
-    right: 'admin',
+  }),
+  route(['PUT'], '/_data_stream/{name}', 'admin', {
     summary: 'Creates a data stream from its template',
     parameters: WAIT_PARAMETERS,
     roles: SET_UP_ROLES,
@@ -65,24 +53,18 @@ export const INDEX_AND_STREAM_ROUTES: Route[] = [
       await runtime.indices.createStream(name);
       return ACKNOWLEDGED;
     },
-  },
-  {
-    methods: ['GET'],
-    path: '/_data_stream/{name?}',
-    right: 'any',
+  }),
+  route(['GET'], '/_data_stream/{name?}', 'any', {
     summary: 'The data streams',
     parameters: ['expand_wildcards', 'include_defaults', 'verbose', ...WAIT_PARAMETERS],
     roles: SET_UP_ROLES,
     handle: async (call) => ({ data_streams: await Promise.all((await streamsOf(call)).map(describeStream)) }),
-  },
-  {
-    methods: ['DELETE'],
-    path: '/_data_stream/{name}',
-    right: 'admin',
+  }),
+  route(['DELETE'], '/_data_stream/{name}', 'admin', {
     summary: 'Deletes data streams and their files',
     parameters: ['expand_wildcards', ...WAIT_PARAMETERS],
     handle: async (call) => drop(call, await streamsOf(call)),
-  },
+  }),
 ];
 
 async function createIndex(call: Call) {

@@ -4,7 +4,7 @@ import { illegalArgument, validationFailed } from '../../values/errors.ts';
 import { formatTime, SECOND } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { shards } from './conventions.ts';
 import { statistics } from './statistics.ts';
 
@@ -15,34 +15,22 @@ const COUNT_COLUMNS: CatColumn<{ now: number; count: number }>[] = [
 ];
 
 export const MAINTENANCE_ROUTES: Route[] = [
-  {
-    methods: ['GET', 'POST'],
-    path: '/{index?}/_refresh',
-    right: 'any',
+  route(['GET', 'POST'], '/{index?}/_refresh', 'any', {
     summary: 'Does nothing, since writes are visible at once',
     parameters: RESOLVE_PARAMETERS,
     handle: async (call) => shards((await call.datasets()).length),
-  },
-  {
-    methods: ['GET', 'POST'],
-    path: '/{index?}/_flush',
-    right: 'any',
+  }),
+  route(['GET', 'POST'], '/{index?}/_flush', 'any', {
     summary: 'Does nothing, since writes are durable at once',
     parameters: ['force', 'wait_if_ongoing', ...RESOLVE_PARAMETERS],
     handle: async (call) => shards((await call.datasets()).length),
-  },
-  {
-    methods: ['POST'],
-    path: '/{index?}/_forcemerge',
-    right: 'admin',
+  }),
+  route(['POST'], '/{index?}/_forcemerge', 'admin', {
     summary: 'Rolls up, compacts and expires now, and frees the space of deleted records',
     parameters: ['max_num_segments', 'only_expunge_deletes', 'flush', 'wait_for_completion', ...RESOLVE_PARAMETERS],
     handle: forceMerge,
-  },
-  {
-    methods: ['GET'],
-    path: '/{index?}/_stats/{metric?}',
-    right: 'read',
+  }),
+  route(['GET'], '/{index?}/_stats/{metric?}', 'read', {
     summary: 'The records, segments and bytes of each index',
     parameters: [
       'level',
@@ -52,11 +40,8 @@ export const MAINTENANCE_ROUTES: Route[] = [
       ...RESOLVE_PARAMETERS,
     ],
     handle: statistics,
-  },
-  {
-    methods: ['GET'],
-    path: '/_cat/count/{index?}',
-    right: 'read',
+  }),
+  route(['GET'], '/_cat/count/{index?}', 'read', {
     summary: 'The number of records, as a table',
     parameters: CAT_PARAMETERS,
     async handle(call) {
@@ -67,7 +52,7 @@ export const MAINTENANCE_ROUTES: Route[] = [
       );
       return renderCat(call, COUNT_COLUMNS, [{ now: call.runtime.now(), count: result.total }]);
     },
-  },
+  }),
 ];
 
 async function forceMerge(call: Call) {

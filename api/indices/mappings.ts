@@ -24,37 +24,28 @@ import { illegalArgument, validationFailed } from '../../values/errors.ts';
 import { isJsonObject, type JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, WAIT_PARAMETERS } from './conventions.ts';
 
 const parameters = [...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS];
 
 export const MAPPING_ROUTES: Route[] = [
-  {
-    methods: ['GET'],
-    path: '/{index?}/_mapping',
-    right: 'read',
+  route(['GET'], '/{index?}/_mapping', 'read', {
     summary: 'The fields of each dataset, as a tree',
     parameters,
     handle: (call) => byIndex(call, async ({ dataset }) => ({ mappings: shownMapping(await dataset.snapshot()) })),
-  },
-  {
-    methods: ['GET'],
-    path: '/{index?}/_mapping/field/{fields}',
-    right: 'read',
+  }),
+  route(['GET'], '/{index?}/_mapping/field/{fields}', 'read', {
     summary: 'The mappings of some fields',
     parameters: ['include_defaults', ...RESOLVE_PARAMETERS],
     handle: (call) =>
       byIndex(call, async ({ dataset }) => ({ mappings: fieldMappings(call, await dataset.snapshot()) })),
-  },
-  {
-    methods: ['PUT', 'POST'],
-    path: '/{index}/_mapping',
-    right: 'admin',
+  }),
+  route(['PUT', 'POST'], '/{index}/_mapping', 'admin', {
     summary: 'Adds fields to the mappings of indices',
     parameters: ['write_index_only', ...parameters],
     handle: putMapping,
-  },
+  }),
 ];
 
 function fieldMappings({ path: { fields: wanted }, url }: Call, state: DatasetState): JsonObject {

@@ -19,7 +19,7 @@ import type { Call } from '../call.ts';
 import { urlParameters } from '../http/request.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { API_VERSION, INDEX_VERSION } from '../metadata/cluster.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { ACKNOWLEDGED, byIndex, WAIT_PARAMETERS } from './conventions.ts';
 
 export const SHOW_SETTINGS_PARAMETERS = ['flat_settings', 'include_defaults'];
@@ -32,30 +32,21 @@ const ALWAYS_SHOWN = {
 };
 
 export const SETTINGS_ROUTES: Route[] = [
-  {
-    methods: ['GET'],
-    path: '/{index?}/_settings/{name?}',
-    right: 'read',
+  route(['GET'], '/{index?}/_settings/{name?}', 'read', {
     summary: 'The settings of each index',
     parameters: [...SHOW_SETTINGS_PARAMETERS, ...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
     handle: getSettings,
-  },
-  {
-    methods: ['PUT'],
-    path: '/{index?}/_settings',
-    right: 'admin',
+  }),
+  route(['PUT'], '/{index?}/_settings', 'admin', {
     summary: 'Changes settings of indices',
     parameters: ['preserve_existing', 'flat_settings', ...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
     handle: putSettings,
-  },
-  {
-    methods: ['PUT', 'DELETE'],
-    path: '/{index}/_block/{block}',
-    right: 'admin',
+  }),
+  route(['PUT', 'DELETE'], '/{index}/_block/{block}', 'admin', {
     summary: 'Stops writes to indices, or lets them go on',
     parameters: [...RESOLVE_PARAMETERS, ...WAIT_PARAMETERS],
     handle: setBlock,
-  },
+  }),
 ];
 
 export function showSettings({ url, reply }: Call, { declaration }: DatasetState, wanted?: string): JsonObject {

@@ -6,7 +6,7 @@ import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { API_VERSION } from '../metadata/cluster.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { ACKNOWLEDGED, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 
 /** Typed clients refuse a reply that leaves out any of these features. */
@@ -21,46 +21,31 @@ const EXPIRES = Date.UTC(2200, 0);
 
 /** What shippers ask before they write. Some send nothing until they have seen an active licence. */
 export const SHIPPER_ROUTES: Route[] = [
-  {
-    methods: ['GET'],
-    path: '/_license',
-    right: 'any',
+  route(['GET'], '/_license', 'any', {
     summary: 'An active licence, which shippers insist on',
     parameters: ['local', 'accept_enterprise'],
     roles: SET_UP_ROLES,
     handle: describeLicence,
-  },
-  {
-    methods: ['GET'],
-    path: '/_xpack',
-    right: 'any',
+  }),
+  route(['GET'], '/_xpack', 'any', {
     summary: 'The features that shippers look for',
     parameters: ['categories', 'accept_enterprise'],
     roles: SET_UP_ROLES,
     handle: describeFeatures,
-  },
-  {
-    methods: ['PUT'],
-    path: '/_ilm/policy/{name}',
-    right: 'admin',
+  }),
+  route(['PUT'], '/_ilm/policy/{name}', 'admin', {
     summary: 'Stores a lifecycle policy, which has no effect',
     parameters: WAIT_PARAMETERS,
     roles: SET_UP_ROLES,
     handle: putPolicy,
-  },
-  {
-    methods: ['GET'],
-    path: '/_ilm/policy/{name?}',
-    right: 'any',
+  }),
+  route(['GET'], '/_ilm/policy/{name?}', 'any', {
     summary: 'The stored lifecycle policies',
     parameters: WAIT_PARAMETERS,
     roles: SET_UP_ROLES,
     handle: async (call) => Object.fromEntries(await policiesOf(call)),
-  },
-  {
-    methods: ['DELETE'],
-    path: '/_ilm/policy/{name}',
-    right: 'admin',
+  }),
+  route(['DELETE'], '/_ilm/policy/{name}', 'admin', {
     summary: 'Removes a lifecycle policy',
     parameters: WAIT_PARAMETERS,
     async handle(call) {
@@ -69,7 +54,7 @@ export const SHIPPER_ROUTES: Route[] = [
       await call.runtime.catalog.define('lifecycle', () => policies.map(([name]) => [name, null]));
       return ACKNOWLEDGED;
     },
-  },
+  }),
 ];
 
 async function licenceOf({ runtime }: Call) {

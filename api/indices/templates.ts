@@ -12,7 +12,7 @@ import { expectObject } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { sendAndLogWarnings } from '../http/warnings.ts';
 import { CAT_PARAMETERS, type CatColumn, renderCat } from '../metadata/cat.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { ACKNOWLEDGED, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 import { arrangeSettings } from './settings.ts';
 
@@ -38,43 +38,31 @@ const COLUMNS: CatColumn<Template>[] = [
   { names: ['composed_of', 'c'], about: 'component templates', value: ({ components }) => listed(components) },
 ];
 
-const CAT_ROUTE: Route = {
-  methods: ['GET'],
-  path: '/_cat/templates/{name?}',
-  right: 'read',
+const CAT_ROUTE = route(['GET'], '/_cat/templates/{name?}', 'read', {
   summary: 'A table of index templates and legacy templates',
   parameters: [...CAT_PARAMETERS, ...WAIT_PARAMETERS],
   handle: async (call) =>
     renderCat(call, COLUMNS, [...(await named(call, 'legacy-template')), ...(await named(call, 'template'))]),
-};
+});
 
 const routesOf = (family: TemplateFamily): Route[] => [
-  {
-    methods: ['PUT', 'POST'],
-    path: `/_${family.noun}/{name}`,
-    right: 'admin',
+  route(['PUT', 'POST'], `/_${family.noun}/{name}`, 'admin', {
     summary: 'Defines a template for new indices',
     parameters: ['create', 'cause', ...(family.kind === 'legacy-template' ? ['order'] : []), ...WAIT_PARAMETERS],
     roles: SET_UP_ROLES,
     handle: (call) => putTemplate(call, family),
-  },
-  {
-    methods: ['GET', 'HEAD'],
-    path: `/_${family.noun}/{name?}`,
-    right: 'any',
+  }),
+  route(['GET', 'HEAD'], `/_${family.noun}/{name?}`, 'any', {
     summary: 'The templates for new indices',
     parameters: ['flat_settings', 'include_defaults', ...WAIT_PARAMETERS],
     roles: SET_UP_ROLES,
     handle: (call) => getTemplates(call, family),
-  },
-  {
-    methods: ['DELETE'],
-    path: `/_${family.noun}/{name}`,
-    right: 'admin',
+  }),
+  route(['DELETE'], `/_${family.noun}/{name}`, 'admin', {
     summary: 'Removes templates',
     parameters: WAIT_PARAMETERS,
     handle: (call) => removeTemplates(call, family),
-  },
+  }),
 ];
 
 export const TEMPLATE_ROUTES: Route[] = [...FAMILIES.flatMap(routesOf), CAT_ROUTE];

@@ -7,7 +7,7 @@ import { SETTINGS_ROUTES } from '../indices/settings.ts';
 import { SHIPPER_ROUTES } from '../indices/shippers.ts';
 import { TEMPLATE_ROUTES } from '../indices/templates.ts';
 import { describeRoutes } from '../openapi.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { DOCUMENT_ROUTES, INGEST_ROUTES } from './documents.ts';
 import { GRAFANA_ROUTES } from './grafana.ts';
 import { METADATA_ROUTES } from './metadata.ts';
@@ -37,12 +37,9 @@ export const ROUTES: readonly Route[] = [
   ...GRAFANA_ROUTES,
   ...OPERATION_ROUTES,
   ...UI_ROUTES,
-  {
-    methods: ['GET'],
-    path: '/_weir/openapi.json',
-    right: 'read',
+  route(['GET'], '/_weir/openapi.json', 'read', {
     summary: 'This document',
     parameters: [],
     handle: ({ runtime }) => describeRoutes(ROUTES, runtime.settings.http.basePath),
-  },
+  }),
 ];

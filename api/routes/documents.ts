@@ -6,74 +6,50 @@ import { documentExists, getDocument, getSource } from '../document/get.ts';
 import { multiGet } from '../document/multi-get.ts';
 import { createDocument, deleteDocument, indexDocument, updateDocument } from '../document/write.ts';
 import { CONDITION_KEYS, WRITE_PARAMETERS } from '../document/write-parameters.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 
 const GET_PARAMETERS = [...FETCH_PARAMETERS, 'stored_fields', 'version', 'version_type'];
 const CHANGE_PARAMETERS = [...WRITE_PARAMETERS, ...CONDITION_KEYS];
 const PUT_PARAMETERS = [...CHANGE_PARAMETERS, 'op_type', 'pipeline', 'require_alias', 'require_data_stream'];
 
 export const DOCUMENT_ROUTES: Route[] = [
-  {
-    methods: ['GET'],
-    path: '/{index}/_doc/{id}',
-    right: 'read',
+  route(['GET'], '/{index}/_doc/{id}', 'read', {
     summary: 'A document with its version',
     parameters: GET_PARAMETERS,
     handle: getDocument,
-  },
-  {
-    methods: ['HEAD'],
-    path: '/{index}/_doc/{id}',
-    right: 'read',
+  }),
+  route(['HEAD'], '/{index}/_doc/{id}', 'read', {
     summary: 'Whether a document exists',
     parameters: GET_PARAMETERS,
     handle: documentExists,
-  },
-  {
-    methods: ['GET', 'HEAD'],
-    path: '/{index}/_source/{id}',
-    right: 'read',
+  }),
+  route(['GET', 'HEAD'], '/{index}/_source/{id}', 'read', {
     summary: 'A document alone',
     parameters: GET_PARAMETERS,
     handle: getSource,
-  },
-  {
-    methods: ['GET', 'POST'],
-    path: '/{index?}/_mget',
-    right: 'read',
+  }),
+  route(['GET', 'POST'], '/{index?}/_mget', 'read', {
     summary: 'Several documents',
     parameters: [...FETCH_PARAMETERS, 'stored_fields'],
     offload: 'if-large',
     handle: multiGet,
-  },
-  {
-    methods: ['POST'],
-    path: '/{index}/_doc',
-    right: 'ingest',
+  }),
+  route(['POST'], '/{index}/_doc', 'ingest', {
     summary: 'Stores a document under a new id',
     parameters: PUT_PARAMETERS,
     handle: indexDocument,
-  },
-  {
-    methods: ['PUT', 'POST'],
-    path: '/{index}/_doc/{id}',
-    right: 'write',
+  }),
+  route(['PUT', 'POST'], '/{index}/_doc/{id}', 'write', {
     summary: 'Stores a document in place of any with its id',
     parameters: PUT_PARAMETERS,
     handle: indexDocument,
-  },
-  {
-    methods: ['PUT', 'POST'],
-    path: '/{index}/_create/{id}',
-    right: 'ingest',
+  }),
+  route(['PUT', 'POST'], '/{index}/_create/{id}', 'ingest', {
     summary: 'Stores a document unless its id is taken',
     parameters: PUT_PARAMETERS,
     handle: createDocument,
-  },
-  {
-    methods: ['POST'],
-    path: '/{index}/_update/{id}',
-    right: 'write',
+  }),
+  route(['POST'], '/{index}/_update/{id}', 'write', {
     summary: 'Changes a document by a part of one or by a script',
     parameters: [
       ...CHANGE_PARAMETERS,
@@ -84,19 +60,13 @@ export const DOCUMENT_ROUTES: Route[] = [
       'lang',
     ],
     handle: updateDocument,
-  },
-  {
-    methods: ['DELETE'],
-    path: '/{index}/_doc/{id}',
-    right: 'write',
+  }),
+  route(['DELETE'], '/{index}/_doc/{id}', 'write', {
     summary: 'Deletes a document',
     parameters: CHANGE_PARAMETERS,
     handle: deleteDocument,
-  },
-  {
-    methods: ['POST', 'PUT'],
-    path: '/{index?}/_bulk',
-    right: 'ingest',
+  }),
+  route(['POST', 'PUT'], '/{index?}/_bulk', 'ingest', {
     summary: 'Many writes, each an action line and mostly a document line, with a result for each',
     parameters: [
       ...WRITE_PARAMETERS,
@@ -107,20 +77,17 @@ export const DOCUMENT_ROUTES: Route[] = [
       'require_data_stream',
     ],
     handle: bulk,
-  },
+  }),
 ];
 
 export const INGEST_ROUTES: Route[] = [
-  {
-    methods: ['POST'],
-    path: '/{index}/_ingest',
-    right: 'ingest',
+  route(['POST'], '/{index}/_ingest', 'ingest', {
     summary: "Stores records in the dataset's format",
     // Both parameters are accepted, and have no effect.
     parameters: ['refresh', 'timeout'],
     roles: ['api', 'ingest'],
     handle: ingest,
-  },
+  }),
 ];
 
 async function ingest(call: Call) {

@@ -2,16 +2,13 @@ import { errorBody, httpStatus, toWeirError } from '../errors.ts';
 import { listMetrics, listPayloadOptions, listTagKeys, listTagValues, listVariableValues } from '../grafana/pickers.ts';
 import { answerQuery } from '../grafana/query.ts';
 import { FRAMES, PAYLOAD_OPTIONS, QUERY, TAG_VALUES, VARIABLE } from '../grafana/schemas.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 
 export const GRAFANA_ROUTES: Route[] = [
-  {
-    methods: ['GET'],
-    path: '/_grafana',
-    right: 'read',
+  route(['GET'], '/_grafana', 'read', {
     summary: "Answers the test of Grafana's JSON data source",
     handle: () => ({ status: 'ok' }),
-  },
+  }),
   post('query', 'Series and tables: totals or rates, for the top groups and the rest', answerQuery, {
     body: QUERY,
     reply: FRAMES,
@@ -36,5 +33,5 @@ function post(name: string, summary: string, answer: Route['handle'], schemas?: 
       return { message: failure.toJson().reason, ...errorBody(failure) };
     }
   };
-  return { methods: ['POST'], path: `/_grafana/${name}`, right: 'read', summary, parameters: [], schemas, handle };
+  return route(['POST'], `/_grafana/${name}`, 'read', { summary, parameters: [], schemas, handle });
 }

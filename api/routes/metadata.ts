@@ -7,61 +7,43 @@ import { CAT_PARAMETERS } from '../metadata/cat.ts';
 import { catIndices } from '../metadata/cat-indices.ts';
 import { clusterHealth, clusterInfo, clusterState, HEALTH_PARAMETERS, nodesInfo } from '../metadata/cluster.ts';
 import { fieldCapabilities } from '../metadata/field-caps.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 
 /** Any process answers from the store, so it makes no difference which one is asked. */
 const NODE_PARAMETERS = ['local', 'master_timeout', 'timeout'];
 
 export const METADATA_ROUTES: Route[] = [
-  {
-    methods: ['GET', 'HEAD'],
-    path: '/',
-    right: 'any',
+  route(['GET', 'HEAD'], '/', 'any', {
     summary: 'The version of Elasticsearch whose API this is',
     parameters: [],
     roles: SET_UP_ROLES,
     handle: clusterInfo,
-  },
-  {
-    methods: ['GET'],
-    path: '/_cluster/health/{index?}',
-    right: 'any',
+  }),
+  route(['GET'], '/_cluster/health/{index?}', 'any', {
     summary: 'Green if the datasets can be read',
     parameters: [...HEALTH_PARAMETERS, ...NODE_PARAMETERS],
     roles: SET_UP_ROLES,
     handle: clusterHealth,
-  },
-  ...['/_nodes', '/_nodes/{node}/{metric?}'].map(
-    (path): Route => ({
-      methods: ['GET'],
-      path,
-      right: 'any',
+  }),
+  ...['/_nodes', '/_nodes/{node}/{metric?}'].map((path) =>
+    route(['GET'], path, 'any', {
       summary: 'One node, at the address that was asked',
       parameters: NODE_PARAMETERS,
       roles: SET_UP_ROLES,
       handle: nodesInfo,
     }),
   ),
-  {
-    methods: ['GET'],
-    path: '/_cluster/state/{metric?}',
-    right: 'any',
+  route(['GET'], '/_cluster/state/{metric?}', 'any', {
     summary: 'The name of that node',
     parameters: NODE_PARAMETERS,
     handle: clusterState,
-  },
-  {
-    methods: ['GET'],
-    path: '/_cluster/pending_tasks',
-    right: 'any',
+  }),
+  route(['GET'], '/_cluster/pending_tasks', 'any', {
     summary: 'None, since a change is in force when its reply is sent',
     parameters: NODE_PARAMETERS,
     handle: () => ({ tasks: [] }),
-  },
-  {
-    methods: ['GET'],
-    path: '/_snapshot/{repository?}',
-    right: 'read',
+  }),
+  route(['GET'], '/_snapshot/{repository?}', 'read', {
     summary: 'No snapshot repositories, since backups are made with weir backup',
     parameters: NODE_PARAMETERS,
     handle({ path }) {
@@ -69,19 +51,13 @@ export const METADATA_ROUTES: Route[] = [
       if (name !== undefined) throw new WeirError('repository_missing_exception', `[${name}] missing`);
       return {};
     },
-  },
-  {
-    methods: ['GET'],
-    path: '/_cat/indices/{index?}',
-    right: 'read',
+  }),
+  route(['GET'], '/_cat/indices/{index?}', 'read', {
     summary: 'A table of datasets with their records and sizes',
     parameters: [...CAT_PARAMETERS, 'health', 'pri', 'expand_wildcards', ...NODE_PARAMETERS],
     handle: catIndices,
-  },
-  {
-    methods: ['HEAD'],
-    path: '/{index}',
-    right: 'any',
+  }),
+  route(['HEAD'], '/{index}', 'any', {
     roles: SET_UP_ROLES,
     summary: 'Whether a dataset exists',
     parameters: ['flat_settings', 'include_defaults', ...RESOLVE_PARAMETERS, ...NODE_PARAMETERS],
@@ -90,23 +66,17 @@ export const METADATA_ROUTES: Route[] = [
       if (found.length === 0 && !call.url.flag('allow_no_indices')) call.reply.code(404);
       return '';
     },
-  },
-  {
-    methods: ['GET'],
-    path: '/_resolve/index/{index}',
-    right: 'read',
+  }),
+  route(['GET'], '/_resolve/index/{index}', 'read', {
     summary: 'The datasets that names and patterns stand for',
     parameters: RESOLVE_PARAMETERS,
     handle: resolveNames,
-  },
-  {
-    methods: ['GET', 'POST'],
-    path: '/{index?}/_field_caps',
-    right: 'read',
+  }),
+  route(['GET', 'POST'], '/{index?}/_field_caps', 'read', {
     summary: 'The types of fields across datasets',
     parameters: ['fields', 'types', 'include_unmapped', 'include_empty_fields', ...RESOLVE_PARAMETERS],
     handle: fieldCapabilities,
-  },
+  }),
 ];
 
 /** The indices, aliases and data streams whose own names match the request's list. */

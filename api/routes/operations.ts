@@ -1,29 +1,20 @@
 import { ROLES } from '../../config/index.ts';
 import { WEIR_VERSION } from '../../values/dist-files.ts';
 import type { Call } from '../call.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 
 export const OPERATION_ROUTES: Route[] = [
-  {
-    methods: ['GET', 'HEAD'],
-    path: '/healthz',
-    right: 'none',
+  route(['GET', 'HEAD'], '/healthz', 'none', {
     summary: 'Whether the process is alive',
     roles: ROLES,
     handle: () => ({ status: 'ok' }),
-  },
-  {
-    methods: ['GET', 'HEAD'],
-    path: '/readyz',
-    right: 'none',
+  }),
+  route(['GET', 'HEAD'], '/readyz', 'none', {
     summary: 'Whether the store can be read',
     roles: ROLES,
     handle: readiness,
-  },
-  {
-    methods: ['GET'],
-    path: '/metrics',
-    right: 'read',
+  }),
+  route(['GET'], '/metrics', 'read', {
     summary: 'Prometheus metrics',
     roles: ROLES,
     async handle({ host, rights, reply }) {
@@ -32,18 +23,15 @@ export const OPERATION_ROUTES: Route[] = [
       reply.type(host.metrics.contentType);
       return text;
     },
-  },
-  {
-    methods: ['GET'],
-    path: '/_weir/status',
-    right: 'read',
+  }),
+  route(['GET'], '/_weir/status', 'read', {
     summary: 'Tiers, sources, lag and warnings of each dataset',
     roles: ROLES,
     async handle({ host, rights }) {
       const datasets = (await host.status()).filter(({ name }) => rights.allows('read', name));
       return { version: WEIR_VERSION, roles: host.roles, datasets };
     },
-  },
+  }),
 ];
 
 /** Readiness does not depend on Kafka, since queries are still answered while it is down. */

@@ -15,7 +15,7 @@ import { formatTime } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { errorBody } from '../errors.ts';
 import { ACKNOWLEDGED } from '../indices/conventions.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 
 const parameters = ['timeout', 'master_timeout'];
 
@@ -29,10 +29,7 @@ async function named(call: Call): Promise<[string, Json][]> {
 }
 
 export const PIPELINE_ROUTES: Route[] = [
-  {
-    methods: ['PUT'],
-    path: '/_ingest/pipeline/{id}',
-    right: 'admin',
+  route(['PUT'], '/_ingest/pipeline/{id}', 'admin', {
     summary: 'Defines an ingest pipeline',
     parameters: ['if_version', ...parameters],
     async handle(call) {
@@ -41,11 +38,8 @@ export const PIPELINE_ROUTES: Route[] = [
       await pipelinesOf(call).put(call.path.id as string, (await call.json()) ?? null, ifVersion);
       return ACKNOWLEDGED;
     },
-  },
-  {
-    methods: ['GET'],
-    path: '/_ingest/pipeline/{id?}',
-    right: 'read',
+  }),
+  route(['GET'], '/_ingest/pipeline/{id?}', 'read', {
     summary: 'The definitions of ingest pipelines',
     parameters: ['summary', ...parameters],
     async handle(call) {
@@ -53,11 +47,8 @@ export const PIPELINE_ROUTES: Route[] = [
       if (found.length === 0) call.reply.code(404);
       return Object.fromEntries(call.url.flag('summary') ? found.map(([name]) => [name, {}]) : found);
     },
-  },
-  {
-    methods: ['DELETE'],
-    path: '/_ingest/pipeline/{id}',
-    right: 'admin',
+  }),
+  route(['DELETE'], '/_ingest/pipeline/{id}', 'admin', {
     summary: 'Removes ingest pipelines',
     parameters,
     async handle(call) {
@@ -69,16 +60,13 @@ export const PIPELINE_ROUTES: Route[] = [
       await pipelinesOf(call).remove(names);
       return ACKNOWLEDGED;
     },
-  },
-  {
-    methods: ['GET', 'POST'],
-    path: '/_ingest/pipeline/{id?}/_simulate',
-    right: 'read',
+  }),
+  route(['GET', 'POST'], '/_ingest/pipeline/{id?}/_simulate', 'read', {
     summary: 'What a pipeline would make of some documents',
     parameters: ['verbose'],
     offload: 'always',
     handle: simulatePipeline,
-  },
+  }),
 ];
 
 /** Elasticsearch's name for a pipeline that comes with the request. */

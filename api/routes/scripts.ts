@@ -3,7 +3,7 @@ import { illegalArgument } from '../../values/errors.ts';
 import { Options } from '../../values/options.ts';
 import type { Call } from '../call.ts';
 import { ACKNOWLEDGED } from '../indices/conventions.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 
 const parameters = ['timeout', 'master_timeout'];
 /** Elasticsearch's names for the places where Weir runs a stored script. */
@@ -30,10 +30,7 @@ async function readSource(call: Call): Promise<string> {
 }
 
 export const SCRIPT_ROUTES: Route[] = [
-  {
-    methods: ['PUT', 'POST'],
-    path: '/_scripts/{id}/{context?}',
-    right: 'admin',
+  route(['PUT', 'POST'], '/_scripts/{id}/{context?}', 'admin', {
     summary: 'Stores a script',
     parameters: ['context', ...parameters],
     async handle(call) {
@@ -41,11 +38,8 @@ export const SCRIPT_ROUTES: Route[] = [
       await scriptsOf(call).put(call.path.id as string, await readSource(call));
       return ACKNOWLEDGED;
     },
-  },
-  {
-    methods: ['GET'],
-    path: '/_scripts/{id}',
-    right: 'read',
+  }),
+  route(['GET'], '/_scripts/{id}', 'read', {
     summary: 'A stored script',
     parameters,
     async handle(call) {
@@ -58,11 +52,8 @@ export const SCRIPT_ROUTES: Route[] = [
         ...(source !== undefined && { script: { lang: 'painless', source } }),
       };
     },
-  },
-  {
-    methods: ['DELETE'],
-    path: '/_scripts/{id}',
-    right: 'admin',
+  }),
+  route(['DELETE'], '/_scripts/{id}', 'admin', {
     summary: 'Removes a stored script',
     parameters,
     async handle(call) {
@@ -70,5 +61,5 @@ export const SCRIPT_ROUTES: Route[] = [
       await scriptsOf(call).remove(call.path.id as string);
       return ACKNOWLEDGED;
     },
-  },
+  }),
 ];

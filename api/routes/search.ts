@@ -2,7 +2,7 @@ import { RESOLVE_PARAMETERS } from '../../documents/index.ts';
 import { compileCount, type ScopeContext } from '../../elastic/index.ts';
 import { expectObject } from '../../values/options.ts';
 import type { Call } from '../call.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { MULTI_SEARCH_PARAMETERS, multiSearch } from '../search/multi-search.ts';
 import { closePointInTime, openPointInTime } from '../search/point-in-time.ts';
 import { clearScrolls, continueScroll, startScroll } from '../search/scroll.ts';
@@ -10,63 +10,42 @@ import { search } from '../search/search.ts';
 import { TOP_ROUTE } from './top.ts';
 
 export const SEARCH_ROUTES: Route[] = [
-  {
-    methods: ['GET', 'POST'],
-    path: '/{index?}/_search',
-    right: 'read',
+  route(['GET', 'POST'], '/{index?}/_search', 'read', {
     summary: 'Finds and aggregates records; with ?scroll, starts a scroll',
     offload: 'if-large',
     handle: searchOrScroll,
-  },
-  {
-    methods: ['GET', 'POST'],
-    path: '/{index?}/_count',
-    right: 'read',
+  }),
+  route(['GET', 'POST'], '/{index?}/_count', 'read', {
     summary: 'Counts records',
     offload: 'if-large',
     handle: count,
-  },
-  {
-    methods: ['GET', 'POST'],
-    path: '/{index?}/_msearch',
-    right: 'read',
+  }),
+  route(['GET', 'POST'], '/{index?}/_msearch', 'read', {
     summary: 'Several searches, each as a header line and a body line',
     parameters: MULTI_SEARCH_PARAMETERS,
     offload: 'if-large',
     handle: multiSearch,
-  },
-  {
-    methods: ['GET', 'POST'],
-    path: '/_search/scroll/{scroll_id?}',
-    right: 'read',
+  }),
+  route(['GET', 'POST'], '/_search/scroll/{scroll_id?}', 'read', {
     summary: 'The next page of a scroll',
     parameters: ['scroll', 'scroll_id', 'rest_total_hits_as_int'],
     handle: continueScroll,
-  },
-  {
-    methods: ['DELETE'],
-    path: '/_search/scroll/{scroll_id?}',
-    right: 'read',
+  }),
+  route(['DELETE'], '/_search/scroll/{scroll_id?}', 'read', {
     summary: 'Ends the scrolls that are named, or _all',
     parameters: ['scroll_id'],
     handle: clearScrolls,
-  },
-  {
-    methods: ['POST'],
-    path: '/{index}/_pit',
-    right: 'read',
+  }),
+  route(['POST'], '/{index}/_pit', 'read', {
     summary: 'Opens a point in time',
     parameters: ['keep_alive', 'preference', 'routing', 'allow_partial_search_results', ...RESOLVE_PARAMETERS],
     handle: openPointInTime,
-  },
-  {
-    methods: ['DELETE'],
-    path: '/_pit',
-    right: 'read',
+  }),
+  route(['DELETE'], '/_pit', 'read', {
     summary: 'Closes a point in time',
     parameters: [],
     handle: closePointInTime,
-  },
+  }),
   TOP_ROUTE,
 ];
 

@@ -2,7 +2,7 @@ import { type TaskSubmission, taskId } from '../../documents/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 import { BY_QUERY_PARAMETERS, readByQuery } from '../tasks/by-query.ts';
 import { cancelTasks, getTask, listTasks, rethrottleTask } from '../tasks/manage.ts';
 import { opaqueIdOf, TASK_PARAMETERS } from '../tasks/options.ts';
@@ -13,64 +13,43 @@ const WAITING = ['wait_for_completion', 'timeout'];
 const CHOOSING = ['actions', 'nodes', 'parent_task_id', 'group_by', ...WAITING];
 
 export const TASK_ROUTES: Route[] = [
-  {
-    methods: ['POST'],
-    path: '/{index}/_delete_by_query',
-    right: 'write',
+  route(['POST'], '/{index}/_delete_by_query', 'write', {
     summary: 'Deletes the records that match, in the rollups too',
     parameters: BY_QUERY_PARAMETERS,
     handle: async (call) => startTask(call, await readByQuery(call, 'delete')),
-  },
-  {
-    methods: ['POST'],
-    path: '/{index}/_update_by_query',
-    right: 'write',
+  }),
+  route(['POST'], '/{index}/_update_by_query', 'write', {
     summary: 'Changes the records that match with a script or a pipeline',
     parameters: [...BY_QUERY_PARAMETERS, 'pipeline', 'reprocess'],
     handle: async (call) => startTask(call, await readByQuery(call, 'update')),
-  },
-  {
-    methods: ['POST'],
-    path: '/_reindex',
-    right: 'write',
+  }),
+  route(['POST'], '/_reindex', 'write', {
     summary: 'Copies records from other datasets or from a remote cluster',
     parameters: [...TASK_PARAMETERS, 'require_alias', 'reprocess'],
     handle: async (call) => startTask(call, await readReindex(call)),
-  },
-  ...['_delete_by_query', '_update_by_query', '_reindex'].map(
-    (kind): Route => ({
-      methods: ['POST'],
-      path: `/${kind}/{id}/_rethrottle`,
-      right: 'write',
+  }),
+  ...['_delete_by_query', '_update_by_query', '_reindex'].map((kind) =>
+    route(['POST'], `/${kind}/{id}/_rethrottle`, 'write', {
       summary: 'Changes the pace of a task',
       parameters: ['requests_per_second', 'group_by'],
       handle: rethrottleTask,
     }),
   ),
-  {
-    methods: ['GET'],
-    path: '/_tasks',
-    right: 'read',
+  route(['GET'], '/_tasks', 'read', {
     summary: 'The tasks that are running',
     parameters: [...CHOOSING, 'detailed'],
     handle: listTasks,
-  },
-  {
-    methods: ['GET'],
-    path: '/_tasks/{id}',
-    right: 'read',
+  }),
+  route(['GET'], '/_tasks/{id}', 'read', {
     summary: 'The progress or the result of a task',
     parameters: WAITING,
     handle: getTask,
-  },
-  {
-    methods: ['POST'],
-    path: '/_tasks/{id?}/_cancel',
-    right: 'write',
+  }),
+  route(['POST'], '/_tasks/{id?}/_cancel', 'write', {
     summary: 'Stops tasks, and keeps what they have done',
     parameters: CHOOSING,
     handle: cancelTasks,
-  },
+  }),
 ];
 
 const OMITTED = { reindex: [], update: ['created'], delete: ['created', 'updated'] };

@@ -2,14 +2,11 @@ import { z } from 'zod';
 import { answerTopQuestion, readAs, TOP_QUESTION, TOP_REPLY } from '../../runtime/index.ts';
 import type { Call } from '../call.ts';
 import { errorBody, httpStatus, toWeirError } from '../errors.ts';
-import type { Route } from '../route.ts';
+import { route } from '../route.ts';
 
 const BODY = TOP_QUESTION.extend({ dataset: z.string().min(1).describe('A dataset, an alias, a pattern or a list') });
 
-export const TOP_ROUTE: Route = {
-  methods: ['POST'],
-  path: '/_weir/top',
-  right: 'read',
+export const TOP_ROUTE = route(['POST'], '/_weir/top', 'read', {
   summary: 'The top groups and the rest, with their totals, rates over time, peaks and 95th percentiles',
   parameters: ['allow_partial_search_results', 'errors_in_body'],
   offload: 'if-large',
@@ -24,7 +21,7 @@ export const TOP_ROUTE: Route = {
       throw error;
     }
   },
-};
+});
 
 async function answer(call: Call) {
   const { dataset, ...question } = readAs(BODY, await call.json());

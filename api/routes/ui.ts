@@ -1,13 +1,10 @@
 import { FILE_TYPES, type FileName, sendFile } from '../explorer/files.ts';
 import { recentRejects } from '../explorer/rejects.ts';
-import type { Route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 
 /** A route for each file, because `/ui/{file}` would hide `/ui/_search` from a dataset of that name. */
-const FILE_ROUTES = (Object.keys(FILE_TYPES) as FileName[]).map(
-  (name): Route => ({
-    methods: ['GET'],
-    path: name === 'index.html' ? '/ui/' : `/ui/${name}`,
-    right: 'none',
+const FILE_ROUTES = (Object.keys(FILE_TYPES) as FileName[]).map((name) =>
+  route(['GET'], name === 'index.html' ? '/ui/' : `/ui/${name}`, 'none', {
     summary: name === 'index.html' ? 'The explorer' : 'A file of the explorer',
     handle: (call) => sendFile(call, name),
   }),
@@ -15,12 +12,9 @@ const FILE_ROUTES = (Object.keys(FILE_TYPES) as FileName[]).map(
 
 export const UI_ROUTES: Route[] = [
   ...FILE_ROUTES,
-  {
-    methods: ['GET'],
-    path: '/_weir/rejects',
-    right: 'read',
+  route(['GET'], '/_weir/rejects', 'read', {
     summary: 'The newest dead letters of each dataset, with their reasons and positions',
     parameters: ['dataset', 'size'],
     handle: recentRejects,
-  },
+  }),
 ];
