@@ -4,8 +4,7 @@ import { resourceNotFound } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import { Authenticator } from './access/authenticator.ts';
 import { type Right, Rights } from './access/rights.ts';
-import type { Host } from './call.ts';
-import { Call } from './call.ts';
+import { Call, type Host } from './call.ts';
 import { errorBody, httpStatus, toWeirError } from './errors.ts';
 import { redirectBrowsers } from './explorer/files.ts';
 import { receiveBody } from './http/body.ts';
@@ -14,8 +13,7 @@ import { refuseUnknownRoute, refuseUnreadableRequest } from './http/refusals.ts'
 import { formatReplies } from './http/replies.ts';
 import { withoutBasePath } from './http/request.ts';
 import { RequestMemory } from './http/request-memory.ts';
-import type { OffloadedReply, OffloadedRequest } from './offload.ts';
-import { handleOrOffload } from './offload.ts';
+import { handleOrOffload, type OffloadedReply, type OffloadedRequest } from './offload.ts';
 import { pathsOf, type Route } from './route.ts';
 import { ROUTES } from './routes/all.ts';
 import { refuseUnsupportedEndpoints } from './routes/unsupported.ts';
@@ -108,8 +106,7 @@ export function createServer(host: Host, tls?: { cert: Buffer; key: Buffer }): F
 /** Runs before the body is read. */
 function requireRole({ roles: needed = ['api'] }: Route, { roles }: Host): void {
   if (needed.some((role) => roles.includes(role))) return;
-  const reason = `This needs the role ${needed.join(' or ')}, and this process runs with --roles ${roles}.`;
-  throw resourceNotFound(reason);
+  throw resourceNotFound(`This needs the role ${needed.join(' or ')}, and this process runs with --roles ${roles}.`);
 }
 
 /** Offered Basic, a browser would put up its own dialog in front of the explorer's. */

@@ -14,6 +14,8 @@ import {
 } from './flags.ts';
 import { explainHangUp } from './until-signal.ts';
 
+const EXPORT_FORMATS = ['parquet', 'arrow', 'csv', 'jsonl'];
+
 // Each command loads its own code, so that a short one does not wait for the server's.
 const program = new Command('weir')
   .description('Stores network flows exactly once, rolls them up, and answers queries about them.')
@@ -21,7 +23,9 @@ const program = new Command('weir')
   .option('--config <file>', 'the config file', parseNonEmpty)
   .option('--data <dir>', 'the folder that holds the data (default: ./weir-data)', parseNonEmpty)
   .configureHelp({ showGlobalOptions: true })
-  .hook('preAction', (_program, command) => {
+  .hook('preAction', (root, command) => {
+    // A command finds --config and --data among its own flags.
+    for (const [name, value] of Object.entries(root.opts())) command.setOptionValue(name, value);
     // A server that is still loading its code has yet to read its config, so it can ignore a request to read it again.
     if (command.name() === 'serve') process.on('SIGHUP', () => {});
     else explainHangUp();
@@ -33,6 +37,7 @@ const port = () =>
   );
 const dataset = () => new Option('--dataset <name>', 'the dataset (default: the only one, or flows)');
 const json = () => new Option('--json', 'print the result as JSON');
+const oneOf = (choices: readonly string[], flag: string, help: string) => new Option(flag, help).choices(choices);
 const withKafka = (command: Command) =>
   command
     .option('--kafka <host:port>', 'Kafka brokers, separated by commas', parseBrokers)
@@ -43,33 +48,27 @@ program
   .command('demo')
   .description('serve a throwaway store with two weeks of generated flows, and more arriving')
   .addOption(port())
-  .action(async (_flags, command) => (await import('./commands/demo.ts')).demo(command.optsWithGlobals()));
+  .action(async (flags) => (await import('./commands/demo.ts')).demo(flags));
 
 withKafka(program.command('serve'))
   .description('consume Kafka and watched folders, roll up, expire, and answer queries over HTTP')
   .addOption(port())
   .option('--host <host>', 'the address to listen on (default: 127.0.0.1)', parseNonEmpty)
   .option('--roles <roles>', 'the work that this process does', parseRoles, [...ROLES])
-  .action(async (_flags, command) => (await import('./commands/serve.ts')).serve(command.optsWithGlobals()));
+  .action(async (flags) => (await import('./commands/serve.ts')).serve(flags));
 
 program
   .command('import')
   .description('store records from files; exits with 2 if any was rejected')
   .argument('<file...>', 'files, folders, or - for standard input')
   .addOption(dataset())
-  .addOption(
-    new Option('--format <format>', "the records' format (default: the dataset's, or detected)").choices(
-      DATASET_FORMATS,
-    ),
-  )
+  .addOption(oneOf(DATASET_FORMATS, '--format <format>', "the records' format (default: the dataset's, or detected)"))
   .option('--timezone <zone>', "the zone of times written without one (default: the dataset's)")
   .option('--time-field <path>', "for json: the field with a document's time", parseNonEmpty)
   .option('--id-field <path>', "for json: the field with a document's id", parseNonEmpty)
   .option('--again', 'store files that are already imported once more')
   .addOption(json())
-  .action(async (files, _flags, command) =>
-    (await import('./commands/import.ts')).runImport(files, command.optsWithGlobals()),
-  );
+  .action(async (files, flags) => (await import('./commands/import.ts')).runImport(files, flags));
 
 program
   .command('top')
@@ -81,9 +80,7 @@ program
   .option('--limit <n>', 'how many rows', integerBetween(1, 10_000), 10)
   .addOption(dataset())
   .addOption(json())
-  .action(async (fields, _flags, command) =>
-    (await import('./commands/top.ts')).top(fields, command.optsWithGlobals()),
-  );
+  .action(async (fields, flags) => (await import('./commands/top.ts')).top(fields, flags));
 
 program
   .command('reindex')
@@ -94,44 +91,33 @@ program
   .option('--slices <n>', 'how many parts workers can share', integerBetween(1, 1024), 1)
   .option('--requests-per-second <n>', 'at most this many records a second', integerBetween(1, 1_000_000_000))
   .addOption(json())
-  .action(async (source, dest, _flags, command) =>
-    (await import('./commands/reindex.ts')).reindex(source, dest, command.optsWithGlobals()),
-  );
+  .action(async (source, dest, flags) => (await import('./commands/reindex.ts')).reindex(source, dest, flags));
 
 program
   .command('maintain')
   .description('roll up, compact and expire all that is due, then exit')
   .option('--dry-run', 'only say what is due')
   .option('--drop-view <name>', 'delete the history of a view that is no longer in the config')
-  .action(async (_flags, command) => (await import('./commands/maintain.ts')).runMaintain(command.optsWithGlobals()));
+  .action(async (flags) => (await import('./commands/maintain.ts')).runMaintain(flags));
 
 withKafka(program.command('status'))
   .description('show tiers, sizes, sources and lag')
   .addOption(json())
-  .action(async (_flags, command) => (await import('./commands/status.ts')).status(command.optsWithGlobals()));
+  .action(async (flags) => (await import('./commands/status.ts')).status(flags));
 
 program
   .command('verify')
   .description('check every checksum, and that the tiers add up')
   .option('--repair', 'set damaged files aside and rebuild what can be; stop other processes first')
-  .action(async (_flags, command) => (await import('./commands/verify.ts')).runVerify(command.optsWithGlobals()));
+  .action(async (flags) => (await import('./commands/verify.ts')).runVerify(flags));
 
 program
   .command('export')
   .description('write records or rollups to a file, or to standard output')
   .argument('[file]', 'its name says the format: .parquet, .arrow, .csv or .jsonl')
   .option('-o, --output <file>', 'the same as [file]', parseNonEmpty)
-  .addOption(
-    new Option('--format <format>', 'the format (default: by the name, or jsonl)').choices([
-      'parquet',
-      'arrow',
-      'csv',
-      'jsonl',
-    ]),
-  )
-  .addOption(
-    new Option('--tier <tier>', 'the tier (default: raw, or the finest of the view)').choices(['raw', ...ROLLUP_TIERS]),
-  )
+  .addOption(oneOf(EXPORT_FORMATS, '--format <format>', 'the format (default: by the name, or jsonl)'))
+  .addOption(oneOf(['raw', ...ROLLUP_TIERS], '--tier <tier>', 'the tier (default: raw, or the finest of the view)'))
   .option('--view <name>', 'the view (default: the first at that tier that has the fields)')
   .option('--from <time>', 'the first time, such as 2026-03-27T12:00:00Z or now-1d/d', parseNonEmpty)
   .option('--to <time>', 'the first time to leave out', parseNonEmpty)
@@ -139,9 +125,7 @@ program
   .option('--where <query>', 'a Lucene filter, such as "ip_proto:tcp AND port_dst:443"', parseNonEmpty)
   .option('--fields <fields>', 'the columns, separated by commas (default: all)', parseList)
   .addOption(dataset())
-  .action(async (file, _flags, command) =>
-    (await import('./commands/export.ts')).runExport(file, command.optsWithGlobals()),
-  );
+  .action(async (file, flags) => (await import('./commands/export.ts')).runExport(file, flags));
 
 program
   .command('backup')
@@ -149,9 +133,7 @@ program
   .argument('<dest>', 'a folder or s3://bucket/prefix', parseNonEmpty)
   .option('--keep <n>', 'how many generations to keep', integerBetween(1, 10_000), 7)
   .addOption(json())
-  .action(async (destination, _flags, command) =>
-    (await import('./commands/backup.ts')).runBackup(destination, command.optsWithGlobals()),
-  );
+  .action(async (destination, flags) => (await import('./commands/backup.ts')).runBackup(destination, flags));
 
 program
   .command('restore')
@@ -160,9 +142,7 @@ program
   .option('--generation <n>', 'which one (default: the newest)', integerBetween(1, Number.MAX_SAFE_INTEGER))
   .option('--verify-only', 'check the backup and write nothing')
   .addOption(json())
-  .action(async (source, _flags, command) =>
-    (await import('./commands/restore.ts')).runRestore(source, command.optsWithGlobals()),
-  );
+  .action(async (source, flags) => (await import('./commands/restore.ts')).runRestore(source, flags));
 
 const rejects = program.command('rejects').description('work with dead letters: records that could not be stored');
 
@@ -173,7 +153,7 @@ rejects
   .option('--examples <n>', 'how many examples of each reason', integerBetween(0, 10_000), 3)
   .addOption(dataset())
   .addOption(json())
-  .action(async (_flags, command) => (await import('./commands/rejects.ts')).listRejects(command.optsWithGlobals()));
+  .action(async (flags) => (await import('./commands/rejects.ts')).listRejects(flags));
 
 rejects
   .command('replay')
@@ -181,7 +161,7 @@ rejects
   .option('--dry-run', 'only count what would happen')
   .addOption(dataset())
   .addOption(json())
-  .action(async (_flags, command) => (await import('./commands/rejects.ts')).replayRejects(command.optsWithGlobals()));
+  .action(async (flags) => (await import('./commands/rejects.ts')).replayRejects(flags));
 
 program
   .command('config')
@@ -190,9 +170,7 @@ program
   .description('report every mistake in the config, or print the effective settings and what they would change')
   .argument('[file]', 'the same as --config')
   .option('--compare', 'read the store even if it is on S3, and fail if it cannot be read')
-  .action(async (file, _flags, command) =>
-    (await import('./commands/config-check.ts')).configCheck(file, command.optsWithGlobals()),
-  );
+  .action(async (file, flags) => (await import('./commands/config-check.ts')).configCheck(file, flags));
 
 // A reader such as `head` may leave before the output ends.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

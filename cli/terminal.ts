@@ -21,6 +21,11 @@ export function print(text: string): void {
   process.stdout.write(`${text}\n`);
 }
 
+/** A remark that is no part of the output. */
+export function tell(text: string): void {
+  process.stderr.write(`${printable(text)}\n`);
+}
+
 export function warn(text: string): void {
   process.stderr.write(`warning: ${printable(text)}\n`);
 }

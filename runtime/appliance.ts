@@ -5,8 +5,7 @@ import type { Dataset } from '../storage/datasets/index.ts';
 import { messageOf } from '../values/errors.ts';
 import { SECOND } from '../values/time.ts';
 import { DatasetWatch } from './dataset-watch.ts';
-import type { ReloadableListener } from './live-config.ts';
-import { LiveConfig } from './live-config.ts';
+import { type Listener, LiveConfig } from './live-config.ts';
 import { createLogger } from './logger.ts';
 import { Metrics } from './metrics.ts';
 import { Runtime } from './runtime.ts';
@@ -15,14 +14,6 @@ import type { DatasetStatus } from './status.ts';
 
 /** A store that is away must not hold up a stop. */
 const LAST_AUDIT_WAIT = 2 * SECOND;
-
-/** The way in for clients. `api/` has the one for HTTP. */
-export interface Listener extends ReloadableListener {
-  /** Resolves to the URL that it answers on. */
-  start(): Promise<string>;
-  /** Resolves once the requests under way have their replies. */
-  stop(): Promise<void>;
-}
 
 /** A server: a runtime with a listener, sources and jobs that run by themselves, as far as its roles say. */
 export class Appliance {

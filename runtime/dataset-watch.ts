@@ -11,7 +11,7 @@ const POLL_INTERVAL = { least: SECOND, most: 30 * SECOND };
 /** The pause is this many times as long as the poll, so a store with many datasets is polled less often. */
 const REST_PER_POLL = 10;
 
-export interface DatasetWatchOptions {
+interface DatasetWatchOptions {
   runtime: Runtime;
   metrics: Metrics;
   /** Is told after each poll which datasets there were. */

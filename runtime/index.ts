@@ -1,6 +1,7 @@
-export { Appliance, type Listener } from './appliance.ts';
+export { Appliance } from './appliance.ts';
 export { expectedIn } from './expected-fields.ts';
 export { checkForFlows, describeNewDataset, type InputFlags, inputOverrides, openTarget } from './import-target.ts';
+export type { Listener } from './live-config.ts';
 export { createLogger } from './logger.ts';
 export { Metrics } from './metrics.ts';
 export { Runtime, type RuntimeOptions } from './runtime.ts';

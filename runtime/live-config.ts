@@ -7,7 +7,12 @@ import type { Metrics } from './metrics.ts';
 import type { Runtime } from './runtime.ts';
 import type { Sources } from './sources.ts';
 
-export interface ReloadableListener {
+/** The way in for clients. `api/` has the one for HTTP. */
+export interface Listener {
+  /** Resolves to the URL that it answers on. */
+  start(): Promise<string>;
+  /** Resolves once the requests under way have their replies. */
+  stop(): Promise<void>;
   /**
    * Throws unless the listener can go on with `kept`, which is what this process takes from a config that was read
    * again, and could start with all of it, `fresh`. Returns the step that puts them in force.
@@ -15,11 +20,11 @@ export interface ReloadableListener {
   prepareReload(kept: Settings, fresh: Settings): () => void;
 }
 
-export interface LiveConfigOptions {
+interface LiveConfigOptions {
   runtime: Runtime;
   /** True if this process has the role, and so needs the files that enrichment reads. */
   ingests: boolean;
-  listener: ReloadableListener;
+  listener: Listener;
   sources: Sources;
   datasetWatch: DatasetWatch;
   metrics: Metrics;

@@ -125,12 +125,8 @@ export class Runtime {
     compile: Compiler<Compiled>,
     client: SearchClient = {},
   ): Promise<Compiled & { result: SearchResult }> {
-    const compileInScope = scopedCompiler(
-      { ...scope, now: scope.now ?? this.now() },
-      this.settings.search,
-      compile,
-      client,
-    );
+    const now = scope.now ?? this.now();
+    const compileInScope = scopedCompiler({ ...scope, now }, this.settings.search, compile, client);
     const options = { limits: limitsOf(this.settings.search, scope), signal: client.signal, pinned: scope.pinned };
     return withinLease(client.lease, () => this.engine.search(scope.datasets, compileInScope, options));
   }

@@ -123,16 +123,8 @@ function naming<Value>(key: string, read: () => Value): Value {
 }
 
 function toReply(answer: TopAnswer, { peaks: wantsPeaks }: CheckedQuestion): TopReply {
-  const {
-    metrics: [metric],
-    span,
-    step,
-    steps,
-    tiers,
-    exact,
-    warnings,
-    secondsIn,
-  } = answer;
+  const { metrics, span, step, steps, tiers, exact, warnings, secondsIn } = answer;
+  const [metric] = metrics;
   const factor = countsBytes(metric) ? 8 : 1;
   const hasStart = span.start > ALL_TIME.start;
   const showTotals = ({ records, sums: [sum] }: Totals) => ({

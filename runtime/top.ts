@@ -23,6 +23,7 @@ import {
   findTopN,
   finestAt,
   historyOf,
+  hull,
   NONE,
   overlaps,
   peakSpans,
@@ -210,8 +211,5 @@ function resolveSteps({ span, series }: TopRequest, history: TierHistory[]): Pic
 /** The time up to which a span has passed. An exporter whose clock is ahead makes that later than `now`. */
 function presentIn(states: readonly DatasetState[], span: Span, now: number): number {
   const segments = states.flatMap((state) => segmentsOf(state, 'raw')).filter((segment) => overlaps(segment, span));
-  return ceilTo(
-    segments.reduce((latest, { end }) => Math.max(latest, end), now),
-    SECOND,
-  );
+  return ceilTo(Math.max(now, hull(segments).end), SECOND);
 }

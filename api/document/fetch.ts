@@ -1,12 +1,11 @@
 import { PRIMARY_TERM, type StoredRecord, type TargetIndex } from '../../documents/index.ts';
-import { readSourceFilter, SOURCE_PARAMETERS, valueRenderer } from '../../elastic/index.ts';
+import { readSourceFilter, SOURCE_PARAMETERS, splitList, valueRenderer } from '../../elastic/index.ts';
 import { Rejection, SOURCE_ONLY, valueRule } from '../../pipeline/index.ts';
 import type { DatasetState } from '../../storage/datasets/index.ts';
 import { filterSource, type RecordVersion, type SourceFilter } from '../../storage/records/index.ts';
 import { columnTypeOf, Mapping, type Property, withMultiFields } from '../../storage/schema/index.ts';
 import { WeirError } from '../../values/errors.ts';
-import type { Json, JsonObject } from '../../values/json.ts';
-import { valuesAt } from '../../values/json.ts';
+import { type Json, type JsonObject, valuesAt } from '../../values/json.ts';
 import { matchesName } from '../../values/text.ts';
 import { TimeZone } from '../../values/time-zone.ts';
 import type { Call } from '../call.ts';
@@ -28,7 +27,8 @@ export function checkFetchParameters({ url }: Call): void {
 }
 
 /** Naming stored fields leaves the source out, unless it is asked for as well. */
-export function chooseParts(source: Json | undefined, storedFields: string[] | undefined) {
+export function chooseParts(source: Json | undefined, storedList: string | undefined) {
+  const storedFields = storedList === undefined ? undefined : splitList(storedList);
   return {
     source: readSourceFilter(source ?? storedFields?.includes('_source') ?? true),
     storedFields: storedFields ?? [],

@@ -1,5 +1,5 @@
 import { resolveRouting } from '../../documents/index.ts';
-import { parseSourceParameters, splitList } from '../../elastic/index.ts';
+import { parseSourceParameters } from '../../elastic/index.ts';
 import { keepsAll } from '../../storage/records/index.ts';
 import { resourceNotFound, validationFailed } from '../../values/errors.ts';
 import { type Json, type JsonObject, printJson } from '../../values/json.ts';
@@ -14,11 +14,8 @@ export async function getDocument(call: Call): Promise<JsonObject | PrintableRep
   if (!record) call.reply.code(404);
   const showsAsStored = keepsAll(wanted.source) && keepsAll(target.shownSource) && wanted.storedFields.length === 0;
   if (record?.sourceText === undefined || !showsAsStored) return renderFetched(target, wanted, record);
-  const head = renderFetched(
-    target,
-    { id: wanted.id, version: wanted.version, source: null, storedFields: [] },
-    record,
-  );
+  const { id, version } = wanted;
+  const head = renderFetched(target, { id, version, source: null, storedFields: [] }, record);
   return new PrintableReply(
     () => `${printJson(head).slice(0, -1)},"_source":${record.sourceText}}`,
     () => renderFetched(target, wanted, record),
@@ -36,8 +33,7 @@ export async function getSource(call: Call): Promise<Json> {
   if (!wanted.source) throw validationFailed('fetching source can not be disabled');
   const { found, _index: index, _source: source } = await fetchOne(call, wanted);
   if (source) return source;
-  const reason = `${found ? 'Source' : 'Document'} not found [${index}]/[${wanted.id}]`;
-  throw resourceNotFound(reason);
+  throw resourceNotFound(`${found ? 'Source' : 'Document'} not found [${index}]/[${wanted.id}]`);
 }
 
 function readWanted(call: Call): WantedDocument {
@@ -45,8 +41,7 @@ function readWanted(call: Call): WantedDocument {
   checkFetchParameters(call);
   // A read compares versions for equality, whatever their type.
   url.choice('version_type', VERSION_TYPES);
-  const stored = url.text('stored_fields');
-  const parts = chooseParts(parseSourceParameters(url), stored === undefined ? undefined : splitList(stored));
+  const parts = chooseParts(parseSourceParameters(url), url.text('stored_fields'));
   return { id: path.id as string, version: readVersion(url), ...parts };
 }
 

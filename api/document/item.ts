@@ -8,6 +8,9 @@ export interface RequestItem extends WriteItem {
   shows?: SourceFilter | null;
 }
 
+/** The part of an item that a request's body gives. */
+export type ItemBody = Pick<RequestItem, 'operation' | 'shows' | 'storedScript'>;
+
 const STATUS = { created: 201, updated: 200, deleted: 200, noop: 200, not_found: 404 };
 export const ONE_SHARD = { total: 1, successful: 1, failed: 0 };
 

@@ -1,5 +1,5 @@
 import { halves, isSourcesTooLarge, resolveRouting, type TargetIndex } from '../../documents/index.ts';
-import { parseSourceParameters, splitList } from '../../elastic/index.ts';
+import { parseSourceParameters } from '../../elastic/index.ts';
 import { maxReplyBytes, replyTooLarge } from '../../query/index.ts';
 import { validationFailed } from '../../values/errors.ts';
 import { type Json, type JsonObject, jsonBytes } from '../../values/json.ts';
@@ -85,24 +85,15 @@ function readDoc({ url, path }: Call, json: Json, position: number): RequestedDo
   if (id === undefined) throw validationFailed(`id is missing for doc ${position}`);
   if (index === undefined) throw validationFailed(`index is missing for doc ${position}`);
   options.choice('version_type', VERSION_TYPES);
-  const inUrl = url.text('stored_fields');
-  const stored =
-    options.json('stored_fields') === undefined
-      ? inUrl
-      : options
-          .list('stored_fields')
-          .map((name) => expectLiteral('stored_fields', name))
-          .join();
+  const listed = options.list('stored_fields').map((name) => expectLiteral('stored_fields', name));
+  const stored = options.json('stored_fields') === undefined ? url.text('stored_fields') : listed.join();
   return {
     position,
     index,
     id,
     routing: options.text('routing') ?? url.text('routing'),
     version: readVersion(options),
-    ...chooseParts(
-      options.json('_source') ?? parseSourceParameters(url),
-      stored === undefined ? undefined : splitList(stored),
-    ),
+    ...chooseParts(options.json('_source') ?? parseSourceParameters(url), stored),
   };
 }
 

@@ -6,7 +6,7 @@ import { readScriptOrReference } from '../../script/index.ts';
 import { validationFailed, WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json, type JsonObject, nestsDeeperThan } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
-import type { RequestItem } from './item.ts';
+import type { ItemBody } from './item.ts';
 import { readCondition } from './write-parameters.ts';
 
 const PARSE_ERROR = 'x_content_parse_exception';
@@ -41,10 +41,7 @@ export function checkUpdateSize(bytes: number): void {
   throw new WeirError(PARSE_ERROR, `The update has more than ${MAX_UPDATE_BYTES} bytes; a document may have 1 MiB.`);
 }
 
-export function readUpdate(
-  body: Json,
-  parameters: UpdateParameters,
-): Pick<RequestItem, 'operation' | 'shows' | 'storedScript'> {
+export function readUpdate(body: Json, parameters: UpdateParameters): ItemBody {
   const options = readKeys(body);
   const { id, routing } = parameters;
   const [doc, upsert] = [readDocument(options, 'doc'), readDocument(options, 'upsert')];

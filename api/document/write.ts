@@ -7,7 +7,7 @@ import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
 import { parseBody } from '../http/request.ts';
 import { bodyRequired, notUtf8 } from './bulk-body.ts';
-import { type RequestItem, renderSuccess, statusOf } from './item.ts';
+import { type ItemBody, renderSuccess, statusOf } from './item.ts';
 import { checkUpdateSize, readUpdate } from './update-body.ts';
 import { readCondition, readRefresh } from './write-parameters.ts';
 
@@ -51,22 +51,13 @@ export function deleteDocument(call: Call): Promise<JsonObject> {
   return writeOne(call, { operation: { action: 'delete', id, expect, routing: routingOf(call) } });
 }
 
-async function writeOne(
-  call: Call,
-  write: Pick<RequestItem, 'operation' | 'shows' | 'storedScript'>,
-): Promise<JsonObject> {
+async function writeOne(call: Call, write: ItemBody): Promise<JsonObject> {
   const { url, path, reply, runtime } = call;
   if (path.id !== undefined) checkId(path.id);
   const forcedRefresh = readRefresh(call);
   const requireAlias = url.flag('require_alias') ?? false;
   const requireStream = url.flag('require_data_stream');
-  const item: RequestItem = {
-    ...write,
-    index: path.index as string,
-    pipeline: url.text('pipeline'),
-    requireAlias,
-    requireStream,
-  };
+  const item = { ...write, index: path.index as string, pipeline: url.text('pipeline'), requireAlias, requireStream };
   const [{ index, result }] = await runtime.write([item], call.rights);
   if (result instanceof WeirError) throw result;
   if (result.result === 'created') {

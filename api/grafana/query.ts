@@ -53,11 +53,8 @@ function stepFor({ runtime }: Call, query: Query, { interval }: Payload, groups:
   const minStep = Math.max(query.intervalMs, interval ? parseFixedInterval(interval) : 0);
   // Each group's own bucket counts too, and widening the range can add a step at either end.
   const affordable = Math.floor(runtime.settings.search.maxBuckets / groups) - 4;
-  return chooseStep(
-    { start: query.range.from, end: query.range.to },
-    minStep,
-    Math.min(query.maxDataPoints, affordable),
-  );
+  const span = { start: query.range.from, end: query.range.to };
+  return chooseStep(span, minStep, Math.min(query.maxDataPoints, affordable));
 }
 
 /** Totals stay exact. Only bytes have bits, so a table can show bits beside packets. */

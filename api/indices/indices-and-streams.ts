@@ -109,13 +109,9 @@ async function deleteIndices(call: Call) {
     }
   }
   const deletable = entries.filter(({ dataset, stream }) => !stream && call.rights.allows('admin', dataset.name));
-  const chosen = await chooseByOwnName(
-    deletable,
-    parts,
-    expansionOf(call.parameters),
-    call.url.flag('allow_no_indices'),
-  );
-  if (chosen.length === 0 && call.url.flag('allow_no_indices') === false) throw noSuchIndexOrAlias(list);
+  const [expansion, allowsNone] = [expansionOf(call.parameters), call.url.flag('allow_no_indices')];
+  const chosen = await chooseByOwnName(deletable, parts, expansion, allowsNone);
+  if (chosen.length === 0 && allowsNone === false) throw noSuchIndexOrAlias(list);
   return drop(call, chosen);
 }
 

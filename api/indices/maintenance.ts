@@ -1,5 +1,5 @@
 import { RESOLVE_PARAMETERS } from '../../documents/index.ts';
-import { compileCount } from '../../elastic/index.ts';
+import { compileCount, type ScopeContext } from '../../elastic/index.ts';
 import { illegalArgument, validationFailed } from '../../values/errors.ts';
 import { formatTime, SECOND } from '../../values/time.ts';
 import type { Call } from '../call.ts';
@@ -45,11 +45,8 @@ export const MAINTENANCE_ROUTES: Route[] = [
     summary: 'The number of records, as a table',
     parameters: CAT_PARAMETERS,
     async handle(call) {
-      const { result } = await call.runtime.search(
-        await call.scope(),
-        (context) => compileCount(undefined, {}, context),
-        call.client,
-      );
+      const compile = (context: ScopeContext) => compileCount(undefined, {}, context);
+      const { result } = await call.runtime.search(await call.scope(), compile, call.client);
       return renderCat(call, COUNT_COLUMNS, [{ now: call.runtime.now(), count: result.total }]);
     },
   }),

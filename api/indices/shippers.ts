@@ -97,8 +97,6 @@ async function putPolicy(call: Call) {
 async function policiesOf({ runtime, path }: Call) {
   const policies = await runtime.catalog.definitions('lifecycle');
   const missing = plainNames(path.name).find((name) => !policies.has(name));
-  if (missing !== undefined) {
-    throw resourceNotFound(`Lifecycle policy not found: ${missing}`);
-  }
+  if (missing !== undefined) throw resourceNotFound(`Lifecycle policy not found: ${missing}`);
   return [...policies].filter(([name]) => isListed(path.name, name));
 }

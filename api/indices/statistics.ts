@@ -1,8 +1,7 @@
-import { distance } from 'fastest-levenshtein';
 // Typed clients refuse a section that lacks any of its figures.
-
+import { distance } from 'fastest-levenshtein';
 import { type DatasetState, segmentsOf } from '../../storage/datasets/index.ts';
-import { liveRows, totalBytes } from '../../storage/segments/index.ts';
+import { totalBytes, totalRows } from '../../storage/segments/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Call } from '../call.ts';
@@ -104,7 +103,7 @@ function measure(datasets: IndexSnapshot[], now: number, withFiles = false): Jso
   const states = datasets.map(({ state }) => state);
   const raw = states.flatMap((state) => segmentsOf(state, 'raw'));
   const all = states.flatMap(({ segments }) => [...segments.values()]);
-  const count = raw.reduce((sum, segment) => sum + liveRows(segment), 0);
+  const count = totalRows(raw);
   const bytes = totalBytes(all);
   const pins = states.flatMap((state) => [...state.pins.values()]).filter(({ expiresAt }) => expiresAt > now);
   const files = { segment: { description: 'Segments', size_in_bytes: bytes, count: all.length } };

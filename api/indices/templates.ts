@@ -16,17 +16,12 @@ import { type Route, route } from '../route.ts';
 import { ACKNOWLEDGED, SET_UP_ROLES, WAIT_PARAMETERS } from './conventions.ts';
 import { arrangeSettings } from './settings.ts';
 
-interface TemplateFamily {
-  kind: TemplateKind;
-  /** The kind's name in paths and replies. */
-  noun: string;
-}
-
-const FAMILIES: TemplateFamily[] = [
-  { kind: 'template', noun: 'index_template' },
-  { kind: 'component-template', noun: 'component_template' },
-  { kind: 'legacy-template', noun: 'template' },
-];
+/** Each kind's name in paths and replies. */
+const NOUNS: Record<TemplateKind, string> = {
+  template: 'index_template',
+  'component-template': 'component_template',
+  'legacy-template': 'template',
+};
 
 const listed = (names: string[]) => `[${names.join(', ')}]`;
 
@@ -45,29 +40,29 @@ const CAT_ROUTE = route(['GET'], '/_cat/templates/{name?}', 'read', {
     renderCat(call, COLUMNS, [...(await named(call, 'legacy-template')), ...(await named(call, 'template'))]),
 });
 
-const routesOf = (family: TemplateFamily): Route[] => [
-  route(['PUT', 'POST'], `/_${family.noun}/{name}`, 'admin', {
+const routesOf = (kind: TemplateKind): Route[] => [
+  route(['PUT', 'POST'], `/_${NOUNS[kind]}/{name}`, 'admin', {
     summary: 'Defines a template for new indices',
-    parameters: ['create', 'cause', ...(family.kind === 'legacy-template' ? ['order'] : []), ...WAIT_PARAMETERS],
+    parameters: ['create', 'cause', ...(kind === 'legacy-template' ? ['order'] : []), ...WAIT_PARAMETERS],
     roles: SET_UP_ROLES,
-    handle: (call) => putTemplate(call, family),
+    handle: (call) => putTemplate(call, kind),
   }),
-  route(['GET', 'HEAD'], `/_${family.noun}/{name?}`, 'any', {
+  route(['GET', 'HEAD'], `/_${NOUNS[kind]}/{name?}`, 'any', {
     summary: 'The templates for new indices',
     parameters: ['flat_settings', 'include_defaults', ...WAIT_PARAMETERS],
     roles: SET_UP_ROLES,
-    handle: (call) => getTemplates(call, family),
+    handle: (call) => getTemplates(call, kind),
   }),
-  route(['DELETE'], `/_${family.noun}/{name}`, 'admin', {
+  route(['DELETE'], `/_${NOUNS[kind]}/{name}`, 'admin', {
     summary: 'Removes templates',
     parameters: WAIT_PARAMETERS,
-    handle: (call) => removeTemplates(call, family),
+    handle: (call) => removeTemplates(call, kind),
   }),
 ];
 
-export const TEMPLATE_ROUTES: Route[] = [...FAMILIES.flatMap(routesOf), CAT_ROUTE];
+export const TEMPLATE_ROUTES: Route[] = [...(Object.keys(NOUNS) as TemplateKind[]).flatMap(routesOf), CAT_ROUTE];
 
-async function putTemplate(call: Call, { kind }: TemplateFamily) {
+async function putTemplate(call: Call, kind: TemplateKind) {
   const name = call.path.name as string;
   call.rights.require('admin', '*');
   const order = call.url.integer('order', -Infinity);
@@ -81,7 +76,8 @@ async function named({ runtime, path }: Call, kind: TemplateKind): Promise<Templ
   return (await runtime.indices.templates.all(kind)).filter(({ name }) => isListed(path.name, name));
 }
 
-async function getTemplates(call: Call, { kind, noun }: TemplateFamily) {
+async function getTemplates(call: Call, kind: TemplateKind) {
+  const noun = NOUNS[kind];
   const found = await named(call, kind);
   if (found.length === 0 && call.path.name !== undefined) {
     if (kind !== 'legacy-template' && plainNames(call.path.name).length > 0) {
@@ -113,13 +109,13 @@ function describe({ url }: Call, kind: TemplateKind, template: Template): JsonOb
   };
 }
 
-async function removeTemplates(call: Call, { kind, noun }: TemplateFamily) {
+async function removeTemplates(call: Call, kind: TemplateKind) {
   call.rights.require('admin', '*');
   const names = (await named(call, kind)).map(({ name }) => name);
   const missing = plainNames(call.path.name).find((name) => !names.includes(name));
   if (missing !== undefined) {
     const type = kind === 'component-template' ? 'resource_not_found_exception' : 'index_template_missing_exception';
-    throw new WeirError(type, `${noun} [${missing}] missing`);
+    throw new WeirError(type, `${NOUNS[kind]} [${missing}] missing`);
   }
   await call.runtime.indices.templates.remove(kind, names);
   return ACKNOWLEDGED;

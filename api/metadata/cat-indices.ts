@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { type Dataset, segmentsOf } from '../../storage/datasets/index.ts';
-import { liveRows, totalBytes } from '../../storage/segments/index.ts';
+import { liveRows, totalBytes, totalRows } from '../../storage/segments/index.ts';
 import type { Call } from '../call.ts';
 import { type CatColumn, renderCat } from './cat.ts';
 
@@ -37,7 +37,7 @@ async function rowOf(dataset: Dataset) {
       state.declaration.settings['index.uuid'] ??
         createHash('sha256').update(dataset.folder).digest('base64url').slice(0, 22),
     ),
-    live: raw.reduce((sum, segment) => sum + liveRows(segment), 0),
+    live: totalRows(raw),
     deleted: raw.reduce((sum, segment) => sum + segment.rows - liveRows(segment), 0),
     bytes: totalBytes([...state.segments.values()]),
   };

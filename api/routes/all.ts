@@ -8,7 +8,7 @@ import { SHIPPER_ROUTES } from '../indices/shippers.ts';
 import { TEMPLATE_ROUTES } from '../indices/templates.ts';
 import { describeRoutes } from '../openapi.ts';
 import { type Route, route } from '../route.ts';
-import { DOCUMENT_ROUTES, INGEST_ROUTES } from './documents.ts';
+import { DOCUMENT_ROUTES } from './documents.ts';
 import { GRAFANA_ROUTES } from './grafana.ts';
 import { METADATA_ROUTES } from './metadata.ts';
 import { OPERATION_ROUTES } from './operations.ts';
@@ -31,7 +31,6 @@ export const ROUTES: readonly Route[] = [
   ...SEARCH_ROUTES,
   ...DOCUMENT_ROUTES,
   ...TASK_ROUTES,
-  ...INGEST_ROUTES,
   ...PIPELINE_ROUTES,
   ...SCRIPT_ROUTES,
   ...GRAFANA_ROUTES,

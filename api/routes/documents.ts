@@ -10,7 +10,9 @@ import { type Route, route } from '../route.ts';
 
 const GET_PARAMETERS = [...FETCH_PARAMETERS, 'stored_fields', 'version', 'version_type'];
 const CHANGE_PARAMETERS = [...WRITE_PARAMETERS, ...CONDITION_KEYS];
-const PUT_PARAMETERS = [...CHANGE_PARAMETERS, 'op_type', 'pipeline', 'require_alias', 'require_data_stream'];
+const TARGET_PARAMETERS = ['pipeline', 'require_alias', 'require_data_stream'];
+const PUT_PARAMETERS = [...CHANGE_PARAMETERS, 'op_type', ...TARGET_PARAMETERS];
+const UPDATE_PARAMETERS = ['retry_on_conflict', 'doc_as_upsert', 'require_alias', 'lang'];
 
 export const DOCUMENT_ROUTES: Route[] = [
   route(['GET'], '/{index}/_doc/{id}', 'read', {
@@ -51,14 +53,7 @@ export const DOCUMENT_ROUTES: Route[] = [
   }),
   route(['POST'], '/{index}/_update/{id}', 'write', {
     summary: 'Changes a document by a part of one or by a script',
-    parameters: [
-      ...CHANGE_PARAMETERS,
-      ...SOURCE_PARAMETERS,
-      'retry_on_conflict',
-      'doc_as_upsert',
-      'require_alias',
-      'lang',
-    ],
+    parameters: [...CHANGE_PARAMETERS, ...SOURCE_PARAMETERS, ...UPDATE_PARAMETERS],
     handle: updateDocument,
   }),
   route(['DELETE'], '/{index}/_doc/{id}', 'write', {
@@ -68,19 +63,9 @@ export const DOCUMENT_ROUTES: Route[] = [
   }),
   route(['POST', 'PUT'], '/{index?}/_bulk', 'ingest', {
     summary: 'Many writes, each an action line and mostly a document line, with a result for each',
-    parameters: [
-      ...WRITE_PARAMETERS,
-      ...SOURCE_PARAMETERS,
-      'pipeline',
-      'list_executed_pipelines',
-      'require_alias',
-      'require_data_stream',
-    ],
+    parameters: [...WRITE_PARAMETERS, ...SOURCE_PARAMETERS, ...TARGET_PARAMETERS, 'list_executed_pipelines'],
     handle: bulk,
   }),
-];
-
-export const INGEST_ROUTES: Route[] = [
   route(['POST'], '/{index}/_ingest', 'ingest', {
     summary: "Stores records in the dataset's format",
     // Both parameters are accepted, and have no effect.
@@ -92,10 +77,8 @@ export const INGEST_ROUTES: Route[] = [
 
 async function ingest(call: Call) {
   const { runtime, rights, path } = call;
-  const { dataset } = await runtime.indices.authorizeWrite(rights, path.index as string, {
-    action: 'create',
-    create: false,
-  });
+  const intent = { action: 'create', create: false } as const;
+  const { dataset } = await runtime.indices.authorizeWrite(rights, path.index as string, intent);
   const { tally, examples } = await runtime.ingest(dataset, await call.body());
   const { read, stored, skipped, rejected } = tally;
   if (rejected === 0) return { read, stored, skipped, rejected };

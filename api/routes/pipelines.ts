@@ -54,9 +54,7 @@ export const PIPELINE_ROUTES: Route[] = [
     async handle(call) {
       call.rights.require('admin', '*');
       const names = (await named(call)).map(([name]) => name);
-      if (names.length === 0 && call.path.id !== '*') {
-        throw resourceNotFound(`pipeline [${call.path.id}] is missing`);
-      }
+      if (names.length === 0 && call.path.id !== '*') throw resourceNotFound(`pipeline [${call.path.id}] is missing`);
       await pipelinesOf(call).remove(names);
       return ACKNOWLEDGED;
     },

@@ -22,6 +22,7 @@ const PER_SEARCH = [
   'search_type',
   'tier',
 ];
+const HEADER_KEYS = ['index', 'indices', ...PER_SEARCH];
 const PASSED_ON = [...PER_SEARCH, 'rest_total_hits_as_int', 'typed_keys'];
 const WITHOUT_EFFECT = ['max_concurrent_searches', 'max_concurrent_shard_requests', 'pre_filter_shard_size'];
 
@@ -81,12 +82,7 @@ function readPairs(text: string): [Json, Json][] {
 }
 
 function searchPair(call: Call, json: Json, body: Json): Promise<JsonObject> {
-  const header = new Options(
-    '_msearch header',
-    json,
-    ['index', 'indices', ...PER_SEARCH],
-    'illegal_argument_exception',
-  );
+  const header = new Options('_msearch header', json, HEADER_KEYS, 'illegal_argument_exception');
   const read = (key: string) => {
     const items = header.list(key).map((item) => expectLiteral(key, item));
     return items.length > 0 ? items.join(',') : undefined;

@@ -4,6 +4,7 @@ import { illegalArgument } from '../../values/errors.ts';
 
 export type Purpose = 'scroll' | 'pit';
 
+const JSON_TEXT = z.string().refine((text) => parse(text) !== undefined);
 const SNAPSHOT_ID = z.object({
   /** Each dataset's name and the id of its pin. */
   pins: z.array(
@@ -11,8 +12,8 @@ const SNAPSHOT_ID = z.object({
   ),
   /** For a scroll: how many pages had been served when the id was given out. */
   pages: z.int().min(0),
-  /** JSON text. It is the one that the aliases had when the snapshot was made. */
-  aliasFilter: z.string().refine(isJson).optional(),
+  /** The one that the aliases had when the snapshot was made. */
+  aliasFilter: JSON_TEXT.optional(),
 });
 
 /** What the id of a scroll or of a point in time stands for. */
@@ -24,20 +25,16 @@ export function printSnapshotId(id: SnapshotId): string {
 
 /** An id comes from the client, so it may name only pins that were made for this purpose. */
 export function parseSnapshotId(text: string, purpose: Purpose): SnapshotId {
-  const id = SNAPSHOT_ID.safeParse(decode(text)).data;
+  const id = SNAPSHOT_ID.safeParse(parse(Buffer.from(text, 'base64url').toString())).data;
   const isDistinct = new Set(id?.pins.map(([name]) => name)).size === id?.pins.length;
   if (id && isDistinct && id.pins.every(([, pin]) => pin.startsWith(`${purpose}-`))) return id;
   throw illegalArgument(`Cannot parse ${purpose} id`);
 }
 
-function decode(text: string): unknown {
+function parse(text: string): unknown {
   try {
-    return JSON.parse(Buffer.from(text, 'base64url').toString());
+    return JSON.parse(text);
   } catch {
     return undefined;
   }
-}
-
-function isJson(text: string): boolean {
-  return decode(Buffer.from(text).toString('base64url')) !== undefined;
 }

@@ -89,10 +89,8 @@ async function actOnTasks(call: Call, act: (chosen: ListedTask[]) => Promise<voi
   await act(chosen);
   const numbers = chosen.map(numberOf);
   const after = (await visibleTasks(call)).filter((listed) => numbers.includes(numberOf(listed)));
-  return groupTasks(
-    call,
-    after.map((listed) => renderInfo(listed, call.runtime.now(), true)),
-  );
+  const infos = after.map((listed) => renderInfo(listed, call.runtime.now(), true));
+  return groupTasks(call, infos);
 }
 
 /** A caller sees a task only if it has the route's right on all of the task's datasets. */
@@ -161,11 +159,7 @@ function groupTasks(call: Call, infos: JsonObject[]): JsonObject {
   const byId = (some: JsonObject[]) => Object.fromEntries(some.map((info) => [idOf(info), info]));
   const by = readGrouping(call);
   if (by === 'none') return { tasks: infos };
-  if (by === 'nodes') {
-    return {
-      nodes: infos.length === 0 ? {} : { [NODE]: { ...describeNode(call), tasks: byId(infos) } },
-    };
-  }
+  if (by === 'nodes') return { nodes: infos.length ? { [NODE]: { ...describeNode(call), tasks: byId(infos) } } : {} };
   const nested = (info: JsonObject) => {
     const children = infos.filter((other) => other.parent_task_id === idOf(info));
     return children.length === 0 ? info : { ...info, children };

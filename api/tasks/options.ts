@@ -1,5 +1,5 @@
 // What the three kinds of task share. Refusals are in Elasticsearch's words, which clients and their tests look for.
-import { aliasQuery, type Resolved, type TaskSpec, type TaskSubmission } from '../../documents/index.ts';
+import { aliasQuery, type Resolved, type TaskSpec } from '../../documents/index.ts';
 import { compileSort } from '../../elastic/index.ts';
 import type { Dataset } from '../../storage/datasets/index.ts';
 import { Fields } from '../../storage/schema/index.ts';
@@ -140,12 +140,8 @@ export async function readSources(call: Call, entries: Resolved[], { slices, max
   const states = await Promise.all(entries.map(({ dataset }) => dataset.snapshot()));
   const shards = states.map(({ declaration }) => Number(declaration.settings['index.number_of_shards']) || 1);
   const { keys } = compileSort(sort, { fields: Fields.of(states), now: call.runtime.now() });
-  const sources: TaskSubmission['sources'] = entries.map((entry) => ({
-    dataset: entry.dataset,
-    filter: aliasQuery([entry]),
-  }));
   return {
-    sources,
+    sources: entries.map((entry) => ({ dataset: entry.dataset, filter: aliasQuery([entry]) })),
     slices:
       slices === 'auto' ? Math.min(entries.length > 0 ? MAX_AUTO_SLICES : 1, maxDocs ?? Infinity, ...shards) : slices,
     // Segment order is close enough to arrival order, and much cheaper than sorting.

@@ -50,14 +50,8 @@ export async function readReindex(call: Call): Promise<TaskSubmission> {
 
   const common = { kind: 'reindex', batchSize, rate: run.rate, maxDocs: run.maxDocs } as const;
   const pipeline = dest.text('pipeline');
-  const spec = {
-    conflicts,
-    script,
-    destination,
-    pipeline,
-    reprocess: call.url.flag('reprocess'),
-    writable: call.rights.patterns,
-  };
+  const reprocess = call.url.flag('reprocess');
+  const spec = { conflicts, script, destination, pipeline, reprocess, writable: call.rights.patterns };
   const target = await targetName(call, destination);
   call.rights.require('write', target);
 
@@ -87,13 +81,7 @@ export async function readReindex(call: Call): Promise<TaskSubmission> {
     description: `reindex from ${listNames(sources)} to [${destination.index}]`,
     sources,
     slices,
-    spec: {
-      ...spec,
-      query: readQuery(source),
-      part: run.part,
-      sort,
-      fields: takesAll ? undefined : withScale(fields),
-    },
+    spec: { ...spec, query: readQuery(source), part: run.part, sort, fields: takesAll ? undefined : withScale(fields) },
   };
 }
 

@@ -2,7 +2,7 @@ import { validateHeaderName, validateHeaderValue } from 'node:http';
 import type { RemoteCluster } from '../../documents/index.ts';
 import { parseTimeValue } from '../../values/dates/interval.ts';
 import { illegalArgument, messageOf, validationFailed, WeirError } from '../../values/errors.ts';
-import type { Json } from '../../values/json.ts';
+import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectObject, Options } from '../../values/options.ts';
 import { DAY, SECOND } from '../../values/time.ts';
 
@@ -15,8 +15,7 @@ const OWN_HEADERS = ['content-length', 'transfer-encoding'];
 
 /** A reindex's `source.remote`. No refusal repeats a value that may be a secret. */
 export function readRemote(json: Json): Omit<RemoteCluster, 'indices' | 'search'> {
-  if (typeof json !== 'object' || json === null || Array.isArray(json))
-    throw illegalArgument('[remote] must be an object');
+  if (!isJsonObject(json)) throw illegalArgument('[remote] must be an object');
   const [, protocol, host, port, pathPrefix] = HOST.exec(typeof json.host === 'string' ? json.host : '') ?? [];
   if (!host || Number(port) > MAX_PORT) {
     throw illegalArgument('[host] must be of the form [scheme]://[host]:[port](/[pathPrefix])?');
@@ -43,9 +42,7 @@ function readTimeout(options: Options<string>, key: string): number {
     return timeout > 0 ? Math.min(timeout, DAY) : DAY;
   } catch (error) {
     const cause = { type: 'number_format_exception', reason: messageOf(error) };
-    throw new WeirError('x_content_parse_exception', `[remote] failed to parse field [${key}]`, {
-      caused_by: cause,
-    });
+    throw new WeirError('x_content_parse_exception', `[remote] failed to parse field [${key}]`, { caused_by: cause });
   }
 }
 

@@ -10,9 +10,8 @@ import {
 import { Runtime } from '../../runtime/index.ts';
 import { describePolicyChange } from '../../storage/datasets/index.ts';
 import { messageOf } from '../../values/errors.ts';
-import { printable } from '../../values/text.ts';
 import { existingDatasets } from '../open.ts';
-import { print, warn } from '../terminal.ts';
+import { print, tell, warn } from '../terminal.ts';
 
 interface CheckFlags extends StoreFlags {
   compare?: boolean;
@@ -60,8 +59,4 @@ async function tellChanges(runtime: Runtime): Promise<void> {
       warn(`${name}: this name is an alias, so its settings and sources would not be used`);
     else if (!datasets.some((dataset) => dataset.name === name)) tell(`${name}: this dataset would be created`);
   }
-}
-
-function tell(text: string): void {
-  process.stderr.write(`${printable(text)}\n`);
 }

@@ -31,20 +31,17 @@ export async function runExport(file: string | undefined, flags: ExportFlags): P
   const dataset = await chosenDataset(runtime, flags.dataset);
 
   await withPinnedSnapshots([dataset], 'export', async ([{ state }]) => {
-    const { warnings, suspects, ...selection } = planExport(
-      state,
-      { ...flags, span, isExpected: expectedIn(state) },
-      now,
-    );
+    const options = { ...flags, span, isExpected: expectedIn(state) };
+    const { warnings, suspects, ...selection } = planExport(state, options, now);
     const { reader, workers } = runtime;
     await checkSuspects(suspects, (search) => runtime.search({ datasets: [dataset] }, () => ({ search })));
     const fields = Fields.of([state]);
     const zones = [flags.from, flags.to].flatMap((text) => (text && describeZone(TIME, text, { fields })) || []);
     const leftOut = await describeUnreadable(dataset.name, selection, state, workers.queries[0]);
     for (const warning of [...zones, ...warnings, ...leftOut]) warn(warning);
-    const task = { ...selection, dataset: dataset.name, format, fields: flags.fields, knownFields: state.fields };
+    const request = { ...selection, dataset: dataset.name, format, fields: flags.fields, knownFields: state.fields };
     let rows = 0;
-    const parts = await exportRows(task, reader, (more) => {
+    const parts = await exportRows(request, reader, (more) => {
       rows += more;
     });
     await writeOutput(path, parts);

@@ -14,7 +14,7 @@ import { messageOf } from '../../values/errors.ts';
 import { printable } from '../../values/text.ts';
 import { formatTime } from '../../values/time.ts';
 import { openRuntime } from '../open.ts';
-import { counted, formatCount, print, warn } from '../terminal.ts';
+import { counted, formatCount, print, tell, warn } from '../terminal.ts';
 
 interface ImportFlags extends StoreFlags, InputFlags {
   dataset?: string;
@@ -47,6 +47,7 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
     stored = progress.tally.stored;
     if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE + describeProgress(progress));
   };
+  const clearProgress = () => process.stderr.isTTY && process.stderr.write(CLEAR_LINE);
   const resumes = !flags.again && inputs.every(({ size }) => size !== null);
   const advice = resumes ? '; the same command goes on from there' : '';
   for (const signal of ['SIGINT', 'SIGTERM']) {
@@ -58,11 +59,8 @@ export async function runImport(paths: string[], flags: ImportFlags): Promise<vo
     });
   }
   try {
-    const result = await importFiles(
-      inputs,
-      { ...runtime.intake(dataset, RETRY_BRIEFLY), decode, input, makeRoom, avro, again: flags.again },
-      report,
-    ).finally(() => process.stderr.isTTY && process.stderr.write(CLEAR_LINE));
+    const options = { ...runtime.intake(dataset, RETRY_BRIEFLY), decode, input, makeRoom, avro, again: flags.again };
+    const result = await importFiles(inputs, options, report).finally(clearProgress);
     await makeRoom(false);
     const { policy } = await dataset.snapshot();
     describeFiles(result);
@@ -82,10 +80,6 @@ function describeProgress({ tally, bytes, totalBytes }: ImportProgress): string 
     ? `${Math.min(100, Math.floor((100 * bytes) / totalBytes))}% of ${formatSize(totalBytes)}`
     : formatSize(bytes);
   return `${share}, ${formatCount(tally.stored)} stored, ${formatCount(tally.rejected)} rejected`;
-}
-
-function tell(text: string): void {
-  process.stderr.write(`${printable(text)}\n`);
 }
 
 /** Says what became of files and lines that were not simply stored. */
@@ -116,12 +110,8 @@ function reportUnreadable({ unreadable }: ImportProgress): void {
   if (failures.length > 1) throw new Error(`${counted(failures.length, 'file')} could not be imported`);
 }
 
-function summarise(
-  { tally, timedByName, oldestTime }: ImportProgress,
-  dataset: string,
-  policy: Policy,
-  flags: ImportFlags,
-) {
+function summarise(result: ImportProgress, dataset: string, policy: Policy, flags: ImportFlags) {
+  const { tally, timedByName, oldestTime } = result;
   const { read, stored, skipped, rejected } = tally;
   const untimed = tally.untimed - timedByName;
   if (rejected > 0)

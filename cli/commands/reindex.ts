@@ -10,7 +10,7 @@ import {
 } from '../../documents/index.ts';
 import type { Runtime } from '../../runtime/index.ts';
 import { type CatalogEntry, type Dataset, segmentsOf } from '../../storage/datasets/index.ts';
-import { liveRows } from '../../storage/segments/index.ts';
+import { totalRows } from '../../storage/segments/index.ts';
 import { type Json, parseJson } from '../../values/json.ts';
 import { formatTime, SECOND } from '../../values/time.ts';
 import { existingDatasets, openRuntime } from '../open.ts';
@@ -129,7 +129,7 @@ async function reportProgress(tasks: TaskManager, number: number): Promise<void>
 }
 
 async function rawCount(dataset: Dataset): Promise<number> {
-  return segmentsOf(await dataset.snapshot(), 'raw').reduce((sum, segment) => sum + liveRows(segment), 0);
+  return totalRows(segmentsOf(await dataset.snapshot(), 'raw'));
 }
 
 /** Kafka and watched folders write to a dataset by its own name, and never follow an alias. */

@@ -40,14 +40,8 @@ function describe(dataset: DatasetStatus): string {
     ...dataset.notices.map(({ at, message }) => `${at} ${message}`),
     ...dataset.warnings.map((warning) => `warning: ${warning}`),
   ];
-  const parts = [
-    summary,
-    tierTable(dataset),
-    sourceTable(dataset),
-    lagTable(dataset),
-    remarks.map(printable).join('\n'),
-  ];
-  return parts.filter((part) => part !== '').join('\n\n');
+  const tables = [tierTable(dataset), sourceTable(dataset), lagTable(dataset)];
+  return [summary, ...tables, remarks.map(printable).join('\n')].filter((part) => part !== '').join('\n\n');
 }
 
 function tierTable({ tiers }: DatasetStatus): string {

@@ -71,7 +71,7 @@ export class Indices {
     const name = resolveDateMath(given, this.#now());
     const entries = await this.#catalog.entries();
     if (requireStream) await this.#checkStream(entries, name);
-    const { entry, alias } = writeIndexOf(entries, name) ?? { entry: entryNamed(entries, name) };
+    const { entry, alias } = writeIndexOf(entries, name) ?? { entry: entryNamed(entries, name), alias: undefined };
     if (requireAlias && !alias) {
       throw noSuchIndex(name, `[require_alias] request flag is [true] and [${name}] is not an alias`);
     }
@@ -206,10 +206,7 @@ function entryNamed(entries: readonly CatalogEntry[], name: string): CatalogEntr
 }
 
 /** The write index of an alias; undefined if no alias has this name. */
-function writeIndexOf(
-  entries: readonly CatalogEntry[],
-  name: string,
-): { entry?: CatalogEntry; alias?: Alias } | undefined {
+function writeIndexOf(entries: readonly CatalogEntry[], name: string) {
   const holders = holdersOf(entries, name);
   if (holders.length === 0) return undefined;
   const writer = writeIndexAmong(holders);

@@ -8,13 +8,16 @@ import {
 } from '../../pipeline/index.ts';
 import { type StoredScriptReference, StoredScripts } from '../../script/index.ts';
 import type { Catalog, Dataset } from '../../storage/datasets/index.ts';
-import type { WeirError } from '../../values/errors.ts';
-import { deserializeError, illegalArgument } from '../../values/errors.ts';
+import { deserializeError, illegalArgument, type WeirError } from '../../values/errors.ts';
 import { type Json, type JsonObject, parseJson } from '../../values/json.ts';
-import type { CallerRights, Indices, TargetIndex, WriteIntent } from '../indices/indices.ts';
-import { resolveRouting } from '../indices/indices.ts';
-import type { Operation } from '../write/operation.ts';
-import { checkId } from '../write/operation.ts';
+import {
+  type CallerRights,
+  type Indices,
+  resolveRouting,
+  type TargetIndex,
+  type WriteIntent,
+} from '../indices/indices.ts';
+import { checkId, type Operation } from '../write/operation.ts';
 
 /** One write, addressed by the name that a caller gave. */
 export interface WriteItem {
@@ -124,29 +127,29 @@ export class Destinations {
   async #ingest(item: WriteItem, pipeline: string): Promise<WriteItem | null> {
     const { operation } = item;
     const document = operation.action === 'update' ? operation.upsert : 'source' in operation && operation.source;
-    if (document === undefined || document === false) return item;
-    if (pipeline === NO_PIPELINE) return item;
+    if (document === undefined || document === false || pipeline === NO_PIPELINE) return item;
     const { catalog, now } = this.#context;
     const queue = await memoized(this.#pipelines, pipeline, async () => {
       return new PipelineQueue(await new Pipelines(catalog, now).definitionsOf([pipeline]), this.#context);
     });
     item.executed?.push(pipeline);
-    const given = isUnparsed(document) ? document.toString() : document;
-    const ingested = await queue.ingest({
-      index: item.index,
-      id: operation.id,
-      routing: operation.routing,
-      source: given,
-    });
+    const source = isUnparsed(document) ? document.toString() : document;
+    const ingested = await queue.ingest({ index: item.index, id: operation.id, routing: operation.routing, source });
     if (!ingested) return null;
-    const { index, id, routing, source } = ingested;
+    const { index, id, routing, source: result } = ingested;
     const expect = conditionAfter(ingested, operation);
     if (operation.action === 'update') {
-      const upsert = typeof source === 'string' ? (parseJson(source) as JsonObject) : source;
+      const upsert = typeof result === 'string' ? (parseJson(result) as JsonObject) : result;
       return { ...item, operation: { ...operation, upsert } };
     }
     if (id) checkId(id);
-    const changed = { ...operation, id: id || null, routing: routing || undefined, expect, source } as Operation;
+    const changed = {
+      ...operation,
+      id: id || null,
+      routing: routing || undefined,
+      expect,
+      source: result,
+    } as Operation;
     return { ...item, index, operation: changed };
   }
 }

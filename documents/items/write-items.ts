@@ -5,8 +5,7 @@ import { TimeSlice } from '../../values/time-slice.ts';
 import type { CallerRights } from '../indices/indices.ts';
 import type { Records } from '../records.ts';
 import type { Operation, WriteResult, WriteSuccess } from '../write/operation.ts';
-import type { DestinationContext, WriteItem } from './destinations.ts';
-import { type Destination, Destinations } from './destinations.ts';
+import { type Destination, type DestinationContext, Destinations, type WriteItem } from './destinations.ts';
 
 /** The result of one item. `index` is the name of its dataset, or the name as given if that was not resolved. */
 export interface WriteOutcome {

@@ -1,7 +1,7 @@
 import { describeLeftOutOfScans, needsOf, planTiers } from '../../query/index.ts';
 import { type JobContext, repairRollups } from '../../rollups/index.ts';
 import { segmentsOf } from '../../storage/datasets/index.ts';
-import { liveRows } from '../../storage/segments/index.ts';
+import { totalRows } from '../../storage/segments/index.ts';
 import { isRefusal } from '../../values/errors.ts';
 import { countExpired, type ErasureTarget, eraseFromViews } from '../erase/erase-from-views.ts';
 import { expiredTimes } from '../erase/expired-matches.ts';
@@ -107,7 +107,7 @@ async function compareCounts({ indices }: TaskContext, { spec, slices }: Running
   const source = slices.reduce((sum, { progress }) => sum + (progress.matched ?? 0), 0);
   try {
     const { dataset } = await indices.forWrite(spec.destination?.index ?? '', { action: 'create', create: false });
-    const target = segmentsOf(await dataset.snapshot(), 'raw').reduce((sum, segment) => sum + liveRows(segment), 0);
+    const target = totalRows(segmentsOf(await dataset.snapshot(), 'raw'));
     return { counts: { source, target } };
   } catch (error) {
     if (!isRefusal(error)) throw error;

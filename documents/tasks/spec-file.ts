@@ -4,8 +4,7 @@ import { illegalArgument } from '../../values/errors.ts';
 import { parseJson, printJson } from '../../values/json.ts';
 import { MINUTE } from '../../values/time.ts';
 import type { TaskContext } from './context.ts';
-import type { RunningTask, Task, TaskSpec } from './task.ts';
-import { isRunning } from './task.ts';
+import { isRunning, type RunningTask, type Task, type TaskSpec } from './task.ts';
 
 // A task's spec may hold credentials, or the very address that it is to erase. These must survive a restart but not the
 // task, and the catalog's log keeps its history, so the spec has a file of its own.

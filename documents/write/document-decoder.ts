@@ -20,8 +20,7 @@ import {
 import { rowTimes, type Table, TableBuilder, withColumns } from '../../storage/columns/index.ts';
 import { recordSource } from '../../storage/records/index.ts';
 import { ID, type IndexDeclaration, Mapping } from '../../storage/schema/index.ts';
-import type { JsonObject } from '../../values/json.ts';
-import { isJsonObject, valuesAt } from '../../values/json.ts';
+import { isJsonObject, type JsonObject, valuesAt } from '../../values/json.ts';
 import { type DescribedEdit, EditDescriber } from './describe-edit.ts';
 import type { Operation, PutOperation } from './operation.ts';
 import { LinePut } from './packed-operations.ts';

@@ -1,7 +1,6 @@
 import { MAX_ID_BYTES, type RawDocument } from '../../pipeline/index.ts';
 import type { RecordVersion, VersionType } from '../../storage/records/index.ts';
-import type { ErrorType } from '../../values/errors.ts';
-import { validationFailed } from '../../values/errors.ts';
+import { type ErrorType, validationFailed } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import type { Rewrite } from './rewrite.ts';
 

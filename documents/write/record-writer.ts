@@ -66,10 +66,8 @@ export class RecordWriter {
     while (this.#waiting.length > 0) {
       const requests = this.#waiting.splice(0, this.#groupSize());
       try {
-        const results = await this.#commitInSteps(
-          ([] as Operation[]).concat(...requests.map(({ operations }) => operations)),
-          requests[0].options,
-        );
+        const all = ([] as Operation[]).concat(...requests.map(({ operations }) => operations));
+        const results = await this.#commitInSteps(all, requests[0].options);
         for (const { operations, resolve } of requests) resolve(results.splice(0, operations.length));
       } catch (error) {
         for (const { reject } of requests) reject(error);
@@ -109,17 +107,9 @@ export class RecordWriter {
       const { nextSeqNo } = state;
       const { context: decodeContext, warnings } = await decodeContextOf(state, now());
       const tombstones = tombstonesOf(state, operations, now());
-      const request = {
-        dataset: this.#dataset.name,
-        snapshot: writeSnapshotOf(state),
-        decodeContext,
-        nextSeqNo,
-        tombstones,
-      };
-      const written = await worker.writeRecords({
-        ...request,
-        operations: packOperations(operations, takeSpareBuffer()),
-      });
+      const request = { dataset: this.#dataset.name, snapshot: writeSnapshotOf(state), decodeContext, nextSeqNo };
+      const packed = packOperations(operations, takeSpareBuffer());
+      const written = await worker.writeRecords({ ...request, tombstones, operations: packed });
       if (written.room.buffer.byteLength <= MAX_SPARE_BYTES) spareBuffer = written.room.buffer as ArrayBuffer;
       const { revision, tombstones: deleted } = written;
       const results = unpackResults(written.results, operations);

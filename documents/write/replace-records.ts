@@ -9,8 +9,7 @@ import {
 } from '../../storage/columns/index.ts';
 import { ID, LINE, OFFSET, SEQ_NO, STREAM, VERSION } from '../../storage/schema/index.ts';
 import type { SegmentReader } from '../../storage/segments/index.ts';
-import type { Revision, WriteSnapshot } from '../commit/revision.ts';
-import { prepareRevision } from '../commit/revision.ts';
+import { prepareRevision, type Revision, type WriteSnapshot } from '../commit/revision.ts';
 import { findRecords } from '../read/find-records.ts';
 
 export interface ReplaceRequest {

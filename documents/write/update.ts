@@ -1,6 +1,6 @@
+import { refuse } from '../../pipeline/index.ts';
 import { compileScript, type Script } from '../../script/index.ts';
 import type { RecordVersion } from '../../storage/records/index.ts';
-import { illegalArgument } from '../../values/errors.ts';
 import { emptyObject, isJsonObject, type JsonObject, printJson, sameJson } from '../../values/json.ts';
 import type { UpdateOperation } from './operation.ts';
 
@@ -54,8 +54,4 @@ function runUpdateScript(script: Script, id: string, source: JsonObject, scope: 
   if (ctx.op === 'delete') return current ? 'delete' : 'noop';
   if (ctx.op !== write) refuse(`ctx.op must be one of [${write}, noop, delete], not ${printJson(ctx.op ?? null)}`);
   return isJsonObject(ctx._source) ? ctx._source : refuse('ctx._source must be left an object');
-}
-
-function refuse(reason: string): never {
-  throw illegalArgument(reason);
 }

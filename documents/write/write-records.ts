@@ -68,12 +68,9 @@ export async function writeRecords(request: WriteRequest, reader: SegmentReader)
   const last = pending.lastWrites();
   const live = last.filter(isLive);
   const added = withColumns(decoder.finish(rowsOf(live)), idColumn(live), ...numberingColumns(live, nextSeqNo));
+  const changes = { added, removed: pending.displaced(), operations: pending.count };
   return {
-    revision: await prepareRevision(
-      snapshot,
-      { added, removed: pending.displaced(), operations: pending.count },
-      reader,
-    ),
+    revision: await prepareRevision(snapshot, changes, reader),
     results: packResults(results, operations),
     tombstones: last.filter(isDeletion).map(({ id, version }) => [id, version]),
     room: request.operations.lines,

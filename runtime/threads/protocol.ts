@@ -11,7 +11,7 @@ import type { DecodedBatch, DecodeRequest, PipelineWorker } from '../../pipeline
 import type { AggregateResponse, AggregationResult, QueryWorker } from '../../query/index.ts';
 import type { JobWorker } from '../../rollups/index.ts';
 import type { SegmentDraft } from '../../storage/segments/index.ts';
-import { deserializeError, type SerializedError, serializeError } from '../../values/errors.ts';
+import { deserializeError, type SerializedError } from '../../values/errors.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 
 /** Everything that runs off the main thread. */
@@ -51,10 +51,6 @@ export interface CallMessage {
 }
 
 export type ReplyMessage = { value: unknown } | { parts: Uint8Array; length: number } | { error: SerializedError };
-
-export function toErrorMessage(thrown: unknown): ReplyMessage {
-  return { error: serializeError(thrown) };
-}
 
 export function fromReplyMessage(answer: ReplyMessage): unknown {
   if ('value' in answer) return answer.value;

@@ -2,6 +2,7 @@ import { move, transferableSymbol, valueSymbol, workerData } from 'piscina';
 import { CacheAccounting } from '../../storage/memory/index.ts';
 import { SegmentReader } from '../../storage/segments/index.ts';
 import { openStore } from '../../storage/stores/index.ts';
+import { serializeError } from '../../values/errors.ts';
 import { localWorker } from './calls.ts';
 import { GarbageCollector } from './heap.ts';
 import {
@@ -13,7 +14,6 @@ import {
   type ReplyMessage,
   type ThreadSettings,
   TIDY_INTERVAL,
-  toErrorMessage,
   toParts,
 } from './protocol.ts';
 
@@ -41,7 +41,7 @@ export default async function run(call: CallMessage | null): Promise<unknown> {
     const answer = toParts(value, parts);
     return handOver(answer, [answer.parts]);
   } catch (error) {
-    return breaksThread(error) ? endThread(error) : toErrorMessage(error);
+    return breaksThread(error) ? endThread(error) : { error: serializeError(error) };
   } finally {
     isAtWork = false;
   }

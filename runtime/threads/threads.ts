@@ -8,13 +8,12 @@ import { SegmentReader } from '../../storage/segments/index.ts';
 import { openStore } from '../../storage/stores/index.ts';
 import { distPath } from '../../values/dist-files.ts';
 import { MINUTE, SECOND } from '../../values/time.ts';
-import type { Offload, Workers } from './calls.ts';
-import { workerVia } from './calls.ts';
+import { type Offload, type Workers, workerVia } from './calls.ts';
 import { costOf } from './costs.ts';
 import { fitHeapMargin, GarbageCollector } from './heap.ts';
-import type { CallName } from './protocol.ts';
 import {
   bytesInRequest,
+  type CallName,
   fromReplyMessage,
   ownBuffers,
   type ThreadSettings,

@@ -19,8 +19,7 @@ import type { TaskContext } from '../context.ts';
 import type { SliceProgress } from '../progress.ts';
 import type { RunningTask } from '../task.ts';
 import type { MatchRequest } from './matches.ts';
-import type { DocumentBatch, SliceReader } from './slice-reader.ts';
-import { unpackDocuments } from './slice-reader.ts';
+import { type DocumentBatch, type SliceReader, unpackDocuments } from './slice-reader.ts';
 import { taskFilter } from './task-filter.ts';
 
 /** Each run of a slice renews the pin, so this is how long a task can go without running. */

@@ -55,12 +55,8 @@ export class RemoteClient {
     const quoted = redact(bytes.toString(), this.#remote.headers).slice(0, QUOTED_CHARACTERS);
     const said = status < 400 ? 'redirects are not followed' : `body=${quoted}`;
     const relayedStatus = status < 400 ? undefined : status;
-    throw new WeirError(
-      'status_exception',
-      `the remote [${address}] answered ${status}: ${said}`,
-      {},
-      { relayedStatus },
-    );
+    const reason = `the remote [${address}] answered ${status}: ${said}`;
+    throw new WeirError('status_exception', reason, {}, { relayedStatus });
   }
 
   close(): void {

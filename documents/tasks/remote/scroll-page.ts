@@ -33,13 +33,8 @@ function parseReply(body: Uint8Array): JsonObject {
 }
 
 function documentOf(hit: Json): TaskDocument {
-  const {
-    _index: index,
-    _id: id,
-    _routing: routing,
-    _version: version,
-    _source: source,
-  } = isJsonObject(hit) ? hit : ({} as JsonObject);
+  const members: JsonObject = isJsonObject(hit) ? hit : {};
+  const { _index: index, _id: id, _routing: routing, _version: version, _source: source } = members;
   if (typeof index !== 'string' || typeof id !== 'string') refuse('has a hit without [_index] or [_id]');
   if (!isJsonObject(source)) refuse(`shows that [${index}][${id}] didn't store _source`);
   return {

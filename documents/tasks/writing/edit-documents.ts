@@ -7,23 +7,20 @@ import type { Rewrite } from '../../write/rewrite.ts';
 import { type DocumentFailure, storedStatus } from '../progress.ts';
 import type { TaskDocument } from '../reading/slice-reader.ts';
 
-export interface ScriptRequest {
+interface EditRequest {
   documents: TaskDocument[];
-  script: Script;
-  /** An update may not change where a record is, nor its version. */
-  inPlace: boolean;
   /** The decode context of each local source dataset, by its name. */
   decodeContexts: Map<string, DecodeContext>;
   now: number;
 }
 
-export interface PipelineRequest {
-  documents: TaskDocument[];
-  definitions: Json[];
-  /** The decode context of each local source dataset, by its name. */
-  decodeContexts: Map<string, DecodeContext>;
-  now: number;
+export interface ScriptRequest extends EditRequest {
+  script: Script;
+  /** An update may not change where a record is, nor its version. */
+  inPlace: boolean;
 }
+
+export type PipelineRequest = EditRequest & { definitions: Json[] };
 
 /** A document that is in neither list needs no write. */
 export interface EditedDocuments {
@@ -66,9 +63,7 @@ class Editor {
   readonly #rewrites = new Map<string, Rewrite>();
 
   constructor(decodeContexts: Map<string, DecodeContext>) {
-    this.#decoders = new Map(
-      [...decodeContexts].map(([name, decodeContext]) => [name, new DocumentDecoder(decodeContext)]),
-    );
+    this.#decoders = new Map([...decodeContexts].map(([name, context]) => [name, new DocumentDecoder(context)]));
   }
 
   edit(

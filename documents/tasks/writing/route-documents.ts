@@ -8,8 +8,7 @@ import { resolveDateMath } from '../../indices/names.ts';
 import { type Operation, PRIMARY_TERM } from '../../write/operation.ts';
 import type { TaskContext } from '../context.ts';
 import { emptyTally, permanentError, type TaskTally } from '../progress.ts';
-import type { TaskDocument } from '../reading/slice-reader.ts';
-import { withText } from '../reading/slice-reader.ts';
+import { type TaskDocument, withText } from '../reading/slice-reader.ts';
 import type { PinnedDataset, RunningTask, TaskSpec } from '../task.ts';
 
 /** A batch, ready to be written. */
@@ -151,11 +150,7 @@ class DocumentRouter implements RoutedBatch {
     handle: (index: string, documents: TaskDocument[]) => Promise<void>,
   ): Promise<void> {
     const groups = new Map<string, TaskDocument[]>();
-    for (const document of documents) {
-      const group = groups.get(document.index);
-      if (group) group.push(document);
-      else groups.set(document.index, [document]);
-    }
+    for (const each of documents) if (!groups.get(each.index)?.push(each)) groups.set(each.index, [each]);
     for (const [index, some] of groups) {
       await handle(index, some).catch((error) => {
         const isMissing = isError(error, 'index_not_found_exception');
