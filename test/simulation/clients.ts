@@ -133,7 +133,7 @@ export class Client {
       batchSize: dice.pick([2, 1000, 1000]),
       slices: maxDocs === null && dice.chance(0.1) ? 2 : 1,
       sources: [{ dataset: this.world.dataset }],
-      work: { query, script, conflicts: dice.pick(['abort', 'proceed']), writable: ['*'] },
+      spec: { query, script, conflicts: dice.pick(['abort', 'proceed']), writable: ['*'] },
     });
     change.snapshotBy = oracle.tick();
   }

@@ -119,8 +119,8 @@ export async function simulate(seed, prepare = (_machine) => {}) {
  */
 export async function crashAfter(changes) {
   const { machine, clock, open, cutPowerAndCheck } = setUp(1, SCENARIOS.streams);
-  let finished;
-  machine.spawn(async (process) => {
+  let finished, failure;
+  const { result } = machine.spawn(async (process) => {
     const client = await open(process);
     const kinds = new Set();
     async function pass(time) {
@@ -143,7 +143,12 @@ export async function crashAfter(changes) {
     for (const _ of ['slice', 'ending']) await client.runTask();
     finished = kinds;
   });
+  result.catch((error) => {
+    failure = error;
+  });
   while (machine.changes < changes && (await machine.step()));
+  // A life that fails never finishes, so the caller would try ever more changes.
+  if (failure) throw failure;
   await cutPowerAndCheck();
   return finished;
 }
