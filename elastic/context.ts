@@ -8,7 +8,7 @@ import {
   ROUTING,
   SEQ_NO,
 } from '../storage/schema/index.ts';
-import { illegalArgument } from '../values/errors.ts';
+import { illegalArgument, WeirError } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
 import { expectLiteral } from '../values/options.ts';
 import { matchesName } from '../values/text.ts';
@@ -47,6 +47,11 @@ interface RequestLimits {
 
 const DEFAULT_REQUEST_LIMITS: RequestLimits = { maxBuckets: 65_535, maxHits: 10_000, maxDepth: 50 };
 
+/** For a request that is malformed. */
+export const parsingError = (reason: string) => new WeirError('parsing_exception', reason);
+/** For a query that is well formed, but does not suit the fields. */
+export const queryError = (reason: string) => new WeirError('query_shard_exception', reason);
+
 export function limitsOf({ limits }: FilterContext): RequestLimits {
   return limits ?? DEFAULT_REQUEST_LIMITS;
 }
@@ -78,9 +83,7 @@ export function findField(name: string, context: FilterContext): Field | undefin
 export function findStoredField(name: string, { fields }: FilterContext): Field | undefined {
   const field = METADATA_FIELDS.get(name) ?? fields.find(name);
   if (field) return field;
-  if (UNSUPPORTED_FIELDS.includes(name)) {
-    throw illegalArgument(`the metadata field [${name}] is not supported here`);
-  }
+  if (UNSUPPORTED_FIELDS.includes(name)) throw illegalArgument(`the metadata field [${name}] is not supported here`);
   const parent = name.endsWith(KEYWORD_SUFFIX) ? fields.find(name.slice(0, -KEYWORD_SUFFIX.length)) : undefined;
   return parent?.type === 'keyword' ? parent : undefined;
 }
@@ -109,8 +112,7 @@ export function analyzerFor(
   const meant = !fields.isAnalyzed(pattern) && matchesName(pattern, name) ? name : pattern;
   const [analyzer, rival = asked ?? analyzer] = fields.analyzersOf(meant);
   if (analyzer === undefined || rival === analyzer) return analyzer;
-  const reason = `[${meant}] cannot be searched with the analyzers [${analyzer}] and [${rival}] at once`;
-  throw illegalArgument(reason);
+  throw illegalArgument(`[${meant}] cannot be searched with the analyzers [${analyzer}] and [${rival}] at once`);
 }
 
 /** The `fields` of a query, without boosts such as `^2`. */

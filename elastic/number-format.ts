@@ -56,6 +56,5 @@ function unquote(text: string): string {
 }
 
 function unsupported(pattern: string): WeirError {
-  const reason = `[${pattern}] is not a supported format for numbers; write one like #,##0.00, 0.0% or 0.##E0`;
-  return illegalArgument(reason);
+  return illegalArgument(`[${pattern}] is not a supported format for numbers; write one like #,##0.00, 0.0% or 0.##E0`);
 }

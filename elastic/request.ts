@@ -1,11 +1,4 @@
-import {
-  type Aggregation,
-  BucketBudget,
-  bucketsOf,
-  type Filter,
-  type Search,
-  type SearchResult,
-} from '../query/index.ts';
+import { type Aggregation, BucketBudget, bucketsOf, type Search, type SearchResult } from '../query/index.ts';
 import { illegalArgument } from '../values/errors.ts';
 import type { Json, JsonObject } from '../values/json.ts';
 import { expectObject, Options } from '../values/options.ts';
@@ -89,6 +82,7 @@ export function compileSearch(
   const hasAggregations = aggregations.names.length > 0;
   const postFilter =
     body.json('post_filter') === undefined ? undefined : compileFilter(body.json('post_filter'), context);
+  const postFilterCount: Aggregation[] = postFilter ? [{ kind: 'filters', filters: [postFilter], children: [] }] : [];
   const totalLimit = readTotalLimit(body, context);
   const terminateAfter = body.integer('terminate_after', 0) || undefined;
   // Which records an early end would leave out is a matter of chance, so a search that aggregates has none.
@@ -114,7 +108,7 @@ export function compileSearch(
   return {
     search: {
       ...filterAndTier,
-      aggregations: postFilter ? [...aggregations.plans, counting(postFilter)] : aggregations.plans,
+      aggregations: [...aggregations.plans, ...postFilterCount],
       hits: size > 0 ? { ...hits.request, size } : null,
       ...(postFilter && { hitsFilter: postFilter }),
       ...(totalLimit === null && !terminateAfter && { skipTotal: true }),
@@ -148,10 +142,6 @@ function readTotalLimit(body: Body, { totalAsInteger }: SearchContext): number |
   if (!totalAsInteger) return limit;
   const reason = `[rest_total_hits_as_int] cannot say that there are more hits than [track_total_hits], here ${limit}`;
   throw illegalArgument(reason);
-}
-
-function counting(filter: Filter): Aggregation {
-  return { kind: 'filters', filters: [filter], children: [] };
 }
 
 /** Compiles a request to `_count`. */

@@ -16,8 +16,7 @@ export function valuePrinter(field: Field | undefined, format?: string, zoneName
   if (!field || format === undefined)
     return field?.type === 'boolean' ? (value) => String(Number(value) !== 0) : undefined;
   if (!isNumeric(field.type)) {
-    const reason = `[format] is only for dates and numbers, and [${field.name}] is of type ${field.type}`;
-    throw illegalArgument(reason);
+    throw illegalArgument(`[format] is only for dates and numbers, and [${field.name}] is of type ${field.type}`);
   }
   const print = numberPrinter(format);
   return (value) => print(typeof value === 'bigint' ? value : Number(value));

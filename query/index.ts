@@ -12,11 +12,17 @@ export { sizeOfResult } from './result-size.ts';
 export { mayMatch, type SegmentRef, scanSegment } from './scan.ts';
 export type { QueryWorker } from './scheduler.ts';
 export { completeSpan, partlyRolledUp, type TierData } from './tiers/cover.ts';
-export { uncutBuckets } from './tiers/cuts.ts';
 export { columnNames, missingFields, needsOf } from './tiers/needs.ts';
 export { describePartlyRolledUp, ownScans, planTiers, type Scan, unfoldedScans } from './tiers/planner.ts';
-export { ALL_TIME, clip, hull, overlaps, subtract, unite, widen, within } from './tiers/spans.ts';
-export { countsBytes, elapsedSeconds } from './top/statistics.ts';
-export { chooseStep, defaultStep, finestAt, peakSpans, type TierHistory } from './top/steps.ts';
+export { ALL_TIME, clip, hull, overlaps, subtract, uncutBuckets, unite, widen, within } from './tiers/spans.ts';
+export {
+  chooseStep,
+  countsBytes,
+  defaultStep,
+  elapsedSeconds,
+  finestAt,
+  peakSpans,
+  type TierHistory,
+} from './top/steps.ts';
 export { findTopN, historyOf } from './top/top-n.ts';
 export type { Amount, TopGroup, TopKey, TopResult, Totals } from './top/top-query.ts';

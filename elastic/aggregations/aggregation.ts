@@ -10,7 +10,7 @@ import {
 import type { Fields } from '../../storage/schema/index.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
-import { Options } from '../../values/options.ts';
+import type { Options } from '../../values/options.ts';
 import type { Coroutine } from '../../values/time-slice.ts';
 import type { SearchContext } from '../context.ts';
 
@@ -22,6 +22,8 @@ export interface AggregationRequest {
   context: SearchContext;
   /** The interval of the nearest enclosing date histogram. */
   interval: TimeGrid['interval'] | undefined;
+  /** Reads `body`, and refuses any other key. */
+  options<Key extends string>(keys: readonly Key[]): Options<Key>;
   /** An aggregation that does not call this may have no sub-aggregations. */
   compileChildren(buckets?: ParentBuckets): CompiledAggregations;
 }
@@ -67,10 +69,6 @@ export interface OrderTarget {
   statistic: Measure;
   /** Reads the value from a rendered bucket. */
   read(rendered: JsonObject): Json | undefined;
-}
-
-export function readOptions<Key extends string>(request: AggregationRequest, keys: readonly Key[]): Options<Key> {
-  return new Options(request.type, request.body, keys, 'x_content_parse_exception');
 }
 
 /** `heading` has the bucket's key. Without a bucket, its contents are those of no records. */

@@ -1,23 +1,25 @@
 import type { Aggregation } from '../../query/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
-import { expectObject, soleEntry } from '../../values/options.ts';
+import { expectObject, Options, soleEntry } from '../../values/options.ts';
 import { type Coroutine, isCoroutine, mapYielding } from '../../values/time-slice.ts';
-import { checkDepth, type SearchContext } from '../context.ts';
+import { checkDepth, parsingError, type SearchContext } from '../context.ts';
 import { compilePipelines, isPipeline } from '../pipeline-aggregations/compile.ts';
 import type { AggregationCompiler, CompiledAggregation, CompiledAggregations, ParentBuckets } from './aggregation.ts';
 import { compileIpPrefix, compileIpRange } from './buckets/addresses.ts';
 import { compileComposite } from './buckets/composite.ts';
-import { compileDateHistogram } from './buckets/date-histogram.ts';
-import { compileFilters, compileMissing, compileSingleFilter } from './buckets/filters.ts';
-import { compileHistogram } from './buckets/histogram.ts';
-import { compileNested, compileReverseNested } from './buckets/nested.ts';
+import {
+  compileFilters,
+  compileMissing,
+  compileNested,
+  compileReverseNested,
+  compileSingleFilter,
+} from './buckets/filters.ts';
+import { compileDateHistogram, compileHistogram } from './buckets/histogram.ts';
 import { compileRange } from './buckets/ranges.ts';
 import { compileMultiTerms, compileTerms } from './buckets/terms.ts';
-import { compileCardinality, metricCompiler } from './metrics/metric.ts';
-import { compilePercentiles } from './metrics/percentiles.ts';
-import { compileRate } from './metrics/rate.ts';
-import { compileExtendedStats, compileStats } from './metrics/stats.ts';
+import { compileCardinality, compileRate, metricCompiler } from './metrics/metric.ts';
+import { compileExtendedStats, compilePercentiles, compileStats } from './metrics/stats.ts';
 import { compileTopHits, compileTopMetrics } from './metrics/top.ts';
 
 /** Every type of aggregation that reads records. */
@@ -132,11 +134,11 @@ export function compileAggregations(
 
 function readDefinitions({ aggs, aggregations }: HasAggregations): AggregationDefinition[] {
   if (aggs !== undefined && aggregations !== undefined) {
-    throw new WeirError('parsing_exception', '[aggs] and [aggregations] are the same key; give only one');
+    throw parsingError('[aggs] and [aggregations] are the same key; give only one');
   }
   return Object.entries(expectObject('aggs', aggs ?? aggregations ?? {})).map(([name, json]) => {
     if (!/^[^[\]>]+$/.test(name)) {
-      throw new WeirError('parsing_exception', `the aggregation name [${name}] is empty or holds "[", "]" or ">"`);
+      throw parsingError(`the aggregation name [${name}] is empty or holds "[", "]" or ">"`);
     }
     const { aggs, aggregations, meta, ...rest } = expectObject(name, json);
     const [type, body] = soleEntry(name, rest, 'type of aggregation');
@@ -156,18 +158,17 @@ function compileNamed(
   const compile = AGGREGATIONS.get(type);
   if (!compile) {
     const supported = `${[...AGGREGATIONS.keys()].join(', ')}, and pipelines`;
-    throw new WeirError('parsing_exception', `the aggregation [${type}] is not supported; these are: ${supported}`);
+    throw parsingError(`the aggregation [${type}] is not supported; these are: ${supported}`);
   }
   let children: CompiledAggregations | undefined;
-  const compileChildren = ({
-    interval = parent?.interval,
-    minDocCount,
-    fields = context.fields,
-  }: ParentBuckets = {}) => {
+  const compileChildren = (buckets: ParentBuckets = {}) => {
+    const { interval = parent?.interval, minDocCount, fields = context.fields } = buckets;
     children = compileAggregations(holder, { ...context, fields }, { type, depth, interval, minDocCount });
     return children;
   };
-  const compiled = compile({ name, type, body, context, interval: parent?.interval, compileChildren });
+  const options = <Key extends string>(keys: readonly Key[]) =>
+    new Options(type, body, keys, 'x_content_parse_exception');
+  const compiled = compile({ name, type, body, context, interval: parent?.interval, options, compileChildren });
   if (!children) refuseChildren(definition);
   return { ...definition, compiled, children };
 }

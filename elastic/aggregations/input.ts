@@ -44,9 +44,7 @@ export function readInput(
   const mapped = findInputField(name, types, searchContext);
   const hinted = VALUE_TYPES.get(options.choice('value_type', [...VALUE_TYPES.keys()]) ?? '');
   const field = mapped ?? { name, type: hinted ?? types[0] };
-  if (!types.includes(field.type)) {
-    throw illegalArgument(`[${type}] cannot use the ${field.type} field [${name}]`);
-  }
+  if (!types.includes(field.type)) throw illegalArgument(`[${type}] cannot use the ${field.type} field [${name}]`);
 
   const [format, zone] = [options.text('format'), options.text('time_zone')];
   const readsDates = format !== undefined && (field.type === 'date' || types === DATES);

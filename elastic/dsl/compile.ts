@@ -1,8 +1,7 @@
 import { ALL, type Filter, NONE } from '../../query/index.ts';
-import { WeirError } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { Options, soleEntry } from '../../values/options.ts';
-import { checkDepth, type FilterContext } from '../context.ts';
+import { checkDepth, type FilterContext, parsingError } from '../context.ts';
 import { type CompileInner, compileBool, compileConstantScore, compileNested } from './compound-queries.ts';
 import {
   compileExists,
@@ -47,13 +46,11 @@ export function compileFilter(query: Json | undefined, context: FilterContext): 
 function compileQuery(query: Json, context: FilterContext, depth: number): Filter {
   checkDepth('queries', depth, context);
   const [type, body] = soleEntry('query', query, 'type of query');
-  if (!isJsonObject(body)) {
-    throw new WeirError('parsing_exception', `[${type}] query malformed, no start_object after query name`);
-  }
+  if (!isJsonObject(body)) throw parsingError(`[${type}] query malformed, no start_object after query name`);
   const compile = QUERIES.get(type);
   if (!compile) {
     const supported = [...QUERIES.keys()].join(', ');
-    throw new WeirError('parsing_exception', `the query [${type}] is not supported; these are: ${supported}`);
+    throw parsingError(`the query [${type}] is not supported; these are: ${supported}`);
   }
   return compile(body, context, (inner, within = context) => compileQuery(inner, within, depth + 1));
 }

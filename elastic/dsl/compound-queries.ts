@@ -1,8 +1,8 @@
 import { ALL, combineClauses, type Filter, NONE } from '../../query/index.ts';
-import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
 import type { FilterContext } from '../context.ts';
+import { queryError } from '../context.ts';
 
 export type CompileInner = (query: Json, context?: FilterContext) => Filter;
 
@@ -39,10 +39,7 @@ export function minimumShouldMatch(specification: string, clauses: number): numb
   let minimum = clauses;
   for (const rule of rules) {
     const match = /^(?:(\d+)<)?(-?\d+)(%?)$/.exec(rule);
-    if (!match) {
-      const reason = `[minimum_should_match] must be like 2, -1, 75% or 3<90%, not [${specification}]`;
-      throw new WeirError('query_shard_exception', reason);
-    }
+    if (!match) throw queryError(`[minimum_should_match] must be like 2, -1, 75% or 3<90%, not [${specification}]`);
     const [, threshold, amount, percent] = match;
     if (threshold !== undefined && clauses <= Number(threshold)) break;
     const count = percent ? Math.trunc((clauses * Number(amount)) / 100) : Number(amount);
@@ -61,7 +58,7 @@ export function compileNested(body: Json, context: FilterContext, compileInner: 
   const scope = fields.nestedAround(path);
   if (scope.at(-1) !== path) {
     if (options.flag('ignore_unmapped')) return NONE;
-    throw new WeirError('query_shard_exception', `[nested] failed to find nested object under path [${path}]`);
+    throw queryError(`[nested] failed to find nested object under path [${path}]`);
   }
   const filter = compileInner(query, { ...context, fields: fields.within(scope) });
   const paths = nestedPathsBetween(fields.scope, scope);

@@ -5,7 +5,7 @@ import { fitsLongColumn, LONG_MIN, narrowInteger, UNSIGNED_LONG_MAX } from '../.
 import { normalize } from '../../values/normalizers.ts';
 import { type Literal, looksNumeric } from '../../values/options.ts';
 import { PROTOCOL_NAMES, protocolNumber, tcpFlagsNamed } from '../../values/protocols.ts';
-import { type FilterContext, findFields } from '../context.ts';
+import { type FilterContext, findFields, queryError } from '../context.ts';
 import { toTime, type ValueContext } from './times.ts';
 import { toAddress, toBoolean, toDouble, toIntegers, toNetwork } from './values.ts';
 
@@ -151,7 +151,7 @@ export function toScalar(field: Field, value: Literal, context: ValueContext): S
     case 'boolean':
       return toBoolean(field, value);
     default:
-      throw new WeirError('query_shard_exception', `the ${field.type} field [${field.name}] cannot be searched`);
+      throw queryError(`the ${field.type} field [${field.name}] cannot be searched`);
   }
 }
 

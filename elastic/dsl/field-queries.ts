@@ -1,17 +1,18 @@
 import { anyOf, type Filter, NONE } from '../../query/index.ts';
 import { DATASET_FIELD, type Field, ID_FIELD } from '../../storage/schema/index.ts';
 import { DateFormat } from '../../values/dates/format.ts';
-import { illegalArgument, WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from '../../values/options.ts';
 import { requestedZone } from '../../values/time-zone.ts';
-import { analyzerFor, type FilterContext, findStoredField } from '../context.ts';
+import { analyzerFor, type FilterContext, findStoredField, parsingError } from '../context.ts';
 import { translateRegex } from '../lucene/regex.ts';
 import { equalTo, exists, type RangeEnd } from './conditions.ts';
 import { equalToAny, withinAny } from './mixed-types.ts';
 import { matchesPattern, parseWildcard, wholeOrAnyWord } from './text.ts';
 
 const MAX_TERMS = 65_536;
+const VALUE_KEYS = ['value', 'case_insensitive', 'boost'] as const;
 
 /** `{"term": {"ip_proto": "tcp"}}` */
 export function compileTerm(body: Json, context: FilterContext): Filter {
@@ -54,13 +55,10 @@ export function compileTerms(body: Json, context: FilterContext): Filter {
     ([key, value]) => key !== 'boost' || Array.isArray(value),
   );
   const [name, list] = soleEntry('terms', Object.fromEntries(entries), 'field');
-  if (!Array.isArray(list)) {
-    throw new WeirError('parsing_exception', `[terms] needs an array for [${name}]; a lookup is not supported`);
-  }
+  if (!Array.isArray(list)) throw parsingError(`[terms] needs an array for [${name}]; a lookup is not supported`);
   const maxTerms = context.fields.leastLimit('index.max_terms_count', MAX_TERMS);
   if (list.length > maxTerms) {
-    const reason = `[terms] takes ${maxTerms} values, not ${list.length}; see index.max_terms_count`;
-    throw illegalArgument(reason);
+    throw illegalArgument(`[terms] takes ${maxTerms} values, not ${list.length}; see index.max_terms_count`);
   }
   const values = list.map((value) => expectLiteral('terms', value));
   return onTerms(name, values, context, (field, value) => equalToTerm(field, value, context));
@@ -114,10 +112,8 @@ function readRangeEnd(
 function readValueQuery<Key extends string>(type: string, body: Json, otherKeys: readonly Key[]) {
   const [name, definition] = soleEntry(type, body, 'field');
   const long = isJsonObject(definition) ? definition : { value: definition };
-  const options = new Options<Key | 'value' | 'wildcard' | 'case_insensitive' | 'boost'>(type, long, [
-    'value',
-    'case_insensitive',
-    'boost',
+  const options = new Options<Key | 'wildcard' | (typeof VALUE_KEYS)[number]>(type, long, [
+    ...VALUE_KEYS,
     ...otherKeys,
   ]);
   const value = options.literal('value') ?? options.literal('wildcard') ?? options.missing('value');

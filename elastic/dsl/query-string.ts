@@ -1,8 +1,7 @@
 import type { Filter } from '../../query/index.ts';
-import { WeirError } from '../../values/errors.ts';
 import type { Json } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
-import { type FilterContext, readFieldNames } from '../context.ts';
+import { type FilterContext, parsingError, readFieldNames } from '../context.ts';
 import { compileLucene } from '../lucene/compile.ts';
 
 /** These tune scores, synonyms or fuzzy terms, of which there are none. */
@@ -46,7 +45,7 @@ export function compileQueryString(body: Json, context: FilterContext): Filter {
   if (options.flag('escape')) options.reject('escape', 'false');
   options.choice('type', ['best_fields', 'most_fields']);
   if (defaultField !== undefined && fields.length > 0) {
-    throw new WeirError('parsing_exception', '[query_string] takes [default_field] or [fields], not both');
+    throw parsingError('[query_string] takes [default_field] or [fields], not both');
   }
   return compileLucene(options.text('query') ?? options.missing('query'), context, {
     defaultFields: defaultField === undefined ? fields : [defaultField],

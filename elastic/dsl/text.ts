@@ -1,6 +1,7 @@
 import { anyOf, atLeast, type Filter, NONE, splitWords } from '../../query/index.ts';
 import type { Analyzer, Field } from '../../storage/schema/index.ts';
-import { illegalArgument, WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
+import { queryError } from '../context.ts';
 import { hasValue } from './conditions.ts';
 
 // The tests on strings, by pattern and by words, that the query DSL and Lucene strings share.
@@ -19,8 +20,7 @@ export function matchesPattern(field: Field, pattern: KeywordPattern, askedToIgn
   const ignoreCase = askedToIgnoreCase || (field.normalizer ?? 'protocol') !== 'protocol';
   if (field.type !== 'keyword') {
     const hint = field.type === 'ip' ? '; for a network write "10.0.0.0/8"' : '';
-    const reason = `prefixes and patterns need a keyword field, and [${field.name}] is of type ${field.type}${hint}`;
-    throw new WeirError('query_shard_exception', reason);
+    throw queryError(`prefixes and patterns need a keyword field, and [${field.name}] is of type ${field.type}${hint}`);
   }
   if ('regex' in pattern) return { kind: 'pattern', field, pattern: DOT_MATCHES_ALL + pattern.regex, ignoreCase };
   if (ignoreCase) {
@@ -53,8 +53,7 @@ export function quoteRegex(text: string): string {
 
 export function checkPatternLength(pattern: string): void {
   if (pattern.length <= MAX_PATTERN_LENGTH) return;
-  const reason = `a pattern may have ${MAX_PATTERN_LENGTH} characters, and this one has ${pattern.length}`;
-  throw illegalArgument(reason);
+  throw illegalArgument(`a pattern may have ${MAX_PATTERN_LENGTH} characters, and this one has ${pattern.length}`);
 }
 
 /** At least `needed` of the words, in any order. */

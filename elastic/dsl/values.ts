@@ -1,8 +1,8 @@
 import type { Field } from '../../storage/schema/index.ts';
 import { formatAddress, parseAddress, parseNetwork } from '../../values/address.ts';
-import { WeirError } from '../../values/errors.ts';
-import type { Literal } from '../../values/options.ts';
-import { looksNumeric } from '../../values/options.ts';
+import type { WeirError } from '../../values/errors.ts';
+import { type Literal, looksNumeric } from '../../values/options.ts';
+import { queryError } from '../context.ts';
 
 export function toDouble(field: Field, value: Literal): number {
   if (!looksNumeric(value)) throw mismatch(field, value, 'a number');
@@ -38,5 +38,5 @@ export function toNetwork(field: Field, value: Literal): { first: string; last: 
 }
 
 function mismatch({ name, type }: Field, value: Literal, expected: string): WeirError {
-  return new WeirError('query_shard_exception', `[${value}] is not ${expected}, as the ${type} field [${name}] needs`);
+  return queryError(`[${value}] is not ${expected}, as the ${type} field [${name}] needs`);
 }

@@ -53,11 +53,8 @@ export function compileFields(options: Options<FieldsKey | 'stored_fields'>, con
 }
 
 function expand(key: FieldsKey, item: Json, { fields, warn }: ScopeContext) {
-  const options = new Options(key, isJsonObject(item) ? item : { field: item }, [
-    'field',
-    'format',
-    'include_unmapped',
-  ]);
+  const long = isJsonObject(item) ? item : { field: item };
+  const options = new Options(key, long, ['field', 'format', 'include_unmapped']);
   if (options.flag('include_unmapped')) warn?.('[include_unmapped] has no effect: only searchable fields are listed');
   const pattern = options.text('field') ?? options.missing('field');
   const format = options.text('format') === 'use_field_mapping' ? undefined : options.text('format');

@@ -108,6 +108,5 @@ export function readWindow(options: Options<string>, { defaultSize, setting }: R
   const size = options.integer('size', 0) ?? Math.min(defaultSize, maxHits);
   if (from + size <= maxHits) return { from, size };
   const remedy = `page with [search_after] or a scroll, or raise ${setting}, whose default is search.max_hits`;
-  const reason = `[from] + [size] may be at most ${maxHits}, not ${from + size}; ${remedy}`;
-  throw illegalArgument(reason);
+  throw illegalArgument(`[from] + [size] may be at most ${maxHits}, not ${from + size}; ${remedy}`);
 }

@@ -1,11 +1,11 @@
 import type { Hit, SortKey } from '../../query/index.ts';
 import type { Field, Scalar } from '../../storage/schema/index.ts';
 import { DateFormat } from '../../values/dates/format.ts';
-import { illegalArgument, WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
 import { isJsonObject, type Json } from '../../values/json.ts';
 import { LONG_MAX, LONG_MIN, UNSIGNED_LONG_MAX } from '../../values/long.ts';
 import { expectLiteral, expectObject, type Literal, Options } from '../../values/options.ts';
-import { type FilterContext, findField } from '../context.ts';
+import { type FilterContext, findField, parsingError, queryError } from '../context.ts';
 import { toScalar } from '../dsl/conditions.ts';
 import { valuePrinter } from '../value-text.ts';
 import { splitList } from './source.ts';
@@ -59,8 +59,7 @@ export function compileSort(items: Json[], context: FilterContext): CompiledSort
     render: unsorted ? null : (hit) => criteria.map((criterion) => show(criterion, hit)),
     readAfter(shown) {
       if (shown.length === 0 || shown.length > criteria.length) {
-        const reason = `[search_after] has ${shown.length} value(s) but [sort] has ${criteria.length}`;
-        throw illegalArgument(reason);
+        throw illegalArgument(`[search_after] has ${shown.length} value(s) but [sort] has ${criteria.length}`);
       }
       return shown.flatMap((value, at) => {
         const { key, read } = criteria[at];
@@ -79,9 +78,7 @@ export function parseSortParameter(text: string | undefined): Json[] {
 }
 
 function compileCriterion(name: string, definition: Json, context: FilterContext): SortCriterion {
-  if (name === '_script' || name === '_geo_distance') {
-    throw new WeirError('parsing_exception', `sorting by [${name}] is not supported`);
-  }
+  if (name === '_script' || name === '_geo_distance') throw parsingError(`sorting by [${name}] is not supported`);
   const long = isJsonObject(definition) ? definition : { order: definition };
   const options = new Options('sort', long, KEYS, 'x_content_parse_exception');
   const direction = {
@@ -94,8 +91,7 @@ function compileCriterion(name: string, definition: Json, context: FilterContext
   const field = findSortField(name, context);
   const type = field?.type ?? options.text('unmapped_type');
   if (type === undefined) {
-    const reason = `cannot sort by [${name}], which no record has; give [unmapped_type] to allow that`;
-    throw new WeirError('query_shard_exception', reason);
+    throw queryError(`cannot sort by [${name}], which no record has; give [unmapped_type] to allow that`);
   }
   if (type === 'binary') throw illegalArgument(`cannot sort by the binary [${name}]`);
   const fallback = EXTREMES.get(type)?.[direction.descending === direction.missingFirst ? 1 : 0] ?? null;

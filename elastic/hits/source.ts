@@ -19,8 +19,7 @@ export function readSourceFiltering(options: Options<(typeof SOURCE_KEYS)[number
   const filter = readSourceFilter(options.json('_source') ?? stored.includes('_source'));
   const withIdentity = !stored.includes('_none_');
   if (!withIdentity && (filter || stored.length > 1)) {
-    const reason = '[stored_fields] cannot be [_none_] beside [_source] or other stored fields';
-    throw illegalArgument(reason);
+    throw illegalArgument('[stored_fields] cannot be [_none_] beside [_source] or other stored fields');
   }
   return { withIdentity, filter };
 }

@@ -2,7 +2,7 @@ import { ALL, allOf, anyOf, type Clauses, combineClauses, type Filter, NONE, spl
 import type { Analyzer, Field } from '../../storage/schema/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { requestedZone } from '../../values/time-zone.ts';
-import { analyzerFor, type FilterContext, findFields } from '../context.ts';
+import { analyzerFor, type FilterContext, findFields, queryError } from '../context.ts';
 import { minimumShouldMatch } from '../dsl/compound-queries.ts';
 import { equalTo, exists, leniently, onDefaultFields, type RangeEnds } from '../dsl/conditions.ts';
 import { equalToAny, withinAny } from '../dsl/mixed-types.ts';
@@ -88,7 +88,7 @@ class LuceneCompiler {
   #term(term: LuceneTerm, fieldName: string | null): Filter {
     if (fieldName === '_exists_') {
       if (term.kind !== 'word' && term.kind !== 'phrase') {
-        throw new WeirError('query_shard_exception', '[_exists_] takes the name of a field; write \\* for a pattern');
+        throw queryError('[_exists_] takes the name of a field; write \\* for a pattern');
       }
       this.#count(1);
       return exists(term.text, this.#context);
@@ -145,8 +145,7 @@ class LuceneCompiler {
         return (field) => withinAny(field, term, this.#context);
       case 'wildcard': {
         if (this.#options.allowLeadingWildcard === false && /^[*?]/.test(term.source)) {
-          const reason = `[${term.source}] begins with a wildcard, but [allow_leading_wildcard] is false`;
-          throw new WeirError('query_shard_exception', reason);
+          throw queryError(`[${term.source}] begins with a wildcard, but [allow_leading_wildcard] is false`);
         }
         const pattern = parseWildcard(term.source);
         const test = patternTest(pattern, parseWildcard(term.source.toLowerCase()));
@@ -155,15 +154,8 @@ class LuceneCompiler {
           anyOf([test(field, analyzer), analyzer ? this.#wordsOfPrefix(field, analyzer, pattern.prefix) : NONE]);
       }
       case 'regex': {
-        const regex = translateRegex(term.source);
-        return (field, analyzer) =>
-          analyzer
-            ? wholeOrAnyWord(
-                analyzer,
-                matchesPattern(field, { regex }),
-                matchesPattern(field, { regex }, analyzer === 'standard'),
-              )
-            : matchesPattern(field, { regex });
+        const pattern = { regex: translateRegex(term.source) };
+        return patternTest(pattern, pattern, true);
       }
     }
   }
@@ -185,19 +177,13 @@ class LuceneCompiler {
   }
 }
 
-/** Standard words are kept in lower case, so a pattern for them must be too. */
-function patternTest(
-  whole: KeywordPattern,
-  word: KeywordPattern,
-): (field: Field, analyzer: Analyzer | undefined) => Filter {
-  return (field, analyzer) =>
-    analyzer
-      ? wholeOrAnyWord(
-          analyzer,
-          matchesPattern(field, whole),
-          matchesPattern(field, analyzer === 'standard' ? word : whole),
-        )
-      : matchesPattern(field, whole);
+/** Standard words are kept in lower case, so the pattern for them must be too, or else ignore case. */
+function patternTest(whole: KeywordPattern, standardWord: KeywordPattern, ignoreCase = false) {
+  return (field: Field, analyzer: Analyzer | undefined): Filter => {
+    const test = matchesPattern(field, whole);
+    const word = analyzer === 'standard' ? matchesPattern(field, standardWord, ignoreCase) : test;
+    return analyzer ? wholeOrAnyWord(analyzer, test, word) : test;
+  };
 }
 
 /** Lucene has no precedence: an operator only marks the clauses on its two sides, so `a AND b OR c` is `+a +b c`. */

@@ -76,9 +76,7 @@ export function locating<Result>(at: TextSpan, check: () => Result): Result {
 
 /** Parses Lucene's classic syntax as Elasticsearch configures it. An empty text is a group without clauses. */
 export function parseLucene(text: string): ClauseGroup {
-  if (text.length > MAX_LENGTH) {
-    throw illegalArgument(`a query string may have ${MAX_LENGTH} characters`);
-  }
+  if (text.length > MAX_LENGTH) throw illegalArgument(`a query string may have ${MAX_LENGTH} characters`);
   const scanner = new Scanner(text);
   if (scanner.atEnd) return { kind: 'group', clauses: [] };
   const group = parseGroup(scanner, 0);

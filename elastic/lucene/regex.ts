@@ -1,5 +1,6 @@
 import { RE2JS, RE2JSException } from 're2js';
-import { illegalArgument, WeirError } from '../../values/errors.ts';
+import { illegalArgument } from '../../values/errors.ts';
+import { queryError } from '../context.ts';
 import { checkPatternLength, quoteRegex } from '../dsl/text.ts';
 
 /** Lucene's optional operators, which RE2 lacks. One whose flag is off is a plain character. */
@@ -118,6 +119,6 @@ class RegexTranslator {
   }
 
   #fail(problem: string): never {
-    throw new WeirError('query_shard_exception', `cannot use the regular expression /${this.#source}/: ${problem}`);
+    throw queryError(`cannot use the regular expression /${this.#source}/: ${problem}`);
   }
 }

@@ -2,10 +2,11 @@ import { distance } from 'fastest-levenshtein';
 import type { Filter } from '../../query/index.ts';
 import { scalarBytes } from '../../storage/columns/index.ts';
 import { type Field, holdsBytes, isSystemName } from '../../storage/schema/index.ts';
-import { WeirError } from '../../values/errors.ts';
+import type { WeirError } from '../../values/errors.ts';
 import { normalize } from '../../values/normalizers.ts';
 import { PROTOCOL_NAMES } from '../../values/protocols.ts';
 import type { FilterContext } from '../context.ts';
+import { queryError } from '../context.ts';
 import { equalTo, type RangeEnds } from '../dsl/conditions.ts';
 import { withinAny } from '../dsl/mixed-types.ts';
 import { toNetwork } from '../dsl/values.ts';
@@ -36,7 +37,7 @@ export function unknownField(name: string, names: readonly string[], noun = 'fie
   const known = names.filter((each) => !isSystemName(each)).sort();
   const more = known.length > MAX_LISTED_FIELDS ? ` and ${known.length - MAX_LISTED_FIELDS} more` : '';
   const list = known.length === 0 ? '' : `; the ${noun}s are ${known.slice(0, MAX_LISTED_FIELDS).join(', ')}${more}`;
-  return filterError(`there is no ${noun} "${name}"${list}${didYouMean(name, known)}`);
+  return queryError(`there is no ${noun} "${name}"${list}${didYouMean(name, known)}`);
 }
 
 export function checkValue(field: Field, text: string, context: FilterContext): SuspectValue[] {
@@ -46,17 +47,17 @@ export function checkValue(field: Field, text: string, context: FilterContext): 
   if (normalizer && !isUnnamed && normalize(normalizer, text) === undefined) {
     const words = normalizer === 'protocol' && /\D/.test(text) ? PROTOCOL_NAMES : [];
     return [
-      { filter, error: filterError(`${name} holds ${EXAMPLES[normalizer]}, not "${text}"${didYouMean(text, words)}`) },
+      { filter, error: queryError(`${name} holds ${EXAMPLES[normalizer]}, not "${text}"${didYouMean(text, words)}`) },
     ];
   }
-  if (filter.kind === 'none') throw filterError(`${name} holds whole numbers of at most 64 bits, not ${text}`);
+  if (filter.kind === 'none') throw queryError(`${name} holds whole numbers of at most 64 bits, not ${text}`);
   return checkFlowLimits(field, filter, text, context);
 }
 
 export function checkRange(field: Field, limits: RangeEnds, context: FilterContext): SuspectValue[] {
   const filter = withinAny(field, limits, context);
   const shown = `from ${limits.lower?.value ?? '*'} to ${limits.upper?.value ?? '*'}`;
-  if (filter.kind === 'none' || isBackwards(filter)) throw filterError(`no value of ${field.name} lies ${shown}`);
+  if (filter.kind === 'none' || isBackwards(filter)) throw queryError(`no value of ${field.name} lies ${shown}`);
   return checkFlowLimits(field, filter, shown, context);
 }
 
@@ -88,9 +89,9 @@ function checkFlowLimits({ name }: Field, filter: Filter, shown: string, { field
   const kind = fields.flowKindOf(name);
   if (kind !== 'port' && kind !== 'counter') return [];
   const [least, greatest] = extentOf(filter);
-  if (greatest < 0) return [{ filter, error: filterError(`${name} is never negative, so it cannot be ${shown}`) }];
+  if (greatest < 0) return [{ filter, error: queryError(`${name} is never negative, so it cannot be ${shown}`) }];
   if (kind !== 'port' || least <= MAX_PORT) return [];
-  return [{ filter, error: filterError(`${name} is at most ${MAX_PORT}, so it cannot be ${shown}`) }];
+  return [{ filter, error: queryError(`${name} is at most ${MAX_PORT}, so it cannot be ${shown}`) }];
 }
 
 function extentOf(filter: Filter): [number, number] {
@@ -109,10 +110,6 @@ function isBackwards(filter: Filter): boolean {
 function didYouMean(typed: string, names: readonly string[]): string {
   const nearest = nearestName(typed, names);
   return nearest === undefined ? '' : `. Did you mean "${nearest}"?`;
-}
-
-export function filterError(reason: string): WeirError {
-  return new WeirError('query_shard_exception', reason);
 }
 
 /** Longer names are not worth comparing, and a person does not type them. */

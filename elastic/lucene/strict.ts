@@ -1,5 +1,5 @@
 import type { Filter, Search, SearchResult } from '../../query/index.ts';
-import { type FilterContext, findFields } from '../context.ts';
+import { type FilterContext, findFields, queryError } from '../context.ts';
 import { compileGroup, type Operator, occurrenceOf, parseComparison } from './compile.ts';
 import {
   type Clause,
@@ -15,7 +15,6 @@ import {
   checkValue,
   describeMasked,
   describeZone,
-  filterError,
   type SuspectValue,
   unknownField,
 } from './strict-values.ts';
@@ -153,7 +152,7 @@ class StrictChecker {
     if (/^(?:and|or|not)$/i.test(text)) this.notices.add(LOWER_CASE_OPERATOR);
     const [, name, sign, value] = /^([^=<>]+)(==?|[<>]=?)(.*)$/s.exec(text) ?? [];
     if (name === undefined || findFields(name, this.#context).length === 0) return;
-    throw filterError(`write ${name}:${sign.startsWith('=') ? '' : sign}${value}, with a colon, and not ${text}`);
+    throw queryError(`write ${name}:${sign.startsWith('=') ? '' : sign}${value}, with a colon, and not ${text}`);
   }
 
   #requireField(name: string, mayBeObject: boolean): void {

@@ -1,5 +1,5 @@
-import { illegalArgument, invalidRequest, WeirError } from '../../values/errors.ts';
-import { compileBucketSort } from './bucket-sort.ts';
+import { illegalArgument, invalidRequest, type WeirError } from '../../values/errors.ts';
+import { parsingError } from '../context.ts';
 import { type BucketsPath, firstAggregation, splitStep } from './buckets-path.ts';
 import type {
   CompiledPipelines,
@@ -9,8 +9,15 @@ import type {
   PipelineParent,
   SiblingAggregation,
 } from './pipeline.ts';
-import { compileBucketScript, compileBucketSelector } from './scripted.ts';
-import { compileCumulativeSum, compileDerivative, compileMovingFunction, compileSerialDiff } from './series.ts';
+import {
+  compileBucketScript,
+  compileBucketSelector,
+  compileBucketSort,
+  compileCumulativeSum,
+  compileDerivative,
+  compileMovingFunction,
+  compileSerialDiff,
+} from './series.ts';
 import { compileExtreme, compilePercentiles, compileStats, compileTotal } from './sibling-statistics.ts';
 
 const PIPELINES = new Map<string, PipelineCompiler>([
@@ -57,9 +64,7 @@ export function compilePipelines(
   siblings: SiblingAggregation[],
   parent: PipelineParent | undefined,
 ): CompiledPipelines {
-  if (definitions.length > MAX_PIPELINES) {
-    throw illegalArgument(`one [aggs] may hold ${MAX_PIPELINES} pipelines`);
-  }
+  if (definitions.length > MAX_PIPELINES) throw illegalArgument(`one [aggs] may hold ${MAX_PIPELINES} pipelines`);
   const pipelines = new Map(
     definitions.map((definition) => [definition.name, compilePipeline(definition, siblings, parent)]),
   );
@@ -86,7 +91,7 @@ function compilePipeline(
 ): PipelineAggregation {
   const { name, type } = definition;
   const compile = PIPELINES.get(type);
-  if (!compile) throw new WeirError('parsing_exception', `[${type}] is not a pipeline aggregation`);
+  if (!compile) throw parsingError(`[${type}] is not a pipeline aggregation`);
   const pipeline = compile(definition, siblings);
   const subject = `the ${type} [${name}]`;
   if (pipeline.needs === 'sibling') {

@@ -2,7 +2,7 @@ import { printDouble } from '../../script/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
 import type { Options } from '../../values/options.ts';
-import { DEFAULT_PERCENTS } from '../aggregations/metrics/percentiles.ts';
+import { DEFAULT_PERCENTS } from '../aggregations/metrics/stats.ts';
 import {
   bucketValue,
   enterAggregation,

@@ -1,9 +1,8 @@
 import { type DatasetState, type Rollup, segmentsOf, TIER_WIDTH } from '../../storage/datasets/index.ts';
 import { Mapping } from '../../storage/schema/index.ts';
 import { ceilTo, DAY, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
-import { uncutBuckets } from './cuts.ts';
 import type { Needs } from './needs.ts';
-import { ALL_TIME, clip, subtract, unite, widen } from './spans.ts';
+import { ALL_TIME, clip, subtract, uncutBuckets, unite, widen } from './spans.ts';
 
 /** What a search can read at one tier: raw data, or the rollup of one view. */
 export type TierData = Rollup | 'raw';

@@ -5,7 +5,7 @@ import { MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import { isStorable, storedName, storedStatistics } from '../aggregate/measured-columns.ts';
 import { orderOf, sortField } from '../hits/sort-values.ts';
 import type { Aggregation, Filter, Metric, ValueFilter } from '../plan.ts';
-import type { TimeCuts } from './cuts.ts';
+import type { TimeCuts } from './spans.ts';
 import { ALL_TIME, hull } from './spans.ts';
 
 /** What a search asks of the data, which decides the tiers that can answer it. */

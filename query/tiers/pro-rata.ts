@@ -11,8 +11,7 @@ import {
 } from '../../storage/columns/index.ts';
 import { isAdditiveName, TIME } from '../../storage/schema/index.ts';
 import type { Span } from '../../values/time.ts';
-import { nextCut, type TimeCuts } from './cuts.ts';
-import { clip } from './spans.ts';
+import { clip, nextCut, type TimeCuts } from './spans.ts';
 
 interface ProratedRows {
   table: Table;

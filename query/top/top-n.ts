@@ -19,9 +19,16 @@ import {
 import { completeSpan } from '../tiers/cover.ts';
 import { missingFields, needsOf } from '../tiers/needs.ts';
 import { ALL_TIME, within } from '../tiers/spans.ts';
-import { percentile, type RateSamples } from './statistics.ts';
-import type { TierHistory } from './steps.ts';
-import { countSteps, PEAK_STEP, type SteppedSpan, stepsOf, TIER_STEPS } from './steps.ts';
+import {
+  countSteps,
+  PEAK_STEP,
+  percentile,
+  type RateSamples,
+  type SteppedSpan,
+  stepsOf,
+  TIER_STEPS,
+  type TierHistory,
+} from './steps.ts';
 import type { Amount, TopGroup, TopKey, TopQuery, TopResult, Totals } from './top-query.ts';
 
 /** Every call for one query must search the same snapshots, or the ranking and the series could disagree. */

@@ -9,7 +9,7 @@ interface NoticeProps {
 /** Shown in place of an answer. */
 export function Notice({ title, tone = 'plain', children }: NoticeProps) {
   return (
-    <div class={`notice ${tone}`} role={tone === 'failure' ? 'alert' : 'status'}>
+    <div class={`card notice ${tone}`} role={tone === 'failure' ? 'alert' : 'status'}>
       <h2>{title}</h2>
       {children}
     </div>
@@ -29,7 +29,7 @@ export function Failure({ error, onRetry }: { error: Error; onRetry(): void }) {
 
 export function Loading() {
   return (
-    <div class="notice loading" role="status">
+    <div class="card notice loading" role="status">
       Loading…
     </div>
   );

@@ -43,11 +43,8 @@ export function formatClock(time: number): string {
 
 export function formatDay(time: number): string {
   const isThisYear = new Date(time).getFullYear() === new Date().getFullYear();
-  return new Date(time).toLocaleDateString('en-US', {
-    month: 'short',
-    day: 'numeric',
-    year: isThisYear ? undefined : 'numeric',
-  });
+  const year = isThisYear ? undefined : 'numeric';
+  return new Date(time).toLocaleDateString('en-US', { month: 'short', day: 'numeric', year });
 }
 
 export function formatMoment(time: number): string {

@@ -3,10 +3,8 @@ const PREFIXES = ['', 'k', 'M', 'G', 'T', 'P', 'E'];
 /** Three significant digits and an SI prefix: `1.2 Gbit/s`. */
 export function formatQuantity(value: number, unit = ''): string {
   const rounded = Number(value.toPrecision(3));
-  const power = Math.max(
-    PREFIXES.findLastIndex((_, at) => Math.abs(rounded) >= 1000 ** at),
-    0,
-  );
+  const largest = PREFIXES.findLastIndex((_, at) => Math.abs(rounded) >= 1000 ** at);
+  const power = Math.max(largest, 0);
   return `${Number((rounded / 1000 ** power).toPrecision(3))} ${PREFIXES[power]}${unit}`.trimEnd();
 }
 

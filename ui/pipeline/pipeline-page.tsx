@@ -1,9 +1,7 @@
 import { formatMoment } from '../format/time.ts';
 import type { DatasetStatus } from '../weir/replies.ts';
-import { DeadLetters } from './dead-letters.tsx';
-import { Partitions, Sources } from './sources.tsx';
+import { DeadLetters, Partitions, RunningTasks, Sources } from './panels.tsx';
 import { Summary } from './summary.tsx';
-import { RunningTasks } from './tasks.tsx';
 import { Tiers } from './tiers.tsx';
 
 export function PipelinePage({ dataset }: { dataset: DatasetStatus }) {

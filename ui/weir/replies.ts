@@ -78,14 +78,12 @@ export interface FieldCapabilities {
 }
 
 export interface Status {
-  version: string;
   datasets: DatasetStatus[];
 }
 
 export interface DatasetStatus {
   name: string;
   format: string;
-  metrics: string[];
   bytes: number;
   max_disk: number | null;
   tiers: TierStatus[];
@@ -115,12 +113,11 @@ export interface TierStatus {
   until: string | null;
   retention: string;
   retention_seconds: number | null;
-  complete_from: string | null;
   closed_at: string | null;
 }
 
 export interface Rejects {
-  datasets: { name: string; total: number; recent: DeadLetter[] }[];
+  datasets: { recent: DeadLetter[] }[];
 }
 
 interface DeadLetter {

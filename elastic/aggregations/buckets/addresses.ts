@@ -7,13 +7,7 @@ import { Options } from '../../../values/options.ts';
 import { mapYielding } from '../../../values/time-slice.ts';
 import { equalTo } from '../../dsl/conditions.ts';
 import { toAddress, toNetwork } from '../../dsl/values.ts';
-import {
-  type AggregationRequest,
-  byLabel,
-  type CompiledAggregation,
-  readOptions,
-  renderBucket,
-} from '../aggregation.ts';
+import { type AggregationRequest, byLabel, type CompiledAggregation, renderBucket } from '../aggregation.ts';
 import { keyOf, readInput } from '../input.ts';
 import { fixedBuckets } from './filters.ts';
 import { inRange, readRanges } from './ranges.ts';
@@ -23,29 +17,17 @@ const ADDRESS_BITS = 8 * ADDRESS_BYTES;
 const IPV4_BITS = 32;
 /** An open upper end, which sorts after the hexadecimal digits of every address. */
 const BEYOND_ALL = 'g';
-
-/** From `from` up to, but not including, `to`. An open end is null. */
-interface AddressRange {
-  key: string;
-  from: string | null;
-  to: string | null;
-}
+const PREFIX_KEYS = ['prefix_length', 'is_ipv6', 'append_prefix_length'] as const;
 
 /** `{"ip_range": {"field": "ip_src", "ranges": [{"mask": "10.0.0.0/8"}, {"from": "192.0.2.0"}]}}` */
 export function compileIpRange(request: AggregationRequest): CompiledAggregation {
-  const options = readOptions(request, ['field', 'missing', 'ranges', 'keyed']);
+  const options = request.options(['field', 'missing', 'ranges', 'keyed']);
   const input = readInput(options, ['ip'], request);
   const order = (a: string, b: string) => Number(a > b) - Number(a < b);
-  const missing = input.missing === undefined ? undefined : sortable(input.missing);
+  const missing = sortable(input.missing);
   const buckets = readRanges(options)
     .map((json) => readRange(json, input.field))
-    .map(({ key, from, to }) => ({
-      key,
-      from,
-      to,
-      lowest: from ? sortable(from) : '',
-      beyond: to ? sortable(to) : BEYOND_ALL,
-    }))
+    .map((range) => ({ ...range, lowest: sortable(range.from) ?? '', beyond: sortable(range.to) ?? BEYOND_ALL }))
     .sort((a, b) => order(a.lowest, b.lowest) || order(a.beyond, b.beyond))
     .map(({ key, from, to, lowest, beyond }) => {
       const holdsMissing = missing !== undefined && missing >= lowest && missing < beyond;
@@ -59,16 +41,7 @@ export function compileIpRange(request: AggregationRequest): CompiledAggregation
 
 /** `{"ip_prefix": {"field": "ip_src", "prefix_length": 24}}` */
 export function compileIpPrefix(request: AggregationRequest): CompiledAggregation {
-  const keys = [
-    'field',
-    'missing',
-    'prefix_length',
-    'is_ipv6',
-    'append_prefix_length',
-    'keyed',
-    'min_doc_count',
-  ] as const;
-  const options = readOptions(request, keys);
+  const options = request.options(['field', 'missing', 'keyed', 'min_doc_count', ...PREFIX_KEYS]);
   const input = readInput(options, ['ip'], request);
   const isIpv6 = options.flag('is_ipv6') ?? false;
   const bits = isIpv6 ? ADDRESS_BITS : IPV4_BITS;
@@ -100,7 +73,8 @@ export function compileIpPrefix(request: AggregationRequest): CompiledAggregatio
   };
 }
 
-function readRange(json: Json, field: Field): AddressRange {
+/** From `from` up to, but not including, `to`. An open end is null. */
+function readRange(json: Json, field: Field): { key: string; from: string | null; to: string | null } {
   const options = new Options('ranges', json, ['key', 'from', 'to', 'mask'], 'x_content_parse_exception');
   const [key, mask] = [options.text('key'), options.text('mask')];
   if (mask !== undefined) {
@@ -114,8 +88,8 @@ function readRange(json: Json, field: Field): AddressRange {
 }
 
 /** Text that sorts as the addresses do. */
-function sortable(address: Scalar): string {
-  return Buffer.from(scalarBytes('ip', address)).toString('hex');
+function sortable(address: Scalar | null = null): string | undefined {
+  return address === null ? undefined : Buffer.from(scalarBytes('ip', address)).toString('hex');
 }
 
 function addressAfter(address: string): string | null {

@@ -1,14 +1,14 @@
 import { bucketsOf, type GroupKey } from '../../../query/index.ts';
 import type { Field, FieldType, Scalar } from '../../../storage/schema/index.ts';
-import { illegalArgument, WeirError } from '../../../values/errors.ts';
+import { illegalArgument } from '../../../values/errors.ts';
 import type { Json, JsonObject } from '../../../values/json.ts';
 import { expectLiteral, expectObject, type Literal, Options, soleEntry } from '../../../values/options.ts';
 import { mapYielding } from '../../../values/time-slice.ts';
+import { parsingError } from '../../context.ts';
 import { toScalar } from '../../dsl/conditions.ts';
-import { type AggregationRequest, type CompiledAggregation, readOptions, renderBucket } from '../aggregation.ts';
+import { type AggregationRequest, type CompiledAggregation, renderBucket } from '../aggregation.ts';
 import { ANY_TYPE, DATES, NUMBERS, readInput } from '../input.ts';
-import { GRID_KEYS, readGrid } from './date-histogram.ts';
-import { readWidth } from './histogram.ts';
+import { GRID_KEYS, readGrid, readWidth } from './histogram.ts';
 import { allTerms } from './terms.ts';
 
 const SHARED_KEYS = ['field', 'format', 'value_type', 'order', 'missing_bucket', 'missing_order'] as const;
@@ -40,7 +40,7 @@ interface KeyPart {
 
 /** `{"composite": {"sources": [{"src": {"terms": {"field": "ip_src"}}}], "after": {"src": "192.0.2.1"}}}` */
 export function compileComposite(request: AggregationRequest): CompiledAggregation {
-  const options = readOptions(request, ['sources', 'size', 'after']);
+  const options = request.options(['sources', 'size', 'after']);
   const parts = options.list('sources').map((json) => readKeyPart(json, request));
   if (parts.length === 0 || new Set(parts.map(({ name }) => name)).size < parts.length) {
     options.reject('sources', 'one or more sources with different names', 'illegal_argument_exception');
@@ -75,7 +75,7 @@ function readKeyPart(json: Json, request: AggregationRequest): KeyPart {
   const [name, definition] = soleEntry('sources', json, 'source');
   const [type, body] = soleEntry(name, definition, 'type of source');
   const kind = KEY_PART_TYPES.get(type);
-  if (!kind) throw new WeirError('parsing_exception', `the source [${type}] of [composite] is not supported`);
+  if (!kind) throw parsingError(`the source [${type}] of [composite] is not supported`);
   const options: KeyPartOptions = new Options(type, body, [...SHARED_KEYS, ...kind.keys], 'x_content_parse_exception');
   const { field, isEmpty, print, context } = readInput(options, kind.types, { ...request, type });
   const round = kind.readRounding?.(options);
@@ -107,8 +107,7 @@ function readAfter(after: JsonObject, parts: KeyPart[]): (Scalar | null)[] {
   const isGiven = ({ name, key }: KeyPart) =>
     Object.hasOwn(after, name) && (after[name] !== null || key.missing === null);
   if (Object.keys(after).length !== parts.length || !parts.every(isGiven)) {
-    const reason = `[after] needs one value for each of [${parts.map(({ name }) => name).join(', ')}]`;
-    throw illegalArgument(reason);
+    throw illegalArgument(`[after] needs one value for each of [${parts.map(({ name }) => name).join(', ')}]`);
   }
   return parts.map(({ name, read }) => (after[name] === null ? null : read(expectLiteral('after', after[name]))));
 }

@@ -1,14 +1,15 @@
 import { type Aggregation, ALL, anyOf, bucketsOf, type Filter, NONE, not } from '../../../query/index.ts';
+import { illegalArgument } from '../../../values/errors.ts';
 import { isJsonObject, type JsonObject } from '../../../values/json.ts';
 import { mapYielding } from '../../../values/time-slice.ts';
 import { compileFilter } from '../../dsl/compile.ts';
+import { nestedPathsBetween } from '../../dsl/compound-queries.ts';
 import { hasValue } from '../../dsl/conditions.ts';
 import {
   type AggregationRequest,
   byLabel,
   type CompiledAggregation,
   type CompiledAggregations,
-  readOptions,
   renderBucket,
 } from '../aggregation.ts';
 import { ANY_TYPE, INPUT_KEYS, readInput } from '../input.ts';
@@ -26,14 +27,14 @@ export function compileSingleFilter(request: AggregationRequest): CompiledAggreg
 
 /** `{"missing": {"field": "as_path"}}` */
 export function compileMissing(request: AggregationRequest): CompiledAggregation {
-  const { field, missing, isEmpty } = readInput(readOptions(request, INPUT_KEYS), ANY_TYPE, request);
+  const { field, missing, isEmpty } = readInput(request.options(INPUT_KEYS), ANY_TYPE, request);
   if (isEmpty) return singleBucket(request, ALL);
   return singleBucket(request, missing === undefined ? not(hasValue(field)) : NONE);
 }
 
 /** `{"filters": {"filters": {"web": …, "dns": …}}}`, or with an array for buckets without labels. */
 export function compileFilters(request: AggregationRequest): CompiledAggregation {
-  const options = readOptions(request, ['filters', 'keyed', 'other_bucket', 'other_bucket_key']);
+  const options = request.options(['filters', 'keyed', 'other_bucket', 'other_bucket_key']);
   const given = options.json('filters') ?? options.missing('filters');
   const queries = typeof given === 'object' ? Object.entries(given) : [];
   if (queries.length === 0) options.reject('filters', 'one or more queries', 'illegal_argument_exception');
@@ -71,7 +72,7 @@ function singleBucket(request: AggregationRequest, filter: Filter): CompiledAggr
 }
 
 /** A single-bucket aggregation, such as `filter` or `nested`. */
-export function oneBucket(plan: Aggregation | null, children: CompiledAggregations): CompiledAggregation {
+function oneBucket(plan: Aggregation | null, children: CompiledAggregations): CompiledAggregation {
   return {
     plan,
     render: (result, budget) => renderBucket({}, bucketsOf(result)[0], children, budget),
@@ -81,4 +82,28 @@ export function oneBucket(plan: Aggregation | null, children: CompiledAggregatio
       return { path: [], statistic: 'records', read: (rendered) => rendered.doc_count };
     },
   };
+}
+
+/** `{"nested": {"path": "ports"}}`. A path that leads to no nested objects gives an empty bucket. */
+export function compileNested(request: AggregationRequest): CompiledAggregation {
+  const options = request.options(['path']);
+  const path = options.text('path') ?? options.missing('path');
+  const { fields } = request.context;
+  const scope = fields.nestedAround(path);
+  const down = scope.at(-1) === path ? nestedPathsBetween(fields.scope, scope) : [];
+  const children = request.compileChildren({ fields: fields.within(scope.length > 0 ? scope : [path]) });
+  return oneBucket(down.length === 0 ? null : { kind: 'nested', up: 0, down, children: children.plans }, children);
+}
+
+/** `{"reverse_nested": {}}` goes back to the records, and with a `path` to the nested objects on the way there. */
+export function compileReverseNested(request: AggregationRequest): CompiledAggregation {
+  const path = request.options(['path']).text('path');
+  const { fields } = request.context;
+  const depth = path === undefined ? 0 : fields.scope.indexOf(path) + 1;
+  if (fields.scope.length === 0 || (path !== undefined && depth === 0)) {
+    const around = path === undefined ? 'a [nested] aggregation' : `a [nested] aggregation at or below [${path}]`;
+    throw illegalArgument(`[reverse_nested] [${request.name}] must be inside ${around}`);
+  }
+  const children = request.compileChildren({ fields: fields.within(fields.scope.slice(0, depth)) });
+  return oneBucket({ kind: 'nested', up: fields.scope.length - depth, down: [], children: children.plans }, children);
 }

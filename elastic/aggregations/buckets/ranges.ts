@@ -6,20 +6,13 @@ import { type Literal, Options } from '../../../values/options.ts';
 import { betweenTimes, hasValue, within } from '../../dsl/conditions.ts';
 import { toTime } from '../../dsl/times.ts';
 import { toDouble } from '../../dsl/values.ts';
-import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
+import type { AggregationRequest, CompiledAggregation } from '../aggregation.ts';
 import { type AggregationInput, DATES, INPUT_KEYS, readInput } from '../input.ts';
 import { type FixedBucket, fixedBuckets } from './filters.ts';
 
-/** From `from` up to, but not including, `to`. An open end is infinite. */
-interface NumberRange {
-  key: string | undefined;
-  from: number;
-  to: number;
-}
-
 /** `{"range": {"field": "bytes", "ranges": [{"to": 1500}, {"from": 1500}]}}`, and the same for `date_range`. */
 export function compileRange(request: AggregationRequest): CompiledAggregation {
-  const options = readOptions(request, [...INPUT_KEYS, 'ranges', 'keyed', 'time_zone']);
+  const options = request.options([...INPUT_KEYS, 'ranges', 'keyed', 'time_zone']);
   const ofDates = request.type === 'date_range';
   const input = readInput(options, ofDates ? DATES : ['double', 'long', 'date'], request);
   const { field, context } = input;
@@ -31,7 +24,7 @@ export function compileRange(request: AggregationRequest): CompiledAggregation {
       ? toTime(field, value, context)
       : toDouble(field, value);
   const buckets = readRanges(options)
-    .map((json): NumberRange => {
+    .map((json) => {
       const range = new Options('ranges', json, ['key', 'from', 'to'], 'x_content_parse_exception');
       const [from, to] = [range.literal('from'), range.literal('to')];
       return {
@@ -41,7 +34,7 @@ export function compileRange(request: AggregationRequest): CompiledAggregation {
       };
     })
     .sort((a, b) => a.from - b.from || a.to - b.to || 0)
-    .map((range) => toBucket(range, input, print));
+    .map((range) => toBucket(range, { ...input, print }));
   return fixedBuckets(request, buckets, options.flag('keyed') ?? false);
 }
 
@@ -72,12 +65,9 @@ export function inRange(
   return holdsMissing ? anyOf([inside, not(hasValue(field))]) : inside;
 }
 
-function toBucket(
-  { key, from, to }: NumberRange,
-  input: AggregationInput,
-  print: AggregationInput['print'],
-): FixedBucket {
-  const { missing } = input;
+/** From `from` up to, but not including, `to`. An open end is infinite. */
+function toBucket({ key, from, to }: { key?: string; from: number; to: number }, input: AggregationInput): FixedBucket {
+  const { missing, print } = input;
   const closed = (end: number) => (Number.isFinite(end) ? end : null);
   const [fromText, toText] = [from, to].map((end) => (closed(end) === null ? '*' : (print ?? printDouble)(end)));
   return {

@@ -11,7 +11,6 @@ import {
   type AggregationRequest,
   type CompiledAggregation,
   type CompiledAggregations,
-  readOptions,
   renderBucket,
 } from '../aggregation.ts';
 import { type AggregationInput, ANY_TYPE, INPUT_KEYS, keyOf, readInput } from '../input.ts';
@@ -30,7 +29,7 @@ const TYPE_PREFIXES: Partial<Record<FieldType, string>> = {
 
 /** `{"terms": {"field": "ip_src", "size": 10, "order": {"bytes": "desc"}}}` */
 export function compileTerms(request: AggregationRequest): CompiledAggregation {
-  const options = readOptions(request, [...INPUT_KEYS, ...SHARED_KEYS, 'include', 'exclude']);
+  const options = request.options([...INPUT_KEYS, ...SHARED_KEYS, 'include', 'exclude']);
   const input = readInput(options, ANY_TYPE, request);
   const { field, print } = input;
   const [include, exclude] = [readValueFilter(options, 'include', input), readValueFilter(options, 'exclude', input)];
@@ -44,7 +43,7 @@ export function compileTerms(request: AggregationRequest): CompiledAggregation {
 
 /** `{"multi_terms": {"terms": [{"field": "ip_src"}, {"field": "ip_dst"}]}}` */
 export function compileMultiTerms(request: AggregationRequest): CompiledAggregation {
-  const options = readOptions(request, ['terms', ...SHARED_KEYS]);
+  const options = request.options(['terms', ...SHARED_KEYS]);
   options.integer('min_doc_count', 1);
   const inputs = options
     .list('terms')

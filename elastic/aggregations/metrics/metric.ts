@@ -7,17 +7,15 @@ import type {
   Statistic,
 } from '../../../query/index.ts';
 import { compileValueScript, linearForm, readScript } from '../../../script/index.ts';
-import type { FieldType } from '../../../storage/schema/index.ts';
+import { type FieldType, TIME } from '../../../storage/schema/index.ts';
+import type { TimeGrid } from '../../../values/dates/grid.ts';
+import { longestWidth, parseCalendarInterval } from '../../../values/dates/interval.ts';
+import { illegalArgument } from '../../../values/errors.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import type { Options } from '../../../values/options.ts';
 import { renderNumber } from '../../number-format.ts';
 import type { ValuePrinter } from '../../value-text.ts';
-import {
-  type AggregationCompiler,
-  type AggregationRequest,
-  type CompiledAggregation,
-  readOptions,
-} from '../aggregation.ts';
+import type { AggregationCompiler, AggregationRequest, CompiledAggregation } from '../aggregation.ts';
 import { ANY_TYPE, INPUT_KEYS, NUMBERS, readInput } from '../input.ts';
 
 export const METRIC_KEYS = [...INPUT_KEYS, 'script'] as const;
@@ -71,7 +69,7 @@ export function statisticsOf(result: AggregationResult | undefined): Required<Me
 }
 
 /** The reply and the order of an aggregation that gives one statistic as its `value`. */
-export function singleValue(statistic: Statistic, print?: ValuePrinter): Omit<CompiledAggregation, 'plan'> {
+function singleValue(statistic: Statistic, print?: ValuePrinter): Omit<CompiledAggregation, 'plan'> {
   return {
     render(result): JsonObject {
       const value = statisticsOf(result)[statistic];
@@ -97,19 +95,60 @@ const COUNTABLE = [...ANY_TYPE, 'binary'] as const;
 export function metricCompiler(statistic: Statistic): AggregationCompiler {
   const counts = statistic === 'count';
   return (request) => {
-    const { measured, print } = readMetricInput(
-      readOptions(request, METRIC_KEYS),
-      request,
-      counts ? COUNTABLE : undefined,
-    );
+    const { measured, print } = readMetricInput(request.options(METRIC_KEYS), request, counts ? COUNTABLE : NUMBERS);
     return { plan: planMetric(measured, [statistic]), ...singleValue(statistic, counts ? undefined : print) };
   };
 }
 
 /** `{"cardinality": {"field": "ip_src"}}`. It is exact, so the settings of an estimate have no effect. */
 export function compileCardinality(request: AggregationRequest): CompiledAggregation {
-  const options = readOptions(request, [...METRIC_KEYS, 'precision_threshold', 'execution_hint']);
+  const options = request.options([...METRIC_KEYS, 'precision_threshold', 'execution_hint']);
   options.integer('precision_threshold', 0);
   const { measured } = readMetricInput(options, request, COUNTABLE);
   return { plan: measured && { kind: 'cardinality', ...measured }, ...singleValue('count') };
+}
+
+type Interval = TimeGrid['interval'];
+
+const MONTHS = new Map<Interval, number>([
+  ['month', 1],
+  ['quarter', 3],
+  ['year', 12],
+]);
+
+/** `{"rate": {"field": "bytes", "unit": "second"}}`: a sum or a count, per unit of its date histogram's time. */
+export function compileRate(request: AggregationRequest): CompiledAggregation {
+  const options = request.options([...METRIC_KEYS, 'unit', 'mode']);
+  const { interval } = request;
+  if (interval === undefined) {
+    throw illegalArgument('[rate] must be inside one [date_histogram], or a [composite] with one');
+  }
+  const unit = options.text('unit');
+  const factor = unit === undefined ? 1 : ratio(parseCalendarInterval(unit), interval);
+  const mode = options.choice('mode', ['sum', 'value_count']);
+  const countsRecords = options.json('field') === undefined && options.json('script') === undefined;
+  if (countsRecords && mode) options.reject('mode', 'left out without a [field]', 'illegal_argument_exception');
+
+  // Every record has one time, so counting times counts records.
+  const { measured, print } = countsRecords
+    ? { measured: { field: TIME }, print: undefined }
+    : readMetricInput(options, request);
+  if (!countsRecords && mode !== 'value_count') {
+    return { plan: planMetric(measured, ['sum'], factor), ...singleValue('sum', print) };
+  }
+  // A count is the sum of a 1 for each value.
+  const ones: Metric | null = measured && {
+    kind: 'metric',
+    ...measured,
+    statistics: ['sum'],
+    linear: { scale: 0, shift: factor },
+  };
+  return { plan: ones, ...singleValue('sum', print) };
+}
+
+function ratio(unit: Interval, interval: Interval): number {
+  const [unitMonths, intervalMonths] = [MONTHS.get(unit), MONTHS.get(interval)];
+  if (unitMonths && intervalMonths) return unitMonths / intervalMonths;
+  if (!unitMonths && !intervalMonths) return longestWidth(unit) / longestWidth(interval);
+  throw illegalArgument(`months differ in length, so the [unit] of [rate] cannot be [${unit}] with this interval`);
 }

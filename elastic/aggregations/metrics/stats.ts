@@ -1,35 +1,33 @@
 import type { Measure, Statistic } from '../../../query/index.ts';
+import { printDouble } from '../../../script/index.ts';
 import type { JsonObject } from '../../../values/json.ts';
+import { expectLiteral, looksNumeric, type Options } from '../../../values/options.ts';
 import { renderNumber } from '../../number-format.ts';
 import type { ValuePrinter } from '../../value-text.ts';
-import { type AggregationRequest, type CompiledAggregation, readOptions } from '../aggregation.ts';
+import type { AggregationRequest, CompiledAggregation } from '../aggregation.ts';
 import { METRIC_KEYS, metricOrderTarget, planMetric, readMetricInput, statisticsOf } from './metric.ts';
 
 type Numbers = Record<string, number | bigint | null>;
 
 const BASIC: Statistic[] = ['count', 'min', 'max', 'avg', 'sum'];
+const basicNamed = (key: string) => BASIC.find((name) => name === key);
 
 /** `{"stats": {"field": "bytes"}}` */
 export function compileStats(request: AggregationRequest): CompiledAggregation {
-  const { measured, print } = readMetricInput(readOptions(request, METRIC_KEYS), request);
+  const { measured, print } = readMetricInput(request.options(METRIC_KEYS), request);
   return {
     plan: planMetric(measured, BASIC),
     render(result) {
       const { count, min, max, avg, sum } = statisticsOf(result);
       return { count, ...renderNumbers({ min, max, avg, sum }, count ? print : undefined) };
     },
-    orderTarget: (steps, key = '') =>
-      metricOrderTarget(
-        steps,
-        BASIC.find((name) => name === key),
-        (rendered) => rendered[key],
-      ),
+    orderTarget: (steps, key = '') => metricOrderTarget(steps, basicNamed(key), (rendered) => rendered[key]),
   };
 }
 
 /** `{"extended_stats": {"field": "bytes", "sigma": 3}}` */
 export function compileExtendedStats(request: AggregationRequest): CompiledAggregation {
-  const options = readOptions(request, [...METRIC_KEYS, 'sigma']);
+  const options = request.options([...METRIC_KEYS, 'sigma']);
   const sigma = options.number('sigma') ?? 2;
   if (sigma < 0) options.reject('sigma', 'at least 0', 'illegal_argument_exception');
   const { measured, print } = readMetricInput(options, request);
@@ -56,12 +54,7 @@ export function compileExtendedStats(request: AggregationRequest): CompiledAggre
   };
 }
 
-function describeSpread(
-  count: number,
-  sum: number,
-  squares: number,
-  sigma: number,
-): Record<'spread' | 'bounds', Numbers> {
+function describeSpread(count: number, sum: number, squares: number, sigma: number) {
   const squaredDeviations = Math.max(0, squares - (sum * sum) / count);
   const [population, sampling] = [squaredDeviations / count, count > 1 ? squaredDeviations / (count - 1) : Number.NaN];
   const bound = (variance: number, side: 1 | -1) => sum / count + side * sigma * Math.sqrt(variance);
@@ -98,7 +91,7 @@ function measureNamed(key: string, sigma: number): Measure | undefined {
     case 'std_lower':
       return { mean: 1, deviation: -sigma };
     default:
-      return BASIC.find((name) => name === key);
+      return basicNamed(key);
   }
 }
 
@@ -109,4 +102,49 @@ function renderNumbers(numbers: Numbers, print: ValuePrinter | undefined): JsonO
 
 function mapValues<Mapped>(numbers: Numbers, map: (value: Numbers[string]) => Mapped): Record<string, Mapped> {
   return Object.fromEntries(Object.entries(numbers).map(([name, value]) => [name, map(value)]));
+}
+
+export const DEFAULT_PERCENTS = [1, 5, 25, 50, 75, 95, 99];
+const MAX_PERCENTS = 1000;
+
+/** `{"percentiles": {"field": "bytes", "percents": [50, 95]}}`. They are exact, whichever estimate is asked for. */
+export function compilePercentiles(request: AggregationRequest): CompiledAggregation {
+  const options = request.options([...METRIC_KEYS, 'percents', 'keyed', 'tdigest', 'hdr']);
+  const percents = readPercents(options);
+  const keyed = options.flag('keyed') ?? true;
+  const { measured, print } = readMetricInput(options, request);
+  return {
+    plan: measured && { kind: 'percentiles', ...measured, percents },
+    typePrefix: options.json('hdr') === undefined ? 'tdigest_percentiles' : 'hdr_percentiles',
+    render(result) {
+      const entry = (name: string, index: number): JsonObject => {
+        const value = result?.kind === 'percentiles' ? result.values[index] : null;
+        return { [name]: renderNumber(value), ...(print && value !== null && { [`${name}_as_string`]: print(value) }) };
+      };
+      if (!keyed) return { values: percents.map((key, index) => ({ key, ...entry('value', index) })) };
+      return { values: Object.assign({}, ...percents.map((percent, index) => entry(printDouble(percent), index))) };
+    },
+    orderTarget(steps, key = '') {
+      const percent = Number(key);
+      return metricOrderTarget(steps, isPercent(key) ? { percent } : undefined, ({ values }) =>
+        keyed
+          ? (values as JsonObject)[printDouble(percent)]
+          : (values as JsonObject[])[percents.indexOf(percent)]?.value,
+      );
+    },
+  };
+}
+
+function readPercents(options: Options<'percents'>): number[] {
+  if (options.json('percents') === undefined) return DEFAULT_PERCENTS;
+  const given = options.list('percents').map((percent) => String(expectLiteral('percents', percent)));
+  const percents = [...new Set(given.map(Number))].sort((a, b) => a - b);
+  const valid = given.every(isPercent) && percents.length === given.length && given.length <= MAX_PERCENTS;
+  return valid && given.length > 0
+    ? percents
+    : options.reject('percents', `1 to ${MAX_PERCENTS} different numbers from 0 to 100`);
+}
+
+function isPercent(text: string): boolean {
+  return looksNumeric(text) && Number(text) >= 0 && Number(text) <= 100;
 }

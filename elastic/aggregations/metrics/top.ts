@@ -7,7 +7,7 @@ import { hasValue } from '../../dsl/conditions.ts';
 import { compileHits, HITS_KEYS, readWindow, renderTotal } from '../../hits/hits.ts';
 import { compileSort } from '../../hits/sort.ts';
 import { valueRenderer } from '../../value-text.ts';
-import { type AggregationRequest, type CompiledAggregation, readOptions, withFilter } from '../aggregation.ts';
+import { type AggregationRequest, type CompiledAggregation, withFilter } from '../aggregation.ts';
 
 const TOP_HITS_KEYS = HITS_KEYS.filter((key) => key !== 'search_after');
 const WINDOW_SETTING = 'index.max_inner_result_window';
@@ -15,7 +15,7 @@ const WINDOW_SETTING = 'index.max_inner_result_window';
 /** `{"top_hits": {"size": 3, "sort": {"bytes": "desc"}}}` */
 export function compileTopHits(request: AggregationRequest): CompiledAggregation {
   const { context } = request;
-  const options = readOptions(request, TOP_HITS_KEYS);
+  const options = request.options(TOP_HITS_KEYS);
   options.integer('size', 1);
   const hits = compileHits(options, { defaultSize: 3, setting: WINDOW_SETTING }, context);
   return {
@@ -29,7 +29,7 @@ export function compileTopHits(request: AggregationRequest): CompiledAggregation
 /** `{"top_metrics": {"metrics": {"field": "bytes"}, "sort": {"@timestamp": "desc"}}}` */
 export function compileTopMetrics(request: AggregationRequest): CompiledAggregation {
   const { context } = request;
-  const options = readOptions(request, ['metrics', 'sort', 'size']);
+  const options = request.options(['metrics', 'sort', 'size']);
   options.integer('size', 1);
   const { keys } = compileSort(options.list('sort'), context);
   if (keys.length !== 1) options.reject('sort', 'exactly one field', 'illegal_argument_exception');

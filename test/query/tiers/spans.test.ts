@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
-import { uncutBuckets } from '../../../query/tiers/cuts.ts';
-import { clip, clipSorted, hull, overlaps, subtract, unite, widen } from '../../../query/tiers/spans.ts';
+import { clip, clipSorted, hull, overlaps, subtract, uncutBuckets, unite, widen } from '../../../query/tiers/spans.ts';
 
 /** '0..5 7..9' is the span from 0 up to 5 and the one from 7 up to 9. */
 const spans = (text) =>

@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
-import { elapsedSeconds, percentile } from '../../../query/top/statistics.ts';
-import { chooseStep, defaultStep, peakSpans, stepsOf } from '../../../query/top/steps.ts';
+import { chooseStep, defaultStep, elapsedSeconds, peakSpans, percentile, stepsOf } from '../../../query/top/steps.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../../../values/time.ts';
 
 test.each([

@@ -1,5 +1,5 @@
 import uPlot from 'uplot';
-import { DAY, formatClock, formatDay, SECOND, type Span } from '../../format/time.ts';
+import { DAY, formatClock, formatDay, SECOND } from '../../format/time.ts';
 import type { Answer } from '../model/answer.ts';
 import { formatRate } from '../model/measures.ts';
 import { colourOf } from './colours.ts';
@@ -7,21 +7,11 @@ import { colourOf } from './colours.ts';
 const FONT = '11px system-ui, sans-serif';
 const DASH = [4, 4];
 
-interface Plot {
-  /** One for each point. */
-  steps: Span[];
-  data: uPlot.AlignedData;
-  options: Pick<uPlot.Options, 'series' | 'bands' | 'axes' | 'scales'>;
-}
-
 /** An answer as uPlot wants it. Series 1 is the first group, and the previous period follows the last. */
-export function plotOf(
-  { question, step, steps: allSteps, groups }: Answer,
-  stacked: boolean,
-  theme: CSSStyleDeclaration,
-): Plot {
+export function plotOf(answer: Answer, stacked: boolean, theme: CSSStyleDeclaration) {
+  const { question, step, groups } = answer;
   const [text, muted, grid] = ['--text', '--muted', '--grid'].map((name) => theme.getPropertyValue(name));
-  const steps = [...allSteps];
+  const steps = [...answer.steps];
   const rates = groups.map((group) => group.rates);
   const earlier = groups.flatMap(({ previous }) => (previous ? [previous.rates] : []));
   // A step that has barely begun would end the chart in a cliff or a spike.
@@ -44,35 +34,33 @@ export function plotOf(
     points,
   }));
   const axis = { font: FONT, stroke: muted, ticks: { show: false }, grid: { stroke: grid, width: 1 } };
-  return {
-    steps,
-    data: [
-      steps.map(({ from }) => from / SECOND),
-      ...[...(stacked ? stack(rates) : rates), ...previous].map((each) => each.slice(0, steps.length)),
-    ],
-    options: {
-      series: [{}, ...current, ...dashed],
-      bands: stacked ? groups.slice(1).map((_, at) => ({ series: [at + 2, at + 1] })) : [],
-      scales: {
-        x: steps.length < 3 ? { range: [question.from / SECOND, question.to / SECOND] } : {},
-        y: { range: (_plot, _min, max) => [0, max > 0 ? uPlot.rangeNum(0, max, 0.05, true)[1] : 1] },
-      },
-      axes: [
-        {
-          ...axis,
-          size: 28,
-          space: 80,
-          values: (_plot, ticks, _axis, _space, gap) => ticks.map((tick) => tickText(tick * SECOND, gap * SECOND)),
-        },
-        {
-          ...axis,
-          size: 80,
-          space: 44,
-          values: (_plot, ticks) => ticks.map((tick) => (tick ? formatRate(tick, question.measure) : '0')),
-        },
-      ],
+  const data: uPlot.AlignedData = [
+    steps.map(({ from }) => from / SECOND),
+    ...[...(stacked ? stack(rates) : rates), ...previous].map((each) => each.slice(0, steps.length)),
+  ];
+  const options: Partial<uPlot.Options> & Pick<uPlot.Options, 'series'> = {
+    series: [{}, ...current, ...dashed],
+    bands: stacked ? groups.slice(1).map((_, at) => ({ series: [at + 2, at + 1] })) : [],
+    scales: {
+      x: steps.length < 3 ? { range: [question.from / SECOND, question.to / SECOND] } : {},
+      y: { range: (_plot, _min, max) => [0, max > 0 ? uPlot.rangeNum(0, max, 0.05, true)[1] : 1] },
     },
+    axes: [
+      {
+        ...axis,
+        size: 28,
+        space: 80,
+        values: (_plot, ticks, _axis, _space, gap) => ticks.map((tick) => tickText(tick * SECOND, gap * SECOND)),
+      },
+      {
+        ...axis,
+        size: 80,
+        space: 44,
+        values: (_plot, ticks) => ticks.map((tick) => (tick ? formatRate(tick, question.measure) : '0')),
+      },
+    ],
   };
+  return { data, options };
 }
 
 function stack(series: number[][]): number[][] {

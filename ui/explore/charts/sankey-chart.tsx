@@ -1,9 +1,9 @@
 import { useRef } from 'preact/hooks';
+import { labelOf } from '../../format/names.ts';
 import { useSize } from '../../state/use-size.ts';
 import type { Answer, Group } from '../model/answer.ts';
 import { formatRate } from '../model/measures.ts';
 import { colourOf } from './colours.ts';
-import { layOutSankey, type Ribbon } from './sankey-layout.ts';
 
 const NODE_WIDTH = 8;
 const HEADING = 24;
@@ -89,4 +89,60 @@ function outline({ tops, height }: Ribbon, stride: number): string {
 
 function shortened(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, Math.max(length - 1, 1))}…` : text;
+}
+
+const GAP = 10;
+
+/** A group's way through the columns, with its upper edge in each. */
+interface Ribbon {
+  group: Group;
+  tops: number[];
+  height: number;
+}
+
+/** A column for each field, a node for each of its values, and a ribbon for each group. */
+function layOutSankey({ question, groups: all }: Answer, height: number) {
+  const groups = all.filter(({ average }) => average > 0);
+  const partitions = question.by.map((_, column) => partition(groups, column));
+  const maxGaps = Math.max(...partitions.map((nodes) => nodes.length - 1), 1);
+  const gap = Math.min(GAP, height / 3 / maxGaps);
+  const scale = (height - maxGaps * gap) / sumOf(groups);
+  const placeIn = (column: number, group: Group) => partitions[column].findIndex((members) => members.includes(group));
+  const ribbons = groups.map((group): Ribbon => ({ group, tops: [], height: group.average * scale }));
+
+  const columns = partitions.map((nodes, column) => {
+    const neighbour = column === 0 ? 1 : column - 1;
+    let y = ((maxGaps - nodes.length + 1) * gap) / 2;
+    return nodes.map((members) => {
+      const top = y;
+      // In the order of the next column's nodes, ribbons that share a node do not cross.
+      for (const group of members.toSorted((a, b) => placeIn(neighbour, a) - placeIn(neighbour, b))) {
+        const ribbon = ribbons[groups.indexOf(group)];
+        ribbon.tops[column] = y;
+        y += ribbon.height;
+      }
+      y += gap;
+      const [{ key, label }] = members;
+      const average = sumOf(members);
+      return {
+        label: key ? labelOf(question.by[column].name, key[column]) : label,
+        average,
+        top,
+        height: average * scale,
+        groups: members,
+      };
+    });
+  });
+  return { columns, ribbons };
+}
+
+/** The groups that share a value of one field: the largest first, and "other" last. */
+function partition(groups: Group[], column: number): Group[][] {
+  const byValue = new Map<unknown, Group[]>();
+  for (const group of groups) byValue.set(group.key?.[column], [...(byValue.get(group.key?.[column]) ?? []), group]);
+  return [...byValue.values()].sort((a, b) => Number(!a[0].key) - Number(!b[0].key) || sumOf(b) - sumOf(a));
+}
+
+function sumOf(groups: Group[]): number {
+  return groups.reduce((sum, { average }) => sum + average, 0);
 }

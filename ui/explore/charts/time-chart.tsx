@@ -19,11 +19,8 @@ interface TimeChartProps {
   onZoom(span: Span): void;
 }
 
-interface Hover {
-  at: number;
-  span: Span;
-  x: number;
-}
+/** The step under the pointer, and the pointer's place in pixels. */
+type Hover = { at: number; x: number };
 
 export function TimeChart({ answer: latest, stacked, highlighted, onZoom }: TimeChartProps) {
   const [answer, hold] = useHeld(latest);
@@ -35,11 +32,11 @@ export function TimeChart({ answer: latest, stacked, highlighted, onZoom }: Time
 
   useLayoutEffect(() => {
     if (!frame.current || width === 0) return;
-    const { steps, data, options } = plotOf(answer, stacked, getComputedStyle(frame.current));
+    const { data, options } = plotOf(answer, stacked, getComputedStyle(frame.current));
     const { step, question } = answer;
 
     function setCursor({ cursor: { idx, left = 0 }, over }: uPlot): void {
-      setHover(typeof idx === 'number' ? { at: idx, span: steps[idx], x: over.offsetLeft + left } : undefined);
+      setHover(typeof idx === 'number' ? { at: idx, x: over.offsetLeft + left } : undefined);
     }
 
     function setSelect(plot: uPlot): void {
@@ -83,39 +80,29 @@ export function TimeChart({ answer: latest, stacked, highlighted, onZoom }: Time
   );
 }
 
-function Tooltip({
-  answer: { groups, question },
-  hover: { at, span, x },
-  width,
-}: {
-  answer: Answer;
-  hover: Hover;
-  width: number;
-}) {
-  const sum = (rateOf: (group: Group) => number) =>
-    formatRate(
-      groups.reduce((total, group) => total + rateOf(group), 0),
-      question.measure,
-    );
+function Tooltip({ answer, hover: { at, x }, width }: { answer: Answer; hover: Hover; width: number }) {
+  const { groups, question, steps } = answer;
+  const sum = (rateOf: (group: Group) => number) => groups.reduce((total, group) => total + rateOf(group), 0);
+  const show = (rate: number) => formatRate(rate, question.measure);
   const busiest = groups.filter(({ rates }) => rates[at] > 0).sort((a, b) => b.rates[at] - a.rates[at]);
   return (
     <div class="popover tooltip" style={x < width / 2 ? { left: `${x + 16}px` } : { right: `${width - x + 16}px` }}>
-      <strong>{formatSpan(span)}</strong>
+      <strong>{formatSpan(steps[at])}</strong>
       {busiest.slice(0, TOOLTIP_ROWS).map((group) => (
         <p key={group.rank}>
           <i class="swatch" style={{ background: colourOf(group) }} />
           <span>{group.label}</span>
-          {formatRate(group.rates[at], question.measure)}
+          {show(group.rates[at])}
         </p>
       ))}
       <p class="sum">
         <span>Total</span>
-        {sum(({ rates }) => rates[at])}
+        {show(sum(({ rates }) => rates[at]))}
       </p>
       {groups[0].previous && (
         <p class="muted">
           <span>Previous period</span>
-          {sum(({ previous }) => previous?.rates[at] ?? 0)}
+          {show(sum(({ previous }) => previous?.rates[at] ?? 0))}
         </p>
       )}
     </div>

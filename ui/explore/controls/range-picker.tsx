@@ -35,12 +35,8 @@ export function RangePicker({ range, onChange }: RangeProps) {
     const length = to - from;
     const round = (time: number) => floorTo(time, length > 10 * MINUTE ? MINUTE : SECOND);
     const overshoot = Math.max(to + toBy * length - now, 0);
-    onChange(
-      rangeOf(
-        { from: round(from + fromBy * length - overshoot), to: overshoot ? now : round(to + toBy * length) },
-        now,
-      ),
-    );
+    const end = overshoot ? now : round(to + toBy * length);
+    onChange(rangeOf({ from: round(from + fromBy * length - overshoot), to: end }, now));
   }
 
   function choose(chosen: Range): void {

@@ -63,12 +63,7 @@ export async function loadAnswer(asked: Question, signal: AbortSignal): Promise<
 }
 
 /** The previous period may have expired, which must not cost the answer about this one. */
-async function loadPrevious(
-  question: Question,
-  step: number,
-  keys: GroupKey[],
-  signal: AbortSignal,
-): Promise<{ previous?: TopReply; note?: string }> {
+async function loadPrevious(question: Question, step: number, keys: GroupKey[], signal: AbortSignal) {
   const shift = ceilTo(question.to - question.from, step);
   const earlier = { ...question, from: question.from - shift, to: question.to - shift };
   try {

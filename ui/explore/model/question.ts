@@ -34,15 +34,8 @@ export function questionOf(view: View, dataset: DatasetStatus, fields: Field[], 
 
 /** What all of a question's requests to `_weir/top` share. */
 export function topRequest({ dataset, by, measure, filter, from, to }: Question) {
-  return {
-    dataset,
-    by: by.map(({ name }) => name),
-    metric: measure.metric,
-    filter,
-    default_operator: 'and',
-    from: isoTime(from),
-    to: isoTime(to),
-  };
+  const range = { from: isoTime(from), to: isoTime(to) };
+  return { dataset, by: by.map(({ name }) => name), metric: measure.metric, filter, default_operator: 'and', ...range };
 }
 
 export function measureOf({ unit }: View, { format }: DatasetStatus, fields: Field[]): Measure {

@@ -16,20 +16,14 @@ interface ExportProps {
   cells?(): Cell[][] | Promise<Cell[][]>;
 }
 
-export function ExportButtons({
-  question: { dataset, from },
-  path,
-  request,
-  label = 'Download CSV',
-  cells,
-}: ExportProps) {
+export function ExportButtons({ question, path, request, label = 'Download CSV', cells }: ExportProps) {
   const [failure, setFailure] = useState('');
   const url = urlOf(`${path}?pretty`);
 
   async function download(): Promise<void> {
     try {
       setFailure('');
-      if (cells) save(`${dataset}-${isoTime(from).replaceAll(':', '')}.csv`, toCsv(await cells()));
+      if (cells) save(`${question.dataset}-${isoTime(question.from).replaceAll(':', '')}.csv`, toCsv(await cells()));
     } catch (error) {
       setFailure((error as Error).message);
     }

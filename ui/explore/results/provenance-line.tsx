@@ -1,13 +1,8 @@
 import type { Provenance } from '../../weir/replies.ts';
 
 /** Where an answer came from, and how far it can be trusted. */
-export function ProvenanceLine({
-  provenance: { tiers, exact, warnings },
-  took,
-}: {
-  provenance: Provenance;
-  took: number;
-}) {
+export function ProvenanceLine({ provenance, took }: { provenance: Provenance; took: number }) {
+  const { tiers, exact, warnings } = provenance;
   return (
     <>
       <span class="provenance">

@@ -79,6 +79,7 @@ export function Results(props: ResultsProps) {
 }
 
 function ChartOptions({ answer, view, navigate, chart }: ResultsProps & { chart: View['chart'] }) {
+  const disabledReason = answer.question.by.length < 2 ? 'Group by two or more fields' : undefined;
   return (
     <div class="actions">
       <label class="check">
@@ -102,11 +103,7 @@ function ChartOptions({ answer, view, navigate, chart }: ResultsProps & { chart:
         options={[
           { value: 'areas', text: 'Areas' },
           { value: 'lines', text: 'Lines' },
-          {
-            value: 'sankey',
-            text: 'Sankey',
-            disabledReason: answer.question.by.length < 2 ? 'Group by two or more fields' : undefined,
-          },
+          { value: 'sankey', text: 'Sankey', disabledReason },
         ]}
         value={chart}
         onChange={(chosen) => navigate({ chart: chosen })}

@@ -32,11 +32,8 @@ export function Unanswered({ error, view, navigate, onRetry }: ViewProps & { err
 }
 
 /** Offers what is likeliest to help: another filter, or the time at which there are records. */
-export function NoRecords({
-  answer: { question, provenance },
-  dataset,
-  navigate,
-}: ViewProps & { dataset: DatasetStatus; answer: Answer }) {
+export function NoRecords({ answer, dataset, navigate }: ViewProps & { dataset: DatasetStatus; answer: Answer }) {
+  const { question, provenance } = answer;
   const finest = dataset.tiers.find(({ rows }) => rows > 0);
   const [start, end] = [finest?.from, finest?.until].map((time) => Date.parse(time ?? ''));
   const to = ceilTo(end, MINUTE);
