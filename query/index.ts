@@ -24,5 +24,4 @@ export {
   peakSpans,
   type TierHistory,
 } from './top/steps.ts';
-export { findTopN, historyOf } from './top/top-n.ts';
-export type { Amount, TopGroup, TopKey, TopResult, Totals } from './top/top-query.ts';
+export * from './top/top-n.ts';

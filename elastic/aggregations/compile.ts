@@ -5,7 +5,7 @@ import { expectObject, Options, soleEntry } from '../../values/options.ts';
 import { type Coroutine, isCoroutine, mapYielding } from '../../values/time-slice.ts';
 import { checkDepth, parsingError, type SearchContext } from '../context.ts';
 import { compilePipelines, isPipeline } from '../pipeline-aggregations/compile.ts';
-import type { AggregationCompiler, CompiledAggregation, CompiledAggregations, ParentBuckets } from './aggregation.ts';
+import type { AggregationCompiler, CompiledAggregations, ParentBuckets } from './aggregation.ts';
 import { compileIpPrefix, compileIpRange } from './buckets/addresses.ts';
 import { compileComposite } from './buckets/composite.ts';
 import {
@@ -69,11 +69,6 @@ interface AggregationDefinition {
 interface ParentAggregation extends ParentBuckets {
   type: string;
   depth: number;
-}
-
-interface NamedAggregation extends AggregationDefinition {
-  compiled: CompiledAggregation;
-  children: CompiledAggregations | undefined;
 }
 
 /** Compiles the aggregations of a search body or of another aggregation. */
@@ -147,11 +142,7 @@ function readDefinitions({ aggs, aggregations }: HasAggregations): AggregationDe
   });
 }
 
-function compileNamed(
-  definition: AggregationDefinition,
-  context: SearchContext,
-  parent: ParentAggregation | undefined,
-): NamedAggregation {
+function compileNamed(definition: AggregationDefinition, context: SearchContext, parent?: ParentAggregation) {
   const { name, type, body, holder } = definition;
   const depth = (parent?.depth ?? 0) + 1;
   checkDepth('aggregations', depth, context);

@@ -12,13 +12,6 @@ import { valueRenderer } from '../value-text.ts';
 export const FIELDS_KEYS = ['docvalue_fields', 'fields'] as const;
 type FieldsKey = (typeof FIELDS_KEYS)[number];
 
-interface CompiledFields {
-  /** The fields whose values each hit must come with. */
-  read: Field[];
-  /** `{"fields": …}`, or nothing for a hit that has none of them. */
-  render(hit: Hit): JsonObject;
-}
-
 const FROM_IDENTITY = new Map<string, (hit: Hit) => Json[]>([
   ['_id', ({ id }) => [id]],
   ['_index', ({ dataset }) => [dataset]],
@@ -26,7 +19,8 @@ const FROM_IDENTITY = new Map<string, (hit: Hit) => Json[]>([
 ]);
 
 /** Each item is a name, a pattern, or `{"field": …, "format": …}`. */
-export function compileFields(options: Options<FieldsKey | 'stored_fields'>, context: ScopeContext): CompiledFields {
+export function compileFields(options: Options<FieldsKey | 'stored_fields'>, context: ScopeContext) {
+  /** The fields whose values each hit must come with. */
   const read: Field[] = [];
   const getters = new Map<string, (hit: Hit) => Json[]>();
   const isAskedFor = (name: string) => options.list('stored_fields').some((item) => matchesName(String(item), name));
@@ -45,7 +39,8 @@ export function compileFields(options: Options<FieldsKey | 'stored_fields'>, con
   }
   return {
     read,
-    render(hit): JsonObject {
+    /** `{"fields": …}`, or nothing for a hit that has none of them. */
+    render(hit: Hit): JsonObject {
       const found = [...getters].map(([name, get]) => [name, get(hit)] as const).filter(([, { length }]) => length > 0);
       return found.length > 0 ? { fields: Object.fromEntries(found) } : {};
     },

@@ -215,10 +215,8 @@ class Scanner {
   }
 
   expect(syntax: RegExp, expected: string): string {
-    return this.take(syntax) ?? this.failExpecting(expected);
-  }
-
-  failExpecting(expected: string): never {
+    const match = this.take(syntax);
+    if (match !== undefined) return match;
     const found = this.atEnd ? 'the end' : `[${this.peek(/\w{1,20}|./suy)}]`;
     return this.fail(`expected ${expected} but found ${found}`);
   }
@@ -228,11 +226,8 @@ class Scanner {
     const end = this.position + EXCERPT_RADIUS;
     const excerpt = `${start > 0 ? '…' : ''}${this.#text.slice(start, end)}${end < this.#text.length ? '…' : ''}`;
     const reason = `cannot parse the query [${excerpt}] at character ${this.position + 1}: ${problem}`;
-    const position = {
-      offset: this.position,
-      start: this.position,
-      end: Math.min(this.position + 1, this.#text.length),
-    };
+    const at = this.position;
+    const position = { offset: at, start: at, end: Math.min(at + 1, this.#text.length) };
     throw new WeirError('query_shard_exception', reason, { position, problem });
   }
 

@@ -46,12 +46,9 @@ const OR_NOT = 'NOT takes records away even after OR; for those that pass either
  * Compiles a Lucene filter that a person typed. Elasticsearch's routes match nothing for an unknown field or an
  * impossible value. Here both are errors, since an empty answer would be taken for a quiet network.
  */
-export function compileStrict(
-  text: string,
-  context: FilterContext,
-  { defaultOperator, isExpected = () => false }: StrictOptions,
-): StrictFilter {
-  const checker = new StrictChecker(context, { defaultOperator, isExpected });
+export function compileStrict(text: string, context: FilterContext, options: StrictOptions): StrictFilter {
+  const { defaultOperator } = options;
+  const checker = new StrictChecker(context, options);
   const group = checker.group(parseLucene(text), { field: null, fieldAt: { start: 0, end: text.length } });
   return {
     filter: compileGroup(group, context, { lenient: false, defaultOperator }),
@@ -78,9 +75,9 @@ class StrictChecker {
   readonly notices = new Set<string>();
   readonly suspects: SuspectValue[] = [];
   readonly #context: FilterContext;
-  readonly #options: Required<StrictOptions>;
+  readonly #options: StrictOptions;
 
-  constructor(context: FilterContext, options: Required<StrictOptions>) {
+  constructor(context: FilterContext, options: StrictOptions) {
     this.#context = context;
     this.#options = options;
   }
@@ -158,7 +155,7 @@ class StrictChecker {
   #requireField(name: string, mayBeObject: boolean): void {
     const patterns = mayBeObject ? [name, `${name}.*`] : [name];
     if (patterns.some((pattern) => findFields(pattern, this.#context).length > 0)) return;
-    if (!this.#options.isExpected(name)) throw unknownField(name, this.#context.fields.names());
+    if (!this.#options.isExpected?.(name)) throw unknownField(name, this.#context.fields.names());
     this.notices.add(`no record has had the field ${name}`);
   }
 

@@ -1,14 +1,9 @@
 import { illegalArgument, invalidRequest, type WeirError } from '../../values/errors.ts';
+import type { JsonObject } from '../../values/json.ts';
+import type { Coroutine } from '../../values/time-slice.ts';
 import { parsingError } from '../context.ts';
 import { type BucketsPath, firstAggregation, splitStep } from './buckets-path.ts';
-import type {
-  CompiledPipelines,
-  PipelineAggregation,
-  PipelineCompiler,
-  PipelineDefinition,
-  PipelineParent,
-  SiblingAggregation,
-} from './pipeline.ts';
+import type { PipelineAggregation, PipelineCompiler, PipelineDefinition, SiblingAggregation } from './pipeline.ts';
 import {
   compileBucketScript,
   compileBucketSelector,
@@ -19,6 +14,9 @@ import {
   compileSerialDiff,
 } from './series.ts';
 import { compileExtreme, compilePercentiles, compileStats, compileTotal } from './sibling-statistics.ts';
+
+/** The aggregation that holds the pipelines. `minDocCount` matters only for the two histograms, and is 0 if absent. */
+type PipelineParent = { type: string; minDocCount?: number };
 
 const PIPELINES = new Map<string, PipelineCompiler>([
   ['avg_bucket', compileTotal('avg')],
@@ -63,7 +61,7 @@ export function compilePipelines(
   definitions: PipelineDefinition[],
   siblings: SiblingAggregation[],
   parent: PipelineParent | undefined,
-): CompiledPipelines {
+) {
   if (definitions.length > MAX_PIPELINES) throw illegalArgument(`one [aggs] may hold ${MAX_PIPELINES} pipelines`);
   const pipelines = new Map(
     definitions.map((definition) => [definition.name, compilePipeline(definition, siblings, parent)]),
@@ -72,11 +70,12 @@ export function compilePipelines(
   const ofSiblings = ordered.filter((pipeline) => pipeline.needs === 'sibling');
   const ofParent = ordered.filter((pipeline) => pipeline.needs !== 'sibling');
   return {
+    /** What `typed_keys` puts before each `#name`. Some pipelines add nothing to the reply and are absent. */
     typePrefixes: new Map([...pipelines].flatMap(([name, { typePrefix }]) => (typePrefix ? [[name, typePrefix]] : []))),
-    *applyToSiblings(rendered) {
+    *applyToSiblings(rendered: JsonObject): Coroutine<void> {
       for (const pipeline of ofSiblings) yield pipeline.apply(rendered);
     },
-    *applyToBuckets(buckets) {
+    *applyToBuckets(buckets: JsonObject[]): Coroutine<JsonObject[]> {
       let kept = buckets;
       for (const pipeline of ofParent) kept = yield* pipeline.apply(kept);
       return kept;
@@ -111,9 +110,8 @@ function checkSiblingPath(path: BucketsPath, siblings: SiblingAggregation[], sub
   const first = firstAggregation(path, (candidate) => siblings.some(({ name }) => name === candidate));
   const sibling = siblings.find(({ name }) => name === first);
   if (!sibling || !MULTI_BUCKET.includes(sibling.type)) {
-    throw invalidRequest(
-      `the [buckets_path] of ${subject} must start at an aggregation beside it that has many buckets`,
-    );
+    const reason = `the [buckets_path] of ${subject} must start at an aggregation beside it that has many buckets`;
+    throw invalidRequest(reason);
   }
   if (path.steps.length === 1 || !sibling.children) return;
   const names = [...sibling.children.names, ...BUCKET_PROPERTIES];

@@ -19,21 +19,6 @@ export interface SiblingAggregation {
   children?: { names: string[] };
 }
 
-/** The aggregation that holds the pipelines. `minDocCount` matters only for the two histograms, and is 0 if absent. */
-export interface PipelineParent {
-  type: string;
-  minDocCount?: number;
-}
-
-export interface CompiledPipelines {
-  /** Each pipeline's name, and what `typed_keys` puts before `#name`. Some add nothing to the reply and are absent. */
-  typePrefixes: ReadonlyMap<string, string>;
-  /** Adds `sum_bucket` and the like to the rendered aggregations of one bucket, or of the whole reply. */
-  applyToSiblings(rendered: JsonObject): Coroutine<void>;
-  /** Runs `derivative`, `bucket_sort` and the like. Changes the buckets in place; returns those to send, in order. */
-  applyToBuckets(buckets: JsonObject[]): Coroutine<JsonObject[]>;
-}
-
 /** One compiled pipeline. `paths` are all that it reads, which decides when it runs. */
 export type PipelineAggregation = ParentPipeline | SiblingPipeline;
 

@@ -49,10 +49,8 @@ export abstract class KeyedCollector implements Collector<SavedKeyed> {
     this.#levels = keys
       .flatMap((key) => (key.missing === null ? [true, false] : [false]).map((byPresence) => ({ key, byPresence })))
       .map(({ key, byPresence }, index) => {
-        const grouping = new HashGrouping(
-          byPresence ? keyDictionaryFor('long') : keyDictionaryFor(key.type, key.round),
-          hasParent || index > 0,
-        );
+        const dictionary = byPresence ? keyDictionaryFor('long') : keyDictionaryFor(key.type, key.round);
+        const grouping = new HashGrouping(dictionary, hasParent || index > 0);
         const reversed = (byPresence ? key.missingLast : undefined) ?? key.reversed ?? false;
         return { key, byPresence, reversed, grouping };
       });

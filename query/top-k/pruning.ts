@@ -60,13 +60,8 @@ function isPrunable(aggregation: Aggregation): aggregation is Terms {
   if (aggregation.kind !== 'terms' || aggregation.minCount !== 1 || aggregation.keep || aggregation.after) return false;
   const { fields, size, order } = aggregation;
   const isPlain = fields.every(({ missing, round }) => missing === undefined && !round);
-  return (
-    isPlain &&
-    size > 0 &&
-    size <= HASH_BUCKETS / 8 &&
-    order[0]?.descending &&
-    (order[0].by === 'count' || !!rankingSum(aggregation))
-  );
+  const isSmall = size > 0 && size <= HASH_BUCKETS / 8;
+  return isPlain && isSmall && order[0]?.descending && (order[0].by === 'count' || !!rankingSum(aggregation));
 }
 
 /** The sum that the buckets are ordered by, if it is a stored field's or a positive multiple of that. */
@@ -81,7 +76,6 @@ function rankingSum({ order: [{ by }], children }: Terms): Metric | undefined {
 function amountOf(terms: Terms, { count, children }: Bucket): number {
   const metric = rankingSum(terms);
   if (!metric) return count;
-  return (
-    Number((children[terms.children.indexOf(metric)] as MetricResult).values.sum) / (metric.linear?.scale ?? 1) / SLACK
-  );
+  const { sum } = (children[terms.children.indexOf(metric)] as MetricResult).values;
+  return Number(sum) / (metric.linear?.scale ?? 1) / SLACK;
 }

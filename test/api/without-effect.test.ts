@@ -16,7 +16,7 @@ import {
 import { WITHOUT_EFFECT as OF_TERMS } from '../../elastic/aggregations/buckets/terms.ts';
 import { WITHOUT_EFFECT as OF_MATCH } from '../../elastic/dsl/match-queries.ts';
 import { WITHOUT_EFFECT as OF_QUERY_STRING } from '../../elastic/dsl/query-string.ts';
-import { WITHOUT_EFFECT as OF_SEARCH_URLS } from '../../elastic/parameters.ts';
+import { WITHOUT_EFFECT as OF_SEARCH_URLS } from '../../elastic/request.ts';
 import { openSite } from './indices/site.ts';
 
 const ROWS = readFileSync('docs/without-effect.md', 'utf8')

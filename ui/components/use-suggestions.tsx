@@ -15,10 +15,8 @@ export function useSuggestions<Item extends Suggestion>(
   const [wanted, setWanted] = useState(false);
   const [chosen, setChosen] = useState<string>();
   const isOpen = wanted && items.length > 0;
-  const active = Math.max(
-    items.findIndex(({ text }) => text === chosen),
-    preselect ? 0 : -1,
-  );
+  const chosenAt = items.findIndex(({ text }) => text === chosen);
+  const active = preselect ? Math.max(chosenAt, 0) : chosenAt;
 
   useEffect(() => document.getElementById(`${id}-${active}`)?.scrollIntoView({ block: 'nearest' }), [id, active]);
 

@@ -120,9 +120,8 @@ export function RunningTasks() {
 
 function progressOf({ status = {} }: Task): string {
   const { total, created = 0, updated = 0, deleted = 0, noops = 0, version_conflicts = 0 } = status;
-  return total
-    ? `${formatCount(created + updated + deleted + noops + version_conflicts)} of ${formatCount(total)}`
-    : '–';
+  const done = created + updated + deleted + noops + version_conflicts;
+  return total ? `${formatCount(done)} of ${formatCount(total)}` : '–';
 }
 
 export function DeadLetters({ dataset: { name, dead_letters: count } }: { dataset: DatasetStatus }) {

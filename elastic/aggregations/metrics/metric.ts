@@ -20,17 +20,12 @@ import { ANY_TYPE, INPUT_KEYS, NUMBERS, readInput } from '../input.ts';
 
 export const METRIC_KEYS = [...INPUT_KEYS, 'script'] as const;
 
-interface MetricInput {
-  /** Null if there are no values. */
-  measured: MeasuredField | null;
-  print: ValuePrinter | undefined;
-}
-
+/** `measured` is null if there are no values. */
 export function readMetricInput(
   options: Options<(typeof METRIC_KEYS)[number]>,
   request: AggregationRequest,
   types: readonly FieldType[] = NUMBERS,
-): MetricInput {
+): { measured: MeasuredField | null; print: ValuePrinter | undefined } {
   const json = options.json('script');
   if (json !== undefined && options.json('field') === undefined) {
     options.reject('field', 'given beside a [script], which sees each of its values as _value');

@@ -1,10 +1,12 @@
+import { useState } from 'preact/hooks';
+import { IconButton } from '../../components/icon.tsx';
 import { Segmented } from '../../components/segmented.tsx';
+import { useSuggestions } from '../../components/use-suggestions.tsx';
 import type { View, ViewProps } from '../../state/view.ts';
 import type { DatasetStatus } from '../../weir/replies.ts';
-import type { Field } from '../model/fields.ts';
+import { type Field, fieldsLike, TIME_FIELD } from '../model/fields.ts';
 import { measuresFor } from '../model/measures.ts';
 import { groupingOf, measureOf } from '../model/question.ts';
-import { GroupPicker } from './group-picker.tsx';
 import { RangePicker } from './range-picker.tsx';
 
 export function Toolbar({ dataset, view, navigate, fields }: ViewProps & { dataset: DatasetStatus; fields: Field[] }) {
@@ -43,6 +45,61 @@ export function Toolbar({ dataset, view, navigate, fields }: ViewProps & { datas
       >
         Live
       </button>
+    </div>
+  );
+}
+
+interface GroupPickerProps {
+  fields: Field[];
+  chosen: string[];
+  /** Fields of some view, which outlive raw data. */
+  rolledUp: Set<string>;
+  onChange(chosen: string[]): void;
+}
+
+function GroupPicker({ fields, chosen, rolledUp, onChange }: GroupPickerProps) {
+  const [typed, setTyped] = useState('');
+  const offered = fieldsLike(fields, typed.trim())
+    .filter(({ name }) => name !== TIME_FIELD && !chosen.includes(name))
+    .map(({ name }) => ({ text: name, hint: rolledUp.has(name) ? 'rolled up' : undefined }));
+  const { input, list, setWanted } = useSuggestions(offered, ({ text }) => add(text), typed !== '');
+
+  function add(name: string): void {
+    setTyped('');
+    setWanted(false);
+    onChange([...chosen, name]);
+  }
+
+  function onKeyDown(event: KeyboardEvent): void {
+    if (event.key === 'Backspace' && typed === '' && !event.repeat) onChange(chosen.slice(0, -1));
+    else input.onKeyDown(event);
+  }
+
+  return (
+    <div class="field group-picker">
+      <span class="muted">by</span>
+      {chosen.map((name) => (
+        <span key={name} class="chip">
+          {name}
+          <IconButton
+            name="remove"
+            label={`Stop grouping by ${name}`}
+            onClick={() => onChange(chosen.filter((other) => other !== name))}
+          />
+        </span>
+      ))}
+      <input
+        {...input}
+        aria-label="Group by"
+        placeholder="Add field"
+        value={typed}
+        onKeyDown={onKeyDown}
+        onInput={({ currentTarget }) => {
+          setTyped(currentTarget.value);
+          setWanted(true);
+        }}
+      />
+      {list}
     </div>
   );
 }
