@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { isJsonObject, type Json, type JsonObject, parseJson } from '../../values/json.ts';
+import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import type { Chunk } from '../chunk.ts';
 import { type RecordFormat, Rejection } from '../formats/format.ts';
 import { MAX_ID_BYTES, MAX_RECORD_BYTES } from '../limits.ts';
@@ -18,6 +18,7 @@ import {
   lineAt,
   withoutByteOrderMark,
 } from '../syntax/text.ts';
+import { decodeJson } from './record-parser.ts';
 import type { PositionTracker } from './row-origins.ts';
 
 /** A message is not cut to fit a batch as a file is, so this bounds the memory that its dead letters take. */
@@ -63,12 +64,9 @@ export class ChunkReader {
       this.#readAs(syntax, bytes, 0, bytes.length);
       return;
     }
-    const { idField } = this.#format;
+    const idField = chunk.tombstonesDelete ? this.#format.idField : undefined;
     readRecordBatches(chunk.bytes, chunk.firstOffset, {
-      tombstone:
-        chunk.tombstonesDelete && idField !== undefined
-          ? (offset, timestamp, key) => this.#readTombstone(offset, timestamp, asBuffer(key), idField)
-          : undefined,
+      tombstone: idField === undefined ? undefined : this.#readTombstone.bind(this, idField),
       message: (offset, timestamp, bytes, start, end) => {
         position.enterMessage(chunk, offset, 1, timestamp);
         const scanned = this.#sink.scanLines(bytes, start, end);
@@ -84,9 +82,9 @@ export class ChunkReader {
     });
   }
 
-  #readTombstone(offset: number, timestamp: number, key: Buffer, idField: string): void {
+  #readTombstone(idField: string, offset: number, timestamp: number, key: Uint8Array): void {
     this.#sink.position.enterMessage(this.#chunk, offset, 1, timestamp);
-    const id = idOfKey(key, idField);
+    const id = idOfKey(asBuffer(key), idField);
     if (id instanceof Rejection) this.#sink.addRecord(id, key, refused(id.reason, id.detail));
     else this.#sink.addDeletion(id);
   }
@@ -219,13 +217,9 @@ function idOfKey(key: Buffer, idField: string): string | Rejection {
 }
 
 function idInStructure(text: string, idField: string): Json | undefined {
-  let json: Json;
-  try {
-    json = parseJson(text);
-  } catch {
-    // An id may look like this by chance, as a GUID in braces does.
-    return text.startsWith('Struct{') ? undefined : text;
-  }
+  const json = decodeJson(Buffer.from(text));
+  // An id may look like this by chance, as a GUID in braces does.
+  if (json instanceof Rejection) return text.startsWith('Struct{') ? undefined : text;
   // Kafka Connect's JSON converter wraps a key together with its schema.
   const key = isJsonObject(json) && 'schema' in json && 'payload' in json ? json.payload : json;
   if (!isJsonObject(key)) return key;

@@ -14,8 +14,8 @@ import { enrich } from '../enrich/enrich.ts';
 import { openFormat } from '../formats/open-format.ts';
 import { suricataOutputsIn } from '../formats/tools/suricata.ts';
 import { compileTransform, type DatasetPipelines } from '../processors/dataset-pipelines.ts';
-import type { Deletion } from './batch-decoder.ts';
-import { type ChunkOutcome, countRecords, type DecodedChunks, decodeChunks, rowsByChunk } from './batch-decoder.ts';
+import type { ChunkOutcome, DecodedChunks, Deletion } from './batch-decoder.ts';
+import { countRecords, decodeChunks, rowsByChunk } from './batch-decoder.ts';
 import type { DecodeContext } from './context.ts';
 import { selectRows } from './row-decoder.ts';
 
@@ -98,11 +98,7 @@ export function firstSuricataOutput(fieldNames: readonly string[], added: readon
 }
 
 /** Rows that complete a cut-off one are written by id, so that every tier loses the old row as it gains the new. */
-function separateCompletedRows(
-  table: Table,
-  chunks: readonly Chunk[],
-  outcomes: readonly ChunkOutcome[],
-): Pick<BatchTables, 'appended' | 'withIds'> {
+function separateCompletedRows(table: Table, chunks: readonly Chunk[], outcomes: readonly ChunkOutcome[]) {
   const completing = new Set<number>();
   for (const [index, { start, end }] of rowsByChunk(outcomes).entries()) {
     const chunk = chunks[index];

@@ -28,12 +28,8 @@ type ShapePart = Json | undefined;
 /** Half of a surrogate pair is valid JSON, but UTF-8 has no way to write it. */
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
-/** Takes a record apart into the cells from which it can be put together again. */
-export function flatten(record: JsonObject, format: RecordFormat): Cell[] | Rejection {
-  return new Flattener(format).flatten(record);
-}
-
-class Flattener {
+/** Takes one record apart into the cells from which it can be put together again. */
+export class Flattener {
   readonly #format: RecordFormat;
   readonly #cells: Cell[] = [];
   #needsShape: boolean;

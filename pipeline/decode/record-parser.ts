@@ -13,7 +13,7 @@ import {
 import { describesTraffic } from '../formats/tools/key-map.ts';
 import { MAX_RECORD_BYTES, MAX_TIME_AHEAD } from '../limits.ts';
 import { RECORD_TOO_LONG } from '../syntax/text.ts';
-import { type Cell, flatten } from './flatten.ts';
+import { type Cell, Flattener } from './flatten.ts';
 
 /** A valid record, taken apart into cells. */
 export interface ParsedRecord {
@@ -73,7 +73,7 @@ export class RecordParser {
   /** A record's cells, without the checks of its time and id. The tuned scanner asks this about single members. */
   interpret(record: JsonObject, dialect: Dialect): Cell[] | 'skipped' | Rejection {
     const translated = dialect.translate(record);
-    return translated === 'skipped' ? translated : flatten(translated, this.format);
+    return translated === 'skipped' ? translated : new Flattener(this.format).flatten(translated);
   }
 
   /** Both directions are stored, or neither. */
@@ -88,7 +88,7 @@ export class RecordParser {
   }
 
   #accept(record: JsonObject): ParsedRecord | Rejection {
-    const cells = flatten(record, this.format);
+    const cells = new Flattener(this.format).flatten(record);
     if (cells instanceof Rejection) return this.#withoutBrokenTime(record, cells) ?? cells;
     return this.#checkTime(cells) ?? this.#checkId(cells) ?? { cells, scannable: true };
   }
@@ -136,10 +136,8 @@ export class RecordParser {
     const count = cells.filter((cell) => cell.name === name && cell.type === 'date').length;
     if (count > 1) return new Rejection('bad-time', `${name}: a record has one time, not ${count}`);
     if (times[index] <= this.latestRecordTime) return undefined;
-    return new Rejection(
-      'future-time',
-      `${name}: ${formatTime(times[index])} is more than ${MAX_TIME_AHEAD / HOUR} hours ahead`,
-    );
+    const time = formatTime(times[index]);
+    return new Rejection('future-time', `${name}: ${time} is more than ${MAX_TIME_AHEAD / HOUR} hours ahead`);
   }
 
   #checkId(cells: Cell[]): Rejection | undefined {

@@ -23,7 +23,7 @@ export interface RowKeys {
   count: number;
 }
 
-interface AddressKeys extends RowKeys {
+export interface AddressKeys extends RowKeys {
   addressOf(key: number): Uint8Array;
 }
 

@@ -19,9 +19,8 @@ type EnrichContext = Pick<DecodeContext, 'input' | 'lookupFiles'>;
 export function enrich(records: Table, format: RecordFormat, { input, lookupFiles }: EnrichContext): SampledTable {
   const derived = format.derive(records);
   const named = input.enrich ? withLookupFields(derived, openLookups(input, lookupFiles)) : derived;
-  const { table, unappliedRates } =
-    input.format === 'json' ? { table: named, unappliedRates: undefined } : applySampling(named, input.sampling);
-  return { table: applyPrivacy(table, format, input.mask), unappliedRates };
+  const sampled = input.format === 'json' ? { table: named } : applySampling(named, input.sampling);
+  return { ...sampled, table: applyPrivacy(sampled.table, format, input.mask) };
 }
 
 /** What an update has done to a stored record. */
@@ -43,12 +42,8 @@ export function enrichWrites(
   const updateEdits = edits.filter((edit) => edit !== undefined);
   if (updateEdits.length === 0) return enrichNew(table);
   const [updatedRows, newRows] = partitionRows(table.rows, (row) => edits[row] !== undefined);
-  const updated = enrichUpdates(
-    newRows.length === 0 ? table : takeRows(table, updatedRows),
-    updateEdits,
-    format,
-    context,
-  );
+  const updates = newRows.length === 0 ? table : takeRows(table, updatedRows);
+  const updated = enrichUpdates(updates, updateEdits, format, context);
   const { rows, columns } =
     newRows.length === 0 ? updated : interleave([updated, enrichNew(takeRows(table, newRows))], [updatedRows, newRows]);
   return { rows, columns: columns.filter((column) => slotCount(column) > 0) };

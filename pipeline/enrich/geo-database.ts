@@ -40,11 +40,8 @@ export class GeoDatabase {
     const entry = this.#entryOf(address);
     if (!entry) return undefined;
     const { country, country_code, registered_country, autonomous_system_number, traits, asn } = entry;
-    const codes = [
-      country_code,
-      typeof country === 'string' ? country : country?.iso_code,
-      registered_country?.iso_code,
-    ];
+    const ownCode = typeof country === 'string' ? country : country?.iso_code;
+    const codes = [country_code, ownCode, registered_country?.iso_code];
     const as = Number(String(autonomous_system_number ?? traits?.autonomous_system_number ?? asn).replace(/^AS/i, ''));
     return {
       country: codes.find((code) => typeof code === 'string' && code.length === 2),

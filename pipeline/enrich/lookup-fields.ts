@@ -11,27 +11,25 @@ import {
 } from '../../storage/columns/index.ts';
 import type { Field } from '../../storage/schema/index.ts';
 import { formatAddress } from '../../values/address.ts';
-import type { RowKeys } from './addresses.ts';
-import { addressKeys, NO_KEY } from './addresses.ts';
+import { type AddressKeys, addressKeys, NO_KEY, type RowKeys } from './addresses.ts';
 import type { GeoDatabase, GeoInfo } from './geo-database.ts';
-import type { InterfaceNames, Lookups, NetworkNames } from './lookups.ts';
-
-type End = 'src' | 'dst';
+import type { InterfaceNames, Lookups } from './lookups.ts';
 
 /** Adds what the lookups know of each record's addresses and interfaces. */
 export function withLookupFields(records: Table, { geoip, networks, interfaces }: Lookups): Table {
   let table = records;
-  for (const end of ['src', 'dst'] as const) {
-    if (geoip.length > 0) table = withGeoFields(table, end, geoip);
-    if (networks.length > 0) table = withNetworkNames(table, end, networks);
+  for (const end of ['src', 'dst']) {
+    const keys = geoip.length + networks.length > 0 && addressKeys(table, `ip_${end}`);
+    if (!keys) continue;
+    if (geoip.length > 0) table = withGeoFields(table, end, keys, geoip);
+    const nameOf = (key: number) => firstAnswer(networks, (list) => list.nameOf(keys.addressOf(key)));
+    if (networks.length > 0) table = fillMissing(table, { name: `net_name_${end}`, type: 'keyword' }, keys, nameOf);
   }
   if (interfaces.length === 0) return table;
   return withInterfaceNames(withInterfaceNames(table, 'in', interfaces), 'out', interfaces);
 }
 
-function withGeoFields(table: Table, end: End, databases: GeoDatabase[]): Table {
-  const keys = addressKeys(table, `ip_${end}`);
-  if (!keys) return table;
+function withGeoFields(table: Table, end: string, keys: AddressKeys, databases: GeoDatabase[]): Table {
   const infos = new Array<(GeoInfo | undefined)[]>(keys.count);
   const find = (part: keyof GeoInfo) => (key: number) => {
     infos[key] ??= databases.map((database) => database.lookUp(keys.addressOf(key)));
@@ -39,14 +37,6 @@ function withGeoFields(table: Table, end: End, databases: GeoDatabase[]): Table 
   };
   const withCountry = fillMissing(table, { name: `country_ip_${end}`, type: 'keyword' }, keys, find('country'));
   return fillMissing(withCountry, { name: `as_${end}`, type: 'long' }, keys, find('as'));
-}
-
-function withNetworkNames(table: Table, end: End, lists: NetworkNames[]): Table {
-  const keys = addressKeys(table, `ip_${end}`);
-  if (!keys) return table;
-  return fillMissing(table, { name: `net_name_${end}`, type: 'keyword' }, keys, (key) =>
-    firstAnswer(lists, (list) => list.nameOf(keys.addressOf(key))),
-  );
 }
 
 function withInterfaceNames(table: Table, direction: 'in' | 'out', lists: InterfaceNames[]): Table {
@@ -57,15 +47,11 @@ function withInterfaceNames(table: Table, direction: 'in' | 'out', lists: Interf
   const byRow = exporters.byRow.map((exporter, row) =>
     exporter === NO_KEY || indexes[row] >>> 0 !== indexes[row] ? NO_KEY : pairs.codeOf(exporter, indexes[row]),
   );
-  return fillMissing(
-    table,
-    { name: `iface_name_${direction}`, type: 'keyword' },
-    { byRow, count: pairs.size },
-    (key) => {
-      const exporter = formatAddress(exporters.addressOf(pairs.first(key)));
-      return firstAnswer(lists, (list) => list.nameOf(exporter, pairs.second(key) >>> 0));
-    },
-  );
+  const field: Field = { name: `iface_name_${direction}`, type: 'keyword' };
+  return fillMissing(table, field, { byRow, count: pairs.size }, (key) => {
+    const exporter = formatAddress(exporters.addressOf(pairs.first(key)));
+    return firstAnswer(lists, (list) => list.nameOf(exporter, pairs.second(key) >>> 0));
+  });
 }
 
 function firstAnswer<Lookup, Answer>(lookups: readonly Lookup[], ask: (lookup: Lookup) => Answer | undefined) {
@@ -76,13 +62,10 @@ function firstAnswer<Lookup, Answer>(lookups: readonly Lookup[], ask: (lookup: L
   return undefined;
 }
 
+type LookUp = (key: number) => string | number | undefined;
+
 /** Gives a value to the rows that have none, or only 0 or "". It asks once for each key that such a row has. */
-function fillMissing(
-  table: Table,
-  field: Field,
-  keys: RowKeys,
-  lookUp: (key: number) => string | number | undefined,
-): Table {
+function fillMissing(table: Table, field: Field, keys: RowKeys, lookUp: LookUp): Table {
   const builder = new ColumnBuilder(field, table.rows);
   const own = existingValues(table, builder);
   const otherTypes = columnsNamed(table, field.name)

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { readFile, stat } from 'node:fs/promises';
-import { messageOf } from '../../values/errors.ts';
+import { codeOf, messageOf } from '../../values/errors.ts';
 import type { InputSettings } from '../formats/open-format.ts';
 import { type LookupFile, type LookupKind, parseLookupFile } from './lookups.ts';
 
@@ -56,11 +56,7 @@ class LookupFiles {
 /** One for the whole process, because a file's last good version must outlive the restarts of a source. */
 export const lookupFiles = new LookupFiles();
 
-async function refresh(
-  kind: LookupKind,
-  path: string,
-  before: WatchedLookupFile | undefined,
-): Promise<WatchedLookupFile> {
+async function refresh(kind: LookupKind, path: string, before?: WatchedLookupFile): Promise<WatchedLookupFile> {
   const stamp = await stat(path).then(
     ({ ino, size, mtimeMs, ctimeMs }) => [ino, size, mtimeMs, ctimeMs].join(),
     messageOf,
@@ -74,7 +70,7 @@ async function refresh(
     parseLookupFile(file);
     return { stamp, lastGood: file, problem: undefined };
   } catch (error) {
-    const cause = (error as NodeJS.ErrnoException).code === 'ENOENT' ? 'it does not exist' : messageOf(error);
+    const cause = codeOf(error) === 'ENOENT' ? 'it does not exist' : messageOf(error);
     return { stamp, lastGood: before?.lastGood, problem: `cannot use the ${kind} file ${path}: ${cause}` };
   }
 }

@@ -55,16 +55,10 @@ export function parseLookupFile({ kind, bytes }: LookupFile): Lookup {
   if (kind === 'geoip') return new GeoDatabase(buffer);
   const yaml: typeof import('yaml') = createRequire(import.meta.url)('yaml');
   const encoding = buffer[0] === 0xff && buffer[1] === 0xfe ? 'utf16le' : 'utf8';
-  const tree = expectMapping(
-    yaml.parse(buffer.toString(encoding), { schema: 'failsafe', logLevel: 'error' }),
-    'the file',
-  );
-  if (kind === 'networks') return new NetworkNames(expectNames(tree));
-  const exporters = Object.entries(tree).map(([exporter, each]) => [
-    exporter,
-    expectNames(expectMapping(each, exporter)),
-  ]);
-  return new InterfaceNames(Object.fromEntries(exporters));
+  const json = yaml.parse(buffer.toString(encoding), { schema: 'failsafe', logLevel: 'error' });
+  if (kind === 'networks') return new NetworkNames(expectNames(json, 'the file'));
+  const exporters = Object.entries(expectMapping(json, 'the file'));
+  return new InterfaceNames(Object.fromEntries(exporters.map(([name, each]) => [name, expectNames(each, name)])));
 }
 
 function expectMapping(value: unknown, what: string): Record<string, unknown> {
@@ -72,7 +66,8 @@ function expectMapping(value: unknown, what: string): Record<string, unknown> {
   throw new Error(`${what} must hold a YAML mapping, with lines such as "key: name"`);
 }
 
-function expectNames(tree: Record<string, unknown>): Record<string, string> {
+function expectNames(value: unknown, what: string): Record<string, string> {
+  const tree = expectMapping(value, what);
   const unnamed = Object.keys(tree).find((key) => typeof tree[key] !== 'string' || tree[key] === '');
   if (unnamed !== undefined) throw new Error(`${unnamed} has no name`);
   return tree as Record<string, string>;

@@ -29,12 +29,12 @@ const DEFAULT_SAMPLING: SamplingSettings = { scale: false, default: 1, exporters
 export interface SampledTable {
   table: Table;
   /** For each row, the sampling rate by which its counters are not yet scaled. Undefined if no row is sampled. */
-  unappliedRates: Float64Array | undefined;
+  unappliedRates?: Float64Array;
 }
 
 /** A scaled record has `scaled_by` and a `sampling_rate` of 1, so `bytes * max(sampling_rate, 1)` is always right. */
 export function applySampling(table: Table, settings: SamplingSettings = DEFAULT_SAMPLING): SampledTable {
-  if (settings === DEFAULT_SAMPLING && !hasSampledRows(table)) return { table, unappliedRates: undefined };
+  if (settings === DEFAULT_SAMPLING && !hasSampledRows(table)) return { table };
   const counters = COUNTERS.flatMap((field) => findColumn(table, field) ?? []);
   const rates = unappliedRates(table, counters, settings);
   if (!settings.scale) return { table, unappliedRates: rates };

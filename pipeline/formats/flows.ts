@@ -73,10 +73,7 @@ function withVlan(table: Table): Table {
   return withColumns(table, ...columnFromRows(VLAN, vlans));
 }
 
-const PORTS: Field[] = [
-  { name: 'port_src', type: 'long' },
-  { name: 'port_dst', type: 'long' },
-];
+const PORTS: Field[] = ['port_src', 'port_dst'].map((name) => ({ name, type: 'long' }));
 const SERVICE_PORT: Field = { name: 'service_port', type: 'long' };
 
 /** The lower of a flow's two ports is nearly always the server's. With only one port, it is that one. */

@@ -36,12 +36,8 @@ const networkLength: Conversion = (value) =>
 const joined: Conversion = (value) =>
   Array.isArray(value) && value.every((item) => typeof item !== 'object') ? value.join('_') : value;
 
-const communities: Conversion = (value) =>
-  joined(
-    Array.isArray(value)
-      ? value.map((item) => (typeof item === 'number' ? `${item >>> 16}:${item & 0xffff}` : item))
-      : value,
-  );
+const community: Conversion = (value) => (typeof value === 'number' ? `${value >>> 16}:${value & 0xffff}` : value);
+const communities: Conversion = (value) => (Array.isArray(value) ? joined(value.map(community)) : value);
 
 const unlessEmpty: Conversion = (value) => (Array.isArray(value) && value.length === 0 ? null : value);
 
@@ -107,14 +103,13 @@ const KEPT_LISTS = ['layer_stack', 'layer_size', 'mpls_ttl', 'mpls_ip'];
 
 const normalized = (key: string) => key.replaceAll('_', '').toLowerCase();
 
-const TARGETS_BY_NORMALIZED_KEY = new Map<string, FieldTarget[]>([
+const TARGETS_BY_KEY = new Map<string, FieldTarget[]>([
   ...Object.entries(TARGETS).map(([key, targets]): [string, FieldTarget[]] => [normalized(key), targets]),
   ...KEPT.map((key): [string, FieldTarget[]] => [normalized(key), [[key]]]),
   ...KEPT_LISTS.map((key): [string, FieldTarget[]] => [normalized(key), [[key, joined]]]),
 ]);
 
-const targetsOf = (key: string): FieldTarget[] =>
-  TARGETS_BY_NORMALIZED_KEY.get(normalized(key)) ?? [[key, unlessEmpty]];
+const targetsOf = (key: string): FieldTarget[] => TARGETS_BY_KEY.get(normalized(key)) ?? [[key, unlessEmpty]];
 
 const SIGNATURE_KEYS = new Set(
   `sampler_address src_addr dst_addr in_if out_if time_received_ns time_flow_start_ns time_flow_end_ns

@@ -8,10 +8,8 @@ const MAX_QUOTED_LENGTH = 60;
 
 export function rejectValue(reason: RejectReason, value: Json, problem: string): Rejection {
   const text = printJson(value);
-  return new Rejection(
-    reason,
-    `${text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}…` : text} ${problem}`,
-  );
+  const quoted = text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}…` : text;
+  return new Rejection(reason, `${quoted} ${problem}`);
 }
 
 /** A 64-bit integer, written as a number or in a string. */

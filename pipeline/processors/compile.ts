@@ -57,12 +57,8 @@ function compilePipeline(definition: Json, mode: CompileMode): Processor {
   if (options.json('processors') === undefined) options.missing('processors');
   if (mode.defining !== undefined) {
     options.integer('version', -Infinity);
-    if (hasEmptyHandler(options)) {
-      throw new WeirError(
-        'parse_exception',
-        `pipeline [${mode.defining}] cannot have an empty on_failure option defined`,
-      );
-    }
+    const problem = `pipeline [${mode.defining}] cannot have an empty on_failure option defined`;
+    if (hasEmptyHandler(options)) throw new WeirError('parse_exception', problem);
   }
   return withFailureHandler(compileAll(options.list('processors'), 0, mode), options, 0, mode);
 }
@@ -98,13 +94,7 @@ function compileProcessor(type: string, body: Json, depth: number, mode: Compile
     } catch (error) {
       if (!(error instanceof WeirError)) throw error;
       document.lastFailed = { type, tag: options.text('tag') ?? null };
-      observe?.({
-        type,
-        options,
-        document,
-        error,
-        status: options.flag('ignore_failure') ? 'error_ignored' : 'error',
-      });
+      observe?.({ type, options, document, error, status: options.flag('ignore_failure') ? 'error_ignored' : 'error' });
       throw error;
     }
   };

@@ -28,9 +28,8 @@ const CHANGED_METADATA = new Rejection(
  */
 export function findPipelines(catalog: Catalog, index: string) {
   return async ({ declaration }: DatasetState): Promise<DatasetPipelines | undefined> => {
-    const names = (['default', 'final'] as const).flatMap(
-      (which) => pipelineSetting(declaration.settings, which) || [],
-    );
+    const { settings } = declaration;
+    const names = (['default', 'final'] as const).flatMap((which) => pipelineSetting(settings, which) || []);
     if (names.length === 0) return undefined;
     const { Pipelines } = await import('./pipelines.ts');
     try {

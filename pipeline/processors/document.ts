@@ -30,12 +30,8 @@ export class WorkingDocument {
   readonly #versionKeys: string[];
 
   constructor({ index, id, routing, source }: IngestDocument, timestamp: string) {
-    this.ctx = Object.assign(
-      emptyObject(),
-      copyOf(source),
-      { _index: index, _id: id },
-      routing && { _routing: routing },
-    );
+    this.ctx = Object.assign(emptyObject(), copyOf(source), { _index: index, _id: id });
+    if (routing) this.ctx._routing = routing;
     this.#versionKeys = VERSION_KEYS.filter((key) => !Object.hasOwn(source, key));
     this.metadata = { timestamp };
     this.timestamp = timestamp;

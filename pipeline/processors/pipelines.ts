@@ -2,7 +2,7 @@ import { StoredScripts } from '../../script/index.ts';
 import type { Catalog } from '../../storage/datasets/index.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../values/json.ts';
 import { expectObject } from '../../values/options.ts';
-import { type CompiledPipeline, compilePipelines } from './compile.ts';
+import { compilePipelines } from './compile.ts';
 import { refuse } from './document.ts';
 
 /** Elasticsearch's name for "no pipeline", which switches an index's default one off. */
@@ -47,20 +47,10 @@ export class Pipelines {
     const scripts = new StoredScripts(this.#catalog);
     return Promise.all(definitions.map((definition) => inlineScripts(definition, scripts)));
   }
-
-  /** Compiles the named pipelines to run one after the other. */
-  async load(names: readonly (string | null | undefined)[]): Promise<CompiledPipeline> {
-    return compilePipelines(await this.definitionsOf(names), this.#now);
-  }
 }
 
 /** The new definition, with the next version unless it brings its own. */
-function withNextVersion(
-  name: string,
-  current: Json | undefined,
-  definition: Json,
-  required: number | null,
-): JsonObject {
+function withNextVersion(name: string, current: Json | undefined, definition: Json, required: number | null): Json {
   const versionOf = (json: Json) => {
     const { version = null } = expectObject(name, json);
     return version === null ? null : Number(version);

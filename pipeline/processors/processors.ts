@@ -29,10 +29,9 @@ const CONVERSIONS = {
   auto: (text) => toBoolean(text) ?? toLong(text) ?? toDouble(text) ?? text,
 } satisfies Record<string, TextConversion>;
 
-type ConversionType = keyof typeof CONVERSIONS;
-const CONVERSION_TYPES = Object.keys(CONVERSIONS) as ConversionType[];
+const CONVERSION_TYPES = Object.keys(CONVERSIONS) as (keyof typeof CONVERSIONS)[];
 
-function convert(value: Json, type: ConversionType): Json | undefined {
+function convert(value: Json, type: keyof typeof CONVERSIONS): Json | undefined {
   if (type === 'auto' && typeof value !== 'string') return value;
   return CONVERSIONS[type](typeof value === 'object' ? printJson(value) : String(value));
 }
@@ -175,10 +174,8 @@ export const PROCESSORS: Readonly<Record<string, ProcessorType>> = {
         const zone = requestedZone(String(document.render(options.text('timezone') ?? 'UTC')));
         const value = valueAt(document, field, options);
         const time = typeof value === 'object' ? undefined : read(String(value), zone, document.timestamp.slice(0, 4));
-        document.set(
-          options.text('target_field') ?? '@timestamp',
-          output.print(time ?? refuse(`unable to parse date [${printJson(value)}]`), zone),
-        );
+        if (time === undefined) refuse(`unable to parse date [${printJson(value)}]`);
+        document.set(options.text('target_field') ?? '@timestamp', output.print(time, zone));
       };
     },
   },

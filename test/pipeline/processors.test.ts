@@ -98,7 +98,10 @@ test('pipelines are kept in the catalog and run in the order asked for', async (
   const pipelines = new Pipelines((await openWorld()).catalog, () => START);
   for (const name of ['x', 'y'])
     await pipelines.put(name, { processors: [{ set: { field: 'a', value: `{{a}}${name}` } }] });
-  expect((await pipelines.load(['y', '_none', 'x']))({ index: 'a', id: null, source: {} }).source).toEqual({ a: 'yx' });
+  expect(
+    compilePipelines(await pipelines.definitionsOf(['y', '_none', 'x']), Date.now)({ index: 'a', id: null, source: {} })
+      .source,
+  ).toEqual({ a: 'yx' });
   await pipelines.remove(['x']);
-  await expect(pipelines.load(['x'])).rejects.toThrow('pipeline with id [x] does not exist');
+  await expect(pipelines.definitionsOf(['x'])).rejects.toThrow('pipeline with id [x] does not exist');
 });

@@ -22,9 +22,7 @@ interface Kernel {
 }
 
 /** The kernel calls this for a token that it has not seen, and caches the result. See `MemberDecoder.decode`. */
-type DecodeToken = (member: number, start: number, end: number) => number;
-
-let decodeToken: DecodeToken;
+let decodeToken: (member: number, start: number, end: number) => number;
 const exports = instantiateWasm<Kernel>('scanner', {
   'token-cache': { decodeToken: (member: number, start: number, end: number) => decodeToken(member, start, end) },
 });
@@ -33,7 +31,7 @@ const exports = instantiateWasm<Kernel>('scanner', {
  * Takes over this thread's one instance, whose memory is reused because fresh pages cost more than the scan.
  * A batch is decoded without a pause, so two never overlap.
  */
-function claimKernel(decode: DecodeToken): Kernel {
+function claimKernel(decode: typeof decodeToken): Kernel {
   decodeToken = decode;
   exports.freeAll();
   return exports;

@@ -38,6 +38,8 @@ const BOOLEANS = new Map<Json, number>([
   ['', 0],
 ]);
 
+const readBoolean = (value: Json) => BOOLEANS.get(value) ?? rejectValue('bad-value', value, 'is not a boolean');
+
 /** How the values of a declared field are read. */
 export function valueRule(property: Property, zone: TimeZone): FieldRule {
   const rule = ruleOfType(property, zone);
@@ -69,10 +71,7 @@ function ruleOfType(property: Property, zone: TimeZone): FieldRule {
     case 'date':
       return mappedTimeRule(zone, property.format);
     case 'boolean':
-      return {
-        type: 'boolean',
-        read: (value) => BOOLEANS.get(value) ?? rejectValue('bad-value', value, 'is not a boolean'),
-      };
+      return { type: 'boolean', read: readBoolean };
     case 'ip':
       return { type: 'ip', read: readAddress };
     default:

@@ -56,7 +56,12 @@ function namedReader(name: string, zone: TimeZone): TimeReader {
 }
 
 function timeRule(read: TimeReader, problem: string): FieldRule {
-  const readTime = cachingLast(read);
+  // `read` and `spellingOf` both need the result, and a log's next time is often the same.
+  let last: { value: Json; parsed: ParsedTime | undefined } | undefined;
+  const readTime: TimeReader = (value) => {
+    if (last?.value !== value) last = { value, parsed: read(value) };
+    return last.parsed;
+  };
   return {
     type: 'date',
     read(value) {
@@ -72,15 +77,6 @@ function readerFor(format: string | undefined, zone: TimeZone): TimeReader {
   if (format === undefined) return (value) => readEpoch(value) ?? readIso(value, zone);
   if (format === 'iso') return (value) => readIso(value, zone);
   return EPOCH_UNITS.has(format) ? (value) => readEpoch(value, EPOCH_UNITS.get(format)) : patternReader(format, zone);
-}
-
-/** Caches the last result: `read` and `spellingOf` both need it, and a log's next time is often the same. */
-function cachingLast(read: TimeReader): TimeReader {
-  let last: { value: Json; parsed: ParsedTime | undefined } | undefined;
-  return (value) => {
-    if (last?.value !== value) last = { value, parsed: read(value) };
-    return last.parsed;
-  };
 }
 
 /** Works on the digits, because a double cannot hold nanoseconds and would round a fraction. */

@@ -38,11 +38,9 @@ export function readSpreadsheetTime(text: string, zone: TimeZone): number | Reje
 
 /** The ways to read a date, each as year, month and day. Locales that write dots put the day first. */
 function possibleDates(first: string, middle: string, last: string, separator: string): string[][] {
-  const [yearFirst, dayFirst, monthFirst] = [
-    [first, middle, last],
-    [last, middle, first],
-    [last, first, middle],
-  ];
+  const yearFirst = [first, middle, last];
+  const dayFirst = [last, middle, first];
+  const monthFirst = [last, first, middle];
   if (first.length > 2) return [yearFirst];
   const dates = separator === '.' ? [dayFirst] : [yearFirst, dayFirst, monthFirst];
   return dates.filter(([year]) => year.length > 1);

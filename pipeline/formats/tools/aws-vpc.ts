@@ -12,9 +12,8 @@ export const PACKET_ADDRESSES = new Map([
 const bothSpellings = (name: string) => `${name} ${name.replaceAll('-', '_')}`;
 
 const SIGNATURE_FIELDS = 'log-status interface-id account-id vpc-id subnet-id instance-id flow-direction'.split(' ');
-const SIGNATURE_KEYS = [...SIGNATURE_FIELDS, ...PACKET_ADDRESSES.keys()].flatMap((name) =>
-  bothSpellings(name).split(' '),
-);
+const HYPHENATED = [...SIGNATURE_FIELDS, ...PACKET_ADDRESSES.keys()];
+const SIGNATURE_KEYS = HYPHENATED.flatMap((name) => bothSpellings(name).split(' '));
 
 const FIELDS = new KeyMap(
   [
@@ -27,7 +26,7 @@ const FIELDS = new KeyMap(
     ['ip_proto', 'protocol'],
     ['tcp_flags', bothSpellings('tcp-flags')],
     ['version', 'version', to.number],
-    ...[...SIGNATURE_FIELDS, ...PACKET_ADDRESSES.keys()].map((name): [string, string] => [name, bothSpellings(name)]),
+    ...HYPHENATED.map((name): [string, string] => [name, bothSpellings(name)]),
   ],
   'packets bytes action type',
 );

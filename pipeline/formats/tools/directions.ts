@@ -7,17 +7,8 @@ export const REVERSE = 'reverse_';
 const FORWARD_ONLY = new Set(['peer_ip_dst', 'bgp_next_hop', 'tos', 'icmp_type', 'icmp_code', 'fwd_status']);
 /** Matches counters, which would be counted twice if both rows had them. */
 const COUNTER = /bytes|pkts|packets|^flows$|^[bp]p[sp]$/i;
-const OPPOSITES = new Map(
-  [
-    ['src', 'dst'],
-    ['SRC', 'DST'],
-    ['_in', '_out'],
-    ['_orig', '_resp'],
-  ].flatMap(([one, other]): [string, string][] => [
-    [one, other],
-    [other, one],
-  ]),
-);
+const PAIRS = Object.entries({ src: 'dst', SRC: 'DST', _in: '_out', _orig: '_resp' });
+const OPPOSITES = new Map([...PAIRS, ...PAIRS.map(([one, other]): [string, string] => [other, one])]);
 const SIDE = /src|dst|SRC|DST|_in$|_out$|(?<=^local)_(orig|resp)$/g;
 
 /**

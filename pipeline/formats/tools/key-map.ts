@@ -4,22 +4,16 @@ import type { Conversion } from './conversions.ts';
 /** A field, the keys that fill it with the preferred one first, and how their values are converted. */
 type FieldKeys = [field: string, keys: string, convert?: Conversion];
 
-interface KeyTarget {
-  field: string;
-  rank: number;
-  convert: Conversion | undefined;
-}
-
 /** A table from one tool's keys to pmacct's fields. */
 export class KeyMap {
-  readonly #targets = new Map<string, KeyTarget>();
+  readonly #targets = new Map<string, { field: string; rank: number; convert?: Conversion }>();
 
   /** `kept` lists the tool's other keys, which keep their names and values. */
   constructor(fields: readonly FieldKeys[], kept = '') {
     for (const [field, keys, convert] of fields) {
       for (const key of keys.split(/\s+/)) this.#targets.set(key, { field, convert, rank: this.#targets.size });
     }
-    for (const key of kept.match(/\S+/g) ?? []) this.#targets.set(key, { field: key, convert: undefined, rank: 0 });
+    for (const key of kept.match(/\S+/g) ?? []) this.#targets.set(key, { field: key, rank: 0 });
   }
 
   get keys(): string[] {

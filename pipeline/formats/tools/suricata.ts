@@ -101,9 +101,12 @@ export function withOneSuricataOutput(format: RecordFormat, fieldNames: readonly
       const traffic = flows.map(flowIdentity);
       counted ??= output;
       if (output !== counted) {
-        return traffic.every((each) => recent.has(each) || older.has(each))
-          ? 'duplicates'
-          : otherOutputRejection(output, counted);
+        if (traffic.every((each) => recent.has(each) || older.has(each))) return 'duplicates';
+        return new Rejection(
+          'not-a-record',
+          `the dataset counts Suricata's ${counted} events, and ${output} events report the same traffic; ` +
+            `turn the ${output} output off or, if it is another sensor's, give it a dataset of its own`,
+        );
       }
       if (recent.size >= RECENT_FLOWS) [older, recent] = [recent, new Set()];
       for (const each of traffic) recent.add(each);
@@ -121,12 +124,4 @@ export function withOneSuricataOutput(format: RecordFormat, fieldNames: readonly
 
 function flowIdentity({ flow_id, ip_src, port_src, timestamp_start, bytes, packets }: JsonObject): string {
   return [flow_id, ip_src, port_src, timestamp_start, bytes, packets].join();
-}
-
-function otherOutputRejection(output: string, counted: string): Rejection {
-  return new Rejection(
-    'not-a-record',
-    `the dataset counts Suricata's ${counted} events, and ${output} events report the same traffic; ` +
-      `turn the ${output} output off or, if it is another sensor's, give it a dataset of its own`,
-  );
 }

@@ -1,5 +1,5 @@
 import { messageOf } from '../../../values/errors.ts';
-import { isJsonObject, type Json, type JsonObject } from '../../../values/json.ts';
+import { isJsonObject, type JsonObject } from '../../../values/json.ts';
 import type { AvroSchemas } from '../../chunk.ts';
 import { Rejection } from '../../formats/format.ts';
 import type { AvroSyntax, Syntax } from '../syntax.ts';
@@ -43,24 +43,22 @@ function readBareRecords(data: Buffer, schema: string, format?: TargetFormat): A
   const records: AvroRecord[] = [];
   for (const cursor = new AvroCursor(data); !cursor.done; ) {
     const start = cursor.at;
-    const record = asRecord(read(cursor, format));
+    const value = read(cursor, format);
+    const record = isJsonObject(value)
+      ? value
+      : new Rejection('not-a-record', 'the Avro schema must describe a record');
     if (cursor.at === start) throw new Error('the schema describes no bytes');
     records.push({ record, bytes: data.subarray(start, cursor.at), syntax, lines: 1 });
   }
   return records;
 }
 
-function asRecord(value: Json): JsonObject | Rejection {
-  return isJsonObject(value) ? value : new Rejection('not-a-record', 'the Avro schema must describe a record');
-}
-
 function orRejected(bytes: Buffer, syntax: Syntax, lines: number, read: () => AvroRecord[]): AvroRecord[] {
   try {
     return read();
   } catch (error) {
-    return [
-      { record: new Rejection('bad-avro', `the Avro data is damaged: ${messageOf(error)}`), bytes, syntax, lines },
-    ];
+    const record = new Rejection('bad-avro', `the Avro data is damaged: ${messageOf(error)}`);
+    return [{ record, bytes, syntax, lines }];
   }
 }
 

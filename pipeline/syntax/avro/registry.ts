@@ -25,15 +25,9 @@ export function withAvroSchemas<Request extends { chunks: Chunk[] }, Result>(
   return async (request) => {
     // pmacct writes the file anew when it starts with other settings.
     const bare = schemaFile ? await readSchemaFile(schemaFile) : null;
-    const schemas = { bare, registered: registry && (await lookUp(schemaIdsIn(request.chunks), registry)) };
+    const schemas = { bare, registered: registry && (await registry.schemasOf(schemaIdsIn(request.chunks))) };
     return decode({ ...request, chunks: request.chunks.map((chunk) => ({ ...chunk, schemas })) });
   };
-}
-
-async function lookUp(ids: Set<number>, registry: SchemaRegistry): Promise<Record<number, string | undefined>> {
-  const schemas: Record<number, string | undefined> = {};
-  for (const id of ids) schemas[id] = await registry.schemaOf(id);
-  return schemas;
 }
 
 function schemaIdsIn(chunks: readonly Chunk[]): Set<number> {
@@ -73,13 +67,20 @@ class SchemaRegistry {
     if (username) this.#headers.authorization = `Basic ${credentials.toString('base64')}`;
   }
 
-  /** Undefined only if the registry itself says that it has no such schema. Any other failure throws. */
-  async schemaOf(id: number): Promise<string | undefined> {
-    if (id > MAX_ID || this.#unknown.has(id)) return undefined;
-    const schema = this.#known.get(id) ?? (await this.#ask(id));
-    if (schema === undefined) this.#unknown.set(id, true);
-    else this.#known.set(id, schema);
-    return schema;
+  /** An id is left out only if the registry itself says that it has no such schema. Any other failure throws. */
+  async schemasOf(ids: Set<number>): Promise<Record<number, string>> {
+    const schemas: Record<number, string> = {};
+    for (const id of ids) {
+      if (id > MAX_ID || this.#unknown.has(id)) continue;
+      const schema = this.#known.get(id) ?? (await this.#ask(id));
+      if (schema === undefined) {
+        this.#unknown.set(id, true);
+        continue;
+      }
+      this.#known.set(id, schema);
+      schemas[id] = schema;
+    }
+    return schemas;
   }
 
   async #ask(id: number): Promise<string | undefined> {

@@ -7,7 +7,6 @@ import { isJsonObject, type Json, type JsonObject } from '../../../values/json.t
 import type { TimeZone } from '../../../values/time-zone.ts';
 import { type RecordFormat, Rejection } from '../../formats/format.ts';
 import * as logical from '../logical-values.ts';
-import { binaryValue, floatValue, objectValue } from '../logical-values.ts';
 import { UnreadableInput } from '../syntax.ts';
 import { AvroCursor } from './cursor.ts';
 
@@ -15,14 +14,8 @@ import { AvroCursor } from './cursor.ts';
 export type TargetFormat = Pick<RecordFormat, 'zone' | 'ruleFor'>;
 type ReadValue = (cursor: AvroCursor, format?: TargetFormat) => Json;
 
-interface ReadState {
-  cursor: AvroCursor;
-  format: TargetFormat | undefined;
-}
-
-interface ConvertedType extends types.LogicalType {
-  convert: LogicalConversion;
-}
+type ReadState = { cursor: AvroCursor; format?: TargetFormat };
+type ConvertedType = types.LogicalType & { convert: LogicalConversion };
 
 const require = createRequire(import.meta.url);
 const readers = new LRUCache<string, ReadValue>({ max: 100 });
@@ -79,14 +72,14 @@ function readValue(type: Type, path: string, state: ReadState): Json {
     case 'long':
       return cursor.long();
     case 'float':
-      return floatValue(cursor.take(4).readFloatLE());
+      return logical.floatValue(cursor.take(4).readFloatLE());
     case 'double':
-      return floatValue(cursor.take(8).readDoubleLE());
+      return logical.floatValue(cursor.take(8).readDoubleLE());
     case 'string':
       return cursor.string();
     case 'bytes':
     case 'fixed':
-      return binaryValue(readBytes(type, cursor));
+      return logical.binaryValue(readBytes(type, cursor));
     case 'enum':
       return cursor.choice((type as types.EnumType).symbols);
     case 'union:wrapped':
@@ -94,11 +87,11 @@ function readValue(type: Type, path: string, state: ReadState): Json {
     case 'array':
       return cursor.list(() => readValue((type as types.ArrayType).itemsType, path, state));
     case 'map':
-      return objectValue(
+      return logical.objectValue(
         cursor.list(() => readMember(cursor.string(), (type as types.MapType).valuesType as Type, path, state)),
       );
     default:
-      return objectValue(
+      return logical.objectValue(
         (type as types.RecordType).fields.map((field) => readMember(field.name, field.type, path, state)),
       );
   }

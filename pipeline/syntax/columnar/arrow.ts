@@ -1,5 +1,4 @@
 import type { FileHandle } from 'node:fs/promises';
-import { createRequire } from 'node:module';
 import {
   type Binary,
   type BinaryView,
@@ -18,27 +17,20 @@ import {
 import { instance as getter } from 'apache-arrow/visitor/get';
 import { decompress } from 'fzstd';
 import { isSystemName } from '../../../storage/schema/index.ts';
-import type { JsonObject } from '../../../values/json.ts';
-import { emptyObject, type Json } from '../../../values/json.ts';
+import { emptyObject, type Json, type JsonObject } from '../../../values/json.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
+import { lz4 } from '../kafka/codecs.ts';
 import * as logical from '../logical-values.ts';
 import { asBuffer } from '../text.ts';
 
-const require = createRequire(import.meta.url);
-
 // The copy has a buffer of its own, which is aligned for any type.
 compressionRegistry.set(CompressionType.LZ4_FRAME, {
-  decode: (bytes) =>
-    new Uint8Array((require('lz4-napi') as typeof import('lz4-napi')).decompressFrameSync(asBuffer(bytes))),
+  decode: (bytes) => new Uint8Array(lz4().decompressFrameSync(asBuffer(bytes))),
 });
 compressionRegistry.set(CompressionType.ZSTD, { decode: (bytes) => new Uint8Array(decompress(bytes)) });
 
 /** Reads a file one record batch at a time. */
-export async function* arrowRows(
-  handle: FileHandle,
-  _size: number,
-  zone: TimeZone,
-): AsyncGenerator<Iterable<JsonObject>> {
+export async function* arrowRows(handle: FileHandle, zone: TimeZone): AsyncGenerator<Iterable<JsonObject>> {
   for await (const batch of await openArrow(handle)) yield rowsOf(batch, zone);
 }
 

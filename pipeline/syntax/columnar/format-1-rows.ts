@@ -9,7 +9,7 @@ import { openArrow } from './arrow.ts';
 import { openParquet, rowRanges } from './parquet.ts';
 import { forgetType } from './parquet-values.ts';
 
-export async function* format1ParquetRows(handle: FileHandle, size: number): AsyncGenerator<Record<string, unknown>[]> {
+export async function* format1ParquetRows(handle: FileHandle, _zone: unknown, size: number) {
   const source = await openParquet(handle, size);
   const { row_groups, schema } = source.metadata;
   const columns = new Set(row_groups[0]?.columns.map(({ meta_data }) => meta_data?.path_in_schema.join('.')));

@@ -50,7 +50,7 @@ export async function openColumnar(
   }
   return async (spelling) => {
     const read = await (spelling === null ? format.loadFormat1() : format.load());
-    return readerOf(linesOf(format.name, read(file, size, TimeZone.named(spelling ?? 'UTC'))));
+    return readerOf(linesOf(format.name, read(file, TimeZone.named(spelling ?? 'UTC'), size)));
   };
 }
 

@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer';
 import type { FileHandle } from 'node:fs/promises';
-import { createRequire } from 'node:module';
 import { isDeepStrictEqual } from 'node:util';
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
 import { decompress } from 'fzstd';
@@ -13,9 +12,9 @@ import {
   type SchemaTree,
   type SubColumnData,
 } from 'hyparquet';
-import type { JsonObject } from '../../../values/json.ts';
-import { emptyObject } from '../../../values/json.ts';
+import { emptyObject, type JsonObject } from '../../../values/json.ts';
 import type { TimeZone } from '../../../values/time-zone.ts';
+import { LZ4_MAGIC, lz4 } from '../kafka/codecs.ts';
 import { asBuffer } from '../text.ts';
 import { PARSERS, ParquetConverter } from './parquet-values.ts';
 
@@ -24,11 +23,7 @@ const STEP_BYTES = 64_000_000;
 
 type ParquetFile = Awaited<ReturnType<typeof openParquet>>;
 
-export async function* parquetRows(
-  handle: FileHandle,
-  size: number,
-  zone: TimeZone,
-): AsyncGenerator<Iterable<JsonObject>> {
+export async function* parquetRows(handle: FileHandle, zone: TimeZone, size: number) {
   const parquet = await openParquet(handle, size);
   const { children } = parquetSchema(parquet.metadata);
   const notText = new Set<SchemaTree>();
@@ -94,11 +89,6 @@ async function holdsOnlyText(parquet: ParquetFile, { path }: SchemaTree): Promis
   return true;
 }
 
-const require = createRequire(import.meta.url);
-const lz4 = () => require('lz4-napi') as typeof import('lz4-napi');
-
-const LZ4_FRAME_MAGIC = 0x184d2204;
-
 /** https://parquet.apache.org/docs/file-format/data-pages/compression/ Snappy is built into hyparquet. */
 export const COMPRESSORS: Compressors = {
   ZSTD: (bytes, length) => decompress(bytes, new Uint8Array(length)),
@@ -117,7 +107,7 @@ function expandLz4Block(block: Uint8Array, length: number): Buffer {
 
 /** This codec was never specified. Most writers mean Hadoop's framing by it, and some a bare block or an LZ4 frame. */
 function expandOldLz4(page: Buffer, length: number): Buffer {
-  if (page.length >= 4 && page.readUInt32LE(0) === LZ4_FRAME_MAGIC) return lz4().decompressFrameSync(page);
+  if (page.length >= 4 && page.readUInt32LE(0) === LZ4_MAGIC) return lz4().decompressFrameSync(page);
   try {
     return expandHadoopLz4(page, length);
   } catch {

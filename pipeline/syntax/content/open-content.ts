@@ -52,17 +52,12 @@ export function likelySize(body: Buffer): number {
   return isGzip ? body.readUInt32LE(body.length - 4) : body.length;
 }
 
-async function unwrap(
-  head: Buffer,
-  rest: ReadBytes,
-  compressionsLeft: number,
-  reserve?: ReserveWindow,
-): Promise<ReadBytes> {
+async function unwrap(head: Buffer, rest: ReadBytes, layersLeft: number, reserve?: ReserveWindow): Promise<ReadBytes> {
   const hex = head.toString('hex');
   const all = withHead(head, rest);
-  if (compressionsLeft > 0 && (GZIP.test(hex) || ZSTD.test(hex))) {
+  if (layersLeft > 0 && (GZIP.test(hex) || ZSTD.test(hex))) {
     const expanded = readerOf(GZIP.test(hex) ? expandGzip(all) : (await import('./zstd.ts')).expandZstd(all, reserve));
-    return unwrap(await readUpTo(expanded, HEAD_BYTES), expanded, compressionsLeft - 1, reserve);
+    return unwrap(await readUpTo(expanded, HEAD_BYTES), expanded, layersLeft - 1, reserve);
   }
   if (UTF16_LE.test(hex)) return fromUtf16(all, 'utf-16le');
   if (UTF16_BE.test(hex)) return fromUtf16(all, 'utf-16be');

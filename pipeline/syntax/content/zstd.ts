@@ -1,14 +1,11 @@
 import { Decompress } from 'fzstd';
 import loadXxhash from 'xxhash-wasm';
 import { messageOf } from '../../../values/errors.ts';
+import { ZSTD_BLOCK, ZSTD_FLAG, ZSTD_LARGEST_BLOCK, ZSTD_MAGIC } from '../kafka/codecs.ts';
 import { damagedData, truncatedData, UnreadableInput } from '../syntax.ts';
 import { type ReadBytes, readerOfParts, readPart, readUpTo } from './read-bytes.ts';
 
-const MAGIC = 0xfd2fb528;
 const SKIPPABLE_MAGIC = 0x184d2a5;
-const FLAG = { dictionary: 0x03, checksum: 0x04, singleSegment: 0x20 };
-const REPEATED_BYTE_BLOCK = 1;
-const LARGEST_BLOCK = 1 << 17;
 /** The zstd program has the same limit by default. */
 const MAX_WINDOW = 1 << 27;
 
@@ -34,26 +31,23 @@ export async function* expandZstd(source: ReadBytes, reserve?: ReserveWindow): A
   };
   for (let magic = await readUpTo(read, 4); magic.length > 0; magic = await readUpTo(read, 4)) {
     if (magic.length < 4) throw truncatedData('zstd');
-    if (magic.readUInt32LE() === MAGIC) yield* expandFrame(magic, take, onWindow);
+    if (magic.readUInt32LE() === ZSTD_MAGIC) yield* expandFrame(magic, take, onWindow);
     else if (magic.readUInt32LE() >>> 4 === SKIPPABLE_MAGIC) await skipFrame(take);
     else throw damagedData('zstd', 'something else follows a frame');
   }
 }
 
 async function skipFrame(take: Take): Promise<void> {
-  for (let left = (await take(4)).readUInt32LE(); left > 0; left -= LARGEST_BLOCK) {
-    await take(Math.min(left, LARGEST_BLOCK));
+  for (let left = (await take(4)).readUInt32LE(); left > 0; left -= ZSTD_LARGEST_BLOCK) {
+    await take(Math.min(left, ZSTD_LARGEST_BLOCK));
   }
 }
 
-async function* expandFrame(
-  magic: Buffer,
-  take: Take,
-  onWindow: (bytes: number) => Promise<void>,
-): AsyncGenerator<Uint8Array> {
+async function* expandFrame(magic: Buffer, take: Take, onWindow: (bytes: number) => Promise<void>) {
   const [flags] = await take(1);
-  const singleSegment = (flags & FLAG.singleSegment) !== 0;
-  if (flags & FLAG.dictionary) throw new UnreadableInput('it needs a zstd dictionary; expand it with zstd -d -D first');
+  const singleSegment = (flags & ZSTD_FLAG.singleSegment) !== 0;
+  if (flags & ZSTD_FLAG.dictionary)
+    throw new UnreadableInput('it needs a zstd dictionary; expand it with zstd -d -D first');
   const sizes = await take(Number(!singleSegment) + [Number(singleSegment), 2, 4, 8][flags >> 6]);
   const window = singleSegment ? sizes.reduceRight((size, byte) => size * 256 + byte, 0) : 2 ** (10 + (sizes[0] >> 3));
   if (window > MAX_WINDOW)
@@ -69,8 +63,8 @@ async function* expandFrame(
     const header = await take(3);
     const bits = header.readUIntLE(0, 3);
     last = (bits & 1) === 1;
-    const body = await take(((bits >> 1) & 3) === REPEATED_BYTE_BLOCK ? 1 : bits >> 3);
-    const checksum = await take(last && flags & FLAG.checksum ? 4 : 0);
+    const body = await take(((bits >> 1) & 3) === ZSTD_BLOCK.repeatedByte ? 1 : bits >> 3);
+    const checksum = await take(last && flags & ZSTD_FLAG.checksum ? 4 : 0);
     try {
       decompressor.push(Buffer.concat([...unsent, header, body, checksum]), last);
     } catch (error) {

@@ -6,6 +6,7 @@ import { decompressZstd } from '../../../storage/segments/index.ts';
 export type Expand = (bytes: Buffer, limit: number) => Uint8Array;
 
 const require = createRequire(import.meta.url);
+export const lz4 = () => require('lz4-napi') as typeof import('lz4-napi');
 
 /** In the order of their numbers in a batch's attributes. A native library is loaded when a batch first needs it. */
 const LOADERS: (() => Expand)[] = [
@@ -87,7 +88,7 @@ function snappyBlockSize(block: Buffer): number {
 }
 
 function loadLz4(): Expand {
-  const { decompressFrameSync } = require('lz4-napi') as typeof import('lz4-napi');
+  const { decompressFrameSync } = lz4();
   return (bytes, limit) => {
     checkSize(lz4SizeBound(bytes), limit);
     return decompressFrameSync(bytes);
@@ -95,7 +96,7 @@ function loadLz4(): Expand {
 }
 
 const LZ4_FLAG = { dictionary: 0x01, contentSize: 0x08, blockChecksums: 0x10 };
-const LZ4_MAGIC = 0x184d2204;
+export const LZ4_MAGIC = 0x184d2204;
 const LZ4_BEST_RATIO = 255;
 
 /** The most that a frame's blocks can hold: https://github.com/lz4/lz4/blob/dev/doc/lz4_Frame_format.md */
@@ -132,10 +133,10 @@ function expandZstd(bytes: Buffer, limit: number): Uint8Array {
   return join(parts);
 }
 
-const ZSTD_FLAG = { dictionary: 0x03, checksum: 0x04, singleSegment: 0x20 };
-const ZSTD_BLOCK = { repeatedByte: 1, compressed: 2 };
-const ZSTD_MAGIC = 0xfd2fb528;
-const ZSTD_LARGEST_BLOCK = 1 << 17;
+export const ZSTD_FLAG = { dictionary: 0x03, checksum: 0x04, singleSegment: 0x20 };
+export const ZSTD_BLOCK = { repeatedByte: 1, compressed: 2 };
+export const ZSTD_MAGIC = 0xfd2fb528;
+export const ZSTD_LARGEST_BLOCK = 1 << 17;
 
 /** Walks the headers of the first frame (RFC 8878, section 3.1.1). `statedSize` is 0 if it states none. */
 function measureZstdFrame(bytes: Buffer): { length: number; statedSize: number; sizeBound: number } {

@@ -72,10 +72,6 @@ export function flowColumns(headings: readonly string[]): TableColumns | undefin
   return isOfGoflow2 || isOfPmacct(headings.filter((heading) => heading !== '')) ? columns : undefined;
 }
 
-function isGoflow2Time(heading: string): boolean {
-  return /^time_?(received|flow)/i.test(heading);
-}
-
 /** Columns that pmacct lacks may be custom primitives or a user's notes, as long as the rest is clearly pmacct's. */
 function isOfPmacct(headings: readonly string[]): boolean {
   const known = headings.filter(pmacctKey);
@@ -90,6 +86,7 @@ function isOfPmacct(headings: readonly string[]): boolean {
 }
 
 const isInCapitals = (heading: string) => heading === heading.toUpperCase();
+const isGoflow2Time = (heading: string) => /^time_?(received|flow)/i.test(heading);
 const isBytes = (heading: string) => pmacctKey(heading) === 'bytes';
 
 export function describeForeignTable(headings: readonly string[]): string {

@@ -7,7 +7,7 @@ import { pmacctKey } from './columns.ts';
 const MAX_HEADER_LENGTH = 64 * 1024;
 const NAME = /^[\p{L}_@#][\p{L}\p{M}\p{N}_@#.:/() -]*$/u;
 const USUAL_SEPARATORS = [',', ';', '\t', '|'];
-const ZEEK_FIELDS = /^"?#fields"?(\W)/i;
+export const ZEEK_FIELDS = /^"?#fields"?(\W)/i;
 const NUMBER = /^[-+]?\d[\d.,]*(E[-+]\d+)?$/i;
 
 /** `--START (pid)--`, `--END (pid)--` and the last line of pmacct's client, perhaps quoted and padded by a spreadsheet. */
@@ -18,10 +18,6 @@ export function isMarker(line: string): boolean {
 /** The lines around a Zeek table that describe it. */
 export function isZeekDirective(line: string): boolean {
   return /^"?#(separator|set_separator|empty_field|unset_field|path|open|close|types)\b/.test(line);
-}
-
-export function isZeekHeader(line: string): boolean {
-  return ZEEK_FIELDS.test(line);
 }
 
 /** What nfdump prints above its totals, and in place of rows. */

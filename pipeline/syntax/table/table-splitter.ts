@@ -12,8 +12,8 @@ import {
   isSummaryHeader,
   isSummaryRow,
   isZeekDirective,
-  isZeekHeader,
   readHeader,
+  ZEEK_FIELDS,
 } from './header.ts';
 
 const ROW_BEFORE_HEADER = refused(
@@ -99,7 +99,7 @@ export class TableSplitter implements Splitter {
 
   /** Whether the line is a header, or otherwise only describes the table. */
   #followHeaders(text: string, endsInReturn: boolean): boolean {
-    if (isZeekDirective(text)) return !this.#syntax || isZeekHeader(this.#syntax.header);
+    if (isZeekDirective(text)) return !this.#syntax || ZEEK_FIELDS.test(this.#syntax.header);
     if (isNfdumpTitle(text)) return true;
     if (isSummaryHeader(text)) {
       this.#summarySeparator = /[^\w" ]/.exec(text)?.[0] ?? ' ';
