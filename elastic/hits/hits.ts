@@ -1,4 +1,4 @@
-import type { Hit, HitsRequest } from '../../query/index.ts';
+import type { Hit } from '../../query/index.ts';
 import { filterSource, keepsAll } from '../../storage/records/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import type { Json, JsonObject } from '../../values/json.ts';
@@ -28,18 +28,13 @@ type HitsOptions = Options<(typeof HITS_KEYS)[number]>;
 /** Weir has no replicas to promote, so the primary term never changes. */
 const PRIMARY_TERM = 1;
 
-interface CompiledHits {
-  request: HitsRequest;
-  render(hits: Hit[]): JsonObject;
-}
-
 /** How many hits there are by default, and the index setting that takes the place of `search.max_hits`. */
 interface ResultWindow {
   defaultSize: number;
   setting: 'index.max_result_window' | 'index.max_inner_result_window';
 }
 
-export function compileHits(options: HitsOptions, window: ResultWindow, context: SearchContext): CompiledHits {
+export function compileHits(options: HitsOptions, window: ResultWindow, context: SearchContext) {
   if (options.flag('explain')) options.reject('explain', 'false');
   if (Object.keys(options.json('script_fields') ?? {}).length > 0) options.reject('script_fields', 'empty');
   if (options.json('highlight') !== undefined) context.warn?.('[highlight] has no effect: nothing is marked');
@@ -83,7 +78,7 @@ export function compileHits(options: HitsOptions, window: ResultWindow, context:
       ...(scope.length > 0 && { nested: scope }),
       ...(fields.read.length > 0 && { fields: fields.read }),
     },
-    render: (hits) => ({
+    render: (hits: Hit[]) => ({
       max_score: hits.length > 0 && (trackScores || !sort.render) ? SCORE : null,
       hits: hits.map(renderHit),
     }),

@@ -6,17 +6,11 @@ import { expectLiteral, Options } from '../../values/options.ts';
 export const SOURCE_KEYS = ['_source', 'stored_fields'] as const;
 export const SOURCE_PARAMETERS = ['_source', '_source_includes', '_source_excludes'] as const;
 
-interface SourceFiltering {
-  /** Whether a hit shows its `_id` and `_routing`. */
-  withIdentity: boolean;
-  /** Null if a hit shows no `_source`. */
-  filter: SourceFilter | null;
-}
-
 /** Naming stored fields leaves the source out, unless it is asked for as well. */
-export function readSourceFiltering(options: Options<(typeof SOURCE_KEYS)[number]>): SourceFiltering {
+export function readSourceFiltering(options: Options<(typeof SOURCE_KEYS)[number]>) {
   const stored = options.json('stored_fields') === undefined ? ['_source'] : readNames(options.list('stored_fields'));
   const filter = readSourceFilter(options.json('_source') ?? stored.includes('_source'));
+  /** Whether a hit shows its `_id` and `_routing`. */
   const withIdentity = !stored.includes('_none_');
   if (!withIdentity && (filter || stored.length > 1)) {
     throw illegalArgument('[stored_fields] cannot be [_none_] beside [_source] or other stored fields');

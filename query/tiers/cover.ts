@@ -15,12 +15,6 @@ export interface Piece {
   proRata: boolean;
 }
 
-interface Cover {
-  pieces: Piece[];
-  /** The periods for which none of the candidates is complete, if the range reaches into them. */
-  expired: Span[];
-}
-
 /** The period from which no record has expired, and that a rollup has been kept up for. */
 export function completeSpan(state: DatasetState, data: TierData): Span {
   if (data === 'raw') return { start: state.rawCompleteFrom, end: MAX_TIME };
@@ -59,8 +53,9 @@ export function partlyRolledUp(
 /**
  * Shares a search's time range out among candidates that all have its fields. Each moment goes to the first of these:
  * the coarsest rollup that gives what raw data would, raw data, the finest rollup pro rata, whatever is left.
+ * `expired` has the periods for which none of the candidates is complete, if the range reaches into them.
  */
-export function cover(state: DatasetState, candidates: readonly TierData[], needs: Needs): Cover {
+export function cover(state: DatasetState, candidates: readonly TierData[], needs: Needs) {
   const { range, cuts } = needs;
   const rollups = coarsestFirst(
     state,

@@ -13,17 +13,11 @@ import { isAdditiveName, TIME } from '../../storage/schema/index.ts';
 import type { Span } from '../../values/time.ts';
 import { clip, nextCut, type TimeCuts } from './spans.ts';
 
-interface ProratedRows {
-  table: Table;
-  /** False if no cut divided the bucket, so that its rows are exact. */
-  estimated: boolean;
-}
-
 /**
  * Divides a rollup's buckets at a search's cuts. Each part gets the bucket's rows again, with the part's own time and
- * its share of the counts and sums, so that nothing downstream has to know.
+ * its share of the counts and sums, so that nothing downstream has to know. A bucket that no cut divides is exact.
  */
-export function* prorate(table: Table, width: number, spans: readonly Span[], cuts: TimeCuts): Generator<ProratedRows> {
+export function* prorate(table: Table, width: number, spans: readonly Span[], cuts: TimeCuts) {
   const starts = new NumberDictionary();
   const bucketOfRow = Uint32Array.from(rowTimes(table), (time) => starts.codeOf(time));
   const rowsOf = partition(bucketOfRow, starts.size);
