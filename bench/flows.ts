@@ -1,11 +1,11 @@
 import { type Answers, checkAgreement } from './agreement.ts';
-import type { Rows } from './engines/asking.ts';
+import { bulkLoad, cpuToFill, createIndex, FLOW_FIELDS, firstLines, withOpenSearch } from './documents/server.ts';
+import { answerQueries, askAt, type Rows, timed, timeQueries } from './engines/asking.ts';
 import { runScript } from './engines/child.ts';
 import type { Load } from './engines/cost.ts';
-import { measureOpenSearch } from './engines/opensearch.ts';
-import type { PeerName } from './engines/peer-tables.ts';
+import type { PeerName } from './engines/peer-process.ts';
 import { loadWithViews, weirEngine } from './engines/weir.ts';
-import { loadFromKafka } from './kafka/topic.ts';
+import { loadFromKafka } from './kafka.ts';
 import { geometricMean, newFolderIn, type Report, type Row, type RunContext } from './part.ts';
 import { installPeers } from './peers/database.ts';
 import type { Workload } from './workload/flows.ts';
@@ -125,4 +125,30 @@ function tabulate(rows: number, engines: Figures[], withViews: Load & { rollupBy
     otherLoad('From Kafka, without views', fromKafka),
     { title: 'Warm queries, ms', columns, rows: [...queries.map(row), meanRow] },
   ];
+}
+
+const STAMP = { type: 'date', format: 'yyyy-MM-dd HH:mm:ss' };
+const OPENSEARCH_FIELDS = {
+  ...FLOW_FIELDS,
+  stamp_inserted: STAMP,
+  stamp_updated: STAMP,
+  '@timestamp': { type: 'alias', path: 'stamp_inserted' },
+};
+
+/** All in one go, because its files do not outlive it. Its memory is whatever heap it is given. */
+function measureOpenSearch(file: string, rows: number) {
+  return withOpenSearch(async (server) => {
+    await createIndex(server, 'flows', OPENSEARCH_FIELDS);
+    let wallSeconds = 0;
+    const cpuSeconds = await cpuToFill(server, 'flows', rows, async () => {
+      const [elapsed] = await timed(() => bulkLoad(server, 'flows', firstLines(file, rows), { withIds: false }));
+      wallSeconds = elapsed / 1000;
+    });
+    await server.call('POST', '/flows/_flush');
+    const ask = askAt(`${server.url}/flows/_search?request_cache=false`);
+    const [answers, milliseconds] = [await answerQueries(ask), await timeQueries(ask, QUERIES)];
+    const { _all } = JSON.parse(await server.call('GET', '/flows/_stats/store'));
+    const load: Load = { cpuSeconds, wallSeconds, peakBytes: Number.NaN, diskBytes: _all.total.store.size_in_bytes };
+    return { name: 'OpenSearch', load, answers, milliseconds };
+  });
 }

@@ -5,7 +5,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { measureDocuments } from './documents/run.ts';
 import { measureFlows } from './flows.ts';
 import { measureMonth } from './history/month.ts';
-import { measureSteadyLoad } from './kafka/steady.ts';
+import { measureSteadyLoad } from './kafka.ts';
 import { measureLoad } from './load/run.ts';
 import { describeMachine, newFolderIn, type Report, type RunContext } from './part.ts';
 import { measureScale } from './scale.ts';

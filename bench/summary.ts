@@ -1,7 +1,6 @@
 import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { z } from 'zod';
-import type { Report, Table } from './part.ts';
-import { formatNumber } from './part.ts';
+import { formatNumber, type Report, type Table } from './part.ts';
 
 export interface Run extends Report {
   machine: string;

@@ -1,18 +1,17 @@
 import { Document, isScalar, visit } from 'yaml';
-import { escapeVariables } from './file/variables.ts';
-import type {
-  ClientTlsSettings,
-  DatasetSettings,
-  InputSettings,
-  KafkaSettings,
-  MaxAge,
-  RollupTier,
-  Settings,
-  View,
-  WatchSettings,
+import { escapeVariables } from './file/tree.ts';
+import {
+  type ClientTlsSettings,
+  type DatasetSettings,
+  type InputSettings,
+  type KafkaSettings,
+  ROLLUP_TIERS,
+  type RollupTier,
+  type Settings,
+  type View,
+  type WatchSettings,
 } from './settings.ts';
-import { ROLLUP_TIERS } from './settings.ts';
-import { formatDuration, formatExactSize } from './units.ts';
+import { formatAge, formatDuration, formatExactSize } from './units.ts';
 
 const MASK = '********';
 
@@ -145,10 +144,6 @@ function commonestAge(views: View[], tier: RollupTier): string | undefined {
   const spelled = ages.map(({ retention }) => formatAge(retention));
   const count = (age: string) => spelled.filter((other) => other === age).length;
   return spelled.toSorted((a, b) => count(b) - count(a))[0];
-}
-
-function formatAge(age: MaxAge): string {
-  return age === null ? 'forever' : formatDuration(age);
 }
 
 function maskUrl(text: string): string {

@@ -23,6 +23,10 @@ export function formatDuration(milliseconds: number): string {
   return spanOfYears(years) === milliseconds ? `${years}y` : inLargestWholeUnit(milliseconds, DURATION_UNITS);
 }
 
+export function formatAge(age: number | null): string {
+  return age === null ? 'forever' : formatDuration(age);
+}
+
 /** Bytes in `64MB` (powers of 1000) or `1.5GiB` (powers of 1024). */
 export function parseSize(text: string): number | undefined {
   const { amount, unit } = splitQuantity(text);

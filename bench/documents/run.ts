@@ -2,7 +2,7 @@ import { deepStrictEqual } from 'node:assert';
 import { askAt, timed, timeQueries } from '../engines/asking.ts';
 import { newFolderIn, percentile, type Report, type Row, type RunContext } from '../part.ts';
 import type { Workload } from '../workload/flows.ts';
-import { BY_PRODUCT_AND_VERSION, HOST_FIELDS, hostLines } from '../workload/hosts.ts';
+import type { Question } from '../workload/queries.ts';
 import { Random } from '../workload/random.ts';
 import {
   bulkLoad,
@@ -16,6 +16,42 @@ import {
   withOpenSearch,
   withWeir,
 } from './server.ts';
+
+const PRODUCTS = 'nginx OpenSSH Apache Postfix MySQL Exim Dovecot IIS vsftpd Redis lighttpd Dropbear'.split(' ');
+const PORTS = [443, 22, 80, 25, 3306, 587, 993, 8080, 21, 6379, 81, 2222];
+const VERSIONS = 40;
+const MOST_PORTS = 6;
+
+const keyword = { type: 'keyword' };
+const HOST_FIELDS = {
+  address: { type: 'ip' },
+  ports: {
+    type: 'nested',
+    properties: { port: { type: 'integer' }, state: keyword, product: keyword, version: keyword },
+  },
+};
+
+const byVersion = { terms: { field: 'ports.version', size: VERSIONS } };
+const byProduct = { terms: { field: 'ports.product', size: PRODUCTS.length }, aggs: { byVersion } };
+
+const BY_PRODUCT_AND_VERSION: Question = {
+  name: 'by product, then version',
+  search: { size: 0, aggs: { ports: { nested: { path: 'ports' }, aggs: { byProduct } } } },
+  measures: ['count'],
+};
+
+/** What a port scan finds, as lines of JSON. */
+function* hostLines(count: number, seed: number): Generator<string> {
+  const random = new Random(seed);
+  for (let host = 0; host < count; host++) {
+    const ports = Array.from({ length: 1 + random.rank(MOST_PORTS) }, () => {
+      const service = random.rank(PRODUCTS.length);
+      const state = random.chance(0.8) ? 'open' : 'filtered';
+      return { port: PORTS[service], state, product: PRODUCTS[service], version: `1.${random.rank(VERSIONS)}` };
+    });
+    yield JSON.stringify({ address: `10.${(host >> 16) & 255}.${(host >> 8) & 255}.${host & 255}`, ports });
+  }
+}
 
 /** Unmeasured, so that both runtimes have compiled their hot code. */
 const WARM_UP_DOCUMENTS = 100_000;

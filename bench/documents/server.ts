@@ -16,10 +16,6 @@ export interface Server {
   cpuSeconds(): Promise<number>;
 }
 
-interface NodeStats {
-  nodes: Record<string, { process: { cpu: { total_in_millis: number } } }>;
-}
-
 /** As in production: the optimising compiler, the default collector and a heap that is not tight. */
 const JAVA_OPTIONS = ['-Xms2g', '-Xmx2g', '-XX:+UseG1GC'];
 const STATS_CACHED_FOR = 1100;
@@ -50,8 +46,8 @@ export async function withOpenSearch<Result>(work: (server: Server) => Promise<R
   const call = connectTo(url);
   async function cpuSeconds() {
     await sleep(STATS_CACHED_FOR);
-    const { nodes }: NodeStats = JSON.parse(await call('GET', '/_nodes/stats/process'));
-    return Object.values(nodes)[0].process.cpu.total_in_millis / 1000;
+    const { nodes } = JSON.parse(await call('GET', '/_nodes/stats/process'));
+    return nodes[Object.keys(nodes)[0]].process.cpu.total_in_millis / 1000;
   }
   return work({ url, call, cpuSeconds }).finally(stop);
 }
@@ -103,16 +99,16 @@ export async function bulkLoad(
   { withIds = true } = {},
 ): Promise<void> {
   let [body, row] = ['', 0];
-  const send = async () => {
+  const flush = async () => {
     const reply = await server.call('POST', `/${index}/_bulk`, body);
     if (!reply.includes('"errors":false')) throw new Error(`a bulk request failed: ${reply.slice(0, 1000)}`);
     body = '';
   };
   for await (const line of lines) {
     body += `{"index":{${withIds ? `"_id":"${idOf(row)}"` : ''}}}\n${line}\n`;
-    if (++row % BULK_SIZE === 0) await send();
+    if (++row % BULK_SIZE === 0) await flush();
   }
-  if (body) await send();
+  if (body) await flush();
 }
 
 export async function* firstLines(file: string, count: number): AsyncGenerator<string> {

@@ -54,18 +54,13 @@ interface Bucket extends Record<string, unknown> {
   doc_count: number;
 }
 
-interface Aggregation {
-  value?: number;
-  buckets?: Bucket[];
-}
-
 /** The name that the workload gives to a histogram over time. */
 const TIME_AGGREGATION = 't';
 
 /** Flattens nested buckets into the rows that the same question gives in SQL. */
 export function searchRows(reply: SearchReply, measures: string[]): Rows {
   function rowsOf(bucket: Bucket, keys: string[]): Rows {
-    const aggregations = bucket as Record<string, Aggregation | undefined>;
+    const aggregations = bucket as Record<string, { value?: number; buckets?: Bucket[] } | undefined>;
     const name = Object.keys(bucket).find((property) => aggregations[property]?.buckets);
     const inner = Object.values(bucket).find((value) => (value as Bucket | null)?.doc_count !== undefined);
     if (inner) return rowsOf(inner as Bucket, keys);

@@ -5,8 +5,7 @@ import type { Readable } from 'node:stream';
 import { QUERIES } from '../workload/queries.ts';
 import { answerQueries, askAt, timeQueries } from './asking.ts';
 import { runScript, startScript } from './child.ts';
-import type { Load } from './cost.ts';
-import { bytesUnder } from './cost.ts';
+import { bytesUnder, type Load } from './cost.ts';
 
 const WEIR = new URL('../../cli/main.js', import.meta.url);
 const FOREVER = { raw: 'forever', '5m': 'forever', '1h': 'forever', '1d': 'forever' };

@@ -7,8 +7,7 @@ import { assembleSettings } from './assemble.ts';
 import { checkRules } from './rules.ts';
 import { fileSchema } from './schema.ts';
 import { explainIssues } from './schema-issues.ts';
-import { type Finding, startsWith } from './tree.ts';
-import { substituteVariables } from './variables.ts';
+import { type Finding, startsWith, substituteVariables } from './tree.ts';
 import { YamlFile } from './yaml-file.ts';
 
 const READ_PROBLEMS: Record<string, string> = {
@@ -40,16 +39,12 @@ function collectMistakes(yaml: YamlFile, findings: Finding[]): Mistake[] {
     .filter((mistake) => !brokenLines.has(lineOf(mistake)));
 
   return [...yaml.syntaxMistakes, ...yaml.duplicateKeys, ...located]
-    .sort((a, b) => lineOf(a) - lineOf(b) || columnOf(a) - columnOf(b))
+    .sort((a, b) => lineOf(a) - lineOf(b) || (a.position?.column ?? 0) - (b.position?.column ?? 0))
     .filter((mistake, index, sorted) => !isDeepStrictEqual(mistake, sorted[index - 1]));
 }
 
 function lineOf({ position }: Mistake): number {
   return position?.line ?? 0;
-}
-
-function columnOf({ position }: Mistake): number {
-  return position?.column ?? 0;
 }
 
 /** The file's text with `\n` line ends, whichever editor saved it. */

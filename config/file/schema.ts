@@ -1,9 +1,9 @@
 // Every key of a config file, in the file's own spelling. A new key is added here, in assemble.ts and in describe.ts.
 
+import { isIP } from 'node:net';
 import { z } from 'zod';
-import { ROLLUP_TIERS } from '../settings.ts';
+import { DATASET_FORMATS, EPOCH_FORMATS, ROLLUP_TIERS } from '../settings.ts';
 import { auth } from './auth.ts';
-import { inputKeys } from './input-schema.ts';
 import {
   age,
   duration,
@@ -22,8 +22,72 @@ import {
 } from './value-schemas.ts';
 
 const MAX_PORT = 65_535;
+const MAX_UINT32 = 0xffff_ffff;
 /** Queries are compiled by recursion, which must not run out of stack. */
 const MAX_DEPTH = 500;
+
+const timezone = scalar('an IANA time zone such as UTC or Europe/Berlin', (name) => {
+  try {
+    new Intl.DateTimeFormat('en', { timeZone: name });
+    // Newer versions of Node also take an offset, which older ones sharing the file would refuse.
+    return /^[a-z]/i.test(name) ? name : undefined;
+  } catch {
+    return undefined;
+  }
+});
+
+/** A pattern without a year would move with the clock, and "YYYY" or "DD" mean something else than they seem to. */
+const timeFormat = scalar(
+  `iso, ${EPOCH_FORMATS.join(', ')} or a pattern such as "dd/MMM/yyyy:HH:mm:ss Z"`,
+  (format) => {
+    const letters = format.replace(/'[^']*'/g, '');
+    const isPattern = letters.includes('yy') && /^[yMdEHhmsSaZXxz\P{L}]+$/u.test(letters);
+    return isPattern || ['iso', ...EPOCH_FORMATS].includes(format) ? format : undefined;
+  },
+);
+
+const field = text('a field name');
+
+/** A mapping whose keys must all be of one kind. */
+function keyedBy<T>(expected: string, isValid: (key: string) => boolean, item: z.ZodType<T>, items: string) {
+  return named(item, items).superRefine((mapping, context) => {
+    for (const key of Object.keys(mapping).filter((each) => !isValid(each))) {
+      context.addIssue({ code: 'custom', path: [key], message: `expected ${expected} as the key` });
+    }
+  });
+}
+
+function isNetwork(network: string): boolean {
+  const [, address = '', length] = /^([^/%]+)\/(\d{1,3})$/.exec(network) ?? [];
+  return isIP(address) !== 0 && Number(length) <= (isIP(address) === 4 ? 32 : 128);
+}
+
+const byExporter = <T>(item: z.ZodType<T>, items: string) =>
+  keyedBy("an exporter's IP address", (key) => isIP(key) !== 0 && !key.includes('%'), item, items);
+
+const rate = integer(0, MAX_UINT32);
+
+const sampling = section({
+  scale: flag.optional(),
+  default: rate.optional(),
+  exporters: byExporter(rate, 'rates').optional(),
+});
+
+const interfaceNames = keyedBy('an interface index', (key) => /^\d{1,10}$/.test(key), text('a name'), 'interfaces');
+
+const enrich = section({
+  geoip: list(text('the path of an MMDB file'), 'MMDB files', { mayBeEmpty: true }).optional(),
+  networks: keyedBy('a network such as 10.0.0.0/8', isNetwork, text('a name'), 'networks').optional(),
+  networks_file: text('the path of a YAML file').optional(),
+  interfaces: byExporter(interfaceNames, 'exporters').optional(),
+  interfaces_file: text('the path of a YAML file').optional(),
+});
+
+const mask = section({
+  fields: list(field, 'fields').optional(),
+  ipv4: integer(0, 32).optional(),
+  ipv6: integer(0, 128).optional(),
+});
 
 const broker = scalar('host:port, such as 127.0.0.1:9092', (address) => {
   const port = Number(/^[\w.-]+:(\d+)$/.exec(address)?.[1]);
@@ -75,8 +139,6 @@ const registry = url('a URL such as http://127.0.0.1:8081 or https://user:passwo
 
 const avro = section({ schema_file: text('the path of an Avro schema').optional(), registry: registry.optional() });
 
-const rejects = section({ retention: age.optional(), max_disk: size.optional() });
-
 const batch = section({
   max_records: integer(1).optional(),
   max_bytes: size.optional(),
@@ -96,7 +158,7 @@ const retention = section({
   archive: location.optional(),
 });
 
-const field = text('a field name').refine(
+const rollupField = field.refine(
   (name) => name !== '@timestamp',
   'every rollup is grouped by time already; leave out "@timestamp"',
 );
@@ -107,26 +169,34 @@ const viewRetention = z.preprocess(
 );
 
 const view = section({
-  by: list(field, 'fields ([] gives plain totals)', { mayBeEmpty: true }),
+  by: list(rollupField, 'fields ([] gives plain totals)', { mayBeEmpty: true }),
   tiers: list(oneOf(ROLLUP_TIERS), 'tiers').optional(),
   retention: viewRetention.optional(),
 });
 
 const rollups = section({
-  metrics: list(field, 'fields', { mayBeEmpty: true }).optional(),
-  extra_metrics: list(field, 'fields', { mayBeEmpty: true }).optional(),
+  metrics: list(rollupField, 'fields', { mayBeEmpty: true }).optional(),
+  extra_metrics: list(rollupField, 'fields', { mayBeEmpty: true }).optional(),
   views: named(view, 'views').optional(),
   extra_views: named(view, 'views').optional(),
 });
 
 const dataset = section({
-  ...inputKeys,
+  format: oneOf(DATASET_FORMATS).optional(),
+  timezone: timezone.optional(),
+  time_field: field.optional(),
+  time_format: timeFormat.optional(),
+  id_field: field.optional(),
+  sampling: sampling.optional(),
+  enrich: enrich.optional(),
+  drop: list(field, 'fields', { mayBeEmpty: true }).optional(),
+  mask: mask.optional(),
   kafka: kafka.optional(),
   watch: watch.optional(),
   avro: avro.optional(),
   batch: batch.optional(),
   retention: retention.optional(),
-  rejects: rejects.optional(),
+  rejects: section({ retention: age.optional(), max_disk: size.optional() }).optional(),
   rollups: rollups.optional(),
 });
 

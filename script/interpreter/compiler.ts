@@ -186,7 +186,7 @@ function compileNode(node: Expression, scope: Scope): Evaluate {
     case 'call':
       return compileCall(node, scope);
     case 'new':
-      return compileNew(node, scope);
+      return compileStaticCall(node.className, 'new', node, scope);
     case 'lambda':
       return fail('only removeIf, forEach and sort take a lambda', node.at);
   }
@@ -337,10 +337,6 @@ function compileDocument({ at }: ExpressionOf<'document'>, scope: Scope): Evalua
 /** In an ingest pipeline, `ctx` is the document itself. */
 function isUpdateContext(ctx: Value): ctx is PainlessMap {
   return ctx instanceof Map && ctx.has('_source') && ctx.has('_now');
-}
-
-function compileNew(node: ExpressionOf<'new'>, scope: Scope): Evaluate {
-  return compileStaticCall(node.className, 'new', node, scope);
 }
 
 function compileCall(node: ExpressionOf<'call'>, scope: Scope): Evaluate {

@@ -1,6 +1,6 @@
 import { fail } from '../errors.ts';
 import { MAX_NESTING } from '../limits.ts';
-import { findType, type PainlessType } from '../types/types.ts';
+import { type PainlessType, TYPES } from '../types/types.ts';
 import type { Token } from './lexer.ts';
 
 const NO_REGEX = 'regular expressions are not supported';
@@ -74,7 +74,7 @@ export class TokenCursor {
     const isArray = this.typeLength() === 3;
     const name = this.name();
     if (isArray) this.#position += 2;
-    return findType(isArray ? 'List' : name) ?? fail(`the type [${name}] is not supported`, at);
+    return TYPES.get(isArray ? 'List' : name) ?? fail(`the type [${name}] is not supported`, at);
   }
 
   /** Items with commas between them, up to and including `close`. */

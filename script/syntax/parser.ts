@@ -3,7 +3,7 @@
 import { fail } from '../errors.ts';
 import type { Arithmetic } from '../types/numbers.ts';
 import type { BinaryOperator } from '../types/operators.ts';
-import { ANY_TYPE, findType } from '../types/types.ts';
+import { ANY_TYPE, TYPES } from '../types/types.ts';
 import type { TokenCursor } from './cursor.ts';
 import { numberOf, stringOf } from './lexer.ts';
 import { type Expression, metadataField, type Statement, type StatementOf } from './tree.ts';
@@ -215,7 +215,7 @@ function seesCast(cursor: TokenCursor): boolean {
   const length = cursor.typeLength(1);
   if (!cursor.sees('(') || length === 0 || !cursor.sees(')', length + 1)) return false;
   const { kind } = cursor.peek(length + 2);
-  return !!findType(cursor.peek(1).text) || cursor.seesName(length + 2) || kind === 'number' || kind === 'string';
+  return TYPES.has(cursor.peek(1).text) || cursor.seesName(length + 2) || kind === 'number' || kind === 'string';
 }
 
 function increment(target: Expression, symbol: '++' | '--', at: number, yieldsOld: boolean): Expression {

@@ -33,7 +33,7 @@ const isMap = (value: Value) => value instanceof Map;
 
 export const ANY_TYPE: PainlessType = { name: 'def', initial: null, holds: (value) => value !== null };
 
-const TYPES = new Map(
+export const TYPES: ReadonlyMap<string, PainlessType> = new Map(
   [
     ANY_TYPE,
     { ...ANY_TYPE, name: 'Object' },
@@ -72,10 +72,6 @@ function numericTypes(
     { name: primitive, initial: convert(0), holds, numeric: { convert, widens } },
     { name: boxed, initial: null, holds, numeric: { convert, widens } },
   ];
-}
-
-export function findType(name: string): PainlessType | undefined {
-  return TYPES.get(name);
 }
 
 /** `(type) value`, which may lose digits. */

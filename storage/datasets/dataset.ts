@@ -5,10 +5,9 @@ import type { CommitId } from '../log/log-folder.ts';
 import type { Segment, SegmentDraft } from '../segments/segment.ts';
 import type { CreateOptions } from '../stores/store.ts';
 import { checkChange } from './blocks.ts';
-import { DATASET_STATE_MACHINE, type DatasetChange } from './change.ts';
+import { DATASET_STATE_MACHINE, type DatasetChange, preconditionsOf } from './change.ts';
 import { Pins } from './pins.ts';
 import { planPolicyChangeWithNotice } from './policy-change.ts';
-import { preconditionsOf } from './preconditions.ts';
 import { type DatasetState, deletableFiles, uploadVersion } from './state.ts';
 
 /** A segment whose file is in the store, but not yet in the log. */

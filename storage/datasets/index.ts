@@ -1,12 +1,10 @@
 export { ALL_BLOCKS, checkBlocks } from './blocks.ts';
-export { Catalog, type CatalogEntry, type CatalogUpdate } from './catalog.ts';
-export { type Alias, CATALOG_STATE_MACHINE, type CatalogChange, type CatalogState } from './catalog-state.ts';
-export { DATASET_STATE_MACHINE, type DatasetChange } from './change.ts';
+export * from './catalog.ts';
+export { contentsChecksum, DATASET_STATE_MACHINE, type DatasetChange, preconditionsOf } from './change.ts';
 export { Dataset, type UploadedSegment } from './dataset.ts';
 export { lastPolicyChange, policyNoticesAfter } from './notices.ts';
 export { describePolicyChange, dropClosedView, planPolicyChange } from './policy-change.ts';
 export { comparePolicies, describeHarm, listChanges } from './policy-diff.ts';
-export { contentsChecksum, preconditionsOf } from './preconditions.ts';
 export { describeRollup, type Rollup, rawColumnsOf, TIER_WIDTH } from './rollup.ts';
 export { type PinnedSnapshot, withPinnedSnapshots, withSnapshots } from './snapshots.ts';
 export * from './state.ts';

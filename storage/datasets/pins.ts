@@ -108,9 +108,8 @@ export class Pins {
     const { store } = this.#context;
     const bytes = await store.get(this.#key(id));
     if (!bytes) return undefined;
-    const state = DATASET_STATE_MACHINE.restore(
-      decodeEnvelope<{ state: unknown }>(bytes, store.locate(this.#key(id))).state,
-    );
+    const saved = decodeEnvelope<{ state: unknown }>(bytes, store.locate(this.#key(id)));
+    const state = DATASET_STATE_MACHINE.restore(saved.state);
     this.#snapshots.set(id, state);
     return state;
   }

@@ -4,7 +4,7 @@ import {
   type Difference,
   defaultDataset,
   findDifferences,
-  formatDuration,
+  formatAge,
   formatExactSize,
   type InputSettings,
   type MaxAge,
@@ -197,10 +197,6 @@ function formatValue(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(formatValue).join(', ')}]`;
   const text = String(value ?? 'none');
   return text.includes('://') ? text.replace(/:\/\/.*@/s, '://********@').replace(/\?.*/s, '?********') : text;
-}
-
-function formatAge(age: MaxAge): string {
-  return age === null ? 'forever' : formatDuration(age);
 }
 
 function formatDiskLimit(bytes: number | null): string {

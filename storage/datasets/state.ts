@@ -113,10 +113,8 @@ export function uploadVersion(file: string): number {
 
 /** The files that were retired up to a time and that no pin holds. */
 export function deletableFiles({ retired, pins }: DatasetState, retiredUntil: number, now: number): string[] {
-  const heldBelow = [...pins.values()].reduce(
-    (below, pin) => (pin.expiresAt > now ? Math.max(below, pin.version) : below),
-    0,
-  );
+  const live = [...pins.values()].filter(({ expiresAt }) => expiresAt > now);
+  const heldBelow = live.reduce((below, { version }) => Math.max(below, version), 0);
   return [...retired].flatMap(([file, at]) => (at <= retiredUntil && !(uploadVersion(file) < heldBelow) ? file : []));
 }
 

@@ -76,12 +76,8 @@ export class LogFolder<State, Change> {
   async readCheckpoint(version: number): Promise<LogHead<State> | null> {
     const saved = await this.checkpoints.read(version);
     if (!saved) return null;
-    return {
-      version,
-      lastEntry: saved.lastEntry,
-      receipts: saved.receipts,
-      state: this.#stateMachine.restore(saved.state),
-    };
+    const { lastEntry, receipts, state } = saved;
+    return { version, lastEntry, receipts, state: this.#stateMachine.restore(state) };
   }
 
   async writeCheckpoint(head: LogHead<State>): Promise<void> {

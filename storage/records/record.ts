@@ -23,11 +23,7 @@ export interface RecordOrigin {
   line: number;
 }
 
-function formatOrigin({ stream, offset, line }: RecordOrigin): string {
-  return `${stream}:${offset}:${line}`;
-}
-
-/** The inverse of `formatOrigin`; undefined for an id that was not made by it. */
+/** The origin from which `recordId` made this id; undefined for an id that was given. */
 export function parseOrigin(id: string): RecordOrigin | undefined {
   const match = /:(\d{1,15}):(\d{1,15})$/.exec(id);
   return match ? { stream: id.slice(0, match.index), offset: Number(match[1]), line: Number(match[2]) } : undefined;
@@ -42,24 +38,20 @@ export function recordId(table: Table, row: number): string {
   const [id] = fieldValuesAt(table, ID, row);
   if (id !== undefined) return String(id);
   const [stream, offset, line] = [STREAM, OFFSET, LINE].map((field) => fieldValuesAt(table, field, row)[0]);
-  return formatOrigin({ stream: String(stream), offset: Number(offset), line: Number(line) });
+  return `${stream}:${Number(offset)}:${Number(line)}`;
 }
 
 export interface RecordIdentity {
   id: string;
   seqNo: number;
-  version: number | bigint;
+  version: RecordVersion;
   routing: string | null;
 }
 
 export function recordIdentity(table: Table, row: number): RecordIdentity {
   const [seqNo, version = 1, routing] = [SEQ_NO, VERSION, ROUTING].map((field) => fieldValuesAt(table, field, row)[0]);
-  return {
-    id: recordId(table, row),
-    seqNo: Number(seqNo),
-    version: version as number | bigint,
-    routing: routing?.toString() ?? null,
-  };
+  const id = recordId(table, row);
+  return { id, seqNo: Number(seqNo), version: version as RecordVersion, routing: routing?.toString() ?? null };
 }
 
 /** Rebuilds a record's `_source` from a table with all its columns. Values that Weir added come last. */

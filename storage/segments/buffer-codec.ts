@@ -1,6 +1,6 @@
 import { viewOf } from '../columns/arrays.ts';
 import { MAX_DECODED_BYTES } from './decoded-size.ts';
-import { compressZstd, expandZstd, streamZstd } from './zstd.ts';
+import { compressZstd, decompressZstd, streamZstd } from './zstd.ts';
 
 const PREFIX_BYTES = 8;
 const STORED_AS_IS = -1n;
@@ -23,7 +23,7 @@ export function expandBuffer(buffer: Uint8Array): Uint8Array {
   const body = buffer.subarray(PREFIX_BYTES);
   if (!isCompressed(buffer)) return new Uint8Array(body);
   const length = expandedLength(buffer);
-  return length <= MAX_DECODED_BYTES ? expandZstd(body) : expandRanges(buffer, [0], [length]);
+  return length <= MAX_DECODED_BYTES ? decompressZstd(body) : expandRanges(buffer, [0], [length]);
 }
 
 export function expandedLength(buffer: Uint8Array): number {

@@ -1,19 +1,18 @@
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
-import { indexesWhere, sequence } from '../columns/arrays.ts';
-import { type Column, numberColumn } from '../columns/column.ts';
+import { allocateCodes, type Codes, gather, indexesOf, indexesWhere, sequence } from '../columns/arrays.ts';
+import { type ByteStrings, type Column, numberColumn } from '../columns/column.ts';
 import { denseNumbers, findColumn, type Table, withColumns } from '../columns/table.ts';
-import { takeRows } from '../columns/take.ts';
+import { sliceRows, takeRows } from '../columns/take.ts';
 import { SEQ_NO } from '../schema/system-fields.ts';
 import { damagedFile, missingFile } from '../stores/errors.ts';
 import type { Store } from '../stores/store.ts';
-import { expandBuffer, expandedLength } from './buffer-codec.ts';
+import { expandBuffer, expandedLength, expandRanges } from './buffer-codec.ts';
 import { ColumnCache } from './column-cache.ts';
 import { decodeColumn } from './column-codec.ts';
-import { decodedBytesOf, MAX_DECODED_BYTES, textBufferOf } from './decoded-size.ts';
+import { decodedBytesOf, MAX_DECODED_BYTES, MAX_JOB_BYTES, rowRangesWithin, textBufferOf } from './decoded-size.ts';
 import { type ByteRange, buffersOf, type ColumnDirectory, mapBuffers, type StoredColumn } from './directory.ts';
 import { IdFilter, IdFilterCache } from './id-filter.ts';
-import { decodeDeferringText, expandInParts } from './oversized.ts';
 import { isDeleted, type Segment } from './segment.ts';
 
 /** Up to this size one read of the whole file is cheaper than one for each buffer. */
@@ -36,19 +35,15 @@ interface ReadOptions {
 
 /** Reads single columns of segments, and verifies the checksum of every byte that it reads. */
 export class SegmentReader {
-  readonly #store: Store;
+  readonly store: Store;
   readonly #directories = new LRUCache<string, ColumnDirectory>({ max: CACHED_DIRECTORIES });
   readonly #idFilters = new IdFilterCache();
   readonly #columns: ColumnCache | null;
 
   constructor(store: Store, cacheBytes = 0, maxIdFilterBytes = Infinity) {
-    this.#store = store;
+    this.store = store;
     this.#columns = cacheBytes > 0 ? new ColumnCache(cacheBytes) : null;
     this.#idFilters.ceiling = maxIdFilterBytes;
-  }
-
-  get store(): Store {
-    return this.#store;
   }
 
   get cachedBytes(): number {
@@ -80,7 +75,7 @@ export class SegmentReader {
 
   /** An upper bound on the segment's decoded size, found without decoding it. */
   async measure(segment: Segment): Promise<number> {
-    const file = new SegmentFile(this.#store, segment, segment.bytes <= SMALL_FILE_BYTES);
+    const file = new SegmentFile(this.store, segment, segment.bytes <= SMALL_FILE_BYTES);
     let bytes = 0;
     for (const stored of await this.#directoryIn(file, segment)) {
       const text = textBufferOf(stored);
@@ -91,7 +86,7 @@ export class SegmentReader {
 
   async #readTable(segment: Segment, names: ReadonlySet<string> | undefined, options: ReadOptions): Promise<Table> {
     const { scan } = options;
-    const file = new SegmentFile(this.#store, segment, !names || segment.bytes <= SMALL_FILE_BYTES);
+    const file = new SegmentFile(this.store, segment, !names || segment.bytes <= SMALL_FILE_BYTES);
     const directory = await this.#directoryIn(file, segment);
     const wanted = directory.filter(({ name }) => names?.has(name) ?? true);
     const columns = await Promise.all(wanted.map((stored) => this.#readColumn(file, segment, stored, options)));
@@ -105,14 +100,14 @@ export class SegmentReader {
   }
 
   directory(segment: Segment): Promise<ColumnDirectory> {
-    return this.#directoryIn(new SegmentFile(this.#store, segment, false), segment);
+    return this.#directoryIn(new SegmentFile(this.store, segment, false), segment);
   }
 
   async idFilter(segment: Segment): Promise<IdFilter | undefined> {
     if (!segment.ids) return undefined;
     let filter = this.#idFilters.get(segment.file);
     if (!filter) {
-      const bytes = await new SegmentFile(this.#store, segment, false).read(segment.ids);
+      const bytes = await new SegmentFile(this.store, segment, false).read(segment.ids);
       filter = new IdFilter(JSON.parse(Buffer.from(bytes).toString()), segment.hasGivenIds ?? false);
       this.#idFilters.add(segment.file, filter);
     }
@@ -121,11 +116,11 @@ export class SegmentReader {
 
   /** Checks every byte of the file against the log. */
   async verify(segment: Segment): Promise<void> {
-    const whole = await this.#store.get(segment.file);
+    const whole = await this.store.get(segment.file);
     if (whole && whole.length !== segment.bytes) {
-      throw damagedFile(this.#store.locate(segment.file), `it has ${whole.length} bytes, not ${segment.bytes}`);
+      throw damagedFile(this.store.locate(segment.file), `it has ${whole.length} bytes, not ${segment.bytes}`);
     }
-    check(this.#store, segment, whole, segment.checksum);
+    check(this.store, segment, whole, segment.checksum);
   }
 
   async #directoryIn(file: SegmentFile, segment: Segment): Promise<ColumnDirectory> {
@@ -163,10 +158,8 @@ function namesToRead({ deleted }: Segment, names?: ReadonlySet<string>): Readonl
 function withoutDeleted(segment: Segment, table: Table): Table {
   if (!segment.deleted) return table;
   const seqNos = denseNumbers(table, SEQ_NO);
-  return takeRows(
-    table,
-    indexesWhere(table.rows, (row) => !isDeleted(segment, seqNos[row])),
-  );
+  const live = indexesWhere(table.rows, (row) => !isDeleted(segment, seqNos[row]));
+  return takeRows(table, live);
 }
 
 function seqNoColumn(firstSeqNo: number, table: Table): Column {
@@ -203,4 +196,45 @@ function check(store: Store, { file }: Segment, bytes: Uint8Array | null | undef
   if (!bytes) throw missingFile(store.locate(file));
   if (crc32(bytes) !== checksum) throw damagedFile(store.locate(file), 'its checksum does not match');
   return bytes;
+}
+
+/** A column whose strings are still compressed. It has their offsets, so it can be cut and measured like any other. */
+interface DeferredColumn extends Column {
+  readonly compressedText?: Uint8Array;
+}
+
+/**
+ * Format 1 put no bound on a segment's decoded size, and one may hold a gigabyte of text. This decodes all of a column
+ * but its text, which `expandInParts` then takes out for some rows at a time.
+ */
+function decodeDeferringText(stored: StoredColumn<Uint8Array>, rows: number): DeferredColumn {
+  const compressedText = textBufferOf(stored);
+  const expanded = mapBuffers(stored, (buffer) =>
+    buffer === compressedText ? new Uint8Array(0) : expandBuffer(buffer),
+  );
+  return { ...decodeColumn(expanded, rows), compressedText };
+}
+
+/** Yields the table in parts. Each costs a pass over the text, so they are as large as a job may hold. */
+function* expandInParts(table: Table): Generator<Table> {
+  for (const [from, to] of rowRangesWithin(table, MAX_JOB_BYTES)) {
+    yield { rows: to - from, columns: sliceRows(table, from, to).columns.map(expandUsedText) };
+  }
+}
+
+function expandUsedText({ compressedText, ...column }: DeferredColumn): Column {
+  if (!compressedText) return column;
+  const [all, codes] = [column.values as ByteStrings, column.codes as Codes];
+  const isUsed = new Uint8Array(all.length);
+  for (let slot = 0; slot < codes.length; slot++) isUsed[codes[slot]] = 1;
+  const used = indexesOf(isUsed, 1);
+  const [starts, ends] = [gather(all.offsets, used), gather(all.offsets.subarray(1), used)];
+  const offsets = new Uint32Array(used.length + 1);
+  const translation = allocateCodes(used.length - 1, all.length);
+  for (let code = 0; code < used.length; code++) {
+    offsets[code + 1] = offsets[code] + ends[code] - starts[code];
+    translation[used[code]] = code;
+  }
+  const values = { length: used.length, offsets, bytes: expandRanges(compressedText, starts, ends) };
+  return { ...column, values, codes: gather(translation, codes) };
 }

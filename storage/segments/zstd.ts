@@ -13,11 +13,6 @@ export function compressZstd(bytes: Uint8Array): Uint8Array {
   return compress(bytes, LEVEL);
 }
 
-/** Expands one frame that states its size, as all frames written by `compressZstd` do. */
-export function expandZstd(frame: Uint8Array): Uint8Array {
-  return decompress(frame);
-}
-
 /** Input is fed in pieces of this size, so that a stream can stop soon after it has given enough. */
 const FEED_BYTES = 16 * 1024;
 

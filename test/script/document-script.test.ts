@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { compileScript } from '../../script/document-script.ts';
+import { compileScript } from '../../script/compile.ts';
 import { Program } from '../../script/program.ts';
 import { readScript } from '../../script/read.ts';
 import { parseJson, printJson } from '../../values/json.ts';

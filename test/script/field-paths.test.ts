@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { compileScript } from '../../script/document-script.ts';
+import { compileScript } from '../../script/compile.ts';
 
 const HOST = { name: 'edge', ports: [22, 80], geo: { 'site.id': 7 }, gone: null };
 const compile = (source) => compileScript({ source, params: {} }, ['ctx']);

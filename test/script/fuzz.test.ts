@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { compileScript } from '../../script/document-script.ts';
+import { compileScript } from '../../script/compile.ts';
 import { CLASSES } from '../../script/library/classes.ts';
 import { COLLECTION_METHODS, LIST_METHODS } from '../../script/library/collections.ts';
 import { MAP_METHODS } from '../../script/library/maps.ts';

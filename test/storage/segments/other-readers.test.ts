@@ -6,7 +6,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { openClickHouse, sqlString } from '../../../bench/peers/database.ts';
 import { segmentsOf } from '../../../storage/datasets/state.ts';
 import { draftSegments } from '../../../storage/segments/writer.ts';
-import { expandZstd } from '../../../storage/segments/zstd.ts';
+import { decompressZstd } from '../../../storage/segments/zstd.ts';
 import { flow, openWorld, policyWith, START } from '../../support/world.ts';
 import { forAll } from '../property.ts';
 import { anyRows, LAYOUT, tableOf } from '../tables.ts';
@@ -89,7 +89,7 @@ describe('ClickHouse', () => {
 });
 
 describe('apache-arrow', () => {
-  compressionRegistry.set(CompressionType.ZSTD, { decode: expandZstd });
+  compressionRegistry.set(CompressionType.ZSTD, { decode: decompressZstd });
   const valuesIn = (file, name) => [...tableFromIPC(files[file]).getChild(name)];
 
   test.each(['bytes', 'as_src', 'ip_proto', 'port_dst', 'lat_ip_src', 'seen'])('reads %s of raw records', (name) => {

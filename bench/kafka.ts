@@ -1,13 +1,63 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createReadStream } from 'node:fs';
 import { readFile } from 'node:fs/promises';
+import type { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MINUTE, SECOND } from '../../values/time.ts';
-import { timed } from '../engines/asking.ts';
-import { askOverHttp, configure, readMetric, serve } from '../engines/weir.ts';
-import type { Report, Row, RunContext } from '../part.ts';
-import { formatNumber, percentile } from '../part.ts';
-import { formatStamp, withGapsForTime } from '../workload/flows.ts';
-import { PANELS } from '../workload/queries.ts';
-import { type Topic, withTopic } from './topic.ts';
+import { type KafkaOptions, startKafka } from '../test/services/kafka.ts';
+import { MINUTE, SECOND } from '../values/time.ts';
+import { timed } from './engines/asking.ts';
+import { bytesUnder, type Load } from './engines/cost.ts';
+import { askOverHttp, configure, dataIn, RAW_ONLY, readMetric, serve, whileServing } from './engines/weir.ts';
+import { formatNumber, percentile, type Report, type Row, type RunContext } from './part.ts';
+import { formatStamp, type Totals, withGapsForTime } from './workload/flows.ts';
+import { PANELS, TOTALS } from './workload/queries.ts';
+
+const TOPIC = 'flows';
+const PARTITIONS = 4;
+
+interface Topic {
+  /** The `kafka` key of a dataset that reads it. */
+  settings: { brokers: string; topics: string };
+  /** A message for each line, uncompressed, through librdkafka: what pmacct does by default. */
+  produce(lines: Readable | AsyncIterable<string>): Promise<void>;
+}
+
+async function withTopic<Result>(options: KafkaOptions, work: (topic: Topic) => Promise<Result>) {
+  const kafka = await startKafka(options);
+  try {
+    await kafka.createTopic(TOPIC, PARTITIONS);
+    return await work({
+      settings: { brokers: kafka.address, topics: TOPIC },
+      async produce(lines) {
+        const kcat = spawn('kcat', ['-P', '-b', kafka.address, '-t', TOPIC], { stdio: ['pipe', 'inherit', 'inherit'] });
+        const [[code]] = await Promise.all([once(kcat, 'close'), pipeline(lines, kcat.stdin)]);
+        if (code !== 0) throw new Error(`kcat ended with ${code}`);
+      },
+    });
+  } finally {
+    await kafka.stop();
+  }
+}
+
+const POLL_EVERY = 250;
+
+/** What it costs a server to catch up on a topic that holds the file. */
+export async function loadFromKafka(folder: string, file: string, { rows, bytes, packets }: Totals): Promise<Load> {
+  const { cost } = await withTopic({}, async (topic) => {
+    await topic.produce(createReadStream(file));
+    await configure(folder, { ...RAW_ONLY, kafka: topic.settings });
+    return serve(folder, async (url) => {
+      while ((await readMetric(url, 'weir_records_read_total')) < rows) await sleep(POLL_EVERY);
+    });
+  });
+  const diskBytes = bytesUnder(dataIn(folder));
+  await configure(folder, RAW_ONLY);
+  const [held] = await whileServing(folder, (url) => askOverHttp(url)(TOTALS));
+  if (held.join() !== [rows, bytes, packets].join()) throw new Error(`from Kafka, Weir's totals are ${held}`);
+  return { ...cost, diskBytes };
+}
 
 const RECORDS_PER_SECOND = 60_000;
 const TICK = 100;
