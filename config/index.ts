@@ -7,4 +7,4 @@ export { fieldPatternWarnings, findFieldPatterns } from './field-patterns.ts';
 export { type StoreFlags, settingsFrom } from './load.ts';
 export { datasetNameProblem } from './names.ts';
 export * from './settings.ts';
-export { formatDuration, formatExactSize, formatSize, parseDuration } from './units.ts';
+export { formatAge, formatDuration, formatExactSize, formatSize, parseDuration } from './units.ts';

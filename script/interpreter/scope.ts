@@ -23,14 +23,10 @@ interface Variable {
 
 /** The variables that are visible at the place that is being compiled. */
 export class Scope {
+  inLoop = false;
   readonly #visible = new Map<string, Variable>();
   readonly #declared: string[] = [];
   #depth = 0;
-  #inLoop = false;
-
-  get inLoop(): boolean {
-    return this.#inLoop;
-  }
 
   declare(name: string, type: PainlessType, at: number): Variable {
     if (this.#visible.has(name)) fail(`the variable [${name}] is already defined`, at);
@@ -50,12 +46,12 @@ export class Scope {
   }
 
   /** Variables that `compile` declares are forgotten afterwards. */
-  block<Compiled>(compile: () => Compiled, inLoop = this.#inLoop): Compiled {
-    const outer = { count: this.#declared.length, inLoop: this.#inLoop };
-    this.#inLoop = inLoop;
+  block<Compiled>(compile: () => Compiled, inLoop = this.inLoop): Compiled {
+    const outer = { count: this.#declared.length, inLoop: this.inLoop };
+    this.inLoop = inLoop;
     const compiled = compile();
     for (const name of this.#declared.splice(outer.count)) this.#visible.delete(name);
-    this.#inLoop = outer.inLoop;
+    this.inLoop = outer.inLoop;
     return compiled;
   }
 
