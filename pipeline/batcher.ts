@@ -62,7 +62,7 @@ export class Batcher<Item extends Sized, Prepared> {
     this.#lease = limits.memory?.lease('batch');
   }
 
-  /** Takes the item at once, and resolves when there is room for another. */
+  /** Takes the item at once, and resolves when there is room for another. Never rejects. */
   async add(item: Item): Promise<void> {
     if (this.#aborted.signal.aborted) return;
     this.#waiting.push(item);
@@ -86,7 +86,7 @@ export class Batcher<Item extends Sized, Prepared> {
     await this.#lastBatch;
   }
 
-  /** Drops all that is not being committed right now, without telling the listeners, and takes nothing more. */
+  /** Drops what is not being committed, unreported, and takes nothing more. Resolves when no commit is in flight. */
   async abort(): Promise<void> {
     this.#aborted.abort();
     this.#releaseMemory(this.#take(this.#waiting.length));
@@ -150,12 +150,9 @@ export class Batcher<Item extends Sized, Prepared> {
   }
 
   #retry<Result>(step: () => Promise<Result>): Promise<Result> {
-    const options = {
-      signal: this.#aborted.signal,
-      isTransient: this.#work.isTransient,
-      onRetry: this.#listeners.retrying,
-    };
-    return withRetries(step, this.#backoff, options);
+    const { signal } = this.#aborted;
+    const { isTransient } = this.#work;
+    return withRetries(step, this.#backoff, { signal, isTransient, onRetry: this.#listeners.retrying });
   }
 
   #fillsBatch({ records, size }: Sized): boolean {

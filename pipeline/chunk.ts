@@ -5,6 +5,8 @@ import type { Syntax } from './syntax/syntax.ts';
 /** Undecoded bytes from one source. A worker thread takes their buffer away, unless it is shared memory. */
 export type Chunk = LinesChunk | KafkaChunk;
 
+export const copyOfChunk = (chunk: Chunk): Chunk => ({ ...chunk, bytes: new Uint8Array(chunk.bytes) });
+
 interface ChunkBase {
   /** The name under which the records are counted, such as `kafka:pmacct.acct`. */
   source: string;

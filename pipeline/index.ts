@@ -1,5 +1,5 @@
 export type { StoreById } from './commit-batch.ts';
-export { DEAD_LETTER } from './dead-letters.ts';
+export { DEAD_LETTER, type DeadLetter, groupLetters, letterAt, type ReasonGroup, textAt } from './dead-letters.ts';
 export type { ChunkOutcome, Deletion } from './decode/batch-decoder.ts';
 export { type DecodeContext, decodeContextOf } from './decode/context.ts';
 export type { DecodedBatch, DecodeRequest } from './decode/decode.ts';
@@ -27,8 +27,7 @@ export { Definition } from './processors/definition.ts';
 export { copyOf, type IngestDocument, refuse } from './processors/document.ts';
 export * from './processors/ingest-documents.ts';
 export { NO_PIPELINE, Pipelines } from './processors/pipelines.ts';
-export { type DeadLetter, groupLetters, letterAt, type ReasonGroup, textAt } from './rejects/list.ts';
-export { replayLetters } from './rejects/replay.ts';
+export { replayLetters } from './replay.ts';
 export { createSources, hasSources, measureKafkaLag, type SourceSettings } from './sources/create-sources.ts';
 export { type ImportProgress, importFiles } from './sources/files/import-files.ts';
 export { formatOfInput, type ImportInput, listInputs } from './sources/files/import-inputs.ts';

@@ -4,7 +4,7 @@ import type { CommitId } from '../storage/log/index.ts';
 import type { RetryPolicy } from '../values/backoff.ts';
 import { isError, isRefusal } from '../values/errors.ts';
 import { Batcher, type BatchLimits, type Retry } from './batcher.ts';
-import type { Chunk } from './chunk.ts';
+import { type Chunk, copyOfChunk } from './chunk.ts';
 import { batchChange, commitBatch, type StoreById } from './commit-batch.ts';
 import { decodeContextOf } from './decode/context.ts';
 import { type DecodedBatch, type DecodeRequest, firstSuricataOutput } from './decode/decode.ts';
@@ -13,14 +13,7 @@ import { suricataOutputsIn } from './formats/tools/suricata.ts';
 import type { DatasetPipelines } from './processors/dataset-pipelines.ts';
 
 /** Where a source puts its chunks. They are committed in the order in which they were added. */
-export interface Intake {
-  /** Takes the chunk at once, and resolves when there is room for another. Never rejects. */
-  add(chunk: Chunk): Promise<void>;
-  /** Resolves once every chunk added so far has been committed or has failed. */
-  flush(): Promise<void>;
-  /** Drops what is not committed and resolves when no write is in flight. The intake takes nothing more. */
-  abort(): Promise<void>;
-}
+export type Intake = Pick<Batcher<Chunk, PreparedBatch>, 'add' | 'flush' | 'abort'>;
 
 export interface IntakeListeners {
   committed(chunks: readonly Chunk[], batch: DecodedBatch): void;
@@ -90,16 +83,9 @@ export function openIntake(options: IntakeOptions, listeners: IntakeListeners): 
   }
 
   const isTransient = (error: unknown) => !(isError(error, 'position-conflict') || isRefusal(error));
-  return new Batcher(
-    options.limits,
-    options.backoff,
-    { prepare, commit, isTransient },
-    {
-      after: (chunks, { decoded }) => listeners.committed(chunks, decoded),
-      failed: listeners.failed,
-      retrying: options.onRetry,
-    },
-  );
+  const after = (chunks: Chunk[], { decoded }: PreparedBatch) => listeners.committed(chunks, decoded);
+  const batchListeners = { after, failed: listeners.failed, retrying: options.onRetry };
+  return new Batcher(options.limits, options.backoff, { prepare, commit, isTransient }, batchListeners);
 }
 
 /**
@@ -113,6 +99,6 @@ async function withAgreedSuricataOutput({ request, decoded }: PreparedBatch, opt
   const [counted = chosen] = suricataOutputsIn(fieldNames);
   if (counted === chosen) return decoded;
   // A worker takes its request's buffers away, and a commit may be tried more than once.
-  const chunks = (decoded.chunks ?? request.chunks).map((chunk) => ({ ...chunk, bytes: new Uint8Array(chunk.bytes) }));
+  const chunks = (decoded.chunks ?? request.chunks).map(copyOfChunk);
   return options.decode({ ...request, fieldNames, chunks });
 }

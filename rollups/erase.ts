@@ -47,10 +47,8 @@ export async function eraseRows(request: EraseRequest, reader: SegmentReader): P
   if (erased.retire.length === 0) return erased;
   const survivors = new RunningTotal(rollup);
   for (const segment of request.raw) {
-    const rows = matchingRows(
-      await readFilterColumns(filter, { dataset, segment, unsigned: rollup.unsigned }, reader),
-      filter,
-    );
+    const columns = await readFilterColumns(filter, { dataset, segment, unsigned: rollup.unsigned }, reader);
+    const rows = matchingRows(columns, filter);
     for await (const table of reader.readInParts(segment, { names: new Set(rawColumnsOf(rollup)), rows })) {
       survivors.add(rollUp(table, rollup));
       if (survivors.isFull) erased.drafts.push(...draftSegments(survivors.take(), layout));

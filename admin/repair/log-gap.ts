@@ -211,11 +211,7 @@ interface LostRecords {
   files: string[];
 }
 
-async function findLostRecords(
-  orphans: readonly string[],
-  state: DatasetState,
-  reader: SegmentReader,
-): Promise<LostRecords> {
+async function findLostRecords(orphans: string[], state: DatasetState, reader: SegmentReader): Promise<LostRecords> {
   const times: Span[] = [];
   const files = new Set<string>();
   for (const orphan of orphans) {

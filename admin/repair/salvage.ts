@@ -27,8 +27,6 @@ import { formatTime, type Span } from '../../values/time.ts';
 import { findDamage } from '../verify.ts';
 import { bridgeGap, describeEntries } from './log-gap.ts';
 
-type Amendment = NonNullable<DatasetChange['amend']>[number];
-
 /**
  * Makes the catalog readable again. A dataset is whole without the entry that created it, so those of `folders` that
  * have records and are no longer listed are listed again.
@@ -85,12 +83,7 @@ async function formerName(store: Store, folder: string): Promise<string> {
 }
 
 /** Sets a dataset's damaged files aside and rebuilds what raw data allows. Returns what it did, and what is lost. */
-export async function salvage(
-  dataset: Dataset,
-  store: Store,
-  reader: SegmentReader,
-  context: JobContext,
-): Promise<string[]> {
+export async function salvage(dataset: Dataset, store: Store, reader: SegmentReader, context: JobContext) {
   const { folder } = dataset;
   const remarks = await salvageLog(store, folder, DATASET_STATE_MACHINE, (broken) =>
     bridgeGap(broken, { store, folder, reader, now: context.now() }),
@@ -133,12 +126,10 @@ function retireDamaged(state: DatasetState, segment: Segment, now: number): Data
       retire: [file],
       notices: [`${notice}: ${liveRows(segment)} records are lost${counted}`],
       rawGaps: unite([...(state.rawGaps ?? []), { start, end }]),
-      amend: lacking.map(
-        ({ id, tier, uncorrected = [] }): Amendment => [
-          id,
-          { uncorrected: widen([...uncorrected, segment], TIER_WIDTH[tier]) },
-        ],
-      ),
+      amend: lacking.map(({ id, tier, uncorrected = [] }) => [
+        id,
+        { uncorrected: widen([...uncorrected, segment], TIER_WIDTH[tier]) },
+      ]),
     };
   }
 

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { sumTallies } from '../../storage/datasets/index.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import type { BatchLimits } from '../batcher.ts';
-import type { Chunk, LinesChunk } from '../chunk.ts';
+import { type Chunk, copyOfChunk, type LinesChunk } from '../chunk.ts';
 import type { ChunkOutcome } from '../decode/batch-decoder.ts';
 import type { DecodedBatch, DecodeRequest } from '../decode/decode.ts';
 import { openFormat } from '../formats/open-format.ts';
@@ -37,7 +37,7 @@ export class HttpSource implements Source {
   readonly #options: IntakeOptions;
   readonly #intake: Intake;
   readonly #stream = `http:${randomBytes(6).toString('hex')}`;
-  readonly #waiters = new Map<Chunk, Waiter>();
+  readonly #waiters = new WeakMap<Chunk, Waiter>();
   readonly #pieceLimits: PieceLimits;
   #nextOffset = 0;
 
@@ -48,19 +48,14 @@ export class HttpSource implements Source {
       if (!request.chunks.some((chunk) => this.#isLarge(chunk))) return options.decode(request);
       return decodeInPieces(request, options.decode, pieceLimits, () => this.#nextOffset++);
     };
-    const takeWaiter = (chunk: Chunk) => {
-      const waiter = this.#waiters.get(chunk);
-      this.#waiters.delete(chunk);
-      return waiter;
-    };
     this.#intake = openIntake(
       { ...options, decode, limits: { ...options.limits, maxWait: 0 } },
       {
         committed: (chunks, { outcomes }) => {
-          for (const [index, chunk] of chunks.entries()) takeWaiter(chunk)?.resolve(outcomes[index]);
+          for (const [index, chunk] of chunks.entries()) this.#waiters.get(chunk)?.resolve(outcomes[index]);
         },
         failed: (chunks, error) => {
-          for (const chunk of chunks) takeWaiter(chunk)?.reject(error);
+          for (const chunk of chunks) this.#waiters.get(chunk)?.reject(error);
         },
       },
     );
@@ -138,10 +133,7 @@ async function decodeInPieces(
   const { idField, verbatim } = openFormat(request.input, request.formatOptions);
   // Records with ids of their own replace each other, and that is worked out for all of a commit at once.
   if (idField !== undefined) {
-    return decode({
-      ...request,
-      chunks: request.chunks.map((chunk) => ({ ...chunk, bytes: new Uint8Array(chunk.bytes) })),
-    });
+    return decode({ ...request, chunks: request.chunks.map(copyOfChunk) });
   }
   const batch: DecodedBatch = { drafts: [], fields: [], outcomes: [], drifts: [] };
   const names = new Set(request.fieldNames);

@@ -8,7 +8,7 @@ import { messageOf } from '../../values/errors.ts';
 import { formatTime, MIN_TIME } from '../../values/time.ts';
 import { type Job, rewriteSegments } from '../job.ts';
 import type { ArchiveRequest } from '../worker.ts';
-import { expiryOf, withoutExpiredRows } from './expire.ts';
+import { expiryOf, trimRewrite } from './expire.ts';
 
 /**
  * Moves expired raw rows to the archive in three steps: the log marks them, their file is written, and the log drops
@@ -24,7 +24,7 @@ export const archiveJob: Job = {
       const place = state.policy.retention.archive;
       const expiry = expiryOf(state, segment.file, run.now());
       if (!place || !segment.archiving || !expiry) return null;
-      const rewrite = await withoutExpiredRows(state, expiry, run.worker);
+      const rewrite = await trimRewrite(state, expiry, run.worker);
       const { keepFrom } = segment.archiving;
       const unsigned = Mapping.of(state.declaration).unsignedPaths();
       const parquet = await run.worker.encodeArchive({ segment, keepFrom, unsigned });
@@ -61,12 +61,8 @@ function archiveKey({ file, start, end }: Segment, keepFrom: number): string {
 
 /** On a worker: a raw segment's rows from before `keepFrom`, as a Parquet file. Null if all of them were deleted. */
 export async function encodeArchive({ segment, keepFrom, unsigned }: ArchiveRequest, reader: SegmentReader) {
-  const selection = {
-    rollup: null,
-    segments: [segment],
-    unsigned,
-    filter: within([{ start: MIN_TIME, end: keepFrom }]),
-  };
+  const filter = within([{ start: MIN_TIME, end: keepFrom }]);
+  const selection = { rollup: null, segments: [segment], unsigned, filter };
   let isEmpty = true;
   const file = await exportRows({ ...selection, dataset: '', format: 'parquet', knownFields: [] }, reader, () => {
     isEmpty = false;

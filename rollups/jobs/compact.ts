@@ -144,10 +144,7 @@ function chooseMerges(group: Segment[], { isDue, ratio }: typeof ONCE_SETTLED): 
 }
 
 /** On a worker: joins the segments, without their deleted rows. */
-export async function merge(
-  { segments, layout, rollup }: MergeRequest,
-  reader: SegmentReader,
-): Promise<SegmentDraft[]> {
+export async function merge({ segments, layout, rollup }: MergeRequest, reader: SegmentReader) {
   const drafts: SegmentDraft[] = [];
   for await (const table of readInSteps(segments, reader)) {
     drafts.push(...draftSegments(rollup ? withoutCancelled(rollUp(table, rollup)) : table, layout));

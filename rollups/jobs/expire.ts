@@ -51,7 +51,7 @@ export const trimJob: Job = {
     rewriteSegments(run, async (state, [segment]) => {
       const expiry = expiryOf(state, segment.file, run.now());
       // The job may have been planned before there was an archive.
-      return expiry && !expiry.archives ? withoutExpiredRows(state, expiry, run.worker) : null;
+      return expiry && !expiry.archives ? trimRewrite(state, expiry, run.worker) : null;
     }),
 };
 
@@ -192,11 +192,7 @@ function maxDiskNotice(state: DatasetState, collection: Collection, rows: number
   return `over max_disk: gave up ${rows} rows of ${describeCollection(state, collection)} from before ${formatTime(until)}`;
 }
 
-export async function withoutExpiredRows(
-  state: DatasetState,
-  expiry: Expiry,
-  worker: JobWorker,
-): Promise<SegmentRewrite> {
+export async function trimRewrite(state: DatasetState, expiry: Expiry, worker: JobWorker): Promise<SegmentRewrite> {
   const { segment, keepFrom, cause } = expiry;
   const { collection, file } = segment;
   const { drafts, droppedUntil } = await worker.trim({ segment, layout: layoutOf(state, collection), keepFrom });

@@ -28,16 +28,12 @@ export class BullMqRunner<Work> implements Runner<Work> {
   #away = false;
   #lastWarning = { error: '', at: -Infinity, recovered: true };
 
-  static start<Work>(redis: RedisQueue, jobs: JobQueue<Work>): BullMqRunner<Work> {
-    const runner = new BullMqRunner(redis, jobs);
-    void runner.#stayConnected();
-    return runner;
-  }
-
-  private constructor(redis: RedisQueue, jobs: JobQueue<Work>) {
+  /** Starts connecting at once. */
+  constructor(redis: RedisQueue, jobs: JobQueue<Work>) {
     this.#redis = redis;
     this.#jobs = jobs;
     this.#withoutRedis = new InProcessRunner(jobs);
+    void this.#stayConnected();
   }
 
   /** Until the first connection has succeeded or failed, the work waits for a later offer. */

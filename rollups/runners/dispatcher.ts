@@ -34,7 +34,7 @@ export class Dispatcher<Work> {
     const { concurrency, idOf, run } = this.#options;
     const queue = { concurrency, idOf, run: (work: Work) => this.guard(idOf(work), () => run(work)) };
     this.#runner = redis
-      ? (await import('./bullmq-runner.ts')).BullMqRunner.start(redis, queue)
+      ? new (await import('./bullmq-runner.ts')).BullMqRunner(redis, queue)
       : new InProcessRunner(queue);
     this.#polling = this.#poll(this.#runner);
   }

@@ -41,10 +41,8 @@ export class InProcessRunner<Work> implements Runner<Work> {
     for (const work of due) {
       const id = idOf(work);
       if (this.#stopped || this.#running.has(id)) continue;
-      this.#running.set(
-        id,
-        run(work).finally(() => this.#running.delete(id)),
-      );
+      const running = run(work).finally(() => this.#running.delete(id));
+      this.#running.set(id, running);
       while (this.#running.size >= concurrency) await Promise.race(this.#running.values());
     }
   }

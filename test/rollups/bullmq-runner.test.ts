@@ -17,7 +17,7 @@ function startRunner(url) {
   const done = [];
   const logger = pino({}, { write: (line) => log.push(JSON.parse(line)) });
   const queue = { concurrency: 1, idOf: (work) => work, run: async (work) => void done.push(work) };
-  const runner = BullMqRunner.start({ url, name: 'weir-{store}', logger }, queue);
+  const runner = new BullMqRunner({ url, name: 'weir-{store}', logger }, queue);
   onTestFinished(() => runner.stop());
   /** Offers the work for as long as it is due, as the dispatcher does. */
   const getDone = (work) =>

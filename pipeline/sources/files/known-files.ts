@@ -81,7 +81,11 @@ interface FolderContents {
 
 /** Forgets the files that are in no watched folder and are neither recent nor among the latest. */
 export function forgetFiles(state: DatasetState, now: number): DatasetChange | null {
-  const forget = forgettable(knownFiles(state.positions), now);
+  const forget = knownFiles(state.positions)
+    .filter(({ position }) => !position.file.watched)
+    .sort((a, b) => b.position.file.usedAt - a.position.file.usedAt)
+    .slice(FILES_REMEMBERED)
+    .flatMap(({ key, position }) => (position.file.usedAt < now - REMEMBERED_FOR ? key : []));
   return forget.length > 0 ? { forget } : null;
 }
 
@@ -107,12 +111,4 @@ export function holdFiles(state: DatasetState, contents: FolderContents, now: nu
     return hasLeft ? [[key, { ...position, file: { ...file, usedAt: now } }]] : [];
   });
   return positions.length > 0 ? { positions } : null;
-}
-
-function forgettable(files: readonly KnownFile[], now: number): string[] {
-  return files
-    .filter(({ position }) => !position.file.watched)
-    .sort((a, b) => b.position.file.usedAt - a.position.file.usedAt)
-    .slice(FILES_REMEMBERED)
-    .flatMap(({ key, position }) => (position.file.usedAt < now - REMEMBERED_FOR ? key : []));
 }

@@ -3,7 +3,7 @@ import { pause } from '../../../values/backoff.ts';
 import { isError } from '../../../values/errors.ts';
 import type { Chunk } from '../../chunk.ts';
 import type { Intake, IntakeListeners } from '../../intake.ts';
-import type { TopicPartition } from './client.ts';
+import type { GroupMember, KafkaClient, TopicPartition } from './client.ts';
 import { Fetcher, type FetcherDependencies } from './fetcher.ts';
 import { PartitionCursor, positionKey } from './partition-cursor.ts';
 
@@ -21,6 +21,8 @@ const DELAY_AFTER_CONFLICT = 100;
 /** Consumes the partitions of one assignment. After any failure it starts over from the stored offsets. */
 export class AssignmentConsumer {
   cursors: readonly PartitionCursor[] = [];
+  readonly #member: GroupMember;
+  readonly #published = new Map<string, Position | null>();
   readonly #partitions: readonly TopicPartition[];
   readonly #dependencies: ConsumerDependencies;
   readonly #ending = new AbortController();
@@ -28,7 +30,8 @@ export class AssignmentConsumer {
   #flushAtEnd = false;
   #done = Promise.resolve();
 
-  constructor(partitions: readonly TopicPartition[], dependencies: ConsumerDependencies) {
+  constructor(member: GroupMember, partitions: readonly TopicPartition[], dependencies: ConsumerDependencies) {
+    this.#member = member;
     this.#partitions = partitions;
     this.#dependencies = dependencies;
   }
@@ -48,6 +51,16 @@ export class AssignmentConsumer {
     this.#ending.abort();
     this.#attempt.abort();
     return this.#done;
+  }
+
+  /** Copies the stored offsets to the consumer group. They are there for lag tools: Weir never reads them. */
+  async publishOffsets(client: KafkaClient): Promise<void> {
+    const changes = this.cursors.flatMap(({ topic, partition, key, stored, storedOffset: offset }) =>
+      offset === null || this.#published.get(key) === stored ? [] : { topic, partition, offset, key, stored },
+    );
+    if (changes.length === 0) return;
+    await client.commitOffsets(this.#member, changes);
+    for (const { key, stored } of changes) this.#published.set(key, stored);
   }
 
   async #run(): Promise<void> {
@@ -75,13 +88,8 @@ export class AssignmentConsumer {
   }
 
   async #consumeUntilFailure(positions: ReadonlyMap<string, Position>, attempt: AbortController): Promise<void> {
-    const cursors = new Map(
-      this.#partitions.map((partition) => {
-        const key = positionKey(partition);
-        return [key, new PartitionCursor(partition, positions.get(key) ?? null)];
-      }),
-    );
-    this.cursors = [...cursors.values()];
+    this.cursors = this.#partitions.map((each) => new PartitionCursor(each, positions.get(positionKey(each)) ?? null));
+    const cursors = new Map(this.cursors.map((cursor) => [cursor.key, cursor]));
 
     const failures: unknown[] = [];
     const intake = this.#dependencies.openIntake({

@@ -5,17 +5,10 @@ import type { Source, SourceStatus } from '../source.ts';
 import { type GroupMember, type KafkaClient, kindOf, type Subscription, type TopicPartition } from './client.ts';
 import { AssignmentConsumer, type ConsumerDependencies } from './consumer.ts';
 import { KafkajsClient } from './kafkajs/kafkajs-client.ts';
-import type { PartitionCursor } from './partition-cursor.ts';
 import { RetryTracker } from './retry-tracker.ts';
 import { TopicMetadata } from './topic-metadata.ts';
 
 type KafkaSourceDependencies = Pick<ConsumerDependencies, 'openIntake' | 'readPositions' | 'logger'>;
-
-/** This member's work in one generation of the group, from one rebalance to the next. */
-interface GroupGeneration {
-  consumer: AssignmentConsumer;
-  offsets: GroupOffsets;
-}
 
 /** The subject under which failures of the whole connection are reported. */
 const KAFKA = 'Kafka';
@@ -34,7 +27,8 @@ export class KafkaSource implements Source {
   #client: KafkaClient | null = null;
   /** Kept through outages: under a new id this process would have to wait until the group gave up on the old one. */
   #member: GroupMember | null = null;
-  #generation: GroupGeneration | null = null;
+  /** This member's work in the group's current generation, from one rebalance to the next. */
+  #consumer: AssignmentConsumer | null = null;
   #connected = false;
   #running: Promise<void> | null = null;
   #stopped: Promise<void> | null = null;
@@ -57,7 +51,7 @@ export class KafkaSource implements Source {
   }
 
   status(): SourceStatus {
-    const partitions = (this.#generation?.consumer.cursors ?? []).map((cursor) => {
+    const partitions = (this.#consumer?.cursors ?? []).map((cursor) => {
       const stored = cursor.unstoredOffset;
       const end = Math.max(cursor.end ?? stored, stored);
       return { topic: cursor.topic, partition: cursor.partition, stored, end, lag: end - stored };
@@ -67,7 +61,7 @@ export class KafkaSource implements Source {
 
   async #stop(): Promise<void> {
     // Heartbeats go on during the flush, so that no other member starts on these partitions meanwhile.
-    await this.#generation?.consumer.finish();
+    await this.#consumer?.finish();
     this.#stopping.abort();
     this.#client?.close();
     await this.#running;
@@ -100,7 +94,7 @@ export class KafkaSource implements Source {
         if (kind !== 'rebalancing' && kind !== 'evicted') throw error;
         if (kind === 'evicted') this.#member = null;
         // These partitions may be another member's by now.
-        this.#generation = null;
+        this.#consumer = null;
       }
     }
   }
@@ -125,19 +119,19 @@ export class KafkaSource implements Source {
     const names = partitions.map(({ topic, partition }) => `${topic}:${partition}`);
     this.#logger.info({ partitions: names }, `joined the Kafka group ${group}`);
 
-    const consumer = new AssignmentConsumer(partitions, {
+    const consumer = new AssignmentConsumer(member, partitions, {
       ...this.#dependencies,
       client,
       metadata,
       retries: this.#retries,
       tombstonesDelete: this.#settings.tombstones === 'delete',
     });
-    const generation = { consumer, offsets: new GroupOffsets(member) };
-    this.#generation = generation;
+    this.#consumer = consumer;
     if (!this.#stopped) consumer.start();
+    const heartbeatInterval = Math.min(this.#settings.sessionTimeout / 3, MAX_HEARTBEAT_INTERVAL);
     try {
       await repeatTogether(this.#stopping.signal, [
-        { every: this.#heartbeatInterval, step: () => this.#heartbeat(client, member, generation) },
+        { every: heartbeatInterval, step: () => this.#heartbeat(client, member, consumer) },
         {
           every: TOPIC_REFRESH_INTERVAL,
           step: () => metadata.refresh(watchedTopics),
@@ -150,14 +144,10 @@ export class KafkaSource implements Source {
     }
   }
 
-  get #heartbeatInterval(): number {
-    return Math.min(this.#settings.sessionTimeout / 3, MAX_HEARTBEAT_INTERVAL);
-  }
-
-  async #heartbeat(client: KafkaClient, member: GroupMember, { consumer, offsets }: GroupGeneration): Promise<void> {
+  async #heartbeat(client: KafkaClient, member: GroupMember, consumer: AssignmentConsumer): Promise<void> {
     await client.heartbeat(member);
     // If this fails for a reason that matters, so will the next heartbeat.
-    await offsets.publish(client, consumer.cursors).catch((error) => {
+    await consumer.publishOffsets(client).catch((error) => {
       this.#logger.debug({ err: error }, 'cannot commit offsets to the Kafka group');
     });
   }
@@ -168,7 +158,7 @@ export class KafkaSource implements Source {
     const client = new KafkajsClient(this.#settings, this.#logger);
     const deadline = setTimeout(() => client.close(), LEAVE_TIMEOUT);
     const logFailure = (error: unknown) => this.#logger.debug({ err: error }, 'cannot take leave of the Kafka group');
-    await this.#generation?.offsets.publish(client, this.#generation.consumer.cursors).catch(logFailure);
+    await this.#consumer?.publishOffsets(client).catch(logFailure);
     await client.leaveGroup(this.#member).catch(logFailure);
     clearTimeout(deadline);
     client.close();
@@ -226,23 +216,4 @@ function assignPartitions(
 
 function subscribedTopics(subscriptions: readonly Subscription[]): string[] {
   return [...new Set(subscriptions.flatMap(({ topics }) => topics))].sort();
-}
-
-/** Copies the stored offsets to the consumer group. They are there for lag tools: Weir never reads them. */
-class GroupOffsets {
-  readonly #member: GroupMember;
-  readonly #published = new Map<string, PartitionCursor['stored']>();
-
-  constructor(member: GroupMember) {
-    this.#member = member;
-  }
-
-  async publish(client: KafkaClient, cursors: readonly PartitionCursor[]): Promise<void> {
-    const changes = cursors.flatMap(({ topic, partition, key, stored, storedOffset: offset }) =>
-      offset === null || this.#published.get(key) === stored ? [] : { topic, partition, offset, key, stored },
-    );
-    if (changes.length === 0) return;
-    await client.commitOffsets(this.#member, changes);
-    for (const { key, stored } of changes) this.#published.set(key, stored);
-  }
 }

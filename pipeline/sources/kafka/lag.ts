@@ -42,13 +42,12 @@ export async function measureLag(
 
   const topics = await client.describeTopics(settings.topics).catch(report);
   const partitions = await Promise.all(
-    topics.flatMap((topic) =>
-      topic.error
-        ? report(
-            `topic ${topic.name}: ${topic.error.kind === 'no-such-topic' ? 'it does not exist' : topic.error.message}`,
-          )
-        : topic.leaders.map((_, partition) => measure(topic, partition).catch(report)),
-    ),
+    topics.flatMap((topic) => {
+      const { name, leaders, error } = topic;
+      if (error)
+        return report(`topic ${name}: ${error.kind === 'no-such-topic' ? 'it does not exist' : error.message}`);
+      return leaders.map((_, partition) => measure(topic, partition).catch(report));
+    }),
   );
   clearTimeout(timer);
   client.close();

@@ -95,10 +95,8 @@ export class KafkajsClient implements KafkaClient {
   async syncGroup({ id, generation }: GroupMember, assignments: ReadonlyMap<string, TopicPartition[]>) {
     const groupAssignment = [...assignments].map(([memberId, partitions]) => {
       const assignment = Object.fromEntries(byTopic(partitions, ({ partition }) => partition));
-      return {
-        memberId,
-        memberAssignment: MemberAssignment.encode({ version: 0, assignment, userData: NO_USER_DATA }),
-      };
+      const memberAssignment = MemberAssignment.encode({ version: 0, assignment, userData: NO_USER_DATA });
+      return { memberId, memberAssignment };
     });
     const { memberAssignment } = await this.#askCoordinator((broker) =>
       broker.syncGroup({ groupId: this.#settings.group, generationId: generation, memberId: id, groupAssignment }),

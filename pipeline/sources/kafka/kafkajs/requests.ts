@@ -214,11 +214,8 @@ export function endOfEpochRequest(partition: PartitionAtEpoch, epoch: number): K
   };
 }
 
-function writeOnePartition(
-  out: WireWriter,
-  { topic, partition, leaderEpoch }: PartitionAtEpoch,
-  writeRest: () => void,
-) {
+function writeOnePartition(out: WireWriter, at: PartitionAtEpoch, writeRest: () => void) {
+  const { topic, partition, leaderEpoch } = at;
   out.structs([topic], () =>
     out.string(topic).structs([partition], () => {
       out.int32(partition).int32(leaderEpoch);

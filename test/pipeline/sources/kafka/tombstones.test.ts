@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { completeViews, DEFAULT_TIER_RETENTION, defaultDataset } from '../../../../config/defaults.ts';
 import { openIntake } from '../../../../pipeline/intake.ts';
-import { replayLetters } from '../../../../pipeline/rejects/replay.ts';
+import { replayLetters } from '../../../../pipeline/replay.ts';
 import { openWorld } from '../../../support/world.ts';
 import { kafkaChunk } from '../../decode/decoding.ts';
 

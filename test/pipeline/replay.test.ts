@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { groupLetters } from '../../../pipeline/rejects/list.ts';
-import { replayLetters } from '../../../pipeline/rejects/replay.ts';
-import { DAY, HOUR } from '../../../values/time.ts';
-import { FaultyStore } from '../../storage/faulty-store.ts';
-import { flow, openWorld, START } from '../../support/world.ts';
+import { groupLetters } from '../../pipeline/dead-letters.ts';
+import { replayLetters } from '../../pipeline/replay.ts';
+import { DAY, HOUR } from '../../values/time.ts';
+import { FaultyStore } from '../storage/faulty-store.ts';
+import { flow, openWorld, START } from '../support/world.ts';
 
 /** Each request has a good record, one that is too far ahead for now, and a line that will never do. */
 async function worldWithLetters(requests, store = undefined) {

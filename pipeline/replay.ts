@@ -1,32 +1,26 @@
-import type { Policy } from '../../config/index.ts';
-import { numberColumn, type Table, withColumns } from '../../storage/columns/index.ts';
+import type { Policy } from '../config/index.ts';
+import { numberColumn, type Table, withColumns } from '../storage/columns/index.ts';
 import {
-  type Dataset,
   type DatasetChange,
   type DatasetState,
   type IngestTally,
   layoutOf,
   segmentsOf,
   sumTallies,
-} from '../../storage/datasets/index.ts';
-import { TIME } from '../../storage/schema/index.ts';
-import type { Segment, SegmentReader } from '../../storage/segments/index.ts';
-import { isError } from '../../values/errors.ts';
-import { batchChange, commitBatch, type StoreById, type UploadedBatch } from '../commit-batch.ts';
-import { chunkOfLetter, DEAD_LETTER } from '../dead-letters.ts';
-import { decodeContextOf } from '../decode/context.ts';
-import { type DecodeRequest, decodeTables, encodeSegments } from '../decode/decode.ts';
-import type { DatasetPipelines } from '../processors/dataset-pipelines.ts';
-import { type AvroSchemaLocations, withAvroSchemas } from '../syntax/avro/registry.ts';
-import { rejectedAt, textAt } from './list.ts';
+} from '../storage/datasets/index.ts';
+import { TIME } from '../storage/schema/index.ts';
+import type { Segment, SegmentReader } from '../storage/segments/index.ts';
+import { isError } from '../values/errors.ts';
+import { batchChange, commitBatch, type UploadedBatch } from './commit-batch.ts';
+import { chunkOfLetter, DEAD_LETTER, rejectedAt, textAt } from './dead-letters.ts';
+import { decodeContextOf } from './decode/context.ts';
+import { type DecodeRequest, decodeTables, encodeSegments } from './decode/decode.ts';
+import type { IntakeOptions } from './intake.ts';
+import { type AvroSchemaLocations, withAvroSchemas } from './syntax/avro/registry.ts';
 
-interface ReplayOptions {
-  dataset: Dataset;
+interface ReplayOptions extends Pick<IntakeOptions, 'dataset' | 'storeById' | 'pipelinesOf' | 'now'> {
   reader: SegmentReader;
   avro: AvroSchemaLocations;
-  storeById: StoreById;
-  pipelinesOf?(state: DatasetState): Promise<DatasetPipelines | undefined>;
-  now(): number;
   /** Writes nothing. With a policy, it shows what would happen once that is in force. */
   dryRun?: { policy?: Policy };
 }
