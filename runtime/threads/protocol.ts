@@ -55,7 +55,9 @@ export type ReplyMessage = { value: unknown } | { parts: Uint8Array; length: num
 export function fromReplyMessage(answer: ReplyMessage): unknown {
   if ('value' in answer) return answer.value;
   if ('parts' in answer) return readParts(answer.parts, answer.length);
-  throw deserializeError(answer.error);
+  // A script that fails in a search or a source is not at hand to the client, so the reason stays the full message.
+  const { reason: _short, ...details } = answer.error.details ?? {};
+  throw deserializeError({ ...answer.error, details });
 }
 
 /** The hits and buckets of a result, inner ones first. None if it is small enough to be unpacked in one go. */

@@ -37,8 +37,9 @@ const warningsOf = ({ headers }) => [headers.warning ?? []].flat().join('\n');
 /** A parameter that is added to a route goes either here or into the table. */
 const HONOURED_IN_URLS = `_source _source_excludes _source_includes actions allow_no_indices analyze_wildcard bytes
   categories conflicts context create dataset default_operator detailed df doc_as_upsert expand_wildcards features fields
-  filter_path format group_by h health help if_primary_term if_seq_no if_version ignore_unavailable include_empty_fields
-  include_segment_file_sizes include_unmapped keep_alive lenient list_executed_pipelines max_docs nodes op_type order
+  errors_in_body filter_path format group_by h health help if_primary_term if_seq_no if_version ignore_unavailable
+  include_empty_fields include_segment_file_sizes include_unmapped keep_alive lenient list_executed_pipelines max_docs
+  nodes op_type order
   parent_task_id pipeline preserve_existing pretty q reprocess requests_per_second require_alias require_data_stream
   rest_total_hits_as_int s scroll_id scroll_size size slices sort stored_fields summary tier typed_keys types v version
   wait_for_completion write_index_only`.split(/\s+/);
