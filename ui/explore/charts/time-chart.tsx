@@ -82,6 +82,8 @@ export function TimeChart({ answer: latest, stacked, highlighted, onZoom }: Time
 
 function Tooltip({ answer, hover: { at, x }, width }: { answer: Answer; hover: Hover; width: number }) {
   const { groups, question, steps } = answer;
+  // A new answer is rendered once before the old chart's hover is cleared.
+  if (at >= steps.length) return null;
   const sum = (rateOf: (group: Group) => number) => groups.reduce((total, group) => total + rateOf(group), 0);
   const show = (rate: number) => formatRate(rate, question.measure);
   const busiest = groups.filter(({ rates }) => rates[at] > 0).sort((a, b) => b.rates[at] - a.rates[at]);
