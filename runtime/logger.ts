@@ -1,4 +1,5 @@
-import { type Logger, pino } from 'pino';
+import { createRequire } from 'node:module';
+import type { Logger } from 'pino';
 import { printable } from '../values/text.ts';
 
 const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'];
@@ -8,6 +9,8 @@ export function createLogger(defaultLevel = 'info'): Logger {
   const level = process.env.WEIR_LOG_LEVEL?.toLowerCase() || defaultLevel;
   if (!LEVELS.includes(level)) throw new Error(`WEIR_LOG_LEVEL must be one of ${LEVELS.join(', ')}, not "${level}"`);
   const write = (line: string) => process.stderr.write(process.stderr.isTTY ? forPeople(line) : line);
+  // Loaded here, because most commands never log and should start quickly.
+  const { pino } = createRequire(import.meta.url)('pino') as typeof import('pino');
   return pino(
     {
       level,
