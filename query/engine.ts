@@ -103,7 +103,8 @@ async function execute(execution: Execution): Promise<SearchResult> {
 
   const read = TIERS.filter((tier) => tiers.has(tier) || (tier === 'raw' && hits.length > 0)).reverse();
   const exact = warnings.length === 0;
-  return { ...aggregated, hits, tiers: read.length > 0 ? read : [search.tier ?? 'raw'], exact, warnings };
+  const tiersRead = read.length > 0 ? read : [search.tier ?? 'raw'];
+  return { ...aggregated, hits, tiers: tiersRead, exact, warnings, rateWarnings: [] };
 }
 
 /** The defaults suit the auxiliary scans of a search, which must not be refused for expired data. */

@@ -209,8 +209,16 @@ export interface SearchResult {
   hits: Hit[];
   /** The tiers that were read, coarsest first. */
   tiers: Tier[];
+  /** Whether the raw records would give the same. A warning about a rate does not change it. */
   exact: boolean;
   warnings: string[];
+  /** Those of the warnings that say why a figure may not be what the network carried. */
+  rateWarnings: RateWarning[];
+}
+
+export interface RateWarning {
+  cause: 'long-flows' | 'bins' | 'unscaled';
+  text: string;
 }
 
 export type AggregationResult = BucketsResult | MetricResult | PercentilesResult | TopHitsResult;

@@ -69,7 +69,7 @@ export interface TopGroup extends Totals {
   peaks?: { peak: number; p95: number };
 }
 
-export interface TopResult extends Pick<SearchResult, 'tiers' | 'exact' | 'warnings'> {
+export interface TopResult extends Pick<SearchResult, 'tiers' | 'exact' | 'warnings' | 'rateWarnings'> {
   /** The largest first. Ties go to the lower key, and to a key without gaps before one with. */
   groups: TopGroup[];
   /** Null if no record is left over, or if the query does not ask for it. */
@@ -141,6 +141,7 @@ class TopSearch {
       tiers: TIERS.filter((tier) => this.#tiers.has(tier)).reverse(),
       exact: this.#warnings.size === 0,
       warnings: [...this.#warnings],
+      rateWarnings: [],
     };
   }
 
