@@ -12,18 +12,22 @@ const NEEDS_MORE_THAN_NODE = [
   'test/ui/{explore,own-store,serving}.test.ts',
 ];
 
-/** These run the built command many times, or try many random cases. */
+/** These run the built command, or take seconds for many or large cases. */
 const SLOW = [
   'test/{cli,compatibility,deploy,end-to-end,runtime,simulation}/**',
   'test/api/{limits,memory,server,document/hot-gets}.test.ts',
   'test/documents/{many-writes,tasks/once}.test.ts',
   'test/{rollups/decoded-size,pipeline/decode/tuned}.test.ts',
+  'test/api/{official-client,indices/mappings,search/large-records,tasks/{changed-settings,reindex}}.test.ts',
+  'test/{admin/repair/log-gap,config/field-patterns,rollups/maintenance}.test.ts',
+  'test/pipeline/{sources/{file-identity,watch},syntax/piece-reader}.test.ts',
+  'test/storage/{records/source-printer,segments/segment,stores/s3-credentials}.test.ts',
   'test/query/{histories/*,shortcuts.test.ts}',
 ];
 
 /** These mock a module, so they cannot share their modules with other files. */
 const MOCKING = [
-  'test/pipeline/{batcher,sources/watch}.test.ts',
+  'test/pipeline/batcher.test.ts',
   'test/storage/{log/log-audit,stores/{local-faults,s3-addresses,s3-faults}}.test.ts',
 ];
 
