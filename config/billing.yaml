@@ -1,5 +1,6 @@
 # 95th-percentile billing: the 5-minute totals of each interface are kept for 400 days, long after raw data is gone.
-# docs/grafana.md has the query. The collector's bins (pmacct's kafka_history) must be 5m, or a part of that.
+# docs/grafana.md has the query. The collector should send each flow's start and end, as those in deploy/pmacct do.
+# If it sends bins (pmacct's kafka_history), they must be 5m, or a part of that.
 
 data: /var/lib/weir
 
@@ -11,6 +12,9 @@ datasets:
 
     # Bill for the traffic, not for the sample of it.
     sampling: { scale: true }
+
+    # Divide long flows over the time that they lasted, so that rates are true.
+    spread: true
 
     # These replace the default views. An interface takes 288 rows a day in each of the first two.
     rollups:

@@ -7,6 +7,7 @@ data: /var/lib/weir
 datasets:
   flows:
     timezone: Europe/Berlin # pmacct writes the collector's local time unless timestamps_utc is set
+    spread: true # divides long flows over the time that they lasted, so that rates are true
     kafka:
       brokers: [kafka-1.example.net:9093, kafka-2.example.net:9093]
       topics: [pmacct.acct]

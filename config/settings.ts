@@ -118,6 +118,8 @@ export interface InputSettings {
   /** For `json`: the dotted path of a document's id. */
   idField?: string;
   sampling?: SamplingSettings;
+  /** Stores a long flow as a row for each 5-minute bucket that it touches. */
+  spread?: true;
   enrich?: EnrichSettings;
   /** Fields that are not stored, with all that lies below them. */
   drop?: string[];

@@ -11,6 +11,9 @@ datasets:
       brokers: 127.0.0.1:9092
       topics: pmacct.acct
 
+    # Divide long flows over the time that they lasted, so that rates are true.
+    spread: true
+
     retention:
       raw: 30d # at most: the oldest raw data is the first to go when space runs out
       max_disk: 20GB

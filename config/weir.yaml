@@ -29,6 +29,7 @@ datasets:
   flows:
     format: pmacct # takes goflow2 too; "json" is for other documents, as in web-logs.yaml
     timezone: UTC # of record times written without a zone
+    spread: false # true divides long flows over the time that they lasted, which true rates need
 
     # kafka:
     #   brokers: [127.0.0.1:9092]

@@ -4,12 +4,17 @@ import { suricataOutputsIn } from './formats/tools/suricata.ts';
 import { renamedToolKeys } from './formats/tools/tools.ts';
 
 /** Warnings about the stored flows that follow from a source's ingest counts. */
-export function describeTally({ retimed, nonflow, gaps, duplicates }: IngestTally): string[] {
+export function describeTally({ retimed, capped, nonflow, gaps, duplicates }: IngestTally): string[] {
   const warnings: [count: number | undefined, what: string, remedy: string][] = [
     [
       retimed,
       'records whose start time was absurd were stored at their next usable time',
       "check the exporters' clocks",
+    ],
+    [
+      capped,
+      'flows that claim to have lasted over a day were spread over a day at most',
+      "their totals are exact, but their rates are not; check the exporters' clocks and active timeouts",
     ],
     [
       nonflow,

@@ -126,6 +126,10 @@ function summarise(result: ImportProgress, dataset: string, policy: Policy, flag
   print(flags.json ? JSON.stringify(counts) : `${dataset}: ${words.join(', ')}`);
   if (tally.bidirectional && !flags.json)
     tell(`${counted(tally.bidirectional, 'record')} counted both directions, and got a row for each`);
+  if (tally.spread && !flags.json)
+    tell(
+      `${counted(tally.spread, 'long flow')} spread over 5-minute buckets, which added ${counted(tally.parts ?? 0, 'row')}`,
+    );
   if (rejected > 0) process.exitCode = SOME_REJECTED;
 }
 

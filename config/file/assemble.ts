@@ -121,6 +121,7 @@ function assembleInput(keys: DatasetConfig, defaults: InputSettings, folder: str
     ...(time_format && { timeFormat: time_format }),
     ...(id_field && { idField: id_field }),
     ...(sampling && { sampling: { scale: false, default: 1, exporters: {}, ...sampling } }),
+    ...(keys.spread && { spread: true }),
     ...(enrich && {
       enrich: {
         geoip: (enrich.geoip ?? []).map((path) => resolvePath(folder, path)),

@@ -32,6 +32,10 @@ function* checkInput(dataset: unknown, path: KeyPath): Generator<Finding> {
     ? [['sampling'], 'only flows are sampled, and this dataset has "format: json"']
     : [['time_field', 'time_format', 'id_field'], 'this key is for documents; add "format: json" or remove it'];
   for (const key of misplaced) if (has(key)) yield { path: [...path, key], atKey: true, problem };
+  if (isJson && has('spread')) {
+    const notFlows = 'only flows are spread, and this dataset has "format: json"';
+    yield { path: [...path, 'spread'], atKey: true, problem: notFlows };
+  }
   if (isJson && has('mask') && !has('mask', 'fields')) {
     const unnamed = 'missing; name the fields of a document that hold addresses';
     yield { path: [...path, 'mask', 'fields'], problem: unnamed, structural: true };

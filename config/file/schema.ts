@@ -188,6 +188,7 @@ const dataset = section({
   time_format: timeFormat.optional(),
   id_field: field.optional(),
   sampling: sampling.optional(),
+  spread: flag.optional(),
   enrich: enrich.optional(),
   drop: list(field, 'fields', { mayBeEmpty: true }).optional(),
   mask: mask.optional(),

@@ -7,5 +7,6 @@ datasets:
   flows:
     kafka: { brokers: kafka:9092, topics: pmacct.acct }
     sampling: { scale: true }
+    spread: true
     # The dashboard of top talkers has a table of countries, which needs a database:
     # enrich: { geoip: [/etc/weir/country.mmdb] }

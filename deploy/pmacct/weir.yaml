@@ -10,3 +10,4 @@ datasets:
       # This takes write permission on the folder. Or keep them, or use move_to.
       when_finished: remove
     sampling: { scale: true }
+    spread: true

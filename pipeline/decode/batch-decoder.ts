@@ -1,5 +1,5 @@
 import { type Column, findColumn, numbersByRow, type Table, withColumns } from '../../storage/columns/index.ts';
-import { emptyTally, type IngestTally, storedRowsOf } from '../../storage/datasets/index.ts';
+import { emptyTally, type IngestTally } from '../../storage/datasets/index.ts';
 import type { RecordOrigin } from '../../storage/records/index.ts';
 import { type Field, SYSTEM_PREFIX } from '../../storage/schema/index.ts';
 import type { JsonObject } from '../../values/json.ts';
@@ -70,12 +70,12 @@ export function decodeChunks(chunks: readonly Chunk[], options: DecodeOptions): 
   return decoder.finish();
 }
 
-/** For each chunk, its tally and its rows in the batch's table. */
+/** For each chunk, its tally and its rows in the batch's table, in which no flow is spread yet. */
 export function rowsByChunk(outcomes: readonly ChunkOutcome[]): { tally: IngestTally; start: number; end: number }[] {
   let end = 0;
   return outcomes.map(({ tally }) => {
     const start = end;
-    end += storedRowsOf(tally);
+    end += tally.stored + (tally.bidirectional ?? 0);
     return { tally, start, end };
   });
 }
@@ -83,7 +83,7 @@ export function rowsByChunk(outcomes: readonly ChunkOutcome[]): { tally: IngestT
 /** Sets one count in each chunk's tally to the number of its records whose rows match. */
 export function countRecords(
   { outcomes, reverseRows }: DecodedChunks,
-  key: 'untimed' | 'retimed' | 'unscaled',
+  key: 'untimed' | 'retimed' | 'unscaled' | 'spread' | 'capped',
   matches: (row: number) => boolean,
 ): void {
   for (const { tally, start, end } of rowsByChunk(outcomes)) {

@@ -1,4 +1,6 @@
 import {
+  concatTables,
+  findColumn,
   indexesWhere,
   type Numbers,
   rowTimes,
@@ -11,6 +13,9 @@ import { type Field, ID, isSystemName } from '../../storage/schema/index.ts';
 import { draftSegments, type SegmentDraft, type SegmentLayout } from '../../storage/segments/index.ts';
 import type { Chunk } from '../chunk.ts';
 import { enrich } from '../enrich/enrich.ts';
+import type { FlowSpan, FlowSpans } from '../enrich/flow-spans.ts';
+import { longFlowSpans, SPREAD_PART, spansOfRows } from '../enrich/flow-spans.ts';
+import { partCount, partIdsAfter, spreadFlows } from '../enrich/spread.ts';
 import { openFormat } from '../formats/open-format.ts';
 import { suricataOutputsIn } from '../formats/tools/suricata.ts';
 import { compileTransform, type DatasetPipelines } from '../processors/dataset-pipelines.ts';
@@ -48,6 +53,8 @@ export interface DecodedBatch {
 /** A batch whose rows are complete, but not yet segments. */
 interface BatchTables extends Omit<DecodedBatch, 'drafts'> {
   appended?: Table;
+  /** The long flows of `appended`. Their parts are made as they are encoded, since they can be very many. */
+  spans: FlowSpans;
   deadLetters: Table;
 }
 
@@ -69,16 +76,20 @@ export async function decodeTables(request: DecodeRequest): Promise<BatchTables>
   const { table, unappliedRates } = enrich(decoded.records, format, request);
   if (unappliedRates) countRecords(decoded, 'unscaled', (row) => unappliedRates[row] > 1);
 
+  // The spans are taken from the records as they came, since the dataset may drop their times.
+  const spans = request.input.spread ? longFlowSpans(decoded.records, now) : new Map<number, FlowSpan>();
+  if (spans.size > 0) countSpreadFlows(decoded, spans);
+
   // Rows are appended, unless they may replace stored ones.
   const hasIds = format.idField !== undefined && table.rows + deletions.length > 0;
-  const { appended, withIds } = hasIds ? { withIds: table } : separateCompletedRows(table, chunks, outcomes);
+  const rows = hasIds ? { withIds: table, deletions, spans } : separateCompletedRows(table, spans, request, outcomes);
 
-  const columns = table.rows === 0 ? [] : table.columns;
+  const addsParts = spans.size > 0 && !findColumn(table, SPREAD_PART);
+  const columns = [...(table.rows === 0 ? [] : table.columns), ...(addsParts ? [SPREAD_PART] : [])];
   const fields = columns.filter(({ name }) => !isSystemName(name)).map(({ name, type }) => ({ name, type }));
   return {
-    appended,
+    ...rows,
     deadLetters,
-    ...(withIds && { withIds, deletions }),
     fields,
     ...(firstSuricataOutput(fieldNames, fields) && { chunks }),
     outcomes,
@@ -86,9 +97,12 @@ export async function decodeTables(request: DecodeRequest): Promise<BatchTables>
   };
 }
 
-export function encodeSegments(tables: BatchTables, { layouts }: DecodeRequest): DecodedBatch {
-  const { appended, deadLetters, ...rest } = tables;
-  const raw = appended ? draftSegments(appended, layouts.raw) : [];
+export function encodeSegments(tables: BatchTables, { layouts, formatOptions }: DecodeRequest): DecodedBatch {
+  const { appended, spans, deadLetters, ...rest } = tables;
+  const raw: SegmentDraft[] = [];
+  for (const table of appended ? spreadFlows(appended, spans, formatOptions.metrics) : []) {
+    raw.push(...draftSegments(table, layouts.raw));
+  }
   return { drafts: [...raw, ...draftSegments(deadLetters, layouts.rejects)], ...rest };
 }
 
@@ -97,21 +111,46 @@ export function firstSuricataOutput(fieldNames: readonly string[], added: readon
   return suricataOutputsIn(fieldNames).length > 0 ? undefined : suricataOutputsIn(added.map(({ name }) => name)).at(0);
 }
 
+function countSpreadFlows(decoded: DecodedChunks, spans: FlowSpans): void {
+  countRecords(decoded, 'spread', (row) => spans.has(row));
+  countRecords(decoded, 'capped', (row) => spans.get(row)?.capped === true);
+  for (const { tally, start, end } of rowsByChunk(decoded.outcomes)) {
+    let parts = 0;
+    for (let row = start; row < end; row++) parts += partCount(spans.get(row)) - 1;
+    if (parts > 0) tally.parts = parts;
+  }
+}
+
 /** Rows that complete a cut-off one are written by id, so that every tier loses the old row as it gains the new. */
-function separateCompletedRows(table: Table, chunks: readonly Chunk[], outcomes: readonly ChunkOutcome[]) {
+function separateCompletedRows(
+  table: Table,
+  spans: FlowSpans,
+  { chunks, input, fieldNames, formatOptions }: DecodeRequest,
+  outcomes: readonly ChunkOutcome[],
+): Pick<BatchTables, 'appended' | 'spans' | 'withIds' | 'deletions'> {
   const completing = new Set<number>();
   for (const [index, { start, end }] of rowsByChunk(outcomes).entries()) {
     const chunk = chunks[index];
     if (chunk.framing === 'lines' && chunk.completesRow) for (let row = start; row < end; row++) completing.add(row);
   }
-  if (completing.size === 0) return { appended: table };
+  if (completing.size === 0) return { appended: table, spans };
 
+  const [rows, others] = [Uint32Array.from(completing), indexesWhere(table.rows, (row) => !completing.has(row))];
+  const completed = concatTables([
+    ...spreadFlows(selectRows(table, rows), spansOfRows(spans, rows), formatOptions.metrics),
+  ]);
   const ids = new TableBuilder();
-  for (const row of completing) ids.column(ID).add(ids.rows++, recordId(table, row));
-  const others = indexesWhere(table.rows, (row) => !completing.has(row));
+  for (; ids.rows < completed.rows; ids.rows++) ids.column(ID).add(ids.rows, recordId(completed, ids.rows));
+  // A time that was cut off may have given the old row more parts than the whole one has.
+  const mayHaveParts = input.spread || fieldNames.includes(SPREAD_PART.name);
+  const staleIds = mayHaveParts
+    ? [...completing].flatMap((row) => partIdsAfter(table, row, partCount(spans.get(row))))
+    : [];
   return {
     appended: others.length > 0 ? selectRows(table, others) : undefined,
-    withIds: withColumns(selectRows(table, Uint32Array.from(completing)), ...ids.finish().columns),
+    spans: spansOfRows(spans, others),
+    withIds: withColumns(completed, ...ids.finish().columns),
+    deletions: staleIds.map((id) => ({ id, afterRows: 0 })),
   };
 }
 

@@ -69,6 +69,7 @@ function plainSettings(policy: Policy): object {
   const { input, retention, rejects, metrics: _metrics, views: _views, ...others } = { ...defaults, ...policy };
   const { mask: _mask, drop: _drop, sampling, ...reading } = { ...defaults.input, ...input };
   return {
+    spread: false,
     ...reading,
     sampling: { scale: false, default: 1, ...sampling },
     retention: { ...defaults.retention, ...retention },

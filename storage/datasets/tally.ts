@@ -13,6 +13,12 @@ export interface IngestTally {
   retimed?: number;
   /** Stored records that counted both directions of a flow, and became two rows. */
   bidirectional?: number;
+  /** Stored records that were long flows, and were spread over their time. */
+  spread?: number;
+  /** The rows that spreading has added: all but the first of each flow. */
+  parts?: number;
+  /** Spread records whose duration was absurd, and was cut short. */
+  capped?: number;
   /** Skipped events of other types than flows, such as Suricata's alerts. */
   nonflow?: number;
   /** Skipped records that say that their source has lost flows, as AWS's SKIPDATA does. */
@@ -32,6 +38,9 @@ export const TALLY_KEYS = [
   'unscaled',
   'retimed',
   'bidirectional',
+  'spread',
+  'parts',
+  'capped',
   'nonflow',
   'gaps',
   'duplicates',
@@ -42,8 +51,8 @@ export function emptyTally(): IngestTally {
   return { read: 0, stored: 0, skipped: 0, rejected: 0, untimed: 0 };
 }
 
-export function storedRowsOf({ stored, bidirectional = 0 }: IngestTally): number {
-  return stored + bidirectional;
+export function storedRowsOf({ stored, bidirectional = 0, parts = 0 }: IngestTally): number {
+  return stored + bidirectional + parts;
 }
 
 export function sumTallies(tallies: Iterable<IngestTally>): IngestTally {
