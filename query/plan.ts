@@ -46,8 +46,8 @@ export type Filter =
 /** Values have the field's own type: a `long` or `date` is given integers, an `ip` valid addresses. */
 export type ValueFilter = {
   field: Field;
-  /** Tests each word of a keyword, as `splitWords` finds them, instead of the whole. */
-  byWord?: Analyzer;
+  /** Tests each word of a keyword, as `splitWords` finds them, or each element of a list, instead of the whole. */
+  byWord?: Analyzer | 'list';
 } & (
   | { kind: 'in'; values: Scalar[] }
   | { kind: 'range'; lower: Bound | null; upper: Bound | null }

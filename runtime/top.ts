@@ -6,6 +6,7 @@ import {
   compileStrict,
   type FilterContext,
   findField,
+  keyRenderer,
   type Operator,
   type StrictFilter,
   toScalar,
@@ -34,7 +35,7 @@ import {
   type TopResult,
 } from '../query/index.ts';
 import { type DatasetState, segmentsOf, withSnapshots } from '../storage/datasets/index.ts';
-import { type Field, scalarToJson } from '../storage/schema/index.ts';
+import type { Field } from '../storage/schema/index.ts';
 import { DateFormat } from '../values/dates/format.ts';
 import type { Literal } from '../values/options.ts';
 import { ceilTo, SECOND, type Span } from '../values/time.ts';
@@ -140,7 +141,7 @@ export function topN(searcher: Searcher, scope: Scope, request: TopRequest, clie
       metrics: metrics.map((field) => field?.name ?? RECORDS),
       span,
       step,
-      showKey: (key) => key.map((value, at) => (value === null ? null : (scalarToJson(by[at].type, value) as Literal))),
+      showKey: (key) => key.map((value, at) => (value === null ? null : (keyRenderer(by[at])(value) as Literal))),
       keyInFilter: (key) =>
         dateFormats.some(Boolean)
           ? key.map((value, at) => (value === null ? null : (valueRenderer(by[at], dateFormats[at])(value) as Literal)))
@@ -171,7 +172,7 @@ function compileTop(
 
 function requireField(name: string, context: FilterContext): Field {
   const field = findField(name, context);
-  if (!field) throw unknownField(name, context.fields.names());
+  if (!field) throw unknownField(name, [...context.fields.names(), ...context.fields.derivedNames()]);
   return field;
 }
 

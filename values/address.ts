@@ -111,3 +111,29 @@ export function parseNetwork(text: string): { first: Uint8Array; last: Uint8Arra
     last: address.map((byte, index) => byte | hostBits(index)),
   };
 }
+
+/** How many leading bits of an address are kept, for each family. */
+export interface PrefixLengths {
+  ipv4: number;
+  ipv6: number;
+}
+
+/** The first address of the prefix of each of these addresses, which lie back to back. */
+export function cutToPrefixes(addresses: Uint8Array, { ipv4, ipv6 }: PrefixLengths): Uint8Array {
+  const wordsOf = (address: Uint8Array) => new Int32Array(address.buffer);
+  const maskOf = (bits: number) =>
+    wordsOf(new Uint8Array(ADDRESS_BYTES).map((_, at) => 0xff00 >> Math.min(8, Math.max(0, bits - 8 * at))));
+  // The first 96 bits of an IPv4 address are always the same.
+  const [ipv4Mask, ipv6Mask, ipv4Start] = [
+    maskOf(96 + ipv4),
+    maskOf(ipv6),
+    wordsOf(parseAddress('0.0.0.0') as Uint8Array),
+  ];
+  const cut = new Uint8Array(addresses);
+  const words = wordsOf(cut);
+  for (let at = 0; at < words.length; at += 4) {
+    if (words[at + 2] === ipv4Start[2] && (words[at] | words[at + 1]) === 0) words[at + 3] &= ipv4Mask[3];
+    else for (let word = 0; word < 4; word++) words[at + word] &= ipv6Mask[word];
+  }
+  return cut;
+}

@@ -47,10 +47,15 @@ export function protocolName(text: string): string | undefined {
   return number === undefined ? undefined : PROTOCOL_NAMES[number];
 }
 
-const TCP_FLAGS = ['FIN', 'SYN', 'RST', 'PSH', 'ACK', 'URG', 'ECE', 'CWR'];
+export const TCP_FLAGS: readonly string[] = ['FIN', 'SYN', 'RST', 'PSH', 'ACK', 'URG', 'ECE', 'CWR'];
 
 /** The bit mask of these TCP flags, named in upper or lower case. Undefined if one of them is unknown. */
 export function tcpFlagsNamed(names: readonly unknown[]): number | undefined {
   const bits = names.map((name) => (typeof name === 'string' ? TCP_FLAGS.indexOf(name.toUpperCase()) : -1));
   return bits.includes(-1) ? undefined : bits.reduce((flags, bit) => flags | (1 << bit), 0);
+}
+
+/** The names of the TCP flags that are set in a bit mask. */
+export function tcpFlagNames(flags: number): string[] {
+  return TCP_FLAGS.filter((_, bit) => flags & (1 << bit));
 }

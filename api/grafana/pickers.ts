@@ -35,7 +35,11 @@ export async function listMetrics(call: Call) {
   const targets: string[] = [];
   for (const dataset of await call.datasets('_all')) {
     const { metrics } = (await dataset.snapshot()).policy;
-    const numeric = (await offeredFields([dataset])).flatMap(({ name, type }) => (isNumeric(type) ? name : []));
+    const fields = await fieldsIn([dataset]);
+    const numeric = fields
+      .names()
+      .filter((name) => !isSystemName(name) && fields.findNumeric(name))
+      .sort();
     // Ports and AS numbers are numbers too, but nobody adds them up.
     const offered = metrics.length > 0 ? metrics.filter((name) => numeric.includes(name)) : numeric;
     targets.push(...[...offered, RECORDS].map((name) => `${dataset.name}:${name}`));
@@ -80,7 +84,10 @@ async function fieldsIn(datasets: readonly Dataset[]): Promise<Fields> {
 async function offeredFields(datasets: readonly Dataset[]): Promise<Field[]> {
   const fields = await fieldsIn(datasets);
   const names = fields.names().filter((name) => name !== TIME.name && !isSystemName(name));
-  return names.sort().flatMap((name) => fields.findNumeric(name) ?? fields.find(name) ?? []);
+  return [...names, ...fields.derivedNames()].sort().flatMap((name) => {
+    const field = fields.findNumeric(name) ?? fields.find(name);
+    return field ? { ...field, name } : [];
+  });
 }
 
 /** The commonest first. A picker is better short than broken, so it lists what is left of a field that has expired. */

@@ -1,6 +1,6 @@
 import { shownProperties } from '../../documents/index.ts';
 import type { DatasetState } from '../../storage/datasets/index.ts';
-import { ancestorsOf, holdsObjects, withMultiFields } from '../../storage/schema/index.ts';
+import { ancestorsOf, type Field, Fields, holdsObjects, withMultiFields } from '../../storage/schema/index.ts';
 import { invalidRequest } from '../../values/errors.ts';
 import type { JsonObject } from '../../values/json.ts';
 import { Options } from '../../values/options.ts';
@@ -50,7 +50,23 @@ function listFields(state: DatasetState, patterns: string[], withEmpty: boolean)
       if (ancestor && holdsObjects(ancestor)) listing.set(path, ancestor.type ?? 'object');
     }
   }
+  for (const [name, type] of unmappedFlowFields(state)) if (isWanted(name)) listing.set(name, type);
   return listing;
+}
+
+/**
+ * Derived fields, and each list's name for its whole value. They are left out of the mapping, where an index that is
+ * created from a copy of it would take them for stored fields.
+ */
+function unmappedFlowFields(state: DatasetState): [name: string, type: string][] {
+  const fields = Fields.of([state]);
+  const lists = fields
+    .names()
+    .filter((name) => fields.flowKindOf(name) === 'list' && fields.find(name)?.type === 'keyword');
+  return [
+    ...fields.derivedNames().map((name): [string, string] => [name, (fields.find(name) as Field).type]),
+    ...lists.map((name): [string, string] => [`${name}.keyword`, 'keyword']),
+  ];
 }
 
 /** The indices of each type are listed only if the field has several types. */

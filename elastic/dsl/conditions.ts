@@ -6,6 +6,7 @@ import { normalize } from '../../values/normalizers.ts';
 import { type Literal, looksNumeric } from '../../values/options.ts';
 import { PROTOCOL_NAMES, protocolNumber, tcpFlagsNamed } from '../../values/protocols.ts';
 import { type FilterContext, findFields, queryError } from '../context.ts';
+import { possibleValues } from './derived-values.ts';
 import { toTime, type ValueContext } from './times.ts';
 import { toAddress, toBoolean, toDouble, toIntegers, toNetwork } from './values.ts';
 
@@ -143,7 +144,8 @@ export function toScalar(field: Field, value: Literal, context: ValueContext): S
       return floor === ceiling ? narrowInteger(floor) : Number(value);
     }
     case 'keyword':
-      return (field.normalizer && normalize(field.normalizer, String(value))) ?? String(value);
+      if (field.normalizer) return normalize(field.normalizer, String(value)) ?? String(value);
+      return possibleValues(field)?.find((each) => each === String(value).toUpperCase()) ?? String(value);
     case 'ip':
       return toAddress(field, value);
     case 'double':

@@ -1,4 +1,4 @@
-import { anyOf, type Bound, type Filter } from '../../query/index.ts';
+import { anyOf, type Bound, type Filter, NONE } from '../../query/index.ts';
 import type { Field } from '../../storage/schema/index.ts';
 import { narrowInteger } from '../../values/long.ts';
 import { type Literal, looksNumeric } from '../../values/options.ts';
@@ -20,13 +20,30 @@ export function equalToAny(
   context: ValueContext,
   asText: (values: Literal[]) => Filter,
 ): Filter {
-  const typed = name.endsWith(KEYWORD_SUFFIX) ? undefined : context.fields.findTyped(field.name);
-  if (!typed) return asText(values);
+  if (name.endsWith(KEYWORD_SUFFIX)) return asText(values);
+  const elements = hasElement(field, values, context, asText);
+  const typed = context.fields.findTyped(field.name);
+  if (!typed) return anyOf([asText(values), elements]);
   const tests = values.map((value) => tryCompile(() => typedEqualTo(typed, value, context)));
   // A field that began as text is text in its mapping, and a number may be one of its words.
   const isText = context.fields.findMapped(field.name)?.type === 'keyword';
   const texts = values.filter((_, at) => isText || !tests[at]);
-  return anyOf([...tests.flatMap((test) => test ?? []), ...(texts.length > 0 ? [asText(texts)] : [])]);
+  return anyOf([...tests.flatMap((test) => test ?? []), ...(texts.length > 0 ? [asText(texts)] : []), elements]);
+}
+
+/** In a list such as an AS path, a value may be any one element, beside being the whole. */
+function hasElement(
+  field: Field,
+  values: Literal[],
+  { fields }: ValueContext,
+  asText: (values: Literal[]) => Filter,
+): Filter {
+  if (field.type !== 'keyword' || fields.flowKindOf(field.name) !== 'list') return NONE;
+  const whole = asText(values);
+  const tests = whole.kind === 'or' ? whole.filters : [whole];
+  return anyOf(
+    tests.flatMap((test) => (test.kind === 'in' || test.kind === 'pattern' ? { ...test, byWord: 'list' } : [])),
+  );
 }
 
 /** Bounds that the field's own type cannot read are compared with its values as text. */

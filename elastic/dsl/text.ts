@@ -1,5 +1,5 @@
 import { anyOf, atLeast, type Filter, NONE, splitWords } from '../../query/index.ts';
-import type { Analyzer, Field } from '../../storage/schema/index.ts';
+import { type Analyzer, type Field, shownName } from '../../storage/schema/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { queryError } from '../context.ts';
 import { hasValue } from './conditions.ts';
@@ -20,7 +20,9 @@ export function matchesPattern(field: Field, pattern: KeywordPattern, askedToIgn
   const ignoreCase = askedToIgnoreCase || (field.normalizer ?? 'protocol') !== 'protocol';
   if (field.type !== 'keyword') {
     const hint = field.type === 'ip' ? '; for a network write "10.0.0.0/8"' : '';
-    throw queryError(`prefixes and patterns need a keyword field, and [${field.name}] is of type ${field.type}${hint}`);
+    throw queryError(
+      `prefixes and patterns need a keyword field, and [${shownName(field.name)}] is of type ${field.type}${hint}`,
+    );
   }
   if ('regex' in pattern) return { kind: 'pattern', field, pattern: DOT_MATCHES_ALL + pattern.regex, ignoreCase };
   if (ignoreCase) {

@@ -1,13 +1,14 @@
 import { distance } from 'fastest-levenshtein';
 import type { Filter } from '../../query/index.ts';
 import { scalarBytes } from '../../storage/columns/index.ts';
-import { type Field, holdsBytes, isSystemName } from '../../storage/schema/index.ts';
+import { type Field, holdsBytes, isSystemName, shownName } from '../../storage/schema/index.ts';
 import type { WeirError } from '../../values/errors.ts';
 import { normalize } from '../../values/normalizers.ts';
-import { PROTOCOL_NAMES } from '../../values/protocols.ts';
+import { PROTOCOL_NAMES, tcpFlagsNamed } from '../../values/protocols.ts';
 import type { FilterContext } from '../context.ts';
 import { queryError } from '../context.ts';
 import { equalTo, type RangeEnds } from '../dsl/conditions.ts';
+import { possibleValues } from '../dsl/derived-values.ts';
 import { withinAny } from '../dsl/mixed-types.ts';
 import { toNetwork } from '../dsl/values.ts';
 
@@ -41,8 +42,13 @@ export function unknownField(name: string, names: readonly string[], noun = 'fie
 }
 
 export function checkValue(field: Field, text: string, context: FilterContext): SuspectValue[] {
-  const { name, normalizer } = field;
+  const { normalizer } = field;
+  const name = shownName(field.name);
   const filter = equalTo(field, text, context);
+  const possible = possibleValues(field);
+  if (possible && !possible.includes(text.toUpperCase())) {
+    throw queryError(`${name} is one of ${possible.join(', ')}, not "${text}"`);
+  }
   const isUnnamed = normalizer === 'protocol' && UNNAMED_PROTOCOLS.includes(text.toLowerCase());
   if (normalizer && !isUnnamed && normalize(normalizer, text) === undefined) {
     const words = normalizer === 'protocol' && /\D/.test(text) ? PROTOCOL_NAMES : [];
@@ -57,7 +63,8 @@ export function checkValue(field: Field, text: string, context: FilterContext): 
 export function checkRange(field: Field, limits: RangeEnds, context: FilterContext): SuspectValue[] {
   const filter = withinAny(field, limits, context);
   const shown = `from ${limits.lower?.value ?? '*'} to ${limits.upper?.value ?? '*'}`;
-  if (filter.kind === 'none' || isBackwards(filter)) throw queryError(`no value of ${field.name} lies ${shown}`);
+  if (filter.kind === 'none' || isBackwards(filter))
+    throw queryError(`no value of ${shownName(field.name)} lies ${shown}`);
   return checkFlowLimits(field, filter, shown, context);
 }
 
@@ -71,6 +78,12 @@ export function describeMasked(field: Field, text: string, { fields }: FilterCon
   const asked = toNetwork(field, text.includes('/') ? text : `${text}/${address.includes(':') ? 128 : 32}`);
   if (asked.first === first || Number(text.split('/')[1]) <= bits) return undefined;
   return `${field.name} is stored masked, so ${text} is found only as part of "${first}/${bits}"`;
+}
+
+/** A notice for one flag's name in `tcp_flags`, where it stands for the whole number. */
+export function describeSoleFlag({ name }: Field, text: string, { fields }: FilterContext): string | undefined {
+  if (fields.flowKindOf(name) !== 'tcp_flags' || tcpFlagsNamed([text]) === undefined) return undefined;
+  return `${name}:${text} finds flows with no other flag; for all that have it, write ${name.slice(0, -1)}:${text}`;
 }
 
 /** A notice for a time that is read as UTC, while the dataset reads the same text in a record as local time. */

@@ -14,6 +14,7 @@ import {
   checkRange,
   checkValue,
   describeMasked,
+  describeSoleFlag,
   describeZone,
   type SuspectValue,
   unknownField,
@@ -155,7 +156,8 @@ class StrictChecker {
   #requireField(name: string, mayBeObject: boolean): void {
     const patterns = mayBeObject ? [name, `${name}.*`] : [name];
     if (patterns.some((pattern) => findFields(pattern, this.#context).length > 0)) return;
-    if (!this.#options.isExpected?.(name)) throw unknownField(name, this.#context.fields.names());
+    const { fields } = this.#context;
+    if (!this.#options.isExpected?.(name)) throw unknownField(name, [...fields.names(), ...fields.derivedNames()]);
     this.notices.add(`no record has had the field ${name}`);
   }
 
@@ -168,6 +170,7 @@ class StrictChecker {
       else if ('text' in term) {
         suspects.push(...checkValue(field, term.text, this.#context));
         this.#note(describeMasked(field, term.text, this.#context));
+        this.#note(describeSoleFlag(field, term.text, this.#context));
       }
       const texts = limits ? [limits.lower?.value, limits.upper?.value] : ['text' in term && term.text];
       for (const text of texts) this.#note(describeZone(field, String(text), this.#context));

@@ -12,6 +12,7 @@ import {
   viewOf,
 } from '../../storage/columns/index.ts';
 import { type Analyzer, holdsBytes, type Scalar } from '../../storage/schema/index.ts';
+import { listElements } from '../../values/lists.ts';
 import { narrowInteger } from '../../values/long.ts';
 import { checkBudget, type QueryBudget } from '../budget.ts';
 import type { Bound, ValueFilter } from '../plan.ts';
@@ -58,7 +59,8 @@ function eachByteString(test: BytesTest, isPattern: boolean): ValueTest {
 }
 
 /** Words repeat far more than texts do, so each is tested once. */
-function anyWord(test: BytesTest, analyzer: Analyzer): BytesTest {
+function anyWord(test: BytesTest, analyzer: Analyzer | 'list'): BytesTest {
+  const split = analyzer === 'list' ? listElements : (text: string) => splitWords(text, analyzer);
   return (values) => {
     const verdicts = new Map<string, boolean>();
     const passes = (word: string) => {
@@ -66,7 +68,7 @@ function anyWord(test: BytesTest, analyzer: Analyzer): BytesTest {
       verdicts.set(word, verdict);
       return verdict;
     };
-    return (index) => splitWords(bytesAt(values, index).toString(), analyzer).some(passes);
+    return (index) => split(bytesAt(values, index).toString()).some(passes);
   };
 }
 

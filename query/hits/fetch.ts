@@ -1,6 +1,6 @@
-import { readField, rowScalars, type Table } from '../../storage/columns/index.ts';
+import { readField, rowScalars, type Table, withDerived } from '../../storage/columns/index.ts';
 import { filterSource, recordIdentity, recordSource, unsignedLiterals } from '../../storage/records/index.ts';
-import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, VERSION } from '../../storage/schema/index.ts';
+import { ID, LINE, OFFSET, ROUTING, SEQ_NO, STREAM, sourcesOf, VERSION } from '../../storage/schema/index.ts';
 import type { SegmentReader } from '../../storage/segments/index.ts';
 import { type JsonObject, jsonBytes } from '../../values/json.ts';
 import { checkBudget, maxReplyBytes, type QueryBudget, tooManyHits } from '../budget.ts';
@@ -88,7 +88,7 @@ async function* readParts(wanted: PagedCandidate[], reader: SegmentReader) {
   const fields = [...IDENTITY_FIELDS, ...requests.flatMap((request) => request.fields ?? [])];
   const unsigned = wanted[0].ref.unsigned?.filter((name) => fields.some((field) => field.name === name)) ?? [];
   const needsAll = unsigned.length > 0 || requests.some(({ source, nested }) => source !== null || nested);
-  const names = needsAll ? undefined : new Set(fields.map(({ name }) => name));
+  const names = needsAll ? undefined : new Set(fields.flatMap(({ name }) => sourcesOf(name)));
   const rows = Uint32Array.from(wanted, ({ row }) => row);
   let end = 0;
   for await (const table of reader.readInParts(wanted[0].ref.segment, { names, rows })) {
@@ -101,7 +101,11 @@ function hitsIn(table: Table, requests: HitsRequest[], unsigned: string[]) {
   const columnsOf = ({ fields = [], nested = [] }: HitsRequest) => {
     const holder = fields.length > 0 ? nestedTable(table, nested) : table;
     const recovered = unsigned.length > 0 && nested.length === 0 ? unsignedLiterals(table, unsigned) : [];
-    const whole = { rows: holder.rows, columns: [...holder.columns, ...recovered] };
+    const stored = { rows: holder.rows, columns: [...holder.columns, ...recovered] };
+    const whole = withDerived(
+      stored,
+      fields.map(({ name }) => name),
+    );
     return fields.map((field) => readField(whole, field));
   };
   const columnsByRequest = new Map(requests.map((request) => [request, columnsOf(request)]));

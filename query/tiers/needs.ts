@@ -1,5 +1,15 @@
 import type { Rollup } from '../../storage/datasets/index.ts';
-import { DATASET_FIELD, ID_FIELD, isNumeric, RECORDS, SEQ_NO, SHAPE, TIME } from '../../storage/schema/index.ts';
+import {
+  DATASET_FIELD,
+  ID_FIELD,
+  isDerivedName,
+  isNumeric,
+  RECORDS,
+  SEQ_NO,
+  SHAPE,
+  TIME,
+  viewKeyOf,
+} from '../../storage/schema/index.ts';
 import type { TimeGrid } from '../../values/dates/grid.ts';
 import { MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import { isStorable, storedName, storedStatistics } from '../aggregate/measured-columns.ts';
@@ -12,6 +22,8 @@ import { ALL_TIME, hull } from './spans.ts';
 export interface Needs {
   /** Fields that are filtered or grouped by. The time is among them only if `cuts` cannot describe its use. */
   keys: Set<string>;
+  /** The same fields as the plan names them. In `keys`, a derived field is the one that a view must have for it. */
+  keyColumns: Set<string>;
   metrics: Metric[];
   cuts: TimeCuts;
   /** No record outside this time range can match. */
@@ -19,11 +31,17 @@ export interface Needs {
 }
 
 export function needsOf(filter: Filter, aggregations: readonly Aggregation[]): Needs {
-  const needs: Needs = { keys: new Set(), metrics: [], cuts: { points: [], grids: [] }, range: rangeOf(filter) };
+  const needs: Needs = {
+    keys: new Set(),
+    keyColumns: new Set(),
+    metrics: [],
+    cuts: { points: [], grids: [] },
+    range: rangeOf(filter),
+  };
   noteFilter(filter, needs);
   for (const aggregation of aggregations) noteAggregation(aggregation, needs);
   needs.cuts.points.sort((a, b) => a - b);
-  return needs;
+  return { ...needs, keys: new Set([...needs.keys].map(viewKeyOf)), keyColumns: needs.keys };
 }
 
 /** The fields that a search needs and a rollup lacks. */
@@ -34,8 +52,8 @@ export function missingFields(rollup: Pick<Rollup, 'by' | 'metrics'>, { keys, me
 }
 
 /** The columns that decide which groups a row joins: the keys, and the time if the search cuts it. */
-export function keyNames({ keys, cuts }: Needs): Set<string> {
-  return new Set(cuts.points.length + cuts.grids.length > 0 ? [...keys, TIME.name] : keys);
+export function keyNames({ keyColumns, cuts }: Needs): Set<string> {
+  return new Set(cuts.points.length + cuts.grids.length > 0 ? [...keyColumns, TIME.name] : keyColumns);
 }
 
 /** The columns to read, from raw segments and from rollups alike. */
@@ -66,7 +84,7 @@ function noteFilter(filter: Filter, needs: Needs): void {
 function noteAggregation(aggregation: Aggregation, needs: Needs): void {
   switch (aggregation.kind) {
     case 'metric':
-      if (isStorable(aggregation)) needs.metrics.push(aggregation);
+      if (isStorable(aggregation) && !isDerivedName(aggregation.field.name)) needs.metrics.push(aggregation);
       else needs.keys.add(aggregation.field.name);
       return;
     case 'cardinality':

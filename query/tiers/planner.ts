@@ -5,7 +5,7 @@ import {
   segmentsOf,
   TIER_WIDTH,
 } from '../../storage/datasets/index.ts';
-import { SYSTEM_PREFIX } from '../../storage/schema/index.ts';
+import { SYSTEM_PREFIX, shownName } from '../../storage/schema/index.ts';
 import type { Segment } from '../../storage/segments/index.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
@@ -115,7 +115,9 @@ function explainExpiry(state: DatasetState, needs: Needs, expired: Span[], tier:
 function blamedFields(state: DatasetState, needs: Needs): string | undefined {
   const asked = missingFields({ by: [], metrics: state.policy.metrics }, needs);
   const nowhere = asked.filter((name) => state.rollups.every(({ by }) => !by.includes(name)));
-  const names = (nowhere.length > 0 ? nowhere : asked).map((name) => `[${name.replace(SYSTEM_PREFIX, '_')}]`);
+  const names = (nowhere.length > 0 ? nowhere : asked).map(
+    (name) => `[${shownName(name).replace(SYSTEM_PREFIX, '_')}]`,
+  );
   if (names.length <= 1) return names[0] && `the field ${names[0]}`;
   return `the fields ${names.join(', ')}${nowhere.length > 0 ? '' : ' together'}`;
 }

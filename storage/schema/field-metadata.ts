@@ -1,12 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { InputSettings, MaskSettings } from '../../config/index.ts';
 import type { Normalizer } from '../../values/normalizers.ts';
+import { ELEMENT_NAMES } from './derived-fields.ts';
 import { type Field, type FieldType, TIME } from './field.ts';
 import { type IndexDeclaration, type IndexSettings, Mapping } from './mapping.ts';
 import { type Analyzer, analyzerNamed, columnTypeOf, isText, type Property } from './property.ts';
 
 /** What a field of a flow means, where that says more than its type. */
-export type FlowFieldKind = Normalizer | 'tcp_flags' | 'port' | 'counter';
+export type FlowFieldKind = Normalizer | 'tcp_flags' | 'port' | 'counter' | 'list';
 
 const FLOW_FIELD_NAMES: Record<FlowFieldKind, string> = {
   protocol: 'ip_proto tunnel_ip_proto',
@@ -16,6 +17,7 @@ const FLOW_FIELD_NAMES: Record<FlowFieldKind, string> = {
   tcp_flags: 'tcp_flags tunnel_tcp_flags reverse_tcp_flags',
   port: 'port_src port_dst service_port post_nat_port_src post_nat_port_dst tunnel_port_src tunnel_port_dst',
   counter: 'bytes packets flows reverse_bytes reverse_packets',
+  list: Object.keys(ELEMENT_NAMES).join(' '),
 };
 
 export const FLOW_FIELD_KINDS: ReadonlyMap<string, FlowFieldKind> = new Map(
@@ -62,6 +64,8 @@ export class FieldMetadata {
   readonly dateFormats = new Map<string, Set<string | undefined>>();
   readonly timeInputs = new Map<string, TimeInput>();
   readonly flowKinds = new Map<string, FlowFieldKind>();
+  /** The fields of datasets that hold flows, from which others can be derived. */
+  readonly flowFields = new Set<string>();
   readonly masks = new Map<string, MaskSettings>();
   readonly unsigned = new Set<string>();
   /** For fields of several types, the type that this search has settled on: see `Fields.findResolved`. */
@@ -114,6 +118,7 @@ export class FieldMetadata {
         ? name === TIME.name || !mapping.properties.has(name)
         : formatParsesTime && (name === timeField || name === TIME.name);
       if (type === 'date') this.timeInputs.set(name, { zone, isRecordTime, format });
+      if (holdsFlows) this.flowFields.add(name);
       const kind = holdsFlows && FLOW_FIELD_KINDS.get(name);
       if (kind) this.flowKinds.set(name, kind);
       if (mask?.fields.includes(name)) this.masks.set(name, mask);

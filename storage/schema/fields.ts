@@ -1,4 +1,6 @@
 import type { MaskSettings } from '../../config/index.ts';
+import { illegalArgument } from '../../values/errors.ts';
+import { derivationNamed, derivedField, isDerivedName, OFFERED_NAMES } from './derived-fields.ts';
 import { commonType, type Field, type FieldType, isNumeric, TIME } from './field.ts';
 import {
   type DatasetSchema,
@@ -45,6 +47,11 @@ export class Fields {
 
   names(): string[] {
     return [...this.#types.keys()];
+  }
+
+  /** The derived fields to offer beside `names`. No pattern stands for them, since records do not hold them. */
+  derivedNames(): string[] {
+    return OFFERED_NAMES.filter((name) => isDerivedName(this.find(name)?.name ?? ''));
   }
 
   typesOf(name: string): readonly FieldType[] {
@@ -102,12 +109,13 @@ export class Fields {
     return this.#metadata.unsigned.has(name);
   }
 
-  /** The field, with a type that can represent all its values. */
+  /** The field, with a type that can represent all its values. A stored field wins over a derived one. */
   find(name: string): Field | undefined {
     const types = this.typesOf(name);
     if (types.length > 0) return this.#field(name, commonType(types));
     const target = this.#metadata.aliases.get(name);
-    return target && this.#types.has(target.name) ? this.#field(target.name, target.type) : undefined;
+    if (!target) return this.#findDerived(name);
+    return this.#types.has(target.name) ? this.#field(target.name, target.type) : undefined;
   }
 
   /** The field as numbers, quoted ones included, leaving out any other values that it holds. */
@@ -154,6 +162,19 @@ export class Fields {
   resolve(name: string, type: FieldType): void {
     this.#metadata.resolved.set(name, type);
     this.#metadata.unresolved.delete(name);
+  }
+
+  #findDerived(name: string): Field | undefined {
+    const derivation = derivationNamed(name);
+    const isThere = (source: string) => this.#metadata.flowFields.has(source) && this.#types.has(source);
+    if (!derivation?.sources.every(isThere)) return undefined;
+    if (derivation.kind === 'prefix') {
+      if (!this.typesOf(derivation.sources[0]).includes('ip')) return undefined;
+      const { ipv4, ipv6 } = derivation.lengths;
+      if (ipv4 > 32 || ipv6 > 128)
+        throw illegalArgument(`[${name}]: a prefix has at most 32 bits in IPv4 and 128 in IPv6`);
+    }
+    return derivedField(name, derivation);
   }
 
   #field(name: string, type: FieldType): Field {

@@ -2,8 +2,10 @@ import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import { allocateCodes, type Codes, gather, indexesOf, indexesWhere, sequence } from '../columns/arrays.ts';
 import { type ByteStrings, type Column, numberColumn } from '../columns/column.ts';
+import { deriveColumn } from '../columns/derive.ts';
 import { denseNumbers, findColumn, type Table, withColumns } from '../columns/table.ts';
 import { sliceRows, takeRows } from '../columns/take.ts';
+import { isDerivedName, sourcesOf } from '../schema/derived-fields.ts';
 import { SEQ_NO } from '../schema/system-fields.ts';
 import { damagedFile, missingFile } from '../stores/errors.ts';
 import type { Store } from '../stores/store.ts';
@@ -90,6 +92,9 @@ export class SegmentReader {
     const directory = await this.#directoryIn(file, segment);
     const wanted = directory.filter(({ name }) => names?.has(name) ?? true);
     const columns = await Promise.all(wanted.map((stored) => this.#readColumn(file, segment, stored, options)));
+    for (const name of names ?? []) {
+      if (isDerivedName(name)) columns.push(...(await this.#derive(segment, name, scan)));
+    }
     const table = { rows: segment.rows, columns };
     const { firstSeqNo } = segment;
     if (firstSeqNo === undefined || (names && !names.has(SEQ_NO.name))) return table;
@@ -97,6 +102,16 @@ export class SegmentReader {
     const column = this.#columns?.get(key, scan) ?? seqNoColumn(firstSeqNo, table);
     this.#columns?.offer(key, column, scan);
     return withColumns(table, column);
+  }
+
+  /** A derived column is cached like a stored one, so a search that scans several times derives it once. */
+  async #derive(segment: Segment, name: string, scan: number | undefined): Promise<Column[]> {
+    const key = `${segment.file} ${name}`;
+    const cached = this.#columns?.get(key, scan);
+    if (cached) return [cached];
+    const column = deriveColumn(await this.#readTable(segment, new Set(sourcesOf(name)), { scan }), name);
+    if (column) this.#columns?.offer(key, column, scan);
+    return column ? [column] : [];
   }
 
   directory(segment: Segment): Promise<ColumnDirectory> {

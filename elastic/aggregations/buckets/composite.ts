@@ -83,7 +83,7 @@ function readKeyPart(json: Json, request: AggregationRequest): KeyPart {
   const missingOrder =
     options.choice('missing_order', withMissing ? ['default', 'first', 'last'] : ['default']) ?? 'default';
   const shownAs: Field = type === 'terms' ? field : { name, type: type === 'histogram' ? 'double' : 'date' };
-  const formatted = options.text('format') === undefined ? undefined : print;
+  const formatted = options.text('format') !== undefined || field.type === 'ip' ? print : undefined;
   return {
     name,
     key: {

@@ -1,6 +1,6 @@
 import { ALL, allOf, anyOf, bucketsOf, type Filter, type GroupKey, not, type Terms } from '../../../query/index.ts';
 import { printDouble } from '../../../script/index.ts';
-import type { FieldType, Scalar } from '../../../storage/schema/index.ts';
+import { type FieldType, type Scalar, shownName } from '../../../storage/schema/index.ts';
 import type { JsonObject } from '../../../values/json.ts';
 import { expectLiteral, Options } from '../../../values/options.ts';
 import { mapYielding } from '../../../values/time-slice.ts';
@@ -34,7 +34,10 @@ export function compileTerms(request: AggregationRequest): CompiledAggregation {
   const { field, print } = input;
   const [include, exclude] = [readValueFilter(options, 'include', input), readValueFilter(options, 'exclude', input)];
   const keep = allOf([include ?? ALL, exclude ? not(exclude) : ALL]);
-  const renderKey = ([key]: Scalar[]): JsonObject => (print ? { key, key_as_string: print(key) } : { key });
+  const renderKey = ([key]: Scalar[]): JsonObject => {
+    if (!print) return { key };
+    return field.type === 'ip' ? { key: print(key) } : { key, key_as_string: print(key) };
+  };
   return {
     ...compileGrouping(request, options, [input], keep, renderKey),
     typePrefix: TYPE_PREFIXES[field.type] ?? 'sterms',
@@ -76,7 +79,7 @@ function readValueFilter(
   if (Array.isArray(json)) return anyOf(json.map((value) => equalTo(field, expectLiteral(key, value), context)));
   if (typeof json === 'object') options.reject(key, 'a list or a pattern (for a [partition], page with [composite])');
   if (field.type !== 'keyword')
-    options.reject(key, `a list for the ${field.type} field [${field.name}]`, 'illegal_argument_exception');
+    options.reject(key, `a list for the ${field.type} field [${shownName(field.name)}]`, 'illegal_argument_exception');
   return matchesPattern(field, { regex: translateRegex(String(json)) });
 }
 

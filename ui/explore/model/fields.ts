@@ -6,21 +6,24 @@ export const TIME_FIELD = '@timestamp';
 export interface Field {
   name: string;
   type: string;
+  /** A list such as an AS path, in which a filter also finds single elements. */
+  isList?: boolean;
 }
 
 export async function loadFields(dataset: string, signal: AbortSignal): Promise<Field[]> {
   const { fields } = await get<FieldCapabilities>(`${encodeURIComponent(dataset)}/_field_caps?fields=*`, signal);
   const usable = Object.entries(fields).flatMap(([name, types]) => {
     const [{ type, aggregatable, metadata_field }] = Object.values(types);
-    return aggregatable && !metadata_field ? [{ name, type }] : [];
+    const isList = type === 'keyword' && `${name}.keyword` in fields;
+    return aggregatable && !metadata_field ? [{ name, type, ...(isList && { isList }) }] : [];
   });
-  const keywordCopies = new Set(usable.filter(({ type }) => type === 'text').map(wholeValueOf));
+  const keywordCopies = new Set(usable.filter((field) => wholeValueOf(field) !== field.name).map(wholeValueOf));
   return usable.filter(({ name }) => !keywordCopies.has(name));
 }
 
-/** The name under which a field is matched as a whole, and not by its words. */
-export function wholeValueOf({ name, type }: Field): string {
-  return type === 'text' ? `${name}.keyword` : name;
+/** The name under which a field is matched as a whole, and not by its words or elements. */
+export function wholeValueOf({ name, type, isList }: Field): string {
+  return type === 'text' || isList ? `${name}.keyword` : name;
 }
 
 export function isNumeric({ type }: Field): boolean {
