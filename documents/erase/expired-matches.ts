@@ -14,7 +14,7 @@ import { bucketsAt, foldedRaw, type JobWorker, overlapping } from '../../rollups
 import { type DatasetState, type Rollup, segmentsOf, TIER_WIDTH } from '../../storage/datasets/index.ts';
 import type { Segment } from '../../storage/segments/index.ts';
 import { MIN_TIME, type Span } from '../../values/time.ts';
-import { boundsOf } from './filter-bounds.ts';
+import { atAnyTime, boundsOf } from './filter-bounds.ts';
 
 /** The times in a filter's range at which the views may count records that raw data no longer has. */
 export function expiredTimes(state: DatasetState, filter: Filter): Span[] {
@@ -43,21 +43,29 @@ export class ExpiredMatches {
   async times(): Promise<Span[]> {
     let spans = this.#expired;
     for (const rollup of this.#state.rollups) {
-      if (boundsOf(this.#filter, rollup).possible.kind === 'all') continue;
-      const judged = this.#judgedBy(rollup, spans);
-      const found = [...(await this.#countIn(rollup, judged))].flatMap(([start, count]) => (count > 0 ? start : []));
-      spans = subtract(spans, subtract(judged, bucketsAt(found, rollup.tier)));
+      const whole = this.#wholeBuckets(rollup, spans);
+      const uncut = this.uncut(rollup, whole);
+      spans = subtract(spans, await this.#withoutMatch(rollup, uncut, this.#filter));
+      spans = subtract(spans, await this.#withoutMatch(rollup, subtract(whole, uncut), atAnyTime(this.#filter)));
     }
     return spans;
+  }
+
+  /** Those of the buckets in which the view proves that no expired record matches. */
+  async #withoutMatch(rollup: Rollup, buckets: Span[], filter: Filter): Promise<Span[]> {
+    if (buckets.length === 0 || boundsOf(filter, rollup).possible.kind === 'all') return [];
+    const counts = await this.#countIn(rollup, buckets, filter);
+    const found = [...counts].flatMap(([start, count]) => (count > 0 ? start : []));
+    return subtract(buckets, bucketsAt(found, rollup.tier));
   }
 
   /** An upper bound on the number of expired matches, given the result of `times`. */
   async atMost(times: Span[]): Promise<number> {
     let least = times.length === 0 ? 0 : Infinity;
     for (const rollup of this.#state.rollups) {
-      const judged = this.#judgedBy(rollup, times);
+      const judged = this.uncut(rollup, this.#wholeBuckets(rollup, times));
       if (subtract(times, judged).length > 0) continue;
-      const counts = [...(await this.#countIn(rollup, judged)).values()];
+      const counts = [...(await this.#countIn(rollup, judged, this.#filter)).values()];
       least = Math.min(
         least,
         counts.reduce((sum, count) => sum + Math.max(count, 0), 0),
@@ -80,16 +88,16 @@ export class ExpiredMatches {
   }
 
   /** The buckets at these times in which a view lacks no record. A view that overcounts can still prove an absence. */
-  #judgedBy(rollup: Rollup, times: Span[]): Span[] {
+  #wholeBuckets(rollup: Rollup, times: Span[]): Span[] {
     const { tier, missing = [], lost = [], uncorrected = [] } = rollup;
     const neverFolded = (this.#state.rawGaps ?? []).flatMap((gap) => clip(uncorrected, gap));
     const buckets = clip(widen(times, TIER_WIDTH[tier]), completeSpan(this.#state, rollup));
-    return this.uncut(rollup, subtract(buckets, widen([...missing, ...lost, ...neverFolded], TIER_WIDTH[tier])));
+    return subtract(buckets, widen([...missing, ...lost, ...neverFolded], TIER_WIDTH[tier]));
   }
 
   /** By bucket: the records that may match in a view, less those that raw data still has. */
-  async #countIn(rollup: Rollup, spans: Span[]): Promise<Map<number, number>> {
-    const filter = allOf([within(spans), boundsOf(this.#filter, rollup).possible]);
+  async #countIn(rollup: Rollup, spans: Span[], wanted: Filter): Promise<Map<number, number>> {
+    const filter = allOf([within(spans), boundsOf(wanted, rollup).possible]);
     const counts = await this.#count(overlapping(segmentsOf(this.#state, rollup.id), spans), rollup, filter);
     const raw = foldedRaw(this.#state, rollup, bucketsAt([...counts.keys()], rollup.tier));
     for (const [start, count] of await this.#count(raw, rollup, filter))

@@ -33,6 +33,17 @@ export function boundsOf(filter: Filter, rollup: Rollup, isNegated = false): Fil
   return complete ? { certain: filter, possible: filter, complete } : { certain: NONE, possible: ALL, complete };
 }
 
+/** Selects at least what the filter does, whatever the time. It can judge a bucket that the filter's times divide. */
+export function atAnyTime(filter: Filter, isNegated = false): Filter {
+  if (filter.kind === 'not') return not(atAnyTime(filter.filter, !isNegated));
+  if (filter.kind === 'and' || filter.kind === 'or') {
+    const parts = filter.filters.map((each) => atAnyTime(each, isNegated));
+    return filter.kind === 'and' ? allOf(parts) : atLeast(filter.atLeast, parts);
+  }
+  if (needsOf(filter, []).cuts.points.length === 0) return filter;
+  return isNegated ? NONE : ALL;
+}
+
 /** Splits a filter into branches, so that a record matches the filter if it matches any branch. */
 export function branchesOf(filter: Filter): Filter[] {
   const alternatives = alternativesOf(filter);
@@ -45,6 +56,8 @@ export function branchesOf(filter: Filter): Filter[] {
 
 /** Each branch costs a scan of the views, so conditions on one field, such as a list of networks, stay together. */
 function alternativesOf(filter: Filter): Filter[] {
+  if (filter.kind === 'not' && filter.filter.kind === 'and')
+    return alternativesOf(anyOf(filter.filter.filters.map((each) => not(each))));
   if (filter.kind !== 'or' || filter.atLeast !== 1) return [filter];
   const groups = new Map<string | Filter, Filter[]>();
   for (const each of filter.filters) {

@@ -62,6 +62,12 @@ test('each branch of an OR is taken on its own, so an address leaves every file'
 
 test.each([
   { query: 'ip_src:192.0.2.99', uncorrected: [], left: 3 },
+  { query: `ip_src:192.0.2.99 AND @timestamp:>=${START - 20 * DAY}`, uncorrected: [], left: 3 },
+  { query: `ip_src:192.0.2.99 AND NOT @timestamp:>${START - 19 * DAY}`, uncorrected: [], left: 3 },
+  { query: `ip_src:${ALICE} AND @timestamp:>=${START - 19 * DAY}`, uncorrected: [], left: 3 },
+  { query: `ip_src:${ALICE} AND @timestamp:>=${START - 20 * DAY}`, uncorrected: Object.keys(VIEWS), left: 3 },
+  { query: `ip_src:${ALICE} AND NOT @timestamp:>${START - 20 * DAY}`, uncorrected: Object.keys(VIEWS), left: 3 },
+  { query: 'NOT (NOT ip_src:192.0.2.99 AND NOT ip_dst:192.0.2.99)', uncorrected: [], left: 3 },
   { query: '_id:x', uncorrected: [], left: 3 },
   { query: 'NOT _id:x', uncorrected: Object.keys(VIEWS), left: 3 },
   { query: '@timestamp:<2026-03-08', uncorrected: [], left: 2 },
