@@ -8,6 +8,7 @@ import {
   describePartlyRolledUp,
   type ExportSelection,
   type Filter,
+  hull,
   missingFields,
   needsOf,
   overlaps,
@@ -19,15 +20,16 @@ import {
   within,
 } from '../query/index.ts';
 import {
+  continues,
   type DatasetState,
   describeRollup,
   isFoldedInto,
   type Rollup,
-  segmentsOf,
   TIER_WIDTH,
 } from '../storage/datasets/index.ts';
 import { rollupColumnNames } from '../storage/export/index.ts';
 import { Fields, Mapping } from '../storage/schema/index.ts';
+import type { Segment } from '../storage/segments/index.ts';
 import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../values/time.ts';
 import { sumOf } from './verify.ts';
 
@@ -55,16 +57,61 @@ export function planExport(
   const { filter: where, notices, suspects } = options.where === undefined ? unfiltered : compile(options.where);
   const rollup = chooseRollup(state, options, where);
   const [span = options.span] = rollup ? widen([options.span], TIER_WIDTH[rollup.tier]) : [];
-  const raw = segmentsOf(state, 'raw');
-  const all = rollup ? [...segmentsOf(state, rollup.id), ...raw.filter((each) => !isFoldedInto(each, rollup))] : raw;
+  const periods = rollup ? periodsOf(state, rollup, where, span) : [{ rollup, span }];
+  const parts = [...state.segments.values()].flatMap((segment) => {
+    const spans = periods.flatMap((period) => (isReadFor(segment, period.rollup) ? period.span : []));
+    return spans.some((each) => overlaps(segment, each)) ? { segment, span: hull(spans) } : [];
+  });
   return {
     rollup,
-    segments: all.filter((segment) => overlaps(segment, span)).sort((a, b) => a.start - b.start),
+    segments: parts.map(({ segment }) => segment).sort((a, b) => a.start - b.start),
+    spans: new Map(parts.map((part) => [part.segment.file, part.span])),
     filter: allOf([within([span]), where]),
     unsigned: rollup ? [] : Mapping.of(state.declaration).unsignedPaths(),
     suspects,
-    warnings: [...notices, ...describeWidening(options.span, span), ...describeGaps(state, rollup, span)],
+    warnings: [
+      ...notices,
+      ...describeWidening(options.span, span),
+      ...new Set(periods.flatMap((period) => describeGaps(state, period.rollup, period.span))),
+      ...(rollup ? describeLaterFields(state, rollup, periods, options.fields) : []),
+    ],
   };
+}
+
+/** The part of an export's time range that one rollup, or raw data, supplies. */
+interface Period {
+  rollup: Rollup | null;
+  span: Span;
+}
+
+/** Shares a time range out between a rollup and those that hold its view's history from before it gained fields. */
+function periodsOf(state: DatasetState, rollup: Rollup, where: Filter, span: Span): Period[] {
+  const { start } = completeSpan(state, rollup);
+  const earlier = state.rollups.findLast(
+    (each) =>
+      continues(rollup, each) &&
+      completeSpan(state, each).start < start &&
+      each.until >= start &&
+      missingFields(each, needsOf(where, [])).length === 0,
+  );
+  if (!earlier || start <= span.start) return [{ rollup, span }];
+  const before = periodsOf(state, earlier, where, { start: span.start, end: Math.min(start, span.end) });
+  return start < span.end ? [...before, { rollup, span: { start, end: span.end } }] : before;
+}
+
+function isReadFor(segment: Segment, rollup: Rollup | null): boolean {
+  if (segment.collection === 'raw') return !rollup || !isFoldedInto(segment, rollup);
+  return segment.collection === rollup?.id;
+}
+
+/** Names the exported fields that records have, and that the view's older rows lack. */
+function describeLaterFields({ fields }: DatasetState, view: Rollup, periods: Period[], shown = view.by): string[] {
+  const present = view.by.filter((name) => shown.includes(name) && fields.some((field) => field.name === name));
+  return periods.flatMap(({ rollup, span }) => {
+    const lacked = present.filter((name) => !rollup?.by.includes(name));
+    if (lacked.length === 0) return [];
+    return `view ${describeRollup(view)} did not keep ${lacked.join(', ')} before ${formatTime(span.end)}`;
+  });
 }
 
 /** The first rollup that has the fields asked for: views in the config's order, and each view's finest tier. */
@@ -121,14 +168,14 @@ function describeGaps(state: DatasetState, rollup: Rollup | null, span: Span): s
 /** As a search would, warns of the values that an export's ranges, or the sums of its view, pass over. */
 export async function describeUnreadable(
   dataset: string,
-  { rollup, segments, filter, unsigned }: ExportSelection,
+  { rollup, segments, filter, spans, unsigned }: ExportSelection,
   state: DatasetState,
   worker: Pick<QueryWorker, 'aggregate'>,
 ): Promise<string[]> {
   const aggregations = rollup?.metrics.map(sumOf) ?? [];
   const scans = segments.map((segment): Scan & { unsigned: readonly string[] } => {
     const tier = rollup && segment.collection !== 'raw' ? rollup.tier : 'raw';
-    return { dataset, segment, unsigned, tier, spans: [ALL_TIME], proRata: null };
+    return { dataset, segment, unsigned, tier, spans: [spans?.get(segment.file) ?? ALL_TIME], proRata: null };
   });
   const needs = { ...needsOf(filter, aggregations), keys: new Set(rollup?.by) };
   return [

@@ -16,24 +16,12 @@ datasets:
     # Divide long flows over the time that they lasted, so that rates are true.
     spread: true
 
-    # These replace the default views. An interface takes 288 rows a day in each of the first two.
+    # These are kept as well as the default views. An interface takes 288 rows a day in each.
     rollups:
-      views:
+      extra_views:
         received:
           by: [peer_ip_src, iface_in]
           retention: { 5m: 400d, 1h: 400d }
         sent:
           by: [peer_ip_src, iface_out]
           retention: { 5m: 400d, 1h: 400d }
-        links:
-          by: [peer_ip_src, iface_in, iface_out, ip_proto]
-        networks:
-          by: [as_src, as_dst, country_ip_src, country_ip_dst]
-        services:
-          by: [service_port, ip_proto]
-        sources:
-          by: [ip_src]
-          tiers: [1h, 1d]
-        destinations:
-          by: [ip_dst]
-          tiers: [1h, 1d]

@@ -30,13 +30,40 @@ interface ViewDefinition {
   retention?: Partial<TierRetention>;
 }
 
-export const DEFAULT_VIEWS: Readonly<Record<string, ViewDefinition>> = {
+/** The defaults before the views had names. A dataset that still has these is upgraded, so they must never change. */
+export const FORMER_DEFAULT_VIEWS: Readonly<Record<string, ViewDefinition>> = {
   links: { by: ['peer_ip_src', 'iface_in', 'iface_out', 'ip_proto'] },
   networks: { by: ['as_src', 'as_dst', 'country_ip_src', 'country_ip_dst'] },
   services: { by: ['service_port', 'ip_proto'] },
   // There are so many addresses that five-minute totals of them would outweigh the raw data.
   sources: { by: ['ip_src'], tiers: ['1h', '1d'] },
   destinations: { by: ['ip_dst'], tiers: ['1h', '1d'] },
+};
+
+const ofInterfaces = (...attributes: string[]) =>
+  attributes.flatMap((name) => [`iface_${name}_in`, `iface_${name}_out`]);
+const ofNetworks = (...attributes: string[]) => attributes.flatMap((name) => [`net_${name}_src`, `net_${name}_dst`]);
+const AS_NAMES = ['as_name_src', 'as_name_dst'];
+/** A filter on these counts a flow once, however many routers it crosses. */
+const CROSSING = [...ofInterfaces('boundary'), 'direction'];
+
+/** A name follows from the number beside it, so it adds no rows. A field that no record has takes no room. */
+export const DEFAULT_VIEWS: Readonly<Record<string, ViewDefinition>> = {
+  ...FORMER_DEFAULT_VIEWS,
+  links: {
+    by: [
+      ...FORMER_DEFAULT_VIEWS.links.by,
+      ...ofInterfaces('name', 'description', 'speed', 'connectivity', 'provider'),
+      ...CROSSING,
+    ],
+  },
+  networks: { by: [...FORMER_DEFAULT_VIEWS.networks.by, ...AS_NAMES] },
+  // Its five-minute totals would be as large as those of `networks`, and `links` has them for each provider.
+  peering: {
+    by: ['as_src', 'as_dst', ...AS_NAMES, ...ofInterfaces('connectivity', 'provider'), ...CROSSING],
+    tiers: ['1h', '1d'],
+  },
+  customers: { by: [...ofNetworks('name', 'role', 'site', 'tenant'), ...CROSSING] },
 };
 
 /** The settings without a config file. The data folder lies in `folder`. */

@@ -75,9 +75,28 @@ datasets:
       metrics: [bytes, packets, flows]
       views:
         links:
-          by: [peer_ip_src, iface_in, iface_out, ip_proto]
+          by:
+            [
+              peer_ip_src,
+              iface_in,
+              iface_out,
+              ip_proto,
+              iface_name_in,
+              iface_name_out,
+              iface_description_in,
+              iface_description_out,
+              iface_speed_in,
+              iface_speed_out,
+              iface_connectivity_in,
+              iface_connectivity_out,
+              iface_provider_in,
+              iface_provider_out,
+              iface_boundary_in,
+              iface_boundary_out,
+              direction,
+            ]
         networks:
-          by: [as_src, as_dst, country_ip_src, country_ip_dst]
+          by: [as_src, as_dst, country_ip_src, country_ip_dst, as_name_src, as_name_dst]
         services:
           by: [service_port, ip_proto]
         sources:
@@ -86,3 +105,34 @@ datasets:
         destinations:
           by: [ip_dst]
           tiers: [1h, 1d]
+        peering: # which AS, behind which provider
+          by:
+            [
+              as_src,
+              as_dst,
+              as_name_src,
+              as_name_dst,
+              iface_connectivity_in,
+              iface_connectivity_out,
+              iface_provider_in,
+              iface_provider_out,
+              iface_boundary_in,
+              iface_boundary_out,
+              direction,
+            ]
+          tiers: [1h, 1d]
+        customers: # which of your networks, in and out
+          by:
+            [
+              net_name_src,
+              net_name_dst,
+              net_role_src,
+              net_role_dst,
+              net_site_src,
+              net_site_dst,
+              net_tenant_src,
+              net_tenant_dst,
+              iface_boundary_in,
+              iface_boundary_out,
+              direction,
+            ]

@@ -13,11 +13,14 @@ import { withUnsignedLiterals } from '../storage/records/index.ts';
 import { DATASET_FIELD, ID_FIELD, isSystemName, LITERALS, SHAPE, SOURCE_COLUMN } from '../storage/schema/index.ts';
 import type { Segment, SegmentReader } from '../storage/segments/index.ts';
 import { fitsLong } from '../values/long.ts';
+import type { Span } from '../values/time.ts';
+import { allOf } from './filter/logic.ts';
 import { matchingRows } from './filter/selection.ts';
 import { rollUp } from './grouping/roll-up.ts';
 import type { Filter } from './plan.ts';
 import { scanSegment } from './scan.ts';
 import { needsOf } from './tiers/needs.ts';
+import { within } from './tiers/spans.ts';
 
 /** These bound a batch of rows, and so the memory that an export takes beside the segment being read. */
 const MAX_CELLS = 1_000_000;
@@ -28,6 +31,8 @@ export interface ExportSelection {
   rollup: Rollup | null;
   segments: Segment[];
   filter: Filter;
+  /** By file: the time that a segment is read for, where several rollups share the view's history. */
+  spans?: ReadonlyMap<string, Span>;
   /** As in `SegmentRef`. */
   unsigned: readonly string[];
 }
@@ -68,7 +73,9 @@ async function* batchesOf(
     const asStored = { rows: table.rows, columns: stored };
     const whole = withUnsignedLiterals(asStored, request.unsigned);
     const cellsAt = columns.map((column) => column.bind(column.name === SOURCE_COLUMN ? asStored : whole));
-    for (const row of matchingRows(withUnsignedLiterals(table, request.unsigned), request.filter)) {
+    const span = request.spans?.get(segment.file);
+    const filter = span ? allOf([request.filter, within([span])]) : request.filter;
+    for (const row of matchingRows(withUnsignedLiterals(table, request.unsigned), filter)) {
       for (let index = 0; index < cellsAt.length; index++) {
         const cell = cellsAt[index](row);
         batch.columns[index].push(cell);

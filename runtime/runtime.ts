@@ -29,7 +29,13 @@ import {
 } from '../pipeline/index.ts';
 import { QueryEngine, type Search, type SearchResult } from '../query/index.ts';
 import { type DueJob, type JobContext, maintain } from '../rollups/index.ts';
-import { Catalog, type Dataset, lastPolicyChange, policyNoticesAfter } from '../storage/datasets/index.ts';
+import {
+  Catalog,
+  type Dataset,
+  lastPolicyChange,
+  planViewUpgrade,
+  policyNoticesAfter,
+} from '../storage/datasets/index.ts';
 import { refuseNewerFormat } from '../storage/log/index.ts';
 import { SegmentReader } from '../storage/segments/index.ts';
 import { openStore, type Store } from '../storage/stores/index.ts';
@@ -191,10 +197,13 @@ export class Runtime {
     return dataset;
   }
 
-  /** Gives the dataset the config file's policy, if the file lists it. */
+  /** Gives the dataset the config file's policy, if the file lists it. Otherwise only upgrades its default views. */
   async applyConfig(dataset: Dataset): Promise<void> {
     const policy = listedPolicy(this.settings, dataset.name);
-    if (!policy) return;
+    if (!policy) {
+      await dataset.commit((state) => planViewUpgrade(state, this.now()));
+      return;
+    }
     const warn = (warning: string) => this.#options.onPolicyWarning?.(`${dataset.name}: ${warning}`);
     for (const warning of fieldPatternWarnings(policy)) warn(warning);
     const seen = lastPolicyChange((await dataset.snapshot()).notices);

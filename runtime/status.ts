@@ -11,6 +11,7 @@ import {
   type Rollup,
   segmentsOf,
   sumTallies,
+  withoutPendingUpgrade,
 } from '../storage/datasets/index.ts';
 import { totalBytes, totalRows } from '../storage/segments/index.ts';
 import { DAY, formatTime, HOUR, MAX_TIME, MIN_TIME, MINUTE, SECOND } from '../values/time.ts';
@@ -106,7 +107,7 @@ export function policyWarnings({ notices, policy }: DatasetState, listed: Policy
 
 /** How the policy in force differs from a config file's, if it does. */
 export function describeMismatch(listed: Policy | undefined, inForce: Policy): string | undefined {
-  const changes = listed ? comparePolicies(listed, inForce) : [];
+  const changes = listed ? comparePolicies(withoutPendingUpgrade(listed, inForce), inForce) : [];
   if (changes.length === 0) return undefined;
   const harm = describeHarm(changes);
   const harmless = listChanges(changes.filter((change) => !change.harm));

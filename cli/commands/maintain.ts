@@ -7,6 +7,7 @@ import {
   type DatasetState,
   dropClosedView,
   planPolicyChange,
+  planViewUpgrade,
 } from '../../storage/datasets/index.ts';
 import { existingDatasets, openRuntime } from '../open.ts';
 import { counted, print, warn } from '../terminal.ts';
@@ -51,10 +52,11 @@ export async function runMaintain(flags: MaintainFlags): Promise<void> {
   }
 }
 
-/** The state once the config is in force, if it lists the dataset. Nothing is written. */
+/** The state once the config, or else the upgrade of default views, is in force. Nothing is written. */
 function underConfig(runtime: Runtime, { name }: Dataset, recorded: DatasetState): DatasetState {
   const now = Date.now();
-  const change = planPolicyChange(recorded, listedPolicy(runtime.settings, name) ?? recorded.policy, now);
+  const policy = listedPolicy(runtime.settings, name);
+  const change = policy ? planPolicyChange(recorded, policy, now) : planViewUpgrade(recorded, now);
   return change ? DATASET_STATE_MACHINE.apply(recorded, change, now) : recorded;
 }
 

@@ -20,7 +20,6 @@ export function demoDatasets(): Record<'flows' | 'web', DatasetSettings> {
   };
   const views = {
     ...DEFAULT_VIEWS,
-    links: { by: [...DEFAULT_VIEWS.links.by, 'iface_name_in', 'iface_name_out'] },
     networks: { by: [...DEFAULT_VIEWS.networks.by, 'net_name_src', 'net_name_dst'] },
   };
   return {

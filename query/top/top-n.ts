@@ -2,7 +2,7 @@ import { type DatasetState, TIER_WIDTH } from '../../storage/datasets/index.ts';
 import { type Field, type Scalar, TIME } from '../../storage/schema/index.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { printJson } from '../../values/json.ts';
-import { floorTo, formatTime, MAX_TIME, SECOND, type Span } from '../../values/time.ts';
+import { floorTo, formatTime, SECOND, type Span } from '../../values/time.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import { BucketBudget } from '../budget.ts';
 import { allOf, anyOf, not } from '../filter/logic.ts';
@@ -18,7 +18,7 @@ import {
 } from '../plan.ts';
 import { completeSpan } from '../tiers/cover.ts';
 import { missingFields, needsOf } from '../tiers/needs.ts';
-import { ALL_TIME, within } from '../tiers/spans.ts';
+import { ALL_TIME, unite, within } from '../tiers/spans.ts';
 import {
   countSteps,
   PEAK_STEP,
@@ -102,10 +102,11 @@ export function historyOf(
   ]);
   const since = (state: DatasetState, width: number) => {
     const rollups = state.rollups.filter(
-      (rollup) =>
-        rollup.until === MAX_TIME && TIER_WIDTH[rollup.tier] <= width && missingFields(rollup, needs).length === 0,
+      (rollup) => TIER_WIDTH[rollup.tier] <= width && missingFields(rollup, needs).length === 0,
     );
-    return Math.min(state.rawCompleteFrom, ...rollups.map((rollup) => completeSpan(state, rollup).start));
+    // A closed rollup counts if nothing is missing between its end and the present.
+    const complete = unite(['raw' as const, ...rollups].map((data) => completeSpan(state, data)));
+    return complete[complete.length - 1].start;
   };
   return [0, ...TIER_STEPS].map((width) => ({ width, since: Math.max(...states.map((state) => since(state, width))) }));
 }

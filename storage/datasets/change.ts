@@ -13,7 +13,7 @@ import { emptyTally, type IngestTally, sumTallies } from './tally.ts';
 
 /** One entry of a dataset's log, applied atomically. The property names are part of the storage format. */
 export interface DatasetChange extends NewNotices {
-  configure?: Pick<DatasetState, 'policy' | 'rollups' | 'lastRollupId'>;
+  configure?: Pick<DatasetState, 'policy' | 'ownViews' | 'rollups' | 'lastRollupId'>;
   declare?: Partial<IndexDeclaration>;
   destroy?: true;
   add?: Segment[];

@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Policy } from '../../config/index.ts';
+import type { MaxAge, Policy } from '../../config/index.ts';
 import { ceilTo, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { Mapping } from '../schema/mapping.ts';
 import type { DatasetChange } from './change.ts';
 import { comparePolicies, describeHarm, listChanges } from './policy-diff.ts';
-import { type Rollup, TIER_WIDTH } from './rollup.ts';
+import { hasFormerDefaultViews, upgradedPolicy } from './policy-upgrade.ts';
+import { continues, type Rollup, TIER_WIDTH } from './rollup.ts';
 import { type DatasetState, segmentsOf } from './state.ts';
 
 type RollupDefinition = Pick<Rollup, 'view' | 'tier' | 'by' | 'metrics' | 'retention'>;
@@ -23,6 +24,12 @@ export function planPolicyChangeWithNotice(
   const message = `the policy was changed${by}: ${description.details}`;
   const warning = description.harm && `a change of policy${by} ${description.harm}`;
   return { ...change, policyNotice: { message, ...(warning && { warning }) } };
+}
+
+/** The change that gives a dataset with the former default views today's, or null if its views are any others. */
+export function planViewUpgrade(state: DatasetState, now: number): DatasetChange | null {
+  const policy = upgradedPolicy(state);
+  return policy ? planPolicyChangeWithNotice(state, policy, now, 'the new default views') : null;
 }
 
 /** Describes what a new policy would change, and which of that is harmful. Null if it would make no difference. */
@@ -47,16 +54,24 @@ function describeEnded(before: readonly Rollup[], after: readonly Rollup[]): str
   const ended = before.filter(
     ({ id, until }) => until === MAX_TIME && !after.some((kept) => kept.id === id && kept.until === MAX_TIME),
   );
-  const closed = ended.filter(({ id }) => after.some((kept) => kept.id === id));
-  const dropped = ended.filter((rollup) => !closed.includes(rollup));
+  const isKept = ({ id }: Rollup) => after.some((kept) => kept.id === id);
+  const isContinued = (rollup: Rollup) => after.some((later) => later.until === MAX_TIME && continues(later, rollup));
+  const outcomes: [string, Rollup[]][] = [
+    [
+      'Rollups dropped, as they hold nothing that raw data lacks',
+      ended.filter((each) => !isKept(each) && !isContinued(each)),
+    ],
+    ['Rollups closed, and kept until their retention ends', ended.filter((each) => isKept(each) && !isContinued(each))],
+    [
+      'History older than the raw data is kept, without the new fields',
+      ended.filter((each) => isKept(each) && isContinued(each)),
+    ],
+  ];
   const list = (rollups: Rollup[]) =>
     [...new Set(rollups.map(({ view }) => view))]
       .map((name) => `${name} (${rollups.flatMap(({ view, tier }) => (view === name ? tier : [])).join(', ')})`)
       .join(', ');
-  return [
-    ...(dropped.length > 0 ? [`Rollups dropped, as they hold nothing that raw data lacks: ${list(dropped)}`] : []),
-    ...(closed.length > 0 ? [`Rollups closed, and kept until their retention ends: ${list(closed)}`] : []),
-  ];
+  return outcomes.flatMap(([outcome, rollups]) => (rollups.length > 0 ? `${outcome}: ${list(rollups)}` : []));
 }
 
 /**
@@ -64,7 +79,8 @@ function describeEnded(before: readonly Rollup[], after: readonly Rollup[]): str
  * left. One that is gone may hold the only copy of old totals, so it is closed and ages out instead of being deleted.
  */
 export function planPolicyChange(state: DatasetState, policy: Policy, now: number): DatasetChange | null {
-  if (isDeepStrictEqual(state.policy, policy)) return null;
+  const claimsViews = !state.ownViews && hasFormerDefaultViews(policy);
+  if (isDeepStrictEqual(state.policy, policy) && !claimsViews) return null;
   const wanted: RollupDefinition[] = policy.views.flatMap(({ name, by, tiers }) =>
     tiers.map(({ tier, retention }) => ({ view: name, tier, by, metrics: policy.metrics, retention })),
   );
@@ -90,11 +106,24 @@ export function planPolicyChange(state: DatasetState, policy: Policy, now: numbe
   const isRawComplete = state.rawCompleteFrom === MIN_TIME && !state.rawGaps?.length;
   const closed = gone
     .filter(({ id }) => !isRawComplete && segmentsOf(state, id).length > 0)
-    .map((rollup) => ({ ...rollup, until: Math.min(rollup.until, ceilTo(now, TIER_WIDTH[rollup.tier])) }));
+    .map((rollup) => ({
+      ...rollup,
+      until: Math.min(rollup.until, ceilTo(now, TIER_WIDTH[rollup.tier])),
+      retention: retentionOfClosed(rollup, open, current),
+    }));
   return {
-    configure: { policy, rollups: [...closed, ...current], lastRollupId },
+    configure: { policy, rollups: [...closed, ...current], lastRollupId, ...(claimsViews && { ownViews: true }) },
     retire: isRawComplete ? gone.flatMap(({ id }) => segmentsOf(state, id).map(({ file }) => file)) : [],
   };
+}
+
+/** A view's history from before it gained fields follows its retention. It is shortened only if the two were equal. */
+function retentionOfClosed(closed: Rollup, before: readonly Rollup[], after: readonly Rollup[]): MaxAge {
+  const successor = after.find((rollup) => continues(rollup, closed));
+  if (!successor) return closed.retention;
+  const wereEqual = before.some(({ id, retention }) => id === successor.id && retention === closed.retention);
+  const isLonger = (successor.retention ?? Infinity) > (closed.retention ?? Infinity);
+  return wereEqual || isLonger ? successor.retention : closed.retention;
 }
 
 /** The change that deletes what is left of views that are no longer configured under this name. */

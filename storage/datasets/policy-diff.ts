@@ -157,7 +157,12 @@ function compareView(before: View, after: View): PolicyDifference[] {
   const changeOfParts = (part: string, from: string[], to: string[]) =>
     changeOfList(`${key}.${part}`, from, to, { harm: without(from, to).length > 0 ? 'shortens retention' : undefined });
   const [tiersBefore, tiersAfter] = [before, after].map(({ tiers }) => tiers.map(({ tier }) => tier));
-  return [...changeOfParts('by', before.by, after.by), ...changeOfParts('tiers', tiersBefore, tiersAfter)];
+  const gained = without(after.by, before.by);
+  const onlyGains = gained.length > 0 && without(before.by, after.by).length === 0;
+  const ofFields = onlyGains
+    ? [{ text: `${key}.by gains ${formatValue(gained)}` }]
+    : changeOfParts('by', before.by, after.by);
+  return [...ofFields, ...changeOfParts('tiers', tiersBefore, tiersAfter)];
 }
 
 /** One key usually sets a tier's retention for every view, so views that change alike are named together. */

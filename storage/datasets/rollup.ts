@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { MaxAge, RollupTier } from '../../config/index.ts';
 import { DAY, HOUR, MINUTE, type Span } from '../../values/time.ts';
 import { TIME } from '../schema/field.ts';
@@ -40,6 +41,17 @@ export interface Rollup {
 /** The columns of raw data that a rollup is made from. */
 export function rawColumnsOf({ by, metrics, unsigned }: Rollup): string[] {
   return [TIME.name, ...by, ...metrics, ...(unsigned ? [LITERALS.name, SHAPE.name] : [])];
+}
+
+/** True if `later` is what `earlier` became when its view gained fields, so that the two hold one history. */
+export function continues(later: Rollup, earlier: Rollup): boolean {
+  return (
+    later.id > earlier.id &&
+    later.view === earlier.view &&
+    later.tier === earlier.tier &&
+    earlier.by.every((name) => later.by.includes(name)) &&
+    isDeepStrictEqual(later.metrics.toSorted(), earlier.metrics.toSorted())
+  );
 }
 
 export function describeRollup({ view, tier }: Rollup): string {

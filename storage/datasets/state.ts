@@ -11,6 +11,8 @@ import type { IngestTally } from './tally.ts';
 /** A dataset at one version of its log. */
 export interface DatasetState {
   readonly policy: Policy;
+  /** A config has asked for the views that were once the defaults, so they are not upgraded. */
+  readonly ownViews?: true;
   readonly declaration: IndexDeclaration;
   /** The dataset was deleted: the rest of the state is empty, and nothing more can be committed. */
   readonly destroyed: boolean;

@@ -29,7 +29,7 @@ test.each([
   ['drop: [user]', 'drop: [user.name]', 'drop from [user] to [user.name]', PRIVACY],
   ['retention: { raw: 30d }', '', 'retention.raw from 30d to 1d', RETENTION],
   ['retention: { raw: forever }', 'retention: { raw: 9y }', 'retention.raw from forever to 9y', RETENTION],
-  ['', 'retention: { 5m: 1h }', 'retention.5m from 1d to 1h for links, networks, services', RETENTION],
+  ['', 'retention: { 5m: 1h }', 'retention.5m from 1d to 1h for links, networks, services, customers', RETENTION],
   [view('by: [], retention: { 1d: forever }'), view('by: []'), 'retention.1d from forever to 5y for v', RETENTION],
   ['', 'retention: { grace: 0 }', 'retention.grace from 1d to 0s', RETENTION],
   ['', 'retention: { max_disk: 1TB }', 'retention.max_disk from no limit to 1TB', RETENTION],
@@ -83,8 +83,10 @@ test('a login in an address stays out of the notice', () => {
 test('one view in place of the defaults gives one notice, which names them and says how to keep them', () => {
   const [notice, ...others] = changed(created(''), view('by: [tos]')).notices;
   expect(others).toEqual([]);
-  expect(notice.message).toContain('views removed: links, networks, services, sources, destinations; views added: v');
-  expect(notice.message).toMatch(/Rollups dropped.*: links \(5m, 1h, 1d\), .*destinations \(1h, 1d\)\./);
+  expect(notice.message).toContain(
+    'views removed: links, networks, services, sources, destinations, peering, customers; views added: v',
+  );
+  expect(notice.message).toMatch(/Rollups dropped.*: links \(5m, 1h, 1d\), .*customers \(5m, 1h, 1d\)\./);
   expect(notice.warning).toMatch(/shortens retention \(views removed: links.*use rollups\.extra_views$/);
 });
 
