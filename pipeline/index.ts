@@ -8,10 +8,12 @@ export { documentText, isUnparsed, LineBytes, parseDocument, type RawDocument } 
 export { type ParsedRecord, RecordParser } from './decode/record-parser.ts';
 export { addRow, RowDecoder, selectRows } from './decode/row-decoder.ts';
 export { enrichWrites, type RecordEdit } from './enrich/enrich.ts';
+export { type FlowSpans, longFlowSpans } from './enrich/flow-spans.ts';
 export type { GeoInfo } from './enrich/geo-database.ts';
 export { lookupFiles } from './enrich/lookup-files.ts';
 export { type Lookups, openLookups } from './enrich/lookups.ts';
 export { SCALED_BY } from './enrich/sampling.ts';
+export { partCount, spreadFlows } from './enrich/spread.ts';
 export { describeMixedOutputs, describeOutdatedViews, describeTally } from './flow-warnings.ts';
 export { withStoredToolKeys } from './formats/flows.ts';
 export { type FieldRule, isFlowTool, type RecordFormat, Rejection, type SkipCause } from './formats/format.ts';

@@ -3,7 +3,9 @@ import {
   type Cell,
   type DecodeContext,
   enrichWrites,
+  type FlowSpans,
   LINE_FEED,
+  longFlowSpans,
   openFormat,
   type ParsedRecord,
   parseDocument,
@@ -46,6 +48,12 @@ export interface DocumentInput {
 
 /** Null for an operation that brings no whole document. */
 export type DecodeResult = DecodedDocument | Rejection | null;
+
+interface CompletedRows {
+  table: Table;
+  /** In a dataset that spreads them, the long flows among the rows that are no updates. */
+  spans: FlowSpans;
+}
 
 type RowOptions = Pick<PutOperation, 'time' | 'rewrite'>;
 
@@ -141,13 +149,13 @@ export class DocumentDecoder {
   asStored(document: DocumentInput): { source: JsonObject; time: number; dates: DatesByPath } {
     const builder = new TableBuilder();
     addRow(builder, (this.#parseInput(document) as ParsedRecord).cells);
-    const table = this.#complete(builder.finish(), [document.time], [inPlace(document.rewrite)]);
+    const { table } = this.#complete(builder.finish(), [document.time], [inPlace(document.rewrite)]);
     return { source: recordSource(table, 0), time: rowTimes(table)[0], dates: datesOf(table, 0) };
   }
 
   /** The enriched table of these rows, in this order. The other rows leave nothing behind, not even a field. */
-  finish(rows: Uint32Array): Table {
-    if (rows.length === 0) return { rows: 0, columns: [] };
+  finish(rows: Uint32Array): CompletedRows {
+    if (rows.length === 0) return { table: { rows: 0, columns: [] }, spans: new Map() };
     const read = this.#rows.finish();
     if (rows.length === read.rows && rows.every(isInOrder))
       return this.#complete(read, this.#fallbackTimes, this.#edits);
@@ -156,12 +164,15 @@ export class DocumentDecoder {
   }
 
   /** Gives rows their times, and all that is derived. An update moves a record only if it changes one of its times. */
-  #complete(table: Table, fallbackTimes: number[], edits: (RecordEdit | undefined)[]): Table {
+  #complete(table: Table, fallbackTimes: number[], edits: (RecordEdit | undefined)[]): CompletedRows {
     const { format } = this.#parser;
     const isTimeField = (path: string) => format.timeFields.includes(path);
     const keepsStoredTime = (row: number) => edits[row]?.changed.some(isTimeField) === false;
     const times = this.#rows.recordTimes(table, () => fallbackTimes, edits.some(Boolean) ? keepsStoredTime : undefined);
-    return enrichWrites(withColumns(table, times.column), edits, format, this.#context);
+    const timed = withColumns(table, times.column);
+    const { input, now } = this.#context;
+    const spans = new Map(input.spread ? [...longFlowSpans(timed, now)].filter(([row]) => !edits[row]) : []);
+    return { table: enrichWrites(timed, edits, format, this.#context), spans };
   }
 
   /** `bytes` hold one line for each put. */

@@ -114,7 +114,11 @@ export class RecordWriter {
       const { revision, tombstones: deleted } = written;
       const results = unpackResults(written.results, operations);
       const rest = (latest: DatasetState): DatasetChange => ({
-        notices: warnings,
+        // Every write of a kind gives the same warning, which must not push the other notices out.
+        notices: [
+          ...warnings,
+          ...written.warnings.filter((text) => !latest.notices.some(({ message }) => message === text)),
+        ],
         tombstones: (remember ? deleted : []).map(([id, version]) => [
           id,
           { version: String(version), since: now(), until: now() + tombstoneLifetime(latest.declaration.settings) },

@@ -16,6 +16,7 @@ import {
   unpackOperations,
 } from './packed-operations.ts';
 import { type AppliedWrite, PendingWrites, reverseId } from './pending-writes.ts';
+import { spreadAppends } from './spread-appends.ts';
 
 export interface WriteRequest {
   dataset: string;
@@ -32,6 +33,8 @@ export interface WriteResponse {
   results: PackedResults;
   /** The ids that are deleted at the end, with their versions. */
   tombstones: [string, RecordVersion][];
+  /** For the dataset's log. */
+  warnings: string[];
   /** The buffer of the request's lines, returned for reuse. */
   room: Uint8Array;
 }
@@ -64,15 +67,23 @@ export async function writeRecords(request: WriteRequest, reader: SegmentReader)
     { dataset, now: decodeContext.now, nextSeqNo, tombstones, stored, updated },
     decoder,
   );
-  const results = applyAll(pending, operations, decoded);
+  const idPrefix = randomBytes(9).toString('base64url');
+  const results = applyAll(pending, operations, decoded, idPrefix);
   const last = pending.lastWrites();
   const live = last.filter(isLive);
-  const added = withColumns(decoder.finish(rowsOf(live)), idColumn(live), ...numberingColumns(live, nextSeqNo));
-  const changes = { added, removed: pending.displaced(), operations: pending.count };
+  const { table, spans } = decoder.finish(rowsOf(live));
+  const rows = withColumns(table, idColumn(live), ...numberingColumns(live, nextSeqNo));
+  const { added, warnings } = spreadAppends(rows, spans, {
+    isAppend: (row) => live[row].id.startsWith(idPrefix),
+    metrics: decodeContext.formatOptions.metrics,
+    firstFreeSeqNo: pending.count,
+  });
+  const changes = { added, removed: pending.displaced(), operations: pending.count + added.rows - rows.rows };
   return {
     revision: await prepareRevision(snapshot, changes, reader),
     results: packResults(results, operations),
     tombstones: last.filter(isDeletion).map(({ id, version }) => [id, version]),
+    warnings,
     room: request.operations.lines,
   };
 }
@@ -106,11 +117,15 @@ function mayHaveReverse(operation: Operation, decoded: DecodeResult): boolean {
   return isUpdate(operation) || (decoded !== null && 'reverse' in decoded);
 }
 
-function applyAll(pending: PendingWrites, operations: Operation[], decoded: DecodeResult[]): WriteResult[] {
-  const prefix = randomBytes(9).toString('base64url');
+function applyAll(
+  pending: PendingWrites,
+  operations: Operation[],
+  decoded: DecodeResult[],
+  idPrefix: string,
+): WriteResult[] {
   const results: WriteResult[] = [];
   for (let at = 0; at < operations.length; at++) {
-    const id = givenId(operations[at], decoded[at]) ?? prefix + at.toString(36).padStart(8, '0');
+    const id = givenId(operations[at], decoded[at]) ?? idPrefix + at.toString(36).padStart(8, '0');
     results.push(pending.apply(id, operations[at], decoded[at]));
   }
   return results;

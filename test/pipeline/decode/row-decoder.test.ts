@@ -37,7 +37,7 @@ test.each([
   const decoder = new DocumentDecoder(context);
   const results = decoder.decodeAll(unpackOperations(packed), linesOf(packed));
   const rows = results.flatMap(({ row, reverse }) => [row ?? [], reverse ?? []].flat());
-  const written = decoder.finish(Uint32Array.from(rows));
+  const { table: written } = decoder.finish(Uint32Array.from(rows));
 
   expect([...rowTimes(written)]).toEqual([...usual.map(() => AT), ...times, ...usual.map(() => AT)]);
   expect(sourcesOf(written)).toEqual(sourcesOf(appended));

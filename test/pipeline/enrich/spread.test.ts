@@ -214,3 +214,36 @@ test("a table's flow durations are NaN where a time is missing", () => {
   expect(durationsOf(LONG, { bytes: 1, timestamp_start: iso(FROM) })).toEqual(Float64Array.of(TO - FROM, Number.NaN));
   expect(durationsOf({ bytes: 1, timestamp_start: iso(FROM) })).toBeUndefined();
 });
+
+describe('a write by id', () => {
+  const put = (id, record) => ({ action: 'index', id, source: JSON.stringify(record) });
+  const noticesOf = async (world) => (await world.dataset.snapshot()).notices.map(({ message }) => message);
+
+  test('is spread if it brings no id, and each row can be updated by itself', async () => {
+    const world = await worldWith({ spread: true });
+    const write = (...operations) => world.records.write(world.dataset, operations);
+    const [{ id }] = await write(put(null, LONG), put('short', { stamp_inserted: iso(START), bytes: 1 }));
+    await world.maintain();
+    expect(await write({ action: 'update', id: `${id}:part2`, doc: { label: 'a' } })).toMatchObject([{ seqNo: 4 }]);
+    expect((await hitsOf(world)).map(({ _id }) => _id)).toEqual([id, `${id}:part2`, `${id}:part3`, 'short']);
+    expect(await partsOf(world)).toEqual([...PARTS, [iso(START), 1]]);
+    expect((await world.verify()).problems).toEqual([]);
+    expect(await noticesOf(world)).toEqual([]);
+  });
+
+  test('stays one row if it brings an id, and the dataset says so once', async () => {
+    const world = await worldWith({ spread: true });
+    for (const bytes of [5, 7]) await world.records.write(world.dataset, [put('a', { ...LONG, bytes })]);
+    expect(await partsOf(world)).toEqual([[iso(FROM), 7]]);
+    expect(await noticesOf(world)).toEqual([expect.stringContaining('were not spread')]);
+  });
+
+  test('of absurd flows is capped, and made in steps if it grows too large', async () => {
+    const world = await worldWith({ spread: true });
+    const flow = put(null, { ...times(T0 - 2 * DAY, T0), bytes: 288 });
+    const results = await world.records.write(world.dataset, Array(1050).fill(flow));
+    expect(new Set(results.map(({ result }) => result))).toEqual(new Set(['created']));
+    expect((await bytesPer(world, '5m', 'raw')).map(({ bytes }) => bytes)).toEqual(Array(288).fill(1050));
+    expect(await noticesOf(world)).toEqual([expect.stringContaining('a day at most')]);
+  });
+});
