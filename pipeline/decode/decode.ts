@@ -9,7 +9,7 @@ import {
   withColumns,
 } from '../../storage/columns/index.ts';
 import { recordId } from '../../storage/records/index.ts';
-import { type Field, ID, isSystemName } from '../../storage/schema/index.ts';
+import { type Field, ID, isSystemName, SPREAD_PACKET_SIZE } from '../../storage/schema/index.ts';
 import { draftSegments, type SegmentDraft, type SegmentLayout } from '../../storage/segments/index.ts';
 import type { Chunk } from '../chunk.ts';
 import { enrich } from '../enrich/enrich.ts';
@@ -84,8 +84,8 @@ export async function decodeTables(request: DecodeRequest): Promise<BatchTables>
   const hasIds = format.idField !== undefined && table.rows + deletions.length > 0;
   const rows = hasIds ? { withIds: table, deletions, spans } : separateCompletedRows(table, spans, request, outcomes);
 
-  const addsParts = spans.size > 0 && !findColumn(table, SPREAD_PART);
-  const columns = [...(table.rows === 0 ? [] : table.columns), ...(addsParts ? [SPREAD_PART] : [])];
+  const ofParts = spans.size > 0 ? [SPREAD_PART, SPREAD_PACKET_SIZE].filter((field) => !findColumn(table, field)) : [];
+  const columns = [...(table.rows === 0 ? [] : table.columns), ...ofParts];
   const fields = columns.filter(({ name }) => !isSystemName(name)).map(({ name, type }) => ({ name, type }));
   return {
     ...rows,

@@ -8,6 +8,7 @@ import {
   indexesWhere,
   numberColumn,
   numbersByRow,
+  packetSizesByRow,
   plainNumbers,
   sequence,
   slotCount,
@@ -19,7 +20,7 @@ import {
 } from '../../storage/columns/index.ts';
 import { TIER_WIDTH } from '../../storage/datasets/index.ts';
 import { parseOrigin, type RecordOrigin, recordId } from '../../storage/records/index.ts';
-import { ID, isSystemName, STREAM, TIME } from '../../storage/schema/index.ts';
+import { ID, isSystemName, SPREAD_PACKET_SIZE, STREAM, TIME } from '../../storage/schema/index.ts';
 import { floorTo } from '../../values/time.ts';
 import { FLOW_KEYS } from '../formats/pmacct.ts';
 import { type FlowSpan, type FlowSpans, holdsCounts, MAX_SPREAD, SPREAD_PART } from './flow-spans.ts';
@@ -86,6 +87,7 @@ function partOf(span: FlowSpan, number: number): Part {
 /** Turns copies of flows into their parts. A row without a part stays as it is. */
 function asParts(copies: Table, parts: (Part | undefined)[], metrics: readonly string[]): Table {
   const [times, numbers] = [TIME, SPREAD_PART].map((field) => numbersByRow(copies, field));
+  const sizes = packetSizesByRow(copies).map((size, row) => (parts[row] ? size : Number.NaN));
   parts.forEach((part, row) => {
     if (!part) return;
     times[row] = part.start;
@@ -102,6 +104,7 @@ function asParts(copies: Table, parts: (Part | undefined)[], metrics: readonly s
     { rows: copies.rows, columns: columns.filter((column) => slotCount(column) > 0) },
     numberColumn(TIME, times),
     ...columnFromRows(SPREAD_PART, numbers),
+    ...columnFromRows(SPREAD_PACKET_SIZE, sizes),
     withPartNames((findColumn(copies, STREAM) ?? findColumn(copies, ID)) as Column, parts),
   );
 }

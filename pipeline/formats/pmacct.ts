@@ -117,7 +117,7 @@ const KEYS_BY_RULE: [FieldRule, string][] = [
      as_dst peer_as_src peer_as_dst local_pref med local_pref_src med_src mpls_label_top mpls_label_bottom mpls_pw_id
      mpls_stack_depth post_nat_port_src post_nat_port_dst nat_event fw_event tunnel_port_src tunnel_port_dst
      tunnel_tos tunnel_flow_label vxlan nvgre path_delay_avg_usec path_delay_min_usec path_delay_max_usec scaled_by
-     spread_part`,
+     spread_part spread_packet_size`,
   ],
 ];
 

@@ -1,7 +1,7 @@
 import { ADDRESS_BYTES, cutToPrefixes, type PrefixLengths } from '../../values/address.ts';
 import { listElements } from '../../values/lists.ts';
 import { tcpFlagNames } from '../../values/protocols.ts';
-import { derivationOf, PACKET_SIZE_RANGES } from '../schema/derived-fields.ts';
+import { derivationOf, PACKET_SIZE_RANGES, SPREAD_PACKET_SIZE } from '../schema/derived-fields.ts';
 import type { Field, Scalar } from '../schema/field.ts';
 import { allocateCodes, ensureCapacity, extent } from './arrays.ts';
 import { readField } from './cast.ts';
@@ -22,9 +22,9 @@ export function deriveColumn(table: Table, name: string): Column | undefined {
     case 'prefix':
       return prefixes(name, source('ip'), derivation.lengths);
     case 'packet_size':
-      return packetSizes(name, table, derivation.sources);
+      return packetSizes(name, table);
     case 'packet_size_range':
-      return packetSizeRanges(packetSizes(name, table, derivation.sources));
+      return packetSizeRanges(packetSizes(name, table));
   }
 }
 
@@ -74,16 +74,22 @@ function prefixes(name: string, addresses: Column | undefined, lengths: PrefixLe
   return { ...addresses, name, values: { ...values, bytes } };
 }
 
-/** Whole bytes per packet, for the rows that count packets. */
-function packetSizes(name: string, table: Table, counters: readonly string[]): Column | undefined {
-  const [sizes, packets] = counters.map((counter) => {
-    const field = { name: counter, type: 'double' } as const;
+/** The whole bytes per packet of each row's flow, or NaN where it counts no packets. */
+export function packetSizesByRow(table: Table): Float64Array {
+  const [sizes, packets] = ['bytes', 'packets'].map((name) => {
+    const field = { name, type: 'double' } as const;
     return numbersByRow({ rows: table.rows, columns: [readField(table, field) ?? []].flat() }, field);
   });
+  const ofWholeFlow = numbersByRow(table, SPREAD_PACKET_SIZE);
   for (let row = 0; row < sizes.length; row++) {
-    sizes[row] = packets[row] > 0 && sizes[row] >= 0 ? Math.floor(sizes[row] / packets[row]) : Number.NaN;
+    if (ofWholeFlow[row] >= 0) sizes[row] = ofWholeFlow[row];
+    else sizes[row] = packets[row] > 0 && sizes[row] >= 0 ? Math.floor(sizes[row] / packets[row]) : Number.NaN;
   }
-  const [column] = columnFromRows({ name, type: 'long' }, sizes);
+  return sizes;
+}
+
+function packetSizes(name: string, table: Table): Column | undefined {
+  const [column] = columnFromRows({ name, type: 'long' }, packetSizesByRow(table));
   if (!column) return undefined;
   // Small integers are grouped and filtered by the fast kernels.
   const values = column.values as Float64Array;

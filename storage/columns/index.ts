@@ -3,7 +3,7 @@ export { isLossyCast, numericColumns, readField, unreadableColumns } from './cas
 export * from './column.ts';
 export { ColumnBuilder } from './column-builder.ts';
 export { concatTables } from './concat.ts';
-export { withDerived } from './derive.ts';
+export { packetSizesByRow, withDerived } from './derive.ts';
 export { BytesDictionary, hashBytes, NumberDictionary, PairDictionary, withBigints } from './dictionaries.ts';
 export { constantColumn, fillMissing } from './fill.ts';
 export * from './table.ts';

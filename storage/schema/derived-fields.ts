@@ -39,6 +39,9 @@ export const PACKET_SIZE_RANGES = [64, 127, 255, 511, 1023, 1518, Infinity].map(
   return { largest, key: largest === Infinity ? `${least}+` : `${least}-${largest}` };
 });
 
+/** The packet size of a whole flow, on each row that it was spread over. A row's own share may be half a packet. */
+export const SPREAD_PACKET_SIZE: Field = { name: 'spread_packet_size', type: 'long' };
+
 /** The longest prefixes that the internet routes. */
 const USUAL_LENGTHS: PrefixLengths = { ipv4: 24, ipv6: 48 };
 const PREFIX_NAME = /^(.+?)(?:_prefix|\/(\d+)(?:\/(\d+))?)$/;
@@ -82,7 +85,8 @@ export function derivationOf(name: string): Derivation | undefined {
 
 /** The stored columns that the field with this name in a plan is read from. */
 export function sourcesOf(name: string): readonly string[] {
-  return derivationOf(name)?.sources ?? [name];
+  const { kind, sources = [name] } = derivationOf(name) ?? {};
+  return kind === 'packet_size' || kind === 'packet_size_range' ? [...sources, SPREAD_PACKET_SIZE.name] : sources;
 }
 
 /** The name under which people know a field of a plan. */

@@ -261,6 +261,17 @@ test('hits are filtered and sorted by derived fields, and list them only when as
   }
 });
 
+test('every row of a spread flow has the packet size of the whole, also a row that got no packet', async () => {
+  const input = { ...defaultDataset().policy.input, spread: true };
+  const [timestamp_start, timestamp_end] = [START - HOUR, START - 30 * MINUTE].map((time) =>
+    new Date(time).toISOString(),
+  );
+  const records = [{ timestamp_start, timestamp_end, bytes: 6000, packets: 4 }, flow(START, { bytes: 80, packets: 2 })];
+  const from = await filled(policyWith({ input }), records);
+  expect(await groups('spread_part', { from })).toEqual({ 1: 1000, 2: 1000, 3: 1000, 4: 1000, 5: 1000, 6: 1000 });
+  expect(await groups('packet_size', { from })).toEqual({ 1500: 6000, 40: 80 });
+});
+
 test('a stored field wins, also in the segments that lack it', async () => {
   const from = await filled(undefined, [flow(START, { bytes: 100, packets: 1, packet_size: 7 })]);
   await from.ingest([flow(START - 3 * DAY, { bytes: 200, packets: 1 })]);
