@@ -1,5 +1,5 @@
 import { chooseDataset, type StoreFlags, settingsFrom } from '../config/index.ts';
-import { Runtime, type RuntimeOptions } from '../runtime/index.ts';
+import { Runtime, type RuntimeOptions, type Scope, scopeOf } from '../runtime/index.ts';
 import type { Dataset } from '../storage/datasets/index.ts';
 import { warn } from './terminal.ts';
 
@@ -23,4 +23,10 @@ export async function chosenDataset(runtime: Runtime, asked: string | undefined)
   const dataset = datasets[names.indexOf(chooseDataset(asked, names))];
   if (!dataset) throw new Error(`there is no dataset "${asked}", only ${names.join(', ')}`);
   return dataset;
+}
+
+/** The same, or the datasets behind an alias, with its filter. */
+export async function chosenScope(runtime: Runtime, name: string | undefined): Promise<Scope> {
+  if (name !== undefined && (await runtime.isAlias(name))) return scopeOf(await runtime.resolve(name));
+  return { datasets: [await chosenDataset(runtime, name)] };
 }

@@ -1,4 +1,7 @@
 export type { AggregateResponse } from './aggregate/aggregate.ts';
+export { type BillQuery, findBill } from './bill/bill.ts';
+export { definingField, isParty, MODEL_FIELDS, PARTY_FIELDS, type Party } from './bill/model.ts';
+export { monthSpan } from './bill/month.ts';
 export { BucketBudget, DEFAULT_LIMITS, maxReplyBytes, replyTooLarge, startBudget } from './budget.ts';
 export { QueryEngine } from './engine.ts';
 export { type ExportSelection, exportRows } from './export-rows.ts';

@@ -2,6 +2,7 @@ import type { SourceFilter } from '../storage/records/index.ts';
 import type { Analyzer, Field, Scalar } from '../storage/schema/index.ts';
 import type { TimeGrid } from '../values/dates/grid.ts';
 import type { JsonObject } from '../values/json.ts';
+import type { Span } from '../values/time.ts';
 
 /** What every front end compiles to. It is plain data, so that it can be sent to worker threads. */
 export interface Search {
@@ -110,6 +111,17 @@ export interface DateHistogram {
   field: Field & { missing?: Scalar };
   grid: TimeGrid;
   children: Aggregation[];
+  /** Gives this instead of the buckets. */
+  summary?: SeriesSummary;
+}
+
+/**
+ * A histogram of the record's time in UTC, reduced to a few figures. No matching record may lie outside the span. For
+ * `peaks` the histogram's one child is a sum, and for `activity` it has none.
+ */
+export interface SeriesSummary extends Span {
+  kind: 'peaks' | 'activity';
+  step: number;
 }
 
 /** A bucket for each filter, in order, empty ones included; the key is the filter's index. */
@@ -221,7 +233,8 @@ export interface RateWarning {
   text: string;
 }
 
-export type AggregationResult = BucketsResult | MetricResult | PercentilesResult | TopHitsResult;
+export type AggregationResult =
+  BucketsResult | MetricResult | PercentilesResult | TopHitsResult | PeaksResult | ActivityResult;
 
 export interface BucketsResult {
   kind: 'buckets';
@@ -250,6 +263,19 @@ export interface PercentilesResult {
   kind: 'percentiles';
   /** One for each percent; null without values. */
   values: (number | null)[];
+}
+
+/** Of the sums of all steps, with 0 for a silent one. */
+export interface PeaksResult {
+  kind: 'peaks';
+  p95: number;
+  peak: number;
+}
+
+export interface ActivityResult {
+  kind: 'activity';
+  /** The indexes of the steps that have records, in ascending order. */
+  steps: Uint32Array;
 }
 
 export interface TopHitsResult {

@@ -1,6 +1,8 @@
 export { Appliance } from './appliance.ts';
+export { answerBillQuestion, BILL_QUESTION, BILL_REPLY } from './bill.ts';
 export { expectedIn } from './expected-fields.ts';
 export { checkForFlows, describeNewDataset, type InputFlags, inputOverrides, openTarget } from './import-target.ts';
+export type { BillReply, BillRow, BillUsage } from './library-api.ts';
 export type { Listener } from './live-config.ts';
 export { createLogger } from './logger.ts';
 export { Metrics } from './metrics.ts';

@@ -85,6 +85,54 @@ export interface TopReply {
   weir: { tiers: string[]; exact: boolean; warnings: string[] };
 }
 
+/** The body of `POST /_weir/bill`, without its dataset. */
+export interface BillQuestion {
+  /** Such as `2026-10`. */
+  month: string;
+  /** Fields, or `interface`, `provider` or `network` for both directions. */
+  by: string[];
+  /** Lucene, in which a space means AND unless `default_operator` says otherwise. */
+  filter?: string;
+  default_operator?: 'and' | 'or';
+  /** The zone in which the month starts and ends; UTC by default. */
+  timezone?: string;
+}
+
+/** Rates are in bit/s. */
+export interface BillUsage {
+  p95: number;
+  peak: number;
+  average: number;
+  bytes: number | bigint;
+}
+
+/** With `in` and `out`, each of the row's own figures is the greater of theirs. */
+export interface BillRow extends BillUsage {
+  key: TopKey;
+  /** What an interface was last called, and its last description and provider. */
+  name?: string | null;
+  description?: string | null;
+  provider?: string | null;
+  in?: BillUsage;
+  out?: BillUsage;
+}
+
+export interface BillReply {
+  /** Whether it is fit to bill. If not, the first warnings say why. */
+  exact: boolean;
+  warnings: string[];
+  month: string;
+  timezone: string;
+  /** The part of the month that is over. */
+  from: string;
+  to: string;
+  /** What each value of a row's key is. */
+  key_names: string[];
+  rows: BillRow[];
+  /** The stretches in which an exporter sent nothing. */
+  silences: { exporter: TopKey[number]; from: string; to: string }[];
+}
+
 /** An open store. Other programs and servers may use it at the same time. */
 export interface Weir {
   /**
@@ -101,6 +149,9 @@ export interface Weir {
 
   /** Ranks groups of records by a metric, with the rest, rates over time, peaks and 95th percentiles. */
   topN(dataset: string, question?: TopQuestion): Promise<TopReply>;
+
+  /** A calendar month's 95th percentile, peak, average and volume for every key. */
+  bill(dataset: string, question: BillQuestion): Promise<BillReply>;
 
   /** Rolls up, compacts and expires all that is due. Nothing does so by itself. */
   maintain(): Promise<void>;

@@ -2,8 +2,18 @@ import { settingsFrom } from '../config/index.ts';
 import { compileSearch, type ScopeContext } from '../elastic/index.ts';
 import { readerOf } from '../pipeline/index.ts';
 import { parseJson, printJson } from '../values/json.ts';
+import { answerBillQuestion, BILL_QUESTION } from './bill.ts';
 import { openTarget } from './import-target.ts';
-import type { IngestResult, OpenOptions, SearchReply, TopQuestion, TopReply, Weir } from './library-api.ts';
+import type {
+  BillQuestion,
+  BillReply,
+  IngestResult,
+  OpenOptions,
+  SearchReply,
+  TopQuestion,
+  TopReply,
+  Weir,
+} from './library-api.ts';
 import { Runtime } from './runtime.ts';
 import { type Scope, scopeOf } from './search.ts';
 import { answerTopQuestion, readAs, TOP_QUESTION } from './top-question.ts';
@@ -66,6 +76,13 @@ class Library implements Weir {
     return this.#run(async () => {
       const checked = readAs(TOP_QUESTION, question);
       return answerTopQuestion(this.#runtime, await this.#scope(name), checked);
+    });
+  }
+
+  bill(name: string, question: BillQuestion): Promise<BillReply> {
+    return this.#run(async () => {
+      const checked = readAs(BILL_QUESTION, question);
+      return answerBillQuestion(this.#runtime, await this.#scope(name), checked);
     });
   }
 

@@ -7,6 +7,7 @@ import { MULTI_SEARCH_PARAMETERS, multiSearch } from '../search/multi-search.ts'
 import { closePointInTime, openPointInTime } from '../search/point-in-time.ts';
 import { clearScrolls, continueScroll, startScroll } from '../search/scroll.ts';
 import { search } from '../search/search.ts';
+import { BILL_ROUTE } from './bill.ts';
 import { TOP_ROUTE } from './top.ts';
 
 export const SEARCH_ROUTES: Route[] = [
@@ -47,6 +48,7 @@ export const SEARCH_ROUTES: Route[] = [
     handle: closePointInTime,
   }),
   TOP_ROUTE,
+  BILL_ROUTE,
 ];
 
 async function searchOrScroll(call: Call) {

@@ -1,8 +1,8 @@
 import type { StoreFlags } from '../../config/index.ts';
 import { ALL_TIME } from '../../query/index.ts';
-import { NO_VALUE, RECORDS, type Runtime, type Scope, scopeOf } from '../../runtime/index.ts';
+import { NO_VALUE, RECORDS } from '../../runtime/index.ts';
 import { printJson } from '../../values/json.ts';
-import { chosenDataset, openRuntime } from '../open.ts';
+import { chosenScope, openRuntime } from '../open.ts';
 import { formatCount, formatTable, print, warn } from '../terminal.ts';
 
 interface TopFlags extends StoreFlags {
@@ -47,9 +47,4 @@ export async function top(names: string[], flags: TopFlags): Promise<void> {
   ]);
   print(formatTable([...names, ...[...summed, RECORDS, 'share'].map((title) => `>${title}`)], lines));
   if (groups.length === 0) warn('no records match');
-}
-
-async function chosenScope(runtime: Runtime, name: string | undefined): Promise<Scope> {
-  if (name !== undefined && (await runtime.isAlias(name))) return scopeOf(await runtime.resolve(name));
-  return { datasets: [await chosenDataset(runtime, name)] };
 }

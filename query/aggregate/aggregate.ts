@@ -12,6 +12,7 @@ import { FiltersCollector } from './filters-collector.ts';
 import { DateHistogramCollector } from './keyed-collector.ts';
 import { MetricCollector } from './metric-collector.ts';
 import { NestedCollector } from './nested-collector.ts';
+import { SeriesCollector } from './series-collector.ts';
 import { TermsCollector } from './terms-collector.ts';
 import { type PendingHits, TopHitsCollector } from './top-hits-collector.ts';
 
@@ -106,6 +107,7 @@ function collectorFor(aggregation: Aggregation, hasParent: boolean, pendingHits:
     case 'terms':
       return new TermsCollector(aggregation, contentsOf(aggregation), hasParent);
     case 'date_histogram':
+      if (aggregation.summary) return new SeriesCollector(aggregation.summary, aggregation.children);
       return new DateHistogramCollector(aggregation, contentsOf(aggregation), hasParent);
     case 'nested':
       return new NestedCollector(aggregation, collectorsFor(aggregation.children, true, pendingHits));

@@ -1,0 +1,78 @@
+// Counting a network's traffic once, and for the whole month.
+
+import { DAY, floorTo, formatTime } from '../../values/time.ts';
+import { ALL, anyOf, not } from '../filter/logic.ts';
+import type { Filter } from '../plan.ts';
+import { DIRECTIONS, type Direction, definingField, EXPORTER, interfaceField } from './model.ts';
+import { activeSteps, type BillKey, type BillSearches, bytesIn, listSome } from './searches.ts';
+
+/**
+ * The filter that counts each flow once although several routers report it. A network whose traffic in this direction
+ * comes from one exporter needs none. Any other is counted where its traffic enters or leaves by an external interface.
+ */
+export async function countOnce(
+  searches: BillSearches,
+  direction: Direction,
+  names: string[],
+  filter: Filter,
+  choosesInterfaces: boolean,
+) {
+  const network = definingField('network', direction);
+  const boundary = interfaceField('boundary', direction);
+  const since = searches.keptSince(names, filter);
+  const usable = [network];
+  for (const name of [boundary, EXPORTER]) {
+    if (searches.keptSince([...names, ...usable, name], filter) <= since) usable.push(name);
+  }
+  const { groups } = await searches.group(usable, filter, [searches.sumOfBytes]);
+  const sightings = new Map<string, { exporters: Set<unknown>; bytes: Map<unknown, bigint> }>();
+  for (const { key, children } of groups) {
+    const valueIn = (name: string): BillKey[number] => key[usable.indexOf(name)] ?? null;
+    const seen = sightings.get(String(key[0])) ?? { exporters: new Set(), bytes: new Map() };
+    seen.exporters.add(valueIn(EXPORTER));
+    seen.bytes.set(valueIn(boundary), (seen.bytes.get(valueIn(boundary)) ?? 0n) + BigInt(bytesIn(children[0])));
+    sightings.set(String(key[0]), seen);
+  }
+
+  const shared = [...sightings].filter(([, { exporters }]) => exporters.size > 1 || !usable.includes(EXPORTER));
+  const bounded = shared.filter(([, { bytes }]) => bytes.has('external'));
+  const unbounded = shared.filter(([, { bytes }]) => !bytes.has('external')).map(([name]) => name);
+  const traffic = `traffic ${direction === 'in' ? 'to' : 'from'}`;
+  if (unbounded.length > 0) {
+    const problem = `Several exporters may report the ${traffic} ${listSome(unbounded)}, so a flow may be counted twice.`;
+    const remedy = usable.includes(boundary)
+      ? 'Give the interfaces a boundary under enrich'
+      : `Keep ${boundary} in a view with ${network}`;
+    if (choosesInterfaces) searches.notes.add(`${problem} It is not, if the filter picks one interface on its way.`);
+    else searches.doubts.add(`${problem} ${remedy}, or filter by the exporter or the interfaces to count at.`);
+  }
+  const leftOut = (value: string | null) =>
+    listSome(bounded.flatMap(([name, { bytes }]) => (bytes.get(value) ? `${name} (${bytes.get(value)} bytes)` : [])));
+  const rule = `The ${traffic} a network that several exporters report is counted once, where ${boundary} is external.`;
+  if (leftOut('internal')) searches.notes.add(`${rule} Left out on internal interfaces: ${leftOut('internal')}.`);
+  if (leftOut(null)) {
+    const problem = `Left out on interfaces without a boundary, which may be external too: ${leftOut(null)}.`;
+    searches.doubts.add(`${rule} ${problem} Give every interface a boundary under enrich.`);
+  }
+  if (bounded.length === 0) return ALL;
+  const isBounded = searches.hasValue(
+    network,
+    bounded.map(([name]) => name),
+  );
+  return anyOf([not(isBounded), searches.hasValue(boundary, ['external'])]);
+}
+
+/** Names are stamped at ingest, so the traffic from before they were configured is in no network's row. */
+export async function checkNetworks(searches: BillSearches): Promise<void> {
+  const firstDay = async (filter: Filter) => {
+    const { groups } = await searches.group([], filter, [searches.series('activity', DAY)]);
+    return groups.length === 0 ? Infinity : activeSteps(groups[0].children[0])[0];
+  };
+  let named = Infinity;
+  for (const direction of DIRECTIONS) {
+    named = Math.min(named, await firstDay({ kind: 'exists', name: definingField('network', direction) }));
+  }
+  if (named === 0 || !Number.isFinite(named) || named <= (await firstDay(ALL))) return;
+  const since = formatTime(floorTo(searches.span.start, DAY) + named * DAY);
+  searches.notes.add(`No record before ${since} has a network's name. Names apply from when they are configured.`);
+}
