@@ -1,4 +1,4 @@
-import { type Column, isByteStrings, isNumbers, readField, type Table } from '../storage/columns/index.ts';
+import { type Column, isByteStrings, isNumbers, readField, type Table, withDerived } from '../storage/columns/index.ts';
 import { type Rollup, rawColumnsOf } from '../storage/datasets/index.ts';
 import {
   type Cell,
@@ -10,7 +10,15 @@ import {
   type RowBatch,
 } from '../storage/export/index.ts';
 import { withUnsignedLiterals } from '../storage/records/index.ts';
-import { DATASET_FIELD, ID_FIELD, isSystemName, LITERALS, SHAPE, SOURCE_COLUMN } from '../storage/schema/index.ts';
+import {
+  DATASET_FIELD,
+  ID_FIELD,
+  isDerivedName,
+  isSystemName,
+  LITERALS,
+  SHAPE,
+  SOURCE_COLUMN,
+} from '../storage/schema/index.ts';
 import type { Segment, SegmentReader } from '../storage/segments/index.ts';
 import { fitsLong } from '../values/long.ts';
 import type { Span } from '../values/time.ts';
@@ -67,8 +75,10 @@ async function* batchesOf(
   let [batch, textLength] = [blank(), 0];
   for (const segment of request.segments) {
     const table = await readRows(request, segment, reader);
-    // These two may have been derived for the filter, and are no part of a record.
-    const stored = table.columns.filter(({ name }) => name !== ID_FIELD.name && name !== DATASET_FIELD.name);
+    // These may have been derived for the filter, and are no part of a record.
+    const stored = table.columns.filter(
+      ({ name }) => name !== ID_FIELD.name && name !== DATASET_FIELD.name && !isDerivedName(name),
+    );
     // A record's source is put together from its columns as they are stored.
     const asStored = { rows: table.rows, columns: stored };
     const whole = withUnsignedLiterals(asStored, request.unsigned);
@@ -96,9 +106,11 @@ function lengthOf(cell: Cell): number {
 
 async function readRows(request: ExportRowsRequest, segment: Segment, reader: SegmentReader): Promise<Table> {
   const { dataset, rollup, filter } = request;
-  if (rollup && segment.collection === 'raw') return rollUpSegment(segment, rollup, reader);
+  const { keyColumns } = needsOf(filter, []);
+  if (rollup && segment.collection === 'raw')
+    return withDerived(await rollUpSegment(segment, rollup, reader), keyColumns);
   const stored = (await reader.directory(segment)).map(({ name }) => name);
-  return scanSegment(reader, { dataset, segment }, new Set([...stored, ...needsOf(filter, []).keys]));
+  return scanSegment(reader, { dataset, segment }, new Set([...stored, ...keyColumns]));
 }
 
 /** Files begin with their schema, so what the segments hold must be known before the first row. */

@@ -1,13 +1,12 @@
 import { describeUnreadable, type ExportOptions, planExport } from '../../admin/index.ts';
 import type { StoreFlags } from '../../config/index.ts';
 import { checkSuspects, describeZone } from '../../elastic/index.ts';
-import { exportRows, needsOf } from '../../query/index.ts';
+import { exportRows } from '../../query/index.ts';
 import { expectedIn } from '../../runtime/index.ts';
 import { describeRollup, withPinnedSnapshots } from '../../storage/datasets/index.ts';
 import { type ExportFormat, formatOfFile } from '../../storage/export/index.ts';
-import { Fields, isDerivedName, TIME } from '../../storage/schema/index.ts';
+import { Fields, TIME } from '../../storage/schema/index.ts';
 import { resolveDate } from '../../values/dates/date-math.ts';
-import { illegalArgument } from '../../values/errors.ts';
 import { MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import { chosenDataset, openRuntime } from '../open.ts';
 import { isStandardOutput, writeOutput } from '../output-file.ts';
@@ -34,9 +33,6 @@ export async function runExport(file: string | undefined, flags: ExportFlags): P
   await withPinnedSnapshots([dataset], 'export', async ([{ state }]) => {
     const options = { ...flags, span, isExpected: expectedIn(state) };
     const { warnings, suspects, ...selection } = planExport(state, options, now);
-    if ([...needsOf(selection.filter, []).keyColumns].some(isDerivedName)) {
-      throw illegalArgument('an export cannot be filtered by a derived field');
-    }
     const { reader, workers } = runtime;
     await checkSuspects(suspects, (search) => runtime.search({ datasets: [dataset] }, () => ({ search })));
     const fields = Fields.of([state]);

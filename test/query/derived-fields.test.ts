@@ -3,6 +3,7 @@ import { defaultDataset } from '../../config/defaults.ts';
 import { compileStrict } from '../../elastic/lucene/strict.ts';
 import { Fields } from '../../storage/schema/fields.ts';
 import { DAY, HOUR, MINUTE } from '../../values/time.ts';
+import { exported, parseLines } from '../admin/export/exporting.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 
 // Each spelling of a list, with the elements that it holds.
@@ -258,6 +259,21 @@ test('hits are filtered and sorted by derived fields, and list them only when as
       ...FLOWS.map((each) => (each.tcp_flags === 194 && each.as_in_path.includes('2906') && each.packet_size) || 0),
     );
     expect([hit.sort, hit.fields]).toEqual([[largest], { as_in_path: ['174', '2906'], tcp_flags: [194] }]);
+  }
+});
+
+test('an export is filtered by derived fields, also in records that are not rolled up yet, and leaves them out', async () => {
+  const from = await filled(
+    undefined,
+    FLOWS.slice(0, 200).map(({ record }) => record),
+  );
+  await from.ingest(FLOWS.slice(200).map(({ record }) => record));
+  const where = 'tcp_flag:SYN AND community:no-export';
+  const expected = FLOWS.filter((each) => each.tcp_flag.includes('SYN') && each.community.includes('no-export'));
+  for (const request of [{ where }, { where, tier: '1h', view: 'bgp' }]) {
+    const rows = parseLines((await exported(from, 'jsonl', request)).bytes);
+    expect(sum(rows)).toBe(sum(expected));
+    expect(rows.flatMap(Object.keys).filter((name) => /derived|community/.test(name))).toEqual([]);
   }
 });
 
