@@ -105,6 +105,9 @@ function describeInput({ format, timezone, timeField, timeFormat, idField, enric
       networks_file: enrich.networksFile ?? undefined,
       interfaces: enrich.interfaces,
       interfaces_file: enrich.interfacesFile ?? undefined,
+      classify: enrich.classify,
+      as_names: enrich.asNames,
+      as_names_file: enrich.asNamesFile,
     },
     ...sameInFile,
   };

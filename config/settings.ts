@@ -1,3 +1,5 @@
+import type { EnrichSettings } from './network-model.ts';
+
 /** The effective settings: validated, with defaults filled in. Durations are milliseconds and sizes are bytes. */
 export interface Settings {
   file: string | null;
@@ -132,17 +134,6 @@ interface SamplingSettings {
   default: number;
   /** Rates by exporter's address, which override what its records state. */
   exporters: Record<string, number>;
-}
-
-interface EnrichSettings {
-  /** Paths of MMDB files. The first that knows a value gives it. */
-  geoip: string[];
-  /** Names by CIDR network. */
-  networks: Record<string, string>;
-  networksFile: string | null;
-  /** Names by exporter's address, then by ifIndex. */
-  interfaces: Record<string, Record<string, string>>;
-  interfacesFile: string | null;
 }
 
 /** The addresses in these fields keep only so many leading bits. */

@@ -10,6 +10,7 @@ import {
   defaultTierRetention,
   defaultWatch,
 } from '../defaults.ts';
+import type { EnrichSettings } from '../network-model.ts';
 import type {
   ClientTlsSettings,
   DatasetSettings,
@@ -21,6 +22,7 @@ import type {
   WatchSettings,
 } from '../settings.ts';
 import { assembleAuth } from './auth.ts';
+import { assembleTable } from './enrich.ts';
 import type { DatasetConfig, FileConfig, KafkaConfig, WatchConfig } from './schema.ts';
 
 /** The settings that a valid file gives, with defaults for what it leaves out. */
@@ -122,17 +124,23 @@ function assembleInput(keys: DatasetConfig, defaults: InputSettings, folder: str
     ...(id_field && { idField: id_field }),
     ...(sampling && { sampling: { scale: false, default: 1, exporters: {}, ...sampling } }),
     ...(keys.spread && { spread: true }),
-    ...(enrich && {
-      enrich: {
-        geoip: (enrich.geoip ?? []).map((path) => resolvePath(folder, path)),
-        networks: enrich.networks ?? {},
-        networksFile: optionalPath(folder, enrich.networks_file),
-        interfaces: enrich.interfaces ?? {},
-        interfacesFile: optionalPath(folder, enrich.interfaces_file),
-      },
-    }),
+    ...(enrich && { enrich: assembleEnrich(enrich, folder) }),
     ...(drop && { drop }),
     ...(mask && { mask: { ...DEFAULT_MASK, ...mask } }),
+  };
+}
+
+function assembleEnrich(keys: NonNullable<DatasetConfig['enrich']>, folder: string): EnrichSettings {
+  const { geoip = [], networks = {}, interfaces = {}, classify = [], as_names = {}, as_names_file } = keys;
+  return {
+    geoip: geoip.map((path) => resolvePath(folder, path)),
+    networks: assembleTable.networks(networks),
+    networksFile: optionalPath(folder, keys.networks_file),
+    interfaces: assembleTable.interfaces(interfaces),
+    interfacesFile: optionalPath(folder, keys.interfaces_file),
+    ...(classify.length > 0 && { classify }),
+    ...(Object.keys(as_names).length > 0 && { asNames: assembleTable.as_names(as_names) }),
+    ...(as_names_file && { asNamesFile: resolvePath(folder, as_names_file) }),
   };
 }
 

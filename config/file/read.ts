@@ -31,7 +31,7 @@ export async function readSettings(file: string, env: NodeJS.ProcessEnv): Promis
 }
 
 /** The mistakes in the file's order, without repeats and without what may be a mere consequence of a syntax error. */
-function collectMistakes(yaml: YamlFile, findings: Finding[]): Mistake[] {
+export function collectMistakes(yaml: YamlFile, findings: Finding[]): Mistake[] {
   const brokenLines = new Set(yaml.syntaxMistakes.map(lineOf));
   const located = findings
     .filter(({ structural }) => !(structural && brokenLines.size > 0))
@@ -47,16 +47,20 @@ function lineOf({ position }: Mistake): number {
   return position?.line ?? 0;
 }
 
-/** The file's text with `\n` line ends, whichever editor saved it. */
 async function readText(file: string): Promise<string> {
   const bytes = await readFile(file).catch((error: NodeJS.ErrnoException) => {
     throw new ConfigError(file, [{ problem: READ_PROBLEMS[error.code ?? ''] ?? error.message }]);
   });
-  const text = new TextDecoder(detectEncoding(bytes)).decode(bytes);
+  const text = decodeText(bytes);
   if (text.includes('\0')) throw new ConfigError(file, [{ problem: 'is not UTF-8 or UTF-16 text; save it as UTF-8' }]);
   // More likely a failed write than a wish for the default retention, which could expire data.
   if (text.trim() === '') throw new ConfigError(file, [{ problem: 'is empty; write {} to take every default' }]);
-  return withoutPasteArtifacts(text.replace(/\r\n?/g, '\n'));
+  return text;
+}
+
+/** A file's text with `\n` line ends, whichever editor saved it. */
+export function decodeText(bytes: Uint8Array): string {
+  return withoutPasteArtifacts(new TextDecoder(detectEncoding(bytes)).decode(bytes).replace(/\r\n?/g, '\n'));
 }
 
 /** Blanks the no-break spaces and code fences of text copied from a web page. Positions stay as they are. */

@@ -67,6 +67,7 @@ function* keyPaths(schema: z.core.$ZodType, path: string[]): Generator<string[]>
   if (schema instanceof z.ZodOptional) yield* keyPaths(schema.unwrap(), path);
   else if (schema instanceof z.ZodPipe) yield* keyPaths(schema.out, path);
   else if (schema instanceof z.ZodRecord) yield* keyPaths(schema.valueType, [...path, ANY_NAME]);
+  else if (schema instanceof z.ZodArray) yield* keyPaths(schema.element, [...path, ANY_NAME]);
   else if (schema instanceof z.ZodObject) {
     for (const [key, child] of Object.entries<z.core.$ZodType>(schema.shape)) {
       yield [...path, key];

@@ -1,11 +1,12 @@
 // Every key of a config file, in the file's own spelling. A new key is added here, in assemble.ts and in describe.ts.
 
-import { isIP } from 'node:net';
 import { z } from 'zod';
 import { DATASET_FORMATS, EPOCH_FORMATS, ROLLUP_TIERS } from '../settings.ts';
 import { auth } from './auth.ts';
+import { enrich } from './enrich.ts';
 import {
   age,
+  byExporter,
   duration,
   flag,
   integer,
@@ -48,39 +49,12 @@ const timeFormat = scalar(
 
 const field = text('a field name');
 
-/** A mapping whose keys must all be of one kind. */
-function keyedBy<T>(expected: string, isValid: (key: string) => boolean, item: z.ZodType<T>, items: string) {
-  return named(item, items).superRefine((mapping, context) => {
-    for (const key of Object.keys(mapping).filter((each) => !isValid(each))) {
-      context.addIssue({ code: 'custom', path: [key], message: `expected ${expected} as the key` });
-    }
-  });
-}
-
-function isNetwork(network: string): boolean {
-  const [, address = '', length] = /^([^/%]+)\/(\d{1,3})$/.exec(network) ?? [];
-  return isIP(address) !== 0 && Number(length) <= (isIP(address) === 4 ? 32 : 128);
-}
-
-const byExporter = <T>(item: z.ZodType<T>, items: string) =>
-  keyedBy("an exporter's IP address", (key) => isIP(key) !== 0 && !key.includes('%'), item, items);
-
 const rate = integer(0, MAX_UINT32);
 
 const sampling = section({
   scale: flag.optional(),
   default: rate.optional(),
   exporters: byExporter(rate, 'rates').optional(),
-});
-
-const interfaceNames = keyedBy('an interface index', (key) => /^\d{1,10}$/.test(key), text('a name'), 'interfaces');
-
-const enrich = section({
-  geoip: list(text('the path of an MMDB file'), 'MMDB files', { mayBeEmpty: true }).optional(),
-  networks: keyedBy('a network such as 10.0.0.0/8', isNetwork, text('a name'), 'networks').optional(),
-  networks_file: text('the path of a YAML file').optional(),
-  interfaces: byExporter(interfaceNames, 'exporters').optional(),
-  interfaces_file: text('the path of a YAML file').optional(),
 });
 
 const mask = section({

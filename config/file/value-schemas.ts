@@ -1,4 +1,5 @@
 // The schemas of the values that keys take. Each parses text, and says what it accepts when it refuses one.
+import { isIP } from 'node:net';
 import { z } from 'zod';
 import { DAY } from '../../values/time.ts';
 import { parseDuration, parseSize } from '../units.ts';
@@ -120,4 +121,17 @@ export function named<T>(item: z.ZodType<T>, expected: string) {
   return z.record(z.string(), item, {
     error: ({ input }) => expectation(`${expected} by name, or {} for none`, input),
   });
+}
+
+/** A mapping whose keys must all be of one kind. */
+export function keyedBy<T>(expected: string, isValid: (key: string) => boolean, item: z.ZodType<T>, items: string) {
+  return named(item, items).superRefine((mapping, context) => {
+    for (const key of Object.keys(mapping).filter((each) => !isValid(each))) {
+      context.addIssue({ code: 'custom', path: [key], message: `expected ${expected} as the key` });
+    }
+  });
+}
+
+export function byExporter<T>(item: z.ZodType<T>, items: string) {
+  return keyedBy("an exporter's IP address", (key) => isIP(key) !== 0 && !key.includes('%'), item, items);
 }

@@ -32,11 +32,11 @@ export class YamlFile {
   readonly #text: string;
   readonly #document: Document;
 
-  constructor(text: string) {
+  constructor(text: string, { nulls = true } = {}) {
     this.#text = text;
     this.#document = parseDocument(text, {
       schema: 'failsafe',
-      customTags: ['null'],
+      customTags: nulls ? ['null'] : [],
       merge: true,
       uniqueKeys: false,
       prettyErrors: false,

@@ -1,15 +1,16 @@
 import {
   type DecodeContext,
-  type GeoInfo,
+  type Derivation,
+  hiddenAddressSides,
   isFlowTool,
   type Lookups,
+  lookupDerivations,
   openLookups,
   type RecordEdit,
   type RecordFormat,
   Rejection,
 } from '../../pipeline/index.ts';
 import { TIME } from '../../storage/schema/index.ts';
-import { parseAddress } from '../../values/address.ts';
 import { emptyObject, isJsonObject, type Json, type JsonObject, sameJson } from '../../values/json.ts';
 
 export interface DescribedEdit {
@@ -19,24 +20,18 @@ export interface DescribedEdit {
   edit: RecordEdit | undefined;
 }
 
-/** A field that Weir fills in from others. */
-interface Derivation {
-  field: string;
-  inputs: readonly string[];
-  /** False if the record supplied the value itself. */
-  wasDerived?(before: JsonObject, after: JsonObject): boolean;
-}
-
 /** Finds the fields that an update has changed, and the derived fields that must therefore be computed again. */
 export class EditDescriber {
   readonly #format: RecordFormat;
+  readonly #lookups: Lookups;
   readonly #derivations: Derivation[];
 
   constructor(format: RecordFormat, { input, lookupFiles }: DecodeContext) {
     this.#format = format;
+    this.#lookups = openLookups(input, lookupFiles);
     this.#derivations = [
       ...(format.verbatim ? [] : flowDerivations(format)),
-      ...(input.enrich ? lookupDerivations(openLookups(input, lookupFiles)) : []),
+      ...lookupDerivations(this.#lookups, format),
     ];
   }
 
@@ -49,13 +44,15 @@ export class EditDescriber {
     const translated = dialect === 'skipped' || dialect instanceof Rejection ? after : dialect.translate(after);
     if (translated !== after && translated !== 'skipped') addChanges(before, translated, '', changed);
 
-    const stale = this.#derivations
-      .filter(({ field, inputs }) => !changed.has(field) && inputs.some((input) => changed.has(input)))
-      .filter(({ field, wasDerived }) => before[field] === undefined || (wasDerived?.(before, after) ?? true))
-      .map(({ field }) => field);
+    const stale: string[] = [];
+    for (const { field, inputs, wasDerived } of this.#derivations) {
+      if (changed.has(field) || !inputs.some((input) => changed.has(input) || stale.includes(input))) continue;
+      if (before[field] === undefined || (wasDerived?.(before, after) ?? true)) stale.push(field);
+    }
     const source = stale.length === 0 ? after : Object.assign(emptyObject(), after);
     for (const field of stale) delete source[field];
-    return { source, edit: { changed: [...changed], stale } };
+    const addressSides = hiddenAddressSides(before, changed, this.#lookups, this.#format);
+    return { source, edit: { changed: [...changed], stale, addressSides } };
   }
 }
 
@@ -65,37 +62,6 @@ function flowDerivations({ timeFields }: RecordFormat): Derivation[] {
     { field: 'service_port', inputs: ['port_src', 'port_dst'] },
     { field: 'vlan', inputs: ['vlan_in'], wasDerived: ({ vlan, vlan_in }) => vlan === vlan_in },
   ];
-}
-
-function lookupDerivations({ geoip, networks, interfaces }: Lookups): Derivation[] {
-  const known = (part: keyof GeoInfo, text: Json | undefined) => {
-    const address = typeof text === 'string' ? parseAddress(text) : undefined;
-    return address && geoip.map((database) => database.lookUp(address)?.[part]).find((each) => each !== undefined);
-  };
-  const ofAddress = (end: string): Derivation[] => {
-    const [ip, as] = [`ip_${end}`, `as_${end}`];
-    const places: Derivation[] = [
-      {
-        field: `country_ip_${end}`,
-        inputs: [ip],
-        wasDerived: (...sources) => sources.some((source) => known('country', source[ip])),
-      },
-      {
-        field: as,
-        inputs: [ip],
-        // An AS number from the exporter takes precedence. Without the old address, its origin cannot be told.
-        wasDerived: (before, after) =>
-          !before[as] || (before[ip] ? known('as', before[ip]) === before[as] : !!known('as', after[ip])),
-      },
-    ];
-    return [
-      ...(geoip.length > 0 ? places : []),
-      ...(networks.length > 0 ? [{ field: `net_name_${end}`, inputs: [ip] }] : []),
-    ];
-  };
-  const ofInterface = (direction: string): Derivation[] =>
-    interfaces.length > 0 ? [{ field: `iface_name_${direction}`, inputs: ['peer_ip_src', `iface_${direction}`] }] : [];
-  return [...['src', 'dst'].flatMap(ofAddress), ...['in', 'out'].flatMap(ofInterface)];
 }
 
 /** Collects the changed paths. Objects are compared by member; any other difference changes all paths below it. */

@@ -4,15 +4,15 @@ import { formatAddress, parseAddress } from '../../values/address.ts';
 /** Where an IPv4 address starts within the 128 bits of a stored one. */
 export const IPV4_FIRST_BIT = 96;
 
+export function canonicalExporter(exporter: string): string {
+  const address = parseAddress(exporter);
+  if (!address) throw new Error(`"${exporter}" is not the IP address of an exporter`);
+  return formatAddress(address);
+}
+
 /** Settings by exporter, with each address in its canonical spelling. */
 export function byExporter<Value>(settings: Record<string, Value>): Map<string, Value> {
-  return new Map(
-    Object.entries(settings).map(([exporter, value]) => {
-      const address = parseAddress(exporter);
-      if (!address) throw new Error(`"${exporter}" is not the IP address of an exporter`);
-      return [formatAddress(address), value];
-    }),
-  );
+  return new Map(Object.entries(settings).map(([exporter, value]) => [canonicalExporter(exporter), value]));
 }
 
 export const NO_KEY = -1;

@@ -8,7 +8,8 @@ import {
 } from '../../storage/columns/index.ts';
 import type { DecodeContext } from '../decode/context.ts';
 import type { RecordFormat } from '../formats/format.ts';
-import { withLookupFields } from './lookup-fields.ts';
+import type { AddressSides } from './direction.ts';
+import { withAsNames, withLookupFields } from './lookup-fields.ts';
 import { openLookups } from './lookups.ts';
 import { applyPrivacy } from './privacy.ts';
 import { applySampling, type SampledTable } from './sampling.ts';
@@ -18,7 +19,8 @@ type EnrichContext = Pick<DecodeContext, 'input' | 'lookupFiles'>;
 /** Derives, looks up, scales and masks, a column at a time. Privacy comes last, so that lookups see real addresses. */
 export function enrich(records: Table, format: RecordFormat, { input, lookupFiles }: EnrichContext): SampledTable {
   const derived = format.derive(records);
-  const named = input.enrich ? withLookupFields(derived, openLookups(input, lookupFiles)) : derived;
+  const lookups = input.enrich && openLookups(input, lookupFiles);
+  const named = lookups ? withAsNames(withLookupFields(derived, lookups), lookups) : derived;
   const sampled = input.format === 'json' ? { table: named } : applySampling(named, input.sampling);
   return { ...sampled, table: applyPrivacy(sampled.table, format, input.mask) };
 }
@@ -29,6 +31,8 @@ export interface RecordEdit {
   changed: readonly string[];
   /** The fields that are derived from those, and must be derived again. */
   stale: readonly string[];
+  /** The sides of the addresses that were masked or dropped, which a lookup would now get wrong. */
+  addressSides?: AddressSides;
 }
 
 /** Enriches the rows of writes by id. Those that have an edit are updates of stored records, and the others are new. */
@@ -52,9 +56,15 @@ export function enrichWrites(
 /** Settings may have changed since a record was stored, so they apply only to what was edited. Nothing is scaled. */
 function enrichUpdates(table: Table, edits: RecordEdit[], format: RecordFormat, context: EnrichContext): Table {
   const { input, lookupFiles } = context;
-  const derive = () => withLookupFields(format.derive(table), openLookups(input, lookupFiles));
   const stale = edits.map((edit) => edit.stale);
-  const derived = stale.some(({ length }) => length > 0) ? withFieldsOf(table, derive(), stale) : table;
+  let derived = table;
+  if (stale.some(({ length }) => length > 0)) {
+    const lookups = openLookups(input, lookupFiles);
+    const sides = edits.map((edit) => edit.addressSides);
+    derived = withFieldsOf(table, withLookupFields(format.derive(table), lookups, sides), stale);
+    // A name must follow the AS number that the record keeps, not one that a lookup has offered for it.
+    derived = withFieldsOf(derived, withAsNames(derived, lookups), stale);
+  }
   if (!input.mask && !format.drops) return derived;
   const touched = edits.map((edit) => [...edit.changed, ...edit.stale]);
   return withFieldsOf(derived, applyPrivacy(derived, format, input.mask), touched);

@@ -1,32 +1,50 @@
-import {
-  ColumnBuilder,
-  columnsNamed,
-  findColumn,
-  isByteStrings,
-  numbersByRow,
-  PairDictionary,
-  plainNumbers,
-  slotOffsets,
-  type Table,
-} from '../../storage/columns/index.ts';
+import { numbersByRow, PairDictionary, type Table } from '../../storage/columns/index.ts';
 import type { Field } from '../../storage/schema/index.ts';
 import { formatAddress } from '../../values/address.ts';
 import { type AddressKeys, addressKeys, NO_KEY, type RowKeys } from './addresses.ts';
+import { type AddressSides, FLOW_ENDS, withDirection } from './direction.ts';
+import { fillMissing } from './fill-missing.ts';
 import type { GeoDatabase, GeoInfo } from './geo-database.ts';
-import type { InterfaceNames, Lookups } from './lookups.ts';
+import type { Interfaces } from './interfaces.ts';
+import type { Lookups } from './lookups.ts';
+import type { Networks } from './networks.ts';
 
-/** Adds what the lookups know of each record's addresses and interfaces. */
-export function withLookupFields(records: Table, { geoip, networks, interfaces }: Lookups): Table {
+/** Adds what the lookups know of each record's addresses and interfaces, and the direction that follows from it. */
+export function withLookupFields(
+  records: Table,
+  lookups: Lookups,
+  addressSides?: readonly (AddressSides | undefined)[],
+): Table {
+  const { geoip, networks, interfaces } = lookups;
   let table = records;
-  for (const end of ['src', 'dst']) {
-    const keys = geoip.length + networks.length > 0 && addressKeys(table, `ip_${end}`);
-    if (!keys) continue;
-    if (geoip.length > 0) table = withGeoFields(table, end, keys, geoip);
-    const nameOf = (key: number) => firstAnswer(networks, (list) => list.nameOf(keys.addressOf(key)));
-    if (networks.length > 0) table = fillMissing(table, { name: `net_name_${end}`, type: 'keyword' }, keys, nameOf);
+  const networkKeys: (RowKeys | undefined)[] = [];
+  for (const { end } of FLOW_ENDS) {
+    const addresses = geoip.length + networks.attributes.length > 0 ? addressKeys(table, `ip_${end}`) : undefined;
+    if (addresses && geoip.length > 0) table = withGeoFields(table, end, addresses, geoip);
+    const keys = addresses && networks.attributes.length > 0 ? keysOfNetworks(addresses, networks) : undefined;
+    if (keys) table = withNetworkFields(table, end, keys, networks);
+    networkKeys.push(keys);
   }
-  if (interfaces.length === 0) return table;
-  return withInterfaceNames(withInterfaceNames(table, 'in', interfaces), 'out', interfaces);
+  const exporters = interfaces.attributes.length > 0 ? addressKeys(table, 'peer_ip_src') : undefined;
+  if (exporters) for (const { port } of FLOW_ENDS) table = withInterfaceFields(table, port, exporters, interfaces);
+  return tellsDirection(lookups) ? withDirection(table, networks, networkKeys, addressSides) : table;
+}
+
+export function tellsDirection({ networks, interfaces }: Lookups): boolean {
+  return networks.tellsSides || interfaces.attributes.includes('boundary');
+}
+
+/** Names the AS numbers that the records have, whether from their exporter or from `withLookupFields`. */
+export function withAsNames(records: Table, { asNames }: Lookups): Table {
+  if (asNames.length === 0) return records;
+  let table = records;
+  for (const { end } of FLOW_ENDS) {
+    const { pairs, keys } = numberKeys(table, `as_${end}`);
+    table = fillMissing(table, { name: `as_name_${end}`, type: 'keyword' }, keys, (key) =>
+      firstAnswer(asNames, (names) => names.get(pairs.second(key) >>> 0)),
+    );
+  }
+  return table;
 }
 
 function withGeoFields(table: Table, end: string, keys: AddressKeys, databases: GeoDatabase[]): Table {
@@ -39,19 +57,38 @@ function withGeoFields(table: Table, end: string, keys: AddressKeys, databases: 
   return fillMissing(withCountry, { name: `as_${end}`, type: 'long' }, keys, find('as'));
 }
 
-function withInterfaceNames(table: Table, direction: 'in' | 'out', lists: InterfaceNames[]): Table {
-  const exporters = addressKeys(table, 'peer_ip_src');
-  if (!exporters) return table;
-  const indexes = numbersByRow(table, { name: `iface_${direction}`, type: 'long' });
-  const pairs = new PairDictionary();
-  const byRow = exporters.byRow.map((exporter, row) =>
-    exporter === NO_KEY || indexes[row] >>> 0 !== indexes[row] ? NO_KEY : pairs.codeOf(exporter, indexes[row]),
+/** Each row's index in `networks.all`. */
+function keysOfNetworks({ byRow, count, addressOf }: AddressKeys, networks: Networks): RowKeys {
+  const ofAddress = new Int32Array(count).map((_, key) => networks.indexOf(addressOf(key)));
+  return { byRow: byRow.map((key) => (key === NO_KEY ? NO_KEY : ofAddress[key])), count: networks.all.length };
+}
+
+function withNetworkFields(records: Table, end: string, keys: RowKeys, { attributes, all }: Networks): Table {
+  return attributes.reduce((table, attribute) => {
+    const field: Field = { name: `net_${attribute}_${end}`, type: 'keyword' };
+    return fillMissing(table, field, keys, (key) => all[key][attribute]);
+  }, records);
+}
+
+function withInterfaceFields(records: Table, port: string, exporters: AddressKeys, interfaces: Interfaces): Table {
+  const { pairs, keys } = numberKeys(records, `iface_${port}`, exporters.byRow);
+  const found = Array.from({ length: keys.count }, (_, key) =>
+    interfaces.find(formatAddress(exporters.addressOf(pairs.first(key))), pairs.second(key) >>> 0),
   );
-  const field: Field = { name: `iface_name_${direction}`, type: 'keyword' };
-  return fillMissing(table, field, { byRow, count: pairs.size }, (key) => {
-    const exporter = formatAddress(exporters.addressOf(pairs.first(key)));
-    return firstAnswer(lists, (list) => list.nameOf(exporter, pairs.second(key) >>> 0));
-  });
+  return interfaces.attributes.reduce((table, attribute) => {
+    const field: Field = { name: `iface_${attribute}_${port}`, type: attribute === 'speed' ? 'long' : 'keyword' };
+    return fillMissing(table, field, keys, (key) => found[key]?.[attribute]);
+  }, records);
+}
+
+/** A key for each distinct pair of a row's scope, such as its exporter, and its value in a field of 32-bit numbers. */
+function numberKeys(table: Table, name: string, scopes: Int32Array = new Int32Array(table.rows)) {
+  const numbers = numbersByRow(table, { name, type: 'long' });
+  const pairs = new PairDictionary();
+  const byRow = scopes.map((scope, row) =>
+    scope === NO_KEY || numbers[row] >>> 0 !== numbers[row] ? NO_KEY : pairs.codeOf(scope, numbers[row]),
+  );
+  return { pairs, keys: { byRow, count: pairs.size } };
 }
 
 function firstAnswer<Lookup, Answer>(lookups: readonly Lookup[], ask: (lookup: Lookup) => Answer | undefined) {
@@ -60,49 +97,4 @@ function firstAnswer<Lookup, Answer>(lookups: readonly Lookup[], ask: (lookup: L
     if (answer !== undefined) return answer;
   }
   return undefined;
-}
-
-type LookUp = (key: number) => string | number | undefined;
-
-/** Gives a value to the rows that have none, or only 0 or "". It asks once for each key that such a row has. */
-function fillMissing(table: Table, field: Field, keys: RowKeys, lookUp: LookUp): Table {
-  const builder = new ColumnBuilder(field, table.rows);
-  const own = existingValues(table, builder);
-  const otherTypes = columnsNamed(table, field.name)
-    .filter(({ type }) => type !== field.type)
-    .map((column) => slotOffsets(column, table.rows));
-  const notAsked = Infinity;
-  const answers = new Float64Array(keys.count).fill(notAsked);
-
-  for (let row = 0; row < table.rows; row++) {
-    const key = keys.byRow[row];
-    const start = own.offsets[row];
-    const end = own.offsets[row + 1];
-    let wanted = key !== NO_KEY && (start === end || (end - start === 1 && own.isBlank(start)));
-    for (const offsets of otherTypes) wanted &&= offsets[row] === offsets[row + 1];
-    if (wanted && answers[key] === notAsked) {
-      const answer = lookUp(key);
-      answers[key] = answer === undefined ? Number.NaN : builder.slotValue(answer);
-    }
-    if (wanted && !Number.isNaN(answers[key])) builder.addRun(row, 1, answers[key]);
-    else for (let slot = start; slot < end; slot++) builder.add(row, own.slots[slot]);
-  }
-
-  const [before, after] = [findColumn(table, field), builder.finish(table.rows)];
-  return after ? { rows: table.rows, columns: [...table.columns.filter((column) => column !== before), after] } : table;
-}
-
-/** The values that the records already have for the builder's field, in the form that the builder takes. */
-function existingValues(table: Table, builder: ColumnBuilder) {
-  const column = findColumn(table, builder.field);
-  if (!column) return { offsets: new Uint32Array(table.rows + 1), slots: [], isBlank: () => false };
-  const offsets = slotOffsets(column, table.rows);
-  if (!isByteStrings(column.values)) {
-    const numbers = plainNumbers(column);
-    return { offsets, slots: numbers, isBlank: (slot: number) => Number(numbers[slot]) === 0 };
-  }
-  const translation = builder.dictionary.merge(column.values);
-  const codes = Uint32Array.from(column.codes ?? [], (code) => translation[code]);
-  const bounds = builder.dictionary.values().offsets;
-  return { offsets, slots: codes, isBlank: (slot: number) => bounds[codes[slot]] === bounds[codes[slot] + 1] };
 }

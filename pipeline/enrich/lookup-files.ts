@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { readFile, stat } from 'node:fs/promises';
+import { ConfigError, loadTableFile } from '../../config/index.ts';
 import { codeOf, messageOf } from '../../values/errors.ts';
 import type { InputSettings } from '../formats/open-format.ts';
-import { type LookupFile, type LookupKind, parseLookupFile } from './lookups.ts';
+import { GeoDatabase } from './geo-database.ts';
+import type { LookupFile, LookupKind } from './lookups.ts';
 
 interface WatchedLookupFile {
   /** Changes whenever the file does, whether or not its contents could be used. */
@@ -38,6 +40,7 @@ class LookupFiles {
       ...(enrich?.geoip ?? []).map((path): [LookupKind, string] => ['geoip', path]),
       ['networks', enrich?.networksFile],
       ['interfaces', enrich?.interfacesFile],
+      ['as_names', enrich?.asNamesFile],
     ];
     for (const [kind, path] of wanted) {
       if (!path) continue;
@@ -63,14 +66,26 @@ async function refresh(kind: LookupKind, path: string, before?: WatchedLookupFil
   );
   if (stamp === before?.stamp) return before;
   try {
-    const contents = await readFile(path);
+    const contents = await checkedContents(kind, path);
     const bytes = new Uint8Array(new SharedArrayBuffer(contents.length));
     bytes.set(contents);
-    const file = { kind, path, version: randomUUID(), bytes };
-    parseLookupFile(file);
-    return { stamp, lastGood: file, problem: undefined };
+    return { stamp, lastGood: { kind, path, version: randomUUID(), bytes }, problem: undefined };
   } catch (error) {
-    const cause = codeOf(error) === 'ENOENT' ? 'it does not exist' : messageOf(error);
-    return { stamp, lastGood: before?.lastGood, problem: `cannot use the ${kind} file ${path}: ${cause}` };
+    return { stamp, lastGood: before?.lastGood, problem: `cannot use the ${kind} file ${path}: ${causeOf(error)}` };
   }
+}
+
+/** Throws an error that says what is wrong with the file. A table comes back as JSON, which workers need not check. */
+async function checkedContents(kind: LookupKind, path: string): Promise<Buffer> {
+  const contents = await readFile(path);
+  if (kind !== 'geoip') return Buffer.from(JSON.stringify(await loadTableFile(kind, path, contents)));
+  new GeoDatabase(contents);
+  return contents;
+}
+
+function causeOf(error: unknown): string {
+  if (!(error instanceof ConfigError)) return codeOf(error) === 'ENOENT' ? 'it does not exist' : messageOf(error);
+  return error.mistakes
+    .map(({ position, key, problem }) => [position && `line ${position.line}`, key, problem].filter(Boolean).join(': '))
+    .join('; ');
 }

@@ -1,135 +1,66 @@
-import { createRequire } from 'node:module';
-import { ADDRESS_BYTES, isIpv4, parseNetwork } from '../../values/address.ts';
+import type { EnrichSettings, LookupTables } from '../../config/index.ts';
 import type { InputSettings } from '../formats/open-format.ts';
 import { asBuffer } from '../syntax/text.ts';
-import { byExporter, IPV4_FIRST_BIT } from './addresses.ts';
 import { GeoDatabase } from './geo-database.ts';
+import { Interfaces } from './interfaces.ts';
+import { Networks } from './networks.ts';
 
-export type LookupKind = 'geoip' | 'networks' | 'interfaces';
+export type LookupKind = 'geoip' | keyof LookupTables;
 
 export interface LookupFile {
   kind: LookupKind;
   path: string;
   version: string;
+  /** An MMDB file, or a checked table as JSON. */
   bytes: Uint8Array;
 }
 
-/** Each list is in order of precedence. What the config says comes before what a file does. */
+/** The lists are in order of precedence. What the config says comes before what a file does. */
 export interface Lookups {
   geoip: GeoDatabase[];
-  networks: NetworkNames[];
-  interfaces: InterfaceNames[];
+  networks: Networks;
+  interfaces: Interfaces;
+  asNames: ReadonlyMap<number, string>[];
 }
 
-type Lookup = GeoDatabase | NetworkNames | InterfaceNames;
+/** Each reload may bring new settings, so only this many things that were built from them are kept. */
+const MAX_CACHED = 64;
 
-/** What this thread has parsed, by kind and path. */
-const parsed = new Map<string, { version: string; lookup: Lookup }>();
+/** What this thread has built, with the one that was used longest ago first. */
+const cache = new Map<string, { version: string; value: unknown }>();
+
+function cached<Value>(key: string, version: string, build: () => Value): Value {
+  const known = cache.get(key);
+  const value = known?.version === version ? (known.value as Value) : build();
+  cache.delete(key);
+  cache.set(key, { version, value });
+  if (cache.size > MAX_CACHED) cache.delete(cache.keys().next().value as string);
+  return value;
+}
 
 export function openLookups({ enrich }: InputSettings, files: readonly LookupFile[]): Lookups {
-  const { networks = {}, interfaces = {} } = enrich ?? {};
-  const all = [
-    ...(Object.keys(networks).length > 0 ? [new NetworkNames(networks)] : []),
-    ...(Object.keys(interfaces).length > 0 ? [new InterfaceNames(interfaces)] : []),
-    ...files.map(parseOnce),
+  const versions = files.map(({ version }) => version).join();
+  return cached(JSON.stringify(enrich ?? {}), versions, () => buildLookups(enrich ?? {}, files));
+}
+
+function buildLookups(settings: Partial<EnrichSettings>, files: readonly LookupFile[]): Lookups {
+  const { networks = {}, interfaces = {}, classify = [], asNames = {} } = settings;
+  const filesOf = (kind: LookupKind) => files.filter((file) => file.kind === kind);
+  const tablesOf = <Kind extends keyof LookupTables>(kind: Kind, inConfig: LookupTables[Kind]) => [
+    inConfig,
+    ...filesOf(kind).map(({ bytes }): LookupTables[Kind] => JSON.parse(asBuffer(bytes).toString())),
   ];
+  const geoip = filesOf('geoip').map(({ path, version, bytes }) =>
+    cached(path, version, () => new GeoDatabase(asBuffer(bytes))),
+  );
+  const givenNames = tablesOf('as_names', asNames).map(
+    (table) => new Map(Object.entries(table).map(([as, name]) => [Number(as), name])),
+  );
+  const [networksInConfig, networksInFile] = tablesOf('networks', networks);
   return {
-    geoip: all.filter((lookup) => lookup instanceof GeoDatabase),
-    networks: all.filter((lookup) => lookup instanceof NetworkNames),
-    interfaces: all.filter((lookup) => lookup instanceof InterfaceNames),
+    geoip,
+    networks: new Networks(networksInConfig, networksInFile),
+    interfaces: new Interfaces(tablesOf('interfaces', interfaces), classify),
+    asNames: [...givenNames, ...geoip.map((database) => database.asNames)].filter(({ size }) => size > 0),
   };
-}
-
-function parseOnce(file: LookupFile): Lookup {
-  const key = `${file.kind} ${file.path}`;
-  const known = parsed.get(key);
-  if (known?.version === file.version) return known.lookup;
-  const lookup = parseLookupFile(file);
-  parsed.set(key, { version: file.version, lookup });
-  return lookup;
-}
-
-/** Throws an error that says what is wrong with the file. */
-export function parseLookupFile({ kind, bytes }: LookupFile): Lookup {
-  const buffer = asBuffer(bytes);
-  if (kind === 'geoip') return new GeoDatabase(buffer);
-  const yaml: typeof import('yaml') = createRequire(import.meta.url)('yaml');
-  const encoding = buffer[0] === 0xff && buffer[1] === 0xfe ? 'utf16le' : 'utf8';
-  const json = yaml.parse(buffer.toString(encoding), { schema: 'failsafe', logLevel: 'error' });
-  if (kind === 'networks') return new NetworkNames(expectNames(json, 'the file'));
-  const exporters = Object.entries(expectMapping(json, 'the file'));
-  return new InterfaceNames(Object.fromEntries(exporters.map(([name, each]) => [name, expectNames(each, name)])));
-}
-
-function expectMapping(value: unknown, what: string): Record<string, unknown> {
-  if (typeof value === 'object' && value !== null && !Array.isArray(value)) return value as Record<string, unknown>;
-  throw new Error(`${what} must hold a YAML mapping, with lines such as "key: name"`);
-}
-
-function expectNames(value: unknown, what: string): Record<string, string> {
-  const tree = expectMapping(value, what);
-  const unnamed = Object.keys(tree).find((key) => typeof tree[key] !== 'string' || tree[key] === '');
-  if (unnamed !== undefined) throw new Error(`${unnamed} has no name`);
-  return tree as Record<string, string>;
-}
-
-export class InterfaceNames {
-  readonly #exporters: Map<string, Record<string, string>>;
-
-  constructor(names: Record<string, Record<string, string>>) {
-    this.#exporters = byExporter(names);
-    const misfit = Object.values(names)
-      .flatMap(Object.keys)
-      .find((index) => !/^(0|[1-9]\d*)$/.test(index));
-    if (misfit !== undefined) throw new Error(`"${misfit}" is not an interface index`);
-  }
-
-  nameOf(exporter: string, index: number): string | undefined {
-    return this.#exporters.get(exporter)?.[index];
-  }
-}
-
-const ADDRESS_BITS = 8 * ADDRESS_BYTES;
-
-interface TrieNode {
-  name?: string;
-  children: (TrieNode | undefined)[];
-}
-
-/** Finds the longest prefix that holds an address. Each family has its own tree, so `::/0` is not all of IPv4 too. */
-export class NetworkNames {
-  readonly #ipv4: TrieNode = { children: [] };
-  readonly #ipv6: TrieNode = { children: [] };
-
-  constructor(names: Record<string, string>) {
-    for (const [text, name] of Object.entries(names)) {
-      const network = parseNetwork(text);
-      if (!network) throw new Error(`"${text}" is not a network such as 10.0.0.0/8`);
-      const { first, last } = network;
-      let [node, bit] = this.#rootOf(first);
-      for (; bit < ADDRESS_BITS && bitAt(first, bit) === bitAt(last, bit); bit++) {
-        node.children[bitAt(first, bit)] ??= { children: [] };
-        node = node.children[bitAt(first, bit)] as TrieNode;
-      }
-      node.name = name;
-    }
-  }
-
-  nameOf(address: Uint8Array): string | undefined {
-    let name: string | undefined;
-    let [node, bit]: [TrieNode | undefined, number] = this.#rootOf(address);
-    for (; node; bit++) {
-      name = node.name ?? name;
-      node = bit < ADDRESS_BITS ? node.children[bitAt(address, bit)] : undefined;
-    }
-    return name;
-  }
-
-  #rootOf(address: Uint8Array): [TrieNode, number] {
-    return isIpv4(address) ? [this.#ipv4, IPV4_FIRST_BIT] : [this.#ipv6, 0];
-  }
-}
-
-function bitAt(address: Uint8Array, bit: number): number {
-  return (address[bit >> 3] >> (7 - (bit & 7))) & 1;
 }

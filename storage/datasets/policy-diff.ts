@@ -36,7 +36,7 @@ const LIMITS: Record<string, (limit: number | null) => string> = {
 };
 
 /** Settings that may have thousands of entries, such as customers' names, so only a few changed keys are listed. */
-const LOOKUP_TABLES = ['sampling.exporters', 'enrich.networks', 'enrich.interfaces'];
+const LOOKUP_TABLES = ['sampling.exporters', 'enrich.networks', 'enrich.interfaces', 'enrich.as_names'];
 const ENTRIES_NAMED = 5;
 
 /** The differences that have an effect. The order of fields or views has none, nor has spelling out a default. */
@@ -81,6 +81,8 @@ function plainSettings(policy: Policy): object {
 function describeDifference({ key, from, to }: Difference): PolicyDifference {
   if (key in LIMITS) return changeOfLimit(key, from as number | null, to as number | null, LIMITS[key]);
   if (LOOKUP_TABLES.includes(key)) return { text: `${key} changed for ${changedEntries(from ?? {}, to ?? {})}` };
+  if (key === 'enrich.classify')
+    return { text: `${key} changed for rule ${changedEntries(numbered(from), numbered(to))}` };
   const text = `${key} from ${formatValue(from)} to ${formatValue(to)}`;
   return { text, harm: key === 'retention.archive' && !to ? 'shortens retention' : undefined };
 }
@@ -97,6 +99,11 @@ function changedEntries(before: object, after: object): string {
   );
   const more = keys.length > ENTRIES_NAMED ? ` and ${keys.length - ENTRIES_NAMED} more` : '';
   return keys.slice(0, ENTRIES_NAMED).join(', ') + more;
+}
+
+/** The items of a list by their place in it, counted from 1. */
+function numbered(list: unknown): object {
+  return Object.fromEntries(Array.isArray(list) ? list.map((item, at) => [at + 1, item]) : []);
 }
 
 function compareMasks({ mask: from }: InputSettings, after: InputSettings): PolicyDifference[] {

@@ -96,7 +96,7 @@ describe('lookup files', () => {
   test.each([
     [{ geoip: [join(folder, 'absent.mmdb')] }, /absent.mmdb: it does not exist/],
     [{ geoip: [file('packed.mmdb', 'PK')] }, /not a whole MMDB file/],
-    [{ networks_file: file('networks.yaml', '10.0.0/8: inside') }, /"10.0.0\/8" is not a network/],
+    [{ networks_file: file('networks.yaml', '10.0.0/8: inside') }, /line 1: 10.0.0\/8: expected a network/],
   ])('that were never good are an error: %j', async (enrich, message) => {
     await expect(stored({ enrich }, [{ bytes: 1 }])).rejects.toThrow(message);
   });

@@ -2,9 +2,10 @@ import { parseAddress } from '../../../values/address.ts';
 
 const METADATA_MARK = Buffer.from('\xab\xcd\xefMaxMind.com', 'latin1');
 
-/** Integers, and strings and maps of under 29 items, in the data section's encoding. */
+/** Integers, and strings and maps of under 285 items, in the data section's encoding. */
 function encode(value) {
-  const tagged = (type, size, ...parts) => Buffer.concat([Buffer.of((type << 5) | size), ...parts]);
+  const tagged = (type, size, ...parts) =>
+    Buffer.concat([size < 29 ? Buffer.of((type << 5) | size) : Buffer.of((type << 5) | 29, size - 29), ...parts]);
   if (typeof value === 'string') return tagged(2, value.length, Buffer.from(value));
   if (typeof value === 'number') return tagged(6, 4, Buffer.of(value >>> 24, value >>> 16, value >>> 8, value));
   return tagged(7, Object.keys(value).length, ...Object.entries(value).flat().map(encode));

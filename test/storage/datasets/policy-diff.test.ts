@@ -45,6 +45,8 @@ test.each([
   ['format: json', 'format: json, id_field: id', 'id_field from none to id', undefined],
   ['retention: { archive: /a }', 'retention: { archive: /b }', 'retention.archive from /a to /b', undefined],
   ['', 'enrich: { networks: { "2001:DB8::/32": Acme } }', 'enrich.networks changed for 2001:DB8::/32', undefined],
+  ['', 'enrich: { as_names: { AS64500: Acme } }', 'enrich.as_names changed for 64500', undefined],
+  ['', 'enrich: { classify: [{ name: a, speed: 1G }] }', 'enrich.classify changed for rule 1', undefined],
 ])('from {%s} to {%s}: %s', (before, after, text, harm) => {
   const [from, to] = [before, after].map(policyOf);
   expect(comparePolicies(from, to).map((change) => [change.text, change.harm])).toEqual([[text, harm]]);
