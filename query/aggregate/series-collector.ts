@@ -32,7 +32,7 @@ export class SeriesCollector implements Collector<SavedSeries> {
 
   constructor(summary: SeriesSummary, [sum]: DateHistogram['children']) {
     this.#summary = summary;
-    this.#metric = sum?.kind === 'metric' ? new MetricCollector(sum) : undefined;
+    this.#metric = summary.kind === 'peaks' && sum.kind === 'metric' ? new MetricCollector(sum) : undefined;
     this.#sums = this.#metric?.sum ?? new Sums();
   }
 

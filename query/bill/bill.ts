@@ -1,13 +1,23 @@
+import { type DatasetState, segmentsOf } from '../../storage/datasets/index.ts';
 import { printJson } from '../../values/json.ts';
 import { ceilTo, floorTo, formatTime, SECOND, type Span } from '../../values/time.ts';
 import { allOf } from '../filter/logic.ts';
 import type { Filter } from '../plan.ts';
 import { needsOf } from '../tiers/needs.ts';
+import { overlaps } from '../tiers/spans.ts';
 import { PEAK_STEP } from '../top/steps.ts';
 import type { Amount } from '../top/top-n.ts';
 import { checkExporters, type Silence } from './exporters.ts';
 import { checkProviders, findLabels, type InterfaceLabels } from './interfaces.ts';
-import { type Direction, definingField, EXPORTER, isOfInterface, PARTY_FIELDS, type Party } from './model.ts';
+import {
+  counterpartOf,
+  type Direction,
+  definingField,
+  EXPORTER,
+  isOfInterface,
+  PARTY_FIELDS,
+  type Party,
+} from './model.ts';
 import { checkNetworks, countOnce } from './networks.ts';
 import { type BillKey, BillSearches, type BillSource, bytesIn } from './searches.ts';
 
@@ -53,9 +63,13 @@ export async function findBill(query: BillQuery, source: BillSource): Promise<Bi
   const { doubts, notes } = searches;
   if (span.end < month.end) doubts.add(`The month is not over: these are the figures up to ${formatTime(span.end)}.`);
 
-  const { silences, billedExporters } = await checkExporters(searches, query.filter);
-  const rows = await findRows(searches, query, billedExporters > 1);
+  const { silences, exporterCount } = await checkExporters(searches, query.filter);
+  const rows = await findRows(searches, query, exporterCount > 1);
   if (rows.length === 0) doubts.add('No records of the month match, which is not the same as a bill of zero.');
+  // Dead letters are no part of what an alias shows.
+  if (source.aliasFilter.kind === 'all' && source.states.some((state) => hasRejects(state, span))) {
+    notes.add('Records that arrived during the month were rejected, and are in no row; see "weir rejects list".');
+  }
   rows.sort((a, b) => b.p95 - a.p95 || b.average - a.average);
   return { span, rows, silences, doubts: [...doubts], notes: [...notes] };
 }
@@ -66,8 +80,9 @@ async function findRows(searches: BillSearches, query: BillQuery, hasSeveralExpo
   const namesOf = (direction: Direction, parts = by) =>
     parts.flatMap((each) => ('party' in each ? PARTY_FIELDS[each.party][direction] : each.field));
   const mayCountTwice = hasSeveralExporters && !namesOf('in').some((name) => name === EXPORTER || isOfInterface(name));
+  const filtered = [...needsOf(filter, []).keys];
   // A filter on interfaces is the user's own way of counting once.
-  const choosesInterfaces = [...needsOf(filter, []).keys].some(isOfInterface);
+  const choosesInterfaces = filtered.some(isOfInterface);
 
   if (parties.length === 0) {
     if (mayCountTwice && !choosesInterfaces) {
@@ -77,6 +92,11 @@ async function findRows(searches: BillSearches, query: BillQuery, hasSeveralExpo
     return [...(await measure(searches, namesOf('in'), filter)).values()].map(({ key, usage }) => ({ key, ...usage }));
   }
 
+  const oneSided = filtered.filter((name) => !filtered.includes(counterpartOf(name)));
+  if (oneSided.length > 0) {
+    const [name] = oneSided;
+    searches.notes.add(`The filter applies to both directions, and tests ${name} but not ${counterpartOf(name)}.`);
+  }
   const measureDirection = async (direction: Direction) => {
     const names = namesOf(direction);
     // Records of no interface, provider or named network are in no row.
@@ -123,6 +143,10 @@ async function measure(searches: BillSearches, names: string[], filter: Filter) 
       return [printJson(key), { key, usage }];
     }),
   );
+}
+
+function hasRejects(state: DatasetState, span: Span): boolean {
+  return segmentsOf(state, 'rejects').some((segment) => overlaps(segment, span));
 }
 
 function greater(a: Usage, b: Usage): Usage {

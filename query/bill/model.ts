@@ -43,3 +43,10 @@ export const MODEL_FIELDS: readonly string[] = DIRECTIONS.flatMap((direction) =>
 export function isOfInterface(name: string): boolean {
   return name.startsWith('iface_');
 }
+
+const OPPOSITES: Record<string, string> = { in: 'out', out: 'in', src: 'dst', dst: 'src' };
+
+/** What a field of an interface or a network is called in the other direction. Any other field is its own counterpart. */
+export function counterpartOf(name: string): string {
+  return /^(iface|net)_/.test(name) ? name.replace(/(?<=_)(in|out|src|dst)$/, (end) => OPPOSITES[end]) : name;
+}

@@ -7,8 +7,8 @@ import { DIRECTIONS, type Direction, definingField, EXPORTER, interfaceField } f
 import { activeSteps, type BillKey, type BillSearches, bytesIn, listSome } from './searches.ts';
 
 /**
- * The filter that counts each flow once although several routers report it. A network whose traffic in this direction
- * comes from one exporter needs none. Any other is counted where its traffic enters or leaves by an external interface.
+ * The filter that counts each flow once although several routers report it: a network's traffic counts where it enters
+ * or leaves by an external interface. A network that has no such traffic keeps all its records.
  */
 export async function countOnce(
   searches: BillSearches,
@@ -34,9 +34,12 @@ export async function countOnce(
     sightings.set(String(key[0]), seen);
   }
 
-  const shared = [...sightings].filter(([, { exporters }]) => exporters.size > 1 || !usable.includes(EXPORTER));
-  const bounded = shared.filter(([, { bytes }]) => bytes.has('external'));
-  const unbounded = shared.filter(([, { bytes }]) => !bytes.has('external')).map(([name]) => name);
+  const bounded = [...sightings].filter(([, { bytes }]) => bytes.has('external'));
+  // The exporter only lifts doubts. A figure must not depend on it, since raw data has it and a view may not.
+  const mayBeShared = (exporters: Set<unknown>) => exporters.size > 1 || !usable.includes(EXPORTER);
+  const unbounded = [...sightings].flatMap(([name, { bytes, exporters }]) =>
+    !bytes.has('external') && mayBeShared(exporters) ? name : [],
+  );
   const traffic = `traffic ${direction === 'in' ? 'to' : 'from'}`;
   if (unbounded.length > 0) {
     const problem = `Several exporters may report the ${traffic} ${listSome(unbounded)}, so a flow may be counted twice.`;
@@ -48,7 +51,7 @@ export async function countOnce(
   }
   const leftOut = (value: string | null) =>
     listSome(bounded.flatMap(([name, { bytes }]) => (bytes.get(value) ? `${name} (${bytes.get(value)} bytes)` : [])));
-  const rule = `The ${traffic} a network that several exporters report is counted once, where ${boundary} is external.`;
+  const rule = `There are several exporters, so the ${traffic} a network is counted once, where ${boundary} is external.`;
   if (leftOut('internal')) searches.notes.add(`${rule} Left out on internal interfaces: ${leftOut('internal')}.`);
   if (leftOut(null)) {
     const problem = `Left out on interfaces without a boundary, which may be external too: ${leftOut(null)}.`;

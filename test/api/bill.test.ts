@@ -150,6 +150,18 @@ describe('a flow that crosses two routers', () => {
     expect(reply.warnings.join()).toContain(warning);
   });
 
+  test('is counted the same from the default views as from raw data', async () => {
+    const { world, bill } = await open(
+      crossing(external, internal).filter(({ net_name_dst }) => net_name_dst === 'acme'),
+      { policy: policyWith({ retention: { '5m': 400 * DAY } }) },
+    );
+    const before = await bill({ by: ['network'] });
+    world.clock.now += 2 * DAY;
+    await world.maintain();
+    expect(segmentsOf(await world.dataset.snapshot(), 'raw')).toEqual([]);
+    expect(await bill({ by: ['network'] })).toEqual({ ...before, exact: true, took: expect.any(Number) });
+  });
+
   test('is pointed out under a plain field', async () => {
     const { warnings } = await (await open(crossing({}, {}))).bill({ by: ['net_name_dst'] });
     expect(warnings.join()).toContain('a flow counts at each that it crosses');
@@ -179,6 +191,18 @@ describe('silence', () => {
         `Exporter ${CORE} sent nothing from ${iso(DOWN + BUCKET)} to ${iso(DOWN + DAY)}.`,
       );
     }
+  });
+
+  test('is found in a view without exporters, which cannot tell whose it is', async () => {
+    const records = hourly({ peer_ip_src: EDGE, as_src: 1 }).filter(({ time }) => time <= DOWN || time >= DOWN + DAY);
+    const policy = policyWith({ retention: { '5m': null }, views: { networks: { by: ['as_src'], tiers: ['5m'] } } });
+    const { world, bill } = await open(records, { policy });
+    world.clock.now += 2 * DAY;
+    await world.maintain();
+    expect(await bill({ by: ['as_src'] })).toMatchObject({
+      ...{ exact: false, rows: [usageOf(records)] },
+      silences: [{ exporter: null, from: iso(DOWN + BUCKET), to: iso(DOWN + DAY) }],
+    });
   });
 
   test('a restart is named and leaves the bill fit', async () => {
@@ -236,6 +260,18 @@ describe('it is not fit to bill', () => {
     expectUnfit(reply, 'retention.5m');
     expect(reply).toMatchObject({ silences: [], rows: [{ bytes: 744 * 3000 }] });
   });
+});
+
+test('a bill that is fit still mentions rejected records, a one-sided filter and names that start late', async () => {
+  const records = hourly({}).map((record, at) => (at < 48 ? record : { ...record, net_name_dst: 'acme' }));
+  const { world, bill } = await open(records, { now: APRIL - MINUTE });
+  await world.ingest('{"stamp_inserted": "never", "bytes": 1}');
+  world.clock.now += HOUR;
+  const { exact, warnings } = await bill({ by: ['network'], filter: 'net_name_dst:acme' });
+  expect(exact).toBe(true);
+  for (const text of ['were rejected', 'but not net_name_src', `No record before ${iso(MARCH + 2 * DAY)}`]) {
+    expect(warnings.join()).toContain(text);
+  }
 });
 
 test("an alias's filter applies to the rows and to the exporters that are named", async () => {
