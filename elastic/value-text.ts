@@ -1,9 +1,8 @@
-import { type Field, isNumeric, type Scalar, scalarToJson, shownName } from '../storage/schema/index.ts';
+import { type Field, isNumeric, keyToJson, prefixLengthOf, type Scalar, shownName } from '../storage/schema/index.ts';
 import { DateFormat } from '../values/dates/format.ts';
 import { illegalArgument } from '../values/errors.ts';
 import type { Json } from '../values/json.ts';
 import { requestedZone } from '../values/time-zone.ts';
-import { prefixLengthOf } from './dsl/derived-values.ts';
 import { numberPrinter } from './number-format.ts';
 
 export type ValuePrinter = (value: Scalar) => string;
@@ -14,8 +13,7 @@ export function valuePrinter(field: Field | undefined, format?: string, zoneName
     const [dates, zone] = [DateFormat.of(format), requestedZone(zoneName)];
     return (value) => dates.print(Number(value), zone);
   }
-  const lengthOf = field && format === undefined && prefixLengthOf(field);
-  if (lengthOf) return (value) => `${value}/${lengthOf(String(value))}`;
+  if (field && format === undefined && prefixLengthOf(field)) return (value) => String(keyToJson(field, value));
   if (!field || format === undefined)
     return field?.type === 'boolean' ? (value) => String(Number(value) !== 0) : undefined;
   if (!isNumeric(field.type)) {
@@ -29,7 +27,7 @@ export function valuePrinter(field: Field | undefined, format?: string, zoneName
 
 /** A group's key as people are shown it: a time in ISO 8601 whatever its field's format, and a prefix with its length. */
 export function keyRenderer(field: Field): (value: Scalar) => Json {
-  return field.type === 'date' ? (value) => scalarToJson(field.type, value) : valueRenderer(field);
+  return (value) => keyToJson(field, value);
 }
 
 /** A value as a document would show it. */

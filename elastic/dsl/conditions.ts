@@ -1,12 +1,19 @@
 import { ALL, allOf, anyOf, type Bound, type Filter, NONE } from '../../query/index.ts';
-import { DATASET_FIELD, type Field, ID_FIELD, type Scalar, SEQ_NO, TIME } from '../../storage/schema/index.ts';
+import {
+  DATASET_FIELD,
+  type Field,
+  ID_FIELD,
+  possibleValues,
+  type Scalar,
+  SEQ_NO,
+  TIME,
+} from '../../storage/schema/index.ts';
 import { WeirError } from '../../values/errors.ts';
 import { fitsLongColumn, LONG_MIN, narrowInteger, UNSIGNED_LONG_MAX } from '../../values/long.ts';
 import { normalize } from '../../values/normalizers.ts';
 import { type Literal, looksNumeric } from '../../values/options.ts';
 import { PROTOCOL_NAMES, protocolNumber, tcpFlagsNamed } from '../../values/protocols.ts';
 import { type FilterContext, findFields, queryError } from '../context.ts';
-import { possibleValues } from './derived-values.ts';
 import { toTime, type ValueContext } from './times.ts';
 import { toAddress, toBoolean, toDouble, toIntegers, toNetwork } from './values.ts';
 

@@ -1,9 +1,8 @@
-import { type Field, shownName } from '../../storage/schema/index.ts';
+import { type Field, prefixLengthOf, shownName } from '../../storage/schema/index.ts';
 import { formatAddress, parseAddress, parseNetwork } from '../../values/address.ts';
 import type { WeirError } from '../../values/errors.ts';
 import { type Literal, looksNumeric } from '../../values/options.ts';
 import { queryError } from '../context.ts';
-import { prefixLengthOf } from './derived-values.ts';
 
 export function toDouble(field: Field, value: Literal): number {
   if (!looksNumeric(value)) throw mismatch(field, value, 'a number');

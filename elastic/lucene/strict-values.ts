@@ -1,14 +1,13 @@
 import { distance } from 'fastest-levenshtein';
 import type { Filter } from '../../query/index.ts';
 import { scalarBytes } from '../../storage/columns/index.ts';
-import { type Field, holdsBytes, isSystemName, shownName } from '../../storage/schema/index.ts';
+import { type Field, holdsBytes, isSystemName, possibleValues, shownName } from '../../storage/schema/index.ts';
 import type { WeirError } from '../../values/errors.ts';
 import { normalize } from '../../values/normalizers.ts';
 import { PROTOCOL_NAMES, tcpFlagsNamed } from '../../values/protocols.ts';
 import type { FilterContext } from '../context.ts';
 import { queryError } from '../context.ts';
 import { equalTo, type RangeEnds } from '../dsl/conditions.ts';
-import { possibleValues } from '../dsl/derived-values.ts';
 import { withinAny } from '../dsl/mixed-types.ts';
 import { toNetwork } from '../dsl/values.ts';
 

@@ -1,5 +1,5 @@
 import type { DatasetState } from '../../storage/datasets/index.ts';
-import { type Field, type Scalar, scalarToJson, TIME } from '../../storage/schema/index.ts';
+import { type Field, keyToJson, type Scalar, TIME } from '../../storage/schema/index.ts';
 import type { Literal } from '../../values/options.ts';
 import type { Span } from '../../values/time.ts';
 import { ALL, allOf, NONE } from '../filter/logic.ts';
@@ -82,7 +82,7 @@ export class BillSearches {
     const result = await this.#source.run(allOf([within([span]), filter]), [grouping]);
     const places = names.map((name) => fields.findIndex((field) => field.name === this.#source.fields.get(name)?.name));
     const show = (value: Scalar | null | undefined, at: number) =>
-      value === null || value === undefined ? null : (scalarToJson(fields[at].type, value) as Literal);
+      value === null || value === undefined ? null : (keyToJson(fields[at], value) as Literal);
     const buckets = fields.length > 0 || result.total > 0 ? bucketsOf(result.aggregations[0]) : [];
     const groups = buckets.map(({ key, children }) => ({ key: places.map((at) => show(key[at], at)), children }));
     return { groups, warnings: result.warnings };

@@ -1,18 +1,20 @@
 import type { PrefixLengths } from '../../values/address.ts';
-import type { Field, FieldType } from './field.ts';
+import type { Json } from '../../values/json.ts';
+import { TCP_FLAGS } from '../../values/protocols.ts';
+import { type Field, type FieldType, type Scalar, scalarToJson } from './field.ts';
 import { SYSTEM_PREFIX } from './system-fields.ts';
 
 // Fields of flows that no segment stores, and that are worked out from other fields as a segment is read. In a plan
 // they have system names, so that they are never taken for a stored field that has the same name.
 
-export type Derivation = { sources: readonly string[] } & (
+export type FieldDerivation = { sources: readonly string[] } & (
   | { kind: 'element' | 'tcp_flag' | 'packet_size' | 'packet_size_range' }
   | { kind: 'prefix'; lengths: PrefixLengths }
 );
 
 const DERIVED_PREFIX = `${SYSTEM_PREFIX}derived_`;
 
-const TYPES: Record<Derivation['kind'], FieldType> = {
+const TYPES: Record<FieldDerivation['kind'], FieldType> = {
   element: 'keyword',
   tcp_flag: 'keyword',
   packet_size: 'long',
@@ -46,8 +48,8 @@ export const SPREAD_PACKET_SIZE: Field = { name: 'spread_packet_size', type: 'lo
 const USUAL_LENGTHS: PrefixLengths = { ipv4: 24, ipv6: 48 };
 const PREFIX_NAME = /^(.+?)(?:_prefix|\/(\d+)(?:\/(\d+))?)$/;
 
-const NAMED = new Map<string, Derivation>([
-  ...Object.entries(ELEMENT_NAMES).map(([list, name]): [string, Derivation] => [
+const NAMED = new Map<string, FieldDerivation>([
+  ...Object.entries(ELEMENT_NAMES).map(([list, name]): [string, FieldDerivation] => [
     name,
     { kind: 'element', sources: [list] },
   ]),
@@ -62,7 +64,7 @@ const NAMED = new Map<string, Derivation>([
 export const OFFERED_NAMES: readonly string[] = [...NAMED.keys(), 'ip_src_prefix', 'ip_dst_prefix'];
 
 /** What a name that a person wrote would mean. In `ip_src/48` a single length is IPv6's if IPv4 has no such length. */
-export function derivationNamed(name: string): Derivation | undefined {
+export function derivationNamed(name: string): FieldDerivation | undefined {
   const [, source, first, second] = PREFIX_NAME.exec(name) ?? [];
   if (source === undefined) return NAMED.get(name);
   const given = second === undefined && Number(first) > 32 ? [undefined, first] : [first, second];
@@ -70,7 +72,19 @@ export function derivationNamed(name: string): Derivation | undefined {
   return { kind: 'prefix', sources: [source], lengths: { ipv4: Number(ipv4), ipv6: Number(ipv6) } };
 }
 
-export function derivedField(name: string, { kind }: Derivation): Field {
+/** Why addresses cannot be cut as asked. Beyond their `mask`, a prefix would get the traffic of its neighbours. */
+export function prefixProblem(derivation: FieldDerivation, mask: PrefixLengths | undefined): string | undefined {
+  if (derivation.kind !== 'prefix') return undefined;
+  const {
+    lengths,
+    sources: [source],
+  } = derivation;
+  const { ipv4, ipv6 } = mask ?? { ipv4: 32, ipv6: 128 };
+  if (lengths.ipv4 <= ipv4 && lengths.ipv6 <= ipv6) return undefined;
+  return `${source} ${mask ? 'is stored masked to' : 'has'} ${ipv4} bits in IPv4 and ${ipv6} in IPv6, so the longest prefixes are ${source}/${ipv4}/${ipv6}`;
+}
+
+export function derivedField(name: string, { kind }: FieldDerivation): Field {
   return { name: DERIVED_PREFIX + name, type: TYPES[kind] };
 }
 
@@ -79,7 +93,7 @@ export function isDerivedName(name: string): boolean {
 }
 
 /** How the field with this name in a plan is derived. Undefined for any other field. */
-export function derivationOf(name: string): Derivation | undefined {
+export function derivationOf(name: string): FieldDerivation | undefined {
   return isDerivedName(name) ? derivationNamed(shownName(name)) : undefined;
 }
 
@@ -87,6 +101,27 @@ export function derivationOf(name: string): Derivation | undefined {
 export function sourcesOf(name: string): readonly string[] {
   const { kind, sources = [name] } = derivationOf(name) ?? {};
   return kind === 'packet_size' || kind === 'packet_size_range' ? [...sources, SPREAD_PACKET_SIZE.name] : sources;
+}
+
+/** For a field of prefixes, the length of the one that holds an address. */
+export function prefixLengthOf({ name }: Field): ((address: string) => number) | undefined {
+  const derivation = derivationOf(name);
+  if (derivation?.kind !== 'prefix') return undefined;
+  const { ipv4, ipv6 } = derivation.lengths;
+  return (address) => (address.includes(':') ? ipv6 : ipv4);
+}
+
+/** All values that a derived field can have, if they are few. */
+export function possibleValues({ name }: Field): readonly string[] | undefined {
+  const kind = derivationOf(name)?.kind;
+  if (kind === 'tcp_flag') return TCP_FLAGS;
+  return kind === 'packet_size_range' ? PACKET_SIZE_RANGES.map(({ key }) => key) : undefined;
+}
+
+/** A group's key as it is written in JSON. A prefix is held as its first address, and shown with its length. */
+export function keyToJson(field: Field, value: Scalar): Json {
+  const lengthOf = prefixLengthOf(field);
+  return lengthOf ? `${value}/${lengthOf(String(value))}` : scalarToJson(field.type, value);
 }
 
 /** The name under which people know a field of a plan. */

@@ -1,6 +1,7 @@
 import type { MaskSettings } from '../../config/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
-import { derivationNamed, derivedField, isDerivedName, OFFERED_NAMES } from './derived-fields.ts';
+import type { FieldDerivation } from './derived-fields.ts';
+import { derivationNamed, derivedField, OFFERED_NAMES, prefixProblem } from './derived-fields.ts';
 import { commonType, type Field, type FieldType, isNumeric, TIME } from './field.ts';
 import {
   type DatasetSchema,
@@ -51,7 +52,10 @@ export class Fields {
 
   /** The derived fields to offer beside `names`. No pattern stands for them, since records do not hold them. */
   derivedNames(): string[] {
-    return OFFERED_NAMES.filter((name) => isDerivedName(this.find(name)?.name ?? ''));
+    return OFFERED_NAMES.filter((name) => {
+      const derivation = this.#derivationOf(name);
+      return derivation && !prefixProblem(derivation, this.maskOf(derivation.sources[0]));
+    });
   }
 
   typesOf(name: string): readonly FieldType[] {
@@ -165,16 +169,20 @@ export class Fields {
   }
 
   #findDerived(name: string): Field | undefined {
-    const derivation = derivationNamed(name);
-    const isThere = (source: string) => this.#metadata.flowFields.has(source) && this.#types.has(source);
-    if (!derivation?.sources.every(isThere)) return undefined;
-    if (derivation.kind === 'prefix') {
-      if (!this.typesOf(derivation.sources[0]).includes('ip')) return undefined;
-      const { ipv4, ipv6 } = derivation.lengths;
-      if (ipv4 > 32 || ipv6 > 128)
-        throw illegalArgument(`[${name}]: a prefix has at most 32 bits in IPv4 and 128 in IPv6`);
-    }
+    const derivation = this.#derivationOf(name);
+    if (!derivation) return undefined;
+    const problem = prefixProblem(derivation, this.maskOf(derivation.sources[0]));
+    if (problem) throw illegalArgument(`[${name}] cannot be derived: ${problem}`);
     return derivedField(name, derivation);
+  }
+
+  /** Undefined if the name is taken, or if no flows have what it would be derived from. */
+  #derivationOf(name: string): FieldDerivation | undefined {
+    const derivation = this.#types.has(name) || this.#metadata.aliases.has(name) ? undefined : derivationNamed(name);
+    const isThere = (source: string) =>
+      this.#metadata.flowFields.has(source) &&
+      this.typesOf(source).some((type) => derivation?.kind !== 'prefix' || type === 'ip');
+    return derivation?.sources.every(isThere) ? derivation : undefined;
   }
 
   #field(name: string, type: FieldType): Field {

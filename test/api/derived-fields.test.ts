@@ -44,6 +44,14 @@ test('/_weir/top groups and filters by them', async () => {
   ]);
 });
 
+test('a bill by prefix names each with its length', async () => {
+  const { rows } = await ask('POST /_weir/bill', { dataset: 'flows', month: '2026-03', by: ['ip_src_prefix'] });
+  expect(Object.fromEntries(rows.map(({ key, bytes }) => [key, bytes]))).toEqual({
+    '192.0.2.0/24': 1200,
+    '2001:db8::/48': 30,
+  });
+});
+
 test('the JSON data source offers them, and filters by the values that it offers', async () => {
   const keys = (await ask('POST /_grafana/tag-keys', {})).map(({ text }) => text);
   expect(keys).toEqual(expect.arrayContaining(OFFERED));

@@ -157,7 +157,7 @@ describe('a filter', () => {
     ['packet_size_range:64', 'packet_size_range is one of 0-64, 65-127'],
     ['packet_size:big', 'the long field [packet_size]'],
     ['ip_src_prefix:"192.0.2.0/25"', 'a network of at most 24 bits'],
-    ['ip_src\\/129:"::/0"', 'at most 32 bits in IPv4 and 128 in IPv6'],
+    ['ip_src\\/129:"::/0"', 'ip_src has 32 bits in IPv4 and 128 in IPv6'],
     ['comunity:1', 'Did you mean "community"'],
     ['bytes_prefix:1', 'no field "bytes_prefix"'],
   ])('%s is a mistake', async (text, message) => {
@@ -292,6 +292,14 @@ test('a stored field wins, also in the segments that lack it', async () => {
   const from = await filled(undefined, [flow(START, { bytes: 100, packets: 1, packet_size: 7 })]);
   await from.ingest([flow(START - 3 * DAY, { bytes: 200, packets: 1 })]);
   expect(await groups('packet_size', { from })).toEqual({ 7: 100 });
+});
+
+test('a prefix that is longer than the mask is refused, and not offered', async () => {
+  const input = { ...defaultDataset().policy.input, mask: { fields: ['ip_src'], ipv4: 16, ipv6: 32 } };
+  const from = await filled(policyWith({ input }), [flow(START, { ip_src: '192.0.2.1', bytes: 1 })]);
+  await expect(groups('ip_src_prefix', { from })).rejects.toThrow('the longest prefixes are ip_src/16/32');
+  expect(await groups('ip_src/16/32', { from })).toEqual({ '192.0.0.0/16': 1 });
+  expect(Fields.of([await from.dataset.snapshot()]).derivedNames()).toEqual([]);
 });
 
 test('documents have no derived fields', async () => {

@@ -64,3 +64,9 @@ test.each([
 ])('at the end of %j one types %j', (filter, typing) => {
   expect(typedWordAt(filter, filter.length)).toEqual({ ...typing, end: filter.length });
 });
+
+test('a group of a list is narrowed to its whole value, and not to every list with that element', () => {
+  expect(narrowed('', [{ name: 'as_path', type: 'keyword', isList: true }], ['3356'], true)).toBe(
+    'as_path.keyword:3356',
+  );
+});
