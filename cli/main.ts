@@ -144,6 +144,19 @@ program
   .addOption(json())
   .action(async (source, flags) => (await import('./commands/restore.ts')).runRestore(source, flags));
 
+const collect = (place: string, earlier: string[] = []) => [...earlier, parseNonEmpty(place)];
+
+program
+  .command('erase')
+  .description('remove an address from the store and its archive, and keep its traffic; exits with 2 if any is left')
+  .argument('<address>', 'an IP address, or a network such as 192.0.2.0/24')
+  .option('--dataset <name>', 'only this dataset (default: all)')
+  .option('--backup <dest>', 'also search this backup, which the store has not noted; may be repeated', collect)
+  .option('--archive <place>', 'also erase from this archive, which no dataset uses now; may be repeated', collect)
+  .option('--dry-run', 'only count')
+  .addOption(json())
+  .action(async (address, flags) => (await import('./commands/erase.ts')).runErase(address, flags));
+
 const rejects = program.command('rejects').description('work with dead letters: records that could not be stored');
 
 rejects

@@ -1,3 +1,6 @@
+export { AddressMatcher } from './erase/address/address-matcher.ts';
+export { type ErasedPlace, type ErasureReport, eraseAddress } from './erase/address/erase-address.ts';
+export type { BackupFinding } from './erase/address/search-backups.ts';
 export * from './indices/aliases.ts';
 export { DEFINITION_KEYS, readIndexDefinition } from './indices/definition.ts';
 export { type CallerRights, Indices, resolveRouting, type TargetIndex } from './indices/indices.ts';

@@ -30,13 +30,18 @@ interface BackupReport {
  */
 export async function backUp(source: LogContext, destination: Store, keep: number): Promise<BackupReport> {
   const repository = new BackupRepository(destination);
-  await repository.claim(await new Catalog(source).storeId());
+  const catalog = new Catalog(source);
+  await repository.claim(await catalog.storeId());
+  // The note comes before the first copy, so that an erasure also finds what an interrupted run has left.
+  const { location } = repository;
+  await catalog.define('backup', (noted) => (noted.has(location) ? [] : [[location, {}]]));
   const number = ((await repository.generationNumbers()).at(-1) ?? 0) + 1;
   const earlier = await repository.copies();
   const generation = await copySnapshot(source, repository);
   if (!(await repository.publish(number, generation))) {
     throw new Error(`another backup to ${repository.location} finished while this one ran; run it again`);
   }
+  await catalog.define('backup', () => [[location, { generation: number, takenAt: generation.takenAt }]]);
   return {
     generation: number,
     datasets: generation.datasets.length,
@@ -44,6 +49,11 @@ export async function backUp(source: LogContext, destination: Store, keep: numbe
     copied: totalsOf(generation.files.filter((file) => !earlier.has(copyName(file)))),
     pruned: await repository.prune(keep, earlier),
   };
+}
+
+/** The destinations that this store has been backed up to. */
+export async function notedBackups(catalog: Catalog): Promise<string[]> {
+  return [...(await catalog.definitions('backup')).keys()];
 }
 
 async function copySnapshot(source: LogContext, repository: BackupRepository): Promise<Generation> {

@@ -5,7 +5,7 @@ import { type BackedUpFile, forEachFile, type Generation, isIntact, userEntriesO
 
 const LABEL = 'weir-backup.json';
 const GENERATIONS = 'generations';
-const FILES = 'files';
+export const FILES = 'files';
 
 function damagedBackup(reason: string): WeirError {
   return internalError('damaged-backup', reason);
@@ -105,6 +105,6 @@ export class BackupRepository {
 }
 
 /** Copies share one folder, so that one listing finds those of datasets that are gone too. */
-export function copyName({ file }: BackedUpFile): string {
+export function copyName({ file }: Pick<BackedUpFile, 'file'>): string {
   return file.replaceAll('/', '.');
 }

@@ -6,6 +6,7 @@ export { concatTables } from './concat.ts';
 export { packetSizesByRow, withDerived } from './derive.ts';
 export { BytesDictionary, hashBytes, NumberDictionary, PairDictionary, withBigints } from './dictionaries.ts';
 export { constantColumn, fillMissing } from './fill.ts';
+export { packColumn } from './pack.ts';
 export * from './table.ts';
 export { takeRows, takeSlots } from './take.ts';
 export { byteStringsOf, EncodedText, TextWriter } from './text-writer.ts';

@@ -28,7 +28,15 @@ export interface DatasetListing {
 
 /** Named objects that belong to no dataset. The catalog stores their JSON without interpreting it. */
 export type DefinitionKind =
-  'pipeline' | 'script' | 'template' | 'component-template' | 'legacy-template' | 'lifecycle' | 'setting' | 'task';
+  | 'pipeline'
+  | 'script'
+  | 'template'
+  | 'component-template'
+  | 'legacy-template'
+  | 'lifecycle'
+  | 'setting'
+  | 'task'
+  | 'backup';
 
 export interface CatalogChange {
   id?: string;
@@ -119,6 +127,10 @@ export class Catalog {
     return id as string;
   }
 
+  snapshot(): Promise<CatalogState> {
+    return this.#log.read();
+  }
+
   async datasets(): Promise<Dataset[]> {
     return (await this.#log.read()).datasets.map((listing) => this.#open(listing));
   }
@@ -201,6 +213,11 @@ export class Catalog {
       if (changes.length === 0) return null;
       return { define: changes.map(([name, value]) => [kind, name, value === null ? null : printJson(value)]) };
     });
+  }
+
+  /** Deletes the log's history, which may hold what has since been erased. */
+  truncateLog(): Promise<void> {
+    return this.#log.truncate();
   }
 
   verifyLog(): Promise<Error[]> {

@@ -70,10 +70,7 @@ export class Dataset {
     { commitId, ...options }: CreateOptions & { commitId?: CommitId } = {},
   ): Promise<boolean> {
     const version = await this.#log.version();
-    const uploads = drafts.map(({ contents, collection }): UploadedSegment => {
-      const file = `${this.#segmentFolder}/${version}-${randomBytes(8).toString('hex')}.arrow`;
-      return { file, collection, ...contents };
-    });
+    const uploads = drafts.map((draft) => this.#named(draft, version));
     let refused = false;
     let mayBeInLog = false;
     try {
@@ -91,6 +88,14 @@ export class Dataset {
     } finally {
       if (!mayBeInLog) await Promise.allSettled(uploads.map(({ file }) => this.#context.store.delete(file)));
     }
+  }
+
+  /** Stores segments for a commit that is too large to hold in memory. That commit must check the fence itself. */
+  async upload(drafts: readonly SegmentDraft[]): Promise<UploadedSegment[]> {
+    const version = await this.#log.version();
+    const uploads = drafts.map((draft) => this.#named(draft, version));
+    await settleAll(uploads.map(({ file }, index) => this.#context.store.create(file, drafts[index].data)));
+    return uploads;
   }
 
   /** Throws `diskFull` unless the disk has room for work that frees space only later. */
@@ -131,12 +136,22 @@ export class Dataset {
     await this.#log.truncate();
   }
 
+  /** Deletes the log's history, which may hold what has since been erased. */
+  truncateLog(): Promise<void> {
+    return this.#log.truncate();
+  }
+
   verifyLog(): Promise<Error[]> {
     return this.#log.verify();
   }
 
   auditLog(): Promise<void> {
     return this.#log.audit();
+  }
+
+  #named({ contents, collection }: SegmentDraft, version: number): UploadedSegment {
+    const file = `${this.#segmentFolder}/${version}-${randomBytes(8).toString('hex')}.arrow`;
+    return { file, collection, ...contents };
   }
 
   async #hasSegments({ segments }: DatasetState): Promise<boolean> {

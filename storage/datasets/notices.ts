@@ -11,6 +11,8 @@ export interface Notice {
 export interface NewNotices {
   notices?: string[];
   policyNotice?: Pick<Notice, 'message' | 'warning'>;
+  /** Takes the place of the notices so far, after an address was erased from them. */
+  keptNotices?: Notice[];
 }
 
 const KINDS = ['event', 'policy', 'warning'] as const;
@@ -18,10 +20,11 @@ const KEPT_OF_EACH_KIND = 20;
 
 /** Adds a change's notices. Each kind has its own limit, so that a flood of one cannot push out a policy warning. */
 export function withNotices(
-  kept: readonly Notice[],
-  { notices = [], policyNotice }: NewNotices,
+  earlier: readonly Notice[],
+  { notices = [], policyNotice, keptNotices }: NewNotices,
   at: number,
 ): readonly Notice[] {
+  const kept = keptNotices ?? earlier;
   if (notices.length === 0 && !policyNotice) return kept;
   const all: Notice[] = [...kept, ...notices.map((message) => ({ at, message }))];
   if (policyNotice) all.push({ at, ...policyNotice, policyChange: lastPolicyChange(kept) + 1 });

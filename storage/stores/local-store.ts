@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { readdirSync, statSync } from 'node:fs';
-import { type FileHandle, link, mkdir, open, readdir, readFile, rm, stat, statfs } from 'node:fs/promises';
+import { type FileHandle, link, mkdir, open, readdir, readFile, rename, rm, stat, statfs } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { codeOf } from '../../values/errors.ts';
 import { HOUR } from '../../values/time.ts';
@@ -44,8 +44,28 @@ export class LocalStore implements Store {
     return unlessAbsent(withFile(path, 'r', readRange), null);
   }
 
-  /** Stages the file and links it into place: `rename` would overwrite, and an exclusive `open` is not atomic. */
-  async create(key: string, bytes: Uint8Array, { freesSpace = false }: CreateOptions = {}): Promise<boolean> {
+  /** Links the file into place: `rename` would overwrite, and an exclusive `open` is not atomic. */
+  create(key: string, bytes: Uint8Array, { freesSpace = false }: CreateOptions = {}): Promise<boolean> {
+    return this.#write(key, bytes, freesSpace, (staged, path) =>
+      link(staged, path).catch(async (error) => {
+        // NFS repeats a `link` whose reply was lost, and then reports the name as taken. The link count tells the
+        // truth.
+        if ((await stat(staged)).nlink !== 2) throw error;
+      }),
+    );
+  }
+
+  async replace(key: string, bytes: Uint8Array): Promise<void> {
+    await this.#write(key, bytes, true, rename);
+  }
+
+  /** Stages the file, and has `place` give it its name. False if that finds the name taken. */
+  async #write(
+    key: string,
+    bytes: Uint8Array,
+    freesSpace: boolean,
+    place: (staged: string, path: string) => Promise<void>,
+  ): Promise<boolean> {
     const path = this.locate(key);
     const staged = this.locate(`${STAGING}/${randomUUID()}`);
     await this.#prepareFolder(dirname(staged));
@@ -57,11 +77,7 @@ export class LocalStore implements Store {
         await file.writeFile(bytes);
         await file.sync();
       });
-      await link(staged, path).catch(async (error) => {
-        // NFS repeats a `link` whose reply was lost, and then reports the name as taken. The link count tells the
-        // truth.
-        if ((await stat(staged)).nlink !== 2) throw error;
-      });
+      await place(staged, path);
       await syncFolder(dirname(path));
       return true;
     } catch (error) {

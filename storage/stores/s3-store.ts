@@ -58,6 +58,11 @@ export class S3Store implements Store {
     return this.#create(key, bytes);
   }
 
+  replace(key: string, body: Uint8Array): Promise<void> {
+    const headers = { [SIZE_HEADER]: String(body.length) };
+    return this.#send({ method: 'PUT', key, body, headers, expected: [], read: refuseErrorPage });
+  }
+
   /** With `after`, S3 need not pass over the delete markers that a versioned bucket keeps of earlier names. */
   async list(folder: string, after?: string): Promise<string[]> {
     return (await this.#list(`${folder}/`, after)).objects.sort();

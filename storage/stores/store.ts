@@ -19,6 +19,9 @@ export interface Store {
    */
   create(key: string, bytes: Uint8Array, options?: CreateOptions): Promise<boolean>;
 
+  /** Puts new bytes in an object's place, atomically. Only erasure does this, to the files of an archive. */
+  replace?(key: string, bytes: Uint8Array): Promise<void>;
+
   /** The names of the objects directly in a folder, sorted. Those up to `after` may be left out, if that saves work. */
   list(folder: string, after?: string): Promise<string[]>;
 

@@ -16,6 +16,10 @@ export class MemoryStore implements Store {
     return true;
   }
 
+  async replace(key, bytes) {
+    this.objects.set(key, new Uint8Array(bytes));
+  }
+
   async list(folder) {
     const inside = [...this.objects.keys()].filter((key) => key.startsWith(`${folder}/`));
     return inside

@@ -67,6 +67,12 @@ function contract(open) {
     expect((await store.list('a', after)).filter(isLater)).toEqual(['2', '3', '4'].filter(isLater));
   });
 
+  test('replaces an object', async () => {
+    const store = await holding({ 'a/key': 'old' });
+    await store.replace('a/key', Buffer.from('newer'));
+    expect(Buffer.from(await store.get('a/key')).toString()).toBe('newer');
+  });
+
   test('deletes twice without complaint, which frees the key', async () => {
     const store = await holding({ 'a/key': 'old' });
     await store.delete('a/key');
