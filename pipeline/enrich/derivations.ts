@@ -7,6 +7,7 @@ import { type AddressSides, FLOW_ENDS, sidesOfDirection } from './direction.ts';
 import type { GeoInfo } from './geo-database.ts';
 import { tellsDirection } from './lookup-fields.ts';
 import type { Lookups } from './lookups.ts';
+import type { Networks } from './networks.ts';
 
 /** A field that Weir fills in from others. */
 export interface Derivation {
@@ -58,7 +59,7 @@ function directionDerivation({ networks, interfaces }: Lookups, format: RecordFo
   const sideOf = (record: JsonObject, { end, port }: (typeof FLOW_ENDS)[number]) => {
     const [address, exporter] = [record[`ip_${end}`], record.peer_ip_src].map(addressIn);
     return (
-      (address && networks.all[networks.indexOf(address)].side) ??
+      (address && networks.sideOf(address)) ??
       record[`iface_boundary_${port}`] ??
       (exporter && interfaces.find(formatAddress(exporter), Number(record[`iface_${port}`]))?.boundary)
     );
@@ -68,7 +69,7 @@ function directionDerivation({ networks, interfaces }: Lookups, format: RecordFo
     inputs: FLOW_ENDS.flatMap(({ end, port }) => [`ip_${end}`, `iface_boundary_${port}`]),
     wasDerived(before) {
       const agrees = (side: Boundary, at: number) =>
-        (networks.tellsSides && isHidden(`ip_${FLOW_ENDS[at].end}`, format)) || sideOf(before, FLOW_ENDS[at]) === side;
+        hidesSide(before, FLOW_ENDS[at].end, networks, format) || sideOf(before, FLOW_ENDS[at]) === side;
       return sidesOfDirection(before.direction)?.every(agrees) ?? false;
     },
   };
@@ -80,16 +81,20 @@ export function hiddenAddressSides(
   changed: ReadonlySet<string>,
   { networks }: Lookups,
   format: RecordFormat,
-): AddressSides | undefined {
-  if (!networks.tellsSides) return undefined;
+): AddressSides {
   const sides = sidesOfDirection(before.direction);
   return FLOW_ENDS.map(({ end }, at) =>
-    isHidden(`ip_${end}`, format) && !changed.has(`ip_${end}`) ? (sides?.[at] ?? null) : undefined,
+    hidesSide(before, end, networks, format) && !changed.has(`ip_${end}`) ? (sides?.[at] ?? null) : undefined,
   );
 }
 
-function isHidden(field: string, format: RecordFormat): boolean {
-  return Boolean(format.drops?.(field) || format.ruleFor(field)?.masked);
+/** True if the address at this end may have decided its side, and the stored record no longer has it whole. */
+function hidesSide(stored: JsonObject, end: string, networks: Networks, format: RecordFormat): boolean {
+  if (!networks.tellsSides) return false;
+  const field = `ip_${end}`;
+  const address = addressIn(stored[field]);
+  if (!address) return format.drops?.(field) === true;
+  return format.ruleFor(field)?.masked === true && networks.sideOf(address) !== undefined;
 }
 
 function addressIn(value: Json | undefined): Uint8Array | undefined {

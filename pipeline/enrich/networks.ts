@@ -70,6 +70,10 @@ export class Networks {
     return network;
   }
 
+  sideOf(address: Uint8Array): Boundary | undefined {
+    return this.all[this.indexOf(address)].side;
+  }
+
   /** The root stands for all unlisted addresses. They are external only if the family has a network that is not. */
   #resolveFamily(root: TrieNode): void {
     const first = this.all.length;

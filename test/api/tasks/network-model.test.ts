@@ -31,6 +31,7 @@ test.each([
   [BY_PORTS, {}, { iface_boundary_in: 'internal' }, { direction: 'internal' }],
   [BY_PORTS, {}, { peer_ip_src: '192.0.2.9' }, { direction: undefined, iface_boundary_in: undefined }],
   [INBOUND, { mask: {} }, { ip_src: '100.64.0.10' }, { direction: 'internal', ip_src: '100.64.0.0' }],
+  [{ ...BY_PORTS, ip_dst: '2001:db8::1' }, { mask: {} }, { iface_out: 10 }, { direction: 'transit' }],
   [INBOUND, { drop: ['ip_dst'] }, { ip_src: '100.64.1.1' }, { direction: 'internal', net_name_dst: 'acme' }],
   [INBOUND, { drop: ['direction'] }, { ip_src: '100.64.1.1' }, { direction: undefined }],
 ])('%j under %j, updated with %j, has %j', async (record, keys, doc, expected) => {

@@ -1,6 +1,8 @@
 import { parseAddress } from '../../../values/address.ts';
 
 const METADATA_MARK = Buffer.from('\xab\xcd\xefMaxMind.com', 'latin1');
+/** Where the low three bytes of a node's two records start, by record size. */
+const OFFSETS = { 24: [0, 3], 28: [0, 4], 32: [1, 5] };
 
 /** Integers, and strings and maps of under 285 items, in the data section's encoding. */
 function encode(value) {
@@ -19,7 +21,7 @@ function bitsOf(network, ipVersion) {
 }
 
 /** A MaxMind DB file of networks that do not overlap. */
-export function mmdb(entries, ipVersion = 6) {
+export function mmdb(entries, ipVersion = 6, recordSize = 24) {
   const nodes = [[]];
   let data = Buffer.alloc(0);
   for (const [network, entry] of Object.entries(entries)) {
@@ -32,13 +34,14 @@ export function mmdb(entries, ipVersion = 6) {
     node[bits.at(-1)] = { offset: data.length };
     data = Buffer.concat([data, encode(entry)]);
   }
-  const tree = Buffer.alloc(6 * nodes.length);
+  const tree = Buffer.alloc((recordSize / 4) * nodes.length);
   nodes.forEach((node, index) => {
     for (const bit of [0, 1]) {
       const target = node[bit] ? (node[bit].node ?? nodes.length + 16 + node[bit].offset) : nodes.length;
-      tree.writeUIntBE(target, 6 * index + 3 * bit, 3);
+      // Targets stay below 2^24, so the higher bits of a longer record are zero.
+      tree.writeUIntBE(target, (recordSize / 4) * index + OFFSETS[recordSize][bit], 3);
     }
   });
-  const metadata = { node_count: nodes.length, record_size: 24, ip_version: ipVersion, build_epoch: 1 };
+  const metadata = { node_count: nodes.length, record_size: recordSize, ip_version: ipVersion, build_epoch: 1 };
   return Buffer.concat([tree, Buffer.alloc(16), data, METADATA_MARK, encode(metadata)]);
 }

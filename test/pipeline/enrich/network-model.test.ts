@@ -93,9 +93,10 @@ test('a network inherits from wider ones, in the config or the file', async () =
 });
 
 test.each([
-  [4, (as, name) => ({ asn: `AS${as}`, as_name: name })],
-  [6, (as, name) => ({ autonomous_system_number: as, traits: { autonomous_system_organization: name } })],
-])('an AS has one name, whatever the address, from an IPv%d database', async (version, entry) => {
+  [4, 24, (as, name) => ({ asn: `AS${as}`, as_name: name })],
+  [6, 28, (as, name) => ({ autonomous_system_number: as, autonomous_system_organization: name })],
+  [6, 32, (as, name) => ({ autonomous_system_number: as, traits: { autonomous_system_organization: name } })],
+])('an AS has one name, whatever the address, from an IPv%d database of %d bits', async (version, bits, entry) => {
   const database = {
     '192.0.2.0/25': entry(64501, 'One'),
     '192.0.2.128/25': entry(64501, 'One Ltd'),
@@ -103,7 +104,7 @@ test.each([
     '203.0.113.0/24': entry(64503, 'Three'),
   };
   const enrich = {
-    geoip: [file(`asn${version}.mmdb`, mmdb(database, version))],
+    geoip: [file(`asn${bits}.mmdb`, mmdb(database, version, bits))],
     as_names: { AS64503: 'Given' },
     as_names_file: file('as.yaml', '64503: Listed\n64504: Four'),
   };
