@@ -64,7 +64,8 @@ function welcome(url: string, data: string): string {
 Explore it at ${url}/ui/
 
 Weir holds two weeks of generated flows and a day of web logs, and more keep arriving. Something odd happened
-about two hours ago: drag across it, and group by ip_dst. Or ask for the top talkers of the last hour:
+about two hours ago: drag across it, and group by ip_dst. Group by direction, iface_provider_in or as_name_src
+to see the model of its network. Or ask for the top talkers of the last hour:
 
   curl -s '${url}/flows/_search?pretty' -H 'content-type: application/json' -d '{
     "size": 0,

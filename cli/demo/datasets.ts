@@ -7,24 +7,17 @@ import {
   defaultTierRetention,
   type Policy,
 } from '../../config/index.ts';
-import { interfaceNames, networkNames } from './network.ts';
+import { networkModel } from './network.ts';
 
 export function demoDatasets(): Record<'flows' | 'web', DatasetSettings> {
   const [flows, web] = [defaultDataset(), defaultDataset('json')];
-  const enrich = {
-    geoip: [],
-    networks: networkNames(),
-    networksFile: null,
-    interfaces: interfaceNames(),
-    interfacesFile: null,
-  };
   const views = {
     ...DEFAULT_VIEWS,
     networks: { by: [...DEFAULT_VIEWS.networks.by, 'net_name_src', 'net_name_dst'] },
   };
   return {
     flows: withPolicy(flows, {
-      input: { ...flows.policy.input, enrich },
+      input: { ...flows.policy.input, enrich: networkModel() },
       // The history has only just arrived, and is to expire at once as if it had been there all along.
       retention: { ...flows.policy.retention, grace: 0 },
       views: completeViews(views, DEFAULT_TIER_RETENTION),

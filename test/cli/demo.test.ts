@@ -15,6 +15,10 @@ test('prints a query that works, keeps receiving flows, and removes its store', 
   const { buckets } = (await demo.ask(path, { body })).body.aggregations.talkers;
   expect(buckets).toHaveLength(5);
   expect(buckets[0].bytes.value).toBeGreaterThan(buckets[4].bytes.value);
+  const aggs = { by: { terms: { field: 'direction', missing: 'none' } } };
+  const entering = { size: 0, query: { term: { iface_boundary_in: 'external' } }, aggs };
+  const directions = (await demo.ask(path, { body: entering })).body.aggregations.by.buckets;
+  expect(directions.map(({ key }) => key)).toEqual(['inbound']);
   const { records } = await demo.totals();
   await eventually(async () => expect((await demo.totals()).records).toBeGreaterThan(records));
 
