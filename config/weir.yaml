@@ -43,8 +43,10 @@ datasets:
     # sampling: { scale: true, default: 1, exporters: { 192.0.2.1: 1000 } }
     # enrich:
     #   geoip: [country.mmdb, asn.mmdb]
-    #   networks: { 100.64.0.0/16: customers }
-    #   interfaces: { 192.0.2.1: { 10: transit-a } }
+    #   networks: { 100.64.0.0/16: { name: acme, role: customer, site: ams } }
+    #   interfaces: { 192.0.2.1: { 10: { name: et-0/0/1, description: "Transit: northline", speed: 100G } } }
+    #   classify: [{ description: '^Transit: (\S+)', boundary: external, connectivity: transit, provider: $1 }]
+    #   as_names: { 64496: Northline }
     # drop: [mac_src, mac_dst]
     # mask: { ipv4: 24, ipv6: 48 }
 
