@@ -83,6 +83,18 @@ program
   .action(async (fields, flags) => (await import('./commands/top.ts')).top(fields, flags));
 
 program
+  .command('bill')
+  .description("show a month's 95th percentile, peak, average and volume; exits with 2 if they are not fit to bill")
+  .requiredOption('--month <month>', 'a calendar month, such as 2026-10')
+  .requiredOption('--by <fields>', 'interface, provider, network or any fields, separated by commas', parseList)
+  .option('--where <query>', 'a Lucene filter, such as "peer_ip_src:192.0.2.1"')
+  .option('--timezone <zone>', 'the zone in which the month starts and ends (default: UTC)')
+  .addOption(dataset())
+  .addOption(json())
+  .addOption(new Option('--csv', 'print the result as CSV').conflicts('json'))
+  .action(async (flags) => (await import('./commands/bill.ts')).bill(flags));
+
+program
   .command('reindex')
   .description('copy the raw records of one dataset into another, and go on with it after an interruption')
   .argument('<source>', 'a dataset or an alias')
