@@ -28,7 +28,7 @@ test('--dry-run says what is due under a new config and writes nothing; then the
 
   expect((await weir.run('maintain', ...config)).stdout).toMatch(/^flows: expired \d+ segments\n$/);
   const left = (await statusOf(weir)).tiers.filter(({ rows }) => rows > 0);
-  expect(left.map(({ tier }) => tier)).toEqual(Array(5).fill('1d'));
+  expect(left.map(({ tier }) => tier)).toEqual(Array(7).fill('1d'));
   const top = await weir.json('top', 'ip_src', '--limit', '1');
   expect(top).toEqual([{ ip_src: '198.51.100.11', bytes: 23_004, records: 16 }]);
 });
