@@ -16,6 +16,7 @@ import {
   type QueryWorker,
   type Scan,
   type Tier,
+  truncatedSpans,
   widen,
   within,
 } from '../query/index.ts';
@@ -157,6 +158,9 @@ function describeGaps(state: DatasetState, rollup: Rollup | null, span: Span): s
   if (end < Math.min(span.end, MAX_TIME)) warnings.push(`${name} has left the config, and ends at ${formatTime(end)}`);
   if (rollup ? touches(rollup.uncorrected, rollup.missing) : touches(state.rawGaps)) {
     warnings.push(`${name} could not be kept right in this range, after a deletion or damage`);
+  }
+  if (rollup && touches(truncatedSpans(rollup))) {
+    warnings.push(`${name} keeps only its largest keys in this range; the others are in the rows marked "remainder"`);
   }
   if (touches(state.lostWrites)) warnings.push('some records in this range were lost to damage');
   if (touches(rollup?.corrected?.spans, rollup?.roughExtremes)) {

@@ -10,11 +10,12 @@ export { matchingRows } from './filter/selection.ts';
 export { splitWords } from './filter/words.ts';
 export { rollUp } from './grouping/roll-up.ts';
 export { describeLeftOutOfScans } from './mixed/left-out.ts';
+export { topOf } from './partial-sort.ts';
 export * from './plan.ts';
 export { sizeOfResult } from './result-size.ts';
 export { mayMatch, type SegmentRef, scanSegment } from './scan.ts';
 export type { QueryWorker } from './scheduler.ts';
-export { completeSpan, partlyRolledUp, type TierData } from './tiers/cover.ts';
+export { completeSpan, lacksKeysDuring, partlyRolledUp, type TierData, truncatedSpans } from './tiers/cover.ts';
 export { columnNames, missingFields, needsOf } from './tiers/needs.ts';
 export { describePartlyRolledUp, ownScans, planTiers, type Scan, unfoldedScans } from './tiers/planner.ts';
 export { ALL_TIME, clip, hull, overlaps, subtract, uncutBuckets, unite, widen, within } from './tiers/spans.ts';
@@ -28,3 +29,4 @@ export {
   type TierHistory,
 } from './top/steps.ts';
 export * from './top/top-n.ts';
+export { IS_REMAINDER, ownAddressTest } from './truncated/dropped-keys.ts';

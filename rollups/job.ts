@@ -21,10 +21,10 @@ export interface Job {
  * the log again before it commits, and what is not done stays due.
  */
 export interface DueJob {
-  kind: 'drop' | 'repair' | 'fold' | 'trim' | 'measure' | 'compact' | 'archive' | 'sweep';
+  kind: 'drop' | 'repair' | 'fold' | 'trim' | 'truncate' | 'measure' | 'compact' | 'archive' | 'sweep';
   /** The segments that it reads or removes. */
   files: string[];
-  /** The id of the rollup that a repair is for. */
+  /** The id of the rollup that a repair or a truncation is for. */
   rollup?: number;
 }
 
@@ -68,8 +68,8 @@ export interface JobRun extends JobContext {
 /** What a job has worked out from its input segments. */
 export interface SegmentRewrite {
   drafts: SegmentDraft[];
-  /** The rest of the log entry, given the state that it is committed on. */
-  change(state: DatasetState): DatasetChange;
+  /** The rest of the log entry, given the state that it is committed on. Null gives the rewrite up. */
+  change(state: DatasetState): DatasetChange | null;
   /** True if the drafts hold the inputs' own rows, so that rows deleted meanwhile can be marked in them instead. */
   keepsRows?: boolean;
 }
@@ -90,7 +90,8 @@ export function rewriteSegments(
       const takesDeletions = rewrite.keepsRows && uploads.length === 1;
       if (!deleted || (deleted.length > 0 && !takesDeletions)) return null;
       const add = uploads.map((upload) => withDeleted(outputSegment(inputs, upload, now()), deleted, now()));
-      return { ...rewrite.change(state), add };
+      const change = rewrite.change(state);
+      return change && { ...change, add };
     });
   });
 }

@@ -8,6 +8,7 @@ import { dropJob, dueExpiries, leavingOnceFolded, trimJob } from './jobs/expire.
 import { foldJob, planFolds } from './jobs/fold.ts';
 import { dueRepairs, repairJob } from './jobs/repair.ts';
 import { sweepJob } from './jobs/sweep.ts';
+import { truncateJob } from './jobs/truncate.ts';
 
 /** Every job, in the order in which due work is started. The keys are the names in Redis and in metrics. */
 const JOBS: Record<DueJob['kind'], Job> = {
@@ -15,6 +16,7 @@ const JOBS: Record<DueJob['kind'], Job> = {
   repair: repairJob,
   fold: foldJob,
   trim: trimJob,
+  truncate: truncateJob,
   measure: measureJob,
   compact: compactJob,
   // After the other rewrites, so that an archive that is out of reach holds none of them up.

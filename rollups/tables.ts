@@ -12,7 +12,7 @@ import {
   takeRows,
 } from '../storage/columns/index.ts';
 import type { Rollup } from '../storage/datasets/index.ts';
-import { isAdditiveName, isSystemName, RECORDS } from '../storage/schema/index.ts';
+import { isAdditiveName, isSystemName, isTruncationCounter, RECORDS } from '../storage/schema/index.ts';
 import { MAX_JOB_BYTES, type Segment, type SegmentReader, tableBytes } from '../storage/segments/index.ts';
 import { bucketsAt } from './segment-lists.ts';
 
@@ -100,7 +100,7 @@ export function negate({ rows, columns }: Table): Table {
 /** Leaves out the rows that corrections have cancelled, whose keys may be the very thing that was to be erased. */
 export function withoutCancelled(table: Table): Table {
   const alive = new Uint8Array(table.rows);
-  for (const column of table.columns.filter(({ name }) => isAdditiveName(name))) {
+  for (const column of table.columns.filter(({ name }) => isAdditiveName(name) && !isTruncationCounter(name))) {
     const values = plainNumbers(column);
     for (let slot = 0; slot < slotCount(column); slot++) if (values[slot]) alive[column.rowOfSlot?.[slot] ?? slot] = 1;
   }

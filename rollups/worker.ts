@@ -1,6 +1,7 @@
 import type { Filter, SegmentRef } from '../query/index.ts';
 import type { Rollup } from '../storage/datasets/index.ts';
 import type { Segment, SegmentDraft, SegmentLayout } from '../storage/segments/index.ts';
+import type { AddressRange } from '../values/address-ranges.ts';
 import type { Span } from '../values/time.ts';
 
 /** The CPU-heavy part of each job. These calls run on a worker thread, read segments and write nothing. */
@@ -11,6 +12,7 @@ export interface JobWorker {
   trim(request: TrimRequest): Promise<TrimResult>;
   encodeArchive(request: ArchiveRequest): Promise<Uint8Array | null>;
   repair(request: RepairRequest): Promise<SegmentDraft[]>;
+  truncate(request: TruncateRequest): Promise<TruncateResult>;
   findBuckets(request: BucketsRequest): Promise<Map<number, number>>;
   eraseRows(request: EraseRequest): Promise<EraseResult>;
 }
@@ -56,6 +58,24 @@ export interface RepairRequest {
   /** Buckets that are made anew from `raw`, which gives them exact minimums and maximums again. */
   rebuild: Span[];
   raw: Segment[];
+}
+
+export interface TruncateRequest {
+  rollup: Rollup;
+  layout: SegmentLayout;
+  top: number;
+  /** The addresses that are kept however small they are. */
+  networks: AddressRange[];
+  /** The buckets to truncate, all of the rollup's segments that overlap them, and the raw segments that it counts there. */
+  spans: Span[];
+  segments: Segment[];
+  raw: Segment[];
+}
+
+export interface TruncateResult {
+  /** The buckets that have dropped keys. Unless there are none, the drafts replace all the segments. */
+  truncated: Span[];
+  drafts: SegmentDraft[];
 }
 
 export interface BucketsRequest extends Omit<SegmentRef, 'segment'> {

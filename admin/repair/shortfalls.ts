@@ -2,7 +2,17 @@
 // views. Raw data or a finer tier may still have them, which shows as a key that the view counts less often.
 
 import { isDeepStrictEqual } from 'node:util';
-import { clip, completeSpan, rollUp, subtract, type TierData, unite, widen, within } from '../../query/index.ts';
+import {
+  clip,
+  completeSpan,
+  rollUp,
+  subtract,
+  type TierData,
+  truncatedSpans,
+  unite,
+  widen,
+  within,
+} from '../../query/index.ts';
 import {
   bucketsAt,
   findBuckets,
@@ -153,7 +163,9 @@ function evidenceOf(state: DatasetState, rollup: Rollup, finer: TierData) {
   const foldedUnevenly = segmentsOf(state, 'raw').filter(
     (raw) => isFoldedInto(raw, rollup) !== isFoldedInto(raw, finer),
   );
-  const inDoubt = [...(finer.uncorrected ?? []), ...(finer.missing ?? []), ...foldedUnevenly];
+  // Each tier drops other keys, so truncated buckets cannot be compared by key.
+  const truncated = [rollup, finer].flatMap(truncatedSpans);
+  const inDoubt = [...(finer.uncorrected ?? []), ...(finer.missing ?? []), ...foldedUnevenly, ...truncated];
   const sound = subtract([completeSpan(state, finer)], widen(inDoubt, TIER_WIDTH[finer.tier]));
   return { segments: segmentsOf(state, finer.id), sound, partial: partialOf(sound) };
 }

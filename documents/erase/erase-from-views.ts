@@ -1,4 +1,15 @@
-import { allOf, clip, type Filter, hull, subtract, unite, widen, within } from '../../query/index.ts';
+import {
+  allOf,
+  clip,
+  type Filter,
+  hull,
+  needsOf,
+  subtract,
+  truncatedSpans,
+  unite,
+  widen,
+  within,
+} from '../../query/index.ts';
 import { foldedRaw, type JobContext, nextBuckets } from '../../rollups/index.ts';
 import {
   checkBlocks,
@@ -13,6 +24,7 @@ import {
   type UploadedSegment,
   withSnapshots,
 } from '../../storage/datasets/index.ts';
+import { REMAINDER } from '../../storage/schema/index.ts';
 import { illegalArgument } from '../../values/errors.ts';
 import { MAX_TIME, type Span } from '../../values/time.ts';
 import { ExpiredMatches } from './expired-matches.ts';
@@ -82,9 +94,12 @@ async function plan(target: ErasureTarget, state: DatasetState, { worker }: JobC
     const matches = new ExpiredMatches(target.dataset.name, state, worker, branch, before);
     const times = await matches.times();
     for (const rollup of state.rollups) {
-      const { certain, complete } = boundsOf(branch, rollup);
+      const { certain, possible, complete } = boundsOf(branch, rollup);
       const buckets = clip(widen(times, TIER_WIDTH[rollup.tier]), hull(segmentsOf(state, rollup.id)));
-      const doubtful = complete ? subtract(buckets, matches.uncut(rollup, buckets)) : buckets;
+      // A remainder cannot give up the records of one of its keys.
+      const mayMatchDropped = [certain, possible].some((bound) => needsOf(bound, []).keys.has(REMAINDER.name));
+      const inRemainder = mayMatchDropped ? truncatedSpans(rollup) : [];
+      const doubtful = complete ? subtract(buckets, subtract(matches.uncut(rollup, buckets), inRemainder)) : buckets;
       erasures.push({ rollup, rows: certain, spans: await matches.erasableIn(rollup), doubtful });
     }
   }

@@ -1,4 +1,17 @@
-import { ALL, allOf, anyOf, atLeast, type Filter, missingFields, NONE, needsOf, not } from '../../query/index.ts';
+import {
+  ALL,
+  allOf,
+  anyOf,
+  atLeast,
+  type Filter,
+  IS_REMAINDER,
+  lacksKeysDuring,
+  missingFields,
+  NONE,
+  needsOf,
+  not,
+  ownAddressTest,
+} from '../../query/index.ts';
 import type { Rollup } from '../../storage/datasets/index.ts';
 import { ID_FIELD, TIME } from '../../storage/schema/index.ts';
 
@@ -8,7 +21,7 @@ interface FilterBounds {
   certain: Filter;
   /** Selects the view's rows in which some record may match it. */
   possible: Filter;
-  /** True if the two select the same rows. */
+  /** True if the two select the same rows, apart from the remainders of a view with `top`. */
   complete: boolean;
 }
 
@@ -30,7 +43,11 @@ export function boundsOf(filter: Filter, rollup: Rollup, isNegated = false): Fil
   if (filter.kind === 'in' && filter.field.name === ID_FIELD.name && !isNegated)
     return { certain: NONE, possible: NONE, complete: true };
   const complete = missingFields(rollup, needsOf(filter, [])).length === 0;
-  return complete ? { certain: filter, possible: filter, complete } : { certain: NONE, possible: ALL, complete };
+  if (!complete) return { certain: NONE, possible: ALL, complete };
+  const mayMatchDropped =
+    lacksKeysDuring(rollup, needsOf(filter, [])).length > 0 &&
+    (isNegated || !ownAddressTest(rollup.truncated ?? [])(filter));
+  return { certain: filter, possible: mayMatchDropped ? anyOf([filter, IS_REMAINDER]) : filter, complete };
 }
 
 /** Selects at least what the filter does, whatever the time. It can judge a bucket that the filter's times divide. */

@@ -1,5 +1,6 @@
 import {
   type Column,
+  columnFromRows,
   columnsNamed,
   gather,
   numberColumn,
@@ -13,7 +14,7 @@ import {
 } from '../../storage/columns/index.ts';
 import { type Rollup, TIER_WIDTH } from '../../storage/datasets/index.ts';
 import { withUnsignedLiterals } from '../../storage/records/index.ts';
-import { TIME, unreadableCountName } from '../../storage/schema/index.ts';
+import { isTruncationCounter, REMAINDER, TIME, unreadableCountName } from '../../storage/schema/index.ts';
 import { MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { weightsOf } from '../aggregate/measured-columns.ts';
 import { matchingRows } from '../filter/selection.ts';
@@ -31,7 +32,7 @@ export function rollUp(stored: Table, { by, metrics, tier, until, unsigned }: Ro
   if (table.rows === 0) return { rows: 0, columns: [] };
   const buckets = keyDictionaryFor('date', { grid: { interval: TIER_WIDTH[tier], zone: 'UTC', offset: 0 } });
   const bucketOfRow = { codes: keysOfSlots(columnsNamed(table, TIME.name)[0], buckets), radix: buckets.size };
-  const keyColumns = by.flatMap((name) => columnsNamed(table, name));
+  const keyColumns = [...by, REMAINDER.name].flatMap((name) => columnsNamed(table, name));
   const rowKeys = [...keyColumns.map((column) => oneKeyPerRow(column, table.rows)), bucketOfRow];
   const groups = groupRows(table.rows, rowKeys);
   const { firstRows } = groups;
@@ -42,6 +43,7 @@ export function rollUp(stored: Table, { by, metrics, tier, until, unsigned }: Ro
     { rows: firstRows.length, columns: [times, ...keys.columns] },
     ...rollupStatistics(table, metrics, groups),
     ...unreadableCounts(table, metrics, groups),
+    ...truncationCounters(table, groups),
   );
 }
 
@@ -65,6 +67,20 @@ function oneKeyPerRow(column: Column, rows: number): KeyCodes {
     byRow[rowOfSlot[slot]] = arrays.codeOf(byRow[rowOfSlot[slot]], codes[slot]) + 1;
   }
   return { codes: byRow, radix: arrays.size + 1 };
+}
+
+function truncationCounters(table: Table, { groups, firstRows }: RowGroups): Column[] {
+  return table.columns
+    .filter(({ name }) => isTruncationCounter(name))
+    .flatMap((column) => {
+      const amounts = plainNumbers(column);
+      const sums = new Float64Array(firstRows.length).fill(Number.NaN);
+      for (let slot = 0; slot < amounts.length; slot++) {
+        const group = groups[column.rowOfSlot?.[slot] ?? slot];
+        sums[group] = (sums[group] || 0) + Number(amounts[slot]);
+      }
+      return columnFromRows({ name: column.name, type: 'double' }, sums);
+    });
 }
 
 /** Counts each group's values of a metric that are not numbers, so that searches can warn of them. */

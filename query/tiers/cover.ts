@@ -30,6 +30,17 @@ export function unreliableSpans(
   return unite([...uncorrected, ...missing, ...(usesExtremes ? [...(corrected?.spans ?? []), ...roughExtremes] : [])]);
 }
 
+/** The buckets of a rollup that have dropped keys. */
+export function truncatedSpans({ truncated = [] }: Rollup): Span[] {
+  return unite(truncated.flatMap(({ spans }) => spans));
+}
+
+/** The periods in which a rollup lacks keys that this search reads. Totals need no keys. */
+export function lacksKeysDuring(rollup: Rollup, { keys, metrics }: Needs): Span[] {
+  const readsKeys = rollup.by.some((name) => keys.has(name) || metrics.some(({ field }) => field.name === name));
+  return readsKeys ? truncatedSpans(rollup) : [];
+}
+
 /**
  * The fields of this search whose values may be incomplete in a rollup that was begun in storage format 1. That format
  * left out quoted numbers, and `unsigned_long` values from 2^63 on.
@@ -52,7 +63,8 @@ export function partlyRolledUp(
 
 /**
  * Shares a search's time range out among candidates that all have its fields. Each moment goes to the first of these:
- * the coarsest rollup that gives what raw data would, raw data, the finest rollup pro rata, whatever is left.
+ * the coarsest rollup that gives what raw data would, raw data, the coarsest rollup that has only its top keys, the
+ * finest rollup pro rata, whatever is left.
  * `expired` has the periods for which none of the candidates is complete, if the range reaches into them.
  */
 export function cover(state: DatasetState, candidates: readonly TierData[], needs: Needs) {
@@ -71,12 +83,15 @@ export function cover(state: DatasetState, candidates: readonly TierData[], need
     uncovered = subtract(uncovered, spans);
   };
 
-  for (const rollup of rollups) {
-    if (partlyRolledUp(state, rollup, needs).length > 0) continue;
-    const trusted = subtract(completeIn(rollup), unreliableSpans(rollup, needs));
+  const assignWholeBuckets = (rollup: Rollup, except: Span[]) => {
+    const trusted = subtract(completeIn(rollup), unite([...unreliableSpans(rollup, needs), ...except]));
     assign(rollup, uncutBuckets(trusted, TIER_WIDTH[rollup.tier], cuts));
-  }
+  };
+
+  const sound = rollups.filter((rollup) => partlyRolledUp(state, rollup, needs).length === 0);
+  for (const rollup of sound) assignWholeBuckets(rollup, lacksKeysDuring(rollup, needs));
   if (candidates.includes('raw')) assign('raw', subtract(completeIn('raw'), state.rawGaps ?? []));
+  for (const rollup of sound) if (rollup.truncated) assignWholeBuckets(rollup, []);
   for (const rollup of rollups.toReversed()) {
     // A prorated piece takes whole buckets, even from finer pieces: only shares of a whole add up to its total.
     assign(rollup, clip(widen(completeIn(rollup), TIER_WIDTH[rollup.tier]), range), true);

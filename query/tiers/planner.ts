@@ -2,6 +2,7 @@ import {
   type DatasetState,
   describeRollup,
   isFoldedInto,
+  type Rollup,
   segmentsOf,
   TIER_WIDTH,
 } from '../../storage/datasets/index.ts';
@@ -10,7 +11,7 @@ import type { Segment } from '../../storage/segments/index.ts';
 import { illegalArgument, WeirError } from '../../values/errors.ts';
 import { formatTime, MAX_TIME, MIN_TIME, type Span } from '../../values/time.ts';
 import type { Search, Tier } from '../plan.ts';
-import { completeSpan, cover, type Piece, partlyRolledUp, unreliableSpans } from './cover.ts';
+import { completeSpan, cover, lacksKeysDuring, type Piece, partlyRolledUp, unreliableSpans } from './cover.ts';
 import { missingFields, type Needs } from './needs.ts';
 import { clip, clipSorted, hull, overlaps } from './spans.ts';
 
@@ -25,8 +26,18 @@ export interface Scan {
   proRata: number | null;
 }
 
+/** A piece of a search that reads truncated buckets by their keys. */
+export interface TruncatedPiece {
+  state: DatasetState;
+  rollup: Rollup;
+  spans: Span[];
+  scans: Scan[];
+}
+
 interface TierPlan {
   scans: Scan[];
+  /** Whether these make the answer inexact shows only in its results. */
+  truncated: TruncatedPiece[];
   /** Each is a reason why the answer is not exact. */
   warnings: string[];
 }
@@ -65,7 +76,17 @@ export function planTiers(
   }
   const unfolded = pieces.flatMap((piece) => unfoldedScans(state, piece));
   if (!readsRaw && unfolded.length > 0) warnings.push(`Some records have not been rolled up into tier ${tier} yet.`);
-  return { scans: [...pieces.flatMap((piece) => ownScans(state, piece)), ...(readsRaw ? unfolded : [])], warnings };
+  return {
+    scans: [...pieces.flatMap((piece) => ownScans(state, piece)), ...(readsRaw ? unfolded : [])],
+    truncated: pieces.flatMap((piece) => truncatedPart(state, piece, needs)),
+    warnings,
+  };
+}
+
+function truncatedPart(state: DatasetState, piece: Piece, needs: Needs): TruncatedPiece[] {
+  if (piece.data === 'raw') return [];
+  const spans = lacksKeysDuring(piece.data, needs).flatMap((span) => clipSorted(piece.spans, span));
+  return spans.length === 0 ? [] : [{ state, rollup: piece.data, spans, scans: ownScans(state, { ...piece, spans }) }];
 }
 
 /** The scans of a piece's own segments. */

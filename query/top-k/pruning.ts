@@ -65,7 +65,7 @@ function isPrunable(aggregation: Aggregation): aggregation is Terms {
 }
 
 /** The sum that the buckets are ordered by, if it is a stored field's or a positive multiple of that. */
-function rankingSum({ order: [{ by }], children }: Terms): Metric | undefined {
+export function rankingSum({ order: [{ by }], children }: Terms): Metric | undefined {
   const metric =
     typeof by === 'object' && by.statistic === 'sum' && by.path.length === 1 ? children[by.path[0]] : undefined;
   if (metric?.kind !== 'metric' || metric.script || metric.missing !== undefined) return undefined;

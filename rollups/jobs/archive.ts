@@ -24,7 +24,7 @@ export const archiveJob: Job = {
       const place = state.policy.retention.archive;
       const expiry = expiryOf(state, segment.file, run.now());
       if (!place || !segment.archiving || !expiry) return null;
-      const rewrite = await trimRewrite(state, expiry, run.worker);
+      const rewrite = await trimRewrite(state, expiry, run);
       const { keepFrom } = segment.archiving;
       const unsigned = Mapping.of(state.declaration).unsignedPaths();
       const parquet = await run.worker.encodeArchive({ segment, keepFrom, unsigned });

@@ -21,9 +21,11 @@ import {
   totalRows,
 } from '../../storage/segments/index.ts';
 import { ceilTo, floorTo, formatTime, HOUR, MAX_TIME, MIN_TIME } from '../../values/time.ts';
+import type { JobContext } from '../job.ts';
 import { commitJob, type Expiry, type Job, rewriteSegments, type SegmentRewrite } from '../job.ts';
 import { filesOf, groupBy } from '../segment-lists.ts';
-import type { JobWorker, TrimRequest, TrimResult } from '../worker.ts';
+import type { TrimRequest, TrimResult } from '../worker.ts';
+import { awaitTruncation, isTruncationImminent, shrinkingWithRaw } from './truncate.ts';
 
 /** A segment that is more than this share of `max_disk` is shortened, by at least a quarter, instead of dropped. */
 const LARGE_SHARE = 0.05;
@@ -51,7 +53,7 @@ export const trimJob: Job = {
     rewriteSegments(run, async (state, [segment]) => {
       const expiry = expiryOf(state, segment.file, run.now());
       // The job may have been planned before there was an archive.
-      return expiry && !expiry.archives ? trimRewrite(state, expiry, run.worker) : null;
+      return expiry && !expiry.archives ? trimRewrite(state, expiry, run) : null;
     }),
 };
 
@@ -95,14 +97,23 @@ function beyondRetention(state: DatasetState, now: number): Expiry[] {
   const rejects = segmentsOf(state, 'rejects');
   const records = [...state.segments.values()].filter(({ collection }) => collection !== 'rejects');
   const staying = (segments: Segment[]) => segments.filter((segment) => !leaving.has(segment));
-  const shed = (inTurn: Segment[][], counted: Segment[], limit: number | null) =>
+  const shed = (inTurn: Segment[][], counted: Segment[], limit: number | null, share = 1) =>
     limit === null
       ? []
-      : overDiskLimit(state, staying(inTurn.flatMap(oldestFirst)), totalBytes(staying(counted)) - limit, limit);
+      : overDiskLimit(
+          state,
+          staying(inTurn.flatMap(oldestFirst)),
+          share * (totalBytes(staying(counted)) - limit),
+          limit,
+        );
+  const raw = segmentsOf(state, 'raw');
+  // Views with `top` shrink as raw data goes, so raw data gives up only its own share of the excess at a time.
+  const rawShare = totalBytes(raw) / (totalBytes(raw) + totalBytes(shrinkingWithRaw(state))) || 1;
+  const maxDisk = isTruncationImminent(state, now) ? null : state.policy.retention.maxDisk;
   return [
     ...aged,
     // The oldest raw data goes first, then the oldest rows of finer tiers. A view's coarsest tier is never given up.
-    ...shed([segmentsOf(state, 'raw'), ...finerTiers(state)], records, state.policy.retention.maxDisk),
+    ...shed([raw, ...finerTiers(state)], records, maxDisk, rawShare),
     // Dead letters have a limit of their own, so that a flood of junk cannot push records out.
     ...shed([rejects], rejects, state.policy.rejects.maxDisk),
   ];
@@ -181,6 +192,7 @@ function dropExpired(state: DatasetState, now: number): DatasetChange | null {
   const byCollection = (segments: Segment[]) => groupBy(segments, ({ collection }) => collection);
   return {
     retire: filesOf(leaving),
+    ...awaitTruncation(state, leaving, now),
     dropped: byCollection(leaving).map((segments) => [segments[0].collection, hull(segments).end]),
     notices: byCollection(overLimit).map((segments) =>
       maxDiskNotice(state, segments[0].collection, totalRows(segments), hull(segments).end),
@@ -192,13 +204,23 @@ function maxDiskNotice(state: DatasetState, collection: Collection, rows: number
   return `over max_disk: gave up ${rows} rows of ${describeCollection(state, collection)} from before ${formatTime(until)}`;
 }
 
-export async function trimRewrite(state: DatasetState, expiry: Expiry, worker: JobWorker): Promise<SegmentRewrite> {
+export async function trimRewrite(
+  state: DatasetState,
+  expiry: Expiry,
+  { worker, now }: JobContext,
+): Promise<SegmentRewrite> {
   const { segment, keepFrom, cause } = expiry;
   const { collection, file } = segment;
   const { drafts, droppedUntil } = await worker.trim({ segment, layout: layoutOf(state, collection), keepFrom });
   const lost = liveRows(segment) - drafts.reduce((kept, { contents }) => kept + contents.rows, 0);
   const notices = cause === 'max_disk' ? [maxDiskNotice(state, collection, lost, droppedUntil)] : [];
-  return { drafts, change: () => ({ retire: [file], dropped: [[collection, droppedUntil]], notices }) };
+  const change = (latest: DatasetState): DatasetChange => ({
+    retire: [file],
+    ...awaitTruncation(latest, [{ ...segment, end: droppedUntil }], now()),
+    dropped: [[collection, droppedUntil]],
+    notices,
+  });
+  return { drafts, change };
 }
 
 /** On a worker: the rows of a segment from `keepFrom` on. */

@@ -21,6 +21,7 @@ const MODULES: { [Name in keyof WorkerCalls]: () => Promise<Record<Name, Impleme
   trim: () => import('../../rollups/jobs/expire.ts'),
   encodeArchive: () => import('../../rollups/jobs/archive.ts'),
   repair: () => import('../../rollups/jobs/repair.ts'),
+  truncate: () => import('../../rollups/top-keys.ts'),
   findBuckets: () => import('../../rollups/erase.ts'),
   eraseRows: () => import('../../rollups/erase.ts'),
   findRecords: () => import('../../documents/read/find-records.ts'),

@@ -40,6 +40,7 @@ export function costOf(name: CallName, request: unknown): { use: MemoryPool; byt
     case 'ingestDocuments':
       return { use: 'ingest', bytes: 4 * WRITTEN_RECORD_BYTES * (request as IngestDocumentsRequest).documents.length };
     case 'fold':
+    case 'truncate':
     case 'merge': {
       const sizes = (request as MergeRequest).segments.map(({ decodedBytes = MAX_DECODED_BYTES }) => decodedBytes);
       return { use: 'job', bytes: JOB_COST * Math.min(sum(sizes), MAX_JOB_BYTES / 2) };

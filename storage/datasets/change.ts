@@ -26,7 +26,10 @@ export interface DatasetChange extends NewNotices {
   /** Records were written or deleted by id. `delete` lists sequence numbers by file. */
   revise?: { nextSeqNo: number; delete: [string, number[]][] };
   tombstones?: [string, { version: string; since?: number; until: number }][];
-  amend?: [rollup: number, Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected' | 'missing' | 'lost'>][];
+  amend?: [
+    rollup: number,
+    Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected' | 'missing' | 'lost' | 'untruncated' | 'truncated'>,
+  ][];
   rawGaps?: DatasetState['rawGaps'];
   lostWrites?: DatasetState['lostWrites'];
   /** The rows of each collection before this time were dropped. */

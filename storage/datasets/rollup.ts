@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { MaxAge, RollupTier } from '../../config/index.ts';
+import type { AddressRange } from '../../values/address-ranges.ts';
 import { DAY, HOUR, MINUTE, type Span } from '../../values/time.ts';
 import { TIME } from '../schema/field.ts';
 import { LITERALS, SHAPE } from '../schema/system-fields.ts';
@@ -36,6 +37,12 @@ export interface Rollup {
   missing?: Span[];
   /** The `uncorrected` buckets that may count too few records, rather than too many. */
   lost?: Span[];
+  /** Buckets that raw data no longer covers keep only so many keys by each metric. */
+  top?: number;
+  /** Buckets that have lost raw data since they were last truncated. `revision` rises with each such loss. */
+  untruncated?: { spans: Span[]; since: number; revision: number };
+  /** Buckets that have dropped keys, by the networks whose addresses they kept at the time. */
+  truncated?: { spans: Span[]; networks: AddressRange[] }[];
 }
 
 /** The columns of raw data that a rollup is made from. */

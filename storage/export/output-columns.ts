@@ -15,6 +15,7 @@ import {
   SOURCE_COLUMN,
   statisticName,
 } from '../schema/system-fields.ts';
+import { REMAINDER } from '../schema/truncation-fields.ts';
 import { EXPORT_FORMATS, type ExportFormat } from './formats.ts';
 import type { Cell, CellType, CellValue, ColumnHeader } from './row-batch.ts';
 
@@ -143,7 +144,7 @@ function namedRawColumn(name: string, profiles: readonly ColumnProfile[], known:
 }
 
 /** Maps exported names to stored ones. A sum has its metric's name, so one query gives the same total on every tier. */
-function storedNamesOf({ by, metrics }: Rollup): Map<string, string> {
+function storedNamesOf({ by, metrics, top, truncated }: Rollup): Map<string, string> {
   const stored = new Map([TIME.name, ...by].map((name) => [name, name]));
   const add = (name: string, column: string): unknown =>
     stored.has(name) ? add(`${name}_total`, column) : stored.set(name, column);
@@ -154,6 +155,7 @@ function storedNamesOf({ by, metrics }: Rollup): Map<string, string> {
       add(`${metric}_${statistic}`, statisticName(statistic, metric));
     }
   }
+  if (top !== undefined || truncated) add('remainder', REMAINDER.name);
   return stored;
 }
 
@@ -166,7 +168,10 @@ function rollupColumns(rollup: Rollup, profiles: readonly ColumnProfile[]): Outp
   return [...storedNamesOf(rollup)].map(([name, stored]) => {
     const isPresent = profiles.some((profile) => profile.name === stored);
     const column = {
-      ...fieldColumn(stored, isPresent ? profiles : [plainProfile({ name: stored, type: 'long' })]),
+      ...fieldColumn(
+        stored,
+        isPresent ? profiles : [plainProfile(stored === REMAINDER.name ? REMAINDER : { name: stored, type: 'long' })],
+      ),
       name,
     };
     return isAdditiveName(stored) && column.type === 'double' ? { ...column, bind: sumOfParts(stored) } : column;

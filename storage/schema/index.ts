@@ -16,3 +16,4 @@ export { Fields } from './fields.ts';
 export * from './mapping.ts';
 export * from './property.ts';
 export * from './system-fields.ts';
+export * from './truncation-fields.ts';
