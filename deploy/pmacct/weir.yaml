@@ -5,7 +5,7 @@ datasets:
     watch:
       folder: /var/spool/pmacct
       pattern: flows-*.json
-      # Late flows are appended to the file of their bin, so leave it alone for longer than routers hold a flow.
+      # A file is written for a minute. The margin is for a collector that is slow or held up.
       finished_after: 1h
       # This takes write permission on the folder. Or keep them, or use move_to.
       when_finished: remove
