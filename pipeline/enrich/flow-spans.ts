@@ -78,9 +78,9 @@ function spanOf(start: number, end: number, time: number, latest: number): FlowS
   const capped = end - start > MAX_SPREAD;
   // The start was refused as absurd, so nothing says how long the flow took.
   if (capped && time === end) return { start: end, end, capped };
-  // The exporter's clock was overruled, but still measured the duration. A bin may begin up to a day before its flows.
-  if (time > end + HOUR || time < start - DAY)
-    return { start: capped ? time : time - (end - start), end: time, capped };
+  // The exporter's clock was overruled as behind or ahead, but it still measured the duration.
+  const isOverruled = time > end + HOUR || (time < start - DAY && start > latest);
+  if (isOverruled) return { start: capped ? time : time - (end - start), end: time, capped };
   if (!capped) return { start, end, capped };
   // A flow is reported when it ends, so its end is the more credible of the two, unless it was still to come.
   if (end <= latest + HOUR) return { start: end - MAX_SPREAD, end, capped };

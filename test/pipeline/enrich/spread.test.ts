@@ -1,9 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { decodeContextOf } from '../../../pipeline/decode/context.ts';
+import { decodeTables } from '../../../pipeline/decode/decode.ts';
 import { flowDurations } from '../../../pipeline/enrich/flow-spans.ts';
+import { spreadFlows } from '../../../pipeline/enrich/spread.ts';
+import { replayLetters } from '../../../pipeline/replay.ts';
+import { recordId } from '../../../storage/records/record.ts';
 import { DAY, floorTo, HOUR, MINUTE, SECOND } from '../../../values/time.ts';
 import { START } from '../../support/world.ts';
-import { decode, linesChunk } from '../decode/decoding.ts';
+import { decode, kafkaChunk, linesChunk } from '../decode/decoding.ts';
 import { openSpool } from '../sources/spool.ts';
 import { statusOf, worldWith } from '../stored.ts';
 
@@ -88,6 +93,7 @@ test.each([
   ['pmacct', LONG],
   ['pmacct with a bin', { ...LONG, stamp_inserted: iso(T0) }],
   ["pmacct with a bin by the collector's clock", { ...LONG, stamp_inserted: iso(T0 + 3 * BUCKET) }],
+  ['pmacct with a monthly bin', { ...LONG, stamp_inserted: '2026-03-01T00:00:00Z' }],
   ['pmacct with stitching', { timestamp_min: iso(FROM), timestamp_max: iso(TO), bytes: 1000 }],
   ["pmacct's CSV", `SRC_IP,TIMESTAMP_START,TIMESTAMP_END,BYTES\n192.0.2.1,${iso(FROM)},${iso(TO)},1000\n`],
   ['goflow2 1', { SrcAddr: '192.0.2.1', TimeFlowStart: FROM / 1000, TimeFlowEnd: TO / 1000, Bytes: 1000 }],
@@ -153,9 +159,9 @@ test('a dataset that drops the times still spreads by them', async () => {
   expect(await partsOf(await spreadWorld([LONG], { drop: ['timestamp_start', 'timestamp_end'] }))).toEqual(PARTS);
 });
 
-test('a flow whose clock was never set keeps its duration, and ends at its arrival', async () => {
-  const unset = Date.UTC(2002, 0, 1);
-  const world = await spreadWorld([{ ...LONG, ...times(unset, unset + TO - FROM), timestamp_arrival: iso(TO) }]);
+test.each([2002, 2036])('a flow whose clock says %d keeps its duration, and ends at its arrival', async (year) => {
+  const start = Date.UTC(year, 0, 1);
+  const world = await spreadWorld([{ ...LONG, ...times(start, start + TO - FROM), timestamp_arrival: iso(TO) }]);
   expect(await partsOf(world)).toEqual(PARTS);
 });
 
@@ -192,6 +198,29 @@ test('the middle of a flow is found, under an id that names its record, and can 
 test('parts that are read in again are not spread again', async () => {
   const rows = await rowsOf(await spreadWorld([{ ...LONG, stamp_inserted: iso(T0), flows: 1 }]));
   expect(await rowsOf(await spreadWorld(rows))).toEqual(rows);
+});
+
+test('each part of a Kafka message names its offset', async () => {
+  const state = await (await worldWith({ spread: true })).dataset.snapshot();
+  const { context } = await decodeContextOf(state, START);
+  const chunks = [kafkaChunk([{ value: JSON.stringify(LONG) }])];
+  const { appended, spans } = await decodeTables({ ...context, chunks });
+  const [table] = spreadFlows(appended, spans, []);
+  expect([0, 1, 2].map((row) => recordId(table, row))).toEqual(
+    ['', ':part2', ':part3'].map((part) => `kafka:flows:0:3${part}:100:1`),
+  );
+});
+
+test('a dead letter is spread once when it is replayed', async () => {
+  const world = await worldWith({ spread: true });
+  world.clock.now = START - 3 * DAY;
+  await world.ingest([LONG]);
+  expect(await statusOf(world)).toMatchObject({ sources: [{ rejected: 1 }] });
+  world.clock.now = START;
+  const options = { ...world.intakeOptions, reader: world.reader, avro: { schemaFile: null, registry: null } };
+  for (const stored of [1, 0]) expect(await replayLetters(options)).toMatchObject({ stored });
+  expect(await partsOf(world)).toEqual(PARTS);
+  expect((await world.verify()).problems).toEqual([]);
 });
 
 test('a row that was cut off gives way with all its parts', async () => {

@@ -41,6 +41,7 @@ test.each([
   [view('by: [a, b]'), view('by: [b]'), 'rollups.views.v.by from [a, b] to [b]', RETENTION],
   [view('by: []'), 'rollups: { views: {} }', 'views removed: v', RETENTION],
   ['', 'timezone: Asia/Tokyo', 'timezone from UTC to Asia/Tokyo', undefined],
+  ['', 'spread: true', 'spread from false to true', undefined],
   ['', 'sampling: { scale: on }', 'sampling.scale from false to true', undefined],
   ['format: json', 'format: json, id_field: id', 'id_field from none to id', undefined],
   ['retention: { archive: /a }', 'retention: { archive: /b }', 'retention.archive from /a to /b', undefined],
