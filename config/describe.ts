@@ -92,13 +92,23 @@ function describeDataset({ policy, batch, kafka, watch, avro }: DatasetSettings)
   };
 }
 
-function describeInput({ format, timezone, timeField, timeFormat, idField, enrich, ...sameInFile }: InputSettings) {
+function describeInput({
+  format,
+  timezone,
+  timeField,
+  timeFormat,
+  idField,
+  enrich,
+  resolution,
+  ...sameInFile
+}: InputSettings) {
   return {
     format,
     timezone,
     time_field: timeField,
     time_format: timeFormat,
     id_field: idField,
+    resolution: resolution && formatDuration(resolution),
     enrich: enrich && {
       geoip: enrich.geoip,
       networks: enrich.networks,

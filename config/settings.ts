@@ -120,6 +120,8 @@ export interface InputSettings {
   /** For `json`: the dotted path of a document's id. */
   idField?: string;
   sampling?: SamplingSettings;
+  /** The width of the collector's bins, in milliseconds. Without it, it is found from the records. */
+  resolution?: number;
   /** Stores a long flow as a row for each 5-minute bucket that it touches. */
   spread?: true;
   enrich?: EnrichSettings;

@@ -5,6 +5,7 @@ import {
   type DatasetState,
   type IngestTally,
   newFields,
+  rateChange,
   sumTallies,
   type UploadedSegment,
 } from '../storage/datasets/index.ts';
@@ -73,6 +74,7 @@ export function batchChange(state: DatasetState, batch: UploadedBatch): DatasetC
     positions: [...positions],
     tallies: [...tallies],
     drifts: decoded.drifts,
+    ...rateChange(state, decoded.rates),
     notices: [...chunks.flatMap(({ notice }) => notice ?? []), ...warnings],
   };
 }

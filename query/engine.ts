@@ -18,6 +18,7 @@ import {
   type Terms,
   TIERS,
 } from './plan.ts';
+import { findRateWarnings } from './rates/warnings.ts';
 import type { ScanRequest, SegmentRef } from './scan.ts';
 import { type QueryWorker, ScanScheduler } from './scheduler.ts';
 import { needsOf } from './tiers/needs.ts';
@@ -31,6 +32,8 @@ interface SearchOptions {
   signal?: AbortSignal;
   /** A pinned state for each dataset, to search instead of the latest. */
   pinned?: readonly DatasetState[];
+  /** Adds to a state what an earlier version did not record about its rates. */
+  withRates?(dataset: Dataset, state: DatasetState): Promise<DatasetState>;
 }
 
 /** A compiled search with one snapshot of each of its datasets. */
@@ -58,12 +61,13 @@ export class QueryEngine {
   search<Compiled extends { search: Search }>(
     datasets: readonly Dataset[],
     compile: (fields: Fields, states: readonly DatasetState[]) => Compiled,
-    { limits = DEFAULT_LIMITS, signal, pinned }: SearchOptions = {},
+    { limits = DEFAULT_LIMITS, signal, pinned, withRates }: SearchOptions = {},
   ): Promise<Compiled & { result: SearchResult }> {
     const scheduler = this.#scheduler;
     const budget = startBudget({ ...limits, maxMemory: Math.min(limits.maxMemory, scheduler.maxSearchMemory) }, signal);
     const names = datasets.map(({ name }) => name);
-    const run = async (states: readonly DatasetState[]) => {
+    const run = async (snapshots: readonly DatasetState[]) => {
+      const states = await Promise.all(snapshots.map((state, at) => withRates?.(datasets[at], state) ?? state));
       const fields = Fields.of(states, names);
       const compiled = await this.#types.compile(() => compile(fields, states), fields, states, budget);
       const { search } = compiled;
@@ -104,7 +108,13 @@ async function execute(execution: Execution): Promise<SearchResult> {
   const read = TIERS.filter((tier) => tiers.has(tier) || (tier === 'raw' && hits.length > 0)).reverse();
   const exact = warnings.length === 0;
   const tiersRead = read.length > 0 ? read : [search.tier ?? 'raw'];
-  return { ...aggregated, hits, tiers: tiersRead, exact, warnings, rateWarnings: [] };
+  const states = targets.map(({ state }) => state);
+  // A flow's middle matches no record, so only the warning about sampling needs one.
+  const rateWarnings = findRateWarnings(states, range, aggregations).filter(
+    ({ cause }) => cause !== 'unscaled' || aggregated.total > 0,
+  );
+  warnings.push(...rateWarnings.map(({ text }) => text));
+  return { ...aggregated, hits, tiers: tiersRead, exact, warnings, rateWarnings };
 }
 
 /** The defaults suit the auxiliary scans of a search, which must not be refused for expired data. */

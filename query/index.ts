@@ -12,6 +12,7 @@ export { rollUp } from './grouping/roll-up.ts';
 export { describeLeftOutOfScans } from './mixed/left-out.ts';
 export { topOf } from './partial-sort.ts';
 export * from './plan.ts';
+export { steppedPeriods } from './rates/warnings.ts';
 export { sizeOfResult } from './result-size.ts';
 export { mayMatch, type SegmentRef, scanSegment } from './scan.ts';
 export type { QueryWorker } from './scheduler.ts';
@@ -26,6 +27,7 @@ export {
   elapsedSeconds,
   finestAt,
   peakSpans,
+  stepSuiting,
   type TierHistory,
 } from './top/steps.ts';
 export * from './top/top-n.ts';

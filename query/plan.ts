@@ -1,3 +1,4 @@
+import type { RatePeriod } from '../storage/datasets/index.ts';
 import type { SourceFilter } from '../storage/records/index.ts';
 import type { Analyzer, Field, Scalar } from '../storage/schema/index.ts';
 import type { TimeGrid } from '../values/dates/grid.ts';
@@ -231,6 +232,10 @@ export interface SearchResult {
 export interface RateWarning {
   cause: 'long-flows' | 'bins' | 'unscaled';
   text: string;
+  /** The records at fault. */
+  period: RatePeriod;
+  /** The narrowest bucket that was asked for. */
+  step: number;
 }
 
 export type AggregationResult =

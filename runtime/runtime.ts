@@ -32,6 +32,7 @@ import { type DueJob, type JobContext, maintain } from '../rollups/index.ts';
 import {
   Catalog,
   type Dataset,
+  type DatasetState,
   lastPolicyChange,
   planViewUpgrade,
   policyNoticesAfter,
@@ -41,6 +42,7 @@ import { SegmentReader } from '../storage/segments/index.ts';
 import { openStore, type Store } from '../storage/stores/index.ts';
 import type { RetryPolicy } from '../values/backoff.ts';
 import { createLogger } from './logger.ts';
+import { OlderRates } from './older-rates.ts';
 import { type Compiler, limitsOf, type Scope, type SearchClient, scopedCompiler, withinLease } from './search.ts';
 import { type DatasetStatus, datasetStatus, policyWarnings } from './status.ts';
 import { inlineWorkers, type Workers } from './threads/calls.ts';
@@ -81,6 +83,7 @@ export class Runtime {
   readonly records: Records;
   readonly jobContext: JobContext;
   readonly #options: RuntimeOptions;
+  readonly #olderRates: OlderRates;
   readonly #httpSources = new WeakMap<Dataset, { settings: Settings; source: HttpSource }>();
   #logger: Logger | undefined;
   #tasks: TaskManager | undefined;
@@ -97,6 +100,7 @@ export class Runtime {
     this.reader = new SegmentReader(store, options.cacheBytes);
     this.workers = options.workers ?? (threads ? new Threads(settings, threads) : inlineWorkers(this.reader));
     this.engine = new QueryEngine(this.workers.queries, this.workers.memory);
+    this.#olderRates = new OlderRates(this.workers.jobs);
     this.indices = new Indices(this.catalog, () => this.settings, now);
     this.records = new Records({ worker: this.workers.records, now });
     this.jobContext = { worker: this.workers.jobs, now, notify: onJobNotice };
@@ -134,7 +138,10 @@ export class Runtime {
     const now = scope.now ?? this.now();
     const compileInScope = scopedCompiler({ ...scope, now }, this.settings.search, compile, client);
     const options = { limits: limitsOf(this.settings.search, scope), signal: client.signal, pinned: scope.pinned };
-    return withinLease(client.lease, () => this.engine.search(scope.datasets, compileInScope, options));
+    const withRates = (dataset: Dataset, state: DatasetState) => this.#olderRates.complete(dataset, state);
+    return withinLease(client.lease, () =>
+      this.engine.search(scope.datasets, compileInScope, { ...options, withRates }),
+    );
   }
 
   /** The top groups and the rest, with their series and peaks. */
@@ -176,13 +183,14 @@ export class Runtime {
   }
 
   /** Runs all the jobs that are due for the dataset, frees the space, and resolves to the jobs that it ran. */
-  maintain(dataset: Dataset, concurrency = 1): Promise<DueJob[]> {
+  async maintain(dataset: Dataset, concurrency = 1): Promise<DueJob[]> {
+    await this.#olderRates.record(dataset);
     return maintain(dataset, this.jobContext, concurrency);
   }
 
   /** The log's account of a dataset, with what only its running sources know. */
   async status(dataset: Dataset, { kafka, warnings = [] }: SourceStatus = {}): Promise<DatasetStatus> {
-    const state = await dataset.snapshot();
+    const state = await this.#olderRates.complete(dataset, await dataset.snapshot());
     const status = datasetStatus(dataset.name, state, kafka ?? null);
     const ofPolicy = policyWarnings(state, listedPolicy(this.settings, dataset.name), this.now());
     return { ...status, warnings: [...status.warnings, ...ofPolicy, ...warnings] };
@@ -193,6 +201,7 @@ export class Runtime {
     await this.checkUsable();
     await this.store.check?.();
     const dataset = await this.catalog.findOrCreate(name, datasetSettings(this.settings, name).policy);
+    await this.#olderRates.record(dataset);
     await this.applyConfig(dataset);
     return dataset;
   }

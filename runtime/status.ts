@@ -9,6 +9,7 @@ import {
   layoutOf,
   listChanges,
   type Rollup,
+  resolutionOf,
   segmentsOf,
   sumTallies,
   withoutPendingUpgrade,
@@ -26,11 +27,14 @@ export function datasetStatus(name: string, state: DatasetState, kafka: KafkaSta
   const segments = [...state.segments.values()];
   const bytes = totalBytes(segments);
   const { maxDisk } = state.policy.retention;
+  const resolution = resolutionOf(state);
   const overfull = maxDisk !== null && bytes > maxDisk;
   return {
     name,
     format: state.policy.input.format,
     metrics: state.policy.metrics,
+    resolution: resolution === null ? null : formatDuration(resolution),
+    resolution_seconds: resolution === null ? null : resolution / SECOND,
     bytes,
     max_disk: maxDisk,
     tiers: [tierStatus(state, null), ...state.rollups.map((rollup) => tierStatus(state, rollup))],

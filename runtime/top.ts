@@ -30,6 +30,8 @@ import {
   peakSpans,
   type Search,
   type SearchResult,
+  steppedPeriods,
+  stepSuiting,
   type TierHistory,
   type TopKey,
   type TopResult,
@@ -38,7 +40,7 @@ import { type DatasetState, segmentsOf, withSnapshots } from '../storage/dataset
 import type { Field } from '../storage/schema/index.ts';
 import { DateFormat } from '../values/dates/format.ts';
 import type { Literal } from '../values/options.ts';
-import { ceilTo, SECOND, type Span } from '../values/time.ts';
+import { ceilTo, floorTo, SECOND, type Span } from '../values/time.ts';
 import { expectedIn } from './expected-fields.ts';
 import type { Compiler, Scope, SearchClient } from './search.ts';
 
@@ -83,6 +85,10 @@ interface SeriesRequest {
   maxSteps?: number;
   /** Starts the span at its first whole step, so that rollups can answer it exactly. */
   align?: boolean;
+  /** Widens the span to whole steps at both ends. */
+  widenSpan?: boolean;
+  /** The step is no one's choice, and may be widened to the datasets' resolution as `auto` is. */
+  isMinimum?: boolean;
 }
 
 export interface TopAnswer extends TopResult {
@@ -116,14 +122,15 @@ export function topN(searcher: Searcher, scope: Scope, request: TopRequest, clie
       allowPartial: request.allowPartial,
     });
     // The engine resolves fields of several types while it compiles, so compiling is a search that matches nothing.
-    const compiled = await search((context) => ({
-      ...compileTop(request, scope, pinned, context),
+    const compiled = await search((context, states) => ({
+      ...compileTop(request, scope, states, context),
+      states,
       search: plan(NONE),
     }));
     await checkSuspects(compiled.suspects, run);
 
     const { by, metrics, filter, top, history, notices, dateFormats } = compiled;
-    const { span, step } = resolveSteps(request, history);
+    const { span, step } = resolveSteps(request, history, compiled.states);
     const present = presentIn(pinned, span, now);
     const query = {
       ...{ by, metrics, filter, top, span, step, other: request.other },
@@ -199,14 +206,26 @@ function readKey(key: (Literal | null)[], by: Field[], context: FilterContext): 
   );
 }
 
-function resolveSteps({ span, series }: TopRequest, history: TierHistory[]): Pick<TopAnswer, 'span' | 'step'> {
+function resolveSteps(
+  { span, series }: TopRequest,
+  history: TierHistory[],
+  states: readonly DatasetState[],
+): Pick<TopAnswer, 'span' | 'step'> {
   if (!series) return { span, step: null };
   const wanted = series.step === 'auto' ? defaultStep(span) : series.step;
-  const step = series.maxSteps
+  const fitting = series.maxSteps
     ? chooseStep(span, Math.max(wanted, finestAt(history, span.start)), series.maxSteps)
     : wanted;
+  // A step that was asked for is kept, and gets a warning if it is finer than the records.
+  const isAskedFor = fitting === series.step && !series.isMinimum;
+  const step = isAskedFor ? fitting : stepSuiting(steppedPeriods(states, wholeSteps(span, fitting)), fitting);
+  if (series.widenSpan) return { span: wholeSteps(span, step), step };
   const aligned = ceilTo(span.start, step);
   return { span: series.align && aligned < span.end ? { ...span, start: aligned } : span, step };
+}
+
+function wholeSteps({ start, end }: Span, step: number): Span {
+  return { start: floorTo(start, step), end: ceilTo(end, step) };
 }
 
 /** The time up to which a span has passed. An exporter whose clock is ahead makes that later than `now`. */

@@ -1,7 +1,6 @@
 import { type Amount, allOf, chooseStep, countsBytes, type TopGroup } from '../../query/index.ts';
 import { NO_VALUE, readAs, type TopAnswer, type TopRequest } from '../../runtime/index.ts';
 import { parseFixedInterval } from '../../values/dates/interval.ts';
-import { ceilTo, floorTo } from '../../values/time.ts';
 import type { Call } from '../call.ts';
 import { HEALTH, healthTable } from './health.ts';
 import { type Payload, QUERY, type Query, type Series, type Table } from './schemas.ts';
@@ -35,17 +34,19 @@ async function answerTarget(call: Call, query: Query, target: string, payload: P
       checkNames(by, metrics, context);
       return allOf([...query.filters, ...query.adhocFilters].map((each) => compileAdHoc(each, context)));
     },
-    // Whole steps let the rollups answer, and keep the first point from changing as the panel's range moves on.
-    span: step ? { start: floorTo(range.start, step), end: ceilTo(range.end, step) } : range,
+    span: range,
     top: payload.top,
     other: payload.other,
-    series: step ? { step } : undefined,
+    // Whole steps let the rollups answer, and keep the first point from changing as the panel's range moves on.
+    series: step ? { step, isMinimum: true, widenSpan: true } : undefined,
     allowPartial: call.runtime.settings.search.allowPartialResults,
   };
   const answer = await call.runtime.topN(await call.scope(index), request, call.client);
-  const frames = step
+  const frames: (Series | Table)[] = step
     ? toSeries(answer, payload, payload.unfinished ? Infinity : call.runtime.now())
     : [toTable(answer, payload, by)];
+  // The middle of a long flow has no records and so no series, but its warning needs a frame.
+  if (frames.length === 0 && answer.rateWarnings.length > 0) frames.push({ target, datapoints: [] });
   return frames.map((frame) => ({ ...frame, meta: metaOf(answer) }));
 }
 

@@ -36,12 +36,15 @@ async function statusOf(runtime: Runtime, dataset: Dataset): Promise<DatasetStat
 function describe(dataset: DatasetStatus): string {
   const { name, bytes, rows_awaiting_rollup: backlog, dead_letters: deadLetters } = dataset;
   const summary = `${name}: ${formatSize(bytes)}, ${counted(backlog, 'row')} awaiting rollup, ${counted(deadLetters, 'dead letter')}`;
+  const resolution = dataset.resolution ? `, resolution ${dataset.resolution}` : '';
   const remarks = [
     ...dataset.notices.map(({ at, message }) => `${at} ${message}`),
     ...dataset.warnings.map((warning) => `warning: ${warning}`),
   ];
   const tables = [tierTable(dataset), sourceTable(dataset), lagTable(dataset)];
-  return [summary, ...tables, remarks.map(printable).join('\n')].filter((part) => part !== '').join('\n\n');
+  return [summary + resolution, ...tables, remarks.map(printable).join('\n')]
+    .filter((part) => part !== '')
+    .join('\n\n');
 }
 
 function tierTable({ tiers }: DatasetStatus): string {

@@ -122,6 +122,7 @@ function assembleInput(keys: DatasetConfig, defaults: InputSettings, folder: str
     ...(time_field && { timeField: time_field }),
     ...(time_format && { timeFormat: time_format }),
     ...(id_field && { idField: id_field }),
+    ...(keys.resolution && { resolution: keys.resolution }),
     ...(sampling && { sampling: { scale: false, default: 1, exporters: {}, ...sampling } }),
     ...(keys.spread && { spread: true }),
     ...(enrich && { enrich: assembleEnrich(enrich, folder) }),

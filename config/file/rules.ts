@@ -36,6 +36,10 @@ function* checkInput(dataset: unknown, path: KeyPath): Generator<Finding> {
     const notFlows = 'only flows are spread, and this dataset has "format: json"';
     yield { path: [...path, 'spread'], atKey: true, problem: notFlows };
   }
+  if (isJson && has('resolution')) {
+    const noBins = 'only flows come in bins, and this dataset has "format: json"';
+    yield { path: [...path, 'resolution'], atKey: true, problem: noBins };
+  }
   if (isJson && has('mask') && !has('mask', 'fields')) {
     const unnamed = 'missing; name the fields of a document that hold addresses';
     yield { path: [...path, 'mask', 'fields'], problem: unnamed, structural: true };

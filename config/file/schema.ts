@@ -1,7 +1,9 @@
 // Every key of a config file, in the file's own spelling. A new key is added here, in assemble.ts and in describe.ts.
 
 import { z } from 'zod';
+import { DAY, SECOND } from '../../values/time.ts';
 import { DATASET_FORMATS, EPOCH_FORMATS, ROLLUP_TIERS } from '../settings.ts';
+import { parseDuration } from '../units.ts';
 import { auth } from './auth.ts';
 import { enrich } from './enrich.ts';
 import {
@@ -50,6 +52,11 @@ const timeFormat = scalar(
 const field = text('a field name');
 
 const rate = integer(0, MAX_UINT32);
+
+const resolution = scalar('whole seconds from 1s to 1d, such as 60s or 5m', (value) => {
+  const width = parseDuration(value);
+  return width !== undefined && width >= SECOND && width <= DAY && width % SECOND === 0 ? width : undefined;
+});
 
 const sampling = section({
   scale: flag.optional(),
@@ -162,6 +169,7 @@ const dataset = section({
   time_format: timeFormat.optional(),
   id_field: field.optional(),
   sampling: sampling.optional(),
+  resolution: resolution.optional(),
   spread: flag.optional(),
   enrich: enrich.optional(),
   drop: list(field, 'fields', { mayBeEmpty: true }).optional(),

@@ -7,6 +7,7 @@ import {
   type DatasetChange,
   type DatasetState,
   newFields,
+  rateChange,
   rollupById,
   type UploadedSegment,
   withSnapshots,
@@ -82,6 +83,7 @@ function revisionChange(
   return {
     add: uploads.map((upload) => ({ ...upload, arrivedAt: now, ...(upload.collection === 'raw' && raw) })),
     fields: newFields(state, revision.fields),
+    ...rateChange(state, revision.rates),
     revise: { nextSeqNo: state.nextSeqNo + operations, delete: removals },
     amend: corrected?.map(({ rollup, spans }) => {
       const earlier = rollupById(state, rollup).corrected;

@@ -1,6 +1,13 @@
 import { correctionFor, rowsWhere } from '../../rollups/index.ts';
 import type { Table } from '../../storage/columns/index.ts';
-import { type DatasetState, isFoldedInto, layoutOf, type Rollup, rawColumnsOf } from '../../storage/datasets/index.ts';
+import {
+  type DatasetState,
+  isFoldedInto,
+  layoutOf,
+  type RateSurvey,
+  type Rollup,
+  rawColumnsOf,
+} from '../../storage/datasets/index.ts';
 import { type Field, isSystemName, SEQ_NO } from '../../storage/schema/index.ts';
 import {
   draftSegments,
@@ -24,6 +31,8 @@ export interface WriteSnapshot {
 export interface Revision {
   drafts: SegmentDraft[];
   fields: Field[];
+  /** What the new rows mean for rates, unless the rest of the entry says so. */
+  rates?: RateSurvey;
   /** The rows to mark as deleted: their sequence numbers, by segment file. */
   removals: [string, number[]][];
   /** How many sequence numbers the revision uses up. */

@@ -1,8 +1,9 @@
 import type { Logger } from 'pino';
 import type { RemoteReindexSettings } from '../../config/index.ts';
+import type { SegmentSurveyRequest } from '../../pipeline/index.ts';
 import type { Filter, QueryWorker } from '../../query/index.ts';
 import type { JobWorker } from '../../rollups/index.ts';
-import type { Catalog } from '../../storage/datasets/index.ts';
+import type { Catalog, RateSurvey } from '../../storage/datasets/index.ts';
 import type { Store } from '../../storage/stores/index.ts';
 import type { Indices } from '../indices/indices.ts';
 import type { Records } from '../records.ts';
@@ -17,6 +18,7 @@ export interface TaskWorker {
   compileTaskFilter(request: TaskFilterRequest): Promise<Filter>;
   countMatches(request: MatchRequest): Promise<number>;
   readMatches(request: ReadMatchesRequest): Promise<Matches>;
+  surveySegment(request: SegmentSurveyRequest): Promise<RateSurvey | undefined>;
   parseScrollPage(body: Uint8Array): Promise<ScrollPage>;
   runScript(request: ScriptRequest): Promise<EditedDocuments>;
   runPipeline(request: PipelineRequest): Promise<EditedDocuments>;

@@ -10,6 +10,7 @@ import type { TaskContext } from './context.ts';
 import { removeMarks } from './journal.ts';
 import { changedCount } from './progress.ts';
 import { mixedFieldsOf, taskFilter } from './reading/task-filter.ts';
+import { resurveyRates } from './resurvey-rates.ts';
 import { deleteOrphanedSpecs, withSpec } from './spec-file.ts';
 import type { RunningTask, Task, TaskFindings } from './task.ts';
 
@@ -72,6 +73,7 @@ async function correctViews(context: TaskContext, task: RunningTask, beat: () =>
   for (const dataset of await catalog.datasets()) {
     const source = task.sources.find(({ folder }) => folder === dataset.folder);
     const state = source && (await dataset.snapshot());
+    if (source && task.spec.reprocess) await resurveyRates(dataset, worker, beat);
     if (!source || !state || state.rollups.length === 0) continue;
     await repairRollups(dataset, jobContext);
     beat();

@@ -53,6 +53,8 @@ interface CompletedRows {
   table: Table;
   /** In a dataset that spreads them, the long flows among the rows that are no updates. */
   spans: FlowSpans;
+  /** The same rows before they were enriched. */
+  timed: Table;
 }
 
 type RowOptions = Pick<PutOperation, 'time' | 'rewrite'>;
@@ -64,6 +66,7 @@ const WHY_SKIPPED: Record<SkipCause | 'skipped', string> = {
   duplicates: "Suricata's other output has reported the same traffic; turn one of flow and netflow off",
 };
 
+const NO_ROWS: Table = { rows: 0, columns: [] };
 const NESTED_LIMIT_SETTING = 'index.mapping.nested_objects.limit';
 
 type SourceCheck = (source: JsonObject) => Rejection | undefined;
@@ -155,7 +158,7 @@ export class DocumentDecoder {
 
   /** The enriched table of these rows, in this order. The other rows leave nothing behind, not even a field. */
   finish(rows: Uint32Array): CompletedRows {
-    if (rows.length === 0) return { table: { rows: 0, columns: [] }, spans: new Map() };
+    if (rows.length === 0) return { table: NO_ROWS, spans: new Map(), timed: NO_ROWS };
     const read = this.#rows.finish();
     if (rows.length === read.rows && rows.every(isInOrder))
       return this.#complete(read, this.#fallbackTimes, this.#edits);
@@ -172,7 +175,7 @@ export class DocumentDecoder {
     const timed = withColumns(table, times.column);
     const { input, now } = this.#context;
     const spans = new Map(input.spread ? [...longFlowSpans(timed, now)].filter(([row]) => !edits[row]) : []);
-    return { table: enrichWrites(timed, edits, format, this.#context), spans };
+    return { table: enrichWrites(timed, edits, format, this.#context), spans, timed };
   }
 
   /** `bytes` hold one line for each put. */

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { DecodeContext } from '../../pipeline/index.ts';
+import { applySampling, type DecodeContext, surveyRates } from '../../pipeline/index.ts';
 import { byteStringsOf, type Column, sequence, TableBuilder, withColumns } from '../../storage/columns/index.ts';
 import type { RecordVersion } from '../../storage/records/index.ts';
 import { ID, ROUTING, SEQ_NO, VERSION } from '../../storage/schema/index.ts';
@@ -71,16 +71,20 @@ export async function writeRecords(request: WriteRequest, reader: SegmentReader)
   const results = applyAll(pending, operations, decoded, idPrefix);
   const last = pending.lastWrites();
   const live = last.filter(isLive);
-  const { table, spans } = decoder.finish(rowsOf(live));
+  const { table, spans, timed } = decoder.finish(rowsOf(live));
   const rows = withColumns(table, idColumn(live), ...numberingColumns(live, nextSeqNo));
+  const isAppend = (row: number) => live[row].id.startsWith(idPrefix);
   const { added, warnings } = spreadAppends(rows, spans, {
-    isAppend: (row) => live[row].id.startsWith(idPrefix),
+    isAppend,
     metrics: decodeContext.formatOptions.metrics,
     firstFreeSeqNo: pending.count,
   });
   const changes = { added, removed: pending.displaced(), operations: pending.count + added.rows - rows.rows };
+  const { input } = decodeContext;
+  const { unappliedRates } = input.format === 'json' ? {} : applySampling(timed, input.sampling);
+  const rates = surveyRates(timed, input, { unappliedRates, staysWhole: (row) => spans.has(row) && !isAppend(row) });
   return {
-    revision: await prepareRevision(snapshot, changes, reader),
+    revision: { ...(await prepareRevision(snapshot, changes, reader)), rates },
     results: packResults(results, operations),
     tombstones: last.filter(isDeletion).map(({ id, version }) => [id, version]),
     warnings,

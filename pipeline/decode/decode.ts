@@ -8,6 +8,7 @@ import {
   TableBuilder,
   withColumns,
 } from '../../storage/columns/index.ts';
+import type { RateSurvey } from '../../storage/datasets/index.ts';
 import { recordId } from '../../storage/records/index.ts';
 import { type Field, ID, isSystemName, SPREAD_PACKET_SIZE } from '../../storage/schema/index.ts';
 import { draftSegments, type SegmentDraft, type SegmentLayout } from '../../storage/segments/index.ts';
@@ -15,6 +16,7 @@ import type { Chunk } from '../chunk.ts';
 import { enrich } from '../enrich/enrich.ts';
 import type { FlowSpan, FlowSpans } from '../enrich/flow-spans.ts';
 import { longFlowSpans, SPREAD_PART, spansOfRows } from '../enrich/flow-spans.ts';
+import { surveyRates } from '../enrich/rate-survey.ts';
 import { partCount, partIdsAfter, spreadFlows } from '../enrich/spread.ts';
 import { openFormat } from '../formats/open-format.ts';
 import { suricataOutputsIn } from '../formats/tools/suricata.ts';
@@ -43,6 +45,7 @@ export interface DecodedBatch {
   outcomes: ChunkOutcome[];
   /** By Kafka source: how far its records' times are behind their messages' times, in milliseconds. */
   drifts: [string, number][];
+  rates?: RateSurvey;
   /**
    * Given back if the batch is the first with one of Suricata's outputs. It must be decoded again if an earlier batch
    * turns out to have brought the other.
@@ -94,6 +97,7 @@ export async function decodeTables(request: DecodeRequest): Promise<BatchTables>
     ...(firstSuricataOutput(fieldNames, fields) && { chunks }),
     outcomes,
     drifts: measureDrifts(chunks, decoded),
+    rates: surveyRates(decoded.records, request.input, { unappliedRates }),
   };
 }
 

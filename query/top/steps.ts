@@ -1,6 +1,7 @@
 // How a range is divided into the steps of a chart and the buckets of peaks, and how their sums become rates.
-import { TIER_WIDTH } from '../../storage/datasets/index.ts';
+import { type RatePeriod, TIER_WIDTH } from '../../storage/datasets/index.ts';
 import { ceilTo, DAY, floorTo, HOUR, MINUTE, SECOND, type Span } from '../../values/time.ts';
+import { suitsStep } from '../rates/warnings.ts';
 import { firstWhere } from '../tiers/spans.ts';
 
 /** A span that is read in buckets of one width, which are aligned to UTC. */
@@ -37,6 +38,18 @@ export function defaultStep({ start, end }: Span): number {
 export function chooseStep({ start, end }: Span, minStep: number, maxSteps: number): number {
   const wanted = Math.max(minStep, (end - start) / Math.max(maxSteps, 1));
   return STEPS.find((step) => step >= wanted) ?? ceilTo(wanted, DAY);
+}
+
+/** The narrowest step from `step` on that draws the records of all these periods without false spikes. */
+export function stepSuiting(periods: readonly RatePeriod[], step: number): number {
+  const suitsAll = (width: number) => periods.every((period) => suitsStep(period, width));
+  if (suitsAll(step)) return step;
+  const widest = Math.max(...periods.map(({ width }) => width));
+  const round = STEPS.find((width) => width >= step && suitsAll(width)) ?? ceilTo(Math.max(step, widest), DAY);
+  // No round step near it is a whole number of bins of an odd width, such as 7 minutes.
+  const multiple = ceilTo(step, widest);
+  const isOdd = periods.some(({ kind, width }) => kind === 'bins' && !STEPS.includes(width));
+  return isOdd && suitsAll(multiple) ? Math.min(multiple, round) : round;
 }
 
 export function countSteps({ start, end, step }: SteppedSpan): number {

@@ -12,10 +12,12 @@ import {
   bucketsOf,
   type Filter,
   type GroupKey,
+  type RateWarning,
   type SearchResult,
   type Terms,
   TIERS,
 } from '../plan.ts';
+import { mergeRateWarnings } from '../rates/warnings.ts';
 import { completeSpan } from '../tiers/cover.ts';
 import { missingFields, needsOf } from '../tiers/needs.ts';
 import { ALL_TIME, unite, within } from '../tiers/spans.ts';
@@ -117,6 +119,7 @@ class TopSearch {
   readonly #sums: Aggregation[];
   readonly #tiers = new Set<string>();
   readonly #warnings = new Set<string>();
+  #rateWarnings: RateWarning[] = [];
 
   constructor(query: TopQuery, run: RunPlan) {
     this.#query = query;
@@ -141,8 +144,8 @@ class TopSearch {
       peakSpans,
       tiers: TIERS.filter((tier) => this.#tiers.has(tier)).reverse(),
       exact: this.#warnings.size === 0,
-      warnings: [...this.#warnings],
-      rateWarnings: [],
+      warnings: [...this.#warnings, ...this.#rateWarnings.map(({ text }) => text)],
+      rateWarnings: this.#rateWarnings,
     };
   }
 
@@ -269,7 +272,9 @@ class TopSearch {
     const during = span.start === ALL_TIME.start && span.end === ALL_TIME.end ? [] : [within([span])];
     const result = await this.#run(allOf([...during, this.#query.filter]), aggregations);
     for (const tier of result.tiers) this.#tiers.add(tier);
-    for (const warning of result.warnings) this.#warnings.add(warning);
+    const ofRates = result.rateWarnings.map(({ text }) => text);
+    for (const warning of result.warnings) if (!ofRates.includes(warning)) this.#warnings.add(warning);
+    this.#rateWarnings = mergeRateWarnings([...this.#rateWarnings, ...result.rateWarnings]);
     return result;
   }
 

@@ -11,6 +11,7 @@ type Implementation<Name extends keyof WorkerCalls> = (
 const MODULES: { [Name in keyof WorkerCalls]: () => Promise<Record<Name, Implementation<Name>>> } = {
   decode: () => import('../../pipeline/decode/decode.ts'),
   ingestDocuments: () => import('../../pipeline/processors/ingest-documents.ts'),
+  surveySegment: () => import('../../pipeline/enrich/rate-survey.ts'),
   aggregate: () => import('../../query/aggregate/aggregate.ts'),
   aggregatePart: () => import('../../query/aggregate/aggregate.ts'),
   findUpperBounds: () => import('../../query/top-k/upper-bounds.ts'),

@@ -7,6 +7,7 @@ import type { Field } from '../schema/field.ts';
 import { type IndexDeclaration, UNDECLARED } from '../schema/mapping.ts';
 import { type Collection, type Segment, withDeleted } from '../segments/segment.ts';
 import { type NewNotices, withNotices } from './notices.ts';
+import { type RateChange, withRateChange } from './rate-periods.ts';
 import type { Rollup } from './rollup.ts';
 import type { DatasetState, Pin } from './state.ts';
 import { emptyTally, type IngestTally, sumTallies } from './tally.ts';
@@ -40,6 +41,7 @@ export interface DatasetChange extends NewNotices {
   forget?: string[];
   tallies?: [string, IngestTally][];
   drifts?: [string, number][];
+  rates?: RateChange;
   /** Retired files that have been deleted. */
   deleted?: string[];
   pin?: [string, Pin][];
@@ -103,6 +105,7 @@ export const DATASET_STATE_MACHINE: StateMachine<DatasetState, DatasetChange> = 
       fields: change.fields ? [...state.fields, ...change.fields] : state.fields,
       positions: updated(state.positions, change.positions, change.forget),
       drifts: updated(state.drifts, change.drifts),
+      rates: withRateChange(state.rates, change.rates),
       tallies: updated(
         state.tallies,
         change.tallies?.map(([source, tally]) => [

@@ -1,3 +1,4 @@
+export { findBins } from './bins.ts';
 export { ALL_BLOCKS, checkBlocks } from './blocks.ts';
 export * from './catalog.ts';
 export { contentsChecksum, DATASET_STATE_MACHINE, type DatasetChange, preconditionsOf } from './change.ts';
@@ -6,6 +7,8 @@ export { lastPolicyChange, policyNoticesAfter } from './notices.ts';
 export { describePolicyChange, dropClosedView, planPolicyChange, planViewUpgrade } from './policy-change.ts';
 export { comparePolicies, describeHarm, listChanges } from './policy-diff.ts';
 export { withoutPendingUpgrade } from './policy-upgrade.ts';
+export { type RateSurvey, rateChange, ratePeriodsOf, resolutionOf, unsurveyedPeriods } from './rate-history.ts';
+export * from './rate-periods.ts';
 export { continues, describeRollup, type Rollup, rawColumnsOf, TIER_WIDTH } from './rollup.ts';
 export { type PinnedSnapshot, withPinnedSnapshots, withSnapshots } from './snapshots.ts';
 export * from './state.ts';

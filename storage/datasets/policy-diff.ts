@@ -67,10 +67,11 @@ export function describeHarm(changes: readonly PolicyDifference[]): string | und
 function plainSettings(policy: Policy): object {
   const defaults = defaultDataset(policy.input.format).policy;
   const { input, retention, rejects, metrics: _metrics, views: _views, ...others } = { ...defaults, ...policy };
-  const { mask: _mask, drop: _drop, sampling, ...reading } = { ...defaults.input, ...input };
+  const { mask: _mask, drop: _drop, sampling, resolution, ...reading } = { ...defaults.input, ...input };
   return {
     spread: false,
     ...reading,
+    resolution: resolution ? formatAge(resolution) : 'automatic',
     sampling: { scale: false, default: 1, ...sampling },
     retention: { ...defaults.retention, ...retention },
     rejects: { ...defaults.rejects, ...rejects },

@@ -5,6 +5,7 @@ import type { Field } from '../schema/field.ts';
 import type { IndexDeclaration } from '../schema/mapping.ts';
 import type { Collection, Segment, SegmentLayout } from '../segments/segment.ts';
 import type { Notice } from './notices.ts';
+import type { RateHistory } from './rate-periods.ts';
 import { describeRollup, type Rollup, TIER_WIDTH } from './rollup.ts';
 import type { IngestTally } from './tally.ts';
 
@@ -33,6 +34,8 @@ export interface DatasetState {
   readonly tallies: ReadonlyMap<string, IngestTally>;
   /** By source: how many milliseconds its latest records' times lag behind the timestamps of their messages. */
   readonly drifts: ReadonlyMap<string, number>;
+  /** When long flows, bins and unscaled samples were stored. Absent until this version has stored a flow. */
+  readonly rates?: RateHistory;
   readonly nextSeqNo: number;
   /** Counts the entries that changed records by id. */
   readonly revision: number;

@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { segmentsOf } from '../../storage/datasets/state.ts';
 import { DAY, HOUR, MINUTE } from '../../values/time.ts';
-import { flow, openWorld, policyWith } from '../support/world.ts';
+import { openWorld, policyWith } from '../support/world.ts';
 import { openApi } from './in-process.ts';
 
 const BUCKET = 5 * MINUTE;
@@ -14,7 +14,7 @@ const times = (start, end, step = BUCKET) => Array.from({ length: (end - start) 
 /** Records are flows with a `time`. */
 async function open(records, { now = APRIL + DAY, policy = policyWith({ views: {} }), ...options } = {}) {
   const world = await openWorld({ policy, clock: { now } });
-  await world.ingest(records.map(({ time, ...fields }) => flow(time, fields)));
+  await world.ingest(records.map(({ time, ...fields }) => ({ timestamp_start: iso(time), ...fields })));
   const { ask } = openApi(world, options);
   const post = (question) => ask('POST /_weir/bill', { month: '2026-03', ...question });
   return { world, ask, post, bill: async (question) => (await post(question)).body };

@@ -17,6 +17,7 @@ test.each([
   'format: json, time_field: a.b, time_format: "yyyy-MM-dd\'T\'HH:mm", id_field: id, mask: { fields: ip }',
   'format: json, id_field: id, kafka: { brokers: "127.0.0.1:9092", topics: t, tombstones: delete }',
   'sampling: { exporters: { "::1": 5 } }, drop: tos, enrich: { geoip: a.mmdb, interfaces: { "::1": { 1: up } } }',
+  'resolution: 5m',
   'spread: true',
   'spread: false',
 ])('%s is described as it loads, and can be recorded as JSON', async (keys) => {
@@ -38,6 +39,9 @@ test.each([
   ['format: json, kafka: { brokers: "127.0.0.1:9092", topics: t, tombstones: delete }', /needs "id_field"/],
   ['enrich: { networks: { 10.0.0.0/33: a } }', /expected a network/],
   ['sampling: { exporters: { router1: 5 } }', /exporter's IP address/],
+  ['resolution: 1500ms', /whole seconds from 1s to 1d/],
+  ['resolution: 0', /whole seconds from 1s to 1d/],
+  ['format: json, resolution: 5m', /only flows come in bins/],
   ['spread: 5m', /expected true or false/],
   ['format: json, spread: true', /only flows are spread/],
   ['watch: { folder: a, move_to: b, when_finished: remove }', /only one of the two/],

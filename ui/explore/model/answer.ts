@@ -41,7 +41,7 @@ export async function loadAnswer(asked: Question, signal: AbortSignal): Promise<
   const step = reply.step_seconds * SECOND;
   const keys = reply.groups.map(({ key }) => key);
   const { previous, note } =
-    question.compare && keys.length > 0 ? await loadPrevious(question, step, keys, signal) : {};
+    question.compare && keys.length > 0 ? await loadPrevious(question, step, keys, weir.warnings, signal) : {};
 
   const silent = { records: 0, sum: 0, average: 0, rates: times.map(() => 0) };
   const earlier = previous && [...previous.groups, previous.other ?? silent];
@@ -62,8 +62,8 @@ export async function loadAnswer(asked: Question, signal: AbortSignal): Promise<
   };
 }
 
-/** The previous period may have expired, which must not cost the answer about this one. */
-async function loadPrevious(question: Question, step: number, keys: GroupKey[], signal: AbortSignal) {
+/** The previous period may have expired, which must not cost the answer about this one. `known` are its warnings. */
+async function loadPrevious(question: Question, step: number, keys: GroupKey[], known: string[], signal: AbortSignal) {
   const shift = ceilTo(question.to - question.from, step);
   const earlier = { ...question, from: question.from - shift, to: question.to - shift };
   try {
@@ -71,7 +71,9 @@ async function loadPrevious(question: Question, step: number, keys: GroupKey[], 
     // A line at zero would say that the network was idle.
     if (previous.total.records === 0) return { note: 'The previous period has no records.' };
     const { exact, warnings } = previous.weir;
-    return { previous, note: exact ? undefined : `The previous period is not exact. ${warnings.join(' ')}` };
+    if (!exact) return { previous, note: `The previous period is not exact. ${warnings.join(' ')}` };
+    const own = warnings.filter((warning) => !known.includes(warning));
+    return { previous, note: own.length > 0 ? `In the previous period: ${own.join(' ')}` : undefined };
   } catch (error) {
     return { note: `The previous period cannot be drawn. ${expiryIn(error)?.text ?? (error as Error).message}` };
   }

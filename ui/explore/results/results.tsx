@@ -41,6 +41,11 @@ export function Results(props: ResultsProps) {
 
   return (
     <>
+      {provenance.warnings.map((warning) => (
+        <p key={warning} class="banner warning" role="alert">
+          {warning}
+        </p>
+      ))}
       <section class="card" aria-label="Chart">
         <header>
           <h1 class="headline">
@@ -65,7 +70,7 @@ export function Results(props: ResultsProps) {
             {chart === 'sankey' ? ' · nodes add up the listed groups' : ` · steps of ${formatDuration(answer.step)}`}
             {chart !== 'sankey' && <span class="with-mouse"> · drag to zoom</span>}
           </span>
-          <ProvenanceLine provenance={provenance} took={answer.took} />
+          <ProvenanceLine provenance={provenance} warningsAbove took={answer.took} />
           {comparisonNote && <p class="caveat">{comparisonNote}</p>}
         </footer>
       </section>

@@ -1,0 +1,149 @@
+// Says where an answer equals the stored records, and still may not be what the network carried.
+import { formatDuration } from '../../config/index.ts';
+import { type DatasetState, type RatePeriod, ratePeriodsOf, TIER_WIDTH } from '../../storage/datasets/index.ts';
+import { TIME } from '../../storage/schema/index.ts';
+import { nextEdge, type TimeGrid } from '../../values/dates/grid.ts';
+import { ceilTo, formatTime, MIN_TIME, SECOND, type Span } from '../../values/time.ts';
+import type { Aggregation, RateWarning } from '../plan.ts';
+import { needsOf } from '../tiers/needs.ts';
+import { clip, hull, overlaps } from '../tiers/spans.ts';
+
+/** The fields that sampling and spreading act on. */
+const COUNTERS = ['bytes', 'packets'];
+/** A step of this many bins is within 5% even if it is no whole number of them. */
+const MANY_BINS = 20;
+
+/** One way in which a search divides or sums a span of time. */
+type Reading = { span: Span } & ({ kind: 'steps'; width: number } | { kind: 'sum' });
+
+/** The warnings for some aggregations over the records of a time range. */
+export function findRateWarnings(
+  states: readonly DatasetState[],
+  range: Span,
+  aggregations: readonly Aggregation[],
+): RateWarning[] {
+  const periods = states.flatMap(ratePeriodsOf).filter((period) => overlaps(period, range));
+  if (periods.length === 0) return [];
+  const readings = readingsOf(aggregations, range);
+  const findings = periods.flatMap((period) =>
+    readings
+      .filter((reading) => overlaps(period, reading.span) && distorts(period, reading))
+      .map((reading) => ({ period, step: reading.kind === 'steps' ? reading.width : lengthOf(reading.span) })),
+  );
+  return mergeRateWarnings(findings);
+}
+
+/** One warning for each kind of period, however many searches, datasets and periods it comes from. */
+export function mergeRateWarnings(findings: readonly Pick<RateWarning, 'period' | 'step'>[]): RateWarning[] {
+  const merged = new Map<RatePeriod['kind'], Pick<RateWarning, 'period' | 'step'>>();
+  for (const { period, step } of findings) {
+    const known = merged.get(period.kind) ?? { period, step };
+    const { presumed, kind, width } = known.period;
+    merged.set(kind, {
+      period: {
+        kind,
+        ...hull([known.period, period]),
+        width: Math.max(width, period.width),
+        ...(presumed && period.presumed && { presumed }),
+      },
+      step: Math.min(known.step, step),
+    });
+  }
+  return [...merged.values()].map((finding) => ({ ...finding, ...describe(finding) }));
+}
+
+/** The periods of a span whose records set a floor to the step of a chart. */
+export function steppedPeriods(states: readonly DatasetState[], span: Span): RatePeriod[] {
+  const isStepped = ({ kind }: RatePeriod) => kind === 'bins' || kind === 'spread';
+  return states.flatMap(ratePeriodsOf).filter((period) => isStepped(period) && overlaps(period, span));
+}
+
+/** Whether steps of this width draw the period's records as the network carried them. */
+export function suitsStep({ kind, width }: RatePeriod, step: number): boolean {
+  const isOnGrid = kind === 'bins' || (kind === 'spread' && width === TIER_WIDTH['5m']);
+  return step >= width && (!isOnGrid || step % width === 0 || step >= width * MANY_BINS);
+}
+
+function distorts(period: RatePeriod, reading: Reading): boolean {
+  if (period.kind === 'unscaled') return reading.kind === 'sum';
+  // A sum's range is a bucket too.
+  return reading.kind === 'steps' ? !suitsStep(period, reading.width) : lengthOf(reading.span) < period.width;
+}
+
+function readingsOf(aggregations: readonly Aggregation[], span: Span): Reading[] {
+  return aggregations.flatMap((aggregation): Reading[] => {
+    if (aggregation.kind === 'metric') {
+      const isSummed = aggregation.statistics.some((statistic) => statistic === 'sum' || statistic === 'avg');
+      return isSummed && COUNTERS.includes(aggregation.field.name) ? [{ kind: 'sum', span }] : [];
+    }
+    if (!('children' in aggregation)) return [];
+    const steps = stepsOf(aggregation).map((width): Reading => ({ kind: 'steps', width, span }));
+    return [...steps, ...spansOf(aggregation, span).flatMap((part) => readingsOf(aggregation.children, part))];
+  });
+}
+
+/** The widths of the buckets into which an aggregation divides the records' time. */
+function stepsOf(aggregation: Aggregation): number[] {
+  if (aggregation.kind === 'date_histogram')
+    return aggregation.field.name === TIME.name ? [widthOf(aggregation.grid)] : [];
+  if (aggregation.kind !== 'terms') return [];
+  return aggregation.fields.flatMap(({ name, round }) => {
+    if (name !== TIME.name || !round || 'prefixBits' in round) return [];
+    return 'grid' in round ? widthOf(round.grid) : round.width;
+  });
+}
+
+/** The distinct spans that an aggregation's buckets cover. */
+function spansOf(aggregation: Aggregation, span: Span): Span[] {
+  if (aggregation.kind !== 'filters') return [span];
+  const ranges = aggregation.filters.map((filter) => needsOf(filter, []).range);
+  return [...new Map(clip(ranges, span).map((part) => [`${part.start} ${part.end}`, part])).values()];
+}
+
+function widthOf({ interval }: TimeGrid): number {
+  const grid = { interval, zone: 'UTC', offset: 0 };
+  const edge = nextEdge(grid, 0);
+  return nextEdge(grid, edge) - edge;
+}
+
+/** In whole seconds, so that it does not matter whether a range includes its bounds. */
+function lengthOf({ start, end }: Span): number {
+  return Math.max(ceilTo(end - start - 1, SECOND), SECOND);
+}
+
+function describe({ period, step }: Pick<RateWarning, 'period' | 'step'>): Pick<RateWarning, 'cause' | 'text'> {
+  const [width, asked] = [period.width, step].map(formatDuration);
+  const when = period.start === MIN_TIME ? '' : ` between ${formatTime(period.start)} and ${formatTime(period.end)}`;
+  const were = period.presumed ? 'may have been' : 'were';
+  const effect = `so buckets of ${asked} show spikes and gaps that the network did not have`;
+  switch (period.kind) {
+    case 'unspread':
+      return {
+        cause: 'long-flows',
+        text:
+          `Long flows, of up to ${width}, ${were} stored unspread${when}, ${effect}. ` +
+          `Set "spread: true" and send new flows without ids; use buckets of at least ${width} for these.`,
+      };
+    case 'spread':
+      return {
+        cause: 'long-flows',
+        text:
+          `Flows are spread no finer than 5 minutes, and one row stands for up to ${width}${when}, ${effect}. ` +
+          `Use buckets of ${width} or a multiple of it.`,
+      };
+    case 'bins':
+      return {
+        cause: 'bins',
+        text:
+          `The collector's records ${were} added up in bins of ${width} (the dataset's resolution)${when}, ${effect}. ` +
+          `Use buckets of ${width} or a multiple of it, or have the collector write narrower bins.`,
+      };
+    default:
+      return {
+        cause: 'unscaled',
+        text:
+          `Sampled records ${were} stored unscaled${when}, so sums of bytes and packets are too low. ` +
+          'Set "sampling: { scale: true }" for new records, and scale these with _update_by_query?reprocess=true.',
+      };
+  }
+}
