@@ -1,10 +1,11 @@
-import { PairDictionary, partition, rowTimes, sequence } from '../../storage/columns/index.ts';
+import { ensureCapacity, PairDictionary, partition, rowTimes, sequence } from '../../storage/columns/index.ts';
 import { floorTo } from '../../values/time.ts';
+import { peaksOf } from '../bill/peaks.ts';
 import type { RowSelection } from '../filter/selection.ts';
 import { BLOCK_ROWS } from '../kernels/kernels.ts';
 import type { ActivityResult, DateHistogram, PeaksResult, SeriesSummary } from '../plan.ts';
 import type { ScannedTable } from '../scan.ts';
-import { countSteps, percentile } from '../top/steps.ts';
+import { countSteps } from '../top/steps.ts';
 import type { Collect, Collector } from './collector.ts';
 import { countRecords, MetricCollector } from './metric-collector.ts';
 import { BYTES_PER_SUM, type SavedSums, Sums } from './sums.ts';
@@ -15,7 +16,7 @@ interface SavedSeries {
   sums: SavedSums;
 }
 
-/** Steps get their memory a page at a time, so a key that is seldom seen costs little and a busy one needs no hashing by step. */
+/** Steps get their memory a page at a time, so that a key that is seldom seen costs little. */
 const STEPS_PER_PAGE = 32;
 /** Less than any prorated share, and more than the rounding error of shares that cancel. */
 const MIN_AMOUNT = 1e-9;
@@ -28,6 +29,8 @@ export class SeriesCollector implements Collector<SavedSeries> {
   readonly #sums: Sums;
   /** Numbers the pages by their parent group and their position in its series. */
   readonly #pages = new PairDictionary();
+  /** By parent group, the page of its latest row. Rows come roughly in time order, so most need no hashing. */
+  #lastPages = new Int32Array(0);
   #pagesOf: ((parent: number) => Uint32Array) | undefined;
 
   constructor(summary: SeriesSummary, [sum]: DateHistogram['children']) {
@@ -43,11 +46,18 @@ export class SeriesCollector implements Collector<SavedSeries> {
     const add = this.#metric?.bind(table) ?? countRecords(this.#sums, table);
     let cells = new Uint32Array(Math.min(BLOCK_ROWS, table.rows));
     return (selection) => {
-      const { rows, groups, length } = selection;
+      const { rows, groups, length, groupCount } = selection;
       if (length > cells.length) cells = new Uint32Array(length);
+      this.#lastPages = ensureCapacity(this.#lastPages, groupCount, -1);
+      const [pages, lastPages] = [this.#pages, this.#lastPages];
       for (let at = 0; at < length; at++) {
-        const index = Math.floor((times[rows[at]] - origin) / step);
-        const page = this.#pages.codeOf(groups[at], Math.floor(index / STEPS_PER_PAGE));
+        const index = ((times[rows[at]] - origin) / step) | 0;
+        const position = (index / STEPS_PER_PAGE) | 0;
+        let page = lastPages[groups[at]];
+        if (page < 0 || pages.second(page) !== position) {
+          page = pages.codeOf(groups[at], position);
+          lastPages[groups[at]] = page;
+        }
         cells[at] = page * STEPS_PER_PAGE + (index % STEPS_PER_PAGE);
       }
       add({ ...selection, groups: cells, groupCount: this.#cellCount });
@@ -55,7 +65,7 @@ export class SeriesCollector implements Collector<SavedSeries> {
   }
 
   bytes(): number {
-    return this.#pages.bytes + BYTES_PER_SUM * this.#cellCount;
+    return this.#pages.bytes + this.#lastPages.byteLength + BYTES_PER_SUM * this.#cellCount;
   }
 
   save(): SavedSeries {
@@ -79,12 +89,7 @@ export class SeriesCollector implements Collector<SavedSeries> {
   result(parent: number): PeaksResult | ActivityResult {
     const { steps, amounts } = this.#seriesOf(parent);
     if (this.#summary.kind === 'activity') return { kind: 'activity', steps: steps.sort() };
-    // One zero with the weight of all silent steps saves sorting thousands of them.
-    const samples = [
-      { width: 1, rates: amounts },
-      { width: countSteps(this.#summary) - amounts.length, rates: Float64Array.of(0) },
-    ].filter(({ width }) => width > 0);
-    return { kind: 'peaks', p95: percentile(samples, 95), peak: percentile(samples, 100) };
+    return { kind: 'peaks', ...peaksOf(amounts, countSteps(this.#summary)) };
   }
 
   measure(): never {
