@@ -7,4 +7,4 @@ export { compileLucene, type Operator } from './lucene/compile.ts';
 export { checkSuspects, compileStrict, type IsExpectedField, type StrictFilter } from './lucene/strict.ts';
 export { describeZone, type SuspectValue, unknownField } from './lucene/strict-values.ts';
 export { type AggregatingSearch, compileCount, compileSearch } from './request.ts';
-export { keyRenderer, valueRenderer } from './value-text.ts';
+export { valueRenderer } from './value-text.ts';

@@ -25,11 +25,6 @@ export function valuePrinter(field: Field | undefined, format?: string, zoneName
   return (value) => print(typeof value === 'bigint' ? value : Number(value));
 }
 
-/** A group's key as people are shown it: a time in ISO 8601 whatever its field's format, and a prefix with its length. */
-export function keyRenderer(field: Field): (value: Scalar) => Json {
-  return (value) => keyToJson(field, value);
-}
-
 /** A value as a document would show it. */
 export function valueRenderer(field: Field, format?: string): (value: Scalar) => Json {
   const print = valuePrinter(field, format);

@@ -14,6 +14,7 @@ import {
   sumTallies,
   withoutPendingUpgrade,
 } from '../storage/datasets/index.ts';
+import { Fields } from '../storage/schema/index.ts';
 import { totalBytes, totalRows } from '../storage/segments/index.ts';
 import { DAY, formatTime, HOUR, MAX_TIME, MIN_TIME, MINUTE, SECOND } from '../values/time.ts';
 
@@ -49,6 +50,7 @@ export function datasetStatus(name: string, state: DatasetState, kafka: KafkaSta
       ...describeTally(sumTallies(state.tallies.values())),
       ...describeMixedOutputs(state.fields),
       ...describeOutdatedViews(state),
+      ...derivedKeyWarnings(state),
       ...driftWarnings(state),
       ...(kafka?.error ? [kafka.error] : []),
     ],
@@ -61,6 +63,19 @@ function samplingWarnings({ policy, tallies }: DatasetState): string[] {
   if (!unscaled || policy.input.sampling?.scale) return [];
   const stored = `sampled records are stored unscaled (${unscaled} so far), so totals are too low`;
   return [`${stored}; set "sampling: { scale: true }" to scale new ones`];
+}
+
+/** A view keeps stored fields alone, so one that lists a derived field would keep no history of it. */
+function derivedKeyWarnings(state: DatasetState): string[] {
+  const fields = Fields.of([state]);
+  return state.policy.views.flatMap(({ name: view, by }) =>
+    by.flatMap((name) => {
+      const sources = fields.derivationOf(name)?.sources;
+      if (!sources) return [];
+      const remedy = sources.length === 1 ? `list ${sources[0]} instead` : 'only raw data has it';
+      return `view ${view} cannot keep ${name}, which is derived as data is read; ${remedy}`;
+    }),
+  );
 }
 
 function driftWarnings({ drifts }: DatasetState): string[] {

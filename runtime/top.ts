@@ -6,7 +6,6 @@ import {
   compileStrict,
   type FilterContext,
   findField,
-  keyRenderer,
   type Operator,
   type StrictFilter,
   toScalar,
@@ -37,7 +36,7 @@ import {
   type TopResult,
 } from '../query/index.ts';
 import { type DatasetState, segmentsOf, withSnapshots } from '../storage/datasets/index.ts';
-import type { Field } from '../storage/schema/index.ts';
+import { type Field, keyToJson } from '../storage/schema/index.ts';
 import { DateFormat } from '../values/dates/format.ts';
 import type { Literal } from '../values/options.ts';
 import { ceilTo, floorTo, SECOND, type Span } from '../values/time.ts';
@@ -148,7 +147,7 @@ export function topN(searcher: Searcher, scope: Scope, request: TopRequest, clie
       metrics: metrics.map((field) => field?.name ?? RECORDS),
       span,
       step,
-      showKey: (key) => key.map((value, at) => (value === null ? null : (keyRenderer(by[at])(value) as Literal))),
+      showKey: (key) => key.map((value, at) => (value === null ? null : (keyToJson(by[at], value) as Literal))),
       keyInFilter: (key) =>
         dateFormats.some(Boolean)
           ? key.map((value, at) => (value === null ? null : (valueRenderer(by[at], dateFormats[at])(value) as Literal)))

@@ -53,9 +53,18 @@ export class Fields {
   /** The derived fields to offer beside `names`. No pattern stands for them, since records do not hold them. */
   derivedNames(): string[] {
     return OFFERED_NAMES.filter((name) => {
-      const derivation = this.#derivationOf(name);
+      const derivation = this.derivationOf(name);
       return derivation && !prefixProblem(derivation, this.maskOf(derivation.sources[0]));
     });
+  }
+
+  /** How a field is derived. Undefined if a stored field has the name, or if no flows have its sources. */
+  derivationOf(name: string): FieldDerivation | undefined {
+    const derivation = this.#types.has(name) || this.#metadata.aliases.has(name) ? undefined : derivationNamed(name);
+    const isThere = (source: string) =>
+      this.#metadata.flowFields.has(source) &&
+      this.typesOf(source).some((type) => derivation?.kind !== 'prefix' || type === 'ip');
+    return derivation?.sources.every(isThere) ? derivation : undefined;
   }
 
   typesOf(name: string): readonly FieldType[] {
@@ -169,20 +178,11 @@ export class Fields {
   }
 
   #findDerived(name: string): Field | undefined {
-    const derivation = this.#derivationOf(name);
+    const derivation = this.derivationOf(name);
     if (!derivation) return undefined;
     const problem = prefixProblem(derivation, this.maskOf(derivation.sources[0]));
     if (problem) throw illegalArgument(`[${name}] cannot be derived: ${problem}`);
     return derivedField(name, derivation);
-  }
-
-  /** Undefined if the name is taken, or if no flows have what it would be derived from. */
-  #derivationOf(name: string): FieldDerivation | undefined {
-    const derivation = this.#types.has(name) || this.#metadata.aliases.has(name) ? undefined : derivationNamed(name);
-    const isThere = (source: string) =>
-      this.#metadata.flowFields.has(source) &&
-      this.typesOf(source).some((type) => derivation?.kind !== 'prefix' || type === 'ip');
-    return derivation?.sources.every(isThere) ? derivation : undefined;
   }
 
   #field(name: string, type: FieldType): Field {

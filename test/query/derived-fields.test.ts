@@ -302,6 +302,16 @@ test('a prefix that is longer than the mask is refused, and not offered', async 
   expect(Fields.of([await from.dataset.snapshot()]).derivedNames()).toEqual([]);
 });
 
+test('the status warns of a view that lists a derived field, unless records store one of that name', async () => {
+  const views = { odd: { by: ['ip_src_prefix', 'packet_size', 'community'] } };
+  const record = flow(START, { ip_src: '192.0.2.1', comms: '1:1', community: 'own', bytes: 1, packets: 1 });
+  const { runtime, dataset } = await filled(policyWith({ views }), [record]);
+  expect((await runtime.status(dataset)).warnings).toEqual([
+    'view odd cannot keep ip_src_prefix, which is derived as data is read; list ip_src instead',
+    'view odd cannot keep packet_size, which is derived as data is read; only raw data has it',
+  ]);
+});
+
 test('documents have no derived fields', async () => {
   const input = { ...defaultDataset().policy.input, format: 'json' };
   const from = await filled(policyWith({ input }), [{ as_path: '174_3356', bytes: 100, packets: 1 }]);
