@@ -28,6 +28,7 @@ interface ViewDefinition {
   by: readonly string[];
   tiers?: readonly RollupTier[];
   retention?: Partial<TierRetention>;
+  top?: number;
 }
 
 /** The defaults before the views had names. A dataset that still has these is upgraded, so they must never change. */
@@ -129,10 +130,15 @@ export function defaultKafka(brokers: string[], topics: string[]): KafkaSettings
 }
 
 export function completeViews(definitions: Record<string, ViewDefinition>, datasetRetention: TierRetention): View[] {
-  return Object.entries(definitions).map(([name, { by, tiers = ROLLUP_TIERS, retention }]) => {
+  return Object.entries(definitions).map(([name, { by, tiers = ROLLUP_TIERS, retention, top }]) => {
     const ages = { ...datasetRetention, ...retention };
     const finestFirst = ROLLUP_TIERS.filter((tier) => tiers.includes(tier));
-    return { name, by: [...by], tiers: finestFirst.map((tier) => ({ tier, retention: ages[tier] })) };
+    return {
+      name,
+      by: [...by],
+      tiers: finestFirst.map((tier) => ({ tier, retention: ages[tier] })),
+      ...(top !== undefined && { top }),
+    };
   });
 }
 

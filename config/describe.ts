@@ -128,7 +128,7 @@ function describeWatch({ folder, pattern, finishedAfter, whenFinished }: WatchSe
   return { folder, pattern, finished_after: formatDuration(finishedAfter), ...ending };
 }
 
-function describeView({ by, tiers }: View, tierAges: Map<RollupTier, string | undefined>) {
+function describeView({ by, tiers, top }: View, tierAges: Map<RollupTier, string | undefined>) {
   const ownAges = tiers
     .map(({ tier, retention }) => [tier, formatAge(retention)] as const)
     .filter(([tier, age]) => age !== tierAges.get(tier));
@@ -136,6 +136,7 @@ function describeView({ by, tiers }: View, tierAges: Map<RollupTier, string | un
     by,
     tiers: tiers.map(({ tier }) => tier),
     retention: ownAges.length > 0 ? Object.fromEntries(ownAges) : undefined,
+    top,
   };
 }
 

@@ -156,6 +156,8 @@ export interface View {
   by: string[];
   /** Finest first. */
   tiers: { tier: RollupTier; retention: MaxAge }[];
+  /** Where raw data is gone, each bucket keeps only so many keys by each metric. */
+  top?: number;
 }
 
 export interface BatchSettings {

@@ -246,6 +246,6 @@ function renderShards(): JsonObject {
 }
 
 /** Where the answer came from, and how far it can be trusted. */
-function renderProvenance({ tiers, exact, warnings }: SearchResult): JsonObject {
-  return { tiers, exact, warnings };
+function renderProvenance({ tiers, exact, warnings, maxError }: SearchResult): JsonObject {
+  return { tiers, exact, warnings, ...(maxError && { max_error: maxError }) };
 }

@@ -24,7 +24,7 @@ import { type QueryWorker, ScanScheduler } from './scheduler.ts';
 import { needsOf } from './tiers/needs.ts';
 import { LOST_TO_DAMAGE, planTiers } from './tiers/planner.ts';
 import { clip, hull, overlaps } from './tiers/spans.ts';
-import { aggregateWithPruning } from './top-k/pruning.ts';
+import { aggregateWithErrorBounds, describeTruncation } from './truncated/error-bounds.ts';
 
 interface SearchOptions {
   limits?: SearchLimits;
@@ -93,16 +93,18 @@ async function execute(execution: Execution): Promise<SearchResult> {
   // A search for documents alone is never refused: its reader expects only those that are still stored.
   const allowPartial = search.allowPartial || (search.hits !== null && aggregations.length === 0);
   const skipsTotal = search.skipTotal && aggregations.length === 0;
-  const [{ tiers, warnings, ...aggregated }, hits] = await Promise.all([
+  const [{ tiers, warnings, maxError, ...aggregated }, hits] = await Promise.all([
     planAndAggregate(execution, skipsTotal ? NONE : search.filter, aggregations, { allowPartial }),
     findHits(execution),
   ]);
 
+  const lacksWrites = targets.some(({ state }) => clip(state.lostWrites ?? [], range).length > 0);
+  // Thresholds say nothing of the error that any other cause adds. Records that cannot be listed add none.
+  const isBounded = maxError && warnings.length === 1 && !lacksWrites;
   warnings.push(...(await describeExpiredHits(execution, hits, skipsTotal ? null : aggregated.total)));
   const stored = targets.flatMap(({ state }) => state.fields);
   const aggregate = (filter: Filter, counts: Aggregation[]) => planAndAggregate(execution, filter, counts);
   warnings.push(...(await describeLeftOut(search, stored, aggregate)));
-  const lacksWrites = targets.some(({ state }) => clip(state.lostWrites ?? [], range).length > 0);
   if (lacksWrites && !warnings.includes(LOST_TO_DAMAGE)) warnings.push(LOST_TO_DAMAGE);
 
   const read = TIERS.filter((tier) => tiers.has(tier) || (tier === 'raw' && hits.length > 0)).reverse();
@@ -114,7 +116,7 @@ async function execute(execution: Execution): Promise<SearchResult> {
     ({ cause }) => cause !== 'unscaled' || aggregated.total > 0,
   );
   warnings.push(...rateWarnings.map(({ text }) => text));
-  return { ...aggregated, hits, tiers: tiersRead, exact, warnings, rateWarnings };
+  return { ...aggregated, ...(isBounded && { maxError }), hits, tiers: tiersRead, exact, warnings, rateWarnings };
 }
 
 /** The defaults suit the auxiliary scans of a search, which must not be refused for expired data. */
@@ -127,10 +129,16 @@ async function planAndAggregate(
   const needs = needsOf(filter, aggregations);
   const plans = targets.map(({ state }) => planTiers(state, needs, { tier, allowPartial }));
   const scans = plans.flatMap((plan, index) => plan.scans.map((scan) => ({ ...scan, ...targets[index].ref })));
-  const { estimated, ...aggregated } = await aggregateWithPruning({ filter, aggregations, scans, budget }, scheduler);
+  const truncated = plans.flatMap((plan) => plan.truncated);
+  const { estimated, ...aggregated } = await aggregateWithErrorBounds(
+    { filter, aggregations, scans, budget },
+    truncated,
+    scheduler,
+  );
   const warnings = new Set([
     ...plans.flatMap((plan) => plan.warnings),
     ...estimated.map((tier) => `Only tier ${tier} is left for some of this range; its totals were spread pro rata.`),
+    ...(aggregated.maxError ? [describeTruncation(truncated)] : []),
   ]);
   return { ...aggregated, tiers: new Set(scans.map(({ tier }) => tier)), warnings: [...warnings] };
 }

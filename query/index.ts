@@ -11,7 +11,30 @@ export { splitWords } from './filter/words.ts';
 export { rollUp } from './grouping/roll-up.ts';
 export { describeLeftOutOfScans } from './mixed/left-out.ts';
 export { topOf } from './partial-sort.ts';
-export * from './plan.ts';
+export {
+  type Aggregation,
+  type AggregationResult,
+  type Bound,
+  type Bucket,
+  type BucketsResult,
+  bucketsOf,
+  type Filter,
+  type GroupKey,
+  type Hit,
+  type HitsRequest,
+  type Measure,
+  type MeasuredField,
+  type Metric,
+  type MetricResult,
+  type Search,
+  type SearchResult,
+  type SortKey,
+  type Statistic,
+  type Terms,
+  type TermsOrder,
+  TIERS,
+  type Tier,
+} from './plan.ts';
 export { steppedPeriods } from './rates/warnings.ts';
 export { sizeOfResult } from './result-size.ts';
 export { mayMatch, type SegmentRef, scanSegment } from './scan.ts';
@@ -31,4 +54,5 @@ export {
   type TierHistory,
 } from './top/steps.ts';
 export * from './top/top-n.ts';
+export { hashAt } from './top-k/hash-buckets.ts';
 export { IS_REMAINDER, ownAddressTest } from './truncated/dropped-keys.ts';

@@ -227,7 +227,12 @@ export interface SearchResult {
   warnings: string[];
   /** Those of the warnings that say why a figure may not be what the network carried. */
   rateWarnings: RateWarning[];
+  /** Present if the only reason for being inexact is that a view with `top` has dropped keys. */
+  maxError?: MaxError;
 }
+
+/** By metric, and under `records` for counts: the most by which any sum in a result is off. */
+export type MaxError = Record<string, number>;
 
 export interface RateWarning {
   cause: 'long-flows' | 'bins' | 'unscaled';

@@ -64,6 +64,8 @@ export interface TruncateRequest {
   rollup: Rollup;
   layout: SegmentLayout;
   top: number;
+  /** About how many keys are held in memory at a time. */
+  maxKeys: number;
   /** The addresses that are kept however small they are. */
   networks: AddressRange[];
   /** The buckets to truncate, all of the rollup's segments that overlap them, and the raw segments that it counts there. */

@@ -25,7 +25,7 @@ export interface SearchReply<Source = Record<string, unknown>, Aggregations = Re
     hits: { _index: string; _id: string; _source?: Source; sort?: unknown[] }[];
   };
   aggregations?: Aggregations;
-  weir: { tiers: string[]; exact: boolean; warnings: string[] };
+  weir: { tiers: string[]; exact: boolean; warnings: string[]; max_error?: Record<string, number> };
 }
 
 /** The body of `POST /_weir/top`, without its dataset. */
@@ -82,7 +82,7 @@ export interface TopReply {
   total: Pick<TopFigures, 'records' | 'sum' | 'average'>;
   /** The buckets that `peak` and `p95` are taken from, newest first. */
   peak_buckets?: { from: string; to: string; step_seconds: number; exact: boolean }[];
-  weir: { tiers: string[]; exact: boolean; warnings: string[] };
+  weir: { tiers: string[]; exact: boolean; warnings: string[]; max_error?: Record<string, number> };
 }
 
 /** The body of `POST /_weir/bill`, without its dataset. */

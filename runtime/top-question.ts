@@ -60,7 +60,12 @@ export const TOP_REPLY = z.object({
   other: series.nullable(),
   total: totals,
   peak_buckets: z.array(z.object({ from: name, to: name, step_seconds: z.number(), exact: z.boolean() })).optional(),
-  weir: z.object({ tiers: z.array(name), exact: z.boolean(), warnings: z.array(z.string()) }),
+  weir: z.object({
+    tiers: z.array(name),
+    exact: z.boolean(),
+    warnings: z.array(z.string()),
+    max_error: z.record(name, z.number()).optional(),
+  }),
 }) satisfies z.ZodType<TopReply>;
 
 /** Throws an error that names each key that is wrong. */
@@ -157,6 +162,6 @@ function toReply(answer: TopAnswer, { peaks: wantsPeaks }: CheckedQuestion): Top
         exact: each.exact,
       })),
     }),
-    weir: { tiers, exact, warnings },
+    weir: { tiers, exact, warnings, ...(answer.maxError && { max_error: answer.maxError }) },
   };
 }

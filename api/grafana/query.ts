@@ -101,6 +101,9 @@ function toTable(answer: TopAnswer, payload: Payload, by: string[]): Table {
 }
 
 /** Notices are a data frame's way to put a warning on its panel. */
-function metaOf({ tiers, exact, warnings }: TopAnswer) {
-  return { custom: { tiers, exact }, notices: warnings.map((text) => ({ severity: 'warning', text })) };
+function metaOf({ tiers, exact, warnings, maxError }: TopAnswer) {
+  return {
+    custom: { tiers, exact, ...(maxError && { max_error: maxError }) },
+    notices: warnings.map((text) => ({ severity: 'warning', text })),
+  };
 }

@@ -17,18 +17,23 @@ interface TopFlags extends StoreFlags {
 export async function top(names: string[], flags: TopFlags): Promise<void> {
   const runtime = await openRuntime(flags);
   const now = runtime.now();
-  const { groups, total, metrics, warnings, showKey } = await runtime.topN(await chosenScope(runtime, flags.dataset), {
-    by: names,
-    metrics: flags.by === undefined ? undefined : [flags.by],
-    filter: { text: flags.where ?? '', defaultOperator: 'or' },
-    span: flags.last ? { start: now - flags.last, end: now } : ALL_TIME,
-    top: flags.limit,
-    other: false,
-    allowPartial: true,
-  });
+  const { groups, total, metrics, warnings, maxError, showKey } = await runtime.topN(
+    await chosenScope(runtime, flags.dataset),
+    {
+      by: names,
+      metrics: flags.by === undefined ? undefined : [flags.by],
+      filter: { text: flags.where ?? '', defaultOperator: 'or' },
+      span: flags.last ? { start: now - flags.last, end: now } : ALL_TIME,
+      top: flags.limit,
+      other: false,
+      allowPartial: true,
+    },
+  );
   const summed = metrics.filter((name) => name !== RECORDS);
 
   for (const warning of warnings) warn(warning);
+  const bounds = metrics.flatMap((metric) => (maxError?.[metric] === undefined ? [] : `${maxError[metric]} ${metric}`));
+  if (bounds.length > 0) warn(`No figure is off by more than ${bounds.join(' or ')}.`);
   if (flags.json) {
     const objects = groups.map(({ key, records, sums: [sum] }) => ({
       ...Object.fromEntries(showKey(key).map((value, at) => [names[at], value])),

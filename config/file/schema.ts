@@ -153,6 +153,7 @@ const view = section({
   by: list(rollupField, 'fields ([] gives plain totals)', { mayBeEmpty: true }),
   tiers: list(oneOf(ROLLUP_TIERS), 'tiers').optional(),
   retention: viewRetention.optional(),
+  top: integer(1, 1_000_000).optional(),
 });
 
 const rollups = section({

@@ -53,7 +53,7 @@ function hashRows({ values, codes, rowOfSlot }: Column, rows: number): Uint16Arr
   return byRow;
 }
 
-function hashAt(values: ColumnValues, index: number): number {
+export function hashAt(values: ColumnValues, index: number): number {
   let hash = 0;
   if (isByteStrings(values)) {
     const { bytes, offsets } = values;

@@ -6,6 +6,7 @@ import { floorTo, formatTime, SECOND, type Span } from '../../values/time.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import { BucketBudget } from '../budget.ts';
 import { allOf, anyOf, not } from '../filter/logic.ts';
+import type { MaxError } from '../plan.ts';
 import {
   type Aggregation,
   type Bucket,
@@ -21,6 +22,7 @@ import { mergeRateWarnings } from '../rates/warnings.ts';
 import { completeSpan } from '../tiers/cover.ts';
 import { missingFields, needsOf } from '../tiers/needs.ts';
 import { ALL_TIME, unite, within } from '../tiers/spans.ts';
+import { largerError } from '../truncated/error-bounds.ts';
 import {
   countSteps,
   PEAK_STEP,
@@ -71,7 +73,7 @@ export interface TopGroup extends Totals {
   peaks?: { peak: number; p95: number };
 }
 
-export interface TopResult extends Pick<SearchResult, 'tiers' | 'exact' | 'warnings' | 'rateWarnings'> {
+export interface TopResult extends Pick<SearchResult, 'tiers' | 'exact' | 'warnings' | 'rateWarnings' | 'maxError'> {
   /** The largest first. Ties go to the lower key, and to a key without gaps before one with. */
   groups: TopGroup[];
   /** Null if no record is left over, or if the query does not ask for it. */
@@ -120,6 +122,8 @@ class TopSearch {
   readonly #tiers = new Set<string>();
   readonly #warnings = new Set<string>();
   #rateWarnings: RateWarning[] = [];
+  /** Null once a search has been off by an unknown amount. */
+  #maxError: MaxError | null | undefined;
 
   constructor(query: TopQuery, run: RunPlan) {
     this.#query = query;
@@ -146,6 +150,7 @@ class TopSearch {
       exact: this.#warnings.size === 0,
       warnings: [...this.#warnings, ...this.#rateWarnings.map(({ text }) => text)],
       rateWarnings: this.#rateWarnings,
+      ...(this.#maxError && { maxError: this.#maxError }),
     };
   }
 
@@ -162,7 +167,9 @@ class TopSearch {
     const groups = [...whole, ...bucketsOf(lacking.children[0])]
       .map((bucket): TopGroup => ({ key: bucket.key, ...this.#totalsOf(bucket), series: [] }))
       .sort(({ sums: [a] }, { sums: [b] }) => Number(a < b) - Number(a > b));
-    return { groups: groups.slice(0, size), total: this.#grandTotal(result), isCutOff: groups.length >= size };
+    // A view with `top` can have fewer keys than were asked for, and still leave records over.
+    const isCutOff = groups.length >= size || !result.exact;
+    return { groups: groups.slice(0, size), total: this.#grandTotal(result), isCutOff };
   }
 
   /** A group for each key, and then one for all other records. */
@@ -275,6 +282,8 @@ class TopSearch {
     const ofRates = result.rateWarnings.map(({ text }) => text);
     for (const warning of result.warnings) if (!ofRates.includes(warning)) this.#warnings.add(warning);
     this.#rateWarnings = mergeRateWarnings([...this.#rateWarnings, ...result.rateWarnings]);
+    if (!result.exact && this.#maxError !== null)
+      this.#maxError = result.maxError ? largerError(this.#maxError, result.maxError) : null;
     return result;
   }
 

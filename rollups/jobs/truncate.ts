@@ -21,6 +21,8 @@ import { nextBuckets } from './repair.ts';
 
 /** `max_disk` waits this long for a truncation, so that one that keeps failing cannot fill the disk. */
 const DISK_LIMIT_WAITS = 10 * MINUTE;
+/** This bounds a job's memory, however many keys a bucket has. */
+const MAX_KEYS = 1_000_000;
 
 /** Reduces the buckets of a view with `top` to their largest keys, once raw data no longer covers them. */
 export const truncateJob: Job = {
@@ -105,6 +107,7 @@ async function prepareTruncation(state: DatasetState, inputs: Segment[], run: Jo
   const { drafts, truncated } = await run.worker.truncate({
     rollup,
     top: rollup.top,
+    maxKeys: MAX_KEYS,
     networks,
     layout: layoutOf(state, rollup.id),
     segments,

@@ -87,7 +87,7 @@ export function planPolicyChange(state: DatasetState, policy: Policy, now: numbe
   const open = state.rollups.filter(({ until }) => until === MAX_TIME);
   const unsignedPaths = segmentsOf(state, 'raw').length > 0 ? Mapping.of(state.declaration).unsignedPaths() : [];
   let { lastRollupId } = state;
-  const current = wanted.map((definition) => {
+  const defined = wanted.map((definition): Rollup => {
     const existing = open.find((rollup) => isSameRollup(rollup, definition));
     if (existing) return { ...existing, retention: definition.retention };
     const unsigned = unsignedPaths.filter((name) => [...definition.by, ...definition.metrics].includes(name));
@@ -101,13 +101,15 @@ export function planPolicyChange(state: DatasetState, policy: Policy, now: numbe
       uncorrected: state.rawGaps,
     };
   });
+  const topOf = ({ view }: Rollup) => policy.views.find(({ name }) => name === view)?.top;
+  const current = defined.map((rollup) => withTop(rollup, topOf(rollup), state, now));
 
   const gone = state.rollups.filter(({ id }) => !current.some((rollup) => rollup.id === id));
   const isRawComplete = state.rawCompleteFrom === MIN_TIME && !state.rawGaps?.length;
   const closed = gone
     .filter(({ id }) => !isRawComplete && segmentsOf(state, id).length > 0)
     .map((rollup) => ({
-      ...rollup,
+      ...withTop(rollup, current.find((later) => continues(later, rollup))?.top, state, now),
       until: Math.min(rollup.until, ceilTo(now, TIER_WIDTH[rollup.tier])),
       retention: retentionOfClosed(rollup, open, current),
     }));
@@ -124,6 +126,16 @@ function retentionOfClosed(closed: Rollup, before: readonly Rollup[], after: rea
   const wereEqual = before.some(({ id, retention }) => id === successor.id && retention === closed.retention);
   const isLonger = (successor.retention ?? Infinity) > (closed.retention ?? Infinity);
   return wereEqual || isLonger ? successor.retention : closed.retention;
+}
+
+/** A new `top` applies to all the history that raw data no longer covers. Without one, nothing more is truncated. */
+function withTop(rollup: Rollup, top: number | undefined, { rawCompleteFrom }: DatasetState, now: number): Rollup {
+  if (top === rollup.top) return rollup;
+  const { top: _top, untruncated, ...unbounded } = rollup;
+  if (top === undefined) return unbounded;
+  const history = { start: MIN_TIME, end: ceilTo(rawCompleteFrom, TIER_WIDTH[rollup.tier]) };
+  const spans = rawCompleteFrom > MIN_TIME ? [history] : [];
+  return { ...unbounded, top, untruncated: { spans, since: now, revision: (untruncated?.revision ?? 0) + 1 } };
 }
 
 /** The change that deletes what is left of views that are no longer configured under this name. */

@@ -23,7 +23,7 @@ interface PolicyDifference {
   advice?: string;
 }
 
-const HARMS = ['weakens privacy', 'shortens retention'] as const;
+const HARMS = ['weakens privacy', 'shortens retention', 'drops detail'] as const;
 type Harm = (typeof HARMS)[number];
 
 /** How to print each setting that limits what is kept. Null is no limit. */
@@ -170,7 +170,13 @@ function compareView(before: View, after: View): PolicyDifference[] {
   const ofFields = onlyGains
     ? [{ text: `${key}.by gains ${formatValue(gained)}` }]
     : changeOfParts('by', before.by, after.by);
-  return [...ofFields, ...changeOfParts('tiers', tiersBefore, tiersAfter)];
+  return [...ofFields, ...changeOfParts('tiers', tiersBefore, tiersAfter), ...compareTops(key, before, after)];
+}
+
+function compareTops(key: string, { top: from }: View, { top: to }: View): PolicyDifference[] {
+  if (from === to) return [];
+  const text = `${key}.top from ${formatValue(from)} to ${formatValue(to)}`;
+  return [{ text, harm: (to ?? Infinity) < (from ?? Infinity) ? 'drops detail' : undefined }];
 }
 
 /** One key usually sets a tier's retention for every view, so views that change alike are named together. */
