@@ -7,7 +7,7 @@ const USUAL_PAUSES = 4;
 
 /**
  * The stretches without records that are unusual for an exporter, given the steps in which it sent any. Its usual pause
- * is the 95th percentile of those between its records, so for a steady exporter every empty step is a silence. A pause
+ * is the 99th percentile of those between its records, so for a steady exporter every empty step is a silence. A pause
  * of over a day always is.
  */
 export function findSilences(activeSteps: ArrayLike<number>, { start, end, step }: SteppedSpan): Span[] {
@@ -17,7 +17,7 @@ export function findSilences(activeSteps: ArrayLike<number>, { start, end, step 
     end: at === activeSteps.length ? end : start + activeSteps[at] * step,
   }));
   const between = Float64Array.from(pauses.slice(1, -1), lengthOf);
-  const usual = between.length === 0 ? 0 : percentile([{ width: 1, rates: between }], 95);
+  const usual = between.length === 0 ? 0 : percentile([{ width: 1, rates: between }], 99);
   return pauses.filter((pause) => lengthOf(pause) > Math.min(USUAL_PAUSES * usual, DAY));
 }
 

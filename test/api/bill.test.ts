@@ -250,6 +250,22 @@ describe('it is not fit to bill', () => {
     expectUnfit(await (await open(records)).bill({ by: ['interface'], ...question }), reason);
   });
 
+  test.each([
+    ['flows are long', (time) => ({ timestamp_start: iso(time), timestamp_end: iso(time + HOUR) }), {}, 'spread: true'],
+    ['bins are wide', () => ({}), { resolution: HOUR }, 'bins of 1h'],
+    ['samples are not scaled', () => ({ sampling_rate: 1000 }), {}, 'unscaled'],
+  ])('if %s', async (_, fieldsAt, input, reason) => {
+    const records = hourly(link).map((record) => ({ ...record, ...fieldsAt(record.time) }));
+    const policy = policyWith({ views: {}, input: { ...policyWith().input, ...input } });
+    expectUnfit(await (await open(records, { policy })).bill({ by: ['interface'] }), reason);
+  });
+
+  test('if records were lost', async () => {
+    const { world, bill } = await open(hourly(link));
+    await world.dataset.commit(() => ({ lostWrites: [{ start: MARCH, end: MARCH + HOUR }] }));
+    expectUnfit(await bill({ by: ['interface'] }), 'lost to damage');
+  });
+
   test('if the 5-minute totals have expired, although the volume is right', async () => {
     const { world, bill } = await open(hourly(link), {
       policy: policyWith({ views: { links: { by: Object.keys(link) } } }),
