@@ -103,3 +103,11 @@ test.each([
   const result = await weir.run('top', ...args.split(' '));
   expect(result).toEqual({ code: 1, stdout: '', stderr: expect.stringContaining(words) });
 });
+
+test('warns that sampled flows sum too low, and status shows the bins', async () => {
+  await weir.json('import', sample('netflow9-sampled.json'), '--dataset', 'sampled');
+  const top = (...args) => weir.run('top', 'ip_proto', '--dataset', 'sampled', ...args);
+  expect((await top()).stderr).toMatch(/^warning: Sampled records were stored unscaled .* scale: true/);
+  expect((await top('--by', 'records')).stderr).toBe('');
+  expect((await weir.run('status', '--dataset', 'sampled')).stdout).toMatch(/^sampled: .*, resolution 5m\n/);
+});

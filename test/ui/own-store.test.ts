@@ -81,6 +81,14 @@ describeWith(['chromium'], 'the explorer behind a base path and a token', () => 
     await eventually(async () => expect(await page.getByText('The previous period has no records.').count()).toBe(1));
   });
 
+  test('warns above the chart that sampled flows are stored unscaled', async () => {
+    await server.ask('/flows/_ingest', { body: { ip_proto: 'tcp', sampling_rate: 1000, bytes: 1500 }, headers });
+    const page = await signIn(await open('/ui/?dataset=flows'));
+    const warning = page.getByRole('alert').filter({ hasText: 'stored unscaled' });
+    const [above, chart] = [await warning.boundingBox(), await page.locator('canvas').boundingBox()];
+    expect(above.y + above.height).toBeLessThan(chart.y);
+  });
+
   test('shows lag and tasks as the API reports them', async () => {
     const page = await open('/ui/?page=pipeline');
     const { body } = await server.ask('/_weir/status', { headers });
