@@ -6,6 +6,7 @@ import {
   type DatasetState,
   findBins,
   joinPeriods,
+  joinSurveys,
   type RateChange,
   type RatePeriod,
   type RateSurvey,
@@ -14,6 +15,7 @@ import {
   unsurveyedPeriods,
   withRateChange,
 } from '../storage/datasets/index.ts';
+import { isError } from '../values/errors.ts';
 import { HOUR, MIN_TIME, type Span } from '../values/time.ts';
 
 /** A search waits for the survey, so a larger store is judged by a sample of this many segments. */
@@ -38,7 +40,13 @@ export class OlderRates {
   /** Commits the survey, so that it outlives the raw data. */
   async record(dataset: Dataset): Promise<void> {
     const rates = await this.#changeFor(dataset, await dataset.snapshot());
-    if (rates) await dataset.commit((state) => (unsurveyedPeriods(state).length > 0 ? { rates } : null));
+    if (!rates) return;
+    try {
+      await dataset.commit((state) => (unsurveyedPeriods(state).length > 0 ? { rates } : null));
+    } catch (error) {
+      // The caller may be about to free space.
+      if (!isError(error, 'disk-full')) throw error;
+    }
   }
 
   #changeFor(dataset: Dataset, state: DatasetState): Promise<RateChange> | undefined {
@@ -69,11 +77,8 @@ export class OlderRates {
       if (survey) surveys.push(survey);
       else unseen.push(...clip(spans, segment));
     }
-    const bins = findBins(
-      [],
-      surveys.flatMap(({ stamps }) => stamps),
-    );
-    const seen = joinPeriods([...surveys.flatMap(({ periods }) => periods), ...bins.periods]);
+    const { periods, stamps } = joinSurveys(surveys);
+    const seen = joinPeriods([...periods, ...findBins([], stamps).periods]);
     const presumed = presumePeriods(state, { seen, sawRecords: surveys.length > 0, unseen, spans });
     return { periods: joinPeriods([...seen, ...presumed]), clear: [{ kind: 'unsurveyed', ...ALL_TIME }] };
   }

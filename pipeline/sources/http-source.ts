@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { sumTallies } from '../../storage/datasets/index.ts';
+import { joinSurveys, sumTallies } from '../../storage/datasets/index.ts';
 import { TimeSlice } from '../../values/time-slice.ts';
 import type { BatchLimits } from '../batcher.ts';
 import { type Chunk, copyOfChunk, type LinesChunk } from '../chunk.ts';
@@ -151,6 +151,7 @@ async function decodeInPieces(
       }
       batch.drafts.push(...decoded.drafts);
       batch.drifts = [...new Map([...batch.drifts, ...decoded.drifts])];
+      batch.rates = decoded.rates && joinSurveys([batch.rates ?? [], decoded.rates].flat());
       outcomes.push(...decoded.outcomes);
     }
     batch.outcomes.push(joinOutcomes(outcomes));

@@ -7,7 +7,7 @@ export { lastPolicyChange, policyNoticesAfter } from './notices.ts';
 export { describePolicyChange, dropClosedView, planPolicyChange, planViewUpgrade } from './policy-change.ts';
 export { comparePolicies, describeHarm, listChanges } from './policy-diff.ts';
 export { withoutPendingUpgrade } from './policy-upgrade.ts';
-export { type RateSurvey, rateChange, ratePeriodsOf, resolutionOf, unsurveyedPeriods } from './rate-history.ts';
+export * from './rate-history.ts';
 export * from './rate-periods.ts';
 export { continues, describeRollup, type Rollup, rawColumnsOf, TIER_WIDTH } from './rollup.ts';
 export { type PinnedSnapshot, withPinnedSnapshots, withSnapshots } from './snapshots.ts';

@@ -11,6 +11,13 @@ export type RateSurvey = RateHistory;
 /** So many records, well after the last bin, show that the collector now gives each flow its own time. */
 const AFTER_BINS = { rows: 100, time: HOUR };
 
+export function joinSurveys(surveys: readonly RateSurvey[]): RateSurvey {
+  return {
+    periods: joinPeriods(surveys.flatMap(({ periods }) => periods)),
+    stamps: surveys.flatMap(({ stamps }) => stamps),
+  };
+}
+
 /** The part of a log entry that records a batch's survey. Documents have none. */
 export function rateChange(state: DatasetState, survey: RateSurvey | undefined): { rates?: RateChange } {
   if (!survey) return {};

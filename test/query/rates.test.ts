@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { HttpSource } from '../../pipeline/sources/http-source.ts';
 import { findBins } from '../../storage/datasets/bins.ts';
 import { MAX_PERIODS } from '../../storage/datasets/rate-periods.ts';
 import { DAY, HOUR, MINUTE, SECOND } from '../../values/time.ts';
@@ -48,12 +49,15 @@ async function openSite(input = {}) {
   };
 }
 
+const inPieces = (world) => new HttpSource(world.intakeOptions, { maxRecords: 4, maxBytes: 100 });
+
 const LONG = [expect.stringMatching(/^Long flows, of up to 30m, were stored unspread .* Set "spread: true"/)];
 const BINS = [expect.stringMatching(/bins of 5m \(the dataset's resolution\).* Use buckets of 5m/)];
 const UNSCALED = [expect.stringMatching(/^Sampled records were stored unscaled .*"sampling: \{ scale: true \}"/)];
 
 describe.each([
   ['_ingest', (site, records) => site.world.ingest(records)],
+  ['a large _ingest', (site, records) => inPieces(site.world).ingest(Buffer.from(ndjson(records)))],
   ['_bulk', (site, records) => site.bulk(records)],
 ])('flows from %s', (_way, store) => {
   test.each([
