@@ -14,7 +14,7 @@ const NEEDS_MORE_THAN_NODE = [
 
 /** These run the built command, or take seconds for many or large cases. */
 const SLOW = [
-  'test/{cli,compatibility,deploy,end-to-end,runtime,simulation}/**',
+  'test/{cli,compatibility,docs,deploy,end-to-end,runtime,simulation}/**',
   'test/api/{limits,memory,server,document/hot-gets}.test.ts',
   'test/documents/{many-writes,tasks/once}.test.ts',
   'test/{rollups/decoded-size,pipeline/decode/tuned}.test.ts',

@@ -50,6 +50,12 @@ program
   .addOption(port())
   .action(async (flags) => (await import('./commands/demo.ts')).demo(flags));
 
+program
+  .command('init')
+  .description('write a commented config for a network: sampling, spreading, names, and history to bill from')
+  .argument('[file]', 'the file to write, or - for standard output (default: weir.yaml)', parseNonEmpty)
+  .action(async (file, flags) => (await import('./commands/init.ts')).init(file ?? flags.config));
+
 withKafka(program.command('serve'))
   .description('consume Kafka and watched folders, roll up, expire, and answer queries over HTTP')
   .addOption(port())
