@@ -139,10 +139,12 @@ export class DroppedKeys {
     }
     if (!('field' in filter && isKeyField(filter.field.name))) return { selectsRemainder: undefined, misjudgedKeys: 0 };
     if (filter.kind !== 'in') return { selectsRemainder: false, misjudgedKeys: this.isOwn(filter) ? 0 : Infinity };
+    // A key that was kept proves nothing of a word, an element or a prefix that is spelled like it.
+    const namesKeys = this.#namesKeys(filter);
     const unproven = filter.values.filter(
-      (value) => !this.#alwaysKept.has(String(value)) && !this.isOwn({ ...filter, values: [value] }),
+      (value) => !(namesKeys && this.#alwaysKept.has(String(value))) && !this.isOwn({ ...filter, values: [value] }),
     );
-    const isCountable = unproven.length === 0 || this.#namesKeys(filter);
+    const isCountable = unproven.length === 0 || namesKeys;
     return { selectsRemainder: false, misjudgedKeys: isCountable ? unproven.length : Infinity };
   }
 

@@ -251,6 +251,45 @@ test('once raw data has expired, views answer for elements and prefixes, and pac
   }
 });
 
+describe('a view that has dropped its small keys does not claim to be exact', () => {
+  let from;
+  beforeAll(async () => {
+    const views = {
+      paths: { by: ['as_path'], tiers: ['1d'], top: 1 },
+      sources: { by: ['ip_src'], tiers: ['1d'], top: 1 },
+    };
+    from = await filled(policyWith({ views, retention: { raw: DAY, grace: 0 } }), [
+      flow(START, { as_path: '3356', ip_src: '192.0.2.0', bytes: 1000, packets: 9 }),
+      flow(START, { as_path: '3356', ip_src: '192.0.2.0', bytes: 1000, packets: 9 }),
+      ...[1, 2, 3].map((host) =>
+        flow(START, { as_path: `3356_${host}`, ip_src: `192.0.2.${host}`, bytes: 10, packets: 1 }),
+      ),
+    ]);
+    from.clock.now += 3 * DAY;
+    await from.maintain();
+  });
+
+  test.each([
+    ['as_path:3356', 2030],
+    ['as_in_path:3356', 2030],
+    ['NOT as_path:3356', 0],
+    ['as_path.keyword:3356 OR as_in_path:3356', 2030],
+    ['ip_src_prefix:"192.0.2.0/24"', 2030],
+    ['ip_src:192.0.2.0 OR ip_src_prefix:192.0.2.0', 2030],
+  ])('of %s', async (query, bytes) => {
+    const { aggregations, weir } = await from.search({ size: 0, query: lucene(query), aggs: BYTES });
+    expect([Math.abs(aggregations.bytes.value - bytes), weir.exact, weir.max_error?.bytes]).toEqual([30, false, 30]);
+  });
+
+  test.each(['as_in_path', 'ip_src_prefix'])('of the groups by %s', async (field) => {
+    const { aggregations, weir } = await from.search({
+      size: 0,
+      aggs: { it: { terms: { field, size: 1 }, aggs: BYTES } },
+    });
+    expect([aggregations.it.buckets[0].bytes.value, weir.exact, weir.max_error?.bytes]).toEqual([2000, false, 30]);
+  });
+});
+
 test('hits are filtered and sorted by derived fields, and list them only when asked by name', async () => {
   const body = { size: 1, query: lucene('tcp_flag:CWR AND as_path:2906'), sort: [{ packet_size: 'desc' }] };
   for (const _source of [true, false]) {
