@@ -260,6 +260,20 @@ describe('it is not fit to bill', () => {
     expectUnfit(await (await open(records, { policy })).bill({ by: ['interface'] }), reason);
   });
 
+  test('if its view has been cut to the top keys', async () => {
+    const records = [1, 2, 3].flatMap((as_src) =>
+      times(MARCH, APRIL, 12 * HOUR).map((time) => ({ time, as_src, bytes: as_src })),
+    );
+    const views = { networks: { by: ['as_src'], tiers: ['5m'], top: 1 } };
+    const { world, bill } = await open(records, { policy: policyWith({ retention: { '5m': null }, views }) });
+    expect((await bill({ by: ['as_src'] })).exact).toBe(true);
+    world.clock.now += 3 * DAY;
+    await world.maintain();
+    const reply = await bill({ by: ['as_src'] });
+    expectUnfit(reply, 'only its largest keys');
+    expect(reply).toMatchObject({ silences: [], rows: [{ key: [3], bytes: 3 * 62 }] });
+  });
+
   test('if records were lost', async () => {
     const { world, bill } = await open(hourly(link));
     await world.dataset.commit(() => ({ lostWrites: [{ start: MARCH, end: MARCH + HOUR }] }));
