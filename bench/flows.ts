@@ -8,7 +8,7 @@ import { loadWithViews, weirEngine } from './engines/weir.ts';
 import { loadFromKafka } from './kafka.ts';
 import { geometricMean, newFolderIn, type Report, type Row, type RunContext } from './part.ts';
 import { installPeers } from './peers/database.ts';
-import type { Workload } from './workload/flows.ts';
+import { describeWorkload, type Workload } from './workload/flows.ts';
 import { QUERIES } from './workload/queries.ts';
 
 const PEER_PROCESS = new URL('engines/peer-process.js', import.meta.url);
@@ -78,7 +78,7 @@ export async function measureFlows(workload: Workload, withOpenSearch: boolean, 
   }
   const [clickHouse, duckDb, clickHouseZstd, weir] = figures;
   return {
-    workload: `Flows: ${workload.rows.toLocaleString('en')} rows, seed ${workload.seed}.`,
+    workload: `Flows: ${describeWorkload(workload)}.`,
     tables: tabulate(workload.rows, [weir, clickHouse, duckDb, clickHouseZstd, ...others], withViews, fromKafka),
     notes: [
       `The ratio is to the better of ${clickHouse.name} and ${duckDb.name}; above 1, Weir is ahead.`,

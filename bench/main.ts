@@ -10,6 +10,7 @@ import { measureLoad } from './load/run.ts';
 import { describeMachine, newFolderIn, type Report, type RunContext } from './part.ts';
 import { measureScale } from './scale.ts';
 import { type Run, readRuns, saveRuns, summarize } from './summary.ts';
+import { measureViews } from './views.ts';
 import { type Totals, type Workload, writeFlows } from './workload/flows.ts';
 
 interface Flags extends Workload {
@@ -25,8 +26,9 @@ interface Flags extends Workload {
 
 /** Each makes one run. Repeating, saving and summarising are the same for all. */
 const PARTS: Record<string, (flags: Flags, context: RunContext) => Promise<Report>> = {
-  flows: ({ rows, seed, opensearch }, context) => measureFlows({ rows, seed }, opensearch, context),
-  scale: ({ rows, seed }, context) => measureScale({ rows, seed }, context),
+  flows: ({ rows, seed, churn, opensearch }, context) => measureFlows({ rows, seed, churn }, opensearch, context),
+  scale: ({ rows, seed, churn }, context) => measureScale({ rows, seed, churn }, context),
+  views: ({ rows, seed, churn }, context) => measureViews({ rows, seed, churn }, context),
   month: ({ seed }, context) => measureMonth(seed, context),
   steady: ({ minutes, seed }, context) => measureSteadyLoad(minutes, seed, context),
   documents: ({ documents, seed }, context) => measureDocuments({ rows: documents, seed }, context),
@@ -38,6 +40,11 @@ function wholeNumberFrom(min: number): (text: string) => number {
     if (/^\d+$/.test(text) && Number(text) >= min) return Number(text);
     throw new InvalidArgumentError(`Expected a whole number of ${min} or more.`);
   };
+}
+
+function share(text: string): number {
+  if (/^\d*\.?\d+$/.test(text) && Number(text) <= 1) return Number(text);
+  throw new InvalidArgumentError('Expected a share from 0 to 1, such as 0.25.');
 }
 
 async function measure(flags: Flags): Promise<void> {
@@ -53,7 +60,7 @@ async function measure(flags: Flags): Promise<void> {
   const inputs = newFolderIn(root, 'inputs');
   const written: Record<string, Totals> = {};
   async function flowFile(workload: Workload) {
-    const file = join(inputs, `flows-${workload.rows}-${workload.seed}.jsonl`);
+    const file = join(inputs, `flows-${workload.rows}-${workload.seed}-${workload.churn ?? 0}.jsonl`);
     if (!written[file]) announce(`generating ${workload.rows.toLocaleString('en')} rows in ${file}`);
     written[file] ??= await writeFlows(file, workload);
     return { file, totals: written[file] };
@@ -77,6 +84,7 @@ const flags = new Command('npm run bench --')
   .description('Measures Weir beside ClickHouse, DuckDB and OpenSearch. Needs about 1,500 bytes a row in TMPDIR.')
   .option('--runs <count>', 'how often each part is run', wholeNumberFrom(1), 3)
   .option('--rows <count>', 'flow records to generate', wholeNumberFrom(1), 5_000_000)
+  .option('--churn <share>', 'flows whose remote address is seen only once, in the parts that take --rows', share, 0)
   .option('--documents <count>', 'documents to write by id', wholeNumberFrom(1), 2_000_000)
   .option('--minutes <count>', 'how long the steady load lasts', wholeNumberFrom(1), 10)
   .option('--memory <size>', "the server's memory.limit in the load part")

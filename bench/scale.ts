@@ -3,7 +3,7 @@ import { type Rows, timed, timeQueries } from './engines/asking.ts';
 import { askOverHttp, configure, loadWithViews, RAW_ONLY, runWeir, serve, whileServing } from './engines/weir.ts';
 import { measureYears } from './history/years.ts';
 import { geometricMean, newFolderIn, type Report, type Row, type RunContext } from './part.ts';
-import type { Workload } from './workload/flows.ts';
+import { describeWorkload, type Workload } from './workload/flows.ts';
 import { PANELS, QUERIES } from './workload/queries.ts';
 
 const GROWTH = 10;
@@ -35,7 +35,7 @@ export async function measureScale(workload: Workload, { scratch, flowFile, anno
   const table = (title: string, columns: string[], rows: Row[]) => ({ title, columns: [...columns, 'Factor'], rows });
   const panelRows = PANELS.map(({ name }) => row(`\`${name}\``, panels.views[name], panels.raw[name]));
   return {
-    workload: `Scale: ${workload.rows.toLocaleString('en')} rows, seed ${workload.seed}.`,
+    workload: `Scale: ${describeWorkload(workload)}.`,
     tables: [
       table(
         'Cores',

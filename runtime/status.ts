@@ -8,7 +8,6 @@ import {
   describeHarm,
   layoutOf,
   listChanges,
-  type Rollup,
   resolutionOf,
   segmentsOf,
   sumTallies,
@@ -17,6 +16,7 @@ import {
 import { Fields } from '../storage/schema/index.ts';
 import { totalBytes, totalRows } from '../storage/segments/index.ts';
 import { DAY, formatTime, HOUR, MAX_TIME, MIN_TIME, MINUTE, SECOND } from '../values/time.ts';
+import { type Projection, projectSizes, suggestTop } from './size-projection.ts';
 
 /** Records are rightly behind by their bin's width and the wait for a purge. Nothing makes them rightly ahead. */
 const USUAL_DRIFT = { behind: 2 * HOUR, ahead: 10 * MINUTE };
@@ -30,6 +30,7 @@ export function datasetStatus(name: string, state: DatasetState, kafka: KafkaSta
   const { maxDisk } = state.policy.retention;
   const resolution = resolutionOf(state);
   const overfull = maxDisk !== null && bytes > maxDisk;
+  const projections = projectSizes(state);
   return {
     name,
     format: state.policy.input.format,
@@ -38,7 +39,7 @@ export function datasetStatus(name: string, state: DatasetState, kafka: KafkaSta
     resolution_seconds: resolution === null ? null : resolution / SECOND,
     bytes,
     max_disk: maxDisk,
-    tiers: [tierStatus(state, null), ...state.rollups.map((rollup) => tierStatus(state, rollup))],
+    tiers: projections.map((projection) => tierStatus(state, projection)),
     rows_awaiting_rollup: totalRows(segments.filter((segment) => awaitsFolding(state, segment))),
     sources: [...state.tallies].map(([source, tally]) => ({ source, ...tally })),
     drifts: [...state.drifts].map(([source, drift]) => ({ source, seconds: drift / SECOND })),
@@ -54,6 +55,7 @@ export function datasetStatus(name: string, state: DatasetState, kafka: KafkaSta
       ...driftWarnings(state),
       ...(kafka?.error ? [kafka.error] : []),
     ],
+    suggestions: suggestTop(projections),
     notices: state.notices.map(({ at, message }) => ({ at: formatTime(at), message })),
   };
 }
@@ -87,7 +89,7 @@ function driftWarnings({ drifts }: DatasetState): string[] {
     });
 }
 
-function tierStatus(state: DatasetState, rollup: Rollup | null) {
+function tierStatus(state: DatasetState, { rollup, growth, bytes, reason }: Projection) {
   const collection = rollup?.id ?? 'raw';
   const segments = segmentsOf(state, collection);
   const { retention } = layoutOf(state, collection);
@@ -99,6 +101,9 @@ function tierStatus(state: DatasetState, rollup: Rollup | null) {
     rows: totalRows(segments),
     bytes: totalBytes(segments),
     files: segments.length,
+    bytes_per_day: growth && Math.round(growth.bytes),
+    projected_bytes: bytes,
+    not_projected: reason,
     from: optionalTime(start),
     until: optionalTime(end),
     retention: retention === null ? 'forever' : formatDuration(retention),

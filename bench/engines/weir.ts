@@ -8,12 +8,12 @@ import { runScript, startScript } from './child.ts';
 import { bytesUnder, type Load } from './cost.ts';
 
 const WEIR = new URL('../../cli/main.js', import.meta.url);
-const FOREVER = { raw: 'forever', '5m': 'forever', '1h': 'forever', '1d': 'forever' };
+export const FOREVER = { raw: 'forever', '5m': 'forever', '1h': 'forever', '1d': 'forever' };
 
 export const RAW_ONLY = { retention: FOREVER, rollups: { views: {} } };
 
 interface Status {
-  datasets: { name: string; tiers: { view: string | null; bytes: number }[] }[];
+  datasets: { name: string; tiers: { tier: string; view: string | null; bytes: number }[] }[];
 }
 
 /** Weir doing what the peers do: raw rows and no views. */
@@ -38,8 +38,7 @@ export async function loadWithViews(folder: string, file: string): Promise<Load 
   await configure(folder, { retention: FOREVER });
   const imported = await runWeir(folder, ['import', file]);
   const maintained = await runWeir(folder, ['maintain']);
-  const { datasets }: Status = JSON.parse((await runWeir(folder, ['status', '--json'])).output);
-  const tiers = datasets.flatMap((dataset) => dataset.tiers);
+  const tiers = await tiersIn(folder);
   const bytesOf = (some: typeof tiers) => some.reduce((sum, { bytes }) => sum + bytes, 0);
   return {
     cpuSeconds: imported.cost.cpuSeconds + maintained.cost.cpuSeconds,
@@ -48,6 +47,11 @@ export async function loadWithViews(folder: string, file: string): Promise<Load 
     diskBytes: bytesOf(tiers),
     rollupBytes: bytesOf(tiers.filter(({ view }) => view !== null)),
   };
+}
+
+export async function tiersIn(folder: string) {
+  const { datasets }: Status = JSON.parse((await runWeir(folder, ['status', '--json'])).output);
+  return datasets.flatMap((dataset) => dataset.tiers);
 }
 
 export function configure(folder: string, flows: object): Promise<void> {

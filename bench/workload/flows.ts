@@ -6,6 +6,8 @@ import { hash, hashToFraction, Random, zipfRank } from './random.ts';
 export interface Workload {
   rows: number;
   seed: number;
+  /** The share of flows whose remote address is seen only once: 0.25 is a real network, 1 a spoofed flood. */
+  churn?: number;
 }
 
 /** What every engine must hold after loading the file. */
@@ -24,6 +26,7 @@ interface Host {
 
 export const START = Date.UTC(2026, 0, 1);
 const MINUTES = 24 * 60;
+const REGULAR_HOSTS = 500_000;
 const CHUNK_LENGTH = 1 << 18;
 
 const COUNTRIES = 'US DE NL GB FR IE SE JP SG CA CH PL BR IN AU IT ES CZ AT FI NO DK KR HK ZA TR MX AR UA RO'.split(
@@ -49,7 +52,12 @@ const SERVICES = [
   { port: 853, protocol: 'tcp' },
 ];
 
-export async function writeFlows(file: string, { rows, seed }: Workload): Promise<Totals> {
+/** Without churn it is left unsaid, so that runs saved before it existed are still summarised with new ones. */
+export function describeWorkload({ rows, seed, churn }: Workload): string {
+  return `${rows.toLocaleString('en')} rows, seed ${seed}${churn ? `, churn ${churn}` : ''}`;
+}
+
+export async function writeFlows(file: string, { rows, seed, churn = 0 }: Workload): Promise<Totals> {
   const random = new Random(seed);
   const stamps = Array.from({ length: MINUTES + 1 }, (_, minute) => formatStamp(START + minute * 60_000));
   const totals = { rows, bytes: 0, packets: 0 };
@@ -58,7 +66,7 @@ export async function writeFlows(file: string, { rows, seed }: Workload): Promis
     let chunk = '';
     for (let row = 0; row < rows; row++) {
       const minute = Math.floor((row * MINUTES) / rows);
-      const flow = drawFlow(random);
+      const flow = drawFlow(random, churn);
       totals.bytes += flow.bytes;
       totals.packets += flow.packets;
       chunk += formatFlow(flow, stamps[minute], stamps[minute + 1]);
@@ -74,9 +82,10 @@ export async function writeFlows(file: string, { rows, seed }: Workload): Promis
   return totals;
 }
 
-function drawFlow(random: Random) {
+function drawFlow(random: Random, churn: number) {
   const isV6 = random.chance(0.15);
-  const remote = remoteHost(random.rank(500_000), isV6);
+  const isOneOff = churn > 0 && random.chance(churn);
+  const remote = remoteHost(isOneOff ? REGULAR_HOSTS + random.below(2 ** 31) : random.rank(REGULAR_HOSTS), isV6);
   const local = localHost(random.rank(20_000), isV6);
   const { port, protocol } = random.pick(SERVICES);
   const server = { host: remote, port };

@@ -39,9 +39,10 @@ function describe(dataset: DatasetStatus): string {
   const resolution = dataset.resolution ? `, resolution ${dataset.resolution}` : '';
   const remarks = [
     ...dataset.notices.map(({ at, message }) => `${at} ${message}`),
+    ...dataset.suggestions.map((suggestion) => `suggestion: ${suggestion}`),
     ...dataset.warnings.map((warning) => `warning: ${warning}`),
   ];
-  const tables = [tierTable(dataset), sourceTable(dataset), lagTable(dataset)];
+  const tables = [tierTable(dataset), describeProjection(dataset), sourceTable(dataset), lagTable(dataset)];
   return [summary + resolution, ...tables, remarks.map(printable).join('\n')]
     .filter((part) => part !== '')
     .join('\n\n');
@@ -50,7 +51,19 @@ function describe(dataset: DatasetStatus): string {
 function tierTable({ tiers }: DatasetStatus): string {
   const minute = (time: string | null) => time?.slice(0, 16).replace('T', ' ') ?? '-';
   return formatTable(
-    ['tier', 'view', '>rows', '>size', '>files', 'from (UTC)', 'until', 'kept for', 'complete from'],
+    [
+      'tier',
+      'view',
+      '>rows',
+      '>size',
+      '>files',
+      'from (UTC)',
+      'until',
+      'kept for',
+      'complete from',
+      '>size a day',
+      '>at full retention',
+    ],
     tiers.map((each) => [
       each.tier,
       `${each.view ?? '-'}${each.closed_at ? ' (closed)' : ''}`,
@@ -61,8 +74,21 @@ function tierTable({ tiers }: DatasetStatus): string {
       minute(each.until),
       each.retention,
       minute(each.complete_from),
+      each.bytes_per_day === null ? '-' : formatSize(each.bytes_per_day),
+      each.not_projected ?? formatSize(each.projected_bytes ?? 0),
     ]),
   );
+}
+
+function describeProjection({ tiers, max_disk: maxDisk }: DatasetStatus): string {
+  const open = tiers.filter(({ closed_at }) => !closed_at);
+  const projected = open.flatMap(({ projected_bytes }) => projected_bytes ?? []);
+  if (projected.length === 0) return '';
+  const total = projected.reduce((sum, bytes) => sum + bytes);
+  const others = open.length - projected.length;
+  const leftOut = others > 0 ? `, without the ${counted(others, 'tier')} for which there is no figure` : '';
+  const limit = maxDisk !== null && total > maxDisk ? ` That is more than max_disk, ${formatSize(maxDisk)}.` : '';
+  return `At full retention and at the recent rate: about ${formatSize(total)}${leftOut}.${limit}`;
 }
 
 function sourceTable({ sources, drifts }: DatasetStatus): string {
