@@ -42,4 +42,4 @@ export { COMPRESSORS } from './syntax/columnar/parquet.ts';
 export { expandedParts, likelySize } from './syntax/content/open-content.ts';
 export { readerOf } from './syntax/content/read-bytes.ts';
 export { type Syntax, UnreadableInput } from './syntax/syntax.ts';
-export { LINE_FEED } from './syntax/text.ts';
+export { asBuffer, LINE_FEED } from './syntax/text.ts';

@@ -1,19 +1,27 @@
 import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { parquetReadObjects } from 'hyparquet';
 import { expect, onTestFinished, test } from 'vitest';
 import { backUp } from '../../admin/backup/back-up.ts';
 import { AddressMatcher } from '../../documents/erase/address/address-matcher.ts';
+import { blankArchive } from '../../documents/erase/address/blank-archive.ts';
 import { blankLetters } from '../../documents/erase/address/blank-letters.ts';
+import { blankTable } from '../../documents/erase/address/blank-table.ts';
+import { BlankCounts } from '../../documents/erase/address/blank-values.ts';
 import { eraseAddress } from '../../documents/erase/address/erase-address.ts';
 import { DeadLetters, groupLetters, letterAt } from '../../pipeline/dead-letters.ts';
 import { COMPRESSORS } from '../../pipeline/syntax/columnar/parquet.ts';
+import { numbersByRow, TableBuilder } from '../../storage/columns/table.ts';
+import { encodeParquet } from '../../storage/export/encode-parquet.ts';
+import { counterColumn, SURVIVED } from '../../storage/schema/truncation-fields.ts';
 import { LocalStore } from '../../storage/stores/local-store.ts';
 import { DAY, HOUR } from '../../values/time.ts';
 import { openApi } from '../api/in-process.ts';
 import { scratchFolder } from '../services/server.ts';
 import { filesHolding } from '../support/decode-files.ts';
+import { MemoryStore } from '../support/memory-store.ts';
 import { flow, openWorld, policyWith, START } from '../support/world.ts';
 
 const [ALICE, BOB, ALICE6] = ['192.0.2.77', '198.51.100.2', '2001:db8::77'];
@@ -150,12 +158,13 @@ test('documents lose the address from arrays, literals, free text and ids, and k
 
 test('names what it cannot clean: keys, pinned files and files that a repair set aside', async () => {
   const world = await openStore();
-  await world.addDataset('peers', [{ sessions: { [ALICE]: 1 } }]);
+  await world.addDataset('peers', [{ sessions: { [ALICE]: 1 }, src_ip: 0xc000024d, bytes: 0xc000024d }]);
   await world.store.create('damaged/datasets-flows', Buffer.from('ARROW1 and no more'));
   const pin = await world.dataset.pins.create(HOUR, { purpose: 'scroll' });
   expect((await world.erase(ALICE)).remaining).toEqual([
     { dataset: 'flows', place: expect.stringContaining(`held by the pin ${pin}`) },
     { dataset: 'peers', place: `the name of the field sessions.${ALICE}` },
+    { dataset: 'peers', place: 'numbers of the field src_ip' },
     { dataset: 'peers', place: 'the keys of documents' },
     { dataset: 'peers', place: 'the names of fields' },
     { dataset: null, place: expect.stringContaining('damaged/datasets-flows') },
@@ -235,6 +244,62 @@ test('says which generations of which backups still hold the address', async () 
   expect(await search('203.0.113.1', {})).toEqual([[noted, [false, false]]]);
   await rm(noted, { recursive: true });
   expect(await search(ALICE, {})).toEqual([[noted, 'there is no backup there now']]);
+});
+
+test('a view with top keeps its remainders, and forgets that it kept an erased network whole', async () => {
+  const world = await openStore();
+  const { policy } = await world.dataset.snapshot();
+  const views = policy.views.map((view) => ({ ...view, top: 1 }));
+  const input = { ...policy.input, enrich: { networks: { '192.0.2.0/24': 'alice' } } };
+  const small = (host) => flow(START - 20 * DAY, { ip_src: `203.0.113.${host}`, bytes: 1 });
+  await world.ingest([1, 2, 3].map(small));
+  await world.dataset.configure({ ...policy, input, views });
+  await world.maintain();
+  const ask = async (q) => {
+    const { aggregations, weir } = await world.search({ size: 0, aggs: { bytes: { sum: { field: 'bytes' } } } }, { q });
+    return [aggregations.bytes.value, weir.exact];
+  };
+  const answers = () => Promise.all(['*', `ip_src:${BOB}`, 'ip_src:203.0.113.2'].map(ask));
+  const expected = [
+    [2225, true],
+    [2220, true],
+    [0, false],
+  ];
+  expect(await answers()).toEqual(expected);
+
+  expect((await world.erase('192.0.2.0/24')).remaining[0].place).toContain('take it out of the config');
+  await world.dataset.configure({ ...policy, views });
+  expect((await world.erase('192.0.2.0/24')).remaining).toEqual([]);
+  expect(await filesHolding(world.folder, ALICE, '192.0.2.')).toEqual([]);
+  expect(await answers()).toEqual(expected);
+  expect((await world.verify()).problems).toEqual([]);
+});
+
+test('a blanked row of a view with top does not vouch for the key that it joins', () => {
+  const rows = new TableBuilder();
+  for (const addresses of [[ALICE, BOB], [BOB]]) {
+    for (const address of addresses) rows.column({ name: 'ip_src', type: 'ip' }).add(rows.rows, address);
+    rows.column(counterColumn(SURVIVED)).add(rows.rows++, 1);
+  }
+  const blanked = blankTable(rows.finish(), new AddressMatcher(ALICE), new BlankCounts());
+  expect([...numbersByRow(blanked, counterColumn(SURVIVED))]).toEqual([0, 1]);
+});
+
+test('an archived file keeps every other value of every type, in every row group', async () => {
+  const types = ['keyword', 'long', 'decimal', 'double', 'boolean', 'date'];
+  const headers = [false, true].flatMap((isList) => types.map((type) => ({ name: `${type} ${isList}`, type, isList })));
+  const fileWith = async (address) => {
+    const values = [address, -(2n ** 63n), -(2n ** 64n) - 1n, 0.1, false, -1];
+    const cells = [...values, ...values.map((value) => (value === null ? null : [value, value]))];
+    const batch = { rows: 2, columns: cells.map((cell) => [cell, null]) };
+    return buffer(encodeParquet(headers, [batch, batch]));
+  };
+  const archive = new MemoryStore();
+  await archive.create('flows/a.parquet', await fileWith(ALICE));
+  await archive.create('flows/b.parquet', Buffer.from('cut off'));
+  const { left } = await blankArchive(archive, 'flows', { matcher: new AddressMatcher(ALICE), dryRun: false });
+  expect(Buffer.from(await archive.get('flows/a.parquet'))).toEqual(await fileWith(null));
+  expect(left).toEqual([expect.stringContaining('flows/b.parquet, which may hold it')]);
 });
 
 const AVRO = { kind: 'avro', schema: '"string"' };

@@ -82,3 +82,16 @@ test.each([
     weir: { exact: uncorrected.length === 0 },
   });
 });
+
+test.each([
+  { query: `ip_src:${CAROL}`, isInDoubt: true },
+  { query: `ip_src:${CAROL} AND @timestamp:>=${START - 20 * DAY}`, isInDoubt: true },
+  { query: `ip_src:${CAROL} AND @timestamp:>=${START - 19 * DAY}`, isInDoubt: false },
+])('a bucket that has dropped keys cannot rule out $query', async ({ query, isInDoubt }) => {
+  const world = await expiredFlows();
+  await world.ingest([ALICE, CAROL].map((ip_src) => flow(START - 20 * DAY, { ip_src, bytes: 1 })));
+  const { policy } = await world.dataset.snapshot();
+  await world.dataset.configure({ ...policy, views: policy.views.map((view) => ({ ...view, top: 1 })) });
+  await world.maintain();
+  expect(await erase(world, query)).toEqual(isInDoubt ? Object.keys(VIEWS) : []);
+});

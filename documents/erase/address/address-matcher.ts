@@ -1,3 +1,4 @@
+import { isSystemName } from '../../../storage/schema/index.ts';
 import { ADDRESS_BYTES, formatAddress, isIpv4, parseAddress, parseNetwork } from '../../../values/address.ts';
 
 /** The offsets of a piece of text, `end` excluded. */
@@ -38,6 +39,11 @@ const NUMBERS: Spelling[] = [
   { pattern: /(?<![\w.])(\d{8,10})(?![\w.])/g, read: (text) => fromHex(Number(text).toString(16).padStart(8, '0')) },
 ];
 
+const PLAIN_IPV4 = /^\d{1,3}(?:\.\d{1,3}){3}$/;
+/** Only in a field with such a name is an integer taken for an address. Any counter may equal one by chance. */
+const ADDRESS_NAME = /(?:^|[^a-z]|src|dst)(?:ip|ipv4|addr|address)(?:$|[^a-z])/i;
+/** Smaller integers would be in 0.0.0.0/8, which no host has. */
+const FIRST_HOST = 2 ** 24;
 const IPV6_RUN = /[\da-f:.]{3,}/gi;
 /** The escapes of JSON and of URLs. */
 const ESCAPE = /\\u[\da-f]{4}|%[\da-f]{2}/gi;
@@ -82,6 +88,14 @@ export class AddressMatcher {
     return this.#accepts(fromBytes(bytes));
   }
 
+  /** Whether some of a field's integers are the address as one number, as databases store IPv4. */
+  isAmongIntegers(integers: Iterable<number | bigint>): boolean {
+    const [first, last] = [this.#first, this.#last].map((bytes) => bytes.readUInt32BE(ADDRESS_BYTES - IPV4_BYTES));
+    if (!isIpv4(this.#first)) return false;
+    for (const integer of integers) if (integer >= Math.max(first, FIRST_HOST) && integer <= last) return true;
+    return false;
+  }
+
   isIn(text: string): boolean {
     return this.#find(text, this.#spellings).length > 0;
   }
@@ -119,6 +133,8 @@ export class AddressMatcher {
   }
 
   #find(written: string, spellings: Spelling[]): Stretch[] {
+    // Most texts in an archive of flows are this, and it is far cheaper than trying every spelling.
+    if (PLAIN_IPV4.test(written)) return this.#accepts(fromOctets(written)) ? [[0, written.length]] : [];
     const found = this.#findUnescaped(written, spellings);
     const escapes = [...written.matchAll(ESCAPE)];
     if (escapes.length === 0) return found;
@@ -145,6 +161,10 @@ export class AddressMatcher {
   }
 }
 
+export function mayHoldIntegerAddresses({ name, type }: { name: string; type: string }): boolean {
+  return type === 'long' && ADDRESS_NAME.test(name) && !isSystemName(name);
+}
+
 /** The addresses in a run of hex digits, colons and dots, which may begin with the end of a label and end in a port. */
 function* ipv6In(run: string, followsWord: boolean): Generator<[...Stretch, Uint8Array]> {
   if (!run.includes('::') && run.split(':').length < 7) return;
@@ -164,7 +184,7 @@ function* ipv6In(run: string, followsWord: boolean): Generator<[...Stretch, Uint
 }
 
 function fromOctets(text: string): Uint8Array | undefined {
-  return parseAddress((text.match(/\d+/g) ?? []).map(Number).join('.'));
+  return parseAddress(text) ?? parseAddress((text.match(/\d+/g) ?? []).map(Number).join('.'));
 }
 
 function fromHex(digits: string): Uint8Array | undefined {

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { parquetMetadata, parquetRead, parquetSchema, type SchemaTree } from 'hyparquet';
-import { COMPRESSORS } from '../../../pipeline/index.ts';
+import { asBuffer, COMPRESSORS } from '../../../pipeline/index.ts';
 import {
   type Cell,
   type CellType,
@@ -12,7 +12,7 @@ import {
 import { ID_FIELD, SOURCE_COLUMN } from '../../../storage/schema/index.ts';
 import type { Store } from '../../../storage/stores/index.ts';
 import { messageOf } from '../../../values/errors.ts';
-import type { AddressMatcher } from './address-matcher.ts';
+import { type AddressMatcher, mayHoldIntegerAddresses } from './address-matcher.ts';
 import { BlankCounts, blankId, blankJson, blankText } from './blank-values.ts';
 import type { EraseContext } from './segment-eraser.ts';
 
@@ -26,16 +26,18 @@ const CELL_TYPES: Partial<Record<string, CellType>> = {
   'BOOLEAN ': 'boolean',
 };
 
+const IN_KEYS = 'the names of fields';
+
 /** Rewrites the files in one folder of an archive that hold the address. Each is replaced whole, under its name. */
 export async function blankArchive(archive: Store, folder: string, context: EraseContext) {
   const names = (await archive.list(folder)).filter((name) => name.endsWith('.parquet'));
   const result = { files: names.length, changedFiles: 0, counts: new BlankCounts(), left: [] as string[] };
   for (const key of names.map((name) => `${folder}/${name}`)) {
     try {
-      const { counts, inKeys } = await blankFile(archive, key, context);
+      const { counts, left } = await blankFile(archive, key, context);
       result.counts.add(counts);
       if (counts.rows > 0) result.changedFiles++;
-      if (inKeys) result.left.push(`the names of fields in ${archive.locate(key)}`);
+      for (const place of left) result.left.push(`${place} in ${archive.locate(key)}`);
     } catch (error) {
       result.left.push(`${archive.locate(key)}, which may hold it and could not be rewritten: ${messageOf(error)}`);
     }
@@ -45,15 +47,17 @@ export async function blankArchive(archive: Store, folder: string, context: Eras
 
 async function blankFile(archive: Store, key: string, context: EraseContext) {
   const { matcher, dryRun } = context;
-  const found = { counts: new BlankCounts(), inKeys: false };
+  const found = { counts: new BlankCounts(), left: new Set<string>() };
   const original = await archive.get(key);
   if (!original) return found;
   const { headers, batches } = readParquet(original);
-  const texts = headers.filter(({ type }) => type === 'keyword');
-  found.inKeys = headers.some(({ name }) => matcher.isIn(name));
-  for await (const batch of batches(texts)) {
-    const sources = blankBatch(batch, texts, matcher, found.counts).columns[texts.findIndex(isSource)] ?? [];
-    found.inKeys ||= sources.some((source) => source !== null && matcher.isIn(String(source)));
+  if (headers.some(({ name }) => matcher.isIn(name))) found.left.add(IN_KEYS);
+  const searched = headers.filter((header) => header.type === 'keyword' || mayHoldIntegerAddresses(header));
+  for await (const batch of batches(searched)) {
+    for (const [index, cells] of blankBatch(batch, searched, matcher, found.counts).columns.entries()) {
+      const place = unblankableIn(searched[index], cells, matcher);
+      if (place) found.left.add(place);
+    }
   }
   if (dryRun || found.counts.rows === 0) return found;
 
@@ -102,6 +106,12 @@ function blankCell(text: string, header: ColumnHeader, matcher: AddressMatcher):
   return isSource(header) ? blankJson(text, matcher) : blankText(text, matcher);
 }
 
+function unblankableIn(header: ColumnHeader, cells: Cell[], matcher: AddressMatcher): string | undefined {
+  if (isSource(header)) return cells.some((cell) => cell !== null && matcher.isIn(String(cell))) ? IN_KEYS : undefined;
+  const isInNumbers = header.type === 'long' && matcher.isAmongIntegers(cells.flat().map(Number));
+  return isInNumbers ? `numbers of the field ${header.name}` : undefined;
+}
+
 function isSource({ name }: ColumnHeader): boolean {
   return name === SOURCE_COLUMN;
 }
@@ -113,9 +123,12 @@ function readParquet(bytes: Uint8Array) {
   const all = parquetSchema(annotated).children.map(headerOf);
   // Left to itself, hyparquet would round decimals and drop a byte order mark.
   const schema = annotated.schema.map((element) =>
-    element.type ? { ...element, converted_type: undefined, logical_type: undefined } : element,
+    element.type && element.converted_type !== 'UTF8'
+      ? { ...element, converted_type: undefined, logical_type: undefined }
+      : element,
   );
-  const source = { file, metadata: { ...annotated, schema }, compressors: COMPRESSORS, utf8: false };
+  const parsers = { stringFromBytes: (text?: Uint8Array) => text && asBuffer(text).toString() };
+  const source = { file, metadata: { ...annotated, schema }, compressors: COMPRESSORS, parsers, utf8: false };
 
   async function* batches(headers: ColumnHeader[]): AsyncGenerator<RowBatch> {
     let rowStart = 0;
@@ -145,6 +158,6 @@ function cellOf(stored: unknown, type: CellType): Cell {
   if (stored === null || stored === undefined) return null;
   if (Array.isArray(stored)) return stored.map((item) => cellOf(item, type) as CellValue);
   if (!(stored instanceof Uint8Array)) return type === 'date' ? Number(stored) : (stored as CellValue);
-  const bytes = Buffer.from(stored.buffer, stored.byteOffset, stored.length);
-  return type === 'decimal' ? BigInt.asIntN(8 * bytes.length, BigInt(`0x${bytes.toString('hex')}`)) : bytes.toString();
+  // Only a decimal is still bytes.
+  return BigInt.asIntN(8 * stored.length, BigInt(`0x${asBuffer(stored).toString('hex')}`));
 }

@@ -3,17 +3,21 @@ import {
   bytesAt,
   type Column,
   ColumnBuilder,
+  columnFromRows,
   findColumn,
   firstSlot,
   isByteStrings,
+  numbersByRow,
   rowScalars,
   scalarAt,
   slotCount,
   slotOffsets,
   type Table,
+  withColumns,
 } from '../../../storage/columns/index.ts';
 import { fieldValuesAt, readPlaceholder } from '../../../storage/records/index.ts';
 import {
+  counterColumn,
   type Field,
   type FieldType,
   ID,
@@ -24,9 +28,10 @@ import {
   SHAPE,
   SOURCE_COLUMN,
   STREAM,
+  SURVIVED,
 } from '../../../storage/schema/index.ts';
 import { isJsonObject, type Json, type JsonObject } from '../../../values/json.ts';
-import type { AddressMatcher } from './address-matcher.ts';
+import { type AddressMatcher, mayHoldIntegerAddresses } from './address-matcher.ts';
 import { type BlankCounts, blankId, blankJson, blankText, ERASED } from './blank-values.ts';
 
 /** By dictionary code, the values that hold the address, and what each becomes. Null removes it. */
@@ -48,11 +53,13 @@ export function needsBlanking({ columns }: Table, matcher: AddressMatcher): bool
 
 /**
  * The places that hold the address and that blanking leaves. Records and the log refer to fields and to files by name,
- * and a binary value with a piece cut out of it would be damaged.
+ * a binary value with a piece cut out of it would be damaged, and a number may be part of a total.
  */
 export function unblankableIn({ columns }: Table, matcher: AddressMatcher): string[] {
   return columns.flatMap(({ name, type, values }) => {
     const inName = matcher.isIn(name) ? [`the name of the field ${name}`] : [];
+    if (!isByteStrings(values) && mayHoldIntegerAddresses({ name, type }) && matcher.isAmongIntegers(values))
+      return [...inName, `numbers of the field ${name}`];
     const place = placeLeftAlone({ name, type });
     if (!place || !isByteStrings(values)) return inName;
     for (let code = 0; code < values.length; code++)
@@ -93,7 +100,18 @@ export function blankTable(table: Table, matcher: AddressMatcher, counts: BlankC
     if (literals) edits.set(literals, newLiterals);
   }
   const columns = table.columns.flatMap((column) => withRowValues(column, table.rows, edits.get(column)) ?? []);
-  return { rows: table.rows, columns };
+  return withoutSurvivals({ rows: table.rows, columns }, changedRows);
+}
+
+/**
+ * In a view with `top`, a key that has survived every truncation is known to be complete. A blanked row now counts
+ * towards another key, for which it must not vouch.
+ */
+function withoutSurvivals(table: Table, rows: ReadonlySet<number>): Table {
+  const field = counterColumn(SURVIVED);
+  if (!findColumn(table, field)) return table;
+  const survivals = numbersByRow(table, field).map((count, row) => (rows.has(row) ? 0 : count));
+  return withColumns(table, ...columnFromRows(field, survivals));
 }
 
 function replacementsIn({ name, type, values }: Column, matcher: AddressMatcher): Replacements {

@@ -1,6 +1,7 @@
 // The address can outlast its segments: in files that wait to be deleted or that a crash left, and in the logs.
+
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Catalog, Dataset, DatasetState } from '../../../storage/datasets/index.ts';
+import type { Catalog, Dataset, DatasetChange, DatasetState } from '../../../storage/datasets/index.ts';
 import type { Store } from '../../../storage/stores/index.ts';
 import { formatTime, SECOND } from '../../../values/time.ts';
 import type { AddressMatcher } from './address-matcher.ts';
@@ -15,6 +16,7 @@ const WRITER_PAUSE = SECOND;
 const STATE_PARTS: Partial<Record<string, string>> = {
   policy: "the dataset's settings; take it out of the config",
   declaration: "the dataset's mapping or index settings",
+  rollups: 'the bounds of the networks that views with "top" have kept whole',
   fields: 'the names of fields',
   positions: 'the names of files or topics that were read',
   tallies: 'the names of sources',
@@ -52,7 +54,10 @@ function describeHeld(files: string[], { pins }: DatasetState): string {
 
 /** Takes the address out of a dataset's log, its history included, and returns where it is left. */
 export async function clearLog(dataset: Dataset, { matcher, reader: { store }, dryRun }: EraseContext) {
-  if (!dryRun) await clearState(dataset, matcher);
+  if (!dryRun) {
+    await clearState(dataset, matcher);
+    await dataset.commit((state) => forgetKeptNetworks(state, matcher));
+  }
   if (!dryRun && (await historyHolds(store, dataset.folder, matcher))) await dataset.truncateLog();
   const { segments, retired, tombstones, notices, ...parts } = await dataset.snapshot();
   const inState = Object.entries(parts).flatMap(([part, value]) => {
@@ -79,6 +84,18 @@ async function clearState(dataset: Dataset, matcher: AddressMatcher): Promise<vo
   }));
   // A tombstone goes with the first entry after its time is up.
   await dataset.commit(() => ({}));
+}
+
+/** A view with `top` lists the networks whose addresses it kept. One that is erased and has left the config can go. */
+function forgetKeptNetworks({ rollups, policy }: DatasetState, matcher: AddressMatcher): DatasetChange | null {
+  if (matcher.isIn(JSON.stringify(policy))) return null;
+  const isErased = (range: string[]) => range.every((bound) => matcher.isIn(bound));
+  const amend = rollups.flatMap(({ id, truncated = [] }): NonNullable<DatasetChange['amend']> => {
+    if (!truncated.some(({ networks }) => networks.some(isErased))) return [];
+    const kept = truncated.map((each) => ({ ...each, networks: each.networks.filter((range) => !isErased(range)) }));
+    return [[id, { truncated: kept }]];
+  });
+  return amend.length > 0 ? { amend } : null;
 }
 
 /** Clears what belongs to no dataset, and returns where the address is left. */

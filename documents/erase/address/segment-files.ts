@@ -1,17 +1,19 @@
-import { DEAD_LETTER } from '../../../pipeline/index.ts';
+import { asBuffer, DEAD_LETTER } from '../../../pipeline/index.ts';
 import { type Field, holdsBytes, TIME } from '../../../storage/schema/index.ts';
 import { readFooter, type Segment, SegmentReader } from '../../../storage/segments/index.ts';
 import type { Store } from '../../../storage/stores/index.ts';
 import { isError } from '../../../values/errors.ts';
-import type { AddressMatcher } from './address-matcher.ts';
+import { type AddressMatcher, mayHoldIntegerAddresses } from './address-matcher.ts';
 import { blankLetters } from './blank-letters.ts';
 import { needsBlanking, unblankableIn } from './blank-table.ts';
 
-/** Whether blanking would change a segment. It counts rows that are only marked as deleted, and reads no numbers. */
+/** Whether blanking would change a segment. Rows that are only marked as deleted count too. */
 export async function examineSegment(segment: Segment, reader: SegmentReader, matcher: AddressMatcher) {
   const isLetters = segment.collection === 'rejects';
   const directory = await reader.directory(segment);
-  const names = new Set(directory.flatMap(({ name, type }) => (holdsBytes(type) || matcher.isIn(name) ? name : [])));
+  const mayHold = (field: Field) =>
+    holdsBytes(field.type) || mayHoldIntegerAddresses(field) || matcher.isIn(field.name);
+  const names = new Set(directory.filter(mayHold).map(({ name }) => name));
   let needsRewrite = false;
   const unblankable = new Set<string>();
   for await (const stored of reader.readInParts(segment, { names, withDeleted: true })) {
@@ -32,7 +34,7 @@ export async function examineFile(
 ): Promise<'clean' | 'holds' | 'unreadable'> {
   const stored = await store.get(file);
   if (!stored) return 'clean';
-  const bytes = Buffer.from(stored.buffer, stored.byteOffset, stored.length);
+  const bytes = asBuffer(stored);
   if (bytes.length === 0 || bytes[0] === '{'.charCodeAt(0)) return matcher.isIn(bytes.toString()) ? 'holds' : 'clean';
   const segment = describeFile(file, bytes);
   if (!segment) return 'unreadable';
