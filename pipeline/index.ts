@@ -38,7 +38,6 @@ export { HttpSource } from './sources/http-source.ts';
 export { combinedStatus, type KafkaStatus, type Source, type SourceStatus } from './sources/source.ts';
 export { withAvroSchemas } from './syntax/avro/registry.ts';
 export { readSchemaFile } from './syntax/avro/schema.ts';
-export { COMPRESSORS } from './syntax/columnar/parquet.ts';
 export { expandedParts, likelySize } from './syntax/content/open-content.ts';
 export { readerOf } from './syntax/content/read-bytes.ts';
 export { type Syntax, UnreadableInput } from './syntax/syntax.ts';

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { parquetMetadata, parquetRead, parquetSchema, type SchemaTree } from 'hyparquet';
-import { asBuffer, COMPRESSORS } from '../../../pipeline/index.ts';
+import { asBuffer } from '../../../pipeline/index.ts';
 import {
   type Cell,
   type CellType,
@@ -10,6 +10,7 @@ import {
   type RowBatch,
 } from '../../../storage/export/index.ts';
 import { ID_FIELD, SOURCE_COLUMN } from '../../../storage/schema/index.ts';
+import { decompressZstd } from '../../../storage/segments/index.ts';
 import type { Store } from '../../../storage/stores/index.ts';
 import { messageOf } from '../../../values/errors.ts';
 import { type AddressMatcher, mayHoldIntegerAddresses } from './address-matcher.ts';
@@ -128,7 +129,8 @@ function readParquet(bytes: Uint8Array) {
       : element,
   );
   const parsers = { stringFromBytes: (text?: Uint8Array) => text && asBuffer(text).toString() };
-  const source = { file, metadata: { ...annotated, schema }, compressors: COMPRESSORS, parsers, utf8: false };
+  const compressors = { ZSTD: (page: Uint8Array) => decompressZstd(page) };
+  const source = { file, metadata: { ...annotated, schema }, compressors, parsers, utf8: false };
 
   async function* batches(headers: ColumnHeader[]): AsyncGenerator<RowBatch> {
     let rowStart = 0;
