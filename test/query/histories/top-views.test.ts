@@ -64,6 +64,10 @@ async function play(dice, { clock, worlds, apis }, hasLists) {
       const { body } = await apis[0].ask(`DELETE /flows/_doc/${id}`);
       if (body.result === 'deleted') await apis[1].ask(`DELETE /flows/_doc/${id}`);
     }
+    if (step === 5) {
+      const query = { term: { ip_src: dice.pick(OWN) } };
+      for (const { ask } of apis) expect((await ask('POST /flows/_delete_by_query', { query })).status).toBe(200);
+    }
     clock.now += (2 + dice.below(20)) * HOUR;
     for (const job of await worlds[0].dueJobs()) if (dice.chance(0.7)) await worlds[0].runJob(job);
   }
