@@ -33,7 +33,7 @@ export async function top(names: string[], flags: TopFlags): Promise<void> {
 
   for (const warning of warnings) warn(warning);
   const bounds = metrics.flatMap((metric) => (maxError?.[metric] === undefined ? [] : `${maxError[metric]} ${metric}`));
-  if (bounds.length > 0) warn(`No figure is off by more than ${bounds.join(' or ')}.`);
+  if (bounds.length > 0) warn(`No sum is off by more than ${bounds.join(' or ')}.`);
   if (flags.json) {
     const objects = groups.map(({ key, records, sums: [sum] }) => ({
       ...Object.fromEntries(showKey(key).map((value, at) => [names[at], value])),
