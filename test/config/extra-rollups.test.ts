@@ -35,3 +35,14 @@ test('extra views are checked like the others, and must not repeat one of them',
     expect.stringContaining("extra_views.9b: a view's name is a letter"),
   ]);
 });
+
+test('only a view that is given a top has one, and it is a positive whole number', async () => {
+  const { views } = await policy('rollups: { views: { a: { by: x, top: 50 }, b: { by: y } } }');
+  expect(views[0].top).toBe(50);
+  expect(views[1]).not.toHaveProperty('top');
+  for (const top of ['0', '2.5', 'all']) {
+    expect(await mistakesIn(flows(`rollups: { views: { a: { by: x, top: ${top} } } }`))).toEqual([
+      expect.stringContaining('views.a.top: expected a whole number from 1'),
+    ]);
+  }
+});
