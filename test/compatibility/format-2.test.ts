@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { expectInEveryTier, openWorkspace, SAMPLE_TOTALS } from '../support/weir.ts';
 
-// The folder is a store as format 2 wrote it. It keeps everything for ever, so it is opened without a config.
+// The folder is a store as format 2 wrote it. All that it still holds is kept for ever, so it is opened without a config.
 test('a store of format 2 opens whole, and takes more', async () => {
   const weir = await openWorkspace();
   await cp(new URL('format-2', import.meta.url), join(weir.folder, 'weir-data'), { recursive: true });
@@ -36,6 +36,22 @@ test('a store of format 2 opens whole, and takes more', async () => {
     });
   }
   expect((await ask('/meters/_count?q=serial:11133470846251699001')).body.count).toBe(1);
+
+  // Five half-hour flows of 6,000 to 30,000 bytes, sampled and spread. Their raw data is gone, and the largest's source is erased.
+  const top = async (question) =>
+    (await ask('/_weir/top', { body: { dataset: 'edge', from: '2026-03-01', to: '2026-03-02', ...question } })).body;
+  expect(await top({ by: ['iface_provider_in', 'direction'], peaks: true })).toMatchObject({
+    groups: [{ key: ['northline', 'inbound'], sum: 90_000, peak: 400 }],
+    weir: { exact: true, warnings: [expect.stringContaining('unscaled')] },
+  });
+  expect(await top({ by: ['ip_src'] })).toMatchObject({
+    groups: [
+      { key: [null], sum: 30_000 },
+      { key: ['198.51.100.4'], sum: 24_000 },
+    ],
+    total: { sum: 90_000 },
+    weir: { exact: false, max_error: { bytes: 18_000 } },
+  });
   await server.stop();
   expect(await weir.run('verify')).toMatchObject({ code: 0 });
 });
