@@ -6,11 +6,13 @@ import {
   comparePolicies,
   type DatasetState,
   describeHarm,
+  diskLimitForUpgrade,
   layoutOf,
   listChanges,
   resolutionOf,
   segmentsOf,
   sumTallies,
+  upgradedPolicy,
   withoutPendingUpgrade,
 } from '../storage/datasets/index.ts';
 import { Fields } from '../storage/schema/index.ts';
@@ -119,14 +121,30 @@ function optionalTime(time: number): string | null {
 
 /** Long enough for an operator who was away to see it. After that the change is only a notice. */
 const WARN_FOR = 7 * DAY;
+const MEGABYTE = 1_000_000;
 
 /** For a dataset's status. `listed` is the policy that this process's config file gives the dataset, if it does. */
-export function policyWarnings({ notices, policy }: DatasetState, listed: Policy | undefined, now: number): string[] {
+export function policyWarnings(state: DatasetState, listed: Policy | undefined, now: number): string[] {
+  const { notices, policy } = state;
   const recent = notices.flatMap(({ at, warning }) =>
     warning && now - at < WARN_FOR ? `at ${formatTime(at)} ${warning}` : [],
   );
   const mismatch = describeMismatch(listed, policy);
-  return [...recent, ...(mismatch ? [mismatch] : []), ...fieldPatternWarnings(policy)];
+  return [
+    ...recent,
+    ...(mismatch ? [mismatch] : []),
+    ...upgradeWarnings(state, listed),
+    ...fieldPatternWarnings(policy),
+  ];
+}
+
+/** Says so if the dataset keeps the former default views because `max_disk` has no room for today's. */
+function upgradeWarnings(state: DatasetState, listed: Policy | undefined): string[] {
+  const wanted = listed ?? upgradedPolicy(state);
+  const needed = wanted && diskLimitForUpgrade(state, wanted);
+  if (needed === undefined) return [];
+  const problem = 'the new default views, which keep names, are not added, as history would make way for them';
+  return [`${problem}; raise retention.max_disk to ${Math.ceil(needed / MEGABYTE)}MB or more`];
 }
 
 /** How the policy in force differs from a config file's, if it does. */

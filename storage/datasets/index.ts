@@ -6,7 +6,7 @@ export { Dataset, type UploadedSegment } from './dataset.ts';
 export { lastPolicyChange, policyNoticesAfter } from './notices.ts';
 export { describePolicyChange, dropClosedView, planPolicyChange, planViewUpgrade } from './policy-change.ts';
 export { comparePolicies, describeHarm, listChanges } from './policy-diff.ts';
-export { withoutPendingUpgrade } from './policy-upgrade.ts';
+export { diskLimitForUpgrade, upgradedPolicy, withoutPendingUpgrade } from './policy-upgrade.ts';
 export * from './rate-history.ts';
 export * from './rate-periods.ts';
 export { continues, describeRollup, type Rollup, rawColumnsOf, TIER_WIDTH } from './rollup.ts';

@@ -4,7 +4,7 @@ import { ceilTo, MAX_TIME, MIN_TIME } from '../../values/time.ts';
 import { Mapping } from '../schema/mapping.ts';
 import type { DatasetChange } from './change.ts';
 import { comparePolicies, describeHarm, listChanges } from './policy-diff.ts';
-import { hasFormerDefaultViews, upgradedPolicy } from './policy-upgrade.ts';
+import { affordablePolicy, hasFormerDefaultViews, upgradedPolicy } from './policy-upgrade.ts';
 import { continues, type Rollup, TIER_WIDTH } from './rollup.ts';
 import { type DatasetState, segmentsOf } from './state.ts';
 
@@ -38,7 +38,7 @@ export function describePolicyChange(
   policy: Policy,
   now: number,
 ): { details: string; harm?: string } | null {
-  const changes = comparePolicies(state.policy, policy);
+  const changes = comparePolicies(state.policy, affordablePolicy(state, policy));
   if (changes.length === 0) return null;
   const remaining = planPolicyChange(state, policy, now)?.configure?.rollups ?? state.rollups;
   const advice = changes.flatMap((change) => change.advice ?? []);
@@ -78,8 +78,9 @@ function describeEnded(before: readonly Rollup[], after: readonly Rollup[]): str
  * The change that puts a policy in force, or null if it is already. A new view is filled from the raw data that is
  * left. One that is gone may hold the only copy of old totals, so it is closed and ages out instead of being deleted.
  */
-export function planPolicyChange(state: DatasetState, policy: Policy, now: number): DatasetChange | null {
-  const claimsViews = !state.ownViews && hasFormerDefaultViews(policy);
+export function planPolicyChange(state: DatasetState, requested: Policy, now: number): DatasetChange | null {
+  const claimsViews = !state.ownViews && hasFormerDefaultViews(requested);
+  const policy = affordablePolicy(state, requested);
   if (isDeepStrictEqual(state.policy, policy) && !claimsViews) return null;
   const wanted: RollupDefinition[] = policy.views.flatMap(({ name, by, tiers }) =>
     tiers.map(({ tier, retention }) => ({ view: name, tier, by, metrics: policy.metrics, retention })),

@@ -79,6 +79,33 @@ test.each(['no config', 'a config without views'])(
   },
 );
 
+test.each(['no config', 'a config without views'])(
+  'with %s, the upgrade waits for room under max_disk',
+  async (how) => {
+    const world = await olderDataset();
+    const { policy, segments } = await world.dataset.snapshot();
+    const maxDisk = [...segments.values()].reduce((sum, segment) => sum + segment.bytes, 1000);
+    await world.dataset.commit((state) => {
+      const limited = { ...policy, retention: { ...policy.retention, maxDisk } };
+      const { ownViews: _, ...configure } = planPolicyChange(state, limited, UPGRADE).configure;
+      return { configure };
+    });
+    if (how !== 'no config') useConfig(world, policyWith({ retention: { ...retention, maxDisk } }));
+    await world.runtime.prepare('flows');
+    await world.maintain();
+    expect(await world.dataset.snapshot()).toMatchObject({ segments, notices: [] });
+    expect((await world.runtime.status(world.dataset)).warnings).toEqual([
+      expect.stringMatching(/new default views.*raise retention.max_disk to 1MB/),
+    ]);
+
+    const roomy = policyWith({ retention: { ...retention, maxDisk: 1_000_000 } });
+    useConfig(world, roomy);
+    await world.runtime.prepare('flows');
+    expect((await world.dataset.snapshot()).policy).toEqual(roomy);
+    expect((await world.runtime.status(world.dataset)).warnings).toEqual([]);
+  },
+);
+
 test('the history from before the upgrade follows the retention of its view', async () => {
   const world = await olderDataset();
   await world.runtime.prepare('flows');
