@@ -9,6 +9,7 @@ import { PEAK_STEP } from '../top/steps.ts';
 import type { Amount } from '../top/top-n.ts';
 import { checkExporters, type Silence } from './exporters.ts';
 import { checkProviders, findLabels, type InterfaceLabels } from './interfaces.ts';
+import { checkLateNames } from './late-names.ts';
 import {
   counterpartOf,
   type Direction,
@@ -18,7 +19,7 @@ import {
   PARTY_FIELDS,
   type Party,
 } from './model.ts';
-import { checkNetworks, countOnce } from './networks.ts';
+import { countOnce } from './networks.ts';
 import { type BillKey, BillSearches, type BillSource, bytesIn } from './searches.ts';
 
 export interface BillQuery {
@@ -109,7 +110,10 @@ async function findRows(searches: BillSearches, query: BillQuery, hasSeveralExpo
   const received = await measureDirection('in');
   const sent = await measureDirection('out');
   if (parties.includes('provider')) await checkProviders(searches);
-  if (parties.includes('network')) await checkNetworks(searches);
+  if (parties.includes('network')) {
+    const nameAt = namesOf('in').indexOf(definingField('network', 'in'));
+    await checkLateNames(searches, new Set([...received.values(), ...sent.values()].map(({ key }) => key[nameAt])));
+  }
   const interfaceAt = by.findIndex((each) => 'party' in each && each.party === 'interface');
   const labelsOf = interfaceAt < 0 ? undefined : await findLabels(searches);
   const keyAt = namesOf('in', by.slice(0, interfaceAt)).length;

@@ -35,7 +35,10 @@ export function interfaceField(attribute: InterfaceLabel | 'boundary', direction
   return `iface_${attribute}_${direction}`;
 }
 
+export const ADDRESS_FIELDS: Record<Direction, string> = { in: 'ip_dst', out: 'ip_src' };
+
 export const MODEL_FIELDS: readonly string[] = DIRECTIONS.flatMap((direction) => [
+  ADDRESS_FIELDS[direction],
   ...Object.values(PARTY_FIELDS).flatMap((fields) => fields[direction]),
   ...[...INTERFACE_LABELS, 'boundary' as const].map((attribute) => interfaceField(attribute, direction)),
 ]);

@@ -1,10 +1,9 @@
-// Counting a network's traffic once, and for the whole month.
+// Counting a network's traffic once.
 
-import { DAY, floorTo, formatTime } from '../../values/time.ts';
 import { ALL, anyOf, not } from '../filter/logic.ts';
 import type { Filter } from '../plan.ts';
-import { DIRECTIONS, type Direction, definingField, EXPORTER, interfaceField } from './model.ts';
-import { activeSteps, type BillKey, type BillSearches, bytesIn, listSome } from './searches.ts';
+import { type Direction, definingField, EXPORTER, interfaceField } from './model.ts';
+import { type BillKey, type BillSearches, bytesIn, listSome } from './searches.ts';
 
 /**
  * The filter that counts each flow once although several routers report it: a network's traffic counts where it enters
@@ -63,19 +62,4 @@ export async function countOnce(
     bounded.map(([name]) => name),
   );
   return anyOf([not(isBounded), searches.hasValue(boundary, ['external'])]);
-}
-
-/** Names are stamped at ingest, so the traffic from before they were configured is in no network's row. */
-export async function checkNetworks(searches: BillSearches): Promise<void> {
-  const firstDay = async (filter: Filter) => {
-    const { groups } = await searches.group([], filter, [searches.series('activity', DAY)]);
-    return groups.length === 0 ? Infinity : activeSteps(groups[0].children[0])[0];
-  };
-  let named = Infinity;
-  for (const direction of DIRECTIONS) {
-    named = Math.min(named, await firstDay({ kind: 'exists', name: definingField('network', direction) }));
-  }
-  if (named === 0 || !Number.isFinite(named) || named <= (await firstDay(ALL))) return;
-  const since = formatTime(floorTo(searches.span.start, DAY) + named * DAY);
-  searches.notes.add(`No record before ${since} has a network's name. Names apply from when they are configured.`);
 }

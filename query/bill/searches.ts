@@ -48,6 +48,11 @@ export class BillSearches {
     this.sumOfBytes = { kind: 'metric', field: source.bytes, statistics: ['sum'] };
   }
 
+  /** The `enrich` settings of the datasets that have any. */
+  get enrichments() {
+    return this.#source.states.flatMap(({ policy }) => policy.input.enrich ?? []);
+  }
+
   has(name: string): boolean {
     return this.#source.fields.has(name);
   }
@@ -55,6 +60,12 @@ export class BillSearches {
   hasValue(name: string, values: Scalar[]): Filter {
     const field = this.#source.fields.get(name);
     return field ? { kind: 'in', field, values } : NONE;
+  }
+
+  isBetween(name: string, first: Scalar, last: Scalar): Filter {
+    const field = this.#source.fields.get(name);
+    const [lower, upper] = [first, last].map((value) => ({ value, inclusive: true }));
+    return field ? { kind: 'range', field, lower, upper } : NONE;
   }
 
   /** The time in the span from which buckets of this width or finer can be grouped by these fields. */

@@ -304,6 +304,37 @@ test('a bill that is fit still mentions rejected records, a one-sided filter and
   }
 });
 
+test.each(['raw data', 'rollups'])(
+  'a network that was named late is unfit if it had traffic before, in %s',
+  async (source) => {
+    const NAMED = MARCH + 20 * DAY;
+    const policy = policyWith({
+      retention: { '5m': 400 * DAY },
+      views: { customers: { by: ['net_name_src', 'net_name_dst'] }, destinations: { by: ['ip_dst'], tiers: ['1d'] } },
+    });
+    const networks = { '10.0.0.0/16': 'pool', '10.0.1.0/24': 'acme', '10.0.2.0/24': 'cedar' };
+    const { world, bill } = await open(
+      [
+        ...hourly({ ip_dst: '10.0.1.1' }),
+        ...hourly({ ip_dst: '10.0.2.1', net_name_dst: 'unlisted' }, MARCH, NAMED),
+        ...hourly({ ip_dst: '10.0.2.1' }, NAMED),
+        { time: MARCH, ip_dst: '10.0.3.1', net_name_dst: 'unlisted', bytes: 40 },
+        ...hourly({ ip_dst: '10.0.3.1' }, NAMED),
+      ],
+      { policy: { ...policy, input: { ...policy.input, enrich: { geoip: [], interfaces: {}, networks } } } },
+    );
+    if (source === 'rollups') {
+      world.clock.now += 10 * DAY;
+      await world.maintain();
+      expect(segmentsOf(await world.dataset.snapshot(), 'raw')).toEqual([]);
+    }
+    const { exact, warnings } = await bill({ by: ['network'] });
+    expect(exact).toBe(false);
+    expect(warnings[0]).toContain(`not in their rows: cedar before ${iso(NAMED)} (${480 * 3000} bytes).`);
+    expect(await bill({ by: ['network'], filter: 'NOT net_name_dst:cedar' })).toMatchObject({ exact: true });
+  },
+);
+
 test("an alias's filter applies to the rows and to the exporters that are named", async () => {
   const { ask, bill } = await open([
     ...hourly({ peer_ip_src: EDGE, iface_in: 1 }),
