@@ -21,6 +21,7 @@ import {
 } from './model.ts';
 import { countOnce } from './networks.ts';
 import { type BillKey, BillSearches, type BillSource, bytesIn } from './searches.ts';
+import { warnOfWholeFlows } from './whole-flows.ts';
 
 export interface BillQuery {
   month: Span;
@@ -67,6 +68,8 @@ export async function findBill(query: BillQuery, source: BillSource): Promise<Bi
   const { silences, exporterCount } = await checkExporters(searches, query.filter);
   const rows = await findRows(searches, query, exporterCount > 1);
   if (rows.length === 0) doubts.add('No records of the month match, which is not the same as a bill of zero.');
+  const ofWholeFlows = warnOfWholeFlows(source.states, span);
+  if (ofWholeFlows) notes.add(ofWholeFlows);
   // Dead letters are no part of what an alias shows.
   if (source.aliasFilter.kind === 'all' && source.states.some((state) => hasRejects(state, span))) {
     notes.add('Records that arrived during the month were rejected, and are in no row; see "weir rejects list".');

@@ -335,6 +335,17 @@ test.each(['raw data', 'rollups'])(
   },
 );
 
+test.each([
+  [1, undefined],
+  [2, '20% too high'],
+  [4, '60% too high'],
+  [5, undefined],
+])('unspread flows of %i minutes get the warning %s', async (minutes, expected) => {
+  const { bill } = await open([{ time: MARCH, timestamp_end: iso(MARCH + minutes * MINUTE), iface_in: 1, bytes: 1 }]);
+  const { warnings } = await bill({ by: ['iface_in'] });
+  expect(warnings.join().match(/\d+% too high/)?.[0]).toBe(expected);
+});
+
 test("an alias's filter applies to the rows and to the exporters that are named", async () => {
   const { ask, bill } = await open([
     ...hourly({ peer_ip_src: EDGE, iface_in: 1 }),
