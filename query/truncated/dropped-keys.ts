@@ -29,6 +29,8 @@ import { ALL_TIME, overlaps, widen } from '../tiers/spans.ts';
 export interface Remainder {
   truncations: number;
   irregularKeys: number;
+  /** The most dropped keys of one bucket that have been erased since, and so belong to the missing key. */
+  erasedKeys: number;
   sums: Map<string, number>;
   thresholds: Map<string, number>;
 }
@@ -135,7 +137,7 @@ export class DroppedKeys {
     }
     if (filter.kind === 'exists' && isKeyField(filter.name)) {
       const allHaveIt = remainder.irregularKeys === 0 && this.isGroupedBy(filter.name);
-      return { selectsRemainder: true, misjudgedKeys: allHaveIt ? 0 : Infinity };
+      return { selectsRemainder: true, misjudgedKeys: allHaveIt ? remainder.erasedKeys : Infinity };
     }
     if (!('field' in filter && isKeyField(filter.field.name))) return { selectsRemainder: undefined, misjudgedKeys: 0 };
     if (filter.kind !== 'in') return { selectsRemainder: false, misjudgedKeys: this.isOwn(filter) ? 0 : Infinity };
@@ -153,7 +155,7 @@ export class DroppedKeys {
   }
 
   async #readRemainders(piece: TruncatedPiece, aggregate: Aggregate): Promise<void> {
-    const { metrics, tier } = piece.rollup;
+    const { by, metrics, tier, erased } = piece.rollup;
     const width = TIER_WIDTH[tier];
     const names = [RECORDS.name, ...metrics];
     const summed = [
@@ -169,7 +171,11 @@ export class DroppedKeys {
       const byName = (values: number[]) => new Map(names.map((name, index) => [name, values[index]]));
       const [thresholds, sums] = [byName(amounts), byName([count, ...amounts.slice(names.length)])];
       const start = Number(key[0]);
-      this.#buckets.push({ start, end: start + width, truncations, irregularKeys, thresholds, sums });
+      const bucket = { start, end: start + width };
+      const addresses = erased?.spans.some((span) => overlaps(span, bucket)) ? erased.addresses : 0;
+      // Beside other fields, one address can be in any number of keys.
+      const erasedKeys = addresses > 0 && by.length > 1 ? Infinity : addresses;
+      this.#buckets.push({ ...bucket, truncations, irregularKeys, erasedKeys, thresholds, sums });
     }
   }
 
@@ -219,10 +225,11 @@ function wholeBuckets({ rollup, scans }: TruncatedPiece): Scan[] {
 }
 
 function addUp(remainders: Remainder[]): Remainder {
-  const total: Remainder = { truncations: 0, irregularKeys: 0, sums: new Map(), thresholds: new Map() };
+  const total: Remainder = { truncations: 0, irregularKeys: 0, erasedKeys: 0, sums: new Map(), thresholds: new Map() };
   for (const remainder of remainders) {
     total.truncations += remainder.truncations;
     total.irregularKeys += remainder.irregularKeys;
+    total.erasedKeys = Math.max(total.erasedKeys, remainder.erasedKeys);
     for (const part of ['sums', 'thresholds'] as const) {
       for (const [name, amount] of remainder[part]) total[part].set(name, (total[part].get(name) ?? 0) + amount);
     }

@@ -181,7 +181,8 @@ class Review {
     const remainder = scope && this.#remainderIn(terms.keep ? allOf([scope, terms.keep]) : scope);
     const countsAllOthers = !terms.keep && !terms.after && terms.minCount <= 1;
     if (remainder) {
-      const keys = this.#dropped.identifiesKey(terms.fields) ? 1 : Infinity;
+      const joinMissingKey = fillsMissingKey(terms) ? remainder.erasedKeys : 0;
+      const keys = this.#dropped.identifiesKey(terms.fields) ? 1 + joinMissingKey : Infinity;
       const unproven = shown.filter((bucket) => !this.#isComplete(terms, bucket, remainder)).length;
       if (unproven > 0 || !this.#isRankingProven(terms, shown, runnersUp, remainder, keys)) this.#note(remainder, keys);
       // The count of all other keys has whatever the shown ones have lost.
@@ -201,13 +202,15 @@ class Review {
   }
 
   /** True if the remainder has none of a bucket's records. */
-  #isComplete({ fields, children }: Terms, bucket: Bucket, { truncations, irregularKeys }: Remainder): boolean {
+  #isComplete({ fields, children }: Terms, bucket: Bucket, remainder: Remainder): boolean {
+    const { truncations, irregularKeys, erasedKeys } = remainder;
     const isOwn = fields.some((field, index) => {
       const value = bucket.key[index];
       if (value === null || value === field.missing || field.round) return false;
       return this.#dropped.isOwn({ kind: 'in', field, values: [value] });
     });
     if (isOwn || irregularKeys > 0) return isOwn;
+    if (erasedKeys > 0 && fields.some(({ missing }, index) => bucket.key[index] === missing)) return false;
     if (fields.some(({ name }, index) => bucket.key[index] === null && this.#dropped.isGroupedBy(name))) return true;
     return this.#dropped.identifiesKey(fields) && sumIn(bucket.children[children.length]) === truncations;
   }

@@ -29,7 +29,10 @@ export interface DatasetChange extends NewNotices {
   tombstones?: [string, { version: string; since?: number; until: number }][];
   amend?: [
     rollup: number,
-    Pick<Rollup, 'corrected' | 'roughExtremes' | 'uncorrected' | 'missing' | 'lost' | 'untruncated' | 'truncated'>,
+    Pick<
+      Rollup,
+      'corrected' | 'roughExtremes' | 'uncorrected' | 'missing' | 'lost' | 'untruncated' | 'truncated' | 'erased'
+    >,
   ][];
   rawGaps?: DatasetState['rawGaps'];
   lostWrites?: DatasetState['lostWrites'];

@@ -43,6 +43,8 @@ export interface Rollup {
   untruncated?: { spans: Span[]; since: number; revision: number };
   /** Buckets that have dropped keys, by the networks whose addresses they kept at the time. */
   truncated?: { spans: Span[]; networks: AddressRange[] }[];
+  /** Truncated buckets whose remainders may hold up to so many addresses that have since been erased. */
+  erased?: { spans: Span[]; addresses: number };
 }
 
 /** The columns of raw data that a rollup is made from. */

@@ -275,6 +275,28 @@ test('a view with top keeps its remainders, and forgets that it kept an erased n
   expect((await world.verify()).problems).toEqual([]);
 });
 
+test('the missing key is not exact where a remainder may hold an erased address', async () => {
+  const world = await openStore();
+  const { policy } = await world.dataset.snapshot();
+  const views = policy.views.map((view) => ({ ...view, top: 1 }));
+  const input = { ...policy.input, enrich: { networks: { '192.0.2.0/24': 'alice' } } };
+  await world.ingest([1, 2, 3].map((host) => flow(START - 20 * DAY, { ip_src: `203.0.113.${host}`, bytes: host })));
+  await world.dataset.configure({ ...policy, input, views });
+  await world.maintain();
+  const ask = async (q) => {
+    const { aggregations, weir } = await world.search({ size: 0, aggs: { bytes: { sum: { field: 'bytes' } } } }, { q });
+    return [aggregations.bytes.value, weir.exact, weir.max_error?.bytes];
+  };
+  await world.erase(ALICE);
+  expect(await ask('NOT _exists_:ip_src')).toEqual([2, true, undefined]);
+  await world.erase('203.0.113.2');
+  expect(await ask('NOT _exists_:ip_src')).toEqual([2, false, 3]);
+  await world.erase('203.0.113.0/30');
+  expect(await ask('NOT _exists_:ip_src')).toEqual([2, false, 6]);
+  expect(await ask(`ip_src:${BOB}`)).toEqual([2220, true, undefined]);
+  expect(await ask('*')).toEqual([2228, true, undefined]);
+});
+
 test('a blanked row of a view with top does not vouch for the key that it joins', () => {
   const rows = new TableBuilder();
   for (const addresses of [[ALICE, BOB], [BOB]]) {

@@ -1,5 +1,6 @@
 import { isSystemName } from '../../../storage/schema/index.ts';
 import { ADDRESS_BYTES, formatAddress, isIpv4, parseAddress, parseNetwork } from '../../../values/address.ts';
+import type { AddressRange } from '../../../values/address-ranges.ts';
 
 /** The offsets of a piece of text, `end` excluded. */
 type Stretch = [start: number, end: number];
@@ -74,6 +75,15 @@ export class AddressMatcher {
     this.name = isSingle ? formatAddress(address) : text.toLowerCase();
     this.#spellings = isSingle ? [...SPELLINGS, DASHED] : SPELLINGS;
     this.#spellingsWithNumbers = isSingle ? [...this.#spellings, ...NUMBERS] : SPELLINGS;
+  }
+
+  get range(): AddressRange {
+    return [formatAddress(this.#first), formatAddress(this.#last)];
+  }
+
+  /** The number of addresses, rounded if it is beyond 2^53. */
+  get size(): number {
+    return this.#last.reduce((size, byte, at) => size * (byte - this.#first[at] + 1), 1);
   }
 
   /** Tests the 16 bytes at an offset. An IPv6 network holds no IPv4 address, although both are stored alike. */

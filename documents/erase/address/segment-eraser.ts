@@ -1,3 +1,4 @@
+import { unite } from '../../../query/index.ts';
 import { type JobContext, runJob } from '../../../rollups/index.ts';
 import { packColumn, type Table } from '../../../storage/columns/index.ts';
 import {
@@ -9,6 +10,7 @@ import {
   uploadVersion,
 } from '../../../storage/datasets/index.ts';
 import { draftSegments, liveRows, type Segment, type SegmentReader } from '../../../storage/segments/index.ts';
+import { rangeTest } from '../../../values/address-ranges.ts';
 import { isError, messageOf } from '../../../values/errors.ts';
 import type { AddressMatcher } from './address-matcher.ts';
 import { blankLetters } from './blank-letters.ts';
@@ -153,7 +155,9 @@ export class SegmentEraser {
       const { arrivedAt, foldedThrough } = state.segments.get(segment.file) as Segment;
       return uploads.map((upload) => ({ ...upload, arrivedAt, foldedThrough }));
     });
-    return rewrites.length === 0 ? null : { retire: rewrites.map(({ segment }) => segment.file), add };
+    const amend = markRemainders(state, this.#context.matcher);
+    if (rewrites.length + amend.length === 0) return null;
+    return { retire: rewrites.map(({ segment }) => segment.file), add, ...(amend.length > 0 && { amend }) };
   }
 
   async #discard(file: string): Promise<void> {
@@ -161,6 +165,17 @@ export class SegmentEraser {
       await this.#context.reader.store.delete(upload.file);
     this.#findings.delete(file);
   }
+}
+
+/** What a view with `top` has dropped of the address cannot move to the missing key, which is then in doubt. */
+function markRemainders({ rollups, fields }: DatasetState, matcher: AddressMatcher) {
+  const holdsAddresses = (key: string) => fields.some(({ name, type }) => name === key && type === 'ip');
+  return rollups.flatMap(({ id, by, truncated = [], erased }): NonNullable<DatasetChange['amend']> => {
+    const spans = truncated.flatMap(({ networks, spans }) => (rangeTest(networks)(...matcher.range) ? [] : spans));
+    if (spans.length === 0 || !by.some(holdsAddresses)) return [];
+    const addresses = (erased?.addresses ?? 0) + matcher.size;
+    return [[id, { erased: { spans: unite([...(erased?.spans ?? []), ...spans]), addresses } }]];
+  });
 }
 
 /** Such a segment may be in the archive already, under a name that a rewrite would change. So it goes there first. */
