@@ -120,6 +120,10 @@ async function findRows(searches: BillSearches, query: BillQuery, hasSeveralExpo
   const interfaceAt = by.findIndex((each) => 'party' in each && each.party === 'interface');
   const labelsOf = interfaceAt < 0 ? undefined : await findLabels(searches);
   const keyAt = namesOf('in', by.slice(0, interfaceAt)).length;
+  if (labelsOf && [...received.values(), ...sent.values()].some(({ key }) => key[keyAt] === null)) {
+    const problem = 'Some records name no exporter, or its address was erased.';
+    searches.notes.add(`${problem} If they are from several, their interfaces with the same index share a row.`);
+  }
 
   return [...new Map([...received, ...sent])].map(([id, { key }]) => {
     const [inward, outward] = [received, sent].map((usages) => usages.get(id)?.usage ?? NO_USAGE);

@@ -122,6 +122,11 @@ test('a volume keeps every digit', async () => {
   expect((await post({ by: ['iface_in'] })).text).toContain(`"bytes":${2n ** 60n + 1n + 744n}}`);
 });
 
+test('interfaces of no exporter, as erasing one leaves them, are said to share rows', async () => {
+  const { bill } = await open([{ time: MARCH, iface_in: 1, bytes: 1 }]);
+  expect((await bill({ by: ['interface'] })).warnings).toContainEqual(expect.stringMatching(/name no exporter/));
+});
+
 test('more keys than a reply may hold are an error, not a shorter bill', async () => {
   const { post } = await open(
     [1, 2, 3].map((iface_in) => ({ time: MARCH, iface_in, bytes: 1 })),
