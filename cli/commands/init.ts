@@ -26,9 +26,11 @@ datasets:
         100.64.0.0/24: { name: acme, role: customer, site: ams }
         100.64.1.0/24: { name: boreal, role: customer, site: ams }
 
-      # By the exporter's address, then by interface index.
+      # By the exporter's address, then by interface index. List the links between your own routers too, so that a bill
+      # can count a flow once.
       interfaces:
         192.0.2.1:
+          1: { name: ae0, speed: 400G, description: 'Core: ams-2' }
           10: { name: et-0/0/1, speed: 100G, description: 'Transit: northline' }
           11: { name: et-0/0/2, speed: 100G, description: 'IX: harbour' }
           100: { name: xe-1/0/0, speed: 10G, description: 'Customer: acme' }
@@ -38,6 +40,7 @@ datasets:
         - { description: '^Transit: (\\S+)', boundary: external, connectivity: transit, provider: $1 }
         - { description: '^IX: (\\S+)', boundary: external, connectivity: ix, provider: $1 }
         - { description: '^Customer: ', boundary: internal, connectivity: customer }
+        - { description: '^Core: ', boundary: internal, connectivity: core }
 
       # Countries, and the numbers and names of autonomous systems.
       # geoip: [country.mmdb, asn.mmdb]
