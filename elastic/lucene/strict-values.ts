@@ -1,7 +1,14 @@
 import { distance } from 'fastest-levenshtein';
 import type { Filter } from '../../query/index.ts';
 import { scalarBytes } from '../../storage/columns/index.ts';
-import { type Field, holdsBytes, isSystemName, possibleValues, shownName } from '../../storage/schema/index.ts';
+import {
+  ELEMENT_NAMES,
+  type Field,
+  holdsBytes,
+  isSystemName,
+  possibleValues,
+  shownName,
+} from '../../storage/schema/index.ts';
 import type { WeirError } from '../../values/errors.ts';
 import { normalize } from '../../values/normalizers.ts';
 import { PROTOCOL_NAMES, tcpFlagsNamed } from '../../values/protocols.ts';
@@ -83,6 +90,12 @@ export function describeMasked(field: Field, text: string, { fields }: FilterCon
 export function describeSoleFlag({ name }: Field, text: string, { fields }: FilterContext): string | undefined {
   if (fields.flowKindOf(name) !== 'tcp_flags' || tcpFlagsNamed([text]) === undefined) return undefined;
   return `${name}:${text} finds flows with no other flag; for all that have it, write ${name.slice(0, -1)}:${text}`;
+}
+
+/** A notice for a pattern that is tested against a whole list, and has no separator to show that this was meant. */
+export function describeListPattern({ name }: Field, pattern: string, { fields }: FilterContext): string | undefined {
+  if (fields.flowKindOf(name) !== 'list' || !ELEMENT_NAMES[name] || /^\*$|[_ ]/.test(pattern)) return undefined;
+  return `a pattern on ${name} is tested against the whole list; to test each element, use ${ELEMENT_NAMES[name]}`;
 }
 
 /** A notice for a time that is read as UTC, while the dataset reads the same text in a record as local time. */

@@ -13,6 +13,7 @@ import {
 import {
   checkRange,
   checkValue,
+  describeListPattern,
   describeMasked,
   describeSoleFlag,
   describeZone,
@@ -171,7 +172,7 @@ class StrictChecker {
         suspects.push(...checkValue(field, term.text, this.#context));
         this.#note(describeMasked(field, term.text, this.#context));
         this.#note(describeSoleFlag(field, term.text, this.#context));
-      }
+      } else if ('source' in term) this.#note(describeListPattern(field, term.source, this.#context));
       const texts = limits ? [limits.lower?.value, limits.upper?.value] : ['text' in term && term.text];
       for (const text of texts) this.#note(describeZone(field, String(text), this.#context));
     }

@@ -1,15 +1,5 @@
 export { parseNumber } from './coerce.ts';
-export {
-  isDerivedName,
-  keyToJson,
-  OFFERED_NAMES,
-  possibleValues,
-  prefixLengthOf,
-  SPREAD_PACKET_SIZE,
-  shownName,
-  sourcesOf,
-  viewKeyOf,
-} from './derived-fields.ts';
+export * from './derived-fields.ts';
 export { type Field, type FieldType, holdsBytes, isNumeric, type Scalar, scalarToJson, TIME } from './field.ts';
 export { type DatasetSchema, FLOW_FIELD_KINDS } from './field-metadata.ts';
 export { Fields } from './fields.ts';

@@ -44,6 +44,20 @@ test('/_weir/top groups and filters by them', async () => {
   ]);
 });
 
+test.each([
+  [
+    'comms:64500\\:*',
+    230,
+    ['a pattern on comms is tested against the whole list; to test each element, use community'],
+  ],
+  ['community:64500\\:*', 1230, []],
+  ['as_path:*_15169', 1000, []],
+  ['as_path:*', 1230, []],
+])('the pattern %s has a warning if it may have been meant for one element', async (filter, bytes, warnings) => {
+  const { groups, weir } = await ask('POST /_weir/top', { dataset: 'flows', by: ['as_path'], filter });
+  expect([groups.reduce((total, { sum }) => total + sum, 0), weir.warnings ?? []]).toEqual([bytes, warnings]);
+});
+
 test('a bill by prefix names each with its length', async () => {
   const { rows } = await ask('POST /_weir/bill', { dataset: 'flows', month: '2026-03', by: ['ip_src_prefix'] });
   expect(Object.fromEntries(rows.map(({ key, bytes }) => [key, bytes]))).toEqual({
