@@ -132,7 +132,8 @@ function compileBill(question: CheckedQuestion, scope: Scope, states: readonly D
   });
   const fields = new Map(known);
 
-  const by = [...new Set(question.by)].map((name): BillQuery['by'][number] => {
+  const asked = question.by.map((name) => (name === 'customer' && !fields.has(name) ? 'network' : name));
+  const by = [...new Set(asked)].map((name): BillQuery['by'][number] => {
     if (fields.has(name)) return { field: name };
     if (!isParty(name)) {
       if (isEmpty && isExpected(name)) return { field: name };

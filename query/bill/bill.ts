@@ -69,7 +69,7 @@ export async function findBill(query: BillQuery, source: BillSource): Promise<Bi
   const rows = await findRows(searches, query, exporterCount > 1);
   if (rows.length === 0) doubts.add('No records of the month match, which is not the same as a bill of zero.');
   const ofWholeFlows = warnOfWholeFlows(source.states, span);
-  if (ofWholeFlows) notes.add(ofWholeFlows);
+  if (ofWholeFlows) doubts.add(ofWholeFlows);
   // Dead letters are no part of what an alias shows.
   if (source.aliasFilter.kind === 'all' && source.states.some((state) => hasRejects(state, span))) {
     notes.add('Records that arrived during the month were rejected, and are in no row; see "weir rejects list".');

@@ -13,8 +13,8 @@ const COUNTERS = ['bytes', 'packets'];
 /** A step of this many bins is within 5% even if it is no whole number of them. */
 const MANY_BINS = 20;
 
-/** One way in which a search divides or sums a span of time. */
-type Reading = { span: Span } & ({ kind: 'steps'; width: number } | { kind: 'sum' });
+/** One way in which a search divides, sums or only matches a span of time. */
+type Reading = { span: Span } & ({ kind: 'steps'; width: number } | { kind: 'sum' | 'match' });
 
 /** The warnings for some aggregations over the records of a time range. */
 export function findRateWarnings(
@@ -24,7 +24,7 @@ export function findRateWarnings(
 ): RateWarning[] {
   const periods = states.flatMap(ratePeriodsOf).filter((period) => overlaps(period, range));
   if (periods.length === 0) return [];
-  const readings = readingsOf(aggregations, range);
+  const readings: Reading[] = [{ kind: 'match', span: range }, ...readingsOf(aggregations, range)];
   const findings = periods.flatMap((period) =>
     readings
       .filter((reading) => overlaps(period, reading.span) && distorts(period, reading))
@@ -65,6 +65,8 @@ export function suitsStep({ kind, width }: RatePeriod, step: number): boolean {
 }
 
 function distorts(period: RatePeriod, reading: Reading): boolean {
+  // A spread flow has one row in each bucket, so a narrower range may fall between two of them.
+  if (reading.kind === 'match' && (period.kind !== 'spread' || period.width < TIER_WIDTH['5m'])) return false;
   if (period.kind === 'unscaled') return reading.kind === 'sum';
   // A sum's range is a bucket too.
   return reading.kind === 'steps' ? !suitsStep(period, reading.width) : lengthOf(reading.span) < period.width;
@@ -129,7 +131,7 @@ function describe({ period, step }: Pick<RateWarning, 'period' | 'step'>): Pick<
         cause: 'long-flows',
         text:
           `Flows are spread no finer than 5 minutes, and one row stands for up to ${width}${when}, ${effect}. ` +
-          `Use buckets of ${width} or a multiple of it.`,
+          `Use buckets of ${width} or a multiple of it; a narrower range can also miss a flow that was under way.`,
       };
     case 'bins':
       return {

@@ -377,3 +377,13 @@ test.each([
   const { status, body } = await post({ by: ['iface_in'], ...question });
   expect([status, body.error.reason]).toEqual([400, expect.stringContaining(reason)]);
 });
+
+test.each([
+  [4, false],
+  [5, true],
+])('a steady month of unspread flows of %i minutes is fit to bill: %s', async (minutes, exact) => {
+  const starts = Array.from({ length: (APRIL - MARCH) / (minutes * MINUTE) }, (_, at) => MARCH + at * minutes * MINUTE);
+  const flows = starts.map((time) => ({ time, timestamp_end: iso(time + minutes * MINUTE), bytes: 1000 }));
+  const { bill } = await open(flows.map((flow) => ({ ...flow, peer_ip_src: '192.0.2.1', net_name_dst: 'acme' })));
+  expect(await bill({ by: ['customer'] })).toMatchObject({ exact, key_names: ['network'], rows: [{ key: ['acme'] }] });
+});

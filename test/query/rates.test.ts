@@ -105,6 +105,15 @@ describe('long flows', () => {
     expect(rateWarnings).toMatchObject([{ cause: 'long-flows', text: LONG[0] }]);
   });
 
+  test('a search for the middle of a spread flow finds it, or says that its range is too narrow', async () => {
+    const { world } = await openSite({ spread: true });
+    await world.ingest([lasting(START, 30 * MINUTE)]);
+    const search = (from, to) =>
+      world.search({ query: { range: { '@timestamp': { gte: START + from * MINUTE, lt: START + to * MINUTE } } } });
+    expect(await search(11, 16)).toMatchObject({ hits: { total: { value: 1 } }, weir: { warnings: [] } });
+    expect((await search(11, 12)).weir.warnings).toEqual([expect.stringContaining('can also miss a flow')]);
+  });
+
   test('one among short flows casts doubt only on its own time', async () => {
     const site = await openSite();
     await site.world.ingest([lasting(START, 30 * MINUTE), ...times(180, (at) => lasting(START + at * MINUTE, 60_400))]);
